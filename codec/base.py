@@ -1,0 +1,55 @@
+"""What every codec is, takes and returns."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+Json = dict[str, Any]
+Context = Mapping[str, Any]
+Direction = Literal["uplink", "downlink"]
+
+
+class CodecError(ValueError):
+    """The input does not fit its protocol. `errors` holds one sentence for each fault."""
+
+    def __init__(self, *errors: str) -> None:
+        super().__init__("; ".join(errors))
+        self.errors = list(errors)
+
+
+@dataclass(frozen=True, slots=True)
+class Decoded:
+    data: Json
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, slots=True)
+class Encoded:
+    payload: bytes
+    warnings: list[str] = field(default_factory=list)
+
+
+class Codec(ABC):
+    """One protocol in both directions. Bad input raises CodecError and nothing else."""
+
+    name: str
+    title: str
+    #: The LoRaWAN port that the device uses; None for wired protocols.
+    f_port: int | None = None
+
+    @abstractmethod
+    def decode(self, payload: bytes, direction: Direction, context: Context) -> Decoded:
+        """Read one whole frame into plain JSON."""
+
+    @abstractmethod
+    def encode(self, data: Json, direction: Direction, context: Context) -> Encoded:
+        """Build one frame. What `decode` returned gives the same bytes."""
+
+    @abstractmethod
+    def commands(self) -> dict[str, Json]:
+        """A self-contained JSON Schema for each command that the device takes, by name."""
+
+    def identifies(self, payload: bytes) -> bool:
+        """Whether this uplink proves that its sender speaks this protocol."""
+        return False

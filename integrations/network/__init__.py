@@ -1,0 +1,1 @@
+"""LoRaWAN network servers: what they tell us, in one vocabulary."""

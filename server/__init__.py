@@ -1,0 +1,1 @@
+"""Device state, the store, the HTTP routes and the command line."""

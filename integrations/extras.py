@@ -1,0 +1,17 @@
+"""Optional dependencies, imported when they are first needed."""
+
+from importlib import import_module
+from types import ModuleType
+
+
+class MissingExtra(Exception):
+    """An optional dependency is not installed. The message names the install command."""
+
+
+def require(module: str, extra: str) -> ModuleType:
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise MissingExtra(
+            f'{module} cannot be imported: run pip install ".[{extra}]" in a fieldcodec checkout'
+        ) from error

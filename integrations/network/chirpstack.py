@@ -1,0 +1,70 @@
+"""Reads the events of ChirpStack v4 and v3."""
+
+from typing import Any
+
+from integrations import strict_json
+from integrations.network import chirpstack_protobuf
+from integrations.network.chirpstack_common import Frame
+from integrations.network.chirpstack_v3 import V3Envelope
+from integrations.network.chirpstack_v4 import V4Envelope
+from integrations.network.events import Heard, Ignored, Join, MalformedEvent, NetworkEvent, Uplink
+from integrations.network.fields import json_object, quoted
+
+_HANDLED = ("up", "join", "status", "ack")
+_IGNORED = {
+    "txack": "txack events are about downlinks",
+    "log": "log events are the network server's own diagnostics",
+    "error": "error events are the network server's own diagnostics",
+    "location": "location events carry no frame",
+    "integration": "integration events carry no frame",
+}
+_NO_EVENT = "event: missing; ChirpStack names it in the query, as in ?event=up"
+
+
+def read_event(event: str | None, body: bytes, protobuf: bool = False) -> NetworkEvent:
+    """Read a body. `event` is the query's value; `protobuf` is what the content type claims."""
+    if not protobuf or strict_json.starts_like_object(body):
+        return read_message(event, json_object(body))
+    if not event:  # other events parse as an uplink without any error
+        raise MalformedEvent(_NO_EVENT)
+    if event not in _HANDLED:
+        return _ignore(event)
+    return read_message(event, chirpstack_protobuf.to_message(event, body))
+
+
+def read_message(event: str | None, message: dict[str, Any]) -> NetworkEvent:
+    """Read an event that is already parsed from JSON."""
+    if not event:
+        if "fPort" not in message:  # no other event has a port, in either version
+            raise MalformedEvent(_NO_EVENT)
+        event = "up"
+    if event not in _HANDLED:
+        return _ignore(event)
+    if event == "ack" and message.get("acknowledged") is not True:
+        return Ignored("the device did not acknowledge a downlink")
+
+    version = V3Envelope if "devEUI" in message and "deviceInfo" not in message else V4Envelope
+    envelope, warnings = version.read(message)
+    sender, time = envelope.sender(), envelope.best_time(warnings)
+    if event == "join":
+        return Join(sender, time)
+    if event != "up":
+        return Heard(sender, time)
+    frame, _ = Frame.read(message)
+    if not frame.f_port or not frame.data:
+        return Heard(sender, time, envelope.radio())
+    return Uplink(
+        sender,
+        time,
+        frame.data,
+        frame.f_port,
+        frame.f_cnt,
+        ids=envelope.ids(),
+        radio=envelope.radio(),
+        encrypted=frame.encrypted,
+        warnings=tuple(warnings),
+    )
+
+
+def _ignore(event: str) -> Ignored:
+    return Ignored(_IGNORED.get(event) or f"unknown event type {quoted(event)}")

@@ -1,0 +1,46 @@
+"""What the events of ChirpStack v3 and v4 share."""
+
+from abc import abstractmethod
+from datetime import datetime
+from typing import Any
+
+from pydantic import ConfigDict, Field
+from pydantic.alias_generators import to_camel
+
+from integrations.network.events import Sender
+from integrations.network.fields import Counter, Hertz, KeyPresent, Model, Payload, Port, SpreadingFactor
+
+
+class CamelModel(Model):
+    model_config = ConfigDict(alias_generator=to_camel)
+
+
+class Lora(CamelModel):
+    #: Hz in v4, kHz in v3.
+    bandwidth: Hertz | None = None
+    spreading_factor: SpreadingFactor | None = None
+
+
+class Frame(CamelModel):
+    """The application's part of an `up` event."""
+
+    data: Payload = b""
+    f_port: Port = 0
+    f_cnt: Counter = 0
+    encrypted: KeyPresent = Field(False, alias="joinServerContext")
+
+
+class Envelope(CamelModel):
+    """Who sent an event, when and how. Each version spells this in its own way."""
+
+    @abstractmethod
+    def sender(self) -> Sender: ...
+
+    @abstractmethod
+    def best_time(self, warnings: list[str]) -> datetime | None: ...
+
+    @abstractmethod
+    def ids(self) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def radio(self) -> dict[str, Any] | None: ...

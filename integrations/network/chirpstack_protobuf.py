@@ -1,0 +1,40 @@
+"""ChirpStack v4's protobuf events, turned into their JSON form so that one reader serves both."""
+
+from typing import Any
+
+from integrations.extras import MissingExtra, require
+from integrations.network.events import MalformedEvent, UnsupportedEncoding
+
+_CLASSES = {"up": "UplinkEvent", "join": "JoinEvent", "status": "StatusEvent", "ack": "AckEvent"}
+# Field 1 as a number is v3's application ID. In these v4 events, field 1 is text.
+_V3_START = b"\x08"
+
+
+def to_message(event: str, body: bytes) -> dict[str, Any]:
+    if body.startswith(_V3_START):
+        raise UnsupportedEncoding("ChirpStack v3's protobuf is not read: set the payload marshaler to JSON")
+    try:
+        classes = require("chirpstack_api.integration", "protobuf")
+    except MissingExtra as error:
+        raise UnsupportedEncoding(f"{error}, or set the integration's payload encoding to JSON") from error
+    from google.protobuf import json_format, message
+
+    try:
+        parsed = getattr(classes, _CLASSES[event]).FromString(body)
+        if event == "up":
+            parsed.ClearField("object")  # unused, and may hold a NaN, which has no JSON form
+        _reset_impossible_times(parsed)
+        return json_format.MessageToDict(parsed)
+    except (message.Error, json_format.Error, ValueError) as error:
+        raise MalformedEvent(f"the body is not a protobuf {_CLASSES[event]}: {error}") from error
+
+
+def _reset_impossible_times(parsed: Any) -> None:
+    """One time without a JSON form would cost the whole frame. Reset, it costs a warning at most."""
+    for part in (parsed, *getattr(parsed, "rx_info", ())):
+        for _, value in part.ListFields():
+            if hasattr(value, "ToJsonString"):
+                try:
+                    value.ToJsonString()
+                except (ValueError, OverflowError):
+                    value.Clear()

@@ -1,0 +1,182 @@
+"""The parts from which each network server's messages are declared.
+
+A server posts an event once, so refusing it loses the frame. Only a field marked `ESSENTIAL` can
+make a message malformed. Junk in any other becomes None, with a warning.
+"""
+
+import base64
+import re
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from itertools import islice
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    Field,
+    OnErrorOmit,
+    PlainValidator,
+    ValidationError,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+)
+
+from integrations import strict_json
+from integrations.network.events import MalformedEvent
+
+MAX_TEXT_LENGTH = 256
+MAX_ENTRIES = 100
+MAX_WARNINGS = 10
+ESSENTIAL = object()
+
+_EARLIEST_YEAR = 2000  # anything older comes from a clock that was never set
+_UNSET_TIME = "0001-01-01T00:00:00Z"  # Go's zero value
+_URL_SAFE_TO_STANDARD = str.maketrans("-_", "+/")
+
+
+def json_object(body: bytes) -> dict[str, Any]:
+    try:
+        message = strict_json.loads(body)
+    except strict_json.InvalidJson as error:
+        raise MalformedEvent(str(error)) from error
+    if not isinstance(message, dict):
+        raise MalformedEvent("the body must be a JSON object")
+    return message
+
+
+def present(**values: Any) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value not in (None, "", [])}
+
+
+def quoted(name: str) -> str:
+    """A sender's word, made short and printable for a message."""
+    return ascii(name[:40])
+
+
+def _from_base64(value: Any) -> bytes:
+    # Protobuf's JSON mapping allows either alphabet, with or without padding.
+    try:
+        text = value.translate(_URL_SAFE_TO_STANDARD).rstrip("=")
+        return base64.b64decode(text + "=" * (-len(text) % 4), validate=True)
+    except (AttributeError, TypeError, ValueError):
+        raise ValueError("must be base64 text") from None
+
+
+def hex_id(size: int, *, or_base64: bool = False) -> PlainValidator:
+    """An identifier of `size` bytes, as lower-case hex. Its length tells hex from base64."""
+    digits = re.compile(f"[0-9a-fA-F]{{{2 * size}}}")
+
+    def validate(value: Any) -> str:
+        if isinstance(value, str) and digits.fullmatch(value):
+            return value.lower()
+        if or_base64 and len(raw := _from_base64(value)) == size:
+            return raw.hex()
+        raise ValueError(f"must be {2 * size} hex digits" + f" or {size} bytes in base64" * or_base64)
+
+    return PlainValidator(validate)
+
+
+def _utc_time(value: Any) -> datetime | None:
+    if value == _UNSET_TIME:
+        return None
+    try:
+        time = datetime.fromisoformat(value)
+        if time.tzinfo and time.year >= _EARLIEST_YEAR:
+            return time.astimezone(UTC)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise ValueError(f"must be an RFC 3339 time with a zone, in {_EARLIEST_YEAR} or later")
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("must be a number")
+    return value
+
+
+def _first_entries(value: Any) -> Any:
+    return value[:MAX_ENTRIES] if isinstance(value, list) else value
+
+
+def _first_tags(value: Any) -> Any:
+    if not isinstance(value, dict) or len(value) <= MAX_ENTRIES:
+        return value
+    # The codec tag decides how frames are read, so it is never the one to go.
+    return dict(islice(sorted(value.items(), key=lambda tag: tag[0] != "codec"), MAX_ENTRIES))
+
+
+_T = TypeVar("_T")
+_NUMBER = BeforeValidator(_not_boolean)
+
+Text = Annotated[str, Field(max_length=MAX_TEXT_LENGTH, pattern=r"^[^\x00]*$")]
+Entries = Annotated[list[OnErrorOmit[_T]], BeforeValidator(_first_entries)]
+Tags = Annotated[dict[OnErrorOmit[Text], OnErrorOmit[Text]], BeforeValidator(_first_tags)]
+Time = Annotated[datetime | None, PlainValidator(_utc_time)]
+Eui = Annotated[str, hex_id(8)]
+DevAddr = Annotated[str, hex_id(4)]
+Payload = Annotated[bytes, PlainValidator(_from_base64), ESSENTIAL]
+Port = Annotated[int, Field(ge=0, le=255), _NUMBER, ESSENTIAL]
+Counter = Annotated[int, Field(ge=0, lt=2**32), _NUMBER, ESSENTIAL]
+Decibels = Annotated[float, Field(ge=-300, le=300, allow_inf_nan=False), _NUMBER]
+Hertz = Annotated[int, Field(ge=0, lt=2**32), _NUMBER]
+DataRate = Annotated[int, Field(ge=0, le=15), _NUMBER]
+SpreadingFactor = Annotated[int, Field(ge=5, le=12), _NUMBER]
+#: Notes that a field is there and drops its value, which is a key.
+KeyPresent = Annotated[bool, PlainValidator(lambda _: True)]
+
+
+@dataclass
+class _Progress:
+    path: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def warn(self, problem: str) -> None:
+        warning = f"{'.'.join(self.path)} {problem}"
+        if len(self.warnings) < MAX_WARNINGS and warning not in self.warnings:
+            self.warnings.append(warning)
+
+
+class Model(BaseModel):
+    """Part of a message. Null and "" stand for a field's default, as they do in protobuf."""
+
+    @classmethod
+    def read(cls, message: dict[str, Any]) -> tuple[Self, list[str]]:
+        """Return the message and the warnings about it, or raise `MalformedEvent`."""
+        progress = _Progress()
+        try:
+            return cls.model_validate(message, context=progress), progress.warnings
+        except ValidationError as error:
+            place = ".".join(map(str, error.errors()[0]["loc"]))
+            # Not chained: pydantic's error quotes the body, which can hold keys.
+            raise MalformedEvent(f"{place or 'the body'}: {_cause(error)}") from None
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _drop_junk(cls, value: Any, validate: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+        declared = cls.__pydantic_fields__[info.field_name or ""]
+        if value in (None, "") and not declared.is_required():
+            return declared.get_default()
+        progress = info.context
+        assert isinstance(progress, _Progress)
+        progress.path.append(declared.alias or info.field_name or "")
+        try:
+            result = validate(value)
+            if type(result) in (list, dict) and len(result) < len(value):
+                progress.warn(f"has unusable or surplus entries; {len(value) - len(result)} left out")
+            return result
+        except ValidationError as error:
+            if ESSENTIAL in declared.metadata:
+                raise
+            progress.warn(f"was left out: {_cause(error)}")
+            return None
+        finally:
+            progress.path.pop()
+
+
+def _cause(error: ValidationError) -> str:
+    first = error.errors()[0]
+    if first["type"] == "model_type":  # pydantic would name our class
+        return "must be an object"
+    return first["msg"].removeprefix("Value error, ").replace("Input should", "must")

@@ -1,0 +1,49 @@
+"""Radio quality in one shape, whichever server reported it."""
+
+from collections.abc import Iterable
+from math import inf
+from typing import Any
+
+from integrations.network.fields import Decibels, Model, present
+
+
+class Reception(Model):
+    """One gateway's reception of a frame."""
+
+    rssi: Decibels | None = None
+    #: The servers leave out an SNR of 0 dB.
+    snr: Decibels | None = 0.0
+
+    @property
+    def gateway(self) -> str | None:
+        raise NotImplementedError
+
+    def summary(self) -> dict[str, Any]:
+        # With no RSSI either, the levels were stripped rather than zero.
+        measured = self.rssi is not None or self.snr
+        return present(id=self.gateway, rssi=self.rssi, snr=self.snr if measured else None)
+
+
+def describe_radio(
+    receptions: Iterable[Reception] | None,
+    *,
+    frequency_hz: int | None,
+    spreading_factor: int | None,
+    bandwidth_hz: int | None,
+    data_rate: int | None = None,
+) -> dict[str, Any] | None:
+    """The `radio` of an event, holding only what is known. The best reception has the highest SNR."""
+    gateways = [summary for reception in receptions or () if (summary := reception.summary())]
+    gateways.sort(key=lambda gateway: (gateway.get("snr", -inf), gateway.get("rssi", -inf)), reverse=True)
+    best = gateways[0] if gateways else {}
+    radio = present(
+        rssi=best.get("rssi"),
+        snr=best.get("snr"),
+        gateway=best.get("id"),
+        frequency_hz=frequency_hz or None,
+        spreading_factor=spreading_factor,
+        bandwidth_hz=bandwidth_hz or None,
+        data_rate=data_rate,
+        gateways=gateways,
+    )
+    return radio or None

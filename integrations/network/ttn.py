@@ -1,0 +1,207 @@
+"""Reads the messages of The Things Stack v3."""
+
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from integrations import strict_json
+from integrations.network.events import (
+    Heard,
+    Ignored,
+    Join,
+    MalformedEvent,
+    NetworkEvent,
+    Sender,
+    UnsupportedEncoding,
+    Uplink,
+)
+from integrations.network.fields import (
+    ESSENTIAL,
+    Counter,
+    DevAddr,
+    Entries,
+    Eui,
+    Hertz,
+    KeyPresent,
+    Model,
+    Payload,
+    Port,
+    SpreadingFactor,
+    Tags,
+    Text,
+    Time,
+    json_object,
+    present,
+    quoted,
+)
+from integrations.network.radio import Reception, describe_radio
+
+_DOWNLINK_STEPS = ("queued", "sent", "ack", "nack", "failed", "queue_invalidated")
+_IGNORED = {
+    "uplink_normalized": "repeat an uplink_message",
+    "location_solved": "carry no frame",
+    "service_data": "carry no frame",
+    **{f"downlink_{step}": "are about downlinks" for step in _DOWNLINK_STEPS},
+}
+# Correlation IDs that belong to one frame, best first. Others, such as gs:conn:, are shared by many.
+_MESSAGE_ID_PREFIXES = ("gs:uplink:", "pba:uplink:", "ns:uplink:", "as:up:")
+_NO_EUI = "0" * 16
+
+Identifier = Annotated[str, Field(max_length=36, pattern=r"^[a-z0-9]+(-[a-z0-9]+)*$")]
+
+
+class ApplicationIds(Model):
+    application_id: Identifier | None = None
+
+
+class DeviceIds(Model):
+    # Passing over a broken EUI would file the frame under a second identity.
+    dev_eui: Annotated[Eui, ESSENTIAL] = _NO_EUI
+    device_id: Identifier | None = None
+    application_ids: ApplicationIds | None = None
+    join_eui: Eui | None = None
+    dev_addr: DevAddr | None = None
+
+    def sender(self, attributes: dict[str, str] | None) -> Sender:
+        dev_eui = None if self.dev_eui == _NO_EUI else self.dev_eui
+        application_id = self.application_ids.application_id if self.application_ids else None
+        if not dev_eui and not (application_id and self.device_id):
+            raise MalformedEvent(
+                "end_device_ids: needs a dev_eui, or a valid device_id and application_ids.application_id"
+            )
+        return Sender("ttn", dev_eui, application_id, self.device_id, name=self.device_id, tags=attributes)
+
+
+class GatewayIds(Model):
+    gateway_id: Text | None = None
+    eui: Eui | None = None
+
+
+class PacketBroker(Model):
+    forwarder_gateway_id: Text | None = None
+    forwarder_gateway_eui: Eui | None = None
+
+
+class RxMetadata(Reception):
+    gateway_ids: GatewayIds | None = None
+    packet_broker: PacketBroker | None = None
+
+    @property
+    def gateway(self) -> str | None:
+        # All roamed traffic shares the gateway ID "packetbroker".
+        if roamed := self.packet_broker:
+            return roamed.forwarder_gateway_id or roamed.forwarder_gateway_eui
+        return (self.gateway_ids.gateway_id or self.gateway_ids.eui) if self.gateway_ids else None
+
+
+class Lora(Model):
+    bandwidth: Hertz | None = None
+    spreading_factor: SpreadingFactor | None = None
+
+
+class DataRate(Model):
+    lora: Lora | None = None
+
+
+class Settings(Model):
+    frequency: Hertz | None = None
+    data_rate: DataRate | None = None
+
+
+class NetworkIds(Model):
+    net_id: Text | None = None
+    tenant_id: Text | None = None
+    cluster_id: Text | None = None
+
+
+class Content(Model):
+    """What a join_accept and an uplink_message share."""
+
+    received_at: Time = None
+    attributes: Tags | None = None
+
+
+class UplinkMessage(Content):
+    frm_payload: Payload = b""
+    f_port: Port = 0
+    f_cnt: Counter = 0
+    session_key_id: Text | None = None
+    encrypted: KeyPresent = Field(False, alias="app_s_key")
+    rx_metadata: Entries[RxMetadata] | None = None
+    settings: Settings | None = None
+    network_ids: NetworkIds | None = None
+
+    def radio(self) -> dict[str, Any] | None:
+        settings = self.settings
+        lora = settings.data_rate.lora if settings and settings.data_rate else None
+        return describe_radio(
+            self.rx_metadata,
+            frequency_hz=settings.frequency if settings else None,
+            spreading_factor=lora.spreading_factor if lora else None,
+            bandwidth_hz=lora.bandwidth if lora else None,
+        )
+
+
+class Envelope(Model):
+    end_device_ids: Annotated[DeviceIds, ESSENTIAL]
+    correlation_ids: Entries[Text] | None = None
+    received_at: Time = None
+    simulated: bool | None = None
+    uplink_message: Annotated[UplinkMessage | None, ESSENTIAL] = None
+    join_accept: Content | None = None
+
+    def message_id(self) -> str | None:
+        ids = self.correlation_ids or ()
+        return next((one for prefix in _MESSAGE_ID_PREFIXES for one in ids if one.startswith(prefix)), None)
+
+
+def read_event(body: bytes, protobuf: bool = False) -> NetworkEvent:
+    """Read a body. `protobuf` is what the content type claims."""
+    if protobuf and not strict_json.starts_like_object(body):
+        raise UnsupportedEncoding("The Things Stack's protobuf is not read: set the webhook's format to JSON")
+    return read_message(json_object(body))
+
+
+def read_message(message: dict[str, Any]) -> NetworkEvent:
+    """Read an envelope that is already parsed from JSON."""
+    if message.get("uplink_message") is None and message.get("join_accept") is None:
+        return _ignore(message)
+    envelope, warnings = Envelope.read(message)
+    uplink, device = envelope.uplink_message, envelope.end_device_ids
+    content = uplink or envelope.join_accept or Content()
+    sender, time = device.sender(content.attributes), envelope.received_at or content.received_at
+    if uplink is None:
+        return Join(sender, time)
+    radio = None if envelope.simulated else uplink.radio()  # the Console makes up a gateway
+    if not uplink.f_port or not uplink.frm_payload:
+        return Heard(sender, time, radio)
+    return Uplink(
+        sender,
+        time,
+        uplink.frm_payload,
+        uplink.f_port,
+        uplink.f_cnt,
+        ids=present(
+            message_id=envelope.message_id(),
+            dev_addr=device.dev_addr,
+            join_eui=device.join_eui,
+            session_key_id=uplink.session_key_id,
+            correlation_ids=envelope.correlation_ids,
+            **dict(uplink.network_ids or ()),
+        ),
+        radio=radio,
+        encrypted=uplink.encrypted,
+        simulated=bool(envelope.simulated),
+        warnings=tuple(warnings),
+    )
+
+
+def _ignore(message: dict[str, Any]) -> Ignored:
+    for kind, reason in _IGNORED.items():
+        if message.get(kind) is not None:
+            return Ignored(f"{kind} messages {reason}")
+    if "end_device_ids" not in message:
+        raise MalformedEvent("end_device_ids: missing, so this is not a message of The Things Stack v3")
+    if kind := next((key for key in message if key not in Envelope.model_fields), ""):
+        return Ignored(f"unknown message type {quoted(kind)}")
+    return Ignored("the envelope holds no message; check the webhook's field mask")

@@ -1,0 +1,89 @@
+"""JSON from outside: bounded in size and depth, and with no number that we could not write back."""
+
+import json
+import re
+import sys
+from typing import Any
+
+from pydantic_core import from_json
+
+MAX_BODY_BYTES = 1024 * 1024
+MAX_DEPTH = 64
+
+_LARGEST = sys.float_info.max
+_OBJECT_START = re.compile(rb"[\s\x00\xef\xbb\xbf\xfe\xff]*\{")  # after any BOM, in any UTF
+_TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"|(?P<open>[\[{])|(?P<close>[\]}])|(?P<number>-?[0-9][0-9.eE+-]*)')
+
+
+class InvalidJson(ValueError):
+    """The body is not JSON, or is beyond a limit. The message names the line and column."""
+
+
+def loads(body: bytes) -> Any:
+    """Parse UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+    if len(body) > MAX_BODY_BYTES:
+        raise InvalidJson(f"the body has {len(body)} bytes; the limit is {MAX_BODY_BYTES}")
+    body = _as_utf8(body)
+    try:
+        value = from_json(body, allow_inf_nan=False)
+    except ValueError as error:
+        # The parser has a depth limit of its own, beyond ours.
+        cause = _first_excess(body) if str(error).startswith("recursion limit") else error
+        raise InvalidJson(f"invalid JSON: {cause}") from error
+    if not _within_limits(value):
+        raise InvalidJson(f"invalid JSON: {_first_excess(body)}")
+    return value
+
+
+def starts_like_object(body: bytes) -> bool:
+    """Whether a body is meant as a JSON object, whatever its content type says."""
+    return _OBJECT_START.match(body) is not None
+
+
+def _as_utf8(body: bytes) -> bytes:
+    encoding = json.detect_encoding(body)
+    if encoding == "utf-8":
+        return body
+    if encoding == "utf-8-sig":
+        return body[3:]
+    try:
+        return body.decode(encoding).encode()
+    except UnicodeDecodeError as error:
+        place = _place_after(body[: error.start].decode(encoding, "replace"))
+        raise InvalidJson(f"invalid JSON: broken {encoding.upper()} text {place}") from error
+
+
+def _within_limits(value: Any) -> bool:
+    level = [value]
+    for _ in range(MAX_DEPTH + 1):
+        inner: list[Any] = []
+        nested = False
+        for item in level:
+            kind = type(item)
+            if kind is dict or kind is list:
+                inner += item.values() if kind is dict else item
+                nested = True
+            elif (kind is float or kind is int) and abs(item) > _LARGEST:
+                return False
+        if not nested:
+            return True
+        level = inner
+    return False
+
+
+def _first_excess(body: bytes) -> str:
+    """Find in the text what broke a limit, since parsed values have no position."""
+    text = body.decode(errors="replace")
+    depth = 0
+    for token in _TOKEN.finditer(text):
+        depth += (token.lastgroup == "open") - (token.lastgroup == "close")
+        if depth > MAX_DEPTH:
+            return f"nested deeper than {MAX_DEPTH} levels {_place_after(text[: token.start()])}"
+        if token.lastgroup == "number" and abs(float(token[0])) >= _LARGEST:
+            return f"number out of range {_place_after(text[: token.start()])}"
+    raise AssertionError("the body is within the limits")
+
+
+def _place_after(text: str) -> str:
+    line, column = text.count("\n") + 1, len(text) - text.rfind("\n")
+    return f"at line {line} column {column}"

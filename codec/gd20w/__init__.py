@@ -1,0 +1,40 @@
+"""WIKA GD-20-W, a LoRaWAN gas density sensor. Section numbers refer to WIKA's protocol description."""
+
+from codec.base import Codec, CodecError, Context, Decoded, Direction, Encoded, Json
+from codec.gd20w.commands import COMMANDS
+from codec.gd20w.downlink import decode_downlink, encode_downlink
+from codec.gd20w.scaling import Sensor
+from codec.gd20w.tables import MEASURANDS, PRODUCT_ID, UNITS
+from codec.gd20w.uplink_decoding import decode_uplink
+from codec.gd20w.uplink_encoding import encode_uplink
+from codec.validation import json_schema, validated
+
+__all__ = ["MEASURANDS", "UNITS", "Gd20w"]
+
+
+class Gd20w(Codec):
+    name = "gd20w"
+    title = "WIKA GD-20-W gas density sensor"
+    f_port = 1
+
+    def decode(self, payload: bytes, direction: Direction, context: Context) -> Decoded:
+        decode = decode_uplink if direction == "uplink" else decode_downlink
+        return decode(payload, _sensor(context))
+
+    def encode(self, data: Json, direction: Direction, context: Context) -> Encoded:
+        encode = encode_uplink if direction == "uplink" else encode_downlink
+        return encode(data, _sensor(context))
+
+    def commands(self) -> dict[str, Json]:
+        return {name: json_schema(model) for name, model in COMMANDS.items()}
+
+    def identifies(self, payload: bytes) -> bool:
+        try:
+            message = decode_uplink(payload, Sensor()).data
+        except CodecError:
+            return False
+        return bool(message["type"] == "identification" and message["product_id"] == PRODUCT_ID)
+
+
+def _sensor(context: Context) -> Sensor:
+    return validated(Sensor, dict(context), at=("context",))

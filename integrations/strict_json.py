@@ -42,15 +42,12 @@ def starts_like_object(body: bytes) -> bool:
 
 def _as_utf8(body: bytes) -> bytes:
     encoding = json.detect_encoding(body)
-    if encoding == "utf-8":
-        return body
-    if encoding == "utf-8-sig":
-        return body[3:]
     try:
         return body.decode(encoding).encode()
     except UnicodeDecodeError as error:
-        place = _place_after(body[: error.start].decode(encoding, "replace"))
-        raise InvalidJson(f"invalid JSON: broken {encoding.upper()} text {place}") from error
+        place = _place_after(error.object[: error.start].decode(encoding, "replace"))
+        name = encoding.removesuffix("-sig").upper()
+        raise InvalidJson(f"invalid JSON: the text is not {name} {place}") from error
 
 
 def _within_limits(value: Any) -> bool:
@@ -73,7 +70,7 @@ def _within_limits(value: Any) -> bool:
 
 def _first_excess(body: bytes) -> str:
     """Find in the text what broke a limit, since parsed values have no position."""
-    text = body.decode(errors="replace")
+    text = body.decode()
     depth = 0
     for token in _TOKEN.finditer(text):
         depth += (token.lastgroup == "open") - (token.lastgroup == "close")

@@ -50,7 +50,7 @@ class V3Envelope(Envelope):
     application_id: Text | None = Field(None, alias="applicationID")
     device_profile_id: Text | None = Field(None, alias="deviceProfileID")
     device_name: Text | None = None
-    tags: Tags | None = {}
+    tags: Tags | None = Field({})
     published_at: Time = None
     dev_addr: DevAddr | None = None
     dr: DataRate | None = None

@@ -3,6 +3,8 @@
 from datetime import datetime, timedelta
 from typing import Annotated, Any
 
+from pydantic import Field
+
 from integrations.network.chirpstack_common import CamelModel, Envelope, Lora
 from integrations.network.events import Sender
 from integrations.network.fields import (
@@ -29,7 +31,7 @@ class DeviceInfo(CamelModel):
     tenant_id: Text | None = None
     application_id: Text | None = None
     device_profile_id: Text | None = None
-    tags: Tags | None = {}
+    tags: Tags | None = Field({})
 
 
 class RxInfo(Reception, CamelModel):

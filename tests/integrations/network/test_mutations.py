@@ -1,0 +1,76 @@
+"""Whatever is done to a body, it gives a storable event or a refusal, and only essentials refuse."""
+
+import json
+import random
+from dataclasses import asdict
+from functools import partial
+
+import pytest
+
+from integrations.network import chirpstack, ttn
+from integrations.network.events import MalformedEvent, UnsupportedEncoding
+from tests.support.bodies import SAMPLES, sample
+
+JUNK = [
+    None, True, 0, -1, 2**64, 1e308, float("nan"), "", "NaN", "a\0b", "\ud800", "x" * 50_000, [], [None],
+    [{}] * 300, {}, {"\0": "\0"}, "9999-12-31T23:59:59-23:59",
+]  # fmt: skip
+ESSENTIAL = {
+    "deviceInfo", "devEui", "devEUI", "data", "fCnt", "fPort",
+    "end_device_ids", "dev_eui", "uplink_message", "frm_payload", "f_cnt", "f_port",
+}  # fmt: skip
+# These decide what kind of event a body is.
+DECISIVE = ESSENTIAL | {"acknowledged", "join_accept"}
+
+
+def mutations(value):
+    """Yield a field's name and a copy of `value` with that field removed or replaced."""
+    if not isinstance(value, dict | list):
+        return
+    for key in value if isinstance(value, dict) else range(len(value)):
+        without = value.copy()
+        del without[key]
+        yield key, without
+        for name, replacement in [*((key, junk) for junk in JUNK), *mutations(value[key])]:
+            changed = value.copy()
+            changed[key] = replacement
+            yield name, changed
+
+
+def assert_storable(event):
+    text = json.dumps(asdict(event) | {"time": None, "payload": None}, allow_nan=False, ensure_ascii=False)
+    assert "\\u0000" not in text
+    assert len(text.encode()) < 5000
+
+
+@pytest.mark.parametrize(
+    "path",
+    sorted([*SAMPLES.glob("chirpstack/*.json"), *SAMPLES.glob("ttn/*.json")]),
+    ids=lambda path: path.name,
+)
+def test_every_field_of_every_sample(path):
+    event_type = path.stem.removeprefix("v3-").split("-")[0]
+    read = ttn.read_message if path.parent.name == "ttn" else partial(chirpstack.read_message, event_type)
+    original = read(sample(path))
+    refused = set()
+    for field, message in mutations(sample(path)):
+        try:
+            event = read(message)
+        except MalformedEvent:
+            refused.add(field)
+            continue
+        assert_storable(event)
+        assert field in DECISIVE or type(event) is type(original)
+    assert refused <= ESSENTIAL
+
+
+@pytest.mark.parametrize("name", ["up.pb", "up.json"])
+def test_damaged_bytes(name):
+    body, rng = (SAMPLES / "chirpstack" / name).read_bytes(), random.Random(1)
+    for cut in range(len(body)):
+        for damaged in (body[:cut], body[:cut] + rng.randbytes(1) + body[cut + 1 :]):
+            try:
+                event = chirpstack.read_event("up", damaged, name.endswith(".pb"))
+            except (MalformedEvent, UnsupportedEncoding):
+                continue
+            assert_storable(event)

@@ -1,5 +1,6 @@
 """From the sensor's unitless numbers to physical values (2.3, 2.5), in exact arithmetic."""
 
+import re
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Annotated, NamedTuple
@@ -11,8 +12,12 @@ from codec.gd20w.tables import CHANNELS, PROCESS_ALARMS
 from codec.validation import Within
 
 STEPS = 10_000  # in a channel's span
-HOW_TO_SUPPLY_RANGES = "rejoin the sensor so that it sends them, PUT /v1/devices/{id} with `channels`, or pass `context.channels`"
+HOW_TO_SUPPLY_RANGES = (
+    "rejoin the sensor so that it sends them, PUT /v1/devices/{id} with `channels`, "
+    "or pass `context.channels`"
+)
 _LARGEST_LIMIT = 1e300  # leaves room for 125 % of any span in a float
+_SURROGATE = re.compile("[\ud800-\udfff]")  # JSON can spell one, but UTF-8 cannot
 
 
 def exact(number: float) -> Fraction:
@@ -21,11 +26,11 @@ def exact(number: float) -> Fraction:
 
 
 def _name_or_id(label: object) -> str | int:
-    if isinstance(label, str) and len(label) <= 100 and not any("\ud800" <= c <= "\udfff" for c in label):
+    if isinstance(label, str) and not _SURROGATE.search(label):
         return label
     if type(label) is int and 0 <= label <= 255:
         return label
-    raise ValueError("must be text of up to 100 characters, or an ID from 0 to 255")
+    raise ValueError("must be text, or an ID from 0 to 255")
 
 
 Label = Annotated[str | int, PlainValidator(_name_or_id, json_schema_input_type=str | int)]
@@ -153,7 +158,7 @@ class Scaler:
         }
 
     def warnings(self) -> list[str]:
-        warnings = list(self._warnings)
+        warnings = list(dict.fromkeys(self._warnings))
         if self._without_range:
             warnings.append(
                 f"no range is known for {_channels(self._without_range)}, so `value` is null; "
@@ -161,7 +166,8 @@ class Scaler:
             )
         if self._without_unit:
             warnings.append(
-                f"no unit is known for {_channels(self._without_unit)}; to supply units, {HOW_TO_SUPPLY_RANGES}"
+                f"no unit is known for {_channels(self._without_unit)}; "
+                f"to supply units, {HOW_TO_SUPPLY_RANGES}"
             )
         return warnings
 

@@ -1,1 +1,644 @@
 openapi: 3.1.0
+info:
+  title: fieldcodec
+  version: 0.1.0
+  description: |
+    Industrial devices' bytes as values, and commands as bytes.
+
+    Bodies are JSON of at most 1 MiB and 64 levels. Times are RFC 3339 in UTC. Errors are RFC 9457
+    problem documents. Each operation's security entry names the scope that it needs: `operate`
+    includes `read`, and `admin` includes everything.
+tags:
+  - {name: Codecs}
+  - {name: Webhooks}
+  - {name: Devices}
+  - {name: Tokens}
+  - {name: Service}
+
+paths:
+  /v1/codecs:
+    get:
+      tags: [Codecs]
+      operationId: listCodecs
+      summary: List the codecs and their commands
+      security: []
+      responses:
+        "200":
+          description: The codecs.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [codecs]
+                additionalProperties: false
+                properties:
+                  codecs: {type: array, items: {$ref: "#/components/schemas/Codec"}}
+
+  /v1/codecs/{codec}:
+    parameters: [{$ref: "#/components/parameters/Codec"}]
+    get:
+      tags: [Codecs]
+      operationId: getCodec
+      summary: Describe one codec
+      security: []
+      responses:
+        "200":
+          description: The codec.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Codec"}
+        "404": {$ref: "#/components/responses/NotFound"}
+
+  /v1/codecs/{codec}/decode:
+    parameters: [{$ref: "#/components/parameters/Codec"}]
+    post:
+      tags: [Codecs]
+      operationId: decode
+      summary: Decode a frame, or a batch of frames
+      description: Needs a token only with `device`. Stores nothing.
+      security: [{}, {token: [read]}]
+      requestBody: {$ref: "#/components/requestBodies/Frames"}
+      responses:
+        "200":
+          description: The result, or for a batch one result for each item.
+          content:
+            application/json:
+              schema:
+                oneOf:
+                  - {$ref: "#/components/schemas/Decoded"}
+                  - type: object
+                    required: [results]
+                    additionalProperties: false
+                    properties:
+                      results:
+                        type: array
+                        items:
+                          oneOf: [{$ref: "#/components/schemas/Decoded"}, {$ref: "#/components/schemas/Failed"}]
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "422": {$ref: "#/components/responses/DoesNotFit"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/codecs/{codec}/encode:
+    parameters: [{$ref: "#/components/parameters/Codec"}]
+    post:
+      tags: [Codecs]
+      operationId: encode
+      summary: Build a frame, or a batch of frames
+      description: Needs a token only with `device`. Sends nothing.
+      security: [{}, {token: [read]}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              allOf: [{$ref: "#/components/schemas/EncodeInput"}]
+              properties:
+                batch:
+                  description: Each item is a request; the keys beside `batch` are their defaults.
+                  type: array
+                  maxItems: 1000
+                  items: {$ref: "#/components/schemas/EncodeInput"}
+            example:
+              data: {transaction_id: 1, commands: [{command: get_main_config}]}
+      responses:
+        "200":
+          description: The bytes, or for a batch one result for each item.
+          content:
+            application/json:
+              schema:
+                oneOf:
+                  - {$ref: "#/components/schemas/Encoded"}
+                  - type: object
+                    required: [results]
+                    additionalProperties: false
+                    properties:
+                      results:
+                        type: array
+                        items:
+                          oneOf: [{$ref: "#/components/schemas/Encoded"}, {$ref: "#/components/schemas/Failed"}]
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "422": {$ref: "#/components/responses/DoesNotFit"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/webhooks/chirpstack:
+    post:
+      tags: [Webhooks]
+      operationId: chirpstackWebhook
+      summary: Take an event from ChirpStack v4 or v3
+      security: [{token: [ingest]}]
+      parameters:
+        - {name: event, in: query, description: ChirpStack adds this itself., schema: {type: string}, example: up}
+        - {$ref: "#/components/parameters/DefaultCodec"}
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {type: object}
+            example:
+              deviceInfo: {devEui: 70b3d5e75e00a001}
+              fCnt: 42
+              fPort: 1
+              data: AQQAElQBITUEF1Q=
+          application/octet-stream:
+            schema: {type: string, format: binary, description: "v4 protobuf, with the `protobuf` extra."}
+      responses: &webhook-responses
+        "200":
+          description: The event is committed, even if its frame does not decode, or is knowingly ignored.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Receipt"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "415": {$ref: "#/components/responses/UnsupportedEncoding"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/webhooks/ttn:
+    post:
+      tags: [Webhooks]
+      operationId: ttnWebhook
+      summary: Take a message from The Things Stack v3
+      security: [{token: [ingest]}]
+      parameters: [{$ref: "#/components/parameters/DefaultCodec"}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {type: object}
+            example:
+              end_device_ids: {dev_eui: 70B3D5E75E00A001}
+              uplink_message: {f_port: 1, f_cnt: 42, frm_payload: AQQAElQBITUEF1Q=}
+      responses: *webhook-responses
+
+  /v1/devices:
+    get:
+      tags: [Devices]
+      operationId: listDevices
+      summary: List the devices, by ID
+      security: [{token: [read]}]
+      parameters:
+        - {name: after, in: query, description: The `next` of the page before., schema: {type: string}}
+        - {$ref: "#/components/parameters/Limit"}
+      responses:
+        "200":
+          description: One page.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [devices, next]
+                additionalProperties: false
+                properties:
+                  devices: {type: array, items: {$ref: "#/components/schemas/Device"}}
+                  next: {type: [string, "null"]}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/devices/{id}:
+    parameters: [{$ref: "#/components/parameters/DeviceId"}]
+    get:
+      tags: [Devices]
+      operationId: getDevice
+      summary: Get a device and its state
+      security: [{token: [read]}]
+      responses:
+        "200": {$ref: "#/components/responses/Device"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    put:
+      tags: [Devices]
+      operationId: putDevice
+      summary: Register a device, or change its codec, name, tags or ranges
+      description: |
+        Keys that are left out, and channels that are not listed, stay as they are. The read-only keys of
+        a device are ignored. Raw frames and readings without a value are filled in before the reply.
+      security: [{token: [operate]}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/DeviceSettings"}
+            example:
+              codec: gd20w
+              name: Bay 1 breaker
+              channels: [{channel: 0, min: 0, max: 12, unit: bar}]
+      responses:
+        "200": {$ref: "#/components/responses/Device"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/devices/{id}/events:
+    parameters: [{$ref: "#/components/parameters/DeviceId"}]
+    get:
+      tags: [Devices]
+      operationId: listEvents
+      summary: List a device's events, in the order received
+      security: [{token: [read]}]
+      parameters:
+        - {$ref: "#/components/parameters/After"}
+        - {$ref: "#/components/parameters/Limit"}
+      responses:
+        "200":
+          description: One page.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [events, next]
+                additionalProperties: false
+                properties:
+                  events: {type: array, items: {$ref: "#/components/schemas/Event"}}
+                  next: {type: [integer, "null"]}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/tokens:
+    get:
+      tags: [Tokens]
+      operationId: listTokens
+      summary: List the tokens, without their secrets
+      security: [{token: [admin]}]
+      responses:
+        "200":
+          description: Every token, revoked ones too.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [tokens]
+                additionalProperties: false
+                properties:
+                  tokens:
+                    type: array
+                    items:
+                      type: object
+                      required: [name, scopes, created_at, revoked_at]
+                      additionalProperties: false
+                      properties:
+                        name: {type: string}
+                        scopes: {$ref: "#/components/schemas/Scopes"}
+                        created_at: {$ref: "#/components/schemas/Time"}
+                        revoked_at: {$ref: "#/components/schemas/TimeOrNull"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    post:
+      tags: [Tokens]
+      operationId: createToken
+      summary: Create a token
+      security: [{token: [admin]}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [name, scopes]
+              additionalProperties: false
+              properties:
+                name: {type: string, pattern: '^\w[\w.@ -]*$', maxLength: 64}
+                scopes: {$ref: "#/components/schemas/Scopes"}
+            example: {name: chirpstack, scopes: [ingest]}
+      responses:
+        "201":
+          description: The token. Its secret cannot be shown again.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [name, scopes, token]
+                additionalProperties: false
+                properties:
+                  name: {type: string}
+                  scopes: {$ref: "#/components/schemas/Scopes"}
+                  token: {type: string}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/tokens/{name}:
+    parameters: [{name: name, in: path, required: true, schema: {type: string}}]
+    delete:
+      tags: [Tokens]
+      operationId: revokeToken
+      summary: Revoke a token
+      security: [{token: [admin]}]
+      responses:
+        "204": {description: Revoked.}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /healthz:
+    get:
+      tags: [Service]
+      operationId: health
+      summary: Whether the process answers
+      security: []
+      responses:
+        "200": {$ref: "#/components/responses/Ok"}
+
+  /readyz:
+    get:
+      tags: [Service]
+      operationId: readiness
+      summary: Whether the store can take a frame
+      security: []
+      responses:
+        "200": {$ref: "#/components/responses/Ok"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /openapi.yaml:
+    get:
+      tags: [Service]
+      operationId: openapi
+      summary: This description
+      security: []
+      responses:
+        "200":
+          description: OpenAPI 3.1.
+          content:
+            application/yaml: {}
+
+components:
+  securitySchemes:
+    token: {type: http, scheme: bearer}
+
+  parameters:
+    Codec: {name: codec, in: path, required: true, schema: {type: string}, example: gd20w}
+    DefaultCodec:
+      name: codec
+      in: query
+      description: The codec for devices that have no registration or `codec` tag.
+      schema: {type: string}
+      example: gd20w
+    DeviceId:
+      name: id
+      in: path
+      required: true
+      description: An EUI in any case and with any separator, or a name.
+      schema: {type: string}
+      example: 70b3d5e75e00a001
+    After:
+      name: after
+      in: query
+      description: The `next` of the page before, or the last ID that you have seen.
+      schema: {type: integer, minimum: 0, maximum: 9223372036854775807}
+    Limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
+
+  requestBodies:
+    Frames:
+      required: true
+      content:
+        application/json:
+          schema:
+            allOf: [{$ref: "#/components/schemas/DecodeInput"}]
+            properties:
+              batch:
+                description: Each item is a request; the keys beside `batch` are their defaults.
+                type: array
+                maxItems: 1000
+                items: {$ref: "#/components/schemas/DecodeInput"}
+          example:
+            hex: 01 04 00 1254
+            context: {channels: [{channel: 0, min: 0, max: 12, unit: bar}]}
+
+  responses:
+    Ok:
+      description: Yes.
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [status]
+            properties:
+              status: {const: ok}
+    Device:
+      description: The device.
+      content:
+        application/json:
+          schema: {$ref: "#/components/schemas/Device"}
+    Malformed:
+      description: The request is malformed.
+      content: &problem
+        application/problem+json:
+          schema: {$ref: "#/components/schemas/Problem"}
+    Unauthorized: {description: "The token is missing, unknown or revoked.", content: *problem}
+    Forbidden: {description: The token lacks the scope., content: *problem}
+    NotFound: {description: What the request names does not exist., content: *problem}
+    Conflict: {description: The request does not fit the present state., content: *problem}
+    TooLarge: {description: The body is larger than 1 MiB., content: *problem}
+    UnsupportedEncoding: {description: The body's encoding cannot be read here., content: *problem}
+    DoesNotFit: {description: The frame or command does not fit its protocol., content: *problem}
+    Unavailable: {description: The store cannot be used now., content: *problem}
+
+  schemas:
+    Time: {type: string, format: date-time, pattern: "Z$"}
+    TimeOrNull: {type: [string, "null"], format: date-time, pattern: "Z$"}
+    Sentences: {type: array, items: {type: string}}
+    Hex: {type: string, pattern: "^([0-9a-f]{2})*$"}
+    Bytes: {type: array, items: {type: integer, minimum: 0, maximum: 255}}
+    Tags: {type: object, additionalProperties: {type: string}}
+    Scopes: {type: array, minItems: 1, items: {enum: [ingest, read, operate, admin]}}
+    Problem:
+      type: object
+      required: [type, title, status, detail, errors]
+      properties:
+        type: {type: string}
+        title: {type: string}
+        status: {type: integer}
+        detail: {type: string, description: The first of `errors`.}
+        errors: {$ref: "#/components/schemas/Sentences"}
+    Codec:
+      type: object
+      required: [name, title, fPort, commands]
+      additionalProperties: false
+      properties:
+        name: {type: string}
+        title: {type: string}
+        fPort: {type: [integer, "null"], description: The LoRaWAN port; null for wired protocols.}
+        commands:
+          description: A JSON Schema for each command, by name.
+          type: object
+          additionalProperties: {type: object}
+    Context:
+      description: What the frame does not hold. Each codec's docs page lists its keys.
+      type: object
+    DecodeInput:
+      description: Give exactly one of `hex`, `base64`, `bytes` and `text`.
+      type: object
+      properties:
+        hex: {type: string, description: "Either case; `0x`, spaces, colons, commas and dashes are allowed."}
+        base64: {type: string}
+        bytes: {$ref: "#/components/schemas/Bytes"}
+        text: {type: string}
+        fPort: {type: integer, minimum: 0, maximum: 255}
+        direction: {enum: [uplink, downlink], default: uplink}
+        context: {$ref: "#/components/schemas/Context"}
+        device: {type: string, description: Use what is known of this device as the context.}
+        recvTime: {description: Ignored.}
+        variables: {description: Ignored.}
+    EncodeInput:
+      type: object
+      properties:
+        data: {type: object, description: "A message, in the shape that decode returns."}
+        direction: {enum: [uplink, downlink], default: downlink}
+        context: {$ref: "#/components/schemas/Context"}
+        device: {type: string, description: Use what is known of this device as the context.}
+    Decoded:
+      type: object
+      required: [data, warnings]
+      additionalProperties: false
+      properties:
+        data: {type: object}
+        warnings: {$ref: "#/components/schemas/Sentences"}
+    Encoded:
+      type: object
+      required: [hex, base64, bytes, warnings]
+      additionalProperties: false
+      properties:
+        hex: {$ref: "#/components/schemas/Hex"}
+        base64: {type: string}
+        bytes: {$ref: "#/components/schemas/Bytes"}
+        fPort: {type: integer, description: Only for LoRaWAN devices.}
+        warnings: {$ref: "#/components/schemas/Sentences"}
+    Failed:
+      type: object
+      required: [errors]
+      additionalProperties: false
+      properties:
+        errors: {$ref: "#/components/schemas/Sentences"}
+    Receipt:
+      type: object
+      required: [outcome]
+      additionalProperties: false
+      properties:
+        outcome:
+          description: "`noted` changed the device but made no event, as a join does."
+          enum: [stored, repeat, noted, ignored]
+        device: {type: string}
+        event: {type: integer, description: The ID of the event that was stored or repeated.}
+        reason: {type: string, description: Why the event was ignored.}
+    Radio:
+      description: The best reception, and each gateway's.
+      type: [object, "null"]
+      properties:
+        rssi: {type: [number, "null"]}
+        snr: {type: [number, "null"]}
+        gateway: {type: [string, "null"]}
+        frequency_hz: {type: integer}
+        spreading_factor: {type: integer}
+        bandwidth_hz: {type: integer}
+        data_rate: {type: integer}
+        gateways: {type: array, items: {type: object}}
+    Network:
+      description: The network server's own identifiers.
+      type: [object, "null"]
+      required: [server]
+      properties:
+        server: {enum: [chirpstack, ttn]}
+        application_id: {type: string}
+        device_id: {type: string}
+    DeviceSettings:
+      type: object
+      properties:
+        codec: {type: [string, "null"], description: Null withdraws the registration.}
+        name: {type: [string, "null"], maxLength: 200}
+        tags: {$ref: "#/components/schemas/Tags"}
+        channels:
+          type: array
+          maxItems: 6
+          items:
+            type: object
+            required: [channel]
+            properties:
+              channel: {type: integer, minimum: 0, maximum: 5}
+              min: {type: [number, "null"], description: Given together with `max`; null forgets the range.}
+              max: {type: [number, "null"]}
+              unit: {type: [string, integer, "null"]}
+              measurand: {type: [string, integer, "null"]}
+    Channel:
+      type: object
+      required: [channel, min, max, unit, measurand, range_source, range_time, unit_source, unit_time]
+      additionalProperties: false
+      properties:
+        channel: {type: integer}
+        min: {type: [number, "null"]}
+        max: {type: [number, "null"]}
+        unit: {type: [string, integer, "null"], description: A unit that the manual does not list keeps its number.}
+        measurand: {type: [string, integer, "null"]}
+        range_source: {enum: [sensor, operator, null]}
+        range_time: {$ref: "#/components/schemas/TimeOrNull"}
+        unit_source: {enum: [sensor, operator, null]}
+        unit_time: {$ref: "#/components/schemas/TimeOrNull"}
+    Device:
+      type: object
+      required: [id, name, tags, codec, codec_source, channels, state, last_seen, last_join, radio, network, warnings]
+      additionalProperties: false
+      properties:
+        id: {type: string}
+        name: {type: [string, "null"], description: "The operator's name, or else the network server's."}
+        tags: {$ref: "#/components/schemas/Tags"}
+        codec: {type: [string, "null"]}
+        codec_source: {enum: [registration, tag, webhook, identification, null]}
+        channels: {type: array, items: {$ref: "#/components/schemas/Channel"}}
+        state:
+          description: Null without a codec. The keys depend on the codec; these are the GD-20-W's.
+          type: [object, "null"]
+          properties:
+            identity: {type: [object, "null"]}
+            gas_mixture: {type: [object, "null"]}
+            config_id: {type: [integer, "null"]}
+            battery_percent: {type: [integer, "null"]}
+            alarm_ongoing: {type: [boolean, "null"]}
+            readings: {type: array, items: {type: object, required: [value, unit, time]}}
+            alarms: {type: array, items: {type: object, required: [kind, alarm, since]}}
+        last_seen: {$ref: "#/components/schemas/TimeOrNull"}
+        last_join: {$ref: "#/components/schemas/TimeOrNull"}
+        radio: {$ref: "#/components/schemas/Radio"}
+        network: {$ref: "#/components/schemas/Network"}
+        warnings: {$ref: "#/components/schemas/Sentences"}
+    Event:
+      type: object
+      required: [id, revision, device, time, received_at, hex, codec, data, warnings, errors]
+      additionalProperties: false
+      properties:
+        id: {type: integer}
+        revision: {type: integer, description: "From 1, raised whenever the result changes."}
+        device: {type: string}
+        time: {$ref: "#/components/schemas/Time"}
+        received_at: {$ref: "#/components/schemas/Time"}
+        hex: {$ref: "#/components/schemas/Hex"}
+        fPort: {type: [integer, "null"]}
+        fCnt: {type: [integer, "null"]}
+        codec: {type: [string, "null"]}
+        data: {type: [object, "null"], description: "Null if the frame is raw, or did not decode."}
+        warnings: {$ref: "#/components/schemas/Sentences"}
+        errors: {$ref: "#/components/schemas/Sentences"}
+        simulated: {type: boolean}
+        radio: {$ref: "#/components/schemas/Radio"}
+        network: {$ref: "#/components/schemas/Network"}

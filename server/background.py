@@ -1,0 +1,42 @@
+"""Work that runs beside the routes."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterable
+
+from server.errors import StoreUnavailable
+
+log = logging.getLogger(__name__)
+
+
+class Chore:
+    """Runs `work` again and again on its own thread. `work` yields wherever it is safe to stop."""
+
+    def __init__(self, name: str, work: Callable[[], Iterable[object]], interval_s: float) -> None:
+        self._work = work
+        self._interval_s = interval_s
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, name=name, daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self._thread.join()
+
+    def _run(self) -> None:
+        last_fault = None
+        while not self._stopping.is_set():
+            try:
+                for _ in self._work():
+                    if self._stopping.is_set():
+                        return
+                last_fault = None
+            except Exception as error:
+                # The thread must outlive any fault, and one that lasts is logged once.
+                if repr(error) != last_fault:
+                    is_bug = not isinstance(error, StoreUnavailable)
+                    log.error("%s: %s", self._thread.name, error, exc_info=is_bug)
+                last_fault = repr(error)
+            self._stopping.wait(self._interval_s)

@@ -1,0 +1,45 @@
+"""The `fieldcodec` command."""
+
+from importlib import import_module
+from typing import Any
+
+import click
+
+from codec import CodecError
+from integrations.extras import MissingExtra
+from server.errors import Refusal
+
+#: Each command's module, imported on use so that `decode` does not wait for the web server's imports.
+_COMMANDS = {
+    "decode": "frames",
+    "demo": "demo",
+    "encode": "frames",
+    "redecode": "redecode",
+    "serve": "serve",
+    "token": "tokens",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        command: click.Command = getattr(import_module(f"server.cli.{_COMMANDS[cmd_name]}"), cmd_name)
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except (Refusal, CodecError) as error:
+            raise click.ClickException("\n".join(error.errors)) from error
+        except MissingExtra as error:
+            raise click.ClickException(str(error)) from error
+
+
+@click.group(cls=_Commands, name="fieldcodec", context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="fieldcodec", prog_name="fieldcodec")
+def main() -> None:
+    """Turn industrial devices' bytes into values, and commands back into bytes."""

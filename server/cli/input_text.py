@@ -1,0 +1,68 @@
+"""Text and JSON from arguments, files and standard input."""
+
+import io
+import sys
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+from typing import Any, cast
+
+from codec.text_encoding import sniff_encoding
+from integrations import strict_json
+from server.errors import Invalid
+
+_LIMIT = strict_json.MAX_BODY_BYTES
+
+NumberedLines = Iterator[tuple[int, str]]
+
+
+def stdin_lines() -> NumberedLines:
+    """The lines that are not blank, as they arrive."""
+    stream = cast(io.BufferedReader, sys.stdin.buffer)
+    if sys.stdin.isatty():
+        print("Reading standard input, one per line; end with Ctrl-D.", file=sys.stderr)
+    text = io.TextIOWrapper(stream, sniff_encoding(stream.peek(4)), errors="replace")
+    for number, line in enumerate(iter(lambda: text.readline(_LIMIT + 1), ""), start=1):
+        if len(line) > _LIMIT:
+            raise Invalid(f"line {number} is longer than {_LIMIT} characters")
+        if line.strip():
+            yield number, line.strip()
+
+
+def json_documents(lines: NumberedLines) -> NumberedLines:
+    """One document a line, or a single document laid out over several."""
+    first = next(lines, None)
+    if first is None:
+        return
+    held, size = [first], len(first[1])
+    if not _is_json(first[1]):
+        while size <= _LIMIT and (line := next(lines, None)):
+            held.append(line)
+            size += len(line[1])
+        if _is_json(whole := "\n".join(text for _, text in held)):
+            held = [(first[0], whole)]
+    yield from chain(held, lines)
+
+
+def read_json_argument(argument: str, *, allow_file: bool = True) -> Any:
+    """JSON, or `@FILE` for a file of it."""
+    try:
+        if not (allow_file and argument.startswith("@")):
+            return strict_json.loads(argument.encode(errors="replace"))
+        with Path(argument[1:]).open("rb") as file:
+            content = file.read(_LIMIT + 1)
+        if len(content) > _LIMIT:
+            raise Invalid(f"{argument[1:]} is larger than {_LIMIT} bytes")
+        return strict_json.loads(content)
+    except OSError as error:
+        raise Invalid(f"cannot read {argument[1:]}: {error.strerror}") from None
+    except strict_json.InvalidJson as error:
+        raise Invalid(str(error)) from None
+
+
+def _is_json(text: str) -> bool:
+    try:
+        read_json_argument(text, allow_file=False)
+    except Invalid:
+        return False
+    return True

@@ -1,0 +1,46 @@
+"""The options that say where the store is."""
+
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+import click
+
+from server.config import Config, load_config
+from server.store import Store
+
+Command = Callable[..., None]
+
+
+def with_config(command: Command) -> Command:
+    """Add --config, --data and --database, and pass the command a `config` instead."""
+
+    @click.option(
+        "--config",
+        "config_file",
+        type=click.Path(dir_okay=False, path_type=Path),
+        envvar="FIELDCODEC_CONFIG",
+        help="A TOML configuration file.",
+    )
+    @click.option(
+        "--data",
+        type=click.Path(file_okay=False, path_type=Path),
+        envvar="FIELDCODEC_DATA",
+        help="The folder of the SQLite store.  [default: ./fieldcodec-data]",
+    )
+    @click.option(
+        "--database", metavar="URL", envvar="FIELDCODEC_DATABASE", help="A database URL, instead of --data."
+    )
+    @wraps(command)
+    def configured(config_file: Path | None, data: Path | None, database: str | None, **options: Any) -> None:
+        command(config=load_config(config_file, data=data, database=database), **options)
+
+    return configured
+
+
+def open_store(config: Config, *, create: bool = False) -> Store:
+    """A store that closes when the command ends."""
+    store = Store(config.database_url, create=create)
+    click.get_current_context().call_on_close(store.close)
+    return store

@@ -1,0 +1,46 @@
+"""`fieldcodec redecode`"""
+
+from typing import Literal
+
+import click
+import sqlalchemy as sa
+
+from server import clock
+from server.cli.options import open_store, with_config
+from server.config import Config
+from server.devices.device import find_device
+from server.pipeline import rederive
+from server.store.tables import devices
+
+
+@click.command()
+@click.argument("device_ids", metavar="[DEVICE]...", nargs=-1)
+@click.option("--all", "everything", is_flag=True, help="Every device.")
+@click.option("--since", type=clock.parse, metavar="TIME", help="Only frames from this time on (UTC).")
+@click.option(
+    "--ranges",
+    type=click.Choice(["current", "original"]),
+    default="current",
+    show_default=True,
+    help="Scale by today's ranges, or by those that held at each frame's time (which undoes `current`).",
+)
+@with_config
+def redecode(
+    config: Config,
+    device_ids: tuple[str, ...],
+    everything: bool,
+    since: int | None,
+    ranges: Literal["current", "original"],
+) -> None:
+    """Decode stored frames again. Events that change keep their ID and raise their revision."""
+    if everything == bool(device_ids):
+        raise click.UsageError("name one or more devices, or give --all")
+    store = open_store(config)
+    with store.read() as connection:
+        if everything:
+            chosen = list(connection.scalars(sa.select(devices.c.id).order_by(devices.c.id)))
+        else:
+            chosen = [find_device(connection, device_id).id for device_id in device_ids]
+    for device_id in chosen:
+        changed = rederive.redecode(store, device_id, since or 0, ranges)
+        click.echo(f"{device_id}: {changed} {'event' if changed == 1 else 'events'} changed")

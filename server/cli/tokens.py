@@ -1,0 +1,50 @@
+"""`fieldcodec token`"""
+
+import click
+
+from server.cli.options import open_store, with_config
+from server.cli.table import echo_table
+from server.config import Config
+from server.errors import checked
+from server.tokens import SCOPES, NewToken, Tokens
+
+
+@click.group()
+def token() -> None:
+    """Create, list and revoke access tokens. Changes hold at once, also in a running service."""
+
+
+@token.command()
+@click.argument("name")
+@click.option(
+    "--scope", "scopes", type=click.Choice(SCOPES), multiple=True, required=True, help="Repeatable."
+)
+@with_config
+def create(config: Config, name: str, scopes: tuple[str, ...]) -> None:
+    """Print a new token. It cannot be shown again."""
+    request = checked(NewToken, {"name": name, "scopes": scopes})
+    store = open_store(config, create=True)
+    click.echo(Tokens(store).create(request))
+    click.echo(f"Created {name!r} in {store.location}.", err=True)
+
+
+@token.command("list")
+@with_config
+def list_tokens(config: Config) -> None:
+    """List the tokens, without their secrets."""
+    echo_table(
+        ["name", "scopes", "created", "revoked"],
+        [
+            [row["name"], ",".join(row["scopes"]), row["created_at"], row["revoked_at"]]
+            for row in Tokens(open_store(config)).describe()
+        ],
+    )
+
+
+@token.command()
+@click.argument("name")
+@with_config
+def revoke(config: Config, name: str) -> None:
+    """Revoke a token for good."""
+    Tokens(open_store(config)).revoke(name)
+    click.echo(f"Revoked {name!r}.")

@@ -1,0 +1,78 @@
+"""The configuration file, and the flags that override it."""
+
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field, SecretStr
+
+from codec import CodecError
+from codec.text_encoding import decode_text
+from server.errors import Invalid, checked
+
+DEFAULT_PORT = 8470
+MAX_FILE_BYTES = 1024 * 1024
+
+_VARIABLE = re.compile(r"\$\{(\w+)\}")
+
+
+class Config(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    host: str = Field("127.0.0.1", min_length=1)
+    port: int = Field(DEFAULT_PORT, ge=0, le=65535)
+    data: Path = Path("fieldcodec-data")
+    database: SecretStr | None = None
+
+    @property
+    def database_url(self) -> str:
+        if self.database:
+            return self.database.get_secret_value()
+        return f"sqlite:///{self.data.absolute() / 'fieldcodec.db'}"
+
+
+def load_config(path: Path | None = None, **flags: Any) -> Config:
+    """Read the file, if there is one. Flags that are not None take precedence."""
+    flags = {key: value for key, value in flags.items() if value is not None}
+    if path is None:
+        return checked(Config, flags)
+    try:
+        settings = _expand(_read_toml(path), "")
+        if isinstance(settings.get("data"), str):
+            settings["data"] = path.parent / settings["data"]
+        if "data" in flags:
+            settings.pop("database", None)
+        return checked(Config, settings | flags)
+    except Invalid as error:
+        raise Invalid(*(f"{path}: {sentence}" for sentence in error.errors)) from None
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_FILE_BYTES + 1)
+        if len(content) > MAX_FILE_BYTES:
+            raise Invalid("the file is larger than 1 MiB")
+        return tomllib.loads(decode_text(content))
+    except OSError as error:
+        raise Invalid(error.strerror or str(error)) from None
+    except (CodecError, tomllib.TOMLDecodeError) as error:
+        raise Invalid(str(error)) from None
+    except RecursionError:
+        raise Invalid("the file is nested too deeply") from None
+
+
+def _expand(value: Any, key: str) -> Any:
+    """Replace `${NAME}` after parsing, so that a variable's quotes cannot change the file's structure."""
+    if isinstance(value, dict):
+        return {name: _expand(item, f"{key}.{name}" if key else name) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_expand(item, f"{key}[{index}]") for index, item in enumerate(value)]
+    if not isinstance(value, str):
+        return value
+    try:
+        return _VARIABLE.sub(lambda match: os.environ[match[1]], value)
+    except KeyError as error:
+        raise Invalid(f"{key}: the environment variable {error.args[0]} is not set") from None

@@ -1,0 +1,71 @@
+"""Keeping channel reports, and marking the events that a new one bears on."""
+
+import sqlalchemy as sa
+
+from codec.base import Json
+from server import clock
+from server.devices.channel_history import ChannelHistory, Report, has_range
+from server.devices.device import Device, Position
+from server.events import mark_stale
+from server.store.tables import channel_reports, events
+
+
+def channels_at(connection: sa.Connection, device: Device, position: Position) -> list[Json]:
+    if position > device.end:
+        return device.channels
+    return ChannelHistory(_load(connection, device)).at(position)
+
+
+def add_report(connection: sa.Connection, device: Device, report: Report) -> bool:
+    """Return whether any stored event has to be derived again."""
+    reports = _load(connection, device)
+    if report.source == "sensor" and report in reports:
+        return False
+    _insert(connection, device, report)
+    before, device.channels = device.channels, ChannelHistory([*reports, report]).current()
+    if report.position >= device.end and _scales(before) == _scales(device.channels):
+        return False
+    follows = sa.tuple_(events.c.time, events.c.ordinal) > tuple(report.position)
+    return mark_stale(connection, device.id, events.c.incomplete | follows) > 0
+
+
+def apply_current_ranges_backwards(connection: sa.Connection, device: Device, since: int) -> None:
+    if channels := [channel for channel in device.channels if has_range(channel)]:
+        _insert(connection, device, Report(device.end, "redecode", clock.now(), channels, since))
+
+
+def restore_original_ranges(connection: sa.Connection, device: Device, since: int) -> None:
+    redecodes = (channel_reports.c.device == device.id) & (channel_reports.c.source == "redecode")
+    connection.execute(
+        sa.delete(channel_reports).where(redecodes, channel_reports.c.reaches_back_to >= since)
+    )
+    connection.execute(
+        sa.update(channel_reports)
+        .where(redecodes, channel_reports.c.time >= since)
+        .values(time=since, ordinal=0)
+    )
+
+
+def _scales(channels: list[Json]) -> list[list[object]]:
+    return [[channel[key] for key in ("channel", "min", "max", "unit", "measurand")] for channel in channels]
+
+
+def _load(connection: sa.Connection, device: Device) -> list[Report]:
+    query = sa.select(channel_reports).where(channel_reports.c.device == device.id)
+    return [
+        Report(Position(row.time, row.ordinal), row.source, row.stated_at, row.channels, row.reaches_back_to)
+        for row in connection.execute(query.order_by(channel_reports.c.id))
+    ]
+
+
+def _insert(connection: sa.Connection, device: Device, report: Report) -> None:
+    connection.execute(
+        sa.insert(channel_reports).values(
+            device=device.id,
+            **report.position._asdict(),
+            source=report.source,
+            stated_at=report.stated_at,
+            reaches_back_to=report.reaches_back_to,
+            channels=report.channels,
+        )
+    )

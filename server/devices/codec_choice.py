@@ -1,0 +1,38 @@
+"""Which codec reads a device's frames."""
+
+from typing import get_args
+
+import sqlalchemy as sa
+
+import codec
+from server.devices.device import CodecSource, Device
+from server.events import mark_stale
+
+_STRENGTH = {source: rank for rank, source in enumerate((None, *get_args(CodecSource)))}
+
+
+def codec_named(spelling: str) -> str:
+    """Accept a codec's name as people type it ("GD-20-W"); raise ValueError for an unknown one."""
+    for name in codec.names():
+        if _letters(name) == _letters(spelling):
+            return name
+    raise ValueError(f"{spelling[:50]!r} is not a codec; choose from {', '.join(codec.names())}")
+
+
+def identified_codec(payload: bytes) -> str | None:
+    return next((name for name in codec.names() if codec.get(name).identifies(payload)), None)
+
+
+def offer_codec(connection: sa.Connection, device: Device, name: str | None, source: CodecSource) -> bool:
+    """Assign a codec unless a stronger source did. Return whether stored events must be derived again."""
+    if _STRENGTH[source] < _STRENGTH[device.codec_source]:
+        return False
+    device.codec_source = source if name else None
+    if name == device.codec:
+        return False
+    device.codec, device.state = name, {}
+    return device.frame_count > 0 and mark_stale(connection, device.id) > 0
+
+
+def _letters(text: str) -> str:
+    return "".join(filter(str.isalnum, text)).lower()

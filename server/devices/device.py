@@ -1,0 +1,93 @@
+"""A device's row, and the lock that puts all changes to it in one order."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import sqlalchemy as sa
+
+from codec.base import Json
+from server.devices.ids import normalise_id
+from server.errors import NotFound
+from server.store.database import insert_if_absent
+from server.store.tables import devices
+
+#: From the weakest to the strongest.
+CodecSource = Literal["identification", "webhook", "tag", "registration"]
+
+
+class Position(NamedTuple):
+    """A place in a device's own history: by the frame's time, then by its order of arrival."""
+
+    time: int
+    ordinal: int
+
+
+@dataclass
+class Device:
+    id: str
+    #: The operator's name and tags. The network server's are in `network`.
+    name: str | None = None
+    tags: dict[str, str] = field(default_factory=dict)
+    codec: str | None = None
+    codec_source: CodecSource | None = None
+    network: Json | None = None
+    #: Finds the device from an event that has no DevEUI.
+    network_key: str | None = None
+    radio: Json | None = None
+    last_seen: int | None = None
+    last_join: int | None = None
+    frame_count: int = 0
+    newest_frame: int = 0
+    #: The channels as they are now; their history is in the channel reports.
+    channels: list[Json] = field(default_factory=list)
+    state: Json = field(default_factory=dict)
+
+    @property
+    def end(self) -> Position:
+        """No stored frame comes after this."""
+        return Position(self.newest_frame, self.frame_count)
+
+    @property
+    def display_name(self) -> str | None:
+        return self.name or (self.network or {}).get("name")
+
+    @property
+    def network_tags(self) -> dict[str, str]:
+        return (self.network or {}).get("tags") or {}
+
+    @property
+    def all_tags(self) -> dict[str, str]:
+        return self.network_tags | self.tags
+
+
+_SELECT = sa.select(devices).where(devices.c.id == sa.bindparam("device"))
+_LOCK = _SELECT.with_for_update()
+_UPDATE = sa.update(devices).where(devices.c.id == sa.bindparam("device"))
+
+
+def find_device(connection: sa.Connection, spelled_id: str) -> Device:
+    device_id = normalise_id(spelled_id)
+    row = connection.execute(_SELECT, {"device": device_id}).first()
+    if row is None:
+        raise NotFound(f"there is no device {device_id}")
+    return Device(*row)
+
+
+@contextmanager
+def changing_device(connection: sa.Connection, device_id: str) -> Iterator[Device]:
+    """Lock a device until the transaction ends, making it if it is new, and save it after the block."""
+    row = connection.execute(_LOCK, {"device": device_id}).first()
+    if row is None:
+        insert_if_absent(connection, devices, vars(Device(device_id)))
+        row = connection.execute(_LOCK, {"device": device_id}).one()
+    device = Device(*row)
+    yield device
+    values = dict(vars(device))
+    connection.execute(_UPDATE, {"device": values.pop("id"), **values})
+
+
+def list_devices(connection: sa.Connection, after: str, limit: int) -> list[Device]:
+    query = sa.select(devices).where(devices.c.id > after).order_by(devices.c.id).limit(limit)
+    return [Device(*row) for row in connection.execute(query)]

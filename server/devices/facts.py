@@ -1,0 +1,45 @@
+"""A device's state as named facts. Each keeps the position of its frame, so no late frame can undo it."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from codec.base import Json
+from server import clock
+from server.devices.device import Position
+
+
+class Fact(NamedTuple):
+    position: Position
+    value: Any
+
+    @property
+    def time(self) -> str:
+        return clock.rfc3339(self.position.time)
+
+
+class Facts:
+    """A view that changes the JSON document which it was given."""
+
+    def __init__(self, document: Json) -> None:
+        self._document = document
+
+    def remember(self, name: str, position: Position, value: Any) -> None:
+        known = self._document.get(name)
+        # An equal position is the same frame, derived again.
+        if known is None or (known[0], known[1]) <= position:
+            self._document[name] = [*position, value]
+
+    def get(self, name: str) -> Fact | None:
+        if name not in self._document:
+            return None
+        time, ordinal, value = self._document[name]
+        return Fact(Position(time, ordinal), value)
+
+    def value(self, name: str) -> Any:
+        fact = self.get(name)
+        return fact.value if fact else None
+
+    def starting_with(self, prefix: str) -> Iterator[Fact]:
+        for name in sorted(self._document):
+            if name.startswith(prefix) and (fact := self.get(name)):
+                yield fact

@@ -1,0 +1,85 @@
+"""The state of a GD-20-W: identity, latest values, alarms and battery."""
+
+from codec.base import Json
+from server import clock
+from server.devices.channel_history import has_range
+from server.devices.device import Device, Position
+from server.devices.facts import Facts
+from server.devices.profile import Profile
+
+_IDENTITY = ("serial_number", "firmware_version", "hardware_version", "product_id")
+_BITMAP_ALARMS = {"technical_alarm": "technical", "device_alarm": "device"}
+
+
+class Gd20wProfile(Profile):
+    def learn(self, facts: Facts, data: Json, position: Position) -> None:
+        if "config_id" in data:
+            facts.remember("config_id", position, data["config_id"])
+        match data["type"]:
+            case "data":
+                facts.remember("alarm_ongoing", position, data["alarm_ongoing"])
+                if not data["alarm_ongoing"]:
+                    facts.remember("all_clear", position, True)
+                for reading in data["readings"]:
+                    facts.remember(f"reading/{reading['channel']}", position, reading)
+            case "process_alarm":
+                for alarm in data["alarms"]:
+                    facts.remember(f"process/{alarm['channel']}/{alarm['alarm']}", position, alarm)
+            case kind if kind in _BITMAP_ALARMS:
+                since = facts.value(kind) or {}
+                time = clock.rfc3339(position.time)
+                facts.remember(kind, position, {alarm: since.get(alarm, time) for alarm in data["alarms"]})
+            case "identification":
+                facts.remember("identity", position, {key: data[key] for key in _IDENTITY})
+                facts.remember("gas_mixture", position, data["gas_mixture"])
+            case "keep_alive":
+                facts.remember("battery_percent", position, data["battery_percent"])
+
+    def state(self, facts: Facts) -> Json:
+        plain = ("identity", "gas_mixture", "config_id", "battery_percent", "alarm_ongoing")
+        return {name: facts.value(name) for name in plain} | {
+            "readings": [fact.value | {"time": fact.time} for fact in facts.starting_with("reading/")],
+            "alarms": _process_alarms(facts) + _bitmap_alarms(facts),
+        }
+
+    def stated_channels(self, data: Json) -> list[Json]:
+        if data["type"] not in ("identification", "extended_identification"):
+            return []
+        keys = ("channel", "min", "max", "unit", "measurand")
+        return [{key: channel[key] for key in keys if key in channel} for channel in data["channels"]]
+
+    def is_incomplete(self, data: Json) -> bool:
+        if data["type"] == "config_status":
+            return bool(data["reply"]) and "channel" in data["reply"]
+        if data["type"] not in ("data", "process_alarm"):
+            return False
+        levels = data["readings" if data["type"] == "data" else "alarms"]
+        return any(None in (level["value"], level["unit"], level["measurand"]) for level in levels)
+
+    def advice(self, device: Device) -> list[str]:
+        heard = {fact.value["channel"] for fact in Facts(device.state).starting_with("reading/")}
+        missing = heard - {channel["channel"] for channel in device.channels if has_range(channel)}
+        if not missing:
+            return []
+        return [
+            f"no range is known for channel {', '.join(map(str, sorted(missing)))}: rejoin the sensor, "
+            f"or set `channels` with PUT /v1/devices/{device.id}"
+        ]
+
+
+def _process_alarms(facts: Facts) -> list[Json]:
+    # A later data message with no alarm ongoing ends an alarm whose own end was lost on the air.
+    all_clear = facts.get("all_clear")
+    return [
+        {"kind": "process", "since": fact.time} | {k: v for k, v in fact.value.items() if k != "event"}
+        for fact in facts.starting_with("process/")
+        if fact.value["event"] == "triggered" and not (all_clear and all_clear.position > fact.position)
+    ]
+
+
+def _bitmap_alarms(facts: Facts) -> list[Json]:
+    return [
+        {"kind": kind, "alarm": alarm, "since": since}
+        for message, kind in _BITMAP_ALARMS.items()
+        for alarm, since in (facts.value(message) or {}).items()
+    ]

@@ -1,0 +1,26 @@
+"""Device IDs: an EUI in lower-case hex, or a name."""
+
+import re
+
+from server.errors import Invalid
+
+_SEPARATORS = re.compile(r"^(?:0x|eui-)|[\s:._-]", re.IGNORECASE)
+_HEX = re.compile(r"[0-9a-f]+")
+_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}")
+_EUI_DIGITS = 16
+
+
+def normalise_id(text: str) -> str:
+    digits = _SEPARATORS.sub("", text.strip()).lower()
+    if _HEX.fullmatch(digits):
+        if len(digits) == _EUI_DIGITS:
+            return digits
+        # Taken as a name, a mistyped EUI would register a device that never sends.
+        if abs(len(digits) - _EUI_DIGITS) <= 2:
+            raise Invalid(f"the device ID {text!r} has {len(digits)} hex digits; an EUI has {_EUI_DIGITS}")
+    if not _NAME.fullmatch(text):
+        raise Invalid(
+            f"{text[:100]!r} is not a device ID: give an EUI of {_EUI_DIGITS} hex digits, "
+            "or a name of up to 100 letters, digits, dots, dashes and underscores"
+        )
+    return text

@@ -1,0 +1,99 @@
+"""Stored frames with their results."""
+
+from dataclasses import dataclass, field
+
+import sqlalchemy as sa
+
+from codec.base import Json
+from server import clock
+from server.devices.device import Position
+from server.store.tables import events
+
+
+@dataclass
+class Event:
+    id: int
+    device: str
+    #: Counts the device's frames in their order of arrival, from 1.
+    ordinal: int
+    time: int
+    received_at: int
+    payload: bytes
+    f_port: int | None
+    f_cnt: int | None
+    #: How the frame reached us: `network`, `radio`, `warnings`, `encrypted`, `simulated`.
+    origin: Json
+    revision: int = 1
+    codec: str | None = None
+    data: Json | None = None
+    warnings: list[str] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
+    #: A later channel report could add to `data`.
+    incomplete: bool = False
+    #: Set while the event waits to be derived again.
+    stale_since: int | None = None
+
+    @property
+    def position(self) -> Position:
+        return Position(self.time, self.ordinal)
+
+    @property
+    def result(self) -> Json:
+        return {"codec": self.codec, "data": self.data, "warnings": self.warnings, "errors": self.errors}
+
+    def view(self) -> Json:
+        return {
+            "id": self.id,
+            "revision": self.revision,
+            "device": self.device,
+            "time": clock.rfc3339(self.time),
+            "received_at": clock.rfc3339(self.received_at),
+            "hex": self.payload.hex(),
+            "fPort": self.f_port,
+            "fCnt": self.f_cnt,
+            **self.result,
+            "simulated": self.origin.get("simulated", False),
+            "radio": self.origin.get("radio"),
+            "network": self.origin.get("network"),
+        }
+
+
+_INSERT = sa.insert(events)
+_UPDATE = sa.update(events).where(events.c.id == sa.bindparam("event"))
+_STALE = events.c.stale_since.is_not(None)
+
+
+def insert_event(connection: sa.Connection, event: Event) -> None:
+    """Store a new event and give it its ID."""
+    key = connection.execute(
+        _INSERT, {k: v for k, v in vars(event).items() if k != "id"}
+    ).inserted_primary_key
+    assert key is not None
+    event.id = key[0]
+
+
+def save_result(connection: sa.Connection, event: Event) -> None:
+    derived = {"revision": event.revision, "incomplete": event.incomplete, "stale_since": None}
+    connection.execute(_UPDATE, {"event": event.id} | event.result | derived)
+
+
+def list_events(connection: sa.Connection, device_id: str, after: int, limit: int) -> list[Event]:
+    return _first(connection, limit, events.c.device == device_id, events.c.id > after)
+
+
+def mark_stale(connection: sa.Connection, device_id: str, *conditions: sa.ColumnElement[bool]) -> int:
+    update = sa.update(events).where(events.c.device == device_id, *conditions)
+    return connection.execute(update.values(stale_since=clock.now())).rowcount
+
+
+def stale_events(connection: sa.Connection, device_id: str, limit: int) -> list[Event]:
+    return _first(connection, limit, events.c.device == device_id, _STALE)
+
+
+def devices_with_stale_events(connection: sa.Connection) -> list[str]:
+    return list(connection.scalars(sa.select(events.c.device).where(_STALE).distinct()))
+
+
+def _first(connection: sa.Connection, limit: int, *conditions: sa.ColumnElement[bool]) -> list[Event]:
+    query = sa.select(events).where(*conditions).order_by(events.c.id).limit(limit)
+    return [Event(*row) for row in connection.execute(query)]

@@ -1,0 +1,82 @@
+"""From a raw frame to its result and the device's state. Safe to repeat, in any order."""
+
+import logging
+
+import sqlalchemy as sa
+
+import codec
+from codec.base import Json
+from server.devices.channel_history import Report, has_range
+from server.devices.channel_reports import add_report, channels_at
+from server.devices.device import Device
+from server.devices.facts import Facts
+from server.devices.profiles import profile_of
+from server.devices.view import no_codec_advice
+from server.events import Event
+from server.frames import port_warnings
+
+log = logging.getLogger(__name__)
+
+_ENCRYPTED = "the network server passed the payload on encrypted; let it decrypt payloads"
+_SIMULATED = "the uplink was simulated in the network server, so it does not change the device's state"
+
+
+def decode_event(connection: sa.Connection, device: Device, event: Event) -> None:
+    """Fill in the event's result, with the channels that held at its time."""
+    event.codec, event.data, event.errors, event.incomplete = device.codec, None, [], False
+    event.warnings = list(event.origin.get("warnings", ()))
+    if event.origin.get("simulated"):
+        event.warnings.append(_SIMULATED)
+    if event.origin.get("encrypted"):
+        event.errors = [_ENCRYPTED]
+        return
+    if device.codec is None:
+        event.warnings.append(no_codec_advice(device.id))
+        return
+
+    channels = channels_at(connection, device, event.position)
+    try:
+        event.warnings += port_warnings(codec.get(device.codec), event.f_port, "uplink")
+        decoded = codec.decode(device.codec, event.payload, context={"channels": channels})
+    except codec.CodecError as error:
+        event.errors = error.errors
+    except Exception:
+        # The sender will not try again, so even a bug in a codec must not cost the frame.
+        log.exception("codec %s failed on a frame of %s", device.codec, device.id)
+        event.errors = ["the codec failed on this frame; the service's log has the details"]
+    else:
+        profile = profile_of(device.codec)
+        event.data, event.incomplete = decoded.data, profile.is_incomplete(decoded.data)
+        event.warnings += decoded.warnings + _disagreements(channels, profile.stated_channels(decoded.data))
+
+
+def learn_from(connection: sa.Connection, device: Device, event: Event) -> bool:
+    """Update the device's state. Return whether other events have to be derived again."""
+    if event.data is None or event.origin.get("simulated"):
+        return False
+    profile = profile_of(device.codec)
+    profile.learn(Facts(device.state), event.data, event.position)
+    stated = profile.stated_channels(event.data)
+    return bool(stated) and add_report(
+        connection, device, Report(event.position, "sensor", event.time, stated)
+    )
+
+
+def _disagreements(known: list[Json], stated: list[Json]) -> list[str]:
+    before = {channel["channel"]: channel for channel in known if has_range(channel)}
+    warnings = []
+    for new in stated:
+        if (old := before.get(new["channel"])) is None:
+            continue
+        if has_range(new) and (new["min"], new["max"]) != (old["min"], old["max"]):
+            warnings.append(
+                f"channel {new['channel']}: the sensor reports {new['min']:g} to {new['max']:g} where the "
+                f"range was {old['min']:g} to {old['max']:g}; check the unit, and run `fieldcodec redecode` "
+                "if older readings should use the new range"
+            )
+        elif "unit" in new and old["unit"] not in (None, new["unit"]):
+            warnings.append(
+                f"channel {new['channel']}: the sensor reports the unit {new['unit']} where it was "
+                f"{old['unit']}, so the channel has no range until the sensor or an operator gives one"
+            )
+    return warnings

@@ -1,0 +1,166 @@
+"""Taking in a network server's event, whichever way it came."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
+
+import sqlalchemy as sa
+
+from codec.base import Json
+from integrations.network.events import Heard, Ignored, Join, NetworkEvent, Sender, Uplink
+from server import clock
+from server.devices.codec_choice import codec_named, identified_codec, offer_codec
+from server.devices.device import CodecSource, Device, changing_device
+from server.events import Event, insert_event
+from server.pipeline.derive import decode_event, learn_from
+from server.pipeline.rederive import rederive_batch
+from server.pipeline.repeats import find_original, record_join
+from server.store import Store
+from server.store.tables import devices
+
+#: A frame from further in the future would hide all true ones until then.
+MAX_CLOCK_LEAD = clock.DAY
+
+
+@dataclass(frozen=True)
+class Receipt:
+    outcome: Literal["stored", "repeat", "noted", "ignored"]
+    device: str | None = None
+    event: int | None = None
+    reason: str | None = None
+
+
+def ingest(store: Store, message: NetworkEvent, default_codec: str | None = None) -> Receipt:
+    """Return once the event is committed; raise StoreUnavailable if it was not."""
+    if isinstance(message, Ignored):
+        return Receipt("ignored", reason=message.reason)
+    arrival = clock.now()
+    with (
+        store.write() as connection,
+        changing_device(connection, _device_id(connection, message.sender)) as device,
+    ):
+        return _Arrival(connection, device, arrival).take(message, default_codec)
+
+
+class _Arrival:
+    """One event's work on its locked device."""
+
+    def __init__(self, connection: sa.Connection, device: Device, arrival: int) -> None:
+        self.connection = connection
+        self.device = device
+        self.arrival = arrival
+        self.warnings: list[str] = []
+        self.made_events_stale = False
+
+    def take(self, message: Uplink | Join | Heard, default_codec: str | None) -> Receipt:
+        time = self._believable(message.time)
+        is_newest = time >= (self.device.last_seen or 0)
+        if is_newest:
+            self._note_sender(message.sender)
+            if not (isinstance(message, Uplink) and message.simulated):
+                self.device.last_seen = time
+            if not isinstance(message, Join) and message.radio:
+                self.device.radio = message.radio
+        if is_newest or self.device.codec is None:
+            self._offer_codec(default_codec, "webhook")
+            self._offer_codec(_codec_tag(message.sender), "tag")
+
+        receipt = Receipt("noted", self.device.id)
+        if isinstance(message, Join):
+            record_join(self.connection, self.device, time)
+        elif isinstance(message, Uplink):
+            receipt = self._store(message, time)
+        if self.made_events_stale:
+            # The first batch is done before we answer; the background takes the rest.
+            rederive_batch(self.connection, self.device)
+        return receipt
+
+    def _store(self, uplink: Uplink, time: int) -> Receipt:
+        device = self.device
+        event = Event(
+            id=0,
+            device=device.id,
+            ordinal=device.frame_count + 1,
+            time=time,
+            received_at=self.arrival,
+            payload=uplink.payload,
+            f_port=uplink.f_port,
+            f_cnt=uplink.f_cnt,
+            origin=self._origin(uplink),
+        )
+        if (original := find_original(self.connection, event)) is not None:
+            return Receipt("repeat", device.id, original)
+        if device.codec is None and not uplink.encrypted:
+            self._offer_codec(identified_codec(uplink.payload), "identification")
+        decode_event(self.connection, device, event)
+        insert_event(self.connection, event)
+        device.frame_count, device.newest_frame = event.ordinal, max(device.newest_frame, time)
+        self.made_events_stale |= learn_from(self.connection, device, event)
+        return Receipt("stored", device.id, event.id)
+
+    def _origin(self, uplink: Uplink) -> Json:
+        origin = {
+            "network": _address(uplink.sender) | uplink.ids,
+            "radio": uplink.radio,
+            "warnings": [*uplink.warnings, *self.warnings],
+            "encrypted": uplink.encrypted,
+            "simulated": uplink.simulated,
+        }
+        return {key: value for key, value in origin.items() if value}
+
+    def _believable(self, stated: datetime | None) -> int:
+        if stated is None:
+            return self.arrival
+        time = clock.from_datetime(stated)
+        if time > self.arrival + MAX_CLOCK_LEAD:
+            self.warnings.append(
+                f"the network's time {clock.rfc3339(time)} is in the future, so the time of arrival is used"
+            )
+            return self.arrival
+        return time
+
+    def _note_sender(self, sender: Sender) -> None:
+        known = self.device.network or {}
+        kept = known if known.get("server") == sender.server else {}
+        described = {"name": sender.name, "tags": sender.tags}
+        self.device.network = kept | _address(sender) | {k: v for k, v in described.items() if v is not None}
+        self.device.network_key = _network_key(sender) or self.device.network_key
+
+    def _offer_codec(self, spelling: str | None, source: CodecSource) -> None:
+        if not spelling:
+            return
+        try:
+            name = codec_named(spelling)
+        except ValueError as error:
+            # Refusing would lose the frame, and can get the whole webhook disabled.
+            self.warnings.append(f"the {source}'s codec was ignored: {error}")
+        else:
+            self.made_events_stale |= offer_codec(self.connection, self.device, name, source)
+
+
+def _device_id(connection: sa.Connection, sender: Sender) -> str:
+    if sender.dev_eui:
+        return sender.dev_eui
+    key = _network_key(sender)
+    assert key is not None, "a sender has a DevEUI or both of its network IDs"
+    known = sa.select(devices.c.id).where(devices.c.network_key == key)
+    return connection.scalar(known.order_by(devices.c.last_seen.desc().nulls_last()).limit(1)) or key
+
+
+def _network_key(sender: Sender) -> str | None:
+    return (
+        f"{sender.application_id}.{sender.device_id}" if sender.application_id and sender.device_id else None
+    )
+
+
+def _address(sender: Sender) -> Json:
+    address = {
+        "server": sender.server,
+        "application_id": sender.application_id,
+        "device_id": sender.device_id,
+    }
+    return {key: value for key, value in address.items() if value}
+
+
+def _codec_tag(sender: Sender) -> str | None:
+    return next((value for key, value in (sender.tags or {}).items() if key.lower() == "codec"), None)

@@ -1,0 +1,72 @@
+"""Deriving stale events again, in short transactions that leave room for new frames."""
+
+import time
+from collections.abc import Iterator
+from typing import Literal
+
+import sqlalchemy as sa
+
+from server.devices.channel_reports import apply_current_ranges_backwards, restore_original_ranges
+from server.devices.device import Device, changing_device
+from server.events import devices_with_stale_events, mark_stale, save_result, stale_events
+from server.pipeline.derive import decode_event, learn_from
+from server.store import Store
+from server.store.tables import events
+
+BATCH = 100
+#: SQLite's lock has no queue, so other processes get in only while we stand back.
+_PAUSE_S = 0.02
+
+
+def rederive_batch(connection: sa.Connection, device: Device) -> tuple[set[int], bool]:
+    """Return the IDs of the events that changed, and whether more may be waiting."""
+    changed = set()
+    budget = BATCH
+    # An event in one pass can be a channel report, which makes those before it stale again.
+    while budget and (batch := stale_events(connection, device.id, budget)):
+        budget -= len(batch)
+        for event in batch:
+            before = event.result
+            decode_event(connection, device, event)
+            if event.result != before:
+                event.revision += 1
+                changed.add(event.id)
+            learn_from(connection, device, event)
+            save_result(connection, event)
+    return changed, budget == 0
+
+
+def rederive_device(store: Store, device_id: str) -> int:
+    """Work off all of a device's stale events. Return how many changed."""
+    changed: set[int] = set()
+    while True:
+        with store.write() as connection, changing_device(connection, device_id) as device:
+            batch, more = rederive_batch(connection, device)
+        changed |= batch
+        if not more:
+            return len(changed)
+        time.sleep(_PAUSE_S)
+
+
+def rederive_backlog(store: Store) -> Iterator[None]:
+    """Give one batch to each device that has stale events, until none has. Yields after each batch."""
+    while True:
+        with store.read() as connection:
+            waiting = devices_with_stale_events(connection)
+        if not waiting:
+            return
+        for device_id in waiting:
+            with store.write() as connection, changing_device(connection, device_id) as device:
+                rederive_batch(connection, device)
+            yield
+            time.sleep(_PAUSE_S)
+
+
+def redecode(store: Store, device_id: str, since: int, ranges: Literal["current", "original"]) -> int:
+    """Decode a device's frames from `since` on again. Return how many events changed."""
+    with store.write() as connection, changing_device(connection, device_id) as device:
+        restore_original_ranges(connection, device, since)
+        if ranges == "current":
+            apply_current_ranges_backwards(connection, device, since)
+        mark_stale(connection, device_id, events.c.time >= since)
+    return rederive_device(store, device_id)

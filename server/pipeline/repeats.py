@@ -1,0 +1,63 @@
+"""Telling a repeated frame from a new one that has the same counter and bytes."""
+
+import sqlalchemy as sa
+
+from codec.base import Json
+from server import clock
+from server.devices.device import Device, Position
+from server.events import Event
+from server.store.database import insert_if_absent
+from server.store.tables import events, joins
+
+#: A sensor retransmits within minutes, and a redelivered event keeps its time.
+#: Further apart, the counter has started again, even if we never heard of the join.
+REPEAT_WINDOW = clock.HOUR
+
+_LOOKALIKES = sa.select(events.c.id, events.c.time, events.c.ordinal, events.c.origin).where(
+    events.c.device == sa.bindparam("device"),
+    events.c.time.between(sa.bindparam("earliest"), sa.bindparam("latest")),
+    events.c.f_cnt == sa.bindparam("f_cnt"),
+    events.c.payload == sa.bindparam("payload"),
+)
+
+
+def record_join(connection: sa.Connection, device: Device, time: int) -> None:
+    insert_if_absent(connection, joins, {"device": device.id, "time": time, "ordinal": device.frame_count})
+    device.last_join = max(device.last_join or 0, time)
+
+
+def find_original(connection: sa.Connection, event: Event) -> int | None:
+    """The ID of the stored event that this one repeats."""
+    # Simulated uplinks have no counter, so only their time tells them apart.
+    window = 0 if event.origin.get("simulated") else REPEAT_WINDOW
+    lookalikes = connection.execute(
+        _LOOKALIKES,
+        {
+            "device": event.device,
+            "earliest": event.time - window,
+            "latest": event.time + window,
+            "f_cnt": event.f_cnt,
+            "payload": event.payload,
+        },
+    )
+    for stored in lookalikes.all():
+        first, second = sorted([Position(stored.time, stored.ordinal), event.position])
+        if _same_session(stored.origin, event.origin) and not _joined(
+            connection, event.device, first, second
+        ):
+            return int(stored.id)
+    return None
+
+
+def _same_session(one: Json, other: Json) -> bool:
+    if one.get("simulated") != other.get("simulated"):
+        return False
+    pairs = [(one["network"].get(key), other["network"].get(key)) for key in ("dev_addr", "session_key_id")]
+    return all(left == right for left, right in pairs if left and right)
+
+
+def _joined(connection: sa.Connection, device_id: str, first: Position, second: Position) -> bool:
+    query = sa.select(joins.c.time, joins.c.ordinal).where(
+        joins.c.device == device_id, joins.c.time.between(first.time, second.time)
+    )
+    return any(first <= Position(*join) < second for join in connection.execute(query).all())

@@ -1,0 +1,103 @@
+"""Running the service on Granian, which keeps a supervising process and one worker."""
+
+import logging
+import multiprocessing
+import os
+import socket
+import threading
+import time
+from collections.abc import Callable
+from functools import partial
+
+from flask import Flask
+from granian import Granian
+from granian.constants import HTTPModes, Interfaces
+from granian.log import LogLevels
+
+from server.config import Config
+from server.errors import Invalid
+from server.service import Service
+from server.store import Store
+from server.tokens import Tokens
+from server.web.app import create_app
+
+REQUEST_THREADS = 32
+MAX_CONNECTIONS = 512
+#: How long requests in progress get to finish after SIGTERM.
+STOP_WITHIN_S = 8
+
+_LOOPBACK_FOR = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+
+
+def serve(config: Config, admin_secret: str | None, when_ready: Callable[[str], None]) -> None:
+    """Serve until SIGTERM or SIGINT. `when_ready` gets the service's URL, in the worker process."""
+    host, port = claim_address(config.host, config.port)
+    _prepare_store(config, admin_secret)
+    server = Granian(
+        "fieldcodec",
+        address=host,
+        port=port,
+        interface=Interfaces.WSGI,
+        http=HTTPModes.http1,
+        websockets=False,
+        blocking_threads=REQUEST_THREADS,
+        backpressure=MAX_CONNECTIONS,
+        workers_kill_timeout=STOP_WITHIN_S,
+        log_level=LogLevels.error,
+    )
+    loader = partial(_start_worker, config, admin_secret, partial(_announce, host, port, when_ready))
+    server.serve(target_loader=loader, wrap_loader=False)
+
+
+def claim_address(host: str, port: int) -> tuple[str, int]:
+    """Resolve the address and see that it is free: Granian would share a port with another instance."""
+    try:
+        family, *_, address = min(socket.getaddrinfo(host, port, type=socket.SOCK_STREAM))
+        with socket.create_server(address, family=family) as probe:
+            bound: tuple[str, int] = probe.getsockname()[:2]
+            return bound
+    except (OSError, UnicodeError) as error:
+        raise Invalid(f"cannot listen on {host} port {port}: {error}") from None
+
+
+def _prepare_store(config: Config, admin_secret: str | None) -> None:
+    store = Store(config.database_url)
+    try:
+        if secret := Tokens(store, admin_secret).create_first_admin():
+            print(f"Admin token (shown only this once): {secret}", flush=True)
+    finally:
+        store.close()
+
+
+def _start_worker(config: Config, admin_secret: str | None, announce: Callable[[], None]) -> Flask:
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(name)s: %(message)s")
+    logging.getLogger("alembic").setLevel(logging.WARNING)
+    threading.Thread(target=_die_with_supervisor, daemon=True).start()
+    service = Service(config, admin_secret)
+    service.start()
+    threading.Thread(target=_stop_after_last_request, args=[service]).start()
+    threading.Thread(target=announce, daemon=True).start()
+    return create_app(service)
+
+
+def _die_with_supervisor() -> None:
+    """After `kill -9` of the process that users see, an orphan would keep the port and the devices."""
+    if supervisor := multiprocessing.parent_process():
+        supervisor.join()
+        os._exit(1)
+
+
+def _stop_after_last_request(service: Service) -> None:
+    threading.main_thread().join()
+    service.stop()
+
+
+def _announce(host: str, port: int, when_ready: Callable[[str], None]) -> None:
+    host = _LOOPBACK_FOR.get(host, host)
+    while True:
+        try:
+            socket.create_connection((host, port), timeout=1).close()
+            break
+        except OSError:
+            time.sleep(0.02)
+    when_ready(f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}")

@@ -1,0 +1,122 @@
+"""Connections and transactions."""
+
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+from pydantic_core import from_json, to_json
+from sqlalchemy.dialects import postgresql, sqlite
+
+from server.errors import Invalid, StoreUnavailable
+from server.store.migrate import migrate
+
+#: Network servers give up after 5 s; a 503 before that tells them more than a timeout.
+WAIT_S = 2.0
+POOL_SIZE = 8
+
+
+class Store:
+    """A migrated database. Several processes may open the same one."""
+
+    def __init__(self, url: str, *, create: bool = True) -> None:
+        address = _parse(url)
+        self.is_sqlite = address.get_backend_name() == "sqlite"
+        self.location = address.database if self.is_sqlite else address.set(query={}).render_as_string()
+        if self.is_sqlite:
+            _prepare_file(Path(address.database or ""), create)
+        self.engine = sa.create_engine(
+            address,
+            hide_parameters=True,
+            json_serializer=lambda value: to_json(value).decode(),
+            json_deserializer=from_json,
+            pool_size=POOL_SIZE,
+            max_overflow=4 * POOL_SIZE,
+            pool_timeout=WAIT_S,
+        )
+        # Threads queue here, since SQLite itself would have them poll.
+        self._writer = threading.Lock()
+        if self.is_sqlite:
+            sa.event.listen(self.engine, "connect", _configure_sqlite)
+        try:
+            with self.read() as connection:
+                migrate(connection)
+        except StoreUnavailable as error:
+            self.close()
+            raise StoreUnavailable(f"{self.location}: {error}") from error
+
+    @contextmanager
+    def read(self) -> Iterator[sa.Connection]:
+        try:
+            with self.engine.connect() as connection:
+                yield connection
+        except (sa.exc.IntegrityError, sa.exc.ProgrammingError, sa.exc.DataError):
+            raise  # Our own bug, which trying again does not cure.
+        except sa.exc.DBAPIError as error:
+            raise StoreUnavailable(f"the store is unavailable ({_first_line(error.orig)})") from error
+        except sa.exc.TimeoutError as error:
+            raise StoreUnavailable("the store is busy") from error
+
+    @contextmanager
+    def write(self) -> Iterator[sa.Connection]:
+        """A transaction that is on disk when the block ends without an error."""
+        with self._turn(), self.read() as connection:
+            if self.is_sqlite:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            yield connection
+            connection.commit()
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+    @contextmanager
+    def _turn(self) -> Iterator[None]:
+        if not self.is_sqlite:
+            yield
+            return
+        if not self._writer.acquire(timeout=WAIT_S):
+            raise StoreUnavailable("the store is busy")
+        try:
+            yield
+        finally:
+            self._writer.release()
+
+
+def insert_if_absent(connection: sa.Connection, table: sa.Table, row: dict[str, Any]) -> None:
+    insert = sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
+    connection.execute(insert.on_conflict_do_nothing(), row)
+
+
+def _parse(url: str) -> sa.URL:
+    try:
+        address = sa.make_url(url)
+    except (sa.exc.ArgumentError, ValueError):
+        raise Invalid("database: expected a URL such as sqlite:///fieldcodec.db") from None
+    if address.get_backend_name() != "sqlite":
+        raise Invalid(f"database: {address.get_backend_name()} is not supported; use sqlite:///PATH")
+    if address.database in (None, "", ":memory:"):
+        raise Invalid("database: SQLite needs a file, as in sqlite:///fieldcodec.db")
+    return address
+
+
+def _prepare_file(path: Path, create: bool) -> None:
+    if not create and not path.exists():
+        raise Invalid(f"there is no store at {path}; name the service's with --data, --config or --database")
+    try:
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except OSError as error:
+        raise Invalid(f"cannot make the folder {path.parent}: {error.strerror}") from None
+
+
+def _configure_sqlite(connection: sqlite3.Connection, _: object) -> None:
+    connection.isolation_level = None  # We begin transactions ourselves, to take the write lock at once.
+    connection.execute(f"PRAGMA busy_timeout = {int(WAIT_S * 1000)}")
+    connection.execute("PRAGMA synchronous = FULL")
+    connection.execute("PRAGMA foreign_keys = ON")
+
+
+def _first_line(error: BaseException | None) -> str:
+    return str(error).partition("\n")[0]

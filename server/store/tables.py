@@ -1,0 +1,107 @@
+"""The tables as they are today. Every change needs a migration. Times are microseconds since 1970."""
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    text,
+)
+
+metadata = MetaData()
+
+# SQLite numbers rows by itself only for a key of type INTEGER, which holds 64 bits there.
+RowId = BigInteger().with_variant(Integer, "sqlite")
+Document = JSON(none_as_null=True)
+
+
+def partial_index(name: str, *columns: str, where: str) -> Index:
+    return Index(name, *columns, sqlite_where=text(where), postgresql_where=text(where))
+
+
+devices = Table(
+    "devices",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("name", Text),
+    Column("tags", Document, nullable=False),
+    Column("codec", Text),
+    Column("codec_source", Text),
+    Column("network", Document),
+    Column("network_key", Text),
+    Column("radio", Document),
+    Column("last_seen", BigInteger),
+    Column("last_join", BigInteger),
+    Column("frame_count", BigInteger, nullable=False),
+    Column("newest_frame", BigInteger, nullable=False),
+    Column("channels", Document, nullable=False),
+    Column("state", Document, nullable=False),
+    Index("devices_by_network_key", "network_key"),
+)
+
+events = Table(
+    "events",
+    metadata,
+    Column("id", RowId, primary_key=True),
+    Column("device", Text, ForeignKey("devices.id"), nullable=False),
+    Column("ordinal", BigInteger, nullable=False),
+    Column("time", BigInteger, nullable=False),
+    Column("received_at", BigInteger, nullable=False),
+    Column("payload", LargeBinary, nullable=False),
+    Column("f_port", Integer),
+    Column("f_cnt", BigInteger),
+    Column("origin", Document, nullable=False),
+    # Everything below derives from the columns above and the device.
+    Column("revision", Integer, nullable=False),
+    Column("codec", Text),
+    Column("data", Document),
+    Column("warnings", Document, nullable=False),
+    Column("errors", Document, nullable=False),
+    Column("incomplete", Boolean, nullable=False),
+    Column("stale_since", BigInteger),
+    Index("events_by_arrival", "device", "id"),
+    Index("events_by_time", "device", "time"),
+    partial_index("events_stale", "device", "id", where="stale_since IS NOT NULL"),
+    sqlite_autoincrement=True,
+)
+
+joins = Table(
+    "joins",
+    metadata,
+    Column("device", Text, ForeignKey("devices.id"), primary_key=True),
+    Column("time", BigInteger, primary_key=True),
+    Column("ordinal", BigInteger, nullable=False),
+)
+
+channel_reports = Table(
+    "channel_reports",
+    metadata,
+    Column("id", RowId, primary_key=True),
+    Column("device", Text, ForeignKey("devices.id"), nullable=False),
+    Column("time", BigInteger, nullable=False),
+    Column("ordinal", BigInteger, nullable=False),
+    Column("source", Text, nullable=False),
+    Column("stated_at", BigInteger, nullable=False),
+    Column("reaches_back_to", BigInteger),
+    Column("channels", Document, nullable=False),
+    Index("channel_reports_by_device", "device"),
+)
+
+tokens = Table(
+    "tokens",
+    metadata,
+    Column("id", RowId, primary_key=True),
+    Column("name", Text, nullable=False),
+    Column("digest", Text, nullable=False, unique=True),
+    Column("scopes", Document, nullable=False),
+    Column("created_at", BigInteger, nullable=False),
+    Column("revoked_at", BigInteger),
+    sqlite_autoincrement=True,
+)

@@ -1,0 +1,70 @@
+"""Decoding and encoding. Open to all, unless a request names a device."""
+
+from collections.abc import Callable
+from functools import cache
+
+from flask import Blueprint
+
+import codec
+from codec.base import Codec, CodecError, Json
+from server.devices.device import Device, find_device
+from server.errors import Invalid, Model, NotFound, checked
+from server.frames import DecodeRequest, EncodeRequest, FindDevice, decode_frame, encode_frame
+from server.web.access import require
+from server.web.inputs import json_body, service
+
+MAX_BATCH = 1000
+
+routes = Blueprint("codecs", __name__, url_prefix="/v1/codecs")
+
+
+@routes.get("")
+def list_codecs() -> Json:
+    return {"codecs": [describe_codec(name) for name in codec.names()]}
+
+
+@routes.get("/<name>")
+def describe_codec(name: str) -> Json:
+    chosen = _codec(name)
+    return {"name": chosen.name, "title": chosen.title, "fPort": chosen.f_port, "commands": chosen.commands()}
+
+
+@routes.post("/<name>/decode")
+def decode(name: str) -> Json:
+    return _answer(_codec(name), DecodeRequest, decode_frame)
+
+
+@routes.post("/<name>/encode")
+def encode(name: str) -> Json:
+    return _answer(_codec(name), EncodeRequest, encode_frame)
+
+
+def _codec(name: str) -> Codec:
+    try:
+        return codec.get(name)
+    except CodecError as error:
+        raise NotFound(*error.errors) from None
+
+
+def _answer(chosen: Codec, model: type[Model], work: Callable[[Codec, Model, FindDevice], Json]) -> Json:
+    body = json_body()
+    if "batch" not in body:
+        return work(chosen, checked(model, body), _stored_device)
+
+    batch = body.pop("batch")
+    if not isinstance(batch, list) or len(batch) > MAX_BATCH or not all(isinstance(i, dict) for i in batch):
+        raise Invalid(f"batch: expected a list of at most {MAX_BATCH} objects")
+    find_once = cache(_stored_device)
+    results = []
+    for item in batch:
+        try:
+            results.append(work(chosen, checked(model, body | item), find_once))
+        except (Invalid, NotFound, CodecError) as error:
+            results.append({"errors": error.errors})
+    return {"results": results}
+
+
+def _stored_device(device_id: str) -> Device:
+    require("read")
+    with service().store.read() as connection:
+        return find_device(connection, device_id)

@@ -1,0 +1,56 @@
+"""Devices and their events."""
+
+from functools import partial
+
+from flask import Blueprint, request
+
+from codec.base import Json
+from server.devices.device import changing_device, find_device, list_devices
+from server.devices.ids import normalise_id
+from server.devices.registration import DeviceSettings, register
+from server.devices.view import device_view
+from server.errors import checked
+from server.events import list_events
+from server.pipeline.rederive import rederive_device
+from server.web.access import require
+from server.web.inputs import MAX_ROW_ID, json_body, page, query_number, service
+
+routes = Blueprint("devices", __name__, url_prefix="/v1/devices")
+
+
+@routes.get("")
+def get_devices() -> Json:
+    require("read")
+    after = normalise_id(request.args["after"]) if request.args.get("after") else ""
+    with service().store.read() as connection:
+        devices, following = page(partial(list_devices, connection, after), lambda device: device.id)
+    return {"devices": [device_view(device) for device in devices], "next": following}
+
+
+@routes.get("/<device_id>")
+def get_device(device_id: str) -> Json:
+    require("read")
+    with service().store.read() as connection:
+        return device_view(find_device(connection, device_id))
+
+
+@routes.put("/<device_id>")
+def put_device(device_id: str) -> Json:
+    require("operate")
+    device_id = normalise_id(device_id)
+    settings = checked(DeviceSettings, json_body())
+    store = service().store
+    with store.write() as connection, changing_device(connection, device_id) as device:
+        register(connection, device, settings)
+    rederive_device(store, device_id)
+    return get_device(device_id)
+
+
+@routes.get("/<device_id>/events")
+def get_events(device_id: str) -> Json:
+    require("read")
+    after = query_number("after", 0, 0, MAX_ROW_ID)
+    with service().store.read() as connection:
+        device = find_device(connection, device_id)
+        events, following = page(partial(list_events, connection, device.id, after), lambda event: event.id)
+    return {"events": [event.view() for event in events], "next": following}

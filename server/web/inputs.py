@@ -1,0 +1,58 @@
+"""What a route gets from its request, within the limits."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+from flask import current_app, request
+from werkzeug.exceptions import RequestEntityTooLarge
+
+from integrations import strict_json
+from server.errors import Invalid
+from server.service import Service
+
+DEFAULT_PAGE = 100
+MAX_PAGE = 1000
+MAX_ROW_ID = 2**63 - 1
+
+Item = TypeVar("Item")
+
+
+def service() -> Service:
+    running: Service = current_app.extensions["fieldcodec"]
+    return running
+
+
+def raw_body() -> bytes:
+    limit = strict_json.MAX_BODY_BYTES
+    if (request.content_length or 0) <= limit:
+        # A chunked body states no length, so one byte more shows that it is too long.
+        request.max_content_length = limit + 1
+        if len(body := request.get_data()) <= limit:
+            return body
+    raise RequestEntityTooLarge(f"the body is larger than the limit of {limit} bytes")
+
+
+def json_body() -> dict[str, Any]:
+    try:
+        body = strict_json.loads(raw_body())
+    except strict_json.InvalidJson as error:
+        raise Invalid(str(error)) from None
+    if not isinstance(body, dict):
+        raise Invalid("the body must be a JSON object")
+    return body
+
+
+def query_number(name: str, default: int, lowest: int, highest: int) -> int:
+    text = request.args.get(name)
+    if not text:
+        return default
+    if not (text.isascii() and text.isdigit() and len(text) < 20 and lowest <= int(text) <= highest):
+        raise Invalid(f"{name}: expected a whole number from {lowest} to {highest}")
+    return int(text)
+
+
+def page(fetch: Callable[[int], Sequence[Item]], key: Callable[[Item], Any]) -> tuple[Sequence[Item], Any]:
+    """The items that `?limit=` asks for, and the `after` of the next page."""
+    limit = query_number("limit", DEFAULT_PAGE, 1, MAX_PAGE)
+    items = fetch(limit + 1)
+    return items[:limit], key(items[limit - 1]) if len(items) > limit else None

@@ -1,0 +1,50 @@
+"""Every error as an RFC 9457 problem document."""
+
+import logging
+from http import HTTPStatus
+
+from flask import Flask, Response, jsonify, request
+from werkzeug.exceptions import HTTPException
+
+from codec import CodecError
+from server.errors import Conflict, Invalid, NotFound, Refusal, StoreUnavailable
+
+log = logging.getLogger(__name__)
+
+_STATUS: dict[type[Exception], int] = {
+    Invalid: 400,
+    NotFound: 404,
+    Conflict: 409,
+    CodecError: 422,
+    StoreUnavailable: 503,
+}
+
+
+def install(app: Flask) -> None:
+    for kind in _STATUS:
+        app.register_error_handler(kind, _refused)
+    app.register_error_handler(HTTPException, _http_error)
+
+
+def _problem(status: int, errors: list[str]) -> Response:
+    response = jsonify(
+        type="about:blank", title=HTTPStatus(status).phrase, status=status, detail=errors[0], errors=errors
+    )
+    response.status_code = status
+    response.content_type = "application/problem+json"
+    return response
+
+
+def _refused(error: Refusal | CodecError) -> Response:
+    status = next(status for kind, status in _STATUS.items() if isinstance(error, kind))
+    response = _problem(status, error.errors)
+    if isinstance(error, StoreUnavailable):
+        log.error("%s %s: %s", request.method, request.url_rule, error)
+        response.headers["Retry-After"] = "5"
+    return response
+
+
+def _http_error(error: HTTPException) -> Response:
+    response = _problem(error.code or 500, [error.description or error.name])
+    response.headers.extend((name, value) for name, value in error.get_headers() if name != "Content-Type")
+    return response

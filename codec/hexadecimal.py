@@ -21,8 +21,6 @@ def parse_hex(text: str) -> bytes:
             raise CodecError(f"{stray.group()!r} at character {start + stray.start() + 1} is not a hex digit")
         # Joining odd groups would shift every later byte by half.
         if len(digits) % 2:
-            raise CodecError(
-                f"the hex at character {start + 1} has an odd number of digits ({len(digits)}); a byte takes two"
-            )
+            raise CodecError(f"the hex at character {start + 1} has an odd number of digits ({len(digits)})")
         groups.append(digits)
     return bytes.fromhex("".join(groups))

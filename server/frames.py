@@ -10,7 +10,6 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 import codec
 from codec.base import Codec, CodecError, Direction, Json
 from codec.hexadecimal import parse_hex
-from server.devices.device import Device
 from server.errors import Invalid
 
 #: LoRaWAN keeps port 0 and the ports from 224 for itself.
@@ -18,7 +17,8 @@ APPLICATION_PORTS = range(1, 224)
 _PAYLOAD_KEYS = ("hex", "base64", "bytes", "text")
 
 Byte = Annotated[int, Field(ge=0, le=255)]
-FindDevice = Callable[[str], Device]
+#: Gives what is known of a stored device, as a codec's context.
+DeviceContext = Callable[[str], Json]
 
 
 class _Request(BaseModel):
@@ -27,9 +27,9 @@ class _Request(BaseModel):
     context: Json | None = None
     device: str | None = None
 
-    def full_context(self, find_device: FindDevice) -> Json:
+    def full_context(self, device_context: DeviceContext) -> Json:
         """The request's own context, over what is known of its device."""
-        known = {} if self.device is None else {"channels": find_device(self.device).channels}
+        known = {} if self.device is None else device_context(self.device)
         return known | (self.context or {})
 
 
@@ -68,16 +68,16 @@ class EncodeRequest(_Request):
     direction: Direction = "downlink"
 
 
-def decode_frame(chosen: Codec, request: DecodeRequest, find_device: FindDevice) -> Json:
-    context = request.full_context(find_device)
+def decode_frame(chosen: Codec, request: DecodeRequest, device_context: DeviceContext) -> Json:
+    context = request.full_context(device_context)
     payload = request.payload()
     warnings = port_warnings(chosen, request.f_port, request.direction)
     decoded = codec.decode(chosen.name, payload, request.direction, context)
     return {"data": decoded.data, "warnings": warnings + decoded.warnings}
 
 
-def encode_frame(chosen: Codec, request: EncodeRequest, find_device: FindDevice) -> Json:
-    context = request.full_context(find_device)
+def encode_frame(chosen: Codec, request: EncodeRequest, device_context: DeviceContext) -> Json:
+    context = request.full_context(device_context)
     encoded = codec.encode_with_warnings(chosen.name, request.data, request.direction, context)
     port = {} if chosen.f_port is None else {"fPort": chosen.f_port}
     return spellings(encoded.payload) | {"bytes": list(encoded.payload), **port, "warnings": encoded.warnings}

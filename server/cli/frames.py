@@ -12,9 +12,8 @@ from codec.base import CodecError, Json
 from server.cli.input_text import json_documents, read_json_argument, stdin_lines
 from server.cli.options import Command, open_store, with_config
 from server.config import Config
-from server.devices.device import Device, find_device
 from server.errors import Invalid, checked
-from server.frames import DecodeRequest, EncodeRequest, FindDevice, decode_frame, encode_frame
+from server.frames import DecodeRequest, DeviceContext, EncodeRequest, decode_frame, encode_frame
 
 
 def _frame_options(default_direction: str) -> Callable[[Command], Command]:
@@ -107,11 +106,13 @@ def _common_keys(options: Json) -> Json:
     return options | {"context": options["context"] and read_json_argument(options["context"])}
 
 
-def _device_finder(config: Config) -> FindDevice:
+def _device_finder(config: Config) -> DeviceContext:
     @cache
-    def find(device_id: str) -> Device:
+    def find(device_id: str) -> Json:
+        from server.devices.device import find_device  # Most runs need no store, which is slow to import.
+
         with open_store(config).read() as connection:
-            return find_device(connection, device_id)
+            return find_device(connection, device_id).codec_context
 
     return find
 

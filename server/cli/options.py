@@ -3,12 +3,14 @@
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from server.config import Config, load_config
-from server.store import Store
+
+if TYPE_CHECKING:
+    from server.store import Store
 
 Command = Callable[..., None]
 
@@ -39,8 +41,10 @@ def with_config(command: Command) -> Command:
     return configured
 
 
-def open_store(config: Config, *, create: bool = False) -> Store:
+def open_store(config: Config, *, create: bool = False) -> "Store":
     """A store that closes when the command ends."""
+    from server.store import Store  # Slow to import, and not every command gets this far.
+
     store = Store(config.database_url, create=create)
     click.get_current_context().call_on_close(store.close)
     return store

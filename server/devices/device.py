@@ -50,6 +50,10 @@ class Device:
         return Position(self.newest_frame, self.frame_count)
 
     @property
+    def codec_context(self) -> Json:
+        return {"channels": self.channels}
+
+    @property
     def display_name(self) -> str | None:
         return self.name or (self.network or {}).get("name")
 

@@ -3,40 +3,44 @@
 from pathlib import Path
 
 import sqlalchemy as sa
-from alembic import command
-from alembic.config import Config
-from alembic.runtime.migration import MigrationContext
-from alembic.script import ScriptDirectory
 
 from server.errors import Conflict
 from server.store.tables import metadata
 
+_MIGRATIONS = Path(__file__).with_name("migrations")
+#: Oldest first. Read from the files' names, so that a current store opens without importing Alembic.
+REVISIONS = sorted(path.name.partition("_")[0] for path in _MIGRATIONS.glob("versions/[0-9]*.py"))
+
 
 def migrate(connection: sa.Connection) -> None:
-    config = Config(attributes={"connection": connection})
-    config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
-    scripts = ScriptDirectory.from_config(config)
-
-    revision = _checked_revision(connection, scripts)
+    revision = _checked_revision(connection)
     connection.exec_driver_sql("PRAGMA journal_mode = WAL")
-    if revision == scripts.get_current_head():
+    if revision == REVISIONS[-1]:
         return
+
+    from alembic import command
+    from alembic.config import Config
+
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
     # Processes that start together take turns; those that come second find nothing left to do.
     connection.exec_driver_sql("BEGIN IMMEDIATE")
-    _checked_revision(connection, scripts)
+    _checked_revision(connection)
     command.upgrade(config, "head")
     connection.commit()
 
 
-def _checked_revision(connection: sa.Connection, scripts: ScriptDirectory) -> str | None:
+def _checked_revision(connection: sa.Connection) -> str | None:
     tables = set(sa.inspect(connection).get_table_names())
-    revision = MigrationContext.configure(connection).get_current_revision()
+    revision: str | None = None
+    if "alembic_version" in tables:
+        revision = connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
     if revision is None:
         if taken := sorted(tables & set(metadata.tables)):
             raise Conflict(f"the database is not a fieldcodec store, yet has a table named {taken[0]}")
-    elif revision not in {script.revision for script in scripts.walk_revisions()}:
+    elif revision not in REVISIONS:
         raise Conflict(
             f"the database has schema {revision}, from a newer release than this one "
-            f"(schema {scripts.get_current_head()}); it was left untouched. Upgrade fieldcodec"
+            f"(schema {REVISIONS[-1]}); it was left untouched. Upgrade fieldcodec"
         )
     return revision

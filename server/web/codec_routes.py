@@ -7,9 +7,9 @@ from flask import Blueprint
 
 import codec
 from codec.base import Codec, CodecError, Json
-from server.devices.device import Device, find_device
+from server.devices.device import find_device
 from server.errors import Invalid, Model, NotFound, checked
-from server.frames import DecodeRequest, EncodeRequest, FindDevice, decode_frame, encode_frame
+from server.frames import DecodeRequest, DeviceContext, EncodeRequest, decode_frame, encode_frame
 from server.web.access import require
 from server.web.inputs import json_body, service
 
@@ -46,15 +46,15 @@ def _codec(name: str) -> Codec:
         raise NotFound(*error.errors) from None
 
 
-def _answer(chosen: Codec, model: type[Model], work: Callable[[Codec, Model, FindDevice], Json]) -> Json:
+def _answer(chosen: Codec, model: type[Model], work: Callable[[Codec, Model, DeviceContext], Json]) -> Json:
     body = json_body()
     if "batch" not in body:
-        return work(chosen, checked(model, body), _stored_device)
+        return work(chosen, checked(model, body), _device_context)
 
     batch = body.pop("batch")
     if not isinstance(batch, list) or len(batch) > MAX_BATCH or not all(isinstance(i, dict) for i in batch):
         raise Invalid(f"batch: expected a list of at most {MAX_BATCH} objects")
-    find_once = cache(_stored_device)
+    find_once = cache(_device_context)
     results = []
     for item in batch:
         try:
@@ -64,7 +64,7 @@ def _answer(chosen: Codec, model: type[Model], work: Callable[[Codec, Model, Fin
     return {"results": results}
 
 
-def _stored_device(device_id: str) -> Device:
+def _device_context(device_id: str) -> Json:
     require("read")
     with service().store.read() as connection:
-        return find_device(connection, device_id)
+        return find_device(connection, device_id).codec_context

@@ -1,0 +1,33 @@
+import pytest
+
+from server.config import Config
+from server.service import Service
+from tests.support.api import ADMIN, Api
+from tests.support.process import ServiceProcess
+from tests.support.sensor import Sensor
+
+
+@pytest.fixture
+def service(tmp_path):
+    """The service's parts in this process, with no background work."""
+    service = Service(Config(data=tmp_path / "data"), ADMIN)
+    yield service
+    service.store.close()
+
+
+@pytest.fixture
+def api(service):
+    return Api.in_process(service)
+
+
+@pytest.fixture
+def sensor(api):
+    return Sensor(api)
+
+
+@pytest.fixture
+def process(tmp_path):
+    """The real `fieldcodec serve`, not yet started."""
+    process = ServiceProcess(tmp_path)
+    yield process
+    process.close()

@@ -1,0 +1,89 @@
+"""One client for the service, in this process or over HTTP. Every reply is held to openapi.yaml."""
+
+import io
+from urllib.parse import urlsplit
+
+import requests
+from werkzeug.test import Client
+
+from server.web.app import create_app
+from tests.support.bodies import EUI
+from tests.support.description import check_reply
+
+ADMIN = "test-admin-token"
+
+
+class _WsgiAdapter(requests.adapters.BaseAdapter):
+    def __init__(self, app):
+        self.client = Client(app)
+
+    def send(self, request, **_):
+        reply = self.client.open(
+            request.path_url, method=request.method, headers=dict(request.headers), data=request.body
+        )
+        response = requests.Response()
+        response.status_code, response.raw, response.encoding = (
+            reply.status_code,
+            io.BytesIO(reply.data),
+            "utf-8",
+        )
+        response.headers.update(reply.headers)
+        return response
+
+    def close(self):
+        pass
+
+
+class Api:
+    def __init__(self, url, token=ADMIN):
+        self.url = url
+        self.token = token
+        self.http = requests.Session()
+        self.http.trust_env = False
+
+    @classmethod
+    def in_process(cls, service):
+        api = cls("http://localhost")
+        api.http.mount("http://", _WsgiAdapter(create_app(service)))
+        return api
+
+    def request(self, method, path, *, token=..., headers=(), **options):
+        token = self.token if token is ... else token
+        headers = dict(headers) | ({"Authorization": f"Bearer {token}"} if token else {})
+        response = self.http.request(method, self.url + path, headers=headers, timeout=30, **options)
+        check_reply(method, urlsplit(path).path, response)
+        return response
+
+    def call(self, method, path, json=None, *, status=200, **options):
+        """The reply's JSON, if it has the expected status."""
+        response = self.request(method, path, json=json, **options)
+        assert response.status_code == status, response.text
+        return response.json() if response.content else None
+
+    def get(self, path, **options):
+        return self.call("GET", path, **options)
+
+    def post(self, path, json=None, **options):
+        return self.call("POST", path, json, **options)
+
+    def put(self, path, json=None, **options):
+        return self.call("PUT", path, json, **options)
+
+    def chirpstack(self, body, event="up", codec=None, **options):
+        return self.post("/v1/webhooks/chirpstack", body, params={"event": event, "codec": codec}, **options)
+
+    def ttn(self, body, codec=None, **options):
+        return self.post("/v1/webhooks/ttn", body, params={"codec": codec}, **options)
+
+    def device(self, device_id=EUI):
+        return self.get(f"/v1/devices/{device_id}")
+
+    def events(self, device_id=EUI):
+        events, after = [], 0
+        while after is not None:
+            page = self.get(f"/v1/devices/{device_id}/events?limit=1000&after={after}")
+            events, after = events + page["events"], page["next"]
+        return events
+
+    def new_token(self, *scopes):
+        return self.post("/v1/tokens", {"name": "-".join(scopes), "scopes": scopes}, status=201)["token"]

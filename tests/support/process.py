@@ -1,0 +1,109 @@
+"""The real command, in its own process."""
+
+import os
+import re
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from tests.support.api import ADMIN, Api
+from tests.support.waiting import until
+
+FIELDCODEC = str(Path(sys.executable).with_name("fieldcodec"))
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def is_listening(port):
+    with socket.socket() as client:
+        return client.connect_ex(("127.0.0.1", port)) == 0
+
+
+def environment(**variables):
+    inherited = {key: value for key, value in os.environ.items() if not key.startswith("FIELDCODEC_")}
+    return inherited | {key: value for key, value in variables.items() if value is not None}
+
+
+def run(*arguments, stdin=b"", cwd=None, command=FIELDCODEC, **variables):
+    """Run the command to its end. Its output comes back as text."""
+    result = subprocess.run(
+        [command, *map(str, arguments)],
+        input=stdin.encode() if isinstance(stdin, str) else stdin,
+        capture_output=True,
+        cwd=cwd,
+        env=environment(**variables),
+        timeout=90,
+    )
+    result.stdout, result.stderr = result.stdout.decode(), result.stderr.decode()
+    assert "Traceback" not in result.stderr, result.stderr
+    return result
+
+
+class ServiceProcess:
+    """`fieldcodec serve` on a store in `folder`. It keeps its port across restarts."""
+
+    def __init__(self, folder, command=FIELDCODEC):
+        self.folder = folder
+        self.data = folder / "data"
+        self.command = command
+        self.port = 0
+        self.popen = None
+        self._output = folder / "output.log"
+
+    @property
+    def output(self):
+        """What the latest start has printed."""
+        return self._output.read_text(encoding="utf-8")
+
+    def start(self, *arguments, config=None, token=ADMIN, **variables):
+        """Return an Api once the service listens. `config` is the text of a configuration file."""
+        if config is not None:
+            (self.folder / "config.toml").write_text(config, encoding="utf-8")
+            arguments += ("--config", "config.toml")
+        return self.launch(
+            "serve", "--data", self.data, "--port", self.port, *arguments, token=token, **variables
+        )
+
+    def launch(self, *arguments, token=ADMIN, **variables):
+        with self._output.open("wb") as output:
+            self.popen = subprocess.Popen(
+                [self.command, *map(str, arguments)],
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=subprocess.STDOUT,
+                cwd=self.folder,
+                env=environment(FIELDCODEC_TOKEN=token, **variables),
+                start_new_session=True,
+            )
+
+        def listening():
+            assert self.popen.poll() is None, self.output
+            return re.search(r"Listening on (http://\S+:(\d+))", self.output)
+
+        found = until(listening, timeout=90, what="the service to listen")
+        self.port = int(found[2])
+        return Api(found[1], token)
+
+    def stop(self):
+        """Send SIGTERM, and return the exit status."""
+        self.popen.terminate()
+        return self.popen.wait(30)
+
+    def kill(self):
+        """`kill -9` of the one process that an operator would see."""
+        self.popen.kill()
+        self.popen.wait()
+        until(lambda: not is_listening(self.port), what="the worker to follow")
+
+    def close(self):
+        if self.popen:
+            with suppress(ProcessLookupError):
+                os.killpg(self.popen.pid, signal.SIGKILL)
+            self.popen.wait()
+            print(self.output)

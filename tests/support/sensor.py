@@ -1,0 +1,78 @@
+"""The manual's example sensor, sending through a network server's webhook."""
+
+import struct
+from datetime import timedelta
+
+from tests.codec.gd20w_frames import UPLINKS
+from tests.support import bodies
+
+IDENTIFICATION, RANGES, DATA = UPLINKS["3.7.1"], UPLINKS["3.9.1"], UPLINKS["3.2.1"]
+#: What the manual's formula gives for DATA with IDENTIFICATION and RANGES.
+SCALED = [(2.6304, "bar"), (120020, "Pa"), (69.44, "kPa")]
+
+
+def at(minute):
+    return bodies.T0 + timedelta(minutes=minute)
+
+
+def stamp(minute):
+    return at(minute).isoformat().replace("+00:00", "Z")
+
+
+def ranges_with(low, high):
+    """RANGES with other limits on channel 0."""
+    return "0900" + struct.pack(">ff", low, high).hex() + RANGES[20:]
+
+
+def values(event):
+    return [(reading["value"], reading["unit"]) for reading in event["data"]["readings"]]
+
+
+class Sensor:
+    """Sends each frame one minute and one count after the last, unless told otherwise."""
+
+    def __init__(self, api, dev_eui=bodies.EUI, server="chirpstack"):
+        self.api = api
+        self.id = dev_eui
+        self.server = server
+        self.minute = 0
+        self.f_cnt = 0
+
+    def send(self, frame, *, minute=None, f_cnt=None, codec=None, **fields):
+        self.f_cnt += 1
+        f_cnt = self.f_cnt if f_cnt is None else f_cnt
+        build = getattr(bodies, f"{self.server}_up")
+        body = build(frame, dev_eui=self.id, f_cnt=f_cnt, time=self._time(minute), **fields)
+        return getattr(self.api, self.server)(body, codec=codec)
+
+    def join(self, minute=None):
+        body = getattr(bodies, f"{self.server}_join")(dev_eui=self.id, time=self._time(minute))
+        return self.api.ttn(body) if self.server == "ttn" else self.api.chirpstack(body, "join")
+
+    def introduce(self):
+        self.join()
+        self.send(IDENTIFICATION)
+        self.send(RANGES)
+        return self
+
+    def put(self, **settings):
+        return self.api.put(f"/v1/devices/{self.id}", settings)
+
+    def device(self):
+        return self.api.device(self.id)
+
+    def state(self):
+        return self.device()["state"]
+
+    def events(self):
+        return self.api.events(self.id)
+
+    def channel_0(self):
+        """(value, revision) of channel 0 in each data event."""
+        data = [event for event in self.events() if event["data"] and event["data"]["type"] == "data"]
+        return [(event["data"]["readings"][0]["value"], event["revision"]) for event in data]
+
+    def _time(self, minute):
+        minute = self.minute + 1 if minute is None else minute
+        self.minute = max(self.minute, minute)
+        return at(minute)

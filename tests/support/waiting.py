@@ -1,0 +1,10 @@
+import time
+
+
+def until(condition, timeout=30, what=None):
+    """Return the first true result of `condition`."""
+    deadline = time.monotonic() + timeout
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"timed out waiting for {what or condition}"
+        time.sleep(0.02)
+    return result

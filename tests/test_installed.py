@@ -1,0 +1,67 @@
+"""The package as users install it, away from the checkout."""
+
+import shutil
+import site
+import subprocess
+import sys
+import venv
+
+import pytest
+
+from tests.support.description import ROOT
+from tests.support.process import ServiceProcess
+
+pytestmark = pytest.mark.timeout(600)
+
+
+def call(*command, cwd=None):
+    return subprocess.run(command, cwd=cwd, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def repository_of_the_work_tree(folder):
+    ignored = shutil.ignore_patterns(".*", "__pycache__", "dist", "fieldcodec-data", "tests")
+    shutil.copytree(ROOT, folder, ignore=ignored)
+    shutil.copy(ROOT / ".gitignore", folder)
+    for arguments in (["init", "-q"], ["add", "."], ["commit", "-qm", "Work tree"]):
+        call("git", "-c", "user.name=test", "-c", "user.email=test@example.invalid", *arguments, cwd=folder)
+    return folder
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_package_runs_the_demo(tmp_path, source):
+    repository = repository_of_the_work_tree(tmp_path / "repository")
+    package = f"git+{repository.as_uri()}"
+    if source == "wheel":
+        call(sys.executable, "-m", "build", "--outdir", tmp_path, repository)
+        (package,) = tmp_path.glob("*.whl")
+
+    # The new environment borrows our dependencies. Their folder's own .pth files are not read,
+    # so the checkout stays out of sight.
+    prefix = tmp_path / "environment"
+    venv.create(prefix)
+    call(
+        sys.executable,
+        "-m",
+        "pip",
+        "--python",
+        prefix / "bin/python",
+        "install",
+        "--quiet",
+        "--no-deps",
+        package,
+    )
+    (packages,) = prefix.glob("lib/python*/site-packages")
+    (packages / "borrowed.pth").write_text("\n".join(site.getsitepackages()))
+    shutil.rmtree(repository)
+    assert str(prefix) in call(
+        prefix / "bin/python", "-c", "import server; print(server.__file__)", cwd=tmp_path
+    )
+
+    demo = ServiceProcess(tmp_path, prefix / "bin/fieldcodec")
+    try:
+        api = demo.launch("demo", "--port", 0)
+        assert all(value in demo.output for value in ("2.6304", "120020", "69.44"))
+        assert api.request("GET", "/openapi.yaml").content == (ROOT / "openapi.yaml").read_bytes()
+        assert demo.stop() == 0
+    finally:
+        demo.close()

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 
 from codec.base import Codec, CodecError, Context, Decoded, Direction, Encoded, Json
-from codec.registry import get, names
+from codec.explanation import Explanation, explain_frame
+from codec.registry import get, loadable, names
 from codec.validation import check_json
 
 __all__ = [
@@ -12,10 +13,13 @@ __all__ = [
     "CodecError",
     "Decoded",
     "Encoded",
+    "Explanation",
     "decode",
     "encode",
     "encode_with_warnings",
+    "explain",
     "get",
+    "loadable",
     "names",
 ]
 
@@ -26,12 +30,14 @@ def decode(
     name: str, payload: bytes, direction: Direction = "uplink", context: Context | None = None
 ) -> Decoded:
     """Read one whole frame. `context` holds what the frame does not, such as its channels' ranges."""
-    protocol = get(name)
-    if not isinstance(payload, bytes | bytearray | memoryview):
-        raise CodecError(f"payload: must be bytes, not {type(payload).__name__}")
-    payload = bytes(payload)
-    _check_size(payload)
-    return protocol.decode(payload, _direction(direction), _context(context))
+    return get(name).decode(_payload(payload), _direction(direction), _context(context))
+
+
+def explain(
+    name: str, payload: bytes, direction: Direction = "uplink", context: Context | None = None
+) -> Explanation:
+    """Show each field's place and value. A broken frame is no error: it is shown as far as it goes."""
+    return explain_frame(get(name), _payload(payload), _direction(direction), _context(context))
 
 
 def encode(name: str, data: Json, direction: Direction = "downlink", context: Context | None = None) -> bytes:
@@ -50,6 +56,14 @@ def encode_with_warnings(
     encoded = protocol.encode(data, _direction(direction), _context(context))
     _check_size(encoded.payload)
     return encoded
+
+
+def _payload(payload: bytes) -> bytes:
+    if not isinstance(payload, bytes | bytearray | memoryview):
+        raise CodecError(f"payload: must be bytes, not {type(payload).__name__}")
+    payload = bytes(payload)
+    _check_size(payload)
+    return payload
 
 
 def _check_size(payload: bytes) -> None:

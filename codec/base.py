@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from construct import Construct
+
 Json = dict[str, Any]
 Context = Mapping[str, Any]
 Direction = Literal["uplink", "downlink"]
@@ -30,6 +32,14 @@ class Encoded:
     warnings: list[str] = field(default_factory=list)
 
 
+@dataclass(frozen=True, slots=True)
+class Layout:
+    """The schema that reads a whole frame, and the parameters that it is parsed with."""
+
+    schema: Construct
+    params: Json = field(default_factory=dict)
+
+
 class Codec(ABC):
     """One protocol in both directions. Bad input raises CodecError and nothing else."""
 
@@ -49,6 +59,14 @@ class Codec(ABC):
     @abstractmethod
     def commands(self) -> dict[str, Json]:
         """A self-contained JSON Schema for each command that the device takes, by name."""
+
+    @abstractmethod
+    def layout(self, payload: bytes, direction: Direction, context: Context) -> Layout:
+        """What `decode` parses this frame with; explanations derive from it. The frame may be broken."""
+
+    def meaning(self, name: str, data: Json) -> str | None:
+        """What the named field stands for in the decoded `data`, where its plain value does not say."""
+        return None
 
     def identifies(self, payload: bytes) -> bool:
         """Whether this uplink proves that its sender speaks this protocol."""

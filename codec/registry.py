@@ -1,19 +1,60 @@
-"""Every codec, by name."""
+"""Every codec, by name: ours, and those that other packages offer through an entry point."""
+
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
 
 from codec.base import Codec, CodecError
-from codec.gd20w import Gd20w
 from codec.validation import shortened
 
-_CODECS: dict[str, Codec] = {codec.name: codec for codec in (Gd20w(),)}
+ENTRY_POINT_GROUP = "fieldcodec.codecs"
+
+_BUILT_IN = {
+    "dcon": "codec.dcon:Dcon",
+    "gd20w": "codec.gd20w:Gd20w",
+    "lorawan": "codec.lorawan:Lorawan",
+    "modbus-ascii": "codec.modbus:ModbusAscii",
+    "modbus-rtu": "codec.modbus:ModbusRtu",
+    "modbus-tcp": "codec.modbus:ModbusTcp",
+    "wdpro": "codec.wdpro:Wdpro",
+    "wisco": "codec.wisco:Wisco",
+}
 
 
 def names() -> list[str]:
-    return sorted(_CODECS)
+    return sorted(_entries())
 
 
 def get(name: str) -> Codec:
     if not isinstance(name, str):
         raise CodecError(f"a codec's name must be one of {', '.join(names())}")
-    if name not in _CODECS:
+    if name not in _BUILT_IN and name not in _entries():
         raise CodecError(f"unknown codec '{shortened(name)}'; the codecs are {', '.join(names())}")
-    return _CODECS[name]
+    return _load(name)
+
+
+def loadable() -> list[Codec]:
+    """Every codec but those of broken packages, which must not take the others down."""
+    codecs = []
+    for name in names():
+        try:
+            codecs.append(_load(name))
+        except CodecError:
+            continue
+    return codecs
+
+
+@cache
+def _entries() -> dict[str, str]:
+    return {entry.name: entry.value for entry in entry_points(group=ENTRY_POINT_GROUP)} | _BUILT_IN
+
+
+@cache
+def _load(name: str) -> Codec:
+    target = _BUILT_IN.get(name) or _entries()[name]
+    try:
+        protocol = EntryPoint(name, target, ENTRY_POINT_GROUP).load()()
+    except Exception as error:  # Another package's import can fail in any way.
+        raise CodecError(f"the codec '{name}' cannot be loaded from {target}: {error!r}") from error
+    if not isinstance(protocol, Codec) or getattr(protocol, "name", None) != name:
+        raise CodecError(f"{target} must be a Codec class with the name '{name}'")
+    return protocol

@@ -40,6 +40,8 @@ def load_config(path: Path | None = None, **flags: Any) -> Config:
         return checked(Config, flags)
     try:
         settings = _expand(_read_toml(path), "")
+        if settings.get("data") == "":
+            raise Invalid("data: must not be empty")
         if isinstance(settings.get("data"), str):
             settings["data"] = path.parent / settings["data"]
         if "data" in flags:

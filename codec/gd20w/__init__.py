@@ -1,8 +1,9 @@
 """WIKA GD-20-W, a LoRaWAN gas density sensor. Section numbers refer to WIKA's protocol description."""
 
-from codec.base import Codec, CodecError, Context, Decoded, Direction, Encoded, Json
+from codec.base import Codec, CodecError, Context, Decoded, Direction, Encoded, Json, Layout
 from codec.gd20w.commands import COMMANDS
 from codec.gd20w.downlink import decode_downlink, encode_downlink
+from codec.gd20w.frames import DOWNLINK, UPLINK
 from codec.gd20w.scaling import Sensor
 from codec.gd20w.tables import MEASURANDS, PRODUCT_ID, UNITS
 from codec.gd20w.uplink_decoding import decode_uplink
@@ -27,6 +28,9 @@ class Gd20w(Codec):
 
     def commands(self) -> dict[str, Json]:
         return {name: json_schema(model) for name, model in COMMANDS.items()}
+
+    def layout(self, payload: bytes, direction: Direction, context: Context) -> Layout:
+        return Layout(UPLINK if direction == "uplink" else DOWNLINK)
 
     def identifies(self, payload: bytes) -> bool:
         try:

@@ -7,8 +7,8 @@ from typing import Any
 import construct as c
 
 from codec.base import Json
+from codec.constructs import Binary32, Bitmap, Inline, Named, PaddedText, Quiet, Record, Repeated, Trailing
 from codec.gd20w import tables
-from codec.schema import Binary32, Bitmap, Inline, Named, PaddedText, Quiet, Record, Repeated, Trailing
 
 
 class Version(c.Adapter):  # type: ignore[misc]

@@ -20,7 +20,7 @@ def codec_named(spelling: str) -> str:
 
 
 def identified_codec(payload: bytes) -> str | None:
-    return next((name for name in codec.names() if codec.get(name).identifies(payload)), None)
+    return next((protocol.name for protocol in codec.loadable() if protocol.identifies(payload)), None)
 
 
 def offer_codec(connection: sa.Connection, device: Device, name: str | None, source: CodecSource) -> bool:

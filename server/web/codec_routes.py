@@ -20,7 +20,7 @@ routes = Blueprint("codecs", __name__, url_prefix="/v1/codecs")
 
 @routes.get("")
 def list_codecs() -> Json:
-    return {"codecs": [describe_codec(name) for name in codec.names()]}
+    return {"codecs": [describe_codec(protocol.name) for protocol in codec.loadable()]}
 
 
 @routes.get("/<name>")

@@ -3,12 +3,12 @@ import pytest
 from pydantic import BaseModel, ValidationError
 
 import codec
-from codec import CodecError, schema
+from codec import CodecError, constructs, schema
 from codec.validation import Strict, sentences, validated
 
-FRAME = schema.Record(
-    "kind" / schema.Named(c.Byte, {1: "one"}, closed=True),
-    "items" / schema.Repeated(schema.Record("word" / c.Int16ub), most=2),
+FRAME = constructs.Record(
+    "kind" / constructs.Named(c.Byte, {1: "one"}, closed=True),
+    "items" / constructs.Repeated(constructs.Record("word" / c.Int16ub), most=2),
 )
 
 

@@ -1,0 +1,256 @@
+"""A device's register map: replies into named values, and named values into requests."""
+
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from codec.base import CodecError, Decoded, Json
+from codec.registers.point import MAX_LENGTH, Point
+from codec.registers.spelling import unknown
+from codec.registers.tables import TABLES
+from codec.registers.values import read_value, value_items
+from codec.validation import MAX_SENTENCES, capped, shortened
+
+MAX_POINTS = 5000
+
+#: {table: {address: item}}; an item is a 16-bit number, or a bool in the coil and discrete tables.
+Image = dict[str, dict[int, int]]
+
+
+@dataclass(frozen=True, slots=True)
+class Read:
+    table: str
+    address: int
+    count: int
+
+
+@dataclass(frozen=True, slots=True)
+class Write:
+    table: str
+    address: int
+    items: list[int]
+    #: What was rounded or overwritten; for the user's eyes.
+    warnings: list[str] = field(default_factory=list, compare=False)
+
+
+class RegisterMap:
+    """Points that do not overlap, by name.
+
+    A built-in map may bring its device's model: `interpret` reworks what `read` found, and `expand`
+    turns what `writes` and `image` are given into points' values. `always_read` names the points
+    that `interpret` needs beside any others.
+    """
+
+    def __init__(
+        self,
+        points: Iterable[Point],
+        *,
+        interpret: Callable[[Decoded], Decoded] | None = None,
+        expand: Callable[[Json], Json] | None = None,
+        always_read: Sequence[str] = (),
+    ) -> None:
+        self.points = tuple(points)
+        if not 1 <= len(self.points) <= MAX_POINTS:
+            raise CodecError(f"a map must have 1 to {MAX_POINTS} points")
+        if faults := list(conflicts([(f"point {n}", point) for n, point in enumerate(self.points, 1)])):
+            raise CodecError(*capped(faults))
+        self.by_name = {point.name: point for point in self.points}
+        self._interpret, self._expand, self._always_read = interpret, expand, always_read
+        in_order = sorted(self.points, key=_address)
+        self._by_table = {table: [point for point in in_order if point.table == table] for table in TABLES}
+
+    def read(self, table: str, address: int, items: Sequence[int]) -> Decoded:
+        """The values of the points that lie wholly inside the registers or bits from `address` on."""
+        if table not in TABLES:
+            raise CodecError(unknown("table", table, TABLES))
+        most = 1 if TABLES[table].holds_bits else 0xFFFF
+        if not all(isinstance(item, int) and 0 <= item <= most for item in items):
+            raise CodecError(f"each item of the {table} table must be 0 to {most}")
+        values: Json = {}
+        warnings: list[str] = []
+        end = address + len(items)
+        for point in self._touching(table, address, end):
+            if address <= point.address and point.end <= end:
+                value = read_value(point, items[point.address - address : point.end - address], warnings)
+                values[point.name] = {"value": value, "unit": point.unit}
+            else:
+                warnings.append(
+                    f"{point.name}: takes addresses {point.address} to {point.end - 1}, "
+                    "and only some of them are here, so it has no value"
+                )
+        if items and not values and not warnings:
+            warnings.append(f"the map has no point at {table} addresses {address} to {end - 1}")
+        decoded = Decoded({"values": values}, warnings)
+        return self._interpret(decoded) if self._interpret else decoded
+
+    def reads(self, names: Iterable[str] | None = None, max_gap: int = 0) -> list[Read]:
+        """The requests that fetch these points, or all that can be read.
+
+        A request may span `max_gap` addresses that nobody asked for, but never a write-only point.
+        """
+        if names is None:
+            wanted = {point.name for point in self.points if "r" in point.access}
+        else:
+            wanted = {point.name for point in self._named([*names, *self._always_read], "r")}
+        reads: list[Read] = []
+        for table, points in self._by_table.items():
+            for start, end in _spans([point for point in points if point.name in wanted]):
+                last = reads[-1] if reads and reads[-1].table == table else None
+                if last and end - last.address <= TABLES[table].most_read:
+                    gap = last.address + last.count, start
+                    if start - gap[0] <= max_gap and all(
+                        "r" in p.access for p in self._touching(table, *gap)
+                    ):
+                        start = reads.pop().address
+                reads.append(Read(table, start, end - start))
+        return reads
+
+    def writes(self, values: Mapping[str, Any], current: Image | None = None) -> list[Write]:
+        """The requests that set these values, in the order given, since a "save" must come last.
+
+        A register is written whole, so the points that share one are given together, unless `current`
+        holds what the register was just read as.
+        """
+        notes: dict[str, list[str]] = {}
+        given = self._packed(values, notes, limited=True)
+        if not given:
+            raise CodecError("values: name at least one point to write")
+        image = self._completed(given, current or {}, notes)
+        rank = {point.name: index for index, (point, _) in enumerate(given)}
+        ranked: list[tuple[int, Write]] = []
+        for table, points in self._by_table.items():
+            runs: list[tuple[int, int]] = []
+            for start, end in _spans([point for point in points if point.name in rank]):
+                if runs and runs[-1][1] == start and end - runs[-1][0] <= TABLES[table].most_written:
+                    start = runs.pop()[0]
+                runs.append((start, end))
+            for start, end in runs:
+                names = [point.name for point in self._touching(table, start, end) if point.name in rank]
+                items = [image[table][address] for address in range(start, end)]
+                write = Write(table, start, items, [note for name in names for note in notes[name]])
+                ranked.append((min(rank[name] for name in names), write))
+        return [write for _, write in sorted(ranked, key=lambda pair: pair[0])]
+
+    def image(self, values: Mapping[str, Any]) -> Image:
+        """What a device with these values holds, whatever their access and limits. Null is "no value"."""
+        return _merged(self._packed(values, {}, limited=False))
+
+    def _touching(self, table: str, start: int, end: int) -> list[Point]:
+        points = self._by_table[table]
+        first, last = (bisect_left(points, at, key=_address) for at in (start - MAX_LENGTH, end))
+        return [point for point in points[first:last] if point.end > start] if start < end else []
+
+    def _named(self, names: Iterable[str], access: str) -> list[Point]:
+        points, faults = [], []
+        for name in names:
+            point = self.by_name.get(name)
+            if point is None:
+                faults.append(unknown("point", name, self.by_name))
+            elif access not in point.access:
+                faults.append(f"{name}: is {'read' if access == 'w' else 'write'}-only")
+            else:
+                points.append(point)
+            if len(faults) > MAX_SENTENCES:
+                break
+        if faults:
+            raise CodecError(*capped(faults))
+        return points
+
+    def _packed(
+        self, values: Mapping[str, Any], notes: dict[str, list[str]], *, limited: bool
+    ) -> list[tuple[Point, list[int]]]:
+        if not isinstance(values, Mapping):
+            raise CodecError("values: must be an object of names and values")
+        packed, faults = [], []
+        for name, value in (self._expand(dict(values)) if self._expand else values).items():
+            try:
+                (point,) = self._named([name], "w" if limited else "")
+                notes[name] = []
+                packed.append((point, value_items(point, _bare(point, value), notes[name], limited=limited)))
+            except CodecError as error:
+                faults += error.errors
+            if len(faults) > MAX_SENTENCES:
+                break
+        if faults:
+            raise CodecError(*capped(faults))
+        return packed
+
+    def _completed(
+        self, given: list[tuple[Point, list[int]]], current: Image, notes: dict[str, list[str]]
+    ) -> Image:
+        """The given points' registers, with the bits that they do not own."""
+        image = _merged(given)
+        names = {point.name for point, _ in given}
+        fields = {(p.table, at): p for p, _ in given if p.bit is not None for at in range(p.address, p.end)}
+        faults = []
+        for (table, address), point in fields.items():
+            sharers = self._touching(table, address, address + 1)
+            owned = sum(p.masks[address - p.address] for p in sharers if p.name in names)
+            missing = [p.name for p in sharers if p.name not in names and p.masks[address - p.address]]
+            if address in current.get(table, {}):
+                image[table][address] |= current[table][address] & ~owned
+            elif missing:
+                faults.append(
+                    f"{point.name}: shares register {address} with {', '.join(missing)}, "
+                    "which the write would overwrite; give them together"
+                )
+            elif owned != 0xFFFF:
+                notes[point.name].append(
+                    f"{point.name}: the bits of register {address} that the map does not name are written as 0"
+                )
+        if faults:
+            raise CodecError(*capped(faults))
+        return image
+
+
+def conflicts(placed: Iterable[tuple[str, Point]]) -> Iterator[str]:
+    """Repeated names and overlaps among points, each given with its place, such as "line 3"."""
+    names: dict[str, str] = {}
+    owners: dict[tuple[str, int], list[tuple[int, str]]] = {}
+    for place, point in placed:
+        if point.name in names:
+            yield f"{place}: the name '{shortened(point.name)}' is already used by {names[point.name]}"
+        names.setdefault(point.name, place)
+        for address, mask in enumerate(point.masks, point.address):
+            others = owners.setdefault((point.table, address), [])
+            if other := next((other for taken, other in others if taken & mask), None):
+                yield f"{place}: '{shortened(point.name)}' overlaps {other} at {point.table} address {address}"
+                break
+            if mask:
+                others.append((mask, f"'{shortened(point.name)}' ({place})"))
+
+
+def _address(point: Point) -> int:
+    return point.address
+
+
+def _spans(points: list[Point]) -> list[tuple[int, int]]:
+    """The start and end of each stretch that must travel whole, for points in address order."""
+    spans: list[tuple[int, int]] = []
+    for point in points:
+        if spans and point.address < spans[-1][1]:
+            spans[-1] = spans[-1][0], max(spans[-1][1], point.end)
+        else:
+            spans.append((point.address, point.end))
+    return spans
+
+
+def _bare(point: Point, value: Any) -> Any:
+    """A value may come as `read` gave it, with its unit."""
+    if not isinstance(value, dict) or "value" not in value or not value.keys() <= {"value", "unit"}:
+        return value
+    if value.get("unit") not in (None, point.unit):
+        raise CodecError(
+            f"{point.name}: " + (f"the unit must be {point.unit}" if point.unit else "has no unit")
+        )
+    return value["value"]
+
+
+def _merged(packed: list[tuple[Point, list[int]]]) -> Image:
+    image: Image = {}
+    for point, items in packed:
+        table = image.setdefault(point.table, {})
+        for address, item in enumerate(items, point.address):
+            table[address] = bool(item) if TABLES[point.table].holds_bits else table.get(address, 0) | item
+    return image

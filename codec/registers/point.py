@@ -1,0 +1,194 @@
+"""One named value of a device: where it lies, and what its raw number means."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import construct as c
+
+from codec.base import CodecError
+from codec.registers import layouts
+from codec.registers.layouts import FLOATS, INTEGERS, NUMBERS, ORDERS, REGISTER_BITS, SEQUENCES, TYPES
+from codec.registers.spelling import unknown
+from codec.registers.tables import LAST_ADDRESS, TABLES
+
+ACCESSES = ("r", "w", "rw")
+MAX_NAME_LENGTH = 100
+MAX_LENGTH = TABLES["holding"].most_written
+
+Number = int | float
+
+
+@dataclass(frozen=True)
+class Point:
+    """value = raw * scale + offset. A point that makes no sense raises CodecError with every fault."""
+
+    name: str
+    table: str
+    address: int
+    #: Empty for the table's own: bool or uint16.
+    type: str = ""
+    order: str = "ABCD"
+    scale: Number = 1
+    offset: Number = 0
+    unit: str | None = None
+    #: r, w or rw; empty for all that the table allows.
+    access: str = ""
+    #: The lowest bit of a flag or a bit field, from 0, and the field's width.
+    bit: int | None = None
+    bits: int = 1
+    #: The registers that a string or bytes take.
+    length: int | None = None
+    enum: Mapping[int, str] = field(default_factory=dict, hash=False)
+    #: The raw number that stands for "no value"; for a float also its big-endian bytes.
+    no_value: Number | bytes | None = None
+    #: Limits for writes, in the point's unit.
+    min: Number | None = None
+    max: Number | None = None
+
+    def __post_init__(self) -> None:
+        if table := TABLES.get(self.table):
+            is_flag = table.holds_bits or (self.bit is not None and self.bits == 1 and not self.enum)
+            object.__setattr__(self, "type", self.type or ("bool" if is_flag else "uint16"))
+            object.__setattr__(self, "access", self.access or ("rw" if table.most_written else "r"))
+        faults = list(self._word_faults()) or list(self._place_faults()) or list(self._meaning_faults())
+        if faults:
+            raise CodecError(*faults)
+
+    @cached_property
+    def count(self) -> int:
+        """How many registers or bits of its table it takes."""
+        return int(NUMBERS[self.type].sizeof()) // 2 if self.type in NUMBERS else self.length or 1
+
+    @property
+    def end(self) -> int:
+        return self.address + self.count
+
+    @cached_property
+    def schema(self) -> c.Construct:
+        """Its raw value in the bytes of its registers. A coil counts as a register that holds 0 or 1."""
+        return layouts.value_schema(self.type, self.order, self.count, self.bit, self.bits)
+
+    @cached_property
+    def masks(self) -> list[int]:
+        """The bits that it owns in each of its registers."""
+        if self.bit is None:
+            return [0xFFFF] * self.count
+        return self.pack(self.wrapped(-1))
+
+    @cached_property
+    def raw_range(self) -> range:
+        """The raw numbers that an integer or a bool can hold."""
+        size: int = 1 << (self.bits if self.bit is not None else REGISTER_BITS * self.count)
+        return range(-size // 2, size // 2) if self.type.startswith("int") else range(size)
+
+    @cached_property
+    def marker(self) -> Any:
+        """`no_value` as the schema reads it, so that 0x8000 and -32768 are the same int16."""
+        if self.no_value is None:
+            return None
+        if isinstance(self.no_value, bytes):
+            return FLOATS[self.type].parse(self.no_value)
+        return self.unpack(
+            self.pack(self.no_value if self.type in FLOATS else self.wrapped(int(self.no_value)))
+        )
+
+    @property
+    def is_scaled(self) -> bool:
+        return self.scale != 1 or self.offset != 0
+
+    def wrapped(self, pattern: int) -> int:
+        """The raw number that has these bits."""
+        low, stop = self.raw_range.start, self.raw_range.stop
+        return (pattern - low) % (stop - low) + low
+
+    def unpack(self, items: Sequence[int]) -> Any:
+        return self.schema.parse(layouts.registers(self.count).build(items))
+
+    def pack(self, raw: Any) -> list[int]:
+        return list(layouts.registers(self.count).parse(self.schema.build(raw)))
+
+    def scaled(self, raw: Number) -> Fraction:
+        return exact(raw) * exact(self.scale) + exact(self.offset)
+
+    def unscaled(self, value: Number) -> Fraction:
+        return (exact(value) - exact(self.offset)) / exact(self.scale)
+
+    def _word_faults(self) -> Iterator[str]:
+        if not 0 < len(self.name) <= MAX_NAME_LENGTH or not self.name.isprintable():
+            yield f"the name must be 1 to {MAX_NAME_LENGTH} printable characters"
+        if self.unit and (len(self.unit) > MAX_NAME_LENGTH or not self.unit.isprintable()):
+            yield f"the unit must be at most {MAX_NAME_LENGTH} printable characters"
+        for what, word, choices in (
+            ("table", self.table, tuple(TABLES)),
+            ("type", self.type or "bool", TYPES),
+            ("order", self.order, ORDERS),
+            ("access", self.access or "r", ACCESSES),
+        ):
+            if word not in choices:
+                yield unknown(what, word, choices)
+
+    def _place_faults(self) -> Iterator[str]:
+        table = TABLES[self.table]
+        if not 0 <= self.address <= LAST_ADDRESS - self.count + 1:
+            yield f"the address must be 0 to {LAST_ADDRESS - self.count + 1} for this type"
+        if "w" in self.access and not table.most_written:
+            yield f"the {self.table} table cannot be written, so access must be r"
+        if table.holds_bits and (self.type != "bool" or self.bit is not None):
+            yield f"the {self.table} table holds single bits, so the type must be bool, without a bit number"
+        if self.type in SEQUENCES:
+            if not 1 <= (self.length or 0) <= MAX_LENGTH:
+                yield f"type {self.type} needs a length of 1 to {MAX_LENGTH} registers"
+            if self.order not in ("ABCD", "BADC"):
+                yield f"type {self.type} has no word order; use ABCD, or BADC for swapped bytes"
+        elif self.length not in (None, size := self.count if self.type in NUMBERS else 1):
+            yield f"the length of type {self.type} is {size}, not {self.length}"
+        if self.bit is None:
+            if self.bits != 1:
+                yield "bits needs bit, the number of the field's lowest bit"
+        elif self.type != "bool" and self.type not in INTEGERS:
+            yield f"type {self.type} cannot be a bit field"
+        elif self.type == "bool" and self.bits != 1:
+            yield "a bool is one bit; use uint16 for a wider field"
+        elif self.bit < 0 or self.bits < 1 or self.bit + self.bits > REGISTER_BITS * self.count:
+            yield f"the field must lie within bits 0 to {REGISTER_BITS * self.count - 1}"
+
+    def _meaning_faults(self) -> Iterator[str]:
+        if self.scale == 0:
+            yield "the scale cannot be 0"
+        if self.type not in NUMBERS and (
+            self.is_scaled or (self.no_value, self.min, self.max) != (None,) * 3
+        ):
+            yield f"type {self.type} takes no scale, offset, no_value, min or max"
+        elif self.no_value is not None and not self._holds_marker(self.no_value):
+            yield f"no_value is not a raw number that this {self.type} can hold"
+        if self.min is not None and self.max is not None and self.min > self.max:
+            yield "min is above max"
+        if not self.enum:
+            return
+        if self.type in FLOATS or self.type in SEQUENCES or self.is_scaled:
+            yield "an enum needs a bool or an integer, without scale or offset"
+        elif any(number not in (range(2) if self.type == "bool" else self.raw_range) for number in self.enum):
+            yield f"the enum has a number that this {self.type} cannot hold"
+        if len(set(self.enum.values())) < len(self.enum):
+            yield "the enum gives one name to two numbers"
+
+    def _holds_marker(self, marker: Number | bytes) -> bool:
+        if isinstance(marker, bytes):
+            return self.type in FLOATS and len(marker) == 2 * self.count
+        if self.type in INTEGERS:
+            size = self.raw_range.stop - self.raw_range.start
+            return -size // 2 <= marker < size and marker == int(marker)
+        try:
+            self.pack(marker)
+        except (c.ConstructError, OverflowError):
+            return False
+        return math.isfinite(marker)
+
+
+def exact(number: Number) -> Fraction:
+    """The decimal that a number is written as: 0.1 is one tenth, not the float nearest to it."""
+    return Fraction(number if isinstance(number, int) else repr(number))

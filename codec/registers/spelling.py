@@ -1,0 +1,29 @@
+"""Matching the words that people type."""
+
+import difflib
+import unicodedata
+from collections.abc import Collection
+
+from codec.validation import one_of, shortened
+
+_MOST_LISTED = 20
+
+
+def folded(word: str) -> str:
+    """A word without what typists vary: letter case, width, spaces, hyphens and underscores."""
+    plain = unicodedata.normalize("NFKC", word).casefold()
+    return "".join(letter for letter in plain if letter.isalnum())
+
+
+def closest(word: str, choices: Collection[str], cutoff: float = 0.6) -> str | None:
+    by_fold = {folded(choice): choice for choice in choices}
+    matches = difflib.get_close_matches(folded(word[:100]), by_fold, n=1, cutoff=cutoff)
+    return by_fold[matches[0]] if matches else None
+
+
+def unknown(what: str, word: object, choices: Collection[str]) -> str:
+    """A sentence such as "unknown type 'flaot32'; did you mean 'float32'?"."""
+    start = f"unknown {what} '{shortened(str(word))}'"
+    if match := closest(str(word), choices):
+        return f"{start}; did you mean '{match}'?"
+    return f"{start}; it {one_of(choices)}" if 0 < len(choices) <= _MOST_LISTED else start

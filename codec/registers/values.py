@@ -1,0 +1,137 @@
+"""Between a point's registers and its value in the user's unit."""
+
+import math
+import sys
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import construct as c
+
+from codec.base import CodecError
+from codec.hexadecimal import parse_hex
+from codec.registers.layouts import FLOATS, INTEGERS
+from codec.registers.point import Number, Point, exact
+from codec.registers.spelling import unknown
+
+_LARGEST = Fraction(sys.float_info.max)
+
+
+def read_value(point: Point, items: Sequence[int], warnings: list[str]) -> Any:
+    raw = point.unpack(items)
+    if point.type == "string":
+        return raw
+    if point.type == "bytes":
+        return raw.hex()
+    if point.type == "bool":
+        return point.enum.get(int(bool(raw)), bool(raw))
+    if point.no_value is not None and raw == point.marker:
+        warnings.append(f"{point.name}: the device sent its marker for no value")
+        return None
+    # Binary32 gives NaN and infinity as text.
+    if isinstance(raw, str) or not math.isfinite(raw):
+        warnings.append(f"{point.name}: the device sent NaN or infinity, so there is no value")
+        return None
+    if point.enum:
+        if raw not in point.enum:
+            warnings.append(f"{point.name}: the map has no name for {raw}")
+        return point.enum.get(raw, raw)
+    if not point.is_scaled:
+        return raw
+    value = point.scaled(raw)
+    if abs(value) > _LARGEST:
+        warnings.append(f"{point.name}: is too large a number once scaled; check the type and order")
+        return None
+    number = _plain(point, value)
+    if point.type in INTEGERS and abs(exact(number) - value) * 2 >= abs(exact(point.scale)):
+        warnings.append(f"{point.name}: the raw number {raw} has more digits than the scaled value keeps")
+    return number
+
+
+def value_items(point: Point, value: Any, warnings: list[str], *, limited: bool) -> list[int]:
+    """The point's registers, other bits zero. `limited` is for writes: min, max and the enum bind."""
+    try:
+        return point.pack(_raw(point, value, warnings, limited))
+    except CodecError as error:
+        raise CodecError(*(f"{point.name}: {fault}" for fault in error.errors)) from None
+
+
+def _raw(point: Point, value: Any, warnings: list[str], limited: bool) -> Any:
+    if point.enum and isinstance(value, str):
+        numbers = {name: number for number, name in point.enum.items()}
+        if value not in numbers:
+            raise CodecError(unknown("value", value, numbers))
+        value = numbers[value]
+    if point.type == "bool":
+        if not isinstance(value, int) or value not in (0, 1):
+            raise CodecError("must be true or false")
+        return int(value)
+    if point.type == "string":
+        if not isinstance(value, str) or len(value) > 2 * point.count or max(value, default="") > "\xff":
+            raise CodecError(f"must be text of at most {2 * point.count} Latin-1 characters")
+        return value
+    if point.type == "bytes":
+        if not isinstance(value, str) or len(content := parse_hex(value)) != 2 * point.count:
+            raise CodecError(f"must be {2 * point.count} bytes in hex")
+        return content
+    if value is None and not limited and (point.no_value is not None or point.type in FLOATS):
+        return math.nan if point.no_value is None else point.marker
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) <= sys.float_info.max:
+        raise CodecError("must be a name from its enum, or a number" if point.enum else "must be a number")
+    if limited and point.enum and value not in point.enum:
+        raise CodecError(unknown("value", value, [f"{name} ({n})" for n, name in point.enum.items()]))
+    return _raw_number(point, value, warnings, limited)
+
+
+def _raw_number(point: Point, value: Number, warnings: list[str], limited: bool) -> Number:
+    _check_range(point, exact(value), limited)
+    wanted = point.unscaled(value)
+    if point.type in INTEGERS:
+        raw: Number = math.floor(abs(wanted) + Fraction(1, 2)) * (-1 if wanted < 0 else 1)
+    else:
+        try:
+            raw = point.unpack(point.pack(float(wanted)))
+        except (c.ConstructError, OverflowError):
+            raise CodecError(f"is too large for a {point.type}") from None
+    if point.no_value is not None and raw == point.marker:
+        raise CodecError(f"{_shown(point, exact(value))} would be sent as the marker for no value")
+    if (sent := point.scaled(raw)) != exact(value):
+        rounding = f"{_shown(point, exact(value))} is rounded to {_shown(point, sent)}"
+        try:
+            _check_range(point, sent, limited)
+        except CodecError as error:
+            raise CodecError(f"{rounding}, but {error}") from None
+        warnings.append(f"{point.name}: {rounding}")
+    return raw
+
+
+def _check_range(point: Point, value: Fraction, limited: bool) -> None:
+    low, high = -_LARGEST, _LARGEST
+    if point.type in INTEGERS:
+        low, high = sorted(point.scaled(raw) for raw in (point.raw_range[0], point.raw_range[-1]))
+    if limited and point.min is not None:
+        low = max(low, exact(point.min))
+    if limited and point.max is not None:
+        high = min(high, exact(point.max))
+    if low <= value <= high:
+        return
+    if low == -_LARGEST:
+        raise CodecError(f"must be at most {_shown(point, high)}")
+    if high == _LARGEST:
+        raise CodecError(f"must be at least {_shown(point, low)}")
+    raise CodecError(f"must be {_bare(low)} to {_shown(point, high)}")
+
+
+def _plain(point: Point, value: Fraction) -> Number:
+    """A point's values are all whole or all floats, so that a database column keeps one type."""
+    whole = point.type in INTEGERS and point.scale % 1 == 0 and point.offset % 1 == 0
+    return int(value) if whole else float(value)
+
+
+def _bare(value: Fraction) -> Number:
+    is_whole = value.denominator == 1 and abs(value) <= 2**64
+    return int(value) if is_whole else float(max(-_LARGEST, min(value, _LARGEST)))
+
+
+def _shown(point: Point, value: Fraction) -> str:
+    return f"{_bare(value)} {point.unit or ''}".rstrip()

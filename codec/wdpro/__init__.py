@@ -1,0 +1,106 @@
+"""PATLITE WD PRO receivers' socket protocol (WDR-PRO). Section numbers refer to the application note."""
+
+from typing import Any
+
+from codec import schema
+from codec.base import Codec, CodecError, Context, Decoded, Direction, Encoded, Json, Layout
+from codec.validation import Strict, json_schema, one_of, validated
+from codec.wdpro.bodies import ZERO_ADDRESS
+from codec.wdpro.frames import COMMAND_CODES, FRAMES, TYPES
+from codec.wdpro.messages import COMMANDS, MESSAGES
+from codec.wdpro.models import message_model
+
+__all__ = ["Wdpro"]
+
+_OTHER: dict[Direction, Direction] = {"uplink": "downlink", "downlink": "uplink"}
+# The fields whose meaning is decoded beside them.
+_MEANINGS = {"time_raw": "time", "user_name_hex": "user_name"}
+
+
+class _Clock(Strict):
+    now: float | None
+
+
+class Wdpro(Codec):
+    name = "wdpro"
+    title = "PATLITE WD PRO signal tower receiver"
+
+    def decode(self, payload: bytes, direction: Direction, context: Context) -> Decoded:
+        now = validated(_Clock, {"now": context.get("now")}, at=("context",)).now
+        warnings: list[str] = []
+        try:
+            data = schema.parse(FRAMES[direction], payload, warnings=warnings, now=now)
+        except CodecError as error:
+            if _parses(payload, other := _OTHER[direction]):
+                raise CodecError(
+                    f"{error}; this is a valid {other}, so set the direction to {other}"
+                ) from error
+            raise
+        return Decoded(data, warnings + _doubts(data))
+
+    def encode(self, data: Json, direction: Direction, context: Context) -> Encoded:
+        message = _completed(_without_nulls(data), direction)
+        model = message_model(message["type"], message["command"], message.get("status") == "ok")
+        validated(model, message)
+        payload = schema.build(FRAMES[direction], message)
+        return Encoded(payload, self.decode(payload, direction, context).warnings)
+
+    def commands(self) -> dict[str, Json]:
+        return {name: json_schema(message_model("request", name)) for name in COMMANDS}
+
+    def layout(self, payload: bytes, direction: Direction, context: Context) -> Layout:
+        return Layout(FRAMES[direction])
+
+    def meaning(self, name: str, data: Json) -> str | None:
+        if name == "serial.hex":
+            return (data["serial"] or {}).get("text")
+        if name.startswith(("tower.", "inputs")) and data.get("connection") == "disconnected":
+            return "not valid: the transmitter is disconnected"
+        return data.get(_MEANINGS[name]) if name in _MEANINGS else None
+
+
+def _parses(payload: bytes, direction: Direction) -> bool:
+    try:
+        schema.parse(FRAMES[direction], payload)
+    except CodecError:
+        return False
+    return True
+
+
+def _doubts(data: Json) -> list[str]:
+    """What is odd about a message as a whole; single fields warn for themselves."""
+    doubts = []
+    command = COMMANDS.get(data["command"])
+    if "unparsed" in data and isinstance(data["command"], str):
+        doubts.append("unparsed: the status is not success, so the bytes after it are kept but not read")
+    if data["type"] == "request" and command:
+        if command.for_receiver and data["ieee_address"] != ZERO_ADDRESS:
+            doubts.append("ieee_address: should be all zeros in a request for the receiver itself")
+        if not command.for_receiver and data["ieee_address"] == ZERO_ADDRESS:
+            doubts.append("ieee_address: is all zeros, but this request is for a transmitter")
+    return doubts
+
+
+def _without_nulls(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_nulls(item) for key, item in value.items() if item is not None}
+    return [_without_nulls(item) for item in value] if isinstance(value, list) else value
+
+
+def _completed(data: Json, direction: Direction) -> Json:
+    """`data` with a sound type and command, which choose its model. A status left out is ok."""
+    kinds, command = list(TYPES[direction].numbers), data.get("command")
+    if "type" in data:
+        if data["type"] not in kinds:
+            hint = f"; this one's direction is {_OTHER[direction]}" if data["type"] in list(MESSAGES) else ""
+            raise CodecError(f"type: {one_of(kinds)} when the direction is {direction}{hint}")
+        kinds = [data["type"]]
+    if type(command) is int and len(kinds) > 1:
+        raise CodecError("type: is required when the command is a number")
+    for kind in kinds:
+        try:
+            COMMAND_CODES[kind].check(command)
+        except ValueError:
+            continue
+        return {"type": kind, **({"status": "ok"} if kind == "response" else {}), **data}
+    raise CodecError(f"command: {one_of(name for kind in kinds for name in MESSAGES[kind])}")

@@ -7,9 +7,9 @@ from typing import Any
 
 from codec.base import CodecError, Decoded, Json
 from codec.registers.point import MAX_LENGTH, Point
-from codec.registers.spelling import unknown
 from codec.registers.tables import TABLES
 from codec.registers.values import read_value, value_items
+from codec.spelling import unknown
 from codec.validation import MAX_SENTENCES, capped, shortened
 
 MAX_POINTS = 5000
@@ -49,12 +49,15 @@ class RegisterMap:
         interpret: Callable[[Decoded], Decoded] | None = None,
         expand: Callable[[Json], Json] | None = None,
         always_read: Sequence[str] = (),
+        warnings: Iterable[str] = (),
     ) -> None:
         self.points = tuple(points)
         if not 1 <= len(self.points) <= MAX_POINTS:
             raise CodecError(f"a map must have 1 to {MAX_POINTS} points")
         if faults := list(conflicts([(f"point {n}", point) for n, point in enumerate(self.points, 1)])):
             raise CodecError(*capped(faults))
+        #: What was assumed in reading the map's file; to be shown once.
+        self.warnings = tuple(warnings)
         self.by_name = {point.name: point for point in self.points}
         self._interpret, self._expand, self._always_read = interpret, expand, always_read
         in_order = sorted(self.points, key=_address)

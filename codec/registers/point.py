@@ -12,8 +12,8 @@ import construct as c
 from codec.base import CodecError
 from codec.registers import layouts
 from codec.registers.layouts import FLOATS, INTEGERS, NUMBERS, ORDERS, REGISTER_BITS, SEQUENCES, TYPES
-from codec.registers.spelling import unknown
 from codec.registers.tables import LAST_ADDRESS, TABLES
+from codec.spelling import unknown
 
 ACCESSES = ("r", "w", "rw")
 MAX_NAME_LENGTH = 100

@@ -1,0 +1,52 @@
+"""Addresses as manuals print them."""
+
+import re
+import unicodedata
+
+from codec.base import CodecError
+from codec.registers.tables import LAST_ADDRESS, TABLES
+from codec.validation import shortened
+
+_HEX = re.compile(r"0x([0-9a-f]{1,16})|([0-9a-f]{1,16}) ?h", re.IGNORECASE)
+_REFERENCE = re.compile(r"([0-9]{1,6})(?:\.0|,0)?(?: ?[-~\u2013] ?([0-9]{1,6}))?")
+_BY_PREFIX = {table.prefix: name for name, table in TABLES.items()}
+
+
+def hex_number(text: str) -> int | None:
+    """0x0191 or 0191H; None for any other spelling."""
+    match = _HEX.fullmatch(unicodedata.normalize("NFKC", text))
+    return int(match[1] or match[2], 16) if match else None
+
+
+def is_six_digits(reference: object) -> bool:
+    match = _REFERENCE.fullmatch(str(reference))
+    return match is not None and len(match[1]) == 6
+
+
+def parse_reference(text: str, table: str | None, among_six_digits: bool) -> tuple[str, int, int | None]:
+    """The table and address of 30001 or 300001, and the count if it is a range such as 30001-30002.
+
+    Spreadsheets drop leading zeros, so a short number is a coil's.
+    """
+    match = _REFERENCE.fullmatch(unicodedata.normalize("NFKC", text))
+    if not match:
+        raise CodecError(f"'{shortened(text)}' is not a number of 5 or 6 digits, such as 30001 or 400001")
+    digits = match[1]
+    if len(digits) == 5 and digits[0] != "0" and among_six_digits:
+        if table is None:
+            raise CodecError(f"{digits} among 6-digit references could be coil 0{digits}; give its table")
+        if table == "coil":
+            digits = f"0{digits}"
+    digits = digits.zfill(5)
+    found, number = _BY_PREFIX.get(digits[0]), int(digits[1:])
+    if found is None:
+        raise CodecError(f"{digits} must start with 0 (coil), 1 (discrete), 3 (input) or 4 (holding)")
+    if table not in (None, found):
+        raise CodecError(f"{digits} is in the {found} table, but the table is given as {table}")
+    if not 1 <= number <= LAST_ADDRESS + 1:
+        raise CodecError(f"{digits} must number its item from 1 to {LAST_ADDRESS + 1}")
+    return found, number - 1, int(match[2]) - int(match[1]) + 1 if match[2] else None
+
+
+def looks_like_reference(table: str, address: int) -> bool:
+    return address > 10_000 and str(address)[0] == TABLES[table].prefix

@@ -1,0 +1,22 @@
+"""The one reader of CSV as spreadsheets save it.
+
+`read_sheet` is for files with a header and `read_grid` for those without.
+"""
+
+from codec.spreadsheet.grid import MAX_BYTES, MAX_ROWS, Grid, Line, file_text, read_grid
+from codec.spreadsheet.numbers import parse_number
+from codec.spreadsheet.sheet import NOTE_COLUMNS, Row, Sheet, read_sheet
+
+__all__ = [
+    "MAX_BYTES",
+    "MAX_ROWS",
+    "NOTE_COLUMNS",
+    "Grid",
+    "Line",
+    "Row",
+    "Sheet",
+    "file_text",
+    "parse_number",
+    "read_grid",
+    "read_sheet",
+]

@@ -1,0 +1,110 @@
+"""A file's bytes as rows of cells."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+from codec.base import CodecError
+from codec.text_encoding import decode_legacy_text, plain_lines
+
+MAX_BYTES = 8 * 2**20
+MAX_ROWS = 100_000
+MAX_COLUMNS = 256
+#: How many filled rows are searched for the delimiter and the header.
+HEAD_ROWS = 50
+
+# Commas come last, because they also occur inside the cells of the other two.
+_DELIMITERS = "\t;,"
+_SEP_LINE = re.compile(r'"?sep=([^\w"\n])"?[,;\t ]*\n', re.IGNORECASE)
+_WORKBOOKS = {b"PK\x03\x04": "an .xlsx or .ods workbook", b"\xd0\xcf\x11\xe0": "an .xls workbook"}
+_END = "\0"
+
+
+@dataclass(frozen=True, slots=True)
+class Line:
+    """A row that is not blank: the line where it starts, and its trimmed cells up to the last filled one."""
+
+    line: int
+    cells: list[str]
+
+
+@dataclass(frozen=True, slots=True)
+class Grid:
+    rows: list[Line]
+    delimiter: str
+    warnings: list[str]
+
+
+def file_text(
+    content: bytes | str, encoding: str | None = None, max_bytes: int = MAX_BYTES
+) -> tuple[str, list[str]]:
+    """A text file with plain line ends, and a warning if its code page was inferred."""
+    if len(content) > max_bytes:
+        raise CodecError(f"the file is larger than the limit of {max_bytes} bytes")
+    if isinstance(content, str):
+        text, inferred = plain_lines(content), None
+    else:
+        for start, kind in _WORKBOOKS.items():
+            if content.startswith(start):
+                raise CodecError(f"this is {kind}, not text; save the sheet as CSV UTF-8")
+        text, inferred = decode_legacy_text(content, encoding)
+    if _END in text:
+        line = text.count("\n", 0, text.index(_END)) + 1
+        raise CodecError(f"line {line} has a NUL byte, so this is not text; save the file as UTF-8")
+    warnings = [f"the file is not UTF-8 and was read as {inferred}; if that is wrong, name its encoding"]
+    # DOS programs end a file with Ctrl-Z.
+    return text.removesuffix("\x1a"), warnings if inferred else []
+
+
+def _split_rows(head: list[Line]) -> int:
+    return sum(len(row.cells) > 1 for row in head)
+
+
+def read_grid(
+    content: bytes | str, encoding: str | None = None, fit: Callable[[list[Line]], int] = _split_rows
+) -> Grid:
+    """Every filled row. Without a `sep=` line, the delimiter is the one whose first rows `fit` best."""
+    text, warnings = file_text(content, encoding)
+    if declared := _SEP_LINE.match(text):
+        delimiter, text = declared[1], text[declared.end() - 1 :]
+    else:
+        delimiter = max(_DELIMITERS, key=lambda candidate: fit(_head(text, candidate)))
+    rows = list(islice(_rows(text, delimiter), MAX_ROWS + 1))
+    if len(rows) > MAX_ROWS:
+        raise CodecError(f"the file has more than {MAX_ROWS} rows")
+    return Grid(rows, delimiter, warnings)
+
+
+def _head(text: str, delimiter: str) -> list[Line]:
+    head: list[Line] = []
+    try:
+        for row in islice(_rows(text, delimiter), HEAD_ROWS):
+            head.append(row)
+    except CodecError:
+        pass  # It is reported if this delimiter is the one.
+    return head
+
+
+def _rows(text: str, delimiter: str) -> Iterator[Line]:
+    # The csv module lets an open quote swallow the rest of the file; then it swallows the end mark too.
+    reader = csv.reader(io.StringIO(f"{text}\n{_END}"), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if cells == [_END]:
+                return
+            if cells and cells[-1].endswith(_END):
+                raise CodecError(f"line {line}: a quotation mark is never closed")
+            trimmed = [cell.replace("\u200b", "").replace("\ufeff", "").strip() for cell in cells]
+            while trimmed and not trimmed[-1]:
+                trimmed.pop()
+            if len(trimmed) > MAX_COLUMNS:
+                raise CodecError(f"line {line}: has more than {MAX_COLUMNS} columns")
+            if trimmed:
+                yield Line(line, trimmed)
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise CodecError(f"line {line}: a cell is too long; is a quotation mark left open?") from error

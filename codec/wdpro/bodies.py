@@ -78,16 +78,13 @@ _SERIAL_INPUT = Record(
     "hex" / c.Default(Hex(c.this.length), ""),
     "padding" / c.Default(Hex(lambda this: SERIAL_INPUT_BYTES - this.length), ""),
 )
-_SIGNALS = "signals" / Inline(
-    Signals(
-        Record(
-            "tower" / c.Default(_tower(tower.SOCKET, "off"), {}),
-            "connection" / c.Default(Choice(tower.CONNECTION), "connected"),
-            "inputs" / c.Default(Inputs(), tower.inputs_of(0)),
-            "serial" / c.Default(SerialData(_SERIAL_INPUT, 0, SERIAL_INPUT_BYTES), {}),
-        )
-    )
+SIGNALS = Record(
+    "tower" / c.Default(_tower(tower.SOCKET, "off"), {}),
+    "connection" / c.Default(Choice(tower.CONNECTION), "connected"),
+    "inputs" / c.Default(Inputs(), tower.inputs_of(0)),
+    "serial" / c.Default(SerialData(_SERIAL_INPUT, 0, SERIAL_INPUT_BYTES), {}),
 )
+_SIGNALS = "signals" / Inline(Signals(SIGNALS))
 _COUNTER = "counter" / c.Int32ub
 _DISPLAY = "tower" / c.Default(_tower(tower.CONTROL, "wired"), {})
 

@@ -1,6 +1,6 @@
 """Checks for messages as JSON, derived from the layouts. They also yield the commands' JSON Schemas."""
 
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Annotated, Any, Literal
 
 import construct as c
@@ -41,6 +41,11 @@ def message_model(kind: str, command: str | int, succeeded: bool = True) -> type
     return _model(_title(str(command)), members, known.description if known else None)
 
 
+@cache
+def record_model(record: Record | Interpreted) -> type[Strict]:
+    return _model("Fields", _members(record))
+
+
 def _title(name: str) -> str:
     return _TITLES.get(name, name.replace("_", " ").capitalize())
 
@@ -76,7 +81,7 @@ def _annotation(node: c.Construct) -> Any:
     if isinstance(node, c.Default | Trailing):
         return _annotation(node.subcon)
     if isinstance(node, Record | Interpreted):
-        return _model("Fields", _members(node))
+        return record_model(node)
     if isinstance(node, c.Array):
         item = _annotation(node.subcon)
         return list[item]  # type: ignore[valid-type]

@@ -1,0 +1,146 @@
+"""One set of messages under three framings."""
+
+from functools import lru_cache
+
+import construct as c
+
+from codec.base import Codec, CodecError, Context, Decoded, Direction, Encoded, Json, Layout
+from codec.hexadecimal import parse_hex
+from codec.modbus import encoding, frames, mapping
+from codec.modbus.decoding import interpret
+from codec.modbus.framer import AsciiFramer, ModbusFramer, RtuFramer, TcpFramer
+from codec.modbus.meanings import meaning_of
+from codec.modbus.models import Header, TcpHeader, command_schemas
+from codec.modbus.pairing import pair
+from codec.registers import RegisterMap
+from codec.schema import build, parse
+
+_MAX_REQUEST_CHARACTERS = 4096
+
+
+class Modbus(Codec):
+    framer: type[ModbusFramer]
+    #: Whether units follow a serial line's rules, where 0 is a broadcast.
+    serial = True
+    _schemas: frames.Schemas
+    _header: type[Header] = Header
+
+    def decode(self, payload: bytes, direction: Direction, context: Context) -> Decoded:
+        return self._decode(payload, direction, self._request(direction, context), mapping.map_of(context))
+
+    def encode(self, data: Json, direction: Direction, context: Context) -> Encoded:
+        request, register_map = self._request(direction, context), mapping.map_of(context)
+        warnings: list[str] = []
+        data = mapping.with_items(encoding.present(data), direction, request, register_map, warnings)
+        if request:
+            data = encoding.with_echo(data, request)
+        message, claims = encoding.buildable(data, direction, self._header, register_map is not None)
+        payload = build(self._schemas[direction], message)
+        # Reading it back applies the rules that span fields, so that both ways refuse and warn alike.
+        built = self._read(payload, direction)
+        _complete(built, request, register_map if "values" in claims else None)
+        encoding.check_claims(message, claims, built.data, request)
+        return Encoded(payload, warnings + built.warnings)
+
+    def commands(self) -> dict[str, Json]:
+        return command_schemas(self._header)
+
+    def layout(self, payload: bytes, direction: Direction, context: Context) -> Layout:
+        return Layout(self._schemas[direction])
+
+    def meaning(self, name: str, data: Json) -> str | None:
+        return meaning_of(name, data)
+
+    def envelope(self, payload: bytes) -> Json:
+        """The header of a frame whose framing is sound, and the rest unread as `data`.
+
+        A server needs no more to refuse a request that does not decode.
+        """
+        return dict(parse(self._schemas[None], payload))
+
+    def _decode(
+        self, payload: bytes, direction: Direction, request: Json | None, register_map: RegisterMap | None
+    ) -> Decoded:
+        try:
+            decoded = self._read(payload, direction)
+        except CodecError as error:
+            raise type(error)(*error.errors, *self._hints(error, payload, direction)) from error
+        _complete(decoded, request, register_map)
+        return decoded
+
+    def _read(self, payload: bytes, direction: Direction) -> Decoded:
+        message = parse(self._schemas[direction], payload)
+        return Decoded(message, interpret(message, direction, self.serial))
+
+    def _hints(self, error: CodecError, payload: bytes, direction: Direction) -> list[str]:
+        other: Direction = "downlink" if direction == "uplink" else "uplink"
+        try:
+            self._read(payload, other)
+        except CodecError:
+            pass
+        else:
+            kind = "request" if other == "downlink" else "reply"
+            return [f"the frame is a valid {kind}; use the direction '{other}'"]
+        # Damage to a count or a code derails the layout before the checksum is reached.
+        if isinstance(error.__cause__, c.ConstructError) and not isinstance(error.__cause__, c.ChecksumError):
+            try:
+                self.envelope(payload)
+            except CodecError as damage:
+                if isinstance(damage.__cause__, c.ChecksumError):
+                    return [f"if the frame is whole, it is damaged: {damage}"]
+        return []
+
+    def _request(self, direction: Direction, context: Context) -> Json | None:
+        text = context.get("request")
+        if text is None or direction == "downlink":
+            return None
+        if not isinstance(text, str) or len(text) > _MAX_REQUEST_CHARACTERS:
+            raise CodecError(f"context.request: must be hex, of {_MAX_REQUEST_CHARACTERS} characters at most")
+        try:
+            return _decoded_request(self, text)
+        except CodecError as error:
+            raise CodecError(*(f"context.request: {fault}" for fault in error.errors)) from error
+
+    def _request_bytes(self, text: str) -> bytes:
+        return parse_hex(text)
+
+
+@lru_cache(maxsize=1024)
+def _decoded_request(protocol: Modbus, text: str) -> Json:
+    """A poll repeats its requests. The result is shared, so callers must not change it."""
+    return protocol._decode(protocol._request_bytes(text), "downlink", None, None).data
+
+
+def _complete(decoded: Decoded, request: Json | None, register_map: RegisterMap | None) -> None:
+    if request:
+        pair(decoded.data, request, decoded.warnings)
+    if register_map:
+        mapping.add_values(decoded.data, register_map, decoded.warnings)
+
+
+class ModbusRtu(Modbus):
+    name = "modbus-rtu"
+    title = "Modbus RTU"
+    framer = RtuFramer
+    _schemas = frames.RTU
+
+
+class ModbusAscii(Modbus):
+    name = "modbus-ascii"
+    title = "Modbus ASCII"
+    framer = AsciiFramer
+    _schemas = frames.ASCII
+
+    def _request_bytes(self, text: str) -> bytes:
+        """The request may also be pasted as it reads, from its colon on."""
+        line = text.strip().encode("ascii", "replace")
+        return line if line.startswith(frames.ASCII_START) else parse_hex(text)
+
+
+class ModbusTcp(Modbus):
+    name = "modbus-tcp"
+    title = "Modbus TCP"
+    framer = TcpFramer
+    serial = False
+    _schemas = frames.TCP
+    _header = TcpHeader

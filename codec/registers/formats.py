@@ -8,8 +8,8 @@ from codec.base import CodecError
 from codec.registers.model import RegisterMap
 from codec.registers.rows import Entry, build_map
 from codec.registers.vocabulary import COLUMN_ALIASES, COLUMNS, NUMERIC_COLUMNS
-from codec.spelling import unknown
 from codec.spreadsheet import NOTE_COLUMNS, read_sheet
+from codec.spreadsheet.spelling import unknown
 from codec.validation import MAX_SENTENCES, capped, shortened
 
 _TOML_START = re.compile(
@@ -53,7 +53,7 @@ def from_csv(text: str, warnings: Sequence[str] = ()) -> RegisterMap:
 
 def from_toml(text: str, warnings: Sequence[str] = ()) -> RegisterMap:
     try:
-        document = tomllib.loads(text)
+        document = tomllib.loads(text.replace("\xa0", " "))  # Web pages paste no-break spaces.
     except tomllib.TOMLDecodeError as error:
         raise CodecError(f"the map is not valid TOML: {str(error)[-200:]}") from error
     except (RecursionError, ValueError) as error:

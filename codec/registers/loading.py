@@ -7,8 +7,8 @@ from codec.base import CodecError
 from codec.registers.built_in import BUILT_IN
 from codec.registers.formats import from_csv, from_rows, from_toml, looks_like_toml
 from codec.registers.model import MAX_POINTS, RegisterMap
-from codec.spelling import unknown
 from codec.spreadsheet import file_text
+from codec.spreadsheet.spelling import unknown
 from codec.validation import shortened
 
 MAX_MAP_BYTES = 2**20

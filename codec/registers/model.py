@@ -9,10 +9,12 @@ from codec.base import CodecError, Decoded, Json
 from codec.registers.point import MAX_LENGTH, Point
 from codec.registers.tables import TABLES
 from codec.registers.values import read_value, value_items
-from codec.spelling import unknown
+from codec.spreadsheet.spelling import unknown
 from codec.validation import MAX_SENTENCES, capped, shortened
 
 MAX_POINTS = 5000
+# Each did-you-mean searches every name, which is slow in a large map.
+_MOST_HINTS = 5
 
 #: {table: {address: item}}; an item is a 16-bit number, or a bool in the coil and discrete tables.
 Image = dict[str, dict[int, int]]
@@ -144,12 +146,14 @@ class RegisterMap:
         first, last = (bisect_left(points, at, key=_address) for at in (start - MAX_LENGTH, end))
         return [point for point in points[first:last] if point.end > start] if start < end else []
 
-    def _named(self, names: Iterable[str], access: str) -> list[Point]:
+    def _named(self, names: Iterable[str], access: str, suggest: bool = True) -> list[Point]:
         points, faults = [], []
         for name in names:
             point = self.by_name.get(name)
             if point is None:
-                faults.append(unknown("point", name, self.by_name))
+                faults.append(
+                    unknown("point", name, self.by_name if suggest and len(faults) < _MOST_HINTS else ())
+                )
             elif access not in point.access:
                 faults.append(f"{name}: is {'read' if access == 'w' else 'write'}-only")
             else:
@@ -168,7 +172,7 @@ class RegisterMap:
         packed, faults = [], []
         for name, value in (self._expand(dict(values)) if self._expand else values).items():
             try:
-                (point,) = self._named([name], "w" if limited else "")
+                (point,) = self._named([name], "w" if limited else "", len(faults) < _MOST_HINTS)
                 notes[name] = []
                 packed.append((point, value_items(point, _bare(point, value), notes[name], limited=limited)))
             except CodecError as error:
@@ -200,7 +204,7 @@ class RegisterMap:
                 )
             elif owned != 0xFFFF:
                 notes[point.name].append(
-                    f"{point.name}: the bits of register {address} that the map does not name are written as 0"
+                    f"{point.name}: the unmapped bits of register {address} are written as 0"
                 )
         if faults:
             raise CodecError(*capped(faults))
@@ -212,16 +216,17 @@ def conflicts(placed: Iterable[tuple[str, Point]]) -> Iterator[str]:
     names: dict[str, str] = {}
     owners: dict[tuple[str, int], list[tuple[int, str]]] = {}
     for place, point in placed:
+        name = shortened(point.name)
         if point.name in names:
-            yield f"{place}: the name '{shortened(point.name)}' is already used by {names[point.name]}"
+            yield f"{place}: the name '{name}' is already used by {names[point.name]}"
         names.setdefault(point.name, place)
         for address, mask in enumerate(point.masks, point.address):
             others = owners.setdefault((point.table, address), [])
             if other := next((other for taken, other in others if taken & mask), None):
-                yield f"{place}: '{shortened(point.name)}' overlaps {other} at {point.table} address {address}"
+                yield f"{place}: '{name}' overlaps {other} at {point.table} address {address}"
                 break
             if mask:
-                others.append((mask, f"'{shortened(point.name)}' ({place})"))
+                others.append((mask, f"'{name}' ({place})"))
 
 
 def _address(point: Point) -> int:

@@ -1,6 +1,7 @@
 """One named value of a device: where it lies, and what its raw number means."""
 
 import math
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -13,7 +14,7 @@ from codec.base import CodecError
 from codec.registers import layouts
 from codec.registers.layouts import FLOATS, INTEGERS, NUMBERS, ORDERS, REGISTER_BITS, SEQUENCES, TYPES
 from codec.registers.tables import LAST_ADDRESS, TABLES
-from codec.spelling import unknown
+from codec.spreadsheet.spelling import unknown
 
 ACCESSES = ("r", "w", "rw")
 MAX_NAME_LENGTH = 100
@@ -118,9 +119,9 @@ class Point:
         return (exact(value) - exact(self.offset)) / exact(self.scale)
 
     def _word_faults(self) -> Iterator[str]:
-        if not 0 < len(self.name) <= MAX_NAME_LENGTH or not self.name.isprintable():
+        if not 0 < len(self.name) <= MAX_NAME_LENGTH or not is_plain_text(self.name):
             yield f"the name must be 1 to {MAX_NAME_LENGTH} printable characters"
-        if self.unit and (len(self.unit) > MAX_NAME_LENGTH or not self.unit.isprintable()):
+        if self.unit and (len(self.unit) > MAX_NAME_LENGTH or not is_plain_text(self.unit)):
             yield f"the unit must be at most {MAX_NAME_LENGTH} printable characters"
         for what, word, choices in (
             ("table", self.table, tuple(TABLES)),
@@ -187,6 +188,11 @@ class Point:
         except (c.ConstructError, OverflowError):
             return False
         return math.isfinite(marker)
+
+
+def is_plain_text(text: str) -> bool:
+    """Unlike `isprintable`, this lets through the joiners of Persian, Indic scripts and emoji."""
+    return all(x in "\u200c\u200d" or unicodedata.category(x) not in ("Cc", "Cf", "Cs") for x in text)
 
 
 def exact(number: Number) -> Fraction:

@@ -10,14 +10,16 @@ from codec.base import CodecError, Json
 from codec.registers.addresses import hex_number, is_six_digits, looks_like_reference, parse_reference
 from codec.registers.layouts import FLOATS
 from codec.registers.model import MAX_POINTS, RegisterMap, conflicts
-from codec.registers.point import MAX_NAME_LENGTH, Number, Point
+from codec.registers.point import MAX_NAME_LENGTH, Number, Point, is_plain_text
 from codec.registers.vocabulary import COLUMN_ALIASES, COLUMNS, NUMERIC_COLUMNS, SPELLINGS, WORDS
-from codec.spelling import folded, unknown
 from codec.spreadsheet import NOTE_COLUMNS, parse_number
+from codec.spreadsheet.spelling import folded, unknown
 from codec.validation import MAX_SENTENCES, capped, shortened
 
 MAX_ENUM_NAMES = 1000
 
+# Manuals print a dash where a column does not apply.
+_BLANKS = (None, "", "-", "\u2013", "\u2014")
 _KEYS = {folded(key): column for key, column in (COLUMN_ALIASES | {c: c for c in COLUMNS}).items()}
 # A separator counts only before the next number, so that names may hold commas.
 _ENUM_SEPARATOR = re.compile(r"[|;,\n](?= {0,9}-?[0-9][0-9a-fA-FxXhH]{0,17} {0,9}[=:])")
@@ -77,7 +79,7 @@ def _point(entry: Entry, decimal_mark: str | None, six_digits: bool) -> Point:
                 faults.append(f"{place}: {unknown('key', key, COLUMNS)}")
         elif column in given:
             faults.append(f"{place}: {column} is given twice")
-        elif cell is not None and cell != "":
+        elif cell not in _BLANKS:
             given[column] = cell
             try:
                 fields[column] = _field(column, cell, decimal_mark)
@@ -120,7 +122,9 @@ def _assembled(fields: Json, given: Json, six_digits: bool) -> Point:
     point = Point(**fields)
     if count not in (None, point.count):
         raise CodecError(f"reference {reference} spans {count} registers, but the point takes {point.count}")
-    if isinstance(point.no_value, int) and point.type in FLOATS and point.marker != point.no_value:
+    # TOML turns an unquoted 0x7F7FFFFF into a plain number, which would never match.
+    marker = given.get("no_value")
+    if point.type in FLOATS and isinstance(marker, int) and 0 < marker != point.marker:
         raise CodecError(f'no_value: a {point.type} cannot hold it; quote a bit pattern, as in "0x7F7FFFFF"')
     return point
 
@@ -188,7 +192,7 @@ def _enum(cell: object) -> dict[int, str]:
         name = pair[1].strip() if len(pair) == 2 and isinstance(pair[1], str) else ""
         if not name or (isinstance(cell, str) and ("=" in name or "|" in name)):
             raise CodecError("must pair numbers with names, as in 0=off|1=on")
-        if len(name) > MAX_NAME_LENGTH or not name.isprintable():
+        if len(name) > MAX_NAME_LENGTH or not is_plain_text(name):
             raise CodecError(f"'{shortened(name)}' must be at most {MAX_NAME_LENGTH} printable characters")
         number = _whole_number(pair[0].strip() if isinstance(pair[0], str) else pair[0])
         if number in names:

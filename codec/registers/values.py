@@ -12,7 +12,7 @@ from codec.base import CodecError
 from codec.hexadecimal import parse_hex
 from codec.registers.layouts import FLOATS, INTEGERS
 from codec.registers.point import Number, Point, exact
-from codec.spelling import unknown
+from codec.spreadsheet.spelling import unknown
 
 _LARGEST = Fraction(sys.float_info.max)
 

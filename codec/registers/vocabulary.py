@@ -5,7 +5,7 @@ from dataclasses import fields
 from codec.registers.layouts import ORDERS, TYPES
 from codec.registers.point import ACCESSES, Point
 from codec.registers.tables import TABLES
-from codec.spelling import folded
+from codec.spreadsheet.spelling import folded
 
 COLUMNS = (*(field.name for field in fields(Point)), "reference")
 NUMERIC_COLUMNS = ("scale", "offset", "no_value", "min", "max")

@@ -11,7 +11,8 @@ from codec.validation import shortened
 _MAX_LENGTH = 64
 _SPELLINGS = {
     mark: re.compile(
-        rf"[+-]?(?=[{mark}]?\d)(\d*|[1-9]\d{{0,2}}([{group} '])\d{{3}}(\2\d{{3}})*)([{mark}]\d*)?(e[+-]?\d{{1,3}})?",
+        rf"[+-]?(?=[{mark}]?\d)(\d*|[1-9]\d{{0,2}}([{group} '])\d{{3}}(\2\d{{3}})*)"
+        rf"([{mark}]\d*)?(e[+-]?\d{{1,3}})?",
         re.ASCII,
     )
     for mark, group in (".,", ",.")

@@ -4,9 +4,9 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from codec.base import CodecError
-from codec.spelling import folded, unknown
 from codec.spreadsheet.grid import HEAD_ROWS, Line, read_grid
 from codec.spreadsheet.numbers import find_decimal_mark, parse_number
+from codec.spreadsheet.spelling import folded, unknown
 from codec.validation import capped, shortened
 
 #: Columns for people, which any file may have.

@@ -12,6 +12,8 @@ from codec.spreadsheet import NOTE_COLUMNS, read_sheet
 from codec.spreadsheet.spelling import unknown
 from codec.validation import MAX_SENTENCES, capped, shortened
 
+# tomllib's time and memory grow with the square of a dotted key's length.
+_MOST_DOTS = 100
 _TOML_START = re.compile(
     r"^[ \t]*(\[\[[\w \t\"]+\]\][ \t]*(#.*)?$|\[points[.\]]|points[ \t]*=)", re.MULTILINE
 )
@@ -52,13 +54,16 @@ def from_csv(text: str, warnings: Sequence[str] = ()) -> RegisterMap:
 
 
 def from_toml(text: str, warnings: Sequence[str] = ()) -> RegisterMap:
+    lines = text.split("\n")
+    for number, line in enumerate(lines, 1):
+        if line.count(".") > _MOST_DOTS:
+            raise CodecError(f"line {number}: has more than {_MOST_DOTS} dots; write one point to a line")
     try:
         document = tomllib.loads(text.replace("\xa0", " "))  # Web pages paste no-break spaces.
     except tomllib.TOMLDecodeError as error:
         raise CodecError(f"the map is not valid TOML: {str(error)[-200:]}") from error
     except (RecursionError, ValueError) as error:
         raise CodecError("the map has values nested too deeply or a number too long to read") from error
-    lines = text.split("\n")
     strays = [key for key in document if key not in ("points", "title", *NOTE_COLUMNS)][:MAX_SENTENCES]
     faults = [f"{_first_use(key, lines)}{unknown('key', key, ['points', 'title'])}" for key in strays]
     rows = document.get("points", [])

@@ -147,7 +147,8 @@ class RegisterMap:
         return [point for point in points[first:last] if point.end > start] if start < end else []
 
     def _named(self, names: Iterable[str], access: str, suggest: bool = True) -> list[Point]:
-        points, faults = [], []
+        points = []
+        faults: list[str] = []
         for name in names:
             point = self.by_name.get(name)
             if point is None:
@@ -169,7 +170,8 @@ class RegisterMap:
     ) -> list[tuple[Point, list[int]]]:
         if not isinstance(values, Mapping):
             raise CodecError("values: must be an object of names and values")
-        packed, faults = [], []
+        packed = []
+        faults: list[str] = []
         for name, value in (self._expand(dict(values)) if self._expand else values).items():
             try:
                 (point,) = self._named([name], "w" if limited else "", len(faults) < _MOST_HINTS)

@@ -82,6 +82,7 @@ def test_references(reference, place):
         ("[[points]]\nname=x", "line 2"),
         ("[[point]]\nname='x'", "line 1: unknown key 'point'; did you mean 'points'"),
         ("points = " + "[" * 5000, "nested too deeply"),
+        ("[[points]]\n" + "a." * 101 + "a = 1", "line 2: has more than 100 dots"),
         ("maps/meter.csv", "looks like a file's path"),
         ("dl220", "did you mean 'dl2200'"),
         ("name\n" + "x" * 2**20, "larger than the limit"),

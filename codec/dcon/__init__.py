@@ -1,0 +1,102 @@
+"""DCON as the ICP DAS WDT-03 watchdog card speaks it. Section numbers refer to the card's manual."""
+
+from pydantic import ConfigDict
+
+from codec.base import Codec, CodecError, Context, Decoded, Direction, Encoded, Json, Layout
+from codec.dcon.framer import DconFramer
+from codec.dcon.frames import REQUEST, REQUEST_DELIMITER
+from codec.dcon.models import COMMANDS
+from codec.dcon.quantities import QUANTITIES
+from codec.dcon.replies import decode_reply, encode_reply, reply_schema
+from codec.dcon.requests import decode_request, encode_request
+from codec.text_constructs import fits, pasted_request
+from codec.validation import Strict, json_schema, validated
+
+__all__ = ["Dcon", "DconFramer"]
+
+_DELIMITERS_OF_REFUSALS = {"invalid_command": "refused", "host_watchdog_tripped": "ignored: watchdog tripped"}
+
+
+class _Settings(Strict):
+    model_config = ConfigDict(extra="ignore")
+    checksum: bool | None = None
+    request: str | None = None
+
+
+class Dcon(Codec):
+    name = "dcon"
+    title = "DCON (ICP DAS WDT-03 watchdog card)"
+
+    def decode(self, payload: bytes, direction: Direction, context: Context) -> Decoded:
+        checksum, request = _settings(context, direction)
+        try:
+            decoded = _decode(payload, direction, checksum, request)
+        except CodecError as error:
+            raise CodecError(*error.errors, *_hints(payload, direction, checksum, request)) from error
+        # A checksum looks like data: !0182 is status 82, or a plain !01. Only the setting can tell.
+        unsure = direction == "uplink" and not request and context.get("checksum") is None
+        if unsure and _decodes(payload, direction, True, None):
+            decoded.warnings.append("the last two digits may be a checksum; set context.checksum to say so")
+        return decoded
+
+    def encode(self, data: Json, direction: Direction, context: Context) -> Encoded:
+        checksum, request = _settings(context, direction)
+        return (
+            encode_reply(data, checksum, request) if direction == "uplink" else encode_request(data, checksum)
+        )
+
+    def commands(self) -> dict[str, Json]:
+        return {name: json_schema(model) for name, model in COMMANDS.items()}
+
+    def layout(self, payload: bytes, direction: Direction, context: Context) -> Layout:
+        checksum, request = _settings(context, direction)
+        schema = reply_schema(payload, checksum, request) if direction == "uplink" else REQUEST
+        return Layout(schema, {"checksum": checksum})
+
+    def meaning(self, name: str, data: Json) -> str | None:
+        if name == "delimiter":
+            return _DELIMITERS_OF_REFUSALS.get(data.get("error", ""))
+        quantity = QUANTITIES.get(name)
+        if quantity is None or (value := data.get(quantity.key)) is None:
+            return None
+        if quantity.unit:
+            return f"{value} {quantity.unit}"
+        return ", ".join("on" if on else "off" for on in (value if isinstance(value, list) else [value]))
+
+
+def _settings(context: Context, direction: Direction) -> tuple[bool, Json | None]:
+    settings = validated(_Settings, dict(context), at=("context",))
+    checksum = bool(settings.checksum)
+    if settings.request is None or direction == "downlink":
+        return checksum, None
+    try:
+        request = pasted_request(settings.request, REQUEST_DELIMITER.initials)
+        # Commands have fixed lengths, so one that is typed without its checksum is still certain.
+        return checksum, decode_request(request, checksum and not fits(REQUEST, request, checksum=False)).data
+    except CodecError as error:
+        raise CodecError(*(f"context.request: {fault}" for fault in error.errors)) from error
+
+
+def _decode(payload: bytes, direction: Direction, checksum: bool, request: Json | None) -> Decoded:
+    return (
+        decode_reply(payload, checksum, request)
+        if direction == "uplink"
+        else decode_request(payload, checksum)
+    )
+
+
+def _decodes(payload: bytes, direction: Direction, checksum: bool, request: Json | None) -> bool:
+    try:
+        _decode(payload, direction, checksum, request)
+    except CodecError:
+        return False
+    return True
+
+
+def _hints(payload: bytes, direction: Direction, checksum: bool, request: Json | None) -> list[str]:
+    other: Direction = "downlink" if direction == "uplink" else "uplink"
+    if _decodes(payload, other, checksum, None):
+        return [f"it is a valid {other}; decode it with direction '{other}'"]
+    if _decodes(payload, direction, not checksum, request):
+        return [f"it would be valid with context.checksum set to {'false' if checksum else 'true'}"]
+    return []

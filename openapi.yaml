@@ -82,6 +82,39 @@ paths:
         "422": {$ref: "#/components/responses/DoesNotFit"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
+  /v1/codecs/{codec}/explain:
+    parameters: [{$ref: "#/components/parameters/Codec"}]
+    post:
+      tags: [Codecs]
+      operationId: explain
+      summary: Explain a frame byte by byte, or a batch of up to 50
+      description: Needs a token only with `device`. A broken frame gets 200 too, with `errors`.
+      security: [{}, {token: [read]}]
+      requestBody: {$ref: "#/components/requestBodies/Frames"}
+      responses:
+        "200":
+          description: The result, or for a batch one result for each item.
+          content:
+            application/json:
+              schema:
+                oneOf:
+                  - {$ref: "#/components/schemas/Explained"}
+                  - type: object
+                    required: [results]
+                    additionalProperties: false
+                    properties:
+                      results:
+                        type: array
+                        items:
+                          oneOf: [{$ref: "#/components/schemas/Explained"}, {$ref: "#/components/schemas/Failed"}]
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "422": {$ref: "#/components/responses/DoesNotFit"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
   /v1/codecs/{codec}/encode:
     parameters: [{$ref: "#/components/parameters/Codec"}]
     post:
@@ -516,6 +549,28 @@ components:
       properties:
         data: {type: object}
         warnings: {$ref: "#/components/schemas/Sentences"}
+    Explained:
+      type: object
+      required: [fields, warnings, errors, stopped_at]
+      additionalProperties: false
+      properties:
+        fields:
+          description: In the frame's order. They cover every byte once.
+          type: array
+          items:
+            type: object
+            required: [name, offset, length, hex, value, meaning]
+            additionalProperties: false
+            properties:
+              name: {type: string}
+              offset: {type: integer}
+              length: {type: integer}
+              hex: {$ref: "#/components/schemas/Hex"}
+              value: {}
+              meaning: {type: [string, "null"], description: "What the value stands for, such as `2.6304 bar`."}
+        warnings: {$ref: "#/components/schemas/Sentences"}
+        errors: {$ref: "#/components/schemas/Sentences"}
+        stopped_at: {type: [integer, "null"], description: The first byte that could not be read.}
     Encoded:
       type: object
       required: [hex, base64, bytes, warnings]

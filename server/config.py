@@ -11,9 +11,9 @@ from pydantic import BaseModel, ConfigDict, Field, SecretStr
 from codec import CodecError
 from codec.text_encoding import decode_text
 from server.errors import Invalid, checked
+from server.files import read_file
 
 DEFAULT_PORT = 8470
-MAX_FILE_BYTES = 1024 * 1024
 
 _VARIABLE = re.compile(r"\$\{(\w+)\}")
 
@@ -38,8 +38,9 @@ def load_config(path: Path | None = None, **flags: Any) -> Config:
     flags = {key: value for key, value in flags.items() if value is not None}
     if path is None:
         return checked(Config, flags)
+    content = read_file(path)
     try:
-        settings = _expand(_read_toml(path), "")
+        settings = _expand(_parse_toml(content), "")
         if settings.get("data") == "":
             raise Invalid("data: must not be empty")
         if isinstance(settings.get("data"), str):
@@ -51,15 +52,9 @@ def load_config(path: Path | None = None, **flags: Any) -> Config:
         raise Invalid(*(f"{path}: {sentence}" for sentence in error.errors)) from None
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def _parse_toml(content: bytes) -> dict[str, Any]:
     try:
-        with path.open("rb") as file:
-            content = file.read(MAX_FILE_BYTES + 1)
-        if len(content) > MAX_FILE_BYTES:
-            raise Invalid("the file is larger than 1 MiB")
         return tomllib.loads(decode_text(content))
-    except OSError as error:
-        raise Invalid(error.strerror or str(error)) from None
     except (CodecError, tomllib.TOMLDecodeError) as error:
         raise Invalid(str(error)) from None
     except RecursionError:

@@ -1,8 +1,9 @@
-"""Decode and encode requests, as the routes and the command line both take them."""
+"""Decode, explain and encode requests, as the routes and the command line both take them."""
 
 import base64
 import binascii
 from collections.abc import Callable
+from dataclasses import asdict
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
@@ -74,6 +75,11 @@ def decode_frame(chosen: Codec, request: DecodeRequest, device_context: DeviceCo
     warnings = port_warnings(chosen, request.f_port, request.direction)
     decoded = codec.decode(chosen.name, payload, request.direction, context)
     return {"data": decoded.data, "warnings": warnings + decoded.warnings}
+
+
+def explain_frame(chosen: Codec, request: DecodeRequest, device_context: DeviceContext) -> Json:
+    context = request.full_context(device_context)
+    return asdict(codec.explain(chosen.name, request.payload(), request.direction, context))
 
 
 def encode_frame(chosen: Codec, request: EncodeRequest, device_context: DeviceContext) -> Json:

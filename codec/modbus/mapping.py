@@ -41,7 +41,7 @@ def add_values(message: Json, register_map: RegisterMap, warnings: list[str]) ->
     message.update(named.data)
     points = (register_map.by_name.get(name) for name in named.data["values"])
     message["addresses"] = {point.name: [point.address, point.end - 1] for point in points if point}
-    warnings += named.warnings
+    warnings += [*named.warnings, *register_map.warnings]
 
 
 def with_items(

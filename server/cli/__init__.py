@@ -14,6 +14,7 @@ _COMMANDS = {
     "decode": "frames",
     "demo": "demo",
     "encode": "frames",
+    "explain": "frames",
     "redecode": "redecode",
     "serve": "serve",
     "token": "tokens",

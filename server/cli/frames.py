@@ -1,120 +1,136 @@
-"""`fieldcodec decode` and `fieldcodec encode`"""
+"""`fieldcodec decode`, `explain` and `encode`"""
 
 import json
 from collections.abc import Callable, Iterable
-from functools import cache, partial
-from typing import Any
+from functools import partial
 
 import click
 
-import codec
 from codec.base import CodecError, Json
+from server.cli.frame_options import FrameOptions, with_frame_argument, with_frame_options
 from server.cli.input_text import json_documents, read_json_argument, stdin_lines
-from server.cli.options import Command, open_store, with_config
-from server.config import Config
+from server.cli.table import echo_table
 from server.errors import Invalid, checked
-from server.frames import DecodeRequest, DeviceContext, EncodeRequest, decode_frame, encode_frame
+from server.frames import DecodeRequest, EncodeRequest, decode_frame, encode_frame, explain_frame
 
+_FROM_STDIN = ((), ("-",))
+_BYTES_PER_ROW = 12
 
-def _frame_options(default_direction: str) -> Callable[[Command], Command]:
-    def decorate(command: Command) -> Command:
-        for option in (
-            with_config,
-            click.option("--device", metavar="ID", help="Use this stored device's ranges."),
-            click.option(
-                "--context", metavar="JSON|@FILE", help="What the frame does not hold, such as ranges."
-            ),
-            click.option(
-                "--direction",
-                type=click.Choice(["uplink", "downlink"]),
-                default=default_direction,
-                show_default=True,
-            ),
-            click.argument("codec_name", metavar="CODEC"),
-        ):
-            command = option(command)
-        return command
-
-    return decorate
+_as_json = partial(json.dumps, ensure_ascii=False)
 
 
 @click.command()
-@_frame_options("uplink")
-@click.argument("frame", nargs=-1)
-@click.option("--hex", "form", flag_value="hex", default=True, help="The frame is hex.  [default]")
-@click.option("--base64", "form", flag_value="base64", help="The frame is base64.")
-@click.option("--text", "form", flag_value="text", help="The frame is the text itself.")
-def decode(config: Config, codec_name: str, frame: tuple[str, ...], form: str, **options: Any) -> None:
+@with_frame_options("uplink")
+@with_frame_argument
+def decode(options: FrameOptions, frame: tuple[str, ...], form: str) -> None:
     """Decode FRAME, or each line of standard input, and print JSON."""
-    chosen, common, find = codec.get(codec_name), _common_keys(options), _device_finder(config)
 
-    def work(text: str) -> Json:
-        return decode_frame(chosen, checked(DecodeRequest, common | {form: text}), find)
+    def show(text: str, indent: int | None = None) -> None:
+        request = checked(DecodeRequest, options.request | {form: text})
+        click.echo(_as_json(decode_frame(options.codec, request, options.device_context), indent=indent))
 
-    if frame in ((), ("-",)):
-        _each_line(
-            stdin_lines(), lambda text: _as_json(work(text)), lambda errors: _as_json({"errors": errors})
-        )
+    if frame in _FROM_STDIN:
+        _each_line(stdin_lines(), show, _errors_as_json)
     else:
-        click.echo(_as_json(work(" ".join(frame)), indent=2))
+        show(" ".join(frame), indent=2)
 
 
 @click.command()
-@_frame_options("downlink")
+@with_frame_options("uplink")
+@with_frame_argument
+@click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
+def explain(options: FrameOptions, frame: tuple[str, ...], form: str, as_json: bool) -> None:
+    """Show each field of FRAME, or of each line of standard input. A broken one is shown up to its fault."""
+
+    def show(text: str) -> None:
+        request = checked(DecodeRequest, options.request | {form: text})
+        explanation = explain_frame(options.codec, request, options.device_context)
+        if as_json:
+            click.echo(_as_json(explanation))
+        else:
+            rows = [row for field in explanation["fields"] for row in _rows(field)]
+            echo_table(["offset", "length", "bytes", "field", "value"], rows)
+            _echo_warnings([] if explanation["errors"] else explanation["warnings"])
+        if explanation["errors"]:
+            raise CodecError(*explanation["errors"])
+
+    if frame in _FROM_STDIN:
+        _each_line(stdin_lines(), show, lambda _: None)
+    else:
+        show(" ".join(frame))
+
+
+@click.command()
+@with_frame_options("downlink")
 @click.argument("document", metavar="[JSON|@FILE]", default="-")
 @click.option("--hex", "form", flag_value="hex", default=True, help="Print hex.  [default]")
 @click.option("--base64", "form", flag_value="base64", help="Print base64.")
+@click.option("--text", "form", flag_value="text", help="Print a text protocol's frame, less its line end.")
 @click.option("--json", "form", flag_value="json", help="Print every form, with the port and the warnings.")
-def encode(config: Config, codec_name: str, document: str, form: str, **options: Any) -> None:
+def encode(options: FrameOptions, document: str, form: str) -> None:
     """Encode a JSON message, or each one on standard input. What `decode` printed is accepted too."""
-    chosen, common, find = codec.get(codec_name), _common_keys(options), _device_finder(config)
 
-    def work(text: str) -> str:
+    def show(text: str) -> None:
         data = read_json_argument(text, allow_file=document != "-")
         if isinstance(data, dict) and data.keys() == {"data", "warnings"}:
             data = data["data"]
-        encoded = encode_frame(chosen, checked(EncodeRequest, common | {"data": data}), find)
+        request = checked(EncodeRequest, options.request | {"data": data})
+        encoded = encode_frame(options.codec, request, options.device_context)
         if form == "json":
-            return _as_json(encoded)
-        for warning in encoded["warnings"]:
-            click.echo(f"Warning: {warning}", err=True)
-        return str(encoded[form])
+            click.echo(_as_json(encoded))
+        else:
+            _echo_warnings(encoded["warnings"])
+            click.echo(_as_text(bytes(encoded["bytes"])) if form == "text" else encoded[form])
 
     if document == "-":
-        failed = (lambda errors: _as_json({"errors": errors})) if form == "json" else (lambda _: "")
-        _each_line(json_documents(stdin_lines()), work, failed)
+        _each_line(
+            json_documents(stdin_lines()), show, _errors_as_json if form == "json" else lambda _: click.echo()
+        )
     else:
-        click.echo(work(document))
+        show(document)
 
 
 def _each_line(
-    lines: Iterable[tuple[int, str]], work: Callable[[str], str], failed: Callable[[list[str]], str]
+    lines: Iterable[tuple[int, str]], show: Callable[[str], None], show_failure: Callable[[list[str]], None]
 ) -> None:
-    """Print one line for each line read, so that results can be laid beside their input."""
+    """A bad line gets its place in the output too, so that results can be laid beside their input."""
     status = 0
     for number, text in lines:
         try:
-            click.echo(work(text))
+            show(text)
         except (Invalid, CodecError) as error:
             status = 1
-            click.echo(failed(error.errors))
+            show_failure(error.errors)
             click.echo(f"Error: line {number}: {error}", err=True)
     click.get_current_context().exit(status)
 
 
-def _common_keys(options: Json) -> Json:
-    return options | {"context": options["context"] and read_json_argument(options["context"])}
+def _errors_as_json(errors: list[str]) -> None:
+    click.echo(_as_json({"errors": errors}))
 
 
-def _device_finder(config: Config) -> DeviceContext:
-    @cache
-    def find(device_id: str) -> Json:
-        from server.devices.device import find_device  # Most runs need no store, which is slow to import.
-
-        with open_store(config).read() as connection:
-            return find_device(connection, device_id).codec_context
-
-    return find
+def _echo_warnings(warnings: list[str]) -> None:
+    for warning in warnings:
+        click.echo(f"Warning: {warning}", err=True)
 
 
-_as_json = partial(json.dumps, ensure_ascii=False)
+def _as_text(payload: bytes) -> str:
+    text = payload.decode("latin-1").rstrip("\r\n")
+    if not (text.isascii() and text.isprintable()):
+        raise Invalid("--text: this frame is not text; use --hex or --base64")
+    return text
+
+
+def _rows(field: Json) -> list[list[object]]:
+    """A long field's bytes go on over further rows."""
+    content, value = bytes.fromhex(field["hex"]), field["value"]
+    shown = "" if value is None else value if isinstance(value, str) else _as_json(value)
+    if field["meaning"]:
+        shown = f"{shown} = {field['meaning']}" if shown else field["meaning"]
+    first, *others = [
+        content[at : at + _BYTES_PER_ROW].hex(" ") for at in range(0, len(content), _BYTES_PER_ROW)
+    ]
+    return [
+        [field["offset"], field["length"], first, field["name"], shown],
+        *(["", "", more, "", ""] for more in others),
+    ]

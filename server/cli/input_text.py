@@ -10,6 +10,7 @@ from typing import Any, cast
 from codec.text_encoding import sniff_encoding
 from integrations import strict_json
 from server.errors import Invalid
+from server.files import read_file
 
 _LIMIT = strict_json.MAX_BODY_BYTES
 
@@ -46,16 +47,11 @@ def json_documents(lines: NumberedLines) -> NumberedLines:
 
 def read_json_argument(argument: str, *, allow_file: bool = True) -> Any:
     """JSON, or `@FILE` for a file of it."""
+    is_file = allow_file and argument.startswith("@")
     try:
-        if not (allow_file and argument.startswith("@")):
-            return strict_json.loads(argument.encode(errors="replace"))
-        with Path(argument[1:]).open("rb") as file:
-            content = file.read(_LIMIT + 1)
-        if len(content) > _LIMIT:
-            raise Invalid(f"{argument[1:]} is larger than {_LIMIT} bytes")
-        return strict_json.loads(content)
-    except OSError as error:
-        raise Invalid(f"cannot read {argument[1:]}: {error.strerror}") from None
+        return strict_json.loads(
+            read_file(Path(argument[1:])) if is_file else argument.encode(errors="replace")
+        )
     except strict_json.InvalidJson as error:
         raise Invalid(str(error)) from None
 

@@ -9,11 +9,20 @@ import codec
 from codec.base import Codec, CodecError, Json
 from server.devices.device import find_device
 from server.errors import Invalid, Model, NotFound, checked
-from server.frames import DecodeRequest, DeviceContext, EncodeRequest, decode_frame, encode_frame
+from server.frames import (
+    DecodeRequest,
+    DeviceContext,
+    EncodeRequest,
+    decode_frame,
+    encode_frame,
+    explain_frame,
+)
 from server.web.access import require
 from server.web.inputs import json_body, service
 
 MAX_BATCH = 1000
+#: An explanation is some fifty times the size of its frame.
+MAX_EXPLAINED = 50
 
 routes = Blueprint("codecs", __name__, url_prefix="/v1/codecs")
 
@@ -34,6 +43,11 @@ def decode(name: str) -> Json:
     return _answer(_codec(name), DecodeRequest, decode_frame)
 
 
+@routes.post("/<name>/explain")
+def explain(name: str) -> Json:
+    return _answer(_codec(name), DecodeRequest, explain_frame, MAX_EXPLAINED)
+
+
 @routes.post("/<name>/encode")
 def encode(name: str) -> Json:
     return _answer(_codec(name), EncodeRequest, encode_frame)
@@ -46,14 +60,19 @@ def _codec(name: str) -> Codec:
         raise NotFound(*error.errors) from None
 
 
-def _answer(chosen: Codec, model: type[Model], work: Callable[[Codec, Model, DeviceContext], Json]) -> Json:
+def _answer(
+    chosen: Codec,
+    model: type[Model],
+    work: Callable[[Codec, Model, DeviceContext], Json],
+    most: int = MAX_BATCH,
+) -> Json:
     body = json_body()
     if "batch" not in body:
         return work(chosen, checked(model, body), _device_context)
 
     batch = body.pop("batch")
-    if not isinstance(batch, list) or len(batch) > MAX_BATCH or not all(isinstance(i, dict) for i in batch):
-        raise Invalid(f"batch: expected a list of at most {MAX_BATCH} objects")
+    if not isinstance(batch, list) or len(batch) > most or not all(isinstance(i, dict) for i in batch):
+        raise Invalid(f"batch: expected a list of at most {most} objects")
     find_once = cache(_device_context)
     results = []
     for item in batch:

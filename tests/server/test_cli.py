@@ -68,3 +68,33 @@ def test_commands_reach_stored_devices(service, sensor):
 def test_a_command_makes_no_store_by_mistake(tmp_path):
     assert "there is no store at" in run("redecode", "--all", cwd=tmp_path).stderr
     assert list(tmp_path.iterdir()) == []
+
+
+def test_explain_prints_an_aligned_table():
+    assert run("explain", "gd20w", "0104001254", "--context", CONTEXT).stdout.splitlines() == [
+        "offset  length  bytes  field                value",
+        "0       1       01     type                 data",
+        "1       1       04     config_id            4",
+        "2       1       00     readings[0].channel  0",
+        "3       2       12 54  readings[0].raw      4692 = 2.6304 bar",
+    ]
+
+
+def test_explain_shows_a_broken_frame_and_fails():
+    result = run("explain", "gd20w", "01040012")
+    assert result.stdout.splitlines()[-1].split() == ["3", "1", "12", "unread"]
+    assert (result.returncode, "at byte 3" in result.stderr) == (1, True)
+
+
+def test_a_reply_is_read_with_its_request_and_a_map_file(tmp_path):
+    (tmp_path / "meter.csv").write_text(
+        "Name;Table;Address;Type;Scale\nflow;input;0191H;uint32;0,01\n", "utf-16"
+    )
+    options = ("--request", "01 04 01 91 00 02 21 DA", "--map", tmp_path / "meter.csv")
+    result = run("decode", "modbus-rtu", "01 04 04 00 01 E2 40 E3 14", *options)
+    assert json.loads(result.stdout)["data"]["values"]["flow"]["value"] == 1234.56
+
+
+def test_text_protocols_are_typed_and_printed_as_text():
+    decoded = run("decode", "wisco", "--direction", "downlink", "--text", "#11WDO= 0,1,1,0").stdout
+    assert run("encode", "wisco", "--text", stdin=decoded).stdout == "#11WDO=0,1,1,0\n"

@@ -1,0 +1,92 @@
+"""The options that `decode`, `explain` and `encode` share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, wraps
+from pathlib import Path
+from typing import Any
+
+import click
+
+import codec
+from codec.base import Codec, Json
+from server.cli.input_text import read_json_argument
+from server.cli.options import Command, open_store, with_config
+from server.config import Config
+from server.errors import Invalid
+from server.files import read_file
+
+
+@dataclass
+class FrameOptions:
+    codec: Codec
+    #: The keys that every request of this run has.
+    request: Json
+    config: Config
+
+    def device_context(self, device_id: str) -> Json:
+        return self._device_context
+
+    @cached_property
+    def _device_context(self) -> Json:
+        from server.devices.device import find_device  # Most runs need no store, which is slow to import.
+
+        with open_store(self.config).read() as connection:
+            return find_device(connection, self.request["device"]).codec_context
+
+
+def with_frame_options(default_direction: str) -> Callable[[Command], Command]:
+    """Add the CODEC argument and the shared options, and pass the command `options` instead."""
+
+    def decorate(command: Command) -> Command:
+        @click.argument("codec_name", metavar="CODEC")
+        @click.option(
+            "--direction",
+            type=click.Choice(["uplink", "downlink"]),
+            default=default_direction,
+            show_default=True,
+        )
+        @click.option("--context", metavar="JSON|@FILE", help="What the frame does not hold, such as ranges.")
+        @click.option("--request", metavar="HEX", help="The request that a reply answers.")
+        @click.option("--request-text", metavar="TEXT", help="The same, for a text protocol.")
+        @click.option("--map", "map_name", metavar="NAME|FILE", help="A Modbus register map.")
+        @click.option("--device", metavar="ID", help="Use this stored device's ranges.")
+        @with_config
+        @wraps(command)
+        def prepared(
+            config: Config, codec_name: str, direction: str, device: str | None, **rest: Any
+        ) -> None:
+            context = _context(
+                *(rest.pop(name) for name in ("context", "request", "request_text", "map_name"))
+            )
+            request = {"direction": direction, "device": device, "context": context}
+            command(options=FrameOptions(codec.get(codec_name), request, config), **rest)
+
+        return prepared
+
+    return decorate
+
+
+def with_frame_argument(command: Command) -> Command:
+    for option in (
+        click.option("--text", "form", flag_value="text", help="The frame is the text itself."),
+        click.option("--base64", "form", flag_value="base64", help="The frame is base64."),
+        click.option("--hex", "form", flag_value="hex", default=True, help="The frame is hex.  [default]"),
+        click.argument("frame", nargs=-1),
+    ):
+        command = option(command)
+    return command
+
+
+def _context(given: str | None, request: str | None, request_text: str | None, map_name: str | None) -> Json:
+    context = read_json_argument(given) if given else {}
+    if not isinstance(context, dict):
+        raise Invalid("--context: must be a JSON object")
+    if request or request_text:
+        context["request"] = request or (request_text or "").encode(errors="replace").hex()
+    if map_name:
+        from codec.registers import load_map
+
+        is_file = bool(Path(map_name).suffix) or Path(map_name).is_file()
+        context["map"] = load_map(read_file(Path(map_name)), map_name) if is_file else map_name
+    return context

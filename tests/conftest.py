@@ -3,6 +3,7 @@ import pytest
 from server.config import Config
 from server.service import Service
 from tests.support.api import ADMIN, Api
+from tests.support.mosquitto import Mosquitto
 from tests.support.process import ServiceProcess
 from tests.support.sensor import Sensor
 
@@ -31,3 +32,10 @@ def process(tmp_path):
     process = ServiceProcess(tmp_path)
     yield process
     process.close()
+
+
+@pytest.fixture
+def broker(tmp_path):
+    broker = Mosquitto(tmp_path).start()
+    yield broker
+    broker.stop()

@@ -67,8 +67,23 @@ class Heard:
 
 
 @dataclass(frozen=True, slots=True)
+class DownlinkReport:
+    """What became of a queued packet. No report says whether the device applied it."""
+
+    sender: Sender
+    time: datetime | None
+    #: `retrying`: not acknowledged, and the server will send it again. `failed` and `expired` are final.
+    #: `trouble` is a complaint that leaves the packet in the queue.
+    step: Literal["queued", "sent", "acknowledged", "retrying", "failed", "expired", "trouble"]
+    #: Our reference from `Packet`, or the one that `Route.enqueue` returned; None if the event has neither.
+    reference: str | None
+    #: A sentence for the operator, with the server's own cause.
+    detail: str
+
+
+@dataclass(frozen=True, slots=True)
 class Ignored:
     reason: str
 
 
-NetworkEvent = Uplink | Join | Heard | Ignored
+NetworkEvent = Uplink | Join | Heard | DownlinkReport | Ignored

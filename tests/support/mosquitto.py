@@ -1,0 +1,40 @@
+"""A Mosquitto of the test's own."""
+
+import getpass
+import subprocess
+
+from tests.support.process import free_port, is_listening
+from tests.support.programs import find_program
+from tests.support.waiting import until
+
+
+class Mosquitto:
+    """It keeps its port, and its sessions, across `stop` and `start`."""
+
+    def __init__(self, folder, settings="allow_anonymous true"):
+        self.program = find_program("mosquitto")
+        self.folder = folder / "mosquitto"
+        self.folder.mkdir(exist_ok=True)
+        self.port = free_port()
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+        self.popen = None
+        (self.folder / "mosquitto.conf").write_text(
+            f"user {getpass.getuser()}\npersistence true\npersistence_location {self.folder}/\n"
+            f"max_queued_messages 100000\nlog_type all\nlistener {self.port} 127.0.0.1\n{settings}\n"
+        )
+
+    @property
+    def log(self):
+        return (self.folder / "log").read_text(errors="replace")
+
+    def start(self):
+        with (self.folder / "log").open("ab") as log:
+            self.popen = subprocess.Popen([self.program, "-c", self.folder / "mosquitto.conf"], stderr=log)
+        until(lambda: is_listening(self.port) or self.popen.poll() is not None, what="Mosquitto to listen")
+        assert self.popen.poll() is None, self.log
+        return self
+
+    def stop(self):
+        if self.popen:
+            self.popen.terminate()
+            self.popen.wait(20)

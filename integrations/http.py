@@ -1,0 +1,207 @@
+"""Requests to a configured server: bounded in time and size, and sent nowhere else."""
+
+import base64
+import socket
+import ssl
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from functools import cache
+from pathlib import Path
+from typing import Annotated, Any
+from urllib.parse import SplitResult, quote, urlsplit
+
+import requests
+from pydantic import AfterValidator
+from requests.adapters import HTTPAdapter
+
+MAX_REPLY_BYTES = 64 * 1024
+MAX_EXCERPT_LENGTH = 300
+MAX_RETRY_AFTER_S = 3600
+
+
+class HttpError(Exception):
+    """No whole reply came. The message holds neither a header nor more of the URL than its host."""
+
+
+@dataclass(frozen=True, slots=True)
+class Reply:
+    status: int
+    headers: Mapping[str, str] = field(repr=False)
+    #: At most `MAX_REPLY_BYTES`.
+    body: bytes = field(repr=False)
+
+    @property
+    def ok(self) -> bool:
+        return 200 <= self.status < 300
+
+    @property
+    def is_temporary(self) -> bool:
+        """Whether the same request may succeed later."""
+        return self.status >= 500 or self.status in (408, 429)
+
+    @property
+    def retry_after_s(self) -> float | None:
+        text = self.headers.get("Retry-After", "").strip()
+        try:
+            if text.isdecimal():
+                return min(float(text), MAX_RETRY_AFTER_S)
+            time = parsedate_to_datetime(text)
+            wait = time.replace(tzinfo=time.tzinfo or UTC) - datetime.now(UTC)
+        except (ValueError, OverflowError):
+            return None
+        return min(max(wait.total_seconds(), 0), MAX_RETRY_AFTER_S)
+
+
+class HttpClient:
+    """Thread-safe. Follows no redirect, and takes no proxy or credentials from the environment."""
+
+    def __init__(
+        self,
+        *,
+        timeout_s: float = 10,
+        ca_file: Path | None = None,
+        cert_file: Path | None = None,
+        key_file: Path | None = None,
+    ) -> None:
+        self._timeout_s = timeout_s
+        self._verify = str(ca_file or _system_authorities() or "") or True
+        self._cert = (str(cert_file), str(key_file or cert_file)) if cert_file else None
+        self._adapter = _Adapter()
+
+    def request(
+        self, method: str, url: str, *, headers: Mapping[str, str] | None = None, body: bytes | None = None
+    ) -> Reply:
+        """Return the reply, whatever its status, or raise HttpError."""
+        headers = {"User-Agent": "fieldcodec", **(headers or {})}
+        timeouts = (self._timeout_s / 2, self._timeout_s)
+        with _deadline(self._timeout_s) as deadline:
+            try:
+                request = requests.Request(method, url, headers, data=body).prepare()
+                # A session would read a redirect's whole body, even when told not to follow it.
+                with self._adapter.send(request, True, timeouts, self._verify, self._cert) as response:
+                    reply = Reply(response.status_code, response.headers, _first_bytes(response))
+                if not deadline.passed:
+                    return reply
+                cause = "no answer in time"
+            except (OSError, ValueError) as error:
+                cause = "no answer in time" if deadline.passed else _cause(error)
+        raise HttpError(f"{urlsplit(url).netloc.rpartition('@')[2]}: {cause}")
+
+    def close(self) -> None:
+        self._adapter.close()
+
+
+def excerpt(text: str, secrets: Iterable[str] = ()) -> str:
+    """A server's words as one short, printable line, without the secrets that it may have echoed."""
+    text = "".join(letter for letter in " ".join(text.split()) if letter.isprintable())
+    for secret in sorted(filter(None, secrets), key=len, reverse=True):
+        encoded = base64.b64encode(secret.encode()).decode()
+        for form in (encoded, quote(secret, safe=""), secret.replace("/", r"\/"), secret):
+            text = text.replace(form, "[secret]")
+    return text if len(text) <= MAX_EXCERPT_LENGTH else f"{text[:MAX_EXCERPT_LENGTH]}..."
+
+
+def split_url(url: str, schemes: tuple[str, ...]) -> SplitResult:
+    """Check a configured URL. A ValueError never quotes it, since it may hold a password."""
+    if not url.isprintable() or any(letter in url for letter in " \\#"):
+        raise ValueError("must have no space, backslash, # or control character; percent-encode them")
+    if not url.lower().startswith(tuple(f"{scheme}://" for scheme in schemes)):
+        raise ValueError(f"must start with {' or '.join(f'{scheme}://' for scheme in schemes)}")
+    with suppress(ValueError):
+        parts = urlsplit(url)
+        if parts.hostname and parts.hostname.encode("idna") and parts.port != 0:
+            return parts
+    raise ValueError("must have a host, and no port outside 1 to 65535; percent-encode / and ? in a password")
+
+
+def _base_url(url: str) -> str:
+    parts = split_url(url, ("http", "https"))
+    if "@" in url or "?" in url:
+        raise ValueError("must have no credentials and no query")
+    return parts.geturl().rstrip("/")
+
+
+#: A setting to which paths are added. It holds no secret, and ends without a slash.
+BaseUrl = Annotated[str, AfterValidator(_base_url)]
+
+
+def _system_authorities() -> str | None:
+    """The same authorities as for MQTT. Where the system has no such file, requests brings its own."""
+    return ssl.get_default_verify_paths().cafile
+
+
+def _first_bytes(response: requests.Response) -> bytes:
+    body = b""
+    for chunk in response.iter_content(8192):
+        body += chunk
+        if len(body) >= MAX_REPLY_BYTES:
+            break
+    return body[:MAX_REPLY_BYTES]
+
+
+def _cause(error: BaseException) -> str:
+    """The system's own words. Those of requests quote the URL and headers."""
+    inner: BaseException | None = error
+    while inner:
+        if isinstance(inner, TimeoutError):
+            return "no answer in time"
+        if isinstance(inner, OSError) and isinstance(inner.strerror, str):
+            return inner.strerror
+        inner = inner.__cause__ or inner.__context__
+    if isinstance(error, requests.ConnectionError | requests.exceptions.ChunkedEncodingError):
+        return "the connection ended without a whole HTTP reply"
+    return f"the request failed ({type(error).__name__})"
+
+
+@dataclass
+class _Deadline:
+    """Timeouts in requests apply to each read, so a reply that trickles in would never time out."""
+
+    stream: socket.socket | None = None
+    passed: bool = False
+
+    def cut(self) -> None:
+        self.passed = True
+        if self.stream:
+            with suppress(OSError):
+                socket.socket.shutdown(self.stream, socket.SHUT_RDWR)  # beneath TLS, which is in use
+
+
+_this_thread = threading.local()
+
+
+@contextmanager
+def _deadline(seconds: float) -> Iterator[_Deadline]:
+    deadline = _this_thread.deadline = _Deadline()
+    timer = threading.Timer(seconds, deadline.cut)
+    timer.daemon = True
+    timer.start()
+    try:
+        yield deadline
+    finally:
+        timer.cancel()
+
+
+@cache
+def _with_deadline(connection_class: Any) -> Any:
+    class Connection(connection_class):  # type: ignore[misc]
+        def send(self, data: Any) -> None:
+            if self.sock is None:
+                self.connect()
+            _this_thread.deadline.stream = self.sock
+            if _this_thread.deadline.passed:
+                raise TimeoutError
+            super().send(data)
+
+    return Connection
+
+
+class _Adapter(HTTPAdapter):
+    def get_connection_with_tls_context(self, *args: Any, **kwargs: Any) -> Any:
+        pool: Any = super().get_connection_with_tls_context(*args, **kwargs)
+        pool.ConnectionCls = _with_deadline(type(pool).ConnectionCls)
+        return pool

@@ -1,0 +1,17 @@
+"""An MQTT client that stays connected, and says truthfully what was delivered."""
+
+from integrations.mqtt.broker import Broker, BrokerUrl
+from integrations.mqtt.client import MqttClient
+from integrations.mqtt.connection import Message, MqttError, PublishRefused, Will
+from integrations.mqtt.tls import tls_context
+
+__all__ = [
+    "Broker",
+    "BrokerUrl",
+    "Message",
+    "MqttClient",
+    "MqttError",
+    "PublishRefused",
+    "Will",
+    "tls_context",
+]

@@ -1,0 +1,229 @@
+"""One connection to a broker.
+
+Each has a paho client of its own. Paho would otherwise publish on the next connection what the
+caller was told had failed, and an acknowledgement could hit another message with the same number.
+"""
+
+import socket
+import struct
+import sys
+import threading
+import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from paho.mqtt import client as paho
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
+
+from integrations.mqtt.broker import Broker
+
+CONNECT_TIMEOUT_S = 10
+_TURN_S = 0.1
+_NEVER_EXPIRES = 0xFFFFFFFF
+_MAX_UNACKNOWLEDGED = 100
+_UNSUPPORTED_VERSION, _QUOTA_EXCEEDED = 0x84, 0x97
+_RESET_ON_CLOSE = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
+
+
+class MqttError(Exception):
+    """The broker did not confirm a message. It may have it, but we will not send it again."""
+
+
+class PublishRefused(MqttError):
+    """The broker will not take the message. Only MQTT 5 can say so."""
+
+
+@dataclass(frozen=True, slots=True)
+class Message:
+    topic: str
+    payload: bytes
+
+
+@dataclass(frozen=True, slots=True)
+class Will:
+    """What the broker publishes, at QoS 1, if we vanish without saying goodbye."""
+
+    topic: str
+    payload: bytes
+    retain: bool = True
+
+
+@dataclass(frozen=True, slots=True)
+class Session:
+    client_id: str
+    persistent: bool
+    subscriptions: Mapping[str, int]
+    will: Will | None
+    keepalive_s: int
+
+
+class Connection:
+    """`run` does all the I/O. The other methods are for any thread."""
+
+    def __init__(
+        self,
+        broker: Broker,
+        session: Session,
+        mqtt5: bool,
+        on_ready: Callable[[], None],
+        on_message: Callable[["Connection", paho.MQTTMessage], None],
+    ) -> None:
+        self.ready = False
+        self.accepted = False
+        self.refused_subscriptions: list[str] = []
+        #: The broker turned down this version of MQTT, or hung up without an answer.
+        self.try_other_version = False
+        self._broker, self._session, self._mqtt5 = broker, session, mqtt5
+        self._on_ready, self._on_message = on_ready, on_message
+        self._lock = threading.Lock()
+        self._publications: dict[int, Future[None]] = {}
+        self._end: str | None = None
+        self._leave_by: float | None = None
+        self._client: paho.Client | None = None
+
+    def run(self) -> str:
+        """Connect, and serve until the connection ends. Return why it did."""
+        client = self._client = self._new_client()
+        try:
+            self._connect(client)
+            self._serve(client)
+        except Exception as error:  # paho raises all sorts when the peer does not speak MQTT
+            self.abort(getattr(error, "strerror", None) or str(error) or type(error).__name__)
+        self._close(client)
+        return self._end or ""
+
+    def abort(self, reason: str) -> None:
+        """Drop the connection with whatever is still unsent. The first reason stands."""
+        with self._lock:
+            self.ready = False
+            self._end = self._end or reason
+
+    def leave(self) -> None:
+        """Say goodbye after what is queued, so that the will is not published."""
+        self._leave_by = time.monotonic() + 2
+        if self.accepted and (client := self._client):
+            client.disconnect()
+        else:
+            self.abort("stopped")
+
+    def acknowledge(self, message: paho.MQTTMessage) -> None:
+        if client := self._client:
+            client.ack(message.mid, message.qos)
+
+    def publish(self, topic: str, payload: bytes, qos: int, retain: bool) -> Future[None]:
+        client = self._client
+        if not client or not self.ready:
+            raise MqttError(f"{self._broker} is not connected")
+        info = client.publish(topic, payload, qos, retain)
+        if info.rc == MQTTErrorCode.MQTT_ERR_QUEUE_SIZE:
+            raise MqttError(f"{self._broker} has too many messages to confirm")
+        return self._publication(info.mid)
+
+    def _publication(self, mid: int) -> Future[None]:
+        """The publisher and the confirmation meet here, in either order."""
+        with self._lock:
+            if mid in self._publications:
+                return self._publications.pop(mid)
+            if not self._client:
+                raise self._lost()
+            future = self._publications[mid] = Future()
+            future.set_running_or_notify_cancel()  # it cannot be called back
+            return future
+
+    def _lost(self) -> MqttError:
+        return MqttError(f"{self._broker} did not confirm the message: {self._end}")
+
+    def _new_client(self) -> paho.Client:
+        broker, session = self._broker, self._session
+        client = paho.Client(
+            CallbackAPIVersion.VERSION2,
+            session.client_id,
+            clean_session=None if self._mqtt5 else not session.persistent,
+            protocol=paho.MQTTv5 if self._mqtt5 else paho.MQTTv311,
+            reconnect_on_failure=False,
+            manual_ack=True,
+        )
+        client.connect_timeout = CONNECT_TIMEOUT_S
+        if broker.username:
+            client.username_pw_set(broker.username, broker.password)
+        if broker.uses_tls:
+            client.tls_set_context(broker.tls)
+        if will := session.will:
+            client.will_set(will.topic, will.payload, 1, will.retain)
+        client.on_connect, client.on_subscribe = self._connected, self._subscribed
+        client.on_publish, client.on_message = self._published, self._received
+        # With this set, other threads only queue packets, and `run` alone writes to the socket.
+        client.on_socket_register_write = lambda *_: None
+        return client
+
+    def _connect(self, client: paho.Client) -> None:
+        options: dict[str, Any] = {}
+        if self._mqtt5:
+            properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+            properties.ReceiveMaximum = _MAX_UNACKNOWLEDGED
+            properties.SessionExpiryInterval = _NEVER_EXPIRES if self._session.persistent else 0
+            options = {"clean_start": not self._session.persistent, "properties": properties}
+        client.connect(self._broker.host, self._broker.port, self._session.keepalive_s, **options)
+        if isinstance(stream := client.socket(), socket.socket):
+            stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def _serve(self, client: paho.Client) -> None:
+        ready_by = time.monotonic() + CONNECT_TIMEOUT_S
+        while not self._end:
+            if client.loop(_TURN_S) != MQTTErrorCode.MQTT_ERR_SUCCESS or not client.socket():
+                self.try_other_version |= not self.accepted and not self._end
+                self.abort("the connection was lost" if self.accepted else "the broker hung up")
+            elif self._leave_by and time.monotonic() > self._leave_by:
+                self.abort("stopped")
+            elif not self.ready and time.monotonic() > ready_by:
+                self.abort(f"no answer within {CONNECT_TIMEOUT_S} s")
+
+    def _close(self, client: paho.Client) -> None:
+        if isinstance(stream := client.socket(), socket.socket):
+            with suppress(OSError):  # an ordinary close would let the kernel go on sending
+                stream.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _RESET_ON_CLOSE)
+            stream.close()
+        with self._lock:
+            self._client = None
+            unconfirmed = [future for future in self._publications.values() if not future.done()]
+        for future in unconfirmed:
+            future.set_exception(self._lost())
+
+    def _connected(self, client: paho.Client, _: Any, flags: Any, reason: ReasonCode, __: Any) -> None:
+        if reason.is_failure:
+            self.try_other_version = reason.value == _UNSUPPORTED_VERSION
+            self.abort(f"the broker refused the connection: {reason}")
+            return
+        self.accepted = True
+        if self._session.subscriptions:
+            client.subscribe(list(self._session.subscriptions.items()))
+        else:
+            self._become_ready()
+
+    def _subscribed(self, client: Any, _: Any, mid: int, reasons: list[ReasonCode], __: Any) -> None:
+        answers = zip(self._session.subscriptions, reasons, strict=True)
+        self.refused_subscriptions = [topic for topic, reason in answers if reason.is_failure]
+        self._become_ready()
+
+    def _become_ready(self) -> None:
+        with self._lock:
+            self.ready = not self._end
+        if self.ready:
+            self._on_ready()
+
+    def _published(self, client: Any, _: Any, mid: int, reason: ReasonCode, __: Any) -> None:
+        future = self._publication(mid)
+        if reason.is_failure:
+            failure = MqttError if reason.value == _QUOTA_EXCEEDED else PublishRefused
+            future.set_exception(failure(f"{self._broker} refused the message: {reason}"))
+        else:
+            future.set_result(None)
+
+    def _received(self, client: Any, _: Any, message: paho.MQTTMessage) -> None:
+        self._on_message(self, message)

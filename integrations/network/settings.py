@@ -1,0 +1,155 @@
+"""One `[[network_servers]]` table of the configuration file."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
+from uuid import UUID
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    SecretStr,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from integrations.http import BaseUrl
+from integrations.mqtt import Broker, BrokerUrl
+from integrations.network.events import ServerKind
+
+Downlinks = Literal["rest", "grpc", "mqtt", "off"]
+
+TTN_ID = re.compile(r"(?=.{2,36}$)[a-z0-9]+(-[a-z0-9]+)*")
+_TTN_USER = re.compile(r"[a-z0-9-]{2,36}(@[a-z0-9-]{2,36})?")
+_URL_KEYS = {"rest": "api_url", "grpc": "grpc_url", "mqtt": "mqtt_url"}  # in order of preference
+_MQTT_KEYS = ("mqtt_username", "mqtt_password", "mqtt_client_id")
+_TLS_KEYS = ("ca_file", "cert_file", "key_file")
+
+
+def _matching(pattern: str | re.Pattern[str], fault: str) -> AfterValidator:
+    def check(value: str | SecretStr) -> str | SecretStr:
+        if not re.fullmatch(pattern, value.get_secret_value() if isinstance(value, SecretStr) else value):
+            raise ValueError(fault)
+        return value
+
+    return AfterValidator(check)
+
+
+_TTN_ID_FAULT = "must be 2 to 36 lower-case letters, digits and inner hyphens"
+_Name = Annotated[str, _matching(r"\w[\w .-]{0,63}", "must be 1 to 64 letters, digits, spaces, _ . or -")]
+_Key = Annotated[SecretStr, _matching(r"[!-~]+", "must be ASCII with no space or line break, and not empty")]
+_Line = Annotated[str, _matching(r"[^\x00-\x1f\x7f]{1,256}", "must be one line of 1 to 256 characters")]
+
+
+class NetworkServerSettings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True)
+
+    name: _Name
+    kind: ServerKind
+    api_url: BaseUrl | None = None
+    grpc_url: BaseUrl | None = None
+    api_key: _Key | None = None
+    mqtt_url: BrokerUrl | None = None
+    mqtt_username: _Line | None = None
+    mqtt_password: SecretStr | None = Field(None, min_length=1)
+    mqtt_client_id: _Line | None = None
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+    application_id: str | None = None
+    webhook_id: Annotated[str, _matching(TTN_ID, _TTN_ID_FAULT)] | None = None
+    codec: str | None = None
+    #: As written. `downlink_route` fills in the default.
+    downlinks: Downlinks | None = None
+
+    @property
+    def downlink_route(self) -> Downlinks:
+        if self.downlinks:
+            return self.downlinks
+        return "rest" if self.api_url else "grpc" if self.grpc_url else "mqtt" if self.mqtt_url else "off"
+
+    @property
+    def client_id(self) -> str:
+        """The same after a restart, since the broker keeps our session under it."""
+        return self.mqtt_client_id or f"fieldcodec-{self.name}"
+
+    @property
+    def broker(self) -> Broker | None:
+        if not self.mqtt_url:
+            return None
+        password = self.mqtt_password.get_secret_value() if self.mqtt_password else None
+        broker = Broker.at(self.mqtt_url.get_secret_value(), self.mqtt_username, password)
+        if self.kind != "ttn":
+            return broker
+        if not broker.username and self.application_id:
+            tenant = "@ttn" if broker.host.endswith(".cloud.thethings.network") else ""
+            broker = replace(broker, username=self.application_id + tenant)
+        if broker.username and not broker.password and self.api_key:
+            broker = replace(broker, password=self.api_key.get_secret_value())
+        return broker
+
+    @field_validator("application_id")
+    @classmethod
+    def _check_application_id(cls, value: str | None, info: ValidationInfo) -> str | None:
+        if value is None or "kind" not in info.data:
+            return value
+        if info.data["kind"] == "ttn":
+            if not TTN_ID.fullmatch(value):
+                raise ValueError(f"{_TTN_ID_FAULT}; the @tenant belongs in mqtt_username")
+            return value
+        try:
+            return value if re.fullmatch("[0-9]{1,19}", value) else str(UUID(value))
+        except ValueError:
+            raise ValueError("must be the application's UUID (in ChirpStack v3, its number)") from None
+
+    @model_validator(mode="after")
+    def _refuse_contradictions(self) -> Self:
+        if faults := [*self._route_faults(), *self._mqtt_faults(), *self._tls_faults()]:
+            raise ValueError("; ".join(faults))
+        return self
+
+    def _route_faults(self) -> Iterator[str]:
+        route = self.downlink_route
+        if self.kind == "ttn" and (self.grpc_url or route == "grpc"):
+            yield f"{'grpc_url' if self.grpc_url else 'downlinks'}: gRPC is only for ChirpStack"
+        elif route != "off" and not getattr(self, _URL_KEYS[route]):
+            yield f'downlinks: "{route}" needs {_URL_KEYS[route]}'
+        elif route in ("rest", "grpc") and not self.api_key:
+            yield f"api_key: is required with {_URL_KEYS[route]}"
+        if self.grpc_url and urlsplit(self.grpc_url).path:
+            yield "grpc_url: must have no path"
+        if self.webhook_id and (self.kind != "ttn" or not self.api_url):
+            yield 'webhook_id: needs kind = "ttn" and api_url'
+
+    def _mqtt_faults(self) -> Iterator[str]:
+        broker = self.broker
+        if not self.mqtt_url or not broker:
+            yield from (f"{key}: needs mqtt_url" for key in _MQTT_KEYS if getattr(self, key))
+            return
+        in_url = Broker.at(self.mqtt_url.get_secret_value())
+        if in_url.username and self.mqtt_username:
+            yield "mqtt_username: mqtt_url has a user name too"
+        if in_url.password and self.mqtt_password:
+            yield "mqtt_password: mqtt_url has a password too"
+        if not broker.username and (broker.password or ".cloud.thethings." in broker.host):
+            yield "mqtt_username: is required"
+        if self.kind == "ttn" and broker.username:
+            if not _TTN_USER.fullmatch(broker.username):
+                yield "mqtt_username: must be the application ID, with @tenant where the server has tenants"
+            elif self.application_id not in (None, broker.username.partition("@")[0]):
+                yield "application_id: is not the application that the MQTT user name gives"
+
+    def _tls_faults(self) -> Iterator[str]:
+        if self.key_file and not self.cert_file:
+            yield "key_file: needs cert_file"
+        https = any(url and url.startswith("https:") for url in (self.api_url, self.grpc_url))
+        if not https and not (self.broker and self.broker.uses_tls):
+            yield from (
+                f"{key}: needs an https:// or mqtts:// URL" for key in _TLS_KEYS if getattr(self, key)
+            )

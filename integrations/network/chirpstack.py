@@ -5,15 +5,24 @@ from typing import Any
 from integrations import strict_json
 from integrations.network import chirpstack_protobuf
 from integrations.network.chirpstack_common import Frame
+from integrations.network.chirpstack_reports import Report
 from integrations.network.chirpstack_v3 import V3Envelope
 from integrations.network.chirpstack_v4 import V4Envelope
-from integrations.network.events import Heard, Ignored, Join, MalformedEvent, NetworkEvent, Uplink
+from integrations.network.events import (
+    DownlinkReport,
+    Heard,
+    Ignored,
+    Join,
+    MalformedEvent,
+    NetworkEvent,
+    Uplink,
+)
 from integrations.network.fields import json_object, quoted
 
-_HANDLED = ("up", "join", "status", "ack")
+_HANDLED = ("up", "join", "status", "ack", "txack", "log")
+_REPORTS = ("ack", "txack", "log")
 _IGNORED = {
-    "txack": "txack events are about downlinks",
-    "log": "log events are the network server's own diagnostics",
+    "log": "log events that are not about downlinks are the network server's own diagnostics",
     "error": "error events are the network server's own diagnostics",
     "location": "location events carry no frame",
     "integration": "integration events carry no frame",
@@ -40,12 +49,17 @@ def read_message(event: str | None, message: dict[str, Any]) -> NetworkEvent:
         event = "up"
     if event not in _HANDLED:
         return _ignore(event)
-    if event == "ack" and message.get("acknowledged") is not True:
-        return Ignored("the device did not acknowledge a downlink")
+    report = Report.read(message)[0] if event in _REPORTS else None
+    outcome = report.outcome(event, message.get("acknowledged") is True) if report else None
+    if report and not outcome:
+        return _ignore(event)
 
     version = V3Envelope if "devEUI" in message and "deviceInfo" not in message else V4Envelope
     envelope, warnings = version.read(message)
     sender, time = envelope.sender(), envelope.best_time(warnings)
+    if report and outcome:
+        step, detail = outcome
+        return DownlinkReport(sender, time, step, report.reference(), detail)
     if event == "join":
         return Join(sender, time)
     if event != "up":

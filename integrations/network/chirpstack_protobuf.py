@@ -5,13 +5,20 @@ from typing import Any
 from integrations.extras import MissingExtra, require
 from integrations.network.events import MalformedEvent, UnsupportedEncoding
 
-_CLASSES = {"up": "UplinkEvent", "join": "JoinEvent", "status": "StatusEvent", "ack": "AckEvent"}
-# Field 1 as a number is v3's application ID. In these v4 events, field 1 is text.
+_CLASSES = {
+    "up": "UplinkEvent",
+    "join": "JoinEvent",
+    "status": "StatusEvent",
+    "ack": "AckEvent",
+    "txack": "TxAckEvent",
+    "log": "LogEvent",
+}
+# Field 1 as a number is v3's application ID. In v4, only a txack starts with a number.
 _V3_START = b"\x08"
 
 
 def to_message(event: str, body: bytes) -> dict[str, Any]:
-    if body.startswith(_V3_START):
+    if body.startswith(_V3_START) and event != "txack":
         raise UnsupportedEncoding("ChirpStack v3's protobuf is not read: set the payload marshaler to JSON")
     try:
         classes = require("chirpstack_api.integration", "protobuf")
@@ -27,6 +34,15 @@ def to_message(event: str, body: bytes) -> dict[str, Any]:
         return json_format.MessageToDict(parsed)
     except (message.Error, json_format.Error, ValueError) as error:
         raise MalformedEvent(f"the body is not a protobuf {_CLASSES[event]}: {error}") from error
+
+
+def downlink_command(command: dict[str, Any]) -> bytes:
+    """Serialise a DownlinkCommand from its JSON form."""
+    empty = require("chirpstack_api.integration", "protobuf").DownlinkCommand()
+    from google.protobuf import json_format
+
+    # Classes from before 4.14 have no expiresAt.
+    return bytes(json_format.ParseDict(command, empty, ignore_unknown_fields=True).SerializeToString())
 
 
 def _reset_impossible_times(parsed: Any) -> None:

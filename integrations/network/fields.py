@@ -9,7 +9,7 @@ import re
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from itertools import islice
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
     BaseModel,
@@ -53,6 +53,11 @@ def present(**values: Any) -> dict[str, Any]:
 def quoted(name: str) -> str:
     """A sender's word, made short and printable for a message."""
     return ascii(name[:40])
+
+
+def reference(value: Any) -> str | None:
+    """The ID of a queued packet, in the one spelling by which it is compared."""
+    return value.lower() if isinstance(value, str) and re.fullmatch("[0-9A-Za-z-]{1,36}", value) else None
 
 
 def _from_base64(value: Any) -> bytes:
@@ -110,6 +115,7 @@ def _first_tags(value: Any) -> Any:
 _T = TypeVar("_T")
 _NUMBER = BeforeValidator(_not_boolean)
 
+Step = Literal["queued", "sent", "acknowledged", "retrying", "failed", "expired", "trouble"]
 Text = Annotated[str, Field(max_length=MAX_TEXT_LENGTH, pattern=r"^[^\x00]*$")]
 Entries = Annotated[list[OnErrorOmit[_T]], BeforeValidator(_first_entries)]
 Tags = Annotated[dict[OnErrorOmit[Text], OnErrorOmit[Text]], BeforeValidator(_first_tags)]

@@ -28,7 +28,7 @@ Downlinks = Literal["rest", "grpc", "mqtt", "off"]
 TTN_ID = re.compile(r"(?=.{2,36}$)[a-z0-9]+(-[a-z0-9]+)*")
 _TTN_USER = re.compile(r"[a-z0-9-]{2,36}(@[a-z0-9-]{2,36})?")
 _URL_KEYS = {"rest": "api_url", "grpc": "grpc_url", "mqtt": "mqtt_url"}  # in order of preference
-_MQTT_KEYS = ("mqtt_username", "mqtt_password", "mqtt_client_id")
+_MQTT_KEYS = ("mqtt_username", "mqtt_password", "mqtt_client_id", "mqtt_encoding")
 _TLS_KEYS = ("ca_file", "cert_file", "key_file")
 
 
@@ -59,6 +59,8 @@ class NetworkServerSettings(BaseModel):
     mqtt_username: _Line | None = None
     mqtt_password: SecretStr | None = Field(None, min_length=1)
     mqtt_client_id: _Line | None = None
+    #: Of commands to ChirpStack. None follows the last event.
+    mqtt_encoding: Literal["json", "protobuf"] | None = None
     ca_file: Path | None = None
     cert_file: Path | None = None
     key_file: Path | None = None
@@ -139,6 +141,8 @@ class NetworkServerSettings(BaseModel):
             yield "mqtt_password: mqtt_url has a password too"
         if not broker.username and (broker.password or ".cloud.thethings." in broker.host):
             yield "mqtt_username: is required"
+        if self.kind == "ttn" and self.mqtt_encoding == "protobuf":
+            yield "mqtt_encoding: protobuf is only for ChirpStack"
         if self.kind == "ttn" and broker.username:
             if not _TTN_USER.fullmatch(broker.username):
                 yield "mqtt_username: must be the application ID, with @tenant where the server has tenants"

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from integrations import strict_json
 from integrations.network.events import (
+    DownlinkReport,
     Heard,
     Ignored,
     Join,
@@ -35,13 +36,13 @@ from integrations.network.fields import (
     quoted,
 )
 from integrations.network.radio import Reception, describe_radio
+from integrations.network.ttn_reports import OUTCOMES, Report
 
-_DOWNLINK_STEPS = ("queued", "sent", "ack", "nack", "failed", "queue_invalidated")
 _IGNORED = {
     "uplink_normalized": "repeat an uplink_message",
     "location_solved": "carry no frame",
     "service_data": "carry no frame",
-    **{f"downlink_{step}": "are about downlinks" for step in _DOWNLINK_STEPS},
+    "downlink_queue_invalidated": "are about payloads that the application encrypts itself",
 }
 # Correlation IDs that belong to one frame, best first. Others, such as gs:conn:, are shared by many.
 _MESSAGE_ID_PREFIXES = ("gs:uplink:", "pba:uplink:", "ns:uplink:", "as:up:")
@@ -165,7 +166,8 @@ def read_event(body: bytes, protobuf: bool = False) -> NetworkEvent:
 def read_message(message: dict[str, Any]) -> NetworkEvent:
     """Read an envelope that is already parsed from JSON."""
     if message.get("uplink_message") is None and message.get("join_accept") is None:
-        return _ignore(message)
+        kind = next((kind for kind in OUTCOMES if message.get(kind) is not None), None)
+        return _report(kind, message) if kind else _ignore(message)
     envelope, warnings = Envelope.read(message)
     uplink, device = envelope.uplink_message, envelope.end_device_ids
     content = uplink or envelope.join_accept or Content()
@@ -193,6 +195,16 @@ def read_message(message: dict[str, Any]) -> NetworkEvent:
         encrypted=uplink.encrypted,
         simulated=bool(envelope.simulated),
         warnings=tuple(warnings),
+    )
+
+
+def _report(kind: str, message: dict[str, Any]) -> DownlinkReport:
+    envelope, _ = Envelope.read(message)
+    report, _ = Report.read(message[kind] if isinstance(message[kind], dict) else {})
+    step, detail = report.outcome(kind)
+    sender = envelope.end_device_ids.sender(None)
+    return DownlinkReport(
+        sender, envelope.received_at, step, report.reference(envelope.correlation_ids), detail
     )
 
 

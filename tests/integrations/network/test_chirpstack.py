@@ -8,6 +8,7 @@ from google.protobuf.json_format import ParseDict
 
 from integrations.network.chirpstack import read_event, read_message
 from integrations.network.events import (
+    DownlinkReport,
     Heard,
     Ignored,
     Join,
@@ -63,9 +64,9 @@ def test_uplink(up):
         ("up-no-payload", integration.UplinkEvent, Heard),
         ("join", integration.JoinEvent, Join),
         ("status", integration.StatusEvent, Heard),
-        ("ack", integration.AckEvent, Heard),
-        ("txack", integration.TxAckEvent, Ignored),
-        ("log", integration.LogEvent, Ignored),
+        ("ack", integration.AckEvent, DownlinkReport),
+        ("txack", integration.TxAckEvent, DownlinkReport),
+        ("log", integration.LogEvent, DownlinkReport),
         ("location", integration.LocationEvent, Ignored),
     ],
 )
@@ -80,7 +81,7 @@ def test_each_event_in_both_encodings(name, protobuf_class, kind):
 
 def test_other_events_are_ignored_with_a_reason():
     assert "no frame" in read_message("integration", sample("chirpstack/integration")).reason
-    assert "acknowledge" in read_message("ack", sample("chirpstack/ack") | {"acknowledged": False}).reason
+    assert "diagnostics" in read_message("log", sample("chirpstack/log") | {"code": "UPLINK_MIC"}).reason
     assert read_message("future", {}) == Ignored("unknown event type 'future'")
 
 

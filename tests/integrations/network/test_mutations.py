@@ -9,6 +9,7 @@ import pytest
 
 from integrations.network import chirpstack, ttn
 from integrations.network.events import MalformedEvent, UnsupportedEncoding
+from integrations.network.ttn_reports import OUTCOMES
 from tests.support.bodies import SAMPLES, sample
 
 JUNK = [
@@ -20,7 +21,7 @@ ESSENTIAL = {
     "end_device_ids", "dev_eui", "uplink_message", "frm_payload", "f_cnt", "f_port",
 }  # fmt: skip
 # These decide what kind of event a body is.
-DECISIVE = ESSENTIAL | {"acknowledged", "join_accept"}
+DECISIVE = ESSENTIAL | {"code", "join_accept", *OUTCOMES}
 
 
 def mutations(value):

@@ -51,11 +51,7 @@ def test_simulated():
     assert (event.simulated, event.radio, event.f_cnt, event.payload) == (True, None, 0, PAYLOAD)
 
 
-@pytest.mark.parametrize(
-    "kind",
-    ["uplink_normalized", "location_solved"]
-    + [f"downlink_{step}" for step in ("queued", "sent", "ack", "nack", "failed")],
-)
+@pytest.mark.parametrize("kind", ["uplink_normalized", "location_solved"])
 def test_ignored(kind):
     assert read_message(sample(f"ttn/{kind}")).reason.startswith(f"{kind} messages")
 

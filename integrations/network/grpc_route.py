@@ -1,0 +1,72 @@
+"""Downlinks through ChirpStack's own API, which is gRPC."""
+
+import ssl
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from integrations.extras import require
+from integrations.http import excerpt
+from integrations.network import commands
+from integrations.network.delivery import Outage, Packet, Refused
+from integrations.network.events import Sender
+from integrations.network.fields import reference
+from integrations.network.settings import NetworkServerSettings
+
+_TEMPORARY = {
+    "CANCELLED", "DATA_LOSS", "DEADLINE_EXCEEDED", "INTERNAL", "RESOURCE_EXHAUSTED", "UNAVAILABLE", "UNKNOWN",
+}  # fmt: skip
+_OPTIONS = [
+    ("grpc.enable_http_proxy", 0),
+    ("grpc.enable_retries", 0),
+    ("grpc.use_local_subchannel_pool", 1),
+    ("grpc.max_receive_message_length", 64 * 1024),
+]
+
+
+class ChirpStackGrpc:
+    description = "ChirpStack's gRPC API"
+
+    def __init__(self, settings: NetworkServerSettings, timeout_s: float) -> None:
+        assert settings.grpc_url
+        assert settings.api_key
+        self._grpc = require("grpc", "grpc")
+        self._api = require("chirpstack_api.api", "grpc")
+        self._json_format = require("google.protobuf.json_format", "grpc")
+        self._key, self._timeout_s = settings.api_key.get_secret_value(), timeout_s
+        url = urlsplit(settings.grpc_url)
+        secure = url.scheme == "https"
+        address = url.netloc if url.port else f"{url.netloc.rstrip(':')}:{443 if secure else 80}"
+        self._target = f"dns:///{address}"
+        self._credentials = self._tls(settings) if secure else None
+
+    def obstacle(self, to: Sender) -> str | None:
+        return commands.chirpstack_obstacle(to)
+
+    def enqueue(self, packet: Packet) -> str:
+        if obstacle := self.obstacle(packet.to):
+            raise Refused(obstacle)
+        request = self._json_format.ParseDict(
+            {"queueItem": commands.chirpstack_item(packet)}, self._api.EnqueueDeviceQueueItemRequest()
+        )
+        try:
+            with self._channel() as channel:
+                answer = self._api.DeviceServiceStub(channel).Enqueue(
+                    request, metadata=[("authorization", f"Bearer {self._key}")], timeout=self._timeout_s
+                )
+        except self._grpc.RpcError as error:
+            code, cause = error.code().name, excerpt(error.details() or "", [self._key])
+            failure = Outage if code in _TEMPORARY else Refused
+            raise failure(f"{self.description} gave {code}: {cause}".removesuffix(": ")) from None
+        return reference(answer.id) or packet.reference
+
+    def _channel(self) -> Any:
+        """One for each packet: a kept channel would add a back-off of its own to the caller's."""
+        if self._credentials:
+            return self._grpc.secure_channel(self._target, self._credentials, _OPTIONS)
+        return self._grpc.insecure_channel(self._target, _OPTIONS)
+
+    def _tls(self, settings: NetworkServerSettings) -> Any:
+        authorities = settings.ca_file or ssl.get_default_verify_paths().cafile
+        files = (authorities, settings.key_file or settings.cert_file, settings.cert_file)
+        return self._grpc.ssl_channel_credentials(*(Path(one).read_bytes() if one else None for one in files))

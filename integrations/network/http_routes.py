@@ -1,0 +1,100 @@
+"""Downlinks through ChirpStack's REST proxy and The Things Stack's HTTP API."""
+
+import json
+import time
+from abc import ABC, abstractmethod
+from typing import Any
+
+from integrations.http import HttpClient, HttpError, Reply, excerpt
+from integrations.network import commands
+from integrations.network.delivery import Outage, Packet, Refused
+from integrations.network.events import MalformedEvent, Sender
+from integrations.network.fields import json_object, reference
+from integrations.network.settings import NetworkServerSettings
+
+
+class _HttpRoute(ABC):
+    description: str
+    _also_temporary: tuple[int, ...] = ()
+
+    def __init__(self, settings: NetworkServerSettings, http: HttpClient) -> None:
+        assert settings.api_url
+        assert settings.api_key
+        self._url, self._key = settings.api_url, settings.api_key.get_secret_value()
+        self._webhook_id = settings.webhook_id
+        self._http = http
+        self._quiet_until = 0.0
+
+    def obstacle(self, to: Sender) -> str | None:
+        if time.monotonic() < self._quiet_until:
+            return f"{self.description} asked for a pause (Retry-After)"
+        return self._address_obstacle(to)
+
+    def enqueue(self, packet: Packet) -> str:
+        if obstacle := self._address_obstacle(packet.to):  # also keeps other text out of the URL
+            raise Refused(obstacle)
+        return self._enqueue(packet)
+
+    @abstractmethod
+    def _address_obstacle(self, to: Sender) -> str | None: ...
+
+    @abstractmethod
+    def _enqueue(self, packet: Packet) -> str: ...
+
+    def _post(self, url: str, key_header: str, body: dict[str, Any]) -> dict[str, Any]:
+        headers = {key_header: f"Bearer {self._key}", "Content-Type": "application/json"}
+        try:
+            reply = self._http.request("POST", url, headers=headers, body=json.dumps(body).encode())
+        except HttpError as error:
+            raise Outage(f"{self.description} could not be reached at {error}") from None
+        answer, answered = _json(reply), f"{self.description} answered {reply.status}"
+        if reply.ok and answer is not None:
+            return answer
+        if reply.ok:
+            raise Refused(f"{answered} with something other than JSON; check api_url")
+        if 300 <= reply.status < 400:
+            raise Refused(f"{answered}, a redirect, which is never followed; check api_url")
+        message = (answer or {}).get("message")
+        text = message if message and isinstance(message, str) else reply.body.decode(errors="replace")
+        sentence = f"{answered}: {cause}" if (cause := excerpt(text, [self._key])) else answered
+        if not reply.is_temporary and reply.status not in self._also_temporary:
+            raise Refused(sentence)
+        self._quiet_until = time.monotonic() + (reply.retry_after_s or 0)
+        raise Outage(sentence)
+
+
+class ChirpStackRest(_HttpRoute):
+    description = "ChirpStack's REST API"
+
+    def _address_obstacle(self, to: Sender) -> str | None:
+        return commands.chirpstack_obstacle(to)
+
+    def _enqueue(self, packet: Packet) -> str:
+        url = f"{self._url.removesuffix('/api')}/api/devices/{packet.to.dev_eui}/queue"
+        answer = self._post(
+            url, "Grpc-Metadata-Authorization", {"queueItem": commands.chirpstack_item(packet)}
+        )
+        # Queued even without a usable ID, so it must not be sent again.
+        return reference(answer.get("id")) or packet.reference
+
+
+class TtnHttp(_HttpRoute):
+    description = "The Things Stack's HTTP API"
+    _also_temporary = (406,)  # the webhook is paused
+
+    def _address_obstacle(self, to: Sender) -> str | None:
+        return commands.ttn_obstacle(to)
+
+    def _enqueue(self, packet: Packet) -> str:
+        application = f"{self._url.removesuffix('/api/v3')}/api/v3/as/applications/{packet.to.application_id}"
+        webhook = f"/webhooks/{self._webhook_id}" if self._webhook_id else ""
+        url = f"{application}{webhook}/devices/{packet.to.device_id}/down/push"
+        self._post(url, "Authorization", commands.ttn_push(packet))
+        return packet.reference
+
+
+def _json(reply: Reply) -> dict[str, Any] | None:
+    try:
+        return json_object(reply.body.strip() or b"{}")
+    except MalformedEvent:
+        return None

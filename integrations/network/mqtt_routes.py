@@ -1,0 +1,84 @@
+"""Downlinks as MQTT commands. Neither server answers one; only later events show that it was queued."""
+
+import json
+import re
+from abc import ABC, abstractmethod
+
+from integrations.mqtt import MqttClient, MqttError, PublishRefused
+from integrations.network import chirpstack_protobuf, commands
+from integrations.network.delivery import Outage, Packet, Refused
+from integrations.network.events import Sender
+from integrations.network.mqtt_events import MqttEvents
+from integrations.network.settings import NetworkServerSettings
+
+
+class _MqttRoute(ABC):
+    description: str
+    _qos: int
+
+    def __init__(
+        self, settings: NetworkServerSettings, client: MqttClient, events: MqttEvents, timeout_s: float
+    ) -> None:
+        self._settings, self._client, self._events, self._timeout_s = settings, client, events, timeout_s
+
+    def obstacle(self, to: Sender) -> str | None:
+        if obstacle := self._address_obstacle(to):
+            return obstacle
+        return None if self._client.connected else f"the broker at {self._client.broker} is not connected"
+
+    def enqueue(self, packet: Packet) -> str:
+        if obstacle := self._address_obstacle(packet.to):  # also keeps other text out of the topic
+            raise Refused(obstacle)
+        try:
+            self._client.publish_and_wait(*self._command(packet), self._qos, timeout_s=self._timeout_s)
+        except MqttError as error:
+            failure = Refused if isinstance(error, PublishRefused) else Outage
+            raise failure(f"the broker at {error}") from None
+        return packet.reference
+
+    @abstractmethod
+    def _address_obstacle(self, to: Sender) -> str | None: ...
+
+    @abstractmethod
+    def _command(self, packet: Packet) -> tuple[str, bytes]:
+        """The topic and the payload."""
+
+
+class ChirpStackMqtt(_MqttRoute):
+    description = "ChirpStack's MQTT broker"
+    _qos = 1
+
+    def _address_obstacle(self, to: Sender) -> str | None:
+        if not re.fullmatch("[0-9A-Za-z_-]{1,64}", self._application(to)):
+            return "ChirpStack has not reported the device's application ID"
+        return commands.chirpstack_obstacle(to)
+
+    def _command(self, packet: Packet) -> tuple[str, bytes]:
+        topic = f"application/{self._application(packet.to)}/device/{packet.to.dev_eui}/command/down"
+        command = {"id": packet.reference, **commands.chirpstack_item(packet)}
+        encoding = self._settings.mqtt_encoding
+        if encoding == "protobuf" or (encoding is None and self._events.protobuf):
+            return topic, chirpstack_protobuf.downlink_command(command)
+        return topic, json.dumps(command).encode()
+
+    def _application(self, to: Sender) -> str:
+        return to.application_id or self._settings.application_id or ""
+
+
+class TtnMqtt(_MqttRoute):
+    description = "The Things Stack's MQTT server"
+    _qos = 0
+
+    def _address_obstacle(self, to: Sender) -> str | None:
+        if obstacle := commands.ttn_obstacle(to):
+            return obstacle
+        if to.application_id in self._events.ttn_user:
+            return None
+        if self._client.broker.username:  # the same device ID would be another device there
+            return f"the device is in the application {to.application_id}, not in that of the MQTT user name"
+        return f"the topic of {to.application_id} is unknown until its next event; set mqtt_username"
+
+    def _command(self, packet: Packet) -> tuple[str, bytes]:
+        user = self._events.ttn_user[packet.to.application_id or ""]
+        topic = f"v3/{user}/devices/{packet.to.device_id}/down/push"
+        return topic, json.dumps(commands.ttn_push(packet)).encode()

@@ -12,6 +12,7 @@ tags:
   - {name: Codecs}
   - {name: Webhooks}
   - {name: Devices}
+  - {name: Downlinks}
   - {name: Tokens}
   - {name: Service}
 
@@ -170,6 +171,7 @@ paths:
       parameters:
         - {name: event, in: query, description: ChirpStack adds this itself., schema: {type: string}, example: up}
         - {$ref: "#/components/parameters/DefaultCodec"}
+        - {$ref: "#/components/parameters/Server"}
       requestBody:
         required: true
         content:
@@ -201,7 +203,7 @@ paths:
       operationId: ttnWebhook
       summary: Take a message from The Things Stack v3
       security: [{token: [ingest]}]
-      parameters: [{$ref: "#/components/parameters/DefaultCodec"}]
+      parameters: [{$ref: "#/components/parameters/DefaultCodec"}, {$ref: "#/components/parameters/Server"}]
       requestBody:
         required: true
         content:
@@ -303,6 +305,241 @@ paths:
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/devices/{id}/downlinks:
+    parameters: [{$ref: "#/components/parameters/DeviceId"}]
+    post:
+      tags: [Downlinks]
+      operationId: createDownlinks
+      summary: Send commands, in the device's own units
+      security: [{token: [operate]}]
+      parameters:
+        - name: Idempotency-Key
+          in: header
+          description: The same key and request give the same entries again. With another request it is a conflict.
+          schema: {type: string, minLength: 1, maxLength: 255}
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [commands]
+              additionalProperties: false
+              properties:
+                commands:
+                  description: As in the codec's command schemas.
+                  type: array
+                  minItems: 1
+                  maxItems: 64
+                  items: {type: object}
+                dry_run: {type: boolean, default: false}
+                confirm: {type: boolean, default: false, description: A factory reset needs it.}
+                expires_in_s: {type: [integer, "null"], minimum: 1, maximum: 2592000}
+            example:
+              commands: [{command: set_process_alarms, channel: 0, low_threshold: {value: 5.8}}]
+      responses:
+        "200": {$ref: "#/components/responses/Downlinks", description: A dry run. Nothing is stored.}
+        "202": {$ref: "#/components/responses/Downlinks"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "422": {$ref: "#/components/responses/DoesNotFit"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    get:
+      tags: [Downlinks]
+      operationId: listDownlinks
+      summary: List a device's downlinks, oldest first
+      security: [{token: [read]}]
+      parameters:
+        - {$ref: "#/components/parameters/After"}
+        - {$ref: "#/components/parameters/Limit"}
+      responses:
+        "200": {$ref: "#/components/responses/Downlinks"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/devices/{id}/downlinks/{downlink}:
+    parameters: [{$ref: "#/components/parameters/DeviceId"}, {$ref: "#/components/parameters/DownlinkId"}]
+    get:
+      tags: [Downlinks]
+      operationId: getDownlink
+      summary: Get one downlink and its history
+      security: [{token: [read]}]
+      responses:
+        "200": {$ref: "#/components/responses/Downlink"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/devices/{id}/downlinks/{downlink}/cancel:
+    parameters: [{$ref: "#/components/parameters/DeviceId"}, {$ref: "#/components/parameters/DownlinkId"}]
+    post:
+      tags: [Downlinks]
+      operationId: cancelDownlink
+      summary: Cancel an open downlink
+      description: The network server's queue is left alone, so a packet that is in it may still arrive.
+      security: [{token: [operate]}]
+      responses:
+        "200": {$ref: "#/components/responses/Downlink"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/devices/{id}/downlinks/{downlink}/resend:
+    parameters: [{$ref: "#/components/parameters/DeviceId"}, {$ref: "#/components/parameters/DownlinkId"}]
+    post:
+      tags: [Downlinks]
+      operationId: resendDownlink
+      summary: Hand a downlink in flight over again, or ask anew for a closed one
+      security: [{token: [operate]}]
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                confirm: {type: boolean, default: false, description: A factory reset needs it.}
+            example: {confirm: false}
+      responses:
+        "202": {$ref: "#/components/responses/Downlinks"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "422": {$ref: "#/components/responses/DoesNotFit"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/devices/{id}/configuration:
+    parameters: [{$ref: "#/components/parameters/DeviceId"}]
+    get:
+      tags: [Downlinks]
+      operationId: getConfiguration
+      summary: A GD-20-W's desired and reported configuration
+      security: [{token: [read]}]
+      responses:
+        "200": {$ref: "#/components/responses/Configuration"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    put:
+      tags: [Downlinks]
+      operationId: putConfiguration
+      summary: Change the desired configuration, and send the difference
+      security: [{token: [operate]}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/DesiredChange"}
+            example:
+              channels: [{channel: 0, alarms: {low_threshold: {value: 5.8}}}]
+      responses:
+        "200": {$ref: "#/components/responses/Configuration"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "422": {$ref: "#/components/responses/DoesNotFit"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/devices/{id}/configuration/read-back:
+    parameters: [{$ref: "#/components/parameters/DeviceId"}]
+    post:
+      tags: [Downlinks]
+      operationId: readConfigurationBack
+      summary: Ask a GD-20-W for all of its settings
+      security: [{token: [operate]}]
+      responses:
+        "202": {$ref: "#/components/responses/Downlinks"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/configuration:
+    put:
+      tags: [Downlinks]
+      operationId: putFleetConfiguration
+      summary: Change the desired configuration of every device with a tag
+      security: [{token: [operate]}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              allOf: [{$ref: "#/components/schemas/DesiredChange"}]
+              required: [tag]
+              properties:
+                tag: {type: string, minLength: 1, description: "`key=value`, or `key` for any value."}
+            example:
+              tag: site=north-yard
+              channels: [{channel: 0, alarms: {low_threshold: {value: 5.8, unit: bar}}}]
+      responses:
+        "200":
+          description: What was sent to each device, or why nothing was.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [devices]
+                properties:
+                  devices:
+                    type: array
+                    items:
+                      type: object
+                      required: [device, downlinks, errors]
+                      properties:
+                        device: {type: string}
+                        downlinks: {type: array, items: {$ref: "#/components/schemas/Downlink"}}
+                        errors: {$ref: "#/components/schemas/Sentences"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/network-servers:
+    get:
+      tags: [Service]
+      operationId: listNetworkServers
+      summary: The configured network servers and their MQTT connections
+      security: [{token: [read]}]
+      responses:
+        "200":
+          description: Counts are this process's, since its start.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [network_servers]
+                properties:
+                  network_servers: {type: array, items: {type: object, required: [name, kind]}}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
   /v1/tokens:
@@ -436,6 +673,12 @@ components:
       description: An EUI in any case and with any separator, or a name.
       schema: {type: string}
       example: 70b3d5e75e00a001
+    DownlinkId: {name: downlink, in: path, required: true, schema: {type: integer, minimum: 1}, example: 1}
+    Server:
+      name: server
+      in: query
+      description: The configured network server that is posting, where there are several of its kind.
+      schema: {type: string}
     After:
       name: after
       in: query
@@ -475,6 +718,27 @@ components:
       content:
         application/json:
           schema: {$ref: "#/components/schemas/Device"}
+    Downlink:
+      description: The entry.
+      content:
+        application/json:
+          schema: {$ref: "#/components/schemas/Downlink"}
+    Downlinks:
+      description: The entries, one for each packet.
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [downlinks]
+            additionalProperties: false
+            properties:
+              downlinks: {type: array, items: {$ref: "#/components/schemas/Downlink"}}
+              next: {type: [integer, "null"], description: Only in a listing.}
+    Configuration:
+      description: The configuration.
+      content:
+        application/json:
+          schema: {$ref: "#/components/schemas/Configuration"}
     Malformed:
       description: The request is malformed.
       content: &problem
@@ -618,6 +882,7 @@ components:
         server: {enum: [chirpstack, ttn]}
         application_id: {type: string}
         device_id: {type: string}
+        server_name: {type: [string, "null"], description: The configured network server.}
     DeviceSettings:
       type: object
       properties:
@@ -672,6 +937,7 @@ components:
             alarm_ongoing: {type: [boolean, "null"]}
             readings: {type: array, items: {type: object, required: [value, unit, time]}}
             alarms: {type: array, items: {type: object, required: [kind, alarm, since]}}
+            drift: {$ref: "#/components/schemas/Drift"}
         last_seen: {$ref: "#/components/schemas/TimeOrNull"}
         last_join: {$ref: "#/components/schemas/TimeOrNull"}
         radio: {$ref: "#/components/schemas/Radio"}
@@ -697,3 +963,83 @@ components:
         simulated: {type: boolean}
         radio: {$ref: "#/components/schemas/Radio"}
         network: {$ref: "#/components/schemas/Network"}
+    DownlinkState: {enum: [waiting, queued, sent, applied, rejected, failed, expired, cancelled]}
+    Downlink:
+      description: In a dry run, `id` and `state` are null and the keys after `state` are absent.
+      type: object
+      required: [id, device, transaction_id, hex, base64, commands, warnings, state]
+      additionalProperties: false
+      properties:
+        id: {type: [integer, "null"]}
+        device: {type: string}
+        transaction_id: {type: [integer, "null"]}
+        hex: {$ref: "#/components/schemas/Hex"}
+        base64: {type: string}
+        fPort: {type: [integer, "null"]}
+        asked: {type: array, items: {type: object}, description: The commands as they were given.}
+        commands: {type: array, items: {type: object}, description: "The packet decoded back, so after rounding."}
+        airtime_ms: {type: [number, "null"]}
+        warnings: {$ref: "#/components/schemas/Sentences"}
+        state: {oneOf: [{$ref: "#/components/schemas/DownlinkState"}, {type: "null"}]}
+        reason: {type: string, description: Why it is in this state.}
+        may_be_flushed: {type: boolean, description: The device joined while the packet was in flight.}
+        reply: {type: [object, "null"], description: The device's answer to a command that reads.}
+        requested_by: {type: string}
+        created_at: {$ref: "#/components/schemas/Time"}
+        expires_at: {$ref: "#/components/schemas/TimeOrNull"}
+        via: {type: [string, "null"], description: The network server or link that it is for.}
+        attempts: {type: integer}
+        history:
+          type: array
+          items:
+            type: object
+            required: [time, state, note, by]
+            properties:
+              time: {$ref: "#/components/schemas/Time"}
+              state: {$ref: "#/components/schemas/DownlinkState"}
+              note: {type: string}
+              by: {type: [string, "null"]}
+    Drift:
+      description: Set from a config ID that was not set from here, until every setting is known again.
+      type: [object, "null"]
+      required: [config_id, since]
+      properties:
+        config_id: {type: integer}
+        since: {$ref: "#/components/schemas/Time"}
+    Settings:
+      type: object
+      properties:
+        main: {type: [object, "null"], description: The fields of `set_main_config`.}
+        channels:
+          type: array
+          maxItems: 6
+          items:
+            type: object
+            required: [channel]
+            additionalProperties: false
+            properties:
+              channel: {type: integer, minimum: 0, maximum: 5}
+              enabled: {type: [boolean, "null"]}
+              alarms: {type: [object, "null"], description: The fields of `set_process_alarms`.}
+    DesiredChange:
+      description: What is left out stays as it is. Null stops wanting anything of that setting.
+      allOf: [{$ref: "#/components/schemas/Settings"}]
+      properties:
+        dry_run: {type: boolean, default: false}
+    Configuration:
+      type: object
+      required: [config_id, drift, desired, reported, sources, difference, open_downlinks, warnings]
+      additionalProperties: false
+      properties:
+        config_id: {type: [integer, "null"]}
+        drift: {$ref: "#/components/schemas/Drift"}
+        desired: {$ref: "#/components/schemas/Settings"}
+        reported: {$ref: "#/components/schemas/Settings", description: Null where a setting is not known.}
+        sources: {type: object, description: "Shaped like `reported`, with each setting's `source` and `time`."}
+        difference:
+          description: The commands that lead from reported to desired; null if they cannot be built.
+          type: [array, "null"]
+          items: {type: object}
+        open_downlinks: {type: array, items: {type: integer}}
+        warnings: {$ref: "#/components/schemas/Sentences"}
+        downlinks: {type: array, items: {$ref: "#/components/schemas/Downlink"}, description: Only after a PUT.}

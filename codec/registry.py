@@ -32,6 +32,14 @@ def get(name: str) -> Codec:
     return _load(name)
 
 
+def codec_named(spelling: str) -> str:
+    """A codec's name, from the way people type it: "GD-20-W", "Modbus RTU"."""
+    for name in names():
+        if _letters(name) == _letters(spelling):
+            return name
+    raise CodecError(f"'{shortened(spelling)}' is not a codec; choose from {', '.join(names())}")
+
+
 def loadable() -> list[Codec]:
     """Every codec but those of broken packages, which must not take the others down."""
     codecs = []
@@ -41,6 +49,10 @@ def loadable() -> list[Codec]:
         except CodecError:
             continue
     return codecs
+
+
+def _letters(text: str) -> str:
+    return "".join(filter(str.isalnum, text)).lower()
 
 
 @cache

@@ -16,13 +16,19 @@ class Chore:
         self._work = work
         self._interval_s = interval_s
         self._stopping = threading.Event()
+        self._woken = threading.Event()
         self._thread = threading.Thread(target=self._run, name=name, daemon=True)
 
     def start(self) -> None:
         self._thread.start()
 
+    def wake(self) -> None:
+        """Cut the present pause short."""
+        self._woken.set()
+
     def stop(self) -> None:
         self._stopping.set()
+        self.wake()
         self._thread.join()
 
     def _run(self) -> None:
@@ -39,4 +45,5 @@ class Chore:
                     is_bug = not isinstance(error, StoreUnavailable)
                     log.error("%s: %s", self._thread.name, error, exc_info=is_bug)
                 last_fault = repr(error)
-            self._stopping.wait(self._interval_s)
+            self._woken.wait(self._interval_s)
+            self._woken.clear()

@@ -3,19 +3,36 @@
 import os
 import re
 import tomllib
+from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, SecretStr
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr
 
 from codec import CodecError
+from codec.registry import codec_named
 from codec.text_encoding import decode_text
+from integrations.network.settings import NetworkServerSettings
 from server.errors import Invalid, checked
 from server.files import read_file
 
 DEFAULT_PORT = 8470
 
 _VARIABLE = re.compile(r"\$\{(\w+)\}")
+
+
+def _check_names_differ(tables: list[Any]) -> list[Any]:
+    for name, count in Counter(table.name for table in tables).items():
+        if count > 1:
+            raise ValueError(f"the name {name!r} is used {count} times")
+    return tables
+
+
+_NAMES_DIFFER = AfterValidator(_check_names_differ)
+
+
+class NetworkServer(NetworkServerSettings):
+    codec: Annotated[str, AfterValidator(codec_named)] | None = None
 
 
 class Config(BaseModel):
@@ -25,6 +42,7 @@ class Config(BaseModel):
     port: int = Field(DEFAULT_PORT, ge=0, le=65535)
     data: Path = Path("fieldcodec-data")
     database: SecretStr | None = None
+    network_servers: Annotated[list[NetworkServer], _NAMES_DIFFER] = Field(default_factory=list)
 
     @property
     def database_url(self) -> str:
@@ -43,11 +61,10 @@ def load_config(path: Path | None = None, **flags: Any) -> Config:
         settings = _expand(_parse_toml(content), "")
         if settings.get("data") == "":
             raise Invalid("data: must not be empty")
-        if isinstance(settings.get("data"), str):
-            settings["data"] = path.parent / settings["data"]
         if "data" in flags:
             settings.pop("database", None)
-        return checked(Config, settings | flags)
+        config: Config = _anchored(checked(Config, settings), path.absolute().parent)
+        return config.model_copy(update=checked(Config, flags).model_dump(exclude_unset=True))
     except Invalid as error:
         raise Invalid(*(f"{path}: {sentence}" for sentence in error.errors)) from None
 
@@ -73,3 +90,14 @@ def _expand(value: Any, key: str) -> Any:
         return _VARIABLE.sub(lambda match: os.environ[match[1]], value)
     except KeyError as error:
         raise Invalid(f"{key}: the environment variable {error.args[0]} is not set") from None
+
+
+def _anchored(value: Any, folder: Path) -> Any:
+    """Make the paths that the file gives relative to its own folder."""
+    if isinstance(value, BaseModel):
+        return value.model_copy(
+            update={key: _anchored(getattr(value, key), folder) for key in value.model_fields_set}
+        )
+    if isinstance(value, list):
+        return [_anchored(item, folder) for item in value]
+    return folder / value if isinstance(value, Path) else value

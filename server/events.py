@@ -7,6 +7,7 @@ import sqlalchemy as sa
 from codec.base import Json
 from server import clock
 from server.devices.device import Position
+from server.store.database import insert_numbered
 from server.store.tables import events
 
 
@@ -64,12 +65,7 @@ _STALE = events.c.stale_since.is_not(None)
 
 
 def insert_event(connection: sa.Connection, event: Event) -> None:
-    """Store a new event and give it its ID."""
-    key = connection.execute(
-        _INSERT, {k: v for k, v in vars(event).items() if k != "id"}
-    ).inserted_primary_key
-    assert key is not None
-    event.id = key[0]
+    insert_numbered(connection, _INSERT, event)
 
 
 def save_result(connection: sa.Connection, event: Event) -> None:

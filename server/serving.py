@@ -17,8 +17,6 @@ from granian.log import LogLevels
 from server.config import Config
 from server.errors import Invalid
 from server.service import Service
-from server.store import Store
-from server.tokens import Tokens
 from server.web.app import create_app
 
 REQUEST_THREADS = 32
@@ -32,7 +30,7 @@ _LOOPBACK_FOR = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 def serve(config: Config, admin_secret: str | None, when_ready: Callable[[str], None]) -> None:
     """Serve until SIGTERM or SIGINT. `when_ready` gets the service's URL, in the worker process."""
     host, port = claim_address(config.host, config.port)
-    _prepare_store(config, admin_secret)
+    _prepare(config, admin_secret)
     server = Granian(
         "fieldcodec",
         address=host,
@@ -60,13 +58,14 @@ def claim_address(host: str, port: int) -> tuple[str, int]:
         raise Invalid(f"cannot listen on {host} port {port}: {error}") from None
 
 
-def _prepare_store(config: Config, admin_secret: str | None) -> None:
-    store = Store(config.database_url)
+def _prepare(config: Config, admin_secret: str | None) -> None:
+    """Whatever would stop the worker shows here first, as a plain message."""
+    service = Service(config, admin_secret)
     try:
-        if secret := Tokens(store, admin_secret).create_first_admin():
+        if secret := service.tokens.create_first_admin():
             print(f"Admin token (shown only this once): {secret}", flush=True)
     finally:
-        store.close()
+        service.store.close()
 
 
 def _start_worker(config: Config, admin_secret: str | None, announce: Callable[[], None]) -> Flask:

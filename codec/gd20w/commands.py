@@ -9,6 +9,7 @@ from codec.gd20w.scaling import ALARM_SCALES, DEAD_BAND, MEASUREMENT, SLOPE
 from codec.gd20w.tables import CHANNELS
 from codec.validation import Strict, Within
 
+MAX_SWITCHES = len(CHANNELS) - 1  # in one command
 _WEEK_S = 604_800
 _WORD = 65_535
 
@@ -131,7 +132,7 @@ class SetChannels(Strict):
     model_config = ConfigDict(title="Enable or disable channels")
     command: Literal["set_channels"]
     channels: list[ChannelSwitch] = Field(
-        min_length=1, max_length=len(CHANNELS) - 1, description="The channels to change, each once."
+        min_length=1, max_length=MAX_SWITCHES, description="The channels to change, each once."
     )
 
     @field_validator("channels")

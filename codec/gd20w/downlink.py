@@ -14,7 +14,7 @@ from codec.gd20w.tables import CHANNELS, LAST_TRANSACTION_ID
 from codec.validation import Strict, capped, validated, validated_by_tag
 
 _MAX_COMMANDS = 64
-_SLOW_RATE_BYTES = 51  # what EU868 carries at data rates 0 to 2
+SLOW_RATE_BYTES = 51  # what EU868 carries at data rates 0 to 2
 
 
 class Packet(Strict):
@@ -93,9 +93,9 @@ def _disables_every_channel(commands: list[Json]) -> bool:
 
 
 def _size_warnings(payload: bytes) -> list[str]:
-    if len(payload) <= _SLOW_RATE_BYTES:
+    if len(payload) <= SLOW_RATE_BYTES:
         return []
     return [
-        f"the packet has {len(payload)} bytes, but the slowest data rates carry only {_SLOW_RATE_BYTES}; "
+        f"the packet has {len(payload)} bytes, but the slowest data rates carry only {SLOW_RATE_BYTES}; "
         "split the commands over several packets"
     ]

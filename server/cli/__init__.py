@@ -13,10 +13,12 @@ from server.errors import Refusal
 _COMMANDS = {
     "decode": "frames",
     "demo": "demo",
+    "downlink": "downlink",
     "encode": "frames",
     "explain": "frames",
     "redecode": "redecode",
     "serve": "serve",
+    "simulate": "simulate",
     "token": "tokens",
 }
 

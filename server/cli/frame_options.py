@@ -4,17 +4,19 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, wraps
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 import codec
 from codec.base import Codec, Json
 from server.cli.input_text import read_json_argument
-from server.cli.options import Command, open_store, with_config
-from server.config import Config
+from server.cli.options import Command, open_store, with_lazy_config
 from server.errors import Invalid
 from server.files import read_file
+
+if TYPE_CHECKING:
+    from server.config import Config
 
 
 @dataclass
@@ -22,7 +24,7 @@ class FrameOptions:
     codec: Codec
     #: The keys that every request of this run has.
     request: Json
-    config: Config
+    get_config: Callable[[], "Config"]
 
     def device_context(self, device_id: str) -> Json:
         return self._device_context
@@ -31,7 +33,7 @@ class FrameOptions:
     def _device_context(self) -> Json:
         from server.devices.device import find_device  # Most runs need no store, which is slow to import.
 
-        with open_store(self.config).read() as connection:
+        with open_store(self.get_config()).read() as connection:
             return find_device(connection, self.request["device"]).codec_context
 
 
@@ -51,16 +53,14 @@ def with_frame_options(default_direction: str) -> Callable[[Command], Command]:
         @click.option("--request-text", metavar="TEXT", help="The same, for a text protocol.")
         @click.option("--map", "map_name", metavar="NAME|FILE", help="A Modbus register map.")
         @click.option("--device", metavar="ID", help="Use this stored device's ranges.")
-        @with_config
+        @with_lazy_config
         @wraps(command)
-        def prepared(
-            config: Config, codec_name: str, direction: str, device: str | None, **rest: Any
-        ) -> None:
+        def prepared(codec_name: str, direction: str, device: str | None, **rest: Any) -> None:
             context = _context(
                 *(rest.pop(name) for name in ("context", "request", "request_text", "map_name"))
             )
             request = {"direction": direction, "device": device, "context": context}
-            command(options=FrameOptions(codec.get(codec_name), request, config), **rest)
+            command(options=FrameOptions(codec.get(codec_name), request, rest.pop("get_config")), **rest)
 
         return prepared
 

@@ -1,4 +1,7 @@
-"""The options that say where the store is."""
+"""The options that say where the store is.
+
+The configuration and the store are imported on use: they are slow to import, and decoding needs neither.
+"""
 
 from collections.abc import Callable
 from functools import wraps
@@ -7,16 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from server.config import Config, load_config
-
 if TYPE_CHECKING:
+    from server.config import Config
     from server.store import Store
 
 Command = Callable[..., None]
 
 
-def with_config(command: Command) -> Command:
-    """Add --config, --data and --database, and pass the command a `config` instead."""
+def with_lazy_config(command: Command) -> Command:
+    """Add --config, --data and --database, and pass the command `get_config` instead."""
 
     @click.option(
         "--config",
@@ -36,14 +38,30 @@ def with_config(command: Command) -> Command:
     )
     @wraps(command)
     def configured(config_file: Path | None, data: Path | None, database: str | None, **options: Any) -> None:
-        command(config=load_config(config_file, data=data, database=database), **options)
+        def get_config() -> "Config":
+            from server.config import load_config
+
+            return load_config(config_file, data=data, database=database)
+
+        command(get_config=get_config, **options)
 
     return configured
 
 
-def open_store(config: Config, *, create: bool = False) -> "Store":
+def with_config(command: Command) -> Command:
+    """As `with_lazy_config`, but pass the command the `config` itself."""
+
+    @with_lazy_config
+    @wraps(command)
+    def configured(get_config: Callable[[], "Config"], **options: Any) -> None:
+        command(config=get_config(), **options)
+
+    return configured
+
+
+def open_store(config: "Config", *, create: bool = False) -> "Store":
     """A store that closes when the command ends."""
-    from server.store import Store  # Slow to import, and not every command gets this far.
+    from server.store import Store
 
     store = Store(config.database_url, create=create)
     click.get_current_context().call_on_close(store.close)

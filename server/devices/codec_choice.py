@@ -11,14 +11,6 @@ from server.events import mark_stale
 _STRENGTH = {source: rank for rank, source in enumerate((None, *get_args(CodecSource)))}
 
 
-def codec_named(spelling: str) -> str:
-    """Accept a codec's name as people type it ("GD-20-W"); raise ValueError for an unknown one."""
-    for name in codec.names():
-        if _letters(name) == _letters(spelling):
-            return name
-    raise ValueError(f"{spelling[:50]!r} is not a codec; choose from {', '.join(codec.names())}")
-
-
 def identified_codec(payload: bytes) -> str | None:
     return next((protocol.name for protocol in codec.loadable() if protocol.identifies(payload)), None)
 
@@ -32,7 +24,3 @@ def offer_codec(connection: sa.Connection, device: Device, name: str | None, sou
         return False
     device.codec, device.state = name, {}
     return device.frame_count > 0 and mark_stale(connection, device.id) > 0
-
-
-def _letters(text: str) -> str:
-    return "".join(filter(str.isalnum, text)).lower()

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from codec.base import Json
 from server.devices.ids import normalise_id
 from server.errors import NotFound
-from server.store.database import insert_if_absent
+from server.store.database import Store, insert_if_absent
 from server.store.tables import devices
 
 #: From the weakest to the strongest.
@@ -43,6 +43,8 @@ class Device:
     #: The channels as they are now; their history is in the channel reports.
     channels: list[Json] = field(default_factory=list)
     state: Json = field(default_factory=dict)
+    #: What the ledger knows of the device's settings. Unlike `state`, frames alone cannot rebuild it.
+    configuration: Json = field(default_factory=dict)
 
     @property
     def end(self) -> Position:
@@ -64,6 +66,11 @@ class Device:
     @property
     def all_tags(self) -> dict[str, str]:
         return self.network_tags | self.tags
+
+    def has_tag(self, tag: str) -> bool:
+        """`tag` is `key=value`, or `key` for any value."""
+        key, equals, value = tag.partition("=")
+        return self.all_tags.get(key) == value if equals else key in self.all_tags
 
 
 _SELECT = sa.select(devices).where(devices.c.id == sa.bindparam("device"))
@@ -90,6 +97,23 @@ def changing_device(connection: sa.Connection, device_id: str) -> Iterator[Devic
     yield device
     values = dict(vars(device))
     connection.execute(_UPDATE, {"device": values.pop("id"), **values})
+
+
+@contextmanager
+def changing_known_device(store: Store, spelled_id: str) -> Iterator[tuple[sa.Connection, Device]]:
+    """A transaction of its own on a device that must exist."""
+    with (
+        store.write() as connection,
+        changing_device(connection, find_device(connection, spelled_id).id) as device,
+    ):
+        yield connection, device
+
+
+def ids_with_tag(connection: sa.Connection, tag: str) -> list[str]:
+    rows = connection.execute(
+        sa.select(devices.c.id, devices.c.tags, devices.c.network).order_by(devices.c.id)
+    )
+    return [row.id for row in rows if Device(row.id, tags=row.tags, network=row.network).has_tag(tag)]
 
 
 def list_devices(connection: sa.Connection, after: str, limit: int) -> list[Device]:

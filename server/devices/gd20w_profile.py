@@ -5,6 +5,7 @@ from server import clock
 from server.devices.channel_history import has_range
 from server.devices.device import Device, Position
 from server.devices.facts import Facts
+from server.devices.gd20w_configuration import Configuration
 from server.devices.profile import Profile
 
 _IDENTITY = ("serial_number", "firmware_version", "hardware_version", "product_id")
@@ -18,6 +19,7 @@ class Gd20wProfile(Profile):
         match data["type"]:
             case "data":
                 facts.remember("alarm_ongoing", position, data["alarm_ongoing"])
+                facts.remember("sending", position, [reading["channel"] for reading in data["readings"]])
                 if not data["alarm_ongoing"]:
                     facts.remember("all_clear", position, True)
                 for reading in data["readings"]:
@@ -35,11 +37,13 @@ class Gd20wProfile(Profile):
             case "keep_alive":
                 facts.remember("battery_percent", position, data["battery_percent"])
 
-    def state(self, facts: Facts) -> Json:
+    def state(self, device: Device) -> Json:
+        facts = Facts(device.state)
         plain = ("identity", "gas_mixture", "config_id", "battery_percent", "alarm_ongoing")
         return {name: facts.value(name) for name in plain} | {
             "readings": [fact.value | {"time": fact.time} for fact in facts.starting_with("reading/")],
             "alarms": _process_alarms(facts) + _bitmap_alarms(facts),
+            "drift": Configuration(device).drift(),
         }
 
     def stated_channels(self, data: Json) -> list[Json]:
@@ -59,12 +63,18 @@ class Gd20wProfile(Profile):
     def advice(self, device: Device) -> list[str]:
         heard = {fact.value["channel"] for fact in Facts(device.state).starting_with("reading/")}
         missing = heard - {channel["channel"] for channel in device.channels if has_range(channel)}
-        if not missing:
-            return []
-        return [
-            f"no range is known for channel {', '.join(map(str, sorted(missing)))}: rejoin the sensor, "
-            f"or set `channels` with PUT /v1/devices/{device.id}"
-        ]
+        advice = []
+        if missing:
+            advice.append(
+                f"no range is known for channel {', '.join(map(str, sorted(missing)))}: rejoin the sensor, "
+                f"or set `channels` with PUT /v1/devices/{device.id}"
+            )
+        if drift := Configuration(device).drift():
+            advice.append(
+                f"the sensor runs config ID {drift['config_id']}, which was not set from here: read its "
+                f"settings back with POST /v1/devices/{device.id}/configuration/read-back"
+            )
+        return advice
 
 
 def _process_alarms(facts: Facts) -> list[Json]:

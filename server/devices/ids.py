@@ -24,3 +24,7 @@ def normalise_id(text: str) -> str:
             "or a name of up to 100 letters, digits, dots, dashes and underscores"
         )
     return text
+
+
+def is_eui(device_id: str) -> bool:
+    return len(device_id) == _EUI_DIGITS and _HEX.fullmatch(device_id) is not None

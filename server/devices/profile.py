@@ -11,8 +11,8 @@ class Profile:
     def learn(self, facts: Facts, data: Json, position: Position) -> None:
         facts.remember("message", position, data)
 
-    def state(self, facts: Facts) -> Json:
-        return {"message": facts.value("message")}
+    def state(self, device: Device) -> Json:
+        return {"message": Facts(device.state).value("message")}
 
     def stated_channels(self, data: Json) -> list[Json]:
         """The ranges or units that this message reports."""

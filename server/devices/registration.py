@@ -8,10 +8,11 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstra
 
 from codec.base import Json
 from codec.gd20w import MEASURANDS, UNITS
+from codec.registry import codec_named
 from server import clock
 from server.devices.channel_history import Report
 from server.devices.channel_reports import add_report
-from server.devices.codec_choice import codec_named, offer_codec
+from server.devices.codec_choice import offer_codec
 from server.devices.device import Device
 
 #: The sensor states its limits as binary32, so none is larger.

@@ -3,7 +3,6 @@
 from codec.base import Json
 from server import clock
 from server.devices.device import Device
-from server.devices.facts import Facts
 from server.devices.profiles import profile_of
 
 
@@ -23,7 +22,7 @@ def device_view(device: Device) -> Json:
         "codec": device.codec,
         "codec_source": device.codec_source,
         "channels": device.channels,
-        "state": profile.state(Facts(device.state)) if device.codec else None,
+        "state": profile.state(device) if device.codec else None,
         "last_seen": clock.rfc3339(device.last_seen),
         "last_join": clock.rfc3339(device.last_join),
         "radio": device.radio,

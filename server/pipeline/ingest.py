@@ -7,10 +7,13 @@ from typing import Literal
 import sqlalchemy as sa
 
 from codec.base import Json
-from integrations.network.events import Heard, Ignored, Join, NetworkEvent, Sender, Uplink
+from codec.registry import codec_named
+from integrations.network.events import DownlinkReport, Heard, Ignored, Join, NetworkEvent, Sender, Uplink
 from server import clock
-from server.devices.codec_choice import codec_named, identified_codec, offer_codec
+from server.devices.codec_choice import identified_codec, offer_codec
 from server.devices.device import CodecSource, Device, changing_device
+from server.downlinks import gd20w_settlement, network_reports
+from server.downlinks.entries import release_next
 from server.events import Event, insert_event
 from server.pipeline.derive import decode_event, learn_from
 from server.pipeline.rederive import rederive_batch
@@ -30,7 +33,17 @@ class Receipt:
     reason: str | None = None
 
 
-def ingest(store: Store, message: NetworkEvent, default_codec: str | None = None) -> Receipt:
+@dataclass(frozen=True)
+class Source:
+    """The way an event came."""
+
+    #: The configured network server's name.
+    server: str | None = None
+    #: The codec for devices that name none.
+    codec: str | None = None
+
+
+def ingest(store: Store, message: NetworkEvent, source: Source) -> Receipt:
     """Return once the event is committed; raise StoreUnavailable if it was not."""
     if isinstance(message, Ignored):
         return Receipt("ignored", reason=message.reason)
@@ -39,21 +52,27 @@ def ingest(store: Store, message: NetworkEvent, default_codec: str | None = None
         store.write() as connection,
         changing_device(connection, _device_id(connection, message.sender)) as device,
     ):
-        return _Arrival(connection, device, arrival).take(message, default_codec)
+        return _Arrival(connection, device, arrival, source).take(message)
 
 
 class _Arrival:
     """One event's work on its locked device."""
 
-    def __init__(self, connection: sa.Connection, device: Device, arrival: int) -> None:
+    def __init__(self, connection: sa.Connection, device: Device, arrival: int, source: Source) -> None:
         self.connection = connection
         self.device = device
         self.arrival = arrival
+        self.source = source
         self.warnings: list[str] = []
         self.made_events_stale = False
 
-    def take(self, message: Uplink | Join | Heard, default_codec: str | None) -> Receipt:
+    def take(self, message: Uplink | Join | Heard | DownlinkReport) -> Receipt:
         time = self._believable(message.time)
+        if isinstance(message, DownlinkReport):
+            network_reports.note_report(self.connection, self.device, message)
+            if message.step != "acknowledged":  # Only that one comes from the device itself.
+                return Receipt("noted", self.device.id)
+            message = Heard(message.sender, message.time)
         is_newest = time >= (self.device.last_seen or 0)
         if is_newest:
             self._note_sender(message.sender)
@@ -62,12 +81,14 @@ class _Arrival:
             if not isinstance(message, Join) and message.radio:
                 self.device.radio = message.radio
         if is_newest or self.device.codec is None:
-            self._offer_codec(default_codec, "webhook")
+            self._offer_codec(self.source.codec, "webhook")
             self._offer_codec(_codec_tag(message.sender), "tag")
 
         receipt = Receipt("noted", self.device.id)
         if isinstance(message, Join):
             record_join(self.connection, self.device, time)
+            if is_newest:
+                network_reports.note_join(self.connection, self.device)
         elif isinstance(message, Uplink):
             receipt = self._store(message, time)
         if self.made_events_stale:
@@ -95,6 +116,8 @@ class _Arrival:
         decode_event(self.connection, device, event)
         insert_event(self.connection, event)
         device.frame_count, device.newest_frame = event.ordinal, max(device.newest_frame, time)
+        if event.codec == "gd20w" and event.data and not uplink.simulated:
+            gd20w_settlement.settle(self.connection, device, event.data, event.position)
         self.made_events_stale |= learn_from(self.connection, device, event)
         return Receipt("stored", device.id, event.id)
 
@@ -123,8 +146,13 @@ class _Arrival:
         known = self.device.network or {}
         kept = known if known.get("server") == sender.server else {}
         described = {"name": sender.name, "tags": sender.tags}
-        self.device.network = kept | _address(sender) | {k: v for k, v in described.items() if v is not None}
+        network = kept | _address(sender) | {k: v for k, v in described.items() if v is not None}
+        if self.source.server or network.get("application_id") != known.get("application_id"):
+            network["server_name"] = self.source.server
+        self.device.network = network
         self.device.network_key = _network_key(sender) or self.device.network_key
+        if network != known:
+            release_next(self.connection, self.device.id)  # It may have waited for a way to the device.
 
     def _offer_codec(self, spelling: str | None, source: CodecSource) -> None:
         if not spelling:

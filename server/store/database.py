@@ -85,6 +85,15 @@ class Store:
             self._writer.release()
 
 
+def insert_numbered(connection: sa.Connection, insert: sa.Insert, record: Any) -> None:
+    """Store a dataclass that mirrors its table, and give it the row's `id`."""
+    key = connection.execute(
+        insert, {k: v for k, v in vars(record).items() if k != "id"}
+    ).inserted_primary_key
+    assert key is not None
+    record.id = key[0]
+
+
 def insert_if_absent(connection: sa.Connection, table: sa.Table, row: dict[str, Any]) -> None:
     insert = sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
     connection.execute(insert.on_conflict_do_nothing(), row)

@@ -5,6 +5,7 @@ from sqlalchemy import (
     BigInteger,
     Boolean,
     Column,
+    Double,
     ForeignKey,
     Index,
     Integer,
@@ -43,6 +44,7 @@ devices = Table(
     Column("newest_frame", BigInteger, nullable=False),
     Column("channels", Document, nullable=False),
     Column("state", Document, nullable=False),
+    Column("configuration", Document, nullable=False, server_default="{}"),
     Index("devices_by_network_key", "network_key"),
 )
 
@@ -92,6 +94,51 @@ channel_reports = Table(
     Column("reaches_back_to", BigInteger),
     Column("channels", Document, nullable=False),
     Index("channel_reports_by_device", "device"),
+)
+
+downlinks = Table(
+    "downlinks",
+    metadata,
+    Column("id", RowId, primary_key=True),
+    Column("device", Text, ForeignKey("devices.id"), nullable=False),
+    Column("payload", LargeBinary, nullable=False),
+    Column("asked", Document, nullable=False),
+    Column("commands", Document, nullable=False),
+    Column("lifetime", BigInteger, nullable=False),
+    Column("transaction_id", Integer),
+    Column("f_port", Integer),
+    Column("airtime_ms", Double),
+    Column("may_repeat", Boolean, nullable=False),
+    Column("warnings", Document, nullable=False),
+    Column("requested_by", Text, nullable=False),
+    Column("created_at", BigInteger, nullable=False),
+    Column("after_time", BigInteger, nullable=False),
+    Column("after_ordinal", BigInteger, nullable=False),
+    Column("state", Text, nullable=False),
+    Column("reason", Text),
+    Column("history", Document, nullable=False),
+    Column("reply", Document),
+    Column("expires_at", BigInteger),
+    Column("may_be_flushed", Boolean, nullable=False),
+    Column("via", Text),
+    Column("reference", Text),
+    Column("attempts", Integer, nullable=False),
+    Column("due_at", BigInteger),
+    Column("early_reports", Document),
+    Index("downlinks_by_device", "device", "id"),
+    partial_index("downlinks_by_due_at", "due_at", where="due_at IS NOT NULL"),
+    partial_index("downlinks_by_expires_at", "expires_at", where="expires_at IS NOT NULL"),
+    sqlite_autoincrement=True,
+)
+
+idempotency_keys = Table(
+    "idempotency_keys",
+    metadata,
+    Column("device", Text, ForeignKey("devices.id"), primary_key=True),
+    Column("key", Text, primary_key=True),
+    Column("fingerprint", Text, nullable=False),
+    Column("downlinks", Document, nullable=False),
+    Column("created_at", BigInteger, nullable=False),
 )
 
 tokens = Table(

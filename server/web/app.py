@@ -8,7 +8,15 @@ from pydantic_core import to_json
 
 from integrations import strict_json
 from server.service import Service
-from server.web import codec_routes, device_routes, problems, service_routes, token_routes, webhook_routes
+from server.web import (
+    codec_routes,
+    device_routes,
+    downlink_routes,
+    problems,
+    service_routes,
+    token_routes,
+    webhook_routes,
+)
 
 
 class _StrictJson(JSONProvider):
@@ -23,7 +31,14 @@ def create_app(service: Service) -> Flask:
     app = Flask(__name__, static_folder=None)
     app.json = _StrictJson(app)
     app.extensions["fieldcodec"] = service
-    for module in (codec_routes, device_routes, service_routes, token_routes, webhook_routes):
+    for module in (
+        codec_routes,
+        device_routes,
+        downlink_routes,
+        service_routes,
+        token_routes,
+        webhook_routes,
+    ):
         app.register_blueprint(module.routes)
     problems.install(app)
     app.after_request(_forbid_sniffing)

@@ -32,9 +32,9 @@ def raw_body() -> bytes:
     raise RequestEntityTooLarge(f"the body is larger than the limit of {limit} bytes")
 
 
-def json_body() -> dict[str, Any]:
+def json_body(*, optional: bool = False) -> dict[str, Any]:
     try:
-        body = strict_json.loads(raw_body())
+        body = strict_json.loads(raw_body() or (b"{}" if optional else b""))
     except strict_json.InvalidJson as error:
         raise Invalid(str(error)) from None
     if not isinstance(body, dict):

@@ -1,4 +1,4 @@
-"""The probes and the API's description."""
+"""The probes, the state of connections, and the API's description."""
 
 from pathlib import Path
 
@@ -7,6 +7,7 @@ from flask import Blueprint, Response
 
 from codec.base import Json
 from server.store.tables import devices
+from server.web.access import require
 from server.web.inputs import service
 
 routes = Blueprint("service", __name__)
@@ -22,6 +23,12 @@ def readiness() -> Json:
     with service().store.write() as connection:
         connection.execute(sa.select(devices.c.id).limit(1))
     return {"status": "ok"}
+
+
+@routes.get("/v1/network-servers")
+def network_servers() -> Json:
+    require("read")
+    return {"network_servers": [server.status() for server in service().networks]}
 
 
 @routes.get("/openapi.yaml")

@@ -8,10 +8,10 @@ from flask import Blueprint, request
 from werkzeug.exceptions import UnsupportedMediaType
 
 from codec.base import Json
+from codec.validation import shortened
 from integrations.network import chirpstack, ttn
 from integrations.network.events import MalformedEvent, NetworkEvent, UnsupportedEncoding
 from server.errors import Invalid
-from server.pipeline.ingest import ingest
 from server.web.access import require
 from server.web.inputs import raw_body, service
 
@@ -42,5 +42,6 @@ def _receive(read_event: Callable[[bytes, bool], NetworkEvent]) -> Json:
         log.warning("refused an event at %s: %r", request.url_rule, str(error))
         kind = Invalid if isinstance(error, MalformedEvent) else UnsupportedMediaType
         raise kind(str(error)) from None
-    receipt = ingest(service().store, event, request.args.get("codec"))
+    server_name = shortened(request.args.get("server", "")) or None
+    receipt = service().receive(event, server_name, request.args.get("codec"))
     return {key: value for key, value in vars(receipt).items() if value is not None}

@@ -65,7 +65,8 @@ def test_only_the_codecs_and_what_holds_no_data_are_open():
     ("method", "template"), [key for key, op in OPERATIONS.items() if "requestBody" in op]
 )
 def test_each_example_request_succeeds(api, sensor, method, template):
-    sensor.introduce()
+    sensor.introduce().command({"command": "reset_battery"})
+    api.post(f"/v1/devices/{sensor.id}/downlinks/1/cancel")
     media_type, content = next(iter(resolved(OPERATIONS[method, template]["requestBody"])["content"].items()))
     body = {"json" if media_type == "application/json" else "data": content["example"]}
     response = api.request(method, example_path(template), **body)

@@ -58,6 +58,22 @@ class Sensor:
     def put(self, **settings):
         return self.api.put(f"/v1/devices/{self.id}", settings)
 
+    def command(self, *commands, status=202, headers=(), **options):
+        """The new entries, or the problem document."""
+        body = {"commands": commands, **options}
+        reply = self.api.post(f"/v1/devices/{self.id}/downlinks", body, status=status, headers=headers)
+        return reply.get("downlinks", reply)
+
+    def downlinks(self):
+        return self.api.get(f"/v1/devices/{self.id}/downlinks?limit=1000")["downlinks"]
+
+    def states(self):
+        return [entry["state"] for entry in self.downlinks()]
+
+    def answer(self, entry, status="20", reply=""):
+        """Send the status frame (3.6) for an entry."""
+        return self.send(f"06{entry['transaction_id']:02x}{status}{reply}")
+
     def device(self):
         return self.api.device(self.id)
 

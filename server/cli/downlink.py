@@ -1,0 +1,104 @@
+"""`fieldcodec downlink`"""
+
+import json
+import os
+import time
+from typing import Any
+
+import click
+
+from server.cli.command_words import read_commands
+from server.cli.options import open_store, with_config
+from server.cli.table import echo_table
+from server.config import Config
+from server.devices.device import find_device
+from server.downlinks.entries import Entry, find_entry, list_entries
+from server.downlinks.ledger import DownlinkRequest, Ledger, Resending
+from server.errors import checked
+from server.store import Store
+
+_POLL_S = 0.25
+_EVERY_ENTRY = 2**31
+
+
+@click.command()
+@click.argument("device_id", metavar="DEVICE")
+@click.argument("words", metavar="[COMMAND [KEY=VALUE]...]...", nargs=-1)
+@click.option("--dry-run", is_flag=True, help="Show the packets and store nothing.")
+@click.option("--confirm", is_flag=True, help="Allow a factory reset.")
+@click.option("--expires-in", "expires_in_s", type=int, metavar="SECONDS", help="Instead of the usual time.")
+@click.option(
+    "--idempotency-key", "key", metavar="KEY", help="Makes running the same command again harmless."
+)
+@click.option("--cancel", type=click.IntRange(1), metavar="ID", help="Cancel this downlink.")
+@click.option("--resend", type=click.IntRange(1), metavar="ID", help="Send this downlink again.")
+@click.option("--wait", is_flag=True, help="Follow the downlinks, and fail unless all are applied.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
+@with_config
+def downlink(
+    config: Config,
+    device_id: str,
+    words: tuple[str, ...],
+    key: str | None,
+    cancel: int | None,
+    resend: int | None,
+    wait: bool,
+    as_json: bool,
+    **request: Any,
+) -> None:
+    """Send commands to a device, or with none, list its downlinks. The running service delivers them.
+
+    \b
+    fieldcodec downlink 70b3d5e75e00a001 set_process_alarms channel=0 low_threshold=5.8bar
+    fieldcodec downlink 70b3d5e75e00a001 '[{"command": "get_main_config"}]'
+    """
+    if sum(map(bool, (words, cancel, resend))) > 1 or (request["dry_run"] and not words):
+        raise click.UsageError("give one of commands, --cancel and --resend; --dry-run goes with commands")
+    store = open_store(config)
+    ledger, by = (
+        Ledger(store),
+        f"command line ({os.environ.get('USER') or os.environ.get('USERNAME') or '?'})",
+    )
+    if words:
+        asked = checked(DownlinkRequest, request | {"commands": read_commands(words)})
+        entries = ledger.submit(device_id, asked, by, key)
+    elif cancel:
+        entries = [ledger.cancel(device_id, cancel, by)]
+    elif resend:
+        entries = ledger.resend(device_id, resend, Resending(confirm=request["confirm"]), by)
+    else:
+        with store.read() as connection:
+            entries = list_entries(connection, find_device(connection, device_id).id, 0, _EVERY_ENTRY)
+
+    follows = wait and not request["dry_run"]
+    if follows:
+        entries = [_settled(store, entry) for entry in entries]
+    if as_json:
+        click.echo(
+            json.dumps({"downlinks": [entry.view() for entry in entries]}, ensure_ascii=False, indent=2)
+        )
+    else:
+        _show(entries, in_detail=bool(words))
+    if follows and any(entry.state != "applied" for entry in entries):
+        click.get_current_context().exit(1)
+
+
+def _settled(store: Store, entry: Entry) -> Entry:
+    shown = None
+    while entry.is_open:
+        if shown != (shown := f"{entry.id}: {entry.state}: {entry.reason}"):
+            click.echo(shown, err=True)
+        time.sleep(_POLL_S)
+        with store.read() as connection:
+            entry = find_entry(connection, entry.device, entry.id)
+    return entry
+
+
+def _show(entries: list[Entry], in_detail: bool) -> None:
+    columns = ["id", "transaction_id", "hex", "base64", "airtime_ms", "state", "reason"]
+    echo_table(columns, [[entry.view().get(column) for column in columns] for entry in entries])
+    for entry in entries if in_detail else ():
+        for command in entry.commands:
+            click.echo(json.dumps(command, ensure_ascii=False))
+        for warning in entry.warnings:
+            click.echo(f"Warning: {warning}", err=True)

@@ -1,0 +1,1 @@
+"""Downlinks, from an operator's intention to the device's own confirmation."""

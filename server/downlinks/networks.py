@@ -1,0 +1,74 @@
+"""The configured network servers, and which of them reaches a device."""
+
+from collections.abc import Iterable, Iterator
+
+from integrations.network.events import Sender, ServerKind
+from integrations.network.server import NetworkServer
+from integrations.network.settings import NetworkServerSettings
+from server.devices.device import Device
+from server.devices.ids import is_eui
+from server.errors import Invalid
+
+_PASTE = "or paste the bytes into the network server's console"
+
+
+class NoRoute(Exception):
+    """The message tells the operator what to do."""
+
+
+class Networks:
+    def __init__(self, settings: Iterable[NetworkServerSettings]) -> None:
+        self._servers = []
+        for index, one in enumerate(settings):
+            try:
+                self._servers.append(NetworkServer(one))
+            except ValueError as error:
+                raise Invalid(f"network_servers[{index}]: {error}") from None
+
+    def __iter__(self) -> Iterator[NetworkServer]:
+        return iter(self._servers)
+
+    def matching(
+        self, kind: ServerKind | None, name: str | None, application_id: str | None
+    ) -> list[NetworkServer]:
+        """The servers that a device heard in this way may belong to."""
+        of_kind = [server for server in self if kind in (None, server.settings.kind)]
+        if name:
+            return [server for server in of_kind if server.settings.name == name]
+        exact = [
+            server
+            for server in of_kind
+            if application_id and server.settings.application_id == application_id
+        ]
+        return exact or [
+            server for server in of_kind if not (application_id and server.settings.application_id)
+        ]
+
+    def route_to(self, device: Device) -> tuple[NetworkServer, Sender]:
+        heard = device.network or {}
+        kind, name = heard.get("server"), heard.get("server_name")
+        servers = self.matching(kind, name, heard.get("application_id"))
+        if not servers:
+            wanted = (
+                f"network server named {name!r}"
+                if name
+                else f"{kind} network server"
+                if kind
+                else "network server"
+            )
+            raise NoRoute(
+                f"no {wanted} is configured for this device: add one under [[network_servers]], {_PASTE}"
+            )
+        if len(servers) > 1:
+            raise NoRoute(
+                f"several network servers could reach this device: add ?server=NAME to its webhook, {_PASTE}"
+            )
+        (server,) = servers
+        settings = server.settings
+        if server.route is None:
+            raise NoRoute(
+                f"the network server {settings.name!r} has no downlink route: configure one, {_PASTE}"
+            )
+        dev_eui = device.id if is_eui(device.id) else None
+        application_id = heard.get("application_id") or settings.application_id
+        return server, Sender(settings.kind, dev_eui, application_id, heard.get("device_id"))

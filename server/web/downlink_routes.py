@@ -1,0 +1,86 @@
+"""The downlink ledger, and desired configurations."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from flask import Blueprint, request
+
+from codec.base import Json
+from server.devices.device import find_device
+from server.downlinks import desired
+from server.downlinks.entries import Entry, find_entry, list_entries
+from server.downlinks.ledger import DownlinkRequest, Resending
+from server.errors import checked
+from server.web.access import require
+from server.web.inputs import MAX_ROW_ID, json_body, page, query_number, service
+
+routes = Blueprint("downlinks", __name__, url_prefix="/v1")
+
+
+@routes.post("/devices/<device_id>/downlinks")
+def create_downlinks(device_id: str) -> tuple[Json, int]:
+    by = require("operate").name
+    asked = checked(DownlinkRequest, json_body())
+    entries = service().ledger.submit(device_id, asked, by, request.headers.get("Idempotency-Key"))
+    return _listed(entries), 200 if asked.dry_run else 202
+
+
+@routes.get("/devices/<device_id>/downlinks")
+def get_downlinks(device_id: str) -> Json:
+    require("read")
+    after = query_number("after", 0, 0, MAX_ROW_ID)
+    with service().store.read() as connection:
+        device = find_device(connection, device_id)
+        entries, following = page(partial(list_entries, connection, device.id, after), lambda entry: entry.id)
+    return _listed(entries) | {"next": following}
+
+
+@routes.get("/devices/<device_id>/downlinks/<int:entry_id>")
+def get_downlink(device_id: str, entry_id: int) -> Json:
+    require("read")
+    with service().store.read() as connection:
+        return find_entry(connection, find_device(connection, device_id).id, entry_id).view()
+
+
+@routes.post("/devices/<device_id>/downlinks/<int:entry_id>/cancel")
+def cancel_downlink(device_id: str, entry_id: int) -> Json:
+    by = require("operate").name
+    return service().ledger.cancel(device_id, entry_id, by).view()
+
+
+@routes.post("/devices/<device_id>/downlinks/<int:entry_id>/resend")
+def resend_downlink(device_id: str, entry_id: int) -> tuple[Json, int]:
+    by = require("operate").name
+    asked = checked(Resending, json_body(optional=True))
+    return _listed(service().ledger.resend(device_id, entry_id, asked, by)), 202
+
+
+@routes.get("/devices/<device_id>/configuration")
+def get_configuration(device_id: str) -> Json:
+    require("read")
+    with service().store.read() as connection:
+        return desired.configuration_view(connection, find_device(connection, device_id))
+
+
+@routes.put("/devices/<device_id>/configuration")
+def put_configuration(device_id: str) -> Json:
+    by = require("operate").name
+    return desired.set_desired(service().ledger, device_id, checked(desired.DesiredChange, json_body()), by)
+
+
+@routes.post("/devices/<device_id>/configuration/read-back")
+def read_configuration_back(device_id: str) -> tuple[Json, int]:
+    by = require("operate").name
+    return _listed(desired.read_back(service().ledger, device_id, by)), 202
+
+
+@routes.put("/configuration")
+def put_fleet_configuration() -> Json:
+    by = require("operate").name
+    return {
+        "devices": desired.set_desired_by_tag(service().ledger, checked(desired.FleetChange, json_body()), by)
+    }
+
+
+def _listed(entries: Sequence[Entry]) -> Json:
+    return {"downlinks": [entry.view() for entry in entries]}

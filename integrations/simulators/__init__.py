@@ -1,0 +1,1 @@
+"""Stand-ins for devices and network servers, for trying fieldcodec without hardware."""

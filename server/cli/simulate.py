@@ -1,0 +1,152 @@
+"""`fieldcodec simulate`"""
+
+import json
+import logging
+import math
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime, timedelta
+from time import sleep
+from typing import Any
+
+import click
+
+from integrations.mqtt import Broker
+from integrations.simulators.gd20w import SimulatedGd20w, example_channels, leak
+from integrations.simulators.network import KINDS, SimulatedChirpStack, SimulatedNetwork, SimulatedTtn
+
+_PORT = click.IntRange(0, 65535)
+_KEY_VARIABLE = "FIELDCODEC_SIMULATOR_KEY"
+_FULL_BAR, _LOW_ALARM_BAR = 6.0, 5.8
+
+
+class _Finite(click.FloatRange):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        number = float(super().convert(value, param, ctx))
+        if math.isnan(number):  # It passes every comparison.
+            self.fail("must be a number", param, ctx)
+        return number
+
+
+@click.group()
+def simulate() -> None:
+    """Run a simulated device, to try fieldcodec without hardware.
+
+    Each device is a subcommand with its own --help. It prints the configuration that connects the
+    service to it, and runs until it is stopped. It sends only to the addresses that you give it.
+    """
+
+
+@simulate.command(context_settings={"show_default": True})
+@click.option("--kind", type=click.Choice(list(KINDS)), default="chirpstack", help="The network server.")
+@click.option("--webhook", metavar="URL", help="Post events here, such as .../v1/webhooks/chirpstack.")
+@click.option("--token", envvar="FIELDCODEC_TOKEN", show_envvar=True, help="The webhook's bearer token.")
+@click.option("--mqtt", metavar="URL", help="Publish events to this broker, and take downlinks from it.")
+@click.option("--qos", type=click.IntRange(0, 1), default=0, help="Of MQTT. TTN has only 0.")
+@click.option("--host", default="127.0.0.1", help="The address that the APIs listen on.")
+@click.option("--api-port", type=_PORT, default=0, help="Of the HTTP API. 0 takes a free one.")
+@click.option("--grpc-port", type=_PORT, help="Serve ChirpStack's gRPC API too. 0 takes a free one.")
+@click.option("--api-key", envvar=_KEY_VARIABLE, show_envvar=True, help="Instead of simulated-key.")
+@click.option("--sensors", type=click.IntRange(1, 1000), default=1, help="How many.")
+@click.option(
+    "--speed", type=_Finite(0, 1e6, min_open=True), default=600, help="Simulated seconds per real second."
+)
+@click.option("--history", type=_Finite(0, 8760), default=0, metavar="HOURS", help="Start so long ago.")
+@click.option(
+    "--leak",
+    "leak_rate",
+    type=_Finite(0, 100, min_open=True),
+    metavar="BAR_PER_HOUR",
+    help=f"The first sensor falls from {_FULL_BAR:g} bar, with a low alarm set at {_LOW_ALARM_BAR} bar.",
+)
+@click.option("--flush-on-join", is_flag=True, help="Empty a sensor's queue when it joins.")
+def gd20w(
+    kind: str,
+    webhook: str | None,
+    token: str | None,
+    mqtt: str | None,
+    qos: int,
+    host: str,
+    api_port: int,
+    grpc_port: int | None,
+    api_key: str | None,
+    sensors: int,
+    speed: float,
+    history: float,
+    leak_rate: float | None,
+    flush_on_join: bool,
+) -> None:
+    """WIKA GD-20-W gas density sensors behind ChirpStack or TTN."""
+    start = datetime.now(UTC) - timedelta(hours=history)
+    with _until_stopped(), KINDS[kind](start=start, flush_on_join=flush_on_join) as network:
+        network.api_key = api_key or network.api_key
+        for number in range(sensors):
+            network.add(_sensor(number, leak_rate if number == 0 else None))
+        with _blaming("--webhook"):
+            network.post_to(webhook, {"Authorization": f"Bearer {token.strip()}"} if token else None)
+        with _blaming("--host or --api-port"):
+            table = {"name": "simulator", "kind": kind, "api_url": network.listen(api_port, host)}
+        if grpc_port is not None:
+            with _blaming("--grpc-port"):
+                if not isinstance(network, SimulatedChirpStack):
+                    raise ValueError("only ChirpStack has a gRPC API")
+                table["grpc_url"] = f"http://{network.listen_grpc(grpc_port, host)}"
+        table["api_key"] = f"${{{_KEY_VARIABLE}}}" if api_key else network.api_key
+        if mqtt:
+            with _blaming("--mqtt"):
+                table |= _connect(network, mqtt, qos)
+
+        click.echo("# For the configuration file of `fieldcodec serve`:\n[[network_servers]]")
+        for key, value in (table | {"application_id": network.application_id, "codec": "gd20w"}).items():
+            click.echo(f"{key} = {json.dumps(value, ensure_ascii=False)}")
+        if not webhook and not mqtt:
+            click.echo("Events go nowhere: give --webhook or --mqtt.", err=True)
+        logging.basicConfig(stream=sys.stderr, level=logging.INFO, format="%(message)s")
+        network.catch_up()
+        network.run(speed)
+        while True:
+            sleep(3600)
+
+
+def _sensor(number: int, leak_rate: float | None) -> SimulatedGd20w:
+    channels = example_channels()
+    sensor = SimulatedGd20w(channels, serial_number=f"SIM{number + 1:05}")
+    if leak_rate:
+        channels[0].source = leak(_FULL_BAR, leak_rate, floor=1)
+        sensor.settings.alarms[0]["low_threshold"] = {"raw": channels[0].raw(_LOW_ALARM_BAR)}
+    return sensor
+
+
+def _connect(network: SimulatedNetwork, url: str, qos: int) -> dict[str, str]:
+    """Return the keys with which the service reaches the same broker."""
+    broker = Broker.at(url)
+    username = broker.username
+    if isinstance(network, SimulatedTtn):
+        # On TTN the user name is the application, and part of every topic.
+        username = username or network.mqtt_username
+        network.application_id, _, network.tenant = username.partition("@")
+    network.connect_mqtt(url, qos)
+    keys = {
+        "mqtt_url": str(broker),
+        "mqtt_username": username,
+        "mqtt_password": broker.password and "${MQTT_PASSWORD}",
+    }
+    return {key: value for key, value in keys.items() if value}
+
+
+@contextmanager
+def _blaming(option: str) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, ValueError) as error:
+        raise click.ClickException(f"{option}: {getattr(error, 'strerror', None) or error}") from None
+
+
+@contextmanager
+def _until_stopped() -> Iterator[None]:
+    """End quietly on Ctrl-C or SIGTERM."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt):
+        yield

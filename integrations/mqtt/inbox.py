@@ -101,7 +101,7 @@ class Inbox:
         failures = 0
         while True:
             try:
-                self._handle(Message(topic, message.payload))
+                self._handle(Message(topic, bytes(message.payload)))
             except Exception as error:
                 failures += 1
                 with self._changed:

@@ -36,7 +36,6 @@ def chirpstack_item(packet: Packet) -> dict[str, Any]:
         "confirmed": True,
         "fPort": _port(packet),
         "data": base64.b64encode(packet.payload).decode(),
-        # A server from before this field passes over it.
         "expiresAt": packet.expires_at.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ"),
     }
 

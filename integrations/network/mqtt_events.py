@@ -10,7 +10,7 @@ from integrations.http import excerpt
 from integrations.mqtt import Message
 from integrations.mqtt.inbox import is_worth_logging
 from integrations.network import chirpstack, ttn
-from integrations.network.events import Ignored, MalformedEvent, NetworkEvent, UnsupportedEncoding
+from integrations.network.events import Ignored, MalformedEvent, NetworkEvent, UnsupportedEncoding, Uplink
 from integrations.network.settings import NetworkServerSettings
 
 # Named one by one, since a wildcard would bring back our own down/push.
@@ -28,6 +28,8 @@ class MqttEvents:
         self.last_malformed: str | None = None
         #: ChirpStack reads commands in the encoding in which it writes events.
         self.protobuf = False
+        #: Early v4 drops a JSON command with a field that it does not know.
+        self.tolerates_new_fields = False
         #: By application, the `application@tenant` of TTN's topics.
         self.ttn_user: dict[str, str] = {}
         self._settings = settings
@@ -70,4 +72,6 @@ class MqttEvents:
         event = chirpstack.read_event(levels[-1], message.payload, protobuf)
         if not isinstance(event, Ignored):
             self.protobuf = protobuf
+        if isinstance(event, Uplink):
+            self.tolerates_new_fields = "region_config_id" in event.ids  # there since 4.11
         return event

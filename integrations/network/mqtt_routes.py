@@ -59,6 +59,8 @@ class ChirpStackMqtt(_MqttRoute):
         encoding = self._settings.mqtt_encoding
         if encoding == "protobuf" or (encoding is None and self._events.protobuf):
             return topic, chirpstack_protobuf.downlink_command(command)
+        if not self._events.tolerates_new_fields:
+            del command["expiresAt"]
         return topic, json.dumps(command).encode()
 
     def _application(self, to: Sender) -> str:

@@ -27,8 +27,8 @@ STOP_WITHIN_S = 8
 _LOOPBACK_FOR = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
-def serve(config: Config, admin_secret: str | None, when_ready: Callable[[str], None]) -> None:
-    """Serve until SIGTERM or SIGINT. `when_ready` gets the service's URL, in the worker process."""
+def serve(config: Config, admin_secret: str | None) -> None:
+    """Serve until SIGTERM or SIGINT."""
     host, port = claim_address(config.host, config.port)
     _prepare(config, admin_secret)
     server = Granian(
@@ -43,7 +43,7 @@ def serve(config: Config, admin_secret: str | None, when_ready: Callable[[str], 
         workers_kill_timeout=STOP_WITHIN_S,
         log_level=LogLevels.error,
     )
-    loader = partial(_start_worker, config, admin_secret, partial(_announce, host, port, when_ready))
+    loader = partial(_start_worker, config, admin_secret, partial(_announce, host, port))
     server.serve(target_loader=loader, wrap_loader=False)
 
 
@@ -91,7 +91,7 @@ def _stop_after_last_request(service: Service) -> None:
     service.stop()
 
 
-def _announce(host: str, port: int, when_ready: Callable[[str], None]) -> None:
+def _announce(host: str, port: int) -> None:
     host = _LOOPBACK_FOR.get(host, host)
     while True:
         try:
@@ -99,4 +99,4 @@ def _announce(host: str, port: int, when_ready: Callable[[str], None]) -> None:
             break
         except OSError:
             time.sleep(0.02)
-    when_ready(f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}")
+    print(f"Listening on http://{f'[{host}]' if ':' in host else host}:{port}", flush=True)

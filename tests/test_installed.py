@@ -60,7 +60,7 @@ def test_an_installed_package_runs_the_demo(tmp_path, source):
     demo = ServiceProcess(tmp_path, prefix / "bin/fieldcodec")
     try:
         api = demo.launch("demo", "--port", 0)
-        assert all(value in demo.output for value in ("2.6304", "120020", "69.44"))
+        assert all(value in demo.output for value in ("2.6304", "120020", "69.44", "the sensor applied it"))
         assert api.request("GET", "/openapi.yaml").content == (ROOT / "openapi.yaml").read_bytes()
         assert demo.stop() == 0
     finally:

@@ -148,7 +148,7 @@ class AlarmSettings(ForChannel):
         None,
         validate_default=True,
         title="Dead band",
-        description="How far a value must come back before a threshold alarm ends. 0 if left out.",
+        description="The hysteresis of all threshold alarms on the channel. 0 if left out.",
     )
     low_threshold: Threshold | None = Field(None, title="Low threshold", description="Alarm below this.")
     high_threshold: Threshold | None = Field(None, title="High threshold", description="Alarm above this.")

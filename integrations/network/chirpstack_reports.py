@@ -2,7 +2,8 @@
 
 from integrations.http import excerpt
 from integrations.network.chirpstack_common import CamelModel
-from integrations.network.fields import Step, Tags, Text, reference
+from integrations.network.events import Step
+from integrations.network.fields import Tags, Text, reference
 
 _LOG_CODES: dict[str | None, tuple[Step, str]] = {
     "DOWNLINK_PAYLOAD_SIZE": ("failed", "ChirpStack discarded the packet as too long for the data rate"),

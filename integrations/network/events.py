@@ -5,6 +5,7 @@ from datetime import datetime
 from typing import Any, Literal
 
 ServerKind = Literal["chirpstack", "ttn"]
+Step = Literal["queued", "sent", "acknowledged", "retrying", "failed", "expired", "trouble"]
 
 
 class MalformedEvent(ValueError):
@@ -74,7 +75,7 @@ class DownlinkReport:
     time: datetime | None
     #: `retrying`: not acknowledged, and the server will send it again. `failed` and `expired` are final.
     #: `trouble` is a complaint that leaves the packet in the queue.
-    step: Literal["queued", "sent", "acknowledged", "retrying", "failed", "expired", "trouble"]
+    step: Step
     #: Our reference from `Packet`, or the one that `Route.enqueue` returned; None if the event has neither.
     reference: str | None
     #: A sentence for the operator, with the server's own cause.

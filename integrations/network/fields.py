@@ -9,7 +9,7 @@ import re
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from itertools import islice
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import (
     BaseModel,
@@ -115,7 +115,6 @@ def _first_tags(value: Any) -> Any:
 _T = TypeVar("_T")
 _NUMBER = BeforeValidator(_not_boolean)
 
-Step = Literal["queued", "sent", "acknowledged", "retrying", "failed", "expired", "trouble"]
 Text = Annotated[str, Field(max_length=MAX_TEXT_LENGTH, pattern=r"^[^\x00]*$")]
 Entries = Annotated[list[OnErrorOmit[_T]], BeforeValidator(_first_entries)]
 Tags = Annotated[dict[OnErrorOmit[Text], OnErrorOmit[Text]], BeforeValidator(_first_tags)]

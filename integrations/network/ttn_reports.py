@@ -4,7 +4,8 @@ import re
 from typing import Any
 
 from integrations.http import excerpt
-from integrations.network.fields import Entries, Model, Step, Text, reference
+from integrations.network.events import Step
+from integrations.network.fields import Entries, Model, Text, reference
 
 CORRELATION_PREFIX = "fieldcodec:downlink:"
 OUTCOMES: dict[str, tuple[Step, str]] = {

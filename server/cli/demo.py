@@ -1,63 +1,77 @@
 """`fieldcodec demo`"""
 
-import base64
-import secrets
 import tempfile
-from functools import partial
+import time
+from contextlib import ExitStack
 from pathlib import Path
 
 import click
-import requests
 
-from server import clock, serving
+from integrations.simulators.gd20w import SimulatedGd20w, example_channels
+from integrations.simulators.network import SimulatedChirpStack
+from integrations.simulators.network.records import Device
+from server.cli.signals import until_stopped
 from server.cli.table import echo_table
-from server.config import DEFAULT_PORT, Config
+from server.config import DEFAULT_PORT
+from server.demo.running_service import RunningService, running_service
 from server.errors import Invalid
+from server.serving import claim_address
 
-_DEV_EUI = "70b3d5e75e00a001"
-#: The manual's example sensor: identification (3.7.1), ranges (3.9.1) and data (3.2.1).
-_FRAMES = (
-    "07 00 15 40 0200 0100 50484F454E49585F464200 0407 030A 0101 176E 040C 0307 6400000000000000",
-    "09 00 00000000 41400000 00000000 48435000 C2200000 42A00000 00000000 41200000"
-    "00000000 43480000 BF800000 3F800000",
-    "01 04 00 1254 01 2135 04 1754",
-)
+#: A sensor that sends every four hours does so every ten seconds.
+_SPEED = 1440
 
 
 @click.command()
 @click.option("--port", type=click.IntRange(0, 65535), help=f"[default: {DEFAULT_PORT}, or a free one]")
 def demo(port: int | None) -> None:
-    """Run the service on a scratch store, with a sample sensor."""
-    secret = "fc_" + secrets.token_urlsafe(32)
-    with tempfile.TemporaryDirectory(prefix="fieldcodec-demo-") as folder:
-        config = Config(port=_usual_port() if port is None else port, data=Path(folder))
-        serving.serve(config, secret, partial(_show, secret))
+    """Run the service on a scratch store, with simulated devices."""
+    with until_stopped(), ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fieldcodec-demo-")))
+        network = stack.enter_context(SimulatedChirpStack())
+        configuration = (
+            f'[[network_servers]]\nname = "simulator"\nkind = "chirpstack"\n'
+            f'api_url = "{network.listen()}"\napi_key = "{network.api_key}"\n'
+        )
+        service = stack.enter_context(
+            running_service(folder, _usual_port() if port is None else port, configuration)
+        )
+        stack.callback(network.pause)
+        network.post_to(f"{service.url}/v1/webhooks/chirpstack", service.authorization)
+
+        channels = example_channels()
+        channels[0].source = 2.6304  # as in the manual's example 3.2.1
+        sensor = network.add(SimulatedGd20w(channels))
+        network.advance(0)
+        _show_readings(service, sensor)
+        _show_a_downlink(service, network, sensor)
+
+        click.echo(f"\nTry:  curl -H 'Authorization: Bearer {service.token}' {service.url}/v1/devices")
+        click.echo(f"Listening on {service.url} (Ctrl-C stops it and removes the demo's data)")
+        network.run(_SPEED)
+        click.get_current_context().exit(service.process.wait())
 
 
 def _usual_port() -> int:
     try:
-        return serving.claim_address("127.0.0.1", DEFAULT_PORT)[1]
+        return claim_address("127.0.0.1", DEFAULT_PORT)[1]
     except Invalid:
         return 0
 
 
-def _show(secret: str, url: str) -> None:
-    http = requests.Session()
-    http.trust_env = False  # A proxy cannot reach our loopback address.
-    http.headers["Authorization"] = f"Bearer {secret}"
-
-    def post(event: str, **fields: object) -> None:
-        sender = {"devEui": _DEV_EUI, "deviceName": "demo-sensor"}
-        body = {"time": clock.rfc3339(clock.now()), "deviceInfo": sender, **fields}
-        http.post(f"{url}/v1/webhooks/chirpstack?event={event}", json=body, timeout=10).raise_for_status()
-
-    post("join")
-    for counter, frame in enumerate(_FRAMES):
-        post("up", fCnt=counter, fPort=1, data=base64.b64encode(bytes.fromhex(frame)).decode())
-
-    device = http.get(f"{url}/v1/devices/{_DEV_EUI}", timeout=10).json()
-    click.echo(f"GD-20-W {_DEV_EUI} joined, and sent its identification, ranges and data:\n")
+def _show_readings(service: RunningService, sensor: Device) -> None:
+    readings = service.call("GET", f"/v1/devices/{sensor.dev_eui}")["state"]["readings"]
+    click.echo(f"GD-20-W {sensor.dev_eui} joined, and sent its identification, ranges and data:\n")
     columns = ["channel", "measurand", "raw", "percent", "value", "unit"]
-    echo_table(columns, [[reading[column] for column in columns] for reading in device["state"]["readings"]])
-    click.echo(f"\nTry:  curl -H 'Authorization: Bearer {secret}' {url}/v1/devices/{_DEV_EUI}")
-    click.echo(f"Listening on {url} (Ctrl-C stops it and removes the demo's data)")
+    echo_table(columns, [[reading[column] for column in columns] for reading in readings])
+
+
+def _show_a_downlink(service: RunningService, network: SimulatedChirpStack, sensor: Device) -> None:
+    path = f"/v1/devices/{sensor.dev_eui}/downlinks"
+    command = {"command": "set_process_alarms", "channel": 0, "low_threshold": {"value": 2.4}}
+    (entry,) = service.call("POST", path, {"commands": [command]})["downlinks"]
+    while service.call("GET", f"{path}/{entry['id']}")["state"] == "waiting":
+        time.sleep(0.05)
+    network.uplink(sensor)
+    click.echo(f"\nA low alarm at 2.4 bar went down as {entry['hex']}:\n")
+    history = service.call("GET", f"{path}/{entry['id']}")["history"]
+    echo_table(["state", "note"], [[step["state"], step["note"]] for step in history])

@@ -21,8 +21,4 @@ def serve(config: Config, host: str | None, port: int | None) -> None:
     config = config.model_copy(
         update={"host": host or config.host, "port": config.port if port is None else port}
     )
-    serving.serve(config, os.environ.get("FIELDCODEC_TOKEN", "").strip() or None, _announce)
-
-
-def _announce(url: str) -> None:
-    click.echo(f"Listening on {url}")
+    serving.serve(config, os.environ.get("FIELDCODEC_TOKEN", "").strip() or None)

@@ -3,10 +3,9 @@
 import json
 import logging
 import math
-import signal
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from time import sleep
 from typing import Any
@@ -16,6 +15,7 @@ import click
 from integrations.mqtt import Broker
 from integrations.simulators.gd20w import SimulatedGd20w, example_channels, leak
 from integrations.simulators.network import KINDS, SimulatedChirpStack, SimulatedNetwork, SimulatedTtn
+from server.cli.signals import until_stopped
 
 _PORT = click.IntRange(0, 65535)
 _KEY_VARIABLE = "FIELDCODEC_SIMULATOR_KEY"
@@ -80,7 +80,7 @@ def gd20w(
 ) -> None:
     """WIKA GD-20-W gas density sensors behind ChirpStack or TTN."""
     start = datetime.now(UTC) - timedelta(hours=history)
-    with _until_stopped(), KINDS[kind](start=start, flush_on_join=flush_on_join) as network:
+    with until_stopped(), KINDS[kind](start=start, flush_on_join=flush_on_join) as network:
         network.api_key = api_key or network.api_key
         for number in range(sensors):
             network.add(_sensor(number, leak_rate if number == 0 else None))
@@ -142,11 +142,3 @@ def _blaming(option: str) -> Iterator[None]:
         yield
     except (OSError, ValueError) as error:
         raise click.ClickException(f"{option}: {getattr(error, 'strerror', None) or error}") from None
-
-
-@contextmanager
-def _until_stopped() -> Iterator[None]:
-    """End quietly on Ctrl-C or SIGTERM."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with suppress(KeyboardInterrupt):
-        yield

@@ -105,9 +105,7 @@ class Ledger:
             if entry.state == "waiting" or entry.early_reports is not None:
                 raise Conflict(f"downlink {entry.id} has not been handed over yet: {entry.reason}")
             if not (entry.may_repeat or request.confirm):
-                raise Conflict(
-                    f'downlink {entry.id} is a factory reset; confirm it ("confirm": true, or --confirm)'
-                )
+                raise Conflict(f'downlink {entry.id} is a factory reset; confirm it with "confirm": true')
             entry.move("waiting", "resent", by)
             entry.reference, entry.due_at = None, clock.now()
             entry.expires_at = entry.due_at + entry.lifetime
@@ -126,6 +124,4 @@ class Ledger:
 def require_gd20w(device: Device) -> None:
     if device.codec != "gd20w":
         has = f"the codec {device.codec}" if device.codec else "no codec"
-        raise Conflict(
-            f"device {device.id} has {has}; this needs a GD-20-W (set `codec` with PUT /v1/devices/{device.id})"
-        )
+        raise Conflict(f"device {device.id} has {has}; this needs a GD-20-W, so set its `codec` to gd20w")

@@ -5,8 +5,8 @@ from email.utils import format_datetime
 import pytest
 
 from integrations.http import MAX_REPLY_BYTES, HttpClient, HttpError, Reply, excerpt
-from tests.integrations.network.web_server import web_server
 from tests.support.certificates import Authority
+from tests.support.web_server import web_server
 
 
 @pytest.fixture

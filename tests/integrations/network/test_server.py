@@ -15,10 +15,10 @@ from integrations.network.delivery import Outage, Packet, Refused
 from integrations.network.events import Sender
 from integrations.network.server import NetworkServer
 from integrations.network.settings import NetworkServerSettings
-from tests.integrations.network.web_server import web_server
 from tests.support.bodies import EUI, SAMPLES, sample
 from tests.support.certificates import Authority
 from tests.support.waiting import until
+from tests.support.web_server import web_server
 
 APP, ITEM = "d41b7e26-93c5-4f8a-b0d2-6a1e5c7f3948", "f08b3c65-27d9-4e1a-bc40-8d7e6f5a4b39"
 KEY = "NNSXS.HUSH"

@@ -1,0 +1,50 @@
+"""`fieldcodec serve` as a child process, and a client for it."""
+
+import os
+import secrets
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import requests
+
+from server.errors import Conflict
+
+
+class RunningService:
+    def __init__(self, url: str, token: str, process: "subprocess.Popen[str]") -> None:
+        self.url = url
+        self.token = token
+        self.process = process
+        self.authorization = {"Authorization": f"Bearer {token}"}
+        self._http = requests.Session()
+        self._http.trust_env = False  # A proxy cannot reach our loopback address.
+
+    def call(self, method: str, path: str, body: Any = None) -> Any:
+        reply = self._http.request(method, self.url + path, json=body, headers=self.authorization, timeout=60)
+        reply.raise_for_status()
+        return reply.json()
+
+
+@contextmanager
+def running_service(folder: Path, port: int, configuration: str) -> Iterator[RunningService]:
+    config_file = folder / "fieldcodec.toml"
+    config_file.write_text(f'port = {port}\ndata = "."\n\n{configuration}', encoding="utf-8")
+    token = "fc_" + secrets.token_urlsafe(32)
+    # The user's own settings must not point the demo at a real store.
+    environment = {key: value for key, value in os.environ.items() if not key.startswith("FIELDCODEC_")}
+    command = [sys.executable, "-P", "-m", "server", "serve", "--config", str(config_file)]
+    with subprocess.Popen(
+        command, env=environment | {"FIELDCODEC_TOKEN": token}, stdout=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            assert process.stdout is not None
+            announcement = process.stdout.readline()
+            if not announcement:
+                raise Conflict("the service did not start")
+            yield RunningService(announcement.split()[-1], token, process)
+        finally:
+            process.terminate()

@@ -68,6 +68,13 @@ class Codec(ABC):
         """What the named field stands for in the decoded `data`, where its plain value does not say."""
         return None
 
+    def quantities(self, data: Json) -> dict[str, Json]:
+        """The measured values in a decoded uplink, each as `value` (a JSON scalar) and `unit`, by name.
+
+        A name stands for the same thing in all of a device's messages.
+        """
+        return {}
+
     def identifies(self, payload: bytes) -> bool:
         """Whether this uplink proves that its sender speaks this protocol."""
         return False

@@ -32,6 +32,14 @@ class Gd20w(Codec):
     def layout(self, payload: bytes, direction: Direction, context: Context) -> Layout:
         return Layout(UPLINK if direction == "uplink" else DOWNLINK)
 
+    def quantities(self, data: Json) -> dict[str, Json]:
+        if data["type"] == "keep_alive":
+            return {"battery": {"value": data["battery_percent"], "unit": "%"}}
+        return {
+            f"channel_{reading['channel']}": {"value": reading["value"], "unit": reading["unit"]}
+            for reading in data.get("readings", ())
+        }
+
     def identifies(self, payload: bytes) -> bool:
         try:
             message = decode_uplink(payload, Sensor()).data

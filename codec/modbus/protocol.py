@@ -12,6 +12,7 @@ from codec.modbus.framer import AsciiFramer, ModbusFramer, RtuFramer, TcpFramer
 from codec.modbus.meanings import meaning_of
 from codec.modbus.models import Header, TcpHeader, command_schemas
 from codec.modbus.pairing import pair
+from codec.modbus.tables import READ_FUNCTIONS
 from codec.registers import RegisterMap
 from codec.schema import build, parse
 
@@ -50,6 +51,10 @@ class Modbus(Codec):
 
     def meaning(self, name: str, data: Json) -> str | None:
         return meaning_of(name, data)
+
+    def quantities(self, data: Json) -> dict[str, Json]:
+        is_read = data["function"] in READ_FUNCTIONS.values()
+        return dict(data.get("values", {})) if is_read else {}
 
     def envelope(self, payload: bytes) -> Json:
         """The header of a frame whose framing is sound, and the rest unread as `data`.

@@ -149,3 +149,6 @@ class ModbusTcp(Modbus):
     serial = False
     _schemas = frames.TCP
     _header = TcpHeader
+
+
+FRAMINGS: dict[str, Modbus] = {"tcp": ModbusTcp(), "rtu": ModbusRtu(), "ascii": ModbusAscii()}

@@ -9,7 +9,7 @@ from codec.validation import Strict, json_schema, validated, validated_by_tag
 from codec.wisco.framer import WiscoFramer
 from codec.wisco.frames import REPLY, REQUEST, START
 from codec.wisco.models import COMMANDS
-from codec.wisco.replies import decode_reply, encode_reply
+from codec.wisco.replies import decode_reply, encode_reply, named_values
 
 __all__ = ["Wisco", "WiscoFramer"]
 
@@ -65,6 +65,9 @@ class Wisco(Codec):
         # The logger counts its channels from 1.
         index = name.partition("[")[2].removesuffix("]")
         return f"channel {int(index) + 1}" if index.isdigit() else None
+
+    def quantities(self, data: Json) -> dict[str, Json]:
+        return {name: {"value": value, "unit": None} for name, value in named_values(data).items()}
 
 
 def _settings(context: Context) -> _Settings:

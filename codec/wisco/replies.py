@@ -3,10 +3,19 @@
 from codec.base import CodecError, Decoded, Encoded, Json
 from codec.schema import build, parse
 from codec.validation import one_of, validated, validated_by_tag
-from codec.wisco.frames import ANALOG_CHANNELS, ERROR, REPLY
+from codec.wisco.frames import ANALOG_CHANNELS, DIGITAL_CHANNELS, ERROR, REPLY
 from codec.wisco.models import ERRORS, REPLIES, UNKNOWN_ERROR, Refusal
 
 _CODES = {name: code for code, (name, _) in ERRORS.items()}
+#: The names of each list's channels, which are those of the DL2200's register map.
+CHANNEL_NAMES = {
+    key: [f"{prefix}{number}" for number in range(1, count + 1)]
+    for key, prefix, count in (
+        ("analog_inputs", "ai", ANALOG_CHANNELS),
+        ("digital_inputs", "di", DIGITAL_CHANNELS),
+        ("digital_outputs", "do", DIGITAL_CHANNELS),
+    )
+}
 
 
 def decode_reply(payload: bytes, asked: str | None) -> Decoded:
@@ -29,6 +38,16 @@ def encode_reply(data: Json, asked: str | None) -> Encoded:
     validated_by_tag("reply_to", REPLIES, data)
     # The data itself is built, because the model would turn a whole number into 12.0.
     return Encoded(build(REPLY, data), _cautions(data))
+
+
+def named_values(reply: Json) -> Json:
+    """A list that is too short does not say which channels it holds, so all of them are null."""
+    values: Json = {}
+    for key, names in CHANNEL_NAMES.items():
+        if key in reply:
+            is_whole = len(reply[key]) == len(names)
+            values |= zip(names, reply[key], strict=True) if is_whole else dict.fromkeys(names)
+    return values | ({"counter": reply["counter"]} if "counter" in reply else {})
 
 
 def _code(refusal: Refusal) -> int:

@@ -169,3 +169,16 @@ def test_explanation_numbers_channels_as_the_logger_does():
         ("digital_inputs[2]", True, "channel 3"),
         ("digital_inputs[3]", False, "channel 4"),
     ]
+
+
+def test_quantities_are_named_as_in_the_register_map():
+    def quantities(line):
+        found = codec.get("wisco").quantities(codec.decode("wisco", line).data)
+        return {name: quantity["value"] for name, quantity in found.items()}
+
+    assert quantities(b"DI>0010\r") == {"di1": False, "di2": False, "di3": True, "di4": False}
+    assert quantities(b"CT>15.8\r") == {"counter": 15.8}
+    assert quantities(b"DO>OK\r") == quantities(b"ERR=1\r") == {}
+    assert quantities(b"AI>" + b"1," * 23 + b"11.8\r")["ai24"] == 11.8
+    # With channels missing, nothing says which these two are.
+    assert quantities(b"AI>50.58,1.8\r") == {f"ai{n}": None for n in range(1, 25)}

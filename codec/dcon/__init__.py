@@ -63,6 +63,23 @@ class Dcon(Codec):
             return f"{value} {quantity.unit}"
         return ", ".join("on" if on else "off" for on in (value if isinstance(value, list) else [value]))
 
+    def quantities(self, data: Json) -> dict[str, Json]:
+        found = {
+            reading["name"]: {"value": reading["value"], "unit": reading["unit"]}
+            for reading in data.get("readings", ())
+        }
+        # Safe and power-on values are `outputs` too, but not the present ones.
+        if data.get("reply_to") == "read_io" and "error" not in data:
+            for kind in ("input", "output"):
+                for channel, on in enumerate(data[f"{kind}s"]):
+                    found[f"{kind}_{channel}"] = {"value": on, "unit": None}
+        if "host_watchdog_tripped" in data:
+            found["host_watchdog_tripped"] = {"value": data["host_watchdog_tripped"], "unit": None}
+        if "timeout_s" in data:
+            found["host_watchdog_enabled"] = {"value": data["enabled"], "unit": None}
+            found["host_watchdog_timeout"] = {"value": data["timeout_s"], "unit": "s"}
+        return found
+
 
 def _settings(context: Context, direction: Direction) -> tuple[bool, Json | None]:
     settings = validated(_Settings, dict(context), at=("context",))

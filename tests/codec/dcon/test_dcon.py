@@ -305,3 +305,27 @@ def test_explanation_names_every_field():
     names = ["delimiter", "address", "command", "enabled", "timeout_raw", "checksum", "end"]
     assert [field["name"] for field in explained.fields] == names
     assert explained.fields[4]["meaning"] == "0.3 s"
+
+
+@pytest.mark.parametrize(
+    ("asked", "text", "expected"),
+    [
+        ("~017A", "!84", {"fan_2": (5114, "rpm")}),
+        ("~0178", "!FF", {"fan_0": (None, "rpm")}),
+        ("~010", "!0104", {"host_watchdog_tripped": (ON, None)}),
+        ("~022", "!021000A", {"host_watchdog_enabled": (ON, None), "host_watchdog_timeout": (0.3, "s")}),
+        (
+            "$016",
+            "!050600",
+            {f"output_{channel}": (on, None) for channel, on in enumerate([ON, OFF, ON])}
+            | {f"input_{channel}": (on, None) for channel, on in enumerate([OFF, ON, ON])},
+        ),
+        ("$016", "?01", {}),
+        ("~024S", "!020700", {}),
+        ("~01E019", "!78", {}),
+        (None, "!050700", {}),
+    ],
+)
+def test_quantities_are_the_present_values_only(asked, text, expected):
+    found = codec.get("dcon").quantities(reply(text, asked).data)
+    assert {name: (item["value"], item["unit"]) for name, item in found.items()} == expected

@@ -1,0 +1,60 @@
+"""Where a link's peer is. No message here repeats the URL, which may hold a password."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+from urllib.parse import parse_qsl, urlsplit
+
+DATABASE_SCHEMES = ("mysql", "mariadb")
+
+_SERIAL_PORT = re.compile(r"/.+|(\\\\\.\\)?COM\d+", re.IGNORECASE)
+_RFC2217_OPTIONS = ("ign_set_control", "poll_modem")
+_FORMS = "must be tcp://HOST:PORT, rfc2217://HOST:PORT, or a serial port such as /dev/ttyUSB0 or COM3"
+
+
+@dataclass(frozen=True, slots=True)
+class Peer:
+    kind: Literal["serial", "tcp", "rfc2217"]
+    url: str
+    host: str = ""
+    port: int = 0
+
+
+def parse_peer(url: str) -> Peer:
+    if not url.isprintable():
+        raise ValueError(_FORMS)
+    if "://" not in url and _SERIAL_PORT.fullmatch(url):
+        return Peer("serial", url)
+    try:
+        parts = urlsplit(url)
+        host, port = parts.hostname, parts.port
+        (host or "").encode("idna")
+    except ValueError:
+        raise ValueError(f"{_FORMS}, with a port from 1 to 65535") from None
+    if parts.scheme not in ("tcp", "rfc2217") or not host or parts.path.strip("/") or parts.fragment:
+        raise ValueError(_FORMS)
+    if "@" in parts.netloc:
+        raise ValueError(f"{parts.scheme}:// takes no user name or password")
+    if not port:
+        raise ValueError(f"needs a port, as in {parts.scheme}://HOST:PORT")
+    if parts.scheme == "tcp":
+        if parts.query:
+            raise ValueError("tcp:// takes no options")
+        return Peer("tcp", url, host, port)
+    if any(key not in _RFC2217_OPTIONS for key, _ in parse_qsl(parts.query, keep_blank_values=True)):
+        raise ValueError(f"rfc2217:// takes only the options {' and '.join(_RFC2217_OPTIONS)}")
+    return Peer("rfc2217", url, host, port)
+
+
+def is_database(url: str) -> bool:
+    return url.partition("://")[0].lower() in DATABASE_SCHEMES
+
+
+def without_secrets(url: str) -> str:
+    """Cuts at the last @, since people leave / and ? in a password unescaped."""
+    scheme, separator, rest = url.partition("://")
+    if not separator:
+        return url
+    if re.search(r"\?[^@]*=.*@", rest):  # The @ may be part of an option's value instead.
+        return f"{scheme}://..."
+    return f"{scheme}://{rest.rpartition('@')[2].partition('?')[0]}"

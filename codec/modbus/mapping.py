@@ -1,6 +1,7 @@
 """Messages and a register map: named values out of their items, and items out of named values."""
 
 from collections.abc import Sequence
+from copy import copy
 from typing import Any
 
 from codec.base import CodecError, Context, Direction, Json
@@ -11,7 +12,13 @@ _RAW_KEYS = {"registers", "bits", "value"}
 
 
 def map_of(context: Context) -> RegisterMap | None:
-    return None if context.get("map") is None else resolve_map(context["map"])
+    if context.get("map") is None:
+        return None
+    register_map = resolve_map(context["map"])
+    if context.get("map_warnings") is False:
+        register_map = copy(register_map)
+        register_map.warnings = ()
+    return register_map
 
 
 def read_request(read: Read) -> Json:

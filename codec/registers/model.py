@@ -89,10 +89,13 @@ class RegisterMap:
         decoded = Decoded({"values": values}, warnings)
         return self._interpret(decoded) if self._interpret else decoded
 
-    def reads(self, names: Iterable[str] | None = None, max_gap: int = 0) -> list[Read]:
+    def reads(
+        self, names: Iterable[str] | None = None, max_gap: int = 0, max_count: int | None = None
+    ) -> list[Read]:
         """The requests that fetch these points, or all that can be read.
 
         A request may span `max_gap` addresses that nobody asked for, but never a write-only point.
+        Merging stops at `max_count` items, for a device that takes fewer than the protocol allows.
         """
         if names is None:
             wanted = {point.name for point in self.points if "r" in point.access}
@@ -100,9 +103,10 @@ class RegisterMap:
             wanted = {point.name for point in self._named([*names, *self._always_read], "r")}
         reads: list[Read] = []
         for table, points in self._by_table.items():
+            most = min(TABLES[table].most_read, max_count or TABLES[table].most_read)
             for start, end in _spans([point for point in points if point.name in wanted]):
                 last = reads[-1] if reads and reads[-1].table == table else None
-                if last and end - last.address <= TABLES[table].most_read:
+                if last and end - last.address <= most:
                     gap = last.address + last.count, start
                     if start - gap[0] <= max_gap and all(
                         "r" in p.access for p in self._touching(table, *gap)
@@ -136,6 +140,16 @@ class RegisterMap:
                 write = Write(table, start, items, [note for name in names for note in notes[name]])
                 ranked.append((min(rank[name] for name in names), write))
         return [write for _, write in sorted(ranked, key=lambda pair: pair[0])]
+
+    def shared_registers(self, names: Iterable[str]) -> list[Read]:
+        """What `writes` needs as `current` to keep the bits beside these points, where it can be read."""
+        fields = [point for point in map(self.by_name.get, names) if point and point.bit is not None]
+        spans = {(point.table, point.address, point.end) for point in fields}
+        return [
+            Read(table, start, end - start)
+            for table, start, end in sorted(spans)
+            if all("r" in point.access for point in self._touching(table, start, end))
+        ]
 
     def image(self, values: Mapping[str, Any]) -> Image:
         """What a device with these values holds, whatever their access and limits. Null is "no value"."""

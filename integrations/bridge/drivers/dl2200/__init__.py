@@ -1,0 +1,49 @@
+"""The Wisco DL2200 data logger, in whichever of its two protocols the settings name."""
+
+from collections.abc import Sequence
+
+from codec.base import Json
+from codec.framing import Framer
+from codec.modbus import dl2200
+from integrations.bridge.driver import Driver, Poll, Session
+from integrations.bridge.drivers.dl2200.settings import Dl2200Settings
+from integrations.bridge.drivers.dl2200.wisco import WiscoDriver
+from integrations.bridge.drivers.modbus.mapped import MappedDriver
+from integrations.bridge.host import Plan
+from integrations.bridge.settings import LineSettings
+
+
+class _ModbusDriver(MappedDriver[Dl2200Settings]):
+    functions = dl2200.FUNCTIONS
+
+    def __init__(self, settings: Dl2200Settings, link: LineSettings) -> None:
+        built_in = dl2200.MAPS[settings.word_order]
+        super().__init__(settings, link, framing="ascii", unit=settings.station, map_spec=built_in)
+
+
+class Dl2200Driver(Driver[Dl2200Settings]):
+    Settings = Dl2200Settings
+
+    def __init__(self, settings: Dl2200Settings, link: LineSettings) -> None:
+        super().__init__(settings, link)
+        chosen = _ModbusDriver(settings, link) if settings.speaks == "modbus" else WiscoDriver(settings, link)
+        self._chosen: Driver[Dl2200Settings] = chosen
+        self.codec, self.context, self.reply_group = chosen.codec, chosen.context, chosen.reply_group
+
+    def framer(self, request: bytes | None) -> Framer:
+        return self._chosen.framer(request)
+
+    def polls(self) -> Sequence[Poll]:
+        return self._chosen.polls()
+
+    def commands(self, device: str) -> dict[str, Json]:
+        return self._chosen.commands(device)
+
+    def plan(self, device: str, command: Json) -> Plan:
+        return self._chosen.plan(device, command)
+
+    def execute(self, session: Session, device: str, command: Json) -> Json | None:
+        return self._chosen.execute(session, device, command)
+
+
+DRIVER = Dl2200Driver

@@ -1,0 +1,41 @@
+"""A DL2200's keys."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AliasChoices, Field, model_validator
+
+from codec.validation import Within
+from integrations.bridge.drivers.modbus.settings import modbus_place
+from integrations.bridge.settings import DeviceSettings
+
+_LAST_DECIMAL_STATION = 99
+_PROTOCOL_OF_KEY = {"decimal_station": "wisco", "word_order": "modbus", "framing": "modbus"}
+
+
+class Dl2200Settings(DeviceSettings):
+    protocol: Literal["wisco", "modbus"] | None = None
+    #: As in other Modbus devices' tables; giving it chooses Modbus.
+    framing: Literal["ascii"] | None = None
+    station: Annotated[int, Within(0, 254)] = Field(1, validation_alias=AliasChoices("station", "unit"))
+    decimal_station: bool = False
+    word_order: Literal["high-first", "low-first"] = "high-first"
+
+    @property
+    def speaks(self) -> str:
+        return self.protocol or ("modbus" if self.framing else "wisco")
+
+    def place(self) -> str:
+        if self.speaks == "modbus":
+            return modbus_place(self.station)
+        return f"Wisco station #{self.station:{'02d' if self.decimal_station else '02X'}}"
+
+    @model_validator(mode="after")
+    def _check_protocol(self) -> Self:
+        for key, protocol in _PROTOCOL_OF_KEY.items():
+            if key in self.model_fields_set and protocol != self.speaks:
+                raise ValueError(f'{key} is only for protocol = "{protocol}"')
+        if self.decimal_station and self.station > _LAST_DECIMAL_STATION:
+            raise ValueError(f"station must be 0 to {_LAST_DECIMAL_STATION} with decimal_station")
+        if self.speaks == "modbus" and self.station == 0:
+            raise ValueError("station 0 is Modbus's broadcast address, which nothing answers")
+        return self

@@ -1,0 +1,29 @@
+"""Any Modbus device, by its register map."""
+
+from typing import Literal
+
+from codec.modbus import tables
+from integrations.bridge.drivers.modbus.mapped import MappedDriver
+from integrations.bridge.drivers.modbus.settings import MapSettings
+from integrations.bridge.settings import FilePath, LineSettings
+
+
+class ModbusSettings(MapSettings):
+    #: TCP on a socket and RTU on a serial port, unless given.
+    framing: Literal["tcp", "rtu", "ascii"] | None = None
+    map: FilePath
+
+
+class ModbusDriver(MappedDriver[ModbusSettings]):
+    Settings = ModbusSettings
+
+    def __init__(self, settings: ModbusSettings, link: LineSettings) -> None:
+        framing = settings.framing or ("tcp" if link.peer.kind == "tcp" else "rtu")
+        if framing != "tcp" and not 1 <= settings.unit <= tables.LAST_SERIAL_UNIT:
+            raise ValueError(f"unit: must be 1 to {tables.LAST_SERIAL_UNIT} with {framing} framing")
+        if framing == "rtu" and link.data_bits != 8:
+            raise ValueError("data_bits: Modbus RTU needs 8")
+        super().__init__(settings, link, framing=framing, **settings.driver_options())
+
+
+DRIVER = ModbusDriver

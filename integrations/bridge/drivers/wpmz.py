@@ -1,0 +1,47 @@
+"""Watanabe WPMZ-5/6 panel meters: the Modbus driver, held to the meter's limits."""
+
+from collections.abc import Iterator
+from typing import Annotated, Literal
+
+from codec.base import CodecError
+from codec.modbus import tables, wpmz
+from codec.validation import Within, capped, one_of
+from integrations.bridge.drivers.modbus.mapped import MappedDriver
+from integrations.bridge.drivers.modbus.settings import MapSettings
+from integrations.bridge.settings import LineSettings
+
+
+class WpmzSettings(MapSettings):
+    #: The meter itself speaks only RTU; "tcp" is for one behind a Modbus TCP gateway.
+    framing: Literal["rtu", "tcp"] = "rtu"
+    unit: Annotated[int, Within(wpmz.UNITS[0], wpmz.UNITS[-1])] = 1
+
+
+class WpmzDriver(MappedDriver[WpmzSettings]):
+    Settings = WpmzSettings
+    functions = wpmz.FUNCTIONS
+    sub_functions = wpmz.SUB_FUNCTIONS
+    last_address = wpmz.LAST_ADDRESS
+
+    def __init__(self, settings: WpmzSettings, link: LineSettings) -> None:
+        super().__init__(settings, link, framing=settings.framing, **settings.driver_options("wpmz"))
+        if faults := [*self._line_faults(), *self._map_faults()]:
+            raise CodecError(*capped(faults))
+
+    def _line_faults(self) -> Iterator[str]:
+        if self.link.baud not in wpmz.BAUDS:
+            yield f"baud: for a WPMZ it {one_of(wpmz.BAUDS)}"
+        if self.link.data_bits != 8:
+            yield "data_bits: a WPMZ takes 8"
+        if self.link.stop_bits == 2 and self.link.parity != "none":
+            yield "stop_bits: a WPMZ takes 2 only without parity"
+
+    def _map_faults(self) -> Iterator[str]:
+        for point in self.map.points:
+            if tables.READ_FUNCTIONS[point.table] not in self.functions:
+                yield f"map: {point.name}: a WPMZ has no {point.table} table"
+            elif point.end - 1 > self.last_address:
+                yield f"map: {point.name}: a WPMZ's addresses end at {self.last_address} ({self.last_address:X}H)"
+
+
+DRIVER = WpmzDriver

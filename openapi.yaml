@@ -329,13 +329,13 @@ paths:
               additionalProperties: false
               properties:
                 commands:
-                  description: As in the codec's command schemas.
+                  description: As in the device's command schemas.
                   type: array
                   minItems: 1
                   maxItems: 64
                   items: {type: object}
                 dry_run: {type: boolean, default: false}
-                confirm: {type: boolean, default: false, description: A factory reset needs it.}
+                confirm: {type: boolean, default: false, description: A factory reset and other hazards need it.}
                 expires_in_s: {type: [integer, "null"], minimum: 1, maximum: 2592000}
             example:
               commands: [{command: set_process_alarms, channel: 0, low_threshold: {value: 5.8}}]
@@ -412,7 +412,7 @@ paths:
               type: object
               additionalProperties: false
               properties:
-                confirm: {type: boolean, default: false, description: A factory reset needs it.}
+                confirm: {type: boolean, default: false, description: A factory reset and other hazards need it.}
             example: {confirm: false}
       responses:
         "202": {$ref: "#/components/responses/Downlinks"}
@@ -423,6 +423,30 @@ paths:
         "409": {$ref: "#/components/responses/Conflict"}
         "413": {$ref: "#/components/responses/TooLarge"}
         "422": {$ref: "#/components/responses/DoesNotFit"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/devices/{id}/commands:
+    parameters: [{$ref: "#/components/parameters/DeviceId"}]
+    get:
+      tags: [Downlinks]
+      operationId: listCommands
+      summary: The commands that this device takes
+      security: [{token: [read]}]
+      responses:
+        "200":
+          description: A JSON Schema for each command, by name.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [commands]
+                properties:
+                  commands: {type: object, additionalProperties: {type: object}}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
   /v1/devices/{id}/configuration:
@@ -538,6 +562,38 @@ paths:
                 required: [network_servers]
                 properties:
                   network_servers: {type: array, items: {type: object, required: [name, kind]}}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/links:
+    get:
+      tags: [Service]
+      operationId: listLinks
+      summary: Each link's state, counts and last error
+      security: [{token: [read]}]
+      responses:
+        "200":
+          description: As the process that owns each link sees it. Counts are since that process started.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [links]
+                properties:
+                  links:
+                    type: array
+                    items:
+                      type: object
+                      required: [name, url, state, counts, last_error, owner, unstored]
+                      properties:
+                        name: {type: string}
+                        url: {type: string}
+                        state: {enum: [connecting, connected, down, stopped]}
+                        counts: {type: object, additionalProperties: {type: integer}}
+                        last_error: {}
+                        owner: {type: [string, "null"], description: The host and process that run it.}
+                        unstored: {type: integer, description: Reports that wait for the store.}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "503": {$ref: "#/components/responses/Unavailable"}
@@ -924,10 +980,10 @@ components:
         name: {type: [string, "null"], description: "The operator's name, or else the network server's."}
         tags: {$ref: "#/components/schemas/Tags"}
         codec: {type: [string, "null"]}
-        codec_source: {enum: [registration, tag, webhook, identification, null]}
+        codec_source: {enum: [link, registration, tag, webhook, identification, null]}
         channels: {type: array, items: {$ref: "#/components/schemas/Channel"}}
         state:
-          description: Null without a codec. The keys depend on the codec; these are the GD-20-W's.
+          description: Null without a codec. A GD-20-W has `identity` to `drift`; other devices `values`, `alarms` and `tower`.
           type: [object, "null"]
           properties:
             identity: {type: [object, "null"]}
@@ -938,10 +994,20 @@ components:
             readings: {type: array, items: {type: object, required: [value, unit, time]}}
             alarms: {type: array, items: {type: object, required: [kind, alarm, since]}}
             drift: {$ref: "#/components/schemas/Drift"}
+            values: {type: object, additionalProperties: {type: object, required: [value, unit, time]}}
+            tower: {type: [object, "null"], description: "Only for signal towers, and null while disconnected."}
         last_seen: {$ref: "#/components/schemas/TimeOrNull"}
         last_join: {$ref: "#/components/schemas/TimeOrNull"}
         radio: {$ref: "#/components/schemas/Radio"}
         network: {$ref: "#/components/schemas/Network"}
+        link:
+          type: [object, "null"]
+          required: [name, driver, parent]
+          properties:
+            name: {type: string}
+            driver: {type: string}
+            parent: {type: [string, "null"], description: The configured device through which it is reached.}
+        stale: {type: [string, "null"], description: Why a wired device's values are old.}
         warnings: {$ref: "#/components/schemas/Sentences"}
     Event:
       type: object
@@ -961,6 +1027,8 @@ components:
         warnings: {$ref: "#/components/schemas/Sentences"}
         errors: {$ref: "#/components/schemas/Sentences"}
         simulated: {type: boolean}
+        link: {type: [string, "null"]}
+        request: {type: [string, "null"], description: "The request that the frame answers, in hex."}
         radio: {$ref: "#/components/schemas/Radio"}
         network: {$ref: "#/components/schemas/Network"}
     DownlinkState: {enum: [waiting, queued, sent, applied, rejected, failed, expired, cancelled]}

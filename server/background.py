@@ -3,10 +3,16 @@
 import logging
 import threading
 from collections.abc import Callable, Iterable
+from typing import Protocol
 
 from server.errors import StoreUnavailable
 
 log = logging.getLogger(__name__)
+
+
+class Part(Protocol):
+    def start(self) -> None: ...
+    def stop(self) -> None: ...
 
 
 class Chore:
@@ -17,9 +23,11 @@ class Chore:
         self._interval_s = interval_s
         self._stopping = threading.Event()
         self._woken = threading.Event()
-        self._thread = threading.Thread(target=self._run, name=name, daemon=True)
+        self._thread = threading.Thread(name=name)
 
     def start(self) -> None:
+        self._stopping.clear()
+        self._thread = threading.Thread(target=self._run, name=self._thread.name, daemon=True)
         self._thread.start()
 
     def wake(self) -> None:

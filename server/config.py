@@ -12,7 +12,9 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr
 from codec import CodecError
 from codec.registry import codec_named
 from codec.text_encoding import decode_text
+from integrations.bridge.settings import LinkSettings
 from integrations.network.settings import NetworkServerSettings
+from server.devices.ids import normalise_id
 from server.errors import Invalid, checked
 from server.files import read_file
 
@@ -26,6 +28,17 @@ def _check_names_differ(tables: list[Any]) -> list[Any]:
         if count > 1:
             raise ValueError(f"the name {name!r} is used {count} times")
     return tables
+
+
+def _check_device_ids(links: list[LinkSettings]) -> list[LinkSettings]:
+    try:
+        ids = Counter(normalise_id(device.id) for link in links for device in link.devices)
+    except Invalid as error:
+        raise ValueError(str(error)) from None
+    for device_id, count in ids.items():
+        if count > 1:
+            raise ValueError(f"the device ID {device_id!r} is used {count} times")
+    return links
 
 
 _NAMES_DIFFER = AfterValidator(_check_names_differ)
@@ -43,6 +56,9 @@ class Config(BaseModel):
     data: Path = Path("fieldcodec-data")
     database: SecretStr | None = None
     network_servers: Annotated[list[NetworkServer], _NAMES_DIFFER] = Field(default_factory=list)
+    links: Annotated[list[LinkSettings], _NAMES_DIFFER, AfterValidator(_check_device_ids)] = Field(
+        default_factory=list
+    )
 
     @property
     def database_url(self) -> str:

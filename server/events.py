@@ -6,7 +6,7 @@ import sqlalchemy as sa
 
 from codec.base import Json
 from server import clock
-from server.devices.device import Position
+from server.devices.device import Device, Position
 from server.store.database import insert_numbered
 from server.store.tables import events
 
@@ -22,7 +22,8 @@ class Event:
     payload: bytes
     f_port: int | None
     f_cnt: int | None
-    #: How the frame reached us: `network`, `radio`, `warnings`, `encrypted`, `simulated`.
+    #: How the frame reached us: `network`, `radio`, `warnings`, `encrypted`, `simulated`;
+    #: or its `link`, with its `codec` and `context`, or with the `notice` that stands for a frame.
     origin: Json
     revision: int = 1
     codec: str | None = None
@@ -33,6 +34,19 @@ class Event:
     incomplete: bool = False
     #: Set while the event waits to be derived again.
     stale_since: int | None = None
+
+    @classmethod
+    def following(
+        cls,
+        device: Device,
+        time: int,
+        payload: bytes,
+        origin: Json,
+        f_port: int | None = None,
+        f_cnt: int | None = None,
+    ) -> "Event":
+        """The device's next event, not yet stored."""
+        return cls(0, device.id, device.frame_count + 1, time, clock.now(), payload, f_port, f_cnt, origin)
 
     @property
     def position(self) -> Position:
@@ -56,6 +70,8 @@ class Event:
             "simulated": self.origin.get("simulated", False),
             "radio": self.origin.get("radio"),
             "network": self.origin.get("network"),
+            "link": self.origin.get("link"),
+            "request": self.origin.get("context", {}).get("request"),
         }
 
 

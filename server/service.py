@@ -1,24 +1,22 @@
 """The parts of a running service, put together."""
 
+import threading
 from functools import partial
-from typing import Protocol
 
 from integrations.network.events import Ignored, NetworkEvent
-from server.background import Chore
+from server.background import Chore, Part
 from server.config import Config
 from server.downlinks.dispatcher import Dispatcher
 from server.downlinks.expiry import expire_overdue
 from server.downlinks.ledger import Ledger
 from server.downlinks.networks import Networks
+from server.links.configured import Links
+from server.links.runner import LinkRunner
+from server.ownership import Owned
 from server.pipeline.ingest import Receipt, Source, ingest
 from server.pipeline.rederive import rederive_backlog
 from server.store import Store
 from server.tokens import Tokens
-
-
-class Part(Protocol):
-    def start(self) -> None: ...
-    def stop(self) -> None: ...
 
 
 class Service:
@@ -27,13 +25,18 @@ class Service:
     def __init__(self, config: Config, admin_secret: str | None = None) -> None:
         self.config = config
         self.networks = Networks(config.network_servers)
+        self.links = Links(config.links)
         self.store = Store(config.database_url)
         self.tokens = Tokens(self.store, admin_secret)
-        self.ledger = Ledger(self.store, self.networks)
+        self.ledger = Ledger(self.store, self.links, self.networks)
+        self.running_links = [
+            Owned(self.store, f"link {link.name}", LinkRunner(self.store, link)) for link in self.links
+        ]
         self._parts: list[Part] = [
             Chore("rederive", partial(rederive_backlog, self.store), interval_s=1),
             Chore("expiry", partial(expire_overdue, self.store), interval_s=0.5),
             Dispatcher(self.store, self.networks),
+            *self.running_links,
         ]
 
     def receive(
@@ -56,8 +59,12 @@ class Service:
             part.start()
 
     def stop(self) -> None:
-        for part in reversed(self._parts):
-            part.stop()
+        # Together, so that a slow part cannot use up the time that a link needs to disarm a watchdog.
+        stopping = [threading.Thread(target=part.stop) for part in self._parts]
+        for thread in stopping:
+            thread.start()
+        for thread in stopping:
+            thread.join()
         for server in self.networks:
             server.stop()
         self.store.close()

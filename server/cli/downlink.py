@@ -15,6 +15,7 @@ from server.devices.device import find_device
 from server.downlinks.entries import Entry, find_entry, list_entries
 from server.downlinks.ledger import DownlinkRequest, Ledger, Resending
 from server.errors import checked
+from server.links.configured import Links
 from server.store import Store
 
 _POLL_S = 0.25
@@ -25,7 +26,7 @@ _EVERY_ENTRY = 2**31
 @click.argument("device_id", metavar="DEVICE")
 @click.argument("words", metavar="[COMMAND [KEY=VALUE]...]...", nargs=-1)
 @click.option("--dry-run", is_flag=True, help="Show the packets and store nothing.")
-@click.option("--confirm", is_flag=True, help="Allow a factory reset.")
+@click.option("--confirm", is_flag=True, help="Allow a factory reset or another hazardous command.")
 @click.option("--expires-in", "expires_in_s", type=int, metavar="SECONDS", help="Instead of the usual time.")
 @click.option(
     "--idempotency-key", "key", metavar="KEY", help="Makes running the same command again harmless."
@@ -56,7 +57,7 @@ def downlink(
         raise click.UsageError("give one of commands, --cancel and --resend; --dry-run goes with commands")
     store = open_store(config)
     ledger, by = (
-        Ledger(store),
+        Ledger(store, Links(config.links)),
         f"command line ({os.environ.get('USER') or os.environ.get('USERNAME') or '?'})",
     )
     if words:

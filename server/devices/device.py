@@ -14,7 +14,7 @@ from server.store.database import Store, insert_if_absent
 from server.store.tables import devices
 
 #: From the weakest to the strongest.
-CodecSource = Literal["identification", "webhook", "tag", "registration"]
+CodecSource = Literal["identification", "webhook", "tag", "registration", "link"]
 
 
 class Position(NamedTuple):
@@ -45,6 +45,10 @@ class Device:
     state: Json = field(default_factory=dict)
     #: What the ledger knows of the device's settings. Unlike `state`, frames alone cannot rebuild it.
     configuration: Json = field(default_factory=dict)
+    #: For a wired device, what its link says of it.
+    link: Json | None = None
+    #: Why a wired device's values are old.
+    stale: str | None = None
 
     @property
     def end(self) -> Position:
@@ -53,19 +57,19 @@ class Device:
 
     @property
     def codec_context(self) -> Json:
-        return {"channels": self.channels}
+        return dict(self.link["context"]) if self.link else {"channels": self.channels}
 
     @property
     def display_name(self) -> str | None:
-        return self.name or (self.network or {}).get("name")
+        return self.name or (self.link or {}).get("label") or (self.network or {}).get("name")
 
     @property
-    def network_tags(self) -> dict[str, str]:
-        return (self.network or {}).get("tags") or {}
+    def inherited_tags(self) -> dict[str, str]:
+        return (self.link or self.network or {}).get("tags") or {}
 
     @property
     def all_tags(self) -> dict[str, str]:
-        return self.network_tags | self.tags
+        return self.inherited_tags | self.tags
 
     def has_tag(self, tag: str) -> bool:
         """`tag` is `key=value`, or `key` for any value."""
@@ -110,10 +114,8 @@ def changing_known_device(store: Store, spelled_id: str) -> Iterator[tuple[sa.Co
 
 
 def ids_with_tag(connection: sa.Connection, tag: str) -> list[str]:
-    rows = connection.execute(
-        sa.select(devices.c.id, devices.c.tags, devices.c.network).order_by(devices.c.id)
-    )
-    return [row.id for row in rows if Device(row.id, tags=row.tags, network=row.network).has_tag(tag)]
+    query = sa.select(devices.c.id, devices.c.tags, devices.c.network, devices.c.link).order_by(devices.c.id)
+    return [row.id for row in connection.execute(query) if Device(**row._asdict()).has_tag(tag)]
 
 
 def list_devices(connection: sa.Connection, after: str, limit: int) -> list[Device]:

@@ -13,7 +13,7 @@ _BITMAP_ALARMS = {"technical_alarm": "technical", "device_alarm": "device"}
 
 
 class Gd20wProfile(Profile):
-    def learn(self, facts: Facts, data: Json, position: Position) -> None:
+    def learn(self, facts: Facts, data: Json, quantities: dict[str, Json], position: Position) -> None:
         if "config_id" in data:
             facts.remember("config_id", position, data["config_id"])
         match data["type"]:

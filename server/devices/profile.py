@@ -1,18 +1,30 @@
 """What the service makes of a codec's messages."""
 
 from codec.base import Json
+from codec.wdpro.tower import UNITS
 from server.devices.device import Device, Position
 from server.devices.facts import Facts
 
 
 class Profile:
-    """The plain profile keeps only the newest message."""
+    """The plain profile keeps the latest of each quantity, and the alarms that a driver reports."""
 
-    def learn(self, facts: Facts, data: Json, position: Position) -> None:
-        facts.remember("message", position, data)
+    def learn(self, facts: Facts, data: Json, quantities: dict[str, Json], position: Position) -> None:
+        for name, quantity in quantities.items():
+            facts.remember(f"value/{name}", position, quantity | {"name": name})
 
     def state(self, device: Device) -> Json:
-        return {"message": Facts(device.state).value("message")}
+        facts = Facts(device.state)
+        values = {
+            fact.value["name"]: {"value": fact.value["value"], "unit": fact.value["unit"], "time": fact.time}
+            for fact in facts.starting_with("value/")
+        }
+        alarms = [
+            {"kind": "driver", "since": fact.time} | fact.value
+            for fact in facts.starting_with("alarm/")
+            if fact.value
+        ]
+        return {"values": values, "alarms": alarms} | _tower(values)
 
     def stated_channels(self, data: Json) -> list[Json]:
         """The ranges or units that this message reports."""
@@ -25,3 +37,10 @@ class Profile:
     def advice(self, device: Device) -> list[str]:
         """What an operator should do about this device."""
         return []
+
+
+def _tower(values: dict[str, Json]) -> Json:
+    if not values.keys() >= set(UNITS):
+        return {}
+    tower = {part: values[part]["value"] for part in UNITS}
+    return {"tower": tower if any(tower.values()) else None}

@@ -89,7 +89,18 @@ class DeviceSettings(_Settings):
 
 _READ_ONLY: dict[type, set[str]] = {
     ChannelSettings: {"range_source", "range_time", "unit_source", "unit_time"},
-    DeviceSettings: {"id", "codec_source", "state", "last_seen", "last_join", "radio", "network", "warnings"},
+    DeviceSettings: {
+        "id",
+        "codec_source",
+        "state",
+        "last_seen",
+        "last_join",
+        "radio",
+        "network",
+        "link",
+        "stale",
+        "warnings",
+    },
 }
 
 
@@ -99,7 +110,7 @@ def register(connection: sa.Connection, device: Device, settings: DeviceSettings
     if "name" in given:
         device.name = settings.name or None
     if "tags" in given:
-        device.tags = dict(settings.tags.items() - device.network_tags.items())
+        device.tags = dict(settings.tags.items() - device.inherited_tags.items())
     if "codec" in given:
         offer_codec(connection, device, settings.codec, "registration")
     if changed := _changed_channels(device, settings.channels):

@@ -27,5 +27,7 @@ def device_view(device: Device) -> Json:
         "last_join": clock.rfc3339(device.last_join),
         "radio": device.radio,
         "network": device.network and {key: value for key, value in device.network.items() if key != "tags"},
+        "link": device.link and {key: device.link[key] for key in ("name", "driver", "parent")},
+        "stale": device.stale,
         "warnings": profile.advice(device) if device.codec else [no_codec_advice(device.id)],
     }

@@ -122,10 +122,24 @@ def insert_entry(connection: sa.Connection, entry: Entry) -> None:
 
 
 def save_entry(connection: sa.Connection, entry: Entry) -> None:
+    _update(connection, entry)
+    if entry.is_open:
+        return
+    if entry.f_port is None and entry.state != "applied":
+        # A wired device's commands can depend on one another, as in permit, write and save.
+        for later in open_entries(connection, entry.device):
+            if later.created_at == entry.created_at and later.id > entry.id and later.state == "waiting":
+                ending: State = "expired" if entry.state == "expired" else "cancelled"
+                later.move(
+                    ending, f"not sent, because downlink {entry.id} of the same request is {entry.state}"
+                )
+                _update(connection, later)
+    release_next(connection, entry.device)
+
+
+def _update(connection: sa.Connection, entry: Entry) -> None:
     values = dict(vars(entry))
     connection.execute(_UPDATE, {"entry": values.pop("id"), **values})
-    if not entry.is_open:
-        release_next(connection, entry.device)
 
 
 def release_next(connection: sa.Connection, device_id: str) -> None:

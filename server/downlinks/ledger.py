@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import sqlalchemy as sa
 from pydantic import Field
 
+import codec
 from codec.base import Json
 from codec.validation import Strict
 from server import clock
@@ -15,13 +16,14 @@ from server.downlinks.gd20w_packets import plan_packets
 from server.downlinks.idempotency import IdempotencyKey
 from server.downlinks.networks import Networks, NoRoute
 from server.errors import Conflict
+from server.links.configured import Links
 from server.store import Store
 
 MAX_COMMANDS = 64
 
 
 class Resending(Strict):
-    #: A factory reset needs it.
+    #: A factory reset needs it, and so do hazardous commands to wired devices.
     confirm: bool = False
 
 
@@ -32,9 +34,10 @@ class DownlinkRequest(Resending):
 
 
 class Ledger:
-    def __init__(self, store: Store, networks: Networks | None = None) -> None:
+    def __init__(self, store: Store, links: Links, networks: Networks | None = None) -> None:
         """Without `networks`, it is left to the running service to say why an entry waits."""
         self.store = store
+        self._links = links
         self._networks = networks
 
     @contextmanager
@@ -64,18 +67,24 @@ class Ledger:
         self, connection: sa.Connection, device: Device, request: DownlinkRequest, by: str
     ) -> list[Entry]:
         """Plan the request's entries behind the device's open ones, and store them unless it is a dry run."""
-        require_gd20w(device)
         ahead = open_entries(connection, device.id)
-        entries = plan_packets(device, request.commands, ahead, request.confirm)
+        if device.link:
+            entries = self._links.plan(device, request.commands, request.confirm)
+        else:
+            require_gd20w(device)
+            entries = plan_packets(device, request.commands, ahead, request.confirm)
         if request.dry_run:
             return entries
+        now = clock.now()
         for entry in entries:
-            entry.requested_by, entry.created_at = by, clock.now()
+            entry.requested_by, entry.created_at = by, now
             entry.after_time, entry.after_ordinal = device.end
-            # Its time starts when those ahead of it have had theirs, unless the operator set it.
-            start = max([entry.created_at, *(other.expires_at or 0 for other in ahead)])
+            # A packet's time starts when those ahead of it have had theirs. A write must not wait so long.
+            start = max([now, *(other.expires_at or 0 for other in ahead)])
             if request.expires_in_s:
-                start, entry.lifetime = entry.created_at, request.expires_in_s * clock.SECOND
+                entry.lifetime = request.expires_in_s * clock.SECOND
+            if request.expires_in_s or device.link:
+                start = now
             entry.expires_at = start + entry.lifetime
             entry.due_at = None if ahead else entry.created_at
             entry.move("waiting", self._why_waiting(device, ahead), by)
@@ -102,6 +111,8 @@ class Ledger:
             if not entry.is_open:
                 again = DownlinkRequest(commands=entry.asked, confirm=request.confirm)
                 return self.add(connection, device, again, by)
+            if device.link:
+                raise Conflict(f"downlink {entry.id} is still {entry.state}; wait for its outcome")
             if entry.state == "waiting" or entry.early_reports is not None:
                 raise Conflict(f"downlink {entry.id} has not been handed over yet: {entry.reason}")
             if not (entry.may_repeat or request.confirm):
@@ -112,9 +123,15 @@ class Ledger:
             save_entry(connection, entry)
             return [entry]
 
+    def commands(self, device: Device) -> dict[str, Json]:
+        """A JSON Schema for each command that can be sent to the device."""
+        if device.link:
+            return self._links.commands(device)
+        return codec.get("gd20w").commands() if device.codec == "gd20w" else {}
+
     def _why_waiting(self, device: Device, ahead: list[Entry]) -> str:
         try:
-            if self._networks:
+            if self._networks and not device.link:
                 self._networks.route_to(device)
         except NoRoute as reason:
             return str(reason)

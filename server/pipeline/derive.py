@@ -12,7 +12,8 @@ from server.devices.device import Device
 from server.devices.facts import Facts
 from server.devices.profiles import profile_of
 from server.devices.view import no_codec_advice
-from server.events import Event
+from server.downlinks import gd20w_settlement
+from server.events import Event, insert_event
 from server.frames import port_warnings
 
 log = logging.getLogger(__name__)
@@ -21,31 +22,46 @@ _ENCRYPTED = "the network server passed the payload on encrypted; let it decrypt
 _SIMULATED = "the uplink was simulated in the network server, so it does not change the device's state"
 
 
+def record_event(connection: sa.Connection, device: Device, event: Event) -> bool:
+    """Decode and store the device's next event. Return whether other events have to be derived again."""
+    decode_event(connection, device, event)
+    insert_event(connection, event)
+    device.frame_count, device.newest_frame = event.ordinal, max(device.newest_frame, event.time)
+    if event.codec == "gd20w" and event.data and not event.origin.get("simulated"):
+        gd20w_settlement.settle(connection, device, event.data, event.position)
+    return learn_from(connection, device, event)
+
+
 def decode_event(connection: sa.Connection, device: Device, event: Event) -> None:
     """Fill in the event's result, with the channels that held at its time."""
-    event.codec, event.data, event.errors, event.incomplete = device.codec, None, [], False
+    event.codec = event.origin.get("codec", device.codec)
+    event.data, event.errors, event.incomplete = event.origin.get("notice"), [], False
     event.warnings = list(event.origin.get("warnings", ()))
+    if event.data:
+        event.codec = None
+        return
     if event.origin.get("simulated"):
         event.warnings.append(_SIMULATED)
     if event.origin.get("encrypted"):
         event.errors = [_ENCRYPTED]
         return
-    if device.codec is None:
+    if event.codec is None:
         event.warnings.append(no_codec_advice(device.id))
         return
 
     channels = channels_at(connection, device, event.position)
+    context = {"map": device.codec_context.get("map"), "channels": channels} | event.origin.get("context", {})
     try:
-        event.warnings += port_warnings(codec.get(device.codec), event.f_port, "uplink")
-        decoded = codec.decode(device.codec, event.payload, context={"channels": channels})
+        event.warnings += port_warnings(codec.get(event.codec), event.f_port, "uplink")
+        decoded = codec.decode(event.codec, event.payload, context=context)
     except codec.CodecError as error:
         event.errors = error.errors
     except Exception:
         # The sender will not try again, so even a bug in a codec must not cost the frame.
-        log.exception("codec %s failed on a frame of %s", device.codec, device.id)
+        log.exception("codec %s failed on a frame of %s", event.codec, device.id)
         event.errors = ["the codec failed on this frame; the service's log has the details"]
     else:
-        profile = profile_of(device.codec)
+        profile = profile_of(event.codec)
         event.data, event.incomplete = decoded.data, profile.is_incomplete(decoded.data)
         event.warnings += decoded.warnings + _disagreements(channels, profile.stated_channels(decoded.data))
 
@@ -54,8 +70,13 @@ def learn_from(connection: sa.Connection, device: Device, event: Event) -> bool:
     """Update the device's state. Return whether other events have to be derived again."""
     if event.data is None or event.origin.get("simulated"):
         return False
-    profile = profile_of(device.codec)
-    profile.learn(Facts(device.state), event.data, event.position)
+    facts = Facts(device.state)
+    if event.codec is None:
+        alarm = {"alarm": event.data["alarm"], "detail": event.data["detail"]}
+        facts.remember(f"alarm/{alarm['alarm']}", event.position, alarm if event.data["active"] else None)
+        return False
+    profile = profile_of(event.codec)
+    profile.learn(facts, event.data, codec.get(event.codec).quantities(event.data), event.position)
     stated = profile.stated_channels(event.data)
     return bool(stated) and add_report(
         connection, device, Report(event.position, "sensor", event.time, stated)

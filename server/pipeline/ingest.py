@@ -12,10 +12,10 @@ from integrations.network.events import DownlinkReport, Heard, Ignored, Join, Ne
 from server import clock
 from server.devices.codec_choice import identified_codec, offer_codec
 from server.devices.device import CodecSource, Device, changing_device
-from server.downlinks import gd20w_settlement, network_reports
+from server.downlinks import network_reports
 from server.downlinks.entries import release_next
-from server.events import Event, insert_event
-from server.pipeline.derive import decode_event, learn_from
+from server.events import Event
+from server.pipeline.derive import record_event
 from server.pipeline.rederive import rederive_batch
 from server.pipeline.repeats import find_original, record_join
 from server.store import Store
@@ -98,27 +98,14 @@ class _Arrival:
 
     def _store(self, uplink: Uplink, time: int) -> Receipt:
         device = self.device
-        event = Event(
-            id=0,
-            device=device.id,
-            ordinal=device.frame_count + 1,
-            time=time,
-            received_at=self.arrival,
-            payload=uplink.payload,
-            f_port=uplink.f_port,
-            f_cnt=uplink.f_cnt,
-            origin=self._origin(uplink),
+        event = Event.following(
+            device, time, uplink.payload, self._origin(uplink), uplink.f_port, uplink.f_cnt
         )
         if (original := find_original(self.connection, event)) is not None:
             return Receipt("repeat", device.id, original)
         if device.codec is None and not uplink.encrypted:
             self._offer_codec(identified_codec(uplink.payload), "identification")
-        decode_event(self.connection, device, event)
-        insert_event(self.connection, event)
-        device.frame_count, device.newest_frame = event.ordinal, max(device.newest_frame, time)
-        if event.codec == "gd20w" and event.data and not uplink.simulated:
-            gd20w_settlement.settle(self.connection, device, event.data, event.position)
-        self.made_events_stale |= learn_from(self.connection, device, event)
+        self.made_events_stale |= record_event(self.connection, device, event)
         return Receipt("stored", device.id, event.id)
 
     def _origin(self, uplink: Uplink) -> Json:

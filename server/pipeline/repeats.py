@@ -1,5 +1,8 @@
 """Telling a repeated frame from a new one that has the same counter and bytes."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import sqlalchemy as sa
 
 from codec.base import Json
@@ -30,17 +33,7 @@ def find_original(connection: sa.Connection, event: Event) -> int | None:
     """The ID of the stored event that this one repeats."""
     # Simulated uplinks have no counter, so only their time tells them apart.
     window = 0 if event.origin.get("simulated") else REPEAT_WINDOW
-    lookalikes = connection.execute(
-        _LOOKALIKES,
-        {
-            "device": event.device,
-            "earliest": event.time - window,
-            "latest": event.time + window,
-            "f_cnt": event.f_cnt,
-            "payload": event.payload,
-        },
-    )
-    for stored in lookalikes.all():
+    for stored in _lookalikes(connection, event, window):
         first, second = sorted([Position(stored.time, stored.ordinal), event.position])
         if _same_session(stored.origin, event.origin) and not _joined(
             connection, event.device, first, second
@@ -49,10 +42,23 @@ def find_original(connection: sa.Connection, event: Event) -> int | None:
     return None
 
 
+def is_stored(connection: sa.Connection, event: Event) -> bool:
+    """Whether an event with the very same time, bytes and counter is there."""
+    return bool(_lookalikes(connection, event, window=0))
+
+
+def _lookalikes(connection: sa.Connection, event: Event, window: int) -> Sequence[Any]:
+    times = {"earliest": event.time - window, "latest": event.time + window}
+    same = {"device": event.device, "f_cnt": event.f_cnt, "payload": event.payload}
+    return connection.execute(_LOOKALIKES, times | same).all()
+
+
 def _same_session(one: Json, other: Json) -> bool:
     if one.get("simulated") != other.get("simulated"):
         return False
-    pairs = [(one["network"].get(key), other["network"].get(key)) for key in ("dev_addr", "session_key_id")]
+    pairs = [
+        (one.get("network", {}).get(key), other["network"].get(key)) for key in ("dev_addr", "session_key_id")
+    ]
     return all(left == right for left, right in pairs if left and right)
 
 

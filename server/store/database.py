@@ -95,8 +95,17 @@ def insert_numbered(connection: sa.Connection, insert: sa.Insert, record: Any) -
 
 
 def insert_if_absent(connection: sa.Connection, table: sa.Table, row: dict[str, Any]) -> None:
-    insert = sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
-    connection.execute(insert.on_conflict_do_nothing(), row)
+    connection.execute(_insert(connection, table).on_conflict_do_nothing(), row)
+
+
+def upsert(connection: sa.Connection, table: sa.Table, row: dict[str, Any]) -> None:
+    insert = _insert(connection, table)
+    changes = {name: insert.excluded[name] for name in row if name not in table.primary_key.columns}
+    connection.execute(insert.on_conflict_do_update(index_elements=table.primary_key, set_=changes), row)
+
+
+def _insert(connection: sa.Connection, table: sa.Table) -> sqlite.Insert | postgresql.Insert:
+    return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
 
 
 def _parse(url: str) -> sa.URL:

@@ -45,6 +45,8 @@ devices = Table(
     Column("channels", Document, nullable=False),
     Column("state", Document, nullable=False),
     Column("configuration", Document, nullable=False, server_default="{}"),
+    Column("link", Document),
+    Column("stale", Text),
     Index("devices_by_network_key", "network_key"),
 )
 
@@ -139,6 +141,14 @@ idempotency_keys = Table(
     Column("fingerprint", Text, nullable=False),
     Column("downlinks", Document, nullable=False),
     Column("created_at", BigInteger, nullable=False),
+)
+
+notes = Table(
+    "notes",
+    metadata,
+    Column("part", Text, primary_key=True),
+    Column("key", Text, primary_key=True),
+    Column("value", Document, nullable=False),
 )
 
 tokens = Table(

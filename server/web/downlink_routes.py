@@ -55,6 +55,13 @@ def resend_downlink(device_id: str, entry_id: int) -> tuple[Json, int]:
     return _listed(service().ledger.resend(device_id, entry_id, asked, by)), 202
 
 
+@routes.get("/devices/<device_id>/commands")
+def get_commands(device_id: str) -> Json:
+    require("read")
+    with service().store.read() as connection:
+        return {"commands": service().ledger.commands(find_device(connection, device_id))}
+
+
 @routes.get("/devices/<device_id>/configuration")
 def get_configuration(device_id: str) -> Json:
     require("read")

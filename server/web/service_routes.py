@@ -31,6 +31,13 @@ def network_servers() -> Json:
     return {"network_servers": [server.status() for server in service().networks]}
 
 
+@routes.get("/v1/links")
+def links() -> Json:
+    require("read")
+    with service().store.read() as connection:
+        return {"links": [link.status(connection) for link in service().running_links]}
+
+
 @routes.get("/openapi.yaml")
 def openapi() -> Response:
     packaged = Path(__file__).with_name("openapi.yaml")

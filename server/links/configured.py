@@ -1,0 +1,71 @@
+"""The configured links."""
+
+from collections.abc import Iterable, Iterator
+
+from codec.base import CodecError, Json
+from codec.validation import capped
+from integrations.bridge import open_link
+from integrations.bridge.host import Link
+from integrations.bridge.settings import LinkSettings
+from server import clock
+from server.devices.device import Device
+from server.downlinks.entries import Entry
+from server.errors import Conflict, Invalid
+
+
+class Links:
+    def __init__(self, settings: Iterable[LinkSettings] = ()) -> None:
+        self._links: dict[str, Link] = {}
+        for index, one in enumerate(settings):
+            try:
+                self._links[one.name] = open_link(one)
+            except ValueError as error:
+                faults = error.errors if isinstance(error, CodecError) else [str(error)]
+                raise Invalid(*(f"links[{index}]: {fault}" for fault in faults)) from None
+
+    def __iter__(self) -> Iterator[Link]:
+        return iter(self._links.values())
+
+    def commands(self, device: Device) -> dict[str, Json]:
+        link, parent = self._of(device)
+        return link.commands(device.id, parent)
+
+    def plan(self, device: Device, commands: list[Json], confirmed: bool) -> list[Entry]:
+        """One entry for each command."""
+        link, parent = self._of(device)
+        entries, faults = [], []
+        for index, command in enumerate(commands):
+            try:
+                plan = link.plan(device.id, parent, command)
+            except CodecError as error:
+                faults += [f"commands[{index}]: {fault}" for fault in error.errors]
+                continue
+            if plan.hazard and not confirmed:
+                raise Invalid(
+                    f'commands[{index}]: this {plan.hazard}; it needs "confirm": true, or --confirm'
+                )
+            entries.append(
+                Entry(
+                    id=0,
+                    device=device.id,
+                    payload=plan.payload,
+                    asked=[command],
+                    commands=plan.commands,
+                    lifetime=int(link.command_lifetime_s * clock.SECOND),
+                    may_repeat=False,
+                    warnings=plan.warnings,
+                    via=link.name,
+                )
+            )
+        if faults:
+            raise CodecError(*capped(faults))
+        return entries
+
+    def _of(self, device: Device) -> tuple[Link, str | None]:
+        assert device.link is not None
+        if device.link["name"] not in self._links:
+            raise Conflict(
+                f"device {device.id} is on the link {device.link['name']!r}, which is not configured; "
+                "on the command line, give the service's --config"
+            )
+        return self._links[device.link["name"]], device.link["parent"]

@@ -1,0 +1,83 @@
+"""The ledger's entries on their way to a link, and what comes back."""
+
+from collections.abc import Iterator
+
+import sqlalchemy as sa
+
+from integrations.bridge.host import Link, Order, Outcome
+from server import clock
+from server.devices.device import Device, changing_device, changing_known_device
+from server.downlinks.entries import IN_FLIGHT, Entry, find_entry, open_entries, save_entry
+from server.store import Store
+from server.store.tables import downlinks
+
+#: The link itself keeps the deadline. This only closes an entry whose link never reports.
+_OUTCOME_GRACE = 5 * clock.MINUTE
+_LINK_DOWN = "the link is not connected"
+
+
+def submit_due_orders(store: Store, link: Link) -> Iterator[None]:
+    is_connected = link.status()["state"] == "connected"
+    due = sa.select(downlinks.c.device, downlinks.c.id).where(
+        downlinks.c.due_at <= clock.now(), *_on(link.name)
+    )
+    with store.read() as connection:
+        found = connection.execute(due if is_connected else due.where(downlinks.c.reason != _LINK_DOWN)).all()
+    for device_id, entry_id in found:
+        order = None
+        with changing_known_device(store, device_id) as (connection, device):
+            entry = find_entry(connection, device_id, entry_id)
+            if entry.state == "waiting" and is_connected:
+                order = _order(device, entry)
+            elif entry.state == "waiting":
+                entry.move("waiting", _LINK_DOWN)
+            save_entry(connection, entry)
+        # Only once the hand-over is on disk, so that a crash cannot make us write twice.
+        if order:
+            link.submit(order)
+        yield
+
+
+def note_outcome(connection: sa.Connection, device: Device, outcome: Outcome) -> None:
+    entry = find_entry(connection, device.id, outcome.order)
+    if entry.is_open or outcome.state in ("applied", "rejected"):
+        entry.move(outcome.state, outcome.reason)
+    else:
+        entry.note(outcome.reason)
+    entry.reply = outcome.reply
+    save_entry(connection, entry)
+    if outcome.state == "applied":
+        # Those behind it waited for the device, not for an outage.
+        for waiting in open_entries(connection, device.id):
+            waiting.expires_at = max(waiting.expires_at or 0, clock.now() + waiting.lifetime)
+            save_entry(connection, waiting)
+
+
+def close_unsettled(connection: sa.Connection, link: str) -> None:
+    """An earlier owner of the link left these."""
+    left = sa.select(downlinks.c.device, downlinks.c.id).where(
+        downlinks.c.expires_at.is_not(None), *_on(link)
+    )
+    for device_id, entry_id in connection.execute(left.where(downlinks.c.state.in_(IN_FLIGHT))).all():
+        with changing_device(connection, device_id):
+            entry = find_entry(connection, device_id, entry_id)
+            entry.move(
+                "failed", "the service stopped before the device answered; it may or may not have acted"
+            )
+            save_entry(connection, entry)
+
+
+def _on(link: str) -> list[sa.ColumnElement[bool]]:
+    return [downlinks.c.via == link, downlinks.c.f_port.is_(None)]
+
+
+def _order(device: Device, entry: Entry) -> Order:
+    assert device.link is not None
+    assert entry.expires_at is not None
+    deadline = entry.expires_at
+    entry.attempts += 1
+    entry.expires_at += _OUTCOME_GRACE
+    entry.move("queued", f"handed to the link {entry.via}")
+    return Order(
+        entry.id, device.link["id"], device.link["parent"], entry.asked[0], clock.to_datetime(deadline)
+    )

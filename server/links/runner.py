@@ -1,0 +1,99 @@
+"""One link in the process that owns it."""
+
+import logging
+from collections import deque
+from collections.abc import Iterator
+from itertools import islice
+
+import sqlalchemy as sa
+
+from codec.base import Json
+from integrations.bridge.host import Link, Report
+from server.background import Chore
+from server.errors import StoreUnavailable
+from server.links.orders import close_unsettled, submit_due_orders
+from server.links.reports import commit_reports
+from server.store import Store
+from server.store.notes import read_note
+from server.store.tables import devices
+
+log = logging.getLogger(__name__)
+
+MAX_WAITING_REPORTS = 10_000
+_BATCH = 100
+
+
+class LinkRunner:
+    """The link's host. Reports wait in memory, so that the store never holds up the line."""
+
+    def __init__(self, store: Store, link: Link) -> None:
+        self._store = store
+        self._link = link
+        self._reports: deque[Report] = deque()
+        self._chore = Chore(f"link {link.name}", self._work, interval_s=0.1)
+
+    def report(self, report: Report) -> None:
+        self._reports.append(report)
+        self._chore.wake()
+
+    @property
+    def congested(self) -> bool:
+        return len(self._reports) >= MAX_WAITING_REPORTS
+
+    def start(self) -> None:
+        name = self._link.name
+        with self._store.write() as connection:
+            close_unsettled(connection, name)
+            self._mark_stale(connection, "it has not answered since the link started")
+            progress = read_note(connection, f"link {name}", "progress")
+        self._link.start(self, progress)
+        self._commit_what_waits()
+        self._chore.start()
+
+    def stop(self) -> None:
+        self._link.stop()
+        self._chore.stop()
+        self._commit_what_waits()
+        if self._reports:
+            log.error("link %s: %d reports could not be stored", self._link.name, len(self._reports))
+            self._reports.clear()
+
+    def status(self) -> Json:
+        return {"name": self._link.name, **self._link.status(), "unstored": len(self._reports)}
+
+    def _work(self) -> Iterator[None]:
+        self._commit_batch()
+        yield from submit_due_orders(self._store, self._link)
+        if self._reports:
+            self._chore.wake()
+
+    def _commit_what_waits(self) -> None:
+        try:
+            for _ in range(0, len(self._reports), _BATCH):
+                self._commit_batch()
+        except StoreUnavailable as error:
+            log.error("link %s: %s", self._link.name, error)
+
+    def _commit_batch(self, size: int = _BATCH) -> None:
+        # By index, because the link appends meanwhile, which a deque's iterator does not allow.
+        batch = [self._reports[index] for index in islice(range(len(self._reports)), size)]
+        if not batch:
+            return
+        try:
+            with self._store.write() as connection:
+                commit_reports(connection, self._link.name, batch)
+        except StoreUnavailable:
+            raise
+        except Exception:
+            # One report that can never be stored must not hold up the rest for good.
+            if len(batch) > 1:
+                for _ in batch:
+                    self._commit_batch(size=1)
+                return
+            log.exception("link %s: dropped a %s", self._link.name, type(batch[0]).__name__)
+        for _ in batch:
+            self._reports.popleft()
+
+    def _mark_stale(self, connection: sa.Connection, reason: str) -> None:
+        on_link = devices.c.link["name"].as_string() == self._link.name
+        connection.execute(sa.update(devices).where(on_link).values(stale=reason))

@@ -41,7 +41,7 @@ class WpmzDriver(MappedDriver[WpmzSettings]):
             if tables.READ_FUNCTIONS[point.table] not in self.functions:
                 yield f"map: {point.name}: a WPMZ has no {point.table} table"
             elif point.end - 1 > self.last_address:
-                yield f"map: {point.name}: a WPMZ's addresses end at {self.last_address} ({self.last_address:X}H)"
+                yield f"map: {point.name}: a WPMZ's addresses end at {self.last_address:X}H"
 
 
 DRIVER = WpmzDriver

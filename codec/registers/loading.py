@@ -12,6 +12,7 @@ from codec.spreadsheet.spelling import unknown
 from codec.validation import shortened
 
 MAX_MAP_BYTES = 2**20
+_SMALL_MAP_CHARACTERS = 2**14
 
 _PATH = re.compile(r"[/\\]|\.[a-z]{3,4}$", re.IGNORECASE)
 _WORKBOOK = re.compile(r"\.(xls[xmb]?|ods|numbers)$", re.IGNORECASE)
@@ -50,7 +51,7 @@ def _resolve(spec: object) -> RegisterMap:
         raise CodecError("must be a built-in map's name, CSV or TOML text, or a list of rows")
     name = spec.strip()
     if "\n" in name or "\r" in name or looks_like_toml(name):
-        return _from_text(spec)
+        return _small_map(spec) if len(spec) <= _SMALL_MAP_CHARACTERS else _large_map(spec)
     if name.lower() in BUILT_IN:
         return BUILT_IN[name.lower()]()
     if _PATH.search(name):
@@ -58,7 +59,11 @@ def _resolve(spec: object) -> RegisterMap:
     raise CodecError(unknown("built-in map", name, BUILT_IN))
 
 
-@lru_cache(maxsize=16)
 def _from_text(spec: str) -> RegisterMap:
     text, _ = file_text(spec, max_bytes=MAX_MAP_BYTES)
     return from_toml(text) if looks_like_toml(text) else from_csv(text)
+
+
+# Each reading of a live device names its map again, and a site may have many kinds of device.
+_small_map = lru_cache(maxsize=128)(_from_text)
+_large_map = lru_cache(maxsize=16)(_from_text)

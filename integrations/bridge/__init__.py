@@ -1,1 +1,17 @@
 """Live serial and TCP devices: one link loop, the codecs' framers, and a thin driver for each device."""
+
+from importlib import import_module
+
+from integrations.bridge.host import Link
+from integrations.bridge.link import LineLink
+from integrations.bridge.settings import DATABASE_MODULE, LineSettings, LinkSettings
+
+__all__ = ["open_link"]
+
+
+def open_link(settings: LinkSettings) -> Link:
+    """Check the settings and their files, or raise ValueError. Nothing is opened before `start`."""
+    if isinstance(settings, LineSettings):
+        return LineLink(settings)
+    link: Link = import_module(DATABASE_MODULE).DatabaseLink(settings)
+    return link

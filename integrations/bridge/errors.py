@@ -29,3 +29,6 @@ class LineDown(Exception):
 
 class Stopped(Exception):
     """The link is stopping and can wait no longer."""
+
+    def __str__(self) -> str:
+        return "the link stopped"

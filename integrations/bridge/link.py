@@ -1,0 +1,86 @@
+"""A link to a serial port or a socket, as the service sees it."""
+
+import threading
+from typing import Any
+
+from codec.base import CodecError, Json
+from codec.validation import check_json, shortened
+from integrations.bridge.driver import Driver
+from integrations.bridge.drivers import driver_named
+from integrations.bridge.host import Host, Link, Order, Outcome, Plan
+from integrations.bridge.loop import Loop
+from integrations.bridge.settings import LineSettings
+from integrations.bridge.tally import Tally
+
+_STOP_S = 4.8
+
+
+class LineLink(Link):
+    def __init__(self, settings: LineSettings) -> None:
+        self.name = settings.name
+        self.command_lifetime_s = settings.command_lifetime_s
+        self._settings = settings
+        self._drivers = _drivers(settings)
+        self._tally = Tally(settings.name)
+        self._host: Host | None = None
+        self._loop: Loop | None = None
+        self._thread: threading.Thread | None = None
+
+    def commands(self, device: str, parent: str | None) -> dict[str, Json]:
+        driver = self._drivers.get(parent or device)
+        return driver.commands(device) if driver else {}
+
+    def plan(self, device: str, parent: str | None, command: Json) -> Plan:
+        driver = self._drivers.get(parent or device)
+        if driver is None:
+            raise CodecError(f"the link {self.name!r} has no device {shortened(parent or device)!r}")
+        if not isinstance(command, dict):
+            raise CodecError("must be an object")
+        check_json(command)
+        return driver.plan(device, command)
+
+    def start(self, host: Host, progress: Json | None) -> None:
+        self._host = host
+        self._loop = Loop(
+            self._settings, list(self._drivers.values()), self._tally, host, dict(progress or {})
+        )
+        self._thread = threading.Thread(target=self._loop.run, name=f"link {self.name}", daemon=True)
+        self._thread.start()
+
+    def stop(self) -> None:
+        if self._loop and self._thread:
+            self._loop.stop()
+            self._thread.join(_STOP_S)
+            self._loop.orders.close()
+            self._thread = None
+
+    def submit(self, order: Order) -> None:
+        assert self._loop and self._host, "an order needs a link that has been started"  # noqa: PT018
+        try:
+            # The configuration may have changed since the order was accepted.
+            self.plan(order.device, order.parent, order.command)
+        except CodecError as error:
+            self._host.report(Outcome(order.device, order.id, "failed", f"not sent: {error}"))
+        else:
+            self._loop.orders.add(order)
+
+    def status(self) -> Json:
+        return {
+            "url": self._settings.shown_url,
+            "state": self._loop.state if self._loop and self._thread else "stopped",
+            "counts": dict(self._tally.counts),
+            "last_error": self._tally.last_error,
+        }
+
+
+def _drivers(settings: LineSettings) -> dict[str, Driver[Any]]:
+    drivers, faults = {}, []
+    for index, device in enumerate(settings.devices):
+        try:
+            drivers[device.id] = driver_named(device.driver)(device, settings)
+        except ValueError as error:
+            errors = error.errors if isinstance(error, CodecError) else [str(error)]
+            faults += [f"devices[{index}]: {fault}" for fault in errors]
+    if faults:
+        raise CodecError(*faults)
+    return drivers

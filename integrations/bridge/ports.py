@@ -1,0 +1,135 @@
+"""A byte stream to a peer. Whatever goes wrong with one is LineDown."""
+
+import errno
+import os
+import socket
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Protocol
+
+import serial
+
+from integrations.bridge.errors import LineDown
+from integrations.bridge.settings import PortSettings
+
+#: The longest that a read blocks.
+TICK_S = 0.02
+
+_WRITE_TIMEOUT_S = 1
+_CHUNK = 4096
+_PARITIES = {"none": serial.PARITY_NONE, "even": serial.PARITY_EVEN, "odd": serial.PARITY_ODD}
+# A peer that loses power sends no reset. These notice within a minute.
+_TCP_PROBES = {"TCP_KEEPIDLE": 30, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 3}
+
+# pyserial lets these through as they are.
+if sys.platform == "win32":
+    _FAILURES: tuple[type[Exception], ...] = (OSError, ValueError)
+else:
+    import termios
+
+    _FAILURES = (OSError, ValueError, termios.error)
+
+
+class Port(Protocol):
+    def read(self, wait_s: float) -> bytes:
+        """What has arrived, waiting up to `wait_s` or a tick for the first byte."""
+
+    def write(self, data: bytes) -> None: ...
+
+    def close(self) -> None: ...
+
+
+def open_port(settings: PortSettings) -> Port:
+    with _as_line_down(f"cannot open {settings.peer.url}"):
+        return _TcpPort(settings) if settings.peer.kind == "tcp" else _SerialPort(settings)
+
+
+class _TcpPort:
+    """Not pyserial's socket://, which drops what a peer sends on connecting and has a fixed timeout."""
+
+    def __init__(self, settings: PortSettings) -> None:
+        address = (settings.peer.host, settings.peer.port)
+        self._socket = socket.create_connection(address, settings.connect_timeout_s)
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        for option, value in _TCP_PROBES.items():
+            with suppress(AttributeError, OSError):
+                self._socket.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), value)
+
+    def read(self, wait_s: float) -> bytes:
+        with _as_line_down("the connection is lost"):
+            self._socket.settimeout(min(max(wait_s, 0), TICK_S))
+            try:
+                data = self._socket.recv(_CHUNK)
+            except (TimeoutError, BlockingIOError) as error:
+                if error.errno == errno.ETIMEDOUT:  # The connection timed out, not our wait.
+                    raise
+                return b""
+        if not data:
+            raise LineDown("the peer closed the connection")
+        return data
+
+    def write(self, data: bytes) -> None:
+        with _as_line_down("the connection is lost"):
+            self._socket.settimeout(_WRITE_TIMEOUT_S)
+            self._socket.sendall(data)
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+class _SerialPort:
+    def __init__(self, settings: PortSettings) -> None:
+        url, is_local = settings.peer.url, settings.peer.kind == "serial"
+        if not is_local:
+            url += f"{'&' if '?' in url else '?'}timeout={settings.connect_timeout_s}"
+        self._serial = serial.serial_for_url(
+            url,
+            baudrate=settings.baud,
+            bytesize=settings.data_bits,
+            parity=_PARITIES[settings.parity],
+            stopbits=settings.stop_bits,
+            # Fixed, because each change configures the port again: over RFC 2217, a negotiation.
+            timeout=TICK_S,
+            write_timeout=_WRITE_TIMEOUT_S if is_local else None,
+            exclusive=True,
+        )
+
+    def read(self, wait_s: float) -> bytes:
+        with _as_line_down("the port is lost"):
+            first = b""
+            if wait_s >= TICK_S:
+                first = self._serial.read(1)
+            elif wait_s > 0 and not self._serial.in_waiting:
+                time.sleep(wait_s)
+            waiting = min(self._serial.in_waiting, _CHUNK)
+            return first + self._serial.read(waiting) if waiting else first
+
+    def write(self, data: bytes) -> None:
+        with _as_line_down("the port is lost"):
+            self._serial.write(data)
+
+    def close(self) -> None:
+        with suppress(*_FAILURES):
+            self._serial.close()
+
+
+@contextmanager
+def _as_line_down(what: str) -> Iterator[None]:
+    try:
+        yield
+    except _FAILURES as error:
+        raise LineDown(f"{what}: {_cause(error)}") from error
+
+
+def _cause(error: BaseException) -> str:
+    if isinstance(error, serial.SerialException) and isinstance(error.__context__, OSError):
+        error = error.__context__
+    number = getattr(error, "errno", 0)
+    if number in (errno.EAGAIN, errno.EBUSY):
+        return "another program or link is using it"
+    if number in errno.errorcode:
+        return os.strerror(number)
+    return getattr(error, "strerror", None) or str(error)

@@ -1,0 +1,217 @@
+"""One configured device on a running link: its driver's `Session`, and what is reported of it."""
+
+import math
+import time as clock
+from collections.abc import Callable, Sequence
+from copy import deepcopy
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any
+
+import codec
+from codec.base import CodecError, Json
+from codec.framing import Framer
+from integrations.bridge.changes import Changes
+from integrations.bridge.driver import Answers, Driver, Task
+from integrations.bridge.errors import DeviceError
+from integrations.bridge.host import Alarm, Host, Introduction, Presence, Progress, Reading
+from integrations.bridge.line import Line, Request
+from integrations.bridge.orders import Attempt
+from integrations.bridge.schedule import Schedule
+
+PRESENCE_PERIOD_S = 10
+MAX_CHILDREN = 1000
+SILENCE_ALARM = "silent"
+# What a frame is about, in any codec.
+_SUBJECT_KEYS = ("function", "sub_function", "address", "command", "reply_to")
+
+
+@dataclass(slots=True)
+class _Device:
+    introduction: Introduction
+    changes: Changes
+    #: As the driver gave it.
+    trouble: str | None = None
+    alarms: dict[str, bool] = field(default_factory=dict)
+    presence: Presence | None = None
+    #: When it last answered, and when the host last learnt of that.
+    seen_at: float = -math.inf
+    told_at: float = -math.inf
+
+
+class Station:
+    def __init__(self, driver: Driver[Any], line: Line, host: Host, progress: Json) -> None:
+        settings = driver.settings
+        self.driver = driver
+        self.id: str = settings.id
+        self.timeout_s: float = settings.timeout_s or driver.link.timeout_s
+        self.schedule = Schedule(settings.poll_s, self.timeout_s, driver.link.retry_max_s)
+        #: The order that the driver is carrying out.
+        self.attempt: Attempt | None = None
+        self.has_new_children = False
+        self._line = line
+        self._host = host
+        self._progress = progress
+        self._framer: Framer | None = None
+        self._devices: dict[str, _Device] = {}
+        #: Why the line was last lost, until the device is heard again.
+        self._outage: str | None = None
+        self._silent_since = clock.monotonic()
+        self._introduce(self.id, settings.name, settings.tags, driver.context, parent=None)
+
+    def ask(
+        self, frame: bytes, answers: Answers, *, timeout_s: float | None = None, harmless: bool = False
+    ) -> bytes:
+        driver = self.driver
+        framer = self._framer or driver.framer(frame)
+        request = Request(frame, framer, answers, timeout_s or self.timeout_s, driver.rtu, driver.reply_group)
+        reply = self._line.exchange(request, self._guard(harmless))
+        if self.attempt:
+            self.attempt.is_answered = True
+        self.schedule.note_reply()
+        self.note_heard()
+        return reply
+
+    def send(self, frame: bytes, *, harmless: bool = False) -> None:
+        self._line.send(frame, self.driver.rtu, self._guard(harmless))
+
+    def wait(self, seconds: float) -> None:
+        self._line.wait(seconds)
+
+    def store(
+        self,
+        frame: bytes,
+        request: bytes | None = None,
+        *,
+        device: str | None = None,
+        data: Json | None = None,
+        always: bool = False,
+        time: datetime | None = None,
+        warnings: Sequence[str] = (),
+        counter: int | None = None,
+    ) -> None:
+        known = self._devices[device or self.id]
+        known.seen_at = now = clock.monotonic()
+        if self.driver.settings.stores_on_change:
+            values = _values(known.introduction, frame, request, data)
+            if always:
+                known.changes.note_stored(values, now)
+            elif not known.changes.admits(values, now):
+                self._line.counts["unchanged"] += 1
+                return
+        self._line.counts["readings"] += 1
+        known.told_at = now
+        time = time or datetime.now(UTC)
+        self._host.report(Reading(device or self.id, frame, time, request, tuple(warnings), counter))
+
+    def introduce(
+        self,
+        device: str,
+        *,
+        name: str | None = None,
+        tags: dict[str, str] | None = None,
+        context: Json | None = None,
+    ) -> None:
+        if device not in self._devices:
+            if len(self._devices) > MAX_CHILDREN:
+                raise DeviceError(f"names more than {MAX_CHILDREN} devices")
+            self.has_new_children = True
+        self._introduce(
+            device, name, tags or {}, self.driver.context if context is None else context, self.id
+        )
+
+    def presence(self, device: str | None, trouble: str | None) -> None:
+        self._devices[device or self.id].trouble = trouble
+
+    def alarm(self, name: str, active: bool, detail: str, *, device: str | None = None) -> None:
+        alarms = self._devices[device or self.id].alarms
+        if alarms.get(name) != active:
+            alarms[name] = active
+            self._host.report(Alarm(device or self.id, datetime.now(UTC), name, active, detail))
+
+    def soon(self, task: Task) -> None:
+        if task not in self.schedule.tasks:
+            self.schedule.tasks.append(task)
+
+    def recall(self) -> Json | None:
+        return deepcopy(self._progress.get(self.id))
+
+    def remember(self, position: Json) -> None:
+        if position != self.recall():
+            self._progress[self.id] = deepcopy(position)
+            self._host.report(Progress(deepcopy(self._progress)))
+
+    def note_connected(self) -> Framer | None:
+        """Gives the framer for what the device sends unasked."""
+        self.schedule.restart(self.driver.connected, clock.monotonic())
+        self._framer = self.driver.framer(None) if self.driver.listens else None
+        return self._framer
+
+    def note_outage(self, reason: str) -> None:
+        self._outage = reason
+        self.publish_presence()
+
+    def note_heard(self) -> None:
+        self._outage = None
+        self._silent_since = self._devices[self.id].seen_at = clock.monotonic()
+
+    def excuse_silence(self) -> None:
+        """We are not reading, so the silence is our own."""
+        if not self.is_silent:
+            self._silent_since = clock.monotonic()
+
+    @property
+    def is_silent(self) -> bool:
+        return clock.monotonic() - self._silent_since > (self.driver.silence_s or math.inf)
+
+    def publish_presence(self) -> None:
+        own = self._devices[self.id]
+        was_heard = own.seen_at > -math.inf
+        silence = f"nothing heard for {self.driver.silence_s:g} s" if self.is_silent else None
+        if self.driver.silence_s and (silence or was_heard):
+            self.alarm(SILENCE_ALARM, bool(silence), silence or "frames arrive")
+        for device_id, device in self._devices.items():
+            polling = self.schedule.trouble(None if device is own else device_id)
+            trouble = self._outage or silence or polling or own.trouble or device.trouble
+            if device.presence is None:
+                is_news = was_heard or trouble is not None
+            else:
+                is_untold = trouble is None and device.seen_at - device.told_at > PRESENCE_PERIOD_S
+                is_news = is_untold or trouble != device.presence.trouble
+            if is_news:
+                if trouble:
+                    device.changes.forget()
+                device.presence = Presence(device_id, datetime.now(UTC), trouble)
+                device.told_at = clock.monotonic()
+                self._host.report(device.presence)
+
+    def _guard(self, harmless: bool) -> Callable[[], None]:
+        return self.attempt.before_sending if self.attempt and not harmless else lambda: None
+
+    def _introduce(
+        self, device_id: str, name: str | None, tags: dict[str, str], context: Json, parent: str | None
+    ) -> None:
+        driver = self.driver
+        introduction = Introduction(
+            device_id, driver.settings.driver, driver.codec, context, name, tags, parent
+        )
+        known = self._devices.get(device_id)
+        if known and known.introduction == introduction:
+            return
+        self._devices.setdefault(device_id, _Device(introduction, Changes(driver.settings)))
+        self._devices[device_id].introduction = introduction
+        self._host.report(introduction)
+
+
+def _values(device: Introduction, frame: bytes, request: bytes | None, data: Json | None) -> Json:
+    """What is compared. A frame without quantities counts as a whole, less what numbers it."""
+    if data is None:
+        context = device.context | ({"request": request.hex()} if request else {})
+        try:
+            data = codec.decode(device.codec, frame, context=context).data
+        except CodecError as error:
+            return {"": str(error)}
+    if quantities := codec.get(device.codec).quantities(data):
+        return {name: quantity["value"] for name, quantity in quantities.items()}
+    rest = {key: value for key, value in data.items() if key != "transaction_id"}
+    return {" ".join(str(data.get(key, "")) for key in _SUBJECT_KEYS): rest}

@@ -6,15 +6,14 @@ from functools import partial
 
 import click
 
-from codec.base import CodecError, Json
+from codec.base import CodecError
 from server.cli.frame_options import FrameOptions, with_frame_argument, with_frame_options
 from server.cli.input_text import json_documents, read_json_argument, stdin_lines
-from server.cli.table import echo_table
+from server.cli.table import echo_fields, echo_warnings
 from server.errors import Invalid, checked
 from server.frames import DecodeRequest, EncodeRequest, decode_frame, encode_frame, explain_frame
 
 _FROM_STDIN = ((), ("-",))
-_BYTES_PER_ROW = 12
 
 _as_json = partial(json.dumps, ensure_ascii=False)
 
@@ -48,9 +47,8 @@ def explain(options: FrameOptions, frame: tuple[str, ...], form: str, as_json: b
         if as_json:
             click.echo(_as_json(explanation))
         else:
-            rows = [row for field in explanation["fields"] for row in _rows(field)]
-            echo_table(["offset", "length", "bytes", "field", "value"], rows)
-            _echo_warnings([] if explanation["errors"] else explanation["warnings"])
+            echo_fields(explanation["fields"])
+            echo_warnings([] if explanation["errors"] else explanation["warnings"])
         if explanation["errors"]:
             raise CodecError(*explanation["errors"])
 
@@ -79,7 +77,7 @@ def encode(options: FrameOptions, document: str, form: str) -> None:
         if form == "json":
             click.echo(_as_json(encoded))
         else:
-            _echo_warnings(encoded["warnings"])
+            echo_warnings(encoded["warnings"])
             click.echo(_as_text(bytes(encoded["bytes"])) if form == "text" else encoded[form])
 
     if document == "-":
@@ -109,28 +107,8 @@ def _errors_as_json(errors: list[str]) -> None:
     click.echo(_as_json({"errors": errors}))
 
 
-def _echo_warnings(warnings: list[str]) -> None:
-    for warning in warnings:
-        click.echo(f"Warning: {warning}", err=True)
-
-
 def _as_text(payload: bytes) -> str:
     text = payload.decode("latin-1").rstrip("\r\n")
     if not (text.isascii() and text.isprintable()):
         raise Invalid("--text: this frame is not text; use --hex or --base64")
     return text
-
-
-def _rows(field: Json) -> list[list[object]]:
-    """A long field's bytes go on over further rows."""
-    content, value = bytes.fromhex(field["hex"]), field["value"]
-    shown = "" if value is None else value if isinstance(value, str) else _as_json(value)
-    if field["meaning"]:
-        shown = f"{shown} = {field['meaning']}" if shown else field["meaning"]
-    first, *others = [
-        content[at : at + _BYTES_PER_ROW].hex(" ") for at in range(0, len(content), _BYTES_PER_ROW)
-    ]
-    return [
-        [field["offset"], field["length"], first, field["name"], shown],
-        *(["", "", more, "", ""] for more in others),
-    ]

@@ -2,35 +2,36 @@
 
 import json
 import logging
-import math
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from time import sleep
-from typing import Any
 
 import click
 
 from integrations.mqtt import Broker
 from integrations.simulators.gd20w import SimulatedGd20w, example_channels, leak
 from integrations.simulators.network import KINDS, SimulatedChirpStack, SimulatedNetwork, SimulatedTtn
+from integrations.simulators.wired.catalogue import simulators
 from server.cli.signals import until_stopped
+from server.cli.simulate_options import PORT, Finite, blaming
+from server.cli.simulate_wired import wired_command
 
-_PORT = click.IntRange(0, 65535)
 _KEY_VARIABLE = "FIELDCODEC_SIMULATOR_KEY"
 _FULL_BAR, _LOW_ALARM_BAR = 6.0, 5.8
 
 
-class _Finite(click.FloatRange):
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        number = float(super().convert(value, param, ctx))
-        if math.isnan(number):  # It passes every comparison.
-            self.fail("must be a number", param, ctx)
-        return number
+class _Devices(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted([*self.commands, *simulators()])
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name in self.commands:
+            return self.commands[cmd_name]
+        simulator = simulators().get(cmd_name)
+        return wired_command(cmd_name, simulator) if simulator else None
 
 
-@click.group()
+@click.group(cls=_Devices)
 def simulate() -> None:
     """Run a simulated device, to try fieldcodec without hardware.
 
@@ -46,18 +47,18 @@ def simulate() -> None:
 @click.option("--mqtt", metavar="URL", help="Publish events to this broker, and take downlinks from it.")
 @click.option("--qos", type=click.IntRange(0, 1), default=0, help="Of MQTT. TTN has only 0.")
 @click.option("--host", default="127.0.0.1", help="The address that the APIs listen on.")
-@click.option("--api-port", type=_PORT, default=0, help="Of the HTTP API. 0 takes a free one.")
-@click.option("--grpc-port", type=_PORT, help="Serve ChirpStack's gRPC API too. 0 takes a free one.")
+@click.option("--api-port", type=PORT, default=0, help="Of the HTTP API. 0 takes a free one.")
+@click.option("--grpc-port", type=PORT, help="Serve ChirpStack's gRPC API too. 0 takes a free one.")
 @click.option("--api-key", envvar=_KEY_VARIABLE, show_envvar=True, help="Instead of simulated-key.")
 @click.option("--sensors", type=click.IntRange(1, 1000), default=1, help="How many.")
 @click.option(
-    "--speed", type=_Finite(0, 1e6, min_open=True), default=600, help="Simulated seconds per real second."
+    "--speed", type=Finite(0, 1e6, min_open=True), default=600, help="Simulated seconds per real second."
 )
-@click.option("--history", type=_Finite(0, 8760), default=0, metavar="HOURS", help="Start so long ago.")
+@click.option("--history", type=Finite(0, 8760), default=0, metavar="HOURS", help="Start so long ago.")
 @click.option(
     "--leak",
     "leak_rate",
-    type=_Finite(0, 100, min_open=True),
+    type=Finite(0, 100, min_open=True),
     metavar="BAR_PER_HOUR",
     help=f"The first sensor falls from {_FULL_BAR:g} bar, with a low alarm set at {_LOW_ALARM_BAR} bar.",
 )
@@ -84,18 +85,18 @@ def gd20w(
         network.api_key = api_key or network.api_key
         for number in range(sensors):
             network.add(_sensor(number, leak_rate if number == 0 else None))
-        with _blaming("--webhook"):
+        with blaming("--webhook"):
             network.post_to(webhook, {"Authorization": f"Bearer {token.strip()}"} if token else None)
-        with _blaming("--host or --api-port"):
+        with blaming("--host or --api-port"):
             table = {"name": "simulator", "kind": kind, "api_url": network.listen(api_port, host)}
         if grpc_port is not None:
-            with _blaming("--grpc-port"):
+            with blaming("--grpc-port"):
                 if not isinstance(network, SimulatedChirpStack):
                     raise ValueError("only ChirpStack has a gRPC API")
                 table["grpc_url"] = f"http://{network.listen_grpc(grpc_port, host)}"
         table["api_key"] = f"${{{_KEY_VARIABLE}}}" if api_key else network.api_key
         if mqtt:
-            with _blaming("--mqtt"):
+            with blaming("--mqtt"):
                 table |= _connect(network, mqtt, qos)
 
         click.echo("# For the configuration file of `fieldcodec serve`:\n[[network_servers]]")
@@ -134,11 +135,3 @@ def _connect(network: SimulatedNetwork, url: str, qos: int) -> dict[str, str]:
         "mqtt_password": broker.password and "${MQTT_PASSWORD}",
     }
     return {key: value for key, value in keys.items() if value}
-
-
-@contextmanager
-def _blaming(option: str) -> Iterator[None]:
-    try:
-        yield
-    except (OSError, ValueError) as error:
-        raise click.ClickException(f"{option}: {getattr(error, 'strerror', None) or error}") from None

@@ -16,6 +16,7 @@ _BUILT_IN = {
     "modbus-rtu": "codec.modbus:ModbusRtu",
     "modbus-tcp": "codec.modbus:ModbusTcp",
     "wdpro": "codec.wdpro:Wdpro",
+    "wdpro-database": "codec.wdpro.database:WdproDatabase",
     "wisco": "codec.wisco:Wisco",
 }
 

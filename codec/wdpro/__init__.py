@@ -9,6 +9,7 @@ from codec.wdpro.bodies import ZERO_ADDRESS
 from codec.wdpro.frames import COMMAND_CODES, FRAMES, TYPES
 from codec.wdpro.messages import COMMANDS, MESSAGES
 from codec.wdpro.models import message_model
+from codec.wdpro.quantities import quantities
 
 __all__ = ["Wdpro"]
 
@@ -50,6 +51,9 @@ class Wdpro(Codec):
 
     def layout(self, payload: bytes, direction: Direction, context: Context) -> Layout:
         return Layout(FRAMES[direction])
+
+    def quantities(self, data: Json) -> dict[str, Json]:
+        return quantities(data)
 
     def meaning(self, name: str, data: Json) -> str | None:
         if name == "serial.hex":

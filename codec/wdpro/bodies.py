@@ -11,7 +11,7 @@ MAX_TRANSMITTERS = 70
 SERIAL_INPUT_BYTES = 60
 _SERIAL_OUTPUT_BYTES = 40
 _RADIO_CHANNELS = range(11, 27)
-_PRO = "WDT-6LR-Z2-PRO"
+PRO = "WDT-6LR-Z2-PRO"
 ZERO_ADDRESS = "00" * 8
 
 
@@ -36,7 +36,7 @@ def _tower(numbering: tower.Numbering, default: str, closed: bool = False) -> Re
 
 
 def _for_pro(value: object, otherwise: object) -> object:
-    return lambda this: value if this.model == _PRO else otherwise
+    return lambda this: value if this.model == PRO else otherwise
 
 
 _BYTE = c.Default(c.Int8ub, 0)
@@ -45,8 +45,7 @@ _CHANNELS = c.Default(SetBits(4, _RADIO_CHANNELS), [])
 
 _TRANSMITTER = Record(
     # The manual calls this byte the major version, but its values are models.
-    "model"
-    / c.Default(Choice({1: "WDT-6M/5E", 2: "WDT-5E/6M-Z2", 3: "WDT-4LR/5LR/6LR-Z2", 0xFF: _PRO}), _PRO),
+    "model" / c.Default(Choice({1: "WDT-6M/5E", 2: "WDT-5E/6M-Z2", 3: "WDT-4LR/5LR/6LR-Z2", 0xFF: PRO}), PRO),
     "minor_version" / c.Default(c.Int8ub, _for_pro(0xFF, 0)),
     "mode"
     / c.Default(

@@ -26,6 +26,18 @@ def _fault(path: str, key: str, text: str) -> c.ConstructError:
     return c.ValidationError(text, path=f"{path}{STEP}{key}")
 
 
+def time_doubt(seconds: int, now: float | None = None) -> str | None:
+    if seconds < _EARLIEST:
+        return "is before 2010"
+    if seconds > _LATEST:
+        return "is after the year 9999"
+    return "is in the future" if now is not None and seconds > now else None
+
+
+def time_text(seconds: int) -> str | None:
+    return f"{_EPOCH + seconds * _SECOND:%Y-%m-%dT%H:%M:%SZ}" if seconds <= _LATEST else None
+
+
 class Interpreted(c.Adapter):  # type: ignore[misc]
     """A Record with more keys than fields. `meanings` holds the types of those keys."""
 
@@ -41,18 +53,11 @@ class Time(Interpreted):
         super().__init__(Record("time_raw" / c.Default(c.Int64ub, 0)))
 
     def _decode(self, record: Json, context: Any, path: str) -> Json:
-        seconds, now = record["time_raw"], context._params.get("now")
-        doubt = None
-        if seconds < _EARLIEST:
-            doubt = "is before 2010"
-        elif seconds > _LATEST:
-            doubt = "is after the year 9999"
-        elif now is not None and seconds > now:
-            doubt = "is in the future"
+        seconds = record["time_raw"]
+        doubt = time_doubt(seconds, context._params.get("now"))
         if doubt:
             warn(context, f"{path}{STEP}time", f"{doubt}; check the receiver's clock, and go by arrival time")
-        time = f"{_EPOCH + seconds * _SECOND:%Y-%m-%dT%H:%M:%SZ}" if seconds <= _LATEST else None
-        return {"time": time, **record, "time_plausible": doubt is None}
+        return {"time": time_text(seconds), **record, "time_plausible": doubt is None}
 
     def _encode(self, data: Json, context: Any, path: str) -> Json:
         if "time" not in data:

@@ -33,6 +33,8 @@ class Command:
     response: Record = bodies.EMPTY
     success: int = 0x00
     for_receiver: bool = False
+    #: The transmitter itself must act before the receiver answers (sections 5.1.2, 5.1.5 and 5.1.6).
+    by_radio: bool = False
 
 
 COMMANDS = {
@@ -49,16 +51,27 @@ COMMANDS = {
     "reset_receiver": Command(0x2006, "Restart the receiver.", for_receiver=True),
     "get_counter": Command(0x2009, "Read a transmitter's counter.", response=bodies.COUNTER),
     "get_display": Command(0x200A, "Read what a WDT-PRO was told to show.", response=bodies.DISPLAY),
-    "call_transmitter": Command(0x4010, "Make a transmitter's indicator flash blue.", success=0x01),
-    "set_counter": Command(0x6001, "Set a transmitter's counter.", bodies.SET_COUNTER, success=0x01),
+    "call_transmitter": Command(
+        0x4010, "Make a transmitter's indicator flash blue.", success=0x01, by_radio=True
+    ),
+    "set_counter": Command(
+        0x6001, "Set a transmitter's counter.", bodies.SET_COUNTER, success=0x01, by_radio=True
+    ),
     "output_serial": Command(
-        0x9011, "Send data from a WDT-PRO's RS-232C port.", bodies.OUTPUT_SERIAL, success=0x01
+        0x9011, "Send data from a WDT-PRO's RS-232C port.", bodies.OUTPUT_SERIAL, success=0x01, by_radio=True
     ),
     "control_tower": Command(
-        0xE001, "Take control of a WDT-PRO's lights and buzzer.", bodies.CONTROL_TOWER, bodies.TOWER_RESULT
+        0xE001,
+        "Take control of a WDT-PRO's lights and buzzer.",
+        bodies.CONTROL_TOWER,
+        bodies.TOWER_RESULT,
+        by_radio=True,
     ),
     "release_tower": Command(
-        0xE0FF, "Give a WDT-PRO's tower back to its control lines.", response=bodies.TOWER_RESULT
+        0xE0FF,
+        "Give a WDT-PRO's tower back to its control lines.",
+        response=bodies.TOWER_RESULT,
+        by_radio=True,
     ),
 }
 

@@ -9,7 +9,8 @@ from codec.validation import validated
 from codec.wdpro.bodies import SERIAL_INPUT_BYTES, SIGNALS, ZERO_ADDRESS
 from codec.wdpro.interpreted import ascii_text
 from codec.wdpro.models import record_model
-from codec.wdpro.tower import CONNECTION, INPUT_COUNT, MODBUS, UNITS
+from codec.wdpro.quantities import serial_values
+from codec.wdpro.tower import CONNECTION, INPUTS, MODBUS, UNITS
 
 
 def _register(name: str, number: int, kind: str = "", **details: Any) -> Point:
@@ -17,13 +18,12 @@ def _register(name: str, number: int, kind: str = "", **details: Any) -> Point:
     return Point(name, "holding", number - 1, kind, access="r", **details)
 
 
-_INPUTS = [f"input_{number}" for number in range(1, INPUT_COUNT + 1)]
 _POINTS = [
     _register("ieee_address", 1, "bytes", length=4),
     *(_register(unit, number, enum=MODBUS.states(unit)) for number, unit in enumerate(UNITS, 5)),
     _register("connection", 11, enum=CONNECTION),
     _register("counter", 12, "uint32"),
-    *(_register(name, 14, bit=bit) for bit, name in enumerate(_INPUTS)),
+    *(_register(name, 14, bit=bit) for bit, name in enumerate(INPUTS)),
     _register("serial_sequence", 15),
     _register("serial_data", 16, "bytes", length=SERIAL_INPUT_BYTES // 2),
 ]
@@ -31,7 +31,7 @@ _POINTS = [
 _ZEROS: Json = {
     **dict.fromkeys(UNITS, "off"),
     "counter": 0,
-    **dict.fromkeys(_INPUTS, False),
+    **dict.fromkeys(INPUTS, False),
     "serial_sequence": 0,
     "serial_data": "00" * SERIAL_INPUT_BYTES,
 }
@@ -56,6 +56,9 @@ def _interpret(decoded: Decoded) -> Decoded:
     if not trusted:
         model, found = dict.fromkeys(model), found | dict.fromkeys(signals)
     values = {name: {**entry, "value": found[name]} for name, entry in decoded.data["values"].items()}
+    if "serial" in model:
+        serial = serial_values(model["serial"])
+        values |= {name: {"value": serial[name], "unit": None} for name in ("serial_data", "serial_text")}
     identity = {name: found[name] for name in ("ieee_address", "connection") if name in found}
     return Decoded({**identity, **model, "values": values}, warnings)
 
@@ -66,15 +69,15 @@ def _signals(found: Json, warnings: list[str]) -> Json:
         model["tower"] = tower
     if "counter" in found:
         model["counter"] = found["counter"]
-    if _INPUTS[0] in found:
-        model["inputs"] = [found[name] for name in _INPUTS]
+    if INPUTS[0] in found:
+        model["inputs"] = [found[name] for name in INPUTS]
     if "serial_data" in found:
         # The registers give no length, and the manual does not say what fills them.
         filled = bytes.fromhex(found["serial_data"])
         content = filled.rstrip(b"\xff" if filled.endswith(b"\xff") else b"\0")
         text = ascii_text(content)
         if text is None and content != filled:
-            warnings.append("serial: is not text, so its length is uncertain; serial_data has every byte")
+            warnings.append("serial: is not text, so its length is uncertain; the registers have every byte")
         model["serial"] = {"sequence": found.get("serial_sequence"), "hex": content.hex(), "text": text}
     return model
 
@@ -86,7 +89,7 @@ def _expand(values: Json) -> Json:
     if isinstance(serial := grouped.get("serial"), dict):
         grouped["serial"] = {key: value for key, value in serial.items() if value is not None}
     validated(record_model(SIGNALS), grouped)
-    points: Json = {**grouped.get("tower", {}), **dict(zip(_INPUTS, grouped.get("inputs", []), strict=False))}
+    points: Json = {**grouped.get("tower", {}), **dict(zip(INPUTS, grouped.get("inputs", []), strict=False))}
     if "serial" in grouped:
         serial = schema.parse(SIGNALS, schema.build(SIGNALS, grouped))["serial"]
         content = bytes.fromhex(serial["hex"]).ljust(SERIAL_INPUT_BYTES, b"\0")

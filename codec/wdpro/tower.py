@@ -9,7 +9,10 @@ Tower = dict[str, str | int]
 LIGHTS = ("red", "amber", "green", "blue", "white")
 UNITS = (*LIGHTS, "buzzer")
 CONNECTION = {0x00: "disconnected", 0x09: "connected"}
+#: Why such a transmitter's values are stale.
+DISCONNECTED = "the transmitter is disconnected from its receiver"
 INPUT_COUNT = 8
+INPUTS = tuple(f"input_{number}" for number in range(1, INPUT_COUNT + 1))
 
 DATABASE_COLUMNS = {unit: f"{unit}_information" for unit in UNITS}
 MINDSPHERE_VARIABLES = {unit: unit.title() for unit in UNITS} | {"amber": "Yellow"}

@@ -1,0 +1,65 @@
+"""The CSV file that registers user names in a receiver (section 4.1.2): an address and a name in each row."""
+
+import re
+from dataclasses import dataclass
+
+from codec.base import CodecError
+from codec.spreadsheet import Line, read_grid
+from codec.validation import capped, shortened
+
+MAX_UNITS = 30
+
+_SEPARATORS = re.compile(r"^'|^=?\"|\"$|[\s:.-]")
+_ADDRESS = re.compile(r"(?:0x)?([0-9a-f]{16})")
+# Meant as an address, not a heading: left out, cut short, mistyped, or made a number by a spreadsheet.
+_DAMAGED = re.compile(
+    r"|[0-9a-z]{0,3}[0-9a-f]{9,}[0-9a-z]{0,8}|[0-9a-f]{4,}[0-9a-z][0-9a-f]{4,}|[0-9,]+(?:e\+?[0-9]+)?"
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Registration:
+    #: The Modbus unit, which is the row's place in the file.
+    unit: int
+    ieee_address: str
+    name: str | None
+
+
+def read_user_names(content: bytes, encoding: str | None = None) -> tuple[list[Registration], list[str]]:
+    """The rows and any warnings. A bad row is never passed over, since every later unit would shift."""
+    grid = read_grid(content, encoding, lambda head: sum(_address(row) is not None for row in head))
+    found: list[Registration] = []
+    lines: dict[str, int] = {}
+    faults = []
+    for row in grid.rows:
+        address, first = _address(row), row.cells[0]
+        if address is None:
+            is_heading = not lines and not _DAMAGED.fullmatch(_bare(first)[:40])
+            if not (is_heading or first.startswith("#")):
+                faults.append(
+                    f"line {row.line}: '{shortened(first)}' is not an IEEE address of 16 hex digits"
+                )
+        elif address in lines:
+            faults.append(f"line {row.line}: {address} is also on line {lines[address]}")
+        elif len(row.cells) > 2:
+            faults.append(
+                f"line {row.line}: has more than an address and a name; "
+                f"a name with {grid.delimiter!r} in it needs quotation marks"
+            )
+        else:
+            lines[address] = row.line
+            found.append(Registration(len(found) + 1, address, row.cells[1] if row.cells[1:] else None))
+    if not found and not faults:
+        faults.append("no row starts with an IEEE address; rows are like 00255CFFFEBABDDC,Line 1")
+    if faults:
+        raise CodecError(*capped(faults))
+    return found, grid.warnings
+
+
+def _bare(cell: str) -> str:
+    return _SEPARATORS.sub("", cell).lower()
+
+
+def _address(row: Line) -> str | None:
+    match = _ADDRESS.fullmatch(_bare(row.cells[0]))
+    return match[1] if match else None

@@ -1,0 +1,16 @@
+"""`fieldcodec wdpro`"""
+
+import click
+
+from codec.wdpro.tables import TABLES
+
+
+@click.group()
+def wdpro() -> None:
+    """Prepare for a PATLITE WD PRO receiver."""
+
+
+@wdpro.command()
+def ddl() -> None:
+    """Print the SQL that creates the receiver's two tables in MySQL or MariaDB."""
+    click.echo("\n\n".join(table.ddl for table in TABLES.values()))

@@ -1,0 +1,195 @@
+"""A PATLITE WD PRO receiver on its WDR-PRO socket. Each transmitter is a child, named by its IEEE address."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+from pydantic import model_validator
+
+import codec
+from codec.base import CodecError, Json
+from codec.framing import Framer
+from codec.wdpro.bodies import PRO, ZERO_ADDRESS
+from codec.wdpro.framer import WdproFramer
+from codec.wdpro.messages import COMMANDS
+from codec.wdpro.quantities import quantities
+from integrations.bridge.driver import Driver, Poll, Session
+from integrations.bridge.drivers.wdpro import requests
+from integrations.bridge.drivers.wdpro.fleet import Fleet
+from integrations.bridge.errors import DeviceError, LineDown, Refused
+from integrations.bridge.host import Plan
+from integrations.bridge.settings import DeviceSettings, LineSettings, Seconds
+
+_RESET = "reset_receiver"
+_INFO = "get_transmitter_info"
+
+
+class WdproSettings(DeviceSettings):
+    poll_s: Seconds = 10
+    timeout_s: Seconds | None = 2
+    radio_timeout_s: Seconds = 15
+
+    def place(self) -> str:
+        return "the WD PRO receiver's socket"
+
+    @model_validator(mode="after")
+    def _check_all_is_stored(self) -> Self:
+        if self.stores_on_change:
+            raise ValueError(
+                "a receiver sends only changes, so store, dead_band and heartbeat_s do not apply"
+            )
+        return self
+
+
+class WdproDriver(Driver[WdproSettings]):
+    Settings = WdproSettings
+    codec = "wdpro"
+    listens = True
+    reply_group = "wdpro"
+
+    def __init__(self, settings: WdproSettings, link: LineSettings) -> None:
+        super().__init__(settings, link)
+        self._known: tuple[Session, Fleet] | None = None
+        self._list: bytes | None = None
+        #: Transmitters whose information this connection has read, and those of them that must be asked.
+        self._described: set[str] = set()
+        self._on_request: set[str] = set()
+        self._output_numbers: dict[str, int] = {}
+
+    def framer(self, request: bytes | None) -> Framer:
+        return WdproFramer()
+
+    def connected(self, session: Session) -> None:
+        self._described.clear()
+        self._list_transmitters(session)
+
+    def polls(self) -> Sequence[Poll]:
+        # An idle receiver says nothing, so this is also how a dead connection shows.
+        return [Poll("the list of transmitters", self._list_transmitters)]
+
+    def unsolicited(self, session: Session, frame: bytes) -> bool:
+        try:
+            data = codec.decode("wdpro", frame).data
+        except CodecError:
+            session.store(frame, always=True)
+            return True
+        # A late reply may hold a change that the receiver gives only once.
+        if data["type"] == "response" and "time" not in data:
+            return False
+        fleet, address = self._fleet(session), data["ieee_address"]
+        is_new = address not in fleet.names
+        if address == ZERO_ADDRESS or not fleet.meet(session, address):
+            session.store(frame, always=True, data=data)
+            return True
+        if fleet.take(session, frame, data) and data["type"] == "notification":
+            fleet.note_connection(session, address, data.get("connection"))
+        if is_new:
+            session.soon(_Read(self, address, _INFO))
+        return True
+
+    def commands(self, device: str) -> dict[str, Json]:
+        return requests.schemas(for_receiver=device == self.settings.id)
+
+    def plan(self, device: str, command: Json) -> Plan:
+        frame = requests.build(self._address(device), command)
+        decoded = codec.decode("wdpro", frame, direction="downlink")
+        request, warnings = decoded.data, list(decoded.warnings)
+        if "serial" in request and request["serial"]["sequence"] == self._output_numbers.get(device):
+            warnings.append(
+                "serial.sequence: is that of the last output, so this counts as its retransmission"
+            )
+        hazard = "restarts the receiver, and changes may be lost meanwhile"
+        return Plan(frame, [request], warnings, hazard if request["command"] == _RESET else None)
+
+    def execute(self, session: Session, device: str, command: Json) -> Json:
+        address, name = self._address(device), command["command"]
+        request, reply, data = self._ask(session, address, command)
+        if name == _RESET:
+            # A receiver that restarts may not close the connection.
+            session.soon(_connect_again)
+        elif address is None:
+            session.store(reply, request, always=True, data=data)
+        elif name == "set_counter":
+            session.soon(_Read(self, address, "get_counter"))
+        elif name == "output_serial":
+            self._output_numbers[address] = command["serial"]["sequence"]
+        elif quantities(data) and self._fleet(session).meet(session, address):
+            self._fleet(session).take(session, reply, data, request)
+        return data
+
+    def read(self, session: Session, address: str, name: str) -> None:
+        """Store the reply, and queue the reads that follow from it."""
+        request, reply, data = self._ask(session, address, {"command": name})
+        is_new = self._fleet(session).take(session, reply, data, request)
+        following = []
+        if name == _INFO:
+            self._described.add(address)
+            self._on_request.discard(address)
+            if data["settings"]["transmission_mode"] == "on_request":
+                self._on_request.add(address)
+            following = ["get_status"]
+            following += ["get_counter"] * (data["settings"]["counter_input"] != "unused")
+            following += ["get_display"] * (data["transmitter"]["model"] == PRO)
+        elif name == "get_status" and is_new and address in self._on_request:
+            following = ["get_status"]  # Accumulated changes come one at a time, oldest first.
+        for one in following:
+            session.soon(_Read(self, address, one))
+
+    def _list_transmitters(self, session: Session) -> None:
+        request, reply, data = self._ask(session, None, {"command": "list_transmitters"})
+        if reply != self._list:
+            self._list = reply
+            session.store(reply, request, always=True, data=data)
+        fleet = self._fleet(session)
+        listed = {one["ieee_address"]: one["connection"] for one in data["transmitters"]}
+        for address, connection in listed.items():
+            if address == ZERO_ADDRESS or not fleet.meet(session, address):
+                continue
+            fleet.note_connection(session, address, connection)
+            if address not in self._described:
+                session.soon(_Read(self, address, _INFO))
+            elif address in self._on_request:
+                session.soon(_Read(self, address, "get_status"))
+        for address in self._described - listed.keys():
+            session.presence(address, "the receiver does not list it")
+
+    def _ask(self, session: Session, address: str | None, command: Json) -> tuple[bytes, bytes, Json]:
+        name, request = command["command"], requests.build(address, command)
+        timeout_s = self.settings.radio_timeout_s if COMMANDS[name].by_radio else self.settings.timeout_s
+        reply = session.ask(request, partial(requests.answers, address, name), timeout_s=timeout_s)
+        data = codec.decode("wdpro", reply).data
+        if data["status"] != "ok":
+            raise Refused(f"the receiver answered {name} with the status {data['status']}", data)
+        return request, reply, data
+
+    def _address(self, device: str) -> str | None:
+        return None if device == self.settings.id else device
+
+    def _fleet(self, session: Session) -> Fleet:
+        # Each start has its own session, and another process may have had the link in between.
+        if self._known is None or self._known[0] is not session:
+            self._known = session, Fleet(session.recall())
+        return self._known[1]
+
+
+@dataclass(frozen=True)
+class _Read:
+    """One request, so that commands can go between. Equal ones are queued once."""
+
+    driver: WdproDriver
+    address: str
+    name: str
+
+    def __call__(self, session: Session) -> None:
+        # Having nothing to give is no fault of the receiver's, and the next list shows if it is silent.
+        with suppress(DeviceError):
+            self.driver.read(session, self.address, self.name)
+
+
+def _connect_again(session: Session) -> None:
+    raise LineDown("the receiver was told to restart")
+
+
+DRIVER = WdproDriver

@@ -1,0 +1,40 @@
+"""Commands as requests, and which frames answer them."""
+
+import codec
+from codec.base import CodecError, Json
+from codec.validation import one_of
+from codec.wdpro.messages import COMMANDS
+
+_ADDRESS = "ieee_address"
+_TOWER_COMMANDS = ("control_tower", "release_tower")
+
+
+def schemas(for_receiver: bool) -> dict[str, Json]:
+    offered = {}
+    for name, schema in codec.get("wdpro").commands().items():
+        if COMMANDS[name].for_receiver == for_receiver:
+            offered[name] = schema | {
+                "properties": {key: value for key, value in schema["properties"].items() if key != _ADDRESS},
+                "required": [key for key in schema["required"] if key != _ADDRESS],
+            }
+    return offered
+
+
+def build(address: str | None, command: Json) -> bytes:
+    """The request for a transmitter, or without an address for the receiver."""
+    names = [name for name, each in COMMANDS.items() if each.for_receiver == (address is None)]
+    if command.get("command") not in names:
+        raise CodecError(f"command: {one_of(names)} for a {'transmitter' if address else 'receiver'}")
+    if _ADDRESS in command:
+        raise CodecError(f"{_ADDRESS}: is not a known key; the device supplies it")
+    return codec.encode("wdpro", command | ({_ADDRESS: address} if address else {}))
+
+
+def answers(address: str | None, name: str, frame: bytes) -> bool:
+    data = codec.decode("wdpro", frame).data
+    return (
+        data["type"] == "response"
+        and (data["command"] == name or (data["command"] == "tower_result" and name in _TOWER_COMMANDS))
+        # The receiver answers with zeros or with its own address.
+        and address in (None, data[_ADDRESS])
+    )

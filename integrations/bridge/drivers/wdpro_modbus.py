@@ -1,0 +1,120 @@
+"""A PATLITE WD PRO receiver over Modbus/TCP. Each unit is a child, known by its IEEE address."""
+
+import logging
+from contextlib import suppress
+from functools import partial
+from typing import Literal
+
+from codec.base import CodecError, Json
+from codec.framing import Framer
+from codec.modbus import read_request
+from codec.wdpro.registers import MAP
+from codec.wdpro.tower import DISCONNECTED
+from codec.wdpro.user_names import MAX_UNITS
+from integrations.bridge.driver import Driver, Poll, Session
+from integrations.bridge.drivers import named
+from integrations.bridge.drivers.modbus.client import Exchange, ModbusClient
+from integrations.bridge.drivers.wdpro.names import load_user_names
+from integrations.bridge.errors import DeviceError, Refused
+from integrations.bridge.host import Plan
+from integrations.bridge.settings import DeviceSettings, FilePath, LineSettings, Seconds
+
+log = logging.getLogger(__name__)
+
+_READ_ONLY = "a receiver takes no commands over Modbus; they need its socket (the wdpro driver)"
+(_ALL_REGISTERS,) = MAP.reads()
+
+
+class WdproModbusSettings(DeviceSettings):
+    store: Literal["all", "change"] = "change"
+    user_names: FilePath | None = None
+    encoding: str | None = None
+    #: How often to look for newly registered transmitters.
+    scan_s: Seconds = 30
+
+    def place(self) -> str:
+        return "the WD PRO receiver's Modbus port"
+
+
+class WdproModbusDriver(Driver[WdproModbusSettings]):
+    Settings = WdproModbusSettings
+    codec = "modbus-tcp"
+    reply_group = None
+
+    def __init__(self, settings: WdproModbusSettings, link: LineSettings) -> None:
+        super().__init__(settings, link)
+        named.check_dead_bands(settings, MAP.by_name)
+        self.context = {"map": "wdpro"}
+        self._client = ModbusClient("tcp", MAP)
+        listed = load_user_names(settings.user_names, settings.encoding) if settings.user_names else []
+        if len(listed) > MAX_UNITS:
+            log.warning("device %s: Modbus reaches only the first %d transmitters", settings.id, MAX_UNITS)
+        self._names = {one.ieee_address: one.name for one in listed}
+        #: The transmitter at each unit: the file's, until the registers name another.
+        self._units = {one.unit: one.ieee_address for one in listed[:MAX_UNITS]}
+        self._last_polled = 0
+
+    def framer(self, request: bytes | None) -> Framer:
+        return self._client.framer(request)
+
+    def connected(self, session: Session) -> None:
+        for address in self._units.values():
+            session.introduce(address, name=self._names.get(address))
+
+    def polls(self) -> list[Poll]:
+        self._last_polled = max(self._units, default=0)
+        units = [Poll(f"unit {unit}", partial(self._poll, unit)) for unit in range(1, self._last_polled + 1)]
+        return [*units, Poll("the search for transmitters", self._scan, self.settings.scan_s)]
+
+    def plan(self, device: str, command: Json) -> Plan:
+        raise CodecError(_READ_ONLY)
+
+    def execute(self, session: Session, device: str, command: Json) -> None:
+        raise Refused(_READ_ONLY)
+
+    def _poll(self, unit: int, session: Session) -> None:
+        if unit >= self._last_polled and unit + 1 in self._units:
+            # A known transmitter has moved there, and only a new one makes the link ask for our polls again.
+            session.soon(partial(self._poll, unit + 1))
+        # A unit's transmitter can change, so its trouble is told here and not through Poll.device.
+        try:
+            self._take(session, unit, self._read(session, unit))
+        except DeviceError as error:
+            if unit in self._units:
+                is_empty = (error.reply or {}).get("exception") == "server_device_failure"
+                trouble = (
+                    f"no user name is registered for unit {unit}" if is_empty else f"unit {unit}: {error}"
+                )
+                session.presence(self._units[unit], trouble)
+            if not isinstance(error, Refused):
+                raise
+
+    def _scan(self, session: Session) -> None:
+        """Units are given out in order, so the first refusal ends the list."""
+        with suppress(Refused):
+            for unit in range(1, MAX_UNITS + 1):
+                if unit not in self._units:
+                    self._take(session, unit, self._read(session, unit))
+
+    def _read(self, session: Session, unit: int) -> Exchange:
+        return self._client.ask(session, read_request(_ALL_REGISTERS) | {"unit": unit}, harmless=True)
+
+    def _take(self, session: Session, unit: int, exchange: Exchange) -> None:
+        before = self._units.get(unit)
+        address = exchange.data["ieee_address"] or before
+        if address is None:
+            return
+        if address != before:
+            self._units = {at: one for at, one in self._units.items() if one != address} | {unit: address}
+            session.introduce(address, name=self._names.get(address))
+            if before:
+                log.warning("device %s: unit %d is %s, not %s", self.settings.id, unit, address, before)
+                session.presence(
+                    before, f"another transmitter is at unit {unit}; the user names have changed"
+                )
+                session.soon(self._scan)
+        exchange.store(session, address)
+        session.presence(address, DISCONNECTED if exchange.data["connection"] == "disconnected" else None)
+
+
+DRIVER = WdproModbusDriver

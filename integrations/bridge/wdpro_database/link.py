@@ -1,0 +1,129 @@
+"""The link's loop."""
+
+import threading
+import time
+
+from codec.base import CodecError, Json
+from codec.wdpro.tables import TABLES
+from integrations.backoff import delay_s
+from integrations.bridge.drivers.wdpro.names import load_user_names
+from integrations.bridge.errors import LineDown
+from integrations.bridge.host import Host, Link, Order, Outcome, Plan, Progress
+from integrations.bridge.tally import Tally
+from integrations.bridge.wdpro_database.connection import Database
+from integrations.bridge.wdpro_database.follower import Follower
+from integrations.bridge.wdpro_database.queries import Queries, Select
+from integrations.bridge.wdpro_database.rows import Reporter
+from integrations.bridge.wdpro_database.settings import Settings
+
+_READ_ONLY = "a receiver's database takes no commands; they need its socket (the wdpro driver)"
+_STOP_S = 4
+_CONGESTION_WAIT_S = 0.1
+
+
+class DatabaseLink(Link):
+    def __init__(self, settings: Settings) -> None:
+        self.name, self.command_lifetime_s = settings.name, settings.command_lifetime_s
+        self._settings = settings
+        self._database = Database(settings)
+        listed = load_user_names(settings.user_names, settings.encoding) if settings.user_names else []
+        self._names = {one.ieee_address: one.name for one in listed}
+        self._run: _Run | None = None
+
+    def commands(self, device: str, parent: str | None) -> dict[str, Json]:
+        return {}
+
+    def plan(self, device: str, parent: str | None, command: Json) -> Plan:
+        raise CodecError(_READ_ONLY)
+
+    def submit(self, order: Order) -> None:
+        if self._run:
+            self._run.host.report(Outcome(order.device, order.id, "expired", _READ_ONLY))
+
+    def start(self, host: Host, progress: Json | None) -> None:
+        self._run = _Run(self._settings, self._database, self._names, host, progress or {})
+        self._run.start()
+
+    def stop(self) -> None:
+        if self._run:
+            self._run.stopping.set()
+            self._database.interrupt()
+            self._run.join(_STOP_S)
+
+    def status(self) -> Json:
+        run = self._run
+        return {
+            "url": self._settings.shown_url,
+            "state": run.state if run and not run.stopping.is_set() else "stopped",
+            "counts": dict(run.counts) if run else {},
+            "last_error": run.tally.last_error if run else None,
+        }
+
+
+class _Run(threading.Thread):
+    """From one start to its stop."""
+
+    def __init__(
+        self, settings: Settings, database: Database, names: dict[str, str | None], host: Host, progress: Json
+    ) -> None:
+        super().__init__(name=f"link {settings.name}", daemon=True)
+        self.host = host
+        self.stopping = threading.Event()
+        self.state = "connecting"
+        self.counts = dict.fromkeys(("connects", "polls", "rows", "errors"), 0)
+        self.tally = Tally(settings.name)
+        self._settings = settings
+        self._database = database
+        self._positions: Json = dict(progress.get("tables", {}))
+        self._reporter = Reporter(host, settings.name, names, progress.get("transmitters", {}))
+        self._failures = 0
+
+    def run(self) -> None:
+        while not self.stopping.is_set():
+            try:
+                with self._database.connected(self.stopping) as select:
+                    self.counts["connects"] += 1
+                    self._follow(select)
+            except Exception as error:
+                if not self.stopping.is_set():
+                    self._fail(error)
+                    self.stopping.wait(delay_s(self._failures, 0.5, self._settings.retry_max_s))
+
+    def _follow(self, select: Select) -> None:
+        followers = {name: Follower(self._positions.get(name)) for name in TABLES}
+        sweep_at = time.monotonic()
+        while self._has_room():
+            whole = time.monotonic() >= sweep_at
+            for name, table in TABLES.items():
+                for batch in followers[name].batches(Queries(table, select), time.time(), whole):
+                    if not self._has_room():
+                        return
+                    for row, occurrence in batch:
+                        self._reporter.take(table, row, occurrence)
+                    self._positions[name] = followers[name].position
+                    known = dict(self._reporter.known)
+                    self.host.report(Progress({"tables": dict(self._positions), "transmitters": known}))
+                    self.counts["rows"] += len(batch)
+                    self.state = "connected"
+            if whole:
+                sweep_at = time.monotonic() + self._settings.sweep_s
+            self.tally.recovered("")
+            self._reporter.presence(None)
+            self.state, self._failures = "connected", 0
+            self.counts["polls"] += 1
+            self.stopping.wait(self._settings.poll_s)
+
+    def _has_room(self) -> bool:
+        """Waits while the store is behind. False once the link stops."""
+        while self.host.congested and not self.stopping.wait(_CONGESTION_WAIT_S):
+            pass
+        return not self.stopping.is_set()
+
+    def _fail(self, error: Exception) -> None:
+        is_bug = not isinstance(error, LineDown)
+        reason = "the link failed; the service's log has the details" if is_bug else str(error)
+        self.tally.problem("", reason, error if is_bug else None)
+        self._reporter.presence(reason)
+        self._failures += 1
+        self.counts["errors"] += 1
+        self.state = "down"

@@ -1,0 +1,67 @@
+"""A `[[links]]` table whose URL names a receiver's database."""
+
+from dataclasses import dataclass, field
+from typing import Self
+from urllib.parse import unquote, urlsplit
+
+from pydantic import SecretStr, field_validator, model_validator
+
+from integrations.bridge.settings import FilePath, LinkSettings, Seconds
+
+_DEFAULT_PORT = 3306
+_FORM = (
+    "must be mysql://USER:PASSWORD@HOST:PORT/DATABASE, with any / ? # or % in the password percent-encoded"
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Server:
+    host: str
+    port: int
+    database: str
+    user: str
+    password: str = field(repr=False)
+
+
+def parse_server(url: str) -> Server:
+    try:
+        parts = urlsplit(url)
+        host, port, database = parts.hostname, parts.port, parts.path.strip("/")
+        (host or "").encode("idna")
+    except ValueError:
+        raise ValueError(_FORM) from None
+    if (
+        not (host and parts.username and database)
+        or parts.query
+        or parts.fragment
+        or set(database) & set("/@")
+    ):
+        raise ValueError(_FORM)
+    user, password = unquote(parts.username), unquote(parts.password or "")
+    return Server(host, port or _DEFAULT_PORT, unquote(database), user, password)
+
+
+class Settings(LinkSettings):
+    #: Takes the place of the URL's, and needs no percent-encoding.
+    password: SecretStr | None = None
+    #: With it, TLS is required and the server's certificate is checked.
+    ca_file: FilePath | None = None
+    user_names: FilePath | None = None
+    encoding: str | None = None
+    poll_s: Seconds = 1
+    sweep_s: Seconds = 300
+    timeout_s: Seconds = 60
+    connect_timeout_s: Seconds = 3
+    retry_max_s: Seconds = 15
+
+    @field_validator("url")
+    @classmethod
+    def _check_url(cls, url: SecretStr) -> SecretStr:
+        parse_server(url.get_secret_value())
+        return url
+
+    @model_validator(mode="after")
+    def _check_unused(self) -> Self:
+        if self.devices or "command_lifetime_s" in self.model_fields_set:
+            raise ValueError("a database link finds its own devices, and takes no commands")
+        return self

@@ -60,6 +60,7 @@ class WdproModbusDriver(Driver[WdproModbusSettings]):
     def connected(self, session: Session) -> None:
         for address in self._units.values():
             session.introduce(address, name=self._names.get(address))
+            session.presence(address, "it has not been read yet")
 
     def polls(self) -> list[Poll]:
         self._last_polled = max(self._units, default=0)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import click
 
+from codec.base import Json
 from integrations.simulators.gd20w import SimulatedGd20w, example_channels
 from integrations.simulators.network import SimulatedChirpStack
 from integrations.simulators.network.records import Device
@@ -14,6 +15,7 @@ from server.cli.signals import until_stopped
 from server.cli.table import echo_table
 from server.config import DEFAULT_PORT
 from server.demo.running_service import RunningService, running_service
+from server.demo.wired import wired_devices
 from server.errors import Invalid
 from server.serving import claim_address
 
@@ -30,8 +32,8 @@ def demo(port: int | None) -> None:
         network = stack.enter_context(SimulatedChirpStack())
         configuration = (
             f'[[network_servers]]\nname = "simulator"\nkind = "chirpstack"\n'
-            f'api_url = "{network.listen()}"\napi_key = "{network.api_key}"\n'
-        )
+            f'api_url = "{network.listen()}"\napi_key = "{network.api_key}"\n\n'
+        ) + stack.enter_context(wired_devices(folder))
         service = stack.enter_context(
             running_service(folder, _usual_port() if port is None else port, configuration)
         )
@@ -44,6 +46,7 @@ def demo(port: int | None) -> None:
         network.advance(0)
         _show_readings(service, sensor)
         _show_a_downlink(service, network, sensor)
+        _show_wired_devices(service)
 
         click.echo(f"\nTry:  curl -H 'Authorization: Bearer {service.token}' {service.url}/v1/devices")
         click.echo(f"Listening on {service.url} (Ctrl-C stops it and removes the demo's data)")
@@ -75,3 +78,21 @@ def _show_a_downlink(service: RunningService, network: SimulatedChirpStack, sens
     click.echo(f"\nA low alarm at 2.4 bar went down as {entry['hex']}:\n")
     history = service.call("GET", f"{path}/{entry['id']}")["history"]
     echo_table(["state", "note"], [[step["state"], step["note"]] for step in history])
+
+
+def _show_wired_devices(service: RunningService) -> None:
+    for _ in range(100):
+        wired = [device for device in service.call("GET", "/v1/devices")["devices"] if device["link"]]
+        if not any(device["stale"] for device in wired):
+            break
+        time.sleep(0.05)
+    click.echo("\nOn the links:\n")
+    rows = [[one["id"], one["link"]["driver"], one["stale"] or _first_values(one)] for one in wired]
+    echo_table(["device", "driver", "values"], rows)
+
+
+def _first_values(device: Json) -> str:
+    values = list(device["state"]["values"].items())
+    if tower := device["state"].get("tower"):
+        return ", ".join(f"{part} {state}" for part, state in tower.items())
+    return ", ".join(f"{name} {one['value']} {one['unit'] or ''}".strip() for name, one in values[:3])

@@ -1,0 +1,22 @@
+"""One of each wired device, simulated on loopback TCP."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from integrations.simulators.wired.bench import Bench
+from integrations.simulators.wired.catalogue import link_table, link_toml, simulators
+
+_SHOWN = ("wdpro", "wdpro-modbus", "dl2200", "wpmz", "modbus", "wdt03")
+
+
+@contextmanager
+def wired_devices(folder: Path) -> Iterator[str]:
+    """Gives the `[[links]]` tables that reach them."""
+    with ExitStack() as stack:
+        tables = []
+        for name in _SHOWN:
+            simulator = simulators()[name]
+            bench = stack.enter_context(Bench(simulator(lively=True)))
+            tables.append(link_toml(link_table(f"{name}-line", simulator, bench, folder)))
+        yield "\n".join(tables)

@@ -13,6 +13,7 @@ tags:
   - {name: Webhooks}
   - {name: Devices}
   - {name: Downlinks}
+  - {name: Outputs}
   - {name: Tokens}
   - {name: Service}
 
@@ -591,11 +592,164 @@ paths:
                         url: {type: string}
                         state: {enum: [connecting, connected, down, stopped]}
                         counts: {type: object, additionalProperties: {type: integer}}
-                        last_error: {}
+                        last_error: {$ref: "#/components/schemas/LastError"}
                         owner: {type: [string, "null"], description: The host and process that run it.}
                         unstored: {type: integer, description: Reports that wait for the store.}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/outputs:
+    get:
+      tags: [Outputs]
+      operationId: listOutputs
+      summary: Each output's backlog, its age, and the last error
+      security: [{token: [read]}]
+      responses:
+        "200":
+          description: The outputs, by name.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [outputs]
+                properties:
+                  outputs: {type: array, items: {$ref: "#/components/schemas/Output"}}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/outputs/{name}:
+    parameters: [{$ref: "#/components/parameters/Output"}]
+    delete:
+      tags: [Outputs]
+      operationId: forgetOutput
+      summary: Drop an output that is no longer configured, with its backlog
+      security: [{token: [admin]}]
+      responses:
+        "204": {description: Dropped.}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/outputs/{name}/replay:
+    parameters: [{$ref: "#/components/parameters/Output"}]
+    post:
+      tags: [Outputs]
+      operationId: replayRange
+      summary: Send the stored events of a time range again
+      security: [{token: [operate]}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [from]
+              additionalProperties: false
+              properties:
+                from: {type: string, description: "A time or a date, included."}
+                to: {type: string, description: "A time or a date, not included."}
+                device: {type: [string, "null"]}
+            example: {from: "2026-03-01", to: "2026-03-10T08:00:00Z"}
+      responses:
+        "202": {$ref: "#/components/responses/Queued"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/outputs/{name}/set-aside:
+    parameters: [{$ref: "#/components/parameters/Output"}]
+    get:
+      tags: [Outputs]
+      operationId: listSetAside
+      summary: The events that the output refused, each with the reason
+      security: [{token: [read]}]
+      parameters: [{$ref: "#/components/parameters/After"}, {$ref: "#/components/parameters/Limit"}]
+      responses:
+        "200":
+          description: A page, by event ID.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [set_aside, next]
+                properties:
+                  set_aside:
+                    type: array
+                    items:
+                      type: object
+                      required: [reason, time, event]
+                      properties:
+                        reason: {type: string}
+                        time: {$ref: "#/components/schemas/Time"}
+                        event: {$ref: "#/components/schemas/Event"}
+                  next: {type: [integer, "null"]}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/outputs/{name}/set-aside/replay:
+    parameters: [{$ref: "#/components/parameters/Output"}]
+    post:
+      tags: [Outputs]
+      operationId: replaySetAside
+      summary: Queue events that were set aside again
+      security: [{token: [operate]}]
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                events:
+                  description: Their IDs. Without it, all of them.
+                  type: [array, "null"]
+                  maxItems: 1000
+                  items: {type: integer, minimum: 1}
+            example: {events: [1]}
+      responses:
+        "202": {$ref: "#/components/responses/Queued"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/outputs/{name}/set-aside/{event}:
+    parameters:
+      - {$ref: "#/components/parameters/Output"}
+      - {name: event, in: path, required: true, schema: {type: integer, minimum: 1}, example: 1}
+    put:
+      tags: [Outputs]
+      operationId: setAside
+      summary: Set a waiting event aside, so that its device's later events go on
+      security: [{token: [operate]}]
+      responses:
+        "204": {description: Set aside.}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    delete:
+      tags: [Outputs]
+      operationId: discardSetAside
+      summary: Give up on an event that was set aside. The event itself stays
+      security: [{token: [operate]}]
+      responses:
+        "204": {description: Discarded.}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
   /v1/tokens:
@@ -730,6 +884,7 @@ components:
       schema: {type: string}
       example: 70b3d5e75e00a001
     DownlinkId: {name: downlink, in: path, required: true, schema: {type: integer, minimum: 1}, example: 1}
+    Output: {name: name, in: path, required: true, schema: {type: string}, example: historian}
     Server:
       name: server
       in: query
@@ -795,6 +950,11 @@ components:
       content:
         application/json:
           schema: {$ref: "#/components/schemas/Configuration"}
+    Queued:
+      description: How many events were queued.
+      content:
+        application/json:
+          schema: {type: object, required: [queued], properties: {queued: {type: integer}}}
     Malformed:
       description: The request is malformed.
       content: &problem
@@ -1023,6 +1183,10 @@ components:
         fPort: {type: [integer, "null"]}
         fCnt: {type: [integer, "null"]}
         codec: {type: [string, "null"]}
+        type:
+          description: A GD-20-W's message type; `data` for other devices' frames; `alarm` from a driver.
+          enum: [data, process_alarm, technical_alarm, device_alarm, config_status, identification, keep_alive,
+                 extended_identification, alarm, raw, error]
         data: {type: [object, "null"], description: "Null if the frame is raw, or did not decode."}
         warnings: {$ref: "#/components/schemas/Sentences"}
         errors: {$ref: "#/components/schemas/Sentences"}
@@ -1031,6 +1195,35 @@ components:
         request: {type: [string, "null"], description: "The request that the frame answers, in hex."}
         radio: {$ref: "#/components/schemas/Radio"}
         network: {$ref: "#/components/schemas/Network"}
+    LastError:
+      type: [object, "null"]
+      required: [time, message]
+      properties:
+        time: {$ref: "#/components/schemas/Time"}
+        message: {type: string}
+    Output:
+      type: object
+      required: [name, kind, state, backlog, age_s, set_aside, last_error, filter]
+      additionalProperties: false
+      properties:
+        name: {type: string}
+        kind: {type: string}
+        url: {type: string}
+        state: {enum: [running, retrying, paused, unconfigured]}
+        backlog: {type: integer, description: Entries that wait.}
+        age_s: {type: [number, "null"], description: How long the oldest of them has waited.}
+        set_aside: {type: integer}
+        delivered: {type: integer, description: Events since the owner started.}
+        last_delivery: {$ref: "#/components/schemas/TimeOrNull"}
+        last_error: {$ref: "#/components/schemas/LastError"}
+        retry_in_s: {type: [number, "null"]}
+        held:
+          description: Devices that wait behind an event which keeps failing.
+          type: array
+          items: {type: object, required: [device, event, reason]}
+        destination: {type: object, description: "What the kind of output adds, such as `connected`."}
+        filter: {type: object, required: [codecs, tags, types]}
+        owner: {type: [string, "null"], description: The host and process that run it.}
     DownlinkState: {enum: [waiting, queued, sent, applied, rejected, failed, expired, cancelled]}
     Downlink:
       description: In a dry run, `id` and `state` are null and the keys after `state` are absent.

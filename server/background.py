@@ -26,25 +26,25 @@ class Chore:
         self._thread = threading.Thread(name=name)
 
     def start(self) -> None:
-        self._stopping.clear()
-        self._thread = threading.Thread(target=self._run, name=self._thread.name, daemon=True)
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(None, self._run, self._thread.name, [self._stopping], daemon=True)
         self._thread.start()
 
     def wake(self) -> None:
         """Cut the present pause short."""
         self._woken.set()
 
-    def stop(self) -> None:
+    def stop(self, timeout_s: float | None = None) -> None:
         self._stopping.set()
         self.wake()
-        self._thread.join()
+        self._thread.join(timeout_s)
 
-    def _run(self) -> None:
+    def _run(self, stopping: threading.Event) -> None:
         last_fault = None
-        while not self._stopping.is_set():
+        while not stopping.is_set():
             try:
                 for _ in self._work():
-                    if self._stopping.is_set():
+                    if stopping.is_set():
                         return
                 last_fault = None
             except Exception as error:

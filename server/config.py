@@ -14,6 +14,7 @@ from codec.registry import codec_named
 from codec.text_encoding import decode_text
 from integrations.bridge.settings import LinkSettings
 from integrations.network.settings import NetworkServerSettings
+from integrations.outputs.settings import OutputSettings
 from server.devices.ids import normalise_id
 from server.errors import Invalid, checked
 from server.files import read_file
@@ -59,6 +60,7 @@ class Config(BaseModel):
     links: Annotated[list[LinkSettings], _NAMES_DIFFER, AfterValidator(_check_device_ids)] = Field(
         default_factory=list
     )
+    outputs: Annotated[list[OutputSettings], _NAMES_DIFFER] = Field(default_factory=list)
 
     @property
     def database_url(self) -> str:

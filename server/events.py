@@ -5,10 +5,14 @@ from dataclasses import dataclass, field
 import sqlalchemy as sa
 
 from codec.base import Json
+from codec.gd20w import MESSAGE_TYPES
 from server import clock
 from server.devices.device import Device, Position
 from server.store.database import insert_numbered
 from server.store.tables import events
+
+#: A GD-20-W's frames go by their message's type, and those of other devices are all `data`.
+EVENT_TYPES = (*MESSAGE_TYPES, "alarm", "raw", "error")
 
 
 @dataclass
@@ -27,6 +31,8 @@ class Event:
     origin: Json
     revision: int = 1
     codec: str | None = None
+    #: One of EVENT_TYPES.
+    type: str = "raw"
     data: Json | None = None
     warnings: list[str] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
@@ -54,7 +60,13 @@ class Event:
 
     @property
     def result(self) -> Json:
-        return {"codec": self.codec, "data": self.data, "warnings": self.warnings, "errors": self.errors}
+        return {
+            "codec": self.codec,
+            "type": self.type,
+            "data": self.data,
+            "warnings": self.warnings,
+            "errors": self.errors,
+        }
 
     def view(self) -> Json:
         return {
@@ -91,6 +103,11 @@ def save_result(connection: sa.Connection, event: Event) -> None:
 
 def list_events(connection: sa.Connection, device_id: str, after: int, limit: int) -> list[Event]:
     return _first(connection, limit, events.c.device == device_id, events.c.id > after)
+
+
+def events_between(connection: sa.Connection, device_id: str, start: int, end: int) -> list[Event]:
+    query = sa.select(events).where(events.c.device == device_id, events.c.time >= start, events.c.time < end)
+    return sorted((Event(*row) for row in connection.execute(query)), key=lambda event: event.id)
 
 
 def mark_stale(connection: sa.Connection, device_id: str, *conditions: sa.ColumnElement[bool]) -> int:

@@ -12,6 +12,7 @@ from server.downlinks.ledger import Ledger
 from server.downlinks.networks import Networks
 from server.links.configured import Links
 from server.links.runner import LinkRunner
+from server.outputs.configured import Outputs, open_destinations
 from server.ownership import Owned
 from server.pipeline.ingest import Receipt, Source, ingest
 from server.pipeline.rederive import rederive_backlog
@@ -26,17 +27,20 @@ class Service:
         self.config = config
         self.networks = Networks(config.network_servers)
         self.links = Links(config.links)
+        destinations = open_destinations(config.outputs)
         self.store = Store(config.database_url)
         self.tokens = Tokens(self.store, admin_secret)
         self.ledger = Ledger(self.store, self.links, self.networks)
         self.running_links = [
             Owned(self.store, f"link {link.name}", LinkRunner(self.store, link)) for link in self.links
         ]
+        self.outputs = Outputs(self.ledger, destinations)
         self._parts: list[Part] = [
             Chore("rederive", partial(rederive_backlog, self.store), interval_s=1),
             Chore("expiry", partial(expire_overdue, self.store), interval_s=0.5),
             Dispatcher(self.store, self.networks),
             *self.running_links,
+            *self.outputs.running.values(),
         ]
 
     def receive(
@@ -53,6 +57,7 @@ class Service:
         self.receive(event, server_name)
 
     def start(self) -> None:
+        self.outputs.register()
         for server in self.networks:
             server.start(partial(self._receive_from, server.settings.name))
         for part in self._parts:

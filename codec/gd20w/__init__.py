@@ -6,11 +6,11 @@ from codec.gd20w.downlink import decode_downlink, encode_downlink
 from codec.gd20w.frames import DOWNLINK, UPLINK
 from codec.gd20w.scaling import Sensor
 from codec.gd20w.tables import MEASURANDS, PRODUCT_ID, UNITS
-from codec.gd20w.uplink_decoding import decode_uplink
+from codec.gd20w.uplink_decoding import MESSAGE_TYPES, decode_uplink
 from codec.gd20w.uplink_encoding import encode_uplink
 from codec.validation import json_schema, validated
 
-__all__ = ["MEASURANDS", "UNITS", "Gd20w"]
+__all__ = ["MEASURANDS", "MESSAGE_TYPES", "UNITS", "Gd20w"]
 
 
 class Gd20w(Codec):

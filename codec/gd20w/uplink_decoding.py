@@ -123,3 +123,4 @@ _MEANINGS: dict[str, Callable[[Json, Scaler], Json]] = {
     "keep_alive": _keep_alive,
     "extended_identification": _extended_identification,
 }
+MESSAGE_TYPES = tuple(name for name in _MEANINGS if name != "data_with_alarm")

@@ -7,10 +7,10 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from typing import Any
 
-from integrations.backoff import delay_s
+from integrations.backoff import delay_s, is_worth_logging
 from integrations.mqtt.broker import Broker
 from integrations.mqtt.connection import Connection, Message, MqttError, Session, Will
-from integrations.mqtt.inbox import Inbox, is_worth_logging
+from integrations.mqtt.inbox import Inbox
 
 _STEADY_S = 10  # a shorter connection counts as a failure, or two clients with one ID would race
 _STOP_TIMEOUT_S = 3

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from paho.mqtt.client import MQTTMessage
 
-from integrations.backoff import delay_s
+from integrations.backoff import delay_s, is_worth_logging
 from integrations.mqtt.connection import Connection, Message
 
 MAX_MESSAGES = 10_000
@@ -15,11 +15,6 @@ MAX_BYTES = 32 * 1024 * 1024
 _PATIENCE_S = 1
 
 log = logging.getLogger(__name__)
-
-
-def is_worth_logging(count: int) -> bool:
-    """The 1st, 2nd, 4th, 8th time and so on."""
-    return count.bit_count() == 1
 
 
 class Inbox:

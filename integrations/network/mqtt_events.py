@@ -6,9 +6,9 @@ from collections.abc import Callable
 from paho.mqtt.client import topic_matches_sub
 
 from integrations import strict_json
+from integrations.backoff import is_worth_logging
 from integrations.http import excerpt
 from integrations.mqtt import Message
-from integrations.mqtt.inbox import is_worth_logging
 from integrations.network import chirpstack, ttn
 from integrations.network.events import Ignored, MalformedEvent, NetworkEvent, UnsupportedEncoding, Uplink
 from integrations.network.settings import NetworkServerSettings

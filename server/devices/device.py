@@ -118,6 +118,8 @@ def ids_with_tag(connection: sa.Connection, tag: str) -> list[str]:
     return [row.id for row in connection.execute(query) if Device(**row._asdict()).has_tag(tag)]
 
 
-def list_devices(connection: sa.Connection, after: str, limit: int) -> list[Device]:
-    query = sa.select(devices).where(devices.c.id > after).order_by(devices.c.id).limit(limit)
+def list_devices(
+    connection: sa.Connection, after: str, limit: int, *conditions: sa.ColumnElement[bool]
+) -> list[Device]:
+    query = sa.select(devices).where(devices.c.id > after, *conditions).order_by(devices.c.id).limit(limit)
     return [Device(*row) for row in connection.execute(query)]

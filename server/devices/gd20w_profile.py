@@ -46,6 +46,9 @@ class Gd20wProfile(Profile):
             "drift": Configuration(device).drift(),
         }
 
+    def event_type(self, data: Json) -> str:
+        return str(data["type"])
+
     def stated_channels(self, data: Json) -> list[Json]:
         if data["type"] not in ("identification", "extended_identification"):
             return []

@@ -26,6 +26,9 @@ class Profile:
         ]
         return {"values": values, "alarms": alarms} | _tower(values)
 
+    def event_type(self, data: Json) -> str:
+        return "data"
+
     def stated_channels(self, data: Json) -> list[Json]:
         """The ranges or units that this message reports."""
         return []

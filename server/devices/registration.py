@@ -14,6 +14,7 @@ from server.devices.channel_history import Report
 from server.devices.channel_reports import add_report
 from server.devices.codec_choice import offer_codec
 from server.devices.device import Device
+from server.outputs.outbox import queue_state
 
 #: The sensor states its limits as binary32, so none is larger.
 _LARGEST_LIMIT = 3.4028235e38
@@ -115,6 +116,8 @@ def register(connection: sa.Connection, device: Device, settings: DeviceSettings
         offer_codec(connection, device, settings.codec, "registration")
     if changed := _changed_channels(device, settings.channels):
         add_report(connection, device, Report(device.end, "operator", clock.now(), changed))
+    if device.frame_count:
+        queue_state(connection, device)
 
 
 def _changed_channels(device: Device, channels: list[ChannelSettings]) -> list[Json]:

@@ -14,6 +14,7 @@ from server.devices.facts import Facts
 from server.devices.ids import normalise_id
 from server.events import Event
 from server.links.orders import note_outcome
+from server.outputs.outbox import queue_state
 from server.pipeline.derive import record_event
 from server.pipeline.repeats import is_stored
 from server.store.notes import keep_note
@@ -38,6 +39,8 @@ def _commit(connection: sa.Connection, link: str, device: Device, report: Report
         case Reading():
             _store_reading(connection, link, device, report)
         case Presence():
+            if device.stale != report.trouble:
+                queue_state(connection, device)
             device.stale = report.trouble
             if report.trouble is None:
                 device.last_seen = max(device.last_seen or 0, clock.from_datetime(report.time))

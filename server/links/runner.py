@@ -10,9 +10,11 @@ import sqlalchemy as sa
 from codec.base import Json
 from integrations.bridge.host import Link, Report
 from server.background import Chore
+from server.devices.device import Device
 from server.errors import StoreUnavailable
 from server.links.orders import close_unsettled, submit_due_orders
 from server.links.reports import commit_reports
+from server.outputs.outbox import queue_state
 from server.store import Store
 from server.store.notes import read_note
 from server.store.tables import devices
@@ -96,4 +98,5 @@ class LinkRunner:
 
     def _mark_stale(self, connection: sa.Connection, reason: str) -> None:
         on_link = devices.c.link["name"].as_string() == self._link.name
-        connection.execute(sa.update(devices).where(on_link).values(stale=reason))
+        marked = connection.execute(sa.update(devices).where(on_link).values(stale=reason).returning(devices))
+        queue_state(connection, *(Device(*row) for row in marked.all()))

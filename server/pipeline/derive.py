@@ -15,6 +15,7 @@ from server.devices.view import no_codec_advice
 from server.downlinks import gd20w_settlement
 from server.events import Event, insert_event
 from server.frames import port_warnings
+from server.outputs.outbox import queue_event
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +27,7 @@ def record_event(connection: sa.Connection, device: Device, event: Event) -> boo
     """Decode and store the device's next event. Return whether other events have to be derived again."""
     decode_event(connection, device, event)
     insert_event(connection, event)
+    queue_event(connection, device, event)
     device.frame_count, device.newest_frame = event.ordinal, max(device.newest_frame, event.time)
     if event.codec == "gd20w" and event.data and not event.origin.get("simulated"):
         gd20w_settlement.settle(connection, device, event.data, event.position)
@@ -34,6 +36,14 @@ def record_event(connection: sa.Connection, device: Device, event: Event) -> boo
 
 def decode_event(connection: sa.Connection, device: Device, event: Event) -> None:
     """Fill in the event's result, with the channels that held at its time."""
+    _decode(connection, device, event)
+    if event.data is None:
+        event.type = "error" if event.errors else "raw"
+    else:
+        event.type = profile_of(event.codec).event_type(event.data) if event.codec else event.data["type"]
+
+
+def _decode(connection: sa.Connection, device: Device, event: Event) -> None:
     event.codec = event.origin.get("codec", device.codec)
     event.data, event.errors, event.incomplete = event.origin.get("notice"), [], False
     event.warnings = list(event.origin.get("warnings", ()))

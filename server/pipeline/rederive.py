@@ -1,6 +1,5 @@
 """Deriving stale events again, in short transactions that leave room for new frames."""
 
-import time
 from collections.abc import Iterator
 from typing import Literal
 
@@ -9,13 +8,12 @@ import sqlalchemy as sa
 from server.devices.channel_reports import apply_current_ranges_backwards, restore_original_ranges
 from server.devices.device import Device, changing_device
 from server.events import devices_with_stale_events, mark_stale, save_result, stale_events
+from server.outputs.outbox import queue_event
 from server.pipeline.derive import decode_event, learn_from
 from server.store import Store
 from server.store.tables import events
 
 BATCH = 100
-#: SQLite's lock has no queue, so other processes get in only while we stand back.
-_PAUSE_S = 0.02
 
 
 def rederive_batch(connection: sa.Connection, device: Device) -> tuple[set[int], bool]:
@@ -31,6 +29,7 @@ def rederive_batch(connection: sa.Connection, device: Device) -> tuple[set[int],
             if event.result != before:
                 event.revision += 1
                 changed.add(event.id)
+                queue_event(connection, device, event)
             learn_from(connection, device, event)
             save_result(connection, event)
     return changed, budget == 0
@@ -45,7 +44,7 @@ def rederive_device(store: Store, device_id: str) -> int:
         changed |= batch
         if not more:
             return len(changed)
-        time.sleep(_PAUSE_S)
+        store.stand_back()
 
 
 def rederive_backlog(store: Store) -> Iterator[None]:
@@ -59,7 +58,7 @@ def rederive_backlog(store: Store) -> Iterator[None]:
             with store.write() as connection, changing_device(connection, device_id) as device:
                 rederive_batch(connection, device)
             yield
-            time.sleep(_PAUSE_S)
+            store.stand_back()
 
 
 def redecode(store: Store, device_id: str, since: int, ranges: Literal["current", "original"]) -> int:

@@ -2,6 +2,7 @@
 
 import sqlite3
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -68,6 +69,11 @@ class Store:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
             connection.commit()
+
+    def stand_back(self) -> None:
+        """Call between the transactions of a long job: SQLite's lock has no queue for other processes."""
+        if self.is_sqlite:
+            time.sleep(0.02)
 
     def close(self) -> None:
         self.engine.dispose()

@@ -65,6 +65,7 @@ events = Table(
     # Everything below derives from the columns above and the device.
     Column("revision", Integer, nullable=False),
     Column("codec", Text),
+    Column("type", Text, nullable=False),
     Column("data", Document),
     Column("warnings", Document, nullable=False),
     Column("errors", Document, nullable=False),
@@ -141,6 +142,41 @@ idempotency_keys = Table(
     Column("fingerprint", Text, nullable=False),
     Column("downlinks", Document, nullable=False),
     Column("created_at", BigInteger, nullable=False),
+)
+
+outputs = Table(
+    "outputs",
+    metadata,
+    Column("output", Text, primary_key=True),
+    Column("kind", Text, nullable=False),
+    Column("codecs", Document, nullable=False),
+    Column("tags", Document, nullable=False),
+    Column("types", Document, nullable=False),
+    Column("follows_state", Boolean, nullable=False),
+)
+
+# The foreign keys to events keep retention from removing one that is undelivered.
+outbox = Table(
+    "outbox",
+    metadata,
+    Column("id", RowId, primary_key=True),
+    Column("output", Text, nullable=False),
+    Column("device", Text, nullable=False),
+    Column("event", BigInteger, ForeignKey("events.id")),
+    Column("queued_at", BigInteger, nullable=False),
+    Index("outbox_by_output", "output", "id", "device"),
+    Index("outbox_by_event", "event"),
+    sqlite_autoincrement=True,
+)
+
+set_aside = Table(
+    "set_aside",
+    metadata,
+    Column("output", Text, primary_key=True),
+    Column("event", BigInteger, ForeignKey("events.id"), primary_key=True),
+    Column("reason", Text, nullable=False),
+    Column("time", BigInteger, nullable=False),
+    Index("set_aside_by_event", "event"),
 )
 
 notes = Table(

@@ -42,6 +42,7 @@ def upgrade() -> None:
         sa.Column("origin", sa.JSON, nullable=False),
         sa.Column("revision", sa.Integer, nullable=False),
         sa.Column("codec", sa.Text),
+        sa.Column("type", sa.Text, nullable=False),
         sa.Column("data", sa.JSON),
         sa.Column("warnings", sa.JSON, nullable=False),
         sa.Column("errors", sa.JSON, nullable=False),

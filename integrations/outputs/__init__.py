@@ -1,0 +1,10 @@
+"""The destinations to which events are sent."""
+
+from integrations.outputs.destination import Destination
+from integrations.outputs.settings import OutputSettings, module_of
+
+
+def open_destination(settings: OutputSettings) -> Destination:
+    """Raises ValueError for a setting or a file that cannot be used."""
+    destination: Destination = module_of(settings.kind).DESTINATION(settings)
+    return destination

@@ -1,0 +1,56 @@
+"""An `[[outputs]]` table."""
+
+from importlib import import_module
+from types import ModuleType
+from typing import Annotated, Any
+
+from pydantic import (
+    AfterValidator,
+    ConfigDict,
+    Field,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
+
+from codec.registry import codec_named
+from codec.validation import Strict, Within, one_of
+
+#: Each is a module of this package, with `Settings` and `DESTINATION`.
+KINDS = ("mindsphere", "mqtt", "webhook")
+
+
+def module_of(kind: str) -> ModuleType:
+    return import_module(f"{__package__}.{kind}")
+
+
+class OutputSettings(Strict):
+    """What all outputs have. `model_validate` gives the subclass for the table's `kind`."""
+
+    model_config = ConfigDict(frozen=True, hide_input_in_errors=True)
+
+    name: str = Field(pattern=r"^\w[\w. -]*$", max_length=64)
+    kind: str
+    #: An event passes if it fits one entry of each list that is not empty.
+    codecs: list[Annotated[str, AfterValidator(codec_named)]] = Field(default_factory=list)
+    tags: list[Annotated[str, Field(min_length=1)]] = Field(default_factory=list)
+    types: list[str] = Field(default_factory=list)
+    timeout_s: Annotated[float, Within(0.1, 300, "s")] = 10
+    retry_max_s: Annotated[float, Within(0.1, 3600, "s")] = 30
+
+    @field_validator("kind")
+    @classmethod
+    def _check_kind(cls, kind: str) -> str:
+        if kind not in KINDS:
+            raise ValueError(one_of(KINDS))
+        return kind
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _by_kind(cls, table: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+        if cls is not OutputSettings or not isinstance(table, dict):
+            return handler(table)
+        if table.get("kind") in KINDS:
+            return module_of(table["kind"]).Settings.model_validate(table)
+        # The other keys would all be called unknown, and hide the true fault.
+        return handler({key: value for key, value in table.items() if key in cls.model_fields})

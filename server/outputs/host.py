@@ -1,0 +1,76 @@
+"""What a destination may ask of the service."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import sqlalchemy as sa
+
+from codec.base import CodecError, Json
+from integrations.outputs.destination import HostUnavailable, Item
+from server import clock
+from server.devices.device import list_devices
+from server.devices.view import device_view
+from server.downlinks.ledger import DownlinkRequest, Ledger
+from server.errors import Refusal, StoreUnavailable
+from server.events import events_between
+from server.outputs.filters import Filter
+from server.store.notes import keep_note, read_note
+from server.store.tables import devices
+
+_MILLISECOND = clock.SECOND // 1000
+_PAGE = 500
+
+
+@contextmanager
+def _translating() -> Iterator[None]:
+    try:
+        yield
+    except StoreUnavailable as error:
+        raise HostUnavailable(str(error)) from error
+    except Refusal as error:
+        raise CodecError(*error.errors) from None
+
+
+class OutputHost:
+    def __init__(self, ledger: Ledger, taken: Filter) -> None:
+        self._ledger = ledger
+        self._store = ledger.store
+        self._filter = taken
+        self._name = f"output {taken.output}"
+
+    def devices(self, driver: str) -> Iterator[Json]:
+        after = ""
+        while True:
+            with self._reading() as connection:
+                found = list_devices(connection, after, _PAGE, devices.c.link["driver"].as_string() == driver)
+            yield from map(device_view, filter(self._filter.takes_device, found))
+            if len(found) < _PAGE:
+                return
+            after = found[-1].id
+
+    def simultaneous(self, item: Item) -> list[Json]:
+        if item.event is None:
+            return []
+        start = clock.parse(item.event["time"]) // _MILLISECOND * _MILLISECOND
+        with self._reading() as connection:
+            found = events_between(connection, item.device["id"], start, start + _MILLISECOND)
+        return [event.view() for event in found if self._filter.takes_type(event.type)]
+
+    def command(self, device: str, command: Json, key: str) -> Json:
+        request = DownlinkRequest(commands=[command])
+        with _translating():
+            return self._ledger.submit(device, request, self._name, f"{self._name}: {key}")[0].view()
+
+    def recall(self, key: str) -> Any:
+        with self._reading() as connection:
+            return read_note(connection, self._name, f"own/{key}")
+
+    def remember(self, key: str, value: Any) -> None:
+        with _translating(), self._store.write() as connection:
+            keep_note(connection, self._name, f"own/{key}", value)
+
+    @contextmanager
+    def _reading(self) -> Iterator[sa.Connection]:
+        with _translating(), self._store.read() as connection:
+            yield connection

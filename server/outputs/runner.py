@@ -1,0 +1,155 @@
+"""One output in the process that owns it."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import closing
+
+from codec.base import Json
+from integrations.backoff import is_worth_logging
+from integrations.outputs.destination import Destination, Host, HostUnavailable, Item, Verdict, Verdicts
+from integrations.outputs.settings import OutputSettings
+from server import clock
+from server.background import Chore
+from server.devices.view import device_view
+from server.outputs.outbox import Waiting, first_waiting, remove
+from server.outputs.pacing import Pacing
+from server.outputs.set_aside import forget_aside, put_aside
+from server.store import Store
+
+log = logging.getLogger(__name__)
+
+_SAVE_EVERY_S = 0.25
+_STOP_WITHIN_S = 2
+
+
+class OutputRunner:
+    """It holds one window of entries in memory. The rest of a backlog stays on disk."""
+
+    def __init__(self, store: Store, settings: OutputSettings, destination: Destination, host: Host) -> None:
+        self._store = store
+        self._name = settings.name
+        self._destination = destination
+        self._host = host
+        self._pacing = Pacing(settings.retry_max_s)
+        self._unsaved: list[tuple[Waiting, Verdict]] = []
+        self._delivered = 0
+        self._troubles = 0
+        self._last_delivery: int | None = None
+        self._last_error: Json | None = None
+        self._chore = Chore(f"output {settings.name}", self._work, interval_s=0.1)
+
+    def start(self) -> None:
+        self._destination.start(self._host)
+        self._chore.start()
+
+    def stop(self) -> None:
+        # Whatever a stalled receiver has not confirmed by then stays in the outbox.
+        self._chore.stop(_STOP_WITHIN_S)
+        self._destination.stop()
+
+    def status(self) -> Json:
+        pacing = self._pacing
+        destination = self._destination.status()
+        return {
+            "state": pacing.state,
+            "url": destination.pop("url"),
+            "delivered": self._delivered,
+            "last_delivery": clock.rfc3339(self._last_delivery),
+            "last_error": self._last_error,
+            "retry_in_s": round(pacing.wait_s, 1) or None,
+            "held": [
+                {"device": device, "event": hold.event, "reason": hold.reason}
+                for device, hold in pacing.holds.items()
+            ],
+            "destination": destination,
+        }
+
+    def _work(self) -> Iterator[None]:
+        self._save()
+        while not self._pacing.wait_s:
+            held = self._pacing.held_devices()
+            with self._store.read() as connection:
+                entries = first_waiting(connection, self._name, held, self._destination.window)
+            if not entries:
+                self._pacing.note_idle(held)
+                return
+            yield from self._deliver(entries)
+
+    def _deliver(self, entries: list[Waiting]) -> Iterator[None]:
+        devices = {entry.device.id: entry.device for entry in entries}
+        shown = {device.id: device_view(device) for device in devices.values()}
+        waiting = {
+            Item(entry.event.view() if entry.event else None, shown[entry.device.id]): entry
+            for entry in entries
+        }
+        settled: set[str] = set()
+        troubles: dict[str, tuple[int | None, Verdict]] = {}
+        saved_at = time.monotonic()
+        try:
+            with closing(self._verdicts(list(waiting))) as verdicts:
+                for item, verdict in verdicts:
+                    entry = waiting[item]
+                    if entry.device.id in troubles:
+                        continue
+                    self._note(entry, verdict)
+                    if verdict.is_final:
+                        settled.add(entry.device.id)
+                        self._unsaved.append((entry, verdict))
+                    else:
+                        troubles[entry.device.id] = (entry.event.id if entry.event else None, verdict)
+                    if time.monotonic() - saved_at > _SAVE_EVERY_S:
+                        self._save()
+                        saved_at = time.monotonic()
+                    yield
+        finally:
+            self._pacing.note_round(settled, troubles)
+            self._save()
+
+    def _verdicts(self, items: list[Item]) -> Verdicts:
+        """Never empty, so that a destination at fault is retried at the pace of an outage."""
+        unanswered = dict.fromkeys(items)
+        try:
+            with closing(self._destination.deliver(items)) as verdicts:
+                for item, verdict in verdicts:
+                    unanswered.pop(item, None)
+                    yield item, verdict
+            if len(unanswered) < len(items):
+                return
+            fault = Verdict("outage", "the output is stopping")
+        except HostUnavailable as error:
+            fault = Verdict("outage", str(error))
+        except Exception:
+            fault = Verdict("failed", "the output failed on this event; the service's log has the details")
+            if is_worth_logging(self._troubles + 1):
+                log.exception("output %s failed", self._name)
+        if unanswered:
+            yield next(iter(unanswered)), fault
+
+    def _note(self, entry: Waiting, verdict: Verdict) -> None:
+        if verdict.kind == "done":
+            self._delivered += entry.event is not None
+            self._last_delivery = clock.now()
+            if self._pacing.state == "running" and not self._pacing.holds:
+                self._troubles = 0
+            return
+        self._last_error = {"time": clock.rfc3339(clock.now()), "message": verdict.reason}
+        self._troubles += 1
+        if is_worth_logging(self._troubles):
+            log.warning(
+                "output %s: %s (%s, fault %d)", self._name, verdict.reason, verdict.kind, self._troubles
+            )
+
+    def _save(self) -> None:
+        """Until this succeeds nothing more is sent, or a full disk would repeat one window without end."""
+        unsaved = list(self._unsaved)
+        if not unsaved:
+            return
+        with self._store.write() as connection:
+            remove(connection, [entry.id for entry, _ in unsaved])
+            last_words = {entry.event.id: verdict for entry, verdict in unsaved if entry.event}
+            forget_aside(connection, self._name, last_words.keys())
+            for event_id, verdict in last_words.items():
+                if verdict.kind == "refused":
+                    put_aside(connection, self._name, event_id, verdict.reason)
+        del self._unsaved[: len(unsaved)]

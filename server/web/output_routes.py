@@ -1,0 +1,94 @@
+"""Outputs, their backlogs, and the events that were set aside."""
+
+from functools import partial
+from typing import Annotated, Self
+
+from flask import Blueprint
+from pydantic import BeforeValidator, Field, model_validator
+
+from codec.base import Json
+from codec.validation import Strict
+from server import clock
+from server.errors import NotFound, checked
+from server.outputs.replay import replay_range
+from server.outputs.set_aside import forget_aside, list_aside, put_waiting_aside, replay_aside
+from server.web.access import require
+from server.web.inputs import MAX_PAGE, MAX_ROW_ID, json_body, page, query_number, service
+
+routes = Blueprint("outputs", __name__, url_prefix="/v1/outputs")
+
+_Time = Annotated[int, BeforeValidator(lambda text: clock.parse(text if isinstance(text, str) else ""))]
+_EVENT = f"<int(max={MAX_ROW_ID}):event_id>"
+
+
+class _Range(Strict):
+    start: _Time = Field(alias="from")
+    end: _Time = Field(MAX_ROW_ID, alias="to")
+    device: str | None = None
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.end <= self.start:
+            raise ValueError("`to` must come after `from`")
+        return self
+
+
+class _Chosen(Strict):
+    events: list[Annotated[int, Field(ge=1, le=MAX_ROW_ID)]] | None = Field(None, max_length=MAX_PAGE)
+
+
+@routes.get("")
+def list_outputs() -> Json:
+    require("read")
+    return {"outputs": service().outputs.describe()}
+
+
+@routes.delete("/<name>")
+def forget_output(name: str) -> tuple[str, int]:
+    require("admin")
+    service().outputs.forget(name)
+    return "", 204
+
+
+@routes.post("/<name>/replay")
+def replay(name: str) -> tuple[Json, int]:
+    require("operate")
+    taken, asked = service().outputs.named(name), checked(_Range, json_body())
+    return {"queued": replay_range(service().store, taken, asked.start, asked.end, asked.device)}, 202
+
+
+@routes.get("/<name>/set-aside")
+def list_set_aside(name: str) -> Json:
+    require("read")
+    output, after = service().outputs.named(name).output, query_number("after", 0, 0, MAX_ROW_ID)
+    with service().store.read() as connection:
+        found, following = page(
+            partial(list_aside, connection, output, after), lambda one: one["event"]["id"]
+        )
+    return {"set_aside": found, "next": following}
+
+
+@routes.post("/<name>/set-aside/replay")
+def replay_set_aside(name: str) -> tuple[Json, int]:
+    require("operate")
+    output, asked = service().outputs.named(name).output, checked(_Chosen, json_body(optional=True))
+    return {"queued": replay_aside(service().store, output, asked.events)}, 202
+
+
+@routes.put(f"/<name>/set-aside/{_EVENT}")
+def set_event_aside(name: str, event_id: int) -> tuple[str, int]:
+    by = require("operate").name
+    output = service().outputs.named(name).output
+    with service().store.write() as connection:
+        put_waiting_aside(connection, output, event_id, by)
+    return "", 204
+
+
+@routes.delete(f"/<name>/set-aside/{_EVENT}")
+def discard_set_aside(name: str, event_id: int) -> tuple[str, int]:
+    require("operate")
+    output = service().outputs.named(name).output
+    with service().store.write() as connection:
+        if not forget_aside(connection, output, [event_id]):
+            raise NotFound(f"event {event_id} is not set aside for the output {output!r}")
+    return "", 204

@@ -47,6 +47,10 @@ def notify(bench, at=0, now=PAST, what="status", lost=False, **tower):
         bench.devices[0].notify(one, now, what, lost)
 
 
+def codes(records):
+    return [record.frame[15:17].hex() for record in records]
+
+
 def notified(host, count, device=A):
     """The device's notifications, once there are that many."""
 
@@ -226,15 +230,15 @@ def test_an_error_status_rejects(bench, receiver):
 def test_a_slow_counter_gets_more_than_2_s_and_notifications_pass_meanwhile(bench, receiver):
     receiver.radio_delay_s = 2.5
     with linked(bench) as host:
-        asked = len(bench.received)
         slow = host.submit(A, {"command": "set_counter", "counter": 0})
         other = host.submit(B, {"command": "get_counter"})
-        until(lambda: len(bench.received) > asked)
+        until(lambda: "6001" in codes(bench.received))
         notify(bench, red="on")
         assert [host.outcome(order).state for order in (slow, other)] == ["applied", "applied"]
-    notification, reply = bench.sent[asked : asked + 2]
-    assert (notification.frame, reply.frame[15:17]) == (notified(host, 1)[0].payload, b"\x60\x01")
-    assert bench.received[asked + 1].at >= reply.at
+    sent, received = codes(bench.sent), codes(bench.received)
+    assert sent.index("2001") < sent.index("6001")
+    assert notified(host, 1)[0].time.timestamp() == PAST
+    assert bench.received[received.index("6001") + 1].at >= bench.sent[sent.index("6001")].at
 
 
 def test_a_late_reply_does_not_answer_the_next_command(bench, receiver):

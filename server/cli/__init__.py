@@ -16,10 +16,12 @@ _COMMANDS = {
     "downlink": "downlink",
     "encode": "frames",
     "explain": "frames",
+    "probe": "probe",
     "redecode": "redecode",
     "serve": "serve",
     "simulate": "simulate",
     "token": "tokens",
+    "wdpro": "wdpro",
 }
 
 

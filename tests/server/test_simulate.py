@@ -44,7 +44,9 @@ def test_a_leak_reaches_the_service_as_an_alarm(process, broker, tmp_path, kind,
 
 
 def test_the_help_lists_the_devices():
-    assert "gd20w  WIKA GD-20-W" in run("simulate", "--help").stdout
+    listed = " ".join(run("simulate", "--help").stdout.split())
+    assert "gd20w WIKA GD-20-W" in listed
+    assert "wdt03 An ICP DAS WDT-03" in listed
 
 
 @pytest.mark.parametrize(

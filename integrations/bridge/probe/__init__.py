@@ -1,0 +1,1 @@
+"""Commissioning: one exchange with all that was heard, and a scan for addresses."""

@@ -1,0 +1,211 @@
+"""What a probe must know of each wired codec, beyond its frames."""
+
+from abc import ABC, abstractmethod
+
+import codec
+from codec.base import Context, Json
+from codec.dcon import DconFramer
+from codec.dcon.frames import EXCHANGES
+from codec.framing import Framer
+from codec.modbus import FRAMINGS, expects_reply, tables
+from codec.wdpro.bodies import ZERO_ADDRESS
+from codec.wdpro.framer import WdproFramer
+from codec.wdpro.messages import COMMANDS as WDPRO_COMMANDS
+from codec.wisco import WiscoFramer
+from integrations.bridge.drivers.wdpro import requests as wdpro_requests
+
+_MODBUS_QUERIES = {*tables.READ_FUNCTIONS.values(), "get_event_counter", "get_event_log", "report_server_id"}
+_DIAGNOSTIC_QUERIES = {name for name in tables.SUB_FUNCTIONS.values() if name.startswith("return_")}
+_GATEWAY_EXCEPTIONS = ("gateway_path_unavailable", "gateway_target_failed_to_respond")
+# The manual's timeouts for the receiver's own answers, and for those that travel by radio.
+_WDPRO_TIMEOUT_S, _WDPRO_RADIO_TIMEOUT_S = 2, 15
+
+
+class Dialect(ABC):
+    """A codec with its context. A `request` or `reply` is decoded."""
+
+    #: The keys of a request that hold its command's name and its device's address.
+    command_key = "command"
+    address_key: str | None = None
+    line_end = b""
+    rtu = False
+    #: Whether the device also sends unasked.
+    listens = False
+    #: Why this protocol's devices in particular stay silent.
+    silence_hint = ""
+
+    def __init__(self, name: str, context: Context) -> None:
+        self.name, self.context = name, dict(context)
+
+    @property
+    def title(self) -> str:
+        return self.name
+
+    @abstractmethod
+    def framer(self, request: bytes) -> Framer: ...
+
+    @abstractmethod
+    def only_reads(self, request: Json) -> bool:
+        """True only for what is known to change nothing."""
+
+    def expects_reply(self, request: Json) -> bool:
+        return True
+
+    def timeout_s(self, request: Json) -> float | None:
+        return None
+
+    def refusal(self, reply: Json) -> str | None:
+        return reply.get("error")
+
+    def check_answers(self, frame: bytes, request: bytes) -> None:
+        """Raise CodecError, with the reason, unless the frame is the reply to this request."""
+        codec.decode(self.name, frame, "uplink", self.reply_context(request))
+
+    def reply_context(self, request: bytes) -> Json:
+        return self.context | {"request": request.hex()}
+
+
+class Scannable(Dialect):
+    address_key: str
+    addresses: range
+    names_its_sender = True
+
+    @abstractmethod
+    def roll_call(self, address: int) -> Json:
+        """A read that every device answers, if only to refuse it."""
+
+    def is_from_gateway(self, reply: Json) -> bool:
+        """Whether the reply only says that nothing was reached at this address."""
+        return False
+
+    def describe(self, address: int, reply: Json) -> str:
+        return f"refused the read: {refusal}" if (refusal := self.refusal(reply)) else "answered"
+
+
+class Modbus(Scannable):
+    command_key, address_key = "function", "unit"
+
+    def __init__(self, name: str, context: Context) -> None:
+        super().__init__(name, context)
+        self._codec = FRAMINGS[name.removeprefix("modbus-")]
+        self.rtu = self._codec is FRAMINGS["rtu"]
+        self.line_end = b"\r\n" if self._codec is FRAMINGS["ascii"] else b""
+        self.addresses = range(1, tables.LAST_SERIAL_UNIT + 1) if self._codec.serial else range(256)
+        self.silence_hint = "the device may use another framing"
+
+    def framer(self, request: bytes) -> Framer:
+        framer = self._codec.framer("uplink")
+        framer.expect(request)
+        return framer
+
+    def only_reads(self, request: Json) -> bool:
+        return request["function"] in _MODBUS_QUERIES or request.get("sub_function") in _DIAGNOSTIC_QUERIES
+
+    def expects_reply(self, request: Json) -> bool:
+        return expects_reply(request, self._codec.serial)
+
+    def refusal(self, reply: Json) -> str | None:
+        code = reply.get("exception_code")
+        return None if code is None else f"exception {code} ({reply['exception'] or 'unknown'})"
+
+    def roll_call(self, address: int) -> Json:
+        # A device may be sent the wrong framing. Address 1 makes an RTU frame's "protocol ID" wrong
+        # for a TCP server, and to an RTU device a TCP frame starts with the reserved unit 255.
+        read = {"unit": address, "function": "read_holding_registers", "address": 1, "count": 1}
+        return read if self._codec.serial else read | {"transaction_id": 0xFF00 + address}
+
+    def is_from_gateway(self, reply: Json) -> bool:
+        return reply.get("exception") in _GATEWAY_EXCEPTIONS
+
+
+class Wisco(Scannable):
+    address_key, line_end = "station", b"\r"
+    addresses = range(255)
+    names_its_sender = False
+    silence_hint = "the logger may be set to Modbus ASCII, or take its station in decimal"
+
+    def framer(self, request: bytes) -> Framer:
+        return WiscoFramer("uplink")
+
+    def only_reads(self, request: Json) -> bool:
+        return bool(request["command"].startswith("read_"))
+
+    def roll_call(self, address: int) -> Json:
+        return {"station": address, "command": "read_digital_inputs"}
+
+    def describe(self, address: int, reply: Json) -> str:
+        digits = f"{address:02X}"
+        decimal = f", or station {digits} in decimal" if address > 9 and digits.isdigit() else ""
+        return f"{super().describe(address, reply)}; #{digits} on the line{decimal}"
+
+
+class Dcon(Scannable):
+    address_key, line_end = "address", b"\r"
+    addresses = range(256)
+    silence_hint = "a module ignores a command whose checksum setting is not its own"
+
+    @property
+    def title(self) -> str:
+        return "dcon with checksum" if self.context.get("checksum") else "dcon"
+
+    def framer(self, request: bytes) -> Framer:
+        return DconFramer("uplink", bool(self.context.get("checksum")))
+
+    def only_reads(self, request: Json) -> bool:
+        # Asking for the reset status clears it, which would hide the reset from the host.
+        return bool(request["command"].startswith("read_") and request["command"] != "read_reset_status")
+
+    def expects_reply(self, request: Json) -> bool:
+        return EXCHANGES[request["command"]].reply is not None
+
+    def roll_call(self, address: int) -> Json:
+        return {"address": address, "command": "read_configuration"}
+
+    def describe(self, address: int, reply: Json) -> str:
+        if self.refusal(reply):
+            return super().describe(address, reply)
+        stored = f", stored address {reply['address']}" if reply["address"] != address else ""
+        return f"type 0x{reply['module_type']:02X}, {reply['baud']} baud{stored}"
+
+
+class Wdpro(Dialect):
+    listens = True
+    silence_hint = "the receiver may not be in its socket mode"
+
+    def framer(self, request: bytes) -> Framer:
+        return WdproFramer("uplink")
+
+    def only_reads(self, request: Json) -> bool:
+        return request["command"] in WDPRO_COMMANDS and request["command"].startswith(("get_", "list_"))
+
+    def timeout_s(self, request: Json) -> float:
+        command = WDPRO_COMMANDS.get(request["command"])
+        return _WDPRO_TIMEOUT_S if command and not command.by_radio else _WDPRO_RADIO_TIMEOUT_S
+
+    def refusal(self, reply: Json) -> str | None:
+        return None if reply.get("status", "ok") == "ok" else f"status {reply['status']}"
+
+    def check_answers(self, frame: bytes, request: bytes) -> None:
+        asked = codec.decode(self.name, request, "downlink").data
+        address = None if asked["ieee_address"] == ZERO_ADDRESS else asked["ieee_address"]
+        if not wdpro_requests.answers(address, asked["command"], frame):
+            raise codec.CodecError("it is a notification, or the response to another request")
+
+
+DIALECTS: dict[str, type[Dialect]] = {
+    "modbus-rtu": Modbus,
+    "modbus-ascii": Modbus,
+    "modbus-tcp": Modbus,
+    "wisco": Wisco,
+    "dcon": Dcon,
+    "wdpro": Wdpro,
+}
+
+
+def scannable() -> list[Scannable]:
+    """Every way to call the roll. Modbus TCP is first, since a server that speaks it speaks nothing else."""
+    return [
+        *(Modbus(name, {}) for name in ("modbus-tcp", "modbus-rtu", "modbus-ascii")),
+        Wisco("wisco", {}),
+        *(Dcon("dcon", {"checksum": checksum}) for checksum in (False, True)),
+    ]

@@ -1,0 +1,78 @@
+"""What to try next when an exchange goes wrong."""
+
+import errno
+from pathlib import Path
+
+from serial.tools.list_ports import comports
+
+import codec
+from codec.base import Json
+from codec.modbus.tables import TABLES
+from codec.registers.addresses import looks_like_reference
+from codec.schema import count_bytes
+from integrations.bridge.errors import LineDown
+from integrations.bridge.probe.asking import Attempt, Question
+from integrations.bridge.probe.dialects import scannable
+from integrations.bridge.settings import PortSettings
+
+ECHO = "the line hands each request back: give --echo, and set echo = true on the link"
+
+
+def line_hint(settings: PortSettings) -> str:
+    if settings.peer.kind == "tcp":
+        return "behind a serial server, check its baud rate and parity, which tcp:// cannot set"
+    shape = f"{settings.data_bits}{settings.parity[0].upper()}{settings.stop_bits}"
+    return f"check --baud, --parity and --stop-bits (now {settings.baud} {shape}), and the wiring"
+
+
+def port_hints(settings: PortSettings, error: LineDown) -> list[str]:
+    """For a port that does not open."""
+    number = getattr(error.__cause__, "errno", None)
+    if settings.peer.kind != "serial":
+        return ["check the host and the port; some devices take only one connection at a time"]
+    if number == errno.EACCES:
+        return ["your user needs access to the port; on Linux, join its group (often dialout)"]
+    if number in (errno.EAGAIN, errno.EBUSY):
+        return ["stop the program that has the port, which may be `fieldcodec serve`"]
+    if settings.peer.url.startswith("/") and Path(settings.peer.url).exists():
+        return ["it is no serial port, or does not take this baud rate, parity or number of data bits"]
+    ports = ", ".join(sorted(port.device for port in comports()))
+    return [f"this computer's serial ports are {ports}" if ports else "no serial port is found here"]
+
+
+def no_reply(settings: PortSettings, question: Question, attempt: Attempt) -> tuple[str, list[str]]:
+    """The error, and its hints."""
+    dialect = question.dialect
+    error = f"no reply within {settings.timeout_s:g} s"
+    if attempt.others and not dialect.listens:
+        reason = question.mismatch(attempt.others[-1])
+        return f"{error}; a frame came that does not answer the request: {reason}", [
+            "it may be a late reply to an earlier request, or another master may share the line"
+        ]
+    if attempt.heard and not attempt.others:
+        error += f"; {count_bytes(len(attempt.heard))} came, but no {dialect.title} frame"
+        return error, [*_readings(question, attempt.heard), line_hint(settings)]
+    hints = [dialect.silence_hint, "a slow device needs a longer --timeout"]
+    if dialect.address_key:
+        hints = [line_hint(settings), f"`fieldcodec probe scan` finds the {dialect.address_key}", *hints]
+    if settings.echo:
+        hints.append("with --echo, a reply counts only after the echo; try without it")
+    return error, hints
+
+
+def refusal_hints(request: Json, reply: Json) -> list[str]:
+    if reply.get("exception") != "illegal_data_address" or request.get("function") not in TABLES:
+        return []
+    table, address = TABLES[request["function"]], request["address"]
+    if looks_like_reference(table, address):
+        return [f"addresses count from 0: a manual's {address} is address {int(str(address)[1:]) - 1}"]
+    return ["addresses count from 0, and many manuals from 1; try one less, fewer items or another table"]
+
+
+def _readings(question: Question, heard: bytes) -> list[str]:
+    """What the bytes are in another protocol, or else what is wrong with them in this one."""
+    for other in scannable():
+        if other.title != question.dialect.title and other.framer(b"").feed(heard) == [heard]:
+            return [f"they are a frame of {other.title}"]
+    errors = codec.explain(question.dialect.name, heard, "uplink", question.reply_context).errors
+    return [f"read as one frame: {'; '.join(errors)}"] if errors else []

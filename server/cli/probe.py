@@ -1,0 +1,175 @@
+"""`fieldcodec probe`"""
+
+import json
+from pathlib import Path
+
+import click
+
+import codec
+from codec.base import Json
+from codec.hexadecimal import parse_hex
+from codec.modbus.tables import READ_FUNCTIONS
+from codec.registers import load_map, resolve_map
+from integrations.bridge.probe.asking import Question
+from integrations.bridge.probe.dialects import DIALECTS, Dialect
+from integrations.bridge.settings import PortSettings
+from server.cli.command_words import read_commands
+from server.cli.probe_exchange import exchange
+from server.cli.probe_options import Trouble, number, with_port
+from server.cli.probe_scan import scan
+from server.cli.table import echo_warnings
+from server.errors import Invalid
+from server.files import read_file
+
+_MODBUS = [name for name in DIALECTS if name.startswith("modbus")]
+#: Hex that would otherwise be read as a number, or as a number with a unit.
+_HEX_KEYS = ("ieee_address", "data", "serial.hex")
+_map_option = click.option("--map", "map_name", metavar="NAME|FILE", help="Name the values by this map.")
+
+
+@click.group(commands=[scan])
+def probe() -> None:
+    """Talk to a wired device directly, to commission it.
+
+    URL is a link's: tcp://HOST:PORT, rfc2217://HOST:PORT, /dev/ttyUSB0 or COM3. Nothing is written
+    without --write, and nothing is stored.
+    """
+
+
+@probe.command()
+@with_port("[default: 1]")
+@click.argument("name", metavar="CODEC", type=click.Choice(_MODBUS, False))
+@click.argument("table", metavar="TABLE", type=click.Choice(list(READ_FUNCTIONS), False))
+@click.argument("address", type=number)
+@click.argument("count", type=number, default=1)
+@click.option("--unit", type=number, default=1, show_default=True)
+@_map_option
+def read(
+    settings: PortSettings, name: str, table: str, map_name: str | None, as_json: bool, **at: int
+) -> None:
+    """Read Modbus registers or bits.
+
+    CODEC is modbus-rtu, modbus-ascii or modbus-tcp. TABLE is coil, discrete, input or holding, and
+    ADDRESS counts from 0. Each pair of registers is also shown as a 32-bit value in all four orders.
+    """
+    dialect = DIALECTS[name](name, _map_context(map_name))
+    question = _built(dialect, {"function": READ_FUNCTIONS[table], **at})
+    if not question.expects_reply:
+        raise Invalid("--unit: 0 is the broadcast address, from which nothing can be read")
+    exchange(settings, question, as_json)
+
+
+@probe.command()
+@with_port("[default: 1; for wdpro 2, or 15 by radio]")
+@click.argument("name", metavar="CODEC", type=click.Choice(list(DIALECTS), False))
+@click.argument("words", metavar="[COMMAND [KEY=VALUE]... | JSON]", nargs=-1)
+@click.option("--hex", "as_hex", metavar="HEX", help="Send these very bytes instead.")
+@click.option("--text", metavar="TEXT", help="Send this line instead; its line end is added.")
+@click.option("--write", is_flag=True, help="Allow a command that may change the device.")
+@click.option("--unit", "--station", type=number, help="The device's address.  [default: 1 for a read]")
+@click.option("--checksum", is_flag=True, help="dcon: lines carry a checksum.")
+@click.option("--decimal-station", is_flag=True, help="wisco: the station is sent in decimal.")
+@_map_option
+def send(
+    settings: PortSettings,
+    name: str,
+    words: tuple[str, ...],
+    as_hex: str | None,
+    text: str | None,
+    write: bool,
+    unit: int | None,
+    checksum: bool,
+    decimal_station: bool,
+    map_name: str | None,
+    as_json: bool,
+) -> None:
+    """Send one command, and explain it and its reply.
+
+    CODEC is modbus-rtu, modbus-ascii, modbus-tcp, wisco, dcon or wdpro. Without a command, it lists them.
+    """
+    for option, given, fits in (
+        ("--checksum", checksum, name == "dcon"),
+        ("--decimal-station", decimal_station, name == "wisco"),
+        ("--map", map_name, name in _MODBUS),
+        ("--unit", unit is not None, name != "wdpro"),
+    ):
+        if given and not fits:
+            raise click.UsageError(f"{option} does not go with {name}")
+    if bool(words) + (as_hex is not None) + (text is not None) != 1:
+        commands = ", ".join(codec.get(name).commands())
+        raise click.UsageError(f"give one of a command, --hex and --text. The commands are {commands}")
+    dialect = DIALECTS[name](
+        name, {"checksum": checksum, "decimal_station": decimal_station, **_map_context(map_name)}
+    )
+    if words:
+        question = _named(dialect, words, unit, write)
+    elif unit is not None:
+        raise click.UsageError("--unit does not go with a raw frame, which holds its own address")
+    else:
+        question = Question.of(dialect, _raw(dialect, as_hex, text))
+    if not (question.only_reads or write):
+        raise _not_sent(question)
+    exchange(settings, question, as_json)
+
+
+def _map_context(name: str | None) -> Json:
+    if name is None:
+        return {}
+    path = Path(name)
+    return {"map": load_map(read_file(path), name) if path.suffix or path.is_file() else resolve_map(name)}
+
+
+def _named(dialect: Dialect, words: tuple[str, ...], unit: int | None, write: bool) -> Question:
+    commands = read_commands([_quoted(word) for word in words])
+    if len(commands) != 1 or not isinstance(commands[0], dict):
+        raise Invalid("give exactly one command; its arguments are KEY=VALUE")
+    command = {dialect.command_key if key == "command" else key: value for key, value in commands[0].items()}
+    key = dialect.address_key
+    if key and unit is not None and command.setdefault(key, unit) != unit:
+        raise Invalid(f"{key}: disagrees with --unit")
+    schema = codec.get(dialect.name).commands().get(str(command.get(dialect.command_key)))
+    if key is None or key in command or (schema and key not in schema["properties"]):
+        return _built(dialect, command)
+    question = _built(dialect, command | {key: 1})
+    if write and not question.only_reads:
+        raise Invalid("--unit: a write must name its device")
+    return question
+
+
+def _quoted(word: str) -> str:
+    key, equals, value = word.partition("=")
+    return f"{key}={json.dumps(value)}" if equals and key in _HEX_KEYS and value[:1] != '"' else word
+
+
+def _built(dialect: Dialect, command: Json) -> Question:
+    encoded = codec.encode_with_warnings(dialect.name, command, "downlink", dialect.context)
+    # The rest come again when the frame is explained.
+    explained = codec.explain(dialect.name, encoded.payload, "downlink", dialect.context).warnings
+    echo_warnings([warning for warning in encoded.warnings if warning not in explained])
+    return Question.of(dialect, encoded.payload)
+
+
+def _raw(dialect: Dialect, as_hex: str | None, text: str | None) -> bytes:
+    if text is None:
+        frame = parse_hex(as_hex or "")
+    elif not dialect.line_end:
+        raise Invalid(f"--text: {dialect.name} is not a text protocol; use --hex")
+    elif not text.isascii():
+        raise Invalid("--text: must be ASCII")
+    else:
+        line = text.rstrip("\r\n").encode()
+        frame = line and line + dialect.line_end
+    if not 0 < len(frame) <= codec.MAX_PAYLOAD_BYTES:
+        raise Invalid(f"the frame must have 1 to {codec.MAX_PAYLOAD_BYTES} bytes")
+    return frame
+
+
+def _not_sent(question: Question) -> Trouble:
+    if question.data is None:
+        return Trouble(
+            f"nothing was sent: the frame does not decode, so it may write: {question.fault}",
+            ["give --write to send it as it is"],
+        )
+    command = question.data.get("sub_function", question.data[question.dialect.command_key])
+    name = command if isinstance(command, str) else f"the unknown code {command}"
+    return Trouble(f"nothing was sent: {name} may change the device", ["give --write to send it"])

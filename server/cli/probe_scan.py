@@ -1,0 +1,119 @@
+"""`fieldcodec probe scan`"""
+
+import json
+import math
+import sys
+from collections.abc import Iterator
+
+import click
+
+from codec.base import Json
+from integrations.bridge.errors import LineDown
+from integrations.bridge.probe.dialects import Scannable, scannable
+from integrations.bridge.probe.hints import line_hint
+from integrations.bridge.probe.scanning import Found, Scan
+from integrations.bridge.settings import PortSettings
+from server.cli.probe_options import Trouble, number, opened, with_port
+from server.cli.table import echo_table, echo_warnings
+
+_TIMEOUT_S = 0.2
+_PROGRESS_LINES = 10
+_CHOICES = ["modbus", *dict.fromkeys(dialect.name for dialect in scannable())]
+
+
+@click.command()
+@with_port(f"For each address.  [default: {_TIMEOUT_S}]")
+@click.argument("names", metavar="CODEC...", nargs=-1, required=True, type=click.Choice(_CHOICES, False))
+@click.option("--addresses", metavar="LIST", help="Such as 1-10,247.  [default: all]")
+@click.option("--first", is_flag=True, help="Stop at the first device.")
+def scan(
+    settings: PortSettings, names: tuple[str, ...], addresses: str | None, first: bool, as_json: bool
+) -> None:
+    """Find the addresses that answer. It only reads.
+
+    CODEC is modbus (each framing), modbus-rtu, modbus-ascii, modbus-tcp, wisco, or dcon (without and
+    with checksum). Ctrl-C shows what was found so far.
+    """
+    passes = _passes(settings, names, None if addresses is None else _listed(addresses))
+    with opened(settings, _TIMEOUT_S) as probe:
+        scanner, cut_short = Scan(probe), None
+        try:
+            for dialect, chosen in passes:
+                if any(found.dialect.name == "modbus-tcp" for found in scanner.found):
+                    click.echo(f"{dialect.title}: skipped, since the peer speaks modbus-tcp", err=True)
+                    continue
+                longest_s = math.ceil(len(chosen) * probe.settings.timeout_s)
+                click.echo(f"{dialect.title}: {len(chosen)} to ask, in about {longest_s} s at most", err=True)
+                for _ in _with_progress(scanner, dialect, chosen):
+                    if first and scanner.found:
+                        break
+                if first and scanner.found:
+                    break
+        except (LineDown, KeyboardInterrupt) as error:
+            cut_short = f"the scan is incomplete: {str(error) or 'it was interrupted'}"
+    _echo_result(scanner, as_json, complete=not cut_short)
+    if cut_short:
+        raise Trouble(cut_short)
+    if not scanner.found:
+        advice = [line_hint(settings), "a slow device needs a longer --timeout"]
+        raise Trouble("no device answered", advice + ["try without --echo"] * settings.echo)
+
+
+def _listed(text: str) -> list[int]:
+    chosen: set[int] = set()
+    for part in text.split(","):
+        ends = [number(end) for end in part.split("-", 1)]
+        if not ends[0] <= ends[-1] <= 0xFF:
+            raise click.BadParameter(f"{part!r} must run upwards, to 255 at most", param_hint="--addresses")
+        chosen.update(range(ends[0], ends[-1] + 1))
+    return sorted(chosen)
+
+
+def _passes(
+    settings: PortSettings, names: tuple[str, ...], wanted: list[int] | None
+) -> list[tuple[Scannable, list[int]]]:
+    if "modbus" in names:
+        names += ("modbus-rtu", "modbus-ascii", *(["modbus-tcp"] if settings.peer.kind == "tcp" else []))
+    dialects = [dialect for dialect in scannable() if dialect.name in names]
+    for address in wanted or ():
+        if not any(address in dialect.addresses for dialect in dialects):
+            known = dialects[0].addresses
+            raise click.BadParameter(
+                f"{address} is no address in {dialects[0].name}, which has {known[0]} to {known[-1]}",
+                param_hint="--addresses",
+            )
+    passes = [(one, [at for at in wanted or one.addresses if at in one.addresses]) for one in dialects]
+    return [(dialect, addresses) for dialect, addresses in passes if addresses]
+
+
+def _with_progress(scanner: Scan, dialect: Scannable, addresses: list[int]) -> Iterator[None]:
+    """A terminal gets one line that is rewritten; a log gets a line for each tenth."""
+    is_terminal, step = sys.stderr.isatty(), math.ceil(len(addresses) / _PROGRESS_LINES)
+    for done, found in enumerate(scanner.run(dialect, addresses), start=1):
+        progress = f"{dialect.title}: {done}/{len(addresses)}"
+        if found:
+            click.echo(f"{progress}, found {dialect.address_key} {found.address}", err=True)
+        elif done == len(addresses) or not (is_terminal or done % step):
+            click.echo(progress, err=True)
+        elif is_terminal:
+            click.echo(f"{progress}\r", err=True, nl=False)
+        yield
+
+
+def _echo_result(scanner: Scan, as_json: bool, complete: bool) -> None:
+    if as_json:
+        found = [_as_json(one) for one in scanner.found]
+        click.echo(json.dumps({"found": found, "complete": complete, "warnings": scanner.notes()}))
+        return
+    if scanner.found:
+        rows = [
+            [one.dialect.title, one.address, one.dialect.describe(one.address, one.reply)]
+            for one in scanner.found
+        ]
+        echo_table(["codec", "address", "reply"], rows)
+    echo_warnings(scanner.notes())
+
+
+def _as_json(found: Found) -> Json:
+    dialect = found.dialect
+    return {"codec": dialect.name, **dialect.context, "address": found.address, "reply": found.reply}

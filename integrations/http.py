@@ -1,9 +1,11 @@
 """Requests to a configured server: bounded in time and size, and sent nowhere else."""
 
 import base64
+import logging
 import socket
 import ssl
 import threading
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -21,6 +23,11 @@ from requests.adapters import HTTPAdapter
 MAX_REPLY_BYTES = 64 * 1024
 MAX_EXCERPT_LENGTH = 300
 MAX_RETRY_AFTER_S = 3600
+#: A firewall may forget an idle connection, and tell neither end.
+MAX_IDLE_S = 30
+_TOO_LATE = "no answer in time"
+
+logging.getLogger("urllib3").setLevel(logging.ERROR)  # its lesser messages quote the path and query
 
 
 class HttpError(Exception):
@@ -49,8 +56,8 @@ class Reply:
         try:
             if text.isdecimal():
                 return min(float(text), MAX_RETRY_AFTER_S)
-            time = parsedate_to_datetime(text)
-            wait = time.replace(tzinfo=time.tzinfo or UTC) - datetime.now(UTC)
+            due = parsedate_to_datetime(text)
+            wait = due.replace(tzinfo=due.tzinfo or UTC) - datetime.now(UTC)
         except (ValueError, OverflowError):
             return None
         return min(max(wait.total_seconds(), 0), MAX_RETRY_AFTER_S)
@@ -66,16 +73,26 @@ class HttpClient:
         ca_file: Path | None = None,
         cert_file: Path | None = None,
         key_file: Path | None = None,
+        connections: int = 10,
     ) -> None:
         self._timeout_s = timeout_s
         self._verify = str(ca_file or _system_authorities() or "") or True
         self._cert = (str(cert_file), str(key_file or cert_file)) if cert_file else None
-        self._adapter = _Adapter()
+        self._adapter = _Adapter(pool_maxsize=connections)
 
     def request(
-        self, method: str, url: str, *, headers: Mapping[str, str] | None = None, body: bytes | None = None
+        self,
+        method: str,
+        url: str,
+        *,
+        headers: Mapping[str, str] | None = None,
+        body: bytes | None = None,
+        repeatable: bool = False,
     ) -> Reply:
-        """Return the reply, whatever its status, or raise HttpError."""
+        """Return the reply, whatever its status, or raise HttpError.
+
+        A `repeatable` request goes once more if a kept connection turns out to be closed.
+        """
         headers = {"User-Agent": "fieldcodec", **(headers or {})}
         timeouts = (self._timeout_s / 2, self._timeout_s)
         with _deadline(self._timeout_s) as deadline:
@@ -86,12 +103,17 @@ class HttpClient:
                     reply = Reply(response.status_code, response.headers, _first_bytes(response))
                 if not deadline.passed:
                     return reply
-                cause = "no answer in time"
+                cause = _TOO_LATE
             except (OSError, ValueError) as error:
-                cause = "no answer in time" if deadline.passed else _cause(error)
-        raise HttpError(f"{urlsplit(url).netloc.rpartition('@')[2]}: {cause}")
+                cause = _TOO_LATE if deadline.passed else _cause(error)
+        if not deadline.connected:
+            self.close()  # the other kept connections are no better
+            if repeatable and cause != _TOO_LATE:
+                return self.request(method, url, headers=headers, body=body)
+        raise HttpError(f"{host_of(url)}: {cause}")
 
     def close(self) -> None:
+        """Drop the kept connections. The client can still be used."""
         self._adapter.close()
 
 
@@ -103,6 +125,11 @@ def excerpt(text: str, secrets: Iterable[str] = ()) -> str:
         for form in (encoded, quote(secret, safe=""), secret.replace("/", r"\/"), secret):
             text = text.replace(form, "[secret]")
     return text if len(text) <= MAX_EXCERPT_LENGTH else f"{text[:MAX_EXCERPT_LENGTH]}..."
+
+
+def host_of(url: str) -> str:
+    """With its port, and without credentials."""
+    return urlsplit(url).netloc.rpartition("@")[2]
 
 
 def split_url(url: str, schemes: tuple[str, ...]) -> SplitResult:
@@ -148,7 +175,7 @@ def _cause(error: BaseException) -> str:
     inner: BaseException | None = error
     while inner:
         if isinstance(inner, TimeoutError):
-            return "no answer in time"
+            return _TOO_LATE
         if isinstance(inner, OSError) and isinstance(inner.strerror, str):
             return inner.strerror
         inner = inner.__cause__ or inner.__context__
@@ -163,6 +190,8 @@ class _Deadline:
 
     stream: socket.socket | None = None
     passed: bool = False
+    #: Whether the request opened a connection of its own.
+    connected: bool = False
 
     def cut(self) -> None:
         self.passed = True
@@ -189,7 +218,18 @@ def _deadline(seconds: float) -> Iterator[_Deadline]:
 @cache
 def _with_deadline(connection_class: Any) -> Any:
     class Connection(connection_class):  # type: ignore[misc]
+        used_at = 0.0
+
+        @property
+        def is_connected(self) -> bool:
+            return time.monotonic() - self.used_at < MAX_IDLE_S and super().is_connected
+
+        def connect(self) -> None:
+            _this_thread.deadline.connected = True
+            super().connect()
+
         def send(self, data: Any) -> None:
+            self.used_at = time.monotonic()
             if self.sock is None:
                 self.connect()
             _this_thread.deadline.stream = self.sock

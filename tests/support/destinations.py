@@ -1,0 +1,54 @@
+"""Feeding a destination without the outbox."""
+
+from contextlib import contextmanager
+
+import pytest
+
+from codec import CodecError
+from codec.validation import validated
+from integrations.outputs import open_destination
+from integrations.outputs.destination import Item
+from integrations.outputs.settings import OutputSettings
+
+
+class Notes(dict):
+    """The part of a host that remembers."""
+
+    recall = dict.get
+    remember = dict.__setitem__
+
+
+def item(number, device="a", revision=1, event=None, **shown):
+    """With None for a number, a change of state alone."""
+    fields = {"id": number, "revision": revision, "device": device, "received_at": "2026-03-10T08:15:42Z"}
+    return Item(
+        number and fields | {"codec": "gd20w", "type": "data"} | (event or {}),
+        {"id": device, "name": device, "tags": {}, "codec": "gd20w"} | shown,
+    )
+
+
+def kinds(destination, *items):
+    return [verdict.kind for _, verdict in destination.deliver(items)]
+
+
+def only_verdict(destination, one):
+    ((_, verdict),) = destination.deliver([one])
+    return verdict
+
+
+@contextmanager
+def started(kind, url, host=None, **keys):
+    destination = open_destination(
+        validated(OutputSettings, {"name": "out", "kind": kind, "url": url} | keys)
+    )
+    destination.start(Notes() if host is None else host)
+    try:
+        yield destination
+    finally:
+        destination.stop()
+
+
+def fault_of(kind, **keys):
+    with pytest.raises((CodecError, ValueError)) as caught:
+        open_destination(validated(OutputSettings, {"name": "out", "kind": kind} | keys))
+    return str(caught.value)

@@ -128,6 +128,8 @@ def _cause(error: BaseException) -> str:
     if isinstance(error, serial.SerialException) and isinstance(error.__context__, OSError):
         error = error.__context__
     number = getattr(error, "errno", 0)
+    if type(error).__module__ == "termios" and error.args[0] == errno.EINVAL:
+        return "it does not take this baud rate, parity or number of bits"
     if number in (errno.EAGAIN, errno.EBUSY):
         return "another program or link is using it"
     if number in errno.errorcode:

@@ -11,6 +11,8 @@ from server.errors import Invalid
 
 _LEVEL = re.compile(r"([-+]?\d+(?:\.\d+)?) ?(%|[^\W\d]\S*|°\S+)")
 _NOT_A_UNIT = re.compile(r"[eE][-+]?\d+|[xX][0-9a-fA-F]+")
+#: Their values stay text, although 12ab looks like a level and 1234 like a number.
+_TEXT_KEYS = ("ieee_address", "data", "serial.hex", "serial.text")
 
 
 def read_commands(words: Sequence[str]) -> list[Json]:
@@ -31,7 +33,8 @@ def read_commands(words: Sequence[str]) -> list[Json]:
         elif not commands:
             raise Invalid(f"name a command before {word!r}")
         else:
-            _assign(commands[-1], path, _value(text))
+            is_text = path in _TEXT_KEYS and not text.startswith('"')
+            _assign(commands[-1], path, text if is_text else _value(text))
     return commands
 
 

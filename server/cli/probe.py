@@ -1,6 +1,5 @@
 """`fieldcodec probe`"""
 
-import json
 from pathlib import Path
 
 import click
@@ -22,8 +21,6 @@ from server.errors import Invalid
 from server.files import read_file
 
 _MODBUS = [name for name in DIALECTS if name.startswith("modbus")]
-#: Hex that would otherwise be read as a number, or as a number with a unit.
-_HEX_KEYS = ("ieee_address", "data", "serial.hex")
 _map_option = click.option("--map", "map_name", metavar="NAME|FILE", help="Name the values by this map.")
 
 
@@ -120,7 +117,7 @@ def _map_context(name: str | None) -> Json:
 
 
 def _named(dialect: Dialect, words: tuple[str, ...], unit: int | None, write: bool) -> Question:
-    commands = read_commands([_quoted(word) for word in words])
+    commands = read_commands(words)
     if len(commands) != 1 or not isinstance(commands[0], dict):
         raise Invalid("give exactly one command; its arguments are KEY=VALUE")
     command = {dialect.command_key if key == "command" else key: value for key, value in commands[0].items()}
@@ -134,11 +131,6 @@ def _named(dialect: Dialect, words: tuple[str, ...], unit: int | None, write: bo
     if write and not question.only_reads:
         raise Invalid("--unit: a write must name its device")
     return question
-
-
-def _quoted(word: str) -> str:
-    key, equals, value = word.partition("=")
-    return f"{key}={json.dumps(value)}" if equals and key in _HEX_KEYS and value[:1] != '"' else word
 
 
 def _built(dialect: Dialect, command: Json) -> Question:

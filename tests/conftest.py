@@ -9,9 +9,14 @@ from tests.support.sensor import Sensor
 
 
 @pytest.fixture
-def service(tmp_path):
+def store_settings(tmp_path):
+    return {"data": tmp_path / "data"}
+
+
+@pytest.fixture
+def service(store_settings):
     """The service's parts in this process, with no background work."""
-    service = Service(Config(data=tmp_path / "data"), ADMIN)
+    service = Service(Config(**store_settings), ADMIN)
     yield service
     service.store.close()
 

@@ -1,11 +1,14 @@
 """openapi.yaml against the real routes. The `api` client holds every other test's replies to it."""
 
 import re
+from contextlib import closing
 
 import pytest
 import yaml
 from openapi_spec_validator import validate
 
+from server.config import Config
+from server.service import Service
 from server.tokens import SCOPES
 from server.web.app import create_app
 from tests.support.description import DESCRIPTION, OPERATIONS, resolved
@@ -64,7 +67,10 @@ def test_only_the_codecs_and_what_holds_no_data_are_open():
 @pytest.mark.parametrize(
     ("method", "template"), [key for key, op in OPERATIONS.items() if "requestBody" in op]
 )
-def test_each_example_request_succeeds(api, sensor, method, template):
+def test_each_example_request_succeeds(service, api, sensor, method, template):
+    output = {"name": "historian", "kind": "webhook", "url": "http://127.0.0.1:9/in"}
+    with closing((unstarted := Service(Config(**dict(service.config) | {"outputs": [output]}))).store):
+        unstarted.outputs.register()
     sensor.introduce().command({"command": "reset_battery"})
     api.post(f"/v1/devices/{sensor.id}/downlinks/1/cancel")
     media_type, content = next(iter(resolved(OPERATIONS[method, template]["requestBody"])["content"].items()))

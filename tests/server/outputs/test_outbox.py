@@ -1,0 +1,268 @@
+"""The outbox, through webhook outputs to a real HTTP server."""
+
+import json
+import threading
+import time
+from collections import namedtuple
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+
+from server.config import Config
+from server.errors import Invalid, checked
+from server.service import Service
+from tests.support.api import ADMIN, Api
+from tests.support.sensor import DATA, IDENTIFICATION, RANGES, Sensor, stamp, values
+from tests.support.waiting import until
+
+OTHER = "70b3d5e75e00b002"
+KEEP_ALIVE = "080063"
+Post = namedtuple("Post", "output event status at")
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_POST(self):
+        event = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        output = self.path[1:]
+        status, headers = self.server.answer(output, event), {}
+        if isinstance(status, tuple):
+            status, headers = status
+        self.server.posts.append(Post(output, event, status, time.monotonic()))
+        self.send_response(status)
+        for name, value in {"Content-Length": 0, **headers}.items():
+            self.send_header(name, value)
+        self.end_headers()
+
+    def log_message(self, *_):
+        pass
+
+
+class Receiver(ThreadingHTTPServer):
+    """Takes each output at the path of its name."""
+
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), Handler)
+        self.posts = []
+        self.answer = lambda output, event: 200
+
+    def taken(self, output="historian"):
+        return [post.event for post in self.posts if (post.output, post.status) == (output, 200)]
+
+    def ids(self, output="historian"):
+        return [event["id"] for event in self.taken(output)]
+
+
+@pytest.fixture
+def receiver():
+    with Receiver() as receiver:
+        threading.Thread(target=receiver.serve_forever, args=(0.01,), daemon=True).start()
+        yield receiver
+        receiver.shutdown()
+
+
+@pytest.fixture
+def start(store_settings, receiver):
+    """Starts the service with these outputs, after stopping the one before."""
+    running = []
+
+    def start(**outputs):
+        while running:
+            running.pop().stop()
+        url = f"http://127.0.0.1:{receiver.server_port}"
+        tables = [
+            {"name": name, "kind": "webhook", "url": f"{url}/{name}", "retry_max_s": 0.2, **keys}
+            for name, keys in outputs.items()
+        ]
+        running.append(Service(Config(**store_settings, outputs=tables), ADMIN))
+        running[0].start()
+        return Api.in_process(running[0])
+
+    yield start
+    while running:
+        running.pop().stop()
+
+
+def status(api, name="historian"):
+    return next(output for output in api.get("/v1/outputs")["outputs"] if output["name"] == name)
+
+
+def drained(api, name="historian"):
+    until(lambda: status(api, name)["backlog"] == 0)
+
+
+def test_an_output_gets_the_events_route_s_events_and_each_new_revision(start, receiver):
+    api = start(historian={})
+    sensor = Sensor(api)
+    sensor.send(DATA, codec="gd20w")
+    drained(api)
+    assert receiver.taken() == sensor.events()
+
+    sensor.put(channels=[{"channel": 0, "min": 0, "max": 12, "unit": "bar"}])
+    sensor.send(DATA, f_cnt=1, minute=1)  # a repeat
+    drained(api)
+    assert [(event["id"], event["revision"], values(event)[0][0]) for event in receiver.taken()] == [
+        (1, 1, None),
+        (1, 2, 2.6304),
+    ]
+    shown = status(api)
+    assert (shown["state"], shown["delivered"], shown["age_s"], shown["last_error"]) == (
+        "running",
+        2,
+        None,
+        None,
+    )
+
+
+@pytest.mark.parametrize(("code", "state"), [(503, "retrying"), (500, "retrying"), (401, "paused")])
+def test_a_backlog_outlasts_a_fault_and_a_restart(start, receiver, code, state):
+    receiver.answer = lambda *_: code
+    api = start(historian={})
+    sensor = Sensor(api).introduce()
+    sensor.send(DATA)
+    until(lambda: len(receiver.posts) >= 3)
+    shown = status(api)
+    assert (shown["state"], shown["backlog"], shown["set_aside"]) == (state, 3, 0)
+    assert str(code) in shown["last_error"]["message"]
+    assert shown["age_s"] > 0
+    assert {post.event["id"] for post in receiver.posts} == {1}
+
+    api = start(historian={})
+    receiver.answer = lambda *_: 200
+    drained(api)
+    assert receiver.ids() == [1, 2, 3]
+    until(lambda: status(api)["state"] == "running")
+
+
+def test_retry_after_is_waited_out(start, receiver):
+    receiver.answer = lambda *_: 200 if receiver.posts else (429, {"Retry-After": 1})
+    api = start(historian={})
+    Sensor(api).send(DATA)
+    drained(api)
+    first, second = receiver.posts
+    assert second.at - first.at >= 1
+
+
+def test_a_stalled_output_delays_neither_another_nor_ingest(start, receiver):
+    released = threading.Event()
+    receiver.answer = lambda output, _: 200 if output != "slow" or released.wait(60) else 500
+    api = start(historian={}, slow={"timeout_s": 60})
+    Sensor(api).introduce().send(DATA)
+    drained(api)
+    assert (receiver.ids(), receiver.ids("slow"), status(api, "slow")["backlog"]) == ([1, 2, 3], [], 3)
+    released.set()
+    drained(api, "slow")
+    assert receiver.ids("slow") == [1, 2, 3]
+
+
+def test_a_refused_event_is_set_aside_and_can_be_replayed_or_discarded(start, receiver):
+    receiver.answer = lambda _, event: 422 if event["id"] < 4 else 200
+    api = start(historian={})
+    sensor = Sensor(api).introduce()
+    sensor.send(DATA)
+    sensor.send(DATA)
+    drained(api)
+    assert (receiver.ids(), status(api)["set_aside"]) == ([4], 3)
+    path = "/v1/outputs/historian/set-aside"
+    page = api.get(f"{path}?limit=2")
+    assert [one["event"] for one in page["set_aside"]] == sensor.events()[:2]
+    assert "422" in page["set_aside"][0]["reason"]
+    assert len(api.get(f"{path}?after={page['next']}")["set_aside"]) == 1
+
+    receiver.answer = lambda *_: 200
+    assert api.post(f"{path}/replay", {"events": [2, 4]}, status=202) == {"queued": 1}
+    api.call("DELETE", f"{path}/1", status=204)
+    api.call("DELETE", f"{path}/1", status=404)
+    assert api.post(f"{path}/replay", status=202) == {"queued": 1}
+    drained(api)
+    assert (receiver.ids(), status(api)["set_aside"], len(sensor.events())) == ([4, 2, 3], 0, 4)
+
+
+def test_an_event_that_keeps_failing_holds_up_only_its_device(start, receiver):
+    receiver.answer = lambda _, event: 500 if event["id"] == 1 else 200
+    api = start(historian={})
+    stuck = Sensor(api).introduce()
+    other = Sensor(api, OTHER)
+    for _ in range(120):  # more than a window
+        stuck.send(DATA)
+    other.send(DATA)
+    until(receiver.taken)
+    assert receiver.taken() == other.events()
+    (held,) = until(lambda: status(api)["held"])
+    assert (held["device"], held["event"]) == (stuck.id, 1)
+
+    api.put("/v1/outputs/historian/set-aside/1", status=204)
+    drained(api)
+    assert receiver.ids()[1:] == list(range(2, 123))
+    assert status(api)["set_aside"] == 1
+
+
+def test_filters(start, receiver):
+    api = start(
+        by_codec={"codecs": ["gd20w"]},
+        by_tag={"tags": ["site=north", "urgent"]},
+        by_type={"types": ["keep_alive", "error"]},
+        both={"tags": ["site"], "types": ["data"]},
+    )
+    sensor, unknown = Sensor(api), Sensor(api, OTHER)
+    sensor.put(codec="gd20w", tags={"site": "south"})
+    unknown.put(tags={"site": "north"})
+    for frame in (DATA, KEEP_ALIVE, "ff"):
+        sensor.send(frame)
+    unknown.send(DATA)
+    assert [event["type"] for event in sensor.events() + unknown.events()] == [
+        "data",
+        "keep_alive",
+        "error",
+        "raw",
+    ]
+    expected = {"by_codec": [1, 2, 3], "by_tag": [4], "by_type": [2, 3], "both": [1]}
+    for name in expected:
+        drained(api, name)
+    assert {name: receiver.ids(name) for name in expected} == expected
+
+
+def test_a_new_output_starts_empty_and_replays_a_range_through_its_filter(start, receiver):
+    api = start()
+    sensor, other = Sensor(api), Sensor(api, OTHER)
+    for frame in (IDENTIFICATION, RANGES, DATA, KEEP_ALIVE, DATA, DATA):
+        sensor.send(frame)
+    other.send(DATA, minute=4, codec="gd20w")
+    api = start(historian={"types": ["data"]})
+    assert status(api)["backlog"] == 0
+
+    path = "/v1/outputs/historian/replay"
+    assert api.post(path, {"from": stamp(3), "to": stamp(6)}, status=202) == {"queued": 3}
+    drained(api)
+    assert sorted(receiver.ids()) == [3, 5, 7]
+    assert api.post(path, {"from": "2020-01-01", "device": OTHER.upper()}, status=202) == {"queued": 1}
+    assert "from" in api.post(path, {"from": "yesterday"}, status=400)["detail"]
+    api.post(path, {"from": stamp(2), "to": stamp(1)}, status=400)
+    api.post("/v1/outputs/other/replay", {"from": stamp(2)}, status=404)
+
+
+def test_a_start_without_an_output_loses_nothing_until_it_is_dropped(start, receiver):
+    start(historian={}, old={}).call("DELETE", "/v1/outputs/old", status=409)
+    api = start()
+    Sensor(api).introduce()
+    assert (status(api)["state"], status(api)["backlog"]) == ("unconfigured", 2)
+    api.call("DELETE", "/v1/outputs/old", status=204)
+
+    api = start(historian={}, old={})
+    drained(api)
+    assert (receiver.ids(), status(api, "old")["backlog"], receiver.ids("old")) == ([1, 2], 0, [])
+
+
+@pytest.mark.parametrize(
+    ("keys", "named"),
+    [
+        ({"kind": "kafka"}, "outputs[0].kind"),
+        ({"codecs": ["gd21w"]}, "outputs[0].codecs[0]"),
+        ({"types": ["alarms"]}, "outputs[0].types"),
+        ({"topic": "a"}, "outputs[0].topic"),
+    ],
+)
+def test_a_bad_table_is_refused_by_its_key(tmp_path, keys, named):
+    table = {"name": "a", "kind": "webhook", "url": "http://127.0.0.1:9/in"} | keys
+    with pytest.raises(Invalid) as refusal:
+        Service(checked(Config, {"data": tmp_path, "outputs": [table]}))
+    assert [error.partition(":")[0] for error in refusal.value.errors] == [named]

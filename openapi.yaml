@@ -308,6 +308,48 @@ paths:
         "404": {$ref: "#/components/responses/NotFound"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
+  /v1/devices/{id}/asset:
+    parameters: [{$ref: "#/components/parameters/DeviceId"}]
+    get:
+      tags: [Devices]
+      operationId: getAsset
+      summary: Show a device as a MindSphere asset, with the records of its last events
+      description: No tenant is contacted, and no output has to be configured.
+      security: [{token: [read]}]
+      parameters:
+        - name: output
+          in: query
+          description: The MindSphere output whose tenant, overrides and filter apply. Without it, the defaults do.
+          schema: {type: string}
+        - name: limit
+          in: query
+          description: How many events.
+          schema: {type: integer, minimum: 1, maximum: 1000, default: 20}
+      responses:
+        "200":
+          description: The bodies that Asset Management and Time Series would get. A device without values has no asset.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [device, asset, asset_type, aspect_types, records, warnings]
+                additionalProperties: false
+                properties:
+                  device: {type: string}
+                  asset: {type: [object, "null"], required: [name, externalId, typeId]}
+                  asset_type: {type: [object, "null"], required: [id, name, aspects]}
+                  aspect_types: {type: array, items: {type: object, required: [id, name, variables]}}
+                  records:
+                    description: By aspect, in the order of time.
+                    type: object
+                    additionalProperties: {type: array, items: {type: object, required: [_time]}}
+                  warnings: {type: array, items: {type: string}}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
   /v1/devices/{id}/downlinks:
     parameters: [{$ref: "#/components/parameters/DeviceId"}]
     post:

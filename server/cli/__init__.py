@@ -16,6 +16,7 @@ _COMMANDS = {
     "downlink": "downlink",
     "encode": "frames",
     "explain": "frames",
+    "mindsphere": "mindsphere",
     "probe": "probe",
     "redecode": "redecode",
     "serve": "serve",

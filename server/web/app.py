@@ -9,6 +9,7 @@ from pydantic_core import to_json
 from integrations import strict_json
 from server.service import Service
 from server.web import (
+    asset_routes,
     codec_routes,
     device_routes,
     downlink_routes,
@@ -33,6 +34,7 @@ def create_app(service: Service) -> Flask:
     app.json = _StrictJson(app)
     app.extensions["fieldcodec"] = service
     for module in (
+        asset_routes,
         codec_routes,
         device_routes,
         downlink_routes,

@@ -1,0 +1,119 @@
+"""Calls to a tenant's gateway."""
+
+import json
+import time
+from collections.abc import Mapping
+from typing import Any
+from urllib.parse import quote, urlencode
+
+from pydantic_core import from_json
+
+from codec.base import Json
+from integrations.http import HttpClient, HttpError, Reply
+from integrations.mqtt.tls import tls_context
+from integrations.outputs.destination import Verdict
+from integrations.outputs.mindsphere.errors import Trouble, not_understood
+from integrations.outputs.mindsphere.settings import Settings
+from integrations.outputs.mindsphere.tokens import Tokens
+from integrations.outputs.replies import verdict_of
+
+_ASSETS = "assetmanagement/v3"
+_TIME_SERIES = "iottimeseries/v3/timeseries"
+#: An asset type comes with every variable of its aspects.
+_MAX_REPLY_BYTES = 8 * 2**20
+
+
+def encoded(body: Any) -> bytes:
+    return json.dumps(body, separators=(",", ":"), allow_nan=False).encode()
+
+
+class Client:
+    """Thread-safe. Every call raises Trouble unless it succeeds."""
+
+    def __init__(self, settings: Settings) -> None:
+        if settings.ca_file:
+            tls_context(settings.ca_file)  # so that a bad file stops the start
+        self._url = settings.url
+        self._http = HttpClient(timeout_s=settings.timeout_s, ca_file=settings.ca_file)
+        self._tokens = Tokens(settings, self._http)
+        self._throttled_until = 0.0
+        self._is_closed = False
+
+    def open(self) -> None:
+        self._is_closed = False
+
+    def close(self) -> None:
+        self._is_closed = True
+        self._http.close()
+
+    def find(self, *path: str, **query: str) -> Json | None:
+        """A resource of Asset Management, or None if there is no such one."""
+        try:
+            return _parsed(self._call("GET", _ASSETS, path, query), dict)  # type: ignore[no-any-return]
+        except Trouble as trouble:
+            if trouble.status == 404:
+                return None
+            raise
+
+    def save(self, method: str, *path: str, body: Json, headers: Mapping[str, str] | None = None) -> Json:
+        reply = self._call(method, _ASSETS, path, body=body, headers=headers)
+        return _parsed(reply, dict) if reply.body else {}
+
+    def write(self, asset_id: str, aspect: str, records: list[Json]) -> None:
+        """One aspect a call: the call for several hides failures inside a 202 of unknown shape."""
+        self._call("PUT", _TIME_SERIES, (asset_id, aspect), body=records)
+
+    def read(self, asset_id: str, aspect: str, after: str, until: str) -> list[Json]:
+        reply = self._call("GET", _TIME_SERIES, (asset_id, aspect), {"from": after, "to": until})
+        return [record for record in _parsed(reply, list) if isinstance(record, dict)]
+
+    def _call(
+        self,
+        method: str,
+        service: str,
+        path: tuple[str, ...],
+        query: Mapping[str, str] | None = None,
+        body: Any = None,
+        headers: Mapping[str, str] | None = None,
+    ) -> Reply:
+        if self._is_closed:
+            raise Trouble(Verdict("outage", "the output is stopping"))
+        # The limit is the tenant's, so a wait that delivery was told of binds the control loop too.
+        if (wait_s := self._throttled_until - time.monotonic()) > 0:
+            raise Trouble(Verdict("outage", "HTTP 429: the tenant has asked for a pause", wait_s))
+        url = "/".join([self._url, "api", service, *(quote(part, safe="") for part in path)])
+        url += f"?{urlencode(query, quote_via=quote)}" if query else ""
+        try:
+            return self._authorised(method, url, body, headers or {})
+        except HttpError as error:
+            raise Trouble(Verdict("outage", str(error))) from None
+        except Trouble as trouble:
+            if trouble.status == 429:
+                self._throttled_until = time.monotonic() + (trouble.verdict.retry_after_s or 0)
+            raise
+
+    def _authorised(self, method: str, url: str, body: Any, headers: Mapping[str, str]) -> Reply:
+        content = None if body is None else encoded(body)
+        headers = {"Content-Type": "application/json", **headers} if content else headers
+        token = None
+        for _ in range(2):
+            token = self._tokens.current(rejected=token)
+            authorised = {**headers, "Authorization": f"Bearer {token}"}
+            reply = self._http.request(
+                method, url, headers=authorised, body=content, repeatable=method != "POST"
+            )
+            if reply.status != 401:
+                break
+        if not reply.ok:
+            raise Trouble(verdict_of(reply, self._tokens.secrets), reply.status)
+        return reply
+
+
+def _parsed(reply: Reply, kind: type) -> Any:
+    try:
+        document = from_json(reply.body, allow_inf_nan=False)
+    except ValueError:
+        raise not_understood() from None
+    if not isinstance(document, kind):
+        raise not_understood()
+    return document

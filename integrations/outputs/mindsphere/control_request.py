@@ -1,0 +1,154 @@
+"""One request in `WdtControlRequest`, from its trigger to its result (section 6.2.4).
+
+Each step can be repeated, and is noted before the next, so a crash anywhere resumes the same request.
+"""
+
+import time
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+from codec.base import CodecError, Json
+from codec.validation import one_of
+from codec.wdpro.tower import CONTROL, MINDSPHERE_VARIABLES
+from integrations.outputs.destination import Host
+from integrations.outputs.mindsphere import wd_mapping as wd
+from integrations.outputs.mindsphere.client import Client
+from integrations.outputs.mindsphere.model import Record, Values, stamp
+
+_FIXED_TIME = "2018-01-01T00:00:00.000Z"
+_JUST_BEFORE = "2017-12-31T23:59:59.999Z"  # `from` is exclusive
+_RUNNING, _SUCCESSFUL, _FAILURE = 1, 2, 3
+_OPEN = ("waiting", "queued", "sent")
+_MILLISECOND = timedelta(milliseconds=1)
+
+
+@dataclass(frozen=True)
+class Kind:
+    trigger: str
+    arguments: tuple[str, ...]
+    result_aspect: str
+    command: Callable[[Json], Json]
+
+    def asked(self, record: Json) -> Json | None:
+        """The arguments, if the trigger is on. One that is left out is 0."""
+        is_on = record.get(self.trigger) == 1
+        return {name: record.get(name) or 0 for name in self.arguments} if is_on else None
+
+
+def _control_tower(asked: Json) -> Json:
+    tower = {}
+    for unit, name in MINDSPHERE_VARIABLES.items():
+        if asked[name] not in list(CONTROL.states(unit)):
+            raise CodecError(f"{name}: {one_of(CONTROL.states(unit))}")
+        tower[unit] = CONTROL.states(unit)[asked[name]]
+    return {"command": "control_tower", "duration_s": asked[wd.CONTROL_TIME.name], "tower": tower}
+
+
+KINDS = (
+    Kind(
+        wd.TRIGGER.name,
+        (wd.CONTROL_TIME.name, *MINDSPHERE_VARIABLES.values()),
+        wd.TOWER_RESULT_ASPECT,
+        _control_tower,
+    ),
+    Kind(
+        wd.COUNTER_CLEAR.name, (), wd.COUNT_RESULT_ASPECT, lambda _: {"command": "set_counter", "counter": 0}
+    ),
+)
+
+
+def read_request(client: Client, asset_id: str) -> Json:
+    return next(iter(client.read(asset_id, wd.REQUEST_ASPECT, _JUST_BEFORE, _FIXED_TIME)), {})
+
+
+class Request:
+    """A device's request of one kind, if it has any. Its calls raise Trouble and HostUnavailable."""
+
+    def __init__(self, kind: Kind, device_id: str, asset_id: str, client: Client, host: Host) -> None:
+        self._kind = kind
+        self._device_id = device_id
+        self._asset_id = asset_id
+        self._client = client
+        self._host = host
+        self._name = f"control/{device_id}/{kind.trigger}"
+        self._note: Json = host.recall(self._name) or {}
+
+    @property
+    def is_under_way(self) -> bool:
+        return bool(self._note) and "reported" not in self._note
+
+    def notice(self, record: Json, settle_s: float) -> None:
+        """Take up what the record asks for, unless that is the request which was just carried out."""
+        if self.is_under_way:
+            return
+        asked, note = self._kind.asked(record), self._note
+        if asked is None:
+            if note:
+                self._keep({})
+        # A tenant may be slow to show the reset, and a request has no mark to tell it from its like.
+        elif asked != note.get("asked") or not 0 <= time.time() - note["reset_at"] < settle_s:
+            self._keep({"key": uuid.uuid4().hex, "asked": asked, "started": _after(note.get("ended"))})
+
+    def advance(self) -> Json | None:
+        """Go on as far as the transmitter allows. Return the outcome when the request ends."""
+        if "announced" not in self._note:
+            self._report(
+                Record(self._kind.result_aspect, self._note["started"], {wd.RESULT: _RUNNING}).body()
+            )
+            self._add(announced=True)
+        if "result" not in self._note and not self._carry_out():
+            return None
+        # Before the result, or this would wipe out the same request from an application that is quick.
+        if "reset_at" not in self._note:
+            self._add(reset_at=time.time() if self._reset() else 0)
+        self._report(self._note["result"])
+        self._add(reported=True)
+        return {"device": self._device_id, "trigger": self._kind.trigger, "failure": self._note["failure"]}
+
+    def _carry_out(self) -> bool:
+        values: Values = {wd.RESULT: _FAILURE}
+        try:
+            command = self._kind.command(self._note["asked"])
+            entry = self._host.command(self._device_id, command, self._note["key"])
+        except CodecError as error:
+            failure: str | None = str(error)
+        else:
+            if entry["state"] in _OPEN:
+                return False
+            failure = f"downlink {entry['id']} is {entry['state']}: {entry['reason']}"
+            if entry["state"] == "applied":
+                shown = wd.display(wd.values_of("wdpro", entry["reply"] or {}))
+                failure, values = None, {wd.RESULT: _SUCCESSFUL} | shown
+        ended = _after(self._note["started"])
+        self._add(result=Record(self._kind.result_aspect, ended, values).body(), ended=ended, failure=failure)
+        return True
+
+    def _reset(self) -> bool:
+        """A write replaces the whole record, which an application may have changed meanwhile."""
+        record = read_request(self._client, self._asset_id)
+        if self._kind.asked(record) != self._note["asked"]:
+            return False
+        kept = {name: value for name, value in record.items() if value is not None}
+        reset = kept | {"_time": _FIXED_TIME, self._kind.trigger: 0}
+        self._client.write(self._asset_id, wd.REQUEST_ASPECT, [reset])
+        return True
+
+    def _report(self, result: Json) -> None:
+        self._client.write(self._asset_id, self._kind.result_aspect, [result])
+
+    def _add(self, **done: object) -> None:
+        self._keep(self._note | done)
+
+    def _keep(self, note: Json) -> None:
+        self._host.remember(self._name, note or None)
+        self._note = note
+
+
+def _after(earlier: str | None) -> str:
+    """Now, but not the time of the result before, nor a whole second, as the receiver's own reports have."""
+    now = datetime.now(UTC)
+    if earlier:
+        now = max(now, datetime.fromisoformat(earlier) + _MILLISECOND)
+    return stamp(now + _MILLISECOND if now.microsecond < 1000 else now)

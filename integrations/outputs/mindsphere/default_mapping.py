@@ -1,0 +1,78 @@
+"""The default asset type of a register map, and of any other device with named values.
+
+A variable's type can never change, but a value's can: a map is edited, or an enum has no name for a
+number. So each kind of value has its own aspect.
+"""
+
+from collections import Counter
+from typing import Any
+
+import codec
+from codec.base import Json
+from integrations.outputs.mindsphere.model import (
+    MAX_STRING,
+    Asset,
+    Record,
+    Values,
+    Variable,
+    declared,
+    external_id,
+    flag,
+    number,
+    stamp,
+    text,
+)
+from integrations.outputs.mindsphere.names import marked, stem, with_unit
+
+ASPECTS = ("Values", "States", "Texts", "LongTexts", "Alarms")
+
+#: Devices of these drivers all have the same values, so they share a type.
+_TYPE_NAMES = {"dl2200": "WiscoDl2200", "wdt03": "IcpWdt03"}
+_MAX_LONG_TEXT = 1000
+_LARGEST_EXACT = 2**53
+
+
+class DefaultMapping:
+    def __init__(self, device: Json) -> None:
+        latest: dict[str, Json] = (device["state"] or {}).get("values", {})
+        self._names = set(latest)
+        self._stems = Counter(stem(name).lower() for name in latest)
+        known = {
+            aspect: [variable for variable, value in values.items() if value is not None]
+            for aspect, values in self._sorted(latest).items()
+        }
+        type_name = _TYPE_NAMES.get((device["link"] or {}).get("driver", ""), f"Dev{stem(device['id'])}")
+        aspects = declared({aspect: variables for aspect, variables in known.items() if variables})
+        self.asset = Asset(device["id"], external_id(device), type_name, aspects)
+
+    def records(self, event: Json) -> list[Record]:
+        data, time = event["data"], stamp(event["time"])
+        if event["codec"] is None:
+            name = stem(data["alarm"])
+            alarm = {flag(name): int(data["active"]), text(f"{name}_Detail"): data["detail"][:MAX_STRING]}
+            return [Record("Alarms", time, alarm)]
+        aspects = self._sorted(codec.get(event["codec"]).quantities(data))
+        return [Record(aspect, time, values) for aspect, values in aspects.items()]
+
+    def _sorted(self, quantities: dict[str, Json]) -> dict[str, Values]:
+        # An event from before the map was edited has names that the device no longer has.
+        former = quantities.keys() - self._names
+        stems = self._stems + Counter(stem(name).lower() for name in former) if former else self._stems
+        aspects: dict[str, Values] = {}
+        for name, quantity in quantities.items():
+            own = stem(name) if stems[stem(name).lower()] == 1 else marked(stem(name), name)
+            aspect, variable, value = _placed(own, quantity["value"], quantity["unit"])
+            aspects.setdefault(aspect, {})[variable] = value
+        return aspects
+
+
+def _placed(name: str, value: Any, unit: str | None) -> tuple[str, Variable, Any]:
+    if isinstance(value, bool):
+        return "States", flag(with_unit(name, unit)), int(value)
+    if isinstance(value, int) and abs(value) > _LARGEST_EXACT:
+        value = str(value)  # A DOUBLE would round it.
+    if not isinstance(value, str):
+        return "Values", number(name, unit), value
+    if len(value) <= MAX_STRING:
+        return "Texts", text(with_unit(name, unit)), value
+    return "LongTexts", Variable(with_unit(name, unit), "BIG_STRING", length=_MAX_LONG_TEXT), value

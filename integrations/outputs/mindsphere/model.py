@@ -1,0 +1,126 @@
+"""Assets, their variables and their records, and how Asset Management spells them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any, Literal, NamedTuple, Protocol
+
+from codec.base import Json
+from integrations.outputs.mindsphere.names import with_unit
+
+MAX_STRING = 255
+_MAX_UNIT = 32
+
+
+class Variable(NamedTuple):
+    name: str
+    data_type: Literal["INT", "LONG", "DOUBLE", "STRING", "BIG_STRING"]
+    unit: str | None = None
+    length: int | None = None
+
+    def body(self) -> Json:
+        body = {"name": self.name, "dataType": self.data_type, "unit": self.unit, "length": self.length}
+        given = {key: value for key, value in body.items() if value is not None}
+        return given | {"qualityCode": False, "searchable": False}
+
+
+#: None stands for a value that is not known. It is never sent.
+Values = dict[Variable, Any]
+#: The variables of each aspect, by name.
+Aspects = dict[str, dict[str, Variable]]
+
+
+def number(name: str, unit: str | None) -> Variable:
+    return Variable(with_unit(name, unit), "DOUBLE", unit[:_MAX_UNIT] if unit else None)
+
+
+def flag(name: str) -> Variable:
+    """0 or 1, as in PATLITE's aspects."""
+    return Variable(name, "INT")
+
+
+def text(name: str) -> Variable:
+    return Variable(name, "STRING", length=MAX_STRING)
+
+
+class Record(NamedTuple):
+    aspect: str
+    time: str
+    values: Values
+
+    def body(self) -> Json:
+        return {"_time": self.time} | {
+            variable.name: value for variable, value in self.values.items() if value is not None
+        }
+
+
+@dataclass(frozen=True)
+class Asset:
+    name: str
+    external_id: str
+    type_name: str
+    #: What is known before any event. Records may bring more.
+    aspects: Aspects = field(default_factory=dict)
+    #: Whether a device's maker laid it down. Such an asset and its types may exist without us.
+    is_standard: bool = False
+    #: Whether the configuration gives its name, which then also holds for an asset that exists.
+    is_named: bool = False
+
+    def aspect_type_name(self, aspect: str) -> str:
+        return aspect if self.is_standard else f"{self.type_name}_{aspect}"
+
+    def body(self, tenant: str) -> Json:
+        return {"name": self.name, "externalId": self.external_id, "typeId": f"{tenant}.{self.type_name}"}
+
+    def aspects_with(self, records: Iterable[Record]) -> Aspects:
+        aspects = {name: dict(variables) for name, variables in self.aspects.items()}
+        for record in records:
+            known = [variable for variable, value in record.values.items() if value is not None]
+            # A record without values needs its aspect too, and an aspect needs a variable.
+            for variable in known or record.values:
+                aspects.setdefault(record.aspect, {}).setdefault(variable.name, variable)
+        return aspects
+
+
+class Mapping(Protocol):
+    """What one device is in a tenant."""
+
+    asset: Asset
+
+    def records(self, event: Json) -> list[Record]:
+        """For an event that has data."""
+
+
+def declared(variables: dict[str, Iterable[Variable]]) -> Aspects:
+    return {aspect: {variable.name: variable for variable in own} for aspect, own in variables.items()}
+
+
+def external_id(device: Json) -> str:
+    """A bare `meter-1` might be somebody else's asset."""
+    return f"fieldcodec-{device['id']}"
+
+
+def stamp(time: datetime | str) -> str:
+    """A tenant keeps milliseconds."""
+    moment = datetime.fromisoformat(time) if isinstance(time, str) else time
+    return moment.astimezone(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def aspect_type_body(type_id: str, variables: Iterable[Variable]) -> Json:
+    return {
+        "name": type_id.partition(".")[2],
+        "category": "dynamic",
+        "scope": "private",
+        "variables": [variable.body() for variable in variables],
+    }
+
+
+def asset_type_body(type_id: str, aspect_types: dict[str, str]) -> Json:
+    return {
+        "name": type_id.partition(".")[2],
+        "parentTypeId": "core.basicasset",
+        "instantiable": True,
+        "scope": "private",
+        "aspects": [{"name": name, "aspectTypeId": own} for name, own in aspect_types.items()],
+        "variables": [],
+    }

@@ -1,0 +1,142 @@
+"""An `[[outputs.assets]]` table: the user's names for what the default mappings make."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, ConfigDict, Field, field_validator, model_validator
+
+from codec.base import Json
+from codec.registry import codec_named
+from codec.validation import Strict, one_of
+from integrations.outputs.mindsphere import default_mapping, gd20w_mapping, wd_mapping
+from integrations.outputs.mindsphere.model import Mapping, Record, Variable, declared
+from integrations.outputs.mindsphere.names import checked_name, marked
+
+_ASPECTS = tuple(dict.fromkeys((*default_mapping.ASPECTS, *gd20w_mapping.ASPECTS)))
+_FIELD = re.compile(r"\{(id|name)\}")
+#: With a tenant's prefix and an aspect's name, a type's ID must fit 128 characters.
+_MAX_TYPE_NAME = 54
+
+
+def _check_template(template: str) -> str:
+    if not template.strip() or not template.isprintable() or re.search("[{}]", _FIELD.sub("", template)):
+        raise ValueError("must be one line of text, with nothing in braces but {id} and {name}")
+    return template
+
+
+_Name = Annotated[str, AfterValidator(checked_name)]
+_Template = Annotated[str, Field(max_length=128), AfterValidator(_check_template)]
+
+
+class Override(Strict):
+    model_config = ConfigDict(frozen=True)
+
+    #: It is for the devices that fit all of these four.
+    device: str | None = None
+    codec: Annotated[str, AfterValidator(codec_named)] | None = None
+    driver: str | None = None
+    tag: str | None = None
+
+    name: _Template | None = None
+    external_id: _Template | None = None
+    asset_type: Annotated[str, Field(max_length=_MAX_TYPE_NAME), AfterValidator(checked_name)] | None = None
+    #: By default name. A variable's default name holds its unit, so a new name cannot mix units.
+    aspects: dict[str, _Name] = Field(default_factory=dict)
+    variables: dict[_Name, _Name] = Field(default_factory=dict)
+
+    @field_validator("aspects")
+    @classmethod
+    def _check_aspects(cls, aspects: dict[str, str]) -> dict[str, str]:
+        if not aspects.keys() <= set(_ASPECTS):
+            raise ValueError(f"each key {one_of(_ASPECTS)}")
+        _check_distinct(({name: name for name in _ASPECTS} | aspects).items())
+        return aspects
+
+    @field_validator("variables")
+    @classmethod
+    def _check_variables(cls, variables: dict[str, str]) -> dict[str, str]:
+        _check_distinct(variables.items())
+        return variables
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.asset_type == wd_mapping.TYPE_NAME or {self.driver, self.codec} & set(wd_mapping.DRIVERS):
+            raise ValueError(
+                "WD transmitters keep the names of PATLITE's manual, and their type is theirs alone"
+            )
+        if self.external_id and "{name}" in self.external_id:
+            raise ValueError("external_id must not have {name}, which can change")
+        if self.external_id and self.device is None and "{id}" not in self.external_id:
+            raise ValueError("external_id needs {id}, or several devices would share one asset")
+        return self
+
+    def fits(self, device: Json) -> bool:
+        tags = [spelling for key, value in device["tags"].items() for spelling in (key, f"{key}={value}")]
+        eui = re.sub(r"[\s:._-]", "", self.device or "").lower()
+        return (
+            (self.device in (None, device["id"]) or (len(eui) == 16 and eui == device["id"]))
+            and self.codec in (None, device["codec"])
+            and self.driver in (None, (device["link"] or {}).get("driver"))
+            and self.tag in (None, *tags)
+        )
+
+
+def check_together(overrides: list[Override]) -> list[Override]:
+    """Within a type, a name has one meaning. Tables that name no type may meet in a default one."""
+    for asset_type in {override.asset_type for override in overrides}:
+        sharing = [override for override in overrides if override.asset_type == asset_type]
+        try:
+            _check_distinct(pair for override in sharing for pair in override.aspects.items())
+            _check_distinct(pair for override in sharing for pair in override.variables.items())
+        except ValueError as error:
+            raise ValueError(f"{error}; give their tables different values of asset_type") from None
+    return overrides
+
+
+def _check_distinct(renamings: Iterable[tuple[str, str]]) -> None:
+    sources: dict[str, str] = {}
+    for default, new in renamings:
+        if (other := sources.setdefault(new.lower(), default)) != default:
+            raise ValueError(f"{other} and {default} would both be named {new}")
+
+
+class Overridden:
+    """A mapping under the user's names."""
+
+    def __init__(self, default: Mapping, override: Override, device: Json) -> None:
+        self._default = default
+        self._override = override
+        self._taken = {name.lower() for name in override.variables.values()}
+        fields, asset = {"id": device["id"], "name": device["name"] or device["id"]}, default.asset
+
+        def filled(template: str | None) -> str:
+            return _FIELD.sub(lambda match: fields[match[1]], template or "")
+
+        self.asset = replace(
+            asset,
+            name=filled(override.name) or asset.name,
+            is_named=override.name is not None,
+            external_id=filled(override.external_id) or asset.external_id,
+            type_name=override.asset_type or asset.type_name,
+            aspects=declared(
+                {self._aspect(name): map(self._variable, own.values()) for name, own in asset.aspects.items()}
+            ),
+        )
+
+    def records(self, event: Json) -> list[Record]:
+        return [
+            Record(self._aspect(aspect), time, {self._variable(own): value for own, value in values.items()})
+            for aspect, time, values in self._default.records(event)
+        ]
+
+    def _aspect(self, name: str) -> str:
+        return self._override.aspects.get(name, name)
+
+    def _variable(self, variable: Variable) -> Variable:
+        if name := self._override.variables.get(variable.name):
+            return variable._replace(name=name)
+        if variable.name.lower() in self._taken:
+            return variable._replace(name=marked(variable.name, variable.name))
+        return variable

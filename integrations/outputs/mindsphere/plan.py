@@ -1,0 +1,59 @@
+"""What an output would make in a tenant, worked out without one."""
+
+from collections.abc import Sequence
+
+from codec.base import Json
+from integrations.outputs.mindsphere.model import Aspects, aspect_type_body, asset_type_body, stamp
+from integrations.outputs.mindsphere.overrides import Override
+from integrations.outputs.mindsphere.records import mapping_of, override_for, slots_of
+from integrations.outputs.mindsphere.settings import Settings
+from integrations.outputs.mindsphere.wd_mapping import SerialRepeats
+
+
+def plan(device: Json, events: Sequence[Json], settings: Settings | None = None) -> Json:
+    """The bodies for Asset Management, and the records of these events."""
+    tenant, overrides = (settings.tenant, settings.assets) if settings else ("tenant", [])
+    shown: Json = {
+        "device": device["id"],
+        "asset": None,
+        "asset_type": None,
+        "aspect_types": [],
+        "records": {},
+    }
+    mapping = mapping_of(device, overrides)
+    if mapping is None:
+        return shown | {"warnings": ["the device has no values of its own, so it gets no asset"]}
+    moments: dict[str, list[Json]] = {}
+    for event in events:
+        moments.setdefault(stamp(event["time"]), []).append(event)
+    slots = slots_of(mapping, events, lambda event: moments[stamp(event["time"])], SerialRepeats(None))
+    asset = mapping.asset
+    aspects = asset.aspects_with(part for slot in slots for part in slot.parts.values())
+    if not aspects:
+        return shown | {"warnings": ["the device has sent no values yet, so it has no asset"]}
+    for slot in slots:
+        shown["records"].setdefault(slot.aspect, []).append(slot.merged().body())
+    body = asset.body(tenant)
+    ids = {name: f"{tenant}.{asset.aspect_type_name(name)}" for name in aspects}
+    return shown | {
+        "asset": body,
+        "asset_type": {"id": body["typeId"], **asset_type_body(body["typeId"], ids)},
+        "aspect_types": [
+            {"id": own, **aspect_type_body(own, aspects[name].values())} for name, own in ids.items()
+        ],
+        "warnings": _unused(override_for(device, overrides), aspects, asset.is_standard),
+    }
+
+
+def _unused(override: Override | None, aspects: Aspects, is_standard: bool) -> list[str]:
+    """A start cannot know the variables that devices will bring, so a misspelt one shows only here."""
+    if override is None:
+        return []
+    if is_standard:
+        return ["a WD transmitter keeps the names of PATLITE's manual, so no override applies"]
+    names = {name for variables in aspects.values() for name in variables}
+    return [
+        f"variables.{default}: the device has no variable with this default name so far"
+        for default, new in override.variables.items()
+        if new not in names
+    ]

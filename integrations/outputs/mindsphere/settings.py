@@ -1,0 +1,58 @@
+"""An `[[outputs]]` table of the kind `mindsphere`."""
+
+from pathlib import Path
+from typing import Annotated, Self
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, Field, SecretStr, model_validator
+
+from codec.validation import Within
+from integrations.http import BaseUrl
+from integrations.outputs.mindsphere.overrides import Override, check_together
+from integrations.outputs.settings import OutputSettings
+
+_Tenant = Annotated[str, Field(pattern=r"^[A-Za-z0-9_]{1,8}$")]
+_Word = Annotated[str, Field(min_length=1, max_length=256)]
+
+
+class Settings(OutputSettings):
+    #: The gateway.
+    url: BaseUrl
+    tenant: _Tenant
+    client_id: Annotated[str, Field(pattern=r"^[^:\s]+$")]
+    client_secret: SecretStr = Field(min_length=1, strict=False)
+    token_url: BaseUrl | None = None
+    #: These choose app credentials. Without them, the credentials are a technical user's.
+    app_name: _Word | None = None
+    app_version: _Word | None = None
+    host_tenant: _Tenant | None = None
+    ca_file: Path | None = Field(None, strict=False)
+
+    parent_id: Annotated[str, Field(pattern=r"^[0-9a-f]{32}$")] | None = None
+    assets: Annotated[list[Override], AfterValidator(check_together)] = Field(default_factory=list)
+    batch_records: Annotated[int, Within(1, 2000)] = 100
+    batch_bytes: Annotated[int, Within(1000, 1_000_000)] = 100_000
+
+    control: bool = False
+    control_poll_s: Annotated[float, Within(0.1, 3600, "s")] = 5
+    #: How long a tenant may go on showing a trigger that has been reset.
+    control_settle_s: Annotated[float, Within(0, 3600, "s")] = 10
+
+    @model_validator(mode="after")
+    def _check_flow(self) -> Self:
+        if (self.app_name is None) != (self.app_version is None):
+            raise ValueError("app credentials need both app_name and app_version")
+        if self.host_tenant and not self.app_name:
+            raise ValueError("host_tenant is for app credentials, which need app_name and app_version")
+        if not (self.app_name or self.token_url or urlsplit(self.url).netloc.startswith("gateway.")):
+            raise ValueError("token_url is required, since url is not of the form https://gateway.REGION...")
+        return self
+
+    @property
+    def token_address(self) -> str:
+        if self.token_url:
+            return self.token_url
+        if self.app_name:
+            return f"{self.url}/api/technicaltokenmanager/v3/oauth/token"
+        gateway = urlsplit(self.url)
+        return f"{gateway.scheme}://{self.tenant}.piam.{gateway.netloc.removeprefix('gateway.')}/oauth/token"

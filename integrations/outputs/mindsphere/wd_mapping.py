@@ -1,0 +1,129 @@
+"""A WD transmitter as the receiver's own upload shows it (chapter 6 of PATLITE's application note)."""
+
+from datetime import datetime, timedelta
+from typing import Any
+
+import codec
+from codec.base import Json
+from codec.wdpro.bodies import SERIAL_INPUT_BYTES
+from codec.wdpro.tower import CONNECTION, CONTROL, INPUTS, MINDSPHERE, MINDSPHERE_VARIABLES
+from integrations.outputs.mindsphere.model import (
+    Asset,
+    Record,
+    Values,
+    Variable,
+    declared,
+    external_id,
+    stamp,
+)
+
+DRIVERS = ("wdpro", "wdpro-modbus", "wdpro-database")
+TYPE_NAME = "PatWdt01"
+SERIAL_ASPECT = "WdtSerialData"
+REQUEST_ASPECT = "WdtControlRequest"
+TOWER_RESULT_ASPECT = "WdtControlResult"
+COUNT_RESULT_ASPECT = "WdtCountControl"
+
+_UNITS = {unit: Variable(name, "INT") for unit, name in MINDSPHERE_VARIABLES.items()}
+_INPUTS = {name: Variable(f"Input{number}", "INT") for number, name in enumerate(INPUTS, 1)}
+_CONFIG = {"controllable": Variable("Control", "INT"), "counter_enabled": Variable("CounterState", "INT")}
+_WDT_STATE = Variable("WdtState", "INT")
+_TIME_COUNTER = Variable("TimeCounter", "INT")
+_SERIAL_DATA = Variable("SerialData", "STRING", length=SERIAL_INPUT_BYTES)
+_COUNT = Variable("Count", "LONG")
+_STATE = Variable("State", "INT")
+RESULT = Variable("Result", "INT")
+TRIGGER = Variable("Trigger", "INT")
+CONTROL_TIME = Variable("ControlTime", "INT")
+COUNTER_CLEAR = Variable("CounterClear", "INT")
+
+_ASPECTS = declared(
+    {
+        "WdtSignal": [*_UNITS.values(), _WDT_STATE, _TIME_COUNTER],
+        "WdtExtInput": [*_INPUTS.values(), _TIME_COUNTER],
+        SERIAL_ASPECT: [_SERIAL_DATA, _TIME_COUNTER],
+        "WdtCount": [_COUNT],
+        "WdtConfigInfo": _CONFIG.values(),
+        REQUEST_ASPECT: [TRIGGER, CONTROL_TIME, *_UNITS.values(), COUNTER_CLEAR],
+        COUNT_RESULT_ASPECT: [RESULT],
+        TOWER_RESULT_ASPECT: [RESULT, _STATE, *_UNITS.values()],
+    }
+)
+_CONNECTION_CODES = {name: code for code, name in CONNECTION.items()}
+
+
+def is_transmitter(device: Json) -> bool:
+    """A WD driver's other devices are the receiver, and the one that takes a database's stray rows."""
+    link = device["link"] or {}
+    if link.get("driver") == "wdpro-database":
+        return not device["id"].startswith("strays-")
+    return link.get("driver") in DRIVERS and link["parent"] is not None
+
+
+class WdMapping:
+    def __init__(self, device: Json) -> None:
+        self.asset = Asset(
+            f"Wdt{device['id'].upper()}", external_id(device), TYPE_NAME, _ASPECTS, is_standard=True
+        )
+
+    def records(self, event: Json) -> list[Record]:
+        found = values_of(event["codec"], event["data"]) if event["codec"] else {}
+        # Only the database tells of a delay. The other paths' times need nothing subtracted.
+        delay_s = found.get("time_counter") or 0
+        aspects: dict[str, Values] = {}
+        if "connection" in found:
+            signals = {own: MINDSPHERE.number(unit, found.get(unit)) for unit, own in _UNITS.items()}
+            signals[_WDT_STATE] = _CONNECTION_CODES.get(found["connection"])
+            aspects["WdtSignal"] = signals | {_TIME_COUNTER: delay_s}
+        if found.get(INPUTS[0]) is not None:
+            inputs = {own: int(found[name]) for name, own in _INPUTS.items()}
+            aspects["WdtExtInput"] = inputs | {_TIME_COUNTER: delay_s}
+        if found.get("serial_data"):
+            content = bytes.fromhex(found["serial_data"]).decode("latin-1")
+            aspects[SERIAL_ASPECT] = {_SERIAL_DATA: content, _TIME_COUNTER: delay_s}
+        if found.get("counter") is not None:
+            aspects["WdtCount"] = {_COUNT: found["counter"]}
+        if "controllable" in found:
+            aspects["WdtConfigInfo"] = {own: int(found[name]) for name, own in _CONFIG.items()}
+        if "control" in found:
+            aspects[TOWER_RESULT_ASPECT] = display(found)
+        time = _time_detected(event, delay_s)
+        return [Record(aspect, time, values) for aspect, values in aspects.items()]
+
+
+class SerialRepeats:
+    """Every status repeats the last RS-232C data, which would look like one more barcode each time."""
+
+    def __init__(self, latest: list[Any] | None) -> None:
+        #: The event that brought the latest data, and that data's number and content.
+        self.latest = latest
+
+    def dropped(self, event: Json, records: list[Record]) -> list[Record]:
+        """The event's records, less a repeat. Give it one device's events in their order."""
+        others = [record for record in records if record.aspect != SERIAL_ASPECT]
+        if len(others) == len(records) or not (serial := event["data"].get("serial")):
+            return records
+        content = [serial["sequence"], serial["hex"]]
+        if self.latest and self.latest[1:] == content and event["id"] > self.latest[0]:
+            return others
+        self.latest = [event["id"], *content]
+        return records
+
+
+def values_of(codec_name: str, data: Json) -> Json:
+    return {name: quantity["value"] for name, quantity in codec.get(codec_name).quantities(data).items()}
+
+
+def display(found: Json) -> Values:
+    """What a host has told the tower to show."""
+    units = {own: CONTROL.number(unit, found.get(f"display_{unit}")) for unit, own in _UNITS.items()}
+    return {_STATE: {"released": 0, "controlled": 1}.get(found.get("control", "")), **units}
+
+
+def _time_detected(event: Json, delay_s: int) -> str:
+    """An event has the time of the change, but `_time` is when the receiver learnt of it (section 6.1).
+
+    Delayed changes arrive within one second, and would replace each other. A millisecond less for each
+    second of delay keeps them apart and in order.
+    """
+    return stamp(datetime.fromisoformat(event["time"]) + timedelta(seconds=delay_s, milliseconds=-delay_s))

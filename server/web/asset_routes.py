@@ -1,0 +1,20 @@
+"""A device as a MindSphere asset."""
+
+from flask import Blueprint, request
+
+from codec.base import Json
+from server.assets import DEFAULT_EVENTS, asset_plan, mindsphere_output
+from server.devices.device import find_device
+from server.web.access import require
+from server.web.inputs import MAX_PAGE, query_number, service
+
+routes = Blueprint("assets", __name__, url_prefix="/v1/devices")
+
+
+@routes.get("/<device_id>/asset")
+def get_asset(device_id: str) -> Json:
+    require("read")
+    limit = query_number("limit", DEFAULT_EVENTS, 1, MAX_PAGE)
+    output = mindsphere_output(service().config, request.args.get("output"))
+    with service().store.read() as connection:
+        return asset_plan(connection, find_device(connection, device_id), output, limit)

@@ -13,6 +13,7 @@ from integrations.simulators.gd20w import SimulatedGd20w, example_channels, leak
 from integrations.simulators.network import KINDS, SimulatedChirpStack, SimulatedNetwork, SimulatedTtn
 from integrations.simulators.wired.catalogue import simulators
 from server.cli.signals import until_stopped
+from server.cli.simulate_mindsphere import mindsphere
 from server.cli.simulate_options import PORT, Finite, blaming
 from server.cli.simulate_wired import wired_command
 
@@ -38,6 +39,9 @@ def simulate() -> None:
     Each device is a subcommand with its own --help. It prints the configuration that connects the
     service to it, and runs until it is stopped. It sends only to the addresses that you give it.
     """
+
+
+simulate.add_command(mindsphere)
 
 
 @simulate.command(context_settings={"show_default": True})

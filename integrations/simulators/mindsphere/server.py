@@ -55,7 +55,12 @@ class SimulatedMindSphere:
     """One tenant, listening on loopback until it is closed. Both token flows take the same credentials."""
 
     def __init__(
-        self, *, port: int = 0, tenant: str = "acme", assumptions: Assumptions | None = None
+        self,
+        *,
+        port: int = 0,
+        tenant: str = "acme",
+        watch: Callable[[LoggedRequest], None] | None = None,
+        assumptions: Assumptions | None = None,
     ) -> None:
         if not re.fullmatch("[A-Za-z0-9_]{1,8}", tenant):
             raise ValueError("a tenant's name has 1 to 8 letters, digits and underscores")
@@ -67,7 +72,7 @@ class SimulatedMindSphere:
         #: A sentence for each rule that a request broke. An expired token or a stale etag is none.
         self.violations: list[str] = []
         #: Told of each request, in place of `requests` and `violations`.
-        self.watch: Callable[[LoggedRequest], None] | None = None
+        self.watch = watch
 
         self._model = Model(tenant, assumptions or Assumptions())
         #: What clients have made, by id. The root asset and the core types are not among them.
@@ -125,7 +130,7 @@ class SimulatedMindSphere:
         return found[0]
 
     def records(self, asset_name: str, aspect: str) -> list[Json]:
-        """Oldest first, each with the variables that it was written with. None until the asset exists."""
+        """Oldest first, each with the variables that it was written with. Empty until the asset exists."""
         with self._lock:
             if not any(asset_name in (asset["name"], asset["externalId"]) for asset in self.assets.values()):
                 return []

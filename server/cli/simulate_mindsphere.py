@@ -1,0 +1,59 @@
+"""`fieldcodec simulate mindsphere`"""
+
+import json
+from time import sleep
+
+import click
+
+from integrations.simulators.mindsphere import LoggedRequest, SimulatedMindSphere
+from server.cli.signals import until_stopped
+from server.cli.simulate_options import PORT, blaming
+
+
+@click.command(context_settings={"show_default": True})
+@click.option("--port", type=PORT, default=0, help="On loopback. 0 takes a free one.")
+@click.option("--tenant", default="acme", help="Its name, which starts the ids of types.")
+@click.option("--app", is_flag=True, help="Print app credentials instead of a technical user's.")
+@click.option(
+    "--token-lifetime", type=click.IntRange(1, 86400), default=1800, metavar="SECONDS", help="Of each token."
+)
+@click.option("--quiet", is_flag=True, help="Log only requests that are refused or break a rule.")
+def mindsphere(port: int, tenant: str, app: bool, token_lifetime: int, quiet: bool) -> None:
+    """A MindSphere tenant, which shows what an output sends it."""
+
+    def log(request: LoggedRequest) -> None:
+        if request.remarks or not quiet:
+            click.echo(_described(request), err=True)
+
+    with blaming("--port or --tenant"):
+        cloud = SimulatedMindSphere(port=port, tenant=tenant, watch=log)
+    with until_stopped(), cloud:
+        cloud.token_lifetime_s = token_lifetime
+        click.echo("# For the configuration file of `fieldcodec serve`:\n[[outputs]]")
+        for key, value in _output_table(cloud, app).items():
+            click.echo(f"{key} = {json.dumps(value)}")
+        click.echo(f"serving on {cloud.url}", err=True)
+        while True:
+            sleep(3600)
+
+
+def _output_table(cloud: SimulatedMindSphere, app: bool) -> dict[str, str]:
+    table = {
+        "name": "simulated-mindsphere",
+        "kind": "mindsphere",
+        "url": cloud.url,
+        "tenant": cloud.tenant,
+        "client_id": cloud.client_id,
+        "client_secret": cloud.client_secret,
+    }
+    if app:
+        return table | {"app_name": cloud.app_name, "app_version": cloud.app_version}
+    return table | {"token_url": cloud.token_url}
+
+
+def _described(request: LoggedRequest) -> str:
+    """One line, in which a client's control characters cannot reach the terminal."""
+    shown = [json.dumps(part, ensure_ascii=False) for part in (request.query, request.body) if part]
+    remarks = [f"! {remark}" for remark in request.remarks]
+    line = " ".join([str(request.status), request.method, request.path, *shown, *remarks])
+    return "".join(letter if letter.isprintable() else "?" for letter in line)

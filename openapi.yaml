@@ -241,6 +241,47 @@ paths:
         "403": {$ref: "#/components/responses/Forbidden"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
+  /v1/fleet:
+    get:
+      tags: [Devices]
+      operationId: searchFleet
+      summary: Search, filter and sort the devices
+      security: [{token: [read]}]
+      parameters:
+        - name: q
+          in: query
+          description: Words that must all occur in the name, the ID or a tag, in any case.
+          schema: {type: string, maxLength: 200}
+        - {name: codec, in: query, schema: {type: string}}
+        - {name: tag, in: query, description: "`key=value` or `key`.", schema: {type: string, maxLength: 300}}
+        - {name: flag, in: query, schema: {$ref: "#/components/schemas/Flag"}}
+        - name: sort
+          in: query
+          description: By the most urgent flag and then by name; by name; or the longest unheard first.
+          schema: {enum: [attention, name, last_seen], default: attention}
+        - {name: offset, in: query, schema: {type: integer, minimum: 0, maximum: 2147483648, default: 0}}
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 50}}
+      responses:
+        "200":
+          description: One page.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [devices, total, counts]
+                additionalProperties: false
+                properties:
+                  devices: {type: array, items: {$ref: "#/components/schemas/Device"}}
+                  total: {type: integer, description: How many match.}
+                  counts:
+                    description: How many would match without `flag` (`all`), and with each flag.
+                    type: object
+                    additionalProperties: {type: integer}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
   /v1/devices/{id}:
     parameters: [{$ref: "#/components/parameters/DeviceId"}]
     get:
@@ -288,6 +329,7 @@ paths:
       summary: List a device's events, in the order received
       security: [{token: [read]}]
       parameters:
+        - {$ref: "#/components/parameters/Order"}
         - {$ref: "#/components/parameters/After"}
         - {$ref: "#/components/parameters/Limit"}
       responses:
@@ -399,6 +441,7 @@ paths:
       summary: List a device's downlinks, oldest first
       security: [{token: [read]}]
       parameters:
+        - {$ref: "#/components/parameters/Order"}
         - {$ref: "#/components/parameters/After"}
         - {$ref: "#/components/parameters/Limit"}
       responses:
@@ -794,6 +837,27 @@ paths:
         "404": {$ref: "#/components/responses/NotFound"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
+  /v1/me:
+    get:
+      tags: [Tokens]
+      operationId: describeCaller
+      summary: The name of the token that is used, and all that it may do
+      security: [{token: [read]}]
+      responses:
+        "200":
+          description: The caller.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [name, scopes]
+                properties:
+                  name: {type: string}
+                  scopes: {$ref: "#/components/schemas/Scopes"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
   /v1/tokens:
     get:
       tags: [Tokens]
@@ -937,6 +1001,7 @@ components:
       in: query
       description: The `next` of the page before, or the last ID that you have seen.
       schema: {type: integer, minimum: 0, maximum: 9223372036854775807}
+    Order: {name: order, in: query, description: Which come first., schema: {enum: [oldest, newest], default: oldest}}
     Limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
 
   requestBodies:
@@ -1173,6 +1238,7 @@ components:
         range_time: {$ref: "#/components/schemas/TimeOrNull"}
         unit_source: {enum: [sensor, operator, null]}
         unit_time: {$ref: "#/components/schemas/TimeOrNull"}
+    Flag: {enum: [alarm, silent, no_range, no_codec, drift]}
     Device:
       type: object
       required: [id, name, tags, codec, codec_source, channels, state, last_seen, last_join, radio, network, warnings]
@@ -1210,6 +1276,7 @@ components:
             driver: {type: string}
             parent: {type: [string, "null"], description: The configured device through which it is reached.}
         stale: {type: [string, "null"], description: Why a wired device's values are old.}
+        flags: {type: array, items: {$ref: "#/components/schemas/Flag"}, description: Why it needs attention.}
         warnings: {$ref: "#/components/schemas/Sentences"}
     Event:
       type: object

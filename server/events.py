@@ -8,7 +8,7 @@ from codec.base import Json
 from codec.gd20w import MESSAGE_TYPES
 from server import clock
 from server.devices.device import Device, Position
-from server.store.database import insert_numbered
+from server.store.database import insert_numbered, page_of
 from server.store.tables import events
 
 #: A GD-20-W's frames go by their message's type, and those of other devices are all `data`.
@@ -101,8 +101,11 @@ def save_result(connection: sa.Connection, event: Event) -> None:
     connection.execute(_UPDATE, {"event": event.id} | event.result | derived)
 
 
-def list_events(connection: sa.Connection, device_id: str, after: int, limit: int) -> list[Event]:
-    return _first(connection, limit, events.c.device == device_id, events.c.id > after)
+def list_events(
+    connection: sa.Connection, device_id: str, after: int, limit: int, newest_first: bool = False
+) -> list[Event]:
+    query = page_of(events, after, limit, newest_first).where(events.c.device == device_id)
+    return [Event(*row) for row in connection.execute(query)]
 
 
 def events_between(connection: sa.Connection, device_id: str, start: int, end: int) -> list[Event]:

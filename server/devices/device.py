@@ -1,8 +1,6 @@
-"""A device's row, and the lock that puts all changes to it in one order."""
+"""A device's row."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Literal, NamedTuple
 
 import sqlalchemy as sa
@@ -10,7 +8,6 @@ import sqlalchemy as sa
 from codec.base import Json
 from server.devices.ids import normalise_id
 from server.errors import NotFound
-from server.store.database import Store, insert_if_absent
 from server.store.tables import devices
 
 #: From the weakest to the strongest.
@@ -77,9 +74,9 @@ class Device:
         return self.all_tags.get(key) == value if equals else key in self.all_tags
 
 
-_SELECT = sa.select(devices).where(devices.c.id == sa.bindparam("device"))
-_LOCK = _SELECT.with_for_update()
-_UPDATE = sa.update(devices).where(devices.c.id == sa.bindparam("device"))
+#: Each row makes a `Device`.
+DEVICES = sa.select(*(devices.c[one.name] for one in fields(Device)))
+_SELECT = DEVICES.where(devices.c.id == sa.bindparam("device"))
 
 
 def find_device(connection: sa.Connection, spelled_id: str) -> Device:
@@ -90,29 +87,6 @@ def find_device(connection: sa.Connection, spelled_id: str) -> Device:
     return Device(*row)
 
 
-@contextmanager
-def changing_device(connection: sa.Connection, device_id: str) -> Iterator[Device]:
-    """Lock a device until the transaction ends, making it if it is new, and save it after the block."""
-    row = connection.execute(_LOCK, {"device": device_id}).first()
-    if row is None:
-        insert_if_absent(connection, devices, vars(Device(device_id)))
-        row = connection.execute(_LOCK, {"device": device_id}).one()
-    device = Device(*row)
-    yield device
-    values = dict(vars(device))
-    connection.execute(_UPDATE, {"device": values.pop("id"), **values})
-
-
-@contextmanager
-def changing_known_device(store: Store, spelled_id: str) -> Iterator[tuple[sa.Connection, Device]]:
-    """A transaction of its own on a device that must exist."""
-    with (
-        store.write() as connection,
-        changing_device(connection, find_device(connection, spelled_id).id) as device,
-    ):
-        yield connection, device
-
-
 def ids_with_tag(connection: sa.Connection, tag: str) -> list[str]:
     query = sa.select(devices.c.id, devices.c.tags, devices.c.network, devices.c.link).order_by(devices.c.id)
     return [row.id for row in connection.execute(query) if Device(**row._asdict()).has_tag(tag)]
@@ -121,5 +95,5 @@ def ids_with_tag(connection: sa.Connection, tag: str) -> list[str]:
 def list_devices(
     connection: sa.Connection, after: str, limit: int, *conditions: sa.ColumnElement[bool]
 ) -> list[Device]:
-    query = sa.select(devices).where(devices.c.id > after, *conditions).order_by(devices.c.id).limit(limit)
+    query = DEVICES.where(devices.c.id > after, *conditions).order_by(devices.c.id).limit(limit)
     return [Device(*row) for row in connection.execute(query)]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from codec.base import Json
 from codec.gd20w.scaling import ALARM_SCALES
 from codec.gd20w.tables import CHANNELS
+from server import clock
 from server.devices.device import Device, Position
 from server.devices.facts import Facts
 
@@ -15,6 +16,8 @@ MAIN_KEYS = (
     "alarm_measurement_period_s",
     "alarm_transmission_multiplier",
 )
+#: Whatever its settings, the sensor sends a keep-alive this often (3.8).
+KEEP_ALIVE_PERIOD = clock.DAY
 #: Section 4.2 of the manual.
 _FACTORY_MAIN = dict(zip(MAIN_KEYS, (3600, 4, 3600, 4), strict=True))
 _NO_ALARMS = {"dead_band": {"raw": 0}}
@@ -67,6 +70,10 @@ class Configuration:
                     shown = {"value": channel in sending.value, "source": "data", "time": sending.time}
                     known[f"enabled/{channel}"] = shown
         return known
+
+    def main(self) -> Json | None:
+        known = self._facts.value("main")
+        return known["value"] if known else None
 
     def after(self, commands: list[Json]) -> Json:
         """The known settings by name, once these decoded commands are applied too."""
@@ -126,3 +133,14 @@ class Configuration:
 def active_channels(settings: Json) -> list[int]:
     """The channels that are not known to be disabled."""
     return [channel for channel in CHANNELS if settings.get(f"enabled/{channel}", True)]
+
+
+def longest_period(main: Json | None) -> int:
+    """The longest time between two uplinks, in or out of alarm, under a main configuration."""
+    if main is None:
+        return KEEP_ALIVE_PERIOD
+    seconds: int = max(
+        main[f"{prefix}measurement_period_s"] * main[f"{prefix}transmission_multiplier"]
+        for prefix in ("", "alarm_")
+    )
+    return min(seconds * clock.SECOND, KEEP_ALIVE_PERIOD)

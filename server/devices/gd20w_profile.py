@@ -5,7 +5,7 @@ from server import clock
 from server.devices.channel_history import has_range
 from server.devices.device import Device, Position
 from server.devices.facts import Facts
-from server.devices.gd20w_configuration import Configuration
+from server.devices.gd20w_configuration import KEEP_ALIVE_PERIOD, Configuration, longest_period
 from server.devices.profile import Profile
 
 _IDENTITY = ("serial_number", "firmware_version", "hardware_version", "product_id")
@@ -42,9 +42,25 @@ class Gd20wProfile(Profile):
         plain = ("identity", "gas_mixture", "config_id", "battery_percent", "alarm_ongoing")
         return {name: facts.value(name) for name in plain} | {
             "readings": [fact.value | {"time": fact.time} for fact in facts.starting_with("reading/")],
-            "alarms": _process_alarms(facts) + _bitmap_alarms(facts),
-            "drift": Configuration(device).drift(),
+            "alarms": self.alarms(device),
+            "drift": self.drift(device),
         }
+
+    def alarms(self, device: Device) -> list[Json]:
+        facts = Facts(device.state)
+        return _process_alarms(facts) + _bitmap_alarms(facts)
+
+    def channels_without_range(self, device: Device) -> set[int]:
+        heard = {fact.value["channel"] for fact in Facts(device.state).starting_with("reading/")}
+        return heard - {channel["channel"] for channel in device.channels if has_range(channel)}
+
+    def drift(self, device: Device) -> Json | None:
+        return Configuration(device).drift()
+
+    def longest_silence(self, device: Device) -> int:
+        """Three reports in a row are missing, or the daily keep-alive is an hour late."""
+        three_periods = 3 * longest_period(Configuration(device).main())
+        return min(max(three_periods, 10 * clock.MINUTE), KEEP_ALIVE_PERIOD + clock.HOUR)
 
     def event_type(self, data: Json) -> str:
         return str(data["type"])
@@ -64,15 +80,13 @@ class Gd20wProfile(Profile):
         return any(None in (level["value"], level["unit"], level["measurand"]) for level in levels)
 
     def advice(self, device: Device) -> list[str]:
-        heard = {fact.value["channel"] for fact in Facts(device.state).starting_with("reading/")}
-        missing = heard - {channel["channel"] for channel in device.channels if has_range(channel)}
         advice = []
-        if missing:
+        if missing := self.channels_without_range(device):
             advice.append(
                 f"no range is known for channel {', '.join(map(str, sorted(missing)))}: rejoin the sensor, "
                 f"or set `channels` with PUT /v1/devices/{device.id}"
             )
-        if drift := Configuration(device).drift():
+        if drift := self.drift(device):
             advice.append(
                 f"the sensor runs config ID {drift['config_id']}, which was not set from here: read its "
                 f"settings back with POST /v1/devices/{device.id}/configuration/read-back"

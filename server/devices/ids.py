@@ -10,8 +10,13 @@ _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}")
 _EUI_DIGITS = 16
 
 
+def bare_digits(text: str) -> str:
+    """An EUI, or a part of one, without its prefix and separators."""
+    return _SEPARATORS.sub("", text.strip()).lower()
+
+
 def normalise_id(text: str) -> str:
-    digits = _SEPARATORS.sub("", text.strip()).lower()
+    digits = bare_digits(text)
     if _HEX.fullmatch(digits):
         if len(digits) == _EUI_DIGITS:
             return digits

@@ -2,6 +2,7 @@
 
 from codec.base import Json
 from codec.wdpro.tower import UNITS
+from server import clock
 from server.devices.device import Device, Position
 from server.devices.facts import Facts
 
@@ -14,17 +15,28 @@ class Profile:
             facts.remember(f"value/{name}", position, quantity | {"name": name})
 
     def state(self, device: Device) -> Json:
-        facts = Facts(device.state)
         values = {
             fact.value["name"]: {"value": fact.value["value"], "unit": fact.value["unit"], "time": fact.time}
-            for fact in facts.starting_with("value/")
+            for fact in Facts(device.state).starting_with("value/")
         }
-        alarms = [
+        return {"values": values, "alarms": self.alarms(device)} | _tower(values)
+
+    def alarms(self, device: Device) -> list[Json]:
+        return [
             {"kind": "driver", "since": fact.time} | fact.value
-            for fact in facts.starting_with("alarm/")
+            for fact in Facts(device.state).starting_with("alarm/")
             if fact.value
         ]
-        return {"values": values, "alarms": alarms} | _tower(values)
+
+    def channels_without_range(self, device: Device) -> set[int]:
+        return set()
+
+    def drift(self, device: Device) -> Json | None:
+        return None
+
+    def longest_silence(self, device: Device) -> int:
+        """How long after its last frame a radio device counts as silent."""
+        return clock.DAY + clock.HOUR
 
     def event_type(self, data: Json) -> str:
         return "data"

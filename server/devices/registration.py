@@ -100,6 +100,7 @@ _READ_ONLY: dict[type, set[str]] = {
         "network",
         "link",
         "stale",
+        "flags",
         "warnings",
     },
 }

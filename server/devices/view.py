@@ -4,6 +4,7 @@ from codec.base import Json
 from server import clock
 from server.devices.device import Device
 from server.devices.profiles import profile_of
+from server.devices.standing import flags_of
 
 
 def no_codec_advice(device_id: str) -> str:
@@ -29,5 +30,6 @@ def device_view(device: Device) -> Json:
         "network": device.network and {key: value for key, value in device.network.items() if key != "tags"},
         "link": device.link and {key: device.link[key] for key in ("name", "driver", "parent")},
         "stale": device.stale,
+        "flags": flags_of(device),
         "warnings": profile.advice(device) if device.codec else [no_codec_advice(device.id)],
     }

@@ -13,7 +13,8 @@ from integrations.backoff import delay_s
 from integrations.network.delivery import Outage, Packet, Refused, Route
 from server import clock
 from server.background import Chore
-from server.devices.device import Device, changing_known_device
+from server.devices.changing import changing_known_device
+from server.devices.device import Device
 from server.downlinks.entries import Entry, find_entry, open_entries, save_entry
 from server.downlinks.network_reports import take_step
 from server.downlinks.networks import Networks, NoRoute

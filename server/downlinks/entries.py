@@ -10,7 +10,7 @@ from server import clock
 from server.devices.device import Position
 from server.errors import NotFound
 from server.frames import spellings
-from server.store.database import insert_numbered
+from server.store.database import insert_numbered, page_of
 from server.store.tables import downlinks
 
 State = Literal["waiting", "queued", "sent", "applied", "rejected", "failed", "expired", "cancelled"]
@@ -169,6 +169,8 @@ def open_entries(connection: sa.Connection, device_id: str) -> list[Entry]:
     return [Entry(*row) for row in connection.execute(query.order_by(downlinks.c.id))]
 
 
-def list_entries(connection: sa.Connection, device_id: str, after: int, limit: int) -> list[Entry]:
-    query = sa.select(downlinks).where(downlinks.c.device == device_id, downlinks.c.id > after)
-    return [Entry(*row) for row in connection.execute(query.order_by(downlinks.c.id).limit(limit))]
+def list_entries(
+    connection: sa.Connection, device_id: str, after: int, limit: int, newest_first: bool = False
+) -> list[Entry]:
+    query = page_of(downlinks, after, limit, newest_first).where(downlinks.c.device == device_id)
+    return [Entry(*row) for row in connection.execute(query)]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import sqlalchemy as sa
 
 from server import clock
-from server.devices.device import changing_known_device
+from server.devices.changing import changing_known_device
 from server.downlinks.entries import find_entry, save_entry
 from server.store import Store
 from server.store.tables import downlinks

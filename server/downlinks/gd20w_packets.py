@@ -11,13 +11,16 @@ from codec.lorawan.airtime import airtime_ms
 from codec.validation import capped
 from server import clock
 from server.devices.device import Device, Position
-from server.devices.gd20w_configuration import Configuration, active_channels, settings_made_by
+from server.devices.gd20w_configuration import (
+    Configuration,
+    active_channels,
+    longest_period,
+    settings_made_by,
+)
 from server.downlinks.entries import Entry
 from server.errors import Conflict, Invalid
 
 _SLOWEST_SPREADING_FACTOR = 12
-#: Whatever its settings, the sensor sends a keep-alive this often (3.8).
-_KEEP_ALIVE_PERIOD = clock.DAY
 #: One uplink carries the packet down, and the next shows the config ID. Two more allow for losses.
 _PERIODS_TO_WAIT = 4
 _SHORTEST_LIFETIME = clock.HOUR
@@ -141,14 +144,8 @@ def _next_transaction_id(device: Device, taken: set[int | None]) -> int:
 
 
 def _lifetime(*settings: Json) -> int:
-    periods = [
-        main[f"{prefix}measurement_period_s"] * main[f"{prefix}transmission_multiplier"] * clock.SECOND
-        if (main := known.get("main"))
-        else _KEEP_ALIVE_PERIOD
-        for known in settings
-        for prefix in ("", "alarm_")
-    ]
-    return max(_PERIODS_TO_WAIT * min(max(periods), _KEEP_ALIVE_PERIOD), _SHORTEST_LIFETIME)
+    period = max(longest_period(known.get("main")) for known in settings)
+    return max(_PERIODS_TO_WAIT * period, _SHORTEST_LIFETIME)
 
 
 def _airtime_ms(device: Device, payload: bytes) -> float:

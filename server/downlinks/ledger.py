@@ -10,7 +10,8 @@ import codec
 from codec.base import Json
 from codec.validation import Strict
 from server import clock
-from server.devices.device import Device, changing_known_device, find_device
+from server.devices.changing import changing_known_device
+from server.devices.device import Device, find_device
 from server.downlinks.entries import Entry, find_entry, insert_entry, open_entries, save_entry
 from server.downlinks.gd20w_packets import plan_packets
 from server.downlinks.idempotency import IdempotencyKey

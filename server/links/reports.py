@@ -9,7 +9,8 @@ import sqlalchemy as sa
 from codec.base import Json
 from integrations.bridge.host import Alarm, Introduction, Outcome, Presence, Progress, Reading, Report
 from server import clock
-from server.devices.device import Device, changing_device
+from server.devices.changing import changing_device
+from server.devices.device import Device
 from server.devices.facts import Facts
 from server.devices.ids import normalise_id
 from server.events import Event

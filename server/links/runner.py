@@ -3,6 +3,7 @@
 import logging
 from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 
 import sqlalchemy as sa
@@ -10,7 +11,7 @@ import sqlalchemy as sa
 from codec.base import Json
 from integrations.bridge.host import Link, Report
 from server.background import Chore
-from server.devices.device import Device
+from server.devices.device import DEVICES, Device
 from server.errors import StoreUnavailable
 from server.links.orders import close_unsettled, submit_due_orders
 from server.links.reports import commit_reports
@@ -59,6 +60,9 @@ class LinkRunner:
         if self._reports:
             log.error("link %s: %d reports could not be stored", self._link.name, len(self._reports))
             self._reports.clear()
+            return
+        with suppress(StoreUnavailable), self._store.write() as connection:
+            self._mark_stale(connection, "its link has stopped")
 
     def status(self) -> Json:
         return {"name": self._link.name, **self._link.status(), "unstored": len(self._reports)}
@@ -98,5 +102,5 @@ class LinkRunner:
 
     def _mark_stale(self, connection: sa.Connection, reason: str) -> None:
         on_link = devices.c.link["name"].as_string() == self._link.name
-        marked = connection.execute(sa.update(devices).where(on_link).values(stale=reason).returning(devices))
-        queue_state(connection, *(Device(*row) for row in marked.all()))
+        mark = sa.update(devices).where(on_link).values(stale=reason).returning(*DEVICES.selected_columns)
+        queue_state(connection, *(Device(*row) for row in connection.execute(mark).all()))

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 
 from codec.base import Json
 from server import clock
-from server.devices.device import Device
+from server.devices.device import DEVICES, Device
 from server.events import Event
 from server.outputs.filters import stored_filters
 from server.store.tables import devices, events, outbox
@@ -64,7 +64,7 @@ def first_waiting(connection: sa.Connection, output: str, held: Collection[str],
     # Events first: a device that is read after them holds all that they changed.
     of_events = sa.select(events).where(events.c.id.in_({row.event for row in rows} - {None}))
     found_events = {row.id: Event(*row) for row in connection.execute(of_events)}
-    of_devices = sa.select(devices).where(devices.c.id.in_({row.device for row in rows}))
+    of_devices = DEVICES.where(devices.c.id.in_({row.device for row in rows}))
     found_devices = {row.id: Device(*row) for row in connection.execute(of_devices)}
     return [Waiting(row.id, found_devices[row.device], found_events.get(row.event)) for row in rows]
 

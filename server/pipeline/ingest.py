@@ -10,8 +10,9 @@ from codec.base import Json
 from codec.registry import codec_named
 from integrations.network.events import DownlinkReport, Heard, Ignored, Join, NetworkEvent, Sender, Uplink
 from server import clock
+from server.devices.changing import changing_device
 from server.devices.codec_choice import identified_codec, offer_codec
-from server.devices.device import CodecSource, Device, changing_device
+from server.devices.device import CodecSource, Device
 from server.downlinks import network_reports
 from server.downlinks.entries import release_next
 from server.events import Event

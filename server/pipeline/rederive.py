@@ -5,8 +5,9 @@ from typing import Literal
 
 import sqlalchemy as sa
 
+from server.devices.changing import changing_device
 from server.devices.channel_reports import apply_current_ranges_backwards, restore_original_ranges
-from server.devices.device import Device, changing_device
+from server.devices.device import Device
 from server.events import devices_with_stale_events, mark_stale, save_result, stale_events
 from server.outputs.outbox import queue_event
 from server.pipeline.derive import decode_event, learn_from

@@ -100,6 +100,12 @@ def insert_numbered(connection: sa.Connection, insert: sa.Insert, record: Any) -
     record.id = key[0]
 
 
+def page_of(table: sa.Table, after: int, limit: int, newest_first: bool) -> sa.Select[Any]:
+    """The rows that follow the ID `after` in that order; 0 starts at either end."""
+    query = sa.select(table).order_by(table.c.id.desc() if newest_first else table.c.id).limit(limit)
+    return query.where(table.c.id < after if newest_first else table.c.id > after) if after else query
+
+
 def insert_if_absent(connection: sa.Connection, table: sa.Table, row: dict[str, Any]) -> None:
     connection.execute(_insert(connection, table).on_conflict_do_nothing(), row)
 

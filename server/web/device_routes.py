@@ -5,7 +5,9 @@ from functools import partial
 from flask import Blueprint, request
 
 from codec.base import Json
-from server.devices.device import changing_device, find_device, list_devices
+from server.devices.changing import changing_device
+from server.devices.device import find_device, list_devices
+from server.devices.fleet import FleetQuery, search_fleet
 from server.devices.ids import normalise_id
 from server.devices.registration import DeviceSettings, register
 from server.devices.view import device_view
@@ -13,12 +15,12 @@ from server.errors import checked
 from server.events import list_events
 from server.pipeline.rederive import rederive_device
 from server.web.access import require
-from server.web.inputs import MAX_ROW_ID, json_body, page, query_number, service
+from server.web.inputs import MAX_ROW_ID, asks_newest_first, json_body, page, query_number, service
 
-routes = Blueprint("devices", __name__, url_prefix="/v1/devices")
+routes = Blueprint("devices", __name__, url_prefix="/v1")
 
 
-@routes.get("")
+@routes.get("/devices")
 def get_devices() -> Json:
     require("read")
     after = normalise_id(request.args["after"]) if request.args.get("after") else ""
@@ -27,14 +29,22 @@ def get_devices() -> Json:
     return {"devices": [device_view(device) for device in devices], "next": following}
 
 
-@routes.get("/<device_id>")
+@routes.get("/fleet")
+def get_fleet() -> Json:
+    require("read")
+    query = checked(FleetQuery, {key: value for key, value in request.args.items() if value})
+    with service().store.read() as connection:
+        return search_fleet(connection, query)
+
+
+@routes.get("/devices/<device_id>")
 def get_device(device_id: str) -> Json:
     require("read")
     with service().store.read() as connection:
         return device_view(find_device(connection, device_id))
 
 
-@routes.put("/<device_id>")
+@routes.put("/devices/<device_id>")
 def put_device(device_id: str) -> Json:
     require("operate")
     device_id = normalise_id(device_id)
@@ -46,11 +56,12 @@ def put_device(device_id: str) -> Json:
     return get_device(device_id)
 
 
-@routes.get("/<device_id>/events")
+@routes.get("/devices/<device_id>/events")
 def get_events(device_id: str) -> Json:
     require("read")
-    after = query_number("after", 0, 0, MAX_ROW_ID)
+    after, newest_first = query_number("after", 0, 0, MAX_ROW_ID), asks_newest_first()
     with service().store.read() as connection:
         device = find_device(connection, device_id)
-        events, following = page(partial(list_events, connection, device.id, after), lambda event: event.id)
+        fetch = partial(list_events, connection, device.id, after, newest_first=newest_first)
+        events, following = page(fetch, lambda event: event.id)
     return {"events": [event.view() for event in events], "next": following}

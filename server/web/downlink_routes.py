@@ -12,7 +12,7 @@ from server.downlinks.entries import Entry, find_entry, list_entries
 from server.downlinks.ledger import DownlinkRequest, Resending
 from server.errors import checked
 from server.web.access import require
-from server.web.inputs import MAX_ROW_ID, json_body, page, query_number, service
+from server.web.inputs import MAX_ROW_ID, asks_newest_first, json_body, page, query_number, service
 
 routes = Blueprint("downlinks", __name__, url_prefix="/v1")
 
@@ -28,10 +28,11 @@ def create_downlinks(device_id: str) -> tuple[Json, int]:
 @routes.get("/devices/<device_id>/downlinks")
 def get_downlinks(device_id: str) -> Json:
     require("read")
-    after = query_number("after", 0, 0, MAX_ROW_ID)
+    after, newest_first = query_number("after", 0, 0, MAX_ROW_ID), asks_newest_first()
     with service().store.read() as connection:
         device = find_device(connection, device_id)
-        entries, following = page(partial(list_entries, connection, device.id, after), lambda entry: entry.id)
+        fetch = partial(list_entries, connection, device.id, after, newest_first=newest_first)
+        entries, following = page(fetch, lambda entry: entry.id)
     return _listed(entries) | {"next": following}
 
 

@@ -51,6 +51,13 @@ def query_number(name: str, default: int, lowest: int, highest: int) -> int:
     return int(text)
 
 
+def asks_newest_first() -> bool:
+    order = request.args.get("order") or "oldest"
+    if order not in ("oldest", "newest"):
+        raise Invalid("order: must be oldest or newest")
+    return order == "newest"
+
+
 def page(fetch: Callable[[int], Sequence[Item]], key: Callable[[Item], Any]) -> tuple[Sequence[Item], Any]:
     """The items that `?limit=` asks for, and the `after` of the next page."""
     limit = query_number("limit", DEFAULT_PAGE, 1, MAX_PAGE)

@@ -4,27 +4,33 @@ from flask import Blueprint
 
 from codec.base import Json
 from server.errors import checked
-from server.tokens import NewToken
+from server.tokens import SCOPES, NewToken
 from server.web.access import require
 from server.web.inputs import json_body, service
 
-routes = Blueprint("tokens", __name__, url_prefix="/v1/tokens")
+routes = Blueprint("tokens", __name__, url_prefix="/v1")
 
 
-@routes.get("")
+@routes.get("/me")
+def describe_caller() -> Json:
+    caller = require("read")
+    return {"name": caller.name, "scopes": [scope for scope in SCOPES if caller.may(scope)]}
+
+
+@routes.get("/tokens")
 def list_tokens() -> Json:
     require("admin")
     return {"tokens": service().tokens.describe()}
 
 
-@routes.post("")
+@routes.post("/tokens")
 def create_token() -> tuple[Json, int, dict[str, str]]:
     require("admin")
     new = checked(NewToken, json_body())
     return new.model_dump() | {"token": service().tokens.create(new)}, 201, {"Cache-Control": "no-store"}
 
 
-@routes.delete("/<name>")
+@routes.delete("/tokens/<name>")
 def revoke_token(name: str) -> tuple[str, int]:
     require("admin")
     service().tokens.revoke(name)

@@ -7,7 +7,6 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 
-from server.devices.device import Device
 from server.downlinks.entries import Entry
 from server.errors import Refusal
 from server.events import Event
@@ -20,9 +19,7 @@ def test_the_migrations_build_the_declared_tables(service):
         assert compare_metadata(MigrationContext.configure(connection), tables.metadata) == []
 
 
-@pytest.mark.parametrize(
-    ("record", "table"), [(Device, tables.devices), (Event, tables.events), (Entry, tables.downlinks)]
-)
+@pytest.mark.parametrize(("record", "table"), [(Event, tables.events), (Entry, tables.downlinks)])
 def test_records_follow_their_tables_column_order(record, table):
     assert [field.name for field in fields(record)] == table.columns.keys()
 

@@ -9,7 +9,6 @@ down_revision = "0002"
 
 def upgrade() -> None:
     op.add_column("devices", sa.Column("link", sa.JSON))
-    op.add_column("devices", sa.Column("stale", sa.Text))
     op.create_table(
         "notes",
         sa.Column("part", sa.Text, primary_key=True),

@@ -1,0 +1,42 @@
+"""The lock that puts all changes to a device in one order."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import sqlalchemy as sa
+
+from codec.base import Json
+from server.devices.device import DEVICES, Device, find_device
+from server.devices.standing import standing_of
+from server.store.database import Store, insert_if_absent
+from server.store.tables import devices
+
+_LOCK = DEVICES.where(devices.c.id == sa.bindparam("device")).with_for_update()
+_UPDATE = sa.update(devices).where(devices.c.id == sa.bindparam("device"))
+
+
+@contextmanager
+def changing_device(connection: sa.Connection, device_id: str) -> Iterator[Device]:
+    """Lock a device until the transaction ends, making it if it is new, and save it after the block."""
+    row = connection.execute(_LOCK, {"device": device_id}).first()
+    if row is None:
+        insert_if_absent(connection, devices, _row(Device(device_id)))
+        row = connection.execute(_LOCK, {"device": device_id}).one()
+    device = Device(*row)
+    yield device
+    values = _row(device)
+    connection.execute(_UPDATE, {"device": values.pop("id"), **values})
+
+
+@contextmanager
+def changing_known_device(store: Store, spelled_id: str) -> Iterator[tuple[sa.Connection, Device]]:
+    """A transaction of its own on a device that must exist."""
+    with (
+        store.write() as connection,
+        changing_device(connection, find_device(connection, spelled_id).id) as device,
+    ):
+        yield connection, device
+
+
+def _row(device: Device) -> Json:
+    return vars(device) | standing_of(device)._asdict()

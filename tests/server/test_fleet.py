@@ -1,0 +1,95 @@
+"""Searching the fleet, and each device's flags."""
+
+from datetime import UTC, datetime
+
+import pytest
+
+from tests.support import bodies
+from tests.support.sensor import DATA, Sensor
+
+LOW_ALARM = "030000000c80"
+
+
+def present_sensor(api, number, hours_ago=0, **settings):
+    sensor = Sensor(api, f"70b3d5e75e00{number:04x}")
+    sensor.minute = (datetime.now(UTC) - bodies.T0).total_seconds() // 60 - 10 - 60 * hours_ago
+    sensor.put(**settings)
+    return sensor
+
+
+@pytest.fixture
+def fleet(api):
+    present_sensor(api, 1, name="Alpha 100%", tags={"zone": "north"}).introduce().send("0100" + DATA[4:])
+    present_sensor(api, 2, name="bravo", tags={"zone": "northeast"}, codec="gd20w").send(DATA)
+    present_sensor(api, 3, hours_ago=26, name="Charlie").introduce()
+    present_sensor(api, 4, name="Übergabe").introduce().send(LOW_ALARM)
+    present_sensor(api, 5, name="echo").send(DATA)
+    present_sensor(api, 6, name="Foxtrot").introduce().send(DATA)  # in another config ID
+
+
+def names(api, **query):
+    return [device["name"] for device in api.get("/v1/fleet", params=query)["devices"]]
+
+
+def test_those_that_need_attention_come_first_and_each_filter_agrees_with_the_flags(api, fleet):
+    page = api.get("/v1/fleet")
+    flags = {device["name"]: device["flags"] for device in page["devices"]}
+    assert list(flags.items()) == [
+        ("Übergabe", ["alarm"]),
+        ("Charlie", ["silent"]),
+        ("bravo", ["no_range"]),
+        ("echo", ["no_codec"]),
+        ("Foxtrot", ["drift"]),
+        ("Alpha 100%", []),
+    ]
+    assert page["counts"] == {"all": 6, "alarm": 1, "silent": 1, "no_range": 1, "no_codec": 1, "drift": 1}
+    for flag in ("alarm", "silent", "no_range", "no_codec", "drift"):
+        assert names(api, flag=flag) == [name for name in flags if flag in flags[name]]
+
+
+@pytest.mark.parametrize(
+    ("query", "expected"),
+    [
+        ({"q": "ÜBER"}, ["Übergabe"]),
+        ({"q": "5E-00-00-03"}, ["Charlie"]),
+        ({"q": "north BRAVO"}, ["bravo"]),
+        ({"q": "%"}, ["Alpha 100%"]),
+        ({"tag": "zone=north"}, ["Alpha 100%"]),
+        ({"tag": "zone", "codec": "gd20w"}, ["bravo", "Alpha 100%"]),
+        ({"codec": "dcon"}, []),
+        ({"sort": "name", "offset": 1, "limit": 2}, ["bravo", "Charlie"]),
+        ({"sort": "last_seen", "limit": 1}, ["Charlie"]),
+    ],
+)
+def test_search(api, fleet, query, expected):
+    assert names(api, **query) == expected
+
+
+def test_a_known_reporting_period_shows_silence_sooner(api):
+    sensor = present_sensor(api, 1, hours_ago=2).introduce()
+    assert sensor.device()["flags"] == []
+    periods = {"measurement_period_s": 600, "alarm_measurement_period_s": 60}
+    multipliers = {"transmission_multiplier": 2, "alarm_transmission_multiplier": 1}
+    (entry,) = sensor.command({"command": "set_main_config", **periods, **multipliers})
+    sensor.answer(entry)
+    assert sensor.device()["flags"] == ["silent"]
+    assert api.get("/v1/fleet?flag=silent")["total"] == 1
+
+
+def test_a_bad_query_is_named(api):
+    assert api.get("/v1/fleet?flag=loud", status=400)["detail"].startswith("flag")
+
+
+def test_events_page_from_the_newest(api, sensor):
+    sensor.introduce().send(DATA)
+    path = f"/v1/devices/{sensor.id}/events?order=newest&limit=2"
+    first = api.get(path)
+    second = api.get(f"{path}&after={first['next']}")
+    assert (first["events"] + second["events"], second["next"]) == (sensor.events()[::-1], None)
+
+
+def test_a_token_learns_what_it_may_do(api):
+    assert api.get("/v1/me", token=api.new_token("operate")) == {
+        "name": "operate",
+        "scopes": ["read", "operate"],
+    }

@@ -38,7 +38,7 @@ class HttpError(Exception):
 class Reply:
     status: int
     headers: Mapping[str, str] = field(repr=False)
-    #: At most `MAX_REPLY_BYTES`.
+    #: Cut at the client's `max_reply_bytes`.
     body: bytes = field(repr=False)
 
     @property
@@ -74,7 +74,9 @@ class HttpClient:
         cert_file: Path | None = None,
         key_file: Path | None = None,
         connections: int = 10,
+        max_reply_bytes: int = MAX_REPLY_BYTES,
     ) -> None:
+        self._max_reply_bytes = max_reply_bytes
         self._timeout_s = timeout_s
         self._verify = str(ca_file or _system_authorities() or "") or True
         self._cert = (str(cert_file), str(key_file or cert_file)) if cert_file else None
@@ -100,7 +102,8 @@ class HttpClient:
                 request = requests.Request(method, url, headers, data=body).prepare()
                 # A session would read a redirect's whole body, even when told not to follow it.
                 with self._adapter.send(request, True, timeouts, self._verify, self._cert) as response:
-                    reply = Reply(response.status_code, response.headers, _first_bytes(response))
+                    content = _first_bytes(response, self._max_reply_bytes)
+                    reply = Reply(response.status_code, response.headers, content)
                 if not deadline.passed:
                     return reply
                 cause = _TOO_LATE
@@ -161,13 +164,13 @@ def _system_authorities() -> str | None:
     return ssl.get_default_verify_paths().cafile
 
 
-def _first_bytes(response: requests.Response) -> bytes:
-    body = b""
+def _first_bytes(response: requests.Response, limit: int) -> bytes:
+    body = bytearray()
     for chunk in response.iter_content(8192):
         body += chunk
-        if len(body) >= MAX_REPLY_BYTES:
+        if len(body) >= limit:
             break
-    return body[:MAX_REPLY_BYTES]
+    return bytes(body[:limit])
 
 
 def _cause(error: BaseException) -> str:

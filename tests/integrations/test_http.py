@@ -30,6 +30,7 @@ def test_an_endless_reply_is_cut(web, status):
     web.answer = endless(b"HTTP/1.0 %d X\r\nLocation: /b\r\n\r\n" % status, b"x" * 9000)
     reply = HttpClient().request("POST", web.url)
     assert (reply.status, len(reply.body), len(web.requests)) == (status, MAX_REPLY_BYTES, 1)
+    assert len(HttpClient(max_reply_bytes=100_000).request("POST", web.url).body) == 100_000
 
 
 @pytest.mark.parametrize("start", [b"HTTP/1.0 200 OK\r\nSlow: ", b"HTTP/1.0 200 OK\r\n\r\n"])

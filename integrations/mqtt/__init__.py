@@ -2,7 +2,8 @@
 
 from integrations.mqtt.broker import Broker, BrokerUrl
 from integrations.mqtt.client import MqttClient
-from integrations.mqtt.connection import Message, MqttError, PublishRefused, Will
+from integrations.mqtt.connection import Message, Will
+from integrations.mqtt.errors import MqttError, PublishRefused
 from integrations.mqtt.tls import tls_context
 
 __all__ = [

@@ -9,9 +9,11 @@ from typing import Any
 
 from integrations.backoff import delay_s, is_worth_logging
 from integrations.mqtt.broker import Broker
-from integrations.mqtt.connection import Connection, Message, MqttError, Session, Will
+from integrations.mqtt.connection import Connection, Message, Session, Will
+from integrations.mqtt.errors import MqttError
 from integrations.mqtt.inbox import Inbox
 
+_MAX_RETRY_S = 15
 _STEADY_S = 10  # a shorter connection counts as a failure, or two clients with one ID would race
 _STOP_TIMEOUT_S = 3
 
@@ -25,6 +27,7 @@ class MqttClient:
     a thread of its own, may publish, and gets the same message again if it raises. `on_connect`
     runs on the network thread after each connection, so it may `publish` but must not wait.
     MQTT 5 is tried first, for its refusals, and 3.1.1 if the broker lacks it or `mqtt5` is False.
+    A broker that just hangs up may lack it or may be restarting: `guess_version` tries 3.1.1 then too.
     """
 
     def __init__(
@@ -38,11 +41,19 @@ class MqttClient:
         persistent: bool = False,
         will: Will | None = None,
         mqtt5: bool = True,
+        guess_version: bool = True,
         keepalive_s: int = 30,
+        max_in_flight: int = 20,
+        retry_max_s: float = _MAX_RETRY_S,
     ) -> None:
         self.broker = broker
-        self._session = Session(client_id, persistent, dict(subscriptions or {}), will, keepalive_s)
+        self._session = Session(
+            client_id, persistent, dict(subscriptions or {}), will, keepalive_s, max_in_flight
+        )
         self._on_connect, self._mqtt5 = on_connect, mqtt5
+        self._guess_version, self._retry_max_s = guess_version, min(retry_max_s, _MAX_RETRY_S)
+        #: The last attempt was turned down for a reason that only an operator can mend.
+        self.denied = False
         self._name = f"{client_id} at {broker}"
         self._inbox = Inbox(self._name, on_message)
         self._connection: Connection | None = None
@@ -87,13 +98,13 @@ class MqttClient:
 
         Raises MqttError if there is no connection. The caller bounds how many are open at once.
         """
-        return self._current().publish(topic, payload, qos, retain)
+        return self.connection().publish(topic, payload, qos, retain)
 
     def publish_and_wait(
         self, topic: str, payload: bytes, qos: int = 1, retain: bool = False, timeout_s: float = 10
     ) -> None:
         """Raises MqttError. A timeout drops the connection, so that the message cannot leave later."""
-        connection = self._current()
+        connection = self.connection()
         publication = connection.publish(topic, payload, qos, retain)
         try:
             publication.result(timeout_s)
@@ -109,7 +120,8 @@ class MqttClient:
         if self._connection:
             self._connection.abort(reason)
 
-    def _current(self) -> Connection:
+    def connection(self) -> Connection:
+        """For messages that must not overtake one that was lost with an earlier connection."""
         if not self._connection:
             raise MqttError(f"{self.broker} is not connected")
         return self._connection
@@ -127,16 +139,18 @@ class MqttClient:
                 return
             steady = connection.accepted and time.monotonic() - began > _STEADY_S
             self._failures = 1 if steady else self._failures + 1
-            self._error = f"{self.broker}: {reason}"
+            lacks_version = connection.version_refused or (connection.hung_up and self._guess_version)
+            mqtt5 = self._mqtt5 and not (mqtt5 and lacks_version)
+            self.denied, self._error = connection.denied, f"{self.broker}: {reason}"
             if is_worth_logging(self._failures):
                 log.warning("%s: %s (failure %d); trying again", self._name, reason, self._failures)
-            mqtt5 = self._mqtt5 and not (mqtt5 and connection.try_other_version)
-            if self._stopping.wait(delay_s(self._failures, first_s=0.25, cap_s=15)):
+            if self._stopping.wait(delay_s(self._failures, first_s=0.25, cap_s=self._retry_max_s)):
                 return
 
     def _ready(self) -> None:
         self._connections += 1
-        refused = ", ".join(self._current().refused_subscriptions)
+        self.denied = False
+        refused = ", ".join(self.connection().refused_subscriptions)
         self._error = f"{self.broker} refused the subscription to {refused}" if refused else None
         if self._failures == 0 or is_worth_logging(self._failures) or self._connections == 1:
             log.log(logging.ERROR if refused else logging.INFO, self._error or f"{self._name}: connected")

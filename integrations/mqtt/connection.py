@@ -22,21 +22,22 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from integrations.mqtt.broker import Broker
+from integrations.mqtt.errors import MqttError, PublishDenied, PublishRefused, QuotaExceeded
+from integrations.mqtt.limits import Limits
 
 CONNECT_TIMEOUT_S = 10
 _TURN_S = 0.1
 _NEVER_EXPIRES = 0xFFFFFFFF
 _MAX_UNACKNOWLEDGED = 100
-_UNSUPPORTED_VERSION, _QUOTA_EXCEEDED = 0x84, 0x97
+_UNSUPPORTED_VERSION = 0x84
+#: Of a CONNACK: client ID, password, rights, banned, method, and the will's topic, retain flag and QoS.
+_DENIALS = (0x85, 0x86, 0x87, 0x8A, 0x8C, 0x90, 0x9A, 0x9B)
+_PUBLISH_FAULTS = {0x87: PublishDenied, 0x97: QuotaExceeded}
 _RESET_ON_CLOSE = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
 
-
-class MqttError(Exception):
-    """The broker did not confirm a message. It may have it, but we will not send it again."""
-
-
-class PublishRefused(MqttError):
-    """The broker will not take the message. Only MQTT 5 can say so."""
+# Mosquitto answers so beyond its `message_size_limit`. No PUBACK may have this code, and paho would hang up.
+with suppress(AttributeError):  # before paho 2.2 the table is out of reach
+    ReasonCode.names[0x95]["Packet too large"].append(PacketTypes.PUBACK)
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,6 +62,7 @@ class Session:
     subscriptions: Mapping[str, int]
     will: Will | None
     keepalive_s: int
+    max_in_flight: int
 
 
 class Connection:
@@ -77,15 +79,27 @@ class Connection:
         self.ready = False
         self.accepted = False
         self.refused_subscriptions: list[str] = []
-        #: The broker turned down this version of MQTT, or hung up without an answer.
-        self.try_other_version = False
-        self._broker, self._session, self._mqtt5 = broker, session, mqtt5
+        self.limits = Limits()
+        self.mqtt5 = mqtt5
+        #: The reason code with which the broker turned the connection down.
+        self._refusal: int | None = None
+        #: The broker ended the connection without answering it.
+        self.hung_up = False
+        self._broker, self._session = broker, session
         self._on_ready, self._on_message = on_ready, on_message
         self._lock = threading.Lock()
         self._publications: dict[int, Future[None]] = {}
         self._end: str | None = None
         self._leave_by: float | None = None
         self._client: paho.Client | None = None
+
+    @property
+    def version_refused(self) -> bool:
+        return self._refusal == _UNSUPPORTED_VERSION
+
+    @property
+    def denied(self) -> bool:
+        return self._refusal in _DENIALS
 
     def run(self) -> str:
         """Connect, and serve until the connection ends. Return why it did."""
@@ -120,6 +134,7 @@ class Connection:
         client = self._client
         if not client or not self.ready:
             raise MqttError(f"{self._broker} is not connected")
+        self.limits.check(topic, payload, qos, retain)
         info = client.publish(topic, payload, qos, retain)
         if info.rc == MQTTErrorCode.MQTT_ERR_QUEUE_SIZE:
             raise MqttError(f"{self._broker} has too many messages to confirm")
@@ -144,12 +159,13 @@ class Connection:
         client = paho.Client(
             CallbackAPIVersion.VERSION2,
             session.client_id,
-            clean_session=None if self._mqtt5 else not session.persistent,
-            protocol=paho.MQTTv5 if self._mqtt5 else paho.MQTTv311,
+            clean_session=None if self.mqtt5 else not session.persistent,
+            protocol=paho.MQTTv5 if self.mqtt5 else paho.MQTTv311,
             reconnect_on_failure=False,
             manual_ack=True,
         )
         client.connect_timeout = CONNECT_TIMEOUT_S
+        client.max_inflight_messages = session.max_in_flight
         if broker.username:
             client.username_pw_set(broker.username, broker.password)
         if broker.uses_tls:
@@ -164,7 +180,7 @@ class Connection:
 
     def _connect(self, client: paho.Client) -> None:
         options: dict[str, Any] = {}
-        if self._mqtt5:
+        if self.mqtt5:
             properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
             properties.ReceiveMaximum = _MAX_UNACKNOWLEDGED
             properties.SessionExpiryInterval = _NEVER_EXPIRES if self._session.persistent else 0
@@ -177,7 +193,7 @@ class Connection:
         ready_by = time.monotonic() + CONNECT_TIMEOUT_S
         while not self._end:
             if client.loop(_TURN_S) != MQTTErrorCode.MQTT_ERR_SUCCESS or not client.socket():
-                self.try_other_version |= not self.accepted and not self._end
+                self.hung_up = not self.accepted and not self._end
                 self.abort("the connection was lost" if self.accepted else "the broker hung up")
             elif self._leave_by and time.monotonic() > self._leave_by:
                 self.abort("stopped")
@@ -195,12 +211,12 @@ class Connection:
         for future in unconfirmed:
             future.set_exception(self._lost())
 
-    def _connected(self, client: paho.Client, _: Any, flags: Any, reason: ReasonCode, __: Any) -> None:
+    def _connected(self, client: paho.Client, _: Any, flags: Any, reason: ReasonCode, stated: Any) -> None:
         if reason.is_failure:
-            self.try_other_version = reason.value == _UNSUPPORTED_VERSION
+            self._refusal = reason.value
             self.abort(f"the broker refused the connection: {reason}")
             return
-        self.accepted = True
+        self.accepted, self.limits = True, Limits.stated(stated)
         if self._session.subscriptions:
             client.subscribe(list(self._session.subscriptions.items()))
         else:
@@ -220,7 +236,7 @@ class Connection:
     def _published(self, client: Any, _: Any, mid: int, reason: ReasonCode, __: Any) -> None:
         future = self._publication(mid)
         if reason.is_failure:
-            failure = MqttError if reason.value == _QUOTA_EXCEEDED else PublishRefused
+            failure = _PUBLISH_FAULTS.get(reason.value, PublishRefused)
             future.set_exception(failure(f"{self._broker} refused the message: {reason}"))
         else:
             future.set_result(None)

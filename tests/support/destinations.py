@@ -11,11 +11,12 @@ from integrations.outputs.destination import Item
 from integrations.outputs.settings import OutputSettings
 
 
-class Notes(dict):
+class Notes:
     """The part of a host that remembers."""
 
-    recall = dict.get
-    remember = dict.__setitem__
+    def __init__(self):
+        kept = {}
+        self.recall, self.remember = kept.get, kept.__setitem__
 
 
 def item(number, device="a", revision=1, event=None, **shown):
@@ -41,7 +42,7 @@ def started(kind, url, host=None, **keys):
     destination = open_destination(
         validated(OutputSettings, {"name": "out", "kind": kind, "url": url} | keys)
     )
-    destination.start(Notes() if host is None else host)
+    destination.start(host or Notes())
     try:
         yield destination
     finally:

@@ -2,6 +2,11 @@
 
 import getpass
 import subprocess
+import threading
+import uuid
+from contextlib import contextmanager
+
+from paho.mqtt import client as paho
 
 from tests.support.process import free_port, is_listening
 from tests.support.programs import find_program
@@ -38,3 +43,23 @@ class Mosquitto:
         if self.popen:
             self.popen.terminate()
             self.popen.wait(20)
+
+
+@contextmanager
+def subscriber(broker, topic="#", prepare=lambda client: None):
+    """A plain paho client with a lasting session. It yields the list of what it has received."""
+    messages, subscribed = [], threading.Event()
+    client = paho.Client(paho.CallbackAPIVersion.VERSION2, uuid.uuid4().hex, clean_session=False)
+    client.on_message = lambda _, __, message: messages.append(message)
+    client.on_subscribe = lambda *_: subscribed.set()
+    client.reconnect_delay_set(1, 1)
+    prepare(client)
+    client.connect("127.0.0.1", broker.port)
+    client.subscribe(topic, 1)
+    client.loop_start()
+    try:
+        until(subscribed.is_set, what="the subscription")
+        yield messages
+    finally:
+        client.disconnect()
+        client.loop_stop()

@@ -1,0 +1,205 @@
+"""Events at QoS 1, each device's latest state retained, and whether we are online."""
+
+import json
+import secrets
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, wait
+from contextlib import suppress
+
+from codec.base import Json
+from integrations.mqtt import MqttClient, MqttError, Will
+from integrations.mqtt.connection import Connection
+from integrations.outputs.destination import DONE, Destination, Host, HostUnavailable, Item, Verdict, Verdicts
+from integrations.outputs.mqtt_settings import OF_OUTPUT, Settings
+from integrations.outputs.mqtt_topics import filled, placeholders
+from integrations.outputs.mqtt_window import Letter, Window
+
+__all__ = ["DESTINATION", "Settings"]
+
+_GOODBYE_S = 0.5
+_LOOK_EVERY_S = 0.02
+_MIN_KEEPALIVE_S = 2
+
+
+def _payload(view: Json) -> bytes:
+    return json.dumps(view, separators=(",", ":"), allow_nan=False).encode()
+
+
+class Mqtt(Destination):
+    window = 500
+
+    def __init__(self, settings: Settings) -> None:
+        self.follows_state = bool(settings.state_topic)
+        self._settings = settings
+        self._broker = settings.broker()
+        self._state_can_move = bool(placeholders(settings.state_topic) - {"device", *OF_OUTPUT})
+        self._client_id = settings.client_id
+        self._lock = threading.Lock()
+        self._host: Host | None = None
+        self._client: MqttClient | None = None
+        self._greeting: tuple[Connection, Future[None]] | None = None
+        self._state_error: str | None = None
+
+    def start(self, host: Host) -> None:
+        self._host = host
+        with suppress(HostUnavailable):  # `deliver` tries again
+            self._open()
+
+    def stop(self) -> None:
+        with self._lock:
+            client, self._client, self._host = self._client, None, None
+        if client:
+            if self._status_topic:
+                with suppress(MqttError):
+                    wait([client.publish(self._status_topic, b"offline", retain=True)], _GOODBYE_S)
+            client.stop()
+
+    def status(self) -> Json:
+        client = self._client
+        connected = bool(client and client.connected)
+        return {
+            "url": str(self._broker),
+            "connected": connected,
+            "protocol": ("5" if client.connection().mqtt5 else "3.1.1") if client and connected else None,
+            "client_id": self._client_id,
+            "error": (client and client.status()["error"]) or self._greeting_error() or self._state_error,
+        }
+
+    def deliver(self, items: Sequence[Item]) -> Verdicts:
+        host, client = self._host, self._open()
+        if not (host and client and items):
+            return
+        if not (connection := self._await_connection(client)):
+            reason = client.status()["error"] or f"{self._broker}: no connection in time"
+            yield items[0], Verdict("paused" if client.denied else "outage", reason)
+            return
+        settings = self._settings
+        window = Window(connection, settings.max_in_flight, settings.timeout_s, settings.max_packet_bytes)
+        # Items show the device as it is now, so one state for each device is enough, and is never older.
+        last = {item.device["id"]: item for item in items} if self.follows_state else {}
+        for item in last.values() if self._state_can_move else ():
+            if not (verdict := self._clear_old_state(item.device, window, host)).is_final:
+                yield items[0], verdict
+                return
+        plan = [(item, [*self._letters(item, item is last.get(item.device["id"]))]) for item in items]
+        verdicts = window.send(letter for _, letters in plan for letter in letters)
+        for item, letters in plan:
+            verdict = self._verdict_on(letters, verdicts)
+            yield item, verdict
+            if not verdict.is_final:
+                return
+
+    def _open(self) -> MqttClient | None:
+        """None once stopped."""
+        settings, host = self._settings, self._host
+        if host and not self._client_id:
+            self._client_id = _own_client_id(host)
+        with self._lock:
+            if self._host and self._client_id and not self._client:
+                client = self._client = MqttClient(
+                    self._broker,
+                    self._client_id,
+                    on_connect=lambda: self._greet(client),
+                    will=Will(self._status_topic, b"offline") if self._status_topic else None,
+                    mqtt5=settings.mqtt5,
+                    guess_version=False,  # in 3.1.1 a broker confirms even what it throws away
+                    keepalive_s=max(int(settings.timeout_s / 2), _MIN_KEEPALIVE_S),
+                    max_in_flight=settings.max_in_flight,
+                    retry_max_s=settings.retry_max_s,
+                )
+                client.start()
+            return self._client
+
+    def _greet(self, client: MqttClient) -> None:
+        connection, greeting = client.connection(), Future[None]()
+        greeting.set_result(None)
+        if self._status_topic and client is self._client:
+            with suppress(MqttError):
+                greeting = connection.publish(self._status_topic, b"online", 1, True)
+        self._greeting = (connection, greeting)
+
+    def _greeting_error(self) -> str | None:
+        if self._greeting and self._greeting[1].done() and (error := self._greeting[1].exception()):
+            return f"status_topic: {error}"
+        return None
+
+    def _await_connection(self, client: MqttClient) -> Connection | None:
+        """Wait for an attempt whose outcome is still open, and until the greeting has left the window."""
+        deadline = time.monotonic() + self._settings.timeout_s
+        while client is self._client and not client.status()["error"] and time.monotonic() < deadline:
+            if self._greeting and self._greeting[0].ready and self._greeting[1].done():
+                return self._greeting[0]
+            time.sleep(_LOOK_EVERY_S)
+        if client.connected and time.monotonic() >= deadline:
+            client.reconnect(f"no PUBACK within {self._settings.timeout_s:g} s")
+        return None
+
+    def _letters(self, item: Item, with_state: bool) -> Iterator[Letter]:
+        device = item.device
+        if event := item.event:
+            values = self._values(device) | {
+                "codec": event["codec"] or device["codec"],
+                "type": event["type"],
+            }
+            yield Letter(device["id"], filled(self._settings.topic, values), _payload(event))
+        if with_state:
+            yield Letter(device["id"], self._state_topic(device), _payload(device), retain=True)
+
+    def _verdict_on(self, letters: list[Letter], verdicts: Iterator[Verdict]) -> Verdict:
+        outcome = DONE
+        for letter in letters:
+            verdict = next(verdicts)
+            if not verdict.is_final:
+                return verdict
+            if not letter.retain:
+                outcome = verdict
+            elif verdict.kind == "refused":  # no reason to set aside an event that has arrived
+                self._state_error = f"the state of {letter.device} is out of date: {verdict.reason}"
+            elif (self._state_error or "").startswith(f"the state of {letter.device} "):
+                self._state_error = None
+        return outcome
+
+    def _clear_old_state(self, device: Json, window: Window, host: Host) -> Verdict:
+        """After a new name or tag, the state under the old one would pass for current for ever."""
+        key, topic = f"state_topic/{device['id']}", self._state_topic(device)
+        old = host.recall(key)
+        if old != topic:
+            for verdict in window.send([Letter(device["id"], old, b"", retain=True)] if old else []):
+                if verdict.kind in ("outage", "failed"):  # a topic that is closed to us stays as it is
+                    return Verdict("outage", verdict.reason)
+            host.remember(key, topic)
+        return DONE
+
+    def _state_topic(self, device: Json) -> str:
+        return filled(self._settings.state_topic, self._values(device))
+
+    @property
+    def _status_topic(self) -> str:
+        return filled(self._settings.status_topic, self._own_values)
+
+    @property
+    def _own_values(self) -> dict[str, str | None]:
+        return {"output": self._settings.name, "client_id": self._client_id}
+
+    def _values(self, device: Json) -> dict[str, str | None]:
+        return {
+            **self._own_values,
+            "device": device["id"],
+            "name": device["name"] or device["id"],
+            "codec": device["codec"],
+            **{f"tags.{key}": value for key, value in device["tags"].items()},
+        }
+
+
+def _own_client_id(host: Host) -> str:
+    """Random, since two installations may name an output alike. Every broker takes 23 letters and digits."""
+    client_id: str | None = host.recall("client_id")
+    if not client_id:
+        client_id = f"fieldcodec{secrets.token_hex(6)}"
+        host.remember("client_id", client_id)
+    return client_id
+
+
+DESTINATION = Mqtt

@@ -34,7 +34,9 @@ class Client:
         if settings.ca_file:
             tls_context(settings.ca_file)  # so that a bad file stops the start
         self._url = settings.url
-        self._http = HttpClient(timeout_s=settings.timeout_s, ca_file=settings.ca_file)
+        self._http = HttpClient(
+            timeout_s=settings.timeout_s, ca_file=settings.ca_file, max_reply_bytes=_MAX_REPLY_BYTES
+        )
         self._tokens = Tokens(settings, self._http)
         self._throttled_until = 0.0
         self._is_closed = False

@@ -8,7 +8,7 @@ from codec.base import Json
 from integrations.backoff import delay_s, is_worth_logging
 from integrations.outputs.destination import Host, HostUnavailable, Verdict
 from integrations.outputs.mindsphere.client import Client
-from integrations.outputs.mindsphere.control_request import KINDS, Request, read_request
+from integrations.outputs.mindsphere.control_request import KINDS, Request, Transmitter
 from integrations.outputs.mindsphere.errors import Trouble
 from integrations.outputs.mindsphere.provisioning import Provisioner
 from integrations.outputs.mindsphere.settings import Settings
@@ -84,13 +84,16 @@ class ControlLoop:
         asset, device_id = WdMapping(device).asset, device["id"]
         try:
             asset_id = self._provisioner.ensure(asset, asset.aspects).asset_id
-            requests = [Request(kind, device_id, asset_id, self._client, self._host) for kind in KINDS]
+            transmitter = Transmitter(
+                device_id, asset_id, self._client, self._host, self._settings.control_settle_s
+            )
+            requests = [Request(kind, transmitter) for kind in KINDS]
             if ask:
-                record = read_request(self._client, asset_id)
+                record = transmitter.read()
                 for request in requests:
-                    request.notice(record, self._settings.control_settle_s)
+                    request.notice(record)
             for request in requests:
-                if request.is_under_way and (outcome := request.advance()):
+                if request.is_under_way and (outcome := request.advance(requests)):
                     self._count(outcome)
         except Trouble as trouble:
             if trouble.status != 404 and trouble.verdict.kind in ("outage", "paused"):

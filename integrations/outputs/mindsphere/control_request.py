@@ -5,7 +5,7 @@ Each step can be repeated, and is noted before the next, so a crash anywhere res
 
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
@@ -59,59 +59,71 @@ KINDS = (
 )
 
 
-def read_request(client: Client, asset_id: str) -> Json:
-    return next(iter(client.read(asset_id, wd.REQUEST_ASPECT, _JUST_BEFORE, _FIXED_TIME)), {})
+@dataclass(frozen=True)
+class Transmitter:
+    """Its two kinds of request share one record."""
+
+    device_id: str
+    asset_id: str
+    client: Client
+    host: Host
+    settle_s: float
+
+    def read(self) -> Json:
+        return next(iter(self.client.read(self.asset_id, wd.REQUEST_ASPECT, _JUST_BEFORE, _FIXED_TIME)), {})
+
+    def write(self, aspect: str, record: Json) -> None:
+        self.client.write(self.asset_id, aspect, [record])
 
 
 class Request:
-    """A device's request of one kind, if it has any. Its calls raise Trouble and HostUnavailable."""
+    """A transmitter's request of one kind, if it has any. Its calls raise Trouble and HostUnavailable."""
 
-    def __init__(self, kind: Kind, device_id: str, asset_id: str, client: Client, host: Host) -> None:
+    def __init__(self, kind: Kind, transmitter: Transmitter) -> None:
         self._kind = kind
-        self._device_id = device_id
-        self._asset_id = asset_id
-        self._client = client
-        self._host = host
-        self._name = f"control/{device_id}/{kind.trigger}"
-        self._note: Json = host.recall(self._name) or {}
+        self._transmitter = transmitter
+        self._host = transmitter.host
+        self._name = f"control/{transmitter.device_id}/{kind.trigger}"
+        self._note: Json = self._host.recall(self._name) or {}
 
     @property
     def is_under_way(self) -> bool:
         return bool(self._note) and "reported" not in self._note
 
-    def notice(self, record: Json, settle_s: float) -> None:
-        """Take up what the record asks for, unless that is the request which was just carried out."""
-        if self.is_under_way:
-            return
-        asked, note = self._kind.asked(record), self._note
-        if asked is None:
-            if note:
-                self._keep({})
-        # A tenant may be slow to show the reset, and a request has no mark to tell it from its like.
-        elif asked != note.get("asked") or not 0 <= time.time() - note["reset_at"] < settle_s:
-            self._keep({"key": uuid.uuid4().hex, "asked": asked, "started": _after(note.get("ended"))})
+    def lingers_in(self, record: Json) -> bool:
+        """A tenant may be slow to show a reset, and a request has no mark to tell it from its like."""
+        is_recent = 0 <= time.time() - self._note.get("reset_at", 0) < self._transmitter.settle_s
+        return is_recent and self._kind.asked(record) == self._note["asked"]
 
-    def advance(self) -> Json | None:
-        """Go on as far as the transmitter allows. Return the outcome when the request ends."""
+    def notice(self, record: Json) -> None:
+        """Take up what the record asks for, unless that is the request which was just carried out."""
+        if self.is_under_way or self.lingers_in(record):
+            return
+        if (asked := self._kind.asked(record)) is not None:
+            self._keep({"key": uuid.uuid4().hex, "asked": asked, "started": _after(self._note.get("ended"))})
+        elif self._note:
+            self._keep({})
+
+    def advance(self, requests: Sequence["Request"]) -> Json | None:
+        """Go on as far as possible, and return the outcome if it ends. `requests` share its record."""
         if "announced" not in self._note:
-            self._report(
-                Record(self._kind.result_aspect, self._note["started"], {wd.RESULT: _RUNNING}).body()
-            )
+            self._report({"_time": self._note["started"], wd.RESULT.name: _RUNNING})
             self._add(announced=True)
         if "result" not in self._note and not self._carry_out():
             return None
         # Before the result, or this would wipe out the same request from an application that is quick.
-        if "reset_at" not in self._note:
-            self._add(reset_at=time.time() if self._reset() else 0)
+        if "reset_at" not in self._note and not self._reset(requests):
+            return None
         self._report(self._note["result"])
         self._add(reported=True)
-        return {"device": self._device_id, "trigger": self._kind.trigger, "failure": self._note["failure"]}
+        device_id = self._transmitter.device_id
+        return {"device": device_id, "trigger": self._kind.trigger, "failure": self._note["failure"]}
 
     def _carry_out(self) -> bool:
         values: Values = {wd.RESULT: _FAILURE}
         try:
             command = self._kind.command(self._note["asked"])
-            entry = self._host.command(self._device_id, command, self._note["key"])
+            entry = self._host.command(self._transmitter.device_id, command, self._note["key"])
         except CodecError as error:
             failure: str | None = str(error)
         else:
@@ -125,18 +137,21 @@ class Request:
         self._add(result=Record(self._kind.result_aspect, ended, values).body(), ended=ended, failure=failure)
         return True
 
-    def _reset(self) -> bool:
+    def _reset(self, requests: Sequence["Request"]) -> bool:
         """A write replaces the whole record, which an application may have changed meanwhile."""
-        record = read_request(self._client, self._asset_id)
+        record = self._transmitter.read()
         if self._kind.asked(record) != self._note["asked"]:
-            return False
+            self._add(reset_at=0)
+            return True
+        if any(other.lingers_in(record) for other in requests):
+            return False  # Writing it back would turn the other trigger on again.
         kept = {name: value for name, value in record.items() if value is not None}
-        reset = kept | {"_time": _FIXED_TIME, self._kind.trigger: 0}
-        self._client.write(self._asset_id, wd.REQUEST_ASPECT, [reset])
+        self._transmitter.write(wd.REQUEST_ASPECT, kept | {"_time": _FIXED_TIME, self._kind.trigger: 0})
+        self._add(reset_at=time.time())
         return True
 
     def _report(self, result: Json) -> None:
-        self._client.write(self._asset_id, self._kind.result_aspect, [result])
+        self._transmitter.write(self._kind.result_aspect, result)
 
     def _add(self, **done: object) -> None:
         self._keep(self._note | done)

@@ -26,6 +26,15 @@ _ATTEMPTS = 4
 _CONFLICTS = (409, 412, 428)
 #: What a tenant adds to a resource, and does not take back.
 _READ_ONLY = ("id", "tenantId", "etag", "sharing", "_links")
+_ASSET_VALUES = (
+    "externalId",
+    "description",
+    "twinType",
+    "location",
+    "variables",
+    "aspects",
+    "fileAssignments",
+)
 
 
 class _Found(NamedTuple):
@@ -123,8 +132,10 @@ class Provisioner:
 
     def _rename(self, asset_id: str, name: str) -> None:
         if present := self._client.find("assets", asset_id):
-            headers = {"If-Match": str(present["etag"]), "Content-Type": "application/merge-patch+json"}
-            self._client.save("PATCH", "assets", asset_id, body={"name": name}, headers=headers)
+            body = {key: present[key] for key in _ASSET_VALUES if present.get(key)} | {"name": name}
+            self._client.save(
+                "PUT", "assets", asset_id, body=body, headers={"If-Match": str(present["etag"])}
+            )
 
     def _extend_asset_type(self, type_id: str, asset: Asset, aspects: Aspects) -> Aspects:
         inherited_too = self._client.find("assettypes", type_id, exploded="true") or {}

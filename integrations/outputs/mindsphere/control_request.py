@@ -92,7 +92,7 @@ class Request:
 
     def lingers_in(self, record: Json) -> bool:
         """A tenant may be slow to show a reset, and a request has no mark to tell it from its like."""
-        is_recent = 0 <= time.time() - self._note.get("reset_at", 0) < self._transmitter.settle_s
+        is_recent: bool = 0 <= time.time() - self._note.get("reset_at", 0) < self._transmitter.settle_s
         return is_recent and self._kind.asked(record) == self._note["asked"]
 
     def notice(self, record: Json) -> None:

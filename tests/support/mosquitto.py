@@ -46,14 +46,13 @@ class Mosquitto:
 
 
 @contextmanager
-def subscriber(broker, topic="#", prepare=lambda client: None):
+def subscriber(broker, topic="#"):
     """A plain paho client with a lasting session. It yields the list of what it has received."""
     messages, subscribed = [], threading.Event()
     client = paho.Client(paho.CallbackAPIVersion.VERSION2, uuid.uuid4().hex, clean_session=False)
     client.on_message = lambda _, __, message: messages.append(message)
     client.on_subscribe = lambda *_: subscribed.set()
     client.reconnect_delay_set(1, 1)
-    prepare(client)
     client.connect("127.0.0.1", broker.port)
     client.subscribe(topic, 1)
     client.loop_start()
@@ -63,3 +62,18 @@ def subscriber(broker, topic="#", prepare=lambda client: None):
     finally:
         client.disconnect()
         client.loop_stop()
+
+
+def retained(broker, topic):
+    """What `mosquitto_sub` finds, by topic. A message of its own ends the wait."""
+    address = ["-h", "127.0.0.1", "-p", str(broker.port)]
+    subprocess.run(
+        [find_program("mosquitto_pub"), *address, "-t", "end", "-m", "end", "-r", "-q", "1"], check=True
+    )
+    found = {}
+    command = [find_program("mosquitto_sub"), *address, "-v", "-t", topic, "-t", "end"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as listener:
+        while (line := listener.stdout.readline().strip()) not in ("end end", ""):
+            found.update([line.split(" ", 1)])
+        listener.terminate()
+    return found

@@ -10,7 +10,7 @@ import pytest
 from integrations.outputs.destination import HostUnavailable
 from tests.support.certificates import Authority
 from tests.support.destinations import Notes, fault_of, item, kinds, only_verdict, started
-from tests.support.mosquitto import Mosquitto, subscriber
+from tests.support.mosquitto import Mosquitto, retained, subscriber
 from tests.support.programs import find_program
 from tests.support.proxy import proxy_to
 from tests.support.waiting import until
@@ -28,21 +28,6 @@ def broker_with(tmp_path):
             return broker
 
         yield start
-
-
-def retained(broker, topic):
-    """What `mosquitto_sub` finds, by topic. A message of its own ends the wait."""
-    address = ["-h", "127.0.0.1", "-p", str(broker.port)]
-    subprocess.run(
-        [find_program("mosquitto_pub"), *address, "-t", "end", "-m", "end", "-r", "-q", "1"], check=True
-    )
-    found = {}
-    command = [find_program("mosquitto_sub"), *address, "-v", "-t", topic, "-t", "end"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as listener:
-        while (line := listener.stdout.readline().strip()) not in ("end end", ""):
-            found.update([line.split(" ", 1)])
-        listener.terminate()
-    return found
 
 
 def numbers(messages, count):
@@ -162,6 +147,13 @@ def test_silence_is_noticed_and_nothing_counts_as_done(broker):
             assert (verdict.kind, verdict.reason) == ("outage", "no PUBACK within 0.5 s")
             until(lambda: kinds(output, item(3)) == ["done"])
         assert set(numbers(seen, 1)) == {3}
+
+
+def test_silence_is_noticed_while_nothing_is_sent(broker):
+    with proxy_to(broker.url) as proxy, started("mqtt", proxy.url, timeout_s=1, **EVENTS_ONLY) as output:
+        connected(output)
+        proxy.drop()
+        assert "connection was lost" in until(lambda: output.status()["error"])
 
 
 def test_a_broker_that_was_away_is_not_taken_for_an_older_one(broker):

@@ -1,0 +1,156 @@
+"""The real service with all three outputs, through silent links, a broker's restart and kill -9."""
+
+import json
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+import pytest
+import requests
+
+from integrations.simulators.mindsphere import SimulatedMindSphere
+from tests.support import bodies
+from tests.support.api import ADMIN
+from tests.support.mosquitto import retained, subscriber
+from tests.support.proxy import proxy_to
+from tests.support.sensor import at
+from tests.support.waiting import until
+from tests.support.web_server import web_server
+
+DEVICES = [f"70b3d5e75e00b00{number}" for number in range(5)]
+EACH = 1000
+PATIENCE_S = 200
+
+CONFIG = """
+[[outputs]]
+name = "webhook"
+kind = "webhook"
+url = "{webhook}/in"
+{pace}
+
+[[outputs]]
+name = "mqtt"
+kind = "mqtt"
+url = "{mqtt}"
+{pace}
+
+[[outputs]]
+name = "mindsphere"
+kind = "mindsphere"
+url = "{mindsphere}"
+token_url = "{tenant.token_url}"
+tenant = "{tenant.tenant}"
+client_id = "{tenant.client_id}"
+client_secret = "{tenant.client_secret}"
+{pace}
+"""
+
+
+def frame(count):
+    """A GD-20-W data message. 2,500 is 0 % of the span and each step 0.01 %."""
+    return f"010400{2500 + count:04x}"
+
+
+def send(url, device, counts):
+    """As a network server that repeats each uplink until it gets a 2xx."""
+    with requests.Session() as http:
+        http.trust_env = False
+        http.headers["Authorization"] = f"Bearer {ADMIN}"
+
+        def accepted():
+            try:
+                return http.post(
+                    f"{url}/v1/webhooks/chirpstack?event=up&codec=gd20w", json=body, timeout=30
+                ).ok
+            except requests.RequestException:
+                return False
+
+        for count in counts:
+            body = bodies.chirpstack_up(frame(count), dev_eui=device, f_cnt=count, time=at(count))
+            until(accepted, PATIENCE_S)
+
+
+def first_arrivals(payloads):
+    found = {device: {} for device in DEVICES}
+    for event in map(json.loads, payloads):
+        found[event["device"]].setdefault(event["id"], event)
+    return {device: list(events.values()) for device, events in found.items()}
+
+
+@pytest.mark.timeout(600)
+def test_5000_events_reach_every_output(process, broker):
+    with ExitStack() as stack:
+        web = stack.enter_context(web_server(keep_alive=True))
+        tenant = stack.enter_context(SimulatedMindSphere())
+        messages = stack.enter_context(subscriber(broker, "fieldcodec/+/event"))
+        urls = {"webhook": web.url, "mqtt": broker.url, "mindsphere": tenant.url}
+        proxies = {name: stack.enter_context(proxy_to(url)) for name, url in urls.items()}
+        config = CONFIG.format(
+            tenant=tenant,
+            pace="timeout_s = 2\nretry_max_s = 0.5",
+            **{name: proxy.url for name, proxy in proxies.items()},
+        )
+        api = process.start(config=config)
+        pool = stack.enter_context(ThreadPoolExecutor(len(DEVICES)))
+
+        def outputs():
+            return api.get("/v1/outputs")["outputs"]
+
+        def sending(first, last):
+            return pool.map(lambda device: send(api.url, device, range(first, last + 1)), DEVICES)
+
+        def all_outputs(condition, what):
+            until(lambda: all(map(condition, outputs())), PATIENCE_S, what)
+
+        list(sending(1, 100))
+        all_outputs(lambda output: output["delivered"], "first deliveries")
+
+        for proxy in proxies.values():
+            proxy.drop()
+        list(sending(101, 400))
+        all_outputs(lambda output: output["state"] == "retrying", "the silence to be noticed")
+        assert all(proxy.dropped for proxy in proxies.values())
+        assert all(output["backlog"] >= 300 * len(DEVICES) for output in outputs())
+
+        # The broker goes while the backlog drains and new events come.
+        senders, before = sending(401, 700), len(messages)
+        for proxy in proxies.values():
+            proxy.mend()
+        until(lambda: len(messages) > before + 100, PATIENCE_S)
+        broker.stop()
+        list(senders)
+        broker.start()
+        all_outputs(lambda output: not output["backlog"], "the backlog to drain")
+
+        # The service dies amid uplinks, with a backlog, and with messages under way that nobody has got.
+        for proxy in proxies.values():
+            proxy.drop()
+        list(sending(701, 850))
+        senders = sending(851, EACH)
+        all_outputs(lambda output: output["backlog"] > 160 * len(DEVICES), "more uplinks")
+        process.kill()
+        for proxy in proxies.values():
+            proxy.mend()
+        api = process.start(config=config)
+        list(senders)
+        all_outputs(lambda output: not output["backlog"], "the backlog to drain")
+
+        counts = range(1, EACH + 1)
+        stored = {device: api.events(device) for device in DEVICES}
+        assert all([event["hex"] for event in stored[device]] == [*map(frame, counts)] for device in DEVICES)
+        assert [output["set_aside"] for output in outputs()] == [0, 0, 0]
+        assert first_arrivals(body for _, _, body in web.requests) == stored
+
+        until(lambda: len({message.payload for message in list(messages)}) >= EACH * len(DEVICES))
+        assert first_arrivals(message.payload for message in messages) == stored
+        states = {topic: json.loads(text) for topic, text in retained(broker, "fieldcodec/+/state").items()}
+        assert states == {f"fieldcodec/{device}/state": api.device(device) for device in DEVICES}
+
+        for device in DEVICES:
+            asset = tenant.asset(f"Gd20w{device.upper()}")
+            records = tenant.records(asset["name"], "Values")
+            assert [record["Channel0Span_percent"] for record in records] == [count / 100 for count in counts]
+            writes = [one for one in tenant.requests if one.path.endswith(f"{asset['assetId']}/Values")]
+            times = [record["_time"] for one in writes if one.method == "PUT" for record in one.body]
+            assert list(dict.fromkeys(times)) == [record["_time"] for record in records]
+        assert tenant.violations == []
+        assert "Traceback" not in process.output

@@ -3,6 +3,7 @@
 import tempfile
 import time
 from contextlib import ExitStack
+from datetime import UTC, datetime
 from pathlib import Path
 
 import click
@@ -15,12 +16,13 @@ from server.cli.signals import until_stopped
 from server.cli.table import echo_table
 from server.config import DEFAULT_PORT
 from server.demo.running_service import RunningService, running_service
+from server.demo.substation import HISTORY, REPORTING_PERIOD_S, play_history
 from server.demo.wired import wired_devices
 from server.errors import Invalid
 from server.serving import claim_address
 
-#: A sensor that sends every four hours does so every ten seconds.
-_SPEED = 1440
+#: The substation's sensors report every ten seconds.
+_SPEED = REPORTING_PERIOD_S / 10
 
 
 @click.command()
@@ -29,7 +31,7 @@ def demo(port: int | None) -> None:
     """Run the service on a scratch store, with simulated devices."""
     with until_stopped(), ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fieldcodec-demo-")))
-        network = stack.enter_context(SimulatedChirpStack())
+        network = stack.enter_context(SimulatedChirpStack(start=datetime.now(UTC) - HISTORY))
         configuration = (
             f'[[network_servers]]\nname = "simulator"\nkind = "chirpstack"\n'
             f'api_url = "{network.listen()}"\napi_key = "{network.api_key}"\n\n'
@@ -38,17 +40,19 @@ def demo(port: int | None) -> None:
             running_service(folder, _usual_port() if port is None else port, configuration)
         )
         stack.callback(network.pause)
-        network.post_to(f"{service.url}/v1/webhooks/chirpstack", service.authorization)
+        click.echo(f"Playing {HISTORY.days} days of a simulated substation through the webhook...\n")
+        play_history(service, network)
 
         channels = example_channels()
         channels[0].source = 2.6304  # as in the manual's example 3.2.1
-        sensor = network.add(SimulatedGd20w(channels))
+        sensor = network.add(SimulatedGd20w(channels), dev_eui="70b3d5e75e00a001", name="Test bench")
         network.advance(0)
         _show_readings(service, sensor)
         _show_a_downlink(service, network, sensor)
         _show_wired_devices(service)
 
-        click.echo(f"\nTry:  curl -H 'Authorization: Bearer {service.token}' {service.url}/v1/devices")
+        click.echo(f"\nOpen {service.url} and sign in with the token {service.token}")
+        click.echo(f"Or:  curl -H 'Authorization: Bearer {service.token}' {service.url}/v1/devices")
         click.echo(f"Listening on {service.url} (Ctrl-C stops it and removes the demo's data)")
         network.run(_SPEED)
         click.get_current_context().exit(service.process.wait())
@@ -72,11 +76,10 @@ def _show_a_downlink(service: RunningService, network: SimulatedChirpStack, sens
     path = f"/v1/devices/{sensor.dev_eui}/downlinks"
     command = {"command": "set_process_alarms", "channel": 0, "low_threshold": {"value": 2.4}}
     (entry,) = service.call("POST", path, {"commands": [command]})["downlinks"]
-    while service.call("GET", f"{path}/{entry['id']}")["state"] == "waiting":
-        time.sleep(0.05)
+    service.wait_until_queued(entry)
     network.uplink(sensor)
     click.echo(f"\nA low alarm at 2.4 bar went down as {entry['hex']}:\n")
-    history = service.call("GET", f"{path}/{entry['id']}")["history"]
+    history = service.downlink(entry)["history"]
     echo_table(["state", "note"], [[step["state"], step["note"]] for step in history])
 
 

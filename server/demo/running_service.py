@@ -4,6 +4,7 @@ import os
 import secrets
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import Any
 
 import requests
 
+from codec.base import Json
 from server.errors import Conflict
 
 
@@ -27,6 +29,13 @@ class RunningService:
         reply = self._http.request(method, self.url + path, json=body, headers=self.authorization, timeout=60)
         reply.raise_for_status()
         return reply.json()
+
+    def downlink(self, entry: Json) -> Any:
+        return self.call("GET", f"/v1/devices/{entry['device']}/downlinks/{entry['id']}")
+
+    def wait_until_queued(self, entry: Json) -> None:
+        while self.downlink(entry)["state"] == "waiting":
+            time.sleep(0.02)
 
 
 @contextmanager

@@ -13,6 +13,9 @@ from integrations.bridge.host import Host, Introduction, Presence, Reading
 
 CODEC = "wdpro-database"
 
+#: With the link's name, the device that takes the rows which name no transmitter.
+STRAYS_PREFIX = "strays-"
+
 
 class Reporter:
     def __init__(self, host: Host, link: str, names: dict[str, str | None], known: Json) -> None:
@@ -21,7 +24,7 @@ class Reporter:
         #: For each transmitter: the time of its latest status, and whether that said connected.
         self.known = dict(known)
         #: Takes the rows that name no transmitter, or do not fit the manual.
-        self._strays = "strays-" + re.sub(r"[^A-Za-z0-9._-]", "-", link)
+        self._strays = STRAYS_PREFIX + re.sub(r"[^A-Za-z0-9._-]", "-", link)
         self._introduced: set[str] = set()
         self._troubles: dict[str, str | None] = {}
 

@@ -7,6 +7,7 @@ import codec
 from codec.base import Json
 from codec.wdpro.bodies import SERIAL_INPUT_BYTES
 from codec.wdpro.tower import CONNECTION, CONTROL, INPUTS, MINDSPHERE, MINDSPHERE_VARIABLES
+from integrations.bridge.wdpro_database.rows import STRAYS_PREFIX
 from integrations.outputs.mindsphere.model import (
     Asset,
     Record,
@@ -56,7 +57,7 @@ def is_transmitter(device: Json) -> bool:
     """A WD driver's other devices are the receiver, and the one that takes a database's stray rows."""
     link = device["link"] or {}
     if link.get("driver") == "wdpro-database":
-        return not device["id"].startswith("strays-")
+        return not device["id"].startswith(STRAYS_PREFIX)
     return link.get("driver") in DRIVERS and link["parent"] is not None
 
 

@@ -14,7 +14,6 @@ from server import clock
 from server.background import Chore, Part
 from server.errors import StoreUnavailable
 from server.store import Store
-from server.store.claims import claim
 from server.store.notes import keep_note, read_note
 
 log = logging.getLogger(__name__)
@@ -36,7 +35,6 @@ class Owned:
         self._store = store
         self._name = name
         self._part = part
-        self._claim = claim(store, name)
         self._status_at = 0
         self._chore = Chore(name, self._work, interval_s=1)
 
@@ -51,7 +49,7 @@ class Owned:
         if self.is_owner:
             self._part.stop()
             self.is_owner = False
-        self._claim.release()
+        self._store.claims.release(self._name)
 
     def status(self, connection: sa.Connection) -> Json:
         """As the owner sees it, whichever process that is."""
@@ -72,7 +70,7 @@ class Owned:
                 keep_note(connection, self._name, "status", note)
 
     def _follow_claim(self) -> None:
-        holds = self._claim.hold()
+        holds = self._store.claims.hold(self._name)
         if holds and not self.is_owner:
             self._part.start()
             log.info("%s: runs in this process", self._name)

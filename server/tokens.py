@@ -14,6 +14,7 @@ from codec.base import Json
 from server import clock
 from server.errors import Conflict, NotFound
 from server.store import Store
+from server.store.postgresql import take_turns
 from server.store.tables import tokens
 
 Scope = Literal["ingest", "read", "operate", "admin"]
@@ -64,6 +65,7 @@ class Tokens:
     def create(self, request: NewToken) -> str:
         """Return the secret, which cannot be shown again."""
         with self._store.write() as connection:
+            take_turns(connection, "tokens")
             if connection.scalar(sa.select(tokens.c.id).where(tokens.c.name == request.name, _ACTIVE)):
                 raise Conflict(f"a token named {request.name!r} exists; revoke it or choose another name")
             return _insert(connection, request)
@@ -73,6 +75,7 @@ class Tokens:
         if self._admin_digest:
             return None
         with self._store.write() as connection:
+            take_turns(connection, "tokens")
             existing = connection.execute(sa.select(tokens.c.name, tokens.c.scopes)).all()
             if any("admin" in row.scopes for row in existing):
                 return None

@@ -4,13 +4,29 @@ from server.config import Config
 from server.service import Service
 from tests.support.api import ADMIN, Api
 from tests.support.mosquitto import Mosquitto
+from tests.support.postgresql import PostgreSql
 from tests.support.process import ServiceProcess
 from tests.support.sensor import Sensor
 
 
+@pytest.fixture(scope="session")
+def postgresql():
+    with PostgreSql("fsync=off") as server:
+        yield server
+
+
 @pytest.fixture
-def store_settings(tmp_path):
-    return {"data": tmp_path / "data"}
+def postgresql_url(postgresql):
+    with postgresql.database() as url:
+        yield url
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def store_settings(request, tmp_path):
+    """Every test that uses it runs on both databases."""
+    if request.param == "sqlite":
+        return {"data": tmp_path / "data"}
+    return {"database": request.getfixturevalue("postgresql_url")}
 
 
 @pytest.fixture

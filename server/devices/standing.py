@@ -24,7 +24,7 @@ def standing_of(device: Device) -> Standing:
     if device.link is None:
         silent_at = 0 if device.last_seen is None else device.last_seen + profile.longest_silence(device)
     return Standing(
-        "\n".join(lines).casefold().replace("\0", ""),
+        "\n".join(lines).casefold(),
         bool(profile.alarms(device)),
         bool(profile.channels_without_range(device)),
         profile.drift(device) is not None,

@@ -71,7 +71,8 @@ def _introduce(link: str, device: Device, introduction: Introduction) -> None:
         "id": introduction.device,
         "driver": introduction.driver,
         "parent": introduction.parent,
-        "label": introduction.name,
+        # PostgreSQL cannot look into a document that has a NUL anywhere.
+        "label": introduction.name and introduction.name.replace("\0", ""),
         "tags": introduction.tags,
         "context": introduction.context,
     }

@@ -31,6 +31,7 @@ class Pacing:
         self.holds: dict[str, Hold] = {}
         self._cap_s = cap_s
         self._until = 0.0
+        self._suspects: list[str] = []
 
     @property
     def wait_s(self) -> float:
@@ -39,6 +40,10 @@ class Pacing:
     def held_devices(self) -> list[str]:
         now = time.monotonic()
         return [device for device, hold in self.holds.items() if hold.until > now]
+
+    def suspects(self) -> list[str]:
+        """Those at which the last outage showed. Others go first, in case an event of theirs caused it."""
+        return self._suspects if time.monotonic() < self._until + self._cap_s else []
 
     def note_round(self, settled: set[str], troubles: dict[str, tuple[int | None, Verdict]]) -> None:
         """`settled` are the devices that got somewhere, and `troubles` the event where each one stuck."""
@@ -58,6 +63,7 @@ class Pacing:
             self.failures += 1
             self.state = "paused" if any(verdict.kind == "paused" for verdict in general) else "retrying"
             self._until = self._due(self.failures, general)
+            self._suspects = list(troubles)
 
     def note_idle(self, held: list[str]) -> None:
         """Nothing waits but the entries of `held`. An operator may have set the rest aside."""

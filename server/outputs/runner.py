@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Iterator
 from contextlib import closing
+from functools import partial
 
 from codec.base import Json
 from integrations.backoff import is_worth_logging
@@ -68,9 +69,10 @@ class OutputRunner:
     def _work(self) -> Iterator[None]:
         self._save()
         while not self._pacing.wait_s:
-            held = self._pacing.held_devices()
+            held, suspects = self._pacing.held_devices(), self._pacing.suspects()
             with self._store.read() as connection:
-                entries = first_waiting(connection, self._name, held, self._destination.window)
+                fetch = partial(first_waiting, connection, self._name, limit=self._destination.window)
+                entries = (suspects and fetch(held + suspects)) or fetch(held)
             if not entries:
                 self._pacing.note_idle(held)
                 return

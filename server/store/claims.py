@@ -1,42 +1,96 @@
 """Exclusive claims between the processes that share a store. A claim ends with its process."""
 
-import hashlib
+import threading
 from pathlib import Path
 from typing import Protocol
 
+import sqlalchemy as sa
 from filelock import FileLock, Timeout
 
 from server.errors import StoreUnavailable
-from server.store.database import Store
+from server.store.postgresql import SILENCE_S, lock_key
 
 
-class Claim(Protocol):
-    def hold(self) -> bool:
-        """Take or keep the claim. Raises StoreUnavailable if it cannot be told who has it."""
+class Claims(Protocol):
+    def hold(self, name: str) -> bool:
+        """Take or keep a claim; call it every second. Raises StoreUnavailable if nobody can tell."""
 
-    def release(self) -> None: ...
+    def release(self, name: str) -> None: ...
 
-
-def claim(store: Store, name: str) -> Claim:
-    digest = hashlib.sha256(name.encode()).digest()[:8]
-    return _FileClaim(Path(f"{store.location}-claims") / digest.hex())
+    def close(self) -> None: ...
 
 
-class _FileClaim:
-    """It does not use the database, so a locked or full one cannot cost a link its owner."""
+class FileClaims:
+    """They do not use the database, so a locked or full one cannot cost a link its owner."""
 
-    def __init__(self, path: Path) -> None:
-        self._lock = FileLock(path, thread_local=False)
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._locks: dict[str, FileLock] = {}
 
-    def hold(self) -> bool:
-        try:
-            if not self._lock.is_locked:
-                self._lock.acquire(blocking=False)
-        except Timeout:
-            return False
-        except OSError as error:
-            raise StoreUnavailable(f"cannot lock {self._lock.lock_file}: {error.strerror}") from error
+    def hold(self, name: str) -> bool:
+        if name not in self._locks:
+            lock = FileLock(self._folder / lock_key(name).to_bytes(8, signed=True).hex(), thread_local=False)
+            try:
+                lock.acquire(blocking=False)
+            except Timeout:
+                return False
+            except OSError as error:
+                raise StoreUnavailable(f"cannot lock {lock.lock_file}: {error.strerror}") from error
+            self._locks[name] = lock
         return True
 
-    def release(self) -> None:
-        self._lock.release()
+    def release(self, name: str) -> None:
+        if lock := self._locks.pop(name, None):
+            lock.release()
+
+    def close(self) -> None:
+        for name in list(self._locks):
+            self.release(name)
+
+
+class SessionClaims:
+    """PostgreSQL's advisory locks, all on one session. If that ends, each is contended for anew."""
+
+    def __init__(self, engine: sa.Engine) -> None:
+        self._engine = engine
+        self._connection: sa.Connection | None = None
+        self._held: set[str] = set()
+        self._lock = threading.RLock()
+
+    def hold(self, name: str) -> bool:
+        with self._lock:
+            was_connected = self._connection is not None
+            try:
+                ask = sa.true() if name in self._held else sa.func.pg_try_advisory_lock(lock_key(name))
+                if self._session().scalar(sa.select(ask)):
+                    self._held.add(name)
+                return name in self._held
+            except (sa.exc.DBAPIError, sa.exc.TimeoutError) as error:
+                self.close()
+                if was_connected:
+                    return self.hold(name)
+                raise StoreUnavailable("the store is unavailable") from error
+
+    def release(self, name: str) -> None:
+        with self._lock:
+            if name in self._held:
+                self._held.remove(name)
+                try:
+                    self._session().execute(sa.select(sa.func.pg_advisory_unlock(lock_key(name))))
+                except sa.exc.DBAPIError:
+                    self.close()
+
+    def close(self) -> None:
+        with self._lock:
+            if self._connection:
+                self._connection.invalidate()  # Back in the pool, it would keep its locks.
+                self._connection.close()
+            self._connection = None
+            self._held.clear()
+
+    def _session(self) -> sa.Connection:
+        if self._connection is None:
+            self._connection = self._engine.connect().execution_options(isolation_level="AUTOCOMMIT")
+            # A host that dies or freezes closes no socket.
+            self._connection.exec_driver_sql(f"SET idle_session_timeout = {SILENCE_S * 1000}")
+        return self._connection

@@ -1,6 +1,5 @@
 """Connections and transactions."""
 
-import sqlite3
 import threading
 import time
 from collections.abc import Iterator
@@ -13,35 +12,38 @@ from pydantic_core import from_json, to_json
 from sqlalchemy.dialects import postgresql, sqlite
 
 from server.errors import Invalid, StoreUnavailable
+from server.store.claims import Claims, FileClaims, SessionClaims
 from server.store.migrate import migrate
+from server.store.postgresql import postgresql_engine
+from server.store.sqlite import sqlite_engine
 
 #: Network servers give up after 5 s; a 503 before that tells them more than a timeout.
 WAIT_S = 2.0
-POOL_SIZE = 8
 
 
 class Store:
     """A migrated database. Several processes may open the same one."""
 
     def __init__(self, url: str, *, create: bool = True) -> None:
-        address = _parse(url)
+        address = parse_url(url)
         self.is_sqlite = address.get_backend_name() == "sqlite"
-        self.location = address.database if self.is_sqlite else address.set(query={}).render_as_string()
+        options = {
+            "hide_parameters": True,
+            "json_serializer": lambda value: to_json(value).decode(),
+            "json_deserializer": from_json,
+            "pool_timeout": WAIT_S,
+        }
+        self.claims: Claims
         if self.is_sqlite:
-            _prepare_file(Path(address.database or ""), create)
-        self.engine = sa.create_engine(
-            address,
-            hide_parameters=True,
-            json_serializer=lambda value: to_json(value).decode(),
-            json_deserializer=from_json,
-            pool_size=POOL_SIZE,
-            max_overflow=4 * POOL_SIZE,
-            pool_timeout=WAIT_S,
-        )
+            self.location = str(address.database)
+            self.engine = sqlite_engine(address, create, WAIT_S, **options)
+            self.claims = FileClaims(Path(f"{Path(self.location).resolve()}-claims"))
+        else:
+            self.location = address.set(query={}).render_as_string()
+            self.engine = postgresql_engine(address, WAIT_S, **options)
+            self.claims = SessionClaims(self.engine)
         # Threads queue here, since SQLite itself would have them poll.
         self._writer = threading.Lock()
-        if self.is_sqlite:
-            sa.event.listen(self.engine, "connect", _configure_sqlite)
         try:
             with self.read() as connection:
                 migrate(connection)
@@ -54,7 +56,7 @@ class Store:
         try:
             with self.engine.connect() as connection:
                 yield connection
-        except (sa.exc.IntegrityError, sa.exc.ProgrammingError, sa.exc.DataError):
+        except (sa.exc.IntegrityError, sa.exc.DataError):
             raise  # Our own bug, which trying again does not cure.
         except sa.exc.DBAPIError as error:
             raise StoreUnavailable(f"the store is unavailable ({_first_line(error.orig)})") from error
@@ -76,6 +78,7 @@ class Store:
             time.sleep(0.02)
 
     def close(self) -> None:
+        self.claims.close()
         self.engine.dispose()
 
     @contextmanager
@@ -120,32 +123,16 @@ def _insert(connection: sa.Connection, table: sa.Table) -> sqlite.Insert | postg
     return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
 
 
-def _parse(url: str) -> sa.URL:
+def parse_url(url: str) -> sa.URL:
     try:
         address = sa.make_url(url)
     except (sa.exc.ArgumentError, ValueError):
-        raise Invalid("database: expected a URL such as sqlite:///fieldcodec.db") from None
-    if address.get_backend_name() != "sqlite":
-        raise Invalid(f"database: {address.get_backend_name()} is not supported; use sqlite:///PATH")
-    if address.database in (None, "", ":memory:"):
-        raise Invalid("database: SQLite needs a file, as in sqlite:///fieldcodec.db")
+        address = None
+    if address is None or address.get_backend_name() not in ("sqlite", "postgresql", "postgres"):
+        raise Invalid("database: expected a URL such as postgresql://user@host/name or sqlite:///PATH")
+    if "@" in (address.host or ""):
+        raise Invalid("database: write an @ in the password as %40")
     return address
-
-
-def _prepare_file(path: Path, create: bool) -> None:
-    if not create and not path.exists():
-        raise Invalid(f"there is no store at {path}; name the service's with --data, --config or --database")
-    try:
-        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-    except OSError as error:
-        raise Invalid(f"cannot make the folder {path.parent}: {error.strerror}") from None
-
-
-def _configure_sqlite(connection: sqlite3.Connection, _: object) -> None:
-    connection.isolation_level = None  # We begin transactions ourselves, to take the write lock at once.
-    connection.execute(f"PRAGMA busy_timeout = {int(WAIT_S * 1000)}")
-    connection.execute("PRAGMA synchronous = FULL")
-    connection.execute("PRAGMA foreign_keys = ON")
 
 
 def _first_line(error: BaseException | None) -> str:

@@ -5,6 +5,7 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from server.errors import Conflict
+from server.store.postgresql import take_turns
 from server.store.tables import metadata
 
 _MIGRATIONS = Path(__file__).with_name("migrations")
@@ -14,7 +15,9 @@ REVISIONS = sorted(path.name.partition("_")[0] for path in _MIGRATIONS.glob("ver
 
 def migrate(connection: sa.Connection) -> None:
     revision = _checked_revision(connection)
-    connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+    is_sqlite = connection.dialect.name == "sqlite"
+    if is_sqlite:
+        connection.exec_driver_sql("PRAGMA journal_mode = WAL")
     if revision == REVISIONS[-1]:
         return
 
@@ -24,7 +27,8 @@ def migrate(connection: sa.Connection) -> None:
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
     # Processes that start together take turns; those that come second find nothing left to do.
-    connection.exec_driver_sql("BEGIN IMMEDIATE")
+    connection.exec_driver_sql("BEGIN IMMEDIATE" if is_sqlite else "SET LOCAL lock_timeout = 0")
+    take_turns(connection, "migration")
     _checked_revision(connection)
     command.upgrade(config, "head")
     connection.commit()

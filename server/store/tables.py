@@ -5,6 +5,7 @@ from sqlalchemy import (
     BigInteger,
     Boolean,
     Column,
+    Dialect,
     Double,
     ForeignKey,
     Index,
@@ -12,11 +13,23 @@ from sqlalchemy import (
     LargeBinary,
     MetaData,
     Table,
-    Text,
+    TypeDecorator,
+    UnicodeText,
     text,
 )
 
 metadata = MetaData()
+
+
+class Text(TypeDecorator[str]):
+    """PostgreSQL refuses NUL in text, which can come from a request or a device."""
+
+    impl = UnicodeText
+    cache_ok = True
+
+    def process_bind_param(self, value: str | None, dialect: Dialect) -> str | None:
+        return value and value.replace("\0", "\N{REPLACEMENT CHARACTER}")
+
 
 # SQLite numbers rows by itself only for a key of type INTEGER, which holds 64 bits there.
 RowId = BigInteger().with_variant(Integer, "sqlite")

@@ -53,7 +53,7 @@ def test_encode_takes_what_decode_printed():
 
 
 def test_commands_reach_stored_devices(service, sensor):
-    store = ("--data", service.config.data)
+    store = ("--database", service.config.database_url)
     sensor.introduce().send(DATA)
     assert values(json.loads(run("decode", "gd20w", DATA, "--device", sensor.id, *store).stdout)) == SCALED
 

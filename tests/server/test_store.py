@@ -7,11 +7,14 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 
+from server.config import Config
 from server.downlinks.entries import Entry
 from server.errors import Refusal
 from server.events import Event
 from server.store import Store, tables
-from tests.support.process import run
+from tests.support.bodies import chirpstack_up
+from tests.support.process import free_port, run
+from tests.support.waiting import until
 
 
 def test_the_migrations_build_the_declared_tables(service):
@@ -25,16 +28,51 @@ def test_records_follow_their_tables_column_order(record, table):
 
 
 def test_every_commit_waits_for_the_disk(service):
-    full = 2
+    asked, full = ("PRAGMA synchronous", 2) if service.store.is_sqlite else ("SHOW synchronous_commit", "on")
     with service.store.write() as connection:
-        assert connection.exec_driver_sql("PRAGMA synchronous").scalar() == full
+        assert connection.exec_driver_sql(asked).scalar() == full
 
 
-def test_processes_that_start_together_migrate_once(tmp_path):
-    with ThreadPoolExecutor(4) as pool:
-        results = list(
-            pool.map(lambda n: run("token", "create", n, "--scope", "read", "--data", tmp_path), "abcd")
+def test_a_database_that_does_not_wait_for_the_disk_is_overruled(postgresql, postgresql_url):
+    postgresql.run(f"ALTER DATABASE {postgresql_url.rpartition('/')[2]} SET synchronous_commit = off")
+    with (
+        closing(Store(postgresql_url.replace("postgresql:", "postgres:"))) as store,
+        store.write() as connection,
+    ):
+        assert connection.exec_driver_sql("SHOW synchronous_commit").scalar() == "on"
+
+
+def test_a_claim_has_one_holder_until_it_is_released_or_the_holder_ends(service):
+    claims = service.store.claims
+    with closing(Store(service.config.database_url)) as other:
+        assert [other.claims.hold("a"), other.claims.hold("a"), other.claims.hold("b")] == [True] * 3
+        assert [claims.hold("a"), claims.hold("b"), claims.hold("c")] == [False, False, True]
+        other.claims.release("a")
+        assert [claims.hold("a"), claims.hold("b"), other.claims.hold("a")] == [True, False, False]
+    until(lambda: claims.hold("b"))
+
+
+def test_a_password_is_never_shown():
+    for password in ("s3cret", "s3@cret"):
+        result = run(
+            "serve", "--port", 0, "--database", f"postgresql://me:{password}@127.0.0.1:{free_port()}/x"
         )
+        assert result.returncode == 1
+        assert "cret" not in result.stdout + result.stderr
+
+
+def test_a_nul_in_text_is_no_fault(api):
+    body = chirpstack_up("080063")
+    body["deviceInfo"]["deviceName"] = "bay\0one"
+    assert api.chirpstack(body)["outcome"] == "stored"
+    assert api.get("/v1/fleet", params={"q": "y\0o"})["total"] == 0
+    api.call("DELETE", "/v1/tokens/a%00b", status=404)
+
+
+def test_processes_that_start_together_migrate_once(store_settings):
+    store = ("--database", Config(**store_settings).database_url)
+    with ThreadPoolExecutor(4) as pool:
+        results = list(pool.map(lambda n: run("token", "create", n, "--scope", "read", *store), "abcd"))
     assert [result.returncode for result in results] == [0] * 4, results
 
 

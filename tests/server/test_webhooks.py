@@ -1,10 +1,9 @@
-import sqlite3
 from contextlib import closing
 
 import pytest
 
 import codec
-from server.store import database
+from server.store import Store
 from tests.support.bodies import EUI, SAMPLES, chirpstack_up, sample, ttn_up
 from tests.support.sensor import DATA, IDENTIFICATION, RANGES, SCALED, Sensor, values
 
@@ -121,12 +120,11 @@ def test_a_malformed_body_names_its_fault(api):
     assert api.get("/v1/devices")["devices"] == []
 
 
-def test_a_store_that_cannot_take_the_frame_gives_503(service, api, monkeypatch):
-    monkeypatch.setattr(database, "WAIT_S", 0.05)
-    service.store.engine.dispose()
-    with closing(sqlite3.connect(service.store.location)) as other:
-        other.execute("BEGIN IMMEDIATE")
-        assert "locked" in api.chirpstack(chirpstack_up(DATA), status=503)["detail"]
+def test_a_store_that_cannot_take_the_frame_gives_503(service, api):
+    with closing(Store(service.config.database_url)) as other, other.write() as connection:
+        if not other.is_sqlite:
+            connection.exec_driver_sql("LOCK TABLE devices")
+        assert "lock" in api.chirpstack(chirpstack_up(DATA), status=503)["detail"]
         api.get("/readyz", status=503)
     assert api.chirpstack(chirpstack_up(DATA))["outcome"] == "stored"
 

@@ -173,7 +173,9 @@ def test_commands_as_people_type_them():
 
 def test_the_command_line_previews_sends_lists_and_cancels(service, sensor):
     def downlink(*arguments):
-        return run("downlink", sensor.id, *arguments, "--data", service.config.data, USER="shift-a")
+        return run(
+            "downlink", sensor.id, *arguments, "--database", service.config.database_url, USER="shift-a"
+        )
 
     alarm = ("set_process_alarms", "channel=0", "low_threshold=5.8bar")
     assert "0120000000801ca5" in downlink(*alarm, "--dry-run").stdout

@@ -196,6 +196,19 @@ def test_an_event_that_keeps_failing_holds_up_only_its_device(start, receiver):
     assert status(api)["set_aside"] == 1
 
 
+def test_an_event_that_stalls_the_receiver_does_not_starve_other_devices(start, receiver):
+    ended = threading.Event()
+    receiver.answer = lambda _, event: 500 if event["id"] == 1 and ended.wait(60) else 200
+    api = start(historian={"timeout_s": 0.3, "retry_max_s": 1})
+    stuck, other = Sensor(api), Sensor(api, OTHER)
+    for _ in range(120):
+        stuck.send(DATA)
+    other.send(DATA)
+    until(receiver.taken)
+    assert receiver.ids()[0] == 121
+    ended.set()
+
+
 def test_filters(start, receiver):
     api = start(
         by_codec={"codecs": ["gd20w"]},

@@ -8,7 +8,8 @@ from codec.base import Json
 from codec.gd20w import MESSAGE_TYPES
 from server import clock
 from server.devices.device import Device, Position
-from server.store.database import insert_numbered, page_of
+from server.store.database import page_of
+from server.store.prepared import Prepared
 from server.store.tables import events
 
 #: A GD-20-W's frames go by their message's type, and those of other devices are all `data`.
@@ -87,13 +88,13 @@ class Event:
         }
 
 
-_INSERT = sa.insert(events)
+_INSERT = Prepared(sa.insert(events))
 _UPDATE = sa.update(events).where(events.c.id == sa.bindparam("event"))
 _STALE = events.c.stale_since.is_not(None)
 
 
 def insert_event(connection: sa.Connection, event: Event) -> None:
-    insert_numbered(connection, _INSERT, event)
+    _INSERT.insert_numbered(connection, event)
 
 
 def save_result(connection: sa.Connection, event: Event) -> None:

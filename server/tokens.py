@@ -15,6 +15,7 @@ from server import clock
 from server.errors import Conflict, NotFound
 from server.store import Store
 from server.store.postgresql import take_turns
+from server.store.prepared import Prepared
 from server.store.tables import tokens
 
 Scope = Literal["ingest", "read", "operate", "admin"]
@@ -27,8 +28,8 @@ _GRANTS: dict[Scope, Iterable[Scope]] = {
 }
 
 _ACTIVE = tokens.c.revoked_at.is_(None)
-_BY_DIGEST = sa.select(tokens.c.name, tokens.c.scopes).where(
-    tokens.c.digest == sa.bindparam("digest"), _ACTIVE
+_BY_DIGEST = Prepared(
+    sa.select(tokens.c.name, tokens.c.scopes).where(tokens.c.digest == sa.bindparam("digest"), _ACTIVE)
 )
 
 
@@ -59,8 +60,8 @@ class Tokens:
         if self._admin_digest and hmac.compare_digest(digest, self._admin_digest):
             return Caller("FIELDCODEC_TOKEN", ["admin"])
         with self._store.read() as connection:
-            row = connection.execute(_BY_DIGEST, {"digest": digest}).first()
-        return Caller(row.name, row.scopes) if row else None
+            found = _BY_DIGEST.rows(connection, {"digest": digest})
+        return Caller(*found[0]) if found else None
 
     def create(self, request: NewToken) -> str:
         """Return the secret, which cannot be shown again."""

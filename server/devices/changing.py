@@ -9,23 +9,24 @@ from codec.base import Json
 from server.devices.device import DEVICES, Device, find_device
 from server.devices.standing import standing_of
 from server.store.database import Store, insert_if_absent
+from server.store.prepared import Prepared
 from server.store.tables import devices
 
-_LOCK = DEVICES.where(devices.c.id == sa.bindparam("device")).with_for_update()
-_UPDATE = sa.update(devices).where(devices.c.id == sa.bindparam("device"))
+_LOCK = Prepared(DEVICES.where(devices.c.id == sa.bindparam("device")).with_for_update(key_share=True))
+_UPDATE = Prepared(sa.update(devices).where(devices.c.id == sa.bindparam("device")))
 
 
 @contextmanager
 def changing_device(connection: sa.Connection, device_id: str) -> Iterator[Device]:
     """Lock a device until the transaction ends, making it if it is new, and save it after the block."""
-    row = connection.execute(_LOCK, {"device": device_id}).first()
-    if row is None:
+    found = _LOCK.rows(connection, {"device": device_id})
+    if not found:
         insert_if_absent(connection, devices, _row(Device(device_id)))
-        row = connection.execute(_LOCK, {"device": device_id}).one()
-    device = Device(*row)
+        found = _LOCK.rows(connection, {"device": device_id})
+    device = Device(*found[0])
     yield device
     values = _row(device)
-    connection.execute(_UPDATE, {"device": values.pop("id"), **values})
+    _UPDATE.run(connection, {"device": values.pop("id"), **values})
 
 
 @contextmanager

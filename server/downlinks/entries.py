@@ -10,7 +10,8 @@ from server import clock
 from server.devices.device import Position
 from server.errors import NotFound
 from server.frames import spellings
-from server.store.database import insert_numbered, page_of
+from server.store.database import page_of
+from server.store.prepared import Prepared
 from server.store.tables import downlinks
 
 State = Literal["waiting", "queued", "sent", "applied", "rejected", "failed", "expired", "cancelled"]
@@ -113,12 +114,12 @@ class Entry:
         }
 
 
-_INSERT = sa.insert(downlinks)
+_INSERT = Prepared(sa.insert(downlinks))
 _UPDATE = sa.update(downlinks).where(downlinks.c.id == sa.bindparam("entry"))
 
 
 def insert_entry(connection: sa.Connection, entry: Entry) -> None:
-    insert_numbered(connection, _INSERT, entry)
+    _INSERT.insert_numbered(connection, entry)
 
 
 def save_entry(connection: sa.Connection, entry: Entry) -> None:

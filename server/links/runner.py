@@ -102,5 +102,5 @@ class LinkRunner:
 
     def _mark_stale(self, connection: sa.Connection, reason: str) -> None:
         on_link = devices.c.link["name"].as_string() == self._link.name
-        mark = sa.update(devices).where(on_link).values(stale=reason).returning(*DEVICES.selected_columns)
-        queue_state(connection, *(Device(*row) for row in connection.execute(mark).all()))
+        connection.execute(sa.update(devices).where(on_link).values(stale=reason))
+        queue_state(connection, *(Device(*row) for row in connection.execute(DEVICES.where(on_link)).all()))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import sqlalchemy as sa
 
 from server.devices.device import Device
+from server.store.prepared import Prepared
 from server.store.tables import outputs
 
 
@@ -26,8 +27,8 @@ class Filter:
         return not self.types or event_type in self.types
 
 
-_ALL = sa.select(outputs).order_by(outputs.c.output)
+_ALL = Prepared(sa.select(outputs).order_by(outputs.c.output))
 
 
 def stored_filters(connection: sa.Connection) -> list[Filter]:
-    return [Filter(*row) for row in connection.execute(_ALL)]
+    return [Filter(*row) for row in _ALL.rows(connection, {})]

@@ -14,9 +14,10 @@ from server import clock
 from server.devices.device import DEVICES, Device
 from server.events import Event
 from server.outputs.filters import stored_filters
+from server.store.prepared import Prepared
 from server.store.tables import devices, events, outbox
 
-_INSERT = sa.insert(outbox)
+_INSERT = Prepared(sa.insert(outbox))
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,8 +51,7 @@ def queue(connection: sa.Connection, entries: Iterable[tuple[str, str, int | Non
         {"output": output, "device": device, "event": event, "queued_at": now}
         for output, device, event in entries
     ]
-    if rows:
-        connection.execute(_INSERT, rows)
+    _INSERT.run(connection, *rows)
     return len(rows)
 
 

@@ -1,5 +1,6 @@
 """Connections and transactions."""
 
+import sqlite3
 import threading
 import time
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 
 from server.errors import Invalid, StoreUnavailable
 from server.store.claims import Claims, FileClaims, SessionClaims
+from server.store.grouping import GroupCommit, Result, Work
 from server.store.migrate import migrate
 from server.store.postgresql import postgresql_engine
 from server.store.sqlite import sqlite_engine
@@ -44,6 +46,7 @@ class Store:
             self.claims = SessionClaims(self.engine)
         # Threads queue here, since SQLite itself would have them poll.
         self._writer = threading.Lock()
+        self._groups = GroupCommit(self.write)
         try:
             with self.read() as connection:
                 migrate(connection)
@@ -56,10 +59,11 @@ class Store:
         try:
             with self.engine.connect() as connection:
                 yield connection
-        except (sa.exc.IntegrityError, sa.exc.DataError):
+        except (sa.exc.IntegrityError, sa.exc.DataError, sqlite3.IntegrityError):
             raise  # Our own bug, which trying again does not cure.
-        except sa.exc.DBAPIError as error:
-            raise StoreUnavailable(f"the store is unavailable ({_first_line(error.orig)})") from error
+        except (sa.exc.DBAPIError, sqlite3.Error) as error:
+            cause = str(getattr(error, "orig", error)).partition("\n")[0]
+            raise StoreUnavailable(f"the store is unavailable ({cause})") from error
         except sa.exc.TimeoutError as error:
             raise StoreUnavailable("the store is busy") from error
 
@@ -71,6 +75,13 @@ class Store:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
             connection.commit()
+
+    def commit(self, work: Work[Result]) -> Result:
+        """As `write`, for short work that many threads do at once. PostgreSQL groups commits by itself."""
+        if self.is_sqlite:
+            return self._groups.commit(work)
+        with self.write() as connection:
+            return work(connection)
 
     def stand_back(self) -> None:
         """Call between the transactions of a long job: SQLite's lock has no queue for other processes."""
@@ -92,15 +103,6 @@ class Store:
             yield
         finally:
             self._writer.release()
-
-
-def insert_numbered(connection: sa.Connection, insert: sa.Insert, record: Any) -> None:
-    """Store a dataclass that mirrors its table, and give it the row's `id`."""
-    key = connection.execute(
-        insert, {k: v for k, v in vars(record).items() if k != "id"}
-    ).inserted_primary_key
-    assert key is not None
-    record.id = key[0]
 
 
 def page_of(table: sa.Table, after: int, limit: int, newest_first: bool) -> sa.Select[Any]:
@@ -133,7 +135,3 @@ def parse_url(url: str) -> sa.URL:
     if "@" in (address.host or ""):
         raise Invalid("database: write an @ in the password as %40")
     return address
-
-
-def _first_line(error: BaseException | None) -> str:
-    return str(error).partition("\n")[0]

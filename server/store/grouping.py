@@ -1,0 +1,61 @@
+"""Committing the work of many threads together, so that one sync to disk serves them all."""
+
+import threading
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from typing import Any, TypeVar
+
+import sqlalchemy as sa
+
+from server.errors import StoreUnavailable
+
+Result = TypeVar("Result")
+Work = Callable[[sa.Connection], Result]
+_Job = tuple[Work[Any], Future[Any]]
+
+
+class GroupCommit:
+    """A group is whatever arrived during the commit before it, so nobody waits for one to fill."""
+
+    def __init__(self, write: Callable[[], AbstractContextManager[sa.Connection]]) -> None:
+        self._write = write
+        self._jobs: deque[_Job] = deque()
+        self._lock = threading.Lock()
+        self._is_draining = False
+        self._writer = ThreadPoolExecutor(1, "commits")
+
+    def commit(self, work: Work[Result]) -> Result:
+        """Return once `work` is on disk. It may run twice, the first time in vain."""
+        done: Future[Result] = Future()
+        with self._lock:
+            if not self._is_draining:
+                self._writer.submit(self._drain)
+                self._is_draining = True
+            self._jobs.append((work, done))
+        return done.result()
+
+    def _drain(self) -> None:
+        while True:
+            with self._lock:
+                group = list(self._jobs)
+                self._jobs.clear()
+                if not group:
+                    self._is_draining = False
+                    return
+            self._commit(group)
+
+    def _commit(self, group: list[_Job]) -> None:
+        try:
+            with self._write() as connection:
+                results = [work(connection) for work, _ in group]
+        except Exception as error:
+            for job in group:
+                if len(group) == 1 or isinstance(error, StoreUnavailable):
+                    job[1].set_exception(error)
+                else:
+                    self._commit([job])  # One job's fault must not fail the others.
+        else:
+            for (_, done), result in zip(group, results, strict=True):
+                done.set_result(result)

@@ -49,11 +49,12 @@ def ingest(store: Store, message: NetworkEvent, source: Source) -> Receipt:
     if isinstance(message, Ignored):
         return Receipt("ignored", reason=message.reason)
     arrival = clock.now()
-    with (
-        store.write() as connection,
-        changing_device(connection, _device_id(connection, message.sender)) as device,
-    ):
-        return _Arrival(connection, device, arrival, source).take(message)
+
+    def take(connection: sa.Connection) -> Receipt:
+        with changing_device(connection, _device_id(connection, message.sender)) as device:
+            return _Arrival(connection, device, arrival, source).take(message)
+
+    return store.commit(take)
 
 
 class _Arrival:

@@ -10,17 +10,20 @@ from server import clock
 from server.devices.device import Device, Position
 from server.events import Event
 from server.store.database import insert_if_absent
+from server.store.prepared import Prepared
 from server.store.tables import events, joins
 
 #: A sensor retransmits within minutes, and a redelivered event keeps its time.
 #: Further apart, the counter has started again, even if we never heard of the join.
 REPEAT_WINDOW = clock.HOUR
 
-_LOOKALIKES = sa.select(events.c.id, events.c.time, events.c.ordinal, events.c.origin).where(
-    events.c.device == sa.bindparam("device"),
-    events.c.time.between(sa.bindparam("earliest"), sa.bindparam("latest")),
-    events.c.f_cnt == sa.bindparam("f_cnt"),
-    events.c.payload == sa.bindparam("payload"),
+_LOOKALIKES = Prepared(
+    sa.select(events.c.id, events.c.time, events.c.ordinal, events.c.origin).where(
+        events.c.device == sa.bindparam("device"),
+        events.c.time.between(sa.bindparam("earliest"), sa.bindparam("latest")),
+        events.c.f_cnt == sa.bindparam("f_cnt"),
+        events.c.payload == sa.bindparam("payload"),
+    )
 )
 
 
@@ -33,12 +36,10 @@ def find_original(connection: sa.Connection, event: Event) -> int | None:
     """The ID of the stored event that this one repeats."""
     # Simulated uplinks have no counter, so only their time tells them apart.
     window = 0 if event.origin.get("simulated") else REPEAT_WINDOW
-    for stored in _lookalikes(connection, event, window):
-        first, second = sorted([Position(stored.time, stored.ordinal), event.position])
-        if _same_session(stored.origin, event.origin) and not _joined(
-            connection, event.device, first, second
-        ):
-            return int(stored.id)
+    for stored_id, time, ordinal, origin in _lookalikes(connection, event, window):
+        first, second = sorted([Position(time, ordinal), event.position])
+        if _same_session(origin, event.origin) and not _joined(connection, event.device, first, second):
+            return int(stored_id)
     return None
 
 
@@ -50,7 +51,7 @@ def is_stored(connection: sa.Connection, event: Event) -> bool:
 def _lookalikes(connection: sa.Connection, event: Event, window: int) -> Sequence[Any]:
     times = {"earliest": event.time - window, "latest": event.time + window}
     same = {"device": event.device, "f_cnt": event.f_cnt, "payload": event.payload}
-    return connection.execute(_LOOKALIKES, times | same).all()
+    return _LOOKALIKES.rows(connection, times | same)
 
 
 def _same_session(one: Json, other: Json) -> bool:

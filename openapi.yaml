@@ -958,6 +958,21 @@ paths:
         "200": {$ref: "#/components/responses/Ok"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
+  /metrics:
+    get:
+      tags: [Service]
+      operationId: metrics
+      summary: Prometheus metrics
+      security: [{token: [read]}]
+      responses:
+        "200":
+          description: The text format.
+          content:
+            text/plain: {}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
   /openapi.yaml:
     get:
       tags: [Service]

@@ -34,6 +34,10 @@ class Chore:
         """Cut the present pause short."""
         self._woken.set()
 
+    def pause(self) -> None:
+        self._woken.wait(self._interval_s)
+        self._woken.clear()
+
     def stop(self, timeout_s: float | None = None) -> None:
         self._stopping.set()
         self.wake()
@@ -53,5 +57,4 @@ class Chore:
                     is_bug = not isinstance(error, StoreUnavailable)
                     log.error("%s: %s", self._thread.name, error, exc_info=is_bug)
                 last_fault = repr(error)
-            self._woken.wait(self._interval_s)
-            self._woken.clear()
+            self.pause()

@@ -18,6 +18,7 @@ from integrations.outputs.settings import OutputSettings
 from server.devices.ids import normalise_id
 from server.errors import Invalid, checked
 from server.files import read_file
+from server.logs import LogFormat, LogLevel
 
 DEFAULT_PORT = 8470
 
@@ -56,6 +57,8 @@ class Config(BaseModel):
     port: int = Field(DEFAULT_PORT, ge=0, le=65535)
     data: Path = Path("fieldcodec-data")
     database: SecretStr | None = None
+    log_format: LogFormat = "auto"
+    log_level: LogLevel = "info"
     network_servers: Annotated[list[NetworkServer], _NAMES_DIFFER] = Field(default_factory=list)
     links: Annotated[list[LinkSettings], _NAMES_DIFFER, AfterValidator(_check_device_ids)] = Field(
         default_factory=list

@@ -3,6 +3,7 @@
 import threading
 from functools import partial
 
+from codec.base import Json
 from integrations.network.events import Ignored, NetworkEvent
 from server.background import Chore, Part
 from server.config import Config
@@ -12,6 +13,8 @@ from server.downlinks.ledger import Ledger
 from server.downlinks.networks import Networks
 from server.links.configured import Links
 from server.links.runner import LinkRunner
+from server.metrics import REPEATS
+from server.mqtt_members import MqttMember
 from server.outputs.configured import Outputs, open_destinations
 from server.ownership import Owned
 from server.pipeline.ingest import Receipt, Source, ingest
@@ -31,7 +34,7 @@ class Service:
         self.store = Store(config.database_url)
         self.tokens = Tokens(self.store, admin_secret)
         self.ledger = Ledger(self.store, self.links, self.networks)
-        self.running_links = [
+        self._running_links = [
             Owned(self.store, f"link {link.name}", LinkRunner(self.store, link)) for link in self.links
         ]
         self.outputs = Outputs(self.ledger, destinations)
@@ -39,7 +42,7 @@ class Service:
             Chore("rederive", partial(rederive_backlog, self.store), interval_s=1),
             Chore("expiry", partial(expire_overdue, self.store), interval_s=0.5),
             Dispatcher(self.store, self.networks),
-            *self.running_links,
+            *self._running_links,
             *self.outputs.running.values(),
         ]
 
@@ -51,7 +54,14 @@ class Service:
             servers = self.networks.matching(event.sender.server, server_name, event.sender.application_id)
             if len(servers) == 1:
                 server_name, codec = servers[0].settings.name, codec or servers[0].settings.codec
-        return ingest(self.store, event, Source(server_name, codec))
+        receipt = ingest(self.store, event, Source(server_name, codec))
+        if receipt.outcome == "repeat":
+            REPEATS.inc()
+        return receipt
+
+    def describe_links(self) -> list[Json]:
+        with self.store.read() as connection:
+            return [link.status(connection) for link in self._running_links]
 
     def _receive_from(self, server_name: str, event: NetworkEvent) -> None:
         self.receive(event, server_name)
@@ -59,7 +69,11 @@ class Service:
     def start(self) -> None:
         self.outputs.register()
         for server in self.networks:
-            server.start(partial(self._receive_from, server.settings.name))
+            handle = partial(self._receive_from, server.settings.name)
+            if server.settings.mqtt_url and not self.store.is_sqlite:
+                self._parts.append(MqttMember(self.store, server, handle))
+            else:
+                server.start(handle)
         for part in self._parts:
             part.start()
 

@@ -1,6 +1,5 @@
 """Running the service on Granian, which keeps a supervising process and one worker."""
 
-import logging
 import multiprocessing
 import os
 import socket
@@ -16,10 +15,11 @@ from granian.log import LogLevels
 
 from server.config import Config
 from server.errors import Invalid
+from server.logs import start_logging
 from server.service import Service
 from server.web.app import create_app
 
-REQUEST_THREADS = 32
+#: Each can have a thread, made on demand, so that one which stalls in mid-body holds up no other.
 MAX_CONNECTIONS = 512
 #: How long requests in progress get to finish after SIGTERM.
 STOP_WITHIN_S = 8
@@ -38,7 +38,7 @@ def serve(config: Config, admin_secret: str | None) -> None:
         interface=Interfaces.WSGI,
         http=HTTPModes.http1,
         websockets=False,
-        blocking_threads=REQUEST_THREADS,
+        blocking_threads=MAX_CONNECTIONS,
         backpressure=MAX_CONNECTIONS,
         workers_kill_timeout=STOP_WITHIN_S,
         log_level=LogLevels.error,
@@ -69,8 +69,7 @@ def _prepare(config: Config, admin_secret: str | None) -> None:
 
 
 def _start_worker(config: Config, admin_secret: str | None, announce: Callable[[], None]) -> Flask:
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(name)s: %(message)s")
-    logging.getLogger("alembic").setLevel(logging.WARNING)
+    start_logging(config.log_format, config.log_level)
     threading.Thread(target=_die_with_supervisor, daemon=True).start()
     service = Service(config, admin_secret)
     service.start()

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
+from dataclasses import replace
 from typing import Any
 
 from integrations.backoff import delay_s, is_worth_logging
@@ -68,6 +69,19 @@ class MqttClient:
         """Accepted by the broker, with every subscription answered."""
         return self._connection is not None and self._connection.ready
 
+    @property
+    def received(self) -> int:
+        return self._inbox.handled
+
+    @property
+    def is_idle(self) -> bool:
+        return self.connected and not len(self._inbox)
+
+    def join(self, group: str, client_id: str, *, to_leave: bool = False) -> None:
+        """Take up the session of a member of a shared subscription, also while running."""
+        self._session = replace(self._session, client_id=client_id, group=group, is_leaving=to_leave)
+        self.reconnect("changing to another session")
+
     def start(self) -> None:
         """Returns at once, whether or not the broker is there."""
         self._inbox.start()
@@ -86,6 +100,7 @@ class MqttClient:
         return {
             "url": str(self.broker),
             "connected": self.connected,
+            "shared": self._connection is not None and self._connection.is_shared,
             "connections": self._connections,
             "refused_subscriptions": self._connection.refused_subscriptions if self._connection else [],
             "waiting": len(self._inbox),

@@ -63,6 +63,14 @@ class Session:
     will: Will | None
     keepalive_s: int
     max_in_flight: int
+    #: The subscriptions are shared with this group, if the broker offers and allows that.
+    group: str | None = None
+    #: The session drops its subscriptions, and only takes what was kept for it.
+    is_leaving: bool = False
+
+    def filters(self, shared: bool) -> dict[str, int]:
+        prefix = f"$share/{self.group}/" if shared else ""
+        return {prefix + topic: qos for topic, qos in self.subscriptions.items()}
 
 
 class Connection:
@@ -78,6 +86,7 @@ class Connection:
     ) -> None:
         self.ready = False
         self.accepted = False
+        self.is_shared = False
         self.refused_subscriptions: list[str] = []
         self.limits = Limits()
         self.mqtt5 = mqtt5
@@ -217,12 +226,23 @@ class Connection:
             self.abort(f"the broker refused the connection: {reason}")
             return
         self.accepted, self.limits = True, Limits.stated(stated)
-        if self._session.subscriptions:
-            client.subscribe(list(self._session.subscriptions.items()))
+        session = self._session
+        self.is_shared = bool(session.group and self.mqtt5 and self.limits.shares)
+        if session.is_leaving:
+            client.on_unsubscribe = lambda *_: self._become_ready()
+            client.unsubscribe(list(session.filters(False) | session.filters(self.is_shared)))
+        elif session.subscriptions:
+            client.subscribe(list(session.filters(self.is_shared).items()))
         else:
             self._become_ready()
 
     def _subscribed(self, client: Any, _: Any, mid: int, reasons: list[ReasonCode], __: Any) -> None:
+        if self.is_shared and any(reason.is_failure for reason in reasons):
+            self.is_shared = False
+            client.subscribe(list(self._session.subscriptions.items()))
+            return
+        if self.is_shared:  # The session may have had them plainly, which would bring each message twice.
+            client.unsubscribe(list(self._session.subscriptions))
         answers = zip(self._session.subscriptions, reasons, strict=True)
         self.refused_subscriptions = [topic for topic, reason in answers if reason.is_failure]
         self._become_ready()

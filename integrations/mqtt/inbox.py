@@ -21,6 +21,7 @@ class Inbox:
     """Hands messages over in order, each until the handler returns, and only then acknowledges it."""
 
     def __init__(self, name: str, handle: Callable[[Message], None]) -> None:
+        self.handled = 0
         self.dropped = 0
         self.error: str | None = None
         self._name, self._handle = name, handle
@@ -82,6 +83,7 @@ class Inbox:
             connection.acknowledge(message)
             with self._changed:
                 self._waiting.popleft()
+                self.handled += 1
                 self._bytes -= len(message.payload)
                 self._stalled = False
                 if self._overflowed and not self._waiting:

@@ -20,6 +20,7 @@ class Limits:
     packet_bytes: int = 268_435_460
     qos: int = 2
     retains: bool = True
+    shares: bool = True
 
     @classmethod
     def stated(cls, properties: Any) -> Self:
@@ -28,6 +29,7 @@ class Limits:
             "packet_bytes": "MaximumPacketSize",
             "qos": "MaximumQoS",
             "retains": "RetainAvailable",
+            "shares": "SharedSubscriptionAvailable",
         }
         return cls(
             **{key: getattr(properties, name) for key, name in names.items() if hasattr(properties, name)}

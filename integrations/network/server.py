@@ -1,8 +1,10 @@
 """One configured network server: its events over MQTT, and its route for downlinks."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
+from urllib.parse import quote
 
 from integrations.extras import require
 from integrations.http import HttpClient
@@ -25,19 +27,11 @@ class NetworkServer:
         tls = tls_context(ca_file, cert_file, key_file) if ca_file or cert_file else None
         if settings.mqtt_encoding == "protobuf":
             require("chirpstack_api.integration", "protobuf")
-        broker, is_chirpstack = settings.broker, settings.kind == "chirpstack"
+        broker = settings.broker
         self._http = HttpClient(timeout_s=timeout_s, ca_file=ca_file, cert_file=cert_file, key_file=key_file)
         self._events = MqttEvents(settings, broker.username if broker else None)
-        self._mqtt: MqttClient | None = None
-        if broker:
-            self._mqtt = MqttClient(
-                replace(broker, tls=tls),
-                settings.client_id,
-                subscriptions=self._events.subscriptions,
-                on_message=self._events.receive,
-                persistent=is_chirpstack,
-                mqtt5=is_chirpstack,
-            )
+        self._broker = broker and replace(broker, tls=tls)
+        self._mqtt = self._new_client() if broker else None
         self.route = self._route(timeout_s)
 
     def start(self, handle: Callable[[NetworkEvent], None]) -> None:
@@ -45,6 +39,26 @@ class NetworkServer:
         self._events.handle = handle
         if self._mqtt:
             self._mqtt.start()
+
+    @property
+    def is_connected(self) -> bool:
+        return self._mqtt is not None and self._mqtt.connected
+
+    def become_member(self, number: int) -> None:
+        """Share the events with the other replicas, each of which has another number."""
+        assert self._mqtt
+        self._mqtt.join(*self._membership(number))
+
+    @contextmanager
+    def emptying(self, number: int) -> Iterator[MqttClient]:
+        """Unsubscribe a member that has gone, and handle what the broker kept for it."""
+        client = self._new_client()
+        client.join(*self._membership(number), to_leave=True)
+        client.start()
+        try:
+            yield client
+        finally:
+            client.stop()
 
     def stop(self) -> None:
         if self._mqtt:
@@ -61,6 +75,23 @@ class NetworkServer:
             "downlinks": self.settings.downlink_route,
             "mqtt": self._mqtt.status() | messages if self._mqtt else None,
         }
+
+    def _new_client(self) -> MqttClient:
+        assert self._broker
+        is_chirpstack = self.settings.kind == "chirpstack"
+        return MqttClient(
+            self._broker,
+            self.settings.client_id,
+            subscriptions=self._events.subscriptions,
+            on_message=self._events.receive,
+            persistent=is_chirpstack,
+            mqtt5=is_chirpstack,
+        )
+
+    def _membership(self, number: int) -> tuple[str, str]:
+        """The group and the client ID. The first has the ID of a lone service, and so its session."""
+        client_id = self.settings.client_id
+        return quote(client_id, safe=""), f"{client_id}-{number}" if number else client_id
 
     def _route(self, timeout_s: float) -> Route | None:
         settings, is_ttn = self.settings, self.settings.kind == "ttn"

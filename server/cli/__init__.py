@@ -11,6 +11,9 @@ from server.errors import Refusal
 
 #: Each command's module, imported on use so that `decode` does not wait for the web server's imports.
 _COMMANDS = {
+    "backup": "stores",
+    "check": "check",
+    "copy": "stores",
     "decode": "frames",
     "demo": "demo",
     "downlink": "downlink",
@@ -19,6 +22,7 @@ _COMMANDS = {
     "mindsphere": "mindsphere",
     "probe": "probe",
     "redecode": "redecode",
+    "restore": "stores",
     "serve": "serve",
     "simulate": "simulate",
     "token": "tokens",

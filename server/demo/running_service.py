@@ -41,7 +41,9 @@ class RunningService:
 @contextmanager
 def running_service(folder: Path, port: int, configuration: str) -> Iterator[RunningService]:
     config_file = folder / "fieldcodec.toml"
-    config_file.write_text(f'port = {port}\ndata = "."\n\n{configuration}', encoding="utf-8")
+    config_file.write_text(
+        f'port = {port}\ndata = "."\nlog_level = "error"\n\n{configuration}', encoding="utf-8"
+    )
     token = "fc_" + secrets.token_urlsafe(32)
     # The user's own settings must not point the demo at a real store.
     environment = {key: value for key, value in os.environ.items() if not key.startswith("FIELDCODEC_")}

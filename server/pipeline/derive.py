@@ -1,6 +1,7 @@
 """From a raw frame to its result and the device's state. Safe to repeat, in any order."""
 
 import logging
+from functools import partial
 
 import sqlalchemy as sa
 
@@ -15,7 +16,9 @@ from server.devices.view import no_codec_advice
 from server.downlinks import gd20w_settlement
 from server.events import Event, insert_event
 from server.frames import port_warnings
+from server.metrics import count_stored
 from server.outputs.outbox import queue_event
+from server.store.database import after_commit
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +31,7 @@ def record_event(connection: sa.Connection, device: Device, event: Event) -> boo
     decode_event(connection, device, event)
     insert_event(connection, event)
     queue_event(connection, device, event)
+    after_commit(connection, partial(count_stored, event))
     device.frame_count, device.newest_frame = event.ordinal, max(device.newest_frame, event.time)
     if event.codec == "gd20w" and event.data and not event.origin.get("simulated"):
         gd20w_settlement.settle(connection, device, event.data, event.position)

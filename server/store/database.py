@@ -3,7 +3,7 @@
 import sqlite3
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,7 @@ from server.store.sqlite import sqlite_engine
 
 #: Network servers give up after 5 s; a 503 before that tells them more than a timeout.
 WAIT_S = 2.0
+_FOLLOWERS = "after commit"
 
 
 class Store:
@@ -73,8 +74,11 @@ class Store:
         with self._turn(), self.read() as connection:
             if self.is_sqlite:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
+            connection.info[_FOLLOWERS] = followers = list[Callable[[], None]]()
             yield connection
             connection.commit()
+        for follower in followers:
+            follower()
 
     def commit(self, work: Work[Result]) -> Result:
         """As `write`, for short work that many threads do at once. PostgreSQL groups commits by itself."""
@@ -103,6 +107,10 @@ class Store:
             yield
         finally:
             self._writer.release()
+
+
+def after_commit(connection: sa.Connection, follower: Callable[[], None]) -> None:
+    connection.info[_FOLLOWERS].append(follower)
 
 
 def page_of(table: sa.Table, after: int, limit: int, newest_first: bool) -> sa.Select[Any]:

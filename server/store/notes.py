@@ -12,6 +12,10 @@ def read_note(connection: sa.Connection, part: str, key: str) -> Any:
     return connection.scalar(sa.select(notes.c.value).filter_by(part=part, key=key))
 
 
+def note_keys(connection: sa.Connection, part: str) -> list[str]:
+    return list(connection.scalars(sa.select(notes.c.key).filter_by(part=part)))
+
+
 def keep_note(connection: sa.Connection, part: str, key: str, value: Any) -> None:
     """None removes the note."""
     if value is None:

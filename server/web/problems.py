@@ -1,6 +1,7 @@
 """Every error as an RFC 9457 problem document."""
 
 import logging
+import time
 from http import HTTPStatus
 
 from flask import Flask, Response, jsonify, request
@@ -8,6 +9,7 @@ from werkzeug.exceptions import HTTPException
 
 from codec import CodecError
 from server.errors import Conflict, Invalid, NotFound, Refusal, StoreUnavailable
+from server.metrics import HTTP_ERRORS
 
 log = logging.getLogger(__name__)
 
@@ -20,6 +22,17 @@ _STATUS: dict[type[Exception], int] = {
 }
 
 
+class _OncePerSecond:
+    _last = 0
+
+    def is_due(self) -> bool:
+        before, self._last = self._last, int(time.monotonic())
+        return before != self._last
+
+
+_outage_log = _OncePerSecond()
+
+
 def install(app: Flask) -> None:
     for kind in _STATUS:
         app.register_error_handler(kind, _refused)
@@ -27,6 +40,7 @@ def install(app: Flask) -> None:
 
 
 def _problem(status: int, errors: list[str]) -> Response:
+    HTTP_ERRORS.labels(status).inc()
     response = jsonify(
         type="about:blank", title=HTTPStatus(status).phrase, status=status, detail=errors[0], errors=errors
     )
@@ -39,7 +53,8 @@ def _refused(error: Refusal | CodecError) -> Response:
     status = next(status for kind, status in _STATUS.items() if isinstance(error, kind))
     response = _problem(status, error.errors)
     if isinstance(error, StoreUnavailable):
-        log.error("%s %s: %s", request.method, request.url_rule, error)
+        if _outage_log.is_due():
+            log.error("%s %s: %s", request.method, request.url_rule, error)
         response.headers["Retry-After"] = "5"
     return response
 

@@ -6,6 +6,8 @@ import sqlalchemy as sa
 from flask import Blueprint, Response
 
 from codec.base import Json
+from server import clock
+from server.store.notes import keep_note
 from server.store.tables import devices
 from server.web.access import require
 from server.web.inputs import service
@@ -20,8 +22,12 @@ def health() -> Json:
 
 @routes.get("/readyz")
 def readiness() -> Json:
-    with service().store.write() as connection:
+    def write(connection: sa.Connection) -> None:
+        # A real write, since a full or read-only store still answers queries.
         connection.execute(sa.select(devices.c.id).limit(1))
+        keep_note(connection, "readiness", "time", clock.now())
+
+    service().store.commit(write)
     return {"status": "ok"}
 
 
@@ -34,8 +40,7 @@ def network_servers() -> Json:
 @routes.get("/v1/links")
 def links() -> Json:
     require("read")
-    with service().store.read() as connection:
-        return {"links": [link.status(connection) for link in service().running_links]}
+    return {"links": service().describe_links()}
 
 
 @routes.get("/openapi.yaml")

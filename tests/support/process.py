@@ -53,6 +53,8 @@ class ServiceProcess:
         self.data = folder / "data"
         self.command = command
         self.port = 0
+        #: A URL, to use instead of `data`.
+        self.database = None
         self.popen = None
         self._output = folder / "output.log"
 
@@ -61,14 +63,19 @@ class ServiceProcess:
         """What the latest start has printed."""
         return self._output.read_text(encoding="utf-8")
 
+    @property
+    def worker(self):
+        """The ID of the process that serves."""
+        children = Path(f"/proc/{self.popen.pid}/task/{self.popen.pid}/children").read_text().split()
+        return int(children[-1])
+
     def start(self, *arguments, config=None, token=ADMIN, **variables):
         """Return an Api once the service listens. `config` is the text of a configuration file."""
         if config is not None:
             (self.folder / "config.toml").write_text(config, encoding="utf-8")
             arguments += ("--config", "config.toml")
-        return self.launch(
-            "serve", "--data", self.data, "--port", self.port, *arguments, token=token, **variables
-        )
+        store = ("--database", self.database) if self.database else ("--data", self.data)
+        return self.launch("serve", *store, "--port", self.port, *arguments, token=token, **variables)
 
     def launch(self, *arguments, token=ADMIN, **variables):
         with self._output.open("wb") as output:

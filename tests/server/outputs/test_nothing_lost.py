@@ -8,11 +8,10 @@ import pytest
 import requests
 
 from integrations.simulators.mindsphere import SimulatedMindSphere
-from tests.support import bodies
 from tests.support.api import ADMIN
+from tests.support.load import WEBHOOK, frame, uplink
 from tests.support.mosquitto import retained, subscriber
 from tests.support.proxy import proxy_to
-from tests.support.sensor import at
 from tests.support.waiting import until
 from tests.support.web_server import web_server
 
@@ -45,11 +44,6 @@ client_secret = "{tenant.client_secret}"
 """
 
 
-def frame(count):
-    """A GD-20-W data message. 2,500 is 0 % of the span and each step 0.01 %."""
-    return f"010400{2500 + count:04x}"
-
-
 def send(url, device, counts):
     """As a network server that repeats each uplink until it gets a 2xx."""
     with requests.Session() as http:
@@ -58,14 +52,12 @@ def send(url, device, counts):
 
         def accepted():
             try:
-                return http.post(
-                    f"{url}/v1/webhooks/chirpstack?event=up&codec=gd20w", json=body, timeout=30
-                ).ok
+                return http.post(url + WEBHOOK, json=body, timeout=30).ok
             except requests.RequestException:
                 return False
 
         for count in counts:
-            body = bodies.chirpstack_up(frame(count), dev_eui=device, f_cnt=count, time=at(count))
+            body = uplink(device, count)
             until(accepted, PATIENCE_S)
 
 

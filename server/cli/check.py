@@ -1,0 +1,28 @@
+"""`fieldcodec check`"""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import click
+
+from server.cli.options import with_lazy_config
+from server.config import Config, load_config
+from server.downlinks.networks import Networks
+from server.links.configured import Links
+from server.outputs.configured import open_destinations
+from server.store.database import parse_url
+
+
+@click.command()
+@click.argument("file", required=False, type=click.Path(dir_okay=False, path_type=Path))
+@with_lazy_config
+def check(get_config: Callable[[], Config], file: Path | None) -> None:
+    """Check a configuration and the files that it names. Nothing is connected to or changed."""
+    config = load_config(file) if file else get_config()
+    database = parse_url(config.database_url).set(query={}).render_as_string()
+    Networks(config.network_servers)
+    Links(config.links)
+    open_destinations(config.outputs)
+    click.echo(f"The configuration is valid.\nstore: {database}")
+    for key in ("network_servers", "links", "outputs"):
+        click.echo(f"{key}: {', '.join(table.name for table in getattr(config, key)) or 'none'}")

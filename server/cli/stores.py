@@ -1,0 +1,59 @@
+"""`fieldcodec backup`, `restore` and `copy`"""
+
+import shutil
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+import click
+
+from server.cli.options import open_store, with_config
+from server.config import Config
+from server.errors import Invalid
+from server.store import Store
+from server.store.copying import back_up, copy_store, open_file
+
+_SQLITE_HEADER = b"SQLite format 3\0"
+
+
+@click.command()
+@click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
+@with_config
+def backup(config: Config, file: Path) -> None:
+    """Write the whole store to FILE. The service may keep running."""
+    back_up(open_store(config), file)
+    click.echo(f"Wrote {file} ({file.stat().st_size:,} bytes).")
+
+
+@click.command()
+@click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@with_config
+def restore(config: Config, file: Path) -> None:
+    """Fill an empty store, SQLite or PostgreSQL, from a backup."""
+    with file.open("rb") as content:
+        if content.read(len(_SQLITE_HEADER)) != _SQLITE_HEADER:
+            raise Invalid(f"{file} is not a backup of a fieldcodec store")
+    # Opening a store migrates it, and a backup must stay as it is.
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        closing(open_file(shutil.copyfile(file, Path(folder) / "backup.db"))) as source,
+    ):
+        _copy(source, open_store(config, create=True))
+
+
+@click.command()
+@click.argument("url", envvar="FIELDCODEC_COPY_TO")
+@with_config
+def copy(config: Config, url: str) -> None:
+    """Copy the store to the empty database at URL, such as postgresql://user@host/name.
+
+    Stop the service first, or what it takes in meanwhile is left behind.
+    """
+    source = open_store(config)
+    with closing(Store(url)) as target:
+        _copy(source, target)
+
+
+def _copy(source: Store, target: Store) -> None:
+    copy_store(source, target, lambda table, count: click.echo(f"{table}: {count:,}"))
+    click.echo(f"Copied to {target.location}.")

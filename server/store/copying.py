@@ -1,0 +1,86 @@
+"""Copying a whole store, as it is at one moment, while the service runs."""
+
+import os
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from server.errors import Conflict, Invalid
+from server.store.database import Store
+from server.store.tables import metadata
+
+_BATCH = 1000
+Progress = Callable[[str, int], None]
+
+
+def copy_store(source: Store, target: Store, report: Progress) -> None:
+    """Into an empty store, all or nothing. `report` gets each table's name and its number of rows."""
+    with source.read() as reading, target.write() as writing:
+        for connection in (reading, writing):
+            if connection.dialect.name == "postgresql":
+                if connection is reading:
+                    connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
+                connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
+        if source.is_sqlite:
+            reading.exec_driver_sql("BEGIN")
+        for table in metadata.sorted_tables:
+            if writing.execute(sa.select(table).limit(1)).first():
+                raise Conflict(f"{target.location} is not empty: it has {table.name}. Nothing was copied")
+        for table in metadata.sorted_tables:
+            count = 0
+            for rows in reading.execute(sa.select(table).execution_options(yield_per=_BATCH)).partitions():
+                writing.execute(sa.insert(table), [row._asdict() for row in rows])
+                count += len(rows)
+            if table.autoincrement_column is not None:
+                _continue_ids(writing, table, _last_id(reading, table))
+            report(table.name, count)
+
+
+def back_up(store: Store, path: Path) -> None:
+    """Write a SQLite store, which appears only once it is whole and on disk."""
+    if path.exists():
+        raise Conflict(f"{path} exists; a backup never overwrites a file")
+    partial = path.with_name(f"{path.name}.{os.getpid()}.partial")
+    try:
+        partial.touch(0o600, exist_ok=False)
+        if store.is_sqlite:
+            with store.read() as connection:
+                connection.exec_driver_sql("VACUUM INTO ?", (str(partial),))
+        else:
+            with closing(open_file(partial)) as copy:
+                copy_store(store, copy, lambda *_: None)
+        with partial.open("rb+") as written:
+            os.fsync(written.fileno())
+        partial.rename(path)
+    except OSError as error:
+        raise Invalid(f"cannot write {path}: {error.strerror}") from None
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def open_file(path: Path) -> Store:
+    return Store(sa.URL.create("sqlite", database=str(path)).render_as_string(), create=False)
+
+
+def _last_id(connection: sa.Connection, table: sa.Table) -> int:
+    """The last that was given out. Its row may be gone, yet receivers of events may still know it."""
+    if connection.dialect.name == "sqlite":
+        query = "SELECT seq FROM sqlite_sequence WHERE name = :name"
+    else:
+        query = "SELECT pg_sequence_last_value(pg_get_serial_sequence(:name, 'id'))"
+    given = connection.scalar(sa.text(query), {"name": table.name})
+    return int(max(given or 0, connection.scalar(sa.select(sa.func.max(table.c.id))) or 0))
+
+
+def _continue_ids(connection: sa.Connection, table: sa.Table, last: int) -> None:
+    if connection.dialect.name == "sqlite":
+        queries = [
+            "DELETE FROM sqlite_sequence WHERE name = :name",
+            "INSERT INTO sqlite_sequence VALUES (:name, :last)",
+        ]
+    else:
+        queries = ["SELECT setval(pg_get_serial_sequence(:name, 'id'), :last)"]
+    for query in queries if last else ():
+        connection.execute(sa.text(query), {"name": table.name, "last": last})

@@ -1,0 +1,67 @@
+"""Prometheus metrics."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from flask import Blueprint, Response
+from prometheus_client import generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from server.errors import StoreUnavailable
+from server.metrics import REGISTRY
+from server.service import Service
+from server.web.access import require
+from server.web.inputs import service
+
+routes = Blueprint("metrics", __name__)
+
+
+@routes.get("/metrics")
+def metrics() -> Response:
+    require("read")
+    text = generate_latest(REGISTRY) + generate_latest(_PresentState(service()))
+    return Response(text, content_type="text/plain; version=0.0.4; charset=utf-8")
+
+
+@dataclass
+class _PresentState(Collector):
+    running: Service
+
+    def collect(self) -> Iterator[Metric]:
+        servers = {one["name"]: one["mqtt"] for one in (server.status() for server in self.running.networks)}
+        connected = {name: mqtt["connected"] for name, mqtt in servers.items() if mqtt}
+        yield _gauge("mqtt_up", "Whether a network server's broker is connected.", "server", connected)
+        try:
+            stored = list(self._from_the_store())
+        except StoreUnavailable:
+            stored = []
+        yield GaugeMetricFamily("fieldcodec_store_up", "Whether the store can be read.", bool(stored))
+        yield from stored
+
+    def _from_the_store(self) -> Iterator[Metric]:
+        outputs = self.running.outputs.describe()
+        for name, key, meaning in (
+            ("backlog", "backlog", "Entries that wait."),
+            ("lag_seconds", "age_s", "How long the oldest entry has waited."),
+            ("set_aside", "set_aside", "Events that were refused."),
+        ):
+            yield _gauge(f"output_{name}", meaning, "output", {one["name"]: one[key] or 0 for one in outputs})
+        running = {one["name"]: one["state"] == "running" and bool(one["owner"]) for one in outputs}
+        yield _gauge("output_up", "Whether it is delivering.", "output", running)
+
+        links = self.running.describe_links()
+        connected = {one["name"]: one["state"] == "connected" for one in links}
+        yield _gauge("link_up", "Whether it is connected.", "link", connected)
+        counts = CounterMetricFamily("fieldcodec_link", "A link's counts.", labels=["link", "count"])
+        for link in links:
+            for name, number in link["counts"].items():
+                counts.add_metric([link["name"], name], number)
+        yield counts
+
+
+def _gauge(name: str, meaning: str, label: str, values: dict[str, float]) -> Metric:
+    family = GaugeMetricFamily(f"fieldcodec_{name}", meaning, labels=[label])
+    for key, value in values.items():
+        family.add_metric([key], value)
+    return family

@@ -1,0 +1,133 @@
+"""Real processes that share one PostgreSQL."""
+
+import json
+import os
+import signal
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+
+import psycopg
+import pytest
+from paho.mqtt import publish
+
+from tests.support.api import Api
+from tests.support.load import Load, output_to, uplink
+from tests.support.process import ServiceProcess
+from tests.support.sensor import Sensor
+from tests.support.waiting import until
+from tests.support.web_server import web_server
+
+DEVICE, OTHER = "70b3d5e75e00d001", "70b3d5e75e00d002"
+TAKEOVER_S = 15
+
+
+@pytest.fixture
+def replicas(tmp_path, postgresql_url):
+    """Starts some together. Each has its client as `api`."""
+    with ExitStack() as stack:
+
+        def start(count, config="", **options):
+            processes = []
+            for number in range(count):
+                (tmp_path / str(number)).mkdir()
+                processes.append(stack.enter_context(closing(ServiceProcess(tmp_path / str(number)))))
+                processes[-1].database = postgresql_url
+            for process, api in zip(
+                processes, together(lambda one: one.start(config=config, **options), processes), strict=True
+            ):
+                process.api = api
+            return processes
+
+        yield start
+
+
+def together(work, items):
+    with ThreadPoolExecutor(8) as pool:
+        return list(pool.map(work, items))
+
+
+def owner(process):
+    (output,) = process.api.get("/v1/outputs")["outputs"]
+    return output["owner"] and int(output["owner"].split()[-1])
+
+
+def test_replicas_that_start_together_migrate_once_and_make_one_admin_token(replicas):
+    started = replicas(3, token=None)
+    assert sum("Admin token" in process.output for process in started) == 1
+    assert not any("ERROR" in process.output for process in started)
+
+
+def test_changes_to_a_device_are_in_one_order(replicas):
+    apis = [process.api for process in replicas(2)]
+    posts = [(api, uplink(DEVICE, count)) for count in range(1, 41) for api in apis]
+    receipts = together(lambda post: post[0].chirpstack(post[1], codec="gd20w"), posts)
+    assert [receipt["outcome"] for receipt in receipts].count("stored") == 40
+    assert sorted(event["fCnt"] for event in apis[0].events(DEVICE)) == list(range(1, 41))
+    assert apis[1].device(DEVICE)["state"]["readings"][0]["raw"] == 2540
+
+    asked = together(lambda api: Sensor(api, DEVICE).command({"command": "reset_battery"}), apis * 12)
+    assert len({entry["transaction_id"] for (entry,) in asked}) == 24
+
+
+def test_an_event_that_commits_after_a_later_one_is_delivered(replicas, postgresql_url):
+    with web_server() as receiver, psycopg.connect(postgresql_url, autocommit=True) as other:
+        (process,) = replicas(1, output_to(receiver))
+        # Holds one device's transaction, after it has drawn its IDs, for as long as we hold the lock.
+        other.execute(f"""
+            CREATE FUNCTION wait() RETURNS trigger LANGUAGE plpgsql SET lock_timeout = 0
+                AS 'BEGIN PERFORM pg_advisory_xact_lock(1); RETURN NULL; END';
+            CREATE TRIGGER wait AFTER INSERT ON outbox FOR EACH ROW WHEN (NEW.device = '{DEVICE}')
+                EXECUTE FUNCTION wait();
+            SELECT pg_advisory_lock(1)""")
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(Sensor(Api(process.api.url), DEVICE).send, "080063")
+            until(lambda: other.execute("SELECT 1 FROM pg_locks WHERE NOT granted").fetchall())
+            Sensor(process.api, OTHER).send("080063")
+            until(lambda: receiver.requests)
+            other.execute("SELECT pg_advisory_unlock(1)")
+        until(lambda: len(receiver.requests) == 2)
+    assert [json.loads(body)["id"] for _, _, body in receiver.requests] == [2, 1]
+
+
+@pytest.mark.parametrize("death", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "frozen"])
+def test_another_replica_takes_an_output_over(replicas, death):
+    with web_server(keep_alive=True) as receiver:
+        started = replicas(2, output_to(receiver))
+        first = until(lambda: owner(started[0]))
+        survivor, victim = sorted(started, key=lambda process: process.worker == first)
+        with Load(survivor.api.url, victim.api.url, devices=4) as load:
+            load.wait_for(100)
+            assert len({body for _, _, body in receiver.requests}) == len(receiver.requests)
+            os.killpg(victim.popen.pid, death)
+            until(lambda: owner(survivor) == survivor.worker, TAKEOVER_S)
+            os.killpg(victim.popen.pid, signal.SIGCONT)
+            load.wait_for(50)
+        if death == signal.SIGSTOP:
+            until(lambda: "another process has taken over" in victim.output)
+        load.check_nothing_is_lost(survivor.api, receiver)
+
+
+def test_mqtt_uplinks_are_shared_and_a_dead_replica_s_share_is_collected(replicas, broker):
+    first, second = replicas(
+        2, f'[[network_servers]]\nname = "a"\nkind = "chirpstack"\nmqtt_url = "{broker.url}"'
+    )
+
+    def mqtt(process):
+        return process.api.get("/v1/network-servers")["network_servers"][0]["mqtt"]
+
+    def send(counts):
+        topic = f"application/a/device/{DEVICE}/event/up"
+        publish.multiple(
+            [(topic, json.dumps(uplink(DEVICE, n)), 1) for n in counts], "127.0.0.1", broker.port
+        )
+
+    until(lambda: all(mqtt(one)["connected"] and mqtt(one)["shared"] for one in (first, second)))
+    send(range(1, 41))
+    until(lambda: mqtt(first)["handled"] + mqtt(second)["handled"] >= 40)
+    assert (mqtt(first)["handled"], mqtt(second)["handled"]) == (20, 20)
+
+    second.kill()
+    send(range(41, 81))
+    until(lambda: "a replica that has gone" in first.output)
+    send(range(81, 121))
+    until(lambda: len(first.api.events(DEVICE)) == 120)

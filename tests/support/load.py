@@ -1,0 +1,87 @@
+"""Uplinks to a real process, counted."""
+
+import json
+import threading
+from collections import Counter
+from contextlib import suppress
+from itertools import count
+
+import requests
+
+from tests.support import bodies
+from tests.support.api import Api
+from tests.support.sensor import at
+from tests.support.waiting import until
+
+WEBHOOK = "/v1/webhooks/chirpstack?event=up&codec=gd20w"
+
+
+def frame(count):
+    """A GD-20-W data message. 2,500 is 0 % of the span and each step 0.01 %."""
+    return f"010400{2500 + count % 10_000:04x}"
+
+
+def uplink(device, count):
+    return bodies.chirpstack_up(frame(count), dev_eui=device, f_cnt=count, time=at(count))
+
+
+class Load:
+    """Sends each frame once, as network servers do, from a thread for each device."""
+
+    def __init__(self, *urls, devices=6):
+        self.devices = [f"70b3d5e75e00c{number:03x}" for number in range(devices)]
+        self.acknowledged = set()
+        #: By status; None counts those that got no reply.
+        self.replies = Counter()
+        self._urls = urls
+        self._stopping = threading.Event()
+        self._threads = [threading.Thread(target=self._send, args=[device]) for device in self.devices]
+
+    def __enter__(self):
+        for thread in self._threads:
+            thread.start()
+        return self
+
+    def __exit__(self, *_):
+        self._stopping.set()
+        for thread in self._threads:
+            thread.join()
+
+    def wait_for(self, more, status=200):
+        enough = self.replies[status] + more
+        until(lambda: self.replies[status] >= enough, 60, f"{more} replies of {status} in {self.replies}")
+
+    def check_nothing_is_lost(self, api, receiver):
+        """What was acknowledged is stored once, and what is stored was delivered in its order."""
+        until(lambda: not any(output["backlog"] for output in api.get("/v1/outputs")["outputs"]), 90)
+        delivered = [json.loads(body) for _, _, body in receiver.requests]
+        stored = Counter()
+        for device in self.devices:
+            events = api.events(device)
+            stored.update((device, event["fCnt"]) for event in events)
+            arrivals = dict.fromkeys(event["id"] for event in delivered if event["device"] == device)
+            assert list(arrivals) == [event["id"] for event in events]
+        print(f"{len(self.acknowledged)} acknowledged, {len(stored)} stored, {len(delivered)} delivered")
+        assert self.acknowledged <= stored.keys()
+        assert set(stored.values()) == {1}
+        assert self.replies.keys() <= {200, 503, None}
+        return stored.keys()
+
+    def _send(self, device):
+        http = Api("").http
+        http.headers["Authorization"] = f"Bearer {Api('').token}"
+        for number in count(1):
+            status, url = None, self._urls[number % len(self._urls)]
+            with suppress(requests.RequestException):
+                status = http.post(url + WEBHOOK, json=uplink(device, number), timeout=5).status_code
+            if status == 200:
+                self.acknowledged.add((device, number))
+            self.replies[status] += 1
+            if self._stopping.wait(0 if status == 200 else 0.02):
+                return
+
+
+def output_to(receiver):
+    return (
+        f'[[outputs]]\nname = "historian"\nkind = "webhook"\nurl = "{receiver.url}/in"\nretry_max_s = 0.5\n'
+    )

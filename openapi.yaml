@@ -12,6 +12,7 @@ tags:
   - {name: Codecs}
   - {name: Webhooks}
   - {name: Devices}
+  - {name: History}
   - {name: Downlinks}
   - {name: Outputs}
   - {name: Tokens}
@@ -348,6 +349,90 @@ paths:
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/devices/{id}/series:
+    parameters: [{$ref: "#/components/parameters/DeviceId"}]
+    get:
+      tags: [History]
+      operationId: getSeries
+      summary: A device's numbers over time, with thresholds and alarms
+      description: Every reading, up to 4,000 events in the range. Beyond that, or where retention has been, summaries.
+      security: [{token: [read]}]
+      parameters: [{$ref: "#/components/parameters/From"}, {$ref: "#/components/parameters/To"}]
+      responses:
+        "200":
+          description: One series for each name and unit. A channel without a range has the unit `% of range`.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [from, to, resolution, series, alarms]
+                properties:
+                  from: {$ref: "#/components/schemas/Time"}
+                  to: {$ref: "#/components/schemas/Time"}
+                  resolution: {enum: [raw, hour, day]}
+                  series:
+                    description: In a summary, `values` are medians, and `min` and `max` are not null.
+                    type: array
+                    items: {type: object, required: [name, channel, measurand, unit, thresholds, times, values, min, max]}
+                  alarms:
+                    description: The last 500 changes.
+                    type: array
+                    items: {type: object, required: [time, channel, alarm, active]}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/devices/{id}/trend:
+    parameters: [{$ref: "#/components/parameters/DeviceId"}]
+    get:
+      tags: [History]
+      operationId: getTrend
+      summary: How fast a compartment loses gas
+      security: [{token: [read]}]
+      parameters:
+        - {name: channel, in: query, description: "By default, the density channel.", schema: {type: integer, minimum: 0, maximum: 5}}
+        - {name: threshold, in: query, description: "By default, the sensor's low threshold.", schema: {type: number}}
+      responses:
+        "200":
+          description: The trend, or why there is none.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Trend"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/trends:
+    get:
+      tags: [History]
+      operationId: rankTrends
+      summary: The fleet by its loss of gas, the fastest first
+      security: [{token: [read]}]
+      parameters:
+        - {name: offset, in: query, schema: {type: integer, minimum: 0, maximum: 2147483648, default: 0}}
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 50}}
+      responses:
+        "200":
+          description: One page.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [trends, total, without_trend, pending]
+                properties:
+                  trends: {type: array, items: {$ref: "#/components/schemas/Trend"}}
+                  total: {type: integer}
+                  without_trend: {type: integer, description: Sensors that have no number.}
+                  pending: {type: integer, description: Sensors whose latest readings are not counted yet.}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
   /v1/devices/{id}/asset:
@@ -1017,6 +1102,8 @@ components:
       description: The `next` of the page before, or the last ID that you have seen.
       schema: {type: integer, minimum: 0, maximum: 9223372036854775807}
     Order: {name: order, in: query, description: Which come first., schema: {enum: [oldest, newest], default: oldest}}
+    From: {name: from, in: query, description: "A time or a date, included.", schema: {type: string}}
+    To: {name: to, in: query, description: "A time or a date, not included.", schema: {type: string}}
     Limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
 
   requestBodies:
@@ -1319,6 +1406,30 @@ components:
         request: {type: [string, "null"], description: "The request that the frame answers, in hex."}
         radio: {$ref: "#/components/schemas/Radio"}
         network: {$ref: "#/components/schemas/Network"}
+    Trend:
+      type: object
+      required: [device, status, reason, loss_percent_per_year, interval]
+      additionalProperties: false
+      properties:
+        device: {type: string}
+        name: {type: [string, "null"]}
+        channel: {type: [integer, "null"]}
+        measurand: {type: [string, "null"]}
+        unit: {type: [string, integer, "null"]}
+        status: {enum: [leaking, tight, rising, insufficient_data, no_density_channel]}
+        reason: {type: string}
+        loss_percent_per_year: {type: [number, "null"], description: Of the present density.}
+        interval: {type: [array, "null"], items: {type: number}}
+        confidence: {type: number}
+        since: {$ref: "#/components/schemas/TimeOrNull"}
+        days: {type: integer, description: How many days with readings it rests on.}
+        refills: {type: array, items: {$ref: "#/components/schemas/Time"}}
+        line: {type: [array, "null"], description: "Its two ends, each a time and a value."}
+        threshold: {type: [number, "null"]}
+        reaches_threshold:
+          description: Only while leaking. A date more than 100 years away is null.
+          type: [object, "null"]
+          required: [date, earliest, latest]
     LastError:
       type: [object, "null"]
       required: [time, message]

@@ -34,8 +34,8 @@ class Chore:
         """Cut the present pause short."""
         self._woken.set()
 
-    def pause(self) -> None:
-        self._woken.wait(self._interval_s)
+    def pause(self, seconds: float | None = None) -> None:
+        self._woken.wait(self._interval_s if seconds is None else seconds)
         self._woken.clear()
 
     def stop(self, timeout_s: float | None = None) -> None:

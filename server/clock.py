@@ -29,6 +29,8 @@ def parse(text: str) -> int:
     """Read an RFC 3339 time or a date; one without a zone is in UTC."""
     try:
         moment = datetime.fromisoformat(text)
+        if not 1970 <= moment.year < 9000:
+            raise ValueError
     except ValueError:
         raise ValueError("expected a time such as 2026-03-10 or 2026-03-10T08:15:00Z") from None
     return from_datetime(moment if moment.tzinfo else moment.replace(tzinfo=UTC))

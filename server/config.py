@@ -57,6 +57,7 @@ class Config(BaseModel):
     port: int = Field(DEFAULT_PORT, ge=0, le=65535)
     data: Path = Path("fieldcodec-data")
     database: SecretStr | None = None
+    retention_days: int | None = Field(None, ge=1, le=36_500, strict=True)
     log_format: LogFormat = "auto"
     log_level: LogLevel = "info"
     network_servers: Annotated[list[NetworkServer], _NAMES_DIFFER] = Field(default_factory=list)

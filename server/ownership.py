@@ -3,9 +3,8 @@
 import logging
 import os
 import socket
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Protocol
 
 import sqlalchemy as sa
 
@@ -23,18 +22,15 @@ _STATUS_PERIOD = 3 * clock.SECOND
 _STATUS_LIFETIME = 15 * clock.SECOND
 
 
-class Reporting(Part, Protocol):
-    def status(self) -> Json: ...
-
-
 class Owned:
     """Runs `part` while this process holds its claim, and stands by to take over while it does not."""
 
-    def __init__(self, store: Store, name: str, part: Reporting) -> None:
+    def __init__(self, store: Store, name: str, part: Part, status: Callable[[], Json] | None = None) -> None:
         self.is_owner = False
         self._store = store
         self._name = name
         self._part = part
+        self._status = status
         self._status_at = 0
         self._chore = Chore(name, self._work, interval_s=1)
 
@@ -53,17 +49,18 @@ class Owned:
 
     def status(self, connection: sa.Connection) -> Json:
         """As the owner sees it, whichever process that is."""
+        assert self._status
         if self.is_owner:
-            return self._part.status() | {"owner": f"{socket.gethostname()} process {os.getpid()}"}
+            return self._status() | {"owner": f"{socket.gethostname()} process {os.getpid()}"}
         note = read_note(connection, self._name, "status")
         if note and note["time"] > clock.now() - _STATUS_LIFETIME:
             return dict(note["status"])
-        return self._part.status() | {"owner": None}
+        return self._status() | {"owner": None}
 
     def _work(self) -> Iterator[None]:
         self._follow_claim()
         yield
-        if self.is_owner and clock.now() - self._status_at > _STATUS_PERIOD:
+        if self.is_owner and self._status and clock.now() - self._status_at > _STATUS_PERIOD:
             self._status_at = clock.now()
             with self._store.write() as connection:
                 note = {"time": self._status_at, "status": self.status(connection)}

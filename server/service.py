@@ -11,6 +11,8 @@ from server.downlinks.dispatcher import Dispatcher
 from server.downlinks.expiry import expire_overdue
 from server.downlinks.ledger import Ledger
 from server.downlinks.networks import Networks
+from server.history.retention import retention
+from server.history.upkeep import Upkeep
 from server.links.configured import Links
 from server.links.runner import LinkRunner
 from server.metrics import REPEATS
@@ -34,17 +36,19 @@ class Service:
         self.store = Store(config.database_url)
         self.tokens = Tokens(self.store, admin_secret)
         self.ledger = Ledger(self.store, self.links, self.networks)
-        self._running_links = [
-            Owned(self.store, f"link {link.name}", LinkRunner(self.store, link)) for link in self.links
-        ]
+        runners = {f"link {link.name}": LinkRunner(self.store, link) for link in self.links}
+        self._running_links = [Owned(self.store, name, one, one.status) for name, one in runners.items()]
         self.outputs = Outputs(self.ledger, destinations)
         self._parts: list[Part] = [
             Chore("rederive", partial(rederive_backlog, self.store), interval_s=1),
             Chore("expiry", partial(expire_overdue, self.store), interval_s=0.5),
             Dispatcher(self.store, self.networks),
+            Owned(self.store, "history", Upkeep(self.store)),
             *self._running_links,
             *self.outputs.running.values(),
         ]
+        if config.retention_days:
+            self._parts.append(Owned(self.store, "retention", retention(self.store, config.retention_days)))
 
     def receive(
         self, event: NetworkEvent, server_name: str | None = None, codec: str | None = None

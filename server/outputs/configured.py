@@ -50,7 +50,7 @@ class Outputs:
             taken = Filter(one.name, one.kind, one.codecs, one.tags, one.types, destination.follows_state)
             runner = OutputRunner(self._store, one, destination, OutputHost(ledger, taken))
             self._filters.append(taken)
-            self.running[one.name] = Owned(self._store, f"output {one.name}", runner)
+            self.running[one.name] = Owned(self._store, f"output {one.name}", runner, runner.status)
 
     def register(self) -> None:
         """From here on, every process that shares the store queues events for these outputs."""

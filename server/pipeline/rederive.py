@@ -9,6 +9,7 @@ from server.devices.changing import changing_device
 from server.devices.channel_reports import apply_current_ranges_backwards, restore_original_ranges
 from server.devices.device import Device
 from server.events import devices_with_stale_events, mark_stale, save_result, stale_events
+from server.history.summaries import rewind
 from server.outputs.outbox import queue_event
 from server.pipeline.derive import decode_event, learn_from
 from server.store import Store
@@ -33,6 +34,8 @@ def rederive_batch(connection: sa.Connection, device: Device) -> tuple[set[int],
                 queue_event(connection, device, event)
             learn_from(connection, device, event)
             save_result(connection, event)
+    if changed:
+        rewind(connection, device.id, min(changed))
     return changed, budget == 0
 
 

@@ -35,6 +35,9 @@ class Text(TypeDecorator[str]):
 RowId = BigInteger().with_variant(Integer, "sqlite")
 Document = JSON(none_as_null=True)
 
+#: A query must spell it alike to use its index.
+IS_ALARM = "type IN ('process_alarm', 'alarm')"
+
 
 def partial_index(name: str, *columns: str, where: str) -> Index:
     return Index(name, *columns, sqlite_where=text(where), postgresql_where=text(where))
@@ -92,6 +95,7 @@ events = Table(
     Column("stale_since", BigInteger),
     Index("events_by_arrival", "device", "id"),
     Index("events_by_time", "device", "time"),
+    partial_index("events_alarms", "device", "time", where=IS_ALARM),
     partial_index("events_stale", "device", "id", where="stale_since IS NOT NULL"),
     sqlite_autoincrement=True,
 )
@@ -196,6 +200,31 @@ set_aside = Table(
     Column("reason", Text, nullable=False),
     Column("time", BigInteger, nullable=False),
     Index("set_aside_by_event", "event"),
+)
+
+summaries = Table(
+    "summaries",
+    metadata,
+    Column("device", Text, ForeignKey("devices.id"), primary_key=True),
+    Column("span", BigInteger, primary_key=True),
+    Column("start", BigInteger, primary_key=True),
+    Column("spreads", Document, nullable=False),
+)
+
+# How far each device's events are summarised, and the trend that came of it.
+histories = Table(
+    "histories",
+    metadata,
+    Column("device", Text, ForeignKey("devices.id"), primary_key=True),
+    Column("version", BigInteger, nullable=False),
+    Column("last_event", BigInteger, nullable=False),
+    Column("frame_count", BigInteger, nullable=False),
+    Column("newest_frame", BigInteger, nullable=False),
+    Column("summarised_at", BigInteger, nullable=False),
+    Column("pruned_before", BigInteger, nullable=False),
+    Column("loss", Double),
+    Column("trend", Document),
+    Index("histories_by_loss", "loss"),
 )
 
 notes = Table(

@@ -15,7 +15,7 @@ from server.errors import checked
 from server.events import list_events
 from server.pipeline.rederive import rederive_device
 from server.web.access import require
-from server.web.inputs import MAX_ROW_ID, asks_newest_first, json_body, page, query_number, service
+from server.web.inputs import MAX_ROW_ID, asks_newest_first, json_body, page, query, query_number, service
 
 routes = Blueprint("devices", __name__, url_prefix="/v1")
 
@@ -32,9 +32,9 @@ def get_devices() -> Json:
 @routes.get("/fleet")
 def get_fleet() -> Json:
     require("read")
-    query = checked(FleetQuery, {key: value for key, value in request.args.items() if value})
+    asked = query(FleetQuery)
     with service().store.read() as connection:
-        return search_fleet(connection, query)
+        return search_fleet(connection, asked)
 
 
 @routes.get("/devices/<device_id>")

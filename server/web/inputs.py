@@ -1,13 +1,15 @@
 """What a route gets from its request, within the limits."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 
 from flask import current_app, request
+from pydantic import BaseModel, BeforeValidator, Field, model_validator
 from werkzeug.exceptions import RequestEntityTooLarge
 
 from integrations import strict_json
-from server.errors import Invalid
+from server import clock
+from server.errors import Invalid, Model, checked
 from server.service import Service
 
 DEFAULT_PAGE = 100
@@ -15,6 +17,25 @@ MAX_PAGE = 1000
 MAX_ROW_ID = 2**63 - 1
 
 Item = TypeVar("Item")
+
+
+Time = Annotated[int, BeforeValidator(lambda text: clock.parse(text if isinstance(text, str) else ""))]
+
+
+class TimeRange(BaseModel):
+    start: Time | None = Field(None, alias="from")
+    end: Time | None = Field(None, alias="to")
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.start is not None and self.end is not None and self.end <= self.start:
+            raise ValueError("`to` must come after `from`")
+        return self
+
+
+def query(model: type[Model]) -> Model:
+    """An empty parameter counts as absent."""
+    return checked(model, {key: value for key, value in request.args.items() if value})
 
 
 def service() -> Service:

@@ -1,36 +1,27 @@
 """Outputs, their backlogs, and the events that were set aside."""
 
 from functools import partial
-from typing import Annotated, Self
+from typing import Annotated
 
 from flask import Blueprint
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field
 
 from codec.base import Json
 from codec.validation import Strict
-from server import clock
 from server.errors import NotFound, checked
 from server.outputs.replay import replay_range
 from server.outputs.set_aside import forget_aside, list_aside, put_waiting_aside, replay_aside
 from server.web.access import require
-from server.web.inputs import MAX_PAGE, MAX_ROW_ID, json_body, page, query_number, service
+from server.web.inputs import MAX_PAGE, MAX_ROW_ID, Time, TimeRange, json_body, page, query_number, service
 
 routes = Blueprint("outputs", __name__, url_prefix="/v1/outputs")
 
-_Time = Annotated[int, BeforeValidator(lambda text: clock.parse(text if isinstance(text, str) else ""))]
 _EVENT = f"<int(max={MAX_ROW_ID}):event_id>"
 
 
-class _Range(Strict):
-    start: _Time = Field(alias="from")
-    end: _Time = Field(MAX_ROW_ID, alias="to")
+class _Range(TimeRange, Strict):
+    start: Time = Field(alias="from")
     device: str | None = None
-
-    @model_validator(mode="after")
-    def _check_order(self) -> Self:
-        if self.end <= self.start:
-            raise ValueError("`to` must come after `from`")
-        return self
 
 
 class _Chosen(Strict):
@@ -54,7 +45,9 @@ def forget_output(name: str) -> tuple[str, int]:
 def replay(name: str) -> tuple[Json, int]:
     require("operate")
     taken, asked = service().outputs.named(name), checked(_Range, json_body())
-    return {"queued": replay_range(service().store, taken, asked.start, asked.end, asked.device)}, 202
+    return {
+        "queued": replay_range(service().store, taken, asked.start, asked.end or MAX_ROW_ID, asked.device)
+    }, 202
 
 
 @routes.get("/<name>/set-aside")

@@ -1,0 +1,1 @@
+"""Readings over time: summaries, series for charts, and leak trends."""

@@ -1,0 +1,69 @@
+"""Removing old events. Day summaries, ranges, device state and the ledger stay."""
+
+from collections.abc import Iterator
+
+import sqlalchemy as sa
+
+from server import clock
+from server.background import Chore
+from server.history.upkeep import catching_up
+from server.store import Store
+from server.store.tables import (
+    devices,
+    events,
+    histories,
+    idempotency_keys,
+    joins,
+    outbox,
+    set_aside,
+    summaries,
+)
+
+_BATCH = 500
+#: A sensor states its units and ranges only when it joins. A new codec assignment reads them again.
+_KEPT_TYPES = ("identification", "extended_identification")
+
+
+def retention(store: Store, days: int) -> Chore:
+    return Chore("retention", lambda: prune(store, clock.now() - days * clock.DAY), interval_s=3600)
+
+
+def prune(store: Store, moment: int) -> Iterator[None]:
+    """Remove what both happened and arrived before the UTC day of `moment`."""
+    cutoff = moment - moment % clock.DAY
+    removable = sa.select(events.c.id).where(
+        events.c.time < cutoff,
+        events.c.received_at < cutoff,
+        events.c.type.not_in(_KEPT_TYPES),
+        events.c.stale_since.is_(None),
+        *(~sa.exists().where(table.c.event == events.c.id) for table in (outbox, set_aside)),
+    )
+    after = ""
+    while True:
+        has_some = removable.where(events.c.device == devices.c.id).exists()
+        with store.read() as connection:
+            chosen = sa.select(devices.c.id).where(devices.c.id > after, has_some).order_by(devices.c.id)
+            found = connection.scalars(chosen.limit(_BATCH)).all()
+        if not found:
+            break
+        for after in found:
+            yield from catching_up(store, after)
+            while _prune_device(store, after, removable, cutoff):
+                store.stand_back()
+                yield
+    with store.write() as connection:
+        connection.execute(sa.delete(idempotency_keys).where(idempotency_keys.c.created_at < cutoff))
+
+
+def _prune_device(store: Store, device_id: str, removable: sa.Select[tuple[int]], cutoff: int) -> bool:
+    """Return whether there may be more."""
+    own = histories.c.device == device_id
+    summarised = events.c.id <= sa.select(histories.c.last_event).where(own).scalar_subquery()
+    batch = removable.where(events.c.device == device_id, summarised).limit(_BATCH).correlate(None)
+    hours = (summaries.c.device == device_id, summaries.c.span == clock.HOUR, summaries.c.start < cutoff)
+    with store.write() as connection:
+        mark = sa.update(histories).where(own, histories.c.pruned_before < cutoff)
+        connection.execute(mark.values(pruned_before=cutoff, version=histories.c.version + 1))
+        connection.execute(sa.delete(summaries).where(*hours))
+        connection.execute(sa.delete(joins).where(joins.c.device == device_id, joins.c.time < cutoff))
+        return connection.execute(sa.delete(events).where(events.c.id.in_(batch))).rowcount == _BATCH

@@ -1,0 +1,58 @@
+"""An event's numbers, and their spread over an hour or a day."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from statistics import median
+from typing import NamedTuple
+
+import codec
+from codec.base import Json
+from server.events import Event
+
+#: The unit of a channel that has no range.
+UNSCALED = "% of range"
+
+
+class Spread(NamedTuple):
+    name: str
+    unit: str | int | None
+    min: float
+    median: float
+    max: float
+
+
+def quantities_of(event: Event) -> dict[str, Json]:
+    if event.data is None or event.codec is None or event.origin.get("simulated"):
+        return {}
+    try:
+        return codec.get(event.codec).quantities(event.data)
+    except codec.CodecError:  # Its package has been removed.
+        return {}
+
+
+def spreads_of(event: Event) -> Iterator[Spread]:
+    """A boolean counts as 0 or 1."""
+    quantities = quantities_of(event)
+    if quantities and event.data and event.codec == "gd20w":
+        for reading in event.data.get("readings", ()):
+            if reading["value"] is None:
+                quantities[f"channel_{reading['channel']}"] = {"value": reading["percent"], "unit": UNSCALED}
+    for name, quantity in quantities.items():
+        if isinstance(value := quantity["value"], int | float):
+            yield Spread(name, quantity["unit"], +value, +value, +value)
+
+
+def merged(spreads: Iterable[Spread]) -> list[Spread]:
+    """One for each name and unit. The median of medians is enough to shrug off outliers."""
+    groups = defaultdict(list)
+    for spread in spreads:
+        groups[spread.name, spread.unit].append(spread)
+    return [
+        Spread(
+            *key,
+            min(one.min for one in group),
+            median(one.median for one in group),
+            max(one.max for one in group),
+        )
+        for key, group in groups.items()
+    ]

@@ -1,0 +1,100 @@
+"""Series, trends and retention, from real frames."""
+
+from datetime import date
+
+import pytest
+import sqlalchemy as sa
+
+from server import clock
+from server.history import series
+from server.history.retention import prune
+from server.store.tables import outbox, set_aside
+from tests.support.sensor import DATA, Sensor, at, stamp
+
+DAY = 1440
+OTHER = "70b3d5e75e00b002"
+
+
+def density(value):
+    """On channel 3 of the manual's sensor: 0 to 10 kg/m³."""
+    return f"010003{2500 + round(1000 * value):04x}"
+
+
+def leaking(sensor, per_day, days=100):
+    sensor.introduce()
+    for day in range(1, days + 1):
+        sensor.send(density(8 - per_day * day), minute=day * DAY)
+    return sensor
+
+
+def get(sensor, route, **query):
+    return sensor.api.get(f"/v1/devices/{sensor.id}/{route}", params=query)
+
+
+def test_a_trend_its_date_and_the_ranking(api, sensor):
+    leaking(Sensor(api, OTHER), 0)
+    leaking(sensor, 0.002)
+    (entry,) = sensor.command({"command": "set_process_alarms", "channel": 3, "low_threshold": {"value": 7}})
+    sensor.answer(entry)
+    trend = get(sensor, "trend")
+    assert (trend["status"], trend["channel"], trend["threshold"]) == ("leaking", 3, 7)
+    assert trend["loss_percent_per_year"] == pytest.approx(100 * 0.002 * 365.25 / 7.8, abs=0.01)
+    reaches = {key: date.fromisoformat(text) for key, text in trend["reaches_threshold"].items()}
+    assert abs((reaches["date"] - at(500 * DAY).date()).days) <= 1
+    assert reaches["earliest"] < reaches["date"] < reaches["latest"]
+    assert get(sensor, "trend", channel=0)["status"] == "no_density_channel"
+
+    Sensor(api, "70b3d5e75e00b003").introduce().send(DATA)
+    ranking = api.get("/v1/trends")
+    assert [(one["device"], one["status"]) for one in ranking["trends"]] == [
+        (sensor.id, "leaking"),
+        (OTHER, "tight"),
+    ]
+    assert (ranking["total"], ranking["without_trend"], ranking["pending"]) == (2, 1, 0)
+
+
+def test_a_short_history_gives_no_number(sensor):
+    trend = get(leaking(sensor, 0.01, days=10), "trend")
+    assert (trend["status"], trend["loss_percent_per_year"], trend["interval"]) == (
+        "insufficient_data",
+        None,
+        None,
+    )
+    assert "10 days" in trend["reason"]
+
+
+def test_summaries_follow_late_frames_and_new_ranges(sensor, monkeypatch):
+    for minute, value in [(1, 5), (2, 9), (3, 6), (70, 7)]:
+        sensor.send(density(value), minute=minute, codec="gd20w")
+    (raw,) = get(sensor, "series")["series"]
+    assert (raw["unit"], raw["values"], raw["times"][0]) == ("% of range", [50, 90, 60, 70], stamp(1))
+
+    sensor.put(channels=[{"channel": 3, "min": 0, "max": 10, "unit": "g/l"}])
+    sensor.send("030003000c80", minute=71)
+    sensor.send(density(4), minute=0)
+    monkeypatch.setattr(series, "MOST_EVENTS", 2)
+    shown = get(sensor, "series", to=stamp(DAY))
+    (hourly,) = shown["series"]
+    assert (shown["resolution"], hourly["unit"]) == ("hour", "g/l")
+    assert (hourly["min"], hourly["values"], hourly["max"]) == ([4, 7], [5.5, 7], [9, 7])
+    assert shown["alarms"] == [{"time": stamp(71), "channel": 3, "alarm": "low_threshold", "active": True}]
+
+
+def test_retention_keeps_what_is_undelivered_and_what_decoding_and_trends_need(service, sensor):
+    leaking(sensor, 0.002, days=40)
+    list(prune(service.store, clock.now() - clock.DAY))
+    assert len(sensor.events()) == 42  # Their times are old, but they have only just come.
+
+    with service.store.write() as connection:
+        connection.execute(sa.insert(outbox).values(output="a", device=sensor.id, event=10, queued_at=0))
+        connection.execute(sa.insert(set_aside).values(output="a", event=11, reason="", time=0))
+    list(prune(service.store, clock.now() + clock.DAY))
+    assert [event["id"] for event in sensor.events()] == [1, 2, 10, 11]
+
+    sensor.send(density(1), minute=20 * DAY + 1)
+    assert sensor.events()[-1]["id"] == 43
+    assert sensor.events()[-1]["data"]["readings"][0]["value"] == 1
+    shown = get(sensor, "series")
+    assert (shown["resolution"], len(shown["series"][0]["values"])) == ("day", 40)
+    assert min(shown["series"][0]["min"]) == 7.92
+    assert get(sensor, "trend")["status"] == "leaking"

@@ -283,6 +283,68 @@ paths:
         "403": {$ref: "#/components/responses/Forbidden"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
+  /v1/devices/import:
+    post:
+      tags: [Devices]
+      operationId: importDevices
+      summary: Import devices and ranges from a spreadsheet's CSV
+      description: A device with a refused row stays as it is; the others are imported.
+      security: [{token: [operate]}]
+      parameters:
+        - {name: dry_run, in: query, schema: {type: boolean, default: false}}
+        - {name: encoding, in: query, description: "The code page, if it cannot be told.", schema: {type: string}}
+      requestBody:
+        required: true
+        content:
+          text/csv:
+            schema: {type: string}
+            example: |
+              id,name,codec,channel,min,max,unit,measurand
+              70-B3-D5-E7-5E-00-A0-02,Bay 2,gd20w,0,0,12,bar,pressure_absolute
+      responses:
+        "200":
+          description: What was added, changed or refused, by line.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [dry_run, added, changed, unchanged, refused, warnings]
+                properties:
+                  dry_run: {type: boolean}
+                  added: &listed {type: array, items: {type: object, required: [id, lines, changes]}}
+                  changed: *listed
+                  unchanged: *listed
+                  refused: {type: array, items: {type: object, required: [line, id, errors]}}
+                  warnings: {$ref: "#/components/schemas/Sentences"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "422": {$ref: "#/components/responses/DoesNotFit"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/export:
+    get:
+      tags: [History]
+      operationId: exportReadings
+      summary: Stream readings, a row for each value
+      security: [{token: [read]}]
+      parameters:
+        - {name: format, in: query, schema: {enum: [csv, csv-semicolon, jsonl], default: csv}}
+        - {name: device, in: query, schema: {type: string}}
+        - {name: tag, in: query, description: "`key=value` or `key`.", schema: {type: string}}
+        - {$ref: "#/components/parameters/From"}
+        - {$ref: "#/components/parameters/To"}
+      responses:
+        "200":
+          description: By device, then by time.
+          content: {text/csv: {}, application/x-ndjson: {}}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
   /v1/devices/{id}:
     parameters: [{$ref: "#/components/parameters/DeviceId"}]
     get:
@@ -1173,7 +1235,7 @@ components:
     Forbidden: {description: The token lacks the scope., content: *problem}
     NotFound: {description: What the request names does not exist., content: *problem}
     Conflict: {description: The request does not fit the present state., content: *problem}
-    TooLarge: {description: The body is larger than 1 MiB., content: *problem}
+    TooLarge: {description: The body is larger than its limit., content: *problem}
     UnsupportedEncoding: {description: The body's encoding cannot be read here., content: *problem}
     DoesNotFit: {description: The frame or command does not fit its protocol., content: *problem}
     Unavailable: {description: The store cannot be used now., content: *problem}

@@ -27,7 +27,7 @@ class Event:
     payload: bytes
     f_port: int | None
     f_cnt: int | None
-    #: How the frame reached us: `network`, `radio`, `warnings`, `encrypted`, `simulated`;
+    #: How the frame reached us: `network`, `radio`, `warnings`, `encrypted`, `simulated`, `imported`;
     #: or its `link`, with its `codec` and `context`, or with the `notice` that stands for a frame.
     origin: Json
     revision: int = 1

@@ -1,6 +1,7 @@
 """The `fieldcodec` command."""
 
 from importlib import import_module
+from keyword import iskeyword
 from typing import Any
 
 import click
@@ -19,6 +20,8 @@ _COMMANDS = {
     "downlink": "downlink",
     "encode": "frames",
     "explain": "frames",
+    "export": "transfer",
+    "import": "transfer",
     "mindsphere": "mindsphere",
     "probe": "probe",
     "redecode": "redecode",
@@ -37,7 +40,8 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
             return None
-        command: click.Command = getattr(import_module(f"server.cli.{_COMMANDS[cmd_name]}"), cmd_name)
+        module = import_module(f"server.cli.{_COMMANDS[cmd_name]}")
+        command: click.Command = getattr(module, f"{cmd_name}_" if iskeyword(cmd_name) else cmd_name)
         return command
 
     def invoke(self, ctx: click.Context) -> Any:

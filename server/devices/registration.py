@@ -115,13 +115,13 @@ def register(connection: sa.Connection, device: Device, settings: DeviceSettings
         device.tags = dict(settings.tags.items() - device.inherited_tags.items())
     if "codec" in given:
         offer_codec(connection, device, settings.codec, "registration")
-    if changed := _changed_channels(device, settings.channels):
+    if changed := changed_channels(device, settings.channels):
         add_report(connection, device, Report(device.end, "operator", clock.now(), changed))
     if device.frame_count:
         queue_state(connection, device)
 
 
-def _changed_channels(device: Device, channels: list[ChannelSettings]) -> list[Json]:
+def changed_channels(device: Device, channels: list[ChannelSettings]) -> list[Json]:
     known = {channel["channel"]: channel for channel in device.channels}
     stated = [channel.model_dump(exclude_unset=True) for channel in channels]
     return [

@@ -33,7 +33,7 @@ def record_event(connection: sa.Connection, device: Device, event: Event) -> boo
     queue_event(connection, device, event)
     after_commit(connection, partial(count_stored, event))
     device.frame_count, device.newest_frame = event.ordinal, max(device.newest_frame, event.time)
-    if event.codec == "gd20w" and event.data and not event.origin.get("simulated"):
+    if event.codec == "gd20w" and event.data and not event.origin.keys() & {"simulated", "imported"}:
         gd20w_settlement.settle(connection, device, event.data, event.position)
     return learn_from(connection, device, event)
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from typing import Literal
 
 import sqlalchemy as sa
@@ -42,19 +43,22 @@ class Source:
     server: str | None = None
     #: The codec for devices that name none.
     codec: str | None = None
+    #: Imported events leave the ledger alone.
+    is_history: bool = False
 
 
 def ingest(store: Store, message: NetworkEvent, source: Source) -> Receipt:
     """Return once the event is committed; raise StoreUnavailable if it was not."""
     if isinstance(message, Ignored):
         return Receipt("ignored", reason=message.reason)
-    arrival = clock.now()
+    return store.commit(partial(take_in, message=message, source=source, arrival=clock.now()))
 
-    def take(connection: sa.Connection) -> Receipt:
-        with changing_device(connection, _device_id(connection, message.sender)) as device:
-            return _Arrival(connection, device, arrival, source).take(message)
 
-    return store.commit(take)
+def take_in(
+    connection: sa.Connection, message: Uplink | Join | Heard | DownlinkReport, source: Source, arrival: int
+) -> Receipt:
+    with changing_device(connection, _device_id(connection, message.sender)) as device:
+        return _Arrival(connection, device, arrival, source).take(message)
 
 
 class _Arrival:
@@ -89,7 +93,7 @@ class _Arrival:
         receipt = Receipt("noted", self.device.id)
         if isinstance(message, Join):
             record_join(self.connection, self.device, time)
-            if is_newest:
+            if is_newest and not self.source.is_history:
                 network_reports.note_join(self.connection, self.device)
         elif isinstance(message, Uplink):
             receipt = self._store(message, time)
@@ -117,6 +121,7 @@ class _Arrival:
             "warnings": [*uplink.warnings, *self.warnings],
             "encrypted": uplink.encrypted,
             "simulated": uplink.simulated,
+            "imported": self.source.is_history,
         }
         return {key: value for key, value in origin.items() if value}
 
@@ -140,7 +145,7 @@ class _Arrival:
             network["server_name"] = self.source.server
         self.device.network = network
         self.device.network_key = _network_key(sender) or self.device.network_key
-        if network != known:
+        if network != known and not self.source.is_history:
             release_next(self.connection, self.device.id)  # It may have waited for a way to the device.
 
     def _offer_codec(self, spelling: str | None, source: CodecSource) -> None:

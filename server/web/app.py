@@ -19,6 +19,7 @@ from server.web import (
     problems,
     service_routes,
     token_routes,
+    transfer_routes,
     webhook_routes,
 )
 
@@ -45,6 +46,7 @@ def create_app(service: Service) -> Flask:
         output_routes,
         service_routes,
         token_routes,
+        transfer_routes,
         webhook_routes,
     ):
         app.register_blueprint(module.routes)

@@ -43,8 +43,7 @@ def service() -> Service:
     return running
 
 
-def raw_body() -> bytes:
-    limit = strict_json.MAX_BODY_BYTES
+def raw_body(limit: int = strict_json.MAX_BODY_BYTES) -> bytes:
     if (request.content_length or 0) <= limit:
         # A chunked body states no length, so one byte more shows that it is too long.
         request.max_content_length = limit + 1

@@ -24,7 +24,9 @@ WRITE_FUNCTIONS = (0x06, 0x10)
 @pytest.fixture
 def meter(tmp_path):
     (tmp_path / "meter.csv").write_text(MAP, encoding="utf-8")
-    return ModbusDevice(load_map(MAP.encode(), "meter.csv"), framing="tcp", values={"voltage": 230.5, "setpoint": 20})
+    return ModbusDevice(
+        load_map(MAP.encode(), "meter.csv"), framing="tcp", values={"voltage": 230.5, "setpoint": 20}
+    )
 
 
 @pytest.fixture

@@ -1,0 +1,111 @@
+"""`fieldcodec import` and `export`"""
+
+import io
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, BinaryIO, get_args
+
+import click
+
+from codec import CodecError
+from codec.registry import codec_named
+from codec.spreadsheet import MAX_BYTES
+from codec.text_encoding import sniff_encoding
+from integrations.json_records import Record, read_records
+from server import clock
+from server.cli.options import open_store, with_config
+from server.config import Config
+from server.errors import Invalid
+from server.store import Store
+from server.transfer.devices import import_devices
+from server.transfer.export import Format, chosen_devices, export_readings
+from server.transfer.history import import_history
+
+
+@click.command("import")
+@click.argument(
+    "files", nargs=-1, required=True, type=click.Path(exists=True, dir_okay=False, path_type=Path)
+)
+@click.option("--codec", type=codec_named, metavar="NAME", help="History: for devices that name no codec.")
+@click.option("--encoding", help="CSV: its code page, if that cannot be told.")
+@click.option("--dry-run", is_flag=True, help="CSV: show what would change.")
+@with_config
+def import_(
+    config: Config, files: tuple[Path, ...], codec: str | None, encoding: str | None, dry_run: bool
+) -> None:
+    """Import devices and ranges from CSV, or history from a network server's JSON export.
+
+    Exits with 1 if anything was refused; the rest is imported all the same.
+    """
+    store, refused = open_store(config, create=True), 0
+    for path in files:
+        with path.open("rb") as file:
+            head = file.peek(200)[:200]
+            if not head.decode(sniff_encoding(head), "ignore").lstrip().startswith(("{", "[")):
+                refused += _devices(store, path, file.read(MAX_BYTES + 1), encoding, dry_run)
+            elif dry_run:
+                raise Invalid(f"{path}: --dry-run is for a CSV of devices, and this is history")
+            else:
+                refused += _history(store, path, file, codec)
+    click.get_current_context().exit(int(refused > 0))
+
+
+@click.command()
+@click.option("--format", "style", type=click.Choice(get_args(Format)), default="csv", show_default=True)
+@click.option("--device", help="Only this one.")
+@click.option("--tag", metavar="KEY[=VALUE]", help="Only devices with this tag.")
+@click.option("--from", "start", type=clock.parse, metavar="TIME")
+@click.option("--to", "end", type=clock.parse, metavar="TIME", help="Not included.")
+@click.option("--output", "-o", type=click.File("wb"), default="-", help="[default: standard output]")
+@with_config
+def export(
+    config: Config,
+    style: Format,
+    device: str | None,
+    tag: str | None,
+    start: int | None,
+    end: int | None,
+    output: BinaryIO,
+) -> None:
+    """Write readings, a row for each value."""
+    store = open_store(config)
+    output.writelines(export_readings(store, chosen_devices(store, device, tag), start, end, style))
+
+
+def _devices(store: Store, path: Path, content: bytes, encoding: str | None, dry_run: bool) -> int:
+    try:
+        report = import_devices(store, content, encoding, dry_run)
+    except CodecError as error:
+        raise Invalid(*(f"{path}: {fault}" for fault in error.errors)) from None
+    for outcome in ("added", "changed"):
+        for one in report[outcome]:
+            click.echo(f"{outcome} {one['id']}: {'; '.join(one['changes'])}")
+    faults = [f"line {one['line']}: {fault}" for one in report["refused"] for fault in one["errors"]]
+    for remark in report["warnings"] + faults:
+        click.echo(f"{path}: {remark}", err=True)
+    counts = ", ".join(f"{len(report[key])} {key}" for key in ("added", "changed", "unchanged", "refused"))
+    click.echo(f"{path}: {counts}{' (dry run: nothing was stored)' if dry_run else ''}")
+    return len(faults)
+
+
+def _history(store: Store, path: Path, file: "io.BufferedReader[Any]", codec: str | None) -> int:
+    is_hidden = not (sys.stderr.isatty() and file.seekable())
+    with click.progressbar(
+        length=path.stat().st_size, label=path.name, file=sys.stderr, hidden=is_hidden
+    ) as bar:
+
+        def records() -> Iterator[Record]:
+            for record in read_records(file):
+                if not is_hidden:
+                    bar.update(file.tell() - bar.pos)
+                yield record
+
+        counts = import_history(
+            store, records(), codec, lambda fault: click.echo(f"{path}: {fault}", err=True)
+        )
+    click.echo(
+        f"{path}: {counts['stored']} frames stored, {counts['repeat']} already there, {counts['noted']} joins, "
+        f"{counts['skipped']} other events skipped, {counts['refused']} refused"
+    )
+    return counts["refused"]

@@ -1,0 +1,1 @@
+"""Devices and history in, and readings out."""

@@ -1,0 +1,67 @@
+"""Applying a spreadsheet's devices and ranges."""
+
+import sqlalchemy as sa
+
+from codec.base import Json
+from server.devices.changing import changing_device
+from server.devices.device import DEVICES, Device
+from server.devices.registration import DeviceSettings, changed_channels, register
+from server.pipeline.rederive import rederive_backlog
+from server.store import Store
+from server.store.tables import devices
+from server.transfer.device_sheet import Listed, read_devices
+
+_BATCH = 200
+
+
+def import_devices(store: Store, content: bytes, encoding: str | None, dry_run: bool) -> Json:
+    listed, warnings = read_devices(content, encoding)
+    report: Json = {"dry_run": dry_run, "added": [], "changed": [], "unchanged": []}
+    good = [one for one in listed if not one.faults]
+    for first in range(0, len(good), _BATCH):
+        batch = good[first : first + _BATCH]
+        with store.read() if dry_run else store.write() as connection:
+            _import_batch(connection, batch, report)
+        if not dry_run:
+            store.stand_back()
+    if not dry_run:
+        for _ in rederive_backlog(store):
+            pass
+    refused = [
+        {"line": line, "id": one.id, "errors": errors}
+        for one in listed
+        for line, errors in one.faults.items()
+    ]
+    return report | {"refused": sorted(refused, key=lambda one: one["line"]), "warnings": warnings}
+
+
+def _import_batch(connection: sa.Connection, batch: list[Listed], report: Json) -> None:
+    stored = connection.execute(DEVICES.where(devices.c.id.in_([one.id for one in batch])))
+    known = {row.id: Device(*row) for row in stored}
+    for one in batch:
+        assert one.id
+        settings, device = one.settings, known.get(one.id)
+        if device and "tags" in one.given:
+            settings.tags = device.tags | settings.tags
+        changes = _changes(device or Device(one.id), settings)
+        outcome = "added" if device is None else "changed" if changes else "unchanged"
+        report[outcome].append({"id": one.id, "lines": one.lines, "changes": changes})
+        if outcome != "unchanged" and not report["dry_run"]:
+            with changing_device(connection, one.id) as locked:
+                register(connection, locked, settings)
+
+
+def _changes(device: Device, settings: DeviceSettings) -> list[str]:
+    changes = []
+    if settings.name and settings.name != device.display_name:
+        changes.append(f"name: {settings.name}")
+    if settings.codec and settings.codec != device.codec and not device.link:
+        changes.append(f"codec: {settings.codec}")
+    changes += [
+        f"tag: {key}={value}" for key, value in sorted(settings.tags.items() - device.all_tags.items())
+    ]
+    for channel in changed_channels(device, settings.channels):
+        limits = [f"{channel['min']:g} to {channel['max']:g}"] if "min" in channel else []
+        words = limits + [str(channel[key]) for key in ("unit", "measurand") if key in channel]
+        changes.append(f"channel {channel['channel']}: {' '.join(words)}")
+    return changes

@@ -1,0 +1,54 @@
+"""Importing a network server's past events."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
+
+from integrations.json_records import Record
+from integrations.network.events import Join, MalformedEvent, Uplink
+from integrations.network.exports import read_exported
+from server import clock
+from server.pipeline.ingest import MAX_CLOCK_LEAD, Source, take_in
+from server.pipeline.rederive import rederive_backlog
+from server.store import Store
+
+_BATCH = 250
+
+
+def import_history(
+    store: Store, records: Iterable[Record], codec: str | None, complain: Callable[[str], None]
+) -> Counter[str]:
+    """Return how many were `stored`, a `repeat`, `noted` as joins, `skipped` and `refused`."""
+    counts: Counter[str] = Counter()
+
+    def messages() -> Iterator[Uplink | Join]:
+        for record in records:
+            try:
+                if message := _message(record):
+                    yield message
+                else:
+                    counts["skipped"] += 1
+            except MalformedEvent as error:
+                counts["refused"] += 1
+                complain(f"line {record.line}: {error}")
+
+    waiting, source = messages(), Source(codec=codec, is_history=True)
+    while batch := list(islice(waiting, _BATCH)):
+        with store.write() as connection:
+            counts.update(take_in(connection, message, source, clock.now()).outcome for message in batch)
+        store.stand_back()
+    for _ in rederive_backlog(store):
+        pass
+    return counts
+
+
+def _message(record: Record) -> Uplink | Join | None:
+    if record.value is None:
+        raise MalformedEvent(record.fault)
+    message = read_exported(record.value)
+    if not isinstance(message, Uplink | Join):
+        return None
+    # A live frame would take its time of arrival, which for an old one is a guess.
+    if message.time is None or clock.from_datetime(message.time) > clock.now() + MAX_CLOCK_LEAD:
+        raise MalformedEvent("the event has no time, or one in the future")
+    return message

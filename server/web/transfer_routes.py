@@ -1,0 +1,47 @@
+"""Devices in from a spreadsheet, and readings out."""
+
+from flask import Blueprint, Response
+from pydantic import BaseModel, ConfigDict
+
+from codec.base import Json
+from codec.spreadsheet import MAX_BYTES
+from server.transfer.devices import import_devices
+from server.transfer.export import Format, chosen_devices, export_readings
+from server.web.access import require
+from server.web.inputs import TimeRange, query, raw_body, service
+
+routes = Blueprint("transfer", __name__, url_prefix="/v1")
+
+
+class _ImportQuery(BaseModel):
+    # A misspelt dry_run must not import.
+    model_config = ConfigDict(extra="forbid")
+
+    dry_run: bool = False
+    encoding: str | None = None
+
+
+class _ExportQuery(TimeRange):
+    format: Format = "csv"
+    device: str | None = None
+    tag: str | None = None
+
+
+@routes.post("/devices/import")
+def post_devices() -> Json:
+    require("operate")
+    asked = query(_ImportQuery)
+    return import_devices(service().store, raw_body(MAX_BYTES), asked.encoding, asked.dry_run)
+
+
+@routes.get("/export")
+def export() -> Response:
+    require("read")
+    asked, store = query(_ExportQuery), service().store
+    chosen = chosen_devices(store, asked.device, asked.tag)
+    suffix, media_type = ("jsonl", "application/x-ndjson") if asked.format == "jsonl" else ("csv", "text/csv")
+    return Response(
+        export_readings(store, chosen, asked.start, asked.end, asked.format),
+        mimetype=media_type,
+        headers={"Content-Disposition": f'attachment; filename="readings.{suffix}"'},
+    )

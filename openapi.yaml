@@ -1120,6 +1120,44 @@ paths:
         "403": {$ref: "#/components/responses/Forbidden"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
+  /:
+    get:
+      tags: [Service]
+      operationId: console
+      summary: The console
+      security: []
+      responses:
+        "200": {description: The file., content: {text/html: {}}}
+
+  /docs:
+    get:
+      tags: [Service]
+      operationId: reference
+      summary: This description as a page
+      security: []
+      responses:
+        "200": {description: The file., content: {text/html: {}}}
+
+  /console/{name}:
+    parameters: [{name: name, in: path, required: true, schema: {type: string}, example: main.js}]
+    get:
+      tags: [Service]
+      operationId: consoleFile
+      summary: A file of the console
+      security: []
+      responses:
+        "200": {description: The file., content: {text/javascript: {}, text/css: {}, text/html: {}, image/svg+xml: {}}}
+        "404": {$ref: "#/components/responses/NotFound"}
+
+  /openapi.json:
+    get:
+      tags: [Service]
+      operationId: openapiAsJson
+      summary: This description as JSON
+      security: []
+      responses:
+        "200": {description: The file., content: {application/json: {}}}
+
   /openapi.yaml:
     get:
       tags: [Service]

@@ -11,6 +11,7 @@ from server.service import Service
 from server.web import (
     asset_routes,
     codec_routes,
+    console_routes,
     device_routes,
     downlink_routes,
     history_routes,
@@ -39,6 +40,7 @@ def create_app(service: Service) -> Flask:
     for module in (
         asset_routes,
         codec_routes,
+        console_routes,
         device_routes,
         downlink_routes,
         history_routes,

@@ -1,8 +1,10 @@
 """The probes, the state of connections, and the API's description."""
 
+from functools import cache
 from pathlib import Path
 
 import sqlalchemy as sa
+import yaml
 from flask import Blueprint, Response
 
 from codec.base import Json
@@ -45,8 +47,15 @@ def links() -> Json:
 
 @routes.get("/openapi.yaml")
 def openapi() -> Response:
+    return Response(_description(), mimetype="application/yaml")
+
+
+@routes.get("/openapi.json")
+@cache
+def openapi_as_json() -> Json:
+    return dict(yaml.safe_load(_description()))
+
+
+def _description() -> bytes:
     packaged = Path(__file__).with_name("openapi.yaml")
-    in_checkout = Path(__file__).parents[2] / "openapi.yaml"
-    return Response(
-        (packaged if packaged.exists() else in_checkout).read_bytes(), mimetype="application/yaml"
-    )
+    return (packaged if packaged.exists() else Path(__file__).parents[2] / "openapi.yaml").read_bytes()

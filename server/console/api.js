@@ -1,0 +1,61 @@
+// The public API. Paths are relative, so that the console also works under a proxy's prefix.
+
+const TOKEN = "fieldcodec-token";
+
+export const session = {
+  caller: null,
+  may: (scope) => session.caller?.scopes.includes(scope) ?? false,
+  async resume(token = sessionStorage.getItem(TOKEN)) {
+    if (!token) return;
+    session.caller = await api("v1/me", {token});
+    sessionStorage.setItem(TOKEN, token);
+  },
+  end() {
+    sessionStorage.removeItem(TOKEN);
+    session.caller = null;
+    dispatchEvent(new Event("session"));
+  },
+};
+
+export const refusal = (...errors) => Object.assign(new Error(errors[0]), {errors});
+export const devicePath = (id, rest = "") => `v1/devices/${encodeURIComponent(id)}${rest}`;
+export const search = (query) => new URLSearchParams(Object.entries(query).filter(([, value]) => value || value === 0));
+
+export async function request(path, {query = {}, json, body, method, headers = {}, token} = {}) {
+  const secret = token ?? sessionStorage.getItem(TOKEN);
+  const parameters = String(search(query));
+  let response;
+  try {
+    response = await fetch(parameters ? `${path}?${parameters}` : path, {
+      method: method ?? (json || body ? "POST" : "GET"),
+      body: json ? JSON.stringify(json) : body,
+      headers: {...headers, ...(secret && {Authorization: `Bearer ${secret}`})},
+    });
+  } catch {
+    throw refusal("The service cannot be reached. What is shown may be out of date.");
+  }
+  if (response.ok) return response;
+  if (response.status === 401 && !token && session.caller) session.end();
+  const problem = await response.json().catch(() => ({errors: [`The service answered ${response.status}.`]}));
+  throw refusal(...problem.errors);
+}
+
+export async function api(path, options) {
+  const response = await request(path, options);
+  return response.status === 204 ? null : response.json();
+}
+
+/** Asks a codec as a batch of one, since a fault in half-typed input is an answer and no failure. */
+export async function askCodec(name, verb, item) {
+  const {results} = await api(`v1/codecs/${encodeURIComponent(name)}/${verb}`, {json: {batch: [item]}});
+  if (results[0].errors && !results[0].fields) throw refusal(...results[0].errors);
+  return results[0];
+}
+
+export function readContext(text) {
+  try {
+    return JSON.parse(text.trim() || "{}");
+  } catch {
+    throw refusal("The context is not valid JSON.");
+  }
+}

@@ -1,0 +1,56 @@
+// Values, names and times as people read them.
+
+import {h} from "./dom.js";
+
+const NAMES = {
+  density_absolute_20c: "Absolute pressure at 20 °C",
+  density_gauge_20c: "Gauge pressure at 20 °C",
+  pressure_absolute: "Absolute pressure",
+  pressure_gauge: "Gauge pressure",
+  ieee_address: "IEEE address",
+  transaction_id: "Transaction ID",
+};
+const AGES = [[86400, "d"], [3600, "h"], [60, "min"]];
+
+export function words(name) {
+  const spaced = String(name).replace(/_s$/, "").replaceAll("_", " ");
+  return Object.hasOwn(NAMES, name) ? NAMES[name] : spaced.charAt(0).toUpperCase() + spaced.slice(1);
+}
+
+export function quantity(value, unit) {
+  if (value == null) return "–";
+  if (typeof value === "boolean") return value ? "on" : "off";
+  const text = typeof value === "number" && !Number.isInteger(value) ? Number(value.toPrecision(7)) : value;
+  return typeof unit === "string" ? `${text}\u00a0${unit}` : String(text);
+}
+
+export const level = (one) => (one.value == null ? quantity(one.percent, "%") : quantity(one.value, one.unit));
+export const channelName = (one) => (one.measurand ? words(one.measurand) : `Channel ${one.channel}`);
+export const moment = (time) => new Date(time).toLocaleString("sv");
+export const deviceLink = (id, name) => h("a", {href: `#/device/${encodeURIComponent(id)}`, "data-key": id}, name ?? id);
+
+export function duration(seconds) {
+  const [size, unit] = AGES.find(([size]) => seconds >= size) ?? [1, "s"];
+  return `${Math.floor(seconds / size)} ${unit}`;
+}
+
+export function ago(time) {
+  if (!time) return "never";
+  const seconds = (Date.now() - new Date(time)) / 1000;
+  return h("time", {datetime: time, title: moment(time)}, seconds < 60 ? "just now" : `${duration(seconds)} ago`);
+}
+
+/** A command or a setting in one line. */
+export function summary(value) {
+  if (Array.isArray(value)) return value.map(summary).join("; ");
+  if (value?.constructor !== Object) return quantity(value);
+  if (["value", "percent", "raw"].some((key) => key in value)) {
+    const text = value.value == null && value.percent == null ? `raw ${quantity(value.raw)}` : level(value);
+    return value.delay_s ? `${text} for ${value.delay_s} s` : text;
+  }
+  const {command, function: name = command, ...rest} = value;
+  const parts = Object.entries(rest).filter(([, one]) => one != null).map(
+    ([key, one]) => `${words(key).toLowerCase()} ${summary(one)}${key.endsWith("_s") ? " s" : ""}`,
+  );
+  return [name && words(name), parts.join(", ")].filter(Boolean).join(": ");
+}

@@ -1,0 +1,49 @@
+// The navigation, and the page that the address names.
+
+import {session} from "./api.js";
+import {faults, fill, h} from "./dom.js";
+import {signIn} from "./pages/sign-in.js";
+
+const PAGES = {
+  fleet: {title: "Fleet"},
+  device: {title: "Device", under: "fleet"},
+  leaks: {title: "Leaks"},
+  builder: {title: "Downlink", isOpen: true},
+  inspector: {title: "Inspector", isOpen: true},
+  import: {title: "Import"},
+  status: {title: "Status"},
+};
+const main = document.querySelector("main");
+let leaving = new AbortController();
+
+function drawNavigation(current) {
+  const link = ([name, {title, under}]) => !under && h("a", {href: `#/${name}`, "aria-current": name === current && "page"}, title);
+  const signOut = session.caller && h("button.small", {onclick: session.end, title: session.caller.name}, "Sign out");
+  fill(document.querySelector("nav"), Object.entries(PAGES).map(link), h("a", {href: "docs"}, "API"), signOut);
+}
+
+async function show() {
+  leaving.abort();
+  const {signal} = (leaving = new AbortController());
+  const address = new URL(location.hash.slice(1), location.origin);
+  const [, named, id = ""] = address.pathname.split("/");
+  const name = Object.hasOwn(PAGES, named) ? named : "fleet";
+  const {title, under, isOpen} = PAGES[name];
+  drawNavigation(under ?? name);
+  document.title = `${title} · fieldcodec`;
+  let content;
+  try {
+    const page = session.caller || isOpen ? (await import(`./pages/${name}.js`)).default : signIn;
+    content = await page({id: decodeURIComponent(id), query: Object.fromEntries(address.searchParams), signal});
+  } catch (error) {
+    content = faults(error);
+  }
+  if (signal.aborted) return;
+  fill(main, content);
+  (main.querySelector("[autofocus]") ?? main).focus({preventScroll: true});
+  scrollTo(0, 0);
+}
+
+addEventListener("hashchange", show);
+addEventListener("session", show);
+session.resume().then(show, show);

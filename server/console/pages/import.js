@@ -1,0 +1,51 @@
+import {api} from "../api.js";
+import {action, badge, card, faults, field, fill, h, heading, muted, notice, table} from "../dom.js";
+
+const SHOWN = 200;
+const EXAMPLE = "id,name,codec,channel,min,max,unit,measurand\n70-B3-D5-E7-5E-00-A0-01,Bay 1 breaker,gd20w,0,0,12,bar,pressure_absolute";
+
+export default function importPage() {
+  const file = h("input", {type: "file", accept: ".csv,.tsv,.txt"});
+  const encoding = h("input", {placeholder: "Automatic"});
+  const result = h("div");
+  const report = h("div");
+
+  async function run(isDry) {
+    const outcome = await api("v1/devices/import", {body: file.files[0], query: {dry_run: String(isDry), encoding: encoding.value}});
+    const {added, changed, unchanged, refused, warnings} = outcome;
+    const listed = (label, tone) => (one) => [one.lines.join(", "), badge(label, tone), one.id, one.changes.join("; ")];
+    const rows = [
+      ...refused.map((one) => [one.line, badge("Refused", "bad"), one.id ?? "–", one.errors.join("; ")]),
+      ...added.map(listed("New", "good")),
+      ...changed.map(listed("Changed", "info")),
+    ];
+    const count = added.length + changed.length;
+    fill(result, card(
+      isDry ? "Dry run: nothing is stored yet" : "Imported",
+      h("p", `${added.length} new, ${changed.length} changed, ${unchanged.length} unchanged. Refused lines: ${refused.length}.`),
+      warnings.map((text) => notice("warn", text)),
+      isDry && count > 0 && h("div.row", action(`Import ${count} ${count === 1 ? "device" : "devices"}`, () => run(false), report, {primary: true})),
+      !isDry && h("a", {href: "#/fleet"}, "Go to the fleet"),
+      rows.length > 0 && table(["Line", "Outcome", "Device", "Details"], rows.slice(0, SHOWN)),
+      rows.length > SHOWN && muted(`And ${rows.length - SHOWN} more.`),
+    ));
+  }
+
+  function check() {
+    fill(result);
+    fill(report);
+    if (file.files.length) run(true).catch((error) => fill(report, faults(error)));
+  }
+  return [
+    heading("Import devices"),
+    card(
+      null,
+      h("p", "Choose a spreadsheet saved as CSV, with a row for each channel. You see what would change before anything is stored."),
+      h("pre", EXAMPLE),
+      h("div.row", {onchange: check}, field("CSV file", file), field("Code page", encoding)),
+      muted("Past readings from a network server's export are brought in with ", h("code", "fieldcodec import FILE"), "."),
+    ),
+    report,
+    result,
+  ];
+}

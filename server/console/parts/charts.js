@@ -1,0 +1,121 @@
+// A chart for each of a device's series.
+
+import {api, devicePath} from "../api.js";
+import {card, empty, h, muted, select} from "../dom.js";
+import {channelName, moment, quantity, words} from "../format.js";
+import {live} from "../live.js";
+import uPlot from "../vendor/uplot.js";
+import {trendFacts} from "./trend.js";
+
+const RANGES = [[1, "Last hour"], [24, "Last day"], [168, "Last week"], [720, "Last 30 days"], [8760, "Last year"]];
+const AT_FIRST = 6;
+const SUMMARIES = {hour: "Hourly medians, with the lowest and highest shaded.", day: "Daily medians, with the lowest and highest shaded."};
+const seconds = (time) => Date.parse(time) / 1000;
+const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`);
+
+/** With a null in each long silence, so that no line pretends to know what happened there. */
+function columns(series) {
+  const times = series.times.map(seconds);
+  const steps = times.slice(1).map((time, index) => time - times[index]).sort((a, b) => a - b);
+  const longest = 10 * steps[Math.floor(0.9 * (steps.length - 1))];
+  const rows = times.flatMap((time, index) => {
+    const row = [time, series.values[index], series.max?.[index] ?? null, series.min?.[index] ?? null];
+    return time - times[index - 1] > longest ? [[time - longest / 2, null, null, null], row] : [row];
+  });
+  return [0, 1, 2, 3].map((column) => rows.map((row) => row[column]));
+}
+
+function drawMarks(plot, series, alarms, trend) {
+  const {ctx, bbox: {left, top, width, height}} = plot;
+  const x = (time) => plot.valToPos(seconds(time), "x", true);
+  const y = (value) => plot.valToPos(value, "y", true);
+  const scale = devicePixelRatio;
+  function line(tone, from, to, label, labelAt = from) {
+    Object.assign(ctx, {strokeStyle: colour(tone), fillStyle: colour(tone), lineWidth: 1.5 * scale});
+    ctx.beginPath();
+    ctx.moveTo(...from);
+    ctx.lineTo(...to);
+    ctx.stroke();
+    ctx.textAlign = labelAt[0] > left + width / 2 ? "right" : "left";
+    ctx.fillText(` ${label} `, labelAt[0], labelAt[1] - 3 * scale);
+  }
+  const upright = (tone, time, label) => line(tone, [x(time), top], [x(time), top + height], label, [x(time), top + 16 * scale]);
+  ctx.save();
+  ctx.beginPath();
+  ctx.rect(left, top, width, height);
+  ctx.clip();
+  Object.assign(ctx, {font: `${12 * scale}px system-ui, sans-serif`, textBaseline: "bottom"});
+  ctx.setLineDash([6 * scale, 4 * scale]);
+  for (const {alarm, value} of series.thresholds) {
+    line("warn", [left, y(value)], [left + width, y(value)], `${words(alarm)} ${quantity(value, series.unit)}`);
+  }
+  for (const alarm of alarms) upright(alarm.active ? "bad" : "good", alarm.time, alarm.active ? "Alarm" : "Cleared");
+  for (const time of trend?.refills ?? []) upright("muted", time, "Refill");
+  if (trend?.line) {
+    const [from, to] = trend.line.map(([time, value]) => [x(time), y(value)]);
+    line("text", from, to, "Trend", [to[0], to[1] - 8 * scale]);
+  }
+  ctx.restore();
+}
+
+function chart(series, alarms, trend) {
+  const title = series.channel == null ? series.name : `${channelName(series)} · ch ${series.channel}`;
+  const reading = h("span.muted");
+  const holder = h("div", {role: "img", "aria-label": `${title}: last ${quantity(series.values.at(-1), series.unit)}`});
+  const axis = {stroke: colour("muted"), grid: {stroke: colour("line"), width: 1}, ticks: {show: false}};
+  const limits = series.thresholds.map((one) => one.value);
+  const showCursor = ({cursor: {idx}, data}) => {
+    reading.textContent = data[1][idx] == null ? "" : `${moment(1000 * data[0][idx])} · ${quantity(data[1][idx], series.unit)}`;
+  };
+  const edge = {width: 0, points: {show: false}};
+  const height = trend ? 280 : 190;
+  const plot = new uPlot({
+    width: 300,
+    height,
+    legend: {show: false},
+    cursor: {y: false},
+    axes: [axis, {...axis, size: 64}],
+    scales: {
+      x: {range: (_, first, last) => (first === last ? [first - 60, last + 60] : [first, last])},
+      y: {range: (_, low, high) => uPlot.rangeNum(Math.min(low, ...limits), Math.max(high, ...limits), 0.15, true)},
+    },
+    series: [{}, {stroke: colour("accent"), width: 1.5, points: {size: 4}}, edge, edge],
+    bands: [{series: [2, 3], fill: `${colour("accent")}30`}],
+    hooks: {draw: [(one) => drawMarks(one, series, alarms, trend)], setCursor: [showCursor]},
+  }, columns(series), holder);
+  const watcher = new ResizeObserver(() => {
+    if (holder.isConnected) return plot.setSize({width: holder.clientWidth, height});
+    watcher.disconnect();
+    plot.destroy();
+  });
+  watcher.observe(holder);
+  const caption = h("figcaption", h("b", title, series.unit && ` (${series.unit})`), reading);
+  return h(trend ? "figure.wide" : "figure", caption, holder, trend && trendFacts(trend));
+}
+
+export function charts(device, signal) {
+  const range = select([...RANGES, ["", "All history"]], device.link ? 1 : "", {"aria-label": "Time range"});
+  let showsAll = false;
+  const load = () => Promise.all([
+    api(devicePath(device.id, "/series"), {query: {from: range.value && new Date(Date.now() - 3_600_000 * range.value).toISOString()}}),
+    device.codec === "gd20w" && api(devicePath(device.id, "/trend")),
+    showsAll,
+  ]);
+  function showAll() {
+    showsAll = true;
+    drawn.refresh();
+  }
+  const drawn = live(signal, 60, load, ([{series, alarms, resolution}, trend]) => {
+    if (!series.length) return empty("No readings in this time", "Choose a longer range, or wait for the device's next frame.");
+    const hasTrend = (one) => trend && one.channel === trend.channel && one.unit === trend.unit;
+    series.sort((a, b) => hasTrend(b) - hasTrend(a) || a.name.localeCompare(b.name, "en", {numeric: true}));
+    const shown = showsAll ? series : series.slice(0, AT_FIRST);
+    const own = (one) => alarms.filter((alarm) => alarm.channel === one.channel);
+    return [
+      h("div.charts", shown.map((one) => chart(one, own(one), hasTrend(one) ? trend : null))),
+      h("div.row", shown.length < series.length && h("button", {onclick: showAll}, `Show all ${series.length}`), muted("Drag to zoom, double-click to return. ", SUMMARIES[resolution])),
+    ];
+  });
+  range.addEventListener("change", () => drawn.refresh());
+  return card(null, h("div.heading", h("h2", "History"), range), drawn);
+}

@@ -1,0 +1,162 @@
+"""Chromium against the real service."""
+
+import re
+
+from playwright.sync_api import expect
+
+import codec
+from integrations.simulators.network import SimulatedChirpStack
+from integrations.simulators.wired.bench import Bench
+from integrations.simulators.wired.catalogue import link_table, link_toml, simulators
+from tests.support.api import ADMIN
+from tests.support.load import output_to
+from tests.support.sensor import DATA, Sensor
+from tests.support.waiting import until
+from tests.support.web_server import web_server
+
+HTML = '<img src=x onerror="alert(1)"><b>Bay</b>'
+
+
+def go(page, title):
+    page.get_by_role("navigation").get_by_role("link", name=title).click()
+
+
+def test_from_sign_in_to_an_applied_alarm(process, page, sign_in):
+    with SimulatedChirpStack() as network:
+        table = f'name = "a"\nkind = "chirpstack"\napi_url = "{network.listen()}"\napi_key = "{network.api_key}"'
+        api = process.start(config=f"[[network_servers]]\n{table}")
+        sign_in(api)
+        expect(page.get_by_text("No devices yet")).to_be_visible()
+        network.post_to(f"{api.url}/v1/webhooks/chirpstack", {"Authorization": f"Bearer {ADMIN}"})
+        device = network.add(name=HTML)
+        network.advance(86_400)
+
+        expect(page.get_by_role("row").last).to_contain_text("120020 Pa")
+        page.get_by_role("link", name=HTML).press("Enter")
+        expect(page.get_by_role("heading", level=1)).to_have_text(HTML)
+        expect(page.locator("figure canvas")).to_have_count(6)
+        expect(page.get_by_text("Too little data")).to_be_visible()
+        expect(page.locator("main img")).to_have_count(0)
+
+        page.get_by_role("link", name="Build a downlink").click()
+        page.get_by_label("Low threshold", exact=True).fill("5.8")
+        expect(page.get_by_label("Low threshold unit", exact=True)).to_have_value("value")
+        expect(page.locator(".copyable code").first).to_have_text("0120000000801ca5")  # 2500 + 5.8 / 12 * 10000
+        page.get_by_role("button", name="Send to").dblclick()
+        expect(page.locator(".entry .badge")).to_have_text("queued")
+        network.uplink(device)
+        expect(page.locator(".entry .badge")).to_have_text("applied")
+        assert device.sensor.settings.alarms[0]["low_threshold"] == {"raw": 7333}
+
+
+def test_a_wrong_token_search_paging_and_sign_out(process, page, sign_in):
+    api = process.start()
+    api.post("/v1/devices/import", data="id\n" + "\n".join(f"meter-{number:03}" for number in range(120)))
+    page.refusals = [401]
+    page.goto(api.url)
+    page.get_by_label("Token").fill("wrong")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("alert")).to_contain_text("unknown")
+
+    sign_in(api)
+    page.get_by_role("button", name="Next").click()
+    expect(page.get_by_text("51\N{EN DASH}100 of 120")).to_be_visible()
+    page.get_by_label("Search").fill("R-11")
+    expect(page.locator("tbody tr")).to_have_count(10)
+    page.get_by_role("button", name="In alarm").click()
+    expect(page.get_by_text("No device matches")).to_be_visible()
+    page.get_by_role("button", name="Sign out").click()
+    page.reload()
+    expect(page.get_by_label("Token")).to_be_visible()
+
+
+def test_setting_a_range_and_inspecting_the_frame(process, page, sign_in):
+    api = process.start()
+    sensor = Sensor(api)
+    sensor.send(DATA, codec="gd20w")
+    sign_in(api)
+    expect(page.get_by_role("row").last).to_contain_text("Missing ranges")
+    page.get_by_role("row").get_by_role("link").click()
+    for key, text in {"min": "0", "max": "12", "unit": "bar"}.items():
+        page.get_by_label(f"Channel 0 {key}").fill(text)
+    page.get_by_role("button", name="Save ranges").click()
+    expect(page.locator(".value").first).to_contain_text("2.6304 bar")
+    expect(page.get_by_text("The operator")).to_be_visible()
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Export CSV").click()
+    assert "2.6304,bar" in download.value.path().read_text(encoding="utf-8")
+
+    page.get_by_title("Inspect this frame").click()
+    expect(page.locator(".byte")).to_have_count(len(DATA) // 2)
+    expect(page.get_by_role("table")).to_contain_text("2.6304 bar")
+    page.get_by_label("Frame", exact=True).fill("01 04 00 1254 01 21")
+    expect(page.get_by_role("alert")).to_contain_text("It broke at byte")
+    expect(page.locator(".byte.broken").last).to_have_text("21")
+
+
+def test_the_builder_without_a_device_or_a_token(process, page):
+    page.goto(f"{process.start().url}/#/builder")
+    page.get_by_label("Command").select_option("set_main_config")
+    numbers = {"Measurement period": 180, "Transmission multiplier": 3, "Alarm measurement period": 1}
+    for label, number in (numbers | {"Alarm transmission multiplier": 18}).items():
+        page.get_by_label(label, exact=True).fill(str(number))
+    expect(page.locator(".property", has_text="Alarm measurement period").locator(".fault")).to_contain_text("must be")
+    page.get_by_label("Alarm measurement period").fill("60")
+    page.get_by_label("Transaction ID").fill("7")
+    expect(page.locator(".copyable code").first).to_have_text("0702000000b400030000003c001200")  # example 4.3.1
+
+    for protocol in codec.loadable():
+        if commands := protocol.commands():
+            page.get_by_label("Codec").select_option(protocol.name)
+            for name, schema in commands.items():
+                page.get_by_role("combobox", name="Command").select_option(name)
+                expect(page.locator("fieldset p").first).to_have_text(schema.get("description", ""))
+    page.close()
+
+
+def test_a_tower_is_drawn_as_lights_and_can_be_controlled(process, page, sign_in):
+    simulator = simulators()["wdpro"]
+    with Bench(simulator()) as bench:
+        api = process.start(config=link_toml(link_table("line", simulator, bench, process.folder)))
+        sign_in(api)
+        expect(page.locator(".tower")).to_have_count(3)
+        page.get_by_role("link", name="Line 01").click()
+        page.get_by_role("link", name="Build a downlink").click()
+        page.get_by_label("Red").select_option(label="Flashing")
+        expect(page.locator(".sticky")).to_contain_text("red flashing")
+        page.get_by_role("button", name="Send to").click()
+        expect(page.locator(".entry .badge")).to_have_text("applied")
+        go(page, "Status")
+        expect(page.get_by_role("row", name=re.compile("^line"))).to_contain_text("connected")
+
+
+def test_import_status_and_the_reference(process, page, sign_in):
+    with web_server() as receiver:
+        receiver.answer = (422, {}, HTML.encode())
+        api = process.start(config=output_to(receiver))
+        Sensor(api).send(DATA)
+        sign_in(api)
+        go(page, "Import")
+        content = "ID;Name\n70-B3-D5-E7-5E-00-B0-01;Übergabe\n7,03E+15;x\n".encode("cp1252")
+        page.get_by_label("CSV file").set_input_files({"name": "a.csv", "mimeType": "text/csv", "buffer": content})
+        expect(page.get_by_role("row", name="Refused")).to_contain_text("7,03E+15")
+        page.get_by_role("button", name="Import 1 device").click()
+        expect(page.get_by_role("heading", name="Imported")).to_be_visible()
+        assert api.device("70b3d5e75e00b001")["name"] == "Übergabe"
+
+        go(page, "Status")
+        expect(page.get_by_role("row", name="Replay")).to_contain_text(HTML)
+        receiver.answer = (200, {}, b"")
+        page.get_by_role("button", name="Replay", exact=True).click()
+        until(lambda: len(receiver.requests) == 2)
+        page.get_by_role("button", name="Create token").click()
+        expect(page.get_by_text("Bearer fc_")).to_be_visible()
+        go(page, "Leaks")
+        expect(page.get_by_text("No trend yet")).to_be_visible()
+
+    go(page, "API")
+    page.get_by_text("/v1/devices/{id}/trend").click()
+    expect(page.get_by_text("loss_percent_per_year").first).to_be_visible()
+    policy = api.request("GET", "/", token=None).headers["Content-Security-Policy"]
+    assert "default-src 'none'" in policy
+    assert "unsafe" not in policy

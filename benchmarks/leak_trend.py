@@ -22,7 +22,8 @@ SCENARIOS = {
 
 def main(first_seed=10_000, count=200):
     print(
-        "| History | Interval holds the truth | Typical interval | Tight called leaking | 1 % found | 3 % found |"
+        "| History | Interval holds the truth | Typical interval "
+        "| Tight called leaking | 1 % found | 3 % found |"
     )
     print("|---|---|---|---|---|---|")
     for name, scenario in SCENARIOS.items():

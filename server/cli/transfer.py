@@ -105,7 +105,8 @@ def _history(store: Store, path: Path, file: "io.BufferedReader[Any]", codec: st
             store, records(), codec, lambda fault: click.echo(f"{path}: {fault}", err=True)
         )
     click.echo(
-        f"{path}: {counts['stored']} frames stored, {counts['repeat']} already there, {counts['noted']} joins, "
+        f"{path}: {counts['stored']} frames stored, {counts['repeat']} already there, "
+        f"{counts['noted']} joins, "
         f"{counts['skipped']} other events skipped, {counts['refused']} refused"
     )
     return counts["refused"]

@@ -27,7 +27,7 @@ def import_devices(store: Store, content: bytes, encoding: str | None, dry_run: 
     if not dry_run:
         for _ in rederive_backlog(store):
             pass
-    refused = [
+    refused: list[Json] = [
         {"line": line, "id": one.id, "errors": errors}
         for one in listed
         for line, errors in one.faults.items()

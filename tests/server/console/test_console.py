@@ -1,6 +1,7 @@
 """Chromium against the real service."""
 
 import re
+from datetime import UTC, datetime, timedelta
 
 from playwright.sync_api import expect
 
@@ -22,8 +23,10 @@ def go(page, title):
 
 
 def test_from_sign_in_to_an_applied_alarm(process, page, sign_in):
-    with SimulatedChirpStack() as network:
-        table = f'name = "a"\nkind = "chirpstack"\napi_url = "{network.listen()}"\napi_key = "{network.api_key}"'
+    with SimulatedChirpStack(start=datetime.now(UTC) - timedelta(days=2)) as network:
+        table = (
+            f'name = "a"\nkind = "chirpstack"\napi_url = "{network.listen()}"\napi_key = "{network.api_key}"'
+        )
         api = process.start(config=f"[[network_servers]]\n{table}")
         sign_in(api)
         expect(page.get_by_text("No devices yet")).to_be_visible()
@@ -41,7 +44,9 @@ def test_from_sign_in_to_an_applied_alarm(process, page, sign_in):
         page.get_by_role("link", name="Build a downlink").click()
         page.get_by_label("Low threshold", exact=True).fill("5.8")
         expect(page.get_by_label("Low threshold unit", exact=True)).to_have_value("value")
-        expect(page.locator(".copyable code").first).to_have_text("0120000000801ca5")  # 2500 + 5.8 / 12 * 10000
+        expect(page.locator(".copyable code").first).to_have_text(
+            "0120000000801ca5"
+        )  # 2500 + 5.8 / 12 * 10000
         page.get_by_role("button", name="Send to").dblclick()
         expect(page.locator(".entry .badge")).to_have_text("queued")
         network.uplink(device)
@@ -89,7 +94,7 @@ def test_setting_a_range_and_inspecting_the_frame(process, page, sign_in):
     page.get_by_title("Inspect this frame").click()
     expect(page.locator(".byte")).to_have_count(len(DATA) // 2)
     expect(page.get_by_role("table")).to_contain_text("2.6304 bar")
-    page.get_by_label("Frame", exact=True).fill("01 04 00 1254 01 21")
+    page.get_by_role("textbox").first.fill("01 04 00 1254 01 21")
     expect(page.get_by_role("alert")).to_contain_text("It broke at byte")
     expect(page.locator(".byte.broken").last).to_have_text("21")
 
@@ -100,10 +105,14 @@ def test_the_builder_without_a_device_or_a_token(process, page):
     numbers = {"Measurement period": 180, "Transmission multiplier": 3, "Alarm measurement period": 1}
     for label, number in (numbers | {"Alarm transmission multiplier": 18}).items():
         page.get_by_label(label, exact=True).fill(str(number))
-    expect(page.locator(".property", has_text="Alarm measurement period").locator(".fault")).to_contain_text("must be")
+    expect(page.locator(".property", has_text="Alarm measurement period").locator(".fault")).to_contain_text(
+        "must be"
+    )
     page.get_by_label("Alarm measurement period").fill("60")
     page.get_by_label("Transaction ID").fill("7")
-    expect(page.locator(".copyable code").first).to_have_text("0702000000b400030000003c001200")  # example 4.3.1
+    expect(page.locator(".copyable code").first).to_have_text(
+        "0702000000b400030000003c001200"
+    )  # example 4.3.1
 
     for protocol in codec.loadable():
         if commands := protocol.commands():
@@ -138,7 +147,9 @@ def test_import_status_and_the_reference(process, page, sign_in):
         sign_in(api)
         go(page, "Import")
         content = "ID;Name\n70-B3-D5-E7-5E-00-B0-01;Übergabe\n7,03E+15;x\n".encode("cp1252")
-        page.get_by_label("CSV file").set_input_files({"name": "a.csv", "mimeType": "text/csv", "buffer": content})
+        page.get_by_label("CSV file").set_input_files(
+            {"name": "a.csv", "mimeType": "text/csv", "buffer": content}
+        )
         expect(page.get_by_role("row", name="Refused")).to_contain_text("7,03E+15")
         page.get_by_role("button", name="Import 1 device").click()
         expect(page.get_by_role("heading", name="Imported")).to_be_visible()

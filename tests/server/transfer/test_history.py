@@ -98,7 +98,10 @@ def test_export(service, api, monkeypatch):
     assert ";-39,988;" in get(format="csv-semicolon", device=sensor.id)
 
     lines = get(format="jsonl", **{"from": stamp(10)})
-    assert next((row["value"], row["percent"]) for row in map(json.loads, lines.splitlines())) == (None, 21.92)
+    assert next((row["value"], row["percent"]) for row in map(json.loads, lines.splitlines())) == (
+        None,
+        21.92,
+    )
     store = ("--database", service.config.database_url)
     assert run("export", "--format", "jsonl", "--from", stamp(10), *store).stdout == lines
     api.get("/v1/export?device=nobody", status=404)

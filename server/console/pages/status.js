@@ -8,7 +8,7 @@ import {tokens} from "../parts/tokens.js";
 const LINK_TONES = {connected: "good", connecting: "warn", down: "bad", stopped: "plain"};
 
 function linkRow(link) {
-  const counts = Object.entries(link.counts).filter(([, count]) => count).map(([name, count]) => `${count.toLocaleString("en")} ${words(name).toLowerCase()}`);
+  const counts = Object.entries(link.counts).filter(([, count]) => count).map(([name, count]) => `${words(name)} ${count.toLocaleString("en")}`);
   return [[h("b", link.name), h("small", link.url)], badge(link.state, LINK_TONES[link.state]), counts.join(" · "), lastError(link)];
 }
 

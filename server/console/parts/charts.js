@@ -8,10 +8,11 @@ import uPlot from "../vendor/uplot.js";
 import {trendFacts} from "./trend.js";
 
 const RANGES = [[1, "Last hour"], [24, "Last day"], [168, "Last week"], [720, "Last 30 days"], [8760, "Last year"]];
-const AT_FIRST = 6;
+const AT_FIRST = 7;
 const SUMMARIES = {hour: "Hourly medians, with the lowest and highest shaded.", day: "Daily medians, with the lowest and highest shaded."};
 const seconds = (time) => Date.parse(time) / 1000;
 const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`);
+const ticks = (_, times, __, ___, step) => times.map((time) => moment(1000 * time).slice(...(step >= 86400 ? [0, 10] : step >= 60 ? [5, 16] : [11])));
 
 /** With a null in each long silence, so that no line pretends to know what happened there. */
 function columns(series) {
@@ -74,7 +75,7 @@ function chart(series, alarms, trend) {
     height,
     legend: {show: false},
     cursor: {y: false},
-    axes: [axis, {...axis, size: 64}],
+    axes: [{...axis, space: 100, size: 32, values: ticks}, {...axis, size: 64}],
     scales: {
       x: {range: (_, first, last) => (first === last ? [first - 60, last + 60] : [first, last])},
       y: {range: (_, low, high) => uPlot.rangeNum(Math.min(low, ...limits), Math.max(high, ...limits), 0.15, true)},
@@ -108,7 +109,7 @@ export function charts(device, signal) {
   const drawn = live(signal, 60, load, ([{series, alarms, resolution}, trend]) => {
     if (!series.length) return empty("No readings in this time", "Choose a longer range, or wait for the device's next frame.");
     const hasTrend = (one) => trend && one.channel === trend.channel && one.unit === trend.unit;
-    series.sort((a, b) => hasTrend(b) - hasTrend(a) || a.name.localeCompare(b.name, "en", {numeric: true}));
+    series.sort((a, b) => hasTrend(b) - hasTrend(a) || (a.channel == null) - (b.channel == null) || a.name.localeCompare(b.name, "en", {numeric: true}));
     const shown = showsAll ? series : series.slice(0, AT_FIRST);
     const own = (one) => alarms.filter((alarm) => alarm.channel === one.channel);
     return [

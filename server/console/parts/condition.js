@@ -15,7 +15,7 @@ const LIGHTS = ["red", "amber", "green", "blue", "white"];
 export function badges(device) {
   const alarm = (one) => badge(words(one.alarm) + (one.channel == null ? "" : ` · ch ${one.channel}`), "bad");
   const others = device.flags.filter((flag) => flag !== "alarm").map((flag) => badge(...FLAGS[flag]));
-  return h("div.row.tight", device.state?.alarms.map(alarm), others, !device.flags.length && badge("OK", "good"));
+  return h("div.row.tight", device.state?.alarms.map(alarm), others, !device.flags.length && badge("No alarm", "good"));
 }
 
 function tower(states) {

@@ -51,6 +51,7 @@ function levelControl(schema, label, name, form) {
     // The number was meant in the old unit.
     number.element.querySelector("input").value = "";
     scale.replaceChildren(...select([...(unit ? [["value", unit]] : []), ["percent", `% of range${per}`], ["raw", "raw"]]).children);
+    scale.selectedIndex = 0;
   });
   return {
     element: h("div.row", number.element, scale, delay && [muted("after"), delay.element]),

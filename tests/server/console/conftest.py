@@ -16,7 +16,7 @@ def browser():
 
 @pytest.fixture
 def page(browser):
-    """It fails its test on any error in the console. A test that provokes a 4xx names it in `page.refusals`."""
+    """Any error in the console fails the test, but for a status that it names in `page.refusals`."""
     page = browser.new_page()
     errors, page.refusals = [], []
     page.on("console", lambda message: message.type == "error" and errors.append(message.text))

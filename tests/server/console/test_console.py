@@ -37,7 +37,7 @@ def test_from_sign_in_to_an_applied_alarm(process, page, sign_in):
         expect(page.get_by_role("row").last).to_contain_text("120020 Pa")
         page.get_by_role("link", name=HTML).press("Enter")
         expect(page.get_by_role("heading", level=1)).to_have_text(HTML)
-        expect(page.locator("figure canvas")).to_have_count(6)
+        expect(page.locator("figure canvas")).to_have_count(7)
         expect(page.get_by_text("Too little data")).to_be_visible()
         expect(page.locator("main img")).to_have_count(0)
 

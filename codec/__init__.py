@@ -24,6 +24,7 @@ __all__ = [
 ]
 
 MAX_PAYLOAD_BYTES = 4096
+_BYTES = (bytes, bytearray, memoryview)
 
 
 def decode(
@@ -59,7 +60,7 @@ def encode_with_warnings(
 
 
 def _payload(payload: bytes) -> bytes:
-    if not isinstance(payload, bytes | bytearray | memoryview):
+    if not isinstance(payload, _BYTES):
         raise CodecError(f"payload: must be bytes, not {type(payload).__name__}")
     payload = bytes(payload)
     _check_size(payload)
@@ -80,6 +81,6 @@ def _direction(direction: Direction) -> Direction:
 def _context(context: Context | None) -> Context:
     if context is None:
         return {}
-    if not isinstance(context, Mapping):
+    if not isinstance(context, dict) and not isinstance(context, Mapping):
         raise CodecError("context: must be an object")
     return context

@@ -1,6 +1,7 @@
 """Hex as people paste it."""
 
 import re
+from contextlib import suppress
 
 from codec.base import CodecError
 
@@ -10,6 +11,8 @@ _NOT_HEX = re.compile(r"[^0-9a-fA-F]")
 
 def parse_hex(text: str) -> bytes:
     """Read hex in either case, with or without `0x`, split by spaces, colons, commas or dashes."""
+    with suppress(ValueError):
+        return bytes.fromhex(text)
     groups = []
     for match in _GROUP.finditer(text):
         digits, start = match.group(), match.start()

@@ -3,12 +3,13 @@
 from codec.base import Codec, CodecError, Context, Decoded, Direction, Encoded, Json, Layout
 from codec.gd20w.commands import COMMANDS
 from codec.gd20w.downlink import decode_downlink, encode_downlink
+from codec.gd20w.fast import decode_data, known_from
 from codec.gd20w.frames import DOWNLINK, UPLINK
 from codec.gd20w.scaling import Sensor
 from codec.gd20w.tables import MEASURANDS, PRODUCT_ID, UNITS
 from codec.gd20w.uplink_decoding import MESSAGE_TYPES, decode_uplink
 from codec.gd20w.uplink_encoding import encode_uplink
-from codec.validation import json_schema, validated
+from codec.validation import json_schema
 
 __all__ = ["MEASURANDS", "MESSAGE_TYPES", "UNITS", "Gd20w"]
 
@@ -19,12 +20,14 @@ class Gd20w(Codec):
     f_port = 1
 
     def decode(self, payload: bytes, direction: Direction, context: Context) -> Decoded:
-        decode = decode_uplink if direction == "uplink" else decode_downlink
-        return decode(payload, _sensor(context))
+        known = known_from(context)
+        if direction == "downlink":
+            return decode_downlink(payload, known.sensor)
+        return decode_data(payload, known) or decode_uplink(payload, known.sensor)
 
     def encode(self, data: Json, direction: Direction, context: Context) -> Encoded:
         encode = encode_uplink if direction == "uplink" else encode_downlink
-        return encode(data, _sensor(context))
+        return encode(data, known_from(context).sensor)
 
     def commands(self) -> dict[str, Json]:
         return {name: json_schema(model) for name, model in COMMANDS.items()}
@@ -46,7 +49,3 @@ class Gd20w(Codec):
         except CodecError:
             return False
         return bool(message["type"] == "identification" and message["product_id"] == PRODUCT_ID)
-
-
-def _sensor(context: Context) -> Sensor:
-    return validated(Sensor, dict(context), at=("context",))

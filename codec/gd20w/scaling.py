@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property, lru_cache
 from typing import Annotated, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, field_validator
@@ -102,19 +103,23 @@ class Scale:
         """The raw numbers of 0 % and 100 %."""
         return self.offset, self.offset + STEPS
 
-    @property
+    @cached_property
     def percent(self) -> Line:
         return Line(Fraction(-100 * self.offset, STEPS), Fraction(100, STEPS))
 
     def physical(self, channel: Channel) -> Line | None:
         if channel.min is None or channel.max is None or channel.min >= channel.max:
             return None
-        start = exact(channel.min)
-        step = (exact(channel.max) - start) / STEPS
-        return Line(start - self.offset * step if self.offset else Fraction(0), step)
+        return _line(channel.min, channel.max, self.offset)
 
     def unit(self, channel: Channel) -> str | int | None:
         return channel.unit + self.unit_suffix if isinstance(channel.unit, str) else channel.unit
+
+
+@lru_cache(maxsize=1024)
+def _line(lowest: float, highest: float, offset: int) -> Line:
+    step = (exact(highest) - exact(lowest)) / STEPS
+    return Line(exact(lowest) - offset * step if offset else Fraction(0), step)
 
 
 MEASUREMENT = Scale(offset=2500, highest_valid=15_000)

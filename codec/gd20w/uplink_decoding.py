@@ -8,6 +8,9 @@ from codec.gd20w.frames import UPLINK
 from codec.gd20w.scaling import ALARM_SCALES, MEASUREMENT, Scaler, Sensor
 from codec.gd20w.tables import BATTERY_ERROR, CHANNELS, LAST_TRANSACTION_ID, PRODUCT_ID
 
+#: Whether each says that an alarm is ongoing.
+DATA_TYPES = {"data": False, "data_with_alarm": True}
+
 
 def decode_uplink(payload: bytes, sensor: Sensor) -> Decoded:
     message = schema.parse(UPLINK, payload)
@@ -23,7 +26,7 @@ def _data(message: Json, scaler: Scaler) -> Json:
         scaler.warn("readings: a channel appears more than once")
     return {
         "type": "data",
-        "alarm_ongoing": message["type"] == "data_with_alarm",
+        "alarm_ongoing": DATA_TYPES[message["type"]],
         "readings": [
             reading
             | scaler.level(reading["channel"], reading["raw"], MEASUREMENT)
@@ -113,8 +116,7 @@ def _numbered(channels: list[Json], scaler: Scaler) -> list[Json]:
 
 # Each returns the keys that it adds to, or replaces in, the parsed message.
 _MEANINGS: dict[str, Callable[[Json, Scaler], Json]] = {
-    "data": _data,
-    "data_with_alarm": _data,
+    **dict.fromkeys(DATA_TYPES, _data),
     "process_alarm": _process_alarm,
     "technical_alarm": _alarm_bitmap,
     "device_alarm": _alarm_bitmap,

@@ -26,6 +26,7 @@ from codec.modbus.tables import (
 UNIT = "unit" / c.Int8ub
 SUB_FUNCTION = "sub_function" / Named(c.Int16ub, SUB_FUNCTIONS)
 VALUE = "value" / c.Int16ub
+REGISTER = c.Int16ub
 _ADDRESS = "address" / c.Int16ub
 _BYTE_COUNT = "byte_count" / c.Int8ub
 _STATUS = "status" / Named(c.Int16ub, STATUSES)
@@ -48,7 +49,7 @@ def _items(function: str, counted: bool = False) -> c.Renamed:
     if key == "bits":
         items, size_of = PackedBits(c.GreedyBytes), bytes_for_bits
     else:
-        items, size_of = Numbers(lambda this: this.byte_count // 2, c.Int16ub), lambda count: 2 * count
+        items, size_of = Numbers(lambda this: this.byte_count // 2, REGISTER), lambda count: 2 * count
     sizes = range(size_of(1), size_of(most) + 1, size_of(1))
     implied = (lambda this: size_of(this["count"])) if counted else None
     return key / Sized(_BYTE_COUNT, sizes, key / items, implied)

@@ -1,6 +1,8 @@
 """The Flask application."""
 
+from collections.abc import Iterable
 from typing import Any
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from flask import Flask, Response
 from flask.json.provider import JSONProvider
@@ -54,9 +56,32 @@ def create_app(service: Service) -> Flask:
         app.register_blueprint(module.routes)
     problems.install(app)
     app.after_request(_forbid_sniffing)
+    app.wsgi_app = _in_one_piece(app.wsgi_app)  # type: ignore[method-assign, assignment]
     return app
 
 
 def _forbid_sniffing(response: Response) -> Response:
     response.headers["X-Content-Type-Options"] = "nosniff"
     return response
+
+
+def _in_one_piece(application: WSGIApplication) -> WSGIApplication:
+    """Granian sends a list at once, but anything else through a channel, which takes as long as decoding."""
+
+    def call(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        is_whole = False
+
+        def start(status: str, headers: list[tuple[str, str]], *rest: Any) -> Any:
+            nonlocal is_whole
+            is_whole = ("Content-Type", "application/json") in headers
+            return start_response(status, headers, *rest)
+
+        body = application(environ, start)
+        if not is_whole:
+            return body
+        pieces = list(body)
+        if hasattr(body, "close"):
+            body.close()
+        return pieces
+
+    return call

@@ -1,0 +1,52 @@
+"""Decoding in Python, beside its baselines."""
+
+import struct
+import time
+import timeit
+
+from pymodbus.framer import FramerRTU
+from pymodbus.pdu import DecodePDU
+
+import codec
+
+CHANNELS = [
+    {"channel": n, "min": -1.013, "max": 12.0, "unit": "bar", "measurand": "density"} for n in range(6)
+]
+DATA = bytes.fromhex("0100" + "".join(f"{n:02x}{5000 + n:04x}" for n in range(6)))
+REPLY = codec.encode(
+    "modbus-rtu", {"unit": 1, "function": "read_holding_registers", "registers": [*range(48)]}, "uplink"
+)
+
+
+def bare():
+    readings = []
+    for channel, raw in struct.iter_unpack(">BH", DATA[2:]):
+        known, share = CHANNELS[channel], (raw - 2500) / 10_000
+        value = known["min"] + share * (known["max"] - known["min"])
+        unit, measurand = known["unit"], known["measurand"]
+        readings.append(
+            {
+                "channel": channel,
+                "raw": raw,
+                "percent": 100 * share,
+                "value": value,
+                "unit": unit,
+                "measurand": measurand,
+            }
+        )
+    return readings
+
+
+def microseconds(*works):
+    """The best of interleaved rounds."""
+    rounds = [[timeit.timeit(work, number=2000, timer=time.thread_time) for work in works] for _ in range(15)]
+    return [min(column) / 2000 * 1e6 for column in zip(*rounds, strict=True)]
+
+
+def measure(report):
+    context, framer = {"channels": CHANNELS}, FramerRTU(DecodePDU(False))
+    assert framer.handleFrame(REPLY, 0, 0)[1].registers == codec.decode("modbus-rtu", REPLY).data["registers"]
+    times = microseconds(lambda: codec.decode("gd20w", DATA, context=context), bare)
+    report("GD-20-W data frame, against a `struct` loop", *times, "µs", "at most 4")
+    times = microseconds(lambda: codec.decode("modbus-rtu", REPLY), lambda: framer.handleFrame(REPLY, 0, 0))
+    report("48-register RTU reply, against pymodbus", *times, "µs", "at most 1")

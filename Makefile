@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench fuzz
 
 demo: .venv/.runtime
 	$(BIN)/fieldcodec demo
@@ -13,6 +13,15 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+bench: .venv/.dev
+	$(BIN)/python -m benchmarks
+
+FUZZ_SECONDS ?= 300
+fuzz: .venv/.dev
+	$(BIN)/pip install --quiet --editable '.[dev,fuzz]'
+	$(BIN)/python -m tests.fuzz.run -max_total_time=$(FUZZ_SECONDS)
+	SCHEMA_EXAMPLES=200 $(BIN)/pytest tests/fuzz --timeout 0
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -59,15 +59,15 @@ class MqttMember:
 
     def _empty(self, number: int) -> Iterator[None]:
         with self._server.emptying(number) as client:
-            quiet, received = 0, client.received
+            quiet, received = 0, client.handled
             while quiet < _QUIET_CHECKS:
                 self._chore.pause()
                 yield
                 self._keep_own_number()
                 if self._number == number or not self._hold(number):
                     return
-                quiet = quiet + 1 if client.is_idle and client.received == received else 0
-                received = client.received
+                quiet = quiet + 1 if client.is_idle and client.handled == received else 0
+                received = client.handled
         with self._store.write() as connection:
             keep_note(connection, self._part, str(number), None)
         log.info("%s: took %d messages from the session of a replica that has gone", self._part, received)

@@ -70,7 +70,7 @@ class Owned:
         holds = self._store.claims.hold(self._name)
         if holds and not self.is_owner:
             self._part.start()
-            log.info("%s: runs in this process", self._name)
+            log.debug("%s: runs in this process", self._name)
         elif self.is_owner and not holds:
             self._part.stop()
             log.warning("%s: another process has taken over", self._name)

@@ -70,7 +70,7 @@ class MqttClient:
         return self._connection is not None and self._connection.ready
 
     @property
-    def received(self) -> int:
+    def handled(self) -> int:
         return self._inbox.handled
 
     @property

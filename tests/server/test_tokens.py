@@ -21,7 +21,9 @@ def test_the_first_start_prints_an_admin_token_once_and_stores_only_its_digest(p
     api = process.start(token=None)
     (token,) = re.findall(r"fc_[\w-]+", process.output)
     api.get("/v1/tokens", token=token)
-    assert not any(token.encode() in path.read_bytes() for path in Path(process.data).iterdir())
+    assert not any(
+        token.encode() in path.read_bytes() for path in Path(process.data).glob("**/*") if path.is_file()
+    )
 
     process.stop()
     process.start(token=None).get("/v1/tokens", token=token)

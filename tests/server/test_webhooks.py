@@ -8,7 +8,11 @@ from tests.support.bodies import EUI, SAMPLES, chirpstack_up, sample, ttn_up
 from tests.support.sensor import DATA, IDENTIFICATION, RANGES, SCALED, Sensor, values
 
 
-@pytest.mark.parametrize("path", sorted(SAMPLES.glob("*/*.json")), ids=lambda p: f"{p.parent.name}/{p.stem}")
+@pytest.mark.parametrize(
+    "path",
+    sorted({*SAMPLES.glob("*/*.json")} - {*SAMPLES.glob("exports/*")}),
+    ids=lambda p: f"{p.parent.name}/{p.stem}",
+)
 def test_every_sample_is_accepted_and_only_uplinks_become_events(api, path):
     body = sample(path)
     if path.parent.name == "ttn":

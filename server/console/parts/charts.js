@@ -84,10 +84,15 @@ function chart(series, alarms, trend) {
     bands: [{series: [2, 3], fill: `${colour("accent")}30`}],
     hooks: {draw: [(one) => drawMarks(one, series, alarms, trend)], setCursor: [showCursor]},
   }, columns(series), holder);
+  let wasShown = false;
   const watcher = new ResizeObserver(() => {
-    if (holder.isConnected) return plot.setSize({width: holder.clientWidth, height});
-    watcher.disconnect();
-    plot.destroy();
+    if (holder.isConnected) plot.setSize({width: holder.clientWidth, height});
+    // A chart can be ready before its page is shown.
+    else if (wasShown) {
+      watcher.disconnect();
+      plot.destroy();
+    }
+    wasShown ||= holder.isConnected;
   });
   watcher.observe(holder);
   const caption = h("figcaption", h("b", title, series.unit && ` (${series.unit})`), reading);

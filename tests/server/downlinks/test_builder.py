@@ -93,8 +93,9 @@ def test_a_request_that_runs_out_of_ids_stores_nothing(sensor):
 
 
 def test_requests_that_arrive_together_get_different_ids(service, sensor):
+    clients = [Sensor(Api.in_process(service)) for _ in range(16)]
     with ThreadPoolExecutor(8) as pool:
-        list(pool.map(lambda _: Sensor(Api.in_process(service)).command(GET_MAIN), range(16)))
+        list(pool.map(lambda client: client.command(GET_MAIN), clients))
     assert ids(sensor.downlinks()) == list(range(1, 17))
 
 

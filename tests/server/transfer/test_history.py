@@ -28,7 +28,7 @@ def uplinks(build, *frames):
 
 @pytest.mark.parametrize("name", ["console-export.json", "storage-export.ndjson"])
 def test_the_things_stack_s_exports_and_importing_twice(api, importing, name):
-    content = (bodies.SAMPLES / "ttn" / name).read_bytes()
+    content = (bodies.SAMPLES / "exports" / name).read_bytes()
     assert importing(content, "--codec", "gd20w").returncode == 0
     devices, events = api.get("/v1/devices"), api.events()
     assert DATA.lower() in [event["hex"] for event in events if event["type"] == "data"]

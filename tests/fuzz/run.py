@@ -1,0 +1,34 @@
+"""atheris on every target. An input's first byte chooses the target; libFuzzer's flags are passed on."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import atheris
+
+with atheris.instrument_imports(include=["codec", "integrations", "server"]):
+    from tests.fuzz.targets import TARGETS, feed
+
+ROOT = Path(__file__).parents[2]
+NAMES = list(TARGETS)
+SEEDS = {
+    "chirpstack": "tests/samples/chirpstack/up.json",
+    "ttn": "tests/samples/ttn/uplink_message.json",
+    "history": "tests/samples/exports/storage-export.ndjson",
+    "devices": "examples/devices.csv",
+    "map.csv": "examples/meter.csv",
+    "map.toml": "examples/meter.toml",
+}
+
+
+def take(data):
+    if data:
+        feed(NAMES[data[0] % len(NAMES)], data[1:])
+
+
+with tempfile.TemporaryDirectory() as corpus:
+    for number, name in enumerate(NAMES):
+        seed = (ROOT / SEEDS[name]).read_bytes() if name in SEEDS else bytes.fromhex("0104001254")
+        (Path(corpus) / name).write_bytes(bytes([number]) + seed)
+    atheris.Setup([*sys.argv, corpus], take)
+    atheris.Fuzz()

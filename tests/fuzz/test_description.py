@@ -1,0 +1,21 @@
+"""schemathesis against the real service: briefly here, and at length under `make fuzz`."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from tests.support.api import ADMIN
+from tests.support.sensor import DATA, Sensor
+
+CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+
+
+def test_no_request_gives_a_server_error_or_an_undescribed_reply(process):
+    api = process.start()
+    Sensor(api).introduce().send(DATA)
+    command = [Path(sys.executable).with_name("schemathesis"), "run", f"{api.url}/openapi.json", "--seed=1"]
+    command += [f"--checks={CHECKS}", "--phases=fuzzing", f"--header=Authorization: Bearer {ADMIN}"]
+    command += [f"--max-examples={os.environ.get('SCHEMA_EXAMPLES', 5)}", "--suppress-health-check=all"]
+    result = subprocess.run(command, cwd=process.folder, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout[-6000:]

@@ -1,5 +1,6 @@
 """Running the service on Granian, which keeps a supervising process and one worker."""
 
+import gc
 import multiprocessing
 import os
 import socket
@@ -75,7 +76,11 @@ def _start_worker(config: Config, admin_secret: str | None, announce: Callable[[
     service.start()
     threading.Thread(target=_stop_after_last_request, args=[service]).start()
     threading.Thread(target=announce, daemon=True).start()
-    return create_app(service)
+    app = create_app(service)
+    # A request makes many objects and hardly a cycle, so the default would search for cycles in vain.
+    gc.freeze()
+    gc.set_threshold(20_000)
+    return app
 
 
 def _die_with_supervisor() -> None:

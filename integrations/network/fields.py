@@ -160,7 +160,7 @@ class Model(BaseModel):
     @field_validator("*", mode="wrap")
     @classmethod
     def _drop_junk(cls, value: Any, validate: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
-        declared = cls.model_fields[info.field_name or ""]
+        declared = cls.__pydantic_fields__[info.field_name or ""]
         if value in (None, "") and not declared.is_required():
             return declared.get_default()
         progress = info.context

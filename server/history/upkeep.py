@@ -79,9 +79,9 @@ class Upkeep(Chore):
         )
         with self._store.read() as connection:
             waiting = connection.scalars(due.limit(10 * _BATCH)).all()
-        began = time.thread_time()
+        began = time.monotonic()
         for device_id in waiting:
             for _ in catching_up(self._store, device_id):
-                self.pause(_REST * (time.thread_time() - began))
-                began = time.thread_time()
+                self.pause(_REST * (time.monotonic() - began))
+                began = time.monotonic()
                 yield

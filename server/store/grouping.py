@@ -1,6 +1,7 @@
 """Committing the work of many threads together, so that one sync to disk serves them all."""
 
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -13,11 +14,13 @@ from server.errors import StoreUnavailable
 
 Result = TypeVar("Result")
 Work = Callable[[sa.Connection], Result]
+_PAUSE_S = 0.001
+_MOST_PAUSES = 10
 _Job = tuple[Work[Any], Future[Any]]
 
 
 class GroupCommit:
-    """A group is whatever arrived during the commit before it, so nobody waits for one to fill."""
+    """A group is whatever arrived during the commit before it, and just after. A lone job does not wait."""
 
     def __init__(self, write: Callable[[], AbstractContextManager[sa.Connection]]) -> None:
         self._write = write
@@ -45,6 +48,19 @@ class GroupCommit:
                     self._is_draining = False
                     return
             self._commit(group)
+            if len(group) > 1:
+                self._gather()
+
+    def _gather(self) -> None:
+        """Under load, let the requests that are being read catch up.
+
+        Each statement gives up Python's lock, and winning it back from them takes longer than the statement.
+        """
+        for _ in range(_MOST_PAUSES):
+            before = len(self._jobs)
+            time.sleep(_PAUSE_S)
+            if len(self._jobs) == before:
+                return
 
     def _commit(self, group: list[_Job]) -> None:
         try:

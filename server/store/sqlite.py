@@ -25,6 +25,9 @@ def sqlite_engine(address: sa.URL, create: bool, wait_s: float, **options: Any) 
         connection.execute(f"PRAGMA busy_timeout = {int(wait_s * 1000)}")
         connection.execute("PRAGMA synchronous = FULL")
         connection.execute("PRAGMA foreign_keys = ON")
+        # A longer log lets one checkpoint cover many changes of the same pages.
+        connection.execute("PRAGMA wal_autocheckpoint = 4000")
+        connection.execute(f"PRAGMA journal_size_limit = {64 * 2**20}")
 
     # The connection that was used last has the warmest cache.
     engine = sa.create_engine(address, pool_size=8, max_overflow=32, pool_use_lifo=True, **options)

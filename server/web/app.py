@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
-from flask import Flask, Response
+from flask import Flask
 from flask.json.provider import JSONProvider
 from pydantic_core import to_json
 
@@ -55,18 +55,12 @@ def create_app(service: Service) -> Flask:
     ):
         app.register_blueprint(module.routes)
     problems.install(app)
-    app.after_request(_forbid_sniffing)
-    app.wsgi_app = _in_one_piece(app.wsgi_app)  # type: ignore[method-assign, assignment]
+    app.wsgi_app = _finishing(app.wsgi_app)  # type: ignore[method-assign, assignment]
     return app
 
 
-def _forbid_sniffing(response: Response) -> Response:
-    response.headers["X-Content-Type-Options"] = "nosniff"
-    return response
-
-
-def _in_one_piece(application: WSGIApplication) -> WSGIApplication:
-    """Granian sends a list at once, but anything else through a channel, which takes as long as decoding."""
+def _finishing(application: WSGIApplication) -> WSGIApplication:
+    """Forbids sniffing, and hands JSON over as a list: Granian sends anything else through a slow channel."""
 
     def call(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         is_whole = False
@@ -74,7 +68,7 @@ def _in_one_piece(application: WSGIApplication) -> WSGIApplication:
         def start(status: str, headers: list[tuple[str, str]], *rest: Any) -> Any:
             nonlocal is_whole
             is_whole = ("Content-Type", "application/json") in headers
-            return start_response(status, headers, *rest)
+            return start_response(status, [*headers, ("X-Content-Type-Options", "nosniff")], *rest)
 
         body = application(environ, start)
         if not is_whole:

@@ -44,6 +44,13 @@ def service() -> Service:
 
 
 def raw_body(limit: int = strict_json.MAX_BODY_BYTES) -> bytes:
+    stated = request.environ.get("CONTENT_LENGTH", "")
+    if stated.isdecimal() and len(stated) < 20 and int(stated) <= limit:
+        # Werkzeug's own streams take as long as decoding a frame.
+        whole: bytes = request.environ["wsgi.input"].read(int(stated))
+        if len(whole) < int(stated):
+            raise Invalid(f"the body ended after {len(whole)} of {stated} bytes")
+        return whole
     if (request.content_length or 0) <= limit:
         # A chunked body states no length, so one byte more shows that it is too long.
         request.max_content_length = limit + 1

@@ -1516,7 +1516,7 @@ components:
         channel: {type: [integer, "null"]}
         measurand: {type: [string, "null"]}
         unit: {type: [string, integer, "null"]}
-        status: {enum: [leaking, tight, rising, insufficient_data, no_density_channel]}
+        status: {enum: [dropping, leaking, tight, rising, insufficient_data, no_density_channel]}
         reason: {type: string}
         loss_percent_per_year: {type: [number, "null"], description: Of the present density.}
         interval: {type: [array, "null"], items: {type: number}}

@@ -35,7 +35,9 @@ def main(first_seed=10_000, count=200):
         intervals = [(loss, *one.interval) for loss in runs for one in runs[loss] if one.line]
         holds = sum(low <= loss <= high for loss, low, high in intervals) / len(intervals)
         width = median(high - low for _, low, high in intervals) / 2
-        leaking = (sum(one.status == "leaking" for one in found) / count for found in runs.values())
+        leaking = (
+            sum(one.status in ("leaking", "dropping") for one in found) / count for found in runs.values()
+        )
         print(f"| {name} | {holds:.0%} | ±{width:.2f} | {' | '.join(f'{share:.1%}' for share in leaking)} |")
 
 

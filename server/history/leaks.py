@@ -35,6 +35,8 @@ class Estimate:
     def status(self) -> str:
         if self.line is None:
             return "insufficient_data"
+        if self.line.has_dropped:
+            return "dropping"
         low, high = self.interval
         return "leaking" if low > 0 else "rising" if high < 0 else "tight"
 

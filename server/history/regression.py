@@ -19,6 +19,8 @@ _ANYTHING = 1e4
 
 _LEAST_NOISE = 0.002
 _OUTLIER = 4
+_DROP_DAYS = 3
+_LEAST_DROP = 0.5
 _MOST_CORRELATION = 0.95
 
 
@@ -35,6 +37,8 @@ class Line(NamedTuple):
     #: In percent of `level` a year, as is its standard error.
     loss: float
     error: float
+    #: The last days all lie far below it. They were left out as outliers, but are no such thing.
+    has_dropped: bool
 
 
 def noise_of(deviations: Sequence[float]) -> float:
@@ -48,6 +52,7 @@ def fit_line(days: Sequence[Day]) -> Line:
     rows, priors = _design(days)
     values = [day.density / scale for day in days]
     noise = max(noise_of([b - a for a, b in pairwise(values)]), _LEAST_NOISE)
+    latest = list(zip(rows, values, strict=True))[-_DROP_DAYS:]
     for _ in range(3):
         weights, _ = _solve(rows, values, priors, noise**2)
         residuals = [value - sum(map(mul, row, weights)) for row, value in zip(rows, values, strict=True)]
@@ -58,9 +63,12 @@ def fit_line(days: Sequence[Day]) -> Line:
         # A season that shows itself larger than was believed may be larger still.
         priors[2] = priors[3] = max(priors[2], 1.5 * math.hypot(weights[2], weights[3]))
     weights, variance = _solve(rows, values, priors, _effective_variance(residuals, len(priors)))
+    has_dropped = all(sum(map(mul, row, weights)) - value > max(limit, _LEAST_DROP) for row, value in latest)
     # Level and loss are those of the line alone, without season and temperature.
     share = 100 / weights[0]
-    return Line(weights[0] * scale, -weights[1] * share, math.hypot(math.sqrt(variance) * share, _DRIFT))
+    return Line(
+        weights[0] * scale, -weights[1] * share, math.hypot(math.sqrt(variance) * share, _DRIFT), has_dropped
+    )
 
 
 def _design(days: Sequence[Day]) -> tuple[list[list[float]], list[float]]:

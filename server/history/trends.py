@@ -45,12 +45,16 @@ def trend_of(
         since = " since the last refill" if estimate.refills else ""
         needs = f"it needs readings on {LEAST_VALUES} days that span {LEAST_DAYS}"
         return trend | {"reason": f"there are readings on {len(estimate.days)} days{since}; {needs}"}
+    if estimate.line.has_dropped:
+        return trend | {
+            "reason": "the last days lie far below all before them; it is too new for a yearly rate"
+        }
     return trend | _numbers(estimate, threshold)
 
 
 def _numbers(estimate: Estimate, threshold: float | None) -> Json:
     assert estimate.line
-    (level, loss, _), (low, high) = estimate.line, estimate.interval
+    level, loss, (low, high) = estimate.line.level, estimate.line.loss, estimate.interval
     first, last = estimate.days[0].number, estimate.days[-1].number
 
     def date_at(rate: float) -> str | None:

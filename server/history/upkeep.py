@@ -21,6 +21,8 @@ from server.store.tables import devices, events, histories
 _BATCH = 1000
 #: It rests this many times as long as it works.
 _REST = 9
+#: A sudden drop has no rate, and ranks above every one.
+_FIRST = 1e9
 _NEW = dict.fromkeys(
     ("version", "last_event", "frame_count", "newest_frame", "summarised_at", "pruned_before"), 0
 )
@@ -50,7 +52,10 @@ def catching_up(store: Store, device_id: str) -> Iterator[None]:
                 changes: Json = {"last_event": batch[-1].id} if batch else {}
                 if not batch:
                     trend = trend_of(connection, device)
-                    changes = {"trend": trend, "loss": trend["loss_percent_per_year"]}
+                    changes = {
+                        "trend": trend,
+                        "loss": _FIRST if trend["status"] == "dropping" else trend["loss_percent_per_year"],
+                    }
                     changes |= {"frame_count": device.frame_count, "newest_frame": device.newest_frame}
                     changes["summarised_at"] = clock.now()
         with store.write() as connection:

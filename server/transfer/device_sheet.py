@@ -65,6 +65,8 @@ def read_devices(content: bytes, encoding: str | None) -> tuple[list[Listed], li
 def _device_id(cell: str | None) -> str:
     if not cell:
         raise Invalid("id: is missing; every row needs its device's ID")
+    if cell.casefold() in ("total", "totals", "sum"):
+        raise Invalid(f"id: '{cell}' looks like a row of sums; remove it")
     if protected := _FORMULA_TEXT.fullmatch(cell):
         cell = protected[1] or protected[2] or ""
     if _SCIENTIFIC.fullmatch(cell):

@@ -13,7 +13,7 @@ export default function leaks({signal}) {
     offset = first;
     ranking.refresh();
   }
-  const row = (trend) => [deviceLink(trend.device, trend.name), verdict(trend), loss(trend), reaches(trend), `${trend.days} days`];
+  const row = (trend) => [deviceLink(trend.device, trend.name), verdict(trend), trend.interval ? loss(trend) : "Too new for a rate", reaches(trend), `${trend.days} days`];
   const ranking = live(signal, 30, () => api("v1/trends", {query: {offset, limit: PAGE}}), (page) => card(
     null,
     page.total ? table(COLUMNS, page.trends.map(row)) : empty("No trend yet", "A trend needs four weeks of a density channel. Older readings can be brought in with ", h("code", "fieldcodec import"), "."),

@@ -54,7 +54,7 @@ function drawMarks(plot, series, alarms, trend) {
   for (const time of trend?.refills ?? []) upright("muted", time, "Refill");
   if (trend?.line) {
     const [from, to] = trend.line.map(([time, value]) => [x(time), y(value)]);
-    line("text", from, to, "Trend", [to[0], to[1] - 8 * scale]);
+    line("text", from, to, "Trend", [(from[0] + to[0]) / 2, (from[1] + to[1]) / 2 - 6 * scale]);
   }
   ctx.restore();
 }

@@ -3,7 +3,7 @@
 import {badge, facts, h, muted} from "../dom.js";
 import {quantity, words} from "../format.js";
 
-const VERDICTS = {leaking: ["Leaking", "bad"], tight: ["No leak found", "good"], rising: ["Rising", "warn"]};
+const VERDICTS = {dropping: ["Sudden drop", "bad"], leaking: ["Leaking", "bad"], tight: ["No leak found", "good"], rising: ["Rising", "warn"]};
 
 export const verdict = (trend) => badge(...(VERDICTS[trend.status] ?? ["Too little data"]));
 export const loss = (trend) => [h("b", `${trend.loss_percent_per_year.toFixed(2)} % a year `), muted(`(${trend.interval.map((end) => end.toFixed(2)).join(" to ")})`)];

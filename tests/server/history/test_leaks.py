@@ -36,6 +36,14 @@ def test_a_leak_that_begins_late_is_not_diluted():
         assert one.line.loss == pytest.approx(8, abs=1)
 
 
+@pytest.mark.parametrize("length", [3, 6, 12, 25, 50])
+def test_a_sudden_drop_is_not_taken_for_outliers(length):
+    for seed in range(5):
+        days = Compartment(300).history(seed)
+        fallen = [day._replace(density=day.density * 0.95) for day in days[-length:]]
+        assert estimate_leak(days[:-length] + fallen).status in ("dropping", "leaking")
+
+
 def test_a_line_without_noise():
     found = estimate_leak([Day(day, 40 - 0.004 * day) for day in range(90)])
     assert found.line.loss == pytest.approx(100 * 0.004 * 365.25 / (40 - 0.004 * 89), abs=0.001)

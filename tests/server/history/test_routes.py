@@ -53,6 +53,19 @@ def test_a_trend_its_date_and_the_ranking(api, sensor):
     assert (ranking["total"], ranking["without_trend"], ranking["pending"]) == (2, 1, 0)
 
 
+def test_a_sudden_drop_ranks_first_and_has_no_rate(api, sensor):
+    leaking(Sensor(api, OTHER), 0.002, days=40)
+    leaking(sensor, 0, days=40)
+    for day in (41, 42, 43):
+        sensor.send(density(7), minute=day * DAY)
+    first, second = api.get("/v1/trends")["trends"]
+    assert (first["status"], first["loss_percent_per_year"], second["status"]) == (
+        "dropping",
+        None,
+        "leaking",
+    )
+
+
 def test_a_short_history_gives_no_number(sensor):
     trend = get(leaking(sensor, 0.01, days=10), "trend")
     assert (trend["status"], trend["loss_percent_per_year"], trend["interval"]) == (

@@ -65,6 +65,7 @@ def test_a_dry_run_stores_nothing_and_a_second_import_changes_nothing(api, senso
         ("7.03E+15,,,,0,0,1,,", "7.03E+15"),
         ('"7,03E+15",,,,0,0,1,,', "spreadsheet"),
         ("11223344556677,,,,0,0,1,,", "leading zeros"),
+        ("Total,,,,,,,,", "row of sums"),
         (",,,,1,0,1,,", "id: is missing"),
         ("b,,gd21w,,,,,,", "codec"),
         ("b,,,,6,0,1,,", "channel"),

@@ -16,8 +16,6 @@ from server.web.inputs import MAX_PAGE, MAX_ROW_ID, Time, TimeRange, json_body, 
 
 routes = Blueprint("outputs", __name__, url_prefix="/v1/outputs")
 
-_EVENT = f"<int(max={MAX_ROW_ID}):event_id>"
-
 
 class _Range(TimeRange, Strict):
     start: Time = Field(alias="from")
@@ -68,20 +66,26 @@ def replay_set_aside(name: str) -> tuple[Json, int]:
     return {"queued": replay_aside(service().store, output, asked.events)}, 202
 
 
-@routes.put(f"/<name>/set-aside/{_EVENT}")
+@routes.put("/<name>/set-aside/<int:event_id>")
 def set_event_aside(name: str, event_id: int) -> tuple[str, int]:
     by = require("operate").name
     output = service().outputs.named(name).output
     with service().store.write() as connection:
-        put_waiting_aside(connection, output, event_id, by)
+        put_waiting_aside(connection, output, _storable(event_id), by)
     return "", 204
 
 
-@routes.delete(f"/<name>/set-aside/{_EVENT}")
+@routes.delete("/<name>/set-aside/<int:event_id>")
 def discard_set_aside(name: str, event_id: int) -> tuple[str, int]:
     require("operate")
     output = service().outputs.named(name).output
     with service().store.write() as connection:
-        if not forget_aside(connection, output, [event_id]):
+        if not forget_aside(connection, output, [_storable(event_id)]):
             raise NotFound(f"event {event_id} is not set aside for the output {output!r}")
     return "", 204
+
+
+def _storable(event_id: int) -> int:
+    if event_id > MAX_ROW_ID:
+        raise NotFound("there is no such event")
+    return event_id

@@ -172,6 +172,8 @@ def test_a_refused_event_is_set_aside_and_can_be_replayed_or_discarded(start, re
     assert api.post(f"{path}/replay", {"events": [2, 4]}, status=202) == {"queued": 1}
     api.call("DELETE", f"{path}/1", status=204)
     api.call("DELETE", f"{path}/1", status=404)
+    for method in ("PUT", "DELETE"):
+        api.call(method, f"{path}/378181540858445302857728", status=404)
     assert api.post(f"{path}/replay", status=202) == {"queued": 1}
     drained(api)
     assert (receiver.ids(), status(api)["set_aside"], len(sensor.events())) == ([4, 2, 3], 0, 4)

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 from functools import cache, partial
-from importlib import import_module
 
+from codec.registers import wdpro
 from codec.registers.model import RegisterMap
 from codec.registers.point import Point
 
@@ -31,15 +31,9 @@ def _wpmz() -> RegisterMap:
     )
 
 
-def _wdpro() -> RegisterMap:
-    # Imported late, because that module builds on this package.
-    register_map: RegisterMap = import_module("codec.wdpro.registers").MAP
-    return register_map
-
-
 BUILT_IN: dict[str, Callable[[], RegisterMap]] = {
     "dl2200": cache(partial(_dl2200, "ABCD")),
     "dl2200-low-word-first": cache(partial(_dl2200, "CDAB")),
-    "wdpro": _wdpro,
+    "wdpro": lambda: wdpro.MAP,
     "wpmz": cache(_wpmz),
 }

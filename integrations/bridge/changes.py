@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from typing import Any
 
 from codec.base import Json
-from integrations.bridge.settings import DeviceSettings
+from integrations.bridge.tables import DeviceSettings
 
 # 0.3 - 0.2 and 0.4 - 0.3 are both a step of 0.1.
 _ROUNDING = 1e-9

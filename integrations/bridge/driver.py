@@ -9,7 +9,7 @@ from typing import ClassVar, Generic, Protocol, TypeVar
 from codec.base import Json
 from codec.framing import Framer
 from integrations.bridge.host import Plan
-from integrations.bridge.settings import DeviceSettings, LineSettings
+from integrations.bridge.tables import DeviceSettings, LineTable
 
 OwnSettings = TypeVar("OwnSettings", bound=DeviceSettings)
 
@@ -129,7 +129,7 @@ class Driver(ABC, Generic[OwnSettings]):
     #: Set and clear it at any time. It is sent whenever the port is open, even before `connected`.
     keep_alive: KeepAlive | None = None
 
-    def __init__(self, settings: OwnSettings, link: LineSettings) -> None:
+    def __init__(self, settings: OwnSettings, link: LineTable) -> None:
         self.settings = settings
         self.link = link
         #: What the codec needs for all of the device's frames, as plain JSON.

@@ -10,7 +10,7 @@ from integrations.bridge.echo import EchoFilter
 from integrations.bridge.errors import LineDown, NoReply, Stopped
 from integrations.bridge.ports import TICK_S, Port, open_port
 from integrations.bridge.receiver import Receiver, Request
-from integrations.bridge.settings import PortSettings
+from integrations.bridge.tables import PortSettings
 from integrations.bridge.tally import Tally
 
 __all__ = ["Line", "Request"]

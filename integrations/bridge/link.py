@@ -9,14 +9,14 @@ from integrations.bridge.driver import Driver
 from integrations.bridge.drivers import driver_named
 from integrations.bridge.host import Host, Link, Order, Outcome, Plan
 from integrations.bridge.loop import Loop
-from integrations.bridge.settings import LineSettings
+from integrations.bridge.tables import LineTable
 from integrations.bridge.tally import Tally
 
 _STOP_S = 4.8
 
 
 class LineLink(Link):
-    def __init__(self, settings: LineSettings) -> None:
+    def __init__(self, settings: LineTable) -> None:
         self.name = settings.name
         self.command_lifetime_s = settings.command_lifetime_s
         self._settings = settings
@@ -73,7 +73,7 @@ class LineLink(Link):
         }
 
 
-def _drivers(settings: LineSettings) -> dict[str, Driver[Any]]:
+def _drivers(settings: LineTable) -> dict[str, Driver[Any]]:
     drivers, faults = {}, []
     for index, device in enumerate(settings.devices):
         try:

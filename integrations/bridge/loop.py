@@ -17,8 +17,8 @@ from integrations.bridge.line import Line
 from integrations.bridge.orders import Attempt, OrderBook
 from integrations.bridge.ports import TICK_S
 from integrations.bridge.schedule import Turn
-from integrations.bridge.settings import LineSettings
 from integrations.bridge.station import Station
+from integrations.bridge.tables import LineTable
 from integrations.bridge.tally import Tally
 
 FIRST_RETRY_S = 0.25
@@ -37,7 +37,7 @@ class Loop:
     """One run of a link, from its start to its stop."""
 
     def __init__(
-        self, settings: LineSettings, drivers: Sequence[Driver[Any]], tally: Tally, host: Host, progress: Json
+        self, settings: LineTable, drivers: Sequence[Driver[Any]], tally: Tally, host: Host, progress: Json
     ) -> None:
         self.state = "connecting"
         self.orders = OrderBook(host)

@@ -12,7 +12,7 @@ from typing import Protocol
 import serial
 
 from integrations.bridge.errors import LineDown
-from integrations.bridge.settings import PortSettings
+from integrations.bridge.tables import PortSettings
 
 #: The longest that a read blocks.
 TICK_S = 0.02

@@ -1,91 +1,33 @@
-"""A `[[links]]` table and its `[[links.devices]]`."""
+"""A `[[links]]` table and its `[[links.devices]]`, each read by the model of its own kind."""
 
-from collections import Counter
-from functools import cached_property
 from importlib import import_module
-from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any
 
 from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
-    SecretStr,
     ValidatorFunctionWrapHandler,
-    WrapValidator,
     field_validator,
     model_validator,
 )
 
-from codec.validation import Strict, Within, one_of, shortened
+from codec.validation import Strict, one_of
 from integrations.bridge import drivers
-from integrations.bridge.urls import Peer, is_database, parse_peer, without_secrets
+from integrations.bridge.tables import (
+    MAX_DEVICES,
+    DeviceSettings,
+    FilePath,
+    LineTable,
+    LinkTable,
+    PortSettings,
+    Seconds,
+)
+from integrations.bridge.urls import is_database
+
+__all__ = ["DeviceSettings", "FilePath", "LineSettings", "LinkSettings", "PortSettings", "Seconds"]
 
 DATABASE_MODULE = "integrations.bridge.wdpro_database"
-MAX_DEVICES = 256
-
-_PARITY_LETTERS = {"n": "none", "e": "even", "o": "odd"}
-
-
-def _path(value: object) -> object:
-    if not isinstance(value, str | Path) or not value:
-        raise ValueError("must be a file's path")
-    return Path(value)
-
-
-def _parity(value: object) -> object:
-    return _PARITY_LETTERS.get(value.lower(), value.lower()) if isinstance(value, str) else value
-
-
-def _dead_band(value: object, handler: ValidatorFunctionWrapHandler) -> object:
-    try:
-        return handler(value)
-    except ValueError:
-        raise ValueError("must be a number from 0 up, or a table of such numbers by value name") from None
-
-
-#: A relative path counts from the configuration file's folder, but only after validation:
-#: read the file in the driver's constructor.
-FilePath = Annotated[Path, BeforeValidator(_path)]
-Seconds = Annotated[float, Field(ge=0.01, le=86_400)]
-_Band = Annotated[float, Field(ge=0)]
-
-
-class Table(Strict):
-    model_config = ConfigDict(frozen=True, hide_input_in_errors=True)
-
-
-class DeviceSettings(Table):
-    """The keys of every device. Each driver adds its own, and may change the defaults."""
-
-    id: str = Field(min_length=1)
-    driver: str
-    name: str | None = None
-    tags: dict[str, str] = Field(default_factory=dict)
-    poll_s: Seconds = 1
-    #: The link's, unless given.
-    timeout_s: Seconds | None = None
-    store: Literal["all", "change"] = "all"
-    dead_band: Annotated[_Band | dict[str, _Band], WrapValidator(_dead_band)] = 0
-    heartbeat_s: Seconds = 300
-
-    @property
-    def stores_on_change(self) -> bool:
-        return self.store == "change" or self._tunes_change
-
-    @property
-    def _tunes_change(self) -> bool:
-        return not self.model_fields_set.isdisjoint({"dead_band", "heartbeat_s"})
-
-    def place(self) -> str | None:
-        """What no other device on the link may have, such as "Modbus unit 3"."""
-        return None
-
-    @model_validator(mode="after")
-    def _check_store(self) -> Self:
-        if "store" in self.model_fields_set and self.store == "all" and self._tunes_change:
-            raise ValueError('dead_band and heartbeat_s have no effect with store = "all"')
-        return self
 
 
 class _DriverChoice(Strict):
@@ -106,49 +48,12 @@ def _by_driver(table: object) -> object:
     return drivers.driver_named(_DriverChoice.model_validate(table).driver).Settings.model_validate(table)
 
 
-class PortSettings(Table):
-    """All that it takes to open a port and exchange frames."""
+class LinkSettings(LinkTable):
+    """`model_validate` gives the model that suits the table's `url`."""
 
-    url: SecretStr
-    baud: Annotated[int, Within(50, 4_000_000)] = 9600
-    data_bits: Annotated[int, Within(7, 8)] = 8
-    parity: Annotated[Literal["none", "even", "odd"], BeforeValidator(_parity)] = "none"
-    stop_bits: Annotated[int, Within(1, 2)] = 1
-    echo: bool = False
-    timeout_s: Seconds = 1
-    #: How long after its timeout a reply is still reckoned with. Twice the timeout, unless given.
-    late_reply_s: Annotated[float, Within(0, 600, "s")] | None = None
-    connect_timeout_s: Seconds = 3
-
-    @field_validator("url")
-    @classmethod
-    def _check_url(cls, url: SecretStr) -> SecretStr:
-        parse_peer(url.get_secret_value())
-        return url
-
-    @cached_property
-    def peer(self) -> Peer:
-        return parse_peer(self.url.get_secret_value())
-
-    @property
-    def character_s(self) -> float:
-        """How long one byte takes on the serial line."""
-        return (1 + self.data_bits + (self.parity != "none") + self.stop_bits) / self.baud
-
-
-class LinkSettings(Table):
-    """What all links have. `model_validate` gives the subclass that suits the table's `url`."""
-
-    name: str = Field(pattern=r"^[^\x00-\x1f\x7f]+$", max_length=64)
-    url: SecretStr
-    command_lifetime_s: Seconds = 10
     devices: list[Annotated[DeviceSettings, BeforeValidator(_by_driver)]] = Field(
         default_factory=list, max_length=MAX_DEVICES
     )
-
-    @property
-    def shown_url(self) -> str:
-        return without_secrets(self.url.get_secret_value())
 
     @model_validator(mode="wrap")
     @classmethod
@@ -161,18 +66,5 @@ class LinkSettings(Table):
         return LineSettings.model_validate(table)
 
 
-class LineSettings(PortSettings, LinkSettings):
-    """A link to a serial port or a socket."""
-
-    #: The longest wait before a lost peer or a silent device is tried again.
-    retry_max_s: Seconds = 15
-
-    @model_validator(mode="after")
-    def _check_devices(self) -> Self:
-        if not self.devices:
-            raise ValueError("needs at least one [[links.devices]] table")
-        ids = [f"the device ID {shortened(device.id)!r}" for device in self.devices]
-        for claim, count in Counter([*ids, *filter(None, (one.place() for one in self.devices))]).items():
-            if count > 1:
-                raise ValueError(f"{claim} is used {count} times")
-        return self
+class LineSettings(LinkSettings, LineTable):
+    pass

@@ -8,7 +8,7 @@ from typing import Any
 from integrations.network.delivery import Packet, Refused
 from integrations.network.events import Sender
 from integrations.network.settings import TTN_ID
-from integrations.network.ttn_reports import CORRELATION_PREFIX
+from integrations.network.ttn.reports import CORRELATION_PREFIX
 
 _APPLICATION_PORTS = range(1, 224)
 

@@ -13,8 +13,8 @@ from integrations.network.delivery import Route
 from integrations.network.events import NetworkEvent
 from integrations.network.grpc_route import ChirpStackGrpc
 from integrations.network.http_routes import ChirpStackRest, TtnHttp
-from integrations.network.mqtt_events import MqttEvents
-from integrations.network.mqtt_routes import ChirpStackMqtt, TtnMqtt
+from integrations.network.mqtt.events import MqttEvents
+from integrations.network.mqtt.routes import ChirpStackMqtt, TtnMqtt
 from integrations.network.settings import NetworkServerSettings
 
 

@@ -10,20 +10,20 @@ from pydantic_core import to_json
 
 from integrations import strict_json
 from server.service import Service
-from server.web import (
-    asset_routes,
-    codec_routes,
-    console_routes,
-    device_routes,
-    downlink_routes,
-    history_routes,
-    metrics_routes,
-    output_routes,
-    problems,
-    service_routes,
-    token_routes,
-    transfer_routes,
-    webhook_routes,
+from server.web import problems
+from server.web.routes import (
+    assets,
+    codecs,
+    console,
+    devices,
+    downlinks,
+    history,
+    metrics,
+    outputs,
+    status,
+    tokens,
+    transfer,
+    webhooks,
 )
 
 
@@ -40,18 +40,18 @@ def create_app(service: Service) -> Flask:
     app.json = _StrictJson(app)
     app.extensions["fieldcodec"] = service
     for module in (
-        asset_routes,
-        codec_routes,
-        console_routes,
-        device_routes,
-        downlink_routes,
-        history_routes,
-        metrics_routes,
-        output_routes,
-        service_routes,
-        token_routes,
-        transfer_routes,
-        webhook_routes,
+        assets,
+        codecs,
+        console,
+        devices,
+        downlinks,
+        history,
+        metrics,
+        outputs,
+        status,
+        tokens,
+        transfer,
+        webhooks,
     ):
         app.register_blueprint(module.routes)
     problems.install(app)

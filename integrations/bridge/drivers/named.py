@@ -10,7 +10,7 @@ from codec.registers import Point
 from codec.registers.layouts import SEQUENCES
 from codec.spreadsheet.spelling import unknown
 from codec.validation import Strict, json_schema, one_of
-from integrations.bridge.settings import DeviceSettings
+from integrations.bridge.tables import DeviceSettings
 
 
 class WriteValues(Strict):

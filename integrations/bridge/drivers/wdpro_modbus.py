@@ -8,7 +8,7 @@ from typing import Literal
 from codec.base import CodecError, Json
 from codec.framing import Framer
 from codec.modbus import read_request
-from codec.wdpro.registers import MAP
+from codec.registers.wdpro import MAP
 from codec.wdpro.tower import DISCONNECTED
 from codec.wdpro.user_names import MAX_UNITS
 from integrations.bridge.driver import Driver, Poll, Session
@@ -17,7 +17,7 @@ from integrations.bridge.drivers.modbus.client import Exchange, ModbusClient
 from integrations.bridge.drivers.wdpro.names import load_user_names
 from integrations.bridge.errors import DeviceError, Refused
 from integrations.bridge.host import Plan
-from integrations.bridge.settings import DeviceSettings, FilePath, LineSettings, Seconds
+from integrations.bridge.tables import DeviceSettings, FilePath, LineTable, Seconds
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +41,7 @@ class WdproModbusDriver(Driver[WdproModbusSettings]):
     codec = "modbus-tcp"
     reply_group = None
 
-    def __init__(self, settings: WdproModbusSettings, link: LineSettings) -> None:
+    def __init__(self, settings: WdproModbusSettings, link: LineTable) -> None:
         super().__init__(settings, link)
         named.check_dead_bands(settings, MAP.by_name)
         self.context = {"map": "wdpro"}

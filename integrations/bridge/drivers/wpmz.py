@@ -8,7 +8,7 @@ from codec.modbus import tables, wpmz
 from codec.validation import Within, capped, one_of
 from integrations.bridge.drivers.modbus.mapped import MappedDriver
 from integrations.bridge.drivers.modbus.settings import MapSettings
-from integrations.bridge.settings import LineSettings
+from integrations.bridge.tables import LineTable
 
 
 class WpmzSettings(MapSettings):
@@ -23,7 +23,7 @@ class WpmzDriver(MappedDriver[WpmzSettings]):
     sub_functions = wpmz.SUB_FUNCTIONS
     last_address = wpmz.LAST_ADDRESS
 
-    def __init__(self, settings: WpmzSettings, link: LineSettings) -> None:
+    def __init__(self, settings: WpmzSettings, link: LineTable) -> None:
         super().__init__(settings, link, framing=settings.framing, **settings.driver_options("wpmz"))
         if faults := [*self._line_faults(), *self._map_faults()]:
             raise CodecError(*capped(faults))

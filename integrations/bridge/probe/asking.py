@@ -10,7 +10,7 @@ from codec.framing import Framer, Verdict
 from integrations.bridge.errors import NoReply
 from integrations.bridge.line import Line, Request
 from integrations.bridge.probe.dialects import Dialect
-from integrations.bridge.settings import PortSettings
+from integrations.bridge.tables import PortSettings
 from integrations.bridge.tally import Tally
 
 _KEPT_BYTES = 4096

@@ -13,7 +13,7 @@ from codec.schema import count_bytes
 from integrations.bridge.errors import LineDown
 from integrations.bridge.probe.asking import Attempt, Question
 from integrations.bridge.probe.dialects import scannable
-from integrations.bridge.settings import PortSettings
+from integrations.bridge.tables import PortSettings
 
 ECHO = "the line hands each request back: give --echo, and set echo = true on the link"
 

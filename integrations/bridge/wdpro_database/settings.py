@@ -6,7 +6,7 @@ from urllib.parse import unquote, urlsplit
 
 from pydantic import SecretStr, field_validator, model_validator
 
-from integrations.bridge.settings import FilePath, LinkSettings, Seconds
+from integrations.bridge.tables import FilePath, LinkTable, Seconds
 
 _DEFAULT_PORT = 3306
 _FORM = (
@@ -41,7 +41,7 @@ def parse_server(url: str) -> Server:
     return Server(host, port or _DEFAULT_PORT, unquote(database), user, password)
 
 
-class Settings(LinkSettings):
+class Settings(LinkTable):
     #: Takes the place of the URL's, and needs no percent-encoding.
     password: SecretStr | None = None
     #: With it, TLS is required and the server's certificate is checked.

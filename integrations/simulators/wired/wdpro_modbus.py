@@ -1,7 +1,7 @@
 """A PATLITE WD PRO receiver's Modbus/TCP side."""
 
 from codec.base import Json
-from codec.wdpro.registers import MAP
+from codec.registers.wdpro import MAP
 from codec.wdpro.user_names import MAX_UNITS
 from integrations.simulators.wired import wdpro_plant
 from integrations.simulators.wired.device import Simulator

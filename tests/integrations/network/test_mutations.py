@@ -9,7 +9,7 @@ import pytest
 
 from integrations.network import chirpstack, ttn
 from integrations.network.events import MalformedEvent, UnsupportedEncoding
-from integrations.network.ttn_reports import OUTCOMES
+from integrations.network.ttn.reports import OUTCOMES
 from tests.support.bodies import SAMPLES, sample
 
 JUNK = [

@@ -10,13 +10,13 @@ from integrations.bridge.drivers.dl2200.settings import Dl2200Settings
 from integrations.bridge.drivers.dl2200.wisco import WiscoDriver
 from integrations.bridge.drivers.modbus.mapped import MappedDriver
 from integrations.bridge.host import Plan
-from integrations.bridge.settings import LineSettings
+from integrations.bridge.tables import LineTable
 
 
 class _ModbusDriver(MappedDriver[Dl2200Settings]):
     functions = dl2200.FUNCTIONS
 
-    def __init__(self, settings: Dl2200Settings, link: LineSettings) -> None:
+    def __init__(self, settings: Dl2200Settings, link: LineTable) -> None:
         built_in = dl2200.MAPS[settings.word_order]
         super().__init__(settings, link, framing="ascii", unit=settings.station, map_spec=built_in)
 
@@ -24,7 +24,7 @@ class _ModbusDriver(MappedDriver[Dl2200Settings]):
 class Dl2200Driver(Driver[Dl2200Settings]):
     Settings = Dl2200Settings
 
-    def __init__(self, settings: Dl2200Settings, link: LineSettings) -> None:
+    def __init__(self, settings: Dl2200Settings, link: LineTable) -> None:
         super().__init__(settings, link)
         chosen = _ModbusDriver(settings, link) if settings.speaks == "modbus" else WiscoDriver(settings, link)
         self._chosen: Driver[Dl2200Settings] = chosen

@@ -6,7 +6,7 @@ from pydantic import AliasChoices, Field, model_validator
 
 from codec.validation import Within
 from integrations.bridge.drivers.modbus.settings import modbus_place
-from integrations.bridge.settings import DeviceSettings
+from integrations.bridge.tables import DeviceSettings
 
 _LAST_DECIMAL_STATION = 99
 _PROTOCOL_OF_KEY = {"decimal_station": "wisco", "word_order": "modbus", "framing": "modbus"}

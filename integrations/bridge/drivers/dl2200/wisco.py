@@ -13,7 +13,7 @@ from integrations.bridge.drivers import named
 from integrations.bridge.drivers.dl2200.settings import Dl2200Settings
 from integrations.bridge.errors import DeviceError, Refused
 from integrations.bridge.host import Plan
-from integrations.bridge.settings import LineSettings
+from integrations.bridge.tables import LineTable
 
 _WISCO = Wisco()
 _MAP = resolve_map("dl2200")
@@ -24,7 +24,7 @@ _SUPPLIED = ("station",)
 class WiscoDriver(Driver[Dl2200Settings]):
     codec = _WISCO.name
 
-    def __init__(self, settings: Dl2200Settings, link: LineSettings) -> None:
+    def __init__(self, settings: Dl2200Settings, link: LineTable) -> None:
         super().__init__(settings, link)
         self.context = {"decimal_station": settings.decimal_station}
         named.check_dead_bands(settings, [*_MAP.by_name, "counter"])

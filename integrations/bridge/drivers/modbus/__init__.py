@@ -5,7 +5,7 @@ from typing import Literal
 from codec.modbus import tables
 from integrations.bridge.drivers.modbus.mapped import MappedDriver
 from integrations.bridge.drivers.modbus.settings import MapSettings
-from integrations.bridge.settings import FilePath, LineSettings
+from integrations.bridge.tables import FilePath, LineTable
 
 
 class ModbusSettings(MapSettings):
@@ -17,7 +17,7 @@ class ModbusSettings(MapSettings):
 class ModbusDriver(MappedDriver[ModbusSettings]):
     Settings = ModbusSettings
 
-    def __init__(self, settings: ModbusSettings, link: LineSettings) -> None:
+    def __init__(self, settings: ModbusSettings, link: LineTable) -> None:
         framing = settings.framing or ("tcp" if link.peer.kind == "tcp" else "rtu")
         if framing != "tcp" and not 1 <= settings.unit <= tables.LAST_SERIAL_UNIT:
             raise ValueError(f"unit: must be 1 to {tables.LAST_SERIAL_UNIT} with {framing} framing")

@@ -16,7 +16,7 @@ from integrations.bridge.drivers import named
 from integrations.bridge.drivers.modbus.client import Exchange, ModbusClient
 from integrations.bridge.errors import DeviceError, Refused
 from integrations.bridge.host import Plan
-from integrations.bridge.settings import LineSettings
+from integrations.bridge.tables import LineTable
 
 _SUPPLIED = ("unit", "transaction_id", "function")
 _WRITES = (*tables.WRITE_ONE_FUNCTIONS.values(), *tables.WRITE_MANY_FUNCTIONS.values())
@@ -56,7 +56,7 @@ class MappedDriver(Driver[OwnSettings]):
     def __init__(
         self,
         settings: OwnSettings,
-        link: LineSettings,
+        link: LineTable,
         *,
         framing: str,
         unit: int,

@@ -10,7 +10,7 @@ from codec.registers import load_map
 from codec.registers.loading import MAX_MAP_BYTES
 from codec.spreadsheet import file_text
 from codec.validation import Within
-from integrations.bridge.settings import DeviceSettings, FilePath
+from integrations.bridge.tables import DeviceSettings, FilePath
 
 log = logging.getLogger(__name__)
 

@@ -20,7 +20,7 @@ from integrations.bridge.drivers.wdpro import requests
 from integrations.bridge.drivers.wdpro.fleet import Fleet
 from integrations.bridge.errors import DeviceError, LineDown, Refused
 from integrations.bridge.host import Plan
-from integrations.bridge.settings import DeviceSettings, LineSettings, Seconds
+from integrations.bridge.tables import DeviceSettings, LineTable, Seconds
 
 _RESET = "reset_receiver"
 _INFO = "get_transmitter_info"
@@ -49,7 +49,7 @@ class WdproDriver(Driver[WdproSettings]):
     listens = True
     reply_group = "wdpro"
 
-    def __init__(self, settings: WdproSettings, link: LineSettings) -> None:
+    def __init__(self, settings: WdproSettings, link: LineTable) -> None:
         super().__init__(settings, link)
         self._known: tuple[Session, Fleet] | None = None
         self._list: bytes | None = None

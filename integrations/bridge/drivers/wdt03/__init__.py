@@ -13,14 +13,14 @@ from integrations.bridge.drivers.wdt03.settings import Wdt03Settings
 from integrations.bridge.drivers.wdt03.watchdog import HostWatchdog
 from integrations.bridge.errors import Refused
 from integrations.bridge.host import Plan
-from integrations.bridge.settings import LineSettings
+from integrations.bridge.tables import LineTable
 
 
 class Wdt03Driver(Driver[Wdt03Settings]):
     Settings = Wdt03Settings
     codec = "dcon"
 
-    def __init__(self, settings: Wdt03Settings, link: LineSettings) -> None:
+    def __init__(self, settings: Wdt03Settings, link: LineTable) -> None:
         super().__init__(settings, link)
         self._card = Card(settings.address, settings.checksum)
         self._watchdog = HostWatchdog(self._card, settings.watchdog_s)

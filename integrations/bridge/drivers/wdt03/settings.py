@@ -6,7 +6,7 @@ from pydantic import Field, field_validator, model_validator
 
 from codec.dcon.quantities import CHANNELS, QUANTITIES
 from codec.validation import Within, one_of, shortened
-from integrations.bridge.settings import DeviceSettings, Seconds, Table
+from integrations.bridge.tables import DeviceSettings, Seconds, Table
 
 #: The card goes down to 0.03 s, but a thread on a busy PC cannot promise that.
 SHORTEST_WATCHDOG_S = 0.3

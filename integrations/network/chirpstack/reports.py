@@ -1,7 +1,7 @@
 """What ChirpStack's `txack`, `ack` and `log` events say about a queued packet."""
 
 from integrations.http import excerpt
-from integrations.network.chirpstack_common import CamelModel
+from integrations.network.chirpstack.common import CamelModel
 from integrations.network.events import Step
 from integrations.network.fields import Tags, Text, reference
 

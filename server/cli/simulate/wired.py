@@ -16,7 +16,7 @@ from integrations.simulators.wired.catalogue import link_table, link_toml
 from integrations.simulators.wired.device import Option, Simulator
 from integrations.simulators.wired.faults import Faults
 from server.cli.signals import until_stopped
-from server.cli.simulate_options import PORT, Finite, blaming
+from server.cli.simulate.options import PORT, Finite, blaming
 from server.cli.table import spelled
 
 _PERIOD = Finite(0.1, 86400)

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from integrations.network.chirpstack_common import CamelModel, Envelope, Lora
+from integrations.network.chirpstack.common import CamelModel, Envelope, Lora
 from integrations.network.events import Sender
 from integrations.network.fields import (
     ESSENTIAL,

@@ -13,9 +13,9 @@ from integrations.bridge.probe.asking import Question
 from integrations.bridge.probe.dialects import DIALECTS, Dialect
 from integrations.bridge.settings import PortSettings
 from server.cli.command_words import read_commands
-from server.cli.probe_exchange import exchange
-from server.cli.probe_options import Trouble, number, with_port
-from server.cli.probe_scan import scan
+from server.cli.probe.exchange import exchange
+from server.cli.probe.options import Trouble, number, with_port
+from server.cli.probe.scan import scan
 from server.cli.table import echo_warnings
 from server.errors import Invalid
 from server.files import read_file

@@ -11,8 +11,8 @@ from codec.base import Json
 from integrations.http import HttpClient, HttpError
 from integrations.outputs.destination import DONE, Destination, Host, Item, Verdict, Verdicts
 from integrations.outputs.replies import verdict_of
-from integrations.outputs.webhook_settings import Settings
-from integrations.outputs.webhook_signature import key_of, standard_headers
+from integrations.outputs.webhook.settings import Settings
+from integrations.outputs.webhook.signature import key_of, standard_headers
 
 __all__ = ["DESTINATION", "Settings"]
 

@@ -6,7 +6,7 @@ from pydantic import AfterValidator, Field, SecretStr, field_validator, model_va
 
 from codec.validation import Within
 from integrations.mqtt import Broker, BrokerUrl
-from integrations.outputs.mqtt_topics import check_template, is_fit_text, placeholders
+from integrations.outputs.mqtt.topics import check_template, is_fit_text, placeholders
 from integrations.outputs.tls_settings import TlsOutputSettings
 
 #: The placeholders that are the same for every device.

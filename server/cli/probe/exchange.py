@@ -14,7 +14,7 @@ from integrations.bridge.errors import LineDown
 from integrations.bridge.probe import hints
 from integrations.bridge.probe.asking import Attempt, Probe, Question
 from integrations.bridge.settings import PortSettings
-from server.cli.probe_options import Trouble, opened
+from server.cli.probe.options import Trouble, opened
 from server.cli.table import echo_fields, echo_table, echo_warnings, spelled
 
 _SHOWN_BYTES = 64

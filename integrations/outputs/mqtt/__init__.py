@@ -12,9 +12,9 @@ from codec.base import Json
 from integrations.mqtt import MqttClient, MqttError, Will
 from integrations.mqtt.connection import Connection
 from integrations.outputs.destination import DONE, Destination, Host, HostUnavailable, Item, Verdict, Verdicts
-from integrations.outputs.mqtt_settings import OF_OUTPUT, Settings
-from integrations.outputs.mqtt_topics import filled, placeholders
-from integrations.outputs.mqtt_window import Letter, Window
+from integrations.outputs.mqtt.settings import OF_OUTPUT, Settings
+from integrations.outputs.mqtt.topics import filled, placeholders
+from integrations.outputs.mqtt.window import Letter, Window
 
 __all__ = ["DESTINATION", "Settings"]
 

@@ -13,7 +13,7 @@ from integrations.bridge.probe.dialects import Scannable, scannable
 from integrations.bridge.probe.hints import line_hint
 from integrations.bridge.probe.scanning import Found, Scan
 from integrations.bridge.settings import PortSettings
-from server.cli.probe_options import Trouble, number, opened, with_port
+from server.cli.probe.options import Trouble, number, opened, with_port
 from server.cli.table import echo_table, echo_warnings
 
 _TIMEOUT_S = 0.2

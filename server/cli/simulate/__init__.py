@@ -13,9 +13,9 @@ from integrations.simulators.gd20w import SimulatedGd20w, example_channels, leak
 from integrations.simulators.network import KINDS, SimulatedChirpStack, SimulatedNetwork, SimulatedTtn
 from integrations.simulators.wired.catalogue import simulators
 from server.cli.signals import until_stopped
-from server.cli.simulate_mindsphere import mindsphere
-from server.cli.simulate_options import PORT, Finite, blaming
-from server.cli.simulate_wired import wired_command
+from server.cli.simulate.mindsphere import mindsphere
+from server.cli.simulate.options import PORT, Finite, blaming
+from server.cli.simulate.wired import wired_command
 
 _KEY_VARIABLE = "FIELDCODEC_SIMULATOR_KEY"
 _FULL_BAR, _LOW_ALARM_BAR = 6.0, 5.8

@@ -4,8 +4,8 @@ import pytest
 
 import codec
 from codec.registers import Read
+from codec.registers.wdpro import MAP
 from codec.wdpro import tower
-from codec.wdpro.registers import MAP
 from tests.codec.examples.wdpro import ADDRESS, SERIAL, status
 
 IEEE = [0x0025, 0x5CFF, 0xFEBA, 0xBDDC]

@@ -36,7 +36,7 @@ from integrations.network.fields import (
     quoted,
 )
 from integrations.network.radio import Reception, describe_radio
-from integrations.network.ttn_reports import OUTCOMES, Report
+from integrations.network.ttn.reports import OUTCOMES, Report
 
 _IGNORED = {
     "uplink_normalized": "repeat an uplink_message",

@@ -5,10 +5,11 @@ import re
 from abc import ABC, abstractmethod
 
 from integrations.mqtt import MqttClient, MqttError, PublishRefused
-from integrations.network import chirpstack_protobuf, commands
+from integrations.network import commands
+from integrations.network.chirpstack import protobuf as chirpstack_protobuf
 from integrations.network.delivery import Outage, Packet, Refused
 from integrations.network.events import Sender
-from integrations.network.mqtt_events import MqttEvents
+from integrations.network.mqtt.events import MqttEvents
 from integrations.network.settings import NetworkServerSettings
 
 

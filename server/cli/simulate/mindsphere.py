@@ -7,7 +7,7 @@ import click
 
 from integrations.simulators.mindsphere import LoggedRequest, SimulatedMindSphere
 from server.cli.signals import until_stopped
-from server.cli.simulate_options import PORT, blaming
+from server.cli.simulate.options import PORT, blaming
 
 
 @click.command(context_settings={"show_default": True})

@@ -1,10 +1,11 @@
-"""The receiver's Modbus registers (section 4.2.2), read into the same model as its socket gives."""
+"""A WD PRO receiver's Modbus registers (section 4.2.2), read into the same model as its socket gives."""
 
 from typing import Any
 
 from codec import schema
 from codec.base import CodecError, Decoded, Json
-from codec.registers import Point, RegisterMap
+from codec.registers.model import RegisterMap
+from codec.registers.point import Point
 from codec.validation import validated
 from codec.wdpro.bodies import SERIAL_INPUT_BYTES, SIGNALS, ZERO_ADDRESS
 from codec.wdpro.interpreted import ascii_text

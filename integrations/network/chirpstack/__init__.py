@@ -3,11 +3,11 @@
 from typing import Any
 
 from integrations import strict_json
-from integrations.network import chirpstack_protobuf
-from integrations.network.chirpstack_common import Frame
-from integrations.network.chirpstack_reports import Report
-from integrations.network.chirpstack_v3 import V3Envelope
-from integrations.network.chirpstack_v4 import V4Envelope
+from integrations.network.chirpstack import protobuf as chirpstack_protobuf
+from integrations.network.chirpstack.common import Frame
+from integrations.network.chirpstack.reports import Report
+from integrations.network.chirpstack.v3 import V3Envelope
+from integrations.network.chirpstack.v4 import V4Envelope
 from integrations.network.events import (
     DownlinkReport,
     Heard,

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, Field, SecretStr, model_validator
 from codec.validation import Within, shortened
 from integrations.http import host_of, split_url
 from integrations.outputs.tls_settings import TlsOutputSettings
-from integrations.outputs.webhook_signature import key_of
+from integrations.outputs.webhook.signature import key_of
 
 _HEADER_NAME = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII)
 _HEADER_VALUE = re.compile(r"[!-~]([ -~]*[!-~])?")

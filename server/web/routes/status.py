@@ -57,5 +57,5 @@ def openapi_as_json() -> Json:
 
 
 def _description() -> bytes:
-    packaged = Path(__file__).with_name("openapi.yaml")
-    return (packaged if packaged.exists() else Path(__file__).parents[2] / "openapi.yaml").read_bytes()
+    packaged = Path(__file__).parents[1] / "openapi.yaml"
+    return (packaged if packaged.exists() else Path(__file__).parents[3] / "openapi.yaml").read_bytes()

@@ -1,0 +1,1 @@
+"""A network server's events and downlinks over MQTT."""

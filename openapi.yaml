@@ -1302,6 +1302,7 @@ components:
       properties:
         name: {type: string}
         title: {type: string}
+        family: {type: string, description: The kind of device that speaks it.}
         fPort: {type: [integer, "null"], description: The LoRaWAN port; null for wired protocols.}
         commands:
           description: A JSON Schema for each command, by name.
@@ -1450,6 +1451,7 @@ components:
         name: {type: [string, "null"], description: "The operator's name, or else the network server's."}
         tags: {$ref: "#/components/schemas/Tags"}
         codec: {type: [string, "null"]}
+        family: {type: string, description: "The kind of device, which gives `state` its shape."}
         codec_source: {enum: [link, registration, tag, webhook, identification, null]}
         channels: {type: array, items: {$ref: "#/components/schemas/Channel"}}
         state:

@@ -16,8 +16,8 @@ from statistics import median
 
 from benchmarks.decoding import CHANNELS, DATA
 from benchmarks.load import load
-from server import clock
-from server.serving import MAX_CONNECTIONS
+from server.base import clock
+from server.web.serving import MAX_CONNECTIONS
 from tests.support import bodies
 from tests.support.api import ADMIN
 from tests.support.load import WEBHOOK

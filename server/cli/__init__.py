@@ -8,7 +8,7 @@ import click
 
 from codec import CodecError
 from integrations.extras import MissingExtra
-from server.errors import Refusal
+from server.base.errors import Refusal
 
 #: Each command's module, imported on use so that `decode` does not wait for the web server's imports.
 _COMMANDS = {

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from codec.base import Json
+from server.base.errors import Invalid
 from server.cli.input_text import read_json_argument
-from server.errors import Invalid
 
 _LEVEL = re.compile(r"([-+]?\d+(?:\.\d+)?) ?(%|[^\W\d]\S*|°\S+)")
 _NOT_A_UNIT = re.compile(r"[eE][-+]?\d+|[xX][0-9a-fA-F]+")

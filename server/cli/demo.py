@@ -12,14 +12,14 @@ from codec.base import Json
 from integrations.simulators.gd20w import SimulatedGd20w, example_channels
 from integrations.simulators.network import SimulatedChirpStack
 from integrations.simulators.network.records import Device
+from server.base.errors import Invalid
 from server.cli.signals import until_stopped
 from server.cli.table import echo_table
 from server.config import DEFAULT_PORT
 from server.demo.running_service import RunningService, running_service
 from server.demo.substation import HISTORY, REPORTING_PERIOD_S, play_history
 from server.demo.wired import wired_devices
-from server.errors import Invalid
-from server.serving import claim_address
+from server.web.serving import claim_address
 
 #: The substation's sensors report every ten seconds.
 _SPEED = REPORTING_PERIOD_S / 10

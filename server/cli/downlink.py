@@ -7,14 +7,14 @@ from typing import Any
 
 import click
 
+from server.base.errors import checked
 from server.cli.command_words import read_commands
 from server.cli.options import open_store, with_config
 from server.cli.table import echo_table
 from server.config import Config
 from server.devices.device import find_device
-from server.downlinks.entries import Entry, find_entry, list_entries
-from server.downlinks.ledger import DownlinkRequest, Ledger, Resending
-from server.errors import checked
+from server.downlinks.operations import DownlinkRequest, Ledger, Resending
+from server.ledger.entries import Entry, find_entry, list_entries
 from server.links.configured import Links
 from server.store import Store
 
@@ -26,7 +26,7 @@ _EVERY_ENTRY = 2**31
 @click.argument("device_id", metavar="DEVICE")
 @click.argument("words", metavar="[COMMAND [KEY=VALUE]...]...", nargs=-1)
 @click.option("--dry-run", is_flag=True, help="Show the packets and store nothing.")
-@click.option("--confirm", is_flag=True, help="Allow a factory reset or another hazardous command.")
+@click.option("--confirm", is_flag=True, help="Allow a reset or another hazardous command.")
 @click.option("--expires-in", "expires_in_s", type=int, metavar="SECONDS", help="Instead of the usual time.")
 @click.option(
     "--idempotency-key", "key", metavar="KEY", help="Makes running the same command again harmless."

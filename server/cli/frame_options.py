@@ -10,10 +10,10 @@ import click
 
 import codec
 from codec.base import Codec, Json
+from server.base.errors import Invalid
+from server.base.files import read_file
 from server.cli.input_text import read_json_argument
 from server.cli.options import Command, open_store, with_lazy_config
-from server.errors import Invalid
-from server.files import read_file
 
 if TYPE_CHECKING:
     from server.config import Config

@@ -7,11 +7,11 @@ from functools import partial
 import click
 
 from codec.base import CodecError
+from server.base.errors import Invalid, checked
 from server.cli.frame_options import FrameOptions, with_frame_argument, with_frame_options
 from server.cli.input_text import json_documents, read_json_argument, stdin_lines
 from server.cli.table import echo_fields, echo_warnings
-from server.errors import Invalid, checked
-from server.frames import DecodeRequest, EncodeRequest, decode_frame, encode_frame, explain_frame
+from server.codecs.frames import DecodeRequest, EncodeRequest, decode_frame, encode_frame, explain_frame
 
 _FROM_STDIN = ((), ("-",))
 

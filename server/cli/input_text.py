@@ -9,8 +9,8 @@ from typing import Any, cast
 
 from codec.text_encoding import sniff_encoding
 from integrations import strict_json
-from server.errors import Invalid
-from server.files import read_file
+from server.base.errors import Invalid
+from server.base.files import read_file
 
 _LIMIT = strict_json.MAX_BODY_BYTES
 

@@ -5,7 +5,7 @@ from typing import Literal
 import click
 import sqlalchemy as sa
 
-from server import clock
+from server.base import clock
 from server.cli.options import open_store, with_config
 from server.config import Config
 from server.devices.device import find_device

@@ -4,9 +4,9 @@ import os
 
 import click
 
-from server import serving
 from server.cli.options import with_config
 from server.config import DEFAULT_PORT, Config
+from server.web import serving
 
 
 @click.command()

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import click
 
+from server.base.errors import Invalid
 from server.cli.options import open_store, with_config
 from server.config import Config
-from server.errors import Invalid
 from server.store import Store
 from server.store.copying import back_up, copy_store, open_file
 

@@ -2,11 +2,11 @@
 
 import click
 
+from server.access.tokens import SCOPES, NewToken, Tokens
+from server.base.errors import checked
 from server.cli.options import open_store, with_config
 from server.cli.table import echo_table
 from server.config import Config
-from server.errors import checked
-from server.tokens import SCOPES, NewToken, Tokens
 
 
 @click.group()

@@ -13,10 +13,10 @@ from codec.registry import codec_named
 from codec.spreadsheet import MAX_BYTES
 from codec.text_encoding import sniff_encoding
 from integrations.json_records import Record, read_records
-from server import clock
+from server.base import clock
+from server.base.errors import Invalid
 from server.cli.options import open_store, with_config
 from server.config import Config
-from server.errors import Invalid
 from server.store import Store
 from server.transfer.devices import import_devices
 from server.transfer.export import Format, chosen_devices, export_readings

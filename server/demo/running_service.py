@@ -13,7 +13,7 @@ from typing import Any
 import requests
 
 from codec.base import Json
-from server.errors import Conflict
+from server.base.errors import Conflict
 
 
 class RunningService:

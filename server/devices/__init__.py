@@ -1,1 +1,1 @@
-"""Devices: who they are, how their channels scale, and what they last said."""
+"""A device's record: who it is, how its channels scale, and what it last said."""

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from codec.base import Json
-from server import clock
-from server.devices.device import Position
+from server.base import clock
+from server.events.position import Position
 
 Channels = dict[int, Json]
 

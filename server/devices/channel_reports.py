@@ -3,10 +3,11 @@
 import sqlalchemy as sa
 
 from codec.base import Json
-from server import clock
+from server.base import clock
 from server.devices.channel_history import ChannelHistory, Report, has_range
-from server.devices.device import Device, Position
-from server.events import mark_stale
+from server.devices.device import Device
+from server.events.event import mark_stale
+from server.events.position import Position
 from server.store.tables import channel_reports, events
 
 

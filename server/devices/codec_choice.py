@@ -6,7 +6,7 @@ import sqlalchemy as sa
 
 import codec
 from server.devices.device import CodecSource, Device
-from server.events import mark_stale
+from server.events.event import mark_stale
 
 _STRENGTH = {source: rank for rank, source in enumerate((None, *get_args(CodecSource)))}
 

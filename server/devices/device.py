@@ -1,24 +1,20 @@
 """A device's row."""
 
 from dataclasses import dataclass, field, fields
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import sqlalchemy as sa
 
 from codec.base import Json
+from server.base import clock
+from server.base.errors import NotFound
 from server.devices.ids import normalise_id
-from server.errors import NotFound
+from server.events.event import Event
+from server.events.position import Position
 from server.store.tables import devices
 
 #: From the weakest to the strongest.
 CodecSource = Literal["identification", "webhook", "tag", "registration", "link"]
-
-
-class Position(NamedTuple):
-    """A place in a device's own history: by the frame's time, then by its order of arrival."""
-
-    time: int
-    ordinal: int
 
 
 @dataclass
@@ -47,6 +43,9 @@ class Device:
     #: Why a wired device's values are old.
     stale: str | None = None
 
+    #: Not stored. It has changed without an event, which the outputs that keep its state must hear of.
+    has_news: bool = field(default=False, init=False, compare=False)
+
     @property
     def end(self) -> Position:
         """No stored frame comes after this."""
@@ -68,14 +67,21 @@ class Device:
     def all_tags(self) -> dict[str, str]:
         return self.inherited_tags | self.tags
 
+    def next_event(
+        self, time: int, payload: bytes, origin: Json, f_port: int | None = None, f_cnt: int | None = None
+    ) -> Event:
+        """Not yet stored."""
+        return Event(0, self.id, self.frame_count + 1, time, clock.now(), payload, f_port, f_cnt, origin)
+
     def has_tag(self, tag: str) -> bool:
         """`tag` is `key=value`, or `key` for any value."""
         key, equals, value = tag.partition("=")
         return self.all_tags.get(key) == value if equals else key in self.all_tags
 
 
+STORED = [one.name for one in fields(Device) if one.init]
 #: Each row makes a `Device`.
-DEVICES = sa.select(*(devices.c[one.name] for one in fields(Device)))
+DEVICES = sa.select(*(devices.c[name] for name in STORED))
 _SELECT = DEVICES.where(devices.c.id == sa.bindparam("device"))
 
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from codec.base import Json
-from server import clock
-from server.devices.device import Position
+from server.base import clock
+from server.events.position import Position
 
 
 class Fact(NamedTuple):

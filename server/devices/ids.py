@@ -2,7 +2,7 @@
 
 import re
 
-from server.errors import Invalid
+from server.base.errors import Invalid
 
 _SEPARATORS = re.compile(r"^(?:0x|eui-)|[\s:._-]", re.IGNORECASE)
 _HEX = re.compile(r"[0-9a-f]+")

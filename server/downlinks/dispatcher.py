@@ -11,14 +11,14 @@ import sqlalchemy as sa
 
 from integrations.backoff import delay_s
 from integrations.network.delivery import Outage, Packet, Refused, Route
-from server import clock
-from server.background import Chore
-from server.devices.changing import changing_known_device
+from server.background.chore import Chore
+from server.base import clock
+from server.base.errors import StoreUnavailable
 from server.devices.device import Device
-from server.downlinks.entries import Entry, find_entry, open_entries, save_entry
-from server.downlinks.network_reports import take_step
 from server.downlinks.networks import Networks, NoRoute
-from server.errors import StoreUnavailable
+from server.fleet.changing import changing_known_device
+from server.ledger.entries import Entry, find_entry, open_entries, save_entry
+from server.ledger.network_reports import take_step
 from server.store import Store
 from server.store.tables import downlinks
 

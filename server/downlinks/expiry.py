@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import sqlalchemy as sa
 
-from server import clock
-from server.devices.changing import changing_known_device
-from server.downlinks.entries import find_entry, save_entry
+from server.base import clock
+from server.fleet.changing import changing_known_device
+from server.ledger.entries import find_entry, save_entry
 from server.store import Store
 from server.store.tables import downlinks
 

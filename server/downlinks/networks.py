@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 from integrations.network.events import Sender, ServerKind
 from integrations.network.server import NetworkServer
 from integrations.network.settings import NetworkServerSettings
+from server.base.errors import Invalid
 from server.devices.device import Device
 from server.devices.ids import is_eui
-from server.errors import Invalid
 
 _PASTE = "or paste the bytes into the network server's console"
 

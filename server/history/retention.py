@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import sqlalchemy as sa
 
-from server import clock
-from server.background import Chore
+from server.background.chore import Chore
+from server.base import clock
+from server.families import FAMILIES
 from server.history.upkeep import catching_up
 from server.store import Store
 from server.store.tables import (
@@ -20,8 +21,7 @@ from server.store.tables import (
 )
 
 _BATCH = 500
-#: A sensor states its units and ranges only when it joins. A new codec assignment reads them again.
-_KEPT_TYPES = ("identification", "extended_identification")
+_KEPT_TYPES = [kind for family in FAMILIES for kind in family.lasting_types]
 
 
 def retention(store: Store, days: int) -> Chore:

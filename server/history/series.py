@@ -3,12 +3,12 @@
 import sqlalchemy as sa
 
 from codec.base import Json
-from server import clock
+from server.base import clock
 from server.devices.device import Device
-from server.events import Event, events_between
+from server.events.event import Event, events_between
+from server.families import family_of, family_reading
 from server.history.spreads import spreads_of
 from server.history.summaries import read_summaries
-from server.history.thresholds import thresholds_of
 from server.store.tables import IS_ALARM, events, histories, summaries
 
 MOST_EVENTS = 4000
@@ -59,7 +59,7 @@ def series_of(connection: sa.Connection, device: Device, start: int | None, end:
 
 def _empty_series(device: Device, name: str, unit: object) -> Json:
     channel = next((one for one in device.channels if f"channel_{one['channel']}" == name), None)
-    thresholds = thresholds_of(device, channel) if channel and channel["unit"] == unit else {}
+    thresholds = family_of(device).thresholds(device, channel) if channel and channel["unit"] == unit else {}
     return {
         "name": name,
         "channel": channel and channel["channel"],
@@ -71,13 +71,5 @@ def _empty_series(device: Device, name: str, unit: object) -> Json:
 
 def _marks(event: Event) -> list[Json]:
     assert event.data
-    return [
-        {
-            "time": clock.rfc3339(event.time),
-            "channel": alarm.get("channel"),
-            "alarm": alarm["alarm"],
-            "active": alarm.get("active", alarm.get("event") == "triggered"),
-        }
-        for alarm in event.data.get("alarms", [event.data])
-        if not event.origin.get("simulated")
-    ]
+    changes = [] if event.origin.get("simulated") else family_reading(event.codec).alarm_changes(event.data)
+    return [{"time": clock.rfc3339(event.time)} | change for change in changes]

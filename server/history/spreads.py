@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import codec
 from codec.base import Json
-from server.events import Event
+from server.events.event import Event
+from server.families import family_reading
 
 #: The unit of a channel that has no range.
 UNSCALED = "% of range"
@@ -25,21 +26,19 @@ def quantities_of(event: Event) -> dict[str, Json]:
     if event.data is None or event.codec is None or event.origin.get("simulated"):
         return {}
     try:
-        return codec.get(event.codec).quantities(event.data)
+        return family_reading(event.codec).quantities(event.codec, event.data)
     except codec.CodecError:  # Its package has been removed.
         return {}
 
 
 def spreads_of(event: Event) -> Iterator[Spread]:
     """A boolean counts as 0 or 1."""
-    quantities = quantities_of(event)
-    if quantities and event.data and event.codec == "gd20w":
-        for reading in event.data.get("readings", ()):
-            if reading["value"] is None:
-                quantities[f"channel_{reading['channel']}"] = {"value": reading["percent"], "unit": UNSCALED}
-    for name, quantity in quantities.items():
-        if isinstance(value := quantity["value"], int | float):
-            yield Spread(name, quantity["unit"], +value, +value, +value)
+    for name, quantity in quantities_of(event).items():
+        value, unit = quantity["value"], quantity["unit"]
+        if value is None:
+            value, unit = quantity.get("percent"), UNSCALED
+        if isinstance(value, int | float):
+            yield Spread(name, unit, +value, +value, +value)
 
 
 def merged(spreads: Iterable[Spread]) -> list[Spread]:

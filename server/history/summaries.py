@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 import sqlalchemy as sa
 
-from server import clock
-from server.events import events_between
+from server.base import clock
+from server.events.event import events_between
 from server.history.spreads import Spread, merged, spreads_of
 from server.store.tables import histories, summaries
 

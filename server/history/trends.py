@@ -3,17 +3,16 @@
 import sqlalchemy as sa
 
 from codec.base import Json
-from server import clock
+from server.base import clock
 from server.devices.device import Device
+from server.families import FAMILIES, family_of
+from server.families.family import GasChannels
 from server.history.leaks import CONFIDENCE, LEAST_DAYS, LEAST_VALUES, Estimate, estimate_leak
 from server.history.regression import YEAR_DAYS, Day
 from server.history.summaries import read_summaries
-from server.history.thresholds import low_threshold
 from server.store.tables import summaries
 
-#: Those that are proportional to the mass of gas, the best first. A gauge reading is not.
-_DENSITIES = ("density", "density_absolute_20c")
-_KELVINS_PER_DEGREE = {"°C": 1, "K": 1, "°F": 5 / 9}
+_DENSITIES = [measurand for family in FAMILIES for measurand in family.densities]
 _LOOK_BACK = 3 * 366 * clock.DAY
 _HORIZON_YEARS = 100
 _REASONS = {
@@ -30,15 +29,16 @@ def trend_of(
     connection: sa.Connection, device: Device, channel: int | None = None, threshold: float | None = None
 ) -> Json:
     """From the day summaries. Without `channel` it takes the best one."""
-    chosen = _density_channel(device, channel)
+    family = family_of(device)
+    gas = family.gas_channels(device, channel)
     trend = {"device": device.id, "name": device.display_name} | _NO_NUMBERS
-    trend |= {key: chosen[key] if chosen else None for key in ("channel", "measurand", "unit")}
-    if chosen is None:
+    trend |= {key: gas.density[key] if gas else None for key in ("channel", "measurand", "unit")}
+    if gas is None:
         reason = f"it needs a channel with a range whose measurand is {' or '.join(_DENSITIES)}"
         return trend | {"status": "no_density_channel", "reason": reason}
 
-    estimate = estimate_leak(_days(connection, device, chosen))
-    threshold = low_threshold(device, chosen) if threshold is None else threshold
+    estimate = estimate_leak(_days(connection, device, gas))
+    threshold = family.low_threshold(device, gas.density) if threshold is None else threshold
     trend |= {"status": estimate.status, "days": len(estimate.days), "threshold": threshold}
     trend["refills"] = [_time(day) for day in estimate.refills]
     if estimate.line is None:
@@ -76,14 +76,7 @@ def _numbers(estimate: Estimate, threshold: float | None) -> Json:
     }
 
 
-def _density_channel(device: Device, number: int | None) -> Json | None:
-    usable = [one for one in device.channels if one["measurand"] in _DENSITIES and one["min"] is not None]
-    usable.sort(key=lambda one: _DENSITIES.index(one["measurand"]))
-    return next((one for one in usable if number in (None, one["channel"])), None)
-
-
-def _days(connection: sa.Connection, device: Device, density: Json) -> list[Day]:
-    thermometer = next((one for one in device.channels if one["unit"] in _KELVINS_PER_DEGREE), None)
+def _days(connection: sa.Connection, device: Device, gas: GasChannels) -> list[Day]:
     newest = sa.select(sa.func.max(summaries.c.start)).filter_by(device=device.id, span=clock.DAY)
     end = (connection.scalar(newest) or 0) + clock.DAY
     days = []
@@ -91,10 +84,10 @@ def _days(connection: sa.Connection, device: Device, density: Json) -> list[Day]
         medians = {(spread.name, spread.unit): spread.median for spread in spreads}
         value, degrees = (
             medians.get((f"channel_{one['channel']}", one["unit"])) if one else None
-            for one in (density, thermometer)
+            for one in (gas.density, gas.thermometer)
         )
-        if thermometer and degrees is not None:
-            degrees *= _KELVINS_PER_DEGREE[thermometer["unit"]]  # Only differences count.
+        if degrees is not None:
+            degrees *= gas.kelvins_per_degree  # Only differences count.
         if value is not None:
             days.append(Day(start // clock.DAY, value, degrees))
     return days

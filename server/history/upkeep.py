@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import sqlalchemy as sa
 
 from codec.base import Json
-from server import clock
-from server.background import Chore
+from server.background.chore import Chore
+from server.base import clock
 from server.devices.device import find_device
 from server.history.summaries import save_summaries, summarise
 from server.history.trends import trend_of

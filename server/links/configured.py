@@ -7,10 +7,10 @@ from codec.validation import capped
 from integrations.bridge import open_link
 from integrations.bridge.host import Link
 from integrations.bridge.settings import LinkSettings
-from server import clock
+from server.base import clock
+from server.base.errors import Conflict, Invalid
 from server.devices.device import Device
-from server.downlinks.entries import Entry
-from server.errors import Conflict, Invalid
+from server.ledger.entries import Entry
 
 
 class Links:

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import sqlalchemy as sa
 
 from integrations.bridge.host import Link, Order, Outcome
-from server import clock
-from server.devices.changing import changing_device, changing_known_device
+from server.base import clock
 from server.devices.device import Device
-from server.downlinks.entries import IN_FLIGHT, Entry, find_entry, open_entries, save_entry
+from server.fleet.changing import changing_device, changing_known_device
+from server.ledger.entries import IN_FLIGHT, Entry, find_entry, open_entries, save_entry
 from server.store import Store
 from server.store.tables import downlinks
 

@@ -8,14 +8,14 @@ import sqlalchemy as sa
 
 from codec.base import Json
 from integrations.bridge.host import Alarm, Introduction, Outcome, Presence, Progress, Reading, Report
-from server import clock
-from server.devices.changing import changing_device
+from server.base import clock
 from server.devices.device import Device
 from server.devices.facts import Facts
 from server.devices.ids import normalise_id
-from server.events import Event
+from server.events.event import Event
+from server.fleet.changing import changing_device
 from server.links.orders import note_outcome
-from server.outputs.outbox import queue_state
+from server.outbox.entries import queue_state
 from server.pipeline.derive import record_event
 from server.pipeline.repeats import is_stored
 from server.store.notes import keep_note
@@ -94,4 +94,4 @@ def _store_reading(connection: sa.Connection, link: str, device: Device, reading
 
 
 def _event(device: Device, report: Reading | Alarm, payload: bytes, origin: Json, **counter: Any) -> Event:
-    return Event.following(device, clock.from_datetime(report.time), payload, origin, **counter)
+    return device.next_event(clock.from_datetime(report.time), payload, origin, **counter)

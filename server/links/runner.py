@@ -10,12 +10,12 @@ import sqlalchemy as sa
 
 from codec.base import Json
 from integrations.bridge.host import Link, Report
-from server.background import Chore
+from server.background.chore import Chore
+from server.base.errors import StoreUnavailable
 from server.devices.device import DEVICES, Device
-from server.errors import StoreUnavailable
 from server.links.orders import close_unsettled, submit_due_orders
 from server.links.reports import commit_reports
-from server.outputs.outbox import queue_state
+from server.outbox.entries import queue_state
 from server.store import Store
 from server.store.notes import read_note
 from server.store.tables import devices

@@ -1,1 +1,1 @@
-"""The outbox: every event to every output, at least once and in order for each device."""
+"""Running the outputs: every event at least once, and in order for each device."""

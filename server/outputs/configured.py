@@ -11,15 +11,15 @@ from codec.validation import one_of
 from integrations.outputs import open_destination
 from integrations.outputs.destination import Destination
 from integrations.outputs.settings import OutputSettings
-from server.downlinks.ledger import Ledger
-from server.errors import Conflict, Invalid, NotFound
-from server.events import EVENT_TYPES
-from server.outputs.filters import Filter, stored_filters
+from server.background.ownership import Owned
+from server.base.errors import Conflict, Invalid, NotFound
+from server.downlinks.operations import Ledger
+from server.families import EVENT_TYPES
+from server.outbox.entries import backlog
+from server.outbox.filters import Filter, stored_filters
 from server.outputs.host import OutputHost
-from server.outputs.outbox import backlog
 from server.outputs.runner import OutputRunner
 from server.outputs.set_aside import count_aside
-from server.ownership import Owned
 from server.store.database import upsert
 from server.store.tables import notes, outbox, outputs, set_aside
 

@@ -8,13 +8,13 @@ import sqlalchemy as sa
 
 from codec.base import CodecError, Json
 from integrations.outputs.destination import HostUnavailable, Item
-from server import clock
+from server.base import clock
+from server.base.errors import Refusal, StoreUnavailable
 from server.devices.device import list_devices
-from server.devices.view import device_view
-from server.downlinks.ledger import DownlinkRequest, Ledger
-from server.errors import Refusal, StoreUnavailable
-from server.events import events_between
-from server.outputs.filters import Filter
+from server.downlinks.operations import DownlinkRequest, Ledger
+from server.events.event import events_between
+from server.fleet.view import device_view
+from server.outbox.filters import Filter
 from server.store.notes import keep_note, read_note
 from server.store.tables import devices
 

@@ -5,8 +5,8 @@ from functools import lru_cache
 import sqlalchemy as sa
 
 from server.devices.device import find_device
-from server.outputs.filters import Filter
-from server.outputs.outbox import queue
+from server.outbox.entries import queue
+from server.outbox.filters import Filter
 from server.store import Store
 from server.store.tables import events
 

@@ -10,10 +10,10 @@ from codec.base import Json
 from integrations.backoff import is_worth_logging
 from integrations.outputs.destination import Destination, Host, HostUnavailable, Item, Verdict, Verdicts
 from integrations.outputs.settings import OutputSettings
-from server import clock
-from server.background import Chore
-from server.devices.view import device_view
-from server.outputs.outbox import Waiting, first_waiting, remove
+from server.background.chore import Chore
+from server.base import clock
+from server.fleet.view import device_view
+from server.outbox.entries import Waiting, first_waiting, remove
 from server.outputs.pacing import Pacing
 from server.outputs.set_aside import forget_aside, put_aside
 from server.store import Store

@@ -6,10 +6,10 @@ from typing import Any, TypeVar
 import sqlalchemy as sa
 
 from codec.base import Json
-from server import clock
-from server.errors import NotFound
-from server.events import Event
-from server.outputs.outbox import queue
+from server.base import clock
+from server.base.errors import NotFound
+from server.events.event import Event
+from server.outbox.entries import queue
 from server.store import Store
 from server.store.database import upsert
 from server.store.tables import events, outbox, set_aside

@@ -7,17 +7,16 @@ import sqlalchemy as sa
 
 import codec
 from codec.base import Json
+from server.codecs.frames import port_warnings
 from server.devices.channel_history import Report, has_range
 from server.devices.channel_reports import add_report, channels_at
 from server.devices.device import Device
 from server.devices.facts import Facts
-from server.devices.profiles import profile_of
-from server.devices.view import no_codec_advice
-from server.downlinks import gd20w_settlement
-from server.events import Event, insert_event
-from server.frames import port_warnings
-from server.metrics import count_stored
-from server.outputs.outbox import queue_event
+from server.events.event import Event, insert_event
+from server.families import family_reading
+from server.fleet.view import no_codec_advice
+from server.monitoring.metrics import count_stored
+from server.outbox.entries import queue_event
 from server.store.database import after_commit
 
 log = logging.getLogger(__name__)
@@ -33,8 +32,9 @@ def record_event(connection: sa.Connection, device: Device, event: Event) -> boo
     queue_event(connection, device, event)
     after_commit(connection, partial(count_stored, event))
     device.frame_count, device.newest_frame = event.ordinal, max(device.newest_frame, event.time)
-    if event.codec == "gd20w" and event.data and not event.origin.keys() & {"simulated", "imported"}:
-        gd20w_settlement.settle(connection, device, event.data, event.position)
+    commander = family_reading(event.codec).commander
+    if commander and event.data and not event.origin.keys() & {"simulated", "imported"}:
+        commander.settle(connection, device, event.data, event.position)
     return learn_from(connection, device, event)
 
 
@@ -44,7 +44,7 @@ def decode_event(connection: sa.Connection, device: Device, event: Event) -> Non
     if event.data is None:
         event.type = "error" if event.errors else "raw"
     else:
-        event.type = profile_of(event.codec).event_type(event.data) if event.codec else event.data["type"]
+        event.type = family_reading(event.codec).event_type(event.data) if event.codec else event.data["type"]
 
 
 def _decode(connection: sa.Connection, device: Device, event: Event) -> None:
@@ -75,9 +75,9 @@ def _decode(connection: sa.Connection, device: Device, event: Event) -> None:
         log.exception("codec %s failed on a frame of %s", event.codec, device.id)
         event.errors = ["the codec failed on this frame; the service's log has the details"]
     else:
-        profile = profile_of(event.codec)
-        event.data, event.incomplete = decoded.data, profile.is_incomplete(decoded.data)
-        event.warnings += decoded.warnings + _disagreements(channels, profile.stated_channels(decoded.data))
+        family = family_reading(event.codec)
+        event.data, event.incomplete = decoded.data, family.is_incomplete(decoded.data)
+        event.warnings += decoded.warnings + _disagreements(channels, family.stated_channels(decoded.data))
 
 
 def learn_from(connection: sa.Connection, device: Device, event: Event) -> bool:
@@ -89,9 +89,9 @@ def learn_from(connection: sa.Connection, device: Device, event: Event) -> bool:
         alarm = {"alarm": event.data["alarm"], "detail": event.data["detail"]}
         facts.remember(f"alarm/{alarm['alarm']}", event.position, alarm if event.data["active"] else None)
         return False
-    profile = profile_of(event.codec)
-    profile.learn(facts, event.data, codec.get(event.codec).quantities(event.data), event.position)
-    stated = profile.stated_channels(event.data)
+    family = family_reading(event.codec)
+    family.learn(facts, event.data, family.quantities(event.codec, event.data), event.position)
+    stated = family.stated_channels(event.data)
     return bool(stated) and add_report(
         connection, device, Report(event.position, "sensor", event.time, stated)
     )

@@ -10,13 +10,12 @@ import sqlalchemy as sa
 from codec.base import Json
 from codec.registry import codec_named
 from integrations.network.events import DownlinkReport, Heard, Ignored, Join, NetworkEvent, Sender, Uplink
-from server import clock
-from server.devices.changing import changing_device
+from server.base import clock
 from server.devices.codec_choice import identified_codec, offer_codec
 from server.devices.device import CodecSource, Device
-from server.downlinks import network_reports
-from server.downlinks.entries import release_next
-from server.events import Event
+from server.fleet.changing import changing_device
+from server.ledger import network_reports
+from server.ledger.entries import release_next
 from server.pipeline.derive import record_event
 from server.pipeline.rederive import rederive_batch
 from server.pipeline.repeats import find_original, record_join
@@ -104,9 +103,7 @@ class _Arrival:
 
     def _store(self, uplink: Uplink, time: int) -> Receipt:
         device = self.device
-        event = Event.following(
-            device, time, uplink.payload, self._origin(uplink), uplink.f_port, uplink.f_cnt
-        )
+        event = device.next_event(time, uplink.payload, self._origin(uplink), uplink.f_port, uplink.f_cnt)
         if (original := find_original(self.connection, event)) is not None:
             return Receipt("repeat", device.id, original)
         if device.codec is None and not uplink.encrypted:

@@ -5,12 +5,12 @@ from typing import Literal
 
 import sqlalchemy as sa
 
-from server.devices.changing import changing_device
 from server.devices.channel_reports import apply_current_ranges_backwards, restore_original_ranges
 from server.devices.device import Device
-from server.events import devices_with_stale_events, mark_stale, save_result, stale_events
+from server.events.event import devices_with_stale_events, mark_stale, save_result, stale_events
+from server.fleet.changing import changing_device
 from server.history.summaries import rewind
-from server.outputs.outbox import queue_event
+from server.outbox.entries import queue_event
 from server.pipeline.derive import decode_event, learn_from
 from server.store import Store
 from server.store.tables import events

@@ -6,9 +6,10 @@ from typing import Any
 import sqlalchemy as sa
 
 from codec.base import Json
-from server import clock
-from server.devices.device import Device, Position
-from server.events import Event
+from server.base import clock
+from server.devices.device import Device
+from server.events.event import Event
+from server.events.position import Position
 from server.store.database import insert_if_absent
 from server.store.prepared import Prepared
 from server.store.tables import events, joins

@@ -7,7 +7,7 @@ from typing import Protocol
 import sqlalchemy as sa
 from filelock import FileLock, Timeout
 
-from server.errors import StoreUnavailable
+from server.base.errors import StoreUnavailable
 from server.store.postgresql import SILENCE_S, lock_key
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from server.errors import Conflict, Invalid
+from server.base.errors import Conflict, Invalid
 from server.store.database import Store
 from server.store.tables import metadata
 

@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from pydantic_core import from_json, to_json
 from sqlalchemy.dialects import postgresql, sqlite
 
-from server.errors import Invalid, StoreUnavailable
+from server.base.errors import Invalid, StoreUnavailable
 from server.store.claims import Claims, FileClaims, SessionClaims
 from server.store.grouping import GroupCommit, Result, Work
 from server.store.migrate import migrate

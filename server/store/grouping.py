@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import sqlalchemy as sa
 
-from server.errors import StoreUnavailable
+from server.base.errors import StoreUnavailable
 
 Result = TypeVar("Result")
 Work = Callable[[sa.Connection], Result]

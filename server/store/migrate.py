@@ -4,7 +4,7 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from server.errors import Conflict
+from server.base.errors import Conflict
 from server.store.postgresql import take_turns
 from server.store.tables import metadata
 

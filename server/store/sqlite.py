@@ -6,7 +6,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from server.errors import Invalid
+from server.base.errors import Invalid
 
 
 def sqlite_engine(address: sa.URL, create: bool, wait_s: float, **options: Any) -> sa.Engine:

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from codec.base import CodecError, Json
 from codec.spreadsheet import Row, Sheet, read_sheet
 from codec.validation import shortened
+from server.base.errors import Invalid, checked
 from server.devices.ids import normalise_id
-from server.devices.registration import ChannelSettings, DeviceSettings
-from server.errors import Invalid, checked
+from server.fleet.registration import ChannelSettings, DeviceSettings
 
 _OF_DEVICE = ("name", "codec", "tags")
 _OF_CHANNEL = ("channel", "min", "max", "unit", "measurand")

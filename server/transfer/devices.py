@@ -3,9 +3,9 @@
 import sqlalchemy as sa
 
 from codec.base import Json
-from server.devices.changing import changing_device
 from server.devices.device import DEVICES, Device
-from server.devices.registration import DeviceSettings, changed_channels, register
+from server.fleet.changing import changing_device
+from server.fleet.registration import DeviceSettings, changed_channels, register
 from server.pipeline.rederive import rederive_backlog
 from server.store import Store
 from server.store.tables import devices

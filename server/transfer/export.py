@@ -9,10 +9,10 @@ import sqlalchemy as sa
 from pydantic_core import to_json
 
 from codec.base import Json
-from server import clock
+from server.base import clock
+from server.base.errors import StoreUnavailable
 from server.devices.device import Device, find_device, list_devices
-from server.errors import StoreUnavailable
-from server.events import Event
+from server.events.event import Event
 from server.history.spreads import quantities_of
 from server.store import Store
 from server.store.tables import events
@@ -74,12 +74,10 @@ def _pages(store: Store, device_id: str, start: int, end: int | None) -> Iterato
 
 
 def _rows(device: Device, event: Event) -> Iterator[Json]:
-    readings = event.data.get("readings", ()) if event.data and event.codec == "gd20w" else ()
-    details = {f"channel_{reading['channel']}": reading for reading in readings}
     shared = {"time": clock.rfc3339(event.time), "device": device.id, "name": device.display_name}
     shared_ids = {"event": event.id, "revision": event.revision}
     for name, quantity in quantities_of(event).items():
-        known = details.get(name, {}) | quantity | shared | shared_ids | {"quantity": name}
+        known = quantity | shared | shared_ids | {"quantity": name}
         yield {column: known.get(column) for column in COLUMNS}
 
 

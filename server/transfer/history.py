@@ -7,7 +7,7 @@ from itertools import islice
 from integrations.json_records import Record
 from integrations.network.events import Join, MalformedEvent, Uplink
 from integrations.network.exports import read_exported
-from server import clock
+from server.base import clock
 from server.pipeline.ingest import MAX_CLOCK_LEAD, Source, take_in
 from server.pipeline.rederive import rederive_backlog
 from server.store import Store

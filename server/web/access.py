@@ -4,7 +4,7 @@ from flask import request
 from werkzeug.datastructures import WWWAuthenticate
 from werkzeug.exceptions import Forbidden, Unauthorized
 
-from server.tokens import Caller, Scope
+from server.access.tokens import Caller, Scope
 from server.web.inputs import service
 
 

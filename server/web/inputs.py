@@ -8,8 +8,8 @@ from pydantic import BaseModel, BeforeValidator, Field, model_validator
 from werkzeug.exceptions import RequestEntityTooLarge
 
 from integrations import strict_json
-from server import clock
-from server.errors import Invalid, Model, checked
+from server.base import clock
+from server.base.errors import Invalid, Model, checked
 from server.service import Service
 
 DEFAULT_PAGE = 100

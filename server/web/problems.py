@@ -8,8 +8,8 @@ from flask import Flask, Response, jsonify, request
 from werkzeug.exceptions import HTTPException
 
 from codec import CodecError
-from server.errors import Conflict, Invalid, NotFound, Refusal, StoreUnavailable
-from server.metrics import HTTP_ERRORS
+from server.base.errors import Conflict, Invalid, NotFound, Refusal, StoreUnavailable
+from server.monitoring.metrics import HTTP_ERRORS
 
 log = logging.getLogger(__name__)
 

@@ -12,13 +12,13 @@ from codec.registers import load_map, resolve_map
 from integrations.bridge.probe.asking import Question
 from integrations.bridge.probe.dialects import DIALECTS, Dialect
 from integrations.bridge.settings import PortSettings
+from server.base.errors import Invalid
+from server.base.files import read_file
 from server.cli.command_words import read_commands
 from server.cli.probe.exchange import exchange
 from server.cli.probe.options import Trouble, number, with_port
 from server.cli.probe.scan import scan
 from server.cli.table import echo_warnings
-from server.errors import Invalid
-from server.files import read_file
 
 _MODBUS = [name for name in DIALECTS if name.startswith("modbus")]
 _map_option = click.option("--map", "map_name", metavar="NAME|FILE", help="Name the values by this map.")

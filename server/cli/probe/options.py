@@ -12,9 +12,9 @@ from integrations.bridge.errors import LineDown
 from integrations.bridge.probe.asking import Probe
 from integrations.bridge.probe.hints import port_hints
 from integrations.bridge.settings import PortSettings
+from server.base.errors import checked
 from server.cli.options import Command
 from server.cli.simulate.options import Finite
-from server.errors import checked
 
 _PORT_KEYS = ("url", "baud", "data_bits", "parity", "stop_bits", "echo", "timeout_s")
 

@@ -1,5 +1,6 @@
-import {api, askCodec, devicePath, readContext, search, session} from "../api.js";
+import {api, askCodec, devicePath, search, session} from "../api.js";
 import {action, card, copyable, empty, field, h, heading, muted, notice, select} from "../dom.js";
+import families from "../families.js";
 import {summary} from "../format.js";
 import {live} from "../live.js";
 import {commandList} from "../parts/command-list.js";
@@ -8,7 +9,6 @@ import {ledger} from "../parts/ledger.js";
 
 const TYPING_MS = 200;
 const go = (query) => (location.hash = `#/builder?${search(query)}`);
-const sensorChannels = (known) => [0, 1, 2, 3, 4, 5].map((channel) => known.find((one) => one.channel === channel) ?? {channel});
 
 function packet(one) {
   const details = [one.fPort && `Port ${one.fPort}`, `${one.hex.length / 2} bytes`, one.airtime_ms && `${Math.round(one.airtime_ms)} ms on air`];
@@ -41,8 +41,9 @@ function layout(forms, shown, ...below) {
 
 async function forDevice(id, signal) {
   const [device, {commands: schemas}] = await Promise.all([api(devicePath(id)), api(devicePath(id, "/commands"))]);
-  if (!Object.keys(schemas).length) return card(null, empty("This device takes no commands", "If it is a GD-20-W, set its codec on its page."));
-  const list = commandList(schemas, device.link ? [] : sensorChannels(device.channels), true);
+  if (!Object.keys(schemas).length) return card(null, empty("This device takes no commands", "Check its codec on its page."));
+  const family = families[device.family];
+  const list = commandList(schemas, {...await family.commandOptions(device), takesSeveral: true});
   const path = devicePath(id, "/downlinks");
   const entries = ledger(id, signal);
   const report = h("div");
@@ -52,7 +53,7 @@ async function forDevice(id, signal) {
   async function build(commands) {
     // One key for each state of the form: a second click, or a retry after a lost reply, sends nothing new.
     key = crypto.getRandomValues(new Uint32Array(4)).join("-");
-    hazard = commands.some((one) => one.command === "factory_reset") && "This erases the sensor's settings";
+    hazard = family.hazard(commands);
     const dryRun = (confirm) => api(path, {json: {commands, dry_run: true, confirm}}).then((reply) => reply.downlinks);
     return dryRun(Boolean(hazard)).catch((error) => {
       hazard = error.message.match(/this (.*); it needs "confirm"/)?.[1];
@@ -75,40 +76,23 @@ async function forDevice(id, signal) {
 }
 
 function forCodec(codec, signal) {
-  const isSensor = codec.name === "gd20w";
-  const number = (value) => h("input", {type: "number", step: "any", value});
-  const [transaction, min, max, unit, context] = [number(1), number(), number(), h("input", {size: 8}), h("input", {placeholder: '{"checksum": true}'})];
-  const channels = isSensor ? sensorChannels([]) : [];
-  const list = commandList(codec.commands, channels, isSensor);
-
-  function takeRange() {
-    const isGiven = min.value !== "" && max.value !== "";
-    const range = {min: isGiven ? min.valueAsNumber : null, max: isGiven ? max.valueAsNumber : null, unit: unit.value || null};
-    channels.forEach((channel) => Object.assign(channel, range));
-    list.element.querySelectorAll(".property").forEach((row) => row.dispatchEvent(new Event("input", {bubbles: true})));
-  }
+  const loose = families[codec.family].looseBuilder();
+  const list = commandList(codec.commands, loose.options);
 
   async function build(commands) {
-    const isReset = commands[0].command === "factory_reset";
-    const data = isSensor ? {transaction_id: isReset ? 0 : transaction.valueAsNumber, commands} : commands[0];
-    const shared = {direction: "downlink", context: isSensor ? {channels} : readContext(context.value)};
+    const {data, context} = loose.request(commands);
+    const shared = {direction: "downlink", context};
     const built = await askCodec(codec.name, "encode", {...shared, data});
     const back = await askCodec(codec.name, "decode", {...shared, hex: built.hex});
     return [{...built, commands: back.data.commands ?? [back.data]}];
   }
 
-  const settings = isSensor
-    ? [
-        h("div.row.narrow", {onchange: takeRange}, field("Transaction ID", transaction), field("Range from", min), field("to", max), field("Unit", unit)),
-        muted("The transaction ID must differ from the sensor's config ID. With the channel's range, levels can be given in its unit."),
-      ]
-    : field("Context as JSON (optional)", context);
-  return layout([settings, list.element], preview(signal, list, build));
+  return layout([loose.settings(list), list.element], preview(signal, list, build));
 }
 
 export default async function builder({query, signal}) {
   const codecs = (await api("v1/codecs")).codecs.filter((one) => Object.keys(one.commands).length);
-  const codec = codecs.find((one) => one.name === (query.codec ?? "gd20w")) ?? codecs[0];
+  const codec = codecs.find((one) => one.name === query.codec) ?? codecs.find((one) => one.fPort) ?? codecs[0];
   const device = session.may("operate") && query.device;
   const codecChoice = select(codecs.map((one) => [one.name, one.title]), codec.name, {onchange: (event) => go({codec: event.target.value})});
   return [

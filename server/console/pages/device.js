@@ -1,13 +1,12 @@
 import {api, devicePath, request, search, session} from "../api.js";
 import {action, card, facts, field, h, heading, notice, select} from "../dom.js";
+import families from "../families.js";
 import {ago} from "../format.js";
 import {live} from "../live.js";
 import {charts} from "../parts/charts.js";
 import {badges, battery, signal as reception, values} from "../parts/condition.js";
-import {configuration} from "../parts/configuration.js";
 import {events} from "../parts/events.js";
 import {ledger} from "../parts/ledger.js";
-import {ranges} from "../parts/ranges.js";
 
 const reload = () => dispatchEvent(new Event("hashchange"));
 
@@ -21,7 +20,7 @@ function overview(device) {
       ["Last seen", ago(device.last_seen)],
       device.link ? ["Link", `${device.link.name} (${device.link.driver})`] : ["Signal", reception(device)],
       !device.link && ["Battery", battery(device)],
-      device.state?.identity && ["Serial number", device.state.identity.serial_number],
+      ...families[device.family].facts(device),
       tags && ["Tags", tags],
     ]))),
   ];
@@ -48,8 +47,8 @@ async function download(id, format) {
 
 export default async function devicePage({id, signal}) {
   const device = await api(devicePath(id));
-  const isSensor = device.codec === "gd20w";
-  const takesCommands = isSensor || device.link;
+  const family = families[device.family];
+  const takesCommands = family.takesCommands(device);
   const report = h("div");
   return [
     heading(
@@ -61,9 +60,9 @@ export default async function devicePage({id, signal}) {
     report,
     live(signal, 3, () => api(devicePath(id)), overview),
     charts(device, signal),
-    isSensor && h("div.columns", ranges(device, reload), configuration(device.id, signal)),
+    family.panels(device, signal, reload),
     takesCommands && ledger(device.id, signal),
-    events(device.id, signal),
+    events(device.id, family, signal),
     session.may("operate") && (await settings(device)),
   ];
 }

@@ -1,8 +1,9 @@
 import {api} from "../api.js";
 import {action, badge, card, faults, field, fill, h, heading, muted, notice, table} from "../dom.js";
+import families from "../families.js";
 
 const SHOWN = 200;
-const EXAMPLE = "id,name,codec,channel,min,max,unit,measurand\n70-B3-D5-E7-5E-00-A0-01,Bay 1 breaker,gd20w,0,0,12,bar,pressure_absolute";
+const EXAMPLE = ["id,name,codec,channel,min,max,unit,measurand", ...Object.values(families).flatMap((one) => one.sheetRow ?? [])].join("\n");
 
 export default function importPage() {
   const file = h("input", {type: "file", accept: ".csv,.tsv,.txt"});

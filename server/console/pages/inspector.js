@@ -1,14 +1,11 @@
 import {api, askCodec, readContext, session} from "../api.js";
 import {card, empty, field, h, heading, muted, notice, select, table} from "../dom.js";
+import families from "../families.js";
 import {live} from "../live.js";
 import {devicePicker} from "../parts/device-picker.js";
 
 const HUE_STEP = 67;
-const EXAMPLES = {
-  "GD-20-W data": ["gd20w", "uplink", "01 04 00 1254", '{"channels": [{"channel": 0, "min": 0, "max": 12, "unit": "bar"}]}'],
-  "Modbus request": ["modbus-rtu", "downlink", "01 04 00 00 00 02 71 CB", ""],
-  "A frame cut short": ["gd20w", "uplink", "01 04 00 1254 01 21", ""],
-};
+const EXAMPLES = Object.assign({}, ...Object.values(families).map((one) => one.frames));
 
 function explanation({fields, warnings, errors, stopped_at: stop}) {
   const bytes = [];
@@ -40,7 +37,7 @@ function explanation({fields, warnings, errors, stopped_at: stop}) {
 
 export default async function inspector({query, signal}) {
   const {codecs} = await api("v1/codecs");
-  const codec = select(codecs.map((one) => [one.name, one.title]), query.codec ?? "gd20w");
+  const codec = select(codecs.map((one) => [one.name, one.title]), query.codec ?? Object.values(EXAMPLES)[0][0]);
   const direction = select([["uplink", "From the device"], ["downlink", "To the device"]]);
   const spelling = select([["hex", "Hex"], ["base64", "Base64"], ["text", "Text"]]);
   const frame = h("textarea", {rows: 2, autofocus: true, spellcheck: "false"}, query.hex);

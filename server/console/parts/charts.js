@@ -2,6 +2,7 @@
 
 import {api, devicePath} from "../api.js";
 import {card, empty, h, muted, select} from "../dom.js";
+import families from "../families.js";
 import {channelName, moment, quantity, words} from "../format.js";
 import {live} from "../live.js";
 import uPlot from "../vendor/uplot.js";
@@ -104,7 +105,7 @@ export function charts(device, signal) {
   let showsAll = false;
   const load = () => Promise.all([
     api(devicePath(device.id, "/series"), {query: {from: range.value && new Date(Date.now() - 3_600_000 * range.value).toISOString()}}),
-    device.codec === "gd20w" && api(devicePath(device.id, "/trend")),
+    families[device.family].hasTrend && api(devicePath(device.id, "/trend")),
     showsAll,
   ]);
   function showAll() {

@@ -1,23 +1,23 @@
 // One or more commands, each with the form of its schema.
 
 import {field, fill, h, select} from "../dom.js";
+import families from "../families.js";
 import {words} from "../format.js";
 import {schemaForm} from "./schema-form.js";
 
-const USUAL = ["set_process_alarms", "control_tower", "write"];
-
-export function commandList(schemas, channels, takesSeveral) {
+export function commandList(schemas, {control, takesSeveral}) {
   const names = Object.keys(schemas);
+  const usual = Object.values(families).map((one) => one.usualCommand).find((name) => name in schemas);
   const commands = [];
   const holder = h("div.stack");
   const changed = () => holder.dispatchEvent(new Event("input", {bubbles: true}));
 
   function add() {
     const command = {};
-    const chosen = select(names.map((name) => [name, words(name)]), USUAL.find((name) => name in schemas), {oninput: draw});
+    const chosen = select(names.map((name) => [name, words(name)]), usual, {oninput: draw});
     const body = h("div.stack");
     function draw() {
-      command.form = schemaForm(schemas[chosen.value], channels);
+      command.form = schemaForm(schemas[chosen.value], control);
       fill(body, h("p.muted", schemas[chosen.value].description), command.form.element);
     }
     function remove() {

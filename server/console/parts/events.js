@@ -2,12 +2,12 @@
 
 import {api, devicePath, search} from "../api.js";
 import {badge, card, empty, h, table} from "../dom.js";
-import {level, moment, words} from "../format.js";
+import {moment, words} from "../format.js";
 import {live} from "../live.js";
 
-function row(event) {
+function row(event, family) {
   const link = `#/inspector?${search({codec: event.codec, hex: event.hex, device: event.device, request: event.request})}`;
-  const gist = event.data?.readings?.map(level).join(" · ") ?? event.errors[0] ?? "Details";
+  const gist = (event.data && family.gist(event.data)) ?? event.errors[0] ?? "Details";
   const remarks = [...event.errors, ...event.warnings];
   return [
     [moment(event.time), event.revision > 1 && h("small", `revision ${event.revision}`)],
@@ -17,7 +17,7 @@ function row(event) {
   ];
 }
 
-export function events(id, signal) {
+export function events(id, family, signal) {
   const starts = [];
   function step(label, disabled, move) {
     return h("button", {disabled, "data-key": label, onclick: () => (move(), list.refresh())}, label);
@@ -26,7 +26,7 @@ export function events(id, signal) {
   const list = live(signal, 5, load, (page) => (
     page.events.length
       ? [
-          h("div.events", table(["Time", "Type", "Result", "Raw frame"], page.events.map(row))),
+          h("div.events", table(["Time", "Type", "Result", "Raw frame"], page.events.map((event) => row(event, family)))),
           h("div.row.end", step("Newer", !starts.length, () => starts.pop()), step("Older", !page.next, () => starts.push(page.next))),
         ]
       : empty("No frame yet", "Check that the network server's webhook points here, or that the link is connected.")

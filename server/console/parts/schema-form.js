@@ -1,12 +1,12 @@
 // Forms from JSON Schema. A control has an `element`, and `read()`, which is undefined while it is empty.
 
 import {h, muted, select} from "../dom.js";
-import {channelName, quantity, words} from "../format.js";
+import {quantity, words} from "../format.js";
 
 const NUMBERS = ["integer", "number"];
 
 /** The schema without its null alternative. */
-function plain(schema) {
+export function plain(schema) {
   const choices = schema.anyOf?.filter((one) => one.type !== "null");
   return !schema.type && choices?.length === 1 ? {...schema, anyOf: undefined, ...choices[0]} : schema;
 }
@@ -19,12 +19,12 @@ function parsed(text) {
   }
 }
 
-function choice(options, label, blank) {
+export function choice(options, label, blank) {
   const element = select([...(blank ? [["", blank]] : []), ...options.map(([, text], index) => [index, text])], "", {"aria-label": label});
   return {element, read: () => options[element.value]?.[0]};
 }
 
-function scalar(schema, label) {
+export function scalar(schema, label) {
   const isNumber = NUMBERS.includes(schema.type);
   const limits = schema.minimum != null && schema.maximum != null ? `${schema.minimum} to ${schema.maximum}` : null;
   const input = h("input", {"aria-label": label, placeholder: schema.default ?? limits, ...(isNumber && {type: "number", step: "any"})});
@@ -34,29 +34,6 @@ function scalar(schema, label) {
     return isNumber ? input.valueAsNumber : schema.type === "string" ? input.value : parsed(input.value);
   }
   return {element: h("div.row", input, schema["x-unit"] && muted(schema["x-unit"])), read};
-}
-
-/** A GD-20-W level: one number, in the channel's unit where its range is known. */
-function levelControl(schema, label, name, form) {
-  const number = scalar({type: "number"}, label);
-  const scale = h("select", {"aria-label": `${label} unit`});
-  const delay = schema.properties.delay_s && scalar(plain(schema.properties.delay_s), `${label} delay`);
-  const per = name.endsWith("_slope") ? "/min" : "";
-  let offered;
-  form.followers.push(() => {
-    const channel = form.channel();
-    const unit = channel?.min != null && `${channel.unit ?? "value"}${per}`;
-    if (unit === offered) return;
-    offered = unit;
-    // The number was meant in the old unit.
-    number.element.querySelector("input").value = "";
-    scale.replaceChildren(...select([...(unit ? [["value", unit]] : []), ["percent", `% of range${per}`], ["raw", "raw"]]).children);
-    scale.selectedIndex = 0;
-  });
-  return {
-    element: h("div.row", number.element, scale, delay && [muted("after"), delay.element]),
-    read: () => (number.read() === undefined ? undefined : {[scale.value]: number.read(), delay_s: delay?.read()}),
-  };
 }
 
 function listControl(schema, label, form) {
@@ -106,22 +83,21 @@ function objectControl(schema, form, isRequired) {
 
 function control(schema, label, name, isRequired, form) {
   const blank = isRequired ? "Choose…" : schema.default == null ? "–" : `Default (${quantity(schema.default)})`;
-  if (name === "channel" && form.channels.length) {
-    const range = (one) => (one.min == null ? "no range" : `${one.min} to ${quantity(one.max, one.unit)}`);
-    const text = (one) => (one.measurand ? `${one.channel} · ${channelName(one)}` : `Channel ${one.channel}`);
-    return choice(form.channels.map((one) => [one.channel, `${text(one)} (${range(one)})`]), label);
-  }
+  const special = form.control?.(schema, label, name, form);
+  if (special) return special;
   if (schema.enum) return choice(schema.enum.map((value) => [value, words(value)]), label, blank);
   if (schema.type === "boolean") return choice([[true, "On"], [false, "Off"]], label, blank);
-  if (schema.properties?.percent && schema.properties.raw) return levelControl(schema, label, name, form);
   if (schema.properties) return objectControl(schema, form, isRequired);
   if (schema.type === "array") return listControl(schema, label, form);
   return scalar(schema, label);
 }
 
-/** `channels` are a GD-20-W's. `showFaults` takes sentences that start with a path, and returns those of no field. */
-export function schemaForm(schema, channels = []) {
-  const form = {channels, followers: [], channel: () => channels.find((one) => one.channel === root.controls.get("channel")?.read())};
+/**
+ * `special(schema, label, name, form)` may give a field a control of its own.
+ * `showFaults` takes sentences that start with a path, and returns those of no field.
+ */
+export function schemaForm(schema, special) {
+  const form = {control: special, followers: [], value: (name) => root.controls.get(name)?.read()};
   const root = objectControl(schema, form, true);
   const follow = () => form.followers.forEach((follower) => follower());
   root.element.addEventListener("input", follow);

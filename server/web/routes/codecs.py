@@ -7,9 +7,8 @@ from flask import Blueprint
 
 import codec
 from codec.base import Codec, CodecError, Json
-from server.devices.device import find_device
-from server.errors import Invalid, Model, NotFound, checked
-from server.frames import (
+from server.base.errors import Invalid, Model, NotFound, checked
+from server.codecs.frames import (
     DecodeRequest,
     DeviceContext,
     EncodeRequest,
@@ -17,6 +16,8 @@ from server.frames import (
     encode_frame,
     explain_frame,
 )
+from server.devices.device import find_device
+from server.families import family_reading
 from server.web.access import require
 from server.web.inputs import json_body, service
 
@@ -35,7 +36,13 @@ def list_codecs() -> Json:
 @routes.get("/<name>")
 def describe_codec(name: str) -> Json:
     chosen = _codec(name)
-    return {"name": chosen.name, "title": chosen.title, "fPort": chosen.f_port, "commands": chosen.commands()}
+    return {
+        "name": chosen.name,
+        "title": chosen.title,
+        "family": family_reading(chosen.name).name,
+        "fPort": chosen.f_port,
+        "commands": chosen.commands(),
+    }
 
 
 @routes.post("/<name>/decode")

@@ -5,14 +5,14 @@ from functools import partial
 from flask import Blueprint, request
 
 from codec.base import Json
-from server.devices.changing import changing_device
+from server.base.errors import checked
 from server.devices.device import find_device, list_devices
-from server.devices.fleet import FleetQuery, search_fleet
 from server.devices.ids import normalise_id
-from server.devices.registration import DeviceSettings, register
-from server.devices.view import device_view
-from server.errors import checked
-from server.events import list_events
+from server.events.event import list_events
+from server.fleet.changing import changing_device
+from server.fleet.registration import DeviceSettings, register
+from server.fleet.search import FleetQuery, search_fleet
+from server.fleet.view import device_view
 from server.pipeline.rederive import rederive_device
 from server.web.access import require
 from server.web.inputs import MAX_ROW_ID, asks_newest_first, json_body, page, query, query_number, service

@@ -6,11 +6,11 @@ from functools import partial
 from flask import Blueprint, request
 
 from codec.base import Json
+from server.base.errors import checked
 from server.devices.device import find_device
 from server.downlinks import desired
-from server.downlinks.entries import Entry, find_entry, list_entries
-from server.downlinks.ledger import DownlinkRequest, Resending
-from server.errors import checked
+from server.downlinks.operations import DownlinkRequest, Resending
+from server.ledger.entries import Entry, find_entry, list_entries
 from server.web.access import require
 from server.web.inputs import MAX_ROW_ID, asks_newest_first, json_body, page, query_number, service
 

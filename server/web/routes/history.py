@@ -7,8 +7,9 @@ from flask import Blueprint
 from pydantic import BaseModel, Field
 
 from codec.base import Json
-from server import clock
+from server.base import clock
 from server.devices.device import DEVICES, Device, find_device
+from server.families import FAMILIES
 from server.history.series import series_of
 from server.history.trends import trend_of
 from server.history.upkeep import BEHIND, bring_up_to_date
@@ -47,7 +48,10 @@ def get_trend(device_id: str) -> Json:
 def rank_trends() -> Json:
     require("read")
     limit, offset = query_number("limit", 50, 1, MAX_PAGE), query_number("offset", 0, 0, 2**31)
-    store, is_sensor = service().store, devices.c.codec == "gd20w"
+    store, is_sensor = (
+        service().store,
+        devices.c.codec.in_([family.codec for family in FAMILIES if family.densities]),
+    )
     with store.read() as connection:
         behind = list(connection.scalars(BEHIND.where(is_sensor)))
     deadline = time.monotonic() + _CATCH_UP_S

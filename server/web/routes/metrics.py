@@ -8,8 +8,8 @@ from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from server.errors import StoreUnavailable
-from server.metrics import REGISTRY
+from server.base.errors import StoreUnavailable
+from server.monitoring.metrics import REGISTRY
 from server.service import Service
 from server.web.access import require
 from server.web.inputs import service

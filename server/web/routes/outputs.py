@@ -8,7 +8,7 @@ from pydantic import Field
 
 from codec.base import Json
 from codec.validation import Strict
-from server.errors import NotFound, checked
+from server.base.errors import NotFound, checked
 from server.outputs.replay import replay_range
 from server.outputs.set_aside import forget_aside, list_aside, put_waiting_aside, replay_aside
 from server.web.access import require

@@ -8,7 +8,7 @@ import yaml
 from flask import Blueprint, Response
 
 from codec.base import Json
-from server import clock
+from server.base import clock
 from server.store.notes import keep_note
 from server.store.tables import devices
 from server.web.access import require

@@ -3,8 +3,8 @@
 from flask import Blueprint
 
 from codec.base import Json
-from server.errors import checked
-from server.tokens import SCOPES, NewToken
+from server.access.tokens import SCOPES, NewToken
+from server.base.errors import checked
 from server.web.access import require
 from server.web.inputs import json_body, service
 

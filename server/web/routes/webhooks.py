@@ -11,7 +11,7 @@ from codec.base import Json
 from codec.validation import shortened
 from integrations.network import chirpstack, ttn
 from integrations.network.events import MalformedEvent, NetworkEvent, UnsupportedEncoding
-from server.errors import Invalid
+from server.base.errors import Invalid
 from server.web.access import require
 from server.web.inputs import raw_body, service
 

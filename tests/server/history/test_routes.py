@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 import sqlalchemy as sa
 
-from server import clock
+from server.base import clock
 from server.history import series
 from server.history.retention import prune
 from server.store.tables import outbox, set_aside

@@ -8,8 +8,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
+from server.base.errors import Invalid, checked
 from server.config import Config
-from server.errors import Invalid, checked
 from server.service import Service
 from tests.support.api import ADMIN, Api
 from tests.support.sensor import DATA, IDENTIFICATION, RANGES, Sensor, stamp, values

@@ -1,0 +1,119 @@
+"""Access tokens. Only their digests are stored."""
+
+import hashlib
+import hmac
+import secrets
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import sqlalchemy as sa
+from pydantic import BaseModel, ConfigDict, Field
+
+from codec.base import Json
+from server.base import clock
+from server.base.errors import Conflict, NotFound
+from server.store import Store
+from server.store.postgresql import take_turns
+from server.store.prepared import Prepared
+from server.store.tables import tokens
+
+Scope = Literal["ingest", "read", "operate", "admin"]
+SCOPES: tuple[Scope, ...] = get_args(Scope)
+_GRANTS: dict[Scope, Iterable[Scope]] = {
+    "ingest": ["ingest"],
+    "read": ["read"],
+    "operate": ["read", "operate"],
+    "admin": SCOPES,
+}
+
+_ACTIVE = tokens.c.revoked_at.is_(None)
+_BY_DIGEST = Prepared(
+    sa.select(tokens.c.name, tokens.c.scopes).where(tokens.c.digest == sa.bindparam("digest"), _ACTIVE)
+)
+
+
+class NewToken(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    name: str = Field(pattern=r"^\w[\w.@ -]*$", max_length=64)
+    scopes: list[Scope] = Field(min_length=1)
+
+
+@dataclass(frozen=True, slots=True)
+class Caller:
+    name: str
+    scopes: Iterable[Scope]
+
+    def may(self, scope: Scope) -> bool:
+        return any(scope in _GRANTS[held] for held in self.scopes)
+
+
+class Tokens:
+    def __init__(self, store: Store, admin_secret: str | None = None) -> None:
+        """`admin_secret` is an admin token that lives outside the store."""
+        self._store = store
+        self._admin_digest = _digest(admin_secret) if admin_secret else None
+
+    def authenticate(self, secret: str) -> Caller | None:
+        digest = _digest(secret)
+        if self._admin_digest and hmac.compare_digest(digest, self._admin_digest):
+            return Caller("FIELDCODEC_TOKEN", ["admin"])
+        with self._store.read() as connection:
+            found = _BY_DIGEST.rows(connection, {"digest": digest})
+        return Caller(*found[0]) if found else None
+
+    def create(self, request: NewToken) -> str:
+        """Return the secret, which cannot be shown again."""
+        with self._store.write() as connection:
+            take_turns(connection, "tokens")
+            if connection.scalar(sa.select(tokens.c.id).where(tokens.c.name == request.name, _ACTIVE)):
+                raise Conflict(f"a token named {request.name!r} exists; revoke it or choose another name")
+            return _insert(connection, request)
+
+    def create_first_admin(self) -> str | None:
+        """Make an admin token unless there is one, or ever was: a revoked one must not come back."""
+        if self._admin_digest:
+            return None
+        with self._store.write() as connection:
+            take_turns(connection, "tokens")
+            existing = connection.execute(sa.select(tokens.c.name, tokens.c.scopes)).all()
+            if any("admin" in row.scopes for row in existing):
+                return None
+            name = "first-admin" if any(row.name == "admin" for row in existing) else "admin"
+            return _insert(connection, NewToken(name=name, scopes=["admin"]))
+
+    def revoke(self, name: str) -> None:
+        revoke = sa.update(tokens).where(tokens.c.name == name, _ACTIVE).values(revoked_at=clock.now())
+        with self._store.write() as connection:
+            if not connection.execute(revoke).rowcount:
+                raise NotFound(f"there is no active token named {name!r}")
+
+    def describe(self) -> list[Json]:
+        with self._store.read() as connection:
+            rows = connection.execute(sa.select(tokens).order_by(tokens.c.id)).all()
+        return [
+            {
+                "name": row.name,
+                "scopes": row.scopes,
+                "created_at": clock.rfc3339(row.created_at),
+                "revoked_at": clock.rfc3339(row.revoked_at),
+            }
+            for row in rows
+        ]
+
+
+def _insert(connection: sa.Connection, request: NewToken) -> str:
+    secret = "fc_" + secrets.token_urlsafe(32)
+    scopes = [scope for scope in SCOPES if scope in request.scopes]
+    connection.execute(
+        sa.insert(tokens).values(
+            name=request.name, digest=_digest(secret), scopes=scopes, created_at=clock.now()
+        )
+    )
+    return secret
+
+
+def _digest(secret: str) -> str:
+    # 256 random bits cannot be guessed, so a slow password hash would only slow the webhooks.
+    return hashlib.sha256(secret.encode(errors="replace")).hexdigest()

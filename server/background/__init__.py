@@ -1,0 +1,1 @@
+"""Work that runs beside the routes, and which process runs it."""

@@ -1,0 +1,60 @@
+"""Work that repeats on a thread of its own."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterable
+from typing import Protocol
+
+from server.base.errors import StoreUnavailable
+
+log = logging.getLogger(__name__)
+
+
+class Part(Protocol):
+    def start(self) -> None: ...
+    def stop(self) -> None: ...
+
+
+class Chore:
+    """Runs `work` again and again on its own thread. `work` yields wherever it is safe to stop."""
+
+    def __init__(self, name: str, work: Callable[[], Iterable[object]], interval_s: float) -> None:
+        self._work = work
+        self._interval_s = interval_s
+        self._stopping = threading.Event()
+        self._woken = threading.Event()
+        self._thread = threading.Thread(name=name)
+
+    def start(self) -> None:
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(None, self._run, self._thread.name, [self._stopping], daemon=True)
+        self._thread.start()
+
+    def wake(self) -> None:
+        """Cut the present pause short."""
+        self._woken.set()
+
+    def pause(self, seconds: float | None = None) -> None:
+        self._woken.wait(self._interval_s if seconds is None else seconds)
+        self._woken.clear()
+
+    def stop(self, timeout_s: float | None = None) -> None:
+        self._stopping.set()
+        self.wake()
+        self._thread.join(timeout_s)
+
+    def _run(self, stopping: threading.Event) -> None:
+        last_fault = None
+        while not stopping.is_set():
+            try:
+                for _ in self._work():
+                    if stopping.is_set():
+                        return
+                last_fault = None
+            except Exception as error:
+                # The thread must outlive any fault, and one that lasts is logged once.
+                if repr(error) != last_fault:
+                    is_bug = not isinstance(error, StoreUnavailable)
+                    log.error("%s: %s", self._thread.name, error, exc_info=is_bug)
+                last_fault = repr(error)
+            self.pause()

@@ -1,0 +1,77 @@
+"""Parts that must run in exactly one of the processes that share a store."""
+
+import logging
+import os
+import socket
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+
+import sqlalchemy as sa
+
+from codec.base import Json
+from server.background.chore import Chore, Part
+from server.base import clock
+from server.base.errors import StoreUnavailable
+from server.store import Store
+from server.store.notes import keep_note, read_note
+
+log = logging.getLogger(__name__)
+
+_STATUS_PERIOD = 3 * clock.SECOND
+#: An owner that has not written its status for this long is gone.
+_STATUS_LIFETIME = 15 * clock.SECOND
+
+
+class Owned:
+    """Runs `part` while this process holds its claim, and stands by to take over while it does not."""
+
+    def __init__(self, store: Store, name: str, part: Part, status: Callable[[], Json] | None = None) -> None:
+        self.is_owner = False
+        self._store = store
+        self._name = name
+        self._part = part
+        self._status = status
+        self._status_at = 0
+        self._chore = Chore(name, self._work, interval_s=1)
+
+    def start(self) -> None:
+        # The first try comes before the routes open, so that a link's devices exist by then.
+        with suppress(StoreUnavailable):
+            self._follow_claim()
+        self._chore.start()
+
+    def stop(self) -> None:
+        self._chore.stop()
+        if self.is_owner:
+            self._part.stop()
+            self.is_owner = False
+        self._store.claims.release(self._name)
+
+    def status(self, connection: sa.Connection) -> Json:
+        """As the owner sees it, whichever process that is."""
+        assert self._status
+        if self.is_owner:
+            return self._status() | {"owner": f"{socket.gethostname()} process {os.getpid()}"}
+        note = read_note(connection, self._name, "status")
+        if note and note["time"] > clock.now() - _STATUS_LIFETIME:
+            return dict(note["status"])
+        return self._status() | {"owner": None}
+
+    def _work(self) -> Iterator[None]:
+        self._follow_claim()
+        yield
+        if self.is_owner and self._status and clock.now() - self._status_at > _STATUS_PERIOD:
+            self._status_at = clock.now()
+            with self._store.write() as connection:
+                note = {"time": self._status_at, "status": self.status(connection)}
+                keep_note(connection, self._name, "status", note)
+
+    def _follow_claim(self) -> None:
+        holds = self._store.claims.hold(self._name)
+        if holds and not self.is_owner:
+            self._part.start()
+            log.debug("%s: runs in this process", self._name)
+        elif self.is_owner and not holds:
+            self._part.stop()
+            log.warning("%s: another process has taken over", self._name)
+        self.is_owner = holds

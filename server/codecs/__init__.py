@@ -1,0 +1,1 @@
+"""The codecs as the routes and the command line offer them."""

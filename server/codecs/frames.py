@@ -1,0 +1,114 @@
+"""Decode, explain and encode requests, as the routes and the command line both take them."""
+
+import base64
+import binascii
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+import codec
+from codec.base import Codec, CodecError, Direction, Json
+from codec.hexadecimal import parse_hex
+from server.base.errors import Invalid
+
+#: LoRaWAN keeps port 0 and the ports from 224 for itself.
+APPLICATION_PORTS = range(1, 224)
+_PAYLOAD_KEYS = ("hex", "base64", "bytes", "text")
+
+Byte = Annotated[int, Field(ge=0, le=255)]
+#: Gives what is known of a stored device, as a codec's context.
+DeviceContext = Callable[[str], Json]
+
+
+class _Request(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+    context: Json | None = None
+    device: str | None = None
+
+    def full_context(self, device_context: DeviceContext) -> Json:
+        """The request's own context, over what is known of its device."""
+        known = {} if self.device is None else device_context(self.device)
+        return known | (self.context or {})
+
+
+class DecodeRequest(_Request):
+    hex: str | None = None
+    base64: str | None = None
+    byte_values: list[Byte] | None = Field(None, alias="bytes", fail_fast=True)
+    text: str | None = None
+    f_port: Byte | None = Field(None, alias="fPort")
+    direction: Direction = "uplink"
+    # Part of the input of a LoRaWAN payload codec, which callers may pass on whole.
+    recv_time: Any = Field(None, alias="recvTime")
+    variables: Any = None
+
+    @model_validator(mode="after")
+    def _check_one_payload(self) -> Self:
+        if sum(form is not None for form in (self.hex, self.base64, self.byte_values, self.text)) != 1:
+            raise ValueError(f"give the frame as exactly one of {', '.join(_PAYLOAD_KEYS)}")
+        return self
+
+    def payload(self) -> bytes:
+        if self.hex is not None:
+            try:
+                return parse_hex(self.hex)
+            except CodecError as error:
+                raise Invalid(f"hex: {error}; if the frame is base64, say so") from None
+        if self.base64 is not None:
+            return _parse_base64(self.base64)
+        if self.text is not None:
+            return self.text.encode(errors="replace")
+        return bytes(self.byte_values or ())
+
+
+class EncodeRequest(_Request):
+    data: Json
+    direction: Direction = "downlink"
+
+
+def decode_frame(chosen: Codec, request: DecodeRequest, device_context: DeviceContext) -> Json:
+    context = request.full_context(device_context)
+    payload = request.payload()
+    warnings = port_warnings(chosen, request.f_port, request.direction)
+    decoded = codec.decode(chosen.name, payload, request.direction, context)
+    return {"data": decoded.data, "warnings": warnings + decoded.warnings}
+
+
+def explain_frame(chosen: Codec, request: DecodeRequest, device_context: DeviceContext) -> Json:
+    context = request.full_context(device_context)
+    return asdict(codec.explain(chosen.name, request.payload(), request.direction, context))
+
+
+def encode_frame(chosen: Codec, request: EncodeRequest, device_context: DeviceContext) -> Json:
+    context = request.full_context(device_context)
+    encoded = codec.encode_with_warnings(chosen.name, request.data, request.direction, context)
+    port = {} if chosen.f_port is None else {"fPort": chosen.f_port}
+    return spellings(encoded.payload) | {"bytes": list(encoded.payload), **port, "warnings": encoded.warnings}
+
+
+def spellings(payload: bytes) -> Json:
+    return {"hex": payload.hex(), "base64": base64.b64encode(payload).decode()}
+
+
+def port_warnings(chosen: Codec, f_port: int | None, direction: Direction) -> list[str]:
+    """Raise CodecError for a port that carries no application data."""
+    if f_port is None or chosen.f_port in (None, f_port):
+        return []
+    if f_port not in APPLICATION_PORTS:
+        raise CodecError(f"port {f_port} belongs to LoRaWAN itself and carries no {chosen.name} message")
+    if direction == "downlink":
+        return []
+    return [
+        f"the frame came on port {f_port}, but this device sends on port {chosen.f_port}; check the codec"
+    ]
+
+
+def _parse_base64(text: str) -> bytes:
+    digits = "".join(text.split()).rstrip("=")
+    try:
+        return base64.b64decode(digits + "=" * (-len(digits) % 4), altchars="-_", validate=True)
+    except (binascii.Error, ValueError):
+        raise Invalid("base64: this is not valid base64") from None

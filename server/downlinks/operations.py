@@ -1,0 +1,155 @@
+"""What operators do with downlinks: ask, cancel and resend."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Protocol
+
+import sqlalchemy as sa
+from pydantic import Field
+
+from codec.base import Json
+from codec.validation import Strict
+from server.base import clock
+from server.base.errors import Conflict
+from server.devices.device import Device, find_device
+from server.downlinks.networks import Networks, NoRoute
+from server.families import FAMILIES, family_of
+from server.families.family import Family
+from server.fleet.changing import changing_known_device
+from server.ledger.entries import Entry, find_entry, insert_entry, open_entries, save_entry
+from server.ledger.idempotency import IdempotencyKey
+from server.store import Store
+
+MAX_COMMANDS = 64
+
+
+class Resending(Strict):
+    #: Hazardous commands need it.
+    confirm: bool = False
+
+
+class DownlinkRequest(Resending):
+    commands: list[Json] = Field(min_length=1, max_length=MAX_COMMANDS)
+    dry_run: bool = False
+    expires_in_s: int | None = Field(None, ge=1, le=30 * 86400)
+
+
+class Wires(Protocol):
+    """The links, which know their own devices' commands."""
+
+    def commands(self, device: Device) -> dict[str, Json]: ...
+
+    def plan(self, device: Device, commands: list[Json], confirmed: bool) -> list[Entry]: ...
+
+
+class Ledger:
+    def __init__(self, store: Store, links: Wires, networks: Networks | None = None) -> None:
+        """Without `networks`, it is left to the running service to say why an entry waits."""
+        self.store = store
+        self._links = links
+        self._networks = networks
+
+    @contextmanager
+    def device(self, device_id: str, dry_run: bool = False) -> Iterator[tuple[sa.Connection, Device]]:
+        """The device, locked; or for a dry run, a copy that is not saved."""
+        if dry_run:
+            with self.store.read() as connection:
+                yield connection, find_device(connection, device_id)
+        else:
+            with changing_known_device(self.store, device_id) as locked:
+                yield locked
+
+    def submit(
+        self, device_id: str, request: DownlinkRequest, by: str, key: str | None = None
+    ) -> list[Entry]:
+        with self.device(device_id, request.dry_run) as (connection, device):
+            if key is None or request.dry_run:
+                return self.add(connection, device, request, by)
+            idempotency = IdempotencyKey(device.id, key, request.model_dump())
+            entries = idempotency.earlier_entries(connection)
+            if entries is None:
+                entries = self.add(connection, device, request, by)
+                idempotency.keep(connection, entries)
+            return entries
+
+    def add(
+        self, connection: sa.Connection, device: Device, request: DownlinkRequest, by: str
+    ) -> list[Entry]:
+        """Plan the request's entries behind the device's open ones, and store them unless it is a dry run."""
+        ahead = open_entries(connection, device.id)
+        if device.link:
+            entries = self._links.plan(device, request.commands, request.confirm)
+        elif commander := family_of(device).commander:
+            entries = commander.plan(device, request.commands, ahead, request.confirm)
+        else:
+            raise unable(device, [family for family in FAMILIES if family.commander])
+        if request.dry_run:
+            return entries
+        now = clock.now()
+        for entry in entries:
+            entry.requested_by, entry.created_at = by, now
+            entry.after_time, entry.after_ordinal = device.end
+            # A packet's time starts when those ahead of it have had theirs. A write must not wait so long.
+            start = max([now, *(other.expires_at or 0 for other in ahead)])
+            if request.expires_in_s:
+                entry.lifetime = request.expires_in_s * clock.SECOND
+            if request.expires_in_s or device.link:
+                start = now
+            entry.expires_at = start + entry.lifetime
+            entry.due_at = None if ahead else entry.created_at
+            entry.move("waiting", self._why_waiting(device, ahead), by)
+            insert_entry(connection, entry)
+            ahead.append(entry)
+        return entries
+
+    def cancel(self, device_id: str, entry_id: int, by: str) -> Entry:
+        with self.device(device_id) as (connection, device):
+            entry = find_entry(connection, device.id, entry_id)
+            if entry.state == "cancelled":
+                return entry
+            if not entry.is_open:
+                raise Conflict(f"downlink {entry.id} is already {entry.state}")
+            caveat = "; it was already on its way, and may still reach the device" if entry.attempts else ""
+            entry.move("cancelled", f"cancelled{caveat}", by)
+            save_entry(connection, entry)
+            return entry
+
+    def resend(self, device_id: str, entry_id: int, request: Resending, by: str) -> list[Entry]:
+        """An entry in flight keeps its place and its bytes. A closed one is asked for anew."""
+        with self.device(device_id) as (connection, device):
+            entry = find_entry(connection, device.id, entry_id)
+            if not entry.is_open:
+                again = DownlinkRequest(commands=entry.asked, confirm=request.confirm)
+                return self.add(connection, device, again, by)
+            if device.link:
+                raise Conflict(f"downlink {entry.id} is still {entry.state}; wait for its outcome")
+            if entry.state == "waiting" or entry.early_reports is not None:
+                raise Conflict(f"downlink {entry.id} has not been handed over yet: {entry.reason}")
+            if not (entry.may_repeat or request.confirm):
+                raise Conflict(f'downlink {entry.id} is hazardous to repeat; confirm it with "confirm": true')
+            entry.move("waiting", "resent", by)
+            entry.reference, entry.due_at = None, clock.now()
+            entry.expires_at = entry.due_at + entry.lifetime
+            save_entry(connection, entry)
+            return [entry]
+
+    def commands(self, device: Device) -> dict[str, Json]:
+        """A JSON Schema for each command that can be sent to the device."""
+        if device.link:
+            return self._links.commands(device)
+        commander = family_of(device).commander
+        return commander.commands(device) if commander else {}
+
+    def _why_waiting(self, device: Device, ahead: list[Entry]) -> str:
+        try:
+            if self._networks and not device.link:
+                self._networks.route_to(device)
+        except NoRoute as reason:
+            return str(reason)
+        return f"waiting for downlink {ahead[-1].id} to be settled" if ahead else "about to be handed over"
+
+
+def unable(device: Device, able: list[Family]) -> Conflict:
+    has = f"the codec {device.codec}" if device.codec else "no codec"
+    cures = " or ".join(f"a {family.title}, so set its `codec` to {family.codec}" for family in able)
+    return Conflict(f"device {device.id} has {has}; this needs {cures}")

@@ -1,0 +1,1 @@
+"""Stored frames with their results."""

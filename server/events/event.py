@@ -1,0 +1,115 @@
+"""An event's row."""
+
+from dataclasses import dataclass, field
+
+import sqlalchemy as sa
+
+from codec.base import Json
+from server.base import clock
+from server.events.position import Position
+from server.store.database import page_of
+from server.store.prepared import Prepared
+from server.store.tables import events
+
+
+@dataclass
+class Event:
+    id: int
+    device: str
+    #: Counts the device's frames in their order of arrival, from 1.
+    ordinal: int
+    time: int
+    received_at: int
+    payload: bytes
+    f_port: int | None
+    f_cnt: int | None
+    #: How the frame reached us: `network`, `radio`, `warnings`, `encrypted`, `simulated`, `imported`;
+    #: or its `link`, with its `codec` and `context`, or with the `notice` that stands for a frame.
+    origin: Json
+    revision: int = 1
+    codec: str | None = None
+    #: `raw`, `error`, or one of its family's event types.
+    type: str = "raw"
+    data: Json | None = None
+    warnings: list[str] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
+    #: A later channel report could add to `data`.
+    incomplete: bool = False
+    #: Set while the event waits to be derived again.
+    stale_since: int | None = None
+
+    @property
+    def position(self) -> Position:
+        return Position(self.time, self.ordinal)
+
+    @property
+    def result(self) -> Json:
+        return {
+            "codec": self.codec,
+            "type": self.type,
+            "data": self.data,
+            "warnings": self.warnings,
+            "errors": self.errors,
+        }
+
+    def view(self) -> Json:
+        return {
+            "id": self.id,
+            "revision": self.revision,
+            "device": self.device,
+            "time": clock.rfc3339(self.time),
+            "received_at": clock.rfc3339(self.received_at),
+            "hex": self.payload.hex(),
+            "fPort": self.f_port,
+            "fCnt": self.f_cnt,
+            **self.result,
+            "simulated": self.origin.get("simulated", False),
+            "radio": self.origin.get("radio"),
+            "network": self.origin.get("network"),
+            "link": self.origin.get("link"),
+            "request": self.origin.get("context", {}).get("request"),
+        }
+
+
+_INSERT = Prepared(sa.insert(events))
+_UPDATE = sa.update(events).where(events.c.id == sa.bindparam("event"))
+_STALE = events.c.stale_since.is_not(None)
+
+
+def insert_event(connection: sa.Connection, event: Event) -> None:
+    _INSERT.insert_numbered(connection, event)
+
+
+def save_result(connection: sa.Connection, event: Event) -> None:
+    derived = {"revision": event.revision, "incomplete": event.incomplete, "stale_since": None}
+    connection.execute(_UPDATE, {"event": event.id} | event.result | derived)
+
+
+def list_events(
+    connection: sa.Connection, device_id: str, after: int, limit: int, newest_first: bool = False
+) -> list[Event]:
+    query = page_of(events, after, limit, newest_first).where(events.c.device == device_id)
+    return [Event(*row) for row in connection.execute(query)]
+
+
+def events_between(connection: sa.Connection, device_id: str, start: int, end: int) -> list[Event]:
+    query = sa.select(events).where(events.c.device == device_id, events.c.time >= start, events.c.time < end)
+    return sorted((Event(*row) for row in connection.execute(query)), key=lambda event: event.id)
+
+
+def mark_stale(connection: sa.Connection, device_id: str, *conditions: sa.ColumnElement[bool]) -> int:
+    update = sa.update(events).where(events.c.device == device_id, *conditions)
+    return connection.execute(update.values(stale_since=clock.now())).rowcount
+
+
+def stale_events(connection: sa.Connection, device_id: str, limit: int) -> list[Event]:
+    return _first(connection, limit, events.c.device == device_id, _STALE)
+
+
+def devices_with_stale_events(connection: sa.Connection) -> list[str]:
+    return list(connection.scalars(sa.select(events.c.device).where(_STALE).distinct()))
+
+
+def _first(connection: sa.Connection, limit: int, *conditions: sa.ColumnElement[bool]) -> list[Event]:
+    query = sa.select(events).where(*conditions).order_by(events.c.id).limit(limit)
+    return [Event(*row) for row in connection.execute(query)]

@@ -1,0 +1,22 @@
+"""One folder for each kind of device, and the table of them. No other part of the service names a device."""
+
+from server.devices.device import Device
+from server.families.family import Family
+from server.families.gd20w import Gd20w
+from server.families.plain import Plain
+from server.families.tower import Tower
+
+#: The first that claims a device has it, and the last claims all.
+FAMILIES: tuple[Family, ...] = (Gd20w(), Tower(), Plain())
+
+EVENT_TYPES = (*dict.fromkeys(kind for family in FAMILIES for kind in family.event_types), "raw", "error")
+_BY_CODEC = {family.codec: family for family in FAMILIES if family.codec}
+
+
+def family_of(device: Device) -> Family:
+    return next(family for family in FAMILIES if family.claims(device))
+
+
+def family_reading(codec_name: str | None) -> Family:
+    """The one that knows this codec's messages."""
+    return _BY_CODEC.get(codec_name or "", FAMILIES[-1])

@@ -1,0 +1,44 @@
+// Where each channel's range came from, and a form to set it.
+
+import {api, devicePath, refusal, session} from "../../api.js";
+import {action, card, fill, h, muted, notice, table} from "../../dom.js";
+import {moment} from "../../format.js";
+
+const CHANNELS = [0, 1, 2, 3, 4, 5];
+const KEYS = ["measurand", "min", "max", "unit"];
+
+export function ranges(device, onSaved) {
+  const report = h("div");
+  const rows = CHANNELS.map((channel) => {
+    const known = device.channels.find((one) => one.channel === channel) ?? {};
+    const input = (key) => h("input", {
+      value: known[key] ?? "",
+      "aria-label": `Channel ${channel} ${key}`,
+      disabled: !session.may("operate"),
+      ...((key === "min" || key === "max") && {type: "number", step: "any"}),
+    });
+    return {channel, known, inputs: KEYS.map(input)};
+  });
+
+  function stated({channel, inputs}) {
+    if (inputs.some((input) => input.validity.badInput)) throw refusal(`Channel ${channel}: a limit is not a number`);
+    const value = (input) => (input.value === "" ? null : input.type === "number" ? input.valueAsNumber : input.value);
+    return {channel, ...Object.fromEntries(KEYS.map((key, index) => [key, value(inputs[index])]))};
+  }
+
+  async function save() {
+    const edited = rows.filter((row) => row.inputs.some((input) => input.value !== input.defaultValue));
+    if (!edited.length) return fill(report, notice("info", "Nothing was changed."));
+    await api(devicePath(device.id), {method: "PUT", json: {channels: edited.map(stated)}});
+    onSaved();
+  }
+
+  const source = ({range_source: who, range_time: time}) => (who ? [`The ${who}`, h("small", moment(time))] : muted("Not known"));
+  return card(
+    "Ranges",
+    h("p.muted", "The sensor states its ranges only when it joins. A range set here also fills in readings that have no value."),
+    h("div.ranges", table(["Channel", "Measurand", "Min", "Max", "Unit", "Range from"], rows.map((row) => [row.channel, ...row.inputs, source(row.known)]))),
+    report,
+    session.may("operate") && h("div.row", action("Save ranges", save, report, {primary: true})),
+  );
+}

@@ -1,0 +1,130 @@
+"""What an operator wants a GD-20-W to run, and the commands that make up the difference."""
+
+from collections import Counter
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from codec.base import CodecError, Json
+from codec.gd20w.commands import MAX_SWITCHES
+from codec.gd20w.scaling import ChannelNumber, Scaler, Sensor
+from codec.gd20w.tables import CHANNELS
+from codec.validation import Strict
+from server.base.errors import checked
+from server.devices.device import Device
+from server.devices.facts import Facts
+from server.families.family import Configurator
+from server.families.gd20w.configuration import Configuration, active_channels, settings_made_by
+from server.families.gd20w.packets import build_commands
+from server.ledger.entries import Entry
+
+
+class DesiredChannel(Strict):
+    channel: ChannelNumber
+    enabled: bool | None = None
+    #: The fields of set_process_alarms. An empty object asks for no alarms.
+    alarms: Json | None = None
+
+
+class DesiredChange(Strict):
+    """What is left out stays as it is. Null stops wanting anything of that setting."""
+
+    main: Json | None = None
+    channels: list[DesiredChannel] = Field(default_factory=list, max_length=len(CHANNELS))
+
+    @model_validator(mode="after")
+    def _check_channels_differ(self) -> Self:
+        if max(Counter(channel.channel for channel in self.channels).values(), default=0) > 1:
+            raise ValueError("channels: must name each channel only once")
+        return self
+
+    def by_name(self) -> Json:
+        named: Json = {"main": self.main} if "main" in self.model_fields_set else {}
+        for channel in self.channels:
+            for key in channel.model_fields_set - {"channel"}:
+                named[f"{key}/{channel.channel}"] = getattr(channel, key)
+        return named
+
+
+class Gd20wConfigurator(Configurator):
+    def view(self, device: Device) -> Json:
+        return _view(device)
+
+    def desire(self, device: Device, change: Json, pending: list[Entry]) -> list[Json]:
+        desired = device.configuration.get("desired", {}) | checked(DesiredChange, change).by_name()
+        device.configuration["desired"] = {
+            name: value for name, value in desired.items() if value is not None
+        }
+        under_way = [command for entry in pending for command in entry.commands]
+        return _difference(device, Configuration(device).after(under_way))
+
+    def read_back(self, device: Device) -> list[Json]:
+        channels = active_channels(Configuration(device).after([]))
+        return [
+            {"command": "get_main_config"},
+            *({"command": "get_process_alarms", "channel": n} for n in channels),
+        ]
+
+
+def _view(device: Device) -> Json:
+    configuration = Configuration(device)
+    reported = configuration.reported()
+    scaler = Scaler(Sensor.model_validate(device.codec_context))
+    values = {name: known["value"] for name, known in reported.items()}
+    for channel in CHANNELS:
+        if alarms := values.get(f"alarms/{channel}"):
+            scaled = scaler.alarm_settings(alarms | {"channel": channel})
+            values[f"alarms/{channel}"] = {name: scaled[name] for name in alarms}
+    sources = {name: {"source": known["source"], "time": known["time"]} for name, known in reported.items()}
+    try:
+        difference, warnings = _difference(device, configuration.after([])), []
+    except CodecError as error:  # The ranges have changed since the operator asked.
+        difference, warnings = None, error.errors
+    return {
+        "config_id": Facts(device.state).value("config_id"),
+        "drift": configuration.drift(),
+        "desired": _nested(device.configuration.get("desired", {})),
+        "reported": _nested(values),
+        "sources": _nested(sources),
+        "difference": difference,
+        "warnings": warnings,
+    }
+
+
+def _nested(named: Json) -> Json:
+    channels = [
+        {"channel": n, "enabled": named.get(f"enabled/{n}"), "alarms": named.get(f"alarms/{n}")}
+        for n in CHANNELS
+    ]
+    return {"main": named.get("main"), "channels": channels}
+
+
+def _difference(device: Device, running: Json) -> list[Json]:
+    """A setting that is not known counts as different. Levels are compared as the sensor holds them."""
+    desired = device.configuration.get("desired", {})
+    asked = {"main": desired["main"] | {"command": "set_main_config"}} if "main" in desired else {}
+    for channel in CHANNELS:
+        if (alarms := desired.get(f"alarms/{channel}")) is not None:
+            asked[f"channel {channel}: alarms"] = alarms | {
+                "command": "set_process_alarms",
+                "channel": channel,
+            }
+
+    commands = []
+    for command in build_commands(device, asked):
+        made = settings_made_by(command.built)
+        if any(running.get(name) != value for name, value in made.items() if not name.startswith("enabled/")):
+            commands.append(command.asked)
+            running = running | made  # Setting a channel's alarms also enables it.
+
+    # Enabling comes first, so that a channel is active at every step.
+    switches = [
+        {"channel": channel, "enabled": enabled}
+        for enabled in (True, False)
+        for channel in CHANNELS
+        if desired.get(f"enabled/{channel}") is enabled and running.get(f"enabled/{channel}") is not enabled
+    ]
+    return commands + [
+        {"command": "set_channels", "channels": switches[at : at + MAX_SWITCHES]}
+        for at in range(0, len(switches), MAX_SWITCHES)
+    ]

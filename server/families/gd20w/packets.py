@@ -1,0 +1,159 @@
+"""From an operator's commands to a GD-20-W's packets."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import codec
+from codec.base import CodecError, Json
+from codec.gd20w.downlink import SLOW_RATE_BYTES
+from codec.gd20w.tables import LAST_TRANSACTION_ID
+from codec.lorawan.airtime import airtime_ms
+from codec.validation import capped
+from server.base import clock
+from server.base.errors import Conflict, Invalid
+from server.devices.device import Device
+from server.events.position import Position
+from server.families.gd20w.configuration import (
+    Configuration,
+    active_channels,
+    longest_period,
+    settings_made_by,
+)
+from server.ledger.entries import Entry
+
+_SLOWEST_SPREADING_FACTOR = 12
+#: One uplink carries the packet down, and the next shows the config ID. Two more allow for losses.
+_PERIODS_TO_WAIT = 4
+_SHORTEST_LIFETIME = clock.HOUR
+
+
+@dataclass
+class Command:
+    asked: Json
+    #: Decoded from its own bytes, so with the values after rounding.
+    built: Json
+    size: int
+    warnings: list[str]
+
+    @property
+    def travels_alone(self) -> bool:
+        return self.is_reset or self.built["command"].startswith("get_")
+
+    @property
+    def is_reset(self) -> bool:
+        return bool(self.built["command"] == "factory_reset")
+
+
+def plan_packets(device: Device, asked: list[Json], pending: list[Entry], confirmed: bool) -> list[Entry]:
+    """The entries for these commands, to follow those that are `pending`. It advances the transaction ID."""
+    commands = build_commands(device, {f"commands[{index}]": command for index, command in enumerate(asked)})
+    configuration = Configuration(device)
+    settings = configuration.after([command for entry in pending for command in entry.commands])
+    _check_a_channel_stays(settings, commands)
+    _check_resets(commands, pending, confirmed)
+
+    lifetime = _lifetime(configuration.after([]), settings)
+    taken = {entry.transaction_id for entry in pending}
+    taken |= set(configuration.expected_ids(Position(device.newest_frame, device.frame_count + 1)) or ())
+    entries = []
+    for packet in _packed(commands):
+        transaction_id = 0 if packet[0].is_reset else _next_transaction_id(device, taken)
+        taken.add(transaction_id)
+        data = {"transaction_id": transaction_id, "commands": [command.built for command in packet]}
+        payload = codec.encode("gd20w", data, context=device.codec_context)
+        entries.append(
+            Entry(
+                id=0,
+                device=device.id,
+                payload=payload,
+                asked=[command.asked for command in packet],
+                commands=[command.built for command in packet],
+                lifetime=lifetime,
+                transaction_id=transaction_id,
+                f_port=codec.get("gd20w").f_port,
+                airtime_ms=_airtime_ms(device, payload),
+                may_repeat=not packet[0].is_reset,
+                warnings=[warning for command in packet for warning in command.warnings],
+            )
+        )
+    return entries
+
+
+def build_commands(device: Device, asked: dict[str, Json]) -> list[Command]:
+    """Check commands one by one. Each is keyed by its place in the request, which errors then name."""
+    commands, faults = [], []
+    for place, command in asked.items():
+        data = {
+            "transaction_id": 0 if command.get("command") == "factory_reset" else 1,
+            "commands": [command],
+        }
+        try:
+            encoded = codec.encode_with_warnings("gd20w", data, context=device.codec_context)
+        except CodecError as error:
+            faults += [fault.replace("commands[0]", place, 1) for fault in error.errors]
+            continue
+        (built,) = codec.decode("gd20w", encoded.payload, "downlink", device.codec_context).data["commands"]
+        warnings = [warning.replace("commands[0]", place, 1) for warning in encoded.warnings]
+        commands.append(Command(command, built, len(encoded.payload) - 1, warnings))
+    if faults:
+        raise CodecError(*capped(faults))
+    return commands
+
+
+def _packed(commands: list[Command]) -> Iterator[list[Command]]:
+    packet: list[Command] = []
+    for command in commands:
+        size = 1 + sum(packed.size for packed in packet) + command.size
+        if packet and (command.travels_alone or packet[0].travels_alone or size > SLOW_RATE_BYTES):
+            yield packet
+            packet = []
+        packet.append(command)
+    if packet:
+        yield packet
+
+
+def _check_a_channel_stays(settings: Json, commands: list[Command]) -> None:
+    for command in commands:
+        before, settings = settings, settings | settings_made_by(command.built)
+        if not active_channels(settings):
+            last = ", ".join(map(str, active_channels(before)))
+            raise CodecError(
+                f"set_channels: this would disable the last active channel ({last}); enable another one first"
+            )
+
+
+def _check_resets(commands: list[Command], pending: list[Entry], confirmed: bool) -> None:
+    resets = sum(command.is_reset for command in commands)
+    if resets and not confirmed:
+        raise Invalid(
+            "factory_reset drops every alarm and setting of the sensor; to go ahead, confirm it "
+            '("confirm": true, or --confirm)'
+        )
+    if resets and resets + sum(entry.transaction_id == 0 for entry in pending) > 1:
+        raise Conflict("only one factory_reset can be open at a time, since they all have transaction ID 0")
+
+
+def _next_transaction_id(device: Device, taken: set[int | None]) -> int:
+    """IDs roll over, so that a late answer to an old packet is not taken for one to the new."""
+    last = device.configuration.get("last_transaction_id") or max((n or 0 for n in taken), default=0)
+    for step in range(LAST_TRANSACTION_ID):
+        candidate: int = (last + step) % LAST_TRANSACTION_ID + 1
+        if candidate not in taken:
+            device.configuration["last_transaction_id"] = candidate
+            return candidate
+    raise Conflict("every transaction ID is in use; wait for the open downlinks, or cancel some")
+
+
+def _lifetime(*settings: Json) -> int:
+    period = max(longest_period(known.get("main")) for known in settings)
+    return max(_PERIODS_TO_WAIT * period, _SHORTEST_LIFETIME)
+
+
+def _airtime_ms(device: Device, payload: bytes) -> float:
+    """At the rate of the sensor's latest uplink, which the first receive window uses too."""
+    radio = device.radio or {}
+    try:
+        factor, bandwidth = radio["spreading_factor"], radio["bandwidth_hz"]
+        return airtime_ms(len(payload), factor, bandwidth, direction="downlink")
+    except (KeyError, CodecError):
+        return airtime_ms(len(payload), _SLOWEST_SPREADING_FACTOR, direction="downlink")

@@ -1,0 +1,39 @@
+// How the console shows a device with named values. Every other family starts from this.
+
+import {readContext} from "../../api.js";
+import {field, h} from "../../dom.js";
+import {quantity} from "../../format.js";
+
+export default {
+  /** A drawing that stands for the device's values in a list. */
+  picture: () => null,
+  /** Its latest values, each as a label and a text. */
+  values: (device) => Object.entries(device.state?.values ?? {})
+    .sort(([a, one], [b, other]) => (one.value == null) - (other.value == null) || a.localeCompare(b, "en", {numeric: true}))
+    .map(([name, one]) => [name, quantity(one.value, one.unit)]),
+  /** More pairs for its page's list of facts, and more cards. */
+  facts: () => [],
+  panels: () => null,
+  /** An event's result in one line. */
+  gist: () => null,
+  hasTrend: false,
+  takesCommands: (device) => Boolean(device.link),
+  usualCommand: "write",
+  /** What `commandList` needs for a stored device. */
+  commandOptions: async () => ({}),
+  /** What the operator must confirm before these commands are even built. */
+  hazard: () => null,
+  /** Building without a device: the settings to show, and from commands to a codec's `data` and `context`. */
+  looseBuilder() {
+    const context = h("input", {placeholder: '{"checksum": true}'});
+    return {
+      options: {},
+      settings: () => field("Context as JSON (optional)", context),
+      request: (commands) => ({data: commands[0], context: readContext(context.value)}),
+    };
+  },
+  /** For the inspector, by title: codec, direction, frame and context. */
+  frames: {"Modbus request": ["modbus-rtu", "downlink", "01 04 00 00 00 02 71 CB", ""]},
+  /** A row of the device spreadsheet. */
+  sheetRow: null,
+};

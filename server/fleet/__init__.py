@@ -1,0 +1,1 @@
+"""Changing, showing and searching devices, each as its family has it."""

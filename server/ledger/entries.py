@@ -1,0 +1,177 @@
+"""The ledger's entries. Change one only while its device is locked."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import sqlalchemy as sa
+
+from codec.base import Json
+from server.base import clock
+from server.base.errors import NotFound
+from server.codecs.frames import spellings
+from server.events.position import Position
+from server.store.database import page_of
+from server.store.prepared import Prepared
+from server.store.tables import downlinks
+
+State = Literal["waiting", "queued", "sent", "applied", "rejected", "failed", "expired", "cancelled"]
+IN_FLIGHT: tuple[State, ...] = ("queued", "sent")
+OPEN: tuple[State, ...] = ("waiting", *IN_FLIGHT)
+#: The device itself has spoken.
+CONFIRMED: tuple[State, ...] = ("applied", "rejected")
+MAX_HISTORY = 100
+
+
+@dataclass
+class Entry:
+    id: int
+    device: str
+    payload: bytes
+    #: The commands as the operator gave them, and as the payload decodes.
+    asked: list[Json]
+    commands: list[Json]
+    lifetime: int
+    transaction_id: int | None = None
+    f_port: int | None = None
+    airtime_ms: float | None = None
+    #: Whether it may be sent again without an operator's word.
+    may_repeat: bool = True
+    warnings: list[str] = field(default_factory=list)
+    requested_by: str = ""
+    created_at: int = 0
+    #: The end of the device's history when the entry was made. No frame up to there can answer it.
+    after_time: int = 0
+    after_ordinal: int = 0
+    state: State = "waiting"
+    reason: str | None = None
+    history: list[Json] = field(default_factory=list)
+    reply: Json | None = None
+    #: Set exactly while the entry is open.
+    expires_at: int | None = None
+    may_be_flushed: bool = False
+    via: str | None = None
+    reference: str | None = None
+    attempts: int = 0
+    #: When delivery looks at it next. None while it waits for something other than time.
+    due_at: int | None = None
+    #: A list exactly while it is being handed over: reports can overtake the reply that names the packet.
+    early_reports: list[Json] | None = None
+
+    @property
+    def after(self) -> Position:
+        return Position(self.after_time, self.after_ordinal)
+
+    @property
+    def is_open(self) -> bool:
+        return self.state in OPEN
+
+    def move(self, state: State, reason: str, by: str | None = None) -> None:
+        if (state, reason) != (self.state, self.reason):
+            self.state, self.reason = state, reason
+            self._record(reason, by)
+        if state != "waiting":
+            self.due_at = None
+        if state != "queued":
+            self.may_be_flushed = False
+        if not self.is_open:
+            self.expires_at = None
+
+    def note(self, remark: str) -> None:
+        """Record what changes nothing, once."""
+        if all(step["note"] != remark for step in self.history):
+            self._record(remark, None)
+
+    def _record(self, note: str, by: str | None) -> None:
+        step = {"time": clock.rfc3339(clock.now()), "state": self.state, "note": note, "by": by}
+        self.history = [*self.history[:1], *self.history[1:][2 - MAX_HISTORY :], step]
+
+    def view(self) -> Json:
+        """An entry of a dry run was never stored, and has neither ID nor state."""
+        packet = {
+            "id": self.id or None,
+            "device": self.device,
+            "transaction_id": self.transaction_id,
+            **spellings(self.payload),
+            "fPort": self.f_port,
+            "asked": self.asked,
+            "commands": self.commands,
+            "airtime_ms": self.airtime_ms,
+            "warnings": self.warnings,
+            "state": self.state if self.id else None,
+        }
+        if not self.id:
+            return packet
+        return packet | {
+            "reason": self.reason,
+            "may_be_flushed": self.may_be_flushed,
+            "reply": self.reply,
+            "requested_by": self.requested_by,
+            "created_at": clock.rfc3339(self.created_at),
+            "expires_at": clock.rfc3339(self.expires_at),
+            "via": self.via,
+            "attempts": self.attempts,
+            "history": self.history,
+        }
+
+
+_INSERT = Prepared(sa.insert(downlinks))
+_UPDATE = sa.update(downlinks).where(downlinks.c.id == sa.bindparam("entry"))
+
+
+def insert_entry(connection: sa.Connection, entry: Entry) -> None:
+    _INSERT.insert_numbered(connection, entry)
+
+
+def save_entry(connection: sa.Connection, entry: Entry) -> None:
+    _update(connection, entry)
+    if entry.is_open:
+        return
+    if entry.f_port is None and entry.state != "applied":
+        # A wired device's commands can depend on one another, as in permit, write and save.
+        for later in open_entries(connection, entry.device):
+            if later.created_at == entry.created_at and later.id > entry.id and later.state == "waiting":
+                ending: State = "expired" if entry.state == "expired" else "cancelled"
+                later.move(
+                    ending, f"not sent, because downlink {entry.id} of the same request is {entry.state}"
+                )
+                _update(connection, later)
+    release_next(connection, entry.device)
+
+
+def _update(connection: sa.Connection, entry: Entry) -> None:
+    values = dict(vars(entry))
+    connection.execute(_UPDATE, {"entry": values.pop("id"), **values})
+
+
+def release_next(connection: sa.Connection, device_id: str) -> None:
+    """Let delivery look at the device's first entry, unless one is in flight."""
+    entries = open_entries(connection, device_id)
+    if entries and entries[0].due_at is None and all(entry.state == "waiting" for entry in entries):
+        connection.execute(_UPDATE, {"entry": entries[0].id, "due_at": clock.now()})
+
+
+def find_entry(connection: sa.Connection, device_id: str, entry_id: int) -> Entry:
+    entry = latest_entry(connection, device_id, downlinks.c.id == entry_id) if entry_id < 2**63 else None
+    if entry is None:
+        raise NotFound(f"device {device_id} has no downlink {entry_id}")
+    return entry
+
+
+def latest_entry(
+    connection: sa.Connection, device_id: str, *conditions: sa.ColumnElement[bool]
+) -> Entry | None:
+    query = sa.select(downlinks).where(downlinks.c.device == device_id, *conditions)
+    row = connection.execute(query.order_by(downlinks.c.id.desc()).limit(1)).first()
+    return Entry(*row) if row else None
+
+
+def open_entries(connection: sa.Connection, device_id: str) -> list[Entry]:
+    query = sa.select(downlinks).where(downlinks.c.device == device_id, downlinks.c.state.in_(OPEN))
+    return [Entry(*row) for row in connection.execute(query.order_by(downlinks.c.id))]
+
+
+def list_entries(
+    connection: sa.Connection, device_id: str, after: int, limit: int, newest_first: bool = False
+) -> list[Entry]:
+    query = page_of(downlinks, after, limit, newest_first).where(downlinks.c.device == device_id)
+    return [Entry(*row) for row in connection.execute(query)]

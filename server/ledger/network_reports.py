@@ -1,0 +1,55 @@
+"""What a network server's events say about an entry. They move it along, but never confirm it."""
+
+import sqlalchemy as sa
+
+from integrations.network.events import DownlinkReport
+from server.devices.device import Device
+from server.ledger.entries import IN_FLIGHT, Entry, State, latest_entry, open_entries, save_entry
+from server.store.tables import downlinks
+
+_MAX_EARLY_REPORTS = 10
+_STATES: dict[str, State] = {
+    "queued": "queued",
+    "retrying": "queued",
+    "sent": "sent",
+    "acknowledged": "sent",
+    "failed": "failed",
+    "expired": "expired",
+}
+
+
+def note_report(connection: sa.Connection, device: Device, report: DownlinkReport) -> None:
+    if report.reference and (
+        entry := latest_entry(connection, device.id, downlinks.c.reference == report.reference)
+    ):
+        take_step(entry, report.step, report.detail)
+        save_entry(connection, entry)
+        return
+    for entry in open_entries(connection, device.id):
+        if report.reference is None and entry.state in IN_FLIGHT:
+            entry.note(f"perhaps about this packet: {report.detail}")
+        elif report.reference and entry.early_reports is not None:
+            early = {"reference": report.reference, "step": report.step, "detail": report.detail}
+            entry.early_reports = [*entry.early_reports, early][-_MAX_EARLY_REPORTS:]
+        else:
+            continue
+        save_entry(connection, entry)
+
+
+def take_step(entry: Entry, step: str, detail: str) -> None:
+    # Servers post events concurrently, so an earlier step can arrive after a later one.
+    is_behind = {"queued": entry.state != "waiting", "sent": entry.state == "sent"}.get(step, False)
+    if entry.is_open and step in _STATES and not is_behind:
+        entry.move(_STATES[step], detail)
+    else:
+        entry.note(detail)
+
+
+def note_join(connection: sa.Connection, device: Device) -> None:
+    for entry in open_entries(connection, device.id):
+        if entry.state in IN_FLIGHT:
+            entry.move(
+                entry.state, "the device joined again, which may have flushed the queue; resend or cancel"
+            )
+            entry.may_be_flushed = True
+            save_entry(connection, entry)

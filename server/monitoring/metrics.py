@@ -1,0 +1,28 @@
+"""What this process has counted since it started."""
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, disable_created_metrics
+
+from server.base import clock
+from server.events.event import Event
+
+disable_created_metrics()  # type: ignore[no-untyped-call]
+REGISTRY = CollectorRegistry()
+ProcessCollector(registry=REGISTRY)
+
+_FRAMES = Counter("fieldcodec_frames", "Frames stored.", ["codec", "type"], registry=REGISTRY)
+_DECODE_ERRORS = Counter("fieldcodec_decode_errors", "Frames stored with an error.", registry=REGISTRY)
+_LAG = Histogram(
+    "fieldcodec_ingest_lag_seconds",
+    "From a frame's own time to its commit.",
+    buckets=(0.1, 0.5, 1, 5, 30, 300, 3600),
+    registry=REGISTRY,
+)
+REPEATS = Counter("fieldcodec_repeats", "Frames that were stored already.", registry=REGISTRY)
+HTTP_ERRORS = Counter("fieldcodec_http_errors", "Requests refused or failed.", ["status"], registry=REGISTRY)
+
+
+def count_stored(event: Event) -> None:
+    _FRAMES.labels(event.codec or "", event.type).inc()
+    if event.errors:
+        _DECODE_ERRORS.inc()
+    _LAG.observe(max(clock.now() - event.time, 0) / clock.SECOND)

@@ -1,0 +1,82 @@
+"""The entries that wait for an output.
+
+An entry is deleted when it is done, so there is no cursor that a late commit could fall behind.
+A device is locked while its entries are made, which puts their IDs in its order.
+"""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+
+import sqlalchemy as sa
+
+from codec.base import Json
+from server.base import clock
+from server.devices.device import DEVICES, Device
+from server.events.event import Event
+from server.outbox.filters import stored_filters
+from server.store.prepared import Prepared
+from server.store.tables import devices, events, outbox
+
+_INSERT = Prepared(sa.insert(outbox))
+
+
+@dataclass(frozen=True, slots=True)
+class Waiting:
+    id: int
+    device: Device
+    #: None for a change of state alone.
+    event: Event | None
+
+
+def queue_event(connection: sa.Connection, device: Device, event: Event) -> None:
+    takers = (
+        one for one in stored_filters(connection) if one.takes_type(event.type) and one.takes_device(device)
+    )
+    queue(connection, ((one.output, device.id, event.id) for one in takers))
+
+
+def queue_state(connection: sa.Connection, *changed: Device) -> None:
+    """Tell the outputs that keep a latest state of a change that made no event."""
+    takers = [one for one in stored_filters(connection) if one.follows_state]
+    queue(
+        connection,
+        ((one.output, device.id, None) for one in takers for device in changed if one.takes_device(device)),
+    )
+
+
+def queue(connection: sa.Connection, entries: Iterable[tuple[str, str, int | None]]) -> int:
+    """Each entry is an output, a device and an event. Return how many there were."""
+    now = clock.now()
+    rows = [
+        {"output": output, "device": device, "event": event, "queued_at": now}
+        for output, device, event in entries
+    ]
+    _INSERT.run(connection, *rows)
+    return len(rows)
+
+
+def first_waiting(connection: sa.Connection, output: str, held: Collection[str], limit: int) -> list[Waiting]:
+    """The oldest entries, but for those of the `held` devices."""
+    query = sa.select(outbox).where(outbox.c.output == output, outbox.c.device.not_in(held))
+    rows = connection.execute(query.order_by(outbox.c.id).limit(limit)).all()
+    if not rows:
+        return []
+    # Events first: a device that is read after them holds all that they changed.
+    of_events = sa.select(events).where(events.c.id.in_({row.event for row in rows} - {None}))
+    found_events = {row.id: Event(*row) for row in connection.execute(of_events)}
+    of_devices = DEVICES.where(devices.c.id.in_({row.device for row in rows}))
+    found_devices = {row.id: Device(*row) for row in connection.execute(of_devices)}
+    return [Waiting(row.id, found_devices[row.device], found_events.get(row.event)) for row in rows]
+
+
+def remove(connection: sa.Connection, entry_ids: Collection[int]) -> None:
+    connection.execute(sa.delete(outbox).where(outbox.c.id.in_(entry_ids)))
+
+
+def backlog(connection: sa.Connection, output: str) -> Json:
+    own = outbox.c.output == output
+    oldest = connection.scalar(sa.select(outbox.c.queued_at).where(own).order_by(outbox.c.id).limit(1))
+    return {
+        "backlog": connection.scalar(sa.select(sa.func.count()).select_from(outbox).where(own)),
+        "age_s": None if oldest is None else round(max(clock.now() - oldest, 0) / clock.SECOND, 3),
+    }

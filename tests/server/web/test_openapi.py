@@ -1,0 +1,86 @@
+"""openapi.yaml against the real routes. The `api` client holds every other test's replies to it."""
+
+import re
+from contextlib import closing
+
+import pytest
+import yaml
+from openapi_spec_validator import validate
+
+from server.access.tokens import SCOPES
+from server.config import Config
+from server.service import Service
+from server.web.app import create_app
+from tests.support.description import DESCRIPTION, OPERATIONS, resolved
+
+ALLOWED = {
+    "ingest": {"ingest", "admin"},
+    "read": {"read", "operate", "admin"},
+    "operate": {"operate", "admin"},
+}
+
+
+def example_path(template):
+    item = DESCRIPTION["paths"][template]
+    examples = {p["name"]: p.get("example", "x") for p in map(resolved, item.get("parameters", []))}
+    return template.format_map(examples)
+
+
+def test_the_served_description_is_valid(api):
+    served = yaml.safe_load(api.request("GET", "/openapi.yaml", token=None).content)
+    assert served == DESCRIPTION
+    validate(served)
+
+
+def test_it_describes_exactly_the_real_routes(service):
+    real = {
+        (method, re.sub(r"<[^>]+>", "{}", rule.rule))
+        for rule in create_app(service).url_map.iter_rules()
+        for method in rule.methods - {"HEAD", "OPTIONS"}
+    }
+    assert real == {(method, re.sub(r"{\w+}", "{}", path)) for method, path in OPERATIONS}
+
+
+def test_each_route_admits_exactly_the_scopes_that_it_describes(api):
+    tokens = {scope: api.new_token(scope) for scope in SCOPES}
+    for (method, template), operation in OPERATIONS.items():
+        statuses = {
+            name: api.request(method, example_path(template), token=token).status_code
+            for name, token in (tokens | {"none": None, "wrong": "fc_wrong"}).items()
+        }
+        refused = {name: status for name, status in statuses.items() if status in (401, 403)}
+        if not operation["security"] or {} in operation["security"]:
+            assert refused == {}, template
+        else:
+            (needed,) = operation["security"][0]["token"]
+            forbidden = set(SCOPES) - ALLOWED.get(needed, {"admin"})
+            assert refused == dict.fromkeys(forbidden, 403) | {"none": 401, "wrong": 401}, template
+
+
+def test_only_the_codecs_and_what_holds_no_data_are_open():
+    open_paths = {path for (_, path), op in OPERATIONS.items() if not op["security"] or {} in op["security"]}
+    assert {
+        path for path in open_paths if path.startswith("/v1/") and not path.startswith("/v1/codecs")
+    } == set()
+
+
+@pytest.mark.parametrize(
+    ("method", "template"), [key for key, op in OPERATIONS.items() if "requestBody" in op]
+)
+def test_each_example_request_succeeds(service, api, sensor, method, template):
+    output = {"name": "historian", "kind": "webhook", "url": "http://127.0.0.1:9/in"}
+    with closing((unstarted := Service(Config(**dict(service.config) | {"outputs": [output]}))).store):
+        unstarted.outputs.register()
+    sensor.introduce().command({"command": "reset_battery"})
+    api.post(f"/v1/devices/{sensor.id}/downlinks/1/cancel")
+    media_type, content = next(iter(resolved(OPERATIONS[method, template]["requestBody"])["content"].items()))
+    body = {"json" if media_type == "application/json" else "data": content["example"]}
+    response = api.request(method, example_path(template), **body)
+    assert response.ok, response.text
+
+
+def test_unknown_routes_and_methods_are_problem_documents(api):
+    assert api.get("/v1/nothing", status=404)["errors"]
+    response = api.request("DELETE", "/v1/codecs")
+    assert (response.status_code, response.headers["Content-Type"]) == (405, "application/problem+json")
+    assert "GET" in response.headers["Allow"]

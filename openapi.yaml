@@ -12,6 +12,7 @@ tags:
   - {name: Codecs}
   - {name: Webhooks}
   - {name: Devices}
+  - {name: Conditions}
   - {name: History}
   - {name: Downlinks}
   - {name: Outputs}
@@ -195,6 +196,7 @@ paths:
         "400": {$ref: "#/components/responses/Malformed"}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
+        "409": {$ref: "#/components/responses/Conflict"}
         "413": {$ref: "#/components/responses/TooLarge"}
         "415": {$ref: "#/components/responses/UnsupportedEncoding"}
         "503": {$ref: "#/components/responses/Unavailable"}
@@ -256,6 +258,8 @@ paths:
         - {name: codec, in: query, schema: {type: string}}
         - {name: tag, in: query, description: "`key=value` or `key`.", schema: {type: string, maxLength: 300}}
         - {name: flag, in: query, schema: {$ref: "#/components/schemas/Flag"}}
+        - {name: severity, in: query, description: Of the worst of its `conditions`., schema: {$ref: "#/components/schemas/Severity"}}
+        - {name: retired, in: query, schema: {type: boolean}}
         - name: sort
           in: query
           description: By the most urgent flag and then by name; by name; or the longest unheard first.
@@ -275,7 +279,7 @@ paths:
                   devices: {type: array, items: {$ref: "#/components/schemas/Device"}}
                   total: {type: integer, description: How many match.}
                   counts:
-                    description: How many would match without `flag` (`all`), and with each flag.
+                    description: Leaving `flag`, `severity` and `retired` aside, how many match in `all`, and with each of them.
                     type: object
                     additionalProperties: {type: integer}
         "400": {$ref: "#/components/responses/Malformed"}
@@ -362,7 +366,7 @@ paths:
     put:
       tags: [Devices]
       operationId: putDevice
-      summary: Register a device, or change its codec, name, tags or ranges
+      summary: Register a device, change its codec, name, tags, ranges or limits, or retire it
       description: |
         Keys that are left out, and channels that are not listed, stay as they are. The read-only keys of
         a device are ignored. Raw frames and readings without a value are filled in before the reply.
@@ -381,7 +385,223 @@ paths:
         "400": {$ref: "#/components/responses/Malformed"}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
+        "409": {$ref: "#/components/responses/Conflict"}
         "413": {$ref: "#/components/responses/TooLarge"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    delete:
+      tags: [Devices]
+      operationId: deleteDevice
+      summary: Delete a device and its history
+      description: The audit trail stays. A device that sends again appears anew.
+      security: [{token: [admin]}]
+      parameters: [{name: confirm, in: query, required: true, schema: {const: true}}]
+      responses:
+        "204": {description: Deleted.}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/devices/{id}/redecode:
+    parameters: [{$ref: "#/components/parameters/DeviceId"}]
+    post:
+      tags: [Devices]
+      operationId: redecodeDevice
+      summary: Decode a device's stored frames again
+      security: [{token: [operate]}]
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                since: {type: string, description: A time or a date.}
+                ranges: {enum: [current, original], default: current, description: "Today's, or those of each frame's time."}
+            example: {ranges: current}
+      responses:
+        "200":
+          description: How many events changed.
+          content:
+            application/json:
+              schema: {type: object, required: [changed], properties: {changed: {type: integer}}}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/conditions:
+    get:
+      tags: [Conditions]
+      operationId: listConditions
+      summary: List conditions, active and ended
+      description: With `from` or `to`, those that were active at any moment of the range.
+      security: [{token: [read]}]
+      parameters:
+        - {name: active, in: query, schema: {type: boolean}}
+        - {name: acknowledged, in: query, schema: {type: boolean}}
+        - {name: device, in: query, schema: {type: string}}
+        - {name: tag, in: query, description: "`key=value` or `key`.", schema: {type: string, maxLength: 300}}
+        - {name: kind, in: query, schema: {$ref: "#/components/schemas/Kind"}}
+        - {name: severity, in: query, schema: {$ref: "#/components/schemas/Severity"}}
+        - {$ref: "#/components/parameters/From"}
+        - {$ref: "#/components/parameters/To"}
+        - {$ref: "#/components/parameters/Order"}
+        - {$ref: "#/components/parameters/After"}
+        - {$ref: "#/components/parameters/Limit"}
+      responses:
+        "200":
+          description: One page.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [conditions, next]
+                additionalProperties: false
+                properties:
+                  conditions: {type: array, items: {$ref: "#/components/schemas/Condition"}}
+                  next: {type: [integer, "null"]}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/conditions/{condition}:
+    parameters: [{$ref: "#/components/parameters/ConditionId"}]
+    get:
+      tags: [Conditions]
+      operationId: getCondition
+      summary: Get one condition
+      security: [{token: [read]}]
+      responses:
+        "200": {$ref: "#/components/responses/Condition"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/conditions/{condition}/acknowledge:
+    parameters: [{$ref: "#/components/parameters/ConditionId"}]
+    post:
+      tags: [Conditions]
+      operationId: acknowledgeCondition
+      summary: Say that someone knows of a condition
+      description: It stays active, and reminders stop. The first acknowledgement stands.
+      security: [{token: [operate]}]
+      requestBody: {$ref: "#/components/requestBodies/Note"}
+      responses:
+        "200": {$ref: "#/components/responses/Condition"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/conditions/{condition}/clear:
+    parameters: [{$ref: "#/components/parameters/ConditionId"}]
+    post:
+      tags: [Conditions]
+      operationId: clearCondition
+      summary: End a condition by hand
+      description: New evidence for it raises a new one.
+      security: [{token: [operate]}]
+      requestBody: {$ref: "#/components/requestBodies/Note"}
+      responses:
+        "200": {$ref: "#/components/responses/Condition"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/limits:
+    get:
+      tags: [Conditions]
+      operationId: listTagLimits
+      summary: List the limits that go by tag
+      security: [{token: [read]}]
+      responses:
+        "200":
+          description: By tag.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [tags]
+                properties:
+                  tags: {type: array, items: {$ref: "#/components/schemas/TagLimits"}}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    put:
+      tags: [Conditions]
+      operationId: putTagLimits
+      summary: Set the limits of every device that has a tag, now or later
+      description: They replace the tag's earlier ones, so an empty list removes them.
+      security: [{token: [operate]}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/TagLimits"}
+            example: {tag: line=1, limits: [{name: red, equals: "on", for_s: 600}]}
+      responses:
+        "200":
+          description: The limits, and in `devices` how many have the tag now.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/TagLimits"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/audit:
+    get:
+      tags: [Service]
+      operationId: listAudit
+      summary: Who changed what, and when
+      description: Only an admin sees the entries about tokens.
+      security: [{token: [read]}]
+      parameters:
+        - {name: device, in: query, schema: {type: string}}
+        - {name: by, in: query, description: A token's name., schema: {type: string}}
+        - {$ref: "#/components/parameters/From"}
+        - {$ref: "#/components/parameters/To"}
+        - {$ref: "#/components/parameters/Order"}
+        - {$ref: "#/components/parameters/After"}
+        - {$ref: "#/components/parameters/Limit"}
+      responses:
+        "200":
+          description: One page.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [audit, next]
+                additionalProperties: false
+                properties:
+                  audit:
+                    type: array
+                    items:
+                      type: object
+                      required: [id, time, by, action, device, details]
+                      properties:
+                        time: {$ref: "#/components/schemas/Time"}
+                        action: {type: string, description: Such as `device.change` or `token.revoke`.}
+                        details: {type: object, description: Each changed key has `from` and `to`.}
+                  next: {type: [integer, "null"]}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
   /v1/devices/{id}/events:
@@ -866,6 +1086,30 @@ paths:
         "409": {$ref: "#/components/responses/Conflict"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
+  /v1/outputs/{name}/test:
+    parameters: [{$ref: "#/components/parameters/Output"}]
+    post:
+      tags: [Outputs]
+      operationId: testOutput
+      summary: Send a test message through a `notify` output
+      security: [{token: [operate]}]
+      responses:
+        "200":
+          description: Whether every URL took it, and each one's error.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [sent, targets]
+                properties:
+                  sent: {type: boolean}
+                  targets: {type: array, items: {type: object, required: [url, error]}}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
   /v1/outputs/{name}/replay:
     parameters: [{$ref: "#/components/parameters/Output"}]
     post:
@@ -920,7 +1164,7 @@ paths:
                       properties:
                         reason: {type: string}
                         time: {$ref: "#/components/schemas/Time"}
-                        event: {$ref: "#/components/schemas/Event"}
+                        event: {oneOf: [{$ref: "#/components/schemas/Event"}, {$ref: "#/components/schemas/Notice"}]}
                   next: {type: [integer, "null"]}
         "400": {$ref: "#/components/responses/Malformed"}
         "401": {$ref: "#/components/responses/Unauthorized"}
@@ -1176,6 +1420,7 @@ components:
 
   parameters:
     Codec: {name: codec, in: path, required: true, schema: {type: string}, example: gd20w}
+    ConditionId: {name: condition, in: path, required: true, schema: {type: integer, minimum: 1}, example: 1}
     DefaultCodec:
       name: codec
       in: query
@@ -1207,6 +1452,11 @@ components:
     Limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
 
   requestBodies:
+    Note:
+      content:
+        application/json:
+          schema: {type: object, additionalProperties: false, properties: {note: {type: [string, "null"], maxLength: 2000}}}
+          example: {note: A fitter is on the way.}
     Frames:
       required: true
       content:
@@ -1238,6 +1488,11 @@ components:
       content:
         application/json:
           schema: {$ref: "#/components/schemas/Device"}
+    Condition:
+      description: The condition.
+      content:
+        application/json:
+          schema: {$ref: "#/components/schemas/Condition"}
     Downlink:
       description: The entry.
       content:
@@ -1414,6 +1669,9 @@ components:
       properties:
         codec: {type: [string, "null"], description: Null withdraws the registration.}
         name: {type: [string, "null"], maxLength: 200}
+        limits: {$ref: "#/components/schemas/Limits"}
+        silent_after_s: {type: [number, "null"], minimum: 1, description: Null goes by the device's own period.}
+        retired: {type: boolean}
         tags: {$ref: "#/components/schemas/Tags"}
         channels:
           type: array
@@ -1441,7 +1699,58 @@ components:
         range_time: {$ref: "#/components/schemas/TimeOrNull"}
         unit_source: {enum: [sensor, operator, null]}
         unit_time: {$ref: "#/components/schemas/TimeOrNull"}
-    Flag: {enum: [alarm, silent, no_range, no_codec, drift]}
+        withheld: {type: object, required: [min, max], description: A range that waits for its unit.}
+    Flag: {enum: [alarm, silent, no_range, no_codec, drift, never_heard]}
+    Kind: {enum: [process, technical, device, unknown, driver, silent, battery, measurement, limit, leak, configuration]}
+    Severity: {enum: [alarm, warning]}
+    Condition:
+      type: object
+      required: [id, device, device_name, kind, severity, message, raised_at, cleared_at, acknowledged]
+      additionalProperties: false
+      properties:
+        id: {type: integer}
+        device: {type: string}
+        device_name: {type: [string, "null"]}
+        key: {type: string, description: The same each time that this device has this condition.}
+        kind: {$ref: "#/components/schemas/Kind"}
+        severity: {$ref: "#/components/schemas/Severity"}
+        active: {type: boolean}
+        message: {type: string}
+        value: {description: "The value that raised it, if any."}
+        unit: {type: [string, "null"]}
+        raised_at: {$ref: "#/components/schemas/Time"}
+        acknowledged: {type: [object, "null"], required: [by, time, note]}
+        cleared_at: {$ref: "#/components/schemas/TimeOrNull"}
+        cleared: {type: [object, "null"], required: [reason, by, note], description: Why it ended.}
+    Notice:
+      description: What an output gets when a condition begins or ends. Its `id` is from the events' series.
+      type: object
+      required: [id, revision, type, device, device_name, tags, time, data]
+      properties:
+        type: {const: condition}
+        data: {type: object, required: [id, kind, active, severity, message], description: As a condition is listed.}
+    Limits:
+      type: array
+      maxItems: 100
+      items:
+        description: Give `above`, `below` or both; or else `equals`.
+        type: object
+        required: [name]
+        properties:
+          name: {type: string, description: "As in the export, such as `channel_0` or `red`."}
+          above: {type: [number, "null"]}
+          below: {type: [number, "null"]}
+          equals: {description: "A state, or a list of states."}
+          for_s: {type: [number, "null"], minimum: 0, description: How long it must hold first.}
+          dead_band: {type: [number, "null"], minimum: 0, description: How far the value must come back.}
+          unit: {type: [string, "null"], description: It must be the value's.}
+          severity: {enum: [alarm, warning, null], default: alarm}
+    TagLimits:
+      type: object
+      required: [tag, limits]
+      properties:
+        tag: {type: string, description: "`key=value` or `key`."}
+        limits: {$ref: "#/components/schemas/Limits"}
     Device:
       type: object
       required: [id, name, tags, codec, codec_source, channels, state, last_seen, last_join, radio, network, warnings]
@@ -1462,6 +1771,7 @@ components:
             gas_mixture: {type: [object, "null"]}
             config_id: {type: [integer, "null"]}
             battery_percent: {type: [integer, "null"]}
+            restarts: {type: integer}
             alarm_ongoing: {type: [boolean, "null"]}
             readings: {type: array, items: {type: object, required: [value, unit, time]}}
             alarms: {type: array, items: {type: object, required: [kind, alarm, since]}}
@@ -1480,6 +1790,16 @@ components:
             driver: {type: string}
             parent: {type: [string, "null"], description: The configured device through which it is reached.}
         stale: {type: [string, "null"], description: Why a wired device's values are old.}
+        retired: {type: boolean}
+        silent_after_s: {type: [number, "null"]}
+        limits: {$ref: "#/components/schemas/Limits"}
+        tag_limits: {type: array, items: {type: object, required: [tag, name]}, description: Those that its tags give it.}
+        severity: {enum: [alarm, warning, null], description: Of the worst of its `conditions`.}
+        conditions:
+          description: The active ones, but for silence, which is a flag.
+          type: array
+          items: {type: object, required: [id, kind, severity, message, raised_at, is_acknowledged]}
+        notes: {$ref: "#/components/schemas/Sentences"}
         flags: {type: array, items: {$ref: "#/components/schemas/Flag"}, description: Why it needs attention.}
         warnings: {$ref: "#/components/schemas/Sentences"}
     Event:
@@ -1504,6 +1824,7 @@ components:
         warnings: {$ref: "#/components/schemas/Sentences"}
         errors: {$ref: "#/components/schemas/Sentences"}
         simulated: {type: boolean}
+        late: {type: boolean, description: A frame that its device sent after it was stored first.}
         link: {type: [string, "null"]}
         request: {type: [string, "null"], description: "The request that the frame answers, in hex."}
         radio: {$ref: "#/components/schemas/Radio"}
@@ -1578,6 +1899,7 @@ components:
         commands: {type: array, items: {type: object}, description: "The packet decoded back, so after rounding."}
         airtime_ms: {type: [number, "null"]}
         warnings: {$ref: "#/components/schemas/Sentences"}
+        switches_off: {type: array, items: {type: string}, description: The alarms that it would switch off.}
         state: {oneOf: [{$ref: "#/components/schemas/DownlinkState"}, {type: "null"}]}
         reason: {type: string, description: Why it is in this state.}
         may_be_flushed: {type: boolean, description: The device joined while the packet was in flight.}
@@ -1633,6 +1955,10 @@ components:
         drift: {$ref: "#/components/schemas/Drift"}
         desired: {$ref: "#/components/schemas/Settings"}
         reported: {$ref: "#/components/schemas/Settings", description: Null where a setting is not known.}
+        upcoming:
+          $ref: "#/components/schemas/Settings"
+          description: What it will run once its open downlinks are applied, with what config ID 0 implies.
+        notes: {$ref: "#/components/schemas/Sentences"}
         sources: {type: object, description: "Shaped like `reported`, with each setting's `source` and `time`."}
         difference:
           description: The commands that lead from reported to desired; null if they cannot be built.

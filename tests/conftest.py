@@ -1,9 +1,13 @@
 import pytest
 
+from server.base import clock
 from server.config import Config
+from server.pipeline.review import review_due
 from server.service import Service
 from tests.support.api import ADMIN, Api
+from tests.support.mail import Mailbox
 from tests.support.mosquitto import Mosquitto
+from tests.support.notices import waiting_notices
 from tests.support.postgresql import PostgreSql
 from tests.support.process import ServiceProcess
 from tests.support.sensor import Sensor
@@ -60,3 +64,27 @@ def broker(tmp_path):
     broker = Mosquitto(tmp_path).start()
     yield broker
     broker.stop()
+
+
+@pytest.fixture
+def review(service, monkeypatch):
+    """Runs the timer once, after moving the service's clock on by so many seconds for good."""
+
+    def review(after_s=0):
+        now = clock.now
+        monkeypatch.setattr(clock, "now", lambda: now() + int(after_s * clock.SECOND))
+        list(review_due(service.store))
+
+    return review
+
+
+@pytest.fixture
+def told(service):
+    """Gives the notices that wait for an output which takes all conditions."""
+    return waiting_notices(service)
+
+
+@pytest.fixture
+def mailbox():
+    with Mailbox() as mailbox:
+        yield mailbox

@@ -27,7 +27,7 @@ SERVER = [
     ["fleet"],
     ["downlinks", "history"],
     ["pipeline"],
-    ["links", "outputs", "transfer"],
+    ["links", "operators", "outputs", "transfer"],
     ["service"],
     ["web"],
     ["demo"],

@@ -7,7 +7,18 @@ from typing import Any
 import construct as c
 
 from codec.base import Json
-from codec.constructs import Binary32, Bitmap, Inline, Named, PaddedText, Quiet, Record, Repeated, Trailing
+from codec.constructs import (
+    Binary32,
+    Bitmap,
+    Inline,
+    Named,
+    PaddedText,
+    Quiet,
+    Record,
+    Repeated,
+    Trailing,
+    remaining,
+)
 from codec.gd20w import tables
 
 
@@ -40,6 +51,16 @@ class AlarmSettings(c.Adapter):  # type: ignore[misc]
         levels = {alarm: settings.get(alarm) for alarm in tables.PROCESS_ALARMS}
         flags = {alarm: level is not None for alarm, level in levels.items()}
         return settings | levels | {"enabled": flags | {"reserved": settings.get("reserved")}}
+
+
+class Returned(c.Subconstruct):  # type: ignore[misc]
+    """The settings that follow a get command's code. A get that failed has none."""
+
+    def _parse(self, stream: Any, context: Any, path: str) -> Any:
+        return super()._parse(stream, context, path) if remaining(stream) else {}
+
+    def _build(self, settings: Json, stream: Any, context: Any, path: str) -> Any:
+        return super()._build(settings, stream, context, path) if settings.keys() - {"command"} else {}
 
 
 def _bits(*fields: c.Construct) -> Inline:
@@ -119,7 +140,11 @@ _TECHNICAL_ALARM = Record(  # 3.4
 )
 _DEVICE_ALARM = Record(_CONFIG_ID, "alarms" / Bitmap(c.Int16ub, tables.DEVICE_ALARMS))  # 3.5
 _REPLY = _tagged(
-    "command", {0x04: ("get_main_config", _MAIN_CONFIG), 0x40: ("get_process_alarms", _ALARM_SETTINGS)}
+    "command",
+    {
+        0x04: ("get_main_config", Returned(_MAIN_CONFIG)),
+        0x40: ("get_process_alarms", Returned(_ALARM_SETTINGS)),
+    },
 )
 _CONFIG_STATUS = Record(  # 3.6
     "transaction_id" / c.Byte, "status" / Named(c.Byte, tables.STATUSES), "reply" / Trailing(_REPLY)

@@ -58,6 +58,9 @@ def _config_status(message: Json, scaler: Scaler) -> Json:
     if isinstance(message["status"], int):
         scaler.warn(f"status: 0x{message['status']:02X} is not a known status")
     reply = message["reply"]
+    if reply is not None and len(reply) == 1:
+        scaler.warn(f"reply: the settings that {reply['command']} asks for are missing")
+        return {}
     if reply is None or reply["command"] != "get_process_alarms":
         return {}
     if reply["channel"] not in CHANNELS:

@@ -99,7 +99,7 @@ class ConfigStatus(Message):
     reply: Any = None
 
     def fields(self, draft: Draft) -> Json:
-        if self.reply is None:
+        if self.reply is None or self.reply in [{"command": name} for name in _REPLIES]:
             return self.model_dump()
         reply = validated_by_tag("command", _REPLIES, self.reply, at=("reply",), context=draft)
         return self.model_dump(exclude={"reply"}) | {"reply": reply.model_dump()}

@@ -50,6 +50,7 @@ class Session(Protocol):
         time: datetime | None = None,
         warnings: Sequence[str] = (),
         counter: int | None = None,
+        is_late: bool = False,
     ) -> None:
         """Make the frame an event, unless the device stores on change and nothing has changed.
 

@@ -34,6 +34,8 @@ class Reading:
     warnings: tuple[str, ...] = ()
     #: With a counter, a reading whose time, bytes and counter are all stored already is a repeat.
     counter: int | None = None
+    #: Readings are taken as the sender's sequence, whatever their times, unless this says otherwise.
+    is_late: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,7 +50,10 @@ class Presence:
 
 @dataclass(frozen=True, slots=True)
 class Alarm:
-    """A condition that the driver itself watches for. A change becomes an event."""
+    """A condition that the driver itself watches for. A change becomes an event.
+
+    An active one is repeated now and then, in case an operator has cleared it by hand.
+    """
 
     device: str
     time: datetime

@@ -20,6 +20,7 @@ from integrations.bridge.orders import Attempt
 from integrations.bridge.schedule import Schedule
 
 PRESENCE_PERIOD_S = 10
+ALARM_PERIOD_S = 10
 MAX_CHILDREN = 1000
 SILENCE_ALARM = "silent"
 # What a frame is about, in any codec.
@@ -32,7 +33,8 @@ class _Device:
     changes: Changes
     #: As the driver gave it.
     trouble: str | None = None
-    alarms: dict[str, bool] = field(default_factory=dict)
+    #: Whether each is active, and when the host was last told.
+    alarms: dict[str, tuple[bool, float]] = field(default_factory=dict)
     presence: Presence | None = None
     #: When it last answered, and when the host last learnt of that.
     seen_at: float = -math.inf
@@ -89,6 +91,7 @@ class Station:
         time: datetime | None = None,
         warnings: Sequence[str] = (),
         counter: int | None = None,
+        is_late: bool = False,
     ) -> None:
         known = self._devices[device or self.id]
         known.seen_at = now = clock.monotonic()
@@ -102,7 +105,7 @@ class Station:
         self._line.counts["readings"] += 1
         known.told_at = now
         time = time or datetime.now(UTC)
-        self._host.report(Reading(device or self.id, frame, time, request, tuple(warnings), counter))
+        self._host.report(Reading(device or self.id, frame, time, request, tuple(warnings), counter, is_late))
 
     def introduce(
         self,
@@ -125,8 +128,9 @@ class Station:
 
     def alarm(self, name: str, active: bool, detail: str, *, device: str | None = None) -> None:
         alarms = self._devices[device or self.id].alarms
-        if alarms.get(name) != active:
-            alarms[name] = active
+        was_active, told_at = alarms.get(name, (None, 0))
+        if was_active != active or (active and clock.monotonic() - told_at > ALARM_PERIOD_S):
+            alarms[name] = active, clock.monotonic()
             self._host.report(Alarm(device or self.id, datetime.now(UTC), name, active, detail))
 
     def soon(self, task: Task) -> None:

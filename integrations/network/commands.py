@@ -49,7 +49,8 @@ def ttn_push(packet: Packet) -> dict[str, Any]:
         "correlation_ids": [CORRELATION_PREFIX + packet.reference],
     }
     if not packet.may_repeat:
-        downlink["confirmed_retry"] = {"max_attempts": 1}
+        # The server counts from 0 unless told, and would then transmit twice.
+        downlink["confirmed_retry"] = {"attempt": 1, "max_attempts": 1}
     return {"downlinks": [downlink]}
 
 

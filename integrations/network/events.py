@@ -56,6 +56,9 @@ class Uplink:
 class Join:
     sender: Sender
     time: datetime | None
+    #: Of the session that it begins.
+    dev_addr: str | None = field(default=None, compare=False)
+    session_key_id: str | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True)

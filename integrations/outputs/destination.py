@@ -10,10 +10,13 @@ from codec.base import Json
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Item:
-    #: As the events route shows it. None stands for a change of state alone; see `follows_state`.
+    #: As the events route shows it, or a condition's notice. None stands for a change of state alone; see
+    #: `follows_state`.
     event: Json | None
     #: As the device route shows it, now.
     device: Json
+    #: The device has been deleted, so `device` is only what names it.
+    is_gone: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,9 +28,10 @@ class Verdict:
     - `failed`: this item may succeed later. Its device waits, and the others go on.
     - `outage`: nothing can get through now.
     - `paused`: nothing can get through until somebody mends a credential or an address.
+    - `later`: nothing is wrong, but it is to wait for `retry_after_s`, or for the next item.
     """
 
-    kind: Literal["done", "refused", "failed", "outage", "paused"]
+    kind: Literal["done", "refused", "failed", "outage", "paused", "later"]
     reason: str = ""
     retry_after_s: float | None = None
 
@@ -46,6 +50,12 @@ class HostUnavailable(Exception):
 
 class Host(Protocol):
     """What a destination may ask of the service, from any thread. Each call may raise HostUnavailable."""
+
+    #: Where people open the console.
+    console_url: str
+
+    def unacknowledged(self) -> list[tuple[Json, float]]:
+        """The notices of its active conditions that nobody has acknowledged, with their ages in s."""
 
     def devices(self, driver: str) -> Iterator[Json]:
         """The output's wired devices that have this driver."""
@@ -73,6 +83,8 @@ class Destination(ABC):
     window = 100
     #: Whether it also wants an item when a device changes without an event, such as by going stale.
     follows_state = False
+    #: Whether it wants such an item when the events alone would leave a device's alarms wrong.
+    follows_alarms = False
 
     def start(self, host: Host) -> None:  # noqa: B027
         """Return without waiting for the other side. May follow `stop`."""
@@ -87,6 +99,13 @@ class Destination(ABC):
         An item without a verdict comes again. So does all that follows, for its device, a verdict that
         is not final. The caller may close the generator early.
         """
+
+    def tend(self) -> None:  # noqa: B027
+        """Called about once a second between deliveries, for what is due by time alone."""
+
+    def send_test(self, by: str, console_url: str) -> list[Json] | None:
+        """Send a test message now, and give each target's `url` and `error`. None if it has no such thing."""
+        return None
 
     @abstractmethod
     def status(self) -> Json:

@@ -2,7 +2,7 @@
 
 from importlib import import_module
 from types import ModuleType
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from pydantic import (
     AfterValidator,
@@ -15,9 +15,10 @@ from pydantic import (
 
 from codec.registry import codec_named
 from codec.validation import Strict, Within, one_of
+from integrations.outputs.conditions import CONDITION, Kind, Severity
 
 #: Each is a module of this package, with `Settings` and `DESTINATION`.
-KINDS = ("mindsphere", "mqtt", "webhook")
+KINDS = ("mindsphere", "mqtt", "notify", "webhook")
 
 
 def module_of(kind: str) -> ModuleType:
@@ -35,6 +36,9 @@ class OutputSettings(Strict):
     codecs: list[Annotated[str, AfterValidator(codec_named)]] = Field(default_factory=list)
     tags: list[Annotated[str, Field(min_length=1)]] = Field(default_factory=list)
     types: list[str] = Field(default_factory=list)
+    #: These two choose among conditions. `severity` is the least that passes.
+    kinds: list[Kind] = Field(default_factory=list)
+    severity: Severity = "warning"
     timeout_s: Annotated[float, Within(0.1, 300, "s")] = 10
     retry_max_s: Annotated[float, Within(0.1, 3600, "s")] = 30
 
@@ -44,6 +48,12 @@ class OutputSettings(Strict):
         if kind not in KINDS:
             raise ValueError(one_of(KINDS))
         return kind
+
+    @model_validator(mode="after")
+    def _check_takes_conditions(self) -> Self:
+        if self.model_fields_set & {"kinds", "severity"} and CONDITION not in self.types:
+            raise ValueError(f'kinds and severity choose among conditions, so types needs "{CONDITION}"')
+        return self
 
     @model_validator(mode="wrap")
     @classmethod

@@ -11,6 +11,7 @@ import sqlalchemy as sa
 from pydantic import BaseModel, ConfigDict, Field
 
 from codec.base import Json
+from server.access import audit
 from server.base import clock
 from server.base.errors import Conflict, NotFound
 from server.store import Store
@@ -63,13 +64,13 @@ class Tokens:
             found = _BY_DIGEST.rows(connection, {"digest": digest})
         return Caller(*found[0]) if found else None
 
-    def create(self, request: NewToken) -> str:
+    def create(self, request: NewToken, by: str = audit.UNNAMED) -> str:
         """Return the secret, which cannot be shown again."""
         with self._store.write() as connection:
             take_turns(connection, "tokens")
             if connection.scalar(sa.select(tokens.c.id).where(tokens.c.name == request.name, _ACTIVE)):
                 raise Conflict(f"a token named {request.name!r} exists; revoke it or choose another name")
-            return _insert(connection, request)
+            return _insert(connection, request, by)
 
     def create_first_admin(self) -> str | None:
         """Make an admin token unless there is one, or ever was: a revoked one must not come back."""
@@ -81,13 +82,14 @@ class Tokens:
             if any("admin" in row.scopes for row in existing):
                 return None
             name = "first-admin" if any(row.name == "admin" for row in existing) else "admin"
-            return _insert(connection, NewToken(name=name, scopes=["admin"]))
+            return _insert(connection, NewToken(name=name, scopes=["admin"]), audit.SERVICE)
 
-    def revoke(self, name: str) -> None:
+    def revoke(self, name: str, by: str = audit.UNNAMED) -> None:
         revoke = sa.update(tokens).where(tokens.c.name == name, _ACTIVE).values(revoked_at=clock.now())
         with self._store.write() as connection:
             if not connection.execute(revoke).rowcount:
                 raise NotFound(f"there is no active token named {name!r}")
+            audit.record(connection, by, "token.revoke", None, {"name": name})
 
     def describe(self) -> list[Json]:
         with self._store.read() as connection:
@@ -103,7 +105,7 @@ class Tokens:
         ]
 
 
-def _insert(connection: sa.Connection, request: NewToken) -> str:
+def _insert(connection: sa.Connection, request: NewToken, by: str) -> str:
     secret = "fc_" + secrets.token_urlsafe(32)
     scopes = [scope for scope in SCOPES if scope in request.scopes]
     connection.execute(
@@ -111,6 +113,7 @@ def _insert(connection: sa.Connection, request: NewToken) -> str:
             name=request.name, digest=_digest(secret), scopes=scopes, created_at=clock.now()
         )
     )
+    audit.record(connection, by, "token.create", None, {"name": request.name, "scopes": scopes})
     return secret
 
 

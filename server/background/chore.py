@@ -2,17 +2,42 @@
 
 import logging
 import threading
-from collections.abc import Callable, Iterable
-from typing import Protocol
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Protocol, TypeVar
 
-from server.base.errors import StoreUnavailable
+from server.base.errors import NotFound, StoreUnavailable
 
 log = logging.getLogger(__name__)
+
+Item = TypeVar("Item")
 
 
 class Part(Protocol):
     def start(self) -> None: ...
     def stop(self) -> None: ...
+
+
+def each_alone(items: Sequence[Item], work: Callable[[list[Item]], object], batch: int = 1) -> Iterator[None]:
+    """One item's fault stops no other. The first fault is raised at the end."""
+    faults: list[tuple[Item, Exception]] = []
+    groups = deque(list(items[first : first + batch]) for first in range(0, len(items), batch))
+    while groups:
+        group = groups.popleft()
+        try:
+            work(group)
+        except StoreUnavailable:
+            raise
+        except Exception as error:
+            if len(group) > 1:
+                groups.extendleft([one] for one in reversed(group))
+            elif not isinstance(error, NotFound):  # That one was deleted meanwhile.
+                faults.append((group[0], error))
+        yield
+    if faults:
+        item, first_fault = faults[0]
+        others = f" (and on {len(faults) - 1} more)" if len(faults) > 1 else ""
+        raise RuntimeError(f"it failed on {item}{others}: {type(first_fault).__name__}") from first_fault
 
 
 class Chore:

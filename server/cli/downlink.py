@@ -1,7 +1,6 @@
 """`fieldcodec downlink`"""
 
 import json
-import os
 import time
 from typing import Any
 
@@ -9,7 +8,7 @@ import click
 
 from server.base.errors import checked
 from server.cli.command_words import read_commands
-from server.cli.options import open_store, with_config
+from server.cli.options import open_store, operator, with_config
 from server.cli.table import echo_table
 from server.config import Config
 from server.devices.device import find_device
@@ -56,10 +55,7 @@ def downlink(
     if sum(map(bool, (words, cancel, resend))) > 1 or (request["dry_run"] and not words):
         raise click.UsageError("give one of commands, --cancel and --resend; --dry-run goes with commands")
     store = open_store(config)
-    ledger, by = (
-        Ledger(store, Links(config.links)),
-        f"command line ({os.environ.get('USER') or os.environ.get('USERNAME') or '?'})",
-    )
+    ledger, by = Ledger(store, Links(config.links)), operator()
     if words:
         asked = checked(DownlinkRequest, request | {"commands": read_commands(words)})
         entries = ledger.submit(device_id, asked, by, key)

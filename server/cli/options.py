@@ -3,6 +3,7 @@
 The configuration and the store are imported on use: they are slow to import, and decoding needs neither.
 """
 
+import os
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
@@ -66,3 +67,8 @@ def open_store(config: "Config", *, create: bool = False) -> "Store":
     store = Store(config.database_url, create=create)
     click.get_current_context().call_on_close(store.close)
     return store
+
+
+def operator() -> str:
+    """Who is at the command line, for the ledger and the audit trail."""
+    return f"command line ({os.environ.get('USER') or os.environ.get('USERNAME') or '?'})"

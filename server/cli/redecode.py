@@ -6,10 +6,10 @@ import click
 import sqlalchemy as sa
 
 from server.base import clock
-from server.cli.options import open_store, with_config
+from server.cli.options import open_store, operator, with_config
 from server.config import Config
 from server.devices.device import find_device
-from server.pipeline import rederive
+from server.operators import devices as operations
 from server.store.tables import devices
 
 
@@ -42,5 +42,5 @@ def redecode(
         else:
             chosen = [find_device(connection, device_id).id for device_id in device_ids]
     for device_id in chosen:
-        changed = rederive.redecode(store, device_id, since or 0, ranges)
+        changed = operations.redecode(store, device_id, since or 0, ranges, operator())
         click.echo(f"{device_id}: {changed} {'event' if changed == 1 else 'events'} changed")

@@ -15,7 +15,7 @@ from codec.text_encoding import sniff_encoding
 from integrations.json_records import Record, read_records
 from server.base import clock
 from server.base.errors import Invalid
-from server.cli.options import open_store, with_config
+from server.cli.options import open_store, operator, with_config
 from server.config import Config
 from server.store import Store
 from server.transfer.devices import import_devices
@@ -75,7 +75,7 @@ def export(
 
 def _devices(store: Store, path: Path, content: bytes, encoding: str | None, dry_run: bool) -> int:
     try:
-        report = import_devices(store, content, encoding, dry_run)
+        report = import_devices(store, content, encoding, dry_run, operator())
     except CodecError as error:
         raise Invalid(*(f"{path}: {fault}" for fault in error.errors)) from None
     for outcome in ("added", "changed"):

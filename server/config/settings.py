@@ -1,5 +1,6 @@
 """The configuration's keys."""
 
+import socket
 from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,6 +9,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr
 
 from codec.registry import codec_named
 from integrations.bridge.settings import LinkSettings
+from integrations.http import BaseUrl
 from integrations.network.settings import NetworkServerSettings
 from integrations.outputs.settings import OutputSettings
 from server.base.errors import Invalid
@@ -47,6 +49,8 @@ class Config(BaseModel):
 
     host: str = Field("127.0.0.1", min_length=1)
     port: int = Field(DEFAULT_PORT, ge=0, le=65535)
+    #: Where people open the console, for the links in messages.
+    public_url: BaseUrl | None = None
     data: Path = Path("fieldcodec-data")
     database: SecretStr | None = None
     retention_days: int | None = Field(None, ge=1, le=36_500, strict=True)
@@ -57,6 +61,11 @@ class Config(BaseModel):
         default_factory=list
     )
     outputs: Annotated[list[OutputSettings], _NAMES_DIFFER] = Field(default_factory=list)
+
+    @property
+    def console_url(self) -> str:
+        host = socket.gethostname() if self.host in ("0.0.0.0", "::") else self.host
+        return self.public_url or f"http://{f'[{host}]' if ':' in host else host}:{self.port}"
 
     @property
     def database_url(self) -> str:

@@ -81,3 +81,14 @@ export function pager(offset, size, total, go) {
   const steps = [step("Previous", Math.max(offset - size, 0), !offset), step("Next", offset + size, offset + size >= total)];
   return total > 0 && h("div.row.end", muted(shown), total > size && steps);
 }
+
+/** Steps through a list that goes by `after` and `next`, the newest first. */
+export function stepper(refresh) {
+  const starts = [];
+  const step = (label, disabled, move) => h("button", {disabled, "data-key": label, onclick: () => (move(), refresh())}, label);
+  return {
+    after: () => starts.at(-1),
+    reset: () => (starts.splice(0), refresh()),
+    buttons: (next) => (next || starts.length > 0) && h("div.row.end", step("Newer", !starts.length, () => starts.pop()), step("Older", !next, () => starts.push(next))),
+  };
+}

@@ -7,6 +7,7 @@ import {signIn} from "./pages/sign-in.js";
 const PAGES = {
   fleet: {title: "Fleet"},
   device: {title: "Device", under: "fleet"},
+  conditions: {title: "Conditions"},
   leaks: {title: "Leaks"},
   builder: {title: "Downlink", isOpen: true},
   inspector: {title: "Inspector", isOpen: true},

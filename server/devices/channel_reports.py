@@ -6,7 +6,7 @@ from codec.base import Json
 from server.base import clock
 from server.devices.channel_history import ChannelHistory, Report, has_range
 from server.devices.device import Device
-from server.events.event import mark_stale
+from server.events.event import PLACE, mark_stale
 from server.events.position import Position
 from server.store.tables import channel_reports, events
 
@@ -20,13 +20,13 @@ def channels_at(connection: sa.Connection, device: Device, position: Position) -
 def add_report(connection: sa.Connection, device: Device, report: Report) -> bool:
     """Return whether any stored event has to be derived again."""
     reports = _load(connection, device)
-    if report.source == "sensor" and report in reports:
+    if report.source == "sensor" and any(_is_same(report, other) for other in reports):
         return False
     _insert(connection, device, report)
     before, device.channels = device.channels, ChannelHistory([*reports, report]).current()
     if report.position >= device.end and _scales(before) == _scales(device.channels):
         return False
-    follows = sa.tuple_(events.c.time, events.c.ordinal) > tuple(report.position)
+    follows = sa.tuple_(PLACE, events.c.ordinal) > report.position.key
     return mark_stale(connection, device.id, events.c.incomplete | follows) > 0
 
 
@@ -47,6 +47,14 @@ def restore_original_ranges(connection: sa.Connection, device: Device, since: in
     )
 
 
+def rebuild_channels(connection: sa.Connection, device: Device) -> None:
+    device.channels = ChannelHistory(_load(connection, device)).current()
+
+
+def _is_same(one: Report, other: Report) -> bool:
+    return (one.position, one.source, one.channels) == (other.position, other.source, other.channels)
+
+
 def _scales(channels: list[Json]) -> list[list[object]]:
     return [[channel[key] for key in ("channel", "min", "max", "unit", "measurand")] for channel in channels]
 
@@ -54,7 +62,9 @@ def _scales(channels: list[Json]) -> list[list[object]]:
 def _load(connection: sa.Connection, device: Device) -> list[Report]:
     query = sa.select(channel_reports).where(channel_reports.c.device == device.id)
     return [
-        Report(Position(row.time, row.ordinal), row.source, row.stated_at, row.channels, row.reaches_back_to)
+        Report(
+            Position.at(row.time, row.ordinal), row.source, row.stated_at, row.channels, row.reaches_back_to
+        )
         for row in connection.execute(query.order_by(channel_reports.c.id))
     ]
 
@@ -63,7 +73,8 @@ def _insert(connection: sa.Connection, device: Device, report: Report) -> None:
     connection.execute(
         sa.insert(channel_reports).values(
             device=device.id,
-            **report.position._asdict(),
+            time=report.position.place,
+            ordinal=report.position.ordinal,
             source=report.source,
             stated_at=report.stated_at,
             reaches_back_to=report.reaches_back_to,

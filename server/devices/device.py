@@ -32,6 +32,7 @@ class Device:
     last_seen: int | None = None
     last_join: int | None = None
     frame_count: int = 0
+    #: The time of the newest frame by the sender's sequence.
     newest_frame: int = 0
     #: The channels as they are now; their history is in the channel reports.
     channels: list[Json] = field(default_factory=list)
@@ -42,14 +43,32 @@ class Device:
     link: Json | None = None
     #: Why a wired device's values are old.
     stale: str | None = None
+    #: Its frames are still kept, but it has no conditions and takes no commands.
+    retired: bool = False
+    #: When the network server last used `network_key` for it.
+    network_seen: int | None = None
+    silent_after_s: float | None = None
+    limits: list[Json] = field(default_factory=list)
+    #: `end`, the highest place so far, and a radio device's latest `sessions`.
+    sequence: Json = field(default_factory=dict)
+    #: The active ones by their keys, so that judging a frame or showing the device needs no query.
+    conditions: dict[str, Json] = field(default_factory=dict)
+    #: What judging its conditions has to remember. Empty until it has been judged once.
+    watch: Json = field(default_factory=dict)
+    #: When time alone could next change its conditions.
+    review_at: int | None = None
 
     #: Not stored. It has changed without an event, which the outputs that keep its state must hear of.
     has_news: bool = field(default=False, init=False, compare=False)
+    #: Not stored. Its state is only partly derived, so a finding that is missing has not ended.
+    is_catching_up: bool = field(default=False, init=False, compare=False)
+    #: Not stored. The time of a live frame that is now its newest.
+    heard_at: int | None = field(default=None, init=False, compare=False)
 
     @property
     def end(self) -> Position:
         """No stored frame comes after this."""
-        return Position(self.newest_frame, self.frame_count)
+        return Position.at(self.sequence.get("end", self.newest_frame), self.frame_count)
 
     @property
     def codec_context(self) -> Json:
@@ -82,20 +101,43 @@ class Device:
 STORED = [one.name for one in fields(Device) if one.init]
 #: Each row makes a `Device`.
 DEVICES = sa.select(*(devices.c[name] for name in STORED))
+ROUTE_SEEN = sa.func.coalesce(devices.c.network_seen, devices.c.last_seen, 0)
 _SELECT = DEVICES.where(devices.c.id == sa.bindparam("device"))
 
 
 def find_device(connection: sa.Connection, spelled_id: str) -> Device:
-    device_id = normalise_id(spelled_id)
-    row = connection.execute(_SELECT, {"device": device_id}).first()
-    if row is None:
-        raise NotFound(f"there is no device {device_id}")
-    return Device(*row)
+    if device := look_up_device(connection, spelled_id):
+        return device
+    raise NotFound(f"there is no device {normalise_id(spelled_id)}")
+
+
+def look_up_device(connection: sa.Connection, spelled_id: str) -> Device | None:
+    """By its very ID, by another spelling of its EUI, or by the network IDs under which it once was."""
+    row = connection.execute(_SELECT, {"device": spelled_id}).first()
+    if row is None and (found := device_on_route(connection, spelled_id) or normalise_id(spelled_id)):
+        row = connection.execute(_SELECT, {"device": found}).first()
+    return Device(*row) if row else None
+
+
+def device_on_route(connection: sa.Connection, network_key: str) -> str | None:
+    """The one for which the network server used these IDs last."""
+    known = sa.select(devices.c.id).where(devices.c.network_key == network_key)
+    return connection.scalar(known.order_by(ROUTE_SEEN.desc()).limit(1))
 
 
 def ids_with_tag(connection: sa.Connection, tag: str) -> list[str]:
     query = sa.select(devices.c.id, devices.c.tags, devices.c.network, devices.c.link).order_by(devices.c.id)
-    return [row.id for row in connection.execute(query) if Device(**row._asdict()).has_tag(tag)]
+    return [
+        row.id
+        for row in connection.execute(query.where(may_have_tag(tag)))
+        if Device(**row._asdict()).has_tag(tag)
+    ]
+
+
+def may_have_tag(tag: str) -> sa.ColumnElement[bool]:
+    """In any letter case."""
+    line = f"\n{tag}\n" if "=" in tag else f"\n{tag}="
+    return devices.c.search.contains(line.casefold(), autoescape=True)
 
 
 def list_devices(

@@ -26,20 +26,28 @@ class Facts:
     def remember(self, name: str, position: Position, value: Any) -> None:
         known = self._document.get(name)
         # An equal position is the same frame, derived again.
-        if known is None or (known[0], known[1]) <= position:
-            self._document[name] = [*position, value]
+        if known is None or (known[0], known[1]) <= position.key:
+            dated = [] if position.time == position.place else [position.time]
+            self._document[name] = [*position.key, value, *dated]
 
     def get(self, name: str) -> Fact | None:
         if name not in self._document:
             return None
-        time, ordinal, value = self._document[name]
-        return Fact(Position(time, ordinal), value)
+        place, ordinal, value, *dated = self._document[name]
+        return Fact(Position(place, ordinal, dated[0] if dated else place), value)
+
+    def is_after(self, name: str, position: Position) -> bool:
+        known = self._document.get(name)
+        return known is not None and (known[0], known[1]) > position.key
+
+    def has_any_before(self, position: Position) -> bool:
+        return any((known[0], known[1]) < position.key for known in self._document.values())
 
     def value(self, name: str) -> Any:
         fact = self.get(name)
         return fact.value if fact else None
 
     def starting_with(self, prefix: str) -> Iterator[Fact]:
-        for name in sorted(self._document):
-            if name.startswith(prefix) and (fact := self.get(name)):
+        for name in sorted(name for name in self._document if name.startswith(prefix)):
+            if fact := self.get(name):
                 yield fact

@@ -5,9 +5,10 @@ from pydantic import ConfigDict, Field
 
 from codec.base import CodecError, Json
 from codec.validation import Strict
+from server.access import audit
 from server.base.errors import Conflict, NotFound
 from server.devices.device import Device, ids_with_tag
-from server.downlinks.operations import DownlinkRequest, Ledger, unable
+from server.downlinks.operations import DownlinkRequest, Ledger, check_reachable, unable
 from server.families import FAMILIES, family_of
 from server.families.family import Configurator
 from server.ledger.entries import Entry, open_entries
@@ -27,11 +28,16 @@ class FleetChange(DesiredChange):
 
 def set_desired(ledger: Ledger, device_id: str, change: DesiredChange, by: str) -> Json:
     with ledger.device(device_id, change.dry_run) as (connection, device):
+        check_reachable(connection, device)
+        before = device.configuration.get("desired", {})
         pending, entries = open_entries(connection, device.id), []
         if commands := _configurator(device).desire(device, change.model_extra or {}, pending):
             entries = ledger.add(
                 connection, device, DownlinkRequest(commands=commands, dry_run=change.dry_run), by
             )
+        changes = audit.differences(before, device.configuration.get("desired", {}))
+        if changes and not change.dry_run:
+            audit.record(connection, by, "configuration.change", device.id, changes)
         return configuration_view(connection, device) | {"downlinks": [entry.view() for entry in entries]}
 
 
@@ -63,8 +69,8 @@ def read_back(ledger: Ledger, device_id: str, by: str) -> list[Entry]:
 
 
 def configuration_view(connection: sa.Connection, device: Device) -> Json:
-    view = _configurator(device).view(device)
-    return view | {"open_downlinks": [entry.id for entry in open_entries(connection, device.id)]}
+    pending = open_entries(connection, device.id)
+    return _configurator(device).view(device, pending) | {"open_downlinks": [entry.id for entry in pending]}
 
 
 def _configurator(device: Device) -> Configurator:

@@ -15,7 +15,9 @@ from server.background.chore import Chore
 from server.base import clock
 from server.base.errors import StoreUnavailable
 from server.devices.device import Device
+from server.devices.routes import route_fault
 from server.downlinks.networks import Networks, NoRoute
+from server.families import family_of
 from server.fleet.changing import changing_known_device
 from server.ledger.entries import Entry, find_entry, open_entries, save_entry
 from server.ledger.network_reports import take_step
@@ -89,6 +91,10 @@ class Dispatcher:
         others = [other for other in open_entries(connection, device.id) if other.id != entry.id]
         if any(other.id < entry.id or other.state != "waiting" for other in others):
             entry.due_at = None
+            return None
+        commander = family_of(device).commander
+        if fault := route_fault(connection, device) or (commander and commander.objection(device, entry)):
+            entry.move("failed", f"not sent: {fault}")
             return None
         try:
             server, to = self._networks.route_to(device)

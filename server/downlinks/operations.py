@@ -9,9 +9,11 @@ from pydantic import Field
 
 from codec.base import Json
 from codec.validation import Strict
+from server.access import audit
 from server.base import clock
 from server.base.errors import Conflict
 from server.devices.device import Device, find_device
+from server.devices.routes import route_fault
 from server.downlinks.networks import Networks, NoRoute
 from server.families import FAMILIES, family_of
 from server.families.family import Family
@@ -76,6 +78,7 @@ class Ledger:
         self, connection: sa.Connection, device: Device, request: DownlinkRequest, by: str
     ) -> list[Entry]:
         """Plan the request's entries behind the device's open ones, and store them unless it is a dry run."""
+        check_reachable(connection, device)
         ahead = open_entries(connection, device.id)
         if device.link:
             entries = self._links.plan(device, request.commands, request.confirm)
@@ -88,7 +91,7 @@ class Ledger:
         now = clock.now()
         for entry in entries:
             entry.requested_by, entry.created_at = by, now
-            entry.after_time, entry.after_ordinal = device.end
+            entry.after_time, entry.after_ordinal = device.end.key
             # A packet's time starts when those ahead of it have had theirs. A write must not wait so long.
             start = max([now, *(other.expires_at or 0 for other in ahead)])
             if request.expires_in_s:
@@ -100,6 +103,7 @@ class Ledger:
             entry.move("waiting", self._why_waiting(device, ahead), by)
             insert_entry(connection, entry)
             ahead.append(entry)
+        audit.record(connection, by, "downlink.request", device.id, {"commands": request.commands})
         return entries
 
     def cancel(self, device_id: str, entry_id: int, by: str) -> Entry:
@@ -109,8 +113,8 @@ class Ledger:
                 return entry
             if not entry.is_open:
                 raise Conflict(f"downlink {entry.id} is already {entry.state}")
-            caveat = "; it was already on its way, and may still reach the device" if entry.attempts else ""
-            entry.move("cancelled", f"cancelled{caveat}", by)
+            entry.cancel("cancelled", by)
+            audit.record(connection, by, "downlink.cancel", device.id, {"downlink": entry.id})
             save_entry(connection, entry)
             return entry
 
@@ -127,7 +131,9 @@ class Ledger:
                 raise Conflict(f"downlink {entry.id} has not been handed over yet: {entry.reason}")
             if not (entry.may_repeat or request.confirm):
                 raise Conflict(f'downlink {entry.id} is hazardous to repeat; confirm it with "confirm": true')
+            check_reachable(connection, device)
             entry.move("waiting", "resent", by)
+            audit.record(connection, by, "downlink.resend", device.id, {"downlink": entry.id})
             entry.reference, entry.due_at = None, clock.now()
             entry.expires_at = entry.due_at + entry.lifetime
             save_entry(connection, entry)
@@ -135,6 +141,8 @@ class Ledger:
 
     def commands(self, device: Device) -> dict[str, Json]:
         """A JSON Schema for each command that can be sent to the device."""
+        if device.retired:
+            return {}
         if device.link:
             return self._links.commands(device)
         commander = family_of(device).commander
@@ -147,6 +155,13 @@ class Ledger:
         except NoRoute as reason:
             return str(reason)
         return f"waiting for downlink {ahead[-1].id} to be settled" if ahead else "about to be handed over"
+
+
+def check_reachable(connection: sa.Connection, device: Device) -> None:
+    if device.retired:
+        raise Conflict(f"device {device.id} is retired, and takes no commands")
+    if fault := route_fault(connection, device):
+        raise Conflict(fault)
 
 
 def unable(device: Device, able: list[Family]) -> Conflict:

@@ -23,7 +23,7 @@ class Event:
     payload: bytes
     f_port: int | None
     f_cnt: int | None
-    #: How the frame reached us: `network`, `radio`, `warnings`, `encrypted`, `simulated`, `imported`;
+    #: How the frame reached us: `network`, `radio`, `warnings`, `encrypted`, `simulated`, `imported`, `late`;
     #: or its `link`, with its `codec` and `context`, or with the `notice` that stands for a frame.
     origin: Json
     revision: int = 1
@@ -37,10 +37,12 @@ class Event:
     incomplete: bool = False
     #: Set while the event waits to be derived again.
     stale_since: int | None = None
+    #: See Position. None where it equals `time`.
+    place: int | None = None
 
     @property
     def position(self) -> Position:
-        return Position(self.time, self.ordinal)
+        return Position(self.time if self.place is None else self.place, self.ordinal, self.time)
 
     @property
     def result(self) -> Json:
@@ -64,6 +66,7 @@ class Event:
             "fCnt": self.f_cnt,
             **self.result,
             "simulated": self.origin.get("simulated", False),
+            "late": self.origin.get("late", False),
             "radio": self.origin.get("radio"),
             "network": self.origin.get("network"),
             "link": self.origin.get("link"),
@@ -73,6 +76,7 @@ class Event:
 
 _INSERT = Prepared(sa.insert(events))
 _UPDATE = sa.update(events).where(events.c.id == sa.bindparam("event"))
+PLACE = sa.func.coalesce(events.c.place, events.c.time)
 _STALE = events.c.stale_since.is_not(None)
 
 

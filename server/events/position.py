@@ -1,10 +1,22 @@
 """A frame's place in its device's history."""
 
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 
-class Position(NamedTuple):
-    """A place in a device's own history: by the frame's time, then by its order of arrival."""
-
-    time: int
+@dataclass(frozen=True, order=True, slots=True)
+class Position:
+    #: Rises with the sender's own sequence. It is the frame's time, unless that would break the order.
+    place: int
+    #: Counts the device's frames in their order of arrival.
     ordinal: int
+    #: When it happened by someone's clock, which orders nothing.
+    time: int = field(compare=False)
+
+    @classmethod
+    def at(cls, place: int, ordinal: int) -> "Position":
+        """A point between frames."""
+        return cls(place, ordinal, place)
+
+    @property
+    def key(self) -> tuple[int, int]:
+        return self.place, self.ordinal

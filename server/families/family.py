@@ -10,7 +10,8 @@ import codec
 from codec.base import Json
 from server.base import clock
 from server.devices.device import Device
-from server.devices.facts import Facts
+from server.devices.findings import Finding, Value
+from server.events.event import Event
 from server.events.position import Position
 from server.ledger.entries import Entry
 
@@ -30,12 +31,16 @@ class Commander(ABC):
     def settle(self, connection: sa.Connection, device: Device, data: Json, position: Position) -> None:
         """Close the entries that a new frame answers. The state has not learned from it yet."""
 
+    def objection(self, device: Device, entry: Entry) -> str | None:
+        """Why an entry that has waited would now do something other than what was asked."""
+        return None
+
 
 class Configurator(ABC):
     """The settings that a device runs, beside those that an operator wants."""
 
     @abstractmethod
-    def view(self, device: Device) -> Json: ...
+    def view(self, device: Device, pending: list[Entry]) -> Json: ...
 
     @abstractmethod
     def desire(self, device: Device, change: Json, pending: list[Entry]) -> list[Json]:
@@ -52,6 +57,12 @@ class GasChannels(NamedTuple):
     density: Json
     thermometer: Json | None
     kelvins_per_degree: float
+
+
+class Ending(NamedTuple):
+    reason: str
+    #: Whether a frame says so. If not, outputs that keep alarms as values have to be told.
+    is_spoken: bool = True
 
 
 class Family(ABC):
@@ -98,16 +109,41 @@ class Family(ABC):
         return False
 
     @abstractmethod
-    def learn(self, facts: Facts, data: Json, quantities: dict[str, Json], position: Position) -> None:
-        """Messages come in any order, and more than once."""
+    def learn(self, device: Device, event: Event) -> None:
+        """Take a decoded event into the device's state. Events come in any order, and more than once."""
 
     # The device as it is now.
 
     @abstractmethod
-    def state(self, device: Device) -> Json: ...
+    def state(self, device: Device) -> Json:
+        """All but its `alarms`."""
 
     @abstractmethod
-    def alarms(self, device: Device) -> list[Json]: ...
+    def values(self, device: Device) -> dict[str, Value]:
+        """The latest of each, by the name that it has in an export."""
+
+    @abstractmethod
+    def alarms(self, device: Device) -> list[Finding]:
+        """Those that the device or its driver raises."""
+
+    def troubles(self, connection: sa.Connection, device: Device) -> list[Finding]:
+        """What else is wrong, such as with its battery or its configuration."""
+        return []
+
+    def ending(self, device: Device, key: str) -> Ending | None:
+        """Why a finding holds no more, if there is anything to say."""
+        return None
+
+    def adopt(self, connection: sa.Connection, device: Device) -> None:  # noqa: B027
+        """Work out what an earlier release did not keep. It is called before the device is first judged."""
+
+    def channel_fault(self, known: Json, stated: Json) -> str | None:
+        """Why an operator's word on a channel contradicts the device's own."""
+        return None
+
+    def notes(self, device: Device) -> list[str]:
+        """What an operator should know, but need not act on."""
+        return []
 
     def channels_without_range(self, device: Device) -> set[int]:
         return set()

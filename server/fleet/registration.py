@@ -4,41 +4,26 @@ from collections import Counter
 from typing import Annotated, Any, Self
 
 import sqlalchemy as sa
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstraints, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from codec.base import Json
 from codec.registry import codec_named
+from server.access import audit
 from server.base import clock
+from server.base.errors import Conflict
+from server.conditions.breaches import misfit
+from server.conditions.labels import Label, Measurand, Unit, Word
+from server.conditions.limits import Limits, as_stored
 from server.devices.channel_history import Report
 from server.devices.channel_reports import add_report
 from server.devices.codec_choice import offer_codec
 from server.devices.device import Device
-from server.families import FAMILIES
+from server.families import family_of
+from server.ledger.entries import close_open_entries
 
 #: The sensor states its limits as binary32, so none is larger.
-_LARGEST_LIMIT = 3.4028235e38
-_AS_TYPED = str.maketrans({"³": "3", "²": "2", "°": "", "º": "", "^": "", " ": "", "_": ""})
-
-
-def _spelled_as(names: list[str]) -> AfterValidator:
-    """Use the sensor's spelling for "Bar" or "kg/m3", or its own report would look like a change of unit."""
-
-    def key(text: str) -> str:
-        return text.lower().removeprefix("deg").translate(_AS_TYPED)
-
-    known = {key(name): name for name in names}
-    return AfterValidator(lambda text: known.get(key(text), text))
-
-
-def _printable(text: str) -> str:
-    if any(character < " " or character == "\x7f" for character in text):
-        raise ValueError("must not hold control characters")
-    return text
-
-
-Label = Annotated[str, StringConstraints(strip_whitespace=True, max_length=200), AfterValidator(_printable)]
-Word = Annotated[Label, StringConstraints(min_length=1, max_length=64)]
-Limit = Annotated[float, Field(allow_inf_nan=False, ge=-_LARGEST_LIMIT, le=_LARGEST_LIMIT)]
+_LARGEST_END = 3.4028235e38
+RangeEnd = Annotated[float, Field(allow_inf_nan=False, ge=-_LARGEST_END, le=_LARGEST_END)]
 UnknownId = Annotated[int, Field(ge=0, le=255)]
 
 
@@ -56,14 +41,10 @@ class _Settings(BaseModel):
 
 class ChannelSettings(_Settings):
     channel: int = Field(ge=0, le=5)
-    min: Limit | None = None
-    max: Limit | None = None
-    unit: (
-        Annotated[Word, _spelled_as([unit for one in FAMILIES for unit in one.units])] | UnknownId | None
-    ) = None
-    measurand: (
-        Annotated[Word, _spelled_as([name for one in FAMILIES for name in one.measurands])] | UnknownId | None
-    ) = None
+    min: RangeEnd | None = None
+    max: RangeEnd | None = None
+    unit: Unit | UnknownId | None = None
+    measurand: Measurand | UnknownId | None = None
 
     @model_validator(mode="after")
     def _check_range(self) -> Self:
@@ -82,6 +63,9 @@ class DeviceSettings(_Settings):
     name: Label | None = None
     tags: dict[Word, Label] = Field(default_factory=dict, max_length=50)
     channels: list[ChannelSettings] = Field(default_factory=list, max_length=6)
+    limits: Limits = Field(default_factory=list)
+    silent_after_s: Annotated[float, Field(ge=1, le=366 * 86_400)] | None = None
+    retired: bool = False
 
     @model_validator(mode="after")
     def _check_channels_differ(self) -> Self:
@@ -92,7 +76,7 @@ class DeviceSettings(_Settings):
 
 
 _READ_ONLY: dict[type, set[str]] = {
-    ChannelSettings: {"range_source", "range_time", "unit_source", "unit_time"},
+    ChannelSettings: {"range_source", "range_time", "unit_source", "unit_time", "withheld"},
     DeviceSettings: {
         "id",
         "family",
@@ -104,15 +88,29 @@ _READ_ONLY: dict[type, set[str]] = {
         "network",
         "link",
         "stale",
+        "tag_limits",
         "flags",
+        "severity",
+        "conditions",
+        "notes",
         "warnings",
     },
 }
 
 
-def register(connection: sa.Connection, device: Device, settings: DeviceSettings) -> None:
+def register(connection: sa.Connection, device: Device, settings: DeviceSettings, by: str) -> None:
     """Apply the settings, and mark the events that they bear on as stale."""
-    given = settings.model_fields_set
+    if faults := contradictions(device, settings):
+        raise Conflict(*faults)
+    given, before = settings.model_fields_set, _as_set(device)
+    if "limits" in given:
+        device.limits = as_stored(settings.limits)
+    if "silent_after_s" in given:
+        device.silent_after_s = settings.silent_after_s
+    if "retired" in given:
+        device.retired = settings.retired
+    if device.retired:
+        close_open_entries(connection, device.id, "the device was retired", by)
     if "name" in given:
         device.name = settings.name or None
     if "tags" in given:
@@ -122,6 +120,38 @@ def register(connection: sa.Connection, device: Device, settings: DeviceSettings
     if changed := changed_channels(device, settings.channels):
         add_report(connection, device, Report(device.end, "operator", clock.now(), changed))
     device.has_news = device.frame_count > 0
+    if changes := audit.differences(before, _as_set(device)):
+        audit.record(connection, by, "device.change", device.id, changes)
+
+
+def contradictions(device: Device, settings: DeviceSettings) -> list[str]:
+    """Where the settings would make a wrong number of what the device itself says."""
+    family, known = family_of(device), {channel["channel"]: channel for channel in device.channels}
+    changed = changed_channels(device, settings.channels)
+    faults = [
+        f"channel {stated['channel']}: {fault}"
+        for stated in changed
+        if stated["channel"] in known and (fault := family.channel_fault(known[stated["channel"]], stated))
+    ]
+    # With other ranges the values are about to change, and a limit that does not fit them raises a condition.
+    values = {} if changed or not settings.limits else family.values(device)
+    return faults + [
+        f"limits[{index}]: {fault}"
+        for index, limit in enumerate(as_stored(settings.limits))
+        if limit not in device.limits
+        and limit["name"] in values
+        and (fault := misfit(limit, values[limit["name"]]))
+    ]
+
+
+def _as_set(device: Device) -> Json:
+    settings = {
+        key: getattr(device, key) for key in ("name", "codec", "tags", "limits", "silent_after_s", "retired")
+    }
+    return settings | {
+        f"channel_{one['channel']}": {key: one[key] for key in ("min", "max", "unit", "measurand")}
+        for one in device.channels
+    }
 
 
 def changed_channels(device: Device, channels: list[ChannelSettings]) -> list[Json]:

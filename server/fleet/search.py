@@ -1,18 +1,19 @@
 """Searching the fleet."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
 from codec.base import Json
+from integrations.outputs.conditions import Severity
 from server.base import clock
-from server.devices.device import DEVICES, Device
+from server.devices.device import DEVICES, Device, may_have_tag
 from server.devices.ids import bare_digits
 from server.fleet.view import device_view
 from server.store.tables import devices
 
-Flag = Literal["alarm", "silent", "no_range", "no_codec", "drift"]
+Flag = Literal["alarm", "silent", "no_range", "no_codec", "drift", "never_heard"]
 
 
 class FleetQuery(BaseModel):
@@ -20,23 +21,41 @@ class FleetQuery(BaseModel):
     codec: str = ""
     tag: str = Field("", max_length=300)
     flag: Flag | None = None
+    severity: Severity | None = None
+    retired: bool | None = None
     sort: Literal["attention", "name", "last_seen"] = "attention"
     offset: int = Field(0, ge=0, le=2**31)
     limit: int = Field(50, ge=1, le=1000)
 
 
 def search_fleet(connection: sa.Connection, query: FleetQuery) -> Json:
-    """One page, with counts of all that match. The counts leave `flag` aside, so they can offer it."""
+    """One page, with counts of all that match. The counts leave the last filters aside, to offer them."""
     flags, matching = _flags(), _matching(query)
-    counting = sa.select(sa.func.count(), *(sa.func.count().filter(holds) for holds in flags.values()))
-    numbers = connection.execute(counting.select_from(devices).where(*matching)).one()
-    counts = dict(zip(("all", *flags), numbers, strict=True))
-    if query.flag:
-        matching.append(flags[query.flag])
+    groups = (
+        flags
+        | {"retired": devices.c.retired}
+        | {f"severity_{one}": devices.c.severity == one for one in get_args(Severity)}
+    )
+    chosen: list[sa.ColumnElement[bool]] = [groups[query.flag]] if query.flag else []
+    if query.severity:
+        chosen.append(devices.c.severity == query.severity)
+    if query.retired is not None:
+        chosen.append(devices.c.retired == query.retired)
+    counted = (sa.and_(sa.true(), *chosen), sa.true(), *groups.values())
+    counting = sa.select(*(sa.func.count().filter(holds) for holds in counted)).select_from(devices)
+    total, *numbers = connection.execute(counting.where(*matching)).one()
+    counts = dict(zip(("all", *groups), numbers, strict=True))
+    matching += chosen
+    alarm, *others, never_heard = flags.values()
+    ranks = [
+        alarm | groups["severity_alarm"],
+        *others,
+        groups["severity_warning"],
+        never_heard,
+        ~devices.c.retired,
+    ]
     orders: dict[str, list[sa.ColumnElement[int]]] = {
-        "attention": [
-            sa.case(*((holds, rank) for rank, holds in enumerate(flags.values())), else_=len(flags))
-        ],
+        "attention": [sa.case(*((holds, rank) for rank, holds in enumerate(ranks)), else_=len(ranks))],
         "last_seen": [devices.c.last_seen.asc().nulls_first()],
         "name": [],
     }
@@ -45,20 +64,23 @@ def search_fleet(connection: sa.Connection, query: FleetQuery) -> Json:
     ids = connection.scalars(ordered.offset(query.offset).limit(query.limit)).all()
     found = {row.id: Device(*row) for row in connection.execute(DEVICES.where(devices.c.id.in_(ids)))}
     return {
-        "devices": [device_view(found[device_id]) for device_id in ids],
-        "total": counts[query.flag or "all"],
+        "devices": [device_view(found[device_id]) for device_id in ids if device_id in found],
+        "total": total,
         "counts": counts,
     }
 
 
-def _flags() -> dict[Flag, sa.ColumnElement[bool]]:
-    return {
+def _flags() -> dict[str, sa.ColumnElement[bool]]:
+    is_overdue = devices.c.last_seen.is_not(None) & (devices.c.silent_at <= clock.now())
+    flags = {
         "alarm": devices.c.has_alarm,
-        "silent": devices.c.stale.is_not(None) | (devices.c.silent_at <= clock.now()),
+        "silent": devices.c.stale.is_not(None) | is_overdue,
         "no_range": devices.c.lacks_range,
         "no_codec": devices.c.codec.is_(None),
         "drift": devices.c.has_drift,
+        "never_heard": devices.c.last_seen.is_(None),
     }
+    return {flag: holds & ~devices.c.retired for flag, holds in flags.items()}
 
 
 def _matching(query: FleetQuery) -> list[sa.ColumnElement[bool]]:
@@ -66,7 +88,7 @@ def _matching(query: FleetQuery) -> list[sa.ColumnElement[bool]]:
     if query.codec:
         conditions.append(devices.c.codec == query.codec)
     if query.tag:
-        conditions.append(_holds(f"\n{query.tag}\n" if "=" in query.tag else f"\n{query.tag}="))
+        conditions.append(may_have_tag(query.tag))
     return conditions
 
 

@@ -2,9 +2,11 @@
 
 from codec.base import Json
 from server.base import clock
+from server.conditions.judging import own_alarms
+from server.conditions.limits import limit_advice
 from server.devices.device import Device
 from server.families import family_of
-from server.fleet.standing import flags_of
+from server.fleet.standing import flags_of, shown_conditions, standing_of
 
 
 def no_codec_advice(device_id: str) -> str:
@@ -15,7 +17,8 @@ def no_codec_advice(device_id: str) -> str:
 
 
 def device_view(device: Device) -> Json:
-    family = family_of(device)
+    family, standing = family_of(device), standing_of(device)
+    advice = family.advice(device) + limit_advice(device) if device.codec else [no_codec_advice(device.id)]
     return {
         "id": device.id,
         "name": device.display_name,
@@ -24,13 +27,25 @@ def device_view(device: Device) -> Json:
         "family": family.name,
         "codec_source": device.codec_source,
         "channels": device.channels,
-        "state": family.state(device) if device.codec else None,
+        "state": family.state(device) | {"alarms": own_alarms(device)} if device.codec else None,
         "last_seen": clock.rfc3339(device.last_seen),
         "last_join": clock.rfc3339(device.last_join),
         "radio": device.radio,
         "network": device.network and {key: value for key, value in device.network.items() if key != "tags"},
         "link": device.link and {key: device.link[key] for key in ("name", "driver", "parent")},
         "stale": device.stale,
-        "flags": flags_of(device),
-        "warnings": family.advice(device) if device.codec else [no_codec_advice(device.id)],
+        "retired": device.retired,
+        "silent_after_s": device.silent_after_s,
+        "limits": device.limits,
+        "tag_limits": device.watch.get("tag_limits", []),
+        "flags": flags_of(device, standing),
+        "severity": standing.severity,
+        "conditions": [_briefly(one) for one in shown_conditions(device)],
+        "warnings": [] if device.retired else advice,
+        "notes": family.notes(device),
     }
+
+
+def _briefly(active: Json) -> Json:
+    shown = {key: active[key] for key in ("id", "kind", "severity", "message", "is_acknowledged")}
+    return shown | {"raised_at": clock.rfc3339(active["raised_at"])}

@@ -9,7 +9,6 @@ from codec.base import Json
 from server.base import clock
 from server.base.errors import NotFound
 from server.codecs.frames import spellings
-from server.events.position import Position
 from server.store.database import page_of
 from server.store.prepared import Prepared
 from server.store.tables import downlinks
@@ -56,10 +55,8 @@ class Entry:
     due_at: int | None = None
     #: A list exactly while it is being handed over: reports can overtake the reply that names the packet.
     early_reports: list[Json] | None = None
-
-    @property
-    def after(self) -> Position:
-        return Position(self.after_time, self.after_ordinal)
+    #: The alarms that the device runs, and would run no more; each in words.
+    switches_off: list[str] = field(default_factory=list)
 
     @property
     def is_open(self) -> bool:
@@ -75,6 +72,10 @@ class Entry:
             self.may_be_flushed = False
         if not self.is_open:
             self.expires_at = None
+
+    def cancel(self, reason: str, by: str) -> None:
+        caveat = "; it was already on its way, and may still reach the device" if self.attempts else ""
+        self.move("cancelled", f"{reason}{caveat}", by)
 
     def note(self, remark: str) -> None:
         """Record what changes nothing, once."""
@@ -97,6 +98,7 @@ class Entry:
             "commands": self.commands,
             "airtime_ms": self.airtime_ms,
             "warnings": self.warnings,
+            "switches_off": self.switches_off,
             "state": self.state if self.id else None,
         }
         if not self.id:
@@ -148,6 +150,12 @@ def release_next(connection: sa.Connection, device_id: str) -> None:
     entries = open_entries(connection, device_id)
     if entries and entries[0].due_at is None and all(entry.state == "waiting" for entry in entries):
         connection.execute(_UPDATE, {"entry": entries[0].id, "due_at": clock.now()})
+
+
+def close_open_entries(connection: sa.Connection, device_id: str, reason: str, by: str) -> None:
+    for entry in open_entries(connection, device_id):
+        entry.cancel(reason, by)
+        _update(connection, entry)
 
 
 def find_entry(connection: sa.Connection, device_id: str, entry_id: int) -> Entry:

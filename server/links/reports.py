@@ -1,27 +1,30 @@
 """Committing what a link reports."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import groupby
-from typing import Any
 
 import sqlalchemy as sa
 
 from codec.base import Json
 from integrations.bridge.host import Alarm, Introduction, Outcome, Presence, Progress, Reading, Report
 from server.base import clock
+from server.conditions.judging import judge
+from server.conditions.silence import note_stale
 from server.devices.device import Device
-from server.devices.facts import Facts
 from server.devices.ids import normalise_id
-from server.events.event import Event
 from server.fleet.changing import changing_device
 from server.links.orders import note_outcome
-from server.outbox.entries import queue_state
 from server.pipeline.derive import record_event
+from server.pipeline.driver_alarms import record_alarm
 from server.pipeline.repeats import is_stored
+from server.pipeline.sequence import place_in_turn
 from server.store.notes import keep_note
 
 
-def commit_reports(connection: sa.Connection, link: str, reports: Sequence[Report]) -> None:
+def commit_reports(
+    connection: sa.Connection, link: str, reports: Sequence[Report], introductions: Mapping[str, Introduction]
+) -> None:
+    """`introductions` are the link's latest, for a device that was deleted and speaks again."""
     for device_id, group in groupby(reports, key=lambda report: getattr(report, "device", None)):
         if device_id is None:
             *_, progress = group
@@ -29,7 +32,12 @@ def commit_reports(connection: sa.Connection, link: str, reports: Sequence[Repor
             keep_note(connection, f"link {link}", "progress", progress.position)
             continue
         with changing_device(connection, normalise_id(device_id)) as device:
+            if device.link is None:
+                _introduce(link, device, introductions[device_id])
             for report in group:
+                if device.heard_at is not None:
+                    # A breach that is over by the end of the group was one all the same.
+                    judge(connection, device)
                 _commit(connection, link, device, report)
 
 
@@ -40,29 +48,26 @@ def _commit(connection: sa.Connection, link: str, device: Device, report: Report
         case Reading():
             _store_reading(connection, link, device, report)
         case Presence():
-            if device.stale != report.trouble:
-                queue_state(connection, device)
-            device.stale = report.trouble
+            note_stale(device, report.trouble)
             if report.trouble is None:
-                device.last_seen = max(device.last_seen or 0, clock.from_datetime(report.time))
+                _note_seen(device, clock.from_datetime(report.time))
         case Alarm():
-            if report.active != bool(Facts(device.state).value(f"alarm/{report.name}")):
-                notice = {
-                    "type": "alarm",
-                    "alarm": report.name,
-                    "active": report.active,
-                    "detail": report.detail,
-                }
-                record_event(
-                    connection, device, _event(device, report, b"", {"link": link, "notice": notice})
-                )
+            record_alarm(
+                connection,
+                device,
+                report.name,
+                report.active,
+                report.detail,
+                clock.from_datetime(report.time),
+            )
         case Outcome():
             note_outcome(connection, device, report)
 
 
 def _introduce(link: str, device: Device, introduction: Introduction) -> None:
     if (device.codec, (device.link or {}).get("context")) != (introduction.codec, introduction.context):
-        device.state = {}  # Its values may have other names now.
+        # Its values may have other names now.
+        device.state = {name: fact for name, fact in device.state.items() if name.startswith("alarm/")}
     if device.link is None and device.last_seen is None:
         device.stale = "it has not answered yet"
     device.codec, device.codec_source = introduction.codec, "link"
@@ -87,11 +92,15 @@ def _store_reading(connection: sa.Connection, link: str, device: Device, reading
     origin: Json = {"link": link, "codec": device.codec, "context": context}
     if reading.warnings:
         origin["warnings"] = list(reading.warnings)
-    event = _event(device, reading, reading.payload, origin, f_cnt=reading.counter)
+    event = device.next_event(
+        clock.from_datetime(reading.time), reading.payload, origin, f_cnt=reading.counter
+    )
     if reading.counter is None or not is_stored(connection, event):
+        place_in_turn(device, event, reading.is_late)
         record_event(connection, device, event)
-        device.last_seen = max(device.last_seen or 0, event.time)
+        _note_seen(device, event.time)
 
 
-def _event(device: Device, report: Reading | Alarm, payload: bytes, origin: Json, **counter: Any) -> Event:
-    return device.next_event(clock.from_datetime(report.time), payload, origin, **counter)
+def _note_seen(device: Device, time: int) -> None:
+    """Never in the future, where a wrong clock would leave it for good."""
+    device.last_seen = min(max(device.last_seen or 0, time), clock.now())

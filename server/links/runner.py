@@ -2,20 +2,20 @@
 
 import logging
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from itertools import islice
 
 import sqlalchemy as sa
 
 from codec.base import Json
-from integrations.bridge.host import Link, Report
+from integrations.bridge.host import Introduction, Link, Report
 from server.background.chore import Chore
 from server.base.errors import StoreUnavailable
-from server.devices.device import DEVICES, Device
+from server.conditions.silence import note_stale
+from server.fleet.changing import changing_device
 from server.links.orders import close_unsettled, submit_due_orders
 from server.links.reports import commit_reports
-from server.outbox.entries import queue_state
 from server.store import Store
 from server.store.notes import read_note
 from server.store.tables import devices
@@ -33,9 +33,12 @@ class LinkRunner:
         self._store = store
         self._link = link
         self._reports: deque[Report] = deque()
+        self._introductions: dict[str, Introduction] = {}
         self._chore = Chore(f"link {link.name}", self._work, interval_s=0.1)
 
     def report(self, report: Report) -> None:
+        if isinstance(report, Introduction):
+            self._introductions[report.device] = report
         self._reports.append(report)
         self._chore.wake()
 
@@ -47,7 +50,7 @@ class LinkRunner:
         name = self._link.name
         with self._store.write() as connection:
             close_unsettled(connection, name)
-            self._mark_stale(connection, "it has not answered since the link started")
+            mark_stale(connection, self._link.name, "it has not answered since the link started")
             progress = read_note(connection, f"link {name}", "progress")
         self._link.start(self, progress)
         self._commit_what_waits()
@@ -62,7 +65,7 @@ class LinkRunner:
             self._reports.clear()
             return
         with suppress(StoreUnavailable), self._store.write() as connection:
-            self._mark_stale(connection, "its link has stopped")
+            mark_stale(connection, self._link.name, "its link has stopped")
 
     def status(self) -> Json:
         return {"name": self._link.name, **self._link.status(), "unstored": len(self._reports)}
@@ -87,7 +90,7 @@ class LinkRunner:
             return
         try:
             with self._store.write() as connection:
-                commit_reports(connection, self._link.name, batch)
+                commit_reports(connection, self._link.name, batch, self._introductions)
         except StoreUnavailable:
             raise
         except Exception:
@@ -100,7 +103,24 @@ class LinkRunner:
         for _ in batch:
             self._reports.popleft()
 
-    def _mark_stale(self, connection: sa.Connection, reason: str) -> None:
-        on_link = devices.c.link["name"].as_string() == self._link.name
-        connection.execute(sa.update(devices).where(on_link).values(stale=reason))
-        queue_state(connection, *(Device(*row) for row in connection.execute(DEVICES.where(on_link)).all()))
+
+def mark_stale(connection: sa.Connection, link: str, reason: str) -> None:
+    on_link = sa.select(devices.c.id).where(devices.c.link["name"].as_string() == link)
+    for device_id in connection.scalars(on_link.order_by(devices.c.id)).all():
+        with changing_device(connection, device_id, create=False) as device:
+            note_stale(device, reason, is_our_doing=True)
+
+
+def mark_orphans(store: Store, configured: Collection[str]) -> None:
+    """A link that was taken out after a crash has left its devices looking well."""
+    name = devices.c.link["name"].as_string()
+    with store.read() as connection:
+        answering = sa.select(name).where(devices.c.link.is_not(None), devices.c.stale.is_(None)).distinct()
+        links = set(connection.scalars(answering)) - set(configured)
+    for link in links:
+        if store.claims.hold(f"link {link}"):  # Or else another replica runs it.
+            try:
+                with store.write() as connection:
+                    mark_stale(connection, link, "its link is not configured")
+            finally:
+                store.claims.release(f"link {link}")

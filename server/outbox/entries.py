@@ -24,8 +24,21 @@ _INSERT = Prepared(sa.insert(outbox))
 class Waiting:
     id: int
     device: Device
-    #: None for a change of state alone.
+    #: Without this or a notice, it is a change of state alone.
     event: Event | None
+    #: Stands in for an event: a condition's start or end, or the last word on a device that is gone.
+    notice: Json | None = None
+    is_gone: bool = False
+
+    @property
+    def shown(self) -> Json | None:
+        if self.event:
+            return self.event.view()
+        return self.notice if self.event_id else None
+
+    @property
+    def event_id(self) -> int | None:
+        return self.event.id if self.event else (self.notice or {}).get("id")
 
 
 def queue_event(connection: sa.Connection, device: Device, event: Event) -> None:
@@ -44,11 +57,38 @@ def queue_state(connection: sa.Connection, *changed: Device) -> None:
     )
 
 
+def queue_alarms(connection: sa.Connection, device: Device) -> None:
+    """Tell the outputs that keep alarms as values that the frames alone would leave them wrong."""
+    takers = (one for one in stored_filters(connection) if one.follows_alarms and one.takes_device(device))
+    queue(connection, ((one.output, device.id, None) for one in takers))
+
+
+def queue_removal(connection: sa.Connection, device: Device) -> None:
+    """Tell the outputs that keep a latest state that the device is no more."""
+    last_word = {
+        "device": device.id,
+        "device_name": device.display_name,
+        "tags": device.all_tags,
+        "codec": device.codec,
+    }
+    takers = (one for one in stored_filters(connection) if one.follows_state and one.takes_device(device))
+    queue_notices(connection, [(one.output, last_word) for one in takers])
+
+
+def queue_notices(connection: sa.Connection, entries: list[tuple[str, Json]]) -> None:
+    """Each entry is an output and a notice, which says all that is sent and so outlasts its device."""
+    shared = {"event": None, "queued_at": clock.now()}
+    _INSERT.run(
+        connection,
+        *(shared | {"output": output, "device": one["device"], "notice": one} for output, one in entries),
+    )
+
+
 def queue(connection: sa.Connection, entries: Iterable[tuple[str, str, int | None]]) -> int:
     """Each entry is an output, a device and an event. Return how many there were."""
     now = clock.now()
     rows = [
-        {"output": output, "device": device, "event": event, "queued_at": now}
+        {"output": output, "device": device, "event": event, "queued_at": now, "notice": None}
         for output, device, event in entries
     ]
     _INSERT.run(connection, *rows)
@@ -66,7 +106,23 @@ def first_waiting(connection: sa.Connection, output: str, held: Collection[str],
     found_events = {row.id: Event(*row) for row in connection.execute(of_events)}
     of_devices = DEVICES.where(devices.c.id.in_({row.device for row in rows}))
     found_devices = {row.id: Device(*row) for row in connection.execute(of_devices)}
-    return [Waiting(row.id, found_devices[row.device], found_events.get(row.event)) for row in rows]
+    return [
+        Waiting(row.id, found_devices[row.device], found_events.get(row.event), row.notice)
+        if row.device in found_devices
+        else Waiting(row.id, _as_it_was(row.device, row.notice or {}), None, row.notice, is_gone=True)
+        for row in rows
+    ]
+
+
+def _as_it_was(device_id: str, notice: Json) -> Device:
+    return Device(device_id, notice.get("device_name"), notice.get("tags", {}), notice.get("codec"))
+
+
+def newest_entry(connection: sa.Connection, output: str) -> int | None:
+    newest: int | None = connection.scalar(
+        sa.select(sa.func.max(outbox.c.id)).where(outbox.c.output == output)
+    )
+    return newest
 
 
 def remove(connection: sa.Connection, entry_ids: Collection[int]) -> None:

@@ -1,9 +1,10 @@
 """Which events an output takes. The filters are in the store, so that every process queues alike."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import sqlalchemy as sa
 
+from integrations.outputs.conditions import CONDITION
 from server.devices.device import Device
 from server.store.prepared import Prepared
 from server.store.tables import outputs
@@ -17,6 +18,10 @@ class Filter:
     tags: list[str]
     types: list[str]
     follows_state: bool
+    follows_alarms: bool = False
+    #: Of conditions.
+    kinds: list[str] = field(default_factory=list)
+    severities: list[str] = field(default_factory=list)
 
     def takes_device(self, device: Device) -> bool:
         return (not self.codecs or device.codec in self.codecs) and (
@@ -25,6 +30,14 @@ class Filter:
 
     def takes_type(self, event_type: str) -> bool:
         return not self.types or event_type in self.types
+
+    def takes_condition(self, kind: str, severity: str) -> bool:
+        """Only by naming their type, so that a receiver gets nothing that it has not asked for."""
+        return (
+            CONDITION in self.types
+            and kind in (self.kinds or [kind])
+            and severity in (self.severities or [severity])
+        )
 
 
 _ALL = Prepared(sa.select(outputs).order_by(outputs.c.output))

@@ -10,13 +10,14 @@ from codec.base import CodecError, Json
 from integrations.outputs.destination import HostUnavailable, Item
 from server.base import clock
 from server.base.errors import Refusal, StoreUnavailable
+from server.conditions.records import ACTIVE, list_conditions
 from server.devices.device import list_devices
 from server.downlinks.operations import DownlinkRequest, Ledger
 from server.events.event import events_between
 from server.fleet.view import device_view
 from server.outbox.filters import Filter
 from server.store.notes import keep_note, read_note
-from server.store.tables import devices
+from server.store.tables import conditions, devices
 
 _MILLISECOND = clock.SECOND // 1000
 _PAGE = 500
@@ -33,11 +34,28 @@ def _translating() -> Iterator[None]:
 
 
 class OutputHost:
-    def __init__(self, ledger: Ledger, taken: Filter) -> None:
+    def __init__(self, ledger: Ledger, taken: Filter, console_url: str) -> None:
+        self.console_url = console_url
         self._ledger = ledger
         self._store = ledger.store
         self._filter = taken
         self._name = f"output {taken.output}"
+
+    def unacknowledged(self) -> list[tuple[Json, float]]:
+        chosen = (ACTIVE, conditions.c.acknowledged.is_(None), conditions.c.told_at.is_not(None))
+        found, after = [], 0
+        while True:
+            with self._reading() as connection:
+                page = list_conditions(connection, after, _PAGE, False, *chosen)
+            found += [
+                (condition.notice(device), (clock.now() - (condition.told_at or 0)) / clock.SECOND)
+                for condition, device in page
+                if self._filter.takes_condition(condition.kind, condition.severity)
+                and self._filter.takes_device(device)
+            ]
+            if len(page) < _PAGE:
+                return found
+            after = page[-1][0].id
 
     def devices(self, driver: str) -> Iterator[Json]:
         after = ""

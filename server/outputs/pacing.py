@@ -37,6 +37,10 @@ class Pacing:
     def wait_s(self) -> float:
         return max(self._until - time.monotonic(), 0)
 
+    @property
+    def next_release(self) -> float:
+        return min((hold.until for hold in self.holds.values() if hold.until > time.monotonic()), default=0)
+
     def held_devices(self) -> list[str]:
         now = time.monotonic()
         return [device for device, hold in self.holds.items() if hold.until > now]

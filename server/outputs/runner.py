@@ -13,15 +13,17 @@ from integrations.outputs.settings import OutputSettings
 from server.background.chore import Chore
 from server.base import clock
 from server.fleet.view import device_view
-from server.outbox.entries import Waiting, first_waiting, remove
+from server.outbox.entries import Waiting, first_waiting, newest_entry, remove
 from server.outputs.pacing import Pacing
-from server.outputs.set_aside import forget_aside, put_aside
+from server.outputs.set_aside import forget_aside, put_aside, put_notice_aside
 from server.store import Store
 
 log = logging.getLogger(__name__)
 
 _SAVE_EVERY_S = 0.25
 _STOP_WITHIN_S = 2
+_TEND_EVERY_S = 1
+_LOOK_EVERY_S = 5
 
 
 class OutputRunner:
@@ -34,6 +36,10 @@ class OutputRunner:
         self._host = host
         self._pacing = Pacing(settings.retry_max_s)
         self._unsaved: list[tuple[Waiting, Verdict]] = []
+        #: Until then there is nothing to do, unless the newest entry is another than this.
+        self._rests_until = 0.0
+        self._rests_with: int | None = None
+        self._tend_at = 0.0
         self._delivered = 0
         self._troubles = 0
         self._last_delivery: int | None = None
@@ -68,23 +74,31 @@ class OutputRunner:
 
     def _work(self) -> Iterator[None]:
         self._save()
+        if time.monotonic() >= self._tend_at:
+            self._tend_at = time.monotonic() + _TEND_EVERY_S
+            self._destination.tend()
         while not self._pacing.wait_s:
             held, suspects = self._pacing.held_devices(), self._pacing.suspects()
             with self._store.read() as connection:
+                newest = newest_entry(connection, self._name)
+                if newest == self._rests_with and time.monotonic() < self._rests_until:
+                    return
+                self._rests_with, self._rests_until = newest, 0
                 fetch = partial(first_waiting, connection, self._name, limit=self._destination.window)
                 entries = (suspects and fetch(held + suspects)) or fetch(held)
             if not entries:
                 self._pacing.note_idle(held)
+                # Passing over a held device's backlog is costly, and finds nothing until there is more.
+                self._rests_until = (
+                    min(self._pacing.next_release, time.monotonic() + _LOOK_EVERY_S) if held else 0
+                )
                 return
             yield from self._deliver(entries)
 
     def _deliver(self, entries: list[Waiting]) -> Iterator[None]:
         devices = {entry.device.id: entry.device for entry in entries}
         shown = {device.id: device_view(device) for device in devices.values()}
-        waiting = {
-            Item(entry.event.view() if entry.event else None, shown[entry.device.id]): entry
-            for entry in entries
-        }
+        waiting = {Item(entry.shown, shown[entry.device.id], entry.is_gone): entry for entry in entries}
         settled: set[str] = set()
         troubles: dict[str, tuple[int | None, Verdict]] = {}
         saved_at = time.monotonic()
@@ -92,6 +106,9 @@ class OutputRunner:
             with closing(self._verdicts(list(waiting))) as verdicts:
                 for item, verdict in verdicts:
                     entry = waiting[item]
+                    if verdict.kind == "later":
+                        self._rests_until = time.monotonic() + (verdict.retry_after_s or 0)
+                        break
                     if entry.device.id in troubles:
                         continue
                     self._note(entry, verdict)
@@ -99,7 +116,7 @@ class OutputRunner:
                         settled.add(entry.device.id)
                         self._unsaved.append((entry, verdict))
                     else:
-                        troubles[entry.device.id] = (entry.event.id if entry.event else None, verdict)
+                        troubles[entry.device.id] = (entry.event_id, verdict)
                     if time.monotonic() - saved_at > _SAVE_EVERY_S:
                         self._save()
                         saved_at = time.monotonic()
@@ -130,7 +147,7 @@ class OutputRunner:
 
     def _note(self, entry: Waiting, verdict: Verdict) -> None:
         if verdict.kind == "done":
-            self._delivered += entry.event is not None
+            self._delivered += entry.event_id is not None
             self._last_delivery = clock.now()
             if self._pacing.state == "running" and not self._pacing.holds:
                 self._troubles = 0
@@ -154,4 +171,7 @@ class OutputRunner:
             for event_id, verdict in last_words.items():
                 if verdict.kind == "refused":
                     put_aside(connection, self._name, event_id, verdict.reason)
+            for entry, verdict in unsaved:
+                if entry.notice and entry.event_id and verdict.kind == "refused":
+                    put_notice_aside(connection, self._name, entry.notice, verdict.reason)
         del self._unsaved[: len(unsaved)]

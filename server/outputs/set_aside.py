@@ -9,12 +9,13 @@ from codec.base import Json
 from server.base import clock
 from server.base.errors import NotFound
 from server.events.event import Event
-from server.outbox.entries import queue
+from server.outbox.entries import queue, queue_notices, remove
 from server.store import Store
 from server.store.database import upsert
-from server.store.tables import events, outbox, set_aside
+from server.store.tables import events, notices_aside, outbox, set_aside
 
 _BATCH = 1000
+_TABLES = (set_aside, notices_aside)
 _Query = TypeVar("_Query", bound=sa.Select[Any])
 
 
@@ -24,45 +25,91 @@ def put_aside(connection: sa.Connection, output: str, event_id: int, reason: str
     )
 
 
+def put_notice_aside(connection: sa.Connection, output: str, notice: Json, reason: str) -> None:
+    row = {"output": output, "event": notice["id"], "reason": reason, "time": clock.now(), "notice": notice}
+    upsert(connection, notices_aside, row)
+
+
 def put_waiting_aside(connection: sa.Connection, output: str, event_id: int, by: str) -> None:
     """Let a device go on that waits behind an event which keeps failing."""
-    if not connection.execute(sa.delete(outbox).filter_by(output=output, event=event_id)).rowcount:
-        raise NotFound(f"event {event_id} does not wait for the output {output!r}")
-    put_aside(connection, output, event_id, f"set aside by {by}")
+    reason = f"set aside by {by}"
+    if connection.execute(sa.delete(outbox).filter_by(output=output, event=event_id)).rowcount:
+        put_aside(connection, output, event_id, reason)
+        return
+    notices = sa.select(outbox.c.id, outbox.c.notice).where(
+        outbox.c.output == output, outbox.c.notice.is_not(None)
+    )
+    for entry_id, notice in connection.execute(notices).all():
+        if notice.get("id") == event_id:
+            remove(connection, [entry_id])
+            put_notice_aside(connection, output, notice, reason)
+            return
+    raise NotFound(f"event {event_id} does not wait for the output {output!r}")
 
 
 def forget_aside(connection: sa.Connection, output: str, event_ids: Collection[int]) -> int:
-    chosen = sa.delete(set_aside).where(set_aside.c.output == output, set_aside.c.event.in_(event_ids))
-    return connection.execute(chosen).rowcount
+    return sum(
+        connection.execute(
+            sa.delete(table).where(table.c.output == output, table.c.event.in_(event_ids))
+        ).rowcount
+        for table in _TABLES
+    )
 
 
 def count_aside(connection: sa.Connection, output: str) -> int:
-    return connection.scalar(sa.select(sa.func.count()).where(set_aside.c.output == output)) or 0
+    return sum(
+        connection.scalar(sa.select(sa.func.count()).where(table.c.output == output)) or 0
+        for table in _TABLES
+    )
 
 
 def list_aside(connection: sa.Connection, output: str, after: int, limit: int) -> list[Json]:
     query = _after(sa.select(set_aside.c.reason, set_aside.c.time, events), output, after).limit(limit)
+    found = [(reason, time, Event(*event).view()) for reason, time, *event in connection.execute(query)]
+    found += [
+        (row.reason, row.time, row.notice) for row in connection.execute(_notices(output, after).limit(limit))
+    ]
+    found.sort(key=lambda one: one[2]["id"])
     return [
-        {"reason": reason, "time": clock.rfc3339(time), "event": Event(*event).view()}
-        for reason, time, *event in connection.execute(query)
+        {"reason": reason, "time": clock.rfc3339(time), "event": event}
+        for reason, time, event in found[:limit]
     ]
 
 
 def replay_aside(store: Store, output: str, event_ids: Collection[int] | None) -> int:
     """Queue the events again, or all. Return how many."""
-    count = after = 0
-    while True:
-        query = _after(sa.select(events.c.device, events.c.id), output, after).limit(_BATCH)
-        with store.write() as connection:
-            found = connection.execute(
-                query if event_ids is None else query.where(set_aside.c.event.in_(event_ids))
-            ).all()
-            count += queue(connection, ((output, device, event) for device, event in found))
-            forget_aside(connection, output, [row.id for row in found])
-        if len(found) < _BATCH:
-            return count
-        after = found[-1].id
-        store.stand_back()
+    count = 0
+    for table in _TABLES:
+        after = 0
+        while found := _replay_batch(store, table, output, after, event_ids):
+            count, after = count + len(found), found[-1]
+            store.stand_back()
+    return count
+
+
+def _replay_batch(
+    store: Store, table: sa.Table, output: str, after: int, event_ids: Collection[int] | None
+) -> list[int]:
+    query = (
+        _notices(output, after)
+        if table is notices_aside
+        else _after(sa.select(set_aside.c.event, events.c.device), output, after)
+    )
+    if event_ids is not None:
+        query = query.where(table.c.event.in_(event_ids))
+    with store.write() as connection:
+        rows = connection.execute(query.limit(_BATCH)).all()
+        if table is notices_aside:
+            queue_notices(connection, [(output, row.notice) for row in rows])
+        else:
+            queue(connection, ((output, row.device, row.event) for row in rows))
+        forget_aside(connection, output, [row.event for row in rows])
+    return [row.event for row in rows]
+
+
+def _notices(output: str, after: int) -> sa.Select[Any]:
+    own = sa.select(notices_aside).filter_by(output=output)
+    return own.where(notices_aside.c.event > after).order_by(notices_aside.c.event)
 
 
 def _after(query: _Query, output: str, after: int) -> _Query:

@@ -11,12 +11,12 @@ from server.codecs.frames import port_warnings
 from server.devices.channel_history import Report, has_range
 from server.devices.channel_reports import add_report, channels_at
 from server.devices.device import Device
-from server.devices.facts import Facts
+from server.devices.sessions import session_start
 from server.events.event import Event, insert_event
 from server.families import family_reading
 from server.fleet.view import no_codec_advice
 from server.monitoring.metrics import count_stored
-from server.outbox.entries import queue_event
+from server.outbox.entries import queue_alarms, queue_event
 from server.store.database import after_commit
 
 log = logging.getLogger(__name__)
@@ -26,14 +26,23 @@ _SIMULATED = "the uplink was simulated in the network server, so it does not cha
 
 
 def record_event(connection: sa.Connection, device: Device, event: Event) -> bool:
-    """Decode and store the device's next event. Return whether other events have to be derived again."""
+    """Decode and store an event that has its place. Return whether other events have to be derived again."""
     decode_event(connection, device, event)
     insert_event(connection, event)
     queue_event(connection, device, event)
     after_commit(connection, partial(count_stored, event))
-    device.frame_count, device.newest_frame = event.ordinal, max(device.newest_frame, event.time)
+    device.sequence["end"] = max(device.end.place, event.position.place)
+    device.frame_count = event.ordinal
+    is_live = not event.origin.keys() & {"simulated", "imported"}
+    is_late = event.origin.get("late", False)
+    if is_live and event.f_port is not None and (is_late or event.time < device.newest_frame):
+        # Where values are kept by their times, this frame would leave the wrong alarms as the latest.
+        queue_alarms(connection, device)
+    if not is_late:
+        device.newest_frame = event.time
+        device.heard_at = event.time if is_live else device.heard_at
     commander = family_reading(event.codec).commander
-    if commander and event.data and not event.origin.keys() & {"simulated", "imported"}:
+    if commander and event.data and is_live:
         commander.settle(connection, device, event.data, event.position)
     return learn_from(connection, device, event)
 
@@ -77,6 +86,7 @@ def _decode(connection: sa.Connection, device: Device, event: Event) -> None:
     else:
         family = family_reading(event.codec)
         event.data, event.incomplete = decoded.data, family.is_incomplete(decoded.data)
+        event.warnings += _withheld(channels) if event.incomplete else []
         event.warnings += decoded.warnings + _disagreements(channels, family.stated_channels(decoded.data))
 
 
@@ -84,17 +94,25 @@ def learn_from(connection: sa.Connection, device: Device, event: Event) -> bool:
     """Update the device's state. Return whether other events have to be derived again."""
     if event.data is None or event.origin.get("simulated"):
         return False
-    facts = Facts(device.state)
-    if event.codec is None:
-        alarm = {"alarm": event.data["alarm"], "detail": event.data["detail"]}
-        facts.remember(f"alarm/{alarm['alarm']}", event.position, alarm if event.data["active"] else None)
-        return False
     family = family_reading(event.codec)
-    family.learn(facts, event.data, family.quantities(event.codec, event.data), event.position)
-    stated = family.stated_channels(event.data)
-    return bool(stated) and add_report(
-        connection, device, Report(event.position, "sensor", event.time, stated)
+    family.learn(device, event)
+    if not (stated := family.stated_channels(event.data)):
+        return False
+    start = session_start(device, event.position)
+    return add_report(
+        connection,
+        device,
+        Report(event.position, "sensor", event.time, stated, start.place if start else None),
     )
+
+
+def _withheld(channels: list[Json]) -> list[str]:
+    return [
+        f"channel {one['channel']}: the sensor has reported a new range, {one['withheld']['min']:g} to "
+        f"{one['withheld']['max']:g}, but not its unit, so there is no value until the unit is known"
+        for one in channels
+        if "withheld" in one
+    ]
 
 
 def _disagreements(known: list[Json], stated: list[Json]) -> list[str]:

@@ -11,19 +11,23 @@ from codec.base import Json
 from codec.registry import codec_named
 from integrations.network.events import DownlinkReport, Heard, Ignored, Join, NetworkEvent, Sender, Uplink
 from server.base import clock
+from server.base.errors import Conflict
+from server.conditions.judging import note_imported
 from server.devices.codec_choice import identified_codec, offer_codec
-from server.devices.device import CodecSource, Device
+from server.devices.device import CodecSource, Device, device_on_route
+from server.devices.routes import rivals
 from server.fleet.changing import changing_device
 from server.ledger import network_reports
 from server.ledger.entries import release_next
 from server.pipeline.derive import record_event
+from server.pipeline.merging import absorb_placeholder
 from server.pipeline.rederive import rederive_batch
 from server.pipeline.repeats import find_original, record_join
+from server.pipeline.sequence import CLOCK_SLACK, place_join, place_uplink
 from server.store import Store
-from server.store.tables import devices
 
-#: A frame from further in the future would hide all true ones until then.
-MAX_CLOCK_LEAD = clock.DAY
+#: A frame dated further ahead of our clock takes its time of arrival.
+MAX_CLOCK_LEAD = 5 * clock.MINUTE
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,9 @@ def ingest(store: Store, message: NetworkEvent, source: Source) -> Receipt:
 def take_in(
     connection: sa.Connection, message: Uplink | Join | Heard | DownlinkReport, source: Source, arrival: int
 ) -> Receipt:
-    with changing_device(connection, _device_id(connection, message.sender)) as device:
+    with changing_device(
+        connection, _device_id(connection, message.sender), is_quiet=source.is_history
+    ) as device:
         return _Arrival(connection, device, arrival, source).take(message)
 
 
@@ -73,29 +79,29 @@ class _Arrival:
 
     def take(self, message: Uplink | Join | Heard | DownlinkReport) -> Receipt:
         time = self._believable(message.time)
+        if self.device.link:
+            raise Conflict(f"{self.device.id} is a wired device, which no network server can speak for")
+        self._note_route(message, time)
         if isinstance(message, DownlinkReport):
             network_reports.note_report(self.connection, self.device, message)
             if message.step != "acknowledged":  # Only that one comes from the device itself.
                 return Receipt("noted", self.device.id)
             message = Heard(message.sender, message.time)
-        is_newest = time >= (self.device.last_seen or 0)
-        if is_newest:
-            self._note_sender(message.sender)
-            if not (isinstance(message, Uplink) and message.simulated):
-                self.device.last_seen = time
-            if not isinstance(message, Join) and message.radio:
-                self.device.radio = message.radio
-        if is_newest or self.device.codec is None:
-            self._offer_codec(self.source.codec, "webhook")
-            self._offer_codec(_codec_tag(message.sender), "tag")
+        if self.source.is_history and self.device.last_seen is None:
+            note_imported(self.device)
 
         receipt = Receipt("noted", self.device.id)
-        if isinstance(message, Join):
-            record_join(self.connection, self.device, time)
-            if is_newest and not self.source.is_history:
-                network_reports.note_join(self.connection, self.device)
-        elif isinstance(message, Uplink):
+        if isinstance(message, Uplink):
             receipt = self._store(message, time)
+        else:
+            is_newest = self._is_newest_by_date(time)
+            self._note_heard(message, time, is_newest)
+            if isinstance(message, Join):
+                if record_join(self.connection, self.device, time):
+                    place_join(self.connection, self.device, [message.dev_addr, message.session_key_id], time)
+                    self.device.last_join = max(self.device.last_join or 0, time)
+                if is_newest and not self.source.is_history:
+                    network_reports.note_join(self.connection, self.device)
         if self.made_events_stale:
             # The first batch is done before we answer; the background takes the rest.
             rederive_batch(self.connection, self.device)
@@ -105,11 +111,57 @@ class _Arrival:
         device = self.device
         event = device.next_event(time, uplink.payload, self._origin(uplink), uplink.f_port, uplink.f_cnt)
         if (original := find_original(self.connection, event)) is not None:
+            self._note_heard(uplink, time, self._is_newest_by_date(time))
             return Receipt("repeat", device.id, original)
+        place_uplink(self.connection, device, event)
+        is_newest = self._is_newest_by_date(time) if uplink.simulated else not event.origin.get("late")
+        self._note_heard(uplink, time, is_newest)
+        if self.warnings:
+            event.origin["warnings"] = list(
+                dict.fromkeys([*event.origin.get("warnings", ()), *self.warnings])
+            )
         if device.codec is None and not uplink.encrypted:
             self._offer_codec(identified_codec(uplink.payload), "identification")
         self.made_events_stale |= record_event(self.connection, device, event)
         return Receipt("stored", device.id, event.id)
+
+    def _is_newest_by_date(self, time: int) -> bool:
+        return time >= self._last_seen()
+
+    def _last_seen(self) -> int:
+        """One that lies in the future came from a clock that was wrong."""
+        last_seen = self.device.last_seen or 0
+        return last_seen if last_seen <= clock.now() + MAX_CLOCK_LEAD else 0
+
+    def _note_heard(self, message: Uplink | Join | Heard, time: int, is_newest: bool) -> None:
+        device = self.device
+        if is_newest:
+            self._note_sender(message.sender)
+            if not (isinstance(message, Uplink) and message.simulated):
+                # A clock that was set back must not make a device that sends look silent.
+                is_misdated = time < self._last_seen() - CLOCK_SLACK and not self.source.is_history
+                device.last_seen = max(self._last_seen(), self.arrival if is_misdated else time)
+            if not isinstance(message, Join) and message.radio:
+                device.radio = message.radio
+        if is_newest or device.codec is None:
+            self._offer_codec(self.source.codec, "webhook")
+            self._offer_codec(_codec_tag(message.sender), "tag")
+
+    def _note_route(self, message: Uplink | Join | Heard | DownlinkReport, time: int) -> None:
+        device, key = self.device, _network_key(message.sender)
+        if key is None or (
+            key != device.network_key and time < (device.network_seen or device.last_seen or 0)
+        ):
+            return
+        if key != device.network_key or "is_judged" not in device.watch:
+            device.network_key = key
+            self.made_events_stale |= absorb_placeholder(self.connection, device)
+            latest = max(rivals(self.connection, device).values(), default=0)
+            # The newcomer has the route, unless this is old news of it.
+            is_joining = isinstance(message, Join) and not self.source.is_history and not device.frame_count
+            if time >= latest - (clock.DAY if is_joining else 0):
+                time = max(time, latest + 1)
+        device.network_seen = max(device.network_seen or 0, time)
 
     def _origin(self, uplink: Uplink) -> Json:
         origin = {
@@ -141,7 +193,6 @@ class _Arrival:
         if self.source.server or network.get("application_id") != known.get("application_id"):
             network["server_name"] = self.source.server
         self.device.network = network
-        self.device.network_key = _network_key(sender) or self.device.network_key
         if network != known and not self.source.is_history:
             release_next(self.connection, self.device.id)  # It may have waited for a way to the device.
 
@@ -162,8 +213,7 @@ def _device_id(connection: sa.Connection, sender: Sender) -> str:
         return sender.dev_eui
     key = _network_key(sender)
     assert key is not None, "a sender has a DevEUI or both of its network IDs"
-    known = sa.select(devices.c.id).where(devices.c.network_key == key)
-    return connection.scalar(known.order_by(devices.c.last_seen.desc().nulls_last()).limit(1)) or key
+    return device_on_route(connection, key) or key
 
 
 def _network_key(sender: Sender) -> str | None:

@@ -1,10 +1,12 @@
 """Deriving stale events again, in short transactions that leave room for new frames."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Literal
 
 import sqlalchemy as sa
 
+from server.background.chore import each_alone
 from server.devices.channel_reports import apply_current_ranges_backwards, restore_original_ranges
 from server.devices.device import Device
 from server.events.event import devices_with_stale_events, mark_stale, save_result, stale_events
@@ -16,6 +18,8 @@ from server.store import Store
 from server.store.tables import events
 
 BATCH = 100
+# A device may have been deleted meanwhile, and what is decoded again wakes nobody.
+_deriving = partial(changing_device, is_quiet=True, create=False)
 
 
 def rederive_batch(connection: sa.Connection, device: Device) -> tuple[set[int], bool]:
@@ -36,14 +40,15 @@ def rederive_batch(connection: sa.Connection, device: Device) -> tuple[set[int],
             save_result(connection, event)
     if changed:
         rewind(connection, device.id, min(changed))
-    return changed, budget == 0
+    device.is_catching_up = budget == 0 and bool(stale_events(connection, device.id, 1))
+    return changed, device.is_catching_up
 
 
 def rederive_device(store: Store, device_id: str) -> int:
     """Work off all of a device's stale events. Return how many changed."""
     changed: set[int] = set()
     while True:
-        with store.write() as connection, changing_device(connection, device_id) as device:
+        with store.write() as connection, _deriving(connection, device_id) as device:
             batch, more = rederive_batch(connection, device)
         changed |= batch
         if not more:
@@ -53,21 +58,23 @@ def rederive_device(store: Store, device_id: str) -> int:
 
 def rederive_backlog(store: Store) -> Iterator[None]:
     """Give one batch to each device that has stale events, until none has. Yields after each batch."""
+
+    def derive(device_ids: list[str]) -> None:
+        with store.write() as connection, _deriving(connection, device_ids[0]) as device:
+            rederive_batch(connection, device)
+        store.stand_back()
+
     while True:
         with store.read() as connection:
             waiting = devices_with_stale_events(connection)
         if not waiting:
             return
-        for device_id in waiting:
-            with store.write() as connection, changing_device(connection, device_id) as device:
-                rederive_batch(connection, device)
-            yield
-            store.stand_back()
+        yield from each_alone(waiting, derive)
 
 
 def redecode(store: Store, device_id: str, since: int, ranges: Literal["current", "original"]) -> int:
     """Decode a device's frames from `since` on again. Return how many events changed."""
-    with store.write() as connection, changing_device(connection, device_id) as device:
+    with store.write() as connection, _deriving(connection, device_id) as device:
         restore_original_ranges(connection, device, since)
         if ranges == "current":
             apply_current_ranges_backwards(connection, device, since)

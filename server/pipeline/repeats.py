@@ -8,8 +8,8 @@ import sqlalchemy as sa
 from codec.base import Json
 from server.base import clock
 from server.devices.device import Device
+from server.devices.sessions import could_be_one_session, session_ids
 from server.events.event import Event
-from server.events.position import Position
 from server.store.database import insert_if_absent
 from server.store.prepared import Prepared
 from server.store.tables import events, joins
@@ -18,6 +18,8 @@ from server.store.tables import events, joins
 #: Further apart, the counter has started again, even if we never heard of the join.
 REPEAT_WINDOW = clock.HOUR
 
+#: A time and an ordinal.
+_Dated = tuple[int, int]
 _LOOKALIKES = Prepared(
     sa.select(events.c.id, events.c.time, events.c.ordinal, events.c.origin).where(
         events.c.device == sa.bindparam("device"),
@@ -28,9 +30,11 @@ _LOOKALIKES = Prepared(
 )
 
 
-def record_join(connection: sa.Connection, device: Device, time: int) -> None:
-    insert_if_absent(connection, joins, {"device": device.id, "time": time, "ordinal": device.frame_count})
-    device.last_join = max(device.last_join or 0, time)
+def record_join(connection: sa.Connection, device: Device, time: int) -> bool:
+    """Return whether it is new."""
+    return insert_if_absent(
+        connection, joins, {"device": device.id, "time": time, "ordinal": device.frame_count}
+    )
 
 
 def find_original(connection: sa.Connection, event: Event) -> int | None:
@@ -38,7 +42,7 @@ def find_original(connection: sa.Connection, event: Event) -> int | None:
     # Simulated uplinks have no counter, so only their time tells them apart.
     window = 0 if event.origin.get("simulated") else REPEAT_WINDOW
     for stored_id, time, ordinal, origin in _lookalikes(connection, event, window):
-        first, second = sorted([Position(time, ordinal), event.position])
+        first, second = sorted([(time, ordinal), (event.time, event.ordinal)])
         if _same_session(origin, event.origin) and not _joined(connection, event.device, first, second):
             return int(stored_id)
     return None
@@ -58,14 +62,11 @@ def _lookalikes(connection: sa.Connection, event: Event, window: int) -> Sequenc
 def _same_session(one: Json, other: Json) -> bool:
     if one.get("simulated") != other.get("simulated"):
         return False
-    pairs = [
-        (one.get("network", {}).get(key), other["network"].get(key)) for key in ("dev_addr", "session_key_id")
-    ]
-    return all(left == right for left, right in pairs if left and right)
+    return could_be_one_session(session_ids(one), session_ids(other))
 
 
-def _joined(connection: sa.Connection, device_id: str, first: Position, second: Position) -> bool:
+def _joined(connection: sa.Connection, device_id: str, first: _Dated, second: _Dated) -> bool:
     query = sa.select(joins.c.time, joins.c.ordinal).where(
-        joins.c.device == device_id, joins.c.time.between(first.time, second.time)
+        joins.c.device == device_id, joins.c.time.between(first[0], second[0])
     )
-    return any(first <= Position(*join) < second for join in connection.execute(query).all())
+    return any(first <= (join.time, join.ordinal) < second for join in connection.execute(query).all())

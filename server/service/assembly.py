@@ -1,6 +1,7 @@
 """The parts of a running service, put together."""
 
 import threading
+import time
 from functools import partial
 
 from codec.base import Json
@@ -16,13 +17,16 @@ from server.downlinks.operations import Ledger
 from server.history.retention import retention
 from server.history.upkeep import Upkeep
 from server.links.configured import Links
-from server.links.runner import LinkRunner
+from server.links.runner import LinkRunner, mark_orphans
 from server.monitoring.metrics import REPEATS
 from server.outputs.configured import Outputs, open_destinations
 from server.pipeline.ingest import Receipt, Source, ingest
 from server.pipeline.rederive import rederive_backlog
+from server.pipeline.review import has_unjudged, review_due
 from server.service.mqtt_members import MqttMember
 from server.store import Store
+
+_FIRST_REVIEW_S = 1
 
 
 class Service:
@@ -38,7 +42,7 @@ class Service:
         self.ledger = Ledger(self.store, self.links, self.networks)
         runners = {f"link {link.name}": LinkRunner(self.store, link) for link in self.links}
         self._running_links = [Owned(self.store, name, one, one.status) for name, one in runners.items()]
-        self.outputs = Outputs(self.ledger, destinations)
+        self.outputs = Outputs(self.ledger, destinations, config.console_url)
         self._parts: list[Part] = [
             Chore("rederive", partial(rederive_backlog, self.store), interval_s=1),
             Chore("expiry", partial(expire_overdue, self.store), interval_s=0.5),
@@ -46,6 +50,8 @@ class Service:
             Owned(self.store, "history", Upkeep(self.store)),
             *self._running_links,
             *self.outputs.running.values(),
+            # After the links, which first give their devices time to answer.
+            Chore("review", partial(review_due, self.store), interval_s=0.5),
         ]
         if config.retention_days:
             self._parts.append(Owned(self.store, "retention", retention(self.store, config.retention_days)))
@@ -78,8 +84,13 @@ class Service:
                 self._parts.append(MqttMember(self.store, server, handle))
             else:
                 server.start(handle)
+        mark_orphans(self.store, [link.name for link in self.links])
         for part in self._parts:
             part.start()
+        # After an upgrade, a small fleet has its conditions by the time that the routes open.
+        deadline = time.monotonic() + _FIRST_REVIEW_S
+        while has_unjudged(self.store) and time.monotonic() < deadline:
+            time.sleep(0.02)
 
     def stop(self) -> None:
         # Together, so that a slow part cannot use up the time that a link needs to disarm a watchdog.

@@ -119,14 +119,28 @@ def page_of(table: sa.Table, after: int, limit: int, newest_first: bool) -> sa.S
     return query.where(table.c.id < after if newest_first else table.c.id > after) if after else query
 
 
-def insert_if_absent(connection: sa.Connection, table: sa.Table, row: dict[str, Any]) -> None:
-    connection.execute(_insert(connection, table).on_conflict_do_nothing(), row)
+def insert_if_absent(connection: sa.Connection, table: sa.Table, row: dict[str, Any]) -> bool:
+    """Return whether it was absent."""
+    insert = _insert(connection, table).on_conflict_do_nothing().execution_options(preserve_rowcount=True)
+    return connection.execute(insert, row).rowcount > 0
 
 
 def upsert(connection: sa.Connection, table: sa.Table, row: dict[str, Any]) -> None:
     insert = _insert(connection, table)
     changes = {name: insert.excluded[name] for name in row if name not in table.primary_key.columns}
     connection.execute(insert.on_conflict_do_update(index_elements=table.primary_key, set_=changes), row)
+
+
+def take_id(connection: sa.Connection, table: sa.Table) -> int:
+    """An ID that no row of the table has had or will get."""
+    if connection.dialect.name == "sqlite":
+        taking = "UPDATE sqlite_sequence SET seq = seq + 1 WHERE name = :name RETURNING seq"
+    else:
+        taking = "SELECT nextval(pg_get_serial_sequence(:name, 'id'))"
+    taken: int | None = connection.scalar(sa.text(taking), {"name": table.name})
+    if taken is None:
+        connection.execute(sa.text("INSERT INTO sqlite_sequence VALUES (:name, 1)"), {"name": table.name})
+    return taken or 1
 
 
 def _insert(connection: sa.Connection, table: sa.Table) -> sqlite.Insert | postgresql.Insert:

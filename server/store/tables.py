@@ -15,6 +15,7 @@ from sqlalchemy import (
     Table,
     TypeDecorator,
     UnicodeText,
+    false,
     text,
 )
 
@@ -69,7 +70,17 @@ devices = Table(
     Column("state", Document, nullable=False),
     Column("configuration", Document, nullable=False, server_default="{}"),
     Column("link", Document),
+    Column("retired", Boolean, nullable=False, server_default=false()),
+    Column("severity", Text),
+    Column("review_at", BigInteger, server_default="0"),
+    Column("network_seen", BigInteger),
+    Column("silent_after_s", Double),
+    Column("limits", Document, nullable=False, server_default="[]"),
+    Column("sequence", Document, nullable=False, server_default="{}"),
+    Column("conditions", Document, nullable=False, server_default="{}"),
+    Column("watch", Document, nullable=False, server_default="{}"),
     Index("devices_by_network_key", "network_key"),
+    partial_index("devices_to_review", "review_at", where="review_at IS NOT NULL"),
 )
 
 events = Table(
@@ -84,7 +95,7 @@ events = Table(
     Column("f_port", Integer),
     Column("f_cnt", BigInteger),
     Column("origin", Document, nullable=False),
-    # Everything below derives from the columns above and the device.
+    # Down to `stale_since`, these derive from the columns above and the device.
     Column("revision", Integer, nullable=False),
     Column("codec", Text),
     Column("type", Text, nullable=False),
@@ -93,6 +104,8 @@ events = Table(
     Column("errors", Document, nullable=False),
     Column("incomplete", Boolean, nullable=False),
     Column("stale_since", BigInteger),
+    # Given on arrival, and null where it equals `time`.
+    Column("place", BigInteger),
     Index("events_by_arrival", "device", "id"),
     Index("events_by_time", "device", "time"),
     partial_index("events_alarms", "device", "time", where=IS_ALARM),
@@ -151,6 +164,7 @@ downlinks = Table(
     Column("attempts", Integer, nullable=False),
     Column("due_at", BigInteger),
     Column("early_reports", Document),
+    Column("switches_off", Document, nullable=False, server_default="[]"),
     Index("downlinks_by_device", "device", "id"),
     partial_index("downlinks_by_due_at", "due_at", where="due_at IS NOT NULL"),
     partial_index("downlinks_by_expires_at", "expires_at", where="expires_at IS NOT NULL"),
@@ -176,6 +190,9 @@ outputs = Table(
     Column("tags", Document, nullable=False),
     Column("types", Document, nullable=False),
     Column("follows_state", Boolean, nullable=False),
+    Column("follows_alarms", Boolean, nullable=False, server_default=false()),
+    Column("kinds", Document, nullable=False, server_default="[]"),
+    Column("severities", Document, nullable=False, server_default="[]"),
 )
 
 # The foreign keys to events keep retention from removing one that is undelivered.
@@ -187,6 +204,7 @@ outbox = Table(
     Column("device", Text, nullable=False),
     Column("event", BigInteger, ForeignKey("events.id")),
     Column("queued_at", BigInteger, nullable=False),
+    Column("notice", Document),
     Index("outbox_by_output", "output", "id", "device"),
     Index("outbox_by_event", "event"),
     sqlite_autoincrement=True,
@@ -200,6 +218,58 @@ set_aside = Table(
     Column("reason", Text, nullable=False),
     Column("time", BigInteger, nullable=False),
     Index("set_aside_by_event", "event"),
+)
+
+notices_aside = Table(
+    "notices_aside",
+    metadata,
+    Column("output", Text, primary_key=True),
+    Column("event", BigInteger, primary_key=True),
+    Column("reason", Text, nullable=False),
+    Column("time", BigInteger, nullable=False),
+    Column("notice", Document, nullable=False),
+)
+
+conditions = Table(
+    "conditions",
+    metadata,
+    Column("id", RowId, primary_key=True),
+    Column("device", Text, ForeignKey("devices.id"), nullable=False),
+    Column("key", Text, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("severity", Text, nullable=False),
+    Column("message", Text, nullable=False),
+    Column("value", Document),
+    Column("unit", Text),
+    Column("raised_at", BigInteger, nullable=False),
+    Column("told_at", BigInteger),
+    Column("acknowledged", Document),
+    Column("cleared_at", BigInteger),
+    Column("cleared", Document),
+    Index("conditions_by_device", "device", "id"),
+    partial_index("conditions_active", "id", where="cleared_at IS NULL"),
+    sqlite_autoincrement=True,
+)
+
+tag_limits = Table(
+    "tag_limits",
+    metadata,
+    Column("tag", Text, primary_key=True),
+    Column("limits", Document, nullable=False),
+)
+
+# No foreign key: the trail outlasts a device.
+audit = Table(
+    "audit",
+    metadata,
+    Column("id", RowId, primary_key=True),
+    Column("time", BigInteger, nullable=False),
+    Column("actor", Text, nullable=False),
+    Column("action", Text, nullable=False),
+    Column("device", Text),
+    Column("details", Document, nullable=False),
+    Index("audit_by_device", "device", "id"),
+    sqlite_autoincrement=True,
 )
 
 summaries = Table(

@@ -7,7 +7,7 @@ from codec.base import CodecError, Json
 from codec.spreadsheet import Row, Sheet, read_sheet
 from codec.validation import shortened
 from server.base.errors import Invalid, checked
-from server.devices.ids import normalise_id
+from server.devices.ids import new_id
 from server.fleet.registration import ChannelSettings, DeviceSettings
 
 _OF_DEVICE = ("name", "codec", "tags")
@@ -73,7 +73,7 @@ def _device_id(cell: str | None) -> str:
         raise Invalid(f"id: a spreadsheet has turned the EUI into the number {shortened(cell)}; {_AS_TEXT}")
     if cell.isdecimal() and 6 <= len(cell) < 16:
         raise Invalid(f"id: {cell} looks like an EUI that has lost its leading zeros; {_AS_TEXT}")
-    return normalise_id(cell)
+    return new_id(cell)
 
 
 def _take_row(listed: Listed, row: Row, sheet: Sheet) -> None:

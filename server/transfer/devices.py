@@ -3,9 +3,10 @@
 import sqlalchemy as sa
 
 from codec.base import Json
+from server.access import audit
 from server.devices.device import DEVICES, Device
 from server.fleet.changing import changing_device
-from server.fleet.registration import DeviceSettings, changed_channels, register
+from server.fleet.registration import DeviceSettings, changed_channels, contradictions, register
 from server.pipeline.rederive import rederive_backlog
 from server.store import Store
 from server.store.tables import devices
@@ -14,14 +15,16 @@ from server.transfer.device_sheet import Listed, read_devices
 _BATCH = 200
 
 
-def import_devices(store: Store, content: bytes, encoding: str | None, dry_run: bool) -> Json:
+def import_devices(
+    store: Store, content: bytes, encoding: str | None, dry_run: bool, by: str = audit.UNNAMED
+) -> Json:
     listed, warnings = read_devices(content, encoding)
     report: Json = {"dry_run": dry_run, "added": [], "changed": [], "unchanged": []}
     good = [one for one in listed if not one.faults]
     for first in range(0, len(good), _BATCH):
         batch = good[first : first + _BATCH]
         with store.read() if dry_run else store.write() as connection:
-            _import_batch(connection, batch, report)
+            _import_batch(connection, batch, report, by)
         if not dry_run:
             store.stand_back()
     if not dry_run:
@@ -35,7 +38,7 @@ def import_devices(store: Store, content: bytes, encoding: str | None, dry_run: 
     return report | {"refused": sorted(refused, key=lambda one: one["line"]), "warnings": warnings}
 
 
-def _import_batch(connection: sa.Connection, batch: list[Listed], report: Json) -> None:
+def _import_batch(connection: sa.Connection, batch: list[Listed], report: Json, by: str) -> None:
     stored = connection.execute(DEVICES.where(devices.c.id.in_([one.id for one in batch])))
     known = {row.id: Device(*row) for row in stored}
     for one in batch:
@@ -43,12 +46,17 @@ def _import_batch(connection: sa.Connection, batch: list[Listed], report: Json) 
         settings, device = one.settings, known.get(one.id)
         if device and "tags" in one.given:
             settings.tags = device.tags | settings.tags
+        if device and (faults := contradictions(device, settings)):
+            one.faults[one.lines[0]] = faults
+            continue
         changes = _changes(device or Device(one.id), settings)
         outcome = "added" if device is None else "changed" if changes else "unchanged"
         report[outcome].append({"id": one.id, "lines": one.lines, "changes": changes})
         if outcome != "unchanged" and not report["dry_run"]:
             with changing_device(connection, one.id) as locked:
-                register(connection, locked, settings)
+                if device is None:
+                    audit.record(connection, by, "device.add", one.id, {})
+                register(connection, locked, settings, by)
 
 
 def _changes(device: Device, settings: DeviceSettings) -> list[str]:

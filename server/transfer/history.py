@@ -8,6 +8,7 @@ from integrations.json_records import Record
 from integrations.network.events import Join, MalformedEvent, Uplink
 from integrations.network.exports import read_exported
 from server.base import clock
+from server.base.errors import Conflict
 from server.pipeline.ingest import MAX_CLOCK_LEAD, Source, take_in
 from server.pipeline.rederive import rederive_backlog
 from server.store import Store
@@ -35,7 +36,12 @@ def import_history(
     waiting, source = messages(), Source(codec=codec, is_history=True)
     while batch := list(islice(waiting, _BATCH)):
         with store.write() as connection:
-            counts.update(take_in(connection, message, source, clock.now()).outcome for message in batch)
+            for message in batch:
+                try:
+                    counts[take_in(connection, message, source, clock.now()).outcome] += 1
+                except Conflict as error:
+                    counts["refused"] += 1
+                    complain(str(error))
         store.stand_back()
     for _ in rederive_backlog(store):
         pass

@@ -14,6 +14,7 @@ from server.web import problems
 from server.web.routes import (
     assets,
     codecs,
+    conditions,
     console,
     devices,
     downlinks,
@@ -42,6 +43,7 @@ def create_app(service: Service) -> Flask:
     for module in (
         assets,
         codecs,
+        conditions,
         console,
         devices,
         downlinks,

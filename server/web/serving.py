@@ -31,6 +31,7 @@ _LOOPBACK_FOR = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 def serve(config: Config, admin_secret: str | None) -> None:
     """Serve until SIGTERM or SIGINT."""
     host, port = claim_address(config.host, config.port)
+    config = config.model_copy(update={"port": port})
     _prepare(config, admin_secret)
     server = Granian(
         "fieldcodec",

@@ -45,7 +45,7 @@ def spoiled(node):
 
 
 def test_a_prefix_decodes_only_where_a_shorter_frame_is_legal():
-    legal = {0x01: [5, 8], 0x06: [3], 0x07: [29, 31, 33, 35, 37], 0x09: [10, 18, 26, 34, 42]}
+    legal = {0x01: [5, 8], 0x06: [3, 4], 0x07: [29, 31, 33, 35, 37], 0x09: [10, 18, 26, 34, 42]}
     for direction, payload in FRAMES:
         sizes = [size for size in range(len(payload)) if decodes(payload[:size], direction)]
         assert sizes == (legal.get(payload[0], []) if direction == "uplink" else [])

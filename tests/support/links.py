@@ -8,6 +8,9 @@ import codec
 from integrations import bridge
 from integrations.bridge.host import Alarm, Introduction, Order, Outcome, Presence, Progress, Reading
 from integrations.bridge.settings import LinkSettings
+from server.config import Config
+from server.service import Service
+from tests.support.api import ADMIN, Api
 from tests.support.waiting import until
 
 
@@ -99,3 +102,17 @@ def running_link(url, *devices, progress=None, **keys):
         yield host
     finally:
         host.link.stop()
+
+
+@contextmanager
+def running_service(folder, url, *devices, **keys):
+    """The whole service in this process, with one link. Gives its Api."""
+    link = {"name": "line", "url": url, "retry_max_s": 0.2} | (
+        {"devices": list(devices)} if devices else keys
+    )
+    service = Service(Config(data=folder / "data", links=[link]), ADMIN)
+    service.start()
+    try:
+        yield Api.in_process(service)
+    finally:
+        service.stop()

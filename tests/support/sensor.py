@@ -1,7 +1,7 @@
 """The manual's example sensor, sending through a network server's webhook."""
 
 import struct
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 
 from tests.codec.gd20w_frames import UPLINKS
 from tests.support import bodies
@@ -9,6 +9,7 @@ from tests.support import bodies
 IDENTIFICATION, RANGES, DATA = UPLINKS["3.7.1"], UPLINKS["3.9.1"], UPLINKS["3.2.1"]
 #: What the manual's formula gives for DATA with IDENTIFICATION and RANGES.
 SCALED = [(2.6304, "bar"), (120020, "Pa"), (69.44, "kPa")]
+_FIRST_COUNT = 100_000
 
 
 def at(minute):
@@ -29,24 +30,25 @@ def values(event):
 
 
 class Sensor:
-    """Sends each frame one minute and one count after the last, unless told otherwise."""
+    """Sends each frame a minute after the last, unless told otherwise. Its counter follows the minute."""
 
     def __init__(self, api, dev_eui=bodies.EUI, server="chirpstack"):
         self.api = api
         self.id = dev_eui
         self.server = server
         self.minute = 0
-        self.f_cnt = 0
 
     def send(self, frame, *, minute=None, f_cnt=None, codec=None, **fields):
-        self.f_cnt += 1
-        f_cnt = self.f_cnt if f_cnt is None else f_cnt
+        time = self._time(minute)
+        f_cnt = _FIRST_COUNT + int((time - bodies.T0) / timedelta(minutes=1)) if f_cnt is None else f_cnt
         build = getattr(bodies, f"{self.server}_up")
-        body = build(frame, dev_eui=self.id, f_cnt=f_cnt, time=self._time(minute), **fields)
+        body = build(frame, dev_eui=self.id, f_cnt=f_cnt, time=time, **fields)
         return getattr(self.api, self.server)(body, codec=codec)
 
-    def join(self, minute=None):
-        body = getattr(bodies, f"{self.server}_join")(dev_eui=self.id, time=self._time(minute))
+    def join(self, minute=None, dev_addr=None):
+        body = getattr(bodies, f"{self.server}_join")(
+            dev_eui=self.id, time=self._time(minute), dev_addr=dev_addr
+        )
         return self.api.ttn(body) if self.server == "ttn" else self.api.chirpstack(body, "join")
 
     def introduce(self):
@@ -73,6 +75,23 @@ class Sensor:
     def answer(self, entry, status="20", reply=""):
         """Send the status frame (3.6) for an entry."""
         return self.send(f"06{entry['transaction_id']:02x}{status}{reply}")
+
+    def now(self, hours_ago=0):
+        """Send from ten minutes before the present on, or from so much earlier."""
+        self.minute = (datetime.now(UTC) - bodies.T0).total_seconds() // 60 - 10 - 60 * hours_ago
+        return self
+
+    def apply(self, *commands, **options):
+        for entry in self.command(*commands, **options):
+            self.answer(entry)
+        return entry
+
+    def conditions(self, **query):
+        return self.api.get("/v1/conditions", params={"device": self.id} | query)["conditions"]
+
+    def active(self):
+        """The kinds of its active conditions."""
+        return sorted(condition["kind"] for condition in self.conditions(active="true"))
 
     def device(self):
         return self.api.device(self.id)

@@ -20,6 +20,11 @@ MAX_SPANS = 128
 Occurrence = tuple[Json, int]
 
 
+class Batch(list[Occurrence]):
+    #: Whether none of its rows can have been read before.
+    is_new = False
+
+
 class Follower:
     def __init__(self, position: list[list[int]] | None = None) -> None:
         spans = position or [[0, 0, 0]]
@@ -31,7 +36,7 @@ class Follower:
         """It covers the batches given so far."""
         return [[start, *digest] for start, digest in zip(self._starts, self._digests, strict=True)]
 
-    def batches(self, queries: Queries, now: float, whole: bool) -> Iterator[list[Occurrence]]:
+    def batches(self, queries: Queries, now: float, whole: bool) -> Iterator[Batch]:
         """What changed, oldest first, in the latest spans or the `whole` table.
 
         Where the new rows of a span cannot be told apart, its old ones come too, with the numbers they had.
@@ -44,20 +49,21 @@ class Follower:
                 yield from self._read(queries, start, end, now)
         self._merge(now)
 
-    def _read(self, queries: Queries, start: int, end: int | None, now: float) -> Iterator[list[Occurrence]]:
+    def _read(self, queries: Queries, start: int, end: int | None, now: float) -> Iterator[Batch]:
         """Read one span, and cut it into spans of a batch each. A second is never divided."""
         while True:
             last = queries.second_of_row(BATCH_ROWS, start, end)
             cut = end if last is None else last + 1
             rows, hashes = queries.rows(start, cut)
             place = self._place(start)
-            added = _added(hashes, self._digests[place])
+            before = self._digests[place]
+            added = _added(hashes, before)
             self._digests[place] = Digest(len(hashes), sum(hashes))
             if cut is not None and cut != end:
                 self._starts.insert(place + 1, cut)
                 self._digests.insert(place + 1, Digest())
                 self._merge(now, before=cut)
-            yield _numbered(rows, added)
+            yield _numbered(rows, added, is_new=len(rows[added]) == len(rows) - before.rows)
             if cut is None or cut == end:
                 return
             start = cut
@@ -88,9 +94,10 @@ def _added(hashes: list[int], before: Digest) -> slice:
     return slice(0, len(hashes))
 
 
-def _numbered(rows: list[Json], added: slice) -> list[Occurrence]:
+def _numbered(rows: list[Json], added: slice, is_new: bool) -> Batch:
     counts = Counter(tuple(row.values()) for row in rows[: added.start] + rows[added.stop :])
-    numbered = []
+    numbered = Batch()
+    numbered.is_new = is_new
     for row in rows[added]:
         values = tuple(row.values())
         counts[values] += 1

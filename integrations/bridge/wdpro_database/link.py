@@ -99,7 +99,7 @@ class _Run(threading.Thread):
                     if not self._has_room():
                         return
                     for row, occurrence in batch:
-                        self._reporter.take(table, row, occurrence)
+                        self._reporter.take(table, row, occurrence, batch.is_new)
                     self._positions[name] = followers[name].position
                     known = dict(self._reporter.known)
                     self.host.report(Progress({"tables": dict(self._positions), "transmitters": known}))

@@ -13,6 +13,9 @@ from integrations.bridge.host import Host, Introduction, Presence, Reading
 
 CODEC = "wdpro-database"
 
+#: A row that is older than the latest by more was restored from an archive.
+_RESTORED_S = 86_400
+
 #: With the link's name, the device that takes the rows which name no transmitter.
 STRAYS_PREFIX = "strays-"
 
@@ -28,8 +31,11 @@ class Reporter:
         self._introduced: set[str] = set()
         self._troubles: dict[str, str | None] = {}
 
-    def take(self, table: Table, row: Json, occurrence: int) -> None:
-        """The reading depends on the row alone, so that the store knows it if it is read again."""
+    def take(self, table: Table, row: Json, occurrence: int, is_new: bool) -> None:
+        """Its bytes and time depend on the row alone, so that the store knows it if it is read again.
+
+        A row that is known to be new is the present state, even if its clock was set back.
+        """
         seconds, warnings = row[table.time_column], []
         try:
             payload = codec.encode(CODEC, {"table": table.name, "row": row}, direction="uplink")
@@ -44,9 +50,15 @@ class Reporter:
             )
         device = data.get("ieee_address") or self._strays
         self._introduce(device)
-        self._host.report(Reading(device, payload, time, warnings=tuple(warnings), counter=occurrence))
         latest, _ = self.known.setdefault(device, [0, True])
-        if "connection" in data and seconds >= latest:
+        behind = min(latest, int(datetime.now(UTC).timestamp())) - seconds if "connection" in data else 0
+        is_late = (behind > _RESTORED_S and data["time_plausible"]) or (behind > 0 and not is_new)
+        if behind > CLOCK_TOLERANCE_S and not is_late:
+            warnings.append(
+                f"time: is {behind} s before that of the row before it; check the clock that wrote it"
+            )
+        self._host.report(Reading(device, payload, time, None, tuple(warnings), occurrence, is_late))
+        if "connection" in data and not is_late:
             self.known[device] = [seconds, data["connection"] != "disconnected"]
 
     def presence(self, trouble: str | None) -> None:

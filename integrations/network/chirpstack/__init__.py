@@ -61,7 +61,7 @@ def read_message(event: str | None, message: dict[str, Any]) -> NetworkEvent:
         step, detail = outcome
         return DownlinkReport(sender, time, step, report.reference(), detail)
     if event == "join":
-        return Join(sender, time)
+        return Join(sender, time, envelope.ids().get("dev_addr"))
     if event != "up":
         return Heard(sender, time)
     frame, _ = Frame.read(message)

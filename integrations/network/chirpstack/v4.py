@@ -36,7 +36,6 @@ class DeviceInfo(CamelModel):
 
 class RxInfo(Reception, CamelModel):
     gateway_id: Eui | None = None
-    gw_time: Time = None
     ns_time: Time = None
 
     @property
@@ -70,16 +69,16 @@ class V4Envelope(Envelope):
         )
 
     def best_time(self, warnings: list[str]) -> datetime | None:
-        stamps = [(rx.gw_time, rx.ns_time) for rx in self.rx_info or () if rx.ns_time]
-        if self.time is None:
-            return min((server for _, server in stamps), default=None)
-        for gateway, server in stamps:
-            if gateway == self.time and (error := abs(self.time - server)) > MAX_GATEWAY_CLOCK_ERROR:
-                warnings.append(
-                    f"the gateway's clock is {error.total_seconds():.0f} s away from the network server's, "
-                    "so the server's time is used"
-                )
-                return server
+        server = min((rx.ns_time for rx in self.rx_info or () if rx.ns_time), default=None)
+        if self.time is None or server is None:
+            return self.time or server
+        # `time` is a gateway's GPS time or its own clock, and ChirpStack never checks the first.
+        if (error := abs(self.time - server)) > MAX_GATEWAY_CLOCK_ERROR:
+            warnings.append(
+                f"the gateway's clock is {error.total_seconds():.0f} s away from the network server's, "
+                "so the server's time is used"
+            )
+            return server
         return self.time
 
     def ids(self) -> dict[str, Any]:

@@ -120,13 +120,13 @@ class Content(Model):
 
     received_at: Time = None
     attributes: Tags | None = None
+    session_key_id: Text | None = None
 
 
 class UplinkMessage(Content):
     frm_payload: Payload = b""
     f_port: Port = 0
     f_cnt: Counter = 0
-    session_key_id: Text | None = None
     encrypted: KeyPresent = Field(False, alias="app_s_key")
     rx_metadata: Entries[RxMetadata] | None = None
     settings: Settings | None = None
@@ -173,7 +173,7 @@ def read_message(message: dict[str, Any]) -> NetworkEvent:
     content = uplink or envelope.join_accept or Content()
     sender, time = device.sender(content.attributes), envelope.received_at or content.received_at
     if uplink is None:
-        return Join(sender, time)
+        return Join(sender, time, device.dev_addr, content.session_key_id)
     radio = None if envelope.simulated else uplink.radio()  # the Console makes up a gateway
     if not uplink.f_port or not uplink.frm_payload:
         return Heard(sender, time, radio)

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 
 from codec.base import Json
+from integrations.outputs.conditions import CONDITION
 from integrations.outputs.destination import DONE, Destination, Host, Item, Verdict, Verdicts
 from integrations.outputs.mindsphere.client import Client
 from integrations.outputs.mindsphere.control import ControlLoop
 from integrations.outputs.mindsphere.errors import Trouble
 from integrations.outputs.mindsphere.model import Mapping
 from integrations.outputs.mindsphere.provisioning import Provisioner
-from integrations.outputs.mindsphere.records import batches, mapping_of, slots_of
+from integrations.outputs.mindsphere.records import batches, mapping_of, present_slots, slots_of
 from integrations.outputs.mindsphere.settings import Settings
 from integrations.outputs.mindsphere.upload import Upload
 from integrations.outputs.mindsphere.wd_mapping import SerialRepeats
@@ -18,9 +19,12 @@ from integrations.outputs.mindsphere.wd_mapping import SerialRepeats
 class MindSphere(Destination):
     # A request serves one device, so the window has to be wide for a fleet's batches to fill.
     window = 1000
+    follows_alarms = True
     _host: Host
 
     def __init__(self, settings: Settings) -> None:
+        if CONDITION in settings.types:
+            raise ValueError("types: MindSphere takes alarms as values, and no conditions")
         self._settings = settings
         self._client = Client(settings)
         self._provisioner = Provisioner(settings, self._client)
@@ -53,7 +57,7 @@ class MindSphere(Destination):
             by_device.setdefault(item.device["id"], []).append(item)
         step = self._settings.batch_records
         for own in by_device.values():
-            mapping = mapping_of(own[0].device, self._settings.assets)
+            mapping = None if own[0].is_gone else mapping_of(own[0].device, self._settings.assets)
             # Verdicts follow each batch, so that a tenant which throttles us still lets us get on.
             for chunk in (own[start : start + step] for start in range(0, len(own), step)):
                 try:
@@ -75,6 +79,8 @@ class MindSphere(Destination):
         repeats = SerialRepeats(latest)
         events = [item.event for item in items if item.event]
         slots = slots_of(mapping, events, lambda event: host.simultaneous(Item(event, device)), repeats)
+        if len(events) < len(items):
+            slots += present_slots(mapping, device, events)
         if not slots:
             return {}
         upload = Upload(self._client, self._provisioner, mapping.asset, slots)

@@ -18,6 +18,9 @@ from integrations.outputs.mindsphere.names import stem
 
 ASPECTS = ("Values", "Alarms", "Health")
 
+#: The type of a stand-in event, whose data is the device as it is now.
+PRESENT = "present"
+
 _SPANS = {channel: number(f"Channel{channel}Span", "%") for channel in CHANNELS}
 _ONGOING = flag("AlarmOngoing")
 _PROCESS = {
@@ -29,6 +32,7 @@ _BITMAPS = {
     "technical_alarm": {alarm: flag(stem(alarm)) for alarm in TECHNICAL_ALARMS.values()},
     "device_alarm": {alarm: flag(stem(alarm)) for alarm in DEVICE_ALARMS.values()},
 }
+_BITS = [variable for bitmap in _BITMAPS.values() for variable in bitmap.values()]
 _UNNAMED = {kind: text(f"Other{stem(kind)}s") for kind in (*_BITMAPS, "process_alarm")}
 _HEALTH = {
     "battery_percent": number("Battery", "%"),
@@ -42,22 +46,36 @@ _RADIO = {"rssi": number("Rssi", "dBm"), "snr": number("Snr", "dB")}
 class Gd20wMapping:
     def __init__(self, device: Json) -> None:
         measured = [_measured(channel) for channel in device["channels"] if channel.get("unit") is not None]
-        bits = [variable for bitmap in _BITMAPS.values() for variable in bitmap.values()]
         aspects = declared(
             {
                 "Values": [*measured, *_SPANS.values()],
-                "Alarms": [_ONGOING, *_PROCESS.values(), *bits, *_UNNAMED.values()],
+                "Alarms": [_ONGOING, *_PROCESS.values(), *_BITS, *_UNNAMED.values()],
                 "Health": [*_HEALTH.values(), *_RADIO.values()],
             }
         )
         self.asset = Asset(f"Gd20w{device['id'].upper()}", external_id(device), "WikaGd20w", aspects)
 
     def records(self, event: Json) -> list[Record]:
+        if event.get("type") == PRESENT:
+            return [Record("Alarms", stamp(event["time"]), present_alarms(event["data"]))]
         if event["codec"] != "gd20w":
             return []
         data, time = event["data"], stamp(event["time"])
         aspects = zip(ASPECTS, (_values(data), _alarms(data), _health(data, event["radio"])), strict=True)
         return [Record(aspect, time, values) for aspect, values in aspects if values]
+
+
+def present_alarms(device: Json) -> Values:
+    """Every alarm as it is now, also those that have ended without a frame that says so."""
+    active = device["state"]["alarms"]
+    values: Values = {_ONGOING: int(any(one["kind"] in ("process", "unknown") for one in active))}
+    names = {(one.get("channel"), one["alarm"]) for one in active}
+    values |= {own: int(key in names) for key, own in _PROCESS.items()}
+    for kind in _BITMAPS:
+        values |= _alarms(
+            {"type": kind, "alarms": [one["alarm"] for one in active if f"{one['kind']}_alarm" == kind]}
+        )
+    return values
 
 
 def _measured(channel: Json, what: str = "") -> Variable:
@@ -83,7 +101,11 @@ def _values(data: Json) -> Values:
 def _alarms(data: Json) -> Values:
     kind = data["type"]
     if kind == "data":
-        return {_ONGOING: int(data["alarm_ongoing"])}
+        # The message that ends an alarm is sent once, and may have been lost.
+        ended = {} if data["alarm_ongoing"] else dict.fromkeys(_PROCESS.values(), 0)
+        return {_ONGOING: int(data["alarm_ongoing"])} | ended
+    if kind == "identification":  # It has restarted.
+        return dict.fromkeys(_BITS, 0)
     if bitmap := _BITMAPS.get(kind):
         unnamed = " ".join(alarm for alarm in data["alarms"] if alarm not in bitmap)
         return {own: int(alarm in data["alarms"]) for alarm, own in bitmap.items()} | {

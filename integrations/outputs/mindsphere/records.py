@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 
 from codec.base import Json
 from integrations.outputs.mindsphere import wd_mapping
 from integrations.outputs.mindsphere.client import encoded
 from integrations.outputs.mindsphere.default_mapping import DefaultMapping
-from integrations.outputs.mindsphere.gd20w_mapping import Gd20wMapping
+from integrations.outputs.mindsphere.gd20w_mapping import PRESENT, Gd20wMapping
 from integrations.outputs.mindsphere.model import Mapping, Record, Values, stamp
 from integrations.outputs.mindsphere.overrides import Overridden, Override
 
@@ -63,6 +64,15 @@ def slots_of(
                 parts = {key: one for key, own in moment.items() for one in own if one[:2] == (aspect, at)}
                 slots[at, aspect] = Slot(aspect, at, parts)
     return [slots[key] for key in sorted(slots)]
+
+
+def present_slots(mapping: Mapping, device: Json, events: Sequence[Json]) -> list[Slot]:
+    """A sensor's alarms as they are now, just after its last frame, so that they are the latest values."""
+    if device["codec"] != "gd20w" or not device["last_seen"]:
+        return []
+    last = max(map(datetime.fromisoformat, [device["last_seen"], *(event["time"] for event in events)]))
+    present = {"type": PRESENT, "time": stamp(last + timedelta(milliseconds=1)), "data": device}
+    return [Slot(one.aspect, one.time, {0: one}) for one in mapping.records(present)]
 
 
 def batches(slots: Sequence[Slot], most_records: int, most_bytes: int) -> Iterator[list[Slot]]:

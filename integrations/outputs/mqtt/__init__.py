@@ -145,7 +145,12 @@ class Mqtt(Destination):
             }
             yield Letter(device["id"], filled(self._settings.topic, values), _payload(event))
         if with_state:
-            yield Letter(device["id"], self._state_topic(device), _payload(device), retain=True)
+            yield Letter(
+                device["id"],
+                self._state_topic(device),
+                b"" if item.is_gone else _payload(device),
+                retain=True,
+            )
 
     def _verdict_on(self, letters: list[Letter], verdicts: Iterator[Verdict]) -> Verdict:
         outcome = DONE

@@ -26,6 +26,7 @@ _ULID_DIGITS = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
 
 
 class _Retry(Body):
+    attempt: Annotated[int, Field(ge=0)] = 0
     max_attempts: Annotated[int, Field(ge=1, le=32)] | None = None
 
 
@@ -35,7 +36,8 @@ class _Downlink(Body):
     confirmed: bool = False
     priority: Literal["LOWEST", "LOW", "BELOW_NORMAL", "NORMAL", "ABOVE_NORMAL", "HIGH", "HIGHEST"] = "LOWEST"
     correlation_ids: list[Annotated[str, Field(max_length=100)]] = Field(default_factory=list)
-    confirmed_retry: _Retry = Field(default_factory=_Retry)
+    #: The server counts the first attempt as 1 only if this is absent.
+    confirmed_retry: _Retry = Field(default_factory=lambda: _Retry(attempt=1))
 
 
 class _Push(Body):
@@ -96,6 +98,7 @@ class SimulatedTtn(SimulatedNetwork):
                 downlink.confirmed,
                 sorted({self._correlation_id("as:downlink"), *downlink.correlation_ids}),
                 priority=None if downlink.priority == "LOWEST" else downlink.priority,
+                attempt=downlink.confirmed_retry.attempt,
                 max_attempts=downlink.confirmed_retry.max_attempts,
             )
             device.queue.append(item)

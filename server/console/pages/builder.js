@@ -41,7 +41,7 @@ function layout(forms, shown, ...below) {
 
 async function forDevice(id, signal) {
   const [device, {commands: schemas}] = await Promise.all([api(devicePath(id)), api(devicePath(id, "/commands"))]);
-  if (!Object.keys(schemas).length) return card(null, empty("This device takes no commands", "Check its codec on its page."));
+  if (!Object.keys(schemas).length) return card(null, empty("This device takes no commands", device.retired ? "It is retired." : "Check its codec on its page."));
   const family = families[device.family];
   const list = commandList(schemas, {...await family.commandOptions(device), takesSeveral: true});
   const path = devicePath(id, "/downlinks");
@@ -50,22 +50,30 @@ async function forDevice(id, signal) {
   let hazard;
   let key;
 
-  async function build(commands) {
-    // One key for each state of the form: a second click, or a retry after a lost reply, sends nothing new.
-    key = crypto.getRandomValues(new Uint32Array(4)).join("-");
+  function dryRun(commands) {
     hazard = family.hazard(commands);
-    const dryRun = (confirm) => api(path, {json: {commands, dry_run: true, confirm}}).then((reply) => reply.downlinks);
-    return dryRun(Boolean(hazard)).catch((error) => {
+    const ask = (confirm) => api(path, {json: {commands, dry_run: true, confirm}}).then((reply) => reply.downlinks);
+    return ask(Boolean(hazard)).catch((error) => {
       hazard = error.message.match(/this (.*); it needs "confirm"/)?.[1];
       if (!hazard) throw error;
       hazard = `This ${hazard}`;
-      return dryRun(true);
+      return ask(true);
     });
   }
 
+  function build(commands) {
+    // One key for each state of the form: a second click, or a retry after a lost reply, sends nothing new.
+    key = crypto.getRandomValues(new Uint32Array(4)).join("-");
+    return dryRun(commands);
+  }
+
   async function send() {
-    if (hazard && !confirm(`${hazard}. Send it?`)) return;
-    await api(path, {json: {commands: list.read(), confirm: Boolean(hazard)}, headers: {"Idempotency-Key": key}});
+    // Asked anew, since the preview may lag behind the form, and the sensor may have changed meanwhile.
+    const [commands, sameKey] = [list.read(), key];
+    const lost = (await dryRun(commands)).flatMap((one) => one.switches_off);
+    const risks = [hazard, lost.length > 0 && `This switches off ${lost.join(", and ")}`].filter(Boolean);
+    if (risks.length && !confirm(`${risks.join(". ")}. Send it?`)) return;
+    await api(path, {json: {commands, confirm: Boolean(hazard)}, headers: {"Idempotency-Key": sameKey}});
     await entries.refresh();
     setTimeout(shown.refresh, 1000);
   }

@@ -2,7 +2,7 @@ import {api, search} from "../api.js";
 import {card, empty, h, heading, pager, select, table} from "../dom.js";
 import {ago, deviceLink} from "../format.js";
 import {live} from "../live.js";
-import {FLAGS, badges, battery, signal, values} from "../parts/condition.js";
+import {FLAGS, badges, battery, signal, toneOf, values} from "../parts/standing.js";
 
 const PAGE = 50;
 const SORTS = [["attention", "Needs attention first"], ["name", "By name"], ["last_seen", "Longest unheard first"]];
@@ -17,7 +17,7 @@ function row(device) {
     signal(device),
     ago(device.last_seen),
   ];
-  return h("tr", {"data-tone": FLAGS[device.flags[0]]?.[1]}, cells.map((cell) => h("td", [cell])));
+  return h("tr", {"data-tone": toneOf(device)}, cells.map((cell) => h("td", [cell])));
 }
 
 export default function fleet({query, signal: leaving}) {
@@ -28,13 +28,15 @@ export default function fleet({query, signal: leaving}) {
     list.refresh(delay);
   }
 
-  function tile(flag, [label, tone], count) {
-    const state = {"aria-pressed": String((asked.flag ?? "") === flag), "data-tone": count > 0 && tone, "data-key": label};
-    return h("button.tile", {...state, onclick: () => change({flag})}, h("b", count.toLocaleString("en")), label);
+  function tile(filter, [label, tone], count) {
+    const chosen = {flag: "", severity: "", retired: "", ...filter};
+    const isPressed = Object.entries(chosen).every(([key, value]) => (asked[key] ?? "") === value);
+    const state = {"aria-pressed": String(isPressed), "data-tone": count > 0 && tone, "data-key": label};
+    return h("button.tile", {...state, onclick: () => change(chosen)}, h("b", count.toLocaleString("en")), label);
   }
 
   function nothing() {
-    if (asked.q || asked.flag) return empty("No device matches", "Try other words, or choose All devices.");
+    if (asked.q || asked.flag || asked.severity || asked.retired) return empty("No device matches", "Try other words, or choose All devices.");
     return empty(
       "No devices yet",
       "A device appears with its first frame. ",
@@ -46,7 +48,15 @@ export default function fleet({query, signal: leaving}) {
   }
 
   const list = live(leaving, 3, () => api("v1/fleet", {query: asked}), ({devices, total, counts}) => [
-    h("div.tiles", tile("", ["All devices"], counts.all), Object.entries(FLAGS).map(([flag, look]) => tile(flag, look, counts[flag]))),
+    h(
+      "div.tiles",
+      tile({}, ["All devices"], counts.all),
+      Object.entries(FLAGS).map(([flag, look]) => [
+        tile({flag}, look, counts[flag]),
+        flag === "alarm" && tile({severity: "warning"}, ["Warnings", "warn"], counts.severity_warning),
+      ]),
+      counts.retired > 0 && tile({retired: "true"}, ["Retired"], counts.retired),
+    ),
     card(
       null,
       devices.length ? table(["Device", "Condition", "Latest values", "Battery", "Signal", "Last seen"], devices.map(row)) : nothing(),

@@ -2,6 +2,7 @@ import {api, session} from "../api.js";
 import {badge, card, copyable, empty, fill, h, heading, muted, table} from "../dom.js";
 import {words} from "../format.js";
 import {live} from "../live.js";
+import {audit} from "../parts/audit.js";
 import {lastError, outputs} from "../parts/outputs.js";
 import {tokens} from "../parts/tokens.js";
 
@@ -45,5 +46,6 @@ export default function status({signal}) {
     h("div.columns", webhooks, h("div.stack", session.may("admin") && tokens(signal, showHeader), card("Network servers", servers))),
     outputs(signal),
     card("Links", links),
+    audit(signal),
   ];
 }

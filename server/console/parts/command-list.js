@@ -5,7 +5,7 @@ import families from "../families.js";
 import {words} from "../format.js";
 import {schemaForm} from "./schema-form.js";
 
-export function commandList(schemas, {control, takesSeveral}) {
+export function commandList(schemas, {control, startFrom, takesSeveral}) {
   const names = Object.keys(schemas);
   const usual = Object.values(families).map((one) => one.usualCommand).find((name) => name in schemas);
   const commands = [];
@@ -17,7 +17,7 @@ export function commandList(schemas, {control, takesSeveral}) {
     const chosen = select(names.map((name) => [name, words(name)]), usual, {oninput: draw});
     const body = h("div.stack");
     function draw() {
-      command.form = schemaForm(schemas[chosen.value], control);
+      command.form = schemaForm(schemas[chosen.value], control, (form) => startFrom?.(chosen.value, form));
       fill(body, h("p.muted", schemas[chosen.value].description), command.form.element);
     }
     function remove() {

@@ -1,7 +1,7 @@
 // A device's events with their raw frames, the newest first.
 
 import {api, devicePath, search} from "../api.js";
-import {badge, card, empty, h, table} from "../dom.js";
+import {badge, card, empty, h, stepper, table} from "../dom.js";
 import {moment, words} from "../format.js";
 import {live} from "../live.js";
 
@@ -11,23 +11,20 @@ function row(event, family) {
   const remarks = [...event.errors, ...event.warnings];
   return [
     [moment(event.time), event.revision > 1 && h("small", `revision ${event.revision}`)],
-    [badge(words(event.type), event.errors.length ? "bad" : "plain"), event.warnings.length > 0 && badge("Warning", "warn")],
+    [badge(words(event.type), event.errors.length ? "bad" : "plain"), event.late && badge("Late"), event.warnings.length > 0 && badge("Warning", "warn")],
     h("details", h("summary", {"data-key": `event ${event.id}`}, gist), remarks.map((text) => h("p", text)), h("pre", JSON.stringify(event.data, null, 2))),
     event.hex && h("a", {href: link, title: "Inspect this frame", "data-key": `frame ${event.id}`}, h("code", event.hex)),
   ];
 }
 
 export function events(id, family, signal) {
-  const starts = [];
-  function step(label, disabled, move) {
-    return h("button", {disabled, "data-key": label, onclick: () => (move(), list.refresh())}, label);
-  }
-  const load = () => api(devicePath(id, "/events"), {query: {order: "newest", limit: 10, after: starts.at(-1)}});
+  const pages = stepper(() => list.refresh());
+  const load = () => api(devicePath(id, "/events"), {query: {order: "newest", limit: 10, after: pages.after()}});
   const list = live(signal, 5, load, (page) => (
     page.events.length
       ? [
           h("div.events", table(["Time", "Type", "Result", "Raw frame"], page.events.map((event) => row(event, family)))),
-          h("div.row.end", step("Newer", !starts.length, () => starts.pop()), step("Older", !page.next, () => starts.push(page.next))),
+          pages.buttons(page.next),
         ]
       : empty("No frame yet", "Check that the network server's webhook points here, or that the link is connected.")
   ));

@@ -1,7 +1,7 @@
 // Outputs, their backlogs, and the events that they have set aside.
 
 import {api, session} from "../api.js";
-import {action, badge, card, empty, h, notice, table} from "../dom.js";
+import {action, badge, card, empty, fill, h, notice, table} from "../dom.js";
 import {ago, deviceLink, duration} from "../format.js";
 import {live} from "../live.js";
 
@@ -23,8 +23,16 @@ export function outputs(signal) {
     return session.may("operate") && action(label, work, report, {key: `${label} ${path} ${options.json?.events}`});
   }
 
+  function tester(output) {
+    async function work() {
+      const {targets} = await api(`v1/outputs/${encodeURIComponent(output.name)}/test`, {method: "POST"});
+      fill(report, targets.map((one) => notice(one.error ? "bad" : "good", one.error ?? `A test message went to ${one.url}`)));
+    }
+    return output.kind === "notify" && session.may("operate") && h("div", action("Send a test", work, report, {key: `test ${output.name}`}));
+  }
+
   const row = (one) => [
-    [h("b", one.name), h("small", one.kind, one.url && ` · ${one.url}`)],
+    [h("b", one.name), h("small", one.kind, one.url && ` · ${one.url}`), tester(one)],
     badge(one.state, TONES[one.state]),
     [one.backlog.toLocaleString("en"), one.age_s > 0 && h("small", `oldest ${duration(one.age_s)}`)],
     one.set_aside,
@@ -50,7 +58,7 @@ export function outputs(signal) {
   const shown = live(signal, 3, load, (all) => (
     all.length
       ? [table(["Output", "State", "Backlog", "Set aside", "Last error"], all.map(row)), all.map(troubles)]
-      : empty("No outputs", "To send events to MQTT, a webhook or MindSphere, add an ", h("code", "[[outputs]]"), " table to the configuration file.")
+      : empty("No outputs", "To send events to MQTT, a webhook or MindSphere, or conditions to e-mail and chat, add an ", h("code", "[[outputs]]"), " table to the configuration file.")
   ));
   return card("Outputs", report, shown);
 }

@@ -1,6 +1,6 @@
 // Forms from JSON Schema. A control has an `element`, and `read()`, which is undefined while it is empty.
 
-import {h, muted, select} from "../dom.js";
+import {fill, h, muted, notice, select} from "../dom.js";
 import {quantity, words} from "../format.js";
 
 const NUMBERS = ["integer", "number"];
@@ -33,7 +33,7 @@ export function scalar(schema, label) {
     if (input.value === "") return undefined;
     return isNumber ? input.valueAsNumber : schema.type === "string" ? input.value : parsed(input.value);
   }
-  return {element: h("div.row", input, schema["x-unit"] && muted(schema["x-unit"])), read};
+  return {element: h("div.row", input, schema["x-unit"] && muted(schema["x-unit"])), read, write: (value) => (input.value = value ?? "")};
 }
 
 function listControl(schema, label, form) {
@@ -94,12 +94,22 @@ function control(schema, label, name, isRequired, form) {
 
 /**
  * `special(schema, label, name, form)` may give a field a control of its own.
+ * `startFrom(form)` may give `values`, which fill all fields but those in `keep` whenever its `key` changes.
  * `showFaults` takes sentences that start with a path, and returns those of no field.
  */
-export function schemaForm(schema, special) {
+export function schemaForm(schema, special, startFrom) {
   const form = {control: special, followers: [], value: (name) => root.controls.get(name)?.read()};
   const root = objectControl(schema, form, true);
-  const follow = () => form.followers.forEach((follower) => follower());
+  const caution = h("div");
+  let started;
+  function follow() {
+    form.followers.forEach((follower) => follower());
+    const start = startFrom?.(form);
+    if (!start || start.key === started) return;
+    started = start.key;
+    for (const [name, one] of root.controls) if (!start.keep?.includes(name)) one.write?.(start.values?.[name]);
+    fill(caution, start.caution && notice("warn", start.caution));
+  }
   root.element.addEventListener("input", follow);
   follow();
 
@@ -114,5 +124,5 @@ export function schemaForm(schema, special) {
     }
     return [...rest];
   }
-  return {element: root.element, read: root.read, showFaults};
+  return {element: h("div.stack", caution, root.element), read: root.read, showFaults};
 }

@@ -1,20 +1,22 @@
 """The WIKA GD-20-W gas density sensor."""
 
+import sqlalchemy as sa
+
 from codec.base import Json
 from codec.gd20w import MEASURANDS, MESSAGE_TYPES, UNITS
 from server.base import clock
 from server.devices.channel_history import has_range
 from server.devices.device import Device
 from server.devices.facts import Facts
-from server.events.position import Position
-from server.families.family import Family, GasChannels
-from server.families.gd20w import gas, thresholds
+from server.devices.findings import Finding, Value
+from server.events.event import Event
+from server.families.family import Ending, Family, GasChannels
+from server.families.gd20w import alarms, gas, state, thresholds, troubles
 from server.families.gd20w.commander import Gd20wCommander
 from server.families.gd20w.configuration import KEEP_ALIVE_PERIOD, Configuration, longest_period
 from server.families.gd20w.desired import Gd20wConfigurator
-
-_IDENTITY = ("serial_number", "firmware_version", "hardware_version", "product_id")
-_BITMAP_ALARMS = {"technical_alarm": "technical", "device_alarm": "device"}
+from server.families.gd20w.settlement import adopt_applied
+from server.families.gd20w.units import converted
 
 
 class Gd20w(Family):
@@ -29,45 +31,57 @@ class Gd20w(Family):
     commander = Gd20wCommander()
     configurator = Gd20wConfigurator()
 
-    def learn(self, facts: Facts, data: Json, quantities: dict[str, Json], position: Position) -> None:
-        if "config_id" in data:
-            facts.remember("config_id", position, data["config_id"])
-        match data["type"]:
-            case "data":
-                facts.remember("alarm_ongoing", position, data["alarm_ongoing"])
-                facts.remember("sending", position, [reading["channel"] for reading in data["readings"]])
-                if not data["alarm_ongoing"]:
-                    facts.remember("all_clear", position, True)
-                for reading in data["readings"]:
-                    facts.remember(f"reading/{reading['channel']}", position, reading)
-            case "process_alarm":
-                for alarm in data["alarms"]:
-                    facts.remember(f"process/{alarm['channel']}/{alarm['alarm']}", position, alarm)
-            case kind if kind in _BITMAP_ALARMS:
-                since = facts.value(kind) or {}
-                time = clock.rfc3339(position.time)
-                facts.remember(kind, position, {alarm: since.get(alarm, time) for alarm in data["alarms"]})
-            case "identification":
-                facts.remember("identity", position, {key: data[key] for key in _IDENTITY})
-                facts.remember("gas_mixture", position, data["gas_mixture"])
-            case "keep_alive":
-                facts.remember("battery_percent", position, data["battery_percent"])
+    def learn(self, device: Device, event: Event) -> None:
+        assert event.data is not None
+        state.learn(device, event.data, event.position)
 
     def state(self, device: Device) -> Json:
         facts = Facts(device.state)
         plain = ("identity", "gas_mixture", "config_id", "battery_percent", "alarm_ongoing")
         return {name: facts.value(name) for name in plain} | {
-            "readings": [fact.value | {"time": fact.time} for fact in facts.starting_with("reading/")],
-            "alarms": self.alarms(device),
+            "readings": [fact.value | {"time": fact.time} for fact in state.present_readings(device)],
+            "restarts": state.restarts(device),
             "drift": self.drift(device),
         }
 
-    def alarms(self, device: Device) -> list[Json]:
-        facts = Facts(device.state)
-        return _process_alarms(facts) + _bitmap_alarms(facts)
+    def values(self, device: Device) -> dict[str, Value]:
+        values = {
+            f"channel_{one['channel']}": Value(
+                state.channel_label(one), one["value"], alarms.unit_name(one), position
+            )
+            for position, one in state.present_readings(device)
+        }
+        if battery := Facts(device.state).get("battery_percent"):
+            values["battery"] = Value("the battery", battery.value, "%", battery.position)
+        return values
+
+    def alarms(self, device: Device) -> list[Finding]:
+        return alarms.active_alarms(device)
+
+    def troubles(self, connection: sa.Connection, device: Device) -> list[Finding]:
+        return troubles.troubles(connection, device)
+
+    def ending(self, device: Device, key: str) -> Ending | None:
+        return alarms.alarm_ending(device, key)
+
+    def adopt(self, connection: sa.Connection, device: Device) -> None:
+        adopt_applied(connection, device)
+
+    def channel_fault(self, known: Json, stated: Json) -> str | None:
+        keeps_range = all(stated.get(key, known[key]) == known[key] for key in ("min", "max"))
+        is_sensors = known["range_source"] == known["unit_source"] == "sensor"
+        if is_sensors and keeps_range and converted(1, known["unit"], stated.get("unit")) != 1:
+            return (
+                f"the sensor states its range, {known['min']:g} to {known['max']:g}, in {known['unit']}; "
+                f"for {stated['unit']}, give min and max in that unit too"
+            )
+        return None
+
+    def notes(self, device: Device) -> list[str]:
+        return Configuration(device).notes()
 
     def channels_without_range(self, device: Device) -> set[int]:
-        heard = {fact.value["channel"] for fact in Facts(device.state).starting_with("reading/")}
+        heard = {fact.value["channel"] for fact in state.present_readings(device)}
         return heard - {channel["channel"] for channel in device.channels if has_range(channel)}
 
     def drift(self, device: Device) -> Json | None:
@@ -75,7 +89,8 @@ class Gd20w(Family):
 
     def longest_silence(self, device: Device) -> int:
         """Three reports in a row are missing, or the daily keep-alive is an hour late."""
-        three_periods = 3 * longest_period(Configuration(device).main())
+        is_in_alarm = any(one["kind"] in ("process", "unknown") for one in device.conditions.values())
+        three_periods = 3 * longest_period(Configuration(device).main(), is_in_alarm)
         return min(max(three_periods, 10 * clock.MINUTE), KEEP_ALIVE_PERIOD + clock.HOUR)
 
     def event_type(self, data: Json) -> str:
@@ -115,8 +130,15 @@ class Gd20w(Family):
         return any(None in (level["value"], level["unit"], level["measurand"]) for level in levels)
 
     def advice(self, device: Device) -> list[str]:
-        advice = []
-        if missing := self.channels_without_range(device):
+        withheld = {one["channel"]: one["withheld"] for one in device.channels if "withheld" in one}
+        advice = [
+            f"channel {number} has no value: the sensor now reports "
+            f"{limits['min']:g} to {limits['max']:g}, and "
+            "the frame with the unit was lost. Rejoin the sensor, or set the channel's unit"
+            for number, limits in withheld.items()
+        ]
+        advice += [finding.message for finding in troubles.shifted_levels(device)]
+        if missing := self.channels_without_range(device) - withheld.keys():
             advice.append(
                 f"no range is known for channel {', '.join(map(str, sorted(missing)))}: rejoin the sensor, "
                 f"or set `channels` with PUT /v1/devices/{device.id}"
@@ -127,21 +149,3 @@ class Gd20w(Family):
                 f"settings back with POST /v1/devices/{device.id}/configuration/read-back"
             )
         return advice
-
-
-def _process_alarms(facts: Facts) -> list[Json]:
-    # A later data message with no alarm ongoing ends an alarm whose own end was lost on the air.
-    all_clear = facts.get("all_clear")
-    return [
-        {"kind": "process", "since": fact.time} | {k: v for k, v in fact.value.items() if k != "event"}
-        for fact in facts.starting_with("process/")
-        if fact.value["event"] == "triggered" and not (all_clear and all_clear.position > fact.position)
-    ]
-
-
-def _bitmap_alarms(facts: Facts) -> list[Json]:
-    return [
-        {"kind": kind, "alarm": alarm, "since": since}
-        for message, kind in _BITMAP_ALARMS.items()
-        for alarm, since in (facts.value(message) or {}).items()
-    ]

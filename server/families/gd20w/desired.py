@@ -1,9 +1,11 @@
 """What an operator wants a GD-20-W to run, and the commands that make up the difference."""
 
 from collections import Counter
+from functools import lru_cache
 from typing import Self
 
 from pydantic import Field, model_validator
+from pydantic_core import from_json, to_json
 
 from codec.base import CodecError, Json
 from codec.gd20w.commands import MAX_SWITCHES
@@ -47,8 +49,8 @@ class DesiredChange(Strict):
 
 
 class Gd20wConfigurator(Configurator):
-    def view(self, device: Device) -> Json:
-        return _view(device)
+    def view(self, device: Device, pending: list[Entry]) -> Json:
+        return _view(device, [command for entry in pending for command in entry.commands])
 
     def desire(self, device: Device, change: Json, pending: list[Entry]) -> list[Json]:
         desired = device.configuration.get("desired", {}) | checked(DesiredChange, change).by_name()
@@ -66,15 +68,31 @@ class Gd20wConfigurator(Configurator):
         ]
 
 
-def _view(device: Device) -> Json:
+def unmet_settings(device: Device) -> tuple[str, ...]:
+    """In words, what is desired and not known to run."""
+    if not (desired := device.configuration.get("desired")):
+        return ()
+    scales = [{key: one[key] for key in ("channel", "min", "max", "unit")} for one in device.channels]
+    return _unmet(to_json([desired, scales, Configuration(device).after([])]))
+
+
+# It is asked with every frame, and building the commands costs more than all the rest of that frame's work.
+@lru_cache(maxsize=1024)
+def _unmet(question: bytes) -> tuple[str, ...]:
+    desired, channels, running = from_json(question)
+    try:
+        commands = _difference(Device("", channels=channels, configuration={"desired": desired}), running)
+    except CodecError:
+        return ("settings, which no longer fit its ranges",)
+    words = {"set_main_config": "periods", "set_channels": "choice of channels"}
+    return tuple(
+        dict.fromkeys(words.get(one["command"]) or f"alarms of channel {one['channel']}" for one in commands)
+    )
+
+
+def _view(device: Device, pending: list[Json]) -> Json:
     configuration = Configuration(device)
     reported = configuration.reported()
-    scaler = Scaler(Sensor.model_validate(device.codec_context))
-    values = {name: known["value"] for name, known in reported.items()}
-    for channel in CHANNELS:
-        if alarms := values.get(f"alarms/{channel}"):
-            scaled = scaler.alarm_settings(alarms | {"channel": channel})
-            values[f"alarms/{channel}"] = {name: scaled[name] for name in alarms}
     sources = {name: {"source": known["source"], "time": known["time"]} for name, known in reported.items()}
     try:
         difference, warnings = _difference(device, configuration.after([])), []
@@ -82,13 +100,24 @@ def _view(device: Device) -> Json:
         difference, warnings = None, error.errors
     return {
         "config_id": Facts(device.state).value("config_id"),
+        "notes": configuration.notes(),
         "drift": configuration.drift(),
         "desired": _nested(device.configuration.get("desired", {})),
-        "reported": _nested(values),
+        "reported": _nested(_scaled(device, configuration.after([]))),
+        "upcoming": _nested(_scaled(device, configuration.upcoming(pending))),
         "sources": _nested(sources),
         "difference": difference,
         "warnings": warnings,
     }
+
+
+def _scaled(device: Device, settings: Json) -> Json:
+    scaler = Scaler(Sensor.model_validate(device.codec_context))
+    for channel in CHANNELS:
+        if alarms := settings.get(f"alarms/{channel}"):
+            scaled = scaler.alarm_settings(alarms | {"channel": channel})
+            settings[f"alarms/{channel}"] = {name: scaled[name] for name in alarms}
+    return settings
 
 
 def _nested(named: Json) -> Json:

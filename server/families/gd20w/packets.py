@@ -16,9 +16,11 @@ from server.events.position import Position
 from server.families.gd20w.configuration import (
     Configuration,
     active_channels,
+    alarms_in,
     longest_period,
     settings_made_by,
 )
+from server.families.gd20w.thresholds import alarm_words
 from server.ledger.entries import Entry
 
 _SLOWEST_SPREADING_FACTOR = 12
@@ -54,13 +56,17 @@ def plan_packets(device: Device, asked: list[Json], pending: list[Entry], confir
 
     lifetime = _lifetime(configuration.after([]), settings)
     taken = {entry.transaction_id for entry in pending}
-    taken |= set(configuration.expected_ids(Position(device.newest_frame, device.frame_count + 1)) or ())
+    taken |= set(configuration.expected_ids(Position.at(device.end.place, device.frame_count + 1)) or ())
+    ahead = [command for entry in pending for command in entry.commands]
     entries = []
     for packet in _packed(commands):
         transaction_id = 0 if packet[0].is_reset else _next_transaction_id(device, taken)
         taken.add(transaction_id)
         data = {"transaction_id": transaction_id, "commands": [command.built for command in packet]}
         payload = codec.encode("gd20w", data, context=device.codec_context)
+        before = configuration.upcoming(ahead)
+        ahead += [command.built for command in packet]
+        switches_off = _switched_off(device, before, configuration.upcoming(ahead))
         entries.append(
             Entry(
                 id=0,
@@ -73,7 +79,9 @@ def plan_packets(device: Device, asked: list[Json], pending: list[Entry], confir
                 f_port=codec.get("gd20w").f_port,
                 airtime_ms=_airtime_ms(device, payload),
                 may_repeat=not packet[0].is_reset,
-                warnings=[warning for command in packet for warning in command.warnings],
+                warnings=[warning for command in packet for warning in command.warnings]
+                + [f"this switches off {alarm}" for alarm in switches_off],
+                switches_off=switches_off,
             )
         )
     return entries
@@ -98,6 +106,16 @@ def build_commands(device: Device, asked: dict[str, Json]) -> list[Command]:
     if faults:
         raise CodecError(*capped(faults))
     return commands
+
+
+def _switched_off(device: Device, before: Json, after: Json) -> list[str]:
+    """A channel's alarms are set as a whole, so any that a command leaves out is gone."""
+    return [
+        alarm_words(device, channel, alarm, level)
+        for channel in active_channels(before)
+        for alarm, level in alarms_in(before, channel).items()
+        if channel not in active_channels(after) or alarm not in alarms_in(after, channel)
+    ]
 
 
 def _packed(commands: list[Command]) -> Iterator[list[Command]]:

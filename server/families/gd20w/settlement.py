@@ -6,9 +6,11 @@ from codec.base import Json
 from server.devices.device import Device
 from server.events.position import Position
 from server.families.gd20w.configuration import Configuration
-from server.ledger.entries import CONFIRMED, Entry, State, latest_entry, save_entry
+from server.families.gd20w.thresholds import levels_meant
+from server.ledger.entries import CONFIRMED, Entry, State, latest_entry, list_entries, save_entry
 from server.store.tables import downlinks
 
+_ADOPTED_ENTRIES = 100
 _OUTCOMES: dict[object, tuple[State, str]] = {
     "applied": ("applied", "the sensor applied it"),
     "command_succeeded": ("applied", "the sensor carried it out"),
@@ -26,8 +28,13 @@ def settle(connection: sa.Connection, device: Device, data: Json, position: Posi
         _take_config_id(connection, device, data["config_id"], position)
 
 
+def has_settings(status: Json) -> bool:
+    """A failed get names its command, and returns nothing more."""
+    return len(status["reply"] or ()) > 1
+
+
 def _take_status(connection: sa.Connection, device: Device, status: Json, position: Position) -> None:
-    if status["reply"]:
+    if has_settings(status):
         Configuration(device).note_read_back(status["reply"], position)
     entry = _answered_entry(connection, device, status["transaction_id"], position)
     if entry is None:
@@ -39,7 +46,7 @@ def _take_status(connection: sa.Connection, device: Device, status: Json, positi
         entry.note(f"a further status came: {outcome[1]}")
     else:
         _confirm(device, entry, *outcome, position)
-    entry.reply = status["reply"] or entry.reply
+    entry.reply = status["reply"] if has_settings(status) else entry.reply
     save_entry(connection, entry)
 
 
@@ -67,7 +74,7 @@ def _answered_entry(
     connection: sa.Connection, device: Device, transaction_id: int, position: Position
 ) -> Entry | None:
     """The newest entry with this ID from before the frame. A closed one may still have got through."""
-    made_before = sa.tuple_(downlinks.c.after_time, downlinks.c.after_ordinal) < tuple(position)
+    made_before = sa.tuple_(downlinks.c.after_time, downlinks.c.after_ordinal) < position.key
     return latest_entry(connection, device.id, downlinks.c.transaction_id == transaction_id, made_before)
 
 
@@ -87,4 +94,25 @@ def _confirm(device: Device, entry: Entry, state: State, reason: str, position: 
     if state == "applied":
         assert entry.transaction_id is not None
         Configuration(device).note_applied(entry.transaction_id, entry.commands, position)
+        _note_meant(device, entry, position)
         device.configuration["last_applied"] = entry.id
+
+
+def _note_meant(device: Device, entry: Entry, position: Position) -> None:
+    for asked, built in zip(entry.asked, entry.commands, strict=True):
+        if built["command"] == "set_process_alarms":
+            Configuration(device).note_meant(built["channel"], levels_meant(asked, built), position)
+
+
+def adopt_applied(connection: sa.Connection, device: Device) -> None:
+    """An earlier release kept neither what a level was meant to be, nor that a command had ended alarms."""
+    if "last_applied" not in device.configuration:
+        return
+    configuration = Configuration(device)
+    for entry in reversed(list_entries(connection, device.id, 0, _ADOPTED_ENTRIES, newest_first=True)):
+        if entry.state != "applied":
+            continue
+        # It was applied some time after this, so no alarm is ended that may have come later.
+        asked_at = Position.at(entry.after_time, entry.after_ordinal + 1)
+        _note_meant(device, entry, asked_at)
+        configuration.note_endings(entry.commands, asked_at)

@@ -1,9 +1,13 @@
 """Any device with named values: the latest of each, and the alarms that its link's driver reports."""
 
+import sqlalchemy as sa
+
 from codec.base import Json
+from server.base import clock
 from server.devices.device import Device
 from server.devices.facts import Facts
-from server.events.position import Position
+from server.devices.findings import Finding, Value
+from server.events.event import Event
 from server.families.family import Family
 
 
@@ -18,20 +22,64 @@ class Plain(Family):
     def alarm_changes(self, data: Json) -> list[Json]:
         return [{"channel": None, "alarm": data["alarm"], "active": data["active"]}]
 
-    def learn(self, facts: Facts, data: Json, quantities: dict[str, Json], position: Position) -> None:
-        for name, quantity in quantities.items():
+    def learn(self, device: Device, event: Event) -> None:
+        assert event.data is not None
+        facts, position = Facts(device.state), event.position
+        if event.codec is None:
+            alarm = {"alarm": event.data["alarm"], "detail": event.data["detail"]}
+            facts.remember(f"alarm/{alarm['alarm']}", position, alarm if event.data["active"] else None)
+            return
+        for name, quantity in self.quantities(event.codec, event.data).items():
+            if quantity["value"] is None and _was_number(facts.value(f"value/{name}")):
+                facts.remember(f"invalid/{name}", position, name)
             facts.remember(f"value/{name}", position, quantity | {"name": name})
 
     def state(self, device: Device) -> Json:
         values = {
-            fact.value["name"]: {"value": fact.value["value"], "unit": fact.value["unit"], "time": fact.time}
+            name: {"value": one.value, "unit": one.unit, "time": clock.rfc3339(one.position.time)}
+            for name, one in self.values(device).items()
+        }
+        return {"values": values}
+
+    def values(self, device: Device) -> dict[str, Value]:
+        return {
+            fact.value["name"]: Value(
+                fact.value["name"], fact.value["value"], fact.value["unit"], fact.position
+            )
             for fact in Facts(device.state).starting_with("value/")
         }
-        return {"values": values, "alarms": self.alarms(device)}
 
-    def alarms(self, device: Device) -> list[Json]:
+    def alarms(self, device: Device) -> list[Finding]:
         return [
-            {"kind": "driver", "since": fact.time} | fact.value
+            Finding(
+                f"driver/{fact.value['alarm']}",
+                "driver",
+                "alarm",
+                f"{fact.value['alarm']}: {fact.value['detail']}",
+                fact.position.time,
+                evidence=fact.position.ordinal,
+                alarm={"kind": "driver", "since": fact.time} | fact.value,
+            )
             for fact in Facts(device.state).starting_with("alarm/")
             if fact.value
         ]
+
+    def troubles(self, connection: sa.Connection, device: Device) -> list[Finding]:
+        """A value that was never a number is an input that is not in use."""
+        facts = Facts(device.state)
+        return [
+            Finding(
+                f"measurement/{lost.value}",
+                "measurement",
+                "warning",
+                f"{lost.value} has no valid value",
+                lost.position.time,
+                evidence=lost.position.ordinal,
+            )
+            for lost in facts.starting_with("invalid/")
+            if facts.value(f"value/{lost.value}")["value"] is None
+        ]
+
+
+def _was_number(quantity: Json | None) -> bool:
+    return quantity is not None and type(quantity["value"]) in (int, float)

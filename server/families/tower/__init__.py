@@ -1,8 +1,11 @@
 """A PATLITE signal tower, whichever of the receiver's paths its values came by."""
 
+import sqlalchemy as sa
+
 from codec.base import Json
 from codec.wdpro.tower import UNITS
 from server.devices.device import Device
+from server.devices.findings import Finding
 from server.families.plain import Plain
 
 
@@ -17,3 +20,7 @@ class Tower(Plain):
         state = super().state(device)
         tower = {unit: state["values"][unit]["value"] for unit in UNITS}
         return state | {"tower": tower if any(tower.values()) else None}
+
+    def troubles(self, connection: sa.Connection, device: Device) -> list[Finding]:
+        """Its values are null only while it is disconnected, which shows as silence."""
+        return []

@@ -1,30 +1,48 @@
 """Devices and their events."""
 
 from functools import partial
+from typing import Literal
 
 from flask import Blueprint, request
 
 from codec.base import Json
-from server.base.errors import checked
-from server.devices.device import find_device, list_devices
+from codec.validation import Strict
+from server.base.errors import Conflict, Invalid, checked
+from server.devices.device import find_device, list_devices, look_up_device
 from server.devices.ids import normalise_id
 from server.events.event import list_events
-from server.fleet.changing import changing_device
-from server.fleet.registration import DeviceSettings, register
+from server.fleet.registration import DeviceSettings
 from server.fleet.search import FleetQuery, search_fleet
 from server.fleet.view import device_view
-from server.pipeline.rederive import rederive_device
+from server.operators import devices as operations
 from server.web.access import require
-from server.web.inputs import MAX_ROW_ID, asks_newest_first, json_body, page, query, query_number, service
+from server.web.inputs import (
+    MAX_ROW_ID,
+    Time,
+    asks_newest_first,
+    json_body,
+    page,
+    query,
+    query_number,
+    service,
+)
 
 routes = Blueprint("devices", __name__, url_prefix="/v1")
+
+
+class _Redecoding(Strict):
+    since: Time = 0
+    ranges: Literal["current", "original"] = "current"
 
 
 @routes.get("/devices")
 def get_devices() -> Json:
     require("read")
-    after = normalise_id(request.args["after"]) if request.args.get("after") else ""
+    after = request.args.get("after", "")
     with service().store.read() as connection:
+        if after:
+            known = look_up_device(connection, after)
+            after = known.id if known else normalise_id(after)
         devices, following = page(partial(list_devices, connection, after), lambda device: device.id)
     return {"devices": [device_view(device) for device in devices], "next": following}
 
@@ -46,14 +64,33 @@ def get_device(device_id: str) -> Json:
 
 @routes.put("/devices/<device_id>")
 def put_device(device_id: str) -> Json:
-    require("operate")
-    device_id = normalise_id(device_id)
-    settings = checked(DeviceSettings, json_body())
-    store = service().store
-    with store.write() as connection, changing_device(connection, device_id) as device:
-        register(connection, device, settings)
-    rederive_device(store, device_id)
-    return get_device(device_id)
+    by = require("operate").name
+    return operations.put_device(service().store, device_id, checked(DeviceSettings, json_body()), by)
+
+
+@routes.delete("/devices/<device_id>")
+def delete_device(device_id: str) -> tuple[str, int]:
+    by = require("admin").name
+    with service().store.read() as connection:
+        device = find_device(connection, device_id)
+    if request.args.get("confirm") != "true":
+        raise Invalid(
+            f"this deletes {device.id} and all its history for good; to go ahead, add ?confirm=true"
+        )
+    for link in service().config.links:
+        if any(normalise_id(one.id) == device.id for one in link.devices):
+            raise Conflict(
+                f"the link {link.name!r} would bring it back; take it out of the configuration first"
+            )
+    operations.delete_device(service().store, device.id, by)
+    return "", 204
+
+
+@routes.post("/devices/<device_id>/redecode")
+def redecode_device(device_id: str) -> Json:
+    by = require("operate").name
+    asked = checked(_Redecoding, json_body(optional=True))
+    return {"changed": operations.redecode(service().store, device_id, asked.since, asked.ranges, by)}
 
 
 @routes.get("/devices/<device_id>/events")

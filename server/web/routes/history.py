@@ -50,19 +50,26 @@ def rank_trends() -> Json:
     limit, offset = query_number("limit", 50, 1, MAX_PAGE), query_number("offset", 0, 0, 2**31)
     store, is_sensor = (
         service().store,
-        devices.c.codec.in_([family.codec for family in FAMILIES if family.densities]),
+        devices.c.codec.in_([family.codec for family in FAMILIES if family.densities]) & ~devices.c.retired,
     )
     with store.read() as connection:
         behind = list(connection.scalars(BEHIND.where(is_sensor)))
     deadline = time.monotonic() + _CATCH_UP_S
     while behind and time.monotonic() < deadline:
         bring_up_to_date(store, behind.pop())
-    ranked = DEVICES.add_columns(histories.c.trend).join(histories).where(histories.c.loss.is_not(None))
+    ranked = (
+        DEVICES.add_columns(histories.c.trend).join(histories).where(histories.c.loss.is_not(None), is_sensor)
+    )
     with store.read() as connection:
         rows = connection.execute(
             ranked.order_by(histories.c.loss.desc(), devices.c.id).limit(limit).offset(offset)
         ).all()
-        total = connection.scalar(sa.select(sa.func.count(histories.c.loss))) or 0
+        total = (
+            connection.scalar(
+                sa.select(sa.func.count(histories.c.loss)).join_from(histories, devices).where(is_sensor)
+            )
+            or 0
+        )
         sensors = connection.scalar(sa.select(sa.func.count()).where(is_sensor)) or 0
     return {
         "trends": [trend | {"name": Device(*row).display_name} for *row, trend in rows],

@@ -2,13 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
+from typing import get_args
 
 from flask import Blueprint, Response
 from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from integrations.outputs.conditions import Kind, Severity
 from server.base.errors import StoreUnavailable
+from server.conditions.records import count_active
 from server.monitoring.metrics import REGISTRY
 from server.service import Service
 from server.web.access import require
@@ -49,6 +53,15 @@ class _PresentState(Collector):
             yield _gauge(f"output_{name}", meaning, "output", {one["name"]: one[key] or 0 for one in outputs})
         running = {one["name"]: one["state"] == "running" and bool(one["owner"]) for one in outputs}
         yield _gauge("output_up", "Whether it is delivering.", "output", running)
+
+        with self.running.store.read() as connection:
+            active = count_active(connection)
+        gauge = GaugeMetricFamily(
+            "fieldcodec_conditions_active", "Active conditions.", labels=["kind", "severity"]
+        )
+        for labels in product(get_args(Kind), get_args(Severity)):
+            gauge.add_metric(labels, active[labels[0], labels[1]])
+        yield gauge
 
         links = self.running.describe_links()
         connected = {one["name"]: one["state"] == "connected" for one in links}

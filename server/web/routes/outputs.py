@@ -39,6 +39,12 @@ def forget_output(name: str) -> tuple[str, int]:
     return "", 204
 
 
+@routes.post("/<name>/test")
+def send_test(name: str) -> Json:
+    by = require("operate").name
+    return service().outputs.send_test(name, by)
+
+
 @routes.post("/<name>/replay")
 def replay(name: str) -> tuple[Json, int]:
     require("operate")

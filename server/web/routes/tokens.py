@@ -25,13 +25,13 @@ def list_tokens() -> Json:
 
 @routes.post("/tokens")
 def create_token() -> tuple[Json, int, dict[str, str]]:
-    require("admin")
+    by = require("admin").name
     new = checked(NewToken, json_body())
-    return new.model_dump() | {"token": service().tokens.create(new)}, 201, {"Cache-Control": "no-store"}
+    return new.model_dump() | {"token": service().tokens.create(new, by)}, 201, {"Cache-Control": "no-store"}
 
 
 @routes.delete("/tokens/<name>")
 def revoke_token(name: str) -> tuple[str, int]:
-    require("admin")
-    service().tokens.revoke(name)
+    by = require("admin").name
+    service().tokens.revoke(name, by)
     return "", 204

@@ -29,9 +29,9 @@ class _ExportQuery(TimeRange):
 
 @routes.post("/devices/import")
 def post_devices() -> Json:
-    require("operate")
+    by = require("operate").name
     asked = query(_ImportQuery)
-    return import_devices(service().store, raw_body(MAX_BYTES), asked.encoding, asked.dry_run)
+    return import_devices(service().store, raw_body(MAX_BYTES), asked.encoding, asked.dry_run, by)
 
 
 @routes.get("/export")

@@ -16,7 +16,7 @@ from integrations.bridge.wdpro_database import follower
 from integrations.bridge.wdpro_database.queries import Queries
 from server.cli.wdpro import wdpro
 from tests.support.certificates import Authority
-from tests.support.links import make_link, running_link
+from tests.support.links import make_link, running_link, running_service
 from tests.support.mariadb import MariaDb
 from tests.support.waiting import until
 
@@ -306,3 +306,23 @@ def test_a_bad_url(rest):
 def test_it_takes_no_commands():
     with pytest.raises(CodecError, match="need its socket"):
         make_link("mysql://u@127.0.0.1/plant").plan(ADDRESS, None, {"command": "call_transmitter"})
+
+
+@pytest.mark.parametrize(
+    ("row", "red", "is_warned"),
+    [
+        ({"at": "2024-05-01 12:05:00", "delay": 600}, "on", False),
+        ({"at": "2024-05-01 11:00:00"}, "on", True),
+        ({"at": "2023-01-01 00:00:00"}, None, False),
+    ],
+    ids=["from a radio gap", "clock set back", "restored from an archive"],
+)
+def test_the_state_follows_the_order_of_delivery(tables, tmp_path, row, red, is_warned):
+    tables.signal(monitoring=0)
+    with running_service(tmp_path, tables.url, poll_s=0.05, sweep_s=0.1) as api:
+        until(lambda: api.get("/v1/devices")["devices"] and api.events(ADDRESS))
+        tables.signal(**row)
+        (event,) = until(lambda: api.events(ADDRESS)[1:])
+        assert (api.device(ADDRESS)["state"]["values"]["red"]["value"], event["late"]) == (red, red is None)
+        assert bool(event["warnings"]) == is_warned
+        until(lambda: (api.device(ADDRESS)["stale"] is None) == bool(red))

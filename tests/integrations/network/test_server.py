@@ -93,7 +93,7 @@ def test_ttn_http(server, web):
     assert path == "/api/v3/as/applications/plant-sensors/devices/sensor-a001/down/push"
     assert hook_path == "/api/v3/as/applications/plant-sensors/webhooks/hook/devices/sensor-a001/down/push"
     assert (headers["Authorization"], json.loads(body)) == (f"Bearer {KEY}", PUSH)
-    assert json.loads(once)["downlinks"][0]["confirmed_retry"] == {"max_attempts": 1}
+    assert json.loads(once)["downlinks"][0]["confirmed_retry"] == {"attempt": 1, "max_attempts": 1}
 
 
 @pytest.mark.parametrize(

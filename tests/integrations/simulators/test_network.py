@@ -170,7 +170,14 @@ def test_a_lost_status_leaves_a_gap_and_a_new_config_id(network, device):
 
 
 @ttn
-@pytest.mark.parametrize(("fields", "attempts"), [({}, 8), ({"confirmed_retry": {"max_attempts": 1}}, 1)])
+@pytest.mark.parametrize(
+    ("fields", "attempts"),
+    [
+        ({}, 8),
+        ({"confirmed_retry": {"max_attempts": 1}}, 2),
+        ({"confirmed_retry": {"attempt": 1, "max_attempts": 1}}, 1),
+    ],
+)
 def test_ttn_sends_again_until_it_gives_up(network, device, fields, attempts):
     device.faults.lose_downlink = 99
     enqueue(network, **fields)

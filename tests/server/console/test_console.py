@@ -116,7 +116,9 @@ def test_the_builder_without_a_device_or_a_token(process, page):
 
     for protocol in codec.loadable():
         if commands := protocol.commands():
+            form = page.locator("fieldset").element_handle()
             page.get_by_label("Codec").select_option(protocol.name)
+            form.wait_for_element_state("hidden")
             for name, schema in commands.items():
                 page.get_by_role("combobox", name="Command").select_option(name)
                 expect(page.locator("fieldset p").first).to_have_text(schema.get("description", ""))
@@ -171,3 +173,65 @@ def test_import_status_and_the_reference(process, page, sign_in):
     policy = api.request("GET", "/", token=None).headers["Content-Security-Policy"]
     assert "default-src 'none'" in policy
     assert "unsafe" not in policy
+
+
+def test_the_builder_starts_from_what_the_sensor_runs_and_asks_before_it_switches_off(process, page, sign_in):
+    api = process.start()
+    sensor = Sensor(api).now().introduce()
+    sensor.apply({"command": "set_process_alarms", "channel": 0, "low_threshold": {"value": 6}})
+    sign_in(api)
+    page.goto(f"{api.url}/#/builder?device={sensor.id}")
+    low = page.get_by_label("Low threshold", exact=True)
+    expect(low).to_have_value("6")
+    page.get_by_label("Channel", exact=True).select_option(index=1)
+    expect(low).to_have_value("")
+    page.get_by_label("Channel", exact=True).select_option(index=0)
+    expect(low).to_have_value("6")
+
+    low.fill("")
+    expect(page.get_by_text("this switches off the low threshold of channel 0 (6 bar)")).to_be_visible()
+    questions = []
+    for count, answer in enumerate(("dismiss", "accept"), 1):
+        page.once(
+            "dialog",
+            lambda dialog, answer=answer: (questions.append(dialog.message), getattr(dialog, answer)()),
+        )
+        page.get_by_role("button", name="Send to").click()
+        until(lambda count=count: page.wait_for_timeout(20) or len(questions) == count)
+        expect(page.get_by_role("button", name="Send to")).not_to_have_attribute("aria-busy", "true")
+        expect(page.locator(".entry")).to_have_count(count)
+    assert "switches off the low threshold" in questions[0]
+
+
+def test_limits_history_and_a_devices_life(process, page, sign_in):
+    api = process.start()
+    sensor = Sensor(api).now().introduce()
+    sensor.send("0100001254")
+    page.on("dialog", lambda dialog: dialog.accept())
+    sign_in(api)
+    page.get_by_role("row").get_by_role("link").click()
+    page.get_by_label("Level").fill("3")
+    page.get_by_role("button", name="Add limit").click()
+    expect(page.locator(".conditions")).to_contain_text("2.6304 bar, below its limit of 3 bar")
+    assert sensor.device()["limits"] == [
+        {"name": "channel_0", "below": 3, "unit": "bar", "severity": "alarm"}
+    ]
+
+    page.get_by_label("Channel 0 max").fill("24")
+    page.get_by_role("button", name="Save ranges").click()
+    page.get_by_role("button", name="Decode earlier readings again").click()
+    expect(page.locator(".value").first).to_contain_text("5.2608 bar")
+    page.get_by_role("button", name="Retire").click()
+    expect(page.get_by_role("button", name="Put back in service")).to_be_visible()
+    expect(page.get_by_text("Retired: off → on")).to_be_visible()
+    page.get_by_role("link", name="Earlier conditions").click()
+    expect(page.locator(".conditions")).to_contain_text("The value is back within its limit")
+
+    for label, text in {"Devices with tag": "site", "Value": "battery", "Level": "30"}.items():
+        page.get_by_label(label, exact=True).fill(text)
+    page.get_by_role("button", name="Add limit").click()
+    expect(page.get_by_role("row", name="site battery")).to_contain_text("is below 30")
+    page.go_back()
+    page.refusals = [404]  # A refresh may be under way.
+    page.get_by_role("button", name="Delete").click()
+    expect(page.get_by_text("No devices yet")).to_be_visible()

@@ -1,18 +1,14 @@
 """Searching the fleet, and each device's flags."""
 
-from datetime import UTC, datetime
-
 import pytest
 
-from tests.support import bodies
 from tests.support.sensor import DATA, Sensor
 
 LOW_ALARM = "030000000c80"
 
 
 def present_sensor(api, number, hours_ago=0, **settings):
-    sensor = Sensor(api, f"70b3d5e75e00{number:04x}")
-    sensor.minute = (datetime.now(UTC) - bodies.T0).total_seconds() // 60 - 10 - 60 * hours_ago
+    sensor = Sensor(api, f"70b3d5e75e00{number:04x}").now(hours_ago)
     sensor.put(**settings)
     return sensor
 
@@ -42,7 +38,18 @@ def test_those_that_need_attention_come_first_and_each_filter_agrees_with_the_fl
         ("Foxtrot", ["drift"]),
         ("Alpha 100%", []),
     ]
-    assert page["counts"] == {"all": 6, "alarm": 1, "silent": 1, "no_range": 1, "no_codec": 1, "drift": 1}
+    assert page["counts"] == {
+        "all": 6,
+        "alarm": 1,
+        "silent": 1,
+        "no_range": 1,
+        "no_codec": 1,
+        "drift": 1,
+        "never_heard": 0,
+        "retired": 0,
+        "severity_alarm": 1,
+        "severity_warning": 1,
+    }
     for flag in ("alarm", "silent", "no_range", "no_codec", "drift"):
         assert names(api, flag=flag) == [name for name in flags if flag in flags[name]]
 

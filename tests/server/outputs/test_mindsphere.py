@@ -10,6 +10,7 @@ from integrations.simulators.wired.bench import Bench
 from integrations.simulators.wired.wdpro import Receiver
 from integrations.simulators.wired.wdpro_plant import transmitters
 from tests.codec.examples.wdpro import ADDRESS
+from tests.support.commands import LOW_ALARM
 from tests.support.mindsphere_output import FIXED_TIME, WDT, credentials, untimed
 from tests.support.process import run
 from tests.support.sensor import DATA, Sensor
@@ -55,7 +56,7 @@ def test_an_application_controls_a_tower_and_clears_its_counter(process, tenant)
 
         config = controlled(tenant, bench, "wdpro")
         process.start(config=config)
-        until(lambda: tenant.records(WDT, "WdtCount"))
+        until(lambda: tenant.records(WDT, "WdtCount") and tenant.records(WDT, "WdtSignal"))
         assert tenant.records(WDT, "WdtSignal")[0]["Green"] == 1
 
         ask(tenant, Trigger=1, ControlTime=200, Red=18, Yellow=16, Buzzer=17)
@@ -150,3 +151,29 @@ def test_the_route_needs_no_output(api, sensor):
     assert [one["Channel0PressureAbsolute_bar"] for one in shown["records"]["Values"]] == [2.6304]
     api.get(f"{path}?output=cloud", status=404)
     api.get("/v1/devices/nobody/asset", status=404)
+
+
+@pytest.mark.parametrize("ending", ["data", "restart", "command", "hand", "misdated"])
+def test_every_ending_of_an_alarm_reaches_the_tenant(process, tenant, ending):
+    api = process.start(config=output(tenant))
+    sensor = Sensor(api).now().introduce()
+    variable = "LowBattery" if ending == "restart" else "Channel0LowThreshold"
+
+    def latest():
+        until(lambda: not api.get("/v1/outputs")["outputs"][0]["backlog"])
+        records = sorted(tenant.records(GD, "Alarms"), key=lambda record: record["_time"])
+        return [record[variable] for record in records if variable in record][-1]
+
+    sensor.send("05000001" if ending == "restart" else "030000000bb8", f_cnt=900_000)
+    assert latest() == 1
+    if ending == "restart":
+        sensor.join()
+        sensor.send("0800e4", f_cnt=2)
+    elif ending == "command":
+        (entry,) = sensor.command(LOW_ALARM)
+        sensor.send(f"06{entry['transaction_id']:02x}20", f_cnt=900_001)
+    elif ending == "hand":
+        api.post(f"/v1/conditions/{sensor.conditions()[0]['id']}/clear")
+    else:
+        sensor.send("0100001254", f_cnt=900_002, minute=sensor.minute - 60 if ending == "misdated" else None)
+    assert latest() == 0

@@ -98,7 +98,7 @@ def test_an_output_gets_the_events_route_s_events_and_each_new_revision(start, r
     assert receiver.taken() == sensor.events()
 
     sensor.put(channels=[{"channel": 0, "min": 0, "max": 12, "unit": "bar"}])
-    sensor.send(DATA, f_cnt=1, minute=1)  # a repeat
+    sensor.send(DATA, minute=1)  # a repeat
     drained(api)
     assert [(event["id"], event["revision"], values(event)[0][0]) for event in receiver.taken()] == [
         (1, 1, None),

@@ -131,3 +131,14 @@ def test_mqtt_uplinks_are_shared_and_a_dead_replica_s_share_is_collected(replica
     until(lambda: "a replica that has gone" in first.output)
     send(range(81, 121))
     until(lambda: len(first.api.events(DEVICE)) == 120)
+
+
+def test_a_condition_is_raised_and_told_once(replicas):
+    with web_server() as receiver:
+        processes = replicas(3, output_to(receiver) + 'types = ["condition"]')
+        api = processes[0].api
+        sensors = [Sensor(processes[n % 3].api, f"70b3d5e75e00d{n:03x}").now(hours_ago=13) for n in range(30)]
+        for sensor in sensors:
+            sensor.send("0200000bb8", codec="gd20w")
+        until(lambda: len(receiver.requests) >= 60 and not api.get("/v1/outputs")["outputs"][0]["backlog"])
+        assert len(api.get("/v1/conditions")["conditions"]) == len(receiver.requests) == 60

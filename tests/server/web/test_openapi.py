@@ -73,6 +73,7 @@ def test_each_example_request_succeeds(service, api, sensor, method, template):
         unstarted.outputs.register()
     sensor.introduce().command({"command": "reset_battery"})
     api.post(f"/v1/devices/{sensor.id}/downlinks/1/cancel")
+    sensor.send("0200000bb8")
     media_type, content = next(iter(resolved(OPERATIONS[method, template]["requestBody"])["content"].items()))
     body = {"json" if media_type == "application/json" else "data": content["example"]}
     response = api.request(method, example_path(template), **body)

@@ -5,6 +5,8 @@ from typing import TypeGuard
 
 _MODULUS = 2**32
 _MOST_EVIDENCE = 3
+#: A number that has fallen by more has started again.
+_MOST_OVERTAKEN = 100
 
 
 @dataclass(slots=True)
@@ -18,6 +20,11 @@ class SerialNumbers:
     last_of_all: int | None = None
     #: Above zero the series is shared, and below it each transmitter has its own.
     evidence: int = 0
+
+    def is_behind(self, address: str, number: int) -> bool:
+        """Whether a later notification of this transmitter could have overtaken this one."""
+        skipped = _skipped(self.last.get(address), number)
+        return skipped is not None and 0 < -1 - skipped <= min(_MOST_OVERTAKEN, number)
 
     def note(self, address: str, number: int) -> str | None:
         """Take the next number, and give a warning if it is not the one expected."""

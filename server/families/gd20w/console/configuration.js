@@ -29,6 +29,7 @@ export function configuration(id, signal) {
   }
   const shown = live(signal, 5, () => api(devicePath(id, "/configuration")), (state) => [
     state.drift && notice("warn", `The sensor runs config ID ${state.drift.config_id}, which was not set from here.`),
+    state.notes.map((text) => notice("info", `${words(text)}.`)),
     state.difference?.length > 0 && notice("info", "Still to be applied: ", summary(state.difference)),
     table(["Setting", "Desired", "Reported"], rows(state)),
   ]);

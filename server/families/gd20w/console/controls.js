@@ -21,7 +21,14 @@ function levelControl(schema, label, name, form, channels) {
     scale.replaceChildren(...select([...(unit ? [["value", unit]] : []), ["percent", `% of range${per}`], ["raw", "raw"]]).children);
     scale.selectedIndex = 0;
   });
+  function write(level) {
+    const shownAs = level?.value != null && offered ? "value" : level ? "percent" : scale.options[0].value;
+    scale.value = shownAs;
+    number.write(level?.[shownAs]);
+    delay?.write(level?.delay_s);
+  }
   return {
+    write,
     element: h("div.row", number.element, scale, delay && [muted("after"), delay.element]),
     read: () => (number.read() === undefined ? undefined : {[scale.value]: number.read(), delay_s: delay?.read()}),
   };

@@ -1,5 +1,6 @@
 // A GD-20-W in the console.
 
+import {api, devicePath} from "../../api.js";
 import {field, h, muted} from "../../dom.js";
 import {channelName, level} from "../../format.js";
 import plain from "../plain/family.js";
@@ -8,6 +9,19 @@ import {controlsFor} from "./controls.js";
 import {ranges} from "./ranges.js";
 
 const allChannels = (known) => [0, 1, 2, 3, 4, 5].map((channel) => known.find((one) => one.channel === channel) ?? {channel});
+
+/** A command replaces a channel's alarms as a whole, so its form starts from those that the sensor will run. */
+async function commandOptions(device) {
+  const {upcoming} = await api(devicePath(device.id, "/configuration"));
+  function startFrom(command, form) {
+    if (command === "set_main_config") return {key: command, values: upcoming.main};
+    if (command !== "set_process_alarms") return null;
+    const {channel, alarms} = upcoming.channels.find((one) => one.channel === form.value("channel"));
+    const unknown = "The sensor's alarms on this channel are not known. Sending replaces them all; to see them first, read them back on its page.";
+    return {key: channel, values: alarms, keep: ["channel"], caution: !alarms && unknown};
+  }
+  return {control: controlsFor(allChannels(device.channels)), startFrom};
+}
 
 function looseBuilder() {
   const number = (value) => h("input", {type: "number", step: "any", value});
@@ -37,13 +51,18 @@ function looseBuilder() {
 export default {
   ...plain,
   values: ({state}) => state.readings.map((one) => [channelName(one), level(one)]),
-  facts: ({state}) => [state.identity && ["Serial number", state.identity.serial_number]],
+  hasReported: ({state}) => state.alarm_ongoing != null,
+  watchable: ({channels, state}) => [
+    ...allChannels(channels.length ? channels : state.readings).map((one) => [`channel_${one.channel}`, `${channelName(one)} · ch ${one.channel}`, one.unit]),
+    ["battery", "Battery", "%"],
+  ],
+  facts: ({state}) => [state.identity && ["Serial number", state.identity.serial_number], ["Restarts", String(state.restarts)]],
   panels: (device, signal, reload) => h("div.columns", ranges(device, reload), configuration(device.id, signal)),
   gist: (data) => data.readings?.map(level).join(" · "),
   hasTrend: true,
   takesCommands: () => true,
   usualCommand: "set_process_alarms",
-  commandOptions: async (device) => ({control: controlsFor(allChannels(device.channels))}),
+  commandOptions,
   hazard: (commands) => commands.some((one) => one.command === "factory_reset") && "This erases the sensor's settings",
   looseBuilder,
   frames: {

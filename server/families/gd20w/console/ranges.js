@@ -29,11 +29,19 @@ export function ranges(device, onSaved) {
   async function save() {
     const edited = rows.filter((row) => row.inputs.some((input) => input.value !== input.defaultValue));
     if (!edited.length) return fill(report, notice("info", "Nothing was changed."));
-    await api(devicePath(device.id), {method: "PUT", json: {channels: edited.map(stated)}});
-    onSaved();
+    const {warnings} = await api(devicePath(device.id), {method: "PUT", json: {channels: edited.map(stated)}});
+    if (!warnings.some((text) => text.includes("/redecode"))) return onSaved();
+    const redecode = () => api(devicePath(device.id, "/redecode"), {json: {}}).then(onSaved);
+    const failure = h("div");
+    fill(report, h(
+      "div.stack",
+      notice("info", "Saved. Earlier readings keep the old range. If that range was wrong, decode them again."),
+      failure,
+      h("div.row", action("Decode earlier readings again", redecode, failure, {primary: true}), h("button", {onclick: onSaved}, "Keep them")),
+    ));
   }
 
-  const source = ({range_source: who, range_time: time}) => (who ? [`The ${who}`, h("small", moment(time))] : muted("Not known"));
+  const source = ({range_source: who, range_time: time, withheld}) => (withheld ? [`${withheld.min} to ${withheld.max}`, h("small", "Give its unit")] : who ? [`The ${who}`, h("small", moment(time))] : muted("Not known"));
   return card(
     "Ranges",
     h("p.muted", "The sensor states its ranges only when it joins. A range set here also fills in readings that have no value."),

@@ -11,6 +11,10 @@ export default {
   values: (device) => Object.entries(device.state?.values ?? {})
     .sort(([a, one], [b, other]) => (one.value == null) - (other.value == null) || a.localeCompare(b, "en", {numeric: true}))
     .map(([name, one]) => [name, quantity(one.value, one.unit)]),
+  /** Whether it has sent what shows that all is well. */
+  hasReported: (device) => Boolean(device.link) || Object.keys(device.state?.values ?? {}).length > 0,
+  /** What a limit can watch: each value's name, label and unit. */
+  watchable: (device) => Object.entries(device.state?.values ?? {}).map(([name, one]) => [name, name, one.unit]),
   /** More pairs for its page's list of facts, and more cards. */
   facts: () => [],
   panels: () => null,

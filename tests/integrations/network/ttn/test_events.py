@@ -34,6 +34,11 @@ def test_uplink(up):
     }
 
 
+def test_a_join_names_its_session():
+    join = ttn.read_message(sample("ttn/join_accept"))
+    assert (join.dev_addr, join.session_key_id[-4:]) == ("260b4c7e", "tQ==")
+
+
 def test_join():
     assert read_message(sample("ttn/join_accept")) == Join(
         SENDER, T0.replace(minute=1, second=3, microsecond=331905)

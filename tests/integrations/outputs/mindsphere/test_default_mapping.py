@@ -29,8 +29,9 @@ def test_the_examples_of_wikas_manual(tenant, host, output):
     assert values["Channel1PressureGauge_Pa"] == 120020
     assert values["Channel0Span_percent"] == 21.92
     assert units(tenant, "acme.WikaGd20w_Values")["Channel2Temperature_degC"] == "°C"
-    ongoing, process, technical, own = untimed(tenant.records(GD, "Alarms"))
-    assert ongoing == {"AlarmOngoing": 0}
+    ongoing, process, technical, own, restarted = untimed(tenant.records(GD, "Alarms"))
+    assert (ongoing["AlarmOngoing"], ongoing["Channel0LowThreshold"], restarted["LowBattery"]) == (0, 0, 0)
+    assert not any((ongoing | restarted).values())
     assert process == {"Channel0HighThreshold": 1, "Channel0HighThresholdLevelPressureAbsolute_bar": -0.006}
     assert [name for name, on in (technical | own).items() if on] == [
         "RecurringModbusCommunicationError",

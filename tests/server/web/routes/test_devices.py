@@ -52,8 +52,8 @@ def test_the_operators_name_and_tags_outlast_the_networks(sensor):
 
 
 def test_events_page_in_the_order_received(api, sensor):
-    for minute in (5, 1, 4, 2):
-        sensor.send(DATA, minute=minute)
+    for f_cnt, minute in enumerate((5, 1, 4, 2), 1):
+        sensor.send(DATA, minute=minute, f_cnt=f_cnt)
     first = api.get(f"/v1/devices/{EUI}/events?limit=2")
     second = api.get(f"/v1/devices/{EUI}/events?limit=2&after={first['next']}")
     assert [event["fCnt"] for event in first["events"] + second["events"]] == [1, 2, 3, 4]

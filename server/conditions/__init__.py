@@ -1,0 +1,1 @@
+"""What a person should know about a device, from its start to its end."""

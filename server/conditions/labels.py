@@ -1,0 +1,31 @@
+"""Names and units as operators type them."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, StringConstraints
+
+from server.families import FAMILIES
+
+_AS_TYPED = str.maketrans({"³": "3", "²": "2", "°": "", "º": "", "^": "", " ": "", "_": ""})
+
+
+def _spelled_as(names: list[str]) -> AfterValidator:
+    """Use the sensor's spelling for "Bar" or "kg/m3", or its own report would look like a change of unit."""
+
+    def key(text: str) -> str:
+        return text.lower().removeprefix("deg").translate(_AS_TYPED)
+
+    known = {key(name): name for name in names}
+    return AfterValidator(lambda text: known.get(key(text), text))
+
+
+def _printable(text: str) -> str:
+    if any(character < " " or character == "\x7f" for character in text):
+        raise ValueError("must not hold control characters")
+    return text
+
+
+Label = Annotated[str, StringConstraints(strip_whitespace=True, max_length=200), AfterValidator(_printable)]
+Word = Annotated[Label, StringConstraints(min_length=1, max_length=64)]
+Unit = Annotated[Word, _spelled_as([unit for one in FAMILIES for unit in one.units])]
+Measurand = Annotated[Word, _spelled_as([name for one in FAMILIES for name in one.measurands])]

@@ -1,0 +1,102 @@
+"""What a GD-20-W's frames say of it: identity, latest values, alarms, battery and restarts."""
+
+from codec.base import Json
+from server.base import clock
+from server.devices.device import Device
+from server.devices.facts import Fact, Facts
+from server.devices.sessions import session_start
+from server.events.position import Position
+from server.families.gd20w.configuration import Configuration
+
+#: The kind of each message whose bitmap is the whole state of its alarms.
+BITMAP_ALARMS = {"technical_alarm": "technical", "device_alarm": "device"}
+_IDENTITY = ("serial_number", "firmware_version", "hardware_version", "product_id")
+_RESTARTS_KEPT = 4
+
+
+def learn(device: Device, data: Json, position: Position) -> None:
+    facts = Facts(device.state)
+    match data["type"]:
+        case "data":
+            _learn_data(facts, data, position)
+        case "process_alarm":
+            for alarm in data["alarms"]:
+                facts.remember(f"process/{alarm['channel']}/{alarm['alarm']}", position, alarm)
+        case kind if kind in BITMAP_ALARMS:
+            before = facts.get(kind)
+            since = before.value if before and not has_restarted_since(facts, before.position) else {}
+            time = clock.rfc3339(position.time)
+            facts.remember(kind, position, {alarm: since.get(alarm, time) for alarm in data["alarms"]})
+        case "identification":
+            _count_restart(facts, session_start(device, position) or position, position)
+            facts.remember("identity", position, {key: data[key] for key in _IDENTITY})
+            facts.remember("gas_mixture", position, data["gas_mixture"])
+        case "keep_alive":
+            if data["restarted"]:
+                _learn_restart(device, facts, position)
+            facts.remember("battery_percent", position, data["battery_percent"])
+    if "config_id" in data:
+        facts.remember("config_id", position, data["config_id"])
+
+
+def has_restarted_since(facts: Facts, position: Position) -> bool:
+    return facts.is_after("identity", position) or facts.is_after("restart", position)
+
+
+def present_readings(device: Device) -> list[Fact]:
+    """Those of the channels that are not known to be disabled."""
+    enabled = Configuration(device).enabled_channels()
+    return [
+        fact for fact in Facts(device.state).starting_with("reading/") if fact.value["channel"] in enabled
+    ]
+
+
+def restarts(device: Device) -> int:
+    counted = Facts(device.state).value("restarts")
+    return int(counted["count"]) if counted else 0
+
+
+def channel_label(level: Json) -> str:
+    measurand = level.get("measurand")
+    named = f" ({measurand.replace('_', ' ')})" if isinstance(measurand, str) else ""
+    return f"channel {level['channel']}{named}"
+
+
+def _learn_data(facts: Facts, data: Json, position: Position) -> None:
+    sending = [reading["channel"] for reading in data["readings"]]
+    facts.remember("alarm_ongoing", position, data["alarm_ongoing"])
+    facts.remember("sending", position, sending)
+    if not data["alarm_ongoing"]:
+        facts.remember("all_clear", position, True)
+    for reading in data["readings"]:
+        facts.remember(f"reading/{reading['channel']}", position, reading)
+    for alarm in list(facts.starting_with("process/")):
+        if alarm.value["channel"] not in sending:
+            facts.remember(f"unsent/{alarm.value['channel']}", position, True)
+
+
+def _learn_restart(device: Device, facts: Facts, position: Position) -> None:
+    """It happened some time after the keep-alive before this one. Alarms since then may be new."""
+    before, start = facts.get("battery_percent"), session_start(device, position)
+    if before and before.position >= position:
+        before = None
+    if start and (before is None or before.position < start):
+        facts.remember("restart", start, True)
+        _count_restart(facts, start, position)
+    elif before and not facts.is_after("identity", before.position):
+        facts.remember("restart", before.position, True)
+        _count_restart(facts, position, position)
+
+
+def _count_restart(facts: Facts, start: Position, told: Position) -> None:
+    """Several frames tell of one restart, and each may be derived again. The first start is none."""
+    counted = facts.value("restarts") or {"count": 0, "places": [], "ordinal": 0}
+    if told.ordinal <= counted["ordinal"] or start.place in counted["places"]:
+        return
+    is_first_start = not counted["places"] and not facts.has_any_before(start)
+    counted = {
+        "count": counted["count"] + (not is_first_start),
+        "places": [*counted["places"], start.place][-_RESTARTS_KEPT:],
+        "ordinal": told.ordinal,
+    }
+    facts.remember("restarts", Position.at(0, 0), counted)

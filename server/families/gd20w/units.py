@@ -1,0 +1,26 @@
+"""Comparing amounts in the sensor's units."""
+
+#: Each unit's quantity, and the factor and offset that lead to that quantity's base unit.
+_SCALES = {
+    "Pa": ("pressure", 1, 0),
+    "kPa": ("pressure", 1e3, 0),
+    "MPa": ("pressure", 1e6, 0),
+    "bar": ("pressure", 1e5, 0),
+    "psi": ("pressure", 6894.757293168, 0),
+    "N/cm²": ("pressure", 1e4, 0),
+    "kg/m³": ("density", 1, 0),
+    "g/l": ("density", 1, 0),
+    "K": ("temperature", 1, 0),
+    "°C": ("temperature", 1, 273.15),
+    "°F": ("temperature", 5 / 9, 459.67 * 5 / 9),
+}
+
+
+def converted(value: float, unit: object, to: object, is_difference: bool = False) -> float | None:
+    """None if the two units measure different things. What is not a known unit converts as it stands."""
+    if not (isinstance(unit, str) and isinstance(to, str) and unit in _SCALES and to in _SCALES):
+        return value
+    (quantity, factor, offset), (other, to_factor, to_offset) = _SCALES[unit], _SCALES[to]
+    if quantity != other:
+        return None
+    return (value * factor + (0 if is_difference else offset - to_offset)) / to_factor

@@ -1,0 +1,1 @@
+"""What operators do to devices, limits and conditions. Each change is in the audit trail."""

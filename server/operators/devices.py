@@ -1,0 +1,104 @@
+"""Registering, decoding again and deleting a device."""
+
+from typing import Literal
+
+import sqlalchemy as sa
+
+from codec.base import Json
+from server.access import audit
+from server.base import clock
+from server.conditions.judging import end_condition
+from server.devices.channel_history import has_range
+from server.devices.device import Device, find_device, look_up_device
+from server.devices.ids import new_id
+from server.devices.routes import rivals, route_fault
+from server.fleet.changing import changing_device, changing_known_device, lock_device
+from server.fleet.registration import DeviceSettings, register
+from server.fleet.view import device_view
+from server.ledger.entries import close_open_entries
+from server.outbox.entries import queue_removal
+from server.pipeline import rederive
+from server.store import Store, tables
+
+_BATCH = 500
+_DELETED = "the device was deleted"
+
+
+def put_device(store: Store, spelled_id: str, settings: DeviceSettings, by: str) -> Json:
+    """The device as it is afterwards, with what its new ranges have filled in."""
+    with store.write() as connection:
+        known = look_up_device(connection, spelled_id)
+        with changing_device(connection, known.id if known else new_id(spelled_id)) as device:
+            if known is None:
+                audit.record(connection, by, "device.add", device.id, {})
+            before = _ranges(device)
+            register(connection, device, settings, by)
+    rederive.rederive_device(store, device.id)
+    with store.read() as connection:
+        view = device_view(find_device(connection, device.id))
+    corrected = [str(number) for number, now in _ranges(device).items() if before.get(number, now) != now]
+    if corrected and device.frame_count:
+        view["warnings"].append(
+            f"earlier readings of channel {', '.join(corrected)} keep the old range; if that was wrong, "
+            f"decode them again with POST /v1/devices/{device.id}/redecode, "
+            f"or `fieldcodec redecode {device.id}`"
+        )
+    return view
+
+
+def redecode(
+    store: Store, spelled_id: str, since: int, ranges: Literal["current", "original"], by: str
+) -> int:
+    with store.write() as connection:
+        device_id = find_device(connection, spelled_id).id
+        details = {"since": clock.rfc3339(since or None), "ranges": ranges}
+        audit.record(connection, by, "device.redecode", device_id, details)
+    return rederive.redecode(store, device_id, since, ranges)
+
+
+def delete_device(store: Store, spelled_id: str, by: str) -> None:
+    """In short transactions. If that is cut short, the device is left retired, and can be deleted again."""
+    with changing_known_device(store, spelled_id) as (connection, device):
+        device.retired = True
+        close_open_entries(connection, device.id, _DELETED, by)
+        for key in list(device.conditions):
+            end_condition(connection, device, key, _DELETED, by)
+        details = {"name": device.display_name, "frames": device.frame_count}
+        audit.record(connection, by, "device.delete", device.id, details)
+    while True:
+        with store.write() as connection:
+            if (locked := lock_device(connection, device.id)) is None:
+                return
+            if not _delete_some_history(connection, device.id):
+                _delete_rest(connection, locked)
+                return
+        store.stand_back()
+
+
+def _delete_some_history(connection: sa.Connection, device_id: str) -> bool:
+    """Return whether there was any."""
+    events, summaries = tables.events, tables.summaries
+    if ids := connection.scalars(sa.select(events.c.id).filter_by(device=device_id).limit(_BATCH)).all():
+        for table in (tables.outbox, tables.set_aside):
+            connection.execute(sa.delete(table).where(table.c.event.in_(ids)))
+        connection.execute(sa.delete(events).where(events.c.id.in_(ids)))
+        return True
+    starts = sa.select(summaries.c.start).filter_by(device=device_id).limit(_BATCH).correlate(None)
+    some = sa.delete(summaries).filter_by(device=device_id).where(summaries.c.start.in_(starts))
+    return connection.execute(some).rowcount > 0
+
+
+def _delete_rest(connection: sa.Connection, device: Device) -> None:
+    if not route_fault(connection, device):
+        # Those that it replaced must not get its route back.
+        replaced = sa.update(tables.devices).where(tables.devices.c.id.in_(rivals(connection, device)))
+        connection.execute(replaced.values(network_key=None, network=None))
+    for table in reversed(tables.metadata.sorted_tables):
+        if "device" in table.c and table.c.device.foreign_keys:
+            connection.execute(sa.delete(table).filter_by(device=device.id))
+    connection.execute(sa.delete(tables.devices).filter_by(id=device.id))
+    queue_removal(connection, device)
+
+
+def _ranges(device: Device) -> dict[int, tuple[object, ...]]:
+    return {one["channel"]: (one["min"], one["max"]) for one in device.channels if has_range(one)}

@@ -1,0 +1,136 @@
+"""Apprise against an SMTP server and an HTTP server on loopback."""
+
+import json
+import logging
+from itertools import count
+
+import pytest
+
+from codec.validation import validated
+from integrations.outputs import open_destination
+from integrations.outputs.destination import Item
+from integrations.outputs.notify import messages
+from integrations.outputs.notify.pace import Pace
+from integrations.outputs.settings import OutputSettings
+from tests.support.destinations import Notes, fault_of, kinds
+from tests.support.web_server import web_server
+
+CONSOLE = "https://plant.example/fieldcodec"
+_IDS = count(1)
+
+
+def notice(device="a", active=True, severity="alarm", name=None):
+    ended = {"cleared_at": "2026-03-10T09:00:00Z", "cleared": {"reason": "it is over"}}
+    data = {"key": "flow", "kind": "limit", "active": active, "severity": severity, "message": "flow is low"}
+    data |= {"value": 3.5, "unit": "l/min", "raised_at": "2026-03-10T08:15:42.5Z"}
+    data |= dict.fromkeys(ended) if active else ended
+    return {"id": next(_IDS), "device": device, "device_name": name, "tags": {"line": "1"}, "data": data}
+
+
+def items(*notices):
+    return [Item(one, {"id": one["device"]}) for one in notices]
+
+
+def started(*urls, host=None):
+    table = {"name": "duty", "kind": "notify", "urls": list(urls), "gather_s": 0}
+    destination, host = open_destination(validated(OutputSettings, table)), host or Notes()
+    host.console_url = CONSOLE
+    destination.start(host)
+    return destination
+
+
+def test_a_mail_says_which_device_what_since_when_and_the_value(mailbox):
+    assert kinds(started(mailbox.url), *items(notice(name="Kühlung 3"))) == ["done"]
+    assert mailbox.subjects == ["Alarm: Kühlung 3: flow is low"]
+    assert mailbox.wait_for().splitlines() == [
+        "Device: Kühlung 3 (a)",
+        "Tags: line=1",
+        "What: flow is low",
+        "Kind: limit (alarm)",
+        "Value: 3.5 l/min",
+        "Since: 2026-03-10 08:15:42 UTC",
+        "",
+        f"{CONSOLE}/#/device/a",
+    ]
+
+
+@pytest.mark.parametrize("style", ["", "&format=html"])
+@pytest.mark.parametrize("name", ["<b>Bay</b>\r\nBcc: x@example.org", "=?utf-8?q?<b>=0ABcc:_x@example.org?="])
+def test_a_name_stays_text_in_a_mail(mailbox, name, style):
+    kinds(started(mailbox.url + style), *items(notice(name=name)))
+    (mail,) = mailbox.mails
+    assert (mail["Bcc"], "\n" in mail["Subject"], "<b>" in mail["Subject"]) == (None, False, True)
+    html = mail.get_body(["html"])
+    assert bool(html) == bool(style)
+    assert "<b>" not in (html.get_content() if html else "")
+
+
+def test_a_name_stays_text_in_markdown():
+    with web_server() as server:
+        url = f"json://127.0.0.1:{server.server_port}/?format=markdown"
+        kinds(started(url), *items(notice(name="[Pay](http://example.org) *now*")))
+    posted = json.loads(server.requests[0][2])
+    assert all(r"\[Pay\]\(http://example\.org\) \*now\*" in posted[key] for key in ("title", "message"))
+
+
+def test_a_target_that_is_down_costs_the_others_no_repeat_and_shows_no_secret(mailbox, caplog):
+    caplog.set_level(logging.DEBUG)
+    with web_server() as server:
+        server.answer = (500, {}, b"no such hook: s3cret-token")
+        urls, host, waiting = (
+            [f"json://127.0.0.1:{server.server_port}/s3cret-token", mailbox.url],
+            Notes(),
+            items(notice()),
+        )
+        destination = started(*urls, host=host)
+        ((_, verdict),) = destination.deliver(waiting)
+        assert (verdict.kind, "500" in verdict.reason) == ("outage", True)
+        ours = [record.getMessage() for record in caplog.records if not record.name.startswith("urllib3")]
+        assert "s3cret" not in f"{verdict} {destination.status()} {ours}"
+        server.answer = (200, {}, b"")
+        assert kinds(started(*urls, host=host), *waiting) == ["done"]
+    assert (len(mailbox.mails), len(server.requests)) == (1, 2)
+
+
+def test_a_url_that_apprise_does_not_take_is_named_without_its_secret():
+    assert fault_of("notify", urls=["slack://s3cret"]).startswith(
+        "urls[0]: Apprise cannot use this slack:// URL"
+    )
+
+
+def test_a_flapping_value_waits_for_a_summary_but_holds_up_no_other_alarm(mailbox):
+    destination, waiting = started(mailbox.url), []
+    for change in range(40):
+        waiting += items(notice(active=change % 2 == 0))
+        waiting = waiting[kinds(destination, *waiting).count("done") :]
+    assert len(mailbox.mails) == 5
+    assert set(kinds(destination, *waiting, *items(notice("b")))) == {"done"}
+    text = mailbox.wait_for("Summary")
+    assert "Alarm: b: flow is low" in text
+    assert "Cleared: a: flow is low (ended 2026-03-10 09:00:00 UTC, began 17 times)" in text
+
+
+def test_sensors_that_fall_silent_over_four_hours_make_few_messages():
+    pace, waiting, sizes = Pace(30, {}), [], []
+    for second in range(0, 5 * 3600, 10):
+        waiting += [
+            notice(str(n), severity="warning")
+            for n in range(500)
+            if second <= n * 4 * 3600 / 500 < second + 10
+        ]
+        if waiting and not pace.wait_s(waiting, 1e9 + second):
+            pace.note_sent(waiting, 1e9 + second)
+            sizes.append(len(waiting))
+            waiting = []
+    assert (sum(sizes), sizes[0]) == (500, 1)
+    assert len(sizes) <= 16
+
+
+def test_a_summary_fits_a_short_limit_with_the_worst_first():
+    many = [notice(f"sensor-{n}", severity="warning") for n in range(99)] + [notice("pump")]
+    body = messages.news(many, CONSOLE, room=1000).body
+    assert (len(body) < 1000, body.splitlines()[2].startswith("Alarm: pump"), "more" in body) == (
+        True,
+        True,
+        True,
+    )

@@ -1,0 +1,148 @@
+"""From the webhook or a meter to a mailbox, through real processes and a browser."""
+
+import json
+
+from playwright.sync_api import expect
+
+from integrations.simulators.wired.bench import Bench
+from integrations.simulators.wired.catalogue import link_toml
+from tests.support import meters
+from tests.support.load import output_to
+from tests.support.mosquitto import retained, subscriber
+from tests.support.notices import waiting_notices
+from tests.support.sensor import Sensor
+from tests.support.waiting import until
+from tests.support.web_server import web_server
+
+CLEAR, ONGOING = "0100001254", "0200000bb8"
+
+
+def acknowledge(page, note):
+    page.get_by_role("navigation").get_by_role("link", name="Conditions").click()
+    page.get_by_label("Note").fill(note)
+    page.get_by_role("button", name="Acknowledge").click()
+    expect(page.get_by_text("Acknowledged by")).to_contain_text(note)
+    page.goto("about:blank")
+
+
+def delivered(api):
+    until(lambda: not any(output["backlog"] for output in api.get("/v1/outputs")["outputs"]))
+
+
+def test_a_missed_alarm_reaches_a_person_and_so_does_its_end(process, mailbox, page, sign_in):
+    api = process.start(config=mailbox.output())
+    sensor = Sensor(api).now().introduce()
+    sensor.put(name="Bay 1 breaker")
+    sensor.send(CLEAR)
+    sign_in(api)
+    expect(page.get_by_role("row").last).to_contain_text("No alarm")
+
+    sensor.minute += 1  # The process alarm's own frame is lost.
+    sensor.send(ONGOING)
+    text = mailbox.wait_for("Alarm", "Bay 1 breaker")
+    assert "Value: 0.6 bar" in text
+    assert f"{api.url}/#/device/{sensor.id}" in text
+    expect(page.locator('tr[data-tone="bad"]')).to_contain_text("Unknown alarm")
+    acknowledge(page, "Topping up")
+
+    delivered(api)
+    process.kill()
+    sensor.api = api = process.start(config=mailbox.output())
+    (condition,) = sensor.conditions(active="true")
+    assert condition["acknowledged"]["note"] == "Topping up"
+    sensor.send(CLEAR)
+    assert "Ended:" in mailbox.wait_for("Cleared", "Bay 1 breaker")
+    assert (len(mailbox.mails), len(sensor.conditions())) == (2, 1)
+
+
+def test_a_meter_that_stops_answering_does_the_same(process, mailbox, page, sign_in):
+    with Bench([meters.meter()]) as bench:
+        link = {
+            "name": "line",
+            "url": bench.url,
+            "retry_max_s": 0.2,
+            "devices": [meters.meter_table(process.folder)],
+        }
+        config = mailbox.output() + link_toml(link)
+        api = process.start(config=config)
+        until(lambda: api.device("meter-1")["stale"] is None)
+        api.put("/v1/devices/meter-1", {"silent_after_s": 1})
+        bench.down()
+        assert "does not answer" in mailbox.wait_for("Warning", "meter-1")
+        sign_in(api)
+        acknowledge(page, "Checking the cable")
+
+        delivered(api)
+        process.kill()
+        api = process.start(config=config)
+        assert [one["acknowledged"]["note"] for one in Sensor(api, "meter-1").conditions(active="true")] == [
+            "Checking the cable"
+        ]
+        bench.up()
+        mailbox.wait_for("Cleared", "meter-1")
+        assert len(mailbox.mails) == 2
+
+
+def test_an_outage_that_silences_500_sensors_is_a_summary(service, api, review, process, mailbox):
+    waiting_notices(service, "duty")
+    for number in range(500):
+        Sensor(api, f"70b3d5e75e00{number:04x}").now(hours_ago=13).send(CLEAR, codec="gd20w")
+    review()
+    process.database = service.config.database_url
+    delivered(process.start(config=mailbox.output()))
+    assert mailbox.subjects == ["Summary: 500 conditions on 500 devices: 500 silent"]
+    assert "and 460 more" in mailbox.wait_for("Summary")
+
+
+def test_reminders_go_on_until_someone_acknowledges(process, mailbox):
+    api = process.start(config=mailbox.output("remind_s = 1"))
+    sensor = Sensor(api).now().introduce()
+    sensor.send(ONGOING)
+    sensor.send("080005")
+    mailbox.wait_for("Reminder", "1 unknown, 1 battery")
+    api.post(f"/v1/conditions/{sensor.conditions()[0]['id']}/acknowledge")
+    assert "unknown" not in mailbox.wait_for("Reminder", "the battery is low")
+
+    assert api.post("/v1/outputs/duty/test") == {
+        "sent": True,
+        "targets": [{"url": "mailto://", "error": None}],
+    }
+    mailbox.wait_for("Test message")
+
+
+def test_webhooks_and_mqtt_get_conditions_only_if_they_ask(process, broker):
+    with web_server() as receiver, web_server() as released, subscriber(broker, "fieldcodec/+/+") as messages:
+        asks = 'types = ["condition"]\n'
+        config = output_to(receiver) + asks + output_to(released).replace("historian", "old")
+        api = process.start(
+            config=f'{config}[[outputs]]\nname = "m"\nkind = "mqtt"\nurl = "{broker.url}"\n{asks}'
+        )
+        sensor = Sensor(api).now().introduce()
+        receiver.answer = (422, {}, b"")
+        sensor.send(ONGOING)
+        (aside,) = until(lambda: api.get("/v1/outputs/historian/set-aside")["set_aside"])
+        receiver.answer = (200, {}, b"")
+        assert api.post(
+            "/v1/outputs/historian/set-aside/replay", {"events": [aside["event"]["id"]]}, status=202
+        ) == {"queued": 1}
+        delivered(api)
+        api.call("DELETE", f"/v1/devices/{sensor.id}?confirm=true", status=204)
+        delivered(api)
+
+        _, start, end = (json.loads(body) for *_, body in receiver.requests)
+        assert (
+            start.items()
+            >= {"type": "condition", "device": sensor.id, "tags": {"site": "north-yard"}}.items()
+        )
+        assert [(one["data"]["id"], one["data"]["active"]) for one in (start, end)] == [(1, True), (1, False)]
+        events = [json.loads(body) for *_, body in released.requests]
+        assert [one["type"] for one in events] == ["identification", "extended_identification", "data"]
+        assert len({one["id"] for one in (start, end, *events)}) == 5
+
+        def published():
+            return [
+                json.loads(one.payload)["data"]["active"] for one in messages if one.topic.endswith("/event")
+            ]
+
+        until(lambda: published() == [True, False])
+        assert retained(broker, "fieldcodec/+/state") == {}

@@ -1,0 +1,45 @@
+"""An SMTP server on loopback."""
+
+from email import message_from_bytes, policy
+
+from aiosmtpd.controller import Controller
+
+from tests.support.process import free_port
+from tests.support.waiting import until
+
+
+class Mailbox:
+    def __init__(self):
+        self.mails = []
+        #: An SMTP reply with which to refuse mail.
+        self.refusal = None
+        port = free_port()
+        self._controller = Controller(self, "127.0.0.1", port, server_hostname="localhost", ready_timeout=30)
+        self.url = f"mailto://127.0.0.1:{port}?from=fieldcodec@example.org&to=duty@example.org"
+
+    def __enter__(self):
+        self._controller.start()
+        return self
+
+    def __exit__(self, *_):
+        self._controller.stop()
+
+    async def handle_DATA(self, server, session, envelope):
+        if not self.refusal:
+            self.mails.append(message_from_bytes(envelope.content, policy=policy.default))
+        return self.refusal or "250 OK"
+
+    @property
+    def subjects(self):
+        return [mail["Subject"] for mail in self.mails]
+
+    def wait_for(self, *words):
+        """The text of the first mail whose subject has all the words."""
+
+        def found():
+            return [mail for mail in self.mails if all(word in mail["Subject"] for word in words)]
+
+        return until(found, what=f"a mail about {words}")[0].get_body(["plain"]).get_content()
+
+    def output(self, keys=""):
+        return f'[[outputs]]\nname = "duty"\nkind = "notify"\nurls = ["{self.url}"]\ngather_s = 0.2\n{keys}\n'

@@ -85,7 +85,7 @@ export function tagLimits(signal) {
   const list = live(signal, 10, () => api("v1/limits"), ({tags}) => (
     tags.length ? table(["Tag", "Value", "Raises a condition when it", "Severity", ""], tags.flatMap(rows)) : muted("None. A limit here holds for every device that has the tag, now or later.")
   ));
-  const [tag, name, unit] = [h("input", {placeholder: "line=1"}), h("input", {placeholder: "as in the export"}), h("input")];
+  const [tag, name, unit] = [h("input", {placeholder: "line=1"}), h("input", {placeholder: "red"}), h("input")];
   const adding = form(field("Devices with tag", tag), name, {element: field("Unit", unit), read: () => unit.value}, (limit) => change(tag.value.trim(), (all) => [...all, limit]), report);
   return card("Limits by tag", list, report, session.may("operate") && adding);
 }

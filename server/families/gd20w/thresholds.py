@@ -39,7 +39,11 @@ def low_threshold(device: Device, channel: Json) -> float | None:
 def levels_meant(asked: Json, built: Json) -> Json:
     """The levels of one command that were asked for in the channel's unit, and not as shares of its range."""
     return {
-        alarm: {key: built[alarm][key] for key in ("raw", "value", "unit")}
+        alarm: {
+            "raw": built[alarm]["raw"],
+            "value": _asked_value(asked[alarm], built[alarm]),
+            "unit": built[alarm]["unit"],
+        }
         for alarm in ALARM_SCALES
         if alarm in built and built[alarm].get("value") is not None and _is_in_units(asked.get(alarm))
     }
@@ -76,3 +80,9 @@ def alarm_words(device: Device, number: int, alarm: str, level: Json) -> str:
 
 def _is_in_units(level: object) -> bool:
     return not isinstance(level, dict) or level.get("value") is not None
+
+
+def _asked_value(asked: object, built: Json) -> float:
+    """Before rounding, so that an operator knows it again."""
+    value = asked.get("value") if isinstance(asked, dict) else None
+    return float(value if isinstance(value, int | float) else built["value"])

@@ -81,7 +81,7 @@ def test_a_waiting_level_is_not_sent_once_its_range_has_changed(service, sensor)
     list(Dispatcher(service.store, Networks(Config().network_servers)).dispatch_due())
     (entry,) = sensor.downlinks()
     assert entry["state"] == "failed"
-    assert "would be 11.5992 bar and not 5.7996 bar" in entry["reason"]
+    assert "would be 11.5992 bar and not 5.8 bar" in entry["reason"]
 
 
 def on_ttn(api, dev_eui, frame, minute, device_id="bay-1"):

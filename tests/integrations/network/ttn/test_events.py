@@ -35,7 +35,7 @@ def test_uplink(up):
 
 
 def test_a_join_names_its_session():
-    join = ttn.read_message(sample("ttn/join_accept"))
+    join = read_message(sample("ttn/join_accept"))
     assert (join.dev_addr, join.session_key_id[-4:]) == ("260b4c7e", "tQ==")
 
 

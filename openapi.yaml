@@ -82,7 +82,9 @@ paths:
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "404": {$ref: "#/components/responses/NotFound"}
+        "408": {$ref: "#/components/responses/TooSlow"}
         "413": {$ref: "#/components/responses/TooLarge"}
+        "429": {$ref: "#/components/responses/TooMany"}
         "422": {$ref: "#/components/responses/DoesNotFit"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
@@ -115,7 +117,9 @@ paths:
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "404": {$ref: "#/components/responses/NotFound"}
+        "408": {$ref: "#/components/responses/TooSlow"}
         "413": {$ref: "#/components/responses/TooLarge"}
+        "429": {$ref: "#/components/responses/TooMany"}
         "422": {$ref: "#/components/responses/DoesNotFit"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
@@ -161,7 +165,9 @@ paths:
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "404": {$ref: "#/components/responses/NotFound"}
+        "408": {$ref: "#/components/responses/TooSlow"}
         "413": {$ref: "#/components/responses/TooLarge"}
+        "429": {$ref: "#/components/responses/TooMany"}
         "422": {$ref: "#/components/responses/DoesNotFit"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
@@ -170,7 +176,7 @@ paths:
       tags: [Webhooks]
       operationId: chirpstackWebhook
       summary: Take an event from ChirpStack v4 or v3
-      security: [{token: [ingest]}]
+      security: [{token: [ingest]}, {basic: [ingest]}]
       parameters:
         - {name: event, in: query, description: ChirpStack adds this itself., schema: {type: string}, example: up}
         - {$ref: "#/components/parameters/DefaultCodec"}
@@ -193,7 +199,13 @@ paths:
           content:
             application/json:
               schema: {$ref: "#/components/schemas/Receipt"}
+        "202":
+          description: The store could not take it in time. It is on the local disk, and the store gets it later.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Receipt"}
         "400": {$ref: "#/components/responses/Malformed"}
+        "408": {$ref: "#/components/responses/TooSlow"}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "409": {$ref: "#/components/responses/Conflict"}
@@ -206,7 +218,7 @@ paths:
       tags: [Webhooks]
       operationId: ttnWebhook
       summary: Take a message from The Things Stack v3
-      security: [{token: [ingest]}]
+      security: [{token: [ingest]}, {basic: [ingest]}]
       parameters: [{$ref: "#/components/parameters/DefaultCodec"}, {$ref: "#/components/parameters/Server"}]
       requestBody:
         required: true
@@ -999,6 +1011,132 @@ paths:
         "413": {$ref: "#/components/responses/TooLarge"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
+  /v1/status:
+    get:
+      tags: [Service]
+      operationId: getStatus
+      summary: This process's spool, refused webhooks, chores and last reload
+      description: It answers while the store is away.
+      security: [{token: [read]}]
+      responses:
+        "200":
+          description: The status.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [store_fault, spool, webhooks, chores, last_reload]
+                properties:
+                  store_fault: {type: [object, "null"], required: [since, message], description: Why frames go to the spool.}
+                  spool: {type: object, required: [entries, bytes, limit_bytes, age_s, unreadable, error]}
+                  webhooks: {type: object, required: [refused, last_refusal]}
+                  chores: {type: array, items: {type: object, required: [name, fault]}}
+                  last_reload: {type: [object, "null"], required: [time, errors]}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/reload:
+    post:
+      tags: [Service]
+      operationId: reload
+      summary: Read the configuration again, as SIGHUP does
+      description: A file with a fault gives 400, and the old configuration stays in force.
+      security: [{token: [admin]}]
+      responses:
+        "200":
+          description: The names that were added, changed and removed, and the keys that wait for a restart.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [network_servers, links, outputs, needs_restart]
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/unreadable:
+    get:
+      tags: [Webhooks]
+      operationId: listUnreadable
+      summary: List the bodies that this host could not take in, the newest first
+      security: [{token: [read]}]
+      parameters: [{$ref: "#/components/parameters/After"}, {$ref: "#/components/parameters/Limit"}]
+      responses:
+        "200":
+          description: One page.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [unreadable, next]
+                properties:
+                  unreadable: {type: array, items: {$ref: "#/components/schemas/Unreadable"}}
+                  next: {type: [integer, "null"]}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/unreadable/{body}:
+    parameters: [{name: body, in: path, required: true, schema: {type: integer, minimum: 1}, example: 1}]
+    get:
+      tags: [Webhooks]
+      operationId: getUnreadable
+      summary: Show one, with its text
+      security: [{token: [operate]}]
+      responses:
+        "200":
+          description: Session keys are blanked, and a binary body has no `text`.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Unreadable"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    delete:
+      tags: [Webhooks]
+      operationId: discardUnreadable
+      summary: Give up on one
+      security: [{token: [operate]}]
+      responses:
+        "204": {description: Discarded.}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/unreadable/{body}/replay:
+    parameters: [{name: body, in: path, required: true, schema: {type: integer, minimum: 1}, example: 1}]
+    post:
+      tags: [Webhooks]
+      operationId: replayUnreadable
+      summary: Take it in again, with its own time of arrival
+      description: An admin may send a corrected body in its place. It stays in the list unless it is taken.
+      security: [{token: [operate]}]
+      responses:
+        "200":
+          description: As from the webhook.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Receipt"}
+        "202":
+          description: As from the webhook.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Receipt"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "415": {$ref: "#/components/responses/UnsupportedEncoding"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
   /v1/network-servers:
     get:
       tags: [Service]
@@ -1343,7 +1481,7 @@ paths:
     get:
       tags: [Service]
       operationId: readiness
-      summary: Whether the store can take a frame
+      summary: Whether a webhook would be kept, by the store or by the spool
       security: []
       responses:
         "200": {$ref: "#/components/responses/Ok"}
@@ -1417,6 +1555,7 @@ paths:
 components:
   securitySchemes:
     token: {type: http, scheme: bearer}
+    basic: {type: http, scheme: basic, description: "Any user name, with the token as the password."}
 
   parameters:
     Codec: {name: codec, in: path, required: true, schema: {type: string}, example: gd20w}
@@ -1528,7 +1667,9 @@ components:
     Forbidden: {description: The token lacks the scope., content: *problem}
     NotFound: {description: What the request names does not exist., content: *problem}
     Conflict: {description: The request does not fit the present state., content: *problem}
-    TooLarge: {description: The body is larger than its limit., content: *problem}
+    TooSlow: {description: The body did not arrive in time., content: *problem}
+    TooMany: {description: Too many requests came without a token., content: *problem}
+    TooLarge: {description: "The body, its cost or its reply is larger than the limit.", content: *problem}
     UnsupportedEncoding: {description: The body's encoding cannot be read here., content: *problem}
     DoesNotFit: {description: The frame or command does not fit its protocol., content: *problem}
     Unavailable: {description: The store cannot be used now., content: *problem}
@@ -1639,7 +1780,7 @@ components:
       properties:
         outcome:
           description: "`noted` changed the device but made no event, as a join does."
-          enum: [stored, repeat, noted, ignored]
+          enum: [stored, repeat, noted, ignored, accepted]
         device: {type: string}
         event: {type: integer, description: The ID of the event that was stored or repeated.}
         reason: {type: string, description: Why the event was ignored.}
@@ -1722,6 +1863,14 @@ components:
         acknowledged: {type: [object, "null"], required: [by, time, note]}
         cleared_at: {$ref: "#/components/schemas/TimeOrNull"}
         cleared: {type: [object, "null"], required: [reason, by, note], description: Why it ended.}
+    Unreadable:
+      type: object
+      required: [id, time, reason, bytes, reader, event, server, by]
+      properties:
+        time: {$ref: "#/components/schemas/Time"}
+        reader: {enum: [chirpstack, ttn, spool], description: "`spool` for what was read, but refused by the store."}
+        by: {type: [string, "null"], description: The token's name.}
+        text: {type: [string, "null"]}
     Notice:
       description: What an output gets when a condition begins or ends. Its `id` is from the events' series.
       type: object

@@ -2,6 +2,7 @@
 
 import base64
 import logging
+import re
 import socket
 import ssl
 import threading
@@ -17,7 +18,7 @@ from typing import Annotated, Any
 from urllib.parse import SplitResult, quote, urlsplit
 
 import requests
-from pydantic import AfterValidator
+from pydantic import AfterValidator, Field, SecretStr
 from requests.adapters import HTTPAdapter
 
 MAX_REPLY_BYTES = 64 * 1024
@@ -75,7 +76,9 @@ class HttpClient:
         key_file: Path | None = None,
         connections: int = 10,
         max_reply_bytes: int = MAX_REPLY_BYTES,
+        proxy: SecretStr | None = None,
     ) -> None:
+        self._proxies = {"all": proxy.get_secret_value()} if proxy else {}
         self._max_reply_bytes = max_reply_bytes
         self._timeout_s = timeout_s
         self._verify = str(ca_file or _system_authorities() or "") or True
@@ -101,7 +104,9 @@ class HttpClient:
             try:
                 request = requests.Request(method, url, headers, data=body).prepare()
                 # A session would read a redirect's whole body, even when told not to follow it.
-                with self._adapter.send(request, True, timeouts, self._verify, self._cert) as response:
+                with self._adapter.send(
+                    request, True, timeouts, self._verify, self._cert, self._proxies
+                ) as response:
                     content = _first_bytes(response, self._max_reply_bytes)
                     reply = Reply(response.status_code, response.headers, content)
                 if not deadline.passed:
@@ -113,7 +118,8 @@ class HttpClient:
             self.close()  # the other kept connections are no better
             if repeatable and cause != _TOO_LATE:
                 return self.request(method, url, headers=headers, body=body)
-        raise HttpError(f"{host_of(url)}: {cause}")
+        by_way = "".join(f" through the proxy {host_of(proxy)}" for proxy in self._proxies.values())
+        raise HttpError(f"{host_of(url)}{by_way}: {cause}")
 
     def close(self) -> None:
         """Drop the kept connections. The client can still be used."""
@@ -159,6 +165,16 @@ def _base_url(url: str) -> str:
 BaseUrl = Annotated[str, AfterValidator(_base_url)]
 
 
+def _proxy_url(url: SecretStr) -> SecretStr:
+    if url and split_url(url.get_secret_value(), ("http",)).path.strip("/"):
+        raise ValueError("must have no path")
+    return url
+
+
+#: `http://[user:password@]host:port`, or empty for a direct connection.
+ProxyUrl = Annotated[SecretStr, Field(strict=False), AfterValidator(_proxy_url)]
+
+
 def _system_authorities() -> str | None:
     """The same authorities as for MQTT. Where the system has no such file, requests brings its own."""
     return ssl.get_default_verify_paths().cafile
@@ -181,6 +197,8 @@ def _cause(error: BaseException) -> str:
             return _TOO_LATE
         if isinstance(inner, OSError) and isinstance(inner.strerror, str):
             return inner.strerror
+        if refusal := re.match(r"Tunnel connection failed: (\d{3})", str(inner)):
+            return f"the proxy answered {refusal[1]}"
         inner = inner.__cause__ or inner.__context__
     if isinstance(error, requests.ConnectionError | requests.exceptions.ChunkedEncodingError):
         return "the connection ended without a whole HTTP reply"

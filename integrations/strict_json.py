@@ -3,6 +3,7 @@
 import json
 import re
 import sys
+from contextlib import suppress
 from typing import Any
 
 from pydantic_core import from_json
@@ -12,6 +13,7 @@ MAX_DEPTH = 64
 
 _LARGEST = sys.float_info.max
 _OBJECT_START = re.compile(rb"[\s\x00\xef\xbb\xbf\xfe\xff]*\{")  # after any BOM, in any UTF
+_SURROGATE = re.compile("[\ud800-\udfff]")
 _TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"|(?P<open>[\[{])|(?P<close>[\]}])|(?P<number>-?[0-9][0-9.eE+-]*)')
 
 
@@ -33,6 +35,33 @@ def loads(body: bytes) -> Any:
     if not _within_limits(value):
         raise InvalidJson(f"invalid JSON: {_first_excess(body)}")
     return value
+
+
+def loads_forgivingly(body: bytes) -> Any:
+    """As `loads`, but broken text becomes U+FFFD, and a number that is not finite null.
+
+    For what comes once.
+    """
+    try:
+        return loads(body)
+    except InvalidJson:
+        if len(body) <= MAX_BODY_BYTES:
+            with suppress(ValueError, RecursionError):
+                text = body.decode(json.detect_encoding(body), "replace")
+                value = json.loads(
+                    text, parse_float=_finite, parse_int=_finite, parse_constant=lambda _: None, strict=False
+                )
+                mended = _SURROGATE.sub(
+                    "\N{REPLACEMENT CHARACTER}", json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+                )
+                return loads(mended.encode())
+        raise
+
+
+def _finite(number: str) -> int | float | None:
+    if abs(float(number)) > _LARGEST:
+        return None
+    return int(number) if number.lstrip("-").isdecimal() else float(number)
 
 
 def starts_like_object(body: bytes) -> bool:

@@ -11,6 +11,7 @@ from tests.support.notices import waiting_notices
 from tests.support.postgresql import PostgreSql
 from tests.support.process import ServiceProcess
 from tests.support.sensor import Sensor
+from tests.support.web_server import web_server
 
 
 @pytest.fixture(scope="session")
@@ -30,7 +31,7 @@ def store_settings(request, tmp_path):
     """Every test that uses it runs on both databases."""
     if request.param == "sqlite":
         return {"data": tmp_path / "data"}
-    return {"database": request.getfixturevalue("postgresql_url")}
+    return {"data": tmp_path / "data", "database": request.getfixturevalue("postgresql_url")}
 
 
 @pytest.fixture
@@ -38,7 +39,7 @@ def service(store_settings):
     """The service's parts in this process, with no background work."""
     service = Service(Config(**store_settings), ADMIN)
     yield service
-    service.store.close()
+    service.stop()
 
 
 @pytest.fixture
@@ -88,3 +89,9 @@ def told(service):
 def mailbox():
     with Mailbox() as mailbox:
         yield mailbox
+
+
+@pytest.fixture
+def receiver():
+    with web_server(keep_alive=True) as receiver:
+        yield receiver

@@ -19,7 +19,8 @@ FORBIDDEN = {
 SERVER = [
     ["base"],
     ["store", "codecs"],
-    ["background", "access", "events"],
+    ["background", "spool", "events"],
+    ["access"],
     ["devices", "monitoring"],
     ["config", "ledger", "outbox"],
     ["families"],
@@ -27,6 +28,7 @@ SERVER = [
     ["fleet"],
     ["downlinks", "history"],
     ["pipeline"],
+    ["intake"],
     ["links", "operators", "outputs", "transfer"],
     ["service"],
     ["web"],

@@ -17,6 +17,7 @@ from integrations.mqtt.inbox import Inbox
 _MAX_RETRY_S = 15
 _STEADY_S = 10  # a shorter connection counts as a failure, or two clients with one ID would race
 _STOP_TIMEOUT_S = 3
+_DRAIN_S = 10
 
 log = logging.getLogger(__name__)
 
@@ -87,8 +88,12 @@ class MqttClient:
         self._inbox.start()
         self._thread.start()
 
+    def give_way(self) -> None:
+        """Do not connect again once this connection ends."""
+        self._stopping.set()
+
     def stop(self) -> None:
-        self._inbox.stop(_STOP_TIMEOUT_S)
+        self._inbox.stop(_DRAIN_S, _STOP_TIMEOUT_S)
         self._stopping.set()
         if self._connection:
             self._connection.leave()

@@ -28,7 +28,9 @@ from integrations.mqtt.limits import Limits
 CONNECT_TIMEOUT_S = 10
 _TURN_S = 0.1
 _NEVER_EXPIRES = 0xFFFFFFFF
-_MAX_UNACKNOWLEDGED = 100
+#: Mosquitto drops what exceeds this by its queue's 1,000, and tells nobody. So it is all that the inbox
+#: holds.
+_MAX_UNACKNOWLEDGED = 10_000
 _UNSUPPORTED_VERSION = 0x84
 #: Of a CONNACK: client ID, password, rights, banned, method, and the will's topic, retain flag and QoS.
 _DENIALS = (0x85, 0x86, 0x87, 0x8A, 0x8C, 0x90, 0x9A, 0x9B)

@@ -39,10 +39,10 @@ class Inbox:
     def start(self) -> None:
         self._thread.start()
 
-    def stop(self, timeout_s: float) -> None:
+    def stop(self, drain_s: float, timeout_s: float) -> None:
         """Finish what is waiting, if the handler allows: nobody will repeat a QoS 0 message."""
         with self._changed:
-            self._changed.wait_for(lambda: not self._waiting or self.error, timeout_s)
+            self._changed.wait_for(lambda: not self._waiting or self.error, drain_s)
             self._stopping.set()
             self._changed.notify_all()
         if self._thread.is_alive():

@@ -38,7 +38,7 @@ _URL_SAFE_TO_STANDARD = str.maketrans("-_", "+/")
 
 def json_object(body: bytes) -> dict[str, Any]:
     try:
-        message = strict_json.loads(body)
+        message = strict_json.loads_forgivingly(body)
     except strict_json.InvalidJson as error:
         raise MalformedEvent(str(error)) from error
     if not isinstance(message, dict):

@@ -17,7 +17,6 @@ _TEMPORARY = {
     "CANCELLED", "DATA_LOSS", "DEADLINE_EXCEEDED", "INTERNAL", "RESOURCE_EXHAUSTED", "UNAVAILABLE", "UNKNOWN",
 }  # fmt: skip
 _OPTIONS = [
-    ("grpc.enable_http_proxy", 0),
     ("grpc.enable_retries", 0),
     ("grpc.use_local_subchannel_pool", 1),
     ("grpc.max_receive_message_length", 64 * 1024),
@@ -38,6 +37,9 @@ class ChirpStackGrpc:
         secure = url.scheme == "https"
         address = url.netloc if url.port else f"{url.netloc.rstrip(':')}:{443 if secure else 80}"
         self._target = f"dns:///{address}"
+        proxy = settings.proxy.get_secret_value() if settings.proxy else None
+        # Without one, none is taken from the environment either.
+        self._options = [*_OPTIONS, ("grpc.http_proxy", proxy) if proxy else ("grpc.enable_http_proxy", 0)]
         self._credentials = self._tls(settings) if secure else None
 
     def obstacle(self, to: Sender) -> str | None:
@@ -63,8 +65,8 @@ class ChirpStackGrpc:
     def _channel(self) -> Any:
         """One for each packet: a kept channel would add a back-off of its own to the caller's."""
         if self._credentials:
-            return self._grpc.secure_channel(self._target, self._credentials, _OPTIONS)
-        return self._grpc.insecure_channel(self._target, _OPTIONS)
+            return self._grpc.secure_channel(self._target, self._credentials, self._options)
+        return self._grpc.insecure_channel(self._target, self._options)
 
     def _tls(self, settings: NetworkServerSettings) -> Any:
         authorities = settings.ca_file or ssl.get_default_verify_paths().cafile

@@ -13,7 +13,7 @@ from integrations.network.delivery import Route
 from integrations.network.events import NetworkEvent
 from integrations.network.grpc_route import ChirpStackGrpc
 from integrations.network.http_routes import ChirpStackRest, TtnHttp
-from integrations.network.mqtt.events import MqttEvents
+from integrations.network.mqtt.events import KeepMalformed, MqttEvents
 from integrations.network.mqtt.routes import ChirpStackMqtt, TtnMqtt
 from integrations.network.settings import NetworkServerSettings
 
@@ -28,15 +28,19 @@ class NetworkServer:
         if settings.mqtt_encoding == "protobuf":
             require("chirpstack_api.integration", "protobuf")
         broker = settings.broker
-        self._http = HttpClient(timeout_s=timeout_s, ca_file=ca_file, cert_file=cert_file, key_file=key_file)
+        self._http = HttpClient(
+            timeout_s=timeout_s, ca_file=ca_file, cert_file=cert_file, key_file=key_file, proxy=settings.proxy
+        )
         self._events = MqttEvents(settings, broker.username if broker else None)
         self._broker = broker and replace(broker, tls=tls)
         self._mqtt = self._new_client() if broker else None
         self.route = self._route(timeout_s)
 
-    def start(self, handle: Callable[[NetworkEvent], None]) -> None:
+    def start(
+        self, handle: Callable[[NetworkEvent], None], keep_malformed: KeepMalformed | None = None
+    ) -> None:
         """`handle` gets each event that is not `Ignored`, in order, and gets it again if it raises."""
-        self._events.handle = handle
+        self._events.handle, self._events.keep_malformed = handle, keep_malformed
         if self._mqtt:
             self._mqtt.start()
 
@@ -59,6 +63,11 @@ class NetworkServer:
             yield client
         finally:
             client.stop()
+
+    def give_way(self) -> None:
+        """Stay connected, but leave the session to a successor that takes it."""
+        if self._mqtt:
+            self._mqtt.give_way()
 
     def stop(self) -> None:
         if self._mqtt:

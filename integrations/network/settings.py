@@ -19,7 +19,7 @@ from pydantic import (
     model_validator,
 )
 
-from integrations.http import BaseUrl
+from integrations.http import BaseUrl, ProxyUrl
 from integrations.mqtt import Broker, BrokerUrl
 from integrations.network.events import ServerKind
 
@@ -61,6 +61,8 @@ class NetworkServerSettings(BaseModel):
     mqtt_client_id: _Line | None = None
     #: Of commands to ChirpStack. None follows the last event.
     mqtt_encoding: Literal["json", "protobuf"] | None = None
+    #: For `api_url` and `grpc_url`.
+    proxy: ProxyUrl | None = None
     ca_file: Path | None = None
     cert_file: Path | None = None
     key_file: Path | None = None

@@ -51,8 +51,9 @@ class HostUnavailable(Exception):
 class Host(Protocol):
     """What a destination may ask of the service, from any thread. Each call may raise HostUnavailable."""
 
-    #: Where people open the console.
-    console_url: str
+    @property
+    def console_url(self) -> str:
+        """Where people open the console."""
 
     def unacknowledged(self) -> list[tuple[Json, float]]:
         """The notices of its active conditions that nobody has acknowledged, with their ages in s."""

@@ -3,9 +3,12 @@
 import hashlib
 import hmac
 import secrets
-from collections.abc import Iterable
+import threading
+import time
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import sqlalchemy as sa
 from pydantic import BaseModel, ConfigDict, Field
@@ -13,7 +16,9 @@ from pydantic import BaseModel, ConfigDict, Field
 from codec.base import Json
 from server.access import audit
 from server.base import clock
-from server.base.errors import Conflict, NotFound
+from server.base.errors import Conflict, NotFound, StoreUnavailable
+from server.spool import SpoolFile
+from server.spool.tokens import Copy, read_copy, replace_copy
 from server.store import Store
 from server.store.postgresql import take_turns
 from server.store.prepared import Prepared
@@ -28,6 +33,8 @@ _GRANTS: dict[Scope, Iterable[Scope]] = {
     "admin": SCOPES,
 }
 
+_WITHIN_S = 0.5
+_AWAY_S = 3
 _ACTIVE = tokens.c.revoked_at.is_(None)
 _BY_DIGEST = Prepared(
     sa.select(tokens.c.name, tokens.c.scopes).where(tokens.c.digest == sa.bindparam("digest"), _ACTIVE)
@@ -45,24 +52,72 @@ class NewToken(BaseModel):
 class Caller:
     name: str
     scopes: Iterable[Scope]
+    #: Set where only the local copy vouches for the token, which may have been revoked since.
+    unconfirmed: str | None = None
 
     def may(self, scope: Scope) -> bool:
         return any(scope in _GRANTS[held] for held in self.scopes)
 
 
 class Tokens:
-    def __init__(self, store: Store, admin_secret: str | None = None) -> None:
-        """`admin_secret` is an admin token that lives outside the store."""
+    def __init__(self, store: Store, admin_secret: str | None = None, spool: SpoolFile | None = None) -> None:
+        """`admin_secret` is an admin token that lives outside the store.
+
+        `spool` keeps a copy of the others.
+        """
         self._store = store
         self._admin_digest = _digest(admin_secret) if admin_secret else None
+        self._spool = spool
+        self._copying = threading.Lock()
+        self._copied: Copy = {}
+        self._away_until = 0.0
 
     def authenticate(self, secret: str) -> Caller | None:
         digest = _digest(secret)
         if self._admin_digest and hmac.compare_digest(digest, self._admin_digest):
             return Caller("FIELDCODEC_TOKEN", ["admin"])
-        with self._store.read() as connection:
-            found = _BY_DIGEST.rows(connection, {"digest": digest})
+        try:
+            if time.monotonic() < self._away_until:
+                raise StoreUnavailable("the store is unavailable")
+            found = self._ask_store(digest)
+        except StoreUnavailable:
+            if (copy := read_copy(self._spool) if self._spool else None) is None:
+                raise
+            return Caller(*copy[digest], unconfirmed=digest) if digest in copy else None
+        if bool(found) != (digest in self._copied):
+            self._copy_if_possible()
         return Caller(*found[0]) if found else None
+
+    def copy(self) -> None:
+        """Bring the spool's copy up to date."""
+        if self._spool is None:
+            return
+        query = sa.select(tokens.c.digest, tokens.c.name, tokens.c.scopes).where(_ACTIVE)
+        # One at a time, or an older list could replace a newer one.
+        if not self._copying.acquire(timeout=_WITHIN_S):
+            raise StoreUnavailable("the store is busy")
+        try:
+            rows = self._store.look_up(lambda connection: connection.execute(query).all(), _WITHIN_S)
+            self._away_until = 0
+            self._copied = {digest: (name, scopes) for digest, name, scopes in rows}
+            replace_copy(self._spool, self._copied)
+        finally:
+            self._copying.release()
+
+    def _ask_store(self, digest: str) -> Sequence[Sequence[Any]]:
+        began = time.monotonic()
+        try:
+            return self._store.look_up(
+                lambda connection: _BY_DIGEST.rows(connection, {"digest": digest}), _WITHIN_S
+            )
+        except StoreUnavailable:
+            if time.monotonic() - began > _WITHIN_S:  # Spare the next callers that wait.
+                self._away_until = time.monotonic() + _AWAY_S
+            raise
+
+    def _copy_if_possible(self) -> None:
+        with suppress(StoreUnavailable):  # The service tries again each second.
+            self.copy()
 
     def create(self, request: NewToken, by: str = audit.UNNAMED) -> str:
         """Return the secret, which cannot be shown again."""
@@ -70,7 +125,9 @@ class Tokens:
             take_turns(connection, "tokens")
             if connection.scalar(sa.select(tokens.c.id).where(tokens.c.name == request.name, _ACTIVE)):
                 raise Conflict(f"a token named {request.name!r} exists; revoke it or choose another name")
-            return _insert(connection, request, by)
+            secret = _insert(connection, request, by)
+        self._copy_if_possible()
+        return secret
 
     def create_first_admin(self) -> str | None:
         """Make an admin token unless there is one, or ever was: a revoked one must not come back."""
@@ -90,6 +147,7 @@ class Tokens:
             if not connection.execute(revoke).rowcount:
                 raise NotFound(f"there is no active token named {name!r}")
             audit.record(connection, by, "token.revoke", None, {"name": name})
+        self._copy_if_possible()
 
     def describe(self) -> list[Json]:
         with self._store.read() as connection:
@@ -103,6 +161,15 @@ class Tokens:
             }
             for row in rows
         ]
+
+
+def was_revoked(connection: sa.Connection, digest: str, before: int) -> bool:
+    return (
+        connection.scalar(
+            sa.select(tokens.c.id).where(tokens.c.digest == digest, tokens.c.revoked_at < before)
+        )
+        is not None
+    )
 
 
 def _insert(connection: sa.Connection, request: NewToken, by: str) -> str:

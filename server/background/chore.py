@@ -2,15 +2,19 @@
 
 import logging
 import threading
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Protocol, TypeVar
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Protocol
 
-from server.base.errors import NotFound, StoreUnavailable
+from codec.base import Json
+from server.base import clock
+from server.base.errors import Conflict, NotFound, StoreUnavailable
 
 log = logging.getLogger(__name__)
 
-Item = TypeVar("Item")
+#: A chore whose work has failed does not wait longer than this to try again.
+_RETRY_S = 10
+_running: set["Chore"] = set()
 
 
 class Part(Protocol):
@@ -18,26 +22,35 @@ class Part(Protocol):
     def stop(self) -> None: ...
 
 
-def each_alone(items: Sequence[Item], work: Callable[[list[Item]], object], batch: int = 1) -> Iterator[None]:
-    """One item's fault stops no other. The first fault is raised at the end."""
-    faults: list[tuple[Item, Exception]] = []
-    groups = deque(list(items[first : first + batch]) for first in range(0, len(items), batch))
-    while groups:
-        group = groups.popleft()
+class DeviceFault(Conflict):
+    """The message names the device, and quotes nothing of the fault but its kind."""
+
+
+class Faults:
+    """Keeps one device's fault from stopping the work on the others. The first is raised at the end."""
+
+    def __init__(self) -> None:
+        self.devices: dict[str, Exception] = {}
+
+    def __enter__(self) -> "Faults":
+        return self
+
+    def __exit__(self, kind: object, *_: object) -> None:
+        if self.devices and kind is None:
+            (device_id, fault), *others = self.devices.items()
+            more = f" and {len(others)} more" if others else ""
+            raise DeviceFault(f"it fails on the device {device_id}{more} ({type(fault).__name__})") from fault
+
+    @contextmanager
+    def of(self, device_id: str) -> Iterator[None]:
         try:
-            work(group)
+            yield
         except StoreUnavailable:
             raise
-        except Exception as error:
-            if len(group) > 1:
-                groups.extendleft([one] for one in reversed(group))
-            elif not isinstance(error, NotFound):  # That one was deleted meanwhile.
-                faults.append((group[0], error))
-        yield
-    if faults:
-        item, first_fault = faults[0]
-        others = f" (and on {len(faults) - 1} more)" if len(faults) > 1 else ""
-        raise RuntimeError(f"it failed on {item}{others}: {type(first_fault).__name__}") from first_fault
+        except NotFound:
+            pass  # It was deleted meanwhile.
+        except Exception as fault:
+            self.devices[device_id] = fault
 
 
 class Chore:
@@ -49,11 +62,13 @@ class Chore:
         self._stopping = threading.Event()
         self._woken = threading.Event()
         self._thread = threading.Thread(name=name)
+        self._fault: Json | None = None
 
     def start(self) -> None:
-        self._stopping = threading.Event()
+        self._stopping, self._fault = threading.Event(), None
         self._thread = threading.Thread(None, self._run, self._thread.name, [self._stopping], daemon=True)
         self._thread.start()
+        _running.add(self)
 
     def wake(self) -> None:
         """Cut the present pause short."""
@@ -64,22 +79,37 @@ class Chore:
         self._woken.clear()
 
     def stop(self, timeout_s: float | None = None) -> None:
+        _running.discard(self)
         self._stopping.set()
         self.wake()
-        self._thread.join(timeout_s)
+        if self._thread.is_alive():
+            self._thread.join(timeout_s)
+
+    def status(self) -> Json:
+        return {"name": self._thread.name, "fault": self._fault}
 
     def _run(self, stopping: threading.Event) -> None:
-        last_fault = None
         while not stopping.is_set():
             try:
                 for _ in self._work():
                     if stopping.is_set():
                         return
-                last_fault = None
-            except Exception as error:
-                # The thread must outlive any fault, and one that lasts is logged once.
-                if repr(error) != last_fault:
-                    is_bug = not isinstance(error, StoreUnavailable)
-                    log.error("%s: %s", self._thread.name, error, exc_info=is_bug)
-                last_fault = repr(error)
-            self.pause()
+                self._fault = None
+            except Exception as error:  # The thread must outlive any fault.
+                self._note(error)
+            self.pause(min(self._interval_s, _RETRY_S) if self._fault else None)
+
+    def _note(self, error: Exception) -> None:
+        is_outage = isinstance(error, StoreUnavailable)
+        is_plain = is_outage or isinstance(error, DeviceFault)
+        message = str(error) if is_plain else f"{type(error).__name__}; the service's log has the details"
+        before = self._fault or {"since": clock.rfc3339(clock.now()), "failures": 0, "message": None}
+        if message != before["message"]:  # One that lasts is logged once.
+            log.error("%s: %s", self._thread.name, error, exc_info=not is_outage)
+        self._fault = before | {"failures": before["failures"] + 1, "message": message}
+
+
+def describe_chores() -> list[Json]:
+    """Those of this process. Several may share a name, which then shows any fault among them."""
+    statuses = sorted((chore.status() for chore in list(_running)), key=lambda one: bool(one["fault"]))
+    return sorted({one["name"]: one for one in statuses}.values(), key=lambda one: one["name"])

@@ -3,8 +3,10 @@
 import logging
 import os
 import socket
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from typing import Any, Protocol
 
 import sqlalchemy as sa
 
@@ -17,33 +19,60 @@ from server.store.notes import keep_note, read_note
 
 log = logging.getLogger(__name__)
 
+_STOP_WITHIN_S = 1
 _STATUS_PERIOD = 3 * clock.SECOND
 #: An owner that has not written its status for this long is gone.
 _STATUS_LIFETIME = 15 * clock.SECOND
 
 
+class Memory(Protocol):
+    """Notes on the local disk."""
+
+    def note(self, key: str) -> Any: ...
+    def keep_note(self, key: str, value: int) -> None: ...
+
+
 class Owned:
     """Runs `part` while this process holds its claim, and stands by to take over while it does not."""
 
-    def __init__(self, store: Store, name: str, part: Part, status: Callable[[], Json] | None = None) -> None:
+    def __init__(
+        self,
+        store: Store,
+        name: str,
+        part: Part,
+        status: Callable[[], Json] | None = None,
+        memory: Memory | None = None,
+    ) -> None:
+        """With a `memory`, the part starts even if the store is away, unless it was last another's."""
         self.is_owner = False
         self._store = store
         self._name = name
         self._part = part
         self._status = status
+        self._memory = memory
+        self._stood_by: bool | None = None
         self._status_at = 0
+        self._changing = threading.Lock()
+        self._is_stopped = False
         self._chore = Chore(name, self._work, interval_s=1)
 
     def start(self) -> None:
         # The first try comes before the routes open, so that a link's devices exist by then.
-        with suppress(StoreUnavailable):
+        try:
             self._follow_claim()
+        except StoreUnavailable:
+            with suppress(StoreUnavailable):
+                if self._memory and not self._memory.note(f"{self._name} stands by"):
+                    self._part.start()
+                    self.is_owner = True
         self._chore.start()
 
     def stop(self) -> None:
-        self._chore.stop()
-        if self.is_owner:
-            self._part.stop()
+        self._chore.stop(_STOP_WITHIN_S)  # It may be waiting for the store, which a watchdog cannot.
+        with self._changing:
+            self._is_stopped = True
+            if self.is_owner:
+                self._part.stop()
             self.is_owner = False
         self._store.claims.release(self._name)
 
@@ -68,6 +97,11 @@ class Owned:
 
     def _follow_claim(self) -> None:
         holds = self._store.claims.hold(self._name)
+        with self._changing:
+            if not self._is_stopped:
+                self._follow(holds)
+
+    def _follow(self, holds: bool) -> None:
         if holds and not self.is_owner:
             self._part.start()
             log.debug("%s: runs in this process", self._name)
@@ -75,3 +109,7 @@ class Owned:
             self._part.stop()
             log.warning("%s: another process has taken over", self._name)
         self.is_owner = holds
+        if self._memory and self._stood_by != (not holds):
+            self._stood_by = not holds
+            with suppress(StoreUnavailable):
+                self._memory.keep_note(f"{self._name} stands by", int(self._stood_by))

@@ -11,6 +11,7 @@ from server.downlinks.networks import Networks
 from server.links.configured import Links
 from server.outputs.configured import open_destinations
 from server.store.database import parse_url
+from server.web.serving import check_tls
 
 
 @click.command()
@@ -20,6 +21,7 @@ def check(get_config: Callable[[], Config], file: Path | None) -> None:
     """Check a configuration and the files that it names. Nothing is connected to or changed."""
     config = load_config(file) if file else get_config()
     database = parse_url(config.database_url).set(query={}).render_as_string()
+    check_tls(config)
     Networks(config.network_servers)
     Links(config.links)
     open_destinations(config.outputs)

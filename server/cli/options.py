@@ -5,7 +5,7 @@ The configuration and the store are imported on use: they are slow to import, an
 
 import os
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,9 +13,19 @@ import click
 
 if TYPE_CHECKING:
     from server.config import Config
+    from server.spool import SpoolFile
     from server.store import Store
 
+#: Nobody's uplink waits for a command, so it can outlast another program's lock.
+_PATIENCE_S = 60
+
 Command = Callable[..., None]
+
+
+def _load(file: Path | None, data: Path | None, database: str | None) -> "Config":
+    from server.config import load_config
+
+    return load_config(file, data=data, database=database)
 
 
 def with_lazy_config(command: Command) -> Command:
@@ -39,12 +49,7 @@ def with_lazy_config(command: Command) -> Command:
     )
     @wraps(command)
     def configured(config_file: Path | None, data: Path | None, database: str | None, **options: Any) -> None:
-        def get_config() -> "Config":
-            from server.config import load_config
-
-            return load_config(config_file, data=data, database=database)
-
-        command(get_config=get_config, **options)
+        command(get_config=partial(_load, config_file, data, database), **options)
 
     return configured
 
@@ -64,9 +69,21 @@ def open_store(config: "Config", *, create: bool = False) -> "Store":
     """A store that closes when the command ends."""
     from server.store import Store
 
-    store = Store(config.database_url, create=create)
+    store = Store(config.database_url, create=create, wait_s=_PATIENCE_S)
     click.get_current_context().call_on_close(store.close)
     return store
+
+
+def open_spool(config: "Config") -> "SpoolFile | None":
+    """The service's, if it has one on this host."""
+    from server.spool import SpoolFile, spool_path
+
+    path = spool_path(config.database_url, config.data)
+    if not path.exists():
+        return None
+    spool = SpoolFile(path)
+    click.get_current_context().call_on_close(spool.close)
+    return spool
 
 
 def operator() -> str:

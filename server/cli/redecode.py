@@ -1,12 +1,15 @@
 """`fieldcodec redecode`"""
 
+from functools import partial
 from typing import Literal
 
 import click
 import sqlalchemy as sa
 
+from server.background.chore import Faults
 from server.base import clock
 from server.cli.options import open_store, operator, with_config
+from server.cli.progress import Progress
 from server.config import Config
 from server.devices.device import find_device
 from server.operators import devices as operations
@@ -41,6 +44,16 @@ def redecode(
             chosen = list(connection.scalars(sa.select(devices.c.id).order_by(devices.c.id)))
         else:
             chosen = [find_device(connection, device_id).id for device_id in device_ids]
-    for device_id in chosen:
-        changed = operations.redecode(store, device_id, since or 0, ranges, operator())
-        click.echo(f"{device_id}: {changed} {'event' if changed == 1 else 'events'} changed")
+    progress = Progress()
+
+    def show(number: int, changed: int) -> None:
+        progress.show(f"device {number:,} of {len(chosen):,}: {changed:,} events changed so far")
+
+    with Faults() as faults:
+        for number, device_id in enumerate(chosen, 1):
+            with faults.of(device_id):
+                changed = operations.redecode(
+                    store, device_id, since or 0, ranges, operator(), partial(show, number)
+                )
+                progress.clear()
+                click.echo(f"{device_id}: {changed} {'event' if changed == 1 else 'events'} changed")

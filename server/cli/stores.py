@@ -8,8 +8,9 @@ from pathlib import Path
 import click
 
 from server.base.errors import Invalid
-from server.cli.options import open_store, with_config
+from server.cli.options import open_spool, open_store, with_config
 from server.config import Config
+from server.spool.waiting import totals
 from server.store import Store
 from server.store.copying import back_up, copy_store, open_file
 
@@ -23,6 +24,7 @@ def backup(config: Config, file: Path) -> None:
     """Write the whole store to FILE. The service may keep running."""
     back_up(open_store(config), file)
     click.echo(f"Wrote {file} ({file.stat().st_size:,} bytes).")
+    _warn_of_spool(config)
 
 
 @click.command()
@@ -52,6 +54,17 @@ def copy(config: Config, url: str) -> None:
     source = open_store(config)
     with closing(Store(url)) as target:
         _copy(source, target)
+    _warn_of_spool(config)
+
+
+def _warn_of_spool(config: Config) -> None:
+    if (spool := open_spool(config)) and (entries := totals(spool).entries):
+        click.echo(
+            f"Warning: the spool is not empty: {entries:,} entries in "
+            f"{spool.path} have not reached the store, "
+            "so they were left out. The running service feeds them in.",
+            err=True,
+        )
 
 
 def _copy(source: Store, target: Store) -> None:

@@ -4,7 +4,7 @@ import click
 
 from server.access.tokens import SCOPES, NewToken, Tokens
 from server.base.errors import checked
-from server.cli.options import open_store, operator, with_config
+from server.cli.options import open_spool, open_store, operator, with_config
 from server.cli.table import echo_table
 from server.config import Config
 
@@ -24,7 +24,7 @@ def create(config: Config, name: str, scopes: tuple[str, ...]) -> None:
     """Print a new token. It cannot be shown again."""
     request = checked(NewToken, {"name": name, "scopes": scopes})
     store = open_store(config, create=True)
-    click.echo(Tokens(store).create(request, operator()))
+    click.echo(Tokens(store, spool=open_spool(config)).create(request, operator()))
     click.echo(f"Created {name!r} in {store.location}.", err=True)
 
 
@@ -46,5 +46,5 @@ def list_tokens(config: Config) -> None:
 @with_config
 def revoke(config: Config, name: str) -> None:
     """Revoke a token for good."""
-    Tokens(open_store(config)).revoke(name, operator())
+    Tokens(open_store(config), spool=open_spool(config)).revoke(name, operator())
     click.echo(f"Revoked {name!r}.")

@@ -1,7 +1,6 @@
 """`fieldcodec import` and `export`"""
 
 import io
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO, get_args
@@ -16,6 +15,7 @@ from integrations.json_records import Record, read_records
 from server.base import clock
 from server.base.errors import Invalid
 from server.cli.options import open_store, operator, with_config
+from server.cli.progress import Progress
 from server.config import Config
 from server.store import Store
 from server.transfer.devices import import_devices
@@ -74,8 +74,17 @@ def export(
 
 
 def _devices(store: Store, path: Path, content: bytes, encoding: str | None, dry_run: bool) -> int:
+    progress = Progress()
     try:
-        report = import_devices(store, content, encoding, dry_run, operator())
+        report = import_devices(
+            store,
+            content,
+            encoding,
+            dry_run,
+            operator(),
+            lambda done, total: progress.show(f"{path}: {done:,} of {total:,} devices"),
+        )
+        progress.clear()
     except CodecError as error:
         raise Invalid(*(f"{path}: {fault}" for fault in error.errors)) from None
     for outcome in ("added", "changed"):
@@ -90,20 +99,16 @@ def _devices(store: Store, path: Path, content: bytes, encoding: str | None, dry
 
 
 def _history(store: Store, path: Path, file: "io.BufferedReader[Any]", codec: str | None) -> int:
-    is_hidden = not (sys.stderr.isatty() and file.seekable())
-    with click.progressbar(
-        length=path.stat().st_size, label=path.name, file=sys.stderr, hidden=is_hidden
-    ) as bar:
+    progress, size = Progress(), path.stat().st_size
 
-        def records() -> Iterator[Record]:
-            for record in read_records(file):
-                if not is_hidden:
-                    bar.update(file.tell() - bar.pos)
-                yield record
+    def records() -> Iterator[Record]:
+        for number, record in enumerate(read_records(file), 1):
+            share = f", {file.tell() / size:.0%}" if size and file.seekable() else ""
+            progress.show(f"{path}: {number:,} events read{share}")
+            yield record
 
-        counts = import_history(
-            store, records(), codec, lambda fault: click.echo(f"{path}: {fault}", err=True)
-        )
+    counts = import_history(store, records(), codec, lambda fault: click.echo(f"{path}: {fault}", err=True))
+    progress.clear()
     click.echo(
         f"{path}: {counts['stored']} frames stored, {counts['repeat']} already there, "
         f"{counts['noted']} joins, "

@@ -2,14 +2,16 @@
 
 import socket
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr
+import sqlalchemy as sa
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, model_validator
 
 from codec.registry import codec_named
 from integrations.bridge.settings import LinkSettings
-from integrations.http import BaseUrl
+from integrations.http import BaseUrl, ProxyUrl
 from integrations.network.settings import NetworkServerSettings
 from integrations.outputs.settings import OutputSettings
 from server.base.errors import Invalid
@@ -17,6 +19,8 @@ from server.devices.ids import normalise_id
 from server.monitoring.logs import LogFormat, LogLevel
 
 DEFAULT_PORT = 8470
+
+Table = TypeVar("Table", bound=BaseModel)
 
 
 def _check_names_differ(tables: list[Any]) -> list[Any]:
@@ -53,6 +57,14 @@ class Config(BaseModel):
     public_url: BaseUrl | None = None
     data: Path = Path("fieldcodec-data")
     database: SecretStr | None = None
+    tls_cert: Path | None = None
+    tls_key: Path | None = None
+    #: For the network servers and outputs that name none of their own.
+    proxy: ProxyUrl | None = None
+    spool_mb: float = Field(256, ge=0.01, le=1_000_000, strict=True)
+    max_devices: int = Field(200_000, ge=0, strict=True)
+    #: For each address, in requests without a token. 0 sets no limit.
+    open_rate_per_s: float = Field(500, ge=0, strict=True)
     retention_days: int | None = Field(None, ge=1, le=36_500, strict=True)
     log_format: LogFormat = "auto"
     log_level: LogLevel = "info"
@@ -62,13 +74,38 @@ class Config(BaseModel):
     )
     outputs: Annotated[list[OutputSettings], _NAMES_DIFFER] = Field(default_factory=list)
 
+    @model_validator(mode="after")
+    def _check_tls(self) -> Self:
+        if (self.tls_cert is None) != (self.tls_key is None):
+            raise ValueError("give tls_cert and tls_key together")
+        return self
+
+    @property
+    def scheme(self) -> str:
+        return "https" if self.tls_cert else "http"
+
+    @property
+    def spool_bytes(self) -> int:
+        return int(self.spool_mb * 2**20)
+
+    def proxied(self, tables: Sequence[Table]) -> list[Table]:
+        """With the general proxy filled in."""
+        return [
+            table.model_copy(update={"proxy": self.proxy}) if getattr(table, "proxy", "") is None else table
+            for table in tables
+        ]
+
     @property
     def console_url(self) -> str:
         host = socket.gethostname() if self.host in ("0.0.0.0", "::") else self.host
-        return self.public_url or f"http://{f'[{host}]' if ':' in host else host}:{self.port}"
+        return self.public_url or f"{self.scheme}://{f'[{host}]' if ':' in host else host}:{self.port}"
 
     @property
     def database_url(self) -> str:
         if self.database:
             return self.database.get_secret_value()
-        return f"sqlite:///{self.data.absolute() / 'fieldcodec.db'}"
+        path = self.data.absolute() / "fieldcodec.db"
+        # The first release read the path as a URL, and so kept the store of `site%20a` in `site a`.
+        misplaced = Path(sa.make_url(f"sqlite:///{path}").database or path)
+        found = misplaced if misplaced.is_file() and not path.exists() else path
+        return sa.URL.create("sqlite", database=str(found)).render_as_string()

@@ -34,7 +34,7 @@ function content(holder) {
 }
 
 function operation({path, method, shared, summary, description: text, security, parameters = [], requestBody, responses}) {
-  const scope = security.every((one) => one.token) && security[0]?.token[0];
+  const scope = security.every((one) => Object.keys(one).length) && security[0]?.token[0];
   const given = [...shared, ...parameters].map(resolved);
   const reply = ([status, one]) => h("div", h("b", status), " ", prose(resolved(one).description), status < 300 && content(resolved(one)));
   return h(

@@ -6,9 +6,9 @@ from codec.base import Json
 from server.base import clock
 from server.devices.channel_history import ChannelHistory, Report, has_range
 from server.devices.device import Device
-from server.events.event import PLACE, mark_stale
 from server.events.position import Position
-from server.store.tables import channel_reports, events
+from server.events.stale import mark_stale
+from server.store.tables import channel_reports
 
 
 def channels_at(connection: sa.Connection, device: Device, position: Position) -> list[Json]:
@@ -26,8 +26,7 @@ def add_report(connection: sa.Connection, device: Device, report: Report) -> boo
     before, device.channels = device.channels, ChannelHistory([*reports, report]).current()
     if report.position >= device.end and _scales(before) == _scales(device.channels):
         return False
-    follows = sa.tuple_(PLACE, events.c.ordinal) > report.position.key
-    return mark_stale(connection, device.id, events.c.incomplete | follows) > 0
+    return mark_stale(connection, device.id, changed_at=report.position)
 
 
 def apply_current_ranges_backwards(connection: sa.Connection, device: Device, since: int) -> None:

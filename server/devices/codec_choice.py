@@ -6,7 +6,7 @@ import sqlalchemy as sa
 
 import codec
 from server.devices.device import CodecSource, Device
-from server.events.event import mark_stale
+from server.events.stale import mark_stale
 
 _STRENGTH = {source: rank for rank, source in enumerate((None, *get_args(CodecSource)))}
 
@@ -23,4 +23,4 @@ def offer_codec(connection: sa.Connection, device: Device, name: str | None, sou
     if name == device.codec:
         return False
     device.codec, device.state = name, {}
-    return device.frame_count > 0 and mark_stale(connection, device.id) > 0
+    return device.frame_count > 0 and mark_stale(connection, device.id)

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 
 from integrations.backoff import delay_s
 from integrations.network.delivery import Outage, Packet, Refused, Route
-from server.background.chore import Chore
+from server.background.chore import Chore, Faults
 from server.base import clock
 from server.base.errors import StoreUnavailable
 from server.devices.device import Device
@@ -30,6 +30,7 @@ CALLS_PER_SERVER = 4
 #: Longer than any call. After it, the process that made the call is taken to have died.
 HANDOVER_LEASE = 20 * clock.SECOND
 _BATCH = 100
+_MOST_CALLS = 64
 _NOT_REPEATED = "it is not sent again by itself: check the network server's queue before you resend"
 
 
@@ -38,21 +39,25 @@ class Dispatcher:
         self._store = store
         self._networks = networks
         self._calls: Counter[str] = Counter()
+        self._has_looked = False
         self._calls_lock = threading.Lock()
-        self._pool = ThreadPoolExecutor(CALLS_PER_SERVER * len(list(networks)) or 1, "downlink")
+        self._pool = ThreadPoolExecutor(_MOST_CALLS, "downlink")
         self._chore = Chore("downlinks", self.dispatch_due, interval_s=0.25)
 
     def start(self) -> None:
-        # The configuration may have gained a route. A call in progress on SQLite was this service's own.
+        self._chore.start()
+
+    def look_again(self) -> None:
+        """The configuration may have gained a route."""
         restless: sa.ColumnElement[bool] = downlinks.c.due_at.is_(None)
-        if self._store.is_sqlite:
-            restless |= downlinks.c.early_reports.is_not(None)
+        if self._store.is_sqlite and not self._has_looked:
+            restless |= downlinks.c.early_reports.is_not(None)  # That call was this service's own.
         with self._store.write() as connection:
             waiting = sa.update(downlinks).where(
                 downlinks.c.state == "waiting", downlinks.c.f_port.is_not(None)
             )
             connection.execute(waiting.where(restless).values(due_at=clock.now()))
-        self._chore.start()
+        self._has_looked = True
 
     def stop(self) -> None:
         self._chore.stop()
@@ -68,15 +73,20 @@ class Dispatcher:
         )
         with self._store.read() as connection:
             due = connection.execute(query.order_by(downlinks.c.due_at).limit(_BATCH)).all()
-        for device_id, entry_id in due:
-            with changing_known_device(self._store, device_id) as (connection, device):
-                entry = find_entry(connection, device_id, entry_id)
-                call = self._claim(connection, device, entry)
-                save_entry(connection, entry)
-            if call and entry.via:
-                self._count(entry.via, +1)
-                self._pool.submit(self._hand_over, entry, *call)
-            yield
+        with Faults() as faults:
+            for device_id, entry_id in due:
+                with faults.of(device_id):
+                    self._dispatch(device_id, entry_id)
+                yield
+
+    def _dispatch(self, device_id: str, entry_id: int) -> None:
+        with changing_known_device(self._store, device_id) as (connection, device):
+            entry = find_entry(connection, device_id, entry_id)
+            call = self._claim(connection, device, entry)
+            save_entry(connection, entry)
+        if call and entry.via:
+            self._count(entry.via, +1)
+            self._pool.submit(self._hand_over, entry, *call)
 
     def _claim(self, connection: sa.Connection, device: Device, entry: Entry) -> tuple[Route, Packet] | None:
         """Note the attempt before it is made, so that a crash leaves a trace of it."""

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import sqlalchemy as sa
 
+from server.background.chore import Faults
 from server.base import clock
 from server.fleet.changing import changing_known_device
 from server.ledger.entries import find_entry, save_entry
@@ -15,12 +16,14 @@ def expire_overdue(store: Store) -> Iterator[None]:
     overdue = sa.select(downlinks.c.device, downlinks.c.id).where(downlinks.c.expires_at <= clock.now())
     with store.read() as connection:
         found = connection.execute(overdue.order_by(downlinks.c.expires_at)).all()
-    for device_id, entry_id in found:
-        with changing_known_device(store, device_id) as (connection, _):
-            entry = find_entry(connection, device_id, entry_id)
-            if entry.expires_at is not None and entry.expires_at <= clock.now():
-                entry.move(
-                    "expired", f"the device did not confirm it in time; it was {entry.state}: {entry.reason}"
-                )
-                save_entry(connection, entry)
-        yield
+    with Faults() as faults:
+        for device_id, entry_id in found:
+            with faults.of(device_id), changing_known_device(store, device_id) as (connection, _):
+                entry = find_entry(connection, device_id, entry_id)
+                if entry.expires_at is not None and entry.expires_at <= clock.now():
+                    entry.move(
+                        "expired",
+                        f"the device did not confirm it in time; it was {entry.state}: {entry.reason}",
+                    )
+                    save_entry(connection, entry)
+            yield

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from integrations.network.events import Sender, ServerKind
 from integrations.network.server import NetworkServer
 from integrations.network.settings import NetworkServerSettings
-from server.base.errors import Invalid
+from server.config.tables import Opened, open_tables
 from server.devices.device import Device
 from server.devices.ids import is_eui
 
@@ -16,17 +16,18 @@ class NoRoute(Exception):
     """The message tells the operator what to do."""
 
 
+def open_servers(
+    settings: Iterable[NetworkServerSettings], before: dict[str, Opened[NetworkServer]]
+) -> dict[str, Opened[NetworkServer]]:
+    return open_tables("network_servers", settings, NetworkServer, before)
+
+
 class Networks:
     def __init__(self, settings: Iterable[NetworkServerSettings]) -> None:
-        self._servers = []
-        for index, one in enumerate(settings):
-            try:
-                self._servers.append(NetworkServer(one))
-            except ValueError as error:
-                raise Invalid(f"network_servers[{index}]: {error}") from None
+        self.opened = open_servers(settings, {})
 
     def __iter__(self) -> Iterator[NetworkServer]:
-        return iter(self._servers)
+        return (one.made for one in self.opened.values())
 
     def matching(
         self, kind: ServerKind | None, name: str | None, application_id: str | None

@@ -77,7 +77,6 @@ class Event:
 _INSERT = Prepared(sa.insert(events))
 _UPDATE = sa.update(events).where(events.c.id == sa.bindparam("event"))
 PLACE = sa.func.coalesce(events.c.place, events.c.time)
-_STALE = events.c.stale_since.is_not(None)
 
 
 def insert_event(connection: sa.Connection, event: Event) -> None:
@@ -99,21 +98,3 @@ def list_events(
 def events_between(connection: sa.Connection, device_id: str, start: int, end: int) -> list[Event]:
     query = sa.select(events).where(events.c.device == device_id, events.c.time >= start, events.c.time < end)
     return sorted((Event(*row) for row in connection.execute(query)), key=lambda event: event.id)
-
-
-def mark_stale(connection: sa.Connection, device_id: str, *conditions: sa.ColumnElement[bool]) -> int:
-    update = sa.update(events).where(events.c.device == device_id, *conditions)
-    return connection.execute(update.values(stale_since=clock.now())).rowcount
-
-
-def stale_events(connection: sa.Connection, device_id: str, limit: int) -> list[Event]:
-    return _first(connection, limit, events.c.device == device_id, _STALE)
-
-
-def devices_with_stale_events(connection: sa.Connection) -> list[str]:
-    return list(connection.scalars(sa.select(events.c.device).where(_STALE).distinct()))
-
-
-def _first(connection: sa.Connection, limit: int, *conditions: sa.ColumnElement[bool]) -> list[Event]:
-    query = sa.select(events).where(*conditions).order_by(events.c.id).limit(limit)
-    return [Event(*row) for row in connection.execute(query)]

@@ -1,6 +1,6 @@
 """The lock that puts all changes to a device in one order."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import sqlalchemy as sa
@@ -15,6 +15,9 @@ from server.outbox.entries import queue_state
 from server.store.database import Store, insert_if_absent
 from server.store.prepared import Prepared
 from server.store.tables import devices
+
+#: Called before a device is made, and may refuse that.
+Admit = Callable[[sa.Connection], None]
 
 _LOCK = Prepared(DEVICES.where(devices.c.id == sa.bindparam("device")).with_for_update(key_share=True))
 _UPDATE = Prepared(sa.update(devices).where(devices.c.id == sa.bindparam("device")))
@@ -33,10 +36,13 @@ def changing_device(
     create: bool = True,
     is_quiet: bool = False,
     is_review: bool = False,
+    admit: Admit | None = None,
 ) -> Iterator[Device]:
     """Lock a device until the transaction ends. After the block, judge its conditions and save it."""
     device = lock_device(connection, device_id)
     if device is None and create:
+        if admit:
+            admit(connection)
         insert_if_absent(connection, devices, _row(Device(device_id)))
         device = lock_device(connection, device_id)
     if device is None:

@@ -1,14 +1,15 @@
 """Removing old events. Day summaries, ranges, device state and the ledger stay."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import sqlalchemy as sa
 
-from server.background.chore import Chore
+from server.background.chore import Chore, Faults
 from server.base import clock
 from server.families import FAMILIES
 from server.history.upkeep import catching_up
 from server.store import Store
+from server.store.database import delete_some
 from server.store.tables import (
     devices,
     events,
@@ -38,21 +39,29 @@ def prune(store: Store, moment: int) -> Iterator[None]:
         events.c.stale_since.is_(None),
         *(~sa.exists().where(table.c.event == events.c.id) for table in (outbox, set_aside)),
     )
-    after = ""
-    while True:
-        has_some = removable.where(events.c.device == devices.c.id).exists()
+    with Faults() as faults:
+        for device_id in _devices_with(store, removable):
+            with faults.of(device_id):
+                yield from catching_up(store, device_id)
+                while _prune_device(store, device_id, removable, cutoff):
+                    yield
+        while _prune_keys(store, cutoff):
+            yield
+
+
+def _devices_with(store: Store, removable: sa.Select[tuple[int]]) -> Iterator[str]:
+    has_some = removable.where(events.c.device == devices.c.id).exists()
+    found: Sequence[str] = [""]
+    while found:
         with store.read() as connection:
-            chosen = sa.select(devices.c.id).where(devices.c.id > after, has_some).order_by(devices.c.id)
+            chosen = sa.select(devices.c.id).where(devices.c.id > found[-1], has_some).order_by(devices.c.id)
             found = connection.scalars(chosen.limit(_BATCH)).all()
-        if not found:
-            break
-        for after in found:
-            yield from catching_up(store, after)
-            while _prune_device(store, after, removable, cutoff):
-                store.stand_back()
-                yield
+        yield from found
+
+
+def _prune_keys(store: Store, cutoff: int) -> bool:
     with store.write() as connection:
-        connection.execute(sa.delete(idempotency_keys).where(idempotency_keys.c.created_at < cutoff))
+        return delete_some(connection, idempotency_keys, _BATCH, idempotency_keys.c.created_at < cutoff)
 
 
 def _prune_device(store: Store, device_id: str, removable: sa.Select[tuple[int]], cutoff: int) -> bool:
@@ -64,6 +73,8 @@ def _prune_device(store: Store, device_id: str, removable: sa.Select[tuple[int]]
     with store.write() as connection:
         mark = sa.update(histories).where(own, histories.c.pruned_before < cutoff)
         connection.execute(mark.values(pruned_before=cutoff, version=histories.c.version + 1))
-        connection.execute(sa.delete(summaries).where(*hours))
+        has_more = delete_some(connection, summaries, _BATCH, *hours)
         connection.execute(sa.delete(joins).where(joins.c.device == device_id, joins.c.time < cutoff))
-        return connection.execute(sa.delete(events).where(events.c.id.in_(batch))).rowcount == _BATCH
+        return (
+            connection.execute(sa.delete(events).where(events.c.id.in_(batch))).rowcount == _BATCH or has_more
+        )

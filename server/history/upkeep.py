@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import sqlalchemy as sa
 
 from codec.base import Json
-from server.background.chore import Chore
+from server.background.chore import Chore, Faults
 from server.base import clock
 from server.devices.device import find_device
 from server.history.summaries import save_summaries, summarise
@@ -85,8 +85,10 @@ class Upkeep(Chore):
         with self._store.read() as connection:
             waiting = connection.scalars(due.limit(10 * _BATCH)).all()
         began = time.monotonic()
-        for device_id in waiting:
-            for _ in catching_up(self._store, device_id):
-                self.pause(_REST * (time.monotonic() - began))
-                began = time.monotonic()
-                yield
+        with Faults() as faults:
+            for device_id in waiting:
+                with faults.of(device_id):
+                    for _ in catching_up(self._store, device_id):
+                        self.pause(_REST * (time.monotonic() - began))
+                        began = time.monotonic()
+                        yield

@@ -1,6 +1,6 @@
 """The configured links."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 from codec.base import CodecError, Json
 from codec.validation import capped
@@ -9,22 +9,18 @@ from integrations.bridge.host import Link
 from integrations.bridge.settings import LinkSettings
 from server.base import clock
 from server.base.errors import Conflict, Invalid
+from server.config.tables import Opened, open_tables
 from server.devices.device import Device
 from server.ledger.entries import Entry
 
 
+def open_links(settings: Iterable[LinkSettings], before: dict[str, Opened[Link]]) -> dict[str, Opened[Link]]:
+    return open_tables("links", settings, open_link, before)
+
+
 class Links:
     def __init__(self, settings: Iterable[LinkSettings] = ()) -> None:
-        self._links: dict[str, Link] = {}
-        for index, one in enumerate(settings):
-            try:
-                self._links[one.name] = open_link(one)
-            except ValueError as error:
-                faults = error.errors if isinstance(error, CodecError) else [str(error)]
-                raise Invalid(*(f"links[{index}]: {fault}" for fault in faults)) from None
-
-    def __iter__(self) -> Iterator[Link]:
-        return iter(self._links.values())
+        self.opened = open_links(settings, {})
 
     def commands(self, device: Device) -> dict[str, Json]:
         link, parent = self._of(device)
@@ -63,9 +59,9 @@ class Links:
 
     def _of(self, device: Device) -> tuple[Link, str | None]:
         assert device.link is not None
-        if device.link["name"] not in self._links:
+        if (opened := self.opened.get(device.link["name"])) is None:
             raise Conflict(
                 f"device {device.id} is on the link {device.link['name']!r}, which is not configured; "
                 "on the command line, give the service's --config"
             )
-        return self._links[device.link["name"]], device.link["parent"]
+        return opened.made, device.link["parent"]

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import sqlalchemy as sa
 
 from integrations.bridge.host import Link, Order, Outcome
+from server.background.chore import Faults
 from server.base import clock
 from server.devices.device import Device
 from server.fleet.changing import changing_device, changing_known_device
@@ -24,19 +25,25 @@ def submit_due_orders(store: Store, link: Link) -> Iterator[None]:
     )
     with store.read() as connection:
         found = connection.execute(due if is_connected else due.where(downlinks.c.reason != _LINK_DOWN)).all()
-    for device_id, entry_id in found:
-        order = None
-        with changing_known_device(store, device_id) as (connection, device):
-            entry = find_entry(connection, device_id, entry_id)
-            if entry.state == "waiting" and is_connected:
-                order = _order(device, entry)
-            elif entry.state == "waiting":
-                entry.move("waiting", _LINK_DOWN)
-            save_entry(connection, entry)
-        # Only once the hand-over is on disk, so that a crash cannot make us write twice.
-        if order:
-            link.submit(order)
-        yield
+    with Faults() as faults:
+        for device_id, entry_id in found:
+            with faults.of(device_id):
+                _submit(store, link, device_id, entry_id, is_connected)
+            yield
+
+
+def _submit(store: Store, link: Link, device_id: str, entry_id: int, is_connected: bool) -> None:
+    order = None
+    with changing_known_device(store, device_id) as (connection, device):
+        entry = find_entry(connection, device_id, entry_id)
+        if entry.state == "waiting" and is_connected:
+            order = _order(device, entry)
+        elif entry.state == "waiting":
+            entry.move("waiting", _LINK_DOWN)
+        save_entry(connection, entry)
+    # Only once the hand-over is on disk, so that a crash cannot make us write twice.
+    if order:
+        link.submit(order)
 
 
 def note_outcome(connection: sa.Connection, device: Device, outcome: Outcome) -> None:

@@ -1,6 +1,8 @@
 """Committing what a link reports."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from itertools import groupby
 
 import sqlalchemy as sa
@@ -8,12 +10,14 @@ import sqlalchemy as sa
 from codec.base import Json
 from integrations.bridge.host import Alarm, Introduction, Outcome, Presence, Progress, Reading, Report
 from server.base import clock
+from server.base.errors import NotFound
 from server.conditions.judging import judge
 from server.conditions.silence import note_stale
 from server.devices.device import Device
 from server.devices.ids import normalise_id
 from server.fleet.changing import changing_device
-from server.links.orders import note_outcome
+from server.links.orders import close_unsettled, note_outcome
+from server.links.staleness import mark_stale
 from server.pipeline.derive import record_event
 from server.pipeline.driver_alarms import record_alarm
 from server.pipeline.repeats import is_stored
@@ -21,37 +25,66 @@ from server.pipeline.sequence import place_in_turn
 from server.store.notes import keep_note
 
 
-def commit_reports(
-    connection: sa.Connection, link: str, reports: Sequence[Report], introductions: Mapping[str, Introduction]
-) -> None:
-    """`introductions` are the link's latest, for a device that was deleted and speaks again."""
+@dataclass(frozen=True, slots=True)
+class Turnover:
+    """The link has started or stopped in this process."""
+
+    has_started: bool
+
+
+#: What a link's runner commits, in order.
+Entry = Report | Turnover
+
+
+def commit_reports(connection: sa.Connection, link: str, reports: Sequence[Entry], arrival: int) -> set[str]:
+    """Return the devices that are not stored, because they were deleted."""
+    missing = set()
     for device_id, group in groupby(reports, key=lambda report: getattr(report, "device", None)):
         if device_id is None:
-            *_, progress = group
-            assert isinstance(progress, Progress)
-            keep_note(connection, f"link {link}", "progress", progress.position)
+            own = list(group)
+            for entry, following in zip(own, [*own[1:], None], strict=True):
+                if not (isinstance(entry, Progress) and isinstance(following, Progress)):
+                    _commit_own(connection, link, entry)
             continue
-        with changing_device(connection, normalise_id(device_id)) as device:
-            if device.link is None:
-                _introduce(link, device, introductions[device_id])
-            for report in group:
+        own = list(group)
+        is_introduced = any(isinstance(report, Introduction) for report in own)
+        missing.add(device_id)
+        with (
+            suppress(NotFound),
+            changing_device(connection, normalise_id(device_id), create=is_introduced) as device,
+        ):
+            for report in own:
                 if device.heard_at is not None:
                     # A breach that is over by the end of the group was one all the same.
                     judge(connection, device)
-                _commit(connection, link, device, report)
+                _commit(connection, link, device, report, arrival)
+            if device.link:
+                missing.remove(device_id)
+    return missing
 
 
-def _commit(connection: sa.Connection, link: str, device: Device, report: Report) -> None:
+def _commit_own(connection: sa.Connection, link: str, entry: Entry) -> None:
+    match entry:
+        case Progress():
+            keep_note(connection, f"link {link}", "progress", entry.position)
+        case Turnover(has_started=True):
+            close_unsettled(connection, link)
+            mark_stale(connection, link, "it has not answered since the link started")
+        case Turnover():
+            mark_stale(connection, link, "its link has stopped")
+
+
+def _commit(connection: sa.Connection, link: str, device: Device, report: Entry, arrival: int) -> None:
     match report:
         case Introduction():
             _introduce(link, device, report)
         case Reading():
-            _store_reading(connection, link, device, report)
+            _store_reading(connection, link, device, report, arrival)
         case Presence():
             note_stale(device, report.trouble)
             if report.trouble is None:
                 _note_seen(device, clock.from_datetime(report.time))
-        case Alarm():
+        case Alarm() if device.link:
             record_alarm(
                 connection,
                 device,
@@ -61,7 +94,8 @@ def _commit(connection: sa.Connection, link: str, device: Device, report: Report
                 clock.from_datetime(report.time),
             )
         case Outcome():
-            note_outcome(connection, device, report)
+            with suppress(NotFound):
+                note_outcome(connection, device, report)
 
 
 def _introduce(link: str, device: Device, introduction: Introduction) -> None:
@@ -83,8 +117,11 @@ def _introduce(link: str, device: Device, introduction: Introduction) -> None:
     }
 
 
-def _store_reading(connection: sa.Connection, link: str, device: Device, reading: Reading) -> None:
-    assert device.link is not None, "a device is introduced before its readings"
+def _store_reading(
+    connection: sa.Connection, link: str, device: Device, reading: Reading, arrival: int
+) -> None:
+    if device.link is None:
+        return  # It was deleted, and is about to be introduced again.
     # The map stays with the device: it is large, and a corrected one should serve older frames too.
     context = {key: value for key, value in device.link["context"].items() if key != "map"}
     if reading.request is not None:
@@ -95,6 +132,7 @@ def _store_reading(connection: sa.Connection, link: str, device: Device, reading
     event = device.next_event(
         clock.from_datetime(reading.time), reading.payload, origin, f_cnt=reading.counter
     )
+    event.received_at = arrival
     if reading.counter is None or not is_stored(connection, event):
         place_in_turn(device, event, reading.is_late)
         record_event(connection, device, event)

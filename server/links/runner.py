@@ -1,45 +1,51 @@
 """One link in the process that owns it."""
 
 import logging
+import uuid
 from collections import deque
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import islice
+from typing import get_args
 
 import sqlalchemy as sa
 
 from codec.base import Json
 from integrations.bridge.host import Introduction, Link, Report
 from server.background.chore import Chore
+from server.base import clock
 from server.base.errors import StoreUnavailable
-from server.conditions.silence import note_stale
-from server.fleet.changing import changing_device
-from server.links.orders import close_unsettled, submit_due_orders
-from server.links.reports import commit_reports
-from server.store import Store
-from server.store.notes import read_note
-from server.store.tables import devices
+from server.intake.gate import WITHIN_S, Gate
+from server.intake.parcels import packed, unpacked
+from server.links.orders import submit_due_orders
+from server.links.reports import Entry, Turnover, commit_reports
+from server.store.notes import keep_note, read_note
+from server.store.postgresql import take_turns
 
 log = logging.getLogger(__name__)
 
 MAX_WAITING_REPORTS = 10_000
+#: The kind of its parcels in the spool.
+REPORTS = "link reports"
 _BATCH = 100
 
 
 class LinkRunner:
-    """The link's host. Reports wait in memory, so that the store never holds up the line."""
+    """The link's host. Reports wait in memory, so that no disk ever holds up the line."""
 
-    def __init__(self, store: Store, link: Link) -> None:
-        self._store = store
+    def __init__(self, gate: Gate, link: Link) -> None:
+        self._gate = gate
         self._link = link
-        self._reports: deque[Report] = deque()
+        self._part = f"link {link.name}"
+        self._reports: deque[tuple[Entry, int]] = deque()
         self._introductions: dict[str, Introduction] = {}
-        self._chore = Chore(f"link {link.name}", self._work, interval_s=0.1)
+        self._chore = Chore(self._part, self._work, interval_s=0.1)
 
     def report(self, report: Report) -> None:
         if isinstance(report, Introduction):
             self._introductions[report.device] = report
-        self._reports.append(report)
+        self._reports.append((report, clock.now()))
         self._chore.wake()
 
     @property
@@ -47,11 +53,11 @@ class LinkRunner:
         return len(self._reports) >= MAX_WAITING_REPORTS
 
     def start(self) -> None:
-        name = self._link.name
-        with self._store.write() as connection:
-            close_unsettled(connection, name)
-            mark_stale(connection, self._link.name, "it has not answered since the link started")
-            progress = read_note(connection, f"link {name}", "progress")
+        progress = None
+        # Without it, the link reads again what the store will know as repeats.
+        with suppress(StoreUnavailable):
+            progress = self._gate.store.look_up(partial(read_note, part=self._part, key="progress"), WITHIN_S)
+        self._reports.append((Turnover(has_started=True), clock.now()))
         self._link.start(self, progress)
         self._commit_what_waits()
         self._chore.start()
@@ -59,20 +65,20 @@ class LinkRunner:
     def stop(self) -> None:
         self._link.stop()
         self._chore.stop()
+        self._reports.append((Turnover(has_started=False), clock.now()))
         self._commit_what_waits()
         if self._reports:
             log.error("link %s: %d reports could not be stored", self._link.name, len(self._reports))
             self._reports.clear()
-            return
-        with suppress(StoreUnavailable), self._store.write() as connection:
-            mark_stale(connection, self._link.name, "its link has stopped")
 
     def status(self) -> Json:
         return {"name": self._link.name, **self._link.status(), "unstored": len(self._reports)}
 
     def _work(self) -> Iterator[None]:
         self._commit_batch()
-        yield from submit_due_orders(self._store, self._link)
+        # An earlier owner's commands are closed first, and that may still lie in the spool.
+        if self._gate.is_clear_for(self._part):
+            yield from submit_due_orders(self._gate.store, self._link)
         if self._reports:
             self._chore.wake()
 
@@ -85,12 +91,19 @@ class LinkRunner:
 
     def _commit_batch(self, size: int = _BATCH) -> None:
         # By index, because the link appends meanwhile, which a deque's iterator does not allow.
-        batch = [self._reports[index] for index in islice(range(len(self._reports)), size)]
-        if not batch:
+        waiting = [self._reports[index] for index in islice(range(len(self._reports)), size)]
+        if not waiting:
             return
+        batch, arrival, name = [report for report, _ in waiting], waiting[-1][1], uuid.uuid4().hex
+        work = partial(self._commit, batch=batch, arrival=arrival, name=name)
         try:
-            with self._store.write() as connection:
-                commit_reports(connection, self._link.name, batch, self._introductions)
+            self._gate.take(
+                self._part,
+                REPORTS,
+                lambda: {"link": self._link.name, "name": name, "reports": [packed(one) for one in batch]},
+                partial(self._gate.store.commit, work, WITHIN_S),
+                arrival,
+            )
         except StoreUnavailable:
             raise
         except Exception:
@@ -103,24 +116,23 @@ class LinkRunner:
         for _ in batch:
             self._reports.popleft()
 
-
-def mark_stale(connection: sa.Connection, link: str, reason: str) -> None:
-    on_link = sa.select(devices.c.id).where(devices.c.link["name"].as_string() == link)
-    for device_id in connection.scalars(on_link.order_by(devices.c.id)).all():
-        with changing_device(connection, device_id, create=False) as device:
-            note_stale(device, reason, is_our_doing=True)
+    def _commit(self, connection: sa.Connection, batch: list[Entry], arrival: int, name: str) -> None:
+        for device_id in _commit_once(connection, self._link.name, batch, arrival, name):
+            own = [report for report in batch if getattr(report, "device", None) == device_id]
+            commit_reports(connection, self._link.name, [self._introductions[device_id], *own], arrival)
 
 
-def mark_orphans(store: Store, configured: Collection[str]) -> None:
-    """A link that was taken out after a crash has left its devices looking well."""
-    name = devices.c.link["name"].as_string()
-    with store.read() as connection:
-        answering = sa.select(name).where(devices.c.link.is_not(None), devices.c.stale.is_(None)).distinct()
-        links = set(connection.scalars(answering)) - set(configured)
-    for link in links:
-        if store.claims.hold(f"link {link}"):  # Or else another replica runs it.
-            try:
-                with store.write() as connection:
-                    mark_stale(connection, link, "its link is not configured")
-            finally:
-                store.claims.release(f"link {link}")
+def unpack_reports(connection: sa.Connection, parcel: Json, arrival: int) -> None:
+    reports = [unpacked(one, get_args(Entry)) for one in parcel["reports"]]
+    _commit_once(connection, parcel["link"], reports, arrival, parcel["name"])
+
+
+def _commit_once(
+    connection: sa.Connection, link: str, batch: list[Entry], arrival: int, name: str
+) -> set[str]:
+    """A batch whose commit took too long is in the spool, and may be in the store as well."""
+    take_turns(connection, f"reports of {link}")
+    if read_note(connection, f"link {link}", "batch") == name:
+        return set()
+    keep_note(connection, f"link {link}", "batch", name)
+    return commit_reports(connection, link, batch, arrival)

@@ -18,6 +18,7 @@ _LAG = Histogram(
     registry=REGISTRY,
 )
 REPEATS = Counter("fieldcodec_repeats", "Frames that were stored already.", registry=REGISTRY)
+WEBHOOKS_REFUSED = Counter("fieldcodec_webhooks_refused", "Webhooks refused.", ["status"], registry=REGISTRY)
 HTTP_ERRORS = Counter("fieldcodec_http_errors", "Requests refused or failed.", ["status"], registry=REGISTRY)
 
 

@@ -1,5 +1,6 @@
 """Registering, decoding again and deleting a device."""
 
+from collections.abc import Callable
 from typing import Literal
 
 import sqlalchemy as sa
@@ -12,6 +13,7 @@ from server.devices.channel_history import has_range
 from server.devices.device import Device, find_device, look_up_device
 from server.devices.ids import new_id
 from server.devices.routes import rivals, route_fault
+from server.events.stale import SWEEPS
 from server.fleet.changing import changing_device, changing_known_device, lock_device
 from server.fleet.registration import DeviceSettings, register
 from server.fleet.view import device_view
@@ -19,6 +21,8 @@ from server.ledger.entries import close_open_entries
 from server.outbox.entries import queue_removal
 from server.pipeline import rederive
 from server.store import Store, tables
+from server.store.database import delete_some
+from server.store.notes import keep_note
 
 _BATCH = 500
 _DELETED = "the device was deleted"
@@ -47,13 +51,18 @@ def put_device(store: Store, spelled_id: str, settings: DeviceSettings, by: str)
 
 
 def redecode(
-    store: Store, spelled_id: str, since: int, ranges: Literal["current", "original"], by: str
+    store: Store,
+    spelled_id: str,
+    since: int,
+    ranges: Literal["current", "original"],
+    by: str,
+    report: Callable[[int], None] = lambda _: None,
 ) -> int:
     with store.write() as connection:
         device_id = find_device(connection, spelled_id).id
         details = {"since": clock.rfc3339(since or None), "ranges": ranges}
         audit.record(connection, by, "device.redecode", device_id, details)
-    return rederive.redecode(store, device_id, since, ranges)
+    return rederive.redecode(store, device_id, since, ranges, report)
 
 
 def delete_device(store: Store, spelled_id: str, by: str) -> None:
@@ -72,20 +81,18 @@ def delete_device(store: Store, spelled_id: str, by: str) -> None:
             if not _delete_some_history(connection, device.id):
                 _delete_rest(connection, locked)
                 return
-        store.stand_back()
 
 
 def _delete_some_history(connection: sa.Connection, device_id: str) -> bool:
-    """Return whether there was any."""
-    events, summaries = tables.events, tables.summaries
+    """Return whether there may be more."""
+    events = tables.events
     if ids := connection.scalars(sa.select(events.c.id).filter_by(device=device_id).limit(_BATCH)).all():
         for table in (tables.outbox, tables.set_aside):
             connection.execute(sa.delete(table).where(table.c.event.in_(ids)))
         connection.execute(sa.delete(events).where(events.c.id.in_(ids)))
         return True
-    starts = sa.select(summaries.c.start).filter_by(device=device_id).limit(_BATCH).correlate(None)
-    some = sa.delete(summaries).filter_by(device=device_id).where(summaries.c.start.in_(starts))
-    return connection.execute(some).rowcount > 0
+    long = (tables.summaries, tables.conditions, tables.downlinks)
+    return any(delete_some(connection, table, _BATCH, table.c.device == device_id) for table in long)
 
 
 def _delete_rest(connection: sa.Connection, device: Device) -> None:
@@ -97,6 +104,7 @@ def _delete_rest(connection: sa.Connection, device: Device) -> None:
         if "device" in table.c and table.c.device.foreign_keys:
             connection.execute(sa.delete(table).filter_by(device=device.id))
     connection.execute(sa.delete(tables.devices).filter_by(id=device.id))
+    keep_note(connection, SWEEPS, device.id, None)
     queue_removal(connection, device)
 
 

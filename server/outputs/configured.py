@@ -1,7 +1,7 @@
 """The configured outputs, and those that the store still queues for."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 
 import sqlalchemy as sa
@@ -13,7 +13,8 @@ from integrations.outputs.conditions import CONDITION
 from integrations.outputs.destination import Destination
 from integrations.outputs.settings import OutputSettings
 from server.background.ownership import Owned
-from server.base.errors import Conflict, Invalid, NotFound
+from server.base.errors import Conflict, NotFound
+from server.config.tables import Opened, open_tables
 from server.downlinks.operations import Ledger
 from server.families import EVENT_TYPES
 from server.outbox.entries import backlog
@@ -21,52 +22,56 @@ from server.outbox.filters import Filter, stored_filters
 from server.outputs.host import OutputHost
 from server.outputs.runner import OutputRunner
 from server.outputs.set_aside import count_aside
-from server.store.database import upsert
+from server.store.database import delete_some, upsert
 from server.store.tables import notes, notices_aside, outbox, outputs, set_aside
 
 log = logging.getLogger(__name__)
 
 _TYPES = (*EVENT_TYPES, CONDITION)
-Opened = list[tuple[OutputSettings, Destination]]
+_BATCH = 5000
 
 
-def open_destinations(settings: Sequence[OutputSettings]) -> Opened:
+def open_destinations(
+    settings: Sequence[OutputSettings], before: dict[str, Opened[Destination]] | None = None
+) -> dict[str, Opened[Destination]]:
     """Check the outputs' settings and files. It needs no store."""
-    opened = []
-    for index, one in enumerate(settings):
-        if not set(one.types) <= set(_TYPES):
-            raise Invalid(f"outputs[{index}].types: each {one_of(_TYPES)}")
-        try:
-            opened.append((one, open_destination(one)))
-        except ValueError as error:
-            raise Invalid(f"outputs[{index}]: {error}") from None
-    return opened
+    return open_tables("outputs", settings, _open, before or {})
+
+
+def _open(settings: OutputSettings) -> Destination:
+    if not set(settings.types) <= set(_TYPES):
+        raise ValueError(f".types: each {one_of(_TYPES)}")
+    return open_destination(settings)
+
+
+def _filter_of(opened: Opened[Destination]) -> Filter:
+    one, following = opened.settings, (opened.made.follows_state, opened.made.follows_alarms)
+    severities = ["alarm"] if one.severity == "alarm" else []
+    return Filter(one.name, one.kind, one.codecs, one.tags, one.types, *following, [*one.kinds], severities)
 
 
 class Outputs:
-    def __init__(self, ledger: Ledger, opened: Opened, console_url: str) -> None:
-        self._destinations = {one.name: destination for one, destination in opened}
-        self._console_url = console_url
+    def __init__(
+        self, ledger: Ledger, opened: dict[str, Opened[Destination]], console_url: Callable[[], str]
+    ) -> None:
+        self.opened = opened
+        self._ledger = ledger
         self._store = ledger.store
-        self._filters = []
-        self.running: dict[str, Owned] = {}
-        for one, destination in opened:
-            following = destination.follows_state, destination.follows_alarms
-            severities = ["alarm"] if one.severity == "alarm" else []
-            taken = Filter(
-                one.name, one.kind, one.codecs, one.tags, one.types, *following, [*one.kinds], severities
-            )
-            runner = OutputRunner(self._store, one, destination, OutputHost(ledger, taken, console_url))
-            self._filters.append(taken)
-            self.running[one.name] = Owned(self._store, f"output {one.name}", runner, runner.status)
+        self._console_url = console_url
+        self.running = {name: self.runner_of(one) for name, one in opened.items()}
+
+    def runner_of(self, opened: Opened[Destination]) -> Owned:
+        host = OutputHost(self._ledger, _filter_of(opened), self._console_url)
+        runner = OutputRunner(self._store, opened.settings, opened.made, host)
+        return Owned(self._store, f"output {opened.settings.name}", runner, runner.status)
 
     def register(self) -> None:
         """From here on, every process that shares the store queues events for these outputs."""
         with self._store.write() as connection:
-            for taken in self._filters:
-                upsert(connection, outputs, asdict(taken))
+            for one in self.opened.values():
+                upsert(connection, outputs, asdict(_filter_of(one)))
             for taken in stored_filters(connection):
-                if taken.output not in self.running:
+                if taken.output not in self.opened:
                     log.warning(
                         "output %s is no longer configured, yet events are still kept for it; "
                         "DELETE /v1/outputs/NAME ends that",
@@ -86,8 +91,8 @@ class Outputs:
 
     def send_test(self, name: str, by: str) -> Json:
         self.named(name)
-        destination = self._destinations.get(name)
-        results = destination.send_test(by, self._console_url) if destination else None
+        opened = self.opened.get(name)
+        results = opened.made.send_test(by, self._console_url()) if opened else None
         if results is None:
             raise Conflict("only a configured output of the kind notify sends a test message")
         return {"sent": not any(one["error"] for one in results), "targets": results}
@@ -97,10 +102,16 @@ class Outputs:
         self.named(name)
         if name in self.running:
             raise Conflict(f"the output {name!r} is configured; take it out of the configuration first")
-        with self._store.write() as connection:
-            for table in (outputs, outbox, set_aside, notices_aside):
-                connection.execute(sa.delete(table).filter_by(output=name))
-            connection.execute(sa.delete(notes).filter_by(part=f"output {name}"))
+        while True:
+            with self._store.write() as connection:
+                tables = (outbox, set_aside, notices_aside)
+                if not any(
+                    delete_some(connection, table, _BATCH, table.c.output == name) for table in tables
+                ):
+                    # Last, so that an output whose removal was cut short still shows.
+                    connection.execute(sa.delete(outputs).filter_by(output=name))
+                    connection.execute(sa.delete(notes).filter_by(part=f"output {name}"))
+                    return
 
     def _describe(self, connection: sa.Connection, taken: Filter) -> Json:
         owned = self.running.get(taken.output)

@@ -1,6 +1,6 @@
 """What a destination may ask of the service."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -34,12 +34,16 @@ def _translating() -> Iterator[None]:
 
 
 class OutputHost:
-    def __init__(self, ledger: Ledger, taken: Filter, console_url: str) -> None:
-        self.console_url = console_url
+    def __init__(self, ledger: Ledger, taken: Filter, console_url: Callable[[], str]) -> None:
+        self._console_url = console_url
         self._ledger = ledger
         self._store = ledger.store
         self._filter = taken
         self._name = f"output {taken.output}"
+
+    @property
+    def console_url(self) -> str:
+        return self._console_url()
 
     def unacknowledged(self) -> list[tuple[Json, float]]:
         chosen = (ACTIVE, conditions.c.acknowledged.is_(None), conditions.c.told_at.is_not(None))

@@ -39,4 +39,3 @@ def replay_range(store: Store, taken: Filter, start: int, end: int, device_id: s
         with store.write() as connection:
             count += queue(connection, ((taken.output, row.device, row.id) for row in chosen))
         after = found[-1].id
-        store.stand_back()

@@ -83,7 +83,6 @@ def replay_aside(store: Store, output: str, event_ids: Collection[int] | None) -
         after = 0
         while found := _replay_batch(store, table, output, after, event_ids):
             count, after = count + len(found), found[-1]
-            store.stand_back()
     return count
 
 

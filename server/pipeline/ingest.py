@@ -2,21 +2,20 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from functools import partial
 from typing import Literal
 
 import sqlalchemy as sa
 
 from codec.base import Json
 from codec.registry import codec_named
-from integrations.network.events import DownlinkReport, Heard, Ignored, Join, NetworkEvent, Sender, Uplink
+from integrations.network.events import DownlinkReport, Heard, Join, Sender, Uplink
 from server.base import clock
 from server.base.errors import Conflict
 from server.conditions.judging import note_imported
 from server.devices.codec_choice import identified_codec, offer_codec
 from server.devices.device import CodecSource, Device, device_on_route
 from server.devices.routes import rivals
-from server.fleet.changing import changing_device
+from server.fleet.changing import Admit, changing_device
 from server.ledger import network_reports
 from server.ledger.entries import release_next
 from server.pipeline.derive import record_event
@@ -24,7 +23,6 @@ from server.pipeline.merging import absorb_placeholder
 from server.pipeline.rederive import rederive_batch
 from server.pipeline.repeats import find_original, record_join
 from server.pipeline.sequence import CLOCK_SLACK, place_join, place_uplink
-from server.store import Store
 
 #: A frame dated further ahead of our clock takes its time of arrival.
 MAX_CLOCK_LEAD = 5 * clock.MINUTE
@@ -32,7 +30,7 @@ MAX_CLOCK_LEAD = 5 * clock.MINUTE
 
 @dataclass(frozen=True)
 class Receipt:
-    outcome: Literal["stored", "repeat", "noted", "ignored"]
+    outcome: Literal["stored", "repeat", "noted", "ignored", "accepted"]
     device: str | None = None
     event: int | None = None
     reason: str | None = None
@@ -50,19 +48,15 @@ class Source:
     is_history: bool = False
 
 
-def ingest(store: Store, message: NetworkEvent, source: Source) -> Receipt:
-    """Return once the event is committed; raise StoreUnavailable if it was not."""
-    if isinstance(message, Ignored):
-        return Receipt("ignored", reason=message.reason)
-    return store.commit(partial(take_in, message=message, source=source, arrival=clock.now()))
-
-
 def take_in(
-    connection: sa.Connection, message: Uplink | Join | Heard | DownlinkReport, source: Source, arrival: int
+    connection: sa.Connection,
+    message: Uplink | Join | Heard | DownlinkReport,
+    source: Source,
+    arrival: int,
+    admit: Admit | None = None,
 ) -> Receipt:
-    with changing_device(
-        connection, _device_id(connection, message.sender), is_quiet=source.is_history
-    ) as device:
+    device_id = _device_id(connection, message.sender)
+    with changing_device(connection, device_id, is_quiet=source.is_history, admit=admit) as device:
         return _Arrival(connection, device, arrival, source).take(message)
 
 
@@ -110,6 +104,7 @@ class _Arrival:
     def _store(self, uplink: Uplink, time: int) -> Receipt:
         device = self.device
         event = device.next_event(time, uplink.payload, self._origin(uplink), uplink.f_port, uplink.f_cnt)
+        event.received_at = self.arrival
         if (original := find_original(self.connection, event)) is not None:
             self._note_heard(uplink, time, self._is_newest_by_date(time))
             return Receipt("repeat", device.id, original)

@@ -7,12 +7,13 @@ from server.conditions.judging import end_condition
 from server.devices.channel_reports import rebuild_channels
 from server.devices.codec_choice import offer_codec
 from server.devices.device import Device
-from server.events.event import mark_stale
+from server.events.stale import SWEEPS, mark_stale
 from server.fleet.changing import lock_device
 from server.history.summaries import rewind
 from server.ledger.entries import release_next
 from server.outbox.entries import queue_removal
 from server.store import tables
+from server.store.notes import keep_note
 
 _KEPT_FROM_PLACEHOLDER = ("name", "silent_after_s", "limits", "network", "radio", "last_seen", "last_join")
 
@@ -30,8 +31,7 @@ def absorb_placeholder(connection: sa.Connection, device: Device) -> bool:
     for key in list(other.conditions.keys() & device.conditions.keys()):
         end_condition(connection, other, key, f"the device was merged into {device.id}")
     had_frames = device.frame_count > 0
-    if had_frames:
-        mark_stale(connection, other.id)
+    keep_note(connection, SWEEPS, other.id, None)
     _move_rows(connection, other, device)
     queue_removal(connection, other)
     connection.execute(sa.delete(tables.devices).filter_by(id=other.id))
@@ -48,11 +48,11 @@ def absorb_placeholder(connection: sa.Connection, device: Device) -> bool:
         )
     device.sequence["end"] = end
     device.frame_count += other.frame_count
-    is_stale = had_frames and other.frame_count > 0
+    is_stale = False
     if not had_frames and device.codec in (None, other.codec):
         device.codec, device.state = other.codec, other.state
-    elif device.codec != other.codec and other.frame_count:
-        is_stale |= mark_stale(connection, device.id) > 0
+    elif other.frame_count:
+        is_stale = mark_stale(connection, device.id)
     if other.codec_source:
         is_stale |= offer_codec(connection, device, other.codec, other.codec_source)
     rebuild_channels(connection, device)

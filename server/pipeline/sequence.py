@@ -155,6 +155,9 @@ class _Placing:
 
     def _session(self) -> Session | None:
         own = [one for one in self.sessions if self._is_own(one)]
+        running = self.heard[-1] if self.heard and self.heard[-1] in own else None
+        if running and own[-1].counter is None and self._continues(running) and self.counter > _FRESH:
+            return running  # A join after which the counter runs on has started nothing.
         if not own or self.time >= own[-1].began:
             return own[-1] if own else None
         # Dated before its session began: either misdated, or from an earlier one with the same IDs.

@@ -1,32 +1,49 @@
 """The parts of a running service, put together."""
 
+import logging
 import threading
 import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from functools import partial
 
 from codec.base import Json
-from integrations.network.events import Ignored, NetworkEvent
+from integrations.bridge.host import Link
+from integrations.extras import MissingExtra
+from integrations.network.events import NetworkEvent
+from server.access import audit
 from server.access.tokens import Tokens
 from server.background.chore import Chore, Part
 from server.background.ownership import Owned
+from server.base import clock
+from server.base.errors import Conflict, Invalid, Refusal, StoreUnavailable
 from server.config import Config
+from server.config.tables import Made, Opened, changes
 from server.downlinks.dispatcher import Dispatcher
 from server.downlinks.expiry import expire_overdue
-from server.downlinks.networks import Networks
+from server.downlinks.networks import Networks, open_servers
 from server.downlinks.operations import Ledger
 from server.history.retention import retention
 from server.history.upkeep import Upkeep
-from server.links.configured import Links
-from server.links.runner import LinkRunner, mark_orphans
-from server.monitoring.metrics import REPEATS
+from server.intake.gate import Gate
+from server.intake.uplinks import Uplinks
+from server.links.configured import Links, open_links
+from server.links.runner import REPORTS, LinkRunner, unpack_reports
+from server.links.staleness import mark_orphans
+from server.monitoring.refusals import Refusals
 from server.outputs.configured import Outputs, open_destinations
-from server.pipeline.ingest import Receipt, Source, ingest
+from server.pipeline.ingest import Receipt
 from server.pipeline.rederive import rederive_backlog
 from server.pipeline.review import has_unjudged, review_due
-from server.service.mqtt_members import MqttMember
+from server.service.subscriptions import Subscription
+from server.spool import SpoolFile, spool_path, unreadable
 from server.store import Store
 
+log = logging.getLogger(__name__)
+
 _FIRST_REVIEW_S = 1
+#: The listener and the store are opened once.
+_NEED_A_RESTART = ("host", "port", "data", "database", "tls_cert", "tls_key")
 
 
 class Service:
@@ -34,71 +51,188 @@ class Service:
 
     def __init__(self, config: Config, admin_secret: str | None = None) -> None:
         self.config = config
-        self.networks = Networks(config.network_servers)
+        #: Reads the configuration anew, and hears of each one that is put in force.
+        self.read_config: Callable[[], Config] = lambda: self.config
+        self.on_reload: Callable[[Config], None] = lambda _: None
+        self.last_reload: Json | None = None
+        self.refusals = Refusals()
+        self.networks = Networks(config.proxied(config.network_servers))
         self.links = Links(config.links)
-        destinations = open_destinations(config.outputs)
-        self.store = Store(config.database_url)
-        self.tokens = Tokens(self.store, admin_secret)
+        destinations = open_destinations(config.proxied(config.outputs))
+        self.spool = SpoolFile(spool_path(config.database_url, config.data))
+        # With neither, no token could be checked, and a store that was never reached is likely misnamed.
+        self.store = Store(config.database_url, may_be_away=bool(admin_secret) or self.spool.path.exists())
+        self.tokens = Tokens(self.store, admin_secret, self.spool)
+        self.gate = Gate(self.store, self.spool, config.spool_bytes)
+        self.gate.unpackers[REPORTS] = unpack_reports
+        self.uplinks = Uplinks(self.gate, self.networks, config.max_devices)
         self.ledger = Ledger(self.store, self.links, self.networks)
-        runners = {f"link {link.name}": LinkRunner(self.store, link) for link in self.links}
-        self._running_links = [Owned(self.store, name, one, one.status) for name, one in runners.items()]
-        self.outputs = Outputs(self.ledger, destinations, config.console_url)
-        self._parts: list[Part] = [
+        self.outputs = Outputs(self.ledger, destinations, lambda: self.config.console_url)
+        self._dispatcher = Dispatcher(self.store, self.networks)
+        self._running_links = {name: self._runner_of(one) for name, one in self.links.opened.items()}
+        self._subscriptions = {
+            name: Subscription(self.store, self.uplinks, one.made)
+            for name, one in self.networks.opened.items()
+        }
+        self._retention = self._new_retention()
+        self._chores: list[Part] = [
+            Chore("local copies", self._keep_local_copies, interval_s=1),
             Chore("rederive", partial(rederive_backlog, self.store), interval_s=1),
-            Chore("expiry", partial(expire_overdue, self.store), interval_s=0.5),
-            Dispatcher(self.store, self.networks),
+            Chore("expiry", self._when_caught_up(expire_overdue), interval_s=0.5),
+            Chore("review", self._when_caught_up(review_due), interval_s=0.5),
+            self._dispatcher,
             Owned(self.store, "history", Upkeep(self.store)),
-            *self._running_links,
-            *self.outputs.running.values(),
-            # After the links, which first give their devices time to answer.
-            Chore("review", partial(review_due, self.store), interval_s=0.5),
         ]
-        if config.retention_days:
-            self._parts.append(Owned(self.store, "retention", retention(self.store, config.retention_days)))
+        self._changing = threading.Lock()
+        self._is_running = False
 
     def receive(
         self, event: NetworkEvent, server_name: str | None = None, codec: str | None = None
     ) -> Receipt:
-        """Commit a network server's event, from a webhook or from MQTT."""
-        if not isinstance(event, Ignored):
-            servers = self.networks.matching(event.sender.server, server_name, event.sender.application_id)
-            if len(servers) == 1:
-                server_name, codec = servers[0].settings.name, codec or servers[0].settings.codec
-        receipt = ingest(self.store, event, Source(server_name, codec))
-        if receipt.outcome == "repeat":
-            REPEATS.inc()
-        return receipt
+        """Put a network server's event on disk."""
+        return self.uplinks.receive(event, server_name, codec)
 
     def describe_links(self) -> list[Json]:
         with self.store.read() as connection:
-            return [link.status(connection) for link in self._running_links]
-
-    def _receive_from(self, server_name: str, event: NetworkEvent) -> None:
-        self.receive(event, server_name)
+            return [link.status(connection) for link in self._running_links.values()]
 
     def start(self) -> None:
-        self.outputs.register()
-        for server in self.networks:
-            handle = partial(self._receive_from, server.settings.name)
-            if server.settings.mqtt_url and not self.store.is_sqlite:
-                self._parts.append(MqttMember(self.store, server, handle))
-            else:
-                server.start(handle)
-        mark_orphans(self.store, [link.name for link in self.links])
-        for part in self._parts:
+        self._is_running = True
+        self.gate.prepare(self._prepare_store)
+        self.gate.start()
+        # Links before the review, since they first give their devices time to answer.
+        for part in self._parts():
             part.start()
         # After an upgrade, a small fleet has its conditions by the time that the routes open.
         deadline = time.monotonic() + _FIRST_REVIEW_S
-        while has_unjudged(self.store) and time.monotonic() < deadline:
-            time.sleep(0.02)
+        with suppress(StoreUnavailable):
+            while not self.gate.is_behind and has_unjudged(self.store) and time.monotonic() < deadline:
+                time.sleep(0.02)
+
+    def stop_parts(self) -> None:
+        """End all background work. Requests in progress can still be answered."""
+        with self._changing:
+            if self._is_running:
+                self._is_running = False
+                _stop_together([*self._parts(), self.gate])
 
     def stop(self) -> None:
-        # Together, so that a slow part cannot use up the time that a link needs to disarm a watchdog.
-        stopping = [threading.Thread(target=part.stop) for part in self._parts]
-        for thread in stopping:
-            thread.start()
-        for thread in stopping:
-            thread.join()
-        for server in self.networks:
-            server.stop()
+        self.stop_parts()
         self.store.close()
+        self.spool.close()
+
+    def reload(self, by: str) -> Json:
+        """Put the configuration as it is now in force, or raise Invalid and change nothing."""
+        with self._changing:
+            if not self._is_running:
+                raise Conflict("the service is not running")
+            try:
+                report = self._apply(self.read_config())
+            except (Refusal, MissingExtra) as error:
+                errors = error.errors if isinstance(error, Refusal) else [str(error)]
+                self.last_reload = {"time": clock.rfc3339(clock.now()), "errors": errors}
+                log.error("the configuration was not reloaded, and the old one stays in force: %s", error)
+                raise Invalid(*errors) from None
+            self.last_reload = {"time": clock.rfc3339(clock.now()), "errors": []}
+            self.on_reload(self.config)
+        log.info("the configuration was reloaded")
+        if report["needs_restart"]:
+            log.warning(
+                "these keys take effect only at the next start: %s", ", ".join(report["needs_restart"])
+            )
+        with suppress(StoreUnavailable):
+            self.store.commit(
+                lambda connection: audit.record(connection, by, "service.reload", None, report), 1
+            )
+        return report
+
+    def _apply(self, asked: Config) -> Json:
+        old = self.config
+        # Port 0 took a free one, which stays.
+        asked = asked if asked.port else asked.model_copy(update={"port": old.port})
+        config = asked.model_copy(update={key: getattr(old, key) for key in _NEED_A_RESTART})
+        servers = open_servers(config.proxied(config.network_servers), self.networks.opened)
+        links = open_links(config.links, self.links.opened)
+        outputs = open_destinations(config.proxied(config.outputs), self.outputs.opened)
+        report: Json = {
+            "network_servers": changes(self.networks.opened, servers),
+            "links": changes(self.links.opened, links),
+            "outputs": changes(self.outputs.opened, outputs),
+            "needs_restart": [key for key in _NEED_A_RESTART if getattr(asked, key) != getattr(old, key)],
+        }
+
+        # All is checked, so from here on nothing is refused.
+        self.config = config
+        self.gate.most_bytes, self.uplinks.most_devices = config.spool_bytes, config.max_devices
+        self.networks.opened, self.links.opened, self.outputs.opened = servers, links, outputs
+        self.gate.prepare(self._prepare_store)
+        self.outputs.running = _replaced(
+            self.outputs.running, report["outputs"], outputs, self.outputs.runner_of
+        )
+        self._running_links = _replaced(self._running_links, report["links"], links, self._runner_of)
+        self._replace_subscriptions(report["network_servers"])
+        if config.retention_days != old.retention_days:
+            _stop_together(self._retention)
+            self._retention = self._new_retention()
+            for part in self._retention:
+                part.start()
+        return report
+
+    def _replace_subscriptions(self, changed: dict[str, list[str]]) -> None:
+        _stop_together([self._subscriptions.pop(name) for name in changed["removed"]])
+        for name in changed["added"] + changed["changed"]:
+            successor = Subscription(self.store, self.uplinks, self.networks.opened[name].made)
+            if name in self._subscriptions:
+                self._subscriptions[name].hand_over_to(successor)
+            else:
+                successor.start()
+            self._subscriptions[name] = successor
+
+    def _parts(self) -> list[Part]:
+        running = (self._subscriptions, self._running_links, self.outputs.running)
+        return [*(part for parts in running for part in parts.values()), *self._chores, *self._retention]
+
+    def _prepare_store(self) -> None:
+        self.outputs.register()
+        self._dispatcher.look_again()
+        mark_orphans(self.store, {*self.links.opened, *self._running_links})
+
+    def _runner_of(self, link: Opened[Link]) -> Owned:
+        runner = LinkRunner(self.gate, link.made)
+        return Owned(self.store, f"link {link.made.name}", runner, runner.status, self.spool)
+
+    def _new_retention(self) -> list[Part]:
+        days = self.config.retention_days
+        return [Owned(self.store, "retention", retention(self.store, days))] if days else []
+
+    def _keep_local_copies(self) -> Iterable[None]:
+        unreadable.expire(self.spool)
+        self.tokens.copy()
+        return ()
+
+    def _when_caught_up(self, work: Callable[[Store], Iterator[None]]) -> Callable[[], Iterable[None]]:
+        """A device whose frame lies in the spool is not silent, and its answer is not overdue."""
+        return lambda: () if self.gate.is_behind else work(self.store)
+
+
+def _replaced(
+    running: dict[str, Owned],
+    changed: dict[str, list[str]],
+    opened: dict[str, Opened[Made]],
+    runner_of: Callable[[Opened[Made]], Owned],
+) -> dict[str, Owned]:
+    """The old ones stop first, since a port or a client ID may pass to a new one."""
+    _stop_together([running[name] for name in changed["changed"] + changed["removed"]])
+    started = {name: runner_of(opened[name]) for name in changed["added"] + changed["changed"]}
+    for part in started.values():
+        part.start()
+    return {name: started.get(name) or running[name] for name in opened}
+
+
+def _stop_together(parts: Iterable[Part]) -> None:
+    """A slow part must not use up the time that a link needs to disarm a watchdog."""
+    stopping = [threading.Thread(target=part.stop, daemon=True) for part in parts]
+    for thread in stopping:
+        thread.start()
+    for thread in stopping:
+        thread.join()

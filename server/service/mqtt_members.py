@@ -5,12 +5,13 @@ which a replica claims; one that nobody holds is unsubscribed and emptied by a s
 """
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from contextlib import suppress
 from itertools import count
 
-from integrations.network.events import NetworkEvent
 from integrations.network.server import NetworkServer
 from server.background.chore import Chore
+from server.base.errors import StoreUnavailable
 from server.store import Store
 from server.store.notes import keep_note, note_keys
 
@@ -21,17 +22,17 @@ _QUIET_CHECKS = 3
 
 
 class MqttMember:
-    def __init__(self, store: Store, server: NetworkServer, handle: Callable[[NetworkEvent], None]) -> None:
+    def __init__(self, store: Store, server: NetworkServer) -> None:
         self._store = store
         self._server = server
-        self._handle = handle
         self._part = f"mqtt {server.settings.name}"
         self._number: int | None = None
         self._chore = Chore(self._part, self._work, interval_s=1)
 
     def start(self) -> None:
-        self._keep_own_number()
-        self._server.start(self._handle)
+        """Before the server's client starts. While the store is away, that takes a lone service's session."""
+        with suppress(StoreUnavailable):
+            self._keep_own_number()
         self._chore.start()
 
     def stop(self) -> None:

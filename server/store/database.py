@@ -2,9 +2,9 @@
 
 import sqlite3
 import threading
-import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,101 +12,135 @@ import sqlalchemy as sa
 from pydantic_core import from_json, to_json
 from sqlalchemy.dialects import postgresql, sqlite
 
-from server.base.errors import Invalid, StoreUnavailable
+from server.base.errors import Conflict, Invalid, StoreUnavailable
+from server.base.helpers import Helpers
 from server.store.claims import Claims, FileClaims, SessionClaims
-from server.store.grouping import GroupCommit, Result, Work
+from server.store.grouping import GroupCommit, Result, Work, outcome_of
 from server.store.migrate import migrate
-from server.store.postgresql import postgresql_engine
-from server.store.sqlite import sqlite_engine
+from server.store.postgresql import CONNECTIONS, postgresql_engine
+from server.store.sqlite import Turns, close_to_others, sqlite_engine, store_path
 
-#: Network servers give up after 5 s; a 503 before that tells them more than a timeout.
+#: How long the service waits for a lock or a connection.
 WAIT_S = 2.0
+_READER_WAIT_S = 10
 _FOLLOWERS = "after commit"
 
 
 class Store:
     """A migrated database. Several processes may open the same one."""
 
-    def __init__(self, url: str, *, create: bool = True) -> None:
+    def __init__(
+        self, url: str, *, create: bool = True, wait_s: float = WAIT_S, may_be_away: bool = False
+    ) -> None:
+        """With `may_be_away`, one that cannot be reached now is migrated when it can."""
         address = parse_url(url)
         self.is_sqlite = address.get_backend_name() == "sqlite"
+        self.location = location_of(address)
         options = {
             "hide_parameters": True,
             "json_serializer": lambda value: to_json(value).decode(),
             "json_deserializer": from_json,
-            "pool_timeout": WAIT_S,
         }
         self.claims: Claims
         if self.is_sqlite:
-            self.location = str(address.database)
-            self.engine = sqlite_engine(address, create, WAIT_S, **options)
-            self.claims = FileClaims(Path(f"{Path(self.location).resolve()}-claims"))
+            folder = Path(f"{store_path(address, create).resolve()}-claims")
+            engine = partial(sqlite_engine, address, wait_s, **options)
+            self._turns = Turns(folder, wait_s)
         else:
-            self.location = address.set(query={}).render_as_string()
-            self.engine = postgresql_engine(address, WAIT_S, **options)
-            self.claims = SessionClaims(self.engine)
-        # Threads queue here, since SQLite itself would have them poll.
-        self._writer = threading.Lock()
+            engine = partial(postgresql_engine, address, wait_s, **options)
+        # Apart, so that readers cannot take the writers' connections.
+        self.engine = engine(pool_timeout=wait_s)
+        self._readers = engine(pool_timeout=max(wait_s, _READER_WAIT_S))
+        self.claims = FileClaims(folder) if self.is_sqlite else SessionClaims(self.engine)
         self._groups = GroupCommit(self.write)
+        self._helpers = Helpers(CONNECTIONS, "store")
+        self._migrating = threading.Lock()
+        self._is_migrated = False
         try:
-            with self.read() as connection:
-                migrate(connection)
+            self._migrate()
         except StoreUnavailable as error:
-            self.close()
-            raise StoreUnavailable(f"{self.location}: {error}") from error
+            if not may_be_away:
+                self.close()
+                raise StoreUnavailable(f"{self.location}: {error}") from error
 
-    @contextmanager
-    def read(self) -> Iterator[sa.Connection]:
-        try:
-            with self.engine.connect() as connection:
-                yield connection
-        except (sa.exc.IntegrityError, sa.exc.DataError, sqlite3.IntegrityError):
-            raise  # Our own bug, which trying again does not cure.
-        except (sa.exc.DBAPIError, sqlite3.Error) as error:
-            cause = str(getattr(error, "orig", error)).partition("\n")[0]
-            raise StoreUnavailable(f"the store is unavailable ({cause})") from error
-        except sa.exc.TimeoutError as error:
-            raise StoreUnavailable("the store is busy") from error
+    def read(self) -> AbstractContextManager[sa.Connection]:
+        return self._connect(self._readers)
 
     @contextmanager
     def write(self) -> Iterator[sa.Connection]:
         """A transaction that is on disk when the block ends without an error."""
-        with self._turn(), self.read() as connection:
-            if self.is_sqlite:
-                connection.exec_driver_sql("BEGIN IMMEDIATE")
+        connect = partial(self._connect, self.engine)
+        with self._turns.turn(connect) if self.is_sqlite else connect() as connection:
             connection.info[_FOLLOWERS] = followers = list[Callable[[], None]]()
             yield connection
             connection.commit()
         for follower in followers:
             follower()
 
-    def commit(self, work: Work[Result]) -> Result:
-        """As `write`, for short work that many threads do at once. PostgreSQL groups commits by itself."""
-        if self.is_sqlite:
-            return self._groups.commit(work)
-        with self.write() as connection:
-            return work(connection)
+    def commit(self, work: Work[Result], within_s: float | None = None) -> Result:
+        """As `write`, for short work that many threads do at once. PostgreSQL groups commits by itself.
 
-    def stand_back(self) -> None:
-        """Call between the transactions of a long job: SQLite's lock has no queue for other processes."""
+        Work that is under way when its time runs out may yet be committed.
+        """
         if self.is_sqlite:
-            time.sleep(0.02)
+            return outcome_of(self._groups.submit(work), within_s)
+        return outcome_of(self._helpers.submit(partial(_run_in, self.write, work)), within_s)
+
+    def look_up(self, work: Work[Result], within_s: float) -> Result:
+        """A short read on the way of a frame, which must not wait behind other readers."""
+        reading = partial(_run_in, partial(self._connect, self.engine), work)
+        return reading() if self.is_sqlite else outcome_of(self._helpers.submit(reading), within_s)
 
     def close(self) -> None:
         self.claims.close()
         self.engine.dispose()
+        self._readers.dispose()
 
     @contextmanager
-    def _turn(self) -> Iterator[None]:
-        if not self.is_sqlite:
-            yield
-            return
-        if not self._writer.acquire(timeout=WAIT_S):
-            raise StoreUnavailable("the store is busy")
+    def _connect(self, engine: sa.Engine) -> Iterator[sa.Connection]:
+        if not self._is_migrated:
+            try:
+                self._migrate()
+            except Conflict as error:
+                raise StoreUnavailable(str(error)) from error
+        with _translating(), engine.connect() as connection:
+            yield connection
+
+    def _migrate(self) -> None:
+        if not self._migrating.acquire(blocking=False):
+            raise StoreUnavailable("the store is still being opened")
         try:
-            yield
+            with _translating(), self.engine.connect() as connection:
+                migrate(connection)
+            self._is_migrated = True
         finally:
-            self._writer.release()
+            self._migrating.release()
+        if self.is_sqlite:
+            close_to_others(Path(self.location))
+
+
+def _run_in(connect: Callable[[], AbstractContextManager[sa.Connection]], work: Work[Result]) -> Result:
+    with connect() as connection:
+        return work(connection)
+
+
+@contextmanager
+def _translating() -> Iterator[None]:
+    try:
+        yield
+    except (sa.exc.IntegrityError, sa.exc.DataError, sqlite3.IntegrityError):
+        raise  # Our own bug, which trying again does not cure.
+    except (sa.exc.DBAPIError, sqlite3.Error) as error:
+        cause = str(getattr(error, "orig", error)).partition("\n")[0]
+        raise StoreUnavailable(f"the store is unavailable ({cause})") from error
+    except sa.exc.TimeoutError as error:
+        raise StoreUnavailable("the store is busy") from error
+
+
+def location_of(address: sa.URL) -> str:
+    """Without any secret."""
+    is_sqlite = address.get_backend_name() == "sqlite"
+    return str(address.database) if is_sqlite else address.set(query={}).render_as_string()
 
 
 def after_commit(connection: sa.Connection, follower: Callable[[], None]) -> None:
@@ -129,6 +163,16 @@ def upsert(connection: sa.Connection, table: sa.Table, row: dict[str, Any]) -> N
     insert = _insert(connection, table)
     changes = {name: insert.excluded[name] for name in row if name not in table.primary_key.columns}
     connection.execute(insert.on_conflict_do_update(index_elements=table.primary_key, set_=changes), row)
+
+
+def delete_some(
+    connection: sa.Connection, table: sa.Table, most: int, *chosen: sa.ColumnElement[bool]
+) -> bool:
+    """Return whether there may be more."""
+    some = sa.select(*table.primary_key).where(*chosen).limit(most).correlate(None)
+    return (
+        connection.execute(sa.delete(table).where(sa.tuple_(*table.primary_key).in_(some))).rowcount == most
+    )
 
 
 def take_id(connection: sa.Connection, table: sa.Table) -> int:

@@ -9,7 +9,8 @@ from integrations.extras import require
 
 #: PostgreSQL ends the session of a process that holds a lock and has said nothing for this long.
 SILENCE_S = 10
-CONNECTIONS = 16
+#: For writing, and as many again for reading.
+CONNECTIONS = 8
 
 #: A URL's own parameters come first. These notice a server that has vanished without a reset.
 _CONNECT = {

@@ -1,5 +1,7 @@
 """Applying a spreadsheet's devices and ranges."""
 
+from collections.abc import Callable
+
 import sqlalchemy as sa
 
 from codec.base import Json
@@ -12,11 +14,16 @@ from server.store import Store
 from server.store.tables import devices
 from server.transfer.device_sheet import Listed, read_devices
 
-_BATCH = 200
+_BATCH = 50
 
 
 def import_devices(
-    store: Store, content: bytes, encoding: str | None, dry_run: bool, by: str = audit.UNNAMED
+    store: Store,
+    content: bytes,
+    encoding: str | None,
+    dry_run: bool,
+    by: str = audit.UNNAMED,
+    progress: Callable[[int, int], None] = lambda *_: None,
 ) -> Json:
     listed, warnings = read_devices(content, encoding)
     report: Json = {"dry_run": dry_run, "added": [], "changed": [], "unchanged": []}
@@ -25,10 +32,9 @@ def import_devices(
         batch = good[first : first + _BATCH]
         with store.read() if dry_run else store.write() as connection:
             _import_batch(connection, batch, report, by)
-        if not dry_run:
-            store.stand_back()
+        progress(first + len(batch), len(good))
     if not dry_run:
-        for _ in rederive_backlog(store):
+        for _ in rederive_backlog(store, {one["id"] for one in report["changed"]}):
             pass
     refused: list[Json] = [
         {"line": line, "id": one.id, "errors": errors}

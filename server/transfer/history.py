@@ -13,7 +13,7 @@ from server.pipeline.ingest import MAX_CLOCK_LEAD, Source, take_in
 from server.pipeline.rederive import rederive_backlog
 from server.store import Store
 
-_BATCH = 250
+_BATCH = 100
 
 
 def import_history(
@@ -34,16 +34,18 @@ def import_history(
                 complain(f"line {record.line}: {error}")
 
     waiting, source = messages(), Source(codec=codec, is_history=True)
+    touched: set[str] = set()
     while batch := list(islice(waiting, _BATCH)):
         with store.write() as connection:
             for message in batch:
                 try:
-                    counts[take_in(connection, message, source, clock.now()).outcome] += 1
+                    receipt = take_in(connection, message, source, clock.now())
+                    counts[receipt.outcome] += 1
+                    touched.update(filter(None, [receipt.device]))
                 except Conflict as error:
                     counts["refused"] += 1
                     complain(str(error))
-        store.stand_back()
-    for _ in rederive_backlog(store):
+    for _ in rederive_backlog(store, touched):
         pass
     return counts
 

@@ -24,8 +24,10 @@ from server.web.routes import (
     status,
     tokens,
     transfer,
+    unreadable,
     webhooks,
 )
+from server.web.strangers import Strangers
 
 
 class _StrictJson(JSONProvider):
@@ -40,6 +42,7 @@ def create_app(service: Service) -> Flask:
     app = Flask(__name__, static_folder=None)
     app.json = _StrictJson(app)
     app.extensions["fieldcodec"] = service
+    app.extensions["strangers"] = Strangers()
     for module in (
         assets,
         codecs,
@@ -53,6 +56,7 @@ def create_app(service: Service) -> Flask:
         status,
         tokens,
         transfer,
+        unreadable,
         webhooks,
     ):
         app.register_blueprint(module.routes)

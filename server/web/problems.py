@@ -8,13 +8,17 @@ from flask import Flask, Response, jsonify, request
 from werkzeug.exceptions import HTTPException
 
 from codec import CodecError
+from integrations.network.events import MalformedEvent, UnsupportedEncoding
 from server.base.errors import Conflict, Invalid, NotFound, Refusal, StoreUnavailable
 from server.monitoring.metrics import HTTP_ERRORS
+from server.web.inputs import service
 
 log = logging.getLogger(__name__)
 
 _STATUS: dict[type[Exception], int] = {
     Invalid: 400,
+    MalformedEvent: 400,
+    UnsupportedEncoding: 415,
     NotFound: 404,
     Conflict: 409,
     CodecError: 422,
@@ -31,6 +35,7 @@ class _OncePerSecond:
 
 
 _outage_log = _OncePerSecond()
+_crowding_logs = {408: _OncePerSecond(), 429: _OncePerSecond()}
 
 
 def install(app: Flask) -> None:
@@ -41,17 +46,24 @@ def install(app: Flask) -> None:
 
 def _problem(status: int, errors: list[str]) -> Response:
     HTTP_ERRORS.labels(status).inc()
+    if request.path.startswith("/v1/webhooks"):
+        route = str(request.url_rule or "an unknown webhook")
+        service().refusals.note(route, status, errors[0], request.remote_addr)
+    elif status in _crowding_logs and _crowding_logs[status].is_due():
+        log.warning("refused a request from %s with %d: %s", request.remote_addr, status, errors[0])
     response = jsonify(
         type="about:blank", title=HTTPStatus(status).phrase, status=status, detail=errors[0], errors=errors
     )
     response.status_code = status
     response.content_type = "application/problem+json"
+    if status == 408:
+        response.headers["Connection"] = "close"
     return response
 
 
-def _refused(error: Refusal | CodecError) -> Response:
+def _refused(error: Exception) -> Response:
     status = next(status for kind, status in _STATUS.items() if isinstance(error, kind))
-    response = _problem(status, error.errors)
+    response = _problem(status, error.errors if isinstance(error, Refusal | CodecError) else [str(error)])
     if isinstance(error, StoreUnavailable):
         if _outage_log.is_due():
             log.error("%s %s: %s", request.method, request.url_rule, error)

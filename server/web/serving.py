@@ -1,107 +1,160 @@
-"""Running the service on Granian, which keeps a supervising process and one worker."""
+"""Running the service on Granian: a supervising process, which holds the port, and one worker."""
 
-import gc
-import multiprocessing
-import os
 import socket
+import ssl
+import sys
 import threading
 import time
 from collections.abc import Callable
-from functools import partial
+from contextlib import suppress
+from multiprocessing import Pipe
+from typing import Any
 
-from flask import Flask
-from granian import Granian
-from granian.constants import HTTPModes, Interfaces
+from granian.constants import HTTPModes, Interfaces, SSLProtocols
 from granian.log import LogLevels
+from granian.net import SocketSpec  # type: ignore[attr-defined]
+from granian.server.mp import MPServer
 
-from server.base.errors import Invalid
+from server.base.errors import Invalid, StoreUnavailable
 from server.config import Config
-from server.monitoring.logs import start_logging
 from server.service import Service
-from server.web.app import create_app
+from server.web.inputs import MAX_CONNECTIONS
+from server.web.worker import RELOAD, STOP, Worker, run_worker
 
-#: Each can have a thread, made on demand, so that one which stalls in mid-body holds up no other.
-MAX_CONNECTIONS = 512
-#: How long requests in progress get to finish after SIGTERM.
-STOP_WITHIN_S = 8
+__all__ = ["MAX_CONNECTIONS", "claim_address", "serve"]
 
-_LOOPBACK_FOR = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+#: How long the worker gets to finish its requests, drain MQTT and disarm watchdogs.
+STOP_WITHIN_S = 15
+#: A worker that dies younger has failed to start. After so many in a row, the service exits.
+_SHORT_LIFE_S = 3
+_MOST_SHORT_LIVES = 5
 
 
-def serve(config: Config, admin_secret: str | None) -> None:
-    """Serve until SIGTERM or SIGINT."""
-    host, port = claim_address(config.host, config.port)
+def serve(
+    config: Config,
+    admin_secret: str | None,
+    read_config: Callable[[], Config] | None = None,
+    shares_port: bool = False,
+) -> None:
+    """Serve until SIGTERM or SIGINT. `read_config` is for reloads, and must survive pickling."""
+    host, port = claim_address(config.host, config.port, shares_port)
     config = config.model_copy(update={"port": port})
+    check_tls(config)
     _prepare(config, admin_secret)
-    server = Granian(
-        "fieldcodec",
-        address=host,
-        port=port,
-        interface=Interfaces.WSGI,
-        http=HTTPModes.http1,
-        websockets=False,
-        blocking_threads=MAX_CONNECTIONS,
-        backpressure=MAX_CONNECTIONS,
-        workers_kill_timeout=STOP_WITHIN_S,
-        log_level=LogLevels.error,
-    )
-    loader = partial(_start_worker, config, admin_secret, partial(_announce, host, port))
-    server.serve(target_loader=loader, wrap_loader=False)
+    _allow_open_files()
+    _Supervisor(config, admin_secret, read_config, host).run()
 
 
-def claim_address(host: str, port: int) -> tuple[str, int]:
+def claim_address(host: str, port: int, shares_port: bool = False) -> tuple[str, int]:
     """Resolve the address and see that it is free: Granian would share a port with another instance."""
     try:
         family, *_, address = min(socket.getaddrinfo(host, port, type=socket.SOCK_STREAM))
-        with socket.create_server(address, family=family) as probe:
+        with socket.socket(family) as probe:
+            if sys.platform != "win32":
+                probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+                probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, shares_port)
+            probe.bind(address)  # Listening would take connections from the instance that has the port.
             bound: tuple[str, int] = probe.getsockname()[:2]
             return bound
     except (OSError, UnicodeError) as error:
         raise Invalid(f"cannot listen on {host} port {port}: {error}") from None
 
 
+def check_tls(config: Config) -> None:
+    if config.tls_cert:
+        try:
+            # An empty password, or OpenSSL would ask the terminal for one.
+            ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(config.tls_cert, config.tls_key, "")
+        except OSError as error:
+            cause = "they must be a PEM certificate and its key, without a password"
+            raise Invalid(
+                f"tls_cert, tls_key: {cause if isinstance(error, ssl.SSLError) else error.strerror}"
+            ) from None
+
+
 def _prepare(config: Config, admin_secret: str | None) -> None:
     """Whatever would stop the worker shows here first, as a plain message."""
     service = Service(config, admin_secret)
     try:
-        if secret := service.tokens.create_first_admin():
-            print(f"Admin token (shown only this once): {secret}", flush=True)
+        with suppress(StoreUnavailable):  # The worker logs it, and spools.
+            if secret := service.tokens.create_first_admin():
+                print(f"Admin token (shown only this once): {secret}", flush=True)
     finally:
-        service.store.close()
+        service.stop()
 
 
-def _start_worker(config: Config, admin_secret: str | None, announce: Callable[[], None]) -> Flask:
-    start_logging(config.log_format, config.log_level)
-    threading.Thread(target=_die_with_supervisor, daemon=True).start()
-    service = Service(config, admin_secret)
-    service.start()
-    threading.Thread(target=_stop_after_last_request, args=[service]).start()
-    threading.Thread(target=announce, daemon=True).start()
-    app = create_app(service)
-    # A request makes many objects and hardly a cycle, so the default would search for cycles in vain.
-    gc.freeze()
-    gc.set_threshold(20_000)
-    return app
+def _allow_open_files() -> None:
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = 2 * MAX_CONNECTIONS if hard == resource.RLIM_INFINITY else min(2 * MAX_CONNECTIONS, hard)
+        if 0 <= soft < wanted:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
-def _die_with_supervisor() -> None:
-    """After `kill -9` of the process that users see, an orphan would keep the port and the devices."""
-    if supervisor := multiprocessing.parent_process():
-        supervisor.join()
-        os._exit(1)
+class _Supervisor(MPServer):
+    """Granian's own reload replaces the worker, and on Windows it stops one by killing it.
 
+    Ours is told instead.
+    """
 
-def _stop_after_last_request(service: Service) -> None:
-    threading.main_thread().join()
-    service.stop()
+    def __init__(
+        self, config: Config, admin_secret: str | None, read_config: Callable[[], Config] | None, host: str
+    ) -> None:
+        super().__init__(
+            "fieldcodec",
+            address=host,
+            port=config.port,
+            interface=Interfaces.WSGI,
+            http=HTTPModes.http1,
+            websockets=False,
+            # Each connection can have a thread, made on demand, so that a slow one holds up no other.
+            blocking_threads=MAX_CONNECTIONS,
+            backpressure=MAX_CONNECTIONS,
+            backlog=MAX_CONNECTIONS,
+            respawn_failed_workers=True,
+            workers_kill_timeout=STOP_WITHIN_S,
+            ssl_cert=config.tls_cert,
+            ssl_key=config.tls_key,
+            ssl_protocol_min=SSLProtocols.tls12,
+            log_level=LogLevels.error,
+        )
+        self._line, far_end = Pipe()
+        self._worker = Worker(config, admin_secret, read_config, host, far_end)
+        self._has_stopped = threading.Event()
+        self._short_lives = 0
 
+    def run(self) -> None:
+        threading.Thread(target=self._listen, daemon=True).start()
+        self.serve(run_worker, self._worker, wrap_loader=False)
 
-def _announce(host: str, port: int) -> None:
-    host = _LOOPBACK_FOR.get(host, host)
-    while True:
-        try:
-            socket.create_connection((host, port), timeout=1).close()
-            break
-        except OSError:
-            time.sleep(0.02)
-    print(f"Listening on http://{f'[{host}]' if ':' in host else host}:{port}", flush=True)
+    def signal_handler_reload(self, *_: Any) -> None:
+        self._line.send(RELOAD)
+
+    def _listen(self) -> None:
+        while (word := self._line.recv()) != STOP:
+            self._worker.config = word  # A worker that replaces this one starts with what is in force.
+        self._has_stopped.set()
+
+    def _init_shared_socket(self) -> None:
+        """Held here, so that connections wait while a worker starts, instead of being refused."""
+        holder: Any = SocketSpec(self.bind_addr, self.bind_port, self.backlog).build()
+        self._ssp, self._shd, self._sfd = None, holder, holder.get_fd()
+        self._sso = socket.socket(fileno=self._sfd)
+        self._sso.set_inheritable(True)
+        self._sso.listen(self.backlog)
+
+    def _respawn_workers(self, *args: Any, **options: Any) -> None:
+        self._short_lives = (
+            self._short_lives + 1 if time.monotonic() - self.wrks[0].birth < _SHORT_LIFE_S else 0
+        )
+        super()._respawn_workers(*args, **options)
+        if self._short_lives < _MOST_SHORT_LIVES:
+            self.respawned_wrks.clear()  # Or Granian would give up at the second death.
+
+    def _stop_workers(self) -> None:
+        self._line.send(STOP)
+        if sys.platform == "win32":
+            self._has_stopped.wait(STOP_WITHIN_S)
+        super()._stop_workers()  # type: ignore[no-untyped-call]

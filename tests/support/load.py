@@ -2,6 +2,7 @@
 
 import json
 import threading
+import time
 from collections import Counter
 from contextlib import suppress
 from itertools import count
@@ -9,7 +10,8 @@ from itertools import count
 import requests
 
 from tests.support import bodies
-from tests.support.api import Api
+from tests.support.api import ADMIN, Api
+from tests.support.outages import await_empty_spool
 from tests.support.sensor import at
 from tests.support.waiting import until
 
@@ -28,7 +30,11 @@ def uplink(device, count):
 class Load:
     """Sends each frame once, as network servers do, from a thread for each device."""
 
-    def __init__(self, *urls, devices=6):
+    def __init__(self, *urls, devices=6, per_s=None, token=ADMIN):
+        """At a rate, each post has its own connection, and a slow reply does not lower the rate."""
+        self.slowest_s = 0
+        self._token = token
+        self._every_s = per_s and devices / per_s
         self.devices = [f"70b3d5e75e00c{number:03x}" for number in range(devices)]
         self.acknowledged = set()
         #: By status; None counts those that got no reply.
@@ -53,6 +59,7 @@ class Load:
 
     def check_nothing_is_lost(self, api, receiver):
         """What was acknowledged is stored once, and what is stored was delivered in its order."""
+        await_empty_spool(api)
         until(lambda: not any(output["backlog"] for output in api.get("/v1/outputs")["outputs"]), 90)
         delivered = [json.loads(body) for _, _, body in receiver.requests]
         stored = Counter()
@@ -64,20 +71,27 @@ class Load:
         print(f"{len(self.acknowledged)} acknowledged, {len(stored)} stored, {len(delivered)} delivered")
         assert self.acknowledged <= stored.keys()
         assert set(stored.values()) == {1}
-        assert self.replies.keys() <= {200, 503, None}
+        assert self.replies.keys() <= {200, 202, 503, None}
         return stored.keys()
 
     def _send(self, device):
-        http = Api("").http
-        http.headers["Authorization"] = f"Bearer {Api('').token}"
+        http, start = Api("").http, time.monotonic()
+        http.headers["Authorization"] = f"Bearer {self._token}"
+        if self._every_s:
+            http.headers["Connection"] = "close"
+            start += self._every_s * self.devices.index(device) / len(self.devices)
         for number in count(1):
-            status, url = None, self._urls[number % len(self._urls)]
+            status, url, began = None, self._urls[number % len(self._urls)], time.monotonic()
             with suppress(requests.RequestException):
                 status = http.post(url + WEBHOOK, json=uplink(device, number), timeout=5).status_code
-            if status == 200:
+            self.slowest_s = max(self.slowest_s, time.monotonic() - began)
+            if status in (200, 202):
                 self.acknowledged.add((device, number))
             self.replies[status] += 1
-            if self._stopping.wait(0 if status == 200 else 0.02):
+            pause_s = 0 if status == 200 else 0.02
+            if self._stopping.wait(
+                start + number * self._every_s - time.monotonic() if self._every_s else pause_s
+            ):
                 return
 
 

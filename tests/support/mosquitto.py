@@ -25,7 +25,7 @@ class Mosquitto:
         self.popen = None
         (self.folder / "mosquitto.conf").write_text(
             f"user {getpass.getuser()}\npersistence true\npersistence_location {self.folder}/\n"
-            f"max_queued_messages 100000\nlog_type all\nlistener {self.port} 127.0.0.1\n{settings}\n"
+            f"log_type all\nlistener {self.port} 127.0.0.1\n{settings}\n"
         )
 
     @property

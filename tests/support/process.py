@@ -30,7 +30,7 @@ def environment(**variables):
     return inherited | {key: value for key, value in variables.items() if value is not None}
 
 
-def run(*arguments, stdin=b"", cwd=None, command=FIELDCODEC, **variables):
+def run(*arguments, stdin=b"", cwd=None, command=FIELDCODEC, timeout=90, **variables):
     """Run the command to its end. Its output comes back as text."""
     result = subprocess.run(
         [command, *map(str, arguments)],
@@ -38,7 +38,7 @@ def run(*arguments, stdin=b"", cwd=None, command=FIELDCODEC, **variables):
         capture_output=True,
         cwd=cwd,
         env=environment(**variables),
-        timeout=90,
+        timeout=timeout,
     )
     result.stdout, result.stderr = result.stdout.decode(), result.stderr.decode()
     assert "Traceback" not in result.stderr, result.stderr
@@ -91,7 +91,7 @@ class ServiceProcess:
 
         def listening():
             assert self.popen.poll() is None, self.output
-            return re.search(r"Listening on (http://\S+:(\d+))", self.output)
+            return re.search(r"Listening on (https?://\S+:(\d+))", self.output)
 
         found = until(listening, timeout=90, what="the service to listen")
         self.port = int(found[2])

@@ -56,3 +56,9 @@ def await_polls(bench, count=2):
 def restart(bench, card):
     with bench.lock:
         card.restart()
+
+
+def configuration(bench, keys=""):
+    """For the real service."""
+    link = f'[[links]]\nname = "panel"\nurl = "{bench.url}"\n'
+    return f'{link}[[links.devices]]\nid = "card"\ndriver = "wdt03"\npoll_s = 0.2\n{keys}\n'

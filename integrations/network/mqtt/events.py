@@ -16,6 +16,9 @@ from integrations.network.settings import NetworkServerSettings
 # Named one by one, since a wildcard would bring back our own down/push.
 _TTN_SUFFIXES = ("up", "join", "down/queued", "down/sent", "down/ack", "down/nack", "down/failed")
 
+#: Gets a message that cannot be read, with the cause.
+KeepMalformed = Callable[[Message, str], None]
+
 log = logging.getLogger(__name__)
 
 
@@ -24,6 +27,7 @@ class MqttEvents:
 
     def __init__(self, settings: NetworkServerSettings, username: str | None) -> None:
         self.handle: Callable[[NetworkEvent], None] | None = None
+        self.keep_malformed: KeepMalformed | None = None
         self.counts = {"handled": 0, "ignored": 0, "malformed": 0}
         self.last_malformed: str | None = None
         #: ChirpStack reads commands in the encoding in which it writes events.
@@ -52,6 +56,8 @@ class MqttEvents:
                 log.warning(
                     "%s: malformed message %d, on %s", self._settings.name, count, self.last_malformed
                 )
+            if self.keep_malformed:
+                self.keep_malformed(message, str(error))
             return
         if isinstance(event, Ignored):
             self.counts["ignored"] += 1

@@ -17,8 +17,8 @@ from integrations.outputs.mindsphere.settings import Settings
 from integrations.outputs.mindsphere.tokens import Tokens
 from integrations.outputs.replies import verdict_of
 
-_ASSETS = "assetmanagement/v3"
-_TIME_SERIES = "iottimeseries/v3/timeseries"
+_ASSETS = "assetmanagement{suffix}/v3"
+_TIME_SERIES = "iottimeseries{suffix}/v3/timeseries"
 #: An asset type comes with every variable of its aspects.
 _MAX_REPLY_BYTES = 8 * 2**20
 
@@ -33,9 +33,12 @@ class Client:
     def __init__(self, settings: Settings) -> None:
         if settings.ca_file:
             tls_context(settings.ca_file)  # so that a bad file stops the start
-        self._url = settings.url
+        self._url, self._suffix = settings.url, settings.service_suffix
         self._http = HttpClient(
-            timeout_s=settings.timeout_s, ca_file=settings.ca_file, max_reply_bytes=_MAX_REPLY_BYTES
+            timeout_s=settings.timeout_s,
+            ca_file=settings.ca_file,
+            max_reply_bytes=_MAX_REPLY_BYTES,
+            proxy=settings.proxy,
         )
         self._tokens = Tokens(settings, self._http)
         self._throttled_until = 0.0
@@ -83,7 +86,9 @@ class Client:
         # The limit is the tenant's, so a wait that delivery was told of binds the control loop too.
         if (wait_s := self._throttled_until - time.monotonic()) > 0:
             raise Trouble(Verdict("outage", "HTTP 429: the tenant has asked for a pause", wait_s))
-        url = "/".join([self._url, "api", service, *(quote(part, safe="") for part in path)])
+        url = "/".join(
+            [self._url, "api", service.format(suffix=self._suffix), *(quote(part, safe="") for part in path)]
+        )
         url += f"?{urlencode(query, quote_via=quote)}" if query else ""
         try:
             return self._authorised(method, url, body, headers or {})

@@ -7,12 +7,20 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, Field, SecretStr, model_validator
 
 from codec.validation import Within
-from integrations.http import BaseUrl
+from integrations.http import BaseUrl, ProxyUrl, split_url
 from integrations.outputs.mindsphere.overrides import Override, check_together
 from integrations.outputs.settings import OutputSettings
 
 _Tenant = Annotated[str, Field(pattern=r"^[A-Za-z0-9_]{1,8}$")]
 _Word = Annotated[str, Field(min_length=1, max_length=256)]
+
+
+def _token_url(url: str) -> str:
+    """It may have a query."""
+    parts = split_url(url, ("http", "https"))
+    if "@" in parts.netloc:
+        raise ValueError("must have no credentials")
+    return parts.geturl() if parts.query else parts.geturl().rstrip("/")
 
 
 class Settings(OutputSettings):
@@ -21,7 +29,10 @@ class Settings(OutputSettings):
     tenant: _Tenant
     client_id: Annotated[str, Field(pattern=r"^[^:\s]+$")]
     client_secret: SecretStr = Field(min_length=1, strict=False)
-    token_url: BaseUrl | None = None
+    token_url: Annotated[str, AfterValidator(_token_url)] | None = None
+    #: The new gateway adds a number to each service's name, as in `-1000001700`.
+    service_suffix: Annotated[str, Field(pattern=r"^(-[0-9A-Za-z]{1,32})?$")] = ""
+    proxy: ProxyUrl | None = None
     #: These choose app credentials. Without them, the credentials are a technical user's.
     app_name: _Word | None = None
     app_version: _Word | None = None
@@ -53,6 +64,6 @@ class Settings(OutputSettings):
         if self.token_url:
             return self.token_url
         if self.app_name:
-            return f"{self.url}/api/technicaltokenmanager/v3/oauth/token"
+            return f"{self.url}/api/technicaltokenmanager{self.service_suffix}/v3/oauth/token"
         gateway = urlsplit(self.url)
         return f"{gateway.scheme}://{self.tenant}.piam.{gateway.netloc.removeprefix('gateway.')}/oauth/token"

@@ -96,6 +96,7 @@ class Webhook(Destination):
             ca_file=settings.ca_file,
             cert_file=settings.cert_file,
             key_file=settings.key_file,
+            proxy=settings.proxy,
             connections=settings.concurrency,
         )
 

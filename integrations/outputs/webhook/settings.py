@@ -8,7 +8,7 @@ from urllib.parse import SplitResult, unquote, unquote_to_bytes, urlsplit
 from pydantic import AfterValidator, Field, SecretStr, model_validator
 
 from codec.validation import Within, shortened
-from integrations.http import host_of, split_url
+from integrations.http import ProxyUrl, host_of, split_url
 from integrations.outputs.tls_settings import TlsOutputSettings
 from integrations.outputs.webhook.signature import key_of
 
@@ -53,6 +53,7 @@ class Settings(TlsOutputSettings):
     secret: _Secret | None = None
     #: Signs too, while the receiver changes over.
     previous_secret: _Secret | None = None
+    proxy: ProxyUrl | None = None
     concurrency: Annotated[int, Within(1, 64)] = 4
 
     @property

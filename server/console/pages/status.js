@@ -3,6 +3,7 @@ import {badge, card, copyable, empty, fill, h, heading, muted, table} from "../d
 import {words} from "../format.js";
 import {live} from "../live.js";
 import {audit} from "../parts/audit.js";
+import {intake} from "../parts/intake.js";
 import {lastError, outputs} from "../parts/outputs.js";
 import {tokens} from "../parts/tokens.js";
 
@@ -43,6 +44,7 @@ export default function status({signal}) {
   );
   return [
     heading("Status"),
+    intake(signal),
     h("div.columns", webhooks, h("div.stack", session.may("admin") && tokens(signal, showHeader), card("Network servers", servers))),
     outputs(signal),
     card("Links", links),

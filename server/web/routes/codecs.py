@@ -1,13 +1,18 @@
 """Decoding and encoding. Open to all, unless a request names a device."""
 
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from functools import cache, partial
 
-from flask import Blueprint
+from flask import Blueprint, Response, current_app, request
+from pydantic_core import to_json
+from werkzeug.exceptions import RequestEntityTooLarge
 
 import codec
 from codec.base import Codec, CodecError, Json
+from codec.registers import resolve_map
 from server.base.errors import Invalid, Model, NotFound, checked
+from server.codecs.cost import cost_of
 from server.codecs.frames import (
     DecodeRequest,
     DeviceContext,
@@ -18,12 +23,19 @@ from server.codecs.frames import (
 )
 from server.devices.device import find_device
 from server.families import family_reading
-from server.web.access import require
+from server.web.access import is_stranger, require
 from server.web.inputs import json_body, service
+from server.web.strangers import Strangers
 
 MAX_BATCH = 1000
 #: An explanation is some fifty times the size of its frame.
 MAX_EXPLAINED = 50
+MAX_REPLY_BYTES = 64 * 2**20
+#: Without a token. A thousand items with a map of a hundred points stay under both.
+OPEN_COST = 150_000
+OPEN_REPLY_BYTES = 8 * 2**20
+#: Towards the rate, so much counts as one more request.
+_COST_OF_A_REQUEST = 200
 
 routes = Blueprint("codecs", __name__, url_prefix="/v1/codecs")
 
@@ -35,7 +47,12 @@ def list_codecs() -> Json:
 
 @routes.get("/<name>")
 def describe_codec(name: str) -> Json:
-    chosen = _codec(name)
+    return _description(_codec(name))
+
+
+@cache
+def _description(chosen: Codec) -> Json:
+    """Making the schemas takes too long to do it for everyone who asks."""
     return {
         "name": chosen.name,
         "title": chosen.title,
@@ -46,17 +63,17 @@ def describe_codec(name: str) -> Json:
 
 
 @routes.post("/<name>/decode")
-def decode(name: str) -> Json:
+def decode(name: str) -> Response:
     return _answer(_codec(name), DecodeRequest, decode_frame)
 
 
 @routes.post("/<name>/explain")
-def explain(name: str) -> Json:
+def explain(name: str) -> Response:
     return _answer(_codec(name), DecodeRequest, explain_frame, MAX_EXPLAINED)
 
 
 @routes.post("/<name>/encode")
-def encode(name: str) -> Json:
+def encode(name: str) -> Response:
     return _answer(_codec(name), EncodeRequest, encode_frame)
 
 
@@ -72,22 +89,76 @@ def _answer(
     model: type[Model],
     work: Callable[[Codec, Model, DeviceContext], Json],
     most: int = MAX_BATCH,
-) -> Json:
+) -> Response:
+    def run(body: Json, batch: list[Json] | None, most_bytes: int) -> Response:
+        if batch is None:
+            pieces: Iterable[Json] = [work(chosen, checked(model, body), _device_context)]
+        else:
+            pieces = _results(partial(work, chosen), model, _with_map_read(body), batch)
+        text = b",".join(_within(pieces, most_bytes))
+        return Response(text if batch is None else b'{"results":[%s]}' % text, mimetype="application/json")
+
+    if not is_stranger():
+        return run(*_request(most), MAX_REPLY_BYTES)
+    strangers: Strangers = current_app.extensions["strangers"]
+    charge = partial(strangers.charge, request.remote_addr or "", rate_per_s=service().config.open_rate_per_s)
+    charge(1)
+    with strangers.place():
+        body, batch = _request(most)
+        cost = cost_of(body, batch or [{}]) * (MAX_BATCH // most)
+        if cost > OPEN_COST:
+            raise RequestEntityTooLarge(
+                f"this request costs {cost:,} (its items times the size of "
+                "their map and input), and without a "
+                f"token the limit is {OPEN_COST:,}; split it, or send a token that may read"
+            )
+        if cost >= _COST_OF_A_REQUEST:
+            charge(cost // _COST_OF_A_REQUEST)
+        with strangers.turn():
+            return run(body, batch, OPEN_REPLY_BYTES)
+
+
+def _request(most: int) -> tuple[Json, list[Json] | None]:
+    """The body, and apart from it its batch."""
     body = json_body()
     if "batch" not in body:
-        return work(chosen, checked(model, body), _device_context)
-
+        return body, None
     batch = body.pop("batch")
     if not isinstance(batch, list) or len(batch) > most or not all(isinstance(i, dict) for i in batch):
         raise Invalid(f"batch: expected a list of at most {most} objects")
+    return body, batch
+
+
+def _with_map_read(body: Json) -> Json:
+    """Once for the whole batch. A map at fault is left as it is, for each item to report."""
+    context = body.get("context")
+    if isinstance(context, dict) and isinstance(context.get("map"), list):
+        with suppress(CodecError):
+            return body | {"context": context | {"map": resolve_map(context["map"])}}
+    return body
+
+
+def _results(
+    work: Callable[[Model, DeviceContext], Json], model: type[Model], shared: Json, batch: list[Json]
+) -> Iterator[Json]:
     find_once = cache(_device_context)
-    results = []
     for item in batch:
         try:
-            results.append(work(chosen, checked(model, body | item), find_once))
+            yield work(checked(model, shared | item), find_once)
         except (Invalid, NotFound, CodecError) as error:
-            results.append({"errors": error.errors})
-    return {"results": results}
+            yield {"errors": error.errors}
+
+
+def _within(results: Iterable[Json], most_bytes: int) -> Iterator[bytes]:
+    """Each as JSON at once, which takes a tenth of the memory."""
+    size = 0
+    for result in results:
+        size += len(text := to_json(result, inf_nan_mode="null"))
+        if size > most_bytes:
+            raise RequestEntityTooLarge(
+                f"the reply would be larger than {most_bytes // 2**20} MiB; split the batch"
+            )
+        yield text
 
 
 def _device_context(device_id: str) -> Json:

@@ -7,6 +7,7 @@ from flask import Blueprint
 from pydantic import BaseModel, Field
 
 from codec.base import Json
+from server.background.chore import Faults
 from server.base import clock
 from server.devices.device import DEVICES, Device, find_device
 from server.families import FAMILIES
@@ -15,6 +16,7 @@ from server.history.trends import trend_of
 from server.history.upkeep import BEHIND, bring_up_to_date
 from server.store.tables import devices, histories
 from server.web.access import require
+from server.web.heavy import heavy
 from server.web.inputs import MAX_PAGE, TimeRange, query, query_number, service
 
 routes = Blueprint("history", __name__, url_prefix="/v1")
@@ -32,7 +34,7 @@ def get_series(device_id: str) -> Json:
     require("read")
     asked, device = query(TimeRange), _summarised(device_id)
     end = max(clock.now(), device.newest_frame + 1) if asked.end is None else asked.end
-    with service().store.read() as connection:
+    with heavy(), service().store.read() as connection:
         return series_of(connection, device, asked.start, end)
 
 
@@ -40,7 +42,7 @@ def get_series(device_id: str) -> Json:
 def get_trend(device_id: str) -> Json:
     require("read")
     asked, device = query(_TrendQuery), _summarised(device_id)
-    with service().store.read() as connection:
+    with heavy(), service().store.read() as connection:
         return trend_of(connection, device, asked.channel, asked.threshold)
 
 
@@ -56,7 +58,8 @@ def rank_trends() -> Json:
         behind = list(connection.scalars(BEHIND.where(is_sensor)))
     deadline = time.monotonic() + _CATCH_UP_S
     while behind and time.monotonic() < deadline:
-        bring_up_to_date(store, behind.pop())
+        with Faults().of(behind[-1]):  # The chore shows it.
+            bring_up_to_date(store, behind.pop())
     ranked = (
         DEVICES.add_columns(histories.c.trend).join(histories).where(histories.c.loss.is_not(None), is_sensor)
     )
@@ -82,5 +85,6 @@ def rank_trends() -> Json:
 def _summarised(device_id: str) -> Device:
     with service().store.read() as connection:
         device = find_device(connection, device_id)
-    bring_up_to_date(service().store, device.id)
+    with heavy():
+        bring_up_to_date(service().store, device.id)
     return device

@@ -11,6 +11,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from integrations.outputs.conditions import Kind, Severity
+from server.background.chore import describe_chores
 from server.base.errors import StoreUnavailable
 from server.conditions.records import count_active
 from server.monitoring.metrics import REGISTRY
@@ -36,11 +37,26 @@ class _PresentState(Collector):
         servers = {one["name"]: one["mqtt"] for one in (server.status() for server in self.running.networks)}
         connected = {name: mqtt["connected"] for name, mqtt in servers.items() if mqtt}
         yield _gauge("mqtt_up", "Whether a network server's broker is connected.", "server", connected)
+        spool = self.running.gate.status()
+        for name, value, meaning in (
+            ("spool_entries", spool["entries"], "Frames and links' batches that wait for the store."),
+            ("spool_bytes", spool["bytes"], "Their size."),
+            ("spool_limit_bytes", spool["limit_bytes"], "The size at which the spool is full."),
+            ("spool_age_seconds", spool["age_s"] or 0, "How long the oldest has waited."),
+            ("spool_up", spool["error"] is None, "Whether the spool can be used."),
+            ("unreadable_bodies", spool["unreadable"], "Bodies kept for an operator."),
+        ):
+            yield GaugeMetricFamily(f"fieldcodec_{name}", meaning, value)
+        failures = {one["name"]: (one["fault"] or {}).get("failures", 0) for one in describe_chores()}
+        yield _gauge("chore_failures", "How often in a row it has failed.", "chore", failures)
         try:
             stored = list(self._from_the_store())
         except StoreUnavailable:
             stored = []
-        yield GaugeMetricFamily("fieldcodec_store_up", "Whether the store can be read.", bool(stored))
+        is_up = bool(stored) and self.running.gate.fault is None
+        yield GaugeMetricFamily(
+            "fieldcodec_store_up", "Whether the store can be read, and takes frames.", is_up
+        )
         yield from stored
 
     def _from_the_store(self) -> Iterator[Metric]:

@@ -3,14 +3,11 @@
 from functools import cache
 from pathlib import Path
 
-import sqlalchemy as sa
 import yaml
 from flask import Blueprint, Response
 
 from codec.base import Json
-from server.base import clock
-from server.store.notes import keep_note
-from server.store.tables import devices
+from server.background.chore import describe_chores
 from server.web.access import require
 from server.web.inputs import service
 
@@ -24,13 +21,26 @@ def health() -> Json:
 
 @routes.get("/readyz")
 def readiness() -> Json:
-    def write(connection: sa.Connection) -> None:
-        # A real write, since a full or read-only store still answers queries.
-        connection.execute(sa.select(devices.c.id).limit(1))
-        keep_note(connection, "readiness", "time", clock.now())
-
-    service().store.commit(write)
+    service().gate.check_ready()
     return {"status": "ok"}
+
+
+@routes.get("/v1/status")
+def status() -> Json:
+    require("read")
+    running = service()
+    return {
+        "store_fault": running.gate.fault,
+        "spool": running.gate.status(),
+        "webhooks": running.refusals.status(),
+        "chores": describe_chores(),
+        "last_reload": running.last_reload,
+    }
+
+
+@routes.post("/v1/reload")
+def reload() -> Json:
+    return service().reload(require("admin").name)
 
 
 @routes.get("/v1/network-servers")

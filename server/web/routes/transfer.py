@@ -8,6 +8,7 @@ from codec.spreadsheet import MAX_BYTES
 from server.transfer.devices import import_devices
 from server.transfer.export import Format, chosen_devices, export_readings
 from server.web.access import require
+from server.web.heavy import each_heavy
 from server.web.inputs import TimeRange, query, raw_body, service
 
 routes = Blueprint("transfer", __name__, url_prefix="/v1")
@@ -41,7 +42,7 @@ def export() -> Response:
     chosen = chosen_devices(store, asked.device, asked.tag)
     suffix, media_type = ("jsonl", "application/x-ndjson") if asked.format == "jsonl" else ("csv", "text/csv")
     return Response(
-        export_readings(store, chosen, asked.start, asked.end, asked.format),
+        each_heavy(export_readings(store, chosen, asked.start, asked.end, asked.format)),
         mimetype=media_type,
         headers={"Content-Disposition": f'attachment; filename="readings.{suffix}"'},
     )

@@ -17,6 +17,7 @@ from integrations.network.server import NetworkServer
 from integrations.network.settings import NetworkServerSettings
 from tests.support.bodies import EUI, SAMPLES, sample
 from tests.support.certificates import Authority
+from tests.support.tinyproxy import tinyproxy
 from tests.support.waiting import until
 from tests.support.web_server import web_server
 
@@ -84,6 +85,16 @@ def test_chirpstack_rest(server, web):
     [(path, headers, body)] = web.requests
     assert (path, headers["Grpc-Metadata-Authorization"]) == (f"/api/devices/{EUI}/queue", f"Bearer {KEY}")
     assert Parse(body, api.EnqueueDeviceQueueItemRequest()) == ENQUEUE
+
+
+def test_an_api_is_called_through_the_proxy(server, web, tmp_path):
+    with tinyproxy(tmp_path) as proxy:
+        server("ttn", api_url=web.url, proxy=proxy.url).route.enqueue(TTN_PACKET)
+        assert f"POST {web.url}/api/v3/" in proxy.log()
+        assert len(web.requests) == 1
+        with pytest.raises(Outage):
+            server(grpc_url=web.url, proxy=proxy.url, timeout_s=2).route.enqueue(PACKET)
+        assert f"CONNECT 127.0.0.1:{web.server_port}" in proxy.log()
 
 
 def test_ttn_http(server, web):

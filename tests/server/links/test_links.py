@@ -8,6 +8,7 @@ import pytest
 from codec.registers import load_map
 from integrations.simulators.wired.bench import Bench
 from integrations.simulators.wired.modbus import ModbusDevice
+from tests.support.outages import spool
 from tests.support.process import ServiceProcess, run
 from tests.support.waiting import until
 
@@ -152,8 +153,7 @@ def test_readings_outlast_a_locked_store(process, bench, meter):
     with closing(sqlite3.connect(process.data / "fieldcodec.db", timeout=30)) as other:
         other.execute("BEGIN IMMEDIATE")
         meter.set({"voltage": 1})
-        until(lambda: "unavailable" in process.output or "busy" in process.output)
-        assert link(api)["unstored"] > 0
+        until(lambda: spool(api)["entries"] >= 3)
         meter.set({"voltage": 2})
     until(lambda: value(api, "voltage") == 2)
     assert 1 in [event["data"]["values"].get("voltage", {}).get("value") for event in api.events("meter-1")]

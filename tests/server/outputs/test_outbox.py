@@ -10,6 +10,7 @@ import pytest
 
 from server.base.errors import Invalid, checked
 from server.config import Config
+from server.outputs import runner
 from server.service import Service
 from tests.support.api import ADMIN, Api
 from tests.support.sensor import DATA, IDENTIFICATION, RANGES, Sensor, stamp, values
@@ -281,3 +282,20 @@ def test_a_bad_table_is_refused_by_its_key(tmp_path, keys, named):
     with pytest.raises(Invalid) as refusal:
         Service(checked(Config, {"data": tmp_path, "outputs": [table]}))
     assert [error.partition(":")[0] for error in refusal.value.errors] == [named]
+
+
+def test_a_held_device_s_backlog_is_not_searched_while_nothing_changes(start, receiver, monkeypatch):
+    looks, searches = [], []
+
+    def noting(calls, query):
+        return lambda *arguments, **options: calls.append(1) or query(*arguments, **options)
+
+    receiver.answer = lambda _, event: 500 if event["id"] == 1 else 200
+    api = start(historian={"retry_max_s": 60})
+    Sensor(api).introduce()
+    Sensor(api, OTHER).send(DATA)
+    until(lambda: status(api)["held"] and receiver.taken())
+    monkeypatch.setattr(runner, "newest_entry", noting(looks, runner.newest_entry))
+    monkeypatch.setattr(runner, "first_waiting", noting(searches, runner.first_waiting))
+    until(lambda: len(looks) >= 40)
+    assert len(searches) <= len(looks) / 3

@@ -5,22 +5,13 @@ import resource
 import socket
 from contextlib import ExitStack
 
-import pytest
-
 from tests.support.api import ADMIN
 from tests.support.load import WEBHOOK, Load, output_to, uplink
 from tests.support.postgresql import PostgreSql
 from tests.support.process import is_listening
 from tests.support.waiting import until
-from tests.support.web_server import web_server
 
 DEVICE = "70b3d5e75e00d001"
-
-
-@pytest.fixture
-def receiver():
-    with web_server(keep_alive=True) as receiver:
-        yield receiver
 
 
 def half_sent(port):
@@ -54,12 +45,11 @@ def test_a_database_that_crashes_and_comes_back(process, receiver):
         with Load(api.url) as load:
             load.wait_for(100)
             database.stop()
-            load.wait_for(10, status=503)
-            api.get("/readyz", status=503)
-            api.get("/healthz")
+            load.wait_for(10, status=202)
+            api.get("/readyz")
             database.start()
             load.wait_for(100)
-        api.get("/readyz")
+        assert load.replies.keys() == {200, 202}
         load.check_nothing_is_lost(api, receiver)
 
         database.stop()

@@ -12,6 +12,7 @@ from paho.mqtt import publish
 
 from tests.support.api import Api
 from tests.support.load import Load, output_to, uplink
+from tests.support.outages import await_empty_spool
 from tests.support.process import ServiceProcess
 from tests.support.sensor import Sensor
 from tests.support.waiting import until
@@ -104,6 +105,7 @@ def test_another_replica_takes_an_output_over(replicas, death):
             load.wait_for(50)
         if death == signal.SIGSTOP:
             until(lambda: "another process has taken over" in victim.output)
+            await_empty_spool(victim.api)
         load.check_nothing_is_lost(survivor.api, receiver)
 
 

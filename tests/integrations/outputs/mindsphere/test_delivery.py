@@ -245,3 +245,14 @@ def test_one_devices_trouble_does_not_hold_the_others(tenant, host, output):
     items = [host.add(shown, reading(level=1)) for shown in (METER, device("b"), METER, device("b"))]
     verdicts = [(item.event["id"], verdict.kind) for item, verdict in output.deliver(items)]
     assert verdicts == [(1, "failed"), (2, "done"), (4, "done")]
+
+
+def test_the_new_gateway_s_suffix_and_a_token_url_with_a_query(tenant, host):
+    """The paths are those of Siemens' migration guide. The stand-in serves only the old ones."""
+    tenant.watch = tenant.requests.append
+    token_url = f"{tenant.token_url}?grant_type=client_credentials"
+    with output_to(tenant, host, service_suffix="-1000001700", token_url=token_url) as output:
+        send(output, host)
+    token, first, *_ = tenant.requests
+    assert (token.status, token.query) == (200, {"grant_type": "client_credentials"})
+    assert first.path.startswith("/api/assetmanagement-1000001700/v3/")

@@ -124,17 +124,18 @@ def test_a_malformed_body_names_its_fault(api):
     assert api.get("/v1/devices")["devices"] == []
 
 
-def test_a_store_that_cannot_take_the_frame_gives_503(service, api):
+def test_a_store_that_cannot_take_the_frame_in_time_gets_it_later_and_once(service, api):
     with closing(Store(service.config.database_url)) as other, other.write() as connection:
         if not other.is_sqlite:
             connection.exec_driver_sql("LOCK TABLE devices")
-        assert "lock" in api.chirpstack(chirpstack_up(DATA), status=503)["detail"]
-        api.get("/readyz", status=503)
-    assert api.chirpstack(chirpstack_up(DATA))["outcome"] == "stored"
+        api.chirpstack(chirpstack_up(DATA), status=202)
+        api.get("/readyz")
+    list(service.gate.feed())
+    assert len(api.events()) == 1
 
 
 def test_a_failure_in_mid_transaction_leaves_nothing_behind(service, api):
     with service.store.write() as connection:
         connection.exec_driver_sql("ALTER TABLE channel_reports RENAME TO gone")
-    api.chirpstack(chirpstack_up(IDENTIFICATION), status=503)
+    api.chirpstack(chirpstack_up(IDENTIFICATION), status=202)
     assert api.get("/v1/devices")["devices"] == []

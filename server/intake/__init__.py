@@ -1,0 +1,1 @@
+"""From any sender into the store: at once, or by way of the spool."""

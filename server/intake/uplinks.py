@@ -1,0 +1,152 @@
+"""A network server's events, from a webhook or from MQTT."""
+
+import time
+from contextlib import suppress
+from functools import partial
+from typing import get_args
+
+import sqlalchemy as sa
+from pydantic_core import from_json, to_json
+
+from codec.base import Json
+from integrations.network import chirpstack, ttn
+from integrations.network.events import Ignored, NetworkEvent
+from server.access.tokens import was_revoked
+from server.base import clock
+from server.base.errors import Conflict, Invalid, StoreUnavailable
+from server.downlinks.networks import Networks
+from server.intake.gate import WITHIN_S, Gate, reason_of
+from server.intake.parcels import packed, unpacked
+from server.monitoring.metrics import REPEATS
+from server.pipeline.ingest import Receipt, Source, take_in
+from server.spool import SpoolUnavailable, unreadable
+from server.store.database import after_commit
+from server.store.tables import devices
+
+_KIND = "network event"
+_RECOUNT_S = 10
+
+
+class Uplinks:
+    def __init__(self, gate: Gate, networks: Networks, most_devices: int) -> None:
+        self.most_devices = most_devices
+        self._gate = gate
+        self._networks = networks
+        self._device_count = 0
+        self._recount_at = 0.0
+        gate.unpackers[_KIND] = self._unpack
+
+    def receive_body(self, way: Json, body: bytes, unconfirmed: str | None = None) -> Receipt:
+        """A body that cannot be taken in is kept for an operator, and then refused. See `Unreadable.way`."""
+        arrival = clock.now()
+        try:
+            return self.receive(_read(way, body), way.get("server"), way.get("codec"), arrival, unconfirmed)
+        except StoreUnavailable:
+            raise
+        except Exception as error:
+            self.keep_unreadable(way, body, reason_of(error))
+            raise
+
+    def receive(
+        self,
+        event: NetworkEvent,
+        server_name: str | None = None,
+        codec: str | None = None,
+        arrival: int | None = None,
+        unconfirmed: str | None = None,
+    ) -> Receipt:
+        """Return once the event is on disk.
+
+        `unconfirmed` is the digest of a token that the store has not seen.
+        """
+        if isinstance(event, Ignored):
+            return Receipt("ignored", reason=event.reason)
+        sender, arrival = event.sender, arrival or clock.now()
+        servers = self._networks.matching(sender.server, server_name, sender.application_id)
+        if len(servers) == 1:
+            server_name, codec = servers[0].settings.name, codec or servers[0].settings.codec
+        source = Source(server_name, codec)
+        work = partial(self._take_in, event=event, source=source, arrival=arrival, unconfirmed=unconfirmed)
+        receipt = self._gate.take(
+            sender.dev_eui or f"{sender.application_id}.{sender.device_id}",
+            _KIND,
+            partial(_parcel, event, source, unconfirmed),
+            partial(self._gate.store.commit, work, WITHIN_S),
+            arrival,
+        )
+        return receipt or Receipt("accepted")
+
+    def receive_or_keep(self, event: NetworkEvent, server_name: str) -> None:
+        """For a sender that would offer the event again and again if we raised."""
+        try:
+            self.receive(event, server_name)
+        except StoreUnavailable:
+            raise
+        except Exception as error:
+            self._gate.set_aside(
+                _KIND, to_json(_parcel(event, Source(server_name), None)), clock.now(), error
+            )
+
+    def keep_unreadable(self, way: Json, body: bytes, reason: str) -> None:
+        with suppress(SpoolUnavailable):  # Status shows that.
+            unreadable.keep(self._gate.spool, clock.now(), way, reason, body)
+
+    def replay(self, body_id: int, corrected: bytes | None) -> Receipt:
+        """With its own time of arrival. It stays in the list unless it is taken."""
+        kept = unreadable.find(self._gate.spool, body_id)
+        way, body = kept.way, corrected or kept.body
+        if way["reader"] == "spool" and corrected:
+            raise Invalid("an entry from the spool can only be replayed as it is")
+        if way["reader"] == "spool":
+            with self._gate.store.write() as connection:
+                # The operator now vouches for it, whatever became of its token.
+                parcel = from_json(body) | {"unconfirmed": None}
+                taken = self._gate.unpackers[way["event"]](connection, parcel, kept.arrival)
+            receipt = taken if isinstance(taken, Receipt) else Receipt("noted")
+        else:
+            receipt = self.receive(_read(way, body), way.get("server"), way.get("codec"), kept.arrival)
+        unreadable.discard(self._gate.spool, body_id)
+        return receipt
+
+    def _unpack(self, connection: sa.Connection, parcel: Json, arrival: int) -> Receipt:
+        event, source = unpacked(parcel, get_args(NetworkEvent)), Source(parcel["server"], parcel["codec"])
+        return self._take_in(connection, event, source, arrival, parcel["unconfirmed"])
+
+    def _take_in(
+        self,
+        connection: sa.Connection,
+        event: NetworkEvent,
+        source: Source,
+        arrival: int,
+        unconfirmed: str | None,
+    ) -> Receipt:
+        assert not isinstance(event, Ignored)
+        if unconfirmed and was_revoked(connection, unconfirmed, arrival):
+            raise Conflict("its token had been revoked, which could not be seen while the store was away")
+        receipt = take_in(connection, event, source, arrival, self._admit)
+        if receipt.outcome == "repeat":
+            after_commit(connection, REPEATS.inc)
+        return receipt
+
+    def _admit(self, connection: sa.Connection) -> None:
+        """Counting takes milliseconds in a large fleet, so it is done only now and then, and at the limit."""
+        if time.monotonic() >= self._recount_at or self._device_count >= self.most_devices:
+            self._device_count = connection.scalar(sa.select(sa.func.count()).select_from(devices)) or 0
+            self._recount_at = time.monotonic() + _RECOUNT_S
+        if self._device_count >= self.most_devices:
+            raise Conflict(
+                f"the fleet has {self._device_count:,} devices, so no event may add another; "
+                "register this one, or raise max_devices"
+            )
+        self._device_count += 1
+
+
+def _parcel(event: NetworkEvent, source: Source, unconfirmed: str | None) -> Json:
+    return packed(event) | {"server": source.server, "codec": source.codec, "unconfirmed": unconfirmed}
+
+
+def _read(way: Json, body: bytes) -> NetworkEvent:
+    is_protobuf = way.get("is_protobuf", False)
+    if way["reader"] == "ttn":
+        return ttn.read_event(body, is_protobuf)
+    return chirpstack.read_event(way.get("event"), body, is_protobuf)

@@ -1,0 +1,91 @@
+"""The process that serves."""
+
+import gc
+import logging
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from multiprocessing.connection import Connection
+from typing import Any
+
+from flask import Flask
+from granian.server.mp import MPServer
+
+from server.base.errors import Refusal
+from server.config import Config
+from server.monitoring.logs import start_logging
+from server.service import Service
+from server.web.app import create_app
+
+log = logging.getLogger(__name__)
+
+#: What the supervisor says. The worker sends each configuration that it puts in force, and STOP when it has.
+RELOAD, STOP = "reload", "stop"
+_LOOPBACK_FOR = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+
+
+@dataclass
+class Worker:
+    """Made in the supervisor, and called in the new process."""
+
+    config: Config
+    admin_secret: str | None
+    read_config: Callable[[], Config] | None
+    host: str
+    line: Connection
+    service: Service | None = None
+
+    def __call__(self) -> Flask:
+        if sys.platform != "win32":
+            signal.signal(signal.SIGHUP, signal.SIG_IGN)  # It may be sent to the whole group.
+        start_logging(self.config.log_format, self.config.log_level)
+        threading.Thread(target=_die_with_supervisor, daemon=True).start()
+        service = self.service = Service(self.config, self.admin_secret)
+        service.read_config, service.on_reload = self.read_config or service.read_config, self._note_reload
+        service.start()
+        threading.Thread(target=self._obey, args=[service], name="control", daemon=True).start()
+        app = create_app(service)
+        # A request makes many objects and hardly a cycle, so the default would search for cycles in vain.
+        gc.freeze()
+        gc.set_threshold(20_000)
+        host = _LOOPBACK_FOR.get(self.host, self.host)
+        print(
+            f"Listening on {self.config.scheme}://{f'[{host}]' if ':' in host else host}:{self.config.port}",
+            flush=True,
+        )
+        return app
+
+    def _note_reload(self, config: Config) -> None:
+        start_logging(config.log_format, config.log_level)
+        self.line.send(config)
+
+    def _obey(self, service: Service) -> None:
+        while self.line.recv() == RELOAD:
+            try:
+                service.reload("SIGHUP")
+            except Exception as error:
+                if not isinstance(error, Refusal):  # That is logged already.
+                    log.exception("the reload failed")
+        # At once, since a client that stalls could use up the time that a watchdog needs.
+        service.stop_parts()
+        self.line.send(STOP)
+
+
+def run_worker(number: int, name: str | None, worker: Worker, *rest: Any) -> None:
+    """The service stops on the main thread: once that has ended, Python starts no other."""
+    try:
+        MPServer._spawn_wsgi_worker(number, name, worker, *rest)
+    finally:
+        if worker.service:
+            worker.service.stop()
+
+
+def _die_with_supervisor() -> None:
+    """After `kill -9` of the process that users see, an orphan would keep the port and the devices."""
+    if supervisor := multiprocessing.parent_process():
+        supervisor.join()
+        os._exit(1)

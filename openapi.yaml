@@ -678,6 +678,7 @@ paths:
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "404": {$ref: "#/components/responses/NotFound"}
+        "429": {$ref: "#/components/responses/TooMany"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
   /v1/devices/{id}/trend:
@@ -700,6 +701,7 @@ paths:
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "404": {$ref: "#/components/responses/NotFound"}
+        "429": {$ref: "#/components/responses/TooMany"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
   /v1/trends:
@@ -727,6 +729,7 @@ paths:
         "400": {$ref: "#/components/responses/Malformed"}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
+        "429": {$ref: "#/components/responses/TooMany"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
   /v1/devices/{id}/asset:
@@ -1668,7 +1671,7 @@ components:
     NotFound: {description: What the request names does not exist., content: *problem}
     Conflict: {description: The request does not fit the present state., content: *problem}
     TooSlow: {description: The body did not arrive in time., content: *problem}
-    TooMany: {description: Too many requests came without a token., content: *problem}
+    TooMany: {description: "Too many requests came without a token, or too many charts wait.", content: *problem}
     TooLarge: {description: "The body, its cost or its reply is larger than the limit.", content: *problem}
     UnsupportedEncoding: {description: The body's encoding cannot be read here., content: *problem}
     DoesNotFit: {description: The frame or command does not fit its protocol., content: *problem}

@@ -11,6 +11,7 @@ from pydantic_core import to_json
 from integrations import strict_json
 from server.service import Service
 from server.web import problems
+from server.web.body_deadline import hanging_up
 from server.web.routes import (
     assets,
     codecs,
@@ -61,7 +62,7 @@ def create_app(service: Service) -> Flask:
     ):
         app.register_blueprint(module.routes)
     problems.install(app)
-    app.wsgi_app = _finishing(app.wsgi_app)  # type: ignore[method-assign, assignment]
+    app.wsgi_app = hanging_up(_finishing(app.wsgi_app))  # type: ignore[method-assign, assignment]
     return app
 
 

@@ -6,23 +6,20 @@ from typing import Annotated, Any, Self, TypeVar
 
 from flask import current_app, request
 from pydantic import BaseModel, BeforeValidator, Field, model_validator
-from werkzeug.exceptions import RequestEntityTooLarge, RequestTimeout
+from werkzeug.exceptions import RequestEntityTooLarge
 
 from integrations import strict_json
 from server.base import clock
 from server.base.errors import Invalid, Model, checked
-from server.base.helpers import Helpers
 from server.service import Service
+from server.web.body_deadline import in_time
 
 MAX_CONNECTIONS = 4096
-BODY_WITHIN_S = 10
-_SLOWEST_BYTES_PER_S = 100_000
 DEFAULT_PAGE = 100
 MAX_PAGE = 1000
 MAX_ROW_ID = 2**63 - 1
 
 Item = TypeVar("Item")
-_readers = Helpers(MAX_CONNECTIONS, "body")
 
 
 Time = Annotated[int, BeforeValidator(lambda text: clock.parse(text if isinstance(text, str) else ""))]
@@ -53,25 +50,16 @@ def raw_body(limit: int = strict_json.MAX_BODY_BYTES) -> bytes:
     stated = request.environ.get("CONTENT_LENGTH", "")
     if stated.isdecimal() and len(stated) < 20 and int(stated) <= limit:
         # Werkzeug's own streams take as long as decoding a frame.
-        whole = _in_time(partial(request.environ["wsgi.input"].read, int(stated)), int(stated))
+        whole = in_time(partial(request.environ["wsgi.input"].read, int(stated)), int(stated))
         if len(whole) < int(stated):
             raise Invalid(f"the body ended after {len(whole)} of {stated} bytes")
         return whole
     if (request.content_length or 0) <= limit:
         # A chunked body states no length, so one byte more shows that it is too long.
         request.max_content_length = limit + 1
-        if len(body := _in_time(request.stream.read, 0)) <= limit:
+        if len(body := in_time(request.stream.read, 0)) <= limit:
             return body
     raise RequestEntityTooLarge(f"the body is larger than the limit of {limit} bytes")
-
-
-def _in_time(read: Callable[[], bytes], size: int) -> bytes:
-    """Granian has no timeout for a body. Our reply ends the connection, and with it the helper's read."""
-    seconds = BODY_WITHIN_S + size // _SLOWEST_BYTES_PER_S
-    try:
-        return _readers.submit(read).result(seconds)
-    except TimeoutError:
-        raise RequestTimeout(f"the body did not arrive within {seconds} s") from None
 
 
 def json_body(*, optional: bool = False) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from granian.server.mp import MPServer
 from server.base.errors import Invalid, StoreUnavailable
 from server.config import Config
 from server.service import Service
+from server.web.body_deadline import MAX_THREADS
 from server.web.inputs import MAX_CONNECTIONS
 from server.web.worker import RELOAD, STOP, Worker, run_worker
 
@@ -109,8 +110,7 @@ class _Supervisor(MPServer):
             interface=Interfaces.WSGI,
             http=HTTPModes.http1,
             websockets=False,
-            # Each connection can have a thread, made on demand, so that a slow one holds up no other.
-            blocking_threads=MAX_CONNECTIONS,
+            blocking_threads=MAX_THREADS,
             backpressure=MAX_CONNECTIONS,
             backlog=MAX_CONNECTIONS,
             respawn_failed_workers=True,

@@ -25,6 +25,8 @@ log = logging.getLogger(__name__)
 
 #: What the supervisor says. The worker sends each configuration that it puts in force, and STOP when it has.
 RELOAD, STOP = "reload", "stop"
+#: As Granian's threads have. The usual 8 MiB would count against a limit on the address space.
+_STACK_BYTES = 2 * 2**20
 _LOOPBACK_FOR = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
@@ -77,11 +79,21 @@ class Worker:
 
 def run_worker(number: int, name: str | None, worker: Worker, *rest: Any) -> None:
     """The service stops on the main thread: once that has ended, Python starts no other."""
+    for stop_signal in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop_signal, _repeat_soon)
+    threading.stack_size(_STACK_BYTES)
     try:
         MPServer._spawn_wsgi_worker(number, name, worker, *rest)
     finally:
         if worker.service:
             worker.service.stop()
+
+
+def _repeat_soon(number: int, _: object) -> None:
+    """Granian takes the signals only once it serves, and by then a watchdog may be armed."""
+    again = threading.Timer(0.05, os.kill, [os.getpid(), number])
+    again.daemon = True
+    again.start()
 
 
 def _die_with_supervisor() -> None:

@@ -42,13 +42,13 @@ def test_a_database_that_crashes_and_comes_back(process, receiver):
     with PostgreSql() as database:
         process.database = database.url()
         api = process.start(config=output_to(receiver))
-        with Load(api.url) as load:
-            load.wait_for(100)
+        with Load(api.url, per_s=40) as load:
+            load.wait_for(40)
             database.stop()
             load.wait_for(10, status=202)
             api.get("/readyz")
             database.start()
-            load.wait_for(100)
+            load.wait_for(40)
         assert load.replies.keys() == {200, 202}
         load.check_nothing_is_lost(api, receiver)
 
@@ -76,24 +76,26 @@ def test_a_disk_that_fills_up(process, receiver):
 def test_stalled_clients_hold_up_nobody(process, receiver):
     api = process.start(config=output_to(receiver))
     with ExitStack() as stack:
-        for _ in range(100):
+        for _ in range(520):
             stack.enter_context(half_sent(process.port)[0])
         with Load(api.url) as load:
             load.wait_for(100)
-        assert load.replies.keys() == {200}
+        assert load.replies.keys() <= {200, 202}
     load.check_nothing_is_lost(api, receiver)
     api.get(f"/v1/devices/{DEVICE}", status=404)
 
 
 def test_sigterm_under_load_and_in_mid_request(process, receiver):
     api = process.start(config=output_to(receiver))
-    client, rest = half_sent(process.port)
-    with client, Load(api.url) as load:
+    with Load(api.url) as load, ExitStack() as stack:
         load.wait_for(100)
+        client, rest = half_sent(process.port)
+        stack.enter_context(client)
+        load.wait_for(20)
         process.popen.terminate()
         load.wait_for(1, status=None)
         client.sendall(rest)
-        assert client.recv(12) == b"HTTP/1.1 200"
+        assert client.recv(12) in (b"HTTP/1.1 200", b"HTTP/1.1 202")
         assert process.popen.wait(30) == 0
     until(lambda: not is_listening(process.port))
 

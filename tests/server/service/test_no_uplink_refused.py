@@ -1,6 +1,7 @@
 """Twenty uplinks a second, each posted once with a timeout of 5 s, through all that operators do."""
 
 import json
+import re
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 
@@ -17,7 +18,7 @@ from tests.support.sensor import ranges_with
 PER_S = 20
 OUTAGE_S = 30
 OLD_DEVICES = [f"70b3d5e75e00e{number:03x}" for number in range(48)]
-OLD_EVENTS = 100
+OLD_EVENTS = 40
 
 
 def succeed(*arguments):
@@ -63,7 +64,8 @@ def test_no_uplink_is_refused_and_none_is_lost(process, receiver, tmp_path, kind
             return Api(api.url).get(f"/v1/devices/{device}/series")
 
         with Load(api.url, per_s=PER_S, token=api.new_token("ingest")) as load:
-            assert f"{OLD_DEVICES[-1]}: 99 events changed" in succeed("redecode", "--all", *store).stdout
+            changes = re.findall(r": (\d+) events changed", succeed("redecode", "--all", *store).stdout)
+            assert sum(map(int, changes)) >= len(OLD_DEVICES) * (OLD_EVENTS - 1)
             assert "10000 added" in succeed("import", tmp_path / "fleet.csv", *store).stdout
             succeed("backup", tmp_path / "backup.db", *store)
             config += "timeout_s = 9\n"

@@ -67,7 +67,7 @@ def test_the_rate_is_limited_only_without_a_token(process):
 )
 def test_stalled_connections_shut_out_no_webhook_and_are_closed(process, sent):
     api = process.start()
-    cap_memory(process, 600)
+    cap_memory(process, 475)
     with ExitStack() as stack:
         address = "127.0.0.1", process.port
         stalled = [stack.enter_context(socket.create_connection(address, timeout=45)) for _ in range(520)]

@@ -25,7 +25,8 @@ paths:
       tags: [Codecs]
       operationId: listCodecs
       summary: List the codecs and their commands
-      security: []
+      description: Scripts are listed only for a token that may read.
+      security: [{}, {token: [read]}]
       responses:
         "200":
           description: The codecs.
@@ -44,14 +45,155 @@ paths:
       tags: [Codecs]
       operationId: getCodec
       summary: Describe one codec
-      security: []
+      description: A script needs a token.
+      security: [{}, {token: [read]}]
       responses:
-        "200":
+        "200": &codec
           description: The codec.
           content:
             application/json:
               schema: {$ref: "#/components/schemas/Codec"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
         "404": {$ref: "#/components/responses/NotFound"}
+        "422": {$ref: "#/components/responses/DoesNotFit"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    put:
+      tags: [Codecs]
+      operationId: putScript
+      summary: Add a script codec, or its next version
+      description: The script is loaded first. Frames that were read before keep their results.
+      security: [{token: [admin]}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [script]
+              additionalProperties: false
+              properties:
+                script: {type: string, description: "JavaScript, as its vendor publishes it."}
+                title: {type: [string, "null"], maxLength: 200}
+                units: {type: [object, "null"], additionalProperties: {type: string}, description: By the name of a value.}
+            example: {script: "function decodeUplink(input) { return {data: {level: input.bytes[0]}}; }", units: {level: cm}}
+      responses:
+        "200": *codec
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "408": {$ref: "#/components/responses/TooSlow"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "422": {$ref: "#/components/responses/DoesNotFit"}
+        "429": {$ref: "#/components/responses/TooMany"}
+        "501": {$ref: "#/components/responses/NotInstalled"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    delete:
+      tags: [Codecs]
+      operationId: deleteScript
+      summary: Remove a script with all its versions
+      description: Events keep their results. New frames of its devices are kept, with an error.
+      security: [{token: [admin]}]
+      responses:
+        "204": {description: It is removed.}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/codecs/{codec}/script:
+    parameters: [{$ref: "#/components/parameters/Codec"}]
+    get:
+      tags: [Codecs]
+      operationId: getScript
+      summary: A script's text
+      security: [{token: [admin]}]
+      parameters:
+        - {name: version, in: query, description: The default is the one in force., schema: {type: integer, minimum: 1, maximum: 2147483647}}
+      responses:
+        "200":
+          description: The version.
+          content:
+            application/json:
+              schema: {type: object, required: [version, title, units, script]}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/codecs/{codec}/redecode:
+    parameters: [{$ref: "#/components/parameters/Codec"}]
+    post:
+      tags: [Codecs]
+      operationId: redecodeByScript
+      summary: Decode the history of a script's devices again, in the background
+      security: [{token: [operate]}]
+      requestBody:
+        content:
+          application/json:
+            schema: {type: object, additionalProperties: false, properties: {since: {type: string, description: A time or a date.}}}
+      responses:
+        "202":
+          description: How many devices are marked.
+          content:
+            application/json:
+              schema: {type: object, required: [devices], properties: {devices: {type: integer}}}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "408": {$ref: "#/components/responses/TooSlow"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/scripts/try:
+    post:
+      tags: [Codecs]
+      operationId: tryScript
+      summary: Run a script on a device's last frames, or on one frame, and store nothing
+      security: [{token: [admin]}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [script]
+              additionalProperties: false
+              properties:
+                script: {type: string}
+                units: {type: object, additionalProperties: {type: string}}
+                device: {type: [string, "null"]}
+                frames: {type: integer, minimum: 1, maximum: 20, default: 5}
+                hex: {type: [string, "null"], description: In place of the device's frames.}
+                fPort: {type: [integer, "null"], minimum: 0, maximum: 255}
+                variables: {type: [object, "null"]}
+            example: {script: "function Decoder(bytes) { return {level: bytes[0]}; }", hex: 2a}
+      responses:
+        "200":
+          description: The functions that it offers, and a result for each frame, the newest first.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [functions, results]
+                properties:
+                  functions: {$ref: "#/components/schemas/Sentences"}
+                  results: {type: array, items: {type: object, required: [time, hex, fPort, data, values, warnings, errors, log]}}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "408": {$ref: "#/components/responses/TooSlow"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "422": {$ref: "#/components/responses/DoesNotFit"}
+        "429": {$ref: "#/components/responses/TooMany"}
+        "501": {$ref: "#/components/responses/NotInstalled"}
+        "503": {$ref: "#/components/responses/Unavailable"}
 
   /v1/codecs/{codec}/decode:
     parameters: [{$ref: "#/components/parameters/Codec"}]
@@ -59,7 +201,7 @@ paths:
       tags: [Codecs]
       operationId: decode
       summary: Decode a frame, or a batch of frames
-      description: Needs a token only with `device`. Stores nothing.
+      description: Needs a token only with `device`, or for a script. Stores nothing.
       security: [{}, {token: [read]}]
       requestBody: {$ref: "#/components/requestBodies/Frames"}
       responses:
@@ -86,6 +228,7 @@ paths:
         "413": {$ref: "#/components/responses/TooLarge"}
         "429": {$ref: "#/components/responses/TooMany"}
         "422": {$ref: "#/components/responses/DoesNotFit"}
+        "501": {$ref: "#/components/responses/NotInstalled"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
   /v1/codecs/{codec}/explain:
@@ -94,7 +237,7 @@ paths:
       tags: [Codecs]
       operationId: explain
       summary: Explain a frame byte by byte, or a batch of up to 50
-      description: Needs a token only with `device`. A broken frame gets 200 too, with `errors`.
+      description: Needs a token only with `device`, or for a script. A broken frame gets 200 too, with `errors`.
       security: [{}, {token: [read]}]
       requestBody: {$ref: "#/components/requestBodies/Frames"}
       responses:
@@ -121,6 +264,7 @@ paths:
         "413": {$ref: "#/components/responses/TooLarge"}
         "429": {$ref: "#/components/responses/TooMany"}
         "422": {$ref: "#/components/responses/DoesNotFit"}
+        "501": {$ref: "#/components/responses/NotInstalled"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
   /v1/codecs/{codec}/encode:
@@ -129,7 +273,7 @@ paths:
       tags: [Codecs]
       operationId: encode
       summary: Build a frame, or a batch of frames
-      description: Needs a token only with `device`. Sends nothing.
+      description: Needs a token only with `device`, or for a script. Sends nothing.
       security: [{}, {token: [read]}]
       requestBody:
         required: true
@@ -169,6 +313,7 @@ paths:
         "413": {$ref: "#/components/responses/TooLarge"}
         "429": {$ref: "#/components/responses/TooMany"}
         "422": {$ref: "#/components/responses/DoesNotFit"}
+        "501": {$ref: "#/components/responses/NotInstalled"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
   /v1/webhooks/chirpstack:
@@ -200,7 +345,7 @@ paths:
             application/json:
               schema: {$ref: "#/components/schemas/Receipt"}
         "202":
-          description: The store could not take it in time. It is on the local disk, and the store gets it later.
+          description: It is on disk, but cannot be read yet; it waits for the store, or for its script.
           content:
             application/json:
               schema: {$ref: "#/components/schemas/Receipt"}
@@ -228,6 +373,145 @@ paths:
             example:
               end_device_ids: {dev_eui: 70B3D5E75E00A001}
               uplink_message: {f_port: 1, f_cnt: 42, frm_payload: AQQAElQBITUEF1Q=}
+      responses: *webhook-responses
+
+  /v1/webhooks/thingpark:
+    post:
+      tags: [Webhooks]
+      operationId: thingparkWebhook
+      summary: Take uplinks from ThingPark
+      security: [{token: [ingest]}, {basic: [ingest]}]
+      parameters: &other-parameters
+        - {$ref: "#/components/parameters/DefaultCodec"}
+        - {$ref: "#/components/parameters/Server"}
+        - {name: encoding, in: query, description: "`hex` or `base64`, for payloads whose body does not say.", schema: {type: string}}
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {type: [object, array]}
+            example: {DevEUI_uplink: {DevEUI: 70B3D5E75E00A001, FPort: 1, FCntUp: 7, payload_hex: '0104001254'}}
+      responses: *webhook-responses
+
+  /v1/webhooks/loriot:
+    post:
+      tags: [Webhooks]
+      operationId: loriotWebhook
+      summary: Take uplinks from Loriot
+      security: [{token: [ingest]}, {basic: [ingest]}]
+      parameters: *other-parameters
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {type: [object, array]}
+            example: {cmd: rx, EUI: 70B3D5E75E00A001, port: 1, fcnt: 7, data: '0104001254'}
+      responses: *webhook-responses
+
+  /v1/webhooks/aws:
+    post:
+      tags: [Webhooks]
+      operationId: awsWebhook
+      summary: Take uplinks from AWS IoT Core for LoRaWAN
+      security: [{token: [ingest]}, {basic: [ingest]}]
+      parameters: *other-parameters
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {type: [object, array]}
+            example: {PayloadData: AQQAElQ=, WirelessMetadata: {LoRaWAN: {DevEui: 70b3d5e75e00a001, FPort: 1, FCnt: 7}}}
+      responses: *webhook-responses
+
+  /v1/webhooks/netmore:
+    post:
+      tags: [Webhooks]
+      operationId: netmoreWebhook
+      summary: Take uplinks from Netmore
+      security: [{token: [ingest]}, {basic: [ingest]}]
+      parameters: *other-parameters
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {type: [object, array]}
+            example: [{devEui: 70b3d5e75e00a001, fPort: '1', fCntUp: 7, payload: '0104001254'}]
+      responses: *webhook-responses
+
+  /v1/webhooks/kerlink:
+    post:
+      tags: [Webhooks]
+      operationId: kerlinkWebhook
+      summary: Take uplinks from Kerlink Wanesy
+      security: [{token: [ingest]}, {basic: [ingest]}]
+      parameters: *other-parameters
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {type: [object, array]}
+            example: {endDevice: {devEui: 70B3D5E75E00A001}, fPort: 1, fCntUp: 7, payload: '0104001254', encodingType: HEXA}
+      responses: *webhook-responses
+
+  /v1/webhooks/multitech:
+    post:
+      tags: [Webhooks]
+      operationId: multitechWebhook
+      summary: Take uplinks from a Multitech gateway
+      security: [{token: [ingest]}, {basic: [ingest]}]
+      parameters: *other-parameters
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {type: [object, array]}
+            example: {deveui: 70-b3-d5-e7-5e-00-a0-01, port: 1, fcnt: 7, data: AQQAElQ=}
+      responses: *webhook-responses
+
+  /v1/webhooks/milesight:
+    post:
+      tags: [Webhooks]
+      operationId: milesightWebhook
+      summary: Take uplinks from a Milesight gateway
+      security: [{token: [ingest]}, {basic: [ingest]}]
+      parameters: *other-parameters
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {type: [object, array]}
+            example: {devEUI: 70b3d5e75e00a001, fPort: 1, fCnt: 7, data: AQQAElQ=}
+      responses: *webhook-responses
+
+  /v1/webhooks/rak:
+    post:
+      tags: [Webhooks]
+      operationId: rakWebhook
+      summary: Take uplinks from a RAK gateway
+      security: [{token: [ingest]}, {basic: [ingest]}]
+      parameters: *other-parameters
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {type: [object, array]}
+            example: {devEUI: 70b3d5e75e00a001, fPort: 1, fCnt: 7, data: '0104001254', data_encode: hexstring}
+      responses: *webhook-responses
+
+  /v1/webhooks/kerlink/{event}:
+    parameters: [{name: event, in: path, required: true, schema: {type: string}, example: dataUp}]
+    post:
+      tags: [Webhooks]
+      operationId: kerlinkEventWebhook
+      summary: Take uplinks from Kerlink Wanesy, which appends the kind of event
+      security: [{token: [ingest]}, {basic: [ingest]}]
+      parameters: *other-parameters
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {type: [object, array]}
+            example: {endDevice: {devEui: 70B3D5E75E00A001}, fPort: 1, fCntUp: 7, payload: '0104001254', encodingType: HEXA}
       responses: *webhook-responses
 
   /v1/devices:
@@ -816,6 +1100,8 @@ paths:
         "409": {$ref: "#/components/responses/Conflict"}
         "413": {$ref: "#/components/responses/TooLarge"}
         "422": {$ref: "#/components/responses/DoesNotFit"}
+        "429": {$ref: "#/components/responses/TooMany"}
+        "501": {$ref: "#/components/responses/NotInstalled"}
         "503": {$ref: "#/components/responses/Unavailable"}
     get:
       tags: [Downlinks]
@@ -1671,10 +1957,11 @@ components:
     NotFound: {description: What the request names does not exist., content: *problem}
     Conflict: {description: The request does not fit the present state., content: *problem}
     TooSlow: {description: The body did not arrive in time., content: *problem}
-    TooMany: {description: "Too many requests came without a token, or too many charts wait.", content: *problem}
+    TooMany: {description: "Too many requests came without a token, too many charts wait, or a script is busy.", content: *problem}
     TooLarge: {description: "The body, its cost or its reply is larger than the limit.", content: *problem}
     UnsupportedEncoding: {description: The body's encoding cannot be read here., content: *problem}
     DoesNotFit: {description: The frame or command does not fit its protocol., content: *problem}
+    NotInstalled: {description: An extra is missing; the reply names its install command., content: *problem}
     Unavailable: {description: The store cannot be used now., content: *problem}
 
   schemas:
@@ -1707,9 +1994,21 @@ components:
           description: A JSON Schema for each command, by name.
           type: object
           additionalProperties: {type: object}
+        version: {type: [integer, "null"], description: "This and the following keys are a script's. Null while it is only in a catalogue."}
+        origin: {enum: [operator, catalogue]}
+        units: {type: object, additionalProperties: {type: string}}
+        can_encode: {type: boolean}
+        backed_off: {type: boolean, description: "In this process, it keeps running into the limits."}
+        devices: {type: integer, description: How many use it.}
+        versions: {type: array, items: {type: object, required: [version, origin, created_at, created_by]}}
+        warnings: {$ref: "#/components/schemas/Sentences"}
     Context:
-      description: What the frame does not hold. Each codec's docs page lists its keys.
+      description: What the frame does not hold. Each codec's docs page lists its keys. A script's is a list.
+      type: [object, array]
+    Values:
+      description: A script's named values.
       type: object
+      additionalProperties: {type: object, required: [value, unit]}
     DecodeInput:
       description: Give exactly one of `hex`, `base64`, `bytes` and `text`.
       type: object
@@ -1722,13 +2021,16 @@ components:
         direction: {enum: [uplink, downlink], default: uplink}
         context: {$ref: "#/components/schemas/Context"}
         device: {type: string, description: Use what is known of this device as the context.}
-        recvTime: {description: Ignored.}
-        variables: {description: Ignored.}
+        recvTime: &recv-time {description: "For a script, the time that its clock shows. The default is now."}
+        variables: &variables {description: "For a script, an object. It goes over those of `device`."}
     EncodeInput:
       type: object
       properties:
         data: {type: object, description: "A message, in the shape that decode returns."}
         direction: {enum: [uplink, downlink], default: downlink}
+        fPort: {type: integer, minimum: 0, maximum: 255}
+        recvTime: *recv-time
+        variables: *variables
         context: {$ref: "#/components/schemas/Context"}
         device: {type: string, description: Use what is known of this device as the context.}
     Decoded:
@@ -1738,13 +2040,15 @@ components:
       properties:
         data: {type: object}
         warnings: {$ref: "#/components/schemas/Sentences"}
+        normalized: {type: array, description: From a script's `normalizeUplink`.}
+        context: {type: array, description: What a script leaves for the device's next frame.}
     Explained:
       type: object
       required: [fields, warnings, errors, stopped_at]
       additionalProperties: false
       properties:
         fields:
-          description: In the frame's order. They cover every byte once.
+          description: In the frame's order. They cover every byte once. A script has none, but `data` and `values`.
           type: array
           items:
             type: object
@@ -1760,6 +2064,8 @@ components:
         warnings: {$ref: "#/components/schemas/Sentences"}
         errors: {$ref: "#/components/schemas/Sentences"}
         stopped_at: {type: [integer, "null"], description: The first byte that could not be read.}
+        data: {type: object}
+        values: {$ref: "#/components/schemas/Values"}
     Encoded:
       type: object
       required: [hex, base64, bytes, warnings]
@@ -1787,6 +2093,9 @@ components:
         device: {type: string}
         event: {type: integer, description: The ID of the event that was stored or repeated.}
         reason: {type: string, description: Why the event was ignored.}
+        hint: {type: string, description: "The route that the body belongs to, if it passed on this one too."}
+        results: {type: array, items: {type: object, required: [outcome]}, description: For a list of several messages.}
+        errors: {$ref: "#/components/schemas/Sentences"}
     Radio:
       description: The best reception, and each gateway's.
       type: [object, "null"]
@@ -1804,14 +2113,15 @@ components:
       type: [object, "null"]
       required: [server]
       properties:
-        server: {enum: [chirpstack, ttn]}
+        server: {enum: [chirpstack, ttn, thingpark, loriot, aws, netmore, kerlink, multitech, milesight, rak]}
         application_id: {type: string}
         device_id: {type: string}
         server_name: {type: [string, "null"], description: The configured network server.}
     DeviceSettings:
       type: object
       properties:
-        codec: {type: [string, "null"], description: Null withdraws the registration.}
+        codec: {type: [string, "null"], description: "Built in, a script, or a catalogue's `vendor.model`. Null withdraws the registration."}
+        variables: {type: object, description: "For its script, up to 16 kB. They replace those that it had."}
         name: {type: [string, "null"], maxLength: 200}
         limits: {$ref: "#/components/schemas/Limits"}
         silent_after_s: {type: [number, "null"], minimum: 1, description: Null goes by the device's own period.}
@@ -1871,7 +2181,7 @@ components:
       required: [id, time, reason, bytes, reader, event, server, by]
       properties:
         time: {$ref: "#/components/schemas/Time"}
-        reader: {enum: [chirpstack, ttn, spool], description: "`spool` for what was read, but refused by the store."}
+        reader: {enum: [chirpstack, ttn, thingpark, loriot, aws, netmore, kerlink, multitech, milesight, rak, spool], description: "`spool` for what was read, but refused by the store."}
         by: {type: [string, "null"], description: The token's name.}
         text: {type: [string, "null"]}
     Notice:
@@ -1913,7 +2223,8 @@ components:
         tags: {$ref: "#/components/schemas/Tags"}
         codec: {type: [string, "null"]}
         family: {type: string, description: "The kind of device, which gives `state` its shape."}
-        codec_source: {enum: [link, registration, tag, webhook, identification, null]}
+        variables: {type: object, description: Not in the fleet's search. No output gets them.}
+        codec_source: {enum: [link, registration, tag, model, webhook, identification, null]}
         channels: {type: array, items: {$ref: "#/components/schemas/Channel"}}
         state:
           description: Null without a codec. A GD-20-W has `identity` to `drift`; other devices `values`, `alarms` and `tower`.
@@ -1973,6 +2284,10 @@ components:
           enum: [data, process_alarm, technical_alarm, device_alarm, config_status, identification, keep_alive,
                  extended_identification, alarm, raw, error]
         data: {type: [object, "null"], description: "Null if the frame is raw, or did not decode."}
+        codec_version: {type: integer, description: The version of the script that read it.}
+        values: {$ref: "#/components/schemas/Values"}
+        normalized: {type: array}
+        context: {type: array}
         warnings: {$ref: "#/components/schemas/Sentences"}
         errors: {$ref: "#/components/schemas/Sentences"}
         simulated: {type: boolean}
@@ -2034,7 +2349,7 @@ components:
         destination: {type: object, description: "What the kind of output adds, such as `connected`."}
         filter: {type: object, required: [codecs, tags, types]}
         owner: {type: [string, "null"], description: The host and process that run it.}
-    DownlinkState: {enum: [waiting, queued, sent, applied, rejected, failed, expired, cancelled]}
+    DownlinkState: {enum: [waiting, queued, sent, transmitted, acknowledged, applied, rejected, failed, expired, cancelled]}
     Downlink:
       description: In a dry run, `id` and `state` are null and the keys after `state` are absent.
       type: object

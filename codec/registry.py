@@ -33,11 +33,19 @@ def get(name: str) -> Codec:
     return _load(name)
 
 
-def codec_named(spelling: str) -> str:
+def is_registered(name: str) -> bool:
+    return name in _entries()
+
+
+def registered_name(spelling: str) -> str | None:
     """A codec's name, from the way people type it: "GD-20-W", "Modbus RTU"."""
-    for name in names():
-        if _letters(name) == _letters(spelling):
-            return name
+    wanted = letters(spelling)
+    return next((name for name in names() if letters(name) == wanted), None)
+
+
+def codec_named(spelling: str) -> str:
+    if name := registered_name(spelling):
+        return name
     raise CodecError(f"'{shortened(spelling)}' is not a codec; choose from {', '.join(names())}")
 
 
@@ -52,7 +60,8 @@ def loadable() -> list[Codec]:
     return codecs
 
 
-def _letters(text: str) -> str:
+def letters(text: str) -> str:
+    """What two spellings of a name share."""
     return "".join(filter(str.isalnum, text)).lower()
 
 

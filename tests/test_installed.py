@@ -61,6 +61,7 @@ def test_an_installed_package_runs_the_demo(tmp_path, source):
     try:
         api = demo.launch("demo", "--port", 0)
         assert all(value in demo.output for value in ("2.6304", "120020", "69.44", "the sensor applied it"))
+        assert api.device("70b3d5e75e02c001")["state"]["values"]["temperature"]["unit"] == "°C"
         assert api.request("GET", "/openapi.yaml").content == (ROOT / "openapi.yaml").read_bytes()
         assert demo.stop() == 0
     finally:

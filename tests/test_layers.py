@@ -22,7 +22,7 @@ SERVER = [
     ["background", "spool", "events"],
     ["access"],
     ["devices", "monitoring"],
-    ["config", "ledger", "outbox"],
+    ["config", "ledger", "outbox", "scripts"],
     ["families"],
     ["conditions"],
     ["fleet"],

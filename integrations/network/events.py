@@ -4,7 +4,9 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal
 
-ServerKind = Literal["chirpstack", "ttn"]
+ServerKind = Literal[
+    "chirpstack", "ttn", "thingpark", "loriot", "aws", "netmore", "kerlink", "multitech", "milesight", "rak"
+]
 Step = Literal["queued", "sent", "acknowledged", "retrying", "failed", "expired", "trouble"]
 
 
@@ -17,18 +19,30 @@ class UnsupportedEncoding(Exception):
 
 
 @dataclass(frozen=True, slots=True)
+class Product:
+    """What a network server says that a device is: ChirpStack's profile name, or TTN's version IDs."""
+
+    profile: str | None = None
+    brand: str | None = None
+    model: str | None = None
+    firmware: str | None = None
+    band: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class Sender:
     """The device, as the network server knows it."""
 
     server: ServerKind
     #: 16 lower-case hex digits. The Things Stack allows devices without one.
     dev_eui: str | None
-    #: What addresses a downlink: ChirpStack's application UUID, or TTN's application and device IDs.
+    #: What addresses a downlink: ChirpStack's application UUID, TTN's application and device IDs, and so on.
     application_id: str | None = None
     device_id: str | None = None
     name: str | None = None
     #: ChirpStack's tags or TTN's attributes; None if this event does not carry them.
     tags: dict[str, str] | None = None
+    product: Product | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,7 +52,8 @@ class Uplink:
     time: datetime | None
     payload: bytes
     f_port: int
-    f_cnt: int
+    #: None if the server does not pass it on.
+    f_cnt: int | None
     #: The network's own identifiers, only those present: `message_id` (unique to one radio frame),
     #: `dev_addr` (lower-case hex), `session_key_id`, `correlation_ids`, `tenant_id` and so on.
     ids: dict[str, Any] = field(default_factory=dict)

@@ -6,8 +6,9 @@ make a message malformed. Junk in any other becomes None, with a warning.
 
 import base64
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from itertools import islice
 from typing import Annotated, Any, Self, TypeVar
 
@@ -32,15 +33,20 @@ MAX_WARNINGS = 10
 ESSENTIAL = object()
 
 _EARLIEST_YEAR = 2000  # anything older comes from a clock that was never set
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _UNSET_TIME = "0001-01-01T00:00:00Z"  # Go's zero value
 _URL_SAFE_TO_STANDARD = str.maketrans("-_", "+/")
 
 
-def json_object(body: bytes) -> dict[str, Any]:
+def json_value(body: bytes) -> Any:
     try:
-        message = strict_json.loads_forgivingly(body)
+        return strict_json.loads_forgivingly(body)
     except strict_json.InvalidJson as error:
         raise MalformedEvent(str(error)) from error
+
+
+def json_object(body: bytes) -> dict[str, Any]:
+    message = json_value(body)
     if not isinstance(message, dict):
         raise MalformedEvent("the body must be a JSON object")
     return message
@@ -60,7 +66,7 @@ def reference(value: Any) -> str | None:
     return value.lower() if isinstance(value, str) and re.fullmatch("[0-9A-Za-z-]{1,36}", value) else None
 
 
-def _from_base64(value: Any) -> bytes:
+def from_base64(value: Any) -> bytes:
     # Protobuf's JSON mapping allows either alphabet, with or without padding.
     try:
         text = value.translate(_URL_SAFE_TO_STANDARD).rstrip("=")
@@ -76,7 +82,7 @@ def hex_id(size: int, *, or_base64: bool = False) -> PlainValidator:
     def validate(value: Any) -> str:
         if isinstance(value, str) and digits.fullmatch(value):
             return value.lower()
-        if or_base64 and len(raw := _from_base64(value)) == size:
+        if or_base64 and len(raw := from_base64(value)) == size:
             return raw.hex()
         raise ValueError(f"must be {2 * size} hex digits" + f" or {size} bytes in base64" * or_base64)
 
@@ -93,6 +99,18 @@ def _utc_time(value: Any) -> datetime | None:
     except (TypeError, ValueError, OverflowError):
         pass
     raise ValueError(f"must be an RFC 3339 time with a zone, in {_EARLIEST_YEAR} or later")
+
+
+def _unix_time(per_second: int) -> PlainValidator:
+    def validate(value: Any) -> datetime:
+        with suppress(TypeError, ValueError, OverflowError):
+            time = _EPOCH + timedelta(microseconds=round(float(value) * (1_000_000 // per_second)))
+            if time.year >= _EARLIEST_YEAR:
+                return time
+        unit = "seconds" if per_second == 1 else "milliseconds"
+        raise ValueError(f"must be {unit} since 1970, in {_EARLIEST_YEAR} or later")
+
+    return PlainValidator(validate)
 
 
 def _not_boolean(value: Any) -> Any:
@@ -119,9 +137,11 @@ Text = Annotated[str, Field(max_length=MAX_TEXT_LENGTH, pattern=r"^[^\x00]*$")]
 Entries = Annotated[list[OnErrorOmit[_T]], BeforeValidator(_first_entries)]
 Tags = Annotated[dict[OnErrorOmit[Text], OnErrorOmit[Text]], BeforeValidator(_first_tags)]
 Time = Annotated[datetime | None, PlainValidator(_utc_time)]
+Seconds = Annotated[datetime | None, _unix_time(1)]
+Milliseconds = Annotated[datetime | None, _unix_time(1000)]
 Eui = Annotated[str, hex_id(8)]
 DevAddr = Annotated[str, hex_id(4)]
-Payload = Annotated[bytes, PlainValidator(_from_base64), ESSENTIAL]
+Payload = Annotated[bytes, PlainValidator(from_base64), ESSENTIAL]
 Port = Annotated[int, Field(ge=0, le=255), _NUMBER, ESSENTIAL]
 Counter = Annotated[int, Field(ge=0, lt=2**32), _NUMBER, ESSENTIAL]
 Decibels = Annotated[float, Field(ge=-300, le=300, allow_inf_nan=False), _NUMBER]

@@ -14,8 +14,12 @@ from integrations.network.events import NetworkEvent
 from integrations.network.grpc_route import ChirpStackGrpc
 from integrations.network.http_routes import ChirpStackRest, TtnHttp
 from integrations.network.mqtt.events import KeepMalformed, MqttEvents
-from integrations.network.mqtt.routes import ChirpStackMqtt, TtnMqtt
+from integrations.network.mqtt.routes import ChirpStackMqtt, GatewayMqtt, TtnMqtt
+from integrations.network.others.route import TabledHttp
 from integrations.network.settings import NetworkServerSettings
+
+_HTTP_ROUTES: dict[str, Callable[..., Route]] = {"chirpstack": ChirpStackRest, "ttn": TtnHttp}
+_MQTT_ROUTES: dict[str, Callable[..., Route]] = {"chirpstack": ChirpStackMqtt, "ttn": TtnMqtt}
 
 
 class NetworkServer:
@@ -48,6 +52,9 @@ class NetworkServer:
     def is_connected(self) -> bool:
         return self._mqtt is not None and self._mqtt.connected
 
+    def event_in(self, topic: str) -> str | None:
+        return self._events.event_in(topic)
+
     def become_member(self, number: int) -> None:
         """Share the events with the other replicas, each of which has another number."""
         assert self._mqtt
@@ -77,7 +84,11 @@ class NetworkServer:
     def status(self) -> dict[str, Any]:
         """Plain JSON without secrets. The counts are since the start."""
         events = self._events
-        messages = {**events.counts, "last_malformed": events.last_malformed}
+        messages = {
+            **events.counts,
+            "last_malformed": events.last_malformed,
+            "topics": list(events.subscriptions),
+        }
         return {
             "name": self.settings.name,
             "kind": self.settings.kind,
@@ -87,14 +98,14 @@ class NetworkServer:
 
     def _new_client(self) -> MqttClient:
         assert self._broker
-        is_chirpstack = self.settings.kind == "chirpstack"
+        has_sessions = self.settings.kind != "ttn"
         return MqttClient(
             self._broker,
             self.settings.client_id,
             subscriptions=self._events.subscriptions,
             on_message=self._events.receive,
-            persistent=is_chirpstack,
-            mqtt5=is_chirpstack,
+            persistent=has_sessions,
+            mqtt5=has_sessions,
         )
 
     def _membership(self, number: int) -> tuple[str, str]:
@@ -103,14 +114,16 @@ class NetworkServer:
         return quote(client_id, safe=""), f"{client_id}-{number}" if number else client_id
 
     def _route(self, timeout_s: float) -> Route | None:
-        settings, is_ttn = self.settings, self.settings.kind == "ttn"
+        settings = self.settings
         match settings.downlink_route:
             case "rest":
-                return (TtnHttp if is_ttn else ChirpStackRest)(settings, self._http)
+                return _HTTP_ROUTES.get(settings.kind, TabledHttp)(settings, self._http)
             case "grpc":
                 return ChirpStackGrpc(settings, timeout_s)
             case "mqtt":
                 assert self._mqtt
-                return (TtnMqtt if is_ttn else ChirpStackMqtt)(settings, self._mqtt, self._events, timeout_s)
+                return _MQTT_ROUTES.get(settings.kind, GatewayMqtt)(
+                    settings, self._mqtt, self._events, timeout_s
+                )
             case "off":
                 return None

@@ -22,13 +22,32 @@ from pydantic import (
 from integrations.http import BaseUrl, ProxyUrl
 from integrations.mqtt import Broker, BrokerUrl
 from integrations.network.events import ServerKind
+from integrations.network.topics import DEFAULT_TOPICS, Topics, checked_topic
 
 Downlinks = Literal["rest", "grpc", "mqtt", "off"]
 
 TTN_ID = re.compile(r"(?=.{2,36}$)[a-z0-9]+(-[a-z0-9]+)*")
 _TTN_USER = re.compile(r"[a-z0-9-]{2,36}(@[a-z0-9-]{2,36})?")
 _URL_KEYS = {"rest": "api_url", "grpc": "grpc_url", "mqtt": "mqtt_url"}  # in order of preference
-_MQTT_KEYS = ("mqtt_username", "mqtt_password", "mqtt_client_id", "mqtt_encoding")
+_MQTT_KEYS = (
+    "mqtt_username",
+    "mqtt_password",
+    "mqtt_client_id",
+    "mqtt_encoding",
+    "mqtt_topic_prefix",
+    "mqtt_uplink_topic",
+    "mqtt_downlink_topic",
+)
+#: For each server with an HTTP API, the sets of keys of which it needs one.
+_API_KEYS: dict[ServerKind, list[tuple[str, ...]]] = {
+    "chirpstack": [("api_key",)],
+    "ttn": [("api_key",)],
+    "thingpark": [("application_id", "api_key")],
+    "loriot": [("api_key", "application_id")],
+    "aws": [("api_username", "api_password")],
+    "netmore": [("api_key",), ("api_username", "api_password")],
+    "kerlink": [("api_username", "api_password")],
+}
 _TLS_KEYS = ("ca_file", "cert_file", "key_file")
 
 
@@ -55,7 +74,21 @@ class NetworkServerSettings(BaseModel):
     api_url: BaseUrl | None = None
     grpc_url: BaseUrl | None = None
     api_key: _Key | None = None
+    api_username: _Line | None = None
+    api_password: SecretStr | None = Field(None, min_length=1)
+    #: AWS's, where `api_url` does not show it.
+    region: Annotated[str, _matching(r"[a-z0-9-]{1,30}", "must be a name such as eu-west-1")] | None = None
+    #: For a server whose bodies do not say.
+    payload_encoding: Literal["hex", "base64"] | None = None
     mqtt_url: BrokerUrl | None = None
+    mqtt_topic_prefix: (
+        Annotated[str, _matching(r"[^$+#{}\x00-\x1f\x7f-\x9f]{1,128}", "must be plain text, with no + or #")]
+        | None
+    ) = None
+    mqtt_uplink_topic: (
+        Annotated[str, AfterValidator(lambda text: checked_topic(text, is_filter=True))] | None
+    ) = None
+    mqtt_downlink_topic: Annotated[str, AfterValidator(lambda text: checked_topic(text))] | None = None
     mqtt_username: _Line | None = None
     mqtt_password: SecretStr | None = Field(None, min_length=1)
     mqtt_client_id: _Line | None = None
@@ -76,7 +109,27 @@ class NetworkServerSettings(BaseModel):
     def downlink_route(self) -> Downlinks:
         if self.downlinks:
             return self.downlinks
-        return "rest" if self.api_url else "grpc" if self.grpc_url else "mqtt" if self.mqtt_url else "off"
+        has_topic = self.mqtt_url and self.topics.downlink
+        return "rest" if self.api_url else "grpc" if self.grpc_url else "mqtt" if has_topic else "off"
+
+    @property
+    def route_needs(self) -> str:
+        """The keys that would give it a downlink route."""
+        if self.kind in _API_KEYS:
+            return f"api_url, {' and '.join(_API_KEYS[self.kind][0])}"
+        return "mqtt_url" if self.topics.downlink else "mqtt_url and mqtt_downlink_topic"
+
+    @property
+    def topics(self) -> Topics:
+        usual = DEFAULT_TOPICS.get(self.kind, Topics(None, None))
+        prefix = f"{self.mqtt_topic_prefix.removesuffix('/')}/" if self.mqtt_topic_prefix else ""
+        chosen = (self.mqtt_uplink_topic or usual.uplink, self.mqtt_downlink_topic or usual.downlink)
+        return Topics(*(one and prefix + one for one in chosen))
+
+    @property
+    def aws_region(self) -> str | None:
+        in_url = re.search(r"iotwireless\.([a-z0-9-]+)\.amazonaws\.", self.api_url or "")
+        return self.region or (in_url[1] if in_url else None)
 
     @property
     def client_id(self) -> str:
@@ -107,6 +160,10 @@ class NetworkServerSettings(BaseModel):
             if not TTN_ID.fullmatch(value):
                 raise ValueError(f"{_TTN_ID_FAULT}; the @tenant belongs in mqtt_username")
             return value
+        if info.data["kind"] != "chirpstack":
+            if not re.fullmatch(r"[\w .-]{1,64}", value):
+                raise ValueError("must be 1 to 64 letters, digits, spaces, _ . or -")
+            return value
         try:
             return value if re.fullmatch("[0-9]{1,19}", value) else str(UUID(value))
         except ValueError:
@@ -120,12 +177,19 @@ class NetworkServerSettings(BaseModel):
 
     def _route_faults(self) -> Iterator[str]:
         route = self.downlink_route
-        if self.kind == "ttn" and (self.grpc_url or route == "grpc"):
+        if self.kind != "chirpstack" and (self.grpc_url or route == "grpc"):
             yield f"{'grpc_url' if self.grpc_url else 'downlinks'}: gRPC is only for ChirpStack"
         elif route != "off" and not getattr(self, _URL_KEYS[route]):
             yield f'downlinks: "{route}" needs {_URL_KEYS[route]}'
-        elif route in ("rest", "grpc") and not self.api_key:
-            yield f"api_key: is required with {_URL_KEYS[route]}"
+        elif route == "rest" and self.kind not in _API_KEYS:
+            yield f"api_url: downlinks to {self.kind} go by mqtt_url"
+        elif route == "mqtt" and not self.topics.downlink:
+            yield 'mqtt_downlink_topic: is required with downlinks = "mqtt"'
+        elif route in ("rest", "grpc"):
+            missing = [[key for key in keys if not getattr(self, key)] for keys in _API_KEYS[self.kind]]
+            yield from (f"{key}: is required with {_URL_KEYS[route]}" for key in min(missing, key=len))
+            if self.kind == "aws" and not self.aws_region:
+                yield "region: is required, since api_url does not show it"
         if self.grpc_url and urlsplit(self.grpc_url).path:
             yield "grpc_url: must have no path"
         if self.webhook_id and (self.kind != "ttn" or not self.api_url):
@@ -136,6 +200,12 @@ class NetworkServerSettings(BaseModel):
         if not self.mqtt_url or not broker:
             yield from (f"{key}: needs mqtt_url" for key in _MQTT_KEYS if getattr(self, key))
             return
+        if self.kind not in DEFAULT_TOPICS:
+            yield f"mqtt_url: {self.kind} is read by its webhook only"
+        elif not self.topics.uplink:
+            yield "mqtt_uplink_topic: is required; give the topic that is set in the gateway"
+        elif self.topics.uplink == self.topics.downlink:
+            yield "mqtt_downlink_topic: must differ from the uplink's, or a command would be read as a frame"
         in_url = Broker.at(self.mqtt_url.get_secret_value())
         if in_url.username and self.mqtt_username:
             yield "mqtt_username: mqtt_url has a user name too"
@@ -143,7 +213,7 @@ class NetworkServerSettings(BaseModel):
             yield "mqtt_password: mqtt_url has a password too"
         if not broker.username and (broker.password or ".cloud.thethings." in broker.host):
             yield "mqtt_username: is required"
-        if self.kind == "ttn" and self.mqtt_encoding == "protobuf":
+        if self.kind != "chirpstack" and self.mqtt_encoding == "protobuf":
             yield "mqtt_encoding: protobuf is only for ChirpStack"
         if self.kind == "ttn" and broker.username:
             if not _TTN_USER.fullmatch(broker.username):

@@ -13,9 +13,9 @@ from pydantic import (
     model_validator,
 )
 
-from codec.registry import codec_named
 from codec.validation import Strict, Within, one_of
 from integrations.outputs.conditions import CONDITION, Kind, Severity
+from integrations.scripts.names import possible_codec
 
 #: Each is a module of this package, with `Settings` and `DESTINATION`.
 KINDS = ("mindsphere", "mqtt", "notify", "webhook")
@@ -33,7 +33,7 @@ class OutputSettings(Strict):
     name: str = Field(pattern=r"^\w[\w. -]*$", max_length=64)
     kind: str
     #: An event passes if it fits one entry of each list that is not empty.
-    codecs: list[Annotated[str, AfterValidator(codec_named)]] = Field(default_factory=list)
+    codecs: list[Annotated[str, AfterValidator(possible_codec)]] = Field(default_factory=list)
     tags: list[Annotated[str, Field(min_length=1)]] = Field(default_factory=list)
     types: list[str] = Field(default_factory=list)
     #: These two choose among conditions. `severity` is the least that passes.

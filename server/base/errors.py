@@ -29,6 +29,10 @@ class Conflict(Refusal):
     """The request does not fit the present state."""
 
 
+class Overloaded(Refusal):
+    """Too much is asked at once. The same request may succeed later."""
+
+
 class StoreUnavailable(Refusal):
     """The store cannot be read or written now. Nothing was committed."""
 

@@ -14,6 +14,7 @@ from server.base.errors import Refusal
 _COMMANDS = {
     "backup": "stores",
     "check": "check",
+    "codec": "scripts",
     "copy": "stores",
     "decode": "frames",
     "demo": "demo",

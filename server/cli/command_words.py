@@ -12,7 +12,7 @@ from server.cli.input_text import read_json_argument
 _LEVEL = re.compile(r"([-+]?\d+(?:\.\d+)?) ?(%|[^\W\d]\S*|°\S+)")
 _NOT_A_UNIT = re.compile(r"[eE][-+]?\d+|[xX][0-9a-fA-F]+")
 #: Their values stay text, although 12ab looks like a level and 1234 like a number.
-_TEXT_KEYS = ("ieee_address", "data", "serial.hex", "serial.text")
+_TEXT_KEYS = ("ieee_address", "data", "hex", "serial.hex", "serial.text")
 
 
 def read_commands(words: Sequence[str]) -> list[Json]:
@@ -33,7 +33,7 @@ def read_commands(words: Sequence[str]) -> list[Json]:
         elif not commands:
             raise Invalid(f"name a command before {word!r}")
         else:
-            is_text = path in _TEXT_KEYS and not text.startswith('"')
+            is_text = path in _TEXT_KEYS and not text.startswith(('"', "{"))
             _assign(commands[-1], path, text if is_text else _value(text))
     return commands
 

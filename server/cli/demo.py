@@ -16,6 +16,7 @@ from server.base.errors import Invalid
 from server.cli.signals import until_stopped
 from server.cli.table import echo_table
 from server.config import DEFAULT_PORT
+from server.demo import room_sensor
 from server.demo.running_service import RunningService, running_service
 from server.demo.substation import HISTORY, REPORTING_PERIOD_S, play_history
 from server.demo.wired import wired_devices
@@ -49,6 +50,7 @@ def demo(port: int | None) -> None:
         network.advance(0)
         _show_readings(service, sensor)
         _show_a_downlink(service, network, sensor)
+        _show_room_sensor(service)
         _show_wired_devices(service)
 
         click.echo(f"\nOpen {service.url} and sign in with the token {service.token}")
@@ -81,6 +83,15 @@ def _show_a_downlink(service: RunningService, network: SimulatedChirpStack, sens
     click.echo(f"\nA low alarm at 2.4 bar went down as {entry['hex']}:\n")
     history = service.downlink(entry)["history"]
     echo_table(["state", "note"], [[step["state"], step["note"]] for step in history])
+
+
+def _show_room_sensor(service: RunningService) -> None:
+    found = [one for one in service.call("GET", "/v1/devices")["devices"] if one["id"] == room_sensor.DEV_EUI]
+    missing = 'needs pip install ".[scripts]"'
+    click.echo(
+        "\nAnother vendor's sensor, read by its JavaScript codec: "
+        f"{_first_values(found[0]) if found else missing}"
+    )
 
 
 def _show_wired_devices(service: RunningService) -> None:

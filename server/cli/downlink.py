@@ -13,7 +13,7 @@ from server.cli.table import echo_table
 from server.config import Config
 from server.devices.device import find_device
 from server.downlinks.operations import DownlinkRequest, Ledger, Resending
-from server.ledger.entries import Entry, find_entry, list_entries
+from server.ledger.entries import SUCCEEDED, Entry, find_entry, list_entries
 from server.links.configured import Links
 from server.store import Store
 
@@ -32,7 +32,7 @@ _EVERY_ENTRY = 2**31
 )
 @click.option("--cancel", type=click.IntRange(1), metavar="ID", help="Cancel this downlink.")
 @click.option("--resend", type=click.IntRange(1), metavar="ID", help="Send this downlink again.")
-@click.option("--wait", is_flag=True, help="Follow the downlinks, and fail unless all are applied.")
+@click.option("--wait", is_flag=True, help="Follow the downlinks, and fail unless all get through.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 @with_config
 def downlink(
@@ -76,7 +76,7 @@ def downlink(
         )
     else:
         _show(entries, in_detail=bool(words))
-    if follows and any(entry.state != "applied" for entry in entries):
+    if follows and any(entry.state not in SUCCEEDED for entry in entries):
         click.get_current_context().exit(1)
 
 

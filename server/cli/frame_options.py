@@ -2,39 +2,70 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, wraps
+from functools import cached_property, partial, wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import click
 
 import codec
-from codec.base import Codec, Json
-from server.base.errors import Invalid
+from codec.base import Json
+from codec.registry import is_registered
+from server.base.errors import Invalid, checked
 from server.base.files import read_file
 from server.cli.input_text import read_json_argument
 from server.cli.options import Command, open_store, with_lazy_config
+from server.codecs.frames import VERBS, DeviceContext, Verbs
 
 if TYPE_CHECKING:
     from server.config import Config
+    from server.devices.device import Device
+    from server.scripts.versions import Version
 
 
 @dataclass
 class FrameOptions:
-    codec: Codec
+    codec_name: str
     #: The keys that every request of this run has.
     request: Json
     get_config: Callable[[], "Config"]
 
-    def device_context(self, device_id: str) -> Json:
-        return self._device_context
+    def run(self, verb: Literal["decode", "explain", "encode"], given: Json) -> Json:
+        return self._runner(verb, self.request | given)
+
+    def check_codec(self) -> None:
+        """Before any input is waited for."""
+        _ = self._runner
 
     @cached_property
-    def _device_context(self) -> Json:
+    def _runner(self) -> Callable[[str, Json], Json]:
+        if not is_registered(self.codec_name) and (script := self._script()):
+            from server.scripts.calls import SCRIPT_VERBS
+
+            return partial(_run, SCRIPT_VERBS, script, lambda _: self._device.variables)
+        return partial(_run, VERBS, codec.get(self.codec_name), lambda _: self._device.codec_context)
+
+    def _script(self) -> "Version | None":
+        from server.scripts.library import Library
+
+        config = self.get_config()
+        library, name = Library(config.catalogue_paths), self.codec_name.lower()
+        if not config.has_store:
+            return library.listed(name)
+        with open_store(config).read() as connection:
+            return library.find(connection, name)
+
+    @cached_property
+    def _device(self) -> "Device":
         from server.devices.device import find_device  # Most runs need no store, which is slow to import.
 
         with open_store(self.get_config()).read() as connection:
-            return find_device(connection, self.request["device"]).codec_context
+            return find_device(connection, self.request["device"])
+
+
+def _run(verbs: Verbs, chosen: object, known: DeviceContext, verb: str, request: Json) -> Json:
+    model, work = verbs[verb]
+    return work(chosen, checked(model, request), known)
 
 
 def with_frame_options(default_direction: str) -> Callable[[Command], Command]:
@@ -53,14 +84,28 @@ def with_frame_options(default_direction: str) -> Callable[[Command], Command]:
         @click.option("--request-text", metavar="TEXT", help="The same, for a text protocol.")
         @click.option("--map", "map_name", metavar="NAME|FILE", help="A Modbus register map.")
         @click.option("--device", metavar="ID", help="Use this stored device's ranges.")
+        @click.option(
+            "--port", type=click.IntRange(0, 255), help="The LoRaWAN port, which scripts often go by."
+        )
+        @click.option("--variables", metavar="JSON|@FILE", help="For a script.")
         @with_lazy_config
         @wraps(command)
-        def prepared(codec_name: str, direction: str, device: str | None, **rest: Any) -> None:
+        def prepared(
+            codec_name: str,
+            direction: str,
+            device: str | None,
+            port: int | None,
+            variables: str | None,
+            **rest: Any,
+        ) -> None:
             context = _context(
                 *(rest.pop(name) for name in ("context", "request", "request_text", "map_name"))
             )
-            request = {"direction": direction, "device": device, "context": context}
-            command(options=FrameOptions(codec.get(codec_name), request, rest.pop("get_config")), **rest)
+            request = {"direction": direction, "device": device, "context": context, "fPort": port}
+            request["variables"] = read_json_argument(variables) if variables else None
+            options = FrameOptions(codec_name, request, rest.pop("get_config"))
+            options.check_codec()
+            command(options=options, **rest)
 
         return prepared
 

@@ -7,11 +7,10 @@ from functools import partial
 import click
 
 from codec.base import CodecError
-from server.base.errors import Invalid, checked
+from server.base.errors import Invalid
 from server.cli.frame_options import FrameOptions, with_frame_argument, with_frame_options
 from server.cli.input_text import json_documents, read_json_argument, stdin_lines
-from server.cli.table import echo_fields, echo_warnings
-from server.codecs.frames import DecodeRequest, EncodeRequest, decode_frame, encode_frame, explain_frame
+from server.cli.table import echo_fields, echo_table, echo_warnings
 
 _FROM_STDIN = ((), ("-",))
 
@@ -25,8 +24,7 @@ def decode(options: FrameOptions, frame: tuple[str, ...], form: str) -> None:
     """Decode FRAME, or each line of standard input, and print JSON."""
 
     def show(text: str, indent: int | None = None) -> None:
-        request = checked(DecodeRequest, options.request | {form: text})
-        click.echo(_as_json(decode_frame(options.codec, request, options.device_context), indent=indent))
+        click.echo(_as_json(options.run("decode", {form: text}), indent=indent))
 
     if frame in _FROM_STDIN:
         _each_line(stdin_lines(), show, _errors_as_json)
@@ -42,12 +40,15 @@ def explain(options: FrameOptions, frame: tuple[str, ...], form: str, as_json: b
     """Show each field of FRAME, or of each line of standard input. A broken one is shown up to its fault."""
 
     def show(text: str) -> None:
-        request = checked(DecodeRequest, options.request | {form: text})
-        explanation = explain_frame(options.codec, request, options.device_context)
+        explanation = options.run("explain", {form: text})
         if as_json:
             click.echo(_as_json(explanation))
         else:
-            echo_fields(explanation["fields"])
+            if "values" in explanation:
+                rows = [[name, one["value"], one["unit"]] for name, one in explanation["values"].items()]
+                echo_table(["name", "value", "unit"], rows)
+            else:
+                echo_fields(explanation["fields"])
             echo_warnings([] if explanation["errors"] else explanation["warnings"])
         if explanation["errors"]:
             raise CodecError(*explanation["errors"])
@@ -72,8 +73,7 @@ def encode(options: FrameOptions, document: str, form: str) -> None:
         data = read_json_argument(text, allow_file=document != "-")
         if isinstance(data, dict) and data.keys() == {"data", "warnings"}:
             data = data["data"]
-        request = checked(EncodeRequest, options.request | {"data": data})
-        encoded = encode_frame(options.codec, request, options.device_context)
+        encoded = options.run("encode", {"data": data})
         if form == "json":
             click.echo(_as_json(encoded))
         else:

@@ -11,7 +11,7 @@ _BYTES_PER_ROW = 12
 
 
 def echo_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    lines = [list(headings), *([_cell(value) for value in row] for row in rows)]
+    lines = [list(headings), *([printable(value) for value in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         click.echo("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
@@ -32,7 +32,7 @@ def spelled(frame: bytes) -> str:
     """A line of text as it reads, with `\\r` and `\\n` for its end; anything else as hex."""
     line = frame.rstrip(b"\r\n").decode("latin-1")
     is_text = 0 < len(line) < len(frame) and line.isascii() and line.isprintable()
-    return _cell(frame.decode()) if is_text else frame.hex(" ")
+    return printable(frame.decode()) if is_text else frame.hex(" ")
 
 
 def _rows(field: Json) -> list[list[object]]:
@@ -52,7 +52,7 @@ def _rows(field: Json) -> list[list[object]]:
     ]
 
 
-def _cell(value: object) -> str:
+def printable(value: object) -> str:
     """A device's text must not reach the terminal as control characters."""
     text = "-" if value is None else str(value)
     return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)

@@ -8,7 +8,6 @@ from typing import Any, BinaryIO, get_args
 import click
 
 from codec import CodecError
-from codec.registry import codec_named
 from codec.spreadsheet import MAX_BYTES
 from codec.text_encoding import sniff_encoding
 from integrations.json_records import Record, read_records
@@ -17,6 +16,7 @@ from server.base.errors import Invalid
 from server.cli.options import open_store, operator, with_config
 from server.cli.progress import Progress
 from server.config import Config
+from server.scripts.library import Library
 from server.store import Store
 from server.transfer.devices import import_devices
 from server.transfer.export import Format, chosen_devices, export_readings
@@ -27,7 +27,7 @@ from server.transfer.history import import_history
 @click.argument(
     "files", nargs=-1, required=True, type=click.Path(exists=True, dir_okay=False, path_type=Path)
 )
-@click.option("--codec", type=codec_named, metavar="NAME", help="History: for devices that name no codec.")
+@click.option("--codec", metavar="NAME", help="History: for devices that name no codec.")
 @click.option("--encoding", help="CSV: its code page, if that cannot be told.")
 @click.option("--dry-run", is_flag=True, help="CSV: show what would change.")
 @with_config
@@ -38,16 +38,19 @@ def import_(
 
     Exits with 1 if anything was refused; the rest is imported all the same.
     """
-    store, refused = open_store(config, create=True), 0
+    library, refused = Library(config.catalogue_paths), 0
+    store = open_store(config, create=True)
+    with store.read() as connection:
+        codec = codec and library.named(connection, codec)
     for path in files:
         with path.open("rb") as file:
             head = file.peek(200)[:200]
             if not head.decode(sniff_encoding(head), "ignore").lstrip().startswith(("{", "[")):
-                refused += _devices(store, path, file.read(MAX_BYTES + 1), encoding, dry_run)
+                refused += _devices(store, library, path, file.read(MAX_BYTES + 1), encoding, dry_run)
             elif dry_run:
                 raise Invalid(f"{path}: --dry-run is for a CSV of devices, and this is history")
             else:
-                refused += _history(store, path, file, codec)
+                refused += _history(store, library, path, file, codec)
     click.get_current_context().exit(int(refused > 0))
 
 
@@ -73,7 +76,9 @@ def export(
     output.writelines(export_readings(store, chosen_devices(store, device, tag), start, end, style))
 
 
-def _devices(store: Store, path: Path, content: bytes, encoding: str | None, dry_run: bool) -> int:
+def _devices(
+    store: Store, library: Library, path: Path, content: bytes, encoding: str | None, dry_run: bool
+) -> int:
     progress = Progress()
     try:
         report = import_devices(
@@ -83,6 +88,7 @@ def _devices(store: Store, path: Path, content: bytes, encoding: str | None, dry
             dry_run,
             operator(),
             lambda done, total: progress.show(f"{path}: {done:,} of {total:,} devices"),
+            library,
         )
         progress.clear()
     except CodecError as error:
@@ -98,7 +104,9 @@ def _devices(store: Store, path: Path, content: bytes, encoding: str | None, dry
     return len(faults)
 
 
-def _history(store: Store, path: Path, file: "io.BufferedReader[Any]", codec: str | None) -> int:
+def _history(
+    store: Store, library: Library, path: Path, file: "io.BufferedReader[Any]", codec: str | None
+) -> int:
     progress, size = Progress(), path.stat().st_size
 
     def records() -> Iterator[Record]:
@@ -107,7 +115,9 @@ def _history(store: Store, path: Path, file: "io.BufferedReader[Any]", codec: st
             progress.show(f"{path}: {number:,} events read{share}")
             yield record
 
-    counts = import_history(store, records(), codec, lambda fault: click.echo(f"{path}: {fault}", err=True))
+    counts = import_history(
+        store, records(), codec, lambda fault: click.echo(f"{path}: {fault}", err=True), library
+    )
     progress.clear()
     click.echo(
         f"{path}: {counts['stored']} frames stored, {counts['repeat']} already there, "

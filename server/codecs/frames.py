@@ -20,6 +20,8 @@ _PAYLOAD_KEYS = ("hex", "base64", "bytes", "text")
 Byte = Annotated[int, Field(ge=0, le=255)]
 #: Gives what is known of a stored device, as a codec's context.
 DeviceContext = Callable[[str], Json]
+#: Each verb's request, and what answers it for a codec.
+Verbs = dict[str, tuple[type[BaseModel], Callable[[Any, Any, DeviceContext], Json]]]
 
 
 class _Request(BaseModel):
@@ -27,6 +29,10 @@ class _Request(BaseModel):
 
     context: Json | None = None
     device: str | None = None
+    f_port: Byte | None = Field(None, alias="fPort")
+    # Part of the input of a LoRaWAN payload codec, which callers may pass on whole.
+    recv_time: Any = Field(None, alias="recvTime")
+    variables: Any = None
 
     def full_context(self, device_context: DeviceContext) -> Json:
         """The request's own context, over what is known of its device."""
@@ -39,11 +45,7 @@ class DecodeRequest(_Request):
     base64: str | None = None
     byte_values: list[Byte] | None = Field(None, alias="bytes", fail_fast=True)
     text: str | None = None
-    f_port: Byte | None = Field(None, alias="fPort")
     direction: Direction = "uplink"
-    # Part of the input of a LoRaWAN payload codec, which callers may pass on whole.
-    recv_time: Any = Field(None, alias="recvTime")
-    variables: Any = None
 
     @model_validator(mode="after")
     def _check_one_payload(self) -> Self:
@@ -86,7 +88,17 @@ def encode_frame(chosen: Codec, request: EncodeRequest, device_context: DeviceCo
     context = request.full_context(device_context)
     encoded = codec.encode_with_warnings(chosen.name, request.data, request.direction, context)
     port = {} if chosen.f_port is None else {"fPort": chosen.f_port}
-    return spellings(encoded.payload) | {"bytes": list(encoded.payload), **port, "warnings": encoded.warnings}
+    warnings = list(encoded.warnings)
+    if port and request.f_port not in (None, chosen.f_port):
+        warnings.append(f"this device uses port {chosen.f_port}, not port {request.f_port}")
+    return spellings(encoded.payload) | {"bytes": list(encoded.payload), **port, "warnings": warnings}
+
+
+VERBS: Verbs = {
+    "decode": (DecodeRequest, decode_frame),
+    "explain": (DecodeRequest, explain_frame),
+    "encode": (EncodeRequest, encode_frame),
+}
 
 
 def spellings(payload: bytes) -> Json:

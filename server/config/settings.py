@@ -9,11 +9,11 @@ from typing import Annotated, Any, Self, TypeVar
 import sqlalchemy as sa
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, model_validator
 
-from codec.registry import codec_named
 from integrations.bridge.settings import LinkSettings
 from integrations.http import BaseUrl, ProxyUrl
 from integrations.network.settings import NetworkServerSettings
 from integrations.outputs.settings import OutputSettings
+from integrations.scripts.names import possible_codec
 from server.base.errors import Invalid
 from server.devices.ids import normalise_id
 from server.monitoring.logs import LogFormat, LogLevel
@@ -45,7 +45,13 @@ _NAMES_DIFFER = AfterValidator(_check_names_differ)
 
 
 class NetworkServer(NetworkServerSettings):
-    codec: Annotated[str, AfterValidator(codec_named)] | None = None
+    codec: Annotated[str, AfterValidator(possible_codec)] | None = None
+
+
+class CatalogueSettings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    path: Path
 
 
 class Config(BaseModel):
@@ -73,6 +79,7 @@ class Config(BaseModel):
         default_factory=list
     )
     outputs: Annotated[list[OutputSettings], _NAMES_DIFFER] = Field(default_factory=list)
+    catalogues: list[CatalogueSettings] = Field(default_factory=list)
 
     @model_validator(mode="after")
     def _check_tls(self) -> Self:
@@ -88,6 +95,22 @@ class Config(BaseModel):
     def spool_bytes(self) -> int:
         return int(self.spool_mb * 2**20)
 
+    @property
+    def catalogue_paths(self) -> list[Path]:
+        return [table.path for table in self.catalogues]
+
+    @property
+    def named_codecs(self) -> dict[str, str]:
+        """By their places. Only a store can tell whether a script has the name."""
+        named = {f"network_servers[{n}].codec": one.codec for n, one in enumerate(self.network_servers)}
+        for n, output in enumerate(self.outputs):
+            named |= {f"outputs[{n}].codecs[{m}]": name for m, name in enumerate(output.codecs)}
+            named |= {
+                f"outputs[{n}].assets[{m}].codec": one.codec
+                for m, one in enumerate(getattr(output, "assets", ()))
+            }
+        return {place: name for place, name in named.items() if name}
+
     def proxied(self, tables: Sequence[Table]) -> list[Table]:
         """With the general proxy filled in."""
         return [
@@ -99,6 +122,12 @@ class Config(BaseModel):
     def console_url(self) -> str:
         host = socket.gethostname() if self.host in ("0.0.0.0", "::") else self.host
         return self.public_url or f"{self.scheme}://{f'[{host}]' if ':' in host else host}:{self.port}"
+
+    @property
+    def has_store(self) -> bool:
+        """As far as can be told without connecting."""
+        url = self.database_url
+        return not url.startswith("sqlite") or Path(sa.make_url(url).database or "").is_file()
 
     @property
     def database_url(self) -> str:

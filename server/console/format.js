@@ -8,6 +8,7 @@ const NAMES = {
   pressure_absolute: "Absolute pressure",
   pressure_gauge: "Gauge pressure",
   ieee_address: "IEEE address",
+  fPort: "Port",
   transaction_id: "Transaction ID",
 };
 const AGES = [[86400, "d"], [3600, "h"], [60, "min"]];
@@ -44,6 +45,7 @@ export function ago(time) {
 export function summary(value) {
   if (Array.isArray(value)) return value.map(summary).join("; ");
   if (value?.constructor !== Object) return quantity(value);
+  if (value.command === "encode") return `${JSON.stringify(value.data)} on port ${value.fPort}`;
   if (["value", "percent", "raw"].some((key) => key in value)) {
     const text = value.value == null && value.percent == null ? `raw ${quantity(value.raw)}` : level(value);
     return value.delay_s ? `${text} for ${value.delay_s} s` : text;

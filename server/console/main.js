@@ -11,6 +11,8 @@ const PAGES = {
   leaks: {title: "Leaks"},
   builder: {title: "Downlink", isOpen: true},
   inspector: {title: "Inspector", isOpen: true},
+  scripts: {title: "Scripts"},
+  script: {title: "Script", under: "scripts"},
   import: {title: "Import"},
   status: {title: "Status"},
 };

@@ -9,6 +9,7 @@ from datetime import UTC, datetime, timedelta
 from integrations.simulators.gd20w import Channel, SimulatedGd20w
 from integrations.simulators.network import SimulatedChirpStack
 from integrations.simulators.network.records import Device
+from server.demo.room_sensor import add_room_sensor
 from server.demo.running_service import RunningService
 
 HISTORY = timedelta(days=200)
@@ -53,6 +54,7 @@ def play_history(service: RunningService, network: SimulatedChirpStack) -> None:
     _configure(service, network, list(devices.values()))
     network.advance(HISTORY.total_seconds() - _LAST_HEARD_DAYS_AGO * _DAY_S)
     network.devices.remove(devices[_SILENT])
+    add_room_sensor(service, network)
     network.catch_up()
     network.devices.append(unranged)
     for device in network.devices:

@@ -15,9 +15,13 @@ def identified_codec(payload: bytes) -> str | None:
     return next((protocol.name for protocol in codec.loadable() if protocol.identifies(payload)), None)
 
 
+def could_replace(device: Device, source: CodecSource) -> bool:
+    return _STRENGTH[source] >= _STRENGTH[device.codec_source]
+
+
 def offer_codec(connection: sa.Connection, device: Device, name: str | None, source: CodecSource) -> bool:
     """Assign a codec unless a stronger source did. Return whether stored events must be derived again."""
-    if _STRENGTH[source] < _STRENGTH[device.codec_source]:
+    if not could_replace(device, source):
         return False
     device.codec_source = source if name else None
     if name == device.codec:

@@ -14,7 +14,7 @@ from server.events.position import Position
 from server.store.tables import devices
 
 #: From the weakest to the strongest.
-CodecSource = Literal["identification", "webhook", "tag", "registration", "link"]
+CodecSource = Literal["identification", "webhook", "model", "tag", "registration", "link"]
 
 
 @dataclass
@@ -57,6 +57,8 @@ class Device:
     watch: Json = field(default_factory=dict)
     #: When time alone could next change its conditions.
     review_at: int | None = None
+    #: For its script. They may hold keys, so no output gets them.
+    variables: Json = field(default_factory=dict)
 
     #: Not stored. It has changed without an event, which the outputs that keep its state must hear of.
     has_news: bool = field(default=False, init=False, compare=False)

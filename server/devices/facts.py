@@ -40,6 +40,13 @@ class Facts:
         known = self._document.get(name)
         return known is not None and (known[0], known[1]) > position.key
 
+    def is_from(self, name: str, position: Position) -> bool:
+        return self.order_of(name) == position.key
+
+    def order_of(self, name: str) -> tuple[int, int]:
+        place, ordinal, *_ = self._document[name]
+        return place, ordinal
+
     def has_any_before(self, position: Position) -> bool:
         return any((known[0], known[1]) < position.key for known in self._document.values())
 

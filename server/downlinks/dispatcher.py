@@ -98,7 +98,11 @@ class Dispatcher:
             entry.move("failed", f"the service stopped while handing it over; {_NOT_REPEATED}")
             return None
         entry.early_reports = None
-        others = [other for other in open_entries(connection, device.id) if other.id != entry.id]
+        others = [
+            other
+            for other in open_entries(connection, device.id)
+            if other.id != entry.id and other.holds_up_the_next
+        ]
         if any(other.id < entry.id or other.state != "waiting" for other in others):
             entry.due_at = None
             return None

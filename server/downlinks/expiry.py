@@ -21,9 +21,11 @@ def expire_overdue(store: Store) -> Iterator[None]:
             with faults.of(device_id), changing_known_device(store, device_id) as (connection, _):
                 entry = find_entry(connection, device_id, entry_id)
                 if entry.expires_at is not None and entry.expires_at <= clock.now():
-                    entry.move(
-                        "expired",
-                        f"the device did not confirm it in time; it was {entry.state}: {entry.reason}",
+                    cause = (
+                        "the device did not confirm it"
+                        if entry.awaits_answer
+                        else "no transmission was reported"
                     )
+                    entry.move("expired", f"{cause} in time; it was {entry.state}: {entry.reason}")
                     save_entry(connection, entry)
             yield

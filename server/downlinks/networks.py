@@ -68,7 +68,8 @@ class Networks:
         settings = server.settings
         if server.route is None:
             raise NoRoute(
-                f"the network server {settings.name!r} has no downlink route: configure one, {_PASTE}"
+                f"the network server {settings.name!r} has no downlink route: configure one "
+                f"({settings.route_needs}), {_PASTE}"
             )
         dev_eui = device.id if is_eui(device.id) else None
         application_id = heard.get("application_id") or settings.application_id

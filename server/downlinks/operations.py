@@ -7,7 +7,7 @@ from typing import Protocol
 import sqlalchemy as sa
 from pydantic import Field
 
-from codec.base import Json
+from codec.base import CodecError, Json
 from codec.validation import Strict
 from server.access import audit
 from server.base import clock
@@ -20,6 +20,7 @@ from server.families.family import Family
 from server.fleet.changing import changing_known_device
 from server.ledger.entries import Entry, find_entry, insert_entry, open_entries, save_entry
 from server.ledger.idempotency import IdempotencyKey
+from server.ledger.packets import RAW, RawCommand, raw_entry, unanswered_entry
 from server.store import Store
 
 MAX_COMMANDS = 64
@@ -64,28 +65,32 @@ class Ledger:
     def submit(
         self, device_id: str, request: DownlinkRequest, by: str, key: str | None = None
     ) -> list[Entry]:
+        planned = self._interpreted(device_id, request.commands)
         with self.device(device_id, request.dry_run) as (connection, device):
             if key is None or request.dry_run:
-                return self.add(connection, device, request, by)
+                return self.add(connection, device, request, by, planned)
             idempotency = IdempotencyKey(device.id, key, request.model_dump())
             entries = idempotency.earlier_entries(connection)
             if entries is None:
-                entries = self.add(connection, device, request, by)
+                entries = self.add(connection, device, request, by, planned)
                 idempotency.keep(connection, entries)
             return entries
 
     def add(
-        self, connection: sa.Connection, device: Device, request: DownlinkRequest, by: str
+        self,
+        connection: sa.Connection,
+        device: Device,
+        request: DownlinkRequest,
+        by: str,
+        planned: list[Entry] | None = None,
     ) -> list[Entry]:
         """Plan the request's entries behind the device's open ones, and store them unless it is a dry run."""
         check_reachable(connection, device)
         ahead = open_entries(connection, device.id)
-        if device.link:
-            entries = self._links.plan(device, request.commands, request.confirm)
-        elif commander := family_of(device).commander:
-            entries = commander.plan(device, request.commands, ahead, request.confirm)
-        else:
-            raise unable(device, [family for family in FAMILIES if family.commander])
+        entries = planned or self._plan(device, request, ahead)
+        if commander := family_of(device).commander:
+            for entry in (one for one in entries if not one.awaits_answer):
+                commander.vet_raw(device, entry, ahead, request.confirm)
         if request.dry_run:
             return entries
         now = clock.now()
@@ -99,8 +104,9 @@ class Ledger:
             if request.expires_in_s or device.link:
                 start = now
             entry.expires_at = start + entry.lifetime
-            entry.due_at = None if ahead else entry.created_at
-            entry.move("waiting", self._why_waiting(device, ahead), by)
+            in_the_way = [other for other in ahead if other.holds_up_the_next]
+            entry.due_at = None if in_the_way else entry.created_at
+            entry.move("waiting", self._why_waiting(device, in_the_way), by)
             insert_entry(connection, entry)
             ahead.append(entry)
         audit.record(connection, by, "downlink.request", device.id, {"commands": request.commands})
@@ -124,7 +130,12 @@ class Ledger:
             entry = find_entry(connection, device.id, entry_id)
             if not entry.is_open:
                 again = DownlinkRequest(commands=entry.asked, confirm=request.confirm)
-                return self.add(connection, device, again, by)
+                if entry.awaits_answer:
+                    return self.add(connection, device, again, by)
+                same = unanswered_entry(
+                    device, entry.asked[0], entry.commands[0], entry.payload, entry.f_port or 0
+                )
+                return self.add(connection, device, again, by, [same])
             if device.link:
                 raise Conflict(f"downlink {entry.id} is still {entry.state}; wait for its outcome")
             if entry.state == "waiting" or entry.early_reports is not None:
@@ -145,8 +156,34 @@ class Ledger:
             return {}
         if device.link:
             return self._links.commands(device)
-        commander = family_of(device).commander
-        return commander.commands(device) if commander else {}
+        family = family_of(device)
+        own = family.commander.commands(device) if family.commander else {}
+        if family.interpreter:
+            with self.store.read() as connection:
+                own = family.interpreter.commands(connection, device)
+        return own | {RAW: RawCommand.model_json_schema()}
+
+    def _interpreted(self, device_id: str, commands: list[Json]) -> list[Entry] | None:
+        """An interpreter may be slow, so it plans before the device is locked."""
+        with self.store.read() as connection:
+            device = find_device(connection, device_id)
+            if device.link or (interpreter := family_of(device).interpreter) is None:
+                return None
+            plan = interpreter.prepare_packets(connection, device, commands)
+        return plan()
+
+    def _plan(self, device: Device, request: DownlinkRequest, ahead: list[Entry]) -> list[Entry]:
+        if device.link:
+            return self._links.plan(device, request.commands, request.confirm)
+        are_raw = [command.get("command") == RAW for command in request.commands]
+        if all(are_raw):
+            return [raw_entry(device, index, command) for index, command in enumerate(request.commands)]
+        if (commander := family_of(device).commander) is None:
+            refusal = unable(device, [family for family in FAMILIES if family.commander])
+            raise Conflict(f"{refusal}. Any LoRaWAN device takes the command `{RAW}`")
+        if any(are_raw):
+            raise CodecError(f"commands[{are_raw.index(True)}]: send raw bytes in a request of their own")
+        return commander.plan(device, request.commands, ahead, request.confirm)
 
     def _why_waiting(self, device: Device, ahead: list[Entry]) -> str:
         try:

@@ -1,5 +1,6 @@
 """An event's row."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import sqlalchemy as sa
@@ -26,6 +27,7 @@ class Event:
     #: How the frame reached us: `network`, `radio`, `warnings`, `encrypted`, `simulated`, `imported`, `late`;
     #: or its `link`, with its `codec` and `context`, or with the `notice` that stands for a frame.
     origin: Json
+    #: 0 until it has had a result, and nobody is shown it until then.
     revision: int = 1
     codec: str | None = None
     #: `raw`, `error`, or one of its family's event types.
@@ -39,6 +41,8 @@ class Event:
     stale_since: int | None = None
     #: See Position. None where it equals `time`.
     place: int | None = None
+    #: What its family's interpreter adds to the result. Keys that start with `_` are not shown.
+    details: Json | None = None
 
     @property
     def position(self) -> Position:
@@ -65,6 +69,7 @@ class Event:
             "fPort": self.f_port,
             "fCnt": self.f_cnt,
             **self.result,
+            **{key: value for key, value in (self.details or {}).items() if not key.startswith("_")},
             "simulated": self.origin.get("simulated", False),
             "late": self.origin.get("late", False),
             "radio": self.origin.get("radio"),
@@ -76,6 +81,7 @@ class Event:
 
 _INSERT = Prepared(sa.insert(events))
 _UPDATE = sa.update(events).where(events.c.id == sa.bindparam("event"))
+HAS_RESULT = events.c.revision > 0
 PLACE = sa.func.coalesce(events.c.place, events.c.time)
 
 
@@ -84,14 +90,21 @@ def insert_event(connection: sa.Connection, event: Event) -> None:
 
 
 def save_result(connection: sa.Connection, event: Event) -> None:
-    derived = {"revision": event.revision, "incomplete": event.incomplete, "stale_since": None}
+    derived = {name: getattr(event, name) for name in ("revision", "incomplete", "details")} | {
+        "stale_since": None
+    }
     connection.execute(_UPDATE, {"event": event.id} | event.result | derived)
 
 
 def list_events(
-    connection: sa.Connection, device_id: str, after: int, limit: int, newest_first: bool = False
+    connection: sa.Connection,
+    device_id: str,
+    after: int,
+    limit: int,
+    newest_first: bool = False,
+    chosen: Sequence[sa.ColumnElement[bool]] = (),
 ) -> list[Event]:
-    query = page_of(events, after, limit, newest_first).where(events.c.device == device_id)
+    query = page_of(events, after, limit, newest_first).where(events.c.device == device_id, *chosen)
     return [Event(*row) for row in connection.execute(query)]
 
 

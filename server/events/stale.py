@@ -38,9 +38,17 @@ def sweep_on(connection: sa.Connection, device_id: str) -> None:
         keep_note(connection, SWEEPS, device_id, sweeps[0 if has_more else 1 :] or None)
 
 
-def stale_events(connection: sa.Connection, device_id: str, limit: int) -> list[Event]:
-    query = sa.select(events).where(events.c.device == device_id, _STALE).order_by(events.c.id).limit(limit)
-    return [Event(*row) for row in connection.execute(query)]
+def stale_events(
+    connection: sa.Connection, device_id: str, limit: int, *chosen: sa.ColumnElement[bool]
+) -> list[Event]:
+    query = sa.select(events).where(events.c.device == device_id, _STALE, *chosen)
+    return [Event(*row) for row in connection.execute(query.order_by(events.c.id).limit(limit))]
+
+
+def mark_next_stale(connection: sa.Connection, event: Event) -> None:
+    later = sa.select(sa.func.min(events.c.id)).where(events.c.device == event.device, events.c.id > event.id)
+    if (following := connection.scalar(later)) is not None:
+        connection.execute(sa.update(events).filter_by(id=following).values(stale_since=clock.now()))
 
 
 def has_stale_events(connection: sa.Connection, device_id: str) -> bool:

@@ -4,13 +4,13 @@ from server.devices.device import Device
 from server.families.family import Family
 from server.families.gd20w import Gd20w
 from server.families.plain import Plain
+from server.families.script import Scripted
 from server.families.tower import Tower
 
 #: The first that claims a device has it, and the last claims all.
-FAMILIES: tuple[Family, ...] = (Gd20w(), Tower(), Plain())
+FAMILIES: tuple[Family, ...] = (Gd20w(), Scripted(), Tower(), Plain())
 
 EVENT_TYPES = (*dict.fromkeys(kind for family in FAMILIES for kind in family.event_types), "raw", "error")
-_BY_CODEC = {family.codec: family for family in FAMILIES if family.codec}
 
 
 def family_of(device: Device) -> Family:
@@ -19,4 +19,4 @@ def family_of(device: Device) -> Family:
 
 def family_reading(codec_name: str | None) -> Family:
     """The one that knows this codec's messages."""
-    return _BY_CODEC.get(codec_name or "", FAMILIES[-1])
+    return next((family for family in FAMILIES if family.reads(codec_name)), FAMILIES[-1])

@@ -1,8 +1,8 @@
 """What the service asks of a kind of device, beyond its bytes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
 
 import sqlalchemy as sa
 
@@ -31,9 +31,55 @@ class Commander(ABC):
     def settle(self, connection: sa.Connection, device: Device, data: Json, position: Position) -> None:
         """Close the entries that a new frame answers. The state has not learned from it yet."""
 
+    @abstractmethod
+    def vet_raw(self, device: Device, entry: Entry, pending: list[Entry], confirmed: bool) -> None:
+        """Refuse raw bytes that would do harm unasked, or add warnings to their entry."""
+
     def objection(self, device: Device, entry: Entry) -> str | None:
         """Why an entry that has waited would now do something other than what was asked."""
         return None
+
+
+class Reading(NamedTuple):
+    data: Json | None
+    warnings: list[str]
+    errors: list[str]
+    #: See `Event.details`. Its `values` are part of the result.
+    details: Json
+
+
+class Job(Protocol):
+    """The reading of some frames, with all that it needs from the store."""
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether nobody should wait long for it."""
+
+    def run(self, wait_s: float) -> list[Reading | None]:
+        """For as many of the first events as fit a moment; for none if its turn does not come.
+
+        None leaves an event's result as it is.
+        """
+
+
+class Interpreter(ABC):
+    """A codec that is not ours, and may be slow. What it prepares in a transaction runs outside of any."""
+
+    @abstractmethod
+    def prepare_frames(self, connection: sa.Connection, device: Device, events: list[Event]) -> Job: ...
+
+    @abstractmethod
+    def bears_on_the_next(self, before: Json | None, after: Json | None) -> bool:
+        """Whether this change of an event's details could change the result of the event after it."""
+
+    @abstractmethod
+    def commands(self, connection: sa.Connection, device: Device) -> dict[str, Json]:
+        """A JSON Schema for each command, by name."""
+
+    @abstractmethod
+    def prepare_packets(
+        self, connection: sa.Connection, device: Device, asked: list[Json]
+    ) -> Callable[[], list[Entry]]: ...
 
 
 class Configurator(ABC):
@@ -83,18 +129,22 @@ class Family(ABC):
     densities: Sequence[str] = ()
     commander: Commander | None = None
     configurator: Configurator | None = None
+    interpreter: Interpreter | None = None
+
+    def reads(self, codec_name: str | None) -> bool:
+        return codec_name is not None and codec_name == self.codec
 
     def claims(self, device: Device) -> bool:
-        return device.codec == self.codec
+        return self.reads(device.codec)
 
     # One message.
 
     def event_type(self, data: Json) -> str:
         return "data"
 
-    def quantities(self, codec_name: str, data: Json) -> dict[str, Json]:
+    def quantities(self, event: Event) -> dict[str, Json]:
         """By name: `value` and `unit`, and where they apply, `measurand` and `percent` of the range."""
-        return codec.get(codec_name).quantities(data)
+        return codec.get(event.codec or "").quantities(event.data or {})
 
     def alarm_changes(self, data: Json) -> list[Json]:
         """The `channel`, `alarm` and `active` of each alarm that the message starts or ends."""
@@ -111,6 +161,9 @@ class Family(ABC):
     @abstractmethod
     def learn(self, device: Device, event: Event) -> None:
         """Take a decoded event into the device's state. Events come in any order, and more than once."""
+
+    def learn_failure(self, device: Device, event: Event) -> None:  # noqa: B027
+        """As `learn`, for a frame that could not be decoded."""
 
     # The device as it is now.
 

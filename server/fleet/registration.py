@@ -4,13 +4,12 @@ from collections import Counter
 from typing import Annotated, Any, Self
 
 import sqlalchemy as sa
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from codec.base import Json
-from codec.registry import codec_named
+from codec.base import CodecError, Json
 from server.access import audit
 from server.base import clock
-from server.base.errors import Conflict
+from server.base.errors import Conflict, Invalid
 from server.conditions.breaches import misfit
 from server.conditions.labels import Label, Measurand, Unit, Word
 from server.conditions.limits import Limits, as_stored
@@ -20,6 +19,8 @@ from server.devices.codec_choice import offer_codec
 from server.devices.device import Device
 from server.families import family_of
 from server.ledger.entries import close_open_entries
+from server.scripts.calls import Variables
+from server.scripts.library import Library
 
 #: The sensor states its limits as binary32, so none is larger.
 _LARGEST_END = 3.4028235e38
@@ -59,7 +60,9 @@ class ChannelSettings(_Settings):
 class DeviceSettings(_Settings):
     """Keys that are left out, and channels that are not listed, stay as they are."""
 
-    codec: Annotated[str, AfterValidator(codec_named)] | None = None
+    #: As typed, until `with_codec_named`.
+    codec: Label | None = None
+    variables: Variables = Field(default_factory=dict)
     name: Label | None = None
     tags: dict[Word, Label] = Field(default_factory=dict, max_length=50)
     channels: list[ChannelSettings] = Field(default_factory=list, max_length=6)
@@ -98,6 +101,18 @@ _READ_ONLY: dict[type, set[str]] = {
 }
 
 
+def with_codec_named(
+    connection: sa.Connection, settings: DeviceSettings, library: Library, present: str | None
+) -> DeviceSettings:
+    """The device's `present` codec passes even if its script has been removed."""
+    try:
+        if settings.codec not in (None, present):
+            return settings.model_copy(update={"codec": library.named(connection, settings.codec or "")})
+    except CodecError as error:
+        raise Invalid(f"codec: {error}") from None
+    return settings
+
+
 def register(connection: sa.Connection, device: Device, settings: DeviceSettings, by: str) -> None:
     """Apply the settings, and mark the events that they bear on as stale."""
     if faults := contradictions(device, settings):
@@ -117,6 +132,10 @@ def register(connection: sa.Connection, device: Device, settings: DeviceSettings
         device.tags = dict(settings.tags.items() - device.inherited_tags.items())
     if "codec" in given:
         offer_codec(connection, device, settings.codec, "registration")
+    if "variables" in given and settings.variables != device.variables:
+        names = audit.differences(device.variables, settings.variables)  # The values may be keys.
+        audit.record(connection, by, "device.variables", device.id, {"changed": list(names)})
+        device.variables = settings.variables
     if changed := changed_channels(device, settings.channels):
         add_report(connection, device, Report(device.end, "operator", clock.now(), changed))
     device.has_news = device.frame_count > 0

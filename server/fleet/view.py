@@ -46,6 +46,11 @@ def device_view(device: Device) -> Json:
     }
 
 
+def operator_view(device: Device) -> Json:
+    """With what no output may get."""
+    return device_view(device) | {"variables": device.variables}
+
+
 def _briefly(active: Json) -> Json:
     shown = {key: active[key] for key in ("id", "kind", "severity", "message", "is_acknowledged")}
     return shown | {"raised_at": clock.rfc3339(active["raised_at"])}

@@ -26,7 +26,7 @@ def quantities_of(event: Event) -> dict[str, Json]:
     if event.data is None or event.codec is None or event.origin.get("simulated"):
         return {}
     try:
-        return family_reading(event.codec).quantities(event.codec, event.data)
+        return family_reading(event.codec).quantities(event)
     except codec.CodecError:  # Its package has been removed.
         return {}
 

@@ -51,8 +51,10 @@ def save_summaries(connection: sa.Connection, device_id: str, span: int, rows: R
 
 def rewind(connection: sa.Connection, device_id: str, event_id: int) -> None:
     """Have the device's events summarised again, from this one on."""
-    cursor = sa.case((histories.c.last_event < event_id, histories.c.last_event), else_=event_id - 1)
-    update = sa.update(histories).filter_by(device=device_id)
-    connection.execute(
-        update.values(last_event=cursor, frame_count=-1, summarised_at=0, version=histories.c.version + 1)
+    own = sa.update(histories).filter_by(device=device_id)
+    # The version voids a summary that is being worked out now.
+    passed = own.where(histories.c.last_event >= event_id).values(
+        last_event=event_id - 1, frame_count=-1, summarised_at=0
     )
+    connection.execute(own.values(version=histories.c.version + 1))
+    connection.execute(passed)

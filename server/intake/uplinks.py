@@ -1,6 +1,8 @@
 """A network server's events, from a webhook or from MQTT."""
 
+import logging
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import get_args
@@ -9,8 +11,8 @@ import sqlalchemy as sa
 from pydantic_core import from_json, to_json
 
 from codec.base import Json
-from integrations.network import chirpstack, ttn
-from integrations.network.events import Ignored, NetworkEvent
+from integrations.network.bodies import TITLES, messages_in, read_body, sender_of
+from integrations.network.events import Ignored, MalformedEvent, NetworkEvent
 from server.access.tokens import was_revoked
 from server.base import clock
 from server.base.errors import Conflict, Invalid, StoreUnavailable
@@ -18,17 +20,31 @@ from server.downlinks.networks import Networks
 from server.intake.gate import WITHIN_S, Gate, reason_of
 from server.intake.parcels import packed, unpacked
 from server.monitoring.metrics import REPEATS
+from server.pipeline.deferred import interpret_now
 from server.pipeline.ingest import Receipt, Source, take_in
+from server.scripts.library import Library
 from server.spool import SpoolUnavailable, unreadable
 from server.store.database import after_commit
 from server.store.tables import devices
 
+log = logging.getLogger(__name__)
+
 _KIND = "network event"
+_INTERPRET_S = 1.5
 _RECOUNT_S = 10
 
 
 class Uplinks:
-    def __init__(self, gate: Gate, networks: Networks, most_devices: int) -> None:
+    def __init__(
+        self,
+        gate: Gate,
+        networks: Networks,
+        most_devices: int,
+        library: Library,
+        wake_background: Callable[[], None],
+    ) -> None:
+        self.library = library
+        self._wake_background = wake_background
         self.most_devices = most_devices
         self._gate = gate
         self._networks = networks
@@ -40,12 +56,23 @@ class Uplinks:
         """A body that cannot be taken in is kept for an operator, and then refused. See `Unreadable.way`."""
         arrival = clock.now()
         try:
-            return self.receive(_read(way, body), way.get("server"), way.get("codec"), arrival, unconfirmed)
+            return self.receive(
+                self._read(way, body), way.get("server"), way.get("codec"), arrival, unconfirmed
+            )
         except StoreUnavailable:
             raise
         except Exception as error:
-            self.keep_unreadable(way, body, reason_of(error))
-            raise
+            meant = sender_of(body) if isinstance(error, MalformedEvent) else None
+            if meant in (None, way["reader"]):
+                self.keep_unreadable(way, body, reason_of(error))
+                raise
+            reason = (
+                f"this is a message of {TITLES[meant or '']}: post it to /v1/webhooks/{meant}. Here: {error}"
+            )
+            for message in messages_in(meant or way["reader"], body):
+                # A replay then reads it rightly.
+                self.keep_unreadable(way | {"reader": meant, "server": None}, message, reason)
+            raise MalformedEvent(reason) from None
 
     def receive(
         self,
@@ -65,7 +92,7 @@ class Uplinks:
         servers = self._networks.matching(sender.server, server_name, sender.application_id)
         if len(servers) == 1:
             server_name, codec = servers[0].settings.name, codec or servers[0].settings.codec
-        source = Source(server_name, codec)
+        source = Source(server_name, codec, library=self.library)
         work = partial(self._take_in, event=event, source=source, arrival=arrival, unconfirmed=unconfirmed)
         receipt = self._gate.take(
             sender.dev_eui or f"{sender.application_id}.{sender.device_id}",
@@ -76,10 +103,25 @@ class Uplinks:
         )
         return receipt or Receipt("accepted")
 
+    def with_result(self, receipt: Receipt) -> Receipt:
+        """Give a deferred event its result, so that it can be read as soon as its sender has the reply."""
+        if not receipt.is_deferred:
+            return receipt
+        assert receipt.device
+        assert receipt.event
+        try:
+            if interpret_now(self._gate.store, receipt.device, receipt.event, _INTERPRET_S):
+                return receipt
+        except Exception as error:  # The frame is stored, so nothing may refuse it now.
+            log.warning("a frame of %s waits for its result: %s", receipt.device, reason_of(error))
+        self._wake_background()
+        return Receipt("accepted", receipt.device, receipt.event)
+
     def receive_or_keep(self, event: NetworkEvent, server_name: str) -> None:
         """For a sender that would offer the event again and again if we raised."""
         try:
-            self.receive(event, server_name)
+            if self.receive(event, server_name).is_deferred:
+                self._wake_background()
         except StoreUnavailable:
             raise
         except Exception as error:
@@ -104,12 +146,22 @@ class Uplinks:
                 taken = self._gate.unpackers[way["event"]](connection, parcel, kept.arrival)
             receipt = taken if isinstance(taken, Receipt) else Receipt("noted")
         else:
-            receipt = self.receive(_read(way, body), way.get("server"), way.get("codec"), kept.arrival)
+            receipt = self.receive(self._read(way, body), way.get("server"), way.get("codec"), kept.arrival)
         unreadable.discard(self._gate.spool, body_id)
-        return receipt
+        return self.with_result(receipt)
+
+    def _read(self, way: Json, body: bytes) -> NetworkEvent:
+        servers = self._networks.matching(way["reader"], way.get("server"), None)
+        encoding = way.get("encoding") or (
+            servers[0].settings.payload_encoding if len(servers) == 1 else None
+        )
+        return read_body(way["reader"], body, way.get("event"), way.get("is_protobuf", False), encoding)
 
     def _unpack(self, connection: sa.Connection, parcel: Json, arrival: int) -> Receipt:
-        event, source = unpacked(parcel, get_args(NetworkEvent)), Source(parcel["server"], parcel["codec"])
+        event, source = (
+            unpacked(parcel, get_args(NetworkEvent)),
+            Source(parcel["server"], parcel["codec"], library=self.library),
+        )
         return self._take_in(connection, event, source, arrival, parcel["unconfirmed"])
 
     def _take_in(
@@ -143,10 +195,3 @@ class Uplinks:
 
 def _parcel(event: NetworkEvent, source: Source, unconfirmed: str | None) -> Json:
     return packed(event) | {"server": source.server, "codec": source.codec, "unconfirmed": unconfirmed}
-
-
-def _read(way: Json, body: bytes) -> NetworkEvent:
-    is_protobuf = way.get("is_protobuf", False)
-    if way["reader"] == "ttn":
-        return ttn.read_event(body, is_protobuf)
-    return chirpstack.read_event(way.get("event"), body, is_protobuf)

@@ -13,11 +13,24 @@ from server.store.database import page_of
 from server.store.prepared import Prepared
 from server.store.tables import downlinks
 
-State = Literal["waiting", "queued", "sent", "applied", "rejected", "failed", "expired", "cancelled"]
+State = Literal[
+    "waiting",
+    "queued",
+    "sent",
+    "transmitted",
+    "acknowledged",
+    "applied",
+    "rejected",
+    "failed",
+    "expired",
+    "cancelled",
+]
 IN_FLIGHT: tuple[State, ...] = ("queued", "sent")
 OPEN: tuple[State, ...] = ("waiting", *IN_FLIGHT)
 #: The device itself has spoken.
 CONFIRMED: tuple[State, ...] = ("applied", "rejected")
+#: As far as it can be followed, it did what was asked.
+SUCCEEDED: tuple[State, ...] = ("applied", "transmitted", "acknowledged")
 MAX_HISTORY = 100
 
 
@@ -57,10 +70,17 @@ class Entry:
     early_reports: list[Json] | None = None
     #: The alarms that the device runs, and would run no more; each in words.
     switches_off: list[str] = field(default_factory=list)
+    #: If not, only the network's reports move it on, and it is never `applied`.
+    awaits_answer: bool = True
 
     @property
     def is_open(self) -> bool:
         return self.state in OPEN
+
+    @property
+    def holds_up_the_next(self) -> bool:
+        """Without an answer to wait for, the network server's queue keeps the order."""
+        return self.is_open if self.awaits_answer else self.state == "waiting"
 
     def move(self, state: State, reason: str, by: str | None = None) -> None:
         if (state, reason) != (self.state, self.reason):
@@ -126,7 +146,7 @@ def insert_entry(connection: sa.Connection, entry: Entry) -> None:
 
 def save_entry(connection: sa.Connection, entry: Entry) -> None:
     _update(connection, entry)
-    if entry.is_open:
+    if entry.holds_up_the_next:
         return
     if entry.f_port is None and entry.state != "applied":
         # A wired device's commands can depend on one another, as in permit, write and save.
@@ -147,7 +167,7 @@ def _update(connection: sa.Connection, entry: Entry) -> None:
 
 def release_next(connection: sa.Connection, device_id: str) -> None:
     """Let delivery look at the device's first entry, unless one is in flight."""
-    entries = open_entries(connection, device_id)
+    entries = [entry for entry in open_entries(connection, device_id) if entry.holds_up_the_next]
     if entries and entries[0].due_at is None and all(entry.state == "waiting" for entry in entries):
         connection.execute(_UPDATE, {"entry": entries[0].id, "due_at": clock.now()})
 

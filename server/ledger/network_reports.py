@@ -4,7 +4,7 @@ import sqlalchemy as sa
 
 from integrations.network.events import DownlinkReport
 from server.devices.device import Device
-from server.ledger.entries import IN_FLIGHT, Entry, State, latest_entry, open_entries, save_entry
+from server.ledger.entries import IN_FLIGHT, OPEN, Entry, State, latest_entry, open_entries, save_entry
 from server.store.tables import downlinks
 
 _MAX_EARLY_REPORTS = 10
@@ -15,6 +15,13 @@ _STATES: dict[str, State] = {
     "acknowledged": "sent",
     "failed": "failed",
     "expired": "expired",
+}
+#: For an entry that no device answers: where each step ends it, and from which states.
+_ENDS: dict[str, State] = {"sent": "transmitted", "acknowledged": "acknowledged", "failed": "failed"}
+_ENDS_FROM = {
+    "sent": (*OPEN, "expired", "cancelled"),
+    "acknowledged": (*OPEN, "expired", "cancelled", "failed", "transmitted"),
+    "failed": ("transmitted",),
 }
 
 
@@ -37,6 +44,9 @@ def note_report(connection: sa.Connection, device: Device, report: DownlinkRepor
 
 
 def take_step(entry: Entry, step: str, detail: str) -> None:
+    if not entry.awaits_answer and entry.state in _ENDS_FROM.get(step, ()):
+        entry.move(_ENDS[step], detail)
+        return
     # Servers post events concurrently, so an earlier step can arrive after a later one.
     is_behind = {"queued": entry.state != "waiting", "sent": entry.state == "sent"}.get(step, False)
     if entry.is_open and step in _STATES and not is_behind:

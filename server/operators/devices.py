@@ -15,37 +15,50 @@ from server.devices.ids import new_id
 from server.devices.routes import rivals, route_fault
 from server.events.stale import SWEEPS
 from server.fleet.changing import changing_device, changing_known_device, lock_device
-from server.fleet.registration import DeviceSettings, register
-from server.fleet.view import device_view
+from server.fleet.registration import DeviceSettings, register, with_codec_named
+from server.fleet.view import operator_view
 from server.ledger.entries import close_open_entries
 from server.outbox.entries import queue_removal
 from server.pipeline import rederive
+from server.scripts.library import Library
 from server.store import Store, tables
 from server.store.database import delete_some
 from server.store.notes import keep_note
 
 _BATCH = 500
+#: The background does the rest of a long history.
+_FILLING_IN_S = 20
 _DELETED = "the device was deleted"
 
 
-def put_device(store: Store, spelled_id: str, settings: DeviceSettings, by: str) -> Json:
+def put_device(
+    store: Store, spelled_id: str, settings: DeviceSettings, by: str, library: Library | None = None
+) -> Json:
     """The device as it is afterwards, with what its new ranges have filled in."""
+    library = library or Library()
     with store.write() as connection:
         known = look_up_device(connection, spelled_id)
+        settings = with_codec_named(connection, settings, library, known.codec if known else None)
+        library.keep(connection, settings.codec)
         with changing_device(connection, known.id if known else new_id(spelled_id)) as device:
             if known is None:
                 audit.record(connection, by, "device.add", device.id, {})
             before = _ranges(device)
             register(connection, device, settings, by)
-    rederive.rederive_device(store, device.id)
+    rederive.rederive_device(store, device.id, give_up_s=_FILLING_IN_S)
     with store.read() as connection:
-        view = device_view(find_device(connection, device.id))
+        view = operator_view(find_device(connection, device.id))
     corrected = [str(number) for number, now in _ranges(device).items() if before.get(number, now) != now]
     if corrected and device.frame_count:
         view["warnings"].append(
             f"earlier readings of channel {', '.join(corrected)} keep the old range; if that was wrong, "
             f"decode them again with POST /v1/devices/{device.id}/redecode, "
             f"or `fieldcodec redecode {device.id}`"
+        )
+    if known and known.frame_count and known.codec == device.codec and known.variables != device.variables:
+        view["warnings"].append(
+            f"earlier frames were read with the old variables; if the new ones held then too, "
+            f"decode them again with POST /v1/devices/{device.id}/redecode"
         )
     return view
 

@@ -5,6 +5,7 @@ from functools import lru_cache
 import sqlalchemy as sa
 
 from server.devices.device import find_device
+from server.events.event import HAS_RESULT
 from server.outbox.entries import queue
 from server.outbox.filters import Filter
 from server.store import Store
@@ -26,7 +27,7 @@ def replay_range(store: Store, taken: Filter, start: int, end: int, device_id: s
     query = sa.select(events.c.id, events.c.device, events.c.type).order_by(events.c.id).limit(_BATCH)
     with store.read() as connection:
         newest = connection.scalar(sa.select(sa.func.max(events.c.id))) or 0
-        query = query.where(events.c.time >= start, events.c.time < end, events.c.id <= newest)
+        query = query.where(events.c.time >= start, events.c.time < end, events.c.id <= newest, HAS_RESULT)
         if device_id is not None:
             query = query.where(events.c.device == find_device(connection, device_id).id)
     count = after = 0

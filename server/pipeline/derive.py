@@ -7,6 +7,7 @@ import sqlalchemy as sa
 
 import codec
 from codec.base import Json
+from server.base import clock
 from server.codecs.frames import port_warnings
 from server.devices.channel_history import Report, has_range
 from server.devices.channel_reports import add_report, channels_at
@@ -14,6 +15,7 @@ from server.devices.device import Device
 from server.devices.sessions import session_start
 from server.events.event import Event, insert_event
 from server.families import family_reading
+from server.families.family import Reading
 from server.fleet.view import no_codec_advice
 from server.monitoring.metrics import count_stored
 from server.outbox.entries import queue_alarms, queue_event
@@ -26,37 +28,61 @@ _SIMULATED = "the uplink was simulated in the network server, so it does not cha
 
 
 def record_event(connection: sa.Connection, device: Device, event: Event) -> bool:
-    """Decode and store an event that has its place. Return whether other events have to be derived again."""
-    decode_event(connection, device, event)
+    """Decode and store an event that has its place. Return whether other events have to be derived again.
+
+    One that needs an interpreter is stored without a result; see `deferred.py`.
+    """
+    if is_deferred(device, event):
+        event.codec, event.revision, event.stale_since = device.codec, 0, clock.now()
+    else:
+        decode_event(connection, device, event)
     insert_event(connection, event)
-    queue_event(connection, device, event)
-    after_commit(connection, partial(count_stored, event))
+    if event.revision:
+        announce(connection, device, event)
     device.sequence["end"] = max(device.end.place, event.position.place)
     device.frame_count = event.ordinal
-    is_live = not event.origin.keys() & {"simulated", "imported"}
-    is_late = event.origin.get("late", False)
+    is_live, is_late = _is_live(event), event.origin.get("late", False)
     if is_live and event.f_port is not None and (is_late or event.time < device.newest_frame):
         # Where values are kept by their times, this frame would leave the wrong alarms as the latest.
         queue_alarms(connection, device)
     if not is_late:
         device.newest_frame = event.time
-        device.heard_at = event.time if is_live else device.heard_at
     commander = family_reading(event.codec).commander
     if commander and event.data and is_live:
         commander.settle(connection, device, event.data, event.position)
     return learn_from(connection, device, event)
 
 
-def decode_event(connection: sa.Connection, device: Device, event: Event) -> None:
-    """Fill in the event's result, with the channels that held at its time."""
-    _decode(connection, device, event)
+def announce(connection: sa.Connection, device: Device, event: Event) -> None:
+    """The event has its first result."""
+    queue_event(connection, device, event)
+    after_commit(connection, partial(count_stored, event))
+    if _is_live(event) and not event.origin.get("late"):
+        device.heard_at = event.time
+
+
+def is_deferred(device: Device, event: Event) -> bool:
+    is_own = not event.origin.keys() & {"codec", "notice"}
+    return is_own and family_reading(device.codec).interpreter is not None
+
+
+def _is_live(event: Event) -> bool:
+    return not event.origin.keys() & {"simulated", "imported"}
+
+
+def decode_event(
+    connection: sa.Connection, device: Device, event: Event, reading: Reading | None = None
+) -> None:
+    """Fill in the event's result: from `reading`, or with the channels that held at its time."""
+    _decode(connection, device, event, reading)
     if event.data is None:
         event.type = "error" if event.errors else "raw"
     else:
         event.type = family_reading(event.codec).event_type(event.data) if event.codec else event.data["type"]
 
 
-def _decode(connection: sa.Connection, device: Device, event: Event) -> None:
+def _decode(connection: sa.Connection, device: Device, event: Event, reading: Reading | None) -> None:
+    event.details = reading.details if reading else None
     event.codec = event.origin.get("codec", device.codec)
     event.data, event.errors, event.incomplete = event.origin.get("notice"), [], False
     event.warnings = list(event.origin.get("warnings", ()))
@@ -70,6 +96,10 @@ def _decode(connection: sa.Connection, device: Device, event: Event) -> None:
         return
     if event.codec is None:
         event.warnings.append(no_codec_advice(device.id))
+        return
+    if reading:
+        event.data, event.errors = reading.data, reading.errors
+        event.warnings += reading.warnings
         return
 
     channels = channels_at(connection, device, event.position)
@@ -92,9 +122,13 @@ def _decode(connection: sa.Connection, device: Device, event: Event) -> None:
 
 def learn_from(connection: sa.Connection, device: Device, event: Event) -> bool:
     """Update the device's state. Return whether other events have to be derived again."""
-    if event.data is None or event.origin.get("simulated"):
+    if event.origin.get("simulated"):
         return False
     family = family_reading(event.codec)
+    if event.data is None:
+        if event.errors:
+            family.learn_failure(device, event)
+        return False
     family.learn(device, event)
     if not (stated := family.stated_channels(event.data)):
         return False

@@ -1,28 +1,31 @@
 """Taking in a network server's event, whichever way it came."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
 from datetime import datetime
+from functools import partial
 from typing import Literal
 
 import sqlalchemy as sa
 
-from codec.base import Json
-from codec.registry import codec_named
+from codec.base import CodecError, Json
 from integrations.network.events import DownlinkReport, Heard, Join, Sender, Uplink
 from server.base import clock
 from server.base.errors import Conflict
 from server.conditions.judging import note_imported
-from server.devices.codec_choice import identified_codec, offer_codec
+from server.devices.codec_choice import could_replace, identified_codec, offer_codec
 from server.devices.device import CodecSource, Device, device_on_route
 from server.devices.routes import rivals
 from server.fleet.changing import Admit, changing_device
 from server.ledger import network_reports
 from server.ledger.entries import release_next
+from server.pipeline.batches import rederive_batch
 from server.pipeline.derive import record_event
 from server.pipeline.merging import absorb_placeholder
-from server.pipeline.rederive import rederive_batch
 from server.pipeline.repeats import find_original, record_join
 from server.pipeline.sequence import CLOCK_SLACK, place_join, place_uplink
+from server.scripts.library import Library
 
 #: A frame dated further ahead of our clock takes its time of arrival.
 MAX_CLOCK_LEAD = 5 * clock.MINUTE
@@ -34,6 +37,8 @@ class Receipt:
     device: str | None = None
     event: int | None = None
     reason: str | None = None
+    #: The event is stored, but has no result yet.
+    is_deferred: bool = False
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,7 @@ class Source:
     codec: str | None = None
     #: Imported events leave the ledger alone.
     is_history: bool = False
+    library: Library = field(default_factory=Library)
 
 
 def take_in(
@@ -117,8 +123,10 @@ class _Arrival:
             )
         if device.codec is None and not uplink.encrypted:
             self._offer_codec(identified_codec(uplink.payload), "identification")
+        with suppress(CodecError):  # The frame's error then says that its codec is missing.
+            self.source.library.keep(self.connection, device.codec)
         self.made_events_stale |= record_event(self.connection, device, event)
-        return Receipt("stored", device.id, event.id)
+        return Receipt("stored", device.id, event.id, is_deferred=not event.revision)
 
     def _is_newest_by_date(self, time: int) -> bool:
         return time >= self._last_seen()
@@ -139,8 +147,10 @@ class _Arrival:
             if not isinstance(message, Join) and message.radio:
                 device.radio = message.radio
         if is_newest or device.codec is None:
-            self._offer_codec(self.source.codec, "webhook")
             self._offer_codec(_codec_tag(message.sender), "tag")
+            if product := message.sender.product:
+                self._offer(partial(self.source.library.name_for, self.connection, product), "model")
+            self._offer_codec(self.source.codec, "webhook")
 
     def _note_route(self, message: Uplink | Join | Heard | DownlinkReport, time: int) -> None:
         device, key = self.device, _network_key(message.sender)
@@ -192,15 +202,18 @@ class _Arrival:
             release_next(self.connection, self.device.id)  # It may have waited for a way to the device.
 
     def _offer_codec(self, spelling: str | None, source: CodecSource) -> None:
-        if not spelling:
-            return
+        if spelling:
+            library, is_known = self.source.library, spelling == self.device.codec
+            self._offer(lambda: spelling if is_known else library.named(self.connection, spelling), source)
+
+    def _offer(self, find: Callable[[], str | None], source: CodecSource) -> None:
         try:
-            name = codec_named(spelling)
-        except ValueError as error:
+            if could_replace(self.device, source) and (name := find()):
+                self.source.library.keep(self.connection, name)
+                self.made_events_stale |= offer_codec(self.connection, self.device, name, source)
+        except CodecError as error:
             # Refusing would lose the frame, and can get the whole webhook disabled.
             self.warnings.append(f"the {source}'s codec was ignored: {error}")
-        else:
-            self.made_events_stale |= offer_codec(self.connection, self.device, name, source)
 
 
 def _device_id(connection: sa.Connection, sender: Sender) -> str:

@@ -15,7 +15,16 @@ from server.outbox.entries import queue_removal
 from server.store import tables
 from server.store.notes import keep_note
 
-_KEPT_FROM_PLACEHOLDER = ("name", "silent_after_s", "limits", "network", "radio", "last_seen", "last_join")
+_KEPT_FROM_PLACEHOLDER = (
+    "name",
+    "silent_after_s",
+    "limits",
+    "variables",
+    "network",
+    "radio",
+    "last_seen",
+    "last_join",
+)
 
 
 def absorb_placeholder(connection: sa.Connection, device: Device) -> bool:

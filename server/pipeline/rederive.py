@@ -1,68 +1,42 @@
 """Deriving stale events again, in short transactions that leave room for new frames."""
 
+import time
 from collections.abc import Callable, Container, Iterator
-from functools import partial
+from math import inf
 from typing import Literal
 
 import sqlalchemy as sa
 
 from server.background.chore import Faults
 from server.devices.channel_reports import apply_current_ranges_backwards, restore_original_ranges
-from server.devices.device import Device
-from server.events.event import save_result
 from server.events.stale import (
     devices_with_stale_events,
-    has_stale_events,
     mark_stale,
-    stale_events,
-    sweep_on,
 )
-from server.fleet.changing import changing_device
-from server.history.summaries import rewind
-from server.outbox.entries import queue_event
-from server.pipeline.derive import decode_event, learn_from
+from server.families import family_reading
+from server.pipeline.batches import Batch, deriving, rederive_batch
+from server.pipeline.deferred import interpret_batch
 from server.store import Store
+from server.store.tables import devices
 
-BATCH = 100
-# A device may have been deleted meanwhile, and what is decoded again wakes nobody.
-_deriving = partial(changing_device, is_quiet=True, create=False)
-
-
-def rederive_batch(connection: sa.Connection, device: Device) -> tuple[set[int], bool]:
-    """Return the IDs of the events that changed, and whether more may be waiting."""
-    changed = set()
-    budget = BATCH
-    if not stale_events(connection, device.id, 1):
-        sweep_on(connection, device.id)
-    # An event in one pass can be a channel report, which makes those before it stale again.
-    while budget and (batch := stale_events(connection, device.id, budget)):
-        budget -= len(batch)
-        for event in batch:
-            before = event.result
-            decode_event(connection, device, event)
-            if event.result != before:
-                event.revision += 1
-                changed.add(event.id)
-                queue_event(connection, device, event)
-            learn_from(connection, device, event)
-            save_result(connection, event)
-    if changed:
-        rewind(connection, device.id, min(changed))
-    device.is_catching_up = has_stale_events(connection, device.id)
-    return changed, device.is_catching_up
+_WAIT_S = 2
+_REST_S = 0.02
 
 
-def rederive_device(store: Store, device_id: str, report: Callable[[int], None] = lambda _: None) -> int:
+def rederive_device(
+    store: Store, device_id: str, report: Callable[[int], None] = lambda _: None, give_up_s: float = inf
+) -> int:
     """Work off all of a device's stale events. Return how many changed, which `report` gets on the way."""
-    count, changed = 0, set[int]()
+    count, changed, end = 0, set[int](), time.monotonic() + give_up_s
     while True:
-        with store.write() as connection, _deriving(connection, device_id) as device:
-            batch, more = rederive_batch(connection, device)
+        batch = _next_batch(store, device_id, _WAIT_S)
         # An event can change in two batches running, when a channel report lies just after it.
-        count, changed = count + len(batch - changed), batch
+        count, changed = count + len(batch.changed - changed), batch.changed
         report(count)
-        if not more:
+        if not batch.has_more or time.monotonic() > end:
             return count
+        if batch.is_stuck:
+            time.sleep(_REST_S)
 
 
 def rederive_backlog(store: Store, only: Container[str] | None = None) -> Iterator[None]:
@@ -73,14 +47,22 @@ def rederive_backlog(store: Store, only: Container[str] | None = None) -> Iterat
                 waiting = devices_with_stale_events(connection) - faults.devices.keys()
             if not (chosen := [one for one in sorted(waiting) if only is None or one in only]):
                 return
+            are_all_stuck = True
             for device_id in chosen:
-                with (
-                    faults.of(device_id),
-                    store.write() as connection,
-                    _deriving(connection, device_id) as device,
-                ):
-                    rederive_batch(connection, device)
+                with faults.of(device_id):
+                    are_all_stuck &= _next_batch(store, device_id, wait_s=0).is_stuck
                 yield
+            if are_all_stuck:
+                time.sleep(_REST_S)
+
+
+def _next_batch(store: Store, device_id: str, wait_s: float) -> Batch:
+    with store.read() as connection:
+        codec_name = connection.scalar(sa.select(devices.c.codec).filter_by(id=device_id))
+    if family_reading(codec_name).interpreter:
+        return interpret_batch(store, device_id, wait_s)
+    with store.write() as connection, deriving(connection, device_id) as device:
+        return rederive_batch(connection, device)
 
 
 def redecode(
@@ -91,7 +73,7 @@ def redecode(
     report: Callable[[int], None] = lambda _: None,
 ) -> int:
     """Decode a device's frames from `since` on again. Return how many events changed."""
-    with store.write() as connection, _deriving(connection, device_id) as device:
+    with store.write() as connection, deriving(connection, device_id) as device:
         restore_original_ranges(connection, device, since)
         if ranges == "current":
             apply_current_ranges_backwards(connection, device, since)

@@ -24,7 +24,7 @@ _LOOKALIKES = Prepared(
     sa.select(events.c.id, events.c.time, events.c.ordinal, events.c.origin).where(
         events.c.device == sa.bindparam("device"),
         events.c.time.between(sa.bindparam("earliest"), sa.bindparam("latest")),
-        events.c.f_cnt == sa.bindparam("f_cnt"),
+        events.c.f_cnt.is_not_distinct_from(sa.bindparam("f_cnt", type_=sa.BigInteger)),
         events.c.payload == sa.bindparam("payload"),
     )
 )
@@ -39,8 +39,8 @@ def record_join(connection: sa.Connection, device: Device, time: int) -> bool:
 
 def find_original(connection: sa.Connection, event: Event) -> int | None:
     """The ID of the stored event that this one repeats."""
-    # Simulated uplinks have no counter, so only their time tells them apart.
-    window = 0 if event.origin.get("simulated") else REPEAT_WINDOW
+    # Without a counter, only their times tell two frames apart.
+    window = 0 if event.origin.get("simulated") or event.f_cnt is None else REPEAT_WINDOW
     for stored_id, time, ordinal, origin in _lookalikes(connection, event, window):
         first, second = sorted([(time, ordinal), (event.time, event.ordinal)])
         if _same_session(origin, event.origin) and not _joined(connection, event.device, first, second):

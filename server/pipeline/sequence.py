@@ -46,6 +46,10 @@ def place_uplink(connection: sa.Connection, device: Device, event: Event) -> Non
     if event.origin.get("simulated"):  # It has no counter.
         place_in_turn(device, event)
         return
+    if event.f_cnt is None:  # Only its date is left to go by.
+        is_late = event.time < device.newest_frame
+        _settle(event, event.time if is_late else max(event.time, device.end.place + 1), is_late)
+        return
     sessions = _known_sessions(connection, device)
     place, is_late = _Placing(connection, device, event, sessions).place()
     keep_sessions(device, sessions)
@@ -97,7 +101,7 @@ def _known_sessions(connection: sa.Connection, device: Device) -> list[Session]:
 
 
 def _counted(events: list[Event]) -> list[Event]:
-    return [one for one in events if one.f_port is not None and not one.origin.get("simulated")]
+    return [one for one in events if None not in (one.f_port, one.f_cnt) and not one.origin.get("simulated")]
 
 
 class _Placing:
@@ -156,8 +160,11 @@ class _Placing:
     def _session(self) -> Session | None:
         own = [one for one in self.sessions if self._is_own(one)]
         running = self.heard[-1] if self.heard and self.heard[-1] in own else None
-        if running and own[-1].counter is None and self._continues(running) and self.counter > _FRESH:
-            return running  # A join after which the counter runs on has started nothing.
+        is_joined = running and own[-1].counter is None and _has_own_ids(running, self.sessions)
+        if running and is_joined and self._continues(running) and self.counter > _FRESH:
+            # The IDs are the same and the counter runs on, so that join was a repeat of this session's.
+            self.sessions.remove(own[-1])
+            return running
         if not own or self.time >= own[-1].began:
             return own[-1] if own else None
         # Dated before its session began: either misdated, or from an earlier one with the same IDs.

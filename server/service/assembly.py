@@ -35,6 +35,7 @@ from server.outputs.configured import Outputs, open_destinations
 from server.pipeline.ingest import Receipt
 from server.pipeline.rederive import rederive_backlog
 from server.pipeline.review import has_unjudged, review_due
+from server.scripts.library import Library
 from server.service.subscriptions import Subscription
 from server.spool import SpoolFile, spool_path, unreadable
 from server.store import Store
@@ -58,6 +59,7 @@ class Service:
         self.refusals = Refusals()
         self.networks = Networks(config.proxied(config.network_servers))
         self.links = Links(config.links)
+        library = Library(config.catalogue_paths)
         destinations = open_destinations(config.proxied(config.outputs))
         self.spool = SpoolFile(spool_path(config.database_url, config.data))
         # With neither, no token could be checked, and a store that was never reached is likely misnamed.
@@ -65,7 +67,8 @@ class Service:
         self.tokens = Tokens(self.store, admin_secret, self.spool)
         self.gate = Gate(self.store, self.spool, config.spool_bytes)
         self.gate.unpackers[REPORTS] = unpack_reports
-        self.uplinks = Uplinks(self.gate, self.networks, config.max_devices)
+        rederiving = Chore("rederive", partial(rederive_backlog, self.store), interval_s=1)
+        self.uplinks = Uplinks(self.gate, self.networks, config.max_devices, library, rederiving.wake)
         self.ledger = Ledger(self.store, self.links, self.networks)
         self.outputs = Outputs(self.ledger, destinations, lambda: self.config.console_url)
         self._dispatcher = Dispatcher(self.store, self.networks)
@@ -77,7 +80,7 @@ class Service:
         self._retention = self._new_retention()
         self._chores: list[Part] = [
             Chore("local copies", self._keep_local_copies, interval_s=1),
-            Chore("rederive", partial(rederive_backlog, self.store), interval_s=1),
+            rederiving,
             Chore("expiry", self._when_caught_up(expire_overdue), interval_s=0.5),
             Chore("review", self._when_caught_up(review_due), interval_s=0.5),
             self._dispatcher,
@@ -85,6 +88,10 @@ class Service:
         ]
         self._changing = threading.Lock()
         self._is_running = False
+
+    @property
+    def library(self) -> Library:
+        return self.uplinks.library
 
     def receive(
         self, event: NetworkEvent, server_name: str | None = None, codec: str | None = None
@@ -154,6 +161,7 @@ class Service:
         servers = open_servers(config.proxied(config.network_servers), self.networks.opened)
         links = open_links(config.links, self.links.opened)
         outputs = open_destinations(config.proxied(config.outputs), self.outputs.opened)
+        library = Library(config.catalogue_paths)
         report: Json = {
             "network_servers": changes(self.networks.opened, servers),
             "links": changes(self.links.opened, links),
@@ -162,7 +170,7 @@ class Service:
         }
 
         # All is checked, so from here on nothing is refused.
-        self.config = config
+        self.config, self.uplinks.library = config, library
         self.gate.most_bytes, self.uplinks.most_devices = config.spool_bytes, config.max_devices
         self.networks.opened, self.links.opened, self.outputs.opened = servers, links, outputs
         self.gate.prepare(self._prepare_store)
@@ -196,6 +204,11 @@ class Service:
         self.outputs.register()
         self._dispatcher.look_again()
         mark_orphans(self.store, {*self.links.opened, *self._running_links})
+        with self.store.write() as connection:
+            self.library.update_copies(connection)
+            # A script may yet be added, and a service that does not start loses uplinks.
+            for fault in self.library.unknown(connection, self.config.named_codecs):
+                log.warning("%s", fault)
 
     def _runner_of(self, link: Opened[Link]) -> Owned:
         runner = LinkRunner(self.gate, link.made)

@@ -48,5 +48,9 @@ class Subscription:
 
     def _keep(self, message: Message, reason: str) -> None:
         settings, is_json = self._server.settings, strict_json.starts_like_object(message.payload)
-        way = {"reader": settings.kind, "event": message.topic.rpartition("/")[2], "server": settings.name}
+        way = {
+            "reader": settings.kind,
+            "event": self._server.event_in(message.topic),
+            "server": settings.name,
+        }
         self._uplinks.keep_unreadable(way | {"is_protobuf": not is_json}, message.payload, reason)

@@ -86,7 +86,7 @@ class Store:
             return outcome_of(self._groups.submit(work), within_s)
         return outcome_of(self._helpers.submit(partial(_run_in, self.write, work)), within_s)
 
-    def look_up(self, work: Work[Result], within_s: float) -> Result:
+    def look_up(self, work: Work[Result], within_s: float | None) -> Result:
         """A short read on the way of a frame, which must not wait behind other readers."""
         reading = partial(_run_in, partial(self._connect, self.engine), work)
         return reading() if self.is_sqlite else outcome_of(self._helpers.submit(reading), within_s)

@@ -17,6 +17,7 @@ from sqlalchemy import (
     UnicodeText,
     false,
     text,
+    true,
 )
 
 metadata = MetaData()
@@ -79,6 +80,7 @@ devices = Table(
     Column("sequence", Document, nullable=False, server_default="{}"),
     Column("conditions", Document, nullable=False, server_default="{}"),
     Column("watch", Document, nullable=False, server_default="{}"),
+    Column("variables", Document, nullable=False, server_default="{}"),
     Index("devices_by_network_key", "network_key"),
     partial_index("devices_to_review", "review_at", where="review_at IS NOT NULL"),
 )
@@ -106,6 +108,7 @@ events = Table(
     Column("stale_since", BigInteger),
     # Given on arrival, and null where it equals `time`.
     Column("place", BigInteger),
+    Column("details", Document),
     Index("events_by_arrival", "device", "id"),
     Index("events_by_time", "device", "time"),
     partial_index("events_alarms", "device", "time", where=IS_ALARM),
@@ -165,6 +168,7 @@ downlinks = Table(
     Column("due_at", BigInteger),
     Column("early_reports", Document),
     Column("switches_off", Document, nullable=False, server_default="[]"),
+    Column("awaits_answer", Boolean, nullable=False, server_default=true()),
     Index("downlinks_by_device", "device", "id"),
     partial_index("downlinks_by_due_at", "due_at", where="due_at IS NOT NULL"),
     partial_index("downlinks_by_expires_at", "expires_at", where="expires_at IS NOT NULL"),
@@ -295,6 +299,21 @@ histories = Table(
     Column("loss", Double),
     Column("trend", Document),
     Index("histories_by_loss", "loss"),
+)
+
+# A version with no digest marks a removal, so that no number is given out twice.
+scripts = Table(
+    "scripts",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("version", Integer, primary_key=True),
+    Column("title", Text, nullable=False),
+    Column("origin", Text, nullable=False),
+    Column("created_at", BigInteger, nullable=False),
+    Column("created_by", Text, nullable=False),
+    Column("units", Document, nullable=False),
+    Column("digest", Text),
+    Column("sources", Document),
 )
 
 notes = Table(

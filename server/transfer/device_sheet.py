@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from codec.base import CodecError, Json
+from codec.registry import registered_name
 from codec.spreadsheet import Row, Sheet, read_sheet
 from codec.validation import shortened
 from server.base.errors import Invalid, checked
@@ -33,6 +34,7 @@ class Listed:
     #: By line. One fault keeps the whole device as it is.
     faults: dict[int, list[str]] = field(default_factory=dict)
     given: Json = field(default_factory=dict)
+    codec_line: int = 0
     channels: dict[int, Json] = field(default_factory=dict)
 
     @property
@@ -83,6 +85,9 @@ def _take_row(listed: Listed, row: Row, sheet: Sheet) -> None:
     if "tags" in given:
         pairs = (tag.partition("=") for tag in given["tags"].split("|"))
         given["tags"] = {key.strip(): value.strip() for key, _, value in pairs}
+    if "codec" in given:
+        given["codec"] = registered_name(given["codec"]) or given["codec"].lower()
+        listed.codec_line = listed.codec_line or row.line
     if given:
         given = checked(DeviceSettings, given).model_dump(exclude_unset=True)
     for key, value in given.items():

@@ -6,10 +6,18 @@ import sqlalchemy as sa
 
 from codec.base import Json
 from server.access import audit
+from server.base.errors import Invalid
 from server.devices.device import DEVICES, Device
 from server.fleet.changing import changing_device
-from server.fleet.registration import DeviceSettings, changed_channels, contradictions, register
+from server.fleet.registration import (
+    DeviceSettings,
+    changed_channels,
+    contradictions,
+    register,
+    with_codec_named,
+)
 from server.pipeline.rederive import rederive_backlog
+from server.scripts.library import Library
 from server.store import Store
 from server.store.tables import devices
 from server.transfer.device_sheet import Listed, read_devices
@@ -24,6 +32,7 @@ def import_devices(
     dry_run: bool,
     by: str = audit.UNNAMED,
     progress: Callable[[int, int], None] = lambda *_: None,
+    library: Library | None = None,
 ) -> Json:
     listed, warnings = read_devices(content, encoding)
     report: Json = {"dry_run": dry_run, "added": [], "changed": [], "unchanged": []}
@@ -31,7 +40,7 @@ def import_devices(
     for first in range(0, len(good), _BATCH):
         batch = good[first : first + _BATCH]
         with store.read() if dry_run else store.write() as connection:
-            _import_batch(connection, batch, report, by)
+            _import_batch(connection, batch, report, by, library or Library())
         progress(first + len(batch), len(good))
     if not dry_run:
         for _ in rederive_backlog(store, {one["id"] for one in report["changed"]}):
@@ -44,12 +53,19 @@ def import_devices(
     return report | {"refused": sorted(refused, key=lambda one: one["line"]), "warnings": warnings}
 
 
-def _import_batch(connection: sa.Connection, batch: list[Listed], report: Json, by: str) -> None:
+def _import_batch(
+    connection: sa.Connection, batch: list[Listed], report: Json, by: str, library: Library
+) -> None:
     stored = connection.execute(DEVICES.where(devices.c.id.in_([one.id for one in batch])))
     known = {row.id: Device(*row) for row in stored}
     for one in batch:
         assert one.id
-        settings, device = one.settings, known.get(one.id)
+        device = known.get(one.id)
+        try:
+            settings = with_codec_named(connection, one.settings, library, device.codec if device else None)
+        except Invalid as error:
+            one.faults[one.codec_line] = error.errors
+            continue
         if device and "tags" in one.given:
             settings.tags = device.tags | settings.tags
         if device and (faults := contradictions(device, settings)):
@@ -62,6 +78,7 @@ def _import_batch(connection: sa.Connection, batch: list[Listed], report: Json, 
             with changing_device(connection, one.id) as locked:
                 if device is None:
                     audit.record(connection, by, "device.add", one.id, {})
+                library.keep(connection, settings.codec)
                 register(connection, locked, settings, by)
 
 

@@ -11,13 +11,18 @@ from server.base import clock
 from server.base.errors import Conflict
 from server.pipeline.ingest import MAX_CLOCK_LEAD, Source, take_in
 from server.pipeline.rederive import rederive_backlog
+from server.scripts.library import Library
 from server.store import Store
 
 _BATCH = 100
 
 
 def import_history(
-    store: Store, records: Iterable[Record], codec: str | None, complain: Callable[[str], None]
+    store: Store,
+    records: Iterable[Record],
+    codec: str | None,
+    complain: Callable[[str], None],
+    library: Library | None = None,
 ) -> Counter[str]:
     """Return how many were `stored`, a `repeat`, `noted` as joins, `skipped` and `refused`."""
     counts: Counter[str] = Counter()
@@ -33,7 +38,7 @@ def import_history(
                 counts["refused"] += 1
                 complain(f"line {record.line}: {error}")
 
-    waiting, source = messages(), Source(codec=codec, is_history=True)
+    waiting, source = messages(), Source(codec=codec, is_history=True, library=library or Library())
     touched: set[str] = set()
     while batch := list(islice(waiting, _BATCH)):
         with store.write() as connection:

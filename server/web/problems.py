@@ -8,8 +8,9 @@ from flask import Flask, Response, jsonify, request
 from werkzeug.exceptions import HTTPException
 
 from codec import CodecError
+from integrations.extras import MissingExtra
 from integrations.network.events import MalformedEvent, UnsupportedEncoding
-from server.base.errors import Conflict, Invalid, NotFound, Refusal, StoreUnavailable
+from server.base.errors import Conflict, Invalid, NotFound, Overloaded, Refusal, StoreUnavailable
 from server.monitoring.metrics import HTTP_ERRORS
 from server.web.inputs import service
 
@@ -22,6 +23,8 @@ _STATUS: dict[type[Exception], int] = {
     NotFound: 404,
     Conflict: 409,
     CodecError: 422,
+    Overloaded: 429,
+    MissingExtra: 501,
     StoreUnavailable: 503,
 }
 

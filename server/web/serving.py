@@ -157,4 +157,14 @@ class _Supervisor(MPServer):
         self._line.send(STOP)
         if sys.platform == "win32":
             self._has_stopped.wait(STOP_WITHIN_S)
+        else:
+            threading.Thread(target=_keep_signalling, args=[list(self.wrks)], daemon=True).start()
         super()._stop_workers()  # type: ignore[no-untyped-call]
+
+
+def _keep_signalling(workers: list[Any]) -> None:
+    """A signal that lands on another of its threads does not wake a worker's main one."""
+    while True:
+        time.sleep(0.2)
+        for worker in workers:
+            worker.terminate()  # It does nothing once the worker has ended.

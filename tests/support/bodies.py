@@ -68,3 +68,12 @@ def _without_zeros(fields):
 
 def _base64(payload_hex):
     return base64.b64encode(bytes.fromhex(payload_hex)).decode()
+
+
+OTHERS = sorted(path.stem for path in (SAMPLES / "other").iterdir())
+
+
+def other(name):
+    """One message of a smaller server."""
+    body = sample(f"other/{name}")
+    return body[0] if isinstance(body, list) else body

@@ -18,6 +18,8 @@ from integrations.network.events import (
     Uplink,
 )
 from integrations.network.fields import json_object, quoted
+from integrations.network.others.dialects import gateway_of
+from integrations.network.others.reading import read_dialect
 
 _HANDLED = ("up", "join", "status", "ack", "txack", "log")
 _REPORTS = ("ack", "txack", "log")
@@ -27,6 +29,7 @@ _IGNORED = {
     "location": "location events carry no frame",
     "integration": "integration events carry no frame",
 }
+EVENTS = {*_HANDLED, *_IGNORED}
 _NO_EVENT = "event: missing; ChirpStack names it in the query, as in ?event=up"
 
 
@@ -49,6 +52,9 @@ def read_message(event: str | None, message: dict[str, Any]) -> NetworkEvent:
         event = "up"
     if event not in _HANDLED:
         return _ignore(event)
+    # Their bodies look like v3's, and people do point them here.
+    if event == "up" and (gateway := gateway_of(message)):
+        return read_dialect("chirpstack", message, shape=gateway)
     report = Report.read(message)[0] if event in _REPORTS else None
     outcome = report.outcome(event, message.get("acknowledged") is True) if report else None
     if report and not outcome:

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import ConfigDict, Field
 from pydantic.alias_generators import to_camel
 
-from integrations.network.events import Sender
+from integrations.network.events import Product, Sender
 from integrations.network.fields import Counter, Hertz, KeyPresent, Model, Payload, Port, SpreadingFactor
 
 
@@ -44,3 +44,7 @@ class Envelope(CamelModel):
 
     @abstractmethod
     def radio(self) -> dict[str, Any] | None: ...
+
+
+def product_of(profile_name: str | None) -> Product | None:
+    return Product(profile=profile_name) if profile_name else None

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from integrations.network.chirpstack.common import CamelModel, Envelope, Lora
+from integrations.network.chirpstack.common import CamelModel, Envelope, Lora, product_of
 from integrations.network.events import Sender
 from integrations.network.fields import (
     ESSENTIAL,
@@ -50,6 +50,7 @@ class V3Envelope(Envelope):
     application_id: Text | None = Field(None, alias="applicationID")
     device_profile_id: Text | None = Field(None, alias="deviceProfileID")
     device_name: Text | None = None
+    device_profile_name: Text | None = None
     tags: Tags | None = Field({})
     published_at: Time = None
     dev_addr: DevAddr | None = None
@@ -58,7 +59,14 @@ class V3Envelope(Envelope):
     tx_info: TxInfo | None = None
 
     def sender(self) -> Sender:
-        return Sender("chirpstack", self.dev_eui, self.application_id, name=self.device_name, tags=self.tags)
+        return Sender(
+            "chirpstack",
+            self.dev_eui,
+            self.application_id,
+            name=self.device_name,
+            tags=self.tags,
+            product=product_of(self.device_profile_name),
+        )
 
     def best_time(self, warnings: list[str]) -> datetime | None:
         # The server's clock comes first, because nothing checks a gateway's.

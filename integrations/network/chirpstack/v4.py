@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from integrations.network.chirpstack.common import CamelModel, Envelope, Lora
+from integrations.network.chirpstack.common import CamelModel, Envelope, Lora, product_of
 from integrations.network.events import Sender
 from integrations.network.fields import (
     ESSENTIAL,
@@ -31,6 +31,7 @@ class DeviceInfo(CamelModel):
     tenant_id: Text | None = None
     application_id: Text | None = None
     device_profile_id: Text | None = None
+    device_profile_name: Text | None = None
     tags: Tags | None = Field({})
 
 
@@ -65,7 +66,12 @@ class V4Envelope(Envelope):
     def sender(self) -> Sender:
         device = self.device_info
         return Sender(
-            "chirpstack", device.dev_eui, device.application_id, name=device.device_name, tags=device.tags
+            "chirpstack",
+            device.dev_eui,
+            device.application_id,
+            name=device.device_name,
+            tags=device.tags,
+            product=product_of(device.device_profile_name),
         )
 
     def best_time(self, warnings: list[str]) -> datetime | None:

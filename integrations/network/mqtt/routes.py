@@ -1,5 +1,6 @@
-"""Downlinks as MQTT commands. Neither server answers one; only later events show that it was queued."""
+"""Downlinks as MQTT commands. No server answers one; only later events show that it was queued."""
 
+import base64
 import json
 import re
 from abc import ABC, abstractmethod
@@ -11,6 +12,7 @@ from integrations.network.delivery import Outage, Packet, Refused
 from integrations.network.events import Sender
 from integrations.network.mqtt.events import MqttEvents
 from integrations.network.settings import NetworkServerSettings
+from integrations.network.topics import filled, is_level, names_in
 
 
 class _MqttRoute(ABC):
@@ -37,6 +39,23 @@ class _MqttRoute(ABC):
             raise failure(f"the broker at {error}") from None
         return packet.reference
 
+    def _topic(self, to: Sender, **known: str) -> str:
+        values = {
+            "application_id": self._application(to),
+            "dev_eui": to.dev_eui,
+            "device_id": to.device_id,
+            **known,
+        }
+        template = self._settings.topics.downlink or ""
+        if missing := next((name for name in names_in(template) if not is_level(values.get(name))), None):
+            raise Refused(
+                f"the topic needs the device's {missing}, which is not known or cannot stand in a topic"
+            )
+        return filled(template, values)
+
+    def _application(self, to: Sender) -> str:
+        return to.application_id or self._settings.application_id or ""
+
     @abstractmethod
     def _address_obstacle(self, to: Sender) -> str | None: ...
 
@@ -55,7 +74,7 @@ class ChirpStackMqtt(_MqttRoute):
         return commands.chirpstack_obstacle(to)
 
     def _command(self, packet: Packet) -> tuple[str, bytes]:
-        topic = f"application/{self._application(packet.to)}/device/{packet.to.dev_eui}/command/down"
+        topic = self._topic(packet.to)
         command = {"id": packet.reference, **commands.chirpstack_item(packet)}
         encoding = self._settings.mqtt_encoding
         if encoding == "protobuf" or (encoding is None and self._events.protobuf):
@@ -63,9 +82,6 @@ class ChirpStackMqtt(_MqttRoute):
         if not self._events.tolerates_new_fields:
             del command["expiresAt"]
         return topic, json.dumps(command).encode()
-
-    def _application(self, to: Sender) -> str:
-        return to.application_id or self._settings.application_id or ""
 
 
 class TtnMqtt(_MqttRoute):
@@ -82,6 +98,27 @@ class TtnMqtt(_MqttRoute):
         return f"the topic of {to.application_id} is unknown until its next event; set mqtt_username"
 
     def _command(self, packet: Packet) -> tuple[str, bytes]:
-        user = self._events.ttn_user[packet.to.application_id or ""]
-        topic = f"v3/{user}/devices/{packet.to.device_id}/down/push"
+        topic = self._topic(packet.to, user=self._events.ttn_user[packet.to.application_id or ""])
         return topic, json.dumps(commands.ttn_push(packet)).encode()
+
+
+class GatewayMqtt(_MqttRoute):
+    """The servers that are built into gateways."""
+
+    description = "the gateway's MQTT broker"
+    _qos = 1
+
+    def _address_obstacle(self, to: Sender) -> str | None:
+        if "application_id" in names_in(self._settings.topics.downlink or "") and not self._application(to):
+            return "the gateway has not reported the device's application; set application_id"
+        return None if to.dev_eui else "the device has no DevEUI"
+
+    def _command(self, packet: Packet) -> tuple[str, bytes]:
+        dev_eui, data = packet.to.dev_eui or "", base64.b64encode(packet.payload).decode()
+        if self._settings.kind == "multitech":
+            dev_eui = bytes.fromhex(dev_eui).hex("-")
+            command = {"data": data, "port": packet.f_port, "ack": packet.may_repeat}
+        else:
+            command = {"confirmed": packet.may_repeat, "fPort": packet.f_port, "data": data}
+            command |= {"devEUI": dev_eui} if self._settings.kind == "milesight" else {}
+        return self._topic(packet.to, dev_eui=dev_eui), json.dumps(command).encode()

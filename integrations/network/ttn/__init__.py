@@ -12,6 +12,7 @@ from integrations.network.events import (
     Join,
     MalformedEvent,
     NetworkEvent,
+    Product,
     Sender,
     UnsupportedEncoding,
     Uplink,
@@ -63,14 +64,22 @@ class DeviceIds(Model):
     join_eui: Eui | None = None
     dev_addr: DevAddr | None = None
 
-    def sender(self, attributes: dict[str, str] | None) -> Sender:
+    def sender(self, attributes: dict[str, str] | None, product: Product | None = None) -> Sender:
         dev_eui = None if self.dev_eui == _NO_EUI else self.dev_eui
         application_id = self.application_ids.application_id if self.application_ids else None
         if not dev_eui and not (application_id and self.device_id):
             raise MalformedEvent(
                 "end_device_ids: needs a dev_eui, or a valid device_id and application_ids.application_id"
             )
-        return Sender("ttn", dev_eui, application_id, self.device_id, name=self.device_id, tags=attributes)
+        return Sender(
+            "ttn",
+            dev_eui,
+            application_id,
+            self.device_id,
+            name=self.device_id,
+            tags=attributes,
+            product=product,
+        )
 
 
 class GatewayIds(Model):
@@ -115,12 +124,25 @@ class NetworkIds(Model):
     cluster_id: Text | None = None
 
 
+class VersionIds(Model):
+    brand_id: Text | None = None
+    model_id: Text | None = None
+    firmware_version: Text | None = None
+    band_id: Text | None = None
+
+    def product(self) -> Product | None:
+        if not (self.brand_id and self.model_id):
+            return None
+        return Product(None, self.brand_id, self.model_id, self.firmware_version, self.band_id)
+
+
 class Content(Model):
     """What a join_accept and an uplink_message share."""
 
     received_at: Time = None
     attributes: Tags | None = None
     session_key_id: Text | None = None
+    version_ids: VersionIds | None = None
 
 
 class UplinkMessage(Content):
@@ -171,7 +193,8 @@ def read_message(message: dict[str, Any]) -> NetworkEvent:
     envelope, warnings = Envelope.read(message)
     uplink, device = envelope.uplink_message, envelope.end_device_ids
     content = uplink or envelope.join_accept or Content()
-    sender, time = device.sender(content.attributes), envelope.received_at or content.received_at
+    product = content.version_ids.product() if content.version_ids else None
+    sender, time = device.sender(content.attributes, product), envelope.received_at or content.received_at
     if uplink is None:
         return Join(sender, time, device.dev_addr, content.session_key_id)
     radio = None if envelope.simulated else uplink.radio()  # the Console makes up a gateway

@@ -51,7 +51,9 @@ class DefaultMapping:
             name = stem(data["alarm"])
             alarm = {flag(name): int(data["active"]), text(f"{name}_Detail"): data["detail"][:MAX_STRING]}
             return [Record("Alarms", time, alarm)]
-        aspects = self._sorted(codec.get(event["codec"]).quantities(data))
+        aspects = self._sorted(
+            event["values"] if "values" in event else codec.get(event["codec"]).quantities(data)
+        )
         return [Record(aspect, time, values) for aspect, values in aspects.items()]
 
     def _sorted(self, quantities: dict[str, Json]) -> dict[str, Values]:

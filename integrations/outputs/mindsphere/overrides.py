@@ -8,11 +8,11 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, ConfigDict, Field, field_validator, model_validator
 
 from codec.base import Json
-from codec.registry import codec_named
 from codec.validation import Strict, one_of
 from integrations.outputs.mindsphere import default_mapping, gd20w_mapping, wd_mapping
 from integrations.outputs.mindsphere.model import Mapping, Record, Variable, declared
 from integrations.outputs.mindsphere.names import checked_name, marked
+from integrations.scripts.names import possible_codec
 
 _ASPECTS = tuple(dict.fromkeys((*default_mapping.ASPECTS, *gd20w_mapping.ASPECTS)))
 _FIELD = re.compile(r"\{(id|name)\}")
@@ -35,7 +35,7 @@ class Override(Strict):
 
     #: It is for the devices that fit all of these four.
     device: str | None = None
-    codec: Annotated[str, AfterValidator(codec_named)] | None = None
+    codec: Annotated[str, AfterValidator(possible_codec)] | None = None
     driver: str | None = None
     tag: str | None = None
 

@@ -6,7 +6,7 @@ from enum import Enum
 from typing import Any, Literal, NamedTuple
 
 from codec.base import Json
-from integrations.simulators.gd20w import SimulatedGd20w
+from integrations.simulators.network.sensor import Sensor
 
 Route = Literal["http", "grpc", "mqtt"]
 
@@ -61,7 +61,7 @@ class ApiFaults:
 
 @dataclass(eq=False)
 class Device:
-    sensor: SimulatedGd20w
+    sensor: Sensor
     dev_eui: str
     #: ChirpStack's device name, and TTN's device ID.
     name: str

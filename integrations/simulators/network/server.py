@@ -31,6 +31,7 @@ from integrations.simulators.network.records import (
     Route,
     Status,
 )
+from integrations.simulators.network.sensor import Sensor
 
 log = logging.getLogger(__name__)
 
@@ -68,7 +69,7 @@ class SimulatedNetwork(ABC):
 
     def add(
         self,
-        sensor: SimulatedGd20w | None = None,
+        sensor: Sensor | None = None,
         *,
         dev_eui: str | None = None,
         name: str | None = None,

@@ -32,7 +32,7 @@ function overview(device) {
 async function settings(device) {
   const {codecs} = await api("v1/codecs");
   const name = h("input", {value: device.name ?? "", maxlength: 200});
-  const codec = select([["", "None"], ...codecs.map((one) => [one.name, one.title])], device.codec ?? "", {disabled: Boolean(device.link)});
+  const codec = select([["", "None"], ...new Map([...(device.codec ? [[device.codec, device.codec]] : []), ...codecs.map((one) => [one.name, one.title])])], device.codec ?? "", {disabled: Boolean(device.link)});
   const silence = h("input", {type: "number", min: 0, step: "any", value: device.silent_after_s && device.silent_after_s / 60, placeholder: "Automatic"});
   const report = h("div");
   async function retire() {
@@ -75,22 +75,22 @@ async function download(id, format) {
 export default async function devicePage({id, signal}) {
   const device = await api(devicePath(id));
   const family = families[device.family];
-  const takesCommands = family.takesCommands(device);
   const report = h("div");
   return [
     heading(
       device.name ?? device.id,
       action("Export CSV", () => download(device.id, "csv"), report),
       action("Export JSON Lines", () => download(device.id, "jsonl"), report),
-      takesCommands && !device.retired && h("a.button.primary", {href: `#/builder?${search({device: device.id})}`}, "Build a downlink"),
+      !device.retired && h("a.button.primary", {href: `#/builder?${search({device: device.id})}`}, "Build a downlink"),
     ),
     report,
+    !device.codec && session.may("admin") && notice("warn", "Its frames are kept raw. Choose a codec under Settings, or ", h("a", {href: `#/script?${search({device: device.id})}`}, "paste its vendor's script"), "."),
     live(signal, 3, () => api(devicePath(id)), overview),
     conditions(device.id, signal),
     charts(device, signal),
     deviceLimits(device, signal),
     family.panels(device, signal, reload),
-    takesCommands && ledger(device.id, signal),
+    ledger(device.id, signal),
     events(device.id, family, signal),
     audit(signal, device.id),
     session.may("operate") && (await settings(device)),

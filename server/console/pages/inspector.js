@@ -3,6 +3,7 @@ import {card, empty, field, h, heading, muted, notice, select, table} from "../d
 import families from "../families.js";
 import {live} from "../live.js";
 import {devicePicker} from "../parts/device-picker.js";
+import {scriptResult} from "../parts/result.js";
 
 const HUE_STEP = 67;
 const EXAMPLES = Object.assign({}, ...Object.values(families).map((one) => one.frames));
@@ -41,16 +42,17 @@ export default async function inspector({query, signal}) {
   const direction = select([["uplink", "From the device"], ["downlink", "To the device"]]);
   const spelling = select([["hex", "Hex"], ["base64", "Base64"], ["text", "Text"]]);
   const frame = h("textarea", {rows: 2, autofocus: true, spellcheck: "false"}, query.hex);
-  const context = h("textarea", {rows: 1, spellcheck: "false"}, query.request && JSON.stringify({request: query.request}));
+  const context = h("textarea", {rows: 1, spellcheck: "false"}, query.request ? JSON.stringify({request: query.request}) : query.context);
+  const port = h("input", {type: "number", min: 0, max: 255, value: query.port, placeholder: "For scripts"});
   let device = session.caller && query.device;
 
   function explain() {
     // A text area keeps no carriage return, so a frame's ending is typed as an escape.
     const text = spelling.value === "text" ? frame.value.replaceAll("\\r", "\r").replaceAll("\\n", "\n") : frame.value;
-    const item = {[spelling.value]: text, direction: direction.value, context: readContext(context.value), device: device || null};
+    const item = {[spelling.value]: text, direction: direction.value, context: readContext(context.value), device: device || null, fPort: port.valueAsNumber || null, recvTime: query.time};
     return text.trim() && askCodec(codec.value, "explain", item);
   }
-  const shown = live(signal, 0, explain, (found) => (found ? explanation(found) : empty("Paste a frame", "Or try one of the examples. In text, write \\r and \\n for a line's end.")));
+  const shown = live(signal, 0, explain, (found) => (found ? (found.fields.length ? explanation : scriptResult)(found) : empty("Paste a frame", "Or try one of the examples. In text, write \\r and \\n for a line's end.")));
 
   function example([title, values]) {
     function show() {
@@ -66,7 +68,7 @@ export default async function inspector({query, signal}) {
   }
   const form = card(
     null,
-    h("div.row", field("Codec", codec), field("Direction", direction), field("Written as", spelling), session.caller && devicePicker(device || "", choose)),
+    h("div.row", field("Codec", codec), field("Direction", direction), field("Written as", spelling), field("Port", port), session.caller && devicePicker(device || "", choose)),
     field("Frame", frame),
     field("Context as JSON (optional): ranges, the request, keys", context),
     h("div.row", muted("Examples"), Object.entries(EXAMPLES).map(example)),

@@ -15,7 +15,7 @@ function linkRow(link) {
 }
 
 function serverRow({name, kind, downlinks, mqtt}) {
-  const broker = mqtt ? [badge(mqtt.connected ? "connected" : "down", mqtt.connected ? "good" : "bad"), h("small", mqtt.error)] : muted("Not used");
+  const broker = mqtt ? [badge(mqtt.connected ? "connected" : "down", mqtt.connected ? "good" : "bad"), h("small", mqtt.error), h("small", mqtt.connected && !mqtt.handled ? `Nothing has come on ${mqtt.topics.join(", ")}. If it should have, check the topics.` : null)] : muted("Not used");
   return [[h("b", name), h("small", kind)], downlinks, broker];
 }
 

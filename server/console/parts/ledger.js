@@ -5,7 +5,7 @@ import {action, badge, card, copyable, empty, h, muted, notice} from "../dom.js"
 import {ago, moment, summary} from "../format.js";
 import {live} from "../live.js";
 
-const TONES = {applied: "good", rejected: "bad", failed: "bad", expired: "warn", cancelled: "plain"};
+const TONES = {applied: "good", transmitted: "info", acknowledged: "info", rejected: "bad", failed: "bad", expired: "warn", cancelled: "plain"};
 
 export function ledger(id, signal) {
   const report = h("div");
@@ -35,7 +35,7 @@ export function ledger(id, signal) {
 
   const load = () => api(devicePath(id, "/downlinks"), {query: {order: "newest", limit: 10}});
   const list = live(signal, 1, load, ({downlinks}) => (
-    downlinks.length ? downlinks.map(item) : empty("Nothing was sent yet", "Each command shows here until the device itself has confirmed it.")
+    downlinks.length ? downlinks.map(item) : empty("Nothing was sent yet", "Each command shows here, with what is known of its way.")
   ));
   return Object.assign(card("Downlinks", report, list), {refresh: list.refresh});
 }

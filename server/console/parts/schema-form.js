@@ -36,6 +36,11 @@ export function scalar(schema, label) {
   return {element: h("div.row", input, schema["x-unit"] && muted(schema["x-unit"])), read, write: (value) => (input.value = value ?? "")};
 }
 
+function jsonControl(label) {
+  const element = h("textarea", {"aria-label": label, rows: 4, spellcheck: "false", placeholder: '{"name": 1}'});
+  return {element, read: () => (element.value.trim() ? parsed(element.value) : undefined)};
+}
+
 function listControl(schema, label, form) {
   const items = [];
   const holder = h("div.stack");
@@ -88,6 +93,7 @@ function control(schema, label, name, isRequired, form) {
   if (schema.enum) return choice(schema.enum.map((value) => [value, words(value)]), label, blank);
   if (schema.type === "boolean") return choice([[true, "On"], [false, "Off"]], label, blank);
   if (schema.properties) return objectControl(schema, form, isRequired);
+  if (schema.type === "object") return jsonControl(label);
   if (schema.type === "array") return listControl(schema, label, form);
   return scalar(schema, label);
 }

@@ -96,9 +96,9 @@ class Gd20w(Family):
     def event_type(self, data: Json) -> str:
         return str(data["type"])
 
-    def quantities(self, codec_name: str, data: Json) -> dict[str, Json]:
-        readings = {f"channel_{reading['channel']}": reading for reading in data.get("readings", ())}
-        return super().quantities(codec_name, data) | readings
+    def quantities(self, event: Event) -> dict[str, Json]:
+        readings = (event.data or {}).get("readings", ())
+        return super().quantities(event) | {f"channel_{reading['channel']}": reading for reading in readings}
 
     def alarm_changes(self, data: Json) -> list[Json]:
         return [

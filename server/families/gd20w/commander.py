@@ -8,7 +8,7 @@ from server.devices.device import Device
 from server.devices.findings import amount
 from server.events.position import Position
 from server.families.family import Commander
-from server.families.gd20w.packets import plan_packets
+from server.families.gd20w.packets import plan_packets, vet_raw
 from server.families.gd20w.settlement import settle
 from server.families.gd20w.thresholds import levels_meant, shifted
 from server.ledger.entries import Entry
@@ -20,6 +20,9 @@ class Gd20wCommander(Commander):
 
     def plan(self, device: Device, asked: list[Json], pending: list[Entry], confirmed: bool) -> list[Entry]:
         return plan_packets(device, asked, pending, confirmed)
+
+    def vet_raw(self, device: Device, entry: Entry, pending: list[Entry], confirmed: bool) -> None:
+        vet_raw(device, entry, pending, confirmed)
 
     def settle(self, connection: sa.Connection, device: Device, data: Json, position: Position) -> None:
         settle(connection, device, data, position)

@@ -7,7 +7,6 @@ import codec
 from codec.base import CodecError, Json
 from codec.gd20w.downlink import SLOW_RATE_BYTES
 from codec.gd20w.tables import LAST_TRANSACTION_ID
-from codec.lorawan.airtime import airtime_ms
 from codec.validation import capped
 from server.base import clock
 from server.base.errors import Conflict, Invalid
@@ -22,8 +21,8 @@ from server.families.gd20w.configuration import (
 )
 from server.families.gd20w.thresholds import alarm_words
 from server.ledger.entries import Entry
+from server.ledger.packets import airtime_to
 
-_SLOWEST_SPREADING_FACTOR = 12
 #: One uplink carries the packet down, and the next shows the config ID. Two more allow for losses.
 _PERIODS_TO_WAIT = 4
 _SHORTEST_LIFETIME = clock.HOUR
@@ -77,7 +76,7 @@ def plan_packets(device: Device, asked: list[Json], pending: list[Entry], confir
                 lifetime=lifetime,
                 transaction_id=transaction_id,
                 f_port=codec.get("gd20w").f_port,
-                airtime_ms=_airtime_ms(device, payload),
+                airtime_ms=airtime_to(device, payload),
                 may_repeat=not packet[0].is_reset,
                 warnings=[warning for command in packet for warning in command.warnings]
                 + [f"this switches off {alarm}" for alarm in switches_off],
@@ -167,11 +166,18 @@ def _lifetime(*settings: Json) -> int:
     return max(_PERIODS_TO_WAIT * period, _SHORTEST_LIFETIME)
 
 
-def _airtime_ms(device: Device, payload: bytes) -> float:
-    """At the rate of the sensor's latest uplink, which the first receive window uses too."""
-    radio = device.radio or {}
+def vet_raw(device: Device, entry: Entry, pending: list[Entry], confirmed: bool) -> None:
+    """The sensor's status for these bytes must not be taken for another packet's."""
     try:
-        factor, bandwidth = radio["spreading_factor"], radio["bandwidth_hz"]
-        return airtime_ms(len(payload), factor, bandwidth, direction="downlink")
-    except (KeyError, CodecError):
-        return airtime_ms(len(payload), _SLOWEST_SPREADING_FACTOR, direction="downlink")
+        packet = codec.decode("gd20w", entry.payload, "downlink", device.codec_context).data
+    except CodecError as error:
+        entry.warnings.append(f"the sensor will not understand it: {error}")
+        return
+    number = packet["transaction_id"]
+    if any(one.transaction_id == number for one in pending):
+        raise Conflict(f"an open downlink has the transaction ID {number} too; wait for it, or cancel it")
+    commands = [Command({}, built, 0, []) for built in packet["commands"]]
+    _check_resets(commands, pending, confirmed)
+    entry.may_repeat = not any(command.is_reset for command in commands)
+    device.configuration["last_transaction_id"] = number
+    entry.warnings.append("raw bytes are not followed, so a setting that they change will show as drift")

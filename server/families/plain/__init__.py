@@ -29,7 +29,7 @@ class Plain(Family):
             alarm = {"alarm": event.data["alarm"], "detail": event.data["detail"]}
             facts.remember(f"alarm/{alarm['alarm']}", position, alarm if event.data["active"] else None)
             return
-        for name, quantity in self.quantities(event.codec, event.data).items():
+        for name, quantity in self.quantities(event).items():
             if quantity["value"] is None and _was_number(facts.value(f"value/{name}")):
                 facts.remember(f"invalid/{name}", position, name)
             facts.remember(f"value/{name}", position, quantity | {"name": name})

@@ -1,5 +1,6 @@
-"""Decoding and encoding. Open to all, unless a request names a device."""
+"""Decoding and encoding. Open to all, unless a request names a device or a script."""
 
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cache, partial
@@ -11,18 +12,19 @@ from werkzeug.exceptions import RequestEntityTooLarge
 import codec
 from codec.base import Codec, CodecError, Json
 from codec.registers import resolve_map
-from server.base.errors import Invalid, Model, NotFound, checked
+from codec.registry import is_registered
+from server.base.errors import Invalid, NotFound, Overloaded, StoreUnavailable, checked
 from server.codecs.cost import cost_of
 from server.codecs.frames import (
-    DecodeRequest,
-    DeviceContext,
-    EncodeRequest,
-    decode_frame,
-    encode_frame,
-    explain_frame,
+    VERBS,
 )
 from server.devices.device import find_device
 from server.families import family_reading
+from server.operators.scripts import describe_script
+from server.scripts.calls import (
+    SCRIPT_VERBS,
+)
+from server.scripts.versions import Version, find_version, titles
 from server.web.access import is_stranger, require
 from server.web.inputs import json_body, service
 from server.web.strangers import Strangers
@@ -36,18 +38,29 @@ OPEN_COST = 150_000
 OPEN_REPLY_BYTES = 8 * 2**20
 #: Towards the rate, so much counts as one more request.
 _COST_OF_A_REQUEST = 200
+MAX_BATCH_S = 20
+_LOOK_UP_S = 2
 
 routes = Blueprint("codecs", __name__, url_prefix="/v1/codecs")
 
 
 @routes.get("")
 def list_codecs() -> Json:
-    return {"codecs": [describe_codec(protocol.name) for protocol in codec.loadable()]}
+    """Scripts only for those who may read."""
+    listed = [_description(protocol) for protocol in codec.loadable()]
+    if not is_stranger():
+        with suppress(StoreUnavailable), service().store.read() as connection:
+            found = filter(None, (find_version(connection, name) for name in titles(connection)))
+            listed += [describe_script(connection, one) for one in found]
+    return {"codecs": listed}
 
 
 @routes.get("/<name>")
 def describe_codec(name: str) -> Json:
-    return _description(_codec(name))
+    if not isinstance(chosen := _codec(name), Version):
+        return _description(chosen)
+    with service().store.read() as connection:
+        return describe_script(connection, chosen)
 
 
 @cache
@@ -64,37 +77,42 @@ def _description(chosen: Codec) -> Json:
 
 @routes.post("/<name>/decode")
 def decode(name: str) -> Response:
-    return _answer(_codec(name), DecodeRequest, decode_frame)
+    return _answer(_codec(name), "decode")
 
 
 @routes.post("/<name>/explain")
 def explain(name: str) -> Response:
-    return _answer(_codec(name), DecodeRequest, explain_frame, MAX_EXPLAINED)
+    return _answer(_codec(name), "explain", MAX_EXPLAINED)
 
 
 @routes.post("/<name>/encode")
 def encode(name: str) -> Response:
-    return _answer(_codec(name), EncodeRequest, encode_frame)
+    return _answer(_codec(name), "encode")
 
 
-def _codec(name: str) -> Codec:
+def _codec(name: str) -> Codec | Version:
+    if not is_registered(name):
+        find = partial(service().library.find, name=name.lower())
+        if found := service().store.look_up(find, _LOOK_UP_S):
+            require("read")
+            return found
     try:
         return codec.get(name)
     except CodecError as error:
         raise NotFound(*error.errors) from None
 
 
-def _answer(
-    chosen: Codec,
-    model: type[Model],
-    work: Callable[[Codec, Model, DeviceContext], Json],
-    most: int = MAX_BATCH,
-) -> Response:
+def _answer(chosen: Codec | Version, verb: str, most: int = MAX_BATCH) -> Response:
+    model, work = (SCRIPT_VERBS if isinstance(chosen, Version) else VERBS)[verb]
+    known = cache(_device_variables if isinstance(chosen, Version) else _device_context)
+
     def run(body: Json, batch: list[Json] | None, most_bytes: int) -> Response:
         if batch is None:
-            pieces: Iterable[Json] = [work(chosen, checked(model, body), _device_context)]
+            pieces: Iterable[Json] = [work(chosen, checked(model, body), known)]
         else:
-            pieces = _results(partial(work, chosen), model, _with_map_read(body), batch)
+            pieces = _results(
+                lambda item: work(chosen, checked(model, item), known), _with_map_read(body), batch
+            )
         text = b",".join(_within(pieces, most_bytes))
         return Response(text if batch is None else b'{"results":[%s]}' % text, mimetype="application/json")
 
@@ -138,14 +156,14 @@ def _with_map_read(body: Json) -> Json:
     return body
 
 
-def _results(
-    work: Callable[[Model, DeviceContext], Json], model: type[Model], shared: Json, batch: list[Json]
-) -> Iterator[Json]:
-    find_once = cache(_device_context)
+def _results(work: Callable[[Json], Json], shared: Json, batch: list[Json]) -> Iterator[Json]:
+    end = time.monotonic() + MAX_BATCH_S
     for item in batch:
         try:
-            yield work(checked(model, shared | item), find_once)
-        except (Invalid, NotFound, CodecError) as error:
+            if time.monotonic() > end:
+                raise Overloaded(f"the batch has taken more than {MAX_BATCH_S} s; send the rest again")
+            yield work(shared | item)
+        except (Invalid, NotFound, Overloaded, CodecError) as error:
             yield {"errors": error.errors}
 
 
@@ -165,3 +183,8 @@ def _device_context(device_id: str) -> Json:
     require("read")
     with service().store.read() as connection:
         return find_device(connection, device_id).codec_context
+
+
+def _device_variables(device_id: str) -> Json:
+    with service().store.read() as connection:
+        return find_device(connection, device_id).variables

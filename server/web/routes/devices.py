@@ -10,10 +10,10 @@ from codec.validation import Strict
 from server.base.errors import Conflict, Invalid, checked
 from server.devices.device import find_device, list_devices, look_up_device
 from server.devices.ids import normalise_id
-from server.events.event import list_events
+from server.events.event import HAS_RESULT, list_events
 from server.fleet.registration import DeviceSettings
 from server.fleet.search import FleetQuery, search_fleet
-from server.fleet.view import device_view
+from server.fleet.view import operator_view
 from server.operators import devices as operations
 from server.web.access import require
 from server.web.inputs import (
@@ -44,7 +44,7 @@ def get_devices() -> Json:
             known = look_up_device(connection, after)
             after = known.id if known else normalise_id(after)
         devices, following = page(partial(list_devices, connection, after), lambda device: device.id)
-    return {"devices": [device_view(device) for device in devices], "next": following}
+    return {"devices": [operator_view(device) for device in devices], "next": following}
 
 
 @routes.get("/fleet")
@@ -59,13 +59,15 @@ def get_fleet() -> Json:
 def get_device(device_id: str) -> Json:
     require("read")
     with service().store.read() as connection:
-        return device_view(find_device(connection, device_id))
+        return operator_view(find_device(connection, device_id))
 
 
 @routes.put("/devices/<device_id>")
 def put_device(device_id: str) -> Json:
     by = require("operate").name
-    return operations.put_device(service().store, device_id, checked(DeviceSettings, json_body()), by)
+    return operations.put_device(
+        service().store, device_id, checked(DeviceSettings, json_body()), by, service().library
+    )
 
 
 @routes.delete("/devices/<device_id>")
@@ -99,6 +101,8 @@ def get_events(device_id: str) -> Json:
     after, newest_first = query_number("after", 0, 0, MAX_ROW_ID), asks_newest_first()
     with service().store.read() as connection:
         device = find_device(connection, device_id)
-        fetch = partial(list_events, connection, device.id, after, newest_first=newest_first)
+        fetch = partial(
+            list_events, connection, device.id, after, newest_first=newest_first, chosen=[HAS_RESULT]
+        )
         events, following = page(fetch, lambda event: event.id)
     return {"events": [event.view() for event in events], "next": following}

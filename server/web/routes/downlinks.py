@@ -60,7 +60,8 @@ def resend_downlink(device_id: str, entry_id: int) -> tuple[Json, int]:
 def get_commands(device_id: str) -> Json:
     require("read")
     with service().store.read() as connection:
-        return {"commands": service().ledger.commands(find_device(connection, device_id))}
+        device = find_device(connection, device_id)
+    return {"commands": service().ledger.commands(device)}
 
 
 @routes.get("/devices/<device_id>/configuration")

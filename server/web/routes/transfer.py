@@ -32,7 +32,9 @@ class _ExportQuery(TimeRange):
 def post_devices() -> Json:
     by = require("operate").name
     asked = query(_ImportQuery)
-    return import_devices(service().store, raw_body(MAX_BYTES), asked.encoding, asked.dry_run, by)
+    return import_devices(
+        service().store, raw_body(MAX_BYTES), asked.encoding, asked.dry_run, by, library=service().library
+    )
 
 
 @routes.get("/export")

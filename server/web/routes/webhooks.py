@@ -3,7 +3,10 @@
 from flask import Blueprint, request
 
 from codec.base import Json
-from codec.validation import shortened
+from codec.validation import capped, shortened
+from integrations.network.bodies import KINDS, TITLES, messages_in, sender_of
+from integrations.network.events import MalformedEvent, ServerKind
+from server.base.errors import Conflict, Invalid
 from server.pipeline.ingest import Receipt
 from server.web.access import require
 from server.web.inputs import raw_body, service
@@ -13,29 +16,63 @@ _PROTOBUF_TYPES = ("application/octet-stream", "application/x-protobuf", "applic
 routes = Blueprint("webhooks", __name__, url_prefix="/v1/webhooks")
 
 
-@routes.post("/chirpstack")
-def from_chirpstack() -> tuple[Json, int]:
-    return _receive("chirpstack")
+def receive(reader: ServerKind, event: str | None = None) -> tuple[Json, int]:
+    caller, uplinks = require("ingest"), service().uplinks
+    way = {
+        "reader": reader,
+        "event": shortened(event or (request.args.get("event", "") if reader == "chirpstack" else ""))
+        or None,
+        "server": shortened(request.args.get("server", "")) or None,
+        "codec": request.args.get("codec", "")[:200] or None,
+        "encoding": {"hex": "hex", "base64": "base64"}.get(request.args.get("encoding", "").lower()),
+        "by": caller.name,
+        "is_protobuf": request.mimetype in _PROTOBUF_TYPES,
+    }
+    body = raw_body()
+    messages = messages_in(reader, body)
+    if len(messages) != 1:
+        return _receive_several(way, messages, caller.unconfirmed)
+    shown, status = answer(uplinks.with_result(uplinks.receive_body(way, messages[0], caller.unconfirmed)))
+    # The gateways' bodies pass on each other's routes, but their downlinks would not.
+    if b'"devEUI"' in body and (meant := sender_of(body)) not in (None, reader, "chirpstack"):
+        shown["hint"] = f"this is a message of {TITLES[meant or '']}, whose own route is /v1/webhooks/{meant}"
+    return shown, status
 
 
-# The Things Stack joins its base URL and an empty or "/" path with or without the slash.
-@routes.post("/ttn", strict_slashes=False)
-def from_ttn() -> tuple[Json, int]:
-    return _receive("ttn")
+for _kind in KINDS:
+    # Servers join their base URL and an empty or "/" path with or without the slash.
+    routes.add_url_rule(
+        f"/{_kind}", _kind, receive, methods=["POST"], defaults={"reader": _kind}, strict_slashes=False
+    )
+routes.add_url_rule(
+    "/kerlink/<event>", "kerlink_event", receive, methods=["POST"], defaults={"reader": "kerlink"}
+)
 
 
 def answer(receipt: Receipt) -> tuple[Json, int]:
-    shown = {key: value for key, value in vars(receipt).items() if value is not None}
+    shown = {
+        key: value
+        for key in ("outcome", "device", "event", "reason")
+        if (value := getattr(receipt, key)) is not None
+    }
     return shown, 202 if receipt.outcome == "accepted" else 200
 
 
-def _receive(reader: str) -> tuple[Json, int]:
-    caller = require("ingest")
-    way = {key: shortened(request.args.get(key, "")) or None for key in ("event", "server")}
-    own = {"reader": reader, "codec": request.args.get("codec", "")[:200] or None, "by": caller.name}
-    is_protobuf = request.mimetype in _PROTOBUF_TYPES
-    return answer(
-        service().uplinks.receive_body(
-            way | own | {"is_protobuf": is_protobuf}, raw_body(), caller.unconfirmed
-        )
-    )
+def _receive_several(way: Json, messages: list[bytes], unconfirmed: str | None) -> tuple[Json, int]:
+    """One bad message must not cost the others. All are on disk before any waits for its script."""
+    uplinks, receipts, faults = service().uplinks, [], []
+    for number, message in enumerate(messages, 1):
+        try:
+            receipts.append(uplinks.receive_body(way, message, unconfirmed))
+        except (MalformedEvent, Conflict) as error:
+            faults.append(f"message {number}: {error}")
+    if faults and not receipts:
+        raise Invalid(*capped(faults))
+    results = [answer(uplinks.with_result(receipt))[0] for receipt in receipts]
+    outcomes = {one["outcome"] for one in results}
+    outcome = next((one for one in ("accepted", "stored", "repeat", "noted") if one in outcomes), "ignored")
+    return {
+        "outcome": outcome,
+        "results": results,
+        "errors": capped(faults),
+    }, 202 if outcome == "accepted" else 200

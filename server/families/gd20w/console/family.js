@@ -11,6 +11,8 @@ import {ranges} from "./ranges.js";
 const allChannels = (known) => [0, 1, 2, 3, 4, 5].map((channel) => known.find((one) => one.channel === channel) ?? {channel});
 
 /** A command replaces a channel's alarms as a whole, so its form starts from those that the sensor will run. */
+const isReset = (one) => one.command === "factory_reset" || one.hex?.replace(/0x|\W/gi, "") === "0001";
+
 async function commandOptions(device) {
   const {upcoming} = await api(devicePath(device.id, "/configuration"));
   function startFrom(command, form) {
@@ -60,10 +62,9 @@ export default {
   panels: (device, signal, reload) => h("div.columns", ranges(device, reload), configuration(device.id, signal)),
   gist: (data) => data.readings?.map(level).join(" · "),
   hasTrend: true,
-  takesCommands: () => true,
   usualCommand: "set_process_alarms",
   commandOptions,
-  hazard: (commands) => commands.some((one) => one.command === "factory_reset") && "This erases the sensor's settings",
+  hazard: (commands) => commands.some(isReset) && "This erases the sensor's settings",
   looseBuilder,
   frames: {
     "GD-20-W data": ["gd20w", "uplink", "01 04 00 1254", '{"channels": [{"channel": 0, "min": 0, "max": 12, "unit": "bar"}]}'],

@@ -21,7 +21,6 @@ export default {
   /** An event's result in one line. */
   gist: () => null,
   hasTrend: false,
-  takesCommands: (device) => Boolean(device.link),
   usualCommand: "write",
   /** What `commandList` needs for a stored device. */
   commandOptions: async () => ({}),

@@ -1,0 +1,59 @@
+"""Any network server's body, read by the server that it was meant for."""
+
+from contextlib import suppress
+from typing import Any, get_args
+
+from pydantic_core import to_json
+
+from integrations import strict_json
+from integrations.network import chirpstack, ttn
+from integrations.network.events import MalformedEvent, NetworkEvent, ServerKind
+from integrations.network.fields import json_object, json_value
+from integrations.network.others.dialects import DIALECTS, Encoding, dialect_of
+from integrations.network.others.reading import read_dialect
+
+KINDS: tuple[ServerKind, ...] = get_args(ServerKind)
+TITLES = {"chirpstack": "ChirpStack", "ttn": "The Things Stack"} | {
+    kind: one.title for kind, one in DIALECTS.items()
+}
+
+
+def messages_in(kind: ServerKind, body: bytes) -> list[bytes]:
+    """Netmore posts a list, as may a forwarder in front of any of the smaller servers."""
+    if kind in DIALECTS and not strict_json.starts_like_object(body):
+        with suppress(MalformedEvent):
+            if isinstance(listed := json_value(body), list):
+                return [to_json(one) for one in listed]
+    return [body]
+
+
+def read_body(
+    kind: ServerKind,
+    body: bytes,
+    event: str | None,
+    is_protobuf: bool = False,
+    encoding: Encoding | None = None,
+) -> NetworkEvent:
+    if kind == "ttn":
+        return ttn.read_event(body, is_protobuf)
+    if kind == "chirpstack":
+        return chirpstack.read_event(event, body, is_protobuf)
+    message = json_object(body)
+    # Two gateways' bodies are so alike that each would pass for the other's, less its time and radio.
+    is_alike = "devEUI" in message and DIALECTS[kind].paths["dev_eui"] == "devEUI"
+    return read_dialect(kind, message, event, encoding, dialect_of(message) if is_alike else None)
+
+
+def sender_of(body: bytes) -> ServerKind | None:
+    """The server whose shape a body has."""
+    try:
+        value = json_value(body)
+    except MalformedEvent:
+        return None
+    message: Any = value[0] if isinstance(value, list) and value else value
+    if not isinstance(message, dict):
+        return None
+    if "end_device_ids" in message:
+        return "ttn"
+    is_chirpstack = "deviceInfo" in message or "devEUI" in message
+    return dialect_of(message) or ("chirpstack" if is_chirpstack else None)

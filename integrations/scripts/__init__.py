@@ -1,0 +1,1 @@
+"""Vendors' JavaScript payload codecs, run in a sandbox."""

@@ -1,0 +1,98 @@
+"""What catalogues of either layout offer."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from codec.base import CodecError, Json
+from codec.text_encoding import decode_legacy_text
+from integrations.network.events import Product
+from integrations.scripts.script import Script
+
+_MAX_FILE_BYTES = 2 * 2**20
+_NAME_PART = re.compile(r"[a-z0-9][a-z0-9._+-]*", re.IGNORECASE)
+
+
+class Listing(NamedTuple):
+    name: str
+    title: str
+    script: Script
+
+
+@dataclass(frozen=True)
+class Example:
+    #: Its file and its description.
+    place: str
+    role: str
+    script: Script
+    input: Json
+    expected: Json
+    normalized: Json | None = None
+
+
+class Unreadable(NamedTuple):
+    fault: str
+
+
+class Catalogue(ABC):
+    """Methods raise CodecError for a file at fault, and name it."""
+
+    def __init__(self, vendors: Path) -> None:
+        self.vendors = vendors
+
+    @abstractmethod
+    def named(self, name: str) -> Listing | None:
+        """By `vendor.model`."""
+
+    @abstractmethod
+    def name_for(self, product: Product) -> str | None:
+        """Of the codec for a device that a network server describes so."""
+
+    @abstractmethod
+    def examples(self, vendor: str = "*") -> Iterator[Example | Unreadable]: ...
+
+    def file(self, *parts: str) -> Path | None:
+        """Each part may come from a request, so none may lead elsewhere. Letter case does not count."""
+        path = self.vendors
+        for part in parts:
+            if not (_NAME_PART.fullmatch(part) and len(part) < 200 and path.is_dir()):
+                return None
+            if not (path / part).exists():
+                part = next((one.name for one in path.iterdir() if one.name.lower() == part.lower()), part)
+            path /= part
+        return path if path.is_file() else None
+
+    def text(self, path: Path) -> str:
+        try:
+            if not path.resolve().is_relative_to(self.vendors.resolve()):
+                raise CodecError("it lies outside the catalogue")
+            if path.stat().st_size > _MAX_FILE_BYTES:
+                raise CodecError(f"it is larger than {_MAX_FILE_BYTES // 2**20} MiB")
+            return decode_legacy_text(path.read_bytes())[0]
+        except (OSError, ValueError) as error:
+            raise CodecError(f"{self.shown(path)}: {getattr(error, 'strerror', None) or error}") from None
+
+    def parsed(self, path: Path, parse: Callable[[str], Any]) -> Any:
+        text = self.text(path)
+        try:
+            return parse(text)
+        except Exception as error:  # Each parser has its own kinds, and may run out of stack.
+            raise CodecError(f"{self.shown(path)}: {' '.join(str(error).split())[:300]}") from None
+
+    def shown(self, path: Path) -> str:
+        return path.relative_to(self.vendors.parent).as_posix()
+
+
+def table(value: Any) -> Json:
+    return value if isinstance(value, dict) else {}
+
+
+def tables(value: Any) -> list[Json]:
+    return [one for one in value if isinstance(one, dict)] if isinstance(value, list) else []
+
+
+def version_order(version: object) -> list[int]:
+    return [int(digits) for digits in re.findall(r"[0-9]{1,9}", str(version))]

@@ -1,0 +1,85 @@
+"""One worker process, started when it is needed and killed on a deadline."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from codec.base import Json
+from integrations.extras import require
+from integrations.scripts import worker
+
+#: By the wall clock, so far beyond the limit on CPU time, which a busy machine does not trip.
+DEADLINE_S = 5.0
+_WATCH_S = 0.1
+#: Python itself may need these to start.
+_INHERITED = ("SYSTEMROOT", "LD_LIBRARY_PATH")
+
+
+class Overran(Exception):
+    """The worker was ended for taking too long."""
+
+
+class Lost(Exception):
+    """The worker could not start, or ended for another reason."""
+
+
+class WorkerProcess:
+    """For one thread at a time. The process ends with ours, when its input closes."""
+
+    def __init__(self, niceness: int) -> None:
+        self._niceness = niceness
+        self._popen: subprocess.Popen[bytes] | None = None
+        self._deadline: float | None = None
+
+    def ask(self, request: Json) -> Json:
+        popen = self._popen if self._popen and self._popen.poll() is None else self._start()
+        assert popen.stdin
+        assert popen.stdout
+        self._deadline = deadline = time.monotonic() + DEADLINE_S
+        try:
+            with suppress(OSError, ValueError):
+                popen.stdin.write(json.dumps(request).encode() + b"\n")
+                popen.stdin.flush()
+                return dict(json.loads(popen.stdout.readline()))
+        finally:
+            self._deadline = None
+        self.stop()
+        is_out_of_time = sys.platform != "win32" and popen.returncode == -signal.SIGPROF
+        if is_out_of_time or time.monotonic() >= deadline:
+            raise Overran
+        raise Lost(f"the sandbox's process ended with status {popen.returncode}")
+
+    def stop(self) -> None:
+        if popen := self._popen:
+            self._popen = None
+            with suppress(OSError), popen:
+                popen.kill()
+
+    def _start(self) -> "subprocess.Popen[bytes]":
+        self.stop()
+        engine_folder = Path(require("quickjs", "scripts").__file__ or "").parents[1]
+        try:
+            self._popen = subprocess.Popen(
+                [sys.executable, "-I", "-S", worker.__file__, engine_folder, str(self._niceness)],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                env={"TZ": "UTC"} | {name: os.environ[name] for name in _INHERITED if name in os.environ},
+                start_new_session=True,  # Ctrl-C is for the service, which may still have frames to decode.
+            )
+        except OSError as error:
+            raise Lost(f"the sandbox's process cannot start: {error.strerror}") from error
+        threading.Thread(target=self._watch, args=[self._popen], name="sandbox", daemon=True).start()
+        return self._popen
+
+    def _watch(self, popen: "subprocess.Popen[bytes]") -> None:
+        while self._popen is popen:
+            if (deadline := self._deadline) and time.monotonic() >= deadline:
+                popen.kill()
+            time.sleep(_WATCH_S)

@@ -1,0 +1,160 @@
+"""`fieldcodec codec`"""
+
+import json
+from pathlib import Path
+
+import click
+
+from codec.base import CodecError, Json
+from codec.registry import loadable
+from codec.text_encoding import decode_legacy_text
+from integrations.extras import require
+from integrations.scripts.catalogues import open_catalogue
+from integrations.scripts.catalogues.catalogue import Unreadable
+from integrations.scripts.catalogues.examples import failure_of
+from server.base import clock
+from server.base.errors import Invalid, checked
+from server.base.files import read_file
+from server.cli.options import open_store, operator, with_config
+from server.cli.progress import Progress
+from server.cli.table import echo_table, echo_warnings, printable
+from server.config import Config
+from server.operators import scripts as operations
+from server.pipeline.rederive import rederive_backlog
+from server.scripts.versions import remove_script, titles
+from server.store import Store
+
+
+@click.group()
+def codec() -> None:
+    """Keep and test vendors' JavaScript codecs."""
+
+
+@codec.command()
+@click.argument("name")
+@click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
+@click.option("--title", help="A ChirpStack device profile with this name chooses it too.")
+@click.option(
+    "--unit",
+    "units",
+    multiple=True,
+    metavar="VALUE=UNIT",
+    help="Such as air.temperature=°C. May be repeated.",
+)
+@click.option(
+    "--try", "device", metavar="DEVICE", help="Show the result on its last frames, and store nothing."
+)
+@click.option("--redecode", is_flag=True, help="Then decode the history of its devices again.")
+@click.option("--encoding", help="The file's code page, if that cannot be told.")
+@with_config
+def add(
+    config: Config,
+    name: str,
+    file: Path,
+    title: str | None,
+    units: tuple[str, ...],
+    device: str | None,
+    redecode: bool,
+    encoding: str | None,
+) -> None:
+    """Store the script in FILE as the codec NAME, or as its next version."""
+    if not all("=" in pair for pair in units):
+        raise Invalid("--unit: write VALUE=UNIT")
+    given: Json = {"units": dict(pair.split("=", 1) for pair in units)} if units else {}
+    try:
+        given["script"] = decode_legacy_text(read_file(file), encoding)[0]
+        if device:
+            return _show_trial(
+                operations.try_script(
+                    open_store(config), checked(operations.Trial, given | {"device": device})
+                )
+            )
+        settings = checked(operations.ScriptSettings, given | {"title": title})
+        store = open_store(config, create=True)
+        stored = operations.put_script(store, name, settings, operator())
+    except CodecError as error:
+        raise Invalid(*(f"{file}: {printable(fault)}" for fault in error.errors)) from None
+    click.echo(
+        f"{stored['name']} is at version {stored['version']}; devices that use it: {stored['devices']}"
+    )
+    return _redecode(store, stored["name"], 0) if redecode else echo_warnings(stored["warnings"])
+
+
+@codec.command("list")
+@with_config
+def list_(config: Config) -> None:
+    """List the built-in codecs and the stored scripts."""
+    rows: list[list[object]] = [[one.name, one.title, "built in", None, None] for one in loadable()]
+    if config.has_store:
+        with open_store(config).read() as connection:
+            for name in titles(connection):
+                one = operations.describe_script(connection, operations.stored_script(connection, name))
+                rows.append([one[key] for key in ("name", "title", "origin", "version", "devices")])
+    echo_table(["name", "title", "origin", "version", "devices"], rows)
+
+
+@codec.command()
+@click.argument("name")
+@with_config
+def remove(config: Config, name: str) -> None:
+    """Remove a script with all its versions. Events keep their results."""
+    with open_store(config).write() as connection:
+        remove_script(connection, operations.stored_script(connection, name).name, operator())
+
+
+@codec.command("redecode")
+@click.argument("name")
+@click.option("--since", type=clock.parse, metavar="TIME", help="Only frames from this time on (UTC).")
+@with_config
+def redecode_(config: Config, name: str, since: int | None) -> None:
+    """Decode the history of a script's devices again."""
+    _redecode(open_store(config), name, since or 0)
+
+
+@codec.command()
+@click.argument("path", type=click.Path(exists=True, file_okay=False, path_type=Path))
+def test(path: Path) -> None:
+    """Run the examples of a catalogue, or of one vendor's folder in it. Exits with 1 if any fails."""
+    require("quickjs", "scripts")
+    path, progress = path.resolve(), Progress()
+    is_vendor = path.parent.name in ("vendor", "vendors")
+    catalogue = open_catalogue(
+        path.parents[1] if is_vendor else path.parent if path.name in ("vendor", "vendors") else path
+    )
+    count = failed = unreadable = 0
+    for example in catalogue.examples(path.name if is_vendor else "*"):
+        if isinstance(example, Unreadable):
+            unreadable, line = unreadable + 1, f"UNREADABLE {example.fault}"
+        else:
+            failure = failure_of(example)
+            count, failed, line = (
+                count + 1,
+                failed + bool(failure),
+                f"FAILED {example.place}: {failure}" if failure else "",
+            )
+        if line:
+            progress.clear()
+            click.echo(printable(line))
+        progress.show(f"{count:,} examples run")
+    progress.clear()
+    share = f" ({(count - failed) / count * 100:.1f} %)" if count else ""
+    click.echo(
+        f"{count - failed} of {count} examples passed{share}; {failed} failed; {unreadable} files could "
+        "not be used"
+    )
+    click.get_current_context().exit(int(bool(failed or unreadable or not count)))
+
+
+def _show_trial(trial: Json) -> None:
+    for one in trial["results"]:
+        click.echo(json.dumps({key: value for key, value in one.items() if value}, ensure_ascii=False))
+    if not trial["results"]:
+        click.echo("The script loads, but the device has no frame yet.")
+
+
+def _redecode(store: Store, name: str, since: int) -> None:
+    users, progress = set(operations.mark_for_redecoding(store, name, since, operator())), Progress()
+    for number, _ in enumerate(rederive_backlog(store, users), 1):
+        progress.show(f"{number:,} batches decoded")
+    progress.clear()
+    click.echo(f"Decoded again; devices: {len(users)}")

@@ -1,0 +1,84 @@
+"""Any LoRaWAN device whose codec is its vendor's script."""
+
+import sqlalchemy as sa
+
+from codec.base import Json
+from codec.registry import is_registered
+from integrations.scripts.values import MAX_VALUES
+from server.devices.device import Device
+from server.devices.facts import Facts
+from server.devices.findings import Finding
+from server.events.event import Event
+from server.events.position import Position
+from server.families.plain import Plain
+from server.families.script.interpreter import ScriptInterpreter
+
+#: Many scripts refuse the odd kind of frame that they do not know, which should wake nobody.
+_FAILURES_IN_A_ROW = 3
+
+
+class Scripted(Plain):
+    name = "script"
+    title = "device with a script"
+    interpreter = ScriptInterpreter()
+
+    def reads(self, codec_name: str | None) -> bool:
+        return codec_name is not None and not is_registered(codec_name)
+
+    def claims(self, device: Device) -> bool:
+        return self.reads(device.codec)
+
+    def quantities(self, event: Event) -> dict[str, Json]:
+        return dict((event.details or {}).get("values", {}))
+
+    def learn(self, device: Device, event: Event) -> None:
+        _forget(device, event.position)
+        super().learn(device, event)
+        Facts(device.state).remember("decoded", event.position, True)
+        _keep_newest(device, "value/", MAX_VALUES)
+
+    def learn_failure(self, device: Device, event: Event) -> None:
+        _forget(device, event.position)
+        Facts(device.state).remember(f"failure/{event.ordinal}", event.position, event.errors[0])
+        _keep_newest(device, "failure/", _FAILURES_IN_A_ROW)
+
+    def troubles(self, connection: sa.Connection, device: Device) -> list[Finding]:
+        found, failures = super().troubles(connection, device), _latest_failures(device)
+        if len(failures) >= _FAILURES_IN_A_ROW:
+            message = f"its latest frames cannot be decoded: {failures[-1][1]}"
+            since, evidence = failures[0][0].time, failures[-1][0].ordinal
+            found.append(Finding("measurement/", "measurement", "warning", message, since, evidence=evidence))
+        return found
+
+    def advice(self, device: Device) -> list[str]:
+        failures = _latest_failures(device)
+        is_brief = 0 < len(failures) < _FAILURES_IN_A_ROW
+        return [f"its latest frame could not be decoded: {failures[-1][1]}"] if is_brief else []
+
+
+def _forget(device: Device, position: Position) -> None:
+    """What an earlier version of the script made of this frame."""
+    facts = Facts(device.state)
+    for name in [name for name in device.state if facts.is_from(name, position)]:
+        _drop(device, name)
+
+
+def _keep_newest(device: Device, prefix: str, most: int) -> None:
+    """Some scripts put a time or a counter into their keys."""
+    names = [name for name in device.state if name.startswith(prefix)]
+    for name in sorted(names, key=Facts(device.state).order_of)[:-most]:
+        _drop(device, name)
+
+
+def _drop(device: Device, name: str) -> None:
+    device.state.pop(name, None)
+    if name.startswith("value/"):
+        device.state.pop(f"invalid/{name.removeprefix('value/')}", None)
+
+
+def _latest_failures(device: Device) -> list[tuple[Position, str]]:
+    """Those since the last frame that was decoded, the oldest first."""
+    facts = Facts(device.state)
+    return sorted(
+        one for one in facts.starting_with("failure/") if not facts.is_after("decoded", one.position)
+    )

@@ -1,0 +1,44 @@
+// A device that its vendor's script reads.
+
+import {api, devicePath, refusal, search, session} from "../../api.js";
+import {action, card, field, fill, h, muted, notice} from "../../dom.js";
+import {quantity} from "../../format.js";
+import plain from "../plain/family.js";
+
+const IN_GIST = 4;
+
+function variables(device) {
+  const text = h("textarea", {rows: 2, spellcheck: "false"}, JSON.stringify(device.variables));
+  const report = h("div");
+  function read() {
+    try {
+      return JSON.parse(text.value.trim() || "{}");
+    } catch {
+      throw refusal('Write the variables as JSON, such as {"depth": "250"}.');
+    }
+  }
+  async function save() {
+    await api(devicePath(device.id), {method: "PUT", json: {variables: read()}});
+    fill(report, notice("good", "Saved. They hold for new frames; decode the history again if they held before too."));
+  }
+  async function redecode() {
+    const {changed} = await api(devicePath(device.id, "/redecode"), {json: {}});
+    fill(report, notice("good", `Decoded again. Events that changed: ${changed}.`));
+  }
+  return card(
+    "Script",
+    session.may("admin") ? h("a", {href: `#/script/${encodeURIComponent(device.codec)}?${search({device: device.id})}`}, `Edit ${device.codec}`) : muted(device.codec),
+    field("Variables as JSON", text),
+    h("div.row", action("Save variables", save, report), action("Decode history again", redecode, report)),
+    report,
+  );
+}
+
+export default {
+  ...plain,
+  facts: (device) => [["Codec", device.codec]],
+  panels: (device) => session.may("operate") && variables(device),
+  gist: (data, values = {}) => Object.entries(values).slice(0, IN_GIST).map(([name, one]) => `${name} ${quantity(one.value, one.unit)}`).join(", ") || null,
+  usualCommand: "encode",
+  frames: {},
+};

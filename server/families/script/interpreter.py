@@ -1,0 +1,32 @@
+"""A script as the pipeline and the ledger ask for it."""
+
+from collections.abc import Callable
+from functools import partial
+
+import sqlalchemy as sa
+
+from codec.base import Json
+from server.devices.device import Device
+from server.events.event import Event
+from server.families.family import Interpreter, Job
+from server.families.script.frames import context_after, frame_job
+from server.families.script.packets import EncodeCommand, plan_packets
+from server.ledger.entries import Entry
+from server.scripts.versions import find_version
+
+
+class ScriptInterpreter(Interpreter):
+    def prepare_frames(self, connection: sa.Connection, device: Device, events: list[Event]) -> Job:
+        return frame_job(connection, device, events)
+
+    def bears_on_the_next(self, before: Json | None, after: Json | None) -> bool:
+        return context_after(before) != context_after(after)
+
+    def commands(self, connection: sa.Connection, device: Device) -> dict[str, Json]:
+        chosen = find_version(connection, device.codec or "")
+        return {"encode": EncodeCommand.model_json_schema()} if chosen and chosen.script.may_encode else {}
+
+    def prepare_packets(
+        self, connection: sa.Connection, device: Device, asked: list[Json]
+    ) -> Callable[[], list[Entry]]:
+        return partial(plan_packets, find_version(connection, device.codec or ""), device, asked)

@@ -1,0 +1,67 @@
+"""From an operator's commands to packets, by the script's encoder."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Literal
+
+from pydantic import Field
+
+from codec.base import CodecError, Json
+from codec.validation import Strict, validated_by_tag
+from integrations.scripts.script import Call
+from server.base import clock
+from server.base.errors import Conflict
+from server.codecs.frames import APPLICATION_PORTS
+from server.devices.device import Device
+from server.families.script.frames import no_script
+from server.ledger.entries import Entry
+from server.ledger.packets import RAW, Port, RawCommand, raw_entry, unanswered_entry
+from server.scripts.calls import in_turn
+from server.scripts.versions import Version
+
+
+class EncodeCommand(Strict):
+    """The vendor's script makes the bytes."""
+
+    command: Literal["encode"]
+    data: Json = Field(description="JSON, in the shape that the script's encoder takes.")
+    f_port: Port | None = Field(None, alias="fPort", description="Needed if the script names no port.")
+
+
+_COMMANDS: dict[str, type[Strict]] = {"encode": EncodeCommand, RAW: RawCommand}
+
+
+def plan_packets(chosen: Version | None, device: Device, asked: list[Json]) -> list[Entry]:
+    entries = []
+    for index, one in enumerate(asked):
+        command = validated_by_tag("command", _COMMANDS, one, at=("commands", index))
+        if not isinstance(command, EncodeCommand):
+            entries.append(raw_entry(device, index, one))
+            continue
+        if chosen is None:
+            raise Conflict(no_script(device))
+        try:
+            with in_turn():
+                entries.append(_encoded(chosen, device, one, command))
+        except CodecError as error:
+            raise CodecError(*(f"commands[{index}]: {fault}" for fault in error.errors)) from None
+    return entries
+
+
+def _encoded(chosen: Version, device: Device, asked: Json, command: EncodeCommand) -> Entry:
+    call = Call(clock.now() // 1000, command.f_port, device.variables)
+    packet = chosen.script.encode(command.data, call)
+    if packet.f_port is None:
+        raise CodecError("fPort: the script names no port, so give the one from the device's manual")
+    if packet.f_port not in APPLICATION_PORTS:
+        raise CodecError(f"the script names port {packet.f_port}, which is not an application port, 1 to 223")
+    built = {"command": "encode", "data": command.data, "fPort": packet.f_port}
+    with suppress(CodecError):  # Most scripts cannot read their own downlinks.
+        built["data"] = chosen.script.decode(
+            packet.payload, replace(call, f_port=packet.f_port), "downlink"
+        ).data
+    entry = unanswered_entry(device, asked, built, packet.payload, packet.f_port)
+    entry.warnings += packet.warnings
+    if command.f_port not in (None, packet.f_port):
+        entry.warnings.append(f"the script chose port {packet.f_port}, not {command.f_port}")
+    return entry

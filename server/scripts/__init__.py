@@ -1,0 +1,1 @@
+"""Script codecs as the service keeps, finds and calls them."""

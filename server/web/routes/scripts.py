@@ -1,0 +1,66 @@
+"""Keeping script codecs. `codecs.py` calls them."""
+
+from flask import Blueprint
+
+from codec.base import Json
+from codec.registry import registered_name
+from codec.validation import Strict
+from server.base.errors import Conflict, checked
+from server.operators import scripts as operations
+from server.scripts.versions import remove_script
+from server.web.access import require
+from server.web.inputs import Time, json_body, query_number, service
+
+routes = Blueprint("scripts", __name__, url_prefix="/v1")
+
+
+class _Redecoding(Strict):
+    since: Time = 0
+
+
+@routes.put("/codecs/<name>")
+def put_script(name: str) -> Json:
+    by = require("admin").name
+    described = operations.put_script(
+        service().store, name, checked(operations.ScriptSettings, json_body()), by
+    )
+    service().library.note_change()
+    return described
+
+
+@routes.delete("/codecs/<name>")
+def delete_script(name: str) -> tuple[str, int]:
+    by = require("admin").name
+    if built_in := registered_name(name):
+        raise Conflict(f"{built_in} is built in, and cannot be removed")
+    with service().store.write() as connection:
+        remove_script(connection, operations.stored_script(connection, name).name, by)
+    service().library.note_change()
+    return "", 204
+
+
+@routes.get("/codecs/<name>/script")
+def get_script(name: str) -> Json:
+    """People put keys into scripts."""
+    require("admin")
+    with service().store.read() as connection:
+        found = operations.stored_script(connection, name, query_number("version", 0, 1, 2**31 - 1))
+    return {
+        "version": found.number,
+        "title": found.title,
+        "units": found.units,
+        "script": found.script.source,
+    }
+
+
+@routes.post("/codecs/<name>/redecode")
+def redecode_by_script(name: str) -> tuple[Json, int]:
+    by = require("operate").name
+    asked = checked(_Redecoding, json_body(optional=True))
+    return {"devices": len(operations.mark_for_redecoding(service().store, name, asked.since, by))}, 202
+
+
+@routes.post("/scripts/try")
+def try_script() -> Json:
+    require("admin")
+    return operations.try_script(service().store, checked(operations.Trial, json_body()))

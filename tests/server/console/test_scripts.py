@@ -1,0 +1,70 @@
+"""Another vendor's sensor, in Chromium against the real service."""
+
+import re
+from datetime import UTC, datetime, timedelta
+
+from playwright.sync_api import expect
+
+from integrations.simulators.network import SimulatedChirpStack
+from server.demo.room_sensor import RoomSensor
+from tests.support.api import ADMIN
+from tests.support.description import ROOT
+from tests.support.waiting import until
+
+SCRIPT = ROOT / "server/demo/room_sensor.js"
+
+
+def test_from_raw_frames_to_history_a_chart_and_a_downlink(process, page, sign_in):
+    page.refusals = [422]
+    with SimulatedChirpStack(start=datetime.now(UTC) - timedelta(days=2)) as network:
+        table = (
+            f'name = "a"\nkind = "chirpstack"\napi_url = "{network.listen()}"\napi_key = "{network.api_key}"'
+        )
+        api = process.start(config=f"[[network_servers]]\n{table}")
+        network.post_to(f"{api.url}/v1/webhooks/chirpstack", {"Authorization": f"Bearer {ADMIN}"})
+        device = network.add(RoomSensor(), name="Relay room")
+        network.advance(1.6 * 86_400)
+        sign_in(api)
+        page.get_by_role("link", name="Relay room").click()
+        page.get_by_role("link", name="paste its vendor's script").click()
+
+        source = page.get_by_label("Script", exact=True)
+        source.fill("\nfunction decodeUplink( {")
+        expect(page.get_by_role("alert")).to_contain_text("line 2: SyntaxError")
+        source.fill(SCRIPT.read_text(encoding="utf-8"))
+        expect(page.locator(".trial")).to_have_count(4)
+        page.get_by_label("Unit of temperature").fill("°C")
+        expect(page.locator(".trial").last).to_contain_text("21.5 °C")
+        assert {one["type"] for one in api.events(device.dev_eui)} == {"raw"}
+        page.get_by_label("Name").fill("room")
+        page.get_by_role("button", name="Save").click()
+        page.get_by_role("button", name="Use it for Relay room").click()
+
+        expect(page.locator(".events tbody tr").last).to_contain_text("temperature 21.5 °C")
+        expect(page.locator("figure canvas")).to_have_count(3)
+        page.get_by_title("Inspect this frame").last.click()
+        expect(page.get_by_text("a script has no byte layout")).to_be_visible()
+        expect(page.locator(".values")).to_contain_text("21.5 °C")
+        page.go_back()
+
+        page.get_by_role("link", name="Build a downlink").click()
+        page.get_by_label("Data").fill('{"interval": 300}')
+        expect(page.locator(".copyable code").first).to_have_text("012c")
+        page.get_by_role("button", name="Send to").click()
+        expect(page.locator(".entry .badge")).to_have_text("queued")
+        network.uplink(device, answer=False)
+        network.uplink(device)
+        expect(page.locator(".entry .badge")).to_have_text("acknowledged")
+        assert api.device(device.dev_eui)["state"]["values"]["interval"]["value"] == 300
+
+        page.get_by_role("navigation").get_by_role("link", name="Scripts").click()
+        page.get_by_role("link", name="room").click()
+        mended = SCRIPT.read_text(encoding="utf-8").replace("/ 10", "/ 100").encode("utf-16")
+        page.get_by_label("Or a file").set_input_files(
+            {"name": "a.js", "mimeType": "text/plain", "buffer": mended}
+        )
+        expect(page.get_by_text("It offers")).to_be_visible()
+        expect(source).to_have_value(re.compile("/ 100"))
+        page.get_by_role("button", name="Save").click()
+        page.get_by_role("button", name="Decode the history of 1 device again").click()
+        until(lambda: api.events(device.dev_eui)[0]["data"]["temperature"] == 2.15)

@@ -40,7 +40,7 @@ paths:
                   codecs: {type: array, items: {$ref: "#/components/schemas/Codec"}}
 
   /v1/codecs/{codec}:
-    parameters: [{$ref: "#/components/parameters/Codec"}]
+    parameters: [{$ref: "#/components/parameters/Script"}]
     get:
       tags: [Codecs]
       operationId: getCodec
@@ -104,7 +104,7 @@ paths:
         "503": {$ref: "#/components/responses/Unavailable"}
 
   /v1/codecs/{codec}/script:
-    parameters: [{$ref: "#/components/parameters/Codec"}]
+    parameters: [{$ref: "#/components/parameters/Script"}]
     get:
       tags: [Codecs]
       operationId: getScript
@@ -125,7 +125,7 @@ paths:
         "503": {$ref: "#/components/responses/Unavailable"}
 
   /v1/codecs/{codec}/redecode:
-    parameters: [{$ref: "#/components/parameters/Codec"}]
+    parameters: [{$ref: "#/components/parameters/Script"}]
     post:
       tags: [Codecs]
       operationId: redecodeByScript
@@ -135,6 +135,7 @@ paths:
         content:
           application/json:
             schema: {type: object, additionalProperties: false, properties: {since: {type: string, description: A time or a date.}}}
+            example: {since: "2026-03-01"}
       responses:
         "202":
           description: How many devices are marked.
@@ -1848,6 +1849,7 @@ components:
 
   parameters:
     Codec: {name: codec, in: path, required: true, schema: {type: string}, example: gd20w}
+    Script: {name: codec, in: path, required: true, schema: {type: string}, example: tank}
     ConditionId: {name: condition, in: path, required: true, schema: {type: integer, minimum: 1}, example: 1}
     DefaultCodec:
       name: codec

@@ -159,16 +159,16 @@ class _Placing:
 
     def _session(self) -> Session | None:
         own = [one for one in self.sessions if self._is_own(one)]
-        running = self.heard[-1] if self.heard and self.heard[-1] in own else None
-        is_joined = running and own[-1].counter is None and _has_own_ids(running, self.sessions)
-        if running and is_joined and self._continues(running) and self.counter > _FRESH:
-            # The IDs are the same and the counter runs on, so that join was a repeat of this session's.
-            self.sessions.remove(own[-1])
-            return running
         if not own or self.time >= own[-1].began:
             return own[-1] if own else None
         # Dated before its session began: either misdated, or from an earlier one with the same IDs.
         *earlier, latest = own
+        if (
+            latest.lowest > _FRESH
+            and self._continues(latest)
+            and any(0 < latest.lowest - (one.counter or 0) <= _NEAR for one in earlier)
+        ):
+            return latest  # The counter ran on through its join, which was only a repeat.
         for one in reversed(earlier):
             if one.counter is not None and one.began <= self.time:
                 fits = self.counter >= one.lowest - _NEAR and not self._has_other_frame(one)

@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
 from functools import lru_cache
 from pathlib import Path
 
@@ -102,6 +103,17 @@ class Library:
             except CodecError as error:
                 faults.append(f"{place}: {error}")
         return faults
+
+    def misspelt(self, connection: sa.Connection, named: Mapping[str, str]) -> list[str]:
+        """As `unknown`, for the names that are one slip away from a registered codec's."""
+        slips = {
+            place: name
+            for place, name in named.items()
+            if any(
+                abs(len(one) - len(name)) <= 1 for one in get_close_matches(name, codec.names(), cutoff=0.8)
+            )
+        }
+        return self.unknown(connection, slips)
 
     def note_change(self) -> None:
         self._spellings = (0.0, {})

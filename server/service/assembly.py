@@ -8,6 +8,7 @@ from contextlib import suppress
 from functools import partial
 
 from codec.base import Json
+from codec.registry import is_registered
 from integrations.bridge.host import Link
 from integrations.extras import MissingExtra
 from integrations.network.events import NetworkEvent
@@ -64,6 +65,11 @@ class Service:
         self.spool = SpoolFile(spool_path(config.database_url, config.data))
         # With neither, no token could be checked, and a store that was never reached is likely misnamed.
         self.store = Store(config.database_url, may_be_away=bool(admin_secret) or self.spool.path.exists())
+        try:
+            self._refuse_misspelt_codecs(config, library)
+        except Invalid:
+            self.store.close()
+            raise
         self.tokens = Tokens(self.store, admin_secret, self.spool)
         self.gate = Gate(self.store, self.spool, config.spool_bytes)
         self.gate.unpackers[REPORTS] = unpack_reports
@@ -162,6 +168,7 @@ class Service:
         links = open_links(config.links, self.links.opened)
         outputs = open_destinations(config.proxied(config.outputs), self.outputs.opened)
         library = Library(config.catalogue_paths)
+        self._refuse_misspelt_codecs(config, library)
         report: Json = {
             "network_servers": changes(self.networks.opened, servers),
             "links": changes(self.links.opened, links),
@@ -199,6 +206,12 @@ class Service:
     def _parts(self) -> list[Part]:
         running = (self._subscriptions, self._running_links, self.outputs.running)
         return [*(part for parts in running for part in parts.values()), *self._chores, *self._retention]
+
+    def _refuse_misspelt_codecs(self, config: Config, library: Library) -> None:
+        if named := {place: name for place, name in config.named_codecs.items() if not is_registered(name)}:
+            with suppress(StoreUnavailable), self.store.read() as connection:
+                if faults := library.misspelt(connection, named):
+                    raise Invalid(*faults)
 
     def _prepare_store(self) -> None:
         self.outputs.register()

@@ -62,7 +62,6 @@ class Load:
         await_empty_spool(api)
         until(lambda: not any(output["backlog"] for output in api.get("/v1/outputs")["outputs"]), 90)
         delivered = [json.loads(body) for _, _, body in receiver.requests]
-        delivered = [event for event in delivered if event["type"] != "condition"]
         stored = Counter()
         for device in self.devices:
             events = api.events(device)

@@ -5,7 +5,7 @@ import itertools
 import pytest
 
 from server.base import clock
-from server.pipeline import rederive
+from server.pipeline import batches, rederive
 from tests.support.sensor import DATA, IDENTIFICATION, RANGES, SCALED, Sensor, at, ranges_with, stamp, values
 
 BAR = {"channel": 0, "min": 0, "max": 12, "unit": "bar"}
@@ -179,7 +179,7 @@ def test_redecode_rewrites_on_request_and_can_be_undone(service, sensor):
 
 
 def test_a_long_history_is_filled_in_batch_by_batch(service, sensor, monkeypatch):
-    monkeypatch.setattr(rederive, "BATCH", 4)
+    monkeypatch.setattr(batches, "BATCH", 4)
     for _ in range(10):
         sensor.send(DATA, codec="gd20w")
     sensor.send(RANGES)

@@ -31,7 +31,7 @@ def test_a_reload_refuses_nothing_and_leaves_what_is_unchanged_running(process, 
     card = Wdt03()
     with Bench([card], pty=True) as bench:
         config = output_to(receiver) + configuration(bench, "watchdog_s = 5")
-        second = output_to(receiver).replace("historian", "alerts") + 'types = ["condition"]\n'
+        second = output_to(receiver).replace("historian", "alerts") + 'types = ["error"]\n'
         api = process.start(config=config)
         until(lambda: card.armed)
         with Load(api.url) as load:

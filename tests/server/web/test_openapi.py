@@ -12,6 +12,7 @@ from server.config import Config
 from server.service import Service
 from server.web.app import create_app
 from tests.support.description import DESCRIPTION, OPERATIONS, resolved
+from tests.support.scripts import TANK
 
 ALLOWED = {
     "ingest": {"ingest", "admin"},
@@ -74,6 +75,7 @@ def test_each_example_request_succeeds(service, api, sensor, method, template):
     sensor.introduce().command({"command": "reset_battery"})
     api.post(f"/v1/devices/{sensor.id}/downlinks/1/cancel")
     sensor.send("0200000bb8")
+    api.put("/v1/codecs/tank", {"script": TANK})
     media_type, content = next(iter(resolved(OPERATIONS[method, template]["requestBody"])["content"].items()))
     body = {"json" if media_type == "application/json" else "data": content["example"]}
     response = api.request(method, example_path(template), **body)

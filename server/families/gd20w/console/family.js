@@ -10,9 +10,9 @@ import {ranges} from "./ranges.js";
 
 const allChannels = (known) => [0, 1, 2, 3, 4, 5].map((channel) => known.find((one) => one.channel === channel) ?? {channel});
 
-/** A command replaces a channel's alarms as a whole, so its form starts from those that the sensor will run. */
 const isReset = (one) => one.command === "factory_reset" || one.hex?.replace(/0x|\W/gi, "") === "0001";
 
+/** A command replaces a channel's alarms as a whole, so its form starts from those that the sensor will run. */
 async function commandOptions(device) {
   const {upcoming} = await api(devicePath(device.id, "/configuration"));
   function startFrom(command, form) {

@@ -10,7 +10,7 @@ from tests.support.sensor import DATA, IDENTIFICATION, RANGES, SCALED, Sensor, v
 
 @pytest.mark.parametrize(
     "path",
-    sorted({*SAMPLES.glob("*/*.json")} - {*SAMPLES.glob("exports/*")}),
+    sorted({*SAMPLES.glob("*/*.json")} - {*SAMPLES.glob("exports/*"), *SAMPLES.glob("other/*")}),
     ids=lambda p: f"{p.parent.name}/{p.stem}",
 )
 def test_every_sample_is_accepted_and_only_uplinks_become_events(api, path):

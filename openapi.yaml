@@ -946,8 +946,9 @@ paths:
             application/json:
               schema:
                 type: object
-                required: [from, to, resolution, series, alarms]
+                required: [from, to, resolution, series, alarms, timelines]
                 properties:
+                  timelines: {description: The names of its values with few states., type: array, items: {type: string}}
                   from: {$ref: "#/components/schemas/Time"}
                   to: {$ref: "#/components/schemas/Time"}
                   resolution: {enum: [raw, hour, day]}
@@ -1015,6 +1016,268 @@ paths:
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "429": {$ref: "#/components/responses/TooMany"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/leaks:
+    get:
+      tags: [History]
+      operationId: listLeakWork
+      summary: Every compartment, by what needs doing
+      security: [{token: [read]}]
+      parameters:
+        - {name: group, in: query, schema: {$ref: "#/components/schemas/LeakGroup"}}
+        - {$ref: "#/components/parameters/Tag"}
+        - {name: offset, in: query, schema: {type: integer, minimum: 0, maximum: 2147483648, default: 0}}
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 50}}
+      responses:
+        "200":
+          description: One page, by group, and then by when each reaches its threshold.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [compartments, total, counts, pending]
+                properties:
+                  compartments: {type: array, items: {$ref: "#/components/schemas/Trend"}}
+                  counts: {type: object, additionalProperties: {type: integer}}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/devices/{id}/refills:
+    parameters: [{$ref: "#/components/parameters/DeviceId"}]
+    get:
+      tags: [History]
+      operationId: listRefills
+      summary: The recorded refills, the oldest first
+      security: [{token: [read]}]
+      responses:
+        "200":
+          description: All of them.
+          content:
+            application/json:
+              schema: {type: object, required: [refills], properties: {refills: {type: array, items: {$ref: "#/components/schemas/Refill"}}}}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    post:
+      tags: [History]
+      operationId: recordRefill
+      summary: Record that gas was added
+      description: The same time and mass twice are one record.
+      security: [{token: [operate]}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [kg]
+              additionalProperties: false
+              properties:
+                time: {type: [string, "null"], description: A time or a date. The default is now.}
+                kg: {type: number, exclusiveMinimum: 0, maximum: 100000}
+                note: {type: [string, "null"], maxLength: 2000}
+            example: {time: "2026-03-10T09:00:00Z", kg: 1.2, note: Topped up from bottle 17.}
+      responses:
+        "201":
+          description: The record.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Refill"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "408": {$ref: "#/components/responses/TooSlow"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/devices/{id}/refills/{refill}:
+    parameters:
+      - {$ref: "#/components/parameters/DeviceId"}
+      - {name: refill, in: path, required: true, schema: {type: integer, minimum: 1}, example: 1}
+    delete:
+      tags: [History]
+      operationId: deleteRefill
+      summary: Remove a wrong record
+      security: [{token: [operate]}]
+      responses:
+        "204": {description: It is removed.}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/emissions:
+    get:
+      tags: [History]
+      operationId: getEmissions
+      summary: The gas lost in a period, estimated for each compartment and in sum
+      security: [{token: [read]}]
+      parameters:
+        - {$ref: "#/components/parameters/From"}
+        - {$ref: "#/components/parameters/To"}
+        - {$ref: "#/components/parameters/Tag"}
+        - {name: group_by, in: query, description: A tag's key. `groups` then has a sum for each of its values., schema: {type: string}}
+        - {$ref: "#/components/parameters/Format"}
+      responses:
+        "200":
+          description: An estimate, and no regulatory report.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [note, devices, groups, total, pending]
+                properties:
+                  devices:
+                    type: array
+                    items: {allOf: [{$ref: "#/components/schemas/Loss"}], required: [device, name, gas_kg, gwp, from, to, notes]}
+                  groups: {type: array, items: {allOf: [{$ref: "#/components/schemas/Loss"}], required: [tag]}}
+                  total: {allOf: [{$ref: "#/components/schemas/Loss"}], required: [compartments, without_estimate, without_co2e]}
+            text/csv: {schema: {type: string}}
+            application/x-ndjson: {}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "429": {$ref: "#/components/responses/TooMany"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/devices/{id}/timeline:
+    parameters: [{$ref: "#/components/parameters/DeviceId"}]
+    get:
+      tags: [History]
+      operationId: getTimeline
+      summary: The states of a value with few of them, and the time in each
+      description: The default is the last day. Time that was not seen is `unknown`.
+      security: [{token: [read]}]
+      parameters:
+        - {name: name, in: query, required: true, description: One of the series' `timelines`., schema: {type: string}, example: red}
+        - {$ref: "#/components/parameters/From"}
+        - {$ref: "#/components/parameters/To"}
+        - {$ref: "#/components/parameters/Format"}
+      responses:
+        "200":
+          description: The spans cover the whole range.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [spans, seconds]
+                properties:
+                  spans: {type: array, items: {type: object, required: [from, to, value]}}
+                  seconds: {type: object, required: [unknown], additionalProperties: {type: number}}
+            text/csv: {schema: {type: string}}
+            application/x-ndjson: {}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "429": {$ref: "#/components/responses/TooMany"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/machines:
+    get:
+      tags: [History]
+      operationId: listMachines
+      summary: The machines with a signal tower, side by side
+      description: The default is the last week. A time without a zone is in the site's.
+      security: [{token: [read]}]
+      parameters:
+        - {$ref: "#/components/parameters/From"}
+        - {$ref: "#/components/parameters/To"}
+        - {$ref: "#/components/parameters/Tag"}
+        - &machine {name: device, in: query, schema: {type: string}}
+        - {name: columns, in: query, description: How finely `timeline` is drawn., schema: {type: integer, minimum: 1, maximum: 2000, default: 500}}
+      responses:
+        "200":
+          description: Each has its figures, and its `timeline` as pairs of a state and a number of columns.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [machines]
+                properties:
+                  machines: {type: array, items: {allOf: [{$ref: "#/components/schemas/MachineFigures"}], required: [timeline, time_zone, pending]}}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "429": {$ref: "#/components/responses/TooMany"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/machines/report:
+    get:
+      tags: [History]
+      operationId: reportMachines
+      summary: Running share, stops and counts by day, shift or hour
+      description: For the periods that start in the range. A time without a zone is in the site's.
+      security: [{token: [read]}]
+      parameters:
+        - {name: by, in: query, schema: {enum: [day, shift, hour], default: day}}
+        - {$ref: "#/components/parameters/From"}
+        - {$ref: "#/components/parameters/To"}
+        - {$ref: "#/components/parameters/Tag"}
+        - *machine
+        - {$ref: "#/components/parameters/Format"}
+      responses:
+        "200":
+          description: A row for each machine and period.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [rows, pending]
+                properties:
+                  rows: {type: array, items: {allOf: [{$ref: "#/components/schemas/MachineFigures"}], required: [date, period]}}
+                  pending: {type: integer, description: Machines whose latest frames are not counted yet.}
+            text/csv: {schema: {type: string}}
+            application/x-ndjson: {}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "429": {$ref: "#/components/responses/TooMany"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/machines/settings:
+    get:
+      tags: [History]
+      operationId: getSites
+      summary: The sites' time zones, shifts and meanings of lamps
+      security: [{token: [read]}]
+      responses:
+        "200": &sites
+          description: The settings.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Sites"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    put:
+      tags: [History]
+      operationId: putSites
+      summary: Replace them. They hold for the past too
+      security: [{token: [operate]}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/Sites"}
+            example: {sites: [{time_zone: Europe/Berlin, shifts: [{name: Early, start: "06:00", end: "14:00"}]}]}
+      responses:
+        "200": *sites
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "408": {$ref: "#/components/responses/TooSlow"}
+        "413": {$ref: "#/components/responses/TooLarge"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
   /v1/devices/{id}/asset:
@@ -1879,6 +2142,8 @@ components:
     Order: {name: order, in: query, description: Which come first., schema: {enum: [oldest, newest], default: oldest}}
     From: {name: from, in: query, description: "A time or a date, included.", schema: {type: string}}
     To: {name: to, in: query, description: "A time or a date, not included.", schema: {type: string}}
+    Format: {name: format, in: query, description: A file in place of JSON., schema: {enum: [csv, csv-semicolon, jsonl]}}
+    Tag: {name: tag, in: query, description: "`key=value`, or `key` for any value.", schema: {type: string}}
     Limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
 
   requestBodies:
@@ -2124,6 +2389,7 @@ components:
       properties:
         codec: {type: [string, "null"], description: "Built in, a script, or a catalogue's `vendor.model`. Null withdraws the registration."}
         variables: {type: object, description: "For its script, up to 16 kB. They replace those that it had."}
+        compartment: {$ref: "#/components/schemas/Compartment"}
         name: {type: [string, "null"], maxLength: 200}
         limits: {$ref: "#/components/schemas/Limits"}
         silent_after_s: {type: [number, "null"], minimum: 1, description: Null goes by the device's own period.}
@@ -2156,7 +2422,7 @@ components:
         unit_source: {enum: [sensor, operator, null]}
         unit_time: {$ref: "#/components/schemas/TimeOrNull"}
         withheld: {type: object, required: [min, max], description: A range that waits for its unit.}
-    Flag: {enum: [alarm, silent, no_range, no_codec, drift, never_heard]}
+    Flag: {enum: [alarm, leak, silent, no_range, no_codec, drift, never_heard]}
     Kind: {enum: [process, technical, device, unknown, driver, silent, battery, measurement, limit, leak, configuration]}
     Severity: {enum: [alarm, warning]}
     Condition:
@@ -2226,6 +2492,7 @@ components:
         codec: {type: [string, "null"]}
         family: {type: string, description: "The kind of device, which gives `state` its shape."}
         variables: {type: object, description: Not in the fleet's search. No output gets them.}
+        compartment: {$ref: "#/components/schemas/Compartment"}
         codec_source: {enum: [link, registration, tag, model, webhook, identification, null]}
         channels: {type: array, items: {$ref: "#/components/schemas/Channel"}}
         state:
@@ -2308,7 +2575,7 @@ components:
         channel: {type: [integer, "null"]}
         measurand: {type: [string, "null"]}
         unit: {type: [string, integer, "null"]}
-        status: {enum: [dropping, leaking, tight, rising, insufficient_data, no_density_channel]}
+        status: {enum: [dropping, leaking, inconclusive, tight, rising, insufficient_data, no_density_channel]}
         reason: {type: string}
         loss_percent_per_year: {type: [number, "null"], description: Of the present density.}
         interval: {type: [array, "null"], items: {type: number}}
@@ -2317,11 +2584,77 @@ components:
         days: {type: integer, description: How many days with readings it rests on.}
         refills: {type: array, items: {$ref: "#/components/schemas/Time"}}
         line: {type: [array, "null"], description: "Its two ends, each a time and a value."}
+        unrecorded_refills: {type: array, items: {$ref: "#/components/schemas/Time"}}
+        lost_percent: {type: [number, "null"], description: Since the last filling.}
+        permitted_percent_per_year: {type: number}
+        value: {type: [number, "null"], description: The latest reading.}
+        last_reading: {$ref: "#/components/schemas/TimeOrNull"}
+        out_of_date: {type: boolean}
+        below_threshold: {type: boolean}
+        group: {$ref: "#/components/schemas/LeakGroup"}
         threshold: {type: [number, "null"]}
         reaches_threshold:
-          description: Only while leaking. A date more than 100 years away is null.
+          description: While it falls, or is below. A date more than 100 years away is null.
           type: [object, "null"]
           required: [date, earliest, latest]
+    LeakGroup: {enum: [below, dropping, leaking, unjudged, tight]}
+    Compartment:
+      description: Keys that are left out stay, and null withdraws one.
+      type: [object, "null"]
+      additionalProperties: false
+      properties:
+        gas_kg: {type: [number, "null"], exclusiveMinimum: 0, maximum: 100000, description: The mass at its filling density.}
+        permitted_percent_per_year: {type: [number, "null"], exclusiveMinimum: 0, maximum: 100, default: 0.5}
+        gwp: {type: [number, "null"], minimum: 0, maximum: 100000, description: "Of its gas as a whole. SF6 has 24,300 unless set."}
+    Refill: {type: object, required: [id, device, time, kg, note, recorded_by]}
+    Loss:
+      type: object
+      required: [lost_kg, interval, refilled_kg, co2e_t, co2e_interval]
+      properties:
+        lost_kg: {type: [number, "null"], minimum: 0}
+        interval: {type: [array, "null"], items: {type: number}}
+        refilled_kg: {type: number}
+        co2e_t: {type: [number, "null"]}
+        co2e_interval: {type: [array, "null"], items: {type: number}}
+    MachineFigures:
+      type: object
+      required: [device, name, from, to, seconds, running_share, stops, longest_stop_s, count]
+      properties:
+        seconds: {type: object, required: [running, stopped, waiting, "off", unknown]}
+        running_share: {type: [number, "null"], description: Of the time that was seen.}
+        stops: {type: [integer, "null"]}
+        longest_stop_s: {type: [number, "null"]}
+        count: {type: [integer, "null"]}
+    Sites:
+      type: object
+      additionalProperties: false
+      properties:
+        sites:
+          type: array
+          items:
+            type: object
+            additionalProperties: false
+            properties:
+              tag: {type: [string, "null"], description: Its machines have this tag. Null stands for all others.}
+              time_zone: {type: string, default: UTC}
+              shifts:
+                type: array
+                items:
+                  type: object
+                  required: [name, start, end]
+                  properties:
+                    days: {type: array, items: {enum: [mon, tue, wed, thu, fri, sat, sun]}, description: Those on which it starts.}
+              lamps:
+                description: The first that fits holds.
+                type: array
+                items:
+                  type: object
+                  required: [lamp, means]
+                  properties:
+                    lamp: {enum: [red, amber, green, blue, white, buzzer]}
+                    state: {enum: ["on", flashing, null]}
+                    means: &meaning {enum: [running, stopped, waiting, "off"]}
+              otherwise: *meaning
     LastError:
       type: [object, "null"]
       required: [time, message]

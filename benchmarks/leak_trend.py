@@ -1,45 +1,190 @@
-"""How the leak trend does on simulated compartments: python -m benchmarks.leak_trend [FIRST_SEED COUNT]"""
+"""How the leak verdict does on simulated compartments: python -m benchmarks.leak_trend [COUNT] [--develop]"""
 
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from statistics import median
+from functools import partial
+from statistics import fmean, median
 
-from server.history.leaks import estimate_leak
-from tests.support.compartments import Compartment
+from server.gas.verdict import judge_days
+from server.gas.watch import Watch
+from tests.support.compartments import DEVELOPED_ON, FILLING, FIRST_DAY, REPORTED_ON, Compartment
 
-SCENARIOS = {
-    "60 days": Compartment(60),
-    "180 days": Compartment(180),
-    "2 years": Compartment(730),
-    "90 days, no thermometer": Compartment(90, has_thermometer=False),
-    "180 days, no thermometer": Compartment(180, has_thermometer=False),
-    "2 years, no thermometer": Compartment(730, has_thermometer=False),
-    "1 year, refilled after 200 days": Compartment(365, refilled_on=200),
-    "120 days, 0.5 % seasonal swing that the thermometer misses": Compartment(120, season=0.5),
-    "1 year, sensor wandering by 0.2 % a year": Compartment(365, walk=0.01),
-}
+ALARMS = ("leaking", "dropping")
 
 
-def main(first_seed=10_000, count=200):
-    print(
-        "| History | Interval holds the truth | Typical interval "
-        "| Tight called leaking | 1 % found | 3 % found |"
+def noticed(readings):
+    """The index of each reading at which the watch begins to report a drop."""
+    watch, found = Watch(), []
+    for index, (day, density) in enumerate(
+        zip(readings.days.tolist(), readings.density.tolist(), strict=True)
+    ):
+        was_quiet = watch.dropped_at is None
+        watch.take(FIRST_DAY + day, density)
+        if was_quiet and watch.dropped_at is not None:
+            found.append(index)
+    return found
+
+
+def true_rate(compartment, readings):
+    return compartment.loss * FILLING / readings.true_density[-1]
+
+
+def steady(compartment, has_thermometer, seed):
+    readings = compartment.readings(seed)
+    verdict = judge_days(readings.by_day(has_thermometer))
+    low, high = verdict.interval or (None, None)
+    return verdict.status, verdict.interval and (
+        low <= true_rate(compartment, readings) <= high,
+        (high - low) / 2,
     )
-    print("|---|---|---|---|---|---|")
-    for name, scenario in SCENARIOS.items():
-        seeds = iter(range(first_seed, first_seed + 3 * count))
-        runs = {
-            loss: [estimate_leak(replace(scenario, loss=loss).history(next(seeds))) for _ in range(count)]
-            for loss in (0, 1, 3)
-        }
-        intervals = [(loss, *one.interval) for loss in runs for one in runs[loss] if one.line]
-        holds = sum(low <= loss <= high for loss, low, high in intervals) / len(intervals)
-        width = median(high - low for _, low, high in intervals) / 2
-        leaking = (
-            sum(one.status in ("leaking", "dropping") for one in found) / count for found in runs.values()
+
+
+def is_ever_accused(compartment, seed):
+    """Each day's look has that day's readings only up to a random hour."""
+    readings = compartment.readings(seed)
+    days = readings.by_day()
+    for day in range(compartment.days - 365, compartment.days):
+        today = type(readings)(
+            *(
+                column[(readings.days >= day) & (readings.days < day + (day * 0.37) % 1)]
+                for column in readings
+            )
         )
-        print(f"| {name} | {holds:.0%} | ±{width:.2f} | {' | '.join(f'{share:.1%}' for share in leaking)} |")
+        if (
+            judge_days([one for one in days if one.number < FIRST_DAY + day] + today.by_day()).status
+            in ALARMS
+        ):
+            return True
+    return any(readings.days[index] >= compartment.days - 365 for index in noticed(readings))
+
+
+def delay(compartment, start, seed):
+    """In readings and in days."""
+    readings = compartment.readings(seed)
+    first = next((index for index in noticed(readings) if readings.days[index] >= start), None)
+    return (
+        (999, 999)
+        if first is None
+        else (first + 1 - (readings.days < start).sum(), readings.days[first] - start)
+    )
+
+
+def late_rate(compartment, seed):
+    readings = compartment.readings(seed)
+    verdict = judge_days(readings.by_day())
+    return verdict.status, verdict.rate and abs(verdict.rate / true_rate(compartment, readings) - 1)
+
+
+def status_of(compartment, seed):
+    return judge_days(compartment.readings(seed).by_day()).status
+
+
+def account(compartment, seed):
+    """Whether the interval holds the loss, its error in percent, and whether just the refill was found."""
+    readings = compartment.readings(seed)
+    course = judge_days(readings.by_day()).course
+    lost = course.lost(course.first, course.last).times(course.usual / FILLING)
+    truth = compartment.loss * (course.last - course.first) / 365.25
+    return lost.interval[0] <= truth <= lost.interval[1], abs(lost.value - truth), len(course.refills) == 1
+
+
+def report_steady(run, base):
+    print(
+        "| History | Interval holds the truth | Typical interval | Tight found tight | 1 % found | 3 % "
+        "found | 10 % found | Leak called tight |"
+    )
+    print("|---|---|---|---|---|---|---|---|")
+    for days, has_thermometer in [
+        (60, True),
+        (180, True),
+        (365, True),
+        (730, True),
+        (180, False),
+        (730, False),
+    ]:
+        runs = {
+            loss: run(partial(steady, replace(base, days=days, loss=loss), has_thermometer), 1000 * loss)
+            for loss in (0, 1, 3, 10)
+        }
+        numbers = [number for found in runs.values() for _, number in found if number]
+        shares = [
+            fmean(status in (ALARMS if loss else ("tight",)) for status, _ in found)
+            for loss, found in runs.items()
+        ]
+        missed = fmean(status == "tight" for loss in (1, 3, 10) for status, _ in runs[loss])
+        name = f"{days} days" + ", no thermometer" * (not has_thermometer)
+        held, width = fmean(one[0] for one in numbers), median(one[1] for one in numbers)
+        print(
+            f"| {name} | {held:.0%} | ±{width:.2f} | {' | '.join(f'{one:.0%}' for one in shares)} | "
+            f"{missed:.1%} |",
+            flush=True,
+        )
+
+
+def report_events(run, base):
+    print("\n| Event | Result | Target |\n|---|---|---|")
+    for days, name in ((365, "first"), (730, "second")):
+        accused = fmean(run(partial(is_ever_accused, replace(base, days=days))))
+        print(
+            f"| A tight compartment is ever called leaking or dropping in its {name} year | {accused:.1%} "
+            "| at most 5 % |",
+            flush=True,
+        )
+    base = replace(base, has_gap=False)
+    counts = [count for count, _ in run(partial(delay, replace(base, days=45, steps=((40.3, -10),)), 40.3))]
+    print(
+        f"| A step of 10 % is noticed within three readings | {fmean(one <= 3 for one in counts):.1%} | all |"
+    )
+    waits = [
+        days for _, days in run(partial(delay, replace(base, days=50, loss=730.5, leaks_from=40.3), 40.3))
+    ]
+    print(
+        f"| 2 % a day is noticed within two days | {fmean(one <= 2 for one in waits):.1%}, typically "
+        f"after {median(waits):.1f} | all |"
+    )
+    late = [
+        one
+        for age in (20, 30, 60)
+        for one in run(partial(late_rate, replace(base, days=200 + age, loss=109.6, leaks_from=200)))
+    ]
+    errors = [error for _, error in late if error is not None]
+    print(
+        "| 0.3 % a day, 20 to 60 days on: the rate is within half | "
+        f"{fmean(one <= 0.5 for one in errors):.1%} of the {len(errors) / len(late):.0%} that have one; "
+        f"worst {max(errors):.0%} off | all |"
+    )
+    fallen = [
+        one
+        for days, day in ((30, 15), (47, 40), (61, 40), (400, 40), (400, 390), (1500, 100))
+        for one in run(partial(status_of, replace(base, days=days, steps=((day, -5),))))
+    ]
+    print(
+        "| After a loss of 5 %, 7 days to 4 years ago: called tight or rising | "
+        f"{sum(one in ('tight', 'rising') for one in fallen)} of {len(fallen)} | none |"
+    )
+    held, errors, found = zip(
+        *run(partial(account, replace(base, days=540, loss=5, steps=((300, 4),)))), strict=True
+    )
+    print(f"| 5 % a year with a refill of 4 %: the refill is found, and no other | {fmean(found):.0%} | |")
+    print(
+        f"| The same: the interval holds the gas lost | {fmean(held):.0%}, typically {median(errors):.2f} "
+        "% of the filling off | at least 90 % |"
+    )
+
+
+def main(count=200, is_developing=False):
+    base, first_seed = (
+        (Compartment(sites=DEVELOPED_ON), 0) if is_developing else (Compartment(sites=REPORTED_ON), 100_000)
+    )
+    with ProcessPoolExecutor() as pool:
+
+        def run(work, offset=0):
+            return list(pool.map(work, range(first_seed + offset, first_seed + offset + count), chunksize=5))
+
+        report_steady(run, base)
+        report_events(run, base)
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*(int(word) for word in sys.argv[1:] if word.isdecimal()), is_developing="--develop" in sys.argv)

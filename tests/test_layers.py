@@ -18,7 +18,7 @@ FORBIDDEN = {
 #: From the bottom up. A folder imports only those of earlier lines.
 SERVER = [
     ["base"],
-    ["store", "codecs"],
+    ["store", "codecs", "gas"],
     ["background", "spool", "events"],
     ["access"],
     ["devices", "monitoring"],
@@ -27,7 +27,7 @@ SERVER = [
     ["conditions"],
     ["fleet"],
     ["downlinks", "history"],
-    ["pipeline"],
+    ["pipeline", "production"],
     ["intake"],
     ["links", "operators", "outputs", "transfer"],
     ["service"],

@@ -16,7 +16,7 @@ from server.base.errors import Invalid
 from server.cli.signals import until_stopped
 from server.cli.table import echo_table
 from server.config import DEFAULT_PORT
-from server.demo import room_sensor
+from server.demo import hall, room_sensor
 from server.demo.running_service import RunningService, running_service
 from server.demo.substation import HISTORY, REPORTING_PERIOD_S, play_history
 from server.demo.wired import wired_devices
@@ -42,6 +42,7 @@ def demo(port: int | None) -> None:
         )
         stack.callback(network.pause)
         click.echo(f"Playing {HISTORY.days} days of a simulated substation through the webhook...\n")
+        service.call("PUT", "/v1/machines/settings", {"sites": [hall.SITE]})
         play_history(service, network)
 
         channels = example_channels()
@@ -50,6 +51,7 @@ def demo(port: int | None) -> None:
         network.advance(0)
         _show_readings(service, sensor)
         _show_a_downlink(service, network, sensor)
+        _show_leaks(service)
         _show_room_sensor(service)
         _show_wired_devices(service)
 
@@ -83,6 +85,20 @@ def _show_a_downlink(service: RunningService, network: SimulatedChirpStack, sens
     click.echo(f"\nA low alarm at 2.4 bar went down as {entry['hex']}:\n")
     history = service.downlink(entry)["history"]
     echo_table(["state", "note"], [[step["state"], step["note"]] for step in history])
+
+
+def _show_leaks(service: RunningService) -> None:
+    click.echo("\nThe compartments, the most urgent first:\n")
+    rows = [
+        [
+            one["name"],
+            one["status"],
+            one["loss_percent_per_year"],
+            (one.get("reaches_threshold") or {}).get("date"),
+        ]
+        for one in service.call("GET", "/v1/leaks")["compartments"]
+    ]
+    echo_table(["compartment", "verdict", "% a year", "reaches its threshold"], rows)
 
 
 def _show_room_sensor(service: RunningService) -> None:

@@ -19,8 +19,9 @@ from server.config import Config
 from server.scripts.library import Library
 from server.store import Store
 from server.transfer.devices import import_devices
-from server.transfer.export import Format, chosen_devices, export_readings
+from server.transfer.export import chosen_devices, export_readings
 from server.transfer.history import import_history
+from server.transfer.tables import Format
 
 
 @click.command("import")

@@ -7,6 +7,7 @@ import sqlalchemy as sa
 from codec.base import Json
 from server.base import clock
 from server.conditions.breaches import limit_findings, limit_key
+from server.conditions.leaks import leak_findings
 from server.conditions.limits import all_limits
 from server.conditions.records import ALARM_KINDS, Condition, insert_condition, update_condition
 from server.conditions.silence import SILENT, silence_finding, silent_from
@@ -26,6 +27,7 @@ _REASONS = {
     "battery": "the battery is no longer low",
     "measurement": "the reading is valid again, or no longer sent",
     "configuration": "the configuration is in order again",
+    "leak": "the gas is back, or is no longer found to be falling",
     "driver": "the driver reports that it is over",
 }
 
@@ -120,7 +122,7 @@ def _findings(
         return {}, []
     family = family_of(device)
     of_limits, deadlines = limit_findings(device, is_quiet)
-    found = [*family.alarms(device), *family.troubles(connection, device), *of_limits]
+    found = [*family.alarms(device), *family.troubles(connection, device), *of_limits, *leak_findings(device)]
     return {finding.key: finding for finding in found}, deadlines
 
 

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, StringConstraints
 
+from codec.plain_forms import plain_forms
 from server.families import FAMILIES
 
 _AS_TYPED = str.maketrans({"³": "3", "²": "2", "°": "", "º": "", "^": "", " ": "", "_": ""})
@@ -13,10 +14,10 @@ def _spelled_as(names: list[str]) -> AfterValidator:
     """Use the sensor's spelling for "Bar" or "kg/m3", or its own report would look like a change of unit."""
 
     def key(text: str) -> str:
-        return text.lower().removeprefix("deg").translate(_AS_TYPED)
+        return plain_forms(text).lower().removeprefix("deg").translate(_AS_TYPED)
 
     known = {key(name): name for name in names}
-    return AfterValidator(lambda text: known.get(key(text), text))
+    return AfterValidator(lambda text: known.get(key(text), plain_forms(text)))
 
 
 def _printable(text: str) -> str:

@@ -45,6 +45,12 @@ export async function api(path, options) {
   return response.status === 204 ? null : response.json();
 }
 
+export async function download(path, query, name) {
+  const href = URL.createObjectURL(await (await request(path, {query})).blob());
+  Object.assign(document.createElement("a"), {href, download: name}).click();
+  URL.revokeObjectURL(href);
+}
+
 /** Asks a codec as a batch of one, since a fault in half-typed input is an answer and no failure. */
 export async function askCodec(name, verb, item) {
   const {results} = await api(`v1/codecs/${encodeURIComponent(name)}/${verb}`, {json: {batch: [item]}});

@@ -36,12 +36,30 @@ export const muted = (...text) => h("span.muted", text);
 export const empty = (title, ...advice) => h("div.empty", h("strong", title), h("p", advice));
 export const notice = (tone, ...text) => h(`p.notice.${tone}`, {role: tone === "bad" ? "alert" : null}, text);
 export const faults = (error) => (error.errors ?? [error.message]).map((text) => notice("bad", text));
-export const field = (label, control) => h("label.field", h("span", label), control);
 export const facts = (pairs) => h("dl", present([pairs.map((pair) => pair && [h("dt", pair[0]), h("dd", pair[1])])]));
+
+let fields = 0;
+export function field(label, control) {
+  const named = control.matches("input, select, textarea") ? control : control.querySelector("input, select, textarea");
+  named.id ||= `field-${++fields}`;
+  return h("div.field", h("label", {for: named.id}, label), control);
+}
 
 export function select(options, chosen, attributes = {}) {
   const option = ([value, text]) => h("option", {value, selected: String(value) === String(chosen)}, text);
   return h("select", attributes, options.map(option));
+}
+
+/** Null if it is empty. */
+export function numberIn(input, label) {
+  if (input.validity.badInput) throw new Error(`${label} must be a number.`);
+  return input.value === "" ? null : input.valueAsNumber;
+}
+
+/** A count that is also a filter. */
+export function tile(label, count, tone, isPressed, onclick) {
+  const state = {"aria-pressed": String(isPressed), "data-tone": count > 0 && tone, "data-key": label};
+  return h("button.tile", {...state, onclick}, h("b", count.toLocaleString("en")), label);
 }
 
 export function table(headings, rows) {

@@ -35,6 +35,19 @@ export function duration(seconds) {
   return `${Math.floor(seconds / size)} ${unit}`;
 }
 
+/** In its two largest units. */
+export function length(seconds) {
+  const whole = Math.round(seconds);
+  const parts = [[Math.floor(whole / 86400), "d"], [Math.floor(whole / 3600) % 24, "h"], [Math.floor(whole / 60) % 60, "min"], [whole % 60, "s"]];
+  const first = parts.findIndex(([count]) => count);
+  return first < 0 ? "0\u00a0s" : parts.slice(first, first + 2).filter(([count]) => count).map((part) => part.join("\u00a0")).join(" ");
+}
+
+export const sentence = (text) => `${text.charAt(0).toUpperCase()}${text.slice(1)}.`;
+export const dateAfter = (date, days = 1) => new Date(Date.parse(date) + days * 86_400_000).toISOString().slice(0, 10);
+/** When a date begins here, or so many days later. */
+export const dayStart = (date, days = 0) => date && new Date(`${dateAfter(date, days)}T00:00`).toISOString();
+
 export function ago(time) {
   if (!time) return "never";
   const seconds = (Date.now() - new Date(time)) / 1000;

@@ -9,6 +9,9 @@ const PAGES = {
   device: {title: "Device", under: "fleet"},
   conditions: {title: "Conditions"},
   leaks: {title: "Leaks"},
+  account: {title: "Gas account", under: "leaks"},
+  machines: {title: "Machines"},
+  shifts: {title: "Shifts and lamps", under: "machines"},
   builder: {title: "Downlink", isOpen: true},
   inspector: {title: "Inspector", isOpen: true},
   scripts: {title: "Scripts"},
@@ -18,6 +21,7 @@ const PAGES = {
 };
 const main = document.querySelector("main");
 let leaving = new AbortController();
+let shownAt;
 
 function drawNavigation(current) {
   const link = ([name, {title, under}]) => !under && h("a", {href: `#/${name}`, "aria-current": name === current && "page"}, title);
@@ -34,6 +38,9 @@ async function show() {
   const {title, under, isOpen} = PAGES[name];
   drawNavigation(under ?? name);
   document.title = `${title} · fieldcodec`;
+  // A page that is only drawn again stays up meanwhile.
+  if (shownAt !== location.hash) fill(main, h("p.muted", {role: "status"}, "Loading…"));
+  shownAt = location.hash;
   let content;
   try {
     const page = session.caller || isOpen ? (await import(`./pages/${name}.js`)).default : signIn;

@@ -12,8 +12,8 @@ from integrations.simulators.network.records import Device
 from server.demo.room_sensor import add_room_sensor
 from server.demo.running_service import RunningService
 
-HISTORY = timedelta(days=200)
-REPORTING_PERIOD_S = 12 * 3600
+HISTORY = timedelta(days=380)
+REPORTING_PERIOD_S = 24 * 3600
 
 _DAY_S = 86_400
 _FILLING_BAR = 6.0
@@ -28,14 +28,20 @@ class _Compartment:
     #: The share of its filling that it holds, by the day. Day 0 is the present.
     share: Callable[[float], float] = lambda day: 1
     battery_percent: int = 96
+    gas_kg: float = 12
 
 
 _LAST_HEARD_DAYS_AGO = 9
 _SILENT = _Compartment("Bay 3 earthing switch", battery_percent=3)
+_REFILLED_DAYS_AGO = 130
+_REFILLED = _Compartment(
+    "Bay 2 disconnector", lambda day: 0.97 if day < -_REFILLED_DAYS_AGO else 1.005, 88, 20
+)
 _COMPARTMENTS = (
-    _Compartment("Bay 1 circuit breaker", lambda day: 1.01),
-    _Compartment("Bay 2 circuit breaker", lambda day: 0.975 - 0.045 * day / 365, 91),
-    _Compartment("Bay 2 disconnector", lambda day: 0.97 if day < -130 else 1.005, 88),
+    _Compartment("Bay 1 circuit breaker", lambda day: 1.01, gas_kg=45),
+    _Compartment("Bay 1 busbar", lambda day: 1.01 - 0.0015 * max(day + 25, 0), 93, 60),
+    _Compartment("Bay 2 circuit breaker", lambda day: 0.975 - 0.045 * day / 365, 91, 45),
+    _REFILLED,
     _Compartment("Bay 3 cable box", lambda day: 1 if day < -4 else max(0.92, 0.92 - 0.02 * day), 74),
     _SILENT,
 )
@@ -59,6 +65,15 @@ def play_history(service: RunningService, network: SimulatedChirpStack) -> None:
     network.devices.append(unranged)
     for device in network.devices:
         network.uplink(device)
+    _keep_accounts(service, devices)
+
+
+def _keep_accounts(service: RunningService, devices: dict[_Compartment, Device]) -> None:
+    for compartment, device in devices.items():
+        service.call("PUT", f"/v1/devices/{device.dev_eui}", {"compartment": {"gas_kg": compartment.gas_kg}})
+    time = datetime.now(UTC) - timedelta(days=_REFILLED_DAYS_AGO)
+    refill = {"time": time.isoformat(), "kg": 0.7, "note": "Topped up at the yearly inspection"}
+    service.call("POST", f"/v1/devices/{devices[_REFILLED].dev_eui}/refills", refill)
 
 
 def _add(network: SimulatedChirpStack, compartment: _Compartment) -> Device:

@@ -6,6 +6,8 @@ from pathlib import Path
 
 from integrations.simulators.wired.bench import Bench
 from integrations.simulators.wired.catalogue import link_table, link_toml, simulators
+from integrations.simulators.wired.wdpro import Receiver
+from server.demo.hall import work_a_week
 
 _SHOWN = ("wdpro", "wdpro-modbus", "dl2200", "wpmz", "modbus", "wdt03")
 
@@ -17,6 +19,9 @@ def wired_devices(folder: Path) -> Iterator[str]:
         tables = []
         for name in _SHOWN:
             simulator = simulators()[name]
-            bench = stack.enter_context(Bench(simulator(lively=True)))
+            devices = simulator(lively=True)
+            if isinstance(devices[0], Receiver):
+                work_a_week(devices[0])
+            bench = stack.enter_context(Bench(devices))
             tables.append(link_toml(link_table(f"{name}-line", simulator, bench, folder)))
         yield "\n".join(tables)

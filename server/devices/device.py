@@ -59,6 +59,8 @@ class Device:
     review_at: int | None = None
     #: For its script. They may hold keys, so no output gets them.
     variables: Json = field(default_factory=dict)
+    #: What an operator has said of its gas: `gas_kg`, `permitted_percent_per_year` and `gwp`.
+    compartment: Json = field(default_factory=dict)
 
     #: Not stored. It has changed without an event, which the outputs that keep its state must hear of.
     has_news: bool = field(default=False, init=False, compare=False)

@@ -15,6 +15,9 @@ from server.events.event import Event
 from server.events.position import Position
 from server.ledger.entries import Entry
 
+#: The name of the state that lists the lit lamps, as in `red=on buzzer=on`, or says `dark`.
+LAMPS = "lamps"
+
 
 class Commander(ABC):
     """A radio family's downlinks. A wired device's commands are its link's."""
@@ -103,6 +106,20 @@ class GasChannels(NamedTuple):
     density: Json
     thermometer: Json | None
     kelvins_per_degree: float
+    #: Added to a value, it makes that proportional to the mass of gas.
+    offset: float
+    #: A pressure falls a little less than the mass, since the gas is not ideal.
+    is_pressure: bool
+
+    @property
+    def name(self) -> str:
+        return f"channel_{self.density['channel']}"
+
+
+class Counter(NamedTuple):
+    name: str
+    #: It goes on from 0 here.
+    wraps_at: int
 
 
 class Ending(NamedTuple):
@@ -127,6 +144,9 @@ class Family(ABC):
     measurands: Sequence[str] = ()
     #: The measurands that a leak trend can read, the best first.
     densities: Sequence[str] = ()
+    #: Those by which a machine signals its state, and its count of parts. `states` has them all as `LAMPS`.
+    lamps: Sequence[str] = ()
+    counter: Counter | None = None
     commander: Commander | None = None
     configurator: Configurator | None = None
     interpreter: Interpreter | None = None
@@ -145,6 +165,10 @@ class Family(ABC):
     def quantities(self, event: Event) -> dict[str, Json]:
         """By name: `value` and `unit`, and where they apply, `measurand` and `percent` of the range."""
         return codec.get(event.codec or "").quantities(event.data or {})
+
+    def states(self, quantities: dict[str, Json]) -> Json:
+        """Those of a message's values that may have few states. None is a state that is not known."""
+        return {}
 
     def alarm_changes(self, data: Json) -> list[Json]:
         """The `channel`, `alarm` and `active` of each alarm that the message starts or ends."""
@@ -216,10 +240,14 @@ class Family(ABC):
         """The levels at which the device itself alarms, in the channel's unit."""
         return {}
 
-    def low_threshold(self, device: Device, channel: Json) -> float | None:
-        """The one that a falling value reaches first."""
+    def low_threshold(self, device: Device, channels: GasChannels) -> float | None:
+        """The one that a falling density reaches first, in its channel's unit."""
         return None
 
     def gas_channels(self, device: Device, number: int | None) -> GasChannels | None:
         """Without a channel's number, the best one."""
+        return None
+
+    def gases(self, device: Device) -> list[str] | None:
+        """What the compartment holds, if the device has said so."""
         return None

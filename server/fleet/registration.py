@@ -7,6 +7,7 @@ import sqlalchemy as sa
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from codec.base import CodecError, Json
+from codec.validation import Strict
 from server.access import audit
 from server.base import clock
 from server.base.errors import Conflict, Invalid
@@ -57,6 +58,14 @@ class ChannelSettings(_Settings):
         return self
 
 
+class CompartmentSettings(Strict):
+    """Null withdraws a key."""
+
+    gas_kg: Annotated[float, Field(gt=0, le=100_000)] | None = None
+    permitted_percent_per_year: Annotated[float, Field(gt=0, le=100)] | None = None
+    gwp: Annotated[float, Field(ge=0, le=100_000)] | None = None
+
+
 class DeviceSettings(_Settings):
     """Keys that are left out, and channels that are not listed, stay as they are."""
 
@@ -69,6 +78,7 @@ class DeviceSettings(_Settings):
     limits: Limits = Field(default_factory=list)
     silent_after_s: Annotated[float, Field(ge=1, le=366 * 86_400)] | None = None
     retired: bool = False
+    compartment: CompartmentSettings | None = None
 
     @model_validator(mode="after")
     def _check_channels_differ(self) -> Self:
@@ -132,6 +142,8 @@ def register(connection: sa.Connection, device: Device, settings: DeviceSettings
         device.tags = dict(settings.tags.items() - device.inherited_tags.items())
     if "codec" in given:
         offer_codec(connection, device, settings.codec, "registration")
+    if "compartment" in given:
+        device.compartment = compartment_after(device, settings)
     if "variables" in given and settings.variables != device.variables:
         names = audit.differences(device.variables, settings.variables)  # The values may be keys.
         audit.record(connection, by, "device.variables", device.id, {"changed": list(names)})
@@ -163,9 +175,17 @@ def contradictions(device: Device, settings: DeviceSettings) -> list[str]:
     ]
 
 
+def compartment_after(device: Device, settings: DeviceSettings) -> Json:
+    if settings.compartment is None:
+        return {} if "compartment" in settings.model_fields_set else device.compartment
+    merged = device.compartment | settings.compartment.model_dump(exclude_unset=True)
+    return {key: value for key, value in merged.items() if value is not None}
+
+
 def _as_set(device: Device) -> Json:
     settings = {
-        key: getattr(device, key) for key in ("name", "codec", "tags", "limits", "silent_after_s", "retired")
+        key: getattr(device, key)
+        for key in ("name", "codec", "tags", "limits", "silent_after_s", "retired", "compartment")
     }
     return settings | {
         f"channel_{one['channel']}": {key: one[key] for key in ("min", "max", "unit", "measurand")}

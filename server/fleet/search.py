@@ -13,7 +13,7 @@ from server.devices.ids import bare_digits
 from server.fleet.view import device_view
 from server.store.tables import devices
 
-Flag = Literal["alarm", "silent", "no_range", "no_codec", "drift", "never_heard"]
+Flag = Literal["alarm", "leak", "silent", "no_range", "no_codec", "drift", "never_heard"]
 
 
 class FleetQuery(BaseModel):
@@ -74,6 +74,7 @@ def _flags() -> dict[str, sa.ColumnElement[bool]]:
     is_overdue = devices.c.last_seen.is_not(None) & (devices.c.silent_at <= clock.now())
     flags = {
         "alarm": devices.c.has_alarm,
+        "leak": devices.c.has_leak,
         "silent": devices.c.stale.is_not(None) | is_overdue,
         "no_range": devices.c.lacks_range,
         "no_codec": devices.c.codec.is_(None),

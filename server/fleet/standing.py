@@ -20,6 +20,7 @@ class Standing(NamedTuple):
     silent_at: int | None
     #: Of the worst of its `shown_conditions`.
     severity: str | None
+    has_leak: bool
 
 
 def shown_conditions(device: Device) -> list[Json]:
@@ -41,6 +42,7 @@ def standing_of(device: Device) -> Standing:
         family.drift(device) is not None,
         None if device.link else silent_from(device),
         min((one["severity"] for one in active), key=("alarm", "warning").index, default=None),
+        any(one["kind"] == "leak" for one in active),
     )
 
 
@@ -49,6 +51,7 @@ def flags_of(device: Device, standing: Standing) -> list[str]:
     is_overdue = standing.silent_at is not None and standing.silent_at <= clock.now()
     flags = {
         "alarm": standing.has_alarm,
+        "leak": standing.has_leak,
         "silent": is_overdue or device.stale is not None,
         "no_range": standing.lacks_range,
         "no_codec": device.codec is None,

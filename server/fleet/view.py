@@ -3,6 +3,7 @@
 from codec.base import Json
 from server.base import clock
 from server.conditions.judging import own_alarms
+from server.conditions.leaks import refill_advice
 from server.conditions.limits import limit_advice
 from server.devices.device import Device
 from server.families import family_of
@@ -18,7 +19,11 @@ def no_codec_advice(device_id: str) -> str:
 
 def device_view(device: Device) -> Json:
     family, standing = family_of(device), standing_of(device)
-    advice = family.advice(device) + limit_advice(device) if device.codec else [no_codec_advice(device.id)]
+    advice = (
+        family.advice(device) + limit_advice(device) + refill_advice(device)
+        if device.codec
+        else [no_codec_advice(device.id)]
+    )
     return {
         "id": device.id,
         "name": device.display_name,
@@ -47,8 +52,8 @@ def device_view(device: Device) -> Json:
 
 
 def operator_view(device: Device) -> Json:
-    """With what no output may get."""
-    return device_view(device) | {"variables": device.variables}
+    """With the settings that outputs do not get. Variables may hold keys."""
+    return device_view(device) | {"variables": device.variables, "compartment": device.compartment}
 
 
 def _briefly(active: Json) -> Json:

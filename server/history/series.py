@@ -35,7 +35,7 @@ def series_of(connection: sa.Connection, device: Device, start: int | None, end:
     series: dict[tuple[str, object], Json] = {}
     for time, spreads in points:
         stamp = clock.rfc3339(time)
-        for name, unit, *numbers in spreads:
+        for name, unit, *numbers, _ in spreads:
             if (one := series.get((name, unit))) is None:
                 one = series[name, unit] = _empty_series(device, name, unit)
             for key, value in zip(("times", "min", "values", "max"), (stamp, *numbers), strict=True):

@@ -20,6 +20,8 @@ class Spread(NamedTuple):
     min: float
     median: float
     max: float
+    #: 0 in what the first release summarised.
+    readings: int = 0
 
 
 def quantities_of(event: Event) -> dict[str, Json]:
@@ -38,7 +40,7 @@ def spreads_of(event: Event) -> Iterator[Spread]:
         if value is None:
             value, unit = quantity.get("percent"), UNSCALED
         if isinstance(value, int | float):
-            yield Spread(name, unit, +value, +value, +value)
+            yield Spread(name, unit, +value, +value, +value, 1)
 
 
 def merged(spreads: Iterable[Spread]) -> list[Spread]:
@@ -52,6 +54,7 @@ def merged(spreads: Iterable[Spread]) -> list[Spread]:
             min(one.min for one in group),
             median(one.median for one in group),
             max(one.max for one in group),
+            sum(one.readings for one in group),
         )
         for key, group in groups.items()
     ]

@@ -58,3 +58,8 @@ def rewind(connection: sa.Connection, device_id: str, event_id: int) -> None:
     )
     connection.execute(own.values(version=histories.c.version + 1))
     connection.execute(passed)
+
+
+def outdate_trend(connection: sa.Connection, device_id: str) -> None:
+    update = sa.update(histories).filter_by(device=device_id)
+    connection.execute(update.values(frame_count=-1, summarised_at=0, version=histories.c.version + 1))

@@ -16,6 +16,7 @@ from server.conditions.silence import note_stale
 from server.devices.device import Device
 from server.devices.ids import normalise_id
 from server.fleet.changing import changing_device
+from server.history.states.sightings import note_back, note_lost, note_restated
 from server.links.orders import close_unsettled, note_outcome
 from server.links.staleness import mark_stale
 from server.pipeline.derive import record_event
@@ -71,7 +72,7 @@ def _commit_own(connection: sa.Connection, link: str, entry: Entry) -> None:
             close_unsettled(connection, link)
             mark_stale(connection, link, "it has not answered since the link started")
         case Turnover():
-            mark_stale(connection, link, "its link has stopped")
+            mark_stale(connection, link, "its link has stopped", clock.now())
 
 
 def _commit(connection: sa.Connection, link: str, device: Device, report: Entry, arrival: int) -> None:
@@ -81,9 +82,13 @@ def _commit(connection: sa.Connection, link: str, device: Device, report: Entry,
         case Reading():
             _store_reading(connection, link, device, report, arrival)
         case Presence():
-            note_stale(device, report.trouble)
+            time = clock.from_datetime(report.time)
             if report.trouble is None:
-                _note_seen(device, clock.from_datetime(report.time))
+                note_back(connection, device, time)
+                _note_seen(device, time)
+            else:
+                note_lost(connection, device, time)
+            note_stale(device, report.trouble)
         case Alarm() if device.link:
             record_alarm(
                 connection,
@@ -136,6 +141,7 @@ def _store_reading(
     if reading.counter is None or not is_stored(connection, event):
         place_in_turn(device, event, reading.is_late)
         record_event(connection, device, event)
+        note_restated(connection, device, event)
         _note_seen(device, event.time)
 
 

@@ -6,14 +6,17 @@ import sqlalchemy as sa
 
 from server.conditions.silence import note_stale
 from server.fleet.changing import changing_device
+from server.history.states.sightings import note_lost
 from server.store import Store
 from server.store.tables import devices
 
 
-def mark_stale(connection: sa.Connection, link: str, reason: str) -> None:
+def mark_stale(connection: sa.Connection, link: str, reason: str, noticed: int | None = None) -> None:
+    """`noticed` is when we stopped looking, if that is known."""
     on_link = sa.select(devices.c.id).where(devices.c.link["name"].as_string() == link)
     for device_id in connection.scalars(on_link.order_by(devices.c.id)).all():
         with changing_device(connection, device_id, create=False) as device:
+            note_lost(connection, device, noticed)
             note_stale(device, reason, is_our_doing=True)
 
 

@@ -17,6 +17,7 @@ from server.events.stale import SWEEPS
 from server.fleet.changing import changing_device, changing_known_device, lock_device
 from server.fleet.registration import DeviceSettings, register, with_codec_named
 from server.fleet.view import operator_view
+from server.history.summaries import outdate_trend
 from server.ledger.entries import close_open_entries
 from server.outbox.entries import queue_removal
 from server.pipeline import rederive
@@ -45,6 +46,7 @@ def put_device(
                 audit.record(connection, by, "device.add", device.id, {})
             before = _ranges(device)
             register(connection, device, settings, by)
+            outdate_trend(connection, device.id)
     rederive.rederive_device(store, device.id, give_up_s=_FILLING_IN_S)
     with store.read() as connection:
         view = operator_view(find_device(connection, device.id))
@@ -104,7 +106,7 @@ def _delete_some_history(connection: sa.Connection, device_id: str) -> bool:
             connection.execute(sa.delete(table).where(table.c.event.in_(ids)))
         connection.execute(sa.delete(events).where(events.c.id.in_(ids)))
         return True
-    long = (tables.summaries, tables.conditions, tables.downlinks)
+    long = (tables.summaries, tables.state_days, tables.sightings, tables.conditions, tables.downlinks)
     return any(delete_some(connection, table, _BATCH, table.c.device == device_id) for table in long)
 
 

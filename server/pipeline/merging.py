@@ -20,6 +20,7 @@ _KEPT_FROM_PLACEHOLDER = (
     "silent_after_s",
     "limits",
     "variables",
+    "compartment",
     "network",
     "radio",
     "last_seen",
@@ -75,6 +76,7 @@ def _move_rows(connection: sa.Connection, other: Device, device: Device) -> None
     for table, key in (
         (tables.joins, ["time"]),
         (tables.summaries, ["span", "start"]),
+        (tables.state_days, ["name", "start"]),
         (tables.idempotency_keys, ["key"]),
         (tables.histories, []),
     ):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, Field
 from pydantic_core import to_json
 
 import codec
@@ -15,6 +15,7 @@ from integrations.scripts.script import Call
 from integrations.scripts.values import named_values
 from server.base import clock
 from server.base.errors import Invalid, Overloaded
+from server.base.times import Time
 from server.codecs.frames import DecodeRequest, EncodeRequest, Verbs, spellings
 from server.scripts.versions import Version
 
@@ -29,20 +30,19 @@ def _check_size(variables: Json) -> Json:
 
 
 Variables = Annotated[Json, AfterValidator(_check_size)]
-_Time = Annotated[int, BeforeValidator(lambda text: clock.parse(text if isinstance(text, str) else ""))]
 #: Gives a stored device's variables.
 DeviceVariables = Callable[[str], Json]
 
 
 class ScriptDecodeRequest(DecodeRequest):
     context: Json | list[Any] | None = None  # type: ignore[assignment]
-    recv_time: _Time | None = Field(None, alias="recvTime")
+    recv_time: Time | None = Field(None, alias="recvTime")
     variables: Variables | None = None
 
 
 class ScriptEncodeRequest(EncodeRequest):
     context: Json | list[Any] | None = None  # type: ignore[assignment]
-    recv_time: _Time | None = Field(None, alias="recvTime")
+    recv_time: Time | None = Field(None, alias="recvTime")
     variables: Variables | None = None
 
 

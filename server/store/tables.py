@@ -81,6 +81,8 @@ devices = Table(
     Column("conditions", Document, nullable=False, server_default="{}"),
     Column("watch", Document, nullable=False, server_default="{}"),
     Column("variables", Document, nullable=False, server_default="{}"),
+    Column("compartment", Document, nullable=False, server_default="{}"),
+    Column("has_leak", Boolean, nullable=False, server_default=false()),
     Index("devices_by_network_key", "network_key"),
     partial_index("devices_to_review", "review_at", where="review_at IS NOT NULL"),
 )
@@ -298,7 +300,46 @@ histories = Table(
     Column("pruned_before", BigInteger, nullable=False),
     Column("loss", Double),
     Column("trend", Document),
+    Column("course", Document),
+    # Its place on the work list: its group, and when it reaches its threshold.
+    Column("standing", Text),
+    Column("due", Text),
     Index("histories_by_loss", "loss"),
+)
+
+refills = Table(
+    "refills",
+    metadata,
+    Column("id", RowId, primary_key=True),
+    Column("device", Text, ForeignKey("devices.id"), nullable=False),
+    Column("time", BigInteger, nullable=False),
+    Column("kg", Double, nullable=False),
+    Column("note", Text),
+    Column("recorded_by", Text, nullable=False),
+    Index("refills_by_device", "device", "time"),
+    sqlite_autoincrement=True,
+)
+
+# One UTC day of a value with few states, or of a counter.
+state_days = Table(
+    "state_days",
+    metadata,
+    Column("device", Text, ForeignKey("devices.id"), primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("start", BigInteger, primary_key=True),
+    Column("samples", Document, nullable=False),
+)
+
+# When a wired device was lost from sight, and when its state was known again. No event says so.
+sightings = Table(
+    "sightings",
+    metadata,
+    Column("device", Text, ForeignKey("devices.id"), primary_key=True),
+    Column("key", BigInteger, primary_key=True),
+    Column("time", BigInteger, nullable=False),
+    Column("is_seen", Boolean, nullable=False),
+    Column("states", Document),
+    Index("sightings_by_time", "device", "time"),
 )
 
 # A version with no digest marks a removal, so that no number is given out twice.

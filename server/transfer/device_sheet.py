@@ -9,11 +9,12 @@ from codec.spreadsheet import Row, Sheet, read_sheet
 from codec.validation import shortened
 from server.base.errors import Invalid, checked
 from server.devices.ids import new_id
-from server.fleet.registration import ChannelSettings, DeviceSettings
+from server.fleet.registration import ChannelSettings, CompartmentSettings, DeviceSettings
 
 _OF_DEVICE = ("name", "codec", "tags")
 _OF_CHANNEL = ("channel", "min", "max", "unit", "measurand")
-_NUMBERS = ("channel", "min", "max")
+_OF_COMPARTMENT = ("gas_kg", "permitted_percent_per_year", "gwp")
+_NUMBERS = ("channel", "min", "max", *_OF_COMPARTMENT)
 _ALIASES = {
     "dev_eui": "id",
     "eui": "id",
@@ -35,16 +36,18 @@ class Listed:
     faults: dict[int, list[str]] = field(default_factory=dict)
     given: Json = field(default_factory=dict)
     codec_line: int = 0
+    compartment: Json = field(default_factory=dict)
     channels: dict[int, Json] = field(default_factory=dict)
 
     @property
     def settings(self) -> DeviceSettings:
-        return checked(DeviceSettings, self.given | {"channels": list(self.channels.values())})
+        compartment = {"compartment": self.compartment} if self.compartment else {}
+        return checked(DeviceSettings, self.given | compartment | {"channels": list(self.channels.values())})
 
 
 def read_devices(content: bytes, encoding: str | None) -> tuple[list[Listed], list[str]]:
     """The devices, and warnings. Raises CodecError if the file cannot be read at all."""
-    columns = ("id", *_OF_DEVICE, *_OF_CHANNEL)
+    columns = ("id", *_OF_DEVICE, *_OF_CHANNEL, *_OF_COMPARTMENT)
     sheet = read_sheet(
         content, columns, required=["id"], numeric=_NUMBERS, aliases=_ALIASES, encoding=encoding
     )
@@ -90,19 +93,30 @@ def _take_row(listed: Listed, row: Row, sheet: Sheet) -> None:
         listed.codec_line = listed.codec_line or row.line
     if given:
         given = checked(DeviceSettings, given).model_dump(exclude_unset=True)
-    for key, value in given.items():
-        if listed.given.setdefault(key, value) != value:
-            raise Invalid(f"{key}: differs from the device's earlier rows, from line {listed.lines[0]} on")
+    compartment = checked(CompartmentSettings, _cells(row, _OF_COMPARTMENT, sheet)).model_dump(
+        exclude_unset=True
+    )
+    for known, new in ((listed.given, given), (listed.compartment, compartment)):
+        for key, value in new.items():
+            if known.setdefault(key, value) != value:
+                raise Invalid(
+                    f"{key}: differs from the device's earlier rows, from line {listed.lines[0]} on"
+                )
 
-    channel: Json = {key: row.cells[key] for key in _OF_CHANNEL if key in row.cells}
-    for key in channel.keys() & _NUMBERS:
-        try:
-            channel[key] = sheet.number(channel[key])
-        except CodecError as error:
-            raise Invalid(f"{key}: {error}") from None
+    channel = _cells(row, _OF_CHANNEL, sheet)
     if isinstance(channel.get("channel"), float) and channel["channel"].is_integer():
         channel["channel"] = int(channel["channel"])
     if channel:
         channel = checked(ChannelSettings, channel).model_dump(exclude_unset=True)
         if listed.channels.setdefault(channel["channel"], channel) != channel:
             raise Invalid(f"channel: {channel['channel']} has other values in an earlier row")
+
+
+def _cells(row: Row, keys: tuple[str, ...], sheet: Sheet) -> Json:
+    cells: Json = {key: row.cells[key] for key in keys if key in row.cells}
+    for key in cells.keys() & _NUMBERS:
+        try:
+            cells[key] = sheet.number(cells[key])
+        except CodecError as error:
+            raise Invalid(f"{key}: {error}") from None
+    return cells

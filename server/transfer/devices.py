@@ -12,10 +12,12 @@ from server.fleet.changing import changing_device
 from server.fleet.registration import (
     DeviceSettings,
     changed_channels,
+    compartment_after,
     contradictions,
     register,
     with_codec_named,
 )
+from server.history.summaries import outdate_trend
 from server.pipeline.rederive import rederive_backlog
 from server.scripts.library import Library
 from server.store import Store
@@ -80,6 +82,8 @@ def _import_batch(
                     audit.record(connection, by, "device.add", one.id, {})
                 library.keep(connection, settings.codec)
                 register(connection, locked, settings, by)
+                if device:
+                    outdate_trend(connection, one.id)
 
 
 def _changes(device: Device, settings: DeviceSettings) -> list[str]:
@@ -90,6 +94,10 @@ def _changes(device: Device, settings: DeviceSettings) -> list[str]:
         changes.append(f"codec: {settings.codec}")
     changes += [
         f"tag: {key}={value}" for key, value in sorted(settings.tags.items() - device.all_tags.items())
+    ]
+    changes += [
+        f"{key}: {value:g}"
+        for key, value in sorted(compartment_after(device, settings).items() - device.compartment.items())
     ]
     for channel in changed_channels(device, settings.channels):
         limits = [f"{channel['min']:g} to {channel['max']:g}"] if "min" in channel else []

@@ -1,12 +1,8 @@
 """Readings as CSV or JSON Lines, a page at a time."""
 
-import csv
-import io
 from collections.abc import Iterable, Iterator
-from typing import Literal
 
 import sqlalchemy as sa
-from pydantic_core import to_json
 
 from codec.base import Json
 from server.base import clock
@@ -16,12 +12,11 @@ from server.events.event import Event
 from server.history.spreads import quantities_of
 from server.store import Store
 from server.store.tables import events
+from server.transfer.tables import Format, heading, written
 
-Format = Literal["csv", "csv-semicolon", "jsonl"]
 COLUMNS = ("time", "device", "name", "quantity", "measurand", "value", "unit", "percent", "event", "revision")
 
 _PAGE = 500
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 def chosen_devices(store: Store, device_id: str | None, tag: str | None) -> Iterable[Device]:
@@ -35,14 +30,12 @@ def chosen_devices(store: Store, device_id: str | None, tag: str | None) -> Iter
 def export_readings(
     store: Store, chosen: Iterable[Device], start: int | None, end: int | None, style: Format
 ) -> Iterator[bytes]:
-    if style != "jsonl":
-        # Without the mark, Excel takes the file for a legacy code page.
-        yield "\ufeff".encode() + _written([dict(zip(COLUMNS, COLUMNS, strict=True))], style)
+    yield heading(COLUMNS, style)
     try:
         for device in chosen:
             for page in _pages(store, device.id, start or 0, end):
                 if rows := [row for event in page for row in _rows(device, event)]:
-                    yield _written(rows, style)
+                    yield written(rows, style)
     except StoreUnavailable as error:
         yield f"ERROR: this export is incomplete: {error}\n".encode()
         raise
@@ -79,31 +72,3 @@ def _rows(device: Device, event: Event) -> Iterator[Json]:
     for name, quantity in quantities_of(event).items():
         known = quantity | shared | shared_ids | {"quantity": name}
         yield {column: known.get(column) for column in COLUMNS}
-
-
-def _written(rows: list[Json], style: Format) -> bytes:
-    if style == "jsonl":
-        return b"".join(to_json(row) + b"\n" for row in rows)
-    text = io.StringIO()
-    delimiter, mark = (";", ",") if style == "csv-semicolon" else (",", ".")
-    writer = csv.writer(text, delimiter=delimiter)
-    for row in rows:
-        writer.writerow(_cell(value, mark) for value in (row | {"device": _as_text(row["device"])}).values())
-    return text.getvalue().encode()
-
-
-def _cell(value: object, decimal_mark: str) -> object:
-    if isinstance(value, float):
-        return repr(value).replace(".", decimal_mark)
-    if isinstance(value, str) and (
-        value.startswith(_FORMULA_STARTS) or value.lstrip().startswith(_FORMULA_STARTS)
-    ):
-        return f"'{value}"
-    return value
-
-
-def _as_text(device_id: str) -> str:
-    """A spreadsheet would round an EUI that reads as a number. With dashes it is the same ID."""
-    if len(device_id) == 16 and device_id.replace("e", "", 1).isdecimal():
-        return bytes.fromhex(device_id).hex("-")
-    return device_id

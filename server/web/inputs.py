@@ -2,15 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Annotated, Any, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from flask import current_app, request
-from pydantic import BaseModel, BeforeValidator, Field, model_validator
+from pydantic import BaseModel, Field, model_validator
 from werkzeug.exceptions import RequestEntityTooLarge
 
 from integrations import strict_json
-from server.base import clock
 from server.base.errors import Invalid, Model, checked
+from server.base.times import Time
 from server.service import Service
 from server.web.body_deadline import in_time
 
@@ -20,9 +20,6 @@ MAX_PAGE = 1000
 MAX_ROW_ID = 2**63 - 1
 
 Item = TypeVar("Item")
-
-
-Time = Annotated[int, BeforeValidator(lambda text: clock.parse(text if isinstance(text, str) else ""))]
 
 
 class TimeRange(BaseModel):

@@ -1,52 +1,134 @@
-"""Simulated gas compartments whose true loss is known."""
+"""Gas compartments under real weather, whose true loss is known. The model is heat flow, and nothing else.
 
-import math
-import random
+A sensor measures the tank's pressure, but its own temperature. Wherever the two differ, its density is wrong.
+The weather is NREL's typical meteorological years, as pvlib ships them.
+"""
+
 from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
 from statistics import median
+from typing import NamedTuple
 
-from server.history.regression import Day
+import numpy as np
+import pvlib
+from scipy.signal import lfilter
+
+from server.gas.days import Day
 
 FIRST_DAY = 19_000
+FILLING = 40.0
+#: Of a channel from 0 to 80 kg/m³.
+STEP = 0.008
+_FILES = {"Greensboro": "723170TYA.CSV", "Miami": "12839.tm2", "Sand Point": "703165TY.csv"}
+DEVELOPED_ON, REPORTED_ON = ("Greensboro",), ("Miami", "Sand Point")
+#: SF6 at 6 bar is no ideal gas: its pressure rises a fifth faster than its temperature.
+_STIFFNESS = 1.2
+
+
+@cache
+def weather(site):
+    """Hourly °C, sunshine in kW/m², and wind in m/s."""
+    path = str(Path(pvlib.__file__).with_name("data") / _FILES[site])
+    if path.endswith("tm2"):
+        year = pvlib.iotools.read_tmy2(path)[0]
+        return np.array([year.DryBulb / 10, year.GHI / 1000, year.Wspd / 10])
+    year = pvlib.iotools.read_tmy3(path)[0]
+    return np.array([year.temp_air, year.ghi / 1000, year.wind_speed])
+
+
+def lagging(values, hours):
+    kept = np.exp(-1 / hours)
+    return lfilter([1 - kept], [1, -kept], values, zi=[kept * values[0]])[0]
+
+
+class Readings(NamedTuple):
+    days: np.ndarray
+    density: np.ndarray
+    celsius: np.ndarray
+    true_density: np.ndarray
+
+    def until(self, day):
+        return Readings(*(column[self.days < day] for column in self))
+
+    def by_day(self, has_thermometer=True):
+        """As the store sums them up."""
+        found = {}
+        for day, density, celsius in zip(*(column.tolist() for column in self[:3]), strict=True):
+            found.setdefault(FIRST_DAY + int(day), []).append((density, celsius))
+        days = []
+        for number, pairs in found.items():
+            densities, degrees = zip(*pairs, strict=True)
+            warmth = (median(degrees), max(degrees) - min(degrees)) if has_thermometer else (None, None)
+            days.append(Day(number, median(densities), max(densities) - min(densities), len(pairs), *warmth))
+        return days
 
 
 @dataclass(frozen=True)
 class Compartment:
-    """Sizes are in percent of the density. Each history draws its own, up to them."""
-
     days: int = 365
+    #: In percent of the filling a year, from `leaks_from` until `leaks_until`.
     loss: float = 0
-    has_thermometer: bool = True
-    per_kelvin: float = 0.02
-    #: A yearly swing that the thermometer does not explain.
-    season: float = 0.05
-    #: The daily step of a random walk, which the method does not model.
-    walk: float = 0
-    refilled_on: int | None = None
-    leaks_from: int = 0
+    leaks_from: float = 0
+    leaks_until: float = np.inf
+    #: Each is a day and a percentage of the filling. A positive one is a refill.
+    steps: tuple = ()
+    #: None leaves it to chance.
+    is_outdoors: bool | None = None
+    has_gap: bool = True
+    sites: tuple = REPORTED_ON
 
     def readings(self, seed):
-        """Six a day, each as (day, kg/m³, °C), with noise, swings, outliers and a gap."""
-        chance = random.Random(seed)
-        noise, phase = chance.uniform(0.02, 0.15), chance.uniform(0, math.tau)
-        per_kelvin, season = (chance.uniform(-size, size) for size in (self.per_kelvin, self.season))
-        gap, weather, walked = chance.uniform(0.1, 0.7) * self.days, 0, 0
-        for step in range(6 * self.days):
-            day = step / 6
-            weather = 0.96 * weather + chance.gauss(0, 0.9)
-            walked += chance.gauss(0, self.walk / math.sqrt(6))
-            year = math.tau * day / 365.25 + phase
-            celsius = 12 + 10 * math.sin(year) + 4 * math.sin(math.tau * day) + weather
-            percent = 100 + self.loss * (self.days - max(day, self.leaks_from)) / 365.25
-            percent -= 3 if self.refilled_on and day < self.refilled_on else 0
-            percent += per_kelvin * (celsius - 12) + season * math.cos(year) + walked + chance.gauss(0, noise)
-            percent += chance.uniform(-10, 10) if chance.random() < 0.01 else 0
-            if not gap < day < gap + self.days / 10 and chance.random() > 0.05:
-                yield day, round(0.4 * percent / 0.008) * 0.008, celsius
+        """One every four hours, less those that the radio loses."""
+        chance = np.random.default_rng(seed)
+        hours = np.arange(24 * self.days)
+        days = hours / 24
+        air, sun, wind = self._surroundings(chance, weather(self.sites[seed % len(self.sites)]))
+        heating = chance.uniform(0, 10) * _load(chance, hours, air) ** 2
+        cooled = sun / (1 + wind / 6)
+        tank = lagging(air + chance.uniform(2, 14) * cooled + heating, chance.uniform(2, 5))
+        flange = chance.uniform(0.2, 0.7)
+        sensor = lagging(
+            flange * tank + (1 - flange) * (air + chance.uniform(0, 16) * cooled), chance.uniform(0.3, 1)
+        )
 
-    def history(self, seed):
-        days = {}
-        for day, *values in self.readings(seed):
-            days.setdefault(FIRST_DAY + int(day), []).append(values)
-        medians = {day: [*map(median, zip(*values, strict=True))] for day, values in days.items()}
-        return [Day(day, *values[: 1 + self.has_thermometer]) for day, values in medians.items()]
+        percent = 100 - self.loss / 365.25 * (
+            np.clip(days, self.leaks_from, self.leaks_until) - self.leaks_from
+        )
+        true = FILLING / 100 * (percent + sum(size * (days >= day) for day, size in self.steps))
+        error = chance.uniform(-1e-4, 1e-4) * (sensor - 20) + chance.uniform(-5e-4, 5e-4) * days / 365.25
+        error += chance.normal(0, 2e-4, len(hours))
+        shown = true * ((273.15 + tank) / (273.15 + sensor)) ** _STIFFNESS * (1 + error)
+
+        is_heard = (hours % 4 == chance.integers(4)) & (chance.random(len(hours)) > 0.05)
+        if self.has_gap:
+            start = chance.uniform(0.1, 0.7) * self.days
+            is_heard &= (days < start) | (days > start + chance.uniform(0, min(self.days / 10, 21)))
+        columns = (days, np.round(shown / STEP) * STEP, np.round(sensor / 0.012) * 0.012, true)
+        return Readings(*(column[is_heard] for column in columns))
+
+    def _surroundings(self, chance, year):
+        # Each further year is shifted, so that no two have the same weather on the same date.
+        hours = np.arange(24 * self.days)
+        shifts = 24 * (chance.integers(365) + chance.integers(-15, 16, self.days // 365 + 1))
+        air, sun, wind = year[:, (hours + shifts[hours // 8760] + chance.integers(24)) % 8760]
+        is_outdoors = chance.random() < 0.7
+        if is_outdoors if self.is_outdoors is None else self.is_outdoors:
+            return air, sun, wind
+        return 12 + 0.5 * lagging(air, 30), 0 * sun, wind
+
+
+def _load(chance, hours, air):
+    """As a share of the rated current: by hour, weekday and weather, and as the grid is switched."""
+    daily = 0.15 * np.sin(np.pi * hours / 12 + chance.uniform(0, 2 * np.pi))
+    weekend = -0.1 * ((hours // 24 + chance.integers(7)) % 7 < 2)
+    switched = np.cumsum(chance.random(len(hours)) < 1 / (24 * 45))
+    return np.clip(
+        0.5
+        + daily
+        + weekend
+        + 0.008 * abs(lagging(air, 12) - 18)
+        + chance.normal(0, 0.06, switched[-1] + 1)[switched],
+        0,
+        1,
+    )

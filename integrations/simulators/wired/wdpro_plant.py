@@ -9,9 +9,10 @@ from codec.wdpro.tower import INPUT_COUNT, UNITS
 #: The first address in the manual's example of a user-name file.
 FIRST_ADDRESS = 0x00255CFFFEBABDDC
 
-_DARK = dict.fromkeys(UNITS, "off")
-_RUNNING = _DARK | {"green": "on"}
-_PHASES = [_RUNNING, _DARK | {"amber": "flashing"}, _DARK | {"red": "on", "buzzer": "on"}]
+DARK = dict.fromkeys(UNITS, "off")
+RUNNING = DARK | {"green": "on"}
+WAITING = DARK | {"amber": "flashing"}
+STOPPED = DARK | {"red": "on", "buzzer": "on"}
 
 
 @dataclass(eq=False)
@@ -24,7 +25,7 @@ class Transmitter:
     #: In "request transmission mode" a change is kept until the host asks for it.
     on_request: bool = False
     connected: bool = True
-    tower: dict[str, str] = field(default_factory=_RUNNING.copy)
+    tower: dict[str, str] = field(default_factory=RUNNING.copy)
     inputs: list[bool] = field(default_factory=lambda: [False] * INPUT_COUNT)
     serial: Json = field(default_factory=lambda: {"sequence": 0, "hex": ""})
     counter: int = 0
@@ -64,13 +65,13 @@ class Shift:
             return None
         self._next_at = now + self._chance.uniform(1, 3)
         one = self._chance.choice(working)
-        if one.tower != _RUNNING:
-            one.tower = _RUNNING.copy()
+        if one.tower != RUNNING:
+            one.tower = RUNNING.copy()
         elif self._chance.random() < 0.6:
             one.counter = (one.counter + self._chance.randint(1, 5)) % 2**32
             return one, "counter"
         else:
-            one.tower = self._chance.choice(_PHASES[1:]).copy()
+            one.tower = self._chance.choice([WAITING, STOPPED]).copy()
             if one.is_pro:
                 one.scan(b"LOT-%04d" % self._chance.randrange(10_000))
         return one, "status"

@@ -1,5 +1,6 @@
 import {api, search, session} from "../api.js";
 import {card, empty, field, h, heading, select, stepper} from "../dom.js";
+import {dayStart} from "../format.js";
 import {live} from "../live.js";
 import {conditionTable} from "../parts/conditions.js";
 import {tagLimits} from "../parts/limits.js";
@@ -11,7 +12,6 @@ const VIEWS = {
   open: ["Active, not acknowledged", {active: "true", acknowledged: "false"}],
   history: ["History", {}],
 };
-const dayStart = (date, days = 0) => date && new Date(new Date(`${date}T00:00`).setDate(new Date(`${date}T00:00`).getDate() + days)).toISOString();
 
 export default function conditions({query, signal}) {
   const asked = {...query, view: Object.hasOwn(VIEWS, query.view) ? query.view : "active"};

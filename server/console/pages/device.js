@@ -1,4 +1,4 @@
-import {api, devicePath, request, search, session} from "../api.js";
+import {api, devicePath, download, search, session} from "../api.js";
 import {action, card, facts, field, h, heading, muted, notice, select} from "../dom.js";
 import families from "../families.js";
 import {ago} from "../format.js";
@@ -6,6 +6,7 @@ import {live} from "../live.js";
 import {audit} from "../parts/audit.js";
 import {charts} from "../parts/charts.js";
 import {badges, battery, signal as reception, values} from "../parts/standing.js";
+import {compartment} from "../parts/compartment.js";
 import {conditionTable} from "../parts/conditions.js";
 import {events} from "../parts/events.js";
 import {ledger} from "../parts/ledger.js";
@@ -65,22 +66,16 @@ function conditions(id, signal) {
   return card(null, h("div.heading", h("h2", "Conditions"), history), report, list);
 }
 
-async function download(id, format) {
-  const file = await (await request("v1/export", {query: {device: id, format}})).blob();
-  const href = URL.createObjectURL(file);
-  h("a", {href, download: `${id}.${format}`}).click();
-  URL.revokeObjectURL(href);
-}
-
 export default async function devicePage({id, signal}) {
   const device = await api(devicePath(id));
   const family = families[device.family];
   const report = h("div");
+  const save = (format) => download("v1/export", {device: device.id, format}, `${device.id}.${format}`);
   return [
     heading(
       device.name ?? device.id,
-      action("Export CSV", () => download(device.id, "csv"), report),
-      action("Export JSON Lines", () => download(device.id, "jsonl"), report),
+      action("Export CSV", () => save("csv"), report),
+      action("Export JSON Lines", () => save("jsonl"), report),
       !device.retired && h("a.button.primary", {href: `#/builder?${search({device: device.id})}`}, "Build a downlink"),
     ),
     report,
@@ -88,6 +83,7 @@ export default async function devicePage({id, signal}) {
     live(signal, 3, () => api(devicePath(id)), overview),
     conditions(device.id, signal),
     charts(device, signal),
+    family.hasTrend && compartment(device, signal, reload),
     deviceLimits(device, signal),
     family.panels(device, signal, reload),
     ledger(device.id, signal),

@@ -1,5 +1,5 @@
 import {api, search} from "../api.js";
-import {card, empty, h, heading, pager, select, table} from "../dom.js";
+import {card, empty, h, heading, pager, select, table, tile} from "../dom.js";
 import {ago, deviceLink} from "../format.js";
 import {live} from "../live.js";
 import {FLAGS, badges, battery, signal, toneOf, values} from "../parts/standing.js";
@@ -28,11 +28,10 @@ export default function fleet({query, signal: leaving}) {
     list.refresh(delay);
   }
 
-  function tile(filter, [label, tone], count) {
+  function choice(filter, [label, tone], count) {
     const chosen = {flag: "", severity: "", retired: "", ...filter};
     const isPressed = Object.entries(chosen).every(([key, value]) => (asked[key] ?? "") === value);
-    const state = {"aria-pressed": String(isPressed), "data-tone": count > 0 && tone, "data-key": label};
-    return h("button.tile", {...state, onclick: () => change(chosen)}, h("b", count.toLocaleString("en")), label);
+    return tile(label, count, tone, isPressed, () => change(chosen));
   }
 
   function nothing() {
@@ -50,12 +49,12 @@ export default function fleet({query, signal: leaving}) {
   const list = live(leaving, 3, () => api("v1/fleet", {query: asked}), ({devices, total, counts}) => [
     h(
       "div.tiles",
-      tile({}, ["All devices"], counts.all),
+      choice({}, ["All devices"], counts.all),
       Object.entries(FLAGS).map(([flag, look]) => [
-        tile({flag}, look, counts[flag]),
-        flag === "alarm" && tile({severity: "warning"}, ["Warnings", "warn"], counts.severity_warning),
+        choice({flag}, look, counts[flag]),
+        flag === "alarm" && choice({severity: "warning"}, ["Warnings", "warn"], counts.severity_warning),
       ]),
-      counts.retired > 0 && tile({retired: "true"}, ["Retired"], counts.retired),
+      counts.retired > 0 && choice({retired: "true"}, ["Retired"], counts.retired),
     ),
     card(
       null,

@@ -6,10 +6,12 @@ import families from "../families.js";
 import {channelName, moment, quantity, words} from "../format.js";
 import {live} from "../live.js";
 import uPlot from "../vendor/uplot.js";
+import {loadTimelines, timelines} from "./timelines.js";
 import {trendFacts} from "./trend.js";
 
 const RANGES = [[1, "Last hour"], [24, "Last day"], [168, "Last week"], [720, "Last 30 days"], [8760, "Last year"]];
 const AT_FIRST = 7;
+const MOST_TIMELINES = 64;
 const SUMMARIES = {hour: "Hourly medians, with the lowest and highest shaded.", day: "Daily medians, with the lowest and highest shaded."};
 const seconds = (time) => Date.parse(time) / 1000;
 const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`);
@@ -101,26 +103,33 @@ function chart(series, alarms, trend) {
 }
 
 export function charts(device, signal) {
-  const range = select([...RANGES, ["", "All history"]], device.link ? 1 : "", {"aria-label": "Time range"});
+  const family = families[device.family];
+  const range = select([...RANGES, ["", "All history"]], device.link ? (family.lamps.length ? 24 : 1) : "", {"aria-label": "Time range"});
   let showsAll = false;
-  const load = () => Promise.all([
-    api(devicePath(device.id, "/series"), {query: {from: range.value && new Date(Date.now() - 3_600_000 * range.value).toISOString()}}),
-    families[device.family].hasTrend && api(devicePath(device.id, "/trend")),
-    showsAll,
-  ]);
+  async function load() {
+    const from = range.value && new Date(Date.now() - 3_600_000 * range.value).toISOString();
+    const history = await api(devicePath(device.id, "/series"), {query: {from}});
+    const names = showsAll ? history.timelines.slice(0, MOST_TIMELINES) : family.leadingStates(history.timelines, device);
+    const states = history.from < history.to ? await loadTimelines(device.id, names, {from: history.from, to: history.to}) : [];
+    return [history, states, family.hasTrend && await api(devicePath(device.id, "/trend")), showsAll];
+  }
   function showAll() {
     showsAll = true;
     drawn.refresh();
   }
-  const drawn = live(signal, 60, load, ([{series, alarms, resolution}, trend]) => {
-    if (!series.length) return empty("No readings in this time", "Choose a longer range, or wait for the device's next frame.");
+  const drawn = live(signal, 60, load, ([history, states, trend]) => {
+    // On and off read better as a timeline.
+    const series = history.series.filter((one) => typeof device.state?.values?.[one.name]?.value !== "boolean");
+    if (!series.length && !states.length) return empty("No readings in this time", "Choose a longer range, or wait for the device's next frame.");
     const hasTrend = (one) => trend && one.channel === trend.channel && one.unit === trend.unit;
     series.sort((a, b) => hasTrend(b) - hasTrend(a) || (a.channel == null) - (b.channel == null) || a.name.localeCompare(b.name, "en", {numeric: true}));
-    const shown = showsAll ? series : series.slice(0, AT_FIRST);
-    const own = (one) => alarms.filter((alarm) => alarm.channel === one.channel);
+    const shown = showsAll ? series : series.filter((one) => family.leadsCharts(one.name)).slice(0, AT_FIRST);
+    const own = (one) => history.alarms.filter((alarm) => alarm.channel === one.channel);
+    const hasMore = !showsAll && (shown.length < series.length || states.length < history.timelines.length);
     return [
+      timelines(device, family, states),
       h("div.charts", shown.map((one) => chart(one, own(one), hasTrend(one) ? trend : null))),
-      h("div.row", shown.length < series.length && h("button", {onclick: showAll}, `Show all ${series.length}`), muted("Drag to zoom, double-click to return. ", SUMMARIES[resolution])),
+      h("div.row", hasMore && h("button", {onclick: showAll}, "Show all values"), shown.length > 0 && muted("Drag to zoom, double-click to return. ", SUMMARIES[history.resolution])),
     ];
   });
   range.addEventListener("change", () => drawn.refresh());

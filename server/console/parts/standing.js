@@ -6,6 +6,7 @@ import {quantity} from "../format.js";
 
 export const FLAGS = {
   alarm: ["In alarm", "bad"],
+  leak: ["Leaking", "bad"],
   silent: ["Silent", "warn"],
   no_range: ["Missing ranges", "warn"],
   no_codec: ["No codec", "info"],
@@ -35,7 +36,7 @@ export function badges(device) {
   if (device.retired) return h("div.row.tight", badge("Retired"));
   const kinds = new Map(device.conditions.toSorted((a, b) => b.severity.localeCompare(a.severity)).map((one) => [one.kind, one]));
   const raised = [...kinds.values()].map((one) => Object.assign(badge(KINDS[one.kind], TONES[one.severity]), {title: one.message}));
-  const flags = device.flags.filter((flag) => !(flag === "alarm" && kinds.size)).map((flag) => badge(...FLAGS[flag]));
+  const flags = device.flags.filter((flag) => !kinds.has(flag) && !(flag === "alarm" && kinds.size)).map((flag) => badge(...FLAGS[flag]));
   const isClear = !raised.length && !flags.length;
   return h("div.row.tight", raised, flags, isClear && (families[device.family].hasReported(device) ? badge("No alarm", "good") : badge("No data yet")));
 }

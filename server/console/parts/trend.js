@@ -1,25 +1,43 @@
 // A leak trend in words.
 
 import {badge, facts, h, muted} from "../dom.js";
-import {quantity, words} from "../format.js";
+import {quantity, sentence} from "../format.js";
 
-const VERDICTS = {dropping: ["Sudden drop", "bad"], leaking: ["Leaking", "bad"], tight: ["No leak found", "good"], rising: ["Rising", "warn"]};
+const VERDICTS = {
+  dropping: ["Sudden drop", "bad"],
+  leaking: ["Leaking", "bad"],
+  tight: ["Tight", "good"],
+  rising: ["Rising", "warn"],
+  inconclusive: ["Cannot tell"],
+  no_density_channel: ["No density channel"],
+};
 
-export const verdict = (trend) => badge(...(VERDICTS[trend.status] ?? ["Too little data"]));
-export const loss = (trend) => [h("b", `${trend.loss_percent_per_year.toFixed(2)} % a year `), muted(`(${trend.interval.map((end) => end.toFixed(2)).join(" to ")})`)];
+export function verdict(trend) {
+  const own = !(trend.out_of_date && trend.status === "inconclusive") && badge(...(VERDICTS[trend.status] ?? ["Too little data"]));
+  const isContradicted = trend.below_threshold && trend.status === "tight";
+  return h("span.row.tight", trend.below_threshold && badge("Below now", "bad"), !isContradicted && own, trend.out_of_date && badge("Out of date", "warn"));
+}
 
-export function reaches({reaches_threshold: when, threshold, unit, status}) {
-  if (!when) return muted(status === "leaking" ? "No low threshold is known" : "–");
-  const span = `(${when.earliest ?? "never"} to ${when.latest ?? "never"}) at ${quantity(threshold, unit)}`;
-  return [h("b", `${when.date ?? "In over 100 years"} `), muted(span)];
+export function loss({loss_percent_per_year: rate, interval, lost_percent: lost, status}) {
+  if (status === "dropping") return h("b", `${lost.toFixed(1)} % lost`);
+  if (!interval) return muted("No rate yet");
+  const shown = (number) => number.toFixed(Math.abs(rate) < 10 ? 2 : 0);
+  return [h("b", `${shown(rate)} % a year `), muted(`(${interval.map(shown).join(" to ")})`)];
+}
+
+export function reaches({reaches_threshold: when, threshold, value, unit, status, below_threshold: isBelow}) {
+  if (isBelow) return [h("b", "Below now "), muted(`${quantity(value, unit)}, under ${quantity(threshold, unit)}`)];
+  if (!when) return muted(["leaking", "dropping"].includes(status) && threshold == null ? "No low threshold is known" : "–");
+  const span = when.earliest ? `(${when.earliest} to ${when.latest ?? "never"})` : "(at this pace)";
+  return [h("b", `${when.date ?? "In over 100 years"} `), muted(`${span} at ${quantity(threshold, unit)}`)];
 }
 
 export function trendFacts(trend) {
-  if (!trend.interval) return h("div.row", verdict(trend), muted(`${words(trend.reason)}.`));
+  const isLosing = ["leaking", "dropping"].includes(trend.status);
   return facts([
-    ["Verdict", [verdict(trend), " ", muted(trend.reason)]],
-    ["Loss, with 95 % interval", loss(trend)],
-    trend.status === "leaking" && ["Reaches the low threshold", reaches(trend)],
-    ["Rests on", `${trend.days} days since ${trend.since.slice(0, 10)}`],
+    ["Verdict", h("div.row", verdict(trend), muted(sentence(trend.reason)))],
+    (trend.interval || isLosing) && [trend.interval ? "Loss, with 95 % interval" : "Loss", loss(trend)],
+    (isLosing || trend.below_threshold) && ["Reaches the low threshold", reaches(trend)],
+    trend.interval && ["Rests on", `${trend.days} days since ${trend.since.slice(0, 10)}`],
   ]);
 }

@@ -109,8 +109,12 @@ class Gd20w(Family):
     def thresholds(self, device: Device, channel: Json) -> dict[str, float]:
         return thresholds.thresholds_of(device, channel)
 
-    def low_threshold(self, device: Device, channel: Json) -> float | None:
-        return thresholds.low_threshold(device, channel)
+    def low_threshold(self, device: Device, channels: GasChannels) -> float | None:
+        return gas.gas_threshold(device, channels)
+
+    def gases(self, device: Device) -> list[str] | None:
+        mixture = Facts(device.state).value("gas_mixture") or {}
+        return [name for name, percent in mixture.items() if percent] or None
 
     def gas_channels(self, device: Device, number: int | None) -> GasChannels | None:
         return gas.gas_channels(device, number)

@@ -1,18 +1,61 @@
 """The channels that tell how much gas a compartment holds."""
 
+from codec.base import Json
+from codec.plain_forms import plain_forms
 from server.devices.device import Device
+from server.devices.facts import Facts
 from server.families.family import GasChannels
+from server.families.gd20w.thresholds import low_threshold
+from server.families.gd20w.units import in_unit
 
-#: Those that are proportional to the mass of gas, the best first. A gauge reading is not.
-DENSITIES = ("density", "density_absolute_20c")
+#: Those that follow the mass of gas, the best first.
+DENSITIES = ("density", "density_absolute_20c", "density_gauge_20c")
 _KELVINS_PER_DEGREE = {"°C": 1, "K": 1, "°F": 5 / 9}
+_ATMOSPHERE_PA = 101_325
 
 
 def gas_channels(device: Device, number: int | None) -> GasChannels | None:
-    usable = [one for one in device.channels if one["measurand"] in DENSITIES and one["min"] is not None]
-    usable.sort(key=lambda one: DENSITIES.index(one["measurand"]))
-    density = next((one for one in usable if number in (None, one["channel"])), None)
+    density = next((one for one in _usable(device) if number in (None, one["channel"])), None)
     if density is None:
         return None
-    thermometer = next((one for one in device.channels if one["unit"] in _KELVINS_PER_DEGREE), None)
-    return GasChannels(density, thermometer, _KELVINS_PER_DEGREE[thermometer["unit"]] if thermometer else 1)
+    thermometer = next((one for one in device.channels if _unit(one) in _KELVINS_PER_DEGREE), None)
+    per_degree = _KELVINS_PER_DEGREE[_unit(thermometer)] if thermometer else 1
+    return GasChannels(
+        density, thermometer, per_degree, _offset(density) or 0, density["measurand"] != "density"
+    )
+
+
+def gas_threshold(device: Device, gas: GasChannels) -> float | None:
+    """An alarm on another density channel is met at the same share of the present gas."""
+    facts, found = Facts(device.state), []
+
+    def present(channel: Json) -> float:
+        value = (facts.value(f"reading/{channel['channel']}") or {}).get("value")
+        return 0 if value is None else float(value + _offset(channel))
+
+    for channel in _usable(device):
+        if (own := low_threshold(device, channel)) is not None and channel == gas.density:
+            return own
+        if own is not None and min(present(channel), present(gas.density)) > 0:
+            share = (own + (_offset(channel) or 0)) / present(channel)
+            found.append(float(f"{share * present(gas.density) - gas.offset:.4g}"))
+    return max(found, default=None)
+
+
+def _usable(device: Device) -> list[Json]:
+    usable = [
+        one
+        for one in device.channels
+        if one["measurand"] in DENSITIES and one["min"] is not None and _offset(one) is not None
+    ]
+    return sorted(usable, key=lambda one: DENSITIES.index(one["measurand"]))
+
+
+def _offset(channel: Json) -> float | None:
+    """None for a gauge reading in a unit that we do not know."""
+    return in_unit(_ATMOSPHERE_PA, _unit(channel)) if channel["measurand"] == "density_gauge_20c" else 0
+
+
+def _unit(channel: Json) -> str:
+    """An earlier release kept units as they were typed."""
+    return plain_forms(str(channel["unit"]))

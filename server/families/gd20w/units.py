@@ -24,3 +24,7 @@ def converted(value: float, unit: object, to: object, is_difference: bool = Fals
     if quantity != other:
         return None
     return (value * factor + (0 if is_difference else offset - to_offset)) / to_factor
+
+
+def in_unit(pascals: float, unit: str) -> float | None:
+    return converted(pascals, "Pa", unit) if unit in _SCALES else None

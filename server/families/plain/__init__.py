@@ -10,6 +10,8 @@ from server.devices.findings import Finding, Value
 from server.events.event import Event
 from server.families.family import Family
 
+_LONGEST_STATE = 64
+
 
 class Plain(Family):
     name = "plain"
@@ -21,6 +23,13 @@ class Plain(Family):
 
     def alarm_changes(self, data: Json) -> list[Json]:
         return [{"channel": None, "alarm": data["alarm"], "active": data["active"]}]
+
+    def states(self, quantities: dict[str, Json]) -> Json:
+        return {
+            name: value if len(str(value)) <= _LONGEST_STATE else None
+            for name, one in quantities.items()
+            if not one["unit"] and not isinstance(value := _whole(one["value"]), float)
+        }
 
     def learn(self, device: Device, event: Event) -> None:
         assert event.data is not None
@@ -83,3 +92,8 @@ class Plain(Family):
 
 def _was_number(quantity: Json | None) -> bool:
     return quantity is not None and type(quantity["value"]) in (int, float)
+
+
+def _whole(value: object) -> object:
+    """A relay may be read as 1.0. Any other fraction is a measurement, and stays a float."""
+    return int(value) if isinstance(value, float) and value in (0, 1) else value

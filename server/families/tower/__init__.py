@@ -6,15 +6,27 @@ from codec.base import Json
 from codec.wdpro.tower import UNITS
 from server.devices.device import Device
 from server.devices.findings import Finding
+from server.families.family import LAMPS, Counter
 from server.families.plain import Plain
 
 
 class Tower(Plain):
     name = "tower"
     title = "signal tower"
+    lamps = UNITS
+    counter = Counter("counter", 2**32)
 
     def claims(self, device: Device) -> bool:
         return all(f"value/{unit}" in device.state for unit in UNITS)
+
+    def states(self, quantities: dict[str, Json]) -> Json:
+        states = super().states(quantities)
+        if states.keys() >= set(UNITS):
+            lit = " ".join(
+                f"{unit}={states[unit]}" for unit in UNITS if states[unit] not in ("off", "unused")
+            )
+            states[LAMPS] = None if any(states[unit] is None for unit in UNITS) else lit or "dark"
+        return states
 
     def state(self, device: Device) -> Json:
         state = super().state(device)

@@ -8,6 +8,7 @@ from flask import Blueprint, request
 from codec.base import Json
 from codec.validation import Strict
 from server.base.errors import Conflict, Invalid, checked
+from server.base.times import Time
 from server.devices.device import find_device, list_devices, look_up_device
 from server.devices.ids import normalise_id
 from server.events.event import HAS_RESULT, list_events
@@ -18,7 +19,6 @@ from server.operators import devices as operations
 from server.web.access import require
 from server.web.inputs import (
     MAX_ROW_ID,
-    Time,
     asks_newest_first,
     json_body,
     page,

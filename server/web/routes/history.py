@@ -1,88 +1,63 @@
-"""Series for charts, and leak trends."""
+"""Series for charts, and timelines."""
 
-import time
-
-import sqlalchemy as sa
-from flask import Blueprint
-from pydantic import BaseModel, Field
+from flask import Blueprint, Response
 
 from codec.base import Json
-from server.background.chore import Faults
 from server.base import clock
-from server.devices.device import DEVICES, Device, find_device
-from server.families import FAMILIES
+from server.base.errors import Invalid
+from server.devices.device import Device, find_device
 from server.history.series import series_of
-from server.history.trends import trend_of
-from server.history.upkeep import BEHIND, bring_up_to_date
-from server.store.tables import devices, histories
+from server.history.states.timeline import timeline_names, timeline_of
+from server.history.upkeep import bring_up_to_date
+from server.transfer.tables import Format
 from server.web.access import require
+from server.web.downloads import table
 from server.web.heavy import heavy
-from server.web.inputs import MAX_PAGE, TimeRange, query, query_number, service
+from server.web.inputs import TimeRange, query, service
 
 routes = Blueprint("history", __name__, url_prefix="/v1")
 
-_CATCH_UP_S = 1
 
-
-class _TrendQuery(BaseModel):
-    channel: int | None = Field(None, ge=0, le=5)
-    threshold: float | None = Field(None, allow_inf_nan=False)
+class _TimelineQuery(TimeRange):
+    name: str | None = None
+    format: Format | None = None
 
 
 @routes.get("/devices/<device_id>/series")
 def get_series(device_id: str) -> Json:
     require("read")
-    asked, device = query(TimeRange), _summarised(device_id)
+    asked, device = query(TimeRange), summarised(device_id)
     end = max(clock.now(), device.newest_frame + 1) if asked.end is None else asked.end
     with heavy(), service().store.read() as connection:
-        return series_of(connection, device, asked.start, end)
+        return series_of(connection, device, asked.start, end) | {"timelines": timeline_names(device)}
 
 
-@routes.get("/devices/<device_id>/trend")
-def get_trend(device_id: str) -> Json:
+@routes.get("/devices/<device_id>/timeline")
+def get_timeline(device_id: str) -> Json | Response:
     require("read")
-    asked, device = query(_TrendQuery), _summarised(device_id)
-    with heavy(), service().store.read() as connection:
-        return trend_of(connection, device, asked.channel, asked.threshold)
-
-
-@routes.get("/trends")
-def rank_trends() -> Json:
-    require("read")
-    limit, offset = query_number("limit", 50, 1, MAX_PAGE), query_number("offset", 0, 0, 2**31)
-    store, is_sensor = (
-        service().store,
-        devices.c.codec.in_([family.codec for family in FAMILIES if family.densities]) & ~devices.c.retired,
-    )
-    with store.read() as connection:
-        behind = list(connection.scalars(BEHIND.where(is_sensor)))
-    deadline = time.monotonic() + _CATCH_UP_S
-    while behind and time.monotonic() < deadline:
-        with Faults().of(behind[-1]):  # The chore shows it.
-            bring_up_to_date(store, behind.pop())
-    ranked = (
-        DEVICES.add_columns(histories.c.trend).join(histories).where(histories.c.loss.is_not(None), is_sensor)
-    )
-    with store.read() as connection:
-        rows = connection.execute(
-            ranked.order_by(histories.c.loss.desc(), devices.c.id).limit(limit).offset(offset)
-        ).all()
-        total = (
-            connection.scalar(
-                sa.select(sa.func.count(histories.c.loss)).join_from(histories, devices).where(is_sensor)
-            )
-            or 0
+    asked, device = query(_TimelineQuery), summarised(device_id)
+    if asked.name is None:
+        raise Invalid(
+            "name: is required; this device has "
+            f"{', '.join(timeline_names(device)[:50]) or 'no value with few states'}"
         )
-        sensors = connection.scalar(sa.select(sa.func.count()).where(is_sensor)) or 0
-    return {
-        "trends": [trend | {"name": Device(*row).display_name} for *row, trend in rows],
-        "total": total,
-        "without_trend": max(sensors - total, 0),
-        "pending": len(behind),
-    }
+    end = clock.now() if asked.end is None else asked.end
+    start = max(end - clock.DAY, 0) if asked.start is None else asked.start
+    if start >= end:
+        raise Invalid("`to` must come after `from`")
+    with heavy(), service().store.read() as connection:
+        timeline = timeline_of(connection, device, asked.name, start, end)
+    if asked.format is None:
+        return timeline
+    shared = {"device": device.id, "name": device.display_name, "quantity": asked.name}
+    rows = (
+        shared | one | {"seconds": (clock.parse(one["to"]) - clock.parse(one["from"])) / clock.SECOND}
+        for one in timeline["spans"]
+    )
+    return table("timeline", asked.format, (*shared, "from", "to", "seconds", "value"), rows)
 
 
-def _summarised(device_id: str) -> Device:
+def summarised(device_id: str) -> Device:
     with service().store.read() as connection:
         device = find_device(connection, device_id)
     with heavy():

@@ -9,10 +9,11 @@ from pydantic import Field
 from codec.base import Json
 from codec.validation import Strict
 from server.base.errors import NotFound, checked
+from server.base.times import Time
 from server.outputs.replay import replay_range
 from server.outputs.set_aside import forget_aside, list_aside, put_waiting_aside, replay_aside
 from server.web.access import require
-from server.web.inputs import MAX_PAGE, MAX_ROW_ID, Time, TimeRange, json_body, page, query_number, service
+from server.web.inputs import MAX_PAGE, MAX_ROW_ID, TimeRange, json_body, page, query_number, service
 
 routes = Blueprint("outputs", __name__, url_prefix="/v1/outputs")
 

@@ -6,10 +6,11 @@ from codec.base import Json
 from codec.registry import registered_name
 from codec.validation import Strict
 from server.base.errors import Conflict, checked
+from server.base.times import Time
 from server.operators import scripts as operations
 from server.scripts.versions import remove_script
 from server.web.access import require
-from server.web.inputs import Time, json_body, query_number, service
+from server.web.inputs import json_body, query_number, service
 
 routes = Blueprint("scripts", __name__, url_prefix="/v1")
 

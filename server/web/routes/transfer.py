@@ -6,8 +6,10 @@ from pydantic import BaseModel, ConfigDict
 from codec.base import Json
 from codec.spreadsheet import MAX_BYTES
 from server.transfer.devices import import_devices
-from server.transfer.export import Format, chosen_devices, export_readings
+from server.transfer.export import chosen_devices, export_readings
+from server.transfer.tables import Format
 from server.web.access import require
+from server.web.downloads import download
 from server.web.heavy import each_heavy
 from server.web.inputs import TimeRange, query, raw_body, service
 
@@ -42,9 +44,8 @@ def export() -> Response:
     require("read")
     asked, store = query(_ExportQuery), service().store
     chosen = chosen_devices(store, asked.device, asked.tag)
-    suffix, media_type = ("jsonl", "application/x-ndjson") if asked.format == "jsonl" else ("csv", "text/csv")
-    return Response(
+    return download(
+        "readings",
+        asked.format,
         each_heavy(export_readings(store, chosen, asked.start, asked.end, asked.format)),
-        mimetype=media_type,
-        headers={"Content-Disposition": f'attachment; filename="readings.{suffix}"'},
     )

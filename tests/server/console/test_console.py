@@ -133,7 +133,7 @@ def test_a_tower_is_drawn_as_lights_and_can_be_controlled(process, page, sign_in
         expect(page.locator(".tower")).to_have_count(3)
         page.get_by_role("link", name="Line 01").click()
         page.get_by_role("link", name="Build a downlink").click()
-        page.get_by_label("Red").select_option(label="Flashing")
+        page.get_by_label("Red", exact=True).select_option(label="Flashing")
         expect(page.locator(".sticky")).to_contain_text("red flashing")
         page.get_by_role("button", name="Send to").click()
         expect(page.locator(".entry .badge")).to_have_text("applied")
@@ -165,7 +165,7 @@ def test_import_status_and_the_reference(process, page, sign_in):
         page.get_by_role("button", name="Create token").click()
         expect(page.get_by_text("Bearer fc_")).to_be_visible()
         go(page, "Leaks")
-        expect(page.get_by_text("No trend yet")).to_be_visible()
+        expect(page.get_by_text("No compartment yet")).to_be_visible()
 
     go(page, "API")
     page.get_by_text("/v1/devices/{id}/trend").click()

@@ -48,7 +48,7 @@ def test_from_raw_frames_to_history_a_chart_and_a_downlink(process, page, sign_i
         page.go_back()
 
         page.get_by_role("link", name="Build a downlink").click()
-        page.get_by_label("Data").fill('{"interval": 300}')
+        page.get_by_label("Data", exact=True).fill('{"interval": 300}')
         expect(page.locator(".copyable code").first).to_have_text("012c")
         page.get_by_role("button", name="Send to").click()
         expect(page.locator(".entry .badge")).to_have_text("queued")

@@ -9,15 +9,10 @@ from server.base import clock
 from server.history import series
 from server.history.retention import prune
 from server.store.tables import outbox, set_aside
+from tests.support.gas import DAY, density
 from tests.support.sensor import DATA, Sensor, at, stamp
 
-DAY = 1440
 OTHER = "70b3d5e75e00b002"
-
-
-def density(value):
-    """On channel 3 of the manual's sensor: 0 to 10 kg/m³."""
-    return f"010003{2500 + round(1000 * value):04x}"
 
 
 def leaking(sensor, per_day, days=100):
@@ -48,7 +43,7 @@ def test_a_trend_its_date_and_the_ranking(api, sensor):
     ranking = api.get("/v1/trends")
     assert [(one["device"], one["status"]) for one in ranking["trends"]] == [
         (sensor.id, "leaking"),
-        (OTHER, "tight"),
+        (OTHER, "inconclusive"),
     ]
     assert (ranking["total"], ranking["without_trend"], ranking["pending"]) == (2, 1, 0)
 

@@ -51,3 +51,9 @@ def test_its_frames_are_the_sequence_that_new_ones_follow(api):
     assert (sensor.events()[-1]["late"], sensor.active()) == (True, ["process"])
     sensor.send("0100001254", f_cnt=4, minute=2)
     assert sensor.active() == []
+
+
+def test_its_history_gets_a_work_list_and_an_account(api):
+    assert api.get("/v1/leaks")["counts"]["tight"] == 0
+    assert api.device()["compartment"] == {}
+    assert api.get("/v1/emissions")["total"]["lost_kg"] is None

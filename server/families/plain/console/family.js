@@ -21,6 +21,15 @@ export default {
   /** An event's result in one line. */
   gist: () => null,
   hasTrend: false,
+  /** A value's name for people, and the look of one of its states on a timeline. */
+  label: (name) => name,
+  look: () => null,
+  /** Of the values with few states, those whose timelines show at first. */
+  leadingStates: (names, device) => names.filter((name) => typeof device.state.values[name]?.value !== "number").slice(0, 6),
+  /** Whether a value's chart shows at first. */
+  leadsCharts: () => true,
+  /** What can tell whether a machine runs. */
+  lamps: [],
   usualCommand: "write",
   /** What `commandList` needs for a stored device. */
   commandOptions: async () => ({}),

@@ -1,0 +1,64 @@
+// The form for one site's time zone, shifts and lamps.
+
+import {field, h, select} from "../dom.js";
+import families from "../families.js";
+import {words} from "../format.js";
+
+export const MEANINGS = {running: "Running", stopped: "Stopped", waiting: "Waiting", off: "Off"};
+const DAYS = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"];
+const LIGHTS = [["", "on or flashing"], ["on", "on"], ["flashing", "flashing"]];
+
+/** Rows that can be added and removed. `form` gives a row's `controls` and how to `read` them. */
+export function rowsOf(items, form, noun, blank) {
+  const rows = new Map();
+  const list = h("div.stack");
+  function add(item) {
+    const {controls, read} = form(item);
+    const row = h("div.row.bottom", controls, h("button", {type: "button", onclick: () => (rows.delete(row), row.remove())}, `Remove ${noun}`));
+    rows.set(row, read);
+    list.append(row);
+  }
+  items.forEach(add);
+  const more = h("div.row", h("button", {type: "button", onclick: () => add(blank())}, `Add ${noun}`));
+  return {element: h("div.stack", list, more), read: () => [...rows.values()].map((read) => read())};
+}
+
+function shiftForm(shift) {
+  const name = h("input", {value: shift.name, size: 12});
+  const [start, end] = [shift.start, shift.end].map((value) => h("input", {type: "time", step: 300, value: value?.replace("24:00", "00:00")}));
+  const days = DAYS.map((day) => h("input", {type: "checkbox", checked: shift.days.includes(day)}));
+  return {
+    controls: [field("Shift", name), field("Starts", start), field("Ends", end), h("div.row", days.map((box, index) => h("label.row.tight", box, words(DAYS[index]))))],
+    read: () => ({name: name.value, start: start.value, end: end.value, days: DAYS.filter((_, index) => days[index].checked)}),
+  };
+}
+
+function ruleForm(rule) {
+  const lamp = select(Object.values(families).flatMap((family) => family.lamps).map((name) => [name, words(name)]), rule.lamp);
+  const [state, means] = [select(LIGHTS, rule.state ?? ""), select(Object.entries(MEANINGS), rule.means)];
+  return {
+    controls: [field("Lamp", lamp), field("When it is", state), field("Means", means)],
+    read: () => ({lamp: lamp.value, state: state.value || null, means: means.value}),
+  };
+}
+
+export function siteForm(site) {
+  const tag = h("input", {value: site.tag, placeholder: "All other machines"});
+  const zone = select([...new Set([site.time_zone, "UTC", ...Intl.supportedValuesOf("timeZone")])].map((name) => [name, name]), site.time_zone);
+  const shifts = rowsOf(site.shifts, shiftForm, "shift", () => ({days: DAYS}));
+  const rules = rowsOf(site.lamps, ruleForm, "lamp", () => ({}));
+  const otherwise = select(Object.entries(MEANINGS), site.otherwise);
+  return {
+    controls: h(
+      "fieldset.whole",
+      h("legend", "Site"),
+      h("div.row.bottom", field("Machines with tag", tag), field("Time zone", zone)),
+      h("h2", "Shifts"),
+      shifts.element,
+      h("h2", "Lamps: the first that fits holds"),
+      rules.element,
+      h("div.row", field("With none of these", otherwise)),
+    ),
+    read: () => ({tag: tag.value.trim() || null, time_zone: zone.value, shifts: shifts.read(), lamps: rules.read(), otherwise: otherwise.value}),
+  };
+}

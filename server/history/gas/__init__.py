@@ -1,0 +1,1 @@
+"""A compartment's trend, refills and emissions, from the stored days."""

@@ -1,0 +1,1 @@
+"""Values with few states, and counters: their stored days, and what those add up to."""

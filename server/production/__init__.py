@@ -1,0 +1,1 @@
+"""How long machines run and stand, and what they make, by their lamps and counters."""

@@ -1,0 +1,22 @@
+"""Replies that a browser saves as a file."""
+
+from collections.abc import Iterable, Sequence
+
+from flask import Response
+
+from codec.base import Json
+from server.transfer.tables import Format, heading, written
+
+
+def download(name: str, style: Format, content: Iterable[bytes]) -> Response:
+    suffix, media_type = ("jsonl", "application/x-ndjson") if style == "jsonl" else ("csv", "text/csv")
+    return Response(
+        content,
+        mimetype=media_type,
+        headers={"Content-Disposition": f'attachment; filename="{name}.{suffix}"'},
+    )
+
+
+def table(name: str, style: Format, columns: Sequence[str], rows: Iterable[Json]) -> Response:
+    whole = [{column: row.get(column) for column in columns} for row in rows]
+    return download(name, style, [heading(columns, style) + written(whole, style)])

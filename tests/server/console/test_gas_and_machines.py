@@ -1,0 +1,67 @@
+"""The Leaks, Gas account and Machines pages, in Chromium."""
+
+from playwright.sync_api import expect
+
+from integrations.simulators.wired.bench import Bench
+from integrations.simulators.wired.catalogue import link_table, link_toml, simulators
+from server.demo.hall import work_a_week
+from tests.support.gas import GasSensor
+
+
+def test_from_the_work_list_to_a_refill_and_the_account(process, page, sign_in):
+    api = process.start()
+    leaky = GasSensor(api, 100).report(lambda day: 8 - 0.004 * day + 0.24 * (day > 60), 0, 100)
+    leaky.put(name="Bay 1")
+    GasSensor(api, 40, "70b3d5e75e00b002").watch_for(7).report(lambda day: 6.5, 0, 31).put(name="Bay 2")
+    sign_in(api)
+    page.get_by_role("link", name="Leaks").click()
+    first = page.locator("tbody tr").first
+    expect(first).to_contain_text("Below now")
+    expect(first).to_contain_text("Out of date")
+    expect(page.locator(".badge.good")).to_have_count(0)
+    page.get_by_role("button", name="Leaking").click()
+    expect(first).to_contain_text("Record the refill of")
+
+    page.get_by_role("link", name="Bay 1").click()
+    page.get_by_role("button", name="Enter its mass").click()
+    page.keyboard.type("1.5")
+    page.get_by_role("button", name="Record refill").click()
+    expect(page.get_by_role("cell", name="1.5 kg")).to_be_visible()
+    expect(page.get_by_text("seems to have been added")).to_have_count(0)
+    page.get_by_label("Gas when filled").fill("50")
+    with page.expect_response(lambda reply: reply.request.method == "PUT"):
+        page.get_by_role("button", name="Save compartment").click()
+
+    page.get_by_role("link", name="Leaks").click()
+    page.get_by_role("link", name="Gas account").click()
+    page.get_by_label("From").fill(leaky.day(-2)[:10])
+    expect(page.get_by_role("row", name="The whole fleet")).to_contain_text("2.5 kg")
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download CSV").click()
+    assert "Bay 1" in download.value.path().read_text(encoding="utf-8")
+
+
+def test_machines_side_by_side_and_by_shift(process, page, sign_in, tmp_path):
+    simulator = simulators()["wdpro"]
+    (receiver,) = simulator()
+    work_a_week(receiver)
+    with Bench([receiver]) as bench:
+        sign_in(process.start(config=link_toml(link_table("hall", simulator, bench, tmp_path))))
+        expect(page.locator(".tower")).to_have_count(3)
+        page.get_by_role("link", name="Machines").click()
+        expect(page.locator(".band")).to_have_count(3)
+
+        page.get_by_role("link", name="Shifts and lamps").click()
+        page.get_by_label("Time zone").select_option("Asia/Tokyo")
+        page.get_by_role("button", name="Add shift").click()
+        for label, text in {"Shift": "Night", "Starts": "22:00", "Ends": "06:00"}.items():
+            page.get_by_label(label, exact=True).fill(text)
+        page.get_by_role("button", name="Save").click()
+        page.get_by_label("Show").select_option("shift")
+        expect(page.get_by_role("cell", name="Night")).to_have_count(21)
+        with page.expect_download() as download:
+            page.get_by_role("button", name="Download CSV").click()
+        assert download.value.path().read_text(encoding="utf-8").count("T13:00:00Z") == 21
+
+        page.get_by_role("link", name="Line 01").first.click()
+        expect(page.get_by_role("img", name="Green: off")).to_be_visible()

@@ -1,0 +1,84 @@
+"""The leak verdict, on simulated compartments whose true loss is known."""
+
+import pytest
+
+from benchmarks.leak_trend import account, delay, is_ever_accused, late_rate, status_of, steady
+from server.gas.days import Day
+from server.gas.verdict import judge_days
+from tests.support.compartments import FIRST_DAY, Compartment
+
+SEEDS = range(500_000, 500_020)
+
+
+def verdicts(compartment, count=10):
+    return [judge_days(compartment.readings(seed).by_day()) for seed in SEEDS[:count]]
+
+
+@pytest.mark.parametrize("loss", [0, 6])
+@pytest.mark.parametrize("days", [180, 500])
+@pytest.mark.parametrize("has_thermometer", [True, False])
+def test_the_interval_holds_the_truth_and_the_verdict_follows(loss, days, has_thermometer):
+    found = [steady(Compartment(days, loss), has_thermometer, seed) for seed in SEEDS]
+    assert sum(bool(number and number[0]) for _, number in found) >= 18
+    right = "leaking" if loss else "tight" if days > 365 else "inconclusive"
+    assert sum(status == right for status, _ in found) >= 17
+
+
+def test_a_tight_compartment_is_not_accused_in_a_year_of_daily_looks():
+    assert not any(is_ever_accused(Compartment(365), seed) for seed in SEEDS[:3])
+
+
+def test_a_slow_leak_in_a_short_history_is_not_called_tight():
+    found = verdicts(Compartment(60, 3), 20)
+    assert {one.status for one in found} <= {"inconclusive", "leaking"}
+    assert all("at most" in one.reason for one in found if one.status == "inconclusive")
+
+
+def test_tight_is_judged_against_the_permitted_rate():
+    days = Compartment(730, 1.5).readings(SEEDS[0]).by_day()
+    assert [judge_days(days, permitted).status for permitted in (0.5, 3)] == ["leaking", "tight"]
+
+
+@pytest.mark.parametrize("lost", [5, 10])
+@pytest.mark.parametrize(("days", "day"), [(43, 40), (47, 40), (61, 40), (400, 40), (1200, 100)])
+def test_a_step_is_never_forgotten(lost, days, day):
+    compartment = Compartment(days, steps=((day, -lost),), has_gap=False)
+    assert {status_of(compartment, seed) for seed in SEEDS[:5]} <= {"dropping", "leaking"}
+
+
+def test_a_leak_that_has_stopped_is_not_tight_until_the_refill():
+    leak = {"loss": 40, "leaks_from": 100, "leaks_until": 150}
+    assert not {"tight", "rising"} & {one.status for one in verdicts(Compartment(800, **leak), 5)}
+    assert {one.status for one in verdicts(Compartment(900, steps=((200, 5.5),), **leak), 5)} == {"tight"}
+
+
+@pytest.mark.parametrize("age", [20, 45])
+def test_a_leak_that_begins_late_gets_its_own_rate(age):
+    compartment = Compartment(200 + age, 109.6, leaks_from=200, is_outdoors=True, has_gap=False)
+    found = [late_rate(compartment, seed) for seed in SEEDS[:8]]
+    assert all(status == "leaking" and error < 0.5 for status, error in found)
+
+
+def test_fast_losses_are_noticed_as_the_readings_come():
+    step = Compartment(45, steps=((40.3, -10),), has_gap=False)
+    fall = Compartment(50, 730.5, leaks_from=40.3, has_gap=False)
+    assert max(delay(step, 40.3, seed)[0] for seed in SEEDS) <= 3
+    assert max(delay(fall, 40.3, seed)[1] for seed in SEEDS) <= 2
+
+
+def test_a_refill_is_found_and_hides_no_loss():
+    compartment = Compartment(540, 5, steps=((300, 4),), has_gap=False)
+    assert all(abs(one.course.refills[0] - FIRST_DAY - 300) <= 1 for one in verdicts(compartment, 5))
+    assert sum(account(compartment, seed)[0] for seed in SEEDS[:10]) >= 9
+
+
+def test_a_line_without_noise():
+    found = judge_days([Day(day, 40 - 0.004 * day, 0, 6) for day in range(90)])
+    assert found.rate == pytest.approx(100 * 0.004 * 365.25 / (40 - 0.004 * 89), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "compartment", [Compartment(1), Compartment(20, 9), Compartment(200, 9, steps=((190, 5),))]
+)
+def test_too_little_data_gives_no_number(compartment):
+    assert {(one.status, one.rate) for one in verdicts(compartment, 3)} == {("insufficient_data", None)}

@@ -1,0 +1,42 @@
+"""A compartment whose sensor reports up to the present."""
+
+from tests.support.sensor import Sensor, stamp
+
+DAY = 1440
+
+
+def density(value, config_id=0):
+    """On channel 3 of the manual's sensor: 0 to 10 kg/m³."""
+    return f"01{config_id:02x}03{2500 + round(1000 * value):04x}"
+
+
+class GasSensor(Sensor):
+    """Its history began `days` ago."""
+
+    def __init__(self, api, days, *identity):
+        super().__init__(api, *identity)
+        self.first = self.now(24 * days).minute
+        self.config_id = 0
+        self.introduce()
+
+    def report(self, value_on, first, last, a_day=1):
+        for step in range(int(first * a_day) + 1, int(last * a_day) + 1):
+            self.send(density(value_on(step / a_day), self.config_id), minute=self.first + step * DAY / a_day)
+        return self
+
+    def watch_for(self, low):
+        command = {"command": "set_process_alarms", "channel": 3, "low_threshold": {"value": low}}
+        self.config_id = self.apply(command)["transaction_id"]
+        return self
+
+    def day(self, number):
+        return stamp(self.first + number * DAY)
+
+    def trend(self):
+        return self.api.get(f"/v1/devices/{self.id}/trend")
+
+    def leaks(self):
+        return self.conditions(active="true", kind="leak")
+
+    def refill(self, status=201, **record):
+        return self.api.post(f"/v1/devices/{self.id}/refills", record, status=status)

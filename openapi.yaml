@@ -588,15 +588,18 @@ paths:
     post:
       tags: [Devices]
       operationId: importDevices
-      summary: Import devices and ranges from a spreadsheet's CSV
+      summary: Import devices and ranges from CSV, .xlsx, or a device list of The Things Stack
       description: A device with a refused row stays as it is; the others are imported.
       security: [{token: [operate]}]
       parameters:
         - {name: dry_run, in: query, schema: {type: boolean, default: false}}
         - {name: encoding, in: query, description: "The code page, if it cannot be told.", schema: {type: string}}
+        - {name: sheet, in: query, description: "A workbook's sheet, if several could be meant.", schema: {type: string}}
       requestBody:
         required: true
         content:
+          application/octet-stream:
+            schema: {type: string, format: binary}
           text/csv:
             schema: {type: string}
             example: |

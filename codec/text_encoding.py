@@ -4,14 +4,12 @@ import codecs
 import re
 
 from codec.base import CodecError
+from codec.code_pages import CODE_PAGES, likely_code_pages
 from codec.validation import shortened
 
-_NON_ASCII = re.compile(r"[^\x00-\x7f]+")
-_WESTERN_LETTERS = re.compile("[À-ÖØ-öø-ÿŒœ]{1,3}")
-_WESTERN_SIGNS = re.compile("[\xa0°º²³µ±«»§©®·½¼¾÷€£‰™…„“”\xd7\u2013\u2014\u2018\u2019]{1,2}")
-_HALF_WIDTH_KANA = re.compile("[\uff61-\uff9f]")
-# Shift_JIS puts signs, kana and the everyday kanji below this; accented Latin letters land above it.
-_FIRST_RARE_KANJI = b"\x98\x9f"
+_WINDOWS_NAME = re.compile(
+    r"^(?:x-)?(?:windows|win|ms|cp)?[-_ ]?(874|932|936|949|950|125[0-8]|31j)$", re.IGNORECASE
+)
 
 
 def sniff_encoding(head: bytes) -> str:
@@ -46,7 +44,7 @@ def decode_legacy_text(content: bytes, encoding: str | None = None) -> tuple[str
     """A file's text, and the name of its code page if that had to be inferred.
 
     A file that shows itself to be Unicode is read as such, whatever `encoding` says. Otherwise
-    Windows-1252 or Shift_JIS is taken when the text looks right in exactly one of them.
+    a code page is taken when it is the only likely one.
     """
     if content.startswith(codecs.BOM_UTF8) or sniff_encoding(content) != "utf-8-sig":
         return decode_text(content), None
@@ -56,24 +54,23 @@ def decode_legacy_text(content: bytes, encoding: str | None = None) -> tuple[str
         return plain_lines(content.decode()), None
     except UnicodeDecodeError as error:
         line = _line_at(content, error.start)
-    readings = [
-        (plain_lines(text), name)
-        for name, page, looks_right in (
-            ("Windows-1252", "cp1252", _looks_western),
-            ("Shift_JIS", "cp932", _looks_japanese),
-        )
-        if "\ufffd" not in (text := content.decode(page, "replace")) and looks_right(text)
-    ]
-    if len(readings) == 1:
-        return readings[0]
-    cause = "could be Windows-1252 or Shift_JIS" if readings else "its bytes do not show its code page"
+    pages = likely_code_pages(content)
+    if len(pages) == 1:
+        return plain_lines(content.decode(pages[0])), CODE_PAGES[pages[0]]
+    cause = (
+        f"could be {' or '.join(CODE_PAGES[page] for page in pages)}"
+        if pages
+        else "its bytes do not show its code page"
+    )
     raise CodecError(
         f"line {line} is not UTF-8, and {cause}; "
-        "save the file as UTF-8, or name its encoding (such as cp1252, cp932 or cp874)"
+        "save the file as UTF-8, or name its encoding (such as cp1252, cp1250, cp932 or cp874)"
     )
 
 
 def _decode_as(content: bytes, encoding: str) -> str:
+    # Python knows only some of the names that Windows gives its pages.
+    encoding = _WINDOWS_NAME.sub(r"cp\1", encoding.strip()).lower().replace("cp31j", "cp932")
     try:
         # What Windows calls Shift_JIS has more characters than the standard.
         text = content.decode("cp932" if codecs.lookup(encoding).name == "shift_jis" else encoding)
@@ -88,31 +85,3 @@ def _decode_as(content: bytes, encoding: str) -> str:
 
 def _line_at(content: bytes, offset: int) -> int:
     return len((content[:offset] + b".").splitlines())
-
-
-def _looks_western(text: str) -> bool:
-    """Accents come in ones and twos inside Latin words; other scripts give long runs of them."""
-    for match in _NON_ASCII.finditer(text):
-        run, start, end = match.group(), match.start(), match.end()
-        before, after = text[start - 1 : start], text[end : end + 1]
-        if _WESTERN_LETTERS.fullmatch(run):
-            if not (before.isalpha() or after.isalpha() or run in "àéèØø"):
-                return False
-        # A superscript inside a word is a Polish letter.
-        elif not _WESTERN_SIGNS.fullmatch(run) or (run == "³" and after.isalpha()):
-            return False
-    return True
-
-
-def _looks_japanese(text: str) -> bool:
-    """Half-width kana prove nothing: nearly any code page's letters read as them."""
-    everyday = others = 0
-    for match in _NON_ASCII.finditer(text):
-        wide = _HALF_WIDTH_KANA.sub("", match.group())
-        # A Western apostrophe and the letter after it read as one kanji at the end of a Latin word.
-        if len(wide) == 1 and wide >= "\u4e00" and text[match.start() - 1 : match.start()].isalpha():
-            others += 1
-            continue
-        common = sum(b"\x81" <= letter.encode("cp932", "replace") < _FIRST_RARE_KANJI for letter in wide)
-        everyday, others = everyday + common, others + len(wide) - common
-    return everyday > 3 * others

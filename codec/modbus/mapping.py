@@ -7,6 +7,7 @@ from typing import Any
 from codec.base import CodecError, Context, Direction, Json
 from codec.modbus import tables
 from codec.registers import Read, RegisterMap, Write, resolve_map
+from codec.registers.exponents import Exponents
 
 _RAW_KEYS = {"registers", "bits", "value"}
 
@@ -19,6 +20,13 @@ def map_of(context: Context) -> RegisterMap | None:
         register_map = copy(register_map)
         register_map.warnings = ()
     return register_map
+
+
+def exponents_of(context: Context) -> Exponents:
+    exponents = context.get("exponents") or {}
+    if not isinstance(exponents, dict):
+        raise CodecError("context.exponents: must be an object of points' names and whole numbers")
+    return exponents
 
 
 def read_request(read: Read) -> Json:
@@ -35,7 +43,7 @@ def write_request(write: Write, many: bool = False) -> Json:
     return {"function": tables.WRITE_ONE_FUNCTIONS[write.table], "address": write.address, "value": items[0]}
 
 
-def add_values(message: Json, register_map: RegisterMap, warnings: list[str]) -> None:
+def add_values(message: Json, register_map: RegisterMap, exponents: Exponents, warnings: list[str]) -> None:
     """Name the items of a read reply or a write, in place."""
     table = tables.TABLES.get(message["function"])
     if table is None or _RAW_KEYS.isdisjoint(message):
@@ -44,7 +52,7 @@ def add_values(message: Json, register_map: RegisterMap, warnings: list[str]) ->
         warnings.append("a reply does not say what was read: give context.request to get its values")
         return
     items = [message["value"]] if "value" in message else message[tables.ITEM_KEYS[table]]
-    named = register_map.read(table, message["address"], items)
+    named = register_map.read(table, message["address"], items, exponents)
     message.update(named.data)
     points = (register_map.by_name.get(name) for name in named.data["values"])
     message["addresses"] = {point.name: [point.address, point.end - 1] for point in points if point}
@@ -56,6 +64,7 @@ def with_items(
     direction: Direction,
     request: Json | None,
     register_map: RegisterMap | None,
+    exponents: Exponents,
     warnings: list[str],
 ) -> Json:
     """`data` with the fields that its `read` or `values` stand for. Values beside raw items are kept."""
@@ -69,9 +78,9 @@ def with_items(
     if key == "read":
         fields = _read(data[key], register_map)
     elif direction == "uplink":
-        fields = _reply(data[key], request, register_map)
+        fields = _reply(data[key], request, register_map, exponents)
     else:
-        write = _only(key, register_map.writes(data[key]))
+        write = _only(key, register_map.writes(data[key], exponents=exponents))
         warnings += write.warnings
         fields = write_request(write, many=data.get("function") in tables.WRITE_MANY_FUNCTIONS.values())
     if faults := [
@@ -101,11 +110,11 @@ def _is_mapped(read: Read, register_map: RegisterMap) -> bool:
     return mapped.issuperset(range(read.address, read.address + read.count))
 
 
-def _reply(values: Any, request: Json | None, register_map: RegisterMap) -> Json:
+def _reply(values: Any, request: Json | None, register_map: RegisterMap, exponents: Exponents) -> Json:
     if request is None or request["function"] not in tables.READ_FUNCTIONS.values():
         raise CodecError("values: a reply is built from them only if context.request is a read")
     table = tables.TABLES[request["function"]]
-    held = register_map.image(values).get(table, {})
+    held = register_map.image(values, exponents).get(table, {})
     addresses = range(request["address"], request["address"] + request["count"])
     if missing := [address for address in addresses if address not in held]:
         raise CodecError(f"values: none of them fills {table} address {missing[0]}, which the request reads")

@@ -2,7 +2,7 @@
 
 import json
 
-from codec.base import CodecError, Json
+from codec.base import CodecError, Context, Json
 from codec.modbus import tables
 from codec.modbus.decoding import cut_bits
 from codec.modbus.fields import bytes_for_bits
@@ -29,9 +29,14 @@ def echoed_keys(request: Json) -> tuple[str, ...]:
     return ("sub_function",)
 
 
-def pair(reply: Json, request: Json, warnings: list[str]) -> None:
+def checked_keys(context: Context) -> tuple[str, ...]:
+    """Some devices do not repeat the transaction ID or the unit."""
+    return tuple(key for key in HEADER_KEYS if key == "function" or context.get(f"check_{key}") is not False)
+
+
+def pair(reply: Json, request: Json, warnings: list[str], checked: tuple[str, ...] = HEADER_KEYS) -> None:
     """Refuse a reply to something else; complete this one in place with what only the request tells."""
-    _require_same(HEADER_KEYS, reply, request)
+    _require_same(checked, reply, request)
     if "exception_code" not in reply:
         _require_same(echoed_keys(request), reply, request)
     if "address" in request:

@@ -12,7 +12,7 @@ from codec.modbus.fast import RegisterReplies
 from codec.modbus.framer import AsciiFramer, ModbusFramer, RtuFramer, TcpFramer
 from codec.modbus.meanings import meaning_of
 from codec.modbus.models import Header, TcpHeader, command_schemas
-from codec.modbus.pairing import pair
+from codec.modbus.pairing import checked_keys, pair
 from codec.modbus.tables import READ_FUNCTIONS
 from codec.registers import RegisterMap
 from codec.schema import build, parse
@@ -30,19 +30,21 @@ class Modbus(Codec):
     _header: type[Header] = Header
 
     def decode(self, payload: bytes, direction: Direction, context: Context) -> Decoded:
-        return self._decode(payload, direction, self._request(direction, context), mapping.map_of(context))
+        return self._decode(payload, direction, self._request(direction, context), context)
 
     def encode(self, data: Json, direction: Direction, context: Context) -> Encoded:
         request, register_map = self._request(direction, context), mapping.map_of(context)
         warnings: list[str] = []
-        data = mapping.with_items(encoding.present(data), direction, request, register_map, warnings)
+        data = mapping.with_items(
+            encoding.present(data), direction, request, register_map, mapping.exponents_of(context), warnings
+        )
         if request:
             data = encoding.with_echo(data, request)
         message, claims = encoding.buildable(data, direction, self._header, register_map is not None)
         payload = build(self._schemas[direction], message)
         # Reading it back applies the rules that span fields, so that both ways refuse and warn alike.
         built = self._read(payload, direction)
-        _complete(built, request, register_map if "values" in claims else None)
+        _complete(built, request, register_map if "values" in claims else None, context)
         encoding.check_claims(message, claims, built.data, request)
         return Encoded(payload, warnings + built.warnings)
 
@@ -67,13 +69,14 @@ class Modbus(Codec):
         return dict(parse(self._schemas[None], payload))
 
     def _decode(
-        self, payload: bytes, direction: Direction, request: Json | None, register_map: RegisterMap | None
+        self, payload: bytes, direction: Direction, request: Json | None, context: Context
     ) -> Decoded:
+        register_map = mapping.map_of(context)
         try:
             decoded = self._read(payload, direction)
         except CodecError as error:
             raise type(error)(*error.errors, *self._hints(error, payload, direction)) from error
-        _complete(decoded, request, register_map)
+        _complete(decoded, request, register_map, context)
         return decoded
 
     def _read(self, payload: bytes, direction: Direction) -> Decoded:
@@ -117,14 +120,16 @@ class Modbus(Codec):
 @lru_cache(maxsize=1024)
 def _decoded_request(protocol: Modbus, text: str) -> Json:
     """A poll repeats its requests. The result is shared, so callers must not change it."""
-    return protocol._decode(protocol._request_bytes(text), "downlink", None, None).data
+    return protocol._decode(protocol._request_bytes(text), "downlink", None, {}).data
 
 
-def _complete(decoded: Decoded, request: Json | None, register_map: RegisterMap | None) -> None:
+def _complete(
+    decoded: Decoded, request: Json | None, register_map: RegisterMap | None, context: Context
+) -> None:
     if request:
-        pair(decoded.data, request, decoded.warnings)
+        pair(decoded.data, request, decoded.warnings, checked_keys(context))
     if register_map:
-        mapping.add_values(decoded.data, register_map, decoded.warnings)
+        mapping.add_values(decoded.data, register_map, mapping.exponents_of(context), decoded.warnings)
 
 
 class ModbusRtu(Modbus):

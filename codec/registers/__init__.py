@@ -3,6 +3,17 @@
 from codec.registers.commissioning import four_orders
 from codec.registers.loading import load_map, resolve_map
 from codec.registers.model import Image, Read, RegisterMap, Write
+from codec.registers.options import ListOptions
 from codec.registers.point import Point
 
-__all__ = ["Image", "Point", "Read", "RegisterMap", "Write", "four_orders", "load_map", "resolve_map"]
+__all__ = [
+    "Image",
+    "ListOptions",
+    "Point",
+    "Read",
+    "RegisterMap",
+    "Write",
+    "four_orders",
+    "load_map",
+    "resolve_map",
+]

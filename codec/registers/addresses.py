@@ -1,9 +1,9 @@
 """Addresses as manuals print them."""
 
 import re
-import unicodedata
 
 from codec.base import CodecError
+from codec.plain_forms import plain_forms
 from codec.registers.tables import LAST_ADDRESS, TABLES
 from codec.validation import shortened
 
@@ -14,7 +14,7 @@ _BY_PREFIX = {table.prefix: name for name, table in TABLES.items()}
 
 def hex_number(text: str) -> int | None:
     """0x0191 or 0191H; None for any other spelling."""
-    match = _HEX.fullmatch(unicodedata.normalize("NFKC", text))
+    match = _HEX.fullmatch(plain_forms(text))
     return int(match[1] or match[2], 16) if match else None
 
 
@@ -28,7 +28,7 @@ def parse_reference(text: str, table: str | None, among_six_digits: bool) -> tup
 
     Spreadsheets drop leading zeros, so a short number is a coil's.
     """
-    match = _REFERENCE.fullmatch(unicodedata.normalize("NFKC", text))
+    match = _REFERENCE.fullmatch(plain_forms(text))
     if not match:
         raise CodecError(f"'{shortened(text)}' is not a number of 5 or 6 digits, such as 30001 or 400001")
     digits = match[1]

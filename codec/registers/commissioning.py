@@ -1,9 +1,12 @@
-"""Finding a device's byte order from a value that is known."""
+"""Finding a device's byte order, and values that look wrongly read."""
 
+import math
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 from codec.base import CodecError, Json
-from codec.registers.layouts import ORDERS
+from codec.registers.layouts import FLOATS, INTEGERS, NUMBERS, ORDERS
 from codec.registers.point import Point
 from codec.registers.values import read_value
 
@@ -19,3 +22,48 @@ def four_orders(two_registers: Sequence[int]) -> dict[str, Json]:
         }
         for order in ORDERS
     }
+
+
+#: What a live value in each unit can be, unless it is 0.
+_USUAL = {
+    "v": (0.001, 1500),
+    "hz": (1, 1000),
+    "%": (0, 200),
+    "°c": (0, 1500),
+    "degreescelsius": (0, 1500),
+    "a": (0, 10_000),
+}
+_SANE_FLOATS = (1e-9, 1e12)
+
+
+def suspicion(point: Point, items: Sequence[int], value: object) -> str | None:
+    """Why a value that was read may come from a wrong order or scale. It is a hint, and proves nothing."""
+    if point.type not in NUMBERS or point.bit is not None or point.enum or not any(items):
+        return None
+    raw = point.unpack(items)
+    if point.no_value is not None and raw == point.marker:
+        return None
+    others = {order: replace(point, order=order).unpack(items) for order in ORDERS if order != point.order}
+    if point.type in FLOATS and not _is_sane(raw):
+        sane = [f"{other:.7g} with order {order}" for order, other in others.items() if _is_sane(other)]
+        return (
+            f"wrong order? It is {', or '.join(sane)}"
+            if sane
+            else "wrong type? It is no likely float in any order"
+        )
+    if point.type in INTEGERS and isinstance(raw, int) and point.count > 1:
+        swapped = point.order[2:] + point.order[:2]
+        if isinstance(other := others[swapped], int) and abs(other) * 256 < abs(raw):
+            return f"wrong order? Its raw number is {other} with order {swapped}"
+    low, high = _USUAL.get(re.sub(r"\s|ac$|dc$", "", (point.unit or "").lower()), (0, math.inf))
+    if isinstance(value, int | float) and value and not low <= abs(value) <= high:
+        if point.type == "uint16" and raw >= 0xF000:
+            return f"wrong sign? As int16 its raw number is {raw - 0x10000}"
+        return f"wrong scale? That is unusual for {point.unit}"
+    if isinstance(value, int | float) and value < 0 and (point.unit or "").lower() == "hz":
+        return "wrong scale? A frequency is not negative"
+    return None
+
+
+def _is_sane(number: object) -> bool:
+    return isinstance(number, float) and _SANE_FLOATS[0] < abs(number) < _SANE_FLOATS[1]

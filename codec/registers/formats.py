@@ -1,15 +1,22 @@
-"""Maps written as CSV, TOML or a JSON list."""
+"""Maps written as a table, as TOML or a JSON list."""
 
+import csv
+import io
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import fields
 
 from codec.base import CodecError
+from codec.registers import vendor_lists
+from codec.registers.entries import Entry
 from codec.registers.model import RegisterMap
-from codec.registers.rows import Entry, build_map
-from codec.registers.vocabulary import COLUMN_ALIASES, COLUMNS, NUMERIC_COLUMNS
-from codec.spreadsheet import NOTE_COLUMNS, read_sheet
-from codec.spreadsheet.spelling import unknown
+from codec.registers.options import NO_OPTIONS, ListOptions
+from codec.registers.point import Point
+from codec.registers.rows import build_map
+from codec.registers.vocabulary import AMBIGUOUS_SCALE, COLUMN_ALIASES, COLUMNS, NUMERIC_COLUMNS
+from codec.spreadsheet import NOTE_COLUMNS, Sheet, read_sheet
+from codec.spreadsheet.spelling import folded, unknown
 from codec.validation import MAX_SENTENCES, capped, shortened
 
 # tomllib's time and memory grow with the square of a dotted key's length.
@@ -26,31 +33,84 @@ def looks_like_toml(text: str) -> bool:
     return _TOML_START.search(text) is not None
 
 
-def from_csv(text: str, warnings: Sequence[str] = ()) -> RegisterMap:
+def from_table(
+    content: bytes | str, warnings: Sequence[str] = (), options: ListOptions = NO_OPTIONS
+) -> RegisterMap:
+    """CSV text, or a workbook's bytes."""
+    is_vendors = options.columns is not None
     sheet = read_sheet(
-        text, COLUMNS, required=["name"], numeric=NUMERIC_COLUMNS, aliases=COLUMN_ALIASES, keep_faults=True
+        content,
+        COLUMNS,
+        required=["name"],
+        numeric=NUMERIC_COLUMNS,
+        aliases=vendor_lists.ALIASES if is_vendors else COLUMN_ALIASES,
+        keep_faults=True,
+        sheet=options.sheet,
+        chosen=vendor_lists.headings_for(options.columns or {}) if is_vendors else None,
     )
-    faults, warnings = list(sheet.faults), list(warnings)
-    missing = [name for name in ("table", "address") if not {name, "reference"} & set(sheet.columns)]
+    faults, warnings = list(sheet.faults), [*warnings, *sheet.warnings]
+    present = {*sheet.columns, *(["table"] if options.table or "function" in sheet.columns else [])}
+    missing = [name for name in ("table", "address") if not {name, "reference"} & present]
     faults += [
         f"line {sheet.header_line}: the column '{name}' is missing; "
         "a map needs table and address, or 30001-style numbers under reference"
+        + "; the key `table` stands for a whole list's"
+        * (name == "table")
         for name in missing
     ]
+    if sum("unknown column" in fault for fault in faults) > 1:
+        faults.append("for a vendor's list, `fieldcodec map show FILE` suggests the `columns` to set")
     # Without these, every row would repeat the header's fault.
-    if missing or "name" not in sheet.columns:
+    if missing or "name" not in sheet.columns or (faults and is_vendors):
         raise CodecError(*capped(faults))
-    entries = []
+    entries, titles = [], []
     for row in sheet.rows:
-        if row.fault:
+        cells = vendor_lists.tidied(row.cells, sheet.columns) if is_vendors else row.cells
+        if cells is None:
+            titles.append(str(row.line))
+        elif row.fault:
             faults.append(f"line {row.line}: {row.fault}")
-        elif row.cells.keys() == {"name"}:
-            warnings.append(
-                f"line {row.line}: '{shortened(row.cells['name'])}' stands alone; read as a title"
-            )
+        elif cells.keys() == {"name"}:
+            warnings.append(f"line {row.line}: '{shortened(cells['name'])}' stands alone; read as a title")
         else:
-            entries.append(Entry(f"line {row.line}", row.cells))
-    return build_map(entries, sheet.decimal_mark, faults, capped(warnings))
+            entries.append(Entry(f"line {row.line}", cells))
+    if titles:
+        warnings.append(
+            f"rows without an address, and spare ones, were passed over: {shortened(', '.join(titles))}"
+        )
+    return build_map(entries, sheet.decimal_mark, faults, warnings, options, _doubts(sheet, options))
+
+
+def _doubts(sheet: Sheet, options: ListOptions) -> Iterator[str]:
+    if options.columns is not None:
+        if "type" not in sheet.columns and options.table not in ("coil", "discrete"):
+            yield "no heading gives the type, so every register is read as uint16; name one in columns"
+        for heading in vendor_lists.doubtful(sheet.passed_over, options.columns):
+            yield f"the heading '{heading}' was passed over; if it changes the values, name it in columns"
+    elif folded(heading := sheet.headings.get("scale", "")) == folded(AMBIGUOUS_SCALE) and any(
+        row.cells.get("scale", "1") != "1" for row in sheet.rows
+    ):
+        yield (
+            f"'{heading}' is read as a multiplier, but vendors also mean a divisor or a power of ten by it; "
+            f'say which with columns = {{scale = "{heading}"}}, {{divisor = "{heading}"}} '
+            f'or {{exponent = "{heading}"}}'
+        )
+
+
+def as_csv(points: Iterable[Point]) -> str:
+    """Text that reads back as the same points, whatever file and options they came from."""
+    # No row may start with a name, which could pass for a comment.
+    columns = sorted((field.name for field in fields(Point)), key=lambda name: name != "table")
+    writer = csv.writer(text := io.StringIO(), lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows([_cell(getattr(point, column)) for column in columns] for point in points)
+    return text.getvalue()
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, dict):
+        return "|".join(f"{number}={name}" for number, name in value.items())
+    return f"0x{value.hex()}" if isinstance(value, bytes) else value
 
 
 def from_toml(text: str, warnings: Sequence[str] = ()) -> RegisterMap:

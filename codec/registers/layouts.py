@@ -1,6 +1,7 @@
 """How a value lies in 16-bit registers, as construct schemas."""
 
 from functools import lru_cache, partial
+from typing import Any
 
 import construct as c
 
@@ -8,6 +9,19 @@ from codec.constructs import Binary32, PaddedText
 
 ORDERS = ("ABCD", "CDAB", "BADC", "DCBA")
 REGISTER_BITS = 16
+
+
+class Bcd(c.Adapter):  # type: ignore[misc]
+    """A decimal digit in each four bits. What is not decimal reads as its hex."""
+
+    def _decode(self, data: bytes, context: Any, path: str) -> int | str:
+        return int(digits) if (digits := data.hex()).isdecimal() else digits
+
+    def _encode(self, number: int, context: Any, path: str) -> bytes:
+        return bytes.fromhex(f"{number:0{2 * self.subcon.sizeof()}}")
+
+
+DECIMALS = {"bcd16": Bcd(c.Bytes(2)), "bcd32": Bcd(c.Bytes(4))}
 INTEGERS = {
     "uint16": c.Int16ub,
     "int16": c.Int16sb,
@@ -15,6 +29,7 @@ INTEGERS = {
     "int32": c.Int32sb,
     "uint64": c.Int64ub,
     "int64": c.Int64sb,
+    **DECIMALS,
 }
 FLOATS = {"float16": c.Float16b, "float32": Binary32(), "float64": c.Float64b}
 NUMBERS = INTEGERS | FLOATS

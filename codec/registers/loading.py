@@ -5,17 +5,19 @@ from functools import lru_cache
 
 from codec.base import CodecError
 from codec.registers.built_in import BUILT_IN
-from codec.registers.formats import from_csv, from_rows, from_toml, looks_like_toml
+from codec.registers.formats import as_csv, from_rows, from_table, from_toml, looks_like_toml
 from codec.registers.model import MAX_POINTS, RegisterMap
+from codec.registers.options import NO_OPTIONS, ListOptions
 from codec.spreadsheet import file_text
 from codec.spreadsheet.spelling import unknown
+from codec.spreadsheet.workbook import is_workbook
 from codec.validation import shortened
 
 MAX_MAP_BYTES = 2**20
 _SMALL_MAP_CHARACTERS = 2**14
 
 _PATH = re.compile(r"[/\\]|\.[a-z]{3,4}$", re.IGNORECASE)
-_WORKBOOK = re.compile(r"\.(xls[xmb]?|ods|numbers)$", re.IGNORECASE)
+_WORKBOOK = re.compile(r"\.(xlsb|ods|numbers)$", re.IGNORECASE)
 
 
 def resolve_map(spec: object) -> RegisterMap:
@@ -26,18 +28,41 @@ def resolve_map(spec: object) -> RegisterMap:
         raise CodecError(*(f"map: {fault}" for fault in error.errors)) from None
 
 
-def load_map(content: bytes, filename: str, encoding: str | None = None) -> RegisterMap:
-    """A CSV or TOML file's map. Its errors and `warnings` start with the file's name."""
+def load_map(
+    content: bytes, filename: str, encoding: str | None = None, options: ListOptions = NO_OPTIONS
+) -> RegisterMap:
+    """A CSV, .xlsx or TOML file's map. Its errors and `warnings` start with the file's name."""
     try:
-        if _WORKBOOK.search(filename):
-            raise CodecError("a workbook cannot be read; save the sheet as CSV UTF-8")
-        text, warnings = file_text(content, encoding, MAX_MAP_BYTES)
-        is_toml = filename.lower().endswith(".toml") or looks_like_toml(text)
-        register_map = from_toml(text, warnings) if is_toml else from_csv(text, warnings)
+        register_map = _load(content, filename, encoding, options)
     except CodecError as error:
         raise CodecError(*(f"{filename}: {fault}" for fault in error.errors)) from None
     register_map.warnings = tuple(f"{filename}: {warning}" for warning in register_map.warnings)
     return register_map
+
+
+def load_spec(
+    content: bytes, filename: str, encoding: str | None, options: ListOptions
+) -> tuple[RegisterMap, str]:
+    """A file's map, and the text that gives its points to `resolve_map`."""
+    register_map = load_map(content, filename, encoding, options)
+    if is_workbook(content) or options != NO_OPTIONS:
+        return register_map, as_csv(register_map.points)
+    return register_map, file_text(content, encoding)[0]
+
+
+def _load(content: bytes, filename: str, encoding: str | None, options: ListOptions) -> RegisterMap:
+    if len(content) > MAX_MAP_BYTES:
+        raise CodecError(f"the file is larger than the limit of {MAX_MAP_BYTES} bytes")
+    if is_workbook(content):
+        return from_table(content, (), options)
+    if _WORKBOOK.search(filename):
+        raise CodecError("this kind of workbook cannot be read; save the sheet as .xlsx, or as CSV UTF-8")
+    text, warnings = file_text(content, encoding)
+    if not (filename.lower().endswith(".toml") or looks_like_toml(text)):
+        return from_table(text, warnings, options)
+    if options != NO_OPTIONS:
+        raise CodecError(f"a TOML map takes no {', '.join(options.model_dump(exclude_defaults=True))}")
+    return from_toml(text, warnings)
 
 
 def _resolve(spec: object) -> RegisterMap:
@@ -61,7 +86,7 @@ def _resolve(spec: object) -> RegisterMap:
 
 def _from_text(spec: str) -> RegisterMap:
     text, _ = file_text(spec, max_bytes=MAX_MAP_BYTES)
-    return from_toml(text) if looks_like_toml(text) else from_csv(text)
+    return from_toml(text) if looks_like_toml(text) else from_table(text)
 
 
 # Each reading of a live device names its map again, and a site may have many kinds of device.

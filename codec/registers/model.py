@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from codec.base import CodecError, Decoded, Json
+from codec.plain_forms import plain_forms
+from codec.registers.exponents import Exponents, exponent_faults, read_scaled, resolved
 from codec.registers.point import MAX_LENGTH, Point
 from codec.registers.tables import TABLES
 from codec.registers.values import read_value, value_items
@@ -52,21 +54,31 @@ class RegisterMap:
         expand: Callable[[Json], Json] | None = None,
         always_read: Sequence[str] = (),
         warnings: Iterable[str] = (),
+        doubts: Iterable[str] = (),
     ) -> None:
         self.points = tuple(points)
         if not 1 <= len(self.points) <= MAX_POINTS:
             raise CodecError(f"a map must have 1 to {MAX_POINTS} points")
         if faults := list(conflicts([(f"point {n}", point) for n, point in enumerate(self.points, 1)])):
             raise CodecError(*capped(faults))
-        #: What was assumed in reading the map's file; to be shown once.
-        self.warnings = tuple(warnings)
+        #: What was assumed in reading the map's file; to be shown once. The doubts are those of its
+        #: warnings that may mean wrong or missing numbers.
+        self.doubts = tuple(doubts)
+        self.warnings = (*self.doubts, *warnings)
         self.by_name = {point.name: point for point in self.points}
+        #: The names of the points that hold an exponent.
+        self.holders = {point.exponent for point in self.points if isinstance(point.exponent, str)}
         self._interpret, self._expand, self._always_read = interpret, expand, always_read
         in_order = sorted(self.points, key=_address)
         self._by_table = {table: [point for point in in_order if point.table == table] for table in TABLES}
 
-    def read(self, table: str, address: int, items: Sequence[int]) -> Decoded:
-        """The values of the points that lie wholly inside the registers or bits from `address` on."""
+    def read(
+        self, table: str, address: int, items: Sequence[int], exponents: Exponents | None = None
+    ) -> Decoded:
+        """The values of the points that lie wholly inside the registers or bits from `address` on.
+
+        `exponents` are the values of the points that hold one, where they lie elsewhere.
+        """
         if table not in TABLES:
             raise CodecError(unknown("table", table, TABLES))
         most = 1 if TABLES[table].holds_bits else 0xFFFF
@@ -75,9 +87,12 @@ class RegisterMap:
         values: Json = {}
         warnings: list[str] = []
         end = address + len(items)
+        exponents = {**(exponents or {}), **self._exponents_in(table, address, items)}
         for point in self._touching(table, address, end):
             if address <= point.address and point.end <= end:
-                value = read_value(point, items[point.address - address : point.end - address], warnings)
+                value = read_scaled(
+                    point, items[point.address - address : point.end - address], exponents, warnings
+                )
                 values[point.name] = {"value": value, "unit": point.unit}
             else:
                 warnings.append(
@@ -101,6 +116,7 @@ class RegisterMap:
             wanted = {point.name for point in self.points if "r" in point.access}
         else:
             wanted = {point.name for point in self._named([*names, *self._always_read], "r")}
+        wanted |= self.holders_for(wanted)
         reads: list[Read] = []
         for table, points in self._by_table.items():
             most = min(TABLES[table].most_read, max_count or TABLES[table].most_read)
@@ -115,14 +131,30 @@ class RegisterMap:
                 reads.append(Read(table, start, end - start))
         return reads
 
-    def writes(self, values: Mapping[str, Any], current: Image | None = None) -> list[Write]:
+    def points_in(self, read: Read) -> list[Point]:
+        return self._touching(read.table, read.address, read.address + read.count)
+
+    def halves(self, read: Read) -> list[Read]:
+        """Two requests for the same points, or none if they must travel whole."""
+        spans = _spans(self.points_in(read))
+        parts = (spans[: len(spans) // 2], spans[len(spans) // 2 :]) if len(spans) > 1 else ()
+        return [Read(read.table, part[0][0], part[-1][1] - part[0][0]) for part in parts]
+
+    def holders_for(self, names: Iterable[str]) -> set[str]:
+        """The names of the points that hold these points' exponents."""
+        points = map(self.by_name.get, names)
+        return {point.exponent for point in points if point and isinstance(point.exponent, str)}
+
+    def writes(
+        self, values: Mapping[str, Any], current: Image | None = None, exponents: Exponents | None = None
+    ) -> list[Write]:
         """The requests that set these values, in the order given, since a "save" must come last.
 
         A register is written whole, so the points that share one are given together, unless `current`
         holds what the register was just read as.
         """
         notes: dict[str, list[str]] = {}
-        given = self._packed(values, notes, limited=True)
+        given = self._packed(values, notes, exponents or {}, limited=True)
         if not given:
             raise CodecError("values: name at least one point to write")
         image = self._completed(given, current or {}, notes)
@@ -151,9 +183,17 @@ class RegisterMap:
             if all("r" in point.access for point in self._touching(table, start, end))
         ]
 
-    def image(self, values: Mapping[str, Any]) -> Image:
+    def image(self, values: Mapping[str, Any], exponents: Exponents | None = None) -> Image:
         """What a device with these values holds, whatever their access and limits. Null is "no value"."""
-        return _merged(self._packed(values, {}, limited=False))
+        return _merged(self._packed(values, {}, exponents or {}, limited=False))
+
+    def _exponents_in(self, table: str, address: int, items: Sequence[int]) -> Exponents:
+        holders = (self.by_name[name] for name in self.holders)
+        return {
+            one.name: read_value(one, items[one.address - address : one.end - address], [])
+            for one in holders
+            if one.table == table and address <= one.address and one.end <= address + len(items)
+        }
 
     def _touching(self, table: str, start: int, end: int) -> list[Point]:
         points = self._by_table[table]
@@ -180,17 +220,28 @@ class RegisterMap:
         return points
 
     def _packed(
-        self, values: Mapping[str, Any], notes: dict[str, list[str]], *, limited: bool
+        self, values: Mapping[str, Any], notes: dict[str, list[str]], exponents: Exponents, *, limited: bool
     ) -> list[tuple[Point, list[int]]]:
         if not isinstance(values, Mapping):
             raise CodecError("values: must be an object of names and values")
         packed = []
+        exponents = {
+            **exponents,
+            **{name: _bare(self.by_name[name], values[name]) for name in self.holders & values.keys()},
+        }
         faults: list[str] = []
         for name, value in (self._expand(dict(values)) if self._expand else values).items():
             try:
                 (point,) = self._named([name], "w" if limited else "", len(faults) < _MOST_HINTS)
                 notes[name] = []
-                packed.append((point, value_items(point, _bare(point, value), notes[name], limited=limited)))
+                packed.append(
+                    (
+                        point,
+                        value_items(
+                            resolved(point, exponents), _bare(point, value), notes[name], limited=limited
+                        ),
+                    )
+                )
             except CodecError as error:
                 faults += error.errors
             if len(faults) > MAX_SENTENCES:
@@ -229,6 +280,8 @@ class RegisterMap:
 
 def conflicts(placed: Iterable[tuple[str, Point]]) -> Iterator[str]:
     """Repeated names and overlaps among points, each given with its place, such as "line 3"."""
+    placed = list(placed)
+    yield from exponent_faults(placed)
     names: dict[str, str] = {}
     owners: dict[tuple[str, int], list[tuple[int, str]]] = {}
     for place, point in placed:
@@ -264,7 +317,7 @@ def _bare(point: Point, value: Any) -> Any:
     """A value may come as `read` gave it, with its unit."""
     if not isinstance(value, dict) or "value" not in value or not value.keys() <= {"value", "unit"}:
         return value
-    if value.get("unit") not in (None, point.unit):
+    if value.get("unit") is not None and plain_forms(str(value["unit"])) != plain_forms(point.unit or ""):
         raise CodecError(
             f"{point.name}: " + (f"the unit must be {point.unit}" if point.unit else "has no unit")
         )

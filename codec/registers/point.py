@@ -3,7 +3,7 @@
 import math
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -12,12 +12,22 @@ import construct as c
 
 from codec.base import CodecError
 from codec.registers import layouts
-from codec.registers.layouts import FLOATS, INTEGERS, NUMBERS, ORDERS, REGISTER_BITS, SEQUENCES, TYPES
+from codec.registers.layouts import (
+    DECIMALS,
+    FLOATS,
+    INTEGERS,
+    NUMBERS,
+    ORDERS,
+    REGISTER_BITS,
+    SEQUENCES,
+    TYPES,
+)
 from codec.registers.tables import LAST_ADDRESS, TABLES
 from codec.spreadsheet.spelling import unknown
 
 ACCESSES = ("r", "w", "rw")
 MAX_NAME_LENGTH = 100
+EXPONENTS = range(-20, 21)
 MAX_LENGTH = TABLES["holding"].most_written
 
 Number = int | float
@@ -25,7 +35,10 @@ Number = int | float
 
 @dataclass(frozen=True)
 class Point:
-    """value = raw * scale + offset. A point that makes no sense raises CodecError with every fault."""
+    """value = raw * scale / divisor * 10 ** exponent + offset.
+
+    A point that makes no sense raises CodecError with every fault.
+    """
 
     name: str
     table: str
@@ -49,6 +62,9 @@ class Point:
     #: Limits for writes, in the point's unit.
     min: Number | None = None
     max: Number | None = None
+    divisor: Number = 1
+    #: A number, or the name of the point that holds it.
+    exponent: int | str = 0
 
     def __post_init__(self) -> None:
         if table := TABLES.get(self.table):
@@ -83,6 +99,8 @@ class Point:
     @cached_property
     def raw_range(self) -> range:
         """The raw numbers that an integer or a bool can hold."""
+        if self.type in DECIMALS:
+            return range(10 ** (4 * self.count))
         size: int = 1 << (self.bits if self.bit is not None else REGISTER_BITS * self.count)
         return range(-size // 2, size // 2) if self.type.startswith("int") else range(size)
 
@@ -99,7 +117,15 @@ class Point:
 
     @property
     def is_scaled(self) -> bool:
-        return self.scale != 1 or self.offset != 0
+        return (self.scale, self.divisor, self.exponent, self.offset) != (1, 1, 0, 0)
+
+    @cached_property
+    def step(self) -> Fraction:
+        """What one raw count is worth. A named exponent must be put in first, by `with_exponent`."""
+        return exact(self.scale) / exact(self.divisor) * Fraction(10) ** int(self.exponent)
+
+    def with_exponent(self, exponent: int) -> "Point":
+        return replace(self, exponent=exponent)
 
     def wrapped(self, pattern: int) -> int:
         """The raw number that has these bits."""
@@ -113,10 +139,10 @@ class Point:
         return list(layouts.registers(self.count).parse(self.schema.build(raw)))
 
     def scaled(self, raw: Number) -> Fraction:
-        return exact(raw) * exact(self.scale) + exact(self.offset)
+        return exact(raw) * self.step + exact(self.offset)
 
     def unscaled(self, value: Number) -> Fraction:
-        return (exact(value) - exact(self.offset)) / exact(self.scale)
+        return (exact(value) - exact(self.offset)) / self.step
 
     def _word_faults(self) -> Iterator[str]:
         if not 0 < len(self.name) <= MAX_NAME_LENGTH or not is_plain_text(self.name):
@@ -150,7 +176,7 @@ class Point:
         if self.bit is None:
             if self.bits != 1:
                 yield "bits needs bit, the number of the field's lowest bit"
-        elif self.type != "bool" and self.type not in INTEGERS:
+        elif self.type != "bool" and (self.type not in INTEGERS or self.type in DECIMALS):
             yield f"type {self.type} cannot be a bit field"
         elif self.type == "bool" and self.bits != 1:
             yield "a bool is one bit; use uint16 for a wider field"
@@ -160,6 +186,10 @@ class Point:
     def _meaning_faults(self) -> Iterator[str]:
         if self.scale == 0:
             yield "the scale cannot be 0"
+        if self.divisor == 0:
+            yield "the divisor cannot be 0"
+        if isinstance(self.exponent, int) and self.exponent not in EXPONENTS:
+            yield f"the exponent must be {EXPONENTS[0]} to {EXPONENTS[-1]}"
         if self.type not in NUMBERS and (
             self.is_scaled or (self.no_value, self.min, self.max) != (None,) * 3
         ):

@@ -10,7 +10,7 @@ import construct as c
 
 from codec.base import CodecError
 from codec.hexadecimal import parse_hex
-from codec.registers.layouts import FLOATS, INTEGERS
+from codec.registers.layouts import DECIMALS, FLOATS, INTEGERS
 from codec.registers.point import Number, Point, exact
 from codec.spreadsheet.spelling import unknown
 
@@ -20,13 +20,17 @@ _LARGEST = Fraction(sys.float_info.max)
 def read_value(point: Point, items: Sequence[int], warnings: list[str]) -> Any:
     raw = point.unpack(items)
     if point.type == "string":
-        return raw
+        # Devices leave the end of a longer text behind the NUL.
+        return raw.partition("\0")[0]
     if point.type == "bytes":
         return raw.hex()
     if point.type == "bool":
         return point.enum.get(int(bool(raw)), bool(raw))
     if point.no_value is not None and raw == point.marker:
         warnings.append(f"{point.name}: the device sent its marker for no value")
+        return None
+    if point.type in DECIMALS and isinstance(raw, str):
+        warnings.append(f"{point.name}: 0x{raw.upper()} is not BCD, so there is no value; check the type")
         return None
     # Binary32 gives NaN and infinity as text.
     if isinstance(raw, str) or not math.isfinite(raw):
@@ -43,7 +47,7 @@ def read_value(point: Point, items: Sequence[int], warnings: list[str]) -> Any:
         warnings.append(f"{point.name}: is too large a number once scaled; check the type and order")
         return None
     number = _plain(point, value)
-    if point.type in INTEGERS and abs(exact(number) - value) * 2 >= abs(exact(point.scale)):
+    if point.type in INTEGERS and abs(exact(number) - value) * 2 >= abs(point.step):
         warnings.append(f"{point.name}: the raw number {raw} has more digits than the scaled value keeps")
     return number
 
@@ -124,7 +128,7 @@ def _check_range(point: Point, value: Fraction, limited: bool) -> None:
 
 def _plain(point: Point, value: Fraction) -> Number:
     """A point's values are all whole or all floats, so that a database column keeps one type."""
-    whole = point.type in INTEGERS and point.scale % 1 == 0 and point.offset % 1 == 0
+    whole = point.type in INTEGERS and point.step % 1 == 0 and point.offset % 1 == 0
     return int(value) if whole else float(value)
 
 

@@ -2,42 +2,45 @@
 
 from dataclasses import fields
 
-from codec.registers.layouts import ORDERS, TYPES
+from codec.registers.layouts import ORDERS
 from codec.registers.point import ACCESSES, Point
 from codec.registers.tables import TABLES
 from codec.spreadsheet.spelling import folded
 
-COLUMNS = (*(field.name for field in fields(Point)), "reference")
-NUMERIC_COLUMNS = ("scale", "offset", "no_value", "min", "max")
+COLUMNS = (*(field.name for field in fields(Point)), "reference", "function", "writable")
+NUMERIC_COLUMNS = ("scale", "divisor", "offset", "no_value", "min", "max")
+#: Vendors mean a multiplier, a divisor or an exponent by it.
+AMBIGUOUS_SCALE = "scale factor"
 COLUMN_ALIASES = {
     "data type": "type",
     "byte order": "order",
     "word order": "order",
     "units": "unit",
     "multiplier": "scale",
-    "scale factor": "scale",
+    AMBIGUOUS_SCALE: "scale",
     "r/w": "access",
     "minimum": "min",
     "maximum": "max",
 }
 
-WORDS = {"table": tuple(TABLES), "type": TYPES, "order": ORDERS, "access": ACCESSES}
-# "int" and "long" are left out on purpose: their size differs from vendor to vendor.
+#: By the function that reads each, or writes it.
+FUNCTION_TABLES = {
+    1: "coil",
+    2: "discrete",
+    3: "holding",
+    4: "input",
+    5: "coil",
+    6: "holding",
+    15: "coil",
+    16: "holding",
+}
+WORDS = {"table": tuple(TABLES), "order": ORDERS, "access": ACCESSES}
 _SYNONYMS = {
-    "coil": "coils",
-    "discrete": "discrete-input discrete-inputs",
-    "input": "input-register input-registers",
-    "holding": "holding-register holding-registers",
-    "bool": "boolean bit",
-    "uint16": "u16 word",
-    "int16": "i16 s16",
-    "uint32": "u32 dword",
-    "int32": "i32 s32",
-    "uint64": "u64",
-    "int64": "i64 s64",
-    "float32": "f32 float real",
-    "float64": "f64 double",
-    "string": "text ascii",
+    "coil": "coils 0x",
+    "discrete": "discrete-input discrete-inputs 1x",
+    "input": "input-register input-registers modbus-input-register analog-input-registers ir 3x",
+    "holding": "holding-register holding-registers modbus-holding-register "
+    "analog-output-holding-registers hr 4x",
     "r": "ro read read-only",
     "w": "wo write write-only",
     "rw": "read-write",
@@ -46,3 +49,5 @@ SPELLINGS = {
     column: {folded(other): word for word in words for other in (word, *_SYNONYMS.get(word, "").split())}
     for column, words in WORDS.items()
 }
+#: For the column `writable`.
+YES_OR_NO = {"yes": "rw", "true": "rw", "y": "rw", "1": "rw", "no": "r", "false": "r", "n": "r", "0": "r"}

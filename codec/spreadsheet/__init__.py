@@ -1,9 +1,10 @@
-"""The one reader of CSV as spreadsheets save it.
+"""The one reader of CSV and .xlsx, as spreadsheets save them.
 
 `read_sheet` is for files with a header and `read_grid` for those without.
 """
 
-from codec.spreadsheet.grid import MAX_BYTES, MAX_ROWS, Grid, Line, file_text, read_grid
+from codec.spreadsheet.grid import file_text, read_grid
+from codec.spreadsheet.lines import MAX_BYTES, MAX_ROWS, Grid, Line
 from codec.spreadsheet.numbers import parse_number
 from codec.spreadsheet.sheet import NOTE_COLUMNS, Row, Sheet, read_sheet
 

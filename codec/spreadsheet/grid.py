@@ -3,39 +3,22 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from itertools import islice
 
 from codec.base import CodecError
+from codec.spreadsheet.lines import HEAD_ROWS, MAX_BYTES, MAX_ROWS, Fit, Grid, Line, filled_line
+from codec.spreadsheet.workbook import is_workbook, read_workbook
 from codec.text_encoding import decode_legacy_text, plain_lines
-
-MAX_BYTES = 8 * 2**20
-MAX_ROWS = 100_000
-MAX_COLUMNS = 256
-#: How many filled rows are searched for the delimiter and the header.
-HEAD_ROWS = 50
 
 # Commas come last, because they also occur inside the cells of the other two.
 _DELIMITERS = "\t;,"
 _SEP_LINE = re.compile(r'"?sep=([^\w"\n])"?[,;\t ]*\n', re.IGNORECASE)
-_WORKBOOKS = {b"PK\x03\x04": "an .xlsx or .ods workbook", b"\xd0\xcf\x11\xe0": "an .xls workbook"}
+_WORKBOOKS = {
+    b"PK\x03\x04": "a workbook or an archive",
+    b"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password",
+}
 _END = "\0"
-
-
-@dataclass(frozen=True, slots=True)
-class Line:
-    """A row that is not blank: the line where it starts, and its trimmed cells up to the last filled one."""
-
-    line: int
-    cells: list[str]
-
-
-@dataclass(frozen=True, slots=True)
-class Grid:
-    rows: list[Line]
-    delimiter: str
-    warnings: list[str]
 
 
 def file_text(
@@ -49,7 +32,7 @@ def file_text(
     else:
         for start, kind in _WORKBOOKS.items():
             if content.startswith(start):
-                raise CodecError(f"this is {kind}, not text; save the sheet as CSV UTF-8")
+                raise CodecError(f"this is {kind}, not text; save the sheet as .xlsx, or as CSV UTF-8")
         text, inferred = decode_legacy_text(content, encoding)
     if _END in text:
         line = text.count("\n", 0, text.index(_END)) + 1
@@ -64,9 +47,14 @@ def _split_rows(head: list[Line]) -> int:
 
 
 def read_grid(
-    content: bytes | str, encoding: str | None = None, fit: Callable[[list[Line]], int] = _split_rows
+    content: bytes | str, encoding: str | None = None, fit: Fit = _split_rows, sheet: str | None = None
 ) -> Grid:
-    """Every filled row. Without a `sep=` line, the delimiter is the one whose first rows `fit` best."""
+    """Every filled row.
+
+    Unless they are named, the delimiter or the sheet is that whose first rows `fit` best.
+    """
+    if isinstance(content, bytes) and is_workbook(content):
+        return read_workbook(content, sheet, fit)
     text, warnings = file_text(content, encoding)
     if declared := _SEP_LINE.match(text):
         delimiter, text = declared[1], text[declared.end() - 1 :]
@@ -98,13 +86,8 @@ def _rows(text: str, delimiter: str) -> Iterator[Line]:
                 return
             if cells and cells[-1].endswith(_END):
                 raise CodecError(f"line {line}: a quotation mark is never closed")
-            trimmed = [cell.replace("\u200b", "").replace("\ufeff", "").strip() for cell in cells]
-            while trimmed and not trimmed[-1]:
-                trimmed.pop()
-            if len(trimmed) > MAX_COLUMNS:
-                raise CodecError(f"line {line}: has more than {MAX_COLUMNS} columns")
-            if trimmed:
-                yield Line(line, trimmed)
+            if row := filled_line(line, cells):
+                yield row
             line = reader.line_num + 1
     except csv.Error as error:
         raise CodecError(f"line {line}: a cell is too long; is a quotation mark left open?") from error

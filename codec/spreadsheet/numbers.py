@@ -2,10 +2,10 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Iterable
 
 from codec.base import CodecError
+from codec.plain_forms import plain_forms
 from codec.validation import shortened
 
 _MAX_LENGTH = 64
@@ -44,9 +44,7 @@ def find_decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
 
 
 def _plain(text: str) -> str:
-    # Compatibility forms would also turn 10² into 102.
-    narrow = (unicodedata.normalize("NFKC", x) if x.isspace() or x >= "\uff00" else x for x in text)
-    return "".join(narrow).replace("\u2212", "-").replace("\u2019", "'").strip().lower()
+    return re.sub(r"\s", " ", plain_forms(text)).replace("\u2212", "-").replace("\u2019", "'").strip().lower()
 
 
 def _readings(text: str) -> dict[str, int | float]:

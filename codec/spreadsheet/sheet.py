@@ -1,16 +1,20 @@
 """Rows under a header."""
 
+import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from codec.base import CodecError
-from codec.spreadsheet.grid import HEAD_ROWS, Line, read_grid
+from codec.spreadsheet.grid import read_grid
+from codec.spreadsheet.lines import HEAD_ROWS, Line
 from codec.spreadsheet.numbers import find_decimal_mark, parse_number
 from codec.spreadsheet.spelling import folded, unknown
 from codec.validation import capped, shortened
 
 #: Columns for people, which any file may have.
 NOTE_COLUMNS = ("description", "comment", "comments", "note", "notes", "remark", "remarks")
+#: "#2 pump", "# of starts" and a formula's "#REF!" are no comments.
+_COMMENT = re.compile(r"#(?!\d| ?of\b|[A-Z/0]+[!?]|N/A)")
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,10 +31,17 @@ class Sheet:
     header_line: int
     columns: list[str]
     rows: list[Row]
-    decimal_mark: str | None
-    warnings: list[str]
+    decimal_mark: str | None = None
+    warnings: list[str] = field(default_factory=list)
     #: What is wrong with the header; empty unless `keep_faults` was given.
-    faults: list[str]
+    faults: list[str] = field(default_factory=list)
+    #: The header as it is written, and each column's heading in it.
+    header: list[str] = field(default_factory=list)
+    headings: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def passed_over(self) -> list[str]:
+        return [heading for heading in self.header if heading and heading not in self.headings.values()]
 
     def number(self, cell: str) -> int | float:
         """A cell's number by this file's decimal mark. The error names the value; add the line."""
@@ -46,60 +57,98 @@ def read_sheet(
     aliases: Mapping[str, str] | None = None,
     encoding: str | None = None,
     keep_faults: bool = False,
+    sheet: str | None = None,
+    chosen: Mapping[str, str] | None = None,
 ) -> Sheet:
     """The rows under the header, which may follow title rows. The caller must heed each row's `fault`.
 
     The `numeric` columns show the decimal mark. An unknown column is refused, since it may be a known
     one misspelt; notes and columns whose name starts with # are passed over. With `keep_faults`, a bad
     header is left in `faults`, to be reported together with the rows' faults.
+
+    `chosen` gives columns their headings, or with "" none. Unknown columns are then passed over.
     """
     known = {folded(name): column for name, column in (aliases or {}).items()}
     known |= {folded(column): column for column in columns}
+    if chosen is not None:
+        known = {name: column for name, column in known.items() if column not in chosen}
+        known |= {folded(heading): column for column, heading in chosen.items() if heading}
+    known.pop("", None)
 
     def matches(row: Line) -> int:
         return len({known[name] for cell in row.cells if (name := folded(cell[:100])) in known})
 
-    grid = read_grid(content, encoding, lambda head: max(map(matches, head), default=0))
+    grid = read_grid(content, encoding, lambda head: max(map(matches, head), default=0), sheet)
     if not grid.rows:
         raise CodecError("the file is empty")
     header = max(grid.rows[:HEAD_ROWS], key=matches)
     if not matches(header):
         raise CodecError(f"no header row found; it names columns such as {', '.join(list(columns)[:9])}")
-    names, faults = _header_names(header, known, required)
+    names, faults = _header_names(header, known, required, chosen)
     if faults and not keep_faults:
         raise CodecError(*capped(faults))
     rows = [
         _row(row, names, grid.delimiter)
         for row in grid.rows
-        if row.line > header.line and row.cells != header.cells and not _is_comment(row)
+        if row.line > header.line and row.cells != header.cells and not _is_comment(row, names[0])
     ]
     rows = [row for row in rows if row.cells or row.fault]
     numbers = {row.cells[column] for row in rows for column in numeric if column in row.cells}
+    warnings = grid.warnings + [
+        f"line {row.line}: looks like data, but stands above the header and was passed over"
+        for row in grid.rows[:HEAD_ROWS]
+        if row.line < header.line and _looks_like_data(row, header)
+    ]
+    headings = {name: cell for name, cell in zip(names, header.cells, strict=True) if name}
     mark = find_decimal_mark(numbers, grid.delimiter)
-    return Sheet(header.line, [name for name in names if name], rows, mark, grid.warnings, faults)
+    return Sheet(header.line, list(headings), rows, mark, warnings, faults, header.cells, headings)
+
+
+def _looks_like_data(row: Line, header: Line) -> bool:
+    is_full = sum(map(bool, row.cells)) >= max(len(header.cells) - 1, 2)
+    return (
+        is_full
+        and not row.cells[0].startswith("#")
+        and any(re.fullmatch(r"\d[\dA-Fa-fx]*", cell) for cell in row.cells)
+    )
 
 
 def _header_names(
-    header: Line, known: Mapping[str, str], required: Collection[str]
+    header: Line, known: Mapping[str, str], required: Collection[str], chosen: Mapping[str, str] | None
 ) -> tuple[list[str | None], list[str]]:
     """Each cell's column: "" for one that is passed over, None for one without a heading."""
     names: list[str | None] = []
     faults = []
     for index, cell in enumerate(header.cells):
         # A # before the first heading marks the header itself, as many tools write it.
-        name = "" if cell.startswith("#") and index else known.get(folded(cell), "")
+        name = "" if cell.startswith("#") and index and chosen is None else known.get(folded(cell), "")
         if name and name in names:
             faults.append(f"the column '{name}' appears twice")
-        elif cell and not name and not cell.startswith("#") and folded(cell) not in NOTE_COLUMNS:
+        elif (
+            cell
+            and not name
+            and chosen is None
+            and not cell.startswith("#")
+            and folded(cell) not in NOTE_COLUMNS
+        ):
             fault = unknown("column", cell, dict.fromkeys(known.values()))
             faults.append(fault if fault.endswith("?") else f"{fault} (or start with # to be passed over)")
         names.append(name if cell else None)
-    faults += [f"the column '{name}' is missing" for name in required if name not in names]
+    absent = {name: heading for name, heading in (chosen or {}).items() if heading and name not in names}
+    faults += [
+        f"columns.{name}: {unknown('heading', heading, [*filter(None, header.cells)])}"
+        for name, heading in absent.items()
+    ]
+    faults += [
+        f"the column '{name}' is missing" for name in required if name not in names and name not in absent
+    ]
     return names, [f"line {header.line}: {fault}" for fault in faults]
 
 
-def _is_comment(row: Line) -> bool:
-    return len(row.cells) == 1 and row.cells[0].startswith("#")
+def _is_comment(row: Line, first_column: str | None) -> bool:
+    if len(row.cells) == 1:
+        return row.cells[0].startswith("#")
+    return first_column != "" and _COMMENT.match(row.cells[0]) is not None
 
 
 def _row(row: Line, names: list[str | None], delimiter: str) -> Row:

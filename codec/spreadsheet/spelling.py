@@ -12,7 +12,8 @@ _MOST_LISTED = 20
 def folded(word: str) -> str:
     """A word without what typists vary: letter case, width, spaces, hyphens and underscores."""
     plain = unicodedata.normalize("NFKC", word).casefold()
-    return "".join(letter for letter in plain if letter.isalnum())
+    # Thai writes its vowels as marks.
+    return "".join(letter for letter in plain if letter.isalnum() or unicodedata.category(letter) == "Mn")
 
 
 def closest(word: str, choices: Collection[str], cutoff: float = 0.6) -> str | None:

@@ -4,12 +4,13 @@ import re
 from dataclasses import dataclass
 
 from codec.base import CodecError
+from codec.plain_forms import plain_forms
 from codec.spreadsheet import Line, read_grid
 from codec.validation import capped, shortened
 
 MAX_UNITS = 30
 
-_SEPARATORS = re.compile(r"^'|^=?\"|\"$|[\s:.-]")
+_SEPARATORS = re.compile(r"^'|^=?\"|\"$|[\s:.\u2010-\u2015\u2212-]")
 _ADDRESS = re.compile(r"(?:0x)?([0-9a-f]{16})")
 # Meant as an address, not a heading: left out, cut short, mistyped, or made a number by a spreadsheet.
 _DAMAGED = re.compile(
@@ -25,9 +26,11 @@ class Registration:
     name: str | None
 
 
-def read_user_names(content: bytes, encoding: str | None = None) -> tuple[list[Registration], list[str]]:
+def read_user_names(
+    content: bytes, encoding: str | None = None, sheet: str | None = None
+) -> tuple[list[Registration], list[str]]:
     """The rows and any warnings. A bad row is never passed over, since every later unit would shift."""
-    grid = read_grid(content, encoding, lambda head: sum(_address(row) is not None for row in head))
+    grid = read_grid(content, encoding, lambda head: sum(_address(row) is not None for row in head), sheet)
     found: list[Registration] = []
     lines: dict[str, int] = {}
     faults = []
@@ -57,7 +60,7 @@ def read_user_names(content: bytes, encoding: str | None = None) -> tuple[list[R
 
 
 def _bare(cell: str) -> str:
-    return _SEPARATORS.sub("", cell).lower()
+    return _SEPARATORS.sub("", plain_forms(cell)).lower()
 
 
 def _address(row: Line) -> str | None:

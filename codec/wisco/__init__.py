@@ -8,6 +8,7 @@ from codec.text_constructs import fits, pasted_request
 from codec.validation import Strict, json_schema, validated, validated_by_tag
 from codec.wisco.framer import WiscoFramer
 from codec.wisco.frames import REPLY, REQUEST, START
+from codec.wisco.inputs import Inputs, as_wired
 from codec.wisco.models import COMMANDS
 from codec.wisco.replies import decode_reply, encode_reply, named_values
 
@@ -18,6 +19,7 @@ class _Settings(Strict):
     model_config = ConfigDict(extra="ignore")
     decimal_station: bool | None = None
     request: str | None = None
+    inputs: Inputs | None = None
 
     def asked(self) -> str | None:
         if self.request is None:
@@ -36,7 +38,10 @@ class Wisco(Codec):
         settings = _settings(context)
         try:
             if direction == "uplink":
-                return decode_reply(payload, settings.asked())
+                reply = decode_reply(payload, settings.asked())
+                if settings.inputs and (values := named_values(reply.data)):
+                    reply.data["values"] = as_wired(values, settings.inputs)
+                return reply
             return Decoded(_decode_request(payload, settings))
         except CodecError as error:
             other, schema = ("downlink", REQUEST) if direction == "uplink" else ("uplink", REPLY)
@@ -48,7 +53,10 @@ class Wisco(Codec):
     def encode(self, data: Json, direction: Direction, context: Context) -> Encoded:
         settings = _settings(context)
         if direction == "uplink":
-            return encode_reply(data, settings.asked())
+            return encode_reply(
+                {key: one for key, one in data.items() if key != "values" or not settings.inputs},
+                settings.asked(),
+            )
         request = validated_by_tag("command", COMMANDS, data).model_dump()
         return Encoded(build(REQUEST, request, decimal_station=settings.decimal_station))
 
@@ -67,7 +75,9 @@ class Wisco(Codec):
         return f"channel {int(index) + 1}" if index.isdigit() else None
 
     def quantities(self, data: Json) -> dict[str, Json]:
-        return {name: {"value": value, "unit": None} for name, value in named_values(data).items()}
+        return data.get("values") or {
+            name: {"value": value, "unit": None} for name, value in named_values(data).items()
+        }
 
 
 def _settings(context: Context) -> _Settings:

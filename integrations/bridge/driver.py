@@ -51,10 +51,12 @@ class Session(Protocol):
         warnings: Sequence[str] = (),
         counter: int | None = None,
         is_late: bool = False,
+        context: Json | None = None,
     ) -> None:
         """Make the frame an event, unless the device stores on change and nothing has changed.
 
         `data` is the frame decoded, if the driver has that already. `always` skips the comparison.
+        `context` is what the codec needs for this frame alone.
         """
 
     def introduce(
@@ -75,6 +77,9 @@ class Session(Protocol):
 
     def soon(self, task: "Task") -> None:
         """Run the task once, ahead of the polls. An equal task that still waits is not added again."""
+
+    def reconsider(self) -> None:
+        """The driver's `polls` or `warnings` have changed."""
 
     def recall(self) -> Json | None:
         """What `remember` was last given, even before a restart."""
@@ -97,6 +102,8 @@ class Poll:
     period_s: float | None = None
     #: The child whose values go stale when this poll fails.
     device: str | None = None
+    #: Whether it takes over from a poll that has given values.
+    has_worked: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -135,6 +142,8 @@ class Driver(ABC, Generic[OwnSettings]):
         self.link = link
         #: What the codec needs for all of the device's frames, as plain JSON.
         self.context: Json = {}
+        #: For `check`, and for the device's page.
+        self.warnings: list[str] = []
 
     @abstractmethod
     def framer(self, request: bytes | None) -> Framer:

@@ -27,6 +27,10 @@ class LineDown(Exception):
     """The port cannot be opened, or is lost. A driver may raise it to have the link connect again."""
 
 
+class HungUp(LineDown):
+    """The peer closed or reset its connection, which some do as a habit."""
+
+
 class Stopped(Exception):
     """The link is stopping and can wait no longer."""
 

@@ -21,6 +21,8 @@ class Introduction:
     tags: dict[str, str] = field(default_factory=dict)
     #: The configured device through which this one is reached, such as a transmitter's receiver.
     parent: str | None = None
+    #: What its operator should know of its settings.
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +38,8 @@ class Reading:
     counter: int | None = None
     #: Readings are taken as the sender's sequence, whatever their times, unless this says otherwise.
     is_late: bool = False
+    #: What the codec needs for this frame alone.
+    context: Json = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)
@@ -133,6 +137,10 @@ class Link(ABC):
     @abstractmethod
     def plan(self, device: str, parent: str | None, command: Json) -> Plan:
         """Check a command without any I/O, also on a link that is not started. Raises CodecError."""
+
+    def warnings(self) -> list[str]:
+        """What is doubtful in its settings."""
+        return []
 
     @abstractmethod
     def start(self, host: Host, progress: Json | None) -> None:

@@ -5,10 +5,11 @@ import time
 from collections.abc import Callable, Hashable, Iterable
 from typing import Self
 
+from integrations.bridge.connection import Connection
 from integrations.bridge.driver import KeepAlive
 from integrations.bridge.echo import EchoFilter
-from integrations.bridge.errors import LineDown, NoReply, Stopped
-from integrations.bridge.ports import TICK_S, Port, open_port
+from integrations.bridge.errors import HungUp, LineDown, NoReply, Stopped
+from integrations.bridge.ports import TICK_S
 from integrations.bridge.receiver import Receiver, Request
 from integrations.bridge.tables import PortSettings
 from integrations.bridge.tally import Tally
@@ -46,7 +47,10 @@ class Line:
         #: Timeouts since the last byte came.
         self.unanswered = 0
         self.heard_at = -math.inf
-        self._port: Port | None = None
+        #: Why the last request that got no reply got none.
+        self.last_timeout = ""
+        self._connection = Connection(settings, self.counts)
+        self._is_awaiting = False
         self._echo: EchoFilter | None = None
         self._rtu_pause_s = max(_RTU_PAUSE_CHARACTERS * settings.character_s, _MIN_RTU_PAUSE_S)
         self._sent_until = -math.inf
@@ -68,25 +72,46 @@ class Line:
 
     @property
     def is_open(self) -> bool:
-        return self._port is not None
+        return self._connection.is_up
 
     def connect(self) -> None:
         """Late replies are still reckoned with: a serial server hands them to the next connection."""
-        self._port = open_port(self.settings)
+        self._connection.open()
         self._echo = EchoFilter() if self.settings.echo else None
         self._kept_alive_at.clear()
         self.unanswered = 0
 
     def close(self) -> None:
-        port, self._port = self._port, None
-        if port:
-            port.close()
+        self._connection.close()
+
+    def let_go(self) -> None:
+        """Free the port for others. The next frame opens it again."""
+        self._connection.let_go()
 
     def is_held(self, group: Hashable | None) -> bool:
         return not self.hurried and self.receiver.is_held(group, time.monotonic())
 
     def exchange(self, request: Request, before_sending: Callable[[], None] = _nothing) -> bytes:
-        """Send the request once, and return its reply. Raises NoReply or LineDown."""
+        """Send the request, and return its reply. Raises NoReply or LineDown.
+
+        Only one that `may_repeat` goes a second time, if it crossed the peer's hang-up.
+        """
+        try:
+            return self._exchange(request, before_sending)
+        except HungUp as error:
+            if self.receiver.listeners or not self._connection.may_have_lapsed:
+                raise HungUp(
+                    f"{error}, before any reply; it may take only one client, or another framing"
+                ) from error
+            self._connection.note_hang_up()
+            if not request.may_repeat:
+                raise NoReply(
+                    f"{error}, before any reply; if that is its habit, set keep_open = false"
+                ) from error
+        self.receiver.forget(request)
+        return self._exchange(request, before_sending)
+
+    def _exchange(self, request: Request, before_sending: Callable[[], None]) -> bytes:
         timeout_s = request.timeout_s or self.settings.timeout_s
         if self.hurried:
             timeout_s = min(timeout_s, HURRIED_TIMEOUT_S)
@@ -95,8 +120,11 @@ class Line:
         self._keep_alive(ahead_s=timeout_s)
         self.send(request.frame, request.rtu, before_sending)
         self.receiver.await_reply(request)
+        self._is_awaiting = True
         try:
             reply = self._reply_to(request, timeout_s)
+            self._is_awaiting = False
+            self._connection.note_reply()
             if request.reply_group in self.receiver.owing:
                 reply = self._last_reply(request, reply, timeout_s)
         except (NoReply, LineDown):
@@ -106,6 +134,7 @@ class Line:
             self.receiver.await_late_reply(request, time.monotonic() + late_s)
             raise
         finally:
+            self._is_awaiting = False
             self.receiver.await_reply(None)
         self.counts["replies"] += 1
         self._sent_until = min(self._sent_until, time.monotonic())
@@ -113,11 +142,16 @@ class Line:
 
     def send(self, frame: bytes, rtu: bool = False, before_sending: Callable[[], None] = _nothing) -> None:
         """Send into silence. What has arrived is read first, so that it cannot pass for the reply."""
+        self._listen(0)
+        self._connection.prepare()
         # A line that never falls silent must not stop us for good.
-        patience_ends = max(time.monotonic(), self._sent_until) + self.settings.timeout_s
+        quiet_by = (
+            max(time.monotonic(), self._sent_until, self._connection.ready_at) + self.settings.request_gap_s
+        )
         while self._listen(self._pause_left_s(rtu)) or self._pause_left_s(rtu):
-            if time.monotonic() > patience_ends:
+            if time.monotonic() > quiet_by + self.settings.timeout_s:
                 break
+        self._connection.prepare()
         before_sending()
         self._write(frame, rtu)
         self.counts["requests"] += 1
@@ -150,7 +184,8 @@ class Line:
             if (reply := self.receiver.deliver(self._is_echoed(request))) is not None:
                 return reply
             if left_s <= 0:
-                raise self._timeout(request, timeout_s, heard)
+                self.last_timeout = self._timeout(request, timeout_s, heard)
+                raise NoReply(self.last_timeout)
 
     def _last_reply(self, request: Request, reply: bytes, timeout_s: float) -> bytes:
         """A device that still owes a reply may give that one first. Ours then follows it."""
@@ -167,16 +202,25 @@ class Line:
             self._attend()
             self._read(TICK_S)
 
-    def _timeout(self, request: Request, timeout_s: float, heard: bytes) -> NoReply:
+    def _timeout(self, request: Request, timeout_s: float, heard: bytes) -> str:
         self.counts["timeouts"] += 1
         self.unanswered += 1
         reason = f"no reply within {timeout_s:g} s"
         if not self._is_echoed(request):
             self._echo = EchoFilter() if self.settings.echo else None
-            return NoReply(f"{reason}, and no echo of the request; does this line need echo = true?")
+            return f"{reason}, and no echo of the request; does this line need echo = true?"
         if heard and request.framer not in self.receiver.listeners:
-            return NoReply(f"{reason}, only other bytes; check the baud rate, parity and framing")
-        return NoReply(reason)
+            line = (
+                "framing, and a serial server's baud rate"
+                if self.settings.peer.is_socket
+                else "baud rate, parity and framing"
+            )
+            return f"{reason}, only other bytes; check the {line}"
+        return "; ".join([reason, *self.likely_causes()])
+
+    def likely_causes(self) -> list[str]:
+        """Of the last request's going unanswered."""
+        return self._connection.likely_causes()
 
     def _is_echoed(self, request: Request | None) -> bool:
         """Nothing before its echo can be a request's reply."""
@@ -191,7 +235,7 @@ class Line:
 
     def _read(self, wait_s: float, request: Request | None = None) -> bytes:
         """Feed the receiver, and return what came other than echoes."""
-        data = self._open_port().read(wait_s)
+        data = self._connection.read(wait_s, may_hang_up=not (self._is_awaiting or self.receiver.listeners))
         if not data:
             if not self._is_settled and time.monotonic() - self.heard_at >= SETTLE_S:
                 self._is_settled = True
@@ -220,29 +264,24 @@ class Line:
             period_s = keep_alive.period_s
             age_s = time.monotonic() - self._kept_alive_at.get(keep_alive.frame, -math.inf)
             if age_s >= max(period_s / 2, 0.9 * period_s - TICK_S - ahead_s):
-                time.sleep(self._pause_left_s(rtu=False))
+                time.sleep(min(self._pause_left_s(rtu=False), period_s / 4))
                 self._write(keep_alive.frame, rtu=False)
                 self._kept_alive_at[keep_alive.frame] = time.monotonic()
                 self.counts["keep_alives"] += 1
 
     def _is_paced(self, rtu: bool) -> bool:
         """Whether bytes take their time. Behind TCP, only RTU tells us that there is a serial line."""
-        return rtu or self.settings.peer.kind != "tcp"
+        return rtu or not self.settings.peer.is_socket
 
     def _pause_left_s(self, rtu: bool) -> float:
-        if not (rtu or self._last_was_rtu):
-            return 0
-        return max(max(self.heard_at, self._sent_until) + self._rtu_pause_s - time.monotonic(), 0)
+        gap_s = max(self.settings.request_gap_s, self._rtu_pause_s if rtu or self._last_was_rtu else 0)
+        quiet_at = max(self.heard_at, self._sent_until) + gap_s if gap_s else 0
+        return max(max(quiet_at, self._connection.ready_at) - time.monotonic(), 0)
 
     def _write(self, frame: bytes, rtu: bool) -> None:
         if self._echo:
             self._echo.expect(frame)
-        self._open_port().write(frame)
+        self._connection.write(frame)
         queued_until = self._sent_until if self._is_paced(rtu) else -math.inf
         self._sent_until = max(time.monotonic(), queued_until) + len(frame) * self.settings.character_s
         self._last_was_rtu = rtu
-
-    def _open_port(self) -> Port:
-        if self._port is None:
-            raise LineDown("the port is not open")
-        return self._port

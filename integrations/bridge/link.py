@@ -39,6 +39,11 @@ class LineLink(Link):
         check_json(command)
         return driver.plan(device, command)
 
+    def warnings(self) -> list[str]:
+        return [
+            f"device {name}: {text}" for name, driver in self._drivers.items() for text in driver.warnings
+        ]
+
     def start(self, host: Host, progress: Json | None) -> None:
         self._host = host
         self._loop = Loop(
@@ -77,7 +82,9 @@ def _drivers(settings: LineTable) -> dict[str, Driver[Any]]:
     drivers, faults = {}, []
     for index, device in enumerate(settings.devices):
         try:
-            drivers[device.id] = driver_named(device.driver)(device, settings)
+            drivers[device.id] = driver = driver_named(device.driver)(device, settings)
+            if not settings.keep_open and (driver.listens or driver.keep_alive):
+                raise ValueError("keep_open = false does not suit a device that sends unasked, or a watchdog")
         except ValueError as error:
             errors = error.errors if isinstance(error, CodecError) else [str(error)]
             faults += [f"devices[{index}]: {fault}" for fault in errors]

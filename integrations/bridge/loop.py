@@ -123,6 +123,8 @@ class Loop:
             due, station, turn = soonest
             if (wait_s := due - time.monotonic()) <= 0:
                 return self._take_turn(station, turn)
+        if not self._settings.keep_open:
+            self._line.let_go()
         return self._line.wait(min(wait_s, TICK_S))
 
     def _turns(self, stations: list[Station]) -> Iterator[tuple[float, Station, Turn]]:
@@ -131,7 +133,9 @@ class Loop:
             self._look_for_new_polls(station)
             if found := station.schedule.next_turn():
                 due, turn = found
-                yields = any_answers and station.schedule.timeouts
+                yields = any_answers and (station.schedule.timeouts or turn.ignored)
+                if time.monotonic() < self._silent_ones_rest_until and not station.schedule.has_replied:
+                    due = max(due, time.monotonic())  # It may be dead too, so those that answer go first.
                 # Among those that wait, the one that has waited longest still goes first.
                 if not yields or time.monotonic() >= self._silent_ones_rest_until:
                     yield due, station, turn
@@ -144,14 +148,14 @@ class Loop:
             self._silent_ones_rest_until = now + LIVE_SHARE * (now - started)
         elif error is None and self._line.heard_at > started:
             self._tally.recovered("")
-        station.has_new_children |= turn is station.schedule.greeting
+        station.has_new_polls |= turn is station.schedule.greeting
         station.schedule.note_end(turn, error, now)
         self._look_for_new_polls(station)
         station.publish_presence()
 
     def _look_for_new_polls(self, station: Station) -> None:
-        if station.has_new_children and not station.schedule.greeting:
-            station.has_new_children = False
+        if station.has_new_polls and not station.schedule.greeting:
+            station.has_new_polls = False
             station.schedule.set_polls(station.driver.polls(), time.monotonic())
 
     def _carry_out(self, order: Order) -> None:
@@ -222,7 +226,8 @@ class Loop:
         quiet_s = time.monotonic() - max(self._line.heard_at, self._connected_at)
         patience_s = max((one.driver.silence_s for one in watched if one.driver.silence_s), default=math.inf)
         if self._line.unanswered >= RECONNECT_AFTER or quiet_s > RECONNECT_AFTER * patience_s:
-            raise LineDown("no reply from any device, so the connection is made anew")
+            last = f" ({self._line.last_timeout})" if self._line.unanswered else ""
+            raise LineDown(f"no reply from any device, so the connection is made anew{last}")
 
     def _keep_alives(self) -> list[KeepAlive]:
         return [one.driver.keep_alive for one in self._stations.values() if one.driver.keep_alive]

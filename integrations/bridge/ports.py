@@ -10,8 +10,9 @@ from contextlib import contextmanager, suppress
 from typing import Protocol
 
 import serial
+import serial.rs485
 
-from integrations.bridge.errors import LineDown
+from integrations.bridge.errors import HungUp, LineDown
 from integrations.bridge.tables import PortSettings
 
 #: The longest that a read blocks.
@@ -19,6 +20,7 @@ TICK_S = 0.02
 
 _WRITE_TIMEOUT_S = 1
 _CHUNK = 4096
+_NO_LISTENER = "the peer takes no UDP on this port; check it, or use tcp://"
 _PARITIES = {"none": serial.PARITY_NONE, "even": serial.PARITY_EVEN, "odd": serial.PARITY_ODD}
 # A peer that loses power sends no reset. These notice within a minute.
 _TCP_PROBES = {"TCP_KEEPIDLE": 30, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 3}
@@ -43,7 +45,9 @@ class Port(Protocol):
 
 def open_port(settings: PortSettings) -> Port:
     with _as_line_down(f"cannot open {settings.peer.url}"):
-        return _TcpPort(settings) if settings.peer.kind == "tcp" else _SerialPort(settings)
+        if settings.peer.is_socket:
+            return _TcpPort(settings) if settings.peer.kind == "tcp" else _UdpPort(settings)
+        return _SerialPort(settings)
 
 
 class _TcpPort:
@@ -68,13 +72,42 @@ class _TcpPort:
                     raise
                 return b""
         if not data:
-            raise LineDown("the peer closed the connection")
+            raise HungUp("the peer closed the connection")
         return data
 
     def write(self, data: bytes) -> None:
         with _as_line_down("the connection is lost"):
             self._socket.settimeout(_WRITE_TIMEOUT_S)
             self._socket.sendall(data)
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+class _UdpPort:
+    """Connected, so that only the peer's datagrams are taken, and a closed port shows."""
+
+    def __init__(self, settings: PortSettings) -> None:
+        found = socket.getaddrinfo(settings.peer.host, settings.peer.port, type=socket.SOCK_DGRAM)
+        # Nothing tells whether an address answers, and field devices speak IPv4.
+        family, kind, _, _, address = min(found, key=lambda one: one[0] != socket.AF_INET)
+        self._socket = socket.socket(family, kind)
+        try:
+            self._socket.connect(address)
+        except OSError:
+            self._socket.close()
+            raise
+
+    def read(self, wait_s: float) -> bytes:
+        with _as_line_down(_NO_LISTENER), suppress(TimeoutError, BlockingIOError):
+            self._socket.settimeout(min(max(wait_s, 0), TICK_S))
+            return self._socket.recv(_CHUNK)
+        return b""
+
+    def write(self, data: bytes) -> None:
+        with _as_line_down(_NO_LISTENER):
+            self._socket.settimeout(_WRITE_TIMEOUT_S)
+            self._socket.send(data)
 
     def close(self) -> None:
         self._socket.close()
@@ -96,6 +129,25 @@ class _SerialPort:
             write_timeout=_WRITE_TIMEOUT_S if is_local else None,
             exclusive=True,
         )
+        #: The level of RTS for sending, if the port's driver does not switch it for us.
+        self._sending_rts = self._leave_rts_to_driver(settings.rs485 is True) if settings.rs485 else None
+
+    def _leave_rts_to_driver(self, level: bool) -> bool | None:
+        try:
+            self._serial.rs485_mode = serial.rs485.RS485Settings(level, not level)
+        except (*_FAILURES, NotImplementedError):
+            with suppress(*_FAILURES):
+                self._serial.rs485_mode = None
+        else:
+            return None
+        try:
+            self._serial.rts = not level
+        except _FAILURES as error:
+            self.close()
+            raise ValueError(
+                "it has no RTS line; leave rs485 out if the adapter switches by itself"
+            ) from error
+        return level
 
     def read(self, wait_s: float) -> bytes:
         with _as_line_down("the port is lost"):
@@ -109,7 +161,15 @@ class _SerialPort:
 
     def write(self, data: bytes) -> None:
         with _as_line_down("the port is lost"):
-            self._serial.write(data)
+            if self._sending_rts is None:
+                self._serial.write(data)
+                return
+            self._serial.rts = self._sending_rts
+            try:
+                self._serial.write(data)
+                self._serial.flush()
+            finally:
+                self._serial.rts = not self._sending_rts
 
     def close(self) -> None:
         with suppress(*_FAILURES):
@@ -121,7 +181,8 @@ def _as_line_down(what: str) -> Iterator[None]:
     try:
         yield
     except _FAILURES as error:
-        raise LineDown(f"{what}: {_cause(error)}") from error
+        kind = HungUp if isinstance(error, ConnectionResetError | BrokenPipeError) else LineDown
+        raise kind(f"{what}: {_cause(error)}") from error
 
 
 def _cause(error: BaseException) -> str:

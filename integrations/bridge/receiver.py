@@ -20,6 +20,8 @@ class Request:
     #: These two are as in `Driver`.
     rtu: bool = False
     reply_group: Hashable | None = "unaddressed"
+    #: Whether it changes nothing, and so may go again on a new connection.
+    may_repeat: bool = False
 
     def is_answered_by(self, frame: bytes) -> bool:
         try:
@@ -46,6 +48,9 @@ class Receiver:
 
     def await_late_reply(self, request: Request, until: float) -> None:
         self._overdue.append((request, until))
+
+    def forget(self, request: Request) -> None:
+        self._overdue = [entry for entry in self._overdue if entry[0] is not request]
 
     def is_held(self, group: Hashable | None, now: float) -> bool:
         """Whether a late reply may yet come that would pass for this group's next."""

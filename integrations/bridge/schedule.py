@@ -54,12 +54,16 @@ class Schedule:
     def set_polls(self, polls: Iterable[Poll], now: float) -> None:
         known, self.turns = self.turns, {}
         for poll in polls:
-            self.turns[poll.name] = known.get(poll.name) or Turn(poll, now)
+            self.turns[poll.name] = known.get(poll.name) or Turn(poll, now, poll.has_worked)
             self.turns[poll.name].poll = poll
 
     def next_turn(self) -> tuple[float, Turn] | None:
         turn = self.greeting or min(self.turns.values(), key=lambda turn: turn.due, default=None)
         return None if turn is None else (max(turn.due, self._rests_until), turn)
+
+    @property
+    def has_replied(self) -> bool:
+        return self._replies > 0
 
     def note_reply(self) -> None:
         self._replies += 1

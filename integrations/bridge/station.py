@@ -50,7 +50,7 @@ class Station:
         self.schedule = Schedule(settings.poll_s, self.timeout_s, driver.link.retry_max_s)
         #: The order that the driver is carrying out.
         self.attempt: Attempt | None = None
-        self.has_new_children = False
+        self.has_new_polls = False
         self._line = line
         self._host = host
         self._progress = progress
@@ -66,7 +66,15 @@ class Station:
     ) -> bytes:
         driver = self.driver
         framer = self._framer or driver.framer(frame)
-        request = Request(frame, framer, answers, timeout_s or self.timeout_s, driver.rtu, driver.reply_group)
+        request = Request(
+            frame,
+            framer,
+            answers,
+            timeout_s or self.timeout_s,
+            driver.rtu,
+            driver.reply_group,
+            harmless and not driver.listens,
+        )
         reply = self._line.exchange(request, self._guard(harmless))
         if self.attempt:
             self.attempt.is_answered = True
@@ -92,6 +100,7 @@ class Station:
         warnings: Sequence[str] = (),
         counter: int | None = None,
         is_late: bool = False,
+        context: Json | None = None,
     ) -> None:
         known = self._devices[device or self.id]
         known.seen_at = now = clock.monotonic()
@@ -105,7 +114,9 @@ class Station:
         self._line.counts["readings"] += 1
         known.told_at = now
         time = time or datetime.now(UTC)
-        self._host.report(Reading(device or self.id, frame, time, request, tuple(warnings), counter, is_late))
+        self._host.report(
+            Reading(device or self.id, frame, time, request, tuple(warnings), counter, is_late, context or {})
+        )
 
     def introduce(
         self,
@@ -118,7 +129,7 @@ class Station:
         if device not in self._devices:
             if len(self._devices) > MAX_CHILDREN:
                 raise DeviceError(f"names more than {MAX_CHILDREN} devices")
-            self.has_new_children = True
+            self.has_new_polls = True
         self._introduce(
             device, name, tags or {}, self.driver.context if context is None else context, self.id
         )
@@ -136,6 +147,12 @@ class Station:
     def soon(self, task: Task) -> None:
         if task not in self.schedule.tasks:
             self.schedule.tasks.append(task)
+
+    def reconsider(self) -> None:
+        self.has_new_polls = True
+        self._introduce(
+            self.id, self.driver.settings.name, self.driver.settings.tags, self.driver.context, parent=None
+        )
 
     def recall(self) -> Json | None:
         return deepcopy(self._progress.get(self.id))
@@ -197,7 +214,14 @@ class Station:
     ) -> None:
         driver = self.driver
         introduction = Introduction(
-            device_id, driver.settings.driver, driver.codec, context, name, tags, parent
+            device_id,
+            driver.settings.driver,
+            driver.codec,
+            context,
+            name,
+            tags,
+            parent,
+            () if parent else tuple(driver.warnings),
         )
         known = self._devices.get(device_id)
         if known and known.introduction == introduction:

@@ -34,6 +34,12 @@ def _parity(value: object) -> object:
     return _PARITY_LETTERS.get(value.lower(), value.lower()) if isinstance(value, str) else value
 
 
+def _direction(value: object) -> object:
+    if not isinstance(value, bool) and value != "inverted":
+        raise ValueError('must be true, false or "inverted"')
+    return value
+
+
 def _dead_band(value: object, handler: ValidatorFunctionWrapHandler) -> object:
     try:
         return handler(value)
@@ -98,12 +104,23 @@ class PortSettings(Table):
     #: How long after its timeout a reply is still reckoned with. Twice the timeout, unless given.
     late_reply_s: Annotated[float, Within(0, 600, "s")] | None = None
     connect_timeout_s: Seconds = 3
+    #: The silence before each request, and before a connection's first.
+    request_gap_s: Annotated[float, Within(0, 60, "s")] = 0
+    connect_pause_s: Annotated[float, Within(0, 60, "s")] = 0
+    #: RTS is high while we send, or with "inverted" low.
+    rs485: Annotated[bool | Literal["inverted"], BeforeValidator(_direction)] = False
 
     @field_validator("url")
     @classmethod
     def _check_url(cls, url: SecretStr) -> SecretStr:
         parse_peer(url.get_secret_value())
         return url
+
+    @model_validator(mode="after")
+    def _check_direction(self) -> Self:
+        if self.rs485 and self.peer.kind != "serial":
+            raise ValueError("rs485 needs a local serial port; a serial server switches its own direction")
+        return self
 
     @cached_property
     def peer(self) -> Peer:
@@ -133,6 +150,7 @@ class LineTable(PortSettings, LinkTable):
 
     #: The longest wait before a lost peer or a silent device is tried again.
     retry_max_s: Seconds = 15
+    keep_open: bool = True
 
     @model_validator(mode="after")
     def _check_devices(self) -> Self:

@@ -12,6 +12,7 @@ log = logging.getLogger("integrations.bridge")
 COUNTS = (
     "connects",
     "disconnects",
+    "hang_ups",
     "requests",
     "replies",
     "timeouts",

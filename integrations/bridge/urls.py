@@ -9,15 +9,23 @@ DATABASE_SCHEMES = ("mysql", "mariadb")
 
 _SERIAL_PORT = re.compile(r"/.+|(\\\\\.\\)?COM\d+", re.IGNORECASE)
 _RFC2217_OPTIONS = ("ign_set_control", "poll_modem")
-_FORMS = "must be tcp://HOST:PORT, rfc2217://HOST:PORT, or a serial port such as /dev/ttyUSB0 or COM3"
+_FORMS = (
+    "must be tcp://HOST:PORT, udp://HOST:PORT, rfc2217://HOST:PORT, "
+    "or a serial port such as /dev/ttyUSB0 or COM3"
+)
 
 
 @dataclass(frozen=True, slots=True)
 class Peer:
-    kind: Literal["serial", "tcp", "rfc2217"]
+    kind: Literal["serial", "tcp", "udp", "rfc2217"]
     url: str
     host: str = ""
     port: int = 0
+
+    @property
+    def is_socket(self) -> bool:
+        """Whether it is reached with no serial settings of ours."""
+        return self.kind in ("tcp", "udp")
 
 
 def parse_peer(url: str) -> Peer:
@@ -31,16 +39,16 @@ def parse_peer(url: str) -> Peer:
         (host or "").encode("idna")
     except ValueError:
         raise ValueError(f"{_FORMS}, with a port from 1 to 65535") from None
-    if parts.scheme not in ("tcp", "rfc2217") or not host or parts.path.strip("/") or parts.fragment:
+    if parts.scheme not in ("tcp", "udp", "rfc2217") or not host or parts.path.strip("/") or parts.fragment:
         raise ValueError(_FORMS)
     if "@" in parts.netloc:
         raise ValueError(f"{parts.scheme}:// takes no user name or password")
     if not port:
         raise ValueError(f"needs a port, as in {parts.scheme}://HOST:PORT")
-    if parts.scheme == "tcp":
+    if parts.scheme != "rfc2217":
         if parts.query:
-            raise ValueError("tcp:// takes no options")
-        return Peer("tcp", url, host, port)
+            raise ValueError(f"{parts.scheme}:// takes no options")
+        return Peer("tcp" if parts.scheme == "tcp" else "udp", url, host, port)
     if any(key not in _RFC2217_OPTIONS for key, _ in parse_qsl(parts.query, keep_blank_values=True)):
         raise ValueError(f"rfc2217:// takes only the options {' and '.join(_RFC2217_OPTIONS)}")
     return Peer("rfc2217", url, host, port)

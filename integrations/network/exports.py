@@ -12,6 +12,10 @@ _FORWARDED = ("as.up.data.forward", "as.up.join.forward")
 def read_exported(record: dict[str, Any]) -> NetworkEvent:
     if isinstance(record.get("result"), dict):  # The Things Stack's storage, and its event stream
         record = record["result"]
+    if isinstance(record.get("payload"), dict) and "type" in record:  # ChirpStack v3's download
+        is_frame = record["type"] in ("up", "join")
+        dated = {"publishedAt": record.get("publishedAt")} | record["payload"]
+        return chirpstack.read_message(record["type"], dated) if is_frame else Ignored("not a frame")
     if "end_device_ids" in record:
         return ttn.read_message(record)
     if "deviceInfo" in record or "devEUI" in record:

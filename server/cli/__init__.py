@@ -1,7 +1,6 @@
 """The `fieldcodec` command."""
 
 from importlib import import_module
-from keyword import iskeyword
 from typing import Any
 
 import click
@@ -23,6 +22,7 @@ _COMMANDS = {
     "explain": "frames",
     "export": "transfer",
     "import": "transfer",
+    "map": "maps",
     "mindsphere": "mindsphere",
     "probe": "probe",
     "redecode": "redecode",
@@ -42,7 +42,7 @@ class _Commands(click.Group):
         if cmd_name not in _COMMANDS:
             return None
         module = import_module(f"server.cli.{_COMMANDS[cmd_name]}")
-        command: click.Command = getattr(module, f"{cmd_name}_" if iskeyword(cmd_name) else cmd_name)
+        command: click.Command = getattr(module, f"{cmd_name}_", None) or getattr(module, cmd_name)
         return command
 
     def invoke(self, ctx: click.Context) -> Any:

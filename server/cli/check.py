@@ -8,6 +8,7 @@ import click
 from codec.registry import is_registered, names
 from server.base.errors import Invalid
 from server.cli.options import open_store, with_lazy_config
+from server.cli.table import echo_warnings
 from server.config import Config, load_config
 from server.downlinks.networks import Networks
 from server.links.configured import Links
@@ -29,7 +30,7 @@ def check(get_config: Callable[[], Config], file: Path | None) -> None:
     database = parse_url(config.database_url).set(query={}).render_as_string()
     check_tls(config)
     Networks(config.network_servers)
-    Links(config.links)
+    echo_warnings([text for link in Links(config.links).opened.values() for text in link.made.warnings()])
     open_destinations(config.outputs)
     _check_codecs(config, Library(config.catalogue_paths))
     click.echo(f"The configuration is valid.\nstore: {database}")

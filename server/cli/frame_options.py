@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial, wraps
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import click
@@ -12,8 +11,8 @@ import codec
 from codec.base import Json
 from codec.registry import is_registered
 from server.base.errors import Invalid, checked
-from server.base.files import read_file
 from server.cli.input_text import read_json_argument
+from server.cli.map_options import MapReader, with_map_reader
 from server.cli.options import Command, open_store, with_lazy_config
 from server.codecs.frames import VERBS, DeviceContext, Verbs
 
@@ -88,6 +87,7 @@ def with_frame_options(default_direction: str) -> Callable[[Command], Command]:
             "--port", type=click.IntRange(0, 255), help="The LoRaWAN port, which scripts often go by."
         )
         @click.option("--variables", metavar="JSON|@FILE", help="For a script.")
+        @with_map_reader
         @with_lazy_config
         @wraps(command)
         def prepared(
@@ -99,7 +99,7 @@ def with_frame_options(default_direction: str) -> Callable[[Command], Command]:
             **rest: Any,
         ) -> None:
             context = _context(
-                *(rest.pop(name) for name in ("context", "request", "request_text", "map_name"))
+                *(rest.pop(name) for name in ("context", "request", "request_text", "map_name", "reader"))
             )
             request = {"direction": direction, "device": device, "context": context, "fPort": port}
             request["variables"] = read_json_argument(variables) if variables else None
@@ -123,15 +123,14 @@ def with_frame_argument(command: Command) -> Command:
     return command
 
 
-def _context(given: str | None, request: str | None, request_text: str | None, map_name: str | None) -> Json:
+def _context(
+    given: str | None, request: str | None, request_text: str | None, map_name: str | None, reader: MapReader
+) -> Json:
     context = read_json_argument(given) if given else {}
     if not isinstance(context, dict):
         raise Invalid("--context: must be a JSON object")
     if request or request_text:
         context["request"] = request or (request_text or "").encode(errors="replace").hex()
     if map_name:
-        from codec.registers import load_map
-
-        is_file = bool(Path(map_name).suffix) or Path(map_name).is_file()
-        context["map"] = load_map(read_file(Path(map_name)), map_name) if is_file else map_name
+        context["map"] = reader.load(map_name)
     return context

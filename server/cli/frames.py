@@ -6,7 +6,7 @@ from functools import partial
 
 import click
 
-from codec.base import CodecError
+from codec.base import CodecError, Json
 from server.base.errors import Invalid
 from server.cli.frame_options import FrameOptions, with_frame_argument, with_frame_options
 from server.cli.input_text import json_documents, read_json_argument, stdin_lines
@@ -24,12 +24,13 @@ def decode(options: FrameOptions, frame: tuple[str, ...], form: str) -> None:
     """Decode FRAME, or each line of standard input, and print JSON."""
 
     def show(text: str, indent: int | None = None) -> None:
-        click.echo(_as_json(options.run("decode", {form: text}), indent=indent))
+        for given in _frames(options, form, text):
+            click.echo(_as_json(options.run("decode", given), indent=indent))
 
     if frame in _FROM_STDIN:
         _each_line(stdin_lines(), show, _errors_as_json)
     else:
-        show(" ".join(frame), indent=2)
+        show(_with_frame(options, form, " ".join(frame)), indent=2)
 
 
 @click.command()
@@ -40,7 +41,11 @@ def explain(options: FrameOptions, frame: tuple[str, ...], form: str, as_json: b
     """Show each field of FRAME, or of each line of standard input. A broken one is shown up to its fault."""
 
     def show(text: str) -> None:
-        explanation = options.run("explain", {form: text})
+        for given in _frames(options, form, text):
+            show_frame(given)
+
+    def show_frame(given: Json) -> None:
+        explanation = options.run("explain", given)
         if as_json:
             click.echo(_as_json(explanation))
         else:
@@ -56,7 +61,7 @@ def explain(options: FrameOptions, frame: tuple[str, ...], form: str, as_json: b
     if frame in _FROM_STDIN:
         _each_line(stdin_lines(), show, lambda _: None)
     else:
-        show(" ".join(frame))
+        show(_with_frame(options, form, " ".join(frame)))
 
 
 @click.command()
@@ -86,6 +91,21 @@ def encode(options: FrameOptions, document: str, form: str) -> None:
         )
     else:
         show(document)
+
+
+def _frames(options: FrameOptions, form: str, text: str) -> list[Json]:
+    if options.codec_name.lower() == "lorawan":
+        from codec.lorawan.gateway_log import frames_in, is_log_line
+
+        if is_log_line(text):
+            return [{"base64": one} for one in frames_in(text)]
+    return [{form: text}]
+
+
+def _with_frame(options: FrameOptions, form: str, text: str) -> str:
+    if not _frames(options, form, text):
+        raise Invalid("this is no frame, and no line of a gateway's log that holds one")
+    return text
 
 
 def _each_line(

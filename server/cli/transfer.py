@@ -9,7 +9,6 @@ import click
 
 from codec import CodecError
 from codec.spreadsheet import MAX_BYTES
-from codec.text_encoding import sniff_encoding
 from integrations.json_records import Record, read_records
 from server.base import clock
 from server.base.errors import Invalid
@@ -22,20 +21,27 @@ from server.transfer.devices import import_devices
 from server.transfer.export import chosen_devices, export_readings
 from server.transfer.history import import_history
 from server.transfer.tables import Format
+from server.transfer.ttn_devices import is_device_list, is_json
+
+_HEAD = 2**16
 
 
 @click.command("import")
-@click.argument(
-    "files", nargs=-1, required=True, type=click.Path(exists=True, dir_okay=False, path_type=Path)
-)
+@click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path))
 @click.option("--codec", metavar="NAME", help="History: for devices that name no codec.")
 @click.option("--encoding", help="CSV: its code page, if that cannot be told.")
-@click.option("--dry-run", is_flag=True, help="CSV: show what would change.")
+@click.option("--sheet", help="A workbook's sheet, if several could be meant.")
+@click.option("--dry-run", is_flag=True, help="Devices: show what would change.")
 @with_config
 def import_(
-    config: Config, files: tuple[Path, ...], codec: str | None, encoding: str | None, dry_run: bool
+    config: Config,
+    files: tuple[Path, ...],
+    codec: str | None,
+    encoding: str | None,
+    sheet: str | None,
+    dry_run: bool,
 ) -> None:
-    """Import devices and ranges from CSV, or history from a network server's JSON export.
+    """Import devices from CSV, .xlsx or TTN's list, or history from a network server's JSON export.
 
     Exits with 1 if anything was refused; the rest is imported all the same.
     """
@@ -44,14 +50,20 @@ def import_(
     with store.read() as connection:
         codec = codec and library.named(connection, codec)
     for path in files:
-        with path.open("rb") as file:
-            head = file.peek(200)[:200]
-            if not head.decode(sniff_encoding(head), "ignore").lstrip().startswith(("{", "[")):
-                refused += _devices(store, library, path, file.read(MAX_BYTES + 1), encoding, dry_run)
-            elif dry_run:
-                raise Invalid(f"{path}: --dry-run is for a CSV of devices, and this is history")
-            else:
-                refused += _history(store, library, path, file, codec)
+        try:
+            with io.BufferedReader(io.FileIO(path), _HEAD) as file:
+                if _holds_devices(file.peek(_HEAD)[:_HEAD]):
+                    refused += _devices(
+                        store, library, path, file.read(MAX_BYTES + 1), encoding, sheet, dry_run
+                    )
+                elif dry_run:
+                    raise Invalid("--dry-run is for a list of devices, and this is history")
+                else:
+                    refused += _history(store, library, path, file, codec)
+        except (OSError, Invalid, CodecError) as error:
+            refused += 1
+            for fault in [str(error.strerror)] if isinstance(error, OSError) else error.errors:
+                click.echo(f"Error: {path}: {fault}", err=True)
     click.get_current_context().exit(int(refused > 0))
 
 
@@ -77,23 +89,37 @@ def export(
     output.writelines(export_readings(store, chosen_devices(store, device, tag), start, end, style))
 
 
+def _holds_devices(head: bytes) -> bool:
+    if b'{"rxpk"' in head:
+        raise Invalid(
+            "this is a packet forwarder's log, whose frames are encrypted and name no device; "
+            "read it with `fieldcodec decode lorawan < FILE`"
+        )
+    first = next(read_records(io.BufferedReader(io.BytesIO(head))), None) if is_json(head) else None
+    return not is_json(head) or is_device_list(first and first.value) or b'"end_devices"' in head[:200]
+
+
 def _devices(
-    store: Store, library: Library, path: Path, content: bytes, encoding: str | None, dry_run: bool
+    store: Store,
+    library: Library,
+    path: Path,
+    content: bytes,
+    encoding: str | None,
+    sheet: str | None,
+    dry_run: bool,
 ) -> int:
     progress = Progress()
-    try:
-        report = import_devices(
-            store,
-            content,
-            encoding,
-            dry_run,
-            operator(),
-            lambda done, total: progress.show(f"{path}: {done:,} of {total:,} devices"),
-            library,
-        )
-        progress.clear()
-    except CodecError as error:
-        raise Invalid(*(f"{path}: {fault}" for fault in error.errors)) from None
+    report = import_devices(
+        store,
+        content,
+        encoding,
+        dry_run,
+        operator(),
+        lambda done, total: progress.show(f"{path}: {done:,} of {total:,} devices"),
+        library,
+        sheet,
+    )
+    progress.clear()
     for outcome in ("added", "changed"):
         for one in report[outcome]:
             click.echo(f"{outcome} {one['id']}: {'; '.join(one['changes'])}")

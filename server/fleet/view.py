@@ -41,6 +41,7 @@ def device_view(device: Device) -> Json:
         "stale": device.stale,
         "retired": device.retired,
         "silent_after_s": device.silent_after_s,
+        "compartment": device.compartment,
         "limits": device.limits,
         "tag_limits": device.watch.get("tag_limits", []),
         "flags": flags_of(device, standing),
@@ -52,8 +53,8 @@ def device_view(device: Device) -> Json:
 
 
 def operator_view(device: Device) -> Json:
-    """With the settings that outputs do not get. Variables may hold keys."""
-    return device_view(device) | {"variables": device.variables, "compartment": device.compartment}
+    """Variables may hold keys, so outputs do not get them."""
+    return device_view(device) | ({"variables": device.variables} if device.variables else {})
 
 
 def _briefly(active: Json) -> Json:

@@ -119,6 +119,7 @@ def _introduce(link: str, device: Device, introduction: Introduction) -> None:
         "label": introduction.name and introduction.name.replace("\0", ""),
         "tags": introduction.tags,
         "context": introduction.context,
+        "warnings": [text.replace("\0", "") for text in introduction.warnings],
     }
 
 
@@ -128,7 +129,7 @@ def _store_reading(
     if device.link is None:
         return  # It was deleted, and is about to be introduced again.
     # The map stays with the device: it is large, and a corrected one should serve older frames too.
-    context = {key: value for key, value in device.link["context"].items() if key != "map"}
+    context = {key: value for key, value in device.link["context"].items() if key != "map"} | reading.context
     if reading.request is not None:
         context["request"] = reading.request.hex()
     origin: Json = {"link": link, "codec": device.codec, "context": context}

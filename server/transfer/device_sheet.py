@@ -2,14 +2,18 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import partial
 
 from codec.base import CodecError, Json
+from codec.plain_forms import plain_forms
 from codec.registry import registered_name
 from codec.spreadsheet import Row, Sheet, read_sheet
-from codec.validation import shortened
+from codec.spreadsheet.spelling import folded
+from codec.validation import capped, shortened
 from server.base.errors import Invalid, checked
-from server.devices.ids import new_id
+from server.devices.ids import bare_digits, is_eui, new_id
 from server.fleet.registration import ChannelSettings, CompartmentSettings, DeviceSettings
+from server.transfer import ttn_devices
 
 _OF_DEVICE = ("name", "codec", "tags")
 _OF_CHANNEL = ("channel", "min", "max", "unit", "measurand")
@@ -25,6 +29,23 @@ _ALIASES = {
 }
 _SCIENTIFIC = re.compile(r"\d([.,]\d+e[+-]?|e[+-])\d+", re.IGNORECASE)
 _FORMULA_TEXT = re.compile(r'="(.*)"|\'(.*)')
+_SUMS = (
+    "total",
+    "totals",
+    "sum",
+    "subtotal",
+    "grandtotal",
+    "summe",
+    "gesamt",
+    "celkem",
+    "suma",
+    "razem",
+    "合計",
+    "計",
+    "รวม",
+)
+_TAG_SIGNS = {ord(wide): plain_forms(wide) for wide in "\uff1d\uff5c"}
+_JOINED_TAGS = re.compile(r"=[^|=]*?([;,\n\uff1b\uff0c\u3001]| )\s*[\w.-]+\s*=")
 _AS_TEXT = "format the column as text and enter the EUI again"
 
 
@@ -45,18 +66,19 @@ class Listed:
         return checked(DeviceSettings, self.given | compartment | {"channels": list(self.channels.values())})
 
 
-def read_devices(content: bytes, encoding: str | None) -> tuple[list[Listed], list[str]]:
+def read_devices(
+    content: bytes, encoding: str | None, sheet_name: str | None = None
+) -> tuple[list[Listed], list[str]]:
     """The devices, and warnings. Raises CodecError if the file cannot be read at all."""
-    columns = ("id", *_OF_DEVICE, *_OF_CHANNEL, *_OF_COMPARTMENT)
-    sheet = read_sheet(
-        content, columns, required=["id"], numeric=_NUMBERS, aliases=_ALIASES, encoding=encoding
-    )
+    sheet = _sheet(content, encoding, sheet_name)
+    ids = [bare_digits(plain_forms(row.cells.get("id", ""))) for row in sheet.rows]
+    lists_euis = any(map(is_eui, ids))
     found: dict[str | int, Listed] = {}
     for row in sheet.rows:
         try:
-            device_id = _device_id(row.cells.get("id"))
+            device_id = _device_id(row, may_be_sum=lists_euis and row is sheet.rows[-1])
         except Invalid as error:
-            found[row.line] = Listed(None, [row.line], {row.line: error.errors})
+            found[len(found)] = Listed(None, [row.line], {row.line: error.errors})
             continue
         listed = found.setdefault(device_id, Listed(device_id))
         listed.lines.append(row.line)
@@ -67,10 +89,35 @@ def read_devices(content: bytes, encoding: str | None) -> tuple[list[Listed], li
     return list(found.values()), sheet.warnings
 
 
-def _device_id(cell: str | None) -> str:
-    if not cell:
-        raise Invalid("id: is missing; every row needs its device's ID")
-    if cell.casefold() in ("total", "totals", "sum"):
+def _sheet(content: bytes, encoding: str | None, name: str | None) -> Sheet:
+    if ttn_devices.is_json(content):
+        return Sheet(0, [], list(ttn_devices.rows_of(content)))
+    columns = ("id", *_OF_DEVICE, *_OF_CHANNEL, *_OF_COMPARTMENT)
+    read = partial(
+        read_sheet,
+        content,
+        columns,
+        required=["id"],
+        numeric=_NUMBERS,
+        aliases=_ALIASES,
+        encoding=encoding,
+        sheet=name,
+    )
+    sheet = read(keep_faults=True)
+    if sheet.faults and ttn_devices.has_its_headings(sheet.header):
+        return read(chosen={"id": "dev_eui"})
+    if sheet.faults:
+        raise CodecError(*capped(sheet.faults))
+    return sheet
+
+
+def _device_id(row: Row, may_be_sum: bool) -> str:
+    if not (cell := plain_forms(row.cells.get("id", ""))):
+        raise Invalid(row.fault or "id: is missing; every row needs its device's ID")
+    # A last word that stands alone under EUIs is one in any language.
+    if folded(cell) in _SUMS or (
+        may_be_sum and cell.isalpha() and not is_eui(cell.lower()) and row.cells.keys() <= {"id", "gas_kg"}
+    ):
         raise Invalid(f"id: '{cell}' looks like a row of sums; remove it")
     if protected := _FORMULA_TEXT.fullmatch(cell):
         cell = protected[1] or protected[2] or ""
@@ -86,10 +133,15 @@ def _take_row(listed: Listed, row: Row, sheet: Sheet) -> None:
         raise Invalid(row.fault)
     given: Json = {key: row.cells[key] for key in _OF_DEVICE if key in row.cells}
     if "tags" in given:
-        pairs = (tag.partition("=") for tag in given["tags"].split("|"))
+        tags = given["tags"].translate(_TAG_SIGNS)
+        if joined := _JOINED_TAGS.search(tags):
+            raise Invalid(
+                f"tags: '{shortened(tags)}' would be one tag; write | between tags, and not {joined[1]!r}"
+            )
+        pairs = (tag.partition("=") for tag in tags.split("|"))
         given["tags"] = {key.strip(): value.strip() for key, _, value in pairs}
     if "codec" in given:
-        given["codec"] = registered_name(given["codec"]) or given["codec"].lower()
+        given["codec"] = registered_name(codec := plain_forms(given["codec"])) or codec.lower()
         listed.codec_line = listed.codec_line or row.line
     if given:
         given = checked(DeviceSettings, given).model_dump(exclude_unset=True)

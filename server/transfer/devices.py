@@ -35,8 +35,9 @@ def import_devices(
     by: str = audit.UNNAMED,
     progress: Callable[[int, int], None] = lambda *_: None,
     library: Library | None = None,
+    sheet: str | None = None,
 ) -> Json:
-    listed, warnings = read_devices(content, encoding)
+    listed, warnings = read_devices(content, encoding, sheet)
     report: Json = {"dry_run": dry_run, "added": [], "changed": [], "unchanged": []}
     good = [one for one in listed if not one.faults]
     for first in range(0, len(good), _BATCH):

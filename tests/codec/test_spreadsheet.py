@@ -38,6 +38,11 @@ def test_saved_forms_read_alike(text, line, encoding):
         ("Größe m³/h", "cp1252", "Windows-1252"),
         ("Tom\u2019s", "cp1252", "Windows-1252"),
         ("°C", "cp1252", "Windows-1252"),
+        ("Chaudière", "cp1252", "Windows-1252"),
+        ("Søndre felt", "cp1252", "Windows-1252"),
+        ("Napětí", "cp1250", "Windows-1250"),
+        ("Wyłącznik", "cp1250", "Windows-1250"),
+        ("Hőmérséklet", "cp1250", "Windows-1250"),
     ],
 )
 def test_a_clear_code_page_is_taken_and_named(name, encoding, said):
@@ -47,7 +52,8 @@ def test_a_clear_code_page_is_taken_and_named(name, encoding, said):
 
 
 @pytest.mark.parametrize(
-    ("name", "encoding"), [("Давление", "cp1251"), ("อุณหภูมิ", "cp874"), ("温度", "gbk"), ("ﾗｲﾝ", "cp932")]
+    ("name", "encoding"),
+    [("Давление", "cp1251"), ("อุณหภูมิ", "cp874"), ("温度", "gbk"), ("ﾗｲﾝ", "cp932"), ("Čerpadlo", "cp1250")],
 )
 def test_an_unclear_code_page_must_be_named(name, encoding):
     content = f"name\n{name}\n".encode(encoding)

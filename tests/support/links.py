@@ -38,7 +38,9 @@ class RecordingHost:
         """As the service does it: from the introduction and the reading alone."""
         introduction = self.introductions()[reading.device]
         request = {} if reading.request is None else {"request": reading.request.hex()}
-        return codec.decode(introduction.codec, reading.payload, context=introduction.context | request).data
+        return codec.decode(
+            introduction.codec, reading.payload, context=introduction.context | request | reading.context
+        ).data
 
     def decoded(self, device):
         return [self.decode(reading) for reading in self.readings(device)]

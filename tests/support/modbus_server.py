@@ -6,7 +6,7 @@ import threading
 from contextlib import ExitStack, contextmanager
 
 from pymodbus import FramerType
-from pymodbus.server import ModbusSerialServer, ModbusTcpServer
+from pymodbus.server import ModbusSerialServer, ModbusTcpServer, ModbusUdpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
 from tests.support.programs import find_program
@@ -34,7 +34,7 @@ class Server:
 
 
 @contextmanager
-def pymodbus_server(devices, framing, pty_folder=None):
+def pymodbus_server(devices, framing, pty_folder=None, udp=False):
     """On loopback TCP, or on a pair of ptys if there is a folder for their names."""
     loop = asyncio.new_event_loop()
     thread = threading.Thread(target=loop.run_forever)
@@ -46,7 +46,9 @@ def pymodbus_server(devices, framing, pty_folder=None):
         if pty_folder:
             server = ModbusSerialServer(devices, framer=_FRAMERS[framing], port=str(pty_folder / "server"))
         else:
-            server = ModbusTcpServer(devices, framer=_FRAMERS[framing], address=("127.0.0.1", 0))
+            server = (ModbusUdpServer if udp else ModbusTcpServer)(
+                devices, framer=_FRAMERS[framing], address=("127.0.0.1", 0)
+            )
         await server.serve_forever(background=True)
         return server
 
@@ -62,7 +64,12 @@ def pymodbus_server(devices, framing, pty_folder=None):
         stack.callback(loop.call_soon_threadsafe, loop.stop)
         server = run(start())
         stack.callback(lambda: run(server.shutdown()))
-        url = (
-            str(ends[1]) if pty_folder else f"tcp://127.0.0.1:{server.transport.sockets[0].getsockname()[1]}"
-        )
+        if udp:
+            url = f"udp://127.0.0.1:{server.transport.get_extra_info('sockname')[1]}"
+        else:
+            url = (
+                str(ends[1])
+                if pty_folder
+                else f"tcp://127.0.0.1:{server.transport.sockets[0].getsockname()[1]}"
+            )
         yield Server(url, server, run)

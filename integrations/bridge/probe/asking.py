@@ -63,6 +63,8 @@ class Attempt:
     heard: bytes = b""
     #: Whole frames other than the reply.
     others: tuple[bytes, ...] = ()
+    #: Why there may have been no reply.
+    causes: tuple[str, ...] = ()
 
 
 class _Tap(Framer):
@@ -117,7 +119,7 @@ class Probe:
         self.line.close()
 
     def ask(self, question: Question) -> Attempt:
-        """Send the frame exactly once."""
+        """Send the frame once, unless it is a read that crossed a hang-up."""
         self.connect()
         dialect, start = question.dialect, time.monotonic()
         if not question.expects_reply:
@@ -128,10 +130,21 @@ class Probe:
         tap = _Tap(dialect.framer(question.frame))
         self.line.receiver.listeners = {tap: lambda _: True} if dialect.listens else {}
         request = Request(
-            question.frame, tap, lambda frame: not question.mismatch(frame), rtu=dialect.rtu, reply_group=None
+            question.frame,
+            tap,
+            lambda frame: not question.mismatch(frame),
+            rtu=dialect.rtu,
+            reply_group=None,
+            may_repeat=question.only_reads,
         )
         reply = None
         with suppress(NoReply):
             reply = self.line.exchange(request)
         others = tuple(frame for frame in tap.frames if frame not in (reply, question.frame))
-        return Attempt(reply, time.monotonic() - start, tap.heard.removeprefix(question.frame), others)
+        return Attempt(
+            reply,
+            time.monotonic() - start,
+            tap.heard.removeprefix(question.frame),
+            others,
+            tuple(self.line.likely_causes()),
+        )

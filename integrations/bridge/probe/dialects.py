@@ -12,6 +12,7 @@ from codec.wdpro.bodies import ZERO_ADDRESS
 from codec.wdpro.framer import WdproFramer
 from codec.wdpro.messages import COMMANDS as WDPRO_COMMANDS
 from codec.wisco import WiscoFramer
+from integrations.bridge.drivers.modbus.habits import habit_shown
 from integrations.bridge.drivers.wdpro import requests as wdpro_requests
 
 _MODBUS_QUERIES = {*tables.READ_FUNCTIONS.values(), "get_event_counter", "get_event_log", "report_server_id"}
@@ -61,6 +62,10 @@ class Dialect(ABC):
         """Raise CodecError, with the reason, unless the frame is the reply to this request."""
         codec.decode(self.name, frame, "uplink", self.reply_context(request))
 
+    def habit(self, frame: bytes, request: bytes) -> str | None:
+        """What a frame that is not the reply says of the device, with the setting for it."""
+        return None
+
     def reply_context(self, request: bytes) -> Json:
         return self.context | {"request": request.hex()}
 
@@ -107,6 +112,9 @@ class Modbus(Scannable):
     def refusal(self, reply: Json) -> str | None:
         code = reply.get("exception_code")
         return None if code is None else f"exception {code} ({reply['exception'] or 'unknown'})"
+
+    def habit(self, frame: bytes, request: bytes) -> str | None:
+        return habit_shown(self._codec, request, frame, self.context)
 
     def roll_call(self, address: int) -> Json:
         # A device may be sent the wrong framing. Address 1 makes an RTU frame's "protocol ID" wrong

@@ -1,6 +1,7 @@
 """What to try next when an exchange goes wrong."""
 
 import errno
+import re
 from pathlib import Path
 
 from serial.tools.list_ports import comports
@@ -18,9 +19,22 @@ from integrations.bridge.tables import PortSettings
 ECHO = "the line hands each request back: give --echo, and set echo = true on the link"
 
 
+def with_options(advice: str) -> str:
+    """A link's keys, each followed by the option that stands for it here."""
+
+    def both(found: re.Match[str]) -> str:
+        option = found[1].removesuffix("_s").replace("_", "-")
+        return f"{found[0]} (here --{f'no-{option}' if found[2] == 'false' else f'{option} {found[2]}'})"
+
+    return re.sub(
+        r"(request_gap_s|connect_pause_s|check_\w+|address_offset) = (false|-?[\d.]*\d)", both, advice
+    )
+
+
 def line_hint(settings: PortSettings) -> str:
-    if settings.peer.kind == "tcp":
-        return "behind a serial server, check its baud rate and parity, which tcp:// cannot set"
+    if settings.peer.is_socket:
+        kind = settings.peer.kind
+        return f"behind a serial server, check its baud rate and parity, which {kind}:// cannot set"
     shape = f"{settings.data_bits}{settings.parity[0].upper()}{settings.stop_bits}"
     return f"check --baud, --parity and --stop-bits (now {settings.baud} {shape}), and the wiring"
 
@@ -46,13 +60,19 @@ def no_reply(settings: PortSettings, question: Question, attempt: Attempt) -> tu
     error = f"no reply within {settings.timeout_s:g} s"
     if attempt.others and not dialect.listens:
         reason = question.mismatch(attempt.others[-1])
+        if habit := dialect.habit(attempt.others[-1], question.frame):
+            return f"{error}; a frame came that does not answer the request: {reason}", [with_options(habit)]
         return f"{error}; a frame came that does not answer the request: {reason}", [
             "it may be a late reply to an earlier request, or another master may share the line"
         ]
     if attempt.heard and not attempt.others:
         error += f"; {count_bytes(len(attempt.heard))} came, but no {dialect.title} frame"
         return error, [*_readings(question, attempt.heard), line_hint(settings)]
-    hints = [dialect.silence_hint, "a slow device needs a longer --timeout"]
+    hints = [
+        *map(with_options, attempt.causes),
+        dialect.silence_hint,
+        "a slow device needs a longer --timeout",
+    ]
     if dialect.address_key:
         hints = [line_hint(settings), f"`fieldcodec probe scan` finds the {dialect.address_key}", *hints]
     if settings.echo:

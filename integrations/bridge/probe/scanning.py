@@ -41,7 +41,7 @@ class Scan:
     def run(self, dialect: Scannable, addresses: Sequence[int]) -> Iterator[Found | None]:
         """One result for each address. Raises LineDown once the port no longer opens."""
         # A peer may hold the start of a frame that it could not read, and join the next framing to it.
-        if self._probe.settings.peer.kind == "tcp":
+        if self._probe.settings.peer.is_socket:
             self._probe.close()
         for address in addresses:
             self._probe.connect()

@@ -48,6 +48,7 @@ class Settings(LinkTable):
     ca_file: FilePath | None = None
     user_names: FilePath | None = None
     encoding: str | None = None
+    sheet: str | None = None
     poll_s: Seconds = 1
     sweep_s: Seconds = 300
     timeout_s: Seconds = 60

@@ -1,26 +1,24 @@
 """`fieldcodec probe`"""
 
-from pathlib import Path
-
 import click
 
 import codec
 from codec.base import Json
 from codec.hexadecimal import parse_hex
 from codec.modbus.tables import READ_FUNCTIONS
-from codec.registers import load_map, resolve_map
 from integrations.bridge.probe.asking import Question
 from integrations.bridge.probe.dialects import DIALECTS, Dialect
 from integrations.bridge.settings import PortSettings
 from server.base.errors import Invalid
-from server.base.files import read_file
 from server.cli.command_words import read_commands
+from server.cli.map_options import MapReader, with_map_reader
 from server.cli.probe.exchange import exchange
-from server.cli.probe.options import Trouble, number, with_port
+from server.cli.probe.options import Trouble, number, with_checks, with_port
 from server.cli.probe.scan import scan
 from server.cli.table import echo_warnings
 
 _MODBUS = [name for name in DIALECTS if name.startswith("modbus")]
+_TRANSACTION_ID = 0x0102
 _map_option = click.option("--map", "map_name", metavar="NAME|FILE", help="Name the values by this map.")
 
 
@@ -28,8 +26,8 @@ _map_option = click.option("--map", "map_name", metavar="NAME|FILE", help="Name 
 def probe() -> None:
     """Talk to a wired device directly, to commission it.
 
-    URL is a link's: tcp://HOST:PORT, rfc2217://HOST:PORT, /dev/ttyUSB0 or COM3. Nothing is written
-    without --write, and nothing is stored.
+    URL is a link's: tcp://HOST:PORT, udp://HOST:PORT, rfc2217://HOST:PORT, /dev/ttyUSB0 or COM3.
+    Nothing is written without --write, and nothing is stored.
     """
 
 
@@ -41,15 +39,24 @@ def probe() -> None:
 @click.argument("count", type=number, default=1)
 @click.option("--unit", type=number, default=1, show_default=True)
 @_map_option
+@with_map_reader
+@with_checks
 def read(
-    settings: PortSettings, name: str, table: str, map_name: str | None, as_json: bool, **at: int
+    settings: PortSettings,
+    name: str,
+    table: str,
+    map_name: str | None,
+    reader: MapReader,
+    checks: Json,
+    as_json: bool,
+    **at: int,
 ) -> None:
     """Read Modbus registers or bits.
 
     CODEC is modbus-rtu, modbus-ascii or modbus-tcp. TABLE is coil, discrete, input or holding, and
     ADDRESS counts from 0. Each pair of registers is also shown as a 32-bit value in all four orders.
     """
-    dialect = DIALECTS[name](name, _map_context(map_name))
+    dialect = DIALECTS[name](name, _map_context(map_name, reader) | checks)
     question = _built(dialect, {"function": READ_FUNCTIONS[table], **at})
     if not question.expects_reply:
         raise Invalid("--unit: 0 is the broadcast address, from which nothing can be read")
@@ -67,6 +74,8 @@ def read(
 @click.option("--checksum", is_flag=True, help="dcon: lines carry a checksum.")
 @click.option("--decimal-station", is_flag=True, help="wisco: the station is sent in decimal.")
 @_map_option
+@with_map_reader
+@with_checks
 def send(
     settings: PortSettings,
     name: str,
@@ -78,6 +87,8 @@ def send(
     checksum: bool,
     decimal_station: bool,
     map_name: str | None,
+    reader: MapReader,
+    checks: Json,
     as_json: bool,
 ) -> None:
     """Send one command, and explain it and its reply.
@@ -96,7 +107,13 @@ def send(
         commands = ", ".join(codec.get(name).commands())
         raise click.UsageError(f"give one of a command, --hex and --text. The commands are {commands}")
     dialect = DIALECTS[name](
-        name, {"checksum": checksum, "decimal_station": decimal_station, **_map_context(map_name)}
+        name,
+        {
+            "checksum": checksum,
+            "decimal_station": decimal_station,
+            **_map_context(map_name, reader),
+            **checks,
+        },
     )
     if words:
         question = _named(dialect, words, unit, write)
@@ -109,11 +126,8 @@ def send(
     exchange(settings, question, as_json)
 
 
-def _map_context(name: str | None) -> Json:
-    if name is None:
-        return {}
-    path = Path(name)
-    return {"map": load_map(read_file(path), name) if path.suffix or path.is_file() else resolve_map(name)}
+def _map_context(name: str | None, reader: MapReader) -> Json:
+    return {} if name is None else {"map": reader.load(name)}
 
 
 def _named(dialect: Dialect, words: tuple[str, ...], unit: int | None, write: bool) -> Question:
@@ -134,6 +148,9 @@ def _named(dialect: Dialect, words: tuple[str, ...], unit: int | None, write: bo
 
 
 def _built(dialect: Dialect, command: Json) -> Question:
+    if dialect.name == "modbus-tcp":
+        # As a link's, it is not 0, which would hide a device that always answers with that.
+        command = {"transaction_id": _TRANSACTION_ID} | command
     encoded = codec.encode_with_warnings(dialect.name, command, "downlink", dialect.context)
     # The rest come again when the frame is explained.
     explained = codec.explain(dialect.name, encoded.payload, "downlink", dialect.context).warnings

@@ -30,7 +30,8 @@ def exchange(settings: PortSettings, question: Question, as_json: bool) -> None:
             attempt = probe.ask(question)
         except LineDown as error:
             raise Trouble(
-                f"{error}, before any reply", ["a server may hang up on another framing", *_doubt(question)]
+                f"{str(error).partition(', before')[0]}, before any reply",
+                ["a server may hang up on another framing", *_doubt(question)],
             ) from None
     reply = _explained(question, attempt.reply, "uplink") if attempt.reply else None
     trouble = _trouble(probe, question, attempt, reply)

@@ -16,7 +16,18 @@ from server.base.errors import checked
 from server.cli.options import Command
 from server.cli.simulate.options import Finite
 
-_PORT_KEYS = ("url", "baud", "data_bits", "parity", "stop_bits", "echo", "timeout_s")
+_PORT_KEYS = (
+    "url",
+    "baud",
+    "data_bits",
+    "parity",
+    "stop_bits",
+    "echo",
+    "timeout_s",
+    "request_gap_s",
+    "connect_pause_s",
+    "rs485",
+)
 
 
 def number(given: object) -> int:
@@ -32,26 +43,58 @@ class Trouble(click.ClickException):
         super().__init__("\n".join([error, *(f"Hint: {hint}" for hint in hints)]))
 
 
-def with_port(timeout_help: str) -> Callable[[Command], Command]:
+def with_port(timeout_help: str, is_required: bool = True) -> Callable[[Command], Command]:
     """Add the URL argument and the line's options, and pass the command `settings` instead."""
 
     def decorate(command: Command) -> Command:
-        @click.argument("url")
+        @click.argument("url", required=is_required)
         @click.option("--baud", type=int, help="[default: 9600]")
         @click.option("--data-bits", type=int, metavar="[7|8]", help="[default: 8]")
         @click.option("--parity", metavar="[none|even|odd]", help="[default: none]")
         @click.option("--stop-bits", type=int, metavar="[1|2]", help="[default: 1]")
         @click.option("--echo", is_flag=True, help="The adapter hands each request back.")
         @click.option("--timeout", "timeout_s", type=Finite(0.01, 600), metavar="SECONDS", help=timeout_help)
+        @click.option(
+            "--request-gap",
+            "request_gap_s",
+            type=Finite(0, 60),
+            metavar="SECONDS",
+            help="The silence before each request.",
+        )
+        @click.option(
+            "--connect-pause",
+            "connect_pause_s",
+            type=Finite(0, 60),
+            metavar="SECONDS",
+            help="The wait after connecting.",
+        )
+        @click.option("--rs485", flag_value="high", help="Raise RTS while sending.")
+        @click.option("--rs485-inverted", "rs485", flag_value="inverted", help="Lower it instead.")
         @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables.")
         @wraps(command)
         def prepared(**given: Any) -> None:
+            given["rs485"] = {"high": True, "inverted": "inverted"}.get(given["rs485"])
             keys = {key: value for key in _PORT_KEYS if (value := given.pop(key)) is not None}
-            command(settings=checked(PortSettings, keys), **given)
+            command(settings=checked(PortSettings, keys) if "url" in keys else None, **given)
 
         return prepared
 
     return decorate
+
+
+def with_checks(command: Command) -> Command:
+    """Add the options for a Modbus device's habits, and pass the command `checks`, as the codec's context."""
+
+    @click.option(
+        "--no-check-transaction-id", is_flag=True, help="Modbus TCP: the device does not repeat it."
+    )
+    @click.option("--no-check-unit", is_flag=True, help="Modbus: the device answers as another unit.")
+    @wraps(command)
+    def prepared(**given: Any) -> None:
+        checks = {key: False for key in ("check_transaction_id", "check_unit") if given.pop(f"no_{key}")}
+        command(checks=checks, **given)
+
+    return prepared
 
 
 @contextmanager

@@ -73,7 +73,7 @@ def _passes(
     settings: PortSettings, names: tuple[str, ...], wanted: list[int] | None
 ) -> list[tuple[Scannable, list[int]]]:
     if "modbus" in names:
-        names += ("modbus-rtu", "modbus-ascii", *(["modbus-tcp"] if settings.peer.kind == "tcp" else []))
+        names += ("modbus-rtu", "modbus-ascii", *(["modbus-tcp"] if settings.peer.is_socket else []))
     dialects = [dialect for dialect in scannable() if dialect.name in names]
     for address in wanted or ():
         if not any(address in dialect.addresses for dialect in dialects):

@@ -6,13 +6,14 @@ const SHOWN = 200;
 const EXAMPLE = ["id,name,codec,channel,min,max,unit,measurand", ...Object.values(families).flatMap((one) => one.sheetRow ?? [])].join("\n");
 
 export default function importPage() {
-  const file = h("input", {type: "file", accept: ".csv,.tsv,.txt"});
+  const file = h("input", {type: "file", accept: ".csv,.tsv,.txt,.xlsx,.json"});
   const encoding = h("input", {placeholder: "Automatic"});
+  const sheet = h("input", {placeholder: "Automatic"});
   const result = h("div");
   const report = h("div");
 
   async function run(isDry) {
-    const outcome = await api("v1/devices/import", {body: file.files[0], query: {dry_run: String(isDry), encoding: encoding.value}});
+    const outcome = await api("v1/devices/import", {body: file.files[0], query: {dry_run: String(isDry), encoding: encoding.value, sheet: sheet.value}});
     const {added, changed, unchanged, refused, warnings} = outcome;
     const listed = (label, tone) => (one) => [one.lines.join(", "), badge(label, tone), one.id, one.changes.join("; ")];
     const rows = [
@@ -41,9 +42,9 @@ export default function importPage() {
     heading("Import devices"),
     card(
       null,
-      h("p", "Choose a spreadsheet saved as CSV, with a row for each channel. You see what would change before anything is stored."),
+      h("p", "Choose a spreadsheet with a row for each channel, or a device list of The Things Stack. You see what would change before anything is stored."),
       h("pre", EXAMPLE),
-      h("div.row", {onchange: check}, field("CSV file", file), field("Code page", encoding)),
+      h("div.row", {onchange: check}, field("Workbook or CSV file", file), field("Code page", encoding), field("Sheet", sheet)),
       muted("Past readings from a network server's export are brought in with ", h("code", "fieldcodec import FILE"), "."),
     ),
     report,

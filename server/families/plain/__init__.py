@@ -21,6 +21,9 @@ class Plain(Family):
     def claims(self, device: Device) -> bool:
         return True
 
+    def advice(self, device: Device) -> list[str]:
+        return list((device.link or {}).get("warnings", ()))
+
     def alarm_changes(self, data: Json) -> list[Json]:
         return [{"channel": None, "alarm": data["alarm"], "active": data["active"]}]
 

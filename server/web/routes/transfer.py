@@ -22,6 +22,7 @@ class _ImportQuery(BaseModel):
 
     dry_run: bool = False
     encoding: str | None = None
+    sheet: str | None = None
 
 
 class _ExportQuery(TimeRange):
@@ -35,7 +36,13 @@ def post_devices() -> Json:
     by = require("operate").name
     asked = query(_ImportQuery)
     return import_devices(
-        service().store, raw_body(MAX_BYTES), asked.encoding, asked.dry_run, by, library=service().library
+        service().store,
+        raw_body(MAX_BYTES),
+        asked.encoding,
+        asked.dry_run,
+        by,
+        library=service().library,
+        sheet=asked.sheet,
     )
 
 

@@ -67,7 +67,7 @@ def test_references(reference, place):
         ("name,reference\nx,400001\ny,10001", "could be coil 010001"),
         ("name,reference,table\nx,30001,holding", "is in the input table"),
         ("name,reference,address\nx,30001,1", "is address 0, not 1"),
-        ("name,reference,type\nx,30001-30002,int16", "length of type int16 is 1, not 2"),
+        ("name,reference,type\nx,30001-30002,int16", "spans 2 registers, but the point takes 1"),
         ("name,table,address\nx,input,1E03", "write hex as 0x1E03"),
         ("name,table,address,type\nx,input,65535,int32", "0 to 65534"),
         ("name,table,address,access\nx,input,1,rw", "cannot be written"),
@@ -102,8 +102,7 @@ def test_every_fault_of_a_csv_is_named_by_line():
         "line 5: unknown table 'holdng'; did you mean 'holding'?",
         "line 5: unknown type 'flaot32'; did you mean 'float32'?",
         "line 5: unknown order 'CDBB'; did you mean 'CDAB'?",
-        "line 3: 'b' overlaps 'a' (line 2) at input address 1",
-        "line 4: the name 'a' is already used by line 2",
+        "line 3: 'b' overlaps 'a_input_0' (line 2) at input address 1",
     ]
 
 
@@ -114,7 +113,7 @@ def test_toml_faults_are_named_by_line():
         "line 5: 'b' overlaps 'a' (line 1) at input address 0",
     ]
     inline = 'points = [\n{name = "a", reference = 1},\n{name = "a", reference = 2},\n]'
-    assert faults(inline) == ["line 3: the name 'a' is already used by line 2"]
+    assert resolve_map(inline).warnings[1] == "line 3: the name 'a' is repeated, so this one is 'a_1'"
 
 
 def test_a_float_marker_in_hex_is_its_bits():

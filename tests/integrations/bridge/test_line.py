@@ -67,7 +67,7 @@ def test_noise_that_looks_like_a_long_frame_does_not_hide_the_reply():
 
 def test_a_late_reply_is_waited_out():
     with scripted([0.8, ONE], [TWO], timeout_s=0.4, late_reply_s=30) as line:
-        with pytest.raises(NoReply, match=r"^no reply within 0.4 s$"):
+        with pytest.raises(NoReply, match=r"^no reply within 0.4 s"):
             line.exchange(read())
         assert line.exchange(read()) == TWO
         assert line.counts["late_replies"] == 1

@@ -157,9 +157,9 @@ def test_a_peer_that_resets(tmp_path, framing, pty):
     ):
         read_twice_more(host)
         bench.reset()
-        until(lambda: counts(host)["connects"] == 2)
+        until(lambda: counts(host)["connects"] + counts(host)["hang_ups"] == 2)
         read_twice_more(host)
-        assert any(presence.trouble for presence in host.of(Presence))
+        assert any(presence.trouble for presence in host.of(Presence)) == pty, "a socket's reset is no outage"
 
 
 def test_a_peer_that_goes_silent_is_connected_to_anew(tmp_path):

@@ -41,6 +41,7 @@ def test_those_that_need_attention_come_first_and_each_filter_agrees_with_the_fl
     assert page["counts"] == {
         "all": 6,
         "alarm": 1,
+        "leak": 0,
         "silent": 1,
         "no_range": 1,
         "no_codec": 1,

@@ -1,10 +1,13 @@
 """The Wisco DL2200 data logger, in whichever of its two protocols the settings name."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from codec.base import Json
 from codec.framing import Framer
 from codec.modbus import dl2200
+from codec.registers import resolve_map
+from codec.registers.formats import as_csv
 from integrations.bridge.driver import Driver, Poll, Session
 from integrations.bridge.drivers.dl2200.settings import Dl2200Settings
 from integrations.bridge.drivers.dl2200.wisco import WiscoDriver
@@ -17,8 +20,13 @@ class _ModbusDriver(MappedDriver[Dl2200Settings]):
     functions = dl2200.FUNCTIONS
 
     def __init__(self, settings: Dl2200Settings, link: LineTable) -> None:
-        built_in = dl2200.MAPS[settings.word_order]
-        super().__init__(settings, link, framing="ascii", unit=settings.station, map_spec=built_in)
+        spec = dl2200.MAPS[settings.word_order]
+        if settings.inputs:
+            wired = {
+                channel: one.model_dump(exclude_defaults=True) for channel, one in settings.inputs.items()
+            }
+            spec = as_csv(replace(point, **wired.get(point.name, {})) for point in resolve_map(spec).points)
+        super().__init__(settings, link, framing="ascii", unit=settings.station, map_spec=spec)
 
 
 class Dl2200Driver(Driver[Dl2200Settings]):

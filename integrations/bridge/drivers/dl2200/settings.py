@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AliasChoices, Field, model_validator
 
 from codec.validation import Within
+from codec.wisco.inputs import Inputs
 from integrations.bridge.drivers.modbus.settings import modbus_place
 from integrations.bridge.tables import DeviceSettings
 
@@ -19,6 +20,7 @@ class Dl2200Settings(DeviceSettings):
     station: Annotated[int, Within(0, 254)] = Field(1, validation_alias=AliasChoices("station", "unit"))
     decimal_station: bool = False
     word_order: Literal["high-first", "low-first"] = "high-first"
+    inputs: Inputs = Field(default_factory=dict)
 
     @property
     def speaks(self) -> str:
@@ -38,4 +40,6 @@ class Dl2200Settings(DeviceSettings):
             raise ValueError(f"station must be 0 to {_LAST_DECIMAL_STATION} with decimal_station")
         if self.speaks == "modbus" and self.station == 0:
             raise ValueError("station 0 is Modbus's broadcast address, which nothing answers")
+        if self.speaks == "modbus" and "counter" in self.inputs:
+            raise ValueError('inputs: the counter is only read with protocol = "wisco"')
         return self

@@ -7,6 +7,7 @@ from codec.framing import Framer
 from codec.registers import resolve_map
 from codec.validation import validated
 from codec.wisco import Wisco, WiscoFramer
+from codec.wisco.inputs import names_with
 from codec.wisco.replies import CHANNEL_NAMES
 from integrations.bridge.driver import Driver, Poll, Session
 from integrations.bridge.drivers import named
@@ -27,7 +28,9 @@ class WiscoDriver(Driver[Dl2200Settings]):
     def __init__(self, settings: Dl2200Settings, link: LineTable) -> None:
         super().__init__(settings, link)
         self.context = {"decimal_station": settings.decimal_station}
-        named.check_dead_bands(settings, [*_MAP.by_name, "counter"])
+        if settings.inputs:
+            self.context |= settings.model_dump(include={"inputs"}, exclude_defaults=True)
+        named.check_dead_bands(settings, names_with(settings.inputs).values())
 
     def framer(self, request: bytes | None) -> Framer:
         return WiscoFramer("uplink")

@@ -18,12 +18,17 @@ class ModbusDriver(MappedDriver[ModbusSettings]):
     Settings = ModbusSettings
 
     def __init__(self, settings: ModbusSettings, link: LineTable) -> None:
-        framing = settings.framing or ("tcp" if link.peer.kind == "tcp" else "rtu")
-        if framing != "tcp" and not 1 <= settings.unit <= tables.LAST_SERIAL_UNIT:
-            raise ValueError(f"unit: must be 1 to {tables.LAST_SERIAL_UNIT} with {framing} framing")
+        framing = settings.framing or ("tcp" if link.peer.is_socket else "rtu")
+        if framing != "tcp" and settings.unit == tables.BROADCAST_UNIT:
+            raise ValueError(f"unit: must be 1 to 255 with {framing} framing, where 0 is a broadcast")
         if framing == "rtu" and link.data_bits != 8:
             raise ValueError("data_bits: Modbus RTU needs 8")
         super().__init__(settings, link, framing=framing, **settings.driver_options())
+        if framing != "tcp" and settings.unit > tables.LAST_SERIAL_UNIT:
+            self.warnings.append(
+                f"unit {settings.unit} is reserved on a serial line, where units end at "
+                f"{tables.LAST_SERIAL_UNIT}"
+            )
 
 
 DRIVER = ModbusDriver

@@ -1,6 +1,7 @@
 """Polling and commanding one Modbus unit through its register map."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from functools import cached_property, partial
 from typing import Literal
 
@@ -10,9 +11,11 @@ from codec.base import CodecError, Json
 from codec.framing import Framer
 from codec.modbus import expects_reply, read_request, tables, write_request
 from codec.registers import Image, Read, Write, resolve_map
-from codec.validation import Strict, json_schema, one_of, validated
+from codec.registers.point import EXPONENTS
+from codec.validation import MAX_SENTENCES, Strict, json_schema, one_of, validated
 from integrations.bridge.driver import Driver, OwnSettings, Poll, Session
 from integrations.bridge.drivers import named
+from integrations.bridge.drivers.modbus.blocks import Blocks, place
 from integrations.bridge.drivers.modbus.client import Exchange, ModbusClient
 from integrations.bridge.errors import DeviceError, Refused
 from integrations.bridge.host import Plan
@@ -64,17 +67,29 @@ class MappedDriver(Driver[OwnSettings]):
         max_gap: int = 0,
         max_count: int | None = None,
         multiple_writes: bool = False,
+        checks: Json | None = None,
+        doubts: Sequence[str] = (),
     ) -> None:
         """`map_spec` is a built-in map's name, or a map's text."""
         super().__init__(settings, link)
         self.map = resolve_map(map_spec)
-        self._client = ModbusClient(framing, self.map)
+        self._client = ModbusClient(framing, self.map, checks)
+        if "check_unit" in (checks or ()) and not self._client.is_numbered and len(link.devices) > 1:
+            raise ValueError(
+                "check_unit: without it, nothing tells this device's replies from its neighbours'"
+            )
+        self._blocks = Blocks(self._client, self.map, unit)
+        self.warnings = list(doubts)
+        self._answered: set[Read] = set()
+        self._blamed: dict[Read, str] = {}
         self._unit, self._multiple_writes = unit, multiple_writes
         self._reads = partial(self.map.reads, max_gap=max_gap, max_count=max_count)
-        self._polls = {read: Poll(_place(read), partial(self._poll, read)) for read in self._reads()}
+        self._polls = {read: self._poll_of(read) for read in self._reads()}
         self.codec, self.rtu = self._client.codec.name, framing == "rtu"
         self.reply_group = self._client.reply_group(unit)
-        self.context = {"map": map_spec} | ({"map_warnings": False} if self.map.warnings else {})
+        self.context = (
+            {"map": map_spec} | ({"map_warnings": False} if self.map.warnings else {}) | (checks or {})
+        )
         named.check_dead_bands(settings, self.map.by_name)
 
     def framer(self, request: bytes | None) -> Framer:
@@ -88,14 +103,19 @@ class MappedDriver(Driver[OwnSettings]):
 
     def plan(self, device: str, command: Json) -> Plan:
         name = named.command_name(command, self._schemas, _SUPPLIED)
-        warnings, hazard = [], None
+        warnings, hazard, exponents = [], None, Json()
         if name == "write":
             values = validated(named.WriteValues, command).values
             shared = self.map.shared_registers(values)
-            writes = self.map.writes(values, _image({read: [0] * read.count for read in shared}))
+            current = _image({read: [0] * read.count for read in shared})
+            exponents = self._likely_exponents(values, current)
+            writes = self.map.writes(values, current, exponents)
             messages = [write_request(write, self._multiple_writes) for write in writes]
             warnings += [warning for write in writes for warning in write.warnings]
             warnings += [f"{_place(read)} is read first, to keep the bits shown here as 0" for read in shared]
+            warnings += [
+                f"{holder} is read first; these bytes take it as {one}" for holder, one in exponents.items()
+            ]
         elif name == "read":
             messages = [*map(read_request, self._reads(validated(ReadValues, command).names))]
         elif name == "read_counters":
@@ -103,7 +123,9 @@ class MappedDriver(Driver[OwnSettings]):
             messages = [*map(_diagnostics, _COUNTERS.values())]
         else:
             messages = [_message(command)]
-        previews = [self._client.preview(self._addressed(message)) for message in messages]
+        previews = [
+            self._client.preview(self._addressed(message), {"exponents": exponents}) for message in messages
+        ]
         payload, first, cautions = previews[0]
         if name in self.functions:
             self._check_limits(first)
@@ -151,15 +173,57 @@ class MappedDriver(Driver[OwnSettings]):
     def _ask(self, session: Session, message: Json, harmless: bool = False) -> Exchange:
         return self._client.ask(session, self._addressed(message), harmless=harmless)
 
+    def _poll_of(self, read: Read) -> Poll:
+        return Poll(_place(read), partial(self._poll, read), has_worked=read in self._answered)
+
     def _poll(self, read: Read, session: Session) -> None:
-        self._ask(session, read_request(read), harmless=True).store(session)
+        try:
+            self._blocks.read(session, read).store(session)
+        except Refused as refusal:
+            if not (parts := self._blocks.smaller(read, refusal)):
+                blamed = self._blocks.blame(read, refusal)
+                self._note_blame(session, read, f"{_place(read)}: {blamed}")
+                raise blamed from None
+            self._answered.update(parts if read in self._answered else ())
+            self._polls.pop(read, None)
+            self._polls |= {part: self._poll_of(part) for part in parts}
+            session.reconsider()
+        else:
+            self._answered.add(read)
+            self._note_blame(session, read, None)
+
+    def _note_blame(self, session: Session, read: Read, blame: str | None) -> None:
+        if (before := self._blamed.pop(read, None)) in self.warnings:
+            self.warnings.remove(before)
+        if blame and len(self._blamed) < MAX_SENTENCES:
+            self._blamed[read] = blame
+            self.warnings.append(blame)
+        if before != self._blamed.get(read):
+            session.reconsider()
+
+    def _likely_exponents(self, values: Json, current: Image) -> Json:
+        """For a preview: the last that were read, or else the first with which the values fit."""
+        holders, known = sorted(self.map.holders_for(values) - values.keys()), dict(self._blocks.exponents)
+        guesses = [
+            {name: guess if known.get(name) is None else known[name] for name in holders}
+            for guess in range(EXPONENTS.stop)
+        ]
+        for exponents in guesses if set(holders) - known.keys() else ():
+            with suppress(CodecError):
+                self.map.writes(values, current, exponents)
+                return exponents
+        return guesses[0]
 
     def _read(self, session: Session, names: list[str]) -> Json:
+        def refuse(read: Read, refusal: Refused) -> None:
+            if any(point.name in names for point in self.map.points_in(read)):
+                raise refusal
+
         values: Json = {}
         for read in self._reads(names):
-            exchange = self._ask(session, read_request(read))
-            exchange.store(session, always=True)
-            values |= exchange.data["values"]
+            for exchange in self._blocks.read_all(session, read, refuse):
+                exchange.store(session, always=True)
+                values |= exchange.data["values"]
         return {"values": {name: values[name] for name in names}}
 
     def _read_counters(self, session: Session) -> Json:
@@ -180,7 +244,13 @@ class MappedDriver(Driver[OwnSettings]):
             read: self._ask(session, read_request(read), harmless=True).data["registers"]
             for read in self.map.shared_registers(values)
         }
-        writes = self.map.writes(values, _image(current))
+        exponents = self._blocks.fresh_exponents(
+            session, sorted(self.map.holders_for(values) - values.keys())
+        )
+        try:
+            writes = self.map.writes(values, _image(current), exponents)
+        except CodecError as error:
+            raise DeviceError(f"nothing was written: {error}") from error
         replies: list[Json] = []
         for write in writes:
             try:
@@ -222,4 +292,4 @@ def _last(span: Read | Write) -> int:
 
 
 def _place(span: Read | Write) -> str:
-    return f"{span.table} {span.address}" + (f" to {_last(span)}" if _last(span) > span.address else "")
+    return place(span.table, span.address, _last(span) - span.address + 1)

@@ -6,9 +6,8 @@ from typing import Annotated
 
 from codec.base import Json
 from codec.modbus import tables
-from codec.registers import load_map
-from codec.registers.loading import MAX_MAP_BYTES
-from codec.spreadsheet import file_text
+from codec.registers import ListOptions
+from codec.registers.loading import MAX_MAP_BYTES, load_spec
 from codec.validation import Within
 from integrations.bridge.tables import DeviceSettings, FilePath
 
@@ -19,13 +18,15 @@ def modbus_place(unit: int) -> str:
     return f"Modbus unit {unit}"
 
 
-class MapSettings(DeviceSettings):
+class MapSettings(DeviceSettings, ListOptions):
     unit: Annotated[int, Within(0, 255)] = 1
     map: FilePath | None = None
     map_encoding: str | None = None
     max_gap: Annotated[int, Within(0, max(tables.MAX_COUNTS.values()))] = 0
     max_count: Annotated[int, Within(1, max(tables.MAX_COUNTS.values()))] | None = None
     multiple_writes: bool = False
+    check_transaction_id: bool = True
+    check_unit: bool = True
 
     def place(self) -> str:
         return modbus_place(self.unit)
@@ -33,14 +34,23 @@ class MapSettings(DeviceSettings):
     def driver_options(self, built_in_map: str = "") -> Json:
         """The keywords of a MappedDriver, but for its framing. This reads the map's file."""
         options = self.model_dump(include={"unit", "max_gap", "max_count", "multiple_writes"})
-        return options | {"map_spec": self._map_text(self.map) if self.map else built_in_map}
+        options["checks"] = {
+            key: False for key in ("check_transaction_id", "check_unit") if not getattr(self, key)
+        }
+        of_list = self.model_dump(include=set(ListOptions.model_fields), exclude_defaults=True)
+        if self.map is None and of_list:
+            raise ValueError(f"{', '.join(of_list)}: has no effect without map")
+        return options | (
+            self._read_map(self.map, ListOptions(**of_list)) if self.map else {"map_spec": built_in_map}
+        )
 
-    def _map_text(self, path: Path) -> str:
+    def _read_map(self, path: Path, options: ListOptions) -> Json:
         try:
             with path.open("rb") as file:
                 content = file.read(MAX_MAP_BYTES + 1)
         except OSError as error:
             raise ValueError(f"map: cannot read {path}: {error.strerror}") from error
-        for warning in load_map(content, str(path), self.map_encoding).warnings:
+        register_map, spec = load_spec(content, str(path), self.map_encoding, options)
+        for warning in register_map.warnings:
             log.warning("device %s: %s", self.id, warning)
-        return file_text(content, self.map_encoding)[0]
+        return {"map_spec": spec, "doubts": [f"{path.name}: {doubt}" for doubt in register_map.doubts]}

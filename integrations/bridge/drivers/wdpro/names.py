@@ -10,10 +10,10 @@ from codec.wdpro.user_names import Registration, read_user_names
 log = logging.getLogger(__name__)
 
 
-def load_user_names(path: Path, encoding: str | None) -> list[Registration]:
+def load_user_names(path: Path, encoding: str | None, sheet: str | None) -> list[Registration]:
     try:
         with path.open("rb") as file:
-            registrations, warnings = read_user_names(file.read(MAX_BYTES + 1), encoding)
+            registrations, warnings = read_user_names(file.read(MAX_BYTES + 1), encoding, sheet)
     except OSError as error:
         raise CodecError(f"user_names: cannot read {path}: {error.strerror}") from None
     except CodecError as error:

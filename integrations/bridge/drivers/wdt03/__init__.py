@@ -26,6 +26,7 @@ class Wdt03Driver(Driver[Wdt03Settings]):
         self._watchdog = HostWatchdog(self._card, settings.watchdog_s)
         self._outputs = Outputs(self._card)
         self._eeprom = Eeprom(self._card)
+        self._counter = alarms.AlarmCounter()
         self.context = self._card.context
         if settings.listen_only:
             if not all(getattr(device, "listen_only", False) for device in link.devices):
@@ -34,7 +35,7 @@ class Wdt03Driver(Driver[Wdt03Settings]):
 
     @property
     def keep_alive(self) -> KeepAlive | None:  # type: ignore[override]
-        return self._watchdog.keep_alive
+        return None if self._watchdog.is_starved else self._watchdog.keep_alive
 
     @property
     def reply_group(self) -> Hashable:  # type: ignore[override]
@@ -63,11 +64,29 @@ class Wdt03Driver(Driver[Wdt03Settings]):
     def plan(self, device: str, command: Json) -> Plan:
         if self.listens:
             raise CodecError("this device is listen_only, so it takes no commands")
+        if (
+            command.get("command") == "test_reset_wire"
+            and sum(one.driver == "wdt03" for one in self.link.devices) > 1
+        ):
+            raise CodecError(
+                "command: one frame feeds every card on a line, so the test needs a link with only this card"
+            )
         return commands.plan(self._card, self.settings, command)
 
     def execute(self, session: Session, device: str, command: Json) -> Json | None:
         arguments = dict(self.plan(device, command).commands[0])
         name = arguments.pop("command")
+        if name == "read_alarms":
+            causes, minutes = self._look(session)[1], alarms.counters(session)
+            own = alarms.latched(session).items()
+            return {
+                "alarms": {
+                    one: {"cause": cause, "active": one in causes, "minutes": minutes.get(one, 0)}
+                    for one, cause in own
+                }
+            }
+        if name == "test_reset_wire":
+            return self._watchdog.starve(session)
         if name.startswith("read_"):
             return self._card.ask(session, name, **arguments).data
         session.soon(self._poll)
@@ -89,6 +108,7 @@ class Wdt03Driver(Driver[Wdt03Settings]):
 
     def _poll(self, session: Session) -> None:
         tripped, _ = self._look(session)
+        self._watchdog.follow_test(session, tripped)
         self._watchdog.check(session)
         if tripped and self.settings.clear_trips:
             self._card.ask(session, "reset_status")
@@ -110,6 +130,7 @@ class Wdt03Driver(Driver[Wdt03Settings]):
         channels.store(session)
         causes |= alarms.breaches(self.settings.limits, channels.data["readings"])
         alarms.latch(session, causes)
+        self._counter.count(session, causes)
         return tripped, causes
 
     def _restore(self, session: Session, tripped: bool) -> None:

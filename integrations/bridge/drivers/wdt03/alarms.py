@@ -1,5 +1,6 @@
 """Limits, and the latch behind output 0 (section 2.4.7 of the manual)."""
 
+import time
 from collections.abc import Iterable
 
 from codec.base import Json
@@ -7,6 +8,7 @@ from integrations.bridge.driver import Session
 from integrations.bridge.drivers.wdt03.settings import Limit
 
 ALARM_OUTPUT = 0
+COUNT_PERIOD_S = 60
 WAS_RESET = "the card has restarted, and its outputs took their power-on values"
 
 
@@ -44,7 +46,7 @@ def latch(session: Session, causes: dict[str, str]) -> None:
     for name, cause in after.items():
         session.alarm(name, True, cause)
     if after != before:
-        session.remember({"latched": after})
+        _keep(session, latched=after)
 
 
 def release(session: Session, names: Iterable[str]) -> None:
@@ -52,4 +54,35 @@ def release(session: Session, names: Iterable[str]) -> None:
     for name in names:
         del left[name]
         session.alarm(name, False, "cleared by a command")
-    session.remember({"latched": left})
+    _keep(
+        session,
+        latched=left,
+        minutes={name: count for name, count in counters(session).items() if name in left},
+    )
+
+
+def counters(session: Session) -> dict[str, int]:
+    return dict((session.recall() or {}).get("minutes", {}))
+
+
+class AlarmCounter:
+    """As in the maker's utility, it rises by one each minute while an alarm's cause lasts."""
+
+    def __init__(self) -> None:
+        self._counted_at: dict[str, float] = {}
+
+    def count(self, session: Session, causes: Iterable[str]) -> None:
+        now, minutes = time.monotonic(), counters(session)
+        counted_at = {}
+        for name in causes:
+            last = self._counted_at.get(name) if name in minutes else None
+            passed = 1 if last is None else int((now - last) // COUNT_PERIOD_S)
+            minutes[name] = minutes.get(name, 0) + passed
+            counted_at[name] = now if last is None else last + passed * COUNT_PERIOD_S
+        self._counted_at = counted_at
+        if minutes:
+            _keep(session, minutes=minutes)
+
+
+def _keep(session: Session, **changes: Json) -> None:
+    session.remember((session.recall() or {}) | changes)

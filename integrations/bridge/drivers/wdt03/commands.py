@@ -36,6 +36,20 @@ class _ClearAlarms(Strict):
     command: Literal["clear_alarms"]
 
 
+class _ReadAlarms(Strict):
+    """Each latched alarm, with its first cause and the minutes for which it has been counted."""
+
+    model_config = ConfigDict(title="Read alarms and their counters")
+    command: Literal["read_alarms"]
+
+
+class _TestResetWire(Strict):
+    """Stop feeding the host watchdog, as a frozen PC would, so that the card resets the PC that it guards."""
+
+    model_config = ConfigDict(title="Test the reset wire")
+    command: Literal["test_reset_wire"]
+
+
 _OWN: dict[str, type[Strict]] = {
     **{
         name: create_model(
@@ -46,6 +60,8 @@ _OWN: dict[str, type[Strict]] = {
         for name in STORES
     },
     "clear_alarms": _ClearAlarms,
+    "read_alarms": _ReadAlarms,
+    "test_reset_wire": _TestResetWire,
 }
 
 
@@ -71,6 +87,15 @@ def plan(card: Card, settings: Wdt03Settings, command: Json) -> Plan:
     if name == "clear_alarms":
         validated(_OWN[name], command)
         return Plan(card.encode("set_output", channel=ALARM_OUTPUT, on=False).payload, [command])
+    if name in ("read_alarms", "test_reset_wire"):
+        validated(_OWN[name], command)
+        if name == "read_alarms":
+            return Plan(card.encode("read_status").payload, [command])
+        return Plan(
+            card.encode("read_watchdog").payload,
+            [command],
+            hazard="resets the guarded PC, without shutting it down",
+        )
     if name in STORES:
         validated(_OWN[name], command | {"address": card.address})
         hazard = "switches the outputs to these states for a moment" if command.get("outputs") else None

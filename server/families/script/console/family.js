@@ -8,7 +8,7 @@ import plain from "../plain/family.js";
 const IN_GIST = 4;
 
 function variables(device) {
-  const text = h("textarea", {rows: 2, spellcheck: "false"}, JSON.stringify(device.variables));
+  const text = h("textarea", {rows: 2, spellcheck: "false"}, JSON.stringify(device.variables ?? {}));
   const report = h("div");
   function read() {
     try {

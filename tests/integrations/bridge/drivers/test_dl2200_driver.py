@@ -138,3 +138,34 @@ def test_bad_settings(keys, fault):
 def test_bad_commands(protocol, command, fault):
     with pytest.raises(CodecError, match=fault):
         make_link("/dev/ttyUSB0", LOGGER | {"protocol": protocol}).plan("logger", None, command)
+
+
+INPUTS = {"ai1": {"name": "level", "scale": 6.25, "offset": -25, "unit": "%"}, "di1": {"name": "door"}}
+
+
+def test_inputs_take_names_scales_and_units_in_both_protocols():
+    """12 mA is half of a 4 to 20 mA span."""
+    reply = b"ALL> AI, 12, " + b"1.8, " * 22 + b"8.21; DI, 1, 0, 0, 1; DO, 0, 1, 1, 1; CT, 15.57; \r"
+    table = LOGGER | {"inputs": INPUTS, "dead_band": {"level": 1}}
+    device = pymodbus_device(1, {0: [OFF] * 16}, {0: [ON] * 16}, input={0: [0x4140] + [0] * 47})
+    with Bench([Scripted(RAL=[reply])], pty=True) as bench, pymodbus_server([device], "ascii") as server:
+        for url, protocol in ((bench.url, "wisco"), (server.url, "modbus")):
+            with running_link(url, table | {"protocol": protocol}) as host:
+                until(lambda: {"level", "door", "ai2"} <= host.values("logger").keys())
+            assert (host.values("logger")["door"], "ai1" in host.values("logger")) == (True, False)
+            assert {"value": 50, "unit": "%"} in [
+                data["values"].get("level") for data in host.decoded("logger")
+            ]
+
+
+@pytest.mark.parametrize(
+    ("inputs", "cause"),
+    [
+        ({"ai25": {}}, "unknown input"),
+        ({"ai1": {"name": "ai2"}}, "used 2 times"),
+        ({"di1": {"scale": 2}}, "only a name"),
+    ],
+)
+def test_wrong_inputs_are_named(inputs, cause):
+    with pytest.raises(ValueError, match=cause):
+        make_link("/dev/null", LOGGER | {"inputs": inputs})

@@ -131,11 +131,10 @@ def test_a_refused_block_does_not_stop_the_others(running):
     with running(poll_s=0.05) as (device, bench, host):
         with bench.lock:
             device.refused["input", 2] = "illegal_data_address"
-        until(lambda: "input 0 to 4: Modbus exception 2" in str(host.link.status()["last_error"]))
+        until(lambda: "input 2 to 3: Modbus exception 2" in str(host.link.status()["last_error"]))
         with bench.lock:
             device.set({"mode": 5, "voltage": 230})
-        until(lambda: host.values("meter").get("mode") == 5)
-        assert host.values("meter").get("voltage") != 230
+        until(lambda: (host.values("meter").get("mode"), host.values("meter").get("voltage")) == (5, 230))
         with bench.lock:
             device.refused.clear()
         until(lambda: host.values("meter").get("voltage") == 230)
@@ -274,7 +273,7 @@ def test_plans_and_schemas(table):
 @pytest.mark.parametrize(
     ("keys", "fault"),
     [
-        ({"framing": "rtu", "unit": 0}, "unit: must be 1 to 247"),
+        ({"framing": "rtu", "unit": 0}, "unit: must be 1 to 255"),
         ({"map": "no-such-map.csv"}, "cannot read no-such-map.csv"),
         ({"rows": "name,table,address\na,holdnig,1\n"}, "meter.csv: line 2: unknown table"),
         ({"dead_band": {"volatge": 1}}, "did you mean 'voltage'"),

@@ -243,7 +243,15 @@ def test_a_slow_counter_gets_more_than_2_s_and_notifications_pass_meanwhile(benc
 
 def test_a_late_reply_does_not_answer_the_next_command(bench, receiver):
     with linked(bench, radio_timeout_s=0.5) as host:
-        bench.faults.late_once_s = 0.8
+        answer = receiver.answer
+
+        def late_for_the_first_call(frame, now):
+            replies = answer(frame, now)
+            if receiver.transmitters[0].calls:
+                bench.faults.late_once_s, receiver.answer = 0.8, answer
+            return replies
+
+        receiver.answer = late_for_the_first_call
         assert host.command(A, {"command": "call_transmitter"}).state == "failed"
         receiver.transmitters[0].connected = False
         assert host.command(A, {"command": "call_transmitter"}).state == "rejected"

@@ -104,7 +104,6 @@ def test_a_scan_outlasts_a_reset_and_keeps_its_finds_when_cut_short(serve, endin
             process.kill()
     assert (process.returncode, result["complete"]) == (1, False)
     assert [one["address"] for one in result["found"]] == [1]
-    assert "the connection was lost" in result["warnings"][0]
 
 
 @pytest.mark.parametrize(

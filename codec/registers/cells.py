@@ -1,0 +1,117 @@
+"""One cell of a map, as the value of a point's field."""
+
+import re
+import sys
+from typing import Any
+
+from codec.base import CodecError
+from codec.plain_forms import plain_forms
+from codec.registers.addresses import hex_number
+from codec.registers.point import MAX_NAME_LENGTH, Number, is_plain_text
+from codec.registers.vocabulary import FUNCTION_TABLES, NUMERIC_COLUMNS, SPELLINGS, WORDS, YES_OR_NO
+from codec.spreadsheet import parse_number
+from codec.spreadsheet.spelling import folded, unknown
+from codec.validation import shortened
+
+MAX_ENUM_NAMES = 1000
+
+# A separator counts only before the next number, so that names may hold commas.
+_ENUM_SEPARATOR = re.compile(r"[|;,\n](?= {0,9}-?[0-9][0-9a-fA-FxXhH]{0,17} {0,9}[=:])")
+_FIRST_FUNCTION = re.compile(r"(?:fc? ?)?(?:0x([0-9a-f]{1,2})|(\d{1,2}))h?(?: ?[,/;&(].*)?", re.IGNORECASE)
+
+
+class BareHex(CodecError):
+    """Its column may be hex throughout, so that the cells without a letter would be misread."""
+
+
+def field_of(column: str, cell: Any, decimal_mark: str | None) -> Any:
+    if column in WORDS:
+        if word := SPELLINGS[column].get(folded(short(cell))):
+            return word
+        raise CodecError(unknown(column, short(cell), WORDS[column]))
+    if column == "writable":
+        if word := (YES_OR_NO | SPELLINGS["access"]).get(folded(str(cell)[:20])):
+            return word
+        raise CodecError("must be yes or no")
+    if column == "function":
+        return _table_of(short(cell))
+    if column in NUMERIC_COLUMNS:
+        return number_in(cell, decimal_mark)
+    if column == "enum":
+        return enum_in(cell)
+    if column == "reference":
+        return short(cell)
+    if column == "exponent" and isinstance(cell, str) and not is_number(cell):
+        return " ".join(cell.split())
+    if column in ("name", "unit"):
+        if not isinstance(cell, str):
+            raise CodecError("must be text")
+        # A name is an identifier in users' programs, so it stays as it is typed.
+        return " ".join((plain_forms(cell) if column == "unit" else cell).split())
+    return whole_number(cell)
+
+
+def is_number(cell: str) -> bool:
+    try:
+        number_in(cell, ".")
+    except CodecError:
+        return False
+    return True
+
+
+def _table_of(function: str) -> str:
+    found = _FIRST_FUNCTION.fullmatch(plain_forms(function))
+    if table := found and FUNCTION_TABLES.get(int(found[1], 16) if found[1] else int(found[2])):
+        return table
+    if table := SPELLINGS["table"].get(folded(function)):
+        return table
+    raise CodecError(f"'{shortened(function)}' is none of the function codes 1 to 6, 15 and 16")
+
+
+def short(cell: object) -> str:
+    """A cell that should be a word or a small number, as text."""
+    if isinstance(cell, str):
+        return cell[:MAX_NAME_LENGTH]
+    return str(cell) if isinstance(cell, int | float) and abs(cell) < 2**64 else type(cell).__name__
+
+
+def number_in(cell: object, decimal_mark: str | None) -> Number:
+    if isinstance(cell, str):
+        number = hex_number(cell)
+        return parse_number(cell, decimal_mark) if number is None else number
+    if isinstance(cell, bool) or not isinstance(cell, int | float) or not abs(cell) <= sys.float_info.max:
+        raise CodecError("must be a finite number")
+    return cell
+
+
+def whole_number(cell: object) -> int:
+    # 1E03 is more likely hex without its H than a thousand.
+    if isinstance(cell, str) and re.fullmatch(r"[0-9]{0,3}[a-f][0-9a-f]{0,3}", cell, re.IGNORECASE):
+        raise BareHex(
+            f"'{cell}' is not a decimal number; write hex as 0x{cell} or {cell}H, or set hex_addresses"
+        )
+    number = number_in(cell, None)
+    if number != int(number):
+        raise CodecError("must be a whole number")
+    return int(number)
+
+
+def enum_in(cell: object) -> dict[int, str]:
+    if isinstance(cell, str):
+        pairs = [re.split("[=:]", part, maxsplit=1) for part in _ENUM_SEPARATOR.split(cell.strip("|;, "))]
+    else:
+        pairs = [list(pair) for pair in cell.items()] if isinstance(cell, dict) else [[]]
+    if len(pairs) > MAX_ENUM_NAMES:
+        raise CodecError(f"is limited to {MAX_ENUM_NAMES} names")
+    names: dict[int, str] = {}
+    for pair in pairs:
+        name = pair[1].strip() if len(pair) == 2 and isinstance(pair[1], str) else ""
+        if not name or (isinstance(cell, str) and ("=" in name or "|" in name)):
+            raise CodecError("must pair numbers with names, as in 0=off|1=on")
+        if len(name) > MAX_NAME_LENGTH or not is_plain_text(name):
+            raise CodecError(f"'{shortened(name)}' must be at most {MAX_NAME_LENGTH} printable characters")
+        number = whole_number(pair[0].strip() if isinstance(pair[0], str) else pair[0])
+        if number in names:
+            raise CodecError(f"names {number} twice")
+        names[number] = name
+    return names

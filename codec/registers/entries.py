@@ -1,0 +1,172 @@
+"""One row of a map, as a point."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from codec.base import CodecError, Json
+from codec.plain_forms import plain_forms
+from codec.registers.addresses import hex_number, parse_reference
+from codec.registers.cells import BareHex, field_of, short, whole_number
+from codec.registers.layouts import FLOATS, INTEGERS, NUMBERS
+from codec.registers.options import ListOptions
+from codec.registers.point import Number, Point
+from codec.registers.type_names import SCALE_FACTOR, DisputedType, type_named
+from codec.registers.vocabulary import COLUMN_ALIASES, COLUMNS, WORDS
+from codec.spreadsheet import NOTE_COLUMNS
+from codec.spreadsheet.spelling import folded, unknown
+
+# Manuals print a dash where a column does not apply.
+BLANKS = (None, "", "-", "\u2013", "\u2014")
+_KEYS = {folded(key): column for key, column in (COLUMN_ALIASES | {c: c for c in COLUMNS}).items()}
+_RANGE = re.compile(r"(\w{1,8}) ?[-~\u2013] ?(\w{1,8})")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One point as its user wrote it. `place` is "line 3" or the like; a key may have its own."""
+
+    place: str
+    cells: Mapping[str, Any]
+    key_places: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Style:
+    """What holds for a whole file."""
+
+    options: ListOptions
+    decimal_mark: str | None
+    has_six_digits: bool
+    #: The names of its points of SunSpec's type for an exponent.
+    scale_factors: frozenset[str]
+
+
+class Question(CodecError):
+    """A fault whose answer may change how other rows are read, so that none can be left out for it."""
+
+
+def point_of(entry: Entry, style: Style) -> Point:
+    given: Json = {}
+    fields: Json = {}
+    faults, kind = [], CodecError
+    for key, cell in list(entry.cells.items())[: 2 * len(COLUMNS)]:
+        place, column = entry.key_places.get(key, entry.place), _KEYS.get(folded(str(key)[:100]))
+        cell = cell.strip() if isinstance(cell, str) else cell
+        if column == "scale" and isinstance(cell, str) and cell in style.scale_factors:
+            column = "exponent"
+        if column is None:
+            if folded(str(key)[:100]) not in NOTE_COLUMNS:
+                faults.append(f"{place}: {unknown('key', key, COLUMNS)}")
+        elif column in given:
+            faults.append(f"{place}: {column} is given twice")
+        elif cell not in BLANKS:
+            given[column] = cell
+            try:
+                fields[column] = _read(column, cell, style)
+            except CodecError as error:
+                faults.append(
+                    f"{place}: {error}" if column in (*WORDS, "type") else f"{place}: {column}: {error}"
+                )
+                kind = Question if isinstance(error, BareHex | DisputedType) else kind
+    if len(entry.cells) > 2 * len(COLUMNS):
+        faults.append(f"{entry.place}: has too many keys")
+    faults += [f"{entry.place}: {fault}" for fault in _missing(given, style.options)]
+    if faults:
+        raise kind(*faults)
+    try:
+        return _assembled(fields, given, style)
+    except CodecError as error:
+        raise CodecError(*(f"{entry.place}: {fault}" for fault in error.errors)) from None
+
+
+def _read(column: str, cell: Any, style: Style) -> Any:
+    if column == "type":
+        own = {folded(name) or name: meaning for name, meaning in style.options.types.items()}
+        return type_named(own.get(folded(short(cell)) or short(cell), short(cell)))
+    if column != "address":
+        return field_of(column, cell, style.decimal_mark)
+    span = _RANGE.fullmatch(plain_forms(cell)) if isinstance(cell, str) else None
+    ends = span.groups() if span else [cell]
+    if style.options.hex_addresses:
+        ends = [f"{short(one)}H" if hex_number(short(one)) is None else one for one in ends]
+    return [whole_number(one) + style.options.address_offset for one in ends]
+
+
+def _missing(given: Json, options: ListOptions) -> Iterable[str]:
+    if "name" not in given:
+        yield "the name is missing"
+    if "reference" not in given:
+        if "address" not in given:
+            yield "the address is missing"
+        if not (given.keys() & {"table", "function"} or options.table):
+            yield "the table is missing; give it, or a 30001-style reference"
+
+
+def _assembled(fields: Json, given: Json, style: Style) -> Point:
+    implied = fields.pop("type", {}) | {
+        key: fields.pop(other)
+        for key, other in (("table", "function"), ("access", "writable"))
+        if other in fields
+    }
+    for key, value in implied.items():
+        if fields.setdefault(key, value) != value:
+            raise CodecError(f"the {key} is given both as {fields[key]} and as {value}")
+    count = _place(fields, style)
+    if count is not None and fields.get("type") not in NUMBERS:
+        fields.setdefault("length", count)
+    if style.options.order and fields.get("type") in NUMBERS and NUMBERS[fields["type"]].sizeof() > 2:
+        fields.setdefault("order", style.options.order)
+    if fields.get("type") in FLOATS and "no_value" in fields:
+        fields["no_value"] = _float_marker(fields["type"], fields["no_value"], given["no_value"])
+    _mark_unimplemented(fields, folded(short(given.get("type", ""))), style)
+    point = Point(**fields)
+    if count not in (None, point.count):
+        column = "reference" if "reference" in given else "address"
+        raise CodecError(
+            f"{column} {given[column]} spans {count} registers, but the point takes {point.count}"
+        )
+    # TOML turns an unquoted 0x7F7FFFFF into a plain number, which would never match.
+    marker = given.get("no_value")
+    if point.type in FLOATS and isinstance(marker, int) and 0 < marker != point.marker:
+        raise CodecError(f'no_value: a {point.type} cannot hold it; quote a bit pattern, as in "0x7F7FFFFF"')
+    return point
+
+
+def _place(fields: Json, style: Style) -> int | None:
+    """Settle the table and the address. Gives the count, if the place is a range."""
+    count = None
+    if ends := fields.pop("address", None):
+        fields["address"], count = ends[0], ends[1] - ends[0] + 1 if ends[1:] else None
+    if reference := fields.pop("reference", None):
+        try:
+            fields["table"], address, count = parse_reference(
+                reference, fields.get("table"), style.has_six_digits
+            )
+        except CodecError as error:
+            raise CodecError(f"reference: {error}") from None
+        address += style.options.address_offset
+        if fields.setdefault("address", address) != address:
+            raise CodecError(f"reference {reference} is address {address}, not {fields['address']}")
+    fields.setdefault("table", style.options.table)
+    return count
+
+
+def _mark_unimplemented(fields: Json, type_name: str, style: Style) -> None:
+    """SunSpec marks what a device lacks by the lowest signed or highest unsigned number, but in counters."""
+    is_sunspec = type_name == SCALE_FACTOR or fields.get("exponent") in style.scale_factors
+    if (
+        is_sunspec
+        and (kind := fields.get("type", "uint16")) in INTEGERS
+        and not type_name.startswith(("acc", "bcd"))
+    ):
+        bits = 8 * INTEGERS[kind].sizeof()
+        fields.setdefault("no_value", -(2 ** (bits - 1)) if kind.startswith("int") else 2**bits - 1)
+
+
+def _float_marker(kind: str, number: Number, cell: object) -> Number | bytes:
+    """In hex, a float's marker is its bits."""
+    if not isinstance(cell, str) or (pattern := hex_number(cell)) is None:
+        return number
+    return pattern.to_bytes(max(FLOATS[kind].sizeof(), (pattern.bit_length() + 7) // 8))

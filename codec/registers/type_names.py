@@ -1,0 +1,85 @@
+"""The names that vendors, SunSpec and IEC 61131 give to types."""
+
+import re
+
+from codec.base import CodecError, Json
+from codec.plain_forms import plain_forms
+from codec.registers.layouts import ORDERS, TYPES
+from codec.spreadsheet.spelling import closest, folded
+from codec.validation import shortened
+
+SCALE_FACTOR = "sunssf"
+_SIZED = {
+    "uint": "u{} ui{} int{}u uint{}t unsigned{} unsignedint{} {}bitunsigned unsigned{}bit "
+    "acc{} enum{} bitfield{} bitmap{}",
+    "int": "i{} s{} sint{} int{}s int{}t signed{} signedint{} {}bitsigned signed{}bit",
+}
+_OTHERS = {
+    "bool": "boolean bit",
+    "uint16": "word uword uint ushort unsignedshort",
+    "int16": f"short sword signedshort {SCALE_FACTOR}",
+    "uint32": "dword udword udint ipaddr",
+    "int32": "dint sdword",
+    "uint64": "lword qword ulint",
+    "int64": "lint",
+    "float32": "f32 fp32 float real real32 single ieee754",
+    "float64": "f64 fp64 double lreal real64",
+    "string": "text ascii utf8 str",
+}
+_NAMES = (
+    {name: name for name in TYPES}
+    | {name: kind for kind, names in _OTHERS.items() for name in names.split()}
+    | {
+        name.format(bits): f"{sign}{bits}"
+        for sign, names in _SIZED.items()
+        for name in names.split()
+        for bits in (16, 32, 64)
+    }
+)
+_ORDER_ENDINGS = {"be": "ABCD", "sw": "CDAB"} | {order.lower(): order for order in ORDERS}
+_COUNTED_TEXT = re.compile(r"(string|bytes) ?\[(\d{1,3})\]", re.IGNORECASE)
+#: What vendors disagree on, and a type that it may be.
+_DISPUTED = (
+    (r"int|integer|signed|signedint|signedinteger", "16 or 32 bits", "int16"),
+    (r"unsigned|unsignedint|unsignedinteger|enum|bitmap|bitfield", "16 or 32 bits", "uint16"),
+    (r"long|signedlong", "32 or 64 bits", "int32"),
+    (r"ulong|unsignedlong", "32 or 64 bits", "uint32"),
+    (r"bcd", "bcd16 or bcd32", "bcd16"),
+    (r"byte|char|u?sint|u8|u?int8[us]?|[si]8|8bit", "either byte of a register, or all of it", "uint16"),
+    (r"(str|string|ascii|char)\d+", "so many characters or so many registers", "string[8]"),
+    (r".+le", "swapped words (CDAB) or wholly reversed bytes (DCBA)", "uint32 CDAB"),
+)
+
+
+class DisputedType(CodecError):
+    pass
+
+
+def type_named(text: str) -> Json:
+    """The point's `type`, with its `length` or `order` if the name holds that too."""
+    if counted := _COUNTED_TEXT.fullmatch(plain_forms(text)):
+        return {"type": counted[1].lower(), "length": int(counted[2])}
+    name = folded(text)
+    if name in _NAMES:
+        return {"type": _NAMES[name]}
+    for ending, order in _ORDER_ENDINGS.items():
+        if name.endswith(ending) and (kind := _NAMES.get(name.removesuffix(ending))):
+            return {"type": kind, "order": order}
+    shown = shortened(text)
+    for pattern, choices, example in _DISPUTED:
+        if re.fullmatch(pattern, name):
+            raise DisputedType(
+                f"""the type '{shown}' means {choices}, by vendor; """
+                f"""say which, as in types = {{"{shown}" = "{example}"}}"""
+            )
+    alike = [kind for kind in TYPES if _size_and_sign(kind) == _size_and_sign(name)]
+    if match := closest(name, alike, 0.7):
+        raise CodecError(f"unknown type '{shown}'; did you mean '{match}'?")
+    raise CodecError(
+        f"""unknown type '{shown}'; write one such as uint16, """
+        f"""or say what it is, as in types = {{"{shown}" = "..."}}"""
+    )
+
+
+def _size_and_sign(name: str) -> tuple[str, bool]:
+    return re.sub(r"\D", "", name), "u" in name

@@ -1,0 +1,40 @@
+"""Rows of cells, and their limits."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from codec.base import CodecError
+
+MAX_BYTES = 8 * 2**20
+MAX_ROWS = 100_000
+MAX_COLUMNS = 256
+#: How many filled rows are searched for the delimiter and the header.
+HEAD_ROWS = 50
+
+
+@dataclass(frozen=True, slots=True)
+class Line:
+    """A row that is not blank: the line where it starts, and its trimmed cells up to the last filled one."""
+
+    line: int
+    cells: list[str]
+
+
+@dataclass(frozen=True, slots=True)
+class Grid:
+    rows: list[Line]
+    delimiter: str
+    warnings: list[str]
+
+
+#: How well a file's first rows suit their reader.
+Fit = Callable[[list[Line]], int]
+
+
+def filled_line(number: int, cells: Iterable[str]) -> Line | None:
+    trimmed = [cell.replace("\u200b", "").replace("\ufeff", "").strip() for cell in cells]
+    while trimmed and not trimmed[-1]:
+        trimmed.pop()
+    if len(trimmed) > MAX_COLUMNS:
+        raise CodecError(f"line {number}: has more than {MAX_COLUMNS} columns")
+    return Line(number, trimmed) if trimmed else None

@@ -1,0 +1,128 @@
+"""One sheet of an .xlsx workbook, as the text that its cells show."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import closing
+from itertools import islice
+from typing import Any
+
+from codec.base import CodecError
+from codec.spreadsheet.lines import HEAD_ROWS, MAX_BYTES, MAX_COLUMNS, MAX_ROWS, Fit, Grid, Line, filled_line
+from codec.spreadsheet.spelling import folded, unknown
+from codec.validation import shortened
+
+MAX_UNPACKED_BYTES = 8 * MAX_BYTES
+MAX_SHEETS = 256
+_LAST_ROW = 2**20
+_MOST_CELLS = 20 * MAX_ROWS
+#: Excel keeps 15 digits of a number, and makes the rest zeros.
+_EXACT_BELOW = 10**15
+_MERGED_DOWN = re.compile(rb'mergeCell ref="([A-Z]{1,2})(\d{1,7}):\1(\d{1,7})"')
+_UNCOMPUTED = re.compile(
+    rb'<c r="([A-Z]+\d+)"(?![^>]*t="str")[^>]*><f\b[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
+)
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith(b"PK\x03\x04") and b"xl/workbook.xml" in content
+
+
+def read_workbook(content: bytes, name: str | None, fit: Fit) -> Grid:
+    if len(content) > MAX_BYTES:
+        raise CodecError(f"the file is larger than the limit of {MAX_BYTES} bytes")
+    try:
+        import openpyxl
+    except ImportError:
+        raise CodecError(
+            "an .xlsx workbook needs pip install '.[xlsx]' in a fieldcodec checkout; or save it as CSV UTF-8"
+        ) from None
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive, warnings.catch_warnings(action="ignore"):
+            if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
+                raise CodecError(f"the workbook unpacks to more than {MAX_UNPACKED_BYTES} bytes")
+            with closing(openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)) as book:
+                sheet, remarks = _chosen(book.worksheets, name, fit)
+                rows = list(islice(_rows(sheet, _merges(archive.read(sheet._worksheet_path))), MAX_ROWS + 1))
+    except CodecError:
+        raise
+    except Exception as error:  # A damaged part can fail anywhere in the library.
+        raise CodecError("the workbook is damaged; open it and save it again") from error
+    if len(rows) > MAX_ROWS:
+        raise CodecError(f"the file has more than {MAX_ROWS} rows")
+    return Grid(rows, ",", remarks)
+
+
+def _chosen(sheets: list[Any], name: str | None, fit: Fit) -> tuple[Any, list[str]]:
+    if name is not None:
+        named = [one for one in sheets if one.title == name] or [
+            one for one in sheets if folded(one.title) == folded(name)
+        ]
+        if len(named) != 1:
+            raise CodecError(unknown("sheet", name, [one.title for one in sheets]))
+        return named[0], []
+    if len(sheets) > MAX_SHEETS:
+        raise CodecError(f"the workbook has more than {MAX_SHEETS} sheets; name the sheet to read")
+    heads = [(one, list(islice(_rows(one, {}), HEAD_ROWS))) for one in sheets if one.sheet_state == "visible"]
+    filled = sorted(((fit(head), one) for one, head in heads if head), key=lambda pair: -pair[0])
+    if len(filled) < 2:
+        return (filled[0][1] if filled else sheets[0]), []
+    (best, sheet), (second, _) = filled[:2]
+    if best == second or second > max(best // 2, 1):
+        titles = ", ".join(repr(shortened(one.title)) for _, one in filled[:10])
+        raise CodecError(
+            f"the workbook has several sheets ({titles}{', ...' * (len(filled) > 10)}); name the sheet to "
+            "read"
+        )
+    return sheet, [f"only the sheet '{sheet.title}' was read; name the sheet to read another"]
+
+
+def _merges(source: bytes) -> dict[tuple[int, int], int]:
+    """The last row of each cell that is merged downwards, by its row and its column from 0."""
+    from openpyxl.utils import column_index_from_string
+
+    if found := _UNCOMPUTED.search(source):
+        raise CodecError(
+            f"the formula in {found[1].decode()} has no result; open the workbook and save it again"
+        )
+    return {
+        (int(first), column_index_from_string(letters.decode()) - 1): int(last)
+        for letters, first, last in _MERGED_DOWN.findall(source)
+    }
+
+
+def _rows(sheet: Any, merges: dict[tuple[int, int], int]) -> Iterator[Line]:
+    sheet.reset_dimensions()  # Programs state them wrongly.
+    carried: dict[int, tuple[int, str]] = {}
+    seen = 0
+    for number, cells in enumerate(islice(sheet.iter_rows(), _LAST_ROW), 1):
+        if not cells:
+            continue
+        if (seen := seen + len(cells)) > _MOST_CELLS:
+            raise CodecError(
+                f"the sheet has more than {_MOST_CELLS} cells; delete its unused rows and columns"
+            )
+        texts = [_shown(cell) for cell in cells]
+        if any(texts):
+            carried = {column: held for column, held in carried.items() if held[0] >= number}
+            for column, (_, text) in carried.items():
+                texts += [""] * (column + 1 - len(texts))
+                texts[column] = text
+            for column, text in enumerate(texts[:MAX_COLUMNS]):
+                if last := merges.get((number, column)):
+                    carried[column] = last, text
+        if row := filled_line(number, texts):
+            yield row
+
+
+def _shown(cell: Any) -> str:
+    value = cell.value
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return "" if value is None else str(value)
+    if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format):
+        return f"{100 * value:.15g}%"
+    if abs(value) >= _EXACT_BELOW:
+        return f"{value:.14E}"
+    return f"{value:.15g}".zfill(len(cell.number_format) if re.fullmatch("0+", cell.number_format) else 0)

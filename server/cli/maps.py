@@ -1,0 +1,132 @@
+"""`fieldcodec map`"""
+
+import json
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+
+import click
+
+from codec.base import CodecError, Json
+from codec.registers import Point, RegisterMap
+from codec.registers.suggestions import Suggestion, suggest_columns
+from integrations.bridge.errors import LineDown
+from integrations.bridge.probe.reading import Live, read_points
+from integrations.bridge.settings import PortSettings
+from server.base.errors import Invalid
+from server.base.files import read_file
+from server.cli.map_options import MapReader, with_map_reader
+from server.cli.probe.options import Trouble, number, opened, with_checks, with_port
+from server.cli.table import echo_table, echo_warnings, printable
+
+_HEADINGS = ("name", "table", "address", "type", "order", "formula", "unit", "access")
+
+
+@click.group("map")
+def map_() -> None:
+    """Check a register map, or a vendor's list."""
+
+
+@map_.command()
+@click.argument("file")
+@with_port("[default: 1]", is_required=False)
+@click.option("--unit", type=number, default=1, show_default=True)
+@click.option(
+    "--framing", type=click.Choice(["tcp", "rtu", "ascii"]), help="[default: tcp on a socket, else rtu]"
+)
+@with_checks
+@with_map_reader
+def show(
+    file: str,
+    settings: PortSettings | None,
+    reader: MapReader,
+    unit: int,
+    framing: str | None,
+    checks: Json,
+    as_json: bool,
+) -> None:
+    """Print how FILE is understood. With a line's URL, read each point once beside it.
+
+    Exits with 1 if the file does not load, or a point cannot be read.
+    """
+    suggestion = _suggestion(file, reader)
+    try:
+        register_map = reader.load(file)
+    except CodecError as error:
+        _echo_suggestion(suggestion, as_json)
+        raise Invalid(*error.errors) from None
+    live = _read(settings, register_map, framing, unit, checks) if settings else {}
+    rows = [
+        _row(point) | (asdict(live[point.name]) if point.name in live else {})
+        for point in register_map.points
+    ]
+    if as_json:
+        click.echo(json.dumps({"points": rows, "warnings": register_map.warnings}, ensure_ascii=False))
+    else:
+        headings = [*_HEADINGS, *(("value", "remark") if settings else ())]
+        echo_table(headings, [[row.get(key) for key in headings] for row in rows])
+        click.echo(
+            f"\nPoints: {len(rows)}. Addresses are as sent, from 0. Requests for one poll: "
+            f"{len(register_map.reads())}."
+        )
+        echo_warnings([printable(warning) for warning in register_map.warnings])
+        _echo_suggestion(suggestion, as_json)
+    click.get_current_context().exit(int(not all(one.is_read for one in live.values())))
+
+
+def _suggestion(file: str, reader: MapReader) -> Suggestion | None:
+    if "columns" not in reader.keys and Path(file).suffix.lower() != ".toml":
+        with suppress(CodecError, Invalid):
+            found = suggest_columns(read_file(Path(file)), reader.encoding, reader.keys.get("sheet"))
+            return found if found.columns else None
+    return None
+
+
+def _echo_suggestion(suggestion: Suggestion | None, to_stderr: bool) -> None:
+    if suggestion:
+        click.echo(
+            "\nBy its headings, this may go in the device's table, or after --columns:\n", err=to_stderr
+        )
+        for line in (suggestion.line, *(f"# {question}" for question in suggestion.questions)):
+            click.echo(printable(line), err=to_stderr)
+        click.echo(err=to_stderr)
+
+
+def _read(
+    settings: PortSettings, register_map: RegisterMap, framing: str | None, unit: int, checks: Json
+) -> dict[str, Live]:
+    framing = framing or ("tcp" if settings.peer.is_socket else "rtu")
+    if not (0 if framing == "tcp" else 1) <= unit <= 255:
+        raise Invalid("--unit: must be 1 to 255, or 0 with TCP framing")
+    with opened(settings, None) as probe:
+        try:
+            return read_points(probe.line, register_map, framing, unit, checks)
+        except LineDown as error:
+            raise Trouble(str(error)) from None
+
+
+def _row(point: Point) -> Json:
+    field = (
+        ""
+        if point.bit is None
+        else f" bit {point.bit}" + f" to {point.bit + point.bits - 1}" * (point.bits > 1)
+    )
+    kind = f"{point.type}[{point.count}]" if point.type in ("string", "bytes") else point.type + field
+    steps = (
+        ("*", point.scale, 1),
+        ("/", point.divisor, 1),
+        ("* 10 ^", point.exponent, 0),
+        ("+", point.offset, 0),
+    )
+    formula = "raw" + "".join(f" {sign} {one}" for sign, one, plain in steps if one != plain)
+    cells = (
+        point.name,
+        point.table,
+        point.address,
+        kind,
+        point.order,
+        "named states" if point.enum else formula,
+        point.unit,
+        point.access,
+    )
+    return dict(zip(_HEADINGS, cells, strict=True))

@@ -1,0 +1,47 @@
+"""The Things Stack's lists of devices. Their keys and radio settings are passed over."""
+
+import io
+from collections.abc import Iterator
+from typing import Any
+
+from codec.base import CodecError
+from codec.spreadsheet import MAX_BYTES, MAX_ROWS, Row
+from codec.spreadsheet.spelling import folded
+from codec.text_encoding import sniff_encoding
+from integrations.json_records import read_records
+
+
+def is_json(head: bytes) -> bool:
+    return head[:200].decode(sniff_encoding(head), "ignore").lstrip().startswith(("{", "["))
+
+
+def is_device_list(record: dict[str, Any] | None) -> bool:
+    return record is not None and (isinstance(record.get("ids"), dict) or "end_devices" in record)
+
+
+def has_its_headings(headings: list[str]) -> bool:
+    found = {folded(heading) for heading in headings}
+    return "deveui" in found and not found.isdisjoint(("id", "joineui", "frequencyplanid"))
+
+
+def rows_of(content: bytes) -> Iterator[Row]:
+    """Of its command line's array, or its API's reply."""
+    if len(content) > MAX_BYTES:
+        raise CodecError(f"the file is larger than the limit of {MAX_BYTES} bytes")
+    for count, record in enumerate(read_records(io.BufferedReader(io.BytesIO(content)))):
+        if count >= MAX_ROWS:
+            raise CodecError(f"the file has more than {MAX_ROWS} devices")
+        if record.value is None:
+            yield Row(record.line, {}, record.fault)
+            continue
+        listed = record.value.get("end_devices", [record.value])
+        yield from (_row(record.line, one) for one in (listed if isinstance(listed, list) else [listed]))
+
+
+def _row(line: int, device: Any) -> Row:
+    if not (isinstance(device, dict) and isinstance(ids := device.get("ids"), dict)):
+        return Row(line, {}, "this is no device of The Things Stack; history goes to `fieldcodec import`")
+    cells = {"id": ids.get("dev_eui"), "name": device.get("name")}
+    if not isinstance(cells["id"], str):
+        return Row(line, {}, "ids.dev_eui: is missing")
+    return Row(line, {key: cell for key, cell in cells.items() if isinstance(cell, str) and cell})

@@ -1,0 +1,96 @@
+"""Device lists and logs as people and servers write them."""
+
+import json
+import subprocess
+
+import pytest
+from click.testing import CliRunner
+
+from server.cli import main
+from tests.support.process import FIELDCODEC
+from tests.support.workbooks import workbook
+
+EUI = "70B3D5E75E00B00C"
+KEY = "2B7E151628AED2A6ABF7158809CF4F3C"
+TTN_DEVICE = {
+    "ids": {"device_id": "bay-1", "dev_eui": EUI},
+    "name": "Bay 1",
+    "root_keys": {"app_key": {"key": KEY}},
+}
+RXPK = 'JSON up: {"rxpk":[{"stat":1,"data":"QPF9vkkAAgABlUN4disR/w0="},{"stat":-1,"data":"AAAA"}]}'
+
+
+@pytest.mark.parametrize(
+    ("content", "query", "name"),
+    [
+        (
+            f"id;dev_eui;join_eui;name;app_key\nbay-1;{EUI};0000000000000001;Bay 1;{KEY}\n".encode(),
+            {},
+            "Bay 1",
+        ),
+        (json.dumps([TTN_DEVICE], indent=2).encode("utf-16"), {}, "Bay 1"),
+        (json.dumps({"end_devices": [TTN_DEVICE]}).encode(), {}, "Bay 1"),
+        (workbook(Old=[["id"], ["x"]], New=[["ID", "Name"], [EUI, "Bay 1"]]), {"sheet": "New"}, "Bay 1"),
+        (f"id;name\n{EUI};Měřič tlaku\n".encode("cp1250"), {}, "Měřič tlaku"),
+        (f"id,name\n{EUI},แรงดัน\n".encode("cp874"), {}, "แรงดัน"),
+        (f"id,name\n{EUI},อุณหภูมิ\n".encode("cp874"), {"encoding": "windows-874"}, "อุณหภูมิ"),
+        (f"id,name\n{''.join(chr(ord(digit) + 0xFEE0) for digit in EUI)},Bay 1\n".encode(), {}, "Bay 1"),
+    ],
+)
+def test_a_device_list(api, content, query, name):
+    report = api.post("/v1/devices/import", data=content, params=query)
+    assert ([one["id"] for one in report["added"]], report["refused"]) == ([EUI.lower()], [])
+    assert api.device(EUI)["name"] == name
+    assert KEY not in json.dumps([report, api.device(EUI)])
+
+
+@pytest.mark.parametrize("last", ["Summe", "Yhteensa"])
+def test_what_was_mistyped_is_named_by_its_line(api, last):
+    text = f"id,name,tags\n{EUI},a,site=north;bay=1\n"
+    text += f"7OB3D5E75E00A002,b,\n70B3D5E75E00A003,c,note=a;b\n{last},,\n"
+    report = api.post("/v1/devices/import", data=text)
+    assert [one["line"] for one in report["refused"]] == [2, 3, 5]
+    assert "write | between tags" in report["refused"][0]["errors"][0]
+
+
+def test_one_bad_file_does_not_stop_the_others(tmp_path):
+    uplink = {
+        "devEUI": "cLPV514AsAs=",
+        "fCnt": 7,
+        "fPort": 1,
+        "data": "AQQAElQ=",
+        "publishedAt": "2026-03-01T10:00:00Z",
+    }
+    files = {
+        "bad.csv": "colour\nred\n",
+        "gateway.log": f"INFO: Received pkt\n{RXPK}\n",
+        "v3.json": json.dumps([{"type": "up", "payload": uplink}, {"type": "status", "payload": {}}]),
+        "ttn.json": json.dumps([TTN_DEVICE]),
+    }
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    paths = [str(tmp_path / name) for name in ("missing.csv", *files)]
+    result = CliRunner().invoke(main, ["import", "--data", str(tmp_path / "data"), *paths])
+    assert result.exit_code == 1
+    for said in (
+        "missing.csv: No such file",
+        "bad.csv: no header",
+        "decode lorawan",
+        "v3.json: 1 frames stored",
+        "ttn.json: 1 added",
+    ):
+        assert said in result.output
+
+
+def test_a_packet_forwarders_log():
+    log = f"INFO: Received pkt from mote: 49BE7DF1 (fcnt=2)\n{RXPK}\n"
+    log += '##### END #####\nJSON up: {"stat":{"rxnb":1}}\n'
+    command = [FIELDCODEC, "decode", "lorawan"]
+    data = json.loads(subprocess.run(command, input=log, capture_output=True, text=True, check=True).stdout)[
+        "data"
+    ]
+    assert (data["dev_addr"], data["f_cnt"]) == ("49be7df1", 2)
+    assert (
+        "line 1: "
+        in subprocess.run(command, input=RXPK[:40], capture_output=True, text=True, check=False).stderr
+    )

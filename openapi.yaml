@@ -550,7 +550,7 @@ paths:
       parameters:
         - name: q
           in: query
-          description: Words that must all occur in the name, the ID or a tag, in any case.
+          description: Words that must all occur in the name, the ID or a tag, in any case. Among other words, a number must occur whole.
           schema: {type: string, maxLength: 200}
         - {name: codec, in: query, schema: {type: string}}
         - {name: tag, in: query, description: "`key=value` or `key`.", schema: {type: string, maxLength: 300}}
@@ -580,6 +580,29 @@ paths:
                     type: object
                     additionalProperties: {type: integer}
         "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/tags:
+    get:
+      tags: [Devices]
+      operationId: listTags
+      summary: The fleet's tags, with how many devices in service have each
+      description: The 50 commonest keys, each with its first 200 values.
+      security: [{token: [read]}]
+      responses:
+        "200":
+          description: By key. `attention` counts the devices that have a condition or are silent.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [tags]
+                properties:
+                  tags:
+                    type: object
+                    additionalProperties: {type: array, items: {type: object, required: [value, devices, attention]}}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "503": {$ref: "#/components/responses/Unavailable"}
@@ -915,6 +938,10 @@ paths:
         - {$ref: "#/components/parameters/Order"}
         - {$ref: "#/components/parameters/After"}
         - {$ref: "#/components/parameters/Limit"}
+        - {$ref: "#/components/parameters/From"}
+        - {$ref: "#/components/parameters/To"}
+        - {name: type, in: query, description: "One type, or several with commas.", schema: {type: string}}
+        - {name: values, in: query, description: "Adds each event's named `values`, and the device's `types`.", schema: {type: boolean}}
       responses:
         "200":
           description: One page.
@@ -925,6 +952,7 @@ paths:
                 required: [events, next]
                 additionalProperties: false
                 properties:
+                  types: {type: array, items: {type: string}}
                   events: {type: array, items: {$ref: "#/components/schemas/Event"}}
                   next: {type: [integer, "null"]}
         "400": {$ref: "#/components/responses/Malformed"}
@@ -1585,9 +1613,26 @@ paths:
                 properties:
                   store_fault: {type: [object, "null"], required: [since, message], description: Why frames go to the spool.}
                   spool: {type: object, required: [entries, bytes, limit_bytes, age_s, unreadable, error]}
-                  webhooks: {type: object, required: [refused, last_refusal]}
+                  webhooks: {type: object, required: [refused, last_refusal, last_uplink, servers]}
                   chores: {type: array, items: {type: object, required: [name, fault]}}
                   last_reload: {type: [object, "null"], required: [time, errors]}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/tables:
+    get:
+      tags: [Service]
+      operationId: describeTables
+      summary: The keys of the configuration file's tables, as JSON Schema
+      description: It holds none of the values that are set.
+      security: [{token: [read]}]
+      responses:
+        "200":
+          description: Each kind of table. `devices` has a schema for each driver, and `outputs` one for each kind.
+          content:
+            application/json:
+              schema: {type: object, required: [network_servers, links, devices, outputs]}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "503": {$ref: "#/components/responses/Unavailable"}
@@ -1939,6 +1984,40 @@ paths:
                 properties:
                   name: {type: string}
                   scopes: {$ref: "#/components/schemas/Scopes"}
+                  expires_at: {$ref: "#/components/schemas/Time", description: Only of a sign-in.}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/sign-in:
+    post:
+      tags: [Tokens]
+      operationId: signIn
+      summary: Get a secret that stands for this token for 12 hours
+      description: It is sent as a token is, and ends when that token is revoked. It is no cookie, so no other site can send it.
+      security: [{token: [read]}]
+      responses:
+        "201":
+          description: The secret, which cannot be shown again.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [token, expires_at]
+                properties:
+                  token: {type: string}
+                  expires_at: {$ref: "#/components/schemas/Time"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    delete:
+      tags: [Tokens]
+      operationId: signOut
+      summary: End the sign-in that is sent
+      security: [{token: [read]}]
+      responses:
+        "204": {description: It has ended.}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "503": {$ref: "#/components/responses/Unavailable"}

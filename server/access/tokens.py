@@ -54,6 +54,8 @@ class Caller:
     scopes: Iterable[Scope]
     #: Set where only the local copy vouches for the token, which may have been revoked since.
     unconfirmed: str | None = None
+    #: Set for a sign-in.
+    expires_at: int | None = None
 
     def may(self, scope: Scope) -> bool:
         return any(scope in _GRANTS[held] for held in self.scopes)
@@ -66,15 +68,17 @@ class Tokens:
         `spool` keeps a copy of the others.
         """
         self._store = store
-        self._admin_digest = _digest(admin_secret) if admin_secret else None
+        self.admin_digest = digest_of(admin_secret) if admin_secret else None
         self._spool = spool
         self._copying = threading.Lock()
         self._copied: Copy = {}
         self._away_until = 0.0
 
     def authenticate(self, secret: str) -> Caller | None:
-        digest = _digest(secret)
-        if self._admin_digest and hmac.compare_digest(digest, self._admin_digest):
+        return self.with_digest(digest_of(secret))
+
+    def with_digest(self, digest: str) -> Caller | None:
+        if self.admin_digest and hmac.compare_digest(digest, self.admin_digest):
             return Caller("FIELDCODEC_TOKEN", ["admin"])
         try:
             if time.monotonic() < self._away_until:
@@ -131,7 +135,7 @@ class Tokens:
 
     def create_first_admin(self) -> str | None:
         """Make an admin token unless there is one, or ever was: a revoked one must not come back."""
-        if self._admin_digest:
+        if self.admin_digest:
             return None
         with self._store.write() as connection:
             take_turns(connection, "tokens")
@@ -177,13 +181,13 @@ def _insert(connection: sa.Connection, request: NewToken, by: str) -> str:
     scopes = [scope for scope in SCOPES if scope in request.scopes]
     connection.execute(
         sa.insert(tokens).values(
-            name=request.name, digest=_digest(secret), scopes=scopes, created_at=clock.now()
+            name=request.name, digest=digest_of(secret), scopes=scopes, created_at=clock.now()
         )
     )
     audit.record(connection, by, "token.create", None, {"name": request.name, "scopes": scopes})
     return secret
 
 
-def _digest(secret: str) -> str:
+def digest_of(secret: str) -> str:
     # 256 random bits cannot be guessed, so a slow password hash would only slow the webhooks.
     return hashlib.sha256(secret.encode(errors="replace")).hexdigest()

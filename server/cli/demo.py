@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+from collections.abc import Iterator
 from contextlib import ExitStack
 from datetime import UTC, datetime
 from pathlib import Path
@@ -13,6 +14,7 @@ from integrations.simulators.gd20w import SimulatedGd20w, example_channels
 from integrations.simulators.network import SimulatedChirpStack
 from integrations.simulators.network.records import Device
 from server.base.errors import Invalid
+from server.cli.progress import Progress
 from server.cli.signals import until_stopped
 from server.cli.table import echo_table
 from server.config import DEFAULT_PORT
@@ -24,6 +26,7 @@ from server.web.serving import claim_address
 
 #: The substation's sensors report every ten seconds.
 _SPEED = REPORTING_PERIOD_S / 10
+_BAR = 30
 
 
 @click.command()
@@ -41,9 +44,10 @@ def demo(port: int | None) -> None:
             running_service(folder, _usual_port() if port is None else port, configuration)
         )
         stack.callback(network.pause)
-        click.echo(f"Playing {HISTORY.days} days of a simulated substation through the webhook...\n")
+        click.echo(f"Open {service.url} and sign in with the token {service.token}")
+        click.echo(f"The demo's data and its configuration are in {folder}\n")
         service.call("PUT", "/v1/machines/settings", {"sites": [hall.SITE]})
-        play_history(service, network)
+        _fill_in(play_history(service, network))
 
         channels = example_channels()
         channels[0].source = 2.6304  # as in the manual's example 3.2.1
@@ -60,6 +64,14 @@ def demo(port: int | None) -> None:
         click.echo(f"Listening on {service.url} (Ctrl-C stops it and removes the demo's data)")
         network.run(_SPEED)
         click.get_current_context().exit(service.process.wait())
+
+
+def _fill_in(days: Iterator[None]) -> None:
+    progress = Progress()
+    for done, _ in enumerate(days, 1):
+        bar = "#" * (_BAR * done // HISTORY.days)
+        progress.show(f"History is filling in [{bar:-<{_BAR}}] {done} of {HISTORY.days} days")
+    progress.clear()
 
 
 def _usual_port() -> int:

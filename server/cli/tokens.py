@@ -23,9 +23,16 @@ def token() -> None:
 def create(config: Config, name: str, scopes: tuple[str, ...]) -> None:
     """Print a new token. It cannot be shown again."""
     request = checked(NewToken, {"name": name, "scopes": scopes})
+    is_new = not config.has_store
     store = open_store(config, create=True)
     click.echo(Tokens(store, spool=open_spool(config)).create(request, operator()))
     click.echo(f"Created {name!r} in {store.location}.", err=True)
+    if is_new:
+        click.echo(
+            "Warning: there was no store here, so a new one was made. A service that runs on another store "
+            "will refuse this token; in that case, run this again with its --config or --data.",
+            err=True,
+        )
 
 
 @token.command("list")

@@ -3,8 +3,9 @@
 import os
 import re
 import tomllib
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
@@ -14,25 +15,64 @@ from server.base.errors import Invalid, checked
 from server.base.files import read_file
 from server.config.settings import Config
 
+USUAL_FILE = Path("fieldcodec.toml")
 _VARIABLE = re.compile(r"\$\{(\w+)\}")
 
 
 def load_config(path: Path | None = None, **flags: Any) -> Config:
     """Read the file, if there is one. Flags that are not None take precedence."""
-    flags = {key: value for key, value in flags.items() if value is not None}
+    parts, faults = load_sound_parts(path, **flags)
+    if faults:
+        raise Invalid(*faults)
+    return parts.whole
+
+
+class Parts(NamedTuple):
+    #: Without the keys and tables that are faulty.
+    whole: Config
+    #: For each list of tables, where those that are left stand in the file.
+    places: dict[str, list[int]]
+
+
+def load_sound_parts(path: Path | None = None, **flags: Any) -> tuple[Parts, list[str]]:
+    """What can be used, so that its files can be checked too, and every fault of the rest."""
+    given = checked(Config, {key: value for key, value in flags.items() if value is not None})
     if path is None:
-        return checked(Config, flags)
-    content = read_file(path)
+        return Parts(given, {}), []
+    content, faults = read_file(path), list[str]()
     try:
-        settings = _expand(_parse_toml(content), "")
-        if settings.get("data") == "":
-            raise Invalid("data: must not be empty")
-        if "data" in flags:
-            settings.pop("database", None)
-        config: Config = _anchored(checked(Config, settings), path.absolute().parent)
-        return config.model_copy(update=checked(Config, flags).model_dump(exclude_unset=True))
+        settings = _expand(_parse_toml(content), "", faults)
     except Invalid as error:
         raise Invalid(*(f"{path}: {sentence}" for sentence in error.errors)) from None
+    if settings.get("data") == "":
+        faults.append("data: must not be empty")
+    if "data" in given.model_fields_set:
+        settings.pop("database", None)
+    unset = tuple(fault.partition(": ")[0] for fault in faults)
+    try:
+        parts = Parts(checked(Config, settings), {})
+    except Invalid as error:
+        faults += [fault for fault in error.errors if not fault.startswith(unset)]
+        parts = _sound_parts(settings)
+    config = _anchored(parts.whole, path.absolute().parent).model_copy(
+        update=given.model_dump(exclude_unset=True)
+    )
+    return Parts(config, parts.places), [f"{path}: {fault}" for fault in faults]
+
+
+def _sound_parts(settings: dict[str, Any]) -> Parts:
+    def read(keys: dict[str, Any]) -> Config | None:
+        with suppress(Invalid):
+            return checked(Config, keys)
+        return None
+
+    sound, places = {}, {}
+    for key in ("network_servers", "links", "outputs", "catalogues"):
+        tables = enumerate(settings[key]) if isinstance(settings.get(key), list) else ()
+        found = {index: getattr(one, key)[0] for index, table in tables if (one := read({key: [table]}))}
+        sound[key], places[key] = list(found.values()), list(found)
+    tls = read({key: settings[key] for key in ("tls_cert", "tls_key") if key in settings})
+    return Parts((tls or Config()).model_copy(update=sound), places)
 
 
 def _parse_toml(content: bytes) -> dict[str, Any]:
@@ -44,18 +84,20 @@ def _parse_toml(content: bytes) -> dict[str, Any]:
         raise Invalid("the file is nested too deeply") from None
 
 
-def _expand(value: Any, key: str) -> Any:
+def _expand(value: Any, key: str, faults: list[str]) -> Any:
     """Replace `${NAME}` after parsing, so that a variable's quotes cannot change the file's structure."""
     if isinstance(value, dict):
-        return {name: _expand(item, f"{key}.{name}" if key else name) for name, item in value.items()}
+        return {name: _expand(item, f"{key}.{name}" if key else name, faults) for name, item in value.items()}
     if isinstance(value, list):
-        return [_expand(item, f"{key}[{index}]") for index, item in enumerate(value)]
+        return [_expand(item, f"{key}[{index}]", faults) for index, item in enumerate(value)]
     if not isinstance(value, str):
         return value
-    try:
-        return _VARIABLE.sub(lambda match: os.environ[match[1]], value)
-    except KeyError as error:
-        raise Invalid(f"{key}: the environment variable {error.args[0]} is not set") from None
+    faults += [
+        f"{key}: the environment variable {name} is not set"
+        for name in _VARIABLE.findall(value)
+        if name not in os.environ
+    ]
+    return _VARIABLE.sub(lambda match: os.environ.get(match[1], match[0]), value)
 
 
 def _anchored(value: Any, folder: Path) -> Any:

@@ -25,7 +25,7 @@ def open_tables(
     key: str, tables: Iterable[Any], make: Callable[[Any], Made], before: dict[str, Opened[Made]]
 ) -> dict[str, Opened[Made]]:
     """Check each table and its files. One that is as `before` keeps what was made of it."""
-    opened = {}
+    opened, faults = {}, []
     for index, table in enumerate(tables):
         mark, known = _fingerprint(table), before.get(table.name)
         try:
@@ -33,10 +33,10 @@ def open_tables(
                 known if known and known.fingerprint == mark else Opened(table, make(table), mark)
             )
         except ValueError as error:
-            faults = error.errors if isinstance(error, CodecError) else [str(error)]
-            raise Invalid(
-                *(f"{key}[{index}]{'' if fault.startswith('.') else ': '}{fault}" for fault in faults)
-            ) from None
+            own = error.errors if isinstance(error, CodecError) else [str(error)]
+            faults += [f"{key}[{index}]{'' if fault.startswith('.') else ': '}{fault}" for fault in own]
+    if faults:
+        raise Invalid(*faults)
     return opened
 
 

@@ -24,8 +24,8 @@ export function refill(element, ...children) {
   const opened = [...element.querySelectorAll("details[open] > summary")].map((one) => one.dataset.key);
   fill(element, children);
   for (const one of element.querySelectorAll("[data-key]")) {
-    if (opened.includes(one.dataset.key)) one.parentElement.open = true;
     if (one.dataset.key === focused) one.focus({preventScroll: true});
+    if (opened.includes(one.dataset.key)) one.parentElement.open = true;
   }
 }
 
@@ -63,8 +63,12 @@ export function tile(label, count, tone, isPressed, onclick) {
 }
 
 export function table(headings, rows) {
-  const row = (cells) => (cells instanceof Node ? cells : h("tr", cells.map((cell) => h("td", [cell]))));
-  const head = h("thead", h("tr", headings.map((text) => h("th", {scope: "col"}, text))));
+  function row(cells) {
+    const drawn = cells instanceof Node ? cells : h("tr", cells.map((cell) => h("td", [cell])));
+    [...drawn.children].forEach((cell, index) => headings[index] && (cell.dataset.label = headings[index]));
+    return drawn;
+  }
+  const head = h("thead", h("tr", headings.map((text) => h("th", {scope: "col"}, text || h("span.unseen", "Actions")))));
   return h("div.scroll", h("table", head, h("tbody", rows.map(row))));
 }
 

@@ -10,11 +10,16 @@ const NAMES = {
   ieee_address: "IEEE address",
   fPort: "Port",
   transaction_id: "Transaction ID",
+  chirpstack: "ChirpStack",
+  ttn: "The Things Stack",
+  gwp: "Warming potential",
+  gas_kg: "Gas when filled (kg)",
 };
+const ACRONYMS = /\b(id|url|urls|api|mqtt|grpc|rest|ca|rs485|qos|ai\d+|d[io]\d+|al\d)\b/g;
 const AGES = [[86400, "d"], [3600, "h"], [60, "min"]];
 
 export function words(name) {
-  const spaced = String(name).replace(/_s$/, "").replaceAll("_", " ");
+  const spaced = String(name).replace(/_s$/, "").replace(/_|\.(?=\D)/g, " ").replace(ACRONYMS, (found) => found.toUpperCase().replace("URLS", "URLs"));
   return Object.hasOwn(NAMES, name) ? NAMES[name] : spaced.charAt(0).toUpperCase() + spaced.slice(1);
 }
 
@@ -43,7 +48,19 @@ export function length(seconds) {
   return first < 0 ? "0\u00a0s" : parts.slice(first, first + 2).filter(([count]) => count).map((part) => part.join("\u00a0")).join(" ");
 }
 
-export const sentence = (text) => `${text.charAt(0).toUpperCase()}${text.slice(1)}.`;
+/** The service words its advice for the API's users too. */
+export function sentence(advice) {
+  const text = advice
+    .replace(/set `channels` with PUT \/v1\/\S+/g, "set it under Ranges")
+    .replace(/, PUT \/v1\/\S+ with `channels`.*/, ", or set them under Ranges")
+    .replaceAll("`", "")
+    .replace(/ with (PUT|POST) \/v1\/\S*[^\s,;]/g, " on the device's page")
+    .replace(/\b[a-z]+(_[a-z0-9]+)+\b/g, (name) => (Object.hasOwn(NAMES, name) ? NAMES[name].replace(/^./, (letter) => letter.toLowerCase()) : name));
+  return `${text.charAt(0).toUpperCase()}${text.slice(1)}${/[.?]$/.test(text) ? "" : "."}`;
+}
+
+export const actor = (name) => (name === "FIELDCODEC_TOKEN" ? "the administrator" : name);
+export const byName = (a, b) => a.localeCompare(b, "en", {numeric: true});
 export const dateAfter = (date, days = 1) => new Date(Date.parse(date) + days * 86_400_000).toISOString().slice(0, 10);
 /** When a date begins here, or so many days later. */
 export const dayStart = (date, days = 0) => date && new Date(`${dateAfter(date, days)}T00:00`).toISOString();
@@ -59,7 +76,11 @@ export function summary(value) {
   if (Array.isArray(value)) return value.map(summary).join("; ");
   if (value?.constructor !== Object) return quantity(value);
   if (value.command === "encode") return `${JSON.stringify(value.data)} on port ${value.fPort}`;
-  if (["value", "percent", "raw"].some((key) => key in value)) {
+  if (value.values?.constructor === Object && Object.keys(value.values).length) {
+    const named = Object.entries(value.values).map(([name, one]) => `${words(name).toLowerCase()} ${summary(one)}`).join(", ");
+    return /^write/.test(value.command ?? value.function) ? `Write ${named}` : named;
+  }
+  if (!value.command && !value.function && ["value", "percent", "raw"].some((key) => key in value)) {
     const text = value.value == null && value.percent == null ? `raw ${quantity(value.raw)}` : level(value);
     return value.delay_s ? `${text} for ${value.delay_s} s` : text;
   }

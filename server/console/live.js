@@ -4,6 +4,7 @@ import {faults, fill, h, refill} from "./dom.js";
 
 /**
  * An element that shows `draw(await load())`, anew every `seconds` and on `refresh()`.
+ * If `load` gives the very object that it gave before, nothing is redrawn.
  * A slow answer never replaces a newer one, and a failure greys out what was there.
  */
 export function live(signal, seconds, load, draw, onFault = faults) {
@@ -13,6 +14,7 @@ export function live(signal, seconds, load, draw, onFault = faults) {
   let latest = 0;
   let timer;
   let shown;
+  let held;
   element.refresh = async (delay = 0) => {
     const turn = ++latest;
     clearTimeout(timer);
@@ -23,8 +25,8 @@ export function live(signal, seconds, load, draw, onFault = faults) {
       if (turn !== latest || signal.aborted) return;
       // Ages are drawn too, so even the same data is redrawn now and then.
       const drawn = JSON.stringify([loaded, Math.floor(Date.now() / 30_000)]);
-      if (drawn !== shown || !seconds) refill(content, draw(loaded));
-      shown = drawn;
+      if ((drawn !== shown && loaded !== held) || !seconds) refill(content, draw(loaded));
+      [shown, held] = [drawn, loaded];
       fill(report);
       content.classList.remove("outdated");
     } catch (error) {

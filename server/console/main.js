@@ -2,11 +2,13 @@
 
 import {session} from "./api.js";
 import {faults, fill, h} from "./dom.js";
+import {actor, moment} from "./format.js";
 import {signIn} from "./pages/sign-in.js";
 
 const PAGES = {
   fleet: {title: "Fleet"},
   device: {title: "Device", under: "fleet"},
+  bulk: {title: "Selected devices", under: "fleet"},
   conditions: {title: "Conditions"},
   leaks: {title: "Leaks"},
   account: {title: "Gas account", under: "leaks"},
@@ -18,6 +20,9 @@ const PAGES = {
   script: {title: "Script", under: "scripts"},
   import: {title: "Import"},
   status: {title: "Status"},
+  connect: {title: "Connect", under: "status"},
+  tables: {title: "Configuration", under: "status"},
+  changes: {title: "Changes", under: "status"},
 };
 const main = document.querySelector("main");
 let leaving = new AbortController();
@@ -25,8 +30,10 @@ let shownAt;
 
 function drawNavigation(current) {
   const link = ([name, {title, under}]) => !under && h("a", {href: `#/${name}`, "aria-current": name === current && "page"}, title);
-  const signOut = session.caller && h("button.small", {onclick: session.end, title: session.caller.name}, "Sign out");
-  fill(document.querySelector("nav"), Object.entries(PAGES).map(link), h("a", {href: "docs"}, "API"), signOut);
+  const {caller} = session;
+  const until = caller?.expires_at && `Until ${moment(caller.expires_at)}`;
+  fill(document.querySelector(".caller"), caller && [h("span", {title: until}, `Signed in as ${actor(caller.name)}`), h("button.small", {onclick: session.end}, "Sign out")]);
+  fill(document.querySelector("nav"), Object.entries(PAGES).map(link), h("a", {href: "docs"}, "API"));
 }
 
 async function show() {
@@ -39,7 +46,8 @@ async function show() {
   drawNavigation(under ?? name);
   document.title = `${title} · fieldcodec`;
   // A page that is only drawn again stays up meanwhile.
-  if (shownAt !== location.hash) fill(main, h("p.muted", {role: "status"}, "Loading…"));
+  const isAgain = shownAt === location.hash && session.caller;
+  if (!isAgain) fill(main, h("p.muted", {role: "status"}, "Loading…"));
   shownAt = location.hash;
   let content;
   try {
@@ -49,9 +57,13 @@ async function show() {
     content = faults(error);
   }
   if (signal.aborted) return;
+  const place = isAgain ? scrollY : 0;
+  // Its parts fill in one by one, and must not pull the place away meanwhile.
+  main.style.minHeight = isAgain ? `${place + innerHeight}px` : "";
   fill(main, content);
+  document.title = `${main.querySelector("h1")?.textContent ?? title} · fieldcodec`;
   (main.querySelector("[autofocus]") ?? main).focus({preventScroll: true});
-  scrollTo(0, 0);
+  scrollTo(0, place);
 }
 
 addEventListener("hashchange", show);

@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
@@ -47,8 +47,8 @@ _COMPARTMENTS = (
 )
 
 
-def play_history(service: RunningService, network: SimulatedChirpStack) -> None:
-    """`network` started HISTORY ago, and is in the present afterwards."""
+def play_history(service: RunningService, network: SimulatedChirpStack) -> Iterator[None]:
+    """`network` started HISTORY ago, and is in the present afterwards. It yields after each day."""
     # It joined before the webhook was set up, so the service never hears its ranges.
     _add(network, _Compartment("Bay 4 busbar"))
     network.advance(0)
@@ -58,7 +58,9 @@ def play_history(service: RunningService, network: SimulatedChirpStack) -> None:
     devices = {compartment: _add(network, compartment) for compartment in _COMPARTMENTS}
     network.advance(0)
     _configure(service, network, list(devices.values()))
-    network.advance(HISTORY.total_seconds() - _LAST_HEARD_DAYS_AGO * _DAY_S)
+    for _ in range(HISTORY.days - _LAST_HEARD_DAYS_AGO):
+        network.advance(_DAY_S)
+        yield
     network.devices.remove(devices[_SILENT])
     add_room_sensor(service, network)
     network.catch_up()

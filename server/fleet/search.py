@@ -1,5 +1,6 @@
 """Searching the fleet."""
 
+import re
 from typing import Literal, get_args
 
 import sqlalchemy as sa
@@ -8,6 +9,7 @@ from pydantic import BaseModel, Field
 from codec.base import Json
 from integrations.outputs.conditions import Severity
 from server.base import clock
+from server.base.natural import natural_key
 from server.devices.device import DEVICES, Device, may_have_tag
 from server.devices.ids import bare_digits
 from server.fleet.view import device_view
@@ -30,7 +32,7 @@ class FleetQuery(BaseModel):
 
 def search_fleet(connection: sa.Connection, query: FleetQuery) -> Json:
     """One page, with counts of all that match. The counts leave the last filters aside, to offer them."""
-    flags, matching = _flags(), _matching(query)
+    flags, matching = _flags(), _matching(connection, query)
     groups = (
         flags
         | {"retired": devices.c.retired}
@@ -60,7 +62,9 @@ def search_fleet(connection: sa.Connection, query: FleetQuery) -> Json:
         "name": [],
     }
     # IDs first, so that the sort does not carry whole rows.
-    ordered = sa.select(devices.c.id).where(*matching).order_by(*orders[query.sort], devices.c.search)
+    name = sa.func.coalesce(devices.c.natural_name, devices.c.search)
+    by_name = name.collate("C") if connection.dialect.name == "postgresql" else name
+    ordered = sa.select(devices.c.id).where(*matching).order_by(*orders[query.sort], by_name, devices.c.id)
     ids = connection.scalars(ordered.offset(query.offset).limit(query.limit)).all()
     found = {row.id: Device(*row) for row in connection.execute(DEVICES.where(devices.c.id.in_(ids)))}
     return {
@@ -84,13 +88,41 @@ def _flags() -> dict[str, sa.ColumnElement[bool]]:
     return {flag: holds & ~devices.c.retired for flag, holds in flags.items()}
 
 
-def _matching(query: FleetQuery) -> list[sa.ColumnElement[bool]]:
-    conditions = [sa.or_(*map(_holds, {word, bare_digits(word) or word})) for word in query.q.split()]
+def _matching(connection: sa.Connection, query: FleetQuery) -> list[sa.ColumnElement[bool]]:
+    conditions = [_words(connection, query.q.split())] if query.q.strip() else []
     if query.codec:
         conditions.append(devices.c.codec == query.codec)
     if query.tag:
         conditions.append(may_have_tag(query.tag))
     return conditions
+
+
+def _words(connection: sa.Connection, words: list[str]) -> sa.ColumnElement[bool]:
+    """Alone, a number may be part of an ID. Beside other words it is a whole one, as in "Bay 3"."""
+    if len(words) == 1 or not any(map(_is_count, words)):
+        return sa.and_(*map(_anywhere, words))
+    phrase = sa.or_(
+        _named(" ".join(words)),
+        _holds(f"\n{'='.join(words)}\n"),
+        *([_holds(digits)] if re.fullmatch("[0-9a-f]{4,}", digits := bare_digits("".join(words))) else []),
+    )
+    if connection.scalar(sa.select(sa.exists().where(phrase))):
+        return phrase
+    return sa.and_(
+        *(_named(word) | _holds(f"={word}\n") if _is_count(word) else _anywhere(word) for word in words)
+    )
+
+
+def _is_count(word: str) -> bool:
+    return word.isdecimal() and len(word) <= 4
+
+
+def _anywhere(word: str) -> sa.ColumnElement[bool]:
+    return sa.or_(*map(_holds, {word, bare_digits(word) or word}))
+
+
+def _named(text: str) -> sa.ColumnElement[bool]:
+    return devices.c.natural_name.contains(natural_key(text), autoescape=True)
 
 
 def _holds(text: str) -> sa.ColumnElement[bool]:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from codec.base import Json
 from server.base import clock
+from server.base.natural import natural_key
 from server.conditions.records import ALARM_KINDS
 from server.conditions.silence import SILENT, silent_from
 from server.devices.device import Device
@@ -11,7 +12,7 @@ from server.families import family_of
 
 
 class Standing(NamedTuple):
-    #: In lower case, a line each: the name or else the ID, by which it also sorts; the ID; each tag.
+    #: In lower case, a line each: the name or else the ID; the ID; each tag.
     search: str
     has_alarm: bool
     lacks_range: bool
@@ -21,6 +22,7 @@ class Standing(NamedTuple):
     #: Of the worst of its `shown_conditions`.
     severity: str | None
     has_leak: bool
+    natural_name: str
 
 
 def shown_conditions(device: Device) -> list[Json]:
@@ -43,6 +45,7 @@ def standing_of(device: Device) -> Standing:
         None if device.link else silent_from(device),
         min((one["severity"] for one in active), key=("alarm", "warning").index, default=None),
         any(one["kind"] == "leak" for one in active),
+        natural_key(lines[0]),
     )
 
 

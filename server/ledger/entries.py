@@ -132,7 +132,12 @@ class Entry:
             "expires_at": clock.rfc3339(self.expires_at),
             "via": self.via,
             "attempts": self.attempts,
-            "history": self.history,
+            # An earlier release kept a late radio acknowledgement under the device's own word.
+            "history": [
+                step
+                for step in self.history
+                if not (step["state"] in CONFIRMED and "radio acknowledged" in (step["note"] or ""))
+            ],
         }
 
 

@@ -4,7 +4,16 @@ import sqlalchemy as sa
 
 from integrations.network.events import DownlinkReport
 from server.devices.device import Device
-from server.ledger.entries import IN_FLIGHT, OPEN, Entry, State, latest_entry, open_entries, save_entry
+from server.ledger.entries import (
+    CONFIRMED,
+    IN_FLIGHT,
+    OPEN,
+    Entry,
+    State,
+    latest_entry,
+    open_entries,
+    save_entry,
+)
 from server.store.tables import downlinks
 
 _MAX_EARLY_REPORTS = 10
@@ -51,7 +60,8 @@ def take_step(entry: Entry, step: str, detail: str) -> None:
     is_behind = {"queued": entry.state != "waiting", "sent": entry.state == "sent"}.get(step, False)
     if entry.is_open and step in _STATES and not is_behind:
         entry.move(_STATES[step], detail)
-    else:
+    # The device's own word stands alone: a radio's acknowledgement must not read as `applied`.
+    elif not (entry.state in CONFIRMED and step == "acknowledged"):
         entry.note(detail)
 
 

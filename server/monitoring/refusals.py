@@ -17,6 +17,7 @@ class Refusals:
     def __init__(self) -> None:
         self._count = 0
         self._last: Json | None = None
+        self._last_uplink: tuple[int, str | None] | None = None
         self._logged_at = 0
         self._lock = threading.Lock()
 
@@ -40,5 +41,12 @@ class Refusals:
             "refused an event at %s from %s with %d (%d so far): %r", route, address, status, count, cause
         )
 
+    def note_taken(self, device: str | None) -> None:
+        self._last_uplink = clock.now(), device
+
     def status(self) -> Json:
-        return {"refused": self._count, "last_refusal": self._last}
+        taken = self._last_uplink and {
+            "time": clock.rfc3339(self._last_uplink[0]),
+            "device": self._last_uplink[1],
+        }
+        return {"refused": self._count, "last_refusal": self._last, "last_uplink": taken}

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from codec.base import Json
 from server.base import clock
 from server.base.errors import Invalid
+from server.base.natural import natural_key
 from server.devices.device import Device, find_device, list_devices, may_have_tag
 from server.families import family_of
 from server.history.states.days import Rows
@@ -112,7 +113,7 @@ def _machines(store: Store, choice: Choice) -> Iterator[tuple[Device, Site, Rows
         and (not choice.tag or one.has_tag(choice.tag))
     ]
     deadline = time.monotonic() + _CATCH_UP_S
-    for device in sorted(chosen, key=lambda one: one.display_name or one.id):
+    for device in sorted(chosen, key=lambda one: natural_key(one.display_name or one.id)):
         with store.read() as connection:
             unsaved = unsaved_states(connection, device)
         if unsaved is None and time.monotonic() < deadline:

@@ -13,6 +13,7 @@ from integrations.bridge.host import Link
 from integrations.extras import MissingExtra
 from integrations.network.events import NetworkEvent
 from server.access import audit
+from server.access.sign_ins import SignIns
 from server.access.tokens import Tokens
 from server.background.chore import Chore, Part
 from server.background.ownership import Owned
@@ -71,6 +72,7 @@ class Service:
             self.store.close()
             raise
         self.tokens = Tokens(self.store, admin_secret, self.spool)
+        self.sign_ins = SignIns(self.store, self.tokens)
         self.gate = Gate(self.store, self.spool, config.spool_bytes)
         self.gate.unpackers[REPORTS] = unpack_reports
         rederiving = Chore("rederive", partial(rederive_backlog, self.store), interval_s=1)

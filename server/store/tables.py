@@ -83,6 +83,7 @@ devices = Table(
     Column("variables", Document, nullable=False, server_default="{}"),
     Column("compartment", Document, nullable=False, server_default="{}"),
     Column("has_leak", Boolean, nullable=False, server_default=false()),
+    Column("natural_name", Text),
     Index("devices_by_network_key", "network_key"),
     partial_index("devices_to_review", "review_at", where="review_at IS NOT NULL"),
 )

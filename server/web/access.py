@@ -6,17 +6,20 @@ from flask import request
 from werkzeug.datastructures import WWWAuthenticate
 from werkzeug.exceptions import Forbidden, Unauthorized
 
-from server.access.tokens import Caller, Scope
+from server.access.sign_ins import PREFIX
+from server.access.tokens import Caller, Scope, digest_of
 from server.base.errors import StoreUnavailable
 from server.web.inputs import service
 
 
 def require(scope: Scope) -> Caller:
-    if not (secret := _secret(takes_basic=scope == "ingest")):
+    if not (secret := secret_sent(takes_basic=scope == "ingest")):
         raise _unauthorized("send a token in the header `Authorization: Bearer <token>`")
-    caller = service().tokens.authenticate(secret)
+    caller = _authenticate(secret)
     if caller is None:
-        raise _unauthorized("the token is unknown or was revoked")
+        raise _unauthorized(
+            "the sign-in has ended" if secret.startswith(PREFIX) else "the token is unknown or was revoked"
+        )
     if not caller.may(scope):
         raise Forbidden(f"this needs a token with the scope {scope}")
     if caller.unconfirmed and scope not in ("ingest", "read"):
@@ -26,14 +29,20 @@ def require(scope: Scope) -> Caller:
 
 def is_stranger() -> bool:
     """For an open route, where a token that is no good counts as none."""
-    secret = _secret(takes_basic=False)
+    secret = secret_sent(takes_basic=False)
     with suppress(StoreUnavailable):
-        caller = service().tokens.authenticate(secret) if secret else None
+        caller = _authenticate(secret) if secret else None
         return not (caller and caller.may("read"))
     return True
 
 
-def _secret(takes_basic: bool) -> str:
+def _authenticate(secret: str) -> Caller | None:
+    # The environment's token may begin like a sign-in.
+    is_sign_in = secret.startswith(PREFIX) and digest_of(secret) != service().tokens.admin_digest
+    return (service().sign_ins if is_sign_in else service().tokens).authenticate(secret)
+
+
+def secret_sent(takes_basic: bool = False) -> str:
     """Only webhooks take Basic: a browser would send it along with another site's request."""
     scheme, _, secret = request.headers.get("Authorization", "").partition(" ")
     if scheme.lower() == "basic" and takes_basic and request.authorization:

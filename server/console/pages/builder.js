@@ -28,14 +28,17 @@ function preview(signal, list, build, below = () => null) {
     return [packets.map(packet), below()];
   }, (error) => {
     const rest = list.showFaults(error.errors ?? [error.message]);
-    return rest.length ? rest.map((text) => notice("bad", text)) : empty("No bytes yet", "Complete the marked fields.");
+    return rest.length && shown.isAsked ? rest.map((text) => notice("bad", text)) : empty("No bytes yet", "Fill in the form.");
   });
   return shown;
 }
 
 function layout(forms, shown, ...below) {
   const left = card("Commands", forms);
-  left.addEventListener("input", () => shown.refresh(TYPING_MS));
+  left.addEventListener("input", (event) => {
+    shown.isAsked ||= event.target.matches("input, textarea") || Boolean(event.target.closest(".property"));
+    shown.refresh(TYPING_MS);
+  });
   return h("div.columns", left, h("div.stack.sticky", card("Bytes", shown), below));
 }
 
@@ -104,7 +107,7 @@ export default async function builder({query, signal}) {
   const device = session.may("operate") && query.device;
   const codecChoice = select(codecs.map((one) => [one.name, one.title]), codec.name, {onchange: (event) => go({codec: event.target.value})});
   return [
-    heading("Downlink builder"),
+    heading(device ? `Downlink to ${(await api(devicePath(device))).name ?? device}` : "Downlink builder"),
     card(null, h(
       "div.row.bottom",
       session.may("operate") && devicePicker(device || "", (id) => go({device: id})),

@@ -1,60 +1,35 @@
 import {api, devicePath, download, search, session} from "../api.js";
-import {action, card, facts, field, h, heading, muted, notice, select} from "../dom.js";
+import {action, card, facts, h, heading, muted, notice} from "../dom.js";
 import families from "../families.js";
-import {ago} from "../format.js";
+import {ago, sentence} from "../format.js";
 import {live} from "../live.js";
 import {audit} from "../parts/audit.js";
 import {charts} from "../parts/charts.js";
-import {badges, battery, signal as reception, values} from "../parts/standing.js";
 import {compartment} from "../parts/compartment.js";
 import {conditionTable} from "../parts/conditions.js";
 import {events} from "../parts/events.js";
 import {ledger} from "../parts/ledger.js";
 import {deviceLimits} from "../parts/limits.js";
+import {settings} from "../parts/settings.js";
+import {badges, battery, signal as reception, tagLinks, values} from "../parts/standing.js";
 
 const reload = () => dispatchEvent(new Event("hashchange"));
 
-function overview(device) {
-  const tags = Object.entries(device.tags).map((pair) => pair.join("=")).join(", ");
-  const warnings = [device.stale && `Its values are old: ${device.stale}`, ...device.warnings].filter((text) => text && !device.conditions.some((one) => one.message === text));
+function overview([device, extra]) {
+  const family = families[device.family];
+  const isNew = (text) => text && !device.conditions.some((one) => one.message === text);
+  const warnings = [device.stale && `its values are old: ${device.stale}`, ...(device.codec ? device.warnings : [])].filter(isNew);
   return [
-    warnings.map((text) => notice("warn", text)),
-    h("div.columns.lead", card("Now", badges(device), values(device)), card("Device", facts([
+    warnings.map((text) => notice("warn", sentence(text))),
+    h("div.columns.lead", card("Now", badges(device), family.lead(device, extra), values(device)), card("Device", facts([
       ["ID", h("code", device.id)],
       ["Last seen", ago(device.last_seen)],
-      device.link ? ["Link", `${device.link.name} (${device.link.driver})`] : ["Signal", reception(device)],
+      device.link ? ["Link", device.link.name] : ["Signal", reception(device)],
       !device.link && ["Battery", battery(device)],
-      ...families[device.family].facts(device),
-      tags && ["Tags", tags],
+      ...family.facts(device),
+      Object.keys(device.tags).length > 0 && ["Tags", tagLinks(device)],
     ]))),
   ];
-}
-
-async function settings(device) {
-  const {codecs} = await api("v1/codecs");
-  const name = h("input", {value: device.name ?? "", maxlength: 200});
-  const codec = select([["", "None"], ...new Map([...(device.codec ? [[device.codec, device.codec]] : []), ...codecs.map((one) => [one.name, one.title])])], device.codec ?? "", {disabled: Boolean(device.link)});
-  const silence = h("input", {type: "number", min: 0, step: "any", value: device.silent_after_s && device.silent_after_s / 60, placeholder: "Automatic"});
-  const report = h("div");
-  async function retire() {
-    if (!device.retired && !confirm("Retire it? Its history stays, but it raises no conditions and takes no commands.")) return;
-    await api(devicePath(device.id), {method: "PUT", json: {retired: !device.retired}}).then(reload);
-  }
-  async function remove() {
-    if (!confirm(`Delete ${device.name ?? device.id} and all its history for good?`)) return;
-    await api(devicePath(device.id), {method: "DELETE", query: {confirm: "true"}});
-    location.hash = "#/fleet";
-  }
-  async function save() {
-    const json = {name: name.value, silent_after_s: 60 * silence.valueAsNumber || null, ...(codec.value !== (device.codec ?? "") && {codec: codec.value || null})};
-    await api(devicePath(device.id), {method: "PUT", json}).then(reload);
-  }
-  return card(
-    "Settings",
-    h("div.row.bottom", field("Name", name), field("Codec", codec), field("Silent after (minutes)", silence), action("Save settings", save, report)),
-    report,
-    h("div.row", action(device.retired ? "Put back in service" : "Retire", retire, report), session.may("admin") && action("Delete", remove, report)),
-  );
 }
 
 function conditions(id, signal) {
@@ -66,11 +41,28 @@ function conditions(id, signal) {
   return card(null, h("div.heading", h("h2", "Conditions"), history), report, list);
 }
 
+/** The page is long, and its address already has a hash. */
+function jumps(sections) {
+  const jump = ([label, section]) => section && h("button.small", {"aria-label": `Go to ${label}`, onclick: () => section.scrollIntoView()}, label);
+  return h("div.row.tight.jumps", Object.entries(sections).map(jump));
+}
+
 export default async function devicePage({id, signal}) {
   const device = await api(devicePath(id));
   const family = families[device.family];
   const report = h("div");
   const save = (format) => download("v1/export", {device: device.id, format}, `${device.id}.${format}`);
+  const sections = {
+    History: charts(device, signal),
+    Compartment: family.hasTrend && compartment(device, signal, reload),
+    Limits: deviceLimits(device, signal),
+    Setup: family.panels(device, signal, reload),
+    Downlinks: ledger(device.id, signal),
+    Events: events(device.id, family, signal),
+    Changes: audit(signal, device.id),
+    Settings: session.may("operate") && (await settings(device, reload)),
+  };
+  const script = session.may("admin") && [", or ", h("a", {href: `#/script?${search({device: device.id})}`}, "paste its vendor's script")];
   return [
     heading(
       device.name ?? device.id,
@@ -79,16 +71,10 @@ export default async function devicePage({id, signal}) {
       !device.retired && h("a.button.primary", {href: `#/builder?${search({device: device.id})}`}, "Build a downlink"),
     ),
     report,
-    !device.codec && session.may("admin") && notice("warn", "Its frames are kept raw. Choose a codec under Settings, or ", h("a", {href: `#/script?${search({device: device.id})}`}, "paste its vendor's script"), "."),
-    live(signal, 3, () => api(devicePath(id)), overview),
+    jumps(sections),
+    !device.codec && notice("warn", "Its frames are kept raw. Choose a codec under Settings", script, "."),
+    live(signal, 3, () => api(devicePath(id)).then(async (now) => [now, await families[now.family].loadLead(now)]), overview),
     conditions(device.id, signal),
-    charts(device, signal),
-    family.hasTrend && compartment(device, signal, reload),
-    deviceLimits(device, signal),
-    family.panels(device, signal, reload),
-    ledger(device.id, signal),
-    events(device.id, family, signal),
-    audit(signal, device.id),
-    session.may("operate") && (await settings(device)),
+    Object.values(sections),
   ];
 }

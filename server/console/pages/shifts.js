@@ -1,6 +1,7 @@
 import {api, session} from "../api.js";
 import {action, card, h, heading, muted} from "../dom.js";
-import {rowsOf, siteForm} from "../parts/sites.js";
+import {rowsOf} from "../parts/rows.js";
+import {siteForm} from "../parts/sites.js";
 
 export default async function shifts() {
   const {sites} = await api("v1/machines/settings");

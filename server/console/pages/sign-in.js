@@ -1,14 +1,13 @@
 import {session} from "../api.js";
-import {faults, field, fill, h} from "../dom.js";
+import {faults, field, fill, h, notice} from "../dom.js";
 
 export function signIn() {
   const token = h("input", {type: "password", name: "token", required: true, autofocus: true, autocomplete: "off"});
-  const report = h("div");
+  const report = h("div", session.ending && notice("info", session.ending));
   async function submit(event) {
     event.preventDefault();
     try {
-      await session.resume(token.value.trim());
-      dispatchEvent(new Event("session"));
+      await session.begin(token.value.trim());
     } catch (error) {
       fill(report, faults(error));
     }

@@ -1,8 +1,7 @@
 import {api, session} from "../api.js";
-import {badge, card, copyable, empty, fill, h, heading, muted, table} from "../dom.js";
+import {badge, card, empty, h, heading, muted, table} from "../dom.js";
 import {words} from "../format.js";
 import {live} from "../live.js";
-import {audit} from "../parts/audit.js";
 import {intake} from "../parts/intake.js";
 import {lastError, outputs} from "../parts/outputs.js";
 import {tokens} from "../parts/tokens.js";
@@ -15,39 +14,26 @@ function linkRow(link) {
 }
 
 function serverRow({name, kind, downlinks, mqtt}) {
-  const broker = mqtt ? [badge(mqtt.connected ? "connected" : "down", mqtt.connected ? "good" : "bad"), h("small", mqtt.error), h("small", mqtt.connected && !mqtt.handled ? `Nothing has come on ${mqtt.topics.join(", ")}. If it should have, check the topics.` : null)] : muted("Not used");
-  return [[h("b", name), h("small", kind)], downlinks, broker];
+  const quiet = mqtt?.connected && !mqtt.handled && `Nothing has come on ${mqtt.topics.join(", ")}. If it should have, check the topics.`;
+  const broker = mqtt ? [badge(mqtt.connected ? "connected" : "down", mqtt.connected ? "good" : "bad"), h("small", mqtt.error || quiet)] : muted("Not used");
+  return [[h("b", name), h("small", words(kind))], words(downlinks), broker];
 }
 
+const section = (title, tables, label, ...body) => card(null, h("div.heading", h("h2", title), h("a.button", {href: `#/tables/${tables}`}, label)), body);
+
 export default function status({signal}) {
-  const header = h("div");
-  const showHeader = (token) => fill(header, copyable("Header value", `Bearer ${token}`));
-  showHeader("<an ingest token>");
-  const address = (server) => new URL(`v1/webhooks/${server}`, document.baseURI).href;
   const links = live(signal, 3, () => api("v1/links"), (reply) => (
-    reply.links.length
-      ? table(["Link", "State", "Counts", "Last error"], reply.links.map(linkRow))
-      : empty("No links", "To read serial or TCP devices, add a ", h("code", "[[links]]"), " table to the configuration file.")
+    reply.links.length ? table(["Link", "State", "Counts", "Last error"], reply.links.map(linkRow)) : empty("No links", "A link is a serial port or a socket, with the devices on it.")
   ));
   const servers = live(signal, 5, () => api("v1/network-servers"), ({network_servers: all}) => (
-    all.length
-      ? table(["Server", "Downlinks by", "MQTT"], all.map(serverRow))
-      : empty("None is configured", "Webhooks work without one. To send downlinks, add a ", h("code", "[[network_servers]]"), " table.")
+    all.length ? table(["Server", "Downlinks by", "MQTT"], all.map(serverRow)) : empty("None is configured", "Webhooks work without one. Add one to send downlinks, or to take uplinks by MQTT.")
   ));
-  const webhooks = card(
-    "Webhooks",
-    muted("Paste these into ChirpStack's HTTP integration, or a JSON webhook of The Things Stack. The address must be one that the server can reach."),
-    copyable("ChirpStack", address("chirpstack")),
-    copyable("Things Stack", address("ttn")),
-    copyable("Header name", "Authorization"),
-    header,
-  );
   return [
-    heading("Status"),
+    heading("Status", h("a.button", {href: "#/connect"}, "Set up a webhook"), h("a.button", {href: "#/changes"}, "Who changed what")),
     intake(signal),
-    h("div.columns", webhooks, h("div.stack", session.may("admin") && tokens(signal, showHeader), card("Network servers", servers))),
-    outputs(signal),
-    card("Links", links),
-    audit(signal),
+    section("Network servers", "network_servers", "Add a network server", servers),
+    section("Links", "links", "Add a link", links),
+    section("Outputs", "outputs", "Add an output", outputs(signal)),
+    session.may("admin") && tokens(signal),
   ];
 }

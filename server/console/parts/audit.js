@@ -2,7 +2,7 @@
 
 import {api} from "../api.js";
 import {card, h, muted, stepper, table} from "../dom.js";
-import {deviceLink, moment, summary, words} from "../format.js";
+import {actor, deviceLink, moment, summary, words} from "../format.js";
 import {live} from "../live.js";
 
 function detail([key, value]) {
@@ -15,13 +15,13 @@ export function audit(signal, device) {
   const pages = stepper(() => list.refresh());
   const row = (one) => [
     moment(one.time),
-    one.by,
-    [words(one.action.replace(".", ": ")), !device && one.device && h("small", deviceLink(one.device))],
+    actor(one.by),
+    [words(one.action.replace(".", ": ").replace("machines: settings", "shifts and lamps: change")), !device && one.device && h("small", deviceLink(one.device))],
     Object.entries(one.details).map(detail),
   ];
-  const load = () => api("v1/audit", {query: {device, order: "newest", limit: 10, after: pages.after()}});
+  const load = () => api("v1/audit", {query: {device, order: "newest", limit: device ? 10 : 50, after: pages.after()}});
   const list = live(signal, 5, load, (page) => (
     page.audit.length ? [table(["Time", "Who", "Did", "Details"], page.audit.map(row)), pages.buttons(page.next)] : muted("Nothing was changed yet.")
   ));
-  return card("Changes", list);
+  return card(device && "Changes", list);
 }

@@ -1,13 +1,12 @@
 // A chart for each of a device's series.
 
-import {api, devicePath} from "../api.js";
-import {card, empty, h, muted, select} from "../dom.js";
+import {api, devicePath, download} from "../api.js";
+import {action, card, empty, h, muted, select} from "../dom.js";
 import families from "../families.js";
-import {channelName, moment, quantity, words} from "../format.js";
+import {byName, channelName, moment, quantity, words} from "../format.js";
 import {live} from "../live.js";
 import uPlot from "../vendor/uplot.js";
 import {loadTimelines, timelines} from "./timelines.js";
-import {trendFacts} from "./trend.js";
 
 const RANGES = [[1, "Last hour"], [24, "Last day"], [168, "Last week"], [720, "Last 30 days"], [8760, "Last year"]];
 const AT_FIRST = 7;
@@ -62,8 +61,14 @@ function drawMarks(plot, series, alarms, trend) {
   ctx.restore();
 }
 
-function chart(series, alarms, trend) {
-  const title = series.channel == null ? series.name : `${channelName(series)} · ch ${series.channel}`;
+/** Room around one value, too. */
+function levels(low, high) {
+  const room = (high - low) * 0.15 || Math.abs(low) * 0.05 || 1;
+  return [low >= 0 ? Math.max(low - room, 0) : low - room, high + room];
+}
+
+function chart(series, alarms, trend, onZoom) {
+  const title = series.channel == null ? words(series.name) : `${channelName(series)} · ch ${series.channel}`;
   const reading = h("span.muted");
   const holder = h("div", {role: "img", "aria-label": `${title}: last ${quantity(series.values.at(-1), series.unit)}`});
   const axis = {stroke: colour("muted"), grid: {stroke: colour("line"), width: 1}, ticks: {show: false}};
@@ -77,15 +82,16 @@ function chart(series, alarms, trend) {
     width: 300,
     height,
     legend: {show: false},
-    cursor: {y: false},
-    axes: [{...axis, space: 100, size: 32, values: ticks}, {...axis, size: 64}],
+    cursor: {y: false, sync: {key: "history"}},
+    axes: [{...axis, space: 100, size: 32, values: ticks}, {...axis, size: (_, labels) => 24 + 7 * Math.max(3, ...(labels ?? []).map((text) => text?.length ?? 0))}],
+    padding: [10, 40, 0, 0],
     scales: {
-      x: {range: (_, first, last) => (first === last ? [first - 60, last + 60] : [first, last])},
-      y: {range: (_, low, high) => uPlot.rangeNum(Math.min(low, ...limits), Math.max(high, ...limits), 0.15, true)},
+      x: {range: ({data: [times]}, first, last) => (times[0] === times.at(-1) ? [times[0] - 1800, times[0] + 1800] : [first, last])},
+      y: {range: (_, low, high) => levels(Math.min(low, ...limits), Math.max(high, ...limits))},
     },
     series: [{}, {stroke: colour("accent"), width: 1.5, points: {size: 4}}, edge, edge],
     bands: [{series: [2, 3], fill: `${colour("accent")}30`}],
-    hooks: {draw: [(one) => drawMarks(one, series, alarms, trend)], setCursor: [showCursor]},
+    hooks: {draw: [(one) => drawMarks(one, series, alarms, trend)], setCursor: [showCursor], setScale: [(one, key) => key === "x" && onZoom(one)]},
   }, columns(series), holder);
   let wasShown = false;
   const watcher = new ResizeObserver(() => {
@@ -99,22 +105,37 @@ function chart(series, alarms, trend) {
   });
   watcher.observe(holder);
   const caption = h("figcaption", h("b", title, series.unit && ` (${series.unit})`), reading);
-  return h(trend ? "figure.wide" : "figure", caption, holder, trend && trendFacts(trend));
+  return h(trend ? "figure.wide" : "figure", caption, holder);
 }
 
 export function charts(device, signal) {
   const family = families[device.family];
   const range = select([...RANGES, ["", "All history"]], device.link ? (family.lamps.length ? 24 : 1) : "", {"aria-label": "Time range"});
+  const [report, theme] = [h("div"), matchMedia("(prefers-color-scheme: dark)")];
   let showsAll = false;
+  let loaded;
+  let shownData;
+  let zoomed;
+  const save = () => download("v1/export", {device: device.id, format: "csv", ...zoomed ?? loaded}, `${device.id}-${(zoomed ?? loaded).from.slice(0, 10)}.csv`);
+  function onZoom({scales: {x}, data: [times]}) {
+    const at = (time) => new Date(1000 * time).toISOString();
+    zoomed = x.min > times[0] || x.max < times.at(-1) ? {from: at(x.min), to: at(x.max)} : null;
+  }
   async function load() {
+    if (zoomed) return shownData; // Nobody wants a chart to jump back while they study it.
     const from = range.value && new Date(Date.now() - 3_600_000 * range.value).toISOString();
     const history = await api(devicePath(device.id, "/series"), {query: {from}});
     const names = showsAll ? history.timelines.slice(0, MOST_TIMELINES) : family.leadingStates(history.timelines, device);
     const states = history.from < history.to ? await loadTimelines(device.id, names, {from: history.from, to: history.to}) : [];
-    return [history, states, family.hasTrend && await api(devicePath(device.id, "/trend")), showsAll];
+    loaded = {from: history.from, to: history.to};
+    return (shownData = [history, states, family.hasTrend && await api(devicePath(device.id, "/trend")), showsAll, theme.matches]);
   }
   function showAll() {
     showsAll = true;
+    again();
+  }
+  function again() {
+    zoomed = null;
     drawn.refresh();
   }
   const drawn = live(signal, 60, load, ([history, states, trend]) => {
@@ -122,16 +143,17 @@ export function charts(device, signal) {
     const series = history.series.filter((one) => typeof device.state?.values?.[one.name]?.value !== "boolean");
     if (!series.length && !states.length) return empty("No readings in this time", "Choose a longer range, or wait for the device's next frame.");
     const hasTrend = (one) => trend && one.channel === trend.channel && one.unit === trend.unit;
-    series.sort((a, b) => hasTrend(b) - hasTrend(a) || (a.channel == null) - (b.channel == null) || a.name.localeCompare(b.name, "en", {numeric: true}));
+    series.sort((a, b) => hasTrend(b) - hasTrend(a) || (a.channel == null) - (b.channel == null) || byName(a.name, b.name));
     const shown = showsAll ? series : series.filter((one) => family.leadsCharts(one.name)).slice(0, AT_FIRST);
     const own = (one) => history.alarms.filter((alarm) => alarm.channel === one.channel);
     const hasMore = !showsAll && (shown.length < series.length || states.length < history.timelines.length);
     return [
       timelines(device, family, states),
-      h("div.charts", shown.map((one) => chart(one, own(one), hasTrend(one) ? trend : null))),
+      h("div.charts", shown.map((one) => chart(one, own(one), hasTrend(one) ? trend : null, onZoom))),
       h("div.row", hasMore && h("button", {onclick: showAll}, "Show all values"), shown.length > 0 && muted("Drag to zoom, double-click to return. ", SUMMARIES[history.resolution])),
     ];
   });
-  range.addEventListener("change", () => drawn.refresh());
-  return card(null, h("div.heading", h("h2", "History"), range), drawn);
+  range.addEventListener("change", again);
+  theme.addEventListener("change", again, {signal});
+  return card(null, h("div.heading", h("h2", "History"), range, action("Download this period", save, report)), report, drawn);
 }

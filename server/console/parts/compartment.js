@@ -2,7 +2,7 @@
 
 import {api, devicePath, refusal, session} from "../api.js";
 import {action, card, facts, field, h, muted, notice, numberIn, table} from "../dom.js";
-import {moment, quantity} from "../format.js";
+import {actor, moment, quantity} from "../format.js";
 import {live} from "../live.js";
 
 const SETTINGS = [
@@ -44,7 +44,7 @@ export function compartment(device, signal, reload) {
     moment(one.time),
     quantity(one.kg, "kg"),
     one.note,
-    one.recorded_by,
+    actor(one.recorded_by),
     session.may("operate") && action("Remove", () => remove(one), report, {key: `refill ${one.id}`}),
   ];
   const list = live(signal, 60, () => Promise.all([api(path), api(devicePath(device.id, "/trend"))]), ([{refills}, trend]) => [

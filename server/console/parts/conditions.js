@@ -2,7 +2,7 @@
 
 import {api, session} from "../api.js";
 import {action, badge, h, muted, table} from "../dom.js";
-import {ago, deviceLink, duration, moment, words} from "../format.js";
+import {actor, ago, deviceLink, duration, moment, sentence, words} from "../format.js";
 import {KINDS, TONES} from "./standing.js";
 
 /** `report` shows faults. `note()` gives the words that go with an acknowledgement or a clearing. */
@@ -18,7 +18,7 @@ export function conditionTable(conditions, {report, refresh, note = () => null, 
 
   function acknowledgement(one) {
     const known = one.acknowledged;
-    if (known) return [`Acknowledged by ${known.by}`, h("small", ago(known.time), known.note && ` · ${known.note}`)];
+    if (known) return [`Acknowledged by ${actor(known.by)}`, h("small", ago(known.time), known.note && ` · ${known.note}`)];
     return (one.active && button(one, "Acknowledge", "acknowledge")) || muted("Not acknowledged");
   }
 
@@ -32,7 +32,7 @@ export function conditionTable(conditions, {report, refresh, note = () => null, 
     const tone = one.active ? TONES[one.severity] : null;
     const cells = [
       badge(KINDS[one.kind], tone ?? "plain"),
-      [withDevice && h("div", deviceLink(one.device, one.device_name)), one.message],
+      [withDevice && h("div", deviceLink(one.device, one.device_name)), sentence(one.message)],
       [moment(one.raised_at), h("small", ago(one.raised_at))],
       acknowledgement(one),
       ending(one),

@@ -3,9 +3,9 @@
 import {api} from "../api.js";
 import {field, fill, h} from "../dom.js";
 
-export function devicePicker(chosen, onChoice) {
+export function devicePicker(chosen, onChoice, unchosen = "None") {
   const matches = h("datalist", {id: "devices"});
-  const input = h("input", {type: "search", list: "devices", value: chosen, placeholder: "None; type a name or ID", maxlength: 200});
+  const input = h("input", {type: "search", list: "devices", value: chosen, placeholder: `${unchosen}; type a name or ID`, maxlength: 200});
   let latest = 0;
   async function look() {
     const turn = ++latest;

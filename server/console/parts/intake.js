@@ -20,6 +20,14 @@ function overview({store_fault: fault, spool, webhooks, chores, last_reload: rel
   ]);
 }
 
+export function reloading(report) {
+  async function reload() {
+    const {needs_restart: waiting} = await api("v1/reload", {method: "POST"});
+    fill(report, waiting.length ? notice("warn", `Reloaded. These take effect at the next start: ${waiting.join(", ")}.`) : notice("good", "Reloaded."));
+  }
+  return session.may("admin") && action("Reload the configuration", reload, report);
+}
+
 export function intake(signal) {
   const report = h("div");
   const opened = h("div.stack");
@@ -31,12 +39,6 @@ export function intake(signal) {
     const editor = h("textarea", {rows: 8, spellcheck: "false", "aria-label": "Body", readonly: !session.may("admin")}, text);
     const replay = () => api(path(one, "/replay"), {method: "POST", body: editor.value}).then(done);
     fill(opened, text == null ? muted("It is binary, and cannot be shown.") : [editor, session.may("admin") && h("div", action("Replay as corrected", replay, report))]);
-  }
-
-  async function reload() {
-    const {needs_restart: waiting} = await api("v1/reload", {method: "POST"});
-    fill(report, waiting.length ? notice("warn", `Reloaded. These take effect at the next start: ${waiting.join(", ")}.`) : notice("good", "Reloaded."));
-    await shown.refresh();
   }
 
   const button = (one, label, work) => action(label, work, report, {key: `${label} ${one.id}`});
@@ -55,5 +57,5 @@ export function intake(signal) {
     overview(status),
     bodies.length > 0 && [h("h3", `Bodies that could not be read (${status.spool.unreadable})`), table(["When", "From", "Why", ""], bodies.map(row))],
   ]);
-  return card(null, h("div.heading", h("h2", "Intake"), session.may("admin") && action("Reload the configuration", reload, report)), report, shown, opened);
+  return card(null, h("div.heading", h("h2", "Intake"), reloading(report)), report, shown, opened);
 }

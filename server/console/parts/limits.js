@@ -3,7 +3,7 @@
 import {api, devicePath, refusal, session} from "../api.js";
 import {action, card, field, h, muted, select, table} from "../dom.js";
 import families from "../families.js";
-import {quantity} from "../format.js";
+import {quantity, words} from "../format.js";
 import {live} from "../live.js";
 
 const TESTS = [["below", "is below"], ["above", "is above"], ["equals", "equals"]];
@@ -77,7 +77,7 @@ export function tagLimits(signal) {
   }
   const rows = ({tag, limits}) => limits.map((one, index) => [
     tag,
-    one.name,
+    words(one.name),
     rule(one),
     one.severity ?? "alarm",
     session.may("operate") && action("Remove", () => change(tag, (all) => all.filter((other) => JSON.stringify(other) !== JSON.stringify(one))), report, {key: `${tag} ${index}`}),

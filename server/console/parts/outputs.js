@@ -1,9 +1,10 @@
 // Outputs, their backlogs, and the events that they have set aside.
 
-import {api, session} from "../api.js";
-import {action, badge, card, empty, fill, h, notice, table} from "../dom.js";
-import {ago, deviceLink, duration} from "../format.js";
+import {api, refusal, session} from "../api.js";
+import {action, badge, empty, field, fill, h, notice, select, table} from "../dom.js";
+import {ago, dayStart, deviceLink, duration} from "../format.js";
 import {live} from "../live.js";
+import {devicePicker} from "./device-picker.js";
 
 const TONES = {running: "good", retrying: "warn", paused: "bad", unconfigured: "warn"};
 const pathOf = (output, rest) => `v1/outputs/${encodeURIComponent(output.name)}/set-aside${rest}`;
@@ -14,6 +15,22 @@ async function load() {
   const {outputs} = await api("v1/outputs");
   const withEvents = async (one) => ({...one, events: one.set_aside ? (await api(pathOf(one, ""), {query: {limit: 20}})).set_aside : []});
   return Promise.all(outputs.map(withEvents));
+}
+
+function replayForm(names) {
+  const [output, from, to] = [select(names.map((name) => [name, name])), h("input", {type: "date"}), h("input", {type: "date"})];
+  const report = h("div");
+  let device = null;
+  const picker = devicePicker("", (id) => (device = id || null), "All devices");
+  async function replay() {
+    if (!from.value) throw refusal("Choose the first day.");
+    if (picker[0].querySelector("input").value !== (device ?? "")) throw refusal("Choose a device from the list, or leave it empty for all.");
+    const json = {from: dayStart(from.value), to: dayStart(to.value, 1) || null, device};
+    const {queued} = await api(`v1/outputs/${encodeURIComponent(output.value)}/replay`, {json});
+    fill(report, notice("good", `Events queued for ${output.value}: ${queued.toLocaleString("en")}.`));
+  }
+  const form = h("div.row.bottom", field("Output", output), field("From", from), field("To", to), picker, action("Queue them", replay, report));
+  return h("details", h("summary", "Send a range of events again"), h("div.stack", form, report));
 }
 
 export function outputs(signal) {
@@ -55,10 +72,17 @@ export function outputs(signal) {
     ];
   }
 
-  const shown = live(signal, 3, load, (all) => (
-    all.length
+  const replaying = h("div");
+  const shown = live(signal, 3, load, (all) => {
+    offer(all.filter((one) => one.kind !== "notify").map((one) => one.name));
+    return all.length
       ? [table(["Output", "State", "Backlog", "Set aside", "Last error"], all.map(row)), all.map(troubles)]
-      : empty("No outputs", "To send events to MQTT, a webhook or MindSphere, or conditions to e-mail and chat, add an ", h("code", "[[outputs]]"), " table to the configuration file.")
-  ));
-  return card("Outputs", report, shown);
+      : empty("No outputs", "An output sends events to MQTT, a webhook or MindSphere, or conditions to e-mail and chat.");
+  });
+  /** Drawn anew only when the outputs change, so that what is typed stays. */
+  function offer(names) {
+    if (replaying.dataset.names !== String(names)) fill(replaying, names.length > 0 && session.may("operate") && replayForm(names));
+    replaying.dataset.names = names;
+  }
+  return [report, shown, replaying];
 }

@@ -72,9 +72,11 @@ function objectControl(schema, form, isRequired) {
     const label = words(name);
     const one = control(property, label, name, schema.required?.includes(name), form);
     const fault = h("small.fault", {"aria-live": "polite"});
-    controls.set(name, {...one, fault});
+    const own = {...one, fault};
+    one.element.addEventListener("input", (event) => (own.isTouched ||= event.target.matches("input, select, textarea")));
+    controls.set(name, own);
     const help = given.description ?? property.description;
-    rows.push(h("div.property", h("span", label), one.element, fault, help && h("small", help)));
+    rows.push(h("div.property", h("span", label, schema.required?.includes(name) && h("small", "needed")), one.element, fault, help && h("small", help)));
   }
   return {
     element: h("div.stack", rows),
@@ -121,9 +123,11 @@ export function schemaForm(schema, special, startFrom) {
 
   function showFaults(sentences) {
     const rest = new Set(sentences);
-    for (const [name, {element, fault}] of root.controls) {
-      const own = sentences.filter((text) => text.split(/[.:[]/)[0] === name);
-      own.forEach((text) => rest.delete(text));
+    for (const [name, {element, fault, read, isTouched}] of root.controls) {
+      const all = sentences.filter((text) => text.split(/[.:[]/)[0] === name);
+      all.forEach((text) => rest.delete(text));
+      // A field that nobody has come to yet is not wrong.
+      const own = isTouched || read() !== undefined ? all : [];
       fault.textContent = own.map((text) => text.slice(name.length).replace(/^[.:] ?/, "")).join("; ");
       const input = element.querySelector("input, select") ?? element;
       input.ariaInvalid = String(own.length > 0);

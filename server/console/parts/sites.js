@@ -3,25 +3,11 @@
 import {field, h, select} from "../dom.js";
 import families from "../families.js";
 import {words} from "../format.js";
+import {rowsOf} from "./rows.js";
 
 export const MEANINGS = {running: "Running", stopped: "Stopped", waiting: "Waiting", off: "Off"};
 const DAYS = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"];
 const LIGHTS = [["", "on or flashing"], ["on", "on"], ["flashing", "flashing"]];
-
-/** Rows that can be added and removed. `form` gives a row's `controls` and how to `read` them. */
-export function rowsOf(items, form, noun, blank) {
-  const rows = new Map();
-  const list = h("div.stack");
-  function add(item) {
-    const {controls, read} = form(item);
-    const row = h("div.row.bottom", controls, h("button", {type: "button", onclick: () => (rows.delete(row), row.remove())}, `Remove ${noun}`));
-    rows.set(row, read);
-    list.append(row);
-  }
-  items.forEach(add);
-  const more = h("div.row", h("button", {type: "button", onclick: () => add(blank())}, `Add ${noun}`));
-  return {element: h("div.stack", list, more), read: () => [...rows.values()].map((read) => read())};
-}
 
 function shiftForm(shift) {
   const name = h("input", {value: shift.name, size: 12});

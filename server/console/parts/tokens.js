@@ -7,7 +7,7 @@ import {live} from "../live.js";
 
 const SCOPES = [["ingest", "ingest: webhooks only"], ["read", "read"], ["operate", "operate: read and send commands"], ["admin", "admin: everything"]];
 
-export function tokens(signal, onIngestToken) {
+export function tokens(signal) {
   const name = h("input", {maxlength: 64, placeholder: "chirpstack"});
   const scope = select(SCOPES);
   const report = h("div.stack");
@@ -15,7 +15,6 @@ export function tokens(signal, onIngestToken) {
   async function create() {
     const {token} = await api("v1/tokens", {json: {name: name.value || name.placeholder, scopes: [scope.value]}});
     fill(report, notice("good", "Copy it now. It cannot be shown again."), copyable("Token", token));
-    if (scope.value === "ingest") onIngestToken(token);
     await list.refresh();
   }
 

@@ -3,22 +3,30 @@
 from functools import partial
 from typing import Literal
 
+import sqlalchemy as sa
 from flask import Blueprint, request
+from pydantic import Field
 
 from codec.base import Json
+from codec.spreadsheet.spelling import unknown
 from codec.validation import Strict
 from server.base.errors import Conflict, Invalid, checked
 from server.base.times import Time
 from server.devices.device import find_device, list_devices, look_up_device
 from server.devices.ids import normalise_id
 from server.events.event import HAS_RESULT, list_events
+from server.families import EVENT_TYPES, family_of
 from server.fleet.registration import DeviceSettings
 from server.fleet.search import FleetQuery, search_fleet
+from server.fleet.tags import tags_in_use
 from server.fleet.view import operator_view
+from server.history.spreads import quantities_of
 from server.operators import devices as operations
+from server.store import tables
 from server.web.access import require
 from server.web.inputs import (
     MAX_ROW_ID,
+    TimeRange,
     asks_newest_first,
     json_body,
     page,
@@ -33,6 +41,20 @@ routes = Blueprint("devices", __name__, url_prefix="/v1")
 class _Redecoding(Strict):
     since: Time = 0
     ranges: Literal["current", "original"] = "current"
+
+
+class _EventQuery(TimeRange):
+    type: str = Field("", max_length=500)
+    values: bool = False
+
+    @property
+    def chosen(self) -> list[sa.ColumnElement[bool]]:
+        types, columns = [name for name in self.type.split(",") if name], tables.events.c
+        if strays := [name for name in types if name not in EVENT_TYPES]:
+            raise Invalid(f"type: {unknown('type', strays[0], EVENT_TYPES)}")
+        within = columns.time.between(self.start or 0, (self.end or MAX_ROW_ID) - 1)
+        is_dated = self.start is not None or self.end is not None
+        return [HAS_RESULT, *([within] if is_dated else []), *([columns.type.in_(types)] if types else [])]
 
 
 @routes.get("/devices")
@@ -53,6 +75,13 @@ def get_fleet() -> Json:
     asked = query(FleetQuery)
     with service().store.read() as connection:
         return search_fleet(connection, asked)
+
+
+@routes.get("/tags")
+def get_tags() -> Json:
+    require("read")
+    with service().store.read() as connection:
+        return {"tags": tags_in_use(connection)}
 
 
 @routes.get("/devices/<device_id>")
@@ -99,10 +128,14 @@ def redecode_device(device_id: str) -> Json:
 def get_events(device_id: str) -> Json:
     require("read")
     after, newest_first = query_number("after", 0, 0, MAX_ROW_ID), asks_newest_first()
+    asked = query(_EventQuery)
     with service().store.read() as connection:
         device = find_device(connection, device_id)
         fetch = partial(
-            list_events, connection, device.id, after, newest_first=newest_first, chosen=[HAS_RESULT]
+            list_events, connection, device.id, after, newest_first=newest_first, chosen=asked.chosen
         )
         events, following = page(fetch, lambda event: event.id)
-    return {"events": [event.view() for event in events], "next": following}
+    if not asked.values:
+        return {"events": [event.view() for event in events], "next": following}
+    shown = [{"values": quantities_of(event)} | event.view() for event in events]
+    return {"events": shown, "next": following, "types": [*family_of(device).event_types, "raw", "error"]}

@@ -7,7 +7,9 @@ import yaml
 from flask import Blueprint, Response
 
 from codec.base import Json
+from integrations.network.bodies import TITLES
 from server.background.chore import describe_chores
+from server.config.schemas import table_schemas
 from server.web.access import require
 from server.web.inputs import service
 
@@ -32,10 +34,16 @@ def status() -> Json:
     return {
         "store_fault": running.gate.fault,
         "spool": running.gate.status(),
-        "webhooks": running.refusals.status(),
+        "webhooks": running.refusals.status() | {"servers": TITLES},
         "chores": describe_chores(),
         "last_reload": running.last_reload,
     }
+
+
+@routes.get("/v1/tables")
+def tables() -> Json:
+    require("read")
+    return table_schemas()
 
 
 @routes.post("/v1/reload")

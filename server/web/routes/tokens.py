@@ -4,8 +4,9 @@ from flask import Blueprint
 
 from codec.base import Json
 from server.access.tokens import SCOPES, NewToken
-from server.base.errors import checked
-from server.web.access import require
+from server.base import clock
+from server.base.errors import Conflict, checked
+from server.web.access import require, secret_sent
 from server.web.inputs import json_body, service
 
 routes = Blueprint("tokens", __name__, url_prefix="/v1")
@@ -14,7 +15,22 @@ routes = Blueprint("tokens", __name__, url_prefix="/v1")
 @routes.get("/me")
 def describe_caller() -> Json:
     caller = require("read")
-    return {"name": caller.name, "scopes": [scope for scope in SCOPES if caller.may(scope)]}
+    ending = {"expires_at": clock.rfc3339(caller.expires_at)} if caller.expires_at else {}
+    return {"name": caller.name, "scopes": [scope for scope in SCOPES if caller.may(scope)]} | ending
+
+
+@routes.post("/sign-in")
+def sign_in() -> tuple[Json, int, dict[str, str]]:
+    if require("read").expires_at:
+        raise Conflict("a sign-in cannot renew itself; send a token")
+    return service().sign_ins.begin(secret_sent()), 201, {"Cache-Control": "no-store"}
+
+
+@routes.delete("/sign-in")
+def sign_out() -> tuple[str, int]:
+    require("read")
+    service().sign_ins.end(secret_sent())
+    return "", 204
 
 
 @routes.get("/tokens")

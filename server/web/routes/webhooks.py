@@ -50,6 +50,8 @@ routes.add_url_rule(
 
 
 def answer(receipt: Receipt) -> tuple[Json, int]:
+    if receipt.outcome != "ignored":
+        service().refusals.note_taken(receipt.device)
     shown = {
         key: value
         for key in ("outcome", "device", "event", "reason")

@@ -1,29 +1,16 @@
 // A GD-20-W in the console.
 
-import {api, devicePath} from "../../api.js";
 import {field, h, muted} from "../../dom.js";
-import {channelName, level} from "../../format.js";
+import {channelName, level, quantity, words} from "../../format.js";
 import plain from "../plain/family.js";
+import {bulkForm} from "./alarms.js";
+import {allChannels, commandOptions} from "./commands.js";
 import {configuration} from "./configuration.js";
 import {controlsFor} from "./controls.js";
+import {gasLead, trendOf} from "./gas.js";
 import {ranges} from "./ranges.js";
 
-const allChannels = (known) => [0, 1, 2, 3, 4, 5].map((channel) => known.find((one) => one.channel === channel) ?? {channel});
-
 const isReset = (one) => one.command === "factory_reset" || one.hex?.replace(/0x|\W/gi, "") === "0001";
-
-/** A command replaces a channel's alarms as a whole, so its form starts from those that the sensor will run. */
-async function commandOptions(device) {
-  const {upcoming} = await api(devicePath(device.id, "/configuration"));
-  function startFrom(command, form) {
-    if (command === "set_main_config") return {key: command, values: upcoming.main};
-    if (command !== "set_process_alarms") return null;
-    const {channel, alarms} = upcoming.channels.find((one) => one.channel === form.value("channel"));
-    const unknown = "The sensor's alarms on this channel are not known. Sending replaces them all; to see them first, read them back on its page.";
-    return {key: channel, values: alarms, keep: ["channel"], caution: !alarms && unknown};
-  }
-  return {control: controlsFor(allChannels(device.channels)), startFrom};
-}
 
 function looseBuilder() {
   const number = (value) => h("input", {type: "number", step: "any", value});
@@ -50,17 +37,26 @@ function looseBuilder() {
   };
 }
 
+function gist(data) {
+  if (data.readings) return data.readings.map(level).join(" · ");
+  if (data.type === "process_alarm") return data.alarms.map((one) => `${words(one.alarm)} ${one.event === "triggered" ? "began" : "ended"} on channel ${one.channel}, at ${level(one)}`).join("; ");
+  return data.type === "keep_alive" && `Battery ${quantity(data.battery_percent, "%")}${data.restarted ? ", restarted" : ""}`;
+}
+
 export default {
   ...plain,
   values: ({state}) => state.readings.map((one) => [channelName(one), level(one)]),
+  lead: gasLead,
+  loadLead: trendOf,
+  bulkForm,
   hasReported: ({state}) => state.alarm_ongoing != null,
   watchable: ({channels, state}) => [
     ...allChannels(channels.length ? channels : state.readings).map((one) => [`channel_${one.channel}`, `${channelName(one)} · ch ${one.channel}`, one.unit]),
     ["battery", "Battery", "%"],
   ],
   facts: ({state}) => [state.identity && ["Serial number", state.identity.serial_number], ["Restarts", String(state.restarts)]],
-  panels: (device, signal, reload) => h("div.columns", ranges(device, reload), configuration(device.id, signal)),
-  gist: (data) => data.readings?.map(level).join(" · "),
+  panels: (device, signal, reload) => h("div.columns", ranges(device, reload), configuration(device, signal)),
+  gist,
   hasTrend: true,
   usualCommand: "set_process_alarms",
   commandOptions,

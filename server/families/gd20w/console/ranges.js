@@ -1,22 +1,25 @@
 // Where each channel's range came from, and a form to set it.
 
 import {api, devicePath, refusal, session} from "../../api.js";
-import {action, card, fill, h, muted, notice, table} from "../../dom.js";
-import {moment} from "../../format.js";
+import {action, card, fill, h, muted, notice, select, table} from "../../dom.js";
+import {moment, words} from "../../format.js";
 
 const CHANNELS = [0, 1, 2, 3, 4, 5];
+const MEASURANDS = ["density", "density_absolute_20c", "density_gauge_20c", "pressure_absolute", "pressure_gauge", "temperature"];
 const KEYS = ["measurand", "min", "max", "unit"];
 
 export function ranges(device, onSaved) {
   const report = h("div");
   const rows = CHANNELS.map((channel) => {
     const known = device.channels.find((one) => one.channel === channel) ?? {};
-    const input = (key) => h("input", {
+    const measurands = [...new Set(["", ...MEASURANDS, known.measurand ?? ""])].map((name) => [name, name ? words(name) : "Not known"]);
+    const measurand = Object.assign(select(measurands, known.measurand ?? "", {"aria-label": `Channel ${channel} measurand`, disabled: !session.may("operate")}), {defaultValue: String(known.measurand ?? "")});
+    const input = (key) => (key === "measurand" ? measurand : h("input", {
       value: known[key] ?? "",
       "aria-label": `Channel ${channel} ${key}`,
       disabled: !session.may("operate"),
       ...((key === "min" || key === "max") && {type: "number", step: "any"}),
-    });
+    }));
     return {channel, known, inputs: KEYS.map(input)};
   });
 
@@ -45,7 +48,7 @@ export function ranges(device, onSaved) {
   return card(
     "Ranges",
     h("p.muted", "The sensor states its ranges only when it joins. A range set here also fills in readings that have no value."),
-    h("div.ranges", table(["Channel", "Measurand", "Min", "Max", "Unit", "Range from"], rows.map((row) => [row.channel, ...row.inputs, source(row.known)]))),
+    h("div.ranges", table(["Channel", "Measurand", "Min", "Max", "Unit", "Range from"], rows.map((row) => [`Channel\u00a0${row.channel}`, ...row.inputs, source(row.known)]))),
     report,
     session.may("operate") && h("div.row", action("Save ranges", save, report, {primary: true})),
   );

@@ -2,10 +2,7 @@
 
 import {api, devicePath, refusal, search, session} from "../../api.js";
 import {action, card, field, fill, h, muted, notice} from "../../dom.js";
-import {quantity} from "../../format.js";
 import plain from "../plain/family.js";
-
-const IN_GIST = 4;
 
 function variables(device) {
   const text = h("textarea", {rows: 2, spellcheck: "false"}, JSON.stringify(device.variables ?? {}));
@@ -38,7 +35,6 @@ export default {
   ...plain,
   facts: (device) => [["Codec", device.codec]],
   panels: (device) => session.may("operate") && variables(device),
-  gist: (data, values = {}) => Object.entries(values).slice(0, IN_GIST).map(([name, one]) => `${name} ${quantity(one.value, one.unit)}`).join(", ") || null,
   usualCommand: "encode",
   frames: {},
 };

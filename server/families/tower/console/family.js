@@ -7,19 +7,41 @@ import plain from "../plain/family.js";
 
 const LIGHTS = ["red", "amber", "green", "blue", "white"];
 const LAMPS = [...LIGHTS, "buzzer"];
+const UNLIT = ["off", "unused", null, undefined];
+
+const inWords = (states) => LAMPS.filter((part) => !UNLIT.includes(states[part])).map((part) => `${words(part)} ${states[part].replaceAll("_", " ")}`).join(", ") || "All off";
 
 function tower(states) {
-  const isLit = (part) => states[part] === "on" || states[part] === "flashing";
-  const said = Object.keys(states).filter(isLit).map((part) => `${words(part)} ${states[part]}`).join(", ") || "All off";
-  const lights = LIGHTS.map((colour) => h(`i.${colour}`, {"data-state": states[colour]}));
-  return h("div.row", h("span.tower", {role: "img", "aria-label": said}, lights), said);
+  const lights = LIGHTS.map((colour) => h(`i.${colour}`, {"data-state": UNLIT.includes(states[colour]) ? "off" : states[colour] === "on" ? "on" : "flashing"}));
+  return h("div.row", h("span.tower", {role: "img", "aria-label": inWords(states)}, lights), inWords(states));
+}
+
+/** A lamp that a host leaves alone follows the machine. */
+function commanded({tower: own, values}) {
+  if (!values.control) return muted("Not known");
+  if (values.control.value !== "controlled") return muted("Nothing: it follows the machine");
+  const told = (lamp) => values[`display_${lamp}`]?.value;
+  return tower(Object.fromEntries(LAMPS.map((lamp) => [lamp, told(lamp) === "wired" ? own?.[lamp] : told(lamp)])));
+}
+
+const picture = ({state}) => (state.tower ? tower(state.tower) : muted("Disconnected"));
+
+function values({state}) {
+  const inputs = Object.keys(state.values).filter((name) => name.startsWith("input_") && state.values[name].value);
+  const {counter, serial_text: serial} = state.values;
+  return [
+    counter?.value != null && ["Counter", counter.value.toLocaleString("en")],
+    state.tower && ["Inputs that are on", inputs.map((name) => name.slice(6)).sort().join(", ") || "None"],
+    serial?.value && ["Last serial data", serial.value],
+  ].filter(Boolean);
 }
 
 export default {
   ...plain,
-  picture: ({state}) => (state.tower ? tower(state.tower) : muted("Disconnected")),
-  values: (device) => plain.values(device).filter(([name]) => !(name in (device.state.tower ?? {}))),
-  label: words,
+  picture,
+  lead: (device) => h("div.lamps", h("div", h("small", "The machine's own"), picture(device)), h("div", h("small", "Commanded"), commanded(device.state))),
+  values,
+  gist: (data) => data.connection && (data.tower ? inWords(data.tower) : words(data.connection)),
   look: (name, state) => (LAMPS.includes(name) && ["on", "flashing"].includes(state) ? `${name} ${state}` : null),
   leadingStates: (names) => LAMPS.filter((name) => names.includes(name)),
   leadsCharts: (name) => name === "counter",

@@ -621,13 +621,13 @@ paths:
       requestBody:
         required: true
         content:
-          application/octet-stream:
-            schema: {type: string, format: binary}
           text/csv:
             schema: {type: string}
             example: |
               id,name,codec,channel,min,max,unit,measurand
               70-B3-D5-E7-5E-00-A0-02,Bay 2,gd20w,0,0,12,bar,pressure_absolute
+          application/octet-stream:
+            schema: {type: string, format: binary}
       responses:
         "200":
           description: What was added, changed or refused, by line.
@@ -916,8 +916,9 @@ paths:
                     type: array
                     items:
                       type: object
-                      required: [id, time, by, action, device, details]
+                      required: [id, time, by, action, device, device_name, details]
                       properties:
+                        device_name: {type: [string, "null"], description: The name that it has now.}
                         time: {$ref: "#/components/schemas/Time"}
                         action: {type: string, description: Such as `device.change` or `token.revoke`.}
                         details: {type: object, description: Each changed key has `from` and `to`.}

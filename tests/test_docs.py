@@ -1,21 +1,31 @@
 """The docs' Python examples run, and their links lead somewhere."""
 
 import doctest
+import json
 import os
 import re
 import shutil
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 
+from server.web.serving import claim_address
 from tests.support.description import ROOT
 from tests.support.process import FIELDCODEC, run
+from tests.support.programs import find_program
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PATH = f"{Path(FIELDCODEC).parent}{os.pathsep}{os.environ['PATH']}"
+TUTORIAL = ROOT / "docs/tutorial.md"
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
 def examples(page):
-    return re.findall(r"```pycon\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+    return blocks(page, "pycon")
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
@@ -41,18 +51,87 @@ def test_links_lead_to_files_and_the_readme_lists_every_page():
 
 def commands(page):
     """Those that need no peer, and end by themselves."""
-    blocks = re.findall(r"```sh\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
-    lines = "\n".join(blocks).replace("\\\n", " ").splitlines()
+    lines = "\n".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
     needs_peer = re.compile(r"fieldcodec (serve|simulate|probe|demo)|--wait|--config|\| mysql")
     return [line for line in lines if line.startswith("fieldcodec ") and not needs_peer.search(line)]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if commands(page) and page != TUTORIAL], ids=lambda page: page.name
+)
 def test_commands_run(page, tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     (tmp_path / "fieldcodec-data").mkdir()
     shutil.copyfile(ROOT / "tests/fixtures/store-0.1.db", tmp_path / "fieldcodec-data/fieldcodec.db")
-    path = f"{Path(FIELDCODEC).parent}{os.pathsep}{os.environ['PATH']}"
     for line in commands(page):
-        result = run("-c", line, command="bash", cwd=tmp_path, PATH=path)
+        result = run("-c", line, command="bash", cwd=tmp_path, PATH=PATH)
         assert result.returncode == 0, f"{line}: {result.stderr}"
+
+
+def is_part_of(shown, real):
+    if isinstance(shown, dict):
+        return all(key in real and is_part_of(value, real[key]) for key, value in shown.items())
+    if isinstance(shown, list):
+        return len(shown) == len(real) and all(map(is_part_of, shown, real))
+    return shown == real
+
+
+def test_the_tutorial_runs_and_gives_the_event_that_it_shows(tmp_path):
+    find_program("curl")
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    port = claim_address("127.0.0.1", 0)[1]
+    script = (
+        "".join(blocks(TUTORIAL, "sh"))
+        .replace("8470", str(port))
+        .replace("fieldcodec serve", f"fieldcodec serve --port {port}")
+    )
+    result = run(
+        "-ec",
+        f"trap 'kill %1 2>/dev/null || true' EXIT\n{script}",
+        command="bash",
+        cwd=tmp_path,
+        PATH=PATH,
+        NO_PROXY="*",
+        no_proxy="*",
+    )
+    assert result.returncode == 0, result.stderr
+    reply = json.JSONDecoder().raw_decode(result.stdout, result.stdout.index('{"events"'))[0]
+    assert is_part_of(json.loads(blocks(TUTORIAL, "json")[0]), reply["events"][0]), reply
+
+
+def test_the_whole_configuration_is_valid(tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    (tmp_path / "fieldcodec.toml").write_text(blocks(ROOT / "docs/configuration.md", "toml")[0])
+    result = run("check", cwd=tmp_path, CHIRPSTACK_KEY="a", SMTP_PASSWORD="b")
+    assert (result.stderr, "links: panel, hall" in result.stdout) == ("", True)
+
+
+def test_the_public_api_is_there():
+    listed = re.findall(
+        r"^\| `(codec[\w.]*)` \| (`\w+`.*) \|$",
+        (ROOT / "docs/developers/codecs.md").read_text("utf-8"),
+        re.MULTILINE,
+    )
+    assert len(listed) > 5
+    assert all(
+        hasattr(import_module(module), name) for module, names in listed for name in re.findall(r"\w+", names)
+    )
+
+
+def test_links_to_headings_lead_to_one():
+    def headings(page):
+        return {
+            re.sub(r"[^\w -]", "", title).lower().replace(" ", "-")
+            for title in re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+        }
+
+    links = [
+        (page, *link)
+        for page in PAGES
+        for link in re.findall(r"\]\(([\w./-]*)#([^)]+)\)", page.read_text("utf-8"))
+    ]
+    assert [
+        (page.name, anchor)
+        for page, path, anchor in links
+        if anchor not in headings(page.parent / path if path else page)
+    ] == []

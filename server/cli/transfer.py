@@ -95,8 +95,7 @@ def _holds_devices(head: bytes) -> bool:
             "this is a packet forwarder's log, whose frames are encrypted and name no device; "
             "read it with `fieldcodec decode lorawan < FILE`"
         )
-    first = next(read_records(io.BufferedReader(io.BytesIO(head))), None) if is_json(head) else None
-    return not is_json(head) or is_device_list(first and first.value) or b'"end_devices"' in head[:200]
+    return not is_json(head) or is_device_list(head)
 
 
 def _devices(

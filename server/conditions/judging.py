@@ -189,6 +189,10 @@ def _refresh(connection: sa.Connection, device: Device, finding: Finding) -> Non
         update_condition(
             connection, active["id"], message=finding.message, value=finding.value, unit=finding.unit
         )
+    if finding.key == SILENT and not device.link and (finding.since or 0) > active["raised_at"]:
+        # Old frames that are caught up on show that the silence began later.
+        active["raised_at"] = finding.since
+        update_condition(connection, active["id"], raised_at=finding.since)
     if active["told"] is None and device.heard_at is not None and not finding.is_quiet:
         # It has outlasted a live frame, so it is no longer mere history.
         condition = update_condition(connection, active["id"], told_at=clock.now())

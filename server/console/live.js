@@ -10,7 +10,7 @@ import {faults, fill, h, refill} from "./dom.js";
 export function live(signal, seconds, load, draw, onFault = faults) {
   const report = h("div");
   const content = h("div.stack");
-  const element = h("div.stack", report, content);
+  const element = h("div.stack", {"data-loading": true}, report, content);
   let latest = 0;
   let timer;
   let shown;
@@ -35,6 +35,7 @@ export function live(signal, seconds, load, draw, onFault = faults) {
       if (!seconds) fill(content);
       content.classList.add("outdated");
     }
+    delete element.dataset.loading;
     if (seconds) timer = setTimeout(element.refresh, 1000 * (document.hidden ? 60 : seconds));
   };
   element.refresh();

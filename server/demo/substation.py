@@ -82,7 +82,7 @@ def _add(network: SimulatedChirpStack, compartment: _Compartment) -> Device:
     number = random.Random(compartment.name).getrandbits(16)
     sensor = SimulatedGd20w(_channels(network, compartment), serial_number=f"DEMO{number:05}")
     sensor.battery_percent = compartment.battery_percent
-    tags = {"codec": "gd20w", "site": "north-yard"}
+    tags = {"codec": "gd20w", "site": "north-yard", "bay": compartment.name.split()[1]}
     return network.add(sensor, dev_eui=f"70b3d5e75e01{number:04x}", name=compartment.name, tags=tags)
 
 

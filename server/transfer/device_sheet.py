@@ -7,7 +7,7 @@ from functools import partial
 from codec.base import CodecError, Json
 from codec.plain_forms import plain_forms
 from codec.registry import registered_name
-from codec.spreadsheet import Row, Sheet, read_sheet
+from codec.spreadsheet import Row, Sheet, file_text, read_sheet
 from codec.spreadsheet.spelling import folded
 from codec.validation import capped, shortened
 from server.base.errors import Invalid, checked
@@ -91,7 +91,8 @@ def read_devices(
 
 def _sheet(content: bytes, encoding: str | None, name: str | None) -> Sheet:
     if ttn_devices.is_json(content):
-        return Sheet(0, [], list(ttn_devices.rows_of(content)))
+        text, warnings = file_text(content, encoding)
+        return Sheet(0, [], list(ttn_devices.rows_of(text)), warnings=warnings)
     columns = ("id", *_OF_DEVICE, *_OF_CHANNEL, *_OF_COMPARTMENT)
     read = partial(
         read_sheet,

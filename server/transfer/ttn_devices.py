@@ -1,11 +1,12 @@
 """The Things Stack's lists of devices. Their keys and radio settings are passed over."""
 
 import io
+import re
 from collections.abc import Iterator
 from typing import Any
 
 from codec.base import CodecError
-from codec.spreadsheet import MAX_BYTES, MAX_ROWS, Row
+from codec.spreadsheet import MAX_ROWS, Row
 from codec.spreadsheet.spelling import folded
 from codec.text_encoding import sniff_encoding
 from integrations.json_records import read_records
@@ -15,8 +16,13 @@ def is_json(head: bytes) -> bool:
     return head[:200].decode(sniff_encoding(head), "ignore").lstrip().startswith(("{", "["))
 
 
-def is_device_list(record: dict[str, Any] | None) -> bool:
-    return record is not None and (isinstance(record.get("ids"), dict) or "end_devices" in record)
+def is_device_list(head: bytes) -> bool:
+    """An event has `end_device_ids` or `identifiers` before any key of a device."""
+    found = re.search(
+        r'"(ids|end_devices|end_device_ids|identifiers|deviceInfo|devEUI)"\s*:',
+        head.decode(sniff_encoding(head), "ignore"),
+    )
+    return found is not None and found[1] in ("ids", "end_devices")
 
 
 def has_its_headings(headings: list[str]) -> bool:
@@ -24,11 +30,9 @@ def has_its_headings(headings: list[str]) -> bool:
     return "deveui" in found and not found.isdisjoint(("id", "joineui", "frequencyplanid"))
 
 
-def rows_of(content: bytes) -> Iterator[Row]:
+def rows_of(text: str) -> Iterator[Row]:
     """Of its command line's array, or its API's reply."""
-    if len(content) > MAX_BYTES:
-        raise CodecError(f"the file is larger than the limit of {MAX_BYTES} bytes")
-    for count, record in enumerate(read_records(io.BufferedReader(io.BytesIO(content)))):
+    for count, record in enumerate(read_records(io.BufferedReader(io.BytesIO(text.encode())))):
         if count >= MAX_ROWS:
             raise CodecError(f"the file has more than {MAX_ROWS} devices")
         if record.value is None:

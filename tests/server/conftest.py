@@ -17,12 +17,12 @@ def browser():
 @pytest.fixture
 def page(browser):
     """Any error in the console fails the test, but for a status that it names in `page.refusals`."""
-    page = browser.new_page()
+    page = browser.new_context().new_page()
     errors, page.refusals = [], []
     page.on("console", lambda message: message.type == "error" and errors.append(message.text))
     page.on("pageerror", lambda error: errors.append(str(error)))
     yield page
-    page.close()
+    page.context.close()
     assert [text for text in errors if not any(f"status of {code}" in text for code in page.refusals)] == []
 
 

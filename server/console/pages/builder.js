@@ -1,4 +1,4 @@
-import {api, askCodec, devicePath, search, session} from "../api.js";
+import {api, askCodec, devicePath, refusal, search, session} from "../api.js";
 import {action, card, copyable, empty, field, h, heading, muted, notice, select} from "../dom.js";
 import families from "../families.js";
 import {summary} from "../format.js";
@@ -67,7 +67,7 @@ async function forDevice(id, signal) {
   function build(commands) {
     // One key for each state of the form: a second click, or a retry after a lost reply, sends nothing new.
     key = crypto.getRandomValues(new Uint32Array(4)).join("-");
-    return dryRun(commands);
+    return list.isComplete() ? dryRun(commands) : Promise.reject(refusal());
   }
 
   async function send() {

@@ -17,11 +17,12 @@ const reload = () => dispatchEvent(new Event("hashchange"));
 
 function overview([device, extra]) {
   const family = families[device.family];
+  const lead = family.lead(device, extra);
   const isNew = (text) => text && !device.conditions.some((one) => one.message === text);
   const warnings = [device.stale && `its values are old: ${device.stale}`, ...(device.codec ? device.warnings : [])].filter(isNew);
   return [
     warnings.map((text) => notice("warn", sentence(text))),
-    h("div.columns.lead", card("Now", badges(device), family.lead(device, extra), values(device)), card("Device", facts([
+    h("div.columns.lead", card("Now", badges(device), lead, values(device, Infinity, lead?.dataset.shows)), card("Device", facts([
       ["ID", h("code", device.id)],
       ["Last seen", ago(device.last_seen)],
       device.link ? ["Link", device.link.name] : ["Signal", reception(device)],

@@ -43,7 +43,7 @@ export default function importPage() {
     card(
       null,
       h("p", "Choose a spreadsheet with a row for each channel, or a device list of The Things Stack. You see what would change before anything is stored."),
-      h("pre", EXAMPLE),
+      h("pre", {tabindex: 0}, EXAMPLE),
       h("div.row", {onchange: check}, field("Workbook or CSV file", file), field("Code page", encoding), field("Sheet", sheet)),
       muted("Past readings from a network server's export are brought in with ", h("code", "fieldcodec import FILE"), "."),
     ),

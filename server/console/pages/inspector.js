@@ -43,7 +43,7 @@ export default async function inspector({query, signal}) {
   const spelling = select([["hex", "Hex"], ["base64", "Base64"], ["text", "Text"]]);
   const frame = h("textarea", {rows: 2, autofocus: true, spellcheck: "false"}, query.hex);
   const context = h("textarea", {rows: 1, spellcheck: "false"}, query.request ? JSON.stringify({request: query.request}) : query.context);
-  const port = h("input", {type: "number", min: 0, max: 255, value: query.port, placeholder: "For scripts"});
+  const port = h("input", {type: "number", min: 0, max: 255, value: query.port, title: "For scripts"});
   let device = session.caller && query.device;
 
   function explain() {

@@ -46,7 +46,7 @@ function tableForm(header, {properties, required}, fixed, examples) {
 
 /** A table whose keys depend on one of them. */
 function byKind(header, key, schemas, examples) {
-  const kind = select(Object.keys(schemas).map((name) => [name, name]));
+  const kind = select(Object.keys(schemas).map((name) => [name, name]), "mqtt");
   const holder = h("div");
   let form;
   const draw = () => fill(holder, (form = tableForm(header, schemas[kind.value], {[key]: kind.value}, examples)).element);

@@ -143,7 +143,7 @@ export function charts(device, signal) {
     const series = history.series.filter((one) => typeof device.state?.values?.[one.name]?.value !== "boolean");
     if (!series.length && !states.length) return empty("No readings in this time", "Choose a longer range, or wait for the device's next frame.");
     const hasTrend = (one) => trend && one.channel === trend.channel && one.unit === trend.unit;
-    series.sort((a, b) => hasTrend(b) - hasTrend(a) || (a.channel == null) - (b.channel == null) || byName(a.name, b.name));
+    series.sort((a, b) => hasTrend(b) - hasTrend(a) || (a.name === "battery") - (b.name === "battery") || (a.channel == null) - (b.channel == null) || byName(a.name, b.name));
     const shown = showsAll ? series : series.filter((one) => family.leadsCharts(one.name)).slice(0, AT_FIRST);
     const own = (one) => history.alarms.filter((alarm) => alarm.channel === one.channel);
     const hasMore = !showsAll && (shown.length < series.length || states.length < history.timelines.length);

@@ -36,6 +36,7 @@ export function commandList(schemas, {control, startFrom, takesSeveral}) {
   return {
     element: h("div.stack", holder, takesSeveral && h("div", h("button", {onclick: add}, "Add a command"))),
     read: () => commands.map(({form}) => form.read()),
+    isComplete: () => commands.every(({form}) => form.isComplete()),
     /** Returns the sentences that belong to no field. */
     showFaults(sentences) {
       const place = (text) => text.match(/^commands\[(\d+)\](?:\.|: )(.*)/s) ?? [text, takesSeveral ? -1 : 0, text];

@@ -1,10 +1,10 @@
 // What a script made of a frame.
 
 import {h, muted, notice} from "../dom.js";
-import {quantity} from "../format.js";
+import {quantity, words} from "../format.js";
 
 export function scriptResult({data, values = {}, errors, warnings, log = []}) {
-  const shown = Object.entries(values).map(([name, one]) => h("div.value", h("small", {title: name}, name), h("b", quantity(one.value, one.unit))));
+  const shown = Object.entries(values).map(([name, one]) => h("div.value", h("small", {title: name}, words(name)), h("b", quantity(one.value, one.unit))));
   return h(
     "div.stack",
     errors.map((text) => notice("bad", text)),

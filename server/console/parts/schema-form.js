@@ -5,6 +5,8 @@ import {quantity, words} from "../format.js";
 
 const NUMBERS = ["integer", "number"];
 
+const isBlank = (value) => value === undefined || JSON.stringify(value) === "{}";
+
 /** The schema without its null alternative. */
 export function plain(schema) {
   const choices = schema.anyOf?.filter((one) => one.type !== "null");
@@ -127,12 +129,13 @@ export function schemaForm(schema, special, startFrom) {
       const all = sentences.filter((text) => text.split(/[.:[]/)[0] === name);
       all.forEach((text) => rest.delete(text));
       // A field that nobody has come to yet is not wrong.
-      const own = isTouched || read() !== undefined ? all : [];
+      const own = isTouched || !isBlank(read()) ? all : [];
       fault.textContent = own.map((text) => text.slice(name.length).replace(/^[.:] ?/, "")).join("; ");
       const input = element.querySelector("input, select") ?? element;
       input.ariaInvalid = String(own.length > 0);
     }
     return [...rest];
   }
-  return {element: h("div.stack", caution, root.element), read: root.read, showFaults};
+  const isComplete = () => (schema.required ?? []).every((name) => !root.controls.has(name) || !isBlank(root.controls.get(name).read()));
+  return {element: h("div.stack", caution, root.element), read: root.read, isComplete, showFaults};
 }

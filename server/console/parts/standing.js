@@ -42,12 +42,12 @@ export function badges(device) {
   return h("div.row.tight", raised, flags, isClear && (families[device.family].hasReported(device) ? badge("No alarm", "good") : badge("No data yet")));
 }
 
-export function values(device, most = Infinity) {
+export function values(device, most = Infinity, shownAlready = null) {
   const family = families[device.family];
   const drawn = most < Infinity && family.picture(device);
   if (drawn) return drawn;
-  const all = family.values(device);
-  if (!all.length) return muted("No values");
+  const all = family.values(device).filter(([label]) => label !== shownAlready);
+  if (!all.length) return !shownAlready && muted("No values");
   const shown = all.slice(0, most).map(([name, text]) => h("div.value", h("small", {title: name}, name), h("b", text)));
   const isOld = device.flags.includes("silent");
   return h(isOld ? "div.values.outdated" : "div.values", shown, all.length > most && muted(`+${all.length - most}`));

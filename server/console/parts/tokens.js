@@ -14,7 +14,7 @@ export function tokens(signal) {
 
   async function create() {
     const {token} = await api("v1/tokens", {json: {name: name.value || name.placeholder, scopes: [scope.value]}});
-    fill(report, notice("good", "Copy it now. It cannot be shown again."), copyable("Token", token));
+    fill(report, notice("good", "Copy it now. It cannot be shown again."), copyable("Token", token), scope.value === "ingest" && copyable("As a header", `Bearer ${token}`));
     await list.refresh();
   }
 

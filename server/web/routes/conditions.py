@@ -13,11 +13,11 @@ from server.access.audit import OF_TOKENS, list_audit
 from server.base.errors import checked
 from server.conditions.limits import stored_tag_limits
 from server.conditions.records import ACTIVE, find_condition, list_conditions
-from server.devices.device import find_device, look_up_device, may_have_tag
+from server.devices.device import find_device, list_devices, look_up_device, may_have_tag
 from server.devices.ids import normalise_id
 from server.operators import conditions as operations
 from server.operators.tag_limits import TagLimits, set_tag_limits
-from server.store.tables import audit, conditions
+from server.store.tables import audit, conditions, devices
 from server.web.access import require
 from server.web.inputs import (
     MAX_ROW_ID,
@@ -120,7 +120,11 @@ def get_audit() -> Json:
             lambda limit: list_audit(connection, after, limit, asks_newest_first(), *chosen),
             lambda one: one["id"],
         )
-    return {"audit": entries, "next": following}
+        named = list_devices(
+            connection, "", len(entries), devices.c.id.in_({one["device"] for one in entries})
+        )
+    names = {device.id: device.display_name for device in named}
+    return {"audit": [one | {"device_name": names.get(one["device"])} for one in entries], "next": following}
 
 
 def _note() -> str | None:

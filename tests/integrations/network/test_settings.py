@@ -20,7 +20,7 @@ def settings(**keys):
 
 
 def test_the_manuals_examples():
-    manual = (Path(__file__).parents[3] / "docs/network-servers.md").read_text()
+    manual = (Path(__file__).parents[3] / "docs/lorawan/network-servers.md").read_text()
     tables = tomllib.loads(re.search(r"```toml(.*?)```", manual, re.DOTALL)[1])["network_servers"]
     site, cloud = (settings(**table) for table in tables)
     assert (site.downlink_route, site.client_id, site.broker.password) == ("rest", "fieldcodec-site", None)

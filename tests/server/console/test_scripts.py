@@ -40,7 +40,7 @@ def test_from_raw_frames_to_history_a_chart_and_a_downlink(process, page, sign_i
         page.get_by_role("button", name="Save").click()
         page.get_by_role("button", name="Use it for Relay room").click()
 
-        expect(page.locator(".events tbody tr").last).to_contain_text("temperature 21.5 °C")
+        expect(page.locator(".events tbody tr").last).to_contain_text("Temperature 21.5 °C")
         expect(page.locator("figure canvas")).to_have_count(3)
         page.get_by_title("Inspect this frame").last.click()
         expect(page.get_by_text("a script has no byte layout")).to_be_visible()

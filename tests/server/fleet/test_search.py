@@ -101,3 +101,18 @@ def test_a_token_learns_what_it_may_do(api):
         "name": "operate",
         "scopes": ["read", "operate"],
     }
+
+
+def test_numbers_sort_and_match_as_people_count(api):
+    names = ["Bay 2 breaker", "Bay 3", "Bay 03 busbar", "Bay 10", "Bay 13 panel 3", "Bay 30"]
+    rows = [f"70b3d5e75e00a03{at},{name},Site=North" for at, name in enumerate(reversed(names))]
+    api.post("/v1/devices/import", data="\n".join(["id,name,tags", *rows, "x,Zone,bay=3"]))
+
+    def found(q):
+        return [one["name"] for one in api.get("/v1/fleet", params={"q": q, "sort": "name"})["devices"]]
+
+    assert found("") == [*names, "Zone"]
+    assert found("bay 3") == ["Bay 3", "Bay 03 busbar", "Zone"]
+    assert found("busbar 3") == ["Bay 03 busbar"]
+    assert found("70 B3 D5 E7 5E 00 A0 30") == ["Bay 30"]
+    assert api.get("/v1/tags")["tags"]["Site"] == [{"value": "North", "devices": 6, "attention": 0}]

@@ -81,6 +81,7 @@ def test_the_trail_says_who_changed_what(service, api, sensor):
     api.put("/v1/limits", {"tag": "bay", "limits": change["limits"]})
     api.post("/v1/devices/import", data=f"id,name\n{sensor.id},Bay 2")
     run("token", "revoke", "operate", "--database", service.config.database_url, USER="ops")
+    assert {one["device_name"] for one in api.get("/v1/audit")["audit"]} == {None, "Bay 2"}
     api.call("DELETE", f"{path}?confirm=true", status=204)
 
     trail = api.get("/v1/audit")["audit"]

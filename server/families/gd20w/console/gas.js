@@ -20,5 +20,5 @@ export function gasLead(device, trend) {
   const reading = device.state.readings.find((one) => one.channel === trend.channel);
   const figure = (label, value) => h("div.value.large", h("small", label), h("b", value));
   const figures = reading && [figure(channelName(trend), quantity(reading.value, trend.unit)), figure("Low threshold", trend.threshold == null ? "None set" : quantity(trend.threshold, trend.unit))];
-  return [figures && h(device.flags.includes("silent") ? "div.values.outdated" : "div.values", figures), trendFacts(trend)];
+  return h("div.stack", {"data-shows": reading && channelName(trend)}, figures && h(device.flags.includes("silent") ? "div.values.outdated" : "div.values", figures), trendFacts(trend));
 }

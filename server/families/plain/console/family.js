@@ -7,7 +7,7 @@ import {byName, quantity, words} from "../../format.js";
 export default {
   /** A drawing that stands for the device's values in a list. */
   picture: () => null,
-  /** What its page shows first, and what that needs besides the device. */
+  /** What its page shows first, and what that needs besides the device. `data-shows` names a value that it holds. */
   lead: () => null,
   loadLead: async () => null,
   /** For several devices: a `title`, `controls`, and `read()`, which gives each one's `change` of configuration. */

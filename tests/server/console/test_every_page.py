@@ -1,0 +1,69 @@
+"""Each page of the demo, wide and narrow, light and dark, against axe-core."""
+
+import re
+
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect
+
+from tests.support.process import ServiceProcess
+
+PAGES = "fleet?group=bay bulk conditions leaks account machines machines?by=shift shifts builder changes"
+MORE_PAGES = "inspector scripts script/room-sensor import status connect tables/links tables/outputs"
+
+
+def violations(page):
+    # Its preloading of styles breaks the console's policy.
+    return Axe().run(page, options={"resultTypes": ["violations"], "preload": False}).response["violations"]
+
+
+@pytest.mark.timeout(600)
+def test_contrast_labels_width_and_words(page, tmp_path):
+    demo = ServiceProcess(tmp_path)
+    try:
+        api = demo.launch("demo", "--port", 0)
+        api.token = re.search(r"the token (\S+)", demo.output)[1]
+        assert demo.output.index("Open http") < demo.output.index("The compartments")
+        ids = {one["name"] or one["id"]: one["id"] for one in api.get("/v1/devices")["devices"]}
+        devices = [
+            ids[name]
+            for name in ("Bay 3 cable box", "Bay 4 busbar", "Line 01 Transmitter", "meter-1", "Relay room")
+        ]
+        page.goto(api.url)
+        faults = [one["id"] for one in violations(page)]
+        page.get_by_label("Token").fill(api.token)
+        page.keyboard.press("Enter")
+        page.get_by_label("Select Bay 1 busbar").check()
+        titles = set()
+        addresses = [
+            *PAGES.split(),
+            *MORE_PAGES.split(),
+            *(f"device/{one}" for one in devices),
+            f"builder?device={devices[0]}",
+        ]
+        for address in addresses:
+            page.goto(f"{api.url}/#/{address}")
+            expect(page.get_by_role("heading", level=1)).to_be_visible()
+            expect(page.locator("[data-loading]")).to_have_count(0)
+            titles.add(page.title())
+            faults += [
+                f"{address}: {found}"
+                for found in re.findall(
+                    r"/v1/(?!webhooks)\S*|\bundefined\b|\[object", page.inner_text("main")
+                )
+            ]
+            for width, scheme in ((390, "dark"), (1280, "light")):
+                page.set_viewport_size({"width": width, "height": 800})
+                page.emulate_media(color_scheme=scheme)
+                if page.evaluate(
+                    "[document.documentElement, ...document.querySelectorAll('.scroll')].some((one) => "
+                    "one.scrollWidth > one.clientWidth + 1)"
+                ):
+                    faults.append(f"{address} is cut off at {width}")
+                for one in violations(page):
+                    faults.append(f"{address} at {width}: {one['id']}: {one['nodes'][0]['html'][:100]}")
+        assert not faults, "\n".join(faults)
+        assert len(titles) == len(addresses) - 1
+    finally:
+        page.goto("about:blank")
+        demo.close()

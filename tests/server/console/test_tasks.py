@@ -1,0 +1,209 @@
+"""An operator's everyday tasks, by clicks alone."""
+
+import csv
+import re
+from datetime import UTC, datetime, timedelta
+
+from playwright.sync_api import expect
+
+from integrations.simulators.network import SimulatedChirpStack
+from integrations.simulators.wired.bench import Bench
+from integrations.simulators.wired.catalogue import link_table, link_toml, simulators
+from tests.support import bodies
+from tests.support.api import ADMIN
+from tests.support.gas import DAY, GasSensor
+from tests.support.load import output_to
+from tests.support.sensor import DATA, Sensor
+from tests.support.waiting import until
+
+
+def click(page, name, role="button"):
+    page.get_by_role(role, name=name, exact=True).first.click()
+
+
+def days_ago(days):
+    return str(datetime.now().astimezone().date() - timedelta(days=days))
+
+
+def test_the_first_hour_leads_to_the_first_uplink(process, page, sign_in):
+    api = process.start()
+    sign_in(api)
+    click(page, "Choose your network server", "link")
+    page.get_by_label("Network server").select_option(label="ChirpStack")
+    click(page, "Create its token")
+    expect(page.get_by_text("Bearer fc_")).to_be_visible()
+    url, name, value = page.locator(".copyable code").all_inner_texts()
+    expect(page.get_by_text("Waiting for the first uplink")).to_be_visible()
+
+    api.http.post(url, json=bodies.chirpstack_up(DATA), headers={name: "Bearer wrong"})
+    expect(page.get_by_role("alert")).to_contain_text("The token is unknown")
+    assert api.http.post(url, json=bodies.chirpstack_up(DATA), headers={name: value}).ok
+    expect(page.get_by_text("An uplink has arrived from sensor-a001")).to_be_visible()
+    expect(page.get_by_role("alert")).to_have_count(0)
+
+
+def test_one_alarm_on_forty_sensors(process, page, sign_in):
+    with SimulatedChirpStack(start=datetime.now(UTC) - timedelta(hours=1)) as network:
+        table = (
+            f'name = "a"\nkind = "chirpstack"\napi_url = "{network.listen()}"\napi_key = "{network.api_key}"'
+        )
+        api = process.start(config=f"[[network_servers]]\n{table}")
+        network.post_to(f"{api.url}/v1/webhooks/chirpstack", {"Authorization": f"Bearer {ADMIN}"})
+        *north, other = [
+            network.add(name=f"Bay {n + 1}", tags={"site": "North" if n < 40 else "South"}) for n in range(41)
+        ]
+        network.advance(0)
+
+        def deliver(devices):
+            for device in devices:
+                until(lambda device=device: Sensor(api, device.dev_eui).states()[-1:] == ["queued"])
+                network.uplink(device)
+
+        Sensor(api, north[0].dev_eui).command(
+            {"command": "set_process_alarms", "channel": 0, "high_threshold": {"value": 9}}
+        )
+        deliver(north[:1])
+
+        sign_in(api)
+        page.get_by_label("Search").fill("Bay 3")
+        expect(page.locator("tbody a")).to_have_text(["Bay 3"])
+        page.get_by_label("Search").fill("")
+        page.get_by_label("Order").select_option("name")
+        page.get_by_label("Group").select_option("site")
+        page.get_by_role("button", name="North").click()
+        expect(page.locator("tbody a")).to_have_text([f"Bay {n}" for n in range(1, 41)])
+        click(page, "Select all 40")
+        click(page, "Change them", "link")
+        page.get_by_label("Channel").select_option("Absolute pressure (bar)")
+        page.get_by_label("Level").fill("2.4")
+        click(page, "Preview")
+        expect(page.get_by_role("row", name="low threshold 2.4 bar")).to_have_count(40)
+        assert Sensor(api, north[1].dev_eui).states() == []
+        click(page, "Send to 40 devices")
+        expect(page.get_by_role("status")).to_have_text("Applied on 0 of 40")
+        deliver(north)
+        expect(page.get_by_role("status")).to_have_text("Applied on 40 of 40")
+        assert {one.sensor.settings.alarms[0]["low_threshold"]["raw"] for one in north} == {
+            4500
+        }  # 2500 + 2.4 / 12 * 10000
+        assert north[0].sensor.settings.alarms[0]["high_threshold"] == {"raw": 10_000}
+        assert Sensor(api, other.dev_eui).states() == []
+        steps = Sensor(api, north[1].dev_eui).downlinks()[0]["history"]
+        assert [step["note"] for step in steps if step["state"] == "applied"] == ["the sensor applied it"]
+
+        page.get_by_label("Tag", exact=True).fill("checked")
+        page.get_by_label("Its value").fill("2026")
+        click(page, "Set on all")
+        expect(page.get_by_text("Done for 40 of 40")).to_be_visible()
+        assert api.get("/v1/fleet?tag=checked=2026")["total"] == 40
+
+
+def test_a_sensors_page(process, page, sign_in):
+    api = process.start()
+    sensor = GasSensor(api, 20).report(lambda day: 8, 0, 12)
+    sensor.send("030003000c80", minute=sensor.first + 12.5 * DAY)
+    sensor.report(lambda day: 8, 13, 20)
+    sign_in(api)
+    click(page, "sensor-a001", "link")
+    expect(page).to_have_title("sensor-a001 · fieldcodec")
+    expect(page.locator(".value.large").first).to_contain_text("8 kg/m³")
+
+    page.get_by_label("Type of event").select_option(label="Process alarm")
+    page.get_by_label("From", exact=True).fill(days_ago(9))
+    expect(page.locator(".events tbody tr")).to_have_text(
+        re.compile(r"Low threshold began on channel 3, at 0.7\skg")
+    )
+    page.get_by_label("To", exact=True).fill(days_ago(9))
+    expect(page.get_by_text("No event matches")).to_be_visible()
+
+    def downloaded():
+        with page.expect_download() as download:
+            click(page, "Download this period")
+        return len(list(csv.DictReader(download.value.path().read_text(encoding="utf-8-sig").splitlines())))
+
+    with page.expect_response(re.compile("trend")):
+        page.get_by_label("Time range").select_option(label="Last week")
+    expect(page.locator("figure")).to_have_count(1)
+    assert downloaded() == 7
+    plot = page.locator(".u-over")
+    plot.scroll_into_view_if_needed()
+    box = plot.bounding_box()
+    page.mouse.move(box["x"] + 0.1 * box["width"], box["y"] + 50)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 0.6 * box["width"], box["y"] + 50, steps=5)
+    page.mouse.up()
+    assert downloaded() == 3
+
+    light = page.locator("canvas").evaluate("canvas => canvas.toDataURL()")
+    page.emulate_media(color_scheme="dark")
+    until(lambda: page.locator("canvas").evaluate("canvas => canvas.toDataURL()") != light)
+
+    click(page, "Set what is desired")
+    page.get_by_label("Command").select_option("set_main_config")
+    page.get_by_label("Measurement period", exact=True).fill("600")
+    click(page, "Save as desired")
+    expect(page.get_by_text("What differs is on its way")).to_be_visible()
+    assert api.get(f"/v1/devices/{sensor.id}/configuration")["desired"]["main"]["measurement_period_s"] == 600
+
+    click(page, "Add tag")
+    page.keyboard.type("bay")
+    page.get_by_label("Its value").last.fill("3")
+    click(page, "Save settings")
+    expect(page.get_by_role("link", name="Bay: 3")).to_be_visible()
+    click(page, "Status", "link")
+    click(page, "Who changed what", "link")
+    expect(page.locator("tbody tr").first).to_contain_text(re.compile("the administrator.*Tags"))
+
+
+def test_replaying_a_range_and_writing_a_table(process, page, sign_in, receiver):
+    api = process.start(config=output_to(receiver))
+    Sensor(api).now().send(DATA)
+    until(lambda: receiver.requests)
+    sign_in(api)
+    click(page, "Status", "link")
+    page.get_by_text("Send a range of events again").click()
+    page.get_by_label("From", exact=True).fill(days_ago(1))
+    click(page, "Queue them")
+    until(lambda: len(receiver.requests) == 2)
+
+    with Bench(simulators()["dl2200"]()) as bench:
+        click(page, "Add a link", "link")
+        page.get_by_label("Driver").select_option("dl2200")
+        for label, text in {"Name": 'Hall "A"', "URL": bench.url, "ID": "logger-1"}.items():
+            page.get_by_label(label, exact=True).first.fill(text)
+        (file,) = process.folder.glob("*.toml")
+        file.write_text(f"{file.read_text()}\n{page.locator('.copyable code').inner_text()}\n")
+        click(page, "Reload the configuration")
+        click(page, "Back to Status", "link")
+        expect(page.get_by_role("row", name='Hall "A"')).to_contain_text("connected")
+
+
+def test_a_write_previews_in_its_unit_and_no_form_opens_in_error(process, page, sign_in):
+    simulator = simulators()["modbus"]
+    with Bench(simulator()) as bench:
+        sign_in(process.start(config=link_toml(link_table("line", simulator, bench, process.folder))))
+        click(page, "meter-1", "link")
+        click(page, "Build a downlink", "link")
+        expect(page.get_by_text("No bytes yet")).to_be_visible()
+        expect(page.locator('[aria-invalid="true"], [role="alert"]')).to_have_count(0)
+        page.get_by_label("Setpoint", exact=True).fill("21.5")
+        expect(page.locator(".sticky p").first).to_have_text("Write setpoint 21.5 °C")
+
+
+def test_a_sign_in_serves_all_tabs_and_ends_in_all(process, page, sign_in):
+    api = process.start()
+    token = api.new_token("operate")
+    page.goto(api.url)
+    page.get_by_label("Token").fill(token)
+    page.keyboard.press("Enter")
+    expect(page.get_by_text("Signed in as operate")).to_be_visible()
+    other = page.context.new_page()
+    other.goto(f"{api.url}/#/conditions")
+    expect(other).to_have_title("Conditions · fieldcodec")
+    (held,) = other.evaluate("Object.values({...localStorage, ...sessionStorage})")
+    assert (held != token, page.context.cookies()) == (True, [])
+
+    click(other, "Sign out")
+    expect(page.get_by_label("Token")).to_be_visible()
+    until(lambda: api.request("GET", "/v1/me", token=held).status_code == 401)
+    page.refusals = [401]

@@ -1,8 +1,10 @@
 """Decoding in Python, beside its baselines."""
 
+import random
 import struct
 import time
 import timeit
+from itertools import cycle
 
 from pymodbus.framer import FramerRTU
 from pymodbus.pdu import DecodePDU
@@ -16,12 +18,13 @@ DATA = bytes.fromhex("0100" + "".join(f"{n:02x}{5000 + n:04x}" for n in range(6)
 REPLY = codec.encode(
     "modbus-rtu", {"unit": 1, "function": "read_holding_registers", "registers": [*range(48)]}, "uplink"
 )
+CALLS = 10_000
 
 
-def bare():
-    readings = []
+def bare(context):
+    readings, channels = [], context["channels"]
     for channel, raw in struct.iter_unpack(">BH", DATA[2:]):
-        known, share = CHANNELS[channel], (raw - 2500) / 10_000
+        known, share = channels[channel], (raw - 2500) / 10_000
         value = known["min"] + share * (known["max"] - known["min"])
         unit, measurand = known["unit"], known["measurand"]
         readings.append(
@@ -37,16 +40,27 @@ def bare():
     return readings
 
 
-def microseconds(*works):
+def microseconds(*works, calls=CALLS):
     """The best of interleaved rounds."""
-    rounds = [[timeit.timeit(work, number=2000, timer=time.thread_time) for work in works] for _ in range(15)]
-    return [min(column) / 2000 * 1e6 for column in zip(*rounds, strict=True)]
+    rounds = [
+        [timeit.timeit(work, number=calls, timer=time.thread_time) for work in works] for _ in range(15)
+    ]
+    return [min(column) / calls * 1e6 for column in zip(*rounds, strict=True)]
 
 
 def measure(report):
-    context, framer = {"channels": CHANNELS}, FramerRTU(DecodePDU(False))
+    chance = random.Random(1)
+    fleet = cycle(
+        {"channels": [one | {"max": round(chance.uniform(1, 900), 3)} for one in CHANNELS]}
+        for _ in range(CALLS)
+    )
+    times = microseconds(lambda: codec.decode("gd20w", DATA, context=next(fleet)), lambda: bare(next(fleet)))
+    report(
+        "GD-20-W data frames of 10,000 sensors with their own ranges, against a `struct` loop", *times, "µs"
+    )
+    framer = FramerRTU(DecodePDU(False))
     assert framer.handleFrame(REPLY, 0, 0)[1].registers == codec.decode("modbus-rtu", REPLY).data["registers"]
-    times = microseconds(lambda: codec.decode("gd20w", DATA, context=context), bare)
-    report("GD-20-W data frame, against a `struct` loop", *times, "µs", "at most 4")
-    times = microseconds(lambda: codec.decode("modbus-rtu", REPLY), lambda: framer.handleFrame(REPLY, 0, 0))
-    report("48-register RTU reply, against pymodbus", *times, "µs", "at most 1")
+    times = microseconds(
+        lambda: codec.decode("modbus-rtu", REPLY), lambda: framer.handleFrame(REPLY, 0, 0), calls=2000
+    )
+    report("48-register RTU reply, against pymodbus", *times, "µs")

@@ -1,6 +1,7 @@
 """Data messages without the interpreter. Whatever would give a warning or an error is left to it."""
 
 import marshal
+import math
 import struct
 from functools import lru_cache
 from typing import NamedTuple
@@ -15,11 +16,23 @@ from codec.gd20w.tables import LAST_TRANSACTION_ID
 from codec.gd20w.uplink_decoding import DATA_TYPES
 from codec.validation import validated
 
+#: A channel's line as whole numbers, its unit and its measurand.
+_Scale = tuple[int, int, int, str | int, str | int | None]
+#: Each takes about 2 kB. Sensors with the same ranges share one.
+_MOST_CONTEXTS = 16_384
+
 
 class Known(NamedTuple):
-    sensor: Sensor
-    #: For each channel with a range and a unit: its line as whole numbers, its unit and its measurand.
-    scales: dict[int, tuple[int, int, int, str | int, str | int | None]]
+    """A valid context."""
+
+    #: Its bytes, or the model itself where it has none. A fleet's models would take much more memory.
+    source: bytes | Sensor
+    #: For each channel with a range and a unit.
+    scales: dict[int, _Scale]
+
+    @property
+    def sensor(self) -> Sensor:
+        return _thawed(self.source) if isinstance(self.source, bytes) else self.source
 
 
 def known_from(context: Context) -> Known:
@@ -27,29 +40,46 @@ def known_from(context: Context) -> Known:
         # Unlike ==, these bytes tell 1 from True, and they cannot change behind our back.
         frozen = marshal.dumps((context.get("channels"), context.get("config_id")), 2)
     except ValueError:
-        return _known(context)
-    return _remembered(frozen) if len(frozen) < 4096 else _known(context)
+        frozen = b""
+    if 0 < len(frozen) < 1024:
+        return _remembered(frozen)
+    sensor = _sensor(context)
+    return Known(sensor, _scales(sensor))
 
 
-@lru_cache(maxsize=2048)
+@lru_cache(maxsize=_MOST_CONTEXTS)
 def _remembered(frozen: bytes) -> Known:
-    return _known(dict(zip(("channels", "config_id"), marshal.loads(frozen), strict=True)))
+    return Known(frozen, _scales(_thawed(frozen)))
 
 
-def _known(context: Context) -> Known:
-    sensor = validated(Sensor, dict(context), at=("context",))
-    scales = {
-        one.channel: (*_whole(line), one.unit, one.measurand)
+@lru_cache(maxsize=256)
+def _thawed(frozen: bytes) -> Sensor:
+    return _sensor(dict(zip(("channels", "config_id"), marshal.loads(frozen), strict=True)))
+
+
+def _sensor(context: Context) -> Sensor:
+    return validated(Sensor, dict(context), at=("context",))
+
+
+def _scales(sensor: Sensor) -> dict[int, _Scale]:
+    return {
+        one.channel: (*_whole(line), _shared(one.unit), one.measurand and _shared(one.measurand))
         for one in sensor.channels or ()
         if (line := MEASUREMENT.physical(one)) and one.unit is not None
     }
-    return Known(sensor, scales)
+
+
+@lru_cache(maxsize=256)
+def _shared(label: str | int) -> str | int:
+    """One copy of each name, for the whole fleet."""
+    return label
 
 
 def _whole(line: Line) -> tuple[int, int, int]:
     """(a, b, d) for (a + raw * b) / d. Dividing whole numbers rounds just as the fraction does."""
     (a, a_below), (b, b_below) = line.at_zero.as_integer_ratio(), line.step.as_integer_ratio()
-    return a * b_below, b * a_below, a_below * b_below
+    below = math.lcm(a_below, b_below)
+    return a * below // a_below, b * below // b_below, below
 
 
 def data_layouts(uplink: c.Construct) -> dict[tuple[int, int], tuple[struct.Struct, bool]]:
@@ -84,16 +114,18 @@ def decode_data(payload: bytes, known: Known) -> Decoded | None:
     found = _LAYOUTS.get((payload[0], len(payload))) if payload else None
     if found is None:
         return None
-    _, config_id, *numbers = found[0].unpack(payload)
-    channels, scales, highest = numbers[::2], known.scales, MEASUREMENT.highest_valid
-    if config_id > LAST_TRANSACTION_ID or len(set(channels)) < len(channels):
+    numbers = iter(found[0].unpack(payload))
+    _, config_id = next(numbers), next(numbers)
+    if config_id > LAST_TRANSACTION_ID:
         return None
+    unused, highest = known.scales.copy(), MEASUREMENT.highest_valid
     zero, step, below = _PERCENT
     readings = []
-    for channel, raw in zip(channels, numbers[1::2], strict=True):
-        if raw > highest or channel not in scales:
+    for channel in numbers:
+        raw, scale = next(numbers), unused.pop(channel, None)
+        if raw > highest or scale is None:
             return None
-        a, b, d, unit, measurand = scales[channel]
+        a, b, d, unit, measurand = scale
         readings.append(
             {
                 "channel": channel,

@@ -2,6 +2,10 @@
 
 import json
 import random
+import shutil
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
@@ -70,3 +74,45 @@ def test_rtu_replies(monkeypatch):
         frame = damaged(content + crc(content), chance)
         assert outcome(replies.parse, frame) == outcome(parse, RTU["uplink"], frame)
     assert len(slow) < 1200
+
+
+CHANNEL = {"channel": 1, "min": 0, "max": 12, "unit": "bar"}
+RAW = '_CHANNEL, "raw" / c.Int16ub), most'
+# Once the plain parser has taught the RTU path its shape, it is taken away.
+WITHOUT_THE_PARSER = """
+import json, sys, codec, codec.gd20w, codec.modbus.fast
+call = sys.argv[1], bytes.fromhex(sys.argv[2]), "uplink", json.loads(sys.argv[3])
+codec.decode(*call)
+codec.gd20w.decode_uplink = codec.modbus.fast.parse = None
+print(json.dumps(codec.decode(*call).data))
+"""
+
+
+def decode_fast_after(folder, file, old, new, name, frame, context):
+    shutil.copytree(Path(codec.__file__).parent, folder / "codec")
+    schema = folder / "codec" / file
+    text = schema.read_text(encoding="utf-8")
+    assert text.count(old) == 1
+    schema.write_text(text.replace(old, new), encoding="utf-8")
+    command = [sys.executable, "-c", WITHOUT_THE_PARSER, name, frame, json.dumps(context)]
+    return json.loads(subprocess.check_output(command, cwd=folder))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "frame"),
+    [
+        (RAW, RAW.replace("Int16ub", "Int32ub"), "01040100001254"),
+        ('0x01: ("data"', '0x0A: ("data"', "0a04011254"),
+        ('"config_id" / c.Byte', '"config_id" / c.Int16ub', "010004011254"),
+    ],
+)
+def test_a_changed_schema_changes_the_sensors_fast_path(tmp_path, old, new, frame):
+    data = decode_fast_after(tmp_path, "gd20w/frames.py", old, new, "gd20w", frame, {"channels": [CHANNEL]})
+    assert (data["config_id"], [one["value"] for one in data["readings"]]) == (4, [2.6304])
+
+
+def test_a_changed_schema_changes_the_rtu_fast_path(tmp_path):
+    content = bytes.fromhex("0103020102")
+    change = "modbus/messages.py", "REGISTER = c.Int16ub", "REGISTER = c.Int16ul"
+    data = decode_fast_after(tmp_path, *change, "modbus-rtu", (content + crc(content)).hex(), {})
+    assert data["registers"] == [0x0201]

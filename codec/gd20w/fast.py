@@ -4,14 +4,14 @@ import marshal
 import math
 import struct
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import construct as c
 
 from codec.base import Context, Decoded
 from codec.constructs import Named, Repeated
 from codec.gd20w.frames import UPLINK
-from codec.gd20w.scaling import MEASUREMENT, Line, Sensor
+from codec.gd20w.scaling import MEASUREMENT, Channel, Line, Sensor
 from codec.gd20w.tables import LAST_TRANSACTION_ID
 from codec.gd20w.uplink_decoding import DATA_TYPES
 from codec.validation import validated
@@ -20,6 +20,8 @@ from codec.validation import validated
 _Scale = tuple[int, int, int, str | int, str | int | None]
 #: Each takes about 2 kB. Sensors with the same ranges share one.
 _MOST_CONTEXTS = 16_384
+_PLAIN_BYTES, _MOST_BYTES = 768, 1024
+_CHANNEL_KEYS = tuple(Channel.model_fields)
 
 
 class Known(NamedTuple):
@@ -36,15 +38,25 @@ class Known(NamedTuple):
 
 
 def known_from(context: Context) -> Known:
+    channels, config_id = context.get("channels"), context.get("config_id")
     try:
         # Unlike ==, these bytes tell 1 from True, and they cannot change behind our back.
-        frozen = marshal.dumps((context.get("channels"), context.get("config_id")), 2)
+        frozen = marshal.dumps((channels, config_id), 2)
+        if len(frozen) > _PLAIN_BYTES:
+            frozen = marshal.dumps((_without_notes(channels), config_id), 2)
     except ValueError:
         frozen = b""
-    if 0 < len(frozen) < 1024:
+    if 0 < len(frozen) < _MOST_BYTES:
         return _remembered(frozen)
     sensor = _sensor(context)
     return Known(sensor, _scales(sensor))
+
+
+def _without_notes(channels: Any) -> Any:
+    """Notes, such as when a range was stated, would make each sensor's context a different one."""
+    if type(channels) is not list or any(type(one) is not dict for one in channels):
+        return channels
+    return [{key: one[key] for key in _CHANNEL_KEYS if key in one} for one in channels]
 
 
 @lru_cache(maxsize=_MOST_CONTEXTS)

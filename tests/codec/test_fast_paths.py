@@ -63,6 +63,21 @@ def test_a_context_that_changes_between_calls():
         codec.decode("gd20w", frame, context=context)
 
 
+def test_sensors_with_the_same_ranges_share_what_is_worked_out():
+    def context(time, highest=12):
+        notes = {"range_source": "sensor", "range_time": time, "unit_source": "sensor", "unit_time": time}
+        return {
+            "channels": [{"channel": n, "min": 0, "max": highest, "unit": "bar"} | notes for n in range(6)]
+        }
+
+    one, other = "2026-03-10T08:16:42.318204Z", "2026-03-11T09:00:00.000001Z"
+    assert fast.known_from(context(one)) is fast.known_from(context(other))
+    frame = bytes.fromhex("0104011254")
+    assert codec.decode("gd20w", frame, context=context(one, 120)).data["readings"][0]["value"] == 26.304
+    with pytest.raises(codec.CodecError, match="max"):
+        codec.decode("gd20w", frame, context=context(one, "12"))
+
+
 def test_rtu_replies(monkeypatch):
     chance, replies, slow = random.Random(1), modbus_fast.RegisterReplies(), []
     monkeypatch.setattr(modbus_fast, "parse", lambda *given: slow.append(1) or parse(*given))

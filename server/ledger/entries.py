@@ -102,6 +102,16 @@ class Entry:
         if all(step["note"] != remark for step in self.history):
             self._record(remark, None)
 
+    def note_before_answer(self, state: State, remark: str) -> None:
+        """For a step on the way that is reported after the device's answer.
+
+        It must not read as that answer.
+        """
+        if all(step["note"] != remark for step in self.history) and len(self.history) < MAX_HISTORY:
+            at = next((n for n, step in enumerate(self.history) if step["state"] in CONFIRMED), -1)
+            late = {"time": self.history[at]["time"], "state": state, "note": remark, "by": None}
+            self.history = [*self.history[:at], late, *self.history[at:]]
+
     def _record(self, note: str, by: str | None) -> None:
         step = {"time": clock.rfc3339(clock.now()), "state": self.state, "note": note, "by": by}
         self.history = [*self.history[:1], *self.history[1:][2 - MAX_HISTORY :], step]

@@ -60,8 +60,9 @@ def take_step(entry: Entry, step: str, detail: str) -> None:
     is_behind = {"queued": entry.state != "waiting", "sent": entry.state == "sent"}.get(step, False)
     if entry.is_open and step in _STATES and not is_behind:
         entry.move(_STATES[step], detail)
-    # The device's own word stands alone: a radio's acknowledgement must not read as `applied`.
-    elif not (entry.state in CONFIRMED and step == "acknowledged"):
+    elif entry.state in CONFIRMED and step in ("queued", "sent", "acknowledged"):
+        entry.note_before_answer(_STATES[step], detail)
+    else:
         entry.note(detail)
 
 

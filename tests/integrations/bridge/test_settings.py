@@ -13,7 +13,7 @@ from server.config import load_config
 from tests.support.meters import MAP
 
 METER = {"id": "meter-1", "driver": "modbus", "map": "meter.csv"}
-MANUAL = (Path(__file__).parents[3] / "docs" / "bridge.md").read_text(encoding="utf-8")
+MANUAL = (Path(__file__).parents[3] / "docs/wired/bridge.md").read_text(encoding="utf-8")
 
 
 def settings(**keys):

@@ -161,8 +161,8 @@ def test_a_bug_in_judging_costs_neither_the_frame_nor_a_condition(sensor, monkey
     assert sensor.active() == []
 
 
-def test_silence_dates_from_the_last_frame_even_if_that_comes_late(sensor, review):
-    sensor.introduce()
+def test_silence_dates_from_the_last_frame_even_if_that_comes_late(api, review):
+    sensor = Sensor(api).introduce()
     review()
     sensor.send("0100001254", minute=5000)
     (silence,) = sensor.conditions(kind="silent")

@@ -136,7 +136,8 @@ def test_one_packet_is_in_flight_and_a_rejection_follows_the_radios_ack(site):
 
     site.uplink()
     rejected, _ = site.expect("rejected", "queued")
-    assert any("acknowledged" in step["note"] for step in rejected["history"])
+    assert [step["state"] for step in rejected["history"] if "acknowledged" in step["note"]] == ["sent"]
+    assert rejected["history"][-1]["state"] == "rejected"
     site.uplink()
     assert site.expect("rejected", "applied")[1]["reply"]["measurement_period_s"] == 3600
 

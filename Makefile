@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench fuzz
+.PHONY: demo test quick lint bench fuzz
 
 demo: .venv/.runtime
 	$(BIN)/fieldcodec demo
 
 test: .venv/.dev
-	$(BIN)/pytest -n 3
+	$(BIN)/pytest -n 3 --dist worksteal
+
+quick: .venv/.dev
+	$(BIN)/pytest -n 2 tests/codec tests/test_layers.py tests/server/pipeline tests/server/conditions -k "not postgresql"
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -1,18 +1,28 @@
-"""`make bench`: each figure beside its baseline, as a Markdown table."""
+"""`make bench`: each figure beside its baseline, as a Markdown table. Name parts to run only those."""
 
+import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import decoding, serving
+from benchmarks import decoding, growth, serving
+
+PARTS = {
+    "decoding": lambda report, _: decoding.measure(report),
+    "rates": serving.measure_rates,
+    "postgresql": serving.measure_postgresql,
+    "events": growth.measure_events,
+    "devices": growth.measure_devices,
+}
 
 
-def report(work, ours, baseline, unit, target):
+def report(work, ours, baseline, unit):
     figures = (f"{one:,.{0 if one >= 100 else 1}f} {unit}" for one in (ours, baseline))
-    print(f"| {work} | {' | '.join(figures)} | {ours / baseline:.2f} | {target} |", flush=True)
+    print(f"| {work} | {' | '.join(figures)} | {ours / baseline:.2f} |", flush=True)
 
 
-print("| Work | Ours | Baseline | Ratio | Target |\n|---|---|---|---|---|")
-decoding.measure(report)
-with tempfile.TemporaryDirectory() as folder:
-    serving.measure_rates(report, Path(folder))
-    serving.measure_growth(report, Path(folder))
+if unknown := set(sys.argv[1:]) - PARTS.keys():
+    sys.exit(f"unknown: {', '.join(sorted(unknown))}; the parts are {', '.join(PARTS)}")
+print("| Work | Ours | Baseline | Ratio |\n|---|---|---|---|")
+for name in sys.argv[1:] or PARTS:
+    with tempfile.TemporaryDirectory() as folder:
+        PARTS[name](report, Path(folder))

@@ -1,15 +1,19 @@
 """Decoding in Python, beside its baselines."""
 
+import json
 import random
 import struct
 import time
 import timeit
+from importlib.resources import files
 from itertools import cycle
 
+import quickjs
 from pymodbus.framer import FramerRTU
 from pymodbus.pdu import DecodePDU
 
 import codec
+from integrations.scripts.script import Call, Script
 
 CHANNELS = [
     {"channel": n, "min": -1.013, "max": 12.0, "unit": "bar", "measurand": "density"} for n in range(6)
@@ -40,11 +44,9 @@ def bare(context):
     return readings
 
 
-def microseconds(*works, calls=CALLS):
+def microseconds(*works, calls=CALLS, timer=time.thread_time):
     """The best of interleaved rounds."""
-    rounds = [
-        [timeit.timeit(work, number=calls, timer=time.thread_time) for work in works] for _ in range(15)
-    ]
+    rounds = [[timeit.timeit(work, number=calls, timer=timer) for work in works] for _ in range(15)]
     return [min(column) / calls * 1e6 for column in zip(*rounds, strict=True)]
 
 
@@ -64,3 +66,18 @@ def measure(report):
         lambda: codec.decode("modbus-rtu", REPLY), lambda: framer.handleFrame(REPLY, 0, 0), calls=2000
     )
     report("48-register RTU reply, against pymodbus", *times, "µs")
+    measure_script(report)
+
+
+def measure_script(report):
+    source = (files("server.demo") / "room_sensor.js").read_text(encoding="utf-8")
+    script, frame = Script(source), bytes.fromhex("00ef2502d0")
+    asked = f"{source}; JSON.stringify(decodeUplink({json.dumps({'bytes': list(frame), 'fPort': 1})}))"
+    works = (
+        lambda: script.decode(frame, Call(0, 1)).data,
+        lambda: json.loads(quickjs.Context().eval(asked))["data"],
+    )
+    assert works[0]() == works[1]()
+    # The worker is another process, so this thread's time would leave it out.
+    times = microseconds(*works, calls=200, timer=time.perf_counter)
+    report("A small script through its worker, against a new QuickJS runtime for each frame", *times, "µs")

@@ -13,9 +13,12 @@ class Result(NamedTuple):
     p99_ms: float
 
 
-def load(port, path, bodies, seconds=3, connections=16):
-    """POST `bodies` until they or the time run out. Any reply but 200 is an error."""
-    head = f"POST {path} HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer {ADMIN}\r\n"
+def load(port, path, bodies, seconds=3, connections=16, token=ADMIN):
+    """POST `bodies` until they or the time run out.
+
+    Any reply but 200 is an error, since a 202 is not yet stored.
+    """
+    head = f"POST {path} HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer {token}\r\n"
     head += "Content-Type: application/json\r\n"
     waits, began, sent_at = [], time.monotonic(), {}
 

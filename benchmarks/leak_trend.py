@@ -123,25 +123,22 @@ def report_steady(run, base):
 
 
 def report_events(run, base):
-    print("\n| Event | Result | Target |\n|---|---|---|")
+    print("\n| Event | Result |\n|---|---|")
     for days, name in ((365, "first"), (730, "second")):
         accused = fmean(run(partial(is_ever_accused, replace(base, days=days))))
         print(
-            f"| A tight compartment is ever called leaking or dropping in its {name} year | {accused:.1%} "
-            "| at most 5 % |",
+            f"| A tight compartment is ever called leaking or dropping in its {name} year | {accused:.1%} |",
             flush=True,
         )
     base = replace(base, has_gap=False)
     counts = [count for count, _ in run(partial(delay, replace(base, days=45, steps=((40.3, -10),)), 40.3))]
-    print(
-        f"| A step of 10 % is noticed within three readings | {fmean(one <= 3 for one in counts):.1%} | all |"
-    )
+    print(f"| A step of 10 % is noticed within three readings | {fmean(one <= 3 for one in counts):.1%} |")
     waits = [
         days for _, days in run(partial(delay, replace(base, days=50, loss=730.5, leaks_from=40.3), 40.3))
     ]
     print(
         f"| 2 % a day is noticed within two days | {fmean(one <= 2 for one in waits):.1%}, typically "
-        f"after {median(waits):.1f} | all |"
+        f"after {median(waits):.1f} |"
     )
     late = [
         one
@@ -152,7 +149,7 @@ def report_events(run, base):
     print(
         "| 0.3 % a day, 20 to 60 days on: the rate is within half | "
         f"{fmean(one <= 0.5 for one in errors):.1%} of the {len(errors) / len(late):.0%} that have one; "
-        f"worst {max(errors):.0%} off | all |"
+        f"worst {max(errors):.0%} off |"
     )
     fallen = [
         one
@@ -161,15 +158,15 @@ def report_events(run, base):
     ]
     print(
         "| After a loss of 5 %, 7 days to 4 years ago: called tight or rising | "
-        f"{sum(one in ('tight', 'rising') for one in fallen)} of {len(fallen)} | none |"
+        f"{sum(one in ('tight', 'rising') for one in fallen)} of {len(fallen)} |"
     )
     held, errors, found = zip(
         *run(partial(account, replace(base, days=540, loss=5, steps=((300, 4),)))), strict=True
     )
-    print(f"| 5 % a year with a refill of 4 %: the refill is found, and no other | {fmean(found):.0%} | |")
+    print(f"| 5 % a year with a refill of 4 %: the refill is found, and no other | {fmean(found):.0%} |")
     print(
         f"| The same: the interval holds the gas lost | {fmean(held):.0%}, typically {median(errors):.2f} "
-        "% of the filling off | at least 90 % |"
+        "% of the filling off |"
     )
 
 

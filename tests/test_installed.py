@@ -1,5 +1,6 @@
 """The package as users install it, away from the checkout."""
 
+import re
 import shutil
 import site
 import subprocess
@@ -60,6 +61,7 @@ def test_an_installed_package_runs_the_demo(tmp_path, source):
     demo = ServiceProcess(tmp_path, prefix / "bin/fieldcodec")
     try:
         api = demo.launch("demo", "--port", 0)
+        api.token = re.search(r"the token (\S+)", demo.output)[1]
         assert all(value in demo.output for value in ("2.6304", "120020", "69.44", "the sensor applied it"))
         assert api.device("70b3d5e75e02c001")["state"]["values"]["temperature"]["unit"] == "°C"
         assert api.request("GET", "/openapi.yaml").content == (ROOT / "openapi.yaml").read_bytes()

@@ -13,6 +13,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from flask import Flask
+from granian import _signals
 from granian.server.mp import MPServer
 
 from server.base.errors import Refusal
@@ -27,6 +28,7 @@ log = logging.getLogger(__name__)
 RELOAD, STOP = "reload", "stop"
 #: As Granian's threads have. The usual 8 MiB would count against a limit on the address space.
 _STACK_BYTES = 2 * 2**20
+_SET_SIGNALS = _signals.set_main_signals
 _LOOPBACK_FOR = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
@@ -81,12 +83,24 @@ def run_worker(number: int, name: str | None, worker: Worker, *rest: Any) -> Non
     """The service stops on the main thread: once that has ended, Python starts no other."""
     for stop_signal in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop_signal, _repeat_soon)
+    _signals.set_main_signals = _heed_once  # type: ignore[assignment]
     threading.stack_size(_STACK_BYTES)
     try:
         MPServer._spawn_wsgi_worker(number, name, worker, *rest)
     finally:
         if worker.service:
             worker.service.stop()
+
+
+def _heed_once(handler: Callable[[int, object], None]) -> None:
+    """A second signal would make Granian drop the requests in progress, and the supervisor sends several."""
+    first = threading.Lock()
+
+    def heed(number: int, frame: object) -> None:
+        if first.acquire(blocking=False):
+            handler(number, frame)
+
+    _SET_SIGNALS(heed)  # type: ignore[no-untyped-call]
 
 
 def _repeat_soon(number: int, _: object) -> None:

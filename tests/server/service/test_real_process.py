@@ -119,6 +119,8 @@ def test_sigterm_lets_a_request_in_progress_finish(process):
         stopping = threading.Thread(target=process.stop)
         stopping.start()
         until(lambda: not is_listening(process.port))
+        stopping.join(1)  # The supervisor repeats its signal meanwhile.
+        assert stopping.is_alive()
         client.sendall(body)
         assert reply.readline().startswith(b"HTTP/1.1 200")
     stopping.join()

@@ -1,8 +1,12 @@
 """The real service with a fleet of sensors that have stated their ranges and sent once."""
 
+from server.base.natural import natural_key
 import json
+import random
 import re
 import sqlite3
+import struct
+from base64 import b64encode
 from contextlib import closing, contextmanager, redirect_stdout
 from datetime import timedelta
 from functools import cache
@@ -10,11 +14,13 @@ from itertools import count
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
+from uuid import UUID
 
-from benchmarks.decoding import DATA
+import sqlalchemy as sa
+
 from benchmarks.load import load
 from server.base import clock
-from server.history.upkeep import bring_up_to_date
+from server.history.upkeep import catch_up_for_a_while
 from server.store import Store
 from server.store.copying import copy_store, open_file
 from tests.support import bodies
@@ -26,6 +32,9 @@ from tests.support.sensor import IDENTIFICATION, RANGES
 ORIGINALS = 1000
 #: Lately, so that no sensor is silent.
 START = clock.to_datetime(clock.now() - 3 * clock.HOUR)
+_CHANCE = random.Random(1)
+#: A keep-alive at 10 %, so that one sensor in 50 has an active condition.
+_LOW_BATTERY = "08000a"
 _PREFIX = "70b3d5e75e{:03x}".format
 
 
@@ -33,13 +42,38 @@ def device_id(number):
     return f"{_PREFIX(number // ORIGINALS)}{number % ORIGINALS:03x}"
 
 
-def uplinks(frame, counts, size):
-    sample = bodies.chirpstack_up(frame, f_cnt=123456789)
-    template = json.dumps(sample | {"rxInfo": sample["rxInfo"][:1]})
-    for number in counts:
-        stamp = (START + timedelta(minutes=number)).isoformat()
-        body = template.replace("123456789", str(number)).replace(bodies.T0.isoformat(), stamp)
-        yield from (body.replace(bodies.EUI, device_id(one)) for one in range(size))
+@cache
+def _template():
+    sample = bodies.chirpstack_up("00", dev_eui="%(device)s", dev_addr="%(address)08x")
+    heard = sample["rxInfo"][0] | {"gatewayId": "aa555a00000%(gateway)05x", "rssi": "<rssi>", "snr": "<snr>"}
+    marks = {"deduplicationId": "%(id)s", "data": "%(data)s", "fCnt": "<count>", "rxInfo": [heard]}
+    sample["deviceInfo"]["deviceName"] = "sensor-%(device)s"
+    return re.sub('"<(\\w+)>"', r"%(\1)s", json.dumps(sample | marks)).replace(
+        bodies.T0.isoformat(), "%(time)s"
+    )
+
+
+def uplink(number, f_cnt, time, frame=None):
+    """A ChirpStack body. Unless `frame` is given, it has six readings that differ from all others."""
+    noise = _CHANCE.randbytes(24)
+    levels = (part for n in range(6) for part in (n, 3000 + (number * 37 + n * 1500) % 9000 + noise[n] % 16))
+    return _template() % {
+        "device": device_id(number),
+        "address": 0x01000000 + number % ORIGINALS * 7919,
+        "gateway": number // 100,
+        "id": UUID(bytes=noise[8:], version=4),
+        "data": b64encode(frame or struct.pack(">BB" + "BH" * 6, 1, 0, *levels)).decode(),
+        "count": f_cnt,
+        "time": time,
+        "rssi": -70 - noise[6] % 50,
+        "snr": noise[7] % 80 / 4 - 10,
+    }
+
+
+def uplinks(counts, size, frame=None):
+    for f_cnt in counts:
+        stamp = (START + timedelta(minutes=f_cnt)).isoformat()
+        yield from (uplink(number, f_cnt, stamp, frame) for number in range(size))
 
 
 @cache
@@ -47,12 +81,12 @@ def _originals():
     """A store with the original sensors, summarised, and an ingest token of it."""
     with TemporaryDirectory() as folder, Fleet(Path(folder)) as first:
         token = first.start().new_token("ingest")
-        for number, frame in enumerate([IDENTIFICATION, RANGES, DATA.hex()]):
-            load(first.port, WEBHOOK, uplinks(frame, [number], ORIGINALS), seconds=60)
+        for f_cnt, frame in enumerate([IDENTIFICATION, RANGES, ""]):
+            load(first.port, WEBHOOK, uplinks([f_cnt], ORIGINALS, bytes.fromhex(frame)), seconds=60)
+        load(first.port, WEBHOOK, uplinks([3], ORIGINALS // 50, bytes.fromhex(_LOW_BATTERY)))
         first.stop()
         with closing(open_file(first.file)) as store:
-            for number in range(ORIGINALS):
-                bring_up_to_date(store, device_id(number))
+            assert catch_up_for_a_while(store, sa.true(), 600) == 0
         return first.file.read_bytes(), token
 
 
@@ -73,9 +107,9 @@ class Fleet(ServiceProcess):
         self.data.mkdir(parents=True)
         self.file.write_bytes(store)
         with closing(sqlite3.connect(self.file)) as database, database:
-            for table in ("devices", "events", "channel_reports", "histories", "summaries"):
+            for table in ("devices", "events", "channel_reports", "histories", "summaries", "conditions"):
                 _copy_devices(database, table, range(1, size // ORIGINALS))
-        self.fresh = uplinks(DATA.hex(), count(3), size)
+        self.fresh = uplinks(count(4), size)
         self.api = self.start()
 
     def ingest(self, seconds=3):
@@ -109,7 +143,10 @@ def columns_of(database, table):
 
 def _copy_devices(database, table, blocks):
     names, key = columns_of(database, table), "id" if table == "devices" else "device"
-    values = [f"replace({name}, :old, :new)" if name in (key, "search") else name for name in names]
+    renamed = {name: f"replace({name}, :old, :new)" for name in (key, "search", "network")}
+    renamed["natural_name"] = "natural_key('sensor-' || replace(id, :old, :new))"
+    database.create_function("natural_key", 1, natural_key)
+    values = [renamed.get(name, name) for name in names]
     copy = f"INSERT INTO {table} ({', '.join(names)}) SELECT {', '.join(values)} FROM {table}"
     copy += f" WHERE {key} BETWEEN :old AND :old || 'g'"
     database.executemany(copy, ({"old": _PREFIX(0), "new": _PREFIX(block)} for block in blocks))

@@ -34,7 +34,7 @@ def baseline(database):
 
 
 def beside_insert(ours, port):
-    return interleaved(ours.ingest, lambda: load(port, "/insert", uplinks(DATA.hex(), count(), SENSORS)))
+    return interleaved(ours.ingest, lambda: load(port, "/insert", uplinks(count(), SENSORS)))
 
 
 def measure_rates(report, folder):

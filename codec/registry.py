@@ -1,6 +1,6 @@
 """Every codec, by name: ours, and those that other packages offer through an entry point."""
 
-from functools import cache
+from functools import cache, lru_cache
 from importlib.metadata import EntryPoint, entry_points
 
 from codec.base import Codec, CodecError
@@ -60,6 +60,7 @@ def loadable() -> list[Codec]:
     return codecs
 
 
+@lru_cache(maxsize=1024)
 def letters(text: str) -> str:
     """What two spellings of a name share."""
     return "".join(filter(str.isalnum, text)).lower()

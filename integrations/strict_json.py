@@ -15,6 +15,9 @@ _LARGEST = sys.float_info.max
 _OBJECT_START = re.compile(rb"[\s\x00\xef\xbb\xbf\xfe\xff]*\{")  # after any BOM, in any UTF
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"|(?P<open>[\[{])|(?P<close>[\]}])|(?P<number>-?[0-9][0-9.eE+-]*)')
+_SHAPE = bytes.maketrans(b"123456789E{]} \t\r\n", b"000000000e[,,,,,,")
+_MANY_DIGITS = b"0" * 200
+_LARGE_EXPONENT = re.compile(rb"e000+(,|$)")
 
 
 class InvalidJson(ValueError):
@@ -32,7 +35,7 @@ def loads(body: bytes) -> Any:
         # The parser has a depth limit of its own, beyond ours.
         cause = _first_excess(body) if str(error).startswith("recursion limit") else error
         raise InvalidJson(f"invalid JSON: {cause}") from error
-    if not _within_limits(value):
+    if _may_exceed(body) and not _within_limits(value):
         raise InvalidJson(f"invalid JSON: {_first_excess(body)}")
     return value
 
@@ -77,6 +80,12 @@ def _as_utf8(body: bytes) -> bytes:
         place = _place_after(error.object[: error.start].decode(encoding, "replace"))
         name = encoding.removesuffix("-sig").upper()
         raise InvalidJson(f"invalid JSON: the text is not {name} {place}") from error
+
+
+def _may_exceed(body: bytes) -> bool:
+    """By a quick look at the text. A huge number has many digits, or an exponent of three."""
+    shape = body.translate(_SHAPE, b"+")
+    return shape.count(b"[") > MAX_DEPTH or _MANY_DIGITS in shape or bool(_LARGE_EXPONENT.search(shape))
 
 
 def _within_limits(value: Any) -> bool:

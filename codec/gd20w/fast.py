@@ -4,6 +4,7 @@ import marshal
 import math
 import struct
 from functools import lru_cache
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import construct as c
@@ -20,8 +21,9 @@ from codec.validation import validated
 _Scale = tuple[int, int, int, str | int, str | int | None]
 #: Each takes about 2 kB. Sensors with the same ranges share one.
 _MOST_CONTEXTS = 16_384
-_PLAIN_BYTES, _MOST_BYTES = 768, 1024
-_CHANNEL_KEYS = tuple(Channel.model_fields)
+_MOST_BYTES = 1024
+_entry_of = itemgetter(*Channel.model_fields)
+_UNSTATED = {key: one.default for key, one in Channel.model_fields.items() if not one.is_required()}
 
 
 class Known(NamedTuple):
@@ -41,10 +43,8 @@ def known_from(context: Context) -> Known:
     channels, config_id = context.get("channels"), context.get("config_id")
     try:
         # Unlike ==, these bytes tell 1 from True, and they cannot change behind our back.
-        frozen = marshal.dumps((channels, config_id), 2)
-        if len(frozen) > _PLAIN_BYTES:
-            frozen = marshal.dumps((_without_notes(channels), config_id), 2)
-    except ValueError:
+        frozen = marshal.dumps((_entries(channels), config_id), 2)
+    except (KeyError, TypeError, ValueError):  # The model says what is wrong.
         frozen = b""
     if 0 < len(frozen) < _MOST_BYTES:
         return _remembered(frozen)
@@ -52,11 +52,16 @@ def known_from(context: Context) -> Known:
     return Known(sensor, _scales(sensor))
 
 
-def _without_notes(channels: Any) -> Any:
-    """Notes, such as when a range was stated, would make each sensor's context a different one."""
-    if type(channels) is not list or any(type(one) is not dict for one in channels):
-        return channels
-    return [{key: one[key] for key in _CHANNEL_KEYS if key in one} for one in channels]
+def _entries(channels: Any) -> list[tuple[Any, ...]] | None:
+    """Without notes, such as when a range was stated, which would make each sensor's context a new one."""
+    if channels is None:
+        return None
+    if type(channels) is not list or set(map(type, channels)) - {dict}:
+        raise TypeError
+    try:
+        return list(map(_entry_of, channels))
+    except KeyError:
+        return [_entry_of(_UNSTATED | one) for one in channels]
 
 
 @lru_cache(maxsize=_MOST_CONTEXTS)
@@ -66,7 +71,9 @@ def _remembered(frozen: bytes) -> Known:
 
 @lru_cache(maxsize=256)
 def _thawed(frozen: bytes) -> Sensor:
-    return _sensor(dict(zip(("channels", "config_id"), marshal.loads(frozen), strict=True)))
+    entries, config_id = marshal.loads(frozen)
+    channels = entries and [dict(zip(Channel.model_fields, one, strict=True)) for one in entries]
+    return _sensor({"channels": channels, "config_id": config_id})
 
 
 def _sensor(context: Context) -> Sensor:

@@ -9,6 +9,7 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
+from functools import cache
 from itertools import islice
 from typing import Annotated, Any, Self, TypeVar
 
@@ -23,15 +24,18 @@ from pydantic import (
     ValidatorFunctionWrapHandler,
     field_validator,
 )
+from pydantic_core import SchemaValidator
 
 from integrations import strict_json
 from integrations.network.events import MalformedEvent
+from integrations.network.strict import strict_validator
 
 MAX_TEXT_LENGTH = 256
 MAX_ENTRIES = 100
 MAX_WARNINGS = 10
 ESSENTIAL = object()
 
+_ABSENT: tuple[object, ...] = (None, "", [])
 _EARLIEST_YEAR = 2000  # anything older comes from a clock that was never set
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _UNSET_TIME = "0001-01-01T00:00:00Z"  # Go's zero value
@@ -53,7 +57,7 @@ def json_object(body: bytes) -> dict[str, Any]:
 
 
 def present(**values: Any) -> dict[str, Any]:
-    return {name: value for name, value in values.items() if value not in (None, "", [])}
+    return {name: value for name, value in values.items() if value or value not in _ABSENT}
 
 
 def quoted(name: str) -> str:
@@ -149,7 +153,7 @@ Hertz = Annotated[int, Field(ge=0, lt=2**32), _NUMBER]
 DataRate = Annotated[int, Field(ge=0, le=15), _NUMBER]
 SpreadingFactor = Annotated[int, Field(ge=5, le=12), _NUMBER]
 #: Notes that a field is there and drops its value, which is a key.
-KeyPresent = Annotated[bool, PlainValidator(lambda _: True)]
+KeyPresent = Annotated[bool, PlainValidator(lambda value: value not in (None, ""))]
 
 
 @dataclass
@@ -169,6 +173,12 @@ class Model(BaseModel):
     @classmethod
     def read(cls, message: dict[str, Any]) -> tuple[Self, list[str]]:
         """Return the message and the warnings about it, or raise `MalformedEvent`."""
+        with suppress(ValidationError):
+            return _strict_reader(cls).validate_python(message), []
+        return cls.read_forgivingly(message)
+
+    @classmethod
+    def read_forgivingly(cls, message: dict[str, Any]) -> tuple[Self, list[str]]:
         progress = _Progress()
         try:
             return cls.model_validate(message, context=progress), progress.warnings
@@ -198,6 +208,13 @@ class Model(BaseModel):
             return None
         finally:
             progress.path.pop()
+
+
+@cache
+def _strict_reader(model: type[Model]) -> SchemaValidator:
+    return strict_validator(
+        model, MAX_ENTRIES, {"_drop_junk", "_not_boolean", "_first_entries", "_first_tags"}
+    )
 
 
 def _cause(error: ValidationError) -> str:

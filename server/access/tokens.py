@@ -5,13 +5,15 @@ import hmac
 import secrets
 import threading
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from functools import partial
+from typing import Literal, get_args
 
 import sqlalchemy as sa
 from pydantic import BaseModel, ConfigDict, Field
+from pydantic_core import from_json
 
 from codec.base import Json
 from server.access import audit
@@ -20,8 +22,8 @@ from server.base.errors import Conflict, NotFound, StoreUnavailable
 from server.spool import SpoolFile
 from server.spool.tokens import Copy, read_copy, replace_copy
 from server.store import Store
+from server.store.direct import Direct, selected
 from server.store.postgresql import take_turns
-from server.store.prepared import Prepared
 from server.store.tables import tokens
 
 Scope = Literal["ingest", "read", "operate", "admin"]
@@ -36,8 +38,10 @@ _GRANTS: dict[Scope, Iterable[Scope]] = {
 _WITHIN_S = 0.5
 _AWAY_S = 3
 _ACTIVE = tokens.c.revoked_at.is_(None)
-_BY_DIGEST = Prepared(
-    sa.select(tokens.c.name, tokens.c.scopes).where(tokens.c.digest == sa.bindparam("digest"), _ACTIVE)
+_BY_DIGEST = Direct(
+    f"SELECT {selected(tokens.c.digest, tokens.c.name, tokens.c.scopes)} FROM tokens "
+    "WHERE digest IN ({rows}) AND revoked_at IS NULL",
+    tokens.c.digest,
 )
 
 
@@ -61,6 +65,9 @@ class Caller:
         return any(scope in _GRANTS[held] for held in self.scopes)
 
 
+_OF_ENVIRONMENT = Caller("FIELDCODEC_TOKEN", ["admin"])
+
+
 class Tokens:
     def __init__(self, store: Store, admin_secret: str | None = None, spool: SpoolFile | None = None) -> None:
         """`admin_secret` is an admin token that lives outside the store.
@@ -78,8 +85,8 @@ class Tokens:
         return self.with_digest(digest_of(secret))
 
     def with_digest(self, digest: str) -> Caller | None:
-        if self.admin_digest and hmac.compare_digest(digest, self.admin_digest):
-            return Caller("FIELDCODEC_TOKEN", ["admin"])
+        if self._is_environments(digest):
+            return _OF_ENVIRONMENT
         try:
             if time.monotonic() < self._away_until:
                 raise StoreUnavailable("the store is unavailable")
@@ -90,7 +97,18 @@ class Tokens:
             return Caller(*copy[digest], unconfirmed=digest) if digest in copy else None
         if bool(found) != (digest in self._copied):
             self._copy_if_possible()
-        return Caller(*found[0]) if found else None
+        return found
+
+    def presumed(self, secret: str) -> Caller | None:
+        """By the last copy alone. What it allows must ask `active_callers` for it before it is committed."""
+        digest = digest_of(secret)
+        if self._is_environments(digest):
+            return _OF_ENVIRONMENT
+        copied = self._copied.get(digest)
+        return Caller(*copied, unconfirmed=digest) if copied else None
+
+    def _is_environments(self, digest: str) -> bool:
+        return bool(self.admin_digest and hmac.compare_digest(digest, self.admin_digest))
 
     def copy(self) -> None:
         """Bring the spool's copy up to date."""
@@ -108,12 +126,10 @@ class Tokens:
         finally:
             self._copying.release()
 
-    def _ask_store(self, digest: str) -> Sequence[Sequence[Any]]:
+    def _ask_store(self, digest: str) -> Caller | None:
         began = time.monotonic()
         try:
-            return self._store.look_up(
-                lambda connection: _BY_DIGEST.rows(connection, {"digest": digest}), _WITHIN_S
-            )
+            return self._store.look_up(partial(active_callers, digests=[digest]), _WITHIN_S).get(digest)
         except StoreUnavailable:
             if time.monotonic() - began > _WITHIN_S:  # Spare the next callers that wait.
                 self._away_until = time.monotonic() + _AWAY_S
@@ -165,6 +181,11 @@ class Tokens:
             }
             for row in rows
         ]
+
+
+def active_callers(connection: sa.Connection, digests: Iterable[str]) -> dict[str, Caller]:
+    found = _BY_DIGEST.run(connection, [(digest,) for digest in digests])
+    return {digest: Caller(name, from_json(scopes)) for digest, name, scopes in found}
 
 
 def was_revoked(connection: sa.Connection, digest: str, before: int) -> bool:

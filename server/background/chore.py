@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Protocol
 
@@ -40,6 +40,17 @@ class Faults:
             (device_id, fault), *others = self.devices.items()
             more = f" and {len(others)} more" if others else ""
             raise DeviceFault(f"it fails on the device {device_id}{more} ({type(fault).__name__})") from fault
+
+    def together(
+        self, device_ids: Sequence[str], work: Callable[[Sequence[str]], Iterable[None]]
+    ) -> Iterator[None]:
+        """Work on all at once. If that fails, on each alone, to find those at fault."""
+        with Faults().of(device_ids[0]):
+            yield from work(device_ids)
+            return
+        for device_id in device_ids:
+            with self.of(device_id):
+                yield from work([device_id])
 
     @contextmanager
     def of(self, device_id: str) -> Iterator[None]:

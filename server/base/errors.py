@@ -1,5 +1,6 @@
 """Faults that a user can mend. The routes and the command line each report them in their own way."""
 
+from http import HTTPStatus
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -42,3 +43,9 @@ def checked(model: type[Model], data: Any) -> Model:
         return model.model_validate(data)
     except ValidationError as error:
         raise Invalid(*sentences(error)) from None
+
+
+def problem_document(status: int, errors: list[str]) -> dict[str, object]:
+    """As RFC 9457 has it."""
+    title = HTTPStatus(status).phrase
+    return {"type": "about:blank", "title": title, "status": status, "detail": errors[0], "errors": errors}

@@ -2,9 +2,10 @@
 
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
+
+from server.base.promise import Promise
 
 Result = TypeVar("Result")
 _IDLE_S = 10
@@ -16,13 +17,13 @@ class Helpers:
     def __init__(self, most: int, name: str) -> None:
         self._most = most
         self._name = name
-        self._jobs: SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = SimpleQueue()
+        self._jobs: SimpleQueue[tuple[Callable[[], Any], Promise[Any]]] = SimpleQueue()
         self._lock = threading.Lock()
         self._threads = 0
         self._unfinished = 0
 
-    def submit(self, work: Callable[[], Result]) -> Future[Result]:
-        done: Future[Result] = Future()
+    def submit(self, work: Callable[[], Result]) -> Promise[Result]:
+        done: Promise[Result] = Promise()
         with self._lock:
             if self._threads <= self._unfinished and self._threads < self._most:
                 threading.Thread(target=self._serve, name=self._name, daemon=True).start()
@@ -41,12 +42,12 @@ class Helpers:
                         self._threads -= 1
                         return
 
-    def _run(self, work: Callable[[], Any], done: Future[Any]) -> None:
+    def _run(self, work: Callable[[], Any], done: Promise[Any]) -> None:
         try:
-            if done.set_running_or_notify_cancel():
-                done.set_result(work())
+            if done.begin():
+                done.keep(work())
         except Exception as error:
-            done.set_exception(error)
+            done.fail(error)
         finally:
             with self._lock:
                 self._unfinished -= 1

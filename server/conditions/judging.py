@@ -13,7 +13,7 @@ from server.conditions.records import ALARM_KINDS, Condition, insert_condition, 
 from server.conditions.silence import SILENT, silence_finding, silent_from
 from server.devices.device import Device
 from server.devices.findings import Finding
-from server.events.event import list_events
+from server.events.rows import list_events
 from server.families import family_of
 from server.families.family import Ending
 from server.outbox.entries import queue_alarms
@@ -75,7 +75,8 @@ def judge(connection: sa.Connection, device: Device, is_quiet: bool = False, is_
             silence[SILENT] = silence_finding(device, deadline)
         else:
             deadlines.append(deadline)
-    _match(connection, device, found | silence, is_quiet)
+    if silence or SILENT in device.conditions or "dismissed" in device.watch:
+        _match(connection, device, found | silence, is_quiet)
     device.review_at = min(deadlines, default=None)
     device.heard_at = None
 

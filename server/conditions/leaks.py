@@ -1,5 +1,6 @@
 """A compartment's loss of gas as findings: at once from its readings, and daily from its trend."""
 
+from operator import itemgetter
 from typing import NamedTuple
 
 from codec.base import Json
@@ -17,6 +18,7 @@ DROP, RATE = "leak/drop", "leak/rate"
 _NEW_EVIDENCE = 3
 #: The trend needs so many days to see a refill.
 _TREND_LAG_DAYS = 3
+_scale_of = itemgetter("channel", "min", "max", "unit")
 
 
 class Drop(NamedTuple):
@@ -102,7 +104,7 @@ def _followed(device: Device, gas: GasChannels) -> Watch:
     if kept.get("scale") != _scale(gas):
         # Readings on another scale cannot be compared, and the one that is stored may be on the old.
         kept = {"scale": _scale(gas), "after": kept.get("after", [0, 0]), "watch": {}}
-    watch, latest = Watch(**kept["watch"]), family_of(device).values(device).get(gas.name)
+    watch, latest = Watch(**kept["watch"]), family_of(device).density(device, gas)
     if latest and latest.value is not None and list(latest.position.key) > kept["after"]:
         watch.take(latest.position.time / clock.DAY, latest.value + gas.offset)
         kept |= {"after": list(latest.position.key), "watch": vars(watch)}
@@ -111,12 +113,12 @@ def _followed(device: Device, gas: GasChannels) -> Watch:
 
 
 def _scale(gas: GasChannels) -> list[object]:
-    return [gas.density[key] for key in ("channel", "min", "max", "unit")]
+    return list(_scale_of(gas.density))
 
 
 def _of_trend(device: Device, gas: GasChannels, trend: Json) -> Finding:
     rate, evidence = trend["rate"], _evidence(device, trend["lost"] or 0)
-    latest = family_of(device).values(device).get(gas.name)
+    latest = family_of(device).density(device, gas)
     if rate is None or not trend["line_end"]:
         message = f"it has lost {trend['lost']:.1f} % of its gas since its last filling"
         if latest and latest.value is not None:

@@ -11,15 +11,13 @@ from integrations.outputs.conditions import CONDITION, Kind, Severity
 from server.base import clock
 from server.base.errors import NotFound
 from server.devices.device import Device
-from server.store.database import page_of
-from server.store.prepared import Prepared
+from server.store.database import insert_numbered, page_of
 from server.store.tables import conditions, devices
 
 #: The kinds that give a device the flag `alarm`.
 ALARM_KINDS = frozenset({"process", "technical", "device", "unknown", "driver", "limit"})
 ACTIVE = conditions.c.cleared_at.is_(None)
 
-_INSERT = Prepared(sa.insert(conditions))
 _NAMING = (devices.c.name, devices.c.tags, devices.c.network, devices.c.link, devices.c.codec)
 
 
@@ -77,7 +75,7 @@ class Condition:
 
 
 def insert_condition(connection: sa.Connection, condition: Condition) -> None:
-    _INSERT.insert_numbered(connection, condition)
+    insert_numbered(connection, conditions, condition)
 
 
 def update_condition(connection: sa.Connection, condition_id: int, **values: Any) -> Condition:

@@ -61,6 +61,8 @@ class Device:
     variables: Json = field(default_factory=dict)
     #: What an operator has said of its gas: `gas_kg`, `permitted_percent_per_year` and `gwp`.
     compartment: Json = field(default_factory=dict)
+    #: When its new frames are to be summarised. None while there are none.
+    summary_at: int | None = None
 
     #: Not stored. It has changed without an event, which the outputs that keep its state must hear of.
     has_news: bool = field(default=False, init=False, compare=False)
@@ -140,8 +142,12 @@ def ids_with_tag(connection: sa.Connection, tag: str) -> list[str]:
 
 def may_have_tag(tag: str) -> sa.ColumnElement[bool]:
     """In any letter case."""
-    line = f"\n{tag}\n" if "=" in tag else f"\n{tag}="
-    return devices.c.search.contains(line.casefold(), autoescape=True)
+    return devices.c.search.contains(tag_line(tag), autoescape=True)
+
+
+def tag_line(tag: str) -> str:
+    """As `search` has it."""
+    return (f"\n{tag}\n" if "=" in tag else f"\n{tag}=").casefold()
 
 
 def list_devices(

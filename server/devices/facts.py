@@ -1,6 +1,5 @@
 """A device's state as named facts. Each keeps the position of its frame, so no late frame can undo it."""
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from codec.base import Json
@@ -24,17 +23,17 @@ class Facts:
         self._document = document
 
     def remember(self, name: str, position: Position, value: Any) -> None:
-        known = self._document.get(name)
+        known, place, ordinal = self._document.get(name), position.place, position.ordinal
         # An equal position is the same frame, derived again.
-        if known is None or (known[0], known[1]) <= position.key:
-            dated = [] if position.time == position.place else [position.time]
-            self._document[name] = [*position.key, value, *dated]
+        if known is None or (known[0], known[1]) <= (place, ordinal):
+            self._document[name] = kept = [place, ordinal, value]
+            if position.time != place:
+                kept.append(position.time)
 
     def get(self, name: str) -> Fact | None:
-        if name not in self._document:
+        if (kept := self._document.get(name)) is None:
             return None
-        place, ordinal, value, *dated = self._document[name]
-        return Fact(Position(place, ordinal, dated[0] if dated else place), value)
+        return Fact(Position(kept[0], kept[1], kept[3] if len(kept) > 3 else kept[0]), kept[2])
 
     def is_after(self, name: str, position: Position) -> bool:
         known = self._document.get(name)
@@ -51,10 +50,11 @@ class Facts:
         return any((known[0], known[1]) < position.key for known in self._document.values())
 
     def value(self, name: str) -> Any:
-        fact = self.get(name)
-        return fact.value if fact else None
+        return kept[2] if (kept := self._document.get(name)) else None
 
-    def starting_with(self, prefix: str) -> Iterator[Fact]:
-        for name in sorted(name for name in self._document if name.startswith(prefix)):
-            if fact := self.get(name):
-                yield fact
+    def starting_with(self, prefix: str) -> list[Fact]:
+        if prefix not in "".join(self._document):  # As is usual, and quicker to see.
+            return []
+        return [
+            fact for name in sorted(self._document) if name.startswith(prefix) and (fact := self.get(name))
+        ]

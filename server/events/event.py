@@ -1,16 +1,10 @@
-"""An event's row."""
+"""A frame with its result."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-
-import sqlalchemy as sa
 
 from codec.base import Json
 from server.base import clock
 from server.events.position import Position
-from server.store.database import page_of
-from server.store.prepared import Prepared
-from server.store.tables import events
 
 
 @dataclass
@@ -77,37 +71,3 @@ class Event:
             "link": self.origin.get("link"),
             "request": self.origin.get("context", {}).get("request"),
         }
-
-
-_INSERT = Prepared(sa.insert(events))
-_UPDATE = sa.update(events).where(events.c.id == sa.bindparam("event"))
-HAS_RESULT = events.c.revision > 0
-PLACE = sa.func.coalesce(events.c.place, events.c.time)
-
-
-def insert_event(connection: sa.Connection, event: Event) -> None:
-    _INSERT.insert_numbered(connection, event)
-
-
-def save_result(connection: sa.Connection, event: Event) -> None:
-    derived = {name: getattr(event, name) for name in ("revision", "incomplete", "details")} | {
-        "stale_since": None
-    }
-    connection.execute(_UPDATE, {"event": event.id} | event.result | derived)
-
-
-def list_events(
-    connection: sa.Connection,
-    device_id: str,
-    after: int,
-    limit: int,
-    newest_first: bool = False,
-    chosen: Sequence[sa.ColumnElement[bool]] = (),
-) -> list[Event]:
-    query = page_of(events, after, limit, newest_first).where(events.c.device == device_id, *chosen)
-    return [Event(*row) for row in connection.execute(query)]
-
-
-def events_between(connection: sa.Connection, device_id: str, start: int, end: int) -> list[Event]:
-    query = sa.select(events).where(events.c.device == device_id, events.c.time >= start, events.c.time < end)
-    return sorted((Event(*row) for row in connection.execute(query)), key=lambda event: event.id)

@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 
 
-@dataclass(frozen=True, order=True, slots=True)
+# Not frozen, which would make each three times as costly, and a frame needs dozens.
+@dataclass(order=True, unsafe_hash=True, slots=True)
 class Position:
     #: Rises with the sender's own sequence. It is the frame's time, unless that would break the order.
     place: int

@@ -7,8 +7,9 @@ import sqlalchemy as sa
 
 from codec.base import Json
 from server.base import clock
-from server.events.event import PLACE, Event
+from server.events.event import Event
 from server.events.position import Position
+from server.events.rows import PLACE, read_events
 from server.store.notes import keep_note, note_keys, read_note
 from server.store.tables import events
 
@@ -42,7 +43,7 @@ def stale_events(
     connection: sa.Connection, device_id: str, limit: int, *chosen: sa.ColumnElement[bool]
 ) -> list[Event]:
     query = sa.select(events).where(events.c.device == device_id, _STALE, *chosen)
-    return [Event(*row) for row in connection.execute(query.order_by(events.c.id).limit(limit))]
+    return read_events(connection, query.order_by(events.c.id).limit(limit))
 
 
 def mark_next_stale(connection: sa.Connection, event: Event) -> None:

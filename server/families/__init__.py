@@ -1,5 +1,7 @@
 """One folder for each kind of device, and the table of them. No other part of the service names a device."""
 
+from functools import lru_cache
+
 from server.devices.device import Device
 from server.families.family import Family
 from server.families.gd20w import Gd20w
@@ -14,9 +16,13 @@ EVENT_TYPES = (*dict.fromkeys(kind for family in FAMILIES for kind in family.eve
 
 
 def family_of(device: Device) -> Family:
-    return next(family for family in FAMILIES if family.claims(device))
+    for family in FAMILIES:
+        if family.claims(device):
+            break
+    return family
 
 
+@lru_cache(maxsize=1024)
 def family_reading(codec_name: str | None) -> Family:
     """The one that knows this codec's messages."""
     return next((family for family in FAMILIES if family.reads(codec_name)), FAMILIES[-1])

@@ -248,6 +248,10 @@ class Family(ABC):
         """Without a channel's number, the best one."""
         return None
 
+    def density(self, device: Device, channels: GasChannels) -> Value | None:
+        """The latest."""
+        return self.values(device).get(channels.name)
+
     def gases(self, device: Device) -> list[str] | None:
         """What the compartment holds, if the device has said so."""
         return None

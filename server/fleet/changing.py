@@ -5,27 +5,17 @@ from contextlib import contextmanager
 
 import sqlalchemy as sa
 
-from codec.base import Json
 from server.base.errors import NotFound
 from server.conditions.judging import adopt, judge
 from server.conditions.limits import inherit_limits
-from server.devices.device import DEVICES, STORED, Device, find_device
+from server.devices.device import Device, find_device
+from server.fleet.locking import add_device, lock_device, save_device
 from server.fleet.standing import standing_of
 from server.outbox.entries import queue_state
-from server.store.database import Store, insert_if_absent
-from server.store.prepared import Prepared
-from server.store.tables import devices
+from server.store.database import Store
 
 #: Called before a device is made, and may refuse that.
 Admit = Callable[[sa.Connection], None]
-
-_LOCK = Prepared(DEVICES.where(devices.c.id == sa.bindparam("device")).with_for_update(key_share=True))
-_UPDATE = Prepared(sa.update(devices).where(devices.c.id == sa.bindparam("device")))
-
-
-def lock_device(connection: sa.Connection, device_id: str) -> Device | None:
-    found = _LOCK.rows(connection, {"device": device_id})
-    return Device(*found[0]) if found else None
 
 
 @contextmanager
@@ -43,7 +33,7 @@ def changing_device(
     if device is None and create:
         if admit:
             admit(connection)
-        insert_if_absent(connection, devices, _row(Device(device_id)))
+        add_device(connection, device_id)
         device = lock_device(connection, device_id)
     if device is None:
         raise NotFound(f"there is no device {device_id}")
@@ -60,8 +50,13 @@ def changing_device(
     judge(connection, device, is_quiet, is_review)
     if device.has_news:
         queue_state(connection, device)
-    values = _row(device)
-    _UPDATE.run(connection, {"device": values.pop("id"), **values})
+    standing = standing_of(device)
+    if standing.silent_at is not None and not standing.is_silent:
+        # Until it is saved as silent, the fleet finds it among those that are due.
+        device.review_at = min(
+            standing.silent_at, standing.silent_at if device.review_at is None else device.review_at
+        )
+    save_device(connection, device, standing)
 
 
 @contextmanager
@@ -72,7 +67,3 @@ def changing_known_device(store: Store, spelled_id: str) -> Iterator[tuple[sa.Co
         changing_device(connection, find_device(connection, spelled_id).id, create=False) as device,
     ):
         yield connection, device
-
-
-def _row(device: Device) -> Json:
-    return {name: getattr(device, name) for name in STORED} | standing_of(device)._asdict()

@@ -1,18 +1,19 @@
 """Searching the fleet."""
 
 import re
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
 from codec.base import Json
 from integrations.outputs.conditions import Severity
-from server.base import clock
 from server.base.natural import natural_key
-from server.devices.device import DEVICES, Device, may_have_tag
+from server.devices.device import DEVICES, Device
 from server.devices.ids import bare_digits
+from server.fleet.index import Counted, FleetIndex, with_tag
 from server.fleet.view import device_view
+from server.store.standings import URGENCIES, contains, standings
 from server.store.tables import devices
 
 Flag = Literal["alarm", "leak", "silent", "no_range", "no_codec", "drift", "never_heard"]
@@ -32,98 +33,95 @@ class FleetQuery(BaseModel):
 
 def search_fleet(connection: sa.Connection, query: FleetQuery) -> Json:
     """One page, with counts of all that match. The counts leave the last filters aside, to offer them."""
-    flags, matching = _flags(), _matching(connection, query)
-    groups = (
-        flags
-        | {"retired": devices.c.retired}
-        | {f"severity_{one}": devices.c.severity == one for one in get_args(Severity)}
-    )
-    chosen: list[sa.ColumnElement[bool]] = [groups[query.flag]] if query.flag else []
-    if query.severity:
-        chosen.append(devices.c.severity == query.severity)
-    if query.retired is not None:
-        chosen.append(devices.c.retired == query.retired)
-    counted = (sa.and_(sa.true(), *chosen), sa.true(), *groups.values())
-    counting = sa.select(*(sa.func.count().filter(holds) for holds in counted)).select_from(devices)
-    total, *numbers = connection.execute(counting.where(*matching)).one()
-    counts = dict(zip(("all", *groups), numbers, strict=True))
-    matching += chosen
-    alarm, *others, never_heard = flags.values()
-    ranks = [
-        alarm | groups["severity_alarm"],
-        *others,
-        groups["severity_warning"],
-        never_heard,
-        ~devices.c.retired,
+    index = FleetIndex(connection)
+    narrowed = [_words(connection, query.q.split())] if query.q.strip() else []
+    narrowed += [with_tag(connection, query.tag)] if query.tag else []
+    counted = index.counted(narrowed)
+    groups = _groups(counted)
+    sums = [
+        counted.size(holds)
+        for holds in (sa.and_(sa.true(), *_chosen(counted, query)), sa.true(), *groups.values())
     ]
-    orders: dict[str, list[sa.ColumnElement[int]]] = {
-        "attention": [sa.case(*((holds, rank) for rank, holds in enumerate(ranks)), else_=len(ranks))],
-        "last_seen": [devices.c.last_seen.asc().nulls_first()],
-        "name": [],
-    }
-    # IDs first, so that the sort does not carry whole rows.
-    name = sa.func.coalesce(devices.c.natural_name, devices.c.search)
-    by_name = name.collate("C") if connection.dialect.name == "postgresql" else name
-    ordered = sa.select(devices.c.id).where(*matching).order_by(*orders[query.sort], by_name, devices.c.id)
-    ids = connection.scalars(ordered.offset(query.offset).limit(query.limit)).all()
+    of_codec = [counted.table.c.codec == query.codec] if query.codec else []
+    total, *numbers = connection.execute(
+        sa.select(*sums).select_from(counted.table).where(*narrowed, *of_codec)
+    ).one()
+
+    ids = connection.scalars(_page(index, query).where(*narrowed)).all() if total > query.offset else []
     found = {row.id: Device(*row) for row in connection.execute(DEVICES.where(devices.c.id.in_(ids)))}
     return {
         "devices": [device_view(found[device_id]) for device_id in ids if device_id in found],
         "total": total,
-        "counts": counts,
+        "counts": dict(zip(("all", *groups), numbers, strict=True)),
     }
 
 
-def _flags() -> dict[str, sa.ColumnElement[bool]]:
-    is_overdue = devices.c.last_seen.is_not(None) & (devices.c.silent_at <= clock.now())
-    flags = {
-        "alarm": devices.c.has_alarm,
-        "leak": devices.c.has_leak,
-        "silent": devices.c.stale.is_not(None) | is_overdue,
-        "no_range": devices.c.lacks_range,
-        "no_codec": devices.c.codec.is_(None),
-        "drift": devices.c.has_drift,
-        "never_heard": devices.c.last_seen.is_(None),
-    }
-    return {flag: holds & ~devices.c.retired for flag, holds in flags.items()}
-
-
-def _matching(connection: sa.Connection, query: FleetQuery) -> list[sa.ColumnElement[bool]]:
-    conditions = [_words(connection, query.q.split())] if query.q.strip() else []
+def _page(index: FleetIndex, query: FleetQuery) -> sa.Select[Any]:
+    page = sa.select(standings.c.id).where(*_chosen(index.each, query))
     if query.codec:
-        conditions.append(devices.c.codec == query.codec)
-    if query.tag:
-        conditions.append(may_have_tag(query.tag))
-    return conditions
+        page = page.where(standings.c.codec == query.codec)
+    if query.sort == "attention":
+        # So that a page which is not full ends the search.
+        if cause := query.flag or query.severity:
+            page = page.where(index.urgency <= list(URGENCIES).index(cause))
+        page = page.order_by(index.urgency)
+    elif query.sort == "last_seen":
+        page = page.join(devices).order_by(devices.c.last_seen.asc().nulls_first())
+    return page.order_by(standings.c.natural_name, standings.c.id).offset(query.offset).limit(query.limit)
+
+
+def _groups(counted: Counted) -> dict[str, sa.ColumnElement[bool]]:
+    own = counted.table.c
+    flags = {
+        "alarm": own.has_alarm,
+        "leak": own.has_leak,
+        "silent": counted.is_silent,
+        "no_range": own.lacks_range,
+        "no_codec": own.codec.is_(None),
+        "drift": own.has_drift,
+        "never_heard": ~own.is_heard,
+    }
+    return (
+        {flag: holds & ~own.retired for flag, holds in flags.items()}
+        | {"retired": own.retired}
+        | {f"severity_{one}": own.severity == one for one in get_args(Severity)}
+    )
+
+
+def _chosen(counted: Counted, query: FleetQuery) -> list[sa.ColumnElement[bool]]:
+    chosen = [_groups(counted)[query.flag]] if query.flag else []
+    if query.severity:
+        chosen.append(counted.table.c.severity == query.severity)
+    if query.retired is not None:
+        chosen.append(counted.table.c.retired == query.retired)
+    return chosen
 
 
 def _words(connection: sa.Connection, words: list[str]) -> sa.ColumnElement[bool]:
     """Alone, a number may be part of an ID. Beside other words it is a whole one, as in "Bay 3"."""
+
+    def holds(text: str) -> sa.ColumnElement[bool]:
+        return contains(connection, standings.c.search, text.casefold())
+
+    def anywhere(word: str) -> sa.ColumnElement[bool]:
+        return sa.or_(*map(holds, {word, bare_digits(word) or word}))
+
+    def named(text: str) -> sa.ColumnElement[bool]:
+        return contains(connection, standings.c.natural_name, natural_key(text))
+
     if len(words) == 1 or not any(map(_is_count, words)):
-        return sa.and_(*map(_anywhere, words))
+        return sa.and_(*map(anywhere, words))
     phrase = sa.or_(
-        _named(" ".join(words)),
-        _holds(f"\n{'='.join(words)}\n"),
-        *([_holds(digits)] if re.fullmatch("[0-9a-f]{4,}", digits := bare_digits("".join(words))) else []),
+        named(" ".join(words)),
+        holds(f"\n{'='.join(words)}\n"),
+        *([holds(digits)] if re.fullmatch("[0-9a-f]{4,}", digits := bare_digits("".join(words))) else []),
     )
     if connection.scalar(sa.select(sa.exists().where(phrase))):
         return phrase
     return sa.and_(
-        *(_named(word) | _holds(f"={word}\n") if _is_count(word) else _anywhere(word) for word in words)
+        *(named(word) | holds(f"={word}\n") if _is_count(word) else anywhere(word) for word in words)
     )
 
 
 def _is_count(word: str) -> bool:
     return word.isdecimal() and len(word) <= 4
-
-
-def _anywhere(word: str) -> sa.ColumnElement[bool]:
-    return sa.or_(*map(_holds, {word, bare_digits(word) or word}))
-
-
-def _named(text: str) -> sa.ColumnElement[bool]:
-    return devices.c.natural_name.contains(natural_key(text), autoescape=True)
-
-
-def _holds(text: str) -> sa.ColumnElement[bool]:
-    return devices.c.search.contains(text.casefold(), autoescape=True)

@@ -23,6 +23,8 @@ class Standing(NamedTuple):
     severity: str | None
     has_leak: bool
     natural_name: str
+    #: When this was worked out.
+    is_silent: bool
 
 
 def shown_conditions(device: Device) -> list[Json]:
@@ -34,28 +36,27 @@ def standing_of(device: Device) -> Standing:
     family, active = family_of(device), shown_conditions(device)
     lines = [device.display_name or device.id, device.id, *map("=".join, device.all_tags.items()), ""]
     # A device that an earlier release stored has no conditions until its first review.
-    has_alarm = (
-        any(one["kind"] in ALARM_KINDS for one in active) if device.watch else bool(family.alarms(device))
-    )
+    kinds, severities = {one["kind"] for one in active}, {one["severity"] for one in active}
+    search, silent_at = "\n".join(lines).casefold(), None if device.link else silent_from(device)
     return Standing(
-        "\n".join(lines).casefold(),
-        has_alarm,
+        search,
+        not kinds.isdisjoint(ALARM_KINDS) if device.watch else bool(family.alarms(device)),
         bool(family.channels_without_range(device)),
         family.drift(device) is not None,
-        None if device.link else silent_from(device),
-        min((one["severity"] for one in active), key=("alarm", "warning").index, default=None),
-        any(one["kind"] == "leak" for one in active),
+        silent_at,
+        "alarm" if "alarm" in severities else "warning" if severities else None,
+        "leak" in kinds,
         natural_key(lines[0]),
+        device.stale is not None or (silent_at is not None and silent_at <= clock.now()),
     )
 
 
 def flags_of(device: Device, standing: Standing) -> list[str]:
     """Why the device needs attention, the most urgent first."""
-    is_overdue = standing.silent_at is not None and standing.silent_at <= clock.now()
     flags = {
         "alarm": standing.has_alarm,
         "leak": standing.has_leak,
-        "silent": is_overdue or device.stale is not None,
+        "silent": standing.is_silent,
         "no_range": standing.lacks_range,
         "no_codec": device.codec is None,
         "drift": standing.has_drift,

@@ -5,26 +5,36 @@ from collections import Counter, defaultdict
 import sqlalchemy as sa
 
 from codec.base import Json
-from server.base import clock
 from server.base.natural import natural_key
 from server.devices.device import DEVICES, Device
+from server.fleet.index import FleetIndex
+from server.store.standings import standings
 from server.store.tables import devices
 
 MAX_KEYS, MAX_VALUES = 50, 200
 
 
 def tags_in_use(connection: sa.Connection) -> dict[str, list[Json]]:
-    is_silent = devices.c.stale.is_not(None) | (
-        devices.c.last_seen.is_not(None) & (devices.c.silent_at <= clock.now())
+    own = standings.c
+    needs_attention = own.severity.is_not(None) | FleetIndex(connection).each.is_silent
+    # Devices with the same tags are counted in one row. Their lines follow those of the name and the ID.
+    place = sa.func.instr if connection.dialect.name == "sqlite" else sa.func.strpos
+    lines: sa.ColumnElement[str] = own.search
+    for _ in range(2):
+        lines = sa.func.substr(lines, place(lines, "\n") + 1)
+    each = (
+        sa.select(lines.label("lines"), own.id, needs_attention.label("is_troubled"))
+        .where(~own.retired)
+        .subquery()
     )
-    query = sa.select(devices.c.id, devices.c.search, devices.c.severity.is_not(None) | is_silent).where(
-        ~devices.c.retired
+    query = sa.select(
+        each.c.lines, sa.func.max(each.c.id), sa.func.count(), sa.func.count().filter(each.c.is_troubled)
     )
     counts, troubled, bearers = Counter[str](), Counter[str](), {}
-    for device_id, search, needs_attention in connection.execute(query):
-        for tag in search.split("\n")[2:-1]:
-            counts[tag] += 1
-            troubled[tag] += bool(needs_attention)
+    for tags, device_id, size, troubles in connection.execute(query.group_by(each.c.lines)):
+        for tag in tags.split("\n")[:-1]:
+            counts[tag] += size
+            troubled[tag] += troubles
             bearers[tag] = device_id
     by_key = defaultdict(list)
     for tag in counts:

@@ -5,7 +5,7 @@ Sun and load bend a reading by the hour, so each is compared with those at its t
 
 import math
 from dataclasses import dataclass, field
-from statistics import fmean, median
+from statistics import median
 
 _SLOTS = 6
 _FEWEST = 3
@@ -47,7 +47,7 @@ class Watch:
 
     @property
     def usual(self) -> float:
-        return fmean(slot[0] for slot in self.slots)
+        return math.fsum([slot[0] for slot in self.slots]) / len(self.slots)
 
     @property
     def lost(self) -> float:

@@ -42,7 +42,7 @@ def prune(store: Store, moment: int) -> Iterator[None]:
     with Faults() as faults:
         for device_id in _devices_with(store, removable):
             with faults.of(device_id):
-                yield from catching_up(store, device_id)
+                yield from catching_up(store, [device_id])
                 while _prune_device(store, device_id, removable, cutoff):
                     yield
         while _prune_keys(store, cutoff):

@@ -5,7 +5,8 @@ import sqlalchemy as sa
 from codec.base import Json
 from server.base import clock
 from server.devices.device import Device
-from server.events.event import Event, events_between
+from server.events.event import Event
+from server.events.rows import events_between, read_events
 from server.families import family_of, family_reading
 from server.history.spreads import spreads_of
 from server.history.summaries import read_summaries
@@ -53,7 +54,7 @@ def series_of(connection: sa.Connection, device: Device, start: int | None, end:
         "series": [
             one | {"min": None, "max": None} if resolution == "raw" else one for one in series.values()
         ],
-        "alarms": [mark for row in connection.execute(alarms).all()[::-1] for mark in _marks(Event(*row))],
+        "alarms": [mark for event in reversed(read_events(connection, alarms)) for mark in _marks(event)],
     }
 
 

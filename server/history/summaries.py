@@ -1,16 +1,24 @@
 """Stored spreads by the hour and by the UTC day."""
 
+import zlib
 from collections import defaultdict
 from collections.abc import Iterable
 
 import sqlalchemy as sa
 
 from server.base import clock
-from server.events.event import events_between
+from server.devices.device import Device
+from server.events.event import Event
+from server.events.rows import events_between
 from server.history.spreads import Spread, merged, spreads_of
 from server.store.tables import histories, summaries
 
 Rows = dict[int, list[Spread]]
+
+#: So many events are summarised at once.
+BATCH = 1000
+#: What is not summarised yet has to be worked out for each page that shows a wired device's states.
+_WIRED_LAG = 10 * clock.MINUTE
 
 
 def read_summaries(connection: sa.Connection, device_id: str, span: int, start: int, end: int) -> Rows:
@@ -49,17 +57,33 @@ def save_summaries(connection: sa.Connection, device_id: str, span: int, rows: R
         connection.execute(sa.insert(summaries).values(device=device_id, span=span), values)
 
 
-def rewind(connection: sa.Connection, device_id: str, event_id: int) -> None:
-    """Have the device's events summarised again, from this one on."""
-    own = sa.update(histories).filter_by(device=device_id)
+def note_frame(device: Device, event: Event) -> None:
+    """Before the locked device takes a new event. A day's frames are summarised together."""
+    # Each device's day begins at another hour, or a whole fleet would be due at midnight.
+    shift = zlib.crc32(device.id.encode()) * 20
+    is_new_day = (event.time + shift) // clock.DAY > (device.newest_frame + shift) // clock.DAY
+    if is_new_day or event.ordinal % BATCH == 0:
+        device.summary_at = 0
+    elif device.summary_at is None:
+        device.summary_at = next_summary(device)
+
+
+def next_summary(device: Device) -> int:
+    return clock.now() + (_WIRED_LAG if device.link else clock.DAY)
+
+
+def rewind(connection: sa.Connection, device: Device, event_id: int) -> None:
+    """Have the locked device's events summarised again, from this one on."""
+    own = sa.update(histories).filter_by(device=device.id)
     # The version voids a summary that is being worked out now.
-    passed = own.where(histories.c.last_event >= event_id).values(
-        last_event=event_id - 1, frame_count=-1, summarised_at=0
-    )
+    passed = own.where(histories.c.last_event >= event_id).values(last_event=event_id - 1, frame_count=-1)
     connection.execute(own.values(version=histories.c.version + 1))
-    connection.execute(passed)
+    if connection.execute(passed).rowcount:
+        device.summary_at = 0
 
 
-def outdate_trend(connection: sa.Connection, device_id: str) -> None:
-    update = sa.update(histories).filter_by(device=device_id)
-    connection.execute(update.values(frame_count=-1, summarised_at=0, version=histories.c.version + 1))
+def outdate_trend(connection: sa.Connection, device: Device) -> None:
+    """Of a locked device."""
+    update = sa.update(histories).filter_by(device=device.id)
+    if connection.execute(update.values(frame_count=-1, version=histories.c.version + 1)).rowcount:
+        device.summary_at = 0

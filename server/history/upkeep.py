@@ -4,7 +4,9 @@ A device's events have rising IDs, so one cursor finds the new ones, however lat
 """
 
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
+from functools import partial
 
 import sqlalchemy as sa
 
@@ -12,72 +14,123 @@ from codec.base import Json
 from server.background.chore import Chore, Faults
 from server.base import clock
 from server.conditions.leaks import note_trend
-from server.devices.device import Device, find_device
+from server.devices.device import DEVICES, Device
 from server.families import family_of
-from server.fleet.changing import changing_device, lock_device
+from server.fleet.changing import changing_device
+from server.fleet.locking import lock_device, lock_devices
 from server.history.gas.trends import permitted_for, trend_of
 from server.history.gas.work_list import stored_form
 from server.history.states.days import Rows, save_states, summarise_states
-from server.history.summaries import save_summaries, summarise
+from server.history.summaries import BATCH, next_summary, save_summaries, summarise
+from server.history.summaries import Rows as SummaryRows
 from server.store import Store
 from server.store.database import insert_if_absent
 from server.store.tables import devices, events, histories
 
-_BATCH = 1000
-#: It rests this many times as long as it works.
-_REST = 9
-#: What is not summarised yet has to be worked out for each page that shows a wired device's states.
-_WIRED_LAG = 10 * clock.MINUTE
+#: Devices that share their transactions.
+_TOGETHER = 16
+#: A process has so long for the devices that it has taken, before another may take them.
+_LEASE = clock.MINUTE
 _NEW = dict.fromkeys(
     ("version", "last_event", "frame_count", "newest_frame", "summarised_at", "pruned_before"), 0
 )
 
-_FRAMES_SEEN = sa.func.coalesce(histories.c.frame_count, 0)
-BEHIND = sa.select(devices.c.id).outerjoin(histories).where(devices.c.frame_count != _FRAMES_SEEN)
+_NEW_EVENTS = (
+    sa.select(events.c.id, events.c.time)
+    .where(events.c.device == sa.bindparam("device"), events.c.id > sa.bindparam("after"))
+    .order_by(events.c.id)
+    .limit(BATCH + 1)
+)
+_ADVANCE = sa.update(histories).where(
+    histories.c.device == sa.bindparam("own"), histories.c.version == sa.bindparam("seen")
+)
+
+
+@dataclass
+class _Step:
+    """One device's next piece of work: a batch of events, or after the last of those its trend."""
+
+    device: Device
+    #: Of its row in `histories`, if it has one.
+    version: int | None
+    changes: Json = field(default_factory=dict)
+    summaries: dict[int, SummaryRows] = field(default_factory=dict)
+    states: Rows = field(default_factory=dict)
 
 
 def bring_up_to_date(store: Store, device_id: str) -> None:
-    for _ in catching_up(store, device_id):
+    for _ in catching_up(store, [device_id]):
         pass
 
 
-def catching_up(store: Store, device_id: str) -> Iterator[None]:
-    """Computes outside the write transaction, and saves only if nobody has come between."""
-    while True:
-        own = sa.select(histories).filter_by(device=device_id)
+def catching_up(store: Store, device_ids: Collection[str]) -> Iterator[None]:
+    """Computes outside the write transaction, and saves only where nobody has come between."""
+    while device_ids:
         with store.read() as connection:
-            known = connection.execute(own).first()
-            device = find_device(connection, device_id)
-            if device.frame_count == (known.frame_count if known else 0):
-                return
-            if known:
-                new = sa.select(events.c.id, events.c.time).filter_by(device=device_id).order_by(events.c.id)
-                batch = connection.execute(new.where(events.c.id > known.last_event).limit(_BATCH)).all()
-                times = [row.time for row in batch]
-                rows = summarise(connection, device_id, times, known.pruned_before)
-                states = summarise_states(connection, device, times, known.pruned_before)
-                changes: Json = {"last_event": batch[-1].id} if batch else {}
-                if not batch:
-                    changes = stored_form(trend_of(connection, device)) if family_of(device).densities else {}
-                    changes |= {"frame_count": device.frame_count, "newest_frame": device.newest_frame}
-                    changes["summarised_at"] = clock.now()
+            rows = connection.execute(sa.select(histories).where(histories.c.device.in_(device_ids)))
+            known = {row.device: row._asdict() for row in rows}
+            found = connection.execute(
+                DEVICES.where(devices.c.id.in_(device_ids)).order_by(devices.c.id)
+            ).all()
+            steps = [
+                step for row in found if (step := _next_step(connection, Device(*row), known.get(row.id)))
+            ]
+        if not steps:
+            return
         with store.write() as connection:
-            if not known:
-                insert_if_absent(connection, histories, {"device": device_id, **_NEW})
-                continue
-            if "trend" in changes:
-                lock_device(connection, device_id)  # Before its history, as everywhere.
-            update = sa.update(histories).filter_by(device=device_id, version=known.version)
-            if connection.execute(update.values(**changes, version=known.version + 1)).rowcount:
-                for span, summarised in rows.items():
-                    save_summaries(connection, device_id, span, summarised)
-                save_states(connection, device_id, states)
-                if "trend" in changes:
-                    with changing_device(connection, device_id, create=False) as locked:
-                        note_trend(locked, changes["trend"], permitted_for(locked))
-                if not batch:
-                    return
+            lock_devices(
+                connection, (step.device.id for step in steps)
+            )  # Before their histories, as everywhere.
+            device_ids = [step.device.id for step in steps if not _save(connection, step)]
         yield
+
+
+def _next_step(connection: sa.Connection, device: Device, stored: Json | None) -> _Step | None:
+    known = stored or _NEW
+    step = _Step(device, stored["version"] if stored else None)
+    if device.frame_count == known["frame_count"]:
+        return None if device.summary_at is None else step
+    if batch := connection.execute(_NEW_EVENTS, {"device": device.id, "after": known["last_event"]}).all()[
+        :BATCH
+    ]:
+        times = [row.time for row in batch]
+        step.summaries = summarise(connection, device.id, times, known["pruned_before"])
+        step.states = summarise_states(connection, device, times, known["pruned_before"])
+        step.changes = {"last_event": batch[-1].id}
+        return step
+    step.changes = stored_form(trend_of(connection, device)) if family_of(device).densities else {}
+    step.changes |= {"frame_count": device.frame_count, "newest_frame": device.newest_frame}
+    step.changes["summarised_at"] = clock.now()
+    return step
+
+
+def _save(connection: sa.Connection, step: _Step) -> bool:
+    """Return whether the device is done."""
+    device_id = step.device.id
+    if lock_device(connection, device_id) is None:
+        return True
+    if step.changes and not _advance(connection, step):
+        return False
+    if "last_event" in step.changes:
+        for span, summarised in step.summaries.items():
+            save_summaries(connection, device_id, span, summarised)
+        save_states(connection, device_id, step.states)
+        return False
+    with changing_device(connection, device_id, create=False) as locked:
+        if "trend" in step.changes:
+            note_trend(locked, step.changes["trend"], permitted_for(locked))
+        # Without changes, no version has shown that it was not made due again meanwhile.
+        if step.changes or locked.summary_at == step.device.summary_at:
+            is_whole = locked.frame_count == step.device.frame_count
+            locked.summary_at = None if is_whole else min(locked.summary_at or 0, next_summary(locked))
+    return True
+
+
+def _advance(connection: sa.Connection, step: _Step) -> bool:
+    if step.version is None:
+        return insert_if_absent(connection, histories, _NEW | step.changes | {"device": step.device.id})
+    own = {"own": step.device.id, "seen": step.version, "version": step.version + 1}
+    return connection.execute(_ADVANCE, step.changes | own).rowcount > 0
 
 
 def unsaved_states(connection: sa.Connection, device: Device) -> Rows | None:
@@ -86,44 +139,60 @@ def unsaved_states(connection: sa.Connection, device: Device) -> Rows | None:
         sa.select(histories.c.last_event, histories.c.pruned_before).filter_by(device=device.id)
     ).first()
     last_event, pruned_before = known or (0, 0)
-    new = sa.select(events.c.time).filter_by(device=device.id).where(events.c.id > last_event)
-    times = connection.scalars(new.limit(_BATCH + 1)).all()
-    return summarise_states(connection, device, times, pruned_before) if len(times) <= _BATCH else None
+    times = [row.time for row in connection.execute(_NEW_EVENTS, {"device": device.id, "after": last_event})]
+    return summarise_states(connection, device, times, pruned_before) if len(times) <= BATCH else None
 
 
 def catch_up_for_a_while(store: Store, chosen: sa.ColumnElement[bool], seconds: float) -> int:
     """Return how many of the chosen devices are still behind."""
-    with store.read() as connection:
-        behind = list(connection.scalars(BEHIND.where(chosen)))
-    deadline = time.monotonic() + seconds
-    while behind and time.monotonic() < deadline:
-        with Faults().of(behind[-1]):  # The chore shows it.
-            bring_up_to_date(store, behind.pop())
-    return len(behind)
+    behind, deadline, faults = (
+        (devices.c.summary_at.is_not(None), chosen),
+        time.monotonic() + seconds,
+        Faults(),
+    )
+    while True:
+        with store.read() as connection:
+            some = sa.select(devices.c.id).where(*behind, devices.c.id.not_in(faults.devices))
+            waiting = connection.scalars(some.order_by(devices.c.summary_at).limit(_TOGETHER)).all()
+            if not waiting or time.monotonic() >= deadline:
+                return connection.scalar(sa.select(sa.func.count()).where(*behind)) or 0
+        # The chore shows the faults.
+        for _ in faults.together(waiting, partial(catching_up, store)):
+            if time.monotonic() >= deadline:
+                break
 
 
 class Upkeep(Chore):
+    """Every replica runs it, and each takes devices that no other has."""
+
     def __init__(self, store: Store) -> None:
         super().__init__("history", self._catch_up, interval_s=10)
         self._store = store
 
     def _catch_up(self) -> Iterator[None]:
-        due = BEHIND.where(
-            (devices.c.newest_frame - sa.func.coalesce(histories.c.newest_frame, 0) >= clock.DAY)
-            | (devices.c.frame_count - _FRAMES_SEEN >= _BATCH)
-            | (histories.c.summarised_at < clock.now() - clock.DAY)
-            | (
-                devices.c.link.is_not(None)
-                & (sa.func.coalesce(histories.c.summarised_at, 0) < clock.now() - _WIRED_LAG)
-            )
-        )
-        with self._store.read() as connection:
-            waiting = connection.scalars(due.limit(10 * _BATCH)).all()
-        began = time.monotonic()
         with Faults() as faults:
-            for device_id in waiting:
-                with faults.of(device_id):
-                    for _ in catching_up(self._store, device_id):
-                        self.pause(_REST * (time.monotonic() - began))
-                        began = time.monotonic()
-                        yield
+            while taken := self._take(faults.devices):
+                began = time.monotonic()
+                for _ in faults.together(taken, partial(catching_up, self._store)):
+                    self.pause(self._store.rest_after(began))
+                    began = time.monotonic()
+                    yield
+                if failed := faults.devices.keys() & taken:
+                    with self._store.write() as connection:
+                        connection.execute(
+                            sa.update(devices).where(devices.c.id.in_(failed)).values(summary_at=0)
+                        )
+
+    def _take(self, but: Collection[str]) -> list[str]:
+        now = clock.now()
+        due = sa.select(devices.c.id).where(devices.c.summary_at <= now, devices.c.id.not_in(but))
+        due = due.order_by(devices.c.summary_at).limit(_TOGETHER)
+        with self._store.read() as connection:
+            if connection.scalar(due) is None:
+                return []
+        with self._store.write() as connection:
+            taken = connection.scalars(due.with_for_update(key_share=True, skip_locked=True)).all()
+            connection.execute(
+                sa.update(devices).where(devices.c.id.in_(taken)).values(summary_at=now + _LEASE)
+            )
+        return list(taken)

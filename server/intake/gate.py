@@ -67,7 +67,7 @@ class Gate:
             preparation()
         except StoreUnavailable as error:
             self._preparation = preparation
-            self._note_fault(error)
+            self.note_fault(error)
 
     def is_clear_for(self, sender: str) -> bool:
         with suppress(SpoolUnavailable):
@@ -83,7 +83,7 @@ class Gate:
             try:
                 return commit()
             except StoreUnavailable as error:
-                self._note_fault(error)
+                self.note_fault(error)
         try:
             self._append(sender, arrival, kind, to_json(parcel(), inf_nan_mode="null"))
         except SpoolUnavailable as error:
@@ -102,7 +102,7 @@ class Gate:
             try:
                 return self.store.commit(_touch, WITHIN_S)
             except StoreUnavailable as error:
-                self._note_fault(error)
+                self.note_fault(error)
         if waiting.totals(self.spool).bytes + _HEADROOM_BYTES > self.most_bytes:
             raise SpoolUnavailable("the store cannot take a frame, and the spool is full")
         return self.spool.keep_note("readiness", clock.now())
@@ -139,7 +139,7 @@ class Gate:
             self._commit(batch)
         except StoreUnavailable as error:
             if not isinstance(error, SpoolUnavailable):
-                self._note_fault(error)
+                self.note_fault(error)
             raise
         except Exception as error:
             if len(batch) > 1:
@@ -170,7 +170,7 @@ class Gate:
         with self._appending:
             self._has_backlog = waiting.totals(self.spool).entries > 0
 
-    def _note_fault(self, error: StoreUnavailable) -> None:
+    def note_fault(self, error: StoreUnavailable) -> None:
         if self.fault is None:
             log.error("frames go to the spool, because %s", error)
         self.fault = {

@@ -5,15 +5,15 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import get_args
+from typing import NamedTuple, get_args
 
 import sqlalchemy as sa
 from pydantic_core import from_json, to_json
 
 from codec.base import Json
 from integrations.network.bodies import TITLES, messages_in, read_body, sender_of
-from integrations.network.events import Ignored, MalformedEvent, NetworkEvent
-from server.access.tokens import was_revoked
+from integrations.network.events import Ignored, MalformedEvent, NetworkEvent, Sender
+from server.access.tokens import active_callers, was_revoked
 from server.base import clock
 from server.base.errors import Conflict, Invalid, StoreUnavailable
 from server.downlinks.networks import Networks
@@ -21,17 +21,26 @@ from server.intake.gate import WITHIN_S, Gate, reason_of
 from server.intake.parcels import packed, unpacked
 from server.monitoring.metrics import REPEATS
 from server.pipeline.deferred import interpret_now
-from server.pipeline.ingest import Receipt, Source, take_in
+from server.pipeline.ingest import Incoming, Message, Receipt, Source, take_in
 from server.scripts.library import Library
 from server.spool import SpoolUnavailable, unreadable
-from server.store.database import after_commit
+from server.store.grouping import outcome_of
 from server.store.tables import devices
+from server.store.transaction import after_commit
 
 log = logging.getLogger(__name__)
 
 _KIND = "network event"
 _INTERPRET_S = 1.5
 _RECOUNT_S = 10
+
+
+class _Job(NamedTuple):
+    incoming: Incoming
+    #: The digest of a token that the store could not be asked about.
+    unconfirmed: str | None = None
+    #: The digest of one that it has yet to be asked about.
+    presumed: str | None = None
 
 
 class Uplinks:
@@ -50,11 +59,13 @@ class Uplinks:
         self._networks = networks
         self._device_count = 0
         self._recount_at = 0.0
+        self._groups = gate.store.in_groups(self._take_group)
         gate.unpackers[_KIND] = self._unpack
 
-    def receive_body(self, way: Json, body: bytes, unconfirmed: str | None = None) -> Receipt:
+    def receive_body(
+        self, way: Json, body: bytes, unconfirmed: str | None = None, arrival: int | None = None
+    ) -> Receipt:
         """A body that cannot be taken in is kept for an operator, and then refused. See `Unreadable.way`."""
-        arrival = clock.now()
         try:
             return self.receive(
                 self._read(way, body), way.get("server"), way.get("codec"), arrival, unconfirmed
@@ -88,20 +99,30 @@ class Uplinks:
         """
         if isinstance(event, Ignored):
             return Receipt("ignored", reason=event.reason)
-        sender, arrival = event.sender, arrival or clock.now()
-        servers = self._networks.matching(sender.server, server_name, sender.application_id)
-        if len(servers) == 1:
-            server_name, codec = servers[0].settings.name, codec or servers[0].settings.codec
-        source = Source(server_name, codec, library=self.library)
-        work = partial(self._take_in, event=event, source=source, arrival=arrival, unconfirmed=unconfirmed)
+        job = _Job(self._incoming(event, server_name, codec, arrival or clock.now()), unconfirmed)
+        _, source, arrival = job.incoming
+        parcel = partial(_parcel, event, source, unconfirmed)
         receipt = self._gate.take(
-            sender.dev_eui or f"{sender.application_id}.{sender.device_id}",
-            _KIND,
-            partial(_parcel, event, source, unconfirmed),
-            partial(self._gate.store.commit, work, WITHIN_S),
-            arrival,
+            _sender_key(event.sender), _KIND, parcel, partial(self._commit, job), arrival
         )
         return receipt or Receipt("accepted")
+
+    def receive_usual(self, way: Json, body: bytes, presumed: str | None, arrival: int) -> Receipt | None:
+        """For a token that is confirmed in the frame's own transaction, which spares it a query.
+
+        None leaves the body to `receive_body`, which knows what to do about each fault.
+        """
+        try:
+            event = self._read(way, body)
+            if not isinstance(event, Ignored) and self._gate.is_clear_for(_sender_key(event.sender)):
+                return self._commit(
+                    _Job(self._incoming(event, way["server"], way["codec"], arrival), None, presumed)
+                )
+        except StoreUnavailable as error:
+            self._gate.note_fault(error)
+        except Exception:
+            return None
+        return None
 
     def with_result(self, receipt: Receipt) -> Receipt:
         """Give a deferred event its result, so that it can be read as soon as its sender has the reply."""
@@ -157,28 +178,40 @@ class Uplinks:
         )
         return read_body(way["reader"], body, way.get("event"), way.get("is_protobuf", False), encoding)
 
-    def _unpack(self, connection: sa.Connection, parcel: Json, arrival: int) -> Receipt:
-        event, source = (
-            unpacked(parcel, get_args(NetworkEvent)),
-            Source(parcel["server"], parcel["codec"], library=self.library),
-        )
-        return self._take_in(connection, event, source, arrival, parcel["unconfirmed"])
+    def _incoming(self, event: Message, server_name: str | None, codec: str | None, arrival: int) -> Incoming:
+        servers = self._networks.matching(event.sender.server, server_name, event.sender.application_id)
+        if len(servers) == 1:
+            server_name, codec = servers[0].settings.name, codec or servers[0].settings.codec
+        return Incoming(event, Source(server_name, codec, library=self.library), arrival)
 
-    def _take_in(
-        self,
-        connection: sa.Connection,
-        event: NetworkEvent,
-        source: Source,
-        arrival: int,
-        unconfirmed: str | None,
-    ) -> Receipt:
-        assert not isinstance(event, Ignored)
-        if unconfirmed and was_revoked(connection, unconfirmed, arrival):
-            raise Conflict("its token had been revoked, which could not be seen while the store was away")
-        receipt = take_in(connection, event, source, arrival, self._admit)
-        if receipt.outcome == "repeat":
-            after_commit(connection, REPEATS.inc)
-        return receipt
+    def _commit(self, job: _Job) -> Receipt:
+        return _raising(outcome_of(self._groups.submit(job), WITHIN_S))
+
+    def _unpack(self, connection: sa.Connection, parcel: Json, arrival: int) -> Receipt:
+        source = Source(parcel["server"], parcel["codec"], library=self.library)
+        job = _Job(Incoming(unpacked(parcel, get_args(Message)), source, arrival), parcel["unconfirmed"])
+        return _raising(*self._take_group(connection, [job]))
+
+    def _take_group(self, connection: sa.Connection, jobs: list[_Job]) -> list[Receipt | Conflict]:
+        active = active_callers(connection, {job.presumed for job in jobs if job.presumed})
+        outcomes: dict[int, Receipt | Conflict] = {
+            place: Conflict("its token had been revoked, which could not be seen while the store was away")
+            for place, (incoming, unconfirmed, presumed) in enumerate(jobs)
+            if (presumed and presumed not in active)
+            or (unconfirmed and was_revoked(connection, unconfirmed, incoming.arrival))
+        }
+        # So that replicas add new devices in one order, as they lock known ones.
+        allowed = sorted(
+            (_sender_key(job.incoming.message.sender), place)
+            for place, job in enumerate(jobs)
+            if place not in outcomes
+        )
+        taken = take_in(connection, [jobs[place].incoming for _, place in allowed], self._admit)
+        for (_, place), outcome in zip(allowed, taken, strict=True):
+            outcomes[place] = outcome
+            if isinstance(outcome, Receipt) and outcome.outcome == "repeat":
+                after_commit(connection, REPEATS.inc)
+        return [outcomes[place] for place in range(len(jobs))]
 
     def _admit(self, connection: sa.Connection) -> None:
         """Counting takes milliseconds in a large fleet, so it is done only now and then, and at the limit."""
@@ -191,6 +224,16 @@ class Uplinks:
                 "register this one, or raise max_devices"
             )
         self._device_count += 1
+
+
+def _sender_key(sender: Sender) -> str:
+    return sender.dev_eui or f"{sender.application_id}.{sender.device_id}"
+
+
+def _raising(outcome: Receipt | Conflict) -> Receipt:
+    if isinstance(outcome, Conflict):
+        raise outcome
+    return outcome
 
 
 def _parcel(event: NetworkEvent, source: Source, unconfirmed: str | None) -> Json:

@@ -9,8 +9,7 @@ from codec.base import Json
 from server.base import clock
 from server.base.errors import NotFound
 from server.codecs.frames import spellings
-from server.store.database import page_of
-from server.store.prepared import Prepared
+from server.store.database import insert_numbered, page_of
 from server.store.tables import downlinks
 
 State = Literal[
@@ -151,12 +150,11 @@ class Entry:
         }
 
 
-_INSERT = Prepared(sa.insert(downlinks))
 _UPDATE = sa.update(downlinks).where(downlinks.c.id == sa.bindparam("entry"))
 
 
 def insert_entry(connection: sa.Connection, entry: Entry) -> None:
-    _INSERT.insert_numbered(connection, entry)
+    insert_numbered(connection, downlinks, entry)
 
 
 def save_entry(connection: sa.Connection, entry: Entry) -> None:

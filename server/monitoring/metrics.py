@@ -1,5 +1,7 @@
 """What this process has counted since it started."""
 
+from functools import cache
+
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, disable_created_metrics
 
 from server.base import clock
@@ -20,10 +22,11 @@ _LAG = Histogram(
 REPEATS = Counter("fieldcodec_repeats", "Frames that were stored already.", registry=REGISTRY)
 WEBHOOKS_REFUSED = Counter("fieldcodec_webhooks_refused", "Webhooks refused.", ["status"], registry=REGISTRY)
 HTTP_ERRORS = Counter("fieldcodec_http_errors", "Requests refused or failed.", ["status"], registry=REGISTRY)
+_frames_of = cache(_FRAMES.labels)
 
 
 def count_stored(event: Event) -> None:
-    _FRAMES.labels(event.codec or "", event.type).inc()
+    _frames_of(event.codec or "", event.type).inc()
     if event.errors:
         _DECODE_ERRORS.inc()
     _LAG.observe(max(clock.now() - event.time, 0) / clock.SECOND)

@@ -14,7 +14,8 @@ from server.devices.device import Device, find_device, look_up_device
 from server.devices.ids import new_id
 from server.devices.routes import rivals, route_fault
 from server.events.stale import SWEEPS
-from server.fleet.changing import changing_device, changing_known_device, lock_device
+from server.fleet.changing import changing_device, changing_known_device
+from server.fleet.locking import lock_device
 from server.fleet.registration import DeviceSettings, register, with_codec_named
 from server.fleet.view import operator_view
 from server.history.summaries import outdate_trend
@@ -46,7 +47,7 @@ def put_device(
                 audit.record(connection, by, "device.add", device.id, {})
             before = _ranges(device)
             register(connection, device, settings, by)
-            outdate_trend(connection, device.id)
+            outdate_trend(connection, device)
     rederive.rederive_device(store, device.id, give_up_s=_FILLING_IN_S)
     with store.read() as connection:
         view = operator_view(find_device(connection, device.id))

@@ -39,7 +39,7 @@ def record_refill(store: Store, spelled_id: str, new: NewRefill, by: str) -> Jso
         if not connection.execute(sa.select(refills.c.id).filter_by(**row)).first():
             connection.execute(sa.insert(refills), row | {"note": new.note or None, "recorded_by": by})
             audit.record(connection, by, "refill.add", device.id, {"time": clock.rfc3339(time), "kg": new.kg})
-            outdate_trend(connection, device.id)
+            outdate_trend(connection, device)
         stored = next(
             one for one in refills_of(connection, device.id) if (one.time, one.kg) == (time, new.kg)
         )
@@ -56,5 +56,5 @@ def delete_refill(store: Store, spelled_id: str, refill_id: int, by: str) -> Non
         audit.record(
             connection, by, "refill.delete", device.id, {"time": clock.rfc3339(found.time), "kg": found.kg}
         )
-        outdate_trend(connection, device.id)
+        outdate_trend(connection, device)
     bring_up_to_date(store, device.id)

@@ -20,7 +20,7 @@ from server.base.errors import Conflict, Invalid, NotFound
 from server.codecs.frames import Byte, DecodeRequest
 from server.conditions.labels import Label, Unit
 from server.devices.device import find_device
-from server.events.event import list_events
+from server.events.rows import list_events
 from server.events.stale import mark_stale
 from server.families import family_reading
 from server.pipeline.batches import deriving

@@ -13,11 +13,13 @@ from codec.base import Json
 from server.base import clock
 from server.devices.device import DEVICES, Device
 from server.events.event import Event
+from server.events.rows import read_events
 from server.outbox.filters import stored_filters
-from server.store.prepared import Prepared
+from server.store.direct import Direct, as_text
 from server.store.tables import devices, events, outbox
+from server.store.transaction import transaction_of
 
-_INSERT = Prepared(sa.insert(outbox))
+_INSERT = Direct.insert([outbox.c[name] for name in ("output", "device", "event", "notice", "queued_at")])
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,7 +47,7 @@ def queue_event(connection: sa.Connection, device: Device, event: Event) -> None
     takers = (
         one for one in stored_filters(connection) if one.takes_type(event.type) and one.takes_device(device)
     )
-    queue(connection, ((one.output, device.id, event.id) for one in takers))
+    queue(connection, ((one.output, device.id, event) for one in takers))
 
 
 def queue_state(connection: sa.Connection, *changed: Device) -> None:
@@ -77,22 +79,28 @@ def queue_removal(connection: sa.Connection, device: Device) -> None:
 
 def queue_notices(connection: sa.Connection, entries: list[tuple[str, Json]]) -> None:
     """Each entry is an output and a notice, which says all that is sent and so outlasts its device."""
-    shared = {"event": None, "queued_at": clock.now()}
-    _INSERT.run(
-        connection,
-        *(shared | {"output": output, "device": one["device"], "notice": one} for output, one in entries),
-    )
+    for output, notice in entries:
+        transaction_of(connection).hold_back(
+            outbox, _insert, (output, notice["device"], None, as_text(notice))
+        )
 
 
-def queue(connection: sa.Connection, entries: Iterable[tuple[str, str, int | None]]) -> int:
-    """Each entry is an output, a device and an event. Return how many there were."""
+def queue(connection: sa.Connection, entries: Iterable[tuple[str, str, Event | int | None]]) -> int:
+    """Each entry is an output, a device, and an event or its ID. Return how many there were."""
+    count = 0
+    for entry in entries:
+        transaction_of(connection).hold_back(outbox, _insert, (*entry, None))
+        count += 1
+    return count
+
+
+def _insert(connection: sa.Connection, held: list[tuple[str, str, Event | int | None, str | None]]) -> None:
     now = clock.now()
     rows = [
-        {"output": output, "device": device, "event": event, "queued_at": now, "notice": None}
-        for output, device, event in entries
+        (output, device, event.id if isinstance(event, Event) else event, notice, now)
+        for output, device, event, notice in held
     ]
-    _INSERT.run(connection, *rows)
-    return len(rows)
+    _INSERT.run(connection, rows)
 
 
 def first_waiting(connection: sa.Connection, output: str, held: Collection[str], limit: int) -> list[Waiting]:
@@ -103,7 +111,7 @@ def first_waiting(connection: sa.Connection, output: str, held: Collection[str],
         return []
     # Events first: a device that is read after them holds all that they changed.
     of_events = sa.select(events).where(events.c.id.in_({row.event for row in rows} - {None}))
-    found_events = {row.id: Event(*row) for row in connection.execute(of_events)}
+    found_events = {event.id: event for event in read_events(connection, of_events)}
     of_devices = DEVICES.where(devices.c.id.in_({row.device for row in rows}))
     found_devices = {row.id: Device(*row) for row in connection.execute(of_devices)}
     return [

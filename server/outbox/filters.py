@@ -1,13 +1,16 @@
 """Which events an output takes. The filters are in the store, so that every process queues alike."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import sqlalchemy as sa
+from pydantic_core import from_json
 
 from integrations.outputs.conditions import CONDITION
 from server.devices.device import Device
-from server.store.prepared import Prepared
+from server.store.direct import Direct, Row, is_document, selected
 from server.store.tables import outputs
+from server.store.transaction import known_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,8 +43,19 @@ class Filter:
         )
 
 
-_ALL = Prepared(sa.select(outputs).order_by(outputs.c.output))
+_ALL = Direct(f"SELECT {selected(*outputs.c)} FROM outputs ORDER BY output")
+_DOCUMENTS = [is_document(column) for column in outputs.c]
 
 
 def stored_filters(connection: sa.Connection) -> list[Filter]:
-    return [Filter(*row) for row in _ALL.rows(connection, {})]
+    if not (known := known_of(connection, outputs)):
+        known["all"] = [_filter_of(row) for row in _ALL.run(connection)]
+    filters: list[Filter] = known["all"]
+    return filters
+
+
+def _filter_of(row: Row) -> Filter:
+    values: list[Any] = [
+        from_json(one) if is_json else one for one, is_json in zip(row, _DOCUMENTS, strict=True)
+    ]
+    return Filter(*values)

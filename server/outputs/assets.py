@@ -8,7 +8,7 @@ from integrations.outputs.mindsphere.plan import plan
 from server.base.errors import NotFound
 from server.config import Config
 from server.devices.device import Device
-from server.events.event import Event
+from server.events.rows import read_events
 from server.fleet.view import device_view
 from server.outbox.filters import Filter
 from server.store.tables import events
@@ -32,7 +32,7 @@ def asset_plan(connection: sa.Connection, device: Device, output: Settings | Non
     query = sa.select(events).where(events.c.device == device.id).order_by(events.c.id.desc()).limit(limit)
     if output and output.types:
         query = query.where(events.c.type.in_(output.types))
-    latest = [Event(*row).view() for row in reversed(connection.execute(query).all())]
+    latest = [event.view() for event in reversed(read_events(connection, query))]
     shown = plan(device_view(device), latest, output)
     if output and not Filter(output.name, output.kind, output.codecs, output.tags, [], False).takes_device(
         device

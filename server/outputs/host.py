@@ -13,7 +13,7 @@ from server.base.errors import Refusal, StoreUnavailable
 from server.conditions.records import ACTIVE, list_conditions
 from server.devices.device import list_devices
 from server.downlinks.operations import DownlinkRequest, Ledger
-from server.events.event import events_between
+from server.events.rows import events_between
 from server.fleet.view import device_view
 from server.outbox.filters import Filter
 from server.store.notes import keep_note, read_note

@@ -5,7 +5,7 @@ from functools import lru_cache
 import sqlalchemy as sa
 
 from server.devices.device import find_device
-from server.events.event import HAS_RESULT
+from server.events.rows import HAS_RESULT
 from server.outbox.entries import queue
 from server.outbox.filters import Filter
 from server.store import Store

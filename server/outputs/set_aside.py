@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from codec.base import Json
 from server.base import clock
 from server.base.errors import NotFound
-from server.events.event import Event
+from server.events.rows import event_of
 from server.outbox.entries import queue, queue_notices, remove
 from server.store import Store
 from server.store.database import upsert
@@ -65,7 +65,10 @@ def count_aside(connection: sa.Connection, output: str) -> int:
 
 def list_aside(connection: sa.Connection, output: str, after: int, limit: int) -> list[Json]:
     query = _after(sa.select(set_aside.c.reason, set_aside.c.time, events), output, after).limit(limit)
-    found = [(reason, time, Event(*event).view()) for reason, time, *event in connection.execute(query)]
+    found = [
+        (reason, time, event_of(connection, event).view())
+        for reason, time, *event in connection.execute(query).all()
+    ]
     found += [
         (row.reason, row.time, row.notice) for row in connection.execute(_notices(output, after).limit(limit))
     ]

@@ -8,7 +8,8 @@ import sqlalchemy as sa
 
 from server.conditions.judging import judge
 from server.devices.device import Device
-from server.events.event import Event, save_result
+from server.events.event import Event
+from server.events.rows import save_result
 from server.events.stale import has_stale_events, mark_next_stale, stale_events, sweep_on
 from server.families import family_reading
 from server.families.family import Reading
@@ -43,7 +44,7 @@ def take_results(
 ) -> Batch:
     changed = {event.id for event, reading in read if _rederive(connection, device, event, reading)}
     if changed:
-        rewind(connection, device.id, min(changed))
+        rewind(connection, device, min(changed))
     device.is_catching_up = has_stale_events(connection, device.id)
     return Batch(changed, device.is_catching_up)
 

@@ -10,7 +10,8 @@ from weakref import WeakValueDictionary
 import sqlalchemy as sa
 
 from server.devices.device import Device, find_device
-from server.events.event import HAS_RESULT, Event
+from server.events.event import Event
+from server.events.rows import HAS_RESULT
 from server.events.stale import stale_events
 from server.families import family_reading
 from server.families.family import Job, Reading

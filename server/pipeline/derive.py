@@ -13,13 +13,15 @@ from server.devices.channel_history import Report, has_range
 from server.devices.channel_reports import add_report, channels_at
 from server.devices.device import Device
 from server.devices.sessions import session_start
-from server.events.event import Event, insert_event
+from server.events.event import Event
+from server.events.rows import insert_event
 from server.families import family_reading
 from server.families.family import Reading
 from server.fleet.view import no_codec_advice
+from server.history.summaries import note_frame
 from server.monitoring.metrics import count_stored
 from server.outbox.entries import queue_alarms, queue_event
-from server.store.database import after_commit
+from server.store.transaction import after_commit
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +39,7 @@ def record_event(connection: sa.Connection, device: Device, event: Event) -> boo
     else:
         decode_event(connection, device, event)
     insert_event(connection, event)
+    note_frame(device, event)
     if event.revision:
         announce(connection, device, event)
     device.sequence["end"] = max(device.end.place, event.position.place)

@@ -1,11 +1,10 @@
 """Taking in a network server's event, whichever way it came."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import datetime
 from functools import partial
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import sqlalchemy as sa
 
@@ -17,18 +16,24 @@ from server.conditions.judging import note_imported
 from server.devices.codec_choice import could_replace, identified_codec, offer_codec
 from server.devices.device import CodecSource, Device, device_on_route
 from server.devices.routes import rivals
+from server.events.event import Event
 from server.fleet.changing import Admit, changing_device
+from server.fleet.locking import lock_devices
 from server.ledger import network_reports
 from server.ledger.entries import release_next
 from server.pipeline.batches import rederive_batch
 from server.pipeline.derive import record_event
 from server.pipeline.merging import absorb_placeholder
-from server.pipeline.repeats import find_original, record_join
+from server.pipeline.repeats import find_original, record_join, rule_out_repeats
 from server.pipeline.sequence import CLOCK_SLACK, place_join, place_uplink
 from server.scripts.library import Library
+from server.store.tables import devices
+from server.store.transaction import transaction_of
 
 #: A frame dated further ahead of our clock takes its time of arrival.
 MAX_CLOCK_LEAD = 5 * clock.MINUTE
+
+Message = Uplink | Join | Heard | DownlinkReport
 
 
 @dataclass(frozen=True)
@@ -54,16 +59,53 @@ class Source:
     library: Library = field(default_factory=Library)
 
 
+class Incoming(NamedTuple):
+    message: Message
+    source: Source
+    arrival: int
+
+
 def take_in(
-    connection: sa.Connection,
-    message: Uplink | Join | Heard | DownlinkReport,
-    source: Source,
-    arrival: int,
-    admit: Admit | None = None,
-) -> Receipt:
+    connection: sa.Connection, group: Sequence[Incoming], admit: Admit | None = None
+) -> list[Receipt | Conflict]:
+    """In their order, with a few statements for all of them. One that is refused changes nothing."""
+    transaction = transaction_of(connection)
+    transaction.write_out()
+    times = [_believable(one) for one in group]
+    lock_devices(connection, filter(None, (one.message.sender.dev_eui for one in group)))
+    # An event without a DevEUI may turn out to be of any device.
+    if all(one.message.sender.dev_eui for one in group):
+        locked = transaction.known[devices]
+        frames = [
+            (device_id, time, one.message.f_cnt)
+            for one, time in zip(group, times, strict=True)
+            if isinstance(one.message, Uplink) and (device_id := one.message.sender.dev_eui or "") in locked
+        ]
+        rule_out_repeats(connection, frames)
+    taken = [_take(connection, one, time, admit) for one, time in zip(group, times, strict=True)]
+    transaction.write_out()
+    return [
+        Receipt("stored", one.device, one.id, is_deferred=not one.revision) if isinstance(one, Event) else one
+        for one in taken
+    ]
+
+
+def _take(
+    connection: sa.Connection, incoming: Incoming, time: int, admit: Admit | None
+) -> Event | Receipt | Conflict:
+    message, source, arrival = incoming
     device_id = _device_id(connection, message.sender)
-    with changing_device(connection, device_id, is_quiet=source.is_history, admit=admit) as device:
-        return _Arrival(connection, device, arrival, source).take(message)
+    try:
+        with changing_device(connection, device_id, is_quiet=source.is_history, admit=admit) as device:
+            return _Arrival(connection, device, arrival, source).take(message, time)
+    except Conflict as refusal:
+        return refusal
+
+
+def _believable(incoming: Incoming) -> int:
+    stated = incoming.message.time
+    time = incoming.arrival if stated is None else clock.from_datetime(stated)
+    return incoming.arrival if time > incoming.arrival + MAX_CLOCK_LEAD else time
 
 
 class _Arrival:
@@ -77,8 +119,11 @@ class _Arrival:
         self.warnings: list[str] = []
         self.made_events_stale = False
 
-    def take(self, message: Uplink | Join | Heard | DownlinkReport) -> Receipt:
-        time = self._believable(message.time)
+    def take(self, message: Message, time: int) -> Event | Receipt:
+        if time == self.arrival and message.time and (stated := clock.from_datetime(message.time)) != time:
+            self.warnings.append(
+                f"the network's time {clock.rfc3339(stated)} is in the future, so the time of arrival is used"
+            )
         if self.device.link:
             raise Conflict(f"{self.device.id} is a wired device, which no network server can speak for")
         self._note_route(message, time)
@@ -90,7 +135,7 @@ class _Arrival:
         if self.source.is_history and self.device.last_seen is None:
             note_imported(self.device)
 
-        receipt = Receipt("noted", self.device.id)
+        receipt: Event | Receipt = Receipt("noted", self.device.id)
         if isinstance(message, Uplink):
             receipt = self._store(message, time)
         else:
@@ -107,7 +152,7 @@ class _Arrival:
             rederive_batch(self.connection, self.device)
         return receipt
 
-    def _store(self, uplink: Uplink, time: int) -> Receipt:
+    def _store(self, uplink: Uplink, time: int) -> Event | Receipt:
         device = self.device
         event = device.next_event(time, uplink.payload, self._origin(uplink), uplink.f_port, uplink.f_cnt)
         event.received_at = self.arrival
@@ -126,7 +171,7 @@ class _Arrival:
         with suppress(CodecError):  # The frame's error then says that its codec is missing.
             self.source.library.keep(self.connection, device.codec)
         self.made_events_stale |= record_event(self.connection, device, event)
-        return Receipt("stored", device.id, event.id, is_deferred=not event.revision)
+        return event
 
     def _is_newest_by_date(self, time: int) -> bool:
         return time >= self._last_seen()
@@ -152,7 +197,7 @@ class _Arrival:
                 self._offer(partial(self.source.library.name_for, self.connection, product), "model")
             self._offer_codec(self.source.codec, "webhook")
 
-    def _note_route(self, message: Uplink | Join | Heard | DownlinkReport, time: int) -> None:
+    def _note_route(self, message: Message, time: int) -> None:
         device, key = self.device, _network_key(message.sender)
         if key is None or (
             key != device.network_key and time < (device.network_seen or device.last_seen or 0)
@@ -178,17 +223,6 @@ class _Arrival:
             "imported": self.source.is_history,
         }
         return {key: value for key, value in origin.items() if value}
-
-    def _believable(self, stated: datetime | None) -> int:
-        if stated is None:
-            return self.arrival
-        time = clock.from_datetime(stated)
-        if time > self.arrival + MAX_CLOCK_LEAD:
-            self.warnings.append(
-                f"the network's time {clock.rfc3339(time)} is in the future, so the time of arrival is used"
-            )
-            return self.arrival
-        return time
 
     def _note_sender(self, sender: Sender) -> None:
         known = self.device.network or {}

@@ -8,7 +8,7 @@ from server.devices.channel_reports import rebuild_channels
 from server.devices.codec_choice import offer_codec
 from server.devices.device import Device
 from server.events.stale import SWEEPS, mark_stale
-from server.fleet.changing import lock_device
+from server.fleet.locking import lock_device
 from server.history.summaries import rewind
 from server.ledger.entries import release_next
 from server.outbox.entries import queue_removal
@@ -66,7 +66,8 @@ def absorb_placeholder(connection: sa.Connection, device: Device) -> bool:
     if other.codec_source:
         is_stale |= offer_codec(connection, device, other.codec, other.codec_source)
     rebuild_channels(connection, device)
-    rewind(connection, device.id, 1)
+    rewind(connection, device, 1)
+    device.summary_at = 0 if device.frame_count else None
     release_next(connection, device.id)
     audit.record(connection, audit.SERVICE, "device.merge", device.id, {"from": other.id})
     return is_stale

@@ -1,7 +1,7 @@
 """Telling a repeated frame from a new one that has the same counter and bytes."""
 
+from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
 import sqlalchemy as sa
 
@@ -10,9 +10,11 @@ from server.base import clock
 from server.devices.device import Device
 from server.devices.sessions import could_be_one_session, session_ids
 from server.events.event import Event
+from server.events.rows import event_of
 from server.store.database import insert_if_absent
-from server.store.prepared import Prepared
+from server.store.direct import Direct
 from server.store.tables import events, joins
+from server.store.transaction import known_of
 
 #: A sensor retransmits within minutes, and a redelivered event keeps its time.
 #: Further apart, the counter has started again, even if we never heard of the join.
@@ -20,14 +22,31 @@ REPEAT_WINDOW = clock.HOUR
 
 #: A time and an ordinal.
 _Dated = tuple[int, int]
-_LOOKALIKES = Prepared(
-    sa.select(events.c.id, events.c.time, events.c.ordinal, events.c.origin).where(
-        events.c.device == sa.bindparam("device"),
-        events.c.time.between(sa.bindparam("earliest"), sa.bindparam("latest")),
-        events.c.f_cnt.is_not_distinct_from(sa.bindparam("f_cnt", type_=sa.BigInteger)),
-        events.c.payload == sa.bindparam("payload"),
-    )
+_LOOKALIKES = sa.select(events).where(
+    events.c.device == sa.bindparam("device"),
+    events.c.time.between(sa.bindparam("earliest"), sa.bindparam("latest")),
+    events.c.f_cnt.is_not_distinct_from(sa.bindparam("f_cnt", type_=sa.BigInteger)),
+    events.c.payload == sa.bindparam("payload"),
 )
+_SUSPECTS = Direct(
+    "SELECT column1, column2, column3 FROM ({rows}) AS given WHERE ("
+    "SELECT 1 FROM events WHERE device = column1 AND coalesce(f_cnt, -1) = coalesce(column3, -1) "
+    f"AND time BETWEEN column2 - {REPEAT_WINDOW} AND column2 + {REPEAT_WINDOW} LIMIT 1) = 1",
+    events.c.device,
+    events.c.time,
+    events.c.f_cnt,
+)
+
+
+def rule_out_repeats(connection: sa.Connection, frames: Sequence[tuple[str, int, int | None]]) -> None:
+    """One query for a set of frames of locked devices, each as its device, time and counter.
+
+    `find_original` then looks only for those whose counter is stored, or is twice in the set.
+    """
+    counters = Counter((device, f_cnt) for device, _, f_cnt in frames)
+    alone = [frame for frame in frames if counters[frame[0], frame[2]] == 1]
+    new = set(alone).difference(_SUSPECTS.run(connection, alone))
+    known_of(connection, events).update(dict.fromkeys(new, True))
 
 
 def record_join(connection: sa.Connection, device: Device, time: int) -> bool:
@@ -39,12 +58,16 @@ def record_join(connection: sa.Connection, device: Device, time: int) -> bool:
 
 def find_original(connection: sa.Connection, event: Event) -> int | None:
     """The ID of the stored event that this one repeats."""
+    if known_of(connection, events).pop((event.device, event.time, event.f_cnt), False):
+        return None
     # Without a counter, only their times tell two frames apart.
     window = 0 if event.origin.get("simulated") or event.f_cnt is None else REPEAT_WINDOW
-    for stored_id, time, ordinal, origin in _lookalikes(connection, event, window):
-        first, second = sorted([(time, ordinal), (event.time, event.ordinal)])
-        if _same_session(origin, event.origin) and not _joined(connection, event.device, first, second):
-            return int(stored_id)
+    for stored in _lookalikes(connection, event, window):
+        first, second = sorted([(stored.time, stored.ordinal), (event.time, event.ordinal)])
+        if _same_session(stored.origin, event.origin) and not _joined(
+            connection, event.device, first, second
+        ):
+            return stored.id
     return None
 
 
@@ -53,10 +76,10 @@ def is_stored(connection: sa.Connection, event: Event) -> bool:
     return bool(_lookalikes(connection, event, window=0))
 
 
-def _lookalikes(connection: sa.Connection, event: Event, window: int) -> Sequence[Any]:
+def _lookalikes(connection: sa.Connection, event: Event, window: int) -> list[Event]:
     times = {"earliest": event.time - window, "latest": event.time + window}
     same = {"device": event.device, "f_cnt": event.f_cnt, "payload": event.payload}
-    return _LOOKALIKES.rows(connection, times | same)
+    return [event_of(connection, row) for row in connection.execute(_LOOKALIKES, times | same).all()]
 
 
 def _same_session(one: Json, other: Json) -> bool:

@@ -1,6 +1,6 @@
 """The timer that judges devices without a frame: silence, a limit's delay, and a store just upgraded."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import sqlalchemy as sa
@@ -9,6 +9,7 @@ from server.background.chore import Faults
 from server.base import clock
 from server.base.errors import NotFound
 from server.fleet.changing import changing_device
+from server.fleet.locking import lock_devices
 from server.pipeline.merging import absorb_placeholder
 from server.store import Store
 from server.store.tables import devices
@@ -17,30 +18,28 @@ _BATCH = 25
 
 
 def review_due(store: Store) -> Iterator[None]:
-    """Every replica may run it, since each device is judged under its lock."""
-    due = sa.select(devices.c.id).where(devices.c.review_at <= clock.now()).order_by(devices.c.id)
+    """Every replica runs it, and passes over the devices that another has locked."""
+    is_due = devices.c.review_at <= clock.now()
     with store.read() as connection:
         # Sorted here, since the database would rather walk every device in order than use the index.
-        waiting = sorted(connection.scalars(due.order_by(None)))
+        waiting = sorted(connection.scalars(sa.select(devices.c.id).where(is_due)))
 
-    def review(device_ids: list[str]) -> None:
+    def review(device_ids: Sequence[str]) -> Iterator[None]:
+        free = sa.select(devices.c.id).where(is_due, devices.c.id.in_(device_ids)).order_by(devices.c.id)
         with store.write() as connection:
-            for device_id in connection.scalars(due.where(devices.c.id.in_(device_ids))).all():
+            taken = connection.scalars(free.with_for_update(key_share=True, skip_locked=True)).all()
+            lock_devices(connection, taken)
+            for device_id in taken:
                 with (
                     suppress(NotFound),
                     changing_device(connection, device_id, is_review=True, create=False) as device,
                 ):
                     absorb_placeholder(connection, device)
+        yield
 
     with Faults() as faults:
         for first in range(0, len(waiting), _BATCH):
-            batch, together = waiting[first : first + _BATCH], Faults()
-            with together.of(batch[0]):
-                review(batch)
-            for device_id in batch if together.devices else ():
-                with faults.of(device_id):
-                    review([device_id])
-            yield
+            yield from faults.together(waiting[first : first + _BATCH], review)
 
 
 def has_unjudged(store: Store) -> bool:

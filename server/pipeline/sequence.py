@@ -20,7 +20,8 @@ from server.devices.sessions import (
     session_ids,
     sessions_of,
 )
-from server.events.event import Event, list_events
+from server.events.event import Event
+from server.events.rows import list_events
 
 #: Two clocks that are both right differ by less.
 CLOCK_SLACK = clock.MINUTE

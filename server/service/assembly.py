@@ -25,6 +25,7 @@ from server.downlinks.dispatcher import Dispatcher
 from server.downlinks.expiry import expire_overdue
 from server.downlinks.networks import Networks, open_servers
 from server.downlinks.operations import Ledger
+from server.events.repacking import pack_old_events
 from server.history.retention import retention
 from server.history.upkeep import Upkeep
 from server.intake.gate import Gate
@@ -41,6 +42,7 @@ from server.scripts.library import Library
 from server.service.subscriptions import Subscription
 from server.spool import SpoolFile, spool_path, unreadable
 from server.store import Store
+from server.store.standings import fold_tallies
 
 log = logging.getLogger(__name__)
 
@@ -92,7 +94,9 @@ class Service:
             Chore("expiry", self._when_caught_up(expire_overdue), interval_s=0.5),
             Chore("review", self._when_caught_up(review_due), interval_s=0.5),
             self._dispatcher,
-            Owned(self.store, "history", Upkeep(self.store)),
+            Upkeep(self.store),
+            Chore("tallies", partial(fold_tallies, self.store), interval_s=2),
+            Chore("packing", partial(pack_old_events, self.store), interval_s=60),
         ]
         self._changing = threading.Lock()
         self._is_running = False

@@ -12,6 +12,8 @@ from server.store.database import Store
 from server.store.tables import metadata
 
 _BATCH = 1000
+#: The target's triggers fill the others.
+_COPIED = [table for table in metadata.sorted_tables if not table.info.get("is_derived")]
 Progress = Callable[[str, int], None]
 
 
@@ -25,10 +27,10 @@ def copy_store(source: Store, target: Store, report: Progress) -> None:
                 connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
         if source.is_sqlite:
             reading.exec_driver_sql("BEGIN")
-        for table in metadata.sorted_tables:
+        for table in _COPIED:
             if writing.execute(sa.select(table).limit(1)).first():
                 raise Conflict(f"{target.location} is not empty: it has {table.name}. Nothing was copied")
-        for table in metadata.sorted_tables:
+        for table in _COPIED:
             count = 0
             for rows in reading.execute(sa.select(table).execution_options(yield_per=_BATCH)).partitions():
                 writing.execute(sa.insert(table), [row._asdict() for row in rows])

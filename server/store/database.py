@@ -1,12 +1,12 @@
 """Connections and transactions."""
 
-import sqlite3
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import sqlalchemy as sa
 from pydantic_core import from_json, to_json
@@ -15,15 +15,18 @@ from sqlalchemy.dialects import postgresql, sqlite
 from server.base.errors import Conflict, Invalid, StoreUnavailable
 from server.base.helpers import Helpers
 from server.store.claims import Claims, FileClaims, SessionClaims
-from server.store.grouping import GroupCommit, Result, Work, outcome_of
+from server.store.grouping import GroupCommit, GroupWork, Job, Result, Work, outcome_of
 from server.store.migrate import migrate
 from server.store.postgresql import CONNECTIONS, postgresql_engine
 from server.store.sqlite import Turns, close_to_others, sqlite_engine, store_path
+from server.store.transaction import Transaction, before_statement
 
 #: How long the service waits for a lock or a connection.
 WAIT_S = 2.0
 _READER_WAIT_S = 10
-_FOLLOWERS = "after commit"
+_BACK_TO_BACK_S = 0.02
+_BUSY_S = 0.5
+_LONGEST_REST_S = 2
 
 
 class Store:
@@ -51,8 +54,10 @@ class Store:
         # Apart, so that readers cannot take the writers' connections.
         self.engine = engine(pool_timeout=wait_s)
         self._readers = engine(pool_timeout=max(wait_s, _READER_WAIT_S))
+        sa.event.listen(self.engine, "before_cursor_execute", before_statement, named=True)
         self.claims = FileClaims(folder) if self.is_sqlite else SessionClaims(self.engine)
-        self._groups = GroupCommit(self.write)
+        self._group_at = self._busy_until = 0.0
+        self._groups = self.in_groups(_run_each)
         self._helpers = Helpers(CONNECTIONS, "store")
         self._migrating = threading.Lock()
         self._is_migrated = False
@@ -70,12 +75,33 @@ class Store:
     def write(self) -> Iterator[sa.Connection]:
         """A transaction that is on disk when the block ends without an error."""
         connect = partial(self._connect, self.engine)
-        with self._turns.turn(connect) if self.is_sqlite else connect() as connection:
-            connection.info[_FOLLOWERS] = followers = list[Callable[[], None]]()
+        with (
+            self._turns.turn(connect) if self.is_sqlite else connect() as connection,
+            Transaction(connection) as transaction,
+        ):
+            if not connection.in_transaction():
+                connection.begin()  # A direct statement would begin one unseen.
             yield connection
+            transaction.write_out()
             connection.commit()
-        for follower in followers:
+        for follower in transaction.followers:
             follower()
+
+    def in_groups(self, work: GroupWork[Job, Result]) -> GroupCommit[Job, Result]:
+        """For work that is cheaper by the set. On PostgreSQL, one group that waits does not stop all."""
+
+        def watched(connection: sa.Connection, jobs: list[Job]) -> list[Result]:
+            before, self._group_at = self._group_at, time.monotonic()
+            if len(jobs) > 1 or self._group_at - before < _BACK_TO_BACK_S:
+                self._busy_until = self._group_at + _BUSY_S
+            return work(connection, jobs)
+
+        return GroupCommit(self.write, watched, at_once=1 if self.is_sqlite else 2)
+
+    def rest_after(self, began: float) -> float:
+        """How long background work should pause. It takes a tenth of the time while frames have to queue."""
+        now = time.monotonic()
+        return min((now - began) * (9 if now < self._busy_until else 0.2), _LONGEST_REST_S)
 
     def commit(self, work: Work[Result], within_s: float | None = None) -> Result:
         """As `write`, for short work that many threads do at once. PostgreSQL groups commits by itself.
@@ -83,7 +109,7 @@ class Store:
         Work that is under way when its time runs out may yet be committed.
         """
         if self.is_sqlite:
-            return outcome_of(self._groups.submit(work), within_s)
+            return cast(Result, outcome_of(self._groups.submit(work), within_s))
         return outcome_of(self._helpers.submit(partial(_run_in, self.write, work)), within_s)
 
     def look_up(self, work: Work[Result], within_s: float | None) -> Result:
@@ -93,6 +119,8 @@ class Store:
 
     def close(self) -> None:
         self.claims.close()
+        if self.is_sqlite:
+            self._turns.close()
         self.engine.dispose()
         self._readers.dispose()
 
@@ -119,6 +147,10 @@ class Store:
             close_to_others(Path(self.location))
 
 
+def _run_each(connection: sa.Connection, works: list[Work[Any]]) -> list[Any]:
+    return [work(connection) for work in works]
+
+
 def _run_in(connect: Callable[[], AbstractContextManager[sa.Connection]], work: Work[Result]) -> Result:
     with connect() as connection:
         return work(connection)
@@ -128,10 +160,10 @@ def _run_in(connect: Callable[[], AbstractContextManager[sa.Connection]], work: 
 def _translating() -> Iterator[None]:
     try:
         yield
-    except (sa.exc.IntegrityError, sa.exc.DataError, sqlite3.IntegrityError):
+    except (sa.exc.IntegrityError, sa.exc.DataError):
         raise  # Our own bug, which trying again does not cure.
-    except (sa.exc.DBAPIError, sqlite3.Error) as error:
-        cause = str(getattr(error, "orig", error)).partition("\n")[0]
+    except sa.exc.DBAPIError as error:
+        cause = str(error.orig).partition("\n")[0]
         raise StoreUnavailable(f"the store is unavailable ({cause})") from error
     except sa.exc.TimeoutError as error:
         raise StoreUnavailable("the store is busy") from error
@@ -143,14 +175,16 @@ def location_of(address: sa.URL) -> str:
     return str(address.database) if is_sqlite else address.set(query={}).render_as_string()
 
 
-def after_commit(connection: sa.Connection, follower: Callable[[], None]) -> None:
-    connection.info[_FOLLOWERS].append(follower)
-
-
 def page_of(table: sa.Table, after: int, limit: int, newest_first: bool) -> sa.Select[Any]:
     """The rows that follow the ID `after` in that order; 0 starts at either end."""
     query = sa.select(table).order_by(table.c.id.desc() if newest_first else table.c.id).limit(limit)
     return query.where(table.c.id < after if newest_first else table.c.id > after) if after else query
+
+
+def insert_numbered(connection: sa.Connection, table: sa.Table, record: Any) -> None:
+    """Store a dataclass that mirrors its table, and give it the row's `id`."""
+    values = {name: value for name, value in vars(record).items() if name != "id"}
+    record.id = cast(Any, connection.execute(sa.insert(table), values).inserted_primary_key)[0]
 
 
 def insert_if_absent(connection: sa.Connection, table: sa.Table, row: dict[str, Any]) -> bool:

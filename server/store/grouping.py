@@ -4,57 +4,55 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future
-from contextlib import AbstractContextManager, suppress
-from typing import Any, TypeVar
+from contextlib import AbstractContextManager
+from typing import Generic, TypeVar
 
 import sqlalchemy as sa
 
 from server.base.errors import StoreUnavailable
 from server.base.helpers import Helpers
+from server.base.promise import Promise
 
+Job = TypeVar("Job")
 Result = TypeVar("Result")
 Work = Callable[[sa.Connection], Result]
+#: Gives a result for each job.
+GroupWork = Callable[[sa.Connection, list[Job]], list[Result]]
 _PAUSE_S = 0.001
 _MOST_PAUSES = 10
-_Job = tuple[Work[Any], Future[Any]]
 
 
-def outcome_of(done: Future[Result], within_s: float | None) -> Result:
+def outcome_of(done: Promise[Result], within_s: float | None) -> Result:
     """Withdraws work that has not begun in time. Work that has begun gets as long again."""
-    with suppress(TimeoutError):
-        return done.result(within_s)
-    if not done.cancel():
-        with suppress(TimeoutError):
-            return done.result(within_s)
+    if done.wait(within_s) or (not done.withdraw() and done.wait(within_s)):
+        return done.result()
     raise StoreUnavailable("the store did not answer in time")
 
 
-def _begin(done: Future[Any]) -> bool:
-    return done.running() or (not done.cancelled() and done.set_running_or_notify_cancel())
-
-
-class GroupCommit:
+class GroupCommit(Generic[Job, Result]):
     """A group is whatever arrived during the commit before it, and just after. A lone job does not wait."""
 
-    def __init__(self, write: Callable[[], AbstractContextManager[sa.Connection]]) -> None:
+    def __init__(
+        self,
+        write: Callable[[], AbstractContextManager[sa.Connection]],
+        work: GroupWork[Job, Result],
+        at_once: int,
+    ) -> None:
         self._write = write
-        self._jobs: deque[_Job] = deque()
+        self._work = work
+        self._jobs: deque[tuple[Job, Promise[Result]]] = deque()
         self._lock = threading.Lock()
-        self._is_draining = False
-        self._writer = Helpers(1, "commits")
+        self._idle = at_once
+        self._writers = Helpers(at_once, "commits")
 
-    def commit(self, work: Work[Result]) -> Result:
-        return self.submit(work).result()
-
-    def submit(self, work: Work[Result]) -> Future[Result]:
-        """Done once `work` is on disk. It may run twice, the first time in vain."""
-        done: Future[Result] = Future()
+    def submit(self, job: Job) -> Promise[Result]:
+        """Done once the job is on disk. It may be worked on twice, the first time in vain."""
+        done: Promise[Result] = Promise()
         with self._lock:
-            if not self._is_draining:
-                self._writer.submit(self._drain)
-                self._is_draining = True
-            self._jobs.append((work, done))
+            if self._idle:
+                self._writers.submit(self._drain)
+                self._idle -= 1
+            self._jobs.append((job, done))
         return done
 
     def _drain(self) -> None:
@@ -63,7 +61,7 @@ class GroupCommit:
                 group = list(self._jobs)
                 self._jobs.clear()
                 if not group:
-                    self._is_draining = False
+                    self._idle += 1
                     return
             self._commit(group)
             if len(group) > 1:
@@ -80,19 +78,19 @@ class GroupCommit:
             if len(self._jobs) == before:
                 return
 
-    def _commit(self, group: list[_Job]) -> None:
+    def _commit(self, group: list[tuple[Job, Promise[Result]]]) -> None:
         try:
             with self._write() as connection:
                 # Only with the lock in hand, so that a job can be withdrawn while the store is locked.
-                group = [job for job in group if _begin(job[1])]
-                results = [work(connection) for work, _ in group]
+                group = [job for job in group if job[1].begin()]
+                results = self._work(connection, [job for job, _ in group])
         except Exception as error:
-            group = [job for job in group if _begin(job[1])]
+            group = [job for job in group if job[1].begin()]
             for job in group:
                 if len(group) == 1 or isinstance(error, StoreUnavailable):
-                    job[1].set_exception(error)
+                    job[1].fail(error)
                 else:
                     self._commit([job])  # One job's fault must not fail the others.
         else:
             for (_, done), result in zip(group, results, strict=True):
-                done.set_result(result)
+                done.keep(result)

@@ -28,6 +28,9 @@ def postgresql_engine(address: sa.URL, wait_s: float, **options: Any) -> sa.Engi
     def configure(connection: Any, _: object) -> None:
         connection.execute(f"SET lock_timeout = {int(wait_s * 1000)}")
         connection.execute(f"SET idle_in_transaction_session_timeout = {SILENCE_S * 1000}")
+        # A plan that was prepared while a table was small would go on reading all of it.
+        connection.execute("SET enable_seqscan = off; SET jit = off")
+        connection.prepared_max = 300
         if connection.execute("SHOW synchronous_commit").fetchone() == ("off",):
             connection.execute("SET synchronous_commit = on")
         connection.commit()

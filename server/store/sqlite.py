@@ -9,12 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
-from filelock import FileLock, Timeout
 
 from server.base.errors import Invalid, StoreUnavailable
-
-_LOOK_EVERY_S = 0.002
-_GATE_WAIT_S = 0.5
+from server.store.process_gate import ProcessGate
 
 
 def make_private_file(path: Path) -> None:
@@ -52,12 +49,20 @@ def sqlite_engine(address: sa.URL, wait_s: float, **options: Any) -> sa.Engine:
         connection.execute(f"PRAGMA busy_timeout = {int(wait_s * 1000)}")
         connection.execute("PRAGMA synchronous = FULL")
         connection.execute("PRAGMA foreign_keys = ON")
+        connection.execute("PRAGMA cache_size = -8000")
         # A longer log lets one checkpoint cover many changes of the same pages.
         connection.execute("PRAGMA wal_autocheckpoint = 4000")
         connection.execute(f"PRAGMA journal_size_limit = {64 * 2**20}")
 
     # The connection that was used last has the warmest cache.
-    engine = sa.create_engine(address, pool_size=8, max_overflow=32, pool_use_lifo=True, **options)
+    engine = sa.create_engine(
+        address,
+        pool_size=8,
+        max_overflow=32,
+        pool_use_lifo=True,
+        connect_args={"cached_statements": 512},
+        **options,
+    )
     sa.event.listen(engine, "connect", configure)
     return engine
 
@@ -72,7 +77,7 @@ class Turns:
         self._wait_s = wait_s
         self._gate = threading.Lock()
         self._writer = threading.Lock()
-        self._gate_of_processes = FileLock(folder / "next", thread_local=False)
+        self._gate_of_processes = ProcessGate(folder / "next")
 
     @contextmanager
     def turn(self, connect: Callable[[], AbstractContextManager[sa.Connection]]) -> Iterator[sa.Connection]:
@@ -81,9 +86,12 @@ class Turns:
             with self._acquired(self._gate):
                 held.enter_context(self._acquired(self._writer))
                 connection = held.enter_context(connect())
-                with self._next_among_processes():
+                with self._gate_of_processes:
                     connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
+
+    def close(self) -> None:
+        self._gate_of_processes.close()
 
     @contextmanager
     def _acquired(self, lock: threading.Lock) -> Iterator[None]:
@@ -93,13 +101,3 @@ class Turns:
             yield
         finally:
             lock.release()
-
-    @contextmanager
-    def _next_among_processes(self) -> Iterator[None]:
-        # The gate only makes things fair, so one that is stuck or cannot be made stops nobody.
-        with suppress(Timeout, OSError):
-            self._gate_of_processes.acquire(_GATE_WAIT_S, _LOOK_EVERY_S)
-        try:
-            yield
-        finally:
-            self._gate_of_processes.release()

@@ -30,6 +30,10 @@ class Text(TypeDecorator[str]):
     cache_ok = True
 
     def process_bind_param(self, value: str | None, dialect: Dialect) -> str | None:
+        return self.storable(value)
+
+    @staticmethod
+    def storable(value: str | None) -> str | None:
         return value and value.replace("\0", "\N{REPLACEMENT CHARACTER}")
 
 
@@ -84,6 +88,9 @@ devices = Table(
     Column("compartment", Document, nullable=False, server_default="{}"),
     Column("has_leak", Boolean, nullable=False, server_default=false()),
     Column("natural_name", Text),
+    Column("is_silent", Boolean, nullable=False, server_default=false()),
+    Column("summary_at", BigInteger),
+    partial_index("devices_to_summarise", "summary_at", "codec", "retired", where="summary_at IS NOT NULL"),
     Index("devices_by_network_key", "network_key"),
     partial_index("devices_to_review", "review_at", where="review_at IS NOT NULL"),
 )
@@ -112,10 +119,24 @@ events = Table(
     # Given on arrival, and null where it equals `time`.
     Column("place", BigInteger),
     Column("details", Document),
+    # Where these are set, they stand for `origin`, `data` and `details`; see `events/packing.py`.
+    Column("pattern", Integer),
+    Column("packed", LargeBinary),
     Index("events_by_arrival", "device", "id"),
     Index("events_by_time", "device", "time"),
     partial_index("events_alarms", "device", "time", where=IS_ALARM),
     partial_index("events_stale", "device", "id", where="stale_since IS NOT NULL"),
+    sqlite_autoincrement=True,
+)
+
+# What events of one kind have in common. A row never changes.
+patterns = Table(
+    "patterns",
+    metadata,
+    Column("id", RowId, primary_key=True),
+    Column("kind", Text, nullable=False),
+    Column("sample", LargeBinary, nullable=False),
+    Index("patterns_by_kind", "kind"),
     sqlite_autoincrement=True,
 )
 
@@ -215,6 +236,14 @@ outbox = Table(
     Index("outbox_by_output", "output", "id", "device"),
     Index("outbox_by_event", "event"),
     sqlite_autoincrement=True,
+)
+
+# A process locks the rows of the lanes that it is delivering; see `outbox/lanes.py`.
+lanes = Table(
+    "lanes",
+    metadata,
+    Column("output", Text, primary_key=True),
+    Column("lane", Integer, primary_key=True, autoincrement=False),
 )
 
 set_aside = Table(

@@ -84,7 +84,7 @@ def _import_batch(
                 library.keep(connection, settings.codec)
                 register(connection, locked, settings, by)
                 if device:
-                    outdate_trend(connection, one.id)
+                    outdate_trend(connection, locked)
 
 
 def _changes(device: Device, settings: DeviceSettings) -> list[str]:

@@ -9,6 +9,7 @@ from server.base import clock
 from server.base.errors import StoreUnavailable
 from server.devices.device import Device, find_device, list_devices
 from server.events.event import Event
+from server.events.rows import read_events
 from server.history.spreads import quantities_of
 from server.store import Store
 from server.store.tables import events
@@ -59,7 +60,7 @@ def _pages(store: Store, device_id: str, start: int, end: int | None) -> Iterato
     while True:
         following = (events.c.time >= start, (events.c.time > start) | (events.c.id > last_id))
         with store.read() as connection:
-            page = [Event(*row) for row in connection.execute(query.where(*following))]
+            page = read_events(connection, query.where(*following))
         yield page
         if len(page) < _PAGE:
             return

@@ -9,7 +9,7 @@ from integrations.network.events import Join, MalformedEvent, Uplink
 from integrations.network.exports import read_exported
 from server.base import clock
 from server.base.errors import Conflict
-from server.pipeline.ingest import MAX_CLOCK_LEAD, Source, take_in
+from server.pipeline.ingest import MAX_CLOCK_LEAD, Incoming, Source, take_in
 from server.pipeline.rederive import rederive_backlog
 from server.scripts.library import Library
 from server.store import Store
@@ -42,14 +42,14 @@ def import_history(
     touched: set[str] = set()
     while batch := list(islice(waiting, _BATCH)):
         with store.write() as connection:
-            for message in batch:
-                try:
-                    receipt = take_in(connection, message, source, clock.now())
-                    counts[receipt.outcome] += 1
-                    touched.update(filter(None, [receipt.device]))
-                except Conflict as error:
-                    counts["refused"] += 1
-                    complain(str(error))
+            taken = take_in(connection, [Incoming(message, source, clock.now()) for message in batch])
+        for receipt in taken:
+            if isinstance(receipt, Conflict):
+                counts["refused"] += 1
+                complain(str(receipt))
+            else:
+                counts[receipt.outcome] += 1
+                touched.update(filter(None, [receipt.device]))
     for _ in rederive_backlog(store, touched):
         pass
     return counts

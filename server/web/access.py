@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 from flask import request
-from werkzeug.datastructures import WWWAuthenticate
+from werkzeug.datastructures import Authorization, WWWAuthenticate
 from werkzeug.exceptions import Forbidden, Unauthorized
 
 from server.access.sign_ins import PREFIX
@@ -44,9 +44,13 @@ def _authenticate(secret: str) -> Caller | None:
 
 def secret_sent(takes_basic: bool = False) -> str:
     """Only webhooks take Basic: a browser would send it along with another site's request."""
-    scheme, _, secret = request.headers.get("Authorization", "").partition(" ")
-    if scheme.lower() == "basic" and takes_basic and request.authorization:
-        return (request.authorization.password or "").strip()
+    return secret_in(request.headers.get("Authorization", ""), takes_basic)
+
+
+def secret_in(header: str, takes_basic: bool) -> str:
+    scheme, _, secret = header.partition(" ")
+    if scheme.lower() == "basic" and takes_basic and (basic := Authorization.from_header(header)):
+        return (basic.password or "").strip()
     return secret.strip() if scheme.lower() == "bearer" else ""
 
 

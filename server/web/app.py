@@ -11,7 +11,7 @@ from pydantic_core import to_json
 from integrations import strict_json
 from server.service import Service
 from server.web import problems
-from server.web.body_deadline import hanging_up
+from server.web.inputs import NO_SNIFFING
 from server.web.routes import (
     assets,
     codecs,
@@ -68,7 +68,7 @@ def create_app(service: Service) -> Flask:
     ):
         app.register_blueprint(module.routes)
     problems.install(app)
-    app.wsgi_app = hanging_up(_finishing(app.wsgi_app))  # type: ignore[method-assign, assignment]
+    app.wsgi_app = webhooks.with_express_way(_finishing(app.wsgi_app), service)  # type: ignore[method-assign, assignment]
     return app
 
 
@@ -81,7 +81,7 @@ def _finishing(application: WSGIApplication) -> WSGIApplication:
         def start(status: str, headers: list[tuple[str, str]], *rest: Any) -> Any:
             nonlocal is_whole
             is_whole = ("Content-Type", "application/json") in headers
-            return start_response(status, [*headers, ("X-Content-Type-Options", "nosniff")], *rest)
+            return start_response(status, [*headers, NO_SNIFFING], *rest)
 
         body = application(environ, start)
         if not is_whole:

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Self, TypeVar
+from wsgiref.types import WSGIEnvironment
 
 from flask import current_app, request
 from pydantic import BaseModel, Field, model_validator
-from werkzeug.exceptions import RequestEntityTooLarge
+from werkzeug.exceptions import RequestEntityTooLarge, RequestTimeout
 
 from integrations import strict_json
 from server.base.errors import Invalid, Model, checked
@@ -18,6 +19,8 @@ MAX_CONNECTIONS = 4096
 DEFAULT_PAGE = 100
 MAX_PAGE = 1000
 MAX_ROW_ID = 2**63 - 1
+NO_SNIFFING = ("X-Content-Type-Options", "nosniff")
+_BODY = "fieldcodec.body"
 
 Item = TypeVar("Item")
 
@@ -43,18 +46,32 @@ def service() -> Service:
     return running
 
 
+def stated_body(environ: WSGIEnvironment, limit: int = strict_json.MAX_BODY_BYTES) -> bytes | None:
+    """None unless it states a length within the limit. Asked again, it gives or raises the same."""
+    stated = environ.get("CONTENT_LENGTH", "")
+    if not (stated.isdecimal() and len(stated) < 20 and int(stated) <= limit):
+        return None
+    if _BODY not in environ:
+        try:
+            # Werkzeug's own streams take as long as decoding a frame.
+            environ[_BODY] = in_time(environ, partial(environ["wsgi.input"].read, int(stated)), int(stated))
+        except RequestTimeout as error:
+            environ[_BODY] = error.description
+    whole: bytes | str = environ[_BODY]
+    if isinstance(whole, str):
+        raise RequestTimeout(whole)
+    if len(whole) < int(stated):
+        raise Invalid(f"the body ended after {len(whole)} of {stated} bytes")
+    return whole
+
+
 def raw_body(limit: int = strict_json.MAX_BODY_BYTES) -> bytes:
-    stated = request.environ.get("CONTENT_LENGTH", "")
-    if stated.isdecimal() and len(stated) < 20 and int(stated) <= limit:
-        # Werkzeug's own streams take as long as decoding a frame.
-        whole = in_time(partial(request.environ["wsgi.input"].read, int(stated)), int(stated))
-        if len(whole) < int(stated):
-            raise Invalid(f"the body ended after {len(whole)} of {stated} bytes")
+    if (whole := stated_body(request.environ, limit)) is not None:
         return whole
     if (request.content_length or 0) <= limit:
         # A chunked body states no length, so one byte more shows that it is too long.
         request.max_content_length = limit + 1
-        if len(body := in_time(request.stream.read, 0)) <= limit:
+        if len(body := in_time(request.environ, request.stream.read, 0)) <= limit:
             return body
     raise RequestEntityTooLarge(f"the body is larger than the limit of {limit} bytes")
 

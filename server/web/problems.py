@@ -2,7 +2,6 @@
 
 import logging
 import time
-from http import HTTPStatus
 
 from flask import Flask, Response, jsonify, request
 from werkzeug.exceptions import HTTPException
@@ -10,7 +9,15 @@ from werkzeug.exceptions import HTTPException
 from codec import CodecError
 from integrations.extras import MissingExtra
 from integrations.network.events import MalformedEvent, UnsupportedEncoding
-from server.base.errors import Conflict, Invalid, NotFound, Overloaded, Refusal, StoreUnavailable
+from server.base.errors import (
+    Conflict,
+    Invalid,
+    NotFound,
+    Overloaded,
+    Refusal,
+    StoreUnavailable,
+    problem_document,
+)
 from server.monitoring.metrics import HTTP_ERRORS
 from server.web.inputs import service
 
@@ -54,9 +61,7 @@ def _problem(status: int, errors: list[str]) -> Response:
         service().refusals.note(route, status, errors[0], request.remote_addr)
     elif status in _crowding_logs and _crowding_logs[status].is_due():
         log.warning("refused a request from %s with %d: %s", request.remote_addr, status, errors[0])
-    response = jsonify(
-        type="about:blank", title=HTTPStatus(status).phrase, status=status, detail=errors[0], errors=errors
-    )
+    response = jsonify(problem_document(status, errors))
     response.status_code = status
     response.content_type = "application/problem+json"
     if status == 408:

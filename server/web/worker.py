@@ -13,7 +13,8 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from flask import Flask
-from granian import _signals
+from granian import _signals, wsgi
+from granian.server import mp
 from granian.server.mp import MPServer
 
 from server.base.errors import Refusal
@@ -21,6 +22,7 @@ from server.config import Config
 from server.monitoring.logs import start_logging
 from server.service import Service
 from server.web.app import create_app
+from server.web.body_deadline import PROTOCOL, watch_bodies
 
 log = logging.getLogger(__name__)
 
@@ -84,12 +86,25 @@ def run_worker(number: int, name: str | None, worker: Worker, *rest: Any) -> Non
     for stop_signal in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop_signal, _repeat_soon)
     _signals.set_main_signals = _heed_once  # type: ignore[assignment]
+    mp._wsgi_call_wrap = _with_protocol  # type: ignore[attr-defined, assignment]
     threading.stack_size(_STACK_BYTES)
+    threading.Thread(target=watch_bodies, name="bodies", daemon=True).start()
     try:
         MPServer._spawn_wsgi_worker(number, name, worker, *rest)
     finally:
         if worker.service:
             worker.service.stop()
+
+
+def _with_protocol(*given: Any) -> Callable[[Any, dict[str, Any]], Any]:
+    """A body's deadline needs it, to answer while the request's own thread is stuck."""
+    run = wsgi._callback_wrapper(*given)
+
+    def call(protocol: Any, scope: dict[str, Any]) -> Any:
+        scope[PROTOCOL] = protocol
+        return run(protocol, scope)
+
+    return call
 
 
 def _heed_once(handler: Callable[[int, object], None]) -> None:

@@ -7,7 +7,7 @@ from codec.gd20w import MEASURANDS, MESSAGE_TYPES, UNITS
 from server.base import clock
 from server.devices.channel_history import has_range
 from server.devices.device import Device
-from server.devices.facts import Facts
+from server.devices.facts import Fact, Facts
 from server.devices.findings import Finding, Value
 from server.events.event import Event
 from server.families.family import Ending, Family, GasChannels
@@ -17,6 +17,11 @@ from server.families.gd20w.configuration import KEEP_ALIVE_PERIOD, Configuration
 from server.families.gd20w.desired import Gd20wConfigurator
 from server.families.gd20w.settlement import adopt_applied
 from server.families.gd20w.units import converted
+
+
+def _value_of(reading: Fact) -> Value:
+    one = reading.value
+    return Value(state.channel_label(one), one["value"], alarms.unit_name(one), reading.position)
 
 
 class Gd20w(Family):
@@ -46,14 +51,16 @@ class Gd20w(Family):
 
     def values(self, device: Device) -> dict[str, Value]:
         values = {
-            f"channel_{one['channel']}": Value(
-                state.channel_label(one), one["value"], alarms.unit_name(one), position
-            )
-            for position, one in state.present_readings(device)
+            f"channel_{fact.value['channel']}": _value_of(fact) for fact in state.present_readings(device)
         }
         if battery := Facts(device.state).get("battery_percent"):
             values["battery"] = Value("the battery", battery.value, "%", battery.position)
         return values
+
+    def density(self, device: Device, channels: GasChannels) -> Value | None:
+        number = channels.density["channel"]
+        found = state.present_readings(device, lambda reading: reading["channel"] == number)
+        return _value_of(found[0]) if found else None
 
     def alarms(self, device: Device) -> list[Finding]:
         return alarms.active_alarms(device)
@@ -81,8 +88,9 @@ class Gd20w(Family):
         return Configuration(device).notes()
 
     def channels_without_range(self, device: Device) -> set[int]:
-        heard = {fact.value["channel"] for fact in state.present_readings(device)}
-        return heard - {channel["channel"] for channel in device.channels if has_range(channel)}
+        known = {channel["channel"] for channel in device.channels if has_range(channel)}
+        lacking = state.present_readings(device, lambda reading: reading["channel"] not in known)
+        return {fact.value["channel"] for fact in lacking}
 
     def drift(self, device: Device) -> Json | None:
         return Configuration(device).drift()
@@ -131,7 +139,7 @@ class Gd20w(Family):
         if data["type"] not in ("data", "process_alarm"):
             return False
         levels = data["readings" if data["type"] == "data" else "alarms"]
-        return any(None in (level["value"], level["unit"], level["measurand"]) for level in levels)
+        return None in [level[key] for level in levels for key in ("value", "unit", "measurand")]
 
     def advice(self, device: Device) -> list[str]:
         withheld = {one["channel"]: one["withheld"] for one in device.channels if "withheld" in one}

@@ -22,6 +22,7 @@ KEEP_ALIVE_PERIOD = clock.DAY
 #: Section 4.2 of the manual.
 _FACTORY_MAIN = dict(zip(MAIN_KEYS, (3600, 4, 3600, 4), strict=True))
 _NO_ALARMS = {"dead_band": {"raw": 0}}
+_SWITCHES = tuple(f"enabled/{channel}" for channel in CHANNELS)
 _FORGOTTEN_ON_DRIFT = ("main", *(f"alarms/{channel}" for channel in CHANNELS))
 
 
@@ -60,7 +61,7 @@ class Configuration:
     def reported(self) -> dict[str, Json]:
         """Each known setting's `value`, `source` and `time`, by name."""
         known = {}
-        for name in (*_FORGOTTEN_ON_DRIFT, *(f"enabled/{channel}" for channel in CHANNELS)):
+        for name in (*_FORGOTTEN_ON_DRIFT, *_SWITCHES):
             if (fact := self._facts.get(name)) and fact.value:
                 known[name] = fact.value | {"time": fact.time}
         # No command reads the switches back, but a data message holds every enabled channel.
@@ -73,6 +74,9 @@ class Configuration:
         return known
 
     def enabled_channels(self) -> list[int]:
+        if self.device.configuration["facts"].keys().isdisjoint(_SWITCHES):
+            sent = Facts(self.device.state).value("sending")
+            return [channel for channel in CHANNELS if sent is None or channel in sent]
         sending = Facts(self.device.state).get("sending")
         enabled = []
         for channel in CHANNELS:
@@ -238,8 +242,7 @@ def longest_period(main: Json | None, is_in_alarm: bool = False) -> int:
     """The longest time between two uplinks. Out of alarm it allows for one whose start was missed."""
     if main is None:
         return KEEP_ALIVE_PERIOD
-    seconds: int = max(
-        main[f"{prefix}measurement_period_s"] * main[f"{prefix}transmission_multiplier"]
-        for prefix in (("alarm_",) if is_in_alarm else ("", "alarm_"))
-    )
+    seconds: int = main["alarm_measurement_period_s"] * main["alarm_transmission_multiplier"]
+    if not is_in_alarm:
+        seconds = max(seconds, main["measurement_period_s"] * main["transmission_multiplier"])
     return min(seconds * clock.SECOND, KEEP_ALIVE_PERIOD)

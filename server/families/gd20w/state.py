@@ -1,6 +1,9 @@
 """What a GD-20-W's frames say of it: identity, latest values, alarms, battery and restarts."""
 
+from collections.abc import Callable
+
 from codec.base import Json
+from codec.gd20w.tables import CHANNELS
 from server.base import clock
 from server.devices.device import Device
 from server.devices.facts import Fact, Facts
@@ -12,6 +15,7 @@ from server.families.gd20w.configuration import Configuration
 BITMAP_ALARMS = {"technical_alarm": "technical", "device_alarm": "device"}
 _IDENTITY = ("serial_number", "firmware_version", "hardware_version", "product_id")
 _RESTARTS_KEPT = 4
+_READINGS = [f"reading/{channel}" for channel in CHANNELS]
 
 
 def learn(device: Device, data: Json, position: Position) -> None:
@@ -43,12 +47,18 @@ def has_restarted_since(facts: Facts, position: Position) -> bool:
     return facts.is_after("identity", position) or facts.is_after("restart", position)
 
 
-def present_readings(device: Device) -> list[Fact]:
+def present_readings(device: Device, chosen: Callable[[Json], bool] | None = None) -> list[Fact]:
     """Those of the channels that are not known to be disabled."""
-    enabled = Configuration(device).enabled_channels()
-    return [
-        fact for fact in Facts(device.state).starting_with("reading/") if fact.value["channel"] in enabled
+    facts = Facts(device.state)
+    found = [
+        fact
+        for name in _READINGS
+        if (reading := facts.value(name))
+        and (chosen is None or chosen(reading))
+        and (fact := facts.get(name))
     ]
+    enabled = Configuration(device).enabled_channels() if found else ()
+    return [fact for fact in found if fact.value["channel"] in enabled]
 
 
 def restarts(device: Device) -> int:
@@ -70,7 +80,7 @@ def _learn_data(facts: Facts, data: Json, position: Position) -> None:
         facts.remember("all_clear", position, True)
     for reading in data["readings"]:
         facts.remember(f"reading/{reading['channel']}", position, reading)
-    for alarm in list(facts.starting_with("process/")):
+    for alarm in facts.starting_with("process/"):
         if alarm.value["channel"] not in sending:
             facts.remember(f"unsent/{alarm.value['channel']}", position, True)
 

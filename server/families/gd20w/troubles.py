@@ -57,16 +57,15 @@ def _battery(device: Device) -> Iterator[Finding]:
 
 
 def _invalid_readings(device: Device) -> Iterator[Finding]:
-    for fact in present_readings(device):
-        if fact.value["percent"] is None:
-            yield Finding(
-                f"measurement/{fact.value['channel']}",
-                "measurement",
-                "warning",
-                f"{channel_label(fact.value)} gives no valid reading",
-                fact.position.time,
-                evidence=fact.position.ordinal,
-            )
+    for fact in present_readings(device, lambda reading: reading["percent"] is None):
+        yield Finding(
+            f"measurement/{fact.value['channel']}",
+            "measurement",
+            "warning",
+            f"{channel_label(fact.value)} gives no valid reading",
+            fact.position.time,
+            evidence=fact.position.ordinal,
+        )
 
 
 def _lost(device: Device) -> Iterator[Finding]:

@@ -14,9 +14,9 @@ from integrations.scripts.script import Call
 from integrations.scripts.values import named_values
 from server.devices.device import Device
 from server.events.event import Event
+from server.events.rows import list_events
 from server.families.family import Reading
 from server.scripts.versions import Version, find_version
-from server.store.tables import events
 
 #: After so long, the results so far are saved, and other devices get their turn.
 _SLICE_S = 0.1
@@ -101,10 +101,7 @@ def no_script(device: Device) -> str:
 
 
 def _context_before(connection: sa.Connection, device: Device, event: Event) -> Context:
-    earlier = sa.select(events.c.ordinal, events.c.codec, events.c.details).where(
-        events.c.device == device.id, events.c.id < event.id
-    )
-    before = connection.execute(earlier.order_by(events.c.id.desc()).limit(1)).first()
+    before = next(iter(list_events(connection, device.id, event.id, 1, newest_first=True)), None)
     if (before is None or before.ordinal != event.ordinal - 1) and event.revision:
         # Retention has removed the frame before it.
         return list((event.details or {}).get("_context_before", ())) if event.codec == device.codec else []

@@ -21,7 +21,8 @@ from server.history.summaries import read_summaries
 from server.store.tables import devices
 
 #: The devices that have a trend, or should.
-IS_SENSOR = devices.c.codec.in_([family.codec for family in FAMILIES if family.densities])
+SENSOR_CODECS = [family.codec for family in FAMILIES if family.densities]
+IS_SENSOR = devices.c.codec.in_(SENSOR_CODECS)
 
 _DENSITIES = [measurand for family in FAMILIES for measurand in family.densities]
 _HORIZON_YEARS = 100
@@ -77,7 +78,7 @@ def trend_of(
         "threshold": threshold,
     }
     trend["last_reading"] = _time(days[-1].number + 0.5) if days else None
-    if (latest := family.values(device).get(gas.name)) and latest.value is not None:
+    if (latest := family.density(device, gas)) and latest.value is not None:
         trend |= {"value": latest.value, "last_reading": clock.rfc3339(latest.position.time)}
         trend["below_threshold"] = threshold is not None and latest.value < threshold
     if verdict.course:

@@ -5,17 +5,24 @@ from typing import Literal, get_args
 import sqlalchemy as sa
 
 from codec.base import Json
-from server.base import clock
-from server.devices.device import DEVICES, Device, may_have_tag
-from server.history.gas.trends import IS_SENSOR, Trend, as_of_now
+from server.devices.device import DEVICES, Device
+from server.fleet.index import FleetIndex, with_tag
+from server.history.gas.trends import SENSOR_CODECS, Trend, as_of_now
+from server.store.standings import standings
 from server.store.tables import devices, histories
 
 #: The most urgent first.
 Group = Literal["below", "dropping", "leaking", "unjudged", "tight"]
 GROUPS = get_args(Group)
-IN_SERVICE = IS_SENSOR & ~devices.c.retired
 #: A sudden drop has no rate, and ranks above every one.
 _FIRST = 1e9
+
+
+def _in_service(table: sa.Table) -> sa.ColumnElement[bool]:
+    return table.c.codec.in_(SENSOR_CODECS) & ~table.c.retired
+
+
+IN_SERVICE = _in_service(devices)
 
 
 def stored_form(trend: Trend) -> Json:
@@ -37,10 +44,9 @@ def ranking(connection: sa.Connection, offset: int, limit: int) -> Json:
     rows = connection.execute(
         ranked.order_by(histories.c.loss.desc(), devices.c.id).limit(limit).offset(offset)
     ).all()
-    total = (
-        connection.scalar(sa.select(sa.func.count()).select_from(histories.join(devices)).where(*chosen)) or 0
-    )
-    sensors = connection.scalar(sa.select(sa.func.count()).where(IN_SERVICE)) or 0
+    counted = FleetIndex(connection).counted([])
+    sizes = sa.select(counted.size(counted.table.c.has_loss), counted.size(sa.true()))
+    total, sensors = connection.execute(sizes.where(_in_service(counted.table))).one()
     trends = [as_of_now(trend, Device(*row)) for *row, trend in rows]
     return {"trends": trends, "total": total, "without_trend": max(sensors - total, 0)}
 
@@ -48,22 +54,18 @@ def ranking(connection: sa.Connection, offset: int, limit: int) -> Json:
 def work_list(
     connection: sa.Connection, group: Group | None, tag: str | None, offset: int, limit: int
 ) -> Json:
-    is_old = (histories.c.standing == "tight") & (devices.c.silent_at <= clock.now())
-    standing = sa.case((is_old, "unjudged"), else_=sa.func.coalesce(histories.c.standing, "unjudged"))
-    listed = sa.select(devices.c.id, standing.label("standing"), histories.c.due, histories.c.loss)
-    own = listed.outerjoin(histories).where(IN_SERVICE, *([may_have_tag(tag)] if tag else [])).subquery()
-    counted = connection.execute(sa.select(own.c.standing, sa.func.count()).group_by(own.c.standing))
-    counts = dict.fromkeys(GROUPS, 0) | {row[0]: row[1] for row in counted}
-    order = (
-        sa.case({name: rank for rank, name in enumerate(GROUPS)}, value=own.c.standing),
-        own.c.due.asc().nulls_last(),
-        own.c.loss.desc().nulls_last(),
-        own.c.id,
+    index, tagged = FleetIndex(connection), [with_tag(connection, tag)] if tag else []
+    counted, urgency = index.counted(tagged), index.each.gas_urgency
+    sizes = sa.select(*(counted.size(counted.gas_urgency == place) for place in range(len(GROUPS))))
+    numbers = connection.execute(sizes.where(_in_service(counted.table), *tagged)).one()
+    counts = dict(zip(GROUPS, numbers, strict=True))
+    page = sa.select(standings.c.id, urgency).where(_in_service(standings), *tagged)
+    if group:
+        page = page.where(urgency == GROUPS.index(group))
+    page = (
+        page.order_by(urgency, standings.c.due, standings.c.gain, standings.c.id).offset(offset).limit(limit)
     )
-    page = sa.select(own.c.id, own.c.standing).where(*([own.c.standing == group] if group else []))
-    groups = {
-        row.id: row.standing for row in connection.execute(page.order_by(*order).offset(offset).limit(limit))
-    }
+    groups = {device_id: GROUPS[place] for device_id, place in connection.execute(page)}
     rows = connection.execute(
         DEVICES.add_columns(histories.c.trend).outerjoin(histories).where(devices.c.id.in_(groups))
     )

@@ -15,7 +15,8 @@ import sqlalchemy as sa
 from codec.base import Json
 from server.base import clock
 from server.devices.device import Device
-from server.events.event import Event, events_between
+from server.events.event import Event
+from server.events.rows import events_between
 from server.families import family_of
 from server.history.spreads import quantities_of
 from server.store.database import upsert

@@ -14,7 +14,7 @@ from server.base.errors import Conflict, Invalid, checked
 from server.base.times import Time
 from server.devices.device import find_device, list_devices, look_up_device
 from server.devices.ids import normalise_id
-from server.events.event import HAS_RESULT, list_events
+from server.events.rows import HAS_RESULT, list_events
 from server.families import EVENT_TYPES, family_of
 from server.fleet.registration import DeviceSettings
 from server.fleet.search import FleetQuery, search_fleet

@@ -33,7 +33,7 @@ def replay(body_id: int) -> tuple[Json, int]:
     require("operate")
     if corrected := raw_body():
         require("admin")  # It could say anything, as a webhook can.
-    return answer(service().uplinks.replay(body_id, corrected or None))
+    return answer(service(), service().uplinks.replay(body_id, corrected or None))
 
 
 @routes.delete("/<int:body_id>")

@@ -1,38 +1,96 @@
 """The network servers' webhooks."""
 
+from collections.abc import Iterable
+from functools import lru_cache
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
+
 from flask import Blueprint, request
+from pydantic_core import to_json
+from werkzeug import Request
+from werkzeug.exceptions import RequestTimeout
 
 from codec.base import Json
 from codec.validation import capped, shortened
 from integrations.network.bodies import KINDS, TITLES, messages_in, sender_of
 from integrations.network.events import MalformedEvent, ServerKind
+from server.base import clock
 from server.base.errors import Conflict, Invalid
 from server.pipeline.ingest import Receipt
-from server.web.access import require
-from server.web.inputs import raw_body, service
+from server.service import Service
+from server.web.access import require, secret_in
+from server.web.inputs import NO_SNIFFING, raw_body, service, stated_body
 
 _PROTOBUF_TYPES = ("application/octet-stream", "application/x-protobuf", "application/protobuf")
+_ARRIVAL = "fieldcodec.arrival"
+_STATUS_LINES = {200: "200 OK", 202: "202 Accepted"}
+_HEADERS = (("Content-Type", "application/json"), NO_SNIFFING)
 
 routes = Blueprint("webhooks", __name__, url_prefix="/v1/webhooks")
 
 
 def receive(reader: ServerKind, event: str | None = None) -> tuple[Json, int]:
-    caller, uplinks = require("ingest"), service().uplinks
-    way = {
-        "reader": reader,
-        "event": shortened(event or (request.args.get("event", "") if reader == "chirpstack" else ""))
-        or None,
-        "server": shortened(request.args.get("server", "")) or None,
-        "codec": request.args.get("codec", "")[:200] or None,
-        "encoding": {"hex": "hex", "base64": "base64"}.get(request.args.get("encoding", "").lower()),
-        "by": caller.name,
-        "is_protobuf": request.mimetype in _PROTOBUF_TYPES,
-    }
+    caller, running = require("ingest"), service()
+    way = _way_of(request.environ, reader, event, caller.name)
     body = raw_body()
     messages = messages_in(reader, body)
     if len(messages) != 1:
         return _receive_several(way, messages, caller.unconfirmed)
-    shown, status = answer(uplinks.with_result(uplinks.receive_body(way, messages[0], caller.unconfirmed)))
+    receipt = running.uplinks.receive_body(
+        way, messages[0], caller.unconfirmed, request.environ.get(_ARRIVAL)
+    )
+    return _answer_to(running, reader, body, receipt)
+
+
+def with_express_way(application: WSGIApplication, running: Service) -> WSGIApplication:
+    """Takes a usual uplink past Flask, which would cost more than storing it. All else goes to the routes."""
+    readers = {f"{routes.url_prefix}/{kind}{end}": kind for kind in KINDS for end in ("", "/")}
+
+    def call(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        reader = readers.get(environ["PATH_INFO"]) if environ["REQUEST_METHOD"] == "POST" else None
+        if not (reader and (answered := _receive_usual(running, reader, environ))):
+            return application(environ, start_response)
+        text = to_json(answered[0])
+        start_response(_STATUS_LINES[answered[1]], [*_HEADERS, ("Content-Length", str(len(text)))])
+        return [text]
+
+    return call
+
+
+def _receive_usual(running: Service, reader: ServerKind, environ: WSGIEnvironment) -> tuple[Json, int] | None:
+    caller = running.tokens.presumed(secret_in(environ.get("HTTP_AUTHORIZATION", ""), takes_basic=True))
+    try:
+        if not (caller and caller.may("ingest") and (body := stated_body(environ))):
+            return None
+    except (Invalid, RequestTimeout):
+        return None
+    if len(messages := messages_in(reader, body)) != 1:
+        return None
+    way, environ[_ARRIVAL] = _way_of(environ, reader, None, caller.name), clock.now()
+    receipt = running.uplinks.receive_usual(way, messages[0], caller.unconfirmed, environ[_ARRIVAL])
+    return _answer_to(running, reader, body, receipt) if receipt else None
+
+
+def _way_of(environ: WSGIEnvironment, reader: ServerKind, event: str | None, by: str) -> Json:
+    return _asked(environ.get("QUERY_STRING", ""), environ.get("CONTENT_TYPE", ""), reader, event) | {
+        "by": by
+    }
+
+
+@lru_cache(maxsize=64)
+def _asked(query: str, content_type: str, reader: ServerKind, event: str | None) -> Json:
+    asked = Request({"QUERY_STRING": query, "CONTENT_TYPE": content_type}, populate_request=False)
+    return {
+        "reader": reader,
+        "event": shortened(event or (asked.args.get("event", "") if reader == "chirpstack" else "")) or None,
+        "server": shortened(asked.args.get("server", "")) or None,
+        "codec": asked.args.get("codec", "")[:200] or None,
+        "encoding": {"hex": "hex", "base64": "base64"}.get(asked.args.get("encoding", "").lower()),
+        "is_protobuf": asked.mimetype in _PROTOBUF_TYPES,
+    }
+
+
+def _answer_to(running: Service, reader: ServerKind, body: bytes, receipt: Receipt) -> tuple[Json, int]:
+    shown, status = answer(running, running.uplinks.with_result(receipt))
     # The gateways' bodies pass on each other's routes, but their downlinks would not.
     if b'"devEUI"' in body and (meant := sender_of(body)) not in (None, reader, "chirpstack"):
         shown["hint"] = f"this is a message of {TITLES[meant or '']}, whose own route is /v1/webhooks/{meant}"
@@ -49,9 +107,9 @@ routes.add_url_rule(
 )
 
 
-def answer(receipt: Receipt) -> tuple[Json, int]:
+def answer(running: Service, receipt: Receipt) -> tuple[Json, int]:
     if receipt.outcome != "ignored":
-        service().refusals.note_taken(receipt.device)
+        running.refusals.note_taken(receipt.device)
     shown = {
         key: value
         for key in ("outcome", "device", "event", "reason")
@@ -70,7 +128,7 @@ def _receive_several(way: Json, messages: list[bytes], unconfirmed: str | None) 
             faults.append(f"message {number}: {error}")
     if faults and not receipts:
         raise Invalid(*capped(faults))
-    results = [answer(uplinks.with_result(receipt))[0] for receipt in receipts]
+    results = [answer(service(), uplinks.with_result(receipt))[0] for receipt in receipts]
     outcomes = {one["outcome"] for one in results}
     outcome = next((one for one in ("accepted", "stored", "repeat", "noted") if one in outcomes), "ignored")
     return {

@@ -9,12 +9,14 @@ import pytest
 
 from integrations.network import chirpstack, ttn
 from integrations.network.events import MalformedEvent, UnsupportedEncoding
+from integrations.network.fields import Model
 from integrations.network.ttn.reports import OUTCOMES
 from tests.support.bodies import SAMPLES, sample
 
+PATHS = sorted([*SAMPLES.glob("chirpstack/*.json"), *SAMPLES.glob("ttn/*.json")])
 JUNK = [
     None, True, 0, -1, 2**64, 1e308, float("nan"), "", "NaN", "a\0b", "\ud800", "x" * 50_000, [], [None],
-    [{}] * 300, {}, {"\0": "\0"}, "9999-12-31T23:59:59-23:59",
+    [{}] * 300, {}, {"\0": "\0"}, "9999-12-31T23:59:59-23:59", "7", 7.0, 7.5, False, ["a"] * 101, {"a": ""},
 ]  # fmt: skip
 ESSENTIAL = {
     "deviceInfo", "devEui", "devEUI", "data", "fCnt", "fPort",
@@ -44,14 +46,9 @@ def assert_storable(event):
     assert len(text.encode()) < 5000
 
 
-@pytest.mark.parametrize(
-    "path",
-    sorted([*SAMPLES.glob("chirpstack/*.json"), *SAMPLES.glob("ttn/*.json")]),
-    ids=lambda path: path.name,
-)
+@pytest.mark.parametrize("path", PATHS, ids=lambda path: path.name)
 def test_every_field_of_every_sample(path):
-    event_type = path.stem.removeprefix("v3-").split("-")[0]
-    read = ttn.read_message if path.parent.name == "ttn" else partial(chirpstack.read_message, event_type)
+    read = reader_of(path)
     original = read(sample(path))
     refused = set()
     for field, message in mutations(sample(path)):
@@ -63,6 +60,31 @@ def test_every_field_of_every_sample(path):
         assert_storable(event)
         assert field in DECISIVE or type(event) is type(original)
     assert refused <= ESSENTIAL
+
+
+def reader_of(path):
+    event_type = path.stem.removeprefix("v3-").split("-")[0]
+    return ttn.read_message if path.parent.name == "ttn" else partial(chirpstack.read_message, event_type)
+
+
+@pytest.mark.parametrize("path", PATHS, ids=lambda path: path.name)
+def test_the_strict_reader_gives_what_the_forgiving_one_does(path, monkeypatch):
+    def outcome(message):
+        try:
+            return repr(reader_of(path)(message))
+        except MalformedEvent as error:
+            return str(error)
+
+    messages = [sample(path), *(message for _, message in mutations(sample(path)))]
+    with_strict = list(map(outcome, messages))
+    monkeypatch.setattr(Model, "read", vars(Model)["read_forgivingly"])
+    assert with_strict == list(map(outcome, messages))
+
+
+@pytest.mark.parametrize("name", ["chirpstack/up.json", "chirpstack/v3-up.json", "ttn/uplink_message.json"])
+def test_a_clean_uplink_needs_no_forgiving(name, monkeypatch):
+    monkeypatch.delattr(Model, "read_forgivingly")
+    assert reader_of(SAMPLES / name)(sample(name)).f_port == 1
 
 
 @pytest.mark.parametrize("name", ["up.pb", "up.json"])

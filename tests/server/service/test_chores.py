@@ -23,7 +23,7 @@ DEVICES = [f"70b3d5e75e00d00{number}" for number in (1, 2, 3)]
 
 def failing_on(device_id, work):
     def failing(store, chosen, *rest):
-        if chosen == device_id:
+        if device_id in chosen:
             raise KeyError("a secret")
         return work(store, chosen, *rest)
 

@@ -19,12 +19,16 @@ from tests.support.waiting import until
 
 def test_the_migrations_build_the_declared_tables(service):
     with service.store.read() as connection:
-        assert compare_metadata(MigrationContext.configure(connection), tables.metadata) == []
+        # The index of trigrams is each database's own kind.
+        options = {"include_name": lambda name, *_: not (name or "").startswith("standings_text")}
+        assert compare_metadata(MigrationContext.configure(connection, opts=options), tables.metadata) == []
 
 
 @pytest.mark.parametrize(("record", "table"), [(Event, tables.events), (Entry, tables.downlinks)])
 def test_records_follow_their_tables_column_order(record, table):
-    assert [field.name for field in fields(record)] == table.columns.keys()
+    assert [field.name for field in fields(record)] == [
+        name for name in list(table.columns.keys()) if name not in ("pattern", "packed")
+    ]
 
 
 def test_every_commit_waits_for_the_disk(service):

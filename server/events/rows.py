@@ -1,0 +1,94 @@
+"""Events into their table, and out of it."""
+
+from collections.abc import Sequence
+from operator import attrgetter
+from typing import Any
+
+import sqlalchemy as sa
+from pydantic_core import from_json, to_json
+
+from server.events.event import Event
+from server.events.packing import pack, unpack
+from server.store.database import page_of
+from server.store.direct import Direct, Row, as_text
+from server.store.tables import events
+from server.store.transaction import transaction_of
+
+HAS_RESULT = events.c.revision > 0
+PLACE = sa.func.coalesce(events.c.place, events.c.time)
+#: Not an object, so that an earlier release fails on the event, and does not pass it on as an empty one.
+_PACKED_ORIGIN: list[None] = []
+
+_AS_THEY_ARE = (
+    *("device", "ordinal", "time", "received_at", "payload", "f_port", "f_cnt"),
+    *("revision", "codec", "type", "incomplete", "stale_since", "place"),
+)
+_plain_values = attrgetter(*_AS_THEY_ARE)
+_INSERT = Direct.insert(
+    [events.c[name] for name in (*_AS_THEY_ARE, "warnings", "errors", "origin", "pattern", "packed")],
+    "RETURNING id",
+)
+_UPDATE = sa.update(events).where(events.c.id == sa.bindparam("event"))
+
+
+def insert_event(connection: sa.Connection, event: Event) -> None:
+    """It gets its `id` when the transaction writes out what it holds back."""
+    texts = map(as_text, (event.warnings, event.errors, _PACKED_ORIGIN))
+    row = (*_plain_values(event), *texts, *_packed(connection, event))
+    transaction_of(connection).hold_back(events, _insert, (event, row))
+
+
+def _insert(connection: sa.Connection, held: list[tuple[Event, Row]]) -> None:
+    # Rows get their IDs in the order given, but need not be returned in it.
+    ids = sorted(found[0] for found in _INSERT.run(connection, [row for _, row in held]))
+    for (event, _), event_id in zip(held, ids, strict=True):
+        event.id = event_id
+
+
+def save_result(connection: sa.Connection, event: Event) -> None:
+    derived = {"revision": event.revision, "incomplete": event.incomplete, "stale_since": None}
+    connection.execute(
+        _UPDATE, {"event": event.id} | event.result | derived | packed_columns(connection, event)
+    )
+
+
+def packed_columns(connection: sa.Connection, event: Event) -> dict[str, Any]:
+    pattern, packed = _packed(connection, event)
+    return {"origin": _PACKED_ORIGIN, "data": None, "details": None, "pattern": pattern, "packed": packed}
+
+
+def _packed(connection: sa.Connection, event: Event) -> tuple[int, bytes]:
+    # Wired devices that share a codec can each have other points.
+    source = event.device if "link" in event.origin else event.origin.get("network", {}).get("application_id")
+    text = to_json([event.origin, event.data, event.details])
+    return pack(connection, f"{source} {event.codec} {event.type}", text)
+
+
+def event_of(connection: sa.Connection, row: Row) -> Event:
+    """From all of the table's columns."""
+    *fields, pattern, packed = row
+    event = Event(*fields)
+    if packed is not None:
+        event.origin, event.data, event.details = from_json(unpack(connection, pattern, packed))
+    return event
+
+
+def read_events(connection: sa.Connection, query: sa.Select[Any]) -> list[Event]:
+    return [event_of(connection, row) for row in connection.execute(query).all()]
+
+
+def list_events(
+    connection: sa.Connection,
+    device_id: str,
+    after: int,
+    limit: int,
+    newest_first: bool = False,
+    chosen: Sequence[sa.ColumnElement[bool]] = (),
+) -> list[Event]:
+    query = page_of(events, after, limit, newest_first)
+    return read_events(connection, query.where(events.c.device == device_id, *chosen))
+
+
+def events_between(connection: sa.Connection, device_id: str, start: int, end: int) -> list[Event]:
+    query = sa.select(events).where(events.c.device == device_id, events.c.time >= start, events.c.time < end)
+    return sorted(read_events(connection, query), key=lambda event: event.id)

@@ -1,0 +1,95 @@
+"""Locking devices' rows and saving them, a set at a time."""
+
+from collections.abc import Iterable
+from operator import attrgetter, itemgetter
+from typing import Any
+
+import sqlalchemy as sa
+from pydantic_core import from_json, to_json
+
+from server.devices.device import STORED, Device
+from server.fleet.standing import Standing, standing_of
+from server.store.direct import Direct, Row, is_document, selected
+from server.store.tables import devices
+from server.store.transaction import transaction_of
+
+#: A usual frame changes no others, so it writes no others.
+_BY_EVERY_FRAME = (
+    *("last_seen", "network_seen", "frame_count", "newest_frame", "review_at", "silent_at"),
+    *("radio", "state", "sequence", "watch"),
+)
+_DAILY = ("summary_at",)
+_PLAIN = [name for name in STORED if not is_document(devices.c[name])]
+_DOCUMENTS = [name for name in STORED if name not in _PLAIN]
+_NAMES = [*_PLAIN, *_DOCUMENTS, *Standing._fields]
+_COLUMNS = [devices.c[name] for name in _NAMES]
+
+_plain_of, _documents_of = attrgetter(*_PLAIN), attrgetter(*_DOCUMENTS)
+_texts_in = itemgetter(*map(_NAMES.index, _DOCUMENTS))
+_in_field_order = itemgetter(*map(_NAMES.index, STORED))
+_daily_in = itemgetter(*map(_NAMES.index, _DAILY))
+_rare_in = itemgetter(*(place for place, name in enumerate(_NAMES) if name not in _BY_EVERY_FRAME + _DAILY))
+
+_LOCK = Direct(
+    f"SELECT {selected(*_COLUMNS)} FROM devices WHERE id IN ({{rows}}) ORDER BY id {{locked}}", devices.c.id
+)
+_ADD = Direct.insert(_COLUMNS, "ON CONFLICT DO NOTHING")
+#: From the narrowest to the widest.
+_SAVES = [
+    (
+        Direct.update(devices.c.id, [devices.c[name] for name in names]),
+        itemgetter(0, *map(_NAMES.index, names)),
+    )
+    for names in (_BY_EVERY_FRAME, _BY_EVERY_FRAME + _DAILY, _NAMES[1:])
+]
+
+
+def lock_devices(connection: sa.Connection, device_ids: Iterable[str]) -> None:
+    """In one order, so that two sets cannot wait for each other. `lock_device` then needs no query."""
+    known = transaction_of(connection).known[devices]
+    wanted = [(device_id,) for device_id in sorted(set(device_ids) - known.keys())]
+    known.update((row[0], row) for row in _LOCK.run(connection, wanted))
+
+
+def lock_device(connection: sa.Connection, device_id: str) -> Device | None:
+    known = transaction_of(connection).known[devices]
+    if device_id not in known:
+        lock_devices(connection, [device_id])
+    if (row := known.get(device_id)) is None:
+        return None
+    documents = from_json(f"[{','.join([text or 'null' for text in _texts_in(row)])}]")
+    device = Device(*_in_field_order([*row[: len(_PLAIN)], *documents]))
+    device.retired = bool(device.retired)  # SQLite gives a number.
+    return device
+
+
+def add_device(connection: sa.Connection, device_id: str) -> None:
+    """Unless another process just has."""
+    device = Device(device_id)
+    _ADD.run(connection, [_row(device, standing_of(device))])
+
+
+def save_device(connection: sa.Connection, device: Device, standing: Standing) -> None:
+    transaction, row = transaction_of(connection), _row(device, standing)
+    known = transaction.known[devices]
+    before, known[device.id] = known.get(device.id), row
+    if before is None or _rare_in(before) != _rare_in(row):
+        transaction.hold_back(devices, _save, (row, 2))
+    elif row != before:
+        transaction.hold_back(devices, _save, (row, int(_daily_in(before) != _daily_in(row))))
+
+
+def _save(connection: sa.Connection, held: list[tuple[Row, int]]) -> None:
+    """Each row comes with the narrowest statement that covers its change."""
+    latest, widths = (
+        {row[0]: row for row, _ in held},
+        {row[0]: width for row, width in sorted(held, key=itemgetter(1))},
+    )
+    for width, (statement, values_in) in enumerate(_SAVES):
+        if rows := [values_in(row) for device_id, row in latest.items() if widths[device_id] == width]:
+            statement.run(connection, rows)
+
+
+def _row(device: Device, standing: Standing) -> tuple[Any, ...]:
+    texts = [None if one is None else to_json(one).decode() for one in _documents_of(device)]
+    return (*_plain_of(device), *texts, *standing)

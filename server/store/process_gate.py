@@ -1,0 +1,52 @@
+"""A lock between processes that every commit passes. It is only for fairness, so nobody waits long."""
+
+import os
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+_LOOK_EVERY_S = 0.002
+_WAIT_S = 0.5
+
+if sys.platform == "win32":
+    import msvcrt
+
+    def _lock(file: int, is_taken: bool) -> None:
+        msvcrt.locking(file, msvcrt.LK_NBLCK if is_taken else msvcrt.LK_UNLCK, 1)
+
+else:
+    import fcntl
+
+    def _lock(file: int, is_taken: bool) -> None:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB if is_taken else fcntl.LOCK_UN)
+
+
+class ProcessGate:
+    """For one thread at a time. Its file stays open: `filelock` takes longer than storing a frame."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._file: int | None = None
+
+    def __enter__(self) -> None:
+        with suppress(OSError):
+            if self._file is None:
+                self._path.parent.mkdir(exist_ok=True)
+                self._file = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o666)
+            deadline = time.monotonic() + _WAIT_S
+            while time.monotonic() < deadline:
+                with suppress(OSError):
+                    return _lock(self._file, True)
+                time.sleep(_LOOK_EVERY_S)
+        return None
+
+    def __exit__(self, *_: object) -> None:
+        if self._file is not None:
+            with suppress(OSError):
+                _lock(self._file, False)
+
+    def close(self) -> None:
+        file, self._file = self._file, None
+        if file is not None:
+            os.close(file)

@@ -2756,7 +2756,8 @@ components:
         backlog: {type: integer, description: Entries that wait.}
         age_s: {type: [number, "null"], description: How long the oldest of them has waited.}
         set_aside: {type: integer}
-        delivered: {type: integer, description: Events since the owner started.}
+        delivered: {type: integer, description: Events that the owner has sent since it started.}
+        helpers: {type: integer, description: Other processes that are sending some of its devices' events.}
         last_delivery: {$ref: "#/components/schemas/TimeOrNull"}
         last_error: {$ref: "#/components/schemas/LastError"}
         retry_in_s: {type: [number, "null"]}

@@ -1,6 +1,5 @@
 """The real service with a fleet of sensors that have stated their ranges and sent once."""
 
-from server.base.natural import natural_key
 import json
 import random
 import re
@@ -20,6 +19,7 @@ import sqlalchemy as sa
 
 from benchmarks.load import load
 from server.base import clock
+from server.base.natural import natural_key
 from server.history.upkeep import catch_up_for_a_while
 from server.store import Store
 from server.store.copying import copy_store, open_file

@@ -86,6 +86,12 @@ class Destination(ABC):
     follows_state = False
     #: Whether it wants such an item when the events alone would leave a device's alarms wrong.
     follows_alarms = False
+    #: Whether other processes may deliver some of its devices' items, each through its `for_helper`.
+    can_be_shared = False
+
+    def for_helper(self) -> "Destination":
+        """A new one, which does nothing but deliver."""
+        raise NotImplementedError
 
     def start(self, host: Host) -> None:  # noqa: B027
         """Return without waiting for the other side. May follow `stop`."""

@@ -42,9 +42,11 @@ class Owned:
         part: Part,
         status: Callable[[], Json] | None = None,
         memory: Memory | None = None,
+        may_own: bool = True,
     ) -> None:
         """With a `memory`, the part starts even if the store is away, unless it was last another's."""
         self.is_owner = False
+        self._may_own = may_own
         self._store = store
         self._name = name
         self._part = part
@@ -57,6 +59,8 @@ class Owned:
         self._chore = Chore(name, self._work, interval_s=1)
 
     def start(self) -> None:
+        if not self._may_own:
+            return
         # The first try comes before the routes open, so that a link's devices exist by then.
         try:
             self._follow_claim()

@@ -20,7 +20,7 @@ from server.links.configured import Links
 from server.outputs.configured import open_destinations
 from server.scripts.library import Library
 from server.store.database import parse_url
-from server.web.serving import check_tls
+from server.web.serving import check_tls, check_workers
 
 _NONE_READ = f"No file was read: none was named, and there is no {USUAL_FILE} here. The defaults are valid."
 
@@ -39,6 +39,7 @@ def check(get_config: "partial[Config]", file: Path | None) -> None:
     checks: list[Callable[[], object]] = [
         lambda: parse_url(config.database_url),
         lambda: check_tls(config),
+        lambda: check_workers(config),
         lambda: Networks(config.network_servers),
         lambda: echo_warnings(
             [text for link in Links(config.links).opened.values() for text in link.made.warnings()]

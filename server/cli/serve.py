@@ -3,32 +3,36 @@
 import os
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import click
 
 from server.cli.options import with_lazy_config
 from server.config import DEFAULT_PORT, Config
+from server.config.settings import MOST_WORKERS
 from server.web import serving
 
 
 @click.command()
 @click.option("--host", help="The address to listen on.  [default: 127.0.0.1]")
 @click.option("--port", type=click.IntRange(0, 65535), help=f"0 takes a free one.  [default: {DEFAULT_PORT}]")
+@click.option(
+    "--workers", type=click.IntRange(1, MOST_WORKERS), help="Serving processes, on PostgreSQL.  [default: 1]"
+)
 @click.option("--share-port", is_flag=True, help="Listen beside a running service, to take over from it.")
 @with_lazy_config
-def serve(get_config: Callable[[], Config], host: str | None, port: int | None, share_port: bool) -> None:
+def serve(get_config: Callable[[], Config], share_port: bool, **flags: Any) -> None:
     """Run the service. SIGHUP makes it read its configuration again.
 
     The first start prints an admin token, unless FIELDCODEC_TOKEN sets one.
     """
-    read_config = partial(_with_address, get_config, host, port)
+    read_config = partial(_with_flags, get_config, flags)
     serving.serve(
         read_config(), os.environ.get("FIELDCODEC_TOKEN", "").strip() or None, read_config, share_port
     )
 
 
-def _with_address(get_config: Callable[[], Config], host: str | None, port: int | None) -> Config:
-    config = get_config()
-    return config.model_copy(
-        update={"host": host or config.host, "port": config.port if port is None else port}
+def _with_flags(get_config: Callable[[], Config], flags: dict[str, Any]) -> Config:
+    return get_config().model_copy(
+        update={key: value for key, value in flags.items() if value not in (None, "")}
     )

@@ -19,6 +19,7 @@ from server.devices.ids import normalise_id
 from server.monitoring.logs import LogFormat, LogLevel
 
 DEFAULT_PORT = 8470
+MOST_WORKERS = 64
 
 Table = TypeVar("Table", bound=BaseModel)
 
@@ -63,6 +64,8 @@ class Config(BaseModel):
     public_url: BaseUrl | None = None
     data: Path = Path("fieldcodec-data")
     database: SecretStr | None = None
+    #: Serving processes. More than one need PostgreSQL.
+    workers: int = Field(1, ge=1, le=MOST_WORKERS, strict=True)
     tls_cert: Path | None = None
     tls_key: Path | None = None
     #: For the network servers and outputs that name none of their own.

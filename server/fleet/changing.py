@@ -18,6 +18,49 @@ from server.store.database import Store
 Admit = Callable[[sa.Connection], None]
 
 
+class Change:
+    """A device, locked until the transaction ends. It may take several steps before it is saved."""
+
+    def __init__(
+        self, connection: sa.Connection, device_id: str, create: bool = True, admit: Admit | None = None
+    ) -> None:
+        device = lock_device(connection, device_id)
+        if device is None and create:
+            if admit:
+                admit(connection)
+            add_device(connection, device_id)
+            device = lock_device(connection, device_id)
+        if device is None:
+            raise NotFound(f"there is no device {device_id}")
+        self.device = device
+        self._connection = connection
+        #: Those by which it has inherited its limits.
+        self._tags = device.all_tags if device.watch else None
+        if not device.watch and device.frame_count:
+            # What it showed before this change is news to everyone, whatever the change is.
+            adopt(connection, device)
+            judge(connection, device)
+
+    def conclude_step(self, is_quiet: bool = False, is_review: bool = False) -> None:
+        """Judge its conditions, and tell the outputs of what has changed."""
+        connection, device = self._connection, self.device
+        before, self._tags = self._tags, device.all_tags
+        if is_review or before != self._tags or device.review_at == 0:
+            inherit_limits(connection, device)
+        device.watch["is_judged"] = True
+        judge(connection, device, is_quiet, is_review)
+        if device.has_news:
+            queue_state(connection, device)
+        device.has_news = device.is_catching_up = False
+
+    def save(self) -> None:
+        device, standing = self.device, standing_of(self.device)
+        if standing.silent_at is not None and not standing.is_silent:
+            # Until it is saved as silent, the fleet finds it among those that are due.
+            device.review_at = min(one for one in (standing.silent_at, device.review_at) if one is not None)
+        save_device(self._connection, device, standing)
+
+
 @contextmanager
 def changing_device(
     connection: sa.Connection,
@@ -26,37 +69,12 @@ def changing_device(
     create: bool = True,
     is_quiet: bool = False,
     is_review: bool = False,
-    admit: Admit | None = None,
 ) -> Iterator[Device]:
-    """Lock a device until the transaction ends. After the block, judge its conditions and save it."""
-    device = lock_device(connection, device_id)
-    if device is None and create:
-        if admit:
-            admit(connection)
-        add_device(connection, device_id)
-        device = lock_device(connection, device_id)
-    if device is None:
-        raise NotFound(f"there is no device {device_id}")
-    is_first = not device.watch
-    if is_first and device.frame_count:
-        # What it showed before this change is news to everyone, whatever the change is.
-        adopt(connection, device)
-        judge(connection, device)
-    tags = device.all_tags
-    yield device
-    if is_first or is_review or device.all_tags != tags or device.review_at == 0:
-        inherit_limits(connection, device)
-    device.watch["is_judged"] = True
-    judge(connection, device, is_quiet, is_review)
-    if device.has_news:
-        queue_state(connection, device)
-    standing = standing_of(device)
-    if standing.silent_at is not None and not standing.is_silent:
-        # Until it is saved as silent, the fleet finds it among those that are due.
-        device.review_at = min(
-            standing.silent_at, standing.silent_at if device.review_at is None else device.review_at
-        )
-    save_device(connection, device, standing)
+    """A change of one step."""
+    change = Change(connection, device_id, create)
+    yield change.device
+    change.conclude_step(is_quiet, is_review)
+    change.save()
 
 
 @contextmanager

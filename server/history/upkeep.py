@@ -29,6 +29,7 @@ from server.store.tables import devices, events, histories
 
 #: Devices that share their transactions.
 _TOGETHER = 16
+_ROUND_S = 0.03
 #: A process has so long for the devices that it has taken, before another may take them.
 _LEASE = clock.MINUTE
 _NEW = dict.fromkeys(
@@ -72,17 +73,26 @@ def catching_up(store: Store, device_ids: Collection[str]) -> Iterator[None]:
             found = connection.execute(
                 DEVICES.where(devices.c.id.in_(device_ids)).order_by(devices.c.id)
             ).all()
-            steps = [
-                step for row in found if (step := _next_step(connection, Device(*row), known.get(row.id)))
-            ]
+            steps, left = _next_steps(connection, [Device(*row) for row in found], known)
         if not steps:
             return
         with store.write() as connection:
             lock_devices(
                 connection, (step.device.id for step in steps)
             )  # Before their histories, as everywhere.
-            device_ids = [step.device.id for step in steps if not _save(connection, step)]
+            device_ids = [step.device.id for step in steps if not _save(connection, step)] + left
         yield
+
+
+def _next_steps(connection: sa.Connection, chosen: list[Device], known: dict[str, Json]) -> tuple[list[_Step], list[str]]:
+    """As many as make a short transaction, and the devices that are left for the next."""
+    steps, end = list[_Step](), time.monotonic() + _ROUND_S
+    for place, device in enumerate(chosen):
+        if steps and time.monotonic() > end:
+            return steps, [one.id for one in chosen[place:]]
+        if step := _next_step(connection, device, known.get(device.id)):
+            steps.append(step)
+    return steps, []
 
 
 def _next_step(connection: sa.Connection, device: Device, stored: Json | None) -> _Step | None:

@@ -103,9 +103,11 @@ def _insert(connection: sa.Connection, held: list[tuple[str, str, Event | int | 
     _INSERT.run(connection, rows)
 
 
-def first_waiting(connection: sa.Connection, output: str, held: Collection[str], limit: int) -> list[Waiting]:
+def first_waiting(
+    connection: sa.Connection, output: str, held: Collection[str], limit: int, *chosen: sa.ColumnElement[bool]
+) -> list[Waiting]:
     """The oldest entries, but for those of the `held` devices."""
-    query = sa.select(outbox).where(outbox.c.output == output, outbox.c.device.not_in(held))
+    query = sa.select(outbox).where(outbox.c.output == output, outbox.c.device.not_in(held), *chosen)
     rows = connection.execute(query.order_by(outbox.c.id).limit(limit)).all()
     if not rows:
         return []
@@ -131,6 +133,11 @@ def newest_entry(connection: sa.Connection, output: str) -> int | None:
         sa.select(sa.func.max(outbox.c.id)).where(outbox.c.output == output)
     )
     return newest
+
+
+def has_more_than(connection: sa.Connection, output: str, held: Collection[str], size: int) -> bool:
+    query = sa.select(outbox.c.id).where(outbox.c.output == output, outbox.c.device.not_in(held))
+    return connection.scalar(query.offset(size).limit(1)) is not None
 
 
 def remove(connection: sa.Connection, entry_ids: Collection[int]) -> None:

@@ -19,11 +19,12 @@ from server.downlinks.operations import Ledger
 from server.families import EVENT_TYPES
 from server.outbox.entries import backlog
 from server.outbox.filters import Filter, stored_filters
+from server.outbox.lanes import make_lanes
 from server.outputs.host import OutputHost
-from server.outputs.runner import OutputRunner
 from server.outputs.set_aside import count_aside
+from server.outputs.sharing import SharedOutput
 from server.store.database import delete_some, upsert
-from server.store.tables import notes, notices_aside, outbox, outputs, set_aside
+from server.store.tables import lanes, notes, notices_aside, outbox, outputs, set_aside
 
 log = logging.getLogger(__name__)
 
@@ -62,14 +63,15 @@ class Outputs:
 
     def runner_of(self, opened: Opened[Destination]) -> Owned:
         host = OutputHost(self._ledger, _filter_of(opened), self._console_url)
-        runner = OutputRunner(self._store, opened.settings, opened.made, host)
-        return Owned(self._store, f"output {opened.settings.name}", runner, runner.status)
+        return SharedOutput(self._store, opened, host)
 
     def register(self) -> None:
         """From here on, every process that shares the store queues events for these outputs."""
         with self._store.write() as connection:
             for one in self.opened.values():
                 upsert(connection, outputs, asdict(_filter_of(one)))
+                if not self._store.is_sqlite:
+                    make_lanes(connection, one.settings.name)
             for taken in stored_filters(connection):
                 if taken.output not in self.opened:
                     log.warning(
@@ -109,7 +111,8 @@ class Outputs:
                     delete_some(connection, table, _BATCH, table.c.output == name) for table in tables
                 ):
                     # Last, so that an output whose removal was cut short still shows.
-                    connection.execute(sa.delete(outputs).filter_by(output=name))
+                    for table in (outputs, lanes):
+                        connection.execute(sa.delete(table).filter_by(output=name))
                     connection.execute(sa.delete(notes).filter_by(part=f"output {name}"))
                     return
 

@@ -1,10 +1,10 @@
-"""One output in the process that owns it."""
+"""One output in a process that owns it, or helps with it."""
 
 import logging
 import time
 from collections.abc import Iterator
-from contextlib import closing
-from functools import partial
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
 
 from codec.base import Json
 from integrations.backoff import is_worth_logging
@@ -14,6 +14,7 @@ from server.background.chore import Chore
 from server.base import clock
 from server.fleet.view import device_view
 from server.outbox.entries import Waiting, first_waiting, newest_entry, remove
+from server.outbox.lanes import Lanes
 from server.outputs.pacing import Pacing
 from server.outputs.set_aside import forget_aside, put_aside, put_notice_aside
 from server.store import Store
@@ -26,14 +27,31 @@ _TEND_EVERY_S = 1
 _LOOK_EVERY_S = 5
 
 
+@dataclass
+class Crew:
+    """What the processes that send one output know of each other."""
+
+    helpers: int = 0
+
+
 class OutputRunner:
     """It holds one window of entries in memory. The rest of a backlog stays on disk."""
 
-    def __init__(self, store: Store, settings: OutputSettings, destination: Destination, host: Host) -> None:
+    def __init__(
+        self,
+        store: Store,
+        settings: OutputSettings,
+        destination: Destination,
+        host: Host,
+        crew: Crew | None = None,
+    ) -> None:
+        """With a `crew`, other processes may be sending too."""
         self._store = store
         self._name = settings.name
         self._destination = destination
         self._host = host
+        self._crew = crew
+        self._lanes = Lanes(store, settings.name) if crew else None
         self._pacing = Pacing(settings.retry_max_s)
         self._unsaved: list[tuple[Waiting, Verdict]] = []
         #: Until then there is nothing to do, unless the newest entry is another than this.
@@ -49,11 +67,15 @@ class OutputRunner:
     def start(self) -> None:
         self._destination.start(self._host)
         self._chore.start()
+        if self._lanes:
+            self._lanes.heartbeat.start()
 
     def stop(self) -> None:
         # Whatever a stalled receiver has not confirmed by then stays in the outbox.
         self._chore.stop(_STOP_WITHIN_S)
         self._destination.stop()
+        if self._lanes:
+            self._lanes.heartbeat.stop(_STOP_WITHIN_S)
 
     def status(self) -> Json:
         pacing = self._pacing
@@ -62,6 +84,7 @@ class OutputRunner:
             "state": pacing.state,
             "url": destination.pop("url"),
             "delivered": self._delivered,
+            "helpers": self._crew.helpers if self._crew else 0,
             "last_delivery": clock.rfc3339(self._last_delivery),
             "last_error": self._last_error,
             "retry_in_s": round(pacing.wait_s, 1) or None,
@@ -84,16 +107,30 @@ class OutputRunner:
                 if newest == self._rests_with and time.monotonic() < self._rests_until:
                     return
                 self._rests_with, self._rests_until = newest, 0
-                fetch = partial(first_waiting, connection, self._name, limit=self._destination.window)
-                entries = (suspects and fetch(held + suspects)) or fetch(held)
-            if not entries:
+            tries = [held + suspects, held] if suspects else [held]
+            for passed_over in tries if newest else ():
+                with self._taken(passed_over) as entries:
+                    if entries:
+                        yield from self._deliver(entries)
+                        break
+            else:
                 self._pacing.note_idle(held)
                 # Passing over a held device's backlog is costly, and finds nothing until there is more.
                 self._rests_until = (
                     min(self._pacing.next_release, time.monotonic() + _LOOK_EVERY_S) if held else 0
                 )
                 return
-            yield from self._deliver(entries)
+
+    @contextmanager
+    def _taken(self, held: list[str]) -> Iterator[list[Waiting]]:
+        window = self._destination.window
+        with ExitStack() as stack:
+            own = []
+            if self._crew and self._lanes:
+                own.append(stack.enter_context(self._lanes.taken(held, window, self._crew.helpers + 1)))
+            with self._store.read() as connection:
+                entries = first_waiting(connection, self._name, held, window, *own)
+            yield entries
 
     def _deliver(self, entries: list[Waiting]) -> Iterator[None]:
         devices = {entry.device.id: entry.device for entry in entries}

@@ -48,17 +48,18 @@ log = logging.getLogger(__name__)
 
 _FIRST_REVIEW_S = 1
 #: The listener and the store are opened once.
-_NEED_A_RESTART = ("host", "port", "data", "database", "tls_cert", "tls_key")
+_NEED_A_RESTART = ("host", "port", "data", "database", "workers", "tls_cert", "tls_key")
 
 
 class Service:
     """Making one checks the configuration and opens the store. Nothing runs or connects until `start`."""
 
-    def __init__(self, config: Config, admin_secret: str | None = None) -> None:
+    def __init__(self, config: Config, admin_secret: str | None = None, runs_links: bool = True) -> None:
+        self._runs_links = runs_links
         self.config = config
         #: Reads the configuration anew, and hears of each one that is put in force.
         self.read_config: Callable[[], Config] = lambda: self.config
-        self.on_reload: Callable[[Config], None] = lambda _: None
+        self.on_reload: Callable[[Config, str | None], None] = lambda *_: None
         self.last_reload: Json | None = None
         self.refusals = Refusals()
         self.networks = Networks(config.proxied(config.network_servers))
@@ -140,8 +141,11 @@ class Service:
         self.store.close()
         self.spool.close()
 
-    def reload(self, by: str) -> Json:
-        """Put the configuration as it is now in force, or raise Invalid and change nothing."""
+    def reload(self, by: str | None) -> Json:
+        """Put the configuration as it is now in force, or raise Invalid and change nothing.
+
+        Without `by`, it follows another worker, which has put that on record.
+        """
         with self._changing:
             if not self._is_running:
                 raise Conflict("the service is not running")
@@ -153,16 +157,17 @@ class Service:
                 log.error("the configuration was not reloaded, and the old one stays in force: %s", error)
                 raise Invalid(*errors) from None
             self.last_reload = {"time": clock.rfc3339(clock.now()), "errors": []}
-            self.on_reload(self.config)
+            self.on_reload(self.config, by)
         log.info("the configuration was reloaded")
         if report["needs_restart"]:
             log.warning(
                 "these keys take effect only at the next start: %s", ", ".join(report["needs_restart"])
             )
-        with suppress(StoreUnavailable):
-            self.store.commit(
-                lambda connection: audit.record(connection, by, "service.reload", None, report), 1
-            )
+        if by:
+            with suppress(StoreUnavailable):
+                self.store.commit(
+                    lambda connection: audit.record(connection, by, "service.reload", None, report), 1
+                )
         return report
 
     def _apply(self, asked: Config) -> Json:
@@ -231,7 +236,9 @@ class Service:
 
     def _runner_of(self, link: Opened[Link]) -> Owned:
         runner = LinkRunner(self.gate, link.made)
-        return Owned(self.store, f"link {link.made.name}", runner, runner.status, self.spool)
+        return Owned(
+            self.store, f"link {link.made.name}", runner, runner.status, self.spool, self._runs_links
+        )
 
     def _new_retention(self) -> list[Part]:
         days = self.config.retention_days

@@ -54,6 +54,7 @@ class Store:
         # Apart, so that readers cannot take the writers' connections.
         self.engine = engine(pool_timeout=wait_s)
         self._readers = engine(pool_timeout=max(wait_s, _READER_WAIT_S))
+        self._holders = self._readers if self.is_sqlite else engine(max_overflow=-1)
         sa.event.listen(self.engine, "before_cursor_execute", before_statement, named=True)
         self.claims = FileClaims(folder) if self.is_sqlite else SessionClaims(self.engine)
         self._group_at = self._busy_until = 0.0
@@ -86,6 +87,10 @@ class Store:
             connection.commit()
         for follower in transaction.followers:
             follower()
+
+    def hold_open(self) -> AbstractContextManager[sa.Connection]:
+        """For locks that last while we wait for others. It takes no writer's connection."""
+        return self._connect(self._holders)
 
     def in_groups(self, work: GroupWork[Job, Result]) -> GroupCommit[Job, Result]:
         """For work that is cheaper by the set. On PostgreSQL, one group that waits does not stop all."""
@@ -123,6 +128,7 @@ class Store:
             self._turns.close()
         self.engine.dispose()
         self._readers.dispose()
+        self._holders.dispose()
 
     @contextmanager
     def _connect(self, engine: sa.Engine) -> Iterator[sa.Connection]:

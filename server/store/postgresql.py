@@ -39,11 +39,10 @@ def postgresql_engine(address: sa.URL, wait_s: float, **options: Any) -> sa.Engi
         address.set(drivername="postgresql+psycopg", query=_CONNECT | dict(address.query)),
         isolation_level="READ COMMITTED",
         pool_size=CONNECTIONS,
-        max_overflow=0,
         pool_use_lifo=True,
         # A webhook comes only once, so it must not meet a connection from before a restart.
         pool_pre_ping=True,
-        **options,
+        **{"max_overflow": 0} | options,
     )
     sa.event.listen(engine, "connect", configure)
     return engine

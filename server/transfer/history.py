@@ -15,6 +15,8 @@ from server.scripts.library import Library
 from server.store import Store
 
 _BATCH = 100
+#: So many are read ahead, to bring each device's events together.
+_AHEAD = 30_000
 
 
 def import_history(
@@ -38,7 +40,10 @@ def import_history(
                 counts["refused"] += 1
                 complain(f"line {record.line}: {error}")
 
-    waiting, source = messages(), Source(codec=codec, is_history=True, library=library or Library())
+    waiting, source = (
+        _by_device(messages()),
+        Source(codec=codec, is_history=True, library=library or Library()),
+    )
     touched: set[str] = set()
     while batch := list(islice(waiting, _BATCH)):
         with store.write() as connection:
@@ -53,6 +58,16 @@ def import_history(
     for _ in rederive_backlog(store, touched):
         pass
     return counts
+
+
+def _by_device(messages: Iterator[Uplink | Join]) -> Iterator[Uplink | Join]:
+    """Each device's stay in their order. Where names can pass from one device to another, all do."""
+    while ahead := list(islice(messages, _AHEAD)):
+        routes = {(one.sender.dev_eui, one.sender.device_id) for one in ahead}
+        names = [name for _, name in routes if name]
+        if all(eui for eui, _ in routes) and len(names) == len(set(names)):
+            ahead.sort(key=lambda one: one.sender.dev_eui or "")
+        yield from ahead
 
 
 def _message(record: Record) -> Uplink | Join | None:

@@ -1,13 +1,17 @@
-"""Running the service on Granian: a supervising process, which holds the port, and one worker."""
+"""Running the service on Granian: a supervising process, which holds the port, and its workers."""
 
+import multiprocessing
+import os
 import socket
 import ssl
 import sys
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from multiprocessing import Pipe
+from multiprocessing.connection import Connection
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from granian.constants import HTTPModes, Interfaces, SSLProtocols
@@ -17,10 +21,11 @@ from granian.server.mp import MPServer
 
 from server.base.errors import Invalid, StoreUnavailable
 from server.config import Config
+from server.monitoring.metrics import SHARED_COUNTS
 from server.service import Service
 from server.web.body_deadline import MAX_THREADS
 from server.web.inputs import MAX_CONNECTIONS
-from server.web.worker import RELOAD, STOP, Worker, run_worker
+from server.web.worker import FOLLOW, RELOAD, STOP, Worker, run_worker
 
 __all__ = ["MAX_CONNECTIONS", "claim_address", "serve"]
 
@@ -41,9 +46,11 @@ def serve(
     host, port = claim_address(config.host, config.port, shares_port)
     config = config.model_copy(update={"port": port})
     check_tls(config)
+    check_workers(config)
     _prepare(config, admin_secret)
     _allow_open_files()
-    _Supervisor(config, admin_secret, read_config, host).run()
+    with _counting_together() if config.workers > 1 else nullcontext():
+        _Supervisor(config, admin_secret, read_config, host).run()
 
 
 def claim_address(host: str, port: int, shares_port: bool = False) -> tuple[str, int]:
@@ -71,6 +78,22 @@ def check_tls(config: Config) -> None:
             raise Invalid(
                 f"tls_cert, tls_key: {cause if isinstance(error, ssl.SSLError) else error.strerror}"
             ) from None
+
+
+def check_workers(config: Config) -> None:
+    if config.workers > 1 and sys.platform == "win32":
+        raise Invalid("workers: Windows allows only one; start replicas on other ports instead")
+    if config.workers > 1 and config.database_url.startswith("sqlite"):
+        raise Invalid("workers: more than one need PostgreSQL, since SQLite takes one writer at a time")
+
+
+@contextmanager
+def _counting_together() -> Iterator[None]:
+    """A scrape reaches any worker, so they count in files. The library heeds that only at its import."""
+    multiprocessing.set_start_method("spawn", force=True)
+    with TemporaryDirectory(prefix="fieldcodec-metrics-") as folder:
+        os.environ[SHARED_COUNTS] = folder
+        yield
 
 
 def _prepare(config: Config, admin_secret: str | None) -> None:
@@ -110,6 +133,7 @@ class _Supervisor(MPServer):
             interface=Interfaces.WSGI,
             http=HTTPModes.http1,
             websockets=False,
+            workers=config.workers,
             blocking_threads=MAX_THREADS,
             backpressure=MAX_CONNECTIONS,
             backlog=MAX_CONNECTIONS,
@@ -120,22 +144,33 @@ class _Supervisor(MPServer):
             ssl_protocol_min=SSLProtocols.tls12,
             log_level=LogLevels.error,
         )
-        self._line, far_end = Pipe()
-        self._worker = Worker(config, admin_secret, read_config, host, far_end)
+        pipes = [Pipe() for _ in range(config.workers)]
+        self._lines = [line for line, _ in pipes]
+        self._workers = [
+            Worker(config, admin_secret, read_config, host, far_end, is_first=number == 0)
+            for number, (_, far_end) in enumerate(pipes)
+        ]
         self._has_stopped = threading.Event()
         self._short_lives = 0
 
     def run(self) -> None:
-        threading.Thread(target=self._listen, daemon=True).start()
-        self.serve(run_worker, self._worker, wrap_loader=False)
+        for line in self._lines:
+            threading.Thread(target=self._listen, args=[line], daemon=True).start()
+        self.serve(run_worker, self._workers[0], wrap_loader=False)
 
     def signal_handler_reload(self, *_: Any) -> None:
-        self._line.send(RELOAD)
+        self._lines[0].send(RELOAD)
 
-    def _listen(self) -> None:
-        while (word := self._line.recv()) != STOP:
-            self._worker.config = word  # A worker that replaces this one starts with what is in force.
+    def _listen(self, line: Connection) -> None:
+        while (word := line.recv()) != STOP:
+            for worker, other in zip(self._workers, self._lines, strict=True):
+                worker.config = word  # A worker that replaces this one starts with what is in force.
+                if other is not line:
+                    other.send(FOLLOW)
         self._has_stopped.set()
+
+    def _spawn_worker(self, idx: int, target: Any, callback_loader: Any) -> Any:  # type: ignore[override]
+        return super()._spawn_worker(idx, target, self._workers[idx])
 
     def _init_shared_socket(self) -> None:
         """Held here, so that connections wait while a worker starts, instead of being refused."""
@@ -145,16 +180,16 @@ class _Supervisor(MPServer):
         self._sso.set_inheritable(True)
         self._sso.listen(self.backlog)
 
-    def _respawn_workers(self, *args: Any, **options: Any) -> None:
-        self._short_lives = (
-            self._short_lives + 1 if time.monotonic() - self.wrks[0].birth < _SHORT_LIFE_S else 0
-        )
-        super()._respawn_workers(*args, **options)
+    def _respawn_workers(self, workers: list[int], *args: Any, **options: Any) -> None:
+        is_young = any(time.monotonic() - self.wrks[number].birth < _SHORT_LIFE_S for number in workers)
+        self._short_lives = self._short_lives + 1 if is_young else 0
+        super()._respawn_workers(workers, *args, **options)
         if self._short_lives < _MOST_SHORT_LIVES:
             self.respawned_wrks.clear()  # Or Granian would give up at the second death.
 
     def _stop_workers(self) -> None:
-        self._line.send(STOP)
+        for line in self._lines:
+            line.send(STOP)
         if sys.platform == "win32":
             self._has_stopped.wait(STOP_WITHIN_S)
         else:

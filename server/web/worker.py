@@ -26,8 +26,8 @@ from server.web.body_deadline import PROTOCOL, watch_bodies
 
 log = logging.getLogger(__name__)
 
-#: What the supervisor says. The worker sends each configuration that it puts in force, and STOP when it has.
-RELOAD, STOP = "reload", "stop"
+#: What the supervisor says. A worker sends each configuration that it is the first to put in force, and STOP.
+RELOAD, FOLLOW, STOP = "reload", "follow", "stop"
 #: As Granian's threads have. The usual 8 MiB would count against a limit on the address space.
 _STACK_BYTES = 2 * 2**20
 _SET_SIGNALS = _signals.set_main_signals
@@ -43,6 +43,8 @@ class Worker:
     read_config: Callable[[], Config] | None
     host: str
     line: Connection
+    #: Only the first polls links, so that a port passes to no other process of this host.
+    is_first: bool = True
     service: Service | None = None
 
     def __call__(self) -> Flask:
@@ -50,7 +52,7 @@ class Worker:
             signal.signal(signal.SIGHUP, signal.SIG_IGN)  # It may be sent to the whole group.
         start_logging(self.config.log_format, self.config.log_level)
         threading.Thread(target=_die_with_supervisor, daemon=True).start()
-        service = self.service = Service(self.config, self.admin_secret)
+        service = self.service = Service(self.config, self.admin_secret, runs_links=self.is_first)
         service.read_config, service.on_reload = self.read_config or service.read_config, self._note_reload
         service.start()
         threading.Thread(target=self._obey, args=[service], name="control", daemon=True).start()
@@ -59,20 +61,20 @@ class Worker:
         gc.freeze()
         gc.set_threshold(20_000)
         host = _LOOPBACK_FOR.get(self.host, self.host)
-        print(
-            f"Listening on {self.config.scheme}://{f'[{host}]' if ':' in host else host}:{self.config.port}",
-            flush=True,
-        )
+        if self.is_first:
+            address = f"{f'[{host}]' if ':' in host else host}:{self.config.port}"
+            print(f"Listening on {self.config.scheme}://{address}", flush=True)
         return app
 
-    def _note_reload(self, config: Config) -> None:
+    def _note_reload(self, config: Config, by: str | None) -> None:
         start_logging(config.log_format, config.log_level)
-        self.line.send(config)
+        if by:
+            self.line.send(config)
 
     def _obey(self, service: Service) -> None:
-        while self.line.recv() == RELOAD:
+        while (word := self.line.recv()) != STOP:
             try:
-                service.reload("SIGHUP")
+                service.reload("SIGHUP" if word == RELOAD else None)
             except Exception as error:
                 if not isinstance(error, Refusal):  # That is logged already.
                     log.exception("the reload failed")

@@ -64,10 +64,18 @@ class ServiceProcess:
         return self._output.read_text(encoding="utf-8")
 
     @property
-    def worker(self):
-        """The ID of the process that serves."""
+    def workers(self):
+        """The IDs of the processes that serve."""
         children = Path(f"/proc/{self.popen.pid}/task/{self.popen.pid}/children").read_text().split()
-        return int(children[-1])
+        return [
+            int(one)
+            for one in children
+            if b"resource_tracker" not in Path(f"/proc/{one}/cmdline").read_bytes()
+        ]
+
+    @property
+    def worker(self):
+        return self.workers[-1]
 
     def start(self, *arguments, config=None, token=ADMIN, **variables):
         """Return an Api once the service listens. `config` is the text of a configuration file."""

@@ -32,6 +32,10 @@ class Mqtt(Destination):
 
     def __init__(self, settings: Settings) -> None:
         self.follows_state = bool(settings.state_topic)
+        # A helper needs a client ID of its own, to which a broker might not give the same rights.
+        self.can_be_shared = not (
+            settings.client_id or "client_id" in placeholders(settings.topic + settings.state_topic)
+        )
         self._settings = settings
         self._broker = settings.broker()
         self._state_can_move = bool(placeholders(settings.state_topic) - {"device", *OF_OUTPUT})
@@ -41,6 +45,9 @@ class Mqtt(Destination):
         self._client: MqttClient | None = None
         self._greeting: tuple[Connection, Future[None]] | None = None
         self._state_error: str | None = None
+
+    def for_helper(self) -> "Mqtt":
+        return Mqtt(self._settings.model_copy(update={"client_id": _new_client_id(), "status_topic": ""}))
 
     def start(self, host: Host) -> None:
         self._host = host
@@ -198,11 +205,15 @@ class Mqtt(Destination):
         }
 
 
-def _own_client_id(host: Host) -> str:
+def _new_client_id() -> str:
     """Random, since two installations may name an output alike. Every broker takes 23 letters and digits."""
+    return f"fieldcodec{secrets.token_hex(6)}"
+
+
+def _own_client_id(host: Host) -> str:
     client_id: str | None = host.recall("client_id")
     if not client_id:
-        client_id = f"fieldcodec{secrets.token_hex(6)}"
+        client_id = _new_client_id()
         host.remember("client_id", client_id)
     return client_id
 

@@ -82,6 +82,7 @@ class _Round:
 
 class Webhook(Destination):
     window = 256
+    can_be_shared = True
 
     def __init__(self, settings: Settings) -> None:
         settings.read_tls_files()
@@ -99,6 +100,9 @@ class Webhook(Destination):
             proxy=settings.proxy,
             connections=settings.concurrency,
         )
+
+    def for_helper(self) -> "Webhook":
+        return Webhook(self._settings)
 
     def start(self, host: Host) -> None:
         self._stopping = threading.Event()

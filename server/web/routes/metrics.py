@@ -14,7 +14,7 @@ from integrations.outputs.conditions import Kind, Severity
 from server.background.chore import describe_chores
 from server.base.errors import StoreUnavailable
 from server.conditions.records import count_active
-from server.monitoring.metrics import REGISTRY
+from server.monitoring.metrics import counted
 from server.service import Service
 from server.web.access import require
 from server.web.inputs import service
@@ -25,7 +25,7 @@ routes = Blueprint("metrics", __name__)
 @routes.get("/metrics")
 def metrics() -> Response:
     require("read")
-    text = generate_latest(REGISTRY) + generate_latest(_PresentState(service()))
+    text = generate_latest(counted()) + generate_latest(_PresentState(service()))
     return Response(text, content_type="text/plain; version=0.0.4; charset=utf-8")
 
 

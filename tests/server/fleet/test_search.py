@@ -2,6 +2,8 @@
 
 import pytest
 
+from server.base import clock
+from server.store import standings
 from tests.support.sensor import DATA, Sensor
 
 LOW_ALARM = "030000000c80"
@@ -116,3 +118,40 @@ def test_numbers_sort_and_match_as_people_count(api):
     assert found("busbar 3") == ["Bay 03 busbar"]
     assert found("70 B3 D5 E7 5E 00 A0 30") == ["Bay 30"]
     assert api.get("/v1/tags")["tags"]["Site"] == [{"value": "North", "devices": 6, "attention": 0}]
+
+
+def test_the_index_follows_every_change(api, service, fleet, review, monkeypatch):
+    def check():
+        shown = api.get("/v1/devices")["devices"]
+        page = api.get("/v1/fleet")
+        assert page["total"] == len(page["devices"]) == len(shown)
+        for flag in ("alarm", "silent", "no_range", "no_codec", "drift", "never_heard"):
+            flagged = {one["name"] for one in shown if flag in one["flags"]}
+            assert (page["counts"][flag], set(names(api, flag=flag))) == (len(flagged), flagged)
+        sensors = [one for one in shown if one["codec"] and not one["retired"]]
+        assert api.get("/v1/leaks")["total"] == len(sensors)
+        return [one["name"] for one in page["devices"]]
+
+    check()
+    present_sensor(api, 2, name="Renamed")
+    present_sensor(api, 6, retired=True)
+    present_sensor(api, 7, name="New", codec="gd20w")
+    api.call("DELETE", "/v1/devices/70b3d5e75e000005?confirm=true", status=204)
+    assert check() == ["Übergabe", "Charlie", "Renamed", "New", "Alpha 100%", "Foxtrot"]
+    assert [names(api, q=text) for text in ("bravo", "rename", "echo", 'a"b*')] == [[], ["Renamed"], [], []]
+
+    now = clock.now
+    monkeypatch.setattr(clock, "now", lambda: now() + 2 * clock.DAY)
+    before_the_timer = check()
+    review()
+    assert check() == before_the_timer == ["Übergabe", "Alpha 100%", "Charlie", "Renamed", "New", "Foxtrot"]
+
+    def rows():
+        with service.store.read() as connection:
+            return len(connection.execute(standings.tallies.select()).all())
+
+    unfolded = rows()
+    monkeypatch.setattr(standings, "_FOLD_FROM", 1)
+    list(standings.fold_tallies(service.store))
+    assert rows() <= 6 < unfolded
+    check()

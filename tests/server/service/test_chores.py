@@ -8,9 +8,10 @@ import sqlalchemy as sa
 from server.background.chore import DeviceFault
 from server.base import clock
 from server.config import Config
+from server.fleet.locking import lock_device
 from server.history import retention, upkeep
 from server.service import Service
-from server.store.tables import events, outbox
+from server.store.tables import devices, events, outbox
 from tests.support import bodies
 from tests.support.api import ADMIN
 from tests.support.load import WEBHOOK, uplink
@@ -109,3 +110,26 @@ def test_no_transaction_grows_with_a_device_s_history_or_an_output_s_backlog(ser
         reply = api.request(method, path)
         assert reply.ok, reply.text
         assert max(changes) <= total / 3 < total <= sum(changes), path
+
+
+@pytest.mark.parametrize("store_settings", ["postgresql"], indirect=True)
+def test_summaries_and_reviews_pass_over_what_another_replica_has(service, api, review):
+    def due(column):
+        with service.store.read() as connection:
+            return connection.scalars(sa.select(devices.c.id).where(column <= clock.now())).all()
+
+    for device in DEVICES:
+        Sensor(api, device).send(DATA, codec="gd20w")
+    assert len(due(devices.c.summary_at)) == len(due(devices.c.review_at)) == 3
+    with service.store.write() as connection:
+        lock_device(connection, DEVICES[1])
+        review()
+        list(upkeep.Upkeep(service.store)._catch_up())
+        assert due(devices.c.summary_at) == due(devices.c.review_at) == [DEVICES[1]]
+
+
+def test_devices_that_one_replica_has_taken_are_left_to_it_until_its_lease_ends(service, api, review):
+    Sensor(api).send(DATA, codec="gd20w")
+    assert [upkeep.Upkeep(service.store)._take(()) for _ in range(2)] == [[bodies.EUI], []]
+    review(61)
+    assert upkeep.Upkeep(service.store)._take(()) == [bodies.EUI]

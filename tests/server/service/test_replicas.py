@@ -3,6 +3,8 @@
 import json
 import os
 import signal
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
@@ -12,8 +14,8 @@ from paho.mqtt import publish
 
 from tests.support.api import Api
 from tests.support.load import Load, output_to, uplink
-from tests.support.outages import await_empty_spool
-from tests.support.process import ServiceProcess
+from tests.support.outages import await_empty_spool, metric
+from tests.support.process import ServiceProcess, run
 from tests.support.sensor import Sensor
 from tests.support.waiting import until
 from tests.support.web_server import web_server
@@ -144,3 +146,63 @@ def test_a_condition_is_raised_and_told_once(replicas):
             sensor.send("0200000bb8", codec="gd20w")
         until(lambda: len(receiver.requests) >= 60 and not api.get("/v1/outputs")["outputs"][0]["backlog"])
         assert len(api.get("/v1/conditions")["conditions"]) == len(receiver.requests) == 60
+
+
+def test_a_busy_output_is_shared_in_each_device_s_order_and_through_a_kill(replicas):
+    is_slow = threading.Event()
+
+    def answer(*_):
+        time.sleep(0.05 * is_slow.is_set())
+        return 200, {}, b""
+
+    def output(process):
+        return process.api.get("/v1/outputs")["outputs"][0]
+
+    with web_server(keep_alive=True) as receiver:
+        receiver.choose = answer
+        is_slow.set()
+        started = replicas(2, output_to(receiver) + "concurrency = 2")
+        first = until(lambda: owner(started[0]))
+        helper, own = sorted(started, key=lambda process: process.worker == first)
+        with Load(own.api.url, devices=12) as load:
+            load.wait_for(1200)
+        until(lambda: output(own)["helpers"] == 1)
+        # Each process has two connections.
+        until(lambda: len(receiver.connections) > 2, what="the helper to send")
+        enough = len(receiver.requests) + 100
+        until(lambda: len(receiver.requests) > enough)
+        sent = [body for _, _, body in list(receiver.requests)]
+        assert len(set(sent)) == len(sent)
+        helper.kill()
+        is_slow.clear()
+        load.check_nothing_is_lost(own.api, receiver)
+
+
+def test_workers_share_a_port_their_counts_and_a_reload(process, postgresql_url, receiver):
+    process.database = postgresql_url
+    api = process.start("--workers", 2, config="")
+    workers = until(lambda: len(process.workers) == 2 and process.workers)
+    for paused, device in zip(workers, (DEVICE, OTHER), strict=True):
+        os.kill(paused, signal.SIGSTOP)
+        Api(api.url).chirpstack(uplink(device, 1), codec="gd20w")
+        os.kill(paused, signal.SIGCONT)
+    assert metric(api, "ingest_lag_seconds_count") == 2
+
+    (process.folder / "config.toml").write_text(output_to(receiver))
+    api.post("/v1/reload")
+    until(lambda: process.output.count("the configuration was reloaded") == 2)
+    assert [one["action"] for one in api.get("/v1/audit")["audit"]].count("service.reload") == 1
+
+    os.kill(workers[0], signal.SIGKILL)
+    until(lambda: len(set(process.workers) - set(workers)) == 1, what="a new worker")
+    with Load(api.url, devices=2) as load:
+        load.wait_for(20)
+    until(lambda: len(receiver.requests) >= 20)
+    assert metric(Api(api.url), "ingest_lag_seconds_count") == 2 + len(load.acknowledged)
+    assert process.stop() == 0
+
+
+def test_workers_need_postgresql(tmp_path):
+    result = run("serve", "--workers", 2, "--port", 0, "--data", tmp_path / "data")
+    assert (result.returncode, "need PostgreSQL" in result.stderr) == (1, True)
+    assert not (tmp_path / "data").exists()

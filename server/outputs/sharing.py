@@ -1,0 +1,90 @@
+"""An output among replicas: one owns it, and the others help while it is busy."""
+
+import os
+import socket
+import threading
+from collections.abc import Iterable
+
+import sqlalchemy as sa
+
+from codec.base import Json
+from integrations.outputs.destination import Destination, Host
+from server.background.chore import Chore
+from server.background.ownership import Owned
+from server.base import clock
+from server.config.tables import Opened
+from server.outbox.entries import has_more_than
+from server.outputs.runner import Crew, OutputRunner
+from server.store import Store
+from server.store.notes import keep_note
+from server.store.tables import notes
+
+#: Fewer entries than so many of its windows are the owner's alone.
+_BUSY_WINDOWS = 2
+#: A helper that has not said so for this long is gone, and one that has had nothing to do leaves.
+_LASTS = 5 * clock.SECOND
+_STOP_WITHIN_S = 1
+
+
+class SharedOutput(Owned):
+    """Where the store or the destination cannot be shared, it is only owned."""
+
+    def __init__(self, store: Store, opened: Opened[Destination], host: Host) -> None:
+        self._opened, self._host = opened, host
+        self._crew = Crew() if opened.made.can_be_shared and not store.is_sqlite else None
+        runner = OutputRunner(store, opened.settings, opened.made, host, self._crew)
+        super().__init__(store, f"output {opened.settings.name}", runner, runner.status)
+        self._helpers_part = f"helpers of {opened.settings.name}"
+        self._helper: OutputRunner | None = None
+        self._needed_at = 0
+        self._helping = threading.Lock()
+        self._sharing = Chore("sharing", self._share, interval_s=1)
+
+    def start(self) -> None:
+        super().start()
+        if self._crew:
+            self._sharing.start()
+
+    def stop(self) -> None:
+        self._sharing.stop(_STOP_WITHIN_S)
+        super().stop()
+        self._help(False)
+
+    def _share(self) -> Iterable[None]:
+        assert self._crew
+        with self._store.read() as connection:
+            noted = sa.select(notes.c.key, notes.c.value).filter_by(part=self._helpers_part)
+            times = {row.key: row.value for row in connection.execute(noted)}
+            if not self.is_owner and self._is_needed(connection, self.status(connection)):
+                self._needed_at = clock.now()
+        lately, own = clock.now() - _LASTS, f"{socket.gethostname()} {os.getpid()}"
+        self._help(not self.is_owner and self._needed_at > lately)
+        changes: Json = {name: None for name, time in times.items() if time < lately or name == own}
+        if self._helper:
+            changes[own] = clock.now()
+        self._crew.helpers = sum(time is not None for time in (times | changes).values())
+        if changes:
+            with self._store.write() as connection:
+                for name in sorted(changes):
+                    keep_note(connection, self._helpers_part, name, changes[name])
+        return ()
+
+    def _is_needed(self, connection: sa.Connection, status: Json) -> bool:
+        """Not while the receiver is away, which more tries would not bring back."""
+        held = [one["device"] for one in status["held"]]
+        size = _BUSY_WINDOWS * self._opened.made.window
+        return status["state"] == "running" and has_more_than(
+            connection, self._opened.settings.name, held, size
+        )
+
+    def _help(self, is_wanted: bool) -> None:
+        with self._helping:
+            if is_wanted and not (self._helper or self._is_stopped):
+                destination = self._opened.made.for_helper()
+                self._helper = OutputRunner(
+                    self._store, self._opened.settings, destination, self._host, self._crew
+                )
+                self._helper.start()
+            elif self._helper and not is_wanted:
+                self._helper.stop()
+                self._helper = None

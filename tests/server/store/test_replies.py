@@ -1,0 +1,73 @@
+"""One store in two formats: with plain events, and packed. Both reply as the release that wrote it did."""
+
+import json
+import shutil
+import sqlite3
+from contextlib import closing
+
+import pytest
+import sqlalchemy as sa
+
+from server.config import Config
+from server.events import repacking
+from server.service import Service
+from server.store.copying import copy_store, open_file
+from server.store.tables import events
+from tests.support.api import ADMIN, Api
+from tests.support.load import Load
+from tests.support.released import FIXTURES, as_released_in, count_plain, with_more_events
+from tests.support.sensor import DATA, Sensor
+from tests.support.waiting import until
+
+
+def check_replies(api):
+    recorded = json.loads((FIXTURES / "replies.json").read_bytes())
+    assert {path: api.get(path) for path in recorded} == recorded
+
+
+@pytest.mark.parametrize("name", ["store-0009", "store-0010"])
+def test_before_during_and_after_packing(name, store_settings, tmp_path, monkeypatch):
+    url = Config(**store_settings).database_url
+    as_released_in(url, FIXTURES / f"{name}.db")
+    monkeypatch.setattr(repacking, "_BATCH", 8)
+    with closing((service := Service(Config(**store_settings), ADMIN)).store):
+        api = Api.in_process(service)
+        check_replies(api)
+        assert (count_plain(url) > 0) == (name == "store-0009")
+        for _ in repacking.pack_old_events(service.store):
+            check_replies(api)
+        assert count_plain(url) == 0
+        with service.store.read() as connection:
+            newest = connection.scalar(sa.select(sa.func.max(events.c.id)))
+        assert Sensor(api).send(DATA, minute=9000)["event"] > newest
+
+
+def test_a_copy_of_a_packed_store(store_settings, tmp_path):
+    packed = shutil.copyfile(FIXTURES / "store-0010.db", tmp_path / "packed.db")
+    with (
+        closing((service := Service(Config(**store_settings), ADMIN)).store),
+        closing(open_file(packed)) as source,
+    ):
+        copy_store(source, service.store, lambda *_: None)
+        check_replies(Api.in_process(service))
+
+
+def test_packing_holds_up_no_webhook_and_survives_kills(process, store_settings, tmp_path):
+    url, process.database = Config(**store_settings).database_url, store_settings.get("database")
+    large = with_more_events(tmp_path / "large.db", 12_000)
+    with closing(sqlite3.connect(large)) as database:
+        stored = database.execute(
+            "SELECT id, revision, data FROM events WHERE device LIKE '%a001'"
+        ).fetchall()
+    as_released_in(url, large)
+    api = process.start()
+    until(lambda: count_plain(url) < 12_000)
+    process.kill()
+    assert count_plain(url) > 0
+    process.start()
+    with Load(api.url, devices=2, per_s=10) as load:
+        load.wait_for(3)
+        until(lambda: count_plain(url) == 0, 90)
+    assert load.replies.keys() == {200}
+    shown = [(one["id"], one["revision"], one["data"]) for one in api.events()]
+    assert shown == [(event, revision, data and json.loads(data)) for event, revision, data in sorted(stored)]

@@ -6,6 +6,9 @@ BIN := .venv/bin
 demo: .venv/.runtime
 	$(BIN)/fieldcodec demo
 
+# Hundreds of processes start, and where Python may not keep bytecode, each would compile the source anew.
+test quick: export PYTHONDONTWRITEBYTECODE =
+
 test: .venv/.dev
 	$(BIN)/pytest -n 3 --dist worksteal
 

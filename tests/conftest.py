@@ -1,9 +1,12 @@
+import shutil
+
 import pytest
 
 from server.base import clock
 from server.config import Config
 from server.pipeline.review import review_due
 from server.service import Service
+from server.store import Store
 from tests.support.api import ADMIN, Api
 from tests.support.mail import Mailbox
 from tests.support.mosquitto import Mosquitto
@@ -26,12 +29,34 @@ def postgresql_url(postgresql):
         yield url
 
 
+@pytest.fixture(scope="session")
+def new_sqlite_store(tmp_path_factory):
+    """Copying one is much quicker than migrating."""
+    path = tmp_path_factory.mktemp("new") / "fieldcodec.db"
+    Store(f"sqlite:///{path}").close()
+    return path
+
+
+@pytest.fixture(scope="session")
+def new_postgresql_store(postgresql):
+    with postgresql.database() as url:
+        Store(url).close()
+        yield url.rpartition("/")[2]
+
+
 @pytest.fixture(params=["sqlite", "postgresql"])
 def store_settings(request, tmp_path):
-    """Every test that uses it runs on both databases."""
-    if request.param == "sqlite":
-        return {"data": tmp_path / "data"}
-    return {"data": tmp_path / "data", "database": request.getfixturevalue("postgresql_url")}
+    """Every test that uses it runs on both databases. The store is empty, unless the test uses `service`."""
+    fixture, settings = request.getfixturevalue, {"data": tmp_path / "data"}
+    if "service" not in request.fixturenames:
+        yield settings | ({} if request.param == "sqlite" else {"database": fixture("postgresql_url")})
+    elif request.param == "sqlite":
+        settings["data"].mkdir(mode=0o700)
+        shutil.copy(fixture("new_sqlite_store"), settings["data"])
+        yield settings
+    else:
+        with fixture("postgresql").database(like=fixture("new_postgresql_store")) as url:
+            yield settings | {"database": url}
 
 
 @pytest.fixture

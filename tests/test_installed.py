@@ -6,6 +6,7 @@ import site
 import subprocess
 import sys
 import venv
+from pathlib import Path
 
 import pytest
 
@@ -28,8 +29,13 @@ def repository_of_the_work_tree(folder):
     return folder
 
 
+def files_in(folder):
+    found = (path for name in ("codec", "integrations", "server") for path in (folder / name).rglob("*"))
+    return {path.relative_to(folder) for path in found if path.is_file() and "__pycache__" not in path.parts}
+
+
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_package_runs_the_demo(tmp_path, source):
+def test_an_installed_package_is_whole_and_runs_the_demo(tmp_path, source):
     repository = repository_of_the_work_tree(tmp_path / "repository")
     package = f"git+{repository.as_uri()}"
     if source == "wheel":
@@ -57,6 +63,11 @@ def test_an_installed_package_runs_the_demo(tmp_path, source):
     assert str(prefix) in call(
         prefix / "bin/python", "-c", "import server; print(server.__file__)", cwd=tmp_path
     )
+
+    assert (packages / "server/web/openapi.yaml").read_bytes() == (ROOT / "openapi.yaml").read_bytes()
+    assert files_in(packages) == files_in(ROOT) | {Path("server/web/openapi.yaml")}
+    if source == "git":
+        return  # It has the same files as the wheel.
 
     demo = ServiceProcess(tmp_path, prefix / "bin/fieldcodec")
     try:

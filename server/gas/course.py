@@ -53,6 +53,17 @@ class Course:
     #: The days of the steps that are refills.
     refills: Sequence[float]
 
+    @property
+    def fillings(self) -> list[list[float]]:
+        """The steps of each refill. A day with readings from before and after one makes two of it."""
+        found: list[list[float]] = []
+        for day in self.refills:
+            if found and found[-1] == [day - 1]:
+                found[-1].append(day)
+            else:
+                found.append([day])
+        return found
+
     def level(self, day: float) -> float:
         return float(sum(map(mul, self._terms(day), self.weights)))
 

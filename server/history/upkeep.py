@@ -84,7 +84,9 @@ def catching_up(store: Store, device_ids: Collection[str]) -> Iterator[None]:
         yield
 
 
-def _next_steps(connection: sa.Connection, chosen: list[Device], known: dict[str, Json]) -> tuple[list[_Step], list[str]]:
+def _next_steps(
+    connection: sa.Connection, chosen: list[Device], known: dict[str, Json]
+) -> tuple[list[_Step], list[str]]:
     """As many as make a short transaction, and the devices that are left for the next."""
     steps, end = list[_Step](), time.monotonic() + _ROUND_S
     for place, device in enumerate(chosen):

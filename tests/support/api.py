@@ -3,7 +3,9 @@
 import io
 from urllib.parse import urlsplit
 
+import pytest
 import requests
+from werkzeug.routing import Rule
 from werkzeug.test import Client
 
 from server.web.app import create_app
@@ -11,6 +13,9 @@ from tests.support.bodies import EUI
 from tests.support.description import check_reply
 
 ADMIN = "test-admin-token"
+
+# Compiling each route's `url_for`, which the service never calls, would take most of a short test's time.
+Rule._compile_builder = lambda *_: lambda *_: pytest.fail("url_for is used after all")
 
 
 class _WsgiAdapter(requests.adapters.BaseAdapter):

@@ -9,13 +9,14 @@ import yaml
 from jsonschema import Draft202012Validator
 
 ROOT = Path(__file__).parents[2]
-DESCRIPTION = yaml.safe_load((ROOT / "openapi.yaml").read_text(encoding="utf-8"))
+DESCRIPTION = yaml.load((ROOT / "openapi.yaml").read_bytes(), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
 OPERATIONS = {
     (method.upper(), path): operation
     for path, item in DESCRIPTION["paths"].items()
     for method, operation in item.items()
     if method != "parameters"
 }
+_PATTERNS = {path: re.compile(re.sub(r"{\w+}", "[^/]+", path)) for path in DESCRIPTION["paths"]}
 
 
 def resolved(node):
@@ -27,7 +28,7 @@ def resolved(node):
 
 
 def check_reply(method, path, response):
-    templates = [t for m, t in OPERATIONS if m == method and re.fullmatch(re.sub(r"{\w+}", "[^/]+", t), path)]
+    templates = [t for m, t in OPERATIONS if m == method and _PATTERNS[t].fullmatch(path)]
     if not templates:
         assert response.status_code in (404, 405), f"{method} {path} is not described"
         return

@@ -68,10 +68,10 @@ class PostgreSql:
             return cursor.fetchall() if cursor.description else None
 
     @contextmanager
-    def database(self):
-        """The URL of an empty database."""
+    def database(self, like="template0"):
+        """The URL of an empty database, or of a copy of the one that is named."""
         name = f"scratch_{next(self._numbers)}"
-        self.run(f"CREATE DATABASE {name}")
+        self.run(f"CREATE DATABASE {name} TEMPLATE {like}")
         try:
             yield self.url(name)
         finally:

@@ -8,8 +8,10 @@ import subprocess
 import sys
 from contextlib import suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from tests.support.api import ADMIN, Api
+from tests.support.forked import Forked
 from tests.support.waiting import until
 
 FIELDCODEC = str(Path(sys.executable).with_name("fieldcodec"))
@@ -30,17 +32,37 @@ def environment(**variables):
     return inherited | {key: value for key, value in variables.items() if value is not None}
 
 
-def run(*arguments, stdin=b"", cwd=None, command=FIELDCODEC, timeout=90, **variables):
+def _start(command, arguments, cwd, variables, streams):
+    """Python and libraries read their own variables as they load, so those need a new interpreter."""
+    arguments, env = [*map(str, arguments)], environment(**variables)
+    if command is None and all(name.startswith("FIELDCODEC_") for name in variables):
+        return Forked(arguments, cwd or Path.cwd(), env, streams)
+    with streams[0].open("rb") as given, streams[1].open("ab") as output, streams[2].open("ab") as errors:
+        return subprocess.Popen(
+            [command or FIELDCODEC, *arguments],
+            stdin=given,
+            stdout=output,
+            stderr=errors,
+            cwd=cwd,
+            env=env,
+            start_new_session=True,
+        )
+
+
+def run(*arguments, stdin=b"", cwd=None, command=None, timeout=90, **variables):
     """Run the command to its end. Its output comes back as text."""
-    result = subprocess.run(
-        [command, *map(str, arguments)],
-        input=stdin.encode() if isinstance(stdin, str) else stdin,
-        capture_output=True,
-        cwd=cwd,
-        env=environment(**variables),
-        timeout=timeout,
-    )
-    result.stdout, result.stderr = result.stdout.decode(), result.stderr.decode()
+    with TemporaryDirectory() as folder:
+        streams = [Path(folder, name) for name in ("input", "output", "errors")]
+        for path, content in zip(streams, (stdin, b"", b""), strict=True):
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+        process = _start(command, arguments, cwd, variables, streams)
+        try:
+            status = process.wait(timeout)
+        finally:
+            process.kill()
+        result = subprocess.CompletedProcess(
+            arguments, status, *(one.read_bytes().decode() for one in streams[1:])
+        )
     assert "Traceback" not in result.stderr, result.stderr
     return result
 
@@ -48,7 +70,7 @@ def run(*arguments, stdin=b"", cwd=None, command=FIELDCODEC, timeout=90, **varia
 class ServiceProcess:
     """`fieldcodec serve` on a store in `folder`. It keeps its port across restarts."""
 
-    def __init__(self, folder, command=FIELDCODEC):
+    def __init__(self, folder, command=None):
         self.folder = folder
         self.data = folder / "data"
         self.command = command
@@ -86,16 +108,11 @@ class ServiceProcess:
         return self.launch("serve", *store, "--port", self.port, *arguments, token=token, **variables)
 
     def launch(self, *arguments, token=ADMIN, **variables):
-        with self._output.open("wb") as output:
-            self.popen = subprocess.Popen(
-                [self.command, *map(str, arguments)],
-                stdin=subprocess.DEVNULL,
-                stdout=output,
-                stderr=subprocess.STDOUT,
-                cwd=self.folder,
-                env=environment(FIELDCODEC_TOKEN=token, **variables),
-                start_new_session=True,
-            )
+        self._output.write_bytes(b"")
+        streams = [Path(os.devnull), self._output, self._output]
+        self.popen = _start(
+            self.command, arguments, self.folder, variables | {"FIELDCODEC_TOKEN": token}, streams
+        )
 
         def listening():
             assert self.popen.poll() is None, self.output

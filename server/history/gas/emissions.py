@@ -130,9 +130,11 @@ def _unseen(course: Course, recorded: Sequence[Refill], kg_per_percent: float) -
         if course.first <= one.time // clock.DAY < course.last
     ]
     steps = {
-        min((day for day in course.refills if day >= number - 3), default=None) for number, _ in days
-    } - {None}
-    shown = sum(course.step_on(day or 0).interval[1] for day in steps) * kg_per_percent
+        day
+        for number, _ in days
+        for day in next((filling for filling in course.fillings if filling[-1] >= number - 3), ())
+    }
+    shown = sum(course.step_on(day).interval[1] for day in steps) * kg_per_percent
     return sum(kg for _, kg in days) - max(shown, 0) * _REAL_GAS
 
 

@@ -147,15 +147,16 @@ def _numbers(verdict: Verdict, gas: GasChannels, threshold: float | None) -> Jso
 def _refills(course: Course, days: Sequence[Day], recorded: Sequence[int]) -> Json:
     """One that shows on a day happened since the day with readings before it."""
     before = {day.number: earlier.number for earlier, day in pairwise(days)}
+    refills = [steps[0] for steps in course.fillings]
     unrecorded = [
         day
-        for day in course.refills
+        for day in refills
         if not any(
             before[int(day)] - _RECORD_SLACK_DAYS <= one <= day + _RECORD_SLACK_DAYS for one in recorded
         )
     ]
     return {
-        "refills": [_time(day) for day in course.refills],
+        "refills": [_time(day) for day in refills],
         "unrecorded_refills": [_time(day) for day in unrecorded],
     }
 

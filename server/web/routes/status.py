@@ -71,7 +71,7 @@ def openapi() -> Response:
 @routes.get("/openapi.json")
 @cache
 def openapi_as_json() -> Json:
-    return dict(yaml.safe_load(_description()))
+    return dict(yaml.load(_description(), getattr(yaml, "CSafeLoader", yaml.SafeLoader)))
 
 
 def _description() -> bytes:

@@ -1,5 +1,7 @@
 """The Leaks, Gas account and Machines pages, in Chromium."""
 
+import re
+
 from playwright.sync_api import expect
 
 from integrations.simulators.wired.bench import Bench
@@ -35,7 +37,8 @@ def test_from_the_work_list_to_a_refill_and_the_account(process, page, sign_in):
     page.get_by_role("link", name="Leaks").click()
     page.get_by_role("link", name="Gas account").click()
     page.get_by_label("From").fill(leaky.day(-2)[:10])
-    expect(page.get_by_role("row", name="The whole fleet")).to_contain_text("2.5 kg")
+    # 25 g a day, and the readings span 99 to 100 days, by the time of day.
+    expect(page.get_by_role("row", name="The whole fleet")).to_contain_text(re.compile(r"2\.(4[789]|5) kg"))
     with page.expect_download() as download:
         page.get_by_role("button", name="Download CSV").click()
     assert "Bay 1" in download.value.path().read_text(encoding="utf-8")

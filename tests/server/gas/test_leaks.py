@@ -1,5 +1,7 @@
 """From frames to leak conditions and the work list."""
 
+from datetime import datetime
+
 import pytest
 
 from tests.support.gas import DAY, GasSensor
@@ -38,6 +40,17 @@ def test_a_step_raises_a_condition_at_once_and_stays_until_the_refill(api, told)
     assert "record each refill" in sensor.device()["warnings"][-1]
     sensor.refill(time=sensor.day(61.2), kg=1)
     assert (sensor.trend()["unrecorded_refills"], sensor.device()["warnings"]) == ([], [])
+
+
+@pytest.mark.parametrize("hour", [3, 9, 15, 21])
+def test_a_refill_counts_once_at_any_time_of_day(api, hour):
+    sensor = GasSensor(api, 30)
+    midnight = -(datetime.fromisoformat(sensor.day(0)).timestamp() / 86400 % 1)
+    filled = 20 + midnight + hour / 24
+    sensor.report(lambda day: 8 if day > filled else 7.2, 0, 30, a_day=4)
+    assert len(sensor.trend()["unrecorded_refills"]) == 1
+    sensor.refill(time=sensor.day(filled), kg=1)
+    assert (len(sensor.trend()["refills"]), sensor.trend()["unrecorded_refills"]) == (1, [])
 
 
 def test_two_percent_a_day_is_noticed_within_two_days(api):

@@ -1,0 +1,66 @@
+"""The command in a process that is forked with its modules loaded, which spares a test a second or two.
+
+The tests of the docs and of the installed package start the executable itself.
+"""
+
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+
+_CONTEXT = multiprocessing.get_context("forkserver")
+_COMMANDS = ["check", "devices", "frames", "maps", "probe", "serve", "stores", "tokens", "transfer"]
+_CONTEXT.set_forkserver_preload(
+    [
+        *("pytest", "alembic.command", "psycopg", "sqlalchemy.dialects.postgresql.psycopg"),
+        *(f"server.cli.{name}" for name in _COMMANDS),
+    ]
+)
+
+
+def _become_command(arguments, cwd, env, streams):
+    from server.cli import main
+
+    os.setsid()
+    os.chdir(cwd)
+    os.environ.clear()
+    os.environ.update(env)
+    for number, path in enumerate(streams):
+        os.dup2(os.open(path, os.O_WRONLY | os.O_APPEND if number else os.O_RDONLY), number)
+    sys.stdin = os.fdopen(0, encoding="utf-8", closefd=False)
+    sys.argv[1:] = arguments
+    multiprocessing.set_start_method("fork", force=True)  # As in a new interpreter.
+    main(prog_name="fieldcodec")
+
+
+class Forked:
+    """What tests use of `subprocess.Popen`. `streams` are the paths of its input, output and errors."""
+
+    def __init__(self, arguments, cwd, env, streams):
+        self._process = _CONTEXT.Process(target=_become_command, args=[arguments, cwd, env, streams])
+        self._process.start()
+        self.pid = self._process.pid
+
+    @property
+    def returncode(self):
+        return self._process.exitcode
+
+    def poll(self):
+        return self.returncode
+
+    def wait(self, timeout=None):
+        self._process.join(timeout)
+        if self.returncode is None:
+            raise subprocess.TimeoutExpired("fieldcodec", timeout)
+        return self.returncode
+
+    def send_signal(self, number):
+        if self.returncode is None:
+            os.kill(self.pid, number)
+
+    def terminate(self):
+        self.send_signal(signal.SIGTERM)
+
+    def kill(self):
+        self.send_signal(signal.SIGKILL)

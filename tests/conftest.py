@@ -1,3 +1,4 @@
+import gc
 import shutil
 
 import pytest
@@ -15,6 +16,20 @@ from tests.support.postgresql import PostgreSql
 from tests.support.process import ServiceProcess
 from tests.support.sensor import Sensor
 from tests.support.web_server import web_server
+
+
+def pytest_collection_modifyitems(items):
+    """Tests that allow themselves longer start early, spread out, so that none is left to run alone."""
+    long = [item for item in items if item.get_closest_marker("timeout")]
+    items[:] = [item for item in items if item not in long]
+    for number, item in enumerate(long):
+        items.insert(number * len(items) * 2 // (3 * len(long)), item)
+
+
+def pytest_collection_finish():
+    """A search for cycles among all that is loaded by now would stall a service for up to a second."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session")

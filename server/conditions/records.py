@@ -80,7 +80,7 @@ def insert_condition(connection: sa.Connection, condition: Condition) -> None:
 
 def update_condition(connection: sa.Connection, condition_id: int, **values: Any) -> Condition:
     update = sa.update(conditions).filter_by(id=condition_id).values(**values)
-    return Condition(*connection.execute(update.returning(conditions)).one())
+    return Condition(**connection.execute(update.returning(conditions)).mappings().one())
 
 
 def find_condition(connection: sa.Connection, condition_id: int) -> Condition:

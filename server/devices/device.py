@@ -128,7 +128,8 @@ def look_up_device(connection: sa.Connection, spelled_id: str) -> Device | None:
 def device_on_route(connection: sa.Connection, network_key: str) -> str | None:
     """The one for which the network server used these IDs last."""
     known = sa.select(devices.c.id).where(devices.c.network_key == network_key)
-    return connection.scalar(known.order_by(ROUTE_SEEN.desc()).limit(1))
+    found: str | None = connection.scalar(known.order_by(ROUTE_SEEN.desc()).limit(1))
+    return found
 
 
 def ids_with_tag(connection: sa.Connection, tag: str) -> list[str]:

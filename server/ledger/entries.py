@@ -215,4 +215,4 @@ def list_entries(
     connection: sa.Connection, device_id: str, after: int, limit: int, newest_first: bool = False
 ) -> list[Entry]:
     query = page_of(downlinks, after, limit, newest_first).where(downlinks.c.device == device_id)
-    return [Entry(*row) for row in connection.execute(query)]
+    return [Entry(**row) for row in connection.execute(query).mappings()]

@@ -32,10 +32,8 @@ class Machine:
         seconds = ((self._track.time_until(ends) - self._track.time_until(starts)) / clock.SECOND).tolist()
         is_stop = self._track.numbers == _NAMES.index("stopped")
         since, until = self._track.edges[:-1][is_stop], self._track.edges[1:][is_stop]
-        firsts, lasts = (
-            np.searchsorted(until, starts, "right").tolist(),
-            np.searchsorted(since, ends).tolist(),
-        )
+        firsts = np.asarray(np.searchsorted(until, starts, "right")).tolist()
+        lasts = np.asarray(np.searchsorted(since, ends)).tolist()
         lengths, parts = (until - since).tolist(), self._parts(starts, ends)
         rows = []
         for (start, end), own, first, last, count in zip(periods, seconds, firsts, lasts, parts, strict=True):

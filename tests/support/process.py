@@ -107,7 +107,7 @@ class ServiceProcess:
         store = ("--database", self.database) if self.database else ("--data", self.data)
         return self.launch("serve", *store, "--port", self.port, *arguments, token=token, **variables)
 
-    def launch(self, *arguments, token=ADMIN, **variables):
+    def launch(self, *arguments, token=ADMIN, patience_s=90, **variables):
         self._output.write_bytes(b"")
         streams = [Path(os.devnull), self._output, self._output]
         self.popen = _start(
@@ -118,7 +118,7 @@ class ServiceProcess:
             assert self.popen.poll() is None, self.output
             return re.search(r"Listening on (https?://\S+:(\d+))", self.output)
 
-        found = until(listening, timeout=90, what="the service to listen")
+        found = until(listening, timeout=patience_s, what="the service to listen")
         self.port = int(found[2])
         return Api(found[1], token)
 

@@ -121,6 +121,9 @@ class Bench:
         """Drop every peer and refuse new ones, or make the pty vanish. The devices keep running."""
         with self.lock:
             if self._listener:
+                # While another thread waits on it, closing alone would leave it listening.
+                with suppress(OSError):
+                    self._listener.shutdown(socket.SHUT_RDWR)
                 self._listener.close()
                 self._listener = None
             self._drop_all()

@@ -1,4 +1,4 @@
-"""Each page of the demo, wide and narrow, light and dark, against axe-core."""
+"""Each page of an installed package's demo, wide and narrow, light and dark, against axe-core."""
 
 import re
 
@@ -6,6 +6,7 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
+from tests.support.installed import install
 from tests.support.process import ServiceProcess
 
 PAGES = "fleet?group=bay bulk conditions leaks account machines machines?by=shift shifts builder changes"
@@ -17,13 +18,15 @@ def violations(page):
     return Axe().run(page, options={"resultTypes": ["violations"], "preload": False}).response["violations"]
 
 
-@pytest.mark.timeout(600)
+@pytest.mark.timeout(900)
 def test_contrast_labels_width_and_words(page, tmp_path):
-    demo = ServiceProcess(tmp_path)
+    demo = ServiceProcess(tmp_path, install(tmp_path, "wheel")[0])
     try:
-        api = demo.launch("demo", "--port", 0)
+        api = demo.launch("demo", "--port", 0, patience_s=400)
         api.token = re.search(r"the token (\S+)", demo.output)[1]
         assert demo.output.index("Open http") < demo.output.index("The compartments")
+        assert all(value in demo.output for value in ("2.6304", "120020", "69.44", "the sensor applied it"))
+        assert api.device("70b3d5e75e02c001")["state"]["values"]["temperature"]["unit"] == "°C"
         ids = {one["name"] or one["id"]: one["id"] for one in api.get("/v1/devices")["devices"]}
         devices = [
             ids[name]
@@ -64,6 +67,8 @@ def test_contrast_labels_width_and_words(page, tmp_path):
                     faults.append(f"{address} at {width}: {one['id']}: {one['nodes'][0]['html'][:100]}")
         assert not faults, "\n".join(faults)
         assert len(titles) == len(addresses) - 1
+        page.goto("about:blank")
+        assert demo.stop() == 0
     finally:
         page.goto("about:blank")
         demo.close()

@@ -38,7 +38,7 @@ def test_from_the_work_list_to_a_refill_and_the_account(process, page, sign_in):
     page.get_by_role("link", name="Gas account").click()
     page.get_by_label("From").fill(leaky.day(-2)[:10])
     # 25 g a day, and the readings span 99 to 100 days, by the time of day.
-    expect(page.get_by_role("row", name="The whole fleet")).to_contain_text(re.compile(r"2\.(4[789]|5) kg"))
+    expect(page.get_by_role("row", name="The whole fleet")).to_contain_text(re.compile(r"2\.(4[789]|5)\skg"))
     with page.expect_download() as download:
         page.get_by_role("button", name="Download CSV").click()
     assert "Bay 1" in download.value.path().read_text(encoding="utf-8")

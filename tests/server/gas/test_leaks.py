@@ -6,11 +6,13 @@ import pytest
 
 from tests.support.gas import DAY, GasSensor
 from tests.support.sensor import Sensor
+from tests.support.waiting import until
 
 OTHER, THIRD = "70b3d5e75e00b002", "70b3d5e75e00b003"
 
 
 def listed(api, **query):
+    until(lambda: not api.get("/v1/leaks")["pending"])
     return [(one["device"], one["group"]) for one in api.get("/v1/leaks", params=query)["compartments"]]
 
 

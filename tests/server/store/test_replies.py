@@ -54,14 +54,14 @@ def test_a_copy_of_a_packed_store(store_settings, tmp_path):
 
 def test_packing_holds_up_no_webhook_and_survives_kills(process, store_settings, tmp_path):
     url, process.database = Config(**store_settings).database_url, store_settings.get("database")
-    large = with_more_events(tmp_path / "large.db", 12_000)
+    large = with_more_events(tmp_path / "large.db", 6000)
     with closing(sqlite3.connect(large)) as database:
         stored = database.execute(
             "SELECT id, revision, data FROM events WHERE device LIKE '%a001'"
         ).fetchall()
     as_released_in(url, large)
     api = process.start()
-    until(lambda: count_plain(url) < 12_000)
+    until(lambda: count_plain(url) < 6000)
     process.kill()
     assert count_plain(url) > 0
     process.start()

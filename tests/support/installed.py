@@ -1,0 +1,55 @@
+"""The package as users install it, away from the checkout."""
+
+import shutil
+import site
+import subprocess
+import sys
+import venv
+
+from tests.support.description import ROOT
+
+
+def call(*command, cwd=None):
+    return subprocess.run(command, cwd=cwd, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def repository_of_the_work_tree(folder):
+    ignored = shutil.ignore_patterns(".*", "__pycache__", "dist", "fieldcodec-data", "tests")
+    shutil.copytree(ROOT, folder, ignore=ignored)
+    shutil.copy(ROOT / ".gitignore", folder)
+    for arguments in (["init", "-q"], ["add", "."], ["commit", "-qm", "Work tree"]):
+        call("git", "-c", "user.name=test", "-c", "user.email=test@example.invalid", *arguments, cwd=folder)
+    return folder
+
+
+def install(folder, source):
+    """From a `wheel` or from `git`. Return the command, and the folder of the packages."""
+    repository = repository_of_the_work_tree(folder / "repository")
+    package = f"git+{repository.as_uri()}"
+    if source == "wheel":
+        call(sys.executable, "-m", "build", "--outdir", folder, repository)
+        (package,) = folder.glob("*.whl")
+
+    # The new environment borrows our dependencies. Their folder's own .pth files are not read,
+    # so the checkout stays out of sight.
+    prefix = folder / "environment"
+    venv.create(prefix)
+    call(
+        sys.executable,
+        "-m",
+        "pip",
+        "--python",
+        prefix / "bin/python",
+        "install",
+        "--quiet",
+        "--no-deps",
+        package,
+    )
+    (packages,) = prefix.glob("lib/python*/site-packages")
+    (packages / "borrowed.pth").write_text("\n".join(site.getsitepackages()))
+    shutil.rmtree(repository)
+    assert str(prefix) in call(
+        prefix / "bin/python", "-c", "import server; print(server.__file__)", cwd=folder
+    )
+
+    return prefix / "bin/fieldcodec", packages

@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import decoding, growth, serving
+from benchmarks import day, decoding, growth, serving, upgrade
 
 PARTS = {
     "decoding": lambda report, _: decoding.measure(report),
@@ -13,6 +13,8 @@ PARTS = {
     "events": growth.measure_events,
     "devices": growth.measure_devices,
 }
+#: They run only when they are named.
+LONG_PARTS = {"upgrade": upgrade.measure, "day": day.measure}
 
 
 def report(work, ours, baseline, unit):
@@ -20,9 +22,11 @@ def report(work, ours, baseline, unit):
     print(f"| {work} | {' | '.join(figures)} | {ours / baseline:.2f} |", flush=True)
 
 
-if unknown := set(sys.argv[1:]) - PARTS.keys():
-    sys.exit(f"unknown: {', '.join(sorted(unknown))}; the parts are {', '.join(PARTS)}")
-print("| Work | Ours | Baseline | Ratio |\n|---|---|---|---|")
-for name in sys.argv[1:] or PARTS:
-    with tempfile.TemporaryDirectory() as folder:
-        PARTS[name](report, Path(folder))
+if __name__ == "__main__":
+    known = PARTS | LONG_PARTS
+    if unknown := set(sys.argv[1:]) - known.keys():
+        sys.exit(f"unknown: {', '.join(sorted(unknown))}; the parts are {', '.join(known)}")
+    print("| Work | Ours | Baseline | Ratio |\n|---|---|---|---|")
+    for name in sys.argv[1:] or PARTS:
+        with tempfile.TemporaryDirectory() as folder:
+            known[name](report, Path(folder))

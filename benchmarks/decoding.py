@@ -73,11 +73,15 @@ def measure_script(report):
     source = (files("server.demo") / "room_sensor.js").read_text(encoding="utf-8")
     script, frame = Script(source), bytes.fromhex("00ef2502d0")
     asked = f"{source}; JSON.stringify(decodeUplink({json.dumps({'bytes': list(frame), 'fPort': 1})}))"
+    buffer = (files("integrations.scripts") / "vendor/buffer.js").read_text(encoding="utf-8")
     works = (
         lambda: script.decode(frame, Call(0, 1)).data,
+        lambda: json.loads(quickjs.Context().eval(f"{buffer};{asked}"))["data"],
         lambda: json.loads(quickjs.Context().eval(asked))["data"],
     )
-    assert works[0]() == works[1]()
+    assert works[0]() == works[1]() == works[2]()
     # The worker is another process, so this thread's time would leave it out.
-    times = microseconds(*works, calls=200, timer=time.perf_counter)
-    report("A small script through its worker, against a new QuickJS runtime for each frame", *times, "µs")
+    ours, with_buffer, empty = microseconds(*works, calls=100, timer=time.perf_counter)
+    work = "A small script through its worker, against a new QuickJS runtime for each frame"
+    report(f"{work} that loads `Buffer`, as ChirpStack's does", ours, with_buffer, "µs")
+    report("The same, against a new runtime that loads nothing else", ours, empty, "µs")

@@ -25,7 +25,7 @@ from server.store import Store
 from server.store.copying import copy_store, open_file
 from tests.support import bodies
 from tests.support.load import WEBHOOK
-from tests.support.process import ServiceProcess
+from tests.support.process import FIELDCODEC, ServiceProcess
 from tests.support.sensor import IDENTIFICATION, RANGES
 
 #: So many really send their first frames. The others are copies of them.
@@ -70,20 +70,23 @@ def uplink(number, f_cnt, time, frame=None):
     }
 
 
-def uplinks(counts, size, frame=None):
+def uplinks(counts, size, frame=None, start=START):
     for f_cnt in counts:
-        stamp = (START + timedelta(minutes=f_cnt)).isoformat()
+        stamp = (start + timedelta(minutes=f_cnt)).isoformat()
         yield from (uplink(number, f_cnt, stamp, frame) for number in range(size))
 
 
 @cache
-def _originals():
+def _originals(start, silent_after_s):
     """A store with the original sensors, summarised, and an ingest token of it."""
     with TemporaryDirectory() as folder, Fleet(Path(folder)) as first:
-        token = first.start().new_token("ingest")
-        for f_cnt, frame in enumerate([IDENTIFICATION, RANGES, ""]):
-            load(first.port, WEBHOOK, uplinks([f_cnt], ORIGINALS, bytes.fromhex(frame)), seconds=60)
-        load(first.port, WEBHOOK, uplinks([3], ORIGINALS // 50, bytes.fromhex(_LOW_BATTERY)))
+        api = first.start()
+        token = api.new_token("ingest")
+        for number in range(ORIGINALS) if silent_after_s else ():
+            api.put(f"/v1/devices/{device_id(number)}", {"silent_after_s": silent_after_s})
+        for f_cnt, frame in enumerate([IDENTIFICATION, RANGES, "", _LOW_BATTERY]):
+            size = ORIGINALS // 50 if frame == _LOW_BATTERY else ORIGINALS
+            load(first.port, WEBHOOK, uplinks([f_cnt], size, bytes.fromhex(frame), start), seconds=60)
         first.stop()
         with closing(open_file(first.file)) as store:
             assert catch_up_for_a_while(store, sa.true(), 600) == 0
@@ -91,6 +94,10 @@ def _originals():
 
 
 class Fleet(ServiceProcess):
+    def __init__(self, folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        super().__init__(folder, FIELDCODEC)
+
     def __enter__(self):
         return self
 
@@ -102,14 +109,14 @@ class Fleet(ServiceProcess):
     def file(self):
         return self.data / "fieldcodec.db"
 
-    def fill(self, size):
-        store, self.token = _originals()
+    def fill(self, size, start=START, silent_after_s=None):
+        store, self.token = _originals(start, silent_after_s)
         self.data.mkdir(parents=True)
         self.file.write_bytes(store)
         with closing(sqlite3.connect(self.file)) as database, database:
             for table in ("devices", "events", "channel_reports", "histories", "summaries", "conditions"):
                 _copy_devices(database, table, range(1, size // ORIGINALS))
-        self.fresh = uplinks(count(4), size)
+        self.fresh = uplinks(count(4), size, start=start)
         self.api = self.start()
 
     def ingest(self, seconds=3):
@@ -127,12 +134,11 @@ class Fleet(ServiceProcess):
         with closing(open_file(self.file)) as source, closing(Store(url)) as target:
             copy_store(source, target, lambda *_: None)
         self.database = url
-        self.start()
 
-    @property
-    def megabytes(self):
-        """The serving process's peak."""
-        return int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{self.worker}/status").read_text())[1]) / 1024
+    def megabytes(self, measure="VmHWM"):
+        """Of the serving process: its peak, or with `VmRSS` what it holds now."""
+        status = Path(f"/proc/{self.worker}/status").read_text()
+        return int(re.search(rf"{measure}:\s*(\d+)", status)[1]) / 1024
 
 
 def columns_of(database, table):
@@ -153,9 +159,9 @@ def _copy_devices(database, table, blocks):
 
 
 @contextmanager
-def fleet_of(size, folder):
+def fleet_of(size, folder, **options):
     with Fleet(folder) as fleet:
-        fleet.fill(size)
+        fleet.fill(size, **options)
         yield fleet
 
 

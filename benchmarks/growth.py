@@ -29,11 +29,11 @@ def compare(report, large, small, sizes, pages):
 def grow(fleet, each):
     """Copy every sensor's reading to each of the hours before it."""
     with fleet.stopped() as database:
-        names = columns_of(database, "events")
+        names, start = columns_of(database, "events"), clock.from_datetime(START)
         values = ", ".join(f"time - :hours * {clock.HOUR}" if name == "time" else name for name in names)
         copy = f"INSERT INTO events ({', '.join(names)}) SELECT {values} FROM events"
-        copy += f" WHERE id BETWEEN {2 * ORIGINALS + 1} AND {3 * ORIGINALS}"
-        database.executemany(copy, ({"hours": hours} for hours in range(each - 3, 0, -1)))
+        copy += f" WHERE id <= {4 * ORIGINALS} AND type = 'data' AND time > :start"
+        database.executemany(copy, ({"hours": hours, "start": start} for hours in range(each - 3, 0, -1)))
 
 
 def measure_events(report, folder):
@@ -52,14 +52,14 @@ def measure_events(report, folder):
             config=f'[[outputs]]\nname = "dead"\nkind = "webhook"\nurl = "http://127.0.0.1:{free_port()}"'
         )
         small.ingest()
-        before = small.megabytes
+        before = small.megabytes()
         assert api.post("/v1/outputs/dead/replay", {"from": "2000-01-01"}, status=202)["queued"] > 100_000
         reply = get(small, "/v1/export", stream=True)
         time.sleep(3)  # A slow reader must not make the service buffer.
         assert sum(chunk.count(b"\n") for chunk in reply.iter_content(2**16)) > 600_000
         report(
             "Peak memory with 100,000 events queued and exported, against before",
-            small.megabytes,
+            small.megabytes(),
             before,
             "MB",
         )
@@ -71,8 +71,9 @@ def measure_devices(report, folder):
         pages = {
             "The fleet list": "/v1/fleet",
             "A search": f"/v1/fleet?q={device_id(500)[-6:]}",
+            "A search that all match": "/v1/fleet?q=sensor",
             "The conditions": "/v1/conditions?active=true",
             "The leak list": "/v1/leaks",
         }
         compare(report, large, small, sizes, pages)
-        report(f"Peak memory at {sizes}", large.megabytes, small.megabytes, "MB")
+        report(f"Peak memory at {sizes}", large.megabytes(), small.megabytes(), "MB")

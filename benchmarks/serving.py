@@ -14,10 +14,14 @@ from benchmarks.load import load
 from server.web.serving import MAX_CONNECTIONS
 from tests.support.mosquitto import Mosquitto
 from tests.support.postgresql import PostgreSql
-from tests.support.process import free_port, is_listening, run
+from tests.support.process import FIELDCODEC, free_port, is_listening, run
 from tests.support.waiting import until
 
 SENSORS = 10_000
+#: The bytes of the events with their indexes, and their number.
+_SQLITE_SIZE = """SELECT sum(pgsize), (SELECT count(*) FROM events) FROM dbstat
+    WHERE name IN (SELECT name FROM sqlite_schema WHERE tbl_name = 'events')"""
+_POSTGRESQL_SIZE = "SELECT pg_total_relation_size('events'), count(*) FROM events"
 
 
 @contextmanager
@@ -48,11 +52,10 @@ def measure_rates(report, folder):
         report("Durable ingest, against a bare insert", ingest.rate, bare.rate, "/s")
         report("Its p99", ingest.p99_ms, bare.p99_ms, "ms")
         report("Draining a backlog to MQTT, against our ingest", drain_rate(ours), ingest.rate, "/s")
-        rate, size = import_rate_and_size(ours)
-        report("History import, against our ingest", rate, ingest.rate, "/s")
-        report(
-            "Disk for an event with its indexes, against its webhook's body", size, len(next(ours.fresh)), "B"
-        )
+        with ours.stopped() as database:
+            before = database.execute(_SQLITE_SIZE).fetchone()
+            report("History import, against our ingest", import_rate(ours), ingest.rate, "/s")
+            report_disk(report, "", ours, before, database.execute(_SQLITE_SIZE).fetchone())
 
 
 def measure_postgresql(report, folder):
@@ -63,8 +66,24 @@ def measure_postgresql(report, folder):
         fleet_of(SENSORS, folder / "ours") as ours,
     ):
         ours.move_to(server.url())
+        (before,) = server.run(_POSTGRESQL_SIZE)
+        ours.start()
         ingest, bare = beside_insert(ours, port)
-    report("Durable ingest on PostgreSQL, against a bare insert there", ingest.rate, bare.rate, "/s")
+        report("Durable ingest on PostgreSQL, against a bare insert there", ingest.rate, bare.rate, "/s")
+        ours.stop()
+        ours.start("--workers", 2)
+        until(lambda: len(ours.workers) == 2)
+        ours.ingest()
+        report("The same with `--workers 2`", *[one.rate for one in beside_insert(ours, port)], "/s")
+        ours.stop()
+        report("History import there, against our ingest", import_rate(ours), ingest.rate, "/s")
+        report_disk(report, " there", ours, before, *server.run(_POSTGRESQL_SIZE))
+
+
+def report_disk(report, where, ours, before, after):
+    size = (after[0] - before[0]) / (after[1] - before[1])
+    work = f"Disk for an event with its indexes{where}, against its webhook's body"
+    report(work, size, len(next(ours.fresh)), "B")
 
 
 def drain_rate(ours):
@@ -94,18 +113,11 @@ def drain_rate(ours):
     return rate
 
 
-def import_rate_and_size(ours):
-    """The rate includes the command's start."""
-    history = ours.folder / "history.jsonl"
-    history.write_text("\n".join(islice(ours.fresh, SENSORS)))
-    with ours.stopped() as database:
-        began = time.monotonic()
-        result = run("import", history, "--data", ours.data)
-        rate = SENSORS / (time.monotonic() - began)
-        assert result.returncode == 0, result.stderr
-        database.execute("CREATE TEMP VIEW own AS SELECT name FROM sqlite_schema WHERE tbl_name = 'events'")
-        database.execute("DELETE FROM events WHERE type != 'data'")
-        database.commit()
-        database.execute("VACUUM")
-        size = "SELECT sum(pgsize) / (SELECT count(*) FROM events) FROM dbstat WHERE name IN own"
-        return rate, database.execute(size).fetchone()[0]
+def import_rate(ours):
+    """A day's six readings of each sensor, in the order of time. The rate includes the command's start."""
+    history, size = ours.folder / "history.jsonl", 6 * SENSORS
+    history.write_text("\n".join(islice(ours.fresh, size)))
+    began = time.monotonic()
+    result = run("import", history, *ours.store, command=FIELDCODEC, timeout=600)
+    assert (result.returncode, f": {size} frames stored" in result.stdout) == (0, True), result
+    return size / (time.monotonic() - began)

@@ -86,6 +86,11 @@ class ServiceProcess:
         return self._output.read_text(encoding="utf-8")
 
     @property
+    def store(self):
+        """The flag that names it."""
+        return ("--database", self.database) if self.database else ("--data", self.data)
+
+    @property
     def workers(self):
         """The IDs of the processes that serve."""
         children = Path(f"/proc/{self.popen.pid}/task/{self.popen.pid}/children").read_text().split()
@@ -104,8 +109,7 @@ class ServiceProcess:
         if config is not None:
             (self.folder / "config.toml").write_text(config, encoding="utf-8")
             arguments += ("--config", "config.toml")
-        store = ("--database", self.database) if self.database else ("--data", self.data)
-        return self.launch("serve", *store, "--port", self.port, *arguments, token=token, **variables)
+        return self.launch("serve", *self.store, "--port", self.port, *arguments, token=token, **variables)
 
     def launch(self, *arguments, token=ADMIN, patience_s=90, **variables):
         self._output.write_bytes(b"")

@@ -51,7 +51,7 @@ def test_no_uplink_is_refused_and_none_is_lost(process, receiver, tmp_path, kind
     with ExitStack() as stack:
         database = stack.enter_context(PostgreSql()) if kind == "postgresql" else None
         process.database = database and database.url()
-        store = ("--database", process.database) if database else ("--data", process.data)
+        store = process.store
         write_history(tmp_path / "history.json")
         succeed("import", tmp_path / "history.json", "--codec", "gd20w", *store)
         (tmp_path / "fleet.csv").write_text(

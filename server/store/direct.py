@@ -18,6 +18,7 @@ Row = Sequence[Any]
 #: Each number of rows is a statement of its own, which the database keeps prepared.
 MOST_ROWS = 64
 _CURSOR = "direct cursor"
+_OPTIONS = {"postgresql": {"prepare": True, "binary": True}}
 
 
 def as_text(document: object) -> str | None:
@@ -57,10 +58,10 @@ class Direct:
         found: list[Row] = []
         dialect = connection.dialect
         try:
-            cursor = _cursor(connection)
+            cursor, options = _cursor(connection), _OPTIONS.get(dialect.name, {})
             for first in range(0, len(rows), MOST_ROWS):
                 some = rows[first : first + MOST_ROWS]
-                cursor.execute(self._spelled(dialect, len(some)), self._values(some))
+                cursor.execute(self._spelled(dialect, len(some)), self._values(some), **options)
                 if cursor.description:
                     found += cursor.fetchall()
         except dialect.loaded_dbapi.Error as error:

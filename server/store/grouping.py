@@ -20,6 +20,8 @@ Work = Callable[[sa.Connection], Result]
 GroupWork = Callable[[sa.Connection, list[Job]], list[Result]]
 _PAUSE_S = 0.001
 _MOST_PAUSES = 10
+#: Two groups at once are each half as large, so a second begins only beside one that has taken this long.
+_STUCK_S = 0.1
 
 
 def outcome_of(done: Promise[Result], within_s: float | None) -> Result:
@@ -43,6 +45,7 @@ class GroupCommit(Generic[Job, Result]):
         self._jobs: deque[tuple[Job, Promise[Result]]] = deque()
         self._lock = threading.Lock()
         self._idle = at_once
+        self._next_at = 0.0
         self._writers = Helpers(at_once, "commits")
 
     def submit(self, job: Job) -> Promise[Result]:
@@ -58,14 +61,20 @@ class GroupCommit(Generic[Job, Result]):
     def _drain(self) -> None:
         while True:
             with self._lock:
-                group = list(self._jobs)
-                self._jobs.clear()
-                if not group:
+                if not self._jobs:
                     self._idle += 1
                     return
+                group, now = [], time.monotonic()
+                if now >= self._next_at:
+                    group, self._next_at = list(self._jobs), now + _STUCK_S
+                    self._jobs.clear()
+            if not group:
+                time.sleep(_STUCK_S / 2)
+                continue
             self._commit(group)
             if len(group) > 1:
                 self._gather()
+            self._next_at = 0
 
     def _gather(self) -> None:
         """Under load, let the requests that are being read catch up.

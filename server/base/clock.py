@@ -2,6 +2,7 @@
 
 import time
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from typing import overload
 
 SECOND = 1_000_000
@@ -41,4 +42,9 @@ def rfc3339(micros: int) -> str: ...
 @overload
 def rfc3339(micros: None) -> None: ...
 def rfc3339(micros: int | None) -> str | None:
-    return None if micros is None else to_datetime(micros).isoformat().replace("+00:00", "Z")
+    return None if micros is None else _spelled(micros)
+
+
+@lru_cache(64)  # A device's state shows one time for each of its values.
+def _spelled(micros: int) -> str:
+    return to_datetime(micros).isoformat().replace("+00:00", "Z")

@@ -29,6 +29,11 @@ _INSERT = Direct.insert(
     "RETURNING id",
 )
 _UPDATE = sa.update(events).where(events.c.id == sa.bindparam("event"))
+_BETWEEN = sa.select(events).where(
+    events.c.device == sa.bindparam("device"),
+    events.c.time >= sa.bindparam("start"),
+    events.c.time < sa.bindparam("end"),
+)
 
 
 def insert_event(connection: sa.Connection, event: Event) -> None:
@@ -90,5 +95,5 @@ def list_events(
 
 
 def events_between(connection: sa.Connection, device_id: str, start: int, end: int) -> list[Event]:
-    query = sa.select(events).where(events.c.device == device_id, events.c.time >= start, events.c.time < end)
-    return sorted(read_events(connection, query), key=lambda event: event.id)
+    rows = connection.execute(_BETWEEN, {"device": device_id, "start": start, "end": end}).all()
+    return sorted((event_of(connection, row) for row in rows), key=lambda event: event.id)

@@ -11,6 +11,7 @@ from server.devices.device import Device
 from server.events.event import Event
 from server.events.rows import events_between
 from server.history.spreads import Spread, merged, spreads_of
+from server.store.direct import Direct, as_text
 from server.store.tables import histories, summaries
 
 Rows = dict[int, list[Spread]]
@@ -20,12 +21,22 @@ BATCH = 1000
 #: What is not summarised yet has to be worked out for each page that shows a wired device's states.
 _WIRED_LAG = 10 * clock.MINUTE
 
+_READ = (
+    sa.select(summaries.c.start, summaries.c.spreads)
+    .filter_by(device=sa.bindparam("device"), span=sa.bindparam("span"))
+    .where(summaries.c.start >= sa.bindparam("start"), summaries.c.start < sa.bindparam("end"))
+    .order_by(summaries.c.start)
+)
+_SAVE = Direct.insert(
+    [summaries.c[name] for name in ("device", "span", "start", "spreads")],
+    "ON CONFLICT (device, span, start) DO UPDATE SET spreads = excluded.spreads",
+)
+
 
 def read_summaries(connection: sa.Connection, device_id: str, span: int, start: int, end: int) -> Rows:
     """By the start of each span that begins from `start` up to `end`, in order."""
-    query = sa.select(summaries.c.start, summaries.c.spreads).filter_by(device=device_id, span=span)
-    query = query.where(summaries.c.start >= start, summaries.c.start < end).order_by(summaries.c.start)
-    return {row.start: [Spread(*one) for one in row.spreads] for row in connection.execute(query)}
+    rows = connection.execute(_READ, {"device": device_id, "span": span, "start": start, "end": end})
+    return {row.start: [Spread(*one) for one in row.spreads] for row in rows.all()}
 
 
 def summarise(
@@ -49,12 +60,14 @@ def summarise(
     return rows
 
 
-def save_summaries(connection: sa.Connection, device_id: str, span: int, rows: Rows) -> None:
-    own = sa.delete(summaries).filter_by(device=device_id, span=span)
-    connection.execute(own.where(summaries.c.start.in_(rows)))
-    values = [{"start": start, "spreads": spreads} for start, spreads in rows.items() if spreads]
-    if values:
-        connection.execute(sa.insert(summaries).values(device=device_id, span=span), values)
+def save_summaries(connection: sa.Connection, device_id: str, by_span: dict[int, Rows]) -> None:
+    kept = []
+    for span, rows in by_span.items():
+        kept += [(device_id, span, start, as_text(spreads)) for start, spreads in rows.items() if spreads]
+        if empty := [start for start, spreads in rows.items() if not spreads]:
+            own = sa.delete(summaries).filter_by(device=device_id, span=span)
+            connection.execute(own.where(summaries.c.start.in_(empty)))
+    _SAVE.run(connection, kept)
 
 
 def note_frame(device: Device, event: Event) -> None:

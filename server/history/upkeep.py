@@ -29,7 +29,7 @@ from server.store.tables import devices, events, histories
 
 #: Devices that share their transactions.
 _TOGETHER = 16
-_ROUND_S = 0.03
+_ROUND_S = 0.1
 #: A process has so long for the devices that it has taken, before another may take them.
 _LEASE = clock.MINUTE
 _NEW = dict.fromkeys(
@@ -77,9 +77,8 @@ def catching_up(store: Store, device_ids: Collection[str]) -> Iterator[None]:
         if not steps:
             return
         with store.write() as connection:
-            lock_devices(
-                connection, (step.device.id for step in steps)
-            )  # Before their histories, as everywhere.
+            # Before their histories, as everywhere.
+            lock_devices(connection, (step.device.id for step in steps))
             device_ids = [step.device.id for step in steps if not _save(connection, step)] + left
         yield
 
@@ -124,8 +123,7 @@ def _save(connection: sa.Connection, step: _Step) -> bool:
     if step.changes and not _advance(connection, step):
         return False
     if "last_event" in step.changes:
-        for span, summarised in step.summaries.items():
-            save_summaries(connection, device_id, span, summarised)
+        save_summaries(connection, device_id, step.summaries)
         save_states(connection, device_id, step.states)
         return False
     with changing_device(connection, device_id, create=False) as locked:

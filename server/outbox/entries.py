@@ -115,7 +115,7 @@ def first_waiting(
     of_events = sa.select(events).where(events.c.id.in_({row.event for row in rows} - {None}))
     found_events = {event.id: event for event in read_events(connection, of_events)}
     of_devices = DEVICES.where(devices.c.id.in_({row.device for row in rows}))
-    found_devices = {row.id: Device(*row) for row in connection.execute(of_devices)}
+    found_devices = {row.id: Device(*row) for row in connection.execute(of_devices).all()}
     return [
         Waiting(row.id, found_devices[row.device], found_events.get(row.event), row.notice)
         if row.device in found_devices

@@ -1,12 +1,13 @@
 """Events at QoS 1, each device's latest state retained, and whether we are online."""
 
-import json
 import secrets
 import threading
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import suppress
+
+from pydantic_core import to_json
 
 from codec.base import Json
 from integrations.mqtt import MqttClient, MqttError, Will
@@ -24,7 +25,7 @@ _MIN_KEEPALIVE_S = 2
 
 
 def _payload(view: Json) -> bytes:
-    return json.dumps(view, separators=(",", ":"), allow_nan=False).encode()
+    return to_json(view, ensure_ascii=True, inf_nan_mode="null")
 
 
 class Mqtt(Destination):

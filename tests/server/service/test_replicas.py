@@ -7,6 +7,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from pathlib import Path
 
 import psycopg
 import pytest
@@ -178,12 +179,19 @@ def test_a_busy_output_is_shared_in_each_device_s_order_and_through_a_kill(repli
         load.check_nothing_is_lost(own.api, receiver)
 
 
+def freeze(pid):
+    """Until every thread has stopped, one may still accept a connection."""
+    os.kill(pid, signal.SIGSTOP)
+    threads = Path(f"/proc/{pid}/task")
+    until(lambda: all("T (stopped)" in path.read_text() for path in threads.glob("*/status")))
+
+
 def test_workers_share_a_port_their_counts_and_a_reload(process, postgresql_url, receiver):
     process.database = postgresql_url
     api = process.start("--workers", 2, config="")
     workers = until(lambda: len(process.workers) == 2 and process.workers)
     for paused, device in zip(workers, (DEVICE, OTHER), strict=True):
-        os.kill(paused, signal.SIGSTOP)
+        freeze(paused)
         Api(api.url).chirpstack(uplink(device, 1), codec="gd20w")
         os.kill(paused, signal.SIGCONT)
     assert metric(api, "ingest_lag_seconds_count") == 2

@@ -1,9 +1,9 @@
-import gc
 import shutil
 
 import pytest
 
 from server.base import clock
+from server.base.garbage import collect_seldom
 from server.config import Config
 from server.pipeline.review import review_due
 from server.service import Service
@@ -28,8 +28,7 @@ def pytest_collection_modifyitems(items):
 
 def pytest_collection_finish():
     """A search for cycles among all that is loaded by now would stall a service for up to a second."""
-    gc.freeze()
-    gc.set_threshold(20_000)
+    collect_seldom()
 
 
 @pytest.fixture(scope="session")

@@ -12,6 +12,7 @@ from codec.spreadsheet import MAX_BYTES
 from integrations.json_records import Record, read_records
 from server.base import clock
 from server.base.errors import Invalid
+from server.base.garbage import collect_seldom
 from server.cli.options import open_store, operator, with_config
 from server.cli.progress import Progress
 from server.config import Config
@@ -49,6 +50,7 @@ def import_(
     store = open_store(config, create=True)
     with store.read() as connection:
         codec = codec and library.named(connection, codec)
+    collect_seldom()
     for path in files:
         try:
             with io.BufferedReader(io.FileIO(path), _HEAD) as file:
@@ -137,8 +139,9 @@ def _history(
 
     def records() -> Iterator[Record]:
         for number, record in enumerate(read_records(file), 1):
-            share = f", {file.tell() / size:.0%}" if size and file.seekable() else ""
-            progress.show(f"{path}: {number:,} events read{share}")
+            if number % 100 == 1:
+                share = f", {file.tell() / size:.0%}" if size and file.seekable() else ""
+                progress.show(f"{path}: {number:,} events read{share}")
             yield record
 
     counts = import_history(

@@ -1,6 +1,5 @@
 """The process that serves."""
 
-import gc
 import logging
 import multiprocessing
 import os
@@ -18,6 +17,7 @@ from granian.server import mp
 from granian.server.mp import MPServer
 
 from server.base.errors import Refusal
+from server.base.garbage import collect_seldom
 from server.config import Config
 from server.monitoring.logs import start_logging
 from server.service import Service
@@ -57,9 +57,7 @@ class Worker:
         service.start()
         threading.Thread(target=self._obey, args=[service], name="control", daemon=True).start()
         app = create_app(service)
-        # A request makes many objects and hardly a cycle, so the default would search for cycles in vain.
-        gc.freeze()
-        gc.set_threshold(20_000)
+        collect_seldom()
         host = _LOOPBACK_FOR.get(self.host, self.host)
         if self.is_first:
             address = f"{f'[{host}]' if ':' in host else host}:{self.config.port}"

@@ -7,6 +7,7 @@ import os
 import re
 import signal
 import subprocess
+import sys
 import time
 from collections import Counter
 from contextlib import ExitStack, contextmanager, suppress
@@ -67,7 +68,7 @@ class _Day:
         for number in range(len(_ROUNDS)):
             rounds.append(self.play(number))
             megabytes.append(self.replicas[1].megabytes("VmRSS"))
-            print(f"<!-- {rounds[-1]}, {megabytes[-1]:.0f} MB -->", flush=True)
+            print(f"Round {number + 1}: {rounds[-1].rate:.0f} /s, {megabytes[-1]:.0f} MB", file=sys.stderr)
             if number == 0:
                 self.expect_failures()
             if number == _KILLED_IN:
@@ -78,7 +79,7 @@ class _Day:
         spent = [after - before for before, after in zip(cpu_s, self.cpu_s(), strict=True)]
         replies, repeated = sum((one.replies for one in rounds), Counter()), self.check()
 
-        print(f"<!-- {frames} frames, replies {dict(replies)}, {repeated} events published twice -->")
+        print(f"{frames} frames, replies {dict(replies)}, {repeated} events published twice", file=sys.stderr)
         need = frames / 86_400
         report(
             f"Frames of {SENSORS:,} sensors' day, against the fleet's own pace",

@@ -73,8 +73,12 @@ def measure_postgresql(report, folder):
         ours.stop()
         ours.start("--workers", 2)
         until(lambda: len(ours.workers) == 2)
-        ours.ingest()
-        report("The same with `--workers 2`", *[one.rate for one in beside_insert(ours, port)], "/s")
+        ours.ingest()  # The second worker may still be starting.
+        report(
+            "The same with `--workers 2`, against a bare insert in one",
+            *[one.rate for one in beside_insert(ours, port)],
+            "/s",
+        )
         ours.stop()
         report("History import there, against our ingest", import_rate(ours), ingest.rate, "/s")
         report_disk(report, " there", ours, before, *server.run(_POSTGRESQL_SIZE))

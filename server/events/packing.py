@@ -34,7 +34,8 @@ def pack(connection: sa.Connection, kind: str, text: bytes) -> tuple[int, bytes]
         (kept[kind],) = _OF_KIND.run(connection, [(kind,)]) or _ADD.run(connection, first)
     pattern, sample = kept[kind]
     bits = min(max((len(sample) + len(text)).bit_length(), 9), _MOST_BITS)
-    packer = zlib.compressobj(wbits=-bits, memLevel=_MEMORY_LEVEL, zdict=sample)
+    # Digits match the pattern's by chance, and "filtered" leaves such short matches, which cost more.
+    packer = zlib.compressobj(wbits=-bits, memLevel=_MEMORY_LEVEL, strategy=zlib.Z_FILTERED, zdict=sample)
     return pattern, packer.compress(text) + packer.flush()
 
 

@@ -66,7 +66,7 @@ def _packed(connection: sa.Connection, event: Event) -> tuple[int, bytes]:
     # Wired devices that share a codec can each have other points.
     source = event.device if "link" in event.origin else event.origin.get("network", {}).get("application_id")
     text = to_json([event.origin, event.data, event.details])
-    return pack(connection, f"{source} {event.codec} {event.type}", text)
+    return pack(connection, f"{source} {event.codec} {event.type} {'imported' in event.origin}", text)
 
 
 def event_of(connection: sa.Connection, row: Row) -> Event:

@@ -12,6 +12,7 @@ PARTS = {
     "postgresql": serving.measure_postgresql,
     "events": growth.measure_events,
     "devices": growth.measure_devices,
+    "trend": lambda report, _: growth.measure_trend(report),
 }
 #: They run only when they are named.
 LONG_PARTS = {"upgrade": upgrade.measure, "day": day.measure}

@@ -1,4 +1,4 @@
-"""A day of a large fleet on two replicas with an MQTT output, as fast as they take it. One is killed at noon.
+"""A day of a large fleet on two replicas with an MQTT output, as fast as they take it. One is killed in it.
 
 DAY_SENSORS sets the fleet's size, in whole thousands.
 """

@@ -1,12 +1,16 @@
 """The real service beside itself with a tenth of the events, and of the devices."""
 
+import random
 import time
 import timeit
 from datetime import timedelta
 from statistics import median
 
+from benchmarks.decoding import microseconds
 from benchmarks.fleet import ORIGINALS, START, columns_of, device_id, fleet_of, interleaved
 from server.base import clock
+from server.gas.days import Day
+from server.gas.verdict import judge_days
 from tests.support.api import ADMIN
 from tests.support.process import free_port
 
@@ -77,3 +81,12 @@ def measure_devices(report, folder):
         }
         compare(report, large, small, sizes, pages)
         report(f"Peak memory at {sizes}", large.megabytes(), small.megabytes(), "MB")
+
+
+def measure_trend(report):
+    chance = random.Random(1)
+    days = [Day(number, chance.gauss(40, 0.01), 0.05, 6, chance.gauss(12, 3), 4) for number in range(365)]
+    times = microseconds(
+        lambda: judge_days(days), lambda: judge_days(days[:2]), calls=3, timer=time.process_time
+    )
+    report("Fitting a sensor's daily trend to a year, against two days", *[one / 1000 for one in times], "ms")

@@ -33,7 +33,7 @@ def pytest_collection_finish():
 
 @pytest.fixture(scope="session")
 def postgresql():
-    with PostgreSql("fsync=off") as server:
+    with PostgreSql("fsync=off", "full_page_writes=off", "wal_level=minimal", "max_wal_senders=0") as server:
         yield server
 
 

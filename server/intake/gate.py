@@ -14,6 +14,7 @@ from integrations.network.events import MalformedEvent, UnsupportedEncoding
 from server.background.chore import Chore
 from server.base import clock
 from server.base.errors import Refusal, StoreUnavailable
+from server.fleet.locking import lock_devices
 from server.intake.parcels import Unpacker
 from server.spool import SpoolFile, SpoolUnavailable, unreadable, waiting
 from server.spool.waiting import Spooled
@@ -156,6 +157,8 @@ class Gate:
         with self.store.write() as connection:
             take_turns(connection, part)
             fed = read_note(connection, part, "fed") or 0
+            # After an outage all replicas feed at once, and in the order of arrival they would deadlock.
+            lock_devices(connection, [entry.sender for entry in batch])
             for entry in batch:
                 if entry.id > fed:
                     self.unpackers[entry.kind](connection, from_json(entry.body), entry.arrival)

@@ -9,6 +9,7 @@ from server.access import audit
 from server.base.errors import Invalid
 from server.devices.device import DEVICES, Device
 from server.fleet.changing import changing_device
+from server.fleet.locking import lock_devices
 from server.fleet.registration import (
     DeviceSettings,
     changed_channels,
@@ -59,6 +60,8 @@ def import_devices(
 def _import_batch(
     connection: sa.Connection, batch: list[Listed], report: Json, by: str, library: Library
 ) -> None:
+    if not report["dry_run"]:  # In the file's order, it could deadlock with a group of frames.
+        lock_devices(connection, [one.id for one in batch if one.id])
     stored = connection.execute(DEVICES.where(devices.c.id.in_([one.id for one in batch])))
     known = {row.id: Device(*row) for row in stored}
     for one in batch:

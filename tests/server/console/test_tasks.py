@@ -111,7 +111,7 @@ def test_a_sensors_page(process, page, sign_in):
     page.get_by_label("Type of event").select_option(label="Process alarm")
     page.get_by_label("From", exact=True).fill(days_ago(9))
     expect(page.locator(".events tbody tr")).to_have_text(
-        re.compile(r"Low threshold began on channel 3, at 0.7\skg")
+        [re.compile(r"Low threshold began on channel 3, at 0.7\skg")]
     )
     page.get_by_label("To", exact=True).fill(days_ago(9))
     expect(page.get_by_text("No event matches")).to_be_visible()

@@ -1,0 +1,39 @@
+"""Work on many devices locks them in the order of their IDs, so that no two can wait for each other."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import psycopg
+import pytest
+
+from server.base.errors import StoreUnavailable
+from server.transfer.devices import import_devices
+from tests.support.load import uplink
+from tests.support.waiting import until
+
+FIRST, SECOND = "70b3d5e75e00d001", "70b3d5e75e00d002"
+LOCK = "SELECT 1 FROM devices WHERE id = %s FOR NO KEY UPDATE SKIP LOCKED"
+
+
+def feeding(service, api):
+    service.gate.note_fault(StoreUnavailable("it is away"))
+    for device in (SECOND, FIRST):
+        api.chirpstack(uplink(device, 2), status=202)
+    return lambda: list(service.gate.feed())
+
+
+def importing(service, _):
+    return lambda: import_devices(service.store, f"dev_eui,name\n{SECOND},b\n{FIRST},a".encode(), None, False)
+
+
+@pytest.mark.parametrize("store_settings", ["postgresql"], indirect=True)
+@pytest.mark.parametrize("prepared", [feeding, importing])
+def test_while_it_waits_for_a_device_it_holds_no_later_one(service, api, store_settings, prepared):
+    for device in (FIRST, SECOND):
+        api.chirpstack(uplink(device, 1), codec="gd20w")
+    work = prepared(service, api)
+    with ThreadPoolExecutor(1) as pool, psycopg.connect(store_settings["database"]) as other:
+        assert other.execute(LOCK, [FIRST]).fetchall()
+        done = pool.submit(work)
+        until(lambda: other.execute("SELECT 1 FROM pg_locks WHERE NOT granted").fetchall())
+        assert other.execute(LOCK, [SECOND]).fetchall()
+    done.result()

@@ -13,7 +13,8 @@ test: .venv/.dev
 	$(BIN)/pytest -n 3 --dist worksteal
 
 quick: .venv/.dev
-	$(BIN)/pytest -n 2 tests/codec tests/test_layers.py tests/server/pipeline tests/server/conditions -k "not postgresql"
+	$(BIN)/pytest -n 2 tests/codec tests/test_layers.py tests/server/pipeline tests/server/conditions \
+		-k "not (postgresql or outside_codecs or newest_delivered_frame)"
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -4,7 +4,6 @@ import io
 import json
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 from codec.text_encoding import sniff_encoding
@@ -12,7 +11,6 @@ from integrations import strict_json
 
 _AHEAD = strict_json.MAX_BODY_BYTES
 _MOST_INDENT = 100
-_USUAL_LINE = 8192
 _BETWEEN = re.compile(r"[\s,\[\]\ufeff]*")
 _DECODER = json.JSONDecoder(parse_int=str, parse_float=str)  # It only finds a record's end.
 
@@ -44,10 +42,6 @@ def read_records(file: "io.BufferedReader[Any]") -> Iterator[Record]:
 
 
 def _record_at(buffer: str, at: int, line: int) -> tuple[Record, int]:
-    end = buffer.find("\n", at, at + _USUAL_LINE)
-    if end > at and buffer[at] == "{" and buffer[end - 1] == "}":
-        with suppress(ValueError):  # Most records are a line, which spares the search for their end.
-            return Record(line, strict_json.loads(buffer[at:end].encode())), end
     try:
         if buffer[at] != "{":
             raise ValueError("expected a JSON object")

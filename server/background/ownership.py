@@ -32,6 +32,10 @@ class Memory(Protocol):
     def keep_note(self, key: str, value: int) -> None: ...
 
 
+def process_name() -> str:
+    return f"{socket.gethostname()} process {os.getpid()}"
+
+
 class Owned:
     """Runs `part` while this process holds its claim, and stands by to take over while it does not."""
 
@@ -84,7 +88,7 @@ class Owned:
         """As the owner sees it, whichever process that is."""
         assert self._status
         if self.is_owner:
-            return self._status() | {"owner": f"{socket.gethostname()} process {os.getpid()}"}
+            return self._status() | {"owner": process_name()}
         note = read_note(connection, self._name, "status")
         if note and note["time"] > clock.now() - _STATUS_LIFETIME:
             return dict(note["status"])

@@ -78,8 +78,8 @@ def event_of(connection: sa.Connection, row: Row) -> Event:
     return event
 
 
-def read_events(connection: sa.Connection, query: sa.Select[Any]) -> list[Event]:
-    return [event_of(connection, row) for row in connection.execute(query).all()]
+def read_events(connection: sa.Connection, query: sa.Select[Any], **bound: Any) -> list[Event]:
+    return [event_of(connection, row) for row in connection.execute(query, bound).all()]
 
 
 def list_events(
@@ -95,5 +95,5 @@ def list_events(
 
 
 def events_between(connection: sa.Connection, device_id: str, start: int, end: int) -> list[Event]:
-    rows = connection.execute(_BETWEEN, {"device": device_id, "start": start, "end": end}).all()
-    return sorted((event_of(connection, row) for row in rows), key=lambda event: event.id)
+    found = read_events(connection, _BETWEEN, device=device_id, start=start, end=end)
+    return sorted(found, key=lambda event: event.id)

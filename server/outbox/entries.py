@@ -103,11 +103,15 @@ def _insert(connection: sa.Connection, held: list[tuple[str, str, Event | int | 
     _INSERT.run(connection, rows)
 
 
+def is_sendable(output: str, held: Collection[str]) -> sa.ColumnElement[bool]:
+    return sa.and_(outbox.c.output == output, outbox.c.device.not_in(held))
+
+
 def first_waiting(
     connection: sa.Connection, output: str, held: Collection[str], limit: int, *chosen: sa.ColumnElement[bool]
 ) -> list[Waiting]:
     """The oldest entries, but for those of the `held` devices."""
-    query = sa.select(outbox).where(outbox.c.output == output, outbox.c.device.not_in(held), *chosen)
+    query = sa.select(outbox).where(is_sendable(output, held), *chosen)
     rows = connection.execute(query.order_by(outbox.c.id).limit(limit)).all()
     if not rows:
         return []
@@ -136,7 +140,7 @@ def newest_entry(connection: sa.Connection, output: str) -> int | None:
 
 
 def has_more_than(connection: sa.Connection, output: str, held: Collection[str], size: int) -> bool:
-    query = sa.select(outbox.c.id).where(outbox.c.output == output, outbox.c.device.not_in(held))
+    query = sa.select(outbox.c.id).where(is_sendable(output, held))
     return connection.scalar(query.offset(size).limit(1)) is not None
 
 

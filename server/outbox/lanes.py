@@ -13,6 +13,7 @@ import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import insert
 
 from server.background.chore import Chore
+from server.outbox.entries import is_sendable
 from server.store import Store
 from server.store.tables import lanes, outbox
 
@@ -38,9 +39,7 @@ class Lanes:
     @contextmanager
     def taken(self, held: Collection[str], window: int, senders: int) -> Iterator[sa.ColumnElement[bool]]:
         """A fair share of those whose entries have waited longest, as a condition on the outbox."""
-        waiting = sa.select(LANE.label("lane"), outbox.c.id).where(
-            outbox.c.output == self._output, outbox.c.device.not_in(held)
-        )
+        waiting = sa.select(LANE.label("lane"), outbox.c.id).where(is_sendable(self._output, held))
         oldest = waiting.order_by(outbox.c.id).limit(2 * senders * window).subquery()
         with self._store.hold_open() as connection:
             wanted = connection.scalars(

@@ -1,7 +1,5 @@
 """An output among replicas: one owns it, and the others help while it is busy."""
 
-import os
-import socket
 import threading
 from collections.abc import Iterable
 
@@ -10,7 +8,7 @@ import sqlalchemy as sa
 from codec.base import Json
 from integrations.outputs.destination import Destination, Host
 from server.background.chore import Chore
-from server.background.ownership import Owned
+from server.background.ownership import Owned, process_name
 from server.base import clock
 from server.config.tables import Opened
 from server.outbox.entries import has_more_than
@@ -57,7 +55,7 @@ class SharedOutput(Owned):
             times = {row.key: row.value for row in connection.execute(noted)}
             if not self.is_owner and self._is_needed(connection, self.status(connection)):
                 self._needed_at = clock.now()
-        lately, own = clock.now() - _LASTS, f"{socket.gethostname()} {os.getpid()}"
+        lately, own = clock.now() - _LASTS, process_name()
         self._help(not self.is_owner and self._needed_at > lately)
         changes: Json = {name: None for name, time in times.items() if time < lately or name == own}
         if self._helper:

@@ -10,7 +10,7 @@ from server.base import clock
 from server.devices.device import Device
 from server.devices.sessions import could_be_one_session, session_ids
 from server.events.event import Event
-from server.events.rows import event_of
+from server.events.rows import read_events
 from server.store.database import insert_if_absent
 from server.store.direct import Direct
 from server.store.tables import events, joins
@@ -79,7 +79,7 @@ def is_stored(connection: sa.Connection, event: Event) -> bool:
 def _lookalikes(connection: sa.Connection, event: Event, window: int) -> list[Event]:
     times = {"earliest": event.time - window, "latest": event.time + window}
     same = {"device": event.device, "f_cnt": event.f_cnt, "payload": event.payload}
-    return [event_of(connection, row) for row in connection.execute(_LOOKALIKES, times | same).all()]
+    return read_events(connection, _LOOKALIKES, **times, **same)
 
 
 def _same_session(one: Json, other: Json) -> bool:

@@ -105,8 +105,13 @@ def test_thirty_frames_take_a_few_statements(service, monkeypatch):
             assert {one.outcome for one in take_in(connection, frames)} == {"stored"}
         return len(counted)
 
+    def counting(statement, connection, *rows):
+        if connection.engine is service.store.engine:  # The patch holds for every store in this process.
+            counted.append(1)
+        return run(statement, connection, *rows)
+
     counted, run = [], direct.Direct.run
-    monkeypatch.setattr(direct.Direct, "run", lambda *given: counted.append(1) or run(*given))
+    monkeypatch.setattr(direct.Direct, "run", counting)
     sa.event.listen(service.store.engine, "before_cursor_execute", lambda *_: counted.append(1))
     waiting_notices(service, types=["data"])
     statements(group("0100001254", 1, 30))

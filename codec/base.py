@@ -10,6 +10,7 @@ from construct import Construct
 Json = dict[str, Any]
 Context = Mapping[str, Any]
 Direction = Literal["uplink", "downlink"]
+OPPOSITE: dict[Direction, Direction] = {"uplink": "downlink", "downlink": "uplink"}
 
 
 class CodecError(ValueError):
@@ -18,6 +19,10 @@ class CodecError(ValueError):
     def __init__(self, *errors: str) -> None:
         super().__init__("; ".join(errors))
         self.errors = list(errors)
+
+    def prefixed(self, place: str) -> "CodecError":
+        """The same faults, each starting with where it was found."""
+        return CodecError(*(f"{place}: {fault}" for fault in self.errors))
 
 
 @dataclass(frozen=True, slots=True)

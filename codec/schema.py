@@ -55,6 +55,14 @@ def parse(schema: c.Construct, payload: bytes, **params: Any) -> Any:
     return value
 
 
+def fits(schema: c.Construct, payload: bytes, **params: Any) -> bool:
+    try:
+        parse(schema, payload, **params)
+    except CodecError:
+        return False
+    return True
+
+
 def build(schema: c.Construct, value: Any, **params: Any) -> bytes:
     """Write `value`, whose types the caller has checked. An error names the field and what it can hold."""
     try:

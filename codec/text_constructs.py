@@ -7,11 +7,10 @@ from typing import Any
 
 import construct as c
 
-from codec.base import CodecError
 from codec.constructs import Inline, Part, Record, Repeated
 from codec.framing import Framer, Verdict
 from codec.hexadecimal import parse_hex
-from codec.schema import parse
+from codec.schema import fits as fits
 from codec.validation import one_of
 
 CR = b"\r"
@@ -32,14 +31,6 @@ def run_of(alphabet: bytes, text: bytes) -> int:
 
 def quoted(text: bytes) -> str:
     return repr(text)[1:] if text else "the end of the line"
-
-
-def fits(schema: c.Construct, payload: bytes, **params: Any) -> bool:
-    try:
-        parse(schema, payload, **params)
-    except CodecError:
-        return False
-    return True
 
 
 def pasted_request(text: str, delimiters: bytes) -> bytes:

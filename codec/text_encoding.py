@@ -31,7 +31,8 @@ def decode_text(content: bytes) -> str:
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
+        # The error's offset is into its own bytes, which lack UTF-8's byte-order mark.
+        line = plain_lines(error.object[: error.start].decode(encoding)).count("\n") + 1
         raise CodecError(f"line {line} is not valid Unicode text; save the file as UTF-8") from error
     return plain_lines(text)
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 from pydantic import (
     BaseModel,
@@ -71,6 +71,9 @@ class Within:
     def __get_pydantic_json_schema__(self, schema: CoreSchema, handler: GetJsonSchemaHandler) -> Json:
         unit = {"x-unit": self.unit} if self.unit else {}
         return {**handler(schema), "minimum": self.low, "maximum": self.high, **unit}
+
+
+Byte = Annotated[int, Within(0, 0xFF)]
 
 
 def validated(model: type[Model], data: object, *, at: Path = (), context: object = None) -> Model:

@@ -2,14 +2,15 @@
 
 from pydantic import ConfigDict
 
-from codec.base import Codec, CodecError, Context, Decoded, Direction, Encoded, Json, Layout
+from codec.base import OPPOSITE, Codec, CodecError, Context, Decoded, Direction, Encoded, Json, Layout
 from codec.dcon.framer import DconFramer
 from codec.dcon.frames import REQUEST, REQUEST_DELIMITER
 from codec.dcon.models import COMMANDS
 from codec.dcon.quantities import QUANTITIES
 from codec.dcon.replies import decode_reply, encode_reply, reply_schema
 from codec.dcon.requests import decode_request, encode_request
-from codec.text_constructs import fits, pasted_request
+from codec.schema import fits
+from codec.text_constructs import pasted_request
 from codec.validation import Strict, json_schema, validated
 
 __all__ = ["Dcon", "DconFramer"]
@@ -91,7 +92,7 @@ def _settings(context: Context, direction: Direction) -> tuple[bool, Json | None
         # Commands have fixed lengths, so one that is typed without its checksum is still certain.
         return checksum, decode_request(request, checksum and not fits(REQUEST, request, checksum=False)).data
     except CodecError as error:
-        raise CodecError(*(f"context.request: {fault}" for fault in error.errors)) from error
+        raise error.prefixed("context.request") from error
 
 
 def _decode(payload: bytes, direction: Direction, checksum: bool, request: Json | None) -> Decoded:
@@ -111,7 +112,7 @@ def _decodes(payload: bytes, direction: Direction, checksum: bool, request: Json
 
 
 def _hints(payload: bytes, direction: Direction, checksum: bool, request: Json | None) -> list[str]:
-    other: Direction = "downlink" if direction == "uplink" else "uplink"
+    other = OPPOSITE[direction]
     if _decodes(payload, other, checksum, None):
         return [f"it is a valid {other}; decode it with direction '{other}'"]
     if _decodes(payload, direction, not checksum, request):

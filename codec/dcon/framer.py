@@ -2,7 +2,8 @@
 
 from codec.base import Direction
 from codec.dcon.frames import REFUSALS, REPLIES, REPLY_DELIMITER, REQUEST, REQUEST_DELIMITER
-from codec.text_constructs import LineFramer, fits
+from codec.schema import fits
+from codec.text_constructs import LineFramer
 
 
 class DconFramer(LineFramer):

@@ -6,14 +6,13 @@ from pydantic import Field, create_model, field_validator, model_validator
 
 from codec.dcon import frames
 from codec.dcon.quantities import CHANNELS, DIGITAL_CHANNELS, QUANTITIES
-from codec.validation import Strict, Within
+from codec.validation import Byte, Strict, Within
 
 WDT03_TYPE = 0x40
 LAST_EEPROM_ADDRESS = 0x3E
 LAST_CERTAIN_EEPROM_ADDRESS = 0x19
 _LONGEST_TIMEOUT_S = QUANTITIES["timeout_raw"].value_of(0xFFFF)
 
-Byte = Annotated[int, Within(0, 0xFF)]
 Switches = Annotated[list[bool], Field(min_length=DIGITAL_CHANNELS, max_length=DIGITAL_CHANNELS)]
 MonitoringChannel = Annotated[int, Within(0, len(CHANNELS) - 1)]
 EepromAddress = Annotated[int, Within(0, LAST_EEPROM_ADDRESS)]

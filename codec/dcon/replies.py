@@ -9,8 +9,7 @@ from codec.dcon import frames
 from codec.dcon.fields import with_meanings, with_raw_numbers
 from codec.dcon.frames import ANY_LINE, ANY_REPLY, EXCHANGES, REFUSALS, REPLIES
 from codec.dcon.models import REPLY_FIELDS
-from codec.schema import build, parse
-from codec.text_constructs import fits
+from codec.schema import build, fits, parse
 from codec.tracing import trace
 from codec.validation import Strict, one_of, validated
 

@@ -9,6 +9,7 @@ from typing import Annotated, NamedTuple
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, field_validator
 
 from codec.base import Json
+from codec.decimals import exact
 from codec.gd20w.tables import CHANNELS, PROCESS_ALARMS
 from codec.validation import Within
 
@@ -19,11 +20,6 @@ HOW_TO_SUPPLY_RANGES = (
 )
 _LARGEST_LIMIT = 1e300  # leaves room for 125 % of any span in a float
 _SURROGATE = re.compile("[\ud800-\udfff]")  # JSON can spell one, but UTF-8 cannot
-
-
-def exact(number: float) -> Fraction:
-    """The decimal that was written: 1/10 for 0.1, rather than its binary neighbour."""
-    return Fraction(repr(number))
 
 
 def _name_or_id(label: object) -> str | int:

@@ -12,9 +12,8 @@ from codec.gd20w.frames import UPLINK
 from codec.gd20w.levels import Draft, Level
 from codec.gd20w.scaling import ALARM_SCALES, MEASUREMENT, ChannelNumber, Label, Sensor
 from codec.gd20w.tables import BATTERY_ERROR, GASES, PRODUCT_ID
-from codec.validation import Strict, Within, one_of, validated_by_tag
+from codec.validation import Byte, Strict, Within, one_of, validated_by_tag
 
-Byte = Annotated[int, Within(0, 255)]
 NonFiniteBits = Annotated[str, Field(pattern="^[7f]f[89a-f][0-9a-f]{5}$")]
 _QUIET_NAN = "7fc00000"
 _LORAWAN_SUB_ID = 0x40

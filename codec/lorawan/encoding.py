@@ -161,7 +161,7 @@ def _settle_plaintext(fields: Json, session: Session, warnings: list[str]) -> No
             return
         inner = application.encode(fields["decoded"], direction, session.context)
     except CodecError as error:
-        raise CodecError(*(f"decoded: {fault}" for fault in error.errors)) from error
+        raise error.prefixed("decoded") from error
     _settle(fields, "plaintext", inner.payload.hex(), "decoded")
     warnings.extend(f"{application.name}: {warning}" for warning in inner.warnings)
 

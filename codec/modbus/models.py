@@ -8,9 +8,8 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, WithJso
 from codec.base import Json
 from codec.hexadecimal import parse_hex
 from codec.modbus import messages, tables
-from codec.validation import Strict, Within, json_schema, one_of
+from codec.validation import Byte, Strict, Within, json_schema, one_of
 
-Byte = Annotated[int, Within(0, 0xFF)]
 Word = Annotated[int, Within(0, 0xFFFF)]
 Address = Annotated[
     int,

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import construct as c
 
-from codec.base import Codec, CodecError, Context, Decoded, Direction, Encoded, Json, Layout
+from codec.base import OPPOSITE, Codec, CodecError, Context, Decoded, Direction, Encoded, Json, Layout
 from codec.hexadecimal import parse_hex
 from codec.modbus import encoding, frames, mapping
 from codec.modbus.decoding import interpret
@@ -85,7 +85,7 @@ class Modbus(Codec):
         return Decoded(message, interpret(message, direction, self.serial))
 
     def _hints(self, error: CodecError, payload: bytes, direction: Direction) -> list[str]:
-        other: Direction = "downlink" if direction == "uplink" else "uplink"
+        other = OPPOSITE[direction]
         try:
             self._read(payload, other)
         except CodecError:
@@ -111,7 +111,7 @@ class Modbus(Codec):
         try:
             return _decoded_request(self, text)
         except CodecError as error:
-            raise CodecError(*(f"context.request: {fault}" for fault in error.errors)) from error
+            raise error.prefixed("context.request") from error
 
     def _request_bytes(self, text: str) -> bytes:
         return parse_hex(text)

@@ -37,3 +37,7 @@ BUILT_IN: dict[str, Callable[[], RegisterMap]] = {
     "wdpro": lambda: wdpro.MAP,
     "wpmz": cache(_wpmz),
 }
+
+
+def is_built_in(register_map: RegisterMap) -> bool:
+    return any(register_map is make() for make in BUILT_IN.values())

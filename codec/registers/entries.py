@@ -78,7 +78,7 @@ def point_of(entry: Entry, style: Style) -> Point:
     try:
         return _assembled(fields, given, style)
     except CodecError as error:
-        raise CodecError(*(f"{entry.place}: {fault}" for fault in error.errors)) from None
+        raise error.prefixed(entry.place) from None
 
 
 def _read(column: str, cell: Any, style: Style) -> Any:

@@ -25,7 +25,7 @@ def resolve_map(spec: object) -> RegisterMap:
     try:
         return _resolve(spec)
     except CodecError as error:
-        raise CodecError(*(f"map: {fault}" for fault in error.errors)) from None
+        raise error.prefixed("map") from None
 
 
 def load_map(
@@ -35,7 +35,7 @@ def load_map(
     try:
         register_map = _load(content, filename, encoding, options)
     except CodecError as error:
-        raise CodecError(*(f"{filename}: {fault}" for fault in error.errors)) from None
+        raise error.prefixed(filename) from None
     register_map.warnings = tuple(f"{filename}: {warning}" for warning in register_map.warnings)
     return register_map
 

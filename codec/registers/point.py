@@ -11,6 +11,7 @@ from typing import Any
 import construct as c
 
 from codec.base import CodecError
+from codec.decimals import exact
 from codec.registers import layouts
 from codec.registers.layouts import (
     DECIMALS,
@@ -223,8 +224,3 @@ class Point:
 def is_plain_text(text: str) -> bool:
     """Unlike `isprintable`, this lets through the joiners of Persian, Indic scripts and emoji."""
     return all(x in "\u200c\u200d" or unicodedata.category(x) not in ("Cc", "Cf", "Cs") for x in text)
-
-
-def exact(number: Number) -> Fraction:
-    """The decimal that a number is written as: 0.1 is one tenth, not the float nearest to it."""
-    return Fraction(number if isinstance(number, int) else repr(number))

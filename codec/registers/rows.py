@@ -21,7 +21,8 @@ Placed = list[tuple[str, Point]]
 #: A vendor's list may lose one row in so many to its faults. More show that it is misunderstood.
 _TOLERATED_ONE_IN = 10
 _RENAMINGS_SHOWN = 10
-_PLACE = re.compile(r"\bline \d+")
+#: The places in a conflict's sentence, but not in the names that it quotes, such as "Power line 2".
+_PLACE = re.compile(r"^line \d+|line \d+(?=$|\) at \w+ address \d+$)")
 
 
 def build_map(

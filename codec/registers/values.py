@@ -9,9 +9,10 @@ from typing import Any
 import construct as c
 
 from codec.base import CodecError
+from codec.decimals import exact
 from codec.hexadecimal import parse_hex
 from codec.registers.layouts import DECIMALS, FLOATS, INTEGERS
-from codec.registers.point import Number, Point, exact
+from codec.registers.point import Number, Point
 from codec.spreadsheet.spelling import unknown
 
 _LARGEST = Fraction(sys.float_info.max)
@@ -57,7 +58,7 @@ def value_items(point: Point, value: Any, warnings: list[str], *, limited: bool)
     try:
         return point.pack(_raw(point, value, warnings, limited))
     except CodecError as error:
-        raise CodecError(*(f"{point.name}: {fault}" for fault in error.errors)) from None
+        raise error.prefixed(point.name) from None
 
 
 def _raw(point: Point, value: Any, warnings: list[str], limited: bool) -> Any:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from codec.base import CodecError
-from codec.spreadsheet.lines import HEAD_ROWS, MAX_BYTES, MAX_ROWS, Fit, Grid, Line, filled_line
+from codec.spreadsheet.lines import HEAD_ROWS, MAX_BYTES, Fit, Grid, Line, all_rows, filled_line
 from codec.spreadsheet.workbook import is_workbook, read_workbook
 from codec.text_encoding import decode_legacy_text, plain_lines
 
@@ -60,10 +60,7 @@ def read_grid(
         delimiter, text = declared[1], text[declared.end() - 1 :]
     else:
         delimiter = max(_DELIMITERS, key=lambda candidate: fit(_head(text, candidate)))
-    rows = list(islice(_rows(text, delimiter), MAX_ROWS + 1))
-    if len(rows) > MAX_ROWS:
-        raise CodecError(f"the file has more than {MAX_ROWS} rows")
-    return Grid(rows, delimiter, warnings)
+    return Grid(all_rows(_rows(text, delimiter)), delimiter, warnings)
 
 
 def _head(text: str, delimiter: str) -> list[Line]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import islice
 
 from codec.base import CodecError
 
@@ -29,6 +30,13 @@ class Grid:
 
 #: How well a file's first rows suit their reader.
 Fit = Callable[[list[Line]], int]
+
+
+def all_rows(rows: Iterable[Line]) -> list[Line]:
+    taken = list(islice(rows, MAX_ROWS + 1))
+    if len(taken) > MAX_ROWS:
+        raise CodecError(f"the file has more than {MAX_ROWS} rows")
+    return taken
 
 
 def filled_line(number: int, cells: Iterable[str]) -> Line | None:

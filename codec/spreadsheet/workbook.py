@@ -10,7 +10,17 @@ from itertools import islice
 from typing import Any
 
 from codec.base import CodecError
-from codec.spreadsheet.lines import HEAD_ROWS, MAX_BYTES, MAX_COLUMNS, MAX_ROWS, Fit, Grid, Line, filled_line
+from codec.spreadsheet.lines import (
+    HEAD_ROWS,
+    MAX_BYTES,
+    MAX_COLUMNS,
+    MAX_ROWS,
+    Fit,
+    Grid,
+    Line,
+    all_rows,
+    filled_line,
+)
 from codec.spreadsheet.spelling import folded, unknown
 from codec.validation import shortened
 
@@ -45,13 +55,11 @@ def read_workbook(content: bytes, name: str | None, fit: Fit) -> Grid:
                 raise CodecError(f"the workbook unpacks to more than {MAX_UNPACKED_BYTES} bytes")
             with closing(openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)) as book:
                 sheet, remarks = _chosen(book.worksheets, name, fit)
-                rows = list(islice(_rows(sheet, _merges(archive.read(sheet._worksheet_path))), MAX_ROWS + 1))
+                rows = all_rows(_rows(sheet, _merges(archive.read(sheet._worksheet_path))))
     except CodecError:
         raise
     except Exception as error:  # A damaged part can fail anywhere in the library.
         raise CodecError("the workbook is damaged; open it and save it again") from error
-    if len(rows) > MAX_ROWS:
-        raise CodecError(f"the file has more than {MAX_ROWS} rows")
     return Grid(rows, ",", remarks)
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from codec import schema
-from codec.base import Codec, CodecError, Context, Decoded, Direction, Encoded, Json, Layout
+from codec.base import OPPOSITE, Codec, CodecError, Context, Decoded, Direction, Encoded, Json, Layout
 from codec.validation import Strict, json_schema, one_of, validated
 from codec.wdpro.bodies import ZERO_ADDRESS
 from codec.wdpro.frames import COMMAND_CODES, FRAMES, TYPES
@@ -13,7 +13,6 @@ from codec.wdpro.quantities import quantities
 
 __all__ = ["Wdpro"]
 
-_OTHER: dict[Direction, Direction] = {"uplink": "downlink", "downlink": "uplink"}
 # The fields whose meaning is decoded beside them.
 _MEANINGS = {"time_raw": "time", "user_name_hex": "user_name"}
 
@@ -32,7 +31,8 @@ class Wdpro(Codec):
         try:
             data = schema.parse(FRAMES[direction], payload, warnings=warnings, now=now)
         except CodecError as error:
-            if _parses(payload, other := _OTHER[direction]):
+            other = OPPOSITE[direction]
+            if schema.fits(FRAMES[other], payload):
                 raise CodecError(
                     f"{error}; this is a valid {other}, so set the direction to {other}"
                 ) from error
@@ -63,14 +63,6 @@ class Wdpro(Codec):
         return data.get(_MEANINGS[name]) if name in _MEANINGS else None
 
 
-def _parses(payload: bytes, direction: Direction) -> bool:
-    try:
-        schema.parse(FRAMES[direction], payload)
-    except CodecError:
-        return False
-    return True
-
-
 def _doubts(data: Json) -> list[str]:
     """What is odd about a message as a whole; single fields warn for themselves."""
     doubts = []
@@ -96,7 +88,9 @@ def _completed(data: Json, direction: Direction) -> Json:
     kinds, command = list(TYPES[direction].numbers), data.get("command")
     if "type" in data:
         if data["type"] not in kinds:
-            hint = f"; this one's direction is {_OTHER[direction]}" if data["type"] in list(MESSAGES) else ""
+            hint = (
+                f"; this one's direction is {OPPOSITE[direction]}" if data["type"] in list(MESSAGES) else ""
+            )
             raise CodecError(f"type: {one_of(kinds)} when the direction is {direction}{hint}")
         kinds = [data["type"]]
     if type(command) is int and len(kinds) > 1:

@@ -71,8 +71,11 @@ _HARDWARE = (
 )
 _ORIGIN = ("time" / Inline(Time()), *_HARDWARE)
 
+SERIAL_LENGTH = "length" / c.Rebuild(
+    Bounded(c.Int8ub, 0, SERIAL_INPUT_BYTES, "bytes"), lambda this: len(this.hex) // 2
+)
 _SERIAL_INPUT = Record(
-    "length" / c.Rebuild(Bounded(c.Int8ub, 0, SERIAL_INPUT_BYTES, "bytes"), lambda this: len(this.hex) // 2),
+    SERIAL_LENGTH,
     "sequence" / _BYTE,
     "hex" / c.Default(Hex(c.this.length), ""),
     "padding" / c.Default(Hex(lambda this: SERIAL_INPUT_BYTES - this.length), ""),

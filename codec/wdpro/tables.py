@@ -9,7 +9,7 @@ from pydantic import create_model
 
 from codec.constructs import Named, Record
 from codec.validation import Strict, Within
-from codec.wdpro.bodies import SERIAL_INPUT_BYTES
+from codec.wdpro.bodies import SERIAL_INPUT_BYTES, SERIAL_LENGTH
 from codec.wdpro.fields import Bounded, Hex
 from codec.wdpro.tower import DATABASE_COLUMNS
 
@@ -34,11 +34,7 @@ class _Nullable(c.Adapter):  # type: ignore[misc]
         return {"present": int(value is not None), "value": value}
 
 
-_SERIAL = c.FocusedSeq(
-    "hex",
-    "length" / c.Rebuild(Bounded(c.Int8ub, 0, SERIAL_INPUT_BYTES, "bytes"), lambda this: len(this.hex) // 2),
-    "hex" / Hex(c.this.length),
-)
+_SERIAL = c.FocusedSeq("hex", SERIAL_LENGTH, "hex" / Hex(c.this.length))
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,8 +3,8 @@
 from pydantic import ConfigDict
 
 from codec.base import Codec, CodecError, Context, Decoded, Direction, Encoded, Json, Layout
-from codec.schema import build, parse
-from codec.text_constructs import fits, pasted_request
+from codec.schema import build, fits, parse
+from codec.text_constructs import pasted_request
 from codec.validation import Strict, json_schema, validated, validated_by_tag
 from codec.wisco.framer import WiscoFramer
 from codec.wisco.frames import REPLY, REQUEST, START
@@ -27,7 +27,7 @@ class _Settings(Strict):
         try:
             return str(_decode_request(pasted_request(self.request, START.initials), self)["command"])
         except CodecError as error:
-            raise CodecError(*(f"context.request: {fault}" for fault in error.errors)) from error
+            raise error.prefixed("context.request") from error
 
 
 class Wisco(Codec):

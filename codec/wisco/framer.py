@@ -1,7 +1,8 @@
 """Wisco lines out of a byte stream."""
 
 from codec.base import Direction
-from codec.text_constructs import LineFramer, fits
+from codec.schema import fits
+from codec.text_constructs import LineFramer
 from codec.wisco.frames import ANY_REQUEST, HEADER, REPLY, START
 
 

@@ -6,8 +6,9 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, Field
 
 from codec.base import Json
+from codec.decimals import exact
 from codec.plain_forms import plain_forms
-from codec.registers.point import MAX_NAME_LENGTH, exact, is_plain_text
+from codec.registers.point import MAX_NAME_LENGTH, is_plain_text
 from codec.spreadsheet.spelling import unknown
 from codec.validation import Strict
 from codec.wisco.replies import CHANNEL_NAMES

@@ -103,6 +103,7 @@ def test_examples_are_explained_to_the_last_byte(name):
         assert unnamed.strip(b" ,;." if name in TEXT_PROTOCOLS else b"") == b"", frame
 
 
+@pytest.mark.slow
 def test_a_damaged_frame_is_refused_or_rebuilds(name):
     refused = 0
     for direction, frame, context in damaged_frames(name):
@@ -124,6 +125,7 @@ def test_a_damaged_frame_is_refused_or_rebuilds(name):
     assert refused > TRIALS / 10
 
 
+@pytest.mark.slow
 def test_a_damaged_frame_is_explained_as_far_as_it_goes(name):
     for direction, frame, context in damaged_frames(name):
         explanation = codec.explain(name, frame, direction, context)
@@ -134,6 +136,7 @@ def test_a_damaged_frame_is_explained_as_far_as_it_goes(name):
                 codec.decode(name, frame, direction, context)
 
 
+@pytest.mark.slow
 def test_junk_data_and_context_raise_only_codec_error(name):
     seeded, examples = random.Random(name), examples_of(name)
     keys = ["channels", "request", "checksum", "map", "nwk_s_key", "app_s_key", "app_key", "codec"]
@@ -161,6 +164,7 @@ def test_commands_are_self_contained_json_schemas(name):
         assert "$ref" not in json.dumps(schema)
 
 
+@pytest.mark.parametrize("store_settings", ["sqlite"], indirect=True)
 def test_http_gives_what_python_gives(name, api):
     for direction, frame, context in examples_of(name)[::7]:
         common = {"direction": direction, "context": context}

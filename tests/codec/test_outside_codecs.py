@@ -4,14 +4,18 @@ import json
 import subprocess
 import sys
 
+import pytest
+
 from tests.support.description import ROOT
+from tests.support.installed import PIP_INSTALL
 from tests.support.process import run
 from tests.support.sensor import Sensor
 
 
+@pytest.mark.slow
 def test_a_package_adds_a_codec_and_a_broken_one_harms_no_other(tmp_path, process):
     packages = tmp_path / "packages"
-    install = [sys.executable, "-m", "pip", "install", "--quiet", "--target", packages]
+    install = [sys.executable, "-m", *PIP_INSTALL, "--target", packages]
     subprocess.run([*install, ROOT / "examples/thermometer-codec"], check=True)
     (entry_points,) = packages.glob("*.dist-info/entry_points.txt")
     entry_points.write_text(entry_points.read_text() + "broken = nowhere:Nothing\ngd20w = nowhere:Impostor\n")

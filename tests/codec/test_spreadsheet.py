@@ -125,3 +125,16 @@ def test_a_file_without_a_header():
         (1, ["00255CFFFEBABDDC", "Line 01 Transmitter"]),
         (3, ["00255CFFFEBABDDD", "Line 02; east"]),
     ]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        pytest.param("name\na\n".encode("utf-8-sig") + b"\xff", id="just after a line end"),
+        pytest.param("name\ra\rlong".encode("utf-8-sig") + b"\xff", id="CR alone"),
+        pytest.param("name\n上\n".encode("utf-16") + b"\xdc\xdc", id="a letter with the byte of LF"),
+    ],
+)
+def test_damaged_unicode_is_named_by_its_line(content):
+    with pytest.raises(CodecError, match="line 3 is not valid Unicode"):
+        read_grid(content)

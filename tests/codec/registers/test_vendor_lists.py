@@ -185,3 +185,10 @@ def test_values_that_look_wrongly_read(point, items, said):
     one = Point("a", "input", 0, **point)
     remark = suspicion(one, items, one.scaled(one.unpack(items)).__float__())
     assert remark is None if said is None else said in remark
+
+
+def test_a_name_that_mentions_a_line_takes_no_other_row_with_it():
+    rows = [f"p{address},{address},uint16" for address in range(30)]
+    text = "\n".join(["name,address,type", *rows, "Power line 2,40,uint32", "Power line 3,41,uint32"])
+    found = loaded(text, columns={}, table="holding")
+    assert list(found.by_name) == [f"p{address}" for address in range(30)]

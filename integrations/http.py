@@ -1,6 +1,7 @@
 """Requests to a configured server: bounded in time and size, and sent nowhere else."""
 
 import base64
+import json
 import logging
 import re
 import socket
@@ -128,12 +129,19 @@ class HttpClient:
 
 def excerpt(text: str, secrets: Iterable[str] = ()) -> str:
     """A server's words as one short, printable line, without the secrets that it may have echoed."""
-    text = "".join(letter for letter in " ".join(text.split()) if letter.isprintable())
+    text = _one_line(text)
     for secret in sorted(filter(None, secrets), key=len, reverse=True):
         encoded = base64.b64encode(secret.encode()).decode()
-        for form in (encoded, quote(secret, safe=""), secret.replace("/", r"\/"), secret):
+        in_json = [json.dumps(secret, ensure_ascii=is_ascii)[1:-1] for is_ascii in (True, False)]
+        slashed = [one.replace("/", r"\/") for one in (*in_json, secret)]
+        forms = map(_one_line, (encoded, quote(secret, safe=""), *slashed, *in_json, secret))
+        for form in dict.fromkeys(filter(None, forms)):
             text = text.replace(form, "[secret]")
     return text if len(text) <= MAX_EXCERPT_LENGTH else f"{text[:MAX_EXCERPT_LENGTH]}..."
+
+
+def _one_line(text: str) -> str:
+    return "".join(letter for letter in " ".join(text.split()) if letter.isprintable())
 
 
 def host_of(url: str) -> str:

@@ -73,6 +73,8 @@ def starts_like_object(body: bytes) -> bool:
 
 
 def _as_utf8(body: bytes) -> bytes:
+    if body.isascii() and b"\0" not in body:
+        return body
     encoding = json.detect_encoding(body)
     try:
         return body.decode(encoding).encode()

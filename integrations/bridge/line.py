@@ -243,7 +243,9 @@ class Line:
             return b""
         self.heard_at, self._is_settled = time.monotonic(), False
         was_echoed = self._is_echoed(request)
-        before, after = self._echo.feed(data) if self._echo else (b"", data)
+        before, after = (
+            self._echo.feed(data, request.frame if request else None) if self._echo else (b"", data)
+        )
         self.receiver.feed(before, may_answer=was_echoed)
         if not was_echoed:
             self.receiver.deliver(may_answer=False)

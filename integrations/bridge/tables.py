@@ -16,6 +16,7 @@ from pydantic import (
     model_validator,
 )
 
+from codec.base import CodecError
 from codec.validation import Strict, Within, shortened
 from integrations.bridge.urls import Peer, parse_peer, without_secrets
 
@@ -52,6 +53,15 @@ def _dead_band(value: object, handler: ValidatorFunctionWrapHandler) -> object:
 FilePath = Annotated[Path, BeforeValidator(_path)]
 Seconds = Annotated[float, Field(ge=0.01, le=86_400)]
 _Band = Annotated[float, Field(ge=0)]
+
+
+def read_file(key: str, path: Path, max_bytes: int) -> bytes:
+    """The file that a key names. One byte beyond the limit lets its parser see that it is too large."""
+    try:
+        with path.open("rb") as file:
+            return file.read(max_bytes + 1)
+    except OSError as error:
+        raise CodecError(f"{key}: cannot read {path}: {error.strerror}") from None
 
 
 class Table(Strict):

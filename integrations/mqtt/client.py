@@ -71,6 +71,11 @@ class MqttClient:
         return self._connection is not None and self._connection.ready
 
     @property
+    def was_cut_off(self) -> bool:
+        """A connection or an attempt has failed before the present one."""
+        return self._failures > 0
+
+    @property
     def handled(self) -> int:
         return self._inbox.handled
 

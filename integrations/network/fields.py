@@ -39,7 +39,6 @@ _ABSENT: tuple[object, ...] = (None, "", [])
 _EARLIEST_YEAR = 2000  # anything older comes from a clock that was never set
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _UNSET_TIME = "0001-01-01T00:00:00Z"  # Go's zero value
-_URL_SAFE_TO_STANDARD = str.maketrans("-_", "+/")
 
 
 def json_value(body: bytes) -> Any:
@@ -73,7 +72,7 @@ def reference(value: Any) -> str | None:
 def from_base64(value: Any) -> bytes:
     # Protobuf's JSON mapping allows either alphabet, with or without padding.
     try:
-        text = value.translate(_URL_SAFE_TO_STANDARD).rstrip("=")
+        text = value.replace("-", "+").replace("_", "/").rstrip("=")
         return base64.b64decode(text + "=" * (-len(text) % 4), validate=True)
     except (AttributeError, TypeError, ValueError):
         raise ValueError("must be base64 text") from None

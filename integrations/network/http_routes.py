@@ -13,15 +13,12 @@ from integrations.network.fields import json_object, reference
 from integrations.network.settings import NetworkServerSettings
 
 
-class _HttpRoute(ABC):
-    description: str
-    _also_temporary: tuple[int, ...] = ()
+class HttpRoute(ABC):
+    """What every route by HTTP does: check the address, post, and keep a pause that is asked for."""
 
-    def __init__(self, settings: NetworkServerSettings, http: HttpClient) -> None:
-        assert settings.api_url
-        assert settings.api_key
-        self._url, self._key = settings.api_url, settings.api_key.get_secret_value()
-        self._webhook_id = settings.webhook_id
+    description: str
+
+    def __init__(self, http: HttpClient) -> None:
         self._http = http
         self._quiet_until = 0.0
 
@@ -41,12 +38,29 @@ class _HttpRoute(ABC):
     @abstractmethod
     def _enqueue(self, packet: Packet) -> str: ...
 
-    def _post(self, url: str, key_header: str, body: dict[str, Any]) -> dict[str, Any]:
-        headers = {key_header: f"Bearer {self._key}", "Content-Type": "application/json"}
+    def _send(self, url: str, headers: dict[str, str], body: bytes) -> Reply:
         try:
-            reply = self._http.request("POST", url, headers=headers, body=json.dumps(body).encode())
+            return self._http.request("POST", url, headers=headers, body=body)
         except HttpError as error:
             raise Outage(f"{self.description} could not be reached at {error}") from None
+
+    def _pause_as_asked(self, reply: Reply) -> None:
+        self._quiet_until = time.monotonic() + (reply.retry_after_s or 0)
+
+
+class _JsonRoute(HttpRoute):
+    _also_temporary: tuple[int, ...] = ()
+
+    def __init__(self, settings: NetworkServerSettings, http: HttpClient) -> None:
+        assert settings.api_url
+        assert settings.api_key
+        super().__init__(http)
+        self._url, self._key = settings.api_url, settings.api_key.get_secret_value()
+        self._webhook_id = settings.webhook_id
+
+    def _post(self, url: str, key_header: str, body: dict[str, Any]) -> dict[str, Any]:
+        headers = {key_header: f"Bearer {self._key}", "Content-Type": "application/json"}
+        reply = self._send(url, headers, json.dumps(body).encode())
         answer, answered = _json(reply), f"{self.description} answered {reply.status}"
         if reply.ok and answer is not None:
             return answer
@@ -59,11 +73,11 @@ class _HttpRoute(ABC):
         sentence = f"{answered}: {cause}" if (cause := excerpt(text, [self._key])) else answered
         if not reply.is_temporary and reply.status not in self._also_temporary:
             raise Refused(sentence)
-        self._quiet_until = time.monotonic() + (reply.retry_after_s or 0)
+        self._pause_as_asked(reply)
         raise Outage(sentence)
 
 
-class ChirpStackRest(_HttpRoute):
+class ChirpStackRest(_JsonRoute):
     description = "ChirpStack's REST API"
 
     def _address_obstacle(self, to: Sender) -> str | None:
@@ -78,7 +92,7 @@ class ChirpStackRest(_HttpRoute):
         return reference(answer.get("id")) or packet.reference
 
 
-class TtnHttp(_HttpRoute):
+class TtnHttp(_JsonRoute):
     description = "The Things Stack's HTTP API"
     _also_temporary = (406,)  # the webhook is paused
 

@@ -19,6 +19,14 @@ class Item:
     is_gone: bool = False
 
 
+def by_device(items: Sequence[Item]) -> list[list[Item]]:
+    """Each device's items, in their order."""
+    own: dict[str, list[Item]] = {}
+    for item in items:
+        own.setdefault(item.device["id"], []).append(item)
+    return list(own.values())
+
+
 @dataclass(frozen=True, slots=True)
 class Verdict:
     """What became of an item. Reasons are shown to operators and logged, so they hold no secret.

@@ -1,3 +1,4 @@
+import json
 import time
 from datetime import UTC, datetime, timedelta
 from email.utils import format_datetime
@@ -7,12 +8,6 @@ import pytest
 from integrations.http import MAX_REPLY_BYTES, HttpClient, HttpError, Reply, excerpt
 from tests.support.certificates import Authority
 from tests.support.web_server import web_server
-
-
-@pytest.fixture
-def web():
-    with web_server() as server:
-        yield server
 
 
 def endless(start, piece, pause_s=0):
@@ -84,3 +79,10 @@ def test_retry_after():
 def test_excerpt():
     assert excerpt("a\r\n\x1bb k/1 k%2F1 ay8x", ["k/1"]) == "a b [secret] [secret] [secret]"
     assert excerpt("x" * 298 + "hush", ["hush"]) == "x" * 298 + "[s..."
+
+
+@pytest.mark.parametrize("secret", ["two  words", "a\tb", 'Kühl"haus', "back\\slash/ü"])
+def test_a_secret_is_masked_also_with_odd_spaces_or_as_json(secret):
+    as_json = json.dumps(secret)
+    for echo in (f'"{secret}"', as_json, as_json.replace("/", r"\/"), json.dumps(secret, ensure_ascii=False)):
+        assert excerpt(f"wrong password {echo}", [secret]) == 'wrong password "[secret]"'

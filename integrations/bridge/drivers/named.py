@@ -29,12 +29,19 @@ def write_schema(points: Iterable[Point]) -> dict[str, Json]:
     return {"write": schema} if fields else {}
 
 
+def without_keys(schema: Json, keys: Collection[str]) -> Json:
+    return schema | {
+        "properties": {key: value for key, value in schema["properties"].items() if key not in keys},
+        "required": [key for key in schema["required"] if key not in keys],
+    }
+
+
 def own_schema(schema: Json, name: str, without: Collection[str]) -> Json:
     """A codec's command as a driver takes it: less the keys that the device's settings supply."""
-    properties = {key: value for key, value in schema["properties"].items() if key not in without}
-    required = [key for key in schema["required"] if key not in (*without, "command")]
+    own = without_keys(schema, without)
+    required = [key for key in own["required"] if key != "command"]
     tag = {"command": {"const": name, "type": "string", "title": "Command"}}
-    return schema | {"properties": tag | properties, "required": ["command", *required]}
+    return own | {"properties": tag | own["properties"], "required": ["command", *required]}
 
 
 def command_name(command: Json, schemas: dict[str, Json], supplied: Collection[str]) -> str:

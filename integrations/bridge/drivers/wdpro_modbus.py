@@ -47,11 +47,7 @@ class WdproModbusDriver(Driver[WdproModbusSettings]):
         named.check_dead_bands(settings, MAP.by_name)
         self.context = {"map": "wdpro"}
         self._client = ModbusClient("tcp", MAP)
-        listed = (
-            load_user_names(settings.user_names, settings.encoding, settings.sheet)
-            if settings.user_names
-            else []
-        )
+        listed = load_user_names(settings.user_names, settings.encoding, settings.sheet)
         if len(listed) > MAX_UNITS:
             log.warning("device %s: Modbus reaches only the first %d transmitters", settings.id, MAX_UNITS)
         self._names = {one.ieee_address: one.name for one in listed}

@@ -18,8 +18,6 @@ from integrations.bridge.drivers.wdpro import requests as wdpro_requests
 _MODBUS_QUERIES = {*tables.READ_FUNCTIONS.values(), "get_event_counter", "get_event_log", "report_server_id"}
 _DIAGNOSTIC_QUERIES = {name for name in tables.SUB_FUNCTIONS.values() if name.startswith("return_")}
 _GATEWAY_EXCEPTIONS = ("gateway_path_unavailable", "gateway_target_failed_to_respond")
-# The manual's timeouts for the receiver's own answers, and for those that travel by radio.
-_WDPRO_TIMEOUT_S, _WDPRO_RADIO_TIMEOUT_S = 2, 15
 
 
 class Dialect(ABC):
@@ -188,7 +186,9 @@ class Wdpro(Dialect):
 
     def timeout_s(self, request: Json) -> float:
         command = WDPRO_COMMANDS.get(request["command"])
-        return _WDPRO_TIMEOUT_S if command and not command.by_radio else _WDPRO_RADIO_TIMEOUT_S
+        return (
+            wdpro_requests.TIMEOUT_S if command and not command.by_radio else wdpro_requests.RADIO_TIMEOUT_S
+        )
 
     def refusal(self, reply: Json) -> str | None:
         return None if reply.get("status", "ok") == "ok" else f"status {reply['status']}"

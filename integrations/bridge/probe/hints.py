@@ -59,12 +59,10 @@ def no_reply(settings: PortSettings, question: Question, attempt: Attempt) -> tu
     dialect = question.dialect
     error = f"no reply within {settings.timeout_s:g} s"
     if attempt.others and not dialect.listens:
-        reason = question.mismatch(attempt.others[-1])
+        error += f"; a frame came that does not answer the request: {question.mismatch(attempt.others[-1])}"
         if habit := dialect.habit(attempt.others[-1], question.frame):
-            return f"{error}; a frame came that does not answer the request: {reason}", [with_options(habit)]
-        return f"{error}; a frame came that does not answer the request: {reason}", [
-            "it may be a late reply to an earlier request, or another master may share the line"
-        ]
+            return error, [with_options(habit)]
+        return error, ["it may be a late reply to an earlier request, or another master may share the line"]
     if attempt.heard and not attempt.others:
         error += f"; {count_bytes(len(attempt.heard))} came, but no {dialect.title} frame"
         return error, [*_readings(question, attempt.heard), line_hint(settings)]

@@ -26,11 +26,7 @@ class DatabaseLink(Link):
         self.name, self.command_lifetime_s = settings.name, settings.command_lifetime_s
         self._settings = settings
         self._database = Database(settings)
-        listed = (
-            load_user_names(settings.user_names, settings.encoding, settings.sheet)
-            if settings.user_names
-            else []
-        )
+        listed = load_user_names(settings.user_names, settings.encoding, settings.sheet)
         self._names = {one.ieee_address: one.name for one in listed}
         self._run: _Run | None = None
 

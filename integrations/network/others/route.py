@@ -1,51 +1,49 @@
 """Downlinks through any of the tabled HTTP APIs."""
 
 import re
-import time
 from contextlib import suppress
 from typing import Any
 
 from integrations.extras import require
-from integrations.http import HttpClient, HttpError, Reply, excerpt
+from integrations.http import HttpClient, Reply, excerpt
 from integrations.network.delivery import Outage, Packet, Refused
 from integrations.network.events import MalformedEvent, Sender
 from integrations.network.fields import json_value
-from integrations.network.others.calls import APIS, Call
+from integrations.network.http_routes import HttpRoute
+from integrations.network.others.calls import APIS
 from integrations.network.others.dialects import DIALECTS
 from integrations.network.settings import NetworkServerSettings
 
 _NOT_JSON = object()
 
 
-class TabledHttp:
+class TabledHttp(HttpRoute):
     def __init__(self, settings: NetworkServerSettings, http: HttpClient) -> None:
         if settings.kind == "aws":
             require("botocore.auth", "aws")
+        super().__init__(http)
         self.description = f"{DIALECTS[settings.kind].title}'s API"
-        self._settings, self._http, self._api = settings, http, APIS[settings.kind]
+        self._settings, self._api = settings, APIS[settings.kind]
         self._key, self._password = (
             one.get_secret_value() if one else "" for one in (settings.api_key, settings.api_password)
         )
         self._token = ""
-        self._quiet_until = 0.0
 
-    def obstacle(self, to: Sender) -> str | None:
-        if time.monotonic() < self._quiet_until:
-            return f"{self.description} asked for a pause (Retry-After)"
+    def _address_obstacle(self, to: Sender) -> str | None:
         if not re.fullmatch("[0-9A-Za-z-]+", getattr(to, self._api.address) or ""):
             return (
                 f"{self.description} has not reported its own ID of the device; it comes with the next uplink"
             )
         return None
 
-    def enqueue(self, packet: Packet) -> str:
+    def _enqueue(self, packet: Packet) -> str:
         if self._api.log_in is None or self._key:
-            reply = self._send(self._api.enqueue(self._settings, packet, self._key))
+            reply = self._send(*self._api.enqueue(self._settings, packet, self._key))
         else:
             is_old = bool(self._token)
-            reply = self._send(self._api.enqueue(self._settings, packet, self._token or self._log_in()))
+            reply = self._send(*self._api.enqueue(self._settings, packet, self._token or self._log_in()))
             if is_old and reply.status in (401, 403):
-                reply = self._send(self._api.enqueue(self._settings, packet, self._log_in()))
+                reply = self._send(*self._api.enqueue(self._settings, packet, self._log_in()))
         answer = self._checked(reply)
         # ThingPark answers in HTML, and says there whether it took the packet.
         is_page = answer is _NOT_JSON and b"queued" not in reply.body.lower()
@@ -55,22 +53,16 @@ class TabledHttp:
 
     def _log_in(self) -> str:
         assert self._api.log_in
-        answer = self._checked(self._send(self._api.log_in(self._settings, self._password)))
+        answer = self._checked(self._send(*self._api.log_in(self._settings, self._password)))
         token = answer.get("token") if isinstance(answer, dict) else None
         if not (isinstance(token, str) and re.fullmatch("[!-~]+", token)):
             raise Refused(f"{self.description} gave no token for api_username and api_password")
         self._token = token
         return token
 
-    def _send(self, call: Call) -> Reply:
-        try:
-            return self._http.request("POST", call.url, headers=call.headers, body=call.body)
-        except HttpError as error:
-            raise Outage(f"{self.description} could not be reached at {error}") from None
-
     def _checked(self, reply: Reply) -> Any:
         if reply.is_temporary:
-            self._quiet_until = time.monotonic() + (reply.retry_after_s or 0)
+            self._pause_as_asked(reply)
             raise Outage(self._sentence(reply))
         if not reply.ok:
             raise Refused(self._sentence(reply))

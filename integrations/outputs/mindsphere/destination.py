@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from codec.base import Json
 from integrations.outputs.conditions import CONDITION
-from integrations.outputs.destination import DONE, Destination, Host, Item, Verdict, Verdicts
+from integrations.outputs.destination import DONE, Destination, Host, Item, Verdict, Verdicts, by_device
 from integrations.outputs.mindsphere.client import Client
 from integrations.outputs.mindsphere.control import ControlLoop
 from integrations.outputs.mindsphere.errors import Trouble
@@ -52,11 +52,8 @@ class MindSphere(Destination):
         }
 
     def deliver(self, items: Sequence[Item]) -> Verdicts:
-        by_device: dict[str, list[Item]] = {}
-        for item in items:
-            by_device.setdefault(item.device["id"], []).append(item)
         step = self._settings.batch_records
-        for own in by_device.values():
+        for own in by_device(items):
             mapping = None if own[0].is_gone else mapping_of(own[0].device, self._settings.assets)
             # Verdicts follow each batch, so that a tenant which throttles us still lets us get on.
             for chunk in (own[start : start + step] for start in range(0, len(own), step)):

@@ -13,6 +13,7 @@ from codec.base import Json
 from integrations.mqtt import MqttClient, MqttError, Will
 from integrations.mqtt.connection import Connection
 from integrations.outputs.destination import DONE, Destination, Host, HostUnavailable, Item, Verdict, Verdicts
+from integrations.outputs.mqtt.grace import Grace
 from integrations.outputs.mqtt.settings import OF_OUTPUT, Settings
 from integrations.outputs.mqtt.topics import filled, placeholders
 from integrations.outputs.mqtt.window import Letter, Window
@@ -45,6 +46,7 @@ class Mqtt(Destination):
         self._host: Host | None = None
         self._client: MqttClient | None = None
         self._greeting: tuple[Connection, Future[None]] | None = None
+        self._grace = Grace(0)
         self._state_error: str | None = None
 
     def for_helper(self) -> "Mqtt":
@@ -83,6 +85,15 @@ class Mqtt(Destination):
             reason = client.status()["error"] or f"{self._broker}: no connection in time"
             yield items[0], Verdict("paused" if client.denied else "outage", reason)
             return
+        allowed = self._grace.allow(len(items))
+        for item, verdict in self._publish(items[:allowed], connection, host):
+            yield item, verdict
+            if not verdict.is_final:
+                return
+        if allowed < len(items):
+            yield items[allowed], self._grace.verdict()
+
+    def _publish(self, items: Sequence[Item], connection: Connection, host: Host) -> Verdicts:
         settings = self._settings
         window = Window(connection, settings.max_in_flight, settings.timeout_s, settings.max_packet_bytes)
         # Items show the device as it is now, so one state for each device is enough, and is never older.
@@ -94,10 +105,7 @@ class Mqtt(Destination):
         plan = [(item, [*self._letters(item, item is last.get(item.device["id"]))]) for item in items]
         verdicts = window.send(letter for _, letters in plan for letter in letters)
         for item, letters in plan:
-            verdict = self._verdict_on(letters, verdicts)
-            yield item, verdict
-            if not verdict.is_final:
-                return
+            yield item, self._verdict_on(letters, verdicts)
 
     def _open(self) -> MqttClient | None:
         """None once stopped."""
@@ -123,6 +131,7 @@ class Mqtt(Destination):
     def _greet(self, client: MqttClient) -> None:
         connection, greeting = client.connection(), Future[None]()
         greeting.set_result(None)
+        self._grace = Grace(self._settings.grace_s if client.was_cut_off else 0)
         if self._status_topic and client is self._client:
             with suppress(MqttError):
                 greeting = connection.publish(self._status_topic, b"online", 1, True)

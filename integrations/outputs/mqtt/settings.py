@@ -33,6 +33,7 @@ class Settings(TlsOutputSettings):
     state_topic: str = "fieldcodec/{device}/state"
     status_topic: str = "fieldcodec/{client_id}/status"
     max_in_flight: Annotated[int, Within(1, 500)] = 20
+    grace_s: Annotated[float, Within(0, 3600, "s")] = 5
     max_packet_bytes: Annotated[int, Within(128, 268_435_460)] | None = None
     mqtt5: bool = True
 

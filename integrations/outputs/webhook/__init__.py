@@ -9,7 +9,7 @@ from queue import Empty, SimpleQueue
 
 from codec.base import Json
 from integrations.http import HttpClient, HttpError
-from integrations.outputs.destination import DONE, Destination, Host, Item, Verdict, Verdicts
+from integrations.outputs.destination import DONE, Destination, Host, Item, Verdict, Verdicts, by_device
 from integrations.outputs.replies import verdict_of
 from integrations.outputs.webhook.settings import Settings
 from integrations.outputs.webhook.signature import key_of, standard_headers
@@ -23,10 +23,7 @@ class _Round:
     """A device's items form a lane, which one thread sends in order."""
 
     def __init__(self, items: Sequence[Item], send: Callable[[Item], Verdict]) -> None:
-        lanes: dict[str, list[Item]] = {}
-        for item in items:
-            lanes.setdefault(item.device["id"], []).append(item)
-        self._lanes = deque(lanes.values())
+        self._lanes = deque(by_device(items))
         self._send = send
         self._halted = False
         #: None says that a thread has ended.

@@ -83,7 +83,8 @@ class Catalogue(ABC):
             raise CodecError(f"{self.shown(path)}: {' '.join(str(error).split())[:300]}") from None
 
     def shown(self, path: Path) -> str:
-        return path.relative_to(self.vendors.parent).as_posix()
+        root = self.vendors.parent  # A file may name its script by an absolute path.
+        return (path.relative_to(root) if path.is_relative_to(root) else path).as_posix()
 
 
 def table(value: Any) -> Json:

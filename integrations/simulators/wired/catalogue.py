@@ -46,10 +46,11 @@ def link_table(name: str, simulator: Simulator, bench: Bench, folder: Path, **op
 def link_toml(table: Json) -> str:
     own = {key: value for key, value in table.items() if key != "devices"}
     sections = [("links", own), *(("links.devices", device) for device in table["devices"])]
-    return "\n".join(
-        f"[[{heading}]]\n" + "".join(f"{key} = {_toml(value)}\n" for key, value in keys.items())
-        for heading, keys in sections
-    )
+    return "\n".join(toml_table(heading, keys) for heading, keys in sections)
+
+
+def toml_table(heading: str, keys: Json) -> str:
+    return f"[[{heading}]]\n" + "".join(f"{key} = {_toml(value)}\n" for key, value in keys.items())
 
 
 def _toml(value: Any) -> str:

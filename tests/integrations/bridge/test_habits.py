@@ -100,9 +100,11 @@ def test_without_the_unit_check_a_serial_device_must_be_alone(meter):
 
 def test_modbus_over_udp(meter):
     device = pymodbus_device(1, holding={0: list(range(100, 140))})
-    with pymodbus_server([device], "tcp", udp=True) as server, running_link(server.url, meter()) as host:
-        until(lambda: host.values("meter") == VALUES)
-        assert host.command("meter", {"command": "write", "values": {"v1": 7}}).state == "applied"
+    with pymodbus_server([device], "tcp", udp=True) as server:
+        with running_link(server.url, meter()) as host:
+            until(lambda: host.values("meter") == VALUES)
+            assert host.command("meter", {"command": "write", "values": {"v1": 7}}).state == "applied"
+        # Only now: pymodbus answers whoever asked last, so two masters would get each other's replies.
         assert server.holds(1, 3, 10, 1) == [7]
         assert run("probe", "read", server.url, "modbus-tcp", "holding", 0).exit_code == 0
 
@@ -135,6 +137,7 @@ def test_a_refused_block_is_split_until_the_bad_point_is_named(meter, tmp_path):
             )
             (warning,) = until(lambda: api.device("meter")["warnings"])
             assert warning.startswith("holding 4: Modbus exception 2 (illegal_data_address) for 'p4'")
+            assert "address_offset = -1" in warning
             assert api.device("meter")["stale"] is None
 
 

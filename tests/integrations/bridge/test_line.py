@@ -123,3 +123,11 @@ def test_echoes_are_removed_wherever_the_stream_is_cut(cut):
         echo.expect(frame)
     stream = b"\x01~**\r" + WRITE + WRITE + ONE
     assert b"".join([*echo.feed(stream[:cut]), *echo.feed(stream[cut:])]) == b"\x01" + WRITE + ONE
+
+
+def test_a_reply_between_its_requests_echo_and_a_keep_alives_may_answer():
+    request, reply, keep_alive = b"$01M\r", b"!01WDT-03\r", b"~**\r"
+    echoes = EchoFilter()
+    echoes.expect(request)
+    echoes.expect(keep_alive)
+    assert echoes.feed(b"old" + request + reply + keep_alive, request) == (b"old", reply)

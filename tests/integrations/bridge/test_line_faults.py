@@ -100,10 +100,10 @@ def test_the_echo_of_a_function_06_write_is_no_success(tmp_path, echo):
 @pytest.mark.parametrize(("framing", "pty"), [("rtu", True), ("tcp", False)])
 def test_one_dead_unit_of_three_leaves_the_others_their_pace(tmp_path, framing, pty):
     meters = [meter(unit, framing) for unit in (1, 2, 3)]
-    tables = [meter_table(tmp_path, unit, framing, poll_s=0.25) for unit in (1, 2, 3)]
+    tables = [meter_table(tmp_path, unit, framing, poll_s=0.5) for unit in (1, 2, 3)]
     with (
         Bench(meters, pty=pty, faults=Faults(dead=[meters[1]])) as bench,
-        running_link(bench.url, *tables, timeout_s=0.3, retry_max_s=2, baud=115200) as host,
+        running_link(bench.url, *tables, timeout_s=0.6, retry_max_s=4, baud=115200) as host,
     ):
         until(lambda: len(history(host, "flow", "meter-3")) >= 14)
         # Were its three blocks asked in every round, there would be 42 timeouts.

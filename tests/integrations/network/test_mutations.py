@@ -46,39 +46,31 @@ def assert_storable(event):
     assert len(text.encode()) < 5000
 
 
-@pytest.mark.parametrize("path", PATHS, ids=lambda path: path.name)
-def test_every_field_of_every_sample(path):
-    read = reader_of(path)
-    original = read(sample(path))
-    refused = set()
-    for field, message in mutations(sample(path)):
-        try:
-            event = read(message)
-        except MalformedEvent:
-            refused.add(field)
-            continue
-        assert_storable(event)
-        assert field in DECISIVE or type(event) is type(original)
-    assert refused <= ESSENTIAL
-
-
 def reader_of(path):
     event_type = path.stem.removeprefix("v3-").split("-")[0]
     return ttn.read_message if path.parent.name == "ttn" else partial(chirpstack.read_message, event_type)
 
 
 @pytest.mark.parametrize("path", PATHS, ids=lambda path: path.name)
-def test_the_strict_reader_gives_what_the_forgiving_one_does(path, monkeypatch):
+def test_every_field_of_every_sample_and_that_the_strict_reader_changes_nothing(path, monkeypatch):
+    read = reader_of(path)
+
     def outcome(message):
         try:
-            return repr(reader_of(path)(message))
+            return read(message)
         except MalformedEvent as error:
-            return str(error)
+            return error
 
-    messages = [sample(path), *(message for _, message in mutations(sample(path)))]
-    with_strict = list(map(outcome, messages))
+    fields, messages = zip((None, sample(path)), *mutations(sample(path)), strict=True)
+    outcomes = list(map(outcome, messages))
+    for field, event in zip(fields, outcomes, strict=True):
+        if isinstance(event, MalformedEvent):
+            assert field in ESSENTIAL
+        else:
+            assert_storable(event)
+            assert field in DECISIVE or type(event) is type(outcomes[0])
     monkeypatch.setattr(Model, "read", vars(Model)["read_forgivingly"])
-    assert with_strict == list(map(outcome, messages))
+    assert list(map(repr, outcomes)) == [repr(outcome(message)) for message in messages]
 
 
 @pytest.mark.parametrize("name", ["chirpstack/up.json", "chirpstack/v3-up.json", "ttn/uplink_message.json"])

@@ -58,12 +58,6 @@ def server():
 
 
 @pytest.fixture
-def web():
-    with web_server() as server:
-        yield server
-
-
-@pytest.fixture
 def peer(broker):
     """The network server's side of the broker, in plain paho."""
     client, subscribed = paho.Client(paho.CallbackAPIVersion.VERSION2), threading.Event()

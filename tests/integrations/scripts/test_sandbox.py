@@ -15,6 +15,7 @@ from integrations.extras import MissingExtra
 from integrations.scripts import pacing, process
 from integrations.scripts.sandbox import SANDBOX, Busy
 from integrations.scripts.script import Call, Script
+from tests.support.proc import children, command_line
 from tests.support.scripts import decoder, giving
 from tests.support.waiting import until
 
@@ -27,9 +28,7 @@ def moody(harm):
 
 
 def workers():
-    tasks = Path("/proc/self/task").glob("*/children")
-    children = [child for task in tasks for child in task.read_text().split()]
-    return [int(one) for one in children if b"worker.py" in Path(f"/proc/{one}/cmdline").read_bytes()]
+    return [child for child in children(os.getpid()) if "worker.py" in command_line(child)]
 
 
 @pytest.mark.parametrize(

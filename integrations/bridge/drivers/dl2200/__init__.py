@@ -37,6 +37,8 @@ class Dl2200Driver(Driver[Dl2200Settings]):
         chosen = _ModbusDriver(settings, link) if settings.speaks == "modbus" else WiscoDriver(settings, link)
         self._chosen: Driver[Dl2200Settings] = chosen
         self.codec, self.context, self.reply_group = chosen.codec, chosen.context, chosen.reply_group
+        # The same list, since the chosen driver changes it as points are refused.
+        self.warnings = chosen.warnings
 
     def framer(self, request: bytes | None) -> Framer:
         return self._chosen.framer(request)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from codec.base import Json
 from codec.modbus import read_request
 from codec.registers import Read, RegisterMap
+from codec.registers.built_in import is_built_in
 from codec.validation import shortened
 from integrations.bridge.driver import Session
 from integrations.bridge.drivers.modbus.client import Exchange, ModbusClient
@@ -18,6 +19,10 @@ _ADVICE = {
     "its table and its type",
     "gateway_path_unavailable": "check the unit",
 }
+#: Nobody can mend the addresses of a built-in map.
+_BUILT_IN_ADVICE = _ADVICE | dict.fromkeys(
+    ("illegal_function", "illegal_data_address"), "check the unit; this model may not have it"
+)
 
 
 def place(table: str, address: int, count: int) -> str:
@@ -57,7 +62,8 @@ class Blocks:
 
     def blame(self, read: Read, refusal: Refused) -> Refused:
         names = shortened(", ".join(point.name for point in self._map.points_in(read)))
-        advice = _ADVICE.get((refusal.reply or {}).get("exception", ""))
+        known = _BUILT_IN_ADVICE if is_built_in(self._map) else _ADVICE
+        advice = known.get((refusal.reply or {}).get("exception", ""))
         return Refused(f"{refusal} for '{names}'" + (f"; {advice}" if advice else ""), refusal.reply)
 
     def read_all(

@@ -9,7 +9,7 @@ from codec.modbus import tables
 from codec.registers import ListOptions
 from codec.registers.loading import MAX_MAP_BYTES, load_spec
 from codec.validation import Within
-from integrations.bridge.tables import DeviceSettings, FilePath
+from integrations.bridge.tables import DeviceSettings, FilePath, read_file
 
 log = logging.getLogger(__name__)
 
@@ -45,11 +45,7 @@ class MapSettings(DeviceSettings, ListOptions):
         )
 
     def _read_map(self, path: Path, options: ListOptions) -> Json:
-        try:
-            with path.open("rb") as file:
-                content = file.read(MAX_MAP_BYTES + 1)
-        except OSError as error:
-            raise ValueError(f"map: cannot read {path}: {error.strerror}") from error
+        content = read_file("map", path, MAX_MAP_BYTES)
         register_map, spec = load_spec(content, str(path), self.map_encoding, options)
         for warning in register_map.warnings:
             log.warning("device %s: %s", self.id, warning)

@@ -28,8 +28,8 @@ _INFO = "get_transmitter_info"
 
 class WdproSettings(DeviceSettings):
     poll_s: Seconds = 10
-    timeout_s: Seconds | None = 2
-    radio_timeout_s: Seconds = 15
+    timeout_s: Seconds | None = requests.TIMEOUT_S
+    radio_timeout_s: Seconds = requests.RADIO_TIMEOUT_S
 
     def place(self) -> str:
         return "the WD PRO receiver's socket"

@@ -6,18 +6,19 @@ from pathlib import Path
 from codec.base import CodecError
 from codec.spreadsheet import MAX_BYTES
 from codec.wdpro.user_names import Registration, read_user_names
+from integrations.bridge.tables import read_file
 
 log = logging.getLogger(__name__)
 
 
-def load_user_names(path: Path, encoding: str | None, sheet: str | None) -> list[Registration]:
+def load_user_names(path: Path | None, encoding: str | None, sheet: str | None) -> list[Registration]:
+    if path is None:
+        return []
+    content = read_file("user_names", path, MAX_BYTES)
     try:
-        with path.open("rb") as file:
-            registrations, warnings = read_user_names(file.read(MAX_BYTES + 1), encoding, sheet)
-    except OSError as error:
-        raise CodecError(f"user_names: cannot read {path}: {error.strerror}") from None
+        registrations, warnings = read_user_names(content, encoding, sheet)
     except CodecError as error:
-        raise CodecError(*(f"user_names: {path}: {fault}" for fault in error.errors)) from None
+        raise error.prefixed(f"user_names: {path}") from None
     for warning in warnings:
         log.warning("%s: %s", path, warning)
     return registrations

@@ -4,20 +4,20 @@ import codec
 from codec.base import CodecError, Json
 from codec.validation import one_of
 from codec.wdpro.messages import COMMANDS
+from integrations.bridge.drivers.named import without_keys
 
+#: The manual's timeouts for the receiver's own answers, and for those that travel by radio.
+TIMEOUT_S, RADIO_TIMEOUT_S = 2, 15
 _ADDRESS = "ieee_address"
 _TOWER_COMMANDS = ("control_tower", "release_tower")
 
 
 def schemas(for_receiver: bool) -> dict[str, Json]:
-    offered = {}
-    for name, schema in codec.get("wdpro").commands().items():
-        if COMMANDS[name].for_receiver == for_receiver:
-            offered[name] = schema | {
-                "properties": {key: value for key, value in schema["properties"].items() if key != _ADDRESS},
-                "required": [key for key in schema["required"] if key != _ADDRESS],
-            }
-    return offered
+    return {
+        name: without_keys(schema, [_ADDRESS])
+        for name, schema in codec.get("wdpro").commands().items()
+        if COMMANDS[name].for_receiver == for_receiver
+    }
 
 
 def build(address: str | None, command: Json) -> bytes:

@@ -8,6 +8,7 @@ from codec.base import CodecError, Json
 from codec.dcon import Dcon
 from codec.dcon.models import COMMANDS, Switches
 from codec.validation import Strict, json_schema, one_of, validated
+from integrations.bridge.drivers.named import without_keys
 from integrations.bridge.drivers.wdt03.alarms import ALARM_OUTPUT
 from integrations.bridge.drivers.wdt03.card import Card
 from integrations.bridge.drivers.wdt03.settings import SHORTEST_WATCHDOG_S, Wdt03Settings
@@ -66,10 +67,11 @@ _OWN: dict[str, type[Strict]] = {
 
 
 def schemas(settings: Wdt03Settings) -> dict[str, Json]:
-    found = {name: json_schema(model) for name, model in (COMMANDS | _OWN).items() if name not in _WITHHELD}
-    for schema in found.values():
-        schema["properties"].pop("address", None)
-        schema["required"] = [key for key in schema["required"] if key != "address"]
+    found = {
+        name: without_keys(json_schema(model), ["address"])
+        for name, model in (COMMANDS | _OWN).items()
+        if name not in _WITHHELD
+    }
     if settings.drives_alarm_output:
         del found["set_outputs"]
         found["set_output"]["properties"]["channel"]["minimum"] = ALARM_OUTPUT + 1

@@ -4,17 +4,14 @@ import pytest
 
 from codec import CodecError
 from integrations.simulators.wired.bench import Bench
-from integrations.simulators.wired.dl2200 import SIMULATORS, WiscoLogger
+from integrations.simulators.wired.dl2200 import SIMULATORS, ModbusLogger, WiscoLogger
 from tests.support.links import make_link, running_link
+from tests.support.meters import write
 from tests.support.modbus_server import pymodbus_device, pymodbus_server
 from tests.support.waiting import until
 
 LOGGER = {"id": "logger", "driver": "dl2200", "poll_s": 60, "timeout_s": 10}
 ON, OFF = True, False
-
-
-def write(**values):
-    return {"command": "write", "values": values}
 
 
 def lines(bench):
@@ -94,6 +91,17 @@ def test_modbus_frames():
             b":0F0400000030BD\r\n",
             b":0F0400010023C9\r\n",  # The manual's checksum example.
         ]
+
+
+def test_a_point_that_modbus_refuses_is_named_in_the_warnings():
+    logger = ModbusLogger()
+    logger.refused["input", 46] = "illegal_data_address"
+    with Bench([logger]) as bench, running_link(bench.url, LOGGER | {"protocol": "modbus"}) as host:
+        (warning,) = until(lambda: host.introductions()["logger"].warnings)
+        assert warning.startswith("input 46 to 47: Modbus exception 2 (illegal_data_address) for 'ai24'")
+        assert "may not have it" in warning
+        assert "address_offset" not in warning  # Without a map, that key is refused.
+        assert host.link.warnings() == [f"device logger: {warning}"]
 
 
 @pytest.mark.parametrize(("order", "words"), [("high-first", [0x4148, 0]), ("low-first", [0, 0x4148])])

@@ -11,6 +11,7 @@ from codec.registers import resolve_map
 from integrations.simulators.wired.bench import Bench
 from integrations.simulators.wired.modbus import ModbusDevice
 from tests.support.links import make_link, running_link
+from tests.support.meters import write
 from tests.support.modbus_server import pymodbus_device, pymodbus_server
 from tests.support.waiting import until
 
@@ -34,10 +35,6 @@ y,holding,2,w
 z,coil,172,w
 """
 FLAGS = "name,table,address,bit\nfan,holding,7,0\npump,holding,7,1\n"
-
-
-def write(**values):
-    return {"command": "write", "values": values}
 
 
 def frames(bench):

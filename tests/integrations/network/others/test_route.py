@@ -28,8 +28,8 @@ def route_to(receiver, kind, path="", **keys):
     ).route
 
 
-def send(route):
-    to = Sender("aws", EUI, device_id="0000-01")
+def send(route, device_id="0000-01"):
+    to = Sender("aws", EUI, device_id=device_id)
     route.enqueue(Packet(to, b"\x01\xab", 5, "ref", datetime.now(UTC) + timedelta(hours=1)))
 
 
@@ -70,6 +70,14 @@ def test_loriot(receiver):
         "data": "01ab",
         "appid": "BE7A0001",
     }
+
+
+@pytest.mark.parametrize("device_id", [None, "../other", "a?b=c"])
+def test_an_unusable_address_is_never_posted_to(receiver, device_id):
+    route = route_to(receiver, "aws", region="eu-west-1", **LOGIN)
+    with pytest.raises(Refused, match="has not reported its own ID of the device"):
+        send(route, device_id)
+    assert receiver.requests == []
 
 
 def test_aws_by_its_own_description_of_the_call(receiver):

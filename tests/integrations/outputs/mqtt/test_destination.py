@@ -174,6 +174,33 @@ def test_a_broker_that_was_away_is_not_taken_for_an_older_one(broker):
         assert (output.status()["protocol"], output.status()["error"]) == ("5", None)
 
 
+def test_a_backlog_waits_for_the_subscribers_of_a_broker_that_is_just_back(broker):
+    items = [item(n, f"sensor-{n}") for n in range(1, 501)]
+    listen = broker.command("mosquitto_sub", "-c", "-i", "late", "-q", "1", "-t", "#", "-F", "%t", "-W", "20")
+    subprocess.run([*listen, "-E"], check=True)
+    broker.stop()
+    with started("mqtt", broker.url, retry_max_s=0.1, grace_s=600, status_topic="") as output:
+        until(lambda: output.status()["error"])
+        broker.start()
+        *sent, (held, verdict) = connected(output).deliver(items)
+        assert [one.kind for _, one in sent] == ["done"] * 400
+        assert (held, verdict.kind, "grace_s" in verdict.reason) == (items[400], "outage", True)
+        assert 500 < verdict.retry_after_s <= 600
+        assert kinds(output, *items[400:]) == ["outage"]
+    topics = subprocess.run([*listen, "-C", "800"], check=True, capture_output=True, text=True).stdout.split()
+    assert topics == [f"fieldcodec/sensor-{n}/{end}" for n in range(1, 401) for end in ("event", "state")]
+
+
+def test_a_backlog_goes_whole_on_a_first_connection_and_after_the_grace(broker):
+    items = [item(n) for n in range(1, 501)]
+    with started("mqtt", broker.url, grace_s=600) as output:
+        assert kinds(output, *items) == ["done"] * 500
+    with proxy_to(broker.url) as proxy, started("mqtt", proxy.url, grace_s=0.2) as output:
+        connected(output)
+        proxy.cut()
+        until(lambda: kinds(output, *items) == ["done"] * 500 and len(proxy.relays) > 1)
+
+
 def test_a_forbidden_topic_pauses_and_is_not_overtaken(broker_with, tmp_path):
     (tmp_path / "rights").write_text("topic read #\ntopic write data\n")
     broker = broker_with(f"acl_file {tmp_path / 'rights'}")

@@ -10,7 +10,7 @@ from standardwebhooks import Webhook, WebhookVerificationError
 from integrations import http
 from tests.support.certificates import Authority
 from tests.support.destinations import fault_of, item, kinds, only_verdict, started
-from tests.support.process import free_port
+from tests.support.ports import free_port
 from tests.support.proxy import proxy_to
 from tests.support.waiting import until
 from tests.support.web_server import web_server

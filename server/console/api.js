@@ -34,9 +34,10 @@ addEventListener("storage", ({key}) => key === TOKEN && session.resume().then(an
 
 export const refusal = (...errors) => Object.assign(new Error(errors[0]), {errors});
 export const devicePath = (id, rest = "") => `v1/devices/${encodeURIComponent(id)}${rest}`;
+export const codecPath = (name, rest = "") => `v1/codecs/${encodeURIComponent(name)}${rest}`;
 export const search = (query) => new URLSearchParams(Object.entries(query).filter(([, value]) => value || value === 0));
 
-export async function request(path, {query = {}, json, body, method, headers = {}, token, keepalive} = {}) {
+async function request(path, {query = {}, json, body, method, headers = {}, token, keepalive} = {}) {
   const secret = token ?? secretHeld();
   const parameters = String(search(query));
   let response;
@@ -69,15 +70,15 @@ export async function download(path, query, name) {
 
 /** Asks a codec as a batch of one, since a fault in half-typed input is an answer and no failure. */
 export async function askCodec(name, verb, item) {
-  const {results} = await api(`v1/codecs/${encodeURIComponent(name)}/${verb}`, {json: {batch: [item]}});
+  const {results} = await api(codecPath(name, `/${verb}`), {json: {batch: [item]}});
   if (results[0].errors && !results[0].fields) throw refusal(...results[0].errors);
   return results[0];
 }
 
-export function readContext(text) {
+export function readJson(text, fault = "The context is not valid JSON.") {
   try {
     return JSON.parse(text.trim() || "{}");
   } catch {
-    throw refusal("The context is not valid JSON.");
+    throw refusal(fault);
   }
 }

@@ -36,7 +36,7 @@ export const muted = (...text) => h("span.muted", text);
 export const empty = (title, ...advice) => h("div.empty", h("strong", title), h("p", advice));
 export const notice = (tone, ...text) => h(`p.notice.${tone}`, {role: tone === "bad" ? "alert" : null}, text);
 export const faults = (error) => (error.errors ?? [error.message]).map((text) => notice("bad", text));
-export const facts = (pairs) => h("dl", present([pairs.map((pair) => pair && [h("dt", pair[0]), h("dd", pair[1])])]));
+export const facts = (pairs) => h("dl", pairs.map((pair) => pair && [h("dt", pair[0]), h("dd", pair[1])]));
 
 let fields = 0;
 export function field(label, control) {
@@ -62,9 +62,11 @@ export function tile(label, count, tone, isPressed, onclick) {
   return h("button.tile", {...state, onclick}, h("b", count.toLocaleString("en")), label);
 }
 
+export const tableRow = (cells, attributes = {}) => h("tr", attributes, cells.map((cell) => h("td", [cell])));
+
 export function table(headings, rows) {
   function row(cells) {
-    const drawn = cells instanceof Node ? cells : h("tr", cells.map((cell) => h("td", [cell])));
+    const drawn = cells instanceof Node ? cells : tableRow(cells);
     [...drawn.children].forEach((cell, index) => headings[index] && (cell.dataset.label = headings[index]));
     return drawn;
   }
@@ -79,7 +81,11 @@ export function action(label, work, report, {primary = false, key = label} = {})
     if (button.ariaBusy) return;
     button.ariaBusy = "true";
     fill(report);
-    await work().catch((error) => fill(report, faults(error)));
+    try {
+      await work();
+    } catch (error) {
+      fill(report, faults(error));
+    }
     button.ariaBusy = null;
   });
   return button;

@@ -30,6 +30,7 @@ export function quantity(value, unit) {
   return typeof unit === "string" ? `${text}\u00a0${unit}` : String(text);
 }
 
+export const counted = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
 export const level = (one) => (one.value == null ? quantity(one.percent, "%") : quantity(one.value, one.unit));
 export const channelName = (one) => (one.measurand ? words(one.measurand) : `Channel ${one.channel}`);
 export const moment = (time) => new Date(time).toLocaleString("sv");

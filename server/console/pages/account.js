@@ -1,7 +1,8 @@
-import {api, download, search} from "../api.js";
+import {api, download} from "../api.js";
 import {action, card, empty, field, h, heading, muted, notice, pager, table} from "../dom.js";
 import {dayStart, deviceLink, sentence} from "../format.js";
 import {live} from "../live.js";
+import {addressFilters} from "../parts/filters.js";
 
 const PAGE = 100;
 const FIGURES = ["Lost, with 95 % interval", "CO₂ equivalent", "Refilled"];
@@ -19,15 +20,7 @@ export default function account({query, signal}) {
   const report = h("div");
   let offset = 0;
   const period = () => ({...asked, from: dayStart(asked.from), to: dayStart(asked.to, 1)});
-  function input(key, attributes) {
-    const element = h("input", {value: asked[key], ...attributes});
-    element.addEventListener("change", () => {
-      asked[key] = element.value.trim();
-      history.replaceState(null, "", `#/account?${search(asked)}`);
-      turnTo(0);
-    });
-    return element;
-  }
+  const {input} = addressFilters("account", asked, () => turnTo(0));
   function turnTo(first) {
     offset = first;
     list.refresh();

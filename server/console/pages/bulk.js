@@ -3,7 +3,7 @@
 import {api, devicePath, refusal} from "../api.js";
 import {action, badge, card, empty, fill, h, heading, muted, notice, table} from "../dom.js";
 import families from "../families.js";
-import {byName, deviceLink, sentence, summary} from "../format.js";
+import {byName, counted, deviceLink, sentence, summary} from "../format.js";
 import {live} from "../live.js";
 import {isOpen, stateBadge} from "../parts/ledger.js";
 import {selection} from "../parts/selection.js";
@@ -57,7 +57,7 @@ function configuring(form, devices, signal) {
       const sent = await forEach(good, (one) => put({...one, downlinks: []}, false));
       fill(outcome, progress([...planned.filter((one) => one.fault), ...sent.map((one) => (one.fault ? {...one, downlinks: []} : one))], signal));
     }
-    const sending = good.length > 0 && h("div.row", action(`Send to ${good.length} ${good.length === 1 ? "device" : "devices"}`, send, report, {primary: true}));
+    const sending = good.length > 0 && h("div.row", action(`Send to ${counted(good.length, "device")}`, send, report, {primary: true}));
     fill(outcome, h("h3", "Preview: nothing is sent yet"), sending, table(["Device", "Would get"], planned.map(row)));
   }
   return card(form.title, h("div.row.bottom", {oninput: () => fill(outcome)}, form.controls, action("Preview", preview, report)), report, outcome);
@@ -91,7 +91,7 @@ export default async function bulk({signal}) {
     return form && configuring(form, own, signal);
   });
   return [
-    heading(`${devices.length} selected ${devices.length === 1 ? "device" : "devices"}`, back),
+    heading(counted(devices.length, "selected device"), back),
     found.filter((one) => one.fault).slice(0, 10).map((one) => notice("warn", `${one.id} is left out: ${one.fault}`)),
     forms,
     tagging(devices),

@@ -1,8 +1,9 @@
-import {api, search, session} from "../api.js";
+import {api, session} from "../api.js";
 import {card, empty, field, h, heading, select, stepper} from "../dom.js";
 import {dayStart} from "../format.js";
 import {live} from "../live.js";
 import {conditionTable} from "../parts/conditions.js";
+import {addressFilters} from "../parts/filters.js";
 import {tagLimits} from "../parts/limits.js";
 import {KINDS} from "../parts/standing.js";
 
@@ -18,21 +19,7 @@ export default function conditions({query, signal}) {
   const report = h("div");
   const note = h("input", {maxlength: 2000, placeholder: "Goes with the next acknowledgement", size: 36});
   const pages = stepper(() => list.refresh());
-
-  function control(key, element) {
-    element.addEventListener("change", () => {
-      asked[key] = element.value;
-      history.replaceState(null, "", `#/conditions?${search(asked)}`);
-      pages.reset();
-    });
-    return element;
-  }
-
-  function takeNote() {
-    const text = note.value;
-    note.value = "";
-    return text;
-  }
+  const {control, input} = addressFilters("conditions", asked, pages.reset);
 
   function load() {
     const {view, kind, tag, device, from, to} = asked;
@@ -41,10 +28,9 @@ export default function conditions({query, signal}) {
   }
   const list = live(signal, 2, load, (page) => (
     page.conditions.length
-      ? [conditionTable(page.conditions, {report, refresh: () => list.refresh(), note: takeNote}), pages.buttons(page.next)]
+      ? [conditionTable(page.conditions, {report, refresh: () => list.refresh(), note}), pages.buttons(page.next)]
       : empty("No condition matches", "Alarms, silence, low batteries and breaches of your limits show here.")
   ));
-  const input = (key, attributes) => control(key, h("input", {value: asked[key], ...attributes}));
   return [
     heading("Conditions"),
     card(

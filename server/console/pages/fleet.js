@@ -1,6 +1,6 @@
 import {api, search, session} from "../api.js";
-import {action, card, empty, h, heading, muted, pager, select, table, tile} from "../dom.js";
-import {ago, deviceLink, words} from "../format.js";
+import {action, card, empty, h, heading, muted, pager, select, table, tableRow, tile} from "../dom.js";
+import {ago, counted, deviceLink, words} from "../format.js";
 import {live} from "../live.js";
 import {MOST_SELECTED, selection} from "../parts/selection.js";
 import {FLAGS, badges, battery, signal, toneOf, values} from "../parts/standing.js";
@@ -29,7 +29,7 @@ export default async function fleet({query, signal: leaving}) {
   function group({value, devices, attention}) {
     const tag = `${asked.group}=${value}`;
     const state = {"aria-pressed": String(asked.tag === tag), "data-key": tag, "data-tone": attention > 0 && "warn"};
-    const counts = `${devices} ${devices === 1 ? "device" : "devices"}${attention ? `, ${attention} to look at` : ""}`;
+    const counts = `${counted(devices, "device")}${attention ? `, ${attention} to look at` : ""}`;
     return h("button.tile.group", {...state, onclick: () => change({tag: asked.tag === tag ? "" : tag})}, h("b", value || "No value"), counts);
   }
 
@@ -45,7 +45,7 @@ export default async function fleet({query, signal: leaving}) {
       signal(device),
       ago(device.last_seen),
     ];
-    return h("tr", {"data-tone": toneOf(device)}, cells.map((cell) => h("td", [cell])));
+    return tableRow(cells, {"data-tone": toneOf(device)});
   }
 
   function selecting(total) {

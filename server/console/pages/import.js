@@ -1,6 +1,7 @@
 import {api} from "../api.js";
 import {action, badge, card, faults, field, fill, h, heading, muted, notice, table} from "../dom.js";
 import families from "../families.js";
+import {counted} from "../format.js";
 
 const SHOWN = 200;
 const EXAMPLE = ["id,name,codec,channel,min,max,unit,measurand", ...Object.values(families).flatMap((one) => one.sheetRow ?? [])].join("\n");
@@ -26,7 +27,7 @@ export default function importPage() {
       isDry ? "Dry run: nothing is stored yet" : "Imported",
       h("p", `${added.length} new, ${changed.length} changed, ${unchanged.length} unchanged. Refused lines: ${refused.length}.`),
       warnings.map((text) => notice("warn", text)),
-      isDry && count > 0 && h("div.row", action(`Import ${count} ${count === 1 ? "device" : "devices"}`, () => run(false), report, {primary: true})),
+      isDry && count > 0 && h("div.row", action(`Import ${counted(count, "device")}`, () => run(false), report, {primary: true})),
       !isDry && h("a", {href: "#/fleet"}, "Go to the fleet"),
       rows.length > 0 && table(["Line", "Outcome", "Device", "Details"], rows.slice(0, SHOWN)),
       rows.length > SHOWN && muted(`And ${rows.length - SHOWN} more.`),

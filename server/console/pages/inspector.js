@@ -1,5 +1,5 @@
-import {api, askCodec, readContext, session} from "../api.js";
-import {card, empty, field, h, heading, muted, notice, select, table} from "../dom.js";
+import {api, askCodec, readJson, session} from "../api.js";
+import {card, empty, field, h, heading, muted, notice, select, table, tableRow} from "../dom.js";
 import families from "../families.js";
 import {live} from "../live.js";
 import {devicePicker} from "../parts/device-picker.js";
@@ -20,7 +20,7 @@ function explanation({fields, warnings, errors, stopped_at: stop}) {
     const own = (one.hex.match(/../g) ?? []).map((pair) => paint("byte", pair));
     const value = typeof one.value === "string" ? one.value : JSON.stringify(one.value);
     const cells = [one.offset, paint("swatch", one.hex), one.name, h("code", value), one.meaning && h("b", one.meaning)];
-    const row = h("tr", {tabindex: 0}, cells.map((cell) => h("td", [cell])));
+    const row = tableRow(cells, {tabindex: 0});
     const linked = [row, ...own];
     for (const [event, isOn] of [["pointerenter", true], ["pointerleave", false], ["focus", true], ["blur", false]]) {
       for (const element of linked) element.addEventListener(event, () => linked.forEach((each) => each.classList.toggle("pointed", isOn)));
@@ -49,7 +49,7 @@ export default async function inspector({query, signal}) {
   function explain() {
     // A text area keeps no carriage return, so a frame's ending is typed as an escape.
     const text = spelling.value === "text" ? frame.value.replaceAll("\\r", "\r").replaceAll("\\n", "\n") : frame.value;
-    const item = {[spelling.value]: text, direction: direction.value, context: readContext(context.value), device: device || null, fPort: port.valueAsNumber || null, recvTime: query.time};
+    const item = {[spelling.value]: text, direction: direction.value, context: readJson(context.value), device: device || null, fPort: port.valueAsNumber || null, recvTime: query.time};
     return text.trim() && askCodec(codec.value, "explain", item);
   }
   const shown = live(signal, 0, explain, (found) => (found ? (found.fields.length ? explanation : scriptResult)(found) : empty("Paste a frame", "Or try one of the examples. In text, write \\r and \\n for a line's end.")));

@@ -1,8 +1,9 @@
-import {api, download, search} from "../api.js";
+import {api, download} from "../api.js";
 import {action, card, empty, field, h, heading, muted, notice, pager, select, table} from "../dom.js";
 import {dateAfter, deviceLink, length} from "../format.js";
 import {live} from "../live.js";
 import {band, key, timeAxis} from "../parts/band.js";
+import {addressFilters} from "../parts/filters.js";
 import {MEANINGS} from "../parts/sites.js";
 
 const PAGE = 100;
@@ -46,15 +47,10 @@ export default function machines({query, signal}) {
   const asked = {days: "7", ...query};
   const report = h("div");
   let offset = 0;
-  function control(name, element) {
-    element.addEventListener("change", () => {
-      asked[name] = element.value.trim();
-      history.replaceState(null, "", `#/machines?${search(asked)}`);
-      dates.hidden = asked.days !== "dates";
-      turnTo(0);
-    });
-    return element;
-  }
+  const {control, input} = addressFilters("machines", asked, () => {
+    dates.hidden = asked.days !== "dates";
+    turnTo(0);
+  });
   function turnTo(first) {
     offset = first;
     list.refresh();
@@ -74,7 +70,6 @@ export default function machines({query, signal}) {
       pager(offset, PAGE, rows.length, turnTo),
     ];
   });
-  const input = (name, attributes) => control(name, h("input", {value: asked[name], ...attributes}));
   const dates = h("div.row", {hidden: asked.days !== "dates"}, field("From", input("from", {type: "date"})), field("To", input("to", {type: "date"})));
   const save = () => download("v1/machines/report", {...choice(), by: asked.by || "day", format: "csv"}, `machines-by-${asked.by || "day"}.csv`);
   return [

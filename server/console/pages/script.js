@@ -1,13 +1,11 @@
-import {api, devicePath, session} from "../api.js";
+import {api, codecPath, devicePath, session} from "../api.js";
 import {action, card, empty, faults, field, fill, h, heading, muted, notice, refill, select} from "../dom.js";
-import {deviceLink, moment} from "../format.js";
+import {counted, deviceLink, moment} from "../format.js";
 import {live} from "../live.js";
 import {devicePicker} from "../parts/device-picker.js";
 import {scriptResult} from "../parts/result.js";
 
 const TYPING_MS = 400;
-const codecPath = (name, rest = "") => `v1/codecs/${encodeURIComponent(name)}${rest}`;
-const count = (number) => `${number} ${number === 1 ? "device" : "devices"}`;
 
 /** Editors on Windows save UTF-16 and legacy code pages too. */
 async function textOf(file) {
@@ -71,9 +69,9 @@ export default async function scriptPage({id, query, signal}) {
     const outcome = h("div");
     async function again() {
       const {devices} = await api(codecPath(saved.name, "/redecode"), {json: {}});
-      fill(outcome, notice("good", `The history of ${count(devices)} is being decoded again.`));
+      fill(outcome, notice("good", `The history of ${counted(devices, "device")} is being decoded again.`));
     }
-    return [notice("warn", "Frames that were read before keep their results."), h("div.row", action(`Decode the history of ${count(saved.devices)} again`, again, outcome)), outcome];
+    return [notice("warn", "Frames that were read before keep their results."), h("div.row", action(`Decode the history of ${counted(saved.devices, "device")} again`, again, outcome)), outcome];
   }
 
   async function save() {
@@ -95,7 +93,7 @@ export default async function scriptPage({id, query, signal}) {
   }
 
   async function remove() {
-    if (!confirm(`Remove ${id} with all its versions? New frames of its ${count(known.devices)} will not be decoded.`)) return;
+    if (!confirm(`Remove ${id} with all its versions? New frames of its ${counted(known.devices, "device")} will not be decoded.`)) return;
     await api(codecPath(id), {method: "DELETE"});
     location.hash = "#/scripts";
   }

@@ -1,6 +1,6 @@
 // A chart for each of a device's series.
 
-import {api, devicePath, download} from "../api.js";
+import {api, devicePath, download, refusal} from "../api.js";
 import {action, card, empty, h, muted, select} from "../dom.js";
 import families from "../families.js";
 import {byName, channelName, moment, quantity, words} from "../format.js";
@@ -116,7 +116,13 @@ export function charts(device, signal) {
   let loaded;
   let shownData;
   let zoomed;
-  const save = () => download("v1/export", {device: device.id, format: "csv", ...zoomed ?? loaded}, `${device.id}-${(zoomed ?? loaded).from.slice(0, 10)}.csv`);
+
+  function save() {
+    const period = zoomed ?? loaded;
+    if (!period) throw refusal("No period is shown yet.");
+    return download("v1/export", {device: device.id, format: "csv", ...period}, `${device.id}-${period.from.slice(0, 10)}.csv`);
+  }
+
   function onZoom({scales: {x}, data: [times]}) {
     const at = (time) => new Date(1000 * time).toISOString();
     zoomed = x.min > times[0] || x.max < times.at(-1) ? {from: at(x.min), to: at(x.max)} : null;

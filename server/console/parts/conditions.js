@@ -1,16 +1,17 @@
 // A table of conditions, each with what an operator can do about it.
 
 import {api, session} from "../api.js";
-import {action, badge, h, muted, table} from "../dom.js";
+import {action, badge, h, muted, table, tableRow} from "../dom.js";
 import {actor, ago, deviceLink, duration, moment, sentence, words} from "../format.js";
 import {KINDS, TONES} from "./standing.js";
 
-/** `report` shows faults. `note()` gives the words that go with an acknowledgement or a clearing. */
-export function conditionTable(conditions, {report, refresh, note = () => null, withDevice = true}) {
+/** `report` shows faults. `note` is the input whose words go with the next acknowledgement or clearing. */
+export function conditionTable(conditions, {report, refresh, note = {value: null}, withDevice = true}) {
   function button(one, label, verb, question) {
     async function work() {
       if (question && !confirm(question)) return;
-      await api(`v1/conditions/${one.id}/${verb}`, {json: {note: note()}});
+      await api(`v1/conditions/${one.id}/${verb}`, {json: {note: note.value}});
+      note.value = "";
       await refresh();
     }
     return session.may("operate") && action(label, work, report, {key: `${verb} ${one.id}`, primary: verb === "acknowledge"});
@@ -37,7 +38,7 @@ export function conditionTable(conditions, {report, refresh, note = () => null, 
       acknowledgement(one),
       ending(one),
     ];
-    return h("tr", {"data-tone": tone}, cells.map((cell) => h("td", [cell])));
+    return tableRow(cells, {"data-tone": tone});
   }
   return h("div.conditions", table(["Kind", "What", "Since", "Acknowledged", "End"], conditions.map(row)));
 }

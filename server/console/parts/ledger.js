@@ -16,9 +16,13 @@ const purpose = (entry) => summary(entry.fPort || entry.commands.every((one) => 
 export function ledger(id, signal) {
   const report = h("div");
 
-  function button(entry, label, verb, json) {
+  function button(entry, label, verb) {
+    const post = (json) => api(devicePath(id, `/downlinks/${entry.id}/${verb}`), {json});
     async function work() {
-      await api(devicePath(id, `/downlinks/${entry.id}/${verb}`), {json});
+      await post({}).catch((error) => {
+        if (!error.message.includes('"confirm": true')) throw error;
+        return confirm(`This command is hazardous: ${purpose(entry)}. Send it again?`) && post({confirm: true});
+      });
       await list.refresh();
     }
     return session.may("operate") && action(label, work, report, {key: `${verb} ${entry.id}`});
@@ -34,7 +38,7 @@ export function ledger(id, signal) {
       entry.may_be_flushed && notice("warn", "The device joined meanwhile, which may have emptied the network's queue."),
       entry.reply && h("p", "Reply: ", summary(entry.reply)),
       entry.state === "waiting" && copyable("Hex", entry.hex),
-      h("div.row", isOpen(entry) && button(entry, "Cancel", "cancel", {}), !["waiting", "applied"].includes(entry.state) && button(entry, "Resend", "resend", {})),
+      h("div.row", isOpen(entry) && button(entry, "Cancel", "cancel"), !["waiting", "applied"].includes(entry.state) && button(entry, "Resend", "resend")),
     );
   }
 

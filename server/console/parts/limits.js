@@ -7,6 +7,7 @@ import {quantity, words} from "../format.js";
 import {live} from "../live.js";
 
 const TESTS = [["below", "is below"], ["above", "is above"], ["equals", "equals"]];
+const without = (gone) => (limits) => limits.filter((one) => JSON.stringify(one) !== JSON.stringify(gone));
 
 function rule(limit) {
   const tests = TESTS.filter(([key]) => key in limit).map(([key, text]) => `${text} ${[limit[key]].flat().map((one) => quantity(one, limit.unit)).join(" or ")}`);
@@ -51,7 +52,6 @@ export function deviceLimits(device, signal) {
     await api(devicePath(device.id), {method: "PUT", json: {limits: edit(limits)}});
     await list.refresh();
   }
-  const without = (gone) => (limits) => limits.filter((one) => JSON.stringify(one) !== JSON.stringify(gone));
   const row = (one, index) => [
     label(one.name),
     rule(one),
@@ -80,7 +80,7 @@ export function tagLimits(signal) {
     words(one.name),
     rule(one),
     one.severity ?? "alarm",
-    session.may("operate") && action("Remove", () => change(tag, (all) => all.filter((other) => JSON.stringify(other) !== JSON.stringify(one))), report, {key: `${tag} ${index}`}),
+    session.may("operate") && action("Remove", () => change(tag, without(one)), report, {key: `${tag} ${index}`}),
   ]);
   const list = live(signal, 10, () => api("v1/limits"), ({tags}) => (
     tags.length ? table(["Tag", "Value", "Raises a condition when it", "Severity", ""], tags.flatMap(rows)) : muted("None. A limit here holds for every device that has the tag, now or later.")

@@ -7,7 +7,8 @@ import {live} from "../live.js";
 import {devicePicker} from "./device-picker.js";
 
 const TONES = {running: "good", retrying: "warn", paused: "bad", unconfigured: "warn"};
-const pathOf = (output, rest) => `v1/outputs/${encodeURIComponent(output.name)}/set-aside${rest}`;
+const outputPath = (name, rest) => `v1/outputs/${encodeURIComponent(name)}${rest}`;
+const pathOf = (output, rest) => outputPath(output.name, `/set-aside${rest}`);
 
 export const lastError = (one) => (one.last_error ? [one.last_error.message, h("small", ago(one.last_error.time))] : "–");
 
@@ -26,7 +27,7 @@ function replayForm(names) {
     if (!from.value) throw refusal("Choose the first day.");
     if (picker[0].querySelector("input").value !== (device ?? "")) throw refusal("Choose a device from the list, or leave it empty for all.");
     const json = {from: dayStart(from.value), to: dayStart(to.value, 1) || null, device};
-    const {queued} = await api(`v1/outputs/${encodeURIComponent(output.value)}/replay`, {json});
+    const {queued} = await api(outputPath(output.value, "/replay"), {json});
     fill(report, notice("good", `Events queued for ${output.value}: ${queued.toLocaleString("en")}.`));
   }
   const form = h("div.row.bottom", field("Output", output), field("From", from), field("To", to), picker, action("Queue them", replay, report));
@@ -42,7 +43,7 @@ export function outputs(signal) {
 
   function tester(output) {
     async function work() {
-      const {targets} = await api(`v1/outputs/${encodeURIComponent(output.name)}/test`, {method: "POST"});
+      const {targets} = await api(outputPath(output.name, "/test"), {method: "POST"});
       fill(report, targets.map((one) => notice(one.error ? "bad" : "good", one.error ?? `A test message went to ${one.url}`)));
     }
     return output.kind === "notify" && session.may("operate") && h("div", action("Send a test", work, report, {key: `test ${output.name}`}));

@@ -10,6 +10,7 @@ from integrations.simulators.network import SimulatedChirpStack
 from integrations.simulators.wired.bench import Bench
 from integrations.simulators.wired.catalogue import link_table, link_toml, simulators
 from tests.support.api import ADMIN
+from tests.support.commands import RESET
 from tests.support.load import output_to
 from tests.support.sensor import DATA, Sensor
 from tests.support.waiting import until
@@ -235,3 +236,25 @@ def test_limits_history_and_a_devices_life(process, page, sign_in):
     page.refusals = [404]  # A refresh may be under way.
     page.get_by_role("button", name="Delete").click()
     expect(page.get_by_text("No devices yet")).to_be_visible()
+
+
+def test_a_hazardous_command_is_resent_only_after_asking(process, page, sign_in):
+    api = process.start()
+    sensor = Sensor(api).now().introduce()
+    (entry,) = sensor.command(RESET, confirm=True)
+    api.post(f"/v1/devices/{sensor.id}/downlinks/{entry['id']}/cancel")
+    sign_in(api)
+    page.refusals = [400]
+    page.goto(f"{api.url}/#/device/{sensor.id}")
+    resend = page.get_by_role("button", name="Resend")
+    for answer, states in (
+        (lambda dialog: dialog.dismiss(), ["cancelled"]),
+        (lambda dialog: dialog.accept(), ["cancelled", "waiting"]),
+    ):
+        with page.expect_event("dialog") as asked:
+            page.once("dialog", answer)
+            resend.click()
+        assert "hazardous" in asked.value.message
+        expect(page.locator(".entry")).to_have_count(len(states))
+        expect(resend).not_to_have_attribute("aria-busy", "true")
+        assert sensor.states() == states

@@ -8,14 +8,24 @@ from playwright.sync_api import expect
 
 from tests.support.installed import install
 from tests.support.process import ServiceProcess
+from tests.support.waiting import until
 
 PAGES = "fleet?group=bay bulk conditions leaks account machines machines?by=shift shifts builder changes"
 MORE_PAGES = "inspector scripts script/room-sensor import status connect tables/links tables/outputs"
 
 
 def violations(page):
+    if not page.evaluate("'axe' in window"):
+        page.evaluate(Axe().axe_script)
     # Its preloading of styles breaks the console's policy.
-    return Axe().run(page, options={"resultTypes": ["violations"], "preload": False}).response["violations"]
+    return page.evaluate(
+        "axe.run({resultTypes: ['violations'], preload: false}).then((all) => all.violations)"
+    )
+
+
+def ids_of(api, names):
+    ids = {one["name"] or one["id"]: one["id"] for one in api.get("/v1/devices")["devices"]}
+    return ids.keys() >= set(names) and [ids[name] for name in names]
 
 
 @pytest.mark.timeout(900)
@@ -27,11 +37,8 @@ def test_contrast_labels_width_and_words(page, tmp_path):
         assert demo.output.index("Open http") < demo.output.index("The compartments")
         assert all(value in demo.output for value in ("2.6304", "120020", "69.44", "the sensor applied it"))
         assert api.device("70b3d5e75e02c001")["state"]["values"]["temperature"]["unit"] == "°C"
-        ids = {one["name"] or one["id"]: one["id"] for one in api.get("/v1/devices")["devices"]}
-        devices = [
-            ids[name]
-            for name in ("Bay 3 cable box", "Bay 4 busbar", "Line 01 Transmitter", "meter-1", "Relay room")
-        ]
+        shown = ("Bay 3 cable box", "Bay 4 busbar", "Line 01 Transmitter", "meter-1", "Relay room")
+        devices = until(lambda: ids_of(api, shown))  # A tower's name comes after its backlog.
         page.goto(api.url)
         faults = [one["id"] for one in violations(page)]
         page.get_by_label("Token").fill(api.token)

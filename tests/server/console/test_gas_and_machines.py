@@ -8,6 +8,7 @@ from integrations.simulators.wired.bench import Bench
 from integrations.simulators.wired.catalogue import link_table, link_toml, simulators
 from server.demo.hall import work_a_week
 from tests.support.gas import GasSensor
+from tests.support.waiting import until
 
 
 def test_from_the_work_list_to_a_refill_and_the_account(process, page, sign_in):
@@ -49,7 +50,10 @@ def test_machines_side_by_side_and_by_shift(process, page, sign_in, tmp_path):
     (receiver,) = simulator()
     work_a_week(receiver)
     with Bench([receiver]) as bench:
-        sign_in(process.start(config=link_toml(link_table("hall", simulator, bench, tmp_path))))
+        api = process.start(config=link_toml(link_table("hall", simulator, bench, tmp_path)))
+        # The names are asked for after the week's backlog, and these pages are drawn anew only every 30 s.
+        until(lambda: sum(bool(one["name"]) for one in api.get("/v1/machines")["machines"]) == 3)
+        sign_in(api)
         expect(page.locator(".tower")).to_have_count(3)
         page.get_by_role("link", name="Machines").click()
         expect(page.locator(".band")).to_have_count(3)

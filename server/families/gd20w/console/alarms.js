@@ -2,7 +2,7 @@
 
 import {api, devicePath, refusal} from "../../api.js";
 import {field, h, numberIn, select} from "../../dom.js";
-import {channelName, words} from "../../format.js";
+import {channelName, counted, words} from "../../format.js";
 
 const ALARMS = ["low_threshold", "high_threshold", "falling_slope", "rising_slope"];
 const kindOf = (channel) => `${channelName(channel)} (${channel.unit})`;
@@ -29,6 +29,6 @@ export function bulkForm(sensors) {
       return {change: {channels: [{channel, alarms: {...others, [name]: {value}}}]}, caution};
     };
   }
-  const title = `Set an alarm on ${sensors.length} ${sensors.length === 1 ? "sensor" : "sensors"}`;
+  const title = `Set an alarm on ${counted(sensors.length, "sensor")}`;
   return kinds.length > 0 && {title, controls: [field("Channel", kind), field("Alarm", alarm), field("Level", level)], read};
 }

@@ -3,15 +3,15 @@
 import {api, devicePath, refusal, session} from "../../api.js";
 import {action, card, fill, h, muted, notice, select, table} from "../../dom.js";
 import {moment, words} from "../../format.js";
+import {allChannels} from "./commands.js";
 
-const CHANNELS = [0, 1, 2, 3, 4, 5];
 const MEASURANDS = ["density", "density_absolute_20c", "density_gauge_20c", "pressure_absolute", "pressure_gauge", "temperature"];
 const KEYS = ["measurand", "min", "max", "unit"];
 
 export function ranges(device, onSaved) {
   const report = h("div");
-  const rows = CHANNELS.map((channel) => {
-    const known = device.channels.find((one) => one.channel === channel) ?? {};
+  const rows = allChannels(device.channels).map((known) => {
+    const {channel} = known;
     const measurands = [...new Set(["", ...MEASURANDS, known.measurand ?? ""])].map((name) => [name, name ? words(name) : "Not known"]);
     const measurand = Object.assign(select(measurands, known.measurand ?? "", {"aria-label": `Channel ${channel} measurand`, disabled: !session.may("operate")}), {defaultValue: String(known.measurand ?? "")});
     const input = (key) => (key === "measurand" ? measurand : h("input", {

@@ -1,6 +1,6 @@
 // How the console shows a device with named values. Every other family starts from this.
 
-import {readContext} from "../../api.js";
+import {readJson} from "../../api.js";
 import {field, h} from "../../dom.js";
 import {byName, quantity, words} from "../../format.js";
 
@@ -46,7 +46,7 @@ export default {
     return {
       options: {},
       settings: () => field("Context as JSON (optional)", context),
-      request: (commands) => ({data: commands[0], context: readContext(context.value)}),
+      request: (commands) => ({data: commands[0], context: readJson(context.value)}),
     };
   },
   /** For the inspector, by title: codec, direction, frame and context. */

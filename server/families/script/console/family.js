@@ -1,21 +1,15 @@
 // A device that its vendor's script reads.
 
-import {api, devicePath, refusal, search, session} from "../../api.js";
+import {api, devicePath, readJson, search, session} from "../../api.js";
 import {action, card, field, fill, h, muted, notice} from "../../dom.js";
 import plain from "../plain/family.js";
 
 function variables(device) {
   const text = h("textarea", {rows: 2, spellcheck: "false"}, JSON.stringify(device.variables ?? {}));
   const report = h("div");
-  function read() {
-    try {
-      return JSON.parse(text.value.trim() || "{}");
-    } catch {
-      throw refusal('Write the variables as JSON, such as {"depth": "250"}.');
-    }
-  }
   async function save() {
-    await api(devicePath(device.id), {method: "PUT", json: {variables: read()}});
+    const json = {variables: readJson(text.value, 'Write the variables as JSON, such as {"depth": "250"}.')};
+    await api(devicePath(device.id), {method: "PUT", json});
     fill(report, notice("good", "Saved. They hold for new frames; decode the history again if they held before too."));
   }
   async function redecode() {

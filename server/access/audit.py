@@ -5,18 +5,22 @@ import sqlalchemy as sa
 from codec.base import Json
 from server.base import clock
 from server.store.database import page_of
+from server.store.direct import Direct
+from server.store.documents import as_text
 from server.store.tables import audit
+from server.store.transaction import transaction_of
 
 SERVICE = "the service"
 #: A program that calls the Python functions, and gives no name.
 UNNAMED = "a program"
 #: Only an admin may list tokens, so only an admin sees these.
 OF_TOKENS = audit.c.action.startswith("token.")
+_INSERT = Direct.insert([audit.c[name] for name in ("time", "actor", "action", "device", "details")])
 
 
 def record(connection: sa.Connection, by: str, action: str, device_id: str | None, details: Json) -> None:
-    entry = {"time": clock.now(), "actor": by, "action": action, "device": device_id, "details": details}
-    connection.execute(sa.insert(audit), entry)
+    entry = (clock.now(), by, action, device_id, as_text(details))
+    transaction_of(connection).hold_back(audit, _INSERT.run, entry)
 
 
 def differences(before: Json, after: Json) -> Json:

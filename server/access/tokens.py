@@ -13,7 +13,6 @@ from typing import Literal, get_args
 
 import sqlalchemy as sa
 from pydantic import BaseModel, ConfigDict, Field
-from pydantic_core import from_json
 
 from codec.base import Json
 from server.access import audit
@@ -23,6 +22,7 @@ from server.spool import SpoolFile
 from server.spool.tokens import Copy, read_copy, replace_copy
 from server.store import Store
 from server.store.direct import Direct, selected
+from server.store.documents import document_of
 from server.store.postgresql import take_turns
 from server.store.tables import tokens
 
@@ -185,7 +185,7 @@ class Tokens:
 
 def active_callers(connection: sa.Connection, digests: Iterable[str]) -> dict[str, Caller]:
     found = _BY_DIGEST.run(connection, [(digest,) for digest in digests])
-    return {digest: Caller(name, from_json(scopes)) for digest, name, scopes in found}
+    return {digest: Caller(name, document_of(scopes)) for digest, name, scopes in found}
 
 
 def was_revoked(connection: sa.Connection, digest: str, before: int) -> bool:

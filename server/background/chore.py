@@ -42,11 +42,11 @@ class Faults:
             raise DeviceFault(f"it fails on the device {device_id}{more} ({type(fault).__name__})") from fault
 
     def together(
-        self, device_ids: Sequence[str], work: Callable[[Sequence[str]], Iterable[None]]
+        self, device_ids: Sequence[str], work: Callable[[list[str]], Iterable[None]]
     ) -> Iterator[None]:
         """Work on all at once. If that fails, on each alone, to find those at fault."""
         with Faults().of(device_ids[0]):
-            yield from work(device_ids)
+            yield from work(list(device_ids))
             return
         for device_id in device_ids:
             with self.of(device_id):

@@ -14,8 +14,9 @@ from integrations.simulators.gd20w import SimulatedGd20w, example_channels
 from integrations.simulators.network import SimulatedChirpStack
 from integrations.simulators.network.records import Device
 from server.base.errors import Invalid
+from server.cli.options import PORT
 from server.cli.progress import Progress
-from server.cli.signals import until_stopped
+from server.cli.signals import idle, until_stopped
 from server.cli.table import echo_table
 from server.config import DEFAULT_PORT
 from server.demo import hall, room_sensor
@@ -30,7 +31,7 @@ _BAR = 30
 
 
 @click.command()
-@click.option("--port", type=click.IntRange(0, 65535), help=f"[default: {DEFAULT_PORT}, or a free one]")
+@click.option("--port", type=PORT, help=f"[default: {DEFAULT_PORT}, or a free one]")
 def demo(port: int | None) -> None:
     """Run the service on a scratch store, with simulated devices."""
     with until_stopped(), ExitStack() as stack:
@@ -39,7 +40,8 @@ def demo(port: int | None) -> None:
         configuration = (
             f'[[network_servers]]\nname = "simulator"\nkind = "chirpstack"\n'
             f'api_url = "{network.listen()}"\napi_key = "{network.api_key}"\n\n'
-        ) + stack.enter_context(wired_devices(folder))
+        )
+        links = stack.enter_context(wired_devices(folder))
         service = stack.enter_context(
             running_service(folder, _usual_port() if port is None else port, configuration)
         )
@@ -48,6 +50,7 @@ def demo(port: int | None) -> None:
         click.echo(f"The demo's data and its configuration are in {folder}\n")
         service.call("PUT", "/v1/machines/settings", {"sites": [hall.SITE]})
         _fill_in(play_history(service, network))
+        service.add_tables(links)  # Only now, since their polling would slow the history down.
 
         channels = example_channels()
         channels[0].source = 2.6304  # as in the manual's example 3.2.1
@@ -63,7 +66,9 @@ def demo(port: int | None) -> None:
         click.echo(f"Or:  curl -H 'Authorization: Bearer {service.token}' {service.url}/v1/devices")
         click.echo(f"Listening on {service.url} (Ctrl-C stops it and removes the demo's data)")
         network.run(_SPEED)
-        click.get_current_context().exit(service.process.wait())
+        while service.process.poll() is None:
+            idle(0.2)
+        click.get_current_context().exit(service.process.returncode)
 
 
 def _fill_in(days: Iterator[None]) -> None:
@@ -108,7 +113,7 @@ def _show_leaks(service: RunningService) -> None:
             one["loss_percent_per_year"],
             (one.get("reaches_threshold") or {}).get("date"),
         ]
-        for one in service.call("GET", "/v1/leaks")["compartments"]
+        for one in service.caught_up("/v1/leaks")["compartments"]
     ]
     echo_table(["compartment", "verdict", "% a year", "reaches its threshold"], rows)
 
@@ -123,7 +128,7 @@ def _show_room_sensor(service: RunningService) -> None:
 
 
 def _show_wired_devices(service: RunningService) -> None:
-    for _ in range(100):
+    for _ in range(600):
         wired = [device for device in service.call("GET", "/v1/devices")["devices"] if device["link"]]
         if not any(device["stale"] for device in wired):
             break

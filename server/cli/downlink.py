@@ -9,7 +9,7 @@ import click
 from server.base.errors import checked
 from server.cli.command_words import read_commands
 from server.cli.options import open_store, operator, with_config
-from server.cli.table import echo_table
+from server.cli.table import echo_table, echo_warnings
 from server.config import Config
 from server.devices.device import find_device
 from server.downlinks.operations import DownlinkRequest, Ledger, Resending
@@ -97,5 +97,4 @@ def _show(entries: list[Entry], in_detail: bool) -> None:
     for entry in entries if in_detail else ():
         for command in entry.commands:
             click.echo(json.dumps(command, ensure_ascii=False))
-        for warning in entry.warnings:
-            click.echo(f"Warning: {warning}", err=True)
+        echo_warnings(entry.warnings)

@@ -1,8 +1,9 @@
-"""The options that say where the store is.
+"""What the commands' options share, and those that say where the store is.
 
 The configuration and the store are imported on use: they are slow to import, and decoding needs neither.
 """
 
+import math
 import os
 from collections.abc import Callable
 from functools import partial, wraps
@@ -20,6 +21,15 @@ if TYPE_CHECKING:
 _PATIENCE_S = 60
 
 Command = Callable[..., None]
+PORT = click.IntRange(0, 65535)
+
+
+class Finite(click.FloatRange):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        number = float(super().convert(value, param, ctx))
+        if math.isnan(number):  # It passes every comparison.
+            self.fail("must be a number", param, ctx)
+        return number
 
 
 def _load(file: Path | None, data: Path | None, database: str | None) -> "Config":

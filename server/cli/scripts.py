@@ -73,7 +73,7 @@ def add(
         store = open_store(config, create=True)
         stored = operations.put_script(store, name, settings, operator())
     except CodecError as error:
-        raise Invalid(*(f"{file}: {printable(fault)}" for fault in error.errors)) from None
+        raise Invalid(*map(printable, error.prefixed(str(file)).errors)) from None
     click.echo(
         f"{stored['name']} is at version {stored['version']}; devices that use it: {stored['devices']}"
     )

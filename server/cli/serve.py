@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from server.cli.options import with_lazy_config
+from server.cli.options import PORT, with_lazy_config
 from server.config import DEFAULT_PORT, Config
 from server.config.settings import MOST_WORKERS
 from server.web import serving
@@ -15,7 +15,7 @@ from server.web import serving
 
 @click.command()
 @click.option("--host", help="The address to listen on.  [default: 127.0.0.1]")
-@click.option("--port", type=click.IntRange(0, 65535), help=f"0 takes a free one.  [default: {DEFAULT_PORT}]")
+@click.option("--port", type=PORT, help=f"0 takes a free one.  [default: {DEFAULT_PORT}]")
 @click.option(
     "--workers", type=click.IntRange(1, MOST_WORKERS), help="Serving processes, on PostgreSQL.  [default: 1]"
 )

@@ -13,6 +13,7 @@ from server.conditions.labels import Label, Unit
 from server.devices.device import Device
 from server.families import family_of
 from server.store.tables import tag_limits
+from server.store.transaction import read_once
 
 MAX_LIMITS = 100
 
@@ -58,6 +59,10 @@ def all_limits(device: Device) -> list[Json]:
 
 
 def stored_tag_limits(connection: sa.Connection) -> dict[str, list[Json]]:
+    return read_once(connection, tag_limits, _read_tag_limits)
+
+
+def _read_tag_limits(connection: sa.Connection) -> dict[str, list[Json]]:
     return {
         row.tag: row.limits for row in connection.execute(sa.select(tag_limits).order_by(tag_limits.c.tag))
     }

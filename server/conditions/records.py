@@ -12,12 +12,13 @@ from server.base import clock
 from server.base.errors import NotFound
 from server.devices.device import Device
 from server.store.database import insert_numbered, page_of
-from server.store.tables import conditions, devices
+from server.store.tables import MAX_ROW_ID, conditions, devices
 
 #: The kinds that give a device the flag `alarm`.
 ALARM_KINDS = frozenset({"process", "technical", "device", "unknown", "driver", "limit"})
 ACTIVE = conditions.c.cleared_at.is_(None)
 
+_UPDATE = sa.update(conditions).filter_by(id=sa.bindparam("condition")).returning(conditions)
 _NAMING = (devices.c.name, devices.c.tags, devices.c.network, devices.c.link, devices.c.codec)
 
 
@@ -79,14 +80,13 @@ def insert_condition(connection: sa.Connection, condition: Condition) -> None:
 
 
 def update_condition(connection: sa.Connection, condition_id: int, **values: Any) -> Condition:
-    update = sa.update(conditions).filter_by(id=condition_id).values(**values)
-    return Condition(**connection.execute(update.returning(conditions)).mappings().one())
+    return Condition(**connection.execute(_UPDATE, values | {"condition": condition_id}).mappings().one())
 
 
 def find_condition(connection: sa.Connection, condition_id: int) -> Condition:
     row = (
         connection.execute(sa.select(conditions).filter_by(id=condition_id)).first()
-        if condition_id < 2**63
+        if condition_id <= MAX_ROW_ID
         else None
     )
     if row is None:

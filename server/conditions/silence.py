@@ -22,17 +22,22 @@ def note_stale(device: Device, trouble: str | None, is_our_doing: bool = False) 
     device.stale = trouble
 
 
+def allowed_silence(device: Device) -> int:
+    if chosen := int((device.silent_after_s or 0) * clock.SECOND):
+        return chosen
+    return family_of(device).longest_silence(device) if device.link is None else _WIRED_GRACE
+
+
 def silent_from(device: Device) -> int | None:
     """None for a device that was never heard, or whose link says that it answers."""
     if device.last_seen is None or device.retired:
         return None
-    chosen = int((device.silent_after_s or 0) * clock.SECOND)
     if device.link is None:
-        return device.last_seen + (chosen or family_of(device).longest_silence(device))
+        return device.last_seen + allowed_silence(device)
     if device.stale is None:
         return None
     stale = device.watch.setdefault("stale", {"since": clock.now(), "is_our_doing": True})
-    return int(stale["since"]) + max(chosen or _WIRED_GRACE, _START_GRACE * bool(stale["is_our_doing"]))
+    return int(stale["since"]) + max(allowed_silence(device), _START_GRACE * bool(stale["is_our_doing"]))
 
 
 def silence_finding(device: Device, deadline: int) -> Finding:

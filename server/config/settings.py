@@ -124,7 +124,10 @@ class Config(BaseModel):
     @property
     def console_url(self) -> str:
         host = socket.gethostname() if self.host in ("0.0.0.0", "::") else self.host
-        return self.public_url or f"{self.scheme}://{f'[{host}]' if ':' in host else host}:{self.port}"
+        return self.public_url or self.url_on(host)
+
+    def url_on(self, host: str) -> str:
+        return f"{self.scheme}://{f'[{host}]' if ':' in host else host}:{self.port}"
 
     @property
     def has_store(self) -> bool:

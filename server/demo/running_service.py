@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from http import HTTPStatus
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,13 @@ import requests
 from codec.base import Json
 from server.base.errors import Conflict
 
+#: On a slow machine, a backlog can keep the store busy for longer than a request waits.
+_TRIES = 10
+
 
 class RunningService:
-    def __init__(self, url: str, token: str, process: "subprocess.Popen[str]") -> None:
+    def __init__(self, url: str, token: str, process: "subprocess.Popen[str]", config_file: Path) -> None:
+        self._config_file = config_file
         self.url = url
         self.token = token
         self.process = process
@@ -26,9 +31,26 @@ class RunningService:
         self._http.trust_env = False  # A proxy cannot reach our loopback address.
 
     def call(self, method: str, path: str, body: Any = None) -> Any:
-        reply = self._http.request(method, self.url + path, json=body, headers=self.authorization, timeout=60)
+        for _ in range(_TRIES):
+            reply = self._http.request(
+                method, self.url + path, json=body, headers=self.authorization, timeout=60
+            )
+            if reply.status_code != HTTPStatus.SERVICE_UNAVAILABLE:
+                break
         reply.raise_for_status()
         return reply.json()
+
+    def caught_up(self, path: str) -> Any:
+        """Each request for a report counts new readings only for a while."""
+        for _ in range(_TRIES):
+            if not (report := self.call("GET", path))["pending"]:
+                break
+        return report
+
+    def add_tables(self, tables: str) -> None:
+        with self._config_file.open("a", encoding="utf-8") as file:
+            file.write(tables)
+        self.call("POST", "/v1/reload")
 
     def downlink(self, entry: Json) -> Any:
         return self.call("GET", f"/v1/devices/{entry['device']}/downlinks/{entry['id']}")
@@ -56,6 +78,6 @@ def running_service(folder: Path, port: int, configuration: str) -> Iterator[Run
             announcement = process.stdout.readline()
             if not announcement:
                 raise Conflict("the service did not start")
-            yield RunningService(announcement.split()[-1], token, process)
+            yield RunningService(announcement.split()[-1], token, process, config_file)
         finally:
             process.terminate()

@@ -9,12 +9,16 @@ from server.devices.device import Device
 from server.events.position import Position
 from server.events.stale import mark_stale
 from server.store.tables import channel_reports
+from server.store.transaction import known_of
 
 
 def channels_at(connection: sa.Connection, device: Device, position: Position) -> list[Json]:
     if position > device.end:
         return device.channels
-    return ChannelHistory(_load(connection, device)).at(position)
+    if device.id not in (known := known_of(connection, channel_reports)):
+        known[device.id] = ChannelHistory(_load(connection, device))
+    history: ChannelHistory = known[device.id]
+    return history.at(position)
 
 
 def add_report(connection: sa.Connection, device: Device, report: Report) -> bool:

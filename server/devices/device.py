@@ -1,5 +1,6 @@
 """A device's row."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 from typing import Literal
 
@@ -11,6 +12,7 @@ from server.base.errors import NotFound
 from server.devices.ids import normalise_id
 from server.events.event import Event
 from server.events.position import Position
+from server.store import Store
 from server.store.tables import devices
 
 #: From the weakest to the strongest.
@@ -108,6 +110,7 @@ STORED = [one.name for one in fields(Device) if one.init]
 #: Each row makes a `Device`.
 DEVICES = sa.select(*(devices.c[name] for name in STORED))
 ROUTE_SEEN = sa.func.coalesce(devices.c.network_seen, devices.c.last_seen, 0)
+_PAGE = 500
 _SELECT = DEVICES.where(devices.c.id == sa.bindparam("device"))
 
 
@@ -156,3 +159,15 @@ def list_devices(
 ) -> list[Device]:
     query = DEVICES.where(devices.c.id > after, *conditions).order_by(devices.c.id).limit(limit)
     return [Device(*row) for row in connection.execute(query)]
+
+
+def each_device(store: Store, *conditions: sa.ColumnElement[bool]) -> Iterator[Device]:
+    """By their IDs. No connection is held between two pages."""
+    after = ""
+    while True:
+        with store.read() as connection:
+            page = list_devices(connection, after, _PAGE, *conditions)
+        yield from page
+        if len(page) < _PAGE:
+            return
+        after = page[-1].id

@@ -1,5 +1,6 @@
 """A device's state as named facts. Each keeps the position of its frame, so no late frame can undo it."""
 
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from codec.base import Json
@@ -31,20 +32,22 @@ class Facts:
                 kept.append(position.time)
 
     def get(self, name: str) -> Fact | None:
-        if (kept := self._document.get(name)) is None:
-            return None
-        return Fact(Position(kept[0], kept[1], kept[3] if len(kept) > 3 else kept[0]), kept[2])
+        return _fact_of(kept) if (kept := self._document.get(name)) else None
+
+    def among(self, names: Iterable[str], chosen: Callable[[Any], bool] | None) -> list[Fact]:
+        """Those of them that are known, and whose value is `chosen`."""
+        known = filter(None, map(self._document.get, names))
+        return [_fact_of(kept) for kept in known if chosen is None or chosen(kept[2])]
 
     def is_after(self, name: str, position: Position) -> bool:
-        known = self._document.get(name)
-        return known is not None and (known[0], known[1]) > position.key
+        return name in self._document and self.order_of(name) > position.key
 
     def is_from(self, name: str, position: Position) -> bool:
         return self.order_of(name) == position.key
 
     def order_of(self, name: str) -> tuple[int, int]:
-        place, ordinal, *_ = self._document[name]
-        return place, ordinal
+        known = self._document[name]
+        return known[0], known[1]
 
     def has_any_before(self, position: Position) -> bool:
         return any((known[0], known[1]) < position.key for known in self._document.values())
@@ -58,3 +61,7 @@ class Facts:
         return [
             fact for name in sorted(self._document) if name.startswith(prefix) and (fact := self.get(name))
         ]
+
+
+def _fact_of(kept: list[Any]) -> Fact:
+    return Fact(Position(kept[0], kept[1], kept[3] if len(kept) > 3 else kept[0]), kept[2])

@@ -18,8 +18,8 @@ from server.devices.device import Device
 from server.devices.routes import route_fault
 from server.downlinks.networks import Networks, NoRoute
 from server.families import family_of
-from server.fleet.changing import changing_known_device
-from server.ledger.entries import Entry, find_entry, open_entries, save_entry
+from server.fleet.changing import changing_entry
+from server.ledger.entries import Entry, open_entries
 from server.ledger.network_reports import take_step
 from server.store import Store
 from server.store.tables import downlinks
@@ -32,6 +32,16 @@ HANDOVER_LEASE = 20 * clock.SECOND
 _BATCH = 100
 _MOST_CALLS = 64
 _NOT_REPEATED = "it is not sent again by itself: check the network server's queue before you resend"
+_DUE = (
+    sa.select(downlinks.c.device, downlinks.c.id)
+    .where(
+        downlinks.c.due_at <= sa.bindparam("now"),
+        downlinks.c.f_port.is_not(None),
+        sa.func.coalesce(downlinks.c.via, "").not_in(sa.bindparam("busy", expanding=True)),
+    )
+    .order_by(downlinks.c.due_at)
+    .limit(_BATCH)
+)
 
 
 class Dispatcher:
@@ -66,13 +76,8 @@ class Dispatcher:
     def dispatch_due(self) -> Iterator[None]:
         with self._calls_lock:
             busy = [name for name, calls in self._calls.items() if calls >= CALLS_PER_SERVER]
-        query = sa.select(downlinks.c.device, downlinks.c.id).where(
-            downlinks.c.due_at <= clock.now(),
-            downlinks.c.f_port.is_not(None),
-            sa.func.coalesce(downlinks.c.via, "").not_in(busy),
-        )
         with self._store.read() as connection:
-            due = connection.execute(query.order_by(downlinks.c.due_at).limit(_BATCH)).all()
+            due = connection.execute(_DUE, {"now": clock.now(), "busy": busy}).all()
         with Faults() as faults:
             for device_id, entry_id in due:
                 with faults.of(device_id):
@@ -80,10 +85,8 @@ class Dispatcher:
                 yield
 
     def _dispatch(self, device_id: str, entry_id: int) -> None:
-        with changing_known_device(self._store, device_id) as (connection, device):
-            entry = find_entry(connection, device_id, entry_id)
+        with changing_entry(self._store, device_id, entry_id) as (connection, device, entry):
             call = self._claim(connection, device, entry)
-            save_entry(connection, entry)
         if call and entry.via:
             self._count(entry.via, +1)
             self._pool.submit(self._hand_over, entry, *call)
@@ -141,10 +144,8 @@ class Dispatcher:
                 outcome = route.enqueue(packet)
             except (Outage, Refused) as fault:
                 outcome = fault
-            with changing_known_device(self._store, claimed.device) as (connection, _):
-                entry = find_entry(connection, claimed.device, claimed.id)
+            with changing_entry(self._store, claimed.device, claimed.id) as (_, _, entry):
                 _record(entry, packet, route, outcome)
-                save_entry(connection, entry)
         except Exception as error:
             # The lease runs out, and the entry is taken up again.
             log.error("downlink %s: %s", claimed.id, error, exc_info=not isinstance(error, StoreUnavailable))

@@ -5,12 +5,12 @@ from operator import attrgetter
 from typing import Any
 
 import sqlalchemy as sa
-from pydantic_core import from_json, to_json
 
 from server.events.event import Event
 from server.events.packing import pack, unpack
 from server.store.database import page_of
-from server.store.direct import Direct, Row, as_text
+from server.store.direct import Direct, Row
+from server.store.documents import as_json, as_text, document_of
 from server.store.tables import events
 from server.store.transaction import transaction_of
 
@@ -19,16 +19,14 @@ PLACE = sa.func.coalesce(events.c.place, events.c.time)
 #: Not an object, so that an earlier release fails on the event, and does not pass it on as an empty one.
 _PACKED_ORIGIN: list[None] = []
 
-_AS_THEY_ARE = (
-    *("device", "ordinal", "time", "received_at", "payload", "f_port", "f_cnt"),
-    *("revision", "codec", "type", "incomplete", "stale_since", "place"),
+_FRAME = ("device", "ordinal", "time", "received_at", "payload", "f_port", "f_cnt", "stale_since", "place")
+_RESULT = ("revision", "codec", "type", "incomplete")
+_ENCODED = ("warnings", "errors", "origin", "pattern", "packed")
+_frame_of, _result_of = attrgetter(*_FRAME), attrgetter(*_RESULT)
+_INSERT = Direct.insert([events.c[name] for name in (*_FRAME, *_RESULT, *_ENCODED)], "RETURNING id")
+_UPDATE = Direct.update(
+    events.c.id, [events.c[name] for name in (*_RESULT, "stale_since", "data", "details", *_ENCODED)]
 )
-_plain_values = attrgetter(*_AS_THEY_ARE)
-_INSERT = Direct.insert(
-    [events.c[name] for name in (*_AS_THEY_ARE, "warnings", "errors", "origin", "pattern", "packed")],
-    "RETURNING id",
-)
-_UPDATE = sa.update(events).where(events.c.id == sa.bindparam("event"))
 _BETWEEN = sa.select(events).where(
     events.c.device == sa.bindparam("device"),
     events.c.time >= sa.bindparam("start"),
@@ -38,23 +36,29 @@ _BETWEEN = sa.select(events).where(
 
 def insert_event(connection: sa.Connection, event: Event) -> None:
     """It gets its `id` when the transaction writes out what it holds back."""
-    texts = map(as_text, (event.warnings, event.errors, _PACKED_ORIGIN))
-    row = (*_plain_values(event), *texts, *_packed(connection, event))
-    transaction_of(connection).hold_back(events, _insert, (event, row))
+    transaction_of(connection).hold_back(events, _insert, event)
 
 
-def _insert(connection: sa.Connection, held: list[tuple[Event, Row]]) -> None:
+def _insert(connection: sa.Connection, held: list[Event]) -> None:
+    rows = [(*_frame_of(event), *_result_of(event), *_encoded(connection, event)) for event in held]
     # Rows get their IDs in the order given, but need not be returned in it.
-    ids = sorted(found[0] for found in _INSERT.run(connection, [row for _, row in held]))
-    for (event, _), event_id in zip(held, ids, strict=True):
+    ids = sorted(found[0] for found in _INSERT.run(connection, rows))
+    for event, event_id in zip(held, ids, strict=True):
         event.id = event_id
 
 
 def save_result(connection: sa.Connection, event: Event) -> None:
-    derived = {"revision": event.revision, "incomplete": event.incomplete, "stale_since": None}
-    connection.execute(
-        _UPDATE, {"event": event.id} | event.result | derived | packed_columns(connection, event)
-    )
+    """It is no longer stale then."""
+    transaction_of(connection).hold_back(events, _update, event)
+
+
+def _update(connection: sa.Connection, held: list[Event]) -> None:
+    rows = [(one.id, *_result_of(one), None, None, None, *_encoded(connection, one)) for one in held]
+    _UPDATE.run(connection, rows)
+
+
+def _encoded(connection: sa.Connection, event: Event) -> Row:
+    return (*map(as_text, (event.warnings, event.errors, _PACKED_ORIGIN)), *_packed(connection, event))
 
 
 def packed_columns(connection: sa.Connection, event: Event) -> dict[str, Any]:
@@ -65,7 +69,7 @@ def packed_columns(connection: sa.Connection, event: Event) -> dict[str, Any]:
 def _packed(connection: sa.Connection, event: Event) -> tuple[int, bytes]:
     # Wired devices that share a codec can each have other points.
     source = event.device if "link" in event.origin else event.origin.get("network", {}).get("application_id")
-    text = to_json([event.origin, event.data, event.details])
+    text = as_json([event.origin, event.data, event.details])
     return pack(connection, f"{source} {event.codec} {event.type} {'imported' in event.origin}", text)
 
 
@@ -74,7 +78,7 @@ def event_of(connection: sa.Connection, row: Row) -> Event:
     *fields, pattern, packed = row
     event = Event(*fields)
     if packed is not None:
-        event.origin, event.data, event.details = from_json(unpack(connection, pattern, packed))
+        event.origin, event.data, event.details = document_of(unpack(connection, pattern, packed))
     return event
 
 

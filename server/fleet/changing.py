@@ -9,8 +9,9 @@ from server.base.errors import NotFound
 from server.conditions.judging import adopt, judge
 from server.conditions.limits import inherit_limits
 from server.devices.device import Device, find_device
-from server.fleet.locking import add_device, lock_device, save_device
+from server.fleet.locking import add_devices, lock_device, save_device
 from server.fleet.standing import standing_of
+from server.ledger.entries import Entry, find_entry, save_entry
 from server.outbox.entries import queue_state
 from server.store.database import Store
 
@@ -28,7 +29,7 @@ class Change:
         if device is None and create:
             if admit:
                 admit(connection)
-            add_device(connection, device_id)
+            add_devices(connection, [device_id])
             device = lock_device(connection, device_id)
         if device is None:
             raise NotFound(f"there is no device {device_id}")
@@ -85,3 +86,14 @@ def changing_known_device(store: Store, spelled_id: str) -> Iterator[tuple[sa.Co
         changing_device(connection, find_device(connection, spelled_id).id, create=False) as device,
     ):
         yield connection, device
+
+
+@contextmanager
+def changing_entry(
+    store: Store, device_id: str, entry_id: int
+) -> Iterator[tuple[sa.Connection, Device, Entry]]:
+    """A transaction of its own on one of a device's downlinks."""
+    with changing_known_device(store, device_id) as (connection, device):
+        entry = find_entry(connection, device.id, entry_id)
+        yield connection, device, entry
+        save_entry(connection, entry)

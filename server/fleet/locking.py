@@ -1,15 +1,15 @@
 """Locking devices' rows and saving them, a set at a time."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from operator import attrgetter, itemgetter
 from typing import Any
 
 import sqlalchemy as sa
-from pydantic_core import from_json, to_json
 
 from server.devices.device import STORED, Device
 from server.fleet.standing import Standing, standing_of
 from server.store.direct import Direct, Row, is_document, selected
+from server.store.documents import as_text, document_of
 from server.store.tables import devices
 from server.store.transaction import transaction_of
 
@@ -44,11 +44,15 @@ _SAVES = [
 ]
 
 
-def lock_devices(connection: sa.Connection, device_ids: Iterable[str]) -> None:
-    """In one order, so that two sets cannot wait for each other. `lock_device` then needs no query."""
-    known = transaction_of(connection).known[devices]
-    wanted = [(device_id,) for device_id in sorted(set(device_ids) - known.keys())]
-    known.update((row[0], row) for row in _LOCK.run(connection, wanted))
+def lock_devices(connection: sa.Connection, device_ids: Iterable[str]) -> set[str]:
+    """In one order, so that two sets cannot wait for each other. `lock_device` then needs no query.
+
+    Return those that exist.
+    """
+    known, wanted = transaction_of(connection).known[devices], set(device_ids)
+    rows = _LOCK.run(connection, [(device_id,) for device_id in sorted(wanted.difference(known))])
+    known.update((row[0], row) for row in rows)
+    return wanted.intersection(known)
 
 
 def lock_device(connection: sa.Connection, device_id: str) -> Device | None:
@@ -57,16 +61,17 @@ def lock_device(connection: sa.Connection, device_id: str) -> Device | None:
         lock_devices(connection, [device_id])
     if (row := known.get(device_id)) is None:
         return None
-    documents = from_json(f"[{','.join([text or 'null' for text in _texts_in(row)])}]")
+    documents = document_of(f"[{','.join([text or 'null' for text in _texts_in(row)])}]")
     device = Device(*_in_field_order([*row[: len(_PLAIN)], *documents]))
     device.retired = bool(device.retired)  # SQLite gives a number.
     return device
 
 
-def add_device(connection: sa.Connection, device_id: str) -> None:
-    """Unless another process just has."""
-    device = Device(device_id)
-    _ADD.run(connection, [_row(device, standing_of(device))])
+def add_devices(connection: sa.Connection, device_ids: Collection[str]) -> None:
+    """Those that no other process just has. All are locked afterwards."""
+    added = map(Device, sorted(device_ids))
+    _ADD.run(connection, [_row(device, standing_of(device)) for device in added])
+    lock_devices(connection, device_ids)
 
 
 def save_device(connection: sa.Connection, device: Device, standing: Standing) -> None:
@@ -91,5 +96,4 @@ def _save(connection: sa.Connection, held: list[tuple[Row, int]]) -> None:
 
 
 def _row(device: Device, standing: Standing) -> tuple[Any, ...]:
-    texts = [None if one is None else to_json(one).decode() for one in _documents_of(device)]
-    return (*_plain_of(device), *texts, *standing)
+    return (*_plain_of(device), *map(as_text, _documents_of(device)), *standing)

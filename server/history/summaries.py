@@ -11,7 +11,8 @@ from server.devices.device import Device
 from server.events.event import Event
 from server.events.rows import events_between
 from server.history.spreads import Spread, merged, spreads_of
-from server.store.direct import Direct, as_text
+from server.store.direct import Direct
+from server.store.documents import as_text
 from server.store.tables import histories, summaries
 
 Rows = dict[int, list[Spread]]

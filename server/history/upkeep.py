@@ -64,7 +64,7 @@ def bring_up_to_date(store: Store, device_id: str) -> None:
         pass
 
 
-def catching_up(store: Store, device_ids: Collection[str]) -> Iterator[None]:
+def catching_up(store: Store, device_ids: list[str]) -> Iterator[None]:
     """Computes outside the write transaction, and saves only where nobody has come between."""
     while device_ids:
         with store.read() as connection:

@@ -4,6 +4,7 @@ import logging
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from itertools import groupby
 from typing import TypeVar
 
 import sqlalchemy as sa
@@ -15,7 +16,7 @@ from server.background.chore import Chore
 from server.base import clock
 from server.base.errors import Refusal, StoreUnavailable
 from server.fleet.locking import lock_devices
-from server.intake.parcels import Unpacker
+from server.intake.parcels import Parcel, Unpacker
 from server.spool import SpoolFile, SpoolUnavailable, unreadable, waiting
 from server.spool.waiting import Spooled
 from server.store import Store
@@ -159,9 +160,8 @@ class Gate:
             fed = read_note(connection, part, "fed") or 0
             # After an outage all replicas feed at once, and in the order of arrival they would deadlock.
             lock_devices(connection, [entry.sender for entry in batch])
-            for entry in batch:
-                if entry.id > fed:
-                    self.unpackers[entry.kind](connection, from_json(entry.body), entry.arrival)
+            for kind, run in groupby((one for one in batch if one.id > fed), lambda one: one.kind):
+                self.unpackers[kind](connection, [Parcel(from_json(one.body), one.arrival) for one in run])
             keep_note(connection, part, "fed", max(fed, batch[-1].id))
 
     def _append(self, sender: str, arrival: int, kind: str, body: bytes) -> None:

@@ -1,20 +1,26 @@
 """What waits in the spool, as JSON that a later release can still read."""
 
+from collections.abc import Callable
 from functools import cache
-from typing import Any, Protocol, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import sqlalchemy as sa
 from pydantic import BaseModel, ConfigDict, create_model
 from pydantic_core import to_json
 
 from codec.base import Json
+from server.pipeline.ingest import Receipt
 
 Item = TypeVar("Item")
 
 
-class Unpacker(Protocol):
-    def __call__(self, connection: sa.Connection, parcel: Json, arrival: int) -> object:
-        """Commit one kind of parcel to the store."""
+class Parcel(NamedTuple):
+    content: Json
+    arrival: int
+
+
+#: Commits parcels of one kind to the store, in their order, and may give a receipt for each.
+Unpacker = Callable[[sa.Connection, list[Parcel]], list[Receipt] | None]
 
 
 def packed(item: object) -> Json:

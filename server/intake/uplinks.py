@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Container, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import NamedTuple, get_args
@@ -12,14 +12,15 @@ from pydantic_core import from_json, to_json
 
 from codec.base import Json
 from integrations.network.bodies import TITLES, messages_in, read_body, sender_of
-from integrations.network.events import Ignored, MalformedEvent, NetworkEvent, Sender
+from integrations.network.events import Ignored, MalformedEvent, NetworkEvent, Sender, UnsupportedEncoding
 from server.access.tokens import active_callers, was_revoked
 from server.base import clock
 from server.base.errors import Conflict, Invalid, StoreUnavailable
 from server.downlinks.networks import Networks
 from server.intake.gate import WITHIN_S, Gate, reason_of
-from server.intake.parcels import packed, unpacked
+from server.intake.parcels import Parcel, packed, unpacked
 from server.monitoring.metrics import REPEATS
+from server.pipeline.arrival import network_key
 from server.pipeline.deferred import interpret_now
 from server.pipeline.ingest import Incoming, Message, Receipt, Source, take_in
 from server.scripts.library import Library
@@ -33,6 +34,7 @@ log = logging.getLogger(__name__)
 _KIND = "network event"
 _INTERPRET_S = 1.5
 _RECOUNT_S = 10
+_REVOKED = "its token had been revoked, which could not be seen while the store was away"
 
 
 class _Job(NamedTuple):
@@ -41,6 +43,21 @@ class _Job(NamedTuple):
     unconfirmed: str | None = None
     #: The digest of one that it has yet to be asked about.
     presumed: str | None = None
+
+    def may_enter(self, connection: sa.Connection, active: Container[str]) -> bool:
+        if self.presumed:
+            return self.presumed in active
+        return not (self.unconfirmed and was_revoked(connection, self.unconfirmed, self.incoming.arrival))
+
+
+_Outcome = Receipt | Conflict
+
+
+class _Body(NamedTuple):
+    way: Json
+    content: bytes
+    presumed: str | None
+    arrival: int
 
 
 class Uplinks:
@@ -59,7 +76,8 @@ class Uplinks:
         self._networks = networks
         self._device_count = 0
         self._recount_at = 0.0
-        self._groups = gate.store.in_groups(self._take_group)
+        self._groups = gate.store.in_groups(self._take)
+        self._bodies = gate.store.in_groups(self._take_bodies)
         gate.unpackers[_KIND] = self._unpack
 
     def receive_body(
@@ -112,17 +130,16 @@ class Uplinks:
 
         None leaves the body to `receive_body`, which knows what to do about each fault.
         """
+        if self._gate.is_behind:
+            return None
         try:
-            event = self._read(way, body)
-            if not isinstance(event, Ignored) and self._gate.is_clear_for(_sender_key(event.sender)):
-                return self._commit(
-                    _Job(self._incoming(event, way["server"], way["codec"], arrival), None, presumed)
-                )
+            outcome = outcome_of(self._bodies.submit(_Body(way, body, presumed, arrival)), WITHIN_S)
         except StoreUnavailable as error:
             self._gate.note_fault(error)
+            return None
         except Exception:
             return None
-        return None
+        return outcome if isinstance(outcome, Receipt) else None
 
     def with_result(self, receipt: Receipt) -> Receipt:
         """Give a deferred event its result, so that it can be read as soon as its sender has the reply."""
@@ -163,9 +180,8 @@ class Uplinks:
         if way["reader"] == "spool":
             with self._gate.store.write() as connection:
                 # The operator now vouches for it, whatever became of its token.
-                parcel = from_json(body) | {"unconfirmed": None}
-                taken = self._gate.unpackers[way["event"]](connection, parcel, kept.arrival)
-            receipt = taken if isinstance(taken, Receipt) else Receipt("noted")
+                parcel = Parcel(from_json(body) | {"unconfirmed": None}, kept.arrival)
+                (receipt,) = self._gate.unpackers[way["event"]](connection, [parcel]) or [Receipt("noted")]
         else:
             receipt = self.receive(self._read(way, body), way.get("server"), way.get("codec"), kept.arrival)
         unreadable.discard(self._gate.spool, body_id)
@@ -187,31 +203,44 @@ class Uplinks:
     def _commit(self, job: _Job) -> Receipt:
         return _raising(outcome_of(self._groups.submit(job), WITHIN_S))
 
-    def _unpack(self, connection: sa.Connection, parcel: Json, arrival: int) -> Receipt:
-        source = Source(parcel["server"], parcel["codec"], library=self.library)
-        job = _Job(Incoming(unpacked(parcel, get_args(Message)), source, arrival), parcel["unconfirmed"])
-        return _raising(*self._take_group(connection, [job]))
+    def _unpack(self, connection: sa.Connection, parcels: list[Parcel]) -> list[Receipt]:
+        jobs = []
+        for content, arrival in parcels:
+            source = Source(content["server"], content["codec"], library=self.library)
+            incoming = Incoming(unpacked(content, get_args(Message)), source, arrival)
+            jobs.append(_Job(incoming, content["unconfirmed"]))
+        return [_raising(outcome) for outcome in self._take(connection, jobs, keeps_order=True)]
 
-    def _take_group(self, connection: sa.Connection, jobs: list[_Job]) -> list[Receipt | Conflict]:
+    def _take_bodies(self, connection: sa.Connection, bodies: list[_Body]) -> list[_Outcome | None]:
+        """Read in a row, they take less time than each would on its own request's thread."""
+        jobs = [self._job_of(body) for body in bodies]
+        outcomes = iter(self._take(connection, [job for job in jobs if job]))
+        return [next(outcomes) if job else None for job in jobs]
+
+    def _job_of(self, body: _Body) -> _Job | None:
+        way = body.way
+        with suppress(MalformedEvent, UnsupportedEncoding):
+            if not isinstance(event := self._read(way, body.content), Ignored):
+                return _Job(
+                    self._incoming(event, way["server"], way["codec"], body.arrival), None, body.presumed
+                )
+        return None
+
+    def _take(
+        self, connection: sa.Connection, jobs: Sequence[_Job], keeps_order: bool = False
+    ) -> list[_Outcome]:
         active = active_callers(connection, {job.presumed for job in jobs if job.presumed})
-        outcomes: dict[int, Receipt | Conflict] = {
-            place: Conflict("its token had been revoked, which could not be seen while the store was away")
-            for place, (incoming, unconfirmed, presumed) in enumerate(jobs)
-            if (presumed and presumed not in active)
-            or (unconfirmed and was_revoked(connection, unconfirmed, incoming.arrival))
-        }
-        # So that replicas add new devices in one order, as they lock known ones.
-        allowed = sorted(
-            (_sender_key(job.incoming.message.sender), place)
-            for place, job in enumerate(jobs)
-            if place not in outcomes
-        )
-        taken = take_in(connection, [jobs[place].incoming for _, place in allowed], self._admit)
-        for (_, place), outcome in zip(allowed, taken, strict=True):
-            outcomes[place] = outcome
-            if isinstance(outcome, Receipt) and outcome.outcome == "repeat":
-                after_commit(connection, REPEATS.inc)
-        return [outcomes[place] for place in range(len(jobs))]
+        allowed = [
+            (place, job.incoming) for place, job in enumerate(jobs) if job.may_enter(connection, active)
+        ]
+        if not keeps_order:
+            # Replicas then add new devices in one order, as they lock known ones.
+            allowed.sort(key=lambda pair: _sender_key(pair[1].message.sender))
+        taken = take_in(connection, [incoming for _, incoming in allowed], self._admit)
+        if repeats := sum(isinstance(one, Receipt) and one.outcome == "repeat" for one in taken):
+            after_commit(connection, partial(REPEATS.inc, repeats))
+        outcomes = {place: outcome for (place, _), outcome in zip(allowed, taken, strict=True)}
+        return [outcomes.get(place) or Conflict(_REVOKED) for place in range(len(jobs))]
 
     def _admit(self, connection: sa.Connection) -> None:
         """Counting takes milliseconds in a large fleet, so it is done only now and then, and at the limit."""
@@ -227,10 +256,10 @@ class Uplinks:
 
 
 def _sender_key(sender: Sender) -> str:
-    return sender.dev_eui or f"{sender.application_id}.{sender.device_id}"
+    return sender.dev_eui or network_key(sender) or ""
 
 
-def _raising(outcome: Receipt | Conflict) -> Receipt:
+def _raising(outcome: _Outcome) -> Receipt:
     if isinstance(outcome, Conflict):
         raise outcome
     return outcome

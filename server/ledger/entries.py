@@ -10,7 +10,7 @@ from server.base import clock
 from server.base.errors import NotFound
 from server.codecs.frames import spellings
 from server.store.database import insert_numbered, page_of
-from server.store.tables import downlinks
+from server.store.tables import MAX_ROW_ID, downlinks
 
 State = Literal[
     "waiting",
@@ -151,6 +151,11 @@ class Entry:
 
 
 _UPDATE = sa.update(downlinks).where(downlinks.c.id == sa.bindparam("entry"))
+_OPEN = (
+    sa.select(downlinks)
+    .where(downlinks.c.device == sa.bindparam("device"), downlinks.c.state.in_(OPEN))
+    .order_by(downlinks.c.id)
+)
 
 
 def insert_entry(connection: sa.Connection, entry: Entry) -> None:
@@ -192,7 +197,9 @@ def close_open_entries(connection: sa.Connection, device_id: str, reason: str, b
 
 
 def find_entry(connection: sa.Connection, device_id: str, entry_id: int) -> Entry:
-    entry = latest_entry(connection, device_id, downlinks.c.id == entry_id) if entry_id < 2**63 else None
+    entry = (
+        latest_entry(connection, device_id, downlinks.c.id == entry_id) if entry_id <= MAX_ROW_ID else None
+    )
     if entry is None:
         raise NotFound(f"device {device_id} has no downlink {entry_id}")
     return entry
@@ -207,8 +214,7 @@ def latest_entry(
 
 
 def open_entries(connection: sa.Connection, device_id: str) -> list[Entry]:
-    query = sa.select(downlinks).where(downlinks.c.device == device_id, downlinks.c.state.in_(OPEN))
-    return [Entry(*row) for row in connection.execute(query.order_by(downlinks.c.id))]
+    return [Entry(**row) for row in connection.execute(_OPEN, {"device": device_id}).mappings()]
 
 
 def list_entries(

@@ -34,7 +34,7 @@ class Links:
             try:
                 plan = link.plan(device.id, parent, command)
             except CodecError as error:
-                faults += [f"commands[{index}]: {fault}" for fault in error.errors]
+                faults += error.prefixed(f"commands[{index}]").errors
                 continue
             if plan.hazard and not confirmed:
                 raise Invalid(

@@ -8,7 +8,7 @@ from integrations.bridge.host import Link, Order, Outcome
 from server.background.chore import Faults
 from server.base import clock
 from server.devices.device import Device
-from server.fleet.changing import changing_device, changing_known_device
+from server.fleet.changing import changing_device, changing_entry
 from server.ledger.entries import IN_FLIGHT, Entry, find_entry, open_entries, save_entry
 from server.store import Store
 from server.store.tables import downlinks
@@ -16,15 +16,16 @@ from server.store.tables import downlinks
 #: The link itself keeps the deadline. This only closes an entry whose link never reports.
 _OUTCOME_GRACE = 5 * clock.MINUTE
 _LINK_DOWN = "the link is not connected"
+_ON_LINK = sa.select(downlinks.c.device, downlinks.c.id).filter_by(via=sa.bindparam("link"), f_port=None)
+_DUE = _ON_LINK.where(downlinks.c.due_at <= sa.bindparam("now"))
+_DUE_AND_NOT_TOLD = _DUE.where(downlinks.c.reason != _LINK_DOWN)
 
 
 def submit_due_orders(store: Store, link: Link) -> Iterator[None]:
     is_connected = link.status()["state"] == "connected"
-    due = sa.select(downlinks.c.device, downlinks.c.id).where(
-        downlinks.c.due_at <= clock.now(), *_on(link.name)
-    )
     with store.read() as connection:
-        found = connection.execute(due if is_connected else due.where(downlinks.c.reason != _LINK_DOWN)).all()
+        due = _DUE if is_connected else _DUE_AND_NOT_TOLD
+        found = connection.execute(due, {"link": link.name, "now": clock.now()}).all()
     with Faults() as faults:
         for device_id, entry_id in found:
             with faults.of(device_id):
@@ -34,13 +35,11 @@ def submit_due_orders(store: Store, link: Link) -> Iterator[None]:
 
 def _submit(store: Store, link: Link, device_id: str, entry_id: int, is_connected: bool) -> None:
     order = None
-    with changing_known_device(store, device_id) as (connection, device):
-        entry = find_entry(connection, device_id, entry_id)
+    with changing_entry(store, device_id, entry_id) as (_, device, entry):
         if entry.state == "waiting" and is_connected:
             order = _order(device, entry)
         elif entry.state == "waiting":
             entry.move("waiting", _LINK_DOWN)
-        save_entry(connection, entry)
     # Only once the hand-over is on disk, so that a crash cannot make us write twice.
     if order:
         link.submit(order)
@@ -63,20 +62,14 @@ def note_outcome(connection: sa.Connection, device: Device, outcome: Outcome) ->
 
 def close_unsettled(connection: sa.Connection, link: str) -> None:
     """An earlier owner of the link left these."""
-    left = sa.select(downlinks.c.device, downlinks.c.id).where(
-        downlinks.c.expires_at.is_not(None), *_on(link)
-    )
-    for device_id, entry_id in connection.execute(left.where(downlinks.c.state.in_(IN_FLIGHT))).all():
+    left = _ON_LINK.where(downlinks.c.expires_at.is_not(None), downlinks.c.state.in_(IN_FLIGHT))
+    for device_id, entry_id in connection.execute(left, {"link": link}).all():
         with changing_device(connection, device_id):
             entry = find_entry(connection, device_id, entry_id)
             entry.move(
                 "failed", "the service stopped before the device answered; it may or may not have acted"
             )
             save_entry(connection, entry)
-
-
-def _on(link: str) -> list[sa.ColumnElement[bool]]:
-    return [downlinks.c.via == link, downlinks.c.f_port.is_(None)]
 
 
 def _order(device: Device, entry: Entry) -> Order:

@@ -17,7 +17,7 @@ from server.background.chore import Chore
 from server.base import clock
 from server.base.errors import StoreUnavailable
 from server.intake.gate import WITHIN_S, Gate
-from server.intake.parcels import packed, unpacked
+from server.intake.parcels import Parcel, packed, unpacked
 from server.links.orders import submit_due_orders
 from server.links.reports import Entry, Turnover, commit_reports
 from server.store.notes import keep_note, read_note
@@ -122,9 +122,10 @@ class LinkRunner:
             commit_reports(connection, self._link.name, [self._introductions[device_id], *own], arrival)
 
 
-def unpack_reports(connection: sa.Connection, parcel: Json, arrival: int) -> None:
-    reports = [unpacked(one, get_args(Entry)) for one in parcel["reports"]]
-    _commit_once(connection, parcel["link"], reports, arrival, parcel["name"])
+def unpack_reports(connection: sa.Connection, parcels: list[Parcel]) -> None:
+    for content, arrival in parcels:
+        reports = [unpacked(one, get_args(Entry)) for one in content["reports"]]
+        _commit_once(connection, content["link"], reports, arrival, content["name"])
 
 
 def _commit_once(

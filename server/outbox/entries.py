@@ -15,11 +15,13 @@ from server.devices.device import DEVICES, Device
 from server.events.event import Event
 from server.events.rows import read_events
 from server.outbox.filters import stored_filters
-from server.store.direct import Direct, as_text
+from server.store.direct import Direct
+from server.store.documents import as_text
 from server.store.tables import devices, events, outbox
 from server.store.transaction import transaction_of
 
 _INSERT = Direct.insert([outbox.c[name] for name in ("output", "device", "event", "notice", "queued_at")])
+_NEWEST = sa.select(sa.func.max(outbox.c.id)).filter_by(output=sa.bindparam("output"))
 
 
 @dataclass(frozen=True, slots=True)
@@ -133,9 +135,7 @@ def _as_it_was(device_id: str, notice: Json) -> Device:
 
 
 def newest_entry(connection: sa.Connection, output: str) -> int | None:
-    newest: int | None = connection.scalar(
-        sa.select(sa.func.max(outbox.c.id)).where(outbox.c.output == output)
-    )
+    newest: int | None = connection.scalar(_NEWEST, {"output": output})
     return newest
 
 

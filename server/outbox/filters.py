@@ -4,13 +4,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import sqlalchemy as sa
-from pydantic_core import from_json
 
 from integrations.outputs.conditions import CONDITION
 from server.devices.device import Device
 from server.store.direct import Direct, Row, is_document, selected
+from server.store.documents import document_of
 from server.store.tables import outputs
-from server.store.transaction import known_of
+from server.store.transaction import read_once
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,14 +48,15 @@ _DOCUMENTS = [is_document(column) for column in outputs.c]
 
 
 def stored_filters(connection: sa.Connection) -> list[Filter]:
-    if not (known := known_of(connection, outputs)):
-        known["all"] = [_filter_of(row) for row in _ALL.run(connection)]
-    filters: list[Filter] = known["all"]
-    return filters
+    return read_once(connection, outputs, _read_filters)
+
+
+def _read_filters(connection: sa.Connection) -> list[Filter]:
+    return [_filter_of(row) for row in _ALL.run(connection)]
 
 
 def _filter_of(row: Row) -> Filter:
     values: list[Any] = [
-        from_json(one) if is_json else one for one, is_json in zip(row, _DOCUMENTS, strict=True)
+        document_of(one) if is_json else one for one, is_json in zip(row, _DOCUMENTS, strict=True)
     ]
     return Filter(*values)

@@ -5,7 +5,7 @@ those that are done before it lets go. So a device's entries leave in order, who
 """
 
 import threading
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from math import ceil
 
@@ -29,16 +29,19 @@ def make_lanes(connection: sa.Connection, output: str) -> None:
 class Lanes:
     """The locks end with their process, or when it freezes, since PostgreSQL ends a silent transaction."""
 
-    def __init__(self, store: Store, output: str) -> None:
+    def __init__(self, store: Store, output: str, helpers: Callable[[], int]) -> None:
         self._store = store
         self._output = output
+        #: How many processes send the output beside its owner.
+        self.helpers = helpers
         self._holding: sa.Connection | None = None
         self._lock = threading.Lock()
         self.heartbeat = Chore("lanes", self._beat, interval_s=2)
 
     @contextmanager
-    def taken(self, held: Collection[str], window: int, senders: int) -> Iterator[sa.ColumnElement[bool]]:
+    def taken(self, held: Collection[str], window: int) -> Iterator[sa.ColumnElement[bool]]:
         """A fair share of those whose entries have waited longest, as a condition on the outbox."""
+        senders = self.helpers() + 1
         waiting = sa.select(LANE.label("lane"), outbox.c.id).where(is_sendable(self._output, held))
         oldest = waiting.order_by(outbox.c.id).limit(2 * senders * window).subquery()
         with self._store.hold_open() as connection:

@@ -11,7 +11,7 @@ from integrations.outputs.destination import HostUnavailable, Item
 from server.base import clock
 from server.base.errors import Refusal, StoreUnavailable
 from server.conditions.records import ACTIVE, list_conditions
-from server.devices.device import list_devices
+from server.devices.device import each_device
 from server.downlinks.operations import DownlinkRequest, Ledger
 from server.events.rows import events_between
 from server.fleet.view import device_view
@@ -19,7 +19,6 @@ from server.outbox.filters import Filter
 from server.store.notes import keep_note, read_note
 from server.store.tables import conditions, devices
 
-_MILLISECOND = clock.SECOND // 1000
 _PAGE = 500
 
 
@@ -62,21 +61,16 @@ class OutputHost:
             after = page[-1][0].id
 
     def devices(self, driver: str) -> Iterator[Json]:
-        after = ""
-        while True:
-            with self._reading() as connection:
-                found = list_devices(connection, after, _PAGE, devices.c.link["driver"].as_string() == driver)
+        with _translating():
+            found = each_device(self._store, devices.c.link["driver"].as_string() == driver)
             yield from map(device_view, filter(self._filter.takes_device, found))
-            if len(found) < _PAGE:
-                return
-            after = found[-1].id
 
     def simultaneous(self, item: Item) -> list[Json]:
         if item.event is None:
             return []
-        start = clock.parse(item.event["time"]) // _MILLISECOND * _MILLISECOND
+        start = clock.parse(item.event["time"]) // clock.MILLISECOND * clock.MILLISECOND
         with self._reading() as connection:
-            found = events_between(connection, item.device["id"], start, start + _MILLISECOND)
+            found = events_between(connection, item.device["id"], start, start + clock.MILLISECOND)
         return [event.view() for event in found if self._filter.takes_type(event.type)]
 
     def command(self, device: str, command: Json, key: str) -> Json:

@@ -3,8 +3,9 @@
 import logging
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from contextlib import closing, contextmanager, nullcontext
+
+import sqlalchemy as sa
 
 from codec.base import Json
 from integrations.backoff import is_worth_logging
@@ -27,13 +28,6 @@ _TEND_EVERY_S = 1
 _LOOK_EVERY_S = 5
 
 
-@dataclass
-class Crew:
-    """What the processes that send one output know of each other."""
-
-    helpers: int = 0
-
-
 class OutputRunner:
     """It holds one window of entries in memory. The rest of a backlog stays on disk."""
 
@@ -43,15 +37,14 @@ class OutputRunner:
         settings: OutputSettings,
         destination: Destination,
         host: Host,
-        crew: Crew | None = None,
+        lanes: Lanes | None = None,
     ) -> None:
-        """With a `crew`, other processes may be sending too."""
+        """With `lanes`, other processes may be sending too."""
         self._store = store
         self._name = settings.name
         self._destination = destination
         self._host = host
-        self._crew = crew
-        self._lanes = Lanes(store, settings.name) if crew else None
+        self._lanes = lanes
         self._pacing = Pacing(settings.retry_max_s)
         self._unsaved: list[tuple[Waiting, Verdict]] = []
         #: Until then there is nothing to do, unless the newest entry is another than this.
@@ -84,7 +77,7 @@ class OutputRunner:
             "state": pacing.state,
             "url": destination.pop("url"),
             "delivered": self._delivered,
-            "helpers": self._crew.helpers if self._crew else 0,
+            "helpers": self._lanes.helpers() if self._lanes else 0,
             "last_delivery": clock.rfc3339(self._last_delivery),
             "last_error": self._last_error,
             "retry_in_s": round(pacing.wait_s, 1) or None,
@@ -124,12 +117,9 @@ class OutputRunner:
     @contextmanager
     def _taken(self, held: list[str]) -> Iterator[list[Waiting]]:
         window = self._destination.window
-        with ExitStack() as stack:
-            own = []
-            if self._crew and self._lanes:
-                own.append(stack.enter_context(self._lanes.taken(held, window, self._crew.helpers + 1)))
+        with self._lanes.taken(held, window) if self._lanes else nullcontext(sa.true()) as is_own:
             with self._store.read() as connection:
-                entries = first_waiting(connection, self._name, held, window, *own)
+                entries = first_waiting(connection, self._name, held, window, is_own)
             yield entries
 
     def _deliver(self, entries: list[Waiting]) -> Iterator[None]:

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Iterable
+from functools import partial
 
 import sqlalchemy as sa
 
@@ -12,7 +13,8 @@ from server.background.ownership import Owned, process_name
 from server.base import clock
 from server.config.tables import Opened
 from server.outbox.entries import has_more_than
-from server.outputs.runner import Crew, OutputRunner
+from server.outbox.lanes import Lanes
+from server.outputs.runner import OutputRunner
 from server.store import Store
 from server.store.notes import keep_note
 from server.store.tables import notes
@@ -29,8 +31,13 @@ class SharedOutput(Owned):
 
     def __init__(self, store: Store, opened: Opened[Destination], host: Host) -> None:
         self._opened, self._host = opened, host
-        self._crew = Crew() if opened.made.can_be_shared and not store.is_sqlite else None
-        runner = OutputRunner(store, opened.settings, opened.made, host, self._crew)
+        self._is_shared = opened.made.can_be_shared and not store.is_sqlite
+        self._helpers = 0
+        #: Each runner has its own, since a helper may still be sending when its process becomes the owner.
+        self._new_lanes = partial(Lanes, store, opened.settings.name, lambda: self._helpers)
+        runner = OutputRunner(
+            store, opened.settings, opened.made, host, self._new_lanes() if self._is_shared else None
+        )
         super().__init__(store, f"output {opened.settings.name}", runner, runner.status)
         self._helpers_part = f"helpers of {opened.settings.name}"
         self._helper: OutputRunner | None = None
@@ -40,7 +47,7 @@ class SharedOutput(Owned):
 
     def start(self) -> None:
         super().start()
-        if self._crew:
+        if self._is_shared:
             self._sharing.start()
 
     def stop(self) -> None:
@@ -49,7 +56,6 @@ class SharedOutput(Owned):
         self._help(False)
 
     def _share(self) -> Iterable[None]:
-        assert self._crew
         with self._store.read() as connection:
             noted = sa.select(notes.c.key, notes.c.value).filter_by(part=self._helpers_part)
             times = {row.key: row.value for row in connection.execute(noted)}
@@ -60,7 +66,7 @@ class SharedOutput(Owned):
         changes: Json = {name: None for name, time in times.items() if time < lately or name == own}
         if self._helper:
             changes[own] = clock.now()
-        self._crew.helpers = sum(time is not None for time in (times | changes).values())
+        self._helpers = sum(time is not None for time in (times | changes).values())
         if changes:
             with self._store.write() as connection:
                 for name in sorted(changes):
@@ -80,7 +86,7 @@ class SharedOutput(Owned):
             if is_wanted and not (self._helper or self._is_stopped):
                 destination = self._opened.made.for_helper()
                 self._helper = OutputRunner(
-                    self._store, self._opened.settings, destination, self._host, self._crew
+                    self._store, self._opened.settings, destination, self._host, self._new_lanes()
                 )
                 self._helper.start()
             elif self._helper and not is_wanted:

@@ -11,6 +11,7 @@ import sqlalchemy as sa
 from codec.base import CodecError, Json
 from integrations.network.events import DownlinkReport, Heard, Join, Sender, Uplink
 from server.base import clock
+from server.base.steps import Steps
 from server.conditions.judging import note_imported
 from server.devices.codec_choice import could_replace, identified_codec, offer_codec
 from server.devices.device import CodecSource, Device, device_on_route
@@ -19,7 +20,7 @@ from server.events.event import Event
 from server.ledger import network_reports
 from server.ledger.entries import release_next
 from server.pipeline.batches import rederive_batch
-from server.pipeline.derive import record_event
+from server.pipeline.derive import give_result, store_event
 from server.pipeline.merging import absorb_placeholder
 from server.pipeline.repeats import find_original, record_join
 from server.pipeline.sequence import CLOCK_SLACK, place_join, place_uplink
@@ -65,7 +66,7 @@ class Arrival:
         self.warnings: list[str] = []
         self.made_events_stale = False
 
-    def take(self, message: Message, time: int) -> Event | Receipt:
+    def take(self, message: Message, time: int) -> Steps[Event | Receipt]:
         if time == self.arrival and message.time and (stated := clock.from_datetime(message.time)) != time:
             self.warnings.append(
                 f"the network's time {clock.rfc3339(stated)} is in the future, so the time of arrival is used"
@@ -81,7 +82,7 @@ class Arrival:
 
         receipt: Event | Receipt = Receipt("noted", self.device.id)
         if isinstance(message, Uplink):
-            receipt = self._store(message, time)
+            receipt = yield from self._store(message, time)
         else:
             is_newest = self._is_newest_by_date(time)
             self._note_heard(message, time, is_newest)
@@ -96,14 +97,16 @@ class Arrival:
             rederive_batch(self.connection, self.device)
         return receipt
 
-    def _store(self, uplink: Uplink, time: int) -> Event | Receipt:
+    def _store(self, uplink: Uplink, time: int) -> Steps[Event | Receipt]:
         device = self.device
         event = device.next_event(time, uplink.payload, self._origin(uplink), uplink.f_port, uplink.f_cnt)
         event.received_at = self.arrival
         if (original := find_original(self.connection, event)) is not None:
             self._note_heard(uplink, time, self._is_newest_by_date(time))
             return Receipt("repeat", device.id, original)
+        yield
         place_uplink(self.connection, device, event)
+        yield
         is_newest = self._is_newest_by_date(time) if uplink.simulated else not event.origin.get("late")
         self._note_heard(uplink, time, is_newest)
         if self.warnings:
@@ -114,7 +117,10 @@ class Arrival:
             self._offer_codec(identified_codec(uplink.payload), "identification")
         with suppress(CodecError):  # The frame's error then says that its codec is missing.
             self.source.library.keep(self.connection, device.codec)
-        self.made_events_stale |= record_event(self.connection, device, event)
+        yield
+        give_result(self.connection, device, event)
+        yield
+        self.made_events_stale |= store_event(self.connection, device, event)
         return event
 
     def _is_newest_by_date(self, time: int) -> bool:
@@ -142,12 +148,12 @@ class Arrival:
             self._offer_codec(self.source.codec, "webhook")
 
     def _note_route(self, message: Message, time: int) -> None:
-        device, key = self.device, _network_key(message.sender)
+        device, key = self.device, network_key(message.sender)
         if key is None or (
             key != device.network_key and time < (device.network_seen or device.last_seen or 0)
         ):
             return
-        if key != device.network_key or "is_judged" not in device.watch:
+        if is_new_route(device, message.sender):
             device.network_key = key
             self.made_events_stale |= absorb_placeholder(self.connection, device)
             latest = max(rivals(self.connection, device).values(), default=0)
@@ -194,15 +200,21 @@ class Arrival:
             self.warnings.append(f"the {source}'s codec was ignored: {error}")
 
 
+def is_new_route(device: Device, sender: Sender) -> bool:
+    """Then it may take the route from another device, or turn out to be that device."""
+    key = network_key(sender)
+    return key is not None and (key != device.network_key or "is_judged" not in device.watch)
+
+
 def device_id_of(connection: sa.Connection, sender: Sender) -> str:
     if sender.dev_eui:
         return sender.dev_eui
-    key = _network_key(sender)
+    key = network_key(sender)
     assert key is not None, "a sender has a DevEUI or both of its network IDs"
     return device_on_route(connection, key) or key
 
 
-def _network_key(sender: Sender) -> str | None:
+def network_key(sender: Sender) -> str | None:
     return (
         f"{sender.application_id}.{sender.device_id}" if sender.application_id and sender.device_id else None
     )

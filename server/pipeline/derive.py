@@ -29,15 +29,22 @@ _ENCRYPTED = "the network server passed the payload on encrypted; let it decrypt
 _SIMULATED = "the uplink was simulated in the network server, so it does not change the device's state"
 
 
-def record_event(connection: sa.Connection, device: Device, event: Event) -> bool:
-    """Decode and store an event that has its place. Return whether other events have to be derived again.
+def record_event(connection: sa.Connection, device: Device, event: Event) -> None:
+    """Decode and store a wired device's event. It states no channels, so it outdates no other."""
+    give_result(connection, device, event)
+    store_event(connection, device, event)
 
-    One that needs an interpreter is stored without a result; see `deferred.py`.
-    """
+
+def give_result(connection: sa.Connection, device: Device, event: Event) -> None:
+    """A new event that needs an interpreter is marked to get it later; see `deferred.py`."""
     if is_deferred(device, event):
         event.codec, event.revision, event.stale_since = device.codec, 0, clock.now()
     else:
         decode_event(connection, device, event)
+
+
+def store_event(connection: sa.Connection, device: Device, event: Event) -> bool:
+    """Return whether other events have to be derived again."""
     insert_event(connection, event)
     note_frame(device, event)
     if event.revision:
@@ -120,7 +127,9 @@ def _decode(connection: sa.Connection, device: Device, event: Event, reading: Re
         family = family_reading(event.codec)
         event.data, event.incomplete = decoded.data, family.is_incomplete(decoded.data)
         event.warnings += _withheld(channels) if event.incomplete else []
-        event.warnings += decoded.warnings + _disagreements(channels, family.stated_channels(decoded.data))
+        event.warnings += decoded.warnings
+        if stated := family.stated_channels(decoded.data):
+            event.warnings += _disagreements(channels, stated)
 
 
 def learn_from(connection: sa.Connection, device: Device, event: Event) -> bool:

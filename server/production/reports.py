@@ -10,7 +10,7 @@ from codec.base import Json
 from server.base import clock
 from server.base.errors import Invalid
 from server.base.natural import natural_key
-from server.devices.device import Device, find_device, list_devices, may_have_tag
+from server.devices.device import Device, each_device, find_device, may_have_tag
 from server.families import family_of
 from server.history.states.days import Rows
 from server.history.upkeep import catching_up, unsaved_states
@@ -22,7 +22,6 @@ from server.store.tables import devices
 MAX_DAYS = 400
 MAX_ROWS = 200_000
 _CATCH_UP_S = 3
-_PAGE = 500
 
 
 class Choice(NamedTuple):
@@ -99,12 +98,9 @@ def _machines(store: Store, choice: Choice) -> Iterator[tuple[Device, Site, Rows
     """Each with what its newest events add, or None if those are not counted yet."""
     with store.read() as connection:
         sites = read_sites(connection)
-        found = [find_device(connection, choice.device)] if choice.device else []
-        wired = (devices.c.link.is_not(None), *([may_have_tag(choice.tag)] if choice.tag else []))
-        while not choice.device and (
-            page := list_devices(connection, found[-1].id if found else "", _PAGE, *wired)
-        ):
-            found += page
+        named = [find_device(connection, choice.device)] if choice.device else []
+    tagged = [may_have_tag(choice.tag)] if choice.tag else []
+    found = named or each_device(store, devices.c.link.is_not(None), *tagged)
     chosen = [
         one
         for one in found
@@ -117,6 +113,6 @@ def _machines(store: Store, choice: Choice) -> Iterator[tuple[Device, Site, Rows
         with store.read() as connection:
             unsaved = unsaved_states(connection, device)
         if unsaved is None and time.monotonic() < deadline:
-            is_done = all(time.monotonic() < deadline for _ in catching_up(store, device.id))
+            is_done = all(time.monotonic() < deadline for _ in catching_up(store, [device.id]))
             unsaved = {} if is_done else None
         yield device, sites.of(device), unsaved

@@ -4,17 +4,17 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, cast
 
 import sqlalchemy as sa
-from pydantic_core import from_json, to_json
 from sqlalchemy.dialects import postgresql, sqlite
 
 from server.base.errors import Conflict, Invalid, StoreUnavailable
 from server.base.helpers import Helpers
 from server.store.claims import Claims, FileClaims, SessionClaims
+from server.store.documents import as_json, document_of
 from server.store.grouping import GroupCommit, GroupWork, Job, Result, Work, outcome_of
 from server.store.migrate import migrate
 from server.store.postgresql import CONNECTIONS, postgresql_engine
@@ -41,8 +41,8 @@ class Store:
         self.location = location_of(address)
         options = {
             "hide_parameters": True,
-            "json_serializer": lambda value: to_json(value).decode(),
-            "json_deserializer": from_json,
+            "json_serializer": lambda value: as_json(value).decode(),
+            "json_deserializer": document_of,
         }
         self.claims: Claims
         if self.is_sqlite:
@@ -195,14 +195,11 @@ def insert_numbered(connection: sa.Connection, table: sa.Table, record: Any) -> 
 
 def insert_if_absent(connection: sa.Connection, table: sa.Table, row: dict[str, Any]) -> bool:
     """Return whether it was absent."""
-    insert = _insert(connection, table).on_conflict_do_nothing().execution_options(preserve_rowcount=True)
-    return connection.execute(insert, row).rowcount > 0
+    return connection.execute(_if_absent(connection.dialect.name, table), row).rowcount > 0
 
 
 def upsert(connection: sa.Connection, table: sa.Table, row: dict[str, Any]) -> None:
-    insert = _insert(connection, table)
-    changes = {name: insert.excluded[name] for name in row if name not in table.primary_key.columns}
-    connection.execute(insert.on_conflict_do_update(index_elements=table.primary_key, set_=changes), row)
+    connection.execute(_upsert(connection.dialect.name, table, tuple(row)), row)
 
 
 def delete_some(
@@ -227,8 +224,20 @@ def take_id(connection: sa.Connection, table: sa.Table) -> int:
     return taken or 1
 
 
-def _insert(connection: sa.Connection, table: sa.Table) -> sqlite.Insert | postgresql.Insert:
-    return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
+@cache
+def _if_absent(dialect: str, table: sa.Table) -> sa.Insert:
+    return _insert(dialect, table).on_conflict_do_nothing().execution_options(preserve_rowcount=True)
+
+
+@cache
+def _upsert(dialect: str, table: sa.Table, names: tuple[str, ...]) -> sa.Insert:
+    insert = _insert(dialect, table)
+    changes = {name: insert.excluded[name] for name in names if name not in table.primary_key.columns}
+    return insert.on_conflict_do_update(index_elements=table.primary_key, set_=changes)
+
+
+def _insert(dialect: str, table: sa.Table) -> sqlite.Insert | postgresql.Insert:
+    return sqlite.insert(table) if dialect == "sqlite" else postgresql.insert(table)
 
 
 def parse_url(url: str) -> sa.URL:

@@ -10,7 +10,6 @@ from itertools import chain, count
 from typing import Any
 
 import sqlalchemy as sa
-from pydantic_core import to_json
 
 from server.store.tables import Text
 
@@ -19,10 +18,6 @@ Row = Sequence[Any]
 MOST_ROWS = 64
 _CURSOR = "direct cursor"
 _OPTIONS = {"postgresql": {"prepare": True, "binary": True}}
-
-
-def as_text(document: object) -> str | None:
-    return None if document is None else to_json(document).decode()
 
 
 def selected(*columns: sa.Column[Any]) -> str:
@@ -39,6 +34,8 @@ class Direct:
     def __init__(self, sql: str, *columns: sa.Column[Any]) -> None:
         self._sql = sql
         self._columns = columns
+        # Asking psycopg would take as long as a small query.
+        self._gives_rows = sql.startswith("SELECT") or "RETURNING" in sql
         self._texts = [place for place, column in enumerate(columns) if isinstance(column.type, Text)]
         self._spelled: Callable[[sa.Dialect, int], str] = lru_cache(4 * MOST_ROWS)(self._spell)
 
@@ -62,7 +59,7 @@ class Direct:
             for first in range(0, len(rows), MOST_ROWS):
                 some = rows[first : first + MOST_ROWS]
                 cursor.execute(self._spelled(dialect, len(some)), self._values(some), **options)
-                if cursor.description:
+                if self._gives_rows:
                     found += cursor.fetchall()
         except dialect.loaded_dbapi.Error as error:
             base = dialect.loaded_dbapi.Error

@@ -46,6 +46,9 @@ class GroupCommit(Generic[Job, Result]):
         self._lock = threading.Lock()
         self._idle = at_once
         self._next_at = 0.0
+        #: How many jobs a writer waits for, and word that they are there.
+        self._expected = 0
+        self._gathered = threading.Event()
         self._writers = Helpers(at_once, "commits")
 
     def submit(self, job: Job) -> Promise[Result]:
@@ -56,6 +59,8 @@ class GroupCommit(Generic[Job, Result]):
                 self._writers.submit(self._drain)
                 self._idle -= 1
             self._jobs.append((job, done))
+            if len(self._jobs) == self._expected:
+                self._gathered.set()
         return done
 
     def _drain(self) -> None:
@@ -73,18 +78,19 @@ class GroupCommit(Generic[Job, Result]):
                 continue
             self._commit(group)
             if len(group) > 1:
-                self._gather()
+                self._gather(len(group))
             self._next_at = 0
 
-    def _gather(self) -> None:
+    def _gather(self, expected: int) -> None:
         """Under load, let the requests that are being read catch up.
 
         Each statement gives up Python's lock, and winning it back from them takes longer than the statement.
         """
+        self._expected = expected
+        self._gathered.clear()
         for _ in range(_MOST_PAUSES):
             before = len(self._jobs)
-            time.sleep(_PAUSE_S)
-            if len(self._jobs) == before:
+            if before >= expected or self._gathered.wait(_PAUSE_S) or len(self._jobs) == before:
                 return
 
     def _commit(self, group: list[tuple[Job, Promise[Result]]]) -> None:

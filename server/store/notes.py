@@ -7,13 +7,16 @@ import sqlalchemy as sa
 from server.store.database import upsert
 from server.store.tables import notes
 
+_VALUE = sa.select(notes.c.value).filter_by(part=sa.bindparam("part"), key=sa.bindparam("key"))
+_KEYS = sa.select(notes.c.key).filter_by(part=sa.bindparam("part"))
+
 
 def read_note(connection: sa.Connection, part: str, key: str) -> Any:
-    return connection.scalar(sa.select(notes.c.value).filter_by(part=part, key=key))
+    return connection.scalar(_VALUE, {"part": part, "key": key})
 
 
 def note_keys(connection: sa.Connection, part: str) -> list[str]:
-    return list(connection.scalars(sa.select(notes.c.key).filter_by(part=part)))
+    return list(connection.scalars(_KEYS, {"part": part}))
 
 
 def keep_note(connection: sa.Connection, part: str, key: str, value: Any) -> None:

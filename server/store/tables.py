@@ -39,6 +39,7 @@ class Text(TypeDecorator[str]):
 
 # SQLite numbers rows by itself only for a key of type INTEGER, which holds 64 bits there.
 RowId = BigInteger().with_variant(Integer, "sqlite")
+MAX_ROW_ID = 2**63 - 1
 Document = JSON(none_as_null=True)
 
 #: A query must spell it alike to use its index.

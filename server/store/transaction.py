@@ -5,13 +5,14 @@ Writes that it holds back are made before any statement through SQLAlchemy, so o
 
 from collections import defaultdict
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import sqlalchemy as sa
 
 from server.store.tables import metadata
 
-Writer = Callable[[sa.Connection, list[Any]], None]
+Writer = Callable[[sa.Connection, list[Any]], object]
+Whole = TypeVar("Whole")
 _KEY = "transaction"
 _ORDER = {table: place for place, table in enumerate(metadata.sorted_tables)}
 
@@ -20,7 +21,7 @@ class Transaction:
     def __init__(self, connection: sa.Connection) -> None:
         self._connection = connection
         self._info = connection.info
-        self._held: dict[sa.Table, tuple[Writer, list[Any]]] = {}
+        self._held: dict[tuple[sa.Table, Writer], list[Any]] = {}
         #: Called once it is on disk.
         self.followers: list[Callable[[], None]] = []
         #: What has been read from each table. A statement that changes the table empties it.
@@ -37,16 +38,13 @@ class Transaction:
                 del self._info[key]
 
     def hold_back(self, table: sa.Table, write: Writer, item: Any) -> None:
-        """A table has one writer, which gets the items in order."""
-        if table not in self._held:
-            self._held[table] = write, []
-        self._held[table][1].append(item)
+        """Each writer gets its items in order."""
+        self._held.setdefault((table, write), []).append(item)
 
     def write_out(self) -> None:
         held, self._held = self._held, {}
-        for table in sorted(held, key=_ORDER.__getitem__):
-            write, items = held[table]
-            write(self._connection, items)
+        for table, write in sorted(held, key=lambda pair: _ORDER[pair[0]]):
+            write(self._connection, held[table, write])
 
 
 def transaction_of(connection: sa.Connection) -> Transaction:
@@ -57,6 +55,14 @@ def transaction_of(connection: sa.Connection) -> Transaction:
 def known_of(connection: sa.Connection, table: sa.Table) -> dict[Any, Any]:
     """Outside of a transaction, nothing is kept."""
     return transaction.known[table] if (transaction := connection.info.get(_KEY)) else {}
+
+
+def read_once(connection: sa.Connection, table: sa.Table, read: Callable[[sa.Connection], Whole]) -> Whole:
+    """All of a small table, for as long as the transaction does not change it."""
+    if read not in (known := known_of(connection, table)):
+        known[read] = read(connection)
+    whole: Whole = known[read]
+    return whole
 
 
 def lasting(connection: sa.Connection, table: sa.Table) -> dict[Any, Any]:

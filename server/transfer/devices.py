@@ -7,9 +7,9 @@ import sqlalchemy as sa
 from codec.base import Json
 from server.access import audit
 from server.base.errors import Invalid
-from server.devices.device import DEVICES, Device
+from server.devices.device import Device, list_devices
 from server.fleet.changing import changing_device
-from server.fleet.locking import lock_devices
+from server.fleet.locking import add_devices, lock_device, lock_devices
 from server.fleet.registration import (
     DeviceSettings,
     changed_channels,
@@ -60,10 +60,7 @@ def import_devices(
 def _import_batch(
     connection: sa.Connection, batch: list[Listed], report: Json, by: str, library: Library
 ) -> None:
-    if not report["dry_run"]:  # In the file's order, it could deadlock with a group of frames.
-        lock_devices(connection, [one.id for one in batch if one.id])
-    stored = connection.execute(DEVICES.where(devices.c.id.in_([one.id for one in batch])))
-    known = {row.id: Device(*row) for row in stored}
+    known, wanted = _stored(connection, [one.id for one in batch if one.id], report["dry_run"]), {}
     for one in batch:
         assert one.id
         device = known.get(one.id)
@@ -80,14 +77,31 @@ def _import_batch(
         changes = _changes(device or Device(one.id), settings)
         outcome = "added" if device is None else "changed" if changes else "unchanged"
         report[outcome].append({"id": one.id, "lines": one.lines, "changes": changes})
-        if outcome != "unchanged" and not report["dry_run"]:
-            with changing_device(connection, one.id) as locked:
-                if device is None:
-                    audit.record(connection, by, "device.add", one.id, {})
-                library.keep(connection, settings.codec)
-                register(connection, locked, settings, by)
-                if device:
-                    outdate_trend(connection, locked)
+        if outcome != "unchanged":
+            wanted[one.id] = settings
+    if report["dry_run"]:
+        return
+    add_devices(connection, wanted.keys() - known.keys())
+    for device_id, settings in wanted.items():
+        with changing_device(connection, device_id) as locked:
+            if device_id not in known:
+                audit.record(connection, by, "device.add", device_id, {})
+            library.keep(connection, settings.codec)
+            register(connection, locked, settings, by)
+            if device_id in known:
+                outdate_trend(connection, locked)
+
+
+def _stored(connection: sa.Connection, device_ids: list[str], dry_run: bool) -> dict[str, Device]:
+    if dry_run:
+        found = list_devices(connection, "", len(device_ids), devices.c.id.in_(device_ids))
+        return {device.id: device for device in found}
+    # In the file's order, it could deadlock with a group of frames.
+    return {
+        one: device
+        for one in lock_devices(connection, device_ids)
+        if (device := lock_device(connection, one))
+    }
 
 
 def _changes(device: Device, settings: DeviceSettings) -> list[str]:

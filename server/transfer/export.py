@@ -7,7 +7,7 @@ import sqlalchemy as sa
 from codec.base import Json
 from server.base import clock
 from server.base.errors import StoreUnavailable
-from server.devices.device import Device, find_device, list_devices
+from server.devices.device import Device, each_device, find_device
 from server.events.event import Event
 from server.events.rows import read_events
 from server.history.spreads import quantities_of
@@ -23,7 +23,7 @@ _PAGE = 500
 def chosen_devices(store: Store, device_id: str | None, tag: str | None) -> Iterable[Device]:
     """An unknown device is refused here, before any of the reply has gone out."""
     if device_id is None:
-        return (device for device in _all_devices(store) if tag is None or device.has_tag(tag))
+        return (device for device in each_device(store) if tag is None or device.has_tag(tag))
     with store.read() as connection:
         return [find_device(connection, device_id)]
 
@@ -40,17 +40,6 @@ def export_readings(
     except StoreUnavailable as error:
         yield f"ERROR: this export is incomplete: {error}\n".encode()
         raise
-
-
-def _all_devices(store: Store) -> Iterator[Device]:
-    after = ""
-    while True:
-        with store.read() as connection:
-            page = list_devices(connection, after, _PAGE)
-        if not page:
-            return
-        yield from page
-        after = page[-1].id
 
 
 def _pages(store: Store, device_id: str, start: int, end: int | None) -> Iterator[list[Event]]:

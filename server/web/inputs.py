@@ -12,13 +12,13 @@ from werkzeug.exceptions import RequestEntityTooLarge, RequestTimeout
 from integrations import strict_json
 from server.base.errors import Invalid, Model, checked
 from server.base.times import Time
+from server.devices.device import Device, find_device
 from server.service import Service
 from server.web.body_deadline import in_time
 
 MAX_CONNECTIONS = 4096
 DEFAULT_PAGE = 100
 MAX_PAGE = 1000
-MAX_ROW_ID = 2**63 - 1
 NO_SNIFFING = ("X-Content-Type-Options", "nosniff")
 _BODY = "fieldcodec.body"
 
@@ -46,6 +46,11 @@ def service() -> Service:
     return running
 
 
+def stored_device(spelled_id: str) -> Device:
+    with service().store.read() as connection:
+        return find_device(connection, spelled_id)
+
+
 def stated_body(environ: WSGIEnvironment, limit: int = strict_json.MAX_BODY_BYTES) -> bytes | None:
     """None unless it states a length within the limit. Asked again, it gives or raises the same."""
     stated = environ.get("CONTENT_LENGTH", "")
@@ -63,6 +68,11 @@ def stated_body(environ: WSGIEnvironment, limit: int = strict_json.MAX_BODY_BYTE
     if len(whole) < int(stated):
         raise Invalid(f"the body ended after {len(whole)} of {stated} bytes")
     return whole
+
+
+def may_have_unread_body() -> bool:
+    has_body = request.content_length or "Transfer-Encoding" in request.headers
+    return bool(has_body) and not isinstance(request.environ.get(_BODY), bytes)
 
 
 def raw_body(limit: int = strict_json.MAX_BODY_BYTES) -> bytes:

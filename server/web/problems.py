@@ -19,7 +19,7 @@ from server.base.errors import (
     problem_document,
 )
 from server.monitoring.metrics import HTTP_ERRORS
-from server.web.inputs import service
+from server.web.inputs import may_have_unread_body, service
 
 log = logging.getLogger(__name__)
 
@@ -64,7 +64,8 @@ def _problem(status: int, errors: list[str]) -> Response:
     response = jsonify(problem_document(status, errors))
     response.status_code = status
     response.content_type = "application/problem+json"
-    if status == 408:
+    # The server hangs up on a body that is still under way, and a client must not send its next there.
+    if may_have_unread_body():
         response.headers["Connection"] = "close"
     return response
 

@@ -58,10 +58,8 @@ class Worker:
         threading.Thread(target=self._obey, args=[service], name="control", daemon=True).start()
         app = create_app(service)
         collect_seldom()
-        host = _LOOPBACK_FOR.get(self.host, self.host)
         if self.is_first:
-            address = f"{f'[{host}]' if ':' in host else host}:{self.config.port}"
-            print(f"Listening on {self.config.scheme}://{address}", flush=True)
+            print(f"Listening on {self.config.url_on(_LOOPBACK_FOR.get(self.host, self.host))}", flush=True)
         return app
 
     def _note_reload(self, config: Config, by: str | None) -> None:

@@ -13,8 +13,7 @@ from integrations.bridge.probe.asking import Probe
 from integrations.bridge.probe.hints import port_hints
 from integrations.bridge.settings import PortSettings
 from server.base.errors import checked
-from server.cli.options import Command
-from server.cli.simulate.options import Finite
+from server.cli.options import Command, Finite
 
 _PORT_KEYS = (
     "url",

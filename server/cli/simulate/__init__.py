@@ -1,20 +1,19 @@
 """`fieldcodec simulate`"""
 
-import json
 import logging
 import sys
 from datetime import UTC, datetime, timedelta
-from time import sleep
 
 import click
 
 from integrations.mqtt import Broker
 from integrations.simulators.gd20w import SimulatedGd20w, example_channels, leak
 from integrations.simulators.network import KINDS, SimulatedChirpStack, SimulatedNetwork, SimulatedTtn
-from integrations.simulators.wired.catalogue import simulators
-from server.cli.signals import until_stopped
+from integrations.simulators.wired.catalogue import simulators, toml_table
+from server.cli.options import PORT, Finite
+from server.cli.signals import idle, until_stopped
 from server.cli.simulate.mindsphere import mindsphere
-from server.cli.simulate.options import PORT, Finite, blaming
+from server.cli.simulate.options import blaming, echo_configuration
 from server.cli.simulate.wired import wired_command
 
 _KEY_VARIABLE = "FIELDCODEC_SIMULATOR_KEY"
@@ -103,16 +102,14 @@ def gd20w(
             with blaming("--mqtt"):
                 table |= _connect(network, mqtt, qos)
 
-        click.echo("# For the configuration file of `fieldcodec serve`:\n[[network_servers]]")
-        for key, value in (table | {"application_id": network.application_id, "codec": "gd20w"}).items():
-            click.echo(f"{key} = {json.dumps(value, ensure_ascii=False)}")
+        table |= {"application_id": network.application_id, "codec": "gd20w"}
+        echo_configuration(toml_table("network_servers", table))
         if not webhook and not mqtt:
             click.echo("Events go nowhere: give --webhook or --mqtt.", err=True)
         logging.basicConfig(stream=sys.stderr, level=logging.INFO, format="%(message)s")
         network.catch_up()
         network.run(speed)
-        while True:
-            sleep(3600)
+        idle()
 
 
 def _sensor(number: int, leak_rate: float | None) -> SimulatedGd20w:

@@ -1,13 +1,14 @@
 """`fieldcodec simulate mindsphere`"""
 
 import json
-from time import sleep
 
 import click
 
 from integrations.simulators.mindsphere import LoggedRequest, SimulatedMindSphere
-from server.cli.signals import until_stopped
-from server.cli.simulate.options import PORT, blaming
+from integrations.simulators.wired.catalogue import toml_table
+from server.cli.options import PORT
+from server.cli.signals import idle, until_stopped
+from server.cli.simulate.options import blaming, echo_configuration
 
 
 @click.command(context_settings={"show_default": True})
@@ -29,12 +30,9 @@ def mindsphere(port: int, tenant: str, app: bool, token_lifetime: int, quiet: bo
         cloud = SimulatedMindSphere(port=port, tenant=tenant, watch=log)
     with until_stopped(), cloud:
         cloud.token_lifetime_s = token_lifetime
-        click.echo("# For the configuration file of `fieldcodec serve`:\n[[outputs]]")
-        for key, value in _output_table(cloud, app).items():
-            click.echo(f"{key} = {json.dumps(value)}")
+        echo_configuration(toml_table("outputs", _output_table(cloud, app)))
         click.echo(f"serving on {cloud.url}", err=True)
-        while True:
-            sleep(3600)
+        idle()
 
 
 def _output_table(cloud: SimulatedMindSphere, app: bool) -> dict[str, str]:

@@ -1,21 +1,13 @@
 """What the simulators' options share."""
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import click
 
-PORT = click.IntRange(0, 65535)
 
-
-class Finite(click.FloatRange):
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        number = float(super().convert(value, param, ctx))
-        if math.isnan(number):  # It passes every comparison.
-            self.fail("must be a number", param, ctx)
-        return number
+def echo_configuration(tables: str) -> None:
+    click.echo(f"# For the configuration file of `fieldcodec serve`:\n{tables}", nl=False)
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from datetime import datetime
 from functools import partial
 from pathlib import Path
-from time import monotonic, sleep
+from time import monotonic
 from typing import Any
 
 import click
@@ -15,8 +15,9 @@ from integrations.simulators.wired.bench import Bench
 from integrations.simulators.wired.catalogue import link_table, link_toml
 from integrations.simulators.wired.device import Option, Simulator
 from integrations.simulators.wired.faults import Faults
-from server.cli.signals import until_stopped
-from server.cli.simulate.options import PORT, Finite, blaming
+from server.cli.options import PORT, Finite
+from server.cli.signals import idle, until_stopped
+from server.cli.simulate.options import blaming, echo_configuration
 from server.cli.table import spelled
 
 _PERIOD = Finite(0.1, 86400)
@@ -112,7 +113,7 @@ def _simulate(name: str, simulator: Simulator, /, port: int | None, pty: str | N
             table = link_table(
                 f"simulated-{name}", simulator, bench, Path(given.get("folder", ".")), **options
             )
-        click.echo(f"# For the configuration file of `fieldcodec serve`:\n{link_toml(table)}")
+        echo_configuration(f"{link_toml(table)}\n")
         _log(f"serving on {bench.url}")
         with blaming(place):
             _disturb(bench, given["reset_every"] or math.inf, *(given["outage"] or (math.inf, 0)))
@@ -121,11 +122,11 @@ def _simulate(name: str, simulator: Simulator, /, port: int | None, pty: str | N
 def _disturb(bench: Bench, reset_every_s: float, up_s: float, down_s: float) -> None:
     reset_at, down_at = monotonic() + reset_every_s, monotonic() + up_s
     while True:
-        sleep(max(0, min(reset_at - monotonic(), down_at - monotonic(), 3600)))
+        idle(min(reset_at, down_at) - monotonic())
         if monotonic() >= down_at:
             bench.down()
             _log("down")
-            sleep(down_s)
+            idle(down_s)
             bench.up()
             _log("up")
             down_at = monotonic() + up_s

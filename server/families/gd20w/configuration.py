@@ -1,7 +1,6 @@
 """What a GD-20-W is known to run."""
 
 from copy import deepcopy
-from dataclasses import dataclass, field
 
 from codec.base import Json
 from codec.gd20w.scaling import ALARM_SCALES
@@ -48,15 +47,12 @@ def settings_made_by(command: Json) -> Json:
     return {}
 
 
-@dataclass
 class Configuration:
     """A view that changes the device which it was given."""
 
-    device: Device
-    _facts: Facts = field(init=False)
-
-    def __post_init__(self) -> None:
-        self._facts = Facts(self.device.configuration.setdefault("facts", {}))
+    def __init__(self, device: Device) -> None:
+        self.device = device
+        self._facts = Facts(device.configuration.setdefault("facts", {}))
 
     def reported(self) -> dict[str, Json]:
         """Each known setting's `value`, `source` and `time`, by name."""
@@ -105,10 +101,11 @@ class Configuration:
         ]
 
     def _config_id(self) -> int | None:
-        seen, expected = Facts(self.device.state).get("config_id"), self._facts.get("config_ids")
-        if expected and not (seen and seen.position >= expected.position):
-            return int(min(expected.value))
-        return seen.value if seen else None
+        state, expected = Facts(self.device.state), self._facts.value("config_ids")
+        seen: int | None = state.value("config_id")
+        if expected and (seen is None or state.order_of("config_id") < self._facts.order_of("config_ids")):
+            return int(min(expected))
+        return seen
 
     def _starts_from_factory(self) -> bool:
         return bool(self._facts.value("from_factory")) or self._config_id() == 0

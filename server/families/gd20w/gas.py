@@ -1,5 +1,7 @@
 """The channels that tell how much gas a compartment holds."""
 
+from functools import lru_cache
+
 from codec.base import Json
 from codec.plain_forms import plain_forms
 from server.devices.device import Device
@@ -12,6 +14,7 @@ from server.families.gd20w.units import in_unit
 DENSITIES = ("density", "density_absolute_20c", "density_gauge_20c")
 _KELVINS_PER_DEGREE = {"°C": 1, "K": 1, "°F": 5 / 9}
 _ATMOSPHERE_PA = 101_325
+_plain_unit = lru_cache(maxsize=256)(plain_forms)
 
 
 def gas_channels(device: Device, number: int | None) -> GasChannels | None:
@@ -58,4 +61,4 @@ def _offset(channel: Json) -> float | None:
 
 def _unit(channel: Json) -> str:
     """An earlier release kept units as they were typed."""
-    return plain_forms(str(channel["unit"]))
+    return _plain_unit(str(channel["unit"]))

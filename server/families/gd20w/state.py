@@ -49,15 +49,9 @@ def has_restarted_since(facts: Facts, position: Position) -> bool:
 
 def present_readings(device: Device, chosen: Callable[[Json], bool] | None = None) -> list[Fact]:
     """Those of the channels that are not known to be disabled."""
-    facts = Facts(device.state)
-    found = [
-        fact
-        for name in _READINGS
-        if (reading := facts.value(name))
-        and (chosen is None or chosen(reading))
-        and (fact := facts.get(name))
-    ]
-    enabled = Configuration(device).enabled_channels() if found else ()
+    if not (found := Facts(device.state).among(_READINGS, chosen)):
+        return []
+    enabled = Configuration(device).enabled_channels()
     return [fact for fact in found if fact.value["channel"] in enabled]
 
 

@@ -44,7 +44,7 @@ def plan_packets(chosen: Version | None, device: Device, asked: list[Json]) -> l
             with in_turn():
                 entries.append(_encoded(chosen, device, one, command))
         except CodecError as error:
-            raise CodecError(*(f"commands[{index}]: {fault}" for fault in error.errors)) from None
+            raise error.prefixed(f"commands[{index}]") from None
     return entries
 
 

@@ -25,7 +25,6 @@ from server.store.tables import state_days
 MAX_STATES = 64
 #: The name of the counter's rows.
 COUNTS = " counts"
-MILLISECOND = clock.SECOND // 1000
 COUNT_SPAN = 5 * clock.MINUTE
 #: A frame that is dated before its forerunner by less is only from another clock.
 SKEW = clock.MINUTE
@@ -74,7 +73,7 @@ def summarise_states(
             kept = [
                 one
                 for one in _unpacked(stored.get(name))
-                if day + one[0] * MILLISECOND // clock.HOUR * clock.HOUR not in own
+                if day + one[0] * clock.MILLISECOND // clock.HOUR * clock.HOUR not in own
             ]
             samples = _packed(name, sorted(kept + fresh.get(name, []), key=itemgetter(0)))
             if samples != stored.get(name, {}):
@@ -108,7 +107,7 @@ def _samples(device: Device, events: list[Event], hours: set[int], day: int) -> 
     for event in sorted(events, key=lambda one: (moment_of(one), one.position)):
         if (moment := moment_of(event)) - moment % clock.HOUR not in hours:
             continue
-        offset, states = (moment - day) // MILLISECOND, family.states(quantities_of(event))
+        offset, states = (moment - day) // clock.MILLISECOND, family.states(quantities_of(event))
         if family.counter and (count := states.pop(family.counter.name, None)) is not None:
             counts[(moment - day) // COUNT_SPAN].append(count)
         for name, state in states.items():
@@ -122,7 +121,7 @@ def _samples(device: Device, events: list[Event], hours: set[int], day: int) -> 
     for span, values in counts.items():
         assert family.counter
         parts = sum(parts_between(*pair, family.counter.wraps_at) for pair in pairwise(values))
-        found[COUNTS].append((span * COUNT_SPAN // MILLISECOND, values[0], parts, values[-1]))
+        found[COUNTS].append((span * COUNT_SPAN // clock.MILLISECOND, values[0], parts, values[-1]))
     return found
 
 

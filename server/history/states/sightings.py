@@ -26,13 +26,13 @@ def note_lost(connection: sa.Connection, device: Device, noticed: int | None) ->
     # It must come after the device's last frame, whose clock may be a little ahead.
     if device.end.place <= clock.now() + SKEW:
         time = max(time, device.end.place)
-    device.watch["lost_at"] = time = time + clock.SECOND // 1000
+    device.watch["lost_at"] = time = time + clock.MILLISECOND
     _keep(connection, device, time, time, is_seen=False)
 
 
 def note_back(connection: sa.Connection, device: Device, time: int) -> None:
     if (lost_at := device.watch.pop("lost_at", None)) is not None:
-        time = max(time, lost_at + clock.SECOND // 1000)
+        time = max(time, lost_at + clock.MILLISECOND)
         _keep(connection, device, time, time, is_seen=True)
 
 
@@ -42,7 +42,7 @@ def note_restated(connection: sa.Connection, device: Device, event: Event) -> No
         states := family_of(device).states(quantities_of(event))
     ):
         # A backlog's frames lie microseconds apart in the sequence, and only its last one counts.
-        time = max(event.received_at, device.watch.get("lost_at", 0) + clock.SECOND // 1000)
+        time = max(event.received_at, device.watch.get("lost_at", 0) + clock.MILLISECOND)
         key = -(event.position.place // clock.SECOND)
         before = connection.scalar(sa.select(sightings.c.states).filter_by(device=device.id, key=key)) or {}
         _keep(connection, device, key, time, True, before | states)

@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 from codec.base import Json
 from server.base import clock
 from server.base.errors import Invalid
+from server.conditions.silence import allowed_silence
 from server.devices.device import Device
 from server.families import family_of
-from server.history.states.days import COUNTS, MAX_STATES, MILLISECOND, Rows, parts_between, read_days
+from server.history.states.days import COUNTS, MAX_STATES, Rows, parts_between, read_days
 from server.history.states.sightings import read_sightings
 
 Numbers = NDArray[np.int64]
@@ -61,7 +62,7 @@ def read_track(
         own = [known.setdefault(state, len(known)) for state in samples.get("states", ())]
         if "has_many" in samples or len(known) > 4 * MAX_STATES:
             raise Invalid(f"name: {name} has more than {MAX_STATES} states; ask for its series instead")
-        times.append(day + MILLISECOND * np.array(samples["times"]))
+        times.append(day + clock.MILLISECOND * np.array(samples["times"]))
         numbers.append(np.array(own)[samples["numbers"]])
     at, states = np.concatenate(times), np.concatenate(numbers)
 
@@ -81,7 +82,7 @@ def read_track(
         ]
         at, states = _merged(at, states, seen)
     else:
-        hold = int((device.silent_after_s or 0) * clock.SECOND) or family_of(device).longest_silence(device)
+        hold = allowed_silence(device)
         lapses = at[np.diff(at, append=2**62) > hold] + hold
         at, states = _merged(at, states, [(time, _UNKNOWN) for time in lapses])
 
@@ -99,7 +100,7 @@ def read_counts(
     counter, days = family_of(device).counter, _days(connection, device, COUNTS, start, end, unsaved)
     if not (counter and days):
         return None
-    times = np.concatenate([day + MILLISECOND * np.array(one["times"]) for day, one in days.items()])
+    times = np.concatenate([day + clock.MILLISECOND * np.array(one["times"]) for day, one in days.items()])
     firsts, parts, lasts = (
         np.concatenate([one[key] for one in days.values()]) for key in ("firsts", "parts", "lasts")
     )

@@ -18,7 +18,6 @@ from server.codecs.cost import cost_of
 from server.codecs.frames import (
     VERBS,
 )
-from server.devices.device import find_device
 from server.families import family_reading
 from server.operators.scripts import describe_script
 from server.scripts.calls import (
@@ -26,7 +25,7 @@ from server.scripts.calls import (
 )
 from server.scripts.versions import Version, find_version, titles
 from server.web.access import is_stranger, require
-from server.web.inputs import json_body, service
+from server.web.inputs import json_body, service, stored_device
 from server.web.strangers import Strangers
 
 MAX_BATCH = 1000
@@ -181,10 +180,8 @@ def _within(results: Iterable[Json], most_bytes: int) -> Iterator[bytes]:
 
 def _device_context(device_id: str) -> Json:
     require("read")
-    with service().store.read() as connection:
-        return find_device(connection, device_id).codec_context
+    return stored_device(device_id).codec_context
 
 
 def _device_variables(device_id: str) -> Json:
-    with service().store.read() as connection:
-        return find_device(connection, device_id).variables
+    return stored_device(device_id).variables

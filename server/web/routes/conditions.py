@@ -17,10 +17,9 @@ from server.devices.device import find_device, list_devices, look_up_device, may
 from server.devices.ids import normalise_id
 from server.operators import conditions as operations
 from server.operators.tag_limits import TagLimits, set_tag_limits
-from server.store.tables import audit, conditions, devices
+from server.store.tables import MAX_ROW_ID, audit, conditions, devices
 from server.web.access import require
 from server.web.inputs import (
-    MAX_ROW_ID,
     TimeRange,
     asks_newest_first,
     json_body,

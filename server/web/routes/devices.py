@@ -23,9 +23,9 @@ from server.fleet.view import operator_view
 from server.history.spreads import quantities_of
 from server.operators import devices as operations
 from server.store import tables
+from server.store.tables import MAX_ROW_ID
 from server.web.access import require
 from server.web.inputs import (
-    MAX_ROW_ID,
     TimeRange,
     asks_newest_first,
     json_body,
@@ -33,6 +33,7 @@ from server.web.inputs import (
     query,
     query_number,
     service,
+    stored_device,
 )
 
 routes = Blueprint("devices", __name__, url_prefix="/v1")
@@ -87,8 +88,7 @@ def get_tags() -> Json:
 @routes.get("/devices/<device_id>")
 def get_device(device_id: str) -> Json:
     require("read")
-    with service().store.read() as connection:
-        return operator_view(find_device(connection, device_id))
+    return operator_view(stored_device(device_id))
 
 
 @routes.put("/devices/<device_id>")
@@ -102,8 +102,7 @@ def put_device(device_id: str) -> Json:
 @routes.delete("/devices/<device_id>")
 def delete_device(device_id: str) -> tuple[str, int]:
     by = require("admin").name
-    with service().store.read() as connection:
-        device = find_device(connection, device_id)
+    device = stored_device(device_id)
     if request.args.get("confirm") != "true":
         raise Invalid(
             f"this deletes {device.id} and all its history for good; to go ahead, add ?confirm=true"

@@ -11,8 +11,9 @@ from server.devices.device import find_device
 from server.downlinks import desired
 from server.downlinks.operations import DownlinkRequest, Resending
 from server.ledger.entries import Entry, find_entry, list_entries
+from server.store.tables import MAX_ROW_ID
 from server.web.access import require
-from server.web.inputs import MAX_ROW_ID, asks_newest_first, json_body, page, query_number, service
+from server.web.inputs import asks_newest_first, json_body, page, query_number, service, stored_device
 
 routes = Blueprint("downlinks", __name__, url_prefix="/v1")
 
@@ -59,9 +60,7 @@ def resend_downlink(device_id: str, entry_id: int) -> tuple[Json, int]:
 @routes.get("/devices/<device_id>/commands")
 def get_commands(device_id: str) -> Json:
     require("read")
-    with service().store.read() as connection:
-        device = find_device(connection, device_id)
-    return {"commands": service().ledger.commands(device)}
+    return {"commands": service().ledger.commands(stored_device(device_id))}
 
 
 @routes.get("/devices/<device_id>/configuration")

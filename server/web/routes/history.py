@@ -5,7 +5,7 @@ from flask import Blueprint, Response
 from codec.base import Json
 from server.base import clock
 from server.base.errors import Invalid
-from server.devices.device import Device, find_device
+from server.devices.device import Device
 from server.history.series import series_of
 from server.history.states.timeline import timeline_names, timeline_of
 from server.history.upkeep import bring_up_to_date
@@ -13,7 +13,7 @@ from server.transfer.tables import Format
 from server.web.access import require
 from server.web.downloads import table
 from server.web.heavy import heavy
-from server.web.inputs import TimeRange, query, service
+from server.web.inputs import TimeRange, query, service, stored_device
 
 routes = Blueprint("history", __name__, url_prefix="/v1")
 
@@ -58,8 +58,7 @@ def get_timeline(device_id: str) -> Json | Response:
 
 
 def summarised(device_id: str) -> Device:
-    with service().store.read() as connection:
-        device = find_device(connection, device_id)
+    device = stored_device(device_id)
     with heavy():
         bring_up_to_date(service().store, device.id)
     return device

@@ -12,8 +12,9 @@ from server.base.errors import NotFound, checked
 from server.base.times import Time
 from server.outputs.replay import replay_range
 from server.outputs.set_aside import forget_aside, list_aside, put_waiting_aside, replay_aside
+from server.store.tables import MAX_ROW_ID
 from server.web.access import require
-from server.web.inputs import MAX_PAGE, MAX_ROW_ID, TimeRange, json_body, page, query_number, service
+from server.web.inputs import MAX_PAGE, TimeRange, json_body, page, query_number, service
 
 routes = Blueprint("outputs", __name__, url_prefix="/v1/outputs")
 

@@ -6,8 +6,9 @@ from flask import Blueprint
 
 from codec.base import Json
 from server.spool import unreadable
+from server.store.tables import MAX_ROW_ID
 from server.web.access import require
-from server.web.inputs import MAX_ROW_ID, page, query_number, raw_body, service
+from server.web.inputs import page, query_number, raw_body, service
 from server.web.routes.webhooks import answer
 
 routes = Blueprint("unreadable", __name__, url_prefix="/v1/unreadable")

@@ -22,6 +22,8 @@ from server.web.inputs import NO_SNIFFING, raw_body, service, stated_body
 
 _PROTOBUF_TYPES = ("application/octet-stream", "application/x-protobuf", "application/protobuf")
 _ARRIVAL = "fieldcodec.arrival"
+#: A longer body would hold up the others of its group while it is read.
+_USUAL_BYTES = 32 * 1024
 _STATUS_LINES = {200: "200 OK", 202: "202 Accepted"}
 _HEADERS = (("Content-Type", "application/json"), NO_SNIFFING)
 
@@ -59,7 +61,7 @@ def with_express_way(application: WSGIApplication, running: Service) -> WSGIAppl
 def _receive_usual(running: Service, reader: ServerKind, environ: WSGIEnvironment) -> tuple[Json, int] | None:
     caller = running.tokens.presumed(secret_in(environ.get("HTTP_AUTHORIZATION", ""), takes_basic=True))
     try:
-        if not (caller and caller.may("ingest") and (body := stated_body(environ))):
+        if not (caller and caller.may("ingest") and (body := stated_body(environ, _USUAL_BYTES))):
             return None
     except (Invalid, RequestTimeout):
         return None

@@ -13,8 +13,7 @@ test: .venv/.dev
 	$(BIN)/pytest -n 3 --dist worksteal
 
 quick: .venv/.dev
-	$(BIN)/pytest -n 2 tests/codec tests/test_layers.py tests/server/pipeline tests/server/conditions \
-		-k "not (postgresql or outside_codecs or newest_delivered_frame)"
+	$(BIN)/pytest -n 2 tests/codec tests/test_layers.py tests/server/pipeline tests/server/conditions -m "not slow" -k "not postgresql"
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

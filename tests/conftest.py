@@ -1,4 +1,6 @@
 import shutil
+import signal
+from contextlib import closing
 
 import pytest
 
@@ -12,10 +14,16 @@ from tests.support.api import ADMIN, Api
 from tests.support.mail import Mailbox
 from tests.support.mosquitto import Mosquitto
 from tests.support.notices import waiting_notices
-from tests.support.postgresql import PostgreSql
+from tests.support.postgresql import PostgreSql, ReusedStore
 from tests.support.process import ServiceProcess
 from tests.support.sensor import Sensor
+from tests.support.statements import share_compiled_statements
 from tests.support.web_server import web_server
+
+
+def pytest_configure():
+    """A shell makes a background job ignore Ctrl-C, and the commands that tests start would inherit that."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_collection_modifyitems(items):
@@ -33,7 +41,8 @@ def pytest_collection_finish():
 
 @pytest.fixture(scope="session")
 def postgresql():
-    with PostgreSql("fsync=off", "full_page_writes=off", "wal_level=minimal", "max_wal_senders=0") as server:
+    undurable = ("fsync=off", "full_page_writes=off", "wal_level=minimal", "max_wal_senders=0")
+    with PostgreSql(*undurable, "autovacuum=off") as server:
         yield server
 
 
@@ -52,10 +61,9 @@ def new_sqlite_store(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def new_postgresql_store(postgresql):
-    with postgresql.database() as url:
-        Store(url).close()
-        yield url.rpartition("/")[2]
+def postgresql_store(postgresql):
+    with closing(ReusedStore(postgresql)) as store:
+        yield store
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])
@@ -69,7 +77,7 @@ def store_settings(request, tmp_path):
         shutil.copy(fixture("new_sqlite_store"), settings["data"])
         yield settings
     else:
-        with fixture("postgresql").database(like=fixture("new_postgresql_store")) as url:
+        with fixture("postgresql_store").lent() as url:
             yield settings | {"database": url}
 
 
@@ -77,6 +85,7 @@ def store_settings(request, tmp_path):
 def service(store_settings):
     """The service's parts in this process, with no background work."""
     service = Service(Config(**store_settings), ADMIN)
+    share_compiled_statements(service.store)
     yield service
     service.stop()
 
@@ -92,9 +101,10 @@ def sensor(api):
 
 
 @pytest.fixture
-def process(tmp_path):
+def process(tmp_path, new_sqlite_store):
     """The real `fieldcodec serve`, not yet started."""
     process = ServiceProcess(tmp_path)
+    process.seed = new_sqlite_store
     yield process
     process.close()
 

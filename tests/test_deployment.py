@@ -29,7 +29,11 @@ def test_the_package_builds_from_what_the_container_copies(tmp_path):
     assert set(copied) == set(re.findall("^!(.*)", (ROOT / ".dockerignore").read_text(), re.MULTILINE))
     for name in copied:
         (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, tmp_path / name)
-    subprocess.run([sys.executable, "-m", "build", "--wheel", tmp_path], check=True, capture_output=True)
+    subprocess.run(
+        [sys.executable, "-m", "build", "--wheel", "--no-isolation", tmp_path],
+        check=True,
+        capture_output=True,
+    )
     with zipfile.ZipFile(next(tmp_path.glob("dist/*.whl"))) as wheel:
         assert {"server/console/index.html", "server/config/starter.toml", "server/web/openapi.yaml"} <= {
             *wheel.namelist()

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from server.web.serving import claim_address
 from tests.support.description import ROOT
+from tests.support.ports import free_port
 from tests.support.process import FIELDCODEC, run
 from tests.support.programs import find_program
 
@@ -79,7 +79,7 @@ def is_part_of(shown, real):
 def test_the_tutorial_runs_and_gives_the_event_that_it_shows(tmp_path):
     find_program("curl")
     (tmp_path / "examples").symlink_to(ROOT / "examples")
-    port = claim_address("127.0.0.1", 0)[1]
+    port = free_port()
     script = (
         "".join(blocks(TUTORIAL, "sh"))
         .replace("8470", str(port))

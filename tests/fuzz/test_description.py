@@ -5,12 +5,15 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from tests.support.api import ADMIN
 from tests.support.sensor import DATA, Sensor
 
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
 
 
+@pytest.mark.timeout(0 if "SCHEMA_EXAMPLES" in os.environ else 600)
 def test_no_request_gives_a_server_error_or_an_undescribed_reply(process):
     api = process.start()
     Sensor(api).introduce().send(DATA)

@@ -1,3 +1,5 @@
+import shutil
+
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
@@ -9,7 +11,8 @@ expect.set_options(timeout=20_000)
 
 @pytest.fixture(scope="module")
 def browser():
-    program = find_program("chromium")
+    # The shell has no window of its own to draw, so it has less to do.
+    program = shutil.which("chromium-headless-shell") or find_program("chromium")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program)
 

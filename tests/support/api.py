@@ -1,21 +1,42 @@
 """One client for the service, in this process or over HTTP. Every reply is held to openapi.yaml."""
 
 import io
+from functools import cache
+from unittest import mock
 from urllib.parse import urlsplit
 
-import pytest
 import requests
-from werkzeug.routing import Rule
+from werkzeug.routing import Map
 from werkzeug.test import Client
 
+from integrations.network.chirpstack import read_message
+from server.base import clock
+from server.base.errors import Conflict
+from server.pipeline.ingest import Incoming, Source, take_in
 from server.web.app import create_app
 from tests.support.bodies import EUI
 from tests.support.description import check_reply
+from tests.support.waiting import until
 
 ADMIN = "test-admin-token"
 
-# Compiling each route's `url_for`, which the service never calls, would take most of a short test's time.
-Rule._compile_builder = lambda *_: lambda *_: pytest.fail("url_for is used after all")
+
+@cache
+def _url_map():
+    return create_app(None).url_map
+
+
+def _skip(*_):
+    pass
+
+
+def _app_for(service):
+    """Compiling the routes anew would take much of a short test's time."""
+    url_map = _url_map()
+    with mock.patch.object(Map, "add", _skip):
+        app = create_app(service)
+    app.url_map = url_map
+    return app
 
 
 class _WsgiAdapter(requests.adapters.BaseAdapter):
@@ -43,13 +64,16 @@ class Api:
     def __init__(self, url, token=ADMIN):
         self.url = url
         self.token = token
+        #: Set where it runs in this process.
+        self.service = None
         self.http = requests.Session()
         self.http.trust_env = False
 
     @classmethod
     def in_process(cls, service):
         api = cls("http://localhost")
-        api.http.mount("http://", _WsgiAdapter(create_app(service)))
+        api.http.mount("http://", _WsgiAdapter(_app_for(service)))
+        api.service = service
         return api
 
     def request(self, method, path, *, token=..., headers=(), **options):
@@ -68,6 +92,10 @@ class Api:
     def get(self, path, **options):
         return self.call("GET", path, **options)
 
+    def caught_up(self, path, **options):
+        """A report counts new readings only for a while, and says how many devices are left."""
+        return until(lambda: not (reply := self.get(path, **options))["pending"] and reply, 60, path)
+
     def post(self, path, json=None, **options):
         return self.call("POST", path, json, **options)
 
@@ -76,6 +104,17 @@ class Api:
 
     def chirpstack(self, body, event="up", codec=None, **options):
         return self.post("/v1/webhooks/chirpstack", body, params={"event": event, "codec": codec}, **options)
+
+    def all_of(self, uplinks, codec=None):
+        """ChirpStack's, where a test needs only what they leave in the store. One set is much quicker."""
+        if self.service is None:
+            return [self.chirpstack(body, codec=codec) for body in uplinks]
+        source = Source(codec=codec)
+        group = [Incoming(read_message("up", body), source, clock.now()) for body in uplinks]
+        with self.service.store.write() as connection:
+            outcomes = take_in(connection, group)
+        assert not [one for one in outcomes if isinstance(one, Conflict)]
+        return outcomes
 
     def ttn(self, body, codec=None, **options):
         return self.post("/v1/webhooks/ttn", body, params={"codec": codec}, **options)

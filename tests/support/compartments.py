@@ -11,7 +11,6 @@ from statistics import median
 from typing import NamedTuple
 
 import numpy as np
-import pvlib
 from scipy.signal import lfilter
 
 from server.gas.days import Day
@@ -29,6 +28,8 @@ _STIFFNESS = 1.2
 @cache
 def weather(site):
     """Hourly °C, sunshine in kW/m², and wind in m/s."""
+    import pvlib  # It takes seconds, which only a process that runs these tests should spend.
+
     path = str(Path(pvlib.__file__).with_name("data") / _FILES[site])
     if path.endswith("tm2"):
         year = pvlib.iotools.read_tmy2(path)[0]

@@ -10,13 +10,7 @@ import subprocess
 import sys
 
 _CONTEXT = multiprocessing.get_context("forkserver")
-_COMMANDS = ["check", "devices", "frames", "maps", "probe", "serve", "stores", "tokens", "transfer"]
-_CONTEXT.set_forkserver_preload(
-    [
-        *("pytest", "alembic.command", "psycopg", "sqlalchemy.dialects.postgresql.psycopg"),
-        *(f"server.cli.{name}" for name in _COMMANDS),
-    ]
-)
+_CONTEXT.set_forkserver_preload(["tests.support.warm"])
 
 
 def _become_command(arguments, cwd, env, streams):

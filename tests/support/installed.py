@@ -8,6 +8,9 @@ import venv
 
 from tests.support.description import ROOT
 
+#: With the build backend that is at hand, so that no test downloads it again.
+PIP_INSTALL = ("pip", "install", "--quiet", "--no-deps", "--no-build-isolation", "--no-compile")
+
 
 def call(*command, cwd=None):
     return subprocess.run(command, cwd=cwd, check=True, stdout=subprocess.PIPE, text=True).stdout
@@ -27,26 +30,16 @@ def install(folder, source):
     repository = repository_of_the_work_tree(folder / "repository")
     package = f"git+{repository.as_uri()}"
     if source == "wheel":
-        call(sys.executable, "-m", "build", "--outdir", folder, repository)
+        call(sys.executable, "-m", "build", "--no-isolation", "--outdir", folder, repository)
         (package,) = folder.glob("*.whl")
 
     # The new environment borrows our dependencies. Their folder's own .pth files are not read,
     # so the checkout stays out of sight.
     prefix = folder / "environment"
     venv.create(prefix)
-    call(
-        sys.executable,
-        "-m",
-        "pip",
-        "--python",
-        prefix / "bin/python",
-        "install",
-        "--quiet",
-        "--no-deps",
-        package,
-    )
     (packages,) = prefix.glob("lib/python*/site-packages")
     (packages / "borrowed.pth").write_text("\n".join(site.getsitepackages()))
+    call(prefix / "bin/python", "-m", *PIP_INSTALL, "--ignore-installed", package, cwd=folder)
     shutil.rmtree(repository)
     assert str(prefix) in call(
         prefix / "bin/python", "-c", "import server; print(server.__file__)", cwd=folder

@@ -5,7 +5,7 @@ import subprocess
 
 import pymysql
 
-from tests.support.process import free_port
+from tests.support.ports import free_port
 from tests.support.programs import find_program
 from tests.support.waiting import until
 

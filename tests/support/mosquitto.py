@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 from paho.mqtt import client as paho
 
-from tests.support.process import free_port, is_listening
+from tests.support.ports import free_port, is_listening
 from tests.support.programs import find_program
 from tests.support.waiting import until
 
@@ -31,6 +31,10 @@ class Mosquitto:
     @property
     def log(self):
         return (self.folder / "log").read_text(errors="replace")
+
+    def command(self, program, *arguments):
+        """For `mosquitto_sub` or `mosquitto_pub`."""
+        return [find_program(program), "-h", "127.0.0.1", "-p", str(self.port), *arguments]
 
     def start(self):
         with (self.folder / "log").open("ab") as log:
@@ -64,14 +68,28 @@ def subscriber(broker, topic="#"):
         client.loop_stop()
 
 
+@contextmanager
+def recording(broker, topic, shape="%p"):
+    """`mosquitto_sub` with a lasting session. No busy test process can slow it until its queue overflows.
+
+    It yields a function that gives a line for each message so far.
+    """
+    name = uuid.uuid4().hex
+    command = broker.command("mosquitto_sub", "-q", "1", "-c", "-i", name, "-t", topic, "-F", shape)
+    path = broker.folder / name
+    with path.open("wb") as file, subprocess.Popen(command, stdout=file) as listener:
+        try:
+            until(lambda: f"{name} 1 {topic}" in broker.log, what="the subscription")
+            yield lambda: path.read_text().split("\n")[:-1]
+        finally:
+            listener.terminate()
+
+
 def retained(broker, topic):
     """What `mosquitto_sub` finds, by topic. A message of its own ends the wait."""
-    address = ["-h", "127.0.0.1", "-p", str(broker.port)]
-    subprocess.run(
-        [find_program("mosquitto_pub"), *address, "-t", "end", "-m", "end", "-r", "-q", "1"], check=True
-    )
+    subprocess.run(broker.command("mosquitto_pub", "-t", "end", "-m", "end", "-r", "-q", "1"), check=True)
     found = {}
-    command = [find_program("mosquitto_sub"), *address, "-v", "-t", topic, "-t", "end"]
+    command = broker.command("mosquitto_sub", "-v", "-t", topic, "-t", "end")
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as listener:
         while (line := listener.stdout.readline().strip()) not in ("end end", ""):
             found.update([line.split(" ", 1)])

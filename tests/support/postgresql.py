@@ -6,12 +6,15 @@ import shutil
 import signal
 import subprocess
 import tempfile
-from contextlib import contextmanager
+import time
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import psycopg
 
-from tests.support.process import free_port
+from server.store import Store
+from server.store.tables import metadata
+from tests.support.ports import free_port
 from tests.support.programs import find_program
 from tests.support.waiting import until
 
@@ -68,10 +71,10 @@ class PostgreSql:
             return cursor.fetchall() if cursor.description else None
 
     @contextmanager
-    def database(self, like="template0"):
-        """The URL of an empty database, or of a copy of the one that is named."""
+    def database(self):
+        """The URL of an empty database."""
         name = f"scratch_{next(self._numbers)}"
-        self.run(f"CREATE DATABASE {name} TEMPLATE {like}")
+        self.run(f"CREATE DATABASE {name} TEMPLATE template0")
         try:
             yield self.url(name)
         finally:
@@ -82,3 +85,51 @@ class PostgreSql:
             return self.run("SELECT 1")
         except psycopg.OperationalError:
             return False
+
+
+class ReusedStore:
+    """A migrated database for one test after another. Emptying it is far quicker than making a new one."""
+
+    _SCHEMA = " UNION ALL ".join(
+        f"SELECT array_agg(xmin::text ORDER BY oid) FROM {catalogue} WHERE oid >= 16384"  # Not built in.
+        for catalogue in ("pg_class", "pg_trigger", "pg_proc")
+    )
+
+    def __init__(self, server):
+        self._server = server
+        self._made = ExitStack()
+        self._own = None
+
+    @contextmanager
+    def lent(self):
+        """Its URL. One whose schema the test has changed is not used again."""
+        if self._own is None:
+            self._url = self._made.enter_context(self._server.database())
+            Store(self._url).close()
+            self._own = self._made.enter_context(psycopg.connect(self._url, autocommit=True))
+            self._schema = self._own.execute(self._SCHEMA).fetchall()
+        try:
+            yield self._url
+        finally:
+            if not self._empty():
+                self.close()
+
+    def close(self):
+        self._made.close()
+        self._own = None
+
+    def _empty(self):
+        others = "FROM pg_stat_activity WHERE datname = current_database() AND pid != pg_backend_pid()"
+        try:
+            while self._own.execute(f"SELECT count(pg_terminate_backend(pid)) {others}").fetchone() != (0,):
+                time.sleep(0.002)
+        except psycopg.OperationalError:  # The test has ended every session.
+            return False
+        if self._own.execute(self._SCHEMA).fetchall() != self._schema:
+            return False
+        self._own.execute(
+            "SET session_replication_role = replica;"  # No triggers, and no foreign keys.
+            + "".join(f"DELETE FROM {name};" for name in metadata.tables)
+            + "SELECT setval(oid, 1, false) FROM pg_class WHERE relkind = 'S'"
+        )
+        return True

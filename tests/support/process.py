@@ -2,29 +2,23 @@
 
 import os
 import re
+import shutil
 import signal
-import socket
 import subprocess
 import sys
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from tests.support.api import ADMIN, Api
 from tests.support.forked import Forked
+from tests.support.ports import free_port, is_listening
+from tests.support.proc import children, command_line
 from tests.support.waiting import until
 
 FIELDCODEC = str(Path(sys.executable).with_name("fieldcodec"))
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
-
-
-def is_listening(port):
-    with socket.socket() as client:
-        return client.connect_ex(("127.0.0.1", port)) == 0
+#: Python reads these variables as it loads, so they need a new interpreter.
+_READ_AT_LOAD = ("PYTHON", "LC_", "LANG", "TZ")
 
 
 def environment(**variables):
@@ -33,9 +27,8 @@ def environment(**variables):
 
 
 def _start(command, arguments, cwd, variables, streams):
-    """Python and libraries read their own variables as they load, so those need a new interpreter."""
     arguments, env = [*map(str, arguments)], environment(**variables)
-    if command is None and all(name.startswith("FIELDCODEC_") for name in variables):
+    if command is None and not any(name.startswith(_READ_AT_LOAD) for name in variables):
         return Forked(arguments, cwd or Path.cwd(), env, streams)
     with streams[0].open("rb") as given, streams[1].open("ab") as output, streams[2].open("ab") as errors:
         return subprocess.Popen(
@@ -67,6 +60,23 @@ def run(*arguments, stdin=b"", cwd=None, command=None, timeout=90, **variables):
     return result
 
 
+@contextmanager
+def simulating(folder, *arguments, ready="serving on", **variables):
+    """`fieldcodec simulate`, once it has logged `ready`. Gives the files of its table and its log."""
+    out, log = folder / "table.toml", folder / "simulator.log"
+    for path in (out, log):
+        path.write_bytes(b"")
+    process = _start(None, ["simulate", *arguments], folder, variables, [Path(os.devnull), out, log])
+    try:
+        until(lambda: ready in log.read_text() or process.poll() is not None)
+        assert process.poll() is None, log.read_text()
+        yield out, log
+    finally:
+        process.terminate()
+        status = process.wait(30)
+    assert (status, "Traceback" in log.read_text()) == (0, False), log.read_text()
+
+
 class ServiceProcess:
     """`fieldcodec serve` on a store in `folder`. It keeps its port across restarts."""
 
@@ -74,9 +84,11 @@ class ServiceProcess:
         self.folder = folder
         self.data = folder / "data"
         self.command = command
-        self.port = 0
+        self.port = free_port()
         #: A URL, to use instead of `data`.
         self.database = None
+        #: A migrated store to begin with, which spares the first start its migrations.
+        self.seed = None
         self.popen = None
         self._output = folder / "output.log"
 
@@ -93,12 +105,8 @@ class ServiceProcess:
     @property
     def workers(self):
         """The IDs of the processes that serve."""
-        children = Path(f"/proc/{self.popen.pid}/task/{self.popen.pid}/children").read_text().split()
-        return [
-            int(one)
-            for one in children
-            if b"resource_tracker" not in Path(f"/proc/{one}/cmdline").read_bytes()
-        ]
+        lines = {child: command_line(child) for child in children(self.popen.pid)}
+        return [child for child, line in lines.items() if line and "resource_tracker" not in line]
 
     @property
     def worker(self):
@@ -106,6 +114,9 @@ class ServiceProcess:
 
     def start(self, *arguments, config=None, token=ADMIN, **variables):
         """Return an Api once the service listens. `config` is the text of a configuration file."""
+        if self.seed and not (self.command or self.database or self.data.exists()):
+            self.data.mkdir(mode=0o700)
+            shutil.copy(self.seed, self.data)
         if config is not None:
             (self.folder / "config.toml").write_text(config, encoding="utf-8")
             arguments += ("--config", "config.toml")

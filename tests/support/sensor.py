@@ -38,12 +38,14 @@ class Sensor:
         self.server = server
         self.minute = 0
 
-    def send(self, frame, *, minute=None, f_cnt=None, codec=None, **fields):
+    def send(self, frame, *, codec=None, **fields):
+        return getattr(self.api, self.server)(self.body(frame, **fields), codec=codec)
+
+    def body(self, frame, *, minute=None, f_cnt=None, **fields):
         time = self._time(minute)
         f_cnt = _FIRST_COUNT + int((time - bodies.T0) / timedelta(minutes=1)) if f_cnt is None else f_cnt
         build = getattr(bodies, f"{self.server}_up")
-        body = build(frame, dev_eui=self.id, f_cnt=f_cnt, time=time, **fields)
-        return getattr(self.api, self.server)(body, codec=codec)
+        return build(frame, dev_eui=self.id, f_cnt=f_cnt, time=time, **fields)
 
     def join(self, minute=None, dev_addr=None):
         body = getattr(bodies, f"{self.server}_join")(

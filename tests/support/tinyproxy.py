@@ -4,7 +4,7 @@ import subprocess
 from contextlib import contextmanager
 from types import SimpleNamespace
 
-from tests.support.process import free_port, is_listening
+from tests.support.ports import free_port, is_listening
 from tests.support.programs import find_program
 from tests.support.waiting import until
 

@@ -13,7 +13,8 @@ from google.protobuf.json_format import ParseDict
 from integrations.simulators.network import KINDS
 from tests.support.api import ADMIN
 from tests.support.commands import GET_MAIN, LOW_ALARM, MAIN, RESET, SET_MAIN
-from tests.support.process import FIELDCODEC, free_port
+from tests.support.ports import free_port
+from tests.support.process import FIELDCODEC
 from tests.support.sensor import Sensor
 from tests.support.waiting import until
 
@@ -135,7 +136,9 @@ def test_one_packet_is_in_flight_and_a_rejection_follows_the_radios_ack(site):
     assert (site.sensor.states(), len(site.network.requests)) == (["queued", "waiting"], 1)
 
     site.uplink()
-    rejected, _ = site.expect("rejected", "queued")
+    # The second packet is released by the rejection, and may yet catch that frame's receive window.
+    until(lambda: site.sensor.states() in (["rejected", "queued"], ["rejected", "applied"]))
+    rejected, _ = site.sensor.downlinks()
     assert [step["state"] for step in rejected["history"] if "acknowledged" in step["note"]] == ["sent"]
     assert rejected["history"][-1]["state"] == "rejected"
     site.uplink()

@@ -129,7 +129,7 @@ def test_the_index_follows_every_change(api, service, fleet, review, monkeypatch
             flagged = {one["name"] for one in shown if flag in one["flags"]}
             assert (page["counts"][flag], set(names(api, flag=flag))) == (len(flagged), flagged)
         sensors = [one for one in shown if one["codec"] and not one["retired"]]
-        assert api.get("/v1/leaks")["total"] == len(sensors)
+        assert api.caught_up("/v1/leaks")["total"] == len(sensors)
         return [one["name"] for one in page["devices"]]
 
     check()

@@ -12,7 +12,7 @@ OTHER, THIRD = "70b3d5e75e00b002", "70b3d5e75e00b003"
 
 
 def account(api, **query):
-    return api.get("/v1/emissions", params=query)
+    return api.caught_up("/v1/emissions", params=query)
 
 
 @pytest.fixture

@@ -6,14 +6,12 @@ import pytest
 
 from tests.support.gas import DAY, GasSensor
 from tests.support.sensor import Sensor
-from tests.support.waiting import until
 
 OTHER, THIRD = "70b3d5e75e00b002", "70b3d5e75e00b003"
 
 
 def listed(api, **query):
-    until(lambda: not api.get("/v1/leaks")["pending"])
-    return [(one["device"], one["group"]) for one in api.get("/v1/leaks", params=query)["compartments"]]
+    return [(one["device"], one["group"]) for one in api.caught_up("/v1/leaks", params=query)["compartments"]]
 
 
 def test_a_step_raises_a_condition_at_once_and_stays_until_the_refill(api, told):
@@ -29,7 +27,7 @@ def test_a_step_raises_a_condition_at_once_and_stays_until_the_refill(api, told)
 
     for first, last in ((41, 47), (47, 61)):
         sensor.report(lambda day: 7.2, first, last)
-        ranked = api.get("/v1/trends")["trends"]
+        ranked = api.caught_up("/v1/trends")["trends"]
         assert [(one["device"], one["status"]) for one in ranked] == [
             (sensor.id, "dropping"),
             (OTHER, "leaking"),
@@ -87,7 +85,9 @@ def test_the_work_list_and_what_silence_does_to_it(api, review):
     assert listed(api) == [(OTHER, "below"), (THIRD, "unjudged"), (tight.id, "tight")]
     assert listed(api, tag="bay=1") == listed(api, group="tight") == [(tight.id, "tight")]
     assert below.trend()["below_threshold"]
-    assert api.get("/v1/leaks?group=unjudged")["compartments"][0]["reason"] == "it has not been heard yet"
+    assert (
+        api.caught_up("/v1/leaks?group=unjudged")["compartments"][0]["reason"] == "it has not been heard yet"
+    )
 
     review(9 * 86_400)
     trend = tight.trend()

@@ -40,7 +40,7 @@ def test_a_trend_its_date_and_the_ranking(api, sensor):
     assert get(sensor, "trend", channel=0)["status"] == "no_density_channel"
 
     Sensor(api, "70b3d5e75e00b003").introduce().send(DATA)
-    ranking = api.get("/v1/trends")
+    ranking = api.caught_up("/v1/trends")
     assert [(one["device"], one["status"]) for one in ranking["trends"]] == [
         (sensor.id, "leaking"),
         (OTHER, "inconclusive"),
@@ -53,7 +53,7 @@ def test_a_sudden_drop_ranks_first_and_has_no_rate(api, sensor):
     leaking(sensor, 0, days=40)
     for day in (41, 42, 43):
         sensor.send(density(7), minute=day * DAY)
-    first, second = api.get("/v1/trends")["trends"]
+    first, second = api.caught_up("/v1/trends")["trends"]
     assert (first["status"], first["loss_percent_per_year"], second["status"]) == (
         "dropping",
         None,

@@ -10,7 +10,7 @@ import requests
 from integrations.simulators.mindsphere import SimulatedMindSphere
 from tests.support.api import ADMIN
 from tests.support.load import WEBHOOK, frame, uplink
-from tests.support.mosquitto import retained, subscriber
+from tests.support.mosquitto import recording, retained
 from tests.support.proxy import proxy_to
 from tests.support.waiting import until
 from tests.support.web_server import web_server
@@ -73,7 +73,7 @@ def test_5000_events_reach_every_output(process, broker):
     with ExitStack() as stack:
         web = stack.enter_context(web_server(keep_alive=True))
         tenant = stack.enter_context(SimulatedMindSphere())
-        messages = stack.enter_context(subscriber(broker, "fieldcodec/+/event"))
+        messages = stack.enter_context(recording(broker, "fieldcodec/+/event"))
         urls = {"webhook": web.url, "mqtt": broker.url, "mindsphere": tenant.url}
         proxies = {name: stack.enter_context(proxy_to(url)) for name, url in urls.items()}
         config = CONFIG.format(
@@ -104,10 +104,10 @@ def test_5000_events_reach_every_output(process, broker):
         assert all(output["backlog"] >= 300 * len(DEVICES) for output in outputs())
 
         # The broker goes while the backlog drains and new events come.
-        senders, before = sending(401, 700), len(messages)
+        senders, before = sending(401, 700), len(messages())
         for proxy in proxies.values():
             proxy.mend()
-        until(lambda: len(messages) > before + 100, PATIENCE_S)
+        until(lambda: len(messages()) > before + 100, PATIENCE_S)
         broker.stop()
         list(senders)
         broker.start()
@@ -132,8 +132,8 @@ def test_5000_events_reach_every_output(process, broker):
         assert [output["set_aside"] for output in outputs()] == [0, 0, 0]
         assert first_arrivals(body for _, _, body in web.requests) == stored
 
-        until(lambda: len({message.payload for message in list(messages)}) >= EACH * len(DEVICES))
-        assert first_arrivals(message.payload for message in messages) == stored
+        until(lambda: len(set(messages())) >= EACH * len(DEVICES))
+        assert first_arrivals(messages()) == stored
         states = {topic: json.loads(text) for topic, text in retained(broker, "fieldcodec/+/state").items()}
         assert states == {f"fieldcodec/{device}/state": api.device(device) for device in DEVICES}
 

@@ -290,7 +290,8 @@ def test_a_held_device_s_backlog_is_not_searched_while_nothing_changes(start, re
     def noting(calls, query):
         return lambda *arguments, **options: calls.append(1) or query(*arguments, **options)
 
-    receiver.answer = lambda _, event: 500 if event["id"] == 1 else 200
+    # Each retry searches too, and a slow machine would see more of them.
+    receiver.answer = lambda _, event: (500, {"Retry-After": 60}) if event["id"] == 1 else 200
     api = start(historian={"retry_max_s": 60})
     Sensor(api).introduce()
     Sensor(api, OTHER).send(DATA)

@@ -168,6 +168,7 @@ def network(chance, sent):
 
 @pytest.mark.parametrize("store_settings", ["sqlite"], indirect=True)
 @pytest.mark.parametrize("seed", [*range(12), 56])
+@pytest.mark.slow
 def test_we_say_what_the_newest_delivered_frame_says(api, told, seed):
     chance = random.Random(seed)
     sensor = Sensor(api, server=chance.choice(["chirpstack", "ttn"]))

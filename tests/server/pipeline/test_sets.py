@@ -1,8 +1,10 @@
-"""Frames that are taken in together end as they would one by one."""
+"""Frames that are taken in together end as they would one by one, but for how devices share out the IDs."""
 
 import json
 import random
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from dataclasses import asdict
 from itertools import islice
 
 import pytest
@@ -17,10 +19,13 @@ from server.pipeline.ingest import Incoming, Source, take_in
 from server.service import Service
 from server.store import direct, tables
 from tests.support import bodies
+from tests.support.api import Api
 from tests.support.notices import waiting_notices
+from tests.support.outages import await_empty_spool
 from tests.support.sensor import DATA, IDENTIFICATION, RANGES, Sensor, at, ranges_with
 
 EUIS = [f"70b3d5e75e00d00{number}" for number in range(3)]
+REPLACEMENT = "70b3d5e75e00d0ff"
 SOURCE = Source(codec="gd20w")
 FRAMES = [
     DATA,
@@ -42,7 +47,10 @@ def incoming(server, body, event="up"):
 
 
 def traffic(chance):
-    """With repeats, late frames, joins, changing tags, and a device first named without its DevEUI."""
+    """With repeats, late frames, joins and changing tags.
+
+    One device is first named without its DevEUI, and later shares that name with its replacement.
+    """
     sent = []
     for minute in range(1, 10_000):
         eui, step = chance.choice(EUIS), minute - chance.choice([0, 0, 0, 7])
@@ -56,6 +64,8 @@ def traffic(chance):
             body = getattr(bodies, f"{server}_up")(chance.choice(FRAMES), dev_eui=eui, **options)
             if server == "ttn" and minute < 15:
                 del body["end_device_ids"]["dev_eui"]
+            elif server == "ttn" and minute > 60 and chance.random() < 0.5:
+                body["end_device_ids"]["dev_eui"] = REPLACEMENT
             sent.append(incoming(server, body))
             yield sent[-1]
 
@@ -68,15 +78,30 @@ def outcome(service, groups):
             receipts += take_in(connection, group)
     with service.store.read() as connection:
         found = {
-            "receipts": receipts,
-            "events": read_events(connection, sa.select(tables.events).order_by("id")),
+            "events": list(map(asdict, read_events(connection, sa.select(tables.events).order_by("id"))))
         }
         for table in (tables.devices, tables.conditions, tables.outbox, tables.channel_reports, tables.joins):
-            found[table.name] = connection.execute(sa.select(table).order_by(*table.primary_key)).all()
-    return found
+            rows = connection.execute(sa.select(table).order_by(*table.primary_key))
+            found[table.name] = [row._asdict() for row in rows]
+    ordinals = {event["id"]: (event["device"], event["ordinal"]) for event in found["events"]}
+
+    def without_ids(value):
+        if not isinstance(value, dict):
+            return value
+        return {
+            key: ordinals[one] if key == "event" and type(one) is int else without_ids(one)
+            for key, one in value.items()
+            if not (key == "id" and type(one) is int)
+        }
+
+    # The sort keeps each device's own order.
+    by_device = {name: sorted(rows, key=lambda row: row.get("device", "")) for name, rows in found.items()}
+    by_device["receipts"] = map(asdict, receipts)
+    return {name: list(map(without_ids, rows)) for name, rows in by_device.items()}
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_any_grouping_gives_the_same_store(seed, service, tmp_path, monkeypatch):
     monkeypatch.setattr(clock, "now", lambda: clock.from_datetime(at(200)))
     chance = random.Random(seed)
@@ -87,8 +112,20 @@ def test_any_grouping_gives_the_same_store(seed, service, tmp_path, monkeypatch)
     )
     with closing((single := Service(Config(data=tmp_path / "single"))).store):
         assert grouped == outcome(single, [[one] for one in frames])
-    assert {one.outcome for one in grouped["receipts"]} == {"stored", "repeat", "noted"}
+    assert {one["outcome"] for one in grouped["receipts"]} == {"stored", "repeat", "noted"}
     assert grouped["conditions"]
+
+
+def test_a_device_that_gains_its_eui_within_a_group_keeps_all_its_frames(service, api):
+    frames = [
+        incoming("ttn", bodies.ttn_up(DATA, dev_eui=eui, f_cnt=count, time=at(count)))
+        for count, eui in enumerate([None, None, bodies.EUI], 1)
+    ]
+    for group in (frames[:1], frames[1:]):
+        with service.store.write() as connection:
+            take_in(connection, group)
+    assert [one["id"] for one in api.get("/v1/devices")["devices"]] == [bodies.EUI]
+    assert [(event["fCnt"], event["late"]) for event in api.events()] == [(1, False), (2, False), (3, False)]
 
 
 def test_thirty_frames_take_a_few_statements(service, monkeypatch):
@@ -128,6 +165,26 @@ def test_one_that_is_refused_costs_the_others_nothing(service, api):
         taken = take_in(connection, frames, admit)
     assert [isinstance(one, Conflict) for one in taken] == [True, False, True]
     assert [len(api.events(one["id"])) for one in api.get("/v1/devices")["devices"]] == [1]
+
+
+@pytest.mark.slow
+def test_each_body_of_a_group_gets_its_own_answer(process):
+    api = process.start()
+    euis = [f"70b3d5e75e00d{number:03x}" for number in range(48)]
+
+    def post(number):
+        body = bodies.chirpstack_up(DATA, dev_eui=euis[number]) | ({"fCnt": -1} if number % 3 == 1 else {})
+        event = "location" if number % 3 == 2 else "up"
+        reply = Api(api.url).request("POST", "/v1/webhooks/chirpstack", json=body, params={"event": event})
+        return reply.status_code // 100, reply.json().get("device")
+
+    with ThreadPoolExecutor(16) as pool:
+        answers = list(pool.map(post, range(len(euis))))
+    assert [status for status, _ in answers] == [2, 4, 2] * 16
+    assert all(device in (None, eui) for (_, device), eui in zip(answers, euis, strict=True))
+    await_empty_spool(api)
+    assert [one["id"] for one in api.get("/v1/devices")["devices"]] == euis[::3]
+    assert api.get("/v1/status")["spool"]["unreadable"] == 16
 
 
 def test_a_pattern_that_was_rolled_back_is_not_used(service, api):

@@ -31,7 +31,7 @@ def at(local):
 
 
 def report(api, by, period=MONDAY, **query):
-    return api.get("/v1/machines/report", params={"by": by} | period | query)["rows"]
+    return api.caught_up("/v1/machines/report", params={"by": by} | period | query)["rows"]
 
 
 def figures(row):
@@ -105,6 +105,27 @@ def test_the_figures_outlast_the_events(service, api, monday):
     list(prune(service.store, clock.now() + clock.DAY))
     assert len(api.events(TOWER)) <= 1
     assert report(api, "shift") == before
+
+
+def test_a_backlog_too_long_to_work_out_for_one_page_is_summarised_first(service, api, monkeypatch):
+    monkeypatch.setattr("server.history.upkeep.BATCH", 20)
+    api.put("/v1/machines/settings", {"sites": [BERLIN]})
+    tower, start = Tower(service.store), datetime.fromisoformat(at("06:00"))
+    for step in range(21):
+        lamps = {"red" if step % 10 == 9 else "green": "on"}
+        tower.shows((start + timedelta(minutes=24 * step)).isoformat(), **lamps)
+    tower.commit()
+
+    assert figures(api.caught_up("/v1/machines/report", params={"by": "shift"} | MONDAY)["rows"][0]) == (
+        432,
+        48,
+        0,
+        0,
+        0,
+        2,
+        24 * 60,
+        None,
+    )
 
 
 def test_the_lamps_meaning_is_a_setting_of_the_machines_site(api, monday):

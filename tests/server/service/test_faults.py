@@ -7,8 +7,8 @@ from contextlib import ExitStack
 
 from tests.support.api import ADMIN
 from tests.support.load import WEBHOOK, Load, output_to, uplink
+from tests.support.ports import is_listening
 from tests.support.postgresql import PostgreSql
-from tests.support.process import is_listening
 from tests.support.waiting import until
 
 DEVICE = "70b3d5e75e00d001"

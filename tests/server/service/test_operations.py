@@ -11,7 +11,8 @@ from server.config import Config
 from server.service import Service
 from tests.support.api import ADMIN, Api
 from tests.support.load import Load
-from tests.support.process import free_port, run
+from tests.support.ports import free_port
+from tests.support.process import run
 from tests.support.sensor import DATA, SCALED, Sensor, values
 from tests.support.waiting import until
 

@@ -12,7 +12,8 @@ import requests
 from tests.codec.gd20w_frames import DOWNLINKS, UPLINKS
 from tests.support.api import ADMIN, Api
 from tests.support.bodies import SAMPLES, chirpstack_up, sample
-from tests.support.process import is_listening, run
+from tests.support.ports import is_listening
+from tests.support.process import run
 from tests.support.sensor import DATA, IDENTIFICATION, RANGES, SCALED, Sensor, values
 from tests.support.waiting import until
 

@@ -7,7 +7,6 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
-from pathlib import Path
 
 import psycopg
 import pytest
@@ -16,6 +15,7 @@ from paho.mqtt import publish
 from tests.support.api import Api
 from tests.support.load import Load, output_to, uplink
 from tests.support.outages import await_empty_spool, metric
+from tests.support.proc import is_frozen
 from tests.support.process import ServiceProcess, run
 from tests.support.sensor import Sensor
 from tests.support.waiting import until
@@ -104,7 +104,8 @@ def test_another_replica_takes_an_output_over(replicas, death):
             assert len({body for _, _, body in receiver.requests}) == len(receiver.requests)
             os.killpg(victim.popen.pid, death)
             until(lambda: owner(survivor) == survivor.worker, TAKEOVER_S)
-            os.killpg(victim.popen.pid, signal.SIGCONT)
+            if death == signal.SIGSTOP:
+                os.killpg(victim.popen.pid, signal.SIGCONT)
             load.wait_for(50)
         if death == signal.SIGSTOP:
             until(lambda: "another process has taken over" in victim.output)
@@ -182,8 +183,7 @@ def test_a_busy_output_is_shared_in_each_device_s_order_and_through_a_kill(repli
 def freeze(pid):
     """Until every thread has stopped, one may still accept a connection."""
     os.kill(pid, signal.SIGSTOP)
-    threads = Path(f"/proc/{pid}/task")
-    until(lambda: all("T (stopped)" in path.read_text() for path in threads.glob("*/status")))
+    until(lambda: is_frozen(pid))
 
 
 def test_workers_share_a_port_their_counts_and_a_reload(process, postgresql_url, receiver):

@@ -2,13 +2,13 @@
 
 import json
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 from integrations.simulators.mindsphere import SimulatedMindSphere
 from tests.support import bodies
 from tests.support.api import Api
 from tests.support.mindsphere_output import credentials, untimed
 from tests.support.mosquitto import subscriber
+from tests.support.proc import children, command_line
 from tests.support.scripts import TANK, TANK_FRAME, decoder
 from tests.support.sensor import DATA, Sensor, at
 from tests.support.waiting import until
@@ -62,10 +62,7 @@ def test_a_flood_for_an_endless_script_costs_only_its_own_frames(process):
     assert all("CPU time" in one["errors"][0] for device in stuck for one in api.events(device))
     assert api.get("/v1/codecs/endless")["backed_off"]
 
-    tasks = Path(f"/proc/{process.worker}/task").glob("*/children")
-    sandboxes = [Path(f"/proc/{child}/cmdline") for task in tasks for child in task.read_text().split()]
+    sandboxes = children(process.worker)
     assert 0 < len(sandboxes) <= 4
     process.kill()
-    until(
-        lambda: not any(one.exists() and one.read_bytes() for one in sandboxes), what="the sandboxes to end"
-    )
+    until(lambda: not any(map(command_line, sandboxes)), what="the sandboxes to end")

@@ -85,8 +85,8 @@ def test_a_meter_that_stops_answering_does_the_same(process, mailbox, page, sign
 
 def test_an_outage_that_silences_500_sensors_is_a_summary(service, api, review, process, mailbox):
     waiting_notices(service, "duty")
-    for number in range(500):
-        Sensor(api, f"70b3d5e75e00{number:04x}").now(hours_ago=13).send(CLEAR, codec="gd20w")
+    sensors = (Sensor(api, f"70b3d5e75e00{number:04x}").now(hours_ago=13) for number in range(500))
+    api.all_of((sensor.body(CLEAR) for sensor in sensors), codec="gd20w")
     review()
     process.database = service.config.database_url
     delivered(process.start(config=mailbox.output()))

@@ -56,6 +56,14 @@ def test_the_rate_is_limited_only_without_a_token(process):
     api.get("/readyz", token=None)
 
 
+def test_a_refusal_that_leaves_the_body_unread_says_that_the_connection_ends(process):
+    api = process.start()
+    unread = api.request("POST", "/v1/webhooks/ttn", json={}, token="wrong")
+    read = api.request("POST", "/v1/webhooks/ttn", json=[])
+    assert (unread.status_code, unread.headers.get("Connection")) == (401, "close")
+    assert (read.status_code, read.headers.get("Connection")) == (400, None)
+
+
 @pytest.mark.parametrize(
     "sent",
     [

@@ -54,6 +54,6 @@ def test_its_frames_are_the_sequence_that_new_ones_follow(api):
 
 
 def test_its_history_gets_a_work_list_and_an_account(api):
-    assert api.get("/v1/leaks")["counts"]["tight"] == 0
+    assert api.caught_up("/v1/leaks")["counts"]["tight"] == 0
     assert api.device()["compartment"] == {}
-    assert api.get("/v1/emissions")["total"]["lost_kg"] is None
+    assert api.caught_up("/v1/emissions")["total"]["lost_kg"] is None

@@ -13,7 +13,8 @@ from server.events.event import Event
 from server.ledger.entries import Entry
 from server.store import Store, tables
 from tests.support.bodies import chirpstack_up
-from tests.support.process import free_port, run
+from tests.support.ports import free_port
+from tests.support.process import run
 from tests.support.waiting import until
 
 

@@ -1,46 +1,27 @@
 """`fieldcodec simulate mindsphere`, in its own process."""
 
 import socket
-import subprocess
 import tomllib
-from contextlib import contextmanager
 
 import pytest
 
 from server.config import load_config
 from tests.support.mindsphere_tenant import Caller
-from tests.support.process import FIELDCODEC, environment, run
-from tests.support.waiting import until
+from tests.support.process import run, simulating
 
 RECORD = {"_time": "2026-01-31T08:15:00.250Z", "flow": 12.5}
 
 
-@contextmanager
-def simulating(folder, *arguments):
-    out, log = folder / "output.toml", folder / "log"
-    with out.open("wb") as stdout, log.open("wb") as stderr:
-        command = [FIELDCODEC, "simulate", "mindsphere", *arguments]
-        process = subprocess.Popen(command, stdout=stdout, stderr=stderr, env=environment())
-    try:
-        until(lambda: "serving on" in log.read_text() or process.poll() is not None)
-        assert process.poll() is None, log.read_text()
-        yield out, log
-    finally:
-        process.terminate()
-        status = process.wait(30)
-    assert (status, "Traceback" in log.read_text()) == (0, False), log.read_text()
-
-
 @pytest.mark.parametrize("flow", [[], ["--app"]])
 def test_the_service_takes_the_printed_table(tmp_path, flow):
-    with simulating(tmp_path, *flow) as (out, _):
+    with simulating(tmp_path, "mindsphere", *flow) as (out, _):
         assert [output.kind for output in load_config(out).outputs] == ["mindsphere"]
         assert ("app_name" in out.read_text()) == bool(flow)
 
 
 @pytest.mark.parametrize("quiet", [[], ["--quiet"]])
 def test_it_logs_what_it_receives(tmp_path, quiet):
-    with simulating(tmp_path, *quiet) as (out, log):
+    with simulating(tmp_path, "mindsphere", *quiet) as (out, log):
         [table] = tomllib.loads(out.read_text())["outputs"]
         caller = Caller(table["url"], table["token_url"], table["client_id"], table["client_secret"])
         with caller.session:

@@ -1,7 +1,6 @@
 """`fieldcodec simulate`, in its own process, against the real service."""
 
 import socket
-import subprocess
 import tomllib
 
 import pytest
@@ -9,8 +8,7 @@ import pytest
 from integrations.network.settings import NetworkServerSettings
 from tests.support.api import ADMIN
 from tests.support.bodies import EUI
-from tests.support.process import FIELDCODEC, environment, run
-from tests.support.waiting import until
+from tests.support.process import run, simulating
 
 
 @pytest.mark.parametrize(("kind", "more"), [("chirpstack", ["--grpc-port", "0"]), ("ttn", [])])
@@ -18,20 +16,9 @@ def test_a_leak_reaches_the_service_as_an_alarm(process, broker, tmp_path, kind,
     api = process.start()
     options = f"--kind {kind} --webhook {api.url}/v1/webhooks/{kind} --mqtt {broker.url} --sensors 2"
     options += " --history 1 --leak 0.15 --speed 7200"
-    log = tmp_path / "simulator.log"
-    with log.open("wb") as stderr:
-        simulator = subprocess.Popen(
-            [FIELDCODEC, "simulate", "gd20w", *options.split(), *more],
-            stdout=subprocess.PIPE,
-            stderr=stderr,
-            env=environment(FIELDCODEC_TOKEN=ADMIN),
-        )
-    try:
-        until(lambda: "process_alarm" in log.read_text() or simulator.poll() is not None)
-    finally:
-        simulator.terminate()
-        printed = simulator.communicate(timeout=30)[0].decode()
-    assert simulator.returncode == 0, log.read_text()
+    arguments = ["gd20w", *options.split(), *more]
+    with simulating(tmp_path, *arguments, ready="process_alarm", FIELDCODEC_TOKEN=ADMIN) as (out, log):
+        printed = out.read_text()
 
     messages = [event["data"] for event in api.events(EUI)]
     assert [each["type"] for each in messages[:3]] == ["identification", "extended_identification", "data"]

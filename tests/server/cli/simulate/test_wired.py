@@ -1,7 +1,6 @@
 """`fieldcodec simulate` for wired devices, in its own process, as pyserial or a plain socket sees it."""
 
 import socket
-import subprocess
 import time
 import tomllib
 from contextlib import ExitStack, contextmanager
@@ -14,7 +13,8 @@ import serial
 from integrations.bridge import open_link
 from integrations.bridge.settings import LinkSettings
 from integrations.simulators.wired.catalogue import link_toml, simulators
-from tests.support.process import FIELDCODEC, environment, free_port, run
+from tests.support.ports import free_port
+from tests.support.process import run, simulating
 from tests.support.waiting import until
 
 # The WDT-03 manual's exchange for a module's name.
@@ -22,26 +22,16 @@ ASK_NAME, NAME = b"$01M\r", b"!01WDT-03\r"
 
 
 @contextmanager
-def simulating(folder, *arguments):
-    out, log = folder / "table.toml", folder / "log"
-    with out.open("wb") as stdout, log.open("wb") as stderr:
-        command = [FIELDCODEC, "simulate", *map(str, arguments)]
-        process = subprocess.Popen(command, stdout=stdout, stderr=stderr, cwd=folder, env=environment())
-    try:
-        until(lambda: "serving on" in log.read_text() or process.poll() is not None)
-        assert process.poll() is None, log.read_text()
+def simulated_link(folder, *arguments):
+    with simulating(folder, *arguments) as (out, log):
         [table] = tomllib.loads(out.read_text())["links"]
         yield SimpleNamespace(table=table, url=table["url"], log=log.read_text)
-    finally:
-        process.terminate()
-        status = process.wait(30)
-    assert (status, "Traceback" in log.read_text()) == (0, False), log.read_text()
 
 
 @pytest.fixture
 def simulate(tmp_path):
     with ExitStack() as stack:
-        yield lambda *arguments: stack.enter_context(simulating(tmp_path, *arguments))
+        yield lambda *arguments: stack.enter_context(simulated_link(tmp_path, *arguments))
 
 
 def opened(simulator):
@@ -55,7 +45,7 @@ def test_the_printed_table_makes_a_link(simulate, name):
 
 
 def test_a_pty_is_served_under_its_name_and_removed(tmp_path):
-    with simulating(tmp_path, "wdt03", "--pty", "tty") as card, opened(card) as port:
+    with simulated_link(tmp_path, "wdt03", "--pty", "tty") as card, opened(card) as port:
         assert (Path(card.url), card.table["baud"]) == (tmp_path / "tty", 9600)
         port.write(ASK_NAME)
         assert port.read(len(NAME)) == NAME

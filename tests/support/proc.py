@@ -1,0 +1,27 @@
+"""What /proc says of processes. Any process or thread may end between two looks."""
+
+from pathlib import Path
+
+
+def _read(path):
+    try:
+        return path.read_text(errors="replace")
+    except (FileNotFoundError, ProcessLookupError):
+        return ""
+
+
+def _of_each_thread(pid, name):
+    return [text for thread in Path(f"/proc/{pid}/task").iterdir() if (text := _read(thread / name))]
+
+
+def children(pid):
+    return [int(child) for listed in _of_each_thread(pid, "children") for child in listed.split()]
+
+
+def command_line(pid):
+    """Empty once it has ended, whether or not it has been reaped."""
+    return _read(Path(f"/proc/{pid}/cmdline"))
+
+
+def is_frozen(pid):
+    return all("T (stopped)" in status for status in _of_each_thread(pid, "status"))

@@ -1,0 +1,24 @@
+"""What every forked command would load for itself."""
+
+from importlib import import_module
+
+import pytest
+from werkzeug.routing import Rule
+
+import codec
+from server.base.garbage import collect_seldom
+from server.cli import main
+
+for name in (
+    "alembic.command",
+    "psycopg",
+    "sqlalchemy.dialects.postgresql.psycopg",
+    "server.gas.changes",
+):
+    import_module(name)
+for name in main.list_commands(None):
+    main.get_command(None, name)
+codec.loadable()
+# The service never calls `url_for`, and compiling it for each route is much of a start.
+Rule._compile_builder = lambda *_: lambda *_: pytest.fail("url_for is used after all")
+collect_seldom()

@@ -6,11 +6,10 @@ DAY_SENSORS sets the fleet's size, in whole thousands.
 import os
 import re
 import signal
-import subprocess
 import sys
 import time
 from collections import Counter
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from datetime import timedelta
 from pathlib import Path
 
@@ -18,9 +17,9 @@ from benchmarks.fleet import Fleet, device_id, fleet_of, uplink
 from benchmarks.load import balanced_load
 from server.base import clock
 from tests.support.load import WEBHOOK
-from tests.support.mosquitto import Mosquitto
+from tests.support.mosquitto import Mosquitto, recording
 from tests.support.postgresql import PostgreSql
-from tests.support.programs import find_program
+from tests.support.proc import children
 from tests.support.waiting import until
 
 SENSORS = int(os.environ.get("DAY_SENSORS", 100_000))
@@ -44,20 +43,26 @@ def measure(report, folder):
         server.run("VACUUM ANALYZE")
         second = stack.enter_context(Fleet(folder / "second"))
         second.database = first.database
-        broker = Mosquitto(folder, "allow_anonymous true\nmax_queued_messages 0\nlog_type none").start()
+        broker = Mosquitto(
+            folder, "allow_anonymous true\nmax_queued_messages 0\nlog_type none\nlog_type subscribe"
+        ).start()
         stack.callback(broker.stop)
-        received = stack.enter_context(_subscribed(broker, folder / "received"))
-        _Day(server, [first, second], broker, received).run(report)
+        lines = stack.enter_context(recording(broker, "fieldcodec/+/event", "%.80p"))
+        _Day(server, [first, second], broker, lines).run(report)
 
 
 class _Day:
-    def __init__(self, server, replicas, broker, received):
-        self.server, self.replicas, self.broker, self.received = server, replicas, broker, received
+    def __init__(self, server, replicas, broker, lines):
+        self.server, self.replicas, self.broker, self.lines = server, replicas, broker, lines
         self.config = f'[[outputs]]\nname = "plant"\nkind = "mqtt"\nurl = "{broker.url}"'
         self.apis = [replica.start(config=self.config) for replica in replicas]
         self.last_before = self.ask("SELECT max(id) FROM events")
         self.sent = Counter()
         self.killed_cpu_s = 0
+
+    def received(self):
+        """The ID and the device of each event that has come."""
+        return re.findall(r'"id":(\d+),"revision":\d+,"device":"(\w+)"', "\n".join(self.lines()))
 
     def ask(self, query):
         return self.server.run(query)[0][0]
@@ -166,20 +171,5 @@ def _cpu_s(pid):
     """With its children, living or not."""
     with suppress(FileNotFoundError, ProcessLookupError):
         ticks = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:15]
-        children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
-        return sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK") + sum(map(_cpu_s, children))
+        return sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK") + sum(map(_cpu_s, children(pid)))
     return 0
-
-
-@contextmanager
-def _subscribed(broker, path):
-    """Yields a function that gives the ID and the device of each event that has come."""
-    command = [find_program("mosquitto_sub"), "-h", "127.0.0.1", "-p", str(broker.port), "-q", "1"]
-    with (
-        path.open("wb") as file,
-        subprocess.Popen([*command, "-t", "fieldcodec/+/event", "-F", "%.80p"], stdout=file) as listener,
-    ):
-        try:
-            yield lambda: re.findall(r'"id":(\d+),"revision":\d+,"device":"(\w+)"', path.read_text())
-        finally:
-            listener.terminate()

@@ -12,7 +12,7 @@ from server.base import clock
 from server.gas.days import Day
 from server.gas.verdict import judge_days
 from tests.support.api import ADMIN
-from tests.support.process import free_port
+from tests.support.ports import free_port
 
 
 def get(fleet, path, **options):

@@ -13,8 +13,9 @@ from benchmarks.fleet import fleet_of, interleaved, uplinks
 from benchmarks.load import load
 from server.web.serving import MAX_CONNECTIONS
 from tests.support.mosquitto import Mosquitto
+from tests.support.ports import free_port, is_listening
 from tests.support.postgresql import PostgreSql
-from tests.support.process import FIELDCODEC, free_port, is_listening, run
+from tests.support.process import FIELDCODEC, run
 from tests.support.waiting import until
 
 SENSORS = 10_000

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import groupby
@@ -29,6 +30,8 @@ log = logging.getLogger(__name__)
 #: Network servers give up after 5 s.
 WITHIN_S = 1.0
 _BATCH = 50
+#: A frame that met a fault has reached the spool by then.
+_SETTLE_S = 1.0
 #: With less room than this, the next frame may not fit.
 _HEADROOM_BYTES = 4096
 
@@ -44,6 +47,7 @@ class Gate:
         self.unpackers: dict[str, Unpacker] = {}
         #: Why the store last failed to take something, until it takes something again.
         self.fault: Json | None = None
+        self._failed_at = 0.0
         #: What has to be in the store before any frame, and could not be put there yet.
         self._preparation: Callable[[], None] | None = None
         self._has_backlog = False
@@ -132,9 +136,15 @@ class Gate:
                 yield
             self._look_for_backlog()
         finally:
-            if self.fault and not self._has_backlog:
+            if self._needs_probe():
                 self.store.commit(_touch, WITHIN_S)
-                self._note_recovery()
+                if self._needs_probe():
+                    self._note_recovery()
+
+    def _needs_probe(self) -> bool:
+        """A damaged store may take the probe and no frame, so it counts only where no frame can tell."""
+        is_settled = time.monotonic() - self._failed_at >= _SETTLE_S
+        return self.fault is not None and is_settled and not self._has_backlog
 
     def _feed_batch(self, batch: list[Spooled]) -> None:
         try:
@@ -174,6 +184,7 @@ class Gate:
             self._has_backlog = waiting.totals(self.spool).entries > 0
 
     def note_fault(self, error: StoreUnavailable) -> None:
+        self._failed_at = time.monotonic()
         if self.fault is None:
             log.error("frames go to the spool, because %s", error)
         self.fault = {

@@ -7,7 +7,9 @@ from datetime import UTC, datetime
 
 import pytest
 
+from server.base.errors import StoreUnavailable
 from server.config import Config
+from server.intake import gate
 from server.service import Service
 from server.spool import waiting
 from tests.support import bodies
@@ -169,6 +171,36 @@ def test_a_damaged_store_shows_and_loses_nothing(process):
     api = process.start()
     await_empty_spool(api)
     assert counters(api) == [1, 2, 3]
+
+
+@on_sqlite
+def test_a_probe_does_not_end_a_fault_while_its_frame_is_on_the_way_to_the_spool(service, api, monkeypatch):
+    """A store with a damaged table takes the probe, and still no frame."""
+    monkeypatch.setattr(gate, "_SETTLE_S", 600)
+    service.gate.note_fault(StoreUnavailable("a table is damaged"))
+    feed(service)
+    assert api.get("/v1/status")["store_fault"]["message"] == "a table is damaged"
+    monkeypatch.setattr(gate, "_SETTLE_S", 0)
+    feed(service)
+    assert api.get("/v1/status")["store_fault"] is None
+
+
+@on_sqlite
+def test_a_probe_does_not_end_a_fault_if_a_frame_was_spooled_meanwhile(service, api, monkeypatch):
+    commit = service.store.commit
+
+    def probe(*given):
+        monkeypatch.setattr(service.store, "commit", commit)
+        post(api, 1)
+        return commit(*given)
+
+    monkeypatch.setattr(gate, "_SETTLE_S", 0)
+    monkeypatch.setattr(service.store, "commit", probe)
+    service.gate.note_fault(StoreUnavailable("a table is damaged"))
+    feed(service)
+    assert (metric(api, "spool_entries"), metric(api, "store_up")) == (1, 0)
+    feed(service)
+    assert (counters(api), metric(api, "store_up")) == ([1], 1)
 
 
 @pytest.mark.parametrize("name", ["site%20a", "site?a", "site#a", "site a"])

@@ -24,6 +24,7 @@ from server.config import Config
 from server.monitoring.metrics import SHARED_COUNTS
 from server.service import Service
 from server.web.body_deadline import MAX_THREADS
+from server.web.handover import Handover
 from server.web.inputs import MAX_CONNECTIONS
 from server.web.worker import FOLLOW, RELOAD, STOP, Worker, run_worker
 
@@ -179,6 +180,9 @@ class _Supervisor(MPServer):
         self._sso = socket.socket(fileno=self._sfd)
         self._sso.set_inheritable(True)
         self._sso.listen(self.backlog)
+        handover = Handover(self._sso)
+        for worker in self._workers:
+            worker.handover = handover
 
     def _respawn_workers(self, workers: list[int], *args: Any, **options: Any) -> None:
         is_young = any(time.monotonic() - self.wrks[number].birth < _SHORT_LIFE_S for number in workers)

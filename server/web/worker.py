@@ -4,10 +4,12 @@ import logging
 import multiprocessing
 import os
 import signal
+import socket
 import sys
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -23,6 +25,7 @@ from server.monitoring.logs import start_logging
 from server.service import Service
 from server.web.app import create_app
 from server.web.body_deadline import PROTOCOL, watch_bodies
+from server.web.handover import Handover, ending_connections
 
 log = logging.getLogger(__name__)
 
@@ -46,6 +49,7 @@ class Worker:
     #: Only the first polls links, so that a port passes to no other process of this host.
     is_first: bool = True
     service: Service | None = None
+    handover: Handover = field(init=False)
 
     def __call__(self) -> Flask:
         if sys.platform != "win32":
@@ -79,38 +83,42 @@ class Worker:
         self.line.send(STOP)
 
 
-def run_worker(number: int, name: str | None, worker: Worker, *rest: Any) -> None:
+def run_worker(
+    number: int, name: str | None, worker: Worker, sockets: tuple[object, socket.socket], *rest: Any
+) -> None:
     """The service stops on the main thread: once that has ended, Python starts no other."""
     for stop_signal in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop_signal, _repeat_soon)
-    _signals.set_main_signals = _heed_once  # type: ignore[assignment]
-    mp._wsgi_call_wrap = _with_protocol  # type: ignore[attr-defined, assignment]
+    leave = partial(worker.handover.leave, sockets[1])
+    _signals.set_main_signals = partial(_heed_once, leave)  # type: ignore[assignment]
+    mp._wsgi_call_wrap = partial(_with_protocol, worker.handover)  # type: ignore[attr-defined, assignment]
     threading.stack_size(_STACK_BYTES)
     threading.Thread(target=watch_bodies, name="bodies", daemon=True).start()
     try:
-        MPServer._spawn_wsgi_worker(number, name, worker, *rest)
+        MPServer._spawn_wsgi_worker(number, name, worker, sockets, *rest)
     finally:
         if worker.service:
             worker.service.stop()
 
 
-def _with_protocol(*given: Any) -> Callable[[Any, dict[str, Any]], Any]:
+def _with_protocol(handover: Handover, app: Flask, *given: Any) -> Callable[[Any, dict[str, Any]], Any]:
     """A body's deadline needs it, to answer while the request's own thread is stuck."""
-    run = wsgi._callback_wrapper(*given)
+    run, run_last = (wsgi._callback_wrapper(one, *given) for one in (app, ending_connections(app)))
 
     def call(protocol: Any, scope: dict[str, Any]) -> Any:
         scope[PROTOCOL] = protocol
-        return run(protocol, scope)
+        return (run_last if handover.is_leaving else run)(protocol, scope)
 
     return call
 
 
-def _heed_once(handler: Callable[[int, object], None]) -> None:
+def _heed_once(leave: Callable[[], None], handler: Callable[[int, object], None]) -> None:
     """A second signal would make Granian drop the requests in progress, and the supervisor sends several."""
     first = threading.Lock()
 
     def heed(number: int, frame: object) -> None:
         if first.acquire(blocking=False):
+            leave()
             handler(number, frame)
 
     _SET_SIGNALS(heed)  # type: ignore[no-untyped-call]

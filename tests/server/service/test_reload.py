@@ -4,7 +4,6 @@ import json
 import os
 import signal
 import sys
-from contextlib import closing
 
 import pytest
 from paho.mqtt import publish
@@ -12,7 +11,6 @@ from paho.mqtt import publish
 from integrations.simulators.wired.bench import Bench
 from integrations.simulators.wired.wdt03 import Wdt03
 from tests.support.load import Load, output_to, uplink
-from tests.support.process import ServiceProcess
 from tests.support.waiting import until
 from tests.support.wdt03 import configuration, lines
 
@@ -101,22 +99,6 @@ def test_a_dead_worker_is_replaced_with_the_configuration_in_force(process, rece
         assert api.chirpstack(uplink(DEVICE, count))["outcome"] == "stored"
     assert outputs(api) == ["historian"]
     assert process.stop() == 0
-
-
-def test_an_upgrade_on_a_shared_port_loses_nothing(process, receiver, tmp_path):
-    api = process.start(config=output_to(receiver))
-    (tmp_path / "new").mkdir()
-    with closing(ServiceProcess(tmp_path / "new")) as successor:
-        successor.data, successor.port = process.data, process.port
-        with Load(api.url, per_s=20) as load:
-            load.wait_for(20)
-            successor.start("--share-port", config=output_to(receiver))
-            load.wait_for(20)
-            assert process.stop() == 0
-            load.wait_for(20)
-        assert load.replies.keys() <= {200, 202}
-        api.http.close()
-        load.check_nothing_is_lost(api, receiver)
 
 
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT])

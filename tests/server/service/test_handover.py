@@ -1,0 +1,129 @@
+"""Real processes that share a port."""
+
+import json
+import os
+import select
+import signal
+import socket
+from contextlib import ExitStack, closing, contextmanager
+from http.client import HTTPConnection
+
+import pytest
+
+from tests.support.api import ADMIN
+from tests.support.load import WEBHOOK, Load, output_to, uplink
+from tests.support.proc import is_frozen
+from tests.support.process import ServiceProcess
+from tests.support.waiting import until
+
+DEVICE = "70b3d5e75e00d001"
+#: Left to chance, so many would not all go to one of two processes.
+CLIENTS = 40
+
+
+@pytest.fixture
+def stack():
+    with ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+def beside(process, stack, tmp_path_factory):
+    """Starts another process on the port and store of the first."""
+
+    def beside(*arguments, **options):
+        other = stack.enter_context(closing(ServiceProcess(tmp_path_factory.mktemp("beside"))))
+        other.data, other.database, other.port = process.data, process.database, process.port
+        other.start("--share-port", *arguments, **options)
+        return other
+
+    return beside
+
+
+@contextmanager
+def frozen(process):
+    """Its socket is still given connections, which nothing answers."""
+    workers = process.workers
+    for worker in workers:
+        os.kill(worker, signal.SIGSTOP)
+    until(lambda: all(map(is_frozen, workers)))
+    yield
+    for worker in workers:
+        os.kill(worker, signal.SIGCONT)
+
+
+def connect(stack, process):
+    client = stack.enter_context(closing(HTTPConnection("127.0.0.1", process.port, timeout=30)))
+    client.connect()
+    return client
+
+
+def is_told_to_leave(client):
+    client.request("GET", "/healthz")
+    reply = client.getresponse()
+    assert (reply.status, bool(reply.read())) == (200, True)
+    return reply.will_close
+
+
+def first_answered(stack, process):
+    clients = [
+        stack.enter_context(socket.create_connection(("127.0.0.1", process.port))) for _ in range(CLIENTS)
+    ]
+    for client in clients:
+        client.sendall(b"GET /healthz HTTP/1.1\r\nHost: localhost\r\n\r\n")
+    answered, _, _ = select.select(clients, [], [], 30)
+    assert answered, "every connection went to the frozen process"
+    return answered[0]
+
+
+def test_an_upgrade_on_a_shared_port_loses_nothing(process, beside, receiver):
+    api = process.start(config=output_to(receiver))
+    with Load(api.url, per_s=20) as load:
+        load.wait_for(20)
+        beside(config=output_to(receiver))
+        load.wait_for(20)
+        assert process.stop() == 0
+        load.wait_for(20)
+    assert load.replies.keys() <= {200, 202}
+    api.http.close()
+    load.check_nothing_is_lost(api, receiver)
+
+
+@pytest.mark.parametrize("send", [os.kill, os.killpg])
+def test_a_client_that_has_connected_may_still_begin_its_request(process, beside, stack, send):
+    process.start()
+    slow, busy = connect(stack, process), connect(stack, process)
+    beside()
+    assert not is_told_to_leave(busy)
+    send(process.popen.pid, signal.SIGTERM)
+    until(lambda: is_told_to_leave(busy))
+    headers = {"Authorization": f"Bearer {ADMIN}", "Content-Type": "application/json"}
+    slow.request("POST", WEBHOOK, json.dumps(uplink(DEVICE, 1)), headers)
+    assert slow.getresponse().status in (200, 202)
+    assert process.popen.wait(30) == 0
+
+
+@pytest.mark.parametrize("who_leaves", ["older", "newer"])
+def test_new_connections_go_to_the_process_that_stays(process, beside, stack, who_leaves):
+    process.start()
+    leaves, stays = (process, beside())[:: 1 if who_leaves == "older" else -1]
+    with frozen(stays):
+        busy = HTTPConnection("127.0.0.1", timeout=30)
+        busy.sock = first_answered(stack, process)
+        first_reply = busy.response_class(busy.sock)
+        first_reply.begin()
+        first_reply.read()
+    leaves.popen.terminate()
+    until(lambda: is_told_to_leave(busy))
+    with frozen(leaves):
+        assert not any(is_told_to_leave(connect(stack, process)) for _ in range(CLIENTS))
+    assert leaves.popen.wait(30) == 0
+
+
+def test_one_handover_does_not_steer_the_next(process, beside, stack):
+    """Or all clients would wait for a third process while it starts."""
+    process.start()
+    beside()
+    assert process.stop() == 0
+    with frozen(beside()):
+        assert first_answered(stack, process).recv(12) == b"HTTP/1.1 200"

@@ -90,8 +90,8 @@ def run_worker(
     for stop_signal in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop_signal, _repeat_soon)
     leave = partial(worker.handover.leave, sockets[1])
-    _signals.set_main_signals = partial(_heed_once, leave)  # type: ignore[assignment]
-    mp._wsgi_call_wrap = partial(_with_protocol, worker.handover)  # type: ignore[attr-defined, assignment]
+    _signals.set_main_signals = partial(_heed_once, leave)
+    mp._wsgi_call_wrap = partial(_with_protocol, worker.handover)  # type: ignore[attr-defined]
     threading.stack_size(_STACK_BYTES)
     threading.Thread(target=watch_bodies, name="bodies", daemon=True).start()
     try:

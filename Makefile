@@ -10,7 +10,7 @@ demo: .venv/.runtime
 test quick: export PYTHONDONTWRITEBYTECODE =
 
 test: .venv/.dev
-	$(BIN)/pytest -n 3 --dist worksteal
+	$(BIN)/pytest -n 4 --dist worksteal
 
 quick: .venv/.dev
 	$(BIN)/pytest -n 2 tests/codec tests/test_layers.py tests/server/pipeline tests/server/conditions -m "not slow" -k "not postgresql"

@@ -10,7 +10,6 @@ import construct as c
 from codec.constructs import Inline, Part, Record, Repeated
 from codec.framing import Framer, Verdict
 from codec.hexadecimal import parse_hex
-from codec.schema import fits as fits
 from codec.validation import one_of
 
 CR = b"\r"

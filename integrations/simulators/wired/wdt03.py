@@ -10,8 +10,7 @@ from codec.dcon import DconFramer
 from codec.dcon.frames import REQUEST
 from codec.dcon.models import LAST_EEPROM_ADDRESS, WDT03_TYPE
 from codec.dcon.quantities import CHANNELS, TICK_S
-from codec.schema import parse
-from codec.text_constructs import fits
+from codec.schema import fits, parse
 from integrations.simulators.wired.device import Option, SimulatedDevice, Simulator
 
 #: The rails, temperatures and fans of the card in 1.10.6, which sits on a PCI bus and has one fan.

@@ -9,15 +9,13 @@ from server.devices.device import Device
 from server.events.position import Position
 from server.events.stale import mark_stale
 from server.store.tables import channel_reports
-from server.store.transaction import known_of
+from server.store.transaction import read_once
 
 
 def channels_at(connection: sa.Connection, device: Device, position: Position) -> list[Json]:
     if position > device.end:
         return device.channels
-    if device.id not in (known := known_of(connection, channel_reports)):
-        known[device.id] = ChannelHistory(_load(connection, device))
-    history: ChannelHistory = known[device.id]
+    history = read_once(connection, channel_reports, lambda on: ChannelHistory(_load(on, device)), device.id)
     return history.at(position)
 
 

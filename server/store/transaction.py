@@ -57,11 +57,13 @@ def known_of(connection: sa.Connection, table: sa.Table) -> dict[Any, Any]:
     return transaction.known[table] if (transaction := connection.info.get(_KEY)) else {}
 
 
-def read_once(connection: sa.Connection, table: sa.Table, read: Callable[[sa.Connection], Whole]) -> Whole:
-    """All of a small table, for as long as the transaction does not change it."""
-    if read not in (known := known_of(connection, table)):
-        known[read] = read(connection)
-    whole: Whole = known[read]
+def read_once(
+    connection: sa.Connection, table: sa.Table, read: Callable[[sa.Connection], Whole], key: str | None = None
+) -> Whole:
+    """All of a small table, or its part for `key`, for as long as the transaction does not change it."""
+    if key not in (known := known_of(connection, table)):
+        known[key] = read(connection)
+    whole: Whole = known[key]
     return whole
 
 

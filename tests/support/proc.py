@@ -1,6 +1,11 @@
 """What /proc says of processes. Any process or thread may end between two looks."""
 
+import os
+import signal
+from contextlib import contextmanager
 from pathlib import Path
+
+from tests.support.waiting import until
 
 
 def _read(path):
@@ -23,5 +28,10 @@ def command_line(pid):
     return _read(Path(f"/proc/{pid}/cmdline"))
 
 
-def is_frozen(pid):
-    return all("T (stopped)" in status for status in _of_each_thread(pid, "status"))
+@contextmanager
+def frozen(pid):
+    """Until every thread has stopped, one may still accept a connection."""
+    os.kill(pid, signal.SIGSTOP)
+    until(lambda: all("T (stopped)" in status for status in _of_each_thread(pid, "status")))
+    yield
+    os.kill(pid, signal.SIGCONT)

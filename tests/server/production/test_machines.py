@@ -116,16 +116,7 @@ def test_a_backlog_too_long_to_work_out_for_one_page_is_summarised_first(service
         tower.shows((start + timedelta(minutes=24 * step)).isoformat(), **lamps)
     tower.commit()
 
-    assert figures(api.caught_up("/v1/machines/report", params={"by": "shift"} | MONDAY)["rows"][0]) == (
-        432,
-        48,
-        0,
-        0,
-        0,
-        2,
-        24 * 60,
-        None,
-    )
+    assert figures(report(api, "shift")[0]) == (432, 48, 0, 0, 0, 2, 24 * 60, None)
 
 
 def test_the_lamps_meaning_is_a_setting_of_the_machines_site(api, monday):

@@ -4,15 +4,14 @@ import json
 import os
 import select
 import signal
-import socket
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 from http.client import HTTPConnection
 
 import pytest
 
 from tests.support.api import ADMIN
 from tests.support.load import WEBHOOK, Load, output_to, uplink
-from tests.support.proc import is_frozen
+from tests.support.proc import frozen
 from tests.support.process import ServiceProcess
 from tests.support.waiting import until
 
@@ -31,25 +30,13 @@ def stack():
 def beside(process, stack, tmp_path_factory):
     """Starts another process on the port and store of the first."""
 
-    def beside(*arguments, **options):
+    def beside(**options):
         other = stack.enter_context(closing(ServiceProcess(tmp_path_factory.mktemp("beside"))))
-        other.data, other.database, other.port = process.data, process.database, process.port
-        other.start("--share-port", *arguments, **options)
+        other.data, other.port = process.data, process.port
+        other.start("--share-port", **options)
         return other
 
     return beside
-
-
-@contextmanager
-def frozen(process):
-    """Its socket is still given connections, which nothing answers."""
-    workers = process.workers
-    for worker in workers:
-        os.kill(worker, signal.SIGSTOP)
-    until(lambda: all(map(is_frozen, workers)))
-    yield
-    for worker in workers:
-        os.kill(worker, signal.SIGCONT)
 
 
 def connect(stack, process):
@@ -66,14 +53,13 @@ def is_told_to_leave(client):
 
 
 def first_answered(stack, process):
-    clients = [
-        stack.enter_context(socket.create_connection(("127.0.0.1", process.port))) for _ in range(CLIENTS)
-    ]
-    for client in clients:
-        client.sendall(b"GET /healthz HTTP/1.1\r\nHost: localhost\r\n\r\n")
+    """A connection to the process that is not frozen. A frozen one's socket is still given some."""
+    clients = {client.sock: client for client in (connect(stack, process) for _ in range(CLIENTS))}
+    for client in clients.values():
+        client.request("GET", "/healthz")
     answered, _, _ = select.select(clients, [], [], 30)
     assert answered, "every connection went to the frozen process"
-    return answered[0]
+    return clients[answered[0]]
 
 
 def test_an_upgrade_on_a_shared_port_loses_nothing(process, beside, receiver):
@@ -106,16 +92,13 @@ def test_a_client_that_has_connected_may_still_begin_its_request(process, beside
 @pytest.mark.parametrize("who_leaves", ["older", "newer"])
 def test_new_connections_go_to_the_process_that_stays(process, beside, stack, who_leaves):
     process.start()
-    leaves, stays = (process, beside())[:: 1 if who_leaves == "older" else -1]
-    with frozen(stays):
-        busy = HTTPConnection("127.0.0.1", timeout=30)
-        busy.sock = first_answered(stack, process)
-        first_reply = busy.response_class(busy.sock)
-        first_reply.begin()
-        first_reply.read()
+    leaves, stays = (process, beside()) if who_leaves == "older" else (beside(), process)
+    with frozen(stays.worker):
+        busy = first_answered(stack, process)
+        busy.getresponse().read()
     leaves.popen.terminate()
     until(lambda: is_told_to_leave(busy))
-    with frozen(leaves):
+    with frozen(leaves.worker):
         assert not any(is_told_to_leave(connect(stack, process)) for _ in range(CLIENTS))
     assert leaves.popen.wait(30) == 0
 
@@ -125,5 +108,5 @@ def test_one_handover_does_not_steer_the_next(process, beside, stack):
     process.start()
     beside()
     assert process.stop() == 0
-    with frozen(beside()):
-        assert first_answered(stack, process).recv(12) == b"HTTP/1.1 200"
+    with frozen(beside().worker):
+        assert first_answered(stack, process).sock.recv(12) == b"HTTP/1.1 200"

@@ -15,7 +15,7 @@ from paho.mqtt import publish
 from tests.support.api import Api
 from tests.support.load import Load, output_to, uplink
 from tests.support.outages import await_empty_spool, metric
-from tests.support.proc import is_frozen
+from tests.support.proc import frozen
 from tests.support.process import ServiceProcess, run
 from tests.support.sensor import Sensor
 from tests.support.waiting import until
@@ -180,20 +180,13 @@ def test_a_busy_output_is_shared_in_each_device_s_order_and_through_a_kill(repli
         load.check_nothing_is_lost(own.api, receiver)
 
 
-def freeze(pid):
-    """Until every thread has stopped, one may still accept a connection."""
-    os.kill(pid, signal.SIGSTOP)
-    until(lambda: is_frozen(pid))
-
-
 def test_workers_share_a_port_their_counts_and_a_reload(process, postgresql_url, receiver):
     process.database = postgresql_url
     api = process.start("--workers", 2, config="")
     workers = until(lambda: len(process.workers) == 2 and process.workers)
     for paused, device in zip(workers, (DEVICE, OTHER), strict=True):
-        freeze(paused)
-        Api(api.url).chirpstack(uplink(device, 1), codec="gd20w")
-        os.kill(paused, signal.SIGCONT)
+        with frozen(paused):
+            Api(api.url).chirpstack(uplink(device, 1), codec="gd20w")
     assert metric(api, "ingest_lag_seconds_count") == 2
 
     (process.folder / "config.toml").write_text(output_to(receiver))

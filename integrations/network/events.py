@@ -1,8 +1,14 @@
-"""What a network server can tell us, whichever server it is."""
+"""The events of a LoRaWAN network server, in one form for all servers.
+
+These records are written to the spool as JSON, so the names of their classes and fields are a stored format.
+"""
 
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any, Literal
+from typing import Literal
+
+# On Python 3.11, pydantic cannot read or write a `typing.TypedDict`.
+from typing_extensions import TypedDict
 
 ServerKind = Literal[
     "chirpstack", "ttn", "thingpark", "loriot", "aws", "netmore", "kerlink", "multitech", "milesight", "rak"
@@ -45,6 +51,48 @@ class Sender:
     product: Product | None = field(default=None, compare=False)
 
 
+class GatewayReception(TypedDict, total=False):
+    """How one gateway received a frame. Unknown values are left out."""
+
+    id: str
+    #: In dBm.
+    rssi: float
+    #: In dB.
+    snr: float
+
+
+class Radio(TypedDict, total=False):
+    """How a frame was transmitted and received. Unknown values are left out."""
+
+    #: `rssi`, `snr` and `gateway` describe the best reception.
+    rssi: float
+    snr: float
+    gateway: str
+    frequency_hz: int
+    spreading_factor: int
+    bandwidth_hz: int
+    data_rate: int
+    #: Every reception, the best one first.
+    gateways: list[GatewayReception]
+
+
+class NetworkIds(TypedDict, total=False):
+    """The network server's own identifiers for an uplink. Those that it did not send are left out."""
+
+    #: Unique to one radio frame.
+    message_id: str
+    #: In lower-case hex, as is `join_eui`.
+    dev_addr: str
+    join_eui: str
+    session_key_id: str
+    correlation_ids: list[str]
+    net_id: str
+    tenant_id: str
+    cluster_id: str
+    device_profile_id: str
+    region_config_id: str
+
+
 @dataclass(frozen=True, slots=True)
 class Uplink:
     sender: Sender
@@ -54,12 +102,8 @@ class Uplink:
     f_port: int
     #: None if the server does not pass it on.
     f_cnt: int | None
-    #: The network's own identifiers, only those present: `message_id` (unique to one radio frame),
-    #: `dev_addr` (lower-case hex), `session_key_id`, `correlation_ids`, `tenant_id` and so on.
-    ids: dict[str, Any] = field(default_factory=dict)
-    #: `rssi`, `snr` and `gateway` of the best reception, `frequency_hz`, `spreading_factor`,
-    #: `bandwidth_hz`, `data_rate`, and `gateways`: each reception's `id`, `rssi` and `snr`, best first.
-    radio: dict[str, Any] | None = None
+    ids: NetworkIds = field(default_factory=NetworkIds)
+    radio: Radio | None = None
     #: The server skipped payload decryption, so `payload` is ciphertext.
     encrypted: bool = False
     #: Injected from the server's console or API, not heard on the air.
@@ -82,7 +126,7 @@ class Heard:
 
     sender: Sender
     time: datetime | None
-    radio: dict[str, Any] | None = None
+    radio: Radio | None = None
 
 
 @dataclass(frozen=True, slots=True)

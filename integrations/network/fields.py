@@ -9,9 +9,8 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
-from functools import cache
 from itertools import islice
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, Self, TypeVar, cast
 
 from pydantic import (
     BaseModel,
@@ -24,11 +23,9 @@ from pydantic import (
     ValidatorFunctionWrapHandler,
     field_validator,
 )
-from pydantic_core import SchemaValidator
 
 from integrations import strict_json
-from integrations.network.events import MalformedEvent
-from integrations.network.strict import strict_validator
+from integrations.network.events import MalformedEvent, NetworkIds
 
 MAX_TEXT_LENGTH = 256
 MAX_ENTRIES = 100
@@ -57,6 +54,11 @@ def json_object(body: bytes) -> dict[str, Any]:
 
 def present(**values: Any) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value or value not in _ABSENT}
+
+
+def network_ids(**ids: str | list[str] | None) -> NetworkIds:
+    """Return the identifiers that have a value. The argument names must be keys of `NetworkIds`."""
+    return cast(NetworkIds, present(**ids))
 
 
 def quoted(name: str) -> str:
@@ -172,12 +174,6 @@ class Model(BaseModel):
     @classmethod
     def read(cls, message: dict[str, Any]) -> tuple[Self, list[str]]:
         """Return the message and the warnings about it, or raise `MalformedEvent`."""
-        with suppress(ValidationError):
-            return _strict_reader(cls).validate_python(message), []
-        return cls.read_forgivingly(message)
-
-    @classmethod
-    def read_forgivingly(cls, message: dict[str, Any]) -> tuple[Self, list[str]]:
         progress = _Progress()
         try:
             return cls.model_validate(message, context=progress), progress.warnings
@@ -207,13 +203,6 @@ class Model(BaseModel):
             return None
         finally:
             progress.path.pop()
-
-
-@cache
-def _strict_reader(model: type[Model]) -> SchemaValidator:
-    return strict_validator(
-        model, MAX_ENTRIES, {"_drop_junk", "_not_boolean", "_first_entries", "_first_tags"}
-    )
 
 
 def _cause(error: ValidationError) -> str:

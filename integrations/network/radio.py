@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable
 from math import inf
-from typing import Any
+from typing import cast
 
+from integrations.network.events import GatewayReception, Radio
 from integrations.network.fields import Decibels, Model, present
 
 
@@ -18,10 +19,11 @@ class Reception(Model):
     def gateway(self) -> str | None:
         raise NotImplementedError
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> GatewayReception:
         # With no RSSI either, the levels were stripped rather than zero.
         measured = self.rssi is not None or self.snr
-        return present(id=self.gateway, rssi=self.rssi, snr=self.snr if measured else None)
+        known = present(id=self.gateway, rssi=self.rssi, snr=self.snr if measured else None)
+        return cast(GatewayReception, known)
 
 
 def describe_radio(
@@ -31,11 +33,11 @@ def describe_radio(
     spreading_factor: int | None,
     bandwidth_hz: int | None,
     data_rate: int | None = None,
-) -> dict[str, Any] | None:
+) -> Radio | None:
     """The `radio` of an event, holding only what is known. The best reception has the highest SNR."""
     gateways = [summary for reception in receptions or () if (summary := reception.summary())]
     gateways.sort(key=lambda gateway: (gateway.get("snr", -inf), gateway.get("rssi", -inf)), reverse=True)
-    best = gateways[0] if gateways else {}
+    best = gateways[0] if gateways else GatewayReception()
     radio = present(
         rssi=best.get("rssi"),
         snr=best.get("snr"),
@@ -46,4 +48,4 @@ def describe_radio(
         data_rate=data_rate,
         gateways=gateways,
     )
-    return radio or None
+    return cast(Radio, radio) or None

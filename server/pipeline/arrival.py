@@ -140,7 +140,7 @@ class Arrival:
                 is_misdated = time < self._last_seen() - CLOCK_SLACK and not self.source.is_history
                 device.last_seen = max(self._last_seen(), self.arrival if is_misdated else time)
             if not isinstance(message, Join) and message.radio:
-                device.radio = message.radio
+                device.radio = dict(message.radio)
         if is_newest or device.codec is None:
             self._offer_codec(_codec_tag(message.sender), "tag")
             if product := message.sender.product:

@@ -2,12 +2,11 @@
 
 from abc import abstractmethod
 from datetime import datetime
-from typing import Any
 
 from pydantic import ConfigDict, Field
 from pydantic.alias_generators import to_camel
 
-from integrations.network.events import Product, Sender
+from integrations.network.events import NetworkIds, Product, Radio, Sender
 from integrations.network.fields import Counter, Hertz, KeyPresent, Model, Payload, Port, SpreadingFactor
 
 
@@ -40,10 +39,10 @@ class Envelope(CamelModel):
     def best_time(self, warnings: list[str]) -> datetime | None: ...
 
     @abstractmethod
-    def ids(self) -> dict[str, Any]: ...
+    def ids(self) -> NetworkIds: ...
 
     @abstractmethod
-    def radio(self) -> dict[str, Any] | None: ...
+    def radio(self) -> Radio | None: ...
 
 
 def product_of(profile_name: str | None) -> Product | None:

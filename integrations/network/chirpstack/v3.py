@@ -5,12 +5,12 @@ only one of them has, so one model reads both.
 """
 
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import Field
 
 from integrations.network.chirpstack.common import CamelModel, Envelope, Lora, product_of
-from integrations.network.events import Sender
+from integrations.network.events import NetworkIds, Radio, Sender
 from integrations.network.fields import (
     ESSENTIAL,
     DataRate,
@@ -21,7 +21,7 @@ from integrations.network.fields import (
     Text,
     Time,
     hex_id,
-    present,
+    network_ids,
 )
 from integrations.network.radio import Reception, describe_radio
 
@@ -72,10 +72,10 @@ class V3Envelope(Envelope):
         # The server's clock comes first, because nothing checks a gateway's.
         return self.published_at or next((rx.time for rx in self.rx_info or () if rx.time), None)
 
-    def ids(self) -> dict[str, Any]:
-        return present(dev_addr=self.dev_addr, device_profile_id=self.device_profile_id)
+    def ids(self) -> NetworkIds:
+        return network_ids(dev_addr=self.dev_addr, device_profile_id=self.device_profile_id)
 
-    def radio(self) -> dict[str, Any] | None:
+    def radio(self) -> Radio | None:
         tx = self.tx_info
         lora = tx.lora if tx else None
         return describe_radio(

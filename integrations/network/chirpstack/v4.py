@@ -1,12 +1,12 @@
 """The envelope of a ChirpStack v4 event."""
 
 from datetime import datetime, timedelta
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import Field
 
 from integrations.network.chirpstack.common import CamelModel, Envelope, Lora, product_of
-from integrations.network.events import Sender
+from integrations.network.events import NetworkIds, Radio, Sender
 from integrations.network.fields import (
     ESSENTIAL,
     DataRate,
@@ -17,7 +17,7 @@ from integrations.network.fields import (
     Tags,
     Text,
     Time,
-    present,
+    network_ids,
 )
 from integrations.network.radio import Reception, describe_radio
 
@@ -87,8 +87,8 @@ class V4Envelope(Envelope):
             return server
         return self.time
 
-    def ids(self) -> dict[str, Any]:
-        return present(
+    def ids(self) -> NetworkIds:
+        return network_ids(
             message_id=self.deduplication_id,
             dev_addr=self.dev_addr,
             tenant_id=self.device_info.tenant_id,
@@ -96,7 +96,7 @@ class V4Envelope(Envelope):
             region_config_id=self.region_config_id,
         )
 
-    def radio(self) -> dict[str, Any] | None:
+    def radio(self) -> Radio | None:
         tx = self.tx_info
         lora = tx.modulation.lora if tx and tx.modulation else None
         return describe_radio(

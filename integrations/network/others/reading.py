@@ -12,6 +12,7 @@ from integrations.network.events import (
     Join,
     MalformedEvent,
     NetworkEvent,
+    Radio,
     Sender,
     ServerKind,
     Uplink,
@@ -29,7 +30,7 @@ from integrations.network.fields import (
     SpreadingFactor,
     Text,
     from_base64,
-    present,
+    network_ids,
     quoted,
 )
 from integrations.network.others.dialects import DIALECTS, Dialect, Encoding, dig
@@ -117,7 +118,7 @@ def read_dialect(
         payload,
         parts["f_port"],
         parts["f_cnt"],
-        ids=present(dev_addr=parts["dev_addr"]),
+        ids=network_ids(dev_addr=parts["dev_addr"]),
         radio=radio,
         encrypted=bool(parts["is_encrypted"] or not parts["payload"]),
         warnings=tuple(warnings),
@@ -191,7 +192,7 @@ def _payload(dialect: Dialect, text: str, encoding: Encoding) -> bytes:
         raise MalformedEvent(f"{_shown(dialect, 'payload')}: must be {encoding} text") from None
 
 
-def _radio(parts: dict[str, Any]) -> dict[str, Any] | None:
+def _radio(parts: dict[str, Any]) -> Radio | None:
     best = _Gateway.model_construct(id=parts["gateway"], rssi=parts["rssi"], snr=parts["snr"])
     modulation = _MODULATION.match(parts["modulation"] or "")
     bandwidth_khz = int(modulation[2]) if modulation else parts["bandwidth_khz"]

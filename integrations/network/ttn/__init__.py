@@ -13,6 +13,7 @@ from integrations.network.events import (
     MalformedEvent,
     NetworkEvent,
     Product,
+    Radio,
     Sender,
     UnsupportedEncoding,
     Uplink,
@@ -33,7 +34,7 @@ from integrations.network.fields import (
     Text,
     Time,
     json_object,
-    present,
+    network_ids,
     quoted,
 )
 from integrations.network.radio import Reception, describe_radio
@@ -118,7 +119,7 @@ class Settings(Model):
     data_rate: DataRate | None = None
 
 
-class NetworkIds(Model):
+class HomeNetwork(Model):
     net_id: Text | None = None
     tenant_id: Text | None = None
     cluster_id: Text | None = None
@@ -152,9 +153,9 @@ class UplinkMessage(Content):
     encrypted: KeyPresent = Field(False, alias="app_s_key")
     rx_metadata: Entries[RxMetadata] | None = None
     settings: Settings | None = None
-    network_ids: NetworkIds | None = None
+    network_ids: HomeNetwork | None = None
 
-    def radio(self) -> dict[str, Any] | None:
+    def radio(self) -> Radio | None:
         settings = self.settings
         lora = settings.data_rate.lora if settings and settings.data_rate else None
         return describe_radio(
@@ -206,7 +207,7 @@ def read_message(message: dict[str, Any]) -> NetworkEvent:
         uplink.frm_payload,
         uplink.f_port,
         uplink.f_cnt,
-        ids=present(
+        ids=network_ids(
             message_id=envelope.message_id(),
             dev_addr=device.dev_addr,
             join_eui=device.join_eui,

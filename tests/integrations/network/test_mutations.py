@@ -1,17 +1,19 @@
-"""Whatever is done to a body, it gives a storable event or a refusal, and only essentials refuse."""
+"""A damaged body gives an event that can be stored, or is rejected because of an essential field."""
 
 import json
 import random
+from contextlib import suppress
 from dataclasses import asdict
 from functools import partial
 
 import pytest
+from pydantic import TypeAdapter
 
 from integrations.network import chirpstack, ttn
-from integrations.network.events import MalformedEvent, UnsupportedEncoding
-from integrations.network.fields import Model
+from integrations.network.bodies import read_body
+from integrations.network.events import MalformedEvent, NetworkIds, Radio, UnsupportedEncoding
 from integrations.network.ttn.reports import OUTCOMES
-from tests.support.bodies import SAMPLES, sample
+from tests.support.bodies import OTHERS, SAMPLES, other, sample
 
 PATHS = sorted([*SAMPLES.glob("chirpstack/*.json"), *SAMPLES.glob("ttn/*.json")])
 JUNK = [
@@ -24,6 +26,7 @@ ESSENTIAL = {
 }  # fmt: skip
 # These decide what kind of event a body is.
 DECISIVE = ESSENTIAL | {"code", "join_accept", *OUTCOMES}
+TYPED_FIELDS = {"radio": TypeAdapter(Radio | None), "ids": TypeAdapter(NetworkIds)}
 
 
 def mutations(value):
@@ -44,6 +47,17 @@ def assert_storable(event):
     text = json.dumps(asdict(event) | {"time": None, "payload": None}, allow_nan=False, ensure_ascii=False)
     assert "\\u0000" not in text
     assert len(text.encode()) < 5000
+    assert_typed_fields_survive_json(event)
+
+
+def assert_typed_fields_survive_json(event):
+    """The spool writes and reads these with pydantic, which drops undeclared keys and converts numbers."""
+    for name, adapter in TYPED_FIELDS.items():
+        if hasattr(event, name):
+            value = getattr(event, name)
+            written = adapter.dump_json(value, warnings="error")
+            # Comparing reprs also tells 1 from 1.0, and checks the order of the keys.
+            assert repr(json.loads(written)) == repr(adapter.validate_json(written)) == repr(value)
 
 
 def reader_of(path):
@@ -52,7 +66,7 @@ def reader_of(path):
 
 
 @pytest.mark.parametrize("path", PATHS, ids=lambda path: path.name)
-def test_every_field_of_every_sample_and_that_the_strict_reader_changes_nothing(path, monkeypatch):
+def test_only_an_essential_field_can_make_a_body_malformed(path):
     read = reader_of(path)
 
     def outcome(message):
@@ -69,14 +83,15 @@ def test_every_field_of_every_sample_and_that_the_strict_reader_changes_nothing(
         else:
             assert_storable(event)
             assert field in DECISIVE or type(event) is type(outcomes[0])
-    monkeypatch.setattr(Model, "read", vars(Model)["read_forgivingly"])
-    assert list(map(repr, outcomes)) == [repr(outcome(message)) for message in messages]
 
 
-@pytest.mark.parametrize("name", ["chirpstack/up.json", "chirpstack/v3-up.json", "ttn/uplink_message.json"])
-def test_a_clean_uplink_needs_no_forgiving(name, monkeypatch):
-    monkeypatch.delattr(Model, "read_forgivingly")
-    assert reader_of(SAMPLES / name)(sample(name)).f_port == 1
+@pytest.mark.parametrize("name", OTHERS)
+def test_radio_data_and_ids_of_the_other_servers_survive_json(name):
+    for _, message in [(None, other(name)), *mutations(other(name))]:
+        with suppress(MalformedEvent):
+            assert_typed_fields_survive_json(
+                read_body(name.partition("-")[0], json.dumps(message).encode(), None)
+            )
 
 
 @pytest.mark.parametrize("name", ["up.pb", "up.json"])

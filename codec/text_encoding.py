@@ -1,19 +1,20 @@
-"""Text as editors and shells save it."""
+"""Decode text files in the encodings that editors, shells and spreadsheets use."""
 
 import codecs
 import re
 
 from codec.base import CodecError
-from codec.code_pages import CODE_PAGES, likely_code_pages
+from codec.code_pages import CODE_PAGES, DetectorMissing, likely_code_pages
 from codec.validation import shortened
 
 _WINDOWS_NAME = re.compile(
     r"^(?:x-)?(?:windows|win|ms|cp)?[-_ ]?(874|932|936|949|950|125[0-8]|31j)$", re.IGNORECASE
 )
+_ADVICE = "save the file as UTF-8, or name its encoding (such as cp1252, cp1250, cp932 or cp874)"
 
 
 def sniff_encoding(head: bytes) -> str:
-    """The Unicode encoding that a text's first bytes show, by their byte-order mark or their NULs."""
+    """Return the Unicode encoding that the first bytes indicate, by a byte-order mark or by NUL bytes."""
     if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -26,26 +27,27 @@ def sniff_encoding(head: bytes) -> str:
 
 
 def decode_text(content: bytes) -> str:
-    """A whole Unicode file's text, with plain line ends."""
+    """Decode a whole Unicode file, and convert its line endings to LF."""
     encoding = sniff_encoding(content)
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
-        # The error's offset is into its own bytes, which lack UTF-8's byte-order mark.
+        # The error's offset refers to `error.object`, which lacks UTF-8's byte-order mark.
         line = plain_lines(error.object[: error.start].decode(encoding)).count("\n") + 1
         raise CodecError(f"line {line} is not valid Unicode text; save the file as UTF-8") from error
     return plain_lines(text)
 
 
 def plain_lines(text: str) -> str:
+    """Remove a leading byte-order mark, and convert all line endings to LF."""
     return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def decode_legacy_text(content: bytes, encoding: str | None = None) -> tuple[str, str | None]:
-    """A file's text, and the name of its code page if that had to be inferred.
+    """Decode a file. Return its text, and the name of its code page if that had to be detected.
 
-    A file that shows itself to be Unicode is read as such, whatever `encoding` says. Otherwise
-    a code page is taken when it is the only likely one.
+    A byte-order mark, or the NUL bytes of UTF-16, overrides `encoding`. Without `encoding`, a file that is
+    not UTF-8 is accepted only if exactly one code page is likely.
     """
     if content.startswith(codecs.BOM_UTF8) or sniff_encoding(content) != "utf-8-sig":
         return decode_text(content), None
@@ -55,7 +57,13 @@ def decode_legacy_text(content: bytes, encoding: str | None = None) -> tuple[str
         return plain_lines(content.decode()), None
     except UnicodeDecodeError as error:
         line = _line_at(content, error.start)
-    pages = likely_code_pages(content)
+    try:
+        pages = likely_code_pages(content)
+    except DetectorMissing:
+        raise CodecError(
+            f"line {line} is not UTF-8, and detecting its code page needs the chardet extra "
+            f"(pip install '.[chardet]' in a fieldcodec checkout); without it, {_ADVICE}"
+        ) from None
     if len(pages) == 1:
         return plain_lines(content.decode(pages[0])), CODE_PAGES[pages[0]]
     cause = (
@@ -63,19 +71,16 @@ def decode_legacy_text(content: bytes, encoding: str | None = None) -> tuple[str
         if pages
         else "its bytes do not show its code page"
     )
-    raise CodecError(
-        f"line {line} is not UTF-8, and {cause}; "
-        "save the file as UTF-8, or name its encoding (such as cp1252, cp1250, cp932 or cp874)"
-    )
+    raise CodecError(f"line {line} is not UTF-8, and {cause}; {_ADVICE}")
 
 
 def _decode_as(content: bytes, encoding: str) -> str:
-    # Python knows only some of the names that Windows gives its pages.
+    # Python knows only some of the names that Windows uses for its code pages.
     encoding = _WINDOWS_NAME.sub(r"cp\1", encoding.strip()).lower().replace("cp31j", "cp932")
     try:
         # What Windows calls Shift_JIS has more characters than the standard.
         text = content.decode("cp932" if codecs.lookup(encoding).name == "shift_jis" else encoding)
-        text.encode()  # Escape codecs can make lone surrogates.
+        text.encode()  # This rejects the lone surrogates that escape codecs can produce.
     except UnicodeDecodeError as error:
         line = _line_at(content, error.start)
         raise CodecError(f"line {line} is not valid {shortened(encoding)} text") from error

@@ -1,5 +1,7 @@
 """CSV as spreadsheets save it."""
 
+import sys
+
 import pytest
 
 from codec import CodecError
@@ -60,6 +62,33 @@ def test_an_unclear_code_page_must_be_named(name, encoding):
     with pytest.raises(CodecError, match=r"line 2 is not UTF-8.*name its encoding"):
         sheet(content)
     assert sheet(content, encoding=encoding).rows[0].cells == {"name": name}
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("Chaudière", "cp1252"), ("Napětí", "cp1250"), ("Wyłącznik", "cp1250"), ("แรงดัน", "cp874")],
+)
+def test_a_file_that_needs_chardet_names_the_extra_when_it_is_missing(name, encoding, monkeypatch):
+    monkeypatch.setitem(sys.modules, "chardet", None)
+    content = f"name\n{name}\n".encode(encoding)
+    with pytest.raises(CodecError, match=r"line 2 is not UTF-8.*'\.\[chardet\]'.*name its encoding"):
+        sheet(content)
+    assert sheet(content, encoding=encoding).rows[0].cells == {"name": name}
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        ("Napětí", "utf-8"),
+        ("Napětí", "utf-16"),
+        ("Größe m³/h", "cp1252"),
+        ("°C", "cp1252"),
+        ("温度", "cp932"),
+    ],
+)
+def test_other_files_are_read_without_chardet(name, encoding, monkeypatch):
+    monkeypatch.setitem(sys.modules, "chardet", None)
+    assert sheet(f"name\n{name}\n".encode(encoding)).rows[0].cells == {"name": name}
 
 
 @pytest.mark.parametrize(

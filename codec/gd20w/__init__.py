@@ -1,9 +1,9 @@
 """WIKA GD-20-W, a LoRaWAN gas density sensor. Section numbers refer to WIKA's protocol description."""
 
 from codec.base import Codec, CodecError, Context, Decoded, Direction, Encoded, Json, Layout
+from codec.gd20w import fast
 from codec.gd20w.commands import COMMANDS
 from codec.gd20w.downlink import decode_downlink, encode_downlink
-from codec.gd20w.fast import decode_data, known_from
 from codec.gd20w.frames import DOWNLINK, UPLINK
 from codec.gd20w.scaling import Sensor
 from codec.gd20w.tables import MEASURANDS, PRODUCT_ID, UNITS
@@ -20,14 +20,13 @@ class Gd20w(Codec):
     f_port = 1
 
     def decode(self, payload: bytes, direction: Direction, context: Context) -> Decoded:
-        known = known_from(context)
         if direction == "downlink":
-            return decode_downlink(payload, known.sensor)
-        return decode_data(payload, known) or decode_uplink(payload, known.sensor)
+            return decode_downlink(payload, fast.sensor_of(context))
+        return fast.decode(payload, context)
 
     def encode(self, data: Json, direction: Direction, context: Context) -> Encoded:
         encode = encode_uplink if direction == "uplink" else encode_downlink
-        return encode(data, known_from(context).sensor)
+        return encode(data, fast.sensor_of(context))
 
     def commands(self) -> dict[str, Json]:
         return {name: json_schema(model) for name, model in COMMANDS.items()}

@@ -8,7 +8,7 @@ from codec.base import OPPOSITE, Codec, CodecError, Context, Decoded, Direction,
 from codec.hexadecimal import parse_hex
 from codec.modbus import encoding, frames, mapping
 from codec.modbus.decoding import interpret
-from codec.modbus.fast import RegisterReplies
+from codec.modbus.fast import parse_frame
 from codec.modbus.framer import AsciiFramer, ModbusFramer, RtuFramer, TcpFramer
 from codec.modbus.meanings import meaning_of
 from codec.modbus.models import Header, TcpHeader, command_schemas
@@ -18,8 +18,6 @@ from codec.registers import RegisterMap
 from codec.schema import build, parse
 
 _MAX_REQUEST_CHARACTERS = 4096
-
-_RTU_REPLIES = RegisterReplies()
 
 
 class Modbus(Codec):
@@ -80,8 +78,7 @@ class Modbus(Codec):
         return decoded
 
     def _read(self, payload: bytes, direction: Direction) -> Decoded:
-        schema = self._schemas[direction]
-        message = _RTU_REPLIES.parse(payload) if schema is frames.RTU["uplink"] else parse(schema, payload)
+        message = parse_frame(self._schemas[direction], payload)
         return Decoded(message, interpret(message, direction, self.serial))
 
     def _hints(self, error: CodecError, payload: bytes, direction: Direction) -> list[str]:

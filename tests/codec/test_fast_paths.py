@@ -19,37 +19,36 @@ from codec.modbus.frames import RTU
 from codec.schema import parse
 
 
-def outcome(work, *arguments):
+def outcome(function, *arguments):
     try:
-        result = work(*arguments)
+        result = function(*arguments)
     except codec.CodecError as error:
         return error.errors
     return json.dumps(result if isinstance(result, dict) else [result.data, result.warnings])
 
 
-def damaged(frame, chance):
-    at = chance.randrange(len(frame))
-    harms = [frame[:at], frame + b"\0", frame[:at] + chance.randbytes(1) + frame[at + 1 :]]
-    return chance.choice([frame] * 3 + harms)
+def damaged(frame, rng):
+    at = rng.randrange(len(frame))
+    damaged_frames = [frame[:at], frame + b"\0", frame[:at] + rng.randbytes(1) + frame[at + 1 :]]
+    return rng.choice([frame] * 3 + damaged_frames)
 
 
-def test_gd20w():
-    chance, taken = random.Random(1), 0
+def test_the_gd20w_fast_path_agrees_with_the_plain_decoder():
+    rng, fast_count = random.Random(1), 0
     for _ in range(1500):
         limits = [
-            sorted(round(chance.uniform(-9, 9) * 10 ** chance.randint(-2, 9), 3) for _ in "ab")
-            for _ in range(6)
+            sorted(round(rng.uniform(-9, 9) * 10 ** rng.randint(-2, 9), 3) for _ in "ab") for _ in range(6)
         ]
         channels = [{"channel": n, "min": a, "max": b, "unit": "bar"} for n, (a, b) in enumerate(limits)]
-        chance.choice(channels).pop(chance.choice(["unit", "min", "none", "none"]), None)
-        numbers = chance.sample(range(6), chance.randint(1, 6))
-        body = b"".join(bytes([n]) + chance.randint(0, 15_300).to_bytes(2) for n in numbers)
-        frame = damaged(bytes([chance.choice([1, 2]), chance.randint(0, 33)]) + body, chance)
+        rng.choice(channels).pop(rng.choice(["unit", "min", "none", "none"]), None)
+        numbers = rng.sample(range(6), rng.randint(1, 6))
+        body = b"".join(bytes([n]) + rng.randint(0, 15_300).to_bytes(2) for n in numbers)
+        frame = damaged(bytes([rng.choice([1, 2]), rng.randint(0, 33)]) + body, rng)
         context = {"channels": channels}
         plain = outcome(decode_uplink, frame, Sensor.model_validate(context))
         assert outcome(codec.decode, "gd20w", frame, "uplink", context) == plain
-        taken += fast.decode_data(frame, fast.known_from(context)) is not None
-    assert 400 < taken < 1100
+        fast_count += fast._decode_data(frame, fast._validate_context(context)) is not None
+    assert 400 < fast_count < 1100
 
 
 def test_a_context_that_changes_between_calls():
@@ -63,42 +62,45 @@ def test_a_context_that_changes_between_calls():
         codec.decode("gd20w", frame, context=context)
 
 
-def test_sensors_with_the_same_ranges_share_what_is_worked_out():
+def test_sensors_with_the_same_ranges_share_a_cache_entry():
     def context(time, highest=12):
         notes = {"range_source": "sensor", "range_time": time, "unit_source": "sensor", "unit_time": time}
         return {
             "channels": [{"channel": n, "min": 0, "max": highest, "unit": "bar"} | notes for n in range(6)]
         }
 
-    one, other = "2026-03-10T08:16:42.318204Z", "2026-03-11T09:00:00.000001Z"
-    assert fast.known_from(context(one)) is fast.known_from(context(other))
+    first_time, second_time = "2026-03-10T08:16:42.318204Z", "2026-03-11T09:00:00.000001Z"
+    assert fast._validate_context(context(first_time)) is fast._validate_context(context(second_time))
     frame = bytes.fromhex("0104011254")
-    assert codec.decode("gd20w", frame, context=context(one, 120)).data["readings"][0]["value"] == 26.304
+    assert (
+        codec.decode("gd20w", frame, context=context(first_time, 120)).data["readings"][0]["value"] == 26.304
+    )
     with pytest.raises(codec.CodecError, match="max"):
-        codec.decode("gd20w", frame, context=context(one, "12"))
+        codec.decode("gd20w", frame, context=context(first_time, "12"))
 
 
-def test_rtu_replies(monkeypatch):
-    chance, replies, slow = random.Random(1), modbus_fast.RegisterReplies(), []
+def test_the_rtu_fast_path_agrees_with_the_schema(monkeypatch):
+    rng, replies, slow = random.Random(1), modbus_fast.RegisterReplies(), []
     monkeypatch.setattr(modbus_fast, "parse", lambda *given: slow.append(1) or parse(*given))
     for _ in range(1500):
-        size = chance.choice([2, 4, 96])
+        size = rng.choice([2, 4, 96])
         content = damaged(
-            bytes([chance.randint(0, 1), chance.choice([1, 3, 4, 4]), size]) + chance.randbytes(size), chance
+            bytes([rng.randint(0, 1), rng.choice([1, 3, 4, 4]), size]) + rng.randbytes(size), rng
         )
-        frame = damaged(content + crc(content), chance)
+        frame = damaged(content + crc(content), rng)
         assert outcome(replies.parse, frame) == outcome(parse, RTU["uplink"], frame)
     assert len(slow) < 1200
 
 
 CHANNEL = {"channel": 1, "min": 0, "max": 12, "unit": "bar"}
 RAW = '_CHANNEL, "raw" / c.Int16ub), most'
-# Once the plain parser has taught the RTU path its shape, it is taken away.
+# The first call lets the RTU fast path learn the layout. The plain parsers are then removed, so the second
+# call can succeed only on a fast path.
 WITHOUT_THE_PARSER = """
 import json, sys, codec, codec.gd20w, codec.modbus.fast
 call = sys.argv[1], bytes.fromhex(sys.argv[2]), "uplink", json.loads(sys.argv[3])
 codec.decode(*call)
-codec.gd20w.decode_uplink = codec.modbus.fast.parse = None
+codec.gd20w.fast.decode_uplink = codec.modbus.fast.parse = None
 print(json.dumps(codec.decode(*call).data))
 """
 
@@ -123,7 +125,7 @@ def decode_fast_after(folder, file, old, new, name, frame, context):
 )
 def test_a_changed_schema_changes_the_sensors_fast_path(tmp_path, old, new, frame):
     data = decode_fast_after(tmp_path, "gd20w/frames.py", old, new, "gd20w", frame, {"channels": [CHANNEL]})
-    assert (data["config_id"], [one["value"] for one in data["readings"]]) == (4, [2.6304])
+    assert (data["config_id"], [reading["value"] for reading in data["readings"]]) == (4, [2.6304])
 
 
 def test_a_changed_schema_changes_the_rtu_fast_path(tmp_path):

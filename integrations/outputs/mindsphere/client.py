@@ -12,7 +12,7 @@ from codec.base import Json
 from integrations.http import HttpClient, HttpError, Reply
 from integrations.mqtt.tls import tls_context
 from integrations.outputs.destination import Verdict
-from integrations.outputs.mindsphere.errors import Trouble, not_understood
+from integrations.outputs.mindsphere.errors import TenantError, not_understood
 from integrations.outputs.mindsphere.settings import Settings
 from integrations.outputs.mindsphere.tokens import Tokens
 from integrations.outputs.replies import verdict_of
@@ -28,7 +28,7 @@ def encoded(body: Any) -> bytes:
 
 
 class Client:
-    """Thread-safe. Every call raises Trouble unless it succeeds."""
+    """Thread-safe. Every call raises TenantError unless it succeeds."""
 
     def __init__(self, settings: Settings) -> None:
         if settings.ca_file:
@@ -55,8 +55,8 @@ class Client:
         """A resource of Asset Management, or None if there is no such one."""
         try:
             return _parsed(self._call("GET", _ASSETS, path, query), dict)  # type: ignore[no-any-return]
-        except Trouble as trouble:
-            if trouble.status == 404:
+        except TenantError as error:
+            if error.status == 404:
                 return None
             raise
 
@@ -82,10 +82,10 @@ class Client:
         headers: Mapping[str, str] | None = None,
     ) -> Reply:
         if self._is_closed:
-            raise Trouble(Verdict("outage", "the output is stopping"))
+            raise TenantError(Verdict("outage", "the output is stopping"))
         # The limit is the tenant's, so a wait that delivery was told of binds the control loop too.
         if (wait_s := self._throttled_until - time.monotonic()) > 0:
-            raise Trouble(Verdict("outage", "HTTP 429: the tenant has asked for a pause", wait_s))
+            raise TenantError(Verdict("outage", "HTTP 429: the tenant has asked for a pause", wait_s))
         url = "/".join(
             [self._url, "api", service.format(suffix=self._suffix), *(quote(part, safe="") for part in path)]
         )
@@ -93,10 +93,10 @@ class Client:
         try:
             return self._authorised(method, url, body, headers or {})
         except HttpError as error:
-            raise Trouble(Verdict("outage", str(error))) from None
-        except Trouble as trouble:
-            if trouble.status == 429:
-                self._throttled_until = time.monotonic() + (trouble.verdict.retry_after_s or 0)
+            raise TenantError(Verdict("outage", str(error))) from None
+        except TenantError as error:
+            if error.status == 429:
+                self._throttled_until = time.monotonic() + (error.verdict.retry_after_s or 0)
             raise
 
     def _authorised(self, method: str, url: str, body: Any, headers: Mapping[str, str]) -> Reply:
@@ -112,7 +112,7 @@ class Client:
             if reply.status != 401:
                 break
         if not reply.ok:
-            raise Trouble(verdict_of(reply, self._tokens.secrets), reply.status)
+            raise TenantError(verdict_of(reply, self._tokens.secrets), reply.status)
         return reply
 
 

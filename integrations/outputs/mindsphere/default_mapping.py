@@ -12,6 +12,7 @@ from codec.base import Json
 from integrations.outputs.mindsphere.model import (
     MAX_STRING,
     Asset,
+    Mapping,
     Record,
     Values,
     Variable,
@@ -26,14 +27,19 @@ from integrations.outputs.mindsphere.names import marked, stem, with_unit
 
 ASPECTS = ("Values", "States", "Texts", "LongTexts", "Alarms")
 
-#: Devices of these drivers all have the same values, so they share a type.
-_TYPE_NAMES = {"dl2200": "WiscoDl2200", "wdt03": "IcpWdt03"}
 _MAX_LONG_TEXT = 1000
 _LARGEST_EXACT = 2**53
 
 
-class DefaultMapping:
-    def __init__(self, device: Json) -> None:
+def default_mapping_of(device: Json, type_name: str | None = None) -> Mapping | None:
+    """Return None for a device with no codec. Without `type_name`, the device gets a type of its own."""
+    if device["codec"] is None:
+        return None
+    return DefaultMapping(device, type_name or f"Dev{stem(device['id'])}")
+
+
+class DefaultMapping(Mapping):
+    def __init__(self, device: Json, type_name: str) -> None:
         latest: dict[str, Json] = (device["state"] or {}).get("values", {})
         self._names = set(latest)
         self._stems = Counter(stem(name).lower() for name in latest)
@@ -41,7 +47,6 @@ class DefaultMapping:
             aspect: [variable for variable, value in values.items() if value is not None]
             for aspect, values in self._sorted(latest).items()
         }
-        type_name = _TYPE_NAMES.get((device["link"] or {}).get("driver", ""), f"Dev{stem(device['id'])}")
         aspects = declared({aspect: variables for aspect, variables in known.items() if variables})
         self.asset = Asset(device["id"], external_id(device), type_name, aspects)
 

@@ -7,13 +7,13 @@ from integrations.outputs.conditions import CONDITION
 from integrations.outputs.destination import DONE, Destination, Host, Item, Verdict, Verdicts, by_device
 from integrations.outputs.mindsphere.client import Client
 from integrations.outputs.mindsphere.control import ControlLoop
-from integrations.outputs.mindsphere.errors import Trouble
+from integrations.outputs.mindsphere.errors import TenantError
+from integrations.outputs.mindsphere.families import family_of
 from integrations.outputs.mindsphere.model import Mapping
 from integrations.outputs.mindsphere.provisioning import Provisioner
-from integrations.outputs.mindsphere.records import batches, mapping_of, present_slots, slots_of
+from integrations.outputs.mindsphere.records import batches, current_alarm_slots, mapping_of, slots_of
 from integrations.outputs.mindsphere.settings import Settings
 from integrations.outputs.mindsphere.upload import Upload
-from integrations.outputs.mindsphere.wd_mapping import SerialRepeats
 
 
 class MindSphere(Destination):
@@ -59,9 +59,9 @@ class MindSphere(Destination):
             for chunk in (own[start : start + step] for start in range(0, len(own), step)):
                 try:
                     refused = self._send(mapping, chunk) if mapping else {}
-                except Trouble as trouble:
-                    yield chunk[0], trouble.verdict
-                    if trouble.verdict.kind != "failed":
+                except TenantError as error:
+                    yield chunk[0], error.verdict
+                    if error.verdict.kind != "failed":
                         return
                     break
                 for item in chunk:
@@ -71,18 +71,15 @@ class MindSphere(Destination):
     def _send(self, mapping: Mapping, items: list[Item]) -> dict[int, str]:
         """Return why events were refused, by their ID."""
         settings, host, device = self._settings, self._host, items[0].device
-        note = f"serial/{device['id']}"
-        latest = host.recall(note) if mapping.asset.is_standard else None
-        repeats = SerialRepeats(latest)
+        repeats = family_of(device).repeat_filter(device["id"], host)
         events = [item.event for item in items if item.event]
         slots = slots_of(mapping, events, lambda event: host.simultaneous(Item(event, device)), repeats)
         if len(events) < len(items):
-            slots += present_slots(mapping, device, events)
+            slots += current_alarm_slots(mapping, device, events)
         if not slots:
             return {}
         upload = Upload(self._client, self._provisioner, mapping.asset, slots)
         for batch in batches(upload.fitting(slots), settings.batch_records, settings.batch_bytes):
             upload.send(batch)
-        if repeats.latest != latest:
-            host.remember(note, repeats.latest)
+        repeats.save()
         return upload.refused

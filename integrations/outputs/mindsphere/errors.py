@@ -5,17 +5,17 @@ from dataclasses import replace
 from integrations.outputs.destination import Verdict
 
 
-class Trouble(Exception):
+class TenantError(Exception):
     def __init__(self, verdict: Verdict, status: int | None = None) -> None:
         super().__init__(verdict.reason)
         self.verdict = verdict
         self.status = status
 
-    def during(self, doing: str) -> "Trouble":
+    def during(self, doing: str) -> "TenantError":
         """For a step that no event is to blame for, so that none is set aside over it."""
         kind = "failed" if self.verdict.kind == "refused" else self.verdict.kind
-        return Trouble(replace(self.verdict, kind=kind, reason=f"{doing}: {self.verdict.reason}"))
+        return TenantError(replace(self.verdict, kind=kind, reason=f"{doing}: {self.verdict.reason}"))
 
 
-def not_understood() -> Trouble:
-    return Trouble(Verdict("failed", "the reply is not what MindSphere would send; check the URL"))
+def not_understood() -> TenantError:
+    return TenantError(Verdict("failed", "the reply is not what MindSphere would send; check the URL"))

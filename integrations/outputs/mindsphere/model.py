@@ -1,9 +1,10 @@
 """Assets, their variables and their records, and how Asset Management spells them."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from typing import Any, Literal, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple
 
 from codec.base import Json
 from integrations.outputs.mindsphere.names import with_unit
@@ -35,7 +36,7 @@ def number(name: str, unit: str | None) -> Variable:
 
 
 def flag(name: str) -> Variable:
-    """0 or 1, as in PATLITE's aspects."""
+    """Return a variable that holds a boolean as 0 or 1."""
     return Variable(name, "INT")
 
 
@@ -82,13 +83,18 @@ class Asset:
         return aspects
 
 
-class Mapping(Protocol):
-    """What one device is in a tenant."""
+class Mapping(ABC):
+    """Describes one device as an asset, and converts its events to records."""
 
     asset: Asset
 
+    @abstractmethod
     def records(self, event: Json) -> list[Record]:
-        """For an event that has data."""
+        """Return the records of an event that has data."""
+
+    def current_alarms(self, device: Json, time: str) -> list[Record]:
+        """Return records of the device's current alarms, if its events alone can leave them wrong."""
+        return []
 
 
 def declared(variables: dict[str, Iterable[Variable]]) -> Aspects:

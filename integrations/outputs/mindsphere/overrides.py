@@ -9,12 +9,11 @@ from pydantic import AfterValidator, ConfigDict, Field, field_validator, model_v
 
 from codec.base import Json
 from codec.validation import Strict, one_of
-from integrations.outputs.mindsphere import default_mapping, gd20w_mapping, wd_mapping
+from integrations.outputs.mindsphere.families import FAMILIES, RENAMABLE_ASPECTS
 from integrations.outputs.mindsphere.model import Mapping, Record, Variable, declared
 from integrations.outputs.mindsphere.names import checked_name, marked
 from integrations.scripts.names import possible_codec
 
-_ASPECTS = tuple(dict.fromkeys((*default_mapping.ASPECTS, *gd20w_mapping.ASPECTS)))
 _FIELD = re.compile(r"\{(id|name)\}")
 #: With a tenant's prefix and an aspect's name, a type's ID must fit 128 characters.
 _MAX_TYPE_NAME = 54
@@ -49,9 +48,9 @@ class Override(Strict):
     @field_validator("aspects")
     @classmethod
     def _check_aspects(cls, aspects: dict[str, str]) -> dict[str, str]:
-        if not aspects.keys() <= set(_ASPECTS):
-            raise ValueError(f"each key {one_of(_ASPECTS)}")
-        _check_distinct(({name: name for name in _ASPECTS} | aspects).items())
+        if not aspects.keys() <= set(RENAMABLE_ASPECTS):
+            raise ValueError(f"each key {one_of(RENAMABLE_ASPECTS)}")
+        _check_distinct(({name: name for name in RENAMABLE_ASPECTS} | aspects).items())
         return aspects
 
     @field_validator("variables")
@@ -62,10 +61,12 @@ class Override(Strict):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.asset_type == wd_mapping.TYPE_NAME or {self.driver, self.codec} & set(wd_mapping.DRIVERS):
-            raise ValueError(
-                "WD transmitters keep the names of PATLITE's manual, and their type is theirs alone"
-            )
+        for family in FAMILIES:
+            fixed = family.fixed_names
+            if fixed and (
+                self.asset_type == fixed.asset_type or {self.driver, self.codec} & {*family.drivers}
+            ):
+                raise ValueError(f"{fixed.reason}, and no other device may use their type")
         if self.external_id and "{name}" in self.external_id:
             raise ValueError("external_id must not have {name}, which can change")
         if self.external_id and self.device is None and "{id}" not in self.external_id:
@@ -102,7 +103,7 @@ def _check_distinct(renamings: Iterable[tuple[str, str]]) -> None:
             raise ValueError(f"{other} and {default} would both be named {new}")
 
 
-class Overridden:
+class RenamedMapping(Mapping):
     """A mapping under the user's names."""
 
     def __init__(self, default: Mapping, override: Override, device: Json) -> None:
@@ -126,9 +127,15 @@ class Overridden:
         )
 
     def records(self, event: Json) -> list[Record]:
+        return self._renamed(self._default.records(event))
+
+    def current_alarms(self, device: Json, time: str) -> list[Record]:
+        return self._renamed(self._default.current_alarms(device, time))
+
+    def _renamed(self, records: list[Record]) -> list[Record]:
         return [
-            Record(self._aspect(aspect), time, {self._variable(own): value for own, value in values.items()})
-            for aspect, time, values in self._default.records(event)
+            Record(self._aspect(aspect), time, {self._variable(old): value for old, value in values.items()})
+            for aspect, time, values in records
         ]
 
     def _aspect(self, name: str) -> str:

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 
 from codec.base import Json
+from integrations.outputs.mindsphere.families import family_of
+from integrations.outputs.mindsphere.family import FixedNames
 from integrations.outputs.mindsphere.model import Aspects, aspect_type_body, asset_type_body, stamp
 from integrations.outputs.mindsphere.overrides import Override
 from integrations.outputs.mindsphere.records import mapping_of, override_for, slots_of
 from integrations.outputs.mindsphere.settings import Settings
-from integrations.outputs.mindsphere.wd_mapping import SerialRepeats
 
 
 def plan(device: Json, events: Sequence[Json], settings: Settings | None = None) -> Json:
@@ -26,7 +27,9 @@ def plan(device: Json, events: Sequence[Json], settings: Settings | None = None)
     moments: dict[str, list[Json]] = {}
     for event in events:
         moments.setdefault(stamp(event["time"]), []).append(event)
-    slots = slots_of(mapping, events, lambda event: moments[stamp(event["time"])], SerialRepeats(None))
+    family = family_of(device)
+    repeats = family.repeat_filter(device["id"], None)
+    slots = slots_of(mapping, events, lambda event: moments[stamp(event["time"])], repeats)
     asset = mapping.asset
     aspects = asset.aspects_with(part for slot in slots for part in slot.parts.values())
     if not aspects:
@@ -41,16 +44,16 @@ def plan(device: Json, events: Sequence[Json], settings: Settings | None = None)
         "aspect_types": [
             {"id": own, **aspect_type_body(own, aspects[name].values())} for name, own in ids.items()
         ],
-        "warnings": _unused(override_for(device, overrides), aspects, asset.is_standard),
+        "warnings": _unused(override_for(device, overrides), aspects, family.fixed_names),
     }
 
 
-def _unused(override: Override | None, aspects: Aspects, is_standard: bool) -> list[str]:
+def _unused(override: Override | None, aspects: Aspects, fixed_names: FixedNames | None) -> list[str]:
     """A start cannot know the variables that devices will bring, so a misspelt one shows only here."""
     if override is None:
         return []
-    if is_standard:
-        return ["a WD transmitter keeps the names of PATLITE's manual, so no override applies"]
+    if fixed_names:
+        return [f"{fixed_names.reason}, so no override applies"]
     names = {name for variables in aspects.values() for name in variables}
     return [
         f"variables.{default}: the device has no variable with this default name so far"

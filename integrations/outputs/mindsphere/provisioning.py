@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from codec.base import Json
 from integrations.outputs.destination import Verdict
 from integrations.outputs.mindsphere.client import Client
-from integrations.outputs.mindsphere.errors import Trouble, not_understood
+from integrations.outputs.mindsphere.errors import TenantError, not_understood
 from integrations.outputs.mindsphere.model import (
     Aspects,
     Asset,
@@ -78,9 +78,9 @@ class Provisioner:
                     return self._ensure(asset, aspects)
                 except (KeyError, TypeError, AttributeError):
                     raise not_understood() from None
-            except Trouble as trouble:
+            except TenantError as error:
                 self._forget(asset)
-                raise trouble.during(f"setting up the asset of type {asset.type_name}") from None
+                raise error.during(f"setting up the asset of type {asset.type_name}") from None
 
     def forget(self, asset: Asset) -> None:
         """Somebody may have deleted or changed it."""
@@ -117,7 +117,7 @@ class Provisioner:
             condition = json.dumps({key: {"in": {"value": wanted}}, "deleted": None})
             page = self._client.find("assets", filter=condition, size="200")
             if page is None:
-                raise Trouble(Verdict("paused", "HTTP 404: there is no Asset Management at this url"))
+                raise TenantError(Verdict("paused", "HTTP 404: there is no Asset Management at this url"))
             # A tenant ignores a filter that it does not understand.
             listed = page.get("_embedded", {}).get("assets", [])
             if fitting := [one for one in listed if one.get(key) in wanted and not one.get("deleted")]:
@@ -165,10 +165,10 @@ class Provisioner:
             try:
                 self._client.save("PUT", kind, type_id, body=body, headers=condition)
                 return body
-            except Trouble as trouble:
-                if trouble.status not in _CONFLICTS:
+            except TenantError as error:
+                if error.status not in _CONFLICTS:
                     raise
-                conflict = trouble
+                conflict = error
         raise conflict
 
 

@@ -5,23 +5,21 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 from codec.base import Json
-from integrations.outputs.mindsphere import wd_mapping
 from integrations.outputs.mindsphere.client import encoded
-from integrations.outputs.mindsphere.default_mapping import DefaultMapping
-from integrations.outputs.mindsphere.gd20w_mapping import PRESENT, Gd20wMapping
+from integrations.outputs.mindsphere.families import family_of
+from integrations.outputs.mindsphere.family import RepeatFilter
 from integrations.outputs.mindsphere.model import Mapping, Record, Values, stamp
-from integrations.outputs.mindsphere.overrides import Overridden, Override
+from integrations.outputs.mindsphere.overrides import Override, RenamedMapping
 
 
 def mapping_of(device: Json, overrides: Sequence[Override] = ()) -> Mapping | None:
-    """None for a device that has no values of its own."""
-    if wd_mapping.is_transmitter(device):
-        return wd_mapping.WdMapping(device)
-    if device["codec"] is None or (device["link"] or {}).get("driver") in wd_mapping.DRIVERS:
-        return None
-    default = Gd20wMapping(device) if device["codec"] == "gd20w" else DefaultMapping(device)
+    """Return the device's mapping with the user's names, or None if it has no values of its own."""
+    family = family_of(device)
+    mapping = family.mapping(device)
+    if mapping is None or family.fixed_names:
+        return mapping
     override = override_for(device, overrides)
-    return Overridden(default, override, device) if override else default
+    return RenamedMapping(mapping, override, device) if override else mapping
 
 
 def override_for(device: Json, overrides: Sequence[Override]) -> Override | None:
@@ -48,7 +46,7 @@ def slots_of(
     mapping: Mapping,
     events: Sequence[Json],
     simultaneous: Callable[[Json], Sequence[Json]],
-    repeats: wd_mapping.SerialRepeats,
+    repeats: RepeatFilter,
 ) -> list[Slot]:
     """What has to be written for these events, in the order of time."""
     slots: dict[tuple[str, str], Slot] = {}
@@ -59,20 +57,20 @@ def slots_of(
             together = {other["id"]: other for other in (event, *simultaneous(event))}
             moments[time] = {key: _records(mapping, together[key]) for key in sorted(together)}
         moment = moments[time]
-        for aspect, at, _ in repeats.dropped(event, moment.setdefault(event["id"], [])):
+        for aspect, at, _ in repeats.without_repeats(event, moment.setdefault(event["id"], [])):
             if (at, aspect) not in slots:
                 parts = {key: one for key, own in moment.items() for one in own if one[:2] == (aspect, at)}
                 slots[at, aspect] = Slot(aspect, at, parts)
     return [slots[key] for key in sorted(slots)]
 
 
-def present_slots(mapping: Mapping, device: Json, events: Sequence[Json]) -> list[Slot]:
-    """A sensor's alarms as they are now, just after its last frame, so that they are the latest values."""
-    if device["codec"] != "gd20w" or not device["last_seen"]:
+def current_alarm_slots(mapping: Mapping, device: Json, events: Sequence[Json]) -> list[Slot]:
+    """Return the device's current alarms, dated just after its last frame to make them the latest values."""
+    if not device["last_seen"]:
         return []
     last = max(map(datetime.fromisoformat, [device["last_seen"], *(event["time"] for event in events)]))
-    present = {"type": PRESENT, "time": stamp(last + timedelta(milliseconds=1)), "data": device}
-    return [Slot(one.aspect, one.time, {0: one}) for one in mapping.records(present)]
+    records = mapping.current_alarms(device, stamp(last + timedelta(milliseconds=1)))
+    return [Slot(record.aspect, record.time, {0: record}) for record in records]
 
 
 def batches(slots: Sequence[Slot], most_records: int, most_bytes: int) -> Iterator[list[Slot]]:

@@ -12,7 +12,7 @@ from dataclasses import replace
 from integrations import strict_json
 from integrations.http import HttpClient
 from integrations.outputs.destination import Verdict
-from integrations.outputs.mindsphere.errors import Trouble
+from integrations.outputs.mindsphere.errors import TenantError
 from integrations.outputs.mindsphere.settings import Settings
 from integrations.outputs.replies import verdict_of
 
@@ -39,7 +39,7 @@ class Tokens:
         return [self._secret, self._basic, *self._issued.copy()]
 
     def current(self, rejected: str | None = None) -> str:
-        """Raises Trouble or HttpError."""
+        """Raises TenantError or HttpError."""
         with self._lock:
             if not self._issued or self._issued[-1] == rejected or time.monotonic() >= self._renew_at:
                 asked_at, self._renew_at = time.monotonic(), 0.0
@@ -56,15 +56,15 @@ class Tokens:
         if not reply.ok:
             verdict = verdict_of(reply, self.secrets)
             reason = f"no token was issued: {verdict.reason}"
-            trouble = replace(verdict, kind="outage" if reply.is_temporary else "paused", reason=reason)
-            raise Trouble(trouble, 429 if reply.status == 429 else None)
+            failure = replace(verdict, kind="outage" if reply.is_temporary else "paused", reason=reason)
+            raise TenantError(failure, 429 if reply.status == 429 else None)
         with suppress(strict_json.InvalidJson, TypeError, KeyError):
             issued = strict_json.loads(reply.body)
             if re.fullmatch(r"[!-~]+", issued["access_token"]):
                 stated = issued.get("expires_in")
                 is_stated = isinstance(stated, int | float) and stated > 0
                 return issued["access_token"], stated if is_stated else _USUAL_LIFETIME_S
-        raise Trouble(Verdict("paused", "the token service's reply has no access_token; check token_url"))
+        raise TenantError(Verdict("paused", "the token service's reply has no access_token; check token_url"))
 
     def _request(self) -> tuple[dict[str, str], bytes]:
         settings, basic = self._settings, f"Basic {self._basic}"

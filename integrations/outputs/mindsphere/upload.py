@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 from integrations.outputs.mindsphere.client import Client
-from integrations.outputs.mindsphere.errors import Trouble
+from integrations.outputs.mindsphere.errors import TenantError
 from integrations.outputs.mindsphere.model import Asset, Record
 from integrations.outputs.mindsphere.provisioning import Provisioner
 from integrations.outputs.mindsphere.records import Slot
 
 
 class Upload:
-    """Every call raises Trouble for what may succeed later."""
+    """Every call raises TenantError for what may succeed later."""
 
     def __init__(self, client: Client, provisioner: Provisioner, asset: Asset, slots: list[Slot]) -> None:
         self._client = client
@@ -58,15 +58,15 @@ class Upload:
         aspect = records[0].aspect
         try:
             self._client.write(self._target.asset_id, aspect, [record.body() for record in records])
-        except Trouble as trouble:
-            if trouble.verdict.kind != "refused" and trouble.status != 404:
+        except TenantError as error:
+            if error.verdict.kind != "refused" and error.status != 404:
                 raise
             if not self._is_checked:
                 self._set_up_again()
                 return self._write(records)
-            reason = f"writing {aspect}: {trouble}"
-            if trouble.status == 404:  # Time Series may not have heard of a new asset yet.
-                raise Trouble(replace(trouble.verdict, kind="failed", reason=reason)) from None
+            reason = f"writing {aspect}: {error}"
+            if error.status == 404:  # Time Series may not have heard of a new asset yet.
+                raise TenantError(replace(error.verdict, kind="failed", reason=reason)) from None
             return reason
         return None
 

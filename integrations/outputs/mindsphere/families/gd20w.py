@@ -2,8 +2,10 @@
 
 from codec.base import Json
 from codec.gd20w.tables import CHANNELS, DEVICE_ALARMS, PROCESS_ALARMS, TECHNICAL_ALARMS
+from integrations.outputs.mindsphere.family import Family
 from integrations.outputs.mindsphere.model import (
     Asset,
+    Mapping,
     Record,
     Values,
     Variable,
@@ -17,9 +19,6 @@ from integrations.outputs.mindsphere.model import (
 from integrations.outputs.mindsphere.names import stem
 
 ASPECTS = ("Values", "Alarms", "Health")
-
-#: The type of a stand-in event, whose data is the device as it is now.
-PRESENT = "present"
 
 _SPANS = {channel: number(f"Channel{channel}Span", "%") for channel in CHANNELS}
 _ONGOING = flag("AlarmOngoing")
@@ -43,7 +42,7 @@ _HEALTH = {
 _RADIO = {"rssi": number("Rssi", "dBm"), "snr": number("Snr", "dB")}
 
 
-class Gd20wMapping:
+class Gd20wMapping(Mapping):
     def __init__(self, device: Json) -> None:
         measured = [_measured(channel) for channel in device["channels"] if channel.get("unit") is not None]
         aspects = declared(
@@ -56,16 +55,20 @@ class Gd20wMapping:
         self.asset = Asset(f"Gd20w{device['id'].upper()}", external_id(device), "WikaGd20w", aspects)
 
     def records(self, event: Json) -> list[Record]:
-        if event.get("type") == PRESENT:
-            return [Record("Alarms", stamp(event["time"]), present_alarms(event["data"]))]
         if event["codec"] != "gd20w":
             return []
         data, time = event["data"], stamp(event["time"])
         aspects = zip(ASPECTS, (_values(data), _alarms(data), _health(data, event["radio"])), strict=True)
         return [Record(aspect, time, values) for aspect, values in aspects if values]
 
+    def current_alarms(self, device: Json, time: str) -> list[Record]:
+        return [Record("Alarms", time, _current_alarms(device))]
 
-def present_alarms(device: Json) -> Values:
+
+FAMILY = Family(Gd20wMapping, codecs=("gd20w",), aspects=ASPECTS)
+
+
+def _current_alarms(device: Json) -> Values:
     """Every alarm as it is now, also those that have ended without a frame that says so."""
     active = device["state"]["alarms"]
     values: Values = {_ONGOING: int(any(one["kind"] in ("process", "unknown") for one in active))}

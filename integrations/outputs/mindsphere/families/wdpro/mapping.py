@@ -8,8 +8,11 @@ from codec.base import Json
 from codec.wdpro.bodies import SERIAL_INPUT_BYTES
 from codec.wdpro.tower import CONNECTION, CONTROL, INPUTS, MINDSPHERE, MINDSPHERE_VARIABLES
 from integrations.bridge.wdpro_database.rows import STRAYS_PREFIX
+from integrations.outputs.destination import Host
+from integrations.outputs.mindsphere.family import RepeatFilter
 from integrations.outputs.mindsphere.model import (
     Asset,
+    Mapping,
     Record,
     Values,
     Variable,
@@ -53,15 +56,15 @@ _ASPECTS = declared(
 _CONNECTION_CODES = {name: code for code, name in CONNECTION.items()}
 
 
-def is_transmitter(device: Json) -> bool:
+def _is_transmitter(device: Json) -> bool:
     """A WD driver's other devices are the receiver, and the one that takes a database's stray rows."""
     link = device["link"] or {}
     if link.get("driver") == "wdpro-database":
         return not device["id"].startswith(STRAYS_PREFIX)
-    return link.get("driver") in DRIVERS and link["parent"] is not None
+    return link["parent"] is not None
 
 
-class WdMapping:
+class TransmitterMapping(Mapping):
     def __init__(self, device: Json) -> None:
         self.asset = Asset(
             f"Wdt{device['id'].upper()}", external_id(device), TYPE_NAME, _ASPECTS, is_standard=True
@@ -92,23 +95,36 @@ class WdMapping:
         return [Record(aspect, time, values) for aspect, values in aspects.items()]
 
 
-class SerialRepeats:
-    """Every status repeats the last RS-232C data, which would look like one more barcode each time."""
+def transmitter_mapping(device: Json) -> Mapping | None:
+    return TransmitterMapping(device) if _is_transmitter(device) else None
 
-    def __init__(self, latest: list[Any] | None) -> None:
-        #: The event that brought the latest data, and that data's number and content.
-        self.latest = latest
 
-    def dropped(self, event: Json, records: list[Record]) -> list[Record]:
-        """The event's records, less a repeat. Give it one device's events in their order."""
+class SerialRepeatFilter(RepeatFilter):
+    """Removes repeated RS-232C data.
+
+    Every status message repeats the last data, which would look like another barcode each time.
+    """
+
+    def __init__(self, device_id: str, host: Host | None) -> None:
+        super().__init__(device_id, host)
+        self._key = f"serial/{device_id}"
+        #: The ID of the event that brought the latest data, then that data's number and content.
+        self._latest: list[Any] | None = host.recall(self._key) if host else None
+        self._saved = self._latest
+
+    def without_repeats(self, event: Json, records: list[Record]) -> list[Record]:
         others = [record for record in records if record.aspect != SERIAL_ASPECT]
         if len(others) == len(records) or not (serial := event["data"].get("serial")):
             return records
         content = [serial["sequence"], serial["hex"]]
-        if self.latest and self.latest[1:] == content and event["id"] > self.latest[0]:
+        if self._latest and self._latest[1:] == content and event["id"] > self._latest[0]:
             return others
-        self.latest = [event["id"], *content]
+        self._latest = [event["id"], *content]
         return records
+
+    def save(self) -> None:
+        if self._host and self._latest != self._saved:
+            self._host.remember(self._key, self._latest)
 
 
 def values_of(codec_name: str, data: Json) -> Json:

@@ -5,16 +5,15 @@ Each step can be repeated, and is noted before the next, so a crash anywhere res
 
 import time
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 from codec.base import CodecError, Json
 from codec.validation import one_of
 from codec.wdpro.tower import CONTROL, MINDSPHERE_VARIABLES
-from integrations.outputs.destination import Host
-from integrations.outputs.mindsphere import wd_mapping as wd
-from integrations.outputs.mindsphere.client import Client
+from integrations.outputs.mindsphere.families.wdpro import mapping as wd
+from integrations.outputs.mindsphere.family import ControlledDevice, RequestOutcome
 from integrations.outputs.mindsphere.model import Record, Values, stamp
 
 _FIXED_TIME = "2018-01-01T00:00:00.000Z"
@@ -59,27 +58,37 @@ KINDS = (
 )
 
 
-@dataclass(frozen=True)
-class Transmitter:
-    """Its two kinds of request share one record."""
+class TransmitterRequests:
+    """A transmitter's two kinds of request, which share one record."""
 
-    device_id: str
-    asset_id: str
-    client: Client
-    host: Host
-    settle_s: float
+    def __init__(self, device: ControlledDevice) -> None:
+        self._device = device
+        self._requests = [Request(kind, device) for kind in KINDS]
 
-    def read(self) -> Json:
-        return next(iter(self.client.read(self.asset_id, wd.REQUEST_ASPECT, _JUST_BEFORE, _FIXED_TIME)), {})
+    @property
+    def are_running(self) -> bool:
+        return any(request.is_under_way for request in self._requests)
 
-    def write(self, aspect: str, record: Json) -> None:
-        self.client.write(self.asset_id, aspect, [record])
+    def poll(self) -> None:
+        record = _read_request_record(self._device)
+        for request in self._requests:
+            request.notice(record)
+
+    def advance(self) -> Iterator[RequestOutcome]:
+        for request in self._requests:
+            if request.is_under_way and (outcome := request.advance(self._requests)):
+                yield outcome
+
+
+def _read_request_record(device: ControlledDevice) -> Json:
+    records = device.time_series.read(device.asset_id, wd.REQUEST_ASPECT, _JUST_BEFORE, _FIXED_TIME)
+    return records[0] if records else {}
 
 
 class Request:
-    """A transmitter's request of one kind, if it has any. Its calls raise Trouble and HostUnavailable."""
+    """A transmitter's request of one kind, if it has any. Its calls raise TenantError and HostUnavailable."""
 
-    def __init__(self, kind: Kind, transmitter: Transmitter) -> None:
+    def __init__(self, kind: Kind, transmitter: ControlledDevice) -> None:
         self._kind = kind
         self._transmitter = transmitter
         self._host = transmitter.host
@@ -104,7 +113,7 @@ class Request:
         elif self._note:
             self._keep({})
 
-    def advance(self, requests: Sequence["Request"]) -> Json | None:
+    def advance(self, requests: Sequence["Request"]) -> RequestOutcome | None:
         """Go on as far as possible, and return the outcome if it ends. `requests` share its record."""
         if "announced" not in self._note:
             self._report({"_time": self._note["started"], wd.RESULT.name: _RUNNING})
@@ -139,19 +148,22 @@ class Request:
 
     def _reset(self, requests: Sequence["Request"]) -> bool:
         """A write replaces the whole record, which an application may have changed meanwhile."""
-        record = self._transmitter.read()
+        record = _read_request_record(self._transmitter)
         if self._kind.asked(record) != self._note["asked"]:
             self._add(reset_at=0)
             return True
         if any(other.lingers_in(record) for other in requests):
             return False  # Writing it back would turn the other trigger on again.
         kept = {name: value for name, value in record.items() if value is not None}
-        self._transmitter.write(wd.REQUEST_ASPECT, kept | {"_time": _FIXED_TIME, self._kind.trigger: 0})
+        self._write(wd.REQUEST_ASPECT, kept | {"_time": _FIXED_TIME, self._kind.trigger: 0})
         self._add(reset_at=time.time())
         return True
 
     def _report(self, result: Json) -> None:
-        self._transmitter.write(self._kind.result_aspect, result)
+        self._write(self._kind.result_aspect, result)
+
+    def _write(self, aspect: str, record: Json) -> None:
+        self._transmitter.time_series.write(self._transmitter.asset_id, aspect, [record])
 
     def _add(self, **done: object) -> None:
         self._keep(self._note | done)

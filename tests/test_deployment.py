@@ -35,7 +35,7 @@ def test_the_package_builds_from_what_the_container_copies(tmp_path):
         capture_output=True,
     )
     with zipfile.ZipFile(next(tmp_path.glob("dist/*.whl"))) as wheel:
-        assert {"server/console/index.html", "server/config/starter.toml", "server/web/openapi.yaml"} <= {
+        assert {"server/web/console/index.html", "server/config/starter.toml", "server/web/openapi.yaml"} <= {
             *wheel.namelist()
         }
     assert f"EXPOSE {DEFAULT_PORT}" in CONTAINERFILE

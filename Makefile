@@ -12,8 +12,9 @@ test quick: export PYTHONDONTWRITEBYTECODE =
 test: .venv/.dev
 	$(BIN)/pytest -n 4 --dist worksteal
 
+QUICK_INGEST := $(patsubst %,tests/server/ingest/test_%.py,batches contradictions ranges repeats sequence)
 quick: .venv/.dev
-	$(BIN)/pytest -n 2 tests/codec tests/test_layers.py tests/server/pipeline tests/server/conditions -m "not slow" -k "not postgresql"
+	$(BIN)/pytest -n 2 tests/codec tests/test_layers.py $(QUICK_INGEST) tests/server/conditions -m "not slow" -k "not postgresql"
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

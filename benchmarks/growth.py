@@ -10,7 +10,7 @@ from benchmarks.decoding import microseconds
 from benchmarks.fleet import ORIGINALS, START, columns_of, device_id, fleet_of, interleaved
 from server.base import clock
 from server.gas.days import Day
-from server.gas.verdict import judge_days
+from server.gas.verdict import assess_days
 from tests.support.api import ADMIN
 from tests.support.ports import free_port
 
@@ -87,6 +87,6 @@ def measure_trend(report):
     chance = random.Random(1)
     days = [Day(number, chance.gauss(40, 0.01), 0.05, 6, chance.gauss(12, 3), 4) for number in range(365)]
     times = microseconds(
-        lambda: judge_days(days), lambda: judge_days(days[:2]), calls=3, timer=time.process_time
+        lambda: assess_days(days), lambda: assess_days(days[:2]), calls=3, timer=time.process_time
     )
     report("Fitting a sensor's daily trend to a year, against two days", *[one / 1000 for one in times], "ms")

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from statistics import fmean, median
 
-from server.gas.verdict import judge_days
+from server.gas.verdict import assess_days
 from server.gas.watch import Watch
 from tests.support.compartments import DEVELOPED_ON, FILLING, FIRST_DAY, REPORTED_ON, Compartment
 
@@ -32,7 +32,7 @@ def true_rate(compartment, readings):
 
 def steady(compartment, has_thermometer, seed):
     readings = compartment.readings(seed)
-    verdict = judge_days(readings.by_day(has_thermometer))
+    verdict = assess_days(readings.by_day(has_thermometer))
     low, high = verdict.interval or (None, None)
     return verdict.status, verdict.interval and (
         low <= true_rate(compartment, readings) <= high,
@@ -52,7 +52,7 @@ def is_ever_accused(compartment, seed):
             )
         )
         if (
-            judge_days([one for one in days if one.number < FIRST_DAY + day] + today.by_day()).status
+            assess_days([one for one in days if one.number < FIRST_DAY + day] + today.by_day()).status
             in ALARMS
         ):
             return True
@@ -72,18 +72,18 @@ def delay(compartment, start, seed):
 
 def late_rate(compartment, seed):
     readings = compartment.readings(seed)
-    verdict = judge_days(readings.by_day())
+    verdict = assess_days(readings.by_day())
     return verdict.status, verdict.rate and abs(verdict.rate / true_rate(compartment, readings) - 1)
 
 
 def status_of(compartment, seed):
-    return judge_days(compartment.readings(seed).by_day()).status
+    return assess_days(compartment.readings(seed).by_day()).status
 
 
 def account(compartment, seed):
     """Whether the interval holds the loss, its error in percent, and whether just the refill was found."""
     readings = compartment.readings(seed)
-    course = judge_days(readings.by_day()).course
+    course = assess_days(readings.by_day()).course
     lost = course.lost(course.first, course.last).times(course.usual / FILLING)
     truth = compartment.loss * (course.last - course.first) / 365.25
     return lost.interval[0] <= truth <= lost.interval[1], abs(lost.value - truth), len(course.refills) == 1

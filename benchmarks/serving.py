@@ -11,7 +11,7 @@ from itertools import count, islice, repeat
 from benchmarks.decoding import CHANNELS, DATA
 from benchmarks.fleet import fleet_of, interleaved, uplinks
 from benchmarks.load import load
-from server.web.serving import MAX_CONNECTIONS
+from server.web.inputs import MAX_CONNECTIONS
 from tests.support.mosquitto import Mosquitto
 from tests.support.ports import free_port, is_listening
 from tests.support.postgresql import PostgreSql

@@ -7,10 +7,10 @@ import sqlalchemy as sa
 
 from benchmarks.fleet import Fleet
 from server.config import Config
-from server.events.repacking import NOTE
-from server.events.rows import read_events
 from server.store import Store
+from server.store.events import read_events
 from server.store.notes import read_note
+from server.store.repacking import NOTE
 from server.store.tables import events
 from tests.support.load import Load
 from tests.support.postgresql import PostgreSql

@@ -7,7 +7,7 @@ import pytest
 from server.base import clock
 from server.base.garbage import collect_seldom
 from server.config import Config
-from server.pipeline.review import review_due
+from server.devices.review import review_due
 from server.service import Service
 from server.store import Store
 from tests.support.api import ADMIN, Api

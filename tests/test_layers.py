@@ -18,21 +18,16 @@ FORBIDDEN = {
 #: From the bottom up. A folder imports only those of earlier lines.
 SERVER = [
     ["base"],
-    ["store", "codecs", "gas"],
-    ["background", "spool", "events"],
-    ["access"],
-    ["devices", "monitoring"],
-    ["config", "ledger", "outbox", "scripts"],
-    ["families"],
+    ["model"],
+    ["store", "config"],
+    ["access", "families"],
+    ["codecs", "gas"],
     ["conditions"],
-    ["fleet"],
+    ["devices"],
     ["downlinks", "history"],
-    ["pipeline", "production"],
-    ["intake"],
-    ["links", "operators", "outputs", "transfer"],
+    ["ingest", "machines", "outputs"],
     ["service"],
     ["web"],
-    ["demo"],
     ["cli"],
     ["__main__"],
 ]
@@ -41,8 +36,7 @@ DEVICE_NAMES = re.compile(
 )
 MAY_NAME_DEVICES = (
     "families/",
-    "demo/",
-    "cli/demo.py",
+    "cli/demo/",
     "cli/wdpro.py",
     "cli/probe/",
     "cli/simulate/",
@@ -105,9 +99,7 @@ def test_no_folders_or_modules_import_each_other():
 
 
 def test_registering_a_device_knows_nothing_of_outputs():
-    assert not [
-        other for _, other in imports_of("server.fleet.registration") if other.startswith("server.out")
-    ]
+    assert not [other for _, other in imports_of("server.devices.settings") if other.startswith("server.out")]
 
 
 def test_the_top_of_the_service_holds_only_folders():
@@ -125,7 +117,7 @@ def test_general_code_names_no_device():
     assert {
         path.name: found for path in general if (found := DEVICE_NAMES.findall(path.read_text("utf-8")))
     } == {}
-    inner = re.compile(r"server\.families\.(?!family$)")
+    inner = re.compile(r"server\.families\.(?!(family|labels|packets|silence)$)")
     outside = {pair for pair in imports_of("server") if not pair[0].startswith("server.families")}
     assert {pair for pair in outside if inner.match(pair[1])} == set()
 

@@ -11,7 +11,7 @@ from server.access.tokens import Caller, Tokens, digest_of
 from server.base import clock
 from server.base.errors import StoreUnavailable
 from server.store import Store
-from server.store.notes import keep_note, read_note
+from server.store.notes import read_note, save_note
 from server.store.tables import notes
 
 PREFIX = "fs_"
@@ -38,14 +38,14 @@ class SignIns:
             others = connection.execute(sa.select(notes.c.key, notes.c.value).filter_by(part=_PART)).all()
             for rank, (key, other) in enumerate(sorted(others, key=lambda row: -row.value["expires_at"]), 1):
                 if rank >= MAX_SIGN_INS or other["expires_at"] <= clock.now():
-                    keep_note(connection, _PART, key, None)
-            keep_note(connection, _PART, digest_of(secret), kept)
+                    save_note(connection, _PART, key, None)
+            save_note(connection, _PART, digest_of(secret), kept)
         return {"token": secret, "expires_at": clock.rfc3339(kept["expires_at"])}
 
     def end(self, secret: str) -> None:
         self._seen.pop(digest_of(secret), None)
         with self._store.write() as connection:
-            keep_note(connection, _PART, digest_of(secret), None)
+            save_note(connection, _PART, digest_of(secret), None)
 
     def authenticate(self, secret: str) -> Caller | None:
         key, unconfirmed = digest_of(secret), None

@@ -15,15 +15,14 @@ import sqlalchemy as sa
 from pydantic import BaseModel, ConfigDict, Field
 
 from codec.base import Json
-from server.access import audit
 from server.base import clock
 from server.base.errors import Conflict, NotFound, StoreUnavailable
-from server.spool import SpoolFile
-from server.spool.tokens import Copy, read_copy, replace_copy
-from server.store import Store
-from server.store.direct import Direct, selected
-from server.store.documents import document_of
-from server.store.postgresql import take_turns
+from server.store import Store, audit
+from server.store.documents import load_json
+from server.store.postgresql import lock_until_commit
+from server.store.prepared import PreparedStatement, selected
+from server.store.spool import SpoolFile
+from server.store.spool.tokens import Copy, read_copy, replace_copy
 from server.store.tables import tokens
 
 Scope = Literal["ingest", "read", "operate", "admin"]
@@ -38,7 +37,7 @@ _GRANTS: dict[Scope, Iterable[Scope]] = {
 _WITHIN_S = 0.5
 _AWAY_S = 3
 _ACTIVE = tokens.c.revoked_at.is_(None)
-_BY_DIGEST = Direct(
+_BY_DIGEST = PreparedStatement(
     f"SELECT {selected(tokens.c.digest, tokens.c.name, tokens.c.scopes)} FROM tokens "
     "WHERE digest IN ({rows}) AND revoked_at IS NULL",
     tokens.c.digest,
@@ -142,7 +141,7 @@ class Tokens:
     def create(self, request: NewToken, by: str = audit.UNNAMED) -> str:
         """Return the secret, which cannot be shown again."""
         with self._store.write() as connection:
-            take_turns(connection, "tokens")
+            lock_until_commit(connection, "tokens")
             if connection.scalar(sa.select(tokens.c.id).where(tokens.c.name == request.name, _ACTIVE)):
                 raise Conflict(f"a token named {request.name!r} exists; revoke it or choose another name")
             secret = _insert(connection, request, by)
@@ -154,7 +153,7 @@ class Tokens:
         if self.admin_digest:
             return None
         with self._store.write() as connection:
-            take_turns(connection, "tokens")
+            lock_until_commit(connection, "tokens")
             existing = connection.execute(sa.select(tokens.c.name, tokens.c.scopes)).all()
             if any("admin" in row.scopes for row in existing):
                 return None
@@ -185,7 +184,7 @@ class Tokens:
 
 def active_callers(connection: sa.Connection, digests: Iterable[str]) -> dict[str, Caller]:
     found = _BY_DIGEST.run(connection, [(digest,) for digest in digests])
-    return {digest: Caller(name, document_of(scopes)) for digest, name, scopes in found}
+    return {digest: Caller(name, load_json(scopes)) for digest, name, scopes in found}
 
 
 def was_revoked(connection: sa.Connection, digest: str, before: int) -> bool:

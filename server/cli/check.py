@@ -13,12 +13,12 @@ from integrations.extras import MissingExtra
 from server.base.errors import Invalid, Refusal
 from server.cli.options import open_store, with_lazy_config
 from server.cli.table import echo_warnings
+from server.codecs.library import CodecLibrary
 from server.config import Config
 from server.config.loading import USUAL_FILE, load_sound_parts
-from server.downlinks.networks import Networks
-from server.links.configured import Links
+from server.downlinks.links import Links
+from server.downlinks.networks import NetworkServers
 from server.outputs.configured import open_destinations
-from server.scripts.library import Library
 from server.store.database import parse_url
 from server.web.serving import check_tls, check_workers
 
@@ -40,12 +40,12 @@ def check(get_config: "partial[Config]", file: Path | None) -> None:
         lambda: parse_url(config.database_url),
         lambda: check_tls(config),
         lambda: check_workers(config),
-        lambda: Networks(config.network_servers),
+        lambda: NetworkServers(config.network_servers),
         lambda: echo_warnings(
             [text for link in Links(config.links).opened.values() for text in link.made.warnings()]
         ),
         lambda: open_destinations(config.outputs),
-        lambda: _check_codecs(config, Library(config.catalogue_paths)),
+        lambda: _check_codecs(config, CodecLibrary(config.catalogue_paths)),
     ]
     for one in checks:
         try:
@@ -72,7 +72,7 @@ def _placed(fault: str, places: dict[str, list[int]]) -> str:
     )
 
 
-def _check_codecs(config: Config, library: Library) -> None:
+def _check_codecs(config: Config, library: CodecLibrary) -> None:
     named = {
         place: name
         for place, name in config.named_codecs.items()

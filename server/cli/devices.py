@@ -11,7 +11,7 @@ from server.base.errors import checked
 from server.cli.options import open_store, with_config
 from server.cli.table import echo_table
 from server.config import Config
-from server.fleet.search import Flag, FleetQuery, search_fleet
+from server.devices.search import Flag, FleetQuery, search_fleet
 
 
 @click.command()

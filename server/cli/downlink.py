@@ -11,11 +11,12 @@ from server.cli.command_words import read_commands
 from server.cli.options import open_store, operator, with_config
 from server.cli.table import echo_table, echo_warnings
 from server.config import Config
-from server.devices.device import find_device
-from server.downlinks.operations import DownlinkRequest, Ledger, Resending
-from server.ledger.entries import SUCCEEDED, Entry, find_entry, list_entries
-from server.links.configured import Links
+from server.downlinks.ledger import DownlinkRequest, Ledger, Resending
+from server.downlinks.links import Links
+from server.model.downlink import SUCCEEDED, Downlink
 from server.store import Store
+from server.store.devices import find_device
+from server.store.downlinks import find_downlink, list_downlinks
 
 _POLL_S = 0.25
 _EVERY_ENTRY = 2**31
@@ -65,7 +66,7 @@ def downlink(
         entries = ledger.resend(device_id, resend, Resending(confirm=request["confirm"]), by)
     else:
         with store.read() as connection:
-            entries = list_entries(connection, find_device(connection, device_id).id, 0, _EVERY_ENTRY)
+            entries = list_downlinks(connection, find_device(connection, device_id).id, 0, _EVERY_ENTRY)
 
     follows = wait and not request["dry_run"]
     if follows:
@@ -80,18 +81,18 @@ def downlink(
         click.get_current_context().exit(1)
 
 
-def _settled(store: Store, entry: Entry) -> Entry:
+def _settled(store: Store, entry: Downlink) -> Downlink:
     shown = None
     while entry.is_open:
         if shown != (shown := f"{entry.id}: {entry.state}: {entry.reason}"):
             click.echo(shown, err=True)
         time.sleep(_POLL_S)
         with store.read() as connection:
-            entry = find_entry(connection, entry.device, entry.id)
+            entry = find_downlink(connection, entry.device, entry.id)
     return entry
 
 
-def _show(entries: list[Entry], in_detail: bool) -> None:
+def _show(entries: list[Downlink], in_detail: bool) -> None:
     columns = ["id", "transaction_id", "hex", "base64", "airtime_ms", "state", "reason"]
     echo_table(columns, [[entry.view().get(column) for column in columns] for entry in entries])
     for entry in entries if in_detail else ():

@@ -15,11 +15,11 @@ from server.cli.input_text import read_json_argument
 from server.cli.map_options import MapReader, with_map_reader
 from server.cli.options import Command, open_store, with_lazy_config
 from server.codecs.frames import VERBS, DeviceContext, Verbs
+from server.model.script import ScriptVersion
 
 if TYPE_CHECKING:
     from server.config import Config
-    from server.devices.device import Device
-    from server.scripts.versions import Version
+    from server.model.device import Device
 
 
 @dataclass
@@ -39,16 +39,16 @@ class FrameOptions:
     @cached_property
     def _runner(self) -> Callable[[str, Json], Json]:
         if not is_registered(self.codec_name) and (script := self._script()):
-            from server.scripts.calls import SCRIPT_VERBS
+            from server.codecs.script_requests import SCRIPT_VERBS
 
             return partial(_run, SCRIPT_VERBS, script, lambda _: self._device.variables)
         return partial(_run, VERBS, codec.get(self.codec_name), lambda _: self._device.codec_context)
 
-    def _script(self) -> "Version | None":
-        from server.scripts.library import Library
+    def _script(self) -> "ScriptVersion | None":
+        from server.codecs.library import CodecLibrary
 
         config = self.get_config()
-        library, name = Library(config.catalogue_paths), self.codec_name.lower()
+        library, name = CodecLibrary(config.catalogue_paths), self.codec_name.lower()
         if not config.has_store:
             return library.listed(name)
         with open_store(config).read() as connection:
@@ -56,7 +56,7 @@ class FrameOptions:
 
     @cached_property
     def _device(self) -> "Device":
-        from server.devices.device import find_device  # Most runs need no store, which is slow to import.
+        from server.store.devices import find_device
 
         with open_store(self.get_config()).read() as connection:
             return find_device(connection, self.request["device"])

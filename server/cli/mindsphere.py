@@ -10,8 +10,8 @@ from codec.base import Json
 from server.cli.options import open_store, with_config
 from server.cli.table import echo_table, echo_warnings
 from server.config import Config
-from server.devices.device import find_device
 from server.outputs.assets import DEFAULT_EVENTS, asset_plan, mindsphere_output, mindsphere_outputs
+from server.store.devices import find_device
 from server.store.tables import devices
 
 

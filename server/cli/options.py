@@ -14,8 +14,8 @@ import click
 
 if TYPE_CHECKING:
     from server.config import Config
-    from server.spool import SpoolFile
     from server.store import Store
+    from server.store.spool import SpoolFile
 
 #: Nobody's uplink waits for a command, so it can outlast another program's lock.
 _PATIENCE_S = 60
@@ -86,7 +86,7 @@ def open_store(config: "Config", *, create: bool = False) -> "Store":
 
 def open_spool(config: "Config") -> "SpoolFile | None":
     """The service's, if it has one on this host."""
-    from server.spool import SpoolFile, spool_path
+    from server.store.spool import SpoolFile, spool_path
 
     path = spool_path(config.database_url, config.data)
     if not path.exists():

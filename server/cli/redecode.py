@@ -6,13 +6,13 @@ from typing import Literal
 import click
 import sqlalchemy as sa
 
-from server.background.chore import Faults
 from server.base import clock
+from server.base.periodic import DeviceFaults
 from server.cli.options import open_store, operator, with_config
 from server.cli.progress import Progress
 from server.config import Config
-from server.devices.device import find_device
-from server.operators import devices as operations
+from server.ingest import redecoding
+from server.store.devices import find_device
 from server.store.tables import devices
 
 
@@ -49,10 +49,10 @@ def redecode(
     def show(number: int, changed: int) -> None:
         progress.show(f"device {number:,} of {len(chosen):,}: {changed:,} events changed so far")
 
-    with Faults() as faults:
+    with DeviceFaults() as faults:
         for number, device_id in enumerate(chosen, 1):
             with faults.of(device_id):
-                changed = operations.redecode(
+                changed = redecoding.redecode(
                     store, device_id, since or 0, ranges, operator(), partial(show, number)
                 )
                 progress.clear()

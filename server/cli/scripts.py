@@ -18,11 +18,11 @@ from server.base.files import read_file
 from server.cli.options import open_store, operator, with_config
 from server.cli.progress import Progress
 from server.cli.table import echo_table, echo_warnings, printable
+from server.codecs import script_admin
 from server.config import Config
-from server.operators import scripts as operations
-from server.pipeline.rederive import rederive_backlog
-from server.scripts.versions import remove_script, titles
+from server.ingest.redecoding import mark_for_redecoding, redecode_backlog
 from server.store import Store
+from server.store.scripts import remove_script, titles
 
 
 @click.group()
@@ -65,13 +65,13 @@ def add(
         given["script"] = decode_legacy_text(read_file(file), encoding)[0]
         if device:
             return _show_trial(
-                operations.try_script(
-                    open_store(config), checked(operations.Trial, given | {"device": device})
+                script_admin.try_script(
+                    open_store(config), checked(script_admin.Trial, given | {"device": device})
                 )
             )
-        settings = checked(operations.ScriptSettings, given | {"title": title})
+        settings = checked(script_admin.ScriptSettings, given | {"title": title})
         store = open_store(config, create=True)
-        stored = operations.put_script(store, name, settings, operator())
+        stored = script_admin.put_script(store, name, settings, operator())
     except CodecError as error:
         raise Invalid(*map(printable, error.prefixed(str(file)).errors)) from None
     click.echo(
@@ -88,7 +88,7 @@ def list_(config: Config) -> None:
     if config.has_store:
         with open_store(config).read() as connection:
             for name in titles(connection):
-                one = operations.describe_script(connection, operations.stored_script(connection, name))
+                one = script_admin.describe_script(connection, script_admin.stored_script(connection, name))
                 rows.append([one[key] for key in ("name", "title", "origin", "version", "devices")])
     echo_table(["name", "title", "origin", "version", "devices"], rows)
 
@@ -99,7 +99,7 @@ def list_(config: Config) -> None:
 def remove(config: Config, name: str) -> None:
     """Remove a script with all its versions. Events keep their results."""
     with open_store(config).write() as connection:
-        remove_script(connection, operations.stored_script(connection, name).name, operator())
+        remove_script(connection, script_admin.stored_script(connection, name).name, operator())
 
 
 @codec.command("redecode")
@@ -153,8 +153,8 @@ def _show_trial(trial: Json) -> None:
 
 
 def _redecode(store: Store, name: str, since: int) -> None:
-    users, progress = set(operations.mark_for_redecoding(store, name, since, operator())), Progress()
-    for number, _ in enumerate(rederive_backlog(store, users), 1):
+    users, progress = set(mark_for_redecoding(store, name, since, operator())), Progress()
+    for number, _ in enumerate(redecode_backlog(store, users), 1):
         progress.show(f"{number:,} batches decoded")
     progress.clear()
     click.echo(f"Decoded again; devices: {len(users)}")

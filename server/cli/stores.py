@@ -10,9 +10,9 @@ import click
 from server.base.errors import Invalid
 from server.cli.options import open_spool, open_store, with_config
 from server.config import Config
-from server.spool.waiting import totals
 from server.store import Store
 from server.store.copying import back_up, copy_store, open_file
+from server.store.spool.waiting import totals
 
 _SQLITE_HEADER = b"SQLite format 3\0"
 

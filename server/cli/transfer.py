@@ -15,14 +15,15 @@ from server.base.errors import Invalid
 from server.base.garbage import collect_seldom
 from server.cli.options import open_store, operator, with_config
 from server.cli.progress import Progress
+from server.codecs.library import CodecLibrary
 from server.config import Config
-from server.scripts.library import Library
+from server.devices.importing import import_devices
+from server.devices.ttn_lists import is_device_list, is_json
+from server.history.export import chosen_devices, export_readings
+from server.history.table_formats import Format
+from server.ingest.history_import import import_history
+from server.ingest.redecoding import redecode_devices
 from server.store import Store
-from server.transfer.devices import import_devices
-from server.transfer.export import chosen_devices, export_readings
-from server.transfer.history import import_history
-from server.transfer.tables import Format
-from server.transfer.ttn_devices import is_device_list, is_json
 
 _HEAD = 2**16
 
@@ -46,7 +47,7 @@ def import_(
 
     Exits with 1 if anything was refused; the rest is imported all the same.
     """
-    library, refused = Library(config.catalogue_paths), 0
+    library, refused = CodecLibrary(config.catalogue_paths), 0
     store = open_store(config, create=True)
     with store.read() as connection:
         codec = codec and library.named(connection, codec)
@@ -102,7 +103,7 @@ def _holds_devices(head: bytes) -> bool:
 
 def _devices(
     store: Store,
-    library: Library,
+    library: CodecLibrary,
     path: Path,
     content: bytes,
     encoding: str | None,
@@ -120,6 +121,8 @@ def _devices(
         library,
         sheet,
     )
+    if not dry_run:
+        redecode_devices(store, {device["id"] for device in report["changed"]})
     progress.clear()
     for outcome in ("added", "changed"):
         for one in report[outcome]:
@@ -133,7 +136,7 @@ def _devices(
 
 
 def _history(
-    store: Store, library: Library, path: Path, file: "io.BufferedReader[Any]", codec: str | None
+    store: Store, library: CodecLibrary, path: Path, file: "io.BufferedReader[Any]", codec: str | None
 ) -> int:
     progress, size = Progress(), path.stat().st_size
 

@@ -12,9 +12,8 @@ import codec
 from codec.base import Codec, CodecError, Direction, Json
 from codec.hexadecimal import parse_hex
 from server.base.errors import Invalid
+from server.model.payloads import APPLICATION_PORTS, payload_encodings
 
-#: LoRaWAN keeps port 0 and the ports from 224 for itself.
-APPLICATION_PORTS = range(1, 224)
 _PAYLOAD_KEYS = ("hex", "base64", "bytes", "text")
 
 Byte = Annotated[int, Field(ge=0, le=255)]
@@ -91,7 +90,7 @@ def encode_frame(chosen: Codec, request: EncodeRequest, device_context: DeviceCo
     warnings = list(encoded.warnings)
     if port and request.f_port not in (None, chosen.f_port):
         warnings.append(f"this device uses port {chosen.f_port}, not port {request.f_port}")
-    return spellings(encoded.payload) | {"bytes": list(encoded.payload), **port, "warnings": warnings}
+    return payload_encodings(encoded.payload) | {"bytes": list(encoded.payload), **port, "warnings": warnings}
 
 
 VERBS: Verbs = {
@@ -99,10 +98,6 @@ VERBS: Verbs = {
     "explain": (DecodeRequest, explain_frame),
     "encode": (EncodeRequest, encode_frame),
 }
-
-
-def spellings(payload: bytes) -> Json:
-    return {"hex": payload.hex(), "base64": base64.b64encode(payload).decode()}
 
 
 def port_warnings(chosen: Codec, f_port: int | None, direction: Direction) -> list[str]:

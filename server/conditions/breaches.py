@@ -8,9 +8,9 @@ from pydantic_core import to_json
 from codec.base import Json
 from server.base import clock
 from server.conditions.limits import all_limits
-from server.devices.device import Device
-from server.devices.findings import Finding, Value, amount, span
 from server.families import family_of
+from server.model.device import Device
+from server.model.findings import Finding, Value, amount, span
 
 _SWITCH = {True: ("on", "true", "1"), False: ("off", "false", "0")}
 
@@ -36,11 +36,11 @@ def misfit(limit: Json, value: Value, unit: str | None = None) -> str | None:
 
 def limit_findings(device: Device, is_quiet: bool) -> tuple[list[Finding], list[int]]:
     """The findings, and the times at which delays run out."""
-    before = device.watch.pop("limits", {})
+    before = device.condition_state.pop("limits", {})
     if not (limits := all_limits(device)):
         return [], []
     values, findings, deadlines = family_of(device).values(device), [], []
-    watched = device.watch["limits"] = {}
+    watched = device.condition_state["limits"] = {}
     for key, limit in {limit_key(limit): limit for limit in limits}.items():
         if (value := values.get(limit["name"])) is None:
             continue

@@ -9,11 +9,10 @@ from codec.base import Json
 from codec.spreadsheet.spelling import unknown
 from codec.validation import Strict
 from integrations.outputs.conditions import Severity
-from server.conditions.labels import Label, Unit
-from server.devices.device import Device
 from server.families import family_of
-from server.store.tables import tag_limits
-from server.store.transaction import read_once
+from server.families.labels import Label, Unit
+from server.model.device import Device
+from server.store.tag_limits import stored_tag_limits
 
 MAX_LIMITS = 100
 
@@ -55,17 +54,7 @@ def as_stored(limits: list[Limit]) -> list[Json]:
 
 
 def all_limits(device: Device) -> list[Json]:
-    return [*device.limits, *device.watch.get("tag_limits", ())]
-
-
-def stored_tag_limits(connection: sa.Connection) -> dict[str, list[Json]]:
-    return read_once(connection, tag_limits, _read_tag_limits)
-
-
-def _read_tag_limits(connection: sa.Connection) -> dict[str, list[Json]]:
-    return {
-        row.tag: row.limits for row in connection.execute(sa.select(tag_limits).order_by(tag_limits.c.tag))
-    }
+    return [*device.limits, *device.condition_state.get("tag_limits", ())]
 
 
 def inherit_limits(connection: sa.Connection, device: Device) -> None:
@@ -74,9 +63,9 @@ def inherit_limits(connection: sa.Connection, device: Device) -> None:
     inherited = [
         limit | {"tag": tag} for tag, limits in stored.items() if device.has_tag(tag) for limit in limits
     ]
-    device.watch.pop("tag_limits", None)
+    device.condition_state.pop("tag_limits", None)
     if inherited:
-        device.watch["tag_limits"] = inherited
+        device.condition_state["tag_limits"] = inherited
 
 
 def limit_advice(device: Device) -> list[str]:

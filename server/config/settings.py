@@ -15,8 +15,8 @@ from integrations.network.settings import NetworkServerSettings
 from integrations.outputs.settings import OutputSettings
 from integrations.scripts.names import possible_codec
 from server.base.errors import Invalid
-from server.devices.ids import normalise_id
-from server.monitoring.logs import LogFormat, LogLevel
+from server.base.logs import LogFormat, LogLevel
+from server.model.ids import normalise_id
 
 DEFAULT_PORT = 8470
 MOST_WORKERS = 64

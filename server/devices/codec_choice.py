@@ -5,8 +5,8 @@ from typing import get_args
 import sqlalchemy as sa
 
 import codec
-from server.devices.device import CodecSource, Device
-from server.events.stale import mark_stale
+from server.model.device import CodecSource, Device
+from server.store.stale_events import mark_stale
 
 _STRENGTH = {source: rank for rank, source in enumerate((None, *get_args(CodecSource)))}
 

@@ -5,13 +5,15 @@ from pydantic import ConfigDict, Field
 
 from codec.base import CodecError, Json
 from codec.validation import Strict
-from server.access import audit
 from server.base.errors import Conflict, NotFound
-from server.devices.device import Device, ids_with_tag
-from server.downlinks.operations import DownlinkRequest, Ledger, check_reachable, unable
+from server.downlinks.ledger import DownlinkRequest, Ledger, check_reachable, unable
 from server.families import FAMILIES, family_of
 from server.families.family import Configurator
-from server.ledger.entries import Entry, open_entries
+from server.model.device import Device
+from server.model.downlink import Downlink
+from server.store import audit
+from server.store.devices import ids_with_tag
+from server.store.downlinks import open_downlinks
 
 
 class DesiredChange(Strict):
@@ -30,7 +32,7 @@ def set_desired(ledger: Ledger, device_id: str, change: DesiredChange, by: str) 
     with ledger.device(device_id, change.dry_run) as (connection, device):
         check_reachable(connection, device)
         before = device.configuration.get("desired", {})
-        pending, entries = open_entries(connection, device.id), []
+        pending, entries = open_downlinks(connection, device.id), []
         if commands := _configurator(device).desire(device, change.model_extra or {}, pending):
             entries = ledger.add(
                 connection, device, DownlinkRequest(commands=commands, dry_run=change.dry_run), by
@@ -57,11 +59,11 @@ def set_desired_by_tag(ledger: Ledger, change: FleetChange, by: str) -> list[Jso
     return results
 
 
-def read_back(ledger: Ledger, device_id: str, by: str) -> list[Entry]:
+def read_back(ledger: Ledger, device_id: str, by: str) -> list[Downlink]:
     """Ask for every setting that is not being asked for already."""
     with ledger.device(device_id) as (connection, device):
         wanted = _configurator(device).read_back(device)
-        under_way = [entry for entry in open_entries(connection, device.id) if entry.commands[0] in wanted]
+        under_way = [entry for entry in open_downlinks(connection, device.id) if entry.commands[0] in wanted]
         missing = [command for command in wanted if all(entry.commands[0] != command for entry in under_way)]
         return under_way + (
             ledger.add(connection, device, DownlinkRequest(commands=missing), by) if missing else []
@@ -69,7 +71,7 @@ def read_back(ledger: Ledger, device_id: str, by: str) -> list[Entry]:
 
 
 def configuration_view(connection: sa.Connection, device: Device) -> Json:
-    pending = open_entries(connection, device.id)
+    pending = open_downlinks(connection, device.id)
     return _configurator(device).view(device, pending) | {"open_downlinks": [entry.id for entry in pending]}
 
 

@@ -11,17 +11,18 @@ import sqlalchemy as sa
 
 from integrations.backoff import delay_s
 from integrations.network.delivery import Outage, Packet, Refused, Route
-from server.background.chore import Chore, Faults
 from server.base import clock
 from server.base.errors import StoreUnavailable
-from server.devices.device import Device
-from server.devices.routes import route_fault
-from server.downlinks.networks import Networks, NoRoute
+from server.base.periodic import DeviceFaults, PeriodicTask
+from server.devices.changes import changing_downlink
+from server.devices.network_routes import route_fault
+from server.downlinks.network_reports import take_step
+from server.downlinks.networks import NetworkServers, NoRoute
 from server.families import family_of
-from server.fleet.changing import changing_entry
-from server.ledger.entries import Entry, open_entries
-from server.ledger.network_reports import take_step
+from server.model.device import Device
+from server.model.downlink import Downlink
 from server.store import Store
+from server.store.downlinks import open_downlinks
 from server.store.tables import downlinks
 
 log = logging.getLogger(__name__)
@@ -45,14 +46,14 @@ _DUE = (
 
 
 class Dispatcher:
-    def __init__(self, store: Store, networks: Networks) -> None:
+    def __init__(self, store: Store, networks: NetworkServers) -> None:
         self._store = store
         self._networks = networks
         self._calls: Counter[str] = Counter()
         self._has_looked = False
         self._calls_lock = threading.Lock()
         self._pool = ThreadPoolExecutor(_MOST_CALLS, "downlink")
-        self._chore = Chore("downlinks", self.dispatch_due, interval_s=0.25)
+        self._chore = PeriodicTask("downlinks", self.dispatch_due, interval_s=0.25)
 
     def start(self) -> None:
         self._chore.start()
@@ -78,20 +79,22 @@ class Dispatcher:
             busy = [name for name, calls in self._calls.items() if calls >= CALLS_PER_SERVER]
         with self._store.read() as connection:
             due = connection.execute(_DUE, {"now": clock.now(), "busy": busy}).all()
-        with Faults() as faults:
+        with DeviceFaults() as faults:
             for device_id, entry_id in due:
                 with faults.of(device_id):
                     self._dispatch(device_id, entry_id)
                 yield
 
     def _dispatch(self, device_id: str, entry_id: int) -> None:
-        with changing_entry(self._store, device_id, entry_id) as (connection, device, entry):
+        with changing_downlink(self._store, device_id, entry_id) as (connection, device, entry):
             call = self._claim(connection, device, entry)
         if call and entry.via:
             self._count(entry.via, +1)
             self._pool.submit(self._hand_over, entry, *call)
 
-    def _claim(self, connection: sa.Connection, device: Device, entry: Entry) -> tuple[Route, Packet] | None:
+    def _claim(
+        self, connection: sa.Connection, device: Device, entry: Downlink
+    ) -> tuple[Route, Packet] | None:
         """Note the attempt before it is made, so that a crash leaves a trace of it."""
         now = clock.now()
         if entry.due_at is None or entry.due_at > now:
@@ -103,14 +106,16 @@ class Dispatcher:
         entry.early_reports = None
         others = [
             other
-            for other in open_entries(connection, device.id)
-            if other.id != entry.id and other.holds_up_the_next
+            for other in open_downlinks(connection, device.id)
+            if other.id != entry.id and other.blocks_next
         ]
         if any(other.id < entry.id or other.state != "waiting" for other in others):
             entry.due_at = None
             return None
         commander = family_of(device).commander
-        if fault := route_fault(connection, device) or (commander and commander.objection(device, entry)):
+        if fault := route_fault(connection, device) or (
+            commander and commander.rejection_reason(device, entry)
+        ):
             entry.move("failed", f"not sent: {fault}")
             return None
         try:
@@ -137,14 +142,14 @@ class Dispatcher:
             to, entry.payload, entry.f_port, entry.reference, expires_at, entry.may_repeat
         )
 
-    def _hand_over(self, claimed: Entry, route: Route, packet: Packet) -> None:
+    def _hand_over(self, claimed: Downlink, route: Route, packet: Packet) -> None:
         try:
             outcome: str | Outage | Refused
             try:
                 outcome = route.enqueue(packet)
             except (Outage, Refused) as fault:
                 outcome = fault
-            with changing_entry(self._store, claimed.device, claimed.id) as (_, _, entry):
+            with changing_downlink(self._store, claimed.device, claimed.id) as (_, _, entry):
                 _record(entry, packet, route, outcome)
         except Exception as error:
             # The lease runs out, and the entry is taken up again.
@@ -158,7 +163,7 @@ class Dispatcher:
             self._calls[server] += change
 
 
-def _record(entry: Entry, packet: Packet, route: Route, outcome: str | Outage | Refused) -> None:
+def _record(entry: Downlink, packet: Packet, route: Route, outcome: str | Outage | Refused) -> None:
     early_reports, entry.early_reports = entry.early_reports or [], None
     if isinstance(outcome, str):
         entry.reference = outcome

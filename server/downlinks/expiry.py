@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import sqlalchemy as sa
 
-from server.background.chore import Faults
 from server.base import clock
-from server.fleet.changing import changing_entry
+from server.base.periodic import DeviceFaults
+from server.devices.changes import changing_downlink
 from server.store import Store
 from server.store.tables import downlinks
 
@@ -20,9 +20,9 @@ _OVERDUE = (
 def expire_overdue(store: Store) -> Iterator[None]:
     with store.read() as connection:
         found = connection.execute(_OVERDUE, {"now": clock.now()}).all()
-    with Faults() as faults:
+    with DeviceFaults() as faults:
         for device_id, entry_id in found:
-            with faults.of(device_id), changing_entry(store, device_id, entry_id) as (_, _, entry):
+            with faults.of(device_id), changing_downlink(store, device_id, entry_id) as (_, _, entry):
                 if entry.expires_at is not None and entry.expires_at <= clock.now():
                     cause = (
                         "the device did not confirm it"

@@ -6,8 +6,8 @@ from integrations.network.events import Sender, ServerKind
 from integrations.network.server import NetworkServer
 from integrations.network.settings import NetworkServerSettings
 from server.config.tables import Opened, open_tables
-from server.devices.device import Device
-from server.devices.ids import is_eui
+from server.model.device import Device
+from server.model.ids import is_eui
 
 _PASTE = "or paste the bytes into the network server's console"
 
@@ -22,7 +22,7 @@ def open_servers(
     return open_tables("network_servers", settings, NetworkServer, before)
 
 
-class Networks:
+class NetworkServers:
     def __init__(self, settings: Iterable[NetworkServerSettings]) -> None:
         self.opened = open_servers(settings, {})
 

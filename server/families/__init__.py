@@ -2,12 +2,12 @@
 
 from functools import lru_cache
 
-from server.devices.device import Device
 from server.families.family import Family
 from server.families.gd20w import Gd20w
 from server.families.plain import Plain
 from server.families.script import Scripted
 from server.families.tower import Tower
+from server.model.device import Device
 
 #: The first that claims a device has it, and the last claims all.
 FAMILIES: tuple[Family, ...] = (Gd20w(), Scripted(), Tower(), Plain())
@@ -23,6 +23,6 @@ def family_of(device: Device) -> Family:
 
 
 @lru_cache(maxsize=1024)
-def family_reading(codec_name: str | None) -> Family:
+def family_for_codec(codec_name: str | None) -> Family:
     """The one that knows this codec's messages."""
     return next((family for family in FAMILIES if family.reads(codec_name)), FAMILIES[-1])

@@ -9,11 +9,11 @@ import sqlalchemy as sa
 import codec
 from codec.base import Json
 from server.base import clock
-from server.devices.device import Device
-from server.devices.findings import Finding, Value
-from server.events.event import Event
-from server.events.position import Position
-from server.ledger.entries import Entry
+from server.model.device import Device
+from server.model.downlink import Downlink
+from server.model.event import Event
+from server.model.findings import Finding, Value
+from server.model.position import Position
 
 #: The name of the state that lists the lit lamps, as in `red=on buzzer=on`, or says `dark`.
 LAMPS = "lamps"
@@ -27,7 +27,9 @@ class Commander(ABC):
         """A JSON Schema for each command, by name."""
 
     @abstractmethod
-    def plan(self, device: Device, asked: list[Json], pending: list[Entry], confirmed: bool) -> list[Entry]:
+    def plan(
+        self, device: Device, asked: list[Json], pending: list[Downlink], confirmed: bool
+    ) -> list[Downlink]:
         """The entries for these commands, to follow those that are `pending`."""
 
     @abstractmethod
@@ -35,15 +37,15 @@ class Commander(ABC):
         """Close the entries that a new frame answers. The state has not learned from it yet."""
 
     @abstractmethod
-    def vet_raw(self, device: Device, entry: Entry, pending: list[Entry], confirmed: bool) -> None:
+    def validate_raw(self, device: Device, entry: Downlink, pending: list[Downlink], confirmed: bool) -> None:
         """Refuse raw bytes that would do harm unasked, or add warnings to their entry."""
 
-    def objection(self, device: Device, entry: Entry) -> str | None:
+    def rejection_reason(self, device: Device, entry: Downlink) -> str | None:
         """Why an entry that has waited would now do something other than what was asked."""
         return None
 
 
-class Reading(NamedTuple):
+class InterpretedFrame(NamedTuple):
     data: Json | None
     warnings: list[str]
     errors: list[str]
@@ -51,14 +53,14 @@ class Reading(NamedTuple):
     details: Json
 
 
-class Job(Protocol):
+class InterpreterJob(Protocol):
     """The reading of some frames, with all that it needs from the store."""
 
     @property
     def is_slow(self) -> bool:
         """Whether nobody should wait long for it."""
 
-    def run(self, wait_s: float) -> list[Reading | None]:
+    def run(self, wait_s: float) -> list[InterpretedFrame | None]:
         """For as many of the first events as fit a moment; for none if its turn does not come.
 
         None leaves an event's result as it is.
@@ -69,7 +71,9 @@ class Interpreter(ABC):
     """A codec that is not ours, and may be slow. What it prepares in a transaction runs outside of any."""
 
     @abstractmethod
-    def prepare_frames(self, connection: sa.Connection, device: Device, events: list[Event]) -> Job: ...
+    def prepare_frames(
+        self, connection: sa.Connection, device: Device, events: list[Event]
+    ) -> InterpreterJob: ...
 
     @abstractmethod
     def bears_on_the_next(self, before: Json | None, after: Json | None) -> bool:
@@ -82,17 +86,17 @@ class Interpreter(ABC):
     @abstractmethod
     def prepare_packets(
         self, connection: sa.Connection, device: Device, asked: list[Json]
-    ) -> Callable[[], list[Entry]]: ...
+    ) -> Callable[[], list[Downlink]]: ...
 
 
 class Configurator(ABC):
     """The settings that a device runs, beside those that an operator wants."""
 
     @abstractmethod
-    def view(self, device: Device, pending: list[Entry]) -> Json: ...
+    def view(self, device: Device, pending: list[Downlink]) -> Json: ...
 
     @abstractmethod
-    def desire(self, device: Device, change: Json, pending: list[Entry]) -> list[Json]:
+    def desire(self, device: Device, change: Json, pending: list[Downlink]) -> list[Json]:
         """Keep the change, and return the commands that it needs after the `pending` ones."""
 
     @abstractmethod
@@ -203,7 +207,7 @@ class Family(ABC):
     def alarms(self, device: Device) -> list[Finding]:
         """Those that the device or its driver raises."""
 
-    def troubles(self, connection: sa.Connection, device: Device) -> list[Finding]:
+    def other_findings(self, connection: sa.Connection, device: Device) -> list[Finding]:
         """What else is wrong, such as with its battery or its configuration."""
         return []
 
@@ -211,7 +215,7 @@ class Family(ABC):
         """Why a finding holds no more, if there is anything to say."""
         return None
 
-    def adopt(self, connection: sa.Connection, device: Device) -> None:  # noqa: B027
+    def upgrade_device(self, connection: sa.Connection, device: Device) -> None:  # noqa: B027
         """Work out what an earlier release did not keep. It is called before the device is first judged."""
 
     def channel_fault(self, known: Json, stated: Json) -> str | None:

@@ -37,7 +37,7 @@ class Verdict:
     lost: float | None = None
 
 
-def judge_days(
+def assess_days(
     days: Sequence[Day], permitted: float = PERMITTED_PERCENT_PER_YEAR, recorded: Sequence[int] = ()
 ) -> Verdict:
     """`recorded` are the days of the refills that operators have recorded."""

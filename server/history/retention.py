@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import sqlalchemy as sa
 
-from server.background.chore import Chore, Faults
 from server.base import clock
+from server.base.periodic import DeviceFaults, PeriodicTask
 from server.families import FAMILIES
 from server.history.upkeep import catching_up
 from server.store import Store
@@ -25,8 +25,8 @@ _BATCH = 500
 _KEPT_TYPES = [kind for family in FAMILIES for kind in family.lasting_types]
 
 
-def retention(store: Store, days: int) -> Chore:
-    return Chore("retention", lambda: prune(store, clock.now() - days * clock.DAY), interval_s=3600)
+def retention(store: Store, days: int) -> PeriodicTask:
+    return PeriodicTask("retention", lambda: prune(store, clock.now() - days * clock.DAY), interval_s=3600)
 
 
 def prune(store: Store, moment: int) -> Iterator[None]:
@@ -39,7 +39,7 @@ def prune(store: Store, moment: int) -> Iterator[None]:
         events.c.stale_since.is_(None),
         *(~sa.exists().where(table.c.event == events.c.id) for table in (outbox, set_aside)),
     )
-    with Faults() as faults:
+    with DeviceFaults() as faults:
         for device_id in _devices_with(store, removable):
             with faults.of(device_id):
                 yield from catching_up(store, [device_id])

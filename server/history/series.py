@@ -4,12 +4,12 @@ import sqlalchemy as sa
 
 from codec.base import Json
 from server.base import clock
-from server.devices.device import Device
-from server.events.event import Event
-from server.events.rows import events_between, read_events
-from server.families import family_of, family_reading
+from server.families import family_for_codec, family_of
 from server.history.spreads import spreads_of
-from server.history.summaries import read_summaries
+from server.model.device import Device
+from server.model.event import Event
+from server.store.events import events_between, read_events
+from server.store.summaries import read_summaries
 from server.store.tables import IS_ALARM, events, histories, summaries
 
 MOST_EVENTS = 4000
@@ -72,5 +72,5 @@ def _empty_series(device: Device, name: str, unit: object) -> Json:
 
 def _marks(event: Event) -> list[Json]:
     assert event.data
-    changes = [] if event.origin.get("simulated") else family_reading(event.codec).alarm_changes(event.data)
+    changes = [] if event.origin.get("simulated") else family_for_codec(event.codec).alarm_changes(event.data)
     return [{"time": clock.rfc3339(event.time)} | change for change in changes]

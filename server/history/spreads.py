@@ -3,32 +3,22 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from statistics import median
-from typing import NamedTuple
 
 import codec
 from codec.base import Json
-from server.events.event import Event
-from server.families import family_reading
+from server.families import family_for_codec
+from server.model.event import Event
+from server.model.spread import Spread
 
 #: The unit of a channel that has no range.
 UNSCALED = "% of range"
-
-
-class Spread(NamedTuple):
-    name: str
-    unit: str | int | None
-    min: float
-    median: float
-    max: float
-    #: 0 in what the first release summarised.
-    readings: int = 0
 
 
 def quantities_of(event: Event) -> dict[str, Json]:
     if event.data is None or event.codec is None or event.origin.get("simulated"):
         return {}
     try:
-        return family_reading(event.codec).quantities(event)
+        return family_for_codec(event.codec).quantities(event)
     except codec.CodecError:  # Its package has been removed.
         return {}
 

@@ -11,20 +11,21 @@ from functools import partial
 import sqlalchemy as sa
 
 from codec.base import Json
-from server.background.chore import Chore, Faults
 from server.base import clock
-from server.conditions.leaks import note_trend
-from server.devices.device import DEVICES, Device
+from server.base.periodic import DeviceFaults, PeriodicTask
+from server.devices.changes import changing_device
 from server.families import family_of
-from server.fleet.changing import changing_device
-from server.fleet.locking import lock_device, lock_devices
-from server.history.gas.trends import permitted_for, trend_of
-from server.history.gas.work_list import stored_form
+from server.gas.leaks import note_trend
+from server.gas.trends import permitted_for, trend_of
+from server.gas.work_list import stored_form
 from server.history.states.days import Rows, save_states, summarise_states
-from server.history.summaries import BATCH, next_summary, save_summaries, summarise
-from server.history.summaries import Rows as SummaryRows
+from server.history.summaries import BATCH, next_summary, summarise
+from server.model.device import Device
 from server.store import Store
 from server.store.database import insert_if_absent
+from server.store.device_locks import lock_device, lock_devices
+from server.store.devices import DEVICES
+from server.store.summaries import SummaryRows, save_summaries
 from server.store.tables import devices, events, histories
 
 #: Devices that share their transactions.
@@ -158,7 +159,7 @@ def catch_up_for_a_while(store: Store, chosen: sa.ColumnElement[bool], seconds: 
     behind, deadline, faults = (
         (devices.c.summary_at.is_not(None), chosen),
         time.monotonic() + seconds,
-        Faults(),
+        DeviceFaults(),
     )
     while True:
         with store.read() as connection:
@@ -172,7 +173,7 @@ def catch_up_for_a_while(store: Store, chosen: sa.ColumnElement[bool], seconds: 
                 break
 
 
-class Upkeep(Chore):
+class Upkeep(PeriodicTask):
     """Every replica runs it, and each takes devices that no other has."""
 
     def __init__(self, store: Store) -> None:
@@ -180,7 +181,7 @@ class Upkeep(Chore):
         self._store = store
 
     def _catch_up(self) -> Iterator[None]:
-        with Faults() as faults:
+        with DeviceFaults() as faults:
             while taken := self._take(faults.devices):
                 began = time.monotonic()
                 for _ in faults.together(taken, partial(catching_up, self._store)):

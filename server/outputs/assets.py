@@ -7,10 +7,10 @@ from integrations.outputs.mindsphere import Settings
 from integrations.outputs.mindsphere.plan import plan
 from server.base.errors import NotFound
 from server.config import Config
-from server.devices.device import Device
-from server.events.rows import read_events
-from server.fleet.view import device_view
-from server.outbox.filters import Filter
+from server.devices.view import device_view
+from server.model.device import Device
+from server.model.output_filter import OutputFilter
+from server.store.events import read_events
 from server.store.tables import events
 
 DEFAULT_EVENTS = 20
@@ -34,8 +34,8 @@ def asset_plan(connection: sa.Connection, device: Device, output: Settings | Non
         query = query.where(events.c.type.in_(output.types))
     latest = [event.view() for event in reversed(read_events(connection, query))]
     shown = plan(device_view(device), latest, output)
-    if output and not Filter(output.name, output.kind, output.codecs, output.tags, [], False).takes_device(
-        device
-    ):
+    if output and not OutputFilter(
+        output.name, output.kind, output.codecs, output.tags, [], False
+    ).takes_device(device):
         shown["warnings"].append("the output's filter leaves this device out, so none of this is sent")
     return shown

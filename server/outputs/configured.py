@@ -12,18 +12,19 @@ from integrations.outputs import open_destination
 from integrations.outputs.conditions import CONDITION
 from integrations.outputs.destination import Destination
 from integrations.outputs.settings import OutputSettings
-from server.background.ownership import Owned
 from server.base.errors import Conflict, NotFound
 from server.config.tables import Opened, open_tables
-from server.downlinks.operations import Ledger
+from server.downlinks.ledger import Ledger
 from server.families import EVENT_TYPES
-from server.outbox.entries import backlog
-from server.outbox.filters import Filter, stored_filters
-from server.outbox.lanes import make_lanes
+from server.model.output_filter import OutputFilter
 from server.outputs.host import OutputHost
 from server.outputs.set_aside import count_aside
 from server.outputs.sharing import SharedOutput
 from server.store.database import delete_some, upsert
+from server.store.outbox import backlog
+from server.store.outputs import stored_filters
+from server.store.ownership import SingleOwner
+from server.store.partitions import make_lanes
 from server.store.tables import lanes, notes, notices_aside, outbox, outputs, set_aside
 
 log = logging.getLogger(__name__)
@@ -45,10 +46,12 @@ def _open(settings: OutputSettings) -> Destination:
     return open_destination(settings)
 
 
-def _filter_of(opened: Opened[Destination]) -> Filter:
+def _filter_of(opened: Opened[Destination]) -> OutputFilter:
     one, following = opened.settings, (opened.made.follows_state, opened.made.follows_alarms)
     severities = ["alarm"] if one.severity == "alarm" else []
-    return Filter(one.name, one.kind, one.codecs, one.tags, one.types, *following, [*one.kinds], severities)
+    return OutputFilter(
+        one.name, one.kind, one.codecs, one.tags, one.types, *following, [*one.kinds], severities
+    )
 
 
 class Outputs:
@@ -61,7 +64,7 @@ class Outputs:
         self._console_url = console_url
         self.running = {name: self.runner_of(one) for name, one in opened.items()}
 
-    def runner_of(self, opened: Opened[Destination]) -> Owned:
+    def runner_of(self, opened: Opened[Destination]) -> SingleOwner:
         host = OutputHost(self._ledger, _filter_of(opened), self._console_url)
         return SharedOutput(self._store, opened, host)
 
@@ -80,7 +83,7 @@ class Outputs:
                         taken.output,
                     )
 
-    def named(self, name: str) -> Filter:
+    def named(self, name: str) -> OutputFilter:
         with self._store.read() as connection:
             for taken in stored_filters(connection):
                 if taken.output == name:
@@ -116,7 +119,7 @@ class Outputs:
                     connection.execute(sa.delete(notes).filter_by(part=f"output {name}"))
                     return
 
-    def _describe(self, connection: sa.Connection, taken: Filter) -> Json:
+    def _describe(self, connection: sa.Connection, taken: OutputFilter) -> Json:
         owned = self.running.get(taken.output)
         return {
             "name": taken.output,

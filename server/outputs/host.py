@@ -10,13 +10,13 @@ from codec.base import CodecError, Json
 from integrations.outputs.destination import HostUnavailable, Item
 from server.base import clock
 from server.base.errors import Refusal, StoreUnavailable
-from server.conditions.records import ACTIVE, list_conditions
-from server.devices.device import each_device
-from server.downlinks.operations import DownlinkRequest, Ledger
-from server.events.rows import events_between
-from server.fleet.view import device_view
-from server.outbox.filters import Filter
-from server.store.notes import keep_note, read_note
+from server.devices.view import device_view
+from server.downlinks.ledger import DownlinkRequest, Ledger
+from server.model.output_filter import OutputFilter
+from server.store.conditions import ACTIVE, list_conditions
+from server.store.devices import each_device
+from server.store.events import events_between
+from server.store.notes import read_note, save_note
 from server.store.tables import conditions, devices
 
 _PAGE = 500
@@ -33,7 +33,7 @@ def _translating() -> Iterator[None]:
 
 
 class OutputHost:
-    def __init__(self, ledger: Ledger, taken: Filter, console_url: Callable[[], str]) -> None:
+    def __init__(self, ledger: Ledger, taken: OutputFilter, console_url: Callable[[], str]) -> None:
         self._console_url = console_url
         self._ledger = ledger
         self._store = ledger.store
@@ -84,7 +84,7 @@ class OutputHost:
 
     def remember(self, key: str, value: Any) -> None:
         with _translating(), self._store.write() as connection:
-            keep_note(connection, self._name, f"own/{key}", value)
+            save_note(connection, self._name, f"own/{key}", value)
 
     @contextmanager
     def _reading(self) -> Iterator[sa.Connection]:

@@ -4,17 +4,17 @@ from functools import lru_cache
 
 import sqlalchemy as sa
 
-from server.devices.device import find_device
-from server.events.rows import HAS_RESULT
-from server.outbox.entries import queue
-from server.outbox.filters import Filter
+from server.model.output_filter import OutputFilter
 from server.store import Store
+from server.store.devices import find_device
+from server.store.events import HAS_RESULT
+from server.store.outbox import queue
 from server.store.tables import events
 
 _BATCH = 2000
 
 
-def replay_range(store: Store, taken: Filter, start: int, end: int, device_id: str | None) -> int:
+def replay_range(store: Store, taken: OutputFilter, start: int, end: int, device_id: str | None) -> int:
     """Queue the events from `start` up to `end` that the output takes, as received. Return how many."""
 
     @lru_cache(maxsize=100_000)

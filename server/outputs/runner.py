@@ -11,14 +11,14 @@ from codec.base import Json
 from integrations.backoff import is_worth_logging
 from integrations.outputs.destination import Destination, Host, HostUnavailable, Item, Verdict, Verdicts
 from integrations.outputs.settings import OutputSettings
-from server.background.chore import Chore
 from server.base import clock
-from server.fleet.view import device_view
-from server.outbox.entries import Waiting, first_waiting, newest_entry, remove
-from server.outbox.lanes import Lanes
+from server.base.periodic import PeriodicTask
+from server.devices.view import device_view
 from server.outputs.pacing import Pacing
 from server.outputs.set_aside import forget_aside, put_aside, put_notice_aside
 from server.store import Store
+from server.store.outbox import Waiting, first_waiting, newest_entry, remove
+from server.store.partitions import Partitions
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +37,7 @@ class OutputRunner:
         settings: OutputSettings,
         destination: Destination,
         host: Host,
-        lanes: Lanes | None = None,
+        lanes: Partitions | None = None,
     ) -> None:
         """With `lanes`, other processes may be sending too."""
         self._store = store
@@ -55,7 +55,7 @@ class OutputRunner:
         self._troubles = 0
         self._last_delivery: int | None = None
         self._last_error: Json | None = None
-        self._chore = Chore(f"output {settings.name}", self._work, interval_s=0.1)
+        self._chore = PeriodicTask(f"output {settings.name}", self._work, interval_s=0.1)
 
     def start(self) -> None:
         self._destination.start(self._host)

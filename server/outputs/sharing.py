@@ -8,15 +8,15 @@ import sqlalchemy as sa
 
 from codec.base import Json
 from integrations.outputs.destination import Destination, Host
-from server.background.chore import Chore
-from server.background.ownership import Owned, process_name
 from server.base import clock
+from server.base.periodic import PeriodicTask
 from server.config.tables import Opened
-from server.outbox.entries import has_more_than
-from server.outbox.lanes import Lanes
 from server.outputs.runner import OutputRunner
 from server.store import Store
-from server.store.notes import keep_note
+from server.store.notes import save_note
+from server.store.outbox import has_more_than
+from server.store.ownership import SingleOwner, process_name
+from server.store.partitions import Partitions
 from server.store.tables import notes
 
 #: Fewer entries than so many of its windows are the owner's alone.
@@ -26,7 +26,7 @@ _LASTS = 5 * clock.SECOND
 _STOP_WITHIN_S = 1
 
 
-class SharedOutput(Owned):
+class SharedOutput(SingleOwner):
     """Where the store or the destination cannot be shared, it is only owned."""
 
     def __init__(self, store: Store, opened: Opened[Destination], host: Host) -> None:
@@ -34,7 +34,7 @@ class SharedOutput(Owned):
         self._is_shared = opened.made.can_be_shared and not store.is_sqlite
         self._helpers = 0
         #: Each runner has its own, since a helper may still be sending when its process becomes the owner.
-        self._new_lanes = partial(Lanes, store, opened.settings.name, lambda: self._helpers)
+        self._new_lanes = partial(Partitions, store, opened.settings.name, lambda: self._helpers)
         runner = OutputRunner(
             store, opened.settings, opened.made, host, self._new_lanes() if self._is_shared else None
         )
@@ -43,7 +43,7 @@ class SharedOutput(Owned):
         self._helper: OutputRunner | None = None
         self._needed_at = 0
         self._helping = threading.Lock()
-        self._sharing = Chore("sharing", self._share, interval_s=1)
+        self._sharing = PeriodicTask("sharing", self._share, interval_s=1)
 
     def start(self) -> None:
         super().start()
@@ -70,7 +70,7 @@ class SharedOutput(Owned):
         if changes:
             with self._store.write() as connection:
                 for name in sorted(changes):
-                    keep_note(connection, self._helpers_part, name, changes[name])
+                    save_note(connection, self._helpers_part, name, changes[name])
         return ()
 
     def _is_needed(self, connection: sa.Connection, status: Json) -> bool:

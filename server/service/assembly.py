@@ -12,37 +12,36 @@ from codec.registry import is_registered
 from integrations.bridge.host import Link
 from integrations.extras import MissingExtra
 from integrations.network.events import NetworkEvent
-from server.access import audit
 from server.access.sign_ins import SignIns
 from server.access.tokens import Tokens
-from server.background.chore import Chore, Part
-from server.background.ownership import Owned
 from server.base import clock
 from server.base.errors import Conflict, Invalid, Refusal, StoreUnavailable
+from server.base.periodic import Component, PeriodicTask
+from server.codecs.library import CodecLibrary
 from server.config import Config
 from server.config.tables import Made, Opened, changes
+from server.devices.review import has_unevaluated, review_due
 from server.downlinks.dispatcher import Dispatcher
 from server.downlinks.expiry import expire_overdue
-from server.downlinks.networks import Networks, open_servers
-from server.downlinks.operations import Ledger
-from server.events.repacking import pack_old_events
+from server.downlinks.ledger import Ledger
+from server.downlinks.links import Links, open_links
+from server.downlinks.networks import NetworkServers, open_servers
 from server.history.retention import retention
 from server.history.upkeep import Upkeep
-from server.intake.gate import Gate
-from server.intake.uplinks import Uplinks
-from server.links.configured import Links, open_links
-from server.links.runner import REPORTS, LinkRunner, unpack_reports
-from server.links.staleness import mark_orphans
-from server.monitoring.refusals import Refusals
+from server.ingest.arrival import Receipt
+from server.ingest.links.runner import REPORTS, LinkRunner, unpack_reports
+from server.ingest.links.staleness import mark_orphans
+from server.ingest.mqtt_subscription import Subscription
+from server.ingest.receiver import Receiver
+from server.ingest.redecoding import redecode_backlog
+from server.ingest.spooling import SpoolingWriter
+from server.ingest.webhook_status import WebhookStatus
 from server.outputs.configured import Outputs, open_destinations
-from server.pipeline.ingest import Receipt
-from server.pipeline.rederive import rederive_backlog
-from server.pipeline.review import has_unjudged, review_due
-from server.scripts.library import Library
-from server.service.subscriptions import Subscription
-from server.spool import SpoolFile, spool_path, unreadable
-from server.store import Store
-from server.store.standings import fold_tallies
+from server.store import Store, audit
+from server.store.fleet_tables import merge_device_counts
+from server.store.ownership import SingleOwner
+from server.store.repacking import pack_old_events
+from server.store.spool import SpoolFile, spool_path, unreadable
 
 log = logging.getLogger(__name__)
 
@@ -61,14 +60,16 @@ class Service:
         self.read_config: Callable[[], Config] = lambda: self.config
         self.on_reload: Callable[[Config, str | None], None] = lambda *_: None
         self.last_reload: Json | None = None
-        self.refusals = Refusals()
-        self.networks = Networks(config.proxied(config.network_servers))
+        self.refusals = WebhookStatus()
+        self.networks = NetworkServers(config.proxied(config.network_servers))
         self.links = Links(config.links)
-        library = Library(config.catalogue_paths)
+        library = CodecLibrary(config.catalogue_paths)
         destinations = open_destinations(config.proxied(config.outputs))
         self.spool = SpoolFile(spool_path(config.database_url, config.data))
         # With neither, no token could be checked, and a store that was never reached is likely misnamed.
-        self.store = Store(config.database_url, may_be_away=bool(admin_secret) or self.spool.path.exists())
+        self.store = Store(
+            config.database_url, may_be_unavailable=bool(admin_secret) or self.spool.path.exists()
+        )
         try:
             self._refuse_misspelt_codecs(config, library)
         except Invalid:
@@ -76,10 +77,10 @@ class Service:
             raise
         self.tokens = Tokens(self.store, admin_secret, self.spool)
         self.sign_ins = SignIns(self.store, self.tokens)
-        self.gate = Gate(self.store, self.spool, config.spool_bytes)
+        self.gate = SpoolingWriter(self.store, self.spool, config.spool_bytes)
         self.gate.unpackers[REPORTS] = unpack_reports
-        rederiving = Chore("rederive", partial(rederive_backlog, self.store), interval_s=1)
-        self.uplinks = Uplinks(self.gate, self.networks, config.max_devices, library, rederiving.wake)
+        rederiving = PeriodicTask("rederive", partial(redecode_backlog, self.store), interval_s=1)
+        self.uplinks = Receiver(self.gate, self.networks, config.max_devices, library, rederiving.wake)
         self.ledger = Ledger(self.store, self.links, self.networks)
         self.outputs = Outputs(self.ledger, destinations, lambda: self.config.console_url)
         self._dispatcher = Dispatcher(self.store, self.networks)
@@ -89,21 +90,21 @@ class Service:
             for name, one in self.networks.opened.items()
         }
         self._retention = self._new_retention()
-        self._chores: list[Part] = [
-            Chore("local copies", self._keep_local_copies, interval_s=1),
+        self._chores: list[Component] = [
+            PeriodicTask("local copies", self._keep_local_copies, interval_s=1),
             rederiving,
-            Chore("expiry", self._when_caught_up(expire_overdue), interval_s=0.5),
-            Chore("review", self._when_caught_up(review_due), interval_s=0.5),
+            PeriodicTask("expiry", self._when_caught_up(expire_overdue), interval_s=0.5),
+            PeriodicTask("review", self._when_caught_up(review_due), interval_s=0.5),
             self._dispatcher,
             Upkeep(self.store),
-            Chore("tallies", partial(fold_tallies, self.store), interval_s=2),
-            Chore("packing", partial(pack_old_events, self.store), interval_s=60),
+            PeriodicTask("tallies", partial(merge_device_counts, self.store), interval_s=2),
+            PeriodicTask("packing", partial(pack_old_events, self.store), interval_s=60),
         ]
         self._changing = threading.Lock()
         self._is_running = False
 
     @property
-    def library(self) -> Library:
+    def library(self) -> CodecLibrary:
         return self.uplinks.library
 
     def receive(
@@ -126,7 +127,7 @@ class Service:
         # After an upgrade, a small fleet has its conditions by the time that the routes open.
         deadline = time.monotonic() + _FIRST_REVIEW_S
         with suppress(StoreUnavailable):
-            while not self.gate.is_behind and has_unjudged(self.store) and time.monotonic() < deadline:
+            while not self.gate.is_behind and has_unevaluated(self.store) and time.monotonic() < deadline:
                 time.sleep(0.02)
 
     def stop_parts(self) -> None:
@@ -178,7 +179,7 @@ class Service:
         servers = open_servers(config.proxied(config.network_servers), self.networks.opened)
         links = open_links(config.links, self.links.opened)
         outputs = open_destinations(config.proxied(config.outputs), self.outputs.opened)
-        library = Library(config.catalogue_paths)
+        library = CodecLibrary(config.catalogue_paths)
         self._refuse_misspelt_codecs(config, library)
         report: Json = {
             "network_servers": changes(self.networks.opened, servers),
@@ -214,11 +215,11 @@ class Service:
                 successor.start()
             self._subscriptions[name] = successor
 
-    def _parts(self) -> list[Part]:
+    def _parts(self) -> list[Component]:
         running = (self._subscriptions, self._running_links, self.outputs.running)
         return [*(part for parts in running for part in parts.values()), *self._chores, *self._retention]
 
-    def _refuse_misspelt_codecs(self, config: Config, library: Library) -> None:
+    def _refuse_misspelt_codecs(self, config: Config, library: CodecLibrary) -> None:
         if named := {place: name for place, name in config.named_codecs.items() if not is_registered(name)}:
             with suppress(StoreUnavailable), self.store.read() as connection:
                 if faults := library.misspelt(connection, named):
@@ -234,15 +235,15 @@ class Service:
             for fault in self.library.unknown(connection, self.config.named_codecs):
                 log.warning("%s", fault)
 
-    def _runner_of(self, link: Opened[Link]) -> Owned:
+    def _runner_of(self, link: Opened[Link]) -> SingleOwner:
         runner = LinkRunner(self.gate, link.made)
-        return Owned(
+        return SingleOwner(
             self.store, f"link {link.made.name}", runner, runner.status, self.spool, self._runs_links
         )
 
-    def _new_retention(self) -> list[Part]:
+    def _new_retention(self) -> list[Component]:
         days = self.config.retention_days
-        return [Owned(self.store, "retention", retention(self.store, days))] if days else []
+        return [SingleOwner(self.store, "retention", retention(self.store, days))] if days else []
 
     def _keep_local_copies(self) -> Iterable[None]:
         unreadable.expire(self.spool)
@@ -255,11 +256,11 @@ class Service:
 
 
 def _replaced(
-    running: dict[str, Owned],
+    running: dict[str, SingleOwner],
     changed: dict[str, list[str]],
     opened: dict[str, Opened[Made]],
-    runner_of: Callable[[Opened[Made]], Owned],
-) -> dict[str, Owned]:
+    runner_of: Callable[[Opened[Made]], SingleOwner],
+) -> dict[str, SingleOwner]:
     """The old ones stop first, since a port or a client ID may pass to a new one."""
     _stop_together([running[name] for name in changed["changed"] + changed["removed"]])
     started = {name: runner_of(opened[name]) for name in changed["added"] + changed["changed"]}
@@ -268,7 +269,7 @@ def _replaced(
     return {name: started.get(name) or running[name] for name in opened}
 
 
-def _stop_together(parts: Iterable[Part]) -> None:
+def _stop_together(parts: Iterable[Component]) -> None:
     """A slow part must not use up the time that a link needs to disarm a watchdog."""
     stopping = [threading.Thread(target=part.stop, daemon=True) for part in parts]
     for thread in stopping:

@@ -12,10 +12,10 @@ import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
 from server.base.errors import Conflict, Invalid, StoreUnavailable
-from server.base.helpers import Helpers
+from server.base.thread_pool import DaemonThreadPool
 from server.store.claims import Claims, FileClaims, SessionClaims
-from server.store.documents import as_json, document_of
-from server.store.grouping import GroupCommit, GroupWork, Job, Result, Work, outcome_of
+from server.store.documents import dump_json, load_json
+from server.store.group_commit import GroupCommit, GroupWork, Job, Result, Work, outcome_of
 from server.store.migrate import migrate
 from server.store.postgresql import CONNECTIONS, postgresql_engine
 from server.store.sqlite import Turns, close_to_others, sqlite_engine, store_path
@@ -33,16 +33,16 @@ class Store:
     """A migrated database. Several processes may open the same one."""
 
     def __init__(
-        self, url: str, *, create: bool = True, wait_s: float = WAIT_S, may_be_away: bool = False
+        self, url: str, *, create: bool = True, wait_s: float = WAIT_S, may_be_unavailable: bool = False
     ) -> None:
-        """With `may_be_away`, one that cannot be reached now is migrated when it can."""
+        """With `may_be_unavailable`, one that cannot be reached now is migrated when it can."""
         address = parse_url(url)
         self.is_sqlite = address.get_backend_name() == "sqlite"
         self.location = location_of(address)
         options = {
             "hide_parameters": True,
-            "json_serializer": lambda value: as_json(value).decode(),
-            "json_deserializer": document_of,
+            "json_serializer": lambda value: dump_json(value).decode(),
+            "json_deserializer": load_json,
         }
         self.claims: Claims
         if self.is_sqlite:
@@ -59,13 +59,13 @@ class Store:
         self.claims = FileClaims(folder) if self.is_sqlite else SessionClaims(self.engine)
         self._group_at = self._busy_until = 0.0
         self._groups = self.in_groups(_run_each)
-        self._helpers = Helpers(CONNECTIONS, "store")
+        self._helpers = DaemonThreadPool(CONNECTIONS, "store")
         self._migrating = threading.Lock()
         self._is_migrated = False
         try:
             self._migrate()
         except StoreUnavailable as error:
-            if not may_be_away:
+            if not may_be_unavailable:
                 self.close()
                 raise StoreUnavailable(f"{self.location}: {error}") from error
 
@@ -212,7 +212,7 @@ def delete_some(
     )
 
 
-def take_id(connection: sa.Connection, table: sa.Table) -> int:
+def reserve_id(connection: sa.Connection, table: sa.Table) -> int:
     """An ID that no row of the table has had or will get."""
     if connection.dialect.name == "sqlite":
         taking = "UPDATE sqlite_sequence SET seq = seq + 1 WHERE name = :name RETURNING seq"

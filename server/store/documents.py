@@ -8,7 +8,7 @@ from pydantic_core import from_json, to_json
 _encode, _decode = msgspec.json.Encoder().encode, msgspec.json.Decoder().decode
 
 
-def as_json(document: object) -> bytes:
+def dump_json(document: object) -> bytes:
     """A number that is not finite becomes null, since PostgreSQL would refuse it."""
     try:
         return _encode(document)
@@ -16,11 +16,11 @@ def as_json(document: object) -> bytes:
         return to_json(document, inf_nan_mode="null")
 
 
-def as_text(document: object) -> str | None:
-    return None if document is None else as_json(document).decode()
+def dump_text(document: object) -> str | None:
+    return None if document is None else dump_json(document).decode()
 
 
-def document_of(text: str | bytes) -> Any:
+def load_json(text: str | bytes) -> Any:
     try:
         return _decode(text)
     except msgspec.DecodeError:

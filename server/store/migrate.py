@@ -5,7 +5,7 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from server.base.errors import Conflict
-from server.store.postgresql import take_turns
+from server.store.postgresql import lock_until_commit
 from server.store.tables import metadata
 
 _MIGRATIONS = Path(__file__).with_name("migrations")
@@ -28,7 +28,7 @@ def migrate(connection: sa.Connection) -> None:
     config.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
     # Processes that start together take turns; those that come second find nothing left to do.
     connection.exec_driver_sql("BEGIN IMMEDIATE" if is_sqlite else "SET LOCAL lock_timeout = 0")
-    take_turns(connection, "migration")
+    lock_until_commit(connection, "migration")
     _checked_revision(connection)
     command.upgrade(config, "head")
     connection.commit()

@@ -19,7 +19,7 @@ def note_keys(connection: sa.Connection, part: str) -> list[str]:
     return list(connection.scalars(_KEYS, {"part": part}))
 
 
-def keep_note(connection: sa.Connection, part: str, key: str, value: Any) -> None:
+def save_note(connection: sa.Connection, part: str, key: str, value: Any) -> None:
     """None removes the note."""
     if value is None:
         connection.execute(sa.delete(notes).filter_by(part=part, key=key))

@@ -53,7 +53,7 @@ def lock_key(name: str) -> int:
     return int.from_bytes(hashlib.sha256(f"fieldcodec {name}".encode()).digest()[:8], signed=True)
 
 
-def take_turns(connection: sa.Connection, name: str) -> None:
+def lock_until_commit(connection: sa.Connection, name: str) -> None:
     """Keep other transactions that call this with the same name waiting. SQLite's writers always wait."""
     if connection.dialect.name == "postgresql":
         connection.execute(sa.select(sa.func.pg_advisory_xact_lock(lock_key(name))))

@@ -11,7 +11,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from server.base.errors import Invalid, StoreUnavailable
-from server.store.process_gate import ProcessGate
+from server.store.process_lock import ProcessGate
 
 
 def make_private_file(path: Path) -> None:

@@ -27,7 +27,7 @@ def require(scope: Scope) -> Caller:
     return caller
 
 
-def is_stranger() -> bool:
+def is_anonymous() -> bool:
     """For an open route, where a token that is no good counts as none."""
     secret = secret_sent(takes_basic=False)
     with suppress(StoreUnavailable):

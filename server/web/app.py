@@ -11,6 +11,7 @@ from pydantic_core import to_json
 from integrations import strict_json
 from server.service import Service
 from server.web import problems
+from server.web.anonymous import AnonymousRateLimiter
 from server.web.inputs import NO_SNIFFING
 from server.web.routes import (
     assets,
@@ -31,7 +32,6 @@ from server.web.routes import (
     unreadable,
     webhooks,
 )
-from server.web.strangers import Strangers
 
 
 class _StrictJson(JSONProvider):
@@ -46,7 +46,7 @@ def create_app(service: Service) -> Flask:
     app = Flask(__name__, static_folder=None)
     app.json = _StrictJson(app)
     app.extensions["fieldcodec"] = service
-    app.extensions["strangers"] = Strangers()
+    app.extensions["strangers"] = AnonymousRateLimiter()
     for module in (
         assets,
         codecs,

@@ -15,7 +15,7 @@ from pydantic_core import to_json
 from werkzeug.exceptions import RequestTimeout
 
 from server.base.errors import problem_document
-from server.base.helpers import Helpers
+from server.base.thread_pool import DaemonThreadPool
 
 #: Each request in progress has a thread. Whatever can hold one for long gets only a share of them.
 MAX_THREADS = 160
@@ -39,7 +39,7 @@ class _Read:
 
 #: The oldest first. Whoever takes one out decides how it ends.
 _reads: dict[_Read, bool] = {}
-_answering = Helpers(_MOST_SLOW, "timeouts")
+_answering = DaemonThreadPool(_MOST_SLOW, "timeouts")
 
 
 def in_time(environ: WSGIEnvironment, read: Callable[[], bytes], size: int) -> bytes:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from flask import Response
 
 from codec.base import Json
-from server.transfer.tables import Format, heading, written
+from server.history.table_formats import Format, heading, written
 
 
 def download(name: str, style: Format, content: Iterable[bytes]) -> Response:

@@ -12,8 +12,9 @@ from werkzeug.exceptions import RequestEntityTooLarge, RequestTimeout
 from integrations import strict_json
 from server.base.errors import Invalid, Model, checked
 from server.base.times import Time
-from server.devices.device import Device, find_device
+from server.model.device import Device
 from server.service import Service
+from server.store.devices import find_device
 from server.web.body_deadline import in_time
 
 MAX_CONNECTIONS = 4096
@@ -46,9 +47,9 @@ def service() -> Service:
     return running
 
 
-def stored_device(spelled_id: str) -> Device:
+def stored_device(given_id: str) -> Device:
     with service().store.read() as connection:
-        return find_device(connection, spelled_id)
+        return find_device(connection, given_id)
 
 
 def stated_body(environ: WSGIEnvironment, limit: int = strict_json.MAX_BODY_BYTES) -> bytes | None:

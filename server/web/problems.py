@@ -18,7 +18,7 @@ from server.base.errors import (
     StoreUnavailable,
     problem_document,
 )
-from server.monitoring.metrics import HTTP_ERRORS
+from server.base.metrics import HTTP_ERRORS
 from server.web.inputs import may_have_unread_body, service
 
 log = logging.getLogger(__name__)

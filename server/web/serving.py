@@ -20,8 +20,8 @@ from granian.net import SocketSpec  # type: ignore[attr-defined]
 from granian.server.mp import MPServer
 
 from server.base.errors import Invalid, StoreUnavailable
+from server.base.metrics import SHARED_COUNTS
 from server.config import Config
-from server.monitoring.metrics import SHARED_COUNTS
 from server.service import Service
 from server.web.body_deadline import MAX_THREADS
 from server.web.handover import Handover

@@ -20,8 +20,8 @@ from granian.server.mp import MPServer
 
 from server.base.errors import Refusal
 from server.base.garbage import collect_seldom
+from server.base.logs import start_logging
 from server.config import Config
-from server.monitoring.logs import start_logging
 from server.service import Service
 from server.web.app import create_app
 from server.web.body_deadline import PROTOCOL, watch_bodies

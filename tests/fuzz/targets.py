@@ -12,7 +12,7 @@ from integrations.json_records import read_records
 from integrations.network import chirpstack, ttn
 from integrations.network.events import MalformedEvent
 from integrations.network.exports import read_exported
-from server.transfer.device_sheet import read_devices
+from server.devices.sheet import read_devices
 
 
 def frame(name, direction, content):

@@ -12,7 +12,8 @@ from werkzeug.test import Client
 from integrations.network.chirpstack import read_message
 from server.base import clock
 from server.base.errors import Conflict
-from server.pipeline.ingest import Incoming, Source, take_in
+from server.ingest.arrival import Source
+from server.ingest.pipeline import Incoming, take_in
 from server.web.app import create_app
 from tests.support.bodies import EUI
 from tests.support.description import check_reply

@@ -6,7 +6,7 @@ import codec
 from codec.wdpro.tower import UNITS
 from integrations.bridge.host import Introduction, Presence, Reading
 from server.base import clock
-from server.links.reports import commit_reports
+from server.ingest.links.reports import commit_reports
 
 TOWER = "00255cfffebabddc"
 _HARDWARE = {"base_unit": {"model": "WDB-D80S-PRO", "major_version": 1}}

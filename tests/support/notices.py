@@ -3,8 +3,8 @@
 from contextlib import closing
 
 from server.config import Config
-from server.outbox.entries import first_waiting
 from server.service import Service
+from server.store.outbox import first_waiting
 
 
 def waiting_notices(service, name="alerts", **keys):

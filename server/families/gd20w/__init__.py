@@ -5,11 +5,6 @@ import sqlalchemy as sa
 from codec.base import Json
 from codec.gd20w import MEASURANDS, MESSAGE_TYPES, UNITS
 from server.base import clock
-from server.devices.channel_history import has_range
-from server.devices.device import Device
-from server.devices.facts import Fact, Facts
-from server.devices.findings import Finding, Value
-from server.events.event import Event
 from server.families.family import Ending, Family, GasChannels
 from server.families.gd20w import alarms, gas, state, thresholds, troubles
 from server.families.gd20w.commander import Gd20wCommander
@@ -17,6 +12,11 @@ from server.families.gd20w.configuration import KEEP_ALIVE_PERIOD, Configuration
 from server.families.gd20w.desired import Gd20wConfigurator
 from server.families.gd20w.settlement import adopt_applied
 from server.families.gd20w.units import converted
+from server.model.channels import has_range
+from server.model.device import Device
+from server.model.event import Event
+from server.model.facts import Fact, Facts
+from server.model.findings import Finding, Value
 
 
 def _value_of(reading: Fact) -> Value:
@@ -65,13 +65,13 @@ class Gd20w(Family):
     def alarms(self, device: Device) -> list[Finding]:
         return alarms.active_alarms(device)
 
-    def troubles(self, connection: sa.Connection, device: Device) -> list[Finding]:
+    def other_findings(self, connection: sa.Connection, device: Device) -> list[Finding]:
         return troubles.troubles(connection, device)
 
     def ending(self, device: Device, key: str) -> Ending | None:
         return alarms.alarm_ending(device, key)
 
-    def adopt(self, connection: sa.Connection, device: Device) -> None:
+    def upgrade_device(self, connection: sa.Connection, device: Device) -> None:
         adopt_applied(connection, device)
 
     def channel_fault(self, known: Json, stated: Json) -> str | None:

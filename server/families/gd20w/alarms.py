@@ -2,13 +2,13 @@
 
 from codec.base import Json
 from server.base import clock
-from server.devices.device import Device
-from server.devices.facts import Fact, Facts
-from server.devices.findings import Finding, amount
-from server.events.position import Position
 from server.families.family import Ending
 from server.families.gd20w.configuration import Configuration
 from server.families.gd20w.state import BITMAP_ALARMS, channel_label, has_restarted_since
+from server.model.device import Device
+from server.model.facts import Fact, Facts
+from server.model.findings import Finding, amount
+from server.model.position import Position
 
 _UNKNOWN = "unknown"
 _BY_THE_SENSOR = Ending("the sensor reports that it is over")

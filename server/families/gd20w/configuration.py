@@ -6,9 +6,9 @@ from codec.base import Json
 from codec.gd20w.scaling import ALARM_SCALES
 from codec.gd20w.tables import CHANNELS
 from server.base import clock
-from server.devices.device import Device
-from server.devices.facts import Fact, Facts
-from server.events.position import Position
+from server.model.device import Device
+from server.model.facts import Fact, Facts
+from server.model.position import Position
 
 MAIN_KEYS = (
     "measurement_period_s",

@@ -13,12 +13,12 @@ from codec.gd20w.scaling import ChannelNumber, Scaler, Sensor
 from codec.gd20w.tables import CHANNELS
 from codec.validation import Strict
 from server.base.errors import checked
-from server.devices.device import Device
-from server.devices.facts import Facts
 from server.families.family import Configurator
 from server.families.gd20w.configuration import Configuration, active_channels, settings_made_by
 from server.families.gd20w.packets import build_commands
-from server.ledger.entries import Entry
+from server.model.device import Device
+from server.model.downlink import Downlink
+from server.model.facts import Facts
 
 
 class DesiredChannel(Strict):
@@ -49,10 +49,10 @@ class DesiredChange(Strict):
 
 
 class Gd20wConfigurator(Configurator):
-    def view(self, device: Device, pending: list[Entry]) -> Json:
+    def view(self, device: Device, pending: list[Downlink]) -> Json:
         return _view(device, [command for entry in pending for command in entry.commands])
 
-    def desire(self, device: Device, change: Json, pending: list[Entry]) -> list[Json]:
+    def desire(self, device: Device, change: Json, pending: list[Downlink]) -> list[Json]:
         desired = device.configuration.get("desired", {}) | checked(DesiredChange, change).by_name()
         device.configuration["desired"] = {
             name: value for name, value in desired.items() if value is not None

@@ -4,11 +4,11 @@ from functools import lru_cache
 
 from codec.base import Json
 from codec.plain_forms import plain_forms
-from server.devices.device import Device
-from server.devices.facts import Facts
 from server.families.family import GasChannels
 from server.families.gd20w.thresholds import low_threshold
 from server.families.gd20w.units import in_unit
+from server.model.device import Device
+from server.model.facts import Facts
 
 #: Those that follow the mass of gas, the best first.
 DENSITIES = ("density", "density_absolute_20c", "density_gauge_20c")

@@ -10,8 +10,6 @@ from codec.gd20w.tables import LAST_TRANSACTION_ID
 from codec.validation import capped
 from server.base import clock
 from server.base.errors import Conflict, Invalid
-from server.devices.device import Device
-from server.events.position import Position
 from server.families.gd20w.configuration import (
     Configuration,
     active_channels,
@@ -20,8 +18,10 @@ from server.families.gd20w.configuration import (
     settings_made_by,
 )
 from server.families.gd20w.thresholds import alarm_words
-from server.ledger.entries import Entry
-from server.ledger.packets import airtime_to
+from server.families.packets import airtime_to
+from server.model.device import Device
+from server.model.downlink import Downlink
+from server.model.position import Position
 
 #: One uplink carries the packet down, and the next shows the config ID. Two more allow for losses.
 _PERIODS_TO_WAIT = 4
@@ -45,7 +45,9 @@ class Command:
         return bool(self.built["command"] == "factory_reset")
 
 
-def plan_packets(device: Device, asked: list[Json], pending: list[Entry], confirmed: bool) -> list[Entry]:
+def plan_packets(
+    device: Device, asked: list[Json], pending: list[Downlink], confirmed: bool
+) -> list[Downlink]:
     """The entries for these commands, to follow those that are `pending`. It advances the transaction ID."""
     commands = build_commands(device, {f"commands[{index}]": command for index, command in enumerate(asked)})
     configuration = Configuration(device)
@@ -55,7 +57,9 @@ def plan_packets(device: Device, asked: list[Json], pending: list[Entry], confir
 
     lifetime = _lifetime(configuration.after([]), settings)
     taken = {entry.transaction_id for entry in pending}
-    taken |= set(configuration.expected_ids(Position.at(device.end.place, device.frame_count + 1)) or ())
+    taken |= set(
+        configuration.expected_ids(Position.at(device.end.sequence_key, device.frame_count + 1)) or ()
+    )
     ahead = [command for entry in pending for command in entry.commands]
     entries = []
     for packet in _packed(commands):
@@ -67,7 +71,7 @@ def plan_packets(device: Device, asked: list[Json], pending: list[Entry], confir
         ahead += [command.built for command in packet]
         switches_off = _switched_off(device, before, configuration.upcoming(ahead))
         entries.append(
-            Entry(
+            Downlink(
                 id=0,
                 device=device.id,
                 payload=payload,
@@ -139,7 +143,7 @@ def _check_a_channel_stays(settings: Json, commands: list[Command]) -> None:
             )
 
 
-def _check_resets(commands: list[Command], pending: list[Entry], confirmed: bool) -> None:
+def _check_resets(commands: list[Command], pending: list[Downlink], confirmed: bool) -> None:
     resets = sum(command.is_reset for command in commands)
     if resets and not confirmed:
         raise Invalid(
@@ -166,7 +170,7 @@ def _lifetime(*settings: Json) -> int:
     return max(_PERIODS_TO_WAIT * period, _SHORTEST_LIFETIME)
 
 
-def vet_raw(device: Device, entry: Entry, pending: list[Entry], confirmed: bool) -> None:
+def validate_raw(device: Device, entry: Downlink, pending: list[Downlink], confirmed: bool) -> None:
     """The sensor's status for these bytes must not be taken for another packet's."""
     try:
         packet = codec.decode("gd20w", entry.payload, "downlink", device.codec_context).data

@@ -3,15 +3,16 @@
 import sqlalchemy as sa
 
 from codec.base import Json
-from server.devices.device import Device
-from server.events.position import Position
 from server.families.gd20w.configuration import Configuration
 from server.families.gd20w.thresholds import levels_meant
-from server.ledger.entries import CONFIRMED, Entry, State, latest_entry, list_entries, save_entry
+from server.model.device import Device
+from server.model.downlink import CONFIRMED, Downlink, DownlinkState
+from server.model.position import Position
+from server.store.downlinks import latest_downlink, list_downlinks, save_downlink
 from server.store.tables import downlinks
 
 _ADOPTED_ENTRIES = 100
-_OUTCOMES: dict[object, tuple[State, str]] = {
+_OUTCOMES: dict[object, tuple[DownlinkState, str]] = {
     "applied": ("applied", "the sensor applied it"),
     "command_succeeded": ("applied", "the sensor carried it out"),
     "rejected": ("rejected", "the sensor rejected it: at least one parameter is incorrect"),
@@ -47,7 +48,7 @@ def _take_status(connection: sa.Connection, device: Device, status: Json, positi
     else:
         _confirm(device, entry, *outcome, position)
     entry.reply = status["reply"] if has_settings(status) else entry.reply
-    save_entry(connection, entry)
+    save_downlink(connection, entry)
 
 
 def _take_config_id(connection: sa.Connection, device: Device, config_id: int, position: Position) -> None:
@@ -64,7 +65,7 @@ def _take_config_id(connection: sa.Connection, device: Device, config_id: int, p
             f"its status was lost, but the sensor now runs config ID {config_id}",
             position,
         )
-        save_entry(connection, entry)
+        save_downlink(connection, entry)
     elif expected:
         configuration.note_drift(config_id, position)
     configuration.expect_ids([config_id], position)
@@ -72,13 +73,13 @@ def _take_config_id(connection: sa.Connection, device: Device, config_id: int, p
 
 def _answered_entry(
     connection: sa.Connection, device: Device, transaction_id: int, position: Position
-) -> Entry | None:
+) -> Downlink | None:
     """The newest entry with this ID from before the frame. A closed one may still have got through."""
     made_before = sa.tuple_(downlinks.c.after_time, downlinks.c.after_ordinal) < position.key
-    return latest_entry(connection, device.id, downlinks.c.transaction_id == transaction_id, made_before)
+    return latest_downlink(connection, device.id, downlinks.c.transaction_id == transaction_id, made_before)
 
 
-def _could_be_running(device: Device, entry: Entry, is_change: bool) -> bool:
+def _could_be_running(device: Device, entry: Downlink, is_change: bool) -> bool:
     if entry.state in CONFIRMED:
         return False
     if not is_change:
@@ -89,7 +90,7 @@ def _could_be_running(device: Device, entry: Entry, is_change: bool) -> bool:
     return not was_withheld and entry.id > device.configuration.get("last_applied", 0)
 
 
-def _confirm(device: Device, entry: Entry, state: State, reason: str, position: Position) -> None:
+def _confirm(device: Device, entry: Downlink, state: DownlinkState, reason: str, position: Position) -> None:
     entry.move(state, reason)
     if state == "applied":
         assert entry.transaction_id is not None
@@ -98,7 +99,7 @@ def _confirm(device: Device, entry: Entry, state: State, reason: str, position: 
         device.configuration["last_applied"] = entry.id
 
 
-def _note_meant(device: Device, entry: Entry, position: Position) -> None:
+def _note_meant(device: Device, entry: Downlink, position: Position) -> None:
     for asked, built in zip(entry.asked, entry.commands, strict=True):
         if built["command"] == "set_process_alarms":
             Configuration(device).note_meant(built["channel"], levels_meant(asked, built), position)
@@ -109,7 +110,7 @@ def adopt_applied(connection: sa.Connection, device: Device) -> None:
     if "last_applied" not in device.configuration:
         return
     configuration = Configuration(device)
-    for entry in reversed(list_entries(connection, device.id, 0, _ADOPTED_ENTRIES, newest_first=True)):
+    for entry in reversed(list_downlinks(connection, device.id, 0, _ADOPTED_ENTRIES, newest_first=True)):
         if entry.state != "applied":
             continue
         # It was applied some time after this, so no alarm is ended that may have come later.

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from codec.base import Json
 from codec.gd20w.tables import CHANNELS
 from server.base import clock
-from server.devices.device import Device
-from server.devices.facts import Fact, Facts
-from server.devices.sessions import session_start
-from server.events.position import Position
 from server.families.gd20w.configuration import Configuration
+from server.model.device import Device
+from server.model.facts import Fact, Facts
+from server.model.position import Position
+from server.model.sessions import session_start
 
 #: The kind of each message whose bitmap is the whole state of its alarms.
 BITMAP_ALARMS = {"technical_alarm": "technical", "device_alarm": "device"}
@@ -95,12 +95,12 @@ def _learn_restart(device: Device, facts: Facts, position: Position) -> None:
 def _count_restart(facts: Facts, start: Position, told: Position) -> None:
     """Several frames tell of one restart, and each may be derived again. The first start is none."""
     counted = facts.value("restarts") or {"count": 0, "places": [], "ordinal": 0}
-    if told.ordinal <= counted["ordinal"] or start.place in counted["places"]:
+    if told.ordinal <= counted["ordinal"] or start.sequence_key in counted["places"]:
         return
     is_first_start = not counted["places"] and not facts.has_any_before(start)
     counted = {
         "count": counted["count"] + (not is_first_start),
-        "places": [*counted["places"], start.place][-_RESTARTS_KEPT:],
+        "places": [*counted["places"], start.sequence_key][-_RESTARTS_KEPT:],
         "ordinal": told.ordinal,
     }
     facts.remember("restarts", Position.at(0, 0), counted)

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 from codec.base import Json
 from codec.gd20w.scaling import ALARM_SCALES, MEASUREMENT, Channel
-from server.devices.device import Device
-from server.devices.findings import amount
 from server.families.gd20w.configuration import Configuration
 from server.families.gd20w.units import converted
+from server.model.device import Device
+from server.model.findings import amount
 
 #: Of the 10,000 in a span. Rounding alone moves a level by less.
 _TOLERATED_STEPS = 10

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import sqlalchemy as sa
 
-from server.devices.device import Device
-from server.devices.facts import Facts
-from server.devices.findings import Finding, amount
 from server.families.gd20w.configuration import Configuration
 from server.families.gd20w.desired import unmet_settings
 from server.families.gd20w.state import channel_label, present_readings
 from server.families.gd20w.thresholds import shifted
-from server.ledger.entries import latest_entry, open_entries
+from server.model.device import Device
+from server.model.facts import Facts
+from server.model.findings import Finding, amount
+from server.store.downlinks import latest_downlink, open_downlinks
 
 #: Our choice: the manual gives no level. An estimate wavers, so the warning ends higher than it starts.
 LOW_BATTERY_PERCENT = 20
@@ -92,8 +92,8 @@ def _lost(device: Device) -> Iterator[Finding]:
 
 def _unmet(connection: sa.Connection, device: Device) -> list[Finding]:
     unmet = unmet_settings(device)
-    if not unmet or open_entries(connection, device.id):
+    if not unmet or open_downlinks(connection, device.id):
         return []
-    last = latest_entry(connection, device.id)
+    last = latest_downlink(connection, device.id)
     message = f"the sensor does not run the desired {', '.join(unmet)}, and no downlink is under way"
     return [Finding("configuration/desired", "configuration", "warning", message, evidence=last and last.id)]

@@ -4,11 +4,11 @@ import sqlalchemy as sa
 
 from codec.base import Json
 from server.base import clock
-from server.devices.device import Device
-from server.devices.facts import Facts
-from server.devices.findings import Finding, Value
-from server.events.event import Event
 from server.families.family import Family
+from server.model.device import Device
+from server.model.event import Event
+from server.model.facts import Facts
+from server.model.findings import Finding, Value
 
 _LONGEST_STATE = 64
 
@@ -76,7 +76,7 @@ class Plain(Family):
             if fact.value
         ]
 
-    def troubles(self, connection: sa.Connection, device: Device) -> list[Finding]:
+    def other_findings(self, connection: sa.Connection, device: Device) -> list[Finding]:
         """A value that was never a number is an input that is not in use."""
         facts = Facts(device.state)
         return [

@@ -5,13 +5,13 @@ import sqlalchemy as sa
 from codec.base import Json
 from codec.registry import is_registered
 from integrations.scripts.values import MAX_VALUES
-from server.devices.device import Device
-from server.devices.facts import Facts
-from server.devices.findings import Finding
-from server.events.event import Event
-from server.events.position import Position
 from server.families.plain import Plain
 from server.families.script.interpreter import ScriptInterpreter
+from server.model.device import Device
+from server.model.event import Event
+from server.model.facts import Facts
+from server.model.findings import Finding
+from server.model.position import Position
 
 #: Many scripts refuse the odd kind of frame that they do not know, which should wake nobody.
 _FAILURES_IN_A_ROW = 3
@@ -42,8 +42,8 @@ class Scripted(Plain):
         Facts(device.state).remember(f"failure/{event.ordinal}", event.position, event.errors[0])
         _keep_newest(device, "failure/", _FAILURES_IN_A_ROW)
 
-    def troubles(self, connection: sa.Connection, device: Device) -> list[Finding]:
-        found, failures = super().troubles(connection, device), _latest_failures(device)
+    def other_findings(self, connection: sa.Connection, device: Device) -> list[Finding]:
+        found, failures = super().other_findings(connection, device), _latest_failures(device)
         if len(failures) >= _FAILURES_IN_A_ROW:
             message = f"its latest frames cannot be decoded: {failures[-1][1]}"
             since, evidence = failures[0][0].time, failures[-1][0].ordinal

@@ -12,11 +12,12 @@ from integrations.extras import MissingExtra
 from integrations.scripts.sandbox import Busy
 from integrations.scripts.script import Call
 from integrations.scripts.values import named_values
-from server.devices.device import Device
-from server.events.event import Event
-from server.events.rows import list_events
-from server.families.family import Reading
-from server.scripts.versions import Version, find_version
+from server.families.family import InterpretedFrame
+from server.model.device import Device
+from server.model.event import Event
+from server.model.script import ScriptVersion
+from server.store.events import list_events
+from server.store.scripts import find_version
 
 #: After so long, the results so far are saved, and other devices get their turn.
 _SLICE_S = 0.1
@@ -31,7 +32,7 @@ def context_after(details: Json | None) -> Context:
 @dataclass
 class FrameJob:
     device: Device
-    chosen: Version | None
+    chosen: ScriptVersion | None
     events: list[Event]
     #: By ID, for each event that does not follow another of these.
     contexts: dict[int, Context]
@@ -40,8 +41,8 @@ class FrameJob:
     def is_slow(self) -> bool:
         return self.chosen is not None and self.chosen.script.is_backed_off
 
-    def run(self, wait_s: float) -> list[Reading | None]:
-        readings: list[Reading | None] = []
+    def run(self, wait_s: float) -> list[InterpretedFrame | None]:
+        readings: list[InterpretedFrame | None] = []
         context: Context = []
         end = time.monotonic() + _SLICE_S
         with suppress(Busy):
@@ -53,35 +54,35 @@ class FrameJob:
                     break
         return readings
 
-    def _read(self, event: Event, context: Context, wait_s: float) -> Reading | None:
+    def _read(self, event: Event, context: Context, wait_s: float) -> InterpretedFrame | None:
         kept = {"context": context, "_context_before": context} if context else {}
         if self.chosen is None:
             return self._unable(event, no_script(self.device), kept)
         details: Json = {"codec_version": self.chosen.number} | kept
         if event.origin.get("encrypted"):
-            return Reading(None, [], [], details)
+            return InterpretedFrame(None, [], [], details)
         call = Call(event.time // 1000, event.f_port, self.device.variables, context, wait_s)
         try:
             result = self.chosen.script.decode(event.payload, call)
         except MissingExtra as error:
             return self._unable(event, str(error), kept)
         except CodecError as error:
-            return Reading(None, [], error.errors, details)
+            return InterpretedFrame(None, [], error.errors, details)
         details["values"], left_out = named_values(result.data, result.normalized, self.chosen.units)
         if result.normalized:
             details["normalized"] = result.normalized
         if (context or result.context) and not event.origin.get("simulated"):
             details |= {"context": result.context, "_context_before": context}
-        return Reading(result.data, result.all_warnings + left_out, [], details)
+        return InterpretedFrame(result.data, result.all_warnings + left_out, [], details)
 
-    def _unable(self, event: Event, reason: str, kept: Json) -> Reading | None:
+    def _unable(self, event: Event, reason: str, kept: Json) -> InterpretedFrame | None:
         """What the script made of a frame while it could run is worth more than this error."""
         has_result = event.data is not None and event.codec == self.device.codec
-        return None if has_result else Reading(None, [], [reason], kept)
+        return None if has_result else InterpretedFrame(None, [], [reason], kept)
 
 
 def frame_job(
-    connection: sa.Connection, device: Device, frames: list[Event], chosen: Version | None = None
+    connection: sa.Connection, device: Device, frames: list[Event], chosen: ScriptVersion | None = None
 ) -> FrameJob:
     """`frames` are in their order of arrival. Without `chosen`, by the device's own script."""
     chosen = chosen or find_version(connection, device.codec or "")

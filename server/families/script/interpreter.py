@@ -6,17 +6,19 @@ from functools import partial
 import sqlalchemy as sa
 
 from codec.base import Json
-from server.devices.device import Device
-from server.events.event import Event
-from server.families.family import Interpreter, Job
+from server.families.family import Interpreter, InterpreterJob
 from server.families.script.frames import context_after, frame_job
 from server.families.script.packets import EncodeCommand, plan_packets
-from server.ledger.entries import Entry
-from server.scripts.versions import find_version
+from server.model.device import Device
+from server.model.downlink import Downlink
+from server.model.event import Event
+from server.store.scripts import find_version
 
 
 class ScriptInterpreter(Interpreter):
-    def prepare_frames(self, connection: sa.Connection, device: Device, events: list[Event]) -> Job:
+    def prepare_frames(
+        self, connection: sa.Connection, device: Device, events: list[Event]
+    ) -> InterpreterJob:
         return frame_job(connection, device, events)
 
     def bears_on_the_next(self, before: Json | None, after: Json | None) -> bool:
@@ -28,5 +30,5 @@ class ScriptInterpreter(Interpreter):
 
     def prepare_packets(
         self, connection: sa.Connection, device: Device, asked: list[Json]
-    ) -> Callable[[], list[Entry]]:
+    ) -> Callable[[], list[Downlink]]:
         return partial(plan_packets, find_version(connection, device.codec or ""), device, asked)

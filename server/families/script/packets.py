@@ -11,13 +11,19 @@ from codec.validation import Strict, validated_by_tag
 from integrations.scripts.script import Call
 from server.base import clock
 from server.base.errors import Conflict
-from server.codecs.frames import APPLICATION_PORTS
-from server.devices.device import Device
+from server.families.packets import (
+    RAW,
+    Port,
+    RawCommand,
+    raw_downlink,
+    refusing_when_busy,
+    unanswered_downlink,
+)
 from server.families.script.frames import no_script
-from server.ledger.entries import Entry
-from server.ledger.packets import RAW, Port, RawCommand, raw_entry, unanswered_entry
-from server.scripts.calls import in_turn
-from server.scripts.versions import Version
+from server.model.device import Device
+from server.model.downlink import Downlink
+from server.model.payloads import APPLICATION_PORTS
+from server.model.script import ScriptVersion
 
 
 class EncodeCommand(Strict):
@@ -31,24 +37,24 @@ class EncodeCommand(Strict):
 _COMMANDS: dict[str, type[Strict]] = {"encode": EncodeCommand, RAW: RawCommand}
 
 
-def plan_packets(chosen: Version | None, device: Device, asked: list[Json]) -> list[Entry]:
+def plan_packets(chosen: ScriptVersion | None, device: Device, asked: list[Json]) -> list[Downlink]:
     entries = []
     for index, one in enumerate(asked):
         command = validated_by_tag("command", _COMMANDS, one, at=("commands", index))
         if not isinstance(command, EncodeCommand):
-            entries.append(raw_entry(device, index, one))
+            entries.append(raw_downlink(device, index, one))
             continue
         if chosen is None:
             raise Conflict(no_script(device))
         try:
-            with in_turn():
+            with refusing_when_busy():
                 entries.append(_encoded(chosen, device, one, command))
         except CodecError as error:
             raise error.prefixed(f"commands[{index}]") from None
     return entries
 
 
-def _encoded(chosen: Version, device: Device, asked: Json, command: EncodeCommand) -> Entry:
+def _encoded(chosen: ScriptVersion, device: Device, asked: Json, command: EncodeCommand) -> Downlink:
     call = Call(clock.now() // 1000, command.f_port, device.variables)
     packet = chosen.script.encode(command.data, call)
     if packet.f_port is None:
@@ -60,7 +66,7 @@ def _encoded(chosen: Version, device: Device, asked: Json, command: EncodeComman
         built["data"] = chosen.script.decode(
             packet.payload, replace(call, f_port=packet.f_port), "downlink"
         ).data
-    entry = unanswered_entry(device, asked, built, packet.payload, packet.f_port)
+    entry = unanswered_downlink(device, asked, built, packet.payload, packet.f_port)
     entry.warnings += packet.warnings
     if command.f_port not in (None, packet.f_port):
         entry.warnings.append(f"the script chose port {packet.f_port}, not {command.f_port}")

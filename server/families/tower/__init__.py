@@ -4,10 +4,10 @@ import sqlalchemy as sa
 
 from codec.base import Json
 from codec.wdpro.tower import UNITS
-from server.devices.device import Device
-from server.devices.findings import Finding
 from server.families.family import LAMPS, Counter
 from server.families.plain import Plain
+from server.model.device import Device
+from server.model.findings import Finding
 
 
 class Tower(Plain):
@@ -33,6 +33,6 @@ class Tower(Plain):
         tower = {unit: state["values"][unit]["value"] for unit in UNITS}
         return state | {"tower": tower if any(tower.values()) else None}
 
-    def troubles(self, connection: sa.Connection, device: Device) -> list[Finding]:
+    def other_findings(self, connection: sa.Connection, device: Device) -> list[Finding]:
         """Its values are null only while it is disconnected, which shows as silence."""
         return []

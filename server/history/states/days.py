@@ -14,12 +14,12 @@ import sqlalchemy as sa
 
 from codec.base import Json
 from server.base import clock
-from server.devices.device import Device
-from server.events.event import Event
-from server.events.rows import events_between
 from server.families import family_of
 from server.history.spreads import quantities_of
+from server.model.device import Device
+from server.model.event import Event
 from server.store.database import upsert
+from server.store.events import events_between
 from server.store.tables import state_days
 
 MAX_STATES = 64
@@ -40,7 +40,9 @@ _Sample = tuple[Any, ...]
 
 def moment_of(event: Event) -> int:
     """When its state began: by its date, or just after the frame that it follows."""
-    return event.position.place if 0 <= event.position.place - event.time <= SKEW else event.time
+    return (
+        event.position.sequence_key if 0 <= event.position.sequence_key - event.time <= SKEW else event.time
+    )
 
 
 def parts_between(before: int, after: int, wraps_at: int) -> int:

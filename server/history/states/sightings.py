@@ -6,11 +6,11 @@ from typing import Any
 import sqlalchemy as sa
 
 from server.base import clock
-from server.devices.device import Device
-from server.events.event import Event
 from server.families import family_of
 from server.history.spreads import quantities_of
 from server.history.states.days import SKEW
+from server.model.device import Device
+from server.model.event import Event
 from server.store.database import upsert
 from server.store.tables import sightings
 
@@ -20,30 +20,32 @@ _GIVING_UP = 5 * clock.MINUTE
 
 def note_lost(connection: sa.Connection, device: Device, noticed: int | None) -> None:
     """`noticed` is None if nobody was looking, as after a crash."""
-    if device.last_seen is None or device.watch.get("lost_at", 0) > max(device.last_seen, device.end.place):
+    if device.last_seen is None or device.condition_state.get("lost_at", 0) > max(
+        device.last_seen, device.end.sequence_key
+    ):
         return
     time = device.last_seen if noticed is None or noticed - device.last_seen <= _GIVING_UP else noticed
     # It must come after the device's last frame, whose clock may be a little ahead.
-    if device.end.place <= clock.now() + SKEW:
-        time = max(time, device.end.place)
-    device.watch["lost_at"] = time = time + clock.MILLISECOND
+    if device.end.sequence_key <= clock.now() + SKEW:
+        time = max(time, device.end.sequence_key)
+    device.condition_state["lost_at"] = time = time + clock.MILLISECOND
     _keep(connection, device, time, time, is_seen=False)
 
 
 def note_back(connection: sa.Connection, device: Device, time: int) -> None:
-    if (lost_at := device.watch.pop("lost_at", None)) is not None:
+    if (lost_at := device.condition_state.pop("lost_at", None)) is not None:
         time = max(time, lost_at + clock.MILLISECOND)
         _keep(connection, device, time, time, is_seen=True)
 
 
 def note_restated(connection: sa.Connection, device: Device, event: Event) -> None:
     """A frame that is dated before those it follows goes into the past, yet it is also the present state."""
-    if event.position.place - event.time > SKEW and (
+    if event.position.sequence_key - event.time > SKEW and (
         states := family_of(device).states(quantities_of(event))
     ):
         # A backlog's frames lie microseconds apart in the sequence, and only its last one counts.
-        time = max(event.received_at, device.watch.get("lost_at", 0) + clock.MILLISECOND)
-        key = -(event.position.place // clock.SECOND)
+        time = max(event.received_at, device.condition_state.get("lost_at", 0) + clock.MILLISECOND)
+        key = -(event.position.sequence_key // clock.SECOND)
         before = connection.scalar(sa.select(sightings.c.states).filter_by(device=device.id, key=key)) or {}
         _keep(connection, device, key, time, True, before | states)
 

@@ -10,8 +10,8 @@ from codec.base import Json
 from codec.spreadsheet.spelling import unknown
 from server.base import clock
 from server.base.errors import Invalid
-from server.devices.device import Device
 from server.families import family_of
+from server.model.device import Device
 from server.store.tables import state_days
 
 UNKNOWN = "unknown"

@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 from codec.base import Json
 from server.base import clock
 from server.base.errors import Invalid
-from server.conditions.silence import allowed_silence
-from server.devices.device import Device
 from server.families import family_of
+from server.families.silence import allowed_silence
 from server.history.states.days import COUNTS, MAX_STATES, Rows, parts_between, read_days
 from server.history.states.sightings import read_sightings
+from server.model.device import Device
 
 Numbers = NDArray[np.int64]
 _UNKNOWN = 0

@@ -3,8 +3,8 @@
 from flask import Blueprint, request
 
 from codec.base import Json
-from server.devices.device import find_device
 from server.outputs.assets import DEFAULT_EVENTS, asset_plan, mindsphere_output
+from server.store.devices import find_device
 from server.web.access import require
 from server.web.inputs import MAX_PAGE, query_number, service
 

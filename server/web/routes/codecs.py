@@ -18,15 +18,16 @@ from server.codecs.cost import cost_of
 from server.codecs.frames import (
     VERBS,
 )
-from server.families import family_reading
-from server.operators.scripts import describe_script
-from server.scripts.calls import (
+from server.codecs.script_admin import describe_script
+from server.codecs.script_requests import (
     SCRIPT_VERBS,
 )
-from server.scripts.versions import Version, find_version, titles
-from server.web.access import is_stranger, require
+from server.families import family_for_codec
+from server.model.script import ScriptVersion
+from server.store.scripts import find_version, titles
+from server.web.access import is_anonymous, require
+from server.web.anonymous import AnonymousRateLimiter
 from server.web.inputs import json_body, service, stored_device
-from server.web.strangers import Strangers
 
 MAX_BATCH = 1000
 #: An explanation is some fifty times the size of its frame.
@@ -47,7 +48,7 @@ routes = Blueprint("codecs", __name__, url_prefix="/v1/codecs")
 def list_codecs() -> Json:
     """Scripts only for those who may read."""
     listed = [_description(protocol) for protocol in codec.loadable()]
-    if not is_stranger():
+    if not is_anonymous():
         with suppress(StoreUnavailable), service().store.read() as connection:
             found = filter(None, (find_version(connection, name) for name in titles(connection)))
             listed += [describe_script(connection, one) for one in found]
@@ -56,7 +57,7 @@ def list_codecs() -> Json:
 
 @routes.get("/<name>")
 def describe_codec(name: str) -> Json:
-    if not isinstance(chosen := _codec(name), Version):
+    if not isinstance(chosen := _codec(name), ScriptVersion):
         return _description(chosen)
     with service().store.read() as connection:
         return describe_script(connection, chosen)
@@ -68,7 +69,7 @@ def _description(chosen: Codec) -> Json:
     return {
         "name": chosen.name,
         "title": chosen.title,
-        "family": family_reading(chosen.name).name,
+        "family": family_for_codec(chosen.name).name,
         "fPort": chosen.f_port,
         "commands": chosen.commands(),
     }
@@ -89,7 +90,7 @@ def encode(name: str) -> Response:
     return _answer(_codec(name), "encode")
 
 
-def _codec(name: str) -> Codec | Version:
+def _codec(name: str) -> Codec | ScriptVersion:
     if not is_registered(name):
         find = partial(service().library.find, name=name.lower())
         if found := service().store.look_up(find, _LOOK_UP_S):
@@ -101,9 +102,9 @@ def _codec(name: str) -> Codec | Version:
         raise NotFound(*error.errors) from None
 
 
-def _answer(chosen: Codec | Version, verb: str, most: int = MAX_BATCH) -> Response:
-    model, work = (SCRIPT_VERBS if isinstance(chosen, Version) else VERBS)[verb]
-    known = cache(_device_variables if isinstance(chosen, Version) else _device_context)
+def _answer(chosen: Codec | ScriptVersion, verb: str, most: int = MAX_BATCH) -> Response:
+    model, work = (SCRIPT_VERBS if isinstance(chosen, ScriptVersion) else VERBS)[verb]
+    known = cache(_device_variables if isinstance(chosen, ScriptVersion) else _device_context)
 
     def run(body: Json, batch: list[Json] | None, most_bytes: int) -> Response:
         if batch is None:
@@ -115,9 +116,9 @@ def _answer(chosen: Codec | Version, verb: str, most: int = MAX_BATCH) -> Respon
         text = b",".join(_within(pieces, most_bytes))
         return Response(text if batch is None else b'{"results":[%s]}' % text, mimetype="application/json")
 
-    if not is_stranger():
+    if not is_anonymous():
         return run(*_request(most), MAX_REPLY_BYTES)
-    strangers: Strangers = current_app.extensions["strangers"]
+    strangers: AnonymousRateLimiter = current_app.extensions["strangers"]
     charge = partial(strangers.charge, request.remote_addr or "", rate_per_s=service().config.open_rate_per_s)
     charge(1)
     with strangers.place():

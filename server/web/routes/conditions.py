@@ -9,15 +9,18 @@ from pydantic import Field, StringConstraints
 from codec.base import Json
 from codec.validation import Strict
 from integrations.outputs.conditions import Kind, Severity
-from server.access.audit import OF_TOKENS, list_audit
 from server.base.errors import checked
-from server.conditions.limits import stored_tag_limits
-from server.conditions.records import ACTIVE, find_condition, list_conditions
-from server.devices.device import find_device, list_devices, look_up_device, may_have_tag
-from server.devices.ids import normalise_id
-from server.operators import conditions as operations
-from server.operators.tag_limits import TagLimits, set_tag_limits
+from server.conditions import acknowledgement
+from server.conditions.tag_limits import TagLimits, set_tag_limits
+from server.devices.changes import changing_condition
+from server.devices.review import review_due
+from server.ingest.links.driver_alarms import end_driver_alarm
+from server.model.ids import normalise_id
+from server.store.audit import OF_TOKENS, list_audit
+from server.store.conditions import ACTIVE, find_condition, list_conditions
+from server.store.devices import find_device, list_devices, look_up_device, may_have_tag
 from server.store.tables import MAX_ROW_ID, audit, conditions, devices
+from server.store.tag_limits import stored_tag_limits
 from server.web.access import require
 from server.web.inputs import (
     TimeRange,
@@ -80,14 +83,19 @@ def get_condition(condition_id: int) -> Json:
 
 @routes.post("/conditions/<int:condition_id>/acknowledge")
 def acknowledge(condition_id: int) -> Json:
-    by = require("operate").name
-    return operations.acknowledge(service().store, condition_id, by, _note())
+    by, note = require("operate").name, _note()
+    with changing_condition(service().store, condition_id) as (connection, device, condition):
+        return acknowledgement.acknowledge(connection, device, condition, by, note).view(device)
 
 
 @routes.post("/conditions/<int:condition_id>/clear")
 def clear(condition_id: int) -> Json:
-    by = require("operate").name
-    return operations.clear(service().store, condition_id, by, _note())
+    by, note = require("operate").name, _note()
+    with changing_condition(service().store, condition_id) as (connection, device, condition):
+        if condition.cleared_at is None:
+            condition = acknowledgement.clear(connection, device, condition, by, note)
+            end_driver_alarm(connection, device, condition, by)
+        return condition.view(device)
 
 
 @routes.get("/limits")
@@ -102,7 +110,10 @@ def get_tag_limits() -> Json:
 @routes.put("/limits")
 def put_tag_limits() -> Json:
     by = require("operate").name
-    return set_tag_limits(service().store, checked(TagLimits, json_body()), by)
+    stored = set_tag_limits(service().store, checked(TagLimits, json_body()), by)
+    for _ in review_due(service().store):  # So that the reply finds the new limits in force.
+        pass
+    return stored
 
 
 @routes.get("/audit")

@@ -7,7 +7,9 @@ from flask import Blueprint, Response, send_from_directory
 from server.families import FAMILIES
 
 _FOLDER = Path(__file__).parents[1] / "console"
-_FAMILY_FOLDERS = {family.name: _FOLDER.parents[1] / "families" / family.name / "console" for family in FAMILIES}
+_FAMILY_FOLDERS = {
+    family.name: _FOLDER.parents[1] / "families" / family.name / "console" for family in FAMILIES
+}
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
     "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"

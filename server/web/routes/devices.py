@@ -12,17 +12,18 @@ from codec.spreadsheet.spelling import unknown
 from codec.validation import Strict
 from server.base.errors import Conflict, Invalid, checked
 from server.base.times import Time
-from server.devices.device import find_device, list_devices, look_up_device
-from server.devices.ids import normalise_id
-from server.events.rows import HAS_RESULT, list_events
+from server.devices import operations
+from server.devices.search import FleetQuery, search_fleet
+from server.devices.settings import DeviceSettings
+from server.devices.tags import tags_in_use
+from server.devices.view import operator_view
 from server.families import EVENT_TYPES, family_of
-from server.fleet.registration import DeviceSettings
-from server.fleet.search import FleetQuery, search_fleet
-from server.fleet.tags import tags_in_use
-from server.fleet.view import operator_view
 from server.history.spreads import quantities_of
-from server.operators import devices as operations
+from server.ingest.redecoding import redecode, redecode_stale
+from server.model.ids import normalise_id
 from server.store import tables
+from server.store.devices import find_device, list_devices, look_up_device
+from server.store.events import HAS_RESULT, list_events
 from server.store.tables import MAX_ROW_ID
 from server.web.access import require
 from server.web.inputs import (
@@ -35,6 +36,9 @@ from server.web.inputs import (
     service,
     stored_device,
 )
+
+#: How long a PUT waits for stale events to be decoded again. A background job does the rest.
+_REDECODE_WAIT_S = 20
 
 routes = Blueprint("devices", __name__, url_prefix="/v1")
 
@@ -94,9 +98,12 @@ def get_device(device_id: str) -> Json:
 @routes.put("/devices/<device_id>")
 def put_device(device_id: str) -> Json:
     by = require("operate").name
-    return operations.put_device(
-        service().store, device_id, checked(DeviceSettings, json_body()), by, service().library
-    )
+    store, settings = service().store, checked(DeviceSettings, json_body())
+    registration = operations.register_device(store, device_id, settings, by, service().library)
+    redecode_stale(store, registration.device_id, give_up_s=_REDECODE_WAIT_S)
+    view = operator_view(stored_device(registration.device_id))
+    view["warnings"] += registration.warnings
+    return view
 
 
 @routes.delete("/devices/<device_id>")
@@ -120,7 +127,7 @@ def delete_device(device_id: str) -> tuple[str, int]:
 def redecode_device(device_id: str) -> Json:
     by = require("operate").name
     asked = checked(_Redecoding, json_body(optional=True))
-    return {"changed": operations.redecode(service().store, device_id, asked.since, asked.ranges, by)}
+    return {"changed": redecode(service().store, device_id, asked.since, asked.ranges, by)}
 
 
 @routes.get("/devices/<device_id>/events")

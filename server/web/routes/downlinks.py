@@ -7,10 +7,11 @@ from flask import Blueprint, request
 
 from codec.base import Json
 from server.base.errors import checked
-from server.devices.device import find_device
 from server.downlinks import desired
-from server.downlinks.operations import DownlinkRequest, Resending
-from server.ledger.entries import Entry, find_entry, list_entries
+from server.downlinks.ledger import DownlinkRequest, Resending
+from server.model.downlink import Downlink
+from server.store.devices import find_device
+from server.store.downlinks import find_downlink, list_downlinks
 from server.store.tables import MAX_ROW_ID
 from server.web.access import require
 from server.web.inputs import asks_newest_first, json_body, page, query_number, service, stored_device
@@ -32,7 +33,7 @@ def get_downlinks(device_id: str) -> Json:
     after, newest_first = query_number("after", 0, 0, MAX_ROW_ID), asks_newest_first()
     with service().store.read() as connection:
         device = find_device(connection, device_id)
-        fetch = partial(list_entries, connection, device.id, after, newest_first=newest_first)
+        fetch = partial(list_downlinks, connection, device.id, after, newest_first=newest_first)
         entries, following = page(fetch, lambda entry: entry.id)
     return _listed(entries) | {"next": following}
 
@@ -41,7 +42,7 @@ def get_downlinks(device_id: str) -> Json:
 def get_downlink(device_id: str, entry_id: int) -> Json:
     require("read")
     with service().store.read() as connection:
-        return find_entry(connection, find_device(connection, device_id).id, entry_id).view()
+        return find_downlink(connection, find_device(connection, device_id).id, entry_id).view()
 
 
 @routes.post("/devices/<device_id>/downlinks/<int:entry_id>/cancel")
@@ -90,5 +91,5 @@ def put_fleet_configuration() -> Json:
     }
 
 
-def _listed(entries: Sequence[Entry]) -> Json:
+def _listed(entries: Sequence[Downlink]) -> Json:
     return {"downlinks": [entry.view() for entry in entries]}

@@ -8,14 +8,15 @@ from pydantic import BaseModel, Field
 from codec.base import Json
 from server.base import clock
 from server.base.errors import checked
-from server.devices.device import find_device
-from server.history.gas.emissions import emissions
-from server.history.gas.refills import refills_of
-from server.history.gas.trends import IS_SENSOR, as_of_now, trend_of
-from server.history.gas.work_list import IN_SERVICE, Group, ranking, work_list
-from server.history.upkeep import catch_up_for_a_while
-from server.operators.refills import NewRefill, delete_refill, record_refill
-from server.transfer.tables import Format
+from server.devices.changes import changing_known_device
+from server.gas.emissions import emissions
+from server.gas.refills import NewRefill, delete_refill, record_refill
+from server.gas.trends import IS_SENSOR, as_of_now, trend_of
+from server.gas.work_list import IN_SERVICE, Group, ranking, work_list
+from server.history.table_formats import Format
+from server.history.upkeep import bring_up_to_date, catch_up_for_a_while
+from server.store.devices import find_device
+from server.store.refills import refills_of
 from server.web.access import require
 from server.web.downloads import table
 from server.web.heavy import heavy
@@ -87,12 +88,20 @@ def get_refills(device_id: str) -> Json:
 @routes.post("/devices/<device_id>/refills")
 def post_refill(device_id: str) -> tuple[Json, int]:
     by = require("operate").name
-    return record_refill(service().store, device_id, checked(NewRefill, json_body()), by), 201
+    new = checked(NewRefill, json_body())
+    new.check_not_in_future()
+    with changing_known_device(service().store, device_id) as (connection, device):
+        refill = record_refill(connection, device, new, by)
+    bring_up_to_date(service().store, device.id)
+    return refill.view(), 201
 
 
 @routes.delete("/devices/<device_id>/refills/<int:refill_id>")
 def remove_refill(device_id: str, refill_id: int) -> tuple[str, int]:
-    delete_refill(service().store, device_id, refill_id, require("operate").name)
+    by = require("operate").name
+    with changing_known_device(service().store, device_id) as (connection, device):
+        delete_refill(connection, device, refill_id, by)
+    bring_up_to_date(service().store, device.id)
     return "", 204
 
 

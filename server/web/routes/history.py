@@ -5,11 +5,11 @@ from flask import Blueprint, Response
 from codec.base import Json
 from server.base import clock
 from server.base.errors import Invalid
-from server.devices.device import Device
 from server.history.series import series_of
 from server.history.states.timeline import timeline_names, timeline_of
+from server.history.table_formats import Format
 from server.history.upkeep import bring_up_to_date
-from server.transfer.tables import Format
+from server.model.device import Device
 from server.web.access import require
 from server.web.downloads import table
 from server.web.heavy import heavy

@@ -9,10 +9,10 @@ from pydantic import BaseModel, BeforeValidator, Field
 from codec.base import Json
 from server.base import clock
 from server.base.errors import checked
-from server.production.periods import By
-from server.production.reports import Choice, overview, report
-from server.production.settings import MEANINGS, Sites, read_sites, save_sites
-from server.transfer.tables import Format
+from server.history.table_formats import Format
+from server.machines.periods import By
+from server.machines.reports import Choice, overview, report
+from server.machines.settings import MEANINGS, Sites, read_sites, save_sites
 from server.web.access import require
 from server.web.downloads import table
 from server.web.heavy import heavy

@@ -11,11 +11,11 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from integrations.outputs.conditions import Kind, Severity
-from server.background.chore import describe_chores
 from server.base.errors import StoreUnavailable
-from server.conditions.records import count_active
-from server.monitoring.metrics import counted
+from server.base.metrics import counted
+from server.base.periodic import describe_tasks
 from server.service import Service
+from server.store.conditions import count_active
 from server.web.access import require
 from server.web.inputs import service
 
@@ -47,7 +47,7 @@ class _PresentState(Collector):
             ("unreadable_bodies", spool["unreadable"], "Bodies kept for an operator."),
         ):
             yield GaugeMetricFamily(f"fieldcodec_{name}", meaning, value)
-        failures = {one["name"]: (one["fault"] or {}).get("failures", 0) for one in describe_chores()}
+        failures = {one["name"]: (one["fault"] or {}).get("failures", 0) for one in describe_tasks()}
         yield _gauge("chore_failures", "How often in a row it has failed.", "chore", failures)
         try:
             stored = list(self._from_the_store())

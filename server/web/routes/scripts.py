@@ -7,8 +7,9 @@ from codec.registry import registered_name
 from codec.validation import Strict
 from server.base.errors import Conflict, checked
 from server.base.times import Time
-from server.operators import scripts as operations
-from server.scripts.versions import remove_script
+from server.codecs import script_admin
+from server.ingest.redecoding import mark_for_redecoding
+from server.store.scripts import remove_script
 from server.web.access import require
 from server.web.inputs import json_body, query_number, service
 
@@ -22,8 +23,8 @@ class _Redecoding(Strict):
 @routes.put("/codecs/<name>")
 def put_script(name: str) -> Json:
     by = require("admin").name
-    described = operations.put_script(
-        service().store, name, checked(operations.ScriptSettings, json_body()), by
+    described = script_admin.put_script(
+        service().store, name, checked(script_admin.ScriptSettings, json_body()), by
     )
     service().library.note_change()
     return described
@@ -35,7 +36,7 @@ def delete_script(name: str) -> tuple[str, int]:
     if built_in := registered_name(name):
         raise Conflict(f"{built_in} is built in, and cannot be removed")
     with service().store.write() as connection:
-        remove_script(connection, operations.stored_script(connection, name).name, by)
+        remove_script(connection, script_admin.stored_script(connection, name).name, by)
     service().library.note_change()
     return "", 204
 
@@ -45,7 +46,7 @@ def get_script(name: str) -> Json:
     """People put keys into scripts."""
     require("admin")
     with service().store.read() as connection:
-        found = operations.stored_script(connection, name, query_number("version", 0, 1, 2**31 - 1))
+        found = script_admin.stored_script(connection, name, query_number("version", 0, 1, 2**31 - 1))
     return {
         "version": found.number,
         "title": found.title,
@@ -58,10 +59,10 @@ def get_script(name: str) -> Json:
 def redecode_by_script(name: str) -> tuple[Json, int]:
     by = require("operate").name
     asked = checked(_Redecoding, json_body(optional=True))
-    return {"devices": len(operations.mark_for_redecoding(service().store, name, asked.since, by))}, 202
+    return {"devices": len(mark_for_redecoding(service().store, name, asked.since, by))}, 202
 
 
 @routes.post("/scripts/try")
 def try_script() -> Json:
     require("admin")
-    return operations.try_script(service().store, checked(operations.Trial, json_body()))
+    return script_admin.try_script(service().store, checked(script_admin.Trial, json_body()))

@@ -8,7 +8,7 @@ from flask import Blueprint, Response
 
 from codec.base import Json
 from integrations.network.bodies import TITLES
-from server.background.chore import describe_chores
+from server.base.periodic import describe_tasks
 from server.config.schemas import table_schemas
 from server.web.access import require
 from server.web.inputs import service
@@ -35,7 +35,7 @@ def status() -> Json:
         "store_fault": running.gate.fault,
         "spool": running.gate.status(),
         "webhooks": running.refusals.status() | {"servers": TITLES},
-        "chores": describe_chores(),
+        "chores": describe_tasks(),
         "last_reload": running.last_reload,
     }
 

@@ -5,9 +5,10 @@ from pydantic import BaseModel, ConfigDict
 
 from codec.base import Json
 from codec.spreadsheet import MAX_BYTES
-from server.transfer.devices import import_devices
-from server.transfer.export import chosen_devices, export_readings
-from server.transfer.tables import Format
+from server.devices.importing import import_devices
+from server.history.export import chosen_devices, export_readings
+from server.history.table_formats import Format
+from server.ingest.redecoding import redecode_devices
 from server.web.access import require
 from server.web.downloads import download
 from server.web.heavy import each_heavy
@@ -35,7 +36,7 @@ class _ExportQuery(TimeRange):
 def post_devices() -> Json:
     by = require("operate").name
     asked = query(_ImportQuery)
-    return import_devices(
+    report = import_devices(
         service().store,
         raw_body(MAX_BYTES),
         asked.encoding,
@@ -44,6 +45,9 @@ def post_devices() -> Json:
         library=service().library,
         sheet=asked.sheet,
     )
+    if not asked.dry_run:
+        redecode_devices(service().store, {device["id"] for device in report["changed"]})
+    return report
 
 
 @routes.get("/export")

@@ -5,7 +5,7 @@ from functools import partial
 from flask import Blueprint
 
 from codec.base import Json
-from server.spool import unreadable
+from server.store.spool import unreadable
 from server.store.tables import MAX_ROW_ID
 from server.web.access import require
 from server.web.inputs import page, query_number, raw_body, service

@@ -15,7 +15,7 @@ from integrations.network.bodies import KINDS, TITLES, messages_in, sender_of
 from integrations.network.events import MalformedEvent, ServerKind
 from server.base import clock
 from server.base.errors import Conflict, Invalid
-from server.pipeline.ingest import Receipt
+from server.ingest.arrival import Receipt
 from server.service import Service
 from server.web.access import require, secret_in
 from server.web.inputs import NO_SNIFFING, raw_body, service, stated_body

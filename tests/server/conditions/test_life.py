@@ -4,7 +4,7 @@ import pytest
 
 from integrations.json_records import Record
 from server.families.gd20w import troubles
-from server.transfer.history import import_history
+from server.ingest.history_import import import_history
 from tests.support import bodies
 from tests.support.notices import waiting_notices
 from tests.support.sensor import Sensor, at, stamp

@@ -4,14 +4,14 @@ import pytest
 
 from benchmarks.leak_trend import account, delay, is_ever_accused, late_rate, status_of, steady
 from server.gas.days import Day
-from server.gas.verdict import judge_days
+from server.gas.verdict import assess_days
 from tests.support.compartments import FIRST_DAY, Compartment
 
 SEEDS = range(500_000, 500_020)
 
 
 def verdicts(compartment, count=10):
-    return [judge_days(compartment.readings(seed).by_day()) for seed in SEEDS[:count]]
+    return [assess_days(compartment.readings(seed).by_day()) for seed in SEEDS[:count]]
 
 
 @pytest.mark.parametrize("loss", [0, 6])
@@ -36,7 +36,7 @@ def test_a_slow_leak_in_a_short_history_is_not_called_tight():
 
 def test_tight_is_judged_against_the_permitted_rate():
     days = Compartment(730, 1.5).readings(SEEDS[0]).by_day()
-    assert [judge_days(days, permitted).status for permitted in (0.5, 3)] == ["leaking", "tight"]
+    assert [assess_days(days, permitted).status for permitted in (0.5, 3)] == ["leaking", "tight"]
 
 
 @pytest.mark.parametrize("lost", [5, 10])
@@ -73,7 +73,7 @@ def test_a_refill_is_found_and_hides_no_loss():
 
 
 def test_a_line_without_noise():
-    found = judge_days([Day(day, 40 - 0.004 * day, 0, 6) for day in range(90)])
+    found = assess_days([Day(day, 40 - 0.004 * day, 0, 6) for day in range(90)])
     assert found.rate == pytest.approx(100 * 0.004 * 365.25 / (40 - 0.004 * 89), abs=0.01)
 
 

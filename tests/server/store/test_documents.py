@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from server.store.documents import as_json, document_of
+from server.store.documents import dump_json, load_json
 
 SCALARS = st.none() | st.booleans() | st.integers(-(2**200), 2**200) | st.text()
 DOCUMENTS = st.recursive(
@@ -25,8 +25,8 @@ class Word(str):
 @settings(derandomize=True, max_examples=100, deadline=None)
 @given(DOCUMENTS)
 def test_no_digit_and_no_type_is_lost(document):
-    assert repr(json.loads(as_json(document))) == repr(document)
-    assert repr(document_of(json.dumps(document))) == repr(document)
+    assert repr(json.loads(dump_json(document))) == repr(document)
+    assert repr(load_json(json.dumps(document))) == repr(document)
 
 
 @pytest.mark.parametrize(
@@ -40,8 +40,8 @@ def test_no_digit_and_no_type_is_lost(document):
     ],
 )
 def test_unusual_values_cost_no_frame(document, text):
-    assert as_json(document) == text
+    assert dump_json(document) == text
 
 
 def test_numbers_that_are_not_finite_are_read_from_a_released_store():
-    assert repr(document_of('{"lost":[NaN,Infinity,-Infinity]}')) == "{'lost': [nan, inf, -inf]}"
+    assert repr(load_json('{"lost":[NaN,Infinity,-Infinity]}')) == "{'lost': [nan, inf, -inf]}"

@@ -6,7 +6,7 @@ import psycopg
 import pytest
 
 from server.base.errors import StoreUnavailable
-from server.transfer.devices import import_devices
+from server.devices.importing import import_devices
 from tests.support.load import uplink
 from tests.support.waiting import until
 

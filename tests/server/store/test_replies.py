@@ -9,8 +9,8 @@ import pytest
 import sqlalchemy as sa
 
 from server.config import Config
-from server.events import repacking
 from server.service import Service
+from server.store import repacking
 from server.store.copying import copy_store, open_file
 from server.store.tables import events
 from tests.support.api import ADMIN, Api

@@ -9,8 +9,8 @@ from alembic.runtime.migration import MigrationContext
 
 from server.base.errors import Refusal
 from server.config import Config
-from server.events.event import Event
-from server.ledger.entries import Entry
+from server.model.downlink import Downlink
+from server.model.event import Event
 from server.store import Store, tables
 from tests.support.bodies import chirpstack_up
 from tests.support.ports import free_port
@@ -25,10 +25,12 @@ def test_the_migrations_build_the_declared_tables(service):
         assert compare_metadata(MigrationContext.configure(connection, opts=options), tables.metadata) == []
 
 
-@pytest.mark.parametrize(("record", "table"), [(Event, tables.events), (Entry, tables.downlinks)])
+@pytest.mark.parametrize(("record", "table"), [(Event, tables.events), (Downlink, tables.downlinks)])
 def test_records_follow_their_tables_column_order(record, table):
     assert [field.name for field in fields(record)] == [
-        name for name in list(table.columns.keys()) if name not in ("pattern", "packed")
+        name.replace("place", "sequence_key")
+        for name in list(table.columns.keys())
+        if name not in ("pattern", "packed")
     ]
 
 

@@ -9,9 +9,9 @@ import sqlalchemy as sa
 
 from integrations.json_records import Record
 from integrations.scripts.sandbox import SANDBOX, Busy
-from server.pipeline.rederive import rederive_backlog
+from server.ingest.history_import import import_history
+from server.ingest.redecoding import redecode_backlog
 from server.store.tables import events
-from server.transfer.history import import_history
 from tests.support import bodies
 from tests.support.scripts import TANK, TANK_FRAME, decoder, giving
 from tests.support.sensor import at
@@ -39,7 +39,7 @@ def values(sensor):
 
 
 def settle(service):
-    list(rederive_backlog(service.store))
+    list(redecode_backlog(service.store))
 
 
 def test_a_frame_can_be_read_as_soon_as_it_is_answered(tank, api):

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 from integrations.simulators.wired.bench import Bench
 from integrations.simulators.wired.catalogue import link_table, link_toml, simulators
-from server.demo.hall import work_a_week
+from server.cli.demo.hall import work_a_week
 from tests.support.gas import GasSensor
 from tests.support.waiting import until
 

@@ -6,12 +6,12 @@ from datetime import UTC, datetime, timedelta
 from playwright.sync_api import expect
 
 from integrations.simulators.network import SimulatedChirpStack
-from server.demo.room_sensor import RoomSensor
+from server.cli.demo.room_sensor import RoomSensor
 from tests.support.api import ADMIN
 from tests.support.description import ROOT
 from tests.support.waiting import until
 
-SCRIPT = ROOT / "server/demo/room_sensor.js"
+SCRIPT = ROOT / "server/cli/demo/room_sensor.js"
 
 
 def test_from_raw_frames_to_history_a_chart_and_a_downlink(process, page, sign_in):

@@ -1,1 +1,0 @@
-"""Work that runs beside the routes, and which process runs it."""

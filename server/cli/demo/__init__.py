@@ -1,0 +1,145 @@
+"""`fieldcodec demo`"""
+
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack
+from datetime import UTC, datetime
+from pathlib import Path
+
+import click
+
+from codec.base import Json
+from integrations.simulators.gd20w import SimulatedGd20w, example_channels
+from integrations.simulators.network import SimulatedChirpStack
+from integrations.simulators.network.records import Device
+from server.base.errors import Invalid
+from server.cli.demo import hall, room_sensor
+from server.cli.demo.running_service import RunningService, running_service
+from server.cli.demo.substation import HISTORY, REPORTING_PERIOD_S, play_history
+from server.cli.demo.wired import wired_devices
+from server.cli.options import PORT
+from server.cli.progress import Progress
+from server.cli.signals import idle, until_stopped
+from server.cli.table import echo_table
+from server.config import DEFAULT_PORT
+from server.web.serving import claim_address
+
+#: The substation's sensors report every ten seconds.
+_SPEED = REPORTING_PERIOD_S / 10
+_BAR = 30
+
+
+@click.command()
+@click.option("--port", type=PORT, help=f"[default: {DEFAULT_PORT}, or a free one]")
+def demo(port: int | None) -> None:
+    """Run the service on a scratch store, with simulated devices."""
+    with until_stopped(), ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fieldcodec-demo-")))
+        network = stack.enter_context(SimulatedChirpStack(start=datetime.now(UTC) - HISTORY))
+        configuration = (
+            f'[[network_servers]]\nname = "simulator"\nkind = "chirpstack"\n'
+            f'api_url = "{network.listen()}"\napi_key = "{network.api_key}"\n\n'
+        )
+        links = stack.enter_context(wired_devices(folder))
+        service = stack.enter_context(
+            running_service(folder, _usual_port() if port is None else port, configuration)
+        )
+        stack.callback(network.pause)
+        click.echo(f"Open {service.url} and sign in with the token {service.token}")
+        click.echo(f"The demo's data and its configuration are in {folder}\n")
+        service.call("PUT", "/v1/machines/settings", {"sites": [hall.SITE]})
+        _fill_in(play_history(service, network))
+        service.add_tables(links)  # Only now, since their polling would slow the history down.
+
+        channels = example_channels()
+        channels[0].source = 2.6304  # as in the manual's example 3.2.1
+        sensor = network.add(SimulatedGd20w(channels), dev_eui="70b3d5e75e00a001", name="Test bench")
+        network.advance(0)
+        _show_readings(service, sensor)
+        _show_a_downlink(service, network, sensor)
+        _show_leaks(service)
+        _show_room_sensor(service)
+        _show_wired_devices(service)
+
+        click.echo(f"\nOpen {service.url} and sign in with the token {service.token}")
+        click.echo(f"Or:  curl -H 'Authorization: Bearer {service.token}' {service.url}/v1/devices")
+        click.echo(f"Listening on {service.url} (Ctrl-C stops it and removes the demo's data)")
+        network.run(_SPEED)
+        while service.process.poll() is None:
+            idle(0.2)
+        click.get_current_context().exit(service.process.returncode)
+
+
+def _fill_in(days: Iterator[None]) -> None:
+    progress = Progress()
+    for done, _ in enumerate(days, 1):
+        bar = "#" * (_BAR * done // HISTORY.days)
+        progress.show(f"History is filling in [{bar:-<{_BAR}}] {done} of {HISTORY.days} days")
+    progress.clear()
+
+
+def _usual_port() -> int:
+    try:
+        return claim_address("127.0.0.1", DEFAULT_PORT)[1]
+    except Invalid:
+        return 0
+
+
+def _show_readings(service: RunningService, sensor: Device) -> None:
+    readings = service.call("GET", f"/v1/devices/{sensor.dev_eui}")["state"]["readings"]
+    click.echo(f"GD-20-W {sensor.dev_eui} joined, and sent its identification, ranges and data:\n")
+    columns = ["channel", "measurand", "raw", "percent", "value", "unit"]
+    echo_table(columns, [[reading[column] for column in columns] for reading in readings])
+
+
+def _show_a_downlink(service: RunningService, network: SimulatedChirpStack, sensor: Device) -> None:
+    path = f"/v1/devices/{sensor.dev_eui}/downlinks"
+    command = {"command": "set_process_alarms", "channel": 0, "low_threshold": {"value": 2.4}}
+    (entry,) = service.call("POST", path, {"commands": [command]})["downlinks"]
+    service.wait_until_queued(entry)
+    network.uplink(sensor)
+    click.echo(f"\nA low alarm at 2.4 bar went down as {entry['hex']}:\n")
+    history = service.downlink(entry)["history"]
+    echo_table(["state", "note"], [[step["state"], step["note"]] for step in history])
+
+
+def _show_leaks(service: RunningService) -> None:
+    click.echo("\nThe compartments, the most urgent first:\n")
+    rows = [
+        [
+            one["name"],
+            one["status"],
+            one["loss_percent_per_year"],
+            (one.get("reaches_threshold") or {}).get("date"),
+        ]
+        for one in service.caught_up("/v1/leaks")["compartments"]
+    ]
+    echo_table(["compartment", "verdict", "% a year", "reaches its threshold"], rows)
+
+
+def _show_room_sensor(service: RunningService) -> None:
+    found = [one for one in service.call("GET", "/v1/devices")["devices"] if one["id"] == room_sensor.DEV_EUI]
+    missing = 'needs pip install ".[scripts]"'
+    click.echo(
+        "\nAnother vendor's sensor, read by its JavaScript codec: "
+        f"{_first_values(found[0]) if found else missing}"
+    )
+
+
+def _show_wired_devices(service: RunningService) -> None:
+    for _ in range(600):
+        wired = [device for device in service.call("GET", "/v1/devices")["devices"] if device["link"]]
+        if not any(device["stale"] for device in wired):
+            break
+        time.sleep(0.05)
+    click.echo("\nOn the links:\n")
+    rows = [[one["id"], one["link"]["driver"], one["stale"] or _first_values(one)] for one in wired]
+    echo_table(["device", "driver", "values"], rows)
+
+
+def _first_values(device: Json) -> str:
+    values = list(device["state"]["values"].items())
+    if tower := device["state"].get("tower"):
+        return ", ".join(f"{part} {state}" for part, state in tower.items())
+    return ", ".join(f"{name} {one['value']} {one['unit'] or ''}".strip() for name, one in values[:3])

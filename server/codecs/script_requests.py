@@ -1,0 +1,109 @@
+"""Decode, explain and encode requests for a script, as the routes and the command line both take them."""
+
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Field
+from pydantic_core import to_json
+
+import codec
+from codec.base import CodecError, Json
+from integrations.scripts.results import Result
+from integrations.scripts.script import Call
+from integrations.scripts.values import named_values
+from server.base import clock
+from server.base.errors import Invalid
+from server.base.times import Time
+from server.codecs.frames import DecodeRequest, EncodeRequest, Verbs
+from server.families.packets import refusing_when_busy
+from server.model.payloads import payload_encodings
+from server.model.script import ScriptVersion
+
+MAX_VARIABLES_BYTES = 16 * 1024
+_NO_LAYOUT = "a script has no byte layout, so only its result can be shown"
+
+
+def _check_size(variables: Json) -> Json:
+    if len(to_json(variables)) > MAX_VARIABLES_BYTES:
+        raise ValueError(f"are limited to {MAX_VARIABLES_BYTES // 1024} kB")
+    return variables
+
+
+Variables = Annotated[Json, AfterValidator(_check_size)]
+#: Gives a stored device's variables.
+DeviceVariables = Callable[[str], Json]
+
+
+class ScriptDecodeRequest(DecodeRequest):
+    context: Json | list[Any] | None = None  # type: ignore[assignment]
+    recv_time: Time | None = Field(None, alias="recvTime")
+    variables: Variables | None = None
+
+
+class ScriptEncodeRequest(EncodeRequest):
+    context: Json | list[Any] | None = None  # type: ignore[assignment]
+    recv_time: Time | None = Field(None, alias="recvTime")
+    variables: Variables | None = None
+
+
+def decode_by_script(
+    chosen: ScriptVersion, request: ScriptDecodeRequest, variables_of: DeviceVariables
+) -> Json:
+    result = _decoded(chosen, request, variables_of)
+    more = {"normalized": result.normalized, "context": result.context}
+    return {"data": result.data, "warnings": result.all_warnings} | {
+        key: one for key, one in more.items() if one
+    }
+
+
+def explain_by_script(
+    chosen: ScriptVersion, request: ScriptDecodeRequest, variables_of: DeviceVariables
+) -> Json:
+    shown: Json = {"fields": [], "warnings": [_NO_LAYOUT], "errors": [], "stopped_at": None}
+    try:
+        result = _decoded(chosen, request, variables_of)
+    except CodecError as error:
+        return shown | {"errors": error.errors}
+    values, left_out = named_values(result.data, result.normalized, chosen.units)
+    return shown | {
+        "warnings": [_NO_LAYOUT, *result.all_warnings, *left_out],
+        "data": result.data,
+        "values": values,
+    }
+
+
+def encode_by_script(
+    chosen: ScriptVersion, request: ScriptEncodeRequest, variables_of: DeviceVariables
+) -> Json:
+    if request.direction != "downlink":
+        raise CodecError("direction: a script builds only downlinks")
+    with refusing_when_busy():
+        packet = chosen.script.encode(request.data, _call(request, variables_of))
+    port = {} if packet.f_port is None else {"fPort": packet.f_port}
+    return payload_encodings(packet.payload) | {
+        "bytes": list(packet.payload),
+        **port,
+        "warnings": packet.warnings,
+    }
+
+
+SCRIPT_VERBS: Verbs = {
+    "decode": (ScriptDecodeRequest, decode_by_script),
+    "explain": (ScriptDecodeRequest, explain_by_script),
+    "encode": (ScriptEncodeRequest, encode_by_script),
+}
+
+
+def _decoded(chosen: ScriptVersion, request: ScriptDecodeRequest, variables_of: DeviceVariables) -> Result:
+    if len(payload := request.payload()) > codec.MAX_PAYLOAD_BYTES:
+        raise CodecError(f"payload: has {len(payload)} bytes; the limit is {codec.MAX_PAYLOAD_BYTES}")
+    with refusing_when_busy():
+        return chosen.script.decode(payload, _call(request, variables_of), request.direction)
+
+
+def _call(request: ScriptDecodeRequest | ScriptEncodeRequest, variables_of: DeviceVariables) -> Call:
+    if request.context and not isinstance(request.context, list):
+        raise Invalid("context: a script's is a list; give it settings as `variables`")
+    variables = (variables_of(request.device) if request.device else {}) | (request.variables or {})
+    time = clock.now() if request.recv_time is None else request.recv_time
+    return Call(time // 1000, request.f_port, variables, list(request.context or ()))

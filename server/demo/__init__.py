@@ -1,1 +1,0 @@
-"""The demo: the real service, with simulated devices around it."""

@@ -1,0 +1,208 @@
+"""What operators do with downlinks: ask, cancel and resend."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Protocol
+
+import sqlalchemy as sa
+from pydantic import Field
+
+from codec.base import CodecError, Json
+from codec.validation import Strict
+from server.base import clock
+from server.base.errors import Conflict
+from server.devices.changes import changing_known_device
+from server.devices.network_routes import route_fault
+from server.downlinks.idempotency import IdempotencyKey
+from server.downlinks.networks import NetworkServers, NoRoute
+from server.families import FAMILIES, family_of
+from server.families.family import Family
+from server.families.packets import RAW, RawCommand, raw_downlink, unanswered_downlink
+from server.model.device import Device
+from server.model.downlink import Downlink
+from server.store import Store, audit
+from server.store.devices import find_device
+from server.store.downlinks import find_downlink, insert_downlink, open_downlinks, save_downlink
+
+MAX_COMMANDS = 64
+
+
+class Resending(Strict):
+    #: Hazardous commands need it.
+    confirm: bool = False
+
+
+class DownlinkRequest(Resending):
+    commands: list[Json] = Field(min_length=1, max_length=MAX_COMMANDS)
+    dry_run: bool = False
+    expires_in_s: int | None = Field(None, ge=1, le=30 * 86400)
+
+
+class Wires(Protocol):
+    """The links, which know their own devices' commands."""
+
+    def commands(self, device: Device) -> dict[str, Json]: ...
+
+    def plan(self, device: Device, commands: list[Json], confirmed: bool) -> list[Downlink]: ...
+
+
+class Ledger:
+    def __init__(self, store: Store, links: Wires, networks: NetworkServers | None = None) -> None:
+        """Without `networks`, it is left to the running service to say why an entry waits."""
+        self.store = store
+        self._links = links
+        self._networks = networks
+
+    @contextmanager
+    def device(self, device_id: str, dry_run: bool = False) -> Iterator[tuple[sa.Connection, Device]]:
+        """The device, locked; or for a dry run, a copy that is not saved."""
+        if dry_run:
+            with self.store.read() as connection:
+                yield connection, find_device(connection, device_id)
+        else:
+            with changing_known_device(self.store, device_id) as locked:
+                yield locked
+
+    def submit(
+        self, device_id: str, request: DownlinkRequest, by: str, key: str | None = None
+    ) -> list[Downlink]:
+        planned = self._interpreted(device_id, request.commands)
+        with self.device(device_id, request.dry_run) as (connection, device):
+            if key is None or request.dry_run:
+                return self.add(connection, device, request, by, planned)
+            idempotency = IdempotencyKey(device.id, key, request.model_dump())
+            entries = idempotency.earlier_entries(connection)
+            if entries is None:
+                entries = self.add(connection, device, request, by, planned)
+                idempotency.keep(connection, entries)
+            return entries
+
+    def add(
+        self,
+        connection: sa.Connection,
+        device: Device,
+        request: DownlinkRequest,
+        by: str,
+        planned: list[Downlink] | None = None,
+    ) -> list[Downlink]:
+        """Plan the request's entries behind the device's open ones, and store them unless it is a dry run."""
+        check_reachable(connection, device)
+        ahead = open_downlinks(connection, device.id)
+        entries = planned or self._plan(device, request, ahead)
+        if commander := family_of(device).commander:
+            for entry in (one for one in entries if not one.awaits_answer):
+                commander.validate_raw(device, entry, ahead, request.confirm)
+        if request.dry_run:
+            return entries
+        now = clock.now()
+        for entry in entries:
+            entry.requested_by, entry.created_at = by, now
+            entry.after_time, entry.after_ordinal = device.end.key
+            # A packet's time starts when those ahead of it have had theirs. A write must not wait so long.
+            start = max([now, *(other.expires_at or 0 for other in ahead)])
+            if request.expires_in_s:
+                entry.lifetime = request.expires_in_s * clock.SECOND
+            if request.expires_in_s or device.link:
+                start = now
+            entry.expires_at = start + entry.lifetime
+            in_the_way = [other for other in ahead if other.blocks_next]
+            entry.due_at = None if in_the_way else entry.created_at
+            entry.move("waiting", self._why_waiting(device, in_the_way), by)
+            insert_downlink(connection, entry)
+            ahead.append(entry)
+        audit.record(connection, by, "downlink.request", device.id, {"commands": request.commands})
+        return entries
+
+    def cancel(self, device_id: str, entry_id: int, by: str) -> Downlink:
+        with self.device(device_id) as (connection, device):
+            entry = find_downlink(connection, device.id, entry_id)
+            if entry.state == "cancelled":
+                return entry
+            if not entry.is_open:
+                raise Conflict(f"downlink {entry.id} is already {entry.state}")
+            entry.cancel("cancelled", by)
+            audit.record(connection, by, "downlink.cancel", device.id, {"downlink": entry.id})
+            save_downlink(connection, entry)
+            return entry
+
+    def resend(self, device_id: str, entry_id: int, request: Resending, by: str) -> list[Downlink]:
+        """An entry in flight keeps its place and its bytes. A closed one is asked for anew."""
+        with self.device(device_id) as (connection, device):
+            entry = find_downlink(connection, device.id, entry_id)
+            if not entry.is_open:
+                again = DownlinkRequest(commands=entry.asked, confirm=request.confirm)
+                if entry.awaits_answer:
+                    return self.add(connection, device, again, by)
+                same = unanswered_downlink(
+                    device, entry.asked[0], entry.commands[0], entry.payload, entry.f_port or 0
+                )
+                return self.add(connection, device, again, by, [same])
+            if device.link:
+                raise Conflict(f"downlink {entry.id} is still {entry.state}; wait for its outcome")
+            if entry.state == "waiting" or entry.early_reports is not None:
+                raise Conflict(f"downlink {entry.id} has not been handed over yet: {entry.reason}")
+            if not (entry.may_repeat or request.confirm):
+                raise Conflict(f'downlink {entry.id} is hazardous to repeat; confirm it with "confirm": true')
+            check_reachable(connection, device)
+            entry.move("waiting", "resent", by)
+            audit.record(connection, by, "downlink.resend", device.id, {"downlink": entry.id})
+            entry.reference, entry.due_at = None, clock.now()
+            entry.expires_at = entry.due_at + entry.lifetime
+            save_downlink(connection, entry)
+            return [entry]
+
+    def commands(self, device: Device) -> dict[str, Json]:
+        """A JSON Schema for each command that can be sent to the device."""
+        if device.retired:
+            return {}
+        if device.link:
+            return self._links.commands(device)
+        family = family_of(device)
+        own = family.commander.commands(device) if family.commander else {}
+        if family.interpreter:
+            with self.store.read() as connection:
+                own = family.interpreter.commands(connection, device)
+        return own | {RAW: RawCommand.model_json_schema()}
+
+    def _interpreted(self, device_id: str, commands: list[Json]) -> list[Downlink] | None:
+        """An interpreter may be slow, so it plans before the device is locked."""
+        with self.store.read() as connection:
+            device = find_device(connection, device_id)
+            if device.link or (interpreter := family_of(device).interpreter) is None:
+                return None
+            plan = interpreter.prepare_packets(connection, device, commands)
+        return plan()
+
+    def _plan(self, device: Device, request: DownlinkRequest, ahead: list[Downlink]) -> list[Downlink]:
+        if device.link:
+            return self._links.plan(device, request.commands, request.confirm)
+        are_raw = [command.get("command") == RAW for command in request.commands]
+        if all(are_raw):
+            return [raw_downlink(device, index, command) for index, command in enumerate(request.commands)]
+        if (commander := family_of(device).commander) is None:
+            refusal = unable(device, [family for family in FAMILIES if family.commander])
+            raise Conflict(f"{refusal}. Any LoRaWAN device takes the command `{RAW}`")
+        if any(are_raw):
+            raise CodecError(f"commands[{are_raw.index(True)}]: send raw bytes in a request of their own")
+        return commander.plan(device, request.commands, ahead, request.confirm)
+
+    def _why_waiting(self, device: Device, ahead: list[Downlink]) -> str:
+        try:
+            if self._networks and not device.link:
+                self._networks.route_to(device)
+        except NoRoute as reason:
+            return str(reason)
+        return f"waiting for downlink {ahead[-1].id} to be settled" if ahead else "about to be handed over"
+
+
+def check_reachable(connection: sa.Connection, device: Device) -> None:
+    if device.retired:
+        raise Conflict(f"device {device.id} is retired, and takes no commands")
+    if fault := route_fault(connection, device):
+        raise Conflict(fault)
+
+
+def unable(device: Device, able: list[Family]) -> Conflict:
+    has = f"the codec {device.codec}" if device.codec else "no codec"
+    cures = " or ".join(f"a {family.title}, so set its `codec` to {family.codec}" for family in able)
+    return Conflict(f"device {device.id} has {has}; this needs {cures}")

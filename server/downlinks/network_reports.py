@@ -1,0 +1,68 @@
+"""What a network server's events say about an entry. They move it along, but never confirm it."""
+
+import sqlalchemy as sa
+
+from integrations.network.events import DownlinkReport
+from server.model.device import Device
+from server.model.downlink import CONFIRMED, IN_FLIGHT, OPEN, Downlink, DownlinkState
+from server.store.downlinks import latest_downlink, open_downlinks, save_downlink
+from server.store.tables import downlinks
+
+_MAX_EARLY_REPORTS = 10
+_STATES: dict[str, DownlinkState] = {
+    "queued": "queued",
+    "retrying": "queued",
+    "sent": "sent",
+    "acknowledged": "sent",
+    "failed": "failed",
+    "expired": "expired",
+}
+#: For an entry that no device answers: where each step ends it, and from which states.
+_ENDS: dict[str, DownlinkState] = {"sent": "transmitted", "acknowledged": "acknowledged", "failed": "failed"}
+_ENDS_FROM = {
+    "sent": (*OPEN, "expired", "cancelled"),
+    "acknowledged": (*OPEN, "expired", "cancelled", "failed", "transmitted"),
+    "failed": ("transmitted",),
+}
+
+
+def note_report(connection: sa.Connection, device: Device, report: DownlinkReport) -> None:
+    if report.reference and (
+        entry := latest_downlink(connection, device.id, downlinks.c.reference == report.reference)
+    ):
+        take_step(entry, report.step, report.detail)
+        save_downlink(connection, entry)
+        return
+    for entry in open_downlinks(connection, device.id):
+        if report.reference is None and entry.state in IN_FLIGHT:
+            entry.note(f"perhaps about this packet: {report.detail}")
+        elif report.reference and entry.early_reports is not None:
+            early = {"reference": report.reference, "step": report.step, "detail": report.detail}
+            entry.early_reports = [*entry.early_reports, early][-_MAX_EARLY_REPORTS:]
+        else:
+            continue
+        save_downlink(connection, entry)
+
+
+def take_step(entry: Downlink, step: str, detail: str) -> None:
+    if not entry.awaits_answer and entry.state in _ENDS_FROM.get(step, ()):
+        entry.move(_ENDS[step], detail)
+        return
+    # Servers post events concurrently, so an earlier step can arrive after a later one.
+    is_behind = {"queued": entry.state != "waiting", "sent": entry.state == "sent"}.get(step, False)
+    if entry.is_open and step in _STATES and not is_behind:
+        entry.move(_STATES[step], detail)
+    elif entry.state in CONFIRMED and step in ("queued", "sent", "acknowledged"):
+        entry.note_before_answer(_STATES[step], detail)
+    else:
+        entry.note(detail)
+
+
+def note_join(connection: sa.Connection, device: Device) -> None:
+    for entry in open_downlinks(connection, device.id):
+        if entry.state in IN_FLIGHT:
+            entry.move(
+                entry.state, "the device joined again, which may have flushed the queue; resend or cancel"
+            )
+            entry.may_be_flushed = True
+            save_downlink(connection, entry)

@@ -1,1 +1,0 @@
-"""Stored frames with their results."""

@@ -1,1 +1,0 @@
-"""Changing, showing and searching devices, each as its family has it."""

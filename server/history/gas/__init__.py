@@ -1,1 +1,0 @@
-"""A compartment's trend, refills and emissions, from the stored days."""

@@ -1,0 +1,1 @@
+"""From a sender to a committed event: webhooks, MQTT, links, the spool, imports and decoding again."""

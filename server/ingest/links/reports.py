@@ -1,0 +1,153 @@
+"""Committing what a link reports."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import groupby
+
+import sqlalchemy as sa
+
+from codec.base import Json
+from integrations.bridge.host import Alarm, Introduction, Outcome, Presence, Progress, Reading, Report
+from server.base import clock
+from server.base.errors import NotFound
+from server.conditions.evaluation import evaluate_conditions
+from server.conditions.silence import note_stale
+from server.devices.changes import changing_device
+from server.downlinks.link_commands import close_unsettled, note_outcome
+from server.history.states.sightings import note_back, note_lost, note_restated
+from server.ingest.decoding import record_event
+from server.ingest.links.driver_alarms import record_alarm
+from server.ingest.links.staleness import mark_stale
+from server.ingest.repeats import is_stored
+from server.ingest.sequence import place_in_turn
+from server.model.device import Device
+from server.model.ids import normalise_id
+from server.store.notes import save_note
+
+
+@dataclass(frozen=True, slots=True)
+class Turnover:
+    """The link has started or stopped in this process."""
+
+    has_started: bool
+
+
+#: What a link's runner commits, in order.
+LinkEntry = Report | Turnover
+
+
+def commit_reports(
+    connection: sa.Connection, link: str, reports: Sequence[LinkEntry], arrival: int
+) -> set[str]:
+    """Return the devices that are not stored, because they were deleted."""
+    missing = set()
+    for device_id, group in groupby(reports, key=lambda report: getattr(report, "device", None)):
+        if device_id is None:
+            own = list(group)
+            for entry, following in zip(own, [*own[1:], None], strict=True):
+                if not (isinstance(entry, Progress) and isinstance(following, Progress)):
+                    _commit_own(connection, link, entry)
+            continue
+        own = list(group)
+        is_introduced = any(isinstance(report, Introduction) for report in own)
+        missing.add(device_id)
+        with (
+            suppress(NotFound),
+            changing_device(connection, normalise_id(device_id), create=is_introduced) as device,
+        ):
+            for report in own:
+                if device.heard_at is not None:
+                    # A breach that is over by the end of the group was one all the same.
+                    evaluate_conditions(connection, device)
+                _commit(connection, link, device, report, arrival)
+            if device.link:
+                missing.remove(device_id)
+    return missing
+
+
+def _commit_own(connection: sa.Connection, link: str, entry: LinkEntry) -> None:
+    match entry:
+        case Progress():
+            save_note(connection, f"link {link}", "progress", entry.position)
+        case Turnover(has_started=True):
+            close_unsettled(connection, link)
+            mark_stale(connection, link, "it has not answered since the link started")
+        case Turnover():
+            mark_stale(connection, link, "its link has stopped", clock.now())
+
+
+def _commit(connection: sa.Connection, link: str, device: Device, report: LinkEntry, arrival: int) -> None:
+    match report:
+        case Introduction():
+            _introduce(link, device, report)
+        case Reading():
+            _store_reading(connection, link, device, report, arrival)
+        case Presence():
+            time = clock.from_datetime(report.time)
+            if report.trouble is None:
+                note_back(connection, device, time)
+                _note_seen(device, time)
+            else:
+                note_lost(connection, device, time)
+            note_stale(device, report.trouble)
+        case Alarm() if device.link:
+            record_alarm(
+                connection,
+                device,
+                report.name,
+                report.active,
+                report.detail,
+                clock.from_datetime(report.time),
+            )
+        case Outcome():
+            with suppress(NotFound):
+                note_outcome(connection, device, report)
+
+
+def _introduce(link: str, device: Device, introduction: Introduction) -> None:
+    if (device.codec, (device.link or {}).get("context")) != (introduction.codec, introduction.context):
+        # Its values may have other names now.
+        device.state = {name: fact for name, fact in device.state.items() if name.startswith("alarm/")}
+    if device.link is None and device.last_seen is None:
+        device.stale = "it has not answered yet"
+    device.codec, device.codec_source = introduction.codec, "link"
+    device.link = {
+        "name": link,
+        "id": introduction.device,
+        "driver": introduction.driver,
+        "parent": introduction.parent,
+        # PostgreSQL cannot look into a document that has a NUL anywhere.
+        "label": introduction.name and introduction.name.replace("\0", ""),
+        "tags": introduction.tags,
+        "context": introduction.context,
+        "warnings": [text.replace("\0", "") for text in introduction.warnings],
+    }
+
+
+def _store_reading(
+    connection: sa.Connection, link: str, device: Device, reading: Reading, arrival: int
+) -> None:
+    if device.link is None:
+        return  # It was deleted, and is about to be introduced again.
+    # The map stays with the device: it is large, and a corrected one should serve older frames too.
+    context = {key: value for key, value in device.link["context"].items() if key != "map"} | reading.context
+    if reading.request is not None:
+        context["request"] = reading.request.hex()
+    origin: Json = {"link": link, "codec": device.codec, "context": context}
+    if reading.warnings:
+        origin["warnings"] = list(reading.warnings)
+    event = device.next_event(
+        clock.from_datetime(reading.time), reading.payload, origin, f_cnt=reading.counter
+    )
+    event.received_at = arrival
+    if reading.counter is None or not is_stored(connection, event):
+        place_in_turn(device, event, reading.is_late)
+        record_event(connection, device, event)
+        note_restated(connection, device, event)
+        _note_seen(device, event.time)
+
+
+def _note_seen(device: Device, time: int) -> None:
+    """Never in the future, where a wrong clock would leave it for good."""
+    device.last_seen = min(max(device.last_seen or 0, time), clock.now())

@@ -1,0 +1,139 @@
+"""One link in the process that owns it."""
+
+import logging
+import uuid
+from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
+from itertools import islice
+from typing import get_args
+
+import sqlalchemy as sa
+
+from codec.base import Json
+from integrations.bridge.host import Introduction, Link, Report
+from server.base import clock
+from server.base.errors import StoreUnavailable
+from server.base.periodic import PeriodicTask
+from server.downlinks.link_commands import submit_due_orders
+from server.ingest.links.reports import LinkEntry, Turnover, commit_reports
+from server.ingest.spool_entries import SpoolEntry, packed, unpacked
+from server.ingest.spooling import WITHIN_S, SpoolingWriter
+from server.store.notes import read_note, save_note
+from server.store.postgresql import lock_until_commit
+
+log = logging.getLogger(__name__)
+
+MAX_WAITING_REPORTS = 10_000
+#: The kind of its parcels in the spool.
+REPORTS = "link reports"
+_BATCH = 100
+
+
+class LinkRunner:
+    """The link's host. Reports wait in memory, so that no disk ever holds up the line."""
+
+    def __init__(self, gate: SpoolingWriter, link: Link) -> None:
+        self._gate = gate
+        self._link = link
+        self._part = f"link {link.name}"
+        self._reports: deque[tuple[LinkEntry, int]] = deque()
+        self._introductions: dict[str, Introduction] = {}
+        self._chore = PeriodicTask(self._part, self._work, interval_s=0.1)
+
+    def report(self, report: Report) -> None:
+        if isinstance(report, Introduction):
+            self._introductions[report.device] = report
+        self._reports.append((report, clock.now()))
+        self._chore.wake()
+
+    @property
+    def congested(self) -> bool:
+        return len(self._reports) >= MAX_WAITING_REPORTS
+
+    def start(self) -> None:
+        progress = None
+        # Without it, the link reads again what the store will know as repeats.
+        with suppress(StoreUnavailable):
+            progress = self._gate.store.look_up(partial(read_note, part=self._part, key="progress"), WITHIN_S)
+        self._reports.append((Turnover(has_started=True), clock.now()))
+        self._link.start(self, progress)
+        self._commit_what_waits()
+        self._chore.start()
+
+    def stop(self) -> None:
+        self._link.stop()
+        self._chore.stop()
+        self._reports.append((Turnover(has_started=False), clock.now()))
+        self._commit_what_waits()
+        if self._reports:
+            log.error("link %s: %d reports could not be stored", self._link.name, len(self._reports))
+            self._reports.clear()
+
+    def status(self) -> Json:
+        return {"name": self._link.name, **self._link.status(), "unstored": len(self._reports)}
+
+    def _work(self) -> Iterator[None]:
+        self._commit_batch()
+        # An earlier owner's commands are closed first, and that may still lie in the spool.
+        if self._gate.is_clear_for(self._part):
+            yield from submit_due_orders(self._gate.store, self._link)
+        if self._reports:
+            self._chore.wake()
+
+    def _commit_what_waits(self) -> None:
+        try:
+            for _ in range(0, len(self._reports), _BATCH):
+                self._commit_batch()
+        except StoreUnavailable as error:
+            log.error("link %s: %s", self._link.name, error)
+
+    def _commit_batch(self, size: int = _BATCH) -> None:
+        # By index, because the link appends meanwhile, which a deque's iterator does not allow.
+        waiting = [self._reports[index] for index in islice(range(len(self._reports)), size)]
+        if not waiting:
+            return
+        batch, arrival, name = [report for report, _ in waiting], waiting[-1][1], uuid.uuid4().hex
+        work = partial(self._commit, batch=batch, arrival=arrival, name=name)
+        try:
+            self._gate.take(
+                self._part,
+                REPORTS,
+                lambda: {"link": self._link.name, "name": name, "reports": [packed(one) for one in batch]},
+                partial(self._gate.store.commit, work, WITHIN_S),
+                arrival,
+            )
+        except StoreUnavailable:
+            raise
+        except Exception:
+            # One report that can never be stored must not hold up the rest for good.
+            if len(batch) > 1:
+                for _ in batch:
+                    self._commit_batch(size=1)
+                return
+            log.exception("link %s: dropped a %s", self._link.name, type(batch[0]).__name__)
+        for _ in batch:
+            self._reports.popleft()
+
+    def _commit(self, connection: sa.Connection, batch: list[LinkEntry], arrival: int, name: str) -> None:
+        for device_id in _commit_once(connection, self._link.name, batch, arrival, name):
+            own = [report for report in batch if getattr(report, "device", None) == device_id]
+            commit_reports(connection, self._link.name, [self._introductions[device_id], *own], arrival)
+
+
+def unpack_reports(connection: sa.Connection, parcels: list[SpoolEntry]) -> None:
+    for content, arrival in parcels:
+        reports = [unpacked(one, get_args(LinkEntry)) for one in content["reports"]]
+        _commit_once(connection, content["link"], reports, arrival, content["name"])
+
+
+def _commit_once(
+    connection: sa.Connection, link: str, batch: list[LinkEntry], arrival: int, name: str
+) -> set[str]:
+    """A batch whose commit took too long is in the spool, and may be in the store as well."""
+    lock_until_commit(connection, f"reports of {link}")
+    if read_note(connection, f"link {link}", "batch") == name:
+        return set()
+    save_note(connection, f"link {link}", "batch", name)
+    return commit_reports(connection, link, batch, arrival)

@@ -1,0 +1,56 @@
+"""Taking a network server's events from MQTT."""
+
+import time
+
+from integrations import strict_json
+from integrations.mqtt import Message
+from integrations.network.events import NetworkEvent
+from integrations.network.server import NetworkServer
+from server.ingest.mqtt_members import MqttMember
+from server.ingest.receiver import Receiver
+from server.store import Store
+
+_TAKE_OVER_S = 3
+
+
+class Subscription:
+    def __init__(self, store: Store, uplinks: Receiver, server: NetworkServer) -> None:
+        self._uplinks = uplinks
+        self._server = server
+        self._member = MqttMember(store, server) if server.settings.mqtt_url and not store.is_sqlite else None
+
+    def start(self) -> None:
+        if self._member:
+            self._member.start()
+        self._server.start(self._receive, self._keep)
+
+    def stop(self) -> None:
+        """What has arrived is taken in first."""
+        if self._member:
+            self._member.stop()
+        self._server.stop()
+
+    def hand_over_to(self, successor: "Subscription") -> None:
+        """It connects before we leave, since nobody keeps a message of QoS 0 for a client that is away."""
+        if self._member:
+            self._member.stop()
+        self._server.give_way()
+        successor.start()
+        deadline = time.monotonic() + _TAKE_OVER_S
+        while (
+            self._server.is_connected and not successor._server.is_connected and time.monotonic() < deadline
+        ):
+            time.sleep(0.01)
+        self._server.stop()
+
+    def _receive(self, event: NetworkEvent) -> None:
+        self._uplinks.receive_or_keep(event, self._server.settings.name)
+
+    def _keep(self, message: Message, reason: str) -> None:
+        settings, is_json = self._server.settings, strict_json.starts_like_object(message.payload)
+        way = {
+            "reader": settings.kind,
+            "event": self._server.event_in(message.topic),
+            "server": settings.name,
+        }
+        self._uplinks.keep_unreadable(way | {"is_protobuf": not is_json}, message.payload, reason)

@@ -1,1 +1,0 @@
-"""From any sender into the store: at once, or by way of the spool."""

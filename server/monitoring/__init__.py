@@ -1,1 +1,0 @@
-"""The service's log and its metrics."""

@@ -1,1 +1,0 @@
-"""The way of a frame: from a sender to a committed event, and deriving it again."""

@@ -1,1 +1,0 @@
-"""Script codecs as the service keeps, finds and calls them."""

@@ -1,5 +1,0 @@
-"""What is kept on the local disk: waiting frames, unreadable bodies and a copy of the tokens."""
-
-from server.spool.file import SpoolFile, SpoolUnavailable, spool_path
-
-__all__ = ["SpoolFile", "SpoolUnavailable", "spool_path"]

@@ -1,0 +1,108 @@
+"""The spool's SQLite file. Each store has its own."""
+
+import hashlib
+import sqlite3
+import threading
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from server.base.errors import Invalid, StoreUnavailable
+from server.store.database import location_of, parse_url
+from server.store.sqlite import make_private_file
+
+_FORMAT = 1
+_TABLES = """
+CREATE TABLE IF NOT EXISTS notes (key TEXT PRIMARY KEY, value);
+CREATE TABLE IF NOT EXISTS waiting (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, sender TEXT NOT NULL, arrival INTEGER NOT NULL, kind TEXT NOT NULL,
+    body BLOB NOT NULL);
+CREATE INDEX IF NOT EXISTS waiting_by_sender ON waiting (sender);
+CREATE TABLE IF NOT EXISTS unreadable (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, arrival INTEGER NOT NULL, way TEXT NOT NULL, reason TEXT NOT NULL,
+    body BLOB NOT NULL);
+CREATE TABLE IF NOT EXISTS tokens (digest TEXT PRIMARY KEY, name TEXT NOT NULL, scopes TEXT NOT NULL);
+CREATE TABLE IF NOT EXISTS totals (entries INTEGER NOT NULL, bytes INTEGER NOT NULL);
+INSERT INTO totals SELECT 0, 0 WHERE NOT EXISTS (SELECT 1 FROM totals);
+CREATE TRIGGER IF NOT EXISTS one_more AFTER INSERT ON waiting BEGIN
+    UPDATE totals SET entries = entries + 1, bytes = bytes + length(new.body); END;
+CREATE TRIGGER IF NOT EXISTS one_less AFTER DELETE ON waiting BEGIN
+    UPDATE totals SET entries = entries - 1, bytes = bytes - length(old.body); END;
+"""
+
+
+class SpoolUnavailable(StoreUnavailable):
+    """The spool is full, or cannot be used."""
+
+
+def spool_path(database_url: str, data: Path) -> Path:
+    """Beside a SQLite store. Two services with their own databases may share a data folder."""
+    address = parse_url(database_url)
+    if address.get_backend_name() == "sqlite":
+        return Path(f"{location_of(address)}-spool").absolute()
+    server = address.host or address.query.get("host"), address.port or 5432, address.database
+    return data.absolute() / f"postgresql-{hashlib.sha256(repr(server).encode()).hexdigest()[:12]}-spool"
+
+
+class SpoolFile:
+    """Thread-safe, and made when it is first used. Several processes may open the same one."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._lock = threading.RLock()
+        self._connection: sqlite3.Connection | None = None
+
+    def run(self, statement: str, *values: Any) -> list[Any]:
+        """One statement, on disk when this returns."""
+        with self._opened() as connection:
+            return connection.execute(statement, values).fetchall()
+
+    @contextmanager
+    def transaction(self) -> Iterator[sqlite3.Connection]:
+        with self._opened() as connection, connection:
+            connection.execute("BEGIN IMMEDIATE")
+            yield connection
+
+    def note(self, key: str) -> Any:
+        return next((value for (value,) in self.run("SELECT value FROM notes WHERE key = ?", key)), None)
+
+    def save_note(self, key: str, value: str | int | None) -> None:
+        self.run("REPLACE INTO notes VALUES (?, ?)", key, value)
+
+    def close(self) -> None:
+        with self._lock:
+            if self._connection:
+                self._connection.close()
+            self._connection = None
+
+    @contextmanager
+    def _opened(self) -> Iterator[sqlite3.Connection]:
+        with self._lock:
+            try:
+                self._connection = self._connection or self._open()
+                yield self._connection
+            except (sqlite3.Error, Invalid) as error:
+                raise SpoolUnavailable(f"the spool cannot be used ({error})") from error
+
+    def _open(self) -> sqlite3.Connection:
+        make_private_file(self.path)
+        connection = sqlite3.connect(self.path, timeout=1, isolation_level=None, check_same_thread=False)
+        try:
+            (found,) = connection.execute("PRAGMA user_version").fetchone()
+            if found > _FORMAT:
+                raise Invalid("it is from a newer release")
+            # The first gives the disk's space back after an outage, and counts only before there is a table.
+            connection.executescript(
+                "PRAGMA auto_vacuum = FULL; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL"
+            )
+            if found < _FORMAT:
+                named = f"INSERT OR IGNORE INTO notes VALUES ('name', '{uuid.uuid4().hex}')"
+                connection.executescript(
+                    f"BEGIN IMMEDIATE; {_TABLES} {named}; PRAGMA user_version = {_FORMAT}; COMMIT"
+                )
+        except BaseException:
+            connection.close()
+            raise
+        return connection

@@ -1,0 +1,82 @@
+"""Bodies from a valid sender that could not be taken in, kept for an operator to see and replay."""
+
+import json
+import re
+from typing import NamedTuple
+
+from codec.base import Json
+from server.base import clock
+from server.base.errors import NotFound
+from server.store.spool.file import SpoolFile
+
+KEPT_FOR = 7 * clock.DAY
+MOST_BODIES = 1000
+MOST_BYTES = 32 * 2**20
+
+#: Where the network servers put session keys. The last quote may be missing from a body that was cut short.
+_KEYS = re.compile(
+    r'("(?:key|aes_?key|encrypted_?key|app_?s_?key|nwk_?s_?key)"\s*:\s*)"[^"]*"?', re.IGNORECASE
+)
+
+
+class Unreadable(NamedTuple):
+    id: int
+    arrival: int
+    #: How it came: `reader`, and whichever of `event`, `is_protobuf`, `server`, `codec` and `by` apply.
+    way: Json
+    reason: str
+    body: bytes
+
+    def view(self) -> Json:
+        shown = {key: self.way.get(key) for key in ("reader", "event", "server", "by")}
+        return {
+            "id": self.id,
+            "time": clock.rfc3339(self.arrival),
+            "reason": self.reason,
+            "bytes": len(self.body),
+        } | shown
+
+    def text(self) -> str | None:
+        """None for a binary body, in which no key could be blanked."""
+        text = self.body.decode(json.detect_encoding(self.body), "replace")
+        return None if re.search(r"[\x00-\x08\x0e-\x1f]", text) else _KEYS.sub(r'\1"[secret]"', text)
+
+
+def keep(file: SpoolFile, arrival: int, way: Json, reason: str, body: bytes) -> None:
+    """The oldest make room."""
+    with file.transaction() as connection:
+        connection.execute(
+            "INSERT INTO unreadable VALUES (NULL, ?, ?, ?, ?)", (arrival, json.dumps(way), reason, body)
+        )
+        connection.execute(
+            """DELETE FROM unreadable WHERE id IN (
+                SELECT id FROM (
+                    SELECT id, row_number() OVER newer AS number, sum(length(body)) OVER newer AS bytes
+                    FROM unreadable WINDOW newer AS (ORDER BY id DESC))
+                WHERE number > ? OR bytes > ?)""",
+            (MOST_BODIES, MOST_BYTES),
+        )
+
+
+def expire(file: SpoolFile) -> None:
+    file.run("DELETE FROM unreadable WHERE arrival < ?", clock.now() - KEPT_FOR)
+
+
+def newest(file: SpoolFile, after: int, limit: int) -> list[Unreadable]:
+    rows = file.run("SELECT * FROM unreadable WHERE id < ? ORDER BY id DESC LIMIT ?", after or 2**62, limit)
+    return [Unreadable(number, arrival, json.loads(way), *rest) for number, arrival, way, *rest in rows]
+
+
+def find(file: SpoolFile, body_id: int) -> Unreadable:
+    found = newest(file, body_id + 1, 1) if body_id < 2**62 else []
+    if not found or found[0].id != body_id:
+        raise NotFound(f"there is no unreadable body {body_id}")
+    return found[0]
+
+
+def discard(file: SpoolFile, body_id: int) -> None:
+    file.run("DELETE FROM unreadable WHERE id = ?", body_id)
+
+
+def count(file: SpoolFile) -> int:
+    return int(file.run("SELECT count(*) FROM unreadable")[0][0])

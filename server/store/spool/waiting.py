@@ -1,0 +1,42 @@
+"""What the store could not take in time, in its order of arrival."""
+
+from typing import NamedTuple
+
+from server.store.spool.file import SpoolFile, SpoolUnavailable
+
+
+class Spooled(NamedTuple):
+    id: int
+    #: A device or a link. Its entries must not overtake one another.
+    sender: str
+    arrival: int
+    kind: str
+    body: bytes
+
+
+class Totals(NamedTuple):
+    entries: int
+    bytes: int
+    oldest: int | None
+
+
+def append(file: SpoolFile, sender: str, arrival: int, kind: str, body: bytes, most_bytes: int) -> None:
+    insert = "INSERT INTO waiting SELECT NULL, ?, ?, ?, ? FROM totals WHERE bytes + ? <= ? RETURNING id"
+    if not file.run(insert, sender, arrival, kind, body, len(body), most_bytes):
+        raise SpoolUnavailable("the spool is full")
+
+
+def has_any(file: SpoolFile, sender: str) -> bool:
+    return bool(file.run("SELECT 1 FROM waiting WHERE sender = ? LIMIT 1", sender))
+
+
+def first(file: SpoolFile, limit: int) -> list[Spooled]:
+    return [Spooled(*row) for row in file.run("SELECT * FROM waiting ORDER BY id LIMIT ?", limit)]
+
+
+def remove_up_to(file: SpoolFile, entry_id: int) -> None:
+    file.run("DELETE FROM waiting WHERE id <= ?", entry_id)
+
+
+def totals(file: SpoolFile) -> Totals:
+    return Totals(*file.run("SELECT *, (SELECT arrival FROM waiting ORDER BY id LIMIT 1) FROM totals")[0])

@@ -1,1 +1,0 @@
-"""Devices and history in, and readings out."""

@@ -68,7 +68,7 @@ def create_app(service: Service) -> Flask:
     ):
         app.register_blueprint(module.routes)
     problems.install(app)
-    app.wsgi_app = webhooks.with_express_way(_finishing(app.wsgi_app), service)  # type: ignore[method-assign, assignment]
+    app.wsgi_app = _finishing(app.wsgi_app)  # type: ignore[method-assign, assignment]
     return app
 
 

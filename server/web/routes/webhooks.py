@@ -1,31 +1,22 @@
 """The network servers' webhooks."""
 
-from collections.abc import Iterable
 from functools import lru_cache
-from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
+from wsgiref.types import WSGIEnvironment
 
 from flask import Blueprint, request
-from pydantic_core import to_json
 from werkzeug import Request
-from werkzeug.exceptions import RequestTimeout
 
 from codec.base import Json
 from codec.validation import capped, shortened
 from integrations.network.bodies import KINDS, TITLES, messages_in, sender_of
 from integrations.network.events import MalformedEvent, ServerKind
-from server.base import clock
 from server.base.errors import Conflict, Invalid
 from server.ingest.arrival import Receipt
 from server.service import Service
-from server.web.access import require, secret_in
-from server.web.inputs import NO_SNIFFING, raw_body, service, stated_body
+from server.web.access import require
+from server.web.inputs import raw_body, service
 
 _PROTOBUF_TYPES = ("application/octet-stream", "application/x-protobuf", "application/protobuf")
-_ARRIVAL = "fieldcodec.arrival"
-#: A longer body would hold up the others of its group while it is read.
-_USUAL_BYTES = 32 * 1024
-_STATUS_LINES = {200: "200 OK", 202: "202 Accepted"}
-_HEADERS = (("Content-Type", "application/json"), NO_SNIFFING)
 
 routes = Blueprint("webhooks", __name__, url_prefix="/v1/webhooks")
 
@@ -37,39 +28,8 @@ def receive(reader: ServerKind, event: str | None = None) -> tuple[Json, int]:
     messages = messages_in(reader, body)
     if len(messages) != 1:
         return _receive_several(way, messages, caller.unconfirmed)
-    receipt = running.uplinks.receive_body(
-        way, messages[0], caller.unconfirmed, request.environ.get(_ARRIVAL)
-    )
+    receipt = running.uplinks.receive_body(way, messages[0], caller.unconfirmed)
     return _answer_to(running, reader, body, receipt)
-
-
-def with_express_way(application: WSGIApplication, running: Service) -> WSGIApplication:
-    """Takes a usual uplink past Flask, which would cost more than storing it. All else goes to the routes."""
-    readers = {f"{routes.url_prefix}/{kind}{end}": kind for kind in KINDS for end in ("", "/")}
-
-    def call(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
-        reader = readers.get(environ["PATH_INFO"]) if environ["REQUEST_METHOD"] == "POST" else None
-        if not (reader and (answered := _receive_usual(running, reader, environ))):
-            return application(environ, start_response)
-        text = to_json(answered[0])
-        start_response(_STATUS_LINES[answered[1]], [*_HEADERS, ("Content-Length", str(len(text)))])
-        return [text]
-
-    return call
-
-
-def _receive_usual(running: Service, reader: ServerKind, environ: WSGIEnvironment) -> tuple[Json, int] | None:
-    caller = running.tokens.presumed(secret_in(environ.get("HTTP_AUTHORIZATION", ""), takes_basic=True))
-    try:
-        if not (caller and caller.may("ingest") and (body := stated_body(environ, _USUAL_BYTES))):
-            return None
-    except (Invalid, RequestTimeout):
-        return None
-    if len(messages := messages_in(reader, body)) != 1:
-        return None
-    way, environ[_ARRIVAL] = _way_of(environ, reader, None, caller.name), clock.now()
-    receipt = running.uplinks.receive_usual(way, messages[0], caller.unconfirmed, environ[_ARRIVAL])
-    return _answer_to(running, reader, body, receipt) if receipt else None
 
 
 def _way_of(environ: WSGIEnvironment, reader: ServerKind, event: str | None, by: str) -> Json:

@@ -1,15 +1,9 @@
 from contextlib import closing
-from unittest import mock
 
 import pytest
 
 import codec
-from server.base import clock
-from server.config import Config
-from server.service import Service
 from server.store import Store
-from server.web.routes import webhooks
-from tests.support.api import ADMIN, Api
 from tests.support.bodies import EUI, SAMPLES, chirpstack_up, sample, ttn_up
 from tests.support.sensor import DATA, IDENTIFICATION, RANGES, SCALED, Sensor, values
 
@@ -27,28 +21,6 @@ def test_every_sample_is_accepted_and_only_uplinks_become_events(api, path):
         receipt = api.chirpstack(body, "up" if "up" in path.stem else path.stem)
     uplinks = ("up", "v3-up", "v3-up-legacy", "uplink_message", "uplink_message-simulated")
     assert (receipt["outcome"] == "stored") == (path.stem in uplinks)
-
-
-def test_the_way_past_flask_gives_what_the_route_does(tmp_path, monkeypatch):
-    now = clock.now()
-    monkeypatch.setattr(clock, "now", lambda: now)
-
-    def outcome(name):
-        with closing((service := Service(Config(data=tmp_path / name), ADMIN)).store):
-            api, replies = Api.in_process(service), []
-            token = api.new_token("ingest")
-            for path in sorted([*SAMPLES.glob("chirpstack/*.json"), *SAMPLES.glob("ttn/*.json")]):
-                route = f"/v1/webhooks/{path.parent.name}?event={'up' if 'up' in path.stem else path.stem}"
-                for body in (path.read_bytes(), path.read_bytes(), path.read_bytes()[:-9]):
-                    reply = api.request("POST", f"{route}&codec=gd20w", data=body, token=token)
-                    replies.append((reply.status_code, reply.json(), dict(reply.headers)))
-            return replies, api.events(), api.get("/v1/devices")
-
-    with mock.patch.object(webhooks, "require", wraps=webhooks.require) as in_route:
-        quick = outcome("quick")
-    assert 0 < in_route.call_count < len(quick[0]) * 0.6
-    monkeypatch.setattr(webhooks, "_receive_usual", lambda *_: None)
-    assert quick == outcome("plain")
 
 
 def test_a_frame_keeps_its_radio_quality_and_identifiers(api):

@@ -1,4 +1,7 @@
-"""Live serial and TCP devices: one link loop, the codecs' framers, and a thin driver for each device."""
+"""The bridge: polls serial and TCP devices and sends them commands.
+
+All links share one loop (`loop.py`) and the codecs' framers. Each kind of device has a small driver.
+"""
 
 from importlib import import_module
 
@@ -11,7 +14,10 @@ __all__ = ["open_link"]
 
 
 def open_link(settings: LinkTable) -> Link:
-    """Check the settings and their files, or raise ValueError. Nothing is opened before `start`."""
+    """Create a link from its settings, or raise ValueError if they or their files are invalid.
+
+    No port or connection is opened until `start` is called.
+    """
     if isinstance(settings, LineTable):
         return LineLink(settings)
     link: Link = import_module(DATABASE_MODULE).DatabaseLink(settings)

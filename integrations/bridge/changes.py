@@ -1,4 +1,4 @@
-"""Which of a device's readings are worth storing."""
+"""Decides which readings to store for a device that stores only changes."""
 
 from collections.abc import Hashable
 from typing import Any
@@ -6,20 +6,24 @@ from typing import Any
 from codec.base import Json
 from integrations.bridge.tables import DeviceSettings
 
-# 0.3 - 0.2 and 0.4 - 0.3 are both a step of 0.1.
+# A tolerance for floating-point error: 0.3 - 0.2 and 0.4 - 0.3 must both count as a step of 0.1.
 _ROUNDING = 1e-9
 
 
-class Changes:
-    """Compares with what was last stored, not last seen, so that a slow drift is stored in the end."""
+class ChangeFilter:
+    """Applies a device's dead band and heartbeat.
+
+    Values are compared with the last stored ones, not the last received ones, so that a slow drift is
+    eventually stored.
+    """
 
     def __init__(self, settings: DeviceSettings) -> None:
         self._settings = settings
         self._values: Json = {}
         self._stored_at: dict[Hashable, float] = {}
 
-    def admits(self, values: Json, now: float) -> bool:
-        """Whether to store a frame with these values. If so, they are the ones to compare with."""
+    def should_store(self, values: Json, now: float) -> bool:
+        """Return whether to store a frame with these values. If so, record them for later comparisons."""
         stored_at = self._stored_at.get(frozenset(values))
         if (
             stored_at is not None
@@ -31,10 +35,12 @@ class Changes:
         return True
 
     def note_stored(self, values: Json, now: float) -> None:
+        """Record the values of a stored frame for later comparisons."""
         self._values |= values
         self._stored_at[frozenset(values)] = now
 
-    def forget(self) -> None:
+    def reset(self) -> None:
+        """Make the next frame of each kind count as changed."""
         self._stored_at.clear()
 
     def _differs(self, name: str, value: Any) -> bool:

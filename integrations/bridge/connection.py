@@ -1,4 +1,7 @@
-"""A line's port over time. Between requests it may be closed, by either side, with no outage."""
+"""Opens, closes and reopens a line's port.
+
+Either side may close the port between two requests. That does not count as an outage.
+"""
 
 import math
 import time
@@ -7,52 +10,63 @@ from integrations.bridge.errors import HungUp, LineDown
 from integrations.bridge.ports import TICK_S, Port, open_port
 from integrations.bridge.tables import PortSettings
 
-#: A peer that hangs up so soon after its only reply does so after each.
-_AT_ONCE_S = 0.5
-#: A request that goes unanswered so soon after a reply, or after connecting, may have been too early.
+#: A peer that closes the connection this soon after its first reply is assumed to do so after every reply.
+_IMMEDIATE_S = 0.5
+#: An unanswered request may have been too early if it was sent this soon after a reply or after connecting.
 _SOON_AFTER_REPLY_S, _SOON_AFTER_CONNECTING_S = 0.2, 2
 
 
 class Connection:
+    """A port that is reopened on demand, and the timing of the requests and replies on it."""
+
     def __init__(self, settings: PortSettings, counts: dict[str, int]) -> None:
         self._settings = settings
         self._counts = counts
         self._port: Port | None = None
-        #: From `open` to `close`, even while the port is let go.
+        #: True from `open` until `close`, even while the port is released.
         self.is_up = False
-        self.ready_at = self._opened_at = self._replied_at = self._asked_at = -math.inf
-        self._first_asked_at = math.inf
+        self.ready_at = self._opened_at = self._replied_at = self._requested_at = -math.inf
+        self._first_requested_at = math.inf
         self._replies = 0
         self._serves_one_request = False
 
     @property
-    def may_have_lapsed(self) -> bool:
-        """Whether a hang-up could have been under way before the last request."""
-        return self._replies > 0 or self._asked_at - self.ready_at > _AT_ONCE_S
+    def peer_may_have_closed(self) -> bool:
+        """Whether the peer may already have been closing the connection when the last request was sent."""
+        return self._replies > 0 or self._requested_at - self.ready_at > _IMMEDIATE_S
 
     def open(self) -> None:
-        self.let_go()
+        self.release_port()
         self._port, self.is_up = open_port(self._settings), True
-        self._opened_at, self._first_asked_at, self._replies = time.monotonic(), math.inf, 0
+        self._opened_at, self._first_requested_at, self._replies = time.monotonic(), math.inf, 0
         self.ready_at = self._opened_at + self._settings.connect_pause_s
 
     def close(self) -> None:
-        self.let_go()
+        self.release_port()
         self.is_up = self._serves_one_request = False
 
-    def let_go(self) -> None:
+    def release_port(self) -> None:
+        """Close the port without marking the connection as down. The next write reopens it."""
         port, self._port = self._port, None
         if port:
             port.close()
 
     def prepare(self) -> None:
-        """For a frame. One that crossed the peer's hang-up would be lost, and a write cannot go twice."""
+        """Make sure that the port is ready for the next frame.
+
+        If the peer closes the connection after each reply, open a new one now. A frame that is sent while the
+        peer closes is lost, and a write must not be sent twice.
+        """
         if not self.is_up:
             raise LineDown("the port is not open")
         if self._port is None or (self._serves_one_request and self._replies):
             self.open()
 
     def read(self, wait_s: float, may_hang_up: bool) -> bytes:
+        """Return the bytes that have arrived, waiting at most `wait_s` or one tick.
+
+        With `may_hang_up`, the peer may close an established connection without raising HungUp.
+        """
         if not self.is_up:
             raise LineDown("the port is not open")
         if self._port is None:
@@ -61,7 +75,7 @@ class Connection:
         try:
             return self._port.read(wait_s)
         except HungUp:
-            # One that hangs up as soon as it is reached is refusing us.
+            # A peer that closes the connection immediately after accepting it is refusing us.
             if not (may_hang_up and (self._replies or time.monotonic() - self._opened_at > TICK_S * 5)):
                 raise
             self.note_hang_up()
@@ -71,8 +85,8 @@ class Connection:
         if self._port is None:
             self.prepare()
         assert self._port
-        self._asked_at = time.monotonic()
-        self._first_asked_at = min(self._first_asked_at, self._asked_at)
+        self._requested_at = time.monotonic()
+        self._first_requested_at = min(self._first_requested_at, self._requested_at)
         self._port.write(frame)
 
     def note_reply(self) -> None:
@@ -80,17 +94,18 @@ class Connection:
         self._replied_at = time.monotonic()
 
     def note_hang_up(self) -> None:
+        """Count a close by the peer, and detect a peer that serves one request per connection."""
         self._counts["hang_ups"] += 1
-        self._serves_one_request = self._replies == 1 and time.monotonic() - self._replied_at < _AT_ONCE_S
-        self.let_go()
+        self._serves_one_request = self._replies == 1 and time.monotonic() - self._replied_at < _IMMEDIATE_S
+        self.release_port()
 
     def likely_causes(self) -> list[str]:
-        """Of the last request's going unanswered."""
+        """Return hints on why the last request got no reply, based on when it was sent."""
         causes = []
-        gap_s, pause_s = self._asked_at - self._replied_at, self._first_asked_at - self._opened_at
+        gap_s, pause_s = self._requested_at - self._replied_at, self._first_requested_at - self._opened_at
         if gap_s < _SOON_AFTER_REPLY_S:
             causes.append(
-                "a device that needs a rest after each reply needs request_gap_s = "
+                "a device that needs a pause after each reply needs request_gap_s = "
                 f"{max(0.1, 2 * self._settings.request_gap_s):g}"
             )
         if self._settings.peer.kind == "tcp" and not self._replies and pause_s < _SOON_AFTER_CONNECTING_S:

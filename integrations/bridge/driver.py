@@ -1,4 +1,4 @@
-"""What a driver states about its device, and what the link does for it in return."""
+"""The interface between a device's driver (`Driver`) and the link that runs it (`Session`)."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
@@ -13,31 +13,34 @@ from integrations.bridge.tables import DeviceSettings, LineTable
 
 OwnSettings = TypeVar("OwnSettings", bound=DeviceSettings)
 
-#: Whether a frame is the reply to one request; a refusal is a reply too. CodecError counts as no.
+#: Returns whether a frame is the reply to one request. An error reply counts as a reply. Raising CodecError
+#: has the same effect as returning False.
 Answers = Callable[[bytes], bool]
 
 
 class Session(Protocol):
-    """One driver's use of the link. Wherever `device` is None, the configured device is meant.
+    """The operations that the link offers to a driver.
 
-    While `ask`, `send` and `wait` block, keep-alives go out and unsolicited frames come in.
-    They raise LineDown and Stopped, which a driver lets pass.
+    Wherever `device` is None, the configured device is meant. While `ask`, `send` and `wait` block, the link
+    still sends keep-alives and receives unsolicited frames. These three methods raise LineDown and Stopped,
+    which a driver must not catch.
     """
 
     def ask(
         self, frame: bytes, answers: Answers, *, timeout_s: float | None = None, harmless: bool = False
     ) -> bytes:
-        """Send the frame once, and return its reply or raise NoReply.
+        """Send the frame once and return its reply, or raise NoReply.
 
-        Past a command's deadline it raises TooLate instead, unless the frame is `harmless`: a read,
-        or a step that makes the device safe again. The first other frame makes the command `sent`.
+        After a command's deadline, raise TooLate instead of sending, unless the frame is `harmless`: a read,
+        or a step that makes the device safe again. The first frame that is not harmless changes the command's
+        state to `sent`.
         """
 
     def send(self, frame: bytes, *, harmless: bool = False) -> None:
-        """As `ask`, for a frame that nothing answers."""
+        """Send a frame that has no reply. The deadline and `harmless` work as in `ask`."""
 
     def wait(self, seconds: float) -> None:
-        """Give the device time. No other device is served meanwhile."""
+        """Wait for this many seconds. No other device on the link is served during that time."""
 
     def store(
         self,
@@ -53,10 +56,10 @@ class Session(Protocol):
         is_late: bool = False,
         context: Json | None = None,
     ) -> None:
-        """Make the frame an event, unless the device stores on change and nothing has changed.
+        """Store the frame as an event, unless the device stores only changes and nothing has changed.
 
-        `data` is the frame decoded, if the driver has that already. `always` skips the comparison.
-        `context` is what the codec needs for this frame alone.
+        `data` is the decoded frame, if the driver already has it. `always` stores the frame even if nothing
+        has changed. `context` is the codec context that applies only to this frame.
         """
 
     def introduce(
@@ -67,25 +70,28 @@ class Session(Protocol):
         tags: dict[str, str] | None = None,
         context: Json | None = None,
     ) -> None:
-        """Announce a child, before its first reading. Repeats cost nothing. `context` defaults to ours."""
+        """Register a child device, such as a receiver's transmitter, before its first reading is stored.
+
+        Repeating the call with the same arguments has no effect. `context` defaults to the driver's.
+        """
 
     def presence(self, device: str | None, trouble: str | None) -> None:
-        """Say why a device is stale although the line answers, or with None that this is over."""
+        """Mark a device as stale although the line works. `trouble` is the reason, and None clears it."""
 
     def alarm(self, name: str, active: bool, detail: str, *, device: str | None = None) -> None:
-        """State a condition, as often as you like; only a change is reported."""
+        """Set an alarm's state. This may be called on every poll, because only a change becomes an event."""
 
     def soon(self, task: "Task") -> None:
-        """Run the task once, ahead of the polls. An equal task that still waits is not added again."""
+        """Queue the task to run once, before the next poll. It is not added if an equal task is queued."""
 
     def reconsider(self) -> None:
-        """The driver's `polls` or `warnings` have changed."""
+        """Notify the link that the driver's `polls` or `warnings` have changed."""
 
     def recall(self) -> Json | None:
-        """What `remember` was last given, even before a restart."""
+        """Return the state that was last passed to `remember`, even if the service has restarted since."""
 
     def remember(self, position: Json) -> None:
-        """Keep this once the readings before it are committed."""
+        """Save the driver's state. It is stored after the readings that precede it have been committed."""
 
 
 Task = Callable[[Session], object]
@@ -93,90 +99,108 @@ Task = Callable[[Session], object]
 
 @dataclass(frozen=True, slots=True)
 class Poll:
-    """Commands go between polls, so a poll is best one request. DeviceError or CodecError fails it alone."""
+    """A task that the link runs periodically.
 
-    #: Unique within the driver, and fit for a message: "holding 0 to 9".
+    Commands are sent only between polls, so a poll should make one request where possible. A DeviceError or
+    CodecError fails only this poll.
+    """
+
+    #: Must be unique within the driver. It appears in messages, as in "holding 0 to 9".
     name: str
     run: Task
-    #: The device's `poll_s`, unless given.
+    #: Defaults to the device's `poll_s`.
     period_s: float | None = None
-    #: The child whose values go stale when this poll fails.
+    #: The child device that is marked stale when this poll fails.
     device: str | None = None
-    #: Whether it takes over from a poll that has given values.
+    #: Whether it replaces a poll that has already returned values.
     has_worked: bool = False
 
 
 @dataclass(frozen=True, slots=True)
 class KeepAlive:
-    """A frame that nothing answers, sent at least once in each period."""
+    """A frame that has no reply and must be sent at least once in each period."""
 
     frame: bytes
     period_s: float
 
 
 class Driver(ABC, Generic[OwnSettings]):
-    """One configured device. The constructor reads its files, and raises ValueError for bad settings.
+    """Polls one configured device and executes its commands.
 
-    `commands` and `plan` may be called from any thread, and everything else from the link's own.
+    The constructor reads the files that the settings name, and raises ValueError for invalid settings.
+    `commands` and `plan` may be called from any thread. All other methods are called from the link's thread.
     """
 
     Settings: ClassVar[type[DeviceSettings]]
 
     #: The codec's name.
     codec: str
-    #: Whether frames are told apart by silence, so that each needs 3.5 characters of it on both sides.
+    #: Whether frames are separated by silence, so that each needs a gap of 3.5 characters on both sides.
     rtu = False
-    #: Whether the device sends unasked. One framer then reads the whole connection.
+    #: Whether the device sends unsolicited frames. If so, one framer reads the whole connection.
     listens = False
-    #: A listening device that sends nothing for this long is stale.
+    #: A listening device is marked stale if it sends nothing for this long.
     silence_s: float | None = None
-    #: Devices whose replies could be taken for each other's share a group, such as ("rtu", unit).
-    #: After a timeout the group is asked nothing while the reply may yet come.
-    #: None if each reply names its very request, as with a transaction ID.
+    #: Devices whose replies could be confused with each other share a group, such as ("rtu", unit).
+    #: After a timeout, no request is sent to the group while the late reply could still arrive.
+    #: None if each reply identifies its request, for example by a transaction ID.
     reply_group: Hashable | None = "unaddressed"
-    #: Set and clear it at any time. It is sent whenever the port is open, even before `connected`.
+    #: May be set or cleared at any time. It is sent whenever the port is open, even before `connected`.
     keep_alive: KeepAlive | None = None
 
     def __init__(self, settings: OwnSettings, link: LineTable) -> None:
         self.settings = settings
         self.link = link
-        #: What the codec needs for all of the device's frames, as plain JSON.
+        #: The codec context for all of the device's frames, as plain JSON.
         self.context: Json = {}
-        #: For `check`, and for the device's page.
+        #: Shown by `fieldcodec check` and on the device's page.
         self.warnings: list[str] = []
 
     @abstractmethod
     def framer(self, request: bytes | None) -> Framer:
-        """A new framer for the reply to `request`; or, for None, for all that a listening device sends."""
+        """Return a new framer for the reply to `request`.
+
+        If `request` is None, the framer is for everything that a listening device sends.
+        """
 
     def polls(self) -> Sequence[Poll]:
-        """Asked for after `connected`, and after a new child is introduced."""
+        """Return the periodic tasks. Called after `connected`, and after a new child is introduced."""
         return ()
 
     def connected(self, session: Session) -> None:
-        """The port has opened. After a DeviceError this is tried again; polls wait until it succeeds."""
+        """Initialise the device after the port has opened.
+
+        If this raises DeviceError, it is retried. Polling starts only after it has succeeded.
+        """
 
     def stopping(self, session: Session) -> None:
-        """A clean stop, with the port open. Replies get half a second each, and all drivers 3 s."""
+        """Leave the device in a safe state during a clean stop, while the port is still open.
+
+        Each reply has a timeout of half a second, and all drivers together have 3 s.
+        """
 
     def unsolicited(self, session: Session, frame: bytes) -> bool:
-        """Take a frame that answers no request, and say whether it was this device's.
+        """Handle a frame that answers no request, and return whether it came from this device.
 
-        It may come in the middle of an `ask`, so anything to be sent must go through `session.soon`.
+        This may be called in the middle of an `ask`, so use `session.soon` to send anything.
         """
         return False
 
     def commands(self, device: str) -> dict[str, Json]:
-        """A JSON Schema for each command, by name. `device` is our own ID or a child's."""
+        """Return a JSON Schema for each command, by name. `device` is this device's ID or a child's."""
         return {}
 
     @abstractmethod
     def plan(self, device: str, command: Json) -> Plan:
-        """Check a command without I/O, also for a child that is not introduced yet. Raises CodecError."""
+        """Validate a command without I/O and return what would be sent, or raise CodecError.
+
+        `device` may be a child that has not been introduced yet.
+        """
 
     @abstractmethod
     def execute(self, session: Session, device: str, command: Json) -> Json | None:
-        """Carry out a command that `plan` accepts. Returning makes it `applied`, with this as its reply.
+        """Execute a command that `plan` accepts, and return its reply.
 
-        Refused makes it `rejected`, and any other DeviceError `failed`.
+        If this returns, the command is `applied`. Refused makes it `rejected`, and any other DeviceError
+        makes it `failed`.
         """

@@ -1,10 +1,10 @@
-"""How an exchange with a device goes wrong. Each message is a reason that an operator can read."""
+"""The errors of an exchange with a device. Their messages are shown to operators."""
 
 from codec.base import Json
 
 
 class DeviceError(Exception):
-    """One device's trouble; the line is sound. Raised as it is, it makes a command `failed`."""
+    """An error of one device, while the line still works. By default it makes a command `failed`."""
 
     def __init__(self, reason: str, reply: Json | None = None) -> None:
         super().__init__(reason)
@@ -16,7 +16,7 @@ class NoReply(DeviceError):
 
 
 class Refused(DeviceError):
-    """The device said no, and did nothing. It makes a command `rejected`."""
+    """The device refused the request and did not act on it. This makes a command `rejected`."""
 
 
 class TooLate(DeviceError):
@@ -24,15 +24,15 @@ class TooLate(DeviceError):
 
 
 class LineDown(Exception):
-    """The port cannot be opened, or is lost. A driver may raise it to have the link connect again."""
+    """The port cannot be opened, or was lost. A driver may raise this to make the link reconnect."""
 
 
 class HungUp(LineDown):
-    """The peer closed or reset its connection, which some do as a habit."""
+    """The peer closed or reset the connection. Some devices do this in normal operation."""
 
 
 class Stopped(Exception):
-    """The link is stopping and can wait no longer."""
+    """A wait was interrupted because the link is stopping."""
 
     def __str__(self) -> str:
         return "the link stopped"

@@ -1,4 +1,7 @@
-"""What a link and the service that runs it say to each other."""
+"""The interface between a link (`Link`) and the service that runs it (`Host`).
+
+The service writes the report classes to its spool, so their names and fields are a stored format.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
@@ -10,53 +13,56 @@ from codec.base import Json
 
 @dataclass(frozen=True, slots=True)
 class Introduction:
-    """A device on the link. It comes before the device's other reports, and again if it changes."""
+    """Describes a device on the link. It precedes the device's other reports, and is resent on a change."""
 
     device: str
     driver: str
     codec: str
-    #: What the codec needs for all of the device's frames, as plain JSON: `map`, `checksum` and so on.
+    #: The codec context for all of the device's frames, as plain JSON: `map`, `checksum` and so on.
     context: Json = field(default_factory=dict)
     name: str | None = None
     tags: dict[str, str] = field(default_factory=dict)
     #: The configured device through which this one is reached, such as a transmitter's receiver.
     parent: str | None = None
-    #: What its operator should know of its settings.
+    #: Warnings about the device's settings.
     warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
 class Reading:
-    """A frame that is to become an event."""
+    """A received frame, to be stored as an event."""
 
     device: str
     payload: bytes
     time: datetime
     request: bytes | None = None
     warnings: tuple[str, ...] = ()
-    #: With a counter, a reading whose time, bytes and counter are all stored already is a repeat.
+    #: If this is set, a reading with the same time, bytes and counter as a stored one is a duplicate.
     counter: int | None = None
-    #: Readings are taken as the sender's sequence, whatever their times, unless this says otherwise.
+    #: Unless this is true, the reading counts as the sender's newest, whatever its time.
     is_late: bool = False
-    #: What the codec needs for this frame alone.
+    #: The codec context that applies only to this frame.
     context: Json = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)
 class Presence:
-    """Whether the device answers. Sent on a change, and now and then while its readings are not stored."""
+    """Reports whether the device answers.
+
+    It is sent on a change, and periodically while the device answers but no readings are stored.
+    """
 
     device: str
     time: datetime
-    #: Why its values are stale; None while it answers.
+    #: Why the device's values are stale. None while it answers.
     trouble: str | None
 
 
 @dataclass(frozen=True, slots=True)
 class Alarm:
-    """A condition that the driver itself watches for. A change becomes an event.
+    """The state of an alarm that the driver evaluates itself. A change becomes an event.
 
-    An active one is repeated now and then, in case an operator has cleared it by hand.
+    An active alarm is reported again periodically, in case an operator has cleared it manually.
     """
 
     device: str
@@ -68,18 +74,22 @@ class Alarm:
 
 @dataclass(frozen=True, slots=True)
 class Progress:
-    """Kept once the reports before it are committed, and handed back at the next start."""
+    """The link's saved state.
+
+    It is stored after the reports that precede it have been committed, and is passed to the next `start`.
+    """
 
     position: Json
 
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
-    """What became of an order. Each ends with exactly one outcome other than `sent`."""
+    """A new state of a submitted command. Each command has exactly one outcome other than `sent`."""
 
     device: str
+    #: The `id` of the submitted `Order`.
     order: int
-    #: `applied` and `rejected` are the device's word. After `failed` it may or may not have acted.
+    #: `applied` and `rejected` come from the device. After `failed` it may or may not have acted.
     #: `expired` means that nothing was sent.
     state: Literal["sent", "applied", "rejected", "failed", "expired"]
     reason: str
@@ -91,40 +101,49 @@ Report = Introduction | Reading | Presence | Alarm | Progress | Outcome
 
 @dataclass(frozen=True, slots=True)
 class Plan:
-    """One command, checked."""
+    """A validated command, with a preview of what will be sent."""
 
-    #: The frame that does the work. There may be others around it.
+    #: The command's main frame. Other frames may be sent before or after it.
     payload: bytes
-    #: What will be sent, decoded back.
+    #: The frames that will be sent, decoded.
     commands: list[Json]
     warnings: list[str] = field(default_factory=list)
-    #: What the operator must confirm first, such as "restarts the receiver".
+    #: The risk that the operator must confirm first, such as "restarts the receiver".
     hazard: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class Order:
+    """A command that the service has submitted to a link for execution."""
+
     id: int
     device: str
     parent: str | None
     command: Json
-    #: Nothing of it may be sent after this.
+    #: No frame that changes the device may be sent after this time.
     deadline: datetime
 
 
 class Host(Protocol):
-    """No call blocks or raises, whatever the store is doing."""
+    """The service as a link sees it. No call blocks or raises, even if the store is unavailable."""
 
     def report(self, report: Report) -> None:
-        """Reports are committed in their order, and none is dropped."""
+        """Queue a report. Reports are committed in order, and none is dropped."""
 
     @property
     def congested(self) -> bool:
-        """Too many reports wait. Until it ends, a link stops polling and reading, but not feeding."""
+        """Whether too many reports are waiting to be committed.
+
+        While this is true, a link stops polling and reading, but still sends keep-alives.
+        """
 
 
 class Link(ABC):
-    """Making one checks its settings and files, and opens nothing. Every method suits any thread."""
+    """A connection to one or more devices.
+
+    The constructor validates the settings and their files, and opens no connection. All methods may be called
+    from any thread.
+    """
 
     name: str
     #: How long a command may wait for the link before it expires.
@@ -132,28 +151,34 @@ class Link(ABC):
 
     @abstractmethod
     def commands(self, device: str, parent: str | None) -> dict[str, Json]:
-        """A JSON Schema for each command that the device takes, by name."""
+        """Return a JSON Schema for each command that the device accepts, by name."""
 
     @abstractmethod
     def plan(self, device: str, parent: str | None, command: Json) -> Plan:
-        """Check a command without any I/O, also on a link that is not started. Raises CodecError."""
+        """Validate a command without I/O, or raise CodecError. The link need not be started."""
 
     def warnings(self) -> list[str]:
-        """What is doubtful in its settings."""
+        """Return warnings about the link's settings."""
         return []
 
     @abstractmethod
     def start(self, host: Host, progress: Json | None) -> None:
-        """Introduce the configured devices, and return without waiting for the peer. May follow `stop`."""
+        """Introduce the configured devices, and return without waiting for the peer.
+
+        A link that was stopped may be started again.
+        """
 
     @abstractmethod
     def stop(self) -> None:
-        """Leave the devices in order, within 5 s."""
+        """Leave the devices in a safe state and disconnect, within 5 s."""
 
     @abstractmethod
     def submit(self, order: Order) -> None:
-        """Carry the order out once, ahead of any polling."""
+        """Queue a command. It is executed at most once, before any poll that is due."""
 
     @abstractmethod
     def status(self) -> Json:
-        """`url`, `state` (connecting, connected, down or stopped), `counts` and `last_error`. No secrets."""
+        """Return `url` (without secrets), `state`, `counts` and `last_error`.
+
+        The state is connecting, connected, down or stopped.
+        """

@@ -1,4 +1,7 @@
-"""One request at a time over a port. It needs no link or driver, so a probe can use it alone."""
+"""Exchanges requests and replies over a port, one at a time.
+
+This does not depend on a link or a driver, so `fieldcodec probe` uses it too.
+"""
 
 import math
 import time
@@ -11,43 +14,47 @@ from integrations.bridge.echo import EchoFilter
 from integrations.bridge.errors import HungUp, LineDown, NoReply, Stopped
 from integrations.bridge.ports import TICK_S
 from integrations.bridge.receiver import Receiver, Request
+from integrations.bridge.stats import LinkStats
 from integrations.bridge.tables import PortSettings
-from integrations.bridge.tally import Tally
 
 __all__ = ["Line", "Request"]
 
-#: After this much silence the framers look behind noise for whole frames.
+#: After this much silence, the framers search the buffered noise for complete frames.
 SETTLE_S = 0.05
 MAX_DEFAULT_LATENESS_S = 5
-HURRIED_TIMEOUT_S = 0.5
+STOPPING_TIMEOUT_S = 0.5
 # The Modbus serial line specification fixes the pause above 19,200 baud.
 _RTU_PAUSE_CHARACTERS = 3.5
 _MIN_RTU_PAUSE_S = 0.00175
 
 
-def _nothing() -> None:
+def _do_nothing() -> None:
     pass
 
 
 class Line:
-    """For one thread, except that any may set `give_up_at`. Times are those of `time.monotonic`."""
+    """Sends requests over one port, and handles timeouts, late replies, echoes and keep-alives.
 
-    def __init__(self, settings: PortSettings, tally: Tally | None = None) -> None:
+    Use it from one thread only, except that any thread may set `give_up_at`. All times are values of
+    `time.monotonic`.
+    """
+
+    def __init__(self, settings: PortSettings, stats: LinkStats | None = None) -> None:
         self.settings = settings
-        self._tally = tally or Tally(settings.peer.url)
-        self.counts = self._tally.counts
+        self._stats = stats or LinkStats(settings.peer.url)
+        self.counts = self._stats.counts
         self.receiver = Receiver(self.counts)
         self.keep_alives: Callable[[], Iterable[KeepAlive]] = tuple
-        #: Called about once a tick during every wait.
-        self.meanwhile: Callable[[], None] = _nothing
-        #: Any wait beyond this raises Stopped.
+        #: Called about once per tick during every wait.
+        self.on_tick: Callable[[], None] = _do_nothing
+        #: Waiting beyond this time raises Stopped.
         self.give_up_at = math.inf
-        #: Timeouts are short, and late replies are not waited for.
-        self.hurried = False
-        #: Timeouts since the last byte came.
+        #: Set during a stop: timeouts are short, and late replies are not waited for.
+        self.is_stopping = False
+        #: The number of timeouts since the last byte was received.
         self.unanswered = 0
-        self.heard_at = -math.inf
-        #: Why the last request that got no reply got none.
+        self.received_at = -math.inf
+        #: The message of the most recent timeout.
         self.last_timeout = ""
         self._connection = Connection(settings, self.counts)
         self._is_awaiting = False
@@ -60,6 +67,7 @@ class Line:
 
     @classmethod
     def open(cls, settings: PortSettings) -> Self:
+        """Return a new line that is connected, or raise LineDown."""
         line = cls(settings)
         line.connect()
         return line
@@ -75,7 +83,11 @@ class Line:
         return self._connection.is_up
 
     def connect(self) -> None:
-        """Late replies are still reckoned with: a serial server hands them to the next connection."""
+        """Open the port.
+
+        Late replies are still expected afterwards, because a serial server passes them to the next
+        connection.
+        """
         self._connection.open()
         self._echo = EchoFilter() if self.settings.echo else None
         self._kept_alive_at.clear()
@@ -84,49 +96,51 @@ class Line:
     def close(self) -> None:
         self._connection.close()
 
-    def let_go(self) -> None:
-        """Free the port for others. The next frame opens it again."""
-        self._connection.let_go()
+    def release_port(self) -> None:
+        """Close the port so that other programs can use it. The next frame reopens it."""
+        self._connection.release_port()
 
-    def is_held(self, group: Hashable | None) -> bool:
-        return not self.hurried and self.receiver.is_held(group, time.monotonic())
+    def is_blocked(self, group: Hashable | None) -> bool:
+        """Return whether requests to this reply group must wait for a late reply."""
+        return not self.is_stopping and self.receiver.is_blocked(group, time.monotonic())
 
-    def exchange(self, request: Request, before_sending: Callable[[], None] = _nothing) -> bytes:
-        """Send the request, and return its reply. Raises NoReply or LineDown.
+    def exchange(self, request: Request, before_sending: Callable[[], None] = _do_nothing) -> bytes:
+        """Send the request and return its reply. Raises NoReply or LineDown.
 
-        Only one that `may_repeat` goes a second time, if it crossed the peer's hang-up.
+        If the peer closed the connection just as the request was sent, a request with `may_repeat` is sent
+        once more on a new connection.
         """
         try:
             return self._exchange(request, before_sending)
         except HungUp as error:
-            if self.receiver.listeners or not self._connection.may_have_lapsed:
+            if self.receiver.listeners or not self._connection.peer_may_have_closed:
                 raise HungUp(
                     f"{error}, before any reply; it may take only one client, or another framing"
                 ) from error
             self._connection.note_hang_up()
             if not request.may_repeat:
                 raise NoReply(
-                    f"{error}, before any reply; if that is its habit, set keep_open = false"
+                    f"{error}, before any reply; if the device does this regularly, set keep_open = false"
                 ) from error
         self.receiver.forget(request)
         return self._exchange(request, before_sending)
 
     def _exchange(self, request: Request, before_sending: Callable[[], None]) -> bytes:
         timeout_s = request.timeout_s or self.settings.timeout_s
-        if self.hurried:
-            timeout_s = min(timeout_s, HURRIED_TIMEOUT_S)
-        while self.is_held(request.reply_group):
+        if self.is_stopping:
+            timeout_s = min(timeout_s, STOPPING_TIMEOUT_S)
+        while self.is_blocked(request.reply_group):
             self._listen(TICK_S)
-        self._keep_alive(ahead_s=timeout_s)
+        self._send_keep_alives(ahead_s=timeout_s)
         self.send(request.frame, request.rtu, before_sending)
         self.receiver.await_reply(request)
         self._is_awaiting = True
         try:
-            reply = self._reply_to(request, timeout_s)
+            reply = self._read_reply(request, timeout_s)
             self._is_awaiting = False
             self._connection.note_reply()
-            if request.reply_group in self.receiver.owing:
-                reply = self._last_reply(request, reply, timeout_s)
+            if request.reply_group in self.receiver.missing_replies:
+                reply = self._read_last_reply(request, reply, timeout_s)
         except (NoReply, LineDown):
             late_s = self.settings.late_reply_s
             if late_s is None:
@@ -140,11 +154,14 @@ class Line:
         self._sent_until = min(self._sent_until, time.monotonic())
         return reply
 
-    def send(self, frame: bytes, rtu: bool = False, before_sending: Callable[[], None] = _nothing) -> None:
-        """Send into silence. What has arrived is read first, so that it cannot pass for the reply."""
+    def send(self, frame: bytes, rtu: bool = False, before_sending: Callable[[], None] = _do_nothing) -> None:
+        """Wait until the line is silent, then send the frame.
+
+        Pending input is read first, so that it cannot be mistaken for the reply.
+        """
         self._listen(0)
         self._connection.prepare()
-        # A line that never falls silent must not stop us for good.
+        # Limit the wait, so that a line that is never silent cannot block us permanently.
         quiet_by = (
             max(time.monotonic(), self._sent_until, self._connection.ready_at) + self.settings.request_gap_s
         )
@@ -157,40 +174,44 @@ class Line:
         self.counts["requests"] += 1
 
     def wait(self, seconds: float, reading: bool = True) -> None:
-        """Without `reading`, what arrives stays with the port or the peer."""
+        """Wait while still sending keep-alives. With `reading=False`, input stays in the port's buffer."""
         ends = time.monotonic() + seconds
         while True:
             if reading:
                 self._listen(ends - time.monotonic())
             else:
-                self._attend()
+                self._housekeeping()
                 time.sleep(max(min(ends - time.monotonic(), TICK_S), 0))
             if time.monotonic() >= ends:
                 return
 
-    def _reply_to(self, request: Request, timeout_s: float) -> bytes:
-        frame, heard = request.frame, b""
+    def _read_reply(self, request: Request, timeout_s: float) -> bytes:
+        """Read until the request's reply arrives, or raise NoReply."""
+        frame, received = request.frame, b""
         deadline = (self._sent_until if self._is_paced(request.rtu) else time.monotonic()) + timeout_s
         while True:
-            self._attend()
-            # A long reply on a slow line takes its time.
-            left_s = deadline + len(heard) * self.settings.character_s - time.monotonic()
-            heard = (heard + self._read(left_s, request))[: max(request.framer.max_length, len(frame))]
+            self._housekeeping()
+            # Extend the deadline by the transfer time, because a long reply on a slow line takes a while.
+            left_s = deadline + len(received) * self.settings.character_s - time.monotonic()
+            received = (received + self._read(left_s, request))[: max(request.framer.max_length, len(frame))]
             if left_s <= 0:
                 self.receiver.settle()
-            if not self._echo and heard.startswith(frame) and not request.is_answered_by(frame):
+            if not self._echo and received.startswith(frame) and not request.is_answered_by(frame):
                 self._echo = EchoFilter()
-                self._tally.problem("echo", "the line hands each request back; set echo = true")
+                self._stats.record_error("echo", "the line echoes each request; set echo = true")
             if (reply := self.receiver.deliver(self._is_echoed(request))) is not None:
                 return reply
             if left_s <= 0:
-                self.last_timeout = self._timeout(request, timeout_s, heard)
+                self.last_timeout = self._record_timeout(request, timeout_s, received)
                 raise NoReply(self.last_timeout)
 
-    def _last_reply(self, request: Request, reply: bytes, timeout_s: float) -> bytes:
-        """A device that still owes a reply may give that one first. Ours then follows it."""
-        self.receiver.owing.discard(request.reply_group)
-        if self.hurried or request.framer in self.receiver.listeners:
+    def _read_last_reply(self, request: Request, reply: bytes, timeout_s: float) -> bytes:
+        """Wait for one more timeout, and return the last reply that matches the request.
+
+        A device that never answered an earlier request may send that reply first, and then ours.
+        """
+        self.receiver.missing_replies.discard(request.reply_group)
+        if self.is_stopping or request.framer in self.receiver.listeners:
             return reply
         ends = time.monotonic() + timeout_s
         while True:
@@ -199,49 +220,51 @@ class Line:
                 reply = later
             if time.monotonic() > ends:
                 return reply
-            self._attend()
+            self._housekeeping()
             self._read(TICK_S)
 
-    def _timeout(self, request: Request, timeout_s: float, heard: bytes) -> str:
+    def _record_timeout(self, request: Request, timeout_s: float, received: bytes) -> str:
+        """Count a timeout, and return its message with the likely cause."""
         self.counts["timeouts"] += 1
         self.unanswered += 1
         reason = f"no reply within {timeout_s:g} s"
         if not self._is_echoed(request):
             self._echo = EchoFilter() if self.settings.echo else None
             return f"{reason}, and no echo of the request; does this line need echo = true?"
-        if heard and request.framer not in self.receiver.listeners:
+        if received and request.framer not in self.receiver.listeners:
             line = (
                 "framing, and a serial server's baud rate"
                 if self.settings.peer.is_socket
                 else "baud rate, parity and framing"
             )
-            return f"{reason}, only other bytes; check the {line}"
+            return f"{reason}, although other bytes arrived; check the {line}"
         return "; ".join([reason, *self.likely_causes()])
 
     def likely_causes(self) -> list[str]:
-        """Of the last request's going unanswered."""
+        """Return hints on why the last request got no reply."""
         return self._connection.likely_causes()
 
     def _is_echoed(self, request: Request | None) -> bool:
-        """Nothing before its echo can be a request's reply."""
+        """Return False while the request's echo is still expected, because its reply cannot come first."""
         return not (request and self._echo and self._echo.awaits(request.frame))
 
     def _listen(self, wait_s: float) -> bool:
-        self._attend()
+        """Read once and dispatch the frames. Return whether any bytes arrived."""
+        self._housekeeping()
         self.receiver.deliver()
         data = self._read(wait_s)
         self.receiver.deliver()
         return bool(data)
 
     def _read(self, wait_s: float, request: Request | None = None) -> bytes:
-        """Feed the receiver, and return what came other than echoes."""
+        """Feed the input to the receiver, and return it without echoes."""
         data = self._connection.read(wait_s, may_hang_up=not (self._is_awaiting or self.receiver.listeners))
         if not data:
-            if not self._is_settled and time.monotonic() - self.heard_at >= SETTLE_S:
+            if not self._is_settled and time.monotonic() - self.received_at >= SETTLE_S:
                 self._is_settled = True
                 self.receiver.settle()
             return b""
-        self.heard_at, self._is_settled = time.monotonic(), False
+        self.received_at, self._is_settled = time.monotonic(), False
         was_echoed = self._is_echoed(request)
         before, after = (
             self._echo.feed(data, request.frame if request else None) if self._echo else (b"", data)
@@ -254,14 +277,18 @@ class Line:
             self.unanswered = 0
         return before + after
 
-    def _attend(self) -> None:
+    def _housekeeping(self) -> None:
+        """Do the work that must continue during every wait, or raise Stopped."""
         if time.monotonic() > self.give_up_at:
             raise Stopped
-        self._keep_alive()
-        self.meanwhile()
+        self._send_keep_alives()
+        self.on_tick()
 
-    def _keep_alive(self, ahead_s: float = 0) -> None:
-        """One that would fall due within `ahead_s` goes early, so that it does not collide with a reply."""
+    def _send_keep_alives(self, ahead_s: float = 0) -> None:
+        """Send the keep-alives that are due.
+
+        One that would be due within `ahead_s` is sent early, so that it does not collide with a reply.
+        """
         for keep_alive in self.keep_alives():
             period_s = keep_alive.period_s
             age_s = time.monotonic() - self._kept_alive_at.get(keep_alive.frame, -math.inf)
@@ -272,12 +299,12 @@ class Line:
                 self.counts["keep_alives"] += 1
 
     def _is_paced(self, rtu: bool) -> bool:
-        """Whether bytes take their time. Behind TCP, only RTU tells us that there is a serial line."""
+        """Return whether the baud rate limits the transfer. On a socket, only RTU implies a serial line."""
         return rtu or not self.settings.peer.is_socket
 
     def _pause_left_s(self, rtu: bool) -> float:
         gap_s = max(self.settings.request_gap_s, self._rtu_pause_s if rtu or self._last_was_rtu else 0)
-        quiet_at = max(self.heard_at, self._sent_until) + gap_s if gap_s else 0
+        quiet_at = max(self.received_at, self._sent_until) + gap_s if gap_s else 0
         return max(max(quiet_at, self._connection.ready_at) - time.monotonic(), 0)
 
     def _write(self, frame: bytes, rtu: bool) -> None:

@@ -1,4 +1,4 @@
-"""A link to a serial port or a socket, as the service sees it."""
+"""The `Link` implementation for a serial port or a socket."""
 
 import threading
 from typing import Any
@@ -9,19 +9,21 @@ from integrations.bridge.driver import Driver
 from integrations.bridge.drivers import driver_named
 from integrations.bridge.host import Host, Link, Order, Outcome, Plan
 from integrations.bridge.loop import Loop
+from integrations.bridge.stats import LinkStats
 from integrations.bridge.tables import LineTable
-from integrations.bridge.tally import Tally
 
 _STOP_S = 4.8
 
 
 class LineLink(Link):
+    """Creates the devices' drivers, and runs the link's loop in its own thread."""
+
     def __init__(self, settings: LineTable) -> None:
         self.name = settings.name
         self.command_lifetime_s = settings.command_lifetime_s
         self._settings = settings
         self._drivers = _drivers(settings)
-        self._tally = Tally(settings.name)
+        self._stats = LinkStats(settings.name)
         self._host: Host | None = None
         self._loop: Loop | None = None
         self._thread: threading.Thread | None = None
@@ -47,7 +49,7 @@ class LineLink(Link):
     def start(self, host: Host, progress: Json | None) -> None:
         self._host = host
         self._loop = Loop(
-            self._settings, list(self._drivers.values()), self._tally, host, dict(progress or {})
+            self._settings, list(self._drivers.values()), self._stats, host, dict(progress or {})
         )
         self._thread = threading.Thread(target=self._loop.run, name=f"link {self.name}", daemon=True)
         self._thread.start()
@@ -60,9 +62,9 @@ class LineLink(Link):
             self._thread = None
 
     def submit(self, order: Order) -> None:
-        assert self._loop and self._host, "an order needs a link that has been started"  # noqa: PT018
+        assert self._loop and self._host, "the link must be started before a command is submitted"  # noqa: PT018
         try:
-            # The configuration may have changed since the order was accepted.
+            # The configuration may have changed since the command was accepted.
             self.plan(order.device, order.parent, order.command)
         except CodecError as error:
             self._host.report(Outcome(order.device, order.id, "failed", f"not sent: {error}"))
@@ -73,21 +75,24 @@ class LineLink(Link):
         return {
             "url": self._settings.shown_url,
             "state": self._loop.state if self._loop and self._thread else "stopped",
-            "counts": dict(self._tally.counts),
-            "last_error": self._tally.last_error,
+            "counts": dict(self._stats.counts),
+            "last_error": self._stats.last_error,
         }
 
 
 def _drivers(settings: LineTable) -> dict[str, Driver[Any]]:
-    drivers, faults = {}, []
+    """Create a driver for each device, or raise CodecError with the errors of all devices."""
+    drivers, problems = {}, []
     for index, device in enumerate(settings.devices):
         try:
             drivers[device.id] = driver = driver_named(device.driver)(device, settings)
             if not settings.keep_open and (driver.listens or driver.keep_alive):
-                raise ValueError("keep_open = false does not suit a device that sends unasked, or a watchdog")
+                raise ValueError(
+                    "keep_open = false does not suit a device that sends unsolicited frames, or a watchdog"
+                )
         except ValueError as error:
             errors = error.errors if isinstance(error, CodecError) else [str(error)]
-            faults += [f"devices[{index}]: {fault}" for fault in errors]
-    if faults:
-        raise CodecError(*faults)
+            problems += [f"devices[{index}]: {problem}" for problem in errors]
+    if problems:
+        raise CodecError(*problems)
     return drivers

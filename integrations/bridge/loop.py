@@ -1,4 +1,4 @@
-"""The link loop: connect, carry out orders, poll, and start over when the line is lost."""
+"""A link's main loop: connect, execute commands, poll, and reconnect when the line is lost."""
 
 import math
 import threading
@@ -14,51 +14,59 @@ from integrations.bridge.driver import Driver, KeepAlive
 from integrations.bridge.errors import DeviceError, LineDown, NoReply, Refused, Stopped
 from integrations.bridge.host import Host, Order, Outcome
 from integrations.bridge.line import Line
-from integrations.bridge.orders import Attempt, OrderBook
+from integrations.bridge.orders import Attempt, OrderQueue
 from integrations.bridge.ports import TICK_S
-from integrations.bridge.schedule import Turn
-from integrations.bridge.station import Station
+from integrations.bridge.schedule import ScheduledPoll
+from integrations.bridge.station import DeviceSession
+from integrations.bridge.stats import LinkStats
 from integrations.bridge.tables import LineTable
-from integrations.bridge.tally import Tally
 
 FIRST_RETRY_S = 0.25
-#: A connection that lasted this long was a success, so the back-off starts over.
+#: A connection that lasted this long counts as a success, which resets the back-off.
 STABLE_S = 10
-#: So many timeouts without a byte, and a network connection may be dead without our being told.
+#: After this many timeouts without any byte received, a network connection is assumed to be dead.
 RECONNECT_AFTER = 3
-#: After a silent device's timeout, those that answer have the line for so many times as long.
-LIVE_SHARE = 3
-#: A stop waits this long for the exchange under way, and then this long for the drivers.
-FINISH_S, FAREWELL_S = 1, 3
-_REVIEW_PERIOD_S = 0.1
+#: After a timeout, the devices that answer get the line for this many times the timeout's duration.
+RESPONSIVE_SHARE = 3
+#: How long a stop waits for the exchange in progress, and then for the drivers' `stopping` hooks.
+FINISH_S, STOP_DRIVERS_S = 1, 3
+_TIMER_PERIOD_S = 0.1
 
 
 class Loop:
     """One run of a link, from its start to its stop."""
 
     def __init__(
-        self, settings: LineTable, drivers: Sequence[Driver[Any]], tally: Tally, host: Host, progress: Json
+        self,
+        settings: LineTable,
+        drivers: Sequence[Driver[Any]],
+        stats: LinkStats,
+        host: Host,
+        progress: Json,
     ) -> None:
         self.state = "connecting"
-        self.orders = OrderBook(host)
+        self.orders = OrderQueue(host)
         self._settings = settings
-        self._tally = tally
+        self._stats = stats
         self._host = host
-        self._line = Line(settings, tally)
+        self._line = Line(settings, stats)
         self._line.keep_alives = self._keep_alives
-        self._line.meanwhile = self._review
-        self._stations = {one.settings.id: Station(one, self._line, host, progress) for one in drivers}
+        self._line.on_tick = self._run_timers
+        self._sessions = {
+            driver.settings.id: DeviceSession(driver, self._line, host, progress) for driver in drivers
+        }
         self._stopping = threading.Event()
-        self._farewell_ends = math.inf
-        self._reviewed_at = self._connected_at = self._silent_ones_rest_until = -math.inf
+        self._stop_deadline = math.inf
+        self._timers_ran_at = self._connected_at = self._skip_silent_devices_until = -math.inf
 
     def stop(self) -> None:
-        """Any thread may ask; `run` then returns."""
+        """Make `run` return. This may be called from any thread."""
         self._line.give_up_at = time.monotonic() + FINISH_S
-        self._farewell_ends = self._line.give_up_at + FAREWELL_S
+        self._stop_deadline = self._line.give_up_at + STOP_DRIVERS_S
         self._stopping.set()
 
     def run(self) -> None:
+        """Serve the devices until `stop` is called, reconnecting after each failure."""
         failures = 0
         while not self._stopping.is_set():
             self._connected_at = math.inf
@@ -72,133 +80,151 @@ class Loop:
                 failures = 1 if time.monotonic() - self._connected_at > STABLE_S else failures + 1
                 self._disconnect(error)
                 self._back_off(failures)
-        self._take_leave()
+        self._stop_drivers()
         self._line.close()
-        for station in self._stations.values():
-            station.note_outage("the link is stopped")
+        for session in self._sessions.values():
+            session.note_outage("the link is stopped")
 
     def _connect(self) -> None:
         self._line.connect()
         self.state, self._connected_at = "connected", time.monotonic()
-        self._tally.counts["connects"] += 1
+        self._stats.counts["connects"] += 1
         self._line.receiver.listeners = {
-            framer: partial(self._take_unsolicited, station)
-            for station in self._stations.values()
-            if (framer := station.note_connected())
+            framer: partial(self._handle_unsolicited, session)
+            for session in self._sessions.values()
+            if (framer := session.note_connected())
         }
 
     def _disconnect(self, error: Exception) -> None:
         self.state = "down"
-        self._tally.counts["disconnects"] += self._line.is_open
-        self._tally.problem("", str(error), None if isinstance(error, LineDown) else error)
+        self._stats.counts["disconnects"] += self._line.is_open
+        self._stats.record_error("", str(error), None if isinstance(error, LineDown) else error)
         self._line.close()
-        for station in self._stations.values():
-            station.note_outage(str(error))
+        for session in self._sessions.values():
+            session.note_outage(str(error))
 
     def _back_off(self, failures: int) -> None:
-        cap_s = min([self._settings.retry_max_s, *(one.period_s / 2 for one in self._keep_alives())])
+        """Wait before reconnecting, but at most half the period of any keep-alive."""
+        cap_s = min(
+            [self._settings.retry_max_s, *(keep_alive.period_s / 2 for keep_alive in self._keep_alives())]
+        )
         ends = time.monotonic() + delay_s(failures, FIRST_RETRY_S, cap_s)
         while (left_s := ends - time.monotonic()) > 0 and not self._stopping.wait(min(left_s, TICK_S)):
-            self._review()
+            self._run_timers()
 
     def _step(self) -> None:
-        stations = [one for one in self._stations.values() if not self._line.is_held(one.driver.reply_group)]
-        for station in stations:
-            if (greeting := station.schedule.greeting) and not greeting.trouble:
-                return self._take_turn(station, greeting)
-        free = {station.id for station in stations}
-        if order := self.orders.take(lambda order: (order.parent or order.device) in free):
-            return self._carry_out(order)
+        """Do one piece of work: a `connected` hook, a command, a queued task or a poll, in that priority."""
+        sessions = [
+            session
+            for session in self._sessions.values()
+            if not self._line.is_blocked(session.driver.reply_group)
+        ]
+        for session in sessions:
+            if (connect_hook := session.schedule.connect_hook) and not connect_hook.trouble:
+                return self._run_poll(session, connect_hook)
+        ready_ids = {session.id for session in sessions}
+        if order := self.orders.take(lambda order: (order.parent or order.device) in ready_ids):
+            return self._execute(order)
         if self._host.congested:
-            for station in self._stations.values():
-                station.excuse_silence()
+            for session in self._sessions.values():
+                session.reset_silence_timer()
             return self._line.wait(TICK_S, reading=False)
         self._check_for_silence()
-        for station in stations:
-            if station.schedule.tasks and not station.schedule.greeting:
-                self._guarded(station.id, partial(station.schedule.tasks.popleft(), station))
-                return self._look_for_new_polls(station)
+        for session in sessions:
+            if session.schedule.tasks and not session.schedule.connect_hook:
+                self._run_guarded(session.id, partial(session.schedule.tasks.popleft(), session))
+                return self._refresh_polls(session)
         wait_s = TICK_S
-        if soonest := min(self._turns(stations), key=lambda entry: entry[0], default=None):
-            due, station, turn = soonest
+        if soonest := min(self._next_polls(sessions), key=lambda entry: entry[0], default=None):
+            due, session, scheduled = soonest
             if (wait_s := due - time.monotonic()) <= 0:
-                return self._take_turn(station, turn)
+                return self._run_poll(session, scheduled)
         if not self._settings.keep_open:
-            self._line.let_go()
+            self._line.release_port()
         return self._line.wait(min(wait_s, TICK_S))
 
-    def _turns(self, stations: list[Station]) -> Iterator[tuple[float, Station, Turn]]:
-        any_answers = any(one.schedule.turns and not one.schedule.timeouts for one in self._stations.values())
-        for station in stations:
-            self._look_for_new_polls(station)
-            if found := station.schedule.next_turn():
-                due, turn = found
-                yields = any_answers and (station.schedule.timeouts or turn.ignored)
-                if time.monotonic() < self._silent_ones_rest_until and not station.schedule.has_replied:
-                    due = max(due, time.monotonic())  # It may be dead too, so those that answer go first.
-                # Among those that wait, the one that has waited longest still goes first.
-                if not yields or time.monotonic() >= self._silent_ones_rest_until:
-                    yield due, station, turn
+    def _next_polls(
+        self, sessions: list[DeviceSession]
+    ) -> Iterator[tuple[float, DeviceSession, ScheduledPoll]]:
+        """Yield each device's next poll with its due time, leaving out those that must give way for now."""
+        any_answers = any(
+            other.schedule.polls and not other.schedule.timeouts for other in self._sessions.values()
+        )
+        for session in sessions:
+            self._refresh_polls(session)
+            if found := session.schedule.next_poll():
+                due, scheduled = found
+                must_give_way = any_answers and (session.schedule.timeouts or scheduled.ignored)
+                if time.monotonic() < self._skip_silent_devices_until and not session.schedule.has_replied:
+                    # This device has never replied and may be dead too, so the others go first.
+                    due = max(due, time.monotonic())
+                # When the pause is over, the poll that has waited longest goes first.
+                if not must_give_way or time.monotonic() >= self._skip_silent_devices_until:
+                    yield due, session, scheduled
 
-    def _take_turn(self, station: Station, turn: Turn) -> None:
+    def _run_poll(self, session: DeviceSession, scheduled: ScheduledPoll) -> None:
+        """Run one poll and record its result."""
         started = time.monotonic()
-        error = self._guarded(f"{station.id}: {turn.poll.name}", partial(turn.poll.run, station))
+        error = self._run_guarded(
+            f"{session.id}: {scheduled.poll.name}", partial(scheduled.poll.run, session)
+        )
         now = time.monotonic()
         if isinstance(error, NoReply):
-            self._silent_ones_rest_until = now + LIVE_SHARE * (now - started)
-        elif error is None and self._line.heard_at > started:
-            self._tally.recovered("")
-        station.has_new_polls |= turn is station.schedule.greeting
-        station.schedule.note_end(turn, error, now)
-        self._look_for_new_polls(station)
-        station.publish_presence()
+            self._skip_silent_devices_until = now + RESPONSIVE_SHARE * (now - started)
+        elif error is None and self._line.received_at > started:
+            self._stats.record_recovery("")
+        session.has_new_polls |= scheduled is session.schedule.connect_hook
+        session.schedule.note_result(scheduled, error, now)
+        self._refresh_polls(session)
+        session.publish_presence()
 
-    def _look_for_new_polls(self, station: Station) -> None:
-        if station.has_new_polls and not station.schedule.greeting:
-            station.has_new_polls = False
-            station.schedule.set_polls(station.driver.polls(), time.monotonic())
+    def _refresh_polls(self, session: DeviceSession) -> None:
+        if session.has_new_polls and not session.schedule.connect_hook:
+            session.has_new_polls = False
+            session.schedule.set_polls(session.driver.polls(), time.monotonic())
 
-    def _carry_out(self, order: Order) -> None:
-        station = self._stations[order.parent or order.device]
-        station.attempt = attempt = Attempt(order, self._host)
+    def _execute(self, order: Order) -> None:
+        """Execute a command and report its outcome. Requeue it if the line is lost before it is sent."""
+        session = self._sessions[order.parent or order.device]
+        session.attempt = attempt = Attempt(order, self._host)
         try:
-            reply = station.driver.execute(station, order.device, order.command)
+            reply = session.driver.execute(session, order.device, order.command)
         except (LineDown, Stopped) as error:
             if attempt.is_sent:
-                self._settle(attempt.failure(error))
+                self._report_outcome(attempt.failure(error))
             else:
                 self.orders.add(order, first=True)
             raise
         except Exception as error:
-            self._note_failure(f"{station.id}: command", error)
-            self._settle(attempt.failure(error))
+            self._note_failure(f"{session.id}: command", error)
+            self._report_outcome(attempt.failure(error))
         else:
             reason = (
                 "the device confirmed it" if attempt.is_answered else "done; nothing answers this command"
             )
-            self._settle(Outcome(order.device, order.id, "applied", reason, reply))
+            self._report_outcome(Outcome(order.device, order.id, "applied", reason, reply))
         finally:
-            station.attempt = None
+            session.attempt = None
 
-    def _settle(self, outcome: Outcome) -> None:
-        self._tally.counts["commands"] += 1
+    def _report_outcome(self, outcome: Outcome) -> None:
+        self._stats.counts["commands"] += 1
         self._host.report(outcome)
 
-    def _take_unsolicited(self, station: Station, frame: bytes) -> bool:
+    def _handle_unsolicited(self, session: DeviceSession, frame: bytes) -> bool:
         try:
-            is_taken = station.driver.unsolicited(station, frame)
+            is_handled = session.driver.unsolicited(session, frame)
         except LineDown:
             raise
         except Exception as error:
-            self._note_failure(f"{station.id}: unsolicited frame", error)
+            self._note_failure(f"{session.id}: unsolicited frame", error)
             return False
-        if is_taken:
-            station.note_heard()
-            self._tally.recovered("")
-        return is_taken
+        if is_handled:
+            session.note_received()
+            self._stats.record_recovery("")
+        return is_handled
 
-    def _guarded(self, subject: str, work: Callable[[], object]) -> Exception | None:
-        """One device's trouble, or one driver's bug, must not stop the others."""
+    def _run_guarded(self, subject: str, work: Callable[[], object]) -> Exception | None:
+        """Run `work` and return its error, so that a failing device or driver cannot stop the others."""
         try:
             work()
         except (LineDown, Stopped):
@@ -206,49 +232,58 @@ class Loop:
         except Exception as error:
             self._note_failure(subject, error)
             return error
-        self._tally.recovered(subject)
+        self._stats.record_recovery(subject)
         return None
 
     def _note_failure(self, subject: str, error: Exception) -> None:
         if not isinstance(error, NoReply):
-            self._tally.counts["refusals" if isinstance(error, Refused) else "errors"] += 1
-        self._tally.problem(
+            self._stats.counts["refusals" if isinstance(error, Refused) else "errors"] += 1
+        self._stats.record_error(
             subject, str(error), None if isinstance(error, DeviceError | CodecError) else error
         )
 
     def _check_for_silence(self) -> None:
+        """Raise LineDown if a network connection seems to be dead because no device answers."""
         if self._settings.peer.kind == "serial":
             return
-        stations = self._stations.values()
-        watched = [one for one in stations if one.schedule.next_turn() or one.driver.silence_s]
-        if not watched or not all(one.schedule.timeouts or one.is_silent for one in watched):
+        sessions = self._sessions.values()
+        watched = [
+            session for session in sessions if session.schedule.next_poll() or session.driver.silence_s
+        ]
+        if not watched or not all(session.schedule.timeouts or session.is_silent for session in watched):
             return
-        quiet_s = time.monotonic() - max(self._line.heard_at, self._connected_at)
-        patience_s = max((one.driver.silence_s for one in watched if one.driver.silence_s), default=math.inf)
-        if self._line.unanswered >= RECONNECT_AFTER or quiet_s > RECONNECT_AFTER * patience_s:
+        quiet_s = time.monotonic() - max(self._line.received_at, self._connected_at)
+        max_silence_s = max(
+            (session.driver.silence_s for session in watched if session.driver.silence_s), default=math.inf
+        )
+        if self._line.unanswered >= RECONNECT_AFTER or quiet_s > RECONNECT_AFTER * max_silence_s:
             last = f" ({self._line.last_timeout})" if self._line.unanswered else ""
-            raise LineDown(f"no reply from any device, so the connection is made anew{last}")
+            raise LineDown(f"no reply from any device, so the link reconnects{last}")
 
     def _keep_alives(self) -> list[KeepAlive]:
-        return [one.driver.keep_alive for one in self._stations.values() if one.driver.keep_alive]
+        return [session.driver.keep_alive for session in self._sessions.values() if session.driver.keep_alive]
 
-    def _review(self) -> None:
-        """What time alone changes."""
-        if time.monotonic() - self._reviewed_at > _REVIEW_PERIOD_S:
-            self._reviewed_at = time.monotonic()
+    def _run_timers(self) -> None:
+        """Expire overdue commands and update the devices' presence, at most once per period."""
+        if time.monotonic() - self._timers_ran_at > _TIMER_PERIOD_S:
+            self._timers_ran_at = time.monotonic()
             self.orders.expire()
-            for station in self._stations.values():
-                station.publish_presence()
+            for session in self._sessions.values():
+                session.publish_presence()
 
-    def _take_leave(self) -> None:
-        self._line.give_up_at, self._line.hurried = self._farewell_ends, True
+    def _stop_drivers(self) -> None:
+        """Call each driver's `stopping` hook, starting with those that have a keep-alive."""
+        self._line.give_up_at, self._line.is_stopping = self._stop_deadline, True
         with suppress(Stopped):
             try:
-                # A watchdog that is left armed resets its host, so that is worth one more try.
+                # A watchdog that is left armed resets its PC, so try once more to connect.
                 if not self._line.is_open and self._keep_alives():
                     self._connect()
                 if self._line.is_open:
-                    for station in sorted(self._stations.values(), key=lambda one: not one.driver.keep_alive):
-                        self._guarded(f"{station.id}: on stopping", partial(station.driver.stopping, station))
+                    sessions = self._sessions.values()
+                    for session in sorted(sessions, key=lambda session: not session.driver.keep_alive):
+                        self._run_guarded(
+                            f"{session.id}: on stopping", partial(session.driver.stopping, session)
+                        )
             except LineDown as error:
-                self._tally.problem("on stopping", str(error))
+                self._stats.record_error("on stopping", str(error))

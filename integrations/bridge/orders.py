@@ -1,4 +1,4 @@
-"""Orders that wait for the line, and the one that is under way."""
+"""The queue of submitted commands, and the state of the command that is being executed."""
 
 import threading
 from collections.abc import Callable
@@ -16,8 +16,8 @@ def is_overdue(order: Order) -> bool:
     return datetime.now(UTC) > order.deadline
 
 
-class OrderBook:
-    """Suits any thread."""
+class OrderQueue:
+    """The commands that wait for the line. All methods may be called from any thread."""
 
     def __init__(self, host: Host) -> None:
         self._host = host
@@ -31,6 +31,7 @@ class OrderBook:
             self.expire()
 
     def take(self, can_start: Callable[[Order], bool]) -> Order | None:
+        """Remove and return the first command that can start now, if there is one."""
         with self._lock:
             self.expire()
             order = next(filter(can_start, self._waiting), None)
@@ -39,6 +40,7 @@ class OrderBook:
             return order
 
     def expire(self) -> None:
+        """Remove the overdue commands, or all commands after `close`, and report them as `expired`."""
         with self._lock:
             for order in [order for order in self._waiting if self._is_closed or is_overdue(order)]:
                 self._waiting.remove(order)
@@ -52,13 +54,16 @@ class OrderBook:
 
 @dataclass(slots=True)
 class Attempt:
+    """Tracks one command's execution, to choose the right outcome if it fails."""
+
     order: Order
     host: Host
-    #: Whether a frame that may change the device has gone out.
+    #: Whether a frame that may change the device has been sent.
     is_sent: bool = False
     is_answered: bool = False
 
     def before_sending(self) -> None:
+        """Raise TooLate if the deadline has passed. Otherwise report the command as `sent`, once."""
         if is_overdue(self.order):
             raise TooLate("its time ran out before the last step")
         if not self.is_sent:
@@ -66,12 +71,13 @@ class Attempt:
             self.host.report(Outcome(self.order.device, self.order.id, "sent", "written to the line"))
 
     def failure(self, error: Exception) -> Outcome:
+        """Return the outcome of a command whose execution raised this error."""
         device, order = self.order.device, self.order.id
         reply = error.reply if isinstance(error, DeviceError) else None
         if isinstance(error, Refused):
             return Outcome(device, order, "rejected", str(error), reply)
         if isinstance(error, TooLate) and not self.is_sent:
             return Outcome(device, order, "expired", _EXPIRED)
-        is_open_ended = self.is_sent and (isinstance(error, NoReply) or not isinstance(error, DeviceError))
-        doubt = "; the device may or may not have acted" if is_open_ended else ""
-        return Outcome(device, order, "failed", f"{error}{doubt}", reply)
+        may_have_acted = self.is_sent and (isinstance(error, NoReply) or not isinstance(error, DeviceError))
+        caveat = "; the device may or may not have acted" if may_have_acted else ""
+        return Outcome(device, order, "failed", f"{error}{caveat}", reply)

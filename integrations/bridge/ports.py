@@ -1,4 +1,4 @@
-"""A byte stream to a peer. Whatever goes wrong with one is LineDown."""
+"""Byte streams to a peer: TCP, UDP, serial and RFC 2217. Every failure is raised as LineDown."""
 
 import errno
 import os
@@ -15,17 +15,17 @@ import serial.rs485
 from integrations.bridge.errors import HungUp, LineDown
 from integrations.bridge.tables import PortSettings
 
-#: The longest that a read blocks.
+#: The longest time for which a read blocks.
 TICK_S = 0.02
 
 _WRITE_TIMEOUT_S = 1
 _CHUNK = 4096
-_NO_LISTENER = "the peer takes no UDP on this port; check it, or use tcp://"
+_NO_LISTENER = "the peer does not accept UDP on this port; check the port, or use tcp://"
 _PARITIES = {"none": serial.PARITY_NONE, "even": serial.PARITY_EVEN, "odd": serial.PARITY_ODD}
-# A peer that loses power sends no reset. These notice within a minute.
+# A peer that loses power sends no reset. These TCP keep-alive settings detect that within a minute.
 _TCP_PROBES = {"TCP_KEEPIDLE": 30, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 3}
 
-# pyserial lets these through as they are.
+# pyserial does not wrap these exceptions in its own.
 if sys.platform == "win32":
     _FAILURES: tuple[type[Exception], ...] = (OSError, ValueError)
 else:
@@ -35,8 +35,10 @@ else:
 
 
 class Port(Protocol):
+    """An open byte stream."""
+
     def read(self, wait_s: float) -> bytes:
-        """What has arrived, waiting up to `wait_s` or a tick for the first byte."""
+        """Return the bytes that have arrived, waiting at most `wait_s` or one tick for the first."""
 
     def write(self, data: bytes) -> None: ...
 
@@ -44,6 +46,7 @@ class Port(Protocol):
 
 
 def open_port(settings: PortSettings) -> Port:
+    """Open the port that the settings' URL names, or raise LineDown."""
     with _as_line_down(f"cannot open {settings.peer.url}"):
         if settings.peer.is_socket:
             return _TcpPort(settings) if settings.peer.kind == "tcp" else _UdpPort(settings)
@@ -51,7 +54,11 @@ def open_port(settings: PortSettings) -> Port:
 
 
 class _TcpPort:
-    """Not pyserial's socket://, which drops what a peer sends on connecting and has a fixed timeout."""
+    """A TCP connection.
+
+    pyserial's socket:// is not used, because it discards what a peer sends on connecting and has a fixed
+    timeout.
+    """
 
     def __init__(self, settings: PortSettings) -> None:
         address = (settings.peer.host, settings.peer.port)
@@ -85,12 +92,12 @@ class _TcpPort:
 
 
 class _UdpPort:
-    """Connected, so that only the peer's datagrams are taken, and a closed port shows."""
+    """A connected UDP socket, which receives only the peer's datagrams and reports a closed port."""
 
     def __init__(self, settings: PortSettings) -> None:
         found = socket.getaddrinfo(settings.peer.host, settings.peer.port, type=socket.SOCK_DGRAM)
-        # Nothing tells whether an address answers, and field devices speak IPv4.
-        family, kind, _, _, address = min(found, key=lambda one: one[0] != socket.AF_INET)
+        # UDP cannot test which address works, so prefer IPv4, which field devices use.
+        family, kind, _, _, address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
         self._socket = socket.socket(family, kind)
         try:
             self._socket.connect(address)
@@ -114,6 +121,8 @@ class _UdpPort:
 
 
 class _SerialPort:
+    """A local serial port, or a remote one over RFC 2217."""
+
     def __init__(self, settings: PortSettings) -> None:
         url, is_local = settings.peer.url, settings.peer.kind == "serial"
         if not is_local:
@@ -124,15 +133,17 @@ class _SerialPort:
             bytesize=settings.data_bits,
             parity=_PARITIES[settings.parity],
             stopbits=settings.stop_bits,
-            # Fixed, because each change configures the port again: over RFC 2217, a negotiation.
+            # The timeout is constant because changing it reconfigures the port, which over RFC 2217 needs a
+            # negotiation.
             timeout=TICK_S,
             write_timeout=_WRITE_TIMEOUT_S if is_local else None,
             exclusive=True,
         )
         #: The level of RTS for sending, if the port's driver does not switch it for us.
-        self._sending_rts = self._leave_rts_to_driver(settings.rs485 is True) if settings.rs485 else None
+        self._sending_rts = self._set_up_rs485(settings.rs485 is True) if settings.rs485 else None
 
-    def _leave_rts_to_driver(self, level: bool) -> bool | None:
+    def _set_up_rs485(self, level: bool) -> bool | None:
+        """Ask the port's driver to switch RTS. If it cannot, return the level that we must set to send."""
         try:
             self._serial.rs485_mode = serial.rs485.RS485Settings(level, not level)
         except (*_FAILURES, NotImplementedError):
@@ -190,7 +201,7 @@ def _cause(error: BaseException) -> str:
         error = error.__context__
     number = getattr(error, "errno", 0)
     if type(error).__module__ == "termios" and error.args[0] == errno.EINVAL:
-        return "it does not take this baud rate, parity or number of bits"
+        return "it does not support this baud rate, parity or number of bits"
     if number in (errno.EAGAIN, errno.EBUSY):
         return "another program or link is using it"
     if number in errno.errorcode:

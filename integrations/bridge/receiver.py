@@ -1,4 +1,4 @@
-"""Giving each frame that arrives to whoever waits for it, without I/O."""
+"""Splits the received bytes into frames and matches each to its request or listener. It does no I/O."""
 
 from collections import deque
 from collections.abc import Callable, Hashable
@@ -11,16 +11,18 @@ from integrations.bridge.driver import Answers
 
 @dataclass(frozen=True, slots=True)
 class Request:
+    """A frame to send, and how to recognise its reply."""
+
     frame: bytes
-    #: A new one, or a listener's.
+    #: A new framer, or the framer of a listener.
     framer: Framer
     answers: Answers
-    #: The port's, unless given.
+    #: Defaults to the port's timeout.
     timeout_s: float | None = None
-    #: These two are as in `Driver`.
+    #: `rtu` and `reply_group` have the same meaning as in `Driver`.
     rtu: bool = False
     reply_group: Hashable | None = "unaddressed"
-    #: Whether it changes nothing, and so may go again on a new connection.
+    #: Whether the request changes nothing, so that it may be sent again on a new connection.
     may_repeat: bool = False
 
     def is_answered_by(self, frame: bytes) -> bool:
@@ -31,46 +33,58 @@ class Request:
 
 
 class Receiver:
+    """Dispatches frames to the current request, to requests that timed out, and to listeners."""
+
     def __init__(self, counts: dict[str, int]) -> None:
-        #: Who takes the frames that answer nothing, and says whether they were theirs.
+        #: The handler of each framer's unsolicited frames. It returns whether the frame was its device's.
         self.listeners: dict[Framer, Callable[[bytes], bool]] = {}
         self._counts = counts
-        self._asked: Request | None = None
-        #: Requests that timed out, each with the time until which its reply is reckoned with.
+        self._current: Request | None = None
+        #: Requests that timed out, each with the time until which its late reply is expected.
         self._overdue: list[tuple[Request, float]] = []
-        #: Groups that still owe a reply, although it is no longer waited for.
-        self.owing: set[Hashable] = set()
-        self._found: deque[tuple[Framer, bytes]] = deque()
+        #: Reply groups whose late reply never arrived and is no longer waited for.
+        self.missing_replies: set[Hashable] = set()
+        self._frames: deque[tuple[Framer, bytes]] = deque()
         self._last_late = b""
 
     def await_reply(self, request: Request | None) -> None:
-        self._asked = request
+        """Set the request whose reply is expected, or None."""
+        self._current = request
 
     def await_late_reply(self, request: Request, until: float) -> None:
+        """Keep recognising the reply to a request that timed out, until the given time."""
         self._overdue.append((request, until))
 
     def forget(self, request: Request) -> None:
+        """Stop expecting a late reply to this request."""
         self._overdue = [entry for entry in self._overdue if entry[0] is not request]
 
-    def is_held(self, group: Hashable | None, now: float) -> bool:
-        """Whether a late reply may yet come that would pass for this group's next."""
-        self.owing |= {request.reply_group for request, until in self._overdue if until <= now} - {None}
+    def is_blocked(self, group: Hashable | None, now: float) -> bool:
+        """Return whether a late reply may still arrive that could be mistaken for the group's next reply."""
+        self.missing_replies |= {request.reply_group for request, until in self._overdue if until <= now} - {
+            None
+        }
         self._overdue = [entry for entry in self._overdue if entry[1] > now]
         return group is not None and any(request.reply_group == group for request, _ in self._overdue)
 
     def feed(self, data: bytes, may_answer: bool = True) -> None:
-        if data and not self._cut(lambda framer: framer.feed(data), may_answer):
+        """Pass received bytes to the framers. Without `may_answer`, they cannot be part of the reply."""
+        if data and not self._extract_frames(lambda framer: framer.feed(data), may_answer):
             self._counts["noise_bytes"] += len(data)
 
     def settle(self) -> None:
-        self._cut(lambda framer: framer.settle(), may_answer=True)
+        """Make the framers search their buffers for complete frames, because the line is silent."""
+        self._extract_frames(lambda framer: framer.settle(), may_answer=True)
 
     def deliver(self, may_answer: bool = True) -> bytes | None:
-        """Hand frames out up to the awaited reply. Those behind it wait, so that events keep their order."""
-        while self._found:
-            framer, frame = self._found.popleft()
-            asked = self._asked
-            if may_answer and asked and asked.framer is framer and asked.is_answered_by(frame):
+        """Dispatch the queued frames, and return the expected reply if it is among them.
+
+        Frames after the reply stay queued, so that events keep their order.
+        """
+        while self._frames:
+            framer, frame = self._frames.popleft()
+            current = self._current
+            if may_answer and current and current.framer is framer and current.is_answered_by(frame):
                 return frame
             if self._is_late(framer, frame):
                 self._counts["late_replies"] += 1
@@ -89,15 +103,18 @@ class Receiver:
         return False
 
     def _is_main(self, framer: Framer) -> bool:
-        """Several framers see the same bytes, which are to be counted once."""
-        return framer is (self._asked.framer if self._asked else next(iter(self.listeners), None))
+        """Return whether this framer's noise is counted. Several framers receive the same bytes."""
+        return framer is (self._current.framer if self._current else next(iter(self.listeners), None))
 
-    def _cut(self, take: Callable[[Framer], list[bytes]], may_answer: bool) -> bool:
-        asked = [self._asked.framer] if self._asked and may_answer else []
-        framers = dict.fromkeys([*(request.framer for request, _ in self._overdue), *self.listeners, *asked])
+    def _extract_frames(self, extract: Callable[[Framer], list[bytes]], may_answer: bool) -> bool:
+        """Queue the frames that `extract` gets from each active framer. Return whether any is active."""
+        current = [self._current.framer] if self._current and may_answer else []
+        framers = dict.fromkeys(
+            [*(request.framer for request, _ in self._overdue), *self.listeners, *current]
+        )
         for framer in framers:
             discarded = framer.discarded
-            self._found.extend((framer, frame) for frame in take(framer))
+            self._frames.extend((framer, frame) for frame in extract(framer))
             if self._is_main(framer):
                 self._counts["noise_bytes"] += max(framer.discarded - discarded, 0)
         return bool(framers)

@@ -1,4 +1,4 @@
-"""When one configured device is next asked something, and what its answers say about it. No I/O."""
+"""Schedules one device's polls, and derives from their results whether it is stale. It does no I/O."""
 
 import math
 from collections import deque
@@ -9,57 +9,63 @@ from integrations.backoff import delay_s
 from integrations.bridge.driver import Poll, Task
 from integrations.bridge.errors import NoReply
 
-#: So many timeouts in a row are more than a lost frame.
+#: After this many timeouts in a row, the device counts as silent. A single one may be a lost frame.
 SILENT_AFTER = 2
 
 
 @dataclass(eq=False, slots=True)
-class Turn:
-    """A poll's place in the schedule."""
+class ScheduledPoll:
+    """A poll, with its next due time and its recent results."""
 
     poll: Poll
     due: float
     has_worked: bool = False
     trouble: str | None = None
-    #: Timeouts in a row, while the device went on answering other requests.
+    #: This poll's consecutive timeouts while the device was answering other requests.
     ignored: int = 0
     replies_before: int = 0
 
 
 class Schedule:
+    """One device's polls and queued tasks, with a back-off for a device that does not answer."""
+
     def __init__(self, period_s: float, timeout_s: float, retry_max_s: float) -> None:
         self._period_s = period_s
         self._timeout_s = timeout_s
         self._retry_max_s = retry_max_s
-        self.turns: dict[str, Turn] = {}
+        self.polls: dict[str, ScheduledPoll] = {}
         self.tasks: deque[Task] = deque()
-        #: The driver's `connected`, until it has succeeded.
-        self.greeting: Turn | None = None
-        #: Polls in a row that timed out.
+        #: The driver's `connected` hook, until it has succeeded.
+        self.connect_hook: ScheduledPoll | None = None
+        #: The number of consecutive polls that timed out.
         self.timeouts = 0
-        self._greetings_failed = 0
+        self._connect_hook_failures = 0
         self._last_timeout = ""
         self._replies = 0
-        self._rests_until = -math.inf
+        self._paused_until = -math.inf
 
-    def restart(self, greeting: Task, now: float) -> None:
-        """The port has opened."""
-        self.greeting = Turn(Poll("on connecting", greeting), -math.inf)
-        self._greetings_failed = 0
-        self._rests_until = -math.inf
+    def restart(self, connect_hook: Task, now: float) -> None:
+        """Schedule the `connected` hook and make all polls due, because the port has just opened."""
+        self.connect_hook = ScheduledPoll(Poll("on connecting", connect_hook), -math.inf)
+        self._connect_hook_failures = 0
+        self._paused_until = -math.inf
         self.tasks.clear()
-        for turn in self.turns.values():
-            turn.due = min(turn.due, now)
+        for scheduled in self.polls.values():
+            scheduled.due = min(scheduled.due, now)
 
     def set_polls(self, polls: Iterable[Poll], now: float) -> None:
-        known, self.turns = self.turns, {}
+        """Replace the polls. One that has the name of an existing poll keeps its due time and results."""
+        known, self.polls = self.polls, {}
         for poll in polls:
-            self.turns[poll.name] = known.get(poll.name) or Turn(poll, now, poll.has_worked)
-            self.turns[poll.name].poll = poll
+            self.polls[poll.name] = known.get(poll.name) or ScheduledPoll(poll, now, poll.has_worked)
+            self.polls[poll.name].poll = poll
 
-    def next_turn(self) -> tuple[float, Turn] | None:
-        turn = self.greeting or min(self.turns.values(), key=lambda turn: turn.due, default=None)
-        return None if turn is None else (max(turn.due, self._rests_until), turn)
+    def next_poll(self) -> tuple[float, ScheduledPoll] | None:
+        """Return the poll that is due first, with its due time. A pending `connected` hook has priority."""
+        scheduled = self.connect_hook or min(
+            self.polls.values(), key=lambda scheduled: scheduled.due, default=None
+        )
+        return None if scheduled is None else (max(scheduled.due, self._paused_until), scheduled)
 
     @property
     def has_replied(self) -> bool:
@@ -68,41 +74,44 @@ class Schedule:
     def note_reply(self) -> None:
         self._replies += 1
         self.timeouts = 0
-        self._rests_until = -math.inf
+        self._paused_until = -math.inf
 
-    def note_end(self, turn: Turn, error: Exception | None, now: float) -> None:
-        turn.trouble = None if error is None else f"{turn.poll.name}: {error}"
-        turn.has_worked |= error is None
+    def note_result(self, scheduled: ScheduledPoll, error: Exception | None, now: float) -> None:
+        """Record a poll's result and set its next due time."""
+        scheduled.trouble = None if error is None else f"{scheduled.poll.name}: {error}"
+        scheduled.has_worked |= error is None
         if isinstance(error, NoReply):
             self.timeouts += 1
             self._last_timeout = str(error)
             if self.timeouts >= SILENT_AFTER:
-                self._rests_until = now + self._retry_s(self.timeouts - 1)
-            turn.ignored += self._replies > turn.replies_before
+                self._paused_until = now + self._retry_s(self.timeouts - 1)
+            scheduled.ignored += self._replies > scheduled.replies_before
         else:
-            turn.ignored = 0
-        turn.replies_before = self._replies
-        if turn is self.greeting:
-            self._greetings_failed += 1
-            turn.due = now + self._retry_s(self._greetings_failed)
-            self.greeting = turn if error else None
+            scheduled.ignored = 0
+        scheduled.replies_before = self._replies
+        if scheduled is self.connect_hook:
+            self._connect_hook_failures += 1
+            scheduled.due = now + self._retry_s(self._connect_hook_failures)
+            self.connect_hook = scheduled if error else None
             return
-        # Keep the beat, but never catch up on polls that were missed.
-        period_s = turn.poll.period_s or self._period_s
-        turn.due += period_s * (math.floor((now - turn.due) / period_s) + 1)
-        if turn.ignored >= SILENT_AFTER:
-            turn.due = max(turn.due, now + self._retry_s(turn.ignored))
+        # Stay on the regular interval, and skip any polls that were missed.
+        period_s = scheduled.poll.period_s or self._period_s
+        scheduled.due += period_s * (math.floor((now - scheduled.due) / period_s) + 1)
+        if scheduled.ignored >= SILENT_AFTER:
+            scheduled.due = max(scheduled.due, now + self._retry_s(scheduled.ignored))
 
     def trouble(self, child: str | None) -> str | None:
-        """Why the device, or one of its children, is stale."""
+        """Return why the device, or the given child, is stale. Return None if it is not."""
         if self.timeouts >= SILENT_AFTER or (self.timeouts and not self._replies):
             return self._last_timeout
-        if self.greeting:
-            return self.greeting.trouble
-        turns = [turn for turn in self.turns.values() if turn.poll.device == child]
-        failing = [turn for turn in turns if turn.trouble]
-        # A poll that never worked has left no values to go stale.
-        return next((turn.trouble for turn in failing if turn.has_worked or failing == turns), None)
+        if self.connect_hook:
+            return self.connect_hook.trouble
+        polls = [scheduled for scheduled in self.polls.values() if scheduled.poll.device == child]
+        failing = [scheduled for scheduled in polls if scheduled.trouble]
+        # A poll that never succeeded has no values that could be stale. It counts only if all polls fail.
+        return next(
+            (scheduled.trouble for scheduled in failing if scheduled.has_worked or failing == polls), None
+        )
 
     def _retry_s(self, failures: int) -> float:
         return delay_s(failures, self._timeout_s, self._retry_max_s)

@@ -1,4 +1,4 @@
-"""A `[[links]]` table and its `[[links.devices]]`, each read by the model of its own kind."""
+"""Validates a `[[links]]` table and its `[[links.devices]]`, choosing the model by URL and by driver."""
 
 from importlib import import_module
 from typing import Annotated, Any
@@ -49,7 +49,7 @@ def _by_driver(table: object) -> object:
 
 
 class LinkSettings(LinkTable):
-    """`model_validate` gives the model that suits the table's `url`."""
+    """The settings of any link. `model_validate` returns the model that matches the table's `url`."""
 
     devices: list[Annotated[DeviceSettings, BeforeValidator(_by_driver)]] = Field(
         default_factory=list, max_length=MAX_DEVICES
@@ -67,4 +67,4 @@ class LinkSettings(LinkTable):
 
 
 class LineSettings(LinkSettings, LineTable):
-    pass
+    """The settings of a serial or socket link, with each device validated by its driver's model."""

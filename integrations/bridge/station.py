@@ -1,4 +1,4 @@
-"""One configured device on a running link: its driver's `Session`, and what is reported of it."""
+"""The `Session` implementation: connects one device's driver to the line, and reports to the host."""
 
 import math
 import time as clock
@@ -11,7 +11,7 @@ from typing import Any
 import codec
 from codec.base import CodecError, Json
 from codec.framing import Framer
-from integrations.bridge.changes import Changes
+from integrations.bridge.changes import ChangeFilter
 from integrations.bridge.driver import Answers, Driver, Task
 from integrations.bridge.errors import DeviceError
 from integrations.bridge.host import Alarm, Host, Introduction, Presence, Progress, Reading
@@ -23,32 +23,36 @@ PRESENCE_PERIOD_S = 10
 ALARM_PERIOD_S = 10
 MAX_CHILDREN = 1000
 SILENCE_ALARM = "silent"
-# What a frame is about, in any codec.
+# The keys that identify the kind of a frame, in any codec.
 _SUBJECT_KEYS = ("function", "sub_function", "address", "command", "reply_to")
 
 
 @dataclass(slots=True)
 class _Device:
+    """What is known about the configured device or one of its children."""
+
     introduction: Introduction
-    changes: Changes
-    #: As the driver gave it.
+    changes: ChangeFilter
+    #: The reason that the driver passed to `presence`.
     trouble: str | None = None
-    #: Whether each is active, and when the host was last told.
+    #: For each alarm: whether it is active, and when it was last reported.
     alarms: dict[str, tuple[bool, float]] = field(default_factory=dict)
     presence: Presence | None = None
-    #: When it last answered, and when the host last learnt of that.
+    #: When the device last answered, and when that was last reported to the host.
     seen_at: float = -math.inf
-    told_at: float = -math.inf
+    reported_at: float = -math.inf
 
 
-class Station:
+class DeviceSession:
+    """One configured device on a running link. `driver.Session` documents the methods that a driver calls."""
+
     def __init__(self, driver: Driver[Any], line: Line, host: Host, progress: Json) -> None:
         settings = driver.settings
         self.driver = driver
         self.id: str = settings.id
         self.timeout_s: float = settings.timeout_s or driver.link.timeout_s
         self.schedule = Schedule(settings.poll_s, self.timeout_s, driver.link.retry_max_s)
-        #: The order that the driver is carrying out.
+        #: The command that the driver is executing.
         self.attempt: Attempt | None = None
         self.has_new_polls = False
         self._line = line
@@ -56,7 +60,7 @@ class Station:
         self._progress = progress
         self._framer: Framer | None = None
         self._devices: dict[str, _Device] = {}
-        #: Why the line was last lost, until the device is heard again.
+        #: Why the line was last lost. It is cleared when the device sends something again.
         self._outage: str | None = None
         self._silent_since = clock.monotonic()
         self._introduce(self.id, settings.name, settings.tags, driver.context, parent=None)
@@ -75,15 +79,15 @@ class Station:
             driver.reply_group,
             harmless and not driver.listens,
         )
-        reply = self._line.exchange(request, self._guard(harmless))
+        reply = self._line.exchange(request, self._deadline_check(harmless))
         if self.attempt:
             self.attempt.is_answered = True
         self.schedule.note_reply()
-        self.note_heard()
+        self.note_received()
         return reply
 
     def send(self, frame: bytes, *, harmless: bool = False) -> None:
-        self._line.send(frame, self.driver.rtu, self._guard(harmless))
+        self._line.send(frame, self.driver.rtu, self._deadline_check(harmless))
 
     def wait(self, seconds: float) -> None:
         self._line.wait(seconds)
@@ -108,11 +112,11 @@ class Station:
             values = _values(known.introduction, frame, request, data)
             if always:
                 known.changes.note_stored(values, now)
-            elif not known.changes.admits(values, now):
+            elif not known.changes.should_store(values, now):
                 self._line.counts["unchanged"] += 1
                 return
         self._line.counts["readings"] += 1
-        known.told_at = now
+        known.reported_at = now
         time = time or datetime.now(UTC)
         self._host.report(
             Reading(device or self.id, frame, time, request, tuple(warnings), counter, is_late, context or {})
@@ -139,8 +143,8 @@ class Station:
 
     def alarm(self, name: str, active: bool, detail: str, *, device: str | None = None) -> None:
         alarms = self._devices[device or self.id].alarms
-        was_active, told_at = alarms.get(name, (None, 0))
-        if was_active != active or (active and clock.monotonic() - told_at > ALARM_PERIOD_S):
+        was_active, reported_at = alarms.get(name, (None, 0))
+        if was_active != active or (active and clock.monotonic() - reported_at > ALARM_PERIOD_S):
             alarms[name] = active, clock.monotonic()
             self._host.report(Alarm(device or self.id, datetime.now(UTC), name, active, detail))
 
@@ -163,21 +167,22 @@ class Station:
             self._host.report(Progress(deepcopy(self._progress)))
 
     def note_connected(self) -> Framer | None:
-        """Gives the framer for what the device sends unasked."""
+        """Restart the schedule on a new connection. Return the framer for unsolicited frames, if any."""
         self.schedule.restart(self.driver.connected, clock.monotonic())
         self._framer = self.driver.framer(None) if self.driver.listens else None
         return self._framer
 
     def note_outage(self, reason: str) -> None:
+        """Mark the device and its children as stale until the device sends something again."""
         self._outage = reason
         self.publish_presence()
 
-    def note_heard(self) -> None:
+    def note_received(self) -> None:
         self._outage = None
         self._silent_since = self._devices[self.id].seen_at = clock.monotonic()
 
-    def excuse_silence(self) -> None:
-        """We are not reading, so the silence is our own."""
+    def reset_silence_timer(self) -> None:
+        """Restart the silence timer. This is called while the link itself is not reading."""
         if not self.is_silent:
             self._silent_since = clock.monotonic()
 
@@ -186,6 +191,7 @@ class Station:
         return clock.monotonic() - self._silent_since > (self.driver.silence_s or math.inf)
 
     def publish_presence(self) -> None:
+        """Report the presence of each device whose state has changed, or whose periodic report is due."""
         own = self._devices[self.id]
         was_heard = own.seen_at > -math.inf
         silence = f"nothing heard for {self.driver.silence_s:g} s" if self.is_silent else None
@@ -195,18 +201,19 @@ class Station:
             polling = self.schedule.trouble(None if device is own else device_id)
             trouble = self._outage or silence or polling or own.trouble or device.trouble
             if device.presence is None:
-                is_news = was_heard or trouble is not None
+                must_report = was_heard or trouble is not None
             else:
-                is_untold = trouble is None and device.seen_at - device.told_at > PRESENCE_PERIOD_S
-                is_news = is_untold or trouble != device.presence.trouble
-            if is_news:
+                is_report_due = trouble is None and device.seen_at - device.reported_at > PRESENCE_PERIOD_S
+                must_report = is_report_due or trouble != device.presence.trouble
+            if must_report:
                 if trouble:
-                    device.changes.forget()
+                    device.changes.reset()
                 device.presence = Presence(device_id, datetime.now(UTC), trouble)
-                device.told_at = clock.monotonic()
+                device.reported_at = clock.monotonic()
                 self._host.report(device.presence)
 
-    def _guard(self, harmless: bool) -> Callable[[], None]:
+    def _deadline_check(self, harmless: bool) -> Callable[[], None]:
+        """Return the callback that checks the command's deadline just before a frame is sent."""
         return self.attempt.before_sending if self.attempt and not harmless else lambda: None
 
     def _introduce(
@@ -226,13 +233,16 @@ class Station:
         known = self._devices.get(device_id)
         if known and known.introduction == introduction:
             return
-        self._devices.setdefault(device_id, _Device(introduction, Changes(driver.settings)))
+        self._devices.setdefault(device_id, _Device(introduction, ChangeFilter(driver.settings)))
         self._devices[device_id].introduction = introduction
         self._host.report(introduction)
 
 
 def _values(device: Introduction, frame: bytes, request: bytes | None, data: Json | None) -> Json:
-    """What is compared. A frame without quantities counts as a whole, less what numbers it."""
+    """Return the values by which a frame is compared with the last stored one.
+
+    A frame without quantities is compared as a whole, except for its transaction ID.
+    """
     if data is None:
         context = device.context | ({"request": request.hex()} if request else {})
         try:

@@ -1,4 +1,4 @@
-"""The keys that every link, port and device has. Drivers build on these."""
+"""Models of the configuration keys that all links, ports and devices share. Drivers extend them."""
 
 from collections import Counter
 from functools import cached_property
@@ -48,15 +48,18 @@ def _dead_band(value: object, handler: ValidatorFunctionWrapHandler) -> object:
         raise ValueError("must be a number from 0 up, or a table of such numbers by value name") from None
 
 
-#: A relative path counts from the configuration file's folder, but only after validation:
-#: read the file in the driver's constructor.
+#: A relative path is resolved against the configuration file's folder, but only after validation.
+#: Therefore, read the file in the driver's constructor and not in a validator.
 FilePath = Annotated[Path, BeforeValidator(_path)]
 Seconds = Annotated[float, Field(ge=0.01, le=86_400)]
 _Band = Annotated[float, Field(ge=0)]
 
 
 def read_file(key: str, path: Path, max_bytes: int) -> bytes:
-    """The file that a key names. One byte beyond the limit lets its parser see that it is too large."""
+    """Read the file that a configuration key names, or raise CodecError.
+
+    At most `max_bytes + 1` bytes are read, so that the parser can detect a file that is too large.
+    """
     try:
         with path.open("rb") as file:
             return file.read(max_bytes + 1)
@@ -65,18 +68,20 @@ def read_file(key: str, path: Path, max_bytes: int) -> bytes:
 
 
 class Table(Strict):
+    """A table of the configuration file. It is immutable, and errors never repeat its values."""
+
     model_config = ConfigDict(frozen=True, hide_input_in_errors=True)
 
 
 class DeviceSettings(Table):
-    """The keys of every device. Each driver adds its own, and may change the defaults."""
+    """The keys that every device has. Each driver adds its own, and may change the defaults."""
 
     id: str = Field(min_length=1)
     driver: str
     name: str | None = None
     tags: dict[str, str] = Field(default_factory=dict)
     poll_s: Seconds = 1
-    #: The link's, unless given.
+    #: Defaults to the link's timeout.
     timeout_s: Seconds | None = None
     store: Literal["all", "change"] = "all"
     dead_band: Annotated[_Band | dict[str, _Band], WrapValidator(_dead_band)] = 0
@@ -84,25 +89,25 @@ class DeviceSettings(Table):
 
     @property
     def stores_on_change(self) -> bool:
-        return self.store == "change" or self._tunes_change
+        return self.store == "change" or self._has_change_options
 
     @property
-    def _tunes_change(self) -> bool:
+    def _has_change_options(self) -> bool:
         return not self.model_fields_set.isdisjoint({"dead_band", "heartbeat_s"})
 
     def place(self) -> str | None:
-        """What no other device on the link may have, such as "Modbus unit 3"."""
+        """Return the device's address as text, such as "Modbus unit 3". It must be unique on the link."""
         return None
 
     @model_validator(mode="after")
     def _check_store(self) -> Self:
-        if "store" in self.model_fields_set and self.store == "all" and self._tunes_change:
+        if "store" in self.model_fields_set and self.store == "all" and self._has_change_options:
             raise ValueError('dead_band and heartbeat_s have no effect with store = "all"')
         return self
 
 
 class PortSettings(Table):
-    """All that it takes to open a port and exchange frames."""
+    """The settings that are needed to open a port and exchange frames."""
 
     url: SecretStr
     baud: Annotated[int, Within(50, 4_000_000)] = 9600
@@ -111,13 +116,13 @@ class PortSettings(Table):
     stop_bits: Annotated[int, Within(1, 2)] = 1
     echo: bool = False
     timeout_s: Seconds = 1
-    #: How long after its timeout a reply is still reckoned with. Twice the timeout, unless given.
+    #: How long after the timeout a late reply is still expected. Defaults to twice the timeout, at most 5 s.
     late_reply_s: Annotated[float, Within(0, 600, "s")] | None = None
     connect_timeout_s: Seconds = 3
-    #: The silence before each request, and before a connection's first.
+    #: The silence before each request, and the wait before the first request on a new connection.
     request_gap_s: Annotated[float, Within(0, 60, "s")] = 0
     connect_pause_s: Annotated[float, Within(0, 60, "s")] = 0
-    #: RTS is high while we send, or with "inverted" low.
+    #: True sets RTS high while sending, and "inverted" sets it low.
     rs485: Annotated[bool | Literal["inverted"], BeforeValidator(_direction)] = False
 
     @field_validator("url")
@@ -143,7 +148,7 @@ class PortSettings(Table):
 
 
 class LinkTable(Table):
-    """What all links have."""
+    """The keys that every link has."""
 
     name: str = Field(pattern=r"^[^\x00-\x1f\x7f]+$", max_length=64)
     url: SecretStr
@@ -152,11 +157,12 @@ class LinkTable(Table):
 
     @property
     def shown_url(self) -> str:
+        """The URL without credentials or options."""
         return without_secrets(self.url.get_secret_value())
 
 
 class LineTable(PortSettings, LinkTable):
-    """A link to a serial port or a socket."""
+    """The keys of a link to a serial port or a socket."""
 
     #: The longest wait before a lost peer or a silent device is tried again.
     retry_max_s: Seconds = 15
@@ -167,7 +173,9 @@ class LineTable(PortSettings, LinkTable):
         if not self.devices:
             raise ValueError("needs at least one [[links.devices]] table")
         ids = [f"the device ID {shortened(device.id)!r}" for device in self.devices]
-        for claim, count in Counter([*ids, *filter(None, (one.place() for one in self.devices))]).items():
+        for identifier, count in Counter(
+            [*ids, *filter(None, (device.place() for device in self.devices))]
+        ).items():
             if count > 1:
-                raise ValueError(f"{claim} is used {count} times")
+                raise ValueError(f"{identifier} is used {count} times")
         return self

@@ -1,4 +1,4 @@
-"""Where a link's peer is. No message here repeats the URL, which may hold a password."""
+"""Parses a link's URL. No error message repeats the URL, because it may contain a password."""
 
 import re
 from dataclasses import dataclass
@@ -17,6 +17,8 @@ _FORMS = (
 
 @dataclass(frozen=True, slots=True)
 class Peer:
+    """The other end of a link: a serial port, or a network address."""
+
     kind: Literal["serial", "tcp", "udp", "rfc2217"]
     url: str
     host: str = ""
@@ -24,11 +26,12 @@ class Peer:
 
     @property
     def is_socket(self) -> bool:
-        """Whether it is reached with no serial settings of ours."""
+        """Whether it is a plain TCP or UDP socket, to which our serial settings are not applied."""
         return self.kind in ("tcp", "udp")
 
 
 def parse_peer(url: str) -> Peer:
+    """Parse the URL of a serial port or socket, or raise ValueError."""
     if not url.isprintable():
         raise ValueError(_FORMS)
     if "://" not in url and _SERIAL_PORT.fullmatch(url):
@@ -59,7 +62,10 @@ def is_database(url: str) -> bool:
 
 
 def without_secrets(url: str) -> str:
-    """Cuts at the last @, since people leave / and ? in a password unescaped."""
+    """Return the URL without its credentials and options.
+
+    The credentials end at the last @, because people leave / and ? in a password unescaped.
+    """
     scheme, separator, rest = url.partition("://")
     if not separator:
         return url

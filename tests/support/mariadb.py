@@ -1,4 +1,4 @@
-"""A MariaDB of the test's own."""
+"""A private MariaDB server for tests."""
 
 import getpass
 import subprocess
@@ -13,7 +13,7 @@ _SMALL = ["--innodb-log-file-size=8M", "--innodb-buffer-pool-size=16M", "--innod
 
 
 class MariaDb:
-    """It keeps its port and its data across `stop` and `start`."""
+    """A server process that keeps its port and its data across `stop` and `start`."""
 
     def __init__(self, folder, *settings):
         self.program = find_program("mariadbd")
@@ -46,7 +46,7 @@ class MariaDb:
             self.popen.wait(60)
 
     def connect(self, database=None):
-        """As root, in UTC."""
+        """Return a connection as root, with the session's time zone set to UTC."""
         return pymysql.connect(
             host="127.0.0.1",
             port=self.port,
@@ -58,7 +58,7 @@ class MariaDb:
         )
 
     def run(self, database, *statements):
-        """The rows of the last statement."""
+        """Execute the statements, and return the rows of the last one."""
         with self.connect(database) as connection, connection.cursor() as cursor:
             for statement in statements:
                 cursor.execute(statement)

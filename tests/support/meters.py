@@ -1,4 +1,8 @@
-"""A small Modbus meter whose blocks give replies of one shape, and the table that reaches it."""
+"""A small simulated Modbus meter, and its `[[links.devices]]` table.
+
+The replies for its blocks have the same length, so a test can detect a reply that is matched to the wrong
+request.
+"""
 
 from codec.registers import resolve_map
 from integrations.simulators.wired.modbus import ModbusDevice
@@ -27,5 +31,5 @@ def write(**values):
 
 
 def history(host, name, device="meter-1"):
-    """Every stored value of that name."""
+    """Return every stored value with this name, oldest first."""
     return [data["values"][name]["value"] for data in host.decoded(device) if name in data["values"]]

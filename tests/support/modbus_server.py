@@ -16,7 +16,7 @@ _FRAMERS = {"tcp": FramerType.SOCKET, "rtu": FramerType.RTU, "ascii": FramerType
 
 
 def pymodbus_device(unit, coil=None, discrete=None, holding=None, input=None):
-    """Each table is {first address: items}."""
+    """Return a pymodbus device. Each table is given as {first address: items}."""
 
     def blocks(table, datatype, blank):
         return [SimData(at, values=items, datatype=datatype) for at, items in (table or {0: [blank]}).items()]
@@ -30,12 +30,13 @@ class Server:
         self.url, self._server, self._run = url, server, run
 
     def holds(self, unit, function, address, count):
+        """Return the items that the server currently has at these addresses."""
         return list(self._run(self._server.async_getValues(unit, function, address, count)))
 
 
 @contextmanager
 def pymodbus_server(devices, framing, pty_folder=None, udp=False):
-    """On loopback TCP, or on a pair of ptys if there is a folder for their names."""
+    """Run a server on a loopback port, or on a pair of ptys that are linked from `pty_folder`."""
     loop = asyncio.new_event_loop()
     thread = threading.Thread(target=loop.run_forever)
 

@@ -1,10 +1,13 @@
-"""What every stream framer promises."""
+"""Checks that every stream framer must pass."""
 
 import random
 
 
 def check_framer(new_framer, frames):
-    """`frames` are good frames that may follow one another on a line."""
+    """Check that the framer finds the frames wherever the stream is split, and after noise.
+
+    `frames` are valid frames that may follow one another on a line.
+    """
     stream = b"".join(frames)
     for cut in range(len(stream) + 1):
         framer = new_framer()

@@ -1,4 +1,4 @@
-"""A link to simulated WDT-03 cards on a pty."""
+"""Helpers for testing a link to simulated WDT-03 cards on a pty."""
 
 from contextlib import contextmanager
 
@@ -9,7 +9,7 @@ from tests.support.waiting import until
 
 
 class Unreliable(Wdt03):
-    """Obeys everything, but loses one reply for each beginning of a request in `lose`."""
+    """A card that executes every request, but drops one reply for each request prefix in `lose`, in order."""
 
     def __init__(self, **options):
         super().__init__(**options)
@@ -29,7 +29,7 @@ def table(**keys):
 
 @contextmanager
 def linked(card, *others, link=None, **keys):
-    """Gives the bench and the host, once the card has been polled."""
+    """Run a link to the card, and yield the bench and the host once the card has been polled."""
     with (
         Bench([card], pty=True) as bench,
         running_link(bench.url, table(**keys), *others, **link or {}) as host,
@@ -38,14 +38,15 @@ def linked(card, *others, link=None, **keys):
         yield bench, host
 
 
-def order(host, command, **arguments):
+def send_command(host, command, **arguments):
+    """Send a command to the card, and return its outcome."""
     return host.command("card", {"command": command, **arguments})
 
 
-def lines(bench, *beginnings):
-    """What the cards have received, as text."""
+def lines(bench, *prefixes):
+    """Return the received lines as text. If prefixes are given, return only lines that start with one."""
     received = [record.frame.decode().strip() for record in bench.received]
-    return [line for line in received if line.startswith(beginnings or "")]
+    return [line for line in received if line.startswith(prefixes or "")]
 
 
 def await_polls(bench, count=2):
@@ -59,6 +60,6 @@ def restart(bench, card):
 
 
 def configuration(bench, keys=""):
-    """For the real service."""
+    """Return the service's TOML configuration for a link to the card."""
     link = f'[[links]]\nname = "panel"\nurl = "{bench.url}"\n'
     return f'{link}[[links.devices]]\nid = "card"\ndriver = "wdt03"\npoll_s = 0.2\n{keys}\n'

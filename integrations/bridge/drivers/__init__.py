@@ -1,4 +1,4 @@
-"""One thin driver for each kind of device. A driver's module names its class as `DRIVER`."""
+"""The drivers, one for each kind of device. Each driver's module exports its class as `DRIVER`."""
 
 from importlib import import_module
 from typing import Any
@@ -9,5 +9,6 @@ NAMES = ("modbus", "wpmz", "dl2200", "wdt03", "wdpro", "wdpro-modbus")
 
 
 def driver_named(name: str) -> type[Driver[Any]]:
+    """Import and return the driver class for a value of the `driver` key."""
     driver: type[Driver[Any]] = import_module(f"{__name__}.{name.replace('-', '_')}").DRIVER
     return driver

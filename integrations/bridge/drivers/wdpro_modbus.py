@@ -1,4 +1,7 @@
-"""A PATLITE WD PRO receiver over Modbus/TCP. Each unit is a child, known by its IEEE address."""
+"""The driver for a PATLITE WD PRO receiver over Modbus/TCP.
+
+Each Modbus unit is one transmitter. It becomes a child device whose ID is its IEEE address.
+"""
 
 import logging
 from contextlib import suppress
@@ -12,9 +15,9 @@ from codec.registers.wdpro import MAP
 from codec.wdpro.tower import DISCONNECTED
 from codec.wdpro.user_names import MAX_UNITS
 from integrations.bridge.driver import Driver, Poll, Session
-from integrations.bridge.drivers import named
+from integrations.bridge.drivers import value_names
 from integrations.bridge.drivers.modbus.client import Exchange, ModbusClient
-from integrations.bridge.drivers.wdpro.names import load_user_names
+from integrations.bridge.drivers.wdpro.user_names import load_user_names
 from integrations.bridge.errors import DeviceError, Refused
 from integrations.bridge.host import Plan
 from integrations.bridge.tables import DeviceSettings, FilePath, LineTable, Seconds
@@ -44,15 +47,15 @@ class WdproModbusDriver(Driver[WdproModbusSettings]):
 
     def __init__(self, settings: WdproModbusSettings, link: LineTable) -> None:
         super().__init__(settings, link)
-        named.check_dead_bands(settings, MAP.by_name)
+        value_names.check_dead_bands(settings, MAP.by_name)
         self.context = {"map": "wdpro"}
         self._client = ModbusClient("tcp", MAP)
         listed = load_user_names(settings.user_names, settings.encoding, settings.sheet)
         if len(listed) > MAX_UNITS:
             log.warning("device %s: Modbus reaches only the first %d transmitters", settings.id, MAX_UNITS)
-        self._names = {one.ieee_address: one.name for one in listed}
-        #: The transmitter at each unit: the file's, until the registers name another.
-        self._units = {one.unit: one.ieee_address for one in listed[:MAX_UNITS]}
+        self._names = {entry.ieee_address: entry.name for entry in listed}
+        #: The transmitter at each unit. It comes from the file at first, and is corrected from the registers.
+        self._units = {entry.unit: entry.ieee_address for entry in listed[:MAX_UNITS]}
         self._last_polled = 0
 
     def framer(self, request: bytes | None) -> Framer:
@@ -76,11 +79,12 @@ class WdproModbusDriver(Driver[WdproModbusSettings]):
 
     def _poll(self, unit: int, session: Session) -> None:
         if unit >= self._last_polled and unit + 1 in self._units:
-            # A known transmitter has moved there, and only a new one makes the link ask for our polls again.
+            # A known transmitter has moved to the next unit. That unit has no poll yet, because the link
+            # calls `polls` again only when a new child is introduced.
             session.soon(partial(self._poll, unit + 1))
-        # A unit's transmitter can change, so its trouble is told here and not through Poll.device.
+        # A unit's transmitter can change, so its errors are reported here and not through `Poll.device`.
         try:
-            self._take(session, unit, self._read(session, unit))
+            self._store(session, unit, self._read(session, unit))
         except DeviceError as error:
             if unit in self._units:
                 is_empty = (error.reply or {}).get("exception") == "server_device_failure"
@@ -92,22 +96,25 @@ class WdproModbusDriver(Driver[WdproModbusSettings]):
                 raise
 
     def _scan(self, session: Session) -> None:
-        """Units are given out in order, so the first refusal ends the list."""
+        """Look for new transmitters. Units are assigned in order, so the first refusal ends the search."""
         with suppress(Refused):
             for unit in range(1, MAX_UNITS + 1):
                 if unit not in self._units:
-                    self._take(session, unit, self._read(session, unit))
+                    self._store(session, unit, self._read(session, unit))
 
     def _read(self, session: Session, unit: int) -> Exchange:
         return self._client.ask(session, read_request(_ALL_REGISTERS) | {"unit": unit}, harmless=True)
 
-    def _take(self, session: Session, unit: int, exchange: Exchange) -> None:
+    def _store(self, session: Session, unit: int, exchange: Exchange) -> None:
+        """Store a unit's registers under the address that they contain, and handle a changed address."""
         before = self._units.get(unit)
         address = exchange.data["ieee_address"] or before
         if address is None:
             return
         if address != before:
-            self._units = {at: one for at, one in self._units.items() if one != address} | {unit: address}
+            self._units = {number: other for number, other in self._units.items() if other != address} | {
+                unit: address
+            }
             session.introduce(address, name=self._names.get(address))
             if before:
                 log.warning("device %s: unit %d is %s, not %s", self.settings.id, unit, address, before)

@@ -1,4 +1,4 @@
-"""Watanabe WPMZ-5/6 panel meters: the Modbus driver, held to the meter's limits."""
+"""The driver for Watanabe WPMZ-5/6 panel meters: the Modbus driver, restricted to the meter's limits."""
 
 from collections.abc import Iterator
 from typing import Annotated, Literal
@@ -25,10 +25,10 @@ class WpmzDriver(MappedDriver[WpmzSettings]):
 
     def __init__(self, settings: WpmzSettings, link: LineTable) -> None:
         super().__init__(settings, link, framing=settings.framing, **settings.driver_options("wpmz"))
-        if faults := [*self._line_faults(), *self._map_faults()]:
-            raise CodecError(*capped(faults))
+        if errors := [*self._line_errors(), *self._map_errors()]:
+            raise CodecError(*capped(errors))
 
-    def _line_faults(self) -> Iterator[str]:
+    def _line_errors(self) -> Iterator[str]:
         if self.link.baud not in wpmz.BAUDS:
             yield f"baud: for a WPMZ it {one_of(wpmz.BAUDS)}"
         if self.link.data_bits != 8:
@@ -36,7 +36,7 @@ class WpmzDriver(MappedDriver[WpmzSettings]):
         if self.link.stop_bits == 2 and self.link.parity != "none":
             yield "stop_bits: a WPMZ takes 2 only without parity"
 
-    def _map_faults(self) -> Iterator[str]:
+    def _map_errors(self) -> Iterator[str]:
         for point in self.map.points:
             if tables.READ_FUNCTIONS[point.table] not in self.functions:
                 yield f"map: {point.name}: a WPMZ has no {point.table} table"

@@ -1,1 +1,1 @@
-"""Commissioning: one exchange with all that was heard, and a scan for addresses."""
+"""Commissioning tools: single exchanges that record everything received, and a scan for addresses."""

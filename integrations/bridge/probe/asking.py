@@ -1,4 +1,4 @@
-"""One request over the bridge's own line, keeping what a link would only count."""
+"""Sends one request over a `Line`, and records the noise and other frames that a link would only count."""
 
 import time
 from contextlib import suppress
@@ -10,24 +10,27 @@ from codec.framing import Framer, Verdict
 from integrations.bridge.errors import NoReply
 from integrations.bridge.line import Line, Request
 from integrations.bridge.probe.dialects import Dialect
+from integrations.bridge.stats import LinkStats
 from integrations.bridge.tables import PortSettings
-from integrations.bridge.tally import Tally
 
-_KEPT_BYTES = 4096
-_KEPT_FRAMES = 1000
+_MAX_RECORDED_BYTES = 4096
+_MAX_RECORDED_FRAMES = 1000
 
 
 @dataclass(frozen=True, slots=True)
 class Question:
+    """A request frame for the probe to send, with its protocol and its decoded form."""
+
     dialect: Dialect
     frame: bytes
-    #: The frame decoded; None for raw bytes that do not decode.
+    #: The decoded frame, or None for raw bytes that cannot be decoded.
     data: Json | None
-    #: Why they do not.
+    #: The decoding error, if `data` is None.
     fault: str | None = None
 
     @classmethod
     def of(cls, dialect: Dialect, frame: bytes) -> "Question":
+        """Decode the frame. If that fails, keep the error so that the raw bytes can still be sent."""
         try:
             return cls(dialect, frame, codec.decode(dialect.name, frame, "downlink", dialect.context).data)
         except CodecError as error:
@@ -35,6 +38,7 @@ class Question:
 
     @property
     def only_reads(self) -> bool:
+        """Whether the request is known to change nothing in the device."""
         return self.data is not None and self.dialect.only_reads(self.data)
 
     @property
@@ -46,7 +50,10 @@ class Question:
         return self.dialect.reply_context(self.frame) if self.data else self.dialect.context
 
     def mismatch(self, frame: bytes) -> str | None:
-        """Why this frame is not the reply. Any frame may answer a request that we cannot read."""
+        """Return why the frame is not the reply, or None if it is.
+
+        If the request could not be decoded, any frame counts as its reply.
+        """
         try:
             if self.data:
                 self.dialect.check_answers(frame, self.frame)
@@ -57,17 +64,21 @@ class Question:
 
 @dataclass(frozen=True, slots=True)
 class Attempt:
+    """The result of sending one request."""
+
     reply: bytes | None
     elapsed_s: float
-    #: What came, less the echo, up to a limit.
+    #: The received bytes without the echo, up to a size limit.
     heard: bytes = b""
-    #: Whole frames other than the reply.
+    #: Complete frames other than the reply.
     others: tuple[bytes, ...] = ()
-    #: Why there may have been no reply.
+    #: Likely causes, in case there was no reply.
     causes: tuple[str, ...] = ()
 
 
-class _Tap(Framer):
+class _RecordingFramer(Framer):
+    """Wraps a framer, and records the bytes and frames that pass through it."""
+
     def __init__(self, framer: Framer) -> None:
         super().__init__()
         self._framer, self.max_length = framer, framer.max_length
@@ -78,38 +89,41 @@ class _Tap(Framer):
         return self._framer.measure(head)
 
     def feed(self, data: bytes) -> list[bytes]:
-        self.heard += data[: _KEPT_BYTES - len(self.heard)]
-        return self._kept(self._framer.feed(data))
+        self.heard += data[: _MAX_RECORDED_BYTES - len(self.heard)]
+        return self._record(self._framer.feed(data))
 
     def settle(self) -> list[bytes]:
-        return self._kept(self._framer.settle())
+        return self._record(self._framer.settle())
 
-    def _kept(self, frames: list[bytes]) -> list[bytes]:
-        self.frames += frames[: _KEPT_FRAMES - len(self.frames)]
+    def _record(self, frames: list[bytes]) -> list[bytes]:
+        self.frames += frames[: _MAX_RECORDED_FRAMES - len(self.frames)]
         return frames
 
 
-class _Observations(Tally):
-    """The probe words its own advice, so nothing goes to the log."""
+class _EchoDetector(LinkStats):
+    """Detects an echo and logs nothing, because the probe prints its own advice."""
 
     echoes = False
 
-    def problem(self, subject: str, reason: str, unexpected: BaseException | None = None) -> None:
+    def record_error(self, subject: str, reason: str, unexpected: BaseException | None = None) -> None:
         self.echoes |= subject == "echo"
 
 
 class Probe:
-    """Opens the port when it is first needed, and again after `close`. Raises LineDown."""
+    """Sends single requests to a device. Its methods raise LineDown.
+
+    The port is opened when it is first needed, and again after `close`.
+    """
 
     def __init__(self, settings: PortSettings) -> None:
         self.settings = settings
-        self._observations = _Observations("probe")
-        self.line = Line(settings, self._observations)
+        self._echo_detector = _EchoDetector("probe")
+        self.line = Line(settings, self._echo_detector)
 
     @property
     def found_echo(self) -> bool:
         """Whether the line echoes although the settings do not say so."""
-        return self._observations.echoes
+        return self._echo_detector.echoes
 
     def connect(self) -> None:
         if not self.line.is_open:
@@ -119,7 +133,9 @@ class Probe:
         self.line.close()
 
     def ask(self, question: Question) -> Attempt:
-        """Send the frame once, unless it is a read that crossed a hang-up."""
+        """Send the request and wait for its reply. Only a read is repeated, if the peer closed the
+        connection.
+        """
         self.connect()
         dialect, start = question.dialect, time.monotonic()
         if not question.expects_reply:
@@ -127,11 +143,11 @@ class Probe:
             # Closing a port may drop what it has not yet sent.
             self.line.wait(len(question.frame) * self.settings.character_s)
             return Attempt(None, time.monotonic() - start)
-        tap = _Tap(dialect.framer(question.frame))
-        self.line.receiver.listeners = {tap: lambda _: True} if dialect.listens else {}
+        recorder = _RecordingFramer(dialect.framer(question.frame))
+        self.line.receiver.listeners = {recorder: lambda _: True} if dialect.listens else {}
         request = Request(
             question.frame,
-            tap,
+            recorder,
             lambda frame: not question.mismatch(frame),
             rtu=dialect.rtu,
             reply_group=None,
@@ -140,11 +156,11 @@ class Probe:
         reply = None
         with suppress(NoReply):
             reply = self.line.exchange(request)
-        others = tuple(frame for frame in tap.frames if frame not in (reply, question.frame))
+        others = tuple(frame for frame in recorder.frames if frame not in (reply, question.frame))
         return Attempt(
             reply,
             time.monotonic() - start,
-            tap.heard.removeprefix(question.frame),
+            recorder.heard.removeprefix(question.frame),
             others,
             tuple(self.line.likely_causes()),
         )

@@ -1,4 +1,4 @@
-"""What a probe must know of each wired codec, beyond its frames."""
+"""What the probe needs to know about each wired protocol, in addition to its codec."""
 
 from abc import ABC, abstractmethod
 
@@ -12,7 +12,7 @@ from codec.wdpro.bodies import ZERO_ADDRESS
 from codec.wdpro.framer import WdproFramer
 from codec.wdpro.messages import COMMANDS as WDPRO_COMMANDS
 from codec.wisco import WiscoFramer
-from integrations.bridge.drivers.modbus.habits import habit_shown
+from integrations.bridge.drivers.modbus.header_mismatch import header_mismatch_hint
 from integrations.bridge.drivers.wdpro import requests as wdpro_requests
 
 _MODBUS_QUERIES = {*tables.READ_FUNCTIONS.values(), "get_event_counter", "get_event_log", "report_server_id"}
@@ -21,16 +21,19 @@ _GATEWAY_EXCEPTIONS = ("gateway_path_unavailable", "gateway_target_failed_to_res
 
 
 class Dialect(ABC):
-    """A codec with its context. A `request` or `reply` is decoded."""
+    """A variant of a wired protocol: a codec with its context, such as DCON with checksums.
+
+    A `request` or `reply` argument of type Json is the decoded frame.
+    """
 
     #: The keys of a request that hold its command's name and its device's address.
     command_key = "command"
     address_key: str | None = None
     line_end = b""
     rtu = False
-    #: Whether the device also sends unasked.
+    #: Whether the device also sends unsolicited frames.
     listens = False
-    #: Why this protocol's devices in particular stay silent.
+    #: A reason for getting no reply that is specific to this protocol.
     silence_hint = ""
 
     def __init__(self, name: str, context: Context) -> None:
@@ -38,6 +41,7 @@ class Dialect(ABC):
 
     @property
     def title(self) -> str:
+        """The name that is shown to the user."""
         return self.name
 
     @abstractmethod
@@ -45,23 +49,25 @@ class Dialect(ABC):
 
     @abstractmethod
     def only_reads(self, request: Json) -> bool:
-        """True only for what is known to change nothing."""
+        """Return True only if the request is known to change nothing in the device."""
 
     def expects_reply(self, request: Json) -> bool:
         return True
 
     def timeout_s(self, request: Json) -> float | None:
+        """Return the protocol's own timeout for this request, if it has one."""
         return None
 
     def refusal(self, reply: Json) -> str | None:
+        """Return the error that the reply reports, or None."""
         return reply.get("error")
 
     def check_answers(self, frame: bytes, request: bytes) -> None:
         """Raise CodecError, with the reason, unless the frame is the reply to this request."""
         codec.decode(self.name, frame, "uplink", self.reply_context(request))
 
-    def habit(self, frame: bytes, request: bytes) -> str | None:
-        """What a frame that is not the reply says of the device, with the setting for it."""
+    def header_hint(self, frame: bytes, request: bytes) -> str | None:
+        """Return advice if the frame is the reply except for a header field that a setting can ignore."""
         return None
 
     def reply_context(self, request: bytes) -> Json:
@@ -69,19 +75,22 @@ class Dialect(ABC):
 
 
 class Scannable(Dialect):
+    """A protocol whose devices can be found by trying each address."""
+
     address_key: str
     addresses: range
-    names_its_sender = True
+    reply_has_address = True
 
     @abstractmethod
     def roll_call(self, address: int) -> Json:
-        """A read that every device answers, if only to refuse it."""
+        """Return a read request that every device answers, even if only with an error."""
 
     def is_from_gateway(self, reply: Json) -> bool:
-        """Whether the reply only says that nothing was reached at this address."""
+        """Return whether a gateway sent the reply because it reached no device at this address."""
         return False
 
     def describe(self, address: int, reply: Json) -> str:
+        """Return a short description of a device's reply, for the scan's result table."""
         return f"refused the read: {refusal}" if (refusal := self.refusal(reply)) else "answered"
 
 
@@ -111,11 +120,11 @@ class Modbus(Scannable):
         code = reply.get("exception_code")
         return None if code is None else f"exception {code} ({reply['exception'] or 'unknown'})"
 
-    def habit(self, frame: bytes, request: bytes) -> str | None:
-        return habit_shown(self._codec, request, frame, self.context)
+    def header_hint(self, frame: bytes, request: bytes) -> str | None:
+        return header_mismatch_hint(self._codec, request, frame, self.context)
 
     def roll_call(self, address: int) -> Json:
-        # A device may be sent the wrong framing. Address 1 makes an RTU frame's "protocol ID" wrong
+        # The device may use another framing. Address 1 makes an RTU frame's "protocol ID" invalid
         # for a TCP server, and to an RTU device a TCP frame starts with the reserved unit 255.
         read = {"unit": address, "function": "read_holding_registers", "address": 1, "count": 1}
         return read if self._codec.serial else read | {"transaction_id": 0xFF00 + address}
@@ -127,7 +136,7 @@ class Modbus(Scannable):
 class Wisco(Scannable):
     address_key, line_end = "station", b"\r"
     addresses = range(255)
-    names_its_sender = False
+    reply_has_address = False
     silence_hint = "the logger may be set to Modbus ASCII, or take its station in decimal"
 
     def framer(self, request: bytes) -> Framer:
@@ -148,7 +157,7 @@ class Wisco(Scannable):
 class Dcon(Scannable):
     address_key, line_end = "address", b"\r"
     addresses = range(256)
-    silence_hint = "a module ignores a command whose checksum setting is not its own"
+    silence_hint = "a module ignores a command if its checksum setting is different"
 
     @property
     def title(self) -> str:
@@ -158,7 +167,7 @@ class Dcon(Scannable):
         return DconFramer("uplink", bool(self.context.get("checksum")))
 
     def only_reads(self, request: Json) -> bool:
-        # Asking for the reset status clears it, which would hide the reset from the host.
+        # Reading the reset status clears it, which would hide the reset from the host.
         return bool(request["command"].startswith("read_") and request["command"] != "read_reset_status")
 
     def expects_reply(self, request: Json) -> bool:
@@ -194,9 +203,9 @@ class Wdpro(Dialect):
         return None if reply.get("status", "ok") == "ok" else f"status {reply['status']}"
 
     def check_answers(self, frame: bytes, request: bytes) -> None:
-        asked = codec.decode(self.name, request, "downlink").data
-        address = None if asked["ieee_address"] == ZERO_ADDRESS else asked["ieee_address"]
-        if not wdpro_requests.answers(address, asked["command"], frame):
+        decoded = codec.decode(self.name, request, "downlink").data
+        address = None if decoded["ieee_address"] == ZERO_ADDRESS else decoded["ieee_address"]
+        if not wdpro_requests.answers(address, decoded["command"], frame):
             raise codec.CodecError("it is a notification, or the response to another request")
 
 
@@ -211,7 +220,10 @@ DIALECTS: dict[str, type[Dialect]] = {
 
 
 def scannable() -> list[Scannable]:
-    """Every way to call the roll. Modbus TCP is first, since a server that speaks it speaks nothing else."""
+    """Return all protocol variants that can be scanned.
+
+    Modbus TCP comes first, because a server that supports it supports no other framing.
+    """
     return [
         *(Modbus(name, {}) for name in ("modbus-tcp", "modbus-rtu", "modbus-ascii")),
         Wisco("wisco", {}),

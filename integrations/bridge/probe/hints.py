@@ -1,4 +1,4 @@
-"""What to try next when an exchange goes wrong."""
+"""Troubleshooting hints for a failed exchange."""
 
 import errno
 import re
@@ -20,18 +20,19 @@ ECHO = "the line hands each request back: give --echo, and set echo = true on th
 
 
 def with_options(advice: str) -> str:
-    """A link's keys, each followed by the option that stands for it here."""
+    """Add the equivalent command-line option after each configuration key that the advice mentions."""
 
-    def both(found: re.Match[str]) -> str:
+    def add_option(found: re.Match[str]) -> str:
         option = found[1].removesuffix("_s").replace("_", "-")
         return f"{found[0]} (here --{f'no-{option}' if found[2] == 'false' else f'{option} {found[2]}'})"
 
     return re.sub(
-        r"(request_gap_s|connect_pause_s|check_\w+|address_offset) = (false|-?[\d.]*\d)", both, advice
+        r"(request_gap_s|connect_pause_s|check_\w+|address_offset) = (false|-?[\d.]*\d)", add_option, advice
     )
 
 
 def line_hint(settings: PortSettings) -> str:
+    """Return the hint to check the serial settings."""
     if settings.peer.is_socket:
         kind = settings.peer.kind
         return f"behind a serial server, check its baud rate and parity, which {kind}:// cannot set"
@@ -40,7 +41,7 @@ def line_hint(settings: PortSettings) -> str:
 
 
 def port_hints(settings: PortSettings, error: LineDown) -> list[str]:
-    """For a port that does not open."""
+    """Return hints for a port that cannot be opened."""
     number = getattr(error.__cause__, "errno", None)
     if settings.peer.kind != "serial":
         return ["check the host and the port; some devices take only one connection at a time"]
@@ -55,17 +56,17 @@ def port_hints(settings: PortSettings, error: LineDown) -> list[str]:
 
 
 def no_reply(settings: PortSettings, question: Question, attempt: Attempt) -> tuple[str, list[str]]:
-    """The error, and its hints."""
+    """Return the error message and the hints for a request that got no reply."""
     dialect = question.dialect
     error = f"no reply within {settings.timeout_s:g} s"
     if attempt.others and not dialect.listens:
         error += f"; a frame came that does not answer the request: {question.mismatch(attempt.others[-1])}"
-        if habit := dialect.habit(attempt.others[-1], question.frame):
-            return error, [with_options(habit)]
+        if hint := dialect.header_hint(attempt.others[-1], question.frame):
+            return error, [with_options(hint)]
         return error, ["it may be a late reply to an earlier request, or another master may share the line"]
     if attempt.heard and not attempt.others:
         error += f"; {count_bytes(len(attempt.heard))} came, but no {dialect.title} frame"
-        return error, [*_readings(question, attempt.heard), line_hint(settings)]
+        return error, [*_explain_bytes(question, attempt.heard), line_hint(settings)]
     hints = [
         *map(with_options, attempt.causes),
         dialect.silence_hint,
@@ -79,6 +80,7 @@ def no_reply(settings: PortSettings, question: Question, attempt: Attempt) -> tu
 
 
 def refusal_hints(request: Json, reply: Json) -> list[str]:
+    """Return hints for a Modbus request whose address the device refused."""
     if reply.get("exception") != "illegal_data_address" or request.get("function") not in TABLES:
         return []
     table, address = TABLES[request["function"]], request["address"]
@@ -87,8 +89,8 @@ def refusal_hints(request: Json, reply: Json) -> list[str]:
     return ["addresses count from 0, and many manuals from 1; try one less, fewer items or another table"]
 
 
-def _readings(question: Question, heard: bytes) -> list[str]:
-    """What the bytes are in another protocol, or else what is wrong with them in this one."""
+def _explain_bytes(question: Question, heard: bytes) -> list[str]:
+    """Return a hint that names the protocol that the bytes fit, or else why they are invalid in this one."""
     for other in scannable():
         if other.title != question.dialect.title and other.framer(b"").feed(heard) == [heard]:
             return [f"they are a frame of {other.title}"]

@@ -1,4 +1,4 @@
-"""Each of a map's points, read once as a link reads it."""
+"""Reads every point of a register map once, in the same way as a link."""
 
 from dataclasses import dataclass
 from typing import Any, cast
@@ -8,7 +8,7 @@ from codec.modbus import tables
 from codec.registers import Read, RegisterMap
 from codec.registers.commissioning import suspicion
 from integrations.bridge.driver import Answers, Session
-from integrations.bridge.drivers.modbus.blocks import Blocks
+from integrations.bridge.drivers.modbus.blocks import BlockReader
 from integrations.bridge.drivers.modbus.client import ModbusClient
 from integrations.bridge.errors import DeviceError, NoReply
 from integrations.bridge.line import Line, Request
@@ -19,13 +19,15 @@ _SILENT_AFTER = 3
 
 @dataclass(frozen=True, slots=True)
 class Live:
+    """One point's value as read from the device, or in `remark` why it is missing or suspicious."""
+
     value: Any = None
     remark: str | None = None
     is_read: bool = False
 
 
-class _Asking:
-    """As much of a session as a read needs."""
+class _ReadOnlySession:
+    """The part of the `Session` interface that reading blocks needs."""
 
     def __init__(self, line: Line, client: ModbusClient, unit: int) -> None:
         self._line, self._client, self._unit = line, client, unit
@@ -40,8 +42,12 @@ class _Asking:
 def read_points(
     line: Line, register_map: RegisterMap, framing: str, unit: int, checks: Json
 ) -> dict[str, Live]:
+    """Return the result for each readable point, by name. Gives up on a device that stays silent."""
     client = ModbusClient(framing, register_map, checks)
-    blocks, session = Blocks(client, register_map, unit), cast(Session, _Asking(line, client, unit))
+    blocks, session = (
+        BlockReader(client, register_map, unit),
+        cast(Session, _ReadOnlySession(line, client, unit)),
+    )
     found: dict[str, Live] = {}
 
     def failed(read: Read, error: DeviceError) -> None:
@@ -49,18 +55,18 @@ def read_points(
             {point.name: Live(remark=with_options(str(error))) for point in register_map.points_in(read)}
         )
 
-    silences = 0
+    timeouts = 0
     for read in register_map.reads():
-        if silences >= _SILENT_AFTER:
+        if timeouts >= _SILENT_AFTER:
             failed(read, DeviceError("not asked, since the device is silent"))
             continue
         try:
             exchanges = blocks.read_all(session, read, failed)
         except DeviceError as error:
             failed(read, error)
-            silences += isinstance(error, NoReply)
+            timeouts += isinstance(error, NoReply)
             continue
-        silences = 0
+        timeouts = 0
         for data in (exchange.data for exchange in exchanges):
             for name, quantity in data["values"].items():
                 point, value = register_map.by_name[name], quantity["value"]

@@ -1,4 +1,4 @@
-"""Calling the roll on a line, with reads alone."""
+"""Finds the devices on a line by sending a read request to each address."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -11,20 +11,23 @@ from integrations.bridge.probe import hints
 from integrations.bridge.probe.asking import Probe, Question
 from integrations.bridge.probe.dialects import Scannable
 
-#: For so many timeouts, a late reply is still reckoned with.
+#: A late reply is expected for this many times the timeout.
 _LATE_TIMEOUTS = 2
-#: Fewer devices than this may well fill the addresses that were asked.
+#: If all of at least this many addresses answer, one server may be answering for all of them.
 _SUSPICIOUS_RUN = 4
 
 
 @dataclass(frozen=True, slots=True)
 class Found:
+    """A device that answered, with its decoded reply."""
+
     dialect: Scannable
     address: int
     reply: Json
 
 
 def roll_call(dialect: Scannable, address: int) -> Question:
+    """Return the request that tests one address. Raises ValueError unless it is a read."""
     frame = codec.encode(dialect.name, dialect.roll_call(address), "downlink", dialect.context)
     question = Question.of(dialect, frame)
     if not question.only_reads:
@@ -33,59 +36,61 @@ def roll_call(dialect: Scannable, address: int) -> Question:
 
 
 class Scan:
+    """Scans addresses, and collects the devices found and any anomalies."""
+
     def __init__(self, probe: Probe) -> None:
         self._probe = probe
         self.found: list[Found] = []
-        self._oddities: Counter[str] = Counter()
+        self._anomalies: Counter[str] = Counter()
 
     def run(self, dialect: Scannable, addresses: Sequence[int]) -> Iterator[Found | None]:
-        """One result for each address. Raises LineDown once the port no longer opens."""
-        # A peer may hold the start of a frame that it could not read, and join the next framing to it.
+        """Yield the device at each address, or None. Raises LineDown if the port can no longer be opened."""
+        # Reconnect, because the peer may have buffered an incomplete frame of the previous protocol.
         if self._probe.settings.peer.is_socket:
             self._probe.close()
         for address in addresses:
             self._probe.connect()
             try:
-                found = self._call(dialect, address)
+                found = self._try_address(dialect, address)
             except LineDown:
-                # Some servers hang up on an unknown unit or framing.
+                # Some servers close the connection on an unknown unit or framing.
                 self._probe.close()
-                self._oddities["dropped"] += 1
+                self._anomalies["dropped"] += 1
                 found = None
             if found:
                 self.found.append(found)
             yield found
-        if _SUSPICIOUS_RUN <= len(addresses) == sum(one.dialect is dialect for one in self.found):
-            self._oddities["all"] += 1
+        if _SUSPICIOUS_RUN <= len(addresses) == sum(device.dialect is dialect for device in self.found):
+            self._anomalies["all"] += 1
 
     def notes(self) -> list[str]:
-        """What was seen besides the devices."""
-        late = self._oddities["late"] or self._probe.line.counts["late_replies"]
-        garbled, gateway, dropped = (self._oddities[key] for key in ("garbled", "gateway", "dropped"))
+        """Return warnings about anomalies that were seen during the scan."""
+        late = self._anomalies["late"] or self._probe.line.counts["late_replies"]
+        garbled, gateway, dropped = (self._anomalies[key] for key in ("garbled", "gateway", "dropped"))
         notes = {
             hints.ECHO: self._probe.found_echo,
-            "every address answered; one server may be answering for all": self._oddities["all"],
+            "every address answered; one server may be answering for all": self._anomalies["all"],
             "a reply came after its timeout; scan again with a longer --timeout": late,
-            f"{garbled} of the requests drew bytes that are no reply: a wrong baud rate or parity, "
+            f"{garbled} of the requests got bytes that are not a valid reply: a wrong baud rate or parity, "
             "two devices at one address, or another master": garbled,
-            f"a gateway answered {gateway} of the requests itself, having reached no device": gateway,
+            f"a gateway answered {gateway} of the requests itself, because it reached no device": gateway,
             f"the connection was lost at {dropped} of the requests, which were not repeated": dropped,
         }
         return [note for note, applies in notes.items() if applies]
 
-    def _call(self, dialect: Scannable, address: int) -> Found | None:
+    def _try_address(self, dialect: Scannable, address: int) -> Found | None:
         question = roll_call(dialect, address)
         attempt = self._probe.ask(question)
-        if attempt.reply and not dialect.names_its_sender:
-            # It may be the late reply of an earlier address.
+        if attempt.reply and not dialect.reply_has_address:
+            # Ask again after a pause, because this may be a late reply from an earlier address.
             self._probe.line.wait(_LATE_TIMEOUTS * self._probe.settings.timeout_s)
             attempt = self._probe.ask(question)
-            self._oddities["late"] += not attempt.reply
+            self._anomalies["late"] += not attempt.reply
         if not attempt.reply:
-            self._oddities["late" if attempt.others else "garbled"] += bool(attempt.heard)
+            self._anomalies["late" if attempt.others else "garbled"] += bool(attempt.heard)
             return None
         reply = codec.decode(dialect.name, attempt.reply, "uplink", question.reply_context).data
         if dialect.is_from_gateway(reply):
-            self._oddities["gateway"] += 1
+            self._anomalies["gateway"] += 1
             return None
         return Found(dialect, address, reply)

@@ -1,4 +1,4 @@
-"""A connection to MySQL or MariaDB that another thread can break off."""
+"""A connection to MySQL or MariaDB that another thread can interrupt."""
 
 import socket
 import ssl
@@ -32,7 +32,7 @@ class Database:
 
     @contextmanager
     def connected(self, stopping: threading.Event) -> Iterator[Select]:
-        """Whatever goes wrong with the server, here or in a query, is a LineDown."""
+        """Connect, and yield a function that runs a query. Connection and query errors become LineDown."""
         settings, server = self._settings, self._server
         password = settings.password.get_secret_value() if settings.password else server.password
         connection = self._pymysql.Connection(
@@ -41,7 +41,7 @@ class Database:
             user=server.user,
             password=password.encode(),
             ssl=self._tls,
-            # In a transaction, every query would see the rows of the first.
+            # Inside one transaction, every query would see the same snapshot as the first.
             autocommit=True,
             init_command="SET time_zone = '+00:00'",
             read_timeout=settings.timeout_s,
@@ -55,12 +55,12 @@ class Database:
                 return list(cursor.fetchall())
 
         try:
-            with socket.create_connection((server.host, server.port), settings.connect_timeout_s) as wire:
-                self._socket = wire
+            with socket.create_connection((server.host, server.port), settings.connect_timeout_s) as sock:
+                self._socket = sock
                 if stopping.is_set():
                     raise Stopped
                 # TLS takes over the socket that it is given, and ours must stay usable for `interrupt`.
-                connection.connect(wire.dup())
+                connection.connect(sock.dup())
                 with closing(connection):
                     yield select
         except OSError as error:
@@ -70,6 +70,7 @@ class Database:
             raise LineDown(f"database error {code}: {text}{_ADVICE.get(code, '')}") from None
 
     def interrupt(self) -> None:
+        """Abort the connection attempt or query in progress. This may be called from any thread."""
         if self._socket:
             with suppress(OSError):
                 self._socket.shutdown(socket.SHUT_RDWR)

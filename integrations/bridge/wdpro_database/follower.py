@@ -1,7 +1,8 @@
-"""Finds the new rows of a table that has no key, and whose times need not rise.
+"""Finds the new rows of a table that has no key, and whose timestamps are not always increasing.
 
-A highest time seen would miss rows. Instead, all of time is cut into spans, each with a digest of the rows
-that were read from it. A span is read again if the server now computes another digest for it.
+Remembering only the latest timestamp would miss rows. Instead, the time axis is divided into spans, each with
+a digest of the rows that were read from it. A span is read again if the server computes a different digest
+for it.
 """
 
 from bisect import bisect_right
@@ -16,16 +17,20 @@ from integrations.bridge.wdpro_database.queries import Digest, Queries
 BATCH_ROWS = 250
 MAX_SPANS = 128
 
-#: A row, and its number among identical ones, from 1.
+#: A row and its occurrence number among identical rows, starting at 1.
 Occurrence = tuple[Json, int]
 
 
 class Batch(list[Occurrence]):
-    #: Whether none of its rows can have been read before.
+    """Rows that were read together."""
+
+    #: True if it is certain that none of these rows was read before.
     is_new = False
 
 
 class Follower:
+    """Tracks which rows of one table have been read."""
+
     def __init__(self, position: list[list[int]] | None = None) -> None:
         spans = position or [[0, 0, 0]]
         self._starts = [start for start, *_ in spans]
@@ -33,15 +38,16 @@ class Follower:
 
     @property
     def position(self) -> list[list[int]]:
-        """It covers the batches given so far."""
+        """The state to save. It covers the batches that have been yielded so far."""
         return [[start, *digest] for start, digest in zip(self._starts, self._digests, strict=True)]
 
     def batches(self, queries: Queries, now: float, whole: bool) -> Iterator[Batch]:
-        """What changed, oldest first, in the latest spans or the `whole` table.
+        """Yield the changed rows, oldest first, from the latest spans or from the `whole` table.
 
-        Where the new rows of a span cannot be told apart, its old ones come too, with the numbers they had.
+        If the new rows of a span cannot be identified, its old rows are yielded too, with the same occurrence
+        numbers as before.
         """
-        first = 0 if whole else max(self._place(now) - 1, 0)
+        first = 0 if whole else max(self._span_index(now) - 1, 0)
         starts, known = self._starts[first:], self._digests[first:]
         ends = [*starts[1:], None]
         for start, end, before, found in zip(starts, ends, known, queries.digests(starts), strict=True):
@@ -50,18 +56,18 @@ class Follower:
         self._merge(now)
 
     def _read(self, queries: Queries, start: int, end: int | None, now: float) -> Iterator[Batch]:
-        """Read one span, and cut it into spans of a batch each. A second is never divided."""
+        """Read one span and split it into spans of one batch each. The rows of one second stay together."""
         while True:
             last = queries.second_of_row(BATCH_ROWS, start, end)
             cut = end if last is None else last + 1
             rows, hashes = queries.rows(start, cut)
-            place = self._place(start)
-            before = self._digests[place]
+            index = self._span_index(start)
+            before = self._digests[index]
             added = _added(hashes, before)
-            self._digests[place] = Digest(len(hashes), sum(hashes))
+            self._digests[index] = Digest(len(hashes), sum(hashes))
             if cut is not None and cut != end:
-                self._starts.insert(place + 1, cut)
-                self._digests.insert(place + 1, Digest())
+                self._starts.insert(index + 1, cut)
+                self._digests.insert(index + 1, Digest())
                 self._merge(now, before=cut)
             yield _numbered(rows, added, is_new=len(rows[added]) == len(rows) - before.rows)
             if cut is None or cut == end:
@@ -69,23 +75,27 @@ class Follower:
             start = cut
 
     def _merge(self, now: float, before: int | None = None) -> None:
-        """Join the smallest neighbours, but none that is still to be read, or where new rows are expected."""
+        """Merge the smallest adjacent spans until there are at most MAX_SPANS.
+
+        Spans that are still to be read, and those where new rows are expected, are not merged.
+        """
         while len(self._starts) > MAX_SPANS:
-            current = self._place(now)
-            limit = len(self._starts) if before is None else self._place(before)
-            pairs = [place for place in range(limit - 1) if not current - 3 <= place <= current]
+            current = self._span_index(now)
+            limit = len(self._starts) if before is None else self._span_index(before)
+            pairs = [index for index in range(limit - 1) if not current - 3 <= index <= current]
             if not pairs:
                 return
-            place = min(pairs, key=lambda at: self._digests[at].rows + self._digests[at + 1].rows)
-            del self._starts[place + 1]
-            self._digests[place] = Digest(*map(add, self._digests[place], self._digests.pop(place + 1)))
+            index = min(pairs, key=lambda left: self._digests[left].rows + self._digests[left + 1].rows)
+            del self._starts[index + 1]
+            self._digests[index] = Digest(*map(add, self._digests[index], self._digests.pop(index + 1)))
 
-    def _place(self, second: float) -> int:
+    def _span_index(self, second: float) -> int:
+        """Return the index of the span that contains this time."""
         return bisect_right(self._starts, second) - 1
 
 
 def _added(hashes: list[int], before: Digest) -> slice:
-    """The run of rows without which the digest is as before, or else all rows."""
+    """Return the slice of rows whose removal restores the earlier digest, or all rows if there is none."""
     count, sums = len(hashes) - before.rows, [0, *accumulate(hashes)]
     if count >= 0:
         for first in range(before.rows, -1, -1):
@@ -95,6 +105,7 @@ def _added(hashes: list[int], before: Digest) -> slice:
 
 
 def _numbered(rows: list[Json], added: slice, is_new: bool) -> Batch:
+    """Return the added rows, each with its occurrence number among identical rows."""
     counts = Counter(tuple(row.values()) for row in rows[: added.start] + rows[added.stop :])
     numbered = Batch()
     numbered.is_new = is_new

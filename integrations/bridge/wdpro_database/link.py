@@ -1,4 +1,4 @@
-"""The link's loop."""
+"""The `Link` implementation for a receiver's database, and its polling loop."""
 
 import threading
 import time
@@ -6,10 +6,10 @@ import time
 from codec.base import CodecError, Json
 from codec.wdpro.tables import TABLES
 from integrations.backoff import delay_s
-from integrations.bridge.drivers.wdpro.names import load_user_names
+from integrations.bridge.drivers.wdpro.user_names import load_user_names
 from integrations.bridge.errors import LineDown
 from integrations.bridge.host import Host, Link, Order, Outcome, Plan, Progress
-from integrations.bridge.tally import Tally
+from integrations.bridge.stats import LinkStats
 from integrations.bridge.wdpro_database.connection import Database
 from integrations.bridge.wdpro_database.follower import Follower
 from integrations.bridge.wdpro_database.queries import Queries, Select
@@ -22,12 +22,14 @@ _CONGESTION_WAIT_S = 0.1
 
 
 class DatabaseLink(Link):
+    """A read-only link that reports each new row as a reading of its transmitter."""
+
     def __init__(self, settings: Settings) -> None:
         self.name, self.command_lifetime_s = settings.name, settings.command_lifetime_s
         self._settings = settings
         self._database = Database(settings)
         listed = load_user_names(settings.user_names, settings.encoding, settings.sheet)
-        self._names = {one.ieee_address: one.name for one in listed}
+        self._names = {entry.ieee_address: entry.name for entry in listed}
         self._run: _Run | None = None
 
     def commands(self, device: str, parent: str | None) -> dict[str, Json]:
@@ -56,12 +58,12 @@ class DatabaseLink(Link):
             "url": self._settings.shown_url,
             "state": run.state if run and not run.stopping.is_set() else "stopped",
             "counts": dict(run.counts) if run else {},
-            "last_error": run.tally.last_error if run else None,
+            "last_error": run.stats.last_error if run else None,
         }
 
 
 class _Run(threading.Thread):
-    """From one start to its stop."""
+    """The thread that polls the database, from one `start` of the link to the next `stop`."""
 
     def __init__(
         self, settings: Settings, database: Database, names: dict[str, str | None], host: Host, progress: Json
@@ -71,7 +73,7 @@ class _Run(threading.Thread):
         self.stopping = threading.Event()
         self.state = "connecting"
         self.counts = dict.fromkeys(("connects", "polls", "rows", "errors"), 0)
-        self.tally = Tally(settings.name)
+        self.stats = LinkStats(settings.name)
         self._settings = settings
         self._database = database
         self._positions: Json = dict(progress.get("tables", {}))
@@ -92,14 +94,14 @@ class _Run(threading.Thread):
     def _follow(self, select: Select) -> None:
         followers = {name: Follower(self._positions.get(name)) for name in TABLES}
         sweep_at = time.monotonic()
-        while self._has_room():
+        while self._wait_for_host():
             whole = time.monotonic() >= sweep_at
             for name, table in TABLES.items():
                 for batch in followers[name].batches(Queries(table, select), time.time(), whole):
-                    if not self._has_room():
+                    if not self._wait_for_host():
                         return
                     for row, occurrence in batch:
-                        self._reporter.take(table, row, occurrence, batch.is_new)
+                        self._reporter.report_row(table, row, occurrence, batch.is_new)
                     self._positions[name] = followers[name].position
                     known = dict(self._reporter.known)
                     self.host.report(Progress({"tables": dict(self._positions), "transmitters": known}))
@@ -107,14 +109,14 @@ class _Run(threading.Thread):
                     self.state = "connected"
             if whole:
                 sweep_at = time.monotonic() + self._settings.sweep_s
-            self.tally.recovered("")
+            self.stats.record_recovery("")
             self._reporter.presence(None)
             self.state, self._failures = "connected", 0
             self.counts["polls"] += 1
             self.stopping.wait(self._settings.poll_s)
 
-    def _has_room(self) -> bool:
-        """Waits while the store is behind. False once the link stops."""
+    def _wait_for_host(self) -> bool:
+        """Wait while the host is congested. Return False if the link is stopping."""
         while self.host.congested and not self.stopping.wait(_CONGESTION_WAIT_S):
             pass
         return not self.stopping.is_set()
@@ -122,7 +124,7 @@ class _Run(threading.Thread):
     def _fail(self, error: Exception) -> None:
         is_bug = not isinstance(error, LineDown)
         reason = "the link failed; the service's log has the details" if is_bug else str(error)
-        self.tally.problem("", reason, error if is_bug else None)
+        self.stats.record_error("", reason, error if is_bug else None)
         self._reporter.presence(reason)
         self._failures += 1
         self.counts["errors"] += 1

@@ -1,4 +1,4 @@
-"""What is asked of one table. The SQL holds only our own names and numbers, and the session is in UTC."""
+"""The SQL queries on one table. They contain only our own names and numbers, and run in a UTC session."""
 
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
@@ -11,14 +11,17 @@ Select = Callable[[str], Sequence[Sequence[Any]]]
 
 
 class Digest(NamedTuple):
-    """Stands for a set of rows, repeats included. Those of two sets add up to that of their union."""
+    """The count and the sum of the hashes of some rows, including duplicates. Digests can be added."""
 
     rows: int = 0
     hashes: int = 0
 
 
 class Queries:
-    """Times are Unix seconds. A range includes its start, and without an end it is open."""
+    """Runs queries on time ranges of one table.
+
+    Times are Unix seconds. A range includes its start and excludes its end. An end of None means no limit.
+    """
 
     def __init__(self, table: Table, select: Select) -> None:
         self._table = table
@@ -34,25 +37,25 @@ class Queries:
         self._hash = f"CAST(CONV(LEFT(SHA2(CONCAT_WS(',', {text}), 256), 15), 16, 10) AS UNSIGNED)"
 
     def digests(self, starts: Sequence[int]) -> list[Digest]:
-        """For each range from one start to the next."""
+        """Return the digest of each range from one start to the next. The last range has no end."""
         found = self._select(
-            f"SELECT INTERVAL({self._second}, {', '.join(map(str, starts))}) AS place,"
-            f" COUNT(*), SUM({self._hash}) {self._within(starts[0], None)} GROUP BY place"
+            f"SELECT INTERVAL({self._second}, {', '.join(map(str, starts))}) AS span,"
+            f" COUNT(*), SUM({self._hash}) {self._within(starts[0], None)} GROUP BY span"
         )
-        by_place = {place: Digest(rows, int(hashes)) for place, rows, hashes in found}
-        return [by_place.get(place, Digest()) for place in range(1, len(starts) + 1)]
+        by_span = {span: Digest(rows, int(hashes)) for span, rows, hashes in found}
+        return [by_span.get(span, Digest()) for span in range(1, len(starts) + 1)]
 
     def second_of_row(self, number: int, start: int, end: int | None) -> int | None:
-        """None if the range has fewer rows."""
+        """Return the time of the range's row with this number (from 1), or None if it has fewer rows."""
         found = self._select(
             f"SELECT {self._second} {self._within(start, end)} ORDER BY {self._time} LIMIT {number - 1}, 1"
         )
         return int(found[0][0]) if found else None
 
     def rows(self, start: int, end: int | None) -> tuple[list[Json], list[int]]:
-        """Oldest first, with the hash of each."""
+        """Return the range's rows, oldest first, and their hashes."""
         found = self._select(f"SELECT {self._hash}, {', '.join(self._columns)} {self._within(start, end)}")
-        # InnoDB gives the rows of one second in the order of their insertion, which ORDER BY may not keep.
+        # Sort here: InnoDB returns the rows of one second in insertion order, which ORDER BY may not keep.
         found = sorted(found, key=lambda row: row[1])
         rows = [dict(zip(self._table.columns, (int(row[1]), *row[2:]), strict=True)) for row in found]
         return rows, [row[0] for row in found]

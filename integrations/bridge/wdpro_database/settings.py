@@ -1,4 +1,4 @@
-"""A `[[links]]` table whose URL names a receiver's database."""
+"""The settings of a link whose URL names a receiver's database."""
 
 from dataclasses import dataclass, field
 from typing import Self
@@ -16,6 +16,8 @@ _FORM = (
 
 @dataclass(frozen=True, slots=True)
 class Server:
+    """The parts of a database URL."""
+
     host: str
     port: int
     database: str
@@ -24,6 +26,7 @@ class Server:
 
 
 def parse_server(url: str) -> Server:
+    """Parse a database URL, or raise ValueError with a message that does not repeat it."""
     try:
         parts = urlsplit(url)
         host, port, database = parts.hostname, parts.port, parts.path.strip("/")
@@ -42,9 +45,9 @@ def parse_server(url: str) -> Server:
 
 
 class Settings(LinkTable):
-    #: Takes the place of the URL's, and needs no percent-encoding.
+    #: Overrides the password in the URL, and needs no percent-encoding.
     password: SecretStr | None = None
-    #: With it, TLS is required and the server's certificate is checked.
+    #: If this is set, TLS is required and the server's certificate is verified.
     ca_file: FilePath | None = None
     user_names: FilePath | None = None
     encoding: str | None = None

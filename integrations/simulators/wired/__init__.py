@@ -1,1 +1,1 @@
-"""Simulated serial and TCP devices, and the bench that puts them on a line."""
+"""Simulated serial and TCP devices, and the test bench (`Bench`) that serves them on a line."""

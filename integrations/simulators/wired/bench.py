@@ -23,22 +23,26 @@ from integrations.simulators.wired.faults import JOIN_WAIT_S, PIECE_GAP_S, Fault
 log = logging.getLogger(__name__)
 
 TICK_S = 0.01
-#: After this much silence the framers look behind noise for whole frames.
+#: After this much silence, the framers search the buffered noise for complete frames.
 SETTLE_S = 0.05
-KEPT_FRAMES = 10_000
+MAX_RECORDED_FRAMES = 10_000
 
 
 @dataclass(frozen=True, slots=True)
 class Recorded:
+    """A frame that the bench received or sent."""
+
     frame: bytes
-    #: On the clock of `time.monotonic`.
+    #: A value of `time.monotonic`.
     at: float
 
 
 @dataclass(eq=False, slots=True)
 class _Peer:
+    """One connected client, with its framers and its output queue."""
+
     wire: endpoints.Wire
-    #: One for each kind of device on the line, with the devices that it serves.
+    #: One framer for each kind of device on the line, with the devices that receive its frames.
     framers: list[tuple[Framer, list[SimulatedDevice]]]
     unsettled_since: float | None = None
     #: Frames with the time that each is due, earliest first.
@@ -48,10 +52,13 @@ class _Peer:
 
 
 class Bench:
-    """Serves `devices` at `url`: on TCP `port` (0 takes a free one), or on a pty if `pty` is True or a path.
+    """Serves simulated devices at `url`.
 
-    Use it as a context manager. Any thread may flip `faults` and call the methods; hold `lock` to change
-    several values of a device at once. `watch` sees each frame, from the bench's thread.
+    It listens on the TCP `port` (0 chooses a free one), or on a pty if `pty` is True or a path. Use it as a
+    context manager.
+
+    Any thread may change `faults` and call the methods. Hold `lock` to change several values of a device at
+    once. `watch` is called with each frame, from the bench's thread.
     """
 
     def __init__(
@@ -66,18 +73,18 @@ class Bench:
         self.devices = list(devices)
         self.faults = faults or Faults()
         self.port = port
-        self.path = endpoints.spare_path() if pty is True else pty or None
+        self.path = endpoints.temporary_path() if pty is True else pty or None
         self.lock = threading.RLock()
-        #: How many times a peer has connected, or the pty has appeared.
+        #: How many times a peer has connected, or the pty has been created.
         self.connections = 0
         self._watch = watch
         self._records: dict[Direction, deque[Recorded]] = {
-            "downlink": deque(maxlen=KEPT_FRAMES),
-            "uplink": deque(maxlen=KEPT_FRAMES),
+            "downlink": deque(maxlen=MAX_RECORDED_FRAMES),
+            "uplink": deque(maxlen=MAX_RECORDED_FRAMES),
         }
         self._listener: socket.socket | None = None
         self._peers: list[_Peer] = []
-        self._chance = random.Random(0)
+        self._random = random.Random(0)
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="bench", daemon=True)
 
@@ -93,12 +100,12 @@ class Bench:
 
     @property
     def url(self) -> str:
-        """What a link's `url` must be. It stays the same through `down` and `up`."""
+        """The `url` for a link to this bench. It does not change when the bench goes down and up."""
         return str(self.path) if self.path else f"tcp://{endpoints.LOOPBACK}:{self.port}"
 
     @property
     def received(self) -> list[Recorded]:
-        """The latest whole frames that came in, oldest first."""
+        """The most recent complete frames that were received, oldest first."""
         with self.lock:
             return list(self._records["downlink"])
 
@@ -109,19 +116,19 @@ class Bench:
             return list(self._records["uplink"])
 
     def up(self) -> None:
-        """Listen again on the same port, or bring the pty back at the same path."""
+        """Start listening, or create the pty. After `down`, the same port or path is used again."""
         with self.lock:
             if self.path and not self._peers:
-                self._welcome(endpoints.Pty(self.path))
+                self._add_peer(endpoints.Pty(self.path))
             elif not self.path and not self._listener:
                 self._listener = endpoints.listen(self.port)
                 self.port = self._listener.getsockname()[1]
 
     def down(self) -> None:
-        """Drop every peer and refuse new ones, or make the pty vanish. The devices keep running."""
+        """Disconnect every peer and refuse new ones, or remove the pty. The devices keep running."""
         with self.lock:
             if self._listener:
-                # While another thread waits on it, closing alone would leave it listening.
+                # `close` alone would leave the socket listening while another thread waits on it.
                 with suppress(OSError):
                     self._listener.shutdown(socket.SHUT_RDWR)
                 self._listener.close()
@@ -145,7 +152,7 @@ class Bench:
             with self.lock:
                 sources = [peer.wire for peer in self._peers] + ([self._listener] if self._listener else [])
             if sources:
-                # Another thread may close one of them meanwhile.
+                # Another thread may close one of the sources during the wait.
                 with suppress(OSError, ValueError):
                     select.select(sources, [], [], TICK_S)
             else:
@@ -156,7 +163,7 @@ class Bench:
     def _step(self) -> None:
         if self._listener:
             with suppress(OSError):
-                self._welcome(endpoints.accept(self._listener))
+                self._add_peer(endpoints.accept(self._listener))
         for device in self._alive(self.devices):
             frames = device.tick(time.time())
             for peer in self._peers:
@@ -171,7 +178,7 @@ class Bench:
     def _alive(self, devices: list[SimulatedDevice]) -> list[SimulatedDevice]:
         return [device for device in devices if not any(device is dead for dead in self.faults.dead)]
 
-    def _welcome(self, wire: endpoints.Wire) -> None:
+    def _add_peer(self, wire: endpoints.Wire) -> None:
         kinds: dict[type[Framer], tuple[Framer, list[SimulatedDevice]]] = {}
         for device in self.devices:
             framer = device.framer()
@@ -220,7 +227,7 @@ class Bench:
                     log.debug("%s ignores %s: %s", type(device).__name__, frame.hex(), error)
                     continue
                 if answers:
-                    self._queue(peer, answers, self.faults.take_lateness_s())
+                    self._queue(peer, answers, self.faults.next_delay_s())
 
     def _queue(self, peer: _Peer, frames: Sequence[bytes | Delayed], late_s: float = 0) -> None:
         start = time.monotonic() + late_s
@@ -232,13 +239,14 @@ class Bench:
         while True:
             now = time.monotonic()
             if not peer.pieces and (data := self._take_due(peer, now)):
-                peer.pieces.extend(self.faults.garble(data, self._chance))
+                peer.pieces.extend(self.faults.distort(data, self._random))
             if not peer.pieces or now < peer.next_piece_at:
                 return
             _send(peer.wire, peer.pieces.popleft())
             peer.next_piece_at = now + PIECE_GAP_S if peer.pieces else 0
 
     def _take_due(self, peer: _Peer, now: float) -> bytes:
+        """Dequeue and return the next frame that is due, applying the `joined` and `silent` faults."""
         joined, silent = self.faults.joined, self.faults.silent
         if not peer.frames or now < peer.frames[0][0] + (JOIN_WAIT_S if joined else 0):
             return b""
@@ -256,6 +264,6 @@ class Bench:
 
 
 def _send(wire: endpoints.Wire, data: bytes) -> None:
-    # As on a real line, what nobody reads is lost.
+    # As on a real line, data that nobody reads is lost.
     with suppress(BlockingIOError):
         wire.send(data)

@@ -1,4 +1,4 @@
-"""Every wired simulator, and the `[[links]]` table that reaches one."""
+"""Lists the wired simulators, and generates the `[[links]]` table that connects to one."""
 
 import json
 from importlib import import_module
@@ -13,7 +13,7 @@ from integrations.simulators.wired.device import Simulator
 
 
 def simulators() -> dict[str, Simulator]:
-    """The `SIMULATORS` of all modules in this package."""
+    """Return the `SIMULATORS` entries of all modules in this package, by name."""
     found: dict[str, Simulator] = {}
     for module in iter_modules(wired.__path__, f"{wired.__name__}."):
         found |= getattr(import_module(module.name), "SIMULATORS", {})
@@ -21,7 +21,11 @@ def simulators() -> dict[str, Simulator]:
 
 
 def link_table(name: str, simulator: Simulator, bench: Bench, folder: Path, **options: Any) -> Json:
-    """The table for a running bench. The files that it names are put in `folder`, unless they are there."""
+    """Return the `[[links]]` table for a running bench.
+
+    The files that the table refers to are written to `folder`. Raises ValueError if a different file of the
+    same name exists there.
+    """
     paths = {}
     for file_name, text in (simulator.files or {}).items():
         path = folder.absolute() / file_name
@@ -44,12 +48,14 @@ def link_table(name: str, simulator: Simulator, bench: Bench, folder: Path, **op
 
 
 def link_toml(table: Json) -> str:
-    own = {key: value for key, value in table.items() if key != "devices"}
-    sections = [("links", own), *(("links.devices", device) for device in table["devices"])]
+    """Format a link's table and its devices as TOML."""
+    link_keys = {key: value for key, value in table.items() if key != "devices"}
+    sections = [("links", link_keys), *(("links.devices", device) for device in table["devices"])]
     return "\n".join(toml_table(heading, keys) for heading, keys in sections)
 
 
 def toml_table(heading: str, keys: Json) -> str:
+    """Format the keys as one entry of a TOML array of tables."""
     return f"[[{heading}]]\n" + "".join(f"{key} = {_toml(value)}\n" for key, value in keys.items())
 
 
@@ -58,5 +64,5 @@ def _toml(value: Any) -> str:
         return "{" + ", ".join(f"{_toml(str(key))} = {_toml(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_toml, value)) + "]"
-    # DEL is the one character that JSON leaves bare and TOML does not.
+    # DEL is the only character that TOML requires to be escaped and JSON does not.
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -1,4 +1,4 @@
-"""What a simulated wired device is, and how its module describes it."""
+"""The interface of a simulated wired device, and the description of a simulator for the command line."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -11,7 +11,7 @@ from codec.framing import Framer
 
 @dataclass(frozen=True, slots=True)
 class Delayed:
-    """An answer that the device takes its time over."""
+    """A frame that the device sends after a delay."""
 
     frame: bytes
     delay_s: float
@@ -20,32 +20,35 @@ class Delayed:
 class SimulatedDevice(ABC):
     """A device's behaviour, without I/O. `now` is UNIX time in seconds.
 
-    A bench calls these methods one at a time, holding its `lock`.
+    A bench calls these methods one at a time, while it holds its `lock`.
     """
 
     @abstractmethod
     def framer(self) -> Framer:
-        """A new framer for what the device receives."""
+        """Return a new framer for the frames that the device receives."""
 
     @abstractmethod
     def answer(self, frame: bytes, now: float) -> Sequence[bytes | Delayed]:
-        """The answers to a frame on the line; none if it is for another device. CodecError means none too."""
+        """Return the replies to a frame, or none if it is for another device.
+
+        Raising CodecError also means that the device does not reply.
+        """
 
     def connected(self, now: float) -> Sequence[bytes | Delayed]:
-        """What the device sends to a peer that has just connected."""
+        """Return the frames to send to a peer that has just connected."""
         return ()
 
     def disconnected(self, now: float) -> None:  # noqa: B027
-        """The last peer has gone."""
+        """Handle the disconnection of the last peer."""
 
     def tick(self, now: float) -> Sequence[bytes | Delayed]:
-        """What the device sends unasked. Called every few milliseconds, whether or not a peer listens."""
+        """Return unsolicited frames. Called every few milliseconds, even if no peer is connected."""
         return ()
 
 
 @dataclass(frozen=True, slots=True)
 class Option:
-    """A keyword of a simulator, offered on the command line. Its default gives its type."""
+    """A simulator's keyword argument, offered as a command-line option. Its type is that of `default`."""
 
     name: str
     default: bool | int | float | str
@@ -55,10 +58,10 @@ class Option:
 
 @dataclass(frozen=True, slots=True)
 class Simulator:
-    """An entry in a module's `SIMULATORS`, a dict by the name that the command line takes.
+    """An entry in a module's `SIMULATORS` dict, whose keys are the names used on the command line.
 
-    `build(lively=..., **options)` gives the devices on the line, and `tables(**options)` the
-    `[[links.devices]]` tables that reach them. Both get every option.
+    `build(lively=..., **options)` returns the devices on the line. With `lively`, their values change over
+    time. `tables(**options)` returns the `[[links.devices]]` tables for them. Both receive every option.
     """
 
     help: str
@@ -67,13 +70,14 @@ class Simulator:
     options: tuple[Option, ...] = ()
     #: Keys that the `[[links]]` table needs on a serial line, such as `baud`.
     serial: Json | None = None
-    #: The text of each file that the tables name, by that name.
+    #: The contents of each file that the tables refer to, by file name.
     files: dict[str, str] | None = None
 
     def __call__(self, lively: bool = False, **options: Any) -> list[SimulatedDevice]:
         return list(self.build(lively=lively, **self._with_defaults(options)))
 
     def link_devices(self, **options: Any) -> list[Json]:
+        """Return the `[[links.devices]]` tables for these options."""
         return self.tables(**self._with_defaults(options))
 
     def _with_defaults(self, options: Json) -> Json:

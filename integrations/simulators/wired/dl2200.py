@@ -1,4 +1,4 @@
-"""A Wisco DL2200 data logger, in either of its protocols."""
+"""A simulated Wisco DL2200 data logger, in Wisco ASCII or Modbus ASCII."""
 
 from codec.base import CodecError, Json
 from codec.framing import Framer
@@ -10,13 +10,13 @@ from codec.wisco.frames import ANALOG_CHANNELS, ANY_REQUEST, DIGITAL_CHANNELS
 from codec.wisco.models import REPLIES
 from codec.wisco.replies import named_values
 from integrations.simulators.wired.device import Option, SimulatedDevice, Simulator
-from integrations.simulators.wired.modbus import ModbusDevice, wandering
+from integrations.simulators.wired.modbus import ModbusDevice, drifting_value
 
 _WISCO = Wisco()
 _PULSES_PER_S = 0.5
 
 
-def _first_values() -> Json:
+def _initial_values() -> Json:
     return {
         "analog_inputs": [20.5 + channel for channel in range(ANALOG_CHANNELS)],
         "digital_inputs": [False, False, True, False],
@@ -25,14 +25,16 @@ def _first_values() -> Json:
 
 
 class WiscoLogger(SimulatedDevice):
+    """A logger that is set to Wisco ASCII."""
+
     def __init__(self, station: int = 1, decimal_station: bool = False, lively: bool = False) -> None:
         self.station, self.lively = station, lively
         self._context = {"decimal_station": decimal_station}
-        # Refuses a station that two digits cannot hold.
+        # Encoding a command validates that the station number fits in two digits.
         _WISCO.encode({"command": "read_all", "station": station}, "downlink", self._context)
-        #: In the shape of the reply to `read_all`.
-        self.values: Json = _first_values() | {"counter": 15.8}
-        self._moved_at: float | None = None
+        #: The current values, in the form of the decoded reply to `read_all`.
+        self.values: Json = _initial_values() | {"counter": 15.8}
+        self._updated_at: float | None = None
 
     def framer(self) -> Framer:
         return WiscoFramer("downlink")
@@ -42,7 +44,7 @@ class WiscoLogger(SimulatedDevice):
         if line["station"] != self.station:
             return []
         if self.lively:
-            self._move(now)
+            self._update_values(now)
         try:
             request = _WISCO.decode(frame, "downlink", self._context).data
         except CodecError:
@@ -51,20 +53,22 @@ class WiscoLogger(SimulatedDevice):
             command = request["command"]
             if command == "write_digital_outputs":
                 self.values["digital_outputs"] = request["digital_outputs"]
-            asked = REPLIES[command].model_fields
-            reply = {"reply_to": command} | {key: self.values[key] for key in self.values if key in asked}
+            reply_keys = REPLIES[command].model_fields
+            reply = {"reply_to": command} | {
+                key: self.values[key] for key in self.values if key in reply_keys
+            }
         return [_WISCO.encode(reply, "uplink", {}).payload]
 
-    def _move(self, now: float) -> None:
-        centres = enumerate(_first_values()["analog_inputs"])
-        self.values["analog_inputs"] = [round(wandering(centre, now, n), 2) for n, centre in centres]
-        self.values["counter"] += int(now * _PULSES_PER_S) - int((self._moved_at or now) * _PULSES_PER_S)
+    def _update_values(self, now: float) -> None:
+        centres = enumerate(_initial_values()["analog_inputs"])
+        self.values["analog_inputs"] = [round(drifting_value(centre, now, n), 2) for n, centre in centres]
+        self.values["counter"] += int(now * _PULSES_PER_S) - int((self._updated_at or now) * _PULSES_PER_S)
         self.values["counter"] = round(self.values["counter"], 2)
-        self._moved_at = now
+        self._updated_at = now
 
 
 def _error(text: str) -> str:
-    """Why a line that is no command is refused, going by the manual's examples for each code."""
+    """Return the error for an invalid command, following the manual's examples for each error code."""
     _, is_write, rest = text.replace(" ", "").upper().partition("WDO")
     if not is_write:
         return "illegal_function"
@@ -77,11 +81,13 @@ def _error(text: str) -> str:
 
 
 class ModbusLogger(ModbusDevice):
+    """A logger that is set to Modbus ASCII."""
+
     functions = dl2200.FUNCTIONS
 
     def __init__(self, station: int = 1, word_order: str = "high-first", lively: bool = False) -> None:
         register_map = resolve_map(dl2200.MAPS[word_order])
-        super().__init__(register_map, station, "ascii", named_values(_first_values()), lively)
+        super().__init__(register_map, station, "ascii", named_values(_initial_values()), lively)
 
 
 def _build(
@@ -103,10 +109,12 @@ SIMULATORS = {
         _build,
         _tables,
         options=(
-            Option("protocol", "wisco", "What the logger speaks.", ("wisco", "modbus")),
+            Option("protocol", "wisco", "The logger's protocol.", ("wisco", "modbus")),
             Option("station", 1, "The logger's station number."),
-            Option("decimal_station", False, "Wisco ASCII: take the station in decimal."),
-            Option("word_order", "high-first", "Modbus: which word of a float leads.", tuple(dl2200.MAPS)),
+            Option("decimal_station", False, "Wisco ASCII: the station number is decimal."),
+            Option(
+                "word_order", "high-first", "Modbus: which word of a float comes first.", tuple(dl2200.MAPS)
+            ),
         ),
     )
 }

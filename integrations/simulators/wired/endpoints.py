@@ -1,4 +1,4 @@
-"""Where peers reach a bench: a loopback port or a pseudo-terminal."""
+"""The endpoints on which a bench is served: a loopback TCP port or a pseudo-terminal."""
 
 import os
 import socket
@@ -13,7 +13,7 @@ LOOPBACK = "127.0.0.1"
 
 
 class Wire(Protocol):
-    """One peer's byte stream, which never blocks."""
+    """The non-blocking byte stream to one peer."""
 
     def fileno(self) -> int: ...
     def recv(self, size: int, /) -> bytes: ...
@@ -35,7 +35,7 @@ def accept(listener: socket.socket) -> socket.socket:
 
 
 def abort(wire: Wire) -> None:
-    """Close so that a TCP peer sees a reset."""
+    """Close the stream. A TCP peer sees a connection reset."""
     if isinstance(wire, socket.socket):
         with suppress(OSError):
             layout = "HH" if sys.platform == "win32" else "ii"
@@ -43,12 +43,16 @@ def abort(wire: Wire) -> None:
     wire.close()
 
 
-def spare_path() -> Path:
+def temporary_path() -> Path:
+    """Return a random path for a pty in the temporary folder."""
     return Path(tempfile.gettempdir()) / f"fieldcodec-tty-{os.urandom(4).hex()}"
 
 
 class Pty:
-    """A pseudo-terminal behind a symbolic link, whose path outlasts it as a USB adapter's name does."""
+    """A pseudo-terminal behind a symbolic link.
+
+    The link's path stays the same when the pty is created again, like the name of a USB adapter.
+    """
 
     def __init__(self, path: Path) -> None:
         if sys.platform == "win32":
@@ -58,7 +62,7 @@ class Pty:
         if path.is_symlink() and not path.exists():
             path.unlink()
         self._path = path
-        # Our own hold on the far end keeps reads from failing while no peer has it open.
+        # Keep the far end open too. Otherwise reads would fail while no peer has it open.
         self._near, self._far = os.openpty()
         try:
             tty.setraw(self._far)

@@ -1,4 +1,4 @@
-"""The ways in which a bench's line misbehaves."""
+"""The faults that a bench can inject into its line."""
 
 import random
 from dataclasses import dataclass, field
@@ -12,7 +12,7 @@ JOIN_WAIT_S = 0.1
 
 @dataclass(slots=True)
 class Faults:
-    """Switches that may be flipped while the bench runs. Each holds until it is switched off."""
+    """Switches that may be changed while the bench runs. Each stays active until it is switched off."""
 
     #: Every write goes out in three pieces, 30 ms apart.
     pieces: bool = False
@@ -24,22 +24,23 @@ class Faults:
     late_s: float = 0
     #: Only the next answer comes this much later; the switch then turns itself off.
     late_once_s: float = 0
-    #: So many random bytes come before every write.
+    #: This many random bytes are sent before every write.
     noise: int = 0
-    #: The connection stays open and the devices act on what they hear, but nothing is sent.
+    #: The connection stays open and the devices execute what they receive, but nothing is sent.
     silent: bool = False
-    #: Devices that neither hear nor speak.
+    #: Devices that neither receive nor send anything.
     dead: list[SimulatedDevice] = field(default_factory=list)
 
-    def take_lateness_s(self) -> float:
+    def next_delay_s(self) -> float:
+        """Return the delay for the next reply, and reset `late_once_s`."""
         once, self.late_once_s = self.late_once_s, 0
         return self.late_s + once
 
-    def garble(self, data: bytes, chance: random.Random) -> list[bytes]:
-        """The pieces in which `data` goes out."""
-        noise = chance.randbytes(self.noise)
+    def distort(self, data: bytes, rng: random.Random) -> list[bytes]:
+        """Apply the `noise` and `pieces` faults, and return the pieces to write."""
+        noise = rng.randbytes(self.noise)
         if not self.pieces:
             return [noise + data]
         size = -(-len(data) // PIECES)
-        first, *rest = (data[at : at + size] for at in range(0, len(data), size))
+        first, *rest = (data[start : start + size] for start in range(0, len(data), size))
         return [noise + first, *rest]

@@ -1,4 +1,4 @@
-"""Any Modbus device, made from its register map."""
+"""A simulated Modbus device that is defined by a register map."""
 
 import math
 from collections import Counter, deque
@@ -23,22 +23,22 @@ _RUNNING = b"\xff"
 
 
 class Refusal(Exception):
-    """Answer with this exception, such as "illegal_data_address"."""
+    """Makes the device reply with the named Modbus exception, such as "illegal_data_address"."""
 
 
-def wandering(centre: float, now: float, channel: int = 0) -> float:
-    """Within 2 % of `centre`, on a slow wave that differs for each channel."""
+def drifting_value(centre: float, now: float, channel: int = 0) -> float:
+    """Return a value within 2 % of `centre` that follows a slow sine wave, different for each channel."""
     return centre * (1 + 0.02 * math.sin(now / (7 + channel % 5) + channel))
 
 
 class ModbusDevice(SimulatedDevice):
-    """Holds the map's addresses and no others, all 0 but for `values`.
+    """A device that has only the map's addresses. They start at 0, except for those in `values`.
 
-    A subclass narrows `functions`, or overrides `read` and `write`, which may raise Refusal.
+    A subclass can restrict `functions`, or override `read` and `write`, which may raise Refusal.
     """
 
     functions: Collection[str] = tuple(tables.FUNCTION_CODES)
-    # The framers do not follow a changed delimiter.
+    # The framers do not support a changed delimiter.
     sub_functions: Collection[str] = tuple(set(tables.SUB_FUNCTIONS.values()) - {"change_ascii_delimiter"})
 
     def __init__(
@@ -54,40 +54,42 @@ class ModbusDevice(SimulatedDevice):
         for point in register_map.points:
             blank = False if TABLES[point.table].holds_bits else 0
             self.image[point.table] |= dict.fromkeys(range(point.address, point.end), blank)
-        #: The exception for any request that touches a (table, address).
+        #: The exception with which to refuse any request that includes a given (table, address).
         self.refused: dict[tuple[str, int], str] = {}
         self.listen_only = False
-        #: By the sub-function that returns each, and `event_count`.
+        #: The diagnostics counters, by the sub-function that returns each, and `event_count`.
         self.counters: Counter[str] = Counter()
         self._events: deque[int] = deque(maxlen=tables.MAX_EVENTS)
         self._centres = dict(values or {}) if lively else {}
         self.set(values or {})
 
     def set(self, values: Mapping[str, Any]) -> None:
-        """Change named values, whatever their access. Other fields of a shared register stay."""
-        owned: Counter[tuple[str, int]] = Counter()
+        """Set values by name, even read-only ones. Other fields of a shared register are not changed."""
+        masks: Counter[tuple[str, int]] = Counter()
         for point in filter(None, map(self.map.by_name.get, values)):
-            owned.update({(point.table, at): mask for at, mask in enumerate(point.masks, point.address)})
+            masks.update({(point.table, at): mask for at, mask in enumerate(point.masks, point.address)})
         for table, items in self.map.image(values).items():
-            held = self.image[table]
+            stored = self.image[table]
             for address, item in items.items():
-                kept = held[address] & ~owned.get((table, address), 0xFFFF)
-                held[address] = item | kept if kept else item
+                kept = stored[address] & ~masks.get((table, address), 0xFFFF)
+                stored[address] = item | kept if kept else item
 
     def value(self, name: str) -> Any:
+        """Return the current value of the named point."""
         point = self.map.by_name[name]
         items = [self.image[point.table][address] for address in range(point.address, point.end)]
         return self.map.read(point.table, point.address, items).data["values"][name]["value"]
 
     def read(self, table: str, address: int, count: int, now: float) -> list[int]:
-        self._wander(now)
+        self._drift(now)
         return [self.image[table][at] for at in self._addresses(table, address, count)]
 
     def write(self, table: str, address: int, items: Sequence[int], now: float) -> None:
         addresses = self._addresses(table, address, len(items))
-        fixed = (point for point in self.map.points if point.table == table and "w" not in point.access)
+        read_only = (point for point in self.map.points if point.table == table and "w" not in point.access)
         if any(
-            point.bit is None and point.address < addresses.stop and address < point.end for point in fixed
+            point.bit is None and point.address < addresses.stop and address < point.end
+            for point in read_only
         ):
             raise Refusal("illegal_data_address")
         self.image[table] |= zip(addresses, items, strict=True)
@@ -106,7 +108,7 @@ class ModbusDevice(SimulatedDevice):
         self._events.appendleft(_RECEIVED | is_broadcast << 6 | self.listen_only << 5)
         was_listening = self.listen_only
         try:
-            body = self._perform(self._request(frame, header["function"]), now)
+            body = self._execute(self._request(frame, header["function"]), now)
         except Refusal as refusal:
             body = {"exception_code": tables.EXCEPTION_CODES[str(refusal)]}
         if is_broadcast or was_listening or self.listen_only:
@@ -122,8 +124,8 @@ class ModbusDevice(SimulatedDevice):
                 raise Refusal(self.refused.get((table, at), "illegal_data_address"))
         return addresses
 
-    def _wander(self, now: float) -> None:
-        """Only measurements move: read-only values that were given as floats."""
+    def _drift(self, now: float) -> None:
+        """Vary the measurements, which are the read-only values that were given as floats."""
         for channel, (name, centre) in enumerate(self._centres.items()):
             if (
                 isinstance(centre, float)
@@ -131,7 +133,7 @@ class ModbusDevice(SimulatedDevice):
                 and self.map.by_name[name].access == "r"
             ):
                 with suppress(CodecError):
-                    self.set({name: round(wandering(centre, now, channel), 2)})
+                    self.set({name: round(drifting_value(centre, now, channel), 2)})
 
     def _request(self, frame: bytes, function: str | int) -> Json:
         if function not in self.functions:
@@ -143,7 +145,7 @@ class ModbusDevice(SimulatedDevice):
         except CodecError as error:
             raise Refusal("illegal_data_value") from error
 
-    def _perform(self, request: Json, now: float) -> Json:
+    def _execute(self, request: Json, now: float) -> Json:
         function = request["function"]
         if self.listen_only and request.get("sub_function") != _RESTART:
             return {}

@@ -1,4 +1,4 @@
-"""A PATLITE WD PRO receiver's Modbus/TCP side."""
+"""A simulated Modbus/TCP interface of a PATLITE WD PRO receiver."""
 
 from codec.base import Json
 from codec.registers.wdpro import MAP
@@ -6,40 +6,43 @@ from codec.wdpro.user_names import MAX_UNITS
 from integrations.simulators.wired import wdpro_plant
 from integrations.simulators.wired.device import Simulator
 from integrations.simulators.wired.modbus import ModbusDevice, Refusal
-from integrations.simulators.wired.wdpro_plant import Shift, Transmitter
+from integrations.simulators.wired.wdpro_plant import MachineActivity, Transmitter
 
 _NAMES_FILE = "simulated-user-names.csv"
-# Other addresses than the socket simulator's, so that both can feed one service.
-_FLEET = slice(100, 103)
+# These addresses differ from the socket simulator's, so that one service can use both simulators.
+_TRANSMITTER_RANGE = slice(100, 103)
 
 
 class Unit(ModbusDevice):
-    """One place in the receiver's list of user names, which may be empty."""
+    """One Modbus unit, which is one position in the receiver's list of user names. It may be empty."""
 
     functions = ("read_holding_registers",)
 
     def __init__(self, unit: int, transmitter: Transmitter | None, lively: bool = False) -> None:
         super().__init__(MAP, unit, "tcp")
         self.transmitter = transmitter
-        self._shift = Shift(unit) if lively else None
+        self._activity = MachineActivity(unit) if lively else None
 
     def read(self, table: str, address: int, count: int, now: float) -> list[int]:
-        one = self.transmitter
-        if one is None:
+        transmitter = self.transmitter
+        if transmitter is None:
             raise Refusal("server_device_failure")
-        if self._shift:
-            self._shift.step([one], now)
-        self.image |= MAP.image({"ieee_address": one.ieee_address, "counter": one.counter, **one.signals})
+        if self._activity:
+            self._activity.step([transmitter], now)
+        self.image |= MAP.image(
+            {"ieee_address": transmitter.ieee_address, "counter": transmitter.counter, **transmitter.signals}
+        )
         return super().read(table, address, count, now)
 
 
 def units(transmitters: list[Transmitter], lively: bool = False) -> list[Unit]:
-    places = dict(enumerate(transmitters, 1))
-    return [Unit(unit, places.get(unit), lively) for unit in range(1, MAX_UNITS + 1)]
+    """Return all of a receiver's units, with the transmitters assigned in order from unit 1."""
+    by_unit = dict(enumerate(transmitters, 1))
+    return [Unit(unit, by_unit.get(unit), lively) for unit in range(1, MAX_UNITS + 1)]
 
 
-def _fleet() -> list[Transmitter]:
-    return wdpro_plant.transmitters(_FLEET.stop)[_FLEET]
+def _transmitters() -> list[Transmitter]:
+    return wdpro_plant.transmitters(_TRANSMITTER_RANGE.stop)[_TRANSMITTER_RANGE]
 
 
 def _tables() -> list[Json]:
@@ -49,8 +52,13 @@ def _tables() -> list[Json]:
 SIMULATORS = {
     "wdpro-modbus": Simulator(
         "A PATLITE WD PRO receiver over Modbus/TCP, with three signal towers.",
-        lambda lively: units(_fleet(), lively),
+        lambda lively: units(_transmitters(), lively),
         _tables,
-        files={_NAMES_FILE: "".join(f"{one.ieee_address.upper()},{one.user_name}\n" for one in _fleet())},
+        files={
+            _NAMES_FILE: "".join(
+                f"{transmitter.ieee_address.upper()},{transmitter.user_name}\n"
+                for transmitter in _transmitters()
+            )
+        },
     )
 }

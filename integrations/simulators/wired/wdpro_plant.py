@@ -17,6 +17,8 @@ STOPPED = DARK | {"red": "on", "buzzer": "on"}
 
 @dataclass(eq=False)
 class Transmitter:
+    """The settings and current state of one simulated transmitter and its signal tower."""
+
     ieee_address: str
     user_name: str | None = None
     #: Only a WDT-PRO has tower control and a serial port.
@@ -29,10 +31,10 @@ class Transmitter:
     inputs: list[bool] = field(default_factory=lambda: [False] * INPUT_COUNT)
     serial: Json = field(default_factory=lambda: {"sequence": 0, "hex": ""})
     counter: int = 0
-    #: What a host made it show, and until when.
+    #: The pattern that a host has set with `control_tower`, and when it ends.
     display: dict[str, str] | None = None
     display_until: float | None = None
-    #: What it sent from its RS-232C port, each with `sequence` and `hex`.
+    #: The data that was sent from the RS-232C port, each item with `sequence` and `hex`.
     serial_output: list[Json] = field(default_factory=list)
     calls: int = 0
 
@@ -43,35 +45,39 @@ class Transmitter:
         return {"connection": "connected", "tower": self.tower, "inputs": self.inputs, "serial": self.serial}
 
     def scan(self, content: bytes) -> None:
-        """Data arrives at its RS-232C port."""
+        """Simulate data arriving at the RS-232C port, as from a barcode scanner."""
         self.serial = {"sequence": (self.serial["sequence"] + 1) % 256, "hex": content.hex()}
 
 
 def transmitters(count: int) -> list[Transmitter]:
-    return [Transmitter(f"{FIRST_ADDRESS + at:016x}", f"Line {at + 1:02} Transmitter") for at in range(count)]
+    """Return this many transmitters, with consecutive addresses and numbered names."""
+    return [
+        Transmitter(f"{FIRST_ADDRESS + index:016x}", f"Line {index + 1:02} Transmitter")
+        for index in range(count)
+    ]
 
 
-class Shift:
-    """Machines that mostly run and count parts, and now and then wait or stop."""
+class MachineActivity:
+    """Generates random activity: the machines mostly run and count parts, and sometimes wait or stop."""
 
     def __init__(self, seed: int = 0) -> None:
-        self._chance = random.Random(seed)
+        self._random = random.Random(seed)
         self._next_at = 0.0
 
-    def step(self, fleet: list[Transmitter], now: float) -> tuple[Transmitter, str] | None:
-        """Which transmitter changed, and whether its "status" or its "counter"."""
-        working = [transmitter for transmitter in fleet if transmitter.connected]
+    def step(self, transmitters: list[Transmitter], now: float) -> tuple[Transmitter, str] | None:
+        """Change one transmitter if a change is due. Return it, and whether "status" or "counter" changed."""
+        working = [transmitter for transmitter in transmitters if transmitter.connected]
         if now < self._next_at or not working:
             return None
-        self._next_at = now + self._chance.uniform(1, 3)
-        one = self._chance.choice(working)
-        if one.tower != RUNNING:
-            one.tower = RUNNING.copy()
-        elif self._chance.random() < 0.6:
-            one.counter = (one.counter + self._chance.randint(1, 5)) % 2**32
-            return one, "counter"
+        self._next_at = now + self._random.uniform(1, 3)
+        chosen = self._random.choice(working)
+        if chosen.tower != RUNNING:
+            chosen.tower = RUNNING.copy()
+        elif self._random.random() < 0.6:
+            chosen.counter = (chosen.counter + self._random.randint(1, 5)) % 2**32
+            return chosen, "counter"
         else:
-            one.tower = self._chance.choice([WAITING, STOPPED]).copy()
-            if one.is_pro:
-                one.scan(b"LOT-%04d" % self._chance.randrange(10_000))
-        return one, "status"
+            chosen.tower = self._random.choice([WAITING, STOPPED]).copy()
+            if chosen.is_pro:
+                chosen.scan(b"LOT-%04d" % self._random.randrange(10_000))
+        return chosen, "status"

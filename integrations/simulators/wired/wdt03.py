@@ -1,4 +1,4 @@
-"""The ICP DAS WDT-03 watchdog card and its remote port. Section numbers refer to the card's manual."""
+"""A simulated ICP DAS WDT-03 watchdog card and its remote port. Section numbers refer to its manual."""
 
 import math
 from collections import deque
@@ -19,29 +19,29 @@ _NAMES = [name for name, _ in CHANNELS]
 _PWM = [name for name in _NAMES if name.startswith("pwm")]
 _FULL = 0xFF
 _REFUSED = {"error": "invalid_command"}
-_LOCAL_HOST_ASKS = ("read_reset_status", "read_status", "read_all_channels", "read_io")
+_LOCAL_HOST_COMMANDS = ("read_reset_status", "read_status", "read_all_channels", "read_io")
 
 
-class _AnyCommand(DconFramer):
-    """Cards on one line share a framer, but not their checksum setting."""
+class _AnyChecksumFramer(DconFramer):
+    """Accepts commands with and without a checksum, because all cards on a line share one framer."""
 
     def accepts(self, frame: bytes) -> bool:
         return any(fits(REQUEST, frame, checksum=checksum) for checksum in (False, True))
 
 
 class Wdt03(SimulatedDevice):
-    """A card as it leaves the factory (1.2), just switched on. Bytes are kept as they are on the wire."""
+    """A card with its factory settings (1.2), just switched on. Values are kept as raw bytes."""
 
     def __init__(
         self, address: int = 1, checksum: bool = False, eeprom_enable: str = "E3", lively: bool = False
     ) -> None:
         self.configuration: Json = {"address": address, "baud": 9600, "checksum_enabled": checksum}
-        #: Jumper J5 in its initial position. It counts at the next `restart`.
+        #: Whether jumper J5 is in its initial position. This takes effect at the next `restart`.
         self.init_jumper = False
         self.inputs = 0x0F  # Open inputs read high.
         self.power_on_outputs = self.safe_outputs = 0
         self.channels = dict(zip(_NAMES, _MEASURED, strict=False))
-        #: Shorten it for a card with fewer bytes.
+        #: Shorten this to simulate a card with a smaller EEPROM.
         self.eeprom = bytearray([_FULL] * (LAST_EEPROM_ADDRESS + 1))
         #: The manual does not say whether a protected card refuses a write, or only ignores it.
         self.refuses_protected_writes = False
@@ -54,8 +54,8 @@ class Wdt03(SimulatedDevice):
         self.restart()
 
     def restart(self) -> None:
-        """A power cycle, or a reset by the module's own watchdog. What 4.2 lists as stored survives."""
-        self._initial = self.init_jumper
+        """Simulate a power cycle or a module watchdog reset. The stored settings (4.2) are kept."""
+        self._in_initial_state = self.init_jumper
         self.was_reset = True
         self.outputs = self.power_on_outputs
         self.channels |= dict.fromkeys(_PWM, _FULL)
@@ -65,20 +65,20 @@ class Wdt03(SimulatedDevice):
         self._fed_at = 0.0
 
     def measure(self, **values: float) -> None:
-        """Let channels read these values, in their units."""
+        """Set the named channels to these values, in the channels' units."""
         for name, value in values.items():
             self.channels[name] = dict(CHANNELS)[name].resolve(None, value, name, [])
 
     @property
     def address(self) -> int:
-        return 0 if self._initial else int(self.configuration["address"])
+        return 0 if self._in_initial_state else int(self.configuration["address"])
 
     @property
     def checksum(self) -> bool:
-        return not self._initial and self.configuration["checksum_enabled"]
+        return not self._in_initial_state and self.configuration["checksum_enabled"]
 
     def framer(self) -> DconFramer:
-        return _AnyCommand("downlink")
+        return _AnyChecksumFramer("downlink")
 
     def tick(self, now: float) -> Sequence[bytes]:
         if self.armed and not self.tripped and now - self._fed_at >= self.timeout_ticks * TICK_S:
@@ -97,17 +97,17 @@ class Wdt03(SimulatedDevice):
             return ()
         try:
             request = codec.decode("dcon", frame, "downlink", context).data
-        except CodecError:  # Its syntax is good, so a channel or an address is out of range.
+        except CodecError:  # The syntax is valid, so a channel or an address must be out of range.
             reply = codec.encode("dcon", _REFUSED | {"address": address}, "uplink", context)
         else:
-            data = self._obey(request, now) or {}
+            data = self._execute(request, now) or {}
             reply = codec.encode("dcon", data, "uplink", context | {"request": frame.hex()})
         for listener in self.listeners:
             listener(reply)
         return [reply]
 
-    def _obey(self, request: Json, now: float) -> Json | None:
-        """The reply's data, if it is more than an acknowledgement."""
+    def _execute(self, request: Json, now: float) -> Json | None:
+        """Execute a request. Return the reply's data, or None for a plain acknowledgement."""
         match command := request["command"]:
             case "set_configuration":
                 return self._configure(request)
@@ -154,7 +154,7 @@ class Wdt03(SimulatedDevice):
     def _configure(self, request: Json) -> Json | None:
         line = {key: request[key] for key in ("baud", "checksum_enabled")}
         changes_line = not line.items() <= self.configuration.items()
-        if request["module_type"] != WDT03_TYPE or (changes_line and not self._initial):
+        if request["module_type"] != WDT03_TYPE or (changes_line and not self._in_initial_state):
             return _REFUSED
         self.configuration = {"address": request["new_address"], **line}
         return None
@@ -172,13 +172,13 @@ class Wdt03(SimulatedDevice):
         return None
 
     def _use_eeprom(self, request: Json) -> Json | None:
-        at = request["eeprom_address"]
-        if at >= len(self.eeprom):
+        address = request["eeprom_address"]
+        if address >= len(self.eeprom):
             return _REFUSED
         if request["command"] == "read_eeprom":
-            return {"value": self.eeprom[at]}
+            return {"value": self.eeprom[address]}
         if self.eeprom_writable:
-            self.eeprom[at] = request["value"]
+            self.eeprom[address] = request["value"]
         elif self.refuses_protected_writes:
             return _REFUSED
         return None
@@ -187,7 +187,7 @@ class Wdt03(SimulatedDevice):
         raw = self.channels[name]
         if not self._lively or name in _PWM:
             return raw
-        if name.startswith("fan"):  # It counts the time that a turn takes, up to its limit.
+        if name.startswith("fan"):  # The raw value is the duration of one revolution, up to a maximum.
             duty = self.channels[name.replace("fan", "pwm")]
             if raw >= duty:
                 return _FULL
@@ -197,18 +197,18 @@ class Wdt03(SimulatedDevice):
 
 
 class RemotePort(SimulatedDevice):
-    """Connector CN2: it repeats whatever the card says to its PC, and takes nothing in (1.7.1).
+    """Connector CN2, which repeats the card's replies to its PC and has no input (1.7.1).
 
-    Serve the card on another bench, or give `local_poll_s` for a simulated PC that polls it.
+    Either serve the card on another bench, or set `local_poll_s` to simulate a PC that polls it.
     """
 
     def __init__(self, card: Wdt03, local_poll_s: float | None = None) -> None:
         self.card = card
-        #: Set it to None, and the simulated PC hangs.
+        #: Set this to None to simulate a PC that hangs.
         self.local_poll_s = local_poll_s
         self._polled_at = -math.inf
-        self._heard: deque[bytes] = deque(maxlen=100)
-        card.listeners.append(self._heard.append)
+        self._replies: deque[bytes] = deque(maxlen=100)
+        card.listeners.append(self._replies.append)
 
     def framer(self) -> DconFramer:
         return self.card.framer()
@@ -219,10 +219,10 @@ class RemotePort(SimulatedDevice):
     def tick(self, now: float) -> Sequence[bytes]:
         if self.local_poll_s is not None and now - self._polled_at >= self.local_poll_s:
             self._polled_at = now
-            for command in _LOCAL_HOST_ASKS:
+            for command in _LOCAL_HOST_COMMANDS:
                 request = {"command": command, "address": self.card.address}
                 self.card.answer(codec.encode("dcon", request, context={"checksum": self.card.checksum}), now)
-        return [self._heard.popleft() for _ in range(len(self._heard))]
+        return [self._replies.popleft() for _ in range(len(self._replies))]
 
 
 def _table(name: str, address: int, checksum: bool, **settings: bool) -> list[Json]:

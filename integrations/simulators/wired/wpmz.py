@@ -1,4 +1,4 @@
-"""A Watanabe WPMZ-5/6 panel meter, as far as the starter map knows it."""
+"""A simulated Watanabe WPMZ-5/6 panel meter, limited to the points of the starter map."""
 
 from codec.base import Json
 from codec.modbus import wpmz
@@ -8,7 +8,11 @@ from integrations.simulators.wired.modbus import ModbusDevice
 
 
 class Wpmz(ModbusDevice):
-    """A real meter wants permission before a setting changes; that register is unknown, so this does not."""
+    """A meter with the starter map.
+
+    A real meter requires a write to a permission register before a setting can change. That register's
+    address is unknown, so the simulator does not require it.
+    """
 
     functions = wpmz.FUNCTIONS
     sub_functions = wpmz.SUB_FUNCTIONS

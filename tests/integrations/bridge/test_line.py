@@ -29,7 +29,7 @@ def write():
 
 @contextmanager
 def scripted(*script, **keys):
-    """For each request the peer goes through one list, of bytes to send and seconds to wait."""
+    """Yield a line to a peer that runs one list of steps per request: bytes to send or seconds to wait."""
 
     def serve():
         with listener.accept()[0] as peer:
@@ -48,7 +48,7 @@ def scripted(*script, **keys):
         thread.join(5)
 
 
-def test_another_units_frame_in_the_same_read_is_passed_over():
+def test_another_units_frame_in_the_same_read_is_ignored():
     with scripted([OTHER_UNIT + ONE]) as line:
         assert line.exchange(read()) == ONE
         assert line.counts["stray_frames"] == 1
@@ -65,7 +65,7 @@ def test_noise_that_looks_like_a_long_frame_does_not_hide_the_reply():
         assert line.counts["noise_bytes"] == 3
 
 
-def test_a_late_reply_is_waited_out():
+def test_the_next_request_waits_for_a_late_reply():
     with scripted([0.8, ONE], [TWO], timeout_s=0.4, late_reply_s=30) as line:
         with pytest.raises(NoReply, match=r"^no reply within 0.4 s"):
             line.exchange(read())
@@ -80,7 +80,7 @@ def test_a_reply_that_is_held_back_until_the_next_request_does_not_answer_it():
         assert line.exchange(read()) == TWO
 
 
-def test_a_long_reply_on_a_slow_line_may_outlast_the_timeout():
+def test_a_long_reply_on_a_slow_line_may_exceed_the_timeout():
     # At 50 baud the request takes 1.6 s, and each byte of the reply 0.2 s.
     with scripted([1.2, ONE[:6], 0.9, ONE[6:]], baud=50, timeout_s=0.1) as line:
         assert line.exchange(read()) == ONE
@@ -109,7 +109,7 @@ def test_a_missing_echo_points_to_the_setting():
         line.exchange(read())
 
 
-def test_a_closed_line_says_so():
+def test_a_closed_line_raises_line_down():
     with scripted() as line:
         line.close()
         with pytest.raises(LineDown, match="not open"):
@@ -125,7 +125,7 @@ def test_echoes_are_removed_wherever_the_stream_is_cut(cut):
     assert b"".join([*echo.feed(stream[:cut]), *echo.feed(stream[cut:])]) == b"\x01" + WRITE + ONE
 
 
-def test_a_reply_between_its_requests_echo_and_a_keep_alives_may_answer():
+def test_a_reply_between_the_echoes_of_its_request_and_a_keep_alive_is_accepted():
     request, reply, keep_alive = b"$01M\r", b"!01WDT-03\r", b"~**\r"
     echoes = EchoFilter()
     echoes.expect(request)

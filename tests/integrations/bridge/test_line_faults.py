@@ -1,4 +1,4 @@
-"""The Modbus driver on lines that misbehave."""
+"""Tests of the Modbus driver on faulty lines."""
 
 import logging
 import time
@@ -25,7 +25,7 @@ def counts(host):
 
 
 def read_twice_more(host, device="meter-1"):
-    """Every block is read again, and no stored value was ever another block's."""
+    """Wait for two more polls, and check that no stored value ever came from another block's reply."""
     before = len(history(host, "level", device))
     until(lambda: len(history(host, "level", device)) >= before + 2 and host.is_present(device))
     assert {name: set(history(host, name, device)) for name in VALUES} == {
@@ -35,7 +35,7 @@ def read_twice_more(host, device="meter-1"):
 
 @every_line
 @pytest.mark.parametrize("fault", [{"pieces": True}, {"noise": 1024}, {"echo": True}], ids=str)
-def test_readings_come_through(tmp_path, framing, pty, fault):
+def test_readings_arrive_despite_the_fault(tmp_path, framing, pty, fault):
     with (
         Bench([meter(1, framing)], pty=pty, faults=Faults(**fault)) as bench,
         running_link(bench.url, meter_table(tmp_path, 1, framing), echo="echo" in fault, timeout_s=5) as host,
@@ -46,7 +46,7 @@ def test_readings_come_through(tmp_path, framing, pty, fault):
 
 
 @every_line
-def test_two_frames_in_one_read(tmp_path, framing, pty):
+def test_the_right_one_of_two_frames_in_one_read_is_used(tmp_path, framing, pty):
     with (
         Bench([meter(2, framing), meter(1, framing)], pty=pty, faults=Faults(joined=True)) as bench,
         running_link(bench.url, meter_table(tmp_path, 1, framing)) as host,
@@ -74,7 +74,8 @@ def test_a_late_reply_of_the_same_shape_does_not_answer_the_next_request(tmp_pat
                 flow_reads.append(frame)
                 bench.faults.late_once_s = 0.6
             elif flow_reads and not counts(host)["late_replies"]:
-                bench.faults.late_once_s = 0.3  # So that the late reply would get there first.
+                # Delay this reply too, so that the late one would arrive first.
+                bench.faults.late_once_s = 0.3
             return answer(frame, now)
 
         device.answer = answer_the_first_flow_late
@@ -82,8 +83,8 @@ def test_a_late_reply_of_the_same_shape_does_not_answer_the_next_request(tmp_pat
         read_twice_more(host)
 
 
-@pytest.mark.parametrize("echo", [True, False], ids=["set", "found out"])
-def test_the_echo_of_a_function_06_write_is_no_success(tmp_path, echo):
+@pytest.mark.parametrize("echo", [True, False], ids=["set", "detected"])
+def test_the_echo_of_a_function_06_write_does_not_count_as_its_reply(tmp_path, echo):
     with (
         Bench([meter()], pty=True, faults=Faults(echo=True)) as bench,
         running_link(bench.url, meter_table(tmp_path, poll_s=60), echo=echo, timeout_s=0.5) as host,
@@ -98,7 +99,7 @@ def test_the_echo_of_a_function_06_write_is_no_success(tmp_path, echo):
 
 
 @pytest.mark.parametrize(("framing", "pty"), [("rtu", True), ("tcp", False)])
-def test_one_dead_unit_of_three_leaves_the_others_their_pace(tmp_path, framing, pty):
+def test_one_dead_unit_of_three_does_not_slow_the_others(tmp_path, framing, pty):
     meters = [meter(unit, framing) for unit in (1, 2, 3)]
     tables = [meter_table(tmp_path, unit, framing, poll_s=0.5) for unit in (1, 2, 3)]
     with (
@@ -106,7 +107,7 @@ def test_one_dead_unit_of_three_leaves_the_others_their_pace(tmp_path, framing, 
         running_link(bench.url, *tables, timeout_s=0.6, retry_max_s=4, baud=115200) as host,
     ):
         until(lambda: len(history(host, "flow", "meter-3")) >= 14)
-        # Were its three blocks asked in every round, there would be 42 timeouts.
+        # If its three blocks were polled in every round, there would be 42 timeouts.
         assert counts(host)["timeouts"] <= 7
         assert counts(host)["connects"] == 1
         assert "no reply" in host.trouble("meter-2")
@@ -115,7 +116,7 @@ def test_one_dead_unit_of_three_leaves_the_others_their_pace(tmp_path, framing, 
         read_twice_more(host, "meter-2")
 
 
-def test_an_exception_in_one_block_leaves_the_others_their_pace(tmp_path, caplog):
+def test_an_exception_in_one_block_does_not_slow_the_others(tmp_path, caplog):
     device = meter()
     device.refused["input", 0] = "illegal_data_address"
     with Bench([device], pty=True) as bench, running_link(bench.url, meter_table(tmp_path)) as host:
@@ -131,7 +132,9 @@ def test_an_exception_in_one_block_leaves_the_others_their_pace(tmp_path, caplog
 
 
 @pytest.mark.parametrize(("framing", "pty"), [("rtu", True), ("tcp", False)])
-def test_a_peer_that_is_down_at_the_start_and_vanishes_later(tmp_path, caplog, framing, pty):
+def test_the_link_recovers_from_a_peer_that_is_down_at_the_start_and_again_later(
+    tmp_path, caplog, framing, pty
+):
     with Bench([meter(1, framing)], pty=pty) as bench:
         bench.down()
         with running_link(bench.url, meter_table(tmp_path, 1, framing), retry_max_s=0.05) as host:
@@ -146,11 +149,11 @@ def test_a_peer_that_is_down_at_the_start_and_vanishes_later(tmp_path, caplog, f
                 bench.down()
     assert len([record for record in caplog.records if record.levelno >= logging.WARNING]) == 1
     troubles = [presence.trouble for presence in host.of(Presence)]
-    assert all(one != other for one, other in pairwise(troubles))
+    assert all(earlier != later for earlier, later in pairwise(troubles))
 
 
 @every_line
-def test_a_peer_that_resets(tmp_path, framing, pty):
+def test_the_link_recovers_from_a_reset(tmp_path, framing, pty):
     with (
         Bench([meter(1, framing)], pty=pty) as bench,
         running_link(bench.url, meter_table(tmp_path, 1, framing), timeout_s=0.5) as host,
@@ -159,10 +162,12 @@ def test_a_peer_that_resets(tmp_path, framing, pty):
         bench.reset()
         until(lambda: counts(host)["connects"] + counts(host)["hang_ups"] == 2)
         read_twice_more(host)
-        assert any(presence.trouble for presence in host.of(Presence)) == pty, "a socket's reset is no outage"
+        assert any(presence.trouble for presence in host.of(Presence)) == pty, (
+            "a socket's reset is not an outage"
+        )
 
 
-def test_a_peer_that_goes_silent_is_connected_to_anew(tmp_path):
+def test_the_link_reconnects_to_a_peer_that_goes_silent(tmp_path):
     with (
         Bench([meter(1, "tcp")]) as bench,
         running_link(bench.url, meter_table(tmp_path, 1, "tcp"), timeout_s=0.2, retry_max_s=0.2) as host,
@@ -176,7 +181,7 @@ def test_a_peer_that_goes_silent_is_connected_to_anew(tmp_path):
         read_twice_more(host)
 
 
-def test_a_peer_that_keeps_hanging_up_is_tried_ever_less_often(tmp_path):
+def test_a_peer_that_keeps_hanging_up_is_retried_at_growing_intervals(tmp_path):
     with Bench([meter(1, "tcp")]) as bench:
         connected_at = []
 
@@ -191,7 +196,7 @@ def test_a_peer_that_keeps_hanging_up_is_tried_ever_less_often(tmp_path):
 
 
 @pytest.mark.parametrize("pty", [True, False])
-def test_rtu_keeps_its_pause(tmp_path, pty):
+def test_rtu_requests_are_preceded_by_the_required_silence(tmp_path, pty):
     table = meter_table(tmp_path, poll_s=0.01)
     with Bench([meter()], pty=pty) as bench, running_link(bench.url, table, baud=600, parity="even"):
         until(lambda: len(bench.received) >= 8)
@@ -207,5 +212,5 @@ def test_three_protocols_share_one_line(tmp_path):
         running_link(bench.url, meter_table(tmp_path, 7), *others, timeout_s=5) as host,
     ):
         read_twice_more(host, "meter-7")
-        until(lambda: all(host.values(one["id"]) and host.is_present(one["id"]) for one in others))
+        until(lambda: all(host.values(table["id"]) and host.is_present(table["id"]) for table in others))
         assert host.link.status()["last_error"] is None

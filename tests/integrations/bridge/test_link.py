@@ -1,4 +1,4 @@
-"""What the link does for any driver: orders, storing on change, keep-alives, hooks and children."""
+"""Tests of what the link does for any driver: commands, storing on change, keep-alives, hooks, children."""
 
 import time
 from itertools import pairwise
@@ -6,8 +6,7 @@ from itertools import pairwise
 import pytest
 
 from codec.base import CodecError
-from integrations.bridge import station
-from integrations.bridge.changes import Changes
+from integrations.bridge.changes import ChangeFilter
 from integrations.bridge.driver import KeepAlive
 from integrations.bridge.drivers.modbus import ModbusDriver
 from integrations.bridge.errors import DeviceError
@@ -19,7 +18,7 @@ from tests.support.links import make_link, running_link
 from tests.support.meters import VALUES, history, meter, meter_table, write
 from tests.support.waiting import until
 
-# For a unit that is not on the line, so that the bench records it and nothing answers.
+# This is addressed to a unit that is not on the line, so the bench records it and nothing answers.
 FEED = bytes.fromhex("02 03 0000 0001 8439")
 
 
@@ -31,12 +30,12 @@ def bench():
 
 @pytest.fixture
 def driver(monkeypatch):
-    """Changes the Modbus driver for one test."""
+    """Return a function that patches an attribute of the Modbus driver for one test."""
     return lambda name, value: monkeypatch.setattr(ModbusDriver, name, value)
 
 
 def writes(bench):
-    return [one.frame for one in bench.received if one.frame[1] == 6]
+    return [record.frame for record in bench.received if record.frame[1] == 6]
 
 
 def states(host, order):
@@ -64,21 +63,23 @@ def test_a_link_opens_nothing_until_it_starts_and_may_start_again(bench, tmp_pat
         until(lambda: host.is_present("meter-1"))
 
 
-def test_each_device_is_polled_at_its_own_pace(tmp_path):
+def test_each_device_is_polled_at_its_own_interval(tmp_path):
     tables = meter_table(tmp_path, 1), meter_table(tmp_path, 2, poll_s=60)
     with Bench([meter(1), meter(2)], pty=True) as bench, running_link(bench.url, *tables) as host:
         until(lambda: len(history(host, "flow")) >= 5)
         assert history(host, "flow", "meter-2") == [111]
 
 
-def test_an_order_goes_ahead_of_polls_that_are_due(bench, tmp_path):
+def test_a_command_is_sent_before_polls_that_are_due(bench, tmp_path):
     bench.faults.late_s = 0.3
     with running_link(bench.url, meter_table(tmp_path), timeout_s=5) as host:
         until(lambda: bench.received)
         with bench.lock:
-            order, asked = host.submit("meter-1", write(setpoint=7)), len(bench.received)
+            order, received_before = host.submit("meter-1", write(setpoint=7)), len(bench.received)
         assert states(host, order) == ["sent", "applied"]
-    assert writes(bench)[0] in [one.frame for one in bench.received[asked : asked + 2]]
+    assert writes(bench)[0] in [
+        record.frame for record in bench.received[received_before : received_before + 2]
+    ]
 
 
 def test_a_refused_write_is_rejected(bench, tmp_path):
@@ -104,13 +105,13 @@ def test_an_unanswered_write_fails_and_is_not_repeated(bench, tmp_path, line_is_
     assert len(writes(bench)) == 1
 
 
-def test_an_order_outlives_a_short_outage_but_not_its_deadline(bench, tmp_path):
+def test_a_command_survives_a_short_outage_but_not_its_deadline(bench, tmp_path):
     bench.down()
     with running_link(bench.url, meter_table(tmp_path), retry_max_s=0.1) as host:
-        patient = host.submit("meter-1", write(setpoint=7))
+        long_lived = host.submit("meter-1", write(setpoint=7))
         assert states(host, host.submit("meter-1", write(setpoint=8), lifetime_s=0.2)) == ["expired"]
         bench.up()
-        assert states(host, patient) == ["sent", "applied"]
+        assert states(host, long_lived) == ["sent", "applied"]
     assert [frame[5] for frame in writes(bench)] == [7]
 
 
@@ -127,10 +128,10 @@ def test_a_later_step_is_not_sent_after_the_deadline_unless_it_is_harmless(bench
     with running_link(bench.url, meter_table(tmp_path, poll_s=60)) as host:
         until(lambda: host.values("meter-1") == VALUES)
         assert states(host, host.submit("meter-1", write(setpoint=7), lifetime_s=1)) == ["sent", "failed"]
-        until(lambda: [one.frame for one in bench.received[3:]] == [FEED, FEED])
+        until(lambda: [record.frame for record in bench.received[3:]] == [FEED, FEED])
 
 
-def test_a_stop_settles_every_order_without_waiting_for_a_long_timeout(bench, tmp_path):
+def test_a_stop_ends_every_command_without_waiting_for_a_long_timeout(bench, tmp_path):
     with running_link(bench.url, meter_table(tmp_path, poll_s=60), timeout_s=600) as host:
         until(lambda: host.values("meter-1") == VALUES)
         bench.faults.silent = True
@@ -140,7 +141,7 @@ def test_a_stop_settles_every_order_without_waiting_for_a_long_timeout(bench, tm
     assert [states(host, order) for order in orders] == [["sent", "failed"], ["expired"], ["expired"]]
 
 
-def test_a_drivers_bug_fails_one_order_and_no_more(bench, tmp_path, driver):
+def test_a_drivers_bug_fails_only_one_command(bench, tmp_path, driver):
     driver("execute", lambda *_: 1 / 0)
     with running_link(bench.url, meter_table(tmp_path)) as host:
         assert host.command("meter-1", write(setpoint=7)).state == "failed"
@@ -148,8 +149,8 @@ def test_a_drivers_bug_fails_one_order_and_no_more(bench, tmp_path, driver):
         assert (counts(host)["errors"], counts(host)["connects"]) == (1, 1)
 
 
-def test_storing_on_change(bench, tmp_path, monkeypatch):
-    monkeypatch.setattr(station, "PRESENCE_PERIOD_S", 0.1)
+def test_only_changes_beyond_the_dead_band_are_stored(bench, tmp_path, monkeypatch):
+    monkeypatch.setattr("integrations.bridge.station.PRESENCE_PERIOD_S", 0.1)
 
     def poll_again():
         polls = counts(host)["replies"]
@@ -160,7 +161,7 @@ def test_storing_on_change(bench, tmp_path, monkeypatch):
             bench.devices[0].set({"flow": flow, "level": level})
             poll_again()
         assert [history(host, name) for name in VALUES] == [[111, 117], [222, 223], [333]]
-        until(lambda: len(host.of(Presence)) >= 3, what="signs of life in place of readings")
+        until(lambda: len(host.of(Presence)) >= 3, what="presence reports instead of readings")
         bench.reset()
         until(lambda: history(host, "setpoint") == [333, 333], what="the first value after an outage")
 
@@ -175,20 +176,20 @@ def test_a_heartbeat_stores_an_unchanged_value(bench, tmp_path):
     ("before", "after", "is_stored"),
     [(0.3, 0.4, False), (0.3, 0.41, True), (0.3, 0.19, True), (0.3, None, True), ("on", "off", True)],
 )
-def test_what_leaves_a_dead_band(before, after, is_stored):
-    changes = Changes(DeviceSettings(id="a", driver="modbus", dead_band=0.1))
-    assert changes.admits({"value": before}, now=0)
-    assert changes.admits({"value": after}, now=1) is is_stored
+def test_a_value_is_stored_when_it_leaves_the_dead_band(before, after, is_stored):
+    changes = ChangeFilter(DeviceSettings(id="a", driver="modbus", dead_band=0.1))
+    assert changes.should_store({"value": before}, now=0)
+    assert changes.should_store({"value": after}, now=1) is is_stored
 
 
 def test_a_dead_band_never_hides_a_switch():
-    changes = Changes(DeviceSettings(id="a", driver="modbus", dead_band=5))
-    assert [changes.admits({"relay": on}, now=0) for on in (False, True, True)] == [True, True, False]
+    changes = ChangeFilter(DeviceSettings(id="a", driver="modbus", dead_band=5))
+    assert [changes.should_store({"relay": on}, now=0) for on in (False, True, True)] == [True, True, False]
 
 
 @pytest.mark.parametrize("echo", [False, True])
-@pytest.mark.parametrize("hindrance", ["timeout", "command", "congestion"])
-def test_a_keep_alive_is_sent_whatever_else_goes_on(tmp_path, driver, hindrance, echo):
+@pytest.mark.parametrize("obstacle", ["timeout", "command", "congestion"])
+def test_a_keep_alive_is_sent_whatever_else_goes_on(tmp_path, driver, obstacle, echo):
     driver("keep_alive", KeepAlive(FEED, 0.2))
     driver("execute", lambda self, session, *_: session.wait(600))
     with (
@@ -197,20 +198,20 @@ def test_a_keep_alive_is_sent_whatever_else_goes_on(tmp_path, driver, hindrance,
     ):
         until(lambda: host.values("meter-1") == VALUES)
         assert bench.received[0].frame == FEED
-        bench.faults.silent = hindrance == "timeout"
-        host.congested = hindrance == "congestion"
-        if hindrance == "command":
+        bench.faults.silent = obstacle == "timeout"
+        host.congested = obstacle == "congestion"
+        if obstacle == "command":
             host.submit("meter-1", write(setpoint=1))
-        until(lambda: [one.frame for one in bench.received[-5:]] == [FEED] * 5)
+        until(lambda: [record.frame for record in bench.received[-5:]] == [FEED] * 5)
         assert counts(host)["noise_bytes"] == 0
 
 
-def test_congestion_pauses_polls_but_not_orders(bench, tmp_path):
+def test_congestion_pauses_polls_but_not_commands(bench, tmp_path):
     with running_link(bench.url, meter_table(tmp_path)) as host:
         host.congested = True
         assert host.command("meter-1", write(setpoint=7)).state == "applied"
         assert host.command("meter-1", write(setpoint=8)).state == "applied"
-        assert [one.frame for one in bench.received[-2:]] == writes(bench)
+        assert [record.frame for record in bench.received[-2:]] == writes(bench)
         host.congested = False
         until(lambda: host.values("meter-1").get("setpoint") == 8)
 
@@ -227,20 +228,20 @@ def test_polls_wait_until_the_connect_hook_succeeds(bench, tmp_path, driver):
     driver("connected", connected)
     with running_link(bench.url, meter_table(tmp_path), timeout_s=0.2) as host:
         until(lambda: host.is_present("meter-1"))
-        assert [one.trouble for one in host.of(Presence)] == ["on connecting: not ready", None]
+        assert [presence.trouble for presence in host.of(Presence)] == ["on connecting: not ready", None]
         assert counts(host)["errors"] == 2
     assert min(later - earlier for earlier, later in pairwise(tries)) >= 0.15
 
 
 def test_a_stop_opens_a_lost_port_once_more_for_a_device_that_is_kept_alive(bench, tmp_path, driver):
-    farewell = bytes.fromhex("01 06 0001 0003 980b")
+    stop_frame = bytes.fromhex("01 06 0001 0003 980b")
     driver("keep_alive", KeepAlive(FEED, 600))
-    driver("stopping", lambda self, session: session.send(farewell))
+    driver("stopping", lambda self, session: session.send(stop_frame))
     bench.down()
     with running_link(bench.url, meter_table(tmp_path)) as host:
         until(lambda: host.trouble("meter-1"))
         bench.up()
-    until(lambda: writes(bench) == [farewell])
+    until(lambda: writes(bench) == [stop_frame])
 
 
 def test_children_go_stale_with_their_parent_and_progress_survives(bench, tmp_path, driver):
@@ -265,7 +266,7 @@ def test_unsolicited_frames_keep_their_order_around_a_reply(bench, tmp_path, dri
     bench.devices[0].answer = lambda frame, now: [notice + answer(frame, now)[0] + notice]
     with running_link(bench.url, meter_table(tmp_path, poll_s=60)) as host:
         until(lambda: len(host.readings()) == 9)
-    assert [one.payload == notice for one in host.readings()] == [True, False, True] * 3
+    assert [reading.payload == notice for reading in host.readings()] == [True, False, True] * 3
 
 
 def test_a_listening_device_that_falls_silent_is_reported(bench, tmp_path, driver):

@@ -24,7 +24,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:serial.rfc22
 
 @contextmanager
 def rfc2217_server(bench):
-    """pyserial's own server, in front of the bench."""
+    """Run pyserial's RFC 2217 server in front of the bench."""
     server = SimpleNamespace(hang_up=threading.Event(), is_closing=False)
 
     def relay(client):
@@ -75,7 +75,7 @@ def test_rfc_2217_sets_the_far_port_escapes_ff_and_reconnects(tmp_path):
         until(lambda: host.values("meter-1")["flow"] == 0xFF01)
 
 
-def test_a_peer_that_does_not_speak_rfc_2217_is_named():
+def test_a_peer_that_does_not_support_rfc_2217_gives_a_clear_error():
     with Bench([meter()]) as bench, pytest.raises(LineDown, match="does not seem to support RFC2217"):
         open_port(PortSettings(url=bench.url.replace("tcp", "rfc2217"), connect_timeout_s=0.2))
 

@@ -7,7 +7,7 @@ from codec.base import CodecError
 from codec.validation import validated
 from integrations.bridge import open_link
 from integrations.bridge.settings import DeviceSettings, LineSettings, LinkSettings
-from integrations.bridge.tally import COUNTS
+from integrations.bridge.stats import COUNTS
 from integrations.bridge.urls import without_secrets
 from server.config import load_config
 from tests.support.meters import MAP
@@ -31,7 +31,7 @@ def settings(**keys):
         ("rfc2217://server.example:4001?ign_set_control", "rfc2217"),
     ],
 )
-def test_forms_of_url(url, kind):
+def test_each_form_of_url_is_recognised(url, kind):
     link = settings(url=url)
     assert (link.peer.kind, link.shown_url) == (kind, url.partition("?")[0])
 

@@ -1,4 +1,4 @@
-"""Against a real MariaDB. Rows are written in SQL, as chapter 3 of the application note describes them."""
+"""Tests of the database link against a real MariaDB. The rows follow chapter 3 of the application note."""
 
 import logging
 import random
@@ -85,9 +85,13 @@ def counters(host):
 
 
 def stored(*hosts):
-    """What the service keeps: a reading with the same time, bytes and counter is a repeat."""
+    """Return the counters that the service would store. It drops a reading with the same time, bytes and
+    counter as another.
+    """
     kept = {
-        (one.time, one.payload, one.counter): host.decode(one) for host in hosts for one in host.readings()
+        (reading.time, reading.payload, reading.counter): host.decode(reading)
+        for host in hosts
+        for reading in host.readings()
     }
     return sorted(data["counter"] for data in kept.values())
 
@@ -109,7 +113,7 @@ def test_rows_give_the_same_names_as_the_socket(tables, tmp_path):
     assert host.is_present(ADDRESS)
 
 
-def test_a_disconnected_transmitter_is_stale_and_not_dark(tables):
+def test_a_disconnected_transmitter_is_stale_and_its_lights_are_unknown(tables):
     tables.signal(address=2**64 - 1, red=0, monitoring=0)
     with tables.link() as host:
         assert caught_up(host).values("f" * 16)["red"] is None
@@ -157,7 +161,7 @@ def test_a_late_commit_and_a_clock_set_back_lose_nothing(tables):
     assert "in the future" in host.readings()[2].warnings[0]
 
 
-def test_a_long_history_then_its_removal_and_an_old_row(tables):
+def test_a_long_history_is_read_and_so_is_an_old_row_after_a_deletion(tables):
     tables.run(
         f"INSERT INTO counter_info SELECT '{NOON}' + INTERVAL seq DIV 300 SECOND, {DECIMAL}, seq"
         " FROM seq_0_to_999"
@@ -169,10 +173,10 @@ def test_a_long_history_then_its_removal_and_an_old_row(tables):
         assert stored(caught_up(host)) == list(range(1001))
 
 
-def test_random_writes_and_interruptions_with_a_small_position(tables, monkeypatch):
+def test_random_writes_and_interruptions_lose_nothing_and_keep_the_position_small(tables, monkeypatch):
     monkeypatch.setattr(follower, "BATCH_ROWS", 3)
     monkeypatch.setattr(follower, "MAX_SPANS", 8)
-    chance, written, seen, position = random.Random(5), Counter(), set(), None
+    rng, written, seen, position = random.Random(5), Counter(), set(), None
     with tables.server.connect(tables.name) as connection, connection.cursor() as cursor:
 
         def select(query):
@@ -181,21 +185,21 @@ def test_random_writes_and_interruptions_with_a_small_position(tables, monkeypat
 
         for step in range(101):
             now = 1_700_000_000 + step
-            for _ in range(chance.randrange(5)):
-                second, value = now - chance.choice([0, 0, 0, 1, 50, -20]), chance.randrange(2)
+            for _ in range(rng.randrange(5)):
+                second, value = now - rng.choice([0, 0, 0, 1, 50, -20]), rng.randrange(2)
                 select(f"INSERT INTO counter_info VALUES (FROM_UNIXTIME({second}), 1, {value})")
                 written[second, value] += 1
             reader = follower.Follower(position)
             for batch in reader.batches(Queries(COUNTER_TABLE, select), now, whole=step % 10 == 0):
                 seen |= {(row["timestamp"], row["count_val"], number) for row, number in batch}
                 position = reader.position
-                if step < 100 and chance.random() < 0.3:
+                if step < 100 and rng.random() < 0.3:
                     break
     assert seen == {(*row, number + 1) for row, times in written.items() for number in range(times)}
     assert len(position) < 16
 
 
-def test_an_outage(tables, caplog):
+def test_reading_resumes_after_an_outage(tables, caplog):
     tables.counts(1)
     with caplog.at_level(logging.WARNING), tables.link() as host:
         caught_up(host)
@@ -226,7 +230,7 @@ def test_the_service_stores_each_row_once_although_it_is_killed(tables, process)
     api = process.start(config=configuration)
     assert events(4) == [0, 1, 1, 2]
     process.kill()
-    # With a row gone, the rest of its span is read again.
+    # Deleting a row makes the link read the rest of its span again.
     tables.run("DELETE FROM counter_info WHERE count_val = 0")
     tables.counts(1, 3)
     api = process.start(config=configuration)
@@ -243,7 +247,7 @@ def test_the_servers_time_zone_does_not_matter(tables):
         tables.run("SET GLOBAL time_zone = SYSTEM")
 
 
-def test_rows_that_do_not_fit_are_kept_and_hold_nothing_up(tables):
+def test_rows_that_do_not_fit_the_manual_are_kept_and_block_nothing(tables):
     tables.run("ALTER TABLE wdt_signal_info MODIFY rs_232c_data VARBINARY(255)")
     tables.signal(serial="REPEAT('x', 61)")
     tables.signal(address="NULL")
@@ -276,11 +280,11 @@ def test_errors_name_the_cause_and_never_the_password(tables, caplog):
     assert "-word" not in f"{host.link.status()} {other.link.status()} {caplog.text}"
 
 
-def test_a_ca_file_has_the_server_checked(tables, authority, tmp_path):
+def test_a_ca_file_makes_the_link_verify_the_server(tables, authority, tmp_path):
     tables.counts(1)
     with tables.link(ca_file=str(authority.file)) as host:
         assert counters(host) == [1]
-    with tables.link(ca_file=str(Authority(tmp_path, "stranger").file)) as host:
+    with tables.link(ca_file=str(Authority(tmp_path, "other").file)) as host:
         assert "certificate verify failed" in str(until(lambda: host.link.status()["last_error"]))
     with pytest.raises(ValueError, match="ca_file"):
         make_link(tables.url, ca_file=str(tmp_path / "missing.pem"))
@@ -297,7 +301,7 @@ def test_it_stops_while_the_server_is_silent():
 
 
 @pytest.mark.parametrize("rest", ["127.0.0.1/plant", "u:hidden@127.0.0.1", "u:hid/den@127.0.0.1/plant"])
-def test_a_bad_url(rest):
+def test_a_bad_url_is_refused_without_showing_the_password(rest):
     with pytest.raises(ValueError, match="must be mysql://USER") as refusal:
         make_link(f"mysql://{rest}")
     assert "hid" not in str(refusal.value)

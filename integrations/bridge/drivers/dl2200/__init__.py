@@ -1,4 +1,4 @@
-"""The Wisco DL2200 data logger, in whichever of its two protocols the settings name."""
+"""The driver for the Wisco DL2200 data logger, in Wisco ASCII or Modbus ASCII."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -22,38 +22,47 @@ class _ModbusDriver(MappedDriver[Dl2200Settings]):
     def __init__(self, settings: Dl2200Settings, link: LineTable) -> None:
         spec = dl2200.MAPS[settings.word_order]
         if settings.inputs:
-            wired = {
-                channel: one.model_dump(exclude_defaults=True) for channel, one in settings.inputs.items()
+            overrides = {
+                channel: wiring.model_dump(exclude_defaults=True)
+                for channel, wiring in settings.inputs.items()
             }
-            spec = as_csv(replace(point, **wired.get(point.name, {})) for point in resolve_map(spec).points)
+            spec = as_csv(
+                replace(point, **overrides.get(point.name, {})) for point in resolve_map(spec).points
+            )
         super().__init__(settings, link, framing="ascii", unit=settings.station, map_spec=spec)
 
 
 class Dl2200Driver(Driver[Dl2200Settings]):
+    """Delegates to the driver of the protocol that the settings choose."""
+
     Settings = Dl2200Settings
 
     def __init__(self, settings: Dl2200Settings, link: LineTable) -> None:
         super().__init__(settings, link)
-        chosen = _ModbusDriver(settings, link) if settings.speaks == "modbus" else WiscoDriver(settings, link)
-        self._chosen: Driver[Dl2200Settings] = chosen
-        self.codec, self.context, self.reply_group = chosen.codec, chosen.context, chosen.reply_group
-        # The same list, since the chosen driver changes it as points are refused.
-        self.warnings = chosen.warnings
+        delegate = (
+            _ModbusDriver(settings, link)
+            if settings.effective_protocol == "modbus"
+            else WiscoDriver(settings, link)
+        )
+        self._delegate: Driver[Dl2200Settings] = delegate
+        self.codec, self.context, self.reply_group = delegate.codec, delegate.context, delegate.reply_group
+        # Share the list instead of copying it, because the delegate updates it when points are refused.
+        self.warnings = delegate.warnings
 
     def framer(self, request: bytes | None) -> Framer:
-        return self._chosen.framer(request)
+        return self._delegate.framer(request)
 
     def polls(self) -> Sequence[Poll]:
-        return self._chosen.polls()
+        return self._delegate.polls()
 
     def commands(self, device: str) -> dict[str, Json]:
-        return self._chosen.commands(device)
+        return self._delegate.commands(device)
 
     def plan(self, device: str, command: Json) -> Plan:
-        return self._chosen.plan(device, command)
+        return self._delegate.plan(device, command)
 
     def execute(self, session: Session, device: str, command: Json) -> Json | None:
-        return self._chosen.execute(session, device, command)
+        return self._delegate.execute(session, device, command)
 
 
 DRIVER = Dl2200Driver

@@ -1,4 +1,4 @@
-"""A DL2200's keys."""
+"""The settings of a `dl2200` device."""
 
 from typing import Annotated, Literal, Self
 
@@ -15,7 +15,7 @@ _PROTOCOL_OF_KEY = {"decimal_station": "wisco", "word_order": "modbus", "framing
 
 class Dl2200Settings(DeviceSettings):
     protocol: Literal["wisco", "modbus"] | None = None
-    #: As in other Modbus devices' tables; giving it chooses Modbus.
+    #: The same key as for other Modbus devices. Setting it selects Modbus.
     framing: Literal["ascii"] | None = None
     station: Annotated[int, Within(0, 254)] = Field(1, validation_alias=AliasChoices("station", "unit"))
     decimal_station: bool = False
@@ -23,23 +23,24 @@ class Dl2200Settings(DeviceSettings):
     inputs: Inputs = Field(default_factory=dict)
 
     @property
-    def speaks(self) -> str:
+    def effective_protocol(self) -> str:
+        """The protocol in use: "wisco" or "modbus"."""
         return self.protocol or ("modbus" if self.framing else "wisco")
 
     def place(self) -> str:
-        if self.speaks == "modbus":
+        if self.effective_protocol == "modbus":
             return modbus_place(self.station)
         return f"Wisco station #{self.station:{'02d' if self.decimal_station else '02X'}}"
 
     @model_validator(mode="after")
     def _check_protocol(self) -> Self:
         for key, protocol in _PROTOCOL_OF_KEY.items():
-            if key in self.model_fields_set and protocol != self.speaks:
+            if key in self.model_fields_set and protocol != self.effective_protocol:
                 raise ValueError(f'{key} is only for protocol = "{protocol}"')
         if self.decimal_station and self.station > _LAST_DECIMAL_STATION:
             raise ValueError(f"station must be 0 to {_LAST_DECIMAL_STATION} with decimal_station")
-        if self.speaks == "modbus" and self.station == 0:
+        if self.effective_protocol == "modbus" and self.station == 0:
             raise ValueError("station 0 is Modbus's broadcast address, which nothing answers")
-        if self.speaks == "modbus" and "counter" in self.inputs:
+        if self.effective_protocol == "modbus" and "counter" in self.inputs:
             raise ValueError('inputs: the counter is only read with protocol = "wisco"')
         return self

@@ -1,4 +1,4 @@
-"""A DL2200 in Wisco ASCII, whose replies carry neither a station nor a checksum."""
+"""The DL2200 driver for Wisco ASCII. Replies in this protocol have no station number and no checksum."""
 
 from functools import cached_property
 
@@ -10,7 +10,7 @@ from codec.wisco import Wisco, WiscoFramer
 from codec.wisco.inputs import names_with
 from codec.wisco.replies import CHANNEL_NAMES
 from integrations.bridge.driver import Driver, Poll, Session
-from integrations.bridge.drivers import named
+from integrations.bridge.drivers import value_names
 from integrations.bridge.drivers.dl2200.settings import Dl2200Settings
 from integrations.bridge.errors import DeviceError, Refused
 from integrations.bridge.host import Plan
@@ -30,7 +30,7 @@ class WiscoDriver(Driver[Dl2200Settings]):
         self.context = {"decimal_station": settings.decimal_station}
         if settings.inputs:
             self.context |= settings.model_dump(include={"inputs"}, exclude_defaults=True)
-        named.check_dead_bands(settings, names_with(settings.inputs).values())
+        value_names.check_dead_bands(settings, names_with(settings.inputs).values())
 
     def framer(self, request: bytes | None) -> Framer:
         return WiscoFramer("uplink")
@@ -43,7 +43,7 @@ class WiscoDriver(Driver[Dl2200Settings]):
 
     def plan(self, device: str, command: Json) -> Plan:
         warnings = []
-        if named.command_name(command, self._schemas, _SUPPLIED) == "write":
+        if value_names.command_name(command, self._schemas, _SUPPLIED) == "write":
             outputs = _outputs(command)
             if kept := [name for name in _OUTPUTS if name not in outputs]:
                 warnings.append(f"{', '.join(kept)}: shown as off, but read first and kept as found")
@@ -54,7 +54,7 @@ class WiscoDriver(Driver[Dl2200Settings]):
     def execute(self, session: Session, device: str, command: Json) -> Json:
         if command["command"] == "write":
             outputs = _outputs(command)
-            kept = self._present_outputs(session) if len(outputs) < len(_OUTPUTS) else {}
+            kept = self._read_outputs(session) if len(outputs) < len(_OUTPUTS) else {}
             command = _write_all(kept | outputs)
         request, reply, data = self._ask(session, command)
         if command["command"] == "write_digital_outputs":
@@ -65,13 +65,17 @@ class WiscoDriver(Driver[Dl2200Settings]):
 
     @cached_property
     def _schemas(self) -> dict[str, Json]:
-        own = {name: named.own_schema(schema, name, _SUPPLIED) for name, schema in _WISCO.commands().items()}
-        return named.write_schema(_MAP.points) | own
+        schemas = {
+            name: value_names.driver_schema(schema, name, _SUPPLIED)
+            for name, schema in _WISCO.commands().items()
+        }
+        return value_names.write_schema(_MAP.points) | schemas
 
     def _frame(self, command: Json) -> bytes:
         return _WISCO.encode(command | {"station": self.settings.station}, "downlink", self.context).payload
 
     def _ask(self, session: Session, command: Json, harmless: bool = False) -> tuple[bytes, bytes, Json]:
+        """Send a command and return the request, the reply and the decoded reply. An error raises Refused."""
         request = self._frame(command)
         context = self.context | {"request": request.hex()}
         reply = session.ask(
@@ -86,8 +90,12 @@ class WiscoDriver(Driver[Dl2200Settings]):
         request, reply, data = self._ask(session, {"command": "read_all"}, harmless=True)
         session.store(reply, request, data=data)
 
-    def _present_outputs(self, session: Session) -> dict[str, bool]:
-        """Read twice: one flipped bit would go unnoticed, and be written to an output that nobody named."""
+    def _read_outputs(self, session: Session) -> dict[str, bool]:
+        """Read the outputs twice and return them, or raise DeviceError if the readings differ.
+
+        Without a checksum, a flipped bit would go unnoticed and be written to an output that the command did
+        not name.
+        """
         first, second = (
             self._ask(session, {"command": "read_digital_outputs"}, harmless=True)[2]["digital_outputs"]
             for _ in range(2)
@@ -98,8 +106,11 @@ class WiscoDriver(Driver[Dl2200Settings]):
 
 
 def _outputs(command: Json) -> dict[str, bool]:
-    writes = _MAP.writes(validated(named.WriteValues, command).values)
-    return {_OUTPUTS[at]: bool(on) for write in writes for at, on in enumerate(write.items, write.address)}
+    """Validate a `write` command, and return the requested state of each output that it names."""
+    writes = _MAP.writes(validated(value_names.WriteValues, command).values)
+    return {
+        _OUTPUTS[index]: bool(on) for write in writes for index, on in enumerate(write.items, write.address)
+    }
 
 
 def _write_all(outputs: dict[str, bool]) -> Json:

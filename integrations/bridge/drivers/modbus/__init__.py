@@ -1,4 +1,4 @@
-"""Any Modbus device, by its register map."""
+"""The driver for any Modbus device that is described by a register map."""
 
 from typing import Literal
 
@@ -9,7 +9,7 @@ from integrations.bridge.tables import FilePath, LineTable
 
 
 class ModbusSettings(MapSettings):
-    #: TCP on a socket and RTU on a serial port, unless given.
+    #: Defaults to TCP on a socket and to RTU on a serial port.
     framing: Literal["tcp", "rtu", "ascii"] | None = None
     map: FilePath
 

@@ -1,4 +1,4 @@
-"""Reading a unit's points in as few requests as it accepts."""
+"""Reads a unit's points in blocks, and splits a block that the device refuses."""
 
 from collections.abc import Callable, Iterable
 
@@ -11,44 +11,49 @@ from integrations.bridge.driver import Session
 from integrations.bridge.drivers.modbus.client import Exchange, ModbusClient
 from integrations.bridge.errors import Refused
 
-#: Those that one bad address or too many of them can cause. Some devices give the last for either.
-_OF_A_BLOCK = ("illegal_data_address", "illegal_data_value", "server_device_failure")
+#: The exceptions that one bad address, or too large a block, can cause. Some devices send the last one in
+#: both cases.
+_BLOCK_EXCEPTIONS = ("illegal_data_address", "illegal_data_value", "server_device_failure")
 _ADVICE = {
     "illegal_function": "the device may keep it in another table",
     "illegal_data_address": "check its address (many lists count from 1: address_offset = -1), "
     "its table and its type",
     "gateway_path_unavailable": "check the unit",
 }
-#: Nobody can mend the addresses of a built-in map.
+#: A user cannot fix the addresses of a built-in map, so the advice differs.
 _BUILT_IN_ADVICE = _ADVICE | dict.fromkeys(
     ("illegal_function", "illegal_data_address"), "check the unit; this model may not have it"
 )
 
 
-def place(table: str, address: int, count: int) -> str:
+def format_range(table: str, address: int, count: int) -> str:
+    """Format an address range for a message, as in "holding 0 to 9"."""
     return f"{table} {address}" + (f" to {address + count - 1}" if count > 1 else "")
 
 
-class Blocks:
+class BlockReader:
+    """Reads blocks of a register map from one unit, together with the exponents that scale them."""
+
     def __init__(self, client: ModbusClient, register_map: RegisterMap, unit: int) -> None:
         self._client, self._map, self._unit = client, register_map, unit
-        #: As they were last read.
+        #: The last value that was read from each exponent register.
         self.exponents: Json = {}
 
     def read(self, session: Session, read: Read) -> Exchange:
-        """With the exponents that lie elsewhere, which are read just before."""
+        """Read a block. Exponent registers that it needs and does not contain are read first."""
         names = {point.name for point in self._map.points_in(read)}
         exponents: Json = {}
         for holder in sorted(self._map.holders_for(names) - names):
             try:
-                exponents |= self.fresh_exponents(session, [holder])
+                exponents |= self.read_exponents(session, [holder])
             except Refused:
                 exponents[holder] = None
         exchange = self._ask(session, read, {"exponents": exponents} if exponents else None)
         self.exponents |= {name: exchange.data["values"][name]["value"] for name in self._map.holders & names}
         return exchange
 
-    def fresh_exponents(self, session: Session, holders: Iterable[str]) -> Json:
+    def read_exponents(self, session: Session, holders: Iterable[str]) -> Json:
+        """Read the named exponent registers from the device, and return their values."""
         found = {}
         for holder in holders:
             (read,) = self._map.reads([holder])
@@ -56,11 +61,12 @@ class Blocks:
         self.exponents |= found
         return found
 
-    def smaller(self, read: Read, refusal: Refused) -> list[Read]:
-        """What to ask instead, until the bad point stands alone."""
-        return self._map.halves(read) if (refusal.reply or {}).get("exception") in _OF_A_BLOCK else []
+    def split(self, read: Read, refusal: Refused) -> list[Read]:
+        """Return the halves of a refused block, or an empty list if splitting it cannot help."""
+        return self._map.halves(read) if (refusal.reply or {}).get("exception") in _BLOCK_EXCEPTIONS else []
 
-    def blame(self, read: Read, refusal: Refused) -> Refused:
+    def explain_refusal(self, read: Read, refusal: Refused) -> Refused:
+        """Return the refusal with the names of the block's points and advice added to its message."""
         names = shortened(", ".join(point.name for point in self._map.points_in(read)))
         known = _BUILT_IN_ADVICE if is_built_in(self._map) else _ADVICE
         advice = known.get((refusal.reply or {}).get("exception", ""))
@@ -69,12 +75,15 @@ class Blocks:
     def read_all(
         self, session: Session, read: Read, refused: Callable[[Read, Refused], None]
     ) -> list[Exchange]:
+        """Read a block, splitting it as often as needed. Call `refused` for each part that still fails."""
         try:
             return [self.read(session, read)]
         except Refused as refusal:
-            if not (parts := self.smaller(read, refusal)):
-                refused(read, self.blame(read, refusal))
+            if not (parts := self.split(read, refusal)):
+                refused(read, self.explain_refusal(read, refusal))
         return [exchange for part in parts for exchange in self.read_all(session, part, refused)]
 
-    def _ask(self, session: Session, read: Read, own: Json | None = None) -> Exchange:
-        return self._client.ask(session, read_request(read) | {"unit": self._unit}, harmless=True, own=own)
+    def _ask(self, session: Session, read: Read, extra_context: Json | None = None) -> Exchange:
+        return self._client.ask(
+            session, read_request(read) | {"unit": self._unit}, harmless=True, extra_context=extra_context
+        )

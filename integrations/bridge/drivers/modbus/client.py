@@ -1,4 +1,4 @@
-"""One Modbus request and its reply, for every driver that speaks Modbus."""
+"""Sends a Modbus request and validates its reply. All Modbus drivers use this."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -10,41 +10,47 @@ from codec.modbus import FRAMINGS
 from codec.modbus.pairing import checked_keys
 from codec.registers import RegisterMap
 from integrations.bridge.driver import Session
-from integrations.bridge.drivers.modbus.habits import habit_shown
+from integrations.bridge.drivers.modbus.header_mismatch import header_mismatch_hint
 from integrations.bridge.errors import DeviceError, NoReply, Refused
 
-# Shared by all clients, since those on one link must never have the same ID in flight.
+# All clients share this counter, because two requests on one link must never have the same ID.
 _TRANSACTIONS = count(1)
-#: The exceptions after which the device may have acted all the same.
-_UNSETTLED = {"acknowledge": DeviceError, "gateway_target_failed_to_respond": NoReply}
+#: The Modbus exceptions after which the device may still have executed the request.
+_UNCERTAIN_EXCEPTIONS = {"acknowledge": DeviceError, "gateway_target_failed_to_respond": NoReply}
 
 
 @dataclass(frozen=True, slots=True)
 class Exchange:
+    """A request and its successful reply."""
+
     request: bytes
     reply: bytes
     #: The reply, decoded with its request and the map.
     data: Json
-    #: What else went into that.
+    #: The additional codec context that was used to decode the reply.
     context: Json
 
     def store(self, session: Session, device: str | None = None, always: bool = False) -> None:
+        """Store the reply as a reading."""
         session.store(
             self.reply, self.request, device=device, data=self.data, always=always, context=self.context
         )
 
 
 class ModbusClient:
-    """A `message` is a request as the codec takes it, with its `unit` and without a transaction ID."""
+    """Builds requests in one framing, and matches the replies to them.
+
+    A `message` is a request in the codec's form, with its `unit` and without a transaction ID.
+    """
 
     def __init__(
         self, framing: str, register_map: RegisterMap | None = None, checks: Json | None = None
     ) -> None:
-        """`checks` are the codec's `check_unit` and `check_transaction_id`."""
+        """Create a client. `checks` may contain the codec's `check_unit` and `check_transaction_id`."""
         self.codec = FRAMINGS[framing]
         self._context = {"map": register_map, "map_warnings": False} | (checks or {})
         checked = checked_keys(self._context)
-        #: Whether a reply names its very request.
+        #: Whether a reply identifies its request by a transaction ID.
         self.is_numbered = "transaction_id" in checked and not self.codec.serial
         self._keys = (
             ["transaction_id"] if self.is_numbered else [key for key in checked if key != "transaction_id"]
@@ -58,12 +64,12 @@ class ModbusClient:
         framer.expect(request)
         return framer
 
-    def preview(self, message: Json, own: Json | None = None) -> tuple[bytes, Json, list[str]]:
-        """The frame, what it decodes to, and its warnings. On TCP its transaction ID is still 0."""
+    def preview(self, message: Json, extra_context: Json | None = None) -> tuple[bytes, Json, list[str]]:
+        """Return the request's frame, its decoded form and its warnings. On TCP the transaction ID is 0."""
         encoded = self.codec.encode(message, "downlink", {})
         return (
             encoded.payload,
-            self.codec.decode(encoded.payload, "downlink", self._context | (own or {})).data,
+            self.codec.decode(encoded.payload, "downlink", self._context | (extra_context or {})).data,
             encoded.warnings,
         )
 
@@ -77,14 +83,15 @@ class ModbusClient:
         *,
         harmless: bool = False,
         timeout_s: float | None = None,
-        own: Json | None = None,
+        extra_context: Json | None = None,
     ) -> Exchange:
-        """Raises Refused for an exception reply, and DeviceError for a reply that does not match.
+        """Send a request and return it with its reply.
 
-        `own` is more context for this reply.
+        Raises Refused for an exception reply, and DeviceError for a reply that does not match the request.
+        `extra_context` is added to the codec context for this reply.
         """
         request = self._frame(message)
-        context = self._context | {"request": request.hex()} | (own or {})
+        context = self._context | {"request": request.hex()} | (extra_context or {})
         decoded: dict[bytes, Json] = {}
         mismatches: list[str] = []
 
@@ -93,11 +100,11 @@ class ModbusClient:
                 decoded[frame] = self.codec.decode(frame, "uplink", context).data
             except CodecError as error:
                 is_ours = self._is_meant_for(request, frame)
-                if habit := habit_shown(self.codec, request, frame, self._context):
-                    mismatches.append(habit)
+                if hint := header_mismatch_hint(self.codec, request, frame, self._context):
+                    mismatches.append(hint)
                 elif is_ours:
                     mismatches.append(f"the reply does not match the request: {error}")
-                # Without a transaction ID it may be an earlier request's, with ours still to come.
+                # Without a transaction ID, this may be the reply to an earlier request, so keep waiting.
                 return is_ours and self.is_numbered
             return True
 
@@ -112,13 +119,14 @@ class ModbusClient:
         data = decoded[reply]
         if "exception_code" in data:
             reason = f"Modbus exception {data['exception_code']} ({data['exception'] or 'unknown'})"
-            raise _UNSETTLED.get(data["exception"], Refused)(reason, data)
-        return Exchange(request, reply, data, own or {})
+            raise _UNCERTAIN_EXCEPTIONS.get(data["exception"], Refused)(reason, data)
+        return Exchange(request, reply, data, extra_context or {})
 
     def _frame(self, message: Json) -> bytes:
         numbered = {} if self.codec.serial else {"transaction_id": next(_TRANSACTIONS) & 0xFFFF}
         return self.codec.encode(message | numbered, "downlink", {}).payload
 
     def _is_meant_for(self, request: bytes, frame: bytes) -> bool:
+        """Return whether the frame has the request's transaction ID or, without one, its unit."""
         ours, theirs = self.codec.envelope(request), self.codec.envelope(frame)
         return all(ours[key] == theirs[key] for key in self._keys)

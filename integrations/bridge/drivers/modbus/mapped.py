@@ -1,4 +1,4 @@
-"""Polling and commanding one Modbus unit through its register map."""
+"""The base class of drivers that poll and command one Modbus unit through a register map."""
 
 from collections.abc import Collection, Sequence
 from contextlib import suppress
@@ -14,8 +14,8 @@ from codec.registers import Image, Read, Write, resolve_map
 from codec.registers.point import EXPONENTS
 from codec.validation import MAX_SENTENCES, Strict, json_schema, one_of, validated
 from integrations.bridge.driver import Driver, OwnSettings, Poll, Session
-from integrations.bridge.drivers import named
-from integrations.bridge.drivers.modbus.blocks import Blocks, place
+from integrations.bridge.drivers import value_names
+from integrations.bridge.drivers.modbus.blocks import BlockReader, format_range
 from integrations.bridge.drivers.modbus.client import Exchange, ModbusClient
 from integrations.bridge.errors import DeviceError, Refused
 from integrations.bridge.host import Plan
@@ -50,7 +50,10 @@ class ReadCounters(Strict):
 
 
 class MappedDriver(Driver[OwnSettings]):
-    """A subclass narrows the three limits to its device's."""
+    """Polls every block of a register map, and offers commands by value name and by Modbus function.
+
+    A subclass can restrict `functions`, `sub_functions` and `last_address` to what its device supports.
+    """
 
     functions: Collection[str] = tuple(tables.FUNCTION_CODES)
     sub_functions: Collection[str] | None = None
@@ -68,29 +71,29 @@ class MappedDriver(Driver[OwnSettings]):
         max_count: int | None = None,
         multiple_writes: bool = False,
         checks: Json | None = None,
-        doubts: Sequence[str] = (),
+        warnings: Sequence[str] = (),
     ) -> None:
-        """`map_spec` is a built-in map's name, or a map's text."""
+        """Create the driver. `map_spec` is the name of a built-in map, or the text of a map."""
         super().__init__(settings, link)
         self.map = resolve_map(map_spec)
         self._client = ModbusClient(framing, self.map, checks)
         if "check_unit" in (checks or ()) and not self._client.is_numbered and len(link.devices) > 1:
             raise ValueError(
-                "check_unit: without it, nothing tells this device's replies from its neighbours'"
+                "check_unit: without it, this device's replies cannot be distinguished from those of others"
             )
-        self._blocks = Blocks(self._client, self.map, unit)
-        self.warnings = list(doubts)
+        self._blocks = BlockReader(self._client, self.map, unit)
+        self.warnings = list(warnings)
         self._answered: set[Read] = set()
-        self._blamed: dict[Read, str] = {}
+        self._refusal_warnings: dict[Read, str] = {}
         self._unit, self._multiple_writes = unit, multiple_writes
         self._reads = partial(self.map.reads, max_gap=max_gap, max_count=max_count)
-        self._polls = {read: self._poll_of(read) for read in self._reads()}
+        self._polls = {read: self._make_poll(read) for read in self._reads()}
         self.codec, self.rtu = self._client.codec.name, framing == "rtu"
         self.reply_group = self._client.reply_group(unit)
         self.context = (
             {"map": map_spec} | ({"map_warnings": False} if self.map.warnings else {}) | (checks or {})
         )
-        named.check_dead_bands(settings, self.map.by_name)
+        value_names.check_dead_bands(settings, self.map.by_name)
 
     def framer(self, request: bytes | None) -> Framer:
         return self._client.framer(request)
@@ -102,19 +105,22 @@ class MappedDriver(Driver[OwnSettings]):
         return self._schemas
 
     def plan(self, device: str, command: Json) -> Plan:
-        name = named.command_name(command, self._schemas, _SUPPLIED)
+        name = value_names.command_name(command, self._schemas, _SUPPLIED)
         warnings, hazard, exponents = [], None, Json()
         if name == "write":
-            values = validated(named.WriteValues, command).values
+            values = validated(value_names.WriteValues, command).values
             shared = self.map.shared_registers(values)
             current = _image({read: [0] * read.count for read in shared})
             exponents = self._likely_exponents(values, current)
             writes = self.map.writes(values, current, exponents)
             messages = [write_request(write, self._multiple_writes) for write in writes]
             warnings += [warning for write in writes for warning in write.warnings]
-            warnings += [f"{_place(read)} is read first, to keep the bits shown here as 0" for read in shared]
             warnings += [
-                f"{holder} is read first; these bytes take it as {one}" for holder, one in exponents.items()
+                f"{_format_span(read)} is read first, to keep the bits shown here as 0" for read in shared
+            ]
+            warnings += [
+                f"{holder} is read first; this preview assumes that it is {exponent}"
+                for holder, exponent in exponents.items()
             ]
         elif name == "read":
             messages = [*map(read_request, self._reads(validated(ReadValues, command).names))]
@@ -126,11 +132,11 @@ class MappedDriver(Driver[OwnSettings]):
         previews = [
             self._client.preview(self._addressed(message), {"exponents": exponents}) for message in messages
         ]
-        payload, first, cautions = previews[0]
+        payload, first, frame_warnings = previews[0]
         if name in self.functions:
             self._check_limits(first)
             hazard = _HAZARDS.get(first.get("sub_function", name))
-        return Plan(payload, [data for _, data, _ in previews], warnings + cautions, hazard)
+        return Plan(payload, [data for _, data, _ in previews], warnings + frame_warnings, hazard)
 
     def execute(self, session: Session, device: str, command: Json) -> Json | None:
         if command["command"] == "write":
@@ -147,10 +153,10 @@ class MappedDriver(Driver[OwnSettings]):
 
     @cached_property
     def _schemas(self) -> dict[str, Json]:
-        schemas = named.write_schema(self.map.points) | {"read": json_schema(ReadValues)}
+        schemas = value_names.write_schema(self.map.points) | {"read": json_schema(ReadValues)}
         for name, schema in self._client.codec.commands().items():
             if name in self.functions:
-                schemas[name] = named.own_schema(schema, name, _SUPPLIED)
+                schemas[name] = value_names.driver_schema(schema, name, _SUPPLIED)
         if "diagnostics" in schemas:
             schemas["read_counters"] = json_schema(ReadCounters)
             if self.sub_functions:
@@ -173,36 +179,38 @@ class MappedDriver(Driver[OwnSettings]):
     def _ask(self, session: Session, message: Json, harmless: bool = False) -> Exchange:
         return self._client.ask(session, self._addressed(message), harmless=harmless)
 
-    def _poll_of(self, read: Read) -> Poll:
-        return Poll(_place(read), partial(self._poll, read), has_worked=read in self._answered)
+    def _make_poll(self, read: Read) -> Poll:
+        return Poll(_format_span(read), partial(self._poll, read), has_worked=read in self._answered)
 
     def _poll(self, read: Read, session: Session) -> None:
+        """Read and store one block. If the device refuses it, poll its two halves from now on."""
         try:
             self._blocks.read(session, read).store(session)
         except Refused as refusal:
-            if not (parts := self._blocks.smaller(read, refusal)):
-                blamed = self._blocks.blame(read, refusal)
-                self._note_blame(session, read, f"{_place(read)}: {blamed}")
-                raise blamed from None
+            if not (parts := self._blocks.split(read, refusal)):
+                explained = self._blocks.explain_refusal(read, refusal)
+                self._set_refusal_warning(session, read, f"{_format_span(read)}: {explained}")
+                raise explained from None
             self._answered.update(parts if read in self._answered else ())
             self._polls.pop(read, None)
-            self._polls |= {part: self._poll_of(part) for part in parts}
+            self._polls |= {part: self._make_poll(part) for part in parts}
             session.reconsider()
         else:
             self._answered.add(read)
-            self._note_blame(session, read, None)
+            self._set_refusal_warning(session, read, None)
 
-    def _note_blame(self, session: Session, read: Read, blame: str | None) -> None:
-        if (before := self._blamed.pop(read, None)) in self.warnings:
+    def _set_refusal_warning(self, session: Session, read: Read, warning: str | None) -> None:
+        """Set or clear the device's warning about a refused block."""
+        if (before := self._refusal_warnings.pop(read, None)) in self.warnings:
             self.warnings.remove(before)
-        if blame and len(self._blamed) < MAX_SENTENCES:
-            self._blamed[read] = blame
-            self.warnings.append(blame)
-        if before != self._blamed.get(read):
+        if warning and len(self._refusal_warnings) < MAX_SENTENCES:
+            self._refusal_warnings[read] = warning
+            self.warnings.append(warning)
+        if before != self._refusal_warnings.get(read):
             session.reconsider()
 
     def _likely_exponents(self, values: Json, current: Image) -> Json:
-        """For a preview: the last that were read, or else the first with which the values fit."""
+        """Return the exponents for a preview: those last read, or else the first that fit the values."""
         holders, known = sorted(self.map.holders_for(values) - values.keys()), dict(self._blocks.exponents)
         guesses = [
             {name: guess if known.get(name) is None else known[name] for name in holders}
@@ -227,7 +235,7 @@ class MappedDriver(Driver[OwnSettings]):
         return {"values": {name: values[name] for name in names}}
 
     def _read_counters(self, session: Session) -> Json:
-        """Many devices keep only some of the counters; the others are null."""
+        """Read all diagnostics counters. Many devices support only some of them; the others are null."""
         counters: Json = dict.fromkeys(_COUNTERS)
         refusals = []
         for name, sub_function in _COUNTERS.items():
@@ -240,13 +248,12 @@ class MappedDriver(Driver[OwnSettings]):
         return {"counters": counters}
 
     def _write(self, session: Session, values: Json) -> Json:
+        """Write the values in order, stopping at the first error, and queue the polls that read them back."""
         current = {
             read: self._ask(session, read_request(read), harmless=True).data["registers"]
             for read in self.map.shared_registers(values)
         }
-        exponents = self._blocks.fresh_exponents(
-            session, sorted(self.map.holders_for(values) - values.keys())
-        )
+        exponents = self._blocks.read_exponents(session, sorted(self.map.holders_for(values) - values.keys()))
         try:
             writes = self.map.writes(values, _image(current), exponents)
         except CodecError as error:
@@ -258,21 +265,23 @@ class MappedDriver(Driver[OwnSettings]):
             except DeviceError as error:
                 if not replies:
                     raise
-                # Neither "rejected" nor "expired" would be true, since the device has changed.
-                written = ", ".join(map(_place, writes[: len(replies)]))
-                reason = f"{written} was written, but then {_place(write)}: {error}"
+                # The device has already changed, so the outcome must be "failed", not "rejected" or
+                # "expired".
+                written = ", ".join(map(_format_span, writes[: len(replies)]))
+                reason = f"{written} was written, but then {_format_span(write)}: {error}"
                 raise DeviceError(reason, {"replies": [*replies, *filter(None, [error.reply])]}) from error
             for read, poll in self._polls.items():
                 if (
                     read.table == write.table
-                    and read.address <= _last(write)
-                    and write.address <= _last(read)
+                    and read.address <= _last_address(write)
+                    and write.address <= _last_address(read)
                 ):
                     session.soon(poll.run)
         return {"replies": replies}
 
 
 def _message(command: Json) -> Json:
+    """Convert a command to the codec's form, where the `command` key is called `function`."""
     return {("function" if key == "command" else key): value for key, value in command.items()}
 
 
@@ -280,16 +289,16 @@ def _diagnostics(sub_function: str) -> Json:
     return {"function": "diagnostics", "sub_function": sub_function}
 
 
-def _image(held: dict[Read, list[int]]) -> Image:
+def _image(blocks: dict[Read, list[int]]) -> Image:
     image: Image = {}
-    for read, items in held.items():
+    for read, items in blocks.items():
         image.setdefault(read.table, {}).update(enumerate(items, read.address))
     return image
 
 
-def _last(span: Read | Write) -> int:
+def _last_address(span: Read | Write) -> int:
     return span.address + (span.count if isinstance(span, Read) else len(span.items)) - 1
 
 
-def _place(span: Read | Write) -> str:
-    return place(span.table, span.address, _last(span) - span.address + 1)
+def _format_span(span: Read | Write) -> str:
+    return format_range(span.table, span.address, _last_address(span) - span.address + 1)

@@ -1,4 +1,4 @@
-"""The keys of a Modbus device that has a register map, and the reading of that map's file."""
+"""The settings of a Modbus device that has a register map, and the loading of the map's file."""
 
 import logging
 from pathlib import Path
@@ -15,6 +15,7 @@ log = logging.getLogger(__name__)
 
 
 def modbus_place(unit: int) -> str:
+    """Return a unit's address as text, for `DeviceSettings.place`."""
     return f"Modbus unit {unit}"
 
 
@@ -32,16 +33,16 @@ class MapSettings(DeviceSettings, ListOptions):
         return modbus_place(self.unit)
 
     def driver_options(self, built_in_map: str = "") -> Json:
-        """The keywords of a MappedDriver, but for its framing. This reads the map's file."""
+        """Read the map's file, and return the keyword arguments for MappedDriver except `framing`."""
         options = self.model_dump(include={"unit", "max_gap", "max_count", "multiple_writes"})
         options["checks"] = {
             key: False for key in ("check_transaction_id", "check_unit") if not getattr(self, key)
         }
-        of_list = self.model_dump(include=set(ListOptions.model_fields), exclude_defaults=True)
-        if self.map is None and of_list:
-            raise ValueError(f"{', '.join(of_list)}: has no effect without map")
+        list_options = self.model_dump(include=set(ListOptions.model_fields), exclude_defaults=True)
+        if self.map is None and list_options:
+            raise ValueError(f"{', '.join(list_options)}: has no effect without map")
         return options | (
-            self._read_map(self.map, ListOptions(**of_list)) if self.map else {"map_spec": built_in_map}
+            self._read_map(self.map, ListOptions(**list_options)) if self.map else {"map_spec": built_in_map}
         )
 
     def _read_map(self, path: Path, options: ListOptions) -> Json:
@@ -49,4 +50,4 @@ class MapSettings(DeviceSettings, ListOptions):
         register_map, spec = load_spec(content, str(path), self.map_encoding, options)
         for warning in register_map.warnings:
             log.warning("device %s: %s", self.id, warning)
-        return {"map_spec": spec, "doubts": [f"{path.name}: {doubt}" for doubt in register_map.doubts]}
+        return {"map_spec": spec, "warnings": [f"{path.name}: {doubt}" for doubt in register_map.doubts]}

@@ -1,4 +1,7 @@
-"""A PATLITE WD PRO receiver on its WDR-PRO socket. Each transmitter is a child, named by its IEEE address."""
+"""The driver for a PATLITE WD PRO receiver's WDR-PRO socket.
+
+Each transmitter is a child device whose ID is its IEEE address.
+"""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -17,7 +20,7 @@ from codec.wdpro.messages import COMMANDS
 from codec.wdpro.quantities import quantities
 from integrations.bridge.driver import Driver, Poll, Session
 from integrations.bridge.drivers.wdpro import requests
-from integrations.bridge.drivers.wdpro.fleet import Fleet
+from integrations.bridge.drivers.wdpro.transmitters import TransmitterRegistry
 from integrations.bridge.errors import DeviceError, LineDown, Refused
 from integrations.bridge.host import Plan
 from integrations.bridge.tables import DeviceSettings, LineTable, Seconds
@@ -51,9 +54,10 @@ class WdproDriver(Driver[WdproSettings]):
 
     def __init__(self, settings: WdproSettings, link: LineTable) -> None:
         super().__init__(settings, link)
-        self._known: tuple[Session, Fleet] | None = None
-        self._list: bytes | None = None
-        #: Transmitters whose information this connection has read, and those of them that must be asked.
+        self._cached_registry: tuple[Session, TransmitterRegistry] | None = None
+        self._last_list_reply: bytes | None = None
+        #: The transmitters whose information was read on this connection, and those in request transmission
+        #: mode.
         self._described: set[str] = set()
         self._on_request: set[str] = set()
         self._output_numbers: dict[str, int] = {}
@@ -66,7 +70,7 @@ class WdproDriver(Driver[WdproSettings]):
         self._list_transmitters(session)
 
     def polls(self) -> Sequence[Poll]:
-        # An idle receiver says nothing, so this is also how a dead connection shows.
+        # An idle receiver sends nothing, so this poll also detects a dead connection.
         return [Poll("the list of transmitters", self._list_transmitters)]
 
     def unsolicited(self, session: Session, frame: bytes) -> bool:
@@ -75,16 +79,16 @@ class WdproDriver(Driver[WdproSettings]):
         except CodecError:
             session.store(frame, always=True)
             return True
-        # A late reply may hold a change that the receiver gives only once.
+        # Keep a late reply that has a time: it may contain a change that the receiver sends only once.
         if data["type"] == "response" and "time" not in data:
             return False
-        fleet, address = self._fleet(session), data["ieee_address"]
-        is_new = address not in fleet.names
-        if address == ZERO_ADDRESS or not fleet.meet(session, address):
+        registry, address = self._registry(session), data["ieee_address"]
+        is_new = address not in registry.names
+        if address == ZERO_ADDRESS or not registry.register(session, address):
             session.store(frame, always=True, data=data)
             return True
-        if fleet.take(session, frame, data) and data["type"] == "notification":
-            fleet.note_connection(session, address, data.get("connection"))
+        if registry.store(session, frame, data) and data["type"] == "notification":
+            registry.note_connection(session, address, data.get("connection"))
         if is_new:
             session.soon(_Read(self, address, _INFO))
         return True
@@ -108,21 +112,21 @@ class WdproDriver(Driver[WdproSettings]):
         request, reply, data = self._ask(session, address, command)
         if name == _RESET:
             # A receiver that restarts may not close the connection.
-            session.soon(_connect_again)
+            session.soon(_reconnect)
         elif address is None:
             session.store(reply, request, always=True, data=data)
         elif name == "set_counter":
             session.soon(_Read(self, address, "get_counter"))
         elif name == "output_serial":
             self._output_numbers[address] = command["serial"]["sequence"]
-        elif quantities(data) and self._fleet(session).meet(session, address):
-            self._fleet(session).take(session, reply, data, request)
+        elif quantities(data) and self._registry(session).register(session, address):
+            self._registry(session).store(session, reply, data, request)
         return data
 
     def read(self, session: Session, address: str, name: str) -> None:
-        """Store the reply, and queue the reads that follow from it."""
+        """Send one read command to a transmitter, store the reply, and queue any follow-up reads."""
         request, reply, data = self._ask(session, address, {"command": name})
-        is_new = self._fleet(session).take(session, reply, data, request)
+        is_new = self._registry(session).store(session, reply, data, request)
         following = []
         if name == _INFO:
             self._described.add(address)
@@ -133,21 +137,22 @@ class WdproDriver(Driver[WdproSettings]):
             following += ["get_counter"] * (data["settings"]["counter_input"] != "unused")
             following += ["get_display"] * (data["transmitter"]["model"] == PRO)
         elif name == "get_status" and is_new and address in self._on_request:
-            following = ["get_status"]  # Accumulated changes come one at a time, oldest first.
-        for one in following:
-            session.soon(_Read(self, address, one))
+            following = ["get_status"]  # Buffered changes arrive one at a time, oldest first.
+        for next_command in following:
+            session.soon(_Read(self, address, next_command))
 
     def _list_transmitters(self, session: Session) -> None:
+        """Read the list of transmitters, update their presence, and queue the reads that they need."""
         request, reply, data = self._ask(session, None, {"command": "list_transmitters"})
-        if reply != self._list:
-            self._list = reply
+        if reply != self._last_list_reply:
+            self._last_list_reply = reply
             session.store(reply, request, always=True, data=data)
-        fleet = self._fleet(session)
-        listed = {one["ieee_address"]: one["connection"] for one in data["transmitters"]}
+        registry = self._registry(session)
+        listed = {entry["ieee_address"]: entry["connection"] for entry in data["transmitters"]}
         for address, connection in listed.items():
-            if address == ZERO_ADDRESS or not fleet.meet(session, address):
+            if address == ZERO_ADDRESS or not registry.register(session, address):
                 continue
-            fleet.note_connection(session, address, connection)
+            registry.note_connection(session, address, connection)
             if address not in self._described:
                 session.soon(_Read(self, address, _INFO))
             elif address in self._on_request:
@@ -156,6 +161,7 @@ class WdproDriver(Driver[WdproSettings]):
             session.presence(address, "the receiver does not list it")
 
     def _ask(self, session: Session, address: str | None, command: Json) -> tuple[bytes, bytes, Json]:
+        """Send a command and return the request, the reply and the decoded reply. An error raises Refused."""
         name, request = command["command"], requests.build(address, command)
         timeout_s = self.settings.radio_timeout_s if COMMANDS[name].by_radio else self.settings.timeout_s
         reply = session.ask(request, partial(requests.answers, address, name), timeout_s=timeout_s)
@@ -165,30 +171,33 @@ class WdproDriver(Driver[WdproSettings]):
         return request, reply, data
 
     def _address(self, device: str) -> str | None:
+        """Return the transmitter's address, or None for the receiver itself."""
         return None if device == self.settings.id else device
 
-    def _fleet(self, session: Session) -> Fleet:
-        # Each start has its own session, and another process may have had the link in between.
-        if self._known is None or self._known[0] is not session:
-            self._known = session, Fleet(session.recall())
-        return self._known[1]
+    def _registry(self, session: Session) -> TransmitterRegistry:
+        # Reload the saved state for each new session, because another process may have run the link in
+        # between.
+        if self._cached_registry is None or self._cached_registry[0] is not session:
+            self._cached_registry = session, TransmitterRegistry(session.recall())
+        return self._cached_registry[1]
 
 
 @dataclass(frozen=True)
 class _Read:
-    """One request, so that commands can go between. Equal ones are queued once."""
+    """A queued task with a single request, so that commands can run in between. Equal tasks are merged."""
 
     driver: WdproDriver
     address: str
     name: str
 
     def __call__(self, session: Session) -> None:
-        # Having nothing to give is no fault of the receiver's, and the next list shows if it is silent.
+        # The receiver also sends an error status when it has no data. If it is silent, the next poll of the
+        # list detects that.
         with suppress(DeviceError):
             self.driver.read(session, self.address, self.name)
 
 
-def _connect_again(session: Session) -> None:
+def _reconnect(session: Session) -> None:
     raise LineDown("the receiver was told to restart")
 
 

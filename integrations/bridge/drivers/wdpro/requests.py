@@ -1,18 +1,19 @@
-"""Commands as requests, and which frames answer them."""
+"""Builds WD PRO requests from commands, and recognises their responses."""
 
 import codec
 from codec.base import CodecError, Json
 from codec.validation import one_of
 from codec.wdpro.messages import COMMANDS
-from integrations.bridge.drivers.named import without_keys
+from integrations.bridge.drivers.value_names import without_keys
 
-#: The manual's timeouts for the receiver's own answers, and for those that travel by radio.
+#: The manual's timeouts for requests that the receiver answers itself, and for those sent on by radio.
 TIMEOUT_S, RADIO_TIMEOUT_S = 2, 15
 _ADDRESS = "ieee_address"
 _TOWER_COMMANDS = ("control_tower", "release_tower")
 
 
 def schemas(for_receiver: bool) -> dict[str, Json]:
+    """Return the schemas of the receiver's commands or of a transmitter's, by name."""
     return {
         name: without_keys(schema, [_ADDRESS])
         for name, schema in codec.get("wdpro").commands().items()
@@ -21,8 +22,8 @@ def schemas(for_receiver: bool) -> dict[str, Json]:
 
 
 def build(address: str | None, command: Json) -> bytes:
-    """The request for a transmitter, or without an address for the receiver."""
-    names = [name for name, each in COMMANDS.items() if each.for_receiver == (address is None)]
+    """Return the request frame for a transmitter, or for the receiver if `address` is None."""
+    names = [name for name, spec in COMMANDS.items() if spec.for_receiver == (address is None)]
     if command.get("command") not in names:
         raise CodecError(f"command: {one_of(names)} for a {'transmitter' if address else 'receiver'}")
     if _ADDRESS in command:
@@ -31,6 +32,7 @@ def build(address: str | None, command: Json) -> bytes:
 
 
 def answers(address: str | None, name: str, frame: bytes) -> bool:
+    """Return whether the frame is the response to the named command for this address."""
     data = codec.decode("wdpro", frame).data
     return (
         data["type"] == "response"

@@ -1,4 +1,4 @@
-"""The ICP DAS WDT-03 watchdog card, with the job of its maker's monitoring utility."""
+"""The driver for the ICP DAS WDT-03 watchdog card. It replaces the maker's monitoring utility."""
 
 from collections.abc import Hashable, Sequence
 
@@ -35,7 +35,7 @@ class Wdt03Driver(Driver[Wdt03Settings]):
 
     @property
     def keep_alive(self) -> KeepAlive | None:  # type: ignore[override]
-        return None if self._watchdog.is_starved else self._watchdog.keep_alive
+        return None if self._watchdog.is_testing else self._watchdog.keep_alive
 
     @property
     def reply_group(self) -> Hashable:  # type: ignore[override]
@@ -56,7 +56,7 @@ class Wdt03Driver(Driver[Wdt03Settings]):
         self._eeprom.protect(session)
 
     def unsolicited(self, session: Session, frame: bytes) -> bool:
-        return self.listens and remote.overhear(session, self.settings, frame)
+        return self.listens and remote.handle_frame(session, self.settings, frame)
 
     def commands(self, device: str) -> dict[str, Json]:
         return {} if self.listens else commands.schemas(self.settings)
@@ -66,7 +66,7 @@ class Wdt03Driver(Driver[Wdt03Settings]):
             raise CodecError("this device is listen_only, so it takes no commands")
         if (
             command.get("command") == "test_reset_wire"
-            and sum(one.driver == "wdt03" for one in self.link.devices) > 1
+            and sum(other.driver == "wdt03" for other in self.link.devices) > 1
         ):
             raise CodecError(
                 "command: one frame feeds every card on a line, so the test needs a link with only this card"
@@ -77,16 +77,16 @@ class Wdt03Driver(Driver[Wdt03Settings]):
         arguments = dict(self.plan(device, command).commands[0])
         name = arguments.pop("command")
         if name == "read_alarms":
-            causes, minutes = self._look(session)[1], alarms.counters(session)
-            own = alarms.latched(session).items()
+            causes, minutes = self._read_state(session)[1], alarms.counters(session)
+            latched = alarms.latched(session).items()
             return {
                 "alarms": {
-                    one: {"cause": cause, "active": one in causes, "minutes": minutes.get(one, 0)}
-                    for one, cause in own
+                    alarm: {"cause": cause, "active": alarm in causes, "minutes": minutes.get(alarm, 0)}
+                    for alarm, cause in latched
                 }
             }
         if name == "test_reset_wire":
-            return self._watchdog.starve(session)
+            return self._watchdog.start_reset_test(session)
         if name.startswith("read_"):
             return self._card.ask(session, name, **arguments).data
         session.soon(self._poll)
@@ -97,8 +97,9 @@ class Wdt03Driver(Driver[Wdt03Settings]):
                 return self._watchdog.set(session, arguments["enabled"], arguments["timeout_s"])
             case "set_outputs" | "set_output" | "set_pwm":
                 return self._outputs.set(session, name, **arguments)
-        # The others act on the card's present state, which may have changed since the last poll.
-        tripped, causes = self._look(session)
+        # The remaining commands depend on the card's current state, which may have changed since the last
+        # poll.
+        tripped, causes = self._read_state(session)
         if name == "clear_alarms":
             return self._clear_alarms(session, causes)
         if name in commands.STORES:
@@ -107,8 +108,8 @@ class Wdt03Driver(Driver[Wdt03Settings]):
         return self._card.ask(session, name).data
 
     def _poll(self, session: Session) -> None:
-        tripped, _ = self._look(session)
-        self._watchdog.follow_test(session, tripped)
+        tripped, _ = self._read_state(session)
+        self._watchdog.check_reset_test(session, tripped)
         self._watchdog.check(session)
         if tripped and self.settings.clear_trips:
             self._card.ask(session, "reset_status")
@@ -116,16 +117,17 @@ class Wdt03Driver(Driver[Wdt03Settings]):
         self._restore(session, tripped)
         self._eeprom.protect(session)
 
-    def _look(self, session: Session) -> tuple[bool, dict[str, str]]:
-        """Read the card and latch its alarms. Gives whether it is tripped, and the causes that last."""
-        tripped = self._card.watch(session, "read_status")["host_watchdog_tripped"]
+    def _read_state(self, session: Session) -> tuple[bool, dict[str, str]]:
+        """Read the card and latch its alarms. Return whether it is tripped, and the active alarm causes."""
+        tripped = self._card.read_and_store_change(session, "read_status")["host_watchdog_tripped"]
         alarms.report_trip(session, tripped)
         causes = {}
         if tripped and "host_watchdog" in self.settings.alarm_on:
             causes["host_watchdog"] = "the host watchdog has tripped"
         if self._outputs.check(session, tripped) and "module_reset" in self.settings.alarm_on:
             causes["module_reset"] = alarms.WAS_RESET
-        alarms.latch(session, causes)  # The card tells of a reset only once, and the next read may fail.
+        # Latch now, because the card reports a reset only once and the next read may fail.
+        alarms.latch(session, causes)
         channels = self._card.ask(session, "read_all_channels")
         channels.store(session)
         causes |= alarms.breaches(self.settings.limits, channels.data["readings"])
@@ -138,13 +140,14 @@ class Wdt03Driver(Driver[Wdt03Settings]):
         self._outputs.restore(session, tripped, alarm)
 
     def _clear_alarms(self, session: Session, causes: dict[str, str]) -> Json:
-        gone = [name for name in alarms.latched(session) if name not in causes]
-        reply = {"cleared": gone, "still_active": list(causes)}
-        if causes and not gone:
+        """Clear the latched alarms whose cause has gone. Raise Refused if all causes are still active."""
+        resolved = [name for name in alarms.latched(session) if name not in causes]
+        reply = {"cleared": resolved, "still_active": list(causes)}
+        if causes and not resolved:
             raise Refused(f"no alarm can be cleared: {'; '.join(causes.values())}", reply)
         if self.settings.drives_alarm_output:
             self._outputs.set(session, "set_output", channel=alarms.ALARM_OUTPUT, on=bool(causes))
-        alarms.release(session, gone)
+        alarms.release(session, resolved)
         return reply
 
 

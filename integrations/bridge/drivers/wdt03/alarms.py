@@ -1,4 +1,4 @@
-"""Limits, and the latch behind output 0 (section 2.4.7 of the manual)."""
+"""Checks the limits, and latches the alarms that drive output 0 (section 2.4.7 of the manual)."""
 
 import time
 from collections.abc import Iterable
@@ -13,14 +13,14 @@ WAS_RESET = "the card has restarted, and its outputs took their power-on values"
 
 
 def breaches(limits: dict[str, Limit], readings: list[Json]) -> dict[str, str]:
-    """What is wrong with each channel that is beyond its limits."""
+    """Return a message for each channel that is outside its limits, by channel name."""
     found = {}
     for reading in readings:
         name, value, unit = reading["name"], reading["value"], reading["unit"]
         if (limit := limits.get(name)) is None:
             continue
         if value is None:
-            # A fan that stands still has no speed, and neither has a lost rail a voltage.
+            # A stopped fan or a failed rail has no reading. That is allowed only for a fan with no low limit.
             if limit.low is not None or unit != "rpm":
                 found[name] = f"{name} has no valid reading"
         elif limit.low is not None and value < limit.low:
@@ -36,37 +36,40 @@ def report_trip(session: Session, tripped: bool) -> None:
 
 
 def latched(session: Session) -> dict[str, str]:
-    """Each latched alarm with its first cause. The link keeps them, so they outlast a restart."""
+    """Return each latched alarm with its first cause. They are saved, so they survive a restart."""
     return dict((session.recall() or {}).get("latched", {}))
 
 
 def latch(session: Session, causes: dict[str, str]) -> None:
+    """Latch an alarm for each cause, and report all latched alarms as active."""
     before = latched(session)
     after = causes | before
     for name, cause in after.items():
         session.alarm(name, True, cause)
     if after != before:
-        _keep(session, latched=after)
+        _save(session, latched=after)
 
 
 def release(session: Session, names: Iterable[str]) -> None:
-    left = latched(session)
+    """Clear these latched alarms and their counters."""
+    remaining = latched(session)
     for name in names:
-        del left[name]
+        del remaining[name]
         session.alarm(name, False, "cleared by a command")
-    _keep(
+    _save(
         session,
-        latched=left,
-        minutes={name: count for name, count in counters(session).items() if name in left},
+        latched=remaining,
+        minutes={name: count for name, count in counters(session).items() if name in remaining},
     )
 
 
 def counters(session: Session) -> dict[str, int]:
+    """Return for how many minutes each latched alarm has been counted."""
     return dict((session.recall() or {}).get("minutes", {}))
 
 
 class AlarmCounter:
-    """As in the maker's utility, it rises by one each minute while an alarm's cause lasts."""
+    """Counts the minutes for which each alarm's cause is active, as the maker's utility does."""
 
     def __init__(self) -> None:
         self._counted_at: dict[str, float] = {}
@@ -81,8 +84,8 @@ class AlarmCounter:
             counted_at[name] = now if last is None else last + passed * COUNT_PERIOD_S
         self._counted_at = counted_at
         if minutes:
-            _keep(session, minutes=minutes)
+            _save(session, minutes=minutes)
 
 
-def _keep(session: Session, **changes: Json) -> None:
+def _save(session: Session, **changes: Json) -> None:
     session.remember((session.recall() or {}) | changes)

@@ -1,4 +1,4 @@
-"""One request to the card, and its reply."""
+"""Sends DCON requests to one card and decodes its replies."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -10,9 +10,9 @@ from codec.dcon import Dcon
 from integrations.bridge.driver import Session
 from integrations.bridge.errors import Refused
 
-#: Their replies name the card and fit no other request. Polls and greetings start with them, so that a
-#: dead card's late reply need not be waited for by its neighbours.
-_UNMISTAKABLE = ("read_status", "read_watchdog")
+#: The replies to these contain the card's address and match no other request. Polls and the `connected`
+#: hook start with them, so that other cards on the line need not wait for a dead card's late reply.
+_UNAMBIGUOUS_COMMANDS = ("read_status", "read_watchdog")
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,26 +26,28 @@ class Reply:
 
 
 class Card:
+    """The requests to the card at one address."""
+
     def __init__(self, address: int, checksum: bool) -> None:
         self.address = address
         self.context: Json = {"checksum": checksum}
-        self._watched: dict[str, bytes] = {}
-        self._is_mistakable = False
+        self._last_frames: dict[str, bytes] = {}
+        self._is_reply_ambiguous = False
 
     @property
     def reply_group(self) -> Hashable:
-        """That of the request under way."""
-        return "dcon" if self._is_mistakable else ("dcon", self.address)
+        """The reply group of the request in progress."""
+        return "dcon" if self._is_reply_ambiguous else ("dcon", self.address)
 
     def encode(self, command: str, **arguments: Any) -> Encoded:
         address = {} if command == "host_ok" else {"address": self.address}
         return Dcon().encode({"command": command, **address, **arguments}, "downlink", self.context)
 
     def ask(self, session: Session, command: str, *, harmless: bool = False, **arguments: Any) -> Reply:
-        """Raises Refused for `?AA`, and for the bare `!` of a tripped card."""
+        """Send a command and return its reply. Raises Refused for `?AA` and a tripped card's bare `!`."""
         request = self.encode(command, **arguments).payload
         context = self.context | {"request": request.hex()}
-        self._is_mistakable = command not in _UNMISTAKABLE
+        self._is_reply_ambiguous = command not in _UNAMBIGUOUS_COMMANDS
         try:
             frame = session.ask(
                 request,
@@ -53,16 +55,16 @@ class Card:
                 harmless=harmless or command.startswith("read_"),
             )
         finally:
-            self._is_mistakable = False
+            self._is_reply_ambiguous = False
         reply = codec.decode("dcon", frame, context=context)
         if "error" in reply.data:
             raise Refused(f"{command}: {reply.warnings[0]}", reply.data)
         return Reply(frame, request, reply.data)
 
-    def watch(self, session: Session, command: str) -> Json:
-        """Read a state that is worth an event only when it changes."""
+    def read_and_store_change(self, session: Session, command: str) -> Json:
+        """Read a state and return it. The reply is stored only if it differs from the previous one."""
         reply = self.ask(session, command)
-        if self._watched.get(command) != reply.frame:
-            self._watched[command] = reply.frame
+        if self._last_frames.get(command) != reply.frame:
+            self._last_frames[command] = reply.frame
             reply.store(session, always=True)
         return reply.data

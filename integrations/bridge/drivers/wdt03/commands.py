@@ -1,4 +1,4 @@
-"""The commands that an operator may give, and their checks."""
+"""The schemas and validation of the commands that an operator can send to a WDT-03."""
 
 from typing import Literal
 
@@ -8,14 +8,14 @@ from codec.base import CodecError, Json
 from codec.dcon import Dcon
 from codec.dcon.models import COMMANDS, Switches
 from codec.validation import Strict, json_schema, one_of, validated
-from integrations.bridge.drivers.named import without_keys
+from integrations.bridge.drivers.value_names import without_keys
 from integrations.bridge.drivers.wdt03.alarms import ALARM_OUTPUT
 from integrations.bridge.drivers.wdt03.card import Card
 from integrations.bridge.drivers.wdt03.settings import SHORTEST_WATCHDOG_S, Wdt03Settings
 from integrations.bridge.host import Plan
 
 STORES = ("store_safe_outputs", "store_power_on_outputs")
-_WITHHELD = {
+_NOT_OFFERED = {
     "host_ok": "the driver feeds the watchdog itself",
     "read_reset_status": "the driver reads it at every poll, and reading clears it",
     "protect_eeprom": "write_eeprom does that itself",
@@ -51,7 +51,7 @@ class _TestResetWire(Strict):
     command: Literal["test_reset_wire"]
 
 
-_OWN: dict[str, type[Strict]] = {
+_DRIVER_COMMANDS: dict[str, type[Strict]] = {
     **{
         name: create_model(
             COMMANDS[name].__name__,
@@ -67,10 +67,11 @@ _OWN: dict[str, type[Strict]] = {
 
 
 def schemas(settings: Wdt03Settings) -> dict[str, Json]:
+    """Return the schema of each command that is available with these settings, by name."""
     found = {
         name: without_keys(json_schema(model), ["address"])
-        for name, model in (COMMANDS | _OWN).items()
-        if name not in _WITHHELD
+        for name, model in (COMMANDS | _DRIVER_COMMANDS).items()
+        if name not in _NOT_OFFERED
     }
     if settings.drives_alarm_output:
         del found["set_outputs"]
@@ -79,18 +80,19 @@ def schemas(settings: Wdt03Settings) -> dict[str, Json]:
 
 
 def plan(card: Card, settings: Wdt03Settings, command: Json) -> Plan:
+    """Validate a command and return its preview, or raise CodecError."""
     name = command.get("command")
-    if not isinstance(name, str) or name not in COMMANDS | _OWN:
+    if not isinstance(name, str) or name not in COMMANDS | _DRIVER_COMMANDS:
         raise CodecError(f"command: {one_of(schemas(settings))}")
-    if name in _WITHHELD:
-        raise CodecError(f"command: {name} is not offered, because {_WITHHELD[name]}")
+    if name in _NOT_OFFERED:
+        raise CodecError(f"command: {name} is not offered, because {_NOT_OFFERED[name]}")
     if "address" in command:
         raise CodecError("address: comes from the device's settings; leave it out")
     if name == "clear_alarms":
-        validated(_OWN[name], command)
+        validated(_DRIVER_COMMANDS[name], command)
         return Plan(card.encode("set_output", channel=ALARM_OUTPUT, on=False).payload, [command])
     if name in ("read_alarms", "test_reset_wire"):
-        validated(_OWN[name], command)
+        validated(_DRIVER_COMMANDS[name], command)
         if name == "read_alarms":
             return Plan(card.encode("read_status").payload, [command])
         return Plan(
@@ -99,7 +101,7 @@ def plan(card: Card, settings: Wdt03Settings, command: Json) -> Plan:
             hazard="resets the guarded PC, without shutting it down",
         )
     if name in STORES:
-        validated(_OWN[name], command | {"address": card.address})
+        validated(_DRIVER_COMMANDS[name], command | {"address": card.address})
         hazard = "switches the outputs to these states for a moment" if command.get("outputs") else None
         return Plan(card.encode(name).payload, [command], hazard=hazard)
 

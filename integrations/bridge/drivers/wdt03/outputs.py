@@ -1,4 +1,4 @@
-"""Keeping the outputs and the fans as they were, through resets of the card (section 5.4 of the manual)."""
+"""Sets the outputs and fan duty cycles, and restores them after a card reset (manual, section 5.4)."""
 
 from contextlib import suppress
 from typing import Any
@@ -11,28 +11,33 @@ from integrations.bridge.errors import DeviceError, Refused, TooLate
 
 
 class Outputs:
+    """Remembers the wanted outputs and duty cycles of one card."""
+
     def __init__(self, card: Card) -> None:
         self._card = card
-        #: As last seen or set. None until the card has answered.
+        #: The states that were last read or set. None until the card has answered.
         self._states: list[bool] | None = None
         self._duties: dict[int, int] = {}
         self._restore_due = False
         self._reset_status_lost = False
-        self._met = False
+        self._has_read_flag = False
 
     def check(self, session: Session, tripped: bool) -> bool:
-        """Read the outputs, and put them back after a reset. Returns whether there was one."""
-        # In this order, power-on values are never taken for wanted ones.
-        present = self._card.ask(session, "read_io")
-        present.store(session)
-        was_reset = self._was_reset(session, present.data["outputs"])
+        """Read the outputs and return whether the card was reset. If so, `restore` will set them again."""
+        # Read the outputs before the reset flag, so that power-on values are never mistaken for wanted ones.
+        current = self._card.ask(session, "read_io")
+        current.store(session)
+        was_reset = self._was_reset(session, current.data["outputs"])
         self._restore_due |= was_reset
         if tripped or not self._restore_due:
-            self._states = present.data["outputs"]
+            self._states = current.data["outputs"]
         return was_reset
 
     def restore(self, session: Session, tripped: bool, alarm: bool | None) -> None:
-        """Send whatever is due. `alarm` is the state for the alarm output, if that is in use."""
+        """Restore the outputs and duty cycles if that is due, and update the alarm output.
+
+        `alarm` is the wanted state of the alarm output, or None if it is not in use.
+        """
         if self._states is None:
             return
         if not tripped:
@@ -49,7 +54,7 @@ class Outputs:
         self._restore_due = False
 
     def set(self, session: Session, command: str, **arguments: Any) -> Json:
-        """Carry out `set_outputs`, `set_output` or `set_pwm`, and note it for the next reset."""
+        """Execute `set_outputs`, `set_output` or `set_pwm`, and remember the value for the next reset."""
         reply = self._card.ask(session, command, **arguments)
         if command == "set_pwm":
             self._duties[arguments["channel"]] = arguments["duty_raw"]
@@ -61,7 +66,11 @@ class Outputs:
         return reply.data
 
     def store(self, session: Session, command: str, states: list[bool] | None) -> Json:
-        """The card can only store its present outputs, so other states are switched to, and back."""
+        """Store safe or power-on values in the card.
+
+        The card can store only its current outputs. For other states, the outputs are switched to them and
+        then back.
+        """
         if states in (None, self._states):
             return self._card.ask(session, command).data
         self._restore_due = True
@@ -73,21 +82,21 @@ class Outputs:
         try:
             return self._card.ask(session, command).data
         finally:
-            with suppress(DeviceError):  # It stays due.
+            with suppress(DeviceError):  # The next poll tries again.
                 self.restore(session, tripped=False, alarm=None)
 
-    def _was_reset(self, session: Session, present: list[bool]) -> bool:
-        # Asking clears the flag, so with a lost reply only the outputs can still tell.
+    def _was_reset(self, session: Session, current: list[bool]) -> bool:
+        # Reading the flag clears it. If that reply was lost, only the outputs can still show the reset.
         missed = (
             self._reset_status_lost
-            and self._states not in (None, present)
-            and present == self._card.ask(session, "read_power_on_outputs").data["outputs"]
+            and self._states not in (None, current)
+            and current == self._card.ask(session, "read_power_on_outputs").data["outputs"]
         )
         self._reset_status_lost = True
         reply = self._card.ask(session, "read_reset_status")
         self._reset_status_lost = False
         if reply.data["was_reset"]:
             reply.store(session, always=True)
-        # The flag is also set from switching on, before we first came.
-        met, self._met = self._met, True
-        return met and (missed or reply.data["was_reset"])
+        # The flag is also set at power-on, so ignore it on the first read.
+        had_read_flag, self._has_read_flag = self._has_read_flag, True
+        return had_read_flag and (missed or reply.data["was_reset"])

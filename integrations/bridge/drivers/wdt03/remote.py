@@ -1,4 +1,4 @@
-"""The remote port, which repeats the card's replies to its own PC, but not the requests."""
+"""Listens to the remote port, which repeats the card's replies to its PC but not the requests."""
 
 import codec
 from integrations.bridge.driver import Session
@@ -6,12 +6,12 @@ from integrations.bridge.drivers.wdt03 import alarms
 from integrations.bridge.drivers.wdt03.settings import Wdt03Settings
 
 
-def overhear(session: Session, settings: Wdt03Settings, frame: bytes) -> bool:
-    """Store the replies that can be read without their request. Returns whether this may be our card's."""
+def handle_frame(session: Session, settings: Wdt03Settings, frame: bytes) -> bool:
+    """Store a reply if it can be decoded without its request. Return whether it may be from our card."""
     data = codec.decode("dcon", frame, context={"checksum": settings.checksum}).data
     if data.get("address") not in (None, settings.address):
         return False
-    # Nothing can be sent to clear a latch, so these alarms follow their causes.
+    # No command can clear a latch here, so each alarm ends when its cause does.
     match data["reply_to"]:
         case "read_all_channels":
             session.store(frame, data=data)
@@ -23,7 +23,7 @@ def overhear(session: Session, settings: Wdt03Settings, frame: bytes) -> bool:
             alarms.report_trip(session, data["host_watchdog_tripped"])
         case "read_reset_status":
             session.store(frame, data=data, always=data["was_reset"])
-            detail = alarms.WAS_RESET if data["was_reset"] else "the card runs"
+            detail = alarms.WAS_RESET if data["was_reset"] else "the card is running"
             session.alarm("module_reset", data["was_reset"], detail)
         case "read_watchdog":
             session.store(frame, data=data)

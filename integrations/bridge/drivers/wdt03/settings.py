@@ -1,4 +1,4 @@
-"""The keys of a `wdt03` device."""
+"""The settings of a `wdt03` device."""
 
 from typing import Annotated, Literal, Self
 
@@ -8,13 +8,15 @@ from codec.dcon.quantities import CHANNELS, QUANTITIES
 from codec.validation import Within, one_of, shortened
 from integrations.bridge.tables import DeviceSettings, Seconds, Table
 
-#: The card goes down to 0.03 s, but a thread on a busy PC cannot promise that.
+#: The card supports 0.03 s, but a thread on a busy PC cannot reliably feed it that fast.
 SHORTEST_WATCHDOG_S = 0.3
 _LONGEST_WATCHDOG_S = QUANTITIES["timeout_raw"].value_of(0xFFFF)
 _CHANNEL_NAMES = [name for name, _ in CHANNELS]
 
 
 class Limit(Table):
+    """The allowed range of one monitoring channel, in the channel's unit."""
+
     low: float | None = None
     high: float | None = None
 

@@ -1,4 +1,4 @@
-"""Arming, feeding and disarming the host watchdog (section 5.3 of the manual)."""
+"""Arms, feeds and disarms the host watchdog (section 5.3 of the manual)."""
 
 import time
 from contextlib import suppress
@@ -9,73 +9,86 @@ from integrations.bridge.driver import KeepAlive, Session
 from integrations.bridge.drivers.wdt03.card import Card
 from integrations.bridge.errors import DeviceError, NoReply, Refused, TooLate
 
-#: Two in a row may be lost to noise.
+#: With four feeds per timeout, two in a row may be lost to noise.
 FEEDS_PER_TIMEOUT = 4
 _DISARM_ATTEMPTS = 3
-_UNTRIPPED = "reset_test_failed"
+_TEST_FAILED_ALARM = "reset_test_failed"
 
 
 class HostWatchdog:
+    """The wanted state of one card's host watchdog, and the keep-alive that feeds it."""
+
     def __init__(self, card: Card, timeout_s: float | None) -> None:
         self._card = card
         self._wanted_s: float | None = None
-        #: Set whenever the card may be armed on our account.
+        #: Set whenever this driver may have armed the card.
         self.keep_alive: KeepAlive | None = None
-        #: While the reset wire is tested: when the card must have tripped.
+        #: During a test of the reset wire, the time by which the card must have tripped.
         self._trips_by: float | None = None
-        self._want(timeout_s)
+        self._set_wanted_timeout(timeout_s)
 
     @property
-    def is_starved(self) -> bool:
+    def is_testing(self) -> bool:
         return self._trips_by is not None
 
     def check(self, session: Session) -> None:
-        """Arm the card unless it is armed as wanted; a reset may have disarmed it."""
-        state = self._card.watch(session, "read_watchdog")
+        """Arm the card if it is not armed as wanted, for example because a reset has disarmed it."""
+        state = self._card.read_and_store_change(session, "read_watchdog")
         if self._wanted_s and not (state["enabled"] and state["timeout_s"] == self._wanted_s):
             self._card.ask(session, "set_watchdog", enabled=True, timeout_s=self._wanted_s)
-            self._card.watch(session, "read_watchdog")
+            self._card.read_and_store_change(session, "read_watchdog")
         unfed = state["enabled"] and not self.keep_alive
-        detail = "the host watchdog is enabled, but nobody asked us to feed it; set watchdog_s, or disable it"
+        detail = (
+            "the host watchdog is enabled, but this service does not feed it; set watchdog_s, or disable it"
+        )
         session.alarm("host_watchdog_unfed", unfed, detail if unfed else "it is fed, or disabled")
 
     def set(self, session: Session, enabled: bool, timeout_s: float) -> Json:
+        """Execute a `set_watchdog` command, and start or stop feeding accordingly."""
         before = self.keep_alive
-        if enabled:  # If the reply is lost, either timeout may hold.
-            feed = self._feed(timeout_s)
+        if enabled:  # If the reply is lost, either timeout may apply, so feed at the faster rate.
+            feed = self._make_keep_alive(timeout_s)
             self.keep_alive = before if before and before.period_s < feed.period_s else feed
         try:
             reply = self._card.ask(session, "set_watchdog", enabled=enabled, timeout_s=timeout_s)
         except (Refused, TooLate):
             self.keep_alive = before
             raise
-        self._want(timeout_s if enabled else None)
+        self._set_wanted_timeout(timeout_s if enabled else None)
         self._trips_by = None
         return reply.data
 
-    def starve(self, session: Session) -> Json:
-        """Section 2.4.11. It keeps the timeout, which the site has chosen so that its PC can boot."""
+    def start_reset_test(self, session: Session) -> Json:
+        """Stop feeding the watchdog, to test the reset wire (section 2.4.11).
+
+        The timeout is not changed, because it was chosen to give the PC enough time to boot.
+        """
         if not self._wanted_s:
             raise Refused("the host watchdog is not armed; set watchdog_s, or send set_watchdog first")
-        if self._card.watch(session, "read_status")["host_watchdog_tripped"]:
+        if self._card.read_and_store_change(session, "read_status")["host_watchdog_tripped"]:
             raise Refused("the host watchdog has tripped already; send reset_status first")
         self._card.ask(session, "set_watchdog", enabled=True, timeout_s=self._wanted_s)
         self._trips_by = time.monotonic() + 1.5 * self._wanted_s + 1
-        session.alarm(_UNTRIPPED, False, "it is tested again")
+        session.alarm(_TEST_FAILED_ALARM, False, "a new test has started")
         return {"trips_within_s": self._wanted_s}
 
-    def follow_test(self, session: Session, tripped: bool) -> None:
-        """If we still run, the card guards another PC or its wire is off."""
+    def check_reset_test(self, session: Session, tripped: bool) -> None:
+        """End the reset test once the card has tripped or should have, and resume feeding.
+
+        If this process is still running by then, the card guards another PC or its reset wire is
+        disconnected.
+        """
         if self._trips_by is not None and (tripped or time.monotonic() > self._trips_by):
             self._trips_by = None
             if not tripped:
                 session.alarm(
-                    _UNTRIPPED,
+                    _TEST_FAILED_ALARM,
                     True,
                     "the card did not trip when it was not fed; does another program feed it?",
                 )
 
     def disarm(self, session: Session) -> None:
+        """Disarm the watchdog if we feed it. Raise DeviceError if the card does not confirm that."""
         if not self.keep_alive:
             return
         for _ in range(_DISARM_ATTEMPTS):
@@ -84,9 +97,9 @@ class HostWatchdog:
                 return
         raise DeviceError("the card did not confirm that its host watchdog is disarmed, and may reset the PC")
 
-    def _want(self, timeout_s: float | None) -> None:
+    def _set_wanted_timeout(self, timeout_s: float | None) -> None:
         self._wanted_s = timeout_s and round(round(timeout_s / TICK_S) * TICK_S, 2)
-        self.keep_alive = self._feed(self._wanted_s) if self._wanted_s else None
+        self.keep_alive = self._make_keep_alive(self._wanted_s) if self._wanted_s else None
 
-    def _feed(self, timeout_s: float) -> KeepAlive:
+    def _make_keep_alive(self, timeout_s: float) -> KeepAlive:
         return KeepAlive(self._card.encode("host_ok").payload, timeout_s / FEEDS_PER_TIMEOUT)

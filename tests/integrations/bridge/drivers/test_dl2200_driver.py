@@ -1,4 +1,4 @@
-"""Expected lines are from Wisco's protocol description."""
+"""Tests of the DL2200 driver. The expected lines are from Wisco's protocol description."""
 
 import pytest
 
@@ -19,7 +19,7 @@ def lines(bench):
 
 
 class Scripted(WiscoLogger):
-    """Gives these replies to each command in turn, and is a plain logger after that."""
+    """Sends the given replies to each command in order, and then behaves like a normal logger."""
 
     def __init__(self, **replies):
         super().__init__()
@@ -46,17 +46,17 @@ def test_a_write_keeps_the_other_outputs(station, decimal):
     table = LOGGER | {"station": station, "decimal_station": decimal}
     with Bench([logger], pty=True) as bench, running_link(bench.url, table) as host:
         until(lambda: host.values("logger"))
-        # Changed since the poll, as from the logger's panel.
+        # The outputs change after the poll, for example on the logger's panel.
         logger.values["digital_outputs"] = [OFF, ON, OFF, OFF]
         assert host.command("logger", write(do3=ON)).state == "applied"
         assert lines(bench)[1:4] == [b"#11RDO\r", b"#11RDO\r", b"#11WDO=0,1,1,0\r"]
         until(lambda: host.values("logger")["do3"])
-        whole = {"command": "write_digital_outputs", "digital_outputs": [ON, OFF, OFF, OFF]}
-        assert host.command("logger", whole).state == "applied"
+        write_all = {"command": "write_digital_outputs", "digital_outputs": [ON, OFF, OFF, OFF]}
+        assert host.command("logger", write_all).state == "applied"
         assert lines(bench)[5] == b"#11WDO=1,0,0,0\r"
 
 
-def test_nothing_is_written_on_a_doubtful_reading_and_an_error_rejects():
+def test_nothing_is_written_if_two_reads_differ_and_an_error_reply_rejects_the_command():
     logger = Scripted(RDO=[b"DO>0001\r"], WDO=[b"ERR=3\r"])
     with Bench([logger]) as bench, running_link(bench.url, LOGGER) as host:
         assert "nothing was written" in host.command("logger", write(do1=ON)).reason
@@ -72,10 +72,13 @@ def test_two_loggers_share_a_line():
         Bench([first, second], pty=True) as bench,
         running_link(bench.url, LOGGER, LOGGER | {"id": "other", "station": 2}) as host,
     ):
-        assert [until(lambda at=at: host.values(at))["counter"] for at in ("logger", "other")] == [15.8, 7]
+        assert [
+            until(lambda device_id=device_id: host.values(device_id))["counter"]
+            for device_id in ("logger", "other")
+        ] == [15.8, 7]
 
 
-def test_modbus_frames():
+def test_modbus_mode_sends_the_expected_frames():
     options = {"protocol": "modbus", "station": 15}
     (table,) = SIMULATORS["dl2200"].link_devices(**options)
     with (
@@ -128,7 +131,7 @@ def test_modbus_against_pymodbus(tmp_path, order, words):
         ({"id": "other", "station": 11, "decimal_station": True}, "Wisco station #11 is used 2 times"),
     ],
 )
-def test_bad_settings(keys, fault):
+def test_bad_settings_are_refused(keys, fault):
     with pytest.raises(ValueError, match=fault):
         make_link("/dev/ttyUSB0", LOGGER | keys, LOGGER | {"id": "last", "station": 0x11})
 
@@ -143,7 +146,7 @@ def test_bad_settings(keys, fault):
         ({"command": "read_counters"}, "command: must be one of"),
     ],
 )
-def test_bad_commands(protocol, command, fault):
+def test_bad_commands_are_refused(protocol, command, fault):
     with pytest.raises(CodecError, match=fault):
         make_link("/dev/ttyUSB0", LOGGER | {"protocol": protocol}).plan("logger", None, command)
 
@@ -174,6 +177,6 @@ def test_inputs_take_names_scales_and_units_in_both_protocols():
         ({"di1": {"scale": 2}}, "only a name"),
     ],
 )
-def test_wrong_inputs_are_named(inputs, cause):
+def test_invalid_inputs_are_refused_with_their_cause(inputs, cause):
     with pytest.raises(ValueError, match=cause):
         make_link("/dev/null", LOGGER | {"inputs": inputs})

@@ -1,4 +1,4 @@
-"""Expected frames are the examples of the Modbus specification, or what pymodbus holds."""
+"""Tests of the Modbus driver, against the Modbus specification's examples and a pymodbus server."""
 
 import logging
 from contextlib import contextmanager
@@ -96,7 +96,7 @@ def test_reads_and_writes_pymodbus(framing, on_pty, table, tmp_path):
         assert host.command("meter", {"command": "read_counters"}).reply["counters"]["bus_error_count"] == 0
 
 
-def test_frames_are_the_specifications(running):
+def test_frames_match_the_specifications_examples(running):
     with running(EXAMPLES, "rtu") as (_, bench, host):
         for command in (write(x=3), write(x=10, y=258), write(z=True), {"command": "get_event_counter"}):
             assert host.command("meter", command).state == "applied"
@@ -137,7 +137,7 @@ def test_a_refused_block_does_not_stop_the_others(running):
         until(lambda: host.values("meter").get("voltage") == 230)
 
 
-def test_a_reply_with_another_transaction_id_is_not_taken(running):
+def test_a_reply_with_another_transaction_id_is_ignored(running):
     class Stale(ModbusDevice):
         def answer(self, frame, now):
             (reply,) = super().answer(frame, now)
@@ -172,7 +172,7 @@ def test_a_write_whose_reply_differs_fails_and_is_not_repeated(running, framing)
         ("gateway_target_failed_to_respond", "failed"),
     ],
 )
-def test_an_exception_settles_a_write(running, exception, state):
+def test_an_exception_reply_determines_the_outcome_of_a_write(running, exception, state):
     with running(EXAMPLES) as (device, _, host):
         device.refused["holding", 1] = exception
         outcome = host.command("meter", write(x=3))
@@ -196,14 +196,16 @@ def test_a_bit_is_written_without_disturbing_its_register(running):
         assert bytes.fromhex("01 10 0007 0001 02 8003") in [frame[6:] for frame in frames(bench)]
 
 
-def test_diagnostics_and_reads_come_back_in_the_outcome(running):
+def test_diagnostics_and_read_results_are_returned_in_the_outcome(running):
     with running(EXAMPLES, "rtu") as (device, _, host):
         device.counters["return_bus_error_count"] = 264
         device.sub_functions = {*device.sub_functions} - {"return_bus_overrun_count"}
         counters = host.command("meter", {"command": "read_counters"}).reply["counters"]
         assert (len(counters), counters["bus_error_count"], counters["bus_overrun_count"]) == (8, 264, None)
-        one = host.command("meter", {"command": "diagnostics", "sub_function": "return_bus_exception_count"})
-        assert one.reply["value"] == 1
+        outcome = host.command(
+            "meter", {"command": "diagnostics", "sub_function": "return_bus_exception_count"}
+        )
+        assert outcome.reply["value"] == 1
         device.set({"a": 555})
         read = host.command("meter", {"command": "read", "names": ["a"]})
         assert read.reply == {"values": {"a": {"value": 555, "unit": None}}}
@@ -276,6 +278,6 @@ def test_plans_and_schemas(table):
         ({"dead_band": {"volatge": 1}}, "did you mean 'voltage'"),
     ],
 )
-def test_bad_settings_stop_the_start(table, keys, fault):
+def test_bad_settings_prevent_the_start(table, keys, fault):
     with pytest.raises(ValueError, match=fault):
         make_link("/dev/ttyUSB0", table(**keys))

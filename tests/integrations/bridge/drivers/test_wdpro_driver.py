@@ -1,4 +1,4 @@
-"""Over a real socket. Requests are compared with bytes written out from section 5.3."""
+"""Tests of the WD PRO socket driver over a real socket. The expected bytes follow section 5.3."""
 
 import time
 from contextlib import contextmanager
@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 import pytest
 
 from codec import CodecError
-from integrations.bridge.drivers.wdpro.numbers import SerialNumbers
+from integrations.bridge.drivers.wdpro.serial_numbers import SerialNumbers
 from integrations.bridge.host import Introduction
 from integrations.simulators.wired.bench import Bench
 from integrations.simulators.wired.catalogue import link_toml
@@ -36,15 +36,15 @@ def bench(receiver):
 @contextmanager
 def linked(bench, progress=None, **keys):
     with running_link(bench.url, RECEIVER | keys, progress=progress, retry_max_s=0.2) as host:
-        until(lambda: all("control" in host.values(one) for one in (A, B)), what="the first reads")
+        until(lambda: all("control" in host.values(address) for address in (A, B)), what="the first reads")
         yield host
 
 
-def notify(bench, at=0, now=PAST, what="status", lost=False, **tower):
+def notify(bench, index=0, now=PAST, what="status", lost=False, **tower):
     with bench.lock:
-        one = bench.devices[0].transmitters[at]
-        one.tower |= tower
-        bench.devices[0].notify(one, now, what, lost)
+        transmitter = bench.devices[0].transmitters[index]
+        transmitter.tower |= tower
+        bench.devices[0].notify(transmitter, now, what, lost)
 
 
 def codes(records):
@@ -52,10 +52,10 @@ def codes(records):
 
 
 def notified(host, count, device=A):
-    """The device's notifications, once there are that many."""
+    """Wait until the device has `count` notifications, and return them."""
 
     def found():
-        readings = [one for one in host.readings(device) if one.payload[6] == 0x10]
+        readings = [reading for reading in host.readings(device) if reading.payload[6] == 0x10]
         return len(readings) >= count and readings
 
     return until(found, what="notifications")
@@ -81,7 +81,7 @@ def test_transmitters_are_listed_named_and_read(bench, receiver):
     assert (host.values(B)["connection"], host.values(B)["green"]) == ("disconnected", None)
 
 
-def test_a_notification_from_the_manuals_tables(bench):
+def test_a_notification_built_from_the_manuals_tables_is_stored(bench):
     with linked(bench) as host:
         bench.send(status())
         assert notified(host, 1)[0].time.timestamp() == PAST
@@ -97,13 +97,13 @@ def test_a_backlog_keeps_its_times(bench, fault):
     notify(bench, what="counter", now=PAST + 3)
     with linked(bench) as host:
         backlog = notified(host, 4)
-    assert [one.time.timestamp() - PAST for one in backlog] == [0, 1, 2, 3]
-    assert [host.decode(one)["tower"]["red"] for one in backlog[:3]] == ["on", "off", "flashing"]
-    assert not any(one.warnings for one in backlog)
+    assert [reading.time.timestamp() - PAST for reading in backlog] == [0, 1, 2, 3]
+    assert [host.decode(reading)["tower"]["red"] for reading in backlog[:3]] == ["on", "off", "flashing"]
+    assert not any(reading.warnings for reading in backlog)
 
 
 @pytest.mark.parametrize("seconds", [0, 2**33, 2**63])
-def test_an_implausible_time_gives_way_to_arrival(bench, seconds):
+def test_an_implausible_time_is_replaced_by_the_arrival_time(bench, seconds):
     with linked(bench) as host:
         before = datetime.now(UTC)
         notify(bench, now=seconds)
@@ -112,10 +112,10 @@ def test_an_implausible_time_gives_way_to_arrival(bench, seconds):
     assert reading.warnings or not host.decode(reading)["time_plausible"]
 
 
-def test_a_transmitter_first_seen_in_a_notification(bench, receiver):
+def test_a_transmitter_first_seen_in_a_notification_is_introduced_and_read(bench, receiver):
     with linked(bench, poll_s=3600) as host:
         receiver.transmitters.append(Transmitter(NEW, "プレス 3", is_pro=False, counts=False))
-        notify(bench, at=2)
+        notify(bench, index=2)
         until(lambda: "controllable" in host.values(NEW))
     assert (host.introductions()[NEW].name, host.introductions()[NEW].parent) == ("プレス 3", "receiver")
     assert (host.values(NEW)["controllable"], host.values(NEW)["counter_enabled"]) == (False, False)
@@ -125,16 +125,16 @@ def test_a_transmitter_first_seen_in_a_notification(bench, receiver):
 def test_gaps_are_reported_also_across_a_restart(bench, receiver, shared):
     receiver.shared_numbers = shared
     with linked(bench) as first:
-        for at in (0, 1, 1, 0, 1):
-            notify(bench, at)
-        assert not any(one.warnings for one in notified(first, 3, B) + notified(first, 2))
+        for index in (0, 1, 1, 0, 1):
+            notify(bench, index)
+        assert not any(reading.warnings for reading in notified(first, 3, B) + notified(first, 2))
     bench.reset()
     notify(bench, lost=True)
     notify(bench, lost=True)
     notify(bench)
     with linked(bench, first.progress()) as second:
         assert "2 notifications are missing" in notified(second, 1)[0].warnings[0]
-    assert all(one.name for one in second.of(Introduction, A))
+    assert all(introduction.name for introduction in second.of(Introduction, A))
 
 
 @pytest.mark.parametrize(
@@ -149,13 +149,13 @@ def test_gaps_are_reported_also_across_a_restart(bench, receiver, shared):
         ("a7 a7", "7 came twice"),
     ],
 )
-def test_serial_numbers(numbers, warning):
+def test_gaps_and_restarts_in_serial_numbers_give_a_warning(numbers, warning):
     series = SerialNumbers()
     warnings = [found for item in numbers.split() if (found := series.note(item[0], int(item[1:])))]
     assert [warning in found for found in warnings] == ([True] if warning else [])
 
 
-def test_the_same_number_is_not_new_data(bench, receiver):
+def test_serial_data_with_an_unchanged_number_is_not_new_data(bench, receiver):
     with linked(bench) as host:
         receiver.transmitters[0].scan(b"LOT-1")
         notify(bench)
@@ -165,8 +165,8 @@ def test_the_same_number_is_not_new_data(bench, receiver):
         receiver.transmitters[0].scan(b"LOT-1")
         notify(bench)
         readings = notified(host, 3)
-    assert [one.counter for one in readings] == [0, 1, 2]
-    assert ["not new data" in "".join(one.warnings) for one in readings] == [False, True, False]
+    assert [reading.counter for reading in readings] == [0, 1, 2]
+    assert ["not new data" in "".join(reading.warnings) for reading in readings] == [False, True, False]
 
 
 def test_accumulated_changes_are_fetched_in_request_mode(bench, receiver):
@@ -193,11 +193,11 @@ def test_accumulated_changes_are_fetched_in_request_mode(bench, receiver):
         ({"command": "get_receiver_info"}, "000b 20 0000000000000000 2005"),
     ],
 )
-def test_commands(bench, command, wire):
+def test_each_command_sends_the_expected_frame_once(bench, command, wire):
     with linked(bench) as host:
         outcome = host.command(A if A in wire else "receiver", command)
     assert (outcome.state, outcome.reply["status"]) == ("applied", "ok")
-    assert [one.frame for one in bench.received].count(bytes.fromhex(f"58420100 {wire}")) == 1
+    assert [record.frame for record in bench.received].count(bytes.fromhex(f"58420100 {wire}")) == 1
 
 
 def test_control_and_counter_reach_the_state(bench):
@@ -210,7 +210,7 @@ def test_control_and_counter_reach_the_state(bench):
     assert host.values(A).items() >= {"red": "off", "display_red": "wired", "control": "released"}.items()
 
 
-def test_a_reset_is_a_hazard_and_the_link_connects_again(bench, receiver):
+def test_a_reset_is_hazardous_and_the_link_reconnects(bench, receiver):
     with linked(bench) as host:
         assert (
             "restarts the receiver" in host.link.plan("receiver", None, {"command": "reset_receiver"}).hazard
@@ -220,14 +220,14 @@ def test_a_reset_is_a_hazard_and_the_link_connects_again(bench, receiver):
     assert receiver.resets == 1
 
 
-def test_an_error_status_rejects(bench, receiver):
+def test_an_error_status_rejects_the_command(bench, receiver):
     with linked(bench) as host:
         receiver.transmitters[0].connected = False
         outcome = host.command(A, {"command": "call_transmitter"})
     assert (outcome.state, outcome.reply["status"]) == ("rejected", "wireless_module_error")
 
 
-def test_a_slow_counter_gets_more_than_2_s_and_notifications_pass_meanwhile(bench, receiver):
+def test_a_slow_radio_command_gets_more_than_2_s_and_notifications_still_arrive(bench, receiver):
     receiver.radio_delay_s = 2.5
     with linked(bench) as host:
         slow = host.submit(A, {"command": "set_counter", "counter": 0})
@@ -268,7 +268,7 @@ def test_an_outage_makes_transmitters_stale_and_its_backlog_follows(bench):
         until(lambda: host.is_present(A) and host.is_present(B))
 
 
-def test_a_receiver_that_goes_silent(bench):
+def test_a_silent_receiver_and_its_transmitters_are_stale_until_it_answers(bench):
     with linked(bench, poll_s=0.05, timeout_s=0.5) as host:
         bench.faults.silent = True
         until(lambda: host.trouble("receiver") and host.trouble(A))
@@ -280,10 +280,10 @@ def test_a_frame_that_does_not_decode_is_kept(bench):
     short = bytes.fromhex(f"58420100 000c 10 {A} 2001 00")
     with linked(bench) as host:
         bench.send(short)
-        until(lambda: short in [one.payload for one in host.readings("receiver")])
+        until(lambda: short in [reading.payload for reading in host.readings("receiver")])
 
 
-def test_through_the_service(bench, receiver, process):
+def test_notifications_and_commands_work_through_the_service(bench, receiver, process):
     notify(bench, red="flashing")
     table = {"name": "hall", "url": bench.url, "devices": [RECEIVER]}
     api = process.start(config=link_toml(table))
@@ -296,7 +296,7 @@ def test_through_the_service(bench, receiver, process):
     assert receiver.transmitters[0].display["red"] == "on"
 
 
-def test_what_each_device_takes():
+def test_the_receiver_and_its_transmitters_accept_different_commands():
     link = make_link("tcp://127.0.0.1:1", RECEIVER)
     assert set(link.commands("receiver", None)) == {
         "list_transmitters",

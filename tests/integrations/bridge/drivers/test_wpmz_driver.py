@@ -1,4 +1,4 @@
-"""Expected frames are the worked examples of Watanabe's manual."""
+"""Tests of the WPMZ driver. The expected frames are the worked examples in Watanabe's manual."""
 
 import pytest
 
@@ -12,7 +12,7 @@ from tests.support.waiting import until
 METER = {"id": "meter", "driver": "wpmz", "poll_s": 60}
 
 
-def test_the_manuals_exchanges():
+def test_requests_match_the_manuals_examples():
     with (
         Bench(SIMULATORS["wpmz"](), pty=True) as bench,
         running_link(bench.url, METER | {"multiple_writes": True}, timeout_s=10) as host,
@@ -34,7 +34,7 @@ def test_the_manuals_exchanges():
     ]
 
 
-def test_a_users_map_against_pymodbus(tmp_path):
+def test_a_custom_map_works_against_pymodbus(tmp_path):
     path = tmp_path / "wpmz.csv"
     path.write_text("name,table,address,type,scale\nflow,input,0191H,int32,0.01\nlast,holding,270FH,,\n")
     device = pymodbus_device(31, input={0x191: [0x0001, 0xE240]}, holding={0x270F: [5]})
@@ -60,7 +60,7 @@ def test_a_users_map_against_pymodbus(tmp_path):
         ({}, {}, "a,input,270FH,int32", "end at 270FH"),
     ],
 )
-def test_settings_beyond_the_meters_limits(tmp_path, device, line, row, fault):
+def test_settings_beyond_the_meters_limits_are_refused(tmp_path, device, line, row, fault):
     if row:
         (tmp_path / "map.csv").write_text(f"name,table,address,type\n{row}\n")
         device = {"map": str(tmp_path / "map.csv")}
@@ -78,6 +78,6 @@ def test_settings_beyond_the_meters_limits(tmp_path, device, line, row, fault):
         ({"command": "diagnostics", "sub_function": 0x14}, "sub_function: must be one of"),
     ],
 )
-def test_commands_beyond_the_meters_limits(command, fault):
+def test_commands_beyond_the_meters_limits_are_refused(command, fault):
     with pytest.raises(CodecError, match=fault):
         make_link("/dev/ttyUSB0", METER).plan("meter", None, command)

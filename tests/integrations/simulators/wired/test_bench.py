@@ -12,13 +12,13 @@ from integrations.simulators.wired.bench import Bench
 from integrations.simulators.wired.device import Delayed, SimulatedDevice
 from tests.support.waiting import until
 
-ASK_1, ASK_2 = bytes.fromhex("01 04 0000 0002 71cb"), bytes.fromhex("02 04 0000 0002 71f8")
+READ_UNIT_1, READ_UNIT_2 = bytes.fromhex("01 04 0000 0002 71cb"), bytes.fromhex("02 04 0000 0002 71f8")
 
 
 class Unit(SimulatedDevice):
     def __init__(self, unit, *answers, greeting=()):
         self.unit, self.answers, self.greeting = unit, answers, greeting
-        self.news, self.alone = [], False
+        self.unsolicited, self.was_disconnected = [], False
 
     def framer(self):
         return RtuFramer("downlink")
@@ -32,10 +32,10 @@ class Unit(SimulatedDevice):
         return self.greeting
 
     def disconnected(self, now):
-        self.alone = True
+        self.was_disconnected = True
 
     def tick(self, now):
-        return [self.news.pop()] if self.news else []
+        return [self.unsolicited.pop()] if self.unsolicited else []
 
 
 def opened(bench):
@@ -60,82 +60,82 @@ def port(bench):
 
 def test_each_device_answers_for_itself_and_frames_are_recorded_once(bench, port):
     before = time.monotonic()
-    port.write(ASK_2 + ASK_1[:3])
+    port.write(READ_UNIT_2 + READ_UNIT_1[:3])
     assert port.read(3) == b"two"
-    port.write(ASK_1[3:])
+    port.write(READ_UNIT_1[3:])
     assert port.read(6) == b"one\r\n!"
     second, first = bench.received
-    assert (second.frame, first.frame) == (ASK_2, ASK_1)
+    assert (second.frame, first.frame) == (READ_UNIT_2, READ_UNIT_1)
     assert before < second.at <= bench.sent[0].at < first.at
 
 
 def test_a_request_is_found_behind_noise_that_looks_like_a_long_frame(port):
-    port.write(bytes.fromhex("01 10 0000 0040 80") + ASK_2)
+    port.write(bytes.fromhex("01 10 0000 0040 80") + READ_UNIT_2)
     assert port.read(3) == b"two"
 
 
-def test_pieces_take_their_time(bench, port):
+def test_pieces_are_sent_with_gaps(bench, port):
     bench.faults.pieces = True
-    port.write(ASK_1)
+    port.write(READ_UNIT_1)
     assert port.read(6) == b"one\r\n!"
     assert time.monotonic() - bench.sent[0].at >= 0.055
 
 
 def test_the_echo_and_then_noise_come_before_the_answer(bench, port):
     bench.faults.echo, bench.faults.noise = True, 1024
-    port.write(ASK_2)
+    port.write(READ_UNIT_2)
     seen = port.read(8 + 1024 + 3)
-    assert (seen[:8], seen[8 + 1024 :]) == (ASK_2, b"two")
+    assert (seen[:8], seen[8 + 1024 :]) == (READ_UNIT_2, b"two")
 
 
 def test_a_late_answer_is_overtaken(bench, port):
     bench.faults.late_once_s = 0.2
-    port.write(ASK_1 + ASK_2)
+    port.write(READ_UNIT_1 + READ_UNIT_2)
     assert port.read(9) == b"twoone\r\n!"
     assert bench.sent[1].at - bench.received[0].at >= 0.2
 
 
-def test_a_dead_unit_leaves_the_others(bench, port):
+def test_a_dead_unit_does_not_affect_the_others(bench, port):
     bench.faults.dead = [bench.devices[0]]
-    port.write(ASK_1 + ASK_2)
+    port.write(READ_UNIT_1 + READ_UNIT_2)
     assert port.read(3) == b"two"
 
 
-def test_what_falls_into_a_silence_is_lost(bench, port):
+def test_replies_during_the_silent_fault_are_lost(bench, port):
     bench.faults.silent = True
-    port.write(ASK_1)
+    port.write(READ_UNIT_1)
     until(lambda: bench.received)
     bench.faults.silent = False
-    port.write(ASK_2)
+    port.write(READ_UNIT_2)
     assert port.read(3) == b"two"
 
 
-def test_the_port_goes_and_returns_under_its_name(bench, port):
+def test_the_port_disappears_and_returns_under_the_same_name(bench, port):
     until(lambda: bench.connections)
     bench.down()
     with pytest.raises(serial.SerialException):
         port.read(1)
     with pytest.raises(serial.SerialException):
         opened(bench)
-    assert bench.devices[0].alone
+    assert bench.devices[0].was_disconnected
     bench.up()
     with opened(bench) as again:
-        again.write(ASK_2)
+        again.write(READ_UNIT_2)
         assert again.read(3) == b"two"
 
 
 def test_joined_frames_arrive_in_one_read():
     with Bench([Unit(1, b"a", Delayed(b"b", 0.05))]) as bench, connected(bench) as peer:
         bench.faults.joined = True
-        peer.sendall(ASK_1)
+        peer.sendall(READ_UNIT_1)
         assert peer.recv(9) == b"ab"
 
 
-def test_a_greeting_news_and_a_reset():
+def test_a_peer_sees_the_greeting_unsolicited_frames_and_a_reset():
     unit = Unit(1, greeting=[b"hello"])
     with Bench([unit]) as bench, connected(bench) as peer:
         assert peer.recv(9) == b"hello"
-        unit.news.append(b"news")
+        unit.unsolicited.append(b"news")
         assert peer.recv(9) == b"news"
         bench.reset()
         with pytest.raises(ConnectionResetError):

@@ -1,4 +1,4 @@
-"""Expected frames are the Modbus specification's and the WPMZ and DL2200 manuals' examples."""
+"""The expected frames are examples from the Modbus specification and the WPMZ and DL2200 manuals."""
 
 import subprocess
 
@@ -19,7 +19,7 @@ METER = modbus.SIMULATORS["modbus"]
 
 
 def ask(device, pdu):
-    """The reply's PDU on TCP."""
+    """Send a PDU in TCP framing, and return the reply's PDU as hex, or None."""
     body = bytes.fromhex("01" + pdu)
     replies = device.answer(bytes.fromhex("1501 0000 00") + bytes([len(body)]) + body, 0)
     assert all(reply.startswith(b"\x15\x01") for reply in replies)
@@ -50,7 +50,7 @@ def test_answers_as_the_specification_says(request_pdu, reply):
     assert ask(METER()[0], request_pdu) == reply
 
 
-def test_counters_and_listening_only():
+def test_counters_and_listen_only_mode():
     (meter,) = METER()
     meter.refused["input", 4] = "server_device_busy"
     assert [ask(meter, "04 0004 0001"), ask(meter, "03 0064 0001")] == ["84 06", "03 02 00 c8"]
@@ -66,7 +66,7 @@ def test_counters_and_listening_only():
     assert ask(meter, "0c") == "0c 08 00 00 00 00 00 01 80 00"
 
 
-def test_a_broadcast_is_obeyed_by_all_and_answered_by_none():
+def test_a_broadcast_is_executed_by_all_units_and_answered_by_none():
     meters = METER(framing="rtu", units=2)
     frame = codec.encode("modbus-rtu", {"unit": 0, "function": "write_register", "address": 100, "value": 55})
     assert [(meter.answer(frame, 0), meter.value("setpoint")) for meter in meters] == [([], 5.5)] * 2
@@ -152,7 +152,7 @@ def test_the_dl2200_replays_its_manual():
         (dl2200.SIMULATORS["dl2200"], b"#01RAL\r"),
     ],
 )
-def test_values_move_only_when_lively(simulator, frame):
+def test_values_change_only_when_lively(simulator, frame):
     for lively in (False, True):
         (device,) = simulator(lively=lively)
         assert (device.answer(frame, 1000) != device.answer(frame, 1005)) == lively

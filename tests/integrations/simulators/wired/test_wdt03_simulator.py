@@ -31,7 +31,7 @@ def steps(script):
 def replay(port, script, checksum=False):
     for request, reply in steps(script):
         port.write(wire(request, checksum))
-        if reply:  # A reply that should not come would be taken for the next.
+        if reply:  # An unexpected reply would be read as the next one and fail there.
             assert port.read_until(b"\r") == wire(reply, checksum), request
 
 
@@ -62,7 +62,7 @@ def test_the_watchdog_walk_through_replays_over_a_pty_in_real_time():
 
 
 @with_and_without_checksum
-def test_only_host_ok_holds_the_watchdog_off(checksum):
+def test_only_host_ok_feeds_the_watchdog(checksum):
     card = Wdt03(checksum=checksum)
     play(card, "#010005 >, ~015S !01, #010000 >, ~01310064 !01, ~012 !0110064", 0, checksum)
     play(card, "~**", 2.9, checksum)
@@ -73,7 +73,7 @@ def test_only_host_ok_holds_the_watchdog_off(checksum):
     assert card.trips == 1
 
 
-def test_a_reset_brings_back_the_power_on_state():
+def test_a_reset_restores_the_power_on_state():
     card = Wdt03()
     play(card, "$015 !011, #010002 >, ~015P !01, #010005 >, ~01P119 !01, ~017C !19, ~01E3 !01, ~01E10067 !01")
     card.restart()
@@ -130,7 +130,7 @@ def test_the_remote_port_repeats_the_replies_and_takes_no_commands():
         assert remote.read(13) == b"!011\r!000F00\r"
 
 
-def test_the_remote_simulator_brings_its_own_pc():
+def test_the_remote_simulator_includes_a_pc_that_polls():
     (port,) = SIMULATORS["wdt03-remote"]()
     assert port.tick(0) == [wire(line, False) for line in ("!011", "!0100", ALL_CHANNELS, "!000F00")]
     assert port.tick(0.5) == []

@@ -7,7 +7,7 @@ from codec import CodecError
 from integrations.simulators.wired.wdt03 import Wdt03
 from tests.support.links import make_link
 from tests.support.waiting import until
-from tests.support.wdt03 import Unreliable, await_polls, lines, linked, order, table
+from tests.support.wdt03 import Unreliable, await_polls, lines, linked, send_command, table
 
 ON, OFF = True, False
 QUICK = {"timeout_s": 0.3, "late_reply_s": 0, "retry_max_s": 0.1}
@@ -32,35 +32,38 @@ def test_a_poll_gives_every_value_and_changes_nothing(checksum):
 
 
 @pytest.mark.parametrize(("fault", "value"), [("pieces", True), ("noise", 1024), ("late_once_s", 1.2)])
-def test_values_stay_right_on_a_bad_line(fault, value):
+def test_values_stay_correct_on_a_faulty_line(fault, value):
     card = Wdt03()
     with linked(card) as (bench, host):
         setattr(bench.faults, fault, value)
         card.measure(temperature_1=-12)
         until(lambda: host.values("card")["temperature_1"] == -12)
-        assert order(host, "read_firmware").reply["firmware"] == "A1.0"
+        assert send_command(host, "read_firmware").reply["firmware"] == "A1.0"
 
 
-def test_outputs_and_duty_cycles():
+def test_output_and_duty_cycle_commands_send_the_expected_lines():
     with linked(Wdt03()) as (bench, host):
         outcomes = [
-            order(host, "set_outputs", outputs=[ON, ON, ON]),
-            order(host, "set_output", channel=2, on=OFF),
-            *(order(host, "set_pwm", channel=n, duty_percent=duty) for n, duty in enumerate([10, 50, 90])),
+            send_command(host, "set_outputs", outputs=[ON, ON, ON]),
+            send_command(host, "set_output", channel=2, on=OFF),
+            *(
+                send_command(host, "set_pwm", channel=n, duty_percent=duty)
+                for n, duty in enumerate([10, 50, 90])
+            ),
         ]
         until(lambda: host.values("card")["pwm_2"] == 89.8)
     assert {outcome.state for outcome in outcomes} == {"applied"}
     assert lines(bench, "#", "~01P") == ["#010007", "#011200", "~01P019", "~01P17F", "~01P2E5"]
 
 
-def test_safe_and_power_on_values_are_stored_from_the_present_or_the_given_states():
+def test_safe_and_power_on_values_are_stored_from_the_current_or_the_given_states():
     card = Wdt03()
     with linked(card) as (bench, host):
-        order(host, "set_outputs", outputs=[OFF, ON, OFF])
-        assert order(host, "store_power_on_outputs").state == "applied"
-        assert order(host, "store_safe_outputs", outputs=[ON, OFF, ON]).state == "applied"
-        assert order(host, "read_power_on_outputs").reply["outputs"] == [OFF, ON, OFF]
-        assert order(host, "read_safe_outputs").reply["outputs"] == [ON, OFF, ON]
+        send_command(host, "set_outputs", outputs=[OFF, ON, OFF])
+        assert send_command(host, "store_power_on_outputs").state == "applied"
+        assert send_command(host, "store_safe_outputs", outputs=[ON, OFF, ON]).state == "applied"
+        assert send_command(host, "read_power_on_outputs").reply["outputs"] == [OFF, ON, OFF]
+        assert send_command(host, "read_safe_outputs").reply["outputs"] == [ON, OFF, ON]
     assert lines(bench, "#", "~015") == ["#010002", "~015P", "#010005", "~015S", "#010002"]
 
 
@@ -68,12 +71,12 @@ def test_a_bare_exclamation_mark_is_a_failure_until_the_trip_is_cleared():
     card = Wdt03()
     card.tripped = True
     with linked(card) as (_, host):
-        outcome = order(host, "set_output", channel=1, on=ON)
+        outcome = send_command(host, "set_output", channel=1, on=ON)
         assert (outcome.state, card.outputs) == ("rejected", 0)
         assert "reset_status" in outcome.reason
         assert host.alarms("card")["host_watchdog_tripped"]
-        assert order(host, "reset_status").state == "applied"
-        assert order(host, "set_output", channel=1, on=ON).state == "applied"
+        assert send_command(host, "reset_status").state == "applied"
+        assert send_command(host, "set_output", channel=1, on=ON).state == "applied"
         until(lambda: not host.alarms("card")["host_watchdog_tripped"])
 
 
@@ -81,26 +84,26 @@ def test_a_write_whose_reply_is_lost_fails_and_is_not_repeated():
     card = Unreliable()
     with linked(card, link=QUICK) as (bench, host):
         card.lose = [b"#"]
-        assert order(host, "set_output", channel=1, on=ON).state == "failed"
+        assert send_command(host, "set_output", channel=1, on=ON).state == "failed"
         until(lambda: host.values("card")["output_1"])
     assert lines(bench, "#") == ["#011101"]
 
 
 def test_an_eeprom_write_is_read_back_and_protected():
     with linked(Wdt03()) as (bench, host):
-        assert order(host, "write_eeprom", eeprom_address=1, value=0x55).reply["changed"]
-        assert not order(host, "write_eeprom", eeprom_address=1, value=0x55).reply["changed"]
+        assert send_command(host, "write_eeprom", eeprom_address=1, value=0x55).reply["changed"]
+        assert not send_command(host, "write_eeprom", eeprom_address=1, value=0x55).reply["changed"]
     assert lines(bench, "~01E") == ["~01E001", "~01E3", "~01E10155", "~01E001", "~01E2", "~01E001"]
 
 
 @pytest.mark.parametrize("refuses", [False, True])
-def test_the_other_order_is_tried_and_kept(refuses):
+def test_the_other_order_of_e2_and_e3_is_tried_and_remembered(refuses):
     card = Wdt03(eeprom_enable="E2")
     card.refuses_protected_writes = refuses
     with linked(card) as (bench, host):
-        for at, value in ((1, 0x55), (2, 0xAA)):
-            assert order(host, "write_eeprom", eeprom_address=at, value=value).state == "applied"
-            assert (card.eeprom[at], card.eeprom_writable) == (value, False)
+        for address, value in ((1, 0x55), (2, 0xAA)):
+            assert send_command(host, "write_eeprom", eeprom_address=address, value=value).state == "applied"
+            assert (card.eeprom[address], card.eeprom_writable) == (value, False)
     assert lines(bench, "~01E2", "~01E3") == ["~01E3", "~01E2", "~01E3", "~01E2", "~01E3"]
 
 
@@ -112,7 +115,7 @@ def test_the_eeprom_ends_protected_whichever_replies_are_lost(enable, lost):
     card = Unreliable(eeprom_enable=enable)
     with linked(card, link=QUICK) as (bench, host):
         card.lose = list(lost)
-        outcome = order(host, "write_eeprom", eeprom_address=1, value=0x55)
+        outcome = send_command(host, "write_eeprom", eeprom_address=1, value=0x55)
         await_polls(bench)
         assert (card.lose, card.eeprom_writable) == ([], False)
         assert outcome.state == "failed" or (outcome.state, card.eeprom[1]) == ("applied", 0x55)
@@ -120,16 +123,16 @@ def test_the_eeprom_ends_protected_whichever_replies_are_lost(enable, lost):
 
 def test_a_byte_that_is_worn_out_or_missing_is_rejected():
     class Worn(bytearray):
-        def __setitem__(self, at, value):
+        def __setitem__(self, address, value):
             pass
 
     card = Wdt03()
     card.eeprom = Worn(26)
     with linked(card) as (_, host):
-        worn = order(host, "write_eeprom", eeprom_address=1, value=1)
+        worn = send_command(host, "write_eeprom", eeprom_address=1, value=1)
         assert (worn.state, card.eeprom_writable) == ("rejected", False)
         assert "either order" in worn.reason
-        assert order(host, "write_eeprom", eeprom_address=26, value=1).state == "rejected"
+        assert send_command(host, "write_eeprom", eeprom_address=26, value=1).state == "rejected"
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from integrations.simulators.wired.bench import Bench
 from integrations.simulators.wired.wdt03 import RemotePort, Wdt03
 from tests.support.links import make_link, running_link
 from tests.support.waiting import until
-from tests.support.wdt03 import Unreliable, await_polls, lines, linked, order, restart, table
+from tests.support.wdt03 import Unreliable, await_polls, lines, linked, restart, send_command, table
 
 HOT = {"temperature_0": {"high": 60}}
 
@@ -18,19 +18,19 @@ def active(host):
 
 
 @pytest.mark.parametrize("lost", [[], [b"$015"], [b"~018"], [b"#"]], ids=str)
-def test_outputs_and_duty_cycles_come_back_after_a_reset(lost):
+def test_outputs_and_duty_cycles_are_restored_after_a_reset(lost):
     card = Unreliable()
     card.outputs, card.power_on_outputs = 2, 1
     with linked(card, link={"timeout_s": 0.3, "retry_max_s": 0.1}) as (bench, host):
-        order(host, "set_output", channel=2, on=True)
-        order(host, "set_pwm", channel=1, duty_percent=10)
+        send_command(host, "set_output", channel=2, on=True)
+        send_command(host, "set_pwm", channel=1, duty_percent=10)
         with bench.lock:
             card.restart()
             card.lose = list(lost)
         until(lambda: (card.outputs, card.channels["pwm_1"]) == (6, 0x19))
 
 
-def test_switching_on_is_no_reset_but_a_later_one_is():
+def test_the_initial_power_on_is_not_reported_as_a_reset_but_a_later_one_is():
     card = Wdt03()
     with linked(card, alarm_on=["module_reset"]) as (bench, host):
         await_polls(bench)
@@ -38,7 +38,7 @@ def test_switching_on_is_no_reset_but_a_later_one_is():
         restart(bench, card)
         until(lambda: card.outputs == 1)
         assert active(host) == {"module_reset"}
-        assert order(host, "clear_alarms").state == "applied"
+        assert send_command(host, "clear_alarms").state == "applied"
         assert (active(host), card.outputs) == (set(), 0)
 
 
@@ -51,19 +51,19 @@ def test_an_alarm_is_latched_on_output_0_until_its_cause_has_gone_and_it_is_clea
         assert active(host) == set()
         card.measure(temperature_0=61, rail_5v=4.5)
         until(lambda: card.outputs == 5 and active(host) == {"temperature_0", "rail_5v"})
-        assert order(host, "clear_alarms").state == "rejected"
+        assert send_command(host, "clear_alarms").state == "rejected"
 
         card.measure(temperature_0=40)
         await_polls(bench)
         assert active(host) == {"temperature_0", "rail_5v"}
-        assert order(host, "clear_alarms").reply == {
+        assert send_command(host, "clear_alarms").reply == {
             "cleared": ["temperature_0"],
             "still_active": ["rail_5v"],
         }
         assert card.outputs == 5
 
         card.measure(rail_5v=5)
-        assert order(host, "clear_alarms").state == "applied"
+        assert send_command(host, "clear_alarms").state == "applied"
         assert (active(host), card.outputs) == (set(), 4)
     assert [(alarm.active, alarm.detail) for alarm in host.of(Alarm) if alarm.name == "temperature_0"] == [
         (True, "temperature_0 is 61 °C, above its limit of 60"),
@@ -78,7 +78,7 @@ def test_a_fan_without_a_speed_is_below_its_limit_and_never_above():
         assert active(host) == {"fan_0"}
 
 
-def test_a_latch_outlasts_a_restart_of_the_service_and_of_the_card():
+def test_a_latch_survives_a_restart_of_the_service_and_of_the_card():
     card = Wdt03()
     card.measure(temperature_0=80)
     with linked(card, limits=HOT) as (_, host):
@@ -111,9 +111,10 @@ def test_the_remote_port_gives_values_and_reports_silence_without_sending(checks
         port.local_poll_s = 0.1
         until(lambda: host.is_present("card") and active(host) == {"host_watchdog_tripped"})
         with pytest.raises(CodecError, match="listen_only"):
-            order(host, "read_io")
+            send_command(host, "read_io")
     assert bench.received == []
-    assert "input_0" not in host.values("card")  # That reply could as well be a stored value.
+    # Without its request, that reply cannot be distinguished from a stored output value.
+    assert "input_0" not in host.values("card")
 
 
 def test_a_remote_host_follows_the_local_one_until_it_stops():
@@ -128,6 +129,6 @@ def test_a_remote_host_follows_the_local_one_until_it_stops():
         until(lambda: remote.trouble("card"))
 
 
-def test_a_listener_shares_its_link_with_nothing_that_sends():
+def test_a_listen_only_device_cannot_share_its_link_with_one_that_sends():
     with pytest.raises(ValueError, match="nothing else sends"):
         make_link("/dev/unopened", table(listen_only=True), table(id="other", address=2))

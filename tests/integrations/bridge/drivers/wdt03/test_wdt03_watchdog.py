@@ -6,13 +6,13 @@ from integrations.simulators.wired.bench import Bench
 from integrations.simulators.wired.wdt03 import Wdt03
 from tests.support.links import running_link
 from tests.support.waiting import until
-from tests.support.wdt03 import Unreliable, await_polls, lines, linked, order, restart, table
+from tests.support.wdt03 import Unreliable, await_polls, lines, linked, restart, send_command, table
 
 WATCHDOG_S = 1.5
 ARM, DISARM = "~01310032", "~01300000"
 
 
-def outlast_the_timeout(bench, card):
+def assert_fed_beyond_timeout(bench, card):
     before = len(lines(bench, "~**"))
     until(lambda: card.trips or len(lines(bench, "~**")) > before + 6)
     assert (card.armed, card.trips) == (True, 0)
@@ -22,7 +22,7 @@ def outlast_the_timeout(bench, card):
 def test_it_is_armed_once_fed_and_disarmed_by_a_clean_stop(checksum):
     card = Wdt03(checksum=checksum)
     with linked(card, watchdog_s=WATCHDOG_S, checksum=checksum, poll_s=60) as (bench, _):
-        outlast_the_timeout(bench, card)
+        assert_fed_beyond_timeout(bench, card)
     assert [line[:9] for line in lines(bench, "~013")] == [ARM, DISARM]
     assert not card.armed
 
@@ -31,15 +31,15 @@ def test_it_is_fed_while_the_store_is_congested():
     card = Wdt03()
     with linked(card, watchdog_s=WATCHDOG_S) as (bench, host):
         host.congested = True
-        outlast_the_timeout(bench, card)
+        assert_fed_beyond_timeout(bench, card)
     assert not card.armed
 
 
-def test_it_is_fed_and_disarmed_during_a_dead_neighbours_long_timeout():
+def test_it_is_fed_and_disarmed_during_another_cards_long_timeout():
     card = Wdt03()
     with linked(card, table(id="dead", address=2, timeout_s=60), watchdog_s=WATCHDOG_S) as (bench, _):
         until(lambda: lines(bench, "~02"))
-        outlast_the_timeout(bench, card)
+        assert_fed_beyond_timeout(bench, card)
     assert not card.armed
 
 
@@ -47,7 +47,7 @@ def test_it_is_fed_during_a_long_command():
     card = Wdt03(eeprom_enable="E2")
     with linked(card, watchdog_s=WATCHDOG_S, timeout_s=5, poll_s=60) as (bench, host):
         bench.faults.late_s = 0.3
-        assert order(host, "write_eeprom", eeprom_address=0, value=1).state == "applied"
+        assert send_command(host, "write_eeprom", eeprom_address=0, value=1).state == "applied"
         bench.faults.late_s = 0
         assert (card.armed, card.trips) == (True, 0)
 
@@ -61,7 +61,7 @@ def test_it_is_fed_as_soon_as_the_port_is_back():
             before = len(lines(bench))
             bench.up()
             assert until(lambda before=before: lines(bench)[before:])[0] == "~**"
-        outlast_the_timeout(bench, card)
+        assert_fed_beyond_timeout(bench, card)
 
 
 def test_it_is_fed_through_an_adapter_that_echoes():
@@ -69,12 +69,12 @@ def test_it_is_fed_through_an_adapter_that_echoes():
     with Bench([card], pty=True) as bench:
         bench.faults.echo = True
         with running_link(bench.url, table(watchdog_s=WATCHDOG_S), echo=True) as host:
-            outlast_the_timeout(bench, card)
+            assert_fed_beyond_timeout(bench, card)
             assert host.is_present("card")
     assert not card.armed
 
 
-def test_a_dead_neighbour_does_not_hold_up_the_polls():
+def test_a_dead_card_on_the_line_does_not_delay_the_polls():
     card = Wdt03()
     dead = table(id="dead", address=2)
     with linked(card, dead, link={"timeout_s": 0.5, "late_reply_s": 600}) as (bench, host):
@@ -96,7 +96,7 @@ def test_it_is_armed_again_after_a_reset_of_the_card():
         until(lambda: card.armed)
 
 
-def test_unasked_it_is_neither_fed_nor_disarmed_but_reported():
+def test_a_watchdog_that_we_did_not_arm_is_reported_but_neither_fed_nor_disarmed():
     card = Wdt03()
     card.armed, card.tripped, card.timeout_ticks = True, True, 100
     with linked(card) as (bench, host):
@@ -107,9 +107,9 @@ def test_unasked_it_is_neither_fed_nor_disarmed_but_reported():
 def test_a_command_arms_and_disarms_it_too():
     card = Wdt03()
     with linked(card) as (bench, host):
-        assert order(host, "set_watchdog", enabled=True, timeout_s=WATCHDOG_S).state == "applied"
-        outlast_the_timeout(bench, card)
-        assert order(host, "set_watchdog", enabled=False).state == "applied"
+        assert send_command(host, "set_watchdog", enabled=True, timeout_s=WATCHDOG_S).state == "applied"
+        assert_fed_beyond_timeout(bench, card)
+        assert send_command(host, "set_watchdog", enabled=False).state == "applied"
         await_polls(bench)
     assert lines(bench, "~013") == [ARM, DISARM]
 
@@ -118,8 +118,8 @@ def test_a_card_that_may_have_been_armed_is_fed_and_disarmed():
     card = Unreliable()
     with linked(card) as (bench, host):
         card.lose = [b"~0131"]
-        assert order(host, "set_watchdog", enabled=True, timeout_s=WATCHDOG_S).state == "failed"
-        outlast_the_timeout(bench, card)
+        assert send_command(host, "set_watchdog", enabled=True, timeout_s=WATCHDOG_S).state == "failed"
+        assert_fed_beyond_timeout(bench, card)
     assert not card.armed
 
 
@@ -128,7 +128,7 @@ def test_a_long_outage_trips_it_and_the_outputs_stay_safe(clear_trips):
     card = Wdt03()
     card.safe_outputs = 4
     with linked(card, watchdog_s=WATCHDOG_S, clear_trips=clear_trips) as (bench, host):
-        order(host, "set_output", channel=1, on=True)
+        send_command(host, "set_output", channel=1, on=True)
         bench.down()
         until(lambda: card.trips)
         bench.up()

@@ -1,4 +1,4 @@
-"""A receiver's transmitters: who they are, and what their frames become."""
+"""Tracks a receiver's transmitters, and stores their frames as readings."""
 
 import zlib
 from collections import deque
@@ -9,9 +9,9 @@ from datetime import UTC, datetime
 from codec.base import Json
 from codec.wdpro.tower import DISCONNECTED
 from integrations.bridge.driver import Session
-from integrations.bridge.drivers.wdpro.numbers import SerialNumbers
+from integrations.bridge.drivers.wdpro.serial_numbers import SerialNumbers
 
-#: A receiver lists 70. The rest is room for those that were replaced.
+#: A receiver lists at most 70 transmitters. The rest is room for those that were replaced.
 MAX_KNOWN = 500
 #: How far a receiver's clock may be ahead of ours.
 CLOCK_TOLERANCE_S = 60
@@ -19,41 +19,47 @@ _RECENT_FRAMES = 1000
 _DAY_S = 86_400
 
 
-class Fleet:
-    """Names and numbers are kept over restarts, since a backlog comes before anything can be asked."""
+class TransmitterRegistry:
+    """The known transmitters, with what is needed to detect duplicate, late and missing notifications.
+
+    Names and sequence numbers are saved across restarts, because the receiver sends its backlog before the
+    driver can send any request.
+    """
 
     def __init__(self, position: Json | None) -> None:
         position = deepcopy(position or {})
         self.names: dict[str, str | None] = position.get("names", {})
         self._serials: dict[str, int] = position.get("serials", {})
         self._numbers = SerialNumbers(**position.get("numbers", {}))
-        #: For each transmitter, its latest status's time and connection, and checksums of its latest frames.
+        #: For each transmitter: the time and connection state of its latest status, and checksums of its
+        #: latest frames.
         self._latest: dict[str, Json] = position.get("latest", {})
         self._recent: deque[bytes] = deque(maxlen=_RECENT_FRAMES)
         self._numbered: deque[tuple[str, int]] = deque(maxlen=_RECENT_FRAMES)
 
-    def meet(self, session: Session, address: str) -> bool:
-        """False if there is no room for another transmitter."""
+    def register(self, session: Session, address: str) -> bool:
+        """Introduce a transmitter to the service. Return False if it is new and the limit is reached."""
         if address not in self.names and len(self.names) >= MAX_KNOWN:
             return False
         session.introduce(address, name=self.names.setdefault(address, None))
         return True
 
     def note_connection(self, session: Session, address: str, connection: object) -> None:
+        """Mark the transmitter as stale while the receiver reports it as disconnected."""
         session.presence(address, DISCONNECTED if connection == "disconnected" else None)
 
-    def take(self, session: Session, frame: bytes, data: Json, request: bytes | None = None) -> bool:
-        """Store a frame of a transmitter that has been met. False if it is a repeat, or is late."""
+    def store(self, session: Session, frame: bytes, data: Json, request: bytes | None = None) -> bool:
+        """Store a registered transmitter's frame. Return False if it is a duplicate (not stored) or late."""
         address, warnings = data["ieee_address"], []
         if "user_name" in data:
             self.names[address] = data["user_name"]
-            self.meet(session, address)
+            self.register(session, address)
         time = datetime.fromtimestamp(data["time_raw"], UTC) if data.get("time_plausible") else None
         if time and (time - datetime.now(UTC)).total_seconds() > CLOCK_TOLERANCE_S:
             warnings.append("time: is in the future; check the receiver's clock, and go by arrival time")
             time = None
         latest = self._latest.setdefault(address, {})
-        if "time" in data and self._is_repeat(latest, frame, data, time):
+        if "time" in data and self._is_duplicate(latest, frame, data, time):
             return False
         is_late = "sequence" in data and self._is_late(latest, data, time)
         if is_late:
@@ -63,7 +69,7 @@ class Fleet:
         if "sequence" in data:
             self._numbered.append((address, data["sequence"]))
         if "connection" in data and not is_late:
-            warnings += _follow_clock(latest, data, time)
+            warnings += _track_clock(latest, data, time)
             latest["status"] = zlib.crc32(frame)
         if not is_late and (serial := data.get("serial")):
             if serial["hex"] and self._serials.get(address) == serial["sequence"]:
@@ -83,12 +89,16 @@ class Fleet:
             is_late=is_late,
         )
         if data.keys() & {"connection", "user_name", "time"}:
-            kept = {"names": self.names, "serials": self._serials, "latest": self._latest}
-            session.remember(kept | {"numbers": asdict(self._numbers)})
+            state = {"names": self.names, "serials": self._serials, "latest": self._latest}
+            session.remember(state | {"numbers": asdict(self._numbers)})
         return not is_late
 
-    def _is_repeat(self, latest: Json, frame: bytes, data: Json, time: datetime | None) -> bool:
-        """Times are whole seconds, so equal frames without a number are one only if nothing came between."""
+    def _is_duplicate(self, latest: Json, frame: bytes, data: Json, time: datetime | None) -> bool:
+        """Return whether the frame is a duplicate, and remember it for later checks.
+
+        Times have a resolution of one second. Equal frames without a sequence number are therefore duplicates
+        only if no other frame came between them.
+        """
         if "sequence" in data and time:
             if frame in self._recent:
                 return True
@@ -100,9 +110,10 @@ class Fleet:
         return latest.get(kind) == checksum
 
     def _is_late(self, latest: Json, data: Json, time: datetime | None) -> bool:
-        """A lower number that is new to us, and not dated later.
+        """Return whether the frame was overtaken by a later one.
 
-        Any other shows that the receiver restarted.
+        That is the case if its number is lower than the last, has not been seen before, and either fills a
+        gap or has no later time. Any other lower number means that the receiver has restarted.
         """
         address, number = data["ieee_address"], data["sequence"]
         if not self._numbers.is_behind(address, number) or (address, number) in self._numbered:
@@ -111,10 +122,14 @@ class Fleet:
         return fills_gap or not time or data["time_raw"] <= latest.get("time", 0)
 
 
-def _follow_clock(latest: Json, data: Json, time: datetime | None) -> list[str]:
-    """A change from a radio gap is rightly dated before the disconnection that it follows."""
+def _track_clock(latest: Json, data: Json, time: datetime | None) -> list[str]:
+    """Record a status's time and connection state, and return a warning if the clock went backwards.
+
+    There is no warning after a disconnection, because a change during a radio outage correctly has an earlier
+    time than the disconnection.
+    """
     behind = latest.get("time", 0) - data["time_raw"] if time and latest.get("is_connected") else 0
-    # A backlog can follow a reply, and be days old.
+    # The backlog can arrive after a reply and be days old, which does not mean that the clock is wrong.
     if behind > _DAY_S and "sequence" in data and not latest.get("is_numbered"):
         behind = 0
     latest["is_numbered"] = "sequence" in data
@@ -123,4 +138,4 @@ def _follow_clock(latest: Json, data: Json, time: datetime | None) -> list[str]:
     )
     if behind <= CLOCK_TOLERANCE_S:
         return []
-    return [f"time: is {behind} s before that of the status before it; check the receiver's clock"]
+    return [f"time: is {behind} s earlier than that of the previous status; check the receiver's clock"]

@@ -1,33 +1,34 @@
-"""Gaps in the serial numbers of status notifications (section 5.3.1)."""
+"""Detects gaps in the serial numbers of status notifications (section 5.3.1)."""
 
 from dataclasses import dataclass, field
 from typing import TypeGuard
 
 _MODULUS = 2**32
-_MOST_EVIDENCE = 3
-#: A number that has fallen by more has started again.
-_MOST_OVERTAKEN = 100
+_MAX_EVIDENCE = 3
+#: A number that is lower than the last one by more than this means that the series has restarted.
+_MAX_OVERTAKEN = 100
 
 
 @dataclass(slots=True)
 class SerialNumbers:
-    """The manual does not say whether each transmitter has its own series or all share one.
+    """Tracks the serial numbers of a receiver's notifications. Its fields are saved across restarts.
 
-    The numbers themselves show which. Until they do, the reading with fewer losses is taken.
+    The manual does not say whether each transmitter has its own series or all share one. This class infers
+    that from the numbers. Until it is clear, it assumes the case with fewer lost notifications.
     """
 
     last: dict[str, int] = field(default_factory=dict)
     last_of_all: int | None = None
-    #: Above zero the series is shared, and below it each transmitter has its own.
+    #: Positive if the series seems to be shared, and negative if each transmitter seems to have its own.
     evidence: int = 0
 
     def is_behind(self, address: str, number: int) -> bool:
-        """Whether a later notification of this transmitter could have overtaken this one."""
+        """Return whether a later notification of this transmitter could have overtaken this one."""
         skipped = _skipped(self.last.get(address), number)
-        return skipped is not None and 0 < -1 - skipped <= min(_MOST_OVERTAKEN, number)
+        return skipped is not None and 0 < -1 - skipped <= min(_MAX_OVERTAKEN, number)
 
     def note(self, address: str, number: int) -> str | None:
-        """Take the next number, and give a warning if it is not the one expected."""
+        """Record the next number, and return a warning if it is not the expected one."""
         own, shared = _skipped(self.last.get(address), number), _skipped(self.last_of_all, number)
         if own is None and self.evidence <= 0:
             skipped = None
@@ -37,7 +38,7 @@ class SerialNumbers:
             skipped = min(filter(_is_forward, (own, shared)), default=own)
         if (own == 0) != (shared == 0):
             vote = 1 if shared == 0 else -1
-            self.evidence = max(-_MOST_EVIDENCE, min(self.evidence + vote, _MOST_EVIDENCE))
+            self.evidence = max(-_MAX_EVIDENCE, min(self.evidence + vote, _MAX_EVIDENCE))
         self.last[address] = self.last_of_all = number
         if not skipped:
             return None
@@ -52,7 +53,7 @@ class SerialNumbers:
 
 
 def _skipped(last: int | None, number: int) -> int | None:
-    """Negative if the number did not rise."""
+    """Return how many numbers lie between `last` and `number`. It is negative if the number did not rise."""
     return None if last is None else (number - last - 1 + _MODULUS // 2) % _MODULUS - _MODULUS // 2
 
 

@@ -1,4 +1,4 @@
-"""A receiver's user-name file, for the paths on which the receiver tells no names."""
+"""Loads a receiver's user-name file, for the modes in which the receiver does not send the names."""
 
 import logging
 from pathlib import Path
@@ -12,6 +12,7 @@ log = logging.getLogger(__name__)
 
 
 def load_user_names(path: Path | None, encoding: str | None, sheet: str | None) -> list[Registration]:
+    """Return the file's entries and log its warnings. Without a path, return an empty list."""
     if path is None:
         return []
     content = read_file("user_names", path, MAX_BYTES)

@@ -1,4 +1,4 @@
-"""Commands and settings that go by the names of a device's values."""
+"""Helpers for commands and settings that refer to a device's values by name."""
 
 from collections.abc import Collection, Iterable
 from typing import Any, Literal
@@ -22,7 +22,7 @@ class WriteValues(Strict):
 
 
 def write_schema(points: Iterable[Point]) -> dict[str, Json]:
-    """The `write` command, if any of the points can be written."""
+    """Return the schema of the `write` command by its name, or nothing if no point is writable."""
     fields = {point.name: _value_schema(point) for point in points if "w" in point.access}
     schema = json_schema(WriteValues)
     schema["properties"]["values"] |= {"properties": fields, "additionalProperties": False}
@@ -30,30 +30,33 @@ def write_schema(points: Iterable[Point]) -> dict[str, Json]:
 
 
 def without_keys(schema: Json, keys: Collection[str]) -> Json:
+    """Return a copy of an object's JSON Schema without these properties."""
     return schema | {
         "properties": {key: value for key, value in schema["properties"].items() if key not in keys},
         "required": [key for key in schema["required"] if key not in keys],
     }
 
 
-def own_schema(schema: Json, name: str, without: Collection[str]) -> Json:
-    """A codec's command as a driver takes it: less the keys that the device's settings supply."""
-    own = without_keys(schema, without)
-    required = [key for key in own["required"] if key != "command"]
+def driver_schema(schema: Json, name: str, without: Collection[str]) -> Json:
+    """Convert a codec's command schema to a driver's, leaving out the keys that the settings supply."""
+    reduced = without_keys(schema, without)
+    required = [key for key in reduced["required"] if key != "command"]
     tag = {"command": {"const": name, "type": "string", "title": "Command"}}
-    return own | {"properties": tag | own["properties"], "required": ["command", *required]}
+    return reduced | {"properties": tag | reduced["properties"], "required": ["command", *required]}
 
 
 def command_name(command: Json, schemas: dict[str, Json], supplied: Collection[str]) -> str:
+    """Return the command's name. Raise CodecError if it is unknown or contains a `supplied` key."""
     name = command.get("command")
     if not isinstance(name, str) or name not in schemas:
         raise CodecError(f"command: {one_of(schemas)}")
-    if strays := [key for key in supplied if key in command]:
-        raise CodecError(*(f"{key}: is supplied by the link; leave it out" for key in strays))
+    if forbidden := [key for key in supplied if key in command]:
+        raise CodecError(*(f"{key}: is supplied by the link; leave it out" for key in forbidden))
     return name
 
 
 def check_dead_bands(settings: DeviceSettings, names: Collection[str]) -> None:
+    """Raise ValueError if `dead_band` refers to a value that the device does not have."""
     for name in settings.dead_band if isinstance(settings.dead_band, dict) else ():
         if name not in names:
             raise ValueError(f"dead_band: {unknown('value', name, names)}")
@@ -64,4 +67,6 @@ def _value_schema(point: Point) -> Json:
         return {"title": point.name, "enum": [*point.enum.values()], "type": "string"}
     kind = "boolean" if point.type == "bool" else "string" if point.type in SEQUENCES else "number"
     details = {"minimum": point.min, "maximum": point.max, "x-unit": point.unit}
-    return {"title": point.name, "type": kind} | {key: at for key, at in details.items() if at is not None}
+    return {"title": point.name, "type": kind} | {
+        key: detail for key, detail in details.items() if detail is not None
+    }

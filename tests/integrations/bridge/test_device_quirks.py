@@ -1,4 +1,4 @@
-"""Devices as they really behave, with pymodbus behind each."""
+"""Tests with the quirks of real Modbus devices, which a relay adds to a pymodbus server."""
 
 from contextlib import contextmanager
 
@@ -9,9 +9,9 @@ from click.testing import CliRunner
 from integrations.bridge.ports import open_port
 from integrations.bridge.tables import PortSettings
 from server.cli import main
-from tests.support.habits import Habits, device_with
 from tests.support.links import make_link, running_link, running_service
 from tests.support.modbus_server import pymodbus_device, pymodbus_server
+from tests.support.quirks import Quirks, quirky_relay
 from tests.support.waiting import until
 
 FOUR_BLOCKS = "name,table,address\n" + "".join(f"v{at},holding,{10 * at}\n" for at in range(4))
@@ -28,9 +28,9 @@ def meter(tmp_path):
 
 
 @contextmanager
-def behaving(habits):
+def quirky_device(quirks):
     device = pymodbus_device(1, holding={0: list(range(100, 140))})
-    with pymodbus_server([device], "tcp") as server, device_with(habits, server.url) as url:
+    with pymodbus_server([device], "tcp") as server, quirky_relay(quirks, server.url) as url:
         yield url, server
 
 
@@ -39,57 +39,59 @@ def last_error(host):
 
 
 def run(*arguments):
-    return CliRunner().invoke(main, [str(one) for one in arguments])
+    return CliRunner().invoke(main, [str(argument) for argument in arguments])
 
 
-@pytest.mark.parametrize("habits", [Habits(hangs_up=True), Habits(idle_s=0.15)])
-def test_a_device_that_hangs_up_is_polled_and_written_once(meter, habits):
-    with behaving(habits) as (url, server), running_link(url, meter(poll_s=0.3)) as host:
+@pytest.mark.parametrize("quirks", [Quirks(hangs_up=True), Quirks(idle_s=0.15)])
+def test_a_device_that_hangs_up_is_polled_and_written_once(meter, quirks):
+    with quirky_device(quirks) as (url, server), running_link(url, meter(poll_s=0.3)) as host:
         until(lambda: host.values("meter") == VALUES)
         for value in range(4):
             assert host.command("meter", {"command": "write", "values": {"v2": value}}).state == "applied"
         assert server.holds(1, 3, 20, 1) == [3]
         until(lambda: host.link.status()["counts"]["hang_ups"] and len(host.readings()) > 20)
         assert [report.trouble for report in host.reports if getattr(report, "trouble", None)] == []
-    assert sum(request[7] == 6 for request in habits.requests) == 4
+    assert sum(request[7] == 6 for request in quirks.requests) == 4
 
 
-def test_keep_open_false_lets_go_between_polls(meter):
+def test_keep_open_false_releases_the_port_between_polls(meter):
     with (
-        behaving(habits := Habits()) as (url, _),
+        quirky_device(quirks := Quirks()) as (url, _),
         running_link(url, meter(poll_s=600), keep_open=False) as host,
     ):
-        until(lambda: host.values("meter") == VALUES and not habits.open_connections)
+        until(lambda: host.values("meter") == VALUES and not quirks.open_connections)
         assert host.command("meter", {"command": "write", "values": {"v0": 1}}).state == "applied"
-        until(lambda: host.values("meter")["v0"] == 1 and not habits.open_connections)
+        until(lambda: host.values("meter")["v0"] == 1 and not quirks.open_connections)
         assert (host.link.status()["state"], host.trouble("meter")) == ("connected", None)
 
 
 @pytest.mark.parametrize(
-    ("habit", "of_link", "of_device", "option"),
+    ("quirk", "link_keys", "device_keys", "option"),
     [
-        ({"rest_s": 0.06}, {"request_gap_s": 0.1}, {}, ["--request-gap", 0.1]),
-        ({"deaf_for_s": 1.5}, {"connect_pause_s": 2}, {}, ["--connect-pause", 2]),
+        ({"busy_after_reply_s": 0.06}, {"request_gap_s": 0.1}, {}, ["--request-gap", 0.1]),
+        ({"busy_after_connect_s": 1.5}, {"connect_pause_s": 2}, {}, ["--connect-pause", 2]),
         ({"transaction_id": 0}, {}, {"check_transaction_id": False}, ["--no-check-transaction-id"]),
         ({"unit": 255}, {}, {"check_unit": False}, ["--no-check-unit"]),
     ],
 )
-def test_the_link_and_the_probe_name_the_setting_and_it_cures(meter, habit, of_link, of_device, option):
-    ((key, value),) = (of_link | of_device).items()
-    cure = f"{key} = {str(value).lower()}"
-    with behaving(Habits(**habit)) as (url, _):
+def test_the_link_and_the_probe_name_the_setting_that_fixes_a_quirk(
+    meter, quirk, link_keys, device_keys, option
+):
+    ((key, value),) = (link_keys | device_keys).items()
+    fix = f"{key} = {str(value).lower()}"
+    with quirky_device(Quirks(**quirk)) as (url, _):
         with running_link(url, meter(), timeout_s=0.3) as host:
-            until(lambda: cure in last_error(host))
-        with running_link(url, meter(**of_device), **of_link) as host:
+            until(lambda: fix in last_error(host))
+        with running_link(url, meter(**device_keys), **link_keys) as host:
             until(lambda: len(host.readings()) >= 8)
             assert (host.values("meter"), last_error(host)) == (VALUES, "")
 
         failed = run("map", "show", meter()["map"], url, "--timeout", 0.3)
-        assert (failed.exit_code, cure in failed.output, option[0] in failed.output) == (1, True, True)
+        assert (failed.exit_code, fix in failed.output, option[0] in failed.output) == (1, True, True)
         assert run("map", "show", meter()["map"], url, *option).exit_code == 0
         if key != "request_gap_s":
             single = ["probe", "read", url, "modbus-tcp", "holding", 0, "--timeout", 0.3]
-            assert cure in run(*single).output
+            assert fix in run(*single).output
             assert run(*single, *option).exit_code == 0
 
 
@@ -142,7 +144,7 @@ def test_a_refused_block_is_split_until_the_bad_point_is_named(meter, tmp_path):
 
 
 @pytest.mark.parametrize("holder", [84, 300])
-def test_an_exponent_in_another_register_serves_reads_and_writes(meter, tmp_path, holder):
+def test_an_exponent_in_another_register_scales_reads_and_writes(meter, tmp_path, holder):
     text = "name,table,address,type,scale,unit\npower,holding,83,int16,power_sf,W\n"
     text += f"power_sf,holding,{holder},sunssf,,"
     device = pymodbus_device(1, holding={83: [1234], holder: [0xFFFF]})
@@ -171,7 +173,7 @@ def test_an_exponent_in_another_register_serves_reads_and_writes(meter, tmp_path
         until(lambda: server.holds(1, 3, 83, 1) == [700])
 
 
-def test_an_ambiguous_scale_is_warned_of_by_check_and_the_device(meter, tmp_path):
+def test_an_ambiguous_scale_gives_a_warning_in_check_and_on_the_device(meter, tmp_path):
     table = meter("name,table,Address,Type,Scalefactor,unit\nbus,holding,0,uint16,10,V\n")
     with pymodbus_server([pymodbus_device(1, holding={0: [523]})], "tcp") as server:
         config = tmp_path / "site.toml"
@@ -191,19 +193,19 @@ def test_an_ambiguous_scale_is_warned_of_by_check_and_the_device(meter, tmp_path
             assert (device["state"]["values"]["bus"]["value"], len(device["warnings"])) == (volts, not keys)
 
 
-def test_dead_units_leave_most_of_the_line_to_the_living(meter):
-    habits = Habits(dead_units=range(2, 12))
-    dead = [meter(id=f"dead-{unit}", unit=unit) for unit in habits.dead_units]
+def test_dead_units_leave_most_of_the_line_to_those_that_answer(meter):
+    quirks = Quirks(dead_units=range(2, 12))
+    dead = [meter(id=f"dead-{unit}", unit=unit) for unit in quirks.dead_units]
     with (
-        behaving(habits) as (url, _),
+        quirky_device(quirks) as (url, _),
         running_link(url, meter(poll_s=0.01), *dead, timeout_s=0.1, retry_max_s=0.1),
     ):
-        until(lambda: sum(request[6] != 1 for request in habits.requests) >= 6)
-    units = "".join("." if request[6] == 1 else "x" for request in habits.requests)
+        until(lambda: sum(request[6] != 1 for request in quirks.requests) >= 6)
+    units = "".join("." if request[6] == 1 else "x" for request in quirks.requests)
     assert "xx" not in units
 
 
-def test_a_port_without_rts_says_so(meter, tmp_path):
+def test_a_port_without_rts_gives_a_clear_error(meter, tmp_path):
     with (
         pymodbus_server([pymodbus_device(1)], "rtu", tmp_path) as server,
         running_link(server.url, meter(), rs485=True) as host,

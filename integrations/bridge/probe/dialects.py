@@ -95,6 +95,8 @@ class Scannable(Dialect):
 
 
 class Modbus(Scannable):
+    """Modbus in RTU, ASCII or TCP framing."""
+
     command_key, address_key = "function", "unit"
 
     def __init__(self, name: str, context: Context) -> None:
@@ -134,6 +136,8 @@ class Modbus(Scannable):
 
 
 class Wisco(Scannable):
+    """The ASCII protocol of the Wisco DL2200."""
+
     address_key, line_end = "station", b"\r"
     addresses = range(255)
     reply_has_address = False
@@ -155,6 +159,8 @@ class Wisco(Scannable):
 
 
 class Dcon(Scannable):
+    """DCON, the protocol of the WDT-03, with or without checksums."""
+
     address_key, line_end = "address", b"\r"
     addresses = range(256)
     silence_hint = "a module ignores a command if its checksum setting is different"
@@ -184,6 +190,8 @@ class Dcon(Scannable):
 
 
 class Wdpro(Dialect):
+    """The socket protocol of a WD PRO receiver. It has no addresses to scan."""
+
     listens = True
     silence_hint = "the receiver may not be in its socket mode"
 

@@ -18,6 +18,8 @@ _ADVICE = {1054: _DDL_ADVICE, 1146: _DDL_ADVICE}
 
 
 class Database:
+    """Opens connections to the configured server. The constructor raises ValueError for a bad setup."""
+
     def __init__(self, settings: Settings) -> None:
         try:
             self._pymysql = require("pymysql", "mysql")

@@ -20,6 +20,8 @@ def modbus_place(unit: int) -> str:
 
 
 class MapSettings(DeviceSettings, ListOptions):
+    """The keys that the `modbus` and `wpmz` drivers share."""
+
     unit: Annotated[int, Within(0, 255)] = 1
     map: FilePath | None = None
     map_encoding: str | None = None

@@ -31,6 +31,7 @@ def breaches(limits: dict[str, Limit], readings: list[Json]) -> dict[str, str]:
 
 
 def report_trip(session: Session, tripped: bool) -> None:
+    """Set the state of the `host_watchdog_tripped` alarm, which is not latched."""
     detail = "the host watchdog has tripped: the outputs are at their safe values and take no commands"
     session.alarm("host_watchdog_tripped", tripped, detail if tripped else "the trip is cleared")
 

@@ -17,6 +17,8 @@ _UNAMBIGUOUS_COMMANDS = ("read_status", "read_watchdog")
 
 @dataclass(frozen=True, slots=True)
 class Reply:
+    """A reply frame, with its request and its decoded data."""
+
     frame: bytes
     request: bytes
     data: Json

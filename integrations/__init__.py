@@ -1,1 +1,1 @@
-"""The outside world's protocols. No Flask, and none of the server's tables."""
+"""The protocols of external systems. Nothing here depends on Flask or on the server's tables."""

@@ -9,6 +9,7 @@ class MissingExtra(Exception):
 
 
 def require(module: str, extra: str) -> ModuleType:
+    """Import a module of an optional dependency, or raise MissingExtra."""
     try:
         return import_module(module)
     except ImportError as error:

@@ -1,4 +1,4 @@
-"""Requests to a configured server: bounded in time and size, and sent nowhere else."""
+"""An HTTP client with limits on time and size, which sends requests only to the configured server."""
 
 import base64
 import json
@@ -25,22 +25,23 @@ from requests.adapters import HTTPAdapter
 MAX_REPLY_BYTES = 64 * 1024
 MAX_EXCERPT_LENGTH = 300
 MAX_RETRY_AFTER_S = 3600
-#: A firewall may forget an idle connection, and tell neither end.
+#: A firewall may drop an idle connection without notifying either end.
 MAX_IDLE_S = 30
-_TOO_LATE = "no answer in time"
+_TIMED_OUT = "no answer in time"
 
-logging.getLogger("urllib3").setLevel(logging.ERROR)  # its lesser messages quote the path and query
+# Its messages at lower levels quote the path and the query.
+logging.getLogger("urllib3").setLevel(logging.ERROR)
 
 
 class HttpError(Exception):
-    """No whole reply came. The message holds neither a header nor more of the URL than its host."""
+    """No complete reply arrived. The message contains no header, and no part of the URL except its host."""
 
 
 @dataclass(frozen=True, slots=True)
 class Reply:
     status: int
     headers: Mapping[str, str] = field(repr=False)
-    #: Cut at the client's `max_reply_bytes`.
+    #: Truncated to the client's `max_reply_bytes`.
     body: bytes = field(repr=False)
 
     @property
@@ -54,6 +55,7 @@ class Reply:
 
     @property
     def retry_after_s(self) -> float | None:
+        """The wait that `Retry-After` asks for, up to an hour, or None if there is no valid header."""
         text = self.headers.get("Retry-After", "").strip()
         try:
             if text.isdecimal():
@@ -66,7 +68,7 @@ class Reply:
 
 
 class HttpClient:
-    """Thread-safe. Follows no redirect, and takes no proxy or credentials from the environment."""
+    """A thread-safe client that follows no redirects and ignores the environment's proxy and credentials."""
 
     def __init__(
         self,
@@ -82,7 +84,7 @@ class HttpClient:
         self._proxies = {"all": proxy.get_secret_value()} if proxy else {}
         self._max_reply_bytes = max_reply_bytes
         self._timeout_s = timeout_s
-        self._verify = str(ca_file or _system_authorities() or "") or True
+        self._verify = str(ca_file or _system_ca_file() or "") or True
         self._cert = (str(cert_file), str(key_file or cert_file)) if cert_file else None
         self._adapter = _Adapter(pool_maxsize=connections)
 
@@ -97,43 +99,43 @@ class HttpClient:
     ) -> Reply:
         """Return the reply, whatever its status, or raise HttpError.
 
-        A `repeatable` request goes once more if a kept connection turns out to be closed.
+        A `repeatable` request is sent once more if a pooled connection turns out to be closed.
         """
         headers = {"User-Agent": "fieldcodec", **(headers or {})}
         timeouts = (self._timeout_s / 2, self._timeout_s)
         with _deadline(self._timeout_s) as deadline:
             try:
                 request = requests.Request(method, url, headers, data=body).prepare()
-                # A session would read a redirect's whole body, even when told not to follow it.
+                # A session would read a redirect's whole body, even with redirects turned off.
                 with self._adapter.send(
                     request, True, timeouts, self._verify, self._cert, self._proxies
                 ) as response:
                     content = _first_bytes(response, self._max_reply_bytes)
                     reply = Reply(response.status_code, response.headers, content)
-                if not deadline.passed:
+                if not deadline.expired:
                     return reply
-                cause = _TOO_LATE
+                cause = _TIMED_OUT
             except (OSError, ValueError) as error:
-                cause = _TOO_LATE if deadline.passed else _cause(error)
+                cause = _TIMED_OUT if deadline.expired else _cause(error)
         if not deadline.connected:
-            self.close()  # the other kept connections are no better
-            if repeatable and cause != _TOO_LATE:
+            self.close()  # The other pooled connections are probably closed too.
+            if repeatable and cause != _TIMED_OUT:
                 return self.request(method, url, headers=headers, body=body)
-        by_way = "".join(f" through the proxy {host_of(proxy)}" for proxy in self._proxies.values())
-        raise HttpError(f"{host_of(url)}{by_way}: {cause}")
+        via = "".join(f" through the proxy {host_of(proxy)}" for proxy in self._proxies.values())
+        raise HttpError(f"{host_of(url)}{via}: {cause}")
 
     def close(self) -> None:
-        """Drop the kept connections. The client can still be used."""
+        """Close the pooled connections. The client can still be used."""
         self._adapter.close()
 
 
 def excerpt(text: str, secrets: Iterable[str] = ()) -> str:
-    """A server's words as one short, printable line, without the secrets that it may have echoed."""
+    """Return a server's text as one short, printable line, with any of the `secrets` in it masked."""
     text = _one_line(text)
     for secret in sorted(filter(None, secrets), key=len, reverse=True):
         encoded = base64.b64encode(secret.encode()).decode()
         in_json = [json.dumps(secret, ensure_ascii=is_ascii)[1:-1] for is_ascii in (True, False)]
-        slashed = [one.replace("/", r"\/") for one in (*in_json, secret)]
+        slashed = [form.replace("/", r"\/") for form in (*in_json, secret)]
         forms = map(_one_line, (encoded, quote(secret, safe=""), *slashed, *in_json, secret))
         for form in dict.fromkeys(filter(None, forms)):
             text = text.replace(form, "[secret]")
@@ -141,17 +143,17 @@ def excerpt(text: str, secrets: Iterable[str] = ()) -> str:
 
 
 def _one_line(text: str) -> str:
-    return "".join(letter for letter in " ".join(text.split()) if letter.isprintable())
+    return "".join(character for character in " ".join(text.split()) if character.isprintable())
 
 
 def host_of(url: str) -> str:
-    """With its port, and without credentials."""
+    """Return the URL's host and port, without credentials."""
     return urlsplit(url).netloc.rpartition("@")[2]
 
 
 def split_url(url: str, schemes: tuple[str, ...]) -> SplitResult:
-    """Check a configured URL. A ValueError never quotes it, since it may hold a password."""
-    if not url.isprintable() or any(letter in url for letter in " \\#"):
+    """Validate and split a configured URL. A ValueError never quotes it, since it may hold a password."""
+    if not url.isprintable() or any(character in url for character in " \\#"):
         raise ValueError("must have no space, backslash, # or control character; percent-encode them")
     if not url.lower().startswith(tuple(f"{scheme}://" for scheme in schemes)):
         raise ValueError(f"must start with {' or '.join(f'{scheme}://' for scheme in schemes)}")
@@ -169,7 +171,7 @@ def _base_url(url: str) -> str:
     return parts.geturl().rstrip("/")
 
 
-#: A setting to which paths are added. It holds no secret, and ends without a slash.
+#: A configured URL to which paths are appended. It holds no secret and has no trailing slash.
 BaseUrl = Annotated[str, AfterValidator(_base_url)]
 
 
@@ -183,8 +185,8 @@ def _proxy_url(url: SecretStr) -> SecretStr:
 ProxyUrl = Annotated[SecretStr, Field(strict=False), AfterValidator(_proxy_url)]
 
 
-def _system_authorities() -> str | None:
-    """The same authorities as for MQTT. Where the system has no such file, requests brings its own."""
+def _system_ca_file() -> str | None:
+    """Return the system's CA file, which MQTT uses too. If there is none, requests uses its own."""
     return ssl.get_default_verify_paths().cafile
 
 
@@ -198,11 +200,13 @@ def _first_bytes(response: requests.Response, limit: int) -> bytes:
 
 
 def _cause(error: BaseException) -> str:
-    """The system's own words. Those of requests quote the URL and headers."""
+    """Return the operating system's description of an error. The messages of requests quote the URL and
+    headers.
+    """
     inner: BaseException | None = error
     while inner:
         if isinstance(inner, TimeoutError):
-            return _TOO_LATE
+            return _TIMED_OUT
         if isinstance(inner, OSError) and isinstance(inner.strerror, str):
             return inner.strerror
         if refusal := re.match(r"Tunnel connection failed: (\d{3})", str(inner)):
@@ -215,18 +219,22 @@ def _cause(error: BaseException) -> str:
 
 @dataclass
 class _Deadline:
-    """Timeouts in requests apply to each read, so a reply that trickles in would never time out."""
+    """A time limit for a whole request.
+
+    The timeouts of requests apply to each read, so a reply that arrives very slowly would never time out.
+    """
 
     stream: socket.socket | None = None
-    passed: bool = False
+    expired: bool = False
     #: Whether the request opened a connection of its own.
     connected: bool = False
 
-    def cut(self) -> None:
-        self.passed = True
+    def expire(self) -> None:
+        self.expired = True
         if self.stream:
             with suppress(OSError):
-                socket.socket.shutdown(self.stream, socket.SHUT_RDWR)  # beneath TLS, which is in use
+                # Bypass the TLS layer, which another thread is using.
+                socket.socket.shutdown(self.stream, socket.SHUT_RDWR)
 
 
 _this_thread = threading.local()
@@ -235,7 +243,7 @@ _this_thread = threading.local()
 @contextmanager
 def _deadline(seconds: float) -> Iterator[_Deadline]:
     deadline = _this_thread.deadline = _Deadline()
-    timer = threading.Timer(seconds, deadline.cut)
+    timer = threading.Timer(seconds, deadline.expire)
     timer.daemon = True
     timer.start()
     try:
@@ -262,7 +270,7 @@ def _with_deadline(connection_class: Any) -> Any:
             if self.sock is None:
                 self.connect()
             _this_thread.deadline.stream = self.sock
-            if _this_thread.deadline.passed:
+            if _this_thread.deadline.expired:
                 raise TimeoutError
             super().send(data)
 

@@ -1,4 +1,4 @@
-"""JSON from outside: bounded in size and depth, and with no number that we could not write back."""
+"""Parses untrusted JSON, with limits on size and depth, and rejects numbers too large for a float."""
 
 import json
 import re
@@ -11,8 +11,9 @@ from pydantic_core import from_json
 MAX_BODY_BYTES = 1024 * 1024
 MAX_DEPTH = 64
 
-_LARGEST = sys.float_info.max
-_OBJECT_START = re.compile(rb"[\s\x00\xef\xbb\xbf\xfe\xff]*\{")  # after any BOM, in any UTF
+_MAX_NUMBER = sys.float_info.max
+# Allows a byte-order mark, and any UTF encoding.
+_OBJECT_START = re.compile(rb"[\s\x00\xef\xbb\xbf\xfe\xff]*\{")
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"|(?P<open>[\[{])|(?P<close>[\]}])|(?P<number>-?[0-9][0-9.eE+-]*)')
 _SHAPE = bytes.maketrans(b"123456789E{]} \t\r\n", b"000000000e[,,,,,,")
@@ -32,18 +33,18 @@ def loads(body: bytes) -> Any:
     try:
         value = from_json(body, allow_inf_nan=False)
     except ValueError as error:
-        # The parser has a depth limit of its own, beyond ours.
-        cause = _first_excess(body) if str(error).startswith("recursion limit") else error
+        # The parser has its own depth limit, which is higher than ours.
+        cause = _first_limit_violation(body) if str(error).startswith("recursion limit") else error
         raise InvalidJson(f"invalid JSON: {cause}") from error
     if _may_exceed(body) and not _within_limits(value):
-        raise InvalidJson(f"invalid JSON: {_first_excess(body)}")
+        raise InvalidJson(f"invalid JSON: {_first_limit_violation(body)}")
     return value
 
 
 def loads_forgivingly(body: bytes) -> Any:
-    """As `loads`, but broken text becomes U+FFFD, and a number that is not finite null.
+    """Parse like `loads`, but replace broken text with U+FFFD and a number that is not finite with null.
 
-    For what comes once.
+    Use this for a message that the sender will not repeat.
     """
     try:
         return loads(body)
@@ -54,21 +55,21 @@ def loads_forgivingly(body: bytes) -> Any:
                 value = json.loads(
                     text, parse_float=_finite, parse_int=_finite, parse_constant=lambda _: None, strict=False
                 )
-                mended = _SURROGATE.sub(
+                repaired = _SURROGATE.sub(
                     "\N{REPLACEMENT CHARACTER}", json.dumps(value, ensure_ascii=False, separators=(",", ":"))
                 )
-                return loads(mended.encode())
+                return loads(repaired.encode())
         raise
 
 
 def _finite(number: str) -> int | float | None:
-    if abs(float(number)) > _LARGEST:
+    if abs(float(number)) > _MAX_NUMBER:
         return None
     return int(number) if number.lstrip("-").isdecimal() else float(number)
 
 
 def starts_like_object(body: bytes) -> bool:
-    """Whether a body is meant as a JSON object, whatever its content type says."""
+    """Return whether a body looks like a JSON object, whatever its content type says."""
     return _OBJECT_START.match(body) is not None
 
 
@@ -79,13 +80,16 @@ def _as_utf8(body: bytes) -> bytes:
     try:
         return body.decode(encoding).encode()
     except UnicodeDecodeError as error:
-        place = _place_after(error.object[: error.start].decode(encoding, "replace"))
+        position = _position_after(error.object[: error.start].decode(encoding, "replace"))
         name = encoding.removesuffix("-sig").upper()
-        raise InvalidJson(f"invalid JSON: the text is not {name} {place}") from error
+        raise InvalidJson(f"invalid JSON: the text is not {name} {position}") from error
 
 
 def _may_exceed(body: bytes) -> bool:
-    """By a quick look at the text. A huge number has many digits, or an exponent of three."""
+    """Return False if a quick scan of the text shows that it is within the limits.
+
+    A number that is too large has many digits, or an exponent of at least three digits.
+    """
     shape = body.translate(_SHAPE, b"+")
     return shape.count(b"[") > MAX_DEPTH or _MANY_DIGITS in shape or bool(_LARGE_EXPONENT.search(shape))
 
@@ -100,7 +104,7 @@ def _within_limits(value: Any) -> bool:
             if kind is dict or kind is list:
                 inner += item.values() if kind is dict else item
                 nested = True
-            elif (kind is float or kind is int) and abs(item) > _LARGEST:
+            elif (kind is float or kind is int) and abs(item) > _MAX_NUMBER:
                 return False
         if not nested:
             return True
@@ -108,19 +112,19 @@ def _within_limits(value: Any) -> bool:
     return False
 
 
-def _first_excess(body: bytes) -> str:
-    """Find in the text what broke a limit, since parsed values have no position."""
+def _first_limit_violation(body: bytes) -> str:
+    """Describe the first violation of a limit. The text is searched, since parsed values have no position."""
     text = body.decode()
     depth = 0
     for token in _TOKEN.finditer(text):
         depth += (token.lastgroup == "open") - (token.lastgroup == "close")
         if depth > MAX_DEPTH:
-            return f"nested deeper than {MAX_DEPTH} levels {_place_after(text[: token.start()])}"
-        if token.lastgroup == "number" and abs(float(token[0])) >= _LARGEST:
-            return f"number out of range {_place_after(text[: token.start()])}"
+            return f"nested deeper than {MAX_DEPTH} levels {_position_after(text[: token.start()])}"
+        if token.lastgroup == "number" and abs(float(token[0])) >= _MAX_NUMBER:
+            return f"number out of range {_position_after(text[: token.start()])}"
     raise AssertionError("the body is within the limits")
 
 
-def _place_after(text: str) -> str:
+def _position_after(text: str) -> str:
     line, column = text.count("\n") + 1, len(text) - text.rfind("\n")
     return f"at line {line} column {column}"

@@ -1,4 +1,4 @@
-"""An MQTT client that stays connected, and says truthfully what was delivered."""
+"""An MQTT client that reconnects by itself, and reports exactly which messages the broker confirmed."""
 
 from integrations.mqtt.broker import Broker, BrokerUrl
 from integrations.mqtt.client import MqttClient

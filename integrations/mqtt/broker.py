@@ -1,4 +1,4 @@
-"""Where a broker is, and who we are to it."""
+"""A broker's address and credentials."""
 
 import ssl
 from dataclasses import dataclass, field
@@ -30,7 +30,9 @@ class Broker:
         password: str | None = None,
         tls: ssl.SSLContext | None = None,
     ) -> Self:
-        """Credentials in the URL come first. A ValueError never quotes the URL."""
+        """Parse a broker URL. Its credentials take precedence over the arguments. A ValueError never quotes
+        it.
+        """
         parts = split_url(url, tuple(_PORTS))
         if parts.path.strip("/") or parts.query:
             raise ValueError("must have no path or query; percent-encode / ? and # in a password")
@@ -53,5 +55,5 @@ def _checked(url: SecretStr) -> SecretStr:
     return url
 
 
-#: A setting. It is a secret, because it may hold a password.
+#: A configured broker URL. It is a secret, because it may hold a password.
 BrokerUrl = Annotated[SecretStr, AfterValidator(_checked)]

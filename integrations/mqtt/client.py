@@ -1,4 +1,4 @@
-"""Keeps a connection to a broker."""
+"""The MQTT client, which keeps a connection to a broker open."""
 
 import logging
 import threading
@@ -15,7 +15,9 @@ from integrations.mqtt.errors import MqttError
 from integrations.mqtt.inbox import Inbox
 
 _MAX_RETRY_S = 15
-_STEADY_S = 10  # a shorter connection counts as a failure, or two clients with one ID would race
+# A shorter connection counts as a failure. Otherwise two clients with the same ID would keep disconnecting
+# each other at full speed.
+_STABLE_CONNECTION_S = 10
 _STOP_TIMEOUT_S = 3
 _DRAIN_S = 10
 
@@ -23,13 +25,15 @@ log = logging.getLogger(__name__)
 
 
 class MqttClient:
-    """Thread-safe, and started once. Nothing is kept for later while the broker is away.
+    """A thread-safe client that can be started once. It queues nothing while the broker is unavailable.
 
     `subscriptions` maps topic filters, `$share/` ones included, to QoS 0 or 1. `on_message` runs on
     a thread of its own, may publish, and gets the same message again if it raises. `on_connect`
     runs on the network thread after each connection, so it may `publish` but must not wait.
-    MQTT 5 is tried first, for its refusals, and 3.1.1 if the broker lacks it or `mqtt5` is False.
-    A broker that just hangs up may lack it or may be restarting: `guess_version` tries 3.1.1 then too.
+
+    MQTT 5 is tried first, because it reports refused messages. 3.1.1 is used if the broker does not support
+    MQTT 5 or `mqtt5` is False. A broker that closes the connection without a reply may lack MQTT 5 or may
+    be restarting; with `guess_version`, 3.1.1 is tried in that case too.
     """
 
     def __init__(
@@ -54,7 +58,7 @@ class MqttClient:
         )
         self._on_connect, self._mqtt5 = on_connect, mqtt5
         self._guess_version, self._retry_max_s = guess_version, min(retry_max_s, _MAX_RETRY_S)
-        #: The last attempt was turned down for a reason that only an operator can mend.
+        #: The broker refused the last attempt for a reason that only an operator can fix.
         self.denied = False
         self._name = f"{client_id} at {broker}"
         self._inbox = Inbox(self._name, on_message)
@@ -67,29 +71,34 @@ class MqttClient:
 
     @property
     def connected(self) -> bool:
-        """Accepted by the broker, with every subscription answered."""
+        """Whether the broker has accepted the connection and answered every subscription."""
         return self._connection is not None and self._connection.ready
 
     @property
     def was_cut_off(self) -> bool:
-        """A connection or an attempt has failed before the present one."""
+        """Whether a connection or a connection attempt failed before the current one."""
         return self._failures > 0
 
     @property
     def handled(self) -> int:
+        """The number of messages that `on_message` has handled."""
         return self._inbox.handled
 
     @property
     def is_idle(self) -> bool:
+        """Whether the client is connected and no received message is waiting."""
         return self.connected and not len(self._inbox)
 
     def join(self, group: str, client_id: str, *, to_leave: bool = False) -> None:
-        """Take up the session of a member of a shared subscription, also while running."""
+        """Switch to the session of a member of a shared subscription. The client may already be running.
+
+        With `to_leave`, unsubscribe and only receive the messages that the broker has queued for the session.
+        """
         self._session = replace(self._session, client_id=client_id, group=group, is_leaving=to_leave)
         self.reconnect("changing to another session")
 
     def start(self) -> None:
-        """Returns at once, whether or not the broker is there."""
+        """Start connecting in the background, and return at once."""
         self._inbox.start()
         self._thread.start()
 
@@ -98,15 +107,16 @@ class MqttClient:
         self._stopping.set()
 
     def stop(self) -> None:
+        """Handle the waiting messages if possible, and disconnect."""
         self._inbox.stop(_DRAIN_S, _STOP_TIMEOUT_S)
         self._stopping.set()
         if self._connection:
-            self._connection.leave()
+            self._connection.disconnect()
         if self._thread.is_alive():
             self._thread.join(_STOP_TIMEOUT_S)
 
     def status(self) -> dict[str, Any]:
-        """`error` is what is wrong now, or None."""
+        """Return the client's status as JSON. `error` is the current problem, or None."""
         return {
             "url": str(self.broker),
             "connected": self.connected,
@@ -119,16 +129,20 @@ class MqttClient:
         }
 
     def publish(self, topic: str, payload: bytes, qos: int = 1, retain: bool = False) -> Future[None]:
-        """Done on PUBACK (QoS 0: once written), or failed with MqttError when the connection ends.
+        """Publish a message, or raise MqttError if there is no connection.
 
-        Raises MqttError if there is no connection. The caller bounds how many are open at once.
+        The future completes on PUBACK (at QoS 0, once the message is written), and fails with MqttError if
+        the connection ends first. The caller must limit how many messages are in flight.
         """
         return self.connection().publish(topic, payload, qos, retain)
 
     def publish_and_wait(
         self, topic: str, payload: bytes, qos: int = 1, retain: bool = False, timeout_s: float = 10
     ) -> None:
-        """Raises MqttError. A timeout drops the connection, so that the message cannot leave later."""
+        """Publish a message and wait for its confirmation, or raise MqttError.
+
+        A timeout drops the connection, so that the message cannot be sent later.
+        """
         connection = self.connection()
         publication = connection.publish(topic, payload, qos, retain)
         try:
@@ -141,12 +155,15 @@ class MqttClient:
                 raise MqttError(f"{self.broker} did not confirm the message in {timeout_s:g} s") from None
 
     def reconnect(self, reason: str) -> None:
-        """Drop the connection, which fails every open publication."""
+        """Drop the connection and make a new one. Every unconfirmed message fails."""
         if self._connection:
             self._connection.abort(reason)
 
     def connection(self) -> Connection:
-        """For messages that must not overtake one that was lost with an earlier connection."""
+        """Return the current connection.
+
+        Publish on it directly if a message must not overtake one that was lost with an earlier connection.
+        """
         if not self._connection:
             raise MqttError(f"{self.broker} is not connected")
         return self._connection
@@ -154,7 +171,7 @@ class MqttClient:
     def _stay_connected(self) -> None:
         mqtt5 = self._mqtt5
         while True:
-            connection = Connection(self.broker, self._session, mqtt5, self._ready, self._inbox.put)
+            connection = Connection(self.broker, self._session, mqtt5, self._on_ready, self._inbox.put)
             self._connection = connection
             if self._stopping.is_set():
                 return
@@ -162,9 +179,11 @@ class MqttClient:
             reason = connection.run()
             if self._stopping.is_set():
                 return
-            steady = connection.accepted and time.monotonic() - began > _STEADY_S
-            self._failures = 1 if steady else self._failures + 1
-            lacks_version = connection.version_refused or (connection.hung_up and self._guess_version)
+            was_stable = connection.accepted and time.monotonic() - began > _STABLE_CONNECTION_S
+            self._failures = 1 if was_stable else self._failures + 1
+            lacks_version = connection.version_refused or (
+                connection.closed_without_reply and self._guess_version
+            )
             mqtt5 = self._mqtt5 and not (mqtt5 and lacks_version)
             self.denied, self._error = connection.denied, f"{self.broker}: {reason}"
             if is_worth_logging(self._failures):
@@ -172,7 +191,7 @@ class MqttClient:
             if self._stopping.wait(delay_s(self._failures, first_s=0.25, cap_s=self._retry_max_s)):
                 return
 
-    def _ready(self) -> None:
+    def _on_ready(self) -> None:
         self._connections += 1
         self.denied = False
         refused = ", ".join(self.connection().refused_subscriptions)

@@ -1,7 +1,7 @@
 """One connection to a broker.
 
-Each has a paho client of its own. Paho would otherwise publish on the next connection what the
-caller was told had failed, and an acknowledgement could hit another message with the same number.
+Each connection has its own paho client. A reused client would publish messages on the next connection after
+they were reported as failed, and an acknowledgement could apply to another message with the same packet ID.
 """
 
 import socket
@@ -26,19 +26,21 @@ from integrations.mqtt.errors import MqttError, PublishDenied, PublishRefused, Q
 from integrations.mqtt.limits import Limits
 
 CONNECT_TIMEOUT_S = 10
-_TURN_S = 0.1
+_LOOP_TIMEOUT_S = 0.1
 _NEVER_EXPIRES = 0xFFFFFFFF
-#: Mosquitto drops what exceeds this by its queue's 1,000, and tells nobody. So it is all that the inbox
-#: holds.
+#: Mosquitto queues 1,000 messages beyond this number and silently drops the rest, so this is as high as the
+#: inbox's capacity.
 _MAX_UNACKNOWLEDGED = 10_000
 _UNSUPPORTED_VERSION = 0x84
-#: Of a CONNACK: client ID, password, rights, banned, method, and the will's topic, retain flag and QoS.
+#: The CONNACK reason codes for a bad client ID, a bad password, missing permission, a ban, a bad
+#: authentication method, and a will with a topic, retain flag or QoS that is not allowed.
 _DENIALS = (0x85, 0x86, 0x87, 0x8A, 0x8C, 0x90, 0x9A, 0x9B)
-_PUBLISH_FAULTS = {0x87: PublishDenied, 0x97: QuotaExceeded}
+_PUBLISH_ERRORS = {0x87: PublishDenied, 0x97: QuotaExceeded}
 _RESET_ON_CLOSE = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
 
-# Mosquitto answers so beyond its `message_size_limit`. No PUBACK may have this code, and paho would hang up.
-with suppress(AttributeError):  # before paho 2.2 the table is out of reach
+# Mosquitto sends this code for a message above its `message_size_limit`. The standard does not allow it in a
+# PUBACK, so paho would close the connection.
+with suppress(AttributeError):  # Before paho 2.2, this table is not accessible.
     ReasonCode.names[0x95]["Packet too large"].append(PacketTypes.PUBACK)
 
 
@@ -50,7 +52,7 @@ class Message:
 
 @dataclass(frozen=True, slots=True)
 class Will:
-    """What the broker publishes, at QoS 1, if we vanish without saying goodbye."""
+    """The message that the broker publishes, at QoS 1, if the connection ends without a DISCONNECT."""
 
     topic: str
     payload: bytes
@@ -59,6 +61,8 @@ class Will:
 
 @dataclass(frozen=True, slots=True)
 class Session:
+    """The client's identity, subscriptions and options, which apply to each new connection."""
+
     client_id: str
     persistent: bool
     subscriptions: Mapping[str, int]
@@ -67,7 +71,7 @@ class Session:
     max_in_flight: int
     #: The subscriptions are shared with this group, if the broker offers and allows that.
     group: str | None = None
-    #: The session drops its subscriptions, and only takes what was kept for it.
+    #: The session unsubscribes, and only receives the messages that the broker has queued for it.
     is_leaving: bool = False
 
     def filters(self, shared: bool) -> dict[str, int]:
@@ -76,7 +80,7 @@ class Session:
 
 
 class Connection:
-    """`run` does all the I/O. The other methods are for any thread."""
+    """A single connection. `run` does all the I/O, and any thread may call the other methods."""
 
     def __init__(
         self,
@@ -92,16 +96,16 @@ class Connection:
         self.refused_subscriptions: list[str] = []
         self.limits = Limits()
         self.mqtt5 = mqtt5
-        #: The reason code with which the broker turned the connection down.
+        #: The reason code with which the broker refused the connection.
         self._refusal: int | None = None
         #: The broker ended the connection without answering it.
-        self.hung_up = False
+        self.closed_without_reply = False
         self._broker, self._session = broker, session
         self._on_ready, self._on_message = on_ready, on_message
         self._lock = threading.Lock()
         self._publications: dict[int, Future[None]] = {}
-        self._end: str | None = None
-        self._leave_by: float | None = None
+        self._end_reason: str | None = None
+        self._disconnect_by: float | None = None
         self._client: paho.Client | None = None
 
     @property
@@ -113,25 +117,25 @@ class Connection:
         return self._refusal in _DENIALS
 
     def run(self) -> str:
-        """Connect, and serve until the connection ends. Return why it did."""
+        """Connect, and process packets until the connection ends. Return the reason why it ended."""
         client = self._client = self._new_client()
         try:
             self._connect(client)
             self._serve(client)
-        except Exception as error:  # paho raises all sorts when the peer does not speak MQTT
+        except Exception as error:  # Paho raises many kinds of error if the peer is not an MQTT broker.
             self.abort(getattr(error, "strerror", None) or str(error) or type(error).__name__)
         self._close(client)
-        return self._end or ""
+        return self._end_reason or ""
 
     def abort(self, reason: str) -> None:
-        """Drop the connection with whatever is still unsent. The first reason stands."""
+        """Drop the connection and everything that is still unsent. Only the first reason is kept."""
         with self._lock:
             self.ready = False
-            self._end = self._end or reason
+            self._end_reason = self._end_reason or reason
 
-    def leave(self) -> None:
-        """Say goodbye after what is queued, so that the will is not published."""
-        self._leave_by = time.monotonic() + 2
+    def disconnect(self) -> None:
+        """Send DISCONNECT after the queued packets, so that the broker does not publish the will."""
+        self._disconnect_by = time.monotonic() + 2
         if self.accepted and (client := self._client):
             client.disconnect()
         else:
@@ -152,18 +156,20 @@ class Connection:
         return self._publication(info.mid)
 
     def _publication(self, mid: int) -> Future[None]:
-        """The publisher and the confirmation meet here, in either order."""
+        """Return the future for a packet ID. The publisher and the confirmation both call this, in either
+        order.
+        """
         with self._lock:
             if mid in self._publications:
                 return self._publications.pop(mid)
             if not self._client:
-                raise self._lost()
+                raise self._unconfirmed_error()
             future = self._publications[mid] = Future()
-            future.set_running_or_notify_cancel()  # it cannot be called back
+            future.set_running_or_notify_cancel()  # A published message cannot be cancelled.
             return future
 
-    def _lost(self) -> MqttError:
-        return MqttError(f"{self._broker} did not confirm the message: {self._end}")
+    def _unconfirmed_error(self) -> MqttError:
+        return MqttError(f"{self._broker} did not confirm the message: {self._end_reason}")
 
     def _new_client(self) -> paho.Client:
         broker, session = self._broker, self._session
@@ -202,32 +208,34 @@ class Connection:
 
     def _serve(self, client: paho.Client) -> None:
         ready_by = time.monotonic() + CONNECT_TIMEOUT_S
-        while not self._end:
-            if client.loop(_TURN_S) != MQTTErrorCode.MQTT_ERR_SUCCESS or not client.socket():
-                self.hung_up = not self.accepted and not self._end
-                self.abort("the connection was lost" if self.accepted else "the broker hung up")
-            elif self._leave_by and time.monotonic() > self._leave_by:
+        while not self._end_reason:
+            if client.loop(_LOOP_TIMEOUT_S) != MQTTErrorCode.MQTT_ERR_SUCCESS or not client.socket():
+                self.closed_without_reply = not self.accepted and not self._end_reason
+                self.abort("the connection was lost" if self.accepted else "the broker closed the connection")
+            elif self._disconnect_by and time.monotonic() > self._disconnect_by:
                 self.abort("stopped")
             elif not self.ready and time.monotonic() > ready_by:
                 self.abort(f"no answer within {CONNECT_TIMEOUT_S} s")
 
     def _close(self, client: paho.Client) -> None:
         if isinstance(stream := client.socket(), socket.socket):
-            with suppress(OSError):  # an ordinary close would let the kernel go on sending
+            with suppress(OSError):  # After an ordinary close, the kernel would continue to send.
                 stream.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _RESET_ON_CLOSE)
             stream.close()
         with self._lock:
             self._client = None
             unconfirmed = [future for future in self._publications.values() if not future.done()]
         for future in unconfirmed:
-            future.set_exception(self._lost())
+            future.set_exception(self._unconfirmed_error())
 
-    def _connected(self, client: paho.Client, _: Any, flags: Any, reason: ReasonCode, stated: Any) -> None:
+    def _connected(
+        self, client: paho.Client, _: Any, flags: Any, reason: ReasonCode, properties: Any
+    ) -> None:
         if reason.is_failure:
             self._refusal = reason.value
             self.abort(f"the broker refused the connection: {reason}")
             return
-        self.accepted, self.limits = True, Limits.stated(stated)
+        self.accepted, self.limits = True, Limits.from_properties(properties)
         session = self._session
         self.is_shared = bool(session.group and self.mqtt5 and self.limits.shares)
         if session.is_leaving:
@@ -243,7 +251,8 @@ class Connection:
             self.is_shared = False
             client.subscribe(list(self._session.subscriptions.items()))
             return
-        if self.is_shared:  # The session may have had them plainly, which would bring each message twice.
+        # The session may also have unshared subscriptions, which would deliver each message twice.
+        if self.is_shared:
             client.unsubscribe(list(self._session.subscriptions))
         answers = zip(self._session.subscriptions, reasons, strict=True)
         self.refused_subscriptions = [topic for topic, reason in answers if reason.is_failure]
@@ -251,14 +260,14 @@ class Connection:
 
     def _become_ready(self) -> None:
         with self._lock:
-            self.ready = not self._end
+            self.ready = not self._end_reason
         if self.ready:
             self._on_ready()
 
     def _published(self, client: Any, _: Any, mid: int, reason: ReasonCode, __: Any) -> None:
         future = self._publication(mid)
         if reason.is_failure:
-            failure = _PUBLISH_FAULTS.get(reason.value, PublishRefused)
+            failure = _PUBLISH_ERRORS.get(reason.value, PublishRefused)
             future.set_exception(failure(f"{self._broker} refused the message: {reason}"))
         else:
             future.set_result(None)

@@ -1,4 +1,4 @@
-"""Received messages on their way to a handler, which runs apart from the keep-alive."""
+"""A queue of received messages. The handler has its own thread, so that it cannot delay the keep-alive."""
 
 import logging
 import threading
@@ -12,13 +12,16 @@ from integrations.mqtt.connection import Connection, Message
 
 MAX_MESSAGES = 10_000
 MAX_BYTES = 32 * 1024 * 1024
-_PATIENCE_S = 1
+_WAIT_FOR_ROOM_S = 1
 
 log = logging.getLogger(__name__)
 
 
 class Inbox:
-    """Hands messages over in order, each until the handler returns, and only then acknowledges it."""
+    """Passes messages to the handler in order.
+
+    Each is retried until it succeeds, and only then acknowledged.
+    """
 
     def __init__(self, name: str, handle: Callable[[Message], None]) -> None:
         self.handled = 0
@@ -40,7 +43,9 @@ class Inbox:
         self._thread.start()
 
     def stop(self, drain_s: float, timeout_s: float) -> None:
-        """Finish what is waiting, if the handler allows: nobody will repeat a QoS 0 message."""
+        """Handle the waiting messages first, unless the handler is failing. QoS 0 messages are never sent
+        again.
+        """
         with self._changed:
             self._changed.wait_for(lambda: not self._waiting or self.error, drain_s)
             self._stopping.set()
@@ -51,11 +56,15 @@ class Inbox:
             log.warning("%s: stopped with %d QoS 0 messages not handled", self._name, lost)
 
     def put(self, connection: Connection, message: MQTTMessage) -> None:
+        """Queue a message.
+
+        If the inbox stays full, drop a QoS 0 message, and leave others with the broker.
+        """
         with self._changed:
             if message.qos and self._overflowed is connection:
-                return  # it must not overtake the one that was left with the broker
+                return  # It must not overtake the message that was left with the broker.
             # A burst is slowed to the handler's pace. A stalled handler must not hold up the keep-alive.
-            if self._changed.wait_for(self._has_room, 0 if self._stalled else _PATIENCE_S):
+            if self._changed.wait_for(self._has_room, 0 if self._stalled else _WAIT_FOR_ROOM_S):
                 self._waiting.append((connection, message))
                 self._bytes += len(message.payload)
                 self._changed.notify_all()
@@ -93,7 +102,7 @@ class Inbox:
     def _deliver(self, message: MQTTMessage) -> bool:
         try:
             topic = message.topic
-        except UnicodeDecodeError:  # no broker should pass it on, and no retry would mend it
+        except UnicodeDecodeError:  # No broker should forward such a topic, and a retry would not help.
             topic = ""
         failures = 0
         while True:

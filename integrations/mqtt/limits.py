@@ -1,4 +1,4 @@
-"""What a broker says it can take. It would hang up on anything more."""
+"""The limits that a broker announces. It would disconnect a client that exceeds them."""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -7,14 +7,15 @@ from integrations.mqtt.errors import PublishDenied, PublishRefused
 
 
 def packet_bytes(topic: str, payload: bytes) -> int:
-    """Of an MQTT 5 PUBLISH at QoS 1 with no properties."""
-    rest = 2 + len(topic.encode()) + 2 + 1 + len(payload)  # with the packet's ID and the properties' length
+    """Return the size of an MQTT 5 PUBLISH packet at QoS 1 with no properties."""
+    # Includes the packet ID and the properties' length.
+    rest = 2 + len(topic.encode()) + 2 + 1 + len(payload)
     return 1 + (rest.bit_length() + 6) // 7 + rest
 
 
 @dataclass(frozen=True, slots=True)
 class Limits:
-    """The defaults hold where a CONNACK is silent (MQTT 5, section 3.2.2.3)."""
+    """A broker's limits. The defaults apply to those that its CONNACK omits (MQTT 5, section 3.2.2.3)."""
 
     in_flight: int = 65_535
     packet_bytes: int = 268_435_460
@@ -23,7 +24,7 @@ class Limits:
     shares: bool = True
 
     @classmethod
-    def stated(cls, properties: Any) -> Self:
+    def from_properties(cls, properties: Any) -> Self:
         names = {
             "in_flight": "ReceiveMaximum",
             "packet_bytes": "MaximumPacketSize",
@@ -36,6 +37,7 @@ class Limits:
         )
 
     def check(self, topic: str, payload: bytes, qos: int, retain: bool) -> None:
+        """Raise PublishDenied or PublishRefused if the broker would not accept this message."""
         if qos > self.qos:
             raise PublishDenied(f"the broker does not offer QoS {qos}")
         if retain and not self.retains:

@@ -1,1 +1,1 @@
-"""LoRaWAN network servers: what they tell us, in one vocabulary."""
+"""LoRaWAN network servers: reading their events in one common form, and sending downlinks through them."""

@@ -1,4 +1,4 @@
-"""Any network server's body, read by the server that it was meant for."""
+"""Reads a message body with the reader for its network server."""
 
 from contextlib import suppress
 from typing import Any, get_args
@@ -14,16 +14,19 @@ from integrations.network.others.reading import read_dialect
 
 KINDS: tuple[ServerKind, ...] = get_args(ServerKind)
 TITLES = {"chirpstack": "ChirpStack", "ttn": "The Things Stack"} | {
-    kind: one.title for kind, one in DIALECTS.items()
+    kind: dialect.title for kind, dialect in DIALECTS.items()
 }
 
 
 def messages_in(kind: ServerKind, body: bytes) -> list[bytes]:
-    """Netmore posts a list, as may a forwarder in front of any of the smaller servers."""
+    """Split a body that is a JSON list into its messages, and return any other body as it is.
+
+    Netmore posts lists, and so may a forwarder in front of any of the smaller servers.
+    """
     if kind in DIALECTS and not strict_json.starts_like_object(body):
         with suppress(MalformedEvent):
             if isinstance(listed := json_value(body), list):
-                return [to_json(one) for one in listed]
+                return [to_json(message) for message in listed]
     return [body]
 
 
@@ -34,18 +37,23 @@ def read_body(
     is_protobuf: bool = False,
     encoding: Encoding | None = None,
 ) -> NetworkEvent:
+    """Read one message, or raise MalformedEvent or UnsupportedEncoding.
+
+    `event` is the event type from the URL or the topic, and `encoding` is the configured payload encoding.
+    """
     if kind == "ttn":
         return ttn.read_event(body, is_protobuf)
     if kind == "chirpstack":
         return chirpstack.read_event(event, body, is_protobuf)
     message = json_object(body)
-    # Two gateways' bodies are so alike that each would pass for the other's, less its time and radio.
-    is_alike = "devEUI" in message and DIALECTS[kind].paths["dev_eui"] == "devEUI"
-    return read_dialect(kind, message, event, encoding, dialect_of(message) if is_alike else None)
+    # The bodies of RAK and Milesight gateways are so similar that either could be read as the other, but
+    # would lose its time and radio data.
+    may_be_other_gateway = "devEUI" in message and DIALECTS[kind].paths["dev_eui"] == "devEUI"
+    return read_dialect(kind, message, event, encoding, dialect_of(message) if may_be_other_gateway else None)
 
 
 def sender_of(body: bytes) -> ServerKind | None:
-    """The server whose shape a body has."""
+    """Return the kind of server whose format the body has, or None if it matches none."""
     try:
         value = json_value(body)
     except MalformedEvent:

@@ -14,6 +14,7 @@ _APPLICATION_PORTS = range(1, 224)
 
 
 def chirpstack_obstacle(to: Sender) -> str | None:
+    """Return why a downlink to this device cannot be addressed in ChirpStack, or None if it can."""
     if to.server != "chirpstack" or not re.fullmatch("[0-9a-f]{16}", to.dev_eui or ""):
         return "ChirpStack has not reported the device's DevEUI"
     if (to.application_id or "").isdecimal():
@@ -22,15 +23,16 @@ def chirpstack_obstacle(to: Sender) -> str | None:
 
 
 def ttn_obstacle(to: Sender) -> str | None:
+    """Return why a downlink to this device cannot be addressed in The Things Stack, or None if it can."""
     if to.server != "ttn" or not all(
-        TTN_ID.fullmatch(one or "") for one in (to.application_id, to.device_id)
+        TTN_ID.fullmatch(identifier or "") for identifier in (to.application_id, to.device_id)
     ):
         return "The Things Stack has not reported the device's application ID and device ID"
     return None
 
 
 def chirpstack_item(packet: Packet) -> dict[str, Any]:
-    """What the API's DeviceQueueItem and MQTT's DownlinkCommand share, in protobuf's JSON form."""
+    """Return the fields that the API's DeviceQueueItem and MQTT's DownlinkCommand share, as protobuf JSON."""
     return {
         "devEui": packet.to.dev_eui,
         "confirmed": True,
@@ -41,6 +43,7 @@ def chirpstack_item(packet: Packet) -> dict[str, Any]:
 
 
 def ttn_push(packet: Packet) -> dict[str, Any]:
+    """Return the body that adds the packet to the device's queue in The Things Stack."""
     downlink = {
         "f_port": _port(packet),
         "frm_payload": base64.b64encode(packet.payload).decode(),
@@ -49,12 +52,12 @@ def ttn_push(packet: Packet) -> dict[str, Any]:
         "correlation_ids": [CORRELATION_PREFIX + packet.reference],
     }
     if not packet.may_repeat:
-        # The server counts from 0 unless told, and would then transmit twice.
+        # Unless `attempt` is set, the server counts from 0 and would transmit twice.
         downlink["confirmed_retry"] = {"attempt": 1, "max_attempts": 1}
     return {"downlinks": [downlink]}
 
 
 def _port(packet: Packet) -> int:
-    if packet.f_port not in _APPLICATION_PORTS:  # ChirpStack would cut it to 8 bits
+    if packet.f_port not in _APPLICATION_PORTS:  # ChirpStack would truncate it to 8 bits.
         raise Refused(f"port {packet.f_port} is not an application port, 1 to 223")
     return packet.f_port

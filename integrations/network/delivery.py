@@ -1,4 +1,4 @@
-"""Handing a downlink to a network server, whichever way it is reached."""
+"""The interface for passing a downlink to a network server, over any transport."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -9,32 +9,40 @@ from integrations.network.events import Sender
 
 @dataclass(frozen=True, slots=True)
 class Packet:
+    """A downlink frame for one device."""
+
     to: Sender
     payload: bytes
     f_port: int
     #: A UUID by which the server's later events can name the packet.
     reference: str
     expires_at: datetime
-    #: False asks the server not to transmit it again by itself.
+    #: False asks the server not to retransmit the packet by itself.
     may_repeat: bool = True
 
 
 class Outage(Exception):
-    """The server could not be reached, or could not take the packet now. It may have been queued."""
+    """The server could not be reached, or cannot accept the packet now. The packet may have been queued."""
 
 
 class Refused(Exception):
-    """The server will not take the packet as it is. The message gives its cause."""
+    """The server will not accept this packet. The message gives the server's reason."""
 
 
 class Route(Protocol):
-    """Thread-safe. Messages are sentences for an operator, and never hold a secret."""
+    """A way to queue downlinks at a server.
+
+    Thread-safe. Its messages are for operators, and hold no secret.
+    """
 
     #: Such as "ChirpStack's REST API".
     description: str
 
     def obstacle(self, to: Sender) -> str | None:
-        """Why no attempt can be made now, such as an unknown application ID or a broker that is down."""
+        """Return why no attempt can be made now, such as an unknown application ID or a lost connection."""
 
     def enqueue(self, packet: Packet) -> str:
-        """Add the packet to the end of the device's queue, within 15 s. Return its reports' reference."""
+        """Add the packet to the end of the device's queue within 15 s, or raise Outage or Refused.
+
+        Return the reference that the server's reports on the packet will carry.
+        """

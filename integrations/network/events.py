@@ -26,7 +26,7 @@ class UnsupportedEncoding(Exception):
 
 @dataclass(frozen=True, slots=True)
 class Product:
-    """What a network server says that a device is: ChirpStack's profile name, or TTN's version IDs."""
+    """The device's type according to the network server: ChirpStack's profile name, or TTN's version IDs."""
 
     profile: str | None = None
     brand: str | None = None
@@ -42,7 +42,7 @@ class Sender:
     server: ServerKind
     #: 16 lower-case hex digits. The Things Stack allows devices without one.
     dev_eui: str | None
-    #: What addresses a downlink: ChirpStack's application UUID, TTN's application and device IDs, and so on.
+    #: These address a downlink: ChirpStack's application UUID, TTN's application and device IDs, and so on.
     application_id: str | None = None
     device_id: str | None = None
     name: str | None = None
@@ -95,6 +95,8 @@ class NetworkIds(TypedDict, total=False):
 
 @dataclass(frozen=True, slots=True)
 class Uplink:
+    """A frame with an application payload."""
+
     sender: Sender
     #: In UTC; None if the body has no usable time.
     time: datetime | None
@@ -106,23 +108,25 @@ class Uplink:
     radio: Radio | None = None
     #: The server skipped payload decryption, so `payload` is ciphertext.
     encrypted: bool = False
-    #: Injected from the server's console or API, not heard on the air.
+    #: The frame was injected through the server's console or API, and not received by radio.
     simulated: bool = False
     warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
 class Join:
+    """The device has joined the network."""
+
     sender: Sender
     time: datetime | None
-    #: Of the session that it begins.
+    #: These identify the session that the join begins.
     dev_addr: str | None = field(default=None, compare=False)
     session_key_id: str | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True)
 class Heard:
-    """The device was on the air, with nothing for the application."""
+    """The device transmitted, but the message has no application payload."""
 
     sender: Sender
     time: datetime | None
@@ -131,12 +135,12 @@ class Heard:
 
 @dataclass(frozen=True, slots=True)
 class DownlinkReport:
-    """What became of a queued packet. No report says whether the device applied it."""
+    """A report on a queued packet. No report says whether the device applied it."""
 
     sender: Sender
     time: datetime | None
-    #: `retrying`: not acknowledged, and the server will send it again. `failed` and `expired` are final.
-    #: `trouble` is a complaint that leaves the packet in the queue.
+    #: `retrying` means that the packet was not acknowledged and the server will send it again. `failed` and
+    #: `expired` are final. `trouble` is an error that leaves the packet in the queue.
     step: Step
     #: Our reference from `Packet`, or the one that `Route.enqueue` returned; None if the event has neither.
     reference: str | None
@@ -146,6 +150,8 @@ class DownlinkReport:
 
 @dataclass(frozen=True, slots=True)
 class Ignored:
+    """A valid message that the service has no use for."""
+
     reason: str
 
 

@@ -1,4 +1,4 @@
-"""The records of network servers' exports and event logs."""
+"""Reads the records of network servers' exports and event logs."""
 
 from typing import Any
 
@@ -10,6 +10,7 @@ _FORWARDED = ("as.up.data.forward", "as.up.join.forward")
 
 
 def read_exported(record: dict[str, Any]) -> NetworkEvent:
+    """Detect the format of an exported record and read it, or raise MalformedEvent."""
     if isinstance(record.get("result"), dict):  # The Things Stack's storage, and its event stream
         record = record["result"]
     if isinstance(record.get("payload"), dict) and "type" in record:  # ChirpStack v3's download

@@ -1,7 +1,7 @@
-"""The parts from which each network server's messages are declared.
+"""The field types and the base model with which each network server's messages are declared.
 
-A server posts an event once, so refusing it loses the frame. Only a field marked `ESSENTIAL` can
-make a message malformed. Junk in any other becomes None, with a warning.
+A server posts an event only once, so rejecting it loses the frame. Only a field marked `ESSENTIAL` can make a
+message malformed. An invalid value in any other field becomes None, with a warning.
 """
 
 import base64
@@ -33,7 +33,7 @@ MAX_WARNINGS = 10
 ESSENTIAL = object()
 
 _ABSENT: tuple[object, ...] = (None, "", [])
-_EARLIEST_YEAR = 2000  # anything older comes from a clock that was never set
+_EARLIEST_YEAR = 2000  # An earlier time comes from a clock that was never set.
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _UNSET_TIME = "0001-01-01T00:00:00Z"  # Go's zero value
 
@@ -53,6 +53,7 @@ def json_object(body: bytes) -> dict[str, Any]:
 
 
 def present(**values: Any) -> dict[str, Any]:
+    """Return the arguments that have a value. Zero and False count as values."""
     return {name: value for name, value in values.items() if value or value not in _ABSENT}
 
 
@@ -62,12 +63,12 @@ def network_ids(**ids: str | list[str] | None) -> NetworkIds:
 
 
 def quoted(name: str) -> str:
-    """A sender's word, made short and printable for a message."""
+    """Quote a name from a message for use in an error, shortened and with only printable characters."""
     return ascii(name[:40])
 
 
 def reference(value: Any) -> str | None:
-    """The ID of a queued packet, in the one spelling by which it is compared."""
+    """Return a queued packet's ID in lower case, so that IDs can be compared, or None if it is not valid."""
     return value.lower() if isinstance(value, str) and re.fullmatch("[0-9A-Za-z-]{1,36}", value) else None
 
 
@@ -81,7 +82,10 @@ def from_base64(value: Any) -> bytes:
 
 
 def hex_id(size: int, *, or_base64: bool = False) -> PlainValidator:
-    """An identifier of `size` bytes, as lower-case hex. Its length tells hex from base64."""
+    """Return a validator that converts an identifier of `size` bytes to lower-case hex.
+
+    With `or_base64`, the length of the text shows whether it is hex or base64.
+    """
     digits = re.compile(f"[0-9a-fA-F]{{{2 * size}}}")
 
     def validate(value: Any) -> str:
@@ -131,7 +135,7 @@ def _first_entries(value: Any) -> Any:
 def _first_tags(value: Any) -> Any:
     if not isinstance(value, dict) or len(value) <= MAX_ENTRIES:
         return value
-    # The codec tag decides how frames are read, so it is never the one to go.
+    # The codec tag decides how frames are decoded, so it is always kept.
     return dict(islice(sorted(value.items(), key=lambda tag: tag[0] != "codec"), MAX_ENTRIES))
 
 
@@ -153,12 +157,14 @@ Decibels = Annotated[float, Field(ge=-300, le=300, allow_inf_nan=False), _NUMBER
 Hertz = Annotated[int, Field(ge=0, lt=2**32), _NUMBER]
 DataRate = Annotated[int, Field(ge=0, le=15), _NUMBER]
 SpreadingFactor = Annotated[int, Field(ge=5, le=12), _NUMBER]
-#: Notes that a field is there and drops its value, which is a key.
+#: Records only that the field is present. Its value is an encryption key, which must not be kept.
 KeyPresent = Annotated[bool, PlainValidator(lambda value: value not in (None, ""))]
 
 
 @dataclass
-class _Progress:
+class _ReadContext:
+    """The path of the field that is being validated, and the warnings so far."""
+
     path: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -174,39 +180,40 @@ class Model(BaseModel):
     @classmethod
     def read(cls, message: dict[str, Any]) -> tuple[Self, list[str]]:
         """Return the message and the warnings about it, or raise `MalformedEvent`."""
-        progress = _Progress()
+        context = _ReadContext()
         try:
-            return cls.model_validate(message, context=progress), progress.warnings
+            return cls.model_validate(message, context=context), context.warnings
         except ValidationError as error:
-            place = ".".join(map(str, error.errors()[0]["loc"]))
+            path = ".".join(map(str, error.errors()[0]["loc"]))
             # Not chained: pydantic's error quotes the body, which can hold keys.
-            raise MalformedEvent(f"{place or 'the body'}: {_cause(error)}") from None
+            raise MalformedEvent(f"{path or 'the body'}: {_cause(error)}") from None
 
     @field_validator("*", mode="wrap")
     @classmethod
-    def _drop_junk(cls, value: Any, validate: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+    def _drop_invalid(cls, value: Any, validate: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+        """Validate a field. Unless it is essential, replace an invalid value with None and add a warning."""
         declared = cls.__pydantic_fields__[info.field_name or ""]
         if value in (None, "") and not declared.is_required():
             return declared.get_default()
-        progress = info.context
-        assert isinstance(progress, _Progress)
-        progress.path.append(declared.alias or info.field_name or "")
+        context = info.context
+        assert isinstance(context, _ReadContext)
+        context.path.append(declared.alias or info.field_name or "")
         try:
             result = validate(value)
             if type(result) in (list, dict) and len(result) < len(value):
-                progress.warn(f"has unusable or surplus entries; {len(value) - len(result)} left out")
+                context.warn(f"has unusable or surplus entries; {len(value) - len(result)} left out")
             return result
         except ValidationError as error:
             if ESSENTIAL in declared.metadata:
                 raise
-            progress.warn(f"was left out: {_cause(error)}")
+            context.warn(f"was left out: {_cause(error)}")
             return None
         finally:
-            progress.path.pop()
+            context.path.pop()
 
 
 def _cause(error: ValidationError) -> str:
     first = error.errors()[0]
-    if first["type"] == "model_type":  # pydantic would name our class
+    if first["type"] == "model_type":  # Pydantic's message would name our class.
         return "must be an object"
     return first["msg"].removeprefix("Value error, ").replace("Input should", "must")

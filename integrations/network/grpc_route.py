@@ -38,7 +38,7 @@ class ChirpStackGrpc:
         address = url.netloc if url.port else f"{url.netloc.rstrip(':')}:{443 if secure else 80}"
         self._target = f"dns:///{address}"
         proxy = settings.proxy.get_secret_value() if settings.proxy else None
-        # Without one, none is taken from the environment either.
+        # If no proxy is configured, ignore any in the environment too.
         self._options = [*_OPTIONS, ("grpc.http_proxy", proxy) if proxy else ("grpc.enable_http_proxy", 0)]
         self._credentials = self._tls(settings) if secure else None
 
@@ -63,12 +63,14 @@ class ChirpStackGrpc:
         return reference(answer.id) or packet.reference
 
     def _channel(self) -> Any:
-        """One for each packet: a kept channel would add a back-off of its own to the caller's."""
+        """Open a channel for one packet. A reused channel would add its own back-off to the caller's."""
         if self._credentials:
             return self._grpc.secure_channel(self._target, self._credentials, self._options)
         return self._grpc.insecure_channel(self._target, self._options)
 
     def _tls(self, settings: NetworkServerSettings) -> Any:
-        authorities = settings.ca_file or ssl.get_default_verify_paths().cafile
-        files = (authorities, settings.key_file or settings.cert_file, settings.cert_file)
-        return self._grpc.ssl_channel_credentials(*(Path(one).read_bytes() if one else None for one in files))
+        ca_file = settings.ca_file or ssl.get_default_verify_paths().cafile
+        files = (ca_file, settings.key_file or settings.cert_file, settings.cert_file)
+        return self._grpc.ssl_channel_credentials(
+            *(Path(path).read_bytes() if path else None for path in files)
+        )

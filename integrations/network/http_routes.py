@@ -14,21 +14,21 @@ from integrations.network.settings import NetworkServerSettings
 
 
 class HttpRoute(ABC):
-    """What every route by HTTP does: check the address, post, and keep a pause that is asked for."""
+    """The base of all HTTP routes. It checks the device's address, posts, and respects `Retry-After`."""
 
     description: str
 
     def __init__(self, http: HttpClient) -> None:
         self._http = http
-        self._quiet_until = 0.0
+        self._paused_until = 0.0
 
     def obstacle(self, to: Sender) -> str | None:
-        if time.monotonic() < self._quiet_until:
+        if time.monotonic() < self._paused_until:
             return f"{self.description} asked for a pause (Retry-After)"
         return self._address_obstacle(to)
 
     def enqueue(self, packet: Packet) -> str:
-        if obstacle := self._address_obstacle(packet.to):  # also keeps other text out of the URL
+        if obstacle := self._address_obstacle(packet.to):  # This also keeps arbitrary text out of the URL.
             raise Refused(obstacle)
         return self._enqueue(packet)
 
@@ -44,8 +44,8 @@ class HttpRoute(ABC):
         except HttpError as error:
             raise Outage(f"{self.description} could not be reached at {error}") from None
 
-    def _pause_as_asked(self, reply: Reply) -> None:
-        self._quiet_until = time.monotonic() + (reply.retry_after_s or 0)
+    def _apply_retry_after(self, reply: Reply) -> None:
+        self._paused_until = time.monotonic() + (reply.retry_after_s or 0)
 
 
 class _JsonRoute(HttpRoute):
@@ -70,11 +70,11 @@ class _JsonRoute(HttpRoute):
             raise Refused(f"{answered}, a redirect, which is never followed; check api_url")
         message = (answer or {}).get("message")
         text = message if message and isinstance(message, str) else reply.body.decode(errors="replace")
-        sentence = f"{answered}: {cause}" if (cause := excerpt(text, [self._key])) else answered
+        detail = f"{answered}: {cause}" if (cause := excerpt(text, [self._key])) else answered
         if not reply.is_temporary and reply.status not in self._also_temporary:
-            raise Refused(sentence)
-        self._pause_as_asked(reply)
-        raise Outage(sentence)
+            raise Refused(detail)
+        self._apply_retry_after(reply)
+        raise Outage(detail)
 
 
 class ChirpStackRest(_JsonRoute):
@@ -88,13 +88,13 @@ class ChirpStackRest(_JsonRoute):
         answer = self._post(
             url, "Grpc-Metadata-Authorization", {"queueItem": commands.chirpstack_item(packet)}
         )
-        # Queued even without a usable ID, so it must not be sent again.
+        # The packet is queued even if the reply has no usable ID, so it must not be sent again.
         return reference(answer.get("id")) or packet.reference
 
 
 class TtnHttp(_JsonRoute):
     description = "The Things Stack's HTTP API"
-    _also_temporary = (406,)  # the webhook is paused
+    _also_temporary = (406,)  # The webhook is paused.
 
     def _address_obstacle(self, to: Sender) -> str | None:
         return commands.ttn_obstacle(to)

@@ -1,4 +1,4 @@
-"""Radio quality in one shape, whichever server reported it."""
+"""Converts each server's radio data to the common form."""
 
 from collections.abc import Iterable
 from math import inf
@@ -20,7 +20,7 @@ class Reception(Model):
         raise NotImplementedError
 
     def summary(self) -> GatewayReception:
-        # With no RSSI either, the levels were stripped rather than zero.
+        # If the RSSI is missing too, the levels were removed from the message, and the SNR is not really 0.
         measured = self.rssi is not None or self.snr
         known = present(id=self.gateway, rssi=self.rssi, snr=self.snr if measured else None)
         return cast(GatewayReception, known)
@@ -34,7 +34,7 @@ def describe_radio(
     bandwidth_hz: int | None,
     data_rate: int | None = None,
 ) -> Radio | None:
-    """The `radio` of an event, holding only what is known. The best reception has the highest SNR."""
+    """Return an event's radio data, or None if nothing is known. The best reception has the highest SNR."""
     gateways = [summary for reception in receptions or () if (summary := reception.summary())]
     gateways.sort(key=lambda gateway: (gateway.get("snr", -inf), gateway.get("rssi", -inf)), reverse=True)
     best = gateways[0] if gateways else GatewayReception()

@@ -13,9 +13,9 @@ from integrations.network.delivery import Route
 from integrations.network.events import NetworkEvent
 from integrations.network.grpc_route import ChirpStackGrpc
 from integrations.network.http_routes import ChirpStackRest, TtnHttp
-from integrations.network.mqtt.events import KeepMalformed, MqttEvents
+from integrations.network.mqtt.events import MalformedHandler, MqttEvents
 from integrations.network.mqtt.routes import ChirpStackMqtt, GatewayMqtt, TtnMqtt
-from integrations.network.others.route import TabledHttp
+from integrations.network.others.route import OtherServerHttp
 from integrations.network.settings import NetworkServerSettings
 
 _HTTP_ROUTES: dict[str, Callable[..., Route]] = {"chirpstack": ChirpStackRest, "ttn": TtnHttp}
@@ -23,7 +23,11 @@ _MQTT_ROUTES: dict[str, Callable[..., Route]] = {"chirpstack": ChirpStackMqtt, "
 
 
 class NetworkServer:
-    """Building one opens no socket. It raises MissingExtra, or ValueError naming a TLS file's key."""
+    """A configured network server.
+
+    The constructor opens no socket. It raises MissingExtra, or a ValueError that names the key of a bad TLS
+    file.
+    """
 
     def __init__(self, settings: NetworkServerSettings, timeout_s: float = 10) -> None:
         self.settings = settings
@@ -41,9 +45,12 @@ class NetworkServer:
         self.route = self._route(timeout_s)
 
     def start(
-        self, handle: Callable[[NetworkEvent], None], keep_malformed: KeepMalformed | None = None
+        self, handle: Callable[[NetworkEvent], None], keep_malformed: MalformedHandler | None = None
     ) -> None:
-        """`handle` gets each event that is not `Ignored`, in order, and gets it again if it raises."""
+        """Start receiving events over MQTT, if that is configured.
+
+        `handle` gets each event that is not `Ignored`, in order, and gets it again if it raises.
+        """
         self._events.handle, self._events.keep_malformed = handle, keep_malformed
         if self._mqtt:
             self._mqtt.start()
@@ -53,16 +60,17 @@ class NetworkServer:
         return self._mqtt is not None and self._mqtt.connected
 
     def event_in(self, topic: str) -> str | None:
+        """Return the event type that an MQTT topic names, if any."""
         return self._events.event_in(topic)
 
     def become_member(self, number: int) -> None:
-        """Share the events with the other replicas, each of which has another number."""
+        """Join the subscription that the replicas share. Each replica has a different number."""
         assert self._mqtt
         self._mqtt.join(*self._membership(number))
 
     @contextmanager
     def emptying(self, number: int) -> Iterator[MqttClient]:
-        """Unsubscribe a member that has gone, and handle what the broker kept for it."""
+        """Unsubscribe the session of a replica that has gone, and handle the messages queued for it."""
         client = self._new_client()
         client.join(*self._membership(number), to_leave=True)
         client.start()
@@ -72,7 +80,7 @@ class NetworkServer:
             client.stop()
 
     def give_way(self) -> None:
-        """Stay connected, but leave the session to a successor that takes it."""
+        """Stay connected, but do not reconnect after a successor has taken over the session."""
         if self._mqtt:
             self._mqtt.give_way()
 
@@ -82,7 +90,7 @@ class NetworkServer:
         self._http.close()
 
     def status(self) -> dict[str, Any]:
-        """Plain JSON without secrets. The counts are since the start."""
+        """Return the status as JSON, without secrets. The counts are since the start."""
         events = self._events
         messages = {
             **events.counts,
@@ -109,7 +117,9 @@ class NetworkServer:
         )
 
     def _membership(self, number: int) -> tuple[str, str]:
-        """The group and the client ID. The first has the ID of a lone service, and so its session."""
+        """Return a replica's group and client ID. Replica 0 has the ID, and so the session, of a single
+        service.
+        """
         client_id = self.settings.client_id
         return quote(client_id, safe=""), f"{client_id}-{number}" if number else client_id
 
@@ -117,7 +127,7 @@ class NetworkServer:
         settings = self.settings
         match settings.downlink_route:
             case "rest":
-                return _HTTP_ROUTES.get(settings.kind, TabledHttp)(settings, self._http)
+                return _HTTP_ROUTES.get(settings.kind, OtherServerHttp)(settings, self._http)
             case "grpc":
                 return ChirpStackGrpc(settings, timeout_s)
             case "mqtt":

@@ -38,7 +38,7 @@ _MQTT_KEYS = (
     "mqtt_uplink_topic",
     "mqtt_downlink_topic",
 )
-#: For each server with an HTTP API, the sets of keys of which it needs one.
+#: For each server with an HTTP API, the alternative sets of keys. One set must be complete.
 _API_KEYS: dict[ServerKind, list[tuple[str, ...]]] = {
     "chirpstack": [("api_key",)],
     "ttn": [("api_key",)],
@@ -51,16 +51,16 @@ _API_KEYS: dict[ServerKind, list[tuple[str, ...]]] = {
 _TLS_KEYS = ("ca_file", "cert_file", "key_file")
 
 
-def _matching(pattern: str | re.Pattern[str], fault: str) -> AfterValidator:
+def _matching(pattern: str | re.Pattern[str], message: str) -> AfterValidator:
     def check(value: str | SecretStr) -> str | SecretStr:
         if not re.fullmatch(pattern, value.get_secret_value() if isinstance(value, SecretStr) else value):
-            raise ValueError(fault)
+            raise ValueError(message)
         return value
 
     return AfterValidator(check)
 
 
-_TTN_ID_FAULT = "must be 2 to 36 lower-case letters, digits and inner hyphens"
+_TTN_ID_MESSAGE = "must be 2 to 36 lower-case letters, digits and inner hyphens"
 _Name = Annotated[str, _matching(r"\w[\w .-]{0,63}", "must be 1 to 64 letters, digits, spaces, _ . or -")]
 _Key = Annotated[SecretStr, _matching(r"[!-~]+", "must be ASCII with no space or line break, and not empty")]
 _Line = Annotated[str, _matching(r"[^\x00-\x1f\x7f]{1,256}", "must be one line of 1 to 256 characters")]
@@ -76,9 +76,9 @@ class NetworkServerSettings(BaseModel):
     api_key: _Key | None = None
     api_username: _Line | None = None
     api_password: SecretStr | None = Field(None, min_length=1)
-    #: AWS's, where `api_url` does not show it.
+    #: The AWS region, if `api_url` does not contain it.
     region: Annotated[str, _matching(r"[a-z0-9-]{1,30}", "must be a name such as eu-west-1")] | None = None
-    #: For a server whose bodies do not say.
+    #: The payload encoding, for a server whose messages do not state it.
     payload_encoding: Literal["hex", "base64"] | None = None
     mqtt_url: BrokerUrl | None = None
     mqtt_topic_prefix: (
@@ -92,17 +92,17 @@ class NetworkServerSettings(BaseModel):
     mqtt_username: _Line | None = None
     mqtt_password: SecretStr | None = Field(None, min_length=1)
     mqtt_client_id: _Line | None = None
-    #: Of commands to ChirpStack. None follows the last event.
+    #: The encoding of commands to ChirpStack. None uses the encoding of the last event.
     mqtt_encoding: Literal["json", "protobuf"] | None = None
-    #: For `api_url` and `grpc_url`.
+    #: The proxy for `api_url` and `grpc_url`.
     proxy: ProxyUrl | None = None
     ca_file: Path | None = None
     cert_file: Path | None = None
     key_file: Path | None = None
     application_id: str | None = None
-    webhook_id: Annotated[str, _matching(TTN_ID, _TTN_ID_FAULT)] | None = None
+    webhook_id: Annotated[str, _matching(TTN_ID, _TTN_ID_MESSAGE)] | None = None
     codec: str | None = None
-    #: As written. `downlink_route` fills in the default.
+    #: The value as configured. `downlink_route` applies the default.
     downlinks: Downlinks | None = None
 
     @property
@@ -114,17 +114,17 @@ class NetworkServerSettings(BaseModel):
 
     @property
     def route_needs(self) -> str:
-        """The keys that would give it a downlink route."""
+        """The keys that must be set to give this server a downlink route, as text for a message."""
         if self.kind in _API_KEYS:
             return f"api_url, {' and '.join(_API_KEYS[self.kind][0])}"
         return "mqtt_url" if self.topics.downlink else "mqtt_url and mqtt_downlink_topic"
 
     @property
     def topics(self) -> Topics:
-        usual = DEFAULT_TOPICS.get(self.kind, Topics(None, None))
+        default = DEFAULT_TOPICS.get(self.kind, Topics(None, None))
         prefix = f"{self.mqtt_topic_prefix.removesuffix('/')}/" if self.mqtt_topic_prefix else ""
-        chosen = (self.mqtt_uplink_topic or usual.uplink, self.mqtt_downlink_topic or usual.downlink)
-        return Topics(*(one and prefix + one for one in chosen))
+        chosen = (self.mqtt_uplink_topic or default.uplink, self.mqtt_downlink_topic or default.downlink)
+        return Topics(*(topic and prefix + topic for topic in chosen))
 
     @property
     def aws_region(self) -> str | None:
@@ -133,7 +133,10 @@ class NetworkServerSettings(BaseModel):
 
     @property
     def client_id(self) -> str:
-        """The same after a restart, since the broker keeps our session under it."""
+        """The MQTT client ID.
+
+        It stays the same after a restart, since the broker keeps the session under it.
+        """
         return self.mqtt_client_id or f"fieldcodec-{self.name}"
 
     @property
@@ -158,7 +161,7 @@ class NetworkServerSettings(BaseModel):
             return value
         if info.data["kind"] == "ttn":
             if not TTN_ID.fullmatch(value):
-                raise ValueError(f"{_TTN_ID_FAULT}; the @tenant belongs in mqtt_username")
+                raise ValueError(f"{_TTN_ID_MESSAGE}; the @tenant belongs in mqtt_username")
             return value
         if info.data["kind"] != "chirpstack":
             if not re.fullmatch(r"[\w .-]{1,64}", value):
@@ -170,12 +173,12 @@ class NetworkServerSettings(BaseModel):
             raise ValueError("must be the application's UUID (in ChirpStack v3, its number)") from None
 
     @model_validator(mode="after")
-    def _refuse_contradictions(self) -> Self:
-        if faults := [*self._route_faults(), *self._mqtt_faults(), *self._tls_faults()]:
-            raise ValueError("; ".join(faults))
+    def _check_consistency(self) -> Self:
+        if errors := [*self._route_errors(), *self._mqtt_errors(), *self._tls_errors()]:
+            raise ValueError("; ".join(errors))
         return self
 
-    def _route_faults(self) -> Iterator[str]:
+    def _route_errors(self) -> Iterator[str]:
         route = self.downlink_route
         if self.kind != "chirpstack" and (self.grpc_url or route == "grpc"):
             yield f"{'grpc_url' if self.grpc_url else 'downlinks'}: gRPC is only for ChirpStack"
@@ -195,7 +198,7 @@ class NetworkServerSettings(BaseModel):
         if self.webhook_id and (self.kind != "ttn" or not self.api_url):
             yield 'webhook_id: needs kind = "ttn" and api_url'
 
-    def _mqtt_faults(self) -> Iterator[str]:
+    def _mqtt_errors(self) -> Iterator[str]:
         broker = self.broker
         if not self.mqtt_url or not broker:
             yield from (f"{key}: needs mqtt_url" for key in _MQTT_KEYS if getattr(self, key))
@@ -221,7 +224,7 @@ class NetworkServerSettings(BaseModel):
             elif self.application_id not in (None, broker.username.partition("@")[0]):
                 yield "application_id: is not the application that the MQTT user name gives"
 
-    def _tls_faults(self) -> Iterator[str]:
+    def _tls_errors(self) -> Iterator[str]:
         if self.key_file and not self.cert_file:
             yield "key_file: needs cert_file"
         https = any(url and url.startswith("https:") for url in (self.api_url, self.grpc_url))

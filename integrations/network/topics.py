@@ -8,7 +8,7 @@ from integrations.network.events import ServerKind
 
 _PLACEHOLDERS = ("{application_id}", "{dev_eui}", "{device_id}", "{user}", "{event}")
 _PLAIN = re.compile(r"[^+#{}/\x00-\x1f\x7f-\x9f]*")
-_MOST_CHARACTERS = 256
+_MAX_LENGTH = 256
 
 
 class Topics(NamedTuple):
@@ -16,7 +16,7 @@ class Topics(NamedTuple):
     downlink: str | None
 
 
-#: Of each server that speaks MQTT. Milesight's gateway has no default.
+#: The default topics of each server that supports MQTT. Milesight's gateway has no default.
 DEFAULT_TOPICS: dict[ServerKind, Topics] = {
     "chirpstack": Topics(
         "application/{application_id}/device/{dev_eui}/event/{event}",
@@ -33,9 +33,10 @@ DEFAULT_TOPICS: dict[ServerKind, Topics] = {
 
 
 def checked_topic(template: str, is_filter: bool = False) -> str:
+    """Return the template, or raise ValueError. Only a filter may have wildcards and `{event}`."""
     levels = template.split("/")
-    if not 0 < len(template) <= _MOST_CHARACTERS or template.startswith("$"):
-        raise ValueError(f"must have 1 to {_MOST_CHARACTERS} characters, and not start with $")
+    if not 0 < len(template) <= _MAX_LENGTH or template.startswith("$"):
+        raise ValueError(f"must have 1 to {_MAX_LENGTH} characters, and not start with $")
     for index, level in enumerate(levels):
         is_wildcard = is_filter and (level == "+" or (level == "#" and index == len(levels) - 1))
         if not (
@@ -46,21 +47,22 @@ def checked_topic(template: str, is_filter: bool = False) -> str:
     return template
 
 
-def is_level(text: str | None) -> bool:
+def is_valid_level(text: str | None) -> bool:
     return bool(text and _PLAIN.fullmatch(text))
 
 
-def names_in(template: str) -> list[str]:
+def placeholders_in(template: str) -> list[str]:
     return [level[1:-1] for level in template.split("/") if level in _PLACEHOLDERS]
 
 
 def filled(template: str, values: Mapping[str, str | None]) -> str:
-    """A placeholder without a value matches anything."""
+    """Replace the template's placeholders. One that has no value becomes the wildcard `+`."""
     return "/".join(
         values.get(level[1:-1]) or "+" if level in _PLACEHOLDERS else level for level in template.split("/")
     )
 
 
-def values_in(template: str, topic: str) -> dict[str, str]:
+def placeholder_values(template: str, topic: str) -> dict[str, str]:
+    """Return the value that a topic has for each of the template's placeholders."""
     pairs = zip(template.split("/"), topic.split("/"), strict=False)
     return {level[1:-1]: text for level, text in pairs if level in _PLACEHOLDERS}

@@ -5,6 +5,6 @@ from integrations.outputs.settings import OutputSettings, module_of
 
 
 def open_destination(settings: OutputSettings) -> Destination:
-    """Raises ValueError for a setting or a file that cannot be used."""
+    """Create the destination for an output. Raise ValueError if a setting or a file cannot be used."""
     destination: Destination = module_of(settings.kind).DESTINATION(settings)
     return destination

@@ -16,5 +16,6 @@ Kind = Literal[
     "configuration",
 ]
 Severity = Literal["alarm", "warning"]
-#: The `type` of a notice that a condition has begun or ended. An output gets them only if it names it.
+#: The `type` of a notice that a condition has begun or ended. An output receives such notices only if its
+#: `types` includes this.
 CONDITION = "condition"

@@ -1,4 +1,4 @@
-"""What a destination and the outbox that feeds it say to each other."""
+"""The interface between a destination and the outbox that supplies its items."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterator, Sequence
@@ -10,33 +10,35 @@ from codec.base import Json
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Item:
-    #: As the events route shows it, or a condition's notice. None stands for a change of state alone; see
-    #: `follows_state`.
+    """One thing to deliver: an event, a condition's notice, or a change of a device's state."""
+
+    #: The event as the events route shows it, or a condition's notice. None means that only the device's
+    #: state has changed; see `follows_state`.
     event: Json | None
-    #: As the device route shows it, now.
+    #: The device's current state, as the device route shows it.
     device: Json
-    #: The device has been deleted, so `device` is only what names it.
+    #: The device has been deleted, so `device` holds only the fields that identify it.
     is_gone: bool = False
 
 
 def by_device(items: Sequence[Item]) -> list[list[Item]]:
-    """Each device's items, in their order."""
-    own: dict[str, list[Item]] = {}
+    """Group the items by device, keeping their order."""
+    groups: dict[str, list[Item]] = {}
     for item in items:
-        own.setdefault(item.device["id"], []).append(item)
-    return list(own.values())
+        groups.setdefault(item.device["id"], []).append(item)
+    return list(groups.values())
 
 
 @dataclass(frozen=True, slots=True)
 class Verdict:
-    """What became of an item. Reasons are shown to operators and logged, so they hold no secret.
+    """The result of trying to deliver an item. `reason` is shown and logged, so it must hold no secret.
 
-    - `done`: the other side has confirmed it, or it holds nothing for this destination.
-    - `refused`: trying again cannot help. It is set aside, and the device's later items go on.
-    - `failed`: this item may succeed later. Its device waits, and the others go on.
-    - `outage`: nothing can get through now.
-    - `paused`: nothing can get through until somebody mends a credential or an address.
-    - `later`: nothing is wrong, but it is to wait for `retry_after_s`, or for the next item.
+    - `done`: the receiver has confirmed it, or it has nothing to send to this destination.
+    - `refused`: a retry cannot help. It is set aside (a dead-letter list), and later items continue.
+    - `failed`: this item may succeed later. Its device waits, and the other devices continue.
+    - `outage`: nothing can be delivered now.
+    - `paused`: nothing can be delivered until somebody fixes a credential or an address.
+    - `later`: nothing is wrong, but the item must wait for `retry_after_s` or until another arrives.
     """
 
     kind: Literal["done", "refused", "failed", "outage", "paused", "later"]
@@ -53,75 +55,86 @@ Verdicts = Generator[tuple[Item, Verdict], None, None]
 
 
 class HostUnavailable(Exception):
-    """The store cannot be used now. `deliver` may let this pass."""
+    """The store cannot be used now. `deliver` does not have to catch this."""
 
 
 class Host(Protocol):
-    """What a destination may ask of the service, from any thread. Each call may raise HostUnavailable."""
+    """The services that a destination can use, from any thread. Each call may raise HostUnavailable."""
 
     @property
     def console_url(self) -> str:
-        """Where people open the console."""
+        """The address at which users open the console."""
 
     def unacknowledged(self) -> list[tuple[Json, float]]:
-        """The notices of its active conditions that nobody has acknowledged, with their ages in s."""
+        """Return the notice and the age in seconds of each active condition that is not acknowledged."""
 
     def devices(self, driver: str) -> Iterator[Json]:
-        """The output's wired devices that have this driver."""
+        """Yield the output's wired devices that have this driver."""
 
     def simultaneous(self, item: Item) -> list[Json]:
-        """The output's events of this item's device and millisecond, itself included, as received."""
+        """Return the output's events of this item's device and millisecond, itself included, in the order
+        received.
+        """
 
     def command(self, device: str, command: Json, key: str) -> Json:
-        """Put a command in the ledger, once for each key, and return its entry as it is now.
+        """Add a command to the ledger, at most once for each key, and return the entry's current state.
 
-        Raises CodecError if the device cannot take it.
+        Raises CodecError if the device does not accept the command.
         """
 
     def recall(self, key: str) -> Any:
-        """What was remembered, or None."""
+        """Return the value that `remember` stored under the key, or None."""
 
     def remember(self, key: str, value: Any) -> None:
-        """Keep plain JSON durably, also for the output's next owner. None forgets."""
+        """Store a JSON value durably, so that any process that runs the output later has it.
+
+        None deletes it.
+        """
 
 
 class Destination(ABC):
-    """Making one checks its settings and files, and opens nothing."""
+    """A receiver of items, such as an MQTT broker. Its constructor checks settings and files, and connects to
+    nothing.
+    """
 
-    #: The most items in one call of `deliver`.
+    #: The maximum number of items in one call of `deliver`.
     window = 100
     #: Whether it also wants an item when a device changes without an event, such as by going stale.
     follows_state = False
     #: Whether it wants such an item when the events alone would leave a device's alarms wrong.
     follows_alarms = False
-    #: Whether other processes may deliver some of its devices' items, each through its `for_helper`.
+    #: Whether other processes may deliver the items of some devices, each with its own `for_helper()`.
     can_be_shared = False
 
     def for_helper(self) -> "Destination":
-        """A new one, which does nothing but deliver."""
+        """Return a new instance that only delivers, for use in another process."""
         raise NotImplementedError
 
     def start(self, host: Host) -> None:  # noqa: B027
-        """Return without waiting for the other side. May follow `stop`."""
+        """Start without waiting for the receiver. It may be called again after `stop`."""
 
     def stop(self) -> None:  # noqa: B027
-        """Return within 3 s. A `deliver` may still be running on another thread, and should end soon."""
+        """Stop within 3 s. A `deliver` may still be running on another thread, and should end soon."""
 
     @abstractmethod
     def deliver(self, items: Sequence[Item]) -> Verdicts:
-        """Send each device's items in their order, and yield their verdicts in that order, as they come.
+        """Send each device's items in order, and yield their verdicts in that order as they become known.
 
-        An item without a verdict comes again. So does all that follows, for its device, a verdict that
-        is not final. The caller may close the generator early.
+        An item with no verdict is offered again. So are a device's items after a verdict that is not final.
+        The caller may close the generator early.
         """
 
     def tend(self) -> None:  # noqa: B027
-        """Called about once a second between deliveries, for what is due by time alone."""
+        """Do the work that depends on time alone. It is called about once a second between deliveries."""
 
     def send_test(self, by: str, console_url: str) -> list[Json] | None:
-        """Send a test message now, and give each target's `url` and `error`. None if it has no such thing."""
+        """Send a test message now, and return each target's `url` and `error`, or None if tests are not
+        supported.
+        """
         return None
 
     @abstractmethod
     def status(self) -> Json:
-        """`url` and whatever else helps, such as an `error` that holds even while nothing waits."""
+        """Return `url` and other useful details, such as an `error` that applies even while no item is
+        waiting.
+        """

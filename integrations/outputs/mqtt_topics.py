@@ -1,4 +1,4 @@
-"""The released import path of `filled`."""
+"""Keeps an earlier, documented import path of `filled` working."""
 
 from integrations.outputs.mqtt.topics import filled
 

@@ -26,17 +26,17 @@ def module_of(kind: str) -> ModuleType:
 
 
 class OutputSettings(Strict):
-    """What all outputs have. `model_validate` gives the subclass for the table's `kind`."""
+    """The keys that all outputs have. `model_validate` returns the subclass for the table's `kind`."""
 
     model_config = ConfigDict(frozen=True, hide_input_in_errors=True)
 
     name: str = Field(pattern=r"^\w[\w. -]*$", max_length=64)
     kind: str
-    #: An event passes if it fits one entry of each list that is not empty.
+    #: An event is delivered if it matches at least one entry in each of these lists that is not empty.
     codecs: list[Annotated[str, AfterValidator(possible_codec)]] = Field(default_factory=list)
     tags: list[Annotated[str, Field(min_length=1)]] = Field(default_factory=list)
     types: list[str] = Field(default_factory=list)
-    #: These two choose among conditions. `severity` is the least that passes.
+    #: These two filter conditions. `severity` is the lowest severity that is delivered.
     kinds: list[Kind] = Field(default_factory=list)
     severity: Severity = "warning"
     timeout_s: Annotated[float, Within(0.1, 300, "s")] = 10
@@ -50,7 +50,7 @@ class OutputSettings(Strict):
         return kind
 
     @model_validator(mode="after")
-    def _check_takes_conditions(self) -> Self:
+    def _check_condition_filters(self) -> Self:
         if self.model_fields_set & {"kinds", "severity"} and CONDITION not in self.types:
             raise ValueError(f'kinds and severity choose among conditions, so types needs "{CONDITION}"')
         return self
@@ -62,5 +62,5 @@ class OutputSettings(Strict):
             return handler(table)
         if table.get("kind") in KINDS:
             return module_of(table["kind"]).Settings.model_validate(table)
-        # The other keys would all be called unknown, and hide the true fault.
+        # With an unknown kind, its keys would all be reported as unknown and hide the real error.
         return handler({key: value for key, value in table.items() if key in cls.model_fields})

@@ -15,6 +15,7 @@ class TlsOutputSettings(OutputSettings):
     key_file: Path | None = Field(None, strict=False)
 
     def check_tls_keys(self, scheme: str, secure_scheme: str) -> None:
+        """Raise ValueError if the TLS keys contradict each other or the URL's scheme."""
         if self.key_file and not self.cert_file:
             raise ValueError("key_file: needs cert_file")
         if scheme != secure_scheme and (self.ca_file or self.cert_file):
@@ -22,6 +23,8 @@ class TlsOutputSettings(OutputSettings):
             raise ValueError(f"{key}: needs a url that starts with {secure_scheme}://")
 
     def read_tls_files(self) -> ssl.SSLContext | None:
-        """None if there are none. Raises ValueError naming the key at fault."""
+        """Return a TLS context, or None if no file is configured. A ValueError names the key with the bad
+        file.
+        """
         files = (self.ca_file, self.cert_file, self.key_file)
         return tls_context(*files) if any(files) else None

@@ -1,13 +1,13 @@
-// Runs inside the sandbox. It gives a function from a request's JSON to its reply's.
-// `load` is the script as the body of a function, which returns its entry points.
+// Runs inside the sandbox. It returns a function that takes a request and returns the reply, both as JSON.
+// `load` is a function with the script as its body. It returns the script's entry points.
 (function (load, usesContext) {
   "use strict";
   const {parse, stringify} = JSON;
   const {ownKeys, deleteProperty, apply} = Reflect;
   const {isArray} = Array;
-  const MOST_LOG_LINES = 50;
-  const MOST_FILLED = 64;
-  const STYLES = {
+  const MAX_LOG_LINES = 50;
+  const MAX_FILLED_BYTES = 64;
+  const FUNCTION_NAMES = {
     decodeUplink: ["decodeUplink", "Decoder", "Decode"],
     encodeDownlink: ["encodeDownlink", "Encoder", "Encode"],
     decodeDownlink: ["decodeDownlink"],
@@ -20,23 +20,23 @@
   const RealDate = Date;
   RealDate.now = () => now;
   globalThis.Date = RealDate.prototype.constructor = new Proxy(RealDate, {
-    construct: (target, given, made) => Reflect.construct(target, given.length ? given : [now], made),
+    construct: (target, args, newTarget) => Reflect.construct(target, args.length ? args : [now], newTarget),
     apply: () => new RealDate(now).toString(),
   });
   globalThis.performance = {now: () => 0};
   Math.random = () => (seed = (seed * 48271) % 2147483647) / 2147483647;
 
-  const pristine = new Map(ownKeys(globalThis).map((key) => [key, globalThis[key]]));
+  const initialGlobals = new Map(ownKeys(globalThis).map((key) => [key, globalThis[key]]));
 
-  /** Returns whether nothing is left of the call before. */
+  /** Restores the globals that the previous call changed. Returns false if that is not possible. */
   function reset() {
-    for (const key of ownKeys(globalThis)) if (!pristine.has(key) && !deleteProperty(globalThis, key)) return false;
-    for (const [key, value] of pristine) if (!Object.is(globalThis[key], value) && !Reflect.set(globalThis, key, value)) return false;
+    for (const key of ownKeys(globalThis)) if (!initialGlobals.has(key) && !deleteProperty(globalThis, key)) return false;
+    for (const [key, value] of initialGlobals) if (!Object.is(globalThis[key], value) && !Reflect.set(globalThis, key, value)) return false;
     return true;
   }
 
   function log(...parts) {
-    if (reply.log.length >= MOST_LOG_LINES) return;
+    if (reply.log.length >= MAX_LOG_LINES) return;
     try {
       reply.log.push(parts.map((part) => (typeof part === "object" ? stringify(part) : String(part))).join(" ").slice(0, 500));
     } catch {
@@ -44,21 +44,21 @@
     }
   }
 
-  /** A plain list to the script, which notes reads past its end and answers them with `filler`. */
-  function watched(bytes, filler) {
+  /** Wraps the bytes in a proxy that counts reads past their end, and answers those with `filler`. */
+  function trackReads(bytes, filler) {
     function missing() {
-      return ++reply.missed <= MOST_FILLED ? filler : undefined;
+      return ++reply.missed <= MAX_FILLED_BYTES ? filler : undefined;
     }
     const methods = {
       slice(start = 0, end = undefined) {
         const part = bytes.slice(start, end);
-        // A far end is a way to say "the rest".
+        // A script that slices far past the end only means "the rest", so that is not counted.
         for (let at = Math.max(start, bytes.length); start >= 0 && at < end && end - start <= 8; at++) {
           if (missing() !== undefined) part.push(filler);
         }
-        return watched(part, filler);
+        return trackReads(part, filler);
       },
-      splice: (...given) => watched(bytes.splice(...given), filler),
+      splice: (...args) => trackReads(bytes.splice(...args), filler),
       shift: () => (bytes.length ? bytes.shift() : missing()),
     };
     return new Proxy(bytes, {
@@ -70,25 +70,26 @@
     });
   }
 
-  function plain(key, value) {
+  /** The replacer for `stringify`. It converts values that JSON lacks, and records those that are lost. */
+  function toJsonValue(key, value) {
     if (typeof value === "bigint") return String(value);
     if (value === undefined) reply.has_gaps = true;
     if (typeof value === "number" && !Number.isFinite(value) && reply.not_finite.length < 10) reply.not_finite.push(key);
     if (value instanceof Promise) throw new TypeError("the result is a promise, which nothing waits for");
-    const own = this[key];
-    return ArrayBuffer.isView(own) ? Array.from(own) : value;
+    const original = this[key];
+    return ArrayBuffer.isView(original) ? Array.from(original) : value;
   }
 
   function entryPoints() {
     const module = (globalThis.module = {exports: (globalThis.exports = {})});
     globalThis.console = new Proxy({}, {get: () => log});
-    const own = apply(load, globalThis, []);
-    const exported = [own.driver, own.exports?.driver, module.exports?.driver, module.exports, own.exports];
+    const declared = apply(load, globalThis, []);
+    const exported = [declared.driver, declared.exports?.driver, module.exports?.driver, module.exports, declared.exports];
     return function find(role) {
-      for (const name of STYLES[role]) {
-        const holder = exported.find((one) => typeof one?.[name] === "function");
-        if (holder) return [name, (...given) => apply(holder[name], holder, given)];
-        if (typeof own[name] === "function") return [name, (...given) => apply(own[name], globalThis, given)];
+      for (const name of FUNCTION_NAMES[role]) {
+        const holder = exported.find((candidate) => typeof candidate?.[name] === "function");
+        if (holder) return [name, (...args) => apply(holder[name], holder, args)];
+        if (typeof declared[name] === "function") return [name, (...args) => apply(declared[name], globalThis, args)];
       }
       return [];
     };
@@ -103,7 +104,7 @@
     return run(input);
   }
 
-  function fault(error) {
+  function describeError(error) {
     const isError = error instanceof Error;
     const text = isError || typeof error !== "object" ? String(error) : stringify(error);
     return `${text.slice(0, 500)}\n${isError ? error.stack : ""}`;
@@ -112,19 +113,19 @@
   function answer({role, input, filler, context}) {
     if (usesContext) globalThis.context = input.context = context;
     const find = entryPoints();
-    reply.roles = Object.keys(STYLES).filter((one) => find(one).length);
+    reply.roles = Object.keys(FUNCTION_NAMES).filter((candidate) => find(candidate).length);
     const [name, run] = role ? find(role) : [];
     if (!run) return;
-    if (input.bytes) input.bytes = watched(input.bytes, filler ?? undefined);
+    if (input.bytes) input.bytes = trackReads(input.bytes, filler ?? undefined);
     input.recvTime = new Date(now);
     const result = invoke(name, run, input);
-    reply.result = stringify(result ?? null, plain);
+    reply.result = stringify(result ?? null, toJsonValue);
     if (usesContext && isArray(globalThis.context)) reply.context = stringify(globalThis.context);
     const [, normalize] = role === "decodeUplink" && result?.data && !result.errors?.length ? find("normalizeUplink") : [];
     try {
-      if (normalize) reply.normalized = stringify(normalize({data: result.data}) ?? null, plain);
+      if (normalize) reply.normalized = stringify(normalize({data: result.data}) ?? null, toJsonValue);
     } catch (error) {
-      reply.normalizing_fault = fault(error);
+      reply.normalizing_fault = describeError(error);
     }
   }
 
@@ -135,9 +136,9 @@
     seed = (request.input.bytes ?? []).reduce((sum, byte) => (sum * 257 + byte) % 2147483646, Math.abs(now) % 2147483646) + 1;
     try {
       if (reset()) answer(request);
-      else reply.is_spoilt = true;
+      else reply.is_contaminated = true;
     } catch (error) {
-      reply.fault = fault(error);
+      reply.fault = describeError(error);
     }
     return stringify(reply);
   };

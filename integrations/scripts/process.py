@@ -14,30 +14,33 @@ from codec.base import Json
 from integrations.extras import require
 from integrations.scripts import worker
 
-#: By the wall clock, so far beyond the limit on CPU time, which a busy machine does not trip.
+#: This is wall-clock time. It is far above the CPU limit, so that a busy machine does not trigger it.
 DEADLINE_S = 5.0
-_WATCH_S = 0.1
+_DEADLINE_CHECK_S = 0.1
 #: Python itself may need these to start.
-_INHERITED = ("SYSTEMROOT", "LD_LIBRARY_PATH")
+_INHERITED_VARIABLES = ("SYSTEMROOT", "LD_LIBRARY_PATH")
 
 
-class Overran(Exception):
-    """The worker was ended for taking too long."""
+class DeadlineExceeded(Exception):
+    """The worker was killed because it took too long."""
 
 
-class Lost(Exception):
+class WorkerLost(Exception):
     """The worker could not start, or ended for another reason."""
 
 
 class WorkerProcess:
-    """For one thread at a time. The process ends with ours, when its input closes."""
+    """A worker process, for use by one thread at a time. It exits when its input closes, so it ends with
+    ours.
+    """
 
     def __init__(self, niceness: int) -> None:
         self._niceness = niceness
         self._popen: subprocess.Popen[bytes] | None = None
         self._deadline: float | None = None
 
-    def ask(self, request: Json) -> Json:
+    def request_reply(self, request: Json) -> Json:
+        """Send a request and return the reply. Start the process first if it is not running."""
         popen = self._popen if self._popen and self._popen.poll() is None else self._start()
         assert popen.stdin
         assert popen.stdout
@@ -52,8 +55,8 @@ class WorkerProcess:
         self.stop()
         is_out_of_time = sys.platform != "win32" and popen.returncode == -signal.SIGPROF
         if is_out_of_time or time.monotonic() >= deadline:
-            raise Overran
-        raise Lost(f"the sandbox's process ended with status {popen.returncode}")
+            raise DeadlineExceeded
+        raise WorkerLost(f"the sandbox's process ended with status {popen.returncode}")
 
     def stop(self) -> None:
         if popen := self._popen:
@@ -70,16 +73,20 @@ class WorkerProcess:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
-                env={"TZ": "UTC"} | {name: os.environ[name] for name in _INHERITED if name in os.environ},
-                start_new_session=True,  # Ctrl-C is for the service, which may still have frames to decode.
+                env={"TZ": "UTC"}
+                | {name: os.environ[name] for name in _INHERITED_VARIABLES if name in os.environ},
+                # Ctrl-C must stop only the service, which may still have frames to decode.
+                start_new_session=True,
             )
         except OSError as error:
-            raise Lost(f"the sandbox's process cannot start: {error.strerror}") from error
-        threading.Thread(target=self._watch, args=[self._popen], name="sandbox", daemon=True).start()
+            raise WorkerLost(f"the sandbox's process cannot start: {error.strerror}") from error
+        threading.Thread(
+            target=self._enforce_deadline, args=[self._popen], name="sandbox", daemon=True
+        ).start()
         return self._popen
 
-    def _watch(self, popen: "subprocess.Popen[bytes]") -> None:
+    def _enforce_deadline(self, popen: "subprocess.Popen[bytes]") -> None:
         while self._popen is popen:
             if (deadline := self._deadline) and time.monotonic() >= deadline:
                 popen.kill()
-            time.sleep(_WATCH_S)
+            time.sleep(_DEADLINE_CHECK_S)

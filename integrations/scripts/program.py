@@ -1,4 +1,4 @@
-"""A script's text, made into what a worker loads."""
+"""Wraps a script's source in the harness, which gives the code that a worker loads."""
 
 import hashlib
 import re
@@ -9,7 +9,8 @@ from codec.base import CodecError
 
 MAX_SCRIPT_BYTES = 512 * 1024
 
-#: The engine gives all code one file name. So the script starts below the last line of ours.
+#: The engine uses one file name for all code. The script starts at this line, after the harness, so that a
+#: line number shows which of the two it refers to.
 _FIRST_LINE = 1000
 _ENTRY_NAMES = (
     *("decodeUplink", "encodeDownlink", "decodeDownlink", "normalizeUplink"),
@@ -20,10 +21,12 @@ _MODULE_SYNTAX = re.compile(
 )
 _DECLARED = re.compile(r"\b(?:function|var)\s+([A-Za-z_$][\w$]*)\s*[(=]", re.ASCII)
 _THROUGH_GLOBAL = re.compile(r"\b(?:this|globalThis)\s*(?:\.\s*([\w$]+)|\[)")
-_PLACE = re.compile(r"<input>:(\d+)")
+_STACK_LINE = re.compile(r"<input>:(\d+)")
 
 
 class Program:
+    """A validated script, ready to be loaded. `key` identifies its source."""
+
     def __init__(self, source: str) -> None:
         content = source.encode(errors="replace")
         if len(content) > MAX_SCRIPT_BYTES:
@@ -37,28 +40,30 @@ class Program:
 
     @cached_property
     def steps(self) -> list[str]:
-        """The last one's value is the function that takes requests.
+        """The pieces of code to evaluate. The value of the last one is the function that handles requests.
 
-        The script is a function's body, which runs anew for each call, so that none of its variables lasts.
+        The script becomes the body of a function that runs again for each call, so none of its variables
+        persists.
         """
         source = _MODULE_SYNTAX.sub(lambda found: "\n" * found[0].count("\n"), self._source)
-        reached = set(_THROUGH_GLOBAL.findall(source))
+        used_as_global = set(_THROUGH_GLOBAL.findall(source))
         shared = "".join(
             f'if (typeof {name} !== "undefined") Reflect.set(globalThis, "{name}", {name});'
             for name in sorted(set(_DECLARED.findall(source)))
-            if name in reached or "" in reached
+            if name in used_as_global or "" in used_as_global
         )
-        own = ", ".join(
+        entries = ", ".join(
             f'{name}: typeof {name} === "undefined" ? undefined : {name}' for name in _ENTRY_NAMES
         )
         head = f"{_file('harness.js').rstrip()}(function () {{"
         padding = "\n" * (_FIRST_LINE - 1 - head.count("\n"))
-        whole = f"{head}{padding}{source}\n;{shared}return {{{own}}};}}, {str(self.uses_context).lower()})"
-        return [_file("vendor/buffer.js"), whole] if re.search(r"\bBuffer\b", source) else [whole]
+        tail = f";{shared}return {{{entries}}};}}, {str(self.uses_context).lower()})"
+        code = f"{head}{padding}{source}\n{tail}"
+        return [_file("vendor/buffer.js"), code] if re.search(r"\bBuffer\b", source) else [code]
 
     def at_line(self, stack: str) -> str:
-        """The innermost place in a stack that is the script's own, in words."""
-        lines = (int(number) - _FIRST_LINE + 1 for number in _PLACE.findall(stack))
+        """Return " at line N" for the innermost stack frame that is in the script, or "" if there is none."""
+        lines = (int(number) - _FIRST_LINE + 1 for number in _STACK_LINE.findall(stack))
         line = next((line for line in lines if line > 0), None)
         return "" if line is None else f" at line {min(line, self._source.rstrip().count(chr(10)) + 1)}"
 

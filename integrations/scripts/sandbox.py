@@ -1,4 +1,4 @@
-"""Calling a program in one of a few workers, within the limits."""
+"""Runs programs in a small pool of worker processes, with limits on time and memory."""
 
 import threading
 import time
@@ -14,7 +14,7 @@ from codec.base import CodecError, Json
 from integrations import strict_json
 from integrations.scripts import worker
 from integrations.scripts.pacing import CPU_S, Pace
-from integrations.scripts.process import Lost, Overran, WorkerProcess
+from integrations.scripts.process import DeadlineExceeded, WorkerLost, WorkerProcess
 from integrations.scripts.program import Program
 
 WORKERS = 3
@@ -22,11 +22,11 @@ _OUT_OF_MEMORY = ("InternalError: out of memory", "out of memory", "null")
 
 
 class Busy(Exception):
-    """The script's turn did not come in time. Nothing was run."""
+    """The script or a worker did not become free in time. Nothing was run."""
 
 
 class ScriptFailed(CodecError):
-    """`log` is what it wrote to `console` before."""
+    """The script gave no usable result. `log` is what it had written to `console`."""
 
     def __init__(self, *errors: str, log: list[str] | None = None) -> None:
         super().__init__(*errors)
@@ -34,23 +34,24 @@ class ScriptFailed(CodecError):
 
 
 class Reply(BaseModel):
-    """What `harness.js` answers. A script can forge it, so it is checked."""
+    """The reply of `harness.js`. It is validated, because a script can forge it."""
 
     roles: list[str] = Field(default_factory=list)
     #: These three are JSON.
     result: str = "null"
     normalized: str | None = None
     context: str | None = None
-    #: A message, and on the next lines a stack.
+    #: An error message, followed by a stack trace on the next lines.
     fault: str | None = None
     normalizing_fault: str | None = None
     log: list[str] = Field(default_factory=list)
-    #: How often it read past the frame's end.
+    #: How many times the script read past the end of the frame.
     missed: int = 0
     #: The keys whose numbers became null, and whether any value was undefined.
     not_finite: list[str] = Field(default_factory=list)
     has_gaps: bool = False
-    is_spoilt: bool = False
+    #: An earlier call left globals that cannot be reset, so the program must be loaded again.
+    is_contaminated: bool = False
 
     @property
     def is_out_of_memory(self) -> bool:
@@ -59,12 +60,13 @@ class Reply(BaseModel):
 
 class Sandbox:
     def __init__(self) -> None:
-        # The one used last comes first, so that a process starts only when the others are busy.
+        # The most recently used worker is taken first, so that a process starts only when the others are
+        # busy.
         self._workers: LifoQueue[WorkerProcess] = LifoQueue()
-        self._for_backed_off: LifoQueue[WorkerProcess] = LifoQueue()
+        self._backed_off_workers: LifoQueue[WorkerProcess] = LifoQueue()
         for _ in range(WORKERS):
             self._workers.put(WorkerProcess(niceness=0))
-        self._for_backed_off.put(WorkerProcess(niceness=10))
+        self._backed_off_workers.put(WorkerProcess(niceness=10))
         self._paces = lru_cache(maxsize=1024)(lambda key: Pace())
         self._lock = threading.Lock()
 
@@ -73,16 +75,16 @@ class Sandbox:
             return self._paces(program.key)
 
     def call(self, program: Program, request: Json, wait_s: float, is_probe: bool = False) -> Reply:
-        """Raises Busy, MissingExtra or ScriptFailed.
+        """Run the program on a request. Raise Busy, MissingExtra or ScriptFailed.
 
-        A probe gets little time, and its failure is no strike.
+        A probe gets the reduced CPU limit, and does not count as a strike if it exceeds it.
         """
         pace = self.pace_of(program)
-        with self._turn(pace, wait_s) as process:
+        with self._acquire_worker(pace, wait_s) as process:
             is_backed_off, began = pace.is_backed_off, time.monotonic()
             cpu_s = pace.short_cpu_s if is_backed_off or is_probe else CPU_S
-            asked = {"key": program.key, "cpu_s": cpu_s, "text": to_json(request).decode()}
-            reply, used_s = _run(process, program, asked)
+            worker_request = {"key": program.key, "cpu_s": cpu_s, "text": to_json(request).decode()}
+            reply, used_s = _run(process, program, worker_request)
             if reply.fault is None:
                 pace.note_success(used_s)
                 return reply
@@ -100,23 +102,23 @@ class Sandbox:
 
     def stop(self) -> None:
         """End the idle workers. The next call starts one again."""
-        for workers in (self._workers, self._for_backed_off):
+        for workers in (self._workers, self._backed_off_workers):
             with ExitStack() as returning, suppress(Empty):
                 while True:
                     returning.callback(workers.put, process := workers.get_nowait())
                     process.stop()
 
     @contextmanager
-    def _turn(self, pace: Pace, wait_s: float) -> Iterator[WorkerProcess]:
+    def _acquire_worker(self, pace: Pace, wait_s: float) -> Iterator[WorkerProcess]:
         deadline = time.monotonic() + wait_s
         if not pace.turn.acquire(timeout=wait_s):
             raise Busy
         try:
-            if (rest_s := pace.rests_until - time.monotonic()) > 0:
-                if pace.rests_until > deadline:
+            if (pause_s := pace.paused_until - time.monotonic()) > 0:
+                if pace.paused_until > deadline:
                     raise Busy
-                time.sleep(rest_s)
-            workers = self._for_backed_off if pace.is_backed_off else self._workers
+                time.sleep(pause_s)
+            workers = self._backed_off_workers if pace.is_backed_off else self._workers
             try:
                 process = workers.get(timeout=max(deadline - time.monotonic(), 0))
             except Empty:
@@ -129,20 +131,24 @@ class Sandbox:
             pace.turn.release()
 
 
-def _run(process: WorkerProcess, program: Program, asked: Json) -> tuple[Reply, float]:
-    """What earlier calls left behind, or a worker that someone killed, must not cost this frame."""
+def _run(process: WorkerProcess, program: Program, worker_request: Json) -> tuple[Reply, float]:
+    """Return the program's reply and the CPU time that it used.
+
+    If the worker was killed, or earlier calls left it in a bad state, load the program again and retry once,
+    so that this frame is not lost.
+    """
     try:
-        with suppress(Lost):
-            answer = process.ask(asked)
+        with suppress(WorkerLost):
+            answer = process.request_reply(worker_request)
             if "needs_steps" not in answer:
                 reply = _reply(answer)
-                if not (reply.is_spoilt or reply.is_out_of_memory):
+                if not (reply.is_contaminated or reply.is_out_of_memory):
                     return reply, answer.get("cpu_s", 0)
-        answer = process.ask(asked | {"steps": program.steps})
+        answer = process.request_reply(worker_request | {"steps": program.steps})
         return _reply(answer), answer.get("cpu_s", 0)
-    except Overran:
+    except DeadlineExceeded:
         return Reply(fault="InternalError: interrupted"), 0
-    except Lost as error:
+    except WorkerLost as error:
         raise ScriptFailed(str(error)) from error
 
 
@@ -161,5 +167,5 @@ def _reply(answer: Json) -> Reply:
         ) from None
 
 
-#: The limits are on all of a process's scripts together.
+#: All scripts of a process share one sandbox, so its limits apply to them together.
 SANDBOX = Sandbox()

@@ -1,4 +1,4 @@
-"""A codec that is a vendor's script. Every call raises Busy, MissingExtra or CodecError, and nothing else."""
+"""A vendor's script as a codec. Its calls raise only Busy, MissingExtra or CodecError."""
 
 import re
 from dataclasses import dataclass, field
@@ -10,7 +10,7 @@ from integrations.scripts.program import Program, program_of
 from integrations.scripts.results import Packet, Result, decoded, encoded
 from integrations.scripts.sandbox import SANDBOX, Reply
 
-_SPELLINGS = {
+_FUNCTION_NAMES = {
     "decodeUplink": "decodeUplink, Decoder or Decode",
     "encodeDownlink": "encodeDownlink, Encoder or Encode",
     "decodeDownlink": "decodeDownlink",
@@ -19,14 +19,14 @@ _SPELLINGS = {
 
 @dataclass(frozen=True)
 class Call:
-    """What a script gets beside the frame or the command."""
+    """The input that a script gets in addition to the frame or the command."""
 
-    #: Its `recvTime`, and all that its clock ever shows.
+    #: The script's `recvTime`. Its clock also shows this time throughout the call.
     now_ms: int
     f_port: int | None = None
     variables: Json = field(default_factory=dict)
     context: list[Any] = field(default_factory=list)
-    #: How long to wait for the script's turn.
+    #: How long to wait for the script and a worker to become free.
     wait_s: float = 10
     #: More keys for the input, which only catalogues' examples have.
     more: Json = field(default_factory=dict)
@@ -34,8 +34,10 @@ class Call:
 
 @dataclass(frozen=True)
 class Script:
+    """The source of a codec, with methods to run it."""
+
     source: str
-    #: By function, for a catalogue that keeps it in another file.
+    #: The sources of the functions that a catalogue keeps in separate files, by function name.
     others: dict[str, str] = field(default_factory=dict)
 
     @property
@@ -48,15 +50,15 @@ class Script:
 
     @property
     def may_encode(self) -> bool:
-        """By its text alone."""
+        """Whether the source mentions an encoder function. The script is not run."""
         source = self.others.get("encodeDownlink", self.source)
         return re.search(r"\b(encodeDownlink|Encoder?)\b", source) is not None
 
     def check(self) -> list[str]:
-        """Load it, and return the functions that it offers."""
+        """Load the script, and return the functions that it offers. Raise CodecError if it has none."""
         roles = SANDBOX.call(program_of(self.source), {"input": {}, "now_ms": 0, "context": []}, 10).roles
-        if not _SPELLINGS.keys() & roles:
-            raise CodecError(f"the script has none of the functions {', '.join(_SPELLINGS.values())}")
+        if not _FUNCTION_NAMES.keys() & roles:
+            raise CodecError(f"the script has none of the functions {', '.join(_FUNCTION_NAMES.values())}")
         return roles
 
     def decode(self, payload: bytes, call: Call, direction: Direction = "uplink") -> Result:
@@ -65,14 +67,16 @@ class Script:
         result = decoded(reply)
         if reply.normalizing_fault:
             message, _, stack = reply.normalizing_fault.partition("\n")
-            result.doubts.append(f"normalizeUplink failed{self._program(role).at_line(stack)}: {message}")
+            result.service_warnings.append(
+                f"normalizeUplink failed{self._program(role).at_line(stack)}: {message}"
+            )
         if warning := missing_bytes_warning(
             result.data,
             reply,
             len(payload),
             lambda filler: decoded(self._call(role, given, call, filler)).data,
         ):
-            result.doubts.append(warning)
+            result.service_warnings.append(warning)
         return result
 
     def encode(self, data: Any, call: Call) -> Packet:
@@ -92,5 +96,5 @@ class Script:
         }
         reply = SANDBOX.call(self._program(role), request, call.wait_s, is_probe=filler is not None)
         if role not in reply.roles:
-            raise CodecError(f"the script has no function {_SPELLINGS[role]}")
+            raise CodecError(f"the script has no function {_FUNCTION_NAMES[role]}")
         return reply

@@ -1,4 +1,4 @@
-"""A script's result as named values with units."""
+"""Converts a script's result to named values with units."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -11,8 +11,8 @@ _MAX_NAME_LENGTH = 200
 _MAX_TEXT_LENGTH = 1000
 _MAX_UNIT_LENGTH = 64
 
-#: The Things Stack's normalised payload.
-NORMAL_UNITS = {
+#: The units of The Things Stack's normalised payload.
+NORMALIZED_UNITS = {
     "battery": "V",
     "air.temperature": "°C",
     "air.relativeHumidity": "%",
@@ -32,6 +32,7 @@ NORMAL_UNITS = {
 
 
 def leaves(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield each scalar in nested JSON, with its dotted path."""
     if isinstance(value, dict | list):
         for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
             yield from leaves(inner, f"{path}.{key}" if path else str(key))
@@ -42,27 +43,34 @@ def leaves(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
 def named_values(
     data: Json, normalized: list[Json], units: Mapping[str, str]
 ) -> tuple[dict[str, Json], list[str]]:
-    """Each as `value` and `unit`, and warnings. The operator's `units` label what the script gave no unit."""
-    found = dict(_normal(normalized))
-    for name, (value, unit) in _own(data).items():
+    """Return each value as a `value` and a `unit`, and a list of warnings.
+
+    The operator's `units` apply to the values for which the script gave no unit.
+    """
+    found = dict(_normalized_values(normalized))
+    for name, (value, unit) in _data_values(data).items():
         if name not in found:
             found[name] = value, unit
         elif found[name][0] != value:
             found[f"data.{name}"] = value, unit
-    fit = [
+    usable = [
         (name, {"value": value, "unit": unit or units.get(name)})
         for name, (value, unit) in found.items()
         if 0 < len(name) <= _MAX_NAME_LENGTH and name.isprintable() and len(str(value)) <= _MAX_TEXT_LENGTH
     ][:MAX_VALUES]
-    left_out = len(found) - len(fit)
+    left_out = len(found) - len(usable)
     warning = (
-        f"{left_out} values are only in `data`, since they are too many or too long, or their names unfit"
+        f"{left_out} values are only in `data`, because there are too many, they are too long, "
+        "or their names are unusable"
     )
-    return dict(fit), [warning] if left_out else []
+    return dict(usable), [warning] if left_out else []
 
 
-def _own(data: Json) -> dict[str, tuple[Any, str | None]]:
-    """Many scripts give `{"value": 21.5, "unit": "°C"}`."""
+def _data_values(data: Json) -> dict[str, tuple[Any, str | None]]:
+    """Return the values in `data`.
+
+    Many scripts give a value with its unit: `{"value": 21.5, "unit": "°C"}`.
+    """
     found: dict[str, tuple[Any, str | None]] = {name: (value, None) for name, value in leaves(data)}
     for name in [name for name in found if name.endswith(".value")]:
         parent = name.removesuffix("value")
@@ -74,13 +82,19 @@ def _own(data: Json) -> dict[str, tuple[Any, str | None]]:
     return found
 
 
-def _normal(measurements: list[Json]) -> Iterator[tuple[str, tuple[Any, str | None]]]:
-    """Of one value at several times, the latest has the plain name. Others that share a name are numbered."""
-    flat = [{name: value for name, value in leaves(one) if name != "time"} for one in measurements]
-    counts = Counter(name for one in flat for name in one)
-    times = [str(one.get("time")) for one in measurements]
-    is_series = all("time" in one for one in measurements) and len(set(times)) == len(times)
+def _normalized_values(measurements: list[Json]) -> Iterator[tuple[str, tuple[Any, str | None]]]:
+    """Yield the normalised values with their units.
+
+    If a value was measured at several times, the latest one is yielded last and so wins. Other values that
+    share a name get a number as a prefix.
+    """
+    flat = [
+        {name: value for name, value in leaves(measurement) if name != "time"} for measurement in measurements
+    ]
+    counts = Counter(name for measurement in flat for name in measurement)
+    times = [str(measurement.get("time")) for measurement in measurements]
+    is_series = all("time" in measurement for measurement in measurements) and len(set(times)) == len(times)
     for index in sorted(range(len(flat)), key=times.__getitem__) if is_series else range(len(flat)):
         for name, value in flat[index].items():
-            own = name if is_series or counts[name] == 1 else f"{index}.{name}"
-            yield own, (value, NORMAL_UNITS.get(name))
+            unique_name = name if is_series or counts[name] == 1 else f"{index}.{name}"
+            yield unique_name, (value, NORMALIZED_UNITS.get(name))

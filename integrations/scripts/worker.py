@@ -1,4 +1,7 @@
-"""The sandbox's process: a line of JSON in, a line out. It runs by itself, and imports nothing of ours."""
+"""The sandbox's worker process. It reads one line of JSON for each request, and writes one line in reply.
+
+It runs as a separate program, and imports no other module of this project.
+"""
 
 import json
 import os
@@ -12,28 +15,28 @@ from typing import Any
 MEMORY_BYTES = 32 * 2**20
 STACK_BYTES = 512 * 1024
 RESULT_CHARACTERS = 128 * 1024
-_MOST_LOADED = 64
+_MAX_LOADED = 64
 _PROCESS_BYTES = 2**30
 _LOADING_S = 1.0
 
 
-def _confine() -> None:
-    """The engine offers no file or socket. This holds even if a bug in it should."""
+def _restrict_process() -> None:
+    """Limit the process's resources. The engine offers no files or sockets, but it may have bugs."""
     if sys.platform != "win32":
         import resource
 
         signal.signal(signal.SIGPROF, signal.SIG_DFL)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGPROF])
         limits = {resource.RLIMIT_AS: _PROCESS_BYTES, resource.RLIMIT_NOFILE: 0}
-        for kind, most in (limits | {resource.RLIMIT_CORE: 0, resource.RLIMIT_FSIZE: 0}).items():
+        for kind, limit in (limits | {resource.RLIMIT_CORE: 0, resource.RLIMIT_FSIZE: 0}).items():
             with suppress(OSError, ValueError):
-                resource.setrlimit(kind, (most, most))
+                resource.setrlimit(kind, (limit, limit))
 
 
-def _allow(context: Any, cpu_s: float) -> None:
+def _set_time_limit(context: Any, cpu_s: float) -> None:
     context.set_time_limit(cpu_s)
     if sys.platform != "win32":
-        # The engine does not look at its limit inside a native call. The signal ends the process.
+        # The engine does not check its limit during a native call, so a signal ends the process in that case.
         signal.setitimer(signal.ITIMER_PROF, 2 * cpu_s + 0.02)
 
 
@@ -43,14 +46,14 @@ def _answer(quickjs: Any, loaded: dict[str, tuple[Any, Any]], request: dict[str,
         context = quickjs.Context()
         context.set_memory_limit(MEMORY_BYTES)
         context.set_max_stack_size(STACK_BYTES)
-        _allow(context, _LOADING_S)
+        _set_time_limit(context, _LOADING_S)
         known = context, [context.eval(step) for step in request["steps"]][-1]
     if known is None:
         return {"needs_steps": True}
     context, call = loaded[request["key"]] = known
-    if len(loaded) > _MOST_LOADED:
+    if len(loaded) > _MAX_LOADED:
         del loaded[next(iter(loaded))]
-    _allow(context, request["cpu_s"])
+    _set_time_limit(context, request["cpu_s"])
     began = time.process_time()
     text = call(request["text"])
     if not isinstance(text, str) or len(text) > RESULT_CHARACTERS:
@@ -63,7 +66,7 @@ def _serve(engine_folder: str, niceness: str) -> None:
     quickjs = import_module("quickjs")
     if sys.platform != "win32":
         os.nice(int(niceness))
-    _confine()
+    _restrict_process()
     loaded: dict[str, tuple[Any, Any]] = {}
     for line in sys.stdin.buffer:
         try:

@@ -1,1 +1,1 @@
-"""Stand-ins for devices and network servers, for trying fieldcodec without hardware."""
+"""Simulated devices, network servers and cloud services, for trying fieldcodec without hardware."""

@@ -21,7 +21,7 @@ def endless(start, piece, pause_s=0):
 
 
 @pytest.mark.parametrize("status", [200, 302])
-def test_an_endless_reply_is_cut(web, status):
+def test_an_endless_reply_is_truncated(web, status):
     web.answer = endless(b"HTTP/1.0 %d X\r\nLocation: /b\r\n\r\n" % status, b"x" * 9000)
     reply = HttpClient().request("POST", web.url)
     assert (reply.status, len(reply.body), len(web.requests)) == (status, MAX_REPLY_BYTES, 1)
@@ -29,7 +29,7 @@ def test_an_endless_reply_is_cut(web, status):
 
 
 @pytest.mark.parametrize("start", [b"HTTP/1.0 200 OK\r\nSlow: ", b"HTTP/1.0 200 OK\r\n\r\n"])
-def test_a_trickle_times_out(web, start):
+def test_a_very_slow_reply_times_out(web, start):
     web.answer = endless(start, b"x", 0.05)
     with pytest.raises(HttpError, match="no answer in time"):
         HttpClient(timeout_s=0.3).request("POST", web.url)

@@ -5,7 +5,7 @@ from integrations.strict_json import MAX_BODY_BYTES, InvalidJson, loads
 
 @pytest.mark.parametrize("bom", ["", "\ufeff"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le"])
-def test_reads_what_editors_save(bom, encoding):
+def test_reads_every_utf_encoding_with_or_without_a_bom(bom, encoding):
     assert loads(f'{bom}{{"unit": "°C"}}\r\n'.encode(encoding)) == {"unit": "°C"}
 
 
@@ -33,7 +33,7 @@ def test_refuses_a_large_body():
 
 
 @pytest.mark.parametrize("body", [b"", b"{", b"{} x", b'"\xb0C"', b'"\\ud800"', "{}".encode("utf-16")[:-1]])
-def test_errors_name_the_place(body):
+def test_errors_name_the_line_and_column(body):
     with pytest.raises(InvalidJson, match=r"line 1 column \d"):
         loads(body)
 

@@ -9,6 +9,8 @@ from tests.support.waiting import until
 
 
 class Mailbox:
+    """An SMTP server that keeps the mails that it receives."""
+
     def __init__(self):
         self.mails = []
         #: An SMTP reply with which to refuse mail.
@@ -34,7 +36,7 @@ class Mailbox:
         return [mail["Subject"] for mail in self.mails]
 
     def wait_for(self, *words):
-        """The text of the first mail whose subject has all the words."""
+        """Wait for a mail whose subject has all the words, and return the text of the first one."""
 
         def found():
             return [mail for mail in self.mails if all(word in mail["Subject"] for word in words)]
@@ -42,4 +44,5 @@ class Mailbox:
         return until(found, what=f"a mail about {words}")[0].get_body(["plain"]).get_content()
 
     def output(self, keys=""):
+        """Return an `[[outputs]]` table that sends to this mailbox."""
         return f'[[outputs]]\nname = "duty"\nkind = "notify"\nurls = ["{self.url}"]\ngather_s = 0.2\n{keys}\n'

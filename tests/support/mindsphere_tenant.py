@@ -1,4 +1,4 @@
-"""A MindSphere tenant as plain `requests` sees it."""
+"""A MindSphere client that uses only `requests`, and so is independent of the output's client."""
 
 import requests
 
@@ -9,6 +9,8 @@ READINGS = {"name": "readings", "aspectTypeId": "acme.Readings"}
 
 
 class Caller:
+    """Fetches a token, and then calls the tenant with it."""
+
     def __init__(self, url, token_url, client_id, client_secret):
         self.url = url
         self.session = requests.Session()

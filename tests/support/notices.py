@@ -1,4 +1,4 @@
-"""What outputs are told of conditions, without running one."""
+"""Shows which notices of conditions an output would receive, without running the output."""
 
 from contextlib import closing
 
@@ -8,7 +8,7 @@ from server.store.outbox import first_waiting
 
 
 def waiting_notices(service, name="alerts", **keys):
-    """Register an output. The result gives the `kind` and `active` of each notice that waits for it."""
+    """Register an output, and return a function that lists the `kind` and `active` of its waiting notices."""
     output = {"name": name, "kind": "webhook", "url": "http://127.0.0.1:9/", "types": ["condition"]} | keys
     with closing((unstarted := Service(Config(**dict(service.config) | {"outputs": [output]}))).store):
         unstarted.outputs.register()

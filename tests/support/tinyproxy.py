@@ -1,4 +1,4 @@
-"""A forward proxy of the test's own, which asks for a password."""
+"""Runs Tinyproxy for a test, as a forward proxy that requires a password."""
 
 import subprocess
 from contextlib import contextmanager
@@ -13,7 +13,7 @@ PASSWORD = "pr0xysecret"
 
 @contextmanager
 def tinyproxy(folder):
-    """`log` gives what it has logged, each request's first line included."""
+    """Yield the proxy's `url`, and a function `log` that returns its log, with each request's first line."""
     port, settings, log = free_port(), folder / "tinyproxy.conf", folder / "tinyproxy.log"
     settings.write_text(f'Port {port}\nListen 127.0.0.1\nBasicAuth site {PASSWORD}\nLogFile "{log}"\n')
     with subprocess.Popen([find_program("tinyproxy"), "-d", "-c", settings]) as popen:

@@ -1,4 +1,4 @@
-"""An HTTP server that records requests and answers as it is told."""
+"""An HTTP server that records requests, and sends the replies that a test sets."""
 
 import threading
 from contextlib import contextmanager, suppress
@@ -9,7 +9,7 @@ class Handler(BaseHTTPRequestHandler):
     def do_POST(self):
         length = int(self.headers["Content-Length"])
         body = self.rfile.read(length)
-        if len(body) < length:  # the client died
+        if len(body) < length:  # The client has disconnected.
             self.close_connection = True
             return
         self.server.requests.append((self.path, self.headers, body))
@@ -42,8 +42,9 @@ class KeepAliveHandler(Handler):
 
 @contextmanager
 def web_server(tls=None, keep_alive=False):
-    """`answer` is a status, headers and a body, or a function that writes to the stream.
+    """Yield a running server.
 
+    Its `answer` is a status, headers and a body, or a function that writes to the stream.
     `choose(handler, body)` may be replaced to answer each request differently.
     """
     with ThreadingHTTPServer(("127.0.0.1", 0), KeepAliveHandler if keep_alive else Handler) as server:

@@ -18,7 +18,7 @@ from integrations.network.events import (
     Uplink,
 )
 from integrations.network.fields import json_object, quoted
-from integrations.network.others.dialects import gateway_of
+from integrations.network.others.dialects import gateway_server_of
 from integrations.network.others.reading import read_dialect
 
 _HANDLED = ("up", "join", "status", "ack", "txack", "log")
@@ -37,7 +37,7 @@ def read_event(event: str | None, body: bytes, protobuf: bool = False) -> Networ
     """Read a body. `event` is the query's value; `protobuf` is what the content type claims."""
     if not protobuf or strict_json.starts_like_object(body):
         return read_message(event, json_object(body))
-    if not event:  # other events parse as an uplink without any error
+    if not event:  # In protobuf, other events would parse as an uplink without any error.
         raise MalformedEvent(_NO_EVENT)
     if event not in _HANDLED:
         return _ignore(event)
@@ -47,13 +47,14 @@ def read_event(event: str | None, body: bytes, protobuf: bool = False) -> Networ
 def read_message(event: str | None, message: dict[str, Any]) -> NetworkEvent:
     """Read an event that is already parsed from JSON."""
     if not event:
-        if "fPort" not in message:  # no other event has a port, in either version
+        if "fPort" not in message:  # No other event has a port, in v3 or v4.
             raise MalformedEvent(_NO_EVENT)
         event = "up"
     if event not in _HANDLED:
         return _ignore(event)
-    # Their bodies look like v3's, and people do point them here.
-    if event == "up" and (gateway := gateway_of(message)):
+    # The bodies of some gateways' built-in servers look like ChirpStack v3's, and users do send them to this
+    # route.
+    if event == "up" and (gateway := gateway_server_of(message)):
         return read_dialect("chirpstack", message, shape=gateway)
     report = Report.read(message)[0] if event in _REPORTS else None
     outcome = report.outcome(event, message.get("acknowledged") is True) if report else None

@@ -30,7 +30,7 @@ class Frame(CamelModel):
 
 
 class Envelope(CamelModel):
-    """Who sent an event, when and how. Each version spells this in its own way."""
+    """The sender, time and radio data of an event. Each version has its own field names for them."""
 
     @abstractmethod
     def sender(self) -> Sender: ...

@@ -1,4 +1,4 @@
-"""ChirpStack v4's protobuf events, turned into their JSON form so that one reader serves both."""
+"""Converts ChirpStack v4's protobuf events to their JSON form, so that one reader handles both."""
 
 from typing import Any
 
@@ -29,7 +29,7 @@ def to_message(event: str, body: bytes) -> dict[str, Any]:
     try:
         parsed = getattr(classes, _CLASSES[event]).FromString(body)
         if event == "up":
-            parsed.ClearField("object")  # unused, and may hold a NaN, which has no JSON form
+            parsed.ClearField("object")  # It is unused, and may hold a NaN, which has no JSON form.
         _reset_impossible_times(parsed)
         return json_format.MessageToDict(parsed)
     except (message.Error, json_format.Error, ValueError) as error:
@@ -46,7 +46,10 @@ def downlink_command(command: dict[str, Any]) -> bytes:
 
 
 def _reset_impossible_times(parsed: Any) -> None:
-    """One time without a JSON form would cost the whole frame. Reset, it costs a warning at most."""
+    """Clear each time that has no JSON form.
+
+    It then causes at most a warning, instead of losing the frame.
+    """
     for part in (parsed, *getattr(parsed, "rx_info", ())):
         for _, value in part.ListFields():
             if hasattr(value, "ToJsonString"):

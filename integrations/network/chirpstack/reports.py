@@ -7,10 +7,10 @@ from integrations.network.fields import Tags, Text, reference
 
 _LOG_CODES: dict[str | None, tuple[Step, str]] = {
     "DOWNLINK_PAYLOAD_SIZE": ("failed", "ChirpStack discarded the packet as too long for the data rate"),
-    "F_CNT_DOWN": ("failed", "ChirpStack discarded the packet over its frame counter"),
+    "F_CNT_DOWN": ("failed", "ChirpStack discarded the packet because of its frame counter"),
     "EXPIRED": ("expired", "the packet expired in ChirpStack's queue"),
     "DOWNLINK_GATEWAY": ("trouble", "the gateway could not transmit"),
-    # We send bytes, so this concerns someone else's packet and must not end ours.
+    # We send raw bytes, so this is about another sender's packet and must not fail ours.
     "DOWNLINK_CODEC": ("trouble", "ChirpStack's codec could not encode a downlink"),
 }
 
@@ -26,7 +26,7 @@ class Report(CamelModel):
         return reference(self.queue_item_id or (self.context or {}).get("queue_item_id"))
 
     def outcome(self, event: str, acknowledged: bool) -> tuple[Step, str] | None:
-        """The step and its detail; None for a log event about something else."""
+        """Return the step and its description, or None for a log event that is not about a downlink."""
         if event == "txack":
             gateway = f"gateway {self.gateway_id}" if self.gateway_id else "a gateway"
             return "sent", excerpt(f"{gateway} took the packet for transmission")

@@ -69,7 +69,7 @@ class V3Envelope(Envelope):
         )
 
     def best_time(self, warnings: list[str]) -> datetime | None:
-        # The server's clock comes first, because nothing checks a gateway's.
+        # Prefer the server's clock, because nothing checks a gateway's clock.
         return self.published_at or next((rx.time for rx in self.rx_info or () if rx.time), None)
 
     def ids(self) -> NetworkIds:

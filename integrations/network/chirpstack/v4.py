@@ -21,7 +21,7 @@ from integrations.network.fields import (
 )
 from integrations.network.radio import Reception, describe_radio
 
-# ChirpStack applies the same limit itself from 4.13.
+# ChirpStack itself applies the same limit since version 4.13.
 MAX_GATEWAY_CLOCK_ERROR = timedelta(seconds=30)
 
 
@@ -78,7 +78,7 @@ class V4Envelope(Envelope):
         server = min((rx.ns_time for rx in self.rx_info or () if rx.ns_time), default=None)
         if self.time is None or server is None:
             return self.time or server
-        # `time` is a gateway's GPS time or its own clock, and ChirpStack never checks the first.
+        # `time` is a gateway's GPS time or its system time, and ChirpStack never checks the GPS time.
         if (error := abs(self.time - server)) > MAX_GATEWAY_CLOCK_ERROR:
             warnings.append(
                 f"the gateway's clock is {error.total_seconds():.0f} s away from the network server's, "

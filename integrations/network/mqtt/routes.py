@@ -1,4 +1,7 @@
-"""Downlinks as MQTT commands. No server answers one; only later events show that it was queued."""
+"""Sends downlinks as MQTT commands.
+
+No server answers a command; only later events show that it was queued.
+"""
 
 import base64
 import json
@@ -12,7 +15,7 @@ from integrations.network.delivery import Outage, Packet, Refused
 from integrations.network.events import Sender
 from integrations.network.mqtt.events import MqttEvents
 from integrations.network.settings import NetworkServerSettings
-from integrations.network.topics import filled, is_level, names_in
+from integrations.network.topics import filled, is_valid_level, placeholders_in
 
 
 class _MqttRoute(ABC):
@@ -30,7 +33,7 @@ class _MqttRoute(ABC):
         return None if self._client.connected else f"the broker at {self._client.broker} is not connected"
 
     def enqueue(self, packet: Packet) -> str:
-        if obstacle := self._address_obstacle(packet.to):  # also keeps other text out of the topic
+        if obstacle := self._address_obstacle(packet.to):  # This also keeps arbitrary text out of the topic.
             raise Refused(obstacle)
         try:
             self._client.publish_and_wait(*self._command(packet), self._qos, timeout_s=self._timeout_s)
@@ -47,9 +50,11 @@ class _MqttRoute(ABC):
             **known,
         }
         template = self._settings.topics.downlink or ""
-        if missing := next((name for name in names_in(template) if not is_level(values.get(name))), None):
+        if missing := next(
+            (name for name in placeholders_in(template) if not is_valid_level(values.get(name))), None
+        ):
             raise Refused(
-                f"the topic needs the device's {missing}, which is not known or cannot stand in a topic"
+                f"the topic needs the device's {missing}, which is not known or is not valid in a topic"
             )
         return filled(template, values)
 
@@ -61,7 +66,7 @@ class _MqttRoute(ABC):
 
     @abstractmethod
     def _command(self, packet: Packet) -> tuple[str, bytes]:
-        """The topic and the payload."""
+        """Return the command's topic and payload."""
 
 
 class ChirpStackMqtt(_MqttRoute):
@@ -93,7 +98,7 @@ class TtnMqtt(_MqttRoute):
             return obstacle
         if to.application_id in self._events.ttn_user:
             return None
-        if self._client.broker.username:  # the same device ID would be another device there
+        if self._client.broker.username:  # In that application, the same device ID would be another device.
             return f"the device is in the application {to.application_id}, not in that of the MQTT user name"
         return f"the topic of {to.application_id} is unknown until its next event; set mqtt_username"
 
@@ -103,13 +108,15 @@ class TtnMqtt(_MqttRoute):
 
 
 class GatewayMqtt(_MqttRoute):
-    """The servers that are built into gateways."""
+    """The route to a network server that is built into a gateway."""
 
     description = "the gateway's MQTT broker"
     _qos = 1
 
     def _address_obstacle(self, to: Sender) -> str | None:
-        if "application_id" in names_in(self._settings.topics.downlink or "") and not self._application(to):
+        if "application_id" in placeholders_in(
+            self._settings.topics.downlink or ""
+        ) and not self._application(to):
             return "the gateway has not reported the device's application; set application_id"
         return None if to.dev_eui else "the device has no DevEUI"
 

@@ -1,1 +1,1 @@
-"""Network servers with one flat kind of uplink each, read and answered from tables."""
+"""The smaller network servers. Tables describe their uplink formats and their downlink calls."""

@@ -1,6 +1,6 @@
-"""Each server's HTTP call that queues a downlink.
+"""Builds each server's HTTP call that queues a downlink.
 
-Only a confirmed packet is repeated by a server, so one that must not be repeated goes unconfirmed.
+A server retransmits only confirmed packets, so a packet that must not be repeated is sent unconfirmed.
 """
 
 import base64
@@ -24,9 +24,11 @@ class Call(NamedTuple):
 
 
 class Api(NamedTuple):
-    #: Gets the API key, or the token of the login.
+    """The calls of one server's HTTP API."""
+
+    #: Builds the call that queues a packet. Its last argument is the API key, or the token from the login.
     enqueue: Callable[[NetworkServerSettings, Packet, str], Call]
-    #: Its reply has a `token`.
+    #: Builds the login call, whose reply has a `token`.
     log_in: Callable[[NetworkServerSettings, str], Call] | None = None
     #: The field of `Sender` that addresses a device.
     address: str = "dev_eui"
@@ -38,7 +40,7 @@ def _json_call(settings: NetworkServerSettings, path: str, body: Any, token: str
 
 
 def _url(settings: NetworkServerSettings, path: str) -> str:
-    """People give the host, the whole address, or anything between."""
+    """Join `api_url` and the path. The configured URL may already end with any leading part of the path."""
     base = settings.api_url or ""
     shared = max(
         (
@@ -56,7 +58,7 @@ def _eui(packet: Packet) -> str:
 
 
 def thingpark_query(fields: dict[str, Any], key: str) -> str:
-    """The token covers the query as it reads before percent-encoding."""
+    """Return the query with its `Token`, which is computed over the query before percent-encoding."""
     plain = "&".join(f"{name}={value}" for name, value in fields.items())
     return urlencode(
         fields | {"Token": hashlib.sha256((plain + key.lower()).encode()).hexdigest()}, quote_via=quote
@@ -106,7 +108,7 @@ def _aws(settings: NetworkServerSettings, packet: Packet, _: str) -> Call:
 
 
 def _netmore(settings: NetworkServerSettings, packet: Packet, secret: str) -> Call:
-    """Netmore Connect takes an API key, and the older portal a login."""
+    """Build the call for Netmore Connect (with an API key), or for the older portal (with a login)."""
     query = urlencode(
         {
             "fPort": packet.f_port,

@@ -1,4 +1,7 @@
-"""Where each server puts the parts of an uplink. A path has dots; `|` parts the spellings that occur."""
+"""The uplink format ("dialect") of each server: where in a message each part of an uplink is.
+
+A path consists of keys joined by dots. `|` separates alternative paths.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -13,24 +16,27 @@ Encoding = Literal["hex", "base64"]
 @dataclass(frozen=True, eq=False)
 class Dialect:
     title: str
-    #: By the name of the part; see `reading.py`.
+    #: The path of each part, by the part's name; see `reading.py`.
     paths: Mapping[str, str]
-    #: Of the payload, unless the body states one.
+    #: The payload's encoding, unless the body states one.
     encoding: Encoding
     time_type: Any = Time
     #: Within each of `receptions`, the paths of `id`, `rssi` and `snr`.
     reception: Mapping[str, str] = field(default_factory=dict)
     #: Paths that only this server's bodies have.
     marks: tuple[str, ...] = ()
-    #: The keys of its messages that carry no frame start so.
+    #: The prefix of the keys that mark a message without a frame.
     other_messages: str | None = None
 
 
-def _under(root: str, **paths: str) -> dict[str, str]:
-    return {part: "|".join(f"{root}.{one}" for one in path.split("|")) for part, path in paths.items()}
+def _prefixed(root: str, **paths: str) -> dict[str, str]:
+    return {
+        part: "|".join(f"{root}.{alternative}" for alternative in path.split("|"))
+        for part, path in paths.items()
+    }
 
 
-#: Both grew from an early ChirpStack.
+#: The paths that RAK and Milesight share. Both servers derive from an early ChirpStack.
 _GATEWAY = {
     "dev_eui": "devEUI",
     "dev_addr": "devAddr",
@@ -47,7 +53,7 @@ _GATEWAY = {
 DIALECTS: dict[ServerKind, Dialect] = {
     "thingpark": Dialect(
         "ThingPark",
-        _under(
+        _prefixed(
             "DevEUI_uplink",
             dev_eui="DevEUI",
             dev_addr="DevAddr",
@@ -89,7 +95,7 @@ DIALECTS: dict[ServerKind, Dialect] = {
     "aws": Dialect(
         "AWS IoT Core for LoRaWAN",
         {"payload": "PayloadData", "device_id": "WirelessDeviceId"}
-        | _under(
+        | _prefixed(
             "WirelessMetadata.LoRaWAN",
             dev_eui="DevEui",
             dev_addr="DevAddr",
@@ -183,11 +189,11 @@ DIALECTS: dict[ServerKind, Dialect] = {
 }
 
 
-def dig(message: Any, path: str) -> Any:
-    """The value at the first spelling that has one."""
-    for spelling in path.split("|"):
+def value_at(message: Any, path: str) -> Any:
+    """Return the value at the first of the alternative paths that has one, or None."""
+    for alternative in path.split("|"):
         value = message
-        for key in spelling.split("."):
+        for key in alternative.split("."):
             first = value[0] if isinstance(value, list) and value and key == "0" else None
             value = value.get(key) if isinstance(value, dict) else first
         if value is not None:
@@ -196,12 +202,15 @@ def dig(message: Any, path: str) -> Any:
 
 
 def dialect_of(message: dict[str, Any]) -> ServerKind | None:
+    """Return the server whose format the message has, or None."""
     for kind, dialect in DIALECTS.items():
-        if dig(message, dialect.paths["dev_eui"]) and any(dig(message, mark) for mark in dialect.marks):
+        if value_at(message, dialect.paths["dev_eui"]) and any(
+            value_at(message, mark) for mark in dialect.marks
+        ):
             return kind
     return None
 
 
-def gateway_of(message: dict[str, Any]) -> ServerKind | None:
-    """Which gateway's built-in server sent a body that could pass for ChirpStack v3's."""
+def gateway_server_of(message: dict[str, Any]) -> ServerKind | None:
+    """Return the built-in gateway server that sent a message which looks like ChirpStack v3's, or None."""
     return dialect_of(message) if "devEUI" in message and "deviceInfo" not in message else None

@@ -1,4 +1,4 @@
-"""One reader for every dialect."""
+"""Reads an uplink in any of the formats that `dialects.py` describes."""
 
 import re
 from functools import cache
@@ -33,15 +33,17 @@ from integrations.network.fields import (
     network_ids,
     quoted,
 )
-from integrations.network.others.dialects import DIALECTS, Dialect, Encoding, dig
+from integrations.network.others.dialects import DIALECTS, Dialect, Encoding, value_at
 from integrations.network.radio import Reception, describe_radio
 
 _ENCODINGS: dict[str, Encoding] = {"hex": "hex", "hexa": "hex", "hexstring": "hex", "base64": "base64"}
 _MODULATION = re.compile(r"SF(5|6|7|8|9|10|11|12) ?BW(\d{3})\b")
-#: Base64 is this by chance once in 65,000 times at most.
+#: Base64 text matches this by chance at most once in 65,000 times.
 _PLAINLY_HEX = re.compile(r"([0-9a-f]{2}){4,}")
 _HEX = re.compile(r"([0-9a-fA-F]{2})*")
-_BARE = BeforeValidator(lambda text: re.sub("[-:]", "", text) if isinstance(text, str) else text)
+_WITHOUT_SEPARATORS = BeforeValidator(
+    lambda text: re.sub("[-:]", "", text) if isinstance(text, str) else text
+)
 #: No LoRa band lies below 100 MHz, so a smaller number is in MHz.
 _IN_HERTZ = AfterValidator(lambda number: round(number * 1e6 if number < 1e5 else number))
 _Id = Annotated[Text, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
@@ -57,7 +59,7 @@ class _Gateway(Reception):
 
 
 _PARTS: dict[str, Any] = {
-    "dev_eui": Annotated[Eui, _BARE, ESSENTIAL],
+    "dev_eui": Annotated[Eui, _WITHOUT_SEPARATORS, ESSENTIAL],
     "payload": Annotated[str, ESSENTIAL],
     "ciphertext": Annotated[str, ESSENTIAL],
     "stated_encoding": Annotated[Text, ESSENTIAL],
@@ -90,12 +92,13 @@ def read_dialect(
     encoding: Encoding | None = None,
     shape: ServerKind | None = None,
 ) -> NetworkEvent:
-    """`event` is what the URL or the topic says of it. `encoding` is the operator's word on payloads.
+    """Read a message of the server `kind`.
 
-    `shape` is the server whose body it is, if it came by the way of another `kind`.
+    `event` is the event type from the URL or the topic, and `encoding` is the configured payload encoding.
+    `shape` is the server whose format the message has, if that differs from `kind`.
     """
     dialect = DIALECTS[shape or kind]
-    if reason := _no_frame(dialect, message, event):
+    if reason := _reason_to_ignore(dialect, message, event):
         return Ignored(reason)
     parts, warnings = _parts(dialect, message)
     sender = Sender(kind, parts["dev_eui"], parts["application_id"], parts["device_id"], parts["name"])
@@ -104,10 +107,10 @@ def read_dialect(
         return Join(sender, time, parts["dev_addr"])
     text = parts["payload"] or parts["ciphertext"]
     if parts["f_port"] is None and text:
-        raise MalformedEvent(f"{_shown(dialect, 'f_port')}: is required with a payload")
+        raise MalformedEvent(f"{_main_path(dialect, 'f_port')}: is required with a payload")
     if (parts["f_port"], parts["f_cnt"], parts["dev_addr"]) == (None, None, None):
         raise MalformedEvent(
-            f"{_shown(dialect, 'payload')}: missing; have the server pass on raw frames, not decoded ones"
+            f"{_main_path(dialect, 'payload')}: missing; have the server pass on raw frames, not decoded ones"
         )
     if not (parts["f_port"] and text):
         return Heard(sender, time, radio)
@@ -125,10 +128,10 @@ def read_dialect(
     )
 
 
-def _no_frame(dialect: Dialect, message: dict[str, Any], event: str | None) -> str | None:
+def _reason_to_ignore(dialect: Dialect, message: dict[str, Any], event: str | None) -> str | None:
     if event not in (None, "up", "rx", "dataUp", "join"):
         return f"{quoted(event or '')} messages carry no frame"
-    if "command" in dialect.paths and isinstance(command := dig(message, dialect.paths["command"]), str):
+    if "command" in dialect.paths and isinstance(command := value_at(message, dialect.paths["command"]), str):
         return None if command == "rx" else f"{quoted(command)} messages carry no new frame"
     if dialect.other_messages and dialect.marks[0] not in message:
         other = next((key for key in message if key.startswith(dialect.other_messages)), None)
@@ -137,13 +140,14 @@ def _no_frame(dialect: Dialect, message: dict[str, Any], event: str | None) -> s
 
 
 def _parts(dialect: Dialect, message: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
-    found = {part: dig(message, path) for part, path in dialect.paths.items()}
+    found = {part: value_at(message, path) for part, path in dialect.paths.items()}
     if isinstance(receptions := found.get("receptions"), list):
         found["receptions"] = [
-            {key: dig(one, path) for key, path in dialect.reception.items()} for one in receptions
+            {key: value_at(reception, path) for key, path in dialect.reception.items()}
+            for reception in receptions
         ]
     read, warnings = _model(dialect).read(
-        {_shown(dialect, part): one for part, one in found.items() if one is not None}
+        {_main_path(dialect, part): value for part, value in found.items() if value is not None}
     )
     return dict.fromkeys(_PARTS) | dict(read), warnings
 
@@ -152,30 +156,30 @@ def _parts(dialect: Dialect, message: dict[str, Any]) -> tuple[dict[str, Any], l
 def _model(dialect: Dialect) -> type[Model]:
     types = _PARTS | {"time": dialect.time_type}
     fields: dict[str, Any] = {
-        part: (types[part], Field(... if part == "dev_eui" else None, alias=_shown(dialect, part)))
+        part: (types[part], Field(... if part == "dev_eui" else None, alias=_main_path(dialect, part)))
         for part in dialect.paths
     }
     return create_model("Parts", __base__=Model, **fields)
 
 
-def _shown(dialect: Dialect, part: str) -> str:
+def _main_path(dialect: Dialect, part: str) -> str:
     return dialect.paths[part].partition("|")[0]
 
 
 def _encoding(
-    dialect: Dialect, parts: dict[str, Any], text: str, chosen: Encoding | None, warnings: list[str]
+    dialect: Dialect, parts: dict[str, Any], text: str, configured: Encoding | None, warnings: list[str]
 ) -> Encoding:
     if stated := parts["stated_encoding"]:
         if stated.lower() not in _ENCODINGS:
             raise MalformedEvent(
-                f"{_shown(dialect, 'stated_encoding')}: must name hex or base64, not {quoted(stated)}"
+                f"{_main_path(dialect, 'stated_encoding')}: must name hex or base64, not {quoted(stated)}"
             )
         return _ENCODINGS[stated.lower()]
     if parts["is_hex"] is not None:
         return "hex" if parts["is_hex"] else "base64"
-    if chosen or "is_hex" not in dialect.paths or not _HEX.fullmatch(text):
-        return chosen or dialect.encoding
-    # This server can be set to either, and need not say which.
+    if configured or "is_hex" not in dialect.paths or not _HEX.fullmatch(text):
+        return configured or dialect.encoding
+    # This server can be set to either encoding, and does not always say which it uses.
     guess: Encoding = "hex" if _PLAINLY_HEX.fullmatch(text) or len(text) % 4 else "base64"
     if len(text) % 4 == 0:
         warnings.append(
@@ -189,7 +193,7 @@ def _payload(dialect: Dialect, text: str, encoding: Encoding) -> bytes:
     try:
         return bytes.fromhex(text) if encoding == "hex" else from_base64(text)
     except ValueError:
-        raise MalformedEvent(f"{_shown(dialect, 'payload')}: must be {encoding} text") from None
+        raise MalformedEvent(f"{_main_path(dialect, 'payload')}: must be {encoding} text") from None
 
 
 def _radio(parts: dict[str, Any]) -> Radio | None:

@@ -1,4 +1,4 @@
-"""Downlinks through any of the tabled HTTP APIs."""
+"""Sends downlinks through any of the HTTP APIs that `calls.py` describes."""
 
 import re
 from contextlib import suppress
@@ -17,7 +17,7 @@ from integrations.network.settings import NetworkServerSettings
 _NOT_JSON = object()
 
 
-class TabledHttp(HttpRoute):
+class OtherServerHttp(HttpRoute):
     def __init__(self, settings: NetworkServerSettings, http: HttpClient) -> None:
         if settings.kind == "aws":
             require("botocore.auth", "aws")
@@ -25,7 +25,8 @@ class TabledHttp(HttpRoute):
         self.description = f"{DIALECTS[settings.kind].title}'s API"
         self._settings, self._api = settings, APIS[settings.kind]
         self._key, self._password = (
-            one.get_secret_value() if one else "" for one in (settings.api_key, settings.api_password)
+            secret.get_secret_value() if secret else ""
+            for secret in (settings.api_key, settings.api_password)
         )
         self._token = ""
 
@@ -40,15 +41,15 @@ class TabledHttp(HttpRoute):
         if self._api.log_in is None or self._key:
             reply = self._send(*self._api.enqueue(self._settings, packet, self._key))
         else:
-            is_old = bool(self._token)
+            had_token = bool(self._token)
             reply = self._send(*self._api.enqueue(self._settings, packet, self._token or self._log_in()))
-            if is_old and reply.status in (401, 403):
+            if had_token and reply.status in (401, 403):
                 reply = self._send(*self._api.enqueue(self._settings, packet, self._log_in()))
         answer = self._checked(reply)
-        # ThingPark answers in HTML, and says there whether it took the packet.
+        # ThingPark answers with an HTML page, which says whether it queued the packet.
         is_page = answer is _NOT_JSON and b"queued" not in reply.body.lower()
         if is_page or (isinstance(answer, dict) and answer.get("error")):
-            raise Refused(self._sentence(reply))
+            raise Refused(self._error_message(reply))
         return packet.reference
 
     def _log_in(self) -> str:
@@ -62,15 +63,15 @@ class TabledHttp(HttpRoute):
 
     def _checked(self, reply: Reply) -> Any:
         if reply.is_temporary:
-            self._pause_as_asked(reply)
-            raise Outage(self._sentence(reply))
+            self._apply_retry_after(reply)
+            raise Outage(self._error_message(reply))
         if not reply.ok:
-            raise Refused(self._sentence(reply))
+            raise Refused(self._error_message(reply))
         with suppress(MalformedEvent):
             return json_value(reply.body.strip() or b"{}")
         return _NOT_JSON
 
-    def _sentence(self, reply: Reply) -> str:
+    def _error_message(self, reply: Reply) -> str:
         text = re.sub(r"</?(html|body)>", "", reply.body.decode(errors="replace"))
         cause = excerpt(text, [self._key, self._key.lower(), self._password, self._token])
         return f"{self.description} answered {reply.status}" + f": {cause}" * bool(cause)

@@ -58,7 +58,7 @@ class ApplicationIds(Model):
 
 
 class DeviceIds(Model):
-    # Passing over a broken EUI would file the frame under a second identity.
+    # Ignoring an invalid EUI would store the frame under a second device.
     dev_eui: Annotated[Eui, ESSENTIAL] = _NO_EUI
     device_id: Identifier | None = None
     application_ids: ApplicationIds | None = None
@@ -138,7 +138,7 @@ class VersionIds(Model):
 
 
 class Content(Model):
-    """What a join_accept and an uplink_message share."""
+    """The fields that a `join_accept` and an `uplink_message` share."""
 
     received_at: Time = None
     attributes: Tags | None = None
@@ -176,7 +176,15 @@ class Envelope(Model):
 
     def message_id(self) -> str | None:
         ids = self.correlation_ids or ()
-        return next((one for prefix in _MESSAGE_ID_PREFIXES for one in ids if one.startswith(prefix)), None)
+        return next(
+            (
+                candidate
+                for prefix in _MESSAGE_ID_PREFIXES
+                for candidate in ids
+                if candidate.startswith(prefix)
+            ),
+            None,
+        )
 
 
 def read_event(body: bytes, protobuf: bool = False) -> NetworkEvent:
@@ -198,7 +206,8 @@ def read_message(message: dict[str, Any]) -> NetworkEvent:
     sender, time = device.sender(content.attributes, product), envelope.received_at or content.received_at
     if uplink is None:
         return Join(sender, time, device.dev_addr, content.session_key_id)
-    radio = None if envelope.simulated else uplink.radio()  # the Console makes up a gateway
+    # The Console invents a gateway for a simulated uplink.
+    radio = None if envelope.simulated else uplink.radio()
     if not uplink.f_port or not uplink.frm_payload:
         return Heard(sender, time, radio)
     return Uplink(

@@ -27,13 +27,18 @@ class Error(Model):
     attributes: dict[str, Any] | None = None
     cause: "Error | None" = None
 
-    def sentence(self, depth: int = 1) -> str:
+    def describe(self, depth: int = 1) -> str:
+        """Return the error and its first causes as one line of text."""
         attributes = self.attributes or {}
         text = re.sub(
             r"\{(\w+)\}", lambda name: str(attributes.get(name[1], name[0]))[:80], self.message_format or ""
         )
-        own = f"{text} ({self.name})" if text and self.name else text or self.name or "no cause given"
-        return f"{own}: {self.cause.sentence(depth + 1)}" if self.cause and depth < _MAX_CAUSES else own
+        description = f"{text} ({self.name})" if text and self.name else text or self.name or "no cause given"
+        return (
+            f"{description}: {self.cause.describe(depth + 1)}"
+            if self.cause and depth < _MAX_CAUSES
+            else description
+        )
 
 
 class Downlink(Model):
@@ -41,7 +46,10 @@ class Downlink(Model):
 
 
 class Report(Downlink):
-    """A `downlink_failed` holds the packet and an error. The others are the packet."""
+    """The content of a `downlink_*` message.
+
+    A `downlink_failed` holds the packet and an error. In the others, the content is the packet itself.
+    """
 
     downlink: Downlink | None = None
     error: Error | None = None
@@ -49,9 +57,13 @@ class Report(Downlink):
     def reference(self, envelope_ids: list[str] | None) -> str | None:
         # The envelope may also carry the IDs of other packets, so the packet's own come first.
         ids = (self.downlink or self).correlation_ids or envelope_ids or ()
-        ours = {one.removeprefix(CORRELATION_PREFIX) for one in ids if one.startswith(CORRELATION_PREFIX)}
+        ours = {
+            correlation_id.removeprefix(CORRELATION_PREFIX)
+            for correlation_id in ids
+            if correlation_id.startswith(CORRELATION_PREFIX)
+        }
         return reference(ours.pop()) if len(ours) == 1 else None
 
     def outcome(self, kind: str) -> tuple[Step, str]:
         step, meaning = OUTCOMES[kind]
-        return step, excerpt(f"{meaning}: {self.error.sentence()}") if self.error else meaning
+        return step, excerpt(f"{meaning}: {self.error.describe()}") if self.error else meaning

@@ -1,4 +1,4 @@
-"""Devices as assets of Siemens MindSphere (Insights Hub), and their events as time series."""
+"""The output for Siemens MindSphere (Insights Hub). Devices become assets, and events time series."""
 
 from integrations.outputs.mindsphere.destination import MindSphere
 from integrations.outputs.mindsphere.settings import Settings

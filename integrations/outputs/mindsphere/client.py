@@ -1,4 +1,4 @@
-"""Calls to a tenant's gateway."""
+"""HTTP calls to a MindSphere tenant's gateway."""
 
 import json
 import time
@@ -12,14 +12,14 @@ from codec.base import Json
 from integrations.http import HttpClient, HttpError, Reply
 from integrations.mqtt.tls import tls_context
 from integrations.outputs.destination import Verdict
-from integrations.outputs.mindsphere.errors import TenantError, not_understood
+from integrations.outputs.mindsphere.errors import TenantError, unexpected_reply
 from integrations.outputs.mindsphere.settings import Settings
 from integrations.outputs.mindsphere.tokens import Tokens
 from integrations.outputs.replies import verdict_of
 
 _ASSETS = "assetmanagement{suffix}/v3"
 _TIME_SERIES = "iottimeseries{suffix}/v3/timeseries"
-#: An asset type comes with every variable of its aspects.
+#: A reply with an asset type includes every variable of its aspects, so it can be large.
 _MAX_REPLY_BYTES = 8 * 2**20
 
 
@@ -28,11 +28,11 @@ def encoded(body: Any) -> bytes:
 
 
 class Client:
-    """Thread-safe. Every call raises TenantError unless it succeeds."""
+    """Calls Asset Management and Time Series. Thread-safe. A call that fails raises TenantError."""
 
     def __init__(self, settings: Settings) -> None:
         if settings.ca_file:
-            tls_context(settings.ca_file)  # so that a bad file stops the start
+            tls_context(settings.ca_file)  # A bad file must stop the service from starting.
         self._url, self._suffix = settings.url, settings.service_suffix
         self._http = HttpClient(
             timeout_s=settings.timeout_s,
@@ -52,7 +52,7 @@ class Client:
         self._http.close()
 
     def find(self, *path: str, **query: str) -> Json | None:
-        """A resource of Asset Management, or None if there is no such one."""
+        """Return a resource of Asset Management, or None if it does not exist."""
         try:
             return _parsed(self._call("GET", _ASSETS, path, query), dict)  # type: ignore[no-any-return]
         except TenantError as error:
@@ -61,14 +61,19 @@ class Client:
             raise
 
     def save(self, method: str, *path: str, body: Json, headers: Mapping[str, str] | None = None) -> Json:
+        """Create or replace a resource of Asset Management, and return the reply."""
         reply = self._call(method, _ASSETS, path, body=body, headers=headers)
         return _parsed(reply, dict) if reply.body else {}
 
     def write(self, asset_id: str, aspect: str, records: list[Json]) -> None:
-        """One aspect a call: the call for several hides failures inside a 202 of unknown shape."""
+        """Write records to one aspect.
+
+        The call for several aspects is not used, because it hides failures in a 202 reply of unknown form.
+        """
         self._call("PUT", _TIME_SERIES, (asset_id, aspect), body=records)
 
     def read(self, asset_id: str, aspect: str, after: str, until: str) -> list[Json]:
+        """Return an aspect's records. `after` is exclusive and `until` is inclusive."""
         reply = self._call("GET", _TIME_SERIES, (asset_id, aspect), {"from": after, "to": until})
         return [record for record in _parsed(reply, list) if isinstance(record, dict)]
 
@@ -83,7 +88,8 @@ class Client:
     ) -> Reply:
         if self._is_closed:
             raise TenantError(Verdict("outage", "the output is stopping"))
-        # The limit is the tenant's, so a wait that delivery was told of binds the control loop too.
+        # The rate limit applies to the whole tenant, so a Retry-After holds for delivery and for the control
+        # loop.
         if (wait_s := self._throttled_until - time.monotonic()) > 0:
             raise TenantError(Verdict("outage", "HTTP 429: the tenant has asked for a pause", wait_s))
         url = "/".join(
@@ -91,7 +97,7 @@ class Client:
         )
         url += f"?{urlencode(query, quote_via=quote)}" if query else ""
         try:
-            return self._authorised(method, url, body, headers or {})
+            return self._send_with_token(method, url, body, headers or {})
         except HttpError as error:
             raise TenantError(Verdict("outage", str(error))) from None
         except TenantError as error:
@@ -99,7 +105,8 @@ class Client:
                 self._throttled_until = time.monotonic() + (error.verdict.retry_after_s or 0)
             raise
 
-    def _authorised(self, method: str, url: str, body: Any, headers: Mapping[str, str]) -> Reply:
+    def _send_with_token(self, method: str, url: str, body: Any, headers: Mapping[str, str]) -> Reply:
+        """Send the request with a token. After a 401, renew the token and try once more."""
         content = None if body is None else encoded(body)
         headers = {"Content-Type": "application/json", **headers} if content else headers
         token = None
@@ -120,7 +127,7 @@ def _parsed(reply: Reply, kind: type) -> Any:
     try:
         document = from_json(reply.body, allow_inf_nan=False)
     except ValueError:
-        raise not_understood() from None
+        raise unexpected_reply() from None
     if not isinstance(document, kind):
-        raise not_understood()
+        raise unexpected_reply()
     return document

@@ -20,8 +20,8 @@ from integrations.outputs.mindsphere.settings import Settings
 
 log = logging.getLogger(__name__)
 
-_FOLLOW_S = 0.2
-_STOP_S = 2
+_PROGRESS_CHECK_S = 0.2
+_STOP_TIMEOUT_S = 2
 
 
 class _Target(NamedTuple):
@@ -33,7 +33,7 @@ class _Target(NamedTuple):
 
 
 class ControlLoop:
-    """From one start to its stop."""
+    """A thread that runs the requests. Each start of the output makes a new one."""
 
     def __init__(self, settings: Settings, client: Client, provisioner: Provisioner, host: Host) -> None:
         self._settings = settings
@@ -42,12 +42,12 @@ class ControlLoop:
         self._host = host
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name=f"control {settings.name}", daemon=True)
-        #: The transmitters that this round has yet to ask. A round that is throttled goes on from there.
-        self._unasked: list[_Target] = []
-        self._round_at = 0.0
-        self._under_way: dict[str, _Target] = {}
+        #: The devices still to be polled in this round. After a rate limit, the round continues with them.
+        self._unpolled: list[_Target] = []
+        self._next_round_at = 0.0
+        self._running: dict[str, _Target] = {}
         self._errors: dict[str, str] = {}
-        self._troubles = 0
+        self._error_count = 0
         self._counts = {"successful": 0, "failed": 0}
         self._last_failure: RequestOutcome | None = None
 
@@ -56,11 +56,11 @@ class ControlLoop:
 
     def stop(self) -> None:
         self._stopping.set()
-        self._thread.join(_STOP_S)
+        self._thread.join(_STOP_TIMEOUT_S)
 
     def status(self) -> Json:
         return {
-            "running": len(self._under_way),
+            "running": len(self._running),
             **self._counts,
             "last_failure": self._last_failure,
             "error": next(iter(self._errors.copy().values()), None),
@@ -70,25 +70,25 @@ class ControlLoop:
         failures, wait_s = 0, 0.0
         while not self._stopping.wait(wait_s):
             try:
-                self._work()
+                self._run_once()
             except Exception as error:
                 failures += 1
-                verdict = self._complain("", error)
+                verdict = self._report_error("", error)
                 wait_s = max(delay_s(failures, 0.5, self._settings.retry_max_s), verdict.retry_after_s or 0)
             else:
                 self._errors.pop("", None)
-                failures, wait_s = 0, max(self._round_at - time.monotonic(), 0)
-                wait_s = min(wait_s, _FOLLOW_S) if self._under_way else wait_s
+                failures, wait_s = 0, max(self._next_round_at - time.monotonic(), 0)
+                wait_s = min(wait_s, _PROGRESS_CHECK_S) if self._running else wait_s
 
-    def _work(self) -> None:
-        for target in list(self._under_way.values()):
-            self._serve(target, poll=False)
-        if not self._unasked and time.monotonic() >= self._round_at:
-            self._unasked = list(self._targets())
-            self._round_at = time.monotonic() + self._settings.control_poll_s
-        while self._unasked and not self._stopping.is_set():
-            self._serve(self._unasked[-1], poll=True)
-            self._unasked.pop()
+    def _run_once(self) -> None:
+        for target in list(self._running.values()):
+            self._process(target, poll=False)
+        if not self._unpolled and time.monotonic() >= self._next_round_at:
+            self._unpolled = list(self._targets())
+            self._next_round_at = time.monotonic() + self._settings.control_poll_s
+        while self._unpolled and not self._stopping.is_set():
+            self._process(self._unpolled[-1], poll=True)
+            self._unpolled.pop()
 
     def _targets(self) -> Iterator[_Target]:
         """Yield the devices to poll. Those that accept no commands are included, so that a request fails."""
@@ -98,7 +98,7 @@ class ControlLoop:
                     if mapping := family.mapping(device):
                         yield _Target(device["id"], mapping.asset, family.requests)
 
-    def _serve(self, target: _Target, poll: bool) -> None:
+    def _process(self, target: _Target, poll: bool) -> None:
         """Advance one device's requests. An error that concerns only this device does not stop the others."""
         asset, device_id = target.asset, target.device_id
         try:
@@ -116,14 +116,14 @@ class ControlLoop:
             if error.status != 404 and error.verdict.kind in ("outage", "paused"):
                 raise
             self._provisioner.forget(asset)
-            self._under_way.pop(device_id, None)  # until the next round
-            self._complain(device_id, error)
+            self._running.pop(device_id, None)  # The next round picks it up again.
+            self._report_error(device_id, error)
             return
         self._errors.pop(device_id, None)
         if requests.are_running:
-            self._under_way[device_id] = target
+            self._running[device_id] = target
         else:
-            self._under_way.pop(device_id, None)
+            self._running.pop(device_id, None)
 
     def _count(self, outcome: RequestOutcome) -> None:
         self._counts["failed" if outcome["failure"] else "successful"] += 1
@@ -132,12 +132,13 @@ class ControlLoop:
             fields = {**outcome, "output": self._settings.name}
             log.warning("output %(output)s: %(trigger)s of %(device)s failed: %(failure)s", fields)
 
-    def _complain(self, device_id: str, error: Exception) -> Verdict:
+    def _report_error(self, device_id: str, error: Exception) -> Verdict:
+        """Record and log an error. `device_id` is empty if it concerns the whole loop."""
         is_bug = not isinstance(error, TenantError | HostUnavailable)
         reason = "the control loop failed; the service's log has the details" if is_bug else str(error)
-        self._troubles = self._troubles + 1 if self._errors else 1
+        self._error_count = self._error_count + 1 if self._errors else 1
         self._errors[device_id] = f"device {device_id}: {reason}" if device_id else reason
-        if is_worth_logging(self._troubles) and not self._stopping.is_set():
+        if is_worth_logging(self._error_count) and not self._stopping.is_set():
             log.warning(
                 "output %s: control: %s", self._settings.name, self._errors[device_id], exc_info=is_bug
             )

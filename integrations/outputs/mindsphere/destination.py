@@ -1,4 +1,4 @@
-"""The output itself."""
+"""Delivers events to a MindSphere tenant."""
 
 from collections.abc import Sequence
 
@@ -17,14 +17,14 @@ from integrations.outputs.mindsphere.upload import Upload
 
 
 class MindSphere(Destination):
-    # A request serves one device, so the window has to be wide for a fleet's batches to fill.
+    # Each request writes to one device, so a large fleet needs a large window to fill the batches.
     window = 1000
     follows_alarms = True
     _host: Host
 
     def __init__(self, settings: Settings) -> None:
         if CONDITION in settings.types:
-            raise ValueError("types: MindSphere takes alarms as values, and no conditions")
+            raise ValueError("types: MindSphere receives alarms as values, and does not accept conditions")
         self._settings = settings
         self._client = Client(settings)
         self._provisioner = Provisioner(settings, self._client)
@@ -52,11 +52,15 @@ class MindSphere(Destination):
         }
 
     def deliver(self, items: Sequence[Item]) -> Verdicts:
-        step = self._settings.batch_records
-        for own in by_device(items):
-            mapping = None if own[0].is_gone else mapping_of(own[0].device, self._settings.assets)
-            # Verdicts follow each batch, so that a tenant which throttles us still lets us get on.
-            for chunk in (own[start : start + step] for start in range(0, len(own), step)):
+        chunk_size = self._settings.batch_records
+        for device_items in by_device(items):
+            mapping = (
+                None if device_items[0].is_gone else mapping_of(device_items[0].device, self._settings.assets)
+            )
+            # Report the results after each batch, so that delivery makes progress even under a rate limit.
+            for chunk in (
+                device_items[start : start + chunk_size] for start in range(0, len(device_items), chunk_size)
+            ):
                 try:
                     refused = self._send(mapping, chunk) if mapping else {}
                 except TenantError as error:
@@ -69,7 +73,7 @@ class MindSphere(Destination):
                     yield item, Verdict("refused", reason) if reason else DONE
 
     def _send(self, mapping: Mapping, items: list[Item]) -> dict[int, str]:
-        """Return why events were refused, by their ID."""
+        """Write one device's items. Return the reason for each refused event, by the event's ID."""
         settings, host, device = self._settings, self._host, items[0].device
         repeats = family_of(device).repeat_filter(device["id"], host)
         events = [item.event for item in items if item.event]
@@ -79,7 +83,7 @@ class MindSphere(Destination):
         if not slots:
             return {}
         upload = Upload(self._client, self._provisioner, mapping.asset, slots)
-        for batch in batches(upload.fitting(slots), settings.batch_records, settings.batch_bytes):
+        for batch in batches(upload.without_mismatches(slots), settings.batch_records, settings.batch_bytes):
             upload.send(batch)
         repeats.save()
         return upload.refused

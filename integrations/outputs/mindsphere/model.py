@@ -1,4 +1,4 @@
-"""Assets, their variables and their records, and how Asset Management spells them."""
+"""Assets, their variables and their records, and their JSON bodies in Asset Management."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
@@ -14,6 +14,8 @@ _MAX_UNIT = 32
 
 
 class Variable(NamedTuple):
+    """A variable of an aspect type."""
+
     name: str
     data_type: Literal["INT", "LONG", "DOUBLE", "STRING", "BIG_STRING"]
     unit: str | None = None
@@ -32,6 +34,7 @@ Aspects = dict[str, dict[str, Variable]]
 
 
 def number(name: str, unit: str | None) -> Variable:
+    """Return a DOUBLE variable whose name includes its unit."""
     return Variable(with_unit(name, unit), "DOUBLE", unit[:_MAX_UNIT] if unit else None)
 
 
@@ -45,6 +48,8 @@ def text(name: str) -> Variable:
 
 
 class Record(NamedTuple):
+    """The values of one aspect at one time."""
+
     aspect: str
     time: str
     values: Values
@@ -57,23 +62,27 @@ class Record(NamedTuple):
 
 @dataclass(frozen=True)
 class Asset:
+    """The asset that represents a device."""
+
     name: str
     external_id: str
     type_name: str
-    #: What is known before any event. Records may bring more.
+    #: The aspects that are known before any event arrives. Records may add more.
     aspects: Aspects = field(default_factory=dict)
-    #: Whether a device's maker laid it down. Such an asset and its types may exist without us.
-    is_standard: bool = False
-    #: Whether the configuration gives its name, which then also holds for an asset that exists.
-    is_named: bool = False
+    #: Whether the device's manufacturer defines the asset. Another system may then have created it and its
+    #: types.
+    is_from_manufacturer: bool = False
+    #: Whether the configuration sets its name. An existing asset is then renamed.
+    has_configured_name: bool = False
 
     def aspect_type_name(self, aspect: str) -> str:
-        return aspect if self.is_standard else f"{self.type_name}_{aspect}"
+        return aspect if self.is_from_manufacturer else f"{self.type_name}_{aspect}"
 
     def body(self, tenant: str) -> Json:
         return {"name": self.name, "externalId": self.external_id, "typeId": f"{tenant}.{self.type_name}"}
 
-    def aspects_with(self, records: Iterable[Record]) -> Aspects:
+    def aspects_including(self, records: Iterable[Record]) -> Aspects:
+        """Return the asset's aspects, extended by the variables that these records use."""
         aspects = {name: dict(variables) for name, variables in self.aspects.items()}
         for record in records:
             known = [variable for variable, value in record.values.items() if value is not None]
@@ -97,17 +106,22 @@ class Mapping(ABC):
         return []
 
 
-def declared(variables: dict[str, Iterable[Variable]]) -> Aspects:
-    return {aspect: {variable.name: variable for variable in own} for aspect, own in variables.items()}
+def index_aspects(variables: dict[str, Iterable[Variable]]) -> Aspects:
+    """Return each aspect's variables, keyed by name."""
+    return {
+        aspect: {variable.name: variable for variable in members} for aspect, members in variables.items()
+    }
 
 
 def external_id(device: Json) -> str:
-    """A bare `meter-1` might be somebody else's asset."""
+    """Return the asset's `externalId`. It has a prefix, because `meter-1` alone might be another system's
+    asset.
+    """
     return f"fieldcodec-{device['id']}"
 
 
-def stamp(time: datetime | str) -> str:
-    """A tenant keeps milliseconds."""
+def format_time(time: datetime | str) -> str:
+    """Format a time in UTC with milliseconds, which is the precision that a tenant stores."""
     moment = datetime.fromisoformat(time) if isinstance(time, str) else time
     return moment.astimezone(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
@@ -127,6 +141,8 @@ def asset_type_body(type_id: str, aspect_types: dict[str, str]) -> Json:
         "parentTypeId": "core.basicasset",
         "instantiable": True,
         "scope": "private",
-        "aspects": [{"name": name, "aspectTypeId": own} for name, own in aspect_types.items()],
+        "aspects": [
+            {"name": name, "aspectTypeId": aspect_type} for name, aspect_type in aspect_types.items()
+        ],
         "variables": [],
     }

@@ -1,4 +1,4 @@
-"""An `[[outputs.assets]]` table: the user's names for what the default mappings make."""
+"""An `[[outputs.assets]]` table, which replaces the default names of assets, aspects and variables."""
 
 import re
 from collections.abc import Iterable
@@ -10,8 +10,8 @@ from pydantic import AfterValidator, ConfigDict, Field, field_validator, model_v
 from codec.base import Json
 from codec.validation import Strict, one_of
 from integrations.outputs.mindsphere.families import FAMILIES, RENAMABLE_ASPECTS
-from integrations.outputs.mindsphere.model import Mapping, Record, Variable, declared
-from integrations.outputs.mindsphere.names import checked_name, marked
+from integrations.outputs.mindsphere.model import Mapping, Record, Variable, index_aspects
+from integrations.outputs.mindsphere.names import checked_name, with_digest
 from integrations.scripts.names import possible_codec
 
 _FIELD = re.compile(r"\{(id|name)\}")
@@ -30,9 +30,11 @@ _Template = Annotated[str, Field(max_length=128), AfterValidator(_check_template
 
 
 class Override(Strict):
+    """One table: which devices it applies to, and their new names."""
+
     model_config = ConfigDict(frozen=True)
 
-    #: It is for the devices that fit all of these four.
+    #: The table applies to a device that matches all of these four keys that are set.
     device: str | None = None
     codec: Annotated[str, AfterValidator(possible_codec)] | None = None
     driver: str | None = None
@@ -41,7 +43,8 @@ class Override(Strict):
     name: _Template | None = None
     external_id: _Template | None = None
     asset_type: Annotated[str, Field(max_length=_MAX_TYPE_NAME), AfterValidator(checked_name)] | None = None
-    #: By default name. A variable's default name holds its unit, so a new name cannot mix units.
+    #: Both map a default name to a new one. A variable's default name includes its unit, so one new name
+    #: cannot mix units.
     aspects: dict[str, _Name] = Field(default_factory=dict)
     variables: dict[_Name, _Name] = Field(default_factory=dict)
 
@@ -73,8 +76,8 @@ class Override(Strict):
             raise ValueError("external_id needs {id}, or several devices would share one asset")
         return self
 
-    def fits(self, device: Json) -> bool:
-        tags = [spelling for key, value in device["tags"].items() for spelling in (key, f"{key}={value}")]
+    def matches(self, device: Json) -> bool:
+        tags = [form for key, value in device["tags"].items() for form in (key, f"{key}={value}")]
         eui = re.sub(r"[\s:._-]", "", self.device or "").lower()
         return (
             (self.device in (None, device["id"]) or (len(eui) == 16 and eui == device["id"]))
@@ -84,8 +87,11 @@ class Override(Strict):
         )
 
 
-def check_together(overrides: list[Override]) -> list[Override]:
-    """Within a type, a name has one meaning. Tables that name no type may meet in a default one."""
+def check_name_conflicts(overrides: list[Override]) -> list[Override]:
+    """Raise ValueError if two tables give one name to different things in the same asset type.
+
+    Tables with no `asset_type` are compared too, because their devices may share a default type.
+    """
     for asset_type in {override.asset_type for override in overrides}:
         sharing = [override for override in overrides if override.asset_type == asset_type]
         try:
@@ -96,15 +102,15 @@ def check_together(overrides: list[Override]) -> list[Override]:
     return overrides
 
 
-def _check_distinct(renamings: Iterable[tuple[str, str]]) -> None:
+def _check_distinct(renames: Iterable[tuple[str, str]]) -> None:
     sources: dict[str, str] = {}
-    for default, new in renamings:
+    for default, new in renames:
         if (other := sources.setdefault(new.lower(), default)) != default:
             raise ValueError(f"{other} and {default} would both be named {new}")
 
 
 class RenamedMapping(Mapping):
-    """A mapping under the user's names."""
+    """Wraps a mapping, and applies an override's names to its asset and its records."""
 
     def __init__(self, default: Mapping, override: Override, device: Json) -> None:
         self._default = default
@@ -112,17 +118,20 @@ class RenamedMapping(Mapping):
         self._taken = {name.lower() for name in override.variables.values()}
         fields, asset = {"id": device["id"], "name": device["name"] or device["id"]}, default.asset
 
-        def filled(template: str | None) -> str:
+        def expand(template: str | None) -> str:
             return _FIELD.sub(lambda match: fields[match[1]], template or "")
 
         self.asset = replace(
             asset,
-            name=filled(override.name) or asset.name,
-            is_named=override.name is not None,
-            external_id=filled(override.external_id) or asset.external_id,
+            name=expand(override.name) or asset.name,
+            has_configured_name=override.name is not None,
+            external_id=expand(override.external_id) or asset.external_id,
             type_name=override.asset_type or asset.type_name,
-            aspects=declared(
-                {self._aspect(name): map(self._variable, own.values()) for name, own in asset.aspects.items()}
+            aspects=index_aspects(
+                {
+                    self._aspect(name): map(self._variable, variables.values())
+                    for name, variables in asset.aspects.items()
+                }
             ),
         )
 
@@ -145,5 +154,5 @@ class RenamedMapping(Mapping):
         if name := self._override.variables.get(variable.name):
             return variable._replace(name=name)
         if variable.name.lower() in self._taken:
-            return variable._replace(name=marked(variable.name, variable.name))
+            return variable._replace(name=with_digest(variable.name, variable.name))
         return variable

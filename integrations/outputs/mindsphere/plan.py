@@ -1,20 +1,20 @@
-"""What an output would make in a tenant, worked out without one."""
+"""Shows what an output would create in a tenant, without connecting to one."""
 
 from collections.abc import Sequence
 
 from codec.base import Json
 from integrations.outputs.mindsphere.families import family_of
 from integrations.outputs.mindsphere.family import FixedNames
-from integrations.outputs.mindsphere.model import Aspects, aspect_type_body, asset_type_body, stamp
+from integrations.outputs.mindsphere.model import Aspects, aspect_type_body, asset_type_body, format_time
 from integrations.outputs.mindsphere.overrides import Override
 from integrations.outputs.mindsphere.records import mapping_of, override_for, slots_of
 from integrations.outputs.mindsphere.settings import Settings
 
 
 def plan(device: Json, events: Sequence[Json], settings: Settings | None = None) -> Json:
-    """The bodies for Asset Management, and the records of these events."""
+    """Return the device's bodies for Asset Management, and the records of these events."""
     tenant, overrides = (settings.tenant, settings.assets) if settings else ("tenant", [])
-    shown: Json = {
+    result: Json = {
         "device": device["id"],
         "asset": None,
         "asset_type": None,
@@ -23,33 +23,39 @@ def plan(device: Json, events: Sequence[Json], settings: Settings | None = None)
     }
     mapping = mapping_of(device, overrides)
     if mapping is None:
-        return shown | {"warnings": ["the device has no values of its own, so it gets no asset"]}
-    moments: dict[str, list[Json]] = {}
+        return result | {"warnings": ["the device has no values of its own, so it gets no asset"]}
+    events_by_time: dict[str, list[Json]] = {}
     for event in events:
-        moments.setdefault(stamp(event["time"]), []).append(event)
+        events_by_time.setdefault(format_time(event["time"]), []).append(event)
     family = family_of(device)
     repeats = family.repeat_filter(device["id"], None)
-    slots = slots_of(mapping, events, lambda event: moments[stamp(event["time"])], repeats)
+    slots = slots_of(mapping, events, lambda event: events_by_time[format_time(event["time"])], repeats)
     asset = mapping.asset
-    aspects = asset.aspects_with(part for slot in slots for part in slot.parts.values())
+    aspects = asset.aspects_including(part for slot in slots for part in slot.parts.values())
     if not aspects:
-        return shown | {"warnings": ["the device has sent no values yet, so it has no asset"]}
+        return result | {"warnings": ["the device has sent no values yet, so it has no asset"]}
     for slot in slots:
-        shown["records"].setdefault(slot.aspect, []).append(slot.merged().body())
+        result["records"].setdefault(slot.aspect, []).append(slot.merged().body())
     body = asset.body(tenant)
     ids = {name: f"{tenant}.{asset.aspect_type_name(name)}" for name in aspects}
-    return shown | {
+    return result | {
         "asset": body,
         "asset_type": {"id": body["typeId"], **asset_type_body(body["typeId"], ids)},
         "aspect_types": [
-            {"id": own, **aspect_type_body(own, aspects[name].values())} for name, own in ids.items()
+            {"id": type_id, **aspect_type_body(type_id, aspects[name].values())}
+            for name, type_id in ids.items()
         ],
-        "warnings": _unused(override_for(device, overrides), aspects, family.fixed_names),
+        "warnings": _override_warnings(override_for(device, overrides), aspects, family.fixed_names),
     }
 
 
-def _unused(override: Override | None, aspects: Aspects, fixed_names: FixedNames | None) -> list[str]:
-    """A start cannot know the variables that devices will bring, so a misspelt one shows only here."""
+def _override_warnings(
+    override: Override | None, aspects: Aspects, fixed_names: FixedNames | None
+) -> list[str]:
+    """Return warnings about the parts of an override that have no effect.
+
+    The variables of a device are not known at start-up, so a misspelt name can only be detected here.
+    """
     if override is None:
         return []
     if fixed_names:

@@ -1,4 +1,4 @@
-"""From a device's events to whole records."""
+"""Converts a device's events to time series records, and groups the records into batches."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -8,7 +8,7 @@ from codec.base import Json
 from integrations.outputs.mindsphere.client import encoded
 from integrations.outputs.mindsphere.families import family_of
 from integrations.outputs.mindsphere.family import RepeatFilter
-from integrations.outputs.mindsphere.model import Mapping, Record, Values, stamp
+from integrations.outputs.mindsphere.model import Mapping, Record, Values, format_time
 from integrations.outputs.mindsphere.overrides import Override, RenamedMapping
 
 
@@ -23,19 +23,24 @@ def mapping_of(device: Json, overrides: Sequence[Override] = ()) -> Mapping | No
 
 
 def override_for(device: Json, overrides: Sequence[Override]) -> Override | None:
-    return next((override for override in overrides if override.fits(device)), None)
+    """Return the first override that matches the device."""
+    return next((override for override in overrides if override.matches(device)), None)
 
 
 @dataclass
 class Slot:
-    """One aspect at one millisecond. A write replaces all of it, so it takes every event's part."""
+    """The record of one aspect at one millisecond.
+
+    A write replaces the whole record, so it must contain the values of every event of that millisecond.
+    """
 
     aspect: str
     time: str
-    #: By the event's ID, in the order received.
+    #: Each event's values, by the event's ID, in the order received.
     parts: dict[int, Record] = field(default_factory=dict)
 
     def merged(self, event_ids: Iterable[int] | None = None) -> Record:
+        """Return one record with the values of these events, or of all events."""
         values: Values = {}
         for event_id in self.parts if event_ids is None else event_ids:
             values |= self.parts[event_id].values
@@ -48,18 +53,26 @@ def slots_of(
     simultaneous: Callable[[Json], Sequence[Json]],
     repeats: RepeatFilter,
 ) -> list[Slot]:
-    """What has to be written for these events, in the order of time."""
+    """Return the slots to write for these events, in time order.
+
+    `simultaneous` returns the device's stored events of the same millisecond as the given one.
+    """
     slots: dict[tuple[str, str], Slot] = {}
-    moments: dict[str, dict[int, list[Record]]] = {}
-    for event in filter(_counts, events):
-        if (time := stamp(event["time"])) not in moments:
+    records_by_time: dict[str, dict[int, list[Record]]] = {}
+    for event in filter(_is_measured, events):
+        if (time := format_time(event["time"])) not in records_by_time:
             # The store may hold a later revision than the item does.
-            together = {other["id"]: other for other in (event, *simultaneous(event))}
-            moments[time] = {key: _records(mapping, together[key]) for key in sorted(together)}
-        moment = moments[time]
-        for aspect, at, _ in repeats.without_repeats(event, moment.setdefault(event["id"], [])):
+            same_time = {other["id"]: other for other in (event, *simultaneous(event))}
+            records_by_time[time] = {key: _records(mapping, same_time[key]) for key in sorted(same_time)}
+        by_event = records_by_time[time]
+        for aspect, at, _ in repeats.without_repeats(event, by_event.setdefault(event["id"], [])):
             if (at, aspect) not in slots:
-                parts = {key: one for key, own in moment.items() for one in own if one[:2] == (aspect, at)}
+                parts = {
+                    key: record
+                    for key, records in by_event.items()
+                    for record in records
+                    if record[:2] == (aspect, at)
+                }
                 slots[at, aspect] = Slot(aspect, at, parts)
     return [slots[key] for key in sorted(slots)]
 
@@ -69,18 +82,21 @@ def current_alarm_slots(mapping: Mapping, device: Json, events: Sequence[Json]) 
     if not device["last_seen"]:
         return []
     last = max(map(datetime.fromisoformat, [device["last_seen"], *(event["time"] for event in events)]))
-    records = mapping.current_alarms(device, stamp(last + timedelta(milliseconds=1)))
+    records = mapping.current_alarms(device, format_time(last + timedelta(milliseconds=1)))
     return [Slot(record.aspect, record.time, {0: record}) for record in records]
 
 
-def batches(slots: Sequence[Slot], most_records: int, most_bytes: int) -> Iterator[list[Slot]]:
-    """Each is for one aspect. A record that is too large by itself goes alone, for the tenant to judge."""
+def batches(slots: Sequence[Slot], max_records: int, max_bytes: int) -> Iterator[list[Slot]]:
+    """Split the slots into batches, each for one aspect and within the limits.
+
+    A record that is too large by itself is sent alone, and the tenant decides whether to accept it.
+    """
     for aspect in dict.fromkeys(slot.aspect for slot in slots):
         batch: list[Slot] = []
         size = len("[")
         for slot in (slot for slot in slots if slot.aspect == aspect):
             more = len(encoded(slot.merged().body())) + len(",")
-            if batch and (len(batch) == most_records or size + more > most_bytes):
+            if batch and (len(batch) == max_records or size + more > max_bytes):
                 yield batch
                 batch, size = [], len("[")
             batch.append(slot)
@@ -88,15 +104,20 @@ def batches(slots: Sequence[Slot], most_records: int, most_bytes: int) -> Iterat
         yield batch
 
 
-def _counts(event: Json) -> bool:
-    """A time series could not tell an uplink that somebody simulated from a measured one."""
+def _is_measured(event: Json) -> bool:
+    """Return whether the event has real data. In a time series, a simulated uplink would look like a real
+    one.
+    """
     return event["data"] is not None and not event["simulated"]
 
 
 def _records(mapping: Mapping, event: Json) -> list[Record]:
-    """A record with no known value is only of use to blank what an earlier revision wrote."""
+    """Return the event's records.
+
+    A record with no known value is kept only for a later revision, where it erases the earlier values.
+    """
     return [
         record
-        for record in (mapping.records(event) if _counts(event) else [])
+        for record in (mapping.records(event) if _is_measured(event) else [])
         if event["revision"] > 1 or any(value is not None for value in record.values.values())
     ]

@@ -16,13 +16,13 @@ from integrations.outputs.mindsphere.errors import TenantError
 from integrations.outputs.mindsphere.settings import Settings
 from integrations.outputs.replies import verdict_of
 
-_USUAL_LIFETIME_S = 1800
-#: Five minutes before the end of the usual lifetime, as Siemens' SDKs do.
+_DEFAULT_LIFETIME_S = 1800
+#: The share of the lifetime after which a token is renewed: 25 of 30 minutes, as in Siemens' SDKs.
 _RENEW_AFTER = 5 / 6
 
 
 class Tokens:
-    """Thread-safe."""
+    """Fetches, caches and renews the access token. Thread-safe."""
 
     def __init__(self, settings: Settings, http: HttpClient) -> None:
         self._settings = settings
@@ -36,16 +36,20 @@ class Tokens:
 
     @property
     def secrets(self) -> list[str]:
+        """The strings that must be removed from error messages."""
         return [self._secret, self._basic, *self._issued.copy()]
 
     def current(self, rejected: str | None = None) -> str:
-        """Raises TenantError or HttpError."""
+        """Return a valid token other than `rejected`.
+
+        Raise TenantError or HttpError if none can be fetched.
+        """
         with self._lock:
             if not self._issued or self._issued[-1] == rejected or time.monotonic() >= self._renew_at:
-                asked_at, self._renew_at = time.monotonic(), 0.0
+                requested_at, self._renew_at = time.monotonic(), 0.0
                 token, lifetime_s = self._fetch()
                 self._issued.append(token)
-                self._renew_at = asked_at + lifetime_s * _RENEW_AFTER
+                self._renew_at = requested_at + lifetime_s * _RENEW_AFTER
             return self._issued[-1]
 
     def _fetch(self) -> tuple[str, float]:
@@ -63,7 +67,7 @@ class Tokens:
             if re.fullmatch(r"[!-~]+", issued["access_token"]):
                 stated = issued.get("expires_in")
                 is_stated = isinstance(stated, int | float) and stated > 0
-                return issued["access_token"], stated if is_stated else _USUAL_LIFETIME_S
+                return issued["access_token"], stated if is_stated else _DEFAULT_LIFETIME_S
         raise TenantError(Verdict("paused", "the token service's reply has no access_token; check token_url"))
 
     def _request(self) -> tuple[dict[str, str], bytes]:

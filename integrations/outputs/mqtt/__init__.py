@@ -1,4 +1,7 @@
-"""Events at QoS 1, each device's latest state retained, and whether we are online."""
+"""The MQTT output.
+
+It publishes events at QoS 1, and retains each device's latest state and its own status.
+"""
 
 import secrets
 import threading
@@ -13,15 +16,15 @@ from codec.base import Json
 from integrations.mqtt import MqttClient, MqttError, Will
 from integrations.mqtt.connection import Connection
 from integrations.outputs.destination import DONE, Destination, Host, HostUnavailable, Item, Verdict, Verdicts
-from integrations.outputs.mqtt.grace import Grace
-from integrations.outputs.mqtt.settings import OF_OUTPUT, Settings
+from integrations.outputs.mqtt.grace import GracePeriod
+from integrations.outputs.mqtt.settings import OUTPUT_PLACEHOLDERS, Settings
 from integrations.outputs.mqtt.topics import filled, placeholders
-from integrations.outputs.mqtt.window import Letter, Window
+from integrations.outputs.mqtt.window import OutgoingMessage, Window
 
 __all__ = ["DESTINATION", "Settings"]
 
-_GOODBYE_S = 0.5
-_LOOK_EVERY_S = 0.02
+_OFFLINE_TIMEOUT_S = 0.5
+_CONNECTION_CHECK_S = 0.02
 _MIN_KEEPALIVE_S = 2
 
 
@@ -34,19 +37,21 @@ class Mqtt(Destination):
 
     def __init__(self, settings: Settings) -> None:
         self.follows_state = bool(settings.state_topic)
-        # A helper needs a client ID of its own, to which a broker might not give the same rights.
+        # Another process needs its own client ID, which the broker might not give the same permissions.
         self.can_be_shared = not (
             settings.client_id or "client_id" in placeholders(settings.topic + settings.state_topic)
         )
         self._settings = settings
         self._broker = settings.broker()
-        self._state_can_move = bool(placeholders(settings.state_topic) - {"device", *OF_OUTPUT})
+        self._state_topic_can_change = bool(
+            placeholders(settings.state_topic) - {"device", *OUTPUT_PLACEHOLDERS}
+        )
         self._client_id = settings.client_id
         self._lock = threading.Lock()
         self._host: Host | None = None
         self._client: MqttClient | None = None
-        self._greeting: tuple[Connection, Future[None]] | None = None
-        self._grace = Grace(0)
+        self._announcement: tuple[Connection, Future[None]] | None = None
+        self._grace = GracePeriod(0)
         self._state_error: str | None = None
 
     def for_helper(self) -> "Mqtt":
@@ -54,7 +59,7 @@ class Mqtt(Destination):
 
     def start(self, host: Host) -> None:
         self._host = host
-        with suppress(HostUnavailable):  # `deliver` tries again
+        with suppress(HostUnavailable):  # `deliver` tries again.
             self._open()
 
     def stop(self) -> None:
@@ -63,7 +68,7 @@ class Mqtt(Destination):
         if client:
             if self._status_topic:
                 with suppress(MqttError):
-                    wait([client.publish(self._status_topic, b"offline", retain=True)], _GOODBYE_S)
+                    wait([client.publish(self._status_topic, b"offline", retain=True)], _OFFLINE_TIMEOUT_S)
             client.stop()
 
     def status(self) -> Json:
@@ -74,7 +79,7 @@ class Mqtt(Destination):
             "connected": connected,
             "protocol": ("5" if client.connection().mqtt5 else "3.1.1") if client and connected else None,
             "client_id": self._client_id,
-            "error": (client and client.status()["error"]) or self._greeting_error() or self._state_error,
+            "error": (client and client.status()["error"]) or self._announcement_error() or self._state_error,
         }
 
     def deliver(self, items: Sequence[Item]) -> Verdicts:
@@ -96,31 +101,32 @@ class Mqtt(Destination):
     def _publish(self, items: Sequence[Item], connection: Connection, host: Host) -> Verdicts:
         settings = self._settings
         window = Window(connection, settings.max_in_flight, settings.timeout_s, settings.max_packet_bytes)
-        # Items show the device as it is now, so one state for each device is enough, and is never older.
+        # Every item holds the device's current state, so publishing it once for each device is enough.
         last = {item.device["id"]: item for item in items} if self.follows_state else {}
-        for item in last.values() if self._state_can_move else ():
+        for item in last.values() if self._state_topic_can_change else ():
             if not (verdict := self._clear_old_state(item.device, window, host)).is_final:
                 yield items[0], verdict
                 return
-        plan = [(item, [*self._letters(item, item is last.get(item.device["id"]))]) for item in items]
-        verdicts = window.send(letter for _, letters in plan for letter in letters)
-        for item, letters in plan:
-            yield item, self._verdict_on(letters, verdicts)
+        plan = [(item, [*self._messages(item, item is last.get(item.device["id"]))]) for item in items]
+        verdicts = window.send(message for _, messages in plan for message in messages)
+        for item, messages in plan:
+            yield item, self._item_verdict(messages, verdicts)
 
     def _open(self) -> MqttClient | None:
-        """None once stopped."""
+        """Return the client, creating it if necessary, or None if the output has been stopped."""
         settings, host = self._settings, self._host
         if host and not self._client_id:
-            self._client_id = _own_client_id(host)
+            self._client_id = _stored_client_id(host)
         with self._lock:
             if self._host and self._client_id and not self._client:
                 client = self._client = MqttClient(
                     self._broker,
                     self._client_id,
-                    on_connect=lambda: self._greet(client),
+                    on_connect=lambda: self._announce_online(client),
                     will=Will(self._status_topic, b"offline") if self._status_topic else None,
                     mqtt5=settings.mqtt5,
-                    guess_version=False,  # in 3.1.1 a broker confirms even what it throws away
+                    # In MQTT 3.1.1, a broker acknowledges even the messages that it discards.
+                    guess_version=False,
                     keepalive_s=max(int(settings.timeout_s / 2), _MIN_KEEPALIVE_S),
                     max_in_flight=settings.max_in_flight,
                     retry_max_s=settings.retry_max_s,
@@ -128,68 +134,79 @@ class Mqtt(Destination):
                 client.start()
             return self._client
 
-    def _greet(self, client: MqttClient) -> None:
-        connection, greeting = client.connection(), Future[None]()
-        greeting.set_result(None)
-        self._grace = Grace(self._settings.grace_s if client.was_cut_off else 0)
+    def _announce_online(self, client: MqttClient) -> None:
+        connection, announcement = client.connection(), Future[None]()
+        announcement.set_result(None)
+        self._grace = GracePeriod(self._settings.grace_s if client.was_cut_off else 0)
         if self._status_topic and client is self._client:
             with suppress(MqttError):
-                greeting = connection.publish(self._status_topic, b"online", 1, True)
-        self._greeting = (connection, greeting)
+                announcement = connection.publish(self._status_topic, b"online", 1, True)
+        self._announcement = (connection, announcement)
 
-    def _greeting_error(self) -> str | None:
-        if self._greeting and self._greeting[1].done() and (error := self._greeting[1].exception()):
+    def _announcement_error(self) -> str | None:
+        if (
+            self._announcement
+            and self._announcement[1].done()
+            and (error := self._announcement[1].exception())
+        ):
             return f"status_topic: {error}"
         return None
 
     def _await_connection(self, client: MqttClient) -> Connection | None:
-        """Wait for an attempt whose outcome is still open, and until the greeting has left the window."""
+        """Wait until the client has connected and published its status.
+
+        Return None on an error or a timeout.
+        """
         deadline = time.monotonic() + self._settings.timeout_s
         while client is self._client and not client.status()["error"] and time.monotonic() < deadline:
-            if self._greeting and self._greeting[0].ready and self._greeting[1].done():
-                return self._greeting[0]
-            time.sleep(_LOOK_EVERY_S)
+            if self._announcement and self._announcement[0].ready and self._announcement[1].done():
+                return self._announcement[0]
+            time.sleep(_CONNECTION_CHECK_S)
         if client.connected and time.monotonic() >= deadline:
             client.reconnect(f"no PUBACK within {self._settings.timeout_s:g} s")
         return None
 
-    def _letters(self, item: Item, with_state: bool) -> Iterator[Letter]:
+    def _messages(self, item: Item, with_state: bool) -> Iterator[OutgoingMessage]:
         device = item.device
         if event := item.event:
             values = self._values(device) | {
                 "codec": event["codec"] or device["codec"],
                 "type": event["type"],
             }
-            yield Letter(device["id"], filled(self._settings.topic, values), _payload(event))
+            yield OutgoingMessage(device["id"], filled(self._settings.topic, values), _payload(event))
         if with_state:
-            yield Letter(
+            yield OutgoingMessage(
                 device["id"],
                 self._state_topic(device),
                 b"" if item.is_gone else _payload(device),
                 retain=True,
             )
 
-    def _verdict_on(self, letters: list[Letter], verdicts: Iterator[Verdict]) -> Verdict:
+    def _item_verdict(self, messages: list[OutgoingMessage], verdicts: Iterator[Verdict]) -> Verdict:
         outcome = DONE
-        for letter in letters:
+        for message in messages:
             verdict = next(verdicts)
             if not verdict.is_final:
                 return verdict
-            if not letter.retain:
+            if not message.retain:
                 outcome = verdict
-            elif verdict.kind == "refused":  # no reason to set aside an event that has arrived
-                self._state_error = f"the state of {letter.device} is out of date: {verdict.reason}"
-            elif (self._state_error or "").startswith(f"the state of {letter.device} "):
+            elif verdict.kind == "refused":  # The event itself has arrived, so it is not set aside.
+                self._state_error = f"the state of {message.device} is out of date: {verdict.reason}"
+            elif (self._state_error or "").startswith(f"the state of {message.device} "):
                 self._state_error = None
         return outcome
 
     def _clear_old_state(self, device: Json, window: Window, host: Host) -> Verdict:
-        """After a new name or tag, the state under the old one would pass for current for ever."""
+        """Delete the retained state under the device's previous topic, after a change of its name or tags.
+
+        Otherwise the old state would permanently look like the current one.
+        """
         key, topic = f"state_topic/{device['id']}", self._state_topic(device)
         old = host.recall(key)
         if old != topic:
-            for verdict in window.send([Letter(device["id"], old, b"", retain=True)] if old else []):
-                if verdict.kind in ("outage", "failed"):  # a topic that is closed to us stays as it is
+            for verdict in window.send([OutgoingMessage(device["id"], old, b"", retain=True)] if old else []):
+                # A topic that we may not publish to is left as it is.
+                if verdict.kind in ("outage", "failed"):
                     return Verdict("outage", verdict.reason)
             host.remember(key, topic)
         return DONE
@@ -199,15 +216,15 @@ class Mqtt(Destination):
 
     @property
     def _status_topic(self) -> str:
-        return filled(self._settings.status_topic, self._own_values)
+        return filled(self._settings.status_topic, self._output_values)
 
     @property
-    def _own_values(self) -> dict[str, str | None]:
+    def _output_values(self) -> dict[str, str | None]:
         return {"output": self._settings.name, "client_id": self._client_id}
 
     def _values(self, device: Json) -> dict[str, str | None]:
         return {
-            **self._own_values,
+            **self._output_values,
             "device": device["id"],
             "name": device["name"] or device["id"],
             "codec": device["codec"],
@@ -216,11 +233,14 @@ class Mqtt(Destination):
 
 
 def _new_client_id() -> str:
-    """Random, since two installations may name an output alike. Every broker takes 23 letters and digits."""
+    """Return a random ID, since two installations may use the same output name.
+
+    Every broker accepts an ID of up to 23 letters and digits.
+    """
     return f"fieldcodec{secrets.token_hex(6)}"
 
 
-def _own_client_id(host: Host) -> str:
+def _stored_client_id(host: Host) -> str:
     client_id: str | None = host.recall("client_id")
     if not client_id:
         client_id = _new_client_id()

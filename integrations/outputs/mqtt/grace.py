@@ -1,23 +1,25 @@
-"""Sparing the subscribers of a broker that is just back.
+"""Limits delivery for a short time after a broker comes back, to protect its subscribers.
 
-It confirms what it drops for those that are still away, and a backlog fills their queues in a second.
+A backlog fills the queue of a subscriber that has not reconnected yet within a second. The broker then drops
+messages for it, but still acknowledges them.
 """
 
 import time
 
 from integrations.outputs.destination import Verdict
 
-#: With a state each, they stay under the 1,000 messages that Mosquitto keeps for a subscriber by default.
-MOST_ITEMS = 400
+#: With one state message each, this stays under the 1,000 messages that Mosquitto queues for a subscriber by
+#: default.
+MAX_ITEMS = 400
 
 
-class Grace:
+class GracePeriod:
     def __init__(self, seconds: float) -> None:
         self._until = time.monotonic() + seconds
-        self._left = MOST_ITEMS
+        self._left = MAX_ITEMS
 
     def allow(self, wanted: int) -> int:
-        """How many of so many items may go now."""
+        """Return how many of the `wanted` items may be sent now."""
         if time.monotonic() >= self._until:
             return wanted
         allowed = min(wanted, self._left)
@@ -25,6 +27,8 @@ class Grace:
         return allowed
 
     def verdict(self) -> Verdict:
-        """On the first of the others."""
-        reason = "the broker is just back, so the backlog waits for its subscribers to return; see grace_s"
+        """Return the verdict for the first item that has to wait."""
+        reason = (
+            "the broker has just come back, so the backlog waits for subscribers to reconnect; see grace_s"
+        )
         return Verdict("outage", reason, max(self._until - time.monotonic(), 0))

@@ -1,4 +1,4 @@
-"""An MQTT output's table."""
+"""An `[[outputs]]` table of the kind `mqtt`."""
 
 from typing import Annotated, Self
 
@@ -6,16 +6,16 @@ from pydantic import AfterValidator, Field, SecretStr, field_validator, model_va
 
 from codec.validation import Within
 from integrations.mqtt import Broker, BrokerUrl
-from integrations.outputs.mqtt.topics import check_template, is_fit_text, placeholders
+from integrations.outputs.mqtt.topics import check_template, is_valid_text, placeholders
 from integrations.outputs.tls_settings import TlsOutputSettings
 
 #: The placeholders that are the same for every device.
-OF_OUTPUT = ("output", "client_id")
-_OF_DEVICE = ("device", "name", "codec", "tags.KEY", *OF_OUTPUT)
+OUTPUT_PLACEHOLDERS = ("output", "client_id")
+_DEVICE_PLACEHOLDERS = ("device", "name", "codec", "tags.KEY", *OUTPUT_PLACEHOLDERS)
 
 
 def _one_line(text: str) -> str:
-    if not is_fit_text(text):
+    if not is_valid_text(text):
         raise ValueError("must have no control character")
     return text
 
@@ -29,7 +29,7 @@ class Settings(TlsOutputSettings):
     password: SecretStr | None = Field(None, min_length=1, max_length=16_000)
     client_id: _Line | None = None
     topic: str = Field("fieldcodec/{device}/event", min_length=1)
-    #: Empty for none, as is `status_topic`.
+    #: An empty string turns this topic off, as it does for `status_topic`.
     state_topic: str = "fieldcodec/{device}/state"
     status_topic: str = "fieldcodec/{client_id}/status"
     max_in_flight: Annotated[int, Within(1, 500)] = 20
@@ -38,19 +38,19 @@ class Settings(TlsOutputSettings):
     mqtt5: bool = True
 
     def broker(self) -> Broker:
-        """It reads the TLS files."""
+        """Return the broker's address and credentials. This reads the TLS files."""
         password = self.password and self.password.get_secret_value()
         return Broker.at(self.url.get_secret_value(), self.username, password or None, self.read_tls_files())
 
     @field_validator("topic")
     @classmethod
     def _check_topic(cls, template: str) -> str:
-        return check_template(template, (*_OF_DEVICE, "type"))
+        return check_template(template, (*_DEVICE_PLACEHOLDERS, "type"))
 
     @field_validator("state_topic")
     @classmethod
     def _check_state_topic(cls, template: str) -> str:
-        check_template(template, _OF_DEVICE)
+        check_template(template, _DEVICE_PLACEHOLDERS)
         if template and "device" not in placeholders(template):
             raise ValueError("must have {device}, or one device's state could replace another's")
         return template
@@ -58,10 +58,10 @@ class Settings(TlsOutputSettings):
     @field_validator("status_topic")
     @classmethod
     def _check_status_topic(cls, template: str) -> str:
-        return check_template(template, OF_OUTPUT)
+        return check_template(template, OUTPUT_PLACEHOLDERS)
 
     @model_validator(mode="after")
-    def _refuse_contradictions(self) -> Self:
+    def _check_consistency(self) -> Self:
         in_url = Broker.at(self.url.get_secret_value())
         for key in ("username", "password"):
             if getattr(self, key) and getattr(in_url, key):

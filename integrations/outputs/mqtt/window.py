@@ -1,4 +1,4 @@
-"""Messages on their way over one connection, several at a time and yet in order."""
+"""Publishes messages over one connection, with several in flight, while keeping each device's order."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -11,7 +11,7 @@ from integrations.outputs.destination import DONE, Verdict
 
 
 @dataclass(frozen=True, slots=True)
-class Letter:
+class OutgoingMessage:
     device: str
     topic: str
     payload: bytes
@@ -19,6 +19,8 @@ class Letter:
 
 
 class Window:
+    """A sliding window of messages that the broker has not acknowledged yet."""
+
     def __init__(
         self, connection: Connection, size: int, timeout_s: float, max_packet_bytes: int | None
     ) -> None:
@@ -26,44 +28,50 @@ class Window:
         self._size = min(size, connection.limits.in_flight)
         self._timeout_s = timeout_s
         self._max_packet_bytes = max_packet_bytes
-        self._open: deque[tuple[Letter, Future[None]]] = deque()
+        self._in_flight: deque[tuple[OutgoingMessage, Future[None]]] = deque()
         self._accepted_topics: set[str] = set()
 
-    def send(self, letters: Iterable[Letter]) -> Iterator[Verdict]:
-        """Yield a verdict for each, in their order. The first that is not final is the last."""
-        for verdict in self._verdicts(letters):
+    def send(self, messages: Iterable[OutgoingMessage]) -> Iterator[Verdict]:
+        """Publish the messages and yield their verdicts in order. Stop after the first verdict that is not
+        final.
+        """
+        for verdict in self._verdicts(messages):
             yield verdict
             if not verdict.is_final:
                 return
 
-    def _verdicts(self, letters: Iterable[Letter]) -> Iterator[Verdict]:
-        for letter in letters:
-            while len(self._open) >= self._size or self._could_overtake(letter):
-                yield self._settle_oldest()
-            self._open.append((letter, self._publish(letter)))
-        while self._open:
-            yield self._settle_oldest()
+    def _verdicts(self, messages: Iterable[OutgoingMessage]) -> Iterator[Verdict]:
+        for message in messages:
+            while len(self._in_flight) >= self._size or self._could_overtake(message):
+                yield self._await_oldest()
+            self._in_flight.append((message, self._publish(message)))
+        while self._in_flight:
+            yield self._await_oldest()
 
-    def _could_overtake(self, letter: Letter) -> bool:
-        """Rights go by topic, so an event waits until the broker has accepted that of the one before."""
-        return not letter.retain and any(
-            other.device == letter.device and not other.retain and other.topic not in self._accepted_topics
-            for other, _ in self._open
+    def _could_overtake(self, message: OutgoingMessage) -> bool:
+        """Return whether this event could be accepted while an earlier one of its device is denied.
+
+        Permissions are set per topic, so an event waits until the broker has accepted the earlier one's
+        topic.
+        """
+        return not message.retain and any(
+            other.device == message.device and not other.retain and other.topic not in self._accepted_topics
+            for other, _ in self._in_flight
         )
 
-    def _publish(self, letter: Letter) -> Future[None]:
+    def _publish(self, message: OutgoingMessage) -> Future[None]:
         try:
             if self._max_packet_bytes:
                 limits = replace(self._connection.limits, packet_bytes=self._max_packet_bytes)
-                limits.check(letter.topic, letter.payload, 1, letter.retain)
-            return self._connection.publish(letter.topic, letter.payload, 1, letter.retain)
+                limits.check(message.topic, message.payload, 1, message.retain)
+            return self._connection.publish(message.topic, message.payload, 1, message.retain)
         except MqttError as error:
             unsent: Future[None] = Future()
             unsent.set_exception(error)
             return unsent
 
-    def _settle_oldest(self) -> Verdict:
-        letter, publication = self._open.popleft()
+    def _await_oldest(self) -> Verdict:
+        message, publication = self._in_flight.popleft()
         try:
             publication.result(self._timeout_s)
         except TimeoutError:
@@ -71,13 +79,13 @@ class Window:
             self._connection.abort(reason)
             return Verdict("outage", reason)
         except PublishDenied as error:
-            return Verdict("paused", f"{error} (topic {letter.topic})")
+            return Verdict("paused", f"{error} (topic {message.topic})")
         except PublishRefused as error:
-            return Verdict("refused", f"{error} (topic {letter.topic})")
+            return Verdict("refused", f"{error} (topic {message.topic})")
         except QuotaExceeded as error:
             return Verdict("outage", str(error))
         except MqttError as error:
-            # The message itself may have made the broker hang up, so the other devices get their turn.
+            # This message may have caused the disconnection, so the other devices are tried first.
             return Verdict("failed", str(error))
-        self._accepted_topics.add(letter.topic)
+        self._accepted_topics.add(message.topic)
         return DONE

@@ -1,4 +1,4 @@
-"""Conditions in words. All is plain text, and a name never starts a line of its own."""
+"""Formats conditions as plain-text messages. A device's name can never start a line of its own."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -8,10 +8,10 @@ from urllib.parse import quote
 
 from codec.base import Json
 
-_MOST_LINES = 40
-_SUBJECT_LENGTH = 150
-#: Left free of a service's limit, for the subject and for escapes.
-_MARGIN = 0.7
+_MAX_LINES = 40
+_MAX_SUBJECT_LENGTH = 150
+#: The share of a service's length limit that is used. The rest is left for the subject and for escapes.
+_USABLE_SHARE = 0.7
 
 
 class Message(NamedTuple):
@@ -20,37 +20,38 @@ class Message(NamedTuple):
     tone: Literal["failure", "warning", "success", "info"]
 
 
-def subject_of(notice: Json) -> tuple[str, str]:
-    """What stays the same when a condition comes and goes."""
+def condition_key(notice: Json) -> tuple[str, str]:
+    """Return a key that stays the same each time a condition begins or ends."""
     return notice["device"], notice["data"]["key"]
 
 
-def news(notices: Sequence[Json], console_url: str, room: int) -> Message:
-    """One message for all these starts and ends, with each condition as it stands after the last."""
-    latest = {subject_of(notice): notice for notice in notices}
-    starts = Counter(subject_of(notice) for notice in notices if notice["data"]["active"])
+def changes(notices: Sequence[Json], console_url: str, max_body_length: int) -> Message:
+    """Return one message for all these starts and ends, which shows the latest state of each condition."""
+    latest = {condition_key(notice): notice for notice in notices}
+    starts = Counter(condition_key(notice) for notice in notices if notice["data"]["active"])
     if len(latest) == 1:
-        return _one(notices[-1], console_url, _state(notices[-1]), starts.total())
-    lines = [_line(notice, starts[subject_of(notice)]) for notice in _worst_first(list(latest.values()))]
-    return _many("Summary", list(latest.values()), lines, console_url, room)
+        return _single_message(notices[-1], console_url, _state(notices[-1]), starts.total())
+    lines = [_line(notice, starts[condition_key(notice)]) for notice in _worst_first(list(latest.values()))]
+    return _summary_message("Summary", list(latest.values()), lines, console_url, max_body_length)
 
 
-def reminder(notices: Sequence[Json], console_url: str, room: int) -> Message:
+def reminder(notices: Sequence[Json], console_url: str, max_body_length: int) -> Message:
+    """Return one message about conditions that nobody has acknowledged."""
     if len(notices) == 1:
-        return _one(notices[0], console_url, "Reminder, not acknowledged", 1)
+        return _single_message(notices[0], console_url, "Reminder, not acknowledged", 1)
     lines = [_line(notice, 1) for notice in _worst_first(notices)]
-    return _many("Reminder, not acknowledged", notices, lines, console_url, room)
+    return _summary_message("Reminder, not acknowledged", notices, lines, console_url, max_body_length)
 
 
 def test_message(output: str, by: str, console_url: str) -> Message:
     body = (
-        f"{_plain(by)} asked for this test of the output {output}. Nothing "
+        f"{_one_line(by)} asked for this test of the output {output}. Nothing "
         f"is wrong.\n\n{console_url}/#/conditions"
     )
     return Message("Test message from fieldcodec", body, "info")
 
 
-def _one(notice: Json, console_url: str, heading: str, starts: int) -> Message:
+def _single_message(notice: Json, console_url: str, heading: str, starts: int) -> Message:
     data, tags = notice["data"], ", ".join(map("=".join, notice["tags"].items()))
     fields = {
         "Device": _name(notice) + (f" ({notice['device']})" if notice["device_name"] else ""),
@@ -62,14 +63,16 @@ def _one(notice: Json, console_url: str, heading: str, starts: int) -> Message:
         "Ended": data["cleared"] and f"{_time(data['cleared_at'])}: {data['cleared']['reason']}",
         "Repeats": starts > 1 and f"it began {starts} times since the last message",
     }
-    body = "".join(f"{label}: {_plain(text)}\n" for label, text in fields.items() if text)
+    body = "".join(f"{label}: {_one_line(text)}\n" for label, text in fields.items() if text)
     link = f"{console_url}/#/device/{quote(notice['device'], safe='')}"
     return Message(
         _subject(f"{heading}: {_name(notice)}: {data['message']}"), f"{body}\n{link}", _tone([notice])
     )
 
 
-def _many(heading: str, notices: Sequence[Json], lines: list[str], console_url: str, room: int) -> Message:
+def _summary_message(
+    heading: str, notices: Sequence[Json], lines: list[str], console_url: str, max_body_length: int
+) -> Message:
     counts = Counter((notice["data"]["kind"], notice["data"]["active"]) for notice in _worst_first(notices))
     totals = ", ".join(
         f"{count} {kind}{'' if active else ' cleared'}" for (kind, active), count in counts.items()
@@ -77,8 +80,8 @@ def _many(heading: str, notices: Sequence[Json], lines: list[str], console_url: 
     devices = len({notice["device"] for notice in notices})
     head = f"{len(notices)} conditions on {devices} {'device' if devices == 1 else 'devices'}: {totals}"
     link = f"{console_url}/#/conditions"
-    shown = lines[:_MOST_LINES]
-    while shown and len("\n".join([head, *shown, link])) > _MARGIN * room:
+    shown = lines[:_MAX_LINES]
+    while shown and len("\n".join([head, *shown, link])) > _USABLE_SHARE * max_body_length:
         shown.pop()
     rest = [f"and {len(lines) - len(shown)} more"] if len(shown) < len(lines) else []
     return Message(
@@ -90,7 +93,7 @@ def _line(notice: Json, starts: int) -> str:
     data = notice["data"]
     when = f"since {_time(data['raised_at'])}" if data["active"] else f"ended {_time(data['cleared_at'])}"
     repeats = f", began {starts} times" if starts > 1 else ""
-    return _plain(f"{_state(notice)}: {_name(notice)}: {data['message']} ({when}{repeats})")
+    return _one_line(f"{_state(notice)}: {_name(notice)}: {data['message']} ({when}{repeats})")
 
 
 def _worst_first(notices: Sequence[Json]) -> list[Json]:
@@ -129,10 +132,10 @@ def _time(text: str) -> str:
 
 
 def _subject(text: str) -> str:
-    # A mail reader would decode what looks like an encoded word, line breaks and all.
-    text = _plain(text).replace("=?", "= ?")
-    return text if len(text) <= _SUBJECT_LENGTH else f"{text[: _SUBJECT_LENGTH - 3]}..."
+    # A mail client would decode text that looks like a MIME encoded word, including any line breaks in it.
+    text = _one_line(text).replace("=?", "= ?")
+    return text if len(text) <= _MAX_SUBJECT_LENGTH else f"{text[: _MAX_SUBJECT_LENGTH - 3]}..."
 
 
-def _plain(text: str) -> str:
-    return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
+def _one_line(text: str) -> str:
+    return " ".join("".join(character if character.isprintable() else " " for character in text).split())

@@ -9,12 +9,12 @@ from integrations.outputs.settings import OutputSettings
 
 
 class Settings(OutputSettings):
-    #: Apprise's. Nearly all hold a secret.
+    #: Apprise URLs. Nearly all of them contain a secret.
     urls: list[Annotated[SecretStr, Field(strict=False)]] = Field(min_length=1, max_length=20)
     types: list[Literal["condition"]] = Field(default_factory=lambda: ["condition"], min_length=1)  # type: ignore[assignment, arg-type]
-    #: 0 for no reminders.
+    #: The interval between reminders. 0 turns them off.
     remind_s: Annotated[float, Within(0, 30 * 86_400, "s")] = 4 * 3600
-    #: How long it waits for more news before it writes.
+    #: How long to wait for further notices before sending a message.
     gather_s: Annotated[float, Within(0, 600, "s")] = 1
-    #: The first pause between summaries, once too much has been sent.
+    #: The first pause between summaries, once the rate limit is reached.
     summary_s: Annotated[float, Within(0.1, 3600, "s")] = 30

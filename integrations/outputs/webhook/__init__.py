@@ -1,4 +1,4 @@
-"""One event in each POST, for several devices at once."""
+"""The webhook output. It sends each event in its own POST, and serves several devices at once."""
 
 import json
 import threading
@@ -12,61 +12,65 @@ from integrations.http import HttpClient, HttpError
 from integrations.outputs.destination import DONE, Destination, Host, Item, Verdict, Verdicts, by_device
 from integrations.outputs.replies import verdict_of
 from integrations.outputs.webhook.settings import Settings
-from integrations.outputs.webhook.signature import key_of, standard_headers
+from integrations.outputs.webhook.signature import signing_key, standard_headers
 
 __all__ = ["DESTINATION", "Settings"]
 
-_LOOK_EVERY_S = 0.1
+_STOP_CHECK_S = 0.1
 
 
-class _Round:
-    """A device's items form a lane, which one thread sends in order."""
+class _ConcurrentDelivery:
+    """Sends items on several threads.
+
+    Each device's items form a partition, which one thread sends in order.
+    """
 
     def __init__(self, items: Sequence[Item], send: Callable[[Item], Verdict]) -> None:
-        self._lanes = deque(by_device(items))
+        self._partitions = deque(by_device(items))
         self._send = send
         self._halted = False
-        #: None says that a thread has ended.
+        #: An exception or None means that a thread has ended.
         self._results: SimpleQueue[tuple[Item, Verdict] | Exception | None] = SimpleQueue()
 
     def run(self, concurrency: int, stopping: threading.Event) -> Verdicts:
-        working = min(concurrency, len(self._lanes))
-        fault = None
+        running = min(concurrency, len(self._partitions))
+        first_error = None
         try:
-            for _ in range(working):
-                # An executor's threads would hold up the process's exit until a stalled request ends.
+            for _ in range(running):
+                # An executor is not used, because its threads would delay the process's exit until a stalled
+                # request ends.
                 threading.Thread(target=self._work, name="webhook", daemon=True).start()
-            while working and not stopping.is_set():
+            while running and not stopping.is_set():
                 try:
-                    result = self._results.get(timeout=_LOOK_EVERY_S)
+                    result = self._results.get(timeout=_STOP_CHECK_S)
                 except Empty:
                     continue
                 if isinstance(result, tuple):
                     yield result
                 else:
-                    working -= 1
-                    fault = fault or result
+                    running -= 1
+                    first_error = first_error or result
         finally:
             self._halted = True
-        if fault:
-            raise fault
+        if first_error:
+            raise first_error
 
     def _work(self) -> None:
         try:
-            while lane := self._next_lane():
-                self._send_lane(lane)
+            while partition := self._next_partition():
+                self._send_partition(partition)
         except Exception as error:
             self._results.put(error)
         else:
             self._results.put(None)
 
-    def _next_lane(self) -> list[Item]:
+    def _next_partition(self) -> list[Item]:
         with suppress(IndexError):
-            return self._lanes.popleft()
+            return self._partitions.popleft()
         return []
 
-    def _send_lane(self, lane: list[Item]) -> None:
-        for item in lane:
+    def _send_partition(self, partition: list[Item]) -> None:
+        for item in partition:
             if self._halted:
                 return
             verdict = self._send(item)
@@ -86,7 +90,7 @@ class Webhook(Destination):
         self._settings = settings
         self._url = settings.target
         self._headers = {"Content-Type": "application/json", **settings.request_headers}
-        self._keys = [key_of(secret) for secret in settings.signing_secrets]
+        self._keys = [signing_key(secret) for secret in settings.signing_secrets]
         self._secrets = settings.secrets
         self._stopping = threading.Event()
         self._http = HttpClient(
@@ -110,7 +114,7 @@ class Webhook(Destination):
 
     def deliver(self, items: Sequence[Item]) -> Verdicts:
         if not self._stopping.is_set():
-            yield from _Round(items, self._post).run(self._settings.concurrency, self._stopping)
+            yield from _ConcurrentDelivery(items, self._post).run(self._settings.concurrency, self._stopping)
 
     def status(self) -> Json:
         return {"url": self._settings.origin, "signed": bool(self._keys)}

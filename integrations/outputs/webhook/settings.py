@@ -1,4 +1,4 @@
-"""A webhook output's table."""
+"""An `[[outputs]]` table of the kind `webhook`."""
 
 import base64
 import re
@@ -10,13 +10,15 @@ from pydantic import AfterValidator, Field, SecretStr, model_validator
 from codec.validation import Within, shortened
 from integrations.http import ProxyUrl, host_of, split_url
 from integrations.outputs.tls_settings import TlsOutputSettings
-from integrations.outputs.webhook.signature import key_of
+from integrations.outputs.webhook.signature import signing_key
 
 _HEADER_NAME = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII)
 _HEADER_VALUE = re.compile(r"[!-~]([ -~]*[!-~])?")
-_OWN_HEADERS = re.compile(r"connection|content-length|(content|transfer)-encoding|webhook-.*", re.IGNORECASE)
+_RESERVED_HEADERS = re.compile(
+    r"connection|content-length|(content|transfer)-encoding|webhook-.*", re.IGNORECASE
+)
 #: Masking shorter pieces of a secret would garble ordinary words.
-_SHORTEST_PIECE = 6
+_MIN_SECRET_PIECE_LENGTH = 6
 
 
 def _checked_url(url: SecretStr) -> SecretStr:
@@ -25,16 +27,17 @@ def _checked_url(url: SecretStr) -> SecretStr:
 
 
 def _checked_secret(secret: SecretStr) -> SecretStr:
-    key_of(secret.get_secret_value())
+    signing_key(secret.get_secret_value())
     return secret
 
 
 def _checked_headers(headers: dict[str, SecretStr]) -> dict[str, SecretStr]:
     seen = set()
     for name, value in headers.items():
-        if not _HEADER_NAME.fullmatch(name):  # not quoted: it may be a whole line, with its secret
+        # The name is not quoted in the error, because it may be a whole header line with a secret.
+        if not _HEADER_NAME.fullmatch(name):
             raise ValueError("a name must be ASCII, with no space, colon or line break")
-        if _OWN_HEADERS.fullmatch(name):
+        if _RESERVED_HEADERS.fullmatch(name):
             raise ValueError(f"{shortened(name)} is set by the output itself")
         if name.lower() in seen:
             raise ValueError(f"{shortened(name)} is given twice")
@@ -51,14 +54,14 @@ class Settings(TlsOutputSettings):
     url: Annotated[SecretStr, AfterValidator(_checked_url)]
     headers: Annotated[dict[str, SecretStr], AfterValidator(_checked_headers)] = Field(default_factory=dict)
     secret: _Secret | None = None
-    #: Signs too, while the receiver changes over.
+    #: Requests are also signed with this one, so that the receiver has time to change to the new secret.
     previous_secret: _Secret | None = None
     proxy: ProxyUrl | None = None
     concurrency: Annotated[int, Within(1, 64)] = 4
 
     @property
     def origin(self) -> str:
-        """All of the URL that may be shown."""
+        """The scheme, host and port, which are the only parts of the URL that may be shown."""
         return f"{self._parts.scheme}://{host_of(self.url.get_secret_value())}"
 
     @property
@@ -80,12 +83,12 @@ class Settings(TlsOutputSettings):
 
     @property
     def secrets(self) -> set[str]:
-        """What a reply may echo, whole or in pieces, and nobody may be shown."""
+        """The strings to remove from a reply before it is shown: each secret, and its longer pieces."""
         parts = self._parts
         in_url = [parts.username or "", parts.password or "", parts.path.rstrip("/"), parts.query]
         wholes = {*in_url, *map(unquote, in_url), *self.request_headers.values(), *self.signing_secrets}
         pieces = {piece for whole in wholes for piece in re.split("[ /&=;,]", whole)}
-        return wholes | {piece for piece in pieces if len(piece) >= _SHORTEST_PIECE}
+        return wholes | {piece for piece in pieces if len(piece) >= _MIN_SECRET_PIECE_LENGTH}
 
     @property
     def _parts(self) -> SplitResult:
@@ -96,7 +99,7 @@ class Settings(TlsOutputSettings):
         return bool(self._parts.username or self._parts.password)
 
     @model_validator(mode="after")
-    def _refuse_contradictions(self) -> Self:
+    def _check_consistency(self) -> Self:
         if self._has_credentials and "authorization" in map(str.lower, self.headers):
             raise ValueError("headers: Authorization contradicts the credentials in url")
         if self.previous_secret and not self.secret:

@@ -13,7 +13,8 @@ MIN_KEY_BYTES = 24
 _PREFIX = "whsec_"
 
 
-def key_of(secret: str) -> bytes:
+def signing_key(secret: str) -> bytes:
+    """Return the key in a `whsec_` secret, or raise ValueError."""
     text = secret.removeprefix(_PREFIX).rstrip("=")
     with suppress(ValueError):
         key = base64.b64decode(text + "=" * (-len(text) % 4), validate=True)
@@ -23,16 +24,24 @@ def key_of(secret: str) -> bytes:
 
 
 def message_id(event: Json) -> str:
-    """Every store counts its events from 1, so the digest tells one installation's from another's."""
+    """Return the `webhook-id` of an event.
+
+    Every store numbers its events from 1, so a digest is added to keep the IDs of two installations apart.
+    """
     digest = hashlib.sha256(f"{event['device']} {event['received_at']}".encode()).hexdigest()
     return f"evt_{event['id']}_{event['revision']}_{digest[:16]}"
 
 
 def standard_headers(event: Json, body: bytes, keys: Sequence[bytes]) -> dict[str, str]:
-    """The time is the attempt's, or a receiver would take an event from a backlog for a replay attack."""
+    """Return the ID, timestamp and signature headers.
+
+    The timestamp is that of this attempt. With the event's time, a backlog would look like a replay attack.
+    """
     name, now = message_id(event), str(int(time.time()))
     headers = {"webhook-id": name, "webhook-timestamp": now}
     if keys:
         digests = (hmac.digest(key, f"{name}.{now}.".encode() + body, "sha256") for key in keys)
-        headers["webhook-signature"] = " ".join(f"v1,{base64.b64encode(one).decode()}" for one in digests)
+        headers["webhook-signature"] = " ".join(
+            f"v1,{base64.b64encode(digest).decode()}" for digest in digests
+        )
     return headers

@@ -1,4 +1,4 @@
-"""Checkouts of device catalogues. A device's files are read only when it is asked for."""
+"""Reads local checkouts of device catalogues. A device's files are read only when it is requested."""
 
 from pathlib import Path
 
@@ -9,6 +9,10 @@ from integrations.scripts.catalogues.ttn import TtnCatalogue
 
 
 def open_catalogue(path: Path) -> Catalogue:
+    """Return the catalogue in a folder, in TTN's or ChirpStack's layout.
+
+    Raise CodecError if it has neither.
+    """
     if (path / "vendor").is_dir():
         return TtnCatalogue(path / "vendor")
     if (path / "vendors").is_dir():

@@ -14,8 +14,8 @@ from integrations.scripts.catalogues.catalogue import (
     Example,
     Listing,
     Unreadable,
-    table,
-    tables,
+    as_dict,
+    dicts_in,
     version_order,
 )
 from integrations.scripts.script import Script
@@ -24,7 +24,10 @@ _ROLES = {"test_decode_": "decodeUplink", "test_encode_": "encodeDownlink"}
 
 
 class ChirpStackCatalogue(Catalogue):
-    """An event does not name the firmware, so a model has its newest firmware's codec."""
+    """ChirpStack's catalogue.
+
+    Events do not name the firmware, so a model uses its newest firmware's codec.
+    """
 
     def named(self, name: str) -> Listing | None:
         vendor, _, model = name.partition(".")
@@ -45,18 +48,25 @@ class ChirpStackCatalogue(Catalogue):
         for prefix, role in _ROLES.items():
             for path in sorted(self.vendors.glob(f"{vendor}/codecs/{prefix}*.json")):
                 try:
-                    for number, one in enumerate(tables(self.parsed(path, json5.loads)), 1):
+                    for number, example in enumerate(dicts_in(self.parsed(path, json5.loads)), 1):
                         script = Script(self.text(path.with_name(f"{path.stem.removeprefix(prefix)}.js")))
-                        place = f"{self.shown(path)}, {number} ({one.get('name', '')})"
+                        label = f"{self.shown(path)}, {number} ({example.get('name', '')})"
                         yield Example(
-                            place, role, script, table(one.get("input")), table(one.get("expected"))
+                            label,
+                            role,
+                            script,
+                            as_dict(example.get("input")),
+                            as_dict(example.get("expected")),
                         )
                 except CodecError as error:
                     yield Unreadable(str(error))
 
     @cached_property
     def _by_title(self) -> dict[str, str | None]:
-        """ChirpStack names a profile after its device. A name that two share stands for neither."""
+        """Codec names by device title, since ChirpStack names a profile after its device.
+
+        A title that two devices share maps to None.
+        """
         found: dict[str, str | None] = {}
         for path in self.vendors.glob("*/devices/*.toml"):
             with suppress(CodecError):
@@ -66,11 +76,13 @@ class ChirpStackCatalogue(Catalogue):
         return found
 
     def _device(self, path: Path) -> Json:
-        return table(self.parsed(path, tomllib.loads).get("device"))
+        return as_dict(self.parsed(path, tomllib.loads).get("device"))
 
 
 def _newest_codec(device: Json) -> str | None:
-    firmwares = [one for one in tables(device.get("firmware")) if one.get("codec")]
+    firmwares = [firmware for firmware in dicts_in(device.get("firmware")) if firmware.get("codec")]
     return (
-        str(max(firmwares, key=lambda one: version_order(one.get("version")))["codec"]) if firmwares else None
+        str(max(firmwares, key=lambda firmware: version_order(firmware.get("version")))["codec"])
+        if firmwares
+        else None
     )

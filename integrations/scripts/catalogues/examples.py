@@ -1,4 +1,4 @@
-"""Holding a script to one of its catalogue's examples."""
+"""Runs a script on one of its catalogue's examples, and compares the result."""
 
 import math
 import re
@@ -8,17 +8,17 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from codec.base import CodecError, Json
-from integrations.scripts.catalogues.catalogue import Example, table
-from integrations.scripts.results import remarks
+from integrations.scripts.catalogues.catalogue import Example, as_dict
+from integrations.scripts.results import messages_of
 from integrations.scripts.script import Call
 
 _TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d")
 
 
 def failure_of(example: Example) -> str | None:
-    """The first difference from what the example expects."""
+    """Return the first difference from the example's expected output, or None if it passes."""
     expected = {key: example.expected.get(key) for key in ("data", "bytes", "fPort")}
-    expected |= {key: remarks(example.expected.get(key)) for key in ("errors", "warnings")}
+    expected |= {key: messages_of(example.expected.get(key)) for key in ("errors", "warnings")}
     try:
         actual = _outcome(example)
     except CodecError as error:
@@ -27,17 +27,17 @@ def failure_of(example: Example) -> str | None:
         expected["data"] = {"items": expected["data"]}
     if expected["fPort"] is None:
         actual.pop("fPort", None)
-    if normalized := table(example.normalized).get("data"):
+    if normalized := as_dict(example.normalized).get("data"):
         expected["normalized"] = normalized if isinstance(normalized, list) else [normalized]
     return _difference("", expected, {key: actual.get(key) for key in expected})
 
 
 def _outcome(example: Example) -> Json:
     given = example.input
-    moment = _moment(given.get("recvTime"))
+    moment = _parse_time(given.get("recvTime"))
     context = given["context"] if isinstance(given.get("context"), list) else []
     now_ms = int((moment.timestamp() if moment else time.time()) * 1000)
-    call = Call(now_ms, given.get("fPort"), table(given.get("variables")), context, more=given)
+    call = Call(now_ms, given.get("fPort"), as_dict(given.get("variables")), context, more=given)
     if example.role == "encodeDownlink":
         packet = example.script.encode(given.get("data"), call)
         return {"bytes": list(packet.payload), "fPort": packet.f_port, "warnings": packet.warnings}
@@ -50,7 +50,10 @@ def _outcome(example: Example) -> Json:
 
 
 def _difference(path: str, expected: Any, actual: Any) -> str | None:
-    """Null equals absent, and times count to the millisecond, which is all that a Date holds."""
+    """Return the first difference between two values, or None.
+
+    Null equals a missing key. Times are compared to the millisecond, which is the precision of a Date.
+    """
     if isinstance(expected, float) and not math.isfinite(expected):
         expected = None
     if path in ("errors", "warnings", "data") and not expected and not actual:
@@ -59,18 +62,20 @@ def _difference(path: str, expected: Any, actual: Any) -> str | None:
         named = {str(key): value for key, value in expected.items()}
         pairs = [(key, named.get(key), actual.get(key)) for key in named | actual]
     elif isinstance(expected, list) and isinstance(actual, list) and len(expected) == len(actual):
-        pairs = [(str(index), one, actual[index]) for index, one in enumerate(expected)]
+        pairs = [(str(index), wanted, actual[index]) for index, wanted in enumerate(expected)]
     else:
         is_equal = expected == actual and isinstance(expected, bool) == isinstance(actual, bool)
-        one, other = _moment(expected), _moment(actual)
-        if is_equal or (one and other and abs(one - other) < timedelta(milliseconds=1)):
+        expected_time, actual_time = _parse_time(expected), _parse_time(actual)
+        if is_equal or (
+            expected_time and actual_time and abs(expected_time - actual_time) < timedelta(milliseconds=1)
+        ):
             return None
         return f"{path}: expected {repr(expected)[:120]}, got {repr(actual)[:120]}"
-    differences = (_difference(f"{path}.{key}" if path else key, one, other) for key, one, other in pairs)
+    differences = (_difference(f"{path}.{key}" if path else key, wanted, got) for key, wanted, got in pairs)
     return next(filter(None, differences), None)
 
 
-def _moment(text: Any) -> datetime | None:
+def _parse_time(text: Any) -> datetime | None:
     if isinstance(text, str) and _TIME.match(text):
         with suppress(ValueError):
             moment = datetime.fromisoformat(text)

@@ -13,8 +13,8 @@ from integrations.scripts.catalogues.catalogue import (
     Example,
     Listing,
     Unreadable,
-    table,
-    tables,
+    as_dict,
+    dicts_in,
     version_order,
 )
 from integrations.scripts.script import Script
@@ -33,25 +33,29 @@ class _Variant(NamedTuple):
 
 
 class TtnCatalogue(Catalogue):
-    """`vendor.model` is the newest firmware's codec, and `vendor.model.codec` any other of that model."""
+    """TTN's catalogue.
+
+    `vendor.model` names the newest firmware's codec, and `vendor.model.codec` any other.
+    """
 
     def named(self, name: str) -> Listing | None:
         vendor, model, chosen = [*name.split(".", 2), "", ""][:3]
         title, variants = self._device(vendor, model)
-        codec = next((one.codec for one in variants if chosen in ("", one.codec.lower())), None)
+        codec = next((variant.codec for variant in variants if chosen in ("", variant.codec.lower())), None)
         if codec is None:
             return None
         if (path := self.file(vendor, f"{codec}.yaml")) is None:
             raise CodecError(f"vendor/{vendor}/{codec}.yaml: it is missing")
-        return Listing(name, title, self._script(path, table(self.parsed(path, yaml12.loads))))
+        return Listing(name, title, self._script(path, as_dict(self.parsed(path, yaml12.loads))))
 
     def name_for(self, product: Product) -> str | None:
         _, variants = self._device(product.brand or "", product.model or "")
         if not variants:
             return None
-        fitting = [one for one in variants if one.firmware == product.firmware] or variants
+        candidates = [variant for variant in variants if variant.firmware == product.firmware] or variants
         codec = next(
-            (one for one in fitting if letters(one.region) == letters(product.band or "")), fitting[0]
+            (variant for variant in candidates if letters(variant.region) == letters(product.band or "")),
+            candidates[0],
         ).codec
         return (f"{product.brand}.{product.model}" + f".{codec}" * (codec != variants[0].codec)).lower()
 
@@ -59,35 +63,40 @@ class TtnCatalogue(Catalogue):
         for path in sorted(self.vendors.glob(f"{vendor}/*.yaml")):
             try:
                 if any(key in self.text(path) for key in _ROLES):
-                    yield from self._examples_in(path, table(self.parsed(path, yaml12.loads)))
+                    yield from self._examples_in(path, as_dict(self.parsed(path, yaml12.loads)))
             except CodecError as error:
                 yield Unreadable(str(error))
 
     def _examples_in(self, path: Path, codec: Json) -> Iterator[Example]:
         for key, role in _ROLES.items():
-            for number, one in enumerate(tables(table(codec.get(key)).get("examples")), 1):
-                place = f"{self.shown(path)}, {key} {number} ({one.get('description', '')})"
-                given, expected = table(one.get("input")), table(one.get("output"))
+            for number, example in enumerate(dicts_in(as_dict(codec.get(key)).get("examples")), 1):
+                label = f"{self.shown(path)}, {key} {number} ({example.get('description', '')})"
+                given, expected = as_dict(example.get("input")), as_dict(example.get("output"))
                 yield Example(
-                    place, role, self._script(path, codec), given, expected, one.get("normalizedOutput")
+                    label, role, self._script(path, codec), given, expected, example.get("normalizedOutput")
                 )
 
     def _device(self, vendor: str, model: str) -> tuple[str, list[_Variant]]:
-        """Its title, and its codecs with the newest firmware's first."""
+        """Return a model's title and its codecs, those of the newest firmware first."""
         path = self.file(vendor, f"{model}.yaml")
-        device = table(self.parsed(path, yaml12.loads)) if path else {}
-        firmwares = tables(device.get("firmwareVersions"))
-        firmwares.sort(key=lambda one: (version_order(one.get("numeric")), version_order(one.get("version"))))
+        device = as_dict(self.parsed(path, yaml12.loads)) if path else {}
+        firmwares = dicts_in(device.get("firmwareVersions"))
+        firmwares.sort(
+            key=lambda firmware: (
+                version_order(firmware.get("numeric")),
+                version_order(firmware.get("version")),
+            )
+        )
         return str(device.get("name", model)), [
             _Variant(str(firmware.get("version")), str(region), str(profile["codec"]))
             for firmware in reversed(firmwares)
-            for region, profile in table(firmware.get("profiles")).items()
-            if table(profile).get("codec")
+            for region, profile in as_dict(firmware.get("profiles")).items()
+            if as_dict(profile).get("codec")
         ]
 
     def _script(self, path: Path, codec: Json) -> Script:
         files = {
-            role: name for key, role in _ROLES.items() if (name := table(codec.get(key)).get("fileName"))
+            role: name for key, role in _ROLES.items() if (name := as_dict(codec.get(key)).get("fileName"))
         }
         if not files:
             raise CodecError(f"{self.shown(path)}: it names no script")

@@ -1,4 +1,4 @@
-"""YAML 1.2's plain values. By PyYAML's 1.1, `on` is true, `010` is 8 and `12:30` is 750."""
+"""A loader for YAML 1.2's scalars. PyYAML follows 1.1, where `on` is true, `010` is 8 and `12:30` is 750."""
 
 import re
 from typing import Any

@@ -1,11 +1,11 @@
-"""Raising and ending the six process alarms (2.5)."""
+"""Raises and ends the six process alarms (section 2.5)."""
 
 from codec.base import Json
 from codec.gd20w.scaling import STEPS
 from codec.gd20w.tables import PROCESS_ALARMS
 
 
-class AlarmWatch:
+class AlarmMonitor:
     """One channel's alarm state."""
 
     def __init__(self) -> None:
@@ -14,7 +14,7 @@ class AlarmWatch:
         self._previous: tuple[float, int] | None = None
 
     def check(self, levels: Json, now: float, raw: int) -> list[Json]:
-        """The alarms that this valid measurement raises or ends."""
+        """Return the alarms that this valid measurement raises or ends."""
         slope = None
         if self._previous and now > self._previous[0]:
             slope = (raw - self._previous[1]) * 60 / (now - self._previous[0])
@@ -36,7 +36,7 @@ class AlarmWatch:
         return changes
 
     def _beyond_threshold(self, alarm: str, excess: int, levels: Json, now: float) -> bool:
-        # The figures of 2.5 have two dead bands to a threshold: one on each side.
+        # The figures in section 2.5 show a dead band on each side of a threshold.
         dead_band: int = levels["dead_band"]["raw"]
         if alarm in self.active and excess >= -dead_band:
             return True

@@ -8,12 +8,15 @@ from codec.gd20w.scaling import MEASUREMENT
 
 FAILED_MEASUREMENT = 0xFFFF
 
-#: A value in the channel's unit, or a function from simulated seconds to one. None fails the measurement.
+#: A value in the channel's unit, or a function of simulated seconds that returns one. None makes the
+#: measurement fail.
 Source = float | Callable[[float], float | None] | None
 
 
 @dataclass
 class Channel:
+    """One channel: what it measures, its range, and the source of its values."""
+
     measurand: str
     unit: str
     min: float
@@ -31,12 +34,12 @@ class Channel:
         return FAILED_MEASUREMENT if value is None else self.raw(value)
 
     def raw(self, value: float) -> int:
-        """The raw number, which saturates at -25 % and 125 % of the range (2.3)."""
+        """Return the raw number for a value. It saturates at -25 % and 125 % of the range (section 2.3)."""
         return min(max(round(self._line.raw(float(value))), 0), MEASUREMENT.highest_valid)
 
 
 def example_channels() -> list[Channel]:
-    """The channels of examples 3.7.1 and 3.9.1, each at a steady value within its range."""
+    """Return the channels of examples 3.7.1 and 3.9.1, each with a constant value within its range."""
     return [
         Channel("pressure_absolute", "bar", 0, 12, 6),
         Channel("pressure_gauge", "Pa", 0, 200_000, 120_020),
@@ -48,5 +51,5 @@ def example_channels() -> list[Channel]:
 
 
 def leak(start: float, per_hour: float, *, after_s: float = 0, floor: float = 0) -> Callable[[float], float]:
-    """A source that holds `start` for `after_s`, then falls steadily to `floor`."""
+    """Return a source that stays at `start` for `after_s`, and then falls steadily to `floor`."""
     return lambda now: max(start - per_hour * max(now - after_s, 0) / 3600, floor)

@@ -1,4 +1,4 @@
-"""When the sensor measures and speaks, and how it answers a downlink."""
+"""When the sensor measures and transmits, and how it answers a downlink."""
 
 import math
 from collections import deque
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import codec
 from codec.base import Json
-from integrations.simulators.gd20w.alarms import AlarmWatch
+from integrations.simulators.gd20w.alarms import AlarmMonitor
 from integrations.simulators.gd20w.channels import FAILED_MEASUREMENT, Channel, example_channels
 from integrations.simulators.gd20w.settings import Rejected, Settings
 
@@ -18,6 +18,8 @@ _GETS = {"get_main_config", "get_process_alarms"}
 
 
 class Frame(NamedTuple):
+    """An uplink of the sensor."""
+
     payload: bytes
     #: The codec's name for the message, such as "config_status".
     type: str
@@ -25,11 +27,14 @@ class Frame(NamedTuple):
 
     @property
     def confirmed(self) -> bool:
-        return self.type != "data"  # 5.3
+        return self.type != "data"  # Section 5.3.
 
 
 class SimulatedGd20w:
-    """Every `now` is in simulated seconds. Nothing happens before the first `join`."""
+    """A simulated sensor.
+
+    Every `now` is in simulated seconds, and nothing happens before the first `join`.
+    """
 
     def __init__(
         self,
@@ -44,19 +49,19 @@ class SimulatedGd20w:
         self.settings = Settings.factory(len(self.channels))
         self.config_id = 0
         self.battery_percent: int | None = 99
-        #: Why the latest packet was rejected. The radio does not carry this.
+        #: Why the latest packet was rejected. A real sensor does not transmit this.
         self.rejection: str | None = None
-        self._watches = [AlarmWatch() for _ in self.channels]
+        self._monitors = [AlarmMonitor() for _ in self.channels]
         self._unsent: deque[Json] = deque()
         self._restarted = False
         self._measured_at = self._keep_alive_at = math.inf
         self._measurements_unsent = 0
-        for message in self._identity():  # A bad unit or serial number fails here, not in mid-run.
+        for message in self._identity():  # A bad unit or serial number fails here, and not later in the run.
             codec.encode("gd20w", message, "uplink")
 
     @property
     def active_alarms(self) -> set[tuple[int, str]]:
-        return {(number, alarm) for number, watch in enumerate(self._watches) for alarm in watch.active}
+        return {(number, alarm) for number, monitor in enumerate(self._monitors) for alarm in monitor.active}
 
     @property
     def next_wake(self) -> float:
@@ -67,15 +72,15 @@ class SimulatedGd20w:
         return bool(self._unsent)
 
     def join(self, now: float) -> None:
-        """Power up and join (5.2). The configuration is kept; alarms are raised afresh."""
-        self._watches = [AlarmWatch() for _ in self.channels]
+        """Power up and join (section 5.2). The configuration is kept, and alarms are raised again."""
+        self._monitors = [AlarmMonitor() for _ in self.channels]
         self._restarted = True
         self._keep_alive_at = now + _KEEP_ALIVE_S
         self._unsent = deque(self._identity())
         self.measure(now, send=True)
 
     def wake(self, now: float) -> None:
-        """Do what is due."""
+        """Take a measurement and queue a keep-alive, if they are due."""
         if now >= self._measured_at + self._main("measurement_period_s"):
             self.measure(now)
         if now >= self._keep_alive_at:
@@ -86,14 +91,14 @@ class SimulatedGd20w:
             self._restarted = False
 
     def measure(self, now: float, *, send: bool = False) -> None:
-        """Check the alarms, and send the values if it is their turn or `send` is set."""
+        """Measure and check the alarms. Queue the values if a transmission is due or `send` is set."""
         readings, alarms = [], []
         for number, channel in enumerate(self.channels):
             if self.settings.enabled[number]:
                 raw = channel.measure(now)
                 readings.append({"channel": number, "raw": raw})
                 if raw != FAILED_MEASUREMENT:
-                    changes = self._watches[number].check(self.settings.alarms[number], now, raw)
+                    changes = self._monitors[number].check(self.settings.alarms[number], now, raw)
                     alarms += [change | {"channel": number} for change in changes]
         # Twelve alarms fill the 51 bytes that every data rate carries.
         for first in range(0, len(alarms), 12):
@@ -111,7 +116,7 @@ class SimulatedGd20w:
         self._unsent.append(message)
 
     def transmit(self) -> Frame:
-        """The next frame, if `has_frame`. It carries the config ID of this moment (2.6)."""
+        """Return the next frame, with the current config ID (section 2.6). Call it only if `has_frame`."""
         message = self._unsent.popleft()
         if message["type"] != "config_status":
             message = message | {"config_id": self.config_id}
@@ -123,7 +128,7 @@ class SimulatedGd20w:
             return
         try:
             if reject:
-                raise Rejected("it was told to")
+                raise Rejected("a rejection was requested as a simulated fault")
             outcome, self.rejection = self._apply(payload, now), None
         except (Rejected, codec.CodecError) as error:
             outcome, self.rejection = {"status": "rejected"}, str(error)
@@ -131,7 +136,7 @@ class SimulatedGd20w:
 
     def _apply(self, payload: bytes, now: float) -> Json:
         packet = codec.decode("gd20w", payload, "downlink").data
-        codec.encode("gd20w", packet)  # Decoding only warns of a broken limit.
+        codec.encode("gd20w", packet)  # Encoding rejects a value out of range, where decoding only warns.
         settings = deepcopy(self.settings)
         replies = [reply for command in packet["commands"] if (reply := settings.run(command))]
         if not any(settings.enabled.values()):
@@ -140,7 +145,7 @@ class SimulatedGd20w:
         names = {command["command"] for command in packet["commands"]}
         for number in settings.enabled:
             if not settings.enabled[number] or settings.alarms[number] != self.settings.alarms[number]:
-                self._watches[number] = AlarmWatch()
+                self._monitors[number] = AlarmMonitor()
         self.settings = settings
         if names & {"set_main_config", "factory_reset"}:
             self._measured_at, self._measurements_unsent = now, 0
@@ -153,6 +158,7 @@ class SimulatedGd20w:
         return {"status": "applied", "reply": replies[0] if replies else None}
 
     def _main(self, name: str) -> int:
+        """Return a setting of the main configuration, or its alarm variant while an alarm is active."""
         return self.settings.main[f"alarm_{name}" if self.active_alarms else name]
 
     def _identity(self) -> list[Json]:
@@ -161,7 +167,7 @@ class SimulatedGd20w:
             "firmware_version": "0.2.0",
             "hardware_version": "0.1.0",
             "serial_number": self.serial_number,
-            "channels": [{"measurand": each.measurand, "unit": each.unit} for each in self.channels],
+            "channels": [{"measurand": channel.measurand, "unit": channel.unit} for channel in self.channels],
         }
-        ranges = [{"min": each.min, "max": each.max} for each in self.channels]
+        ranges = [{"min": channel.min, "max": channel.max} for channel in self.channels]
         return [identification, {"type": "extended_identification", "channels": ranges}]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from codec.base import Json
 from codec.gd20w.tables import PROCESS_ALARMS
 
-_FACTORY_MAIN = {  # 4.2
+_FACTORY_MAIN = {  # Section 4.2.
     "measurement_period_s": 3600,
     "transmission_multiplier": 4,
     "alarm_measurement_period_s": 3600,
@@ -14,14 +14,14 @@ _FACTORY_MAIN = {  # 4.2
 
 
 class Rejected(Exception):
-    """The sensor will apply nothing of this packet."""
+    """The sensor rejects the packet, and applies no part of it."""
 
 
 @dataclass
 class Settings:
-    #: By channel, whether it measures.
+    #: Whether each channel is enabled.
     enabled: dict[int, bool]
-    #: By channel, the raw levels: {"dead_band": {"raw": 100}, "low_threshold": {"raw": 8192}}.
+    #: Each channel's raw alarm levels: {"dead_band": {"raw": 100}, "low_threshold": {"raw": 8192}}.
     alarms: dict[int, Json]
     #: The four fields of `set_main_config`.
     main: dict[str, int] = field(default_factory=_FACTORY_MAIN.copy)

@@ -1,4 +1,4 @@
-"""A stand-in for a MindSphere tenant. It shares no code with our client, so as to check it."""
+"""A simulated MindSphere tenant. It shares no code with the output, so that it is an independent check."""
 
 from integrations.simulators.mindsphere.assumptions import Assumptions
 from integrations.simulators.mindsphere.server import LoggedRequest, SimulatedMindSphere

@@ -1,11 +1,11 @@
-"""Choices that Siemens' public documents leave open. None of them is known to be a real tenant's."""
+"""Behaviour that Siemens' public documents leave open. None of it has been confirmed on a real tenant."""
 
 from dataclasses import dataclass
 
 
 @dataclass(slots=True)
 class Assumptions:
-    """A client should cope with any of these. They may be changed while the stand-in runs."""
+    """The simulator's choices. A client should work with any of them, and they may be changed at run time."""
 
     #: A token's reply has `expires_in`.
     tells_lifetime: bool = True
@@ -15,7 +15,7 @@ class Assumptions:
     missing_etag_status: int = 428
     #: For `If-None-Match: *` on a type that exists.
     exists_status: int = 409
-    #: A repeated POST makes a second asset. Otherwise a taken `externalId` is answered 409.
+    #: A repeated POST creates a second asset. If False, an `externalId` that is in use gets a 409.
     duplicate_assets: bool = True
     asset_created_status: int = 201
     #: An empty page has `_embedded`.
@@ -28,9 +28,9 @@ class Assumptions:
     fixed_units: bool = False
     #: Refuse nulls, zone offsets, fractions finer than 1 ms, and one time twice in a request.
     strict_records: bool = True
-    #: INT and LONG are signed. Otherwise they also take what fits their bytes unsigned.
+    #: INT and LONG are signed. If False, they also accept unsigned values of the same size.
     signed_integers: bool = True
-    #: The write to one aspect has the limits of the write to several.
+    #: A write to one aspect has the same limits as a write to several.
     limits_single_writes: bool = True
     kilobyte: int = 1000
     too_large_status: int = 400
@@ -42,5 +42,5 @@ class Assumptions:
 
 
 def assumed(name: str, rule: str) -> str:
-    """Mark a rule in a refusal as the stand-in's own."""
+    """Return the text of a rule, marked as an assumption of the simulator."""
     return f"{rule} (assumption {name})"

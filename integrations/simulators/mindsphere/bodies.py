@@ -1,4 +1,4 @@
-"""Asset Management's request bodies, and the rules that one can break by itself."""
+"""Asset Management's request bodies, and the rules that can be checked without the tenant's other data."""
 
 import re
 from collections import Counter
@@ -17,14 +17,14 @@ _RESERVED = {
     *("id", "name", "description", "tenant", "etag", "scope", "properties", "propertySets"),
     *("extends", "variables", "aspects", "parentTypeId"),
 }
-_PERHAPS_RESERVED = {"timezone", "type", "parent", *map(str.lower, _RESERVED)}
+_POSSIBLY_RESERVED = {"timezone", "type", "parent", *map(str.lower, _RESERVED)}
 _MAX_LENGTHS = {"STRING": 255, "BIG_STRING": 100_000}
 _BYTES = {"INT": 4, "LONG": 8, "DOUBLE": 8, "TIMESTAMP": 8}
 _MAX_ASPECT_BYTES = 200_000
 
 
 class Body(BaseModel):
-    """Other keys are ignored, so that what was read can be sent back."""
+    """A request body. Unknown keys are ignored, so that a client can send back what it has read."""
 
     model_config = ConfigDict(strict=True, alias_generator=to_camel)
 
@@ -89,6 +89,7 @@ Shape = TypeVar("Shape", bound=Body)
 
 
 def read(shape: type[Shape], data: object) -> Json:
+    """Validate a body and return it with its defaults filled in, or raise Violation."""
     try:
         return validated(shape, data).model_dump(by_alias=True)
     except CodecError as error:
@@ -109,26 +110,29 @@ def check_unique(kind: str, names: Iterable[str]) -> None:
 
 
 def check_name(kind: str, name: str, assumptions: Assumptions) -> None:
-    place = f"{kind} {shortened(name)}"
+    label = f"{kind} {shortened(name)}"
     if name in _RESERVED:
-        raise Violation(f"{place}: the name is reserved")
+        raise Violation(f"{label}: the name is reserved")
     if assumptions.strict_names:
-        if name.lower() in _PERHAPS_RESERVED:
-            raise Violation(assumed("strict_names", f"{place}: the name is reserved"))
+        if name.lower() in _POSSIBLY_RESERVED:
+            raise Violation(assumed("strict_names", f"{label}: the name is reserved"))
         if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]{0,63}", name):
-            raise Violation(assumed("strict_names", f"{place}: must be an identifier of 1 to 64 characters"))
+            raise Violation(assumed("strict_names", f"{label}: must be an identifier of 1 to 64 characters"))
 
 
 def check_variables(variables: list[Json], category: str, assumptions: Assumptions) -> None:
     check_unique("variable", (variable["name"] for variable in variables))
     for variable in variables:
         check_name("variable", variable["name"], assumptions)
-        if fault := _variable_fault(variable, category, assumptions):
-            raise Violation(f"variable {shortened(variable['name'])}: {fault}")
-    if sum(each["length"] or 0 for each in variables if each["dataType"] == "BIG_STRING") > 100_000:
+        if error := _variable_error(variable, category, assumptions):
+            raise Violation(f"variable {shortened(variable['name'])}: {error}")
+    if (
+        sum(variable["length"] or 0 for variable in variables if variable["dataType"] == "BIG_STRING")
+        > 100_000
+    ):
         raise Violation("the BIG_STRING lengths of an aspect may total 100000")
     if (
-        sum(_BYTES.get(each["dataType"]) or 2 * (each["length"] or 0) for each in variables)
+        sum(_BYTES.get(variable["dataType"]) or 2 * (variable["length"] or 0) for variable in variables)
         > _MAX_ASPECT_BYTES
     ):
         raise Violation(f"an aspect may total {_MAX_ASPECT_BYTES} bytes")
@@ -140,8 +144,8 @@ def check_aspect_type_update(old: Json, new: Json, assumptions: Assumptions) -> 
             raise Violation(f"an aspect type's {key} is fixed")
     variables = {variable["name"]: variable for variable in new["variables"]}
     for before in old["variables"]:
-        if fault := _change_fault(before, variables.get(before["name"]), old["category"], assumptions):
-            raise Violation(f"variable {shortened(before['name'])}: {fault}")
+        if error := _change_error(before, variables.get(before["name"]), old["category"], assumptions):
+            raise Violation(f"variable {shortened(before['name'])}: {error}")
 
 
 def max_characters(variable: Json) -> int:
@@ -149,7 +153,7 @@ def max_characters(variable: Json) -> int:
     return length
 
 
-def _variable_fault(variable: Json, category: str, assumptions: Assumptions) -> str | None:
+def _variable_error(variable: Json, category: str, assumptions: Assumptions) -> str | None:
     kind, length = variable["dataType"], variable["length"]
     if kind not in _MAX_LENGTHS:
         if length is not None:
@@ -168,7 +172,7 @@ def _variable_fault(variable: Json, category: str, assumptions: Assumptions) -> 
     return None
 
 
-def _change_fault(old: Json, new: Json | None, category: str, assumptions: Assumptions) -> str | None:
+def _change_error(old: Json, new: Json | None, category: str, assumptions: Assumptions) -> str | None:
     if new is None:
         return "an update cannot remove it"
     for key in ("dataType", "qualityCode", "searchable", *(["length"] if category == "dynamic" else [])):

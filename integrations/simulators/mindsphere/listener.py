@@ -1,4 +1,4 @@
-"""HTTP on loopback, with connections kept alive as a gateway keeps them."""
+"""An HTTP server on loopback that keeps connections alive, as a real gateway does."""
 
 import json
 import re
@@ -50,10 +50,11 @@ class _Handler(BaseHTTPRequestHandler):
     def _serve(self) -> None:
         length = self.headers.get("Content-Length", "0")
         if "Transfer-Encoding" in self.headers or not re.fullmatch("[0-9]{1,9}", length):
-            self.send_error(411, "The stand-in needs a Content-Length")
+            self.send_error(411, "The simulator needs a Content-Length")
         elif int(length) > MAX_BODY_BYTES:
-            self.send_error(413, f"The stand-in reads {MAX_BODY_BYTES} bytes at most")
-        elif len(body := self.rfile.read(int(length))) == int(length):  # Or the client has gone.
+            self.send_error(413, f"The simulator reads {MAX_BODY_BYTES} bytes at most")
+        # A shorter body means that the client has gone.
+        elif len(body := self.rfile.read(int(length))) == int(length):
             self._send(self.server.answer(Request(self.command, self.path, self.headers, body)))
 
     do_GET = do_POST = do_PUT = do_PATCH = do_DELETE = _serve
@@ -71,4 +72,4 @@ class _Handler(BaseHTTPRequestHandler):
         self.wfile.write(content)
 
     def log_message(self, format: str, *args: Any) -> None:
-        """The stand-in keeps its own log."""
+        """Log nothing, because the simulator keeps its own log."""

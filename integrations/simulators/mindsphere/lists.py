@@ -18,33 +18,34 @@ _TEXT_TESTS: dict[str, Callable[[str, str], bool]] = {
     "contains": operator.contains,
 }
 
-Test = Callable[[Any], bool]
+Predicate = Callable[[Any], bool]
 
 
 def page(request: Request, items: list[Json]) -> tuple[list[Json], Json]:
-    size, number = request.number("size", 10, least=1), request.number("page", 0, least=0)
+    """Return the requested page of the items, and the `page` object that describes it."""
+    size, number = request.number("size", 10, minimum=1), request.number("page", 0, minimum=0)
     if size > _MAX_PAGE_SIZE:
         raise Violation(f"size is {_MAX_PAGE_SIZE} at most")
     counts = {"totalElements": len(items), "totalPages": math.ceil(len(items) / size)}
     return items[number * size :][:size], {"size": size, **counts, "number": number}
 
 
-def item_filter(request: Request, fields: Collection[str]) -> Test:
-    """A field of an item may hold a list, of which one member has to match."""
+def item_filter(request: Request, fields: Collection[str]) -> Predicate:
+    """Return a predicate for the request's `filter`. If an item's field is a list, any member may match."""
 
-    def joined(terms: Any, join: Callable[[Iterable[bool]], bool]) -> Test | None:
+    def joined(terms: Any, join: Callable[[Iterable[bool]], bool]) -> Predicate | None:
         if not isinstance(terms, dict):
             raise Violation("filter: must be a JSON object, as must its and, or and not")
         tests = [test for key, value in terms.items() if (test := term(key, value))]
         return (lambda item: join(test(item) for test in tests)) if tests else None
 
-    def term(key: str, value: Any) -> Test | None:
+    def term(key: str, value: Any) -> Predicate | None:
         if key in ("and", "or"):
             return joined(value, all if key == "and" else any)
         if key == "not":
             return joined(value, lambda results: not all(results))
         if key not in fields:
-            request.faults.append(f"filter: {shortened(key)} is not a field, so it is ignored")
+            request.violations.append(f"filter: {shortened(key)} is not a field, so it is ignored")
             return None
         test = _condition(value)
         return lambda item: any(map(test, item[key])) if isinstance(item[key], list) else test(item[key])
@@ -56,7 +57,7 @@ def item_filter(request: Request, fields: Collection[str]) -> Test:
     return joined(terms, all) or (lambda _: True)
 
 
-def _condition(wanted: Any) -> Test:
+def _condition(wanted: Any) -> Predicate:
     match wanted:
         case str() | None:
             return lambda value: bool(value == wanted)

@@ -1,4 +1,4 @@
-"""Requests, replies and refusals, apart from how they travel."""
+"""Requests, replies and refusals, independent of the HTTP server."""
 
 import re
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ _RFC_3986_QUERY = re.compile(r"(?:[A-Za-z0-9._~!$&'()*+,;=:@/?-]|%[0-9A-Fa-f]{2}
 
 
 class Refusal(Exception):
-    """An error that a correct client can meet too, such as an expired token."""
+    """An error that even a correct client can get, such as an expired token."""
 
     def __init__(self, message: str, status: int = 400) -> None:
         super().__init__(message)
@@ -37,8 +37,8 @@ class Request:
     target: str
     headers: Message
     body: bytes
-    #: Rules that it broke, whether or not it was refused for them.
-    faults: list[str] = field(default_factory=list)
+    #: The rules that the request broke, whether or not it was refused because of them.
+    violations: list[str] = field(default_factory=list)
 
     @cached_property
     def path(self) -> str:
@@ -64,10 +64,10 @@ class Request:
         if not _RFC_3986_QUERY.fullmatch(self.target.partition("?")[2]):
             raise Violation("the query must be percent-encoded as RFC 3986 says")
 
-    def number(self, name: str, default: int, least: int) -> int:
+    def number(self, name: str, default: int, minimum: int) -> int:
         text = self.query.get(name, str(default))
-        if not re.fullmatch("[0-9]{1,9}", text) or int(text) < least:
-            raise Violation(f"{name} must be a whole number from {least}")
+        if not re.fullmatch("[0-9]{1,9}", text) or int(text) < minimum:
+            raise Violation(f"{name} must be a whole number from {minimum}")
         return int(text)
 
     def flag(self, name: str) -> bool:

@@ -21,6 +21,8 @@ _BASIC_ASSET = "core.basicasset"
 
 
 class Model:
+    """The tenant's types and assets, with a handler for each operation on them."""
+
     def __init__(self, tenant: str, assumptions: Assumptions) -> None:
         self.tenant = tenant
         self.assumptions = assumptions
@@ -42,7 +44,7 @@ class Model:
         return self._page(request, "aspectTypes", list(found), self._view)
 
     def get_aspect_type(self, request: Request, type_id: str) -> Reply:
-        return Reply(200, self._view(_found(self.aspect_types, "aspect type", type_id)))
+        return Reply(200, self._view(_get_or_404(self.aspect_types, "aspect type", type_id)))
 
     def put_aspect_type(self, request: Request, type_id: str) -> Reply:
         old = self.aspect_types.get(type_id)
@@ -53,17 +55,20 @@ class Model:
         if old:
             bodies.check_aspect_type_update(old, new, self.assumptions)
         bodies.check_unique(
-            "aspect type", (each["name"] for each in (self.aspect_types | {type_id: new}).values())
+            "aspect type",
+            (aspect_type["name"] for aspect_type in (self.aspect_types | {type_id: new}).values()),
         )
         self.aspect_types[type_id] = new
         return Reply(200 if old else 201, self._view(new))
 
     def list_asset_types(self, request: Request) -> Reply:
         found = filter(lists.item_filter(request, _TYPE_FIELDS), self._all_types().values())
-        return self._page(request, "assetTypes", list(found), lambda each: self._type_view(request, each))
+        return self._page(
+            request, "assetTypes", list(found), lambda asset_type: self._type_view(request, asset_type)
+        )
 
     def get_asset_type(self, request: Request, type_id: str) -> Reply:
-        return Reply(200, self._type_view(request, _found(self._all_types(), "asset type", type_id)))
+        return Reply(200, self._type_view(request, _get_or_404(self._all_types(), "asset type", type_id)))
 
     def put_asset_type(self, request: Request, type_id: str) -> Reply:
         old = self.asset_types.get(type_id)
@@ -80,9 +85,11 @@ class Model:
                 raise Violation(f"aspect {shortened(aspect['name'])}: its aspect type does not exist")
         types = self._all_types() | {type_id: new}
         for member in types:
-            family = [types[each] for each in _lineage(types, member)]
+            ancestors = [types[ancestor_id] for ancestor_id in _lineage(types, member)]
             for kind in ("aspect", "variable"):
-                bodies.check_unique(kind, (item["name"] for each in family for item in each[f"{kind}s"]))
+                bodies.check_unique(
+                    kind, (item["name"] for ancestor in ancestors for item in ancestor[f"{kind}s"])
+                )
         view = self._type_view(request, new)
         self.asset_types[type_id] = new
         return Reply(200 if old else 201, view)
@@ -115,7 +122,7 @@ class Model:
         return Reply(self.assumptions.asset_created_status, self._view(asset))
 
     def put_asset(self, request: Request, asset_id: str) -> Reply:
-        old = _found(self.assets, "asset", asset_id)
+        old = _get_or_404(self.assets, "asset", asset_id)
         self._check_etag(request, old)
         new = old | bodies.read(bodies.Asset, request.json) | {"etag": old["etag"] + 1}
         for key in ("typeId", "parentId", "timezone"):
@@ -129,10 +136,10 @@ class Model:
     def asset(self, asset_id: str) -> Json:
         if not re.fullmatch("[0-9a-f]{32}", asset_id):
             raise Violation("an asset's id is 32 hex digits", 404)
-        return self.root if asset_id == self.root["assetId"] else _found(self.assets, "asset", asset_id)
+        return self.root if asset_id == self.root["assetId"] else _get_or_404(self.assets, "asset", asset_id)
 
     def aspects_of(self, asset: Json) -> dict[str, Json]:
-        """The aspect type behind each aspect's name."""
+        """Return the aspect type of each of the asset's aspects, by the aspect's name."""
         aspects = self._inherited(asset["typeId"], "aspects")
         return {aspect["name"]: self.aspect_types[aspect["aspectTypeId"]] for aspect in aspects}
 
@@ -144,7 +151,7 @@ class Model:
 
     def _inherited(self, type_id: str | None, key: str) -> list[Json]:
         types = self._all_types()
-        return [item for each in _lineage(types, type_id) for item in types[each][key]]
+        return [item for ancestor_id in _lineage(types, type_id) for item in types[ancestor_id][key]]
 
     def _new_asset(self, body: Json) -> Json:
         defaults = {"typeId": body["typeId"] or _BASIC_ASSET, "timezone": body["timezone"] or "UTC"}
@@ -180,7 +187,7 @@ class Model:
                 raise Violation(f"aspect {shortened(aspect['name'])}: is not in the asset's type")
             given.append((aspect["variables"], aspects[aspect["name"]]["variables"]))
         for values, declared in given:
-            if unknown := {value["name"] for value in values} - {each["name"] for each in declared}:
+            if unknown := {value["name"] for value in values} - {variable["name"] for variable in declared}:
                 raise Violation(f"variable {shortened(min(unknown))}: is not in the asset's type")
 
     def _view(self, item: Json) -> Json:
@@ -205,14 +212,14 @@ class Model:
         return Reply(200, {**shown, "page": page, "_links": {}})
 
 
-def _found(items: dict[str, Json], kind: str, key: str) -> Json:
+def _get_or_404(items: dict[str, Json], kind: str, key: str) -> Json:
     if key not in items:
         raise Refusal(f"there is no such {kind}", 404)
     return items[key]
 
 
 def _lineage(types: dict[str, Json], type_id: str | None) -> list[str]:
-    """The type and its ancestors."""
+    """Return the IDs of the type and its ancestors."""
     return [type_id, *_lineage(types, types[type_id]["parentTypeId"])] if type_id else []
 
 

@@ -12,7 +12,7 @@ from integrations.simulators.mindsphere import bodies
 from integrations.simulators.mindsphere.assumptions import assumed
 from integrations.simulators.mindsphere.messages import Refusal, Reply, Request, Violation
 from integrations.simulators.mindsphere.model import Model
-from integrations.simulators.mindsphere.records import checked_records, instant, spelled
+from integrations.simulators.mindsphere.records import checked_records, format_time, normalized_time
 
 _MAX_PAIRS, _MAX_RECORDS, _MAX_KILOBYTES = 5, 100, 100
 _MAX_READ = 2000
@@ -28,39 +28,43 @@ class _Entry(bodies.Body):
     data: list[Any]
 
 
-class _Several(bodies.Body):
+class _MultipleWrite(bodies.Body):
     timeseries: list[_Entry]
 
 
 class Series:
+    """The stored records, with a handler for each operation on them."""
+
     def __init__(self, model: Model, url: str) -> None:
         self._model = model
         self._assumptions = model.assumptions
         self._url = url
         self.stored: defaultdict[Pair, dict[str, Json]] = defaultdict(dict)
         self._readable: defaultdict[Pair, dict[str, Json]] = defaultdict(dict)
-        self._arriving: deque[tuple[float, Pair, dict[str, Json]]] = deque()
+        self._delayed_writes: deque[tuple[float, Pair, dict[str, Json]]] = deque()
 
     def write(self, asset_id: str, aspect: str, data: Any) -> None:
         records = checked_records(data, self._aspect_type(asset_id, aspect), self._assumptions)
         self.stored[asset_id, aspect].update(records)
-        self._arriving.append((monotonic() + self._assumptions.read_delay_s, (asset_id, aspect), records))
-        self._settle()
+        self._delayed_writes.append(
+            (monotonic() + self._assumptions.read_delay_s, (asset_id, aspect), records)
+        )
+        self._apply_due_writes()
 
     def put_one(self, request: Request, asset_id: str, aspect: str) -> Reply:
-        excess = self._excess(request, len(request.json) if isinstance(request.json, list) else 0)
-        if excess and self._assumptions.limits_single_writes:
-            raise Violation(assumed("limits_single_writes", excess), self._assumptions.too_large_status)
+        exceeded = self._exceeded_limit(request, len(request.json) if isinstance(request.json, list) else 0)
+        if exceeded and self._assumptions.limits_single_writes:
+            raise Violation(assumed("limits_single_writes", exceeded), self._assumptions.too_large_status)
         self.write(asset_id, aspect, request.json)
         return Reply(self._assumptions.write_status)
 
-    def put_several(self, request: Request) -> Reply:
-        entries = bodies.read(_Several, request.json)["timeseries"]
+    def put_multiple(self, request: Request) -> Reply:
+        entries = bodies.read(_MultipleWrite, request.json)["timeseries"]
         pairs = {(entry["entityId"], entry["propertySetName"]): entry["data"] for entry in entries}
         if len(pairs) < len(entries) or len(pairs) > _MAX_PAIRS:
             raise Violation(f"a request takes {_MAX_PAIRS} pairs of asset and aspect at most, each once")
-        if excess := self._excess(request, sum(map(len, pairs.values()))):
-            raise Violation(excess, self._assumptions.too_large_status)
+        if exceeded := self._exceeded_limit(request, sum(map(len, pairs.values()))):
+            raise Violation(exceeded, self._assumptions.too_large_status)
         failures = []
         for number, (pair, data) in enumerate(pairs.items()):
             try:
@@ -68,8 +72,8 @@ class Series:
             except Refusal as refusal:
                 failures.append(f"timeseries[{number}]: {refusal.status} {refusal}")
                 if isinstance(refusal, Violation):
-                    request.faults.append(f"timeseries[{number}]: {refusal}")
-        # No source shows Siemens' body, so this one is nothing that a client should rely on.
+                    request.violations.append(f"timeseries[{number}]: {refusal}")
+        # No source shows the body that Siemens sends, so a client should not rely on this one.
         return Reply(202, {"standInFailures": failures})
 
     def get(self, request: Request, asset_id: str, aspect: str) -> Reply:
@@ -78,11 +82,13 @@ class Series:
         if unknown := set(selected) - set(names):
             raise Violation(f"select: {shortened(min(unknown))} is not a variable of the aspect")
         keys = {"_time", *selected, *(f"{name}_qc" for name in selected)}
-        limit = min(request.number("limit", _MAX_READ, least=1), _MAX_READ)
+        limit = min(request.number("limit", _MAX_READ, minimum=1), _MAX_READ)
         descending = request.choice("sort", "asc", "desc") == "desc"
-        bounds = {key: instant(request.query[key], key) for key in ("from", "to") if key in request.query}
+        bounds = {
+            key: normalized_time(request.query[key], key) for key in ("from", "to") if key in request.query
+        }
 
-        self._settle()
+        self._apply_due_writes()
         records = self._readable[asset_id, aspect]
         times = sorted(time for time in records if bounds.get("from", "") < time <= bounds.get("to", time))
         if request.flag("latestValue"):
@@ -108,15 +114,15 @@ class Series:
             raise Violation("a static aspect has no time series")
         return aspect_type
 
-    def _excess(self, request: Request, records: int) -> str | None:
+    def _exceeded_limit(self, request: Request, records: int) -> str | None:
         max_bytes = _MAX_KILOBYTES * self._assumptions.kilobyte
         if records > _MAX_RECORDS:
             return f"a request takes {_MAX_RECORDS} records at most"
         return f"a request takes {max_bytes} bytes at most" if len(request.body) > max_bytes else None
 
-    def _settle(self) -> None:
-        while self._arriving and self._arriving[0][0] <= monotonic():
-            _, pair, records = self._arriving.popleft()
+    def _apply_due_writes(self) -> None:
+        while self._delayed_writes and self._delayed_writes[0][0] <= monotonic():
+            _, pair, records = self._delayed_writes.popleft()
             self._readable[pair].update(records)
 
 
@@ -125,8 +131,8 @@ def _only(keys: set[str], record: Json) -> Json:
 
 
 def _latest(records: list[Json]) -> list[Json]:
-    """Each variable's newest value among those that are neither too old nor too fresh."""
-    oldest, newest = (spelled(datetime.now(UTC) - age) for age in _LATEST_AGES)
+    """Return each variable's newest value among the records that are neither too old nor too recent."""
+    oldest, newest = (format_time(datetime.now(UTC) - age) for age in _LATEST_AGES)
     found, seen = [], {"_time"}
     for record in reversed(records):
         if oldest <= record["_time"] <= newest and (fresh := record.keys() - seen):

@@ -19,13 +19,13 @@ from integrations.simulators.mindsphere.tokens import Tokens, check_app, check_t
 
 _ASSETS, _SERIES = "/api/assetmanagement/v3", "/api/iottimeseries/v3/timeseries"
 _APP_TOKEN = "/api/technicaltokenmanager/v3/oauth/token"
-# A real tenant has a host of its own for this. The prefix keeps a client from finding it on the gateway.
+# A real tenant serves this on a separate host. The prefix stops a client from finding it on the gateway.
 _USER_TOKEN = "/piam/oauth/token"
 _TOKEN_PATHS = (_APP_TOKEN, _USER_TOKEN)
 
 
 class LoggedRequest(NamedTuple):
-    """It holds no credential and no token."""
+    """A request that the simulator received, without its credentials or token."""
 
     method: str
     path: str
@@ -33,7 +33,7 @@ class LoggedRequest(NamedTuple):
     #: The parsed JSON, if it had any.
     body: Any
     status: int
-    #: Why it was refused, or what it broke all the same.
+    #: Why the request was refused, or which rules it broke although it was accepted.
     remarks: list[str]
 
 
@@ -45,14 +45,14 @@ class _Failure:
     path: str | None
     after_acting: bool
 
-    def meets(self, request: Request) -> bool:
+    def applies_to(self, request: Request) -> bool:
         return self.times > 0 and (
             self.path in request.path if self.path else request.path not in _TOKEN_PATHS
         )
 
 
 class SimulatedMindSphere:
-    """One tenant, listening on loopback until it is closed. Both token flows take the same credentials."""
+    """One tenant, which listens on loopback until it is closed. Both token flows use the same credentials."""
 
     def __init__(
         self,
@@ -69,20 +69,20 @@ class SimulatedMindSphere:
         self.app_name, self.app_version = "fieldcodec", "1.0.0"
         self.token_lifetime_s: float = 1800
         self.requests: list[LoggedRequest] = []
-        #: A sentence for each rule that a request broke. An expired token or a stale etag is none.
+        #: One sentence for each rule that a request broke. An expired token or a stale etag does not count.
         self.violations: list[str] = []
-        #: Told of each request, in place of `requests` and `violations`.
+        #: If set, it is called for each request, and `requests` and `violations` stay empty.
         self.watch = watch
 
         self._model = Model(tenant, assumptions or Assumptions())
-        #: What clients have made, by id. The root asset and the core types are not among them.
+        #: What clients have created, by id. The root asset and the core types are not included.
         self.aspect_types = self._model.aspect_types
         self.asset_types = self._model.asset_types
         self.assets = self._model.assets
         self._tokens = Tokens()
         self._failures: list[_Failure] = []
         self._lock = threading.RLock()
-        with self._lock:  # A client that knows the port may ask at once.
+        with self._lock:  # A client that knows the port may send a request at once.
             self._listener = Listener(port, self._answer)
             self.url = f"http://127.0.0.1:{self._listener.server_port}"
             self.token_url = self.url + _USER_TOKEN
@@ -114,15 +114,15 @@ class SimulatedMindSphere:
         path: str | None = None,
         after_acting: bool = False,
     ) -> None:
-        """Fail requests whose path contains `path`, or by default any but those for a token.
+        """Fail the next requests whose path contains `path`, or by default any except token requests.
 
-        With `after_acting` a request takes effect all the same, as when its reply is lost.
+        With `after_acting`, the request still takes effect, as when its reply is lost.
         """
         with self._lock:
             self._failures.append(_Failure(status, times, retry_after_s, path, after_acting))
 
     def asset(self, name: str) -> Json:
-        """The asset with this name or `externalId`. Raises LookupError unless there is exactly one."""
+        """Return the asset with this name or `externalId`. Raise LookupError unless there is exactly one."""
         with self._lock:
             found = [asset for asset in self.assets.values() if name in (asset["name"], asset["externalId"])]
         if len(found) != 1:
@@ -130,7 +130,7 @@ class SimulatedMindSphere:
         return found[0]
 
     def records(self, asset_name: str, aspect: str) -> list[Json]:
-        """Oldest first, each with the variables that it was written with. Empty until the asset exists."""
+        """Return an aspect's records as written, oldest first, or [] if the asset does not exist."""
         with self._lock:
             if not any(asset_name in (asset["name"], asset["externalId"]) for asset in self.assets.values()):
                 return []
@@ -147,7 +147,7 @@ class SimulatedMindSphere:
         return {
             f"PUT {_SERIES}/{name}/{name}": series.put_one,
             f"GET {_SERIES}/{name}/{name}": series.get,
-            f"PUT {_SERIES}": series.put_several,
+            f"PUT {_SERIES}": series.put_multiple,
             f"GET {_ASSETS}/aspecttypes": model.list_aspect_types,
             f"GET {_ASSETS}/aspecttypes/{name}": model.get_aspect_type,
             f"PUT {_ASSETS}/aspecttypes/{name}": model.put_aspect_type,
@@ -164,29 +164,29 @@ class SimulatedMindSphere:
 
     def _answer(self, request: Request) -> Reply:
         with self._lock:
-            failure = next((failure for failure in self._failures if failure.meets(request)), None)
-            excuses: list[str] = []
+            failure = next((failure for failure in self._failures if failure.applies_to(request)), None)
+            refusals: list[str] = []
             try:
                 if failure is None or failure.after_acting:
-                    reply = self._act(request)
+                    reply = self._dispatch(request)
             except Refusal as refusal:
-                (request.faults if isinstance(refusal, Violation) else excuses).append(str(refusal))
+                (request.violations if isinstance(refusal, Violation) else refusals).append(str(refusal))
                 reply = Reply(refusal.status, _error(request, str(refusal)))
             if failure:
                 failure.times -= 1
                 wait = {} if failure.retry_after_s is None else {"Retry-After": str(failure.retry_after_s)}
                 reply = Reply(failure.status, _error(request, "a simulated failure"), wait)
-            self._log(request, reply.status, excuses)
+            self._log(request, reply.status, refusals)
             return reply
 
-    def _act(self, request: Request) -> Reply:
+    def _dispatch(self, request: Request) -> Reply:
         request.check_query()
         for pattern, handler in self._routes.items():
             if match := re.fullmatch(pattern, f"{request.method} {request.path}"):
                 if request.path not in _TOKEN_PATHS:
                     self._tokens.check(request)
                 return handler(request, *match.groups())
-        raise Violation("the stand-in does not have this operation", 404)
+        raise Violation("the simulator does not have this operation", 404)
 
     def _token(self, request: Request) -> Reply:
         credentials = f"{self.client_id}:{self.client_secret}"
@@ -199,19 +199,19 @@ class SimulatedMindSphere:
             200, {"access_token": self._tokens.issue(self.tenant, self.token_lifetime_s), **lifetime}
         )
 
-    def _log(self, request: Request, status: int, excuses: list[str]) -> None:
+    def _log(self, request: Request, status: int, refusals: list[str]) -> None:
         body = None
         with suppress(Violation):
             body = request.json
         entry = LoggedRequest(
-            request.method, request.path, request.query, body, status, request.faults + excuses
+            request.method, request.path, request.query, body, status, request.violations + refusals
         )
         if self.watch:
             self.watch(entry)
         else:
             self.requests.append(entry)
             self.violations += [
-                f"{request.method} {quote(request.path)}: {fault}" for fault in request.faults
+                f"{request.method} {quote(request.path)}: {fault}" for fault in request.violations
             ]
 
 

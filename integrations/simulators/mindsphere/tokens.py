@@ -1,4 +1,4 @@
-"""The two ways to get a token, and the check of one."""
+"""Issues and checks tokens, for a technical user and for app credentials."""
 
 import base64
 import json
@@ -15,27 +15,27 @@ _APP_KEYS = ("appName", "appVersion", "hostTenant", "userTenant")
 
 class Tokens:
     def __init__(self) -> None:
-        self._ends: dict[str, float] = {}
+        self._expiry: dict[str, float] = {}
 
     def issue(self, tenant: str, lifetime_s: float) -> str:
-        """Shaped as a JWT, with noise for a signature."""
+        """Return a new token in the form of a JWT, with random bytes as its signature."""
         parts = [json.dumps(part).encode() for part in ({"alg": "RS256", "typ": "JWT"}, {"ten": tenant})]
         token = ".".join(
             base64.urlsafe_b64encode(part).decode().rstrip("=") for part in (*parts, secrets.token_bytes(24))
         )
-        self._ends[token] = monotonic() + lifetime_s
+        self._expiry[token] = monotonic() + lifetime_s
         return token
 
     def expire(self) -> None:
-        self._ends = dict.fromkeys(self._ends, -math.inf)
+        self._expiry = dict.fromkeys(self._expiry, -math.inf)
 
     def check(self, request: Request) -> None:
         scheme, _, token = request.headers.get("Authorization", "").partition(" ")
         if scheme != "Bearer":
             raise Violation("Authorization must be Bearer and a token", 401)
-        if token not in self._ends:
+        if token not in self._expiry:
             raise Refusal("the token was not issued here", 401)
-        if monotonic() >= self._ends[token]:
+        if monotonic() >= self._expiry[token]:
             raise Refusal("the token has expired", 401)
 
 
@@ -48,19 +48,19 @@ def check_technical_user(request: Request, credentials: str) -> None:
 
 def check_app(request: Request, credentials: str, name: str, version: str, tenant: str) -> None:
     body: Json = request.json if request.body else {}
-    places = [
-        place
-        for place in (body, request.query)
-        if isinstance(place, dict) and any(key in place for key in _APP_KEYS)
+    sources = [
+        source
+        for source in (body, request.query)
+        if isinstance(source, dict) and any(key in source for key in _APP_KEYS)
     ]
-    if len(places) != 1 or any(key not in places[0] for key in _APP_KEYS):
+    if len(sources) != 1 or any(key not in sources[0] for key in _APP_KEYS):
         raise Violation(f"{', '.join(_APP_KEYS)} must be all in the body or all in the query")
     header = "Authorization" if "Authorization" in request.headers else "X-SPACE-AUTH-KEY"
     _check_basic(
         request, "X-SPACE-AUTH-KEY" if "X-SPACE-AUTH-KEY" in request.headers else header, credentials
     )
     for key, expected in zip(_APP_KEYS, (name, version, tenant, tenant), strict=True):
-        if places[0][key] != expected:
+        if sources[0][key] != expected:
             raise Refusal(f"these credentials are for another {key}", 401)
 
 

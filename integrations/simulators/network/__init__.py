@@ -1,4 +1,4 @@
-"""Simulated LoRaWAN network servers. They share no message shapes with our clients, so as to check them."""
+"""Simulated LoRaWAN network servers. They share no message models with our clients, so they can test them."""
 
 from integrations.simulators.network.chirpstack import SimulatedChirpStack
 from integrations.simulators.network.records import Device, EnqueueRequest, QueueItem

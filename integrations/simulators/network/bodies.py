@@ -1,4 +1,4 @@
-"""Reading request bodies strictly, and writing events, in protobuf's JSON mapping."""
+"""Helpers for protobuf's JSON mapping, to read request bodies strictly and to write events."""
 
 import base64
 from typing import Annotated, Any, TypeVar
@@ -27,7 +27,7 @@ Base64 = Annotated[bytes, PlainValidator(_from_base64)]
 
 
 class Body(Strict):
-    """A field may be named in snake case or in camel case."""
+    """A request body. A field may be named in snake case or in camel case."""
 
     model_config = ConfigDict(
         alias_generator=AliasGenerator(validation_alias=to_camel), populate_by_name=True

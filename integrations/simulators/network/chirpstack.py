@@ -71,13 +71,13 @@ class SimulatedChirpStack(SimulatedNetwork):
         with self._enqueue_request(route, dev_eui, content) as body:
             self._authorize(key)
             device, request = self._device(dev_eui), parsed(_Enqueue, body)
-            item = _item(request.queue_item, str(uuid.uuid4()))  # A supplied ID counts on MQTT only.
+            item = _item(request.queue_item, str(uuid.uuid4()))  # Only MQTT uses a supplied ID.
             if request.flush_queue:
                 device.queue = [queued for queued in device.queue if queued.pending]
             device.queue.append(item)
         return {"id": item.ids[0]}
 
-    def _take_command(self, topic: str, content: bytes) -> None:
+    def _handle_command(self, topic: str, content: bytes) -> None:
         _, application_id, _, dev_eui, *_ = topic.split("/")
         with self._enqueue_request("mqtt", dev_eui, content) as body:
             command = parsed(_Command, body)
@@ -127,11 +127,13 @@ class SimulatedChirpStack(SimulatedNetwork):
                 return device
         raise ApiError(Status.NOT_FOUND, f"no device has the DevEUI {dev_eui}")
 
-    def _joined(self, device: Device) -> None:
+    def _report_join(self, device: Device) -> None:
         fields = {"deduplicationId": str(uuid.uuid4()), "devAddr": device.dev_addr, "regionConfigId": "eu868"}
         self._event("join", device, fields)
 
-    def _heard(self, device: Device, frame: Frame, answered: QueueItem | None, acknowledged: bool) -> None:
+    def _report_uplink(
+        self, device: Device, frame: Frame, answered: QueueItem | None, acknowledged: bool
+    ) -> None:
         frame_id = {"deduplicationId": str(uuid.uuid4())}
         time = self.clock.stamp().isoformat()
         reception = {
@@ -163,7 +165,7 @@ class SimulatedChirpStack(SimulatedNetwork):
             ack = {"queueItemId": answered.ids[0], "acknowledged": acknowledged, "fCntDown": answered.f_cnt}
             self._event("ack", device, frame_id | ack)
 
-    def _sent(self, device: Device, item: QueueItem) -> None:
+    def _report_sent(self, device: Device, item: QueueItem) -> None:
         tx_info = self._tx_info(device, polarizationInversion=True)
         fields = {
             "downlinkId": secrets.randbits(32),
@@ -174,7 +176,7 @@ class SimulatedChirpStack(SimulatedNetwork):
         }
         self._event("txack", device, fields)
 
-    def _discards(self, device: Device, item: QueueItem) -> bool:
+    def _discard_if_unsendable(self, device: Device, item: QueueItem) -> bool:
         log = partial(self._log_event, device, queue_item_id=item.ids[0])
         if item.expires_at and item.expires_at < self.clock.stamp():
             log("EXPIRED", "it has expired")
@@ -218,5 +220,5 @@ class SimulatedChirpStack(SimulatedNetwork):
 def _item(command: _Command, item_id: str) -> QueueItem:
     if command.f_port == 0:
         raise ApiError(Status.INVALID_ARGUMENT, "fPort: must not be 0")
-    # ChirpStack cuts the port to 8 bits instead of refusing it.
+    # ChirpStack truncates the port to 8 bits instead of refusing it.
     return QueueItem(command.data, command.f_port & 0xFF, command.confirmed, [item_id], command.expires_at)

@@ -1,4 +1,4 @@
-"""Simulated time, and the times that events are stamped with."""
+"""Simulated time, and the timestamps of events."""
 
 from datetime import UTC, datetime, timedelta
 
@@ -6,9 +6,10 @@ _TICK = timedelta(microseconds=1)
 
 
 class Clock:
-    """From a `start` in the past, stamps follow simulated time until it reaches the present.
+    """A simulation's clock.
 
-    From then on, and without a `start`, they are real time. So no speed puts an event in the future.
+    With a `start` in the past, timestamps follow simulated time until it reaches the present. After that, and
+    without a `start`, they are real time. No event is therefore dated in the future, at any speed.
     """
 
     def __init__(self, start: datetime | None = None) -> None:
@@ -20,6 +21,7 @@ class Clock:
 
     @property
     def behind_s(self) -> float:
+        """How many seconds simulated time is behind the present."""
         if self._start is None:
             return 0
         return max((datetime.now(UTC) - self._start).total_seconds() - self.seconds, 0)
@@ -28,7 +30,7 @@ class Clock:
         self._start = None
 
     def stamp(self) -> datetime:
-        """Later than every stamp before it."""
+        """Return a timestamp that is later than every earlier one."""
         if self._start and self.behind_s:
             time = self._start + timedelta(seconds=self.seconds)
         else:

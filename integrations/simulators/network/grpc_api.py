@@ -42,7 +42,8 @@ class GrpcApi:
         self._server = grpc.server(
             ThreadPoolExecutor(4),
             [grpc.method_handlers_generic_handler("api.DeviceService", methods)],
-            options=[("grpc.so_reuseport", 0)],  # or a port in use would be shared in silence
+            # Otherwise a port that is in use would be shared without an error.
+            options=[("grpc.so_reuseport", 0)],
         )
         try:
             self.address = f"{host}:{self._server.add_insecure_port(f'{host}:{port}')}"

@@ -21,7 +21,7 @@ class HttpRequest(NamedTuple):
 
 
 class HttpApi(ThreadingHTTPServer):
-    """`answer` returns a JSON body, or None for an empty one, or raises ApiError."""
+    """An HTTP server whose `answer` returns a JSON body or None for an empty one, or raises ApiError."""
 
     def __init__(self, host: str, port: int, answer: Callable[[HttpRequest], Json | None]) -> None:
         super().__init__((host, port), _Handler)
@@ -61,4 +61,4 @@ class _Handler(BaseHTTPRequestHandler):
         return self.rfile.read(int(length))
 
     def log_message(self, format: str, *args: Any) -> None:
-        """The simulated server logs what it makes of a request."""
+        """Log nothing, because the simulated server logs the outcome of each request."""

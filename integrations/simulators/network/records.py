@@ -1,4 +1,4 @@
-"""What a simulated network server keeps, and what a test can read or flip."""
+"""The state of a simulated network server, which a test can inspect and change."""
 
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -16,6 +16,8 @@ MAX_PAYLOAD_BYTES = (51, 51, 51, 115, 242, 242)
 
 @dataclass(eq=False)
 class QueueItem:
+    """A downlink in a device's queue."""
+
     payload: bytes
     f_port: int
     confirmed: bool
@@ -32,18 +34,19 @@ class QueueItem:
 
 @dataclass
 class DeviceFaults:
-    """Each is the number of coming occasions on which it strikes."""
+    """Radio faults to simulate. Each field is the number of times that the fault will still occur."""
 
-    #: The sensor hears a packet and rejects it.
+    #: The sensor receives a packet and rejects it.
     reject: int = 0
     #: The status frame is lost. The radio acknowledgement comes with the next uplink.
     lose_status: int = 0
-    #: The sensor does not hear a transmitted packet.
+    #: The sensor does not receive a transmitted packet.
     lose_downlink: int = 0
-    #: The sensor hears a packet, but its radio acknowledgement is lost.
+    #: The sensor receives a packet, but its radio acknowledgement is lost.
     lose_ack: int = 0
 
     def strikes(self, name: str) -> bool:
+        """Return whether the named fault occurs now, and count it down."""
         left: int = getattr(self, name)
         setattr(self, name, max(left - 1, 0))
         return left > 0
@@ -51,16 +54,20 @@ class DeviceFaults:
 
 @dataclass
 class ApiFaults:
-    #: Requests find the server unavailable.
+    """API faults to simulate."""
+
+    #: The server answers every request as unavailable.
     outage: bool = False
     #: Even the right API key is refused.
     refusal: bool = False
-    #: So many HTTP or gRPC requests are queued, and then answered as in an outage.
+    #: This many HTTP or gRPC requests queue their packet, but are then answered as in an outage.
     lose_reply: int = 0
 
 
 @dataclass(eq=False)
 class Device:
+    """A sensor that is registered with the server, with its session and its queue."""
+
     sensor: Sensor
     dev_eui: str
     #: ChirpStack's device name, and TTN's device ID.
@@ -74,7 +81,7 @@ class Device:
     #: Empty before the first join.
     dev_addr: str = ""
     session_key_id: str = ""
-    #: The next counters.
+    #: The frame counters of the next uplink and the next downlink.
     f_cnt_up: int = 0
     f_cnt_down: int = 0
     owes_ack: bool = False
@@ -90,12 +97,14 @@ class Device:
 
 @dataclass(frozen=True)
 class EnqueueRequest:
+    """A request to queue a downlink, and its outcome."""
+
     route: Route
-    #: The DevEUI or device ID, as the request spelled it.
+    #: The DevEUI or device ID, as written in the request.
     device: str
     #: Parsed JSON, or None if it was not JSON.
     body: Any
-    #: None if it was accepted.
+    #: Why the request was refused, or None if it was accepted.
     refusal: str | None
 
 

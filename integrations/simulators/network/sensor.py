@@ -1,4 +1,4 @@
-"""What a simulated network server needs of a device."""
+"""The interface that a simulated network server needs from a device."""
 
 from typing import Protocol
 
@@ -6,7 +6,7 @@ from integrations.simulators.gd20w.sensor import Frame
 
 
 class Sensor(Protocol):
-    """Times are the simulation's seconds."""
+    """A simulated LoRaWAN device. Times are in simulated seconds."""
 
     @property
     def next_wake(self) -> float: ...

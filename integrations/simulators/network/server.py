@@ -1,4 +1,4 @@
-"""What both network servers do: sessions, counters and class A queues, on simulated time."""
+"""The behaviour that both network servers share: sessions, counters and class A queues, in simulated time."""
 
 import logging
 import math
@@ -11,6 +11,7 @@ from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import datetime
+from operator import attrgetter
 from typing import Any, ClassVar, Self
 
 from codec.base import Json
@@ -18,8 +19,8 @@ from integrations import strict_json
 from integrations.simulators.gd20w.sensor import Frame, SimulatedGd20w
 from integrations.simulators.network.bodies import FREQUENCIES_HZ, to_base64
 from integrations.simulators.network.clock import Clock
+from integrations.simulators.network.event_sender import EventSender
 from integrations.simulators.network.http_api import HttpApi, HttpRequest
-from integrations.simulators.network.outlets import Outlets
 from integrations.simulators.network.records import (
     MAX_PAYLOAD_BYTES,
     ApiError,
@@ -41,7 +42,7 @@ _TICK_S = 0.02
 
 
 class SimulatedNetwork(ABC):
-    """It opens no socket until it is told where to send or listen. Its methods suit any thread."""
+    """A simulated network server. Thread-safe. It opens no socket until it is asked to send or listen."""
 
     kind: ClassVar[str]
     command_topics: ClassVar[tuple[str, ...]]
@@ -59,11 +60,12 @@ class SimulatedNetwork(ABC):
         self.requests: deque[EnqueueRequest] = deque(maxlen=_HISTORY)
         self.events: deque[Event] = deque(maxlen=_HISTORY)
         self.api_url: str | None = None
-        self._outlets = Outlets()
+        self._event_sender = EventSender()
         self._listeners = ExitStack()
-        # Held over state only, never while an event goes out, because its receiver may call the API.
+        # This lock protects the state. It is never held while an event is sent, because the receiver may call
+        # the API.
         self._lock = threading.RLock()
-        self._driving = threading.RLock()
+        self._stepping = threading.RLock()
         self._pausing = threading.Event()
         self._runner: threading.Thread | None = None
 
@@ -83,7 +85,7 @@ class SimulatedNetwork(ABC):
             raise ValueError("dev_eui must be 16 hex digits")
         if data_rate not in range(len(MAX_PAYLOAD_BYTES)):
             raise ValueError(f"data_rate must be 0 to {len(MAX_PAYLOAD_BYTES) - 1}")
-        with self._driving, self._lock:
+        with self._stepping, self._lock:
             if any(device.dev_eui == dev_eui or device.name == name for device in self.devices):
                 raise ValueError(f"there is a device {dev_eui} or {name} already")
             self.devices.append(
@@ -92,23 +94,23 @@ class SimulatedNetwork(ABC):
             return self.devices[-1]
 
     def post_to(self, url: str | None, headers: Mapping[str, str] | None = None) -> None:
-        """Send each event to this webhook, in one try. None stops it."""
-        self._outlets.post_to(url, headers or {})
+        """Send each event to this webhook, with one attempt. None stops the posts."""
+        self._event_sender.post_to(url, headers or {})
 
     def connect_mqtt(self, url: str, qos: int = 0) -> None:
-        """Publish events to this broker and take commands from it. Return once subscribed."""
+        """Publish events to this broker and receive commands from it. Return once subscribed."""
         if qos not in self.qos_levels:
             raise ValueError(f"qos must be {' or '.join(map(str, self.qos_levels))} for {self.kind}")
-        self._outlets.connect_mqtt(url, qos, self.command_topics, self._on_command)
+        self._event_sender.connect_mqtt(url, qos, self.command_topics, self._on_command)
 
     @property
     def lost_events(self) -> int:
         """How many webhook posts and MQTT publications have failed."""
-        return self._outlets.failures
+        return self._event_sender.failures
 
     @property
     def mqtt_connected(self) -> bool:
-        return self._outlets.mqtt_connected
+        return self._event_sender.mqtt_connected
 
     def listen(self, port: int = 0, host: str = "127.0.0.1") -> str:
         """Serve the HTTP API, and return its URL."""
@@ -121,23 +123,23 @@ class SimulatedNetwork(ABC):
         """Let simulated time pass. Every frame that falls due is sent and answered before this returns."""
         if not 0 <= seconds < math.inf:
             raise ValueError("seconds must be finite and not negative")
-        with self._driving:
+        with self._stepping:
             end = self.clock.seconds + seconds
             while self._step(end):
                 pass
 
     def catch_up(self) -> None:
         """Advance from a `start` in the past to the present, and stamp real time from then on."""
-        with self._driving:
+        with self._stepping:
             self.advance(self.clock.behind_s)
             self.clock.use_real_time()
 
     def uplink(self, device: Device, *, answer: bool = True) -> None:
-        """Make the sensor send now: what it has waiting, or else a new measurement.
+        """Make the sensor send its waiting frames now, or a new measurement if it has none.
 
-        Without `answer` it sends one frame only, so the status of a packet that goes down is held back.
+        With `answer=False` it sends only one frame, so its status reply to a downlink is held back.
         """
-        with self._driving:
+        with self._stepping:
             if not device.dev_addr:
                 self._join(device)
             if not device.sensor.has_frame:
@@ -148,7 +150,7 @@ class SimulatedNetwork(ABC):
 
     def rejoin(self, device: Device) -> None:
         """Restart the sensor: a new session, then its identification, ranges and data."""
-        with self._driving:
+        with self._stepping:
             self._join(device)
             self.uplink(device)
 
@@ -169,7 +171,7 @@ class SimulatedNetwork(ABC):
     def close(self) -> None:
         self.pause()
         self._listeners.close()
-        self._outlets.close()
+        self._event_sender.close()
 
     def __enter__(self) -> Self:
         return self
@@ -181,8 +183,8 @@ class SimulatedNetwork(ABC):
         before = time.monotonic()
         while not self._pausing.wait(_TICK_S):
             now = time.monotonic()
-            with self._driving:
-                # A receiver that cannot keep up slows the clock, rather than building a debt of time.
+            with self._stepping:
+                # If a receiver cannot keep up, the clock slows down instead of building up a backlog.
                 end = self.clock.seconds + min(now - before, 1) * speed
                 while not self._pausing.is_set() and self._step(end):
                     pass
@@ -196,7 +198,7 @@ class SimulatedNetwork(ABC):
             if device.sensor.has_frame:
                 self._exchange(device)
                 return True
-        sensor = min((each.sensor for each in self.devices), key=lambda each: each.next_wake, default=None)
+        sensor = min((device.sensor for device in self.devices), key=attrgetter("next_wake"), default=None)
         if sensor is None or sensor.next_wake > end:
             self.clock.seconds = end
             return False
@@ -213,12 +215,12 @@ class SimulatedNetwork(ABC):
             if self.flush_on_join:
                 device.queue.clear()
             log.info("%s joined as %s", device.dev_eui, device.dev_addr)
-            self._joined(device)
+            self._report_join(device)
         device.sensor.join(self.clock.seconds)
-        self._outlets.drain()
+        self._event_sender.drain()
 
     def _exchange(self, device: Device) -> None:
-        """One uplink, and the receive window after it."""
+        """Simulate one uplink and the receive window after it."""
         frame = device.sensor.transmit()
         lost = frame.type == "config_status" and device.faults.strikes("lose_status")
         outcome = " (lost)" if lost else ""
@@ -228,16 +230,16 @@ class SimulatedNetwork(ABC):
                 answered = device.queue.pop(0) if device.queue and device.queue[0].pending else None
                 if answered:
                     answered.pending = False
-                self._heard(device, frame, answered, device.owes_ack)
+                self._report_uplink(device, frame, answered, device.owes_ack)
                 device.owes_ack = False
-            self._outlets.drain()
+            self._event_sender.drain()
             with self._lock:
                 self._send_next(device)
-            self._outlets.drain()
+            self._event_sender.drain()
         device.f_cnt_up += 1
 
     def _send_next(self, device: Device) -> None:
-        while device.queue and self._discards(device, device.queue[0]):
+        while device.queue and self._discard_if_unsendable(device, device.queue[0]):
             log.info("%s down %s (discarded)", device.dev_eui, device.queue.pop(0).payload.hex())
         if not device.queue:
             return
@@ -246,7 +248,7 @@ class SimulatedNetwork(ABC):
         device.f_cnt_down += 1
         if not item.confirmed:
             device.queue.pop(0)
-        self._sent(device, item)
+        self._report_sent(device, item)
         lost = device.faults.strikes("lose_downlink")
         log.info("%s down %s%s", device.dev_eui, item.payload.hex(), " (lost)" if lost else "")
         if not lost:
@@ -260,11 +262,11 @@ class SimulatedNetwork(ABC):
 
     def _emit(self, event: Event, query: Mapping[str, str] | None = None) -> None:
         self.events.append(event)
-        self._outlets.send(event, query or {})
+        self._event_sender.send(event, query or {})
 
     def _on_command(self, topic: str, content: bytes) -> None:
         with suppress(ApiError):  # MQTT has no reply. The refusal is in the log and in `requests`.
-            self._take_command(topic, content)
+            self._handle_command(topic, content)
 
     def _authorize(self, authorization: str | None) -> None:
         self._check_available()
@@ -278,7 +280,7 @@ class SimulatedNetwork(ABC):
 
     @contextmanager
     def _enqueue_request(self, route: Route, device: str, content: bytes | Json) -> Iterator[Any]:
-        """Yield the parsed body under the lock, and record what came of the request."""
+        """Yield the parsed body while holding the lock, and record the request's outcome."""
         body = None
         with self._lock:
             try:
@@ -304,18 +306,20 @@ class SimulatedNetwork(ABC):
     def _answer_http(self, request: HttpRequest) -> Json | None: ...
 
     @abstractmethod
-    def _take_command(self, topic: str, content: bytes) -> None: ...
+    def _handle_command(self, topic: str, content: bytes) -> None: ...
 
     @abstractmethod
-    def _joined(self, device: Device) -> None: ...
+    def _report_join(self, device: Device) -> None: ...
 
     @abstractmethod
-    def _heard(self, device: Device, frame: Frame, answered: QueueItem | None, acknowledged: bool) -> None:
-        """Report an uplink, and the fate of the confirmed packet that went down before it."""
+    def _report_uplink(
+        self, device: Device, frame: Frame, answered: QueueItem | None, acknowledged: bool
+    ) -> None:
+        """Report an uplink, and the outcome of the confirmed downlink before it."""
 
     @abstractmethod
-    def _discards(self, device: Device, item: QueueItem) -> bool:
-        """Whether the packet cannot be sent. If so, report why."""
+    def _discard_if_unsendable(self, device: Device, item: QueueItem) -> bool:
+        """Return True, and report the reason, if the packet cannot be sent."""
 
     @abstractmethod
-    def _sent(self, device: Device, item: QueueItem) -> None: ...
+    def _report_sent(self, device: Device, item: QueueItem) -> None: ...

@@ -1,4 +1,4 @@
-"""A simulated The Things Stack v3."""
+"""A simulated server of The Things Stack v3."""
 
 import re
 import secrets
@@ -49,7 +49,7 @@ class SimulatedTtn(SimulatedNetwork):
     application_id = "simulated-sensors"
     command_topics = ("v3/+/devices/+/down/push", "v3/+/devices/+/down/replace")
     qos_levels = (0,)
-    #: None is the open-source edition, whose topics name no tenant.
+    #: None simulates the open-source edition, whose topics have no tenant.
     tenant: str | None = "ttn"
 
     @property
@@ -72,7 +72,7 @@ class SimulatedTtn(SimulatedNetwork):
             return {"downlinks": without_zeros(waiting)} if waiting else {}
         raise ApiError(Status.NOT_FOUND, "Not Found")
 
-    def _take_command(self, topic: str, content: bytes) -> None:
+    def _handle_command(self, topic: str, content: bytes) -> None:
         _, username, _, device_id, _, verb = topic.split("/")
         with self._enqueue_request("mqtt", device_id, content) as body:
             self._push(self._device("mqtt", username, device_id), verb, body)
@@ -105,11 +105,13 @@ class SimulatedTtn(SimulatedNetwork):
             fields = _downlink(device, item) | {"session_key_id": None}
             self._event("downlink_queued", device, item.ids, fields)
 
-    def _joined(self, device: Device) -> None:
+    def _report_join(self, device: Device) -> None:
         fields = {"session_key_id": device.session_key_id, "received_at": self._time()}
         self._event("join_accept", device, [self._correlation_id("gs:uplink")], fields)
 
-    def _heard(self, device: Device, frame: Frame, answered: QueueItem | None, acknowledged: bool) -> None:
+    def _report_uplink(
+        self, device: Device, frame: Frame, answered: QueueItem | None, acknowledged: bool
+    ) -> None:
         frame_id = self._correlation_id("gs:uplink")
         if answered and acknowledged:
             self._event("downlink_ack", device, [*answered.ids, frame_id], _downlink(device, answered))
@@ -157,10 +159,10 @@ class SimulatedTtn(SimulatedNetwork):
             error = {"name": "max_retries_reached", "message_format": "no attempt was acknowledged"}
             self._failed(device, item, error | {"namespace": "pkg/applicationserver", "code": 10})
 
-    def _sent(self, device: Device, item: QueueItem) -> None:
+    def _report_sent(self, device: Device, item: QueueItem) -> None:
         self._event("downlink_sent", device, item.ids, _downlink(device, item))
 
-    def _discards(self, device: Device, item: QueueItem) -> bool:
+    def _discard_if_unsendable(self, device: Device, item: QueueItem) -> bool:
         if len(item.payload) <= device.max_payload_bytes:
             return False
         error = {

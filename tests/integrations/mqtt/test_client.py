@@ -21,7 +21,7 @@ def error(client):
     return client.status()["error"] or ""
 
 
-class Store:
+class FlakyStore:
     def __init__(self):
         self.up, self.attempts, self.rows = False, 0, []
 
@@ -37,35 +37,35 @@ def publish_numbers(client, count, qos=1):
         publication.result(20)
 
 
-def test_starts_without_a_broker_and_keeps_nothing_for_it(broker, client):
+def test_starts_without_a_broker_and_queues_nothing(broker, client):
     broker.stop()
-    one = client(broker.url, "one", subscriptions={"t": 1})
-    until(lambda: "refused" in error(one))
+    mqtt_client = client(broker.url, "one", subscriptions={"t": 1})
+    until(lambda: "refused" in error(mqtt_client))
     with pytest.raises(MqttError, match="not connected"):
-        one.publish("t", b"early")
+        mqtt_client.publish("t", b"early")
     broker.start()
-    ready(one).publish_and_wait("t", b"late")
-    assert until(lambda: one.received) == [Message("t", b"late")]
-    assert not error(one)
+    ready(mqtt_client).publish_and_wait("t", b"late")
+    assert until(lambda: mqtt_client.received) == [Message("t", b"late")]
+    assert not error(mqtt_client)
 
 
 def test_a_message_that_timed_out_is_not_published_again(broker, client):
-    one = ready(client(broker.url, "one"))
+    mqtt_client = ready(client(broker.url, "one"))
     broker.popen.send_signal(signal.SIGSTOP)
     try:
         with pytest.raises(MqttError, match=r"no answer within 0\.2 s"):
-            one.publish_and_wait("stale", b"", timeout_s=0.2)
+            mqtt_client.publish_and_wait("stale", b"", timeout_s=0.2)
     finally:
         broker.popen.kill()
         broker.popen.wait()
     broker.start()
-    ready(one).publish_and_wait("fresh", b"")
+    ready(mqtt_client).publish_and_wait("fresh", b"")
     assert "'fresh'" in broker.log
     assert "'stale'" not in broker.log
 
 
 def test_unacknowledged_messages_outlive_the_client_and_the_broker(broker, client):
-    store = Store()
+    store = FlakyStore()
     options = {"subscriptions": {"t": 1}, "on_message": store, "persistent": True}
     first = ready(client(broker.url, "reader", **options))
     publish_numbers(ready(client(broker.url, "writer")), 300)
@@ -81,7 +81,7 @@ def test_unacknowledged_messages_outlive_the_client_and_the_broker(broker, clien
 
 
 def test_an_old_connections_message_is_not_acknowledged_on_the_new_one(broker, client):
-    store = Store()
+    store = FlakyStore()
     reader = ready(client(broker.url, "reader", subscriptions={"t": 1}, on_message=store, persistent=True))
     reader.publish_and_wait("t", b"7")
     until(lambda: store.attempts)
@@ -95,7 +95,7 @@ def test_an_old_connections_message_is_not_acknowledged_on_the_new_one(broker, c
 
 def test_a_full_inbox_keeps_the_connection_alive_and_loses_only_qos_0(broker, client, monkeypatch):
     monkeypatch.setattr(inbox, "MAX_MESSAGES", 5)
-    store = Store()
+    store = FlakyStore()
     options = {"subscriptions": {"t": 1}, "on_message": store, "persistent": True, "keepalive_s": 2}
     reader, writer = ready(client(broker.url, "reader", **options)), ready(client(broker.url, "writer"))
     publish_numbers(writer, 30)
@@ -115,14 +115,14 @@ def test_a_burst_is_slowed_not_dropped(broker, client, monkeypatch):
     until(lambda: len(reader.received) == 500)
 
 
-def test_the_will_is_for_vanishing_only(broker, client):
+def test_the_will_is_published_only_after_an_unclean_disconnection(broker, client):
     watcher = ready(client(broker.url, "watcher", subscriptions={"gone": 1}))
     ready(client(broker.url, "polite", will=Will("gone", b"polite"))).stop()
     ready(client(broker.url, "abrupt", will=Will("gone", b"abrupt"))).reconnect("a test")
     assert until(lambda: watcher.received) == [Message("gone", b"abrupt")]
 
 
-def test_tls_passwords_and_rights(tmp_path, client, caplog):
+def test_tls_passwords_and_permissions(tmp_path, client, caplog):
     authority, passwords, rights = Authority(tmp_path), tmp_path / "passwords", tmp_path / "rights"
     subprocess.run([find_program("mosquitto_passwd"), "-c", "-b", passwords, "us@r", "hush/1"], check=True)
     rights.write_text("user us@r\ntopic readwrite open\n")
@@ -141,8 +141,8 @@ def test_tls_passwords_and_rights(tmp_path, client, caplog):
             good.publish_and_wait("closed", b"")
         wrong = client(url.replace("%2F1", "2"), "wrong", tls)
         until(lambda: "Not authorized" in error(wrong))
-        wary = client(url, "wary", tls_context(None, *identity))
-        until(lambda: "certificate verify failed" in error(wary))
+        without_ca = client(url, "wary", tls_context(None, *identity))
+        until(lambda: "certificate verify failed" in error(without_ca))
         misnamed = client(url.replace("127.0.0.1", "localhost"), "misnamed", tls)
         until(lambda: "mismatch" in error(misnamed))
         assert "hush" not in f"{caplog.text}{wrong.status()}{wrong.broker!r}"
@@ -165,6 +165,8 @@ def test_an_older_broker_that_refuses_the_subscription(client):
 
     with socket.create_server(("127.0.0.1", 0)) as listener:
         threading.Thread(target=serve, args=(listener,), daemon=True).start()
-        one = client(f"mqtt://127.0.0.1:{listener.getsockname()[1]}", "one", subscriptions={"a": 1, "b": 1})
-        until(lambda: error(one).endswith("refused the subscription to b"))
-        assert (levels, one.status()["refused_subscriptions"]) == ([5, 4], ["b"])
+        mqtt_client = client(
+            f"mqtt://127.0.0.1:{listener.getsockname()[1]}", "one", subscriptions={"a": 1, "b": 1}
+        )
+        until(lambda: error(mqtt_client).endswith("refused the subscription to b"))
+        assert (levels, mqtt_client.status()["refused_subscriptions"]) == ([5, 4], ["b"])

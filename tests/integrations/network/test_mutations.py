@@ -16,7 +16,7 @@ from integrations.network.ttn.reports import OUTCOMES
 from tests.support.bodies import OTHERS, SAMPLES, other, sample
 
 PATHS = sorted([*SAMPLES.glob("chirpstack/*.json"), *SAMPLES.glob("ttn/*.json")])
-JUNK = [
+INVALID_VALUES = [
     None, True, 0, -1, 2**64, 1e308, float("nan"), "", "NaN", "a\0b", "\ud800", "x" * 50_000, [], [None],
     [{}] * 300, {}, {"\0": "\0"}, "9999-12-31T23:59:59-23:59", "7", 7.0, 7.5, False, ["a"] * 101, {"a": ""},
 ]  # fmt: skip
@@ -37,7 +37,7 @@ def mutations(value):
         without = value.copy()
         del without[key]
         yield key, without
-        for name, replacement in [*((key, junk) for junk in JUNK), *mutations(value[key])]:
+        for name, replacement in [*((key, invalid) for invalid in INVALID_VALUES), *mutations(value[key])]:
             changed = value.copy()
             changed[key] = replacement
             yield name, changed

@@ -57,6 +57,6 @@ def test_ttn(kind, step):
     assert ttn.read_message(foreign | {"correlation_ids": ours["correlation_ids"]}).reference is None
 
 
-def test_ttn_gives_its_cause():
+def test_a_ttn_failure_includes_its_cause():
     detail = ttn.read_message(sample("ttn/downlink_failed")).detail
     assert detail.endswith("length `60` exceeds maximum '51' (application_downlink_too_long)")

@@ -45,21 +45,23 @@ def server():
     servers = []
 
     def start(kind="chirpstack", timeout_s=10, **keys):
-        one = NetworkServer(NetworkServerSettings(name="site", kind=kind, api_key=KEY, **keys), timeout_s)
-        one.events = queue.Queue()
-        servers.append(one)
-        one.start(one.events.put)
-        until(lambda: not one.status()["mqtt"] or one.status()["mqtt"]["connected"])
-        return one
+        network_server = NetworkServer(
+            NetworkServerSettings(name="site", kind=kind, api_key=KEY, **keys), timeout_s
+        )
+        network_server.events = queue.Queue()
+        servers.append(network_server)
+        network_server.start(network_server.events.put)
+        until(lambda: not network_server.status()["mqtt"] or network_server.status()["mqtt"]["connected"])
+        return network_server
 
     yield start
-    for one in servers:
-        one.stop()
+    for network_server in servers:
+        network_server.stop()
 
 
 @pytest.fixture
 def peer(broker):
-    """The network server's side of the broker, in plain paho."""
+    """Yield a plain paho client that plays the network server's side of the broker."""
     client, subscribed = paho.Client(paho.CallbackAPIVersion.VERSION2), threading.Event()
     client.commands = queue.Queue()
     client.on_message = lambda _, __, message: client.commands.put(message)
@@ -115,7 +117,7 @@ def test_http_failures(server, web, packet, status, failure):
         server(packet.to.server, api_url=web.url).route.enqueue(packet)
 
 
-def test_a_wrong_address(server, web):
+def test_a_wrong_api_url_is_reported(server, web):
     route = server(api_url=web.url).route
     with web_server() as elsewhere:
         for web.answer in [(307, {"Location": elsewhere.url}, b""), (200, {}, b"<html>")]:
@@ -127,7 +129,7 @@ def test_a_wrong_address(server, web):
         route.enqueue(PACKET)
 
 
-def test_retry_after_is_an_obstacle(server, web):
+def test_retry_after_blocks_further_attempts(server, web):
     route, web.answer = server(api_url=web.url).route, (429, {"Retry-After": "600"}, b"")
     assert route.obstacle(PACKET.to) is None
     with pytest.raises(Outage):
@@ -144,7 +146,7 @@ def test_retry_after_is_an_obstacle(server, web):
         Sender("ttn", EUI, "..", "sensor-a001"),
     ],
 )
-def test_unusable_addresses_go_nowhere(server, web, to):
+def test_nothing_is_sent_for_an_unusable_address(server, web, to):
     route = server(to.server, api_url=web.url).route
     with pytest.raises(Refused, match=route.obstacle(to)):
         route.enqueue(replace(PACKET, to=to))

@@ -35,9 +35,9 @@ def test_defaults():
 
 
 def test_secrets_are_not_shown():
-    one = settings(mqtt_url="mqtt://me:hush%40@127.0.0.1", api_key="hush")
-    assert one.broker.password == "hush@"
-    assert "hush" not in f"{one!r}{one.model_dump_json()}{NetworkServer(one).status()}"
+    configured = settings(mqtt_url="mqtt://me:hush%40@127.0.0.1", api_key="hush")
+    assert configured.broker.password == "hush@"
+    assert "hush" not in f"{configured!r}{configured.model_dump_json()}{NetworkServer(configured).status()}"
 
 
 @pytest.mark.parametrize(

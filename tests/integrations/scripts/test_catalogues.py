@@ -5,7 +5,7 @@ from integrations.scripts.catalogues import open_catalogue
 from integrations.scripts.catalogues.catalogue import Unreadable
 
 
-def test_a_script_named_by_an_absolute_path_is_a_fault_of_the_catalogue(tmp_path):
+def test_a_script_path_outside_the_catalogue_is_rejected(tmp_path):
     vendor, script = tmp_path / "catalogue/vendor/acme", tmp_path / "meter.js"
     vendor.mkdir(parents=True)
     (vendor / "meter.yaml").write_text("firmwareVersions: [{profiles: {EU863-870: {codec: codec}}}]")

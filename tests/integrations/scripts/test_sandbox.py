@@ -1,4 +1,4 @@
-"""What a script cannot do."""
+"""Tests the sandbox's limits and its isolation of scripts."""
 
 import os
 import signal
@@ -22,9 +22,9 @@ from tests.support.waiting import until
 CALL = Call(0)
 
 
-def moody(harm):
-    """It does harm for the frame 01. Each is a new script, with no strikes."""
-    return Script(decoder(f"if (b[0]) {{ {harm} }} return {{data: {{fine: true}}}}; // {uuid.uuid4()}"))
+def misbehaving(bad_code):
+    """Return a script that runs `bad_code` for the frame 01. Each one is a new script, with no strikes."""
+    return Script(decoder(f"if (b[0]) {{ {bad_code} }} return {{data: {{fine: true}}}}; // {uuid.uuid4()}"))
 
 
 def workers():
@@ -32,7 +32,7 @@ def workers():
 
 
 @pytest.mark.parametrize(
-    ("harm", "error"),
+    ("bad_code", "error"),
     [
         ("for (;;) {}", "more than 250 ms of CPU time and was interrupted at line 3"),
         ("for (;;) try { for (;;) {} } catch (e) {}", "CPU time"),
@@ -51,20 +51,20 @@ def workers():
         ("throw {toJSON() { for (;;) {} }};", "CPU time"),
     ],
 )
-def test_a_limit_costs_one_frame(harm, error):
-    script = moody(harm)
+def test_exceeding_a_limit_fails_only_that_frame(bad_code, error):
+    script = misbehaving(bad_code)
     with pytest.raises(CodecError, match=error):
         script.decode(b"\1", CALL)
     assert script.decode(b"\0", CALL).data == {"fine": True}
 
 
-def test_a_script_has_a_largest_size():
+def test_the_size_of_a_script_is_limited():
     assert Script("//" + "x" * 500_000 + "\n" + giving("{}")).check() == ["decodeUplink"]
     with pytest.raises(CodecError, match="the limit is 524,288"):
         Script("x" * 600_000).check()
 
 
-def test_it_reaches_no_file_network_or_environment(monkeypatch):
+def test_a_script_cannot_reach_files_the_network_or_the_environment(monkeypatch):
     monkeypatch.setenv("FIELDCODEC_TOKEN", "secret")
     SANDBOX.stop()
     names = (
@@ -80,7 +80,7 @@ def test_it_reaches_no_file_network_or_environment(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("top", "place"),
+    ("top", "location"),
     [
         ("var kept;", "kept"),
         ("let kept;", "kept"),
@@ -92,8 +92,10 @@ def test_it_reaches_no_file_network_or_environment(monkeypatch):
         ("", "globalThis[Symbol.for('kept')]"),
     ],
 )
-def test_nothing_passes_from_one_call_to_the_next(top, place):
-    script = Script(top + decoder(f"var seen = {place}; {place} = b[0]; return {{data: {{seen: seen}}}};"))
+def test_nothing_passes_from_one_call_to_the_next(top, location):
+    script = Script(
+        top + decoder(f"var seen = {location}; {location} = b[0]; return {{data: {{seen: seen}}}};")
+    )
     assert [script.decode(bytes([number]), CALL).data for number in (1, 2)] == [{}, {}]
 
 
@@ -108,7 +110,7 @@ def test_one_scripts_patches_do_not_reach_another():
     assert Script(giving("{n: Math.round(1.6)}")).decode(b"", CALL).data == {"n": 2}
 
 
-def test_what_calls_leave_behind_costs_no_later_frame():
+def test_memory_left_by_earlier_calls_does_not_fail_a_later_frame():
     script = Script(
         decoder("var big = new Uint8Array(5e6); Promise.resolve().then(() => big); return {data: {}};")
     )
@@ -117,7 +119,7 @@ def test_what_calls_leave_behind_costs_no_later_frame():
 
 def test_a_killed_worker_is_replaced_and_a_frozen_one_killed(monkeypatch):
     SANDBOX.stop()
-    script = moody("")
+    script = misbehaving("")
     script.check()
     os.kill(*workers(), signal.SIGKILL)
     assert script.decode(b"\0", CALL).data == {"fine": True}
@@ -130,7 +132,7 @@ def test_a_killed_worker_is_replaced_and_a_frozen_one_killed(monkeypatch):
 
 
 def test_a_script_that_keeps_failing_is_backed_off_and_still_reads_good_frames(monkeypatch):
-    script, errors = moody("for (;;) {}"), []
+    script, errors = misbehaving("for (;;) {}"), []
     for _ in range(4):
         with pytest.raises(CodecError) as caught:
             script.decode(b"\1", CALL)
@@ -144,9 +146,9 @@ def test_a_script_that_keeps_failing_is_backed_off_and_still_reads_good_frames(m
 
 
 def test_a_busy_script_holds_one_worker_only():
-    script, is_done = moody("for (;;) {}"), threading.Event()
+    script, is_done = misbehaving("for (;;) {}"), threading.Event()
 
-    def hog():
+    def call_repeatedly():
         while not is_done.is_set():
             with suppress(CodecError):
                 script.decode(b"\1", CALL)
@@ -157,15 +159,17 @@ def test_a_busy_script_holds_one_worker_only():
         except Busy:
             return True
 
-    hogs = [threading.Thread(target=hog) for _ in range(6)]
-    for thread in hogs:
+    threads = [threading.Thread(target=call_repeatedly) for _ in range(6)]
+    for thread in threads:
         thread.start()
     try:
         until(is_busy)
-        assert [moody("").decode(b"\0", Call(0, wait_s=0)).data for _ in range(5)] == [{"fine": True}] * 5
+        assert [misbehaving("").decode(b"\0", Call(0, wait_s=0)).data for _ in range(5)] == [
+            {"fine": True}
+        ] * 5
     finally:
         is_done.set()
-        for thread in hogs:
+        for thread in threads:
             thread.join()
 
 
@@ -173,4 +177,4 @@ def test_the_missing_extra_is_named(monkeypatch):
     SANDBOX.stop()
     monkeypatch.setitem(sys.modules, "quickjs", None)
     with pytest.raises(MissingExtra, match=r"\[scripts\]"):
-        moody("").check()
+        misbehaving("").check()

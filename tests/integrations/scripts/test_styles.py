@@ -1,4 +1,4 @@
-"""Scripts as vendors write them."""
+"""Tests scripts in the different styles in which vendors write them."""
 
 import pytest
 
@@ -81,7 +81,7 @@ def test_each_style_encodes(source, port):
         "null",
     ],
 )
-def test_what_is_no_byte_is_not_cut_to_one(returned):
+def test_a_value_that_is_not_a_byte_is_rejected_instead_of_truncated(returned):
     with pytest.raises(CodecError, match="the script returned"):
         Script(f"function encodeDownlink() {{ return {returned}; }}").encode({}, CALL)
 
@@ -111,7 +111,7 @@ def test_results_become_plain_json(data, expected):
     assert decode(giving(data)).data == expected
 
 
-def test_a_number_that_is_none_becomes_null_with_a_warning():
+def test_nan_and_infinity_become_null_with_a_warning():
     result = decode(giving("{a: 1 / 0, b: 0 / 0}"))
     assert (result.data, result.all_warnings) == (
         {"a": None, "b": None},
@@ -119,7 +119,7 @@ def test_a_number_that_is_none_becomes_null_with_a_warning():
     )
 
 
-def test_chance_repeats_for_the_same_frame():
+def test_random_numbers_repeat_for_the_same_frame():
     source = giving("{n: Math.random(), m: Math.random()}")
     first = decode(source).data
     assert decode(source).data == first != decode(source, "0103").data
@@ -147,7 +147,7 @@ def test_chance_repeats_for_the_same_frame():
         ("var other = 1;", "no function decodeUplink, Decoder or Decode"),
     ],
 )
-def test_a_fault_has_its_message_and_line(source, error):
+def test_an_error_has_its_message_and_line(source, error):
     with pytest.raises(CodecError, match=error):
         decode(source)
 
@@ -177,13 +177,15 @@ def test_the_context_goes_in_and_comes_out():
 def test_a_value_from_missing_bytes_is_named(data, named):
     warnings = [text for text in decode(giving(data)).all_warnings if "past the end" in text]
     assert [text.partition("decide ")[2].partition(";")[0] for text in warnings] == ([named] if named else [])
-    assert not decode(giving(data), "0102030405060708090a").doubts
+    assert not decode(giving(data), "0102030405060708090a").service_warnings
 
 
 def values(data, normalized="{}", **units):
     result = decode(giving(data) + f"function normalizeUplink(input) {{ return {normalized}; }}")
     found, left_out = named_values(result.data, result.normalized, units)
-    return {name: (one["value"], one["unit"]) for name, one in found.items()}, result.all_warnings + left_out
+    return {
+        name: (quantity["value"], quantity["unit"]) for name, quantity in found.items()
+    }, result.all_warnings + left_out
 
 
 def test_values_are_named_by_their_paths():
@@ -196,7 +198,7 @@ def test_values_are_named_by_their_paths():
     )
 
 
-def test_a_normalised_value_never_lends_its_unit_to_another_number():
+def test_a_normalised_unit_is_not_applied_to_another_number_of_the_same_name():
     assert values("{battery: 85}", "{data: {battery: 3.1}}")[0] == {
         "battery": (3.1, "V"),
         "data.battery": (85, None),
@@ -221,7 +223,7 @@ def test_of_several_measurements_the_latest_has_the_name_and_others_are_numbered
         ("{errors: ['no'], data: {battery: 1}}", "normalizeUplink: no"),
     ],
 )
-def test_a_failing_normaliser_costs_only_its_units(normalized, warning):
+def test_a_failing_normaliser_loses_only_the_units(normalized, warning):
     found, (text,) = values("{a: 1}", normalized)
     assert (found, text[: len(warning)]) == ({"a": (1, None)}, warning)
 

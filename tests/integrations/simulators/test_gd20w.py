@@ -1,4 +1,4 @@
-"""The sensor against the frames and figures of WIKA's protocol description."""
+"""Checks the simulated sensor against the frames and figures of WIKA's protocol description."""
 
 from copy import deepcopy
 
@@ -41,7 +41,7 @@ def joined(*channels, **options):
 
 
 def by_minute(*raws):
-    """A channel whose values are its raw numbers."""
+    """Return a channel that measures these raw numbers, one for each minute."""
     return Channel("density", "g/l", 2500, 12500, lambda now: raws[min(int(now // 60), len(raws) - 1)])
 
 
@@ -77,10 +77,10 @@ def test_a_leak_waits_falls_and_stops():
 def test_factory_periods_and_the_daily_keep_alive():
     sent = timeline(joined(), 48 * 3600)
     assert [now / 3600 for now, frame in sent if frame[:2] == "01"] == list(range(4, 49, 4))
-    assert [each for each in sent if each[1][:2] == "08"] == [(86_400, "0800e3"), (172_800, "080063")]
+    assert [entry for entry in sent if entry[1][:2] == "08"] == [(86_400, "0800e3"), (172_800, "080063")]
 
 
-def test_the_second_pair_of_periods_holds_during_an_alarm():
+def test_the_alarm_periods_apply_during_an_alarm():
     sensor = joined(by_minute(*[5000] * 12, 9000))
     answer(sensor, "07 02 000000B4 0003 0000003C 0012 00" + "20 00 0000 40 1F40")  # 4.3.1
     assert [(now / 60, frame[:4]) for now, frame in timeline(sensor, 50 * 60)] == [
@@ -116,7 +116,7 @@ def test_a_slope_is_per_minute():
     assert timeline(sensor, 7200) == [(7200, "030100030014")]
 
 
-def test_gets_reply_as_in_the_manual_and_keep_the_config_id():
+def test_get_commands_reply_as_in_the_manual_and_keep_the_config_id():
     sensor = joined()
     answer(sensor, "05 02 0000003C 0005 0000003C 0001 00 20 01 0064 80 2000")
     assert answer(sensor, "01 04") == wire("06 01 20 04 0000003C 0005 0000003C 0001 00")
@@ -125,7 +125,7 @@ def test_gets_reply_as_in_the_manual_and_keep_the_config_id():
     assert (sensor.config_id, sensor.battery_percent) == (5, 100)
 
 
-def test_gets_can_be_made_to_change_the_config_id():
+def test_get_commands_can_be_made_to_change_the_config_id():
     sensor = joined(gets_change_config_id=True)
     answer(sensor, "09 04")
     assert sensor.config_id == 9

@@ -1,4 +1,4 @@
-"""The simulated servers, through requests, paho and ChirpStack's own classes rather than our clients."""
+"""Tests the simulated servers with requests, paho and ChirpStack's own classes, instead of our clients."""
 
 import base64
 import json
@@ -134,7 +134,7 @@ def test_ttn_events_have_the_samples_shapes_and_no_zeros(network, device):
     assert all(ours in e.body["correlation_ids"] for e in network.events if e.name.startswith("downlink"))
 
 
-def test_one_packet_goes_down_after_each_uplink(network, device):
+def test_one_downlink_is_sent_after_each_uplink(network, device):
     enqueue(network)
     enqueue(network, base64.b64encode(b"\x02\x04").decode())
     assert device.received == []
@@ -225,10 +225,13 @@ def test_keys_outages_and_lost_replies(network, device):
     ("network", "fields"),
     [
         *(
-            ("chirpstack", each)
-            for each in ({"fPort": 0}, {"data": "01 04"}, {"port": 1}, {"expiresAt": "x"})
+            ("chirpstack", fields)
+            for fields in ({"fPort": 0}, {"data": "01 04"}, {"port": 1}, {"expiresAt": "x"})
         ),
-        *(("ttn", each) for each in ({"f_port": 224}, {"correlation_ids": ["x" * 101]}, {"priority": "TOP"})),
+        *(
+            ("ttn", fields)
+            for fields in ({"f_port": 224}, {"correlation_ids": ["x" * 101]}, {"priority": "TOP"})
+        ),
     ],
     indirect=["network"],
 )

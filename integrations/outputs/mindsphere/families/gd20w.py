@@ -1,4 +1,4 @@
-"""The default asset type of a GD-20-W. All sensors share it, whatever their channels measure."""
+"""The WIKA GD-20-W. All sensors share one asset type, whatever their channels measure."""
 
 from codec.base import Json
 from codec.gd20w.tables import CHANNELS, DEVICE_ALARMS, PROCESS_ALARMS, TECHNICAL_ALARMS
@@ -9,11 +9,11 @@ from integrations.outputs.mindsphere.model import (
     Record,
     Values,
     Variable,
-    declared,
     external_id,
     flag,
+    format_time,
+    index_aspects,
     number,
-    stamp,
     text,
 )
 from integrations.outputs.mindsphere.names import stem
@@ -32,7 +32,7 @@ _BITMAPS = {
     "device_alarm": {alarm: flag(stem(alarm)) for alarm in DEVICE_ALARMS.values()},
 }
 _BITS = [variable for bitmap in _BITMAPS.values() for variable in bitmap.values()]
-_UNNAMED = {kind: text(f"Other{stem(kind)}s") for kind in (*_BITMAPS, "process_alarm")}
+_OTHER_ALARMS = {kind: text(f"Other{stem(kind)}s") for kind in (*_BITMAPS, "process_alarm")}
 _HEALTH = {
     "battery_percent": number("Battery", "%"),
     "restarted": flag("Restarted"),
@@ -44,11 +44,13 @@ _RADIO = {"rssi": number("Rssi", "dBm"), "snr": number("Snr", "dB")}
 
 class Gd20wMapping(Mapping):
     def __init__(self, device: Json) -> None:
-        measured = [_measured(channel) for channel in device["channels"] if channel.get("unit") is not None]
-        aspects = declared(
+        measured = [
+            _channel_variable(channel) for channel in device["channels"] if channel.get("unit") is not None
+        ]
+        aspects = index_aspects(
             {
                 "Values": [*measured, *_SPANS.values()],
-                "Alarms": [_ONGOING, *_PROCESS.values(), *_BITS, *_UNNAMED.values()],
+                "Alarms": [_ONGOING, *_PROCESS.values(), *_BITS, *_OTHER_ALARMS.values()],
                 "Health": [*_HEALTH.values(), *_RADIO.values()],
             }
         )
@@ -57,7 +59,7 @@ class Gd20wMapping(Mapping):
     def records(self, event: Json) -> list[Record]:
         if event["codec"] != "gd20w":
             return []
-        data, time = event["data"], stamp(event["time"])
+        data, time = event["data"], format_time(event["time"])
         aspects = zip(ASPECTS, (_values(data), _alarms(data), _health(data, event["radio"])), strict=True)
         return [Record(aspect, time, values) for aspect, values in aspects if values]
 
@@ -69,29 +71,32 @@ FAMILY = Family(Gd20wMapping, codecs=("gd20w",), aspects=ASPECTS)
 
 
 def _current_alarms(device: Json) -> Values:
-    """Every alarm as it is now, also those that have ended without a frame that says so."""
+    """Return the current state of every alarm, including those that ended without a frame that says so."""
     active = device["state"]["alarms"]
-    values: Values = {_ONGOING: int(any(one["kind"] in ("process", "unknown") for one in active))}
-    names = {(one.get("channel"), one["alarm"]) for one in active}
-    values |= {own: int(key in names) for key, own in _PROCESS.items()}
+    values: Values = {_ONGOING: int(any(alarm["kind"] in ("process", "unknown") for alarm in active))}
+    names = {(alarm.get("channel"), alarm["alarm"]) for alarm in active}
+    values |= {variable: int(key in names) for key, variable in _PROCESS.items()}
     for kind in _BITMAPS:
         values |= _alarms(
-            {"type": kind, "alarms": [one["alarm"] for one in active if f"{one['kind']}_alarm" == kind]}
+            {"type": kind, "alarms": [alarm["alarm"] for alarm in active if f"{alarm['kind']}_alarm" == kind]}
         )
     return values
 
 
-def _measured(channel: Json, what: str = "") -> Variable:
-    """Several measurands come in bar, so the unit alone would not keep them apart."""
+def _channel_variable(channel: Json, qualifier: str = "") -> Variable:
+    """Return the variable for a channel's value.
+
+    Its name includes the measurand, since several are in bar.
+    """
     measurand, unit = channel.get("measurand"), channel["unit"]
     measurand = f"measurand {measurand}" if isinstance(measurand, int) else measurand
-    name = f"Channel{channel['channel']}{what}{stem(measurand) if measurand else ''}"
+    name = f"Channel{channel['channel']}{qualifier}{stem(measurand) if measurand else ''}"
     return number(name, f"unit {unit}" if isinstance(unit, int) else unit)
 
 
-def _level(level: Json, what: str = "") -> Values:
-    """A value whose unit is unknown could be mixed with any other, so it is left out."""
-    return {} if level["unit"] is None else {_measured(level, what): level["value"]}
+def _level(level: Json, qualifier: str = "") -> Values:
+    """Return a reading's or an alarm's value. With an unknown unit it is left out, to avoid mixing units."""
+    return {} if level["unit"] is None else {_channel_variable(level, qualifier): level["value"]}
 
 
 def _values(data: Json) -> Values:
@@ -107,26 +112,28 @@ def _alarms(data: Json) -> Values:
         # The message that ends an alarm is sent once, and may have been lost.
         ended = {} if data["alarm_ongoing"] else dict.fromkeys(_PROCESS.values(), 0)
         return {_ONGOING: int(data["alarm_ongoing"])} | ended
-    if kind == "identification":  # It has restarted.
+    if kind == "identification":  # The sensor has restarted, which clears these alarms.
         return dict.fromkeys(_BITS, 0)
     if bitmap := _BITMAPS.get(kind):
         unnamed = " ".join(alarm for alarm in data["alarms"] if alarm not in bitmap)
-        return {own: int(alarm in data["alarms"]) for alarm, own in bitmap.items()} | {
-            _UNNAMED[kind]: unnamed
+        return {variable: int(alarm in data["alarms"]) for alarm, variable in bitmap.items()} | {
+            _OTHER_ALARMS[kind]: unnamed
         }
     values: Values = {}
     reserved = []
     for alarm in data["alarms"] if kind == "process_alarm" else ():
-        if own := _PROCESS.get((alarm["channel"], alarm["alarm"])):
-            values |= {own: int(alarm["event"] == "triggered")} | _level(
+        if variable := _PROCESS.get((alarm["channel"], alarm["alarm"])):
+            values |= {variable: int(alarm["event"] == "triggered")} | _level(
                 alarm, f"{stem(alarm['alarm'])}Level"
             )
         else:
             reserved.append(f"channel {alarm['channel']} type {alarm['alarm']} {alarm['event']}")
-    return values | ({_UNNAMED[kind]: ", ".join(reserved)} if reserved else {})
+    return values | ({_OTHER_ALARMS[kind]: ", ".join(reserved)} if reserved else {})
 
 
 def _health(data: Json, radio: Json | None) -> Values:
-    stated = {own: data[key] for key, own in _HEALTH.items() if key in data}
-    heard = {own: radio[key] for key, own in _RADIO.items() if radio and key in radio}
-    return {own: int(value) if isinstance(value, bool) else value for own, value in stated.items()} | heard
+    reported = {variable: data[key] for key, variable in _HEALTH.items() if key in data}
+    reception = {variable: radio[key] for key, variable in _RADIO.items() if radio and key in radio}
+    return {
+        variable: int(value) if isinstance(value, bool) else value for variable, value in reported.items()
+    } | reception

@@ -109,7 +109,7 @@ def test_zeros_may_be_absent_or_null(up):
 
 
 @pytest.mark.parametrize("change", [{"fPort": 0}, {"fPort": None}, {"data": ""}])
-def test_nothing_for_the_application(up, change):
+def test_an_uplink_without_port_or_payload_is_only_heard(up, change):
     assert type(read_message("up", up | change)) is Heard
 
 
@@ -141,18 +141,18 @@ def test_malformed_names_the_field(up, field, value):
         read_message("up", up | {field: value})
 
 
-def test_junk_costs_only_its_own_field(up):
+def test_an_invalid_value_affects_only_its_own_field(up):
     up["rxInfo"][1]["snr"] = "loud"
     up["rxInfo"].append(7)
     up["deviceInfo"] |= {"deviceName": "a\0b", "tags": {"codec": "gd20w", "floor": 3}}
     event = read_message("up", up)
     assert (event.payload, event.sender.name, event.sender.tags) == (PAYLOAD, None, {"codec": "gd20w"})
     assert {"id": "aa555a0000000101", "rssi": -71} in event.radio["gateways"]
-    places = [warning.split()[0] for warning in event.warnings]
-    assert places == ["deviceInfo.deviceName", "deviceInfo.tags", "rxInfo.snr", "rxInfo"]
+    paths = [warning.split()[0] for warning in event.warnings]
+    assert paths == ["deviceInfo.deviceName", "deviceInfo.tags", "rxInfo.snr", "rxInfo"]
 
 
-def test_codec_tag_survives_a_surplus_of_tags():
+def test_the_codec_tag_is_kept_when_there_are_too_many_tags():
     tags = {str(number): "x" for number in range(500)} | {"codec": "gd20w"}
     kept = read_message("up", chirpstack_up("01", tags=tags)).sender.tags
     assert (len(kept), kept["codec"]) == (100, "gd20w")

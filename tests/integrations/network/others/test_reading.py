@@ -21,7 +21,7 @@ def read(kind, message, **options):
 @pytest.mark.parametrize("name", OTHERS)
 def test_each_sample(name):
     kind, body = name.partition("-")[0], json.dumps(sample(f"other/{name}")).encode()
-    (uplink,) = [read_body(kind, one, None) for one in messages_in(kind, body)]
+    (uplink,) = [read_body(kind, message, None) for message in messages_in(kind, body)]
     assert (uplink.sender.server, sender_of(body), uplink.sender.dev_eui[:-1]) == (
         kind,
         kind,
@@ -35,23 +35,23 @@ def test_each_sample(name):
 
 
 @pytest.mark.parametrize("name", OTHERS)
-def test_junk_spoils_only_its_own_field_or_is_named(name):
+def test_an_invalid_value_affects_only_its_own_field_or_is_rejected(name):
     kind, whole = name.partition("-")[0], other(name)
     paths = {tuple(path.split(".")[:depth]) for path, _ in leaves(whole) for depth in range(1, 6)}
     for path in paths:
-        for junk in (None, "", "junk!", -1, 1e300, True, [], [1], {"a": 1}):
+        for invalid in (None, "", "junk!", -1, 1e300, True, [], [1], {"a": 1}):
             message = holder = copy.deepcopy(whole)
-            *parents, key = (int(one) if one.isdecimal() else one for one in path)
+            *parents, key = (int(part) if part.isdecimal() else part for part in path)
             for parent in parents:
                 holder = holder[parent]
-            holder[key] = junk
+            holder[key] = invalid
             try:
                 event = read(kind, message)
             except MalformedEvent:
                 assert not {"time", "Time", "ts", "timestamp", "rssi", "Rssi", "rxInfo", "txInfo"} & {*path}
             else:
                 if isinstance(event, Uplink) and key not in ("data_encode", "encodingType"):
-                    assert event.payload.hex() == FRAME, (path, junk)
+                    assert event.payload.hex() == FRAME, (path, invalid)
 
 
 def test_thingparks_numbers_may_be_text_and_it_lists_its_gateways():
@@ -71,7 +71,7 @@ def test_thingparks_numbers_may_be_text_and_it_lists_its_gateways():
     )
 
 
-def test_the_other_spellings():
+def test_alternative_field_names_and_encodings():
     aws = other("aws")
     aws["WirelessMetadata"]["LoRaWAN"]["Fport"] = aws["WirelessMetadata"]["LoRaWAN"].pop("FPort")
     assert read("aws", aws).f_port == 1
@@ -95,7 +95,7 @@ def test_messages_without_a_frame():
 
 
 @pytest.mark.parametrize(
-    ("fields", "encoding", "payload", "is_doubted"),
+    ("fields", "encoding", "payload", "has_warning"),
     [
         ({"data": FRAME}, None, FRAME, False),
         ({"data": "01040012"}, None, "01040012", True),
@@ -105,6 +105,6 @@ def test_messages_without_a_frame():
         ({"data": "01040012"}, "base64", "d35d38d34d76", False),
     ],
 )
-def test_multitechs_hex_is_not_silently_read_as_base64(fields, encoding, payload, is_doubted):
+def test_multitechs_hex_is_not_silently_read_as_base64(fields, encoding, payload, has_warning):
     uplink = read("multitech", other("multitech") | fields, encoding=encoding)
-    assert (uplink.payload.hex(), bool(uplink.warnings)) == (payload, is_doubted)
+    assert (uplink.payload.hex(), bool(uplink.warnings)) == (payload, has_warning)

@@ -1,4 +1,4 @@
-"""The requests are written here from the vendors' pages and public clients."""
+"""The expected requests are taken from the vendors' documentation and public clients."""
 
 import hashlib
 import hmac
@@ -80,7 +80,7 @@ def test_an_unusable_address_is_never_posted_to(receiver, device_id):
     assert receiver.requests == []
 
 
-def test_aws_by_its_own_description_of_the_call(receiver):
+def test_the_aws_request_matches_botocores_model_and_is_signed(receiver):
     send(route_to(receiver, "aws", region="eu-west-1", **LOGIN))
     ((path, headers, body),) = receiver.requests
     operation = get_session().get_service_model("iotwireless").operation_model("SendDataToWirelessDevice")
@@ -106,7 +106,7 @@ def test_aws_by_its_own_description_of_the_call(receiver):
 
 def test_kerlink_logs_in_again_when_its_token_has_expired(receiver):
     answers = iter([(201, b'{"token": "t1"}'), (201, b""), (401, b""), (201, b'{"token": "t2"}'), (201, b"")])
-    receiver.choose = lambda *_: ((one := next(answers))[0], {}, one[1])
+    receiver.choose = lambda *_: ((answer := next(answers))[0], {}, answer[1])
     route = route_to(receiver, "kerlink", "/gms", **LOGIN)
     send(route)
     send(route)
@@ -173,6 +173,6 @@ def test_a_refusal_has_its_cause_and_no_secret(receiver, status, body, fault):
         ("rak", {"mqtt_url": "mqtt://a", "mqtt_uplink_topic": "a/{eui}"}, "{dev_eui}"),
     ],
 )
-def test_a_table_that_cannot_work_names_its_key(kind, keys, fault):
+def test_invalid_settings_name_the_key(kind, keys, fault):
     with pytest.raises(ValidationError, match=fault):
         NetworkServerSettings(name="a", kind=kind, **keys)

@@ -87,14 +87,14 @@ def test_broken_eui():
 
 
 @pytest.mark.parametrize("outer", [None, "0001-01-01T00:00:00Z", "1999-12-31T23:59:59Z", "2026-03-10", 5])
-def test_inner_time_stands_in(up, outer):
+def test_the_inner_time_is_used_if_the_outer_one_is_unusable(up, outer):
     up["received_at"] = outer
     assert read_message(up).time == T0.replace(microsecond=342918)
     up["uplink_message"]["received_at"] = outer
     assert read_message(up).time is None
 
 
-def test_shared_correlation_id_is_no_message_id(up):
+def test_a_shared_correlation_id_is_not_used_as_the_message_id(up):
     assert "message_id" not in read_message(up | {"correlation_ids": ["gs:conn:A"]}).ids
     assert read_message(up | {"correlation_ids": ["gs:conn:A", "as:up:B"]}).ids["message_id"] == "as:up:B"
 

@@ -1,4 +1,4 @@
-"""The loop against the stand-in, with a host whose commands end when the test says so."""
+"""Tests the control loop against the simulated tenant, with a host whose commands the test controls."""
 
 import threading
 
@@ -19,15 +19,15 @@ RED_COMMAND = {
 CLEAR_COMMAND = {"command": "set_counter", "counter": 0}
 
 
-class Ledger(Host):
+class CommandHost(Host):
     def __init__(self):
         super().__init__()
         self.entries = {}
         self.state = "applied"
         self.rounds = 0
-        #: How many more things it may do before it is dead, as after a kill.
-        self.life = float("inf")
-        self.died = threading.Event()
+        #: How many more steps succeed before every call fails, as if the process had been killed.
+        self.steps_left = float("inf")
+        self.crashed = threading.Event()
 
     @property
     def commands(self):
@@ -40,24 +40,24 @@ class Ledger(Host):
     def command(self, device, command, key):
         if self.state == "impossible":
             raise CodecError("a receiver takes no commands over Modbus")
-        self._live()
+        self._use_steps()
         assert self.entries.setdefault(key, command) == command
-        self._live()
+        self._use_steps()
         return {"id": 1, "state": self.state, "reason": "so", "reply": None}
 
     def recall(self, key):
-        self._live(0)
+        self._use_steps(0)
         return super().recall(key)
 
     def remember(self, key, value):
-        self._live()
+        self._use_steps()
         super().remember(key, value)
-        self._live()
+        self._use_steps()
 
-    def _live(self, cost=1):
-        self.life -= cost
-        if self.life < 0:
-            self.died.set()
+    def _use_steps(self, cost=1):
+        self.steps_left -= cost
+        if self.steps_left < 0:
+            self.crashed.set()
             raise HostUnavailable("dead")
 
     def wait_rounds(self):
@@ -67,14 +67,14 @@ class Ledger(Host):
 
 @pytest.fixture
 def host():
-    return Ledger()
+    return CommandHost()
 
 
 def controlling(tenant, host, **keys):
     return output_to(tenant, host, control=True, control_poll_s=0.1, retry_max_s=0.1, **keys)
 
 
-def ask(tenant, request):
+def write_request(tenant, request):
     until(lambda: tenant.assets)
     tenant.write(WDT, "WdtControlRequest", {"_time": FIXED_TIME} | request)
 
@@ -88,22 +88,22 @@ def request(tenant):
     return record
 
 
-def test_it_is_off_unless_configured(tenant, host, output):
+def test_the_control_loop_is_off_unless_configured(tenant, host, output):
     assert output.status()["control"] is None
     assert not any(thread.name.startswith("control") for thread in threading.enumerate())
 
 
-@pytest.mark.parametrize("life", range(14))
-def test_a_crash_at_any_step_runs_a_request_once_and_its_like_again(tenant, host, life):
-    host.life = life
+@pytest.mark.parametrize("steps_left", range(14))
+def test_a_request_runs_once_despite_a_crash_at_any_step_and_can_be_repeated(tenant, host, steps_left):
+    host.steps_left = steps_left
     with controlling(tenant, host):
-        ask(tenant, RED)
-        until(host.died.is_set)
-    host.life = float("inf")
+        write_request(tenant, RED)
+        until(host.crashed.is_set)
+    host.steps_left = float("inf")
     with controlling(tenant, host):
         until(lambda: results(tenant) == [1, 2] and not any(host.notes.values()))
         assert (host.commands, request(tenant)) == ([RED_COMMAND], RED | {"Trigger": 0})
-        ask(tenant, RED)
+        write_request(tenant, RED)
         until(lambda: results(tenant) == [1, 2, 1, 2])
     assert host.commands == [RED_COMMAND] * 2
 
@@ -112,7 +112,7 @@ def test_a_crash_at_any_step_runs_a_request_once_and_its_like_again(tenant, host
 def test_lost_replies_repeat_nothing(tenant, host, aspect):
     with controlling(tenant, host) as output:
         tenant.fail_next(504, times=2, path=aspect, after_acting=True)
-        ask(tenant, RED)
+        write_request(tenant, RED)
         until(lambda: output.status()["control"]["successful"])
         host.wait_rounds()
         assert output.status()["control"]["error"] is None
@@ -129,10 +129,10 @@ def test_lost_replies_repeat_nothing(tenant, host, aspect):
 def test_a_request_written_while_one_runs_is_not_lost(tenant, host, newer, command):
     host.state = "sent"
     with controlling(tenant, host) as output:
-        ask(tenant, RED)
+        write_request(tenant, RED)
         until(lambda: host.commands)
         assert (results(tenant), request(tenant)) == ([1], RED)
-        ask(tenant, newer)
+        write_request(tenant, newer)
         host.state = "applied"
         until(lambda: output.status()["control"]["successful"] == 2)
     assert host.commands == [RED_COMMAND, command]
@@ -142,7 +142,7 @@ def test_a_request_written_while_one_runs_is_not_lost(tenant, host, newer, comma
 def test_a_tenant_that_is_slow_to_show_writes_repeats_neither_kind(tenant, host):
     tenant.assumptions.read_delay_s = 0.5
     with controlling(tenant, host, control_settle_s=60):
-        ask(tenant, RED | {"CounterClear": 1})
+        write_request(tenant, RED | {"CounterClear": 1})
         until(lambda: results(tenant, "WdtCountControl") == [1, 2] and not any(host.notes.values()))
     assert host.commands == [RED_COMMAND, CLEAR_COMMAND]
     assert request(tenant) == RED | {"Trigger": 0, "CounterClear": 0}
@@ -151,7 +151,7 @@ def test_a_tenant_that_is_slow_to_show_writes_repeats_neither_kind(tenant, host)
 def test_the_same_request_straight_after_the_result_runs_again(tenant, host):
     with controlling(tenant, host, control_settle_s=0.3):
         for count in (1, 2, 3):
-            ask(tenant, RED)
+            write_request(tenant, RED)
             until(lambda count=count: results(tenant) == [1, 2] * count)
     assert len(host.commands) == 3
 
@@ -168,14 +168,14 @@ def test_the_same_request_straight_after_the_result_runs_again(tenant, host):
 def test_a_failure_is_reported_and_resets_the_trigger(tenant, host, state, asked, reason):
     host.state = state
     with controlling(tenant, host) as output:
-        ask(tenant, asked)
+        write_request(tenant, asked)
         assert reason in until(lambda: output.status()["control"]["last_failure"])["failure"]
     assert (results(tenant), request(tenant)["Trigger"]) == ([1, 3], 0)
 
 
-def test_it_goes_on_after_its_asset_is_deleted(tenant, host):
+def test_the_loop_continues_after_its_asset_is_deleted(tenant, host):
     with controlling(tenant, host):
         host.wait_rounds()
         tenant.assets.clear()
-        ask(tenant, RED)
+        write_request(tenant, RED)
         until(lambda: results(tenant) == [1, 2])

@@ -9,7 +9,7 @@ from tests.support.mindsphere_output import device, output_to, reading, untimed
 
 METER = device()
 SENSOR = device("70b3d5e75e00a001", "gd20w", None, **CONTEXT)
-GD = "Gd20w70B3D5E75E00A001"
+SENSOR_ASSET = "Gd20w70B3D5E75E00A001"
 
 
 def frame(section):
@@ -17,31 +17,31 @@ def frame(section):
 
 
 def units(tenant, type_id):
-    return {one["name"]: one["unit"] for one in tenant.aspect_types[type_id]["variables"]}
+    return {variable["name"]: variable["unit"] for variable in tenant.aspect_types[type_id]["variables"]}
 
 
 def test_the_examples_of_wikas_manual(tenant, host, output):
     items = [host.add(SENSOR, frame(section)) for section in UPLINKS]
     items[0].event["radio"] = {"rssi": -80, "snr": 7.5}
     assert set(kinds(output, *items)) == {"done"}
-    (values,) = tenant.records(GD, "Values")
+    (values,) = tenant.records(SENSOR_ASSET, "Values")
     assert values["Channel0PressureAbsolute_bar"] == 2.6304
     assert values["Channel1PressureGauge_Pa"] == 120020
     assert values["Channel0Span_percent"] == 21.92
     assert units(tenant, "acme.WikaGd20w_Values")["Channel2Temperature_degC"] == "°C"
-    ongoing, process, technical, own, restarted = untimed(tenant.records(GD, "Alarms"))
+    ongoing, process, technical, device_alarm, restarted = untimed(tenant.records(SENSOR_ASSET, "Alarms"))
     assert (ongoing["AlarmOngoing"], ongoing["Channel0LowThreshold"], restarted["LowBattery"]) == (0, 0, 0)
     assert not any((ongoing | restarted).values())
     assert process == {"Channel0HighThreshold": 1, "Channel0HighThresholdLevelPressureAbsolute_bar": -0.006}
-    assert [name for name, on in (technical | own).items() if on] == [
+    assert [name for name, on in (technical | device_alarm).items() if on] == [
         "RecurringModbusCommunicationError",
         "LowBattery",
     ]
     assert technical["GasLiquefaction"] == 0
-    health = untimed(tenant.records(GD, "Health"))
+    health = untimed(tenant.records(SENSOR_ASSET, "Health"))
     assert health[0] == {"ConfigId": 4, "Rssi_dBm": -80, "Snr_dB": 7.5}
     assert {"ConfigId": 0, "Battery_percent": 99, "Restarted": 0} in health
-    assert any(one.get("SerialNumber") == "PHOENIX_FB" for one in health)
+    assert any(record.get("SerialNumber") == "PHOENIX_FB" for record in health)
 
 
 def test_sensors_of_one_type_keep_their_units_apart(tenant, host, output):
@@ -49,8 +49,8 @@ def test_sensors_of_one_type_keep_their_units_apart(tenant, host, output):
         channel = {"channel": 0, "min": 0, "max": 12, "unit": unit}
         kinds(output, host.add(SENSOR | {"channels": [channel]}, bytes.fromhex("0104001254")))
     declared = units(tenant, "acme.WikaGd20w_Values")
-    records = untimed(tenant.records(GD, "Values"))
-    assert [[declared[name] for name in one] for one in records] == [
+    records = untimed(tenant.records(SENSOR_ASSET, "Values"))
+    assert [[declared[name] for name in record] for record in records] == [
         ["bar", "%"],
         ["kPa", "%"],
         ["unit 99", "%"],
@@ -61,7 +61,7 @@ def test_sensors_of_one_type_keep_their_units_apart(tenant, host, output):
 def test_each_spelling_of_a_unit_has_its_own_variable(tenant, host, output):
     spellings = ["m³/h", "m3/h", "m3_per_h", "m²/h", "mW", "MW", "°", "µ", "qc", "x" * 40, "x" * 41, None]
     kinds(output, *(host.add(METER, reading(flow=(1, unit))) for unit in spellings))
-    names = [name for one in untimed(tenant.records("meter-1", "Values")) for name in one]
+    names = [name for record in untimed(tenant.records("meter-1", "Values")) for name in record]
     assert len({name.lower() for name in names}) == len(spellings)
     assert (names[0], names[-1]) == ("Flow_m3_per_h", "Flow")
     assert len({word.lower() for word in UNIT_WORDS.values()}) == len(UNIT_WORDS)
@@ -80,14 +80,14 @@ def test_reserved_and_colliding_names_each_get_a_variable(tenant, host, output):
 def test_names_that_collide_across_reads_do_not_share_a_variable(tenant, host, output):
     meter = device(state=reading(flow_rate=1, flowRate=2))
     kinds(output, host.add(meter, reading(flow_rate=1), at=0), host.add(meter, reading(flowRate=2), at=0))
-    assert [sorted(one.values()) for one in untimed(tenant.records("meter-1", "Values"))] == [[1, 2]]
+    assert [sorted(record.values()) for record in untimed(tenant.records("meter-1", "Values"))] == [[1, 2]]
 
 
 def test_any_name_and_unit_give_a_legal_name():
-    chance = random.Random(1)
+    rng = random.Random(1)
     parts = ["id", "Name", "qc", "_", " ", "9", "ß", "é", "温", "²", "/", "%", "\ud800", "x" * 30]
     for _ in range(3000):
-        name, unit = ("".join(chance.choices(parts, k=chance.randrange(4))) for _ in range(2))
+        name, unit = ("".join(rng.choices(parts, k=rng.randrange(4))) for _ in range(2))
         checked_name(with_unit(stem(name), unit))
 
 
@@ -116,7 +116,7 @@ def test_frames_without_data_and_simulated_uplinks_send_nothing(tenant, host, ou
     assert tenant.requests == []
 
 
-def test_overrides_rename_without_mixing(tenant, host):
+def test_overrides_rename_without_mixing_units_or_variables(tenant, host):
     override = {
         "tag": "hall=1",
         "name": "Hall 1 {name}",
@@ -140,7 +140,7 @@ def test_overrides_rename_without_mixing(tenant, host):
     assert untimed(tenant.records("other", "Values")) == [{"Voltage_V": 5}]
 
 
-def test_a_name_that_the_tenant_has_in_another_unit_is_refused(tenant, host):
+def test_a_variable_that_the_tenant_has_in_another_unit_is_refused(tenant, host):
     for default, unit, kind in (("Voltage_V", "V", "done"), ("Voltage_kV", "kV", "refused")):
         with output_to(tenant, host, assets=[{"variables": {default: "Supply"}}]) as output:
             verdict = only_verdict(output, host.add(METER, reading(voltage=(1, unit))))
@@ -172,12 +172,12 @@ def test_a_name_that_the_tenant_has_in_another_unit_is_refused(tenant, host):
     ],
 )
 def test_bad_settings_stop_the_start(keys, fault):
-    sound = {
+    valid = {
         "url": "https://gateway.eu1.invalid",
         "tenant": "acme",
         "client_id": "a",
         "client_secret": "hush",
     }
-    message = fault_of("mindsphere", **sound | keys)
+    message = fault_of("mindsphere", **valid | keys)
     assert fault in message
     assert "hush" not in message

@@ -20,7 +20,7 @@ def caller(tenant):
 
 
 def calls(tenant, method, part=""):
-    return [one for one in tenant.requests if one.method == method and part in one.path]
+    return [request for request in tenant.requests if request.method == method and part in request.path]
 
 
 def values(tenant):
@@ -45,12 +45,12 @@ def test_a_token_is_renewed_five_minutes_before_its_end(tenant, host, output, mo
     send(output, host)
     clock = time.monotonic
     for later_s, issued in ((1440, 1), (1501, 2)):
-        monkeypatch.setattr("integrations.outputs.mindsphere.tokens.time", Later(clock, later_s))
+        monkeypatch.setattr("integrations.outputs.mindsphere.tokens.time", ShiftedClock(clock, later_s))
         send(output, host)
         assert len(calls(tenant, "POST", "token")) == issued
 
 
-class Later:
+class ShiftedClock:
     def __init__(self, clock, seconds):
         self.monotonic = lambda: clock() + seconds
 
@@ -74,7 +74,7 @@ def test_a_technical_users_token_comes_from_the_tenants_own_host():
         (503, "timeseries", "outage"),
     ],
 )
-def test_what_is_no_fault_of_an_event_keeps_it(tenant, host, output, status, path, kind):
+def test_an_event_is_kept_after_an_error_that_it_did_not_cause(tenant, host, output, status, path, kind):
     tenant.fail_next(status, times=2, path=path)
     item = host.add(METER, reading(level=1))
     assert kinds(output, item) == [kind]
@@ -82,7 +82,7 @@ def test_what_is_no_fault_of_an_event_keeps_it(tenant, host, output, status, pat
     assert values(tenant) == [{"Level": 1}]
 
 
-def test_nothing_is_asked_for_as_long_as_a_429_says(tenant, host, output):
+def test_no_request_is_sent_during_the_retry_after_of_a_429(tenant, host, output):
     tenant.fail_next(429, retry_after_s=60, path="timeseries")
     verdict = send(output, host)
     assert (verdict.kind, verdict.retry_after_s) == ("outage", 60)
@@ -98,9 +98,9 @@ def test_secrets_that_a_tenant_echoes_are_not_shown(tenant, host, output, monkey
 
     monkeypatch.setattr("integrations.simulators.mindsphere.server._error", echo)
     tenant.fail_next(403, path=path)
-    shown = send(output, host).reason + json.dumps(output.status())
-    assert "[secret] [secret]" in shown
-    assert base64.b64encode(tenant.client_id.encode()).decode()[:16] not in shown
+    output_text = send(output, host).reason + json.dumps(output.status())
+    assert "[secret] [secret]" in output_text
+    assert base64.b64encode(tenant.client_id.encode()).decode()[:16] not in output_text
 
 
 def test_a_second_start_writes_no_type_and_no_asset(tenant, host):
@@ -108,7 +108,7 @@ def test_a_second_start_writes_no_type_and_no_asset(tenant, host):
         tenant.requests.clear()
         with output_to(tenant, host) as output:
             kinds(output, host.add(METER, reading(level=1)), host.add(TRANSMITTER, UPLINKS["get_counter"]))
-    assert {one.method for one in tenant.requests if ASSETS in one.path} == {"GET"}
+    assert {request.method for request in tenant.requests if ASSETS in request.path} == {"GET"}
     assert len(values(tenant)) == 2
 
 
@@ -125,8 +125,8 @@ def test_what_others_added_to_a_type_stays(tenant, host, output, etag_as_text):
     other.asset_type(*aspects, id="acme.DevMeter1", variables=[FLOW], description="Hall").raise_for_status()
     assert send(output, host, level=1, on=True).kind == "done"
     asset_type, aspect_type = tenant.asset_types["acme.DevMeter1"], tenant.aspect_types["acme.Theirs"]
-    assert [one["name"] for one in asset_type["aspects"]] == ["Values", "More", "States"]
-    assert [one["name"] for one in aspect_type["variables"]] == ["flow", "Level"]
+    assert [entry["name"] for entry in asset_type["aspects"]] == ["Values", "More", "States"]
+    assert [entry["name"] for entry in aspect_type["variables"]] == ["flow", "Level"]
     assert (asset_type["description"], len(asset_type["variables"]), aspect_type["description"]) == (
         "Hall",
         1,
@@ -138,30 +138,30 @@ def test_a_change_between_our_read_and_our_write_is_merged(tenant, host, output,
     send(output, host)
     save = Client.save
 
-    def overtaken(*arguments, **keys):
+    def save_after_another_writer(*arguments, **keys):
         monkeypatch.undo()
         level = {"name": "Level", "dataType": "DOUBLE"}
         caller(tenant).aspect_type(level, FLOW, id="acme.DevMeter1_Values", etag=0).raise_for_status()
         return save(*arguments, **keys)
 
-    monkeypatch.setattr(Client, "save", overtaken)
+    monkeypatch.setattr(Client, "save", save_after_another_writer)
     assert send(output, host, depth=2).kind == "done"
-    assert 412 in [one.status for one in tenant.requests]
-    names = [one["name"] for one in tenant.aspect_types["acme.DevMeter1_Values"]["variables"]]
+    assert 412 in [request.status for request in tenant.requests]
+    names = [entry["name"] for entry in tenant.aspect_types["acme.DevMeter1_Values"]["variables"]]
     assert names == ["Level", "flow", "Depth"]
 
 
 @pytest.mark.parametrize("step", range(4))
-def test_a_lost_reply_to_any_step_makes_nothing_twice(tenant, host, output, monkeypatch, step):
+def test_a_lost_reply_to_any_step_creates_nothing_twice(tenant, host, output, monkeypatch, step):
     save, saved = Client.save, []
 
-    def losing(*arguments, **keys):
+    def save_and_lose_the_reply(*arguments, **keys):
         if len(saved) == step:
             tenant.fail_next(504, after_acting=True)
         saved.append(arguments)
         return save(*arguments, **keys)
 
-    monkeypatch.setattr(Client, "save", losing)
+    monkeypatch.setattr(Client, "save", save_and_lose_the_reply)
     item = host.add(METER, reading(level=1, on=True))
     assert kinds(output, item) + kinds(output, item) == ["outage", "done"]
     assert (len(tenant.assets), len(saved), values(tenant)) == (1, 4, [{"Level": 1}])
@@ -240,15 +240,15 @@ def test_a_refused_batch_sets_aside_only_the_event_at_fault(tenant, host, output
     tenant.violations.clear()
 
 
-def test_one_devices_trouble_does_not_hold_the_others(tenant, host, output):
+def test_an_error_of_one_device_does_not_delay_the_others(tenant, host, output):
     tenant.fail_next(500, path="DevMeter1")
-    items = [host.add(shown, reading(level=1)) for shown in (METER, device("b"), METER, device("b"))]
+    items = [host.add(meter, reading(level=1)) for meter in (METER, device("b"), METER, device("b"))]
     verdicts = [(item.event["id"], verdict.kind) for item, verdict in output.deliver(items)]
     assert verdicts == [(1, "failed"), (2, "done"), (4, "done")]
 
 
-def test_the_new_gateway_s_suffix_and_a_token_url_with_a_query(tenant, host):
-    """The paths are those of Siemens' migration guide. The stand-in serves only the old ones."""
+def test_the_new_gateways_suffix_and_a_token_url_with_a_query(tenant, host):
+    """The paths are those of Siemens' migration guide. The simulator serves only the old ones."""
     tenant.watch = tenant.requests.append
     token_url = f"{tenant.token_url}?grant_type=client_credentials"
     with output_to(tenant, host, service_suffix="-1000001700", token_url=token_url) as output:

@@ -1,4 +1,4 @@
-"""Names, types and codes are written out from section 6.2 of PATLITE's application note."""
+"""The expected names, types and codes are copied from section 6.2 of PATLITE's application note."""
 
 import codec
 from tests.codec.examples.wdpro import ADDRESS, UPLINKS, status
@@ -40,15 +40,20 @@ def test_the_first_event_makes_all_eight_aspects(tenant, host, output):
         aspect["name"]: tenant.aspect_types[aspect["aspectTypeId"]]["variables"]
         for aspect in tenant.asset_types["acme.PatWdt01"]["aspects"]
     }
-    assert {name: " ".join(one["name"] for one in own) for name, own in made.items()} == MANUAL
+    assert {
+        name: " ".join(variable["name"] for variable in variables) for name, variables in made.items()
+    } == MANUAL
     others = {
-        one["name"]: one["dataType"] for own in made.values() for one in own if one["dataType"] != "INT"
+        variable["name"]: variable["dataType"]
+        for variables in made.values()
+        for variable in variables
+        if variable["dataType"] != "INT"
     }
     assert others == {"SerialData": "STRING", "Count": "LONG"}
     assert stored(tenant, "WdtCount") == [{"Count": 4294967295}]
 
 
-def test_the_socket(tenant, host, output):
+def test_frames_from_the_socket_are_mapped(tenant, host, output):
     frames = [
         status("0204010101 01 09 81 03 07 414243" + "ff" * 57),
         UPLINKS["pro_info"],
@@ -62,7 +67,7 @@ def test_the_socket(tenant, host, output):
     ]
 
 
-def test_modbus(tenant, host, output):
+def test_modbus_registers_are_mapped(tenant, host, output):
     registers = f"{ADDRESS} 0001 0002 0000 0000 0000 0001 0009 0001e240 0081 0007 414243" + "00" * 57
     context = {"map": "wdpro", "request": "00010000000601030000002d"}
     data = codec.decode("modbus-tcp", bytes.fromhex(f"00010000005d01035a {registers}"), context=context).data
@@ -71,7 +76,7 @@ def test_modbus(tenant, host, output):
     assert stored(tenant, "WdtCount") == [{"Count": 123456}]
 
 
-def test_the_database(tenant, host, output):
+def test_database_rows_are_mapped(tenant, host, output):
     kinds(output, host.add(IN_DATABASE, ROWS["signals"]), host.add(IN_DATABASE, ROWS["counter"]))
     check_status(tenant, 5)
     assert stored(tenant, "WdtCount") == [{"Count": 4294967295}]
@@ -80,26 +85,28 @@ def test_the_database(tenant, host, output):
 def test_delayed_changes_that_arrive_in_one_second_stay_apart_and_in_order(tenant, host, output):
     for delay in (5, 2, 0):
         kinds(output, host.add(IN_DATABASE, ROWS["signals"][:-1] + bytes([delay]), at=10 - delay))
-    assert [(one["_time"][17:], one["TimeCounter"]) for one in tenant.records(WDT, "WdtSignal")] == [
+    assert [(record["_time"][17:], record["TimeCounter"]) for record in tenant.records(WDT, "WdtSignal")] == [
         ("09.995Z", 5),
         ("09.998Z", 2),
         ("10.000Z", 0),
     ]
 
 
-def test_a_disconnected_transmitter_has_no_lights_even_within_the_second_of_its_last(tenant, host, output):
+def test_a_disconnection_replaces_the_lights_of_the_same_second(tenant, host, output):
     kinds(output, host.add(TRANSMITTER, status(), at=1))
     assert "White" not in stored(tenant, "WdtSignal")[0]  # It is "unused", which has no code.
     kinds(output, host.add(TRANSMITTER, UPLINKS["disconnected"], at=1))
     assert stored(tenant, "WdtSignal") == [{"WdtState": 0, "TimeCounter": 0}]
 
 
-def test_serial_data_is_sent_once_for_each_number_also_over_a_restart(tenant, host):
+def test_serial_data_is_sent_once_for_each_number_even_after_a_restart(tenant, host):
     for number in (7, 7, 8, 8):
         with output_to(tenant, host) as output:
             item = host.add(TRANSMITTER, status(f"0204010101 01 09 81 02 {number:02x} 41fe" + "ff" * 58))
             assert kinds(output, item) == ["done"]
-    found = [(one["_time"][17:19], one["SerialData"]) for one in tenant.records(WDT, "WdtSerialData")]
+    found = [
+        (record["_time"][17:19], record["SerialData"]) for record in tenant.records(WDT, "WdtSerialData")
+    ]
     assert found == [("01", "Aþ"), ("03", "Aþ")]
 
 

@@ -30,7 +30,7 @@ def broker_with(tmp_path):
         yield start
 
 
-def numbers(messages, count):
+def event_ids(messages, count):
     until(lambda: len(messages) >= count)
     return [json.loads(message.payload)["id"] for message in messages]
 
@@ -47,7 +47,7 @@ def test_events_in_order_and_the_latest_state(broker):
         assert kinds(output, *items) == ["done"] * 300
         change = item(None, "b", stale=True)
         assert kinds(output, change) == ["done"]
-        assert numbers(events, 300) == list(range(1, 301))
+        assert event_ids(events, 300) == list(range(1, 301))
     first = events[0]
     assert (first.topic, first.qos, json.loads(first.payload)) == ("fieldcodec/b/event", 1, items[0].event)
     assert retained(broker, "fieldcodec/+/event") == {}
@@ -73,8 +73,11 @@ def test_placeholders(broker):
         kinds(
             output, item(1, name="Süd 1", tags={"site": "{type}"}), item(2, name=None, event={"codec": None})
         )
-        numbers(seen, 2)
-    assert [one.topic for one in seen] == ["out/c/{type}/_/gd20w-data/Süd 1/a", "out/c/_/_/gd20w-data/a/a"]
+        event_ids(seen, 2)
+    assert [message.topic for message in seen] == [
+        "out/c/{type}/_/gd20w-data/Süd 1/a",
+        "out/c/_/_/gd20w-data/a/a",
+    ]
 
 
 def test_no_name_or_tag_changes_a_topics_shape_or_ends_the_connection(broker):
@@ -86,14 +89,14 @@ def test_no_name_or_tag_changes_a_topics_shape_or_ends_the_connection(broker):
         started("mqtt", broker.url, topic="{name}/{tags.t}", **EVENTS_ONLY) as output,
     ):
         assert kinds(output, *items) == ["done"] * len(items)
-        numbers(seen, len(items))
+        event_ids(seen, len(items))
     levels = [message.topic.split("/") for message in seen]
     assert all(first == second and len(first.encode()) <= 128 for first, second in levels)
     assert [unquote(first, errors="surrogatepass") for first, _ in levels[: len(names)]] == names
     assert len({first for first, _ in levels}) == len(items)
 
 
-def test_online_the_will_and_goodbye(broker):
+def test_the_status_topic_shows_online_the_will_and_a_clean_stop(broker):
     with subscriber(broker, "fieldcodec/c/status") as seen, proxy_to(broker.url) as proxy:
         with started("mqtt", proxy.url, client_id="c"):
             until(lambda: seen)
@@ -104,31 +107,34 @@ def test_online_the_will_and_goodbye(broker):
     assert retained(broker, "fieldcodec/#") == {"fieldcodec/c/status": "offline"}
 
 
-def test_the_client_id_lasts_and_is_the_installations_own(broker):
+def test_the_client_id_is_stable_and_differs_between_installations(broker):
     here, ids = Notes(), []
     for notes in (here, here, Notes()):
         with started("mqtt", broker.url, notes) as output:
             ids.append(connected(output).status()["client_id"])
     assert ids[0] == ids[1] != ids[2]
-    assert all(f" as {one} " in broker.log and one.isalnum() and len(one) <= 23 for one in ids)
+    assert all(
+        f" as {client_id} " in broker.log and client_id.isalnum() and len(client_id) <= 23
+        for client_id in ids
+    )
 
 
-def test_a_store_that_is_away_at_the_start(broker):
-    def away(_):
+def test_the_output_recovers_if_the_store_is_unavailable_at_the_start(broker):
+    def unavailable(_):
         raise HostUnavailable
 
     notes = Notes()
-    notes.recall = away
+    notes.recall = unavailable
     with started("mqtt", broker.url, notes) as output:
         notes.recall = Notes().recall
         assert kinds(output, item(1)) == ["done"]
 
 
-@pytest.mark.parametrize(("ours", "brokers", "window"), [(5, 20, 5), (50, 3, 3), (50, 100, 50)])
-def test_the_window_is_bounded_and_stopping_ends_the_wait(broker_with, ours, brokers, window):
-    broker = broker_with(f"max_inflight_messages {brokers}")
+@pytest.mark.parametrize(("our_limit", "broker_limit", "window"), [(5, 20, 5), (50, 3, 3), (50, 100, 50)])
+def test_the_window_is_bounded_and_stopping_ends_the_wait(broker_with, our_limit, broker_limit, window):
+    broker = broker_with(f"max_inflight_messages {broker_limit}")
     with proxy_to(broker.url) as proxy, ThreadPoolExecutor() as pool:
-        with started("mqtt", proxy.url, max_in_flight=ours, timeout_s=300, **EVENTS_ONLY) as output:
+        with started("mqtt", proxy.url, max_in_flight=our_limit, timeout_s=300, **EVENTS_ONLY) as output:
             connected(output)
             proxy.drop()
             delivery = pool.submit(kinds, output, *(item(n, f"d{n}") for n in range(1, 200)))
@@ -137,7 +143,7 @@ def test_the_window_is_bounded_and_stopping_ends_the_wait(broker_with, ours, bro
         assert proxy.dropped.count(b"/event") == window
 
 
-def test_silence_is_noticed_and_nothing_counts_as_done(broker):
+def test_a_missing_puback_is_an_outage_and_nothing_counts_as_done(broker):
     with subscriber(broker) as seen, proxy_to(broker.url) as proxy:
         with started("mqtt", proxy.url, timeout_s=0.5, **EVENTS_ONLY) as output:
             connected(output)
@@ -146,17 +152,17 @@ def test_silence_is_noticed_and_nothing_counts_as_done(broker):
             ((_, verdict),) = output.deliver([item(1), item(2)])
             assert (verdict.kind, verdict.reason) == ("outage", "no PUBACK within 0.5 s")
             until(lambda: kinds(output, item(3)) == ["done"])
-        assert set(numbers(seen, 1)) == {3}
+        assert set(event_ids(seen, 1)) == {3}
 
 
-def test_silence_is_noticed_while_nothing_is_sent(broker):
+def test_a_dead_connection_is_noticed_while_idle(broker):
     with proxy_to(broker.url) as proxy, started("mqtt", proxy.url, timeout_s=1, **EVENTS_ONLY) as output:
         connected(output)
         proxy.drop()
         assert "connection was lost" in until(lambda: output.status()["error"])
 
 
-def test_a_broker_that_was_away_is_not_taken_for_an_older_one(broker):
+def test_an_outage_does_not_cause_a_fallback_to_mqtt_3(broker):
     broker.stop()
     with proxy_to(broker.url) as proxy, started("mqtt", proxy.url, retry_max_s=0.1) as output:
         proxy.drop()
@@ -174,7 +180,7 @@ def test_a_broker_that_was_away_is_not_taken_for_an_older_one(broker):
         assert (output.status()["protocol"], output.status()["error"]) == ("5", None)
 
 
-def test_a_backlog_waits_for_the_subscribers_of_a_broker_that_is_just_back(broker):
+def test_a_backlog_waits_for_subscribers_after_the_broker_returns(broker):
     items = [item(n, f"sensor-{n}") for n in range(1, 501)]
     listen = broker.command("mosquitto_sub", "-c", "-i", "late", "-q", "1", "-t", "#", "-F", "%t", "-W", "20")
     subprocess.run([*listen, "-E"], check=True)
@@ -183,7 +189,7 @@ def test_a_backlog_waits_for_the_subscribers_of_a_broker_that_is_just_back(broke
         until(lambda: output.status()["error"])
         broker.start()
         *sent, (held, verdict) = connected(output).deliver(items)
-        assert [one.kind for _, one in sent] == ["done"] * 400
+        assert [result.kind for _, result in sent] == ["done"] * 400
         assert (held, verdict.kind, "grace_s" in verdict.reason) == (items[400], "outage", True)
         assert 500 < verdict.retry_after_s <= 600
         assert kinds(output, *items[400:]) == ["outage"]
@@ -191,7 +197,7 @@ def test_a_backlog_waits_for_the_subscribers_of_a_broker_that_is_just_back(broke
     assert topics == [f"fieldcodec/sensor-{n}/{end}" for n in range(1, 401) for end in ("event", "state")]
 
 
-def test_a_backlog_goes_whole_on_a_first_connection_and_after_the_grace(broker):
+def test_a_whole_backlog_is_sent_on_a_first_connection_and_after_the_grace_period(broker):
     items = [item(n) for n in range(1, 501)]
     with started("mqtt", broker.url, grace_s=600) as output:
         assert kinds(output, *items) == ["done"] * 500
@@ -209,14 +215,14 @@ def test_a_forbidden_topic_pauses_and_is_not_overtaken(broker_with, tmp_path):
         assert [verdict.kind for verdict in verdicts] == ["done", "paused"]
         assert verdicts[1].reason.endswith("Not authorized (topic alarm)")
         kinds(output, item(4))
-        assert numbers(seen, 2) == [1, 4]
+        assert event_ids(seen, 2) == [1, 4]
     with started("mqtt", broker.url, topic="data", status_topic="") as output:
         assert kinds(output, item(5)) == ["paused"]
 
 
 @pytest.mark.parametrize("settings", ["retain_available false", "max_qos 0"])
 @pytest.mark.parametrize("status_topic", ["", "status"])
-def test_a_broker_without_what_we_need_pauses(broker_with, settings, status_topic):
+def test_a_broker_without_retain_or_qos_1_pauses_the_output(broker_with, settings, status_topic):
     with started("mqtt", broker_with(settings).url, status_topic=status_topic) as output:
         assert kinds(output, item(1)) == ["paused"]
 
@@ -229,13 +235,13 @@ def test_a_broker_without_what_we_need_pauses(broker_with, settings, status_topi
         ("max_packet_size 1000", {"mqtt5": False, "max_packet_bytes": 1000}),
     ],
 )
-def test_what_is_too_large_is_refused_and_the_rest_goes_on(broker_with, settings, keys):
+def test_a_message_that_is_too_large_is_refused_and_the_rest_continue(broker_with, settings, keys):
     broker = broker_with(settings)
     with subscriber(broker, "+/+/event") as seen, started("mqtt", broker.url, **keys) as output:
         large = item(2, event={"hex": "0" * 1000})
         assert kinds(output, item(1), large, item(3, state="0" * 1000)) == ["done", "refused", "done"]
         assert "the state of a is out of date" in output.status()["error"]
-        assert numbers(seen, 2) == [1, 3]
+        assert event_ids(seen, 2) == [1, 3]
         kinds(output, item(None))
         assert output.status()["error"] is None
 
@@ -247,7 +253,7 @@ def test_a_packet_is_measured_as_the_broker_does(broker_with):
     assert (len(found), set(found)) == (150, {"done", "refused"})
 
 
-def test_an_event_on_which_the_broker_hangs_up_holds_only_its_device(broker_with):
+def test_an_event_that_causes_a_disconnection_holds_only_its_device(broker_with):
     with started("mqtt", broker_with("max_packet_size 1000").url, mqtt5=False) as output:
         assert kinds(output, item(1, event={"hex": "0" * 1000}), item(2)) == ["failed"]
         until(lambda: kinds(output, item(3, "b")) == ["done"])
@@ -275,7 +281,7 @@ def test_certificates_and_credentials(broker_with, tmp_path, caplog):
 
 
 @pytest.mark.parametrize(
-    ("keys", "words"),
+    ("keys", "expected"),
     [
         ({"url": "http://u:hush@127.0.0.1"}, "url: must start with mqtt://"),
         ({"topic": ""}, "topic: must have at least 1"),
@@ -297,7 +303,7 @@ def test_certificates_and_credentials(broker_with, tmp_path, caplog):
         ({"ca_file": "ca.pem"}, "ca_file: needs a url that starts with mqtts://"),
     ],
 )
-def test_bad_settings(keys, words):
+def test_bad_settings(keys, expected):
     fault = fault_of("mqtt", **{"url": "mqtt://127.0.0.1"} | keys)
-    assert words in fault
+    assert expected in fault
     assert "hush" not in fault

@@ -1,4 +1,4 @@
-"""Apprise against an SMTP server and an HTTP server on loopback."""
+"""Tests the notify output with Apprise, against an SMTP server and an HTTP server on loopback."""
 
 import json
 import logging
@@ -10,7 +10,7 @@ from codec.validation import validated
 from integrations.outputs import open_destination
 from integrations.outputs.destination import Item
 from integrations.outputs.notify import messages
-from integrations.outputs.notify.pace import Pace
+from integrations.outputs.notify.rate_limit import RateLimiter
 from integrations.outputs.settings import OutputSettings
 from tests.support.destinations import Notes, fault_of, kinds
 from tests.support.web_server import web_server
@@ -28,7 +28,7 @@ def notice(device="a", active=True, severity="alarm", name=None):
 
 
 def items(*notices):
-    return [Item(one, {"id": one["device"]}) for one in notices]
+    return [Item(event, {"id": event["device"]}) for event in notices]
 
 
 def started(*urls, host=None):
@@ -39,7 +39,7 @@ def started(*urls, host=None):
     return destination
 
 
-def test_a_mail_says_which_device_what_since_when_and_the_value(mailbox):
+def test_a_mail_gives_the_device_the_condition_its_start_and_its_value(mailbox):
     assert kinds(started(mailbox.url), *items(notice(name="Kühlung 3"))) == ["done"]
     assert mailbox.subjects == ["Alarm: Kühlung 3: flow is low"]
     assert mailbox.wait_for().splitlines() == [
@@ -73,7 +73,7 @@ def test_a_name_stays_text_in_markdown():
     assert all(r"\[Pay\]\(http://example\.org\) \*now\*" in posted[key] for key in ("title", "message"))
 
 
-def test_a_target_that_is_down_costs_the_others_no_repeat_and_shows_no_secret(mailbox, caplog):
+def test_a_target_that_is_down_causes_no_duplicates_and_reveals_no_secret(mailbox, caplog):
     caplog.set_level(logging.DEBUG)
     with web_server() as server:
         server.answer = (500, {}, b"no such hook: s3cret-token")
@@ -92,13 +92,13 @@ def test_a_target_that_is_down_costs_the_others_no_repeat_and_shows_no_secret(ma
     assert (len(mailbox.mails), len(server.requests)) == (1, 2)
 
 
-def test_a_url_that_apprise_does_not_take_is_named_without_its_secret():
+def test_a_url_that_apprise_rejects_is_reported_without_its_secret():
     assert fault_of("notify", urls=["slack://s3cret"]).startswith(
         "urls[0]: Apprise cannot use this slack:// URL"
     )
 
 
-def test_a_flapping_value_waits_for_a_summary_but_holds_up_no_other_alarm(mailbox):
+def test_a_flapping_value_waits_for_a_summary_but_delays_no_other_alarm(mailbox):
     destination, waiting = started(mailbox.url), []
     for change in range(40):
         waiting += items(notice(active=change % 2 == 0))
@@ -111,15 +111,15 @@ def test_a_flapping_value_waits_for_a_summary_but_holds_up_no_other_alarm(mailbo
 
 
 def test_sensors_that_fall_silent_over_four_hours_make_few_messages():
-    pace, waiting, sizes = Pace(30, {}), [], []
+    limiter, waiting, sizes = RateLimiter(30, {}), [], []
     for second in range(0, 5 * 3600, 10):
         waiting += [
             notice(str(n), severity="warning")
             for n in range(500)
             if second <= n * 4 * 3600 / 500 < second + 10
         ]
-        if waiting and not pace.wait_s(waiting, 1e9 + second):
-            pace.note_sent(waiting, 1e9 + second)
+        if waiting and not limiter.wait_s(waiting, 1e9 + second):
+            limiter.record_sent(waiting, 1e9 + second)
             sizes.append(len(waiting))
             waiting = []
     assert (sum(sizes), sizes[0]) == (500, 1)
@@ -128,7 +128,7 @@ def test_sensors_that_fall_silent_over_four_hours_make_few_messages():
 
 def test_a_summary_fits_a_short_limit_with_the_worst_first():
     many = [notice(f"sensor-{n}", severity="warning") for n in range(99)] + [notice("pump")]
-    body = messages.news(many, CONSOLE, room=1000).body
+    body = messages.changes(many, CONSOLE, max_body_length=1000).body
     assert (len(body) < 1000, body.splitlines()[2].startswith("Alarm: pump"), "more" in body) == (
         True,
         True,

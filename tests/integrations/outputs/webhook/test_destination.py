@@ -31,35 +31,35 @@ def hook(web):
         yield destination
 
 
-def numbers(web):
+def event_ids(web):
     return [json.loads(body)["id"] for _, _, body in web.requests]
 
 
 def test_an_event_is_posted_as_it_is(web):
-    one = item(1, event={"data": {"unit": "°C"}})
+    sent = item(1, event={"data": {"unit": "°C"}})
     url = web.url.replace("//", "//j%C3%B6rg:p%40ss@") + "/in?key=a%2Fb"
     with started("webhook", url, headers={"X-Key": "k 1", "content-type": "text/json"}) as hook:
-        assert kinds(hook, one, item(None)) == ["done", "done"]
+        assert kinds(hook, sent, item(None)) == ["done", "done"]
     ((path, headers, body),) = web.requests
-    assert (path, json.loads(body)) == ("/in?key=a%2Fb", one.event)
+    assert (path, json.loads(body)) == ("/in?key=a%2Fb", sent.event)
     assert (headers["X-Key"], headers.get_all("Content-Type")) == ("k 1", ["text/json"])
     assert headers["Authorization"] == "Basic " + base64.b64encode("jörg:p@ss".encode()).decode()
     assert "webhook-signature" not in headers
 
 
 def test_the_reference_library_verifies_the_signature(web):
-    one = item(1, event={"data": {"unit": "°C"}})
+    sent = item(1, event={"data": {"unit": "°C"}})
     with started("webhook", web.url, secret=NEW.rstrip("="), previous_secret=OLD) as hook:
-        kinds(hook, one)
+        kinds(hook, sent)
     ((_, headers, body),) = web.requests
     assert headers["Content-Type"] == "application/json"
-    assert Webhook(NEW).verify(body, dict(headers)) == Webhook(OLD).verify(body, dict(headers)) == one.event
+    assert Webhook(NEW).verify(body, dict(headers)) == Webhook(OLD).verify(body, dict(headers)) == sent.event
     for secret, content in ((OTHER, body), (NEW, body + b" ")):
         with pytest.raises(WebhookVerificationError):
             Webhook(secret).verify(content, dict(headers))
 
 
-def test_the_id_is_that_of_one_revision_of_one_installations_event(web, hook):
+def test_the_webhook_id_identifies_the_installation_the_event_and_the_revision(web, hook):
     elsewhere = item(1, event={"received_at": "2026-03-11T00:00:00Z"})
     kinds(hook, item(1), item(1), item(1, revision=2), item(2), elsewhere)
     first, again, *others = (headers["webhook-id"] for _, headers, _ in web.requests)
@@ -86,7 +86,7 @@ def test_statuses(web, hook, kind, statuses):
     assert [path for path, _, _ in web.requests] == ["/"] * len(statuses)
 
 
-def test_devices_go_in_parallel_each_in_order_on_kept_connections(web):
+def test_devices_are_sent_in_parallel_and_each_in_order_on_reused_connections(web):
     together, busy, overlaps = threading.Barrier(3), set(), []
 
     def choose(_, body):
@@ -101,17 +101,19 @@ def test_devices_go_in_parallel_each_in_order_on_kept_connections(web):
     web.choose = choose
     with started("webhook", web.url, concurrency=3) as hook:
         assert kinds(hook, *(item(n, f"d{n % 6}") for n in range(1, 121))) == ["done"] * 120
-    for lane in range(6):
-        assert [n for n in numbers(web) if n % 6 == lane] == [n for n in range(1, 121) if n % 6 == lane]
+    for partition in range(6):
+        assert [n for n in event_ids(web) if n % 6 == partition] == [
+            n for n in range(1, 121) if n % 6 == partition
+        ]
     assert (len(web.connections), any(overlaps)) == (3, False)
 
 
 @pytest.mark.parametrize(("status", "sent"), [(422, [1, 2, 3]), (500, [1, 3]), (503, [1]), (401, [1])])
-def test_what_follows_a_fault(web, status, sent):
+def test_which_items_are_still_sent_after_an_error(web, status, sent):
     web.choose = lambda _, body: (status, {}, b"") if json.loads(body)["id"] == 1 else OK
     with started("webhook", web.url, concurrency=1) as hook:
         assert len(kinds(hook, item(1), item(2), item(3, "b"))) == len(sent)
-    assert numbers(web) == sent
+    assert event_ids(web) == sent
 
 
 def test_a_connection_that_closes_as_it_is_reused_is_no_outage(web, hook):
@@ -123,10 +125,10 @@ def test_a_connection_that_closes_as_it_is_reused_is_no_outage(web, hook):
     assert kinds(hook, item(1), item(2), item(3)) == ["done"] * 3
     web.choose = lambda *_: lambda stream: None
     assert kinds(hook, item(4)) == ["outage"]
-    assert numbers(web) == [1, 2, 2, 3, 3, 4, 4]
+    assert event_ids(web) == [1, 2, 2, 3, 3, 4, 4]
 
 
-def test_a_long_idle_connection_is_not_trusted(web, monkeypatch):
+def test_a_long_idle_connection_is_not_reused(web, monkeypatch):
     with proxy_to(web.url) as proxy, started("webhook", proxy.url) as hook:
         kinds(hook, item(1))
         proxy.drop()
@@ -135,7 +137,7 @@ def test_a_long_idle_connection_is_not_trusted(web, monkeypatch):
         assert kinds(hook, item(2)) == ["done"]
 
 
-def test_silence_is_an_outage(web):
+def test_a_receiver_that_does_not_answer_is_an_outage(web):
     with proxy_to(web.url) as proxy, started("webhook", proxy.url, timeout_s=0.3) as hook:
         proxy.drop()
         verdict = only_verdict(hook, item(1))
@@ -183,7 +185,7 @@ def test_certificates(tmp_path):
             assert "certificate verify failed" in only_verdict(hook, item(3)).reason
         with started("webhook", web.url, ca_file=str(authority.file)) as hook:
             assert kinds(hook, item(4)) == ["outage"]
-    assert (numbers(web), len(web.connections)) == ([1, 2], 1)
+    assert (event_ids(web), len(web.connections)) == ([1, 2], 1)
 
 
 @pytest.mark.parametrize(

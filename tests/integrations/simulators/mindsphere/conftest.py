@@ -19,8 +19,8 @@ def caller(cloud):
 
 
 @pytest.fixture
-def broke(cloud):
-    """Check that a request broke one rule, and whether that rule was marked as an assumption."""
+def assert_violation(cloud):
+    """Return a function that checks which single rule a request broke, and whether it is an assumption."""
 
     def check(reply, words, status=400, assumption=None):
         [violation] = cloud.violations

@@ -25,23 +25,27 @@ def connect(cloud):
 
 
 @pytest.mark.parametrize("header", ["X-SPACE-AUTH-KEY", "Authorization"])
-@pytest.mark.parametrize("place", ["json", "params"])
-def test_app_credentials_give_a_token(cloud, header, place):
-    token = app_token(cloud, {header: f"Basic {KEY}"}, **{place: APP}).json()["access_token"]
+@pytest.mark.parametrize("argument", ["json", "params"])
+def test_app_credentials_give_a_token(cloud, header, argument):
+    token = app_token(cloud, {header: f"Basic {KEY}"}, **{argument: APP}).json()["access_token"]
     assert token.count(".") == 2
     assert requests.get(cloud.url + ROOT, headers={"Authorization": f"Bearer {token}"}).status_code == 200
     assert token not in repr(cloud.requests)
 
 
-def test_malformed_token_requests(cloud, broke):
-    broke(app_token(cloud, {"X-SPACE-AUTH-KEY": KEY}, json=APP), "must be Basic", 401)
+def test_malformed_token_requests(cloud, assert_violation):
+    assert_violation(app_token(cloud, {"X-SPACE-AUTH-KEY": KEY}, json=APP), "must be Basic", 401)
     split = dict(APP)
-    broke(app_token(cloud, params={"appName": split.pop("appName")}, json=split), "all in the body")
-    broke(app_token(cloud, json=split), "all in the body")
-    broke(requests.post(cloud.token_url, json=GRANT, headers=BASIC), "Content-Type", 415)
-    broke(requests.post(cloud.token_url, data={"grant_type": "password"}, headers=BASIC), "grant_type")
-    broke(requests.post(f"{cloud.url}/oauth/token", data=GRANT, headers=BASIC), "operation", 404)
-    broke(requests.get(cloud.url + ROOT, headers=BASIC), "Bearer", 401)
+    assert_violation(
+        app_token(cloud, params={"appName": split.pop("appName")}, json=split), "all in the body"
+    )
+    assert_violation(app_token(cloud, json=split), "all in the body")
+    assert_violation(requests.post(cloud.token_url, json=GRANT, headers=BASIC), "Content-Type", 415)
+    assert_violation(
+        requests.post(cloud.token_url, data={"grant_type": "password"}, headers=BASIC), "grant_type"
+    )
+    assert_violation(requests.post(f"{cloud.url}/oauth/token", data=GRANT, headers=BASIC), "operation", 404)
+    assert_violation(requests.get(cloud.url + ROOT, headers=BASIC), "Bearer", 401)
 
 
 def test_wrong_credentials(cloud):
@@ -50,7 +54,7 @@ def test_wrong_credentials(cloud):
     assert requests.get(cloud.url + ROOT, headers={"Authorization": "Bearer a.b.c"}).status_code == 401
 
 
-def test_the_lifetime_may_go_untold(cloud):
+def test_the_token_lifetime_can_be_left_out(cloud):
     assert app_token(cloud, json=APP).json()["expires_in"] == 30 * 60
     cloud.assumptions.tells_lifetime = False
     assert list(app_token(cloud, json=APP).json()) == ["access_token"]
@@ -71,7 +75,7 @@ def test_each_service_has_its_error_shape(cloud, caller):
 
 @pytest.mark.parametrize("query", ['filter={"name":"a"}', "x=[1]", "x=%zz"])
 def test_a_query_follows_rfc_3986(cloud, caller, query):
-    with connect(cloud) as connection:  # `requests` would mend the query.
+    with connect(cloud) as connection:  # `requests` would percent-encode the query.
         connection.request("GET", f"{ASSETS}/assets?{query}", headers=caller.session.headers)
         assert connection.getresponse().status == 400
     assert "RFC 3986" in cloud.violations.pop()
@@ -84,7 +88,7 @@ def test_a_body_is_bounded(cloud, length, status):
         assert connection.getresponse().status == status
 
 
-def test_a_connection_lives_until_the_stand_in_closes():
+def test_a_connection_stays_open_until_the_simulator_closes():
     with SimulatedMindSphere() as cloud, connect(cloud) as connection:
         sockets = []
         for _ in range(2):
@@ -100,7 +104,7 @@ def test_failures_on_demand(cloud, caller):
     cloud.fail_next(429, times=2, retry_after_s=7)
     assert app_token(cloud, json=APP).status_code == 200
     replies = [caller.get(ROOT) for _ in range(3)]
-    assert [(each.status_code, each.headers.get("Retry-After")) for each in replies] == [
+    assert [(reply.status_code, reply.headers.get("Retry-After")) for reply in replies] == [
         (429, "7"),
         (429, "7"),
         (200, None),
@@ -110,7 +114,7 @@ def test_failures_on_demand(cloud, caller):
 
 
 @pytest.mark.parametrize("after_acting", [False, True])
-def test_a_failed_request_may_have_acted(cloud, caller, after_acting):
+def test_a_failed_request_may_have_taken_effect(cloud, caller, after_acting):
     cloud.fail_next(504, after_acting=after_acting)
     assert caller.aspect_type().status_code == cloud.requests[-1].status == 504
     assert ("acme.Readings" in cloud.aspect_types) == after_acting

@@ -19,19 +19,19 @@ def found(caller, terms):
     return [asset["name"] for asset in reply.get("_embedded", {}).get("assets", [])]
 
 
-def test_type_ids(caller, broke):
+def test_type_ids(caller, assert_violation):
     for type_id in ("acme.Flow-Meter", "acme.Flow Meter", "other.Meter", "Meter", "acme." + "x" * 124):
-        broke(caller.aspect_type(id=type_id), "a type's id")
-        broke(caller.asset_type(id=type_id), "a type's id")
+        assert_violation(caller.aspect_type(id=type_id), "a type's id")
+        assert_violation(caller.asset_type(id=type_id), "a type's id")
     assert caller.aspect_type(id="acme." + "x" * 123).status_code == 201
 
 
-def test_reserved_names(caller, broke):
+def test_reserved_names(caller, assert_violation):
     caller.aspect_type()
     for name in RESERVED.split():
-        broke(caller.aspect_type(FLOW | {"name": name}, id="acme.Other"), "reserved")
-        broke(caller.asset_type(READINGS | {"name": name}), "reserved")
-        broke(caller.asset_type(variables=[FLOW | {"name": name}]), "reserved")
+        assert_violation(caller.aspect_type(FLOW | {"name": name}, id="acme.Other"), "reserved")
+        assert_violation(caller.asset_type(READINGS | {"name": name}), "reserved")
+        assert_violation(caller.asset_type(variables=[FLOW | {"name": name}]), "reserved")
 
 
 @pytest.mark.parametrize(
@@ -42,8 +42,8 @@ def test_reserved_names(caller, broke):
         ({"dataType": "STRING"}, "strings_need_length"),
     ],
 )
-def test_assumed_rules_can_be_lifted(cloud, caller, broke, change, assumption):
-    broke(caller.aspect_type(FLOW | change), "variable", assumption=assumption)
+def test_assumed_rules_can_be_lifted(cloud, caller, assert_violation, change, assumption):
+    assert_violation(caller.aspect_type(FLOW | change), "variable", assumption=assumption)
     setattr(cloud.assumptions, assumption, False)
     assert caller.aspect_type(FLOW | change).status_code == 201
 
@@ -65,35 +65,35 @@ def test_assumed_rules_can_be_lifted(cloud, caller, broke, change, assumption):
         ([], {"description": "the meter's"}, "single quote"),
     ],
 )
-def test_bad_aspect_types(cloud, caller, broke, variables, keys, words):
-    broke(caller.aspect_type(*variables, **keys), words)
+def test_bad_aspect_types(cloud, caller, assert_violation, variables, keys, words):
+    assert_violation(caller.aspect_type(*variables, **keys), words)
     assert cloud.aspect_types == {}
 
 
-def test_what_is_fixed_in_an_aspect_type(cloud, caller, broke):
+def test_what_is_fixed_in_an_aspect_type(cloud, caller, assert_violation):
     caller.aspect_type(FLOW, STATE)
     for key, value in {"dataType": "LONG", "qualityCode": True, "searchable": True}.items():
-        broke(caller.aspect_type(FLOW | {key: value}, STATE, etag=0), f"{key} is fixed")
+        assert_violation(caller.aspect_type(FLOW | {key: value}, STATE, etag=0), f"{key} is fixed")
     for key, value in {"name": "Other", "category": "static"}.items():
-        broke(caller.aspect_type(FLOW, STATE, etag=0, **{key: value}), f"{key} is fixed")
-    broke(caller.aspect_type(FLOW, STATE | {"length": 6}, etag=0), "length is fixed")
-    broke(caller.aspect_type(FLOW, etag=0), "cannot remove")
-    broke(caller.aspect_type(id="acme.Other", name="Readings"), "unique")
+        assert_violation(caller.aspect_type(FLOW, STATE, etag=0, **{key: value}), f"{key} is fixed")
+    assert_violation(caller.aspect_type(FLOW, STATE | {"length": 6}, etag=0), "length is fixed")
+    assert_violation(caller.aspect_type(FLOW, etag=0), "cannot remove")
+    assert_violation(caller.aspect_type(id="acme.Other", name="Readings"), "unique")
     assert caller.aspect_type(FLOW | {"unit": "l/h"}, STATE, big("log", 9), etag=0).status_code == 200
     cloud.assumptions.fixed_units = True
-    broke(caller.aspect_type(FLOW, STATE, big("log", 9), etag=1), "unit", assumption="fixed_units")
+    assert_violation(caller.aspect_type(FLOW, STATE, big("log", 9), etag=1), "unit", assumption="fixed_units")
 
 
-def test_a_static_string_may_only_grow(caller, broke):
+def test_a_static_string_may_only_grow(caller, assert_violation):
     caller.aspect_type(STATE, category="static")
-    broke(caller.aspect_type(STATE | {"length": 4}, category="static", etag=0), "shortened")
+    assert_violation(caller.aspect_type(STATE | {"length": 4}, category="static", etag=0), "shortened")
     assert caller.aspect_type(STATE | {"length": 6}, category="static", etag=0).status_code == 200
 
 
-def test_etags(cloud, caller, broke):
+def test_etags(cloud, caller, assert_violation):
     body = caller.aspect_type(FLOW).json()
-    broke(caller.put(ASPECT_TYPE, body), "If-Match", 428)
-    broke(caller.put(ASPECT_TYPE, body, '"0"'), "bare")
+    assert_violation(caller.put(ASPECT_TYPE, body), "If-Match", 428)
+    assert_violation(caller.put(ASPECT_TYPE, body, '"0"'), "bare")
     assert caller.put(ASPECT_TYPE, body, 0).json()["etag"] == 1
     assert caller.put(ASPECT_TYPE, body, 0).status_code == 412
     assert caller.put(ASPECT_TYPE, body, **{"If-None-Match": "*"}).status_code == 409
@@ -102,52 +102,52 @@ def test_etags(cloud, caller, broke):
     assert caller.put(ASPECT_TYPE, body, 0).status_code == 409
 
 
-def test_an_asset_type_is_read_in_another_shape_than_it_is_sent(caller, broke):
+def test_an_asset_type_is_read_in_another_shape_than_it_is_sent(caller, assert_violation):
     caller.aspect_type(FLOW)
     [aspect] = caller.asset_type(READINGS).json()["aspects"]
     assert ("aspectTypeId" in aspect, aspect["aspectType"]["id"]) == (False, "acme.Readings")
-    broke(caller.asset_type(aspect, etag=0), "aspectTypeId: is required")
+    assert_violation(caller.asset_type(aspect, etag=0), "aspectTypeId: is required")
 
 
-def test_an_aspect_left_out_is_deleted(caller, broke):
+def test_an_aspect_left_out_is_deleted(caller, assert_violation):
     path = caller.meter()
     aspects = caller.asset_type(READINGS | {"name": "other"}, etag=0).json()["aspects"]
     assert [aspect["name"] for aspect in aspects] == ["other"]
-    broke(caller.get(path), "no aspect named readings", 404)
+    assert_violation(caller.get(path), "no aspect named readings", 404)
 
 
-def test_a_family_of_asset_types(caller, broke):
-    broke(caller.asset_type(READINGS), "does not exist")
+def test_asset_types_inherit_from_their_parents(caller, assert_violation):
+    assert_violation(caller.asset_type(READINGS), "does not exist")
     caller.meter()
     child, extra = {"id": "acme.Child", "parentTypeId": "acme.Meter"}, READINGS | {"name": "extra"}
-    broke(caller.asset_type(READINGS, **child), "unique")
+    assert_violation(caller.asset_type(READINGS, **child), "unique")
     caller.asset_type(extra, **child)
-    broke(caller.asset_type(READINGS, extra, etag=0), "unique")
-    broke(caller.asset_type(etag=0, parentTypeId="acme.Child"), "parentTypeId")
-    broke(caller.asset_type(etag=0, instantiable=False), "instantiable")
+    assert_violation(caller.asset_type(READINGS, extra, etag=0), "unique")
+    assert_violation(caller.asset_type(etag=0, parentTypeId="acme.Child"), "parentTypeId")
+    assert_violation(caller.asset_type(etag=0, instantiable=False), "instantiable")
     for query, names in [({}, ["extra"]), ({"exploded": "true"}, ["extra", "readings"])]:
         aspects = caller.get(f"{ASSETS}/assettypes/acme.Child", **query).json()["aspects"]
         assert [aspect["name"] for aspect in aspects] == names
 
 
-def test_bad_assets(caller, broke):
+def test_bad_assets(caller, assert_violation):
     caller.asset_type(instantiable=False)
-    broke(caller.asset(), "instantiable")
+    assert_violation(caller.asset(), "instantiable")
     caller.asset_type(etag=0, instantiable=True)
-    broke(caller.asset(parentId="root"), "parentId")
-    broke(caller.asset(timezone="Asia/Kathmandu"), ":45")
-    broke(caller.asset(timezone="Nowhere"), "zone id")
-    broke(caller.asset(variables=[{"name": "serial", "value": 1}]), "must be text")
-    broke(caller.asset(variables=[{"name": "serial", "value": "1"}]), "not in the asset's type")
+    assert_violation(caller.asset(parentId="root"), "parentId")
+    assert_violation(caller.asset(timezone="Asia/Kathmandu"), ":45")
+    assert_violation(caller.asset(timezone="Nowhere"), "zone id")
+    assert_violation(caller.asset(variables=[{"name": "serial", "value": 1}]), "must be text")
+    assert_violation(caller.asset(variables=[{"name": "serial", "value": "1"}]), "not in the asset's type")
     assert caller.asset(timezone="Asia/Kolkata").status_code == 201
 
 
-def test_an_asset_changes_in_values_only(cloud, caller, broke):
+def test_an_update_can_change_only_an_assets_values(cloud, caller, assert_violation):
     caller.asset_type()
     asset = caller.asset().json()
     path = f"{ASSETS}/assets/{asset['assetId']}"
-    broke(caller.put(path, asset), "If-Match", 428)
-    broke(caller.put(path, asset | {"timezone": "Asia/Bangkok"}, 0), "timezone")
+    assert_violation(caller.put(path, asset), "If-Match", 428)
+    assert_violation(caller.put(path, asset | {"timezone": "Asia/Bangkok"}, 0), "timezone")
     caller.put(path, asset | {"name": "renamed"}, 0)
     assert cloud.asset("renamed")["etag"] == caller.get(path).json()["etag"] == 1
 
@@ -161,7 +161,7 @@ def test_a_repeated_post(cloud, caller):
     assert caller.asset(externalId="m1").status_code == 409
 
 
-def test_filters(caller, broke):
+def test_filters(caller, assert_violation):
     caller.asset_type()
     caller.asset_type(id="acme.Child", parentTypeId="acme.Meter")
     caller.asset("Line a", externalId="1")
@@ -182,7 +182,7 @@ def test_filters(caller, broke):
     ]:
         assert found(caller, terms) == names, terms
     for text in ('{"name": {"in": ["a"]}}', "name=a", "[]"):
-        broke(caller.get(f"{ASSETS}/assets", filter=text), "filter")
+        assert_violation(caller.get(f"{ASSETS}/assets", filter=text), "filter")
 
 
 def test_a_filter_on_an_unknown_field_matches_everything(cloud, caller):
@@ -190,7 +190,7 @@ def test_a_filter_on_an_unknown_field_matches_everything(cloud, caller):
     assert "externalID is not a field" in cloud.violations.pop()
 
 
-def test_pages(cloud, caller, broke):
+def test_pages(cloud, caller, assert_violation):
     path = f"{ASSETS}/aspecttypes"
     assert "_embedded" not in caller.get(path).json()
     cloud.assumptions.embeds_empty_lists = True
@@ -199,6 +199,6 @@ def test_pages(cloud, caller, broke):
         caller.aspect_type(id=f"acme.T{number}")
     last = caller.get(path, page=1).json()
     assert last["page"] == {"size": 10, "totalElements": 11, "totalPages": 2, "number": 1}
-    assert [each["id"] for each in last["_embedded"]["aspectTypes"]] == ["acme.T10"]
+    assert [aspect_type["id"] for aspect_type in last["_embedded"]["aspectTypes"]] == ["acme.T10"]
     assert len(caller.get(path, size=200).json()["_embedded"]["aspectTypes"]) == 11
-    broke(caller.get(path, size=201), "200 at most")
+    assert_violation(caller.get(path, size=201), "200 at most")

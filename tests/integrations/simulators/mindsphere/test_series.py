@@ -42,7 +42,7 @@ def test_values_at_their_limits(cloud, caller, path):
     assert cloud.records("meter", "readings") == [record]
 
 
-def test_a_bad_record_stores_nothing(cloud, caller, path, broke):
+def test_a_bad_record_stores_nothing(cloud, caller, path, assert_violation):
     for values, words in [
         ({"flwo": 1}, "not a variable"),
         ({"flow_qc": 0}, "not a variable"),
@@ -58,10 +58,12 @@ def test_a_bad_record_stores_nothing(cloud, caller, path, broke):
         ({"_time": None}, "ISO 8601"),
         ({"_time": "2026-02-31T08:15:00Z"}, "ISO 8601"),
     ]:
-        broke(caller.put(path, [*flows(1), {"_time": at(1)} | values]), words)
-    broke(caller.put(path, flows(1)[0]), "array")
+        assert_violation(caller.put(path, [*flows(1), {"_time": at(1)} | values]), words)
+    assert_violation(caller.put(path, flows(1)[0]), "array")
     nan = f'[{{"_time": "{at(0)}", "flow": NaN}}]'
-    broke(caller.session.put(cloud.url + path, nan, headers={"Content-Type": "application/json"}), "JSON")
+    assert_violation(
+        caller.session.put(cloud.url + path, nan, headers={"Content-Type": "application/json"}), "JSON"
+    )
     assert cloud.records("meter", "readings") == []
 
 
@@ -76,41 +78,41 @@ def test_a_bad_record_stores_nothing(cloud, caller, path, broke):
         (flows(101), "limits_single_writes", {"_time": at(100), "flow": 100}),
     ],
 )
-def test_assumed_rules_can_be_lifted(cloud, caller, path, broke, records, assumption, stored):
-    broke(caller.put(path, records), "", assumption=assumption)
+def test_assumed_rules_can_be_lifted(cloud, caller, path, assert_violation, records, assumption, stored):
+    assert_violation(caller.put(path, records), "", assumption=assumption)
     setattr(cloud.assumptions, assumption, False)
     caller.put(path, records)
     assert cloud.records("meter", "readings")[-1] == stored
 
 
-def test_only_a_dynamic_aspect_by_its_name_takes_records(caller, path, broke):
-    broke(caller.put(path.replace("readings", "acme.Readings"), flows(1)), "no aspect", 404)
-    broke(caller.put(f"{SERIES}/meter/readings", flows(1)), "32 hex digits", 404)
+def test_only_a_dynamic_aspect_by_its_name_takes_records(caller, path, assert_violation):
+    assert_violation(caller.put(path.replace("readings", "acme.Readings"), flows(1)), "no aspect", 404)
+    assert_violation(caller.put(f"{SERIES}/meter/readings", flows(1)), "32 hex digits", 404)
     assert caller.put(f"{SERIES}/{'0' * 32}/readings", flows(1)).status_code == 404
     caller.aspect_type(FLOW, id="acme.Plate", category="static")
     caller.asset_type(READINGS, {"name": "plate", "aspectTypeId": "acme.Plate"}, etag=0)
-    broke(caller.put(path.replace("readings", "plate"), flows(1)), "static")
+    assert_violation(caller.put(path.replace("readings", "plate"), flows(1)), "static")
 
 
-def test_the_limits_of_a_write_to_several(cloud, caller, path, broke):
+def test_the_limits_of_a_write_to_several_aspects(cloud, caller, path, assert_violation):
     paths = [f"{caller.asset(f'm{number}').json()['assetId']}/readings" for number in range(6)]
 
     def put(*entries):
         return caller.put(SERIES, {"timeseries": entries})
 
-    broke(put(*(entry(each, flows(1)) for each in paths)), "5 pairs")
-    broke(put(entry(path, flows(1)), entry(path, flows(1))), "each once")
-    broke(put(entry(paths[0], flows(50)), entry(paths[1], flows(51))), "100 records")
-    broke(put(entry(path, [{"_time": at(0), "log": "x" * 99_970}])), "100000 bytes")
-    broke(caller.put(SERIES, [entry(path, flows(1))]), "must be an object")
-    assert put(*(entry(each, flows(20)) for each in paths[:5])).status_code == 202
+    assert_violation(put(*(entry(asset_path, flows(1)) for asset_path in paths)), "5 pairs")
+    assert_violation(put(entry(path, flows(1)), entry(path, flows(1))), "each once")
+    assert_violation(put(entry(paths[0], flows(50)), entry(paths[1], flows(51))), "100 records")
+    assert_violation(put(entry(path, [{"_time": at(0), "log": "x" * 99_970}])), "100000 bytes")
+    assert_violation(caller.put(SERIES, [entry(path, flows(1))]), "must be an object")
+    assert put(*(entry(asset_path, flows(20)) for asset_path in paths[:5])).status_code == 202
     assert cloud.records("m4", "readings") == flows(20)
 
 
-def test_a_pair_fails_inside_202(cloud, caller, path, broke):
+def test_a_pair_fails_inside_202(cloud, caller, path, assert_violation):
     other = f"{caller.asset('other').json()['assetId']}/readings"
     entries = [entry(other, [{"_time": at(0), "flow": "x"}]), entry(path, flows(1))]
-    broke(caller.put(SERIES, {"timeseries": entries}), "timeseries[0]", 202)
+    assert_violation(caller.put(SERIES, {"timeseries": entries}), "timeseries[0]", 202)
     assert (cloud.records("other", "readings"), cloud.records("meter", "readings")) == ([], flows(1))
 
 
@@ -121,7 +123,7 @@ def test_from_is_exclusive_and_to_inclusive(caller, path):
 
 
 @pytest.mark.parametrize(("sort", "pages"), [("asc", [[0, 1], [2, 3], [4]]), ("desc", [[4, 3], [2, 1], [0]])])
-def test_a_link_leads_to_more(caller, path, sort, pages):
+def test_the_link_header_leads_to_the_next_page(caller, path, sort, pages):
     caller.put(path, flows(5))
     replies = [caller.get(path, to=at(9), limit=2, sort=sort)]
     while "next" in replies[-1].links:
@@ -135,7 +137,7 @@ def test_a_reply_holds_2000_records(cloud, caller, path):
     assert len(caller.get(path, to=at(3000), limit=3000).json()) == 2000
 
 
-def test_the_latest_value_is_neither_fresh_nor_old(cloud, caller, path):
+def test_the_latest_value_ignores_very_recent_and_very_old_records(cloud, caller, path):
     for minutes, values in [
         (91 * 1440, {"int": 1}),
         (7, {"flow": 1, "state": "run"}),

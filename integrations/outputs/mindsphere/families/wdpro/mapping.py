@@ -1,4 +1,4 @@
-"""A WD transmitter as the receiver's own upload shows it (chapter 6 of PATLITE's application note)."""
+"""Maps a WD transmitter in the same way as the receiver's own upload (chapter 6 of the application note)."""
 
 from datetime import datetime, timedelta
 from typing import Any
@@ -16,9 +16,9 @@ from integrations.outputs.mindsphere.model import (
     Record,
     Values,
     Variable,
-    declared,
     external_id,
-    stamp,
+    format_time,
+    index_aspects,
 )
 
 DRIVERS = ("wdpro", "wdpro-modbus", "wdpro-database")
@@ -41,7 +41,7 @@ TRIGGER = Variable("Trigger", "INT")
 CONTROL_TIME = Variable("ControlTime", "INT")
 COUNTER_CLEAR = Variable("CounterClear", "INT")
 
-_ASPECTS = declared(
+_ASPECTS = index_aspects(
     {
         "WdtSignal": [*_UNITS.values(), _WDT_STATE, _TIME_COUNTER],
         "WdtExtInput": [*_INPUTS.values(), _TIME_COUNTER],
@@ -57,7 +57,10 @@ _CONNECTION_CODES = {name: code for code, name in CONNECTION.items()}
 
 
 def _is_transmitter(device: Json) -> bool:
-    """A WD driver's other devices are the receiver, and the one that takes a database's stray rows."""
+    """Return whether a WD driver's device is a transmitter.
+
+    Its other devices are the receiver, and the one that collects database rows that belong to no transmitter.
+    """
     link = device["link"] or {}
     if link.get("driver") == "wdpro-database":
         return not device["id"].startswith(STRAYS_PREFIX)
@@ -67,35 +70,38 @@ def _is_transmitter(device: Json) -> bool:
 class TransmitterMapping(Mapping):
     def __init__(self, device: Json) -> None:
         self.asset = Asset(
-            f"Wdt{device['id'].upper()}", external_id(device), TYPE_NAME, _ASPECTS, is_standard=True
+            f"Wdt{device['id'].upper()}", external_id(device), TYPE_NAME, _ASPECTS, is_from_manufacturer=True
         )
 
     def records(self, event: Json) -> list[Record]:
-        found = values_of(event["codec"], event["data"]) if event["codec"] else {}
-        # Only the database tells of a delay. The other paths' times need nothing subtracted.
-        delay_s = found.get("time_counter") or 0
+        values = values_of(event["codec"], event["data"]) if event["codec"] else {}
+        # Only the database reports a delay. On the other paths, the event's time needs no correction.
+        delay_s = values.get("time_counter") or 0
         aspects: dict[str, Values] = {}
-        if "connection" in found:
-            signals = {own: MINDSPHERE.number(unit, found.get(unit)) for unit, own in _UNITS.items()}
-            signals[_WDT_STATE] = _CONNECTION_CODES.get(found["connection"])
+        if "connection" in values:
+            signals = {
+                variable: MINDSPHERE.number(unit, values.get(unit)) for unit, variable in _UNITS.items()
+            }
+            signals[_WDT_STATE] = _CONNECTION_CODES.get(values["connection"])
             aspects["WdtSignal"] = signals | {_TIME_COUNTER: delay_s}
-        if found.get(INPUTS[0]) is not None:
-            inputs = {own: int(found[name]) for name, own in _INPUTS.items()}
+        if values.get(INPUTS[0]) is not None:
+            inputs = {variable: int(values[name]) for name, variable in _INPUTS.items()}
             aspects["WdtExtInput"] = inputs | {_TIME_COUNTER: delay_s}
-        if found.get("serial_data"):
-            content = bytes.fromhex(found["serial_data"]).decode("latin-1")
+        if values.get("serial_data"):
+            content = bytes.fromhex(values["serial_data"]).decode("latin-1")
             aspects[SERIAL_ASPECT] = {_SERIAL_DATA: content, _TIME_COUNTER: delay_s}
-        if found.get("counter") is not None:
-            aspects["WdtCount"] = {_COUNT: found["counter"]}
-        if "controllable" in found:
-            aspects["WdtConfigInfo"] = {own: int(found[name]) for name, own in _CONFIG.items()}
-        if "control" in found:
-            aspects[TOWER_RESULT_ASPECT] = display(found)
+        if values.get("counter") is not None:
+            aspects["WdtCount"] = {_COUNT: values["counter"]}
+        if "controllable" in values:
+            aspects["WdtConfigInfo"] = {variable: int(values[name]) for name, variable in _CONFIG.items()}
+        if "control" in values:
+            aspects[TOWER_RESULT_ASPECT] = display_values(values)
         time = _time_detected(event, delay_s)
-        return [Record(aspect, time, values) for aspect, values in aspects.items()]
+        return [Record(aspect, time, variables) for aspect, variables in aspects.items()]
 
 
 def transmitter_mapping(device: Json) -> Mapping | None:
+    """Return the mapping of a WD driver's device, or None if it is not a transmitter."""
     return TransmitterMapping(device) if _is_transmitter(device) else None
 
 
@@ -128,19 +134,25 @@ class SerialRepeatFilter(RepeatFilter):
 
 
 def values_of(codec_name: str, data: Json) -> Json:
+    """Return the named values of decoded data, without their units."""
     return {name: quantity["value"] for name, quantity in codec.get(codec_name).quantities(data).items()}
 
 
-def display(found: Json) -> Values:
-    """What a host has told the tower to show."""
-    units = {own: CONTROL.number(unit, found.get(f"display_{unit}")) for unit, own in _UNITS.items()}
-    return {_STATE: {"released": 0, "controlled": 1}.get(found.get("control", "")), **units}
+def display_values(values: Json) -> Values:
+    """Return the variables that describe what a host has commanded the tower to show."""
+    units = {
+        variable: CONTROL.number(unit, values.get(f"display_{unit}")) for unit, variable in _UNITS.items()
+    }
+    return {_STATE: {"released": 0, "controlled": 1}.get(values.get("control", "")), **units}
 
 
 def _time_detected(event: Json, delay_s: int) -> str:
-    """An event has the time of the change, but `_time` is when the receiver learnt of it (section 6.1).
+    """Return the record's `_time`, which is when the receiver learnt of the change (section 6.1).
 
-    Delayed changes arrive within one second, and would replace each other. A millisecond less for each
-    second of delay keeps them apart and in order.
+    The event has the time of the change itself. Delayed changes arrive within the same second and would
+    replace each other, so one millisecond is subtracted for each second of delay. That keeps them separate
+    and in order.
     """
-    return stamp(datetime.fromisoformat(event["time"]) + timedelta(seconds=delay_s, milliseconds=-delay_s))
+    return format_time(
+        datetime.fromisoformat(event["time"]) + timedelta(seconds=delay_s, milliseconds=-delay_s)
+    )

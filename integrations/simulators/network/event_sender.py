@@ -1,4 +1,4 @@
-"""Events on their way out: in order, tried once, and apart from the thread that caused them."""
+"""Sends events to a webhook and to MQTT: in order, with one attempt each, on a separate thread."""
 
 import json
 import logging
@@ -15,10 +15,10 @@ from integrations.simulators.network.records import Event
 
 log = logging.getLogger(__name__)
 
-_TIMEOUT_S = 5  # as both servers give a webhook
+_TIMEOUT_S = 5  # Both real servers use this timeout for a webhook.
 
 
-class Outlets:
+class EventSender:
     def __init__(self) -> None:
         #: How many posts and publications have failed.
         self.failures = 0
@@ -62,6 +62,7 @@ class Outlets:
             self._sender.submit(self._deliver, event, query)
 
     def drain(self) -> None:
+        """Wait until every event that was submitted so far has been sent."""
         self._sender.submit(lambda: None).result()
 
     def close(self) -> None:
@@ -76,7 +77,7 @@ class Outlets:
             try:
                 self._mqtt.publish_and_wait(event.topic, content, self._qos, timeout_s=_TIMEOUT_S)
             except MqttError as error:
-                self._lost(event, str(error))
+                self._record_loss(event, str(error))
         if webhook := self._webhook:
             url, headers = webhook
             if query:
@@ -84,11 +85,11 @@ class Outlets:
             try:
                 reply = self._http.request("POST", url, headers=headers, body=content)
             except HttpError as error:
-                self._lost(event, str(error))
+                self._record_loss(event, str(error))
             else:
                 if not reply.ok:
-                    self._lost(event, f"the webhook answered {reply.status}")
+                    self._record_loss(event, f"the webhook answered {reply.status}")
 
-    def _lost(self, event: Event, cause: str) -> None:
+    def _record_loss(self, event: Event, cause: str) -> None:
         self.failures += 1
         log.warning("Event %s is lost: %s", event.name, cause)

@@ -1,12 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test quick lint bench fuzz
+.PHONY: demo test quick lint format bench fuzz
 
 demo: .venv/.runtime
 	$(BIN)/fieldcodec demo
 
-# Hundreds of processes start, and where Python may not keep bytecode, each would compile the source anew.
+# The tests start hundreds of processes. Without cached bytecode, each one would compile the source again.
 test quick: export PYTHONDONTWRITEBYTECODE =
 
 test: .venv/.dev
@@ -16,10 +16,15 @@ QUICK_INGEST := $(patsubst %,tests/server/ingest/test_%.py,batches contradiction
 quick: .venv/.dev
 	$(BIN)/pytest -n 2 tests/codec tests/test_layers.py $(QUICK_INGEST) tests/server/conditions -m "not slow" -k "not postgresql"
 
-lint: .venv/.dev
+lint: .venv/.dev node_modules/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	npm run --silent lint
+
+format: .venv/.dev node_modules/.installed
+	$(BIN)/ruff format .
+	npm run --silent format
 
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks
@@ -40,3 +45,9 @@ $(BIN)/python:
 .venv/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@ .venv/.runtime
+
+# Only `make lint` and `make format` need Node.js.
+node_modules/.installed: package.json package-lock.json
+	@command -v npm >/dev/null || { echo "ESLint and Prettier need Node.js 18.18 or later, with npm." >&2; exit 1; }
+	npm ci --ignore-scripts
+	touch $@

@@ -18,7 +18,17 @@ export default defineConfig([
       "no-eval": "error",
       "no-implied-eval": "error",
       // A variable that was never declared must not be taken for one of these properties of `window`.
-      "no-restricted-globals": ["error", "close", "event", "length", "name", "open", "origin", "status", "top"],
+      "no-restricted-globals": [
+        "error",
+        "close",
+        "event",
+        "length",
+        "name",
+        "open",
+        "origin",
+        "status",
+        "top",
+      ],
       "no-shadow": "error",
       "no-unused-vars": ["error", { ignoreRestSiblings: true }],
       "no-var": "error",

@@ -1,6 +1,6 @@
 // Keeping a part of a page up to date.
 
-import {faults, fill, h, refill} from "./dom.js";
+import { faults, fill, h, refill } from "./dom.js";
 
 /**
  * An element that shows `draw(await load())`, anew every `seconds` and on `refresh()`.
@@ -10,7 +10,7 @@ import {faults, fill, h, refill} from "./dom.js";
 export function live(signal, seconds, load, draw, onFault = faults) {
   const report = h("div");
   const content = h("div.stack");
-  const element = h("div.stack", {"data-loading": true}, report, content);
+  const element = h("div.stack", { "data-loading": true }, report, content);
   let latest = 0;
   let timer;
   let shown;

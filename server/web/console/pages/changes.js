@@ -1,4 +1,4 @@
-import {heading} from "../dom.js";
-import {audit} from "../parts/audit.js";
+import { heading } from "../dom.js";
+import { audit } from "../parts/audit.js";
 
-export default ({signal}) => [heading("Who changed what"), audit(signal)];
+export default ({ signal }) => [heading("Who changed what"), audit(signal)];

@@ -1,8 +1,14 @@
-import {session} from "../api.js";
-import {faults, field, fill, h, notice} from "../dom.js";
+import { session } from "../api.js";
+import { faults, field, fill, h, notice } from "../dom.js";
 
 export function signIn() {
-  const token = h("input", {type: "password", name: "token", required: true, autofocus: true, autocomplete: "off"});
+  const token = h("input", {
+    type: "password",
+    name: "token",
+    required: true,
+    autofocus: true,
+    autocomplete: "off",
+  });
   const report = h("div", session.ending && notice("info", session.ending));
   async function submit(event) {
     event.preventDefault();
@@ -14,11 +20,16 @@ export function signIn() {
   }
   return h(
     "form.card.sign-in",
-    {onsubmit: submit},
+    { onsubmit: submit },
     h("h1", "Sign in"),
     field("Token", token),
     report,
-    h("button.primary", {type: "submit"}, "Sign in"),
-    h("p.muted", "The first start printed an admin token. To make another, run ", h("code", "fieldcodec token create NAME --scope admin"), "."),
+    h("button.primary", { type: "submit" }, "Sign in"),
+    h(
+      "p.muted",
+      "The first start printed an admin token. To make another, run ",
+      h("code", "fieldcodec token create NAME --scope admin"),
+      ".",
+    ),
   );
 }

@@ -1,35 +1,70 @@
-import {api, session} from "../api.js";
-import {badge, card, empty, h, heading, muted, table} from "../dom.js";
-import {words} from "../format.js";
-import {live} from "../live.js";
-import {intake} from "../parts/intake.js";
-import {lastError, outputs} from "../parts/outputs.js";
-import {tokens} from "../parts/tokens.js";
+import { api, session } from "../api.js";
+import { badge, card, empty, h, heading, muted, table } from "../dom.js";
+import { words } from "../format.js";
+import { live } from "../live.js";
+import { intake } from "../parts/intake.js";
+import { lastError, outputs } from "../parts/outputs.js";
+import { tokens } from "../parts/tokens.js";
 
-const LINK_TONES = {connected: "good", connecting: "warn", down: "bad", stopped: "plain"};
+const LINK_TONES = { connected: "good", connecting: "warn", down: "bad", stopped: "plain" };
 
 function linkRow(link) {
-  const counts = Object.entries(link.counts).filter(([, count]) => count).map(([name, count]) => `${words(name)} ${count.toLocaleString("en")}`);
-  return [[h("b", link.name), h("small", link.url)], badge(link.state, LINK_TONES[link.state]), counts.join(" · "), lastError(link)];
+  const counts = Object.entries(link.counts)
+    .filter(([, count]) => count)
+    .map(([name, count]) => `${words(name)} ${count.toLocaleString("en")}`);
+  return [
+    [h("b", link.name), h("small", link.url)],
+    badge(link.state, LINK_TONES[link.state]),
+    counts.join(" · "),
+    lastError(link),
+  ];
 }
 
-function serverRow({name, kind, downlinks, mqtt}) {
-  const quiet = mqtt?.connected && !mqtt.handled && `Nothing has come on ${mqtt.topics.join(", ")}. If it should have, check the topics.`;
-  const broker = mqtt ? [badge(mqtt.connected ? "connected" : "down", mqtt.connected ? "good" : "bad"), h("small", mqtt.error || quiet)] : muted("Not used");
+function serverRow({ name, kind, downlinks, mqtt }) {
+  const quiet =
+    mqtt?.connected &&
+    !mqtt.handled &&
+    `Nothing has come on ${mqtt.topics.join(", ")}. If it should have, check the topics.`;
+  const broker = mqtt
+    ? [
+        badge(mqtt.connected ? "connected" : "down", mqtt.connected ? "good" : "bad"),
+        h("small", mqtt.error || quiet),
+      ]
+    : muted("Not used");
   return [[h("b", name), h("small", words(kind))], words(downlinks), broker];
 }
 
-const section = (title, tables, label, ...body) => card(null, h("div.heading", h("h2", title), h("a.button", {href: `#/tables/${tables}`}, label)), body);
+const section = (title, tables, label, ...body) =>
+  card(null, h("div.heading", h("h2", title), h("a.button", { href: `#/tables/${tables}` }, label)), body);
 
-export default function status({signal}) {
-  const links = live(signal, 3, () => api("v1/links"), (reply) => (
-    reply.links.length ? table(["Link", "State", "Counts", "Last error"], reply.links.map(linkRow)) : empty("No links", "A link is a serial port or a socket, with the devices on it.")
-  ));
-  const servers = live(signal, 5, () => api("v1/network-servers"), ({network_servers: all}) => (
-    all.length ? table(["Server", "Downlinks by", "MQTT"], all.map(serverRow)) : empty("None is configured", "Webhooks work without one. Add one to send downlinks, or to take uplinks by MQTT.")
-  ));
+export default function status({ signal }) {
+  const links = live(
+    signal,
+    3,
+    () => api("v1/links"),
+    (reply) =>
+      reply.links.length
+        ? table(["Link", "State", "Counts", "Last error"], reply.links.map(linkRow))
+        : empty("No links", "A link is a serial port or a socket, with the devices on it."),
+  );
+  const servers = live(
+    signal,
+    5,
+    () => api("v1/network-servers"),
+    ({ network_servers: all }) =>
+      all.length
+        ? table(["Server", "Downlinks by", "MQTT"], all.map(serverRow))
+        : empty(
+            "None is configured",
+            "Webhooks work without one. Add one to send downlinks, or to take uplinks by MQTT.",
+          ),
+  );
   return [
-    heading("Status", h("a.button", {href: "#/connect"}, "Set up a webhook"), h("a.button", {href: "#/changes"}, "Who changed what")),
+    heading(
+      "Status",
+      h("a.button", { href: "#/connect" }, "Set up a webhook"),
+      h("a.button", { href: "#/changes" }, "Who changed what"),
+    ),
     intake(signal),
     section("Network servers", "network_servers", "Add a network server", servers),
     section("Links", "links", "Add a link", links),

@@ -1,7 +1,7 @@
 // Filters that a page keeps in its address.
 
-import {search} from "../api.js";
-import {h} from "../dom.js";
+import { search } from "../api.js";
+import { h } from "../dom.js";
 
 /** `control` ties an element to a key of `asked`, and `input` makes one that is tied. */
 export function addressFilters(page, asked, onChange) {
@@ -13,5 +13,8 @@ export function addressFilters(page, asked, onChange) {
     });
     return element;
   }
-  return {control, input: (key, attributes) => control(key, h("input", {value: asked[key], ...attributes}))};
+  return {
+    control,
+    input: (key, attributes) => control(key, h("input", { value: asked[key], ...attributes })),
+  };
 }

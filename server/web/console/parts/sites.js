@@ -1,37 +1,64 @@
 // The form for one site's time zone, shifts and lamps.
 
-import {field, h, select} from "../dom.js";
+import { field, h, select } from "../dom.js";
 import families from "../families.js";
-import {words} from "../format.js";
-import {rowsOf} from "./rows.js";
+import { words } from "../format.js";
+import { rowsOf } from "./rows.js";
 
-export const MEANINGS = {running: "Running", stopped: "Stopped", waiting: "Waiting", off: "Off"};
+export const MEANINGS = { running: "Running", stopped: "Stopped", waiting: "Waiting", off: "Off" };
 const DAYS = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"];
-const LIGHTS = [["", "on or flashing"], ["on", "on"], ["flashing", "flashing"]];
+const LIGHTS = [
+  ["", "on or flashing"],
+  ["on", "on"],
+  ["flashing", "flashing"],
+];
 
 function shiftForm(shift) {
-  const name = h("input", {value: shift.name, size: 12});
-  const [start, end] = [shift.start, shift.end].map((value) => h("input", {type: "time", step: 300, value: value?.replace("24:00", "00:00")}));
-  const days = DAYS.map((day) => h("input", {type: "checkbox", checked: shift.days.includes(day)}));
+  const name = h("input", { value: shift.name, size: 12 });
+  const [start, end] = [shift.start, shift.end].map((value) =>
+    h("input", { type: "time", step: 300, value: value?.replace("24:00", "00:00") }),
+  );
+  const days = DAYS.map((day) => h("input", { type: "checkbox", checked: shift.days.includes(day) }));
   return {
-    controls: [field("Shift", name), field("Starts", start), field("Ends", end), h("div.row", days.map((box, index) => h("label.row.tight", box, words(DAYS[index]))))],
-    read: () => ({name: name.value, start: start.value, end: end.value, days: DAYS.filter((_, index) => days[index].checked)}),
+    controls: [
+      field("Shift", name),
+      field("Starts", start),
+      field("Ends", end),
+      h(
+        "div.row",
+        days.map((box, index) => h("label.row.tight", box, words(DAYS[index]))),
+      ),
+    ],
+    read: () => ({
+      name: name.value,
+      start: start.value,
+      end: end.value,
+      days: DAYS.filter((_, index) => days[index].checked),
+    }),
   };
 }
 
 function ruleForm(rule) {
-  const lamp = select(Object.values(families).flatMap((family) => family.lamps).map((name) => [name, words(name)]), rule.lamp);
+  const lamp = select(
+    Object.values(families)
+      .flatMap((family) => family.lamps)
+      .map((name) => [name, words(name)]),
+    rule.lamp,
+  );
   const [state, means] = [select(LIGHTS, rule.state ?? ""), select(Object.entries(MEANINGS), rule.means)];
   return {
     controls: [field("Lamp", lamp), field("When it is", state), field("Means", means)],
-    read: () => ({lamp: lamp.value, state: state.value || null, means: means.value}),
+    read: () => ({ lamp: lamp.value, state: state.value || null, means: means.value }),
   };
 }
 
 export function siteForm(site) {
-  const tag = h("input", {value: site.tag, placeholder: "All other machines"});
-  const zone = select([...new Set([site.time_zone, "UTC", ...Intl.supportedValuesOf("timeZone")])].map((name) => [name, name]), site.time_zone);
-  const shifts = rowsOf(site.shifts, shiftForm, "shift", () => ({days: DAYS}));
+  const tag = h("input", { value: site.tag, placeholder: "All other machines" });
+  const zone = select(
+    [...new Set([site.time_zone, "UTC", ...Intl.supportedValuesOf("timeZone")])].map((name) => [name, name]),
+    site.time_zone,
+  );
+  const shifts = rowsOf(site.shifts, shiftForm, "shift", () => ({ days: DAYS }));
   const rules = rowsOf(site.lamps, ruleForm, "lamp", () => ({}));
   const otherwise = select(Object.entries(MEANINGS), site.otherwise);
   return {
@@ -45,6 +72,12 @@ export function siteForm(site) {
       rules.element,
       h("div.row", field("With none of these", otherwise)),
     ),
-    read: () => ({tag: tag.value.trim() || null, time_zone: zone.value, shifts: shifts.read(), lamps: rules.read(), otherwise: otherwise.value}),
+    read: () => ({
+      tag: tag.value.trim() || null,
+      time_zone: zone.value,
+      shifts: shifts.read(),
+      lamps: rules.read(),
+      otherwise: otherwise.value,
+    }),
   };
 }

@@ -1,7 +1,7 @@
 // A leak trend in words.
 
-import {badge, facts, h, muted} from "../dom.js";
-import {quantity, sentence} from "../format.js";
+import { badge, facts, h, muted } from "../dom.js";
+import { quantity, sentence } from "../format.js";
 
 const VERDICTS = {
   dropping: ["Sudden drop", "bad"],
@@ -13,21 +13,39 @@ const VERDICTS = {
 };
 
 export function verdict(trend) {
-  const own = !(trend.out_of_date && trend.status === "inconclusive") && badge(...(VERDICTS[trend.status] ?? ["Too little data"]));
+  const own =
+    !(trend.out_of_date && trend.status === "inconclusive") &&
+    badge(...(VERDICTS[trend.status] ?? ["Too little data"]));
   const isContradicted = trend.below_threshold && trend.status === "tight";
-  return h("span.row.tight", trend.below_threshold && badge("Below now", "bad"), !isContradicted && own, trend.out_of_date && badge("Out of date", "warn"));
+  return h(
+    "span.row.tight",
+    trend.below_threshold && badge("Below now", "bad"),
+    !isContradicted && own,
+    trend.out_of_date && badge("Out of date", "warn"),
+  );
 }
 
-export function loss({loss_percent_per_year: rate, interval, lost_percent: lost, status}) {
+export function loss({ loss_percent_per_year: rate, interval, lost_percent: lost, status }) {
   if (status === "dropping") return h("b", `${lost.toFixed(1)} % lost`);
   if (!interval) return muted("No rate yet");
   const shown = (number) => number.toFixed(Math.abs(rate) < 10 ? 2 : 0);
   return [h("b", `${shown(rate)} % a year `), muted(`(${interval.map(shown).join(" to ")})`)];
 }
 
-export function reaches({reaches_threshold: when, threshold, value, unit, status, below_threshold: isBelow}) {
-  if (isBelow) return [h("b", "Below now "), muted(`${quantity(value, unit)}, under ${quantity(threshold, unit)}`)];
-  if (!when) return muted(["leaking", "dropping"].includes(status) && threshold == null ? "No low threshold is known" : "–");
+export function reaches({
+  reaches_threshold: when,
+  threshold,
+  value,
+  unit,
+  status,
+  below_threshold: isBelow,
+}) {
+  if (isBelow)
+    return [h("b", "Below now "), muted(`${quantity(value, unit)}, under ${quantity(threshold, unit)}`)];
+  if (!when)
+    return muted(
+      ["leaking", "dropping"].includes(status) && threshold == null ? "No low threshold is known" : "–",
+    );
   const span = when.earliest ? `(${when.earliest} to ${when.latest ?? "never"})` : "(at this pace)";
   return [h("b", `${when.date ?? "In over 100 years"} `), muted(`${span} at ${quantity(threshold, unit)}`)];
 }

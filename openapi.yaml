@@ -1,7 +1,7 @@
 openapi: 3.1.0
 info:
   title: fieldcodec
-  version: 0.1.0
+  version: 0.2.0
   description: |
     Industrial devices' bytes as values, and commands as bytes.
 
@@ -1610,8 +1610,9 @@ paths:
             application/json:
               schema:
                 type: object
-                required: [store_fault, spool, webhooks, chores, last_reload]
+                required: [version, store_fault, spool, webhooks, chores, last_reload]
                 properties:
+                  version: {type: string, description: The version of fieldcodec that this process runs.}
                   store_fault: {type: [object, "null"], required: [since, message], description: Why frames go to the spool.}
                   spool: {type: object, required: [entries, bytes, limit_bytes, age_s, unreadable, error]}
                   webhooks: {type: object, required: [refused, last_refusal, last_uplink, servers]}

@@ -46,7 +46,7 @@ export const deviceLink = (id, name) =>
   h("a", { href: `#/device/${encodeURIComponent(id)}`, "data-key": id }, name ?? id);
 
 export function duration(seconds) {
-  const [size, unit] = AGES.find(([size]) => seconds >= size) ?? [1, "s"];
+  const [size, unit] = AGES.find(([unitSeconds]) => seconds >= unitSeconds) ?? [1, "s"];
   return `${Math.floor(seconds / size)} ${unit}`;
 }
 

@@ -1,6 +1,6 @@
 // The navigation, and the page that the address names.
 
-import { session } from "./api.js";
+import { api, session } from "./api.js";
 import { faults, fill, h } from "./dom.js";
 import { actor, moment } from "./format.js";
 import { signIn } from "./pages/sign-in.js";
@@ -43,6 +43,17 @@ function drawNavigation(current) {
   fill(document.querySelector("nav"), Object.entries(PAGES).map(link), h("a", { href: "docs" }, "API"));
 }
 
+/** Show the service's version in the footer. Only a signed-in user may read it. */
+async function drawFooter() {
+  const status = session.may("read") && (await api("v1/status").catch(() => null));
+  fill(document.querySelector("footer"), status && session.caller && `fieldcodec ${status.version}`);
+}
+
+function onSessionChange() {
+  show();
+  drawFooter();
+}
+
 async function show() {
   leaving.abort();
   const { signal } = (leaving = new AbortController());
@@ -78,5 +89,5 @@ async function show() {
 }
 
 addEventListener("hashchange", show);
-addEventListener("session", show);
-session.resume().then(show, show);
+addEventListener("session", onSessionChange);
+session.resume().then(onSessionChange, onSessionChange);

@@ -1,6 +1,7 @@
-"""The probes, the state of connections, and the API's description."""
+"""Routes for the health probes, the status of the service and its connections, and the OpenAPI document."""
 
 from functools import cache
+from importlib import metadata
 from pathlib import Path
 
 import yaml
@@ -13,6 +14,9 @@ from server.config.schemas import table_schemas
 from server.web.access import require
 from server.web.inputs import service
 
+# Read at start-up, because after an upgrade on disk this process still runs the old code.
+VERSION = metadata.version("fieldcodec")
+
 routes = Blueprint("service", __name__)
 
 
@@ -23,15 +27,18 @@ def health() -> Json:
 
 @routes.get("/readyz")
 def readiness() -> Json:
+    """Answer 200 if a webhook could be stored now, in the database or in the spool."""
     service().gate.check_ready()
     return {"status": "ok"}
 
 
 @routes.get("/v1/status")
 def status() -> Json:
+    """Return this process's version and health. This also works while the database is unavailable."""
     require("read")
     running = service()
     return {
+        "version": VERSION,
         "store_fault": running.gate.fault,
         "spool": running.gate.status(),
         "webhooks": running.refusals.status() | {"servers": TITLES},
@@ -42,12 +49,14 @@ def status() -> Json:
 
 @routes.get("/v1/tables")
 def tables() -> Json:
+    """Return a JSON Schema for each kind of table in the configuration file."""
     require("read")
     return table_schemas()
 
 
 @routes.post("/v1/reload")
 def reload() -> Json:
+    """Reload the configuration file, and return what changed."""
     return service().reload(require("admin").name)
 
 
@@ -65,15 +74,16 @@ def links() -> Json:
 
 @routes.get("/openapi.yaml")
 def openapi() -> Response:
-    return Response(_description(), mimetype="application/yaml")
+    return Response(_read_openapi(), mimetype="application/yaml")
 
 
 @routes.get("/openapi.json")
 @cache
 def openapi_as_json() -> Json:
-    return dict(yaml.load(_description(), getattr(yaml, "CSafeLoader", yaml.SafeLoader)))
+    return dict(yaml.load(_read_openapi(), getattr(yaml, "CSafeLoader", yaml.SafeLoader)))
 
 
-def _description() -> bytes:
+def _read_openapi() -> bytes:
+    """Read openapi.yaml, which is inside the package in a wheel, and at the top of a checkout."""
     packaged = Path(__file__).parents[1] / "openapi.yaml"
     return (packaged if packaged.exists() else Path(__file__).parents[3] / "openapi.yaml").read_bytes()

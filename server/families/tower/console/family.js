@@ -39,7 +39,7 @@ function commanded({ tower: own, values }) {
 
 const picture = ({ state }) => (state.tower ? tower(state.tower) : muted("Disconnected"));
 
-function values({ state }) {
+function latestValues({ state }) {
   const inputs = Object.keys(state.values).filter(
     (name) => name.startsWith("input_") && state.values[name].value,
   );
@@ -66,7 +66,7 @@ export default {
       h("div", h("small", "The machine's own"), picture(device)),
       h("div", h("small", "Commanded"), commanded(device.state)),
     ),
-  values,
+  values: latestValues,
   gist: (data) => data.connection && (data.tower ? inWords(data.tower) : words(data.connection)),
   look: (name, state) =>
     LAMPS.includes(name) && ["on", "flashing"].includes(state) ? `${name} ${state}` : null,

@@ -95,7 +95,7 @@ const row = (one) => [
   ),
 ];
 
-export default function machines({ query, signal }) {
+export default function machinesPage({ query, signal }) {
   const asked = { days: "7", ...query };
   const report = h("div");
   let offset = 0;

@@ -20,10 +20,10 @@ function settings(device, reload) {
     h("input", { type: "number", min: 0, step: "any", value: device.compartment[key], placeholder }),
   );
   async function save() {
-    const compartment = Object.fromEntries(
+    const entered = Object.fromEntries(
       SETTINGS.map(([key, label], index) => [key, numberIn(inputs[index], label)]),
     );
-    await api(devicePath(device.id), { method: "PUT", json: { compartment } }).then(reload);
+    await api(devicePath(device.id), { method: "PUT", json: { compartment: entered } }).then(reload);
   }
   return [
     h(

@@ -7,11 +7,12 @@ import { live } from "../live.js";
 
 const megabytes = (bytes) => `${(bytes / 2 ** 20).toFixed(1)} MB`;
 
-function overview({ store_fault: fault, spool, webhooks, chores, last_reload: reload }) {
+function overview({ version, store_fault: fault, spool, webhooks, chores, last_reload: reload }) {
   const failing = chores.filter((one) => one.fault);
   const last = webhooks.last_refusal;
   const waiting = `${spool.entries.toLocaleString("en")} waiting, the oldest for ${duration(spool.age_s)}`;
   return facts([
+    ["Version", version],
     [
       "Store",
       fault ? [badge("Away", "bad"), ` ${fault.message}, `, ago(fault.since)] : badge("Takes frames", "good"),

@@ -14,12 +14,12 @@ export const lastError = (one) =>
   one.last_error ? [one.last_error.message, h("small", ago(one.last_error.time))] : "–";
 
 async function load() {
-  const { outputs } = await api("v1/outputs");
+  const reply = await api("v1/outputs");
   const withEvents = async (one) => ({
     ...one,
     events: one.set_aside ? (await api(pathOf(one, ""), { query: { limit: 20 } })).set_aside : [],
   });
-  return Promise.all(outputs.map(withEvents));
+  return Promise.all(reply.outputs.map(withEvents));
 }
 
 function replayForm(names) {

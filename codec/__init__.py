@@ -1,4 +1,4 @@
-"""Devices' bytes as plain JSON, and back. Bad input raises CodecError and nothing else."""
+"""Convert devices' bytes to plain JSON, and back. Bad input raises CodecError and nothing else."""
 
 from collections.abc import Mapping
 
@@ -30,14 +30,20 @@ _BYTES = (bytes, bytearray, memoryview)
 def decode(
     name: str, payload: bytes, direction: Direction = "uplink", context: Context | None = None
 ) -> Decoded:
-    """Read one whole frame. `context` holds what the frame does not, such as its channels' ranges."""
+    """Decode one whole frame.
+
+    `context` holds what the frame itself does not contain, such as the ranges of its channels.
+    """
     return get(name).decode(_payload(payload), _direction(direction), _context(context))
 
 
 def explain(
     name: str, payload: bytes, direction: Direction = "uplink", context: Context | None = None
 ) -> Explanation:
-    """Show each field's place and value. A broken frame is no error: it is shown as far as it goes."""
+    """Return the position and value of each field.
+
+    A broken frame raises no error. It is explained up to the first byte that cannot be read.
+    """
     return explain_frame(get(name), _payload(payload), _direction(direction), _context(context))
 
 
@@ -49,7 +55,7 @@ def encode(name: str, data: Json, direction: Direction = "downlink", context: Co
 def encode_with_warnings(
     name: str, data: Json, direction: Direction = "downlink", context: Context | None = None
 ) -> Encoded:
-    """Build one frame, and say what was rounded or could not be checked."""
+    """Build one frame, and report what was rounded or could not be checked."""
     protocol = get(name)
     if not isinstance(data, dict):
         raise CodecError("data: must be an object")

@@ -1,4 +1,4 @@
-"""What every codec is, takes and returns."""
+"""The interface that every codec implements, with its argument, result and error types."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -21,18 +21,22 @@ class CodecError(ValueError):
         self.errors = list(errors)
 
     def prefixed(self, place: str) -> "CodecError":
-        """The same faults, each starting with where it was found."""
+        """Return a new error in which each message starts with `place`, such as a file name or a key."""
         return CodecError(*(f"{place}: {fault}" for fault in self.errors))
 
 
 @dataclass(frozen=True, slots=True)
 class Decoded:
+    """A decoded frame as plain JSON, with warnings about anything unusual or unknown."""
+
     data: Json
     warnings: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, slots=True)
 class Encoded:
+    """A built frame, with warnings about anything that was rounded or could not be checked."""
+
     payload: bytes
     warnings: list[str] = field(default_factory=list)
 
@@ -59,27 +63,30 @@ class Codec(ABC):
 
     @abstractmethod
     def encode(self, data: Json, direction: Direction, context: Context) -> Encoded:
-        """Build one frame. What `decode` returned gives the same bytes."""
+        """Build one frame. Encoding the result of `decode` gives the original bytes."""
 
     @abstractmethod
     def commands(self) -> dict[str, Json]:
-        """A self-contained JSON Schema for each command that the device takes, by name."""
+        """Return a self-contained JSON Schema for each command that the device accepts, by name."""
 
     @abstractmethod
     def layout(self, payload: bytes, direction: Direction, context: Context) -> Layout:
-        """What `decode` parses this frame with; explanations derive from it. The frame may be broken."""
+        """Return the schema that `decode` parses this frame with. The frame may be broken.
+
+        `explain` derives its fields from this schema.
+        """
 
     def meaning(self, name: str, data: Json) -> str | None:
-        """What the named field stands for in the decoded `data`, where its plain value does not say."""
+        """Describe the named field of the decoded `data`, or return None if its value is clear by itself."""
         return None
 
     def quantities(self, data: Json) -> dict[str, Json]:
-        """The measured values in a decoded uplink, each as `value` (a JSON scalar) and `unit`, by name.
+        """Return the measured values in a decoded uplink, each as `value` (a JSON scalar) and `unit`.
 
-        A name stands for the same thing in all of a device's messages.
+        A name must mean the same quantity in all of a device's messages.
         """
         return {}
 
     def identifies(self, payload: bytes) -> bool:
-        """Whether this uplink proves that its sender speaks this protocol."""
+        """Return whether this uplink proves that its sender uses this protocol."""
         return False

@@ -1,4 +1,4 @@
-"""The constructs that protocols share."""
+"""`construct` field types that several protocols share."""
 
 import decimal
 import io
@@ -15,7 +15,7 @@ from codec.validation import one_of
 
 
 def remaining(stream: io.BytesIO) -> int:
-    """How many bytes are still to be parsed."""
+    """Return how many bytes are still to be parsed."""
     here = stream.tell()
     end = stream.seek(0, io.SEEK_END)
     stream.seek(here)
@@ -33,14 +33,14 @@ class Inline(c.Subconstruct):  # type: ignore[misc]
 
 
 class Quiet(c.Default):  # type: ignore[misc]
-    """A member of a Record that is normally zero, such as reserved bits, and appears only when it is not."""
+    """A Record member that is normally zero, such as reserved bits. It is omitted from the value if zero."""
 
     def __init__(self, subcon: c.Construct) -> None:
         super().__init__(subcon, 0)
 
 
 class Record(c.Struct):  # type: ignore[misc]
-    """A Struct of named fields whose value is a plain dict, less what is Rebuilt. See Inline and Quiet."""
+    """A Struct whose value is a plain dict, without its Rebuild fields. See also Inline and Quiet."""
 
     def _parse(self, stream: io.BytesIO, context: Any, path: str) -> Json:
         parsed = super()._parse(stream, context, path)
@@ -66,7 +66,10 @@ class Record(c.Struct):  # type: ignore[misc]
 
 
 class Repeated(c.Subconstruct):  # type: ignore[misc]
-    """One or more items, until only `leave` bytes remain. Unlike GreedyRange, it hides no broken item."""
+    """A list of one to `most` items, which ends when only `leave` bytes remain.
+
+    Unlike GreedyRange, it raises an error for a broken item instead of stopping silently.
+    """
 
     def __init__(self, subcon: c.Construct, most: int | None = None, leave: int = 0) -> None:
         super().__init__(subcon)
@@ -94,7 +97,10 @@ class Repeated(c.Subconstruct):  # type: ignore[misc]
 
 
 class Trailing(c.Subconstruct):  # type: ignore[misc]
-    """A last field that is None if the frame ends before it. Unlike Optional, it hides no broken one."""
+    """A last field that is None if the frame ends before it.
+
+    Unlike Optional, it raises an error if the field is present but broken.
+    """
 
     def _parse(self, stream: io.BytesIO, context: Any, path: str) -> Any:
         return super()._parse(stream, context, path) if remaining(stream) else None
@@ -104,7 +110,7 @@ class Trailing(c.Subconstruct):  # type: ignore[misc]
 
 
 class Named(c.Adapter):  # type: ignore[misc]
-    """A number as its name. One without a name stays a number, or is refused if the list is `closed`."""
+    """An enumeration. A number without a name stays a number, or is rejected if `closed` is set."""
 
     def __init__(self, subcon: c.Construct, names: Mapping[int, Any], closed: bool = False) -> None:
         super().__init__(subcon)
@@ -127,7 +133,7 @@ class Named(c.Adapter):  # type: ignore[misc]
 
 
 class Bitmap(c.Adapter):  # type: ignore[misc]
-    """The names of the bits that are set, lowest first. Bit 11 without a name is "bit_11"."""
+    """A bit mask, as the list of the names of its set bits, lowest first. An unnamed bit 11 is "bit_11"."""
 
     def __init__(self, subcon: c.Construct, names: Mapping[int, str]) -> None:
         super().__init__(subcon)
@@ -143,7 +149,10 @@ class Bitmap(c.Adapter):  # type: ignore[misc]
 
 
 class Binary32(c.Adapter):  # type: ignore[misc]
-    """A big-endian float as the shortest decimal with the same bits. NaN and infinity are 8 hex digits."""
+    """A big-endian 32-bit float, decoded as the shortest decimal that has the same bits.
+
+    NaN and infinity are decoded as 8 hex digits.
+    """
 
     def __init__(self) -> None:
         super().__init__(c.Bytes(4))
@@ -175,7 +184,7 @@ class Binary32(c.Adapter):  # type: ignore[misc]
 
 
 class PaddedText(c.Adapter):  # type: ignore[misc]
-    """Text of a fixed size, less its trailing NULs. It is read as Latin-1, so that no byte is lost."""
+    """Fixed-size text without its trailing NULs. It is read as Latin-1, so that no byte is lost."""
 
     def __init__(self, size: int) -> None:
         super().__init__(c.Bytes(size))
@@ -191,10 +200,10 @@ class PaddedText(c.Adapter):  # type: ignore[misc]
 
 
 class Part(c.Subconstruct):  # type: ignore[misc]
-    """A stretch of the frame that its subcon must fill: `size` bytes, or all but the last `leave`.
+    """A section of the frame that its subcon must fill: `size` bytes, or all except the last `leave` bytes.
 
-    Unlike Prefixed and FixedSized, it keeps the frame's offsets and reads as far as a cut frame goes.
-    Building writes the subcon alone; a length field is the job of a Rebuild.
+    Unlike Prefixed and FixedSized, it keeps the frame's offsets, and it parses a truncated frame as far as
+    possible. Building writes only the subcon, so use a Rebuild for the length field.
     """
 
     def __init__(
@@ -225,15 +234,15 @@ class Part(c.Subconstruct):  # type: ignore[misc]
 
 
 class HexPart(Part):
-    """A Part whose bytes are spelled as pairs of hex digits. It builds them in upper case."""
+    """A Part whose bytes are written as pairs of hex digits. They are built in upper case."""
 
     def _open(self, stream: FrameReader, start: int, content: bytes, path: str) -> FrameReader:
         pairs = content[: len(content) // 2 * 2]
-        stray = next(
-            (at for at, digit in enumerate(pairs) if digit not in b"0123456789abcdefABCDEF"), len(pairs)
+        first_invalid = next(
+            (index for index, digit in enumerate(pairs) if digit not in b"0123456789abcdefABCDEF"), len(pairs)
         )
-        if stray < len(content):
-            stream.seek(start + stray)
+        if first_invalid < len(content):
+            stream.seek(start + first_invalid)
             stream.read(1)
             raise c.ValidationError("expected a pair of hex digits", path=path)
         return stream.part(start, bytes.fromhex(content.decode()), width=2)

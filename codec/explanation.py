@@ -1,4 +1,4 @@
-"""A frame byte by byte, derived from its codec's schema."""
+"""Explain a frame byte by byte, using its codec's schema."""
 
 import math
 import re
@@ -8,11 +8,13 @@ from typing import Any
 from codec.base import Codec, CodecError, Context, Direction, Json
 from codec.tracing import Span, Trace, trace
 
-_STEPS = re.compile(r"\[(\d+)\]|([^.\[]+)")
+_PATH_STEPS = re.compile(r"\[(\d+)\]|([^.\[]+)")
 
 
 @dataclass(frozen=True, slots=True)
 class Explanation:
+    """The result of `codec.explain`: a frame's fields, and any reason why it does not decode."""
+
     #: `name`, `offset`, `length`, `hex`, `value` and `meaning` of each field. They cover every byte once.
     fields: list[Json]
     warnings: list[str]
@@ -23,6 +25,7 @@ class Explanation:
 
 
 def explain_frame(protocol: Codec, payload: bytes, direction: Direction, context: Context) -> Explanation:
+    """Trace the frame through its schema, and add the meaning of each field from the decoded data."""
     data: Json = {}
     warnings: list[str] = []
     errors: list[str] = []
@@ -51,7 +54,7 @@ def explain_frame(protocol: Codec, payload: bytes, direction: Direction, context
             "offset": span.start,
             "length": span.end - span.start,
             "hex": payload[span.start : span.end].hex(),
-            "value": _plain(span.value),
+            "value": _as_json(span.value),
             "meaning": (protocol.meaning(span.name, data) or _quantity(span.name, data)) if data else None,
         }
         for span in spans
@@ -60,7 +63,7 @@ def explain_frame(protocol: Codec, payload: bytes, direction: Direction, context
 
 
 def _with_gaps(spans: list[Span]) -> list[Span]:
-    """Text protocols have spaces and commas between their named fields."""
+    """Add a "separator" span for each gap, such as the spaces and commas of a text protocol."""
     covering: list[Span] = []
     for span in spans:
         end = covering[-1].end if covering else 0
@@ -71,15 +74,15 @@ def _with_gaps(spans: list[Span]) -> list[Span]:
 
 
 def _quantity(name: str, data: Json) -> str | None:
-    """A field named `raw` stands for the `value` and `unit`, or the `percent`, that are decoded beside it."""
-    *steps, last = [int(index) if index else key for index, key in _STEPS.findall(name)]
+    """Describe a field named `raw` by the `value` and `unit`, or the `percent`, decoded beside it."""
+    *steps, last = [int(index) if index else key for index, key in _PATH_STEPS.findall(name)]
     if last != "raw":
         return None
-    holder: Any = data
+    parent: Any = data
     try:
         for step in steps:
-            holder = holder[step]
-        value, unit, percent = holder.get("value"), holder.get("unit"), holder.get("percent")
+            parent = parent[step]
+        value, unit, percent = parent.get("value"), parent.get("unit"), parent.get("percent")
     except (LookupError, TypeError, AttributeError):
         return None
     if value is not None:
@@ -87,11 +90,11 @@ def _quantity(name: str, data: Json) -> str | None:
     return None if percent is None else f"{percent} % of the span"
 
 
-def _plain(value: Any) -> Any:
+def _as_json(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items() if not str(key).startswith("_")}
+        return {key: _as_json(item) for key, item in value.items() if not str(key).startswith("_")}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_as_json(item) for item in value]
     if isinstance(value, bytes):
         return value.hex()
     if isinstance(value, float):

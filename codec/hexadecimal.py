@@ -1,4 +1,4 @@
-"""Hex as people paste it."""
+"""Parse hex in the formats that people paste."""
 
 import re
 from contextlib import suppress
@@ -20,9 +20,11 @@ def parse_hex(text: str) -> bytes:
             digits, start = digits[2:], start + 2
             if len(digits) == 1 and not _NOT_HEX.match(digits):
                 digits = "0" + digits
-        if stray := _NOT_HEX.search(digits):
-            raise CodecError(f"{stray.group()!r} at character {start + stray.start() + 1} is not a hex digit")
-        # Joining odd groups would shift every later byte by half.
+        if invalid := _NOT_HEX.search(digits):
+            raise CodecError(
+                f"{invalid.group()!r} at character {start + invalid.start() + 1} is not a hex digit"
+            )
+        # Joining a group with an odd number of digits would shift every later byte by one nibble.
         if len(digits) % 2:
             raise CodecError(f"the hex at character {start + 1} has an odd number of digits ({len(digits)})")
         groups.append(digits)

@@ -1,4 +1,4 @@
-"""Every codec, by name: ours, and those that other packages offer through an entry point."""
+"""Look up codecs by name: the built-in ones, and those that other packages add through an entry point."""
 
 from functools import cache, lru_cache
 from importlib.metadata import EntryPoint, entry_points
@@ -22,10 +22,12 @@ _BUILT_IN = {
 
 
 def names() -> list[str]:
+    """Return the names of all registered codecs, sorted."""
     return sorted(_entries())
 
 
 def get(name: str) -> Codec:
+    """Return the named codec. Raises CodecError if it is unknown or cannot be loaded."""
     if not isinstance(name, str):
         raise CodecError(f"a codec's name must be one of {', '.join(names())}")
     if name not in _BUILT_IN and name not in _entries():
@@ -38,19 +40,20 @@ def is_registered(name: str) -> bool:
 
 
 def registered_name(spelling: str) -> str | None:
-    """A codec's name, from the way people type it: "GD-20-W", "Modbus RTU"."""
+    """Return the codec name that matches typed text such as "GD-20-W" or "Modbus RTU", or None."""
     wanted = letters(spelling)
     return next((name for name in names() if letters(name) == wanted), None)
 
 
 def codec_named(spelling: str) -> str:
+    """Return the codec name that matches typed text, or raise a CodecError that lists the choices."""
     if name := registered_name(spelling):
         return name
     raise CodecError(f"'{shortened(spelling)}' is not a codec; choose from {', '.join(names())}")
 
 
 def loadable() -> list[Codec]:
-    """Every codec but those of broken packages, which must not take the others down."""
+    """Return every codec that can be loaded. A broken package is skipped, so the others keep working."""
     codecs = []
     for name in names():
         try:
@@ -62,7 +65,7 @@ def loadable() -> list[Codec]:
 
 @lru_cache(maxsize=1024)
 def letters(text: str) -> str:
-    """What two spellings of a name share."""
+    """Return only the letters and digits of a name, in lower case, for comparing spellings."""
     return "".join(filter(str.isalnum, text)).lower()
 
 

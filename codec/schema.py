@@ -1,4 +1,4 @@
-"""Running construct schemas, with errors for people."""
+"""Parse and build with `construct` schemas, and turn their errors into readable CodecErrors."""
 
 import io
 from typing import Any
@@ -7,15 +7,18 @@ import construct as c
 
 from codec.base import CodecError
 
-STEP = " -> "  # between the names in construct's paths
+STEP = " -> "  # The separator between the names in construct's paths.
 
 
 class FrameReader(io.BytesIO):
-    """A frame or a part of one. It remembers the latest read, because construct's errors carry no offset."""
+    """A stream over a frame or a part of one.
+
+    It records the latest read, because construct's errors carry no offset.
+    """
 
     def __init__(self, content: bytes) -> None:
         super().__init__(content)
-        #: Offset, bytes wanted and bytes found; shared by a frame and its parts.
+        #: The offset, the bytes requested and the bytes found. A frame and its parts share this list.
         self.latest_read = [0, 0, 0]
         self._start = 0
         self._width = 1
@@ -25,7 +28,10 @@ class FrameReader(io.BytesIO):
         return self._start + self.tell() * self._width
 
     def part(self, start: int, content: bytes, width: int = 1) -> "FrameReader":
-        """A reader for what begins at `start` in this one. Each of its bytes takes `width` of ours."""
+        """Return a reader for `content`, which begins at `start` in this reader.
+
+        Each byte of `content` occupies `width` bytes here, for example 2 if it is written in hex.
+        """
         part = FrameReader(content)
         part.latest_read = self.latest_read
         part._start, part._width = self._start + start * self._width, self._width * width
@@ -56,6 +62,7 @@ def parse(schema: c.Construct, payload: bytes, **params: Any) -> Any:
 
 
 def fits(schema: c.Construct, payload: bytes, **params: Any) -> bool:
+    """Return whether the schema parses all of `payload` without an error."""
     try:
         parse(schema, payload, **params)
     except CodecError:
@@ -75,11 +82,12 @@ def build(schema: c.Construct, value: Any, **params: Any) -> bytes:
 
 
 def field_name(path: str | None) -> str:
-    """One of construct's paths as people write it: `readings[0].raw`."""
+    """Convert one of construct's paths to the usual notation, such as `readings[0].raw`."""
     return ".".join((path or "").split(STEP)[1:])
 
 
 def count_bytes(count: int) -> str:
+    """Format a number of bytes for a message, such as "1 byte" or "2 bytes"."""
     return "1 byte" if count == 1 else f"{count} bytes"
 
 

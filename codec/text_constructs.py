@@ -1,4 +1,4 @@
-"""What the protocols that speak in lines of text share: their constructs, and the base of their framers."""
+"""`construct` field types and a base framer for protocols that use lines of text."""
 
 import io
 from abc import abstractmethod
@@ -18,30 +18,35 @@ PRINTABLE = bytes(range(0x20, 0x7F))
 _DIGITS = b"0123456789ABCDEF"
 
 
-def ahead(stream: io.BytesIO) -> bytes:
-    """What is still to be parsed, without reading it."""
+def peek_rest(stream: io.BytesIO) -> bytes:
+    """Return the bytes that are still to be parsed, without consuming them."""
     return stream.getvalue()[stream.tell() :]
 
 
-def run_of(alphabet: bytes, text: bytes) -> int:
-    """How many of the first characters of `text` are in `alphabet`."""
+def count_leading(alphabet: bytes, text: bytes) -> int:
+    """Return how many leading characters of `text` are in `alphabet`."""
     return len(text) - len(text.lstrip(alphabet))
 
 
 def quoted(text: bytes) -> str:
+    """Quote received text for an error message."""
     return repr(text)[1:] if text else "the end of the line"
 
 
 def pasted_request(text: str, delimiters: bytes) -> bytes:
-    """A context's `request`: hex, or the line itself, which no hex can be taken for."""
+    """Return the bytes of `context.request`, which is either hex or the line itself.
+
+    The two cannot be confused, because a line starts with a delimiter that is not a hex digit.
+    """
     typed = text.lstrip().encode("ascii", "replace")
-    return typed if run_of(delimiters, typed) else parse_hex(text)
+    return typed if count_leading(delimiters, typed) else parse_hex(text)
 
 
 class Keyword(c.Construct):  # type: ignore[misc]
-    """The value of the longest spelling that comes next, in either case. A value's first spelling is built.
+    """One of several keywords, decoded as its value. The longest match wins, and letter case is ignored.
 
-    If `spaced`, spaces may come before each of its characters.
+    If several keywords have the same value, the first is built. With `spaced`, spaces may come before each
+    character.
     """
 
     def __init__(self, values: Mapping[str, Any], spaced: bool = False) -> None:
@@ -53,7 +58,7 @@ class Keyword(c.Construct):  # type: ignore[misc]
         self._spellings = {value: word for word, value in reversed(list(values.items()))}
 
     def _parse(self, stream: io.BytesIO, context: Any, path: str) -> Any:
-        text = ahead(stream).upper()
+        text = peek_rest(stream).upper()
         letters = text.replace(b" ", b"") if self.spaced else text
         for word in self._longest_first:
             if letters.startswith(word.encode()):
@@ -62,7 +67,7 @@ class Keyword(c.Construct):  # type: ignore[misc]
                     end = text.index(letter, end) + 1
                 stream.read(end)
                 return self.values[word]
-        stream.read(run_of(b" ", text) if self.spaced else 0)
+        stream.read(count_leading(b" ", text) if self.spaced else 0)
         found = quoted(stream.read(len(self._longest_first[0])))
         words = [repr(word) for word in self.values]
         expected = one_of(words) if len(words) > 1 else f"must be {words[0]}"
@@ -76,12 +81,15 @@ class Keyword(c.Construct):  # type: ignore[misc]
 
 
 def literal(canonical: str, *others: str, spaced: bool = False) -> c.Construct:
-    """Fixed text, which a Record leaves out of its value. The other spellings are only read."""
+    """Return a field of fixed text, which a Record omits from its value.
+
+    The `others` are accepted when parsing, but `canonical` is always built.
+    """
     return c.Rebuild(Keyword(dict.fromkeys((canonical, *others), canonical), spaced), canonical)
 
 
 class Digits(c.Construct):  # type: ignore[misc]
-    """A number in a fixed count of hexadecimal or decimal digits."""
+    """A number with a fixed count of hexadecimal or decimal digits."""
 
     def __init__(self, count: int, base: int = 16) -> None:
         super().__init__()
@@ -91,7 +99,7 @@ class Digits(c.Construct):  # type: ignore[misc]
 
     def _parse(self, stream: io.BytesIO, context: Any, path: str) -> int:
         digits = stream.read(self.count)
-        if run_of(_DIGITS[: self.base], digits.upper()) < self.count:
+        if count_leading(_DIGITS[: self.base], digits.upper()) < self.count:
             raise c.ValidationError(f"must be {self._wording}; found {quoted(digits)}", path=path)
         return int(digits, self.base)
 
@@ -122,15 +130,15 @@ class Text(c.Construct):  # type: ignore[misc]
         return text
 
     def _checked(self, text: bytes, path: str) -> bytes:
-        if stray := text.lstrip(self.alphabet)[:1]:
-            raise c.StringError(f"cannot hold {quoted(stray)}", path=path)
+        if invalid := text.lstrip(self.alphabet)[:1]:
+            raise c.StringError(f"cannot hold {quoted(invalid)}", path=path)
         if self.size not in (None, len(text)):
             raise c.StringError(f"must have {self.size} characters, not {len(text)}", path=path)
         return text
 
 
 class Skipped(c.Construct):  # type: ignore[misc]
-    """Any number of these characters, which mean nothing and are not built."""
+    """Any number of the given characters. They are ignored when parsing, and not built."""
 
     def __init__(self, alphabet: bytes) -> None:
         super().__init__()
@@ -138,14 +146,17 @@ class Skipped(c.Construct):  # type: ignore[misc]
         self.flagbuildnone = True
 
     def _parse(self, stream: io.BytesIO, context: Any, path: str) -> str:
-        return stream.read(run_of(self.alphabet, ahead(stream))).decode()
+        return stream.read(count_leading(self.alphabet, peek_rest(stream))).decode()
 
     def _build(self, value: Any, stream: io.BytesIO, context: Any, path: str) -> None:
         return None
 
 
 class Present(c.Subconstruct):  # type: ignore[misc]
-    """A field that is None unless `when` holds for the text ahead. Unlike Optional, it hides no fault."""
+    """A field that is None unless `when` is true for the remaining text.
+
+    Unlike Optional, it raises an error if the field is present but broken.
+    """
 
     def __init__(self, subcon: c.Construct, when: Callable[[bytes], bool]) -> None:
         super().__init__(subcon)
@@ -153,14 +164,17 @@ class Present(c.Subconstruct):  # type: ignore[misc]
         self.flagbuildnone = True
 
     def _parse(self, stream: io.BytesIO, context: Any, path: str) -> Any:
-        return super()._parse(stream, context, path) if self.when(ahead(stream)) else None
+        return super()._parse(stream, context, path) if self.when(peek_rest(stream)) else None
 
     def _build(self, value: Any, stream: io.BytesIO, context: Any, path: str) -> Any:
         return None if value is None else super()._build(value, stream, context, path)
 
 
 class Separated(Repeated):
-    """`most` items with a `separator` between them, or fewer where `ends` holds for the text ahead."""
+    """A list of `most` items with a `separator` between them.
+
+    The list ends early if `ends` is true for the remaining text.
+    """
 
     def __init__(
         self,
@@ -175,11 +189,11 @@ class Separated(Repeated):
 
     def _parse(self, stream: io.BytesIO, context: Any, path: str) -> list[Any]:
         items: list[Any] = []
-        while not items or (len(items) != self.most and not self.ends(ahead(stream))):
-            place = f"{path}[{len(items)}]"
+        while not items or (len(items) != self.most and not self.ends(peek_rest(stream))):
+            item_path = f"{path}[{len(items)}]"
             if items:
-                self.separator._parsereport(stream, context, place)
-            items.append(self.subcon._parsereport(stream, context, place))
+                self.separator._parsereport(stream, context, item_path)
+            items.append(self.subcon._parsereport(stream, context, item_path))
         return items
 
     def _build(self, value: list[Any], stream: io.BytesIO, context: Any, path: str) -> list[Any]:
@@ -191,10 +205,13 @@ class Separated(Repeated):
 
 
 def line(message: c.Construct, checksum: c.Construct = c.Pass) -> c.Construct:
-    """A Record as a whole line. People type these, so the CR may be missing, and blanks may surround it."""
+    """Return the schema of a whole line that contains the Record `message`.
+
+    People type these lines, so the CR may be missing, and blanks may surround the line.
+    """
 
     def message_size(context: Any) -> int:
-        text = ahead(context._io).partition(CR)[0].rstrip(BLANKS)
+        text = peek_rest(context._io).partition(CR)[0].rstrip(BLANKS)
         return len(text) - int(checksum._sizeof(context, ""))
 
     end = c.Sequence(Skipped(BLANKS), literal(CR.decode(), ""), Skipped(BLANKS))
@@ -208,10 +225,10 @@ def line(message: c.Construct, checksum: c.Construct = c.Pass) -> c.Construct:
 
 
 class LineFramer(Framer):
-    """A frame is printable text that ends in CR and fits its protocol.
+    """A framer for frames of printable text that end in CR.
 
-    A line that does not fit is tried again from each later character, so that noise before a frame costs
-    only the noise.
+    If a line is not valid, it is tried again from each later character. Noise directly before a frame
+    therefore does not cause the frame to be lost.
     """
 
     #: The characters that a frame can start with.
@@ -219,12 +236,12 @@ class LineFramer(Framer):
 
     @abstractmethod
     def accepts(self, frame: bytes) -> bool:
-        """Whether this line, with its CR, is a frame."""
+        """Return whether this line, including its CR, is a frame."""
 
     def measure(self, head: bytes) -> int | Verdict:
         if head[0] not in self.initials:
             return Verdict.NOISE
-        end = run_of(PRINTABLE, head)
+        end = count_leading(PRINTABLE, head)
         if end == len(head):
             return Verdict.NEED_MORE
         frame = head[: end + 1]

@@ -1,4 +1,4 @@
-"""Checking JSON with pydantic, and saying what is wrong in sentences that never repeat a value."""
+"""Validate JSON with pydantic, and report errors in sentences that never repeat an input value."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -47,14 +47,14 @@ Path = tuple[str | int, ...]
 
 
 class Strict(BaseModel):
-    """Refuses unknown keys, NaN, and values of another type (true is not 1, nor is "1")."""
+    """A base model that rejects unknown keys, NaN, and values of another type (true and "1" are not 1)."""
 
     model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False)
 
 
 @dataclass(frozen=True)
 class Within:
-    """Annotates a number with its limits. The error names both ends, and so does the JSON Schema."""
+    """An annotation that limits a number. Both limits appear in the error and in the JSON Schema."""
 
     low: int
     high: int
@@ -77,7 +77,10 @@ Byte = Annotated[int, Within(0, 0xFF)]
 
 
 def validated(model: type[Model], data: object, *, at: Path = (), context: object = None) -> Model:
-    """`data` as a `model`, or a CodecError with every fault. `at` is where `data` sits in its document."""
+    """Return `data` as a `model`, or raise a CodecError that lists every fault.
+
+    `at` is the path of `data` in its document.
+    """
     try:
         return model.model_validate(data, context=context)
     except ValidationError as error:
@@ -87,7 +90,10 @@ def validated(model: type[Model], data: object, *, at: Path = (), context: objec
 def validated_by_tag(
     tag: str, models: Mapping[str, type[Model]], data: object, *, at: Path = (), context: object = None
 ) -> Model:
-    """As `validated`, with the model that `data[tag]` names. Pydantic's unions would clutter the paths."""
+    """Validate like `validated`, with the model that `data[tag]` names.
+
+    Pydantic's own tagged unions would add the tag to every error path.
+    """
     if not isinstance(data, dict):
         raise CodecError(_sentence(at, "must be an object"))
     name = data.get(tag)
@@ -97,29 +103,34 @@ def validated_by_tag(
 
 
 def sentences(error: ValidationError, at: Path = ()) -> list[str]:
-    """One sentence for each fault, such as "commands[0].channel: must be 0 to 5"."""
+    """Return one sentence for each fault, such as "commands[0].channel: must be 0 to 5"."""
     faults = error.errors(include_url=False, include_input=False)
     return capped([_sentence((*at, *fault["loc"]), _wording(fault)) for fault in faults])
 
 
 def capped(faults: list[str]) -> list[str]:
+    """Limit a list of messages to MAX_SENTENCES. If it is cut, the last message says so."""
     if len(faults) <= MAX_SENTENCES:
         return faults
     return [*faults[: MAX_SENTENCES - 1], "there are more faults than these"]
 
 
 def shortened(name: str) -> str:
-    """Someone's name for a thing, made short and printable enough for a message."""
+    """Truncate user-supplied text and replace its unprintable characters, for use in a message."""
     text = "".join(letter if letter.isprintable() else "?" for letter in name[:_MAX_NAME_LENGTH])
     return f"{text}..." if len(name) > _MAX_NAME_LENGTH else text
 
 
 def one_of(choices: Iterable[object]) -> str:
+    """Return the phrase "must be one of ..." for an error message."""
     return f"must be one of {', '.join(map(str, choices))}"
 
 
 def check_json(data: object) -> None:
-    """Refuse what is not plain, finite JSON of a sane size, so that no codec has to."""
+    """Raise CodecError unless `data` is plain, finite JSON of a reasonable size.
+
+    Codecs can then rely on that.
+    """
     pending: list[tuple[Path, object]] = [((), data)]
     items = 0
     while pending:
@@ -135,7 +146,7 @@ def check_json(data: object) -> None:
 
 
 def json_schema(model: type[BaseModel]) -> Json:
-    """The model's JSON Schema with every reference written out, so that it can be embedded anywhere."""
+    """Return the model's JSON Schema with all references expanded, so that it can be embedded anywhere."""
     schema = model.model_json_schema()
     definitions = schema.pop("$defs", {})
 
@@ -167,5 +178,5 @@ def _wording(fault: ErrorDetails) -> str:
 
 
 def _sentence(path: Path, fault: str) -> str:
-    place = "".join(f"[{part}]" if isinstance(part, int) else f".{shortened(part)}" for part in path)
-    return f"{place.removeprefix('.')}: {fault}" if place else fault
+    location = "".join(f"[{part}]" if isinstance(part, int) else f".{shortened(part)}" for part in path)
+    return f"{location.removeprefix('.')}: {fault}" if location else fault

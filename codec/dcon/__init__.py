@@ -1,4 +1,4 @@
-"""DCON as the ICP DAS WDT-03 watchdog card speaks it. Section numbers refer to the card's manual."""
+"""DCON, as used by the ICP DAS WDT-03 watchdog card. Section numbers refer to the card's manual."""
 
 from pydantic import ConfigDict
 
@@ -15,7 +15,7 @@ from codec.validation import Strict, json_schema, validated
 
 __all__ = ["Dcon", "DconFramer"]
 
-_DELIMITERS_OF_REFUSALS = {"invalid_command": "refused", "host_watchdog_tripped": "ignored: watchdog tripped"}
+_REFUSAL_MEANINGS = {"invalid_command": "refused", "host_watchdog_tripped": "ignored: watchdog tripped"}
 
 
 class _Settings(Strict):
@@ -25,6 +25,8 @@ class _Settings(Strict):
 
 
 class Dcon(Codec):
+    """The codec for the WDT-03's commands and replies."""
+
     name = "dcon"
     title = "DCON (ICP DAS WDT-03 watchdog card)"
 
@@ -34,9 +36,10 @@ class Dcon(Codec):
             decoded = _decode(payload, direction, checksum, request)
         except CodecError as error:
             raise CodecError(*error.errors, *_hints(payload, direction, checksum, request)) from error
-        # A checksum looks like data: !0182 is status 82, or a plain !01. Only the setting can tell.
-        unsure = direction == "uplink" and not request and context.get("checksum") is None
-        if unsure and _decodes(payload, direction, True, None):
+        # A checksum looks like data: !0182 is either status 82, or !01 with a checksum. Only the setting can
+        # decide.
+        is_ambiguous = direction == "uplink" and not request and context.get("checksum") is None
+        if is_ambiguous and _decodes(payload, direction, True, None):
             decoded.warnings.append("the last two digits may be a checksum; set context.checksum to say so")
         return decoded
 
@@ -56,7 +59,7 @@ class Dcon(Codec):
 
     def meaning(self, name: str, data: Json) -> str | None:
         if name == "delimiter":
-            return _DELIMITERS_OF_REFUSALS.get(data.get("error", ""))
+            return _REFUSAL_MEANINGS.get(data.get("error", ""))
         quantity = QUANTITIES.get(name)
         if quantity is None or (value := data.get(quantity.key)) is None:
             return None
@@ -69,7 +72,7 @@ class Dcon(Codec):
             reading["name"]: {"value": reading["value"], "unit": reading["unit"]}
             for reading in data.get("readings", ())
         }
-        # Safe and power-on values are `outputs` too, but not the present ones.
+        # Replies with the safe or power-on values also have `outputs`, but those are not the current states.
         if data.get("reply_to") == "read_io" and "error" not in data:
             for kind in ("input", "output"):
                 for channel, on in enumerate(data[f"{kind}s"]):
@@ -83,13 +86,14 @@ class Dcon(Codec):
 
 
 def _settings(context: Context, direction: Direction) -> tuple[bool, Json | None]:
+    """Return whether lines carry a checksum, and the decoded request if the context has one."""
     settings = validated(_Settings, dict(context), at=("context",))
     checksum = bool(settings.checksum)
     if settings.request is None or direction == "downlink":
         return checksum, None
     try:
         request = pasted_request(settings.request, REQUEST_DELIMITER.initials)
-        # Commands have fixed lengths, so one that is typed without its checksum is still certain.
+        # Commands have fixed lengths, so a request that is typed without its checksum is still unambiguous.
         return checksum, decode_request(request, checksum and not fits(REQUEST, request, checksum=False)).data
     except CodecError as error:
         raise error.prefixed("context.request") from error
@@ -112,6 +116,7 @@ def _decodes(payload: bytes, direction: Direction, checksum: bool, request: Json
 
 
 def _hints(payload: bytes, direction: Direction, checksum: bool, request: Json | None) -> list[str]:
+    """Return a hint if the frame would decode with the other direction or checksum setting."""
     other = OPPOSITE[direction]
     if _decodes(payload, other, checksum, None):
         return [f"it is a valid {other}; decode it with direction '{other}'"]

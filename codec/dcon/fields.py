@@ -1,4 +1,4 @@
-"""From a line's raw fields to the data that people read, and back."""
+"""Convert between a line's raw numbers and their values in physical units."""
 
 from codec.base import CodecError, Json
 from codec.dcon.models import LAST_CERTAIN_EEPROM_ADDRESS, WDT03_TYPE
@@ -6,7 +6,10 @@ from codec.dcon.quantities import CHANNELS, DIGITAL_CHANNELS, QUANTITIES
 
 
 def with_meanings(fields: Json, warnings: list[str]) -> Json:
-    """Put each raw number's meaning before it. Readings must already have their channels."""
+    """Return the fields with each raw number's value inserted before it.
+
+    Readings must already have their channel numbers.
+    """
     data: Json = {}
     for name, raw in fields.items():
         if quantity := QUANTITIES.get(name):
@@ -14,7 +17,7 @@ def with_meanings(fields: Json, warnings: list[str]) -> Json:
             if data[quantity.key] is None:
                 warnings.append(f"{quantity.key}: {quantity.null_reason}")
         data[name] = [_reading(item, warnings) for item in raw] if name == "readings" else raw
-    warnings.extend(_cautions(fields))
+    warnings.extend(_field_warnings(fields))
     return data
 
 
@@ -28,7 +31,7 @@ def with_raw_numbers(data: Json, warnings: list[str]) -> Json:
         fields["readings"] = [
             _raw_reading(item, f"readings[{index}]", warnings) for index, item in enumerate(data["readings"])
         ]
-    warnings.extend(_cautions(fields))
+    warnings.extend(_field_warnings(fields))
     return fields
 
 
@@ -40,27 +43,27 @@ def _reading(fields: Json, warnings: list[str]) -> Json:
     return {"channel": fields["channel"], "name": name, **fields, "value": value, "unit": quantity.unit}
 
 
-def _raw_reading(reading: Json, place: str, warnings: list[str]) -> Json:
+def _raw_reading(reading: Json, path: str, warnings: list[str]) -> Json:
     name, quantity = CHANNELS[reading["channel"]]
     for key, expected in (("name", name), ("unit", quantity.unit)):
         if reading[key] not in (None, expected):
-            raise CodecError(f"{place}.{key}: must be {expected} for channel {reading['channel']}")
-    return {"raw": quantity.resolve(reading["raw"], reading["value"], f"{place}.value", warnings)}
+            raise CodecError(f"{path}.{key}: must be {expected} for channel {reading['channel']}")
+    return {"raw": quantity.resolve(reading["raw"], reading["value"], f"{path}.value", warnings)}
 
 
-def _cautions(fields: Json) -> list[str]:
-    cautions = []
+def _field_warnings(fields: Json) -> list[str]:
+    warnings = []
     if fields.get("module_type", WDT03_TYPE) != WDT03_TYPE:
-        cautions.append(f"module_type: is 0x{fields['module_type']:02X}, but a WDT-03 is 0x{WDT03_TYPE:02X}")
+        warnings.append(f"module_type: is 0x{fields['module_type']:02X}, but a WDT-03 is 0x{WDT03_TYPE:02X}")
     if (fields.get("eeprom_address") or 0) > LAST_CERTAIN_EEPROM_ADDRESS:
-        cautions.append(
+        warnings.append(
             f"eeprom_address: the module may have no byte above 0x{LAST_CERTAIN_EEPROM_ADDRESS:02X}; "
             "its manual gives three different sizes"
         )
     if fields.get("command") == "set_outputs" and fields["outputs_raw"] >> DIGITAL_CHANNELS:
-        cautions.append(f"outputs_raw: sets bits beyond the module's {DIGITAL_CHANNELS} outputs")
+        warnings.append(f"outputs_raw: sets bits beyond the module's {DIGITAL_CHANNELS} outputs")
     if fields.get("enabled") and fields["timeout_raw"] == 0:
-        cautions.append("timeout_s: the watchdog is enabled with a timeout of 0, so it may trip at once")
+        warnings.append("timeout_s: the watchdog is enabled with a timeout of 0, so it may trip at once")
     if fields.get("reserved"):
-        cautions.append(f"reserved: bits without a known meaning are set (0x{fields['reserved']:02X})")
-    return cautions
+        warnings.append(f"reserved: bits without a known meaning are set (0x{fields['reserved']:02X})")
+    return warnings

@@ -1,4 +1,4 @@
-"""DCON lines out of a byte stream."""
+"""Split a byte stream into DCON lines."""
 
 from codec.base import Direction
 from codec.dcon.frames import REFUSALS, REPLIES, REPLY_DELIMITER, REQUEST, REQUEST_DELIMITER
@@ -7,7 +7,10 @@ from codec.text_constructs import LineFramer
 
 
 class DconFramer(LineFramer):
-    """With `checksum`, a line whose checksum is wrong or missing is noise, as it is to the module."""
+    """A framer for DCON lines.
+
+    With `checksum`, a line with a wrong or missing checksum is discarded as noise, as the module itself does.
+    """
 
     max_length = 64  # The longest line, all channels with a checksum, takes 47.
 

@@ -1,4 +1,4 @@
-"""The WDT-03's lines. They are parsed and built with the parameter `checksum`, a boolean."""
+"""The schemas of the WDT-03's lines. They are parsed and built with the boolean parameter `checksum`."""
 
 import io
 from dataclasses import dataclass
@@ -39,7 +39,7 @@ class Checksum(Digits):
 
 
 class OneFlag(c.Adapter):  # type: ignore[misc]
-    """A byte of which one bit has a meaning. The others appear as `reserved` when any is set."""
+    """A byte in which only one bit is defined. The other bits appear as `reserved` if any is set."""
 
     def __init__(self, flag: str, mask: int) -> None:
         super().__init__(BYTE)
@@ -65,7 +65,7 @@ def _addressed(*fields: c.Construct) -> c.Construct:
 
 
 def _address_before(characters: int) -> c.Construct:
-    """An address that only the reply's length gives away."""
+    """Return an optional address field, which is present if more than `characters` characters remain."""
     return "address" / Present(BYTE, lambda text: len(text) > characters)
 
 
@@ -84,10 +84,10 @@ _WATCHDOG = ("enabled" / _FLAG, "timeout_raw" / Digits(4))
 _READING = Record("raw" / BYTE)
 REPLY_DELIMITER = Keyword({delimiter: delimiter for delimiter in "!>?"})
 REQUEST_DELIMITER = Keyword({delimiter: delimiter for delimiter in "$#%~"})
-# With a delimiter in it, the stump of one reply and the whole of the next could pass for a name.
+# If a name could contain a delimiter, a truncated reply followed by a whole one could be read as a name.
 _NOT_IN_NAMES = REPLY_DELIMITER.initials + b" "
 
-#: Any line with a good checksum, and any reply whose fields cannot be told.
+#: Any line with a valid checksum, and any reply whose fields cannot be identified.
 ANY_LINE = _line("text" / c.GreedyBytes)
 ANY_REPLY = _line("delimiter" / REPLY_DELIMITER, "data" / Text())
 
@@ -99,7 +99,8 @@ CONFIGURATION = _addressed(*_CONFIGURATION)
 RESET_STATUS = _addressed("was_reset" / _FLAG)
 IO = _line(_VALID, _address_before(6), "outputs_raw" / BYTE, "inputs_raw" / BYTE, _PADDING)
 FIRMWARE = _addressed("firmware" / Text(4, _NOT_IN_NAMES))
-NAME = _addressed("name" / Text(6, _NOT_IN_NAMES + b"."))  # With dots, it is a cut list of channels.
+# Text with dots is a truncated list of channels, not a name.
+NAME = _addressed("name" / Text(6, _NOT_IN_NAMES + b"."))
 STATUS = _addressed("status" / Inline("status" / OneFlag("host_watchdog_tripped", TRIPPED_BIT)))
 WATCHDOG = _addressed(*_WATCHDOG)
 STORED_OUTPUTS = _addressed("outputs_raw" / BYTE, _PADDING)
@@ -114,7 +115,7 @@ EEPROM_BYTE = _line(_VALID, "value" / BYTE)
 
 @dataclass(frozen=True)
 class Exchange:
-    """A row of the command table: what comes before and after the address, and the reply to success."""
+    """A row of the command table: the text before and after the address, and the reply on success."""
 
     delimiter: str
     code: str
@@ -152,7 +153,7 @@ EXCHANGES = {
 
 
 def _commands() -> dict[tuple[str, bool], Keyword]:
-    """The codes that can follow each delimiter, without and with an address."""
+    """Return the command codes that can follow each delimiter, with and without an address."""
     codes: dict[tuple[str, bool], dict[str, str]] = {}
     for name, row in EXCHANGES.items():
         codes.setdefault((row.delimiter, row.code != EVERY_MODULE), {})[row.code] = name
@@ -168,7 +169,7 @@ REQUEST = _line(
     / Inline(c.Switch(c.this.command, {name: Record(*row.arguments) for name, row in EXCHANGES.items()})),
 )
 
-#: Each reply to success, with the commands that get it.
+#: Each reply on success, with the commands that it answers.
 REPLIES = {
     reply: [name for name, row in EXCHANGES.items() if row.reply is reply]
     for reply in (row.reply for row in EXCHANGES.values())

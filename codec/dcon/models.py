@@ -1,4 +1,4 @@
-"""The data of each command and reply, with its limits. The commands' models yield the JSON Schemas."""
+"""The models of each command and reply, with their limits. The command models provide the JSON Schemas."""
 
 from typing import Annotated, Any, Literal
 
@@ -18,8 +18,8 @@ MonitoringChannel = Annotated[int, Within(0, len(CHANNELS) - 1)]
 EepromAddress = Annotated[int, Within(0, LAST_EEPROM_ADDRESS)]
 
 
-def _kept(default: int | None, description: str) -> Any:
-    """A field that lets decoded data give the same bytes again; a form should not offer it."""
+def _round_trip_field(default: int | None, description: str) -> Any:
+    """Return a read-only field. It lets decoded data encode to the same bytes, and forms should hide it."""
     return Field(default, description=description, json_schema_extra={"readOnly": True})
 
 
@@ -32,10 +32,10 @@ class Addressed(Strict):
 
 
 class Configuration(Addressed):
-    module_type: Byte = _kept(WDT03_TYPE, "64 (0x40) for a WDT-03.")
+    module_type: Byte = _round_trip_field(WDT03_TYPE, "64 (0x40) for a WDT-03.")
     baud: int = Field(title="Baud rate", json_schema_extra={"enum": [*frames.BAUD_RATES.values()]})
     checksum_enabled: bool = Field(title="Checksum", description="Whether every line carries a checksum.")
-    reserved: Byte = _kept(0, "The other bits of the checksum's byte. Normally 0.")
+    reserved: Byte = _round_trip_field(0, "The other bits of the checksum's byte. Normally 0.")
 
 
 class SetConfiguration(Configuration):
@@ -44,13 +44,13 @@ class SetConfiguration(Configuration):
 
 class Outputs(Addressed):
     outputs: Switches | None = Field(None, description="Outputs 0, 1 and 2; true is on.")
-    outputs_raw: Byte | None = _kept(None, "The byte as it is sent; bit 0 is output 0.")
+    outputs_raw: Byte | None = _round_trip_field(None, "The byte as it is sent; bit 0 is output 0.")
 
 
 class SetOutput(Addressed):
     channel: Annotated[int, Within(0, DIGITAL_CHANNELS - 1)] = Field(description="The output's number.")
     on: bool | None = Field(None, description="The output's new state.")
-    on_raw: Byte | None = _kept(None, "The byte as it is sent.")
+    on_raw: Byte | None = _round_trip_field(None, "The byte as it is sent.")
 
 
 class Watchdog(Addressed):
@@ -61,7 +61,9 @@ class Watchdog(Addressed):
         description="In steps of 0.03 s. Required to enable the watchdog.",
         json_schema_extra={"minimum": 0, "maximum": _LONGEST_TIMEOUT_S, "x-unit": "s"},
     )
-    timeout_raw: Annotated[int, Within(0, 0xFFFF)] | None = _kept(None, "The timeout in steps of 0.03 s.")
+    timeout_raw: Annotated[int, Within(0, 0xFFFF)] | None = _round_trip_field(
+        None, "The timeout in steps of 0.03 s."
+    )
 
     @field_validator("timeout_s")
     @classmethod
@@ -98,7 +100,7 @@ class SetPwm(Addressed):
     duty_percent: Annotated[float, Within(0, 100, "%")] | None = Field(
         None, title="Duty cycle", description="In steps of 1/255."
     )
-    duty_raw: Byte | None = _kept(None, "The duty cycle as it is sent; 255 is 100 %.")
+    duty_raw: Byte | None = _round_trip_field(None, "The duty cycle as it is sent; 255 is 100 %.")
 
 
 _COMMANDS: dict[str, tuple[type[Strict], str, str]] = {

@@ -1,4 +1,4 @@
-"""What the WDT-03's raw numbers stand for, in both directions. The formulas are those of section 5.5."""
+"""Conversions between the WDT-03's raw numbers and their values. The formulas are those of section 5.5."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,36 +13,41 @@ _FAN_RPM_X_COUNT = 675_000
 
 @dataclass(frozen=True)
 class Quantity:
-    #: The key that holds the meaning, beside the raw number.
+    """The conversion of one kind of raw number to its value, and back."""
+
+    #: The key that holds the value, next to the raw number.
     key: str
     unit: str
     value_of: Callable[[int], Any]
-    #: Where this is None, the byte with the nearest value is looked up.
+    #: Converts a value to its raw number. If this is None, the byte with the nearest value is looked up.
     inverse: Callable[[Any], int] | None = None
     #: Why some raw numbers have no value.
     null_reason: str = ""
 
-    def resolve(self, raw: int | None, value: Any, place: str, warnings: list[str]) -> int:
-        """The number to send, given either or both. `place` names the value in messages."""
+    def resolve(self, raw: int | None, value: Any, path: str, warnings: list[str]) -> int:
+        """Return the raw number to send, given the raw number, the value, or both.
+
+        `path` names the value in messages.
+        """
         if value is None:
             if raw is None:
-                raise CodecError(f"{place}: is required, unless its raw number is given")
+                raise CodecError(f"{path}: is required, unless its raw number is given")
             return raw
         if raw is not None and self.value_of(raw) == value:
             return raw
-        nearest = self.inverse(value) if self.inverse else self._nearest_byte(value, place)
+        nearest = self.inverse(value) if self.inverse else self._nearest_byte(value, path)
         if raw not in (None, nearest):
-            raise CodecError(f"{place}: disagrees with the raw number {raw}; give only one of them")
+            raise CodecError(f"{path}: disagrees with the raw number {raw}; give only one of them")
         if self.value_of(nearest) != value:
-            warnings.append(f"{place}: rounded to {self.value_of(nearest)} {self.unit}")
+            warnings.append(f"{path}: rounded to {self.value_of(nearest)} {self.unit}")
         return nearest
 
-    def _nearest_byte(self, value: float, place: str) -> int:
+    def _nearest_byte(self, value: float, path: str) -> int:
         values = {raw: known for raw in range(256) if (known := self.value_of(raw)) is not None}
         low, high = min(values.values()), max(values.values())
         if not low <= value <= high:
-            raise CodecError(f"{place}: must be {low} to {high} {self.unit}")
-        # A tie takes the lower byte, as the manual does for 10, 50 and 90 %.
+            raise CodecError(f"{path}: must be {low} to {high} {self.unit}")
+        # A tie selects the lower byte, as the manual does for 10, 50 and 90 %.
         return min(values, key=lambda raw: round(abs(values[raw] - value), 6))
 
 
@@ -87,7 +92,7 @@ CHANNELS = (
     *((f"pwm_{number}", Quantity("value", "%", _percent)) for number in range(3)),
 )
 
-#: By the name of the field that holds the raw number.
+#: The conversions, keyed by the name of the field that holds the raw number.
 QUANTITIES = {
     "outputs_raw": _switches("outputs"),
     "inputs_raw": _switches("inputs"),

@@ -1,4 +1,4 @@
-"""What the host sends."""
+"""Decode and encode the host's requests."""
 
 from codec.base import Decoded, Encoded, Json
 from codec.dcon.fields import with_meanings, with_raw_numbers
@@ -9,7 +9,8 @@ from codec.validation import validated, validated_by_tag
 
 
 def decode_request(payload: bytes, checksum: bool) -> Decoded:
-    parse(ANY_LINE, payload, checksum=checksum)  # A bad checksum explains any other fault, so it goes first.
+    # The checksum is checked first, because a bad one explains any other fault.
+    parse(ANY_LINE, payload, checksum=checksum)
     fields = {key: raw for key, raw in parse(REQUEST, payload, checksum=checksum).items() if raw is not None}
     validated(COMMANDS[fields["command"]], fields)
     warnings: list[str] = []

@@ -15,6 +15,8 @@ __all__ = ["MEASURANDS", "MESSAGE_TYPES", "UNITS", "Gd20w"]
 
 
 class Gd20w(Codec):
+    """The codec for the sensor's uplinks and command packets."""
+
     name = "gd20w"
     title = "WIKA GD-20-W gas density sensor"
     f_port = 1

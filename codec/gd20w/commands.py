@@ -1,33 +1,35 @@
-"""The seven commands and their limits. These models check what is built, and yield the JSON Schemas."""
+"""The models of the seven commands, with their limits. They validate input and provide the JSON Schemas."""
 
 from typing import Annotated, Literal
 
 from pydantic import ConfigDict, Field, ValidationInfo, field_validator
 
-from codec.gd20w.levels import Draft, Level
+from codec.gd20w.levels import EncodingContext, Level
 from codec.gd20w.scaling import ALARM_SCALES, DEAD_BAND, MEASUREMENT, SLOPE
 from codec.gd20w.tables import CHANNELS
 from codec.validation import Strict, Within
 
-MAX_SWITCHES = len(CHANNELS) - 1  # in one command
+MAX_SWITCHES = len(CHANNELS) - 1  # The most channels that one set_channels command may change.
 _WEEK_S = 604_800
-_WORD = 65_535
+_MAX_UINT16 = 65_535
 
 
 class Limit(Within):
-    """A limit that binds commands, but not the sensor's report of its settings."""
+    """A limit that applies to commands, but not to the settings that the sensor reports."""
 
     def check(self, number: float, info: ValidationInfo) -> float:
-        return super().check(number, info) if Draft.of(info).limited else number
+        return super().check(number, info) if EncodingContext.of(info).limited else number
 
 
-# These are there so that a decoded command gives the same bytes again; a form should not offer them.
-_KEPT = Field(description="Normally 0. Kept from a decoded frame.", json_schema_extra={"readOnly": True})
+# Such fields let a decoded command encode to the same bytes. Forms should hide them.
+_ROUND_TRIP = Field(
+    description="Normally 0. Kept from a decoded frame.", json_schema_extra={"readOnly": True}
+)
 
 Period = Annotated[int, Limit(60, _WEEK_S, "s")]
 Multiplier = Annotated[
     int,
-    Limit(1, _WORD),
+    Limit(1, _MAX_UINT16),
     Field(description=f"Every Nth measurement is sent. Period x multiplier is at most {_WEEK_S} s."),
 ]
 Percent = Annotated[float, Limit(0, 100, "%")]
@@ -43,7 +45,7 @@ class Threshold(Level):
 class DelayedThreshold(Threshold):
     """A point in the channel's range, and a delay. Give one of value, percent or raw."""
 
-    delay_s: Annotated[int, Limit(0, _WORD, "s")] = Field(
+    delay_s: Annotated[int, Limit(0, _MAX_UINT16, "s")] = Field(
         title="Delay", description="How long the threshold must stay crossed. 0 means no delay."
     )
 
@@ -65,7 +67,7 @@ class Slope(Level):
 
 class ForChannel(Strict):
     channel: Annotated[int, Limit(CHANNELS[0], CHANNELS[-1])] = Field(description="The channel's number.")
-    sensor: Annotated[int, Within(0, 15), _KEPT] = 0
+    sensor: Annotated[int, Within(0, 15), _ROUND_TRIP] = 0
 
 
 class FactoryReset(Strict):
@@ -84,15 +86,15 @@ class MainConfig(Strict):
         title="Measurement period in alarm", description="Seconds between measurements during an alarm."
     )
     alarm_transmission_multiplier: Multiplier = Field(title="Transmission multiplier in alarm")
-    reserved: Annotated[int, Within(0, 255), _KEPT] = 0
+    reserved: Annotated[int, Within(0, 255), _ROUND_TRIP] = 0
 
     @field_validator("transmission_multiplier", "alarm_transmission_multiplier")
     @classmethod
-    def _sends_weekly(cls, multiplier: int, info: ValidationInfo) -> int:
+    def _check_at_least_weekly(cls, multiplier: int, info: ValidationInfo) -> int:
         period = info.data.get(
             str(info.field_name).replace("transmission_multiplier", "measurement_period_s")
         )
-        if Draft.of(info).limited and period and period * multiplier > _WEEK_S:
+        if EncodingContext.of(info).limited and period and period * multiplier > _WEEK_S:
             raise ValueError(
                 f"must be 1 to {_WEEK_S // period} with a period of {period} s, "
                 f"because period x multiplier is at most {_WEEK_S} s"
@@ -137,7 +139,7 @@ class SetChannels(Strict):
 
     @field_validator("channels")
     @classmethod
-    def _distinct(cls, switches: list[ChannelSwitch]) -> list[ChannelSwitch]:
+    def _check_distinct(cls, switches: list[ChannelSwitch]) -> list[ChannelSwitch]:
         if len({(switch.sensor, switch.channel) for switch in switches}) < len(switches):
             raise ValueError("must name each channel only once")
         return switches
@@ -160,16 +162,18 @@ class AlarmSettings(ForChannel):
     high_threshold_delayed: DelayedThreshold | None = Field(
         None, title="High threshold with delay", description="Alarm after some time above this."
     )
-    reserved: Annotated[int, Within(0, 3), _KEPT] = 0
+    reserved: Annotated[int, Within(0, 3), _ROUND_TRIP] = 0
 
     @field_validator("dead_band", *ALARM_SCALES)
     @classmethod
-    def _resolved(cls, level: Level | None, info: ValidationInfo) -> Level | None:
+    def _resolve_raw(cls, level: Level | None, info: ValidationInfo) -> Level | None:
         name = str(info.field_name)
         if level is None:
             return DeadBand.model_construct(raw=0) if name == "dead_band" else None
         if "channel" in info.data:
-            level.resolve(name, info.data["channel"], ALARM_SCALES.get(name, DEAD_BAND), Draft.of(info))
+            level.resolve(
+                name, info.data["channel"], ALARM_SCALES.get(name, DEAD_BAND), EncodingContext.of(info)
+            )
         return level
 
 

@@ -1,4 +1,4 @@
-"""Packets of commands, and the rules that concern a whole packet."""
+"""Decode and encode packets of commands, and check the rules that apply to a whole packet."""
 
 from typing import Any
 
@@ -8,13 +8,13 @@ from codec import schema
 from codec.base import CodecError, Decoded, Encoded, Json
 from codec.gd20w.commands import COMMANDS
 from codec.gd20w.frames import DOWNLINK
-from codec.gd20w.levels import Draft
+from codec.gd20w.levels import EncodingContext
 from codec.gd20w.scaling import Scaler, Sensor
 from codec.gd20w.tables import CHANNELS, LAST_TRANSACTION_ID
 from codec.validation import Strict, capped, validated, validated_by_tag
 
 _MAX_COMMANDS = 64
-SLOW_RATE_BYTES = 51  # what EU868 carries at data rates 0 to 2
+SLOW_RATE_BYTES = 51  # The largest payload that EU868 carries at data rates 0 to 2.
 
 
 class Packet(Strict):
@@ -23,9 +23,11 @@ class Packet(Strict):
 
 
 def decode_downlink(payload: bytes, sensor: Sensor) -> Decoded:
+    """Decode a packet. Broken limits are reported as warnings, not errors."""
     packet = schema.parse(DOWNLINK, payload)
-    # Without the sensor's config ID: a packet that was applied rightly has the same one.
-    _, faults = _checked(packet, Draft(Sensor(), limited=True))
+    # The sensor's config ID is not checked here, because it equals the transaction ID once the packet has
+    # been applied.
+    _, faults = _validate_packet(packet, EncodingContext(Sensor(), limited=True))
     scaler = Scaler(sensor)
     packet["commands"] = [
         scaler.alarm_settings(command) if command["command"] == "set_process_alarms" else command
@@ -35,16 +37,17 @@ def decode_downlink(payload: bytes, sensor: Sensor) -> Decoded:
 
 
 def encode_downlink(data: Json, sensor: Sensor) -> Encoded:
-    draft = Draft(sensor, limited=True)
-    packet, faults = _checked(data, draft)
+    """Build a packet, or raise a CodecError that lists all of its faults."""
+    encoding = EncodingContext(sensor, limited=True)
+    packet, faults = _validate_packet(data, encoding)
     if faults:
         raise CodecError(*faults)
     payload = schema.build(DOWNLINK, packet)
-    return Encoded(payload, draft.warnings + _size_warnings(payload))
+    return Encoded(payload, encoding.warnings + _size_warnings(payload))
 
 
-def _checked(data: Json, draft: Draft) -> tuple[Json, list[str]]:
-    """The packet as the schema takes it, and all of its faults."""
+def _validate_packet(data: Json, encoding: EncodingContext) -> tuple[Json, list[str]]:
+    """Validate a packet. Return it in the form that the schema builds, together with all of its faults."""
     faults: list[str] = []
     try:
         validated(Packet, data)
@@ -54,14 +57,14 @@ def _checked(data: Json, draft: Draft) -> tuple[Json, list[str]]:
     commands = []
     for index, command in enumerate(given):
         try:
-            model = validated_by_tag("command", COMMANDS, command, at=("commands", index), context=draft)
+            model = validated_by_tag("command", COMMANDS, command, at=("commands", index), context=encoding)
             commands.append(model.model_dump())
         except CodecError as error:
             faults += error.errors
     names = [command.get("command") for command in given if isinstance(command, dict)]
     resets = "factory_reset" in names
     transaction_id = data.get("transaction_id", 0 if resets else None)
-    if fault := _transaction_fault(transaction_id, resets, draft.sensor):
+    if fault := _transaction_fault(transaction_id, resets, encoding.sensor):
         faults.insert(0, f"transaction_id: {fault}")
     if resets and len(given) > 1:
         faults.append("commands: factory_reset must be alone in its packet")

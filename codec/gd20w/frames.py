@@ -1,4 +1,4 @@
-"""The layout of every frame: UPLINK and DOWNLINK each parse and build a whole payload."""
+"""The schemas of all frames. UPLINK and DOWNLINK each parse and build a whole payload."""
 
 import re
 from collections.abc import Mapping
@@ -23,7 +23,7 @@ from codec.gd20w import tables
 
 
 class Version(c.Adapter):  # type: ignore[misc]
-    """0xMmPP as "M.m.P"."""
+    """A version that is sent as 0xMmPP, and decoded as the text "major.minor.patch"."""
 
     def __init__(self) -> None:
         super().__init__(c.Int16ub)
@@ -40,7 +40,7 @@ class Version(c.Adapter):  # type: ignore[misc]
 
 
 class AlarmSettings(c.Adapter):  # type: ignore[misc]
-    """An alarm is enabled exactly when its level is there, so the value needs no flags."""
+    """A channel's alarm settings without the enable flags. An alarm is enabled if its level is present."""
 
     def _decode(self, fields: Json, context: Any, path: str) -> Json:
         flags = fields.pop("enabled")
@@ -53,8 +53,8 @@ class AlarmSettings(c.Adapter):  # type: ignore[misc]
         return settings | levels | {"enabled": flags | {"reserved": settings.get("reserved")}}
 
 
-class Returned(c.Subconstruct):  # type: ignore[misc]
-    """The settings that follow a get command's code. A get that failed has none."""
+class ReturnedSettings(c.Subconstruct):  # type: ignore[misc]
+    """The settings that follow a get command's code in a status. They are absent if the command failed."""
 
     def _parse(self, stream: Any, context: Any, path: str) -> Any:
         return super()._parse(stream, context, path) if remaining(stream) else {}
@@ -68,7 +68,7 @@ def _bits(*fields: c.Construct) -> Inline:
 
 
 def _tagged(tag: str, layouts: Mapping[int, tuple[str, c.Construct]]) -> Record:
-    """A byte that names the layout of what follows it."""
+    """Return a Record whose first byte selects the layout of the rest."""
     return Record(
         tag / Named(c.Byte, {code: name for code, (name, _) in layouts.items()}, closed=True),
         "body" / Inline(c.Switch(c.this[tag], dict(layouts.values()))),
@@ -142,8 +142,8 @@ _DEVICE_ALARM = Record(_CONFIG_ID, "alarms" / Bitmap(c.Int16ub, tables.DEVICE_AL
 _REPLY = _tagged(
     "command",
     {
-        0x04: ("get_main_config", Returned(_MAIN_CONFIG)),
-        0x40: ("get_process_alarms", Returned(_ALARM_SETTINGS)),
+        0x04: ("get_main_config", ReturnedSettings(_MAIN_CONFIG)),
+        0x40: ("get_process_alarms", ReturnedSettings(_ALARM_SETTINGS)),
     },
 )
 _CONFIG_STATUS = Record(  # 3.6

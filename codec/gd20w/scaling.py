@@ -1,4 +1,4 @@
-"""From the sensor's unitless numbers to physical values (2.3, 2.5), in exact arithmetic."""
+"""Convert the sensor's raw numbers to physical values (sections 2.3 and 2.5), in exact arithmetic."""
 
 import re
 from dataclasses import dataclass
@@ -13,13 +13,13 @@ from codec.decimals import exact
 from codec.gd20w.tables import CHANNELS, PROCESS_ALARMS
 from codec.validation import Within
 
-STEPS = 10_000  # in a channel's span
+STEPS = 10_000  # The number of raw steps in a channel's span.
 HOW_TO_SUPPLY_RANGES = (
     "rejoin the sensor so that it sends them, PUT /v1/devices/{id} with `channels`, "
     "or pass `context.channels`"
 )
-_LARGEST_LIMIT = 1e300  # leaves room for 125 % of any span in a float
-_SURROGATE = re.compile("[\ud800-\udfff]")  # JSON can spell one, but UTF-8 cannot
+_LARGEST_LIMIT = 1e300  # This leaves room for 125 % of any span in a float.
+_SURROGATE = re.compile("[\ud800-\udfff]")  # JSON can contain a lone surrogate, but UTF-8 cannot.
 
 
 def _name_or_id(label: object) -> str | int:
@@ -45,7 +45,7 @@ class Channel(BaseModel):
 
     @field_validator("min", "max")
     @classmethod
-    def _scalable(cls, limit: float | None) -> float | None:
+    def _check_magnitude(cls, limit: float | None) -> float | None:
         if limit is not None and abs(limit) > _LARGEST_LIMIT:
             raise ValueError(f"must be {-_LARGEST_LIMIT} to {_LARGEST_LIMIT}")
         return limit
@@ -61,12 +61,13 @@ class Sensor(BaseModel):
 
     @field_validator("channels")
     @classmethod
-    def _distinct(cls, channels: list[Channel] | None) -> list[Channel] | None:
+    def _check_distinct(cls, channels: list[Channel] | None) -> list[Channel] | None:
         if channels and len({entry.channel for entry in channels}) < len(channels):
             raise ValueError("must name each channel only once")
         return channels
 
     def channel(self, number: int) -> Channel:
+        """Return the numbered channel. If the context lacks it, its range and unit are None."""
         for channel in self.channels or ():
             if channel.channel == number:
                 return channel
@@ -88,7 +89,7 @@ class Line(NamedTuple):
 
 @dataclass(frozen=True)
 class Scale:
-    """What a raw number means: a point in the channel's range, or (without offset) a part of its span."""
+    """The meaning of a raw number: a point in the channel's range, or, with no offset, a part of its span."""
 
     offset: int
     highest_valid: int
@@ -104,16 +105,17 @@ class Scale:
         return Line(Fraction(-100 * self.offset, STEPS), Fraction(100, STEPS))
 
     def physical(self, channel: Channel) -> Line | None:
+        """Return the conversion to the channel's unit, or None if its range is unknown or empty."""
         if channel.min is None or channel.max is None or channel.min >= channel.max:
             return None
-        return _line(channel.min, channel.max, self.offset)
+        return _linear_map(channel.min, channel.max, self.offset)
 
     def unit(self, channel: Channel) -> str | int | None:
         return channel.unit + self.unit_suffix if isinstance(channel.unit, str) else channel.unit
 
 
 @lru_cache(maxsize=1024)
-def _line(lowest: float, highest: float, offset: int) -> Line:
+def _linear_map(lowest: float, highest: float, offset: int) -> Line:
     step = (exact(highest) - exact(lowest)) / STEPS
     return Line(exact(lowest) - offset * step if offset else Fraction(0), step)
 
@@ -125,7 +127,7 @@ ALARM_SCALES = {alarm: SLOPE if alarm.endswith("_slope") else MEASUREMENT for al
 
 
 class Scaler:
-    """Scales the numbers of one frame, and collects that frame's warnings."""
+    """Scales the raw numbers of one frame, and collects that frame's warnings."""
 
     def __init__(self, sensor: Sensor) -> None:
         self.sensor = sensor
@@ -137,6 +139,7 @@ class Scaler:
         self._warnings.append(warning)
 
     def level(self, number: int, raw: int, scale: Scale) -> Json:
+        """Return `raw`, `percent`, `value` and `unit` for a raw number on the numbered channel."""
         channel = self.sensor.channel(number)
         level: Json = {"raw": raw, "percent": None, "value": None, "unit": scale.unit(channel)}
         if raw > scale.highest_valid:
@@ -152,6 +155,7 @@ class Scaler:
         return level
 
     def alarm_settings(self, settings: Json) -> Json:
+        """Return the settings with each of their levels scaled."""
         return settings | {
             name: self.level(settings["channel"], settings[name]["raw"], scale) | settings[name]
             for name, scale in {"dead_band": DEAD_BAND, **ALARM_SCALES}.items()

@@ -1,4 +1,4 @@
-"""The protocol's numbers and their names."""
+"""The protocol's numeric codes and their names."""
 
 PRODUCT_ID = 0x15
 CHANNELS = range(6)

@@ -1,4 +1,4 @@
-"""What a parsed uplink means: scaled values, nulls for what is unknown, and warnings."""
+"""The plain decoder for uplinks. It adds scaled values, nulls for what is unknown, and warnings."""
 
 from collections.abc import Callable
 
@@ -8,7 +8,7 @@ from codec.gd20w.frames import UPLINK
 from codec.gd20w.scaling import ALARM_SCALES, MEASUREMENT, Scaler, Sensor
 from codec.gd20w.tables import BATTERY_ERROR, CHANNELS, LAST_TRANSACTION_ID, PRODUCT_ID
 
-#: Whether each says that an alarm is ongoing.
+#: The types of data message, and whether each means that an alarm is ongoing.
 DATA_TYPES = {"data": False, "data_with_alarm": True}
 
 
@@ -17,7 +17,7 @@ def decode_uplink(payload: bytes, sensor: Sensor) -> Decoded:
     scaler = Scaler(sensor)
     if message.get("config_id", 0) > LAST_TRANSACTION_ID:
         scaler.warn(f"config_id: {message['config_id']} is reserved; IDs end at {LAST_TRANSACTION_ID}")
-    return Decoded(message | _MEANINGS[message["type"]](message, scaler), scaler.warnings())
+    return Decoded(message | _INTERPRETERS[message["type"]](message, scaler), scaler.warnings())
 
 
 def _data(message: Json, scaler: Scaler) -> Json:
@@ -97,14 +97,14 @@ def _keep_alive(message: Json, scaler: Scaler) -> Json:
 def _extended_identification(message: Json, scaler: Scaler) -> Json:
     channels = _numbered(message["channels"], scaler)
     for channel in channels:
-        place = f"channel {channel['channel']}"
+        label = f"channel {channel['channel']}"
         for key in ("min", "max"):
             if isinstance(channel[key], str):
-                scaler.warn(f"{place}: {key} is NaN or infinite, so the range scales nothing")
+                scaler.warn(f"{label}: {key} is NaN or infinite, so the range scales nothing")
                 channel[f"{key}_bits"], channel[key] = channel[key], None
         if None not in (channel["min"], channel["max"]) and channel["min"] >= channel["max"]:
             scaler.warn(
-                f"{place}: the range {channel['min']} to {channel['max']} is empty and scales nothing"
+                f"{label}: the range {channel['min']} to {channel['max']} is empty and scales nothing"
             )
     return {"channels": channels}
 
@@ -118,7 +118,7 @@ def _numbered(channels: list[Json], scaler: Scaler) -> list[Json]:
 
 
 # Each returns the keys that it adds to, or replaces in, the parsed message.
-_MEANINGS: dict[str, Callable[[Json, Scaler], Json]] = {
+_INTERPRETERS: dict[str, Callable[[Json, Scaler], Json]] = {
     **dict.fromkeys(DATA_TYPES, _data),
     "process_alarm": _process_alarm,
     "technical_alarm": _alarm_bitmap,
@@ -128,4 +128,4 @@ _MEANINGS: dict[str, Callable[[Json, Scaler], Json]] = {
     "keep_alive": _keep_alive,
     "extended_identification": _extended_identification,
 }
-MESSAGE_TYPES = tuple(name for name in _MEANINGS if name != "data_with_alarm")
+MESSAGE_TYPES = tuple(name for name in _INTERPRETERS if name != "data_with_alarm")

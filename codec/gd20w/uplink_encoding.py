@@ -1,4 +1,4 @@
-"""Building uplinks, from decoded messages or from the few keys that a simulator cares about."""
+"""Build uplinks, either from decoded messages or from the few keys that a simulator needs to give."""
 
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
@@ -9,7 +9,7 @@ from codec import schema
 from codec.base import Encoded, Json
 from codec.gd20w.commands import AlarmSettings, MainConfig
 from codec.gd20w.frames import UPLINK
-from codec.gd20w.levels import Draft, Level
+from codec.gd20w.levels import EncodingContext, Level
 from codec.gd20w.scaling import ALARM_SCALES, MEASUREMENT, ChannelNumber, Label, Sensor
 from codec.gd20w.tables import BATTERY_ERROR, GASES, PRODUCT_ID
 from codec.validation import Byte, Strict, Within, one_of, validated_by_tag
@@ -20,63 +20,63 @@ _LORAWAN_SUB_ID = 0x40
 
 
 def encode_uplink(data: Json, sensor: Sensor) -> Encoded:
-    draft = Draft(sensor, limited=False)
-    message = validated_by_tag("type", _MESSAGES, data, context=draft)
-    return Encoded(schema.build(UPLINK, message.fields(draft)), draft.warnings)
+    encoding = EncodingContext(sensor, limited=False)
+    message = validated_by_tag("type", _MESSAGES, data, context=encoding)
+    return Encoded(schema.build(UPLINK, message.fields(encoding)), encoding.warnings)
 
 
 class Message(Strict):
     type: str
 
-    def fields(self, draft: Draft) -> Json:
-        """The message as the schema takes it."""
+    def fields(self, encoding: EncodingContext) -> Json:
+        """Return the message in the form that the schema builds."""
         return self.model_dump()
 
 
-class Configured(Message):
+class MessageWithConfigId(Message):
     config_id: Byte = 0
 
 
-class Measured(Level):
+class ChannelLevel(Level):
     channel: ChannelNumber
     raw: Annotated[int, Within(0, 65_535)] | None = None
     measurand: Label | None = None
 
 
-class Reading(Measured):
+class Reading(ChannelLevel):
     @model_validator(mode="after")
-    def _resolved(self, info: ValidationInfo) -> Self:
-        self.resolve("reading", self.channel, MEASUREMENT, Draft.of(info))
+    def _resolve_raw(self, info: ValidationInfo) -> Self:
+        self.resolve("reading", self.channel, MEASUREMENT, EncodingContext.of(info))
         return self
 
 
-class Data(Configured):
+class Data(MessageWithConfigId):
     alarm_ongoing: bool = False
     readings: list[Reading]
 
-    def fields(self, draft: Draft) -> Json:
+    def fields(self, encoding: EncodingContext) -> Json:
         return self.model_dump() | {"type": "data_with_alarm" if self.alarm_ongoing else "data"}
 
 
-class Alarm(Measured):
+class Alarm(ChannelLevel):
     alarm: Label
     event: str = "triggered"
     reserved: Annotated[int, Within(0, 15)] = 0
 
     @model_validator(mode="after")
-    def _resolved(self, info: ValidationInfo) -> Self:
+    def _resolve_raw(self, info: ValidationInfo) -> Self:
         if scale := ALARM_SCALES.get(str(self.alarm)):
-            self.resolve(str(self.alarm), self.channel, scale, Draft.of(info))
+            self.resolve(str(self.alarm), self.channel, scale, EncodingContext.of(info))
         elif self.raw is None or self.value is not None or self.percent is not None:
             raise ValueError(f"alarm {one_of(ALARM_SCALES)}, or a number that comes with raw alone")
         return self
 
 
-class ProcessAlarm(Configured):
+class ProcessAlarm(MessageWithConfigId):
     alarms: list[Alarm]
 
 
-class DeviceAlarm(Configured):
+class DeviceAlarm(MessageWithConfigId):
     alarms: list[str]
 
 
@@ -97,27 +97,27 @@ class ConfigStatus(Message):
     status: Label
     reply: Any = None
 
-    def fields(self, draft: Draft) -> Json:
+    def fields(self, encoding: EncodingContext) -> Json:
         if self.reply is None or self.reply in [{"command": name} for name in _REPLIES]:
             return self.model_dump()
-        reply = validated_by_tag("command", _REPLIES, self.reply, at=("reply",), context=draft)
+        reply = validated_by_tag("command", _REPLIES, self.reply, at=("reply",), context=encoding)
         return self.model_dump(exclude={"reply"}) | {"reply": reply.model_dump()}
 
 
-class Numbered(Strict):
+class ChannelEntry(Strict):
     channel: ChannelNumber | None = None
 
 
-class ChannelList(Configured):
+class ChannelList(MessageWithConfigId):
     @field_validator("channels", check_fields=False)
     @classmethod
-    def _in_order(cls, channels: Sequence[Numbered]) -> Sequence[Numbered]:
+    def _check_order(cls, channels: Sequence[ChannelEntry]) -> Sequence[ChannelEntry]:
         if any(entry.channel not in (None, position) for position, entry in enumerate(channels)):
             raise ValueError("must count from channel 0 without gaps, because the frame holds no numbers")
         return channels
 
 
-class Quantity(Numbered):
+class Quantity(ChannelEntry):
     measurand: Label
     unit: Label
 
@@ -133,26 +133,26 @@ class Identification(ChannelList):
 
     @field_validator("gas_mixture")
     @classmethod
-    def _known_gases(cls, mixture: dict[str, int]) -> dict[str, int]:
+    def _check_gases(cls, mixture: dict[str, int]) -> dict[str, int]:
         if not mixture.keys() <= set(GASES):
             raise ValueError(f"each gas {one_of(GASES)}")
         return mixture
 
-    def fields(self, draft: Draft) -> Json:
+    def fields(self, encoding: EncodingContext) -> Json:
         return self.model_dump() | {"gas_mixture": dict.fromkeys(GASES, 0) | self.gas_mixture}
 
 
-class KeepAlive(Configured):
+class KeepAlive(MessageWithConfigId):
     restarted: bool = False
     battery_percent: Annotated[int, Within(0, 100, "%")] | None
     battery_raw: Annotated[int, Within(101, BATTERY_ERROR)] = BATTERY_ERROR
 
-    def fields(self, draft: Draft) -> Json:
+    def fields(self, encoding: EncodingContext) -> Json:
         level = self.battery_raw if self.battery_percent is None else self.battery_percent
         return self.model_dump() | {"battery_percent": level}
 
 
-class Range(Numbered):
+class Range(ChannelEntry):
     min: float | None
     max: float | None
     min_bits: NonFiniteBits = _QUIET_NAN
@@ -162,7 +162,7 @@ class Range(Numbered):
 class ExtendedIdentification(ChannelList):
     channels: list[Range]
 
-    def fields(self, draft: Draft) -> Json:
+    def fields(self, encoding: EncodingContext) -> Json:
         message = self.model_dump()
         for channel in message["channels"]:
             channel.update({key: channel[f"{key}_bits"] for key in ("min", "max") if channel[key] is None})

@@ -18,17 +18,23 @@ Result = TypeVar("Result")
 
 
 class Lorawan(Codec):
+    """The codec for whole LoRaWAN frames. The context supplies the keys."""
+
     name = "lorawan"
     title = "LoRaWAN 1.0.x frame"
 
     def decode(self, payload: bytes, direction: Direction, context: Context) -> Decoded:
-        return _unchained(lambda: decode_frame(payload, Session.of(context)))
+        return _without_error_chain(lambda: decode_frame(payload, Session.of(context)))
 
     def encode(self, data: Json, direction: Direction, context: Context) -> Encoded:
-        return _unchained(lambda: encode_frame(data, Session.of(context)))
+        return _without_error_chain(lambda: encode_frame(data, Session.of(context)))
 
     def commands(self) -> dict[str, Json]:
-        return {name: json_schema(MESSAGES[name]) for name, way in DIRECTIONS.items() if way == "downlink"}
+        return {
+            name: json_schema(MESSAGES[name])
+            for name, direction in DIRECTIONS.items()
+            if direction == "downlink"
+        }
 
     def layout(self, payload: bytes, direction: Direction, context: Context) -> Layout:
         return Layout(FRAME)
@@ -37,10 +43,13 @@ class Lorawan(Codec):
         return meaning(name, data)
 
 
-def _unchained(work: Callable[[], Result]) -> Result:
-    """An error's causes may quote a key, and `from None` only hides them. So the error is made anew."""
+def _without_error_chain(operation: Callable[[], Result]) -> Result:
+    """Run `operation`, and replace any CodecError by a new one that has no exception chain.
+
+    A chained exception may quote a key, and `from None` would only hide it, not remove it.
+    """
     try:
-        return work()
+        return operation()
     except CodecError as error:
         faults = error.errors
     raise CodecError(*faults)

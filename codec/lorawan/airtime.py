@@ -1,4 +1,4 @@
-"""How long a LoRaWAN frame is on the air."""
+"""Compute the time on air of a LoRaWAN frame."""
 
 import math
 
@@ -16,7 +16,10 @@ _CRC_BITS = {"uplink": 16, "downlink": 0}
 def airtime_ms(
     payload_size: int, spreading_factor: int, bandwidth_hz: int = 125_000, *, direction: Direction
 ) -> float:
-    """Milliseconds on air for an application payload of this many bytes. Add any FOpts to its size."""
+    """Return the time on air, in milliseconds, for an application payload of this many bytes.
+
+    If the frame has FOpts, add their length to `payload_size`.
+    """
     if payload_size not in range(MAX_FRAME_BYTES - _OVERHEAD_BYTES + 1):
         raise CodecError(f"payload_size: must be 0 to {MAX_FRAME_BYTES - _OVERHEAD_BYTES} bytes")
     if spreading_factor not in range(7, 13):

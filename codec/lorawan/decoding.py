@@ -1,4 +1,4 @@
-"""Frames to JSON: the headers always, the rest as far as the keys allow."""
+"""Decode frames. The headers are always decoded, and the rest as far as the given keys allow."""
 
 from codec import schema
 from codec.base import CodecError, Decoded, Json
@@ -35,6 +35,7 @@ def check_size(frame: bytes) -> None:
 
 
 def port_faults(header: Json) -> list[str]:
+    """Return the reasons why a data frame may not use its port."""
     if header["f_port"] == MAC_PORT and header["f_opts"]:
         return ["f_opts: must be empty on port 0; MAC commands go in one place or the other"]
     if (header["f_port"] or 0) > TEST_PORT:
@@ -55,7 +56,7 @@ def _read_proprietary(frame: bytes, session: Session, data: Json, warnings: list
 
 def _read_join_request(frame: bytes, session: Session, data: Json, warnings: list[str]) -> None:
     key = session.keys.get("app_key")
-    data["mic_valid"] = None if key is None else crypto.mic_fits(key, frame)
+    data["mic_valid"] = None if key is None else crypto.is_mic_valid(key, frame)
     if not data["mic_valid"]:
         warnings.append(_WRONG_APP_KEY if key else "the MIC was not checked; give context.app_key")
 
@@ -65,8 +66,8 @@ def _read_join_accept(frame: bytes, session: Session, data: Json, warnings: list
     if (key := session.keys.get("app_key")) is None:
         warnings.append("a join accept is encrypted as a whole; give context.app_key")
         return
-    plain = crypto.opened_accept(key, bytes.fromhex(data["encrypted"]))
-    data["mic_valid"] = crypto.mic_fits(key, frame[: MHDR.sizeof()] + plain)
+    plain = crypto.decrypt_join_accept(key, bytes.fromhex(data["encrypted"]))
+    data["mic_valid"] = crypto.is_mic_valid(key, frame[: MHDR.sizeof()] + plain)
     if not data["mic_valid"]:
         warnings.append(_WRONG_APP_KEY)
         return
@@ -78,12 +79,13 @@ def _read_join_accept(frame: bytes, session: Session, data: Json, warnings: list
 
 
 def _session_keys(app_key: bytes, session: Session, accept: Json, warnings: list[str]) -> Json | None:
+    """Derive the session keys of a join accept. A key that equals a given one is replaced by None."""
     dev_nonce = session.dev_nonce()
     if request := session.join_request():
         frame, requested_nonce = request
         if dev_nonce not in (None, requested_nonce):
             raise CodecError("context.dev_nonce: disagrees with context.request; give one of them")
-        if not crypto.mic_fits(app_key, frame):
+        if not crypto.is_mic_valid(app_key, frame):
             warnings.append("no session keys: the MIC of context.request does not fit context.app_key")
             return None
         dev_nonce = requested_nonce
@@ -108,7 +110,7 @@ def _read_data(frame: bytes, session: Session, data: Json, warnings: list[str]) 
     if data["mic_valid"] is not False and data["f_port"] is not None:
         _decrypt(session, data, warnings)
     if data["plaintext"]:
-        _hand_on(session, data, warnings)
+        _decode_application_payload(session, data, warnings)
 
 
 def _check_mic(frame: bytes, session: Session, data: Json, warnings: list[str]) -> None:
@@ -117,7 +119,7 @@ def _check_mic(frame: bytes, session: Session, data: Json, warnings: list[str]) 
         data["f_cnt"] = candidates[0]
         warnings.append("the MIC was not checked; give context.nwk_s_key")
         return
-    counter = crypto.fitting_counter(key, frame, data, candidates)
+    counter = crypto.find_counter(key, frame, data, candidates)
     data["mic_valid"] = counter is not None
     if counter is not None:
         data["f_cnt"] = counter
@@ -138,7 +140,9 @@ def _decrypt(session: Session, data: Json, warnings: list[str]) -> None:
         if data["frm_payload"]:
             warnings.append(f"the payload is encrypted; give context.{name}")
         return
-    data["plaintext"] = crypto.ciphered(session.keys[name], bytes.fromhex(data["frm_payload"]), data).hex()
+    data["plaintext"] = crypto.crypt_payload(
+        session.keys[name], bytes.fromhex(data["frm_payload"]), data
+    ).hex()
     data["plaintext_verified"] = bool(data["mic_valid"])
     if not data["mic_valid"]:
         warnings.append(
@@ -147,11 +151,12 @@ def _decrypt(session: Session, data: Json, warnings: list[str]) -> None:
         )
 
 
-def _hand_on(session: Session, data: Json, warnings: list[str]) -> None:
+def _decode_application_payload(session: Session, data: Json, warnings: list[str]) -> None:
+    """Decode the plaintext with the application's codec, if the context names one."""
     if (application := session.application) is None:
         return
     if fault := port_fault(application, data["f_port"]):
-        warnings.append(f"the plaintext on port {data['f_port']} was not handed on: {fault}")
+        warnings.append(f"the plaintext on port {data['f_port']} was not decoded: {fault}")
         return
     try:
         inner = application.decode(bytes.fromhex(data["plaintext"]), data["direction"], session.context)

@@ -1,4 +1,7 @@
-"""JSON to frames. What is given is kept and checked as far as the keys allow; the rest is computed."""
+"""Build frames.
+
+Fields that are given are kept, and checked as far as the keys allow. The other fields are computed.
+"""
 
 from codec import schema
 from codec.base import CodecError, Encoded, Json
@@ -23,8 +26,8 @@ def encode_frame(data: Json, session: Session) -> Encoded:
         case "join_request":
             frame = _join_request(fields, session, warnings)
         case "join_accept":
-            stated = {name for name, value in data.items() if value is not None}
-            frame = _join_accept(fields, stated, session, warnings)
+            given_keys = {name for name, value in data.items() if value is not None}
+            frame = _join_accept(fields, given_keys, session, warnings)
         case _:
             frame = _data_frame(fields, session, warnings)
     return Encoded(frame, warnings)
@@ -36,22 +39,25 @@ def _build(fields: Json) -> bytes:
     return frame
 
 
-def _settle(fields: Json, name: str, computed: str, source: str) -> None:
-    """Fill in a raw field from its meaning, unless the two disagree."""
+def _fill_in(fields: Json, name: str, computed: str, source: str) -> None:
+    """Set a raw field to its computed value. Raise CodecError if it was given with another value."""
     if fields[name] not in (None, computed):
         raise CodecError(f"{name}: disagrees with {source}; leave out {name} to have it computed")
     fields[name] = computed
 
 
 def _report_bad_mic(fields: Json, key_name: str, warnings: list[str]) -> None:
-    """A frame that never was valid is rebuilt as it came. One that was valid has since been edited."""
+    """Warn about a wrong MIC, or raise CodecError if the frame was decoded with a valid one.
+
+    A frame that was never valid is rebuilt as it was received. One that was valid must have been edited.
+    """
     fault = f"mic: does not fit the frame and context.{key_name}; leave out mic to have it computed"
     if fields["mic_valid"]:
         raise CodecError(fault)
     warnings.append(fault)
 
 
-def _unchecked(what: str, needs: str) -> str:
+def _unchecked_warning(what: str, needs: str) -> str:
     return f"{what} was sent as given; without context.{needs} it cannot be checked against the other fields"
 
 
@@ -60,21 +66,21 @@ def _join_request(fields: Json, session: Session, warnings: list[str]) -> bytes:
     if fields["mic"] is None:
         return crypto.signed(session.key_for("app_key", "compute the MIC"), frame)
     if "app_key" not in session.keys:
-        warnings.append(_unchecked("mic", "app_key"))
-    elif not crypto.mic_fits(session.keys["app_key"], frame):
+        warnings.append(_unchecked_warning("mic", "app_key"))
+    elif not crypto.is_mic_valid(session.keys["app_key"], frame):
         _report_bad_mic(fields, "app_key", warnings)
     return frame
 
 
-def _join_accept(fields: Json, stated: set[str], session: Session, warnings: list[str]) -> bytes:
-    has_content = bool(stated - {*Message.model_fields, "encrypted", "mic_valid"})
+def _join_accept(fields: Json, given_keys: set[str], session: Session, warnings: list[str]) -> bytes:
+    has_content = bool(given_keys - {*Message.model_fields, "encrypted", "mic_valid"})
     if has_content or fields["encrypted"] is None:
         plain = _plain_accept(fields)
         if fields["encrypted"] is None or "app_key" in session.keys:
-            _seal_accept(plain, fields, session.key_for("app_key", "encrypt a join accept"))
+            _sign_and_encrypt_accept(plain, fields, session.key_for("app_key", "encrypt a join accept"))
     frame = _build(fields)
     if "app_key" not in session.keys:
-        warnings.append(_unchecked("encrypted", "app_key"))
+        warnings.append(_unchecked_warning("encrypted", "app_key"))
         return frame
     reread = decode_frame(frame, session).data
     if not reread["mic_valid"]:
@@ -90,30 +96,30 @@ def _plain_accept(fields: Json) -> bytes:
         raise CodecError(*(f"{name}: is required" for name in missing))
     if fields["frequencies_hz"] is not None:
         channels = (fields["frequencies_hz"] + [0] * CF_LIST_CHANNELS)[:CF_LIST_CHANNELS]
-        _settle(
+        _fill_in(
             fields, "cf_list", schema.build(CF_LIST, {"frequencies_hz": channels}).hex(), "frequencies_hz"
         )
     return schema.build(ACCEPT_FIELDS, {**fields, "mic": _BLANK_MIC})
 
 
-def _seal_accept(plain: bytes, fields: Json, app_key: bytes) -> None:
+def _sign_and_encrypt_accept(plain: bytes, fields: Json, app_key: bytes) -> None:
     mhdr = schema.build(MHDR, fields)
     plain = crypto.signed(app_key, mhdr + plain).removeprefix(mhdr)
     source = "the other fields and context.app_key"
-    _settle(fields, "mic", plain[-MIC_BYTES:].hex(), source)
-    _settle(fields, "encrypted", crypto.sealed_accept(app_key, plain).hex(), source)
+    _fill_in(fields, "mic", plain[-MIC_BYTES:].hex(), source)
+    _fill_in(fields, "encrypted", crypto.encrypt_join_accept(app_key, plain).hex(), source)
 
 
 def _data_frame(fields: Json, session: Session, warnings: list[str]) -> bytes:
-    _settle_counter(fields, session)
-    _settle_plaintext(fields, session, warnings)
+    _fill_in_counter(fields, session)
+    _fill_in_plaintext(fields, session, warnings)
     if fields["f_port"] is None and (fields["plaintext"] or fields["frm_payload"]):
         raise CodecError("f_port: is required with a payload")
     faults = port_faults(fields)
     if faults and fields["mic"] is None:
         raise CodecError(*faults)
     warnings.extend(faults)
-    _settle_ciphertext(fields, session, warnings)
+    _fill_in_ciphertext(fields, session, warnings)
 
     counter, sent = fields["f_cnt"], fields["f_cnt"] % counters.ROLLOVER
     frame = _build({**fields, "f_cnt": sent, "frm_payload": fields["frm_payload"] or ""})
@@ -121,28 +127,28 @@ def _data_frame(fields: Json, session: Session, warnings: list[str]) -> bytes:
         key = session.key_for("nwk_s_key", "compute the MIC")
         return crypto.signed(key, frame, crypto.mic_prefix(frame, fields, counter))
     if "nwk_s_key" not in session.keys:
-        warnings.append(_unchecked("mic", "nwk_s_key"))
+        warnings.append(_unchecked_warning("mic", "nwk_s_key"))
         return frame
     # A frame that was decoded without its key shows only the low half of its counter.
     others = () if fields["mic_valid"] else counters.candidates(sent, session.expected_f_cnt)
-    if crypto.fitting_counter(session.keys["nwk_s_key"], frame, fields, [counter, *others]) is None:
+    if crypto.find_counter(session.keys["nwk_s_key"], frame, fields, [counter, *others]) is None:
         _report_bad_mic(fields, "nwk_s_key", warnings)
     return frame
 
 
-def _settle_counter(fields: Json, session: Session) -> None:
+def _fill_in_counter(fields: Json, session: Session) -> None:
     counter, expected = fields["f_cnt"], session.expected_f_cnt
     if counter is None:
         if expected is None:
             raise CodecError("f_cnt: is required, here or in the context")
         fields["f_cnt"] = expected
     elif fields["mic"] is None and expected is not None:
-        understood = counters.candidates(counter % counters.ROLLOVER, expected)[0]
-        if understood != counter:
-            raise CodecError(f"f_cnt: with context.f_cnt it would be read as {understood}; give all 32 bits")
+        received_as = counters.candidates(counter % counters.ROLLOVER, expected)[0]
+        if received_as != counter:
+            raise CodecError(f"f_cnt: with context.f_cnt it would be read as {received_as}; give all 32 bits")
 
 
-def _settle_plaintext(fields: Json, session: Session, warnings: list[str]) -> None:
+def _fill_in_plaintext(fields: Json, session: Session, warnings: list[str]) -> None:
     if fields["decoded"] is None:
         return
     if (application := session.application) is None:
@@ -156,18 +162,18 @@ def _settle_plaintext(fields: Json, session: Session, warnings: list[str]) -> No
         raise CodecError(f"f_port: {fault}")
     direction = DIRECTIONS[fields["type"]]
     try:
-        # A text protocol has several spellings of one message, and the frame's own must be kept.
-        if fields["plaintext"] is not None and _says(fields, session):
+        # A text protocol can write one message in several ways, so the frame's own text must be kept.
+        if fields["plaintext"] is not None and _plaintext_matches_decoded(fields, session):
             return
         inner = application.encode(fields["decoded"], direction, session.context)
     except CodecError as error:
         raise error.prefixed("decoded") from error
-    _settle(fields, "plaintext", inner.payload.hex(), "decoded")
+    _fill_in(fields, "plaintext", inner.payload.hex(), "decoded")
     warnings.extend(f"{application.name}: {warning}" for warning in inner.warnings)
 
 
-def _says(fields: Json, session: Session) -> bool:
-    """Whether `plaintext` decodes to exactly `decoded`."""
+def _plaintext_matches_decoded(fields: Json, session: Session) -> bool:
+    """Return whether `plaintext` decodes to exactly `decoded`."""
     plaintext, direction = bytes.fromhex(fields["plaintext"]), DIRECTIONS[fields["type"]]
     try:
         read = session.application and session.application.decode(plaintext, direction, session.context).data
@@ -176,7 +182,7 @@ def _says(fields: Json, session: Session) -> bool:
     return bool(read == fields["decoded"])
 
 
-def _settle_ciphertext(fields: Json, session: Session, warnings: list[str]) -> None:
+def _fill_in_ciphertext(fields: Json, session: Session, warnings: list[str]) -> None:
     if fields["plaintext"] is None:
         return
     plaintext, name = bytes.fromhex(fields["plaintext"]), payload_key_name(fields["f_port"])
@@ -185,7 +191,7 @@ def _settle_ciphertext(fields: Json, session: Session, warnings: list[str]) -> N
     if not plaintext:
         return
     if fields["frm_payload"] is not None and name not in session.keys:
-        warnings.append(_unchecked("frm_payload", name))
+        warnings.append(_unchecked_warning("frm_payload", name))
         return
-    ciphertext = crypto.ciphered(session.key_for(name, "encrypt the plaintext"), plaintext, fields)
-    _settle(fields, "frm_payload", ciphertext.hex(), f"plaintext, f_cnt and context.{name}")
+    ciphertext = crypto.crypt_payload(session.key_for(name, "encrypt the plaintext"), plaintext, fields)
+    _fill_in(fields, "frm_payload", ciphertext.hex(), f"plaintext, f_cnt and context.{name}")

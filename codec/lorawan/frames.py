@@ -1,4 +1,7 @@
-"""The layouts. Numbers, EUIs and addresses are little-endian on air; keys and MICs are never reversed."""
+"""The schemas of the frames.
+
+Numbers, EUIs and addresses are little-endian on air. Keys and MICs are never reversed.
+"""
 
 from typing import Any
 
@@ -42,7 +45,7 @@ def _hex(subcon: c.Construct, step: int = 1) -> c.Construct:
 
 
 def _identifier(size: int) -> c.Construct:
-    """Hex in the order that consoles and labels show, which is the reverse of the order on air."""
+    """Return a hex field in the byte order that consoles and labels show, the reverse of that on air."""
     return _hex(c.Bytes(size), step=-1)
 
 
@@ -124,7 +127,7 @@ _FREQUENCY_HZ = c.ExprAdapter(
 #: A CFList as EU868 uses it. With a `kind` other than 0 the bytes are not frequencies.
 CF_LIST = Record("frequencies_hz" / _FREQUENCY_HZ[CF_LIST_CHANNELS], "kind" / Quiet(c.Byte))
 
-# These two are never sent; they are what AES is run on.
+# These two blocks are never sent. They are the input to AES.
 DATA_BLOCK = c.Struct(
     "purpose" / c.Enum(c.Byte, cipher=0x01, mic=0x49),
     c.Padding(4),

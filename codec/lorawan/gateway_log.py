@@ -1,4 +1,4 @@
-"""The frames in a packet forwarder's log, which prints the JSON of Semtech's UDP protocol."""
+"""Extract frames from a packet forwarder's log, which contains the JSON of Semtech's UDP protocol."""
 
 import json
 import re
@@ -6,16 +6,17 @@ import re
 from codec.base import CodecError
 
 _START = re.compile(r'\{\s*"(?:rxpk|txpk|stat)"')
-#: No frame in hex or base64 has these.
-_PROSE = re.compile(r"^#|[{\[]|[g-wyzG-WYZ].*\s|\s.*[g-wyzG-WYZ]")
+#: These patterns never occur in a frame that is written in hex or base64.
+_LOG_TEXT = re.compile(r"^#|[{\[]|[g-wyzG-WYZ].*\s|\s.*[g-wyzG-WYZ]")
 
 
 def is_log_line(line: str) -> bool:
-    return _PROSE.search(line[:200]) is not None
+    """Return whether a line is log text, and not a single frame in hex or base64."""
+    return _LOG_TEXT.search(line[:200]) is not None
 
 
 def frames_in(line: str) -> list[str]:
-    """In base64. Most lines hold none, and nor does a packet whose CRC failed."""
+    """Return the frames in one log line, in base64. Packets whose CRC failed are skipped."""
     if not (start := _START.search(line)):
         return []
     try:

@@ -1,4 +1,4 @@
-"""What the keys add to a frame's explanation. Session keys are left out of it."""
+"""Describe a frame's fields for `explain`. Session keys are never included."""
 
 from codec.base import Json
 from codec.lorawan.frames import APPLICATION_PORTS, MAC_PORT, TEST_PORT
@@ -24,7 +24,7 @@ def meaning(name: str, data: Json) -> str | None:
             return "encrypted"
         case "mic":
             return _MIC[data["mic_valid"]]
-        # AES mixes each block as a whole, so no field of a join accept has bytes of its own.
+        # AES encrypts each block as a whole, so the fields of a join accept cannot be mapped to single bytes.
         case "encrypted" if data["mic_valid"]:
             return ", ".join(f"{key} {data[key]}" for key in _ACCEPT if data[key] is not None)
         case "encrypted":

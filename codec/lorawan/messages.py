@@ -1,4 +1,4 @@
-"""What `encode` takes. These models check it, and yield the JSON Schemas."""
+"""The models of the messages that `encode` accepts. They validate input and provide the JSON Schemas."""
 
 from typing import Annotated, Any, Literal
 
@@ -16,17 +16,18 @@ from codec.lorawan.frames import (
 from codec.validation import Strict, Within
 
 
-def _hex(least: int, most: int) -> AfterValidator:
+def _hex(min_bytes: int, max_bytes: int) -> AfterValidator:
     def canonical(text: str) -> str:
         content = parse_hex(text)
-        if not least <= len(content) <= most:
-            raise ValueError(f"must be {most if least == most else f'{least} to {most}'} bytes of hex")
+        if not min_bytes <= len(content) <= max_bytes:
+            size = max_bytes if min_bytes == max_bytes else f"{min_bytes} to {max_bytes}"
+            raise ValueError(f"must be {size} bytes of hex")
         return content.hex()
 
     return AfterValidator(canonical)
 
 
-def _on_the_grid(hertz: int) -> int:
+def _check_frequency_step(hertz: int) -> int:
     if hertz % FREQUENCY_STEP_HZ:
         raise ValueError(f"must be a multiple of {FREQUENCY_STEP_HZ} Hz")
     return hertz
@@ -36,21 +37,23 @@ def _field(title: str, description: str, default: Any = None) -> Any:
     return Field(default, title=title, description=description)
 
 
-# These are there so that a decoded frame gives the same bytes again; a form should not offer them.
-_KEPT = Field(description="Kept from a decoded frame.", json_schema_extra={"readOnly": True})
+# Such fields let a decoded frame encode to the same bytes. Forms should hide them.
+_ROUND_TRIP = Field(description="Kept from a decoded frame.", json_schema_extra={"readOnly": True})
 
 Payload = Annotated[str, _hex(0, MAX_FRAME_BYTES)]
 Mic = Annotated[str, _hex(MIC_BYTES, MIC_BYTES)]
 Eui = Annotated[str, _hex(8, 8)]
 ThreeBytes = Annotated[str, _hex(3, 3)]
 DevAddr = Annotated[str, _hex(4, 4)]
-Frequency = Annotated[int, Within(0, 0xFFFFFF * FREQUENCY_STEP_HZ, "Hz"), AfterValidator(_on_the_grid)]
+Frequency = Annotated[
+    int, Within(0, 0xFFFFFF * FREQUENCY_STEP_HZ, "Hz"), AfterValidator(_check_frequency_step)
+]
 
 
 class Message(Strict):
     type: str
-    direction: Annotated[Literal["uplink", "downlink"] | None, _KEPT] = None
-    mhdr_reserved: Annotated[int, Within(0, 7), _KEPT] = 0
+    direction: Annotated[Literal["uplink", "downlink"] | None, _ROUND_TRIP] = None
+    mhdr_reserved: Annotated[int, Within(0, 7), _ROUND_TRIP] = 0
 
 
 class Proprietary(Message):
@@ -58,8 +61,8 @@ class Proprietary(Message):
 
 
 class Signed(Message):
-    mic: Annotated[Mic | None, _KEPT] = None
-    mic_valid: Annotated[bool | None, _KEPT] = None
+    mic: Annotated[Mic | None, _ROUND_TRIP] = None
+    mic_valid: Annotated[bool | None, _ROUND_TRIP] = None
 
 
 class JoinRequest(Signed):
@@ -83,10 +86,10 @@ class JoinAccept(Signed):
         "Further channels", "In steps of 100 Hz. 0 leaves a channel unused."
     )
     cf_list: Annotated[str, _hex(16, 16)] | None = _field("CFList", "32 hex digits, in place of frequencies.")
-    dl_settings_reserved: Annotated[int, Within(0, 1), _KEPT] = 0
-    rx_delay_reserved: Annotated[int, Within(0, 15), _KEPT] = 0
-    encrypted: Annotated[Payload | None, _KEPT] = None
-    session_keys: Annotated[dict[str, str | None] | None, _KEPT] = None
+    dl_settings_reserved: Annotated[int, Within(0, 1), _ROUND_TRIP] = 0
+    rx_delay_reserved: Annotated[int, Within(0, 15), _ROUND_TRIP] = 0
+    encrypted: Annotated[Payload | None, _ROUND_TRIP] = None
+    session_keys: Annotated[dict[str, str | None] | None, _ROUND_TRIP] = None
 
 
 class Data(Signed):
@@ -102,8 +105,8 @@ class Data(Signed):
     )
     plaintext: Payload | None = _field("Payload", "Hex, before encryption. 242 bytes at most, less FOpts.")
     decoded: dict[str, Any] | None = _field("Message", "For context.codec to build, in place of plaintext.")
-    frm_payload: Annotated[Payload | None, _KEPT] = None
-    plaintext_verified: Annotated[bool | None, _KEPT] = None
+    frm_payload: Annotated[Payload | None, _ROUND_TRIP] = None
+    plaintext_verified: Annotated[bool | None, _ROUND_TRIP] = None
 
 
 class DataUp(Data):
@@ -113,7 +116,7 @@ class DataUp(Data):
 
 class DataDown(Data):
     f_pending: bool = _field("FPending", "More downlinks are waiting.", False)
-    f_ctrl_reserved: Annotated[int, Within(0, 1), _KEPT] = 0
+    f_ctrl_reserved: Annotated[int, Within(0, 1), _ROUND_TRIP] = 0
 
 
 class UnconfirmedDown(DataDown):

@@ -1,4 +1,4 @@
-"""What the context says about a device. Errors here never quote a value: it may be a key."""
+"""Read a device's keys and options from the context. Errors never quote a value, because it may be a key."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -25,11 +25,13 @@ class _Options(Strict):
 
 @dataclass(frozen=True, repr=False)
 class Session:
+    """The validated context of one call. It has no repr, so that keys cannot reach a log."""
+
     keys: dict[str, bytes]
     expected_f_cnt: int | None
     #: The codec of the plaintext, if one is named.
     application: Codec | None
-    #: The context less the keys, which no other codec should see.
+    #: The context without the keys, which no other codec should see.
     context: Json
 
     @classmethod
@@ -41,12 +43,17 @@ class Session:
         return cls(keys, options.f_cnt, _application(options.codec), given)
 
     def key_for(self, name: str, purpose: str) -> bytes:
+        """Return the named key, or raise a CodecError that says what it is needed for."""
         if name not in self.keys:
             raise CodecError(f"context.{name}: is required to {purpose}")
         return self.keys[name]
 
     def join_request(self) -> tuple[bytes, str] | None:
-        """`request` and its nonce. Only a join accept asks: otherwise it may be the application's."""
+        """Return the frame in `context.request` and its nonce, or None if there is no request.
+
+        Call this only for a join accept. For other frames, `request` may be meant for the application's
+        codec.
+        """
         if "request" not in self.context:
             return None
         with suppress(CodecError):
@@ -68,7 +75,7 @@ def payload_key_name(f_port: int | None) -> str:
 
 
 def port_fault(application: Codec, f_port: int | None) -> str | None:
-    """Why a payload on this port is not the application's."""
+    """Return why the application's codec does not handle this port, or None if it does."""
     if application.f_port is not None and f_port != application.f_port:
         return f"{application.name} uses port {application.f_port}"
     if f_port not in APPLICATION_PORTS:

@@ -1,4 +1,4 @@
-"""The checksums of serial frames, as they are sent."""
+"""The checksums of serial frames, in the byte order in which they are sent."""
 
 
 def _crc_of_byte(crc: int) -> int:
@@ -11,7 +11,7 @@ _CRC_TABLE = tuple(map(_crc_of_byte, range(256)))
 
 
 def crc(content: bytes) -> bytes:
-    """CRC-16/MODBUS, low byte first."""
+    """Return the CRC-16/MODBUS, low byte first."""
     value, table = 0xFFFF, _CRC_TABLE
     for byte in content:
         value = value >> 8 ^ table[value & 0xFF ^ byte]
@@ -19,5 +19,5 @@ def crc(content: bytes) -> bytes:
 
 
 def lrc(content: bytes) -> bytes:
-    """Taken over the bytes, not over the hex digits that spell them."""
+    """Return the LRC. It is computed over the message's bytes, not over their hex digits."""
     return bytes([-sum(content) & 0xFF])

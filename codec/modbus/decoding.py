@@ -1,4 +1,4 @@
-"""From what a schema read to a message: names, and warnings about what is unusual."""
+"""Complete a parsed message with names, and with warnings about anything unusual."""
 
 from codec.base import CodecError, Direction, Json
 from codec.modbus import tables
@@ -28,13 +28,14 @@ def interpret(message: Json, direction: Direction, serial: bool) -> list[str]:
                 f"run past the last address, {tables.LAST_ADDRESS}"
             )
         if "bits" in message:
-            cut_bits(message, message["count"], warnings)
+            trim_bits(message, message["count"], warnings)
     elif "status" in message:
         _describe_status(message, warnings)
     return warnings
 
 
-def cut_bits(message: Json, count: int, warnings: list[str]) -> None:
+def trim_bits(message: Json, count: int, warnings: list[str]) -> None:
+    """Trim `bits` to `count`, in place. Padding bits that are not zero are kept as `spare_bits`."""
     bits = message["bits"]
     message["bits"] = bits[:count]
     if any(bits[count:]):

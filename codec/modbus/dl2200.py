@@ -1,4 +1,4 @@
-"""The part of Modbus ASCII that Wisco's DL2200 logger takes."""
+"""The subset of Modbus ASCII that Wisco's DL2200 logger supports."""
 
 from codec.modbus import tables
 

@@ -1,4 +1,4 @@
-"""From what a user wrote to what a schema builds."""
+"""Validate a user's message, and convert it to the form that the schema builds."""
 
 from pydantic import BaseModel
 
@@ -10,8 +10,8 @@ from codec.modbus.pairing import HEADER_KEYS, echoed_keys
 from codec.validation import one_of, shortened, validated
 
 
-def present(data: Json) -> Json:
-    """`data` less its nulls, with a known function by its name."""
+def without_nulls(data: Json) -> Json:
+    """Return `data` without its nulls, and with a known function code replaced by its name."""
     given = {key: value for key, value in data.items() if value is not None}
     if type(function := given.get("function")) is int:
         given["function"] = tables.FUNCTIONS.get(function, function)
@@ -19,22 +19,30 @@ def present(data: Json) -> Json:
 
 
 def with_echo(reply: Json, request: Json) -> Json:
-    """A reply need not spell out what it repeats of its request."""
+    """Fill in the fields that a reply repeats from its request, unless they are given."""
     keys = HEADER_KEYS if _is_exception(reply) else (*HEADER_KEYS, *echoed_keys(request))
     return {**{key: request[key] for key in keys if key in request}, **reply}
 
 
-def buildable(data: Json, direction: Direction, header: type[Header], mapped: bool) -> tuple[Json, Json]:
-    """What to build, and what `data` claims beyond that: `check_claims` holds it against the frame."""
+def prepare_message(
+    data: Json, direction: Direction, header: type[Header], has_map: bool
+) -> tuple[Json, Json]:
+    """Validate `data`. Return the message to build, and the derived fields that were given with it.
+
+    Derived fields, such as `values`, are not built. `check_derived_fields` compares them with the finished
+    frame.
+    """
     exception = _is_exception(data)
     if exception and direction == "downlink":
         raise CodecError("exception: only a reply can be one; use the direction 'uplink'")
-    function = _function(data, least=0 if exception else 1)
+    function = _function(data, lowest_code=0 if exception else 1)
     body = ExceptionBody if exception else BODIES[direction].get(str(function), UNKNOWN_BODY)
     known = {"function", *header.model_fields, *body.model_fields}
-    claims = {key: value for key, value in data.items() if key not in known}
+    derived = {key: value for key, value in data.items() if key not in known}
     faults = (
-        [] if mapped and "values" in claims else [f"{shortened(key)}: is not a known key" for key in claims]
+        []
+        if has_map and "values" in derived
+        else [f"{shortened(key)}: is not a known key" for key in derived]
     )
     message: Json = {"function": function}
     model: type[BaseModel]
@@ -52,52 +60,52 @@ def buildable(data: Json, direction: Direction, header: type[Header], mapped: bo
     elif function == "diagnostics":
         _complete_diagnostics(message)
     elif "events" in message:
-        claims["events"] = message["events"]
+        derived["events"] = message["events"]
         message["events"] = [event["code"] for event in message["events"]]
     else:
         _check_items(message)
     if "address" in message:
-        claims["address"] = message["address"]
-    return message, claims
+        derived["address"] = message["address"]
+    return message, derived
 
 
-def check_claims(message: Json, claims: Json, built: Json, request: Json | None) -> None:
-    """Refuse meanings that the raw fields do not bear out. `built` is the new frame, decoded."""
+def check_derived_fields(message: Json, derived: Json, built: Json, request: Json | None) -> None:
+    """Raise CodecError if a given derived field disagrees with `built`, the new frame decoded again."""
     faults = []
     if request and "bits" in built:
         given, count = len(message["bits"]), request["count"]
         if given not in (count, 8 * bytes_for_bits(count)):
             faults.append(f"bits: the reply has {given}, but the request asked for {count}")
-    for key, claim in claims.items():
+    for key, given_value in derived.items():
         if key == "address":
-            if built.get(key, claim) != claim:
-                faults.append(f"address: is {claim}, but the request has {built[key]}")
+            if built.get(key, given_value) != given_value:
+                faults.append(f"address: is {given_value}, but the request has {built[key]}")
         elif key == "values":
-            faults += _value_faults(claim, built.get(key))
+            faults += _value_faults(given_value, built.get(key))
         elif key not in built:
             faults.append(f"{shortened(key)}: is not a known key")
         elif key == "events":
             faults += [
                 f"events[{index}]: its kind or flags disagree with its code"
-                for index, event in enumerate(claim)
+                for index, event in enumerate(given_value)
                 if built[key][index] | event != built[key][index]
             ]
-        elif key != "addresses" and claim != built[key]:
+        elif key != "addresses" and given_value != built[key]:
             faults.append(f"{key}: disagrees with the raw items; give one or the other")
     if faults:
         raise CodecError(*faults)
 
 
-def _value_faults(claims: object, values: Json | None) -> list[str]:
-    if not isinstance(claims, dict):
+def _value_faults(derived: object, values: Json | None) -> list[str]:
+    if not isinstance(derived, dict):
         return ["values: must be an object"]
     if values is None:
         return ["values: cannot be checked; only writes have them, and read replies with context.request"]
     return [
         f"values.{shortened(name)}: disagrees with the raw items; give one or the other"
-        for name, claim in claims.items()
+        for name, given_value in derived.items()
         if name not in values
-        or claim not in (values[name], values[name]["value"], {"value": values[name]["value"]})
+        or given_value not in (values[name], values[name]["value"], {"value": values[name]["value"]})
     ]
 
 
@@ -105,11 +113,11 @@ def _is_exception(data: Json) -> bool:
     return "exception" in data or "exception_code" in data
 
 
-def _function(data: Json, least: int) -> str | int:
+def _function(data: Json, lowest_code: int) -> str | int:
     function = data.get("function")
     if isinstance(function, str) and function in tables.FUNCTION_CODES:
         return function
-    if type(function) is int and least <= function < tables.EXCEPTION_FLAG:
+    if type(function) is int and lowest_code <= function < tables.EXCEPTION_FLAG:
         return function
     raise CodecError(
         f"function: {one_of(tables.FUNCTION_CODES)}, or a number from 1 to {tables.EXCEPTION_FLAG - 1}"

@@ -1,4 +1,4 @@
-"""What the bytes of the event log stand for."""
+"""Decode the bytes of the communication event log."""
 
 from codec.base import Json
 
@@ -16,7 +16,7 @@ _PLAIN_KINDS = {0x00: "restart", 0x04: "entered_listen_only"}
 
 
 def describe_event(code: int) -> Json:
-    """`kind` is null for a byte that the specification does not define."""
+    """Return an event's code, kind and flags. `kind` is null if the specification does not define it."""
     if not code & (_RECEIVED | _SENT):
         return {"code": code, "kind": _PLAIN_KINDS.get(code), "flags": []}
     kind, flags = ("received", _RECEIVED_FLAGS) if code & _RECEIVED else ("sent", _SENT_FLAGS)

@@ -1,4 +1,4 @@
-"""The constructs that Modbus layouts are made of."""
+"""The `construct` field types of Modbus messages."""
 
 import io
 import struct
@@ -21,6 +21,8 @@ def _require(number: int, allowed: range, path: str) -> None:
 
 
 class Limited(c.SymmetricAdapter):  # type: ignore[misc]
+    """A number that must be in the range `allowed`, both when parsing and when building."""
+
     def __init__(self, subcon: c.Construct, allowed: range) -> None:
         super().__init__(subcon)
         self.allowed = allowed
@@ -31,9 +33,10 @@ class Limited(c.SymmetricAdapter):  # type: ignore[misc]
 
 
 class Sized(c.Construct):  # type: ignore[misc]
-    """A size field and the `content` that it measures. Both are shown beside the member that holds them.
+    """A size field followed by the `content` that it measures.
 
-    `implied` gives the size that an earlier count calls for.
+    In paths, both appear at the level of the member that holds them. `implied` returns the size that an
+    earlier count field requires.
     """
 
     def __init__(
@@ -54,7 +57,7 @@ class Sized(c.Construct):  # type: ignore[misc]
         size = context[self.size.name] = self.size._parsereport(stream, context, path)
         size_path = f"{path}{STEP}{self.size.name}"
         if self.implied and size != (implied := self.implied(context)):
-            raise c.ValidationError(f"is {size}, but the count calls for {implied}", path=size_path)
+            raise c.ValidationError(f"is {size}, but the count requires {implied}", path=size_path)
         _require(size, self.allowed, size_path)
         return self.content._parse(stream, context, path)
 
@@ -67,7 +70,7 @@ class Sized(c.Construct):  # type: ignore[misc]
 
 
 class Numbers(c.Array):  # type: ignore[misc]
-    """An Array of plain numbers, read in one step unless it is cut short or being explained."""
+    """An Array of plain numbers. It is unpacked in one step, unless it is truncated or being explained."""
 
     def _parse(self, stream: io.BytesIO, context: Any, path: str) -> list[int]:
         if isinstance(self.subcon, c.FormatField):
@@ -91,7 +94,9 @@ class PackedBits(c.Adapter):  # type: ignore[misc]
 
     def _encode(self, bits: list[bool], context: Any, path: str) -> bytes:
         bits = [*bits, *context.get("spare_bits", ())]
-        return sum(bit << at for at, bit in enumerate(bits)).to_bytes(bytes_for_bits(len(bits)), "little")
+        return sum(bit << index for index, bit in enumerate(bits)).to_bytes(
+            bytes_for_bits(len(bits)), "little"
+        )
 
 
 def bytes_for_bits(count: int) -> int:
@@ -99,23 +104,23 @@ def bytes_for_bits(count: int) -> int:
 
 
 class Opaque(c.Adapter):  # type: ignore[misc]
-    """Up to `most` bytes as hex: all that remain but the last `leave`."""
+    """Uninterpreted bytes as hex: all that remain except the last `leave`, and at most `max_bytes`."""
 
-    def __init__(self, most: int, leave: int = 0) -> None:
+    def __init__(self, max_bytes: int, leave: int = 0) -> None:
         super().__init__(Part(c.GreedyBytes, leave=leave))
-        self.most = most
+        self.max_bytes = max_bytes
 
     def _decode(self, content: bytes, context: Any, path: str) -> str:
-        if len(content) > self.most:
-            raise c.ValidationError(f"has {len(content)} bytes; the limit is {self.most}", path=path)
+        if len(content) > self.max_bytes:
+            raise c.ValidationError(f"has {len(content)} bytes; the limit is {self.max_bytes}", path=path)
         return content.hex()
 
     def _encode(self, digits: str, context: Any, path: str) -> bytes:
         return bytes.fromhex(digits)
 
 
-class Checked(c.Subconstruct):  # type: ignore[misc]
-    """A message that starts its stream, followed by its checksum."""
+class WithChecksum(c.Subconstruct):  # type: ignore[misc]
+    """A message followed by its checksum. The message must be at the start of its stream."""
 
     def __init__(self, subcon: c.Construct, name: str, compute: Callable[[bytes], bytes]) -> None:
         super().__init__(subcon)

@@ -1,6 +1,7 @@
-"""Cutting Modbus streams into frames.
+"""Split Modbus streams into frames.
 
-A sound frame with unsound content, such as a count of 0, is still a frame: a server has to answer it.
+A correctly framed message with invalid content, such as a count of 0, is still returned as a frame, because a
+server has to answer it.
 """
 
 import construct as c
@@ -23,7 +24,7 @@ _ONE_WORD_DIAGNOSTICS = _SUB_FUNCTION_END + VALUE.sizeof() + frames.CRC_BYTES
 
 
 def _shape(body: c.Struct) -> tuple[int, range | None]:
-    """How many bytes every such message has and, if the last of them counts more, what it may hold."""
+    """Return the size of a message's fixed part, and the allowed byte counts if that part ends in one."""
     fixed = _HEADER
     for member in body.subcons:
         field = member.subcon.subcon if isinstance(member.subcon, Inline) else member.subcon
@@ -44,33 +45,36 @@ def _shapes(direction: Direction) -> dict[int, tuple[int, range | None]]:
 _SHAPES = {"uplink": _shapes("uplink"), "downlink": _shapes("downlink")}
 
 
-def _read(schema: c.Construct, content: bytes) -> Json | None:
+def _try_parse(schema: c.Construct, content: bytes) -> Json | None:
     try:
         return dict(parse(schema, content))
     except CodecError:
         return None
 
 
-def _crc_fits(frame: bytes) -> bool:
+def _is_crc_valid(frame: bytes) -> bool:
     return crc(frame[: -frames.CRC_BYTES]) == frame[-frames.CRC_BYTES :]
 
 
 class ModbusFramer(Framer):
+    """The base class of the three Modbus framers."""
+
     def __init__(self, direction: Direction = "uplink") -> None:
         super().__init__()
         self.direction = direction
         self._request = b""
 
     def expect(self, request: bytes | None) -> None:
-        """Name the request that is outstanding. Only RTU needs it; the other framings state their length."""
+        """Set the outstanding request. Only RTU needs it, because the other framings state their length."""
         self._request = request or b""
 
 
 class RtuFramer(ModbusFramer):
-    """Goes by lengths and the CRC, since adapters and tunnels do not keep the gaps between frames.
+    """A framer for RTU that uses lengths and the CRC. Adapters and tunnels do not keep the gaps between
+    frames.
 
-    An unknown function has no length. `settle` gives its frame if that is all that came since the
-    silence before; searching for a CRC that fits would make frames out of noise.
+    The length of an unknown function's frame is not known. `settle` returns such a frame only if nothing else
+    arrived since the previous silence. Searching for a matching CRC would turn noise into frames.
     """
 
     max_length = frames.MAX_RTU_BYTES
@@ -78,12 +82,12 @@ class RtuFramer(ModbusFramer):
     def __init__(self, direction: Direction = "uplink") -> None:
         super().__init__(direction)
         self._shapes = _SHAPES[direction]
-        #: What came since the last silence; None once that cannot be one frame.
+        #: The bytes received since the last silence, or None once they cannot be a single frame.
         self._burst: bytes | None = b""
 
     def expect(self, request: bytes | None) -> None:
         super().expect(request)
-        # A request is only sent into silence.
+        # A request is sent only when the line is silent.
         self._burst = b""
 
     def measure(self, head: bytes) -> int | Verdict:
@@ -94,7 +98,7 @@ class RtuFramer(ModbusFramer):
                 break
             if length > len(head):
                 return Verdict.NEED_MORE
-            if _crc_fits(head[:length]):
+            if _is_crc_valid(head[:length]):
                 return length
         return Verdict.NOISE
 
@@ -119,7 +123,10 @@ class RtuFramer(ModbusFramer):
         self._burst = b""
 
     def _lengths(self, head: bytes) -> range | list[int]:
-        """The lengths that this frame may have, shortest first; or, while that is open, one that it lacks."""
+        """Return the lengths that this frame may have, shortest first.
+
+        If too few bytes have arrived to know, return a length that `head` has not reached yet.
+        """
         if head[1] == _DIAGNOSTICS:
             if len(head) < _SUB_FUNCTION_END or SUB_FUNCTION.parse(head[_HEADER:]) != LOOP_BACK:
                 return [_ONE_WORD_DIAGNOSTICS]
@@ -132,21 +139,25 @@ class RtuFramer(ModbusFramer):
         if byte_counts is None or len(head) < fixed:
             return [fixed + frames.CRC_BYTES]
         byte_count = head[fixed - 1]
-        # No one answers a malformed reply, so waiting for one would only hold up the next.
+        # A malformed reply needs no answer, so waiting for its end would only delay the next frame.
         if self.direction == "uplink" and byte_count not in byte_counts:
             return []
         return [fixed + byte_count + frames.CRC_BYTES]
 
     def _ends_by_silence(self, burst: bytes) -> bool:
-        message = _read(frames.RTU[self.direction], burst)
+        """Return whether the burst is one valid frame whose length only the silence can show."""
+        message = _try_parse(frames.RTU[self.direction], burst)
         if message is None or burst[1] in self._shapes or message.get("sub_function") in VALUE_SUB_FUNCTIONS:
             return False
-        # With a CRC that ends in 00, an echo less its last byte has a CRC that fits too.
+        # If an echo's CRC ends in 00, the echo without its last byte also has a valid CRC.
         return not (message.get("sub_function") == LOOP_BACK and self._request.startswith(burst))
 
 
 class AsciiFramer(ModbusFramer):
-    """From a colon to the next LF, if the LRC fits. Another colon starts over."""
+    """A framer for ASCII. A frame runs from a colon to the next LF, and must have a valid LRC.
+
+    Another colon starts a new frame.
+    """
 
     max_length = frames.MAX_ASCII_BYTES
 
@@ -156,11 +167,14 @@ class AsciiFramer(ModbusFramer):
         length = head.find(frames.ASCII_END[-1]) + 1
         if not length:
             return Verdict.NOISE if frames.ASCII_START in head[1:] else Verdict.NEED_MORE
-        return length if _read(frames.ASCII[None], head[:length]) else Verdict.NOISE
+        return length if _try_parse(frames.ASCII[None], head[:length]) else Verdict.NOISE
 
 
 class TcpFramer(ModbusFramer):
-    """Goes by the header. There is no checksum, so a client should reconnect once `discarded` rises."""
+    """A framer for TCP that uses the length in the header.
+
+    There is no checksum, so a client should reconnect when `discarded` increases.
+    """
 
     max_length = frames.MAX_TCP_BYTES
     _prefix_size: int = frames.TCP_PREFIX.sizeof()
@@ -168,7 +182,7 @@ class TcpFramer(ModbusFramer):
     def measure(self, head: bytes) -> int | Verdict:
         if len(head) < self._prefix_size:
             return Verdict.NEED_MORE
-        prefix = _read(frames.TCP_PREFIX, head[: self._prefix_size])
+        prefix = _try_parse(frames.TCP_PREFIX, head[: self._prefix_size])
         if prefix is None:
             return Verdict.NOISE
         length: int = self._prefix_size + prefix["length"]

@@ -1,4 +1,4 @@
-"""The three framings of a message."""
+"""The schemas of the three framings: RTU, ASCII and TCP."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ import construct as c
 from codec.base import Direction
 from codec.constructs import HexPart, Inline, Named, Record
 from codec.modbus.checksums import crc, lrc
-from codec.modbus.fields import Checked, Limited, Sized
+from codec.modbus.fields import Limited, Sized, WithChecksum
 from codec.modbus.messages import UNIT, message
 from codec.modbus.tables import MAX_PDU_BYTES
 
@@ -17,7 +17,7 @@ ASCII_START, ASCII_END = b":", b"\r\n"
 
 _TCP_IDS = ("transaction_id" / c.Int16ub, "protocol_id" / c.Rebuild(Limited(c.Int16ub, range(1)), 0))
 _TCP_LENGTH = "length" / Limited(c.Int16ub, MESSAGE_SIZES)
-#: As much of a TCP frame as tells its length.
+#: The start of a TCP frame, up to and including its length field.
 TCP_PREFIX = Record(*_TCP_IDS, _TCP_LENGTH)
 
 MAX_RTU_BYTES = MESSAGE_SIZES[-1] + CRC_BYTES
@@ -26,7 +26,7 @@ MAX_TCP_BYTES = TCP_PREFIX.sizeof() + MESSAGE_SIZES[-1]
 
 
 class _LineEnd(c.Adapter):  # type: ignore[misc]
-    """Frames that are copied from a log or a terminal have often lost some of it."""
+    """CR LF, or any part of it. Frames that are copied from a log or a terminal often lack some of it."""
 
     def _decode(self, found: bytes, context: Any, path: str) -> bytes:
         if found not in ASCII_END:
@@ -42,13 +42,13 @@ def _digit_count(context: Any) -> int:
 
 
 def _rtu(direction: Direction | None) -> c.Construct:
-    return Checked(message(direction, CRC_BYTES), "crc", crc)
+    return WithChecksum(message(direction, CRC_BYTES), "crc", crc)
 
 
 def _ascii(direction: Direction | None) -> c.Construct:
     return Record(
         "start" / c.Rebuild(Named(c.Int8ub, {ord(ASCII_START): ":"}, closed=True), ":"),
-        "message" / Inline(HexPart(Checked(message(direction, _LRC_BYTES), "lrc", lrc), _digit_count)),
+        "message" / Inline(HexPart(WithChecksum(message(direction, _LRC_BYTES), "lrc", lrc), _digit_count)),
         "end" / c.Rebuild(_LineEnd(c.GreedyBytes), ASCII_END),
     )
 
@@ -58,9 +58,9 @@ def _tcp(direction: Direction | None) -> c.Construct:
     return Record(*_TCP_IDS, "message" / Inline(Sized(_TCP_LENGTH, MESSAGE_SIZES, content)))
 
 
-#: A framing's schema for each direction, and under None the one that checks the framing alone.
+#: A framing's schema for each direction. The schema under None checks only the framing.
 Schemas = dict[Direction | None, c.Construct]
-_VIEWS: tuple[Direction | None, ...] = ("uplink", "downlink", None)
-RTU: Schemas = {view: _rtu(view) for view in _VIEWS}
-ASCII: Schemas = {view: _ascii(view) for view in _VIEWS}
-TCP: Schemas = {view: _tcp(view) for view in _VIEWS}
+_DIRECTIONS: tuple[Direction | None, ...] = ("uplink", "downlink", None)
+RTU: Schemas = {direction: _rtu(direction) for direction in _DIRECTIONS}
+ASCII: Schemas = {direction: _ascii(direction) for direction in _DIRECTIONS}
+TCP: Schemas = {direction: _tcp(direction) for direction in _DIRECTIONS}

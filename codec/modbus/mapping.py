@@ -1,4 +1,4 @@
-"""Messages and a register map: named values out of their items, and items out of named values."""
+"""Apply a register map to messages: convert registers and bits to named values, and back."""
 
 from collections.abc import Sequence
 from copy import copy
@@ -13,6 +13,7 @@ _RAW_KEYS = {"registers", "bits", "value"}
 
 
 def map_of(context: Context) -> RegisterMap | None:
+    """Return the register map that the context names, or None."""
     if context.get("map") is None:
         return None
     register_map = resolve_map(context["map"])
@@ -30,12 +31,15 @@ def exponents_of(context: Context) -> Exponents:
 
 
 def read_request(read: Read) -> Json:
-    """The message for one of a map's reads, less its unit."""
+    """Return the message for one of a map's reads, without its unit."""
     return {"function": tables.READ_FUNCTIONS[read.table], "address": read.address, "count": read.count}
 
 
 def write_request(write: Write, many: bool = False) -> Json:
-    """The message for one of a map's writes, less its unit. `many` sends even one item with 0F or 10."""
+    """Return the message for one of a map's writes, without its unit.
+
+    With `many`, even a single item is written with function 0F or 10.
+    """
     key = tables.ITEM_KEYS[write.table]
     items = [bool(item) if key == "bits" else item for item in write.items]
     if many or len(items) > 1:
@@ -44,7 +48,7 @@ def write_request(write: Write, many: bool = False) -> Json:
 
 
 def add_values(message: Json, register_map: RegisterMap, exponents: Exponents, warnings: list[str]) -> None:
-    """Name the items of a read reply or a write, in place."""
+    """Add `values` and `addresses` to a read reply or a write, in place."""
     table = tables.TABLES.get(message["function"])
     if table is None or _RAW_KEYS.isdisjoint(message):
         return
@@ -67,7 +71,10 @@ def with_items(
     exponents: Exponents,
     warnings: list[str],
 ) -> Json:
-    """`data` with the fields that its `read` or `values` stand for. Values beside raw items are kept."""
+    """Return `data` with its `read` or `values` converted to raw fields.
+
+    If raw items are given too, `values` is kept so that it can be checked against them later.
+    """
     key = "read" if direction == "downlink" and "read" in data else "values"
     if key not in data:
         return data
@@ -80,7 +87,7 @@ def with_items(
     elif direction == "uplink":
         fields = _reply(data[key], request, register_map, exponents)
     else:
-        write = _only(key, register_map.writes(data[key], exponents=exponents))
+        write = _single_request(key, register_map.writes(data[key], exponents=exponents))
         warnings += write.warnings
         fields = write_request(write, many=data.get("function") in tables.WRITE_MANY_FUNCTIONS.values())
     if faults := [
@@ -97,11 +104,11 @@ def _read(names: object, register_map: RegisterMap) -> Json:
         raise CodecError("read: must be a list of one or more names from the map")
     reads = register_map.reads(names)
     if len(reads) > 1:
-        # What lies between may be read too, but only if the map says that the device has it.
+        # The gaps between the points may be read too, but only if the map has points there.
         spanning = register_map.reads(names, max_gap=tables.LAST_ADDRESS)
         if len(spanning) == 1 and _is_mapped(spanning[0], register_map):
             reads = spanning
-    return read_request(_only("read", reads))
+    return read_request(_single_request("read", reads))
 
 
 def _is_mapped(read: Read, register_map: RegisterMap) -> bool:
@@ -114,18 +121,19 @@ def _reply(values: Any, request: Json | None, register_map: RegisterMap, exponen
     if request is None or request["function"] not in tables.READ_FUNCTIONS.values():
         raise CodecError("values: a reply is built from them only if context.request is a read")
     table = tables.TABLES[request["function"]]
-    held = register_map.image(values, exponents).get(table, {})
+    image = register_map.image(values, exponents).get(table, {})
     addresses = range(request["address"], request["address"] + request["count"])
-    if missing := [address for address in addresses if address not in held]:
+    if missing := [address for address in addresses if address not in image]:
         raise CodecError(f"values: none of them fills {table} address {missing[0]}, which the request reads")
-    return {tables.ITEM_KEYS[table]: [held[address] for address in addresses]}
+    return {tables.ITEM_KEYS[table]: [image[address] for address in addresses]}
 
 
-def _only(key: str, steps: Sequence[Any]) -> Any:
-    if len(steps) != 1:
-        places = ", ".join(f"{step.table} address {step.address}" for step in steps[:5])
+def _single_request(key: str, requests: Sequence[Any]) -> Any:
+    """Return the single read or write in `requests`, or raise CodecError if more than one frame is needed."""
+    if len(requests) != 1:
+        starts = ", ".join(f"{request.table} address {request.address}" for request in requests[:5])
         raise CodecError(
-            f"{key}: would take {len(steps)} frames (from {places}{', ...' * (len(steps) > 5)}), "
+            f"{key}: would take {len(requests)} frames (from {starts}{', ...' * (len(requests) > 5)}), "
             "because a frame holds one run of addresses of one table, of limited length"
         )
-    return steps[0]
+    return requests[0]

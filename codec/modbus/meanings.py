@@ -1,4 +1,4 @@
-"""What an explained field stands for."""
+"""Describe a message's fields for `explain`."""
 
 import json
 import re
@@ -29,7 +29,7 @@ def _named_values(data: Json, index: int, count: int) -> str | None:
         return None
     start = data["address"] + index
     parts = [
-        _shown(name, data["values"][name])
+        _format_value(name, data["values"][name])
         + (f" (register {start - first + 1} of {last - first + 1})" * (last > first))
         for name, (first, last) in data.get("addresses", {}).items()
         if first < start + count and start <= last
@@ -37,7 +37,7 @@ def _named_values(data: Json, index: int, count: int) -> str | None:
     return "; ".join(parts) or (f"address {start}" if "registers" in data else None)
 
 
-def _shown(name: str, entry: Json) -> str:
+def _format_value(name: str, entry: Json) -> str:
     if entry["value"] is None:
         return f"{name}: no value"
     return f"{name} = {json.dumps(entry['value'], ensure_ascii=False)} {entry['unit'] or ''}".rstrip()

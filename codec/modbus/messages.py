@@ -1,4 +1,7 @@
-"""The layout of each request and reply, from the unit on. `leave` is the size of the checksum after it."""
+"""The schema of each request and reply, starting at the unit.
+
+`leave` is the size of the checksum that follows the message.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -44,13 +47,13 @@ def _count(function: str) -> c.Construct:
 
 
 def _items(function: str, counted: bool = False) -> c.Renamed:
-    key, most = ITEM_KEYS[TABLES[function]], MAX_COUNTS[function]
+    key, max_count = ITEM_KEYS[TABLES[function]], MAX_COUNTS[function]
     size_of: Callable[[int], int]
     if key == "bits":
         items, size_of = PackedBits(c.GreedyBytes), bytes_for_bits
     else:
         items, size_of = Numbers(lambda this: this.byte_count // 2, REGISTER), lambda count: 2 * count
-    sizes = range(size_of(1), size_of(most) + 1, size_of(1))
+    sizes = range(size_of(1), size_of(max_count) + 1, size_of(1))
     implied = (lambda this: size_of(this["count"])) if counted else None
     return key / Sized(_BYTE_COUNT, sizes, key / items, implied)
 
@@ -78,7 +81,7 @@ def _diagnostics(leave: int) -> Record:
 
 
 def bodies(direction: Direction, leave: int = 0) -> Bodies:
-    """What follows each function code. Exception replies go by their number."""
+    """Return the schema of what follows each function code. Exception replies are keyed by their number."""
     spans = {function: Record(_ADDRESS, "count" / _count(function)) for function in MAX_COUNTS}
     echoed: Bodies = {
         "write_coil": Record(_ADDRESS, "value" / Named(c.Int16ub, {0xFF00: True, 0: False}, closed=True)),
@@ -105,7 +108,7 @@ def bodies(direction: Direction, leave: int = 0) -> Bodies:
 
 
 def message(direction: Direction | None, leave: int) -> Record:
-    """Without a direction, every function's bytes are left unread as `data`."""
+    """Return the schema of a whole message. Without a direction, the body is left unparsed as `data`."""
     codes = range(1, EXCEPTION_FLAG if direction == "downlink" else 0x100)
     known: dict[Any, c.Construct] = bodies(direction, leave) if direction else {}
     unknown = Record("data" / Opaque(MAX_DATA_BYTES, leave))

@@ -1,4 +1,4 @@
-"""What each message may hold. These models check what is built, and yield the JSON Schemas."""
+"""The models of each message, with their limits. They validate input and provide the JSON Schemas."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
@@ -16,8 +16,8 @@ Address = Annotated[
     Within(0, tables.LAST_ADDRESS),
     Field(description="As sent, counting from 0: register 40001 is holding address 0."),
 ]
-# It is there so that a decoded message gives the same bytes again; a form should not offer it.
-_KEPT: Json = {"readOnly": True}
+# Such fields let a decoded message encode to the same bytes. Forms should hide them.
+_ROUND_TRIP: Json = {"readOnly": True}
 
 
 def _word_or_name(names: Mapping[int, str]) -> Any:
@@ -35,11 +35,11 @@ def _word_or_name(names: Mapping[int, str]) -> Any:
     return Annotated[Any, AfterValidator(named), WithJsonSchema({"anyOf": choices})]
 
 
-def _hex(least: int, most: int) -> Any:
+def _hex(min_bytes: int, max_bytes: int) -> Any:
     def plain(text: str) -> str:
         content = parse_hex(text)
-        if not least <= len(content) <= most:
-            raise ValueError(f"must be {least} to {most} bytes")
+        if not min_bytes <= len(content) <= max_bytes:
+            raise ValueError(f"must be {min_bytes} to {max_bytes} bytes")
         return content.hex()
 
     return Annotated[str, AfterValidator(plain)]
@@ -71,7 +71,7 @@ def _items(function: str) -> Json:
         "bits": (list[bool], Field(description="From the lowest address up; true is on.", **limits)),
         "spare_bits": (
             list[bool] | None,
-            Field(None, description="Normally absent.", json_schema_extra=_KEPT),
+            Field(None, description="Normally absent.", json_schema_extra=_ROUND_TRIP),
         ),
     }
 
@@ -82,7 +82,7 @@ def _span(function: str) -> Json:
 
 
 def _write_many(function: str) -> Json:
-    count = Field(None, description="Follows from the list.", json_schema_extra=_KEPT)
+    count = Field(None, description="Follows from the list.", json_schema_extra=_ROUND_TRIP)
     return {"address": (Address, ...), "count": (_count(function) | None, count), **_items(function)}
 
 
@@ -145,7 +145,7 @@ def _models(fields: dict[str, Json]) -> dict[str, type[Strict]]:
     }
 
 
-#: What follows the function, by direction and function.
+#: The model of the fields after the function code, by direction and function.
 BODIES = {"downlink": _models(_REQUEST_FIELDS), "uplink": _models(_REPLY_FIELDS)}
 UNKNOWN_BODY = create_model("unknown", __base__=Strict, data=(_hex(0, messages.MAX_DATA_BYTES), ...))
 

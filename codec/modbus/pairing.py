@@ -1,10 +1,10 @@
-"""A reply and the request that it answers."""
+"""Match a reply with the request that it answers."""
 
 import json
 
 from codec.base import CodecError, Context, Json
 from codec.modbus import tables
-from codec.modbus.decoding import cut_bits
+from codec.modbus.decoding import trim_bits
 from codec.modbus.fields import bytes_for_bits
 from codec.schema import count_bytes
 
@@ -12,13 +12,13 @@ HEADER_KEYS = ("transaction_id", "unit", "function")
 
 
 def expects_reply(request: Json, serial: bool) -> bool:
-    """False for a serial broadcast and for the order to listen only. `request` is as decoded."""
+    """Return whether a decoded request gets a reply. A serial broadcast and force_listen_only do not."""
     broadcast = serial and request["unit"] == tables.BROADCAST_UNIT
     return not broadcast and request.get("sub_function") != tables.LISTEN_ONLY
 
 
 def echoed_keys(request: Json) -> tuple[str, ...]:
-    """What a normal reply repeats, besides the header."""
+    """Return the fields that a normal reply repeats from this request, apart from the header."""
     function = request["function"]
     if function in tables.WRITE_ONE_FUNCTIONS.values():
         return ("address", "value")
@@ -30,12 +30,15 @@ def echoed_keys(request: Json) -> tuple[str, ...]:
 
 
 def checked_keys(context: Context) -> tuple[str, ...]:
-    """Some devices do not repeat the transaction ID or the unit."""
+    """Return the header fields that must match between a reply and its request.
+
+    The context can exclude the transaction ID and the unit, because some devices do not repeat them.
+    """
     return tuple(key for key in HEADER_KEYS if key == "function" or context.get(f"check_{key}") is not False)
 
 
 def pair(reply: Json, request: Json, warnings: list[str], checked: tuple[str, ...] = HEADER_KEYS) -> None:
-    """Refuse a reply to something else; complete this one in place with what only the request tells."""
+    """Check that the reply answers the request, and add in place what only the request contains."""
     _require_same(checked, reply, request)
     if "exception_code" not in reply:
         _require_same(echoed_keys(request), reply, request)
@@ -53,7 +56,7 @@ def pair(reply: Json, request: Json, warnings: list[str], checked: tuple[str, ..
                 f"bits: the reply has {count_bytes(found)} of them, "
                 f"but the request asked for {request['count']}, which take {count_bytes(expected)}"
             )
-        cut_bits(reply, request["count"], warnings)
+        trim_bits(reply, request["count"], warnings)
 
 
 def _require_same(keys: tuple[str, ...], reply: Json, request: Json) -> None:

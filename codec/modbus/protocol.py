@@ -1,4 +1,4 @@
-"""One set of messages under three framings."""
+"""The Modbus codecs, which carry the same messages in three framings."""
 
 from functools import lru_cache
 
@@ -21,6 +21,8 @@ _MAX_REQUEST_CHARACTERS = 4096
 
 
 class Modbus(Codec):
+    """The base class of the RTU, ASCII and TCP codecs."""
+
     framer: type[ModbusFramer]
     #: Whether units follow a serial line's rules, where 0 is a broadcast.
     serial = True
@@ -34,16 +36,22 @@ class Modbus(Codec):
         request, register_map = self._request(direction, context), mapping.map_of(context)
         warnings: list[str] = []
         data = mapping.with_items(
-            encoding.present(data), direction, request, register_map, mapping.exponents_of(context), warnings
+            encoding.without_nulls(data),
+            direction,
+            request,
+            register_map,
+            mapping.exponents_of(context),
+            warnings,
         )
         if request:
             data = encoding.with_echo(data, request)
-        message, claims = encoding.buildable(data, direction, self._header, register_map is not None)
+        message, derived = encoding.prepare_message(data, direction, self._header, register_map is not None)
         payload = build(self._schemas[direction], message)
-        # Reading it back applies the rules that span fields, so that both ways refuse and warn alike.
+        # Decoding the new frame applies the rules that involve several fields, so that encoding gives the
+        # same errors and warnings as decoding.
         built = self._read(payload, direction)
-        _complete(built, request, register_map if "values" in claims else None, context)
-        encoding.check_claims(message, claims, built.data, request)
+        _complete(built, request, register_map if "values" in derived else None, context)
+        encoding.check_derived_fields(message, derived, built.data, request)
         return Encoded(payload, warnings + built.warnings)
 
     def commands(self) -> dict[str, Json]:
@@ -60,9 +68,9 @@ class Modbus(Codec):
         return dict(data.get("values", {})) if is_read else {}
 
     def envelope(self, payload: bytes) -> Json:
-        """The header of a frame whose framing is sound, and the rest unread as `data`.
+        """Return the header of a correctly framed message, with the rest unparsed as `data`.
 
-        A server needs no more to refuse a request that does not decode.
+        This is enough for a server to refuse a request that does not decode.
         """
         return dict(parse(self._schemas[None], payload))
 
@@ -82,6 +90,7 @@ class Modbus(Codec):
         return Decoded(message, interpret(message, direction, self.serial))
 
     def _hints(self, error: CodecError, payload: bytes, direction: Direction) -> list[str]:
+        """Return the likely cause of a decoding error: the wrong direction, or a damaged frame."""
         other = OPPOSITE[direction]
         try:
             self._read(payload, other)
@@ -90,7 +99,7 @@ class Modbus(Codec):
         else:
             kind = "request" if other == "downlink" else "reply"
             return [f"the frame is a valid {kind}; use the direction '{other}'"]
-        # Damage to a count or a code derails the layout before the checksum is reached.
+        # A damaged count or code makes parsing fail before the checksum is reached.
         if isinstance(error.__cause__, c.ConstructError) and not isinstance(error.__cause__, c.ChecksumError):
             try:
                 self.envelope(payload)
@@ -116,13 +125,14 @@ class Modbus(Codec):
 
 @lru_cache(maxsize=1024)
 def _decoded_request(protocol: Modbus, text: str) -> Json:
-    """A poll repeats its requests. The result is shared, so callers must not change it."""
+    """Decode a request, with a cache because polling repeats them. Callers must not change the result."""
     return protocol._decode(protocol._request_bytes(text), "downlink", None, {}).data
 
 
 def _complete(
     decoded: Decoded, request: Json | None, register_map: RegisterMap | None, context: Context
 ) -> None:
+    """Add to a decoded message what its request and the register map provide."""
     if request:
         pair(decoded.data, request, decoded.warnings, checked_keys(context))
     if register_map:
@@ -143,7 +153,7 @@ class ModbusAscii(Modbus):
     _schemas = frames.ASCII
 
     def _request_bytes(self, text: str) -> bytes:
-        """The request may also be pasted as it reads, from its colon on."""
+        """Return the request's bytes. It may be hex, or the line itself starting at its colon."""
         line = text.strip().encode("ascii", "replace")
         return line if line.startswith(frames.ASCII_START) else parse_hex(text)
 

@@ -37,10 +37,10 @@ TABLES = {
 #: The key that holds a table's items in a message.
 ITEM_KEYS = {name: "bits" if table.holds_bits else "registers" for name, table in data_model.TABLES.items()}
 
-#: The most bits or registers in one frame. The least is 1.
+#: The maximum number of bits or registers in one frame. The minimum is 1.
 MAX_COUNTS = {
-    **{function: data_model.TABLES[table].most_read for table, function in READ_FUNCTIONS.items()},
-    **{function: data_model.TABLES[table].most_written for table, function in WRITE_MANY_FUNCTIONS.items()},
+    **{function: data_model.TABLES[table].max_read for table, function in READ_FUNCTIONS.items()},
+    **{function: data_model.TABLES[table].max_written for table, function in WRITE_MANY_FUNCTIONS.items()},
 }
 MAX_PDU_BYTES = 253
 MAX_EVENTS = 64
@@ -83,7 +83,7 @@ LOOP_BACK = SUB_FUNCTIONS[0x00]
 LISTEN_ONLY = SUB_FUNCTIONS[0x04]
 #: These carry one 16-bit `value`; loop back and the reserved ones carry any `data`.
 VALUE_SUB_FUNCTIONS = tuple(name for name in SUB_FUNCTIONS.values() if name != LOOP_BACK)
-#: Their reply repeats the request.
+#: The sub-functions whose reply repeats the request.
 ECHOED_SUB_FUNCTIONS = tuple(SUB_FUNCTIONS[code] for code in (0x00, 0x01, 0x03, 0x0A, 0x14))
 
 STATUSES = {0x0000: "ready", 0xFFFF: "busy"}

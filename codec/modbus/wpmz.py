@@ -1,4 +1,4 @@
-"""The part of Modbus RTU that Watanabe's WPMZ-5/6 meters take."""
+"""The subset of Modbus RTU that Watanabe's WPMZ-5/6 meters support."""
 
 from codec.modbus import tables
 

@@ -1,4 +1,4 @@
-"""Register maps: Modbus registers and bits as named values with units, and back."""
+"""Register maps, which convert Modbus registers and bits to named values with units, and back."""
 
 from codec.registers.commissioning import four_orders
 from codec.registers.loading import load_map, resolve_map

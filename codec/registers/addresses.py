@@ -1,4 +1,4 @@
-"""Addresses as manuals print them."""
+"""Parse register addresses in the notations that manuals use."""
 
 import re
 
@@ -13,7 +13,7 @@ _BY_PREFIX = {table.prefix: name for name, table in TABLES.items()}
 
 
 def hex_number(text: str) -> int | None:
-    """0x0191 or 0191H; None for any other spelling."""
+    """Parse hex such as 0x0191 or 0191H. Return None for any other format."""
     match = _HEX.fullmatch(plain_forms(text))
     return int(match[1] or match[2], 16) if match else None
 
@@ -24,9 +24,10 @@ def is_six_digits(reference: object) -> bool:
 
 
 def parse_reference(text: str, table: str | None, among_six_digits: bool) -> tuple[str, int, int | None]:
-    """The table and address of 30001 or 300001, and the count if it is a range such as 30001-30002.
+    """Parse a reference such as 30001 or 300001, or a range such as 30001-30002.
 
-    Spreadsheets drop leading zeros, so a short number is a coil's.
+    Return the table, the address, and the count if it is a range. Spreadsheets drop leading zeros, so a short
+    number refers to a coil.
     """
     match = _REFERENCE.fullmatch(plain_forms(text))
     if not match:
@@ -49,4 +50,5 @@ def parse_reference(text: str, table: str | None, among_six_digits: bool) -> tup
 
 
 def looks_like_reference(table: str, address: int) -> bool:
+    """Return whether an address is probably a 30001-style reference for this table."""
     return address > 10_000 and str(address)[0] == TABLES[table].prefix

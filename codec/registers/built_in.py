@@ -19,7 +19,7 @@ def _dl2200(order: str) -> RegisterMap:
 
 
 def _wpmz() -> RegisterMap:
-    """Only what the manual's worked examples show; we have not seen its address map."""
+    """Return the points in the manual's worked examples. The full address map was not available."""
     return RegisterMap(
         [
             Point("pulse_a_instantaneous", "input", 0x0191, "int32"),

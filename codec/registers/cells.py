@@ -1,4 +1,4 @@
-"""One cell of a map, as the value of a point's field."""
+"""Convert one cell of a register map to the value of a Point field."""
 
 import re
 import sys
@@ -21,10 +21,14 @@ _FIRST_FUNCTION = re.compile(r"(?:fc? ?)?(?:0x([0-9a-f]{1,2})|(\d{1,2}))h?(?: ?[
 
 
 class BareHex(CodecError):
-    """Its column may be hex throughout, so that the cells without a letter would be misread."""
+    """A hex number without 0x or H.
+
+    The whole column may be hex, in which case the cells without a letter would be misread as decimal.
+    """
 
 
-def field_of(column: str, cell: Any, decimal_mark: str | None) -> Any:
+def parse_cell(column: str, cell: Any, decimal_mark: str | None) -> Any:
+    """Parse a cell according to its column."""
     if column in WORDS:
         if word := SPELLINGS[column].get(folded(short(cell))):
             return word
@@ -36,9 +40,9 @@ def field_of(column: str, cell: Any, decimal_mark: str | None) -> Any:
     if column == "function":
         return _table_of(short(cell))
     if column in NUMERIC_COLUMNS:
-        return number_in(cell, decimal_mark)
+        return parse_number_cell(cell, decimal_mark)
     if column == "enum":
-        return enum_in(cell)
+        return parse_enum(cell)
     if column == "reference":
         return short(cell)
     if column == "exponent" and isinstance(cell, str) and not is_number(cell):
@@ -53,7 +57,7 @@ def field_of(column: str, cell: Any, decimal_mark: str | None) -> Any:
 
 def is_number(cell: str) -> bool:
     try:
-        number_in(cell, ".")
+        parse_number_cell(cell, ".")
     except CodecError:
         return False
     return True
@@ -69,13 +73,13 @@ def _table_of(function: str) -> str:
 
 
 def short(cell: object) -> str:
-    """A cell that should be a word or a small number, as text."""
+    """Return a cell that should hold a word or a small number as text of limited length."""
     if isinstance(cell, str):
         return cell[:MAX_NAME_LENGTH]
     return str(cell) if isinstance(cell, int | float) and abs(cell) < 2**64 else type(cell).__name__
 
 
-def number_in(cell: object, decimal_mark: str | None) -> Number:
+def parse_number_cell(cell: object, decimal_mark: str | None) -> Number:
     if isinstance(cell, str):
         number = hex_number(cell)
         return parse_number(cell, decimal_mark) if number is None else number
@@ -90,13 +94,14 @@ def whole_number(cell: object) -> int:
         raise BareHex(
             f"'{cell}' is not a decimal number; write hex as 0x{cell} or {cell}H, or set hex_addresses"
         )
-    number = number_in(cell, None)
+    number = parse_number_cell(cell, None)
     if number != int(number):
         raise CodecError("must be a whole number")
     return int(number)
 
 
-def enum_in(cell: object) -> dict[int, str]:
+def parse_enum(cell: object) -> dict[int, str]:
+    """Parse an enumeration from text such as "0=off|1=on", or from a dict."""
     if isinstance(cell, str):
         pairs = [re.split("[=:]", part, maxsplit=1) for part in _ENUM_SEPARATOR.split(cell.strip("|;, "))]
     else:

@@ -1,4 +1,4 @@
-"""One row of a map, as a point."""
+"""Convert one row of a register map to a Point."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -8,11 +8,11 @@ from typing import Any
 from codec.base import CodecError, Json
 from codec.plain_forms import plain_forms
 from codec.registers.addresses import hex_number, parse_reference
-from codec.registers.cells import BareHex, field_of, short, whole_number
+from codec.registers.cells import BareHex, parse_cell, short, whole_number
 from codec.registers.layouts import FLOATS, INTEGERS, NUMBERS
 from codec.registers.options import ListOptions
 from codec.registers.point import Number, Point
-from codec.registers.type_names import SCALE_FACTOR, DisputedType, type_named
+from codec.registers.type_names import SCALE_FACTOR, AmbiguousType, type_named
 from codec.registers.vocabulary import COLUMN_ALIASES, COLUMNS, WORDS
 from codec.spreadsheet import NOTE_COLUMNS
 from codec.spreadsheet.spelling import folded, unknown
@@ -25,73 +25,77 @@ _RANGE = re.compile(r"(\w{1,8}) ?[-~\u2013] ?(\w{1,8})")
 
 @dataclass(frozen=True)
 class Entry:
-    """One point as its user wrote it. `place` is "line 3" or the like; a key may have its own."""
+    """One point as the user wrote it, with its location, such as "line 3".
 
-    place: str
+    In TOML, each key also has a location of its own.
+    """
+
+    location: str
     cells: Mapping[str, Any]
-    key_places: Mapping[str, str] = field(default_factory=dict)
+    key_locations: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
-class Style:
-    """What holds for a whole file."""
+class FileSettings:
+    """The settings and conventions that apply to a whole file."""
 
     options: ListOptions
     decimal_mark: str | None
     has_six_digits: bool
-    #: The names of its points of SunSpec's type for an exponent.
+    #: The names of the points that have SunSpec's scale factor type.
     scale_factors: frozenset[str]
 
 
-class Question(CodecError):
-    """A fault whose answer may change how other rows are read, so that none can be left out for it."""
+class AmbiguousInput(CodecError):
+    """A fault whose correction may change how other rows are read. Skipping its row is not enough."""
 
 
-def point_of(entry: Entry, style: Style) -> Point:
+def parse_point(entry: Entry, settings: FileSettings) -> Point:
+    """Return the entry's Point, or raise a CodecError that lists all of the entry's faults."""
     given: Json = {}
     fields: Json = {}
     faults, kind = [], CodecError
     for key, cell in list(entry.cells.items())[: 2 * len(COLUMNS)]:
-        place, column = entry.key_places.get(key, entry.place), _KEYS.get(folded(str(key)[:100]))
+        location, column = entry.key_locations.get(key, entry.location), _KEYS.get(folded(str(key)[:100]))
         cell = cell.strip() if isinstance(cell, str) else cell
-        if column == "scale" and isinstance(cell, str) and cell in style.scale_factors:
+        if column == "scale" and isinstance(cell, str) and cell in settings.scale_factors:
             column = "exponent"
         if column is None:
             if folded(str(key)[:100]) not in NOTE_COLUMNS:
-                faults.append(f"{place}: {unknown('key', key, COLUMNS)}")
+                faults.append(f"{location}: {unknown('key', key, COLUMNS)}")
         elif column in given:
-            faults.append(f"{place}: {column} is given twice")
+            faults.append(f"{location}: {column} is given twice")
         elif cell not in BLANKS:
             given[column] = cell
             try:
-                fields[column] = _read(column, cell, style)
+                fields[column] = _read(column, cell, settings)
             except CodecError as error:
                 faults.append(
-                    f"{place}: {error}" if column in (*WORDS, "type") else f"{place}: {column}: {error}"
+                    f"{location}: {error}" if column in (*WORDS, "type") else f"{location}: {column}: {error}"
                 )
-                kind = Question if isinstance(error, BareHex | DisputedType) else kind
+                kind = AmbiguousInput if isinstance(error, BareHex | AmbiguousType) else kind
     if len(entry.cells) > 2 * len(COLUMNS):
-        faults.append(f"{entry.place}: has too many keys")
-    faults += [f"{entry.place}: {fault}" for fault in _missing(given, style.options)]
+        faults.append(f"{entry.location}: has too many keys")
+    faults += [f"{entry.location}: {fault}" for fault in _missing(given, settings.options)]
     if faults:
         raise kind(*faults)
     try:
-        return _assembled(fields, given, style)
+        return _build_point(fields, given, settings)
     except CodecError as error:
-        raise error.prefixed(entry.place) from None
+        raise error.prefixed(entry.location) from None
 
 
-def _read(column: str, cell: Any, style: Style) -> Any:
+def _read(column: str, cell: Any, settings: FileSettings) -> Any:
     if column == "type":
-        own = {folded(name) or name: meaning for name, meaning in style.options.types.items()}
-        return type_named(own.get(folded(short(cell)) or short(cell), short(cell)))
+        custom_types = {folded(name) or name: meaning for name, meaning in settings.options.types.items()}
+        return type_named(custom_types.get(folded(short(cell)) or short(cell), short(cell)))
     if column != "address":
-        return field_of(column, cell, style.decimal_mark)
+        return parse_cell(column, cell, settings.decimal_mark)
     span = _RANGE.fullmatch(plain_forms(cell)) if isinstance(cell, str) else None
     ends = span.groups() if span else [cell]
-    if style.options.hex_addresses:
-        ends = [f"{short(one)}H" if hex_number(short(one)) is None else one for one in ends]
-    return [whole_number(one) + style.options.address_offset for one in ends]
+    if settings.options.hex_addresses:
+        ends = [f"{short(end)}H" if hex_number(short(end)) is None else end for end in ends]
+    return [whole_number(end) + settings.options.address_offset for end in ends]
 
 
 def _missing(given: Json, options: ListOptions) -> Iterable[str]:
@@ -104,7 +108,7 @@ def _missing(given: Json, options: ListOptions) -> Iterable[str]:
             yield "the table is missing; give it, or a 30001-style reference"
 
 
-def _assembled(fields: Json, given: Json, style: Style) -> Point:
+def _build_point(fields: Json, given: Json, settings: FileSettings) -> Point:
     implied = fields.pop("type", {}) | {
         key: fields.pop(other)
         for key, other in (("table", "function"), ("access", "writable"))
@@ -113,14 +117,14 @@ def _assembled(fields: Json, given: Json, style: Style) -> Point:
     for key, value in implied.items():
         if fields.setdefault(key, value) != value:
             raise CodecError(f"the {key} is given both as {fields[key]} and as {value}")
-    count = _place(fields, style)
+    count = _resolve_address(fields, settings)
     if count is not None and fields.get("type") not in NUMBERS:
         fields.setdefault("length", count)
-    if style.options.order and fields.get("type") in NUMBERS and NUMBERS[fields["type"]].sizeof() > 2:
-        fields.setdefault("order", style.options.order)
+    if settings.options.order and fields.get("type") in NUMBERS and NUMBERS[fields["type"]].sizeof() > 2:
+        fields.setdefault("order", settings.options.order)
     if fields.get("type") in FLOATS and "no_value" in fields:
         fields["no_value"] = _float_marker(fields["type"], fields["no_value"], given["no_value"])
-    _mark_unimplemented(fields, folded(short(given.get("type", ""))), style)
+    _mark_unimplemented(fields, folded(short(given.get("type", ""))), settings)
     point = Point(**fields)
     if count not in (None, point.count):
         column = "reference" if "reference" in given else "address"
@@ -134,28 +138,31 @@ def _assembled(fields: Json, given: Json, style: Style) -> Point:
     return point
 
 
-def _place(fields: Json, style: Style) -> int | None:
-    """Settle the table and the address. Gives the count, if the place is a range."""
+def _resolve_address(fields: Json, settings: FileSettings) -> int | None:
+    """Set the table and the address in `fields`. Return the count if they were given as a range."""
     count = None
     if ends := fields.pop("address", None):
         fields["address"], count = ends[0], ends[1] - ends[0] + 1 if ends[1:] else None
     if reference := fields.pop("reference", None):
         try:
             fields["table"], address, count = parse_reference(
-                reference, fields.get("table"), style.has_six_digits
+                reference, fields.get("table"), settings.has_six_digits
             )
         except CodecError as error:
             raise CodecError(f"reference: {error}") from None
-        address += style.options.address_offset
+        address += settings.options.address_offset
         if fields.setdefault("address", address) != address:
             raise CodecError(f"reference {reference} is address {address}, not {fields['address']}")
-    fields.setdefault("table", style.options.table)
+    fields.setdefault("table", settings.options.table)
     return count
 
 
-def _mark_unimplemented(fields: Json, type_name: str, style: Style) -> None:
-    """SunSpec marks what a device lacks by the lowest signed or highest unsigned number, but in counters."""
-    is_sunspec = type_name == SCALE_FACTOR or fields.get("exponent") in style.scale_factors
+def _mark_unimplemented(fields: Json, type_name: str, settings: FileSettings) -> None:
+    """Set `no_value` to SunSpec's marker for "not implemented".
+
+    That is the lowest signed or the highest unsigned number. Accumulators and BCD get no marker.
+    """
+    is_sunspec = type_name == SCALE_FACTOR or fields.get("exponent") in settings.scale_factors
     if (
         is_sunspec
         and (kind := fields.get("type", "uint16")) in INTEGERS
@@ -166,7 +173,7 @@ def _mark_unimplemented(fields: Json, type_name: str, style: Style) -> None:
 
 
 def _float_marker(kind: str, number: Number, cell: object) -> Number | bytes:
-    """In hex, a float's marker is its bits."""
+    """Return a float's `no_value`. If the cell is hex, it is the float's bit pattern."""
     if not isinstance(cell, str) or (pattern := hex_number(cell)) is None:
         return number
     return pattern.to_bytes(max(FLOATS[kind].sizeof(), (pattern.bit_length() + 7) // 8))

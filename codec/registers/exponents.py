@@ -1,4 +1,4 @@
-"""Points whose power of ten another point holds, as in SunSpec."""
+"""Scale points whose power of ten is held by another point, as in SunSpec."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -9,11 +9,12 @@ from codec.registers.point import EXPONENTS, Point
 from codec.registers.values import read_value
 from codec.validation import shortened
 
-#: By the name of the point that holds each.
+#: The exponents' values, keyed by the name of the point that holds each.
 Exponents = Mapping[str, Any]
 
 
 def resolved(point: Point, exponents: Exponents) -> Point:
+    """Return the point with its named exponent replaced by that exponent's current value."""
     if not isinstance(point.exponent, str):
         return point
     if point.exponent not in exponents:
@@ -28,24 +29,31 @@ def resolved(point: Point, exponents: Exponents) -> Point:
 
 
 def read_scaled(point: Point, items: Sequence[int], exponents: Exponents, warnings: list[str]) -> Any:
+    """Read a point's value. Return None, with a warning, if its exponent is missing or unusable."""
     try:
         value = read_value(resolved(point, exponents), items, warnings)
     except CodecError as error:
         warnings += error.errors
         return None
-    # It keeps one type as its exponent changes.
+    # The value is always a float, so that its type does not change with the exponent.
     return float(value) if isinstance(point.exponent, str) and value is not None else value
 
 
-def exponent_faults(placed: Sequence[tuple[str, Point]]) -> Iterator[str]:
-    by_name = {point.name: point for _, point in placed}
-    for place, point in placed:
+def exponent_faults(located: Sequence[tuple[str, Point]]) -> Iterator[str]:
+    """Yield a fault for each point whose exponent does not name a readable, plain integer point."""
+    by_name = {point.name: point for _, point in located}
+    for location, point in located:
         if isinstance(point.exponent, str):
-            holder, start = (
+            exponent_point, start = (
                 by_name.get(point.exponent),
-                f"{place}: the exponent '{shortened(point.exponent)}'",
+                f"{location}: the exponent '{shortened(point.exponent)}'",
             )
-            if holder is None:
+            if exponent_point is None:
                 yield f"{start} is neither a whole number nor the name of exactly one point"
-            elif holder.type not in INTEGERS or holder.is_scaled or holder.enum or "r" not in holder.access:
+            elif (
+                exponent_point.type not in INTEGERS
+                or exponent_point.is_scaled
+                or exponent_point.enum
+                or "r" not in exponent_point.access
+            ):
                 yield f"{start} must be a plain integer that can be read"

@@ -1,4 +1,4 @@
-"""How a value lies in 16-bit registers, as construct schemas."""
+"""The `construct` schemas of values that are stored in 16-bit registers."""
 
 from functools import lru_cache, partial
 from typing import Any
@@ -12,7 +12,7 @@ REGISTER_BITS = 16
 
 
 class Bcd(c.Adapter):  # type: ignore[misc]
-    """A decimal digit in each four bits. What is not decimal reads as its hex."""
+    """Binary-coded decimal, with one digit in each four bits. Invalid BCD is decoded as hex text."""
 
     def _decode(self, data: bytes, context: Any, path: str) -> int | str:
         return int(digits) if (digits := data.hex()).isdecimal() else digits
@@ -45,7 +45,10 @@ def registers(count: int) -> c.Construct:
 
 @lru_cache(maxsize=1024)
 def value_schema(kind: str, order: str, count: int, bit: int | None, bits: int) -> c.Construct:
-    """The raw value in the bytes of `count` registers; with `bit`, in `bits` bits from there upward."""
+    """Return the schema of a raw value in `count` registers.
+
+    With `bit`, the value is the field of `bits` bits that starts at that bit.
+    """
     size = 2 * count
     if bit is not None:
         field = c.BitsInteger(bits, signed=kind.startswith("int"))
@@ -65,8 +68,8 @@ def value_schema(kind: str, order: str, count: int, bit: int | None, bits: int) 
 
 
 def _reordered(order: str, content: bytes) -> bytes:
-    """Between wire order and big-endian; each order is its own inverse."""
-    words = [content[at : at + 2] for at in range(0, len(content), 2)]
+    """Convert between wire order and big-endian. Each conversion is its own inverse."""
+    words = [content[offset : offset + 2] for offset in range(0, len(content), 2)]
     if order in ("CDAB", "DCBA"):
         words.reverse()
     if order in ("BADC", "DCBA"):

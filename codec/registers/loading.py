@@ -1,4 +1,4 @@
-"""Maps from wherever users keep them."""
+"""Load register maps from built-in names, text, lists of rows and the contents of files."""
 
 import re
 from functools import lru_cache
@@ -21,7 +21,7 @@ _WORKBOOK = re.compile(r"\.(xlsb|ods|numbers)$", re.IGNORECASE)
 
 
 def resolve_map(spec: object) -> RegisterMap:
-    """What `context.map` may be: a built-in name, a map, CSV or TOML text, or a list of rows."""
+    """Return the map for a `context.map`: a built-in name, a map, CSV or TOML text, or a list of rows."""
     try:
         return _resolve(spec)
     except CodecError as error:
@@ -31,7 +31,7 @@ def resolve_map(spec: object) -> RegisterMap:
 def load_map(
     content: bytes, filename: str, encoding: str | None = None, options: ListOptions = NO_OPTIONS
 ) -> RegisterMap:
-    """A CSV, .xlsx or TOML file's map. Its errors and `warnings` start with the file's name."""
+    """Load the map in a CSV, .xlsx or TOML file. Its errors and `warnings` start with the file's name."""
     try:
         register_map = _load(content, filename, encoding, options)
     except CodecError as error:
@@ -43,7 +43,7 @@ def load_map(
 def load_spec(
     content: bytes, filename: str, encoding: str | None, options: ListOptions
 ) -> tuple[RegisterMap, str]:
-    """A file's map, and the text that gives its points to `resolve_map`."""
+    """Load a file's map. Also return text from which `resolve_map` gives the same points."""
     register_map = load_map(content, filename, encoding, options)
     if is_workbook(content) or options != NO_OPTIONS:
         return register_map, as_csv(register_map.points)
@@ -89,6 +89,7 @@ def _from_text(spec: str) -> RegisterMap:
     return from_toml(text) if looks_like_toml(text) else from_table(text)
 
 
-# Each reading of a live device names its map again, and a site may have many kinds of device.
+# Maps are cached, because every reading of a live device passes its map again. A site may have many kinds of
+# device.
 _small_map = lru_cache(maxsize=128)(_from_text)
 _large_map = lru_cache(maxsize=16)(_from_text)

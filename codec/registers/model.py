@@ -1,4 +1,4 @@
-"""A device's register map: replies into named values, and named values into requests."""
+"""A device's register map, which converts replies to named values, and named values to requests."""
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -16,7 +16,7 @@ from codec.validation import MAX_SENTENCES, capped, shortened
 
 MAX_POINTS = 5000
 # Each did-you-mean searches every name, which is slow in a large map.
-_MOST_HINTS = 5
+_MAX_SUGGESTIONS = 5
 
 #: {table: {address: item}}; an item is a 16-bit number, or a bool in the coil and discrete tables.
 Image = dict[str, dict[int, int]]
@@ -24,6 +24,8 @@ Image = dict[str, dict[int, int]]
 
 @dataclass(frozen=True, slots=True)
 class Read:
+    """A request for `count` registers or bits of one table."""
+
     table: str
     address: int
     count: int
@@ -31,19 +33,21 @@ class Read:
 
 @dataclass(frozen=True, slots=True)
 class Write:
+    """A request that writes consecutive registers or coils."""
+
     table: str
     address: int
     items: list[int]
-    #: What was rounded or overwritten; for the user's eyes.
+    #: What was rounded or overwritten, to be shown to the user.
     warnings: list[str] = field(default_factory=list, compare=False)
 
 
 class RegisterMap:
-    """Points that do not overlap, by name.
+    """A set of named points that do not overlap.
 
-    A built-in map may bring its device's model: `interpret` reworks what `read` found, and `expand`
-    turns what `writes` and `image` are given into points' values. `always_read` names the points
-    that `interpret` needs beside any others.
+    A built-in map may add a model of its device. `interpret` post-processes the result of `read`, and
+    `expand` converts the input of `writes` and `image` to point values. `always_read` names the points that
+    `interpret` needs in every read.
     """
 
     def __init__(
@@ -61,8 +65,8 @@ class RegisterMap:
             raise CodecError(f"a map must have 1 to {MAX_POINTS} points")
         if faults := list(conflicts([(f"point {n}", point) for n, point in enumerate(self.points, 1)])):
             raise CodecError(*capped(faults))
-        #: What was assumed in reading the map's file; to be shown once. The doubts are those of its
-        #: warnings that may mean wrong or missing numbers.
+        #: `warnings` lists what was assumed when the map's file was read, and should be shown once. `doubts`
+        #: is the subset that may mean wrong or missing values.
         self.doubts = tuple(doubts)
         self.warnings = (*self.doubts, *warnings)
         self.by_name = {point.name: point for point in self.points}
@@ -75,20 +79,20 @@ class RegisterMap:
     def read(
         self, table: str, address: int, items: Sequence[int], exponents: Exponents | None = None
     ) -> Decoded:
-        """The values of the points that lie wholly inside the registers or bits from `address` on.
+        """Decode the points that lie completely within `items`, which start at `address`.
 
-        `exponents` are the values of the points that hold one, where they lie elsewhere.
+        `exponents` supplies the values of any exponent points that are not among the items.
         """
         if table not in TABLES:
             raise CodecError(unknown("table", table, TABLES))
-        most = 1 if TABLES[table].holds_bits else 0xFFFF
-        if not all(isinstance(item, int) and 0 <= item <= most for item in items):
-            raise CodecError(f"each item of the {table} table must be 0 to {most}")
+        max_item = 1 if TABLES[table].holds_bits else 0xFFFF
+        if not all(isinstance(item, int) and 0 <= item <= max_item for item in items):
+            raise CodecError(f"each item of the {table} table must be 0 to {max_item}")
         values: Json = {}
         warnings: list[str] = []
         end = address + len(items)
         exponents = {**(exponents or {}), **self._exponents_in(table, address, items)}
-        for point in self._touching(table, address, end):
+        for point in self._overlapping(table, address, end):
             if address <= point.address and point.end <= end:
                 value = read_scaled(
                     point, items[point.address - address : point.end - address], exponents, warnings
@@ -107,10 +111,10 @@ class RegisterMap:
     def reads(
         self, names: Iterable[str] | None = None, max_gap: int = 0, max_count: int | None = None
     ) -> list[Read]:
-        """The requests that fetch these points, or all that can be read.
+        """Return the requests that read the named points, or all readable points.
 
-        A request may span `max_gap` addresses that nobody asked for, but never a write-only point.
-        Merging stops at `max_count` items, for a device that takes fewer than the protocol allows.
+        A request may span a gap of `max_gap` unwanted addresses, but never a write-only point. Merging stops
+        at `max_count` items, for a device that accepts fewer than the protocol allows.
         """
         if names is None:
             wanted = {point.name for point in self.points if "r" in point.access}
@@ -119,85 +123,94 @@ class RegisterMap:
         wanted |= self.holders_for(wanted)
         reads: list[Read] = []
         for table, points in self._by_table.items():
-            most = min(TABLES[table].most_read, max_count or TABLES[table].most_read)
+            limit = min(TABLES[table].max_read, max_count or TABLES[table].max_read)
             for start, end in _spans([point for point in points if point.name in wanted]):
                 last = reads[-1] if reads and reads[-1].table == table else None
-                if last and end - last.address <= most:
+                if last and end - last.address <= limit:
                     gap = last.address + last.count, start
                     if start - gap[0] <= max_gap and all(
-                        "r" in p.access for p in self._touching(table, *gap)
+                        "r" in p.access for p in self._overlapping(table, *gap)
                     ):
                         start = reads.pop().address
                 reads.append(Read(table, start, end - start))
         return reads
 
     def points_in(self, read: Read) -> list[Point]:
-        return self._touching(read.table, read.address, read.address + read.count)
+        """Return the points that a request covers, completely or in part."""
+        return self._overlapping(read.table, read.address, read.address + read.count)
 
     def halves(self, read: Read) -> list[Read]:
-        """Two requests for the same points, or none if they must travel whole."""
+        """Split a request into two for the same points. Return an empty list if it cannot be split."""
         spans = _spans(self.points_in(read))
         parts = (spans[: len(spans) // 2], spans[len(spans) // 2 :]) if len(spans) > 1 else ()
         return [Read(read.table, part[0][0], part[-1][1] - part[0][0]) for part in parts]
 
     def holders_for(self, names: Iterable[str]) -> set[str]:
-        """The names of the points that hold these points' exponents."""
+        """Return the names of the points that hold the named points' exponents."""
         points = map(self.by_name.get, names)
         return {point.exponent for point in points if point and isinstance(point.exponent, str)}
 
     def writes(
         self, values: Mapping[str, Any], current: Image | None = None, exponents: Exponents | None = None
     ) -> list[Write]:
-        """The requests that set these values, in the order given, since a "save" must come last.
+        """Return the requests that set these values. They keep the given order, so a "save" can come last.
 
-        A register is written whole, so the points that share one are given together, unless `current`
-        holds what the register was just read as.
+        A register is always written whole. Points that share one must be given together, unless `current`
+        holds the register's value from a recent read.
         """
-        notes: dict[str, list[str]] = {}
-        given = self._packed(values, notes, exponents or {}, limited=True)
+        warnings_by_name: dict[str, list[str]] = {}
+        given = self._packed(values, warnings_by_name, exponents or {}, limited=True)
         if not given:
             raise CodecError("values: name at least one point to write")
-        image = self._completed(given, current or {}, notes)
+        image = self._with_shared_bits(given, current or {}, warnings_by_name)
         rank = {point.name: index for index, (point, _) in enumerate(given)}
         ranked: list[tuple[int, Write]] = []
         for table, points in self._by_table.items():
             runs: list[tuple[int, int]] = []
             for start, end in _spans([point for point in points if point.name in rank]):
-                if runs and runs[-1][1] == start and end - runs[-1][0] <= TABLES[table].most_written:
+                if runs and runs[-1][1] == start and end - runs[-1][0] <= TABLES[table].max_written:
                     start = runs.pop()[0]
                 runs.append((start, end))
             for start, end in runs:
-                names = [point.name for point in self._touching(table, start, end) if point.name in rank]
+                names = [point.name for point in self._overlapping(table, start, end) if point.name in rank]
                 items = [image[table][address] for address in range(start, end)]
-                write = Write(table, start, items, [note for name in names for note in notes[name]])
+                write = Write(
+                    table, start, items, [note for name in names for note in warnings_by_name[name]]
+                )
                 ranked.append((min(rank[name] for name in names), write))
         return [write for _, write in sorted(ranked, key=lambda pair: pair[0])]
 
     def shared_registers(self, names: Iterable[str]) -> list[Read]:
-        """What `writes` needs as `current` to keep the bits beside these points, where it can be read."""
+        """Return the reads that provide `current` for writing these points.
+
+        They cover the readable registers in which the points are bit fields.
+        """
         fields = [point for point in map(self.by_name.get, names) if point and point.bit is not None]
         spans = {(point.table, point.address, point.end) for point in fields}
         return [
             Read(table, start, end - start)
             for table, start, end in sorted(spans)
-            if all("r" in point.access for point in self._touching(table, start, end))
+            if all("r" in point.access for point in self._overlapping(table, start, end))
         ]
 
     def image(self, values: Mapping[str, Any], exponents: Exponents | None = None) -> Image:
-        """What a device with these values holds, whatever their access and limits. Null is "no value"."""
+        """Return the registers and bits of a device that has these values.
+
+        Access and limits are not checked. A null is stored as the point's marker for "no value".
+        """
         return _merged(self._packed(values, {}, exponents or {}, limited=False))
 
     def _exponents_in(self, table: str, address: int, items: Sequence[int]) -> Exponents:
-        holders = (self.by_name[name] for name in self.holders)
+        exponent_points = (self.by_name[name] for name in self.holders)
         return {
-            one.name: read_value(one, items[one.address - address : one.end - address], [])
-            for one in holders
-            if one.table == table and address <= one.address and one.end <= address + len(items)
+            point.name: read_value(point, items[point.address - address : point.end - address], [])
+            for point in exponent_points
+            if point.table == table and address <= point.address and point.end <= address + len(items)
         }
 
-    def _touching(self, table: str, start: int, end: int) -> list[Point]:
+    def _overlapping(self, table: str, start: int, end: int) -> list[Point]:
         points = self._by_table[table]
-        first, last = (bisect_left(points, at, key=_address) for at in (start - MAX_LENGTH, end))
+        first, last = (bisect_left(points, bound, key=_address) for bound in (start - MAX_LENGTH, end))
         return [point for point in points[first:last] if point.end > start] if start < end else []
 
     def _named(self, names: Iterable[str], access: str, suggest: bool = True) -> list[Point]:
@@ -207,7 +220,7 @@ class RegisterMap:
             point = self.by_name.get(name)
             if point is None:
                 faults.append(
-                    unknown("point", name, self.by_name if suggest and len(faults) < _MOST_HINTS else ())
+                    unknown("point", name, self.by_name if suggest and len(faults) < _MAX_SUGGESTIONS else ())
                 )
             elif access not in point.access:
                 faults.append(f"{name}: is {'read' if access == 'w' else 'write'}-only")
@@ -220,25 +233,36 @@ class RegisterMap:
         return points
 
     def _packed(
-        self, values: Mapping[str, Any], notes: dict[str, list[str]], exponents: Exponents, *, limited: bool
+        self,
+        values: Mapping[str, Any],
+        warnings_by_name: dict[str, list[str]],
+        exponents: Exponents,
+        *,
+        limited: bool,
     ) -> list[tuple[Point, list[int]]]:
+        """Convert each named value to its point's items, and collect its warnings."""
         if not isinstance(values, Mapping):
             raise CodecError("values: must be an object of names and values")
         packed = []
         exponents = {
             **exponents,
-            **{name: _bare(self.by_name[name], values[name]) for name in self.holders & values.keys()},
+            **{
+                name: _without_unit(self.by_name[name], values[name]) for name in self.holders & values.keys()
+            },
         }
         faults: list[str] = []
         for name, value in (self._expand(dict(values)) if self._expand else values).items():
             try:
-                (point,) = self._named([name], "w" if limited else "", len(faults) < _MOST_HINTS)
-                notes[name] = []
+                (point,) = self._named([name], "w" if limited else "", len(faults) < _MAX_SUGGESTIONS)
+                warnings_by_name[name] = []
                 packed.append(
                     (
                         point,
                         value_items(
-                            resolved(point, exponents), _bare(point, value), notes[name], limited=limited
+                            resolved(point, exponents),
+                            _without_unit(point, value),
+                            warnings_by_name[name],
+                            limited=limited,
                         ),
                     )
                 )
@@ -250,18 +274,23 @@ class RegisterMap:
             raise CodecError(*capped(faults))
         return packed
 
-    def _completed(
-        self, given: list[tuple[Point, list[int]]], current: Image, notes: dict[str, list[str]]
+    def _with_shared_bits(
+        self, given: list[tuple[Point, list[int]]], current: Image, warnings_by_name: dict[str, list[str]]
     ) -> Image:
-        """The given points' registers, with the bits that they do not own."""
+        """Return the registers of the given points, including the bits that belong to other points."""
         image = _merged(given)
         names = {point.name for point, _ in given}
-        fields = {(p.table, at): p for p, _ in given if p.bit is not None for at in range(p.address, p.end)}
+        fields = {
+            (p.table, address): p
+            for p, _ in given
+            if p.bit is not None
+            for address in range(p.address, p.end)
+        }
         faults = []
         for (table, address), point in fields.items():
-            sharers = self._touching(table, address, address + 1)
-            owned = sum(p.masks[address - p.address] for p in sharers if p.name in names)
-            missing = [p.name for p in sharers if p.name not in names and p.masks[address - p.address]]
+            sharing_points = self._overlapping(table, address, address + 1)
+            owned = sum(p.masks[address - p.address] for p in sharing_points if p.name in names)
+            missing = [p.name for p in sharing_points if p.name not in names and p.masks[address - p.address]]
             if address in current.get(table, {}):
                 image[table][address] |= current[table][address] & ~owned
             elif missing:
@@ -270,7 +299,7 @@ class RegisterMap:
                     "which the write would overwrite; give them together"
                 )
             elif owned != 0xFFFF:
-                notes[point.name].append(
+                warnings_by_name[point.name].append(
                     f"{point.name}: the unmapped bits of register {address} are written as 0"
                 )
         if faults:
@@ -278,24 +307,27 @@ class RegisterMap:
         return image
 
 
-def conflicts(placed: Iterable[tuple[str, Point]]) -> Iterator[str]:
-    """Repeated names and overlaps among points, each given with its place, such as "line 3"."""
-    placed = list(placed)
-    yield from exponent_faults(placed)
+def conflicts(located: Iterable[tuple[str, Point]]) -> Iterator[str]:
+    """Yield a fault for each repeated name, overlap and bad exponent.
+
+    Each point comes with its location, such as "line 3".
+    """
+    located = list(located)
+    yield from exponent_faults(located)
     names: dict[str, str] = {}
     owners: dict[tuple[str, int], list[tuple[int, str]]] = {}
-    for place, point in placed:
+    for location, point in located:
         name = shortened(point.name)
         if point.name in names:
-            yield f"{place}: the name '{name}' is already used by {names[point.name]}"
-        names.setdefault(point.name, place)
+            yield f"{location}: the name '{name}' is already used by {names[point.name]}"
+        names.setdefault(point.name, location)
         for address, mask in enumerate(point.masks, point.address):
             others = owners.setdefault((point.table, address), [])
             if other := next((other for taken, other in others if taken & mask), None):
-                yield f"{place}: '{name}' overlaps {other} at {point.table} address {address}"
+                yield f"{location}: '{name}' overlaps {other} at {point.table} address {address}"
                 break
             if mask:
-                others.append((mask, f"'{name}' ({place})"))
+                others.append((mask, f"'{name}' ({location})"))
 
 
 def _address(point: Point) -> int:
@@ -303,7 +335,7 @@ def _address(point: Point) -> int:
 
 
 def _spans(points: list[Point]) -> list[tuple[int, int]]:
-    """The start and end of each stretch that must travel whole, for points in address order."""
+    """Return the start and end of each address range that must not be split. The points must be sorted."""
     spans: list[tuple[int, int]] = []
     for point in points:
         if spans and point.address < spans[-1][1]:
@@ -313,8 +345,8 @@ def _spans(points: list[Point]) -> list[tuple[int, int]]:
     return spans
 
 
-def _bare(point: Point, value: Any) -> Any:
-    """A value may come as `read` gave it, with its unit."""
+def _without_unit(point: Point, value: Any) -> Any:
+    """Return the plain value. It may be given as `read` returns it, with its unit, which must then match."""
     if not isinstance(value, dict) or "value" not in value or not value.keys() <= {"value", "unit"}:
         return value
     if value.get("unit") is not None and plain_forms(str(value["unit"])) != plain_forms(point.unit or ""):

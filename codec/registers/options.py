@@ -1,4 +1,4 @@
-"""What a user says of a register list, so that the file itself can stay as its vendor wrote it."""
+"""Options that describe a register list, so that the vendor's file can be loaded without editing it."""
 
 from typing import Annotated, Literal
 
@@ -31,12 +31,12 @@ def _check_types(types: dict[str, str]) -> dict[str, str]:
 class ListOptions(Strict):
     model_config = ConfigDict(frozen=True, hide_input_in_errors=True)
 
-    #: Our columns with the vendor's headings. Giving it makes the file a vendor's list.
+    #: The vendor's heading for each of our columns. Setting this marks the file as a vendor's list.
     columns: Annotated[dict[str, str], AfterValidator(_check_columns)] | None = None
-    #: The vendor's type names with ours.
+    #: The meaning of each of the vendor's type names.
     types: Annotated[dict[str, str], AfterValidator(_check_types)] = Field(default_factory=dict)
     sheet: str | None = None
-    #: For rows that name none.
+    #: The defaults for rows that give no table or order.
     table: Literal["coil", "discrete", "input", "holding"] | None = None
     order: Literal["ABCD", "CDAB", "BADC", "DCBA"] | None = None
     #: Added to each address.

@@ -1,4 +1,4 @@
-"""One named value of a device: where it lies, and what its raw number means."""
+"""One named value of a device: its location in the registers, and the meaning of its raw number."""
 
 import math
 import unicodedata
@@ -29,22 +29,22 @@ from codec.spreadsheet.spelling import unknown
 ACCESSES = ("r", "w", "rw")
 MAX_NAME_LENGTH = 100
 EXPONENTS = range(-20, 21)
-MAX_LENGTH = TABLES["holding"].most_written
+MAX_LENGTH = TABLES["holding"].max_written
 
 Number = int | float
 
 
 @dataclass(frozen=True)
 class Point:
-    """value = raw * scale / divisor * 10 ** exponent + offset.
+    """A named value in a device's registers, where value = raw * scale / divisor * 10 ** exponent + offset.
 
-    A point that makes no sense raises CodecError with every fault.
+    Creating an invalid point raises a CodecError that lists its faults.
     """
 
     name: str
     table: str
     address: int
-    #: Empty for the table's own: bool or uint16.
+    #: Empty for the table's default: bool or uint16.
     type: str = ""
     order: str = "ABCD"
     scale: Number = 1
@@ -55,7 +55,7 @@ class Point:
     #: The lowest bit of a flag or a bit field, from 0, and the field's width.
     bit: int | None = None
     bits: int = 1
-    #: The registers that a string or bytes take.
+    #: The number of registers in a string or bytes.
     length: int | None = None
     enum: Mapping[int, str] = field(default_factory=dict, hash=False)
     #: The raw number that stands for "no value"; for a float also its big-endian bytes.
@@ -71,28 +71,29 @@ class Point:
         if table := TABLES.get(self.table):
             is_flag = table.holds_bits or (self.bit is not None and self.bits == 1 and not self.enum)
             object.__setattr__(self, "type", self.type or ("bool" if is_flag else "uint16"))
-            object.__setattr__(self, "access", self.access or ("rw" if table.most_written else "r"))
-        faults = list(self._word_faults()) or list(self._place_faults()) or list(self._meaning_faults())
+            object.__setattr__(self, "access", self.access or ("rw" if table.max_written else "r"))
+        faults = list(self._text_faults()) or list(self._layout_faults()) or list(self._value_faults())
         if faults:
             raise CodecError(*faults)
 
     @cached_property
     def count(self) -> int:
-        """How many registers or bits of its table it takes."""
+        """The number of registers or bits that the point occupies."""
         return int(NUMBERS[self.type].sizeof()) // 2 if self.type in NUMBERS else self.length or 1
 
     @property
     def end(self) -> int:
+        """The first address after the point."""
         return self.address + self.count
 
     @cached_property
     def schema(self) -> c.Construct:
-        """Its raw value in the bytes of its registers. A coil counts as a register that holds 0 or 1."""
+        """The schema of the raw value. A coil is treated as a register that holds 0 or 1."""
         return layouts.value_schema(self.type, self.order, self.count, self.bit, self.bits)
 
     @cached_property
     def masks(self) -> list[int]:
-        """The bits that it owns in each of its registers."""
+        """The mask of the point's bits in each of its registers."""
         if self.bit is None:
             return [0xFFFF] * self.count
         return self.pack(self.wrapped(-1))
@@ -122,21 +123,23 @@ class Point:
 
     @cached_property
     def step(self) -> Fraction:
-        """What one raw count is worth. A named exponent must be put in first, by `with_exponent`."""
+        """The value of one raw count. A named exponent must first be replaced, using `with_exponent`."""
         return exact(self.scale) / exact(self.divisor) * Fraction(10) ** int(self.exponent)
 
     def with_exponent(self, exponent: int) -> "Point":
         return replace(self, exponent=exponent)
 
     def wrapped(self, pattern: int) -> int:
-        """The raw number that has these bits."""
+        """Return the raw number that has this bit pattern."""
         low, stop = self.raw_range.start, self.raw_range.stop
         return (pattern - low) % (stop - low) + low
 
     def unpack(self, items: Sequence[int]) -> Any:
+        """Return the raw value that these registers hold."""
         return self.schema.parse(layouts.registers(self.count).build(items))
 
     def pack(self, raw: Any) -> list[int]:
+        """Return the registers that hold this raw value."""
         return list(layouts.registers(self.count).parse(self.schema.build(raw)))
 
     def scaled(self, raw: Number) -> Fraction:
@@ -145,7 +148,7 @@ class Point:
     def unscaled(self, value: Number) -> Fraction:
         return (exact(value) - exact(self.offset)) / self.step
 
-    def _word_faults(self) -> Iterator[str]:
+    def _text_faults(self) -> Iterator[str]:
         if not 0 < len(self.name) <= MAX_NAME_LENGTH or not is_plain_text(self.name):
             yield f"the name must be 1 to {MAX_NAME_LENGTH} printable characters"
         if self.unit and (len(self.unit) > MAX_NAME_LENGTH or not is_plain_text(self.unit)):
@@ -159,11 +162,11 @@ class Point:
             if word not in choices:
                 yield unknown(what, word, choices)
 
-    def _place_faults(self) -> Iterator[str]:
+    def _layout_faults(self) -> Iterator[str]:
         table = TABLES[self.table]
         if not 0 <= self.address <= LAST_ADDRESS - self.count + 1:
             yield f"the address must be 0 to {LAST_ADDRESS - self.count + 1} for this type"
-        if "w" in self.access and not table.most_written:
+        if "w" in self.access and not table.max_written:
             yield f"the {self.table} table cannot be written, so access must be r"
         if table.holds_bits and (self.type != "bool" or self.bit is not None):
             yield f"the {self.table} table holds single bits, so the type must be bool, without a bit number"
@@ -184,7 +187,7 @@ class Point:
         elif self.bit < 0 or self.bits < 1 or self.bit + self.bits > REGISTER_BITS * self.count:
             yield f"the field must lie within bits 0 to {REGISTER_BITS * self.count - 1}"
 
-    def _meaning_faults(self) -> Iterator[str]:
+    def _value_faults(self) -> Iterator[str]:
         if self.scale == 0:
             yield "the scale cannot be 0"
         if self.divisor == 0:
@@ -195,7 +198,7 @@ class Point:
             self.is_scaled or (self.no_value, self.min, self.max) != (None,) * 3
         ):
             yield f"type {self.type} takes no scale, offset, no_value, min or max"
-        elif self.no_value is not None and not self._holds_marker(self.no_value):
+        elif self.no_value is not None and not self._can_hold_marker(self.no_value):
             yield f"no_value is not a raw number that this {self.type} can hold"
         if self.min is not None and self.max is not None and self.min > self.max:
             yield "min is above max"
@@ -208,7 +211,7 @@ class Point:
         if len(set(self.enum.values())) < len(self.enum):
             yield "the enum gives one name to two numbers"
 
-    def _holds_marker(self, marker: Number | bytes) -> bool:
+    def _can_hold_marker(self, marker: Number | bytes) -> bool:
         if isinstance(marker, bytes):
             return self.type in FLOATS and len(marker) == 2 * self.count
         if self.type in INTEGERS:
@@ -222,5 +225,11 @@ class Point:
 
 
 def is_plain_text(text: str) -> bool:
-    """Unlike `isprintable`, this lets through the joiners of Persian, Indic scripts and emoji."""
-    return all(x in "\u200c\u200d" or unicodedata.category(x) not in ("Cc", "Cf", "Cs") for x in text)
+    """Return whether the text has no control or formatting characters.
+
+    Unlike `isprintable`, this accepts the joiners of Persian, Indic scripts and emoji.
+    """
+    return all(
+        character in "\u200c\u200d" or unicodedata.category(character) not in ("Cc", "Cf", "Cs")
+        for character in text
+    )

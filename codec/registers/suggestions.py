@@ -1,4 +1,4 @@
-"""A guess at what a vendor's headings mean, for a person to confirm."""
+"""Guess what the headings of a vendor's list mean, for a person to confirm."""
 
 import json
 import re
@@ -10,7 +10,7 @@ from codec.spreadsheet import Line, read_grid
 from codec.spreadsheet.lines import HEAD_ROWS
 from codec.spreadsheet.spelling import folded
 
-#: The likeliest heading first.
+#: The known headings for each column, the most likely first.
 _HEADINGS = {
     "name": "name pointname registername variablename signalname parametername documentedname "
     "volttronpointname parameter variable signal title tag item label description bezeichnung 名称 項目",
@@ -28,18 +28,21 @@ _HEADINGS = {
     "access": "access rw rwaccessrw readwrite mode",
     "writable": "writable writeable",
 }
-_DISPUTED = ("scalefactor", "factor", "gain", "scaling", "sf", "faktor")
-_KNOWN = {name for names in _HEADINGS.values() for name in names.split()} | set(_DISPUTED)
+_AMBIGUOUS_HEADINGS = ("scalefactor", "factor", "gain", "scaling", "sf", "faktor")
+_KNOWN = {name for names in _HEADINGS.values() for name in names.split()} | set(_AMBIGUOUS_HEADINGS)
 
 
 @dataclass(frozen=True)
 class Suggestion:
+    """A guessed `columns` setting, and the questions that remain open."""
+
     columns: dict[str, str]
-    #: What only the vendor's manual can tell.
+    #: The questions that only the vendor's manual can answer.
     questions: list[str]
 
     @property
     def line(self) -> str:
+        """The setting as a line of TOML."""
         pairs = (
             f"{column} = {json.dumps(heading, ensure_ascii=False)}"
             for column, heading in self.columns.items()
@@ -48,21 +51,26 @@ class Suggestion:
 
 
 def suggest_columns(content: bytes, encoding: str | None, sheet: str | None) -> Suggestion:
+    """Find the header row of a list, and match its headings with our columns."""
     rows = read_grid(content, encoding, lambda head: max(map(_score, head), default=0), sheet).rows
     header = max(rows[:HEAD_ROWS], key=_score, default=Line(0, []))
-    free = {folded(cell): " ".join(cell.split()) for cell in reversed(header.cells)}
+    unused = {folded(cell): " ".join(cell.split()) for cell in reversed(header.cells)}
 
     def cells_under(heading: str) -> list[str]:
-        at = [folded(cell) for cell in header.cells].index(folded(heading))
-        return [row.cells[at] for row in rows if row.line > header.line and row.cells[at:] and row.cells[at]]
+        index = [folded(cell) for cell in header.cells].index(folded(heading))
+        return [
+            row.cells[index]
+            for row in rows
+            if row.line > header.line and row.cells[index:] and row.cells[index]
+        ]
 
     columns, questions = {}, []
     for column, names in _HEADINGS.items():
-        found = [name for name in names.split() if name in free and cells_under(name)]
+        found = [name for name in names.split() if name in unused and cells_under(name)]
         if found and not (column == "address" and "reference" in columns):
             fullest = max(len(cells_under(name)) for name in found)
-            columns[column] = free.pop(next(name for name in found if 2 * len(cells_under(name)) > fullest))
-    for heading in (free[name] for name in _DISPUTED if name in free):
+            columns[column] = unused.pop(next(name for name in found if 2 * len(cells_under(name)) > fullest))
+    for heading in (unused[name] for name in _AMBIGUOUS_HEADINGS if name in unused):
         cells = cells_under(heading)
         if cells and sum(bool(re.match(r"[A-Za-z]", cell)) for cell in cells) > len(cells) / 2:
             columns["exponent"] = heading
@@ -76,7 +84,9 @@ def suggest_columns(content: bytes, encoding: str | None, sheet: str | None) -> 
         if "address" in columns
         else []
     )
-    if addresses and all(any(looks_like_reference(table, one) for table in TABLES) for one in addresses):
+    if addresses and all(
+        any(looks_like_reference(table, address) for table in TABLES) for address in addresses
+    ):
         questions.append(
             f"if {addresses[0]} is a 40001-style number, and not sent as it is, write reference for address"
         )
@@ -84,8 +94,8 @@ def suggest_columns(content: bytes, encoding: str | None, sheet: str | None) -> 
         questions.append('no heading names the table: add table = "holding" or "input"')
     if "type" not in columns:
         questions.append("no heading is known to give the type: add the one that does")
-    if others := [heading for heading in reversed(free.values()) if heading]:
-        questions.append(f"passed over: {', '.join(others)}")
+    if others := [heading for heading in reversed(unused.values()) if heading]:
+        questions.append(f"ignored: {', '.join(others)}")
     return Suggestion(columns, questions)
 
 

@@ -7,10 +7,12 @@ LAST_ADDRESS = 0xFFFF
 
 @dataclass(frozen=True, slots=True)
 class Table:
+    """The properties of one Modbus table, including how many items one request may read or write."""
+
     holds_bits: bool
-    most_read: int
+    max_read: int
     #: 0 for a table that no function writes.
-    most_written: int
+    max_written: int
     #: The first digit of its 30001-style references.
     prefix: str
 

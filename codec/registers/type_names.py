@@ -38,8 +38,8 @@ _NAMES = (
 )
 _ORDER_ENDINGS = {"be": "ABCD", "sw": "CDAB"} | {order.lower(): order for order in ORDERS}
 _COUNTED_TEXT = re.compile(r"(string|bytes) ?\[(\d{1,3})\]", re.IGNORECASE)
-#: What vendors disagree on, and a type that it may be.
-_DISPUTED = (
+#: Type names on which vendors disagree: the pattern, its possible meanings, and an example for the message.
+_AMBIGUOUS_NAMES = (
     (r"int|integer|signed|signedint|signedinteger", "16 or 32 bits", "int16"),
     (r"unsigned|unsignedint|unsignedinteger|enum|bitmap|bitfield", "16 or 32 bits", "uint16"),
     (r"long|signedlong", "32 or 64 bits", "int32"),
@@ -51,12 +51,14 @@ _DISPUTED = (
 )
 
 
-class DisputedType(CodecError):
+class AmbiguousType(CodecError):
+    """A type name that means different things to different vendors."""
+
     pass
 
 
 def type_named(text: str) -> Json:
-    """The point's `type`, with its `length` or `order` if the name holds that too."""
+    """Parse a type name. Return the point's `type`, and its `length` or `order` if the name includes one."""
     if counted := _COUNTED_TEXT.fullmatch(plain_forms(text)):
         return {"type": counted[1].lower(), "length": int(counted[2])}
     name = folded(text)
@@ -66,14 +68,14 @@ def type_named(text: str) -> Json:
         if name.endswith(ending) and (kind := _NAMES.get(name.removesuffix(ending))):
             return {"type": kind, "order": order}
     shown = shortened(text)
-    for pattern, choices, example in _DISPUTED:
+    for pattern, choices, example in _AMBIGUOUS_NAMES:
         if re.fullmatch(pattern, name):
-            raise DisputedType(
+            raise AmbiguousType(
                 f"""the type '{shown}' means {choices}, by vendor; """
                 f"""say which, as in types = {{"{shown}" = "{example}"}}"""
             )
-    alike = [kind for kind in TYPES if _size_and_sign(kind) == _size_and_sign(name)]
-    if match := closest(name, alike, 0.7):
+    similar = [kind for kind in TYPES if _size_and_sign(kind) == _size_and_sign(name)]
+    if match := closest(name, similar, 0.7):
         raise CodecError(f"unknown type '{shown}'; did you mean '{match}'?")
     raise CodecError(
         f"""unknown type '{shown}'; write one such as uint16, """

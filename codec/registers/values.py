@@ -1,4 +1,4 @@
-"""Between a point's registers and its value in the user's unit."""
+"""Convert between a point's registers and its value in the user's unit."""
 
 import math
 import sys
@@ -19,9 +19,10 @@ _LARGEST = Fraction(sys.float_info.max)
 
 
 def read_value(point: Point, items: Sequence[int], warnings: list[str]) -> Any:
+    """Return the point's value. If the registers hold no valid value, return None and add a warning."""
     raw = point.unpack(items)
     if point.type == "string":
-        # Devices leave the end of a longer text behind the NUL.
+        # Devices may leave the rest of an earlier, longer text after the NUL.
         return raw.partition("\0")[0]
     if point.type == "bytes":
         return raw.hex()
@@ -47,14 +48,17 @@ def read_value(point: Point, items: Sequence[int], warnings: list[str]) -> Any:
     if abs(value) > _LARGEST:
         warnings.append(f"{point.name}: is too large a number once scaled; check the type and order")
         return None
-    number = _plain(point, value)
+    number = _as_number(point, value)
     if point.type in INTEGERS and abs(exact(number) - value) * 2 >= abs(point.step):
         warnings.append(f"{point.name}: the raw number {raw} has more digits than the scaled value keeps")
     return number
 
 
 def value_items(point: Point, value: Any, warnings: list[str], *, limited: bool) -> list[int]:
-    """The point's registers, other bits zero. `limited` is for writes: min, max and the enum bind."""
+    """Return the registers that hold a value, with all other bits zero.
+
+    `limited` is for writes, where the value must respect `min`, `max` and the enum.
+    """
     try:
         return point.pack(_raw(point, value, warnings, limited))
     except CodecError as error:
@@ -99,9 +103,9 @@ def _raw_number(point: Point, value: Number, warnings: list[str], limited: bool)
         except (c.ConstructError, OverflowError):
             raise CodecError(f"is too large for a {point.type}") from None
     if point.no_value is not None and raw == point.marker:
-        raise CodecError(f"{_shown(point, exact(value))} would be sent as the marker for no value")
+        raise CodecError(f"{_format_value(point, exact(value))} would be sent as the marker for no value")
     if (sent := point.scaled(raw)) != exact(value):
-        rounding = f"{_shown(point, exact(value))} is rounded to {_shown(point, sent)}"
+        rounding = f"{_format_value(point, exact(value))} is rounded to {_format_value(point, sent)}"
         try:
             _check_range(point, sent, limited)
         except CodecError as error:
@@ -121,22 +125,25 @@ def _check_range(point: Point, value: Fraction, limited: bool) -> None:
     if low <= value <= high:
         return
     if low == -_LARGEST:
-        raise CodecError(f"must be at most {_shown(point, high)}")
+        raise CodecError(f"must be at most {_format_value(point, high)}")
     if high == _LARGEST:
-        raise CodecError(f"must be at least {_shown(point, low)}")
-    raise CodecError(f"must be {_bare(low)} to {_shown(point, high)}")
+        raise CodecError(f"must be at least {_format_value(point, low)}")
+    raise CodecError(f"must be {_display_number(low)} to {_format_value(point, high)}")
 
 
-def _plain(point: Point, value: Fraction) -> Number:
-    """A point's values are all whole or all floats, so that a database column keeps one type."""
+def _as_number(point: Point, value: Fraction) -> Number:
+    """Convert a scaled value to int or float.
+
+    All values of one point get the same type, so that a database column keeps its type.
+    """
     whole = point.type in INTEGERS and point.step % 1 == 0 and point.offset % 1 == 0
     return int(value) if whole else float(value)
 
 
-def _bare(value: Fraction) -> Number:
+def _display_number(value: Fraction) -> Number:
     is_whole = value.denominator == 1 and abs(value) <= 2**64
     return int(value) if is_whole else float(max(-_LARGEST, min(value, _LARGEST)))
 
 
-def _shown(point: Point, value: Fraction) -> str:
-    return f"{_bare(value)} {point.unit or ''}".rstrip()
+def _format_value(point: Point, value: Fraction) -> str:
+    return f"{_display_number(value)} {point.unit or ''}".rstrip()

@@ -1,63 +1,64 @@
-"""The habits of vendors' lists, which a map that was written for us does not have."""
+"""Handle the conventions of vendors' register lists, which maps written for fieldcodec do not use."""
 
 import re
 from collections.abc import Collection, Mapping
 
 from codec.base import CodecError
 from codec.plain_forms import plain_forms
-from codec.registers.cells import enum_in, is_number
+from codec.registers.cells import is_number, parse_enum
 from codec.registers.entries import BLANKS
 from codec.registers.point import MAX_NAME_LENGTH
 from codec.registers.vocabulary import AMBIGUOUS_SCALE, COLUMN_ALIASES, COLUMNS
 from codec.spreadsheet.spelling import folded
 
-#: Columns of which a list needs only one, so that naming any passes the others over.
+#: Groups of columns of which a list needs only one. If the user names one, the others are ignored.
 _ALTERNATIVES = (
     ("scale", "divisor", "exponent"),
     ("address", "reference"),
     ("table", "function"),
     ("access", "writable"),
 )
-#: Under our headings, vendors give raw limits, and an offset that is an address.
+#: These columns are read only if the user names them. Under these headings, vendors give raw limits, and an
+#: offset that is an address.
 _ONLY_IF_NAMED = ("min", "max", "offset")
-_NO_POINT = ("pad", "reserved", "group", "sync")
+_NON_POINT_TYPES = ("pad", "reserved", "group", "sync")
 _STEP_AND_UNIT = re.compile(r"(0[.,]0*[1-9]\d?|10*) ?([^\d\s.,/=:~^-].{0,15})")
-_NOTHING = ("n/a", "na", "none")
+_EMPTY_WORDS = ("n/a", "na", "none")
 
 ALIASES = {name: column for name, column in COLUMN_ALIASES.items() if name != AMBIGUOUS_SCALE}
 
 
 def headings_for(columns: Mapping[str, str]) -> dict[str, str]:
-    """The user's, and none for the columns that are not taken by their own name."""
-    replaced = [one for group in _ALTERNATIVES if any(map(columns.get, group)) for one in group]
+    """Return the heading for each column: the user's choice, or "" if it must not be matched by name."""
+    replaced = [column for group in _ALTERNATIVES if any(map(columns.get, group)) for column in group]
     return dict.fromkeys((*_ONLY_IF_NAMED, *replaced), "") | dict(columns)
 
 
-def doubtful(passed_over: list[str], columns: Mapping[str, str]) -> list[str]:
-    """The headings that were passed over although they may change the values."""
+def suspicious_headings(ignored: list[str], columns: Mapping[str, str]) -> list[str]:
+    """Return the ignored headings that may affect the values."""
     suspects = {"offset"} - columns.keys()
     if not columns.keys() & set(_ALTERNATIVES[0]):
         suspects |= {folded(AMBIGUOUS_SCALE), "factor", "gain", "scaling", "resolution", "transform"}
-    return [heading for heading in passed_over if folded(heading) in suspects]
+    return [heading for heading in ignored if folded(heading) in suspects]
 
 
-def tidied(given: Mapping[str, str], columns: Collection[str]) -> dict[str, str] | None:
-    """A row as we would have written it. None for a title or a spare register."""
+def normalize_row(given: Mapping[str, str], columns: Collection[str]) -> dict[str, str] | None:
+    """Convert a vendor's row to our conventions. Return None for a title or a spare register."""
     cells = {
         key: cell
         for key, cell in given.items()
-        if key in COLUMNS and cell not in BLANKS and cell.lower() not in _NOTHING
+        if key in COLUMNS and cell not in BLANKS and cell.lower() not in _EMPTY_WORDS
     }
-    place = cells.get("address") or cells.get("reference")
+    address = cells.get("address") or cells.get("reference")
     if (
-        place is None
-        or (len(cells) == 1 and not place[0].isdigit())
-        or folded(cells.get("type", "")) in _NO_POINT
+        address is None
+        or (len(cells) == 1 and not address[0].isdigit())
+        or folded(cells.get("type", "")) in _NON_POINT_TYPES
         or folded(cells.get("name", "")) == "reserved"
     ):
         return None
-    cells["name"] = " ".join(cells.get("name", f"register_{place}").split())[:MAX_NAME_LENGTH]
-    # Lists that say what can be written leave the rest blank.
+    cells["name"] = " ".join(cells.get("name", f"register_{address}").split())[:MAX_NAME_LENGTH]
+    # Lists that mark the writable points leave the others blank.
     cells = {key: "r" for key in ("access", "writable") if key in columns} | cells
     if re.match(r"str|bytes|ascii|bool|bit$", cells.get("type", ""), re.IGNORECASE):
         neutral = {"scale": ("0", "1"), "divisor": ("0", "1"), "exponent": ("0",), "offset": ("0",)}
@@ -66,14 +67,14 @@ def tidied(given: Mapping[str, str], columns: Collection[str]) -> dict[str, str]
 
 
 def _with_plain_unit(cells: dict[str, str]) -> dict[str, str]:
-    """A unit's cell may hold the scale too, as in 0.1V, or the names of the states."""
+    """Split a unit cell that also holds the scale, as in 0.1V, or that holds the names of states."""
     unit = plain_forms(cells.pop("unit", ""))
     is_unscaled = all(
         cells.get(key, plain) == plain for key, plain in (("scale", "1"), ("divisor", "1"), ("exponent", "0"))
     )
     if re.match(r"-?\d\w* ?[=:]", unit):
         try:
-            names = enum_in(unit)
+            names = parse_enum(unit)
         except CodecError:
             return cells
         is_usable = is_unscaled and len(set(names.values())) == len(names) and min(names) >= 0

@@ -1,4 +1,4 @@
-"""The columns and words of users' maps, with the other spellings that manuals use."""
+"""The column names and keywords of register maps, with the synonyms that manuals use."""
 
 from dataclasses import fields
 
@@ -23,7 +23,7 @@ COLUMN_ALIASES = {
     "maximum": "max",
 }
 
-#: By the function that reads each, or writes it.
+#: The table that each function code reads or writes.
 FUNCTION_TABLES = {
     1: "coil",
     2: "discrete",
@@ -49,5 +49,5 @@ SPELLINGS = {
     column: {folded(other): word for word in words for other in (word, *_SYNONYMS.get(word, "").split())}
     for column, words in WORDS.items()
 }
-#: For the column `writable`.
+#: The access that each value of the column `writable` means.
 YES_OR_NO = {"yes": "rw", "true": "rw", "y": "rw", "1": "rw", "no": "r", "false": "r", "n": "r", "0": "r"}

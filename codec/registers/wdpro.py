@@ -1,4 +1,7 @@
-"""A WD PRO receiver's Modbus registers (section 4.2.2), read into the same model as its socket gives."""
+"""The map of a WD PRO receiver's Modbus registers (section 4.2.2).
+
+It gives the same data model as the receiver's socket protocol.
+"""
 
 from typing import Any
 
@@ -15,7 +18,7 @@ from codec.wdpro.tower import CONNECTION, INPUTS, MODBUS, UNITS
 
 
 def _register(name: str, number: int, kind: str = "", **details: Any) -> Point:
-    """The manual numbers registers from 1, and none can be written."""
+    """Return a read-only point. `number` counts from 1, as in the manual."""
     return Point(name, "holding", number - 1, kind, access="r", **details)
 
 
@@ -39,7 +42,7 @@ _ZEROS: Json = {
 
 
 def _interpret(decoded: Decoded) -> Decoded:
-    """Adds the socket's keys beside `values`, and nulls what a disconnected transmitter cannot know."""
+    """Add the socket protocol's keys next to `values`. A disconnected transmitter's signals become null."""
     found = {name: entry["value"] for name, entry in decoded.data["values"].items()}
     warnings = list(decoded.warnings)
     signals = found.keys() & _ZEROS.keys()
@@ -84,7 +87,7 @@ def _signals(found: Json, warnings: list[str]) -> Json:
 
 
 def _expand(values: Json) -> Json:
-    """Lets `image` take the socket's keys, with the socket's checks."""
+    """Convert the socket protocol's keys to point values for `image`, with that protocol's validation."""
     grouped = {key: values.pop(key) for key in ("tower", "inputs", "serial") if key in values}
     grouped = {key: value for key, value in grouped.items() if value is not None}
     if isinstance(serial := grouped.get("serial"), dict):

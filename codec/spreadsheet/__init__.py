@@ -1,6 +1,6 @@
-"""The one reader of CSV and .xlsx, as spreadsheets save them.
+"""Read CSV and .xlsx files as spreadsheets save them. All such input goes through this package.
 
-`read_sheet` is for files with a header and `read_grid` for those without.
+Use `read_sheet` for files with a header, and `read_grid` for files without one.
 """
 
 from codec.spreadsheet.grid import file_text, read_grid

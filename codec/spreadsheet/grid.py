@@ -1,4 +1,4 @@
-"""A file's bytes as rows of cells."""
+"""Split a file's bytes into rows of cells."""
 
 import csv
 import io
@@ -11,7 +11,7 @@ from codec.spreadsheet.lines import HEAD_ROWS, MAX_BYTES, Fit, Grid, Line, all_r
 from codec.spreadsheet.workbook import is_workbook, read_workbook
 from codec.text_encoding import decode_legacy_text, plain_lines
 
-# Commas come last, because they also occur inside the cells of the other two.
+# Commas come last, because they also occur inside the cells of files that use the other two.
 _DELIMITERS = "\t;,"
 _SEP_LINE = re.compile(r'"?sep=([^\w"\n])"?[,;\t ]*\n', re.IGNORECASE)
 _WORKBOOKS = {
@@ -24,7 +24,7 @@ _END = "\0"
 def file_text(
     content: bytes | str, encoding: str | None = None, max_bytes: int = MAX_BYTES
 ) -> tuple[str, list[str]]:
-    """A text file with plain line ends, and a warning if its code page was inferred."""
+    """Decode a text file with LF line endings. Also return a warning if its code page was detected."""
     if len(content) > max_bytes:
         raise CodecError(f"the file is larger than the limit of {max_bytes} bytes")
     if isinstance(content, str):
@@ -42,16 +42,19 @@ def file_text(
     return text.removesuffix("\x1a"), warnings if inferred else []
 
 
-def _split_rows(head: list[Line]) -> int:
+def _count_multi_cell_rows(head: list[Line]) -> int:
     return sum(len(row.cells) > 1 for row in head)
 
 
 def read_grid(
-    content: bytes | str, encoding: str | None = None, fit: Fit = _split_rows, sheet: str | None = None
+    content: bytes | str,
+    encoding: str | None = None,
+    fit: Fit = _count_multi_cell_rows,
+    sheet: str | None = None,
 ) -> Grid:
-    """Every filled row.
+    """Read every row that is not blank.
 
-    Unless they are named, the delimiter or the sheet is that whose first rows `fit` best.
+    Unless the delimiter or the sheet is given, the one whose first rows get the best `fit` score is used.
     """
     if isinstance(content, bytes) and is_workbook(content):
         return read_workbook(content, sheet, fit)
@@ -69,12 +72,13 @@ def _head(text: str, delimiter: str) -> list[Line]:
         for row in islice(_rows(text, delimiter), HEAD_ROWS):
             head.append(row)
     except CodecError:
-        pass  # It is reported if this delimiter is the one.
+        pass  # The error is reported later, if this delimiter is chosen.
     return head
 
 
 def _rows(text: str, delimiter: str) -> Iterator[Line]:
-    # The csv module lets an open quote swallow the rest of the file; then it swallows the end mark too.
+    # The csv module lets an unclosed quote run to the end of the file. An end marker inside a cell reveals
+    # that.
     reader = csv.reader(io.StringIO(f"{text}\n{_END}"), delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:

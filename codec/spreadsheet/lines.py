@@ -1,4 +1,4 @@
-"""Rows of cells, and their limits."""
+"""The types for rows of cells, and the limits on their size."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -23,16 +23,19 @@ class Line:
 
 @dataclass(frozen=True, slots=True)
 class Grid:
+    """A file's rows that are not blank, with the delimiter that was used and any warnings."""
+
     rows: list[Line]
     delimiter: str
     warnings: list[str]
 
 
-#: How well a file's first rows suit their reader.
+#: A function that scores how well a file's first rows match what the caller expects.
 Fit = Callable[[list[Line]], int]
 
 
 def all_rows(rows: Iterable[Line]) -> list[Line]:
+    """Collect the rows in a list, or raise CodecError if there are more than MAX_ROWS."""
     taken = list(islice(rows, MAX_ROWS + 1))
     if len(taken) > MAX_ROWS:
         raise CodecError(f"the file has more than {MAX_ROWS} rows")
@@ -40,6 +43,7 @@ def all_rows(rows: Iterable[Line]) -> list[Line]:
 
 
 def filled_line(number: int, cells: Iterable[str]) -> Line | None:
+    """Return a Line of the trimmed cells, or None if all of them are empty."""
     trimmed = [cell.replace("\u200b", "").replace("\ufeff", "").strip() for cell in cells]
     while trimmed and not trimmed[-1]:
         trimmed.pop()

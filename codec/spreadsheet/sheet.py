@@ -1,4 +1,4 @@
-"""Rows under a header."""
+"""Read a table that has a header row."""
 
 import re
 from collections.abc import Collection, Mapping
@@ -11,14 +11,16 @@ from codec.spreadsheet.numbers import find_decimal_mark, parse_number
 from codec.spreadsheet.spelling import folded, unknown
 from codec.validation import capped, shortened
 
-#: Columns for people, which any file may have.
+#: Columns for free-text notes, which any file may have.
 NOTE_COLUMNS = ("description", "comment", "comments", "note", "notes", "remark", "remarks")
-#: "#2 pump", "# of starts" and a formula's "#REF!" are no comments.
+#: "#2 pump", "# of starts" and a formula's "#REF!" are not comments.
 _COMMENT = re.compile(r"#(?!\d| ?of\b|[A-Z/0]+[!?]|N/A)")
 
 
 @dataclass(frozen=True, slots=True)
 class Row:
+    """One row of data, and the line on which it starts."""
+
     line: int
     #: The filled cells, by column.
     cells: dict[str, str]
@@ -28,6 +30,8 @@ class Row:
 
 @dataclass(frozen=True, slots=True)
 class Sheet:
+    """A table's header and rows, as returned by `read_sheet`."""
+
     header_line: int
     columns: list[str]
     rows: list[Row]
@@ -41,10 +45,11 @@ class Sheet:
 
     @property
     def passed_over(self) -> list[str]:
+        """The headings that were ignored because they match no column."""
         return [heading for heading in self.header if heading and heading not in self.headings.values()]
 
     def number(self, cell: str) -> int | float:
-        """A cell's number by this file's decimal mark. The error names the value; add the line."""
+        """Parse a cell with this file's decimal mark. An error names the value, but not the line."""
         return parse_number(cell, self.decimal_mark)
 
 
@@ -60,13 +65,14 @@ def read_sheet(
     sheet: str | None = None,
     chosen: Mapping[str, str] | None = None,
 ) -> Sheet:
-    """The rows under the header, which may follow title rows. The caller must heed each row's `fault`.
+    """Read the rows under the header, which may follow title rows. The caller must check each row's `fault`.
 
-    The `numeric` columns show the decimal mark. An unknown column is refused, since it may be a known
-    one misspelt; notes and columns whose name starts with # are passed over. With `keep_faults`, a bad
-    header is left in `faults`, to be reported together with the rows' faults.
+    The decimal mark is detected from the `numeric` columns. An unknown column is rejected, because it may be
+    a misspelled known one. Note columns and those whose name starts with # are ignored. With `keep_faults`,
+    the header's faults are returned in `faults`, so that they can be reported together with those of the
+    rows.
 
-    `chosen` gives columns their headings, or with "" none. Unknown columns are then passed over.
+    `chosen` maps columns to their headings, or to "" for none. If it is given, unknown columns are ignored.
     """
     known = {folded(name): column for name, column in (aliases or {}).items()}
     known |= {folded(column): column for column in columns}
@@ -95,7 +101,7 @@ def read_sheet(
     rows = [row for row in rows if row.cells or row.fault]
     numbers = {row.cells[column] for row in rows for column in numeric if column in row.cells}
     warnings = grid.warnings + [
-        f"line {row.line}: looks like data, but stands above the header and was passed over"
+        f"line {row.line}: looks like data, but is above the header and was ignored"
         for row in grid.rows[:HEAD_ROWS]
         if row.line < header.line and _looks_like_data(row, header)
     ]
@@ -116,7 +122,10 @@ def _looks_like_data(row: Line, header: Line) -> bool:
 def _header_names(
     header: Line, known: Mapping[str, str], required: Collection[str], chosen: Mapping[str, str] | None
 ) -> tuple[list[str | None], list[str]]:
-    """Each cell's column: "" for one that is passed over, None for one without a heading."""
+    """Return the column of each header cell, and the header's faults.
+
+    The column is "" for a cell that is ignored, and None for an empty cell.
+    """
     names: list[str | None] = []
     faults = []
     for index, cell in enumerate(header.cells):
@@ -132,7 +141,7 @@ def _header_names(
             and folded(cell) not in NOTE_COLUMNS
         ):
             fault = unknown("column", cell, dict.fromkeys(known.values()))
-            faults.append(fault if fault.endswith("?") else f"{fault} (or start with # to be passed over)")
+            faults.append(fault if fault.endswith("?") else f"{fault} (or start with # to be ignored)")
         names.append(name if cell else None)
     absent = {name: heading for name, heading in (chosen or {}).items() if heading and name not in names}
     faults += [

@@ -1,4 +1,4 @@
-"""Matching the words that people type."""
+"""Match words that people type, and suggest corrections."""
 
 import difflib
 import unicodedata
@@ -6,25 +6,26 @@ from collections.abc import Collection
 
 from codec.validation import one_of, shortened
 
-_MOST_LISTED = 20
+_MAX_LISTED_CHOICES = 20
 
 
 def folded(word: str) -> str:
-    """A word without what typists vary: letter case, width, spaces, hyphens and underscores."""
+    """Normalize a word for comparison, by removing differences of case, width, spacing and punctuation."""
     plain = unicodedata.normalize("NFKC", word).casefold()
-    # Thai writes its vowels as marks.
+    # Combining marks are kept, because Thai writes its vowels with them.
     return "".join(letter for letter in plain if letter.isalnum() or unicodedata.category(letter) == "Mn")
 
 
 def closest(word: str, choices: Collection[str], cutoff: float = 0.6) -> str | None:
+    """Return the choice that is most similar to `word`, or None if none is similar enough."""
     by_fold = {folded(choice): choice for choice in choices}
     matches = difflib.get_close_matches(folded(word[:100]), by_fold, n=1, cutoff=cutoff)
     return by_fold[matches[0]] if matches else None
 
 
 def unknown(what: str, word: object, choices: Collection[str]) -> str:
-    """A sentence such as "unknown type 'flaot32'; did you mean 'float32'?"."""
+    """Return a message such as "unknown type 'flaot32'; did you mean 'float32'?"."""
     start = f"unknown {what} '{shortened(str(word))}'"
     if match := closest(str(word), choices):
         return f"{start}; did you mean '{match}'?"
-    return f"{start}; it {one_of(choices)}" if 0 < len(choices) <= _MOST_LISTED else start
+    return f"{start}; it {one_of(choices)}" if 0 < len(choices) <= _MAX_LISTED_CHOICES else start

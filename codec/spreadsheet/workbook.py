@@ -1,4 +1,4 @@
-"""One sheet of an .xlsx workbook, as the text that its cells show."""
+"""Read one sheet of an .xlsx workbook, as the text that its cells display."""
 
 import io
 import re
@@ -27,7 +27,7 @@ from codec.validation import shortened
 MAX_UNPACKED_BYTES = 8 * MAX_BYTES
 MAX_SHEETS = 256
 _LAST_ROW = 2**20
-_MOST_CELLS = 20 * MAX_ROWS
+_MAX_CELLS = 20 * MAX_ROWS
 #: Excel keeps 15 digits of a number, and makes the rest zeros.
 _EXACT_BELOW = 10**15
 _MERGED_DOWN = re.compile(rb'mergeCell ref="([A-Z]{1,2})(\d{1,7}):\1(\d{1,7})"')
@@ -41,6 +41,7 @@ def is_workbook(content: bytes) -> bool:
 
 
 def read_workbook(content: bytes, name: str | None, fit: Fit) -> Grid:
+    """Read the named sheet, or else the sheet whose first rows get the best `fit` score."""
     if len(content) > MAX_BYTES:
         raise CodecError(f"the file is larger than the limit of {MAX_BYTES} bytes")
     try:
@@ -54,7 +55,7 @@ def read_workbook(content: bytes, name: str | None, fit: Fit) -> Grid:
             if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
                 raise CodecError(f"the workbook unpacks to more than {MAX_UNPACKED_BYTES} bytes")
             with closing(openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)) as book:
-                sheet, remarks = _chosen(book.worksheets, name, fit)
+                sheet, remarks = _choose_sheet(book.worksheets, name, fit)
                 rows = all_rows(_rows(sheet, _merges(archive.read(sheet._worksheet_path))))
     except CodecError:
         raise
@@ -63,23 +64,28 @@ def read_workbook(content: bytes, name: str | None, fit: Fit) -> Grid:
     return Grid(rows, ",", remarks)
 
 
-def _chosen(sheets: list[Any], name: str | None, fit: Fit) -> tuple[Any, list[str]]:
+def _choose_sheet(sheets: list[Any], name: str | None, fit: Fit) -> tuple[Any, list[str]]:
+    """Return the sheet to read, and a warning if other sheets were ignored."""
     if name is not None:
-        named = [one for one in sheets if one.title == name] or [
-            one for one in sheets if folded(one.title) == folded(name)
+        named = [candidate for candidate in sheets if candidate.title == name] or [
+            candidate for candidate in sheets if folded(candidate.title) == folded(name)
         ]
         if len(named) != 1:
-            raise CodecError(unknown("sheet", name, [one.title for one in sheets]))
+            raise CodecError(unknown("sheet", name, [candidate.title for candidate in sheets]))
         return named[0], []
     if len(sheets) > MAX_SHEETS:
         raise CodecError(f"the workbook has more than {MAX_SHEETS} sheets; name the sheet to read")
-    heads = [(one, list(islice(_rows(one, {}), HEAD_ROWS))) for one in sheets if one.sheet_state == "visible"]
-    filled = sorted(((fit(head), one) for one, head in heads if head), key=lambda pair: -pair[0])
+    heads = [
+        (candidate, list(islice(_rows(candidate, {}), HEAD_ROWS)))
+        for candidate in sheets
+        if candidate.sheet_state == "visible"
+    ]
+    filled = sorted(((fit(head), candidate) for candidate, head in heads if head), key=lambda pair: -pair[0])
     if len(filled) < 2:
         return (filled[0][1] if filled else sheets[0]), []
     (best, sheet), (second, _) = filled[:2]
     if best == second or second > max(best // 2, 1):
-        titles = ", ".join(repr(shortened(one.title)) for _, one in filled[:10])
+        titles = ", ".join(repr(shortened(candidate.title)) for _, candidate in filled[:10])
         raise CodecError(
             f"the workbook has several sheets ({titles}{', ...' * (len(filled) > 10)}); name the sheet to "
             "read"
@@ -88,7 +94,10 @@ def _chosen(sheets: list[Any], name: str | None, fit: Fit) -> tuple[Any, list[st
 
 
 def _merges(source: bytes) -> dict[tuple[int, int], int]:
-    """The last row of each cell that is merged downwards, by its row and its column from 0."""
+    """Return the last row of each vertically merged cell, keyed by its first row and zero-based column.
+
+    Raises CodecError if the sheet has a formula without a saved result.
+    """
     from openpyxl.utils import column_index_from_string
 
     if found := _UNCOMPUTED.search(source):
@@ -102,17 +111,17 @@ def _merges(source: bytes) -> dict[tuple[int, int], int]:
 
 
 def _rows(sheet: Any, merges: dict[tuple[int, int], int]) -> Iterator[Line]:
-    sheet.reset_dimensions()  # Programs state them wrongly.
+    sheet.reset_dimensions()  # Some programs write wrong dimensions.
     carried: dict[int, tuple[int, str]] = {}
     seen = 0
     for number, cells in enumerate(islice(sheet.iter_rows(), _LAST_ROW), 1):
         if not cells:
             continue
-        if (seen := seen + len(cells)) > _MOST_CELLS:
+        if (seen := seen + len(cells)) > _MAX_CELLS:
             raise CodecError(
-                f"the sheet has more than {_MOST_CELLS} cells; delete its unused rows and columns"
+                f"the sheet has more than {_MAX_CELLS} cells; delete its unused rows and columns"
             )
-        texts = [_shown(cell) for cell in cells]
+        texts = [_cell_text(cell) for cell in cells]
         if any(texts):
             carried = {column: held for column, held in carried.items() if held[0] >= number}
             for column, (_, text) in carried.items():
@@ -125,7 +134,8 @@ def _rows(sheet: Any, merges: dict[tuple[int, int], int]) -> Iterator[Line]:
             yield row
 
 
-def _shown(cell: Any) -> str:
+def _cell_text(cell: Any) -> str:
+    """Return the cell's value as text, with the percent sign or leading zeros of its number format."""
     value = cell.value
     if isinstance(value, bool) or not isinstance(value, int | float):
         return "" if value is None else str(value)

@@ -22,6 +22,8 @@ class _Clock(Strict):
 
 
 class Wdpro(Codec):
+    """The codec for the receiver's notifications, requests and responses."""
+
     name = "wdpro"
     title = "PATLITE WD PRO signal tower receiver"
 
@@ -37,10 +39,10 @@ class Wdpro(Codec):
                     f"{error}; this is a valid {other}, so set the direction to {other}"
                 ) from error
             raise
-        return Decoded(data, warnings + _doubts(data))
+        return Decoded(data, warnings + _message_warnings(data))
 
     def encode(self, data: Json, direction: Direction, context: Context) -> Encoded:
-        message = _completed(_without_nulls(data), direction)
+        message = _with_type_and_status(_without_nulls(data), direction)
         model = message_model(message["type"], message["command"], message.get("status") == "ok")
         validated(model, message)
         payload = schema.build(FRAMES[direction], message)
@@ -63,18 +65,18 @@ class Wdpro(Codec):
         return data.get(_MEANINGS[name]) if name in _MEANINGS else None
 
 
-def _doubts(data: Json) -> list[str]:
-    """What is odd about a message as a whole; single fields warn for themselves."""
-    doubts = []
+def _message_warnings(data: Json) -> list[str]:
+    """Return warnings about the message as a whole. Individual fields add their own while being parsed."""
+    warnings = []
     command = COMMANDS.get(data["command"])
     if "unparsed" in data and isinstance(data["command"], str):
-        doubts.append("unparsed: the status is not success, so the bytes after it are kept but not read")
+        warnings.append("unparsed: the status is not success, so the bytes after it are kept but not read")
     if data["type"] == "request" and command:
         if command.for_receiver and data["ieee_address"] != ZERO_ADDRESS:
-            doubts.append("ieee_address: should be all zeros in a request for the receiver itself")
+            warnings.append("ieee_address: should be all zeros in a request for the receiver itself")
         if not command.for_receiver and data["ieee_address"] == ZERO_ADDRESS:
-            doubts.append("ieee_address: is all zeros, but this request is for a transmitter")
-    return doubts
+            warnings.append("ieee_address: is all zeros, but this request is for a transmitter")
+    return warnings
 
 
 def _without_nulls(value: Any) -> Any:
@@ -83,8 +85,8 @@ def _without_nulls(value: Any) -> Any:
     return [_without_nulls(item) for item in value] if isinstance(value, list) else value
 
 
-def _completed(data: Json, direction: Direction) -> Json:
-    """`data` with a sound type and command, which choose its model. A status left out is ok."""
+def _with_type_and_status(data: Json, direction: Direction) -> Json:
+    """Return `data` with a valid type and command, which select its model. A missing status means ok."""
     kinds, command = list(TYPES[direction].numbers), data.get("command")
     if "type" in data:
         if data["type"] not in kinds:

@@ -1,4 +1,4 @@
-"""The data area of every message (section 5.3)."""
+"""The schema of the data area of every message (section 5.3)."""
 
 import construct as c
 
@@ -24,7 +24,7 @@ def _reserved(size: int) -> c.Construct:
 
 
 def _setting(*names: str, size: int = 1, **codes: int) -> c.Construct:
-    """`names` count from code 0, which is the default."""
+    """Return an enumerated field. `names` are numbered from code 0, which is the default."""
     numbered = dict(enumerate(names)) | {code: name for name, code in codes.items()}
     return c.Default(Choice(numbered, size), names[0])
 

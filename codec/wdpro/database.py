@@ -1,17 +1,20 @@
-"""Rows of the receiver's database (section 3.2), read into the same model as its socket gives."""
+"""Decode rows of the receiver's database (section 3.2) to the same data model as its socket protocol."""
 
 from codec import schema
 from codec.base import Codec, CodecError, Context, Decoded, Direction, Encoded, Json, Layout
 from codec.hexadecimal import parse_hex
 from codec.validation import json_schema, one_of, validated
-from codec.wdpro.interpreted import ascii_text, time_doubt, time_text
+from codec.wdpro.interpreted import ascii_text, implausible_time_reason, time_text
 from codec.wdpro.quantities import quantities
 from codec.wdpro.tables import ADDRESS_COLUMN, ARCHIVED_ROW, COUNTER_TABLE, SERIAL_COLUMN, TABLES
 from codec.wdpro.tower import CONNECTION, DATABASE, DATABASE_COLUMNS, inputs_of
 
 
 class WdproDatabase(Codec):
-    """`table` and `row` are the record, and all that `encode` reads. A row has no direction."""
+    """The codec for archived database rows.
+
+    `encode` reads only `table` and `row`, from which all other keys are derived. A row has no direction.
+    """
 
     name = "wdpro-database"
     title = "PATLITE WD PRO database row"
@@ -20,13 +23,13 @@ class WdproDatabase(Codec):
         record = schema.parse(ARCHIVED_ROW, payload)
         table, row = TABLES[record["table"]], record["row"]
         seconds = max(row[table.time_column] - (row.get("time_counter") or 0), 0)
-        doubt, address = time_doubt(seconds), row[ADDRESS_COLUMN]
-        warnings = [f"time: {doubt}; check the clock that wrote it"] if doubt else []
+        time_problem, address = implausible_time_reason(seconds), row[ADDRESS_COLUMN]
+        warnings = [f"time: {time_problem}; check the clock that wrote it"] if time_problem else []
         data = {
             "table": table.name,
             "ieee_address": None if address is None else f"{address:016x}",
             "time": time_text(seconds),
-            "time_plausible": doubt is None,
+            "time_plausible": time_problem is None,
             **({"counter": row["count_val"]} if table is COUNTER_TABLE else _signals(row, warnings)),
             # Many JSON readers would round a 64-bit number.
             "row": row | {ADDRESS_COLUMN: None if address is None else str(address)},
@@ -46,7 +49,7 @@ class WdproDatabase(Codec):
         return Encoded(schema.build(ARCHIVED_ROW, {"table": name, "row": row}))
 
     def commands(self) -> dict[str, Json]:
-        """What a database takes is a row for one of its tables."""
+        """Return the JSON Schema of a row for each table. A database has no other commands."""
         return {
             name: {
                 "title": name,

@@ -1,4 +1,7 @@
-"""The protocol's kinds of field. Each says what JSON it takes, so that models.py can derive the checks."""
+"""The protocol's field types.
+
+Each has an `annotation` for the JSON that it accepts, from which models.py derives the validation.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any
@@ -15,7 +18,7 @@ from codec.wdpro.tower import INPUT_COUNT, inputs_of
 
 
 def warn(context: Any, path: str, text: str) -> None:
-    """Add to the list that the frame is parsed with as `warnings`, if there is one."""
+    """Add a warning to the parse parameter `warnings`, if the caller passed one."""
     context._params.get("warnings", []).append(f"{field_name(path)}: {text}")
 
 
@@ -31,7 +34,7 @@ def constant(subcon: c.Construct, number: int, name: str | int) -> c.Construct:
 
 
 class Choice(Named):
-    """A code as its name. One without a name gives a warning, or is refused if the list is `closed`."""
+    """An enumeration. A code without a name gives a warning, or is rejected if `closed` is set."""
 
     def __init__(self, names: Mapping[int, Any], size: int = 1, closed: bool = False) -> None:
         super().__init__(c.BytesInteger(size), names, closed)
@@ -41,7 +44,7 @@ class Choice(Named):
         ]
 
     def check(self, name: object) -> object:
-        # A code that has a name is refused: a bare 1 is "off" here and "on" over Modbus.
+        # A code that has a name must be given by name, because 1 means "off" here but "on" over Modbus.
         if type(name) is int and not self.closed and name in self.codes and name not in self.names:
             return name
         if type(name) in (str, int) and name in self.numbers:
@@ -56,7 +59,10 @@ class Choice(Named):
 
 
 class Quantity(Choice):
-    """A code that stands for a number. An unknown one is text such as "0x07", lest it pass for 7 bits."""
+    """A code that represents a number, such as the count of data bits.
+
+    An unknown code is decoded as text such as "0x07", so that it cannot be mistaken for 7 bits.
+    """
 
     def __init__(self, *values: int) -> None:
         super().__init__(dict(enumerate(values)))
@@ -93,7 +99,7 @@ class Bounded(c.Adapter):  # type: ignore[misc]
 
 
 class Hex(c.Adapter):  # type: ignore[misc]
-    """`size` bytes, or all that remain, as lower-case hex. It takes any case and separator."""
+    """`size` bytes, or all that remain, as lower-case hex. Building accepts any letter case and separator."""
 
     annotation = str
 
@@ -112,6 +118,8 @@ class Hex(c.Adapter):  # type: ignore[misc]
 
 
 class Inputs(c.Adapter):  # type: ignore[misc]
+    """The byte of external inputs, as a list of booleans."""
+
     annotation = Annotated[list[bool], Field(min_length=INPUT_COUNT, max_length=INPUT_COUNT)]
 
     def __init__(self) -> None:

@@ -1,4 +1,4 @@
-"""Cuts a WDR-PRO socket stream into frames."""
+"""Split a WDR-PRO socket stream into frames."""
 
 import construct as c
 
@@ -18,7 +18,7 @@ _FULL_LIST = {
 
 
 class WdproFramer(Framer):
-    """Judges the header alone, so that a frame with a faulty body is delivered and can be recorded."""
+    """A framer that checks only the header, so that a frame with a faulty body can still be recorded."""
 
     max_length = len(FRAMES["uplink"].build(_FULL_LIST))
 

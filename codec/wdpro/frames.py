@@ -1,4 +1,4 @@
-"""The whole frame (section 5.2.1)."""
+"""The schema of a whole frame (section 5.2.1)."""
 
 from typing import Any
 
@@ -30,13 +30,15 @@ def _status(names: dict[int, str]) -> Record:
 
 
 # Which status means success depends on the command.
-_STATUSES = {name: _status({each.success: "ok", **ERRORS}) for name, each in MESSAGES["response"].items()}
+_STATUSES = {
+    name: _status({message.success: "ok", **ERRORS}) for name, message in MESSAGES["response"].items()
+}
 _ANY_STATUS = _status(ERRORS)
 _OUTCOME = c.IfThenElse(
     c.this.type == "response", c.Switch(c.this.command, _STATUSES, default=_ANY_STATUS), bodies.EMPTY
 )
 
-# By type, command and status. What is not here is bodies.UNPARSED.
+# The bodies by type, command and status. Any other combination uses bodies.UNPARSED.
 _BODIES: dict[tuple[str, str | int, str | None], Record] = {
     (kind, name, "ok" if kind == "response" else None): message.body
     for kind, messages in MESSAGES.items()
@@ -45,7 +47,7 @@ _BODIES: dict[tuple[str, str | int, str | None], Record] = {
 
 
 def records_after_command(kind: str, command: str | int, succeeded: bool) -> tuple[Record, Record]:
-    """The status and the body that such a frame has."""
+    """Return the schemas of the status and the body for this type of frame and command."""
     if kind != "response":
         return bodies.EMPTY, _BODIES.get((kind, command, None), bodies.UNPARSED)
     body = _BODIES.get((kind, command, "ok" if succeeded else None), bodies.UNPARSED)

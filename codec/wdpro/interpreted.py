@@ -1,4 +1,7 @@
-"""Fields that appear both raw and as what they mean. Either builds the frame; both must agree."""
+"""Fields that are decoded both raw and as their meaning.
+
+Either form is enough to build the frame. If both are given, they must agree.
+"""
 
 import contextlib
 import re
@@ -26,7 +29,8 @@ def _fault(path: str, key: str, text: str) -> c.ConstructError:
     return c.ValidationError(text, path=f"{path}{STEP}{key}")
 
 
-def time_doubt(seconds: int, now: float | None = None) -> str | None:
+def implausible_time_reason(seconds: int, now: float | None = None) -> str | None:
+    """Return why a Unix time is implausible, or None if it is plausible."""
     if seconds < _EARLIEST:
         return "is before 2010"
     if seconds > _LATEST:
@@ -35,17 +39,18 @@ def time_doubt(seconds: int, now: float | None = None) -> str | None:
 
 
 def time_text(seconds: int) -> str | None:
+    """Format a Unix time as ISO 8601 in UTC. Return None if it is after the year 9999."""
     return f"{_EPOCH + seconds * _SECOND:%Y-%m-%dT%H:%M:%SZ}" if seconds <= _LATEST else None
 
 
 class Interpreted(c.Adapter):  # type: ignore[misc]
-    """A Record with more keys than fields. `meanings` holds the types of those keys."""
+    """A Record whose value has derived keys in addition to its fields. `meanings` holds their types."""
 
     meanings: ClassVar[Json]
 
 
 class Time(Interpreted):
-    """Unix seconds. The frame is parsed with `now` if a time in the future is to be noticed."""
+    """A time in Unix seconds. Pass the parse parameter `now` to get a warning about a time in the future."""
 
     meanings: ClassVar[Json] = {"time": str, "time_plausible": bool}
 
@@ -54,10 +59,12 @@ class Time(Interpreted):
 
     def _decode(self, record: Json, context: Any, path: str) -> Json:
         seconds = record["time_raw"]
-        doubt = time_doubt(seconds, context._params.get("now"))
-        if doubt:
-            warn(context, f"{path}{STEP}time", f"{doubt}; check the receiver's clock, and go by arrival time")
-        return {"time": time_text(seconds), **record, "time_plausible": doubt is None}
+        problem = implausible_time_reason(seconds, context._params.get("now"))
+        if problem:
+            warn(
+                context, f"{path}{STEP}time", f"{problem}; check the receiver's clock, and go by arrival time"
+            )
+        return {"time": time_text(seconds), **record, "time_plausible": problem is None}
 
     def _encode(self, data: Json, context: Any, path: str) -> Json:
         if "time" not in data:
@@ -74,7 +81,7 @@ class Time(Interpreted):
 
 
 class UserName(Interpreted):
-    """Text up to the first NUL. Its bytes appear too unless the text, as UTF-8, gives them again."""
+    """Text up to the first NUL. The raw bytes are included too, unless they are exactly the text in UTF-8."""
 
     meanings: ClassVar[Json] = {"user_name": str}
 
@@ -112,7 +119,7 @@ class UserName(Interpreted):
 
 
 def ascii_text(data: bytes) -> str | None:
-    """RS-232C data as text, if it is printable ASCII; the line's encoding is not ours to guess."""
+    """Return RS-232C data as text if it is printable ASCII, or else None. Other encodings are not guessed."""
     return data.decode() if _ASCII_TEXT.fullmatch(data) else None
 
 
@@ -123,14 +130,14 @@ class SerialData(Interpreted):
         "text": Annotated[str, Field(description="The data as printable ASCII. Give this or hex.")]
     }
 
-    def __init__(self, record: Record, least: int, most: int) -> None:
+    def __init__(self, record: Record, min_bytes: int, max_bytes: int) -> None:
         super().__init__(record)
-        self.least = least
-        self.most = most
+        self.min_bytes = min_bytes
+        self.max_bytes = max_bytes
 
     def _check(self, content: bytes, path: str) -> None:
-        if not self.least <= len(content) <= self.most:
-            limits = f"{self.least} to {self.most}"
+        if not self.min_bytes <= len(content) <= self.max_bytes:
+            limits = f"{self.min_bytes} to {self.max_bytes}"
             raise c.RangeError(f"has {len(content)} bytes of data, but must have {limits}", path=path)
 
     def _decode(self, record: Json, context: Any, path: str) -> Json:
@@ -151,11 +158,14 @@ class SerialData(Interpreted):
                     path, "text", "must be printable ASCII, tabs and line ends; use hex for the rest"
                 )
         self._check(content, path)
-        return {"padding": "ff" * (self.most - len(content)), **data, "hex": content.hex()}
+        return {"padding": "ff" * (self.max_bytes - len(content)), **data, "hex": content.hex()}
 
 
 class Signals(Interpreted):
-    """What a transmitter sees. While it is disconnected all is null, and `stale` keeps what was sent."""
+    """A transmitter's tower, inputs and serial data.
+
+    While the transmitter is disconnected they are null, and `stale` keeps what the frame contained.
+    """
 
     meanings: ClassVar[Json] = {}
     _BLANK: ClassVar[Json] = {
@@ -164,7 +174,7 @@ class Signals(Interpreted):
         "serial": {"sequence": 0, "hex": "", "text": ""},
     }
     #: The fields that `stale` may hold.
-    perishable = tuple(_BLANK)
+    stale_fields = tuple(_BLANK)
 
     def _decode(self, record: Json, context: Any, path: str) -> Json:
         if record["connection"] != "disconnected":

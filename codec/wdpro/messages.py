@@ -19,6 +19,8 @@ ERRORS = {
 
 @dataclass(frozen=True)
 class Message:
+    """The command code and the body of one kind of frame."""
+
     code: int
     body: Record
     #: The status of a response that succeeded.
@@ -27,6 +29,8 @@ class Message:
 
 @dataclass(frozen=True)
 class Command:
+    """A request that the receiver accepts, together with its response."""
+
     code: int
     description: str
     request: Record = bodies.EMPTY
@@ -82,9 +86,12 @@ MESSAGES = {
         "counter_changed": Message(0x2007, bodies.COUNTER_CHANGED),
         "display_changed": Message(0x2008, bodies.DISPLAY_CHANGED),
     },
-    "request": {name: Message(each.code, each.request) for name, each in COMMANDS.items()},
+    "request": {name: Message(command.code, command.request) for name, command in COMMANDS.items()},
     "response": {
-        **{name: Message(each.code, each.response, each.success) for name, each in COMMANDS.items()},
+        **{
+            name: Message(command.code, command.response, command.success)
+            for name, command in COMMANDS.items()
+        },
         # It answers both control_tower and release_tower, and does not say which.
         "tower_result": Message(0xE000, bodies.TOWER_RESULT),
     },

@@ -1,4 +1,4 @@
-"""Checks for messages as JSON, derived from the layouts. They also yield the commands' JSON Schemas."""
+"""Pydantic models of the messages, derived from the frame schemas. They also provide the JSON Schemas."""
 
 from functools import cache, lru_cache
 from typing import Annotated, Any, Literal
@@ -15,8 +15,8 @@ from codec.wdpro.interpreted import Interpreted, Signals
 from codec.wdpro.messages import COMMANDS
 
 _TITLES = {"duration_s": "Duration", "serial": "RS-232C data"}
-# These are there so that a decoded request gives the same bytes again; a form should not offer them.
-_KEPT: Json = {
+# Such fields let a decoded request encode to the same bytes. Forms should hide them.
+_ROUND_TRIP: Json = {
     "description": "Normally 0. Kept from a decoded frame.",
     "json_schema_extra": {"readOnly": True},
 }
@@ -24,9 +24,10 @@ _KEPT: Json = {
 
 @lru_cache(maxsize=128)
 def message_model(kind: str, command: str | int, succeeded: bool = True) -> type[Strict]:
+    """Return the model for a message of this type and command."""
     known = COMMANDS.get(str(command))
     address = (
-        Field(ZERO_ADDRESS, title="IEEE address", **_KEPT)
+        Field(ZERO_ADDRESS, title="IEEE address", **_ROUND_TRIP)
         if known and known.for_receiver
         else Field(title="IEEE address", description="The transmitter's, as 16 hex digits.")
     )
@@ -58,7 +59,7 @@ def _members(node: c.Construct) -> Json:
     if isinstance(node, Interpreted):
         members = _members(node.subcon)
         if isinstance(node, Signals):
-            members["stale"] = (_model("Stale", {key: members[key] for key in node.perishable}), None)
+            members["stale"] = (_model("Stale", {key: members[key] for key in node.stale_fields}), None)
         optional = Field(default_factory=type(None))
         return members | {key: (annotation, optional) for key, annotation in node.meanings.items()}
     members = {}
@@ -72,7 +73,7 @@ def _members(node: c.Construct) -> Json:
 
 def _field(field: c.Renamed) -> Any:
     node = field.subcon
-    notes: Json = _KEPT if isinstance(node, Quiet) else {"description": field.docs or None}
+    notes: Json = _ROUND_TRIP if isinstance(node, Quiet) else {"description": field.docs or None}
     default = node.value if isinstance(node, c.Default) else None if isinstance(node, Trailing) else ...
     return Field(default, title=_title(field.name), **notes)
 

@@ -1,4 +1,4 @@
-"""The names under which every path gives a transmitter's values."""
+"""A transmitter's named values, which are the same over the socket, Modbus and the database."""
 
 from codec.base import Json
 from codec.wdpro.bodies import PRO
@@ -6,7 +6,10 @@ from codec.wdpro.tower import INPUTS, UNITS
 
 
 def serial_values(serial: Json | None) -> Json:
-    """The data is repeated in every status, and is new only when its sequence changes."""
+    """Return the named values of the RS-232C input.
+
+    Every status repeats the data, so it is new only when its sequence number changes.
+    """
     names = {"serial_sequence": "sequence", "serial_data": "hex", "serial_text": "text"}
     return {name: (serial or {}).get(key) for name, key in names.items()}
 
@@ -27,8 +30,8 @@ def quantities(data: Json) -> dict[str, Json]:
 
 
 def _display(data: Json) -> Json:
-    """What a host told the tower to show, which is not what the machine signals."""
-    # Only some replies tell what a control line does.
+    """Return what a host commanded the tower to show. This is separate from what the machine signals."""
+    # Only some replies include the state of a control line, so that state is dropped.
     shown = {
         f"display_{unit}": "wired" if state in ("wired_off", "wired_on") else state
         for unit, state in data["tower"].items()

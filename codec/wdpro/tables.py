@@ -39,7 +39,7 @@ _SERIAL = c.FocusedSeq("hex", SERIAL_LENGTH, "hex" / Hex(c.this.length))
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """In a row, the time is in Unix seconds and binary data is in hex."""
+    """A table of the receiver's database. In a row, the time is in Unix seconds and binary data is in hex."""
 
     name: str
     time_column: str
@@ -69,6 +69,7 @@ class Table:
 
     @property
     def ddl(self) -> str:
+        """The MySQL statement that creates the table."""
         lines = [
             # Without a stated default, MySQL 5.6 would also set the time again on every UPDATE.
             f"`{self.time_column}` TIMESTAMP NOT NULL DEFAULT CURRENT_TIMESTAMP",

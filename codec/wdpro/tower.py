@@ -1,4 +1,4 @@
-"""One model of a signal tower, and the numbers that each of the receiver's four paths uses for it."""
+"""The model of a signal tower, and the codes that each of the receiver's four interfaces uses for it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ Tower = dict[str, str | int]
 LIGHTS = ("red", "amber", "green", "blue", "white")
 UNITS = (*LIGHTS, "buzzer")
 CONNECTION = {0x00: "disconnected", 0x09: "connected"}
-#: Why such a transmitter's values are stale.
+#: The reason that is given for a disconnected transmitter's stale values.
 DISCONNECTED = "the transmitter is disconnected from its receiver"
 INPUT_COUNT = 8
 INPUTS = tuple(f"input_{number}" for number in range(1, INPUT_COUNT + 1))
@@ -20,6 +20,8 @@ MINDSPHERE_VARIABLES = {unit: unit.title() for unit in UNITS} | {"amber": "Yello
 
 @dataclass(frozen=True)
 class Numbering:
+    """The codes that one interface uses for the states of the lights and the buzzer."""
+
     lights: Mapping[int, str]
     buzzer: Mapping[int, str]
 
@@ -27,13 +29,13 @@ class Numbering:
         return self.buzzer if unit == "buzzer" else self.lights
 
     def tower(self, numbers: Sequence[int]) -> Tower:
-        """The tower that six numbers stand for, given in the order of UNITS."""
+        """Convert six codes, in the order of UNITS, to a tower."""
         return {
             unit: self.states(unit).get(number, number) for unit, number in zip(UNITS, numbers, strict=True)
         }
 
     def number(self, unit: str, state: object) -> int | None:
-        """None if this path cannot say `state`, as MindSphere cannot say "unused"."""
+        """Return the code for a state, or None if there is none. MindSphere has no "unused", for example."""
         return next((number for number, name in self.states(unit).items() if name == state), None)
 
 
@@ -47,11 +49,11 @@ CONTROL = Numbering(
     {0x00: "wired", 0x10: "off", 0x11: "on", 0x12: "intermittent"},
 )
 
-# The socket's reply to control and release also tells what each control line does.
+# The socket's reply to control and release also reports the state of each control line.
 _LINE = {0x00: "wired_off", 0x01: "wired_on"}
 CONTROL_RESULT = Numbering({**CONTROL.lights, **_LINE}, {**CONTROL.buzzer, **_LINE})
 
 
 def inputs_of(bits: int) -> list[bool]:
-    """The external inputs, from input 1 in the lowest bit."""
+    """Convert a bit mask to the list of external inputs. Input 1 is the lowest bit."""
     return [bool(bits >> bit & 1) for bit in range(INPUT_COUNT)]

@@ -1,4 +1,7 @@
-"""The CSV file that registers user names in a receiver (section 4.1.2): an address and a name in each row."""
+"""Read the CSV file that registers user names in a receiver (section 4.1.2).
+
+Each row has an IEEE address and a name.
+"""
 
 import re
 from dataclasses import dataclass
@@ -12,7 +15,8 @@ MAX_UNITS = 30
 
 _SEPARATORS = re.compile(r"^'|^=?\"|\"$|[\s:.\u2010-\u2015\u2212-]")
 _ADDRESS = re.compile(r"(?:0x)?([0-9a-f]{16})")
-# Meant as an address, not a heading: left out, cut short, mistyped, or made a number by a spreadsheet.
+# Matches a cell that was meant as an address, not a heading: one that is empty, truncated, mistyped, or
+# converted to a number by a spreadsheet.
 _DAMAGED = re.compile(
     r"|[0-9a-z]{0,3}[0-9a-f]{9,}[0-9a-z]{0,8}|[0-9a-f]{4,}[0-9a-z][0-9a-f]{4,}|[0-9,]+(?:e\+?[0-9]+)?"
 )
@@ -20,7 +24,9 @@ _DAMAGED = re.compile(
 
 @dataclass(frozen=True, slots=True)
 class Registration:
-    #: The Modbus unit, which is the row's place in the file.
+    """One transmitter in the file."""
+
+    #: The Modbus unit, which is the row's position in the file.
     unit: int
     ieee_address: str
     name: str | None
@@ -29,7 +35,10 @@ class Registration:
 def read_user_names(
     content: bytes, encoding: str | None = None, sheet: str | None = None
 ) -> tuple[list[Registration], list[str]]:
-    """The rows and any warnings. A bad row is never passed over, since every later unit would shift."""
+    """Return the registrations and any warnings.
+
+    A bad row is an error and is never skipped, because that would change the unit of every later row.
+    """
     grid = read_grid(content, encoding, lambda head: sum(_address(row) is not None for row in head), sheet)
     found: list[Registration] = []
     lines: dict[str, int] = {}
@@ -37,7 +46,7 @@ def read_user_names(
     for row in grid.rows:
         address, first = _address(row), row.cells[0]
         if address is None:
-            is_heading = not lines and not _DAMAGED.fullmatch(_bare(first)[:40])
+            is_heading = not lines and not _DAMAGED.fullmatch(_without_separators(first)[:40])
             if not (is_heading or first.startswith("#")):
                 faults.append(
                     f"line {row.line}: '{shortened(first)}' is not an IEEE address of 16 hex digits"
@@ -59,10 +68,10 @@ def read_user_names(
     return found, grid.warnings
 
 
-def _bare(cell: str) -> str:
+def _without_separators(cell: str) -> str:
     return _SEPARATORS.sub("", plain_forms(cell)).lower()
 
 
 def _address(row: Line) -> str | None:
-    match = _ADDRESS.fullmatch(_bare(row.cells[0]))
+    match = _ADDRESS.fullmatch(_without_separators(row.cells[0]))
     return match[1] if match else None

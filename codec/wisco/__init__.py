@@ -8,7 +8,7 @@ from codec.text_constructs import pasted_request
 from codec.validation import Strict, json_schema, validated, validated_by_tag
 from codec.wisco.framer import WiscoFramer
 from codec.wisco.frames import REPLY, REQUEST, START
-from codec.wisco.inputs import Inputs, as_wired
+from codec.wisco.inputs import Inputs, apply_input_settings
 from codec.wisco.models import COMMANDS
 from codec.wisco.replies import decode_reply, encode_reply, named_values
 
@@ -21,7 +21,8 @@ class _Settings(Strict):
     request: str | None = None
     inputs: Inputs | None = None
 
-    def asked(self) -> str | None:
+    def request_command(self) -> str | None:
+        """Return the command of `context.request`, or None if there is no request."""
         if self.request is None:
             return None
         try:
@@ -31,6 +32,8 @@ class _Settings(Strict):
 
 
 class Wisco(Codec):
+    """The codec for the DL2200's commands and replies."""
+
     name = "wisco"
     title = "Wisco ASCII (DL2200 data logger)"
 
@@ -38,9 +41,9 @@ class Wisco(Codec):
         settings = _settings(context)
         try:
             if direction == "uplink":
-                reply = decode_reply(payload, settings.asked())
+                reply = decode_reply(payload, settings.request_command())
                 if settings.inputs and (values := named_values(reply.data)):
-                    reply.data["values"] = as_wired(values, settings.inputs)
+                    reply.data["values"] = apply_input_settings(values, settings.inputs)
                 return reply
             return Decoded(_decode_request(payload, settings))
         except CodecError as error:
@@ -54,8 +57,8 @@ class Wisco(Codec):
         settings = _settings(context)
         if direction == "uplink":
             return encode_reply(
-                {key: one for key, one in data.items() if key != "values" or not settings.inputs},
-                settings.asked(),
+                {key: value for key, value in data.items() if key != "values" or not settings.inputs},
+                settings.request_command(),
             )
         request = validated_by_tag("command", COMMANDS, data).model_dump()
         return Encoded(build(REQUEST, request, decimal_station=settings.decimal_station))

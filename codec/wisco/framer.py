@@ -1,4 +1,4 @@
-"""Wisco lines out of a byte stream."""
+"""Split a byte stream into Wisco ASCII lines."""
 
 from codec.base import Direction
 from codec.schema import fits
@@ -7,7 +7,11 @@ from codec.wisco.frames import ANY_REQUEST, HEADER, REPLY, START
 
 
 class WiscoFramer(LineFramer):
-    """Any line to a station is a downlink, because a logger must answer a bad command with an error."""
+    """A framer for Wisco lines.
+
+    Any line that is addressed to a station counts as a downlink, because a logger must answer a bad command
+    with an error.
+    """
 
     max_length = 1024  # Room for 25 numbers of the greatest length, with spaces.
 

@@ -1,4 +1,4 @@
-"""The DL2200's lines. Requests are parsed and built with the parameter `decimal_station`, a boolean."""
+"""The schemas of the DL2200's lines. Requests are parsed and built with the parameter `decimal_station`."""
 
 import io
 import math
@@ -14,11 +14,11 @@ from codec.text_constructs import (
     Separated,
     Skipped,
     Text,
-    ahead,
+    count_leading,
     line,
     literal,
+    peek_rest,
     quoted,
-    run_of,
 )
 
 ANALOG_CHANNELS = 24
@@ -28,11 +28,11 @@ ERROR = "error"
 
 
 class Number(c.Construct):  # type: ignore[misc]
-    """A decimal number. One that is written without a point or an exponent stays whole."""
+    """A decimal number. It is decoded as an int if it has no decimal point and no exponent."""
 
     def _parse(self, stream: io.BytesIO, context: Any, path: str) -> float:
-        stream.read(run_of(b" ", ahead(stream)))
-        text = stream.read(run_of(b"0123456789+-.eE", ahead(stream)) or 1)
+        stream.read(count_leading(b" ", peek_rest(stream)))
+        text = stream.read(count_leading(b"0123456789+-.eE", peek_rest(stream)) or 1)
         self._check_length(len(text), path)
         try:
             number = float(text)
@@ -57,7 +57,7 @@ class Number(c.Construct):  # type: ignore[misc]
             raise c.ValidationError(f"a number is limited to {MAX_NUMBER_LENGTH} characters", path=path)
 
 
-def _mark(canonical: str, *others: str) -> c.Construct:
+def _punctuation(canonical: str, *others: str) -> c.Construct:
     return literal(canonical, *others, spaced=True)
 
 
@@ -71,13 +71,20 @@ def _ends_the_numbers(text: bytes) -> bool:
 
 
 def _section(label: str, name: str, values: c.Construct) -> tuple[c.Construct, ...]:
-    """A part of the reply to RAL. The manual's example labels it, and its prose does not."""
-    return f"{name}_label" / _mark(f"{label},", ""), name / values, f"{name}_end" / _mark(";", ",;")
+    """Return the fields of one section of the reply to RAL.
+
+    The label is optional, because the manual's example has one and its text does not.
+    """
+    return (
+        f"{name}_label" / _punctuation(f"{label},", ""),
+        name / values,
+        f"{name}_end" / _punctuation(";", ",;"),
+    )
 
 
-_ANALOG = Separated(Number(), _mark(","), ANALOG_CHANNELS, _ends_the_numbers)
-_PACKED_SWITCHES = _switches(_mark("", ","))
-_LISTED_SWITCHES = _switches(_mark(",", ""))
+_ANALOG = Separated(Number(), _punctuation(","), ANALOG_CHANNELS, _ends_the_numbers)
+_PACKED_SWITCHES = _switches(_punctuation("", ","))
+_LISTED_SWITCHES = _switches(_punctuation(",", ""))
 
 START = Keyword({"#": "#"})
 _ADDRESSING = (
@@ -98,7 +105,7 @@ _COMMAND = Keyword(
     spaced=True,
 )
 # The logger refuses a write that lacks a comma (error 4), so here the commas are required.
-_WRITE = Record("digital_outputs" / _switches(_mark(",")))
+_WRITE = Record("digital_outputs" / _switches(_punctuation(",")))
 REQUEST = line(
     Record(
         *_ADDRESSING,
@@ -106,7 +113,7 @@ REQUEST = line(
         "arguments" / Inline(c.IfThenElse(c.this.command == "write_digital_outputs", _WRITE, Record())),
     )
 )
-#: What the logger answers, if only with an error.
+#: Any line that the logger answers, even if only with an error.
 ANY_REQUEST = line(Record(*_ADDRESSING, "text" / Text(without=START.initials)))
 
 HEADER = Keyword(
@@ -139,7 +146,7 @@ _BODIES = {
 }
 REPLY = line(
     Record(
-        "reply_to" / c.IfThenElse(lambda this: b";" in ahead(this._io), _HEADER_OF_SECTIONS, HEADER),
+        "reply_to" / c.IfThenElse(lambda this: b";" in peek_rest(this._io), _HEADER_OF_SECTIONS, HEADER),
         "values" / Inline(c.Switch(c.this.reply_to, _BODIES)),
     )
 )

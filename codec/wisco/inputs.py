@@ -1,4 +1,4 @@
-"""What a site has wired to a logger's inputs."""
+"""The names, scaling and units that a site configures for a logger's inputs."""
 
 from collections import Counter
 from typing import Annotated, Any
@@ -40,12 +40,12 @@ class Input(Strict):
 
 
 def _check(inputs: dict[str, Input]) -> dict[str, Input]:
-    for channel, one in inputs.items():
+    for channel, settings in inputs.items():
         if channel not in _INPUTS:
             raise ValueError(unknown("input", channel, _INPUTS))
-        if one.scale == 0:
+        if settings.scale == 0:
             raise ValueError(f"{channel}: the scale cannot be 0")
-        if channel not in _NUMBERS and (one.scale, one.offset, one.unit) != (1, 0, None):
+        if channel not in _NUMBERS and (settings.scale, settings.offset, settings.unit) != (1, 0, None):
             raise ValueError(f"{channel}: a digital input takes only a name")
     ((name, count),) = Counter(names_with(inputs).values()).most_common(1)
     if count > 1:
@@ -57,13 +57,14 @@ Inputs = Annotated[dict[str, Input], AfterValidator(_check)]
 
 
 def names_with(inputs: dict[str, Input]) -> dict[str, str]:
-    """Each channel's name."""
+    """Return the name of every channel: the configured one, or else the channel's own."""
     return {
         channel: inputs.get(channel, Input()).name or channel
         for channel in (*_INPUTS, *CHANNEL_NAMES["digital_outputs"])
     }
 
 
-def as_wired(values: Json, inputs: dict[str, Input]) -> Json:
+def apply_input_settings(values: Json, inputs: dict[str, Input]) -> Json:
+    """Return the values under their configured names, scaled and with their units."""
     names = names_with(inputs)
     return {names[channel]: inputs.get(channel, Input()).quantity(value) for channel, value in values.items()}

@@ -1,4 +1,4 @@
-"""The data of each command and reply, with its limits. The commands' models yield the JSON Schemas."""
+"""The models of each command and reply, with their limits. The command models provide the JSON Schemas."""
 
 from typing import Annotated, Literal
 

@@ -1,4 +1,4 @@
-"""What the logger sends. `asked` is the command of the request, where that is known."""
+"""Decode and encode the logger's replies. `request_command` is the command of the request, if it is known."""
 
 from codec.base import CodecError, Decoded, Encoded, Json
 from codec.schema import build, parse
@@ -18,35 +18,38 @@ CHANNEL_NAMES = {
 }
 
 
-def decode_reply(payload: bytes, asked: str | None) -> Decoded:
+def decode_reply(payload: bytes, request_command: str | None) -> Decoded:
     data = parse(REPLY, payload)
     if data["reply_to"] == ERROR:
         code = data["error_code"]
         name, cause = ERRORS.get(code, UNKNOWN_ERROR)
-        refusal = {"reply_to": asked, "error": name, "error_code": code}
+        refusal = {"reply_to": request_command, "error": name, "error_code": code}
         return Decoded(refusal, [f"the logger refused the command with error {code}: {cause}"])
-    _check_answers(data["reply_to"], asked)
-    return Decoded(data, _cautions(data))
+    _check_answers(data["reply_to"], request_command)
+    return Decoded(data, _reply_warnings(data))
 
 
-def encode_reply(data: Json, asked: str | None) -> Encoded:
+def encode_reply(data: Json, request_command: str | None) -> Encoded:
     if data.get("reply_to") is None:
-        data = {**data, "reply_to": asked}
-    _check_answers(data["reply_to"], asked)
+        data = {**data, "reply_to": request_command}
+    _check_answers(data["reply_to"], request_command)
     if "error" in data or "error_code" in data:
         return Encoded(build(REPLY, {"reply_to": ERROR, "error_code": _code(validated(Refusal, data))}))
     validated_by_tag("reply_to", REPLIES, data)
     # The data itself is built, because the model would turn a whole number into 12.0.
-    return Encoded(build(REPLY, data), _cautions(data))
+    return Encoded(build(REPLY, data), _reply_warnings(data))
 
 
 def named_values(reply: Json) -> Json:
-    """A list that is too short does not say which channels it holds, so all of them are null."""
+    """Return a reply's values by channel name.
+
+    If a list is too short, it is unknown which channels it holds, so all of them are null.
+    """
     values: Json = {}
     for key, names in CHANNEL_NAMES.items():
         if key in reply:
-            is_whole = len(reply[key]) == len(names)
-            values |= zip(names, reply[key], strict=True) if is_whole else dict.fromkeys(names)
+            is_complete = len(reply[key]) == len(names)
+            values |= zip(names, reply[key], strict=True) if is_complete else dict.fromkeys(names)
     return values | ({"counter": reply["counter"]} if "counter" in reply else {})
 
 
@@ -63,12 +66,14 @@ def _code(refusal: Refusal) -> int:
     return refusal.error_code
 
 
-def _check_answers(reply_to: object, asked: str | None) -> None:
-    if asked not in (None, reply_to):
-        raise CodecError(f"reply_to: this reply does not answer {asked}, the command in context.request")
+def _check_answers(reply_to: object, request_command: str | None) -> None:
+    if request_command not in (None, reply_to):
+        raise CodecError(
+            f"reply_to: this reply does not answer {request_command}, the command in context.request"
+        )
 
 
-def _cautions(data: Json) -> list[str]:
+def _reply_warnings(data: Json) -> list[str]:
     if "analog_inputs" not in data or len(data["analog_inputs"]) == ANALOG_CHANNELS:
         return []
     return [

@@ -1,4 +1,4 @@
-"""An imaginary thermometer: it sends whole degrees, and takes a reporting period."""
+"""A codec for an imaginary thermometer, which sends whole degrees and accepts a reporting period."""
 
 from typing import Annotated
 

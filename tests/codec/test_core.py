@@ -42,7 +42,7 @@ def test_bad_arguments_are_named(arguments, error):
         codec.decode(*arguments)
 
 
-def test_data_must_be_finite_json_of_a_sane_size():
+def test_data_must_be_finite_json_of_limited_size():
     loop = {}
     loop["a"] = loop
     for data, error in [
@@ -87,7 +87,7 @@ def test_build_errors_name_the_field(value, error):
     assert raised.value.errors == [error]
 
 
-def test_sentences_give_places_but_no_values():
+def test_error_sentences_give_paths_but_no_values():
     with pytest.raises(ValidationError) as raised:
         Body.model_validate({"commands": [{"channel": "secret", "k" * 999: "secret"}, 7]})
     assert sentences(raised.value) == [
@@ -97,7 +97,7 @@ def test_sentences_give_places_but_no_values():
     ]
 
 
-def test_a_flood_of_faults_is_cut_short():
+def test_a_long_list_of_faults_is_truncated():
     with pytest.raises(CodecError) as raised:
         validated(Body, {"commands": [7] * 1000})
     assert len(raised.value.errors) == 50

@@ -1,4 +1,4 @@
-"""What every codec in the registry promises."""
+"""The guarantees that every registered codec must meet."""
 
 import json
 import random
@@ -39,41 +39,41 @@ def through_json(value):
     return json.loads(json.dumps(value, allow_nan=False, ensure_ascii=False).encode())
 
 
-def damaged(frame, seeded):
-    at, byte = (
-        seeded.randrange(len(frame)),
-        seeded.choice([seeded.randbytes(1), bytes([seeded.choice(frame)])]),
+def damaged(frame, rng):
+    index, byte = (
+        rng.randrange(len(frame)),
+        rng.choice([rng.randbytes(1), bytes([rng.choice(frame)])]),
     )
-    return seeded.choice(
+    return rng.choice(
         [
-            frame[:at],
-            frame[:at] + byte + frame[at + 1 :],
-            frame[:at] + bytes([frame[at] ^ 1 << seeded.randrange(8)]) + frame[at + 1 :],
-            frame[:at] + byte + frame[at:],
-            frame[:at] + frame[at + 1 :],
+            frame[:index],
+            frame[:index] + byte + frame[index + 1 :],
+            frame[:index] + bytes([frame[index] ^ 1 << rng.randrange(8)]) + frame[index + 1 :],
+            frame[:index] + byte + frame[index:],
+            frame[:index] + frame[index + 1 :],
             frame + byte,
-            seeded.randbytes(len(frame)),
+            rng.randbytes(len(frame)),
         ]
     )
 
 
 def damaged_frames(name):
-    seeded, examples = random.Random(name), examples_of(name)
+    rng, examples = random.Random(name), examples_of(name)
     for _ in range(TRIALS):
-        direction, frame, context = seeded.choice(examples)
-        yield direction, damaged(frame, seeded), context
+        direction, frame, context = rng.choice(examples)
+        yield direction, damaged(frame, rng), context
 
 
-def with_junk(value, seeded):
-    """A copy with one member, at any depth, replaced or removed."""
-    if not (isinstance(value, dict | list) and value) or seeded.random() < 0.1:
-        return seeded.choice(JUNK)
+def with_junk(value, rng):
+    """Return a copy in which one member, at any depth, is replaced or removed."""
+    if not (isinstance(value, dict | list) and value) or rng.random() < 0.1:
+        return rng.choice(JUNK)
     copy = value.copy()
-    key = seeded.choice(list(copy) if isinstance(copy, dict) else range(len(copy)))
-    if seeded.random() < 0.1:
+    key = rng.choice(list(copy) if isinstance(copy, dict) else range(len(copy)))
+    if rng.random() < 0.1:
         del copy[key]
     else:
-        copy[key] = with_junk(copy[key], seeded)
+        copy[key] = with_junk(copy[key], rng)
     return copy
 
 
@@ -138,17 +138,17 @@ def test_a_damaged_frame_is_explained_as_far_as_it_goes(name):
 
 @pytest.mark.slow
 def test_junk_data_and_context_raise_only_codec_error(name):
-    seeded, examples = random.Random(name), examples_of(name)
+    rng, examples = random.Random(name), examples_of(name)
     keys = ["channels", "request", "checksum", "map", "nwk_s_key", "app_s_key", "app_key", "codec"]
     refused = 0
     for _ in range(TRIALS):
-        direction, frame, context = seeded.choice(examples)
+        direction, frame, context = rng.choice(examples)
         data = codec.decode(name, frame, direction, context).data
         try:
-            assert isinstance(codec.encode(name, with_junk(data, seeded), direction, context), bytes)
+            assert isinstance(codec.encode(name, with_junk(data, rng), direction, context), bytes)
         except codec.CodecError:
             refused += 1
-        junk = with_junk(context | {seeded.choice(keys): None}, seeded)
+        junk = with_junk(context | {rng.choice(keys): None}, rng)
         with suppress(codec.CodecError):
             through_json(codec.decode(name, frame, direction, junk).data)
         with suppress(codec.CodecError):

@@ -7,7 +7,7 @@ def rows(name, frame, *arguments):
     return [(f["name"], f["offset"], f["length"], f["value"], f["meaning"]) for f in explanation.fields]
 
 
-def test_fields_stand_where_the_manuals_table_puts_them():
+def test_field_offsets_match_the_manuals_table():
     assert rows("gd20w", bytes.fromhex("0104001254012135"), "uplink", CONTEXT) == [
         ("type", 0, 1, "data", None),
         ("config_id", 1, 1, 4, None),
@@ -45,8 +45,8 @@ def test_a_broken_frame_shows_what_was_read_and_where_it_stopped():
 
 
 def test_hex_text_keeps_the_offsets_of_its_characters():
-    places = {
+    positions = {
         value: (offset, length)
         for _, offset, length, value, _ in rows("modbus-ascii", b":0103006B00038E\r\n", "downlink")
     }
-    assert (places[107], places[3]) == ((5, 4), (9, 4))
+    assert (positions[107], positions[3]) == ((5, 4), (9, 4))

@@ -1,4 +1,4 @@
-"""The fast paths give the plain parser's values, order, warnings and errors."""
+"""The fast paths give the same values, key order, warnings and errors as the plain parsers."""
 
 import json
 import random

@@ -135,7 +135,7 @@ def test_several_commands_share_a_packet():
         ),
     ],
 )
-def test_limits_at_their_edges(command, low, high, step, error):
+def test_limits_are_inclusive_and_enforced(command, low, high, step, error):
     assert encode(command(low)).payload != encode(command(high)).payload
     for outside in (low - step, high + step):
         (fault,) = faults(command(outside))
@@ -168,11 +168,11 @@ def test_transaction_ids():
         ([alarms(low_threshold_delayed={"raw": 3000})], "delay_s: is required"),
     ],
 )
-def test_refusals(commands, error):
+def test_packets_that_cannot_be_built(commands, error):
     assert error in " ".join(faults(*commands))
 
 
-def test_all_faults_come_at_once():
+def test_all_faults_are_reported_together():
     levels = alarms(low_threshold={"value": 13}, high_threshold={"raw": 1}, colour="red")
     assert len(faults(main(59, 1, 3600, 169), levels, GET, GET, transaction_id=32)) == 7
 
@@ -201,11 +201,11 @@ def test_a_packet_over_51_bytes_warns():
 def test_a_packet_that_breaks_limits_decodes_with_warnings():
     result = codec.decode("gd20w", bytes.fromhex("ff 02 00000001 0001 0000003c 0001 00 4007"), "downlink")
     assert result.data["commands"] == [main(period=1), {"command": "get_process_alarms", "channel": 7}]
-    places = [warning.partition(":")[0] for warning in result.warnings]
-    assert places == ["transaction_id", "commands[0].measurement_period_s", "commands[1].channel"]
+    paths = [warning.partition(":")[0] for warning in result.warnings]
+    assert paths == ["transaction_id", "commands[0].measurement_period_s", "commands[1].channel"]
 
 
-def test_command_schemas_stand_alone_and_carry_limits():
+def test_command_schemas_are_self_contained_and_state_their_limits():
     schemas = codec.get("gd20w").commands()
     for name, schema in schemas.items():
         jsonschema.Draft202012Validator.check_schema(schema)

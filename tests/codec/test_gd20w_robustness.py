@@ -1,4 +1,4 @@
-"""Whatever comes in, the outcome is a result or a CodecError."""
+"""Any input gives either a result or a CodecError."""
 
 import json
 import random
@@ -33,15 +33,15 @@ def decodes(payload, direction, context=CONTEXT):
     return True
 
 
-def spoiled(node):
-    """Every copy of `node` with one part replaced by junk, or left out."""
+def corrupted(node):
+    """Yield every copy of `node` in which one part is replaced by junk or left out."""
     yield from JUNK
     if isinstance(node, dict):
         for key, child in node.items():
             yield {other: value for other, value in node.items() if other != key}
-            yield from (node | {key: junk} for junk in spoiled(child))
+            yield from (node | {key: junk} for junk in corrupted(child))
     elif isinstance(node, list) and node:
-        yield from ([junk, *node[1:]] for junk in spoiled(node[0]))
+        yield from ([junk, *node[1:]] for junk in corrupted(node[0]))
 
 
 def test_a_prefix_decodes_only_where_a_shorter_frame_is_legal():
@@ -53,19 +53,19 @@ def test_a_prefix_decodes_only_where_a_shorter_frame_is_legal():
 
 @pytest.mark.parametrize(("direction", "payload"), FRAMES, ids=[payload[:4].hex() for _, payload in FRAMES])
 def test_damaged_and_random_frames(direction, payload):
-    chance = random.Random(payload)
+    rng = random.Random(payload)
     decoded = 0
     for _ in range(200):
-        damaged = bytes(chance.randrange(256) if chance.random() < 0.15 else byte for byte in payload)
-        decoded += decodes(damaged, direction, chance.choice([CONTEXT, None]))
-        decodes(payload[:2] + chance.randbytes(chance.randrange(50)), direction)
-        decodes(chance.randbytes(chance.randrange(50)), direction)
+        damaged = bytes(rng.randrange(256) if rng.random() < 0.15 else byte for byte in payload)
+        decoded += decodes(damaged, direction, rng.choice([CONTEXT, None]))
+        decodes(payload[:2] + rng.randbytes(rng.randrange(50)), direction)
+        decodes(rng.randbytes(rng.randrange(50)), direction)
     assert decoded > 50
 
 
 @pytest.mark.parametrize(("direction", "payload"), FRAMES, ids=[payload[:4].hex() for _, payload in FRAMES])
 def test_junk_in_data(direction, payload):
-    for data in spoiled(codec.decode("gd20w", payload, direction, CONTEXT).data):
+    for data in corrupted(codec.decode("gd20w", payload, direction, CONTEXT).data):
         try:
             built = codec.encode("gd20w", data, direction, CONTEXT)
         except CodecError as error:
@@ -79,7 +79,7 @@ def test_junk_in_data(direction, payload):
 def test_junk_in_context():
     outcomes = {
         decodes(bytes.fromhex(wire), direction, context)
-        for context in spoiled(CONTEXT)
+        for context in corrupted(CONTEXT)
         for direction, wire in (("uplink", UPLINKS["3.2.1"]), ("downlink", DOWNLINKS["4.7.1"]))
     }
     assert outcomes == {True, False}

@@ -8,7 +8,7 @@ from tests.codec.gd20w_frames import CONTEXT, UPLINKS
 
 
 def decode(wire, context=CONTEXT):
-    """Decode, and check on the way that the result is strict JSON that gives the same bytes."""
+    """Decode a frame, and check that the result is strict JSON that encodes to the same bytes."""
     payload = bytes.fromhex(wire)
     result = codec.decode("gd20w", payload, context=context)
     data = json.loads(json.dumps(result.data, allow_nan=False))
@@ -110,7 +110,7 @@ def test_values_are_exact(low, high, raw, value):
 
 
 @pytest.mark.parametrize("raw", [15001, 0xFFFF])
-def test_an_invalid_reading_is_null_and_spares_the_others(raw):
+def test_an_invalid_reading_is_null_and_does_not_affect_the_others(raw):
     result = decode(f"010000{raw:04x}012135")
     assert [(r["percent"], r["value"]) for r in result.data["readings"]] == [(None, None), (60.01, 120020)]
     assert len(result.warnings) == 1
@@ -203,7 +203,7 @@ GAS = "1450000000000000"
         ),
     ],
 )
-def test_rulings(wire, expected, warning):
+def test_unusual_frames_decode_as_documented(wire, expected, warning):
     result = decode(wire)
     assert {key: result.data[key] for key in expected} == expected
     assert warning in " ".join(result.warnings) if warning else not result.warnings
@@ -222,7 +222,7 @@ def test_rulings(wire, expected, warning):
         ("0900" + "00" * 12, r"channels\[1\].max at byte 14"),
     ],
 )
-def test_malformed_frames_are_refused_with_their_place(wire, error):
+def test_malformed_frames_are_refused_with_the_field_and_offset(wire, error):
     with pytest.raises(CodecError, match=error):
         decode(wire)
 

@@ -1,4 +1,4 @@
-"""The example package, installed with pip, adds its codec everywhere."""
+"""Installing the example package with pip makes its codec available in the CLI and the service."""
 
 import json
 import subprocess
@@ -13,7 +13,7 @@ from tests.support.sensor import Sensor
 
 
 @pytest.mark.slow
-def test_a_package_adds_a_codec_and_a_broken_one_harms_no_other(tmp_path, process):
+def test_a_package_adds_a_codec_and_a_broken_one_does_not_affect_the_others(tmp_path, process):
     packages = tmp_path / "packages"
     install = [sys.executable, "-m", *PIP_INSTALL, "--target", packages]
     subprocess.run([*install, ROOT / "examples/thermometer-codec"], check=True)

@@ -1,4 +1,4 @@
-"""CSV as spreadsheets save it."""
+"""Read CSV files as spreadsheets save them."""
 
 import sys
 
@@ -23,7 +23,7 @@ def sheet(content, **options):
         ('name\tmax\tunit\t#id\n# note\n\t\t\t"two\nlines"\nKühler\t1,5\t°C\t7', 5),
     ],
 )
-def test_saved_forms_read_alike(text, line, encoding):
+def test_all_saved_forms_give_the_same_row(text, line, encoding):
     found = sheet(text.encode(encoding))
     (row,) = found.rows
     assert (row.line, row.cells["name"], row.cells["unit"], row.fault) == (line, "Kühler", "°C", None)
@@ -32,7 +32,7 @@ def test_saved_forms_read_alike(text, line, encoding):
 
 
 @pytest.mark.parametrize(
-    ("name", "encoding", "said"),
+    ("name", "encoding", "label"),
     [
         ("温度", "cp932", "Shift_JIS"),
         ("ライン1", "cp932", "Shift_JIS"),
@@ -47,10 +47,10 @@ def test_saved_forms_read_alike(text, line, encoding):
         ("Hőmérséklet", "cp1250", "Windows-1250"),
     ],
 )
-def test_a_clear_code_page_is_taken_and_named(name, encoding, said):
+def test_a_clear_code_page_is_detected_and_named(name, encoding, label):
     found = sheet(f"name\n{name}\n".encode(encoding))
     assert found.rows[0].cells == {"name": name}
-    assert said in found.warnings[0]
+    assert label in found.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -123,7 +123,7 @@ def test_ambiguous_numbers(text):
         found.number(found.rows[0].cells["max"])
 
 
-def test_other_numbers_settle_the_decimal_mark():
+def test_other_numbers_decide_the_decimal_mark():
     assert sheet("name;max\na;1.234\nb;0.5").number("1.234") == 1.234
 
 
@@ -143,7 +143,7 @@ def test_other_numbers_settle_the_decimal_mark():
         pytest.param(b"name\n" * (MAX_ROWS + 1), {}, "more than 100000 rows", id="rows"),
     ],
 )
-def test_refusals(content, options, fault):
+def test_unreadable_files_are_refused_with_the_cause(content, options, fault):
     with pytest.raises(CodecError, match=fault):
         sheet(content, **options)
 

@@ -1,4 +1,4 @@
-"""Workbooks read like CSV, and what only they can hide is named."""
+"""Workbooks give the same rows as CSV, and faults that only a workbook can have are reported."""
 
 import io
 import sys
@@ -16,14 +16,14 @@ def rows(content, **options):
     return [(row.line, row.cells) for row in read_sheet(content, ("name", "unit", "max"), **options).rows]
 
 
-def test_cells_read_as_they_show():
-    def touch_up(sheet):
+def test_cells_are_read_as_they_are_displayed():
+    def add_formats(sheet):
         sheet.merge_cells("B4:B5")
         sheet["C5"].number_format, sheet["C6"].number_format = "0.0%", "00000"
         sheet["A1048576"].number_format = "0"
 
     content = workbook(
-        touch_up,
+        add_formats,
         A=[
             ["Title"],
             [],
@@ -40,7 +40,7 @@ def test_cells_read_as_they_show():
     ]
 
 
-def test_the_sheet_is_asked_for_when_two_could_be_meant():
+def test_the_sheet_must_be_named_when_two_match():
     content = workbook(Notes=[["Read me"]], North=[["name"], ["a"]], South=[["name"], ["b"]])
     with pytest.raises(CodecError, match="'North', 'South', 'Notes'"):
         rows(content)
@@ -69,7 +69,9 @@ def test_a_first_row_in_full_width_is_data():
     wide = "".join(chr(ord(digit) + 0xFEE0) for digit in "00255CFFFEBABDDC")
     listed = [[wide, "プレス1"], ["00255CFFFEBABDDD", "プレス2"]]
     for content in (workbook(A=listed), "\n".join(map(",".join, listed)).encode("cp932")):
-        assert [(one.unit, one.ieee_address[-1]) for one in read_user_names(content)[0]] == [
+        assert [
+            (registration.unit, registration.ieee_address[-1]) for registration in read_user_names(content)[0]
+        ] == [
             (1, "c"),
             (2, "d"),
         ]

@@ -1,4 +1,7 @@
-"""atheris on every target. An input's first byte chooses the target; libFuzzer's flags are passed on."""
+"""Fuzz every target with atheris.
+
+The first byte of an input selects the target. Command-line flags are passed on to libFuzzer.
+"""
 
 import sys
 import tempfile
@@ -21,7 +24,7 @@ SEEDS = {
 }
 
 
-def take(data):
+def fuzz_one_input(data):
     if data:
         feed(NAMES[data[0] % len(NAMES)], data[1:])
 
@@ -30,5 +33,5 @@ with tempfile.TemporaryDirectory() as corpus:
     for number, name in enumerate(NAMES):
         seed = (ROOT / SEEDS[name]).read_bytes() if name in SEEDS else bytes.fromhex("0104001254")
         (Path(corpus) / name).write_bytes(bytes([number]) + seed)
-    atheris.Setup([*sys.argv, corpus], take)
+    atheris.Setup([*sys.argv, corpus], fuzz_one_input)
     atheris.Fuzz()

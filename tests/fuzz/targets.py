@@ -1,4 +1,7 @@
-"""Every reader of outside bytes. Each may refuse its input with its own error, and in no other way."""
+"""The fuzz targets: every parser of untrusted bytes.
+
+Each may reject its input with its own error type, but must not raise anything else.
+"""
 
 import io
 import json
@@ -42,8 +45,8 @@ TARGETS = {
     "map.toml": lambda content: load_map(content, "map.toml"),
     "text": decode_text,
 } | {
-    f"{work.__name__}-{name}-{direction}": partial(work, name, direction)
-    for work in (frame, explained)
+    f"{target.__name__}-{name}-{direction}": partial(target, name, direction)
+    for target in (frame, explained)
     for name in codec.names()
     for direction in ("uplink", "downlink")
 }

@@ -1,4 +1,4 @@
-"""schemathesis against the real service: briefly here, and at length under `make fuzz`."""
+"""Run schemathesis against the real service: briefly here, and for longer under `make fuzz`."""
 
 import os
 import subprocess

@@ -179,7 +179,7 @@ def test_checksums_are_a_setting():
         (">D1", {"read_channel"}),
     ],
 )
-def test_an_ambiguous_reply_says_so_and_gives_no_values(text, some_candidates):
+def test_an_ambiguous_reply_warns_and_gives_no_values(text, some_candidates):
     result = reply(text)
     assert result.data.keys() == {"reply_to", "candidates", "text"}
     assert set(result.data["candidates"]) >= some_candidates
@@ -195,7 +195,7 @@ def test_a_reply_that_fits_one_command_needs_no_request(text, name):
     assert reply(text).data["reply_to"] == name
 
 
-def test_refusals():
+def test_refusal_replies():
     refusal = {"reply_to": "set_configuration", "error": "invalid_command", "address": 1}
     assert reply("?01", "%0102400700").data == refusal
     assert encode_reply({"error": "invalid_command"}, "%0102400700") == b"?01\r"
@@ -257,7 +257,7 @@ def test_bad_replies(text, request_text, fault):
         ("set_output", {"channel": 0, "on_raw": 0xFF}, "#FF10FF", ""),
     ],
 )
-def test_edges(name, fields, text, warning):
+def test_commands_at_their_limits(name, fields, text, warning):
     built = codec.encode_with_warnings("dcon", {"command": name, "address": 255, **fields})
     assert built.payload == f"{text}\r".encode()
     assert [warning in sentence for sentence in built.warnings] == [True] * bool(warning)
@@ -308,7 +308,7 @@ def test_explanation_names_every_field():
 
 
 @pytest.mark.parametrize(
-    ("asked", "text", "expected"),
+    ("request_text", "text", "expected"),
     [
         ("~017A", "!84", {"fan_2": (5114, "rpm")}),
         ("~0178", "!FF", {"fan_0": (None, "rpm")}),
@@ -326,6 +326,6 @@ def test_explanation_names_every_field():
         (None, "!050700", {}),
     ],
 )
-def test_quantities_are_the_present_values_only(asked, text, expected):
-    found = codec.get("dcon").quantities(reply(text, asked).data)
+def test_quantities_hold_only_current_values(request_text, text, expected):
+    found = codec.get("dcon").quantities(reply(text, request_text).data)
     assert {name: (item["value"], item["unit"]) for name, item in found.items()} == expected

@@ -7,8 +7,12 @@ from tests.support.streams import check_framer
 
 @pytest.mark.parametrize("checksum", [False, True])
 @pytest.mark.parametrize("direction", ["uplink", "downlink"])
-def test_frames_survive_cuts_and_noise(direction, checksum):
-    frames = list(dict.fromkeys(frame for _, way, frame, _ in examples(checksum) if way == direction))
+def test_frames_survive_split_reads_and_noise(direction, checksum):
+    frames = list(
+        dict.fromkeys(
+            frame for _, frame_direction, frame, _ in examples(checksum) if frame_direction == direction
+        )
+    )
     check_framer(lambda: DconFramer(direction, checksum), frames[::3])
     assert DconFramer(direction, checksum).feed(b"".join(frames)) == frames
 
@@ -20,7 +24,7 @@ def test_a_reply_directly_after_noise(noise):
     assert framer.discarded == len(noise)
 
 
-def test_a_command_directly_after_a_stump():
+def test_a_command_directly_after_a_truncated_one():
     assert DconFramer("downlink").feed(b"~01E1$012\r") == [b"$012\r"]
 
 

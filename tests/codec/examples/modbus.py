@@ -1,4 +1,4 @@
-"""Modbus frames of every kind, framed here without the codec."""
+"""Modbus frames of every kind, built without the codec."""
 
 from pymodbus.framer import FramerRTU
 

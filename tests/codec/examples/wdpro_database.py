@@ -1,4 +1,4 @@
-"""Archived rows, written out by hand. The address is the example of section 3.2.1."""
+"""Archived rows, written without the codec. The address is the example of section 3.2.1."""
 
 ADDRESS = "1a2b3c4d5e6f7081"
 ROWS = {

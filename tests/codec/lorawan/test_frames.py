@@ -49,7 +49,7 @@ VECTORS = [
         SHORT_KEY,
         {**ADMIT, "app_nonce": "570bc7", "net_id": "221101", "dev_addr": "02031980", "rx_delay": 0},
     ),
-    # Credited above
+    # The sources of these are given where they are defined.
     (ROLLED, A, {**UP, "adr": True, "f_cnt": 65538, "plaintext": "0104001254012135041754"}),
     (
         REQUEST,
@@ -76,10 +76,10 @@ def encode(data, context=None):
 @pytest.mark.parametrize(("frame", "keys", "fields"), VECTORS)
 class TestVectors:
     @pytest.mark.parametrize("direction", ["uplink", "downlink"])
-    def test_decodes_whatever_direction_says(self, frame, keys, fields, direction):
+    def test_decodes_with_either_direction(self, frame, keys, fields, direction):
         assert decode(frame, keys, direction).data.items() >= {**fields, "mic_valid": True}.items()
 
-    def test_is_built_fresh(self, frame, keys, fields):
+    def test_is_built_from_its_fields(self, frame, keys, fields):
         assert encode(fields, keys) == frame
 
     def test_is_rebuilt_with_or_without_keys(self, frame, keys, fields):
@@ -151,7 +151,7 @@ def test_published_key_derivation():
     }
 
 
-def test_plaintext_is_handed_on_with_the_context():
+def test_plaintext_is_decoded_by_the_application_codec_with_the_context():
     context = {**A, "codec": "gd20w", "channels": [{"channel": 0, "min": 0, "max": 12, "unit": "bar"}]}
     data = decode(ROLLED, context, "downlink").data
     assert data["decoded"]["readings"][0]["value"] == 2.6304
@@ -164,7 +164,7 @@ def test_plaintext_is_handed_on_with_the_context():
         encode(data, context)
 
 
-def test_a_downlink_is_handed_on_as_one():
+def test_the_application_codec_gets_the_frames_direction():
     context = {**A, "codec": "gd20w"}
     message = {"transaction_id": 0, "commands": [{"command": "factory_reset"}]}
     data = decode(encode({**UP, "type": "confirmed_data_down", "decoded": message}, context), context).data
@@ -172,7 +172,7 @@ def test_a_downlink_is_handed_on_as_one():
 
 
 @pytest.mark.parametrize(("port", "warning"), [(0, "uses port 1"), (2, "uses port 1"), (1, "cannot decode")])
-def test_another_payload_keeps_its_plaintext(port, warning):
+def test_a_payload_that_the_application_codec_cannot_decode_keeps_its_plaintext(port, warning):
     result = decode(encode({**UP, "f_port": port, "plaintext": "ff"}, A), {**A, "codec": "gd20w"})
     assert (result.data["plaintext"], result.data["decoded"]) == ("ff", None)
     assert warning in result.warnings[0]
@@ -216,7 +216,7 @@ def test_malformed_frames(frame, fault):
         (ADMIT, {**JOIN, "request": TEST}, "hex of a join request"),
     ],
 )
-def test_refusals(data, context, fault):
+def test_frames_that_cannot_be_built(data, context, fault):
     with pytest.raises(codec.CodecError, match=fault):
         encode(data, context)
 
@@ -229,9 +229,9 @@ def test_longest_and_shortest_frames():
 @pytest.mark.parametrize(
     "name", ["nwk_s_key", "app_s_key", "app_key", "f_cnt", "codec", "request", "dev_nonce"]
 )
-@pytest.mark.parametrize("spoil", [lambda key: key + "0", lambda key: key + "zz", lambda key: [key]])
-def test_errors_hold_no_key_and_no_chain(name, spoil):
-    context = {**JOIN, name: spoil(JOIN["app_key"])}
+@pytest.mark.parametrize("corrupt", [lambda key: key + "0", lambda key: key + "zz", lambda key: [key]])
+def test_errors_contain_no_key_and_no_exception_chain(name, corrupt):
+    context = {**JOIN, name: corrupt(JOIN["app_key"])}
     for call in (lambda: decode(ACCEPT, context), lambda: encode(ADMIT, context)):
         with pytest.raises(codec.CodecError, match=f"context.{name}") as caught:
             call()

@@ -10,7 +10,7 @@ RTU, ASCII, TCP = NAMES
 
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.parametrize(("side", "direction"), [(0, "downlink"), (1, "uplink")])
-def test_any_cut_and_noise(name, side, direction):
+def test_frames_survive_split_reads_and_noise(name, side, direction):
     check_framer(lambda: codec.get(name).framer(direction), [framed(name, pdus[side]) for pdus in EXCHANGES])
 
 
@@ -27,7 +27,7 @@ def test_a_request_with_a_bad_count_reaches_the_server(name):
     assert codec.get(name).framer("downlink").feed(frame) == [frame]
 
 
-def test_only_the_request_tells_an_echo_that_holds_a_crc():
+def test_an_echo_that_contains_a_valid_crc_needs_its_request():
     inner = framed(RTU, "08 0000 1234")
     echo = framed(RTU, inner[1:].hex() + "5678")
     assert RtuFramer("uplink").feed(echo) == [inner]

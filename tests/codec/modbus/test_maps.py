@@ -57,12 +57,12 @@ def test_a_read_spans_mapped_points_and_a_coil_is_written():
         ({"function": 6, "address": 1000, "value": 0, "values": {"al1_simulation": 1}}, WPMZ, "disagrees"),
     ],
 )
-def test_refusals(data, context, fault):
+def test_named_requests_that_cannot_be_built(data, context, fault):
     with pytest.raises(codec.CodecError, match=fault):
         codec.encode(RTU, {"unit": 1, **data}, context=context)
 
 
-def test_a_maps_own_model_is_merged_and_checked():
+def test_a_built_in_maps_device_model_is_merged_and_checked():
     context = {"map": "wdpro", "request": framed("modbus-tcp", "03 0004 0002").hex()}
     reply = framed("modbus-tcp", "03 04 0001 0002")
     data = codec.decode("modbus-tcp", reply, context=context).data
@@ -72,7 +72,7 @@ def test_a_maps_own_model_is_merged_and_checked():
         codec.encode("modbus-tcp", data | {"tower": {"red": "off"}}, "uplink", context)
 
 
-def test_a_users_map_scales_and_says_what_it_rounded():
+def test_a_users_map_scales_values_and_warns_about_rounding():
     context = {"map": "name,table,address,type,scale,unit\nlimit,holding,7,int16,0.1,bar\n"}
     encoded = codec.encode_with_warnings(RTU, {"unit": 1, "values": {"limit": -1.04}}, context=context)
     assert encoded.payload == framed(RTU, "06 0007 FFF6")

@@ -13,13 +13,13 @@ def bits(text):
     return [digit == "1" for digit in text]
 
 
-def both_ways(name, frame, direction, **context):
+def round_trip(name, frame, direction, **context):
     decoded = codec.decode(name, frame, direction, context)
     assert codec.encode(name, decoded.data, direction, context) == frame
     return decoded
 
 
-def refusal(call, *arguments):
+def error_of(call, *arguments):
     with pytest.raises(codec.CodecError) as caught:
         call(*arguments)
     return str(caught.value)
@@ -61,11 +61,11 @@ def test_the_specifications_examples(name, vector, published):
     function, asked, answered = published
     header = {"unit": 1, "function": function} | ({"transaction_id": 1} if name == TCP else {})
     request = frame(*vector[:3])
-    assert both_ways(name, request, "downlink").data == header | asked
+    assert round_trip(name, request, "downlink").data == header | asked
     jsonschema.validate(header | asked, codec.get(name).commands()[function])
     if answered:
         assert (
-            both_ways(name, frame(*vector[3:]), "uplink", request=request.hex(" ")).data == header | answered
+            round_trip(name, frame(*vector[3:]), "uplink", request=request.hex(" ")).data == header | answered
         )
 
 
@@ -80,8 +80,8 @@ def test_the_specifications_examples(name, vector, published):
     ],
 )
 def test_wpmz_examples(asked, answered, fields):
-    assert not both_ways(RTU, bytes.fromhex(asked), "downlink").warnings
-    assert both_ways(RTU, bytes.fromhex(answered), "uplink", request=asked).data.items() >= fields.items()
+    assert not round_trip(RTU, bytes.fromhex(asked), "downlink").warnings
+    assert round_trip(RTU, bytes.fromhex(answered), "uplink", request=asked).data.items() >= fields.items()
 
 
 def test_published_checksums_and_headers():
@@ -97,14 +97,14 @@ def test_published_checksums_and_headers():
         "address": 4,
         "count": 1,
     }
-    assert both_ways(TCP, bytes.fromhex("1501 0000 0006 FF 03 0004 0001"), "downlink") == codec.Decoded(data)
+    assert round_trip(TCP, bytes.fromhex("1501 0000 0006 FF 03 0004 0001"), "downlink") == codec.Decoded(data)
 
 
 def test_patlite_longest_reply_and_error():
     request = "0007 0000 0006 1E 03 0000 002D"
     reply = bytes.fromhex("0007 0000 005D 1E 03 5A") + bytes(90)
-    assert both_ways(TCP, reply, "uplink", request=request).data["registers"] == [0] * 45
-    error = both_ways(TCP, bytes.fromhex("0007 0000 0003 1E 83 04"), "uplink", request=request)
+    assert round_trip(TCP, reply, "uplink", request=request).data["registers"] == [0] * 45
+    error = round_trip(TCP, bytes.fromhex("0007 0000 0003 1E 83 04"), "uplink", request=request)
     assert error.data["exception"] == "server_device_failure"
 
 
@@ -142,29 +142,32 @@ def test_ascii_spellings(line):
         ),
         (TCP, bytes.fromhex("0001 0000 0007 01 03 0000 0001"), "too short"),
         (RTU, framed(RTU, "05 0000 1234"), "value at byte 4: is 0x1234"),
-        (RTU, framed(RTU, "10 0000 0002 02 0001"), "byte_count at byte 6: is 2, but the count calls for 4"),
+        (RTU, framed(RTU, "10 0000 0002 02 0001"), "byte_count at byte 6: is 2, but the count requires 4"),
         (RTU, framed(RTU, "03 04 0001 0002"), "valid reply; use the direction 'uplink'"),
         (RTU, framed(RTU, "83 02"), "valid reply"),
         (RTU, framed(RTU, "41" + "00" * 253), "the limit is 252"),
     ],
 )
 def test_broken_requests_name_their_fault(name, frame, fault):
-    assert fault in refusal(codec.decode, name, frame, "downlink")
+    assert fault in error_of(codec.decode, name, frame, "downlink")
 
 
 @pytest.mark.parametrize(
-    ("function", "most"), [(1, 2000), (2, 2000), (3, 125), (4, 125), (15, 1968), (16, 123)]
+    ("function", "max_count"), [(1, 2000), (2, 2000), (3, 125), (4, 125), (15, 1968), (16, 123)]
 )
-def test_counts_at_their_edges(function, most):
+def test_counts_at_their_limits(function, max_count):
     def data(count, address=0):
         items = {15: {"bits": [True] * count}, 16: {"registers": [7] * count}}.get(function, {"count": count})
         return {"unit": 1, "function": function, "address": address, **items}
 
-    assert both_ways(RTU, codec.encode(RTU, data(most, 65536 - most)), "downlink").data["count"] == most
-    assert str(most) in refusal(codec.encode, RTU, data(most + 1))
-    assert "1 " in refusal(codec.encode, RTU, data(0))
-    for count in (0, most + 1):
-        assert f"1 to {most}" in refusal(
+    assert (
+        round_trip(RTU, codec.encode(RTU, data(max_count, 65536 - max_count)), "downlink").data["count"]
+        == max_count
+    )
+    assert str(max_count) in error_of(codec.encode, RTU, data(max_count + 1))
+    assert "1 " in error_of(codec.encode, RTU, data(0))
+    for count in (0, max_count + 1):
+        assert f"1 to {max_count}" in error_of(
             codec.decode, RTU, framed(RTU, f"{function:02x}0000{count:04x}"), "downlink"
         )
     with pytest.raises(AddressOverflow):
@@ -190,8 +193,8 @@ def test_counts_at_their_edges(function, most):
         ("03 0000 0000", framed(TCP, "03 02 0001"), "context.request: count"),
     ],
 )
-def test_a_reply_to_something_else_is_refused(asked, answered, fault):
-    assert fault in refusal(codec.decode, TCP, answered, "uplink", {"request": framed(TCP, asked).hex()})
+def test_a_reply_that_does_not_match_its_request_is_refused(asked, answered, fault):
+    assert fault in error_of(codec.decode, TCP, answered, "uplink", {"request": framed(TCP, asked).hex()})
 
 
 @pytest.mark.parametrize(
@@ -207,14 +210,14 @@ def test_a_reply_to_something_else_is_refused(asked, answered, fault):
         ("uplink", 1, "0B 0001 0000", {"status": 1}, "neither ready nor busy"),
     ],
 )
-def test_what_is_unusual_is_kept_with_a_warning(direction, unit, pdu, fields, warning):
-    decoded = both_ways(RTU, framed(RTU, pdu, unit), direction)
+def test_unusual_fields_are_kept_with_a_warning(direction, unit, pdu, fields, warning):
+    decoded = round_trip(RTU, framed(RTU, pdu, unit), direction)
     assert decoded.data.items() >= fields.items()
     assert warning in decoded.warnings[0]
 
 
 def test_event_bytes():
-    events = both_ways(RTU, framed(RTU, "0C 09 0000 0000 0000 C2 51 04"), "uplink").data["events"]
+    events = round_trip(RTU, framed(RTU, "0C 09 0000 0000 0000 C2 51 04"), "uplink").data["events"]
     assert [(event["kind"], event["flags"]) for event in events] == [
         ("received", ["communication_error", "broadcast"]),
         ("sent", ["read_exception", "write_timeout"]),
@@ -234,7 +237,7 @@ def test_event_bytes():
         ("41", {"exception": "illegal_function"}, "C1 01"),
     ],
 )
-def test_a_reply_takes_what_it_repeats_from_the_request(asked, data, answered):
+def test_an_encoded_reply_copies_the_echoed_fields_from_its_request(asked, data, answered):
     assert codec.encode(TCP, data, "uplink", {"request": framed(TCP, asked, 9, 77).hex()}) == framed(
         TCP, answered, 9, 77
     )
@@ -258,7 +261,7 @@ def test_a_reply_takes_what_it_repeats_from_the_request(asked, data, answered):
     ],
 )
 def test_bad_data_names_its_fault(direction, data, fault):
-    assert fault in refusal(codec.encode, RTU, {"unit": 1, **data}, direction)
+    assert fault in error_of(codec.encode, RTU, {"unit": 1, **data}, direction)
 
 
 def test_a_server_can_refuse_what_does_not_decode():

@@ -1,4 +1,4 @@
-"""Each message is built by both sides and read by the other."""
+"""Compare with pymodbus: both libraries build each message, and each reads the other's frame."""
 
 import random
 
@@ -33,15 +33,15 @@ DIAGNOSTICS = {
 }
 
 
-def messages(seeded, kind):
-    """Pairs of pymodbus's message and ours. `kind` is Request or Response."""
+def messages(rng, kind):
+    """Yield pairs of a pymodbus message and our equivalent. `kind` is Request or Response."""
 
-    def theirs(module, stem, **fields):
+    def pymodbus_message(module, stem, **fields):
         return getattr(module, stem + kind)(**fields)
 
-    asking, address, word = kind == "Request", seeded.randrange(60000), seeded.randrange(65536)
-    words = [seeded.randrange(65536) for _ in range(seeded.choice([1, 123, seeded.randint(2, 122)]))]
-    flags = [seeded.random() < 0.5 for _ in range(seeded.choice([1, 1968, seeded.randint(2, 1967)]))]
+    is_request, address, word = kind == "Request", rng.randrange(60000), rng.randrange(65536)
+    words = [rng.randrange(65536) for _ in range(rng.choice([1, 123, rng.randint(2, 122)]))]
+    flags = [rng.random() < 0.5 for _ in range(rng.choice([1, 1968, rng.randint(2, 1967)]))]
     padded = flags + [False] * (-len(flags) % 8)
     for module, stem, function, key, items in [
         (bit, "ReadCoils", "read_coils", "bits", padded),
@@ -49,26 +49,26 @@ def messages(seeded, kind):
         (register, "ReadHoldingRegisters", "read_holding_registers", "registers", words),
         (register, "ReadInputRegisters", "read_input_registers", "registers", words),
     ]:
-        fields = {"address": address, "count": len(items)} if asking else {key: items}
-        yield theirs(module, stem, **fields), {"function": function, **fields}
+        fields = {"address": address, "count": len(items)} if is_request else {key: items}
+        yield pymodbus_message(module, stem, **fields), {"function": function, **fields}
     for module, stem, function, key, items in [
         (bit, "Coil", "write_coil", "bits", flags),
         (register, "Register", "write_register", "registers", words),
     ]:
-        one = theirs(module, f"WriteSingle{stem}", address=address, **{key: items[:1]})
-        yield one, {"function": function, "address": address, "value": items[0]}
-        fields = {"address": address} | ({key: items} if asking else {"count": len(items)})
-        many = theirs(module, f"WriteMultiple{stem}s", **fields)
-        yield many, {"function": f"{function}s", "count": len(items), **fields}
+        single = pymodbus_message(module, f"WriteSingle{stem}", address=address, **{key: items[:1]})
+        yield single, {"function": function, "address": address, "value": items[0]}
+        fields = {"address": address} | ({key: items} if is_request else {"count": len(items)})
+        multiple = pymodbus_message(module, f"WriteMultiple{stem}s", **fields)
+        yield multiple, {"function": f"{function}s", "count": len(items), **fields}
     echo = {"function": "diagnostics", "sub_function": "return_query_data", "data": f"{word:04x}"}
-    yield theirs(diag, "ReturnQueryData", message=word.to_bytes(2)), echo
+    yield pymodbus_message(diag, "ReturnQueryData", message=word.to_bytes(2)), echo
     for name, stem in DIAGNOSTICS.items():
-        if asking or name != "force_listen_only":
+        if is_request or name != "force_listen_only":
             yield (
-                theirs(diag, stem, message=word),
+                pymodbus_message(diag, stem, message=word),
                 {"function": "diagnostics", "sub_function": name, "value": word},
             )
-    if asking:
+    if is_request:
         yield other.GetCommEventCounterRequest(), {"function": "get_event_counter"}
         yield other.GetCommEventLogRequest(), {"function": "get_event_log"}
         yield other.ReportDeviceIdRequest(), {"function": "report_server_id"}
@@ -87,13 +87,13 @@ def messages(seeded, kind):
 
 @pytest.mark.parametrize("name", FRAMERS)
 @pytest.mark.parametrize(("direction", "kind"), [("downlink", "Request"), ("uplink", "Response")])
-def test_agreement(name, direction, kind):
-    seeded, peer = random.Random(1), FRAMERS[name](DecodePDU(is_server=kind == "Request"))
+def test_frames_agree_with_pymodbus(name, direction, kind):
+    rng, peer = random.Random(1), FRAMERS[name](DecodePDU(is_server=kind == "Request"))
     for _ in range(15):
-        for message, data in messages(seeded, kind):
-            data["unit"] = message.dev_id = seeded.randint(1, 247)
+        for message, data in messages(rng, kind):
+            data["unit"] = message.dev_id = rng.randint(1, 247)
             if name == "modbus-tcp":
-                data["transaction_id"] = message.transaction_id = seeded.randrange(65536)
+                data["transaction_id"] = message.transaction_id = rng.randrange(65536)
             frame, ours = peer.buildFrame(message), codec.encode(name, data, direction)
             assert ours == frame
             assert codec.decode(name, frame, direction).data == data
@@ -118,7 +118,7 @@ def test_agreement(name, direction, kind):
         ("downlink", mei.ReadDeviceInformationRequest()),
     ],
 )
-def test_its_other_functions_keep_their_bytes(name, direction, message):
+def test_unsupported_functions_keep_their_bytes(name, direction, message):
     message.dev_id = 1
     frame = FRAMERS[name](DecodePDU(is_server=False)).buildFrame(message)
     data = codec.decode(name, frame, direction).data

@@ -1,4 +1,4 @@
-"""Users' maps, in each format."""
+"""Load users' register maps in each format."""
 
 import json
 import random
@@ -23,7 +23,7 @@ def faults(spec):
     return [fault.removeprefix("map: ") for fault in caught.value.errors]
 
 
-def test_the_examples_say_what_they_claim():
+def test_the_example_maps_are_equivalent():
     assert example("meter.csv").points == example("meter.toml").points
     assert example("wpmz.csv").points == resolve_map("wpmz").points
 
@@ -43,7 +43,7 @@ def test_address_spellings(address):
 
 
 @pytest.mark.parametrize(
-    ("reference", "place"),
+    ("reference", "location"),
     [
         ("00001", ("coil", 0)),
         (17, ("coil", 16)),
@@ -54,9 +54,9 @@ def test_address_spellings(address):
         ("010001", ("coil", 10000)),
     ],
 )
-def test_references(reference, place):
+def test_references(reference, location):
     (point,) = resolve_map([{"name": "x", "reference": reference}]).points
-    assert (point.table, point.address) == place
+    assert (point.table, point.address) == location
 
 
 @pytest.mark.parametrize(
@@ -90,7 +90,7 @@ def test_references(reference, place):
     ],
     ids=lambda given: str(given)[:30],
 )
-def test_refusals(text, fault):
+def test_invalid_maps_are_refused_with_the_cause(text, fault):
     (found,) = faults(text)
     assert fault in found
 
@@ -121,7 +121,7 @@ def test_a_float_marker_in_hex_is_its_bits():
     assert register_map.read("input", 0, [0x7F7F, 0xFFFF]).data["values"]["x"]["value"] is None
 
 
-def test_references_under_address_are_noticed():
+def test_references_in_the_address_column_give_a_warning():
     assert "name the column 'reference'" in resolve_map("name,table,address\nx,holding,40001").warnings[0]
 
 
@@ -160,15 +160,15 @@ def test_junk_raises_codec_error_only():
         "bytes",
         "bool",
     ]
-    draw, accepted = random.Random(3), 0
+    rng, accepted = random.Random(3), 0
     for _ in range(3000):
-        row = {"name": "x", "table": "holding", "address": 0, "type": draw.choice(["int16", *junk[-5:]])}
-        row |= {draw.choice(COLUMNS): draw.choice(junk) for _ in range(draw.randrange(3))}
+        row = {"name": "x", "table": "holding", "address": 0, "type": rng.choice(["int16", *junk[-5:]])}
+        row |= {rng.choice(COLUMNS): rng.choice(junk) for _ in range(rng.randrange(3))}
         try:
             register_map = resolve_map([row])
-            json.dumps(register_map.read("holding", 0, [draw.randrange(0x10000)] * 4).data, allow_nan=False)
+            json.dumps(register_map.read("holding", 0, [rng.randrange(0x10000)] * 4).data, allow_nan=False)
             accepted += 1
-            draw.choice([register_map.writes, register_map.image])({"x": draw.choice(junk)})
+            rng.choice([register_map.writes, register_map.image])({"x": rng.choice(junk)})
         except CodecError:
             continue
     assert accepted > 500

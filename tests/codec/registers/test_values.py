@@ -1,4 +1,4 @@
-"""Registers as values and back. Expected words come from IEEE 754, the manuals and pymodbus."""
+"""Convert registers to values and back. Expected words come from IEEE 754, the manuals and pymodbus."""
 
 import random
 
@@ -53,9 +53,9 @@ def test_known_words_both_ways(kind, options, items, expected):
 @pytest.mark.parametrize("kind", ["uint16", "int16", "uint32", "int32", "uint64", "int64", "float64"])
 @pytest.mark.parametrize(("order", "word_order"), [("ABCD", "big"), ("CDAB", "little")])
 def test_numbers_agree_with_pymodbus(kind, order, word_order):
-    register_map, draw = single(kind, order=order), random.Random(1)
+    register_map, rng = single(kind, order=order), random.Random(1)
     for _ in range(30):
-        items = [draw.randrange(0x10000) & 0xFFEF for _ in range(register_map.points[0].count)]
+        items = [rng.randrange(0x10000) & 0xFFEF for _ in range(register_map.points[0].count)]
         peer = ModbusTcpClient.convert_from_registers(
             items, ModbusTcpClient.DATATYPE[kind.upper()], word_order
         )
@@ -157,7 +157,7 @@ def test_reads_bridge_gaps_but_not_write_only_points():
         keyed.reads(["p1"])
 
 
-def test_hooks_carry_a_device_model():
+def test_hooks_add_a_device_model():
     lamp = RegisterMap(
         [Point("red", "holding", 0), Point("link", "holding", 1)],
         interpret=lambda found: Decoded({"lit": found.data["values"]["red"]["value"] == 1}),

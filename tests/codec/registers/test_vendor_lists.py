@@ -1,4 +1,4 @@
-"""Register lists in the shapes that vendors publish."""
+"""Load register lists in the forms that vendors publish."""
 
 import json
 
@@ -36,7 +36,8 @@ def loaded(content, **options):
 
 def values(register_map, address, items, table="holding"):
     return {
-        name: one["value"] for name, one in register_map.read(table, address, items).data["values"].items()
+        name: quantity["value"]
+        for name, quantity in register_map.read(table, address, items).data["values"].items()
     }
 
 
@@ -76,10 +77,10 @@ def test_map_show_suggests_a_line_that_loads(tmp_path):
     shown = CliRunner().invoke(
         main, ["map", "show", str(path), "--columns", line, "--table", "holding", "--json"]
     )
-    assert "'Scalefactor' was passed over" in json.loads(shown.stdout)["warnings"][0]
+    assert "'Scalefactor' was ignored" in json.loads(shown.stdout)["warnings"][0]
 
 
-def test_a_scale_factor_is_a_multiplier_as_before_but_doubted():
+def test_a_scale_factor_is_read_as_a_multiplier_with_a_warning():
     text = "name,table,address,type,Scale Factor,unit\nfrequency,holding,85,uint16,-2,Hz\n"
     assert values(loaded(text), 85, [5000]) == {"frequency": -10_000}
     assert '{exponent = "Scale Factor"}' in loaded(text).doubts[0]
@@ -91,14 +92,16 @@ def test_a_scale_factor_is_a_multiplier_as_before_but_doubted():
 def test_offsets_that_are_addresses():
     text = "Name,Reference,Offset,Type\na,40011,10,int16\nb,40101,100,int16\n"
     assert "offsets look like addresses" in loaded(text).doubts[0]
-    mended = loaded(text, columns={"offset": ""})
-    assert (values(mended, 10, [21]), mended.doubts) == ({"a": 21}, ())
+    corrected = loaded(text, columns={"offset": ""})
+    assert (values(corrected, 10, [21]), corrected.doubts) == ({"a": 21}, ())
     assert loaded("name,reference,offset\na,40011,-40\nb,40012,-40\n").doubts == ()
 
 
 def test_comments_and_names_that_only_start_like_one():
     names = ["# spare (not here)", "#old", "#2 pump", "# of starts"]
-    text = "name,table,address\n" + "".join(f"{name},holding,{at}\n" for at, name in enumerate(names))
+    text = "name,table,address\n" + "".join(
+        f"{name},holding,{address}\n" for address, name in enumerate(names)
+    )
     assert [*loaded(text).by_name] == ["#2 pump", "# of starts"]
 
 
@@ -119,7 +122,7 @@ def test_type_names(names, kind):
 
 
 @pytest.mark.parametrize("name", ["INT", "long", "BCD", "SINT", "STR16", "uint32le", "INT24U", "uint48"])
-def test_a_disputed_or_unknown_type_is_asked_for_and_never_guessed(name):
+def test_an_ambiguous_or_unknown_type_is_refused_and_never_guessed(name):
     text = f"name,reference,type\na,40001,{name}"
     with pytest.raises(CodecError, match=r"line 2: .*types = ") as refusal:
         loaded(text)
@@ -154,16 +157,16 @@ def test_an_exponent_must_come_with_its_value():
         loaded(text.rpartition("\n")[0])
 
 
-def test_a_few_bad_rows_are_left_out_and_named_but_a_question_stops_all():
-    rows = "Title,Reg,Type\n" + "".join(f"p{at},{at},UINT\n" for at in range(40))
+def test_a_few_bad_rows_are_left_out_but_an_ambiguous_one_stops_the_load():
+    rows = "Title,Reg,Type\n" + "".join(f"p{address},{address},UINT\n" for address in range(40))
     options = {"columns": {"name": "Title", "address": "Reg"}, "table": "input"}
     found = loaded(f"{rows}typo,50,in16\nwide,39,UDINT\n", **options)
     assert (len(found.points), [doubt.split(": ")[1] for doubt in found.doubts]) == (
         39,
         ["line 42", "line 43"],
     )
-    for row, cure in (("x,50,INT", "types"), ("x,5A,UINT", "hex_addresses")):
-        with pytest.raises(CodecError, match=cure):
+    for row, option in (("x,50,INT", "types"), ("x,5A,UINT", "hex_addresses")):
+        with pytest.raises(CodecError, match=option):
             loaded(rows + row, **options)
     assert loaded(rows, hex_addresses=True, address_offset=5, **options).by_name["p10"].address == 21
     with pytest.raises(CodecError, match=r"columns\.address: unknown heading 'Regs'; did you mean 'Reg'"):
@@ -171,7 +174,7 @@ def test_a_few_bad_rows_are_left_out_and_named_but_a_question_stops_all():
 
 
 @pytest.mark.parametrize(
-    ("point", "items", "said"),
+    ("options", "items", "expected"),
     [
         ({"type": "float32"}, [0x0000, 0x4366], "230 with order CDAB"),
         ({"type": "uint32"}, [1234, 0], "1234 with order CDAB"),
@@ -181,13 +184,13 @@ def test_a_few_bad_rows_are_left_out_and_named_but_a_question_stops_all():
         ({"type": "uint32"}, [18, 54_919], None),
     ],
 )
-def test_values_that_look_wrongly_read(point, items, said):
-    one = Point("a", "input", 0, **point)
-    remark = suspicion(one, items, one.scaled(one.unpack(items)).__float__())
-    assert remark is None if said is None else said in remark
+def test_values_that_look_wrongly_decoded_get_a_hint(options, items, expected):
+    point = Point("a", "input", 0, **options)
+    remark = suspicion(point, items, point.scaled(point.unpack(items)).__float__())
+    assert remark is None if expected is None else expected in remark
 
 
-def test_a_name_that_mentions_a_line_takes_no_other_row_with_it():
+def test_a_line_number_inside_a_name_does_not_remove_another_row():
     rows = [f"p{address},{address},uint16" for address in range(30)]
     text = "\n".join(["name,address,type", *rows, "Power line 2,40,uint32", "Power line 3,41,uint32"])
     found = loaded(text, columns={}, table="holding")

@@ -1,4 +1,4 @@
-"""One state, written out from chapters 3, 4 and 5, must read the same on each path."""
+"""One transmitter state, taken from chapters 3, 4 and 5, must decode alike on every interface."""
 
 import pytest
 
@@ -23,7 +23,7 @@ def registers(text):
     return bytes.fromhex(f"0000 0000 005d 01 03 5a {ADDRESS} {text}").ljust(99, b"\0")
 
 
-def test_every_path_gives_the_same_names():
+def test_every_interface_gives_the_same_names():
     assert values("wdpro", status(f"0204010101 01 09 81 {SERIAL}")) == STATE
     reply = registers("0001 0002 0000 0000 0000 0001 0009 00000003 0081 0007 414243")
     assert values("modbus-tcp", reply, MODBUS) == STATE | {"counter": 3, "ieee_address": ADDRESS}
@@ -43,7 +43,7 @@ def test_a_disconnected_transmitter_has_no_values(frame):
     assert values(*frame).items() >= (dict.fromkeys(STATE) | {"connection": "disconnected"}).items()
 
 
-def test_what_a_host_shows_is_kept_apart_from_what_the_machine_signals():
+def test_the_commanded_display_is_separate_from_the_machines_signals():
     found = values("wdpro", bytes.fromhex(f"58420100 0013 30 {ADDRESS} e000 00 01 13 00 01 10 10 12"))
     assert found == {
         "control": "controlled",

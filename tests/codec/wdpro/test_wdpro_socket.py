@@ -104,7 +104,7 @@ def test_status_notification():
         ("pro_info", {"settings.radio_channels": 164, "pro_settings.input_format": 173}),
     ],
 )
-def test_fields_lie_where_patlites_sample_client_reads_them(name, offsets):
+def test_field_offsets_match_patlites_sample_client(name, offsets):
     found = {field["name"]: field["offset"] for field in codec.explain("wdpro", UPLINKS[name]).fields}
     assert {key: found[key] for key in offsets} == offsets
 
@@ -146,7 +146,7 @@ def test_settings_of_transmitter_and_receiver():
     ]
 
 
-def test_unknown_codes_are_kept_and_never_pass_for_a_value():
+def test_unknown_codes_are_kept_and_cannot_be_mistaken_for_a_value():
     decoded = read(information(hardware=PRO, more=PRO_SETTINGS.replace("05 01", "05 07")))
     assert decoded.data["pro_settings"]["data_bits"] == "0x07"
     decoded = read(status(f"0301010101 00 09 00 {SERIAL}"))
@@ -180,7 +180,7 @@ def test_serial_input_is_cut_at_its_size():
 
 
 @pytest.mark.parametrize(
-    ("seconds", "now", "time", "doubt"),
+    ("seconds", "now", "time", "problem"),
     [
         (1_262_303_999, None, "2009-12-31T23:59:59Z", "before 2010"),
         (1_262_304_000, None, "2010-01-01T00:00:00Z", None),
@@ -190,10 +190,14 @@ def test_serial_input_is_cut_at_its_size():
         (1_700_000_000_000, None, None, "after the year 9999"),
     ],
 )
-def test_time(seconds, now, time, doubt):
+def test_time(seconds, now, time, problem):
     decoded = read(status(time=f"{seconds:016x}"), now=now)
-    assert [decoded.data[key] for key in ("time", "time_raw", "time_plausible")] == [time, seconds, not doubt]
-    assert [doubt in warning for warning in decoded.warnings] == ([True] if doubt else [])
+    assert [decoded.data[key] for key in ("time", "time_raw", "time_plausible")] == [
+        time,
+        seconds,
+        not problem,
+    ]
+    assert [problem in warning for warning in decoded.warnings] == ([True] if problem else [])
 
 
 @pytest.mark.parametrize(
@@ -233,7 +237,7 @@ def test_success_depends_on_the_command(command, good, odd):
     assert (decoded.data["status"], len(decoded.warnings)) == (odd, 1)
 
 
-def test_errors_are_judged_by_status_and_not_by_size():
+def test_errors_are_recognised_by_status_and_not_by_size():
     assert read(frame("30", "2002", "86")).data["status"] == "get_data_error"
     assert read(frame("30", "1234", "80")).data["status"] == "command_error"
     long = read(frame("30", "2009", "86" + "00" * 33))

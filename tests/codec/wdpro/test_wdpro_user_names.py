@@ -23,7 +23,7 @@ ROWS = [
         f"Plant 2\n\nIEEE address,User name\n{FILE}\n,\n",
     ],
 )
-def test_as_people_save_it(text, encoding):
+def test_the_file_is_read_in_every_saved_form(text, encoding):
     assert read_user_names(text.encode(encoding))[0] == ROWS
 
 

@@ -35,7 +35,7 @@ def test_commands(frame, data):
 
 
 @pytest.mark.parametrize("text", ["#11WDO= 0,1,1,0 \r", "#11WDO0,1,1,0\r\n", "\n# 11 wdo = 0 , 1, 1, 0"])
-def test_every_spelling_of_a_write(text):
+def test_every_format_of_a_write(text):
     data = decode(text, "downlink", **DECIMAL).data
     assert data == {**WRITE, "station": 11}
     assert codec.encode("wisco", data, context=DECIMAL) == b"#11WDO=0,1,1,0\r"
@@ -90,7 +90,7 @@ def test_replies(text, command, values):
         f"AI>{ANALOG};1001;0,1,1,1;15.57,;",
     ],
 )
-def test_every_spelling_of_everything(text):
+def test_every_format_of_the_read_all_reply(text):
     data = decode(text).data
     assert data == {
         "reply_to": "read_all",
@@ -127,14 +127,14 @@ def test_an_unlisted_error_keeps_its_code():
     assert codec.encode("wisco", data, "uplink") == b"ERR=7\r"
 
 
-def test_missing_analog_channels_are_pointed_out():
+def test_missing_analog_channels_give_a_warning():
     assert "has 2 of the DL2200's 24 channels" in decode("AI>50.58,1.8").warnings[0]
 
 
 @pytest.mark.parametrize(
     ("text", "direction", "fault"),
     [
-        ("#00RA*", "downlink", "command at byte 3"),  # what the manual's table of codes spells
+        ("#00RA*", "downlink", "command at byte 3"),  # The manual's table of codes has this command.
         ("#FFRAI", "downlink", "station: must be 0 to 254"),
         ("#11WDO=0110", "downlink", r"digital_outputs\[1\] at byte 8: must be ','"),
         ("#11WDO=0,1,2,0", "downlink", r"digital_outputs\[2\] at byte 11"),

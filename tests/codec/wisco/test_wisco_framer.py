@@ -7,7 +7,7 @@ from tests.support.streams import check_framer
 
 
 @pytest.mark.parametrize(("direction", "lines"), [("uplink", REPLIES), ("downlink", REQUESTS)])
-def test_frames_survive_cuts_and_noise(direction, lines):
+def test_frames_survive_split_reads_and_noise(direction, lines):
     check_framer(lambda: WiscoFramer(direction), [line + b"\r" for line in lines])
 
 
@@ -20,7 +20,7 @@ def test_a_reply_directly_after_noise(noise):
     assert framer.discarded == len(noise)
 
 
-def test_a_bad_command_is_passed_on_to_be_refused_but_a_stump_is_not():
+def test_a_bad_command_is_passed_on_to_be_refused_but_a_truncated_one_is_not():
     assert WiscoFramer("downlink").feed(b"#01XYZ\r#01WD#02RAI\r") == [b"#01XYZ\r", b"#02RAI\r"]
 
 

@@ -34,6 +34,7 @@ export default defineConfig([
       "no-var": "error",
       "object-shorthand": "error",
       "prefer-const": "error",
+      "sort-imports": ["error", { ignoreDeclarationSort: true }],
     },
   },
   {

@@ -1,4 +1,4 @@
-// A script codec for a made-up level sensor. `variables.depth` is the tank's, in cm.
+// A script codec for a fictional level sensor. `variables.depth` is the depth of the tank in cm.
 
 function decodeUplink(input) {
   if (input.fPort !== 10) return { errors: ["unknown port " + input.fPort] };

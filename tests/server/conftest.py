@@ -1,3 +1,5 @@
+"""Fixtures for the tests that drive the console in Chromium."""
+
 import shutil
 
 import pytest
@@ -11,7 +13,7 @@ expect.set_options(timeout=20_000)
 
 @pytest.fixture(scope="module")
 def browser():
-    # The shell has no window of its own to draw, so it has less to do.
+    # Prefer the headless shell, which is faster because it draws no window.
     program = shutil.which("chromium-headless-shell") or find_program("chromium")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program)
@@ -19,18 +21,25 @@ def browser():
 
 @pytest.fixture
 def page(browser):
-    """Any error in the console fails the test, but for a status that it names in `page.refusals`."""
+    """Open a page. Any error in the browser's log fails the test.
+
+    A test lists the HTTP error statuses that it expects in `page.expected_statuses`.
+    """
     page = browser.new_context().new_page()
-    errors, page.refusals = [], []
+    errors, page.expected_statuses = [], []
     page.on("console", lambda message: message.type == "error" and errors.append(message.text))
     page.on("pageerror", lambda error: errors.append(str(error)))
     yield page
     page.context.close()
-    assert [text for text in errors if not any(f"status of {code}" in text for code in page.refusals)] == []
+    assert [
+        text for text in errors if not any(f"status of {code}" in text for code in page.expected_statuses)
+    ] == []
 
 
 @pytest.fixture
 def sign_in(process, page):
+    """Return a function that opens the console and signs in as the administrator."""
+
     def sign_in(api):
         page.goto(api.url)
         page.get_by_label("Token").fill(ADMIN)
@@ -38,4 +47,5 @@ def sign_in(process, page):
         expect(page.get_by_role("heading", name="Fleet")).to_be_visible()
 
     yield sign_in
-    page.goto("about:blank")  # before the service goes
+    # Leave the console before the service stops, or its polling would log errors.
+    page.goto("about:blank")

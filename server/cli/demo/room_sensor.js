@@ -1,4 +1,4 @@
-// The codec of the demo's made-up room sensor, written as vendors write theirs.
+// The codec of the demo's fictional room sensor, written in the style of a vendor's script.
 
 function decodeUplink(input) {
   var bytes = input.bytes;

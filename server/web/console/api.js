@@ -1,49 +1,62 @@
-// The public API. Paths are relative, so that the console also works under a proxy's prefix.
+// The client of the public API, and the user's session.
+// Paths are relative, so that the console also works under a reverse proxy's path prefix.
 
-const TOKEN = "fieldcodec-token";
-// A sign-in serves every tab. A token itself is kept only by its tab, and only if the store cannot take a sign-in.
-const secretHeld = () => localStorage.getItem(TOKEN) ?? sessionStorage.getItem(TOKEN);
-const announce = () => dispatchEvent(new Event("session"));
+const TOKEN_KEY = "fieldcodec-token";
+// The secret of a sign-in is in localStorage, which all tabs share. If the service cannot create a sign-in,
+// the API token itself is used. It goes to sessionStorage, so it is gone when its tab is closed.
+const storedSecret = () => localStorage.getItem(TOKEN_KEY) ?? sessionStorage.getItem(TOKEN_KEY);
+const notifySessionChange = () => dispatchEvent(new Event("session"));
 
 export const session = {
   caller: null,
-  /** Why the last sign-in is over, if nobody asked for that. */
-  ending: null,
+  /** Why the last session ended, unless the user signed out. */
+  endReason: null,
   may: (scope) => session.caller?.scopes.includes(scope) ?? false,
-  async begin(token) {
+  /** Check the token, and exchange it for a temporary sign-in secret. */
+  async signIn(token) {
     await api("v1/me", { token });
     await api("v1/sign-in", { method: "POST", token }).then(
-      (made) => localStorage.setItem(TOKEN, made.token),
-      () => sessionStorage.setItem(TOKEN, token),
+      (created) => localStorage.setItem(TOKEN_KEY, created.token),
+      () => sessionStorage.setItem(TOKEN_KEY, token),
     );
     await session.resume();
-    announce();
+    notifySessionChange();
   },
+  /** Load the caller's name and scopes, if a secret is stored. */
   async resume() {
-    session.caller = secretHeld() && (await api("v1/me"));
+    session.caller = storedSecret() && (await api("v1/me"));
   },
-  forget(ending) {
-    for (const storage of [localStorage, sessionStorage]) storage.removeItem(TOKEN);
-    Object.assign(session, { caller: null, ending });
-    announce();
+  /** Remove the stored secret, without contacting the service. */
+  clear(endReason) {
+    for (const storage of [localStorage, sessionStorage]) storage.removeItem(TOKEN_KEY);
+    Object.assign(session, { caller: null, endReason });
+    notifySessionChange();
   },
-  async end() {
-    const token = secretHeld();
-    session.forget(null);
+  async signOut() {
+    const token = storedSecret();
+    session.clear(null);
     await api("v1/sign-in", { method: "DELETE", token, keepalive: true }).catch(() => null);
   },
 };
-addEventListener("storage", ({ key }) => key === TOKEN && session.resume().then(announce, announce));
 
-export const refusal = (...errors) => Object.assign(new Error(errors[0]), { errors });
+// Follow a sign-in or sign-out in another tab.
+addEventListener(
+  "storage",
+  ({ key }) => key === TOKEN_KEY && session.resume().then(notifySessionChange, notifySessionChange),
+);
+
+/** Return an error whose messages are meant for the user. */
+export const userError = (...errors) => Object.assign(new Error(errors[0]), { errors });
 export const devicePath = (id, rest = "") => `v1/devices/${encodeURIComponent(id)}${rest}`;
 export const codecPath = (name, rest = "") => `v1/codecs/${encodeURIComponent(name)}${rest}`;
-export const search = (query) =>
+/** Build URL parameters, leaving out empty values. */
+export const queryString = (query) =>
   new URLSearchParams(Object.entries(query).filter(([, value]) => value || value === 0));
 
+/** Send a request and return the response. Throws a `userError` unless the status is 2xx. */
 async function request(path, { query = {}, json, body, method, headers = {}, token, keepalive } = {}) {
-  const secret = token ?? secretHeld();
-  const parameters = String(search(query));
+  const secret = token ?? storedSecret();
+  const parameters = String(queryString(query));
   let response;
   try {
     response = await fetch(parameters ? `${path}?${parameters}` : path, {
@@ -53,39 +66,45 @@ async function request(path, { query = {}, json, body, method, headers = {}, tok
       headers: { ...headers, ...(secret && { Authorization: `Bearer ${secret}` }) },
     });
   } catch {
-    throw refusal("The service cannot be reached. What is shown may be out of date.");
+    throw userError("The service cannot be reached. What is shown may be out of date.");
   }
   if (response.ok) return response;
-  if (response.status === 401 && !token && secret && secret === secretHeld())
-    session.forget("Your sign-in has ended. Sign in again.");
+  if (response.status === 401 && !token && secret && secret === storedSecret())
+    session.clear("Your sign-in has ended. Sign in again.");
   const problem = await response
     .json()
-    .catch(() => ({ errors: [`The service answered ${response.status}.`] }));
-  throw refusal(...problem.errors);
+    .catch(() => ({ errors: [`The service answered with status ${response.status}.`] }));
+  throw userError(...problem.errors);
 }
 
+/** Send a request and return the JSON of the reply, or null if it has no body. */
 export async function api(path, options) {
   const response = await request(path, options);
   return response.status === 204 ? null : response.json();
 }
 
+/** Fetch a file with the user's token, and save it under `name`. */
 export async function download(path, query, name) {
   const href = URL.createObjectURL(await (await request(path, { query })).blob());
   Object.assign(document.createElement("a"), { href, download: name }).click();
   URL.revokeObjectURL(href);
 }
 
-/** Asks a codec as a batch of one, since a fault in half-typed input is an answer and no failure. */
-export async function askCodec(name, verb, item) {
+/**
+ * Call a codec's `decode`, `encode` or `explain`. The item is sent as a batch of one, so that an error in
+ * half-typed input comes back with status 200 and the browser does not log a failed request.
+ */
+export async function callCodec(name, verb, item) {
   const { results } = await api(codecPath(name, `/${verb}`), { json: { batch: [item] } });
-  if (results[0].errors && !results[0].fields) throw refusal(...results[0].errors);
+  if (results[0].errors && !results[0].fields) throw userError(...results[0].errors);
   return results[0];
 }
 
-export function readJson(text, fault = "The context is not valid JSON.") {
+/** Parse JSON that the user typed. Empty text gives an empty object. */
+export function parseJson(text, errorMessage = "The context is not valid JSON.") {
   try {
     return JSON.parse(text.trim() || "{}");
   } catch {
-    throw refusal(fault);
+    throw userError(errorMessage);
   }
 }

@@ -1,8 +1,11 @@
-// Building the page. Strings always become text nodes, never markup.
+// Helpers that build DOM elements. Strings always become text nodes, never markup.
 
-const present = (children) => children.flat(Infinity).filter((child) => child || child === 0);
+const withoutEmpty = (children) => children.flat(Infinity).filter((child) => child || child === 0);
 
-/** `h("a.button", {href}, "text")`. The attributes are optional. */
+/**
+ * Create an element, as in `h("a.button", {href}, "text")`. The attributes are optional.
+ * Children may be nested in arrays. Falsy children except 0 are skipped, so `condition && child` works.
+ */
 export function h(selector, ...children) {
   const [tag, ...classes] = selector.split(".");
   const element = document.createElement(tag);
@@ -12,20 +15,23 @@ export function h(selector, ...children) {
     if (name.startsWith("on")) element.addEventListener(name.slice(2), value);
     else if (value !== false && value != null) element.setAttribute(name, value === true ? "" : value);
   }
-  element.append(...present(children));
+  element.append(...withoutEmpty(children));
   return element;
 }
 
-export const fill = (element, ...children) => element.replaceChildren(...present(children));
+/** Replace the element's children. */
+export const fill = (element, ...children) => element.replaceChildren(...withoutEmpty(children));
 
-/** Redraws in place, keeping the focus and open details of the elements that have a `data-key`. */
-export function refill(element, ...children) {
-  const focused = element.contains(document.activeElement) && document.activeElement.dataset.key;
-  const opened = [...element.querySelectorAll("details[open] > summary")].map((one) => one.dataset.key);
+/** Replace the children, but keep the focus and the open `details` of those that have a `data-key`. */
+export function redraw(element, ...children) {
+  const focusedKey = element.contains(document.activeElement) && document.activeElement.dataset.key;
+  const openKeys = [...element.querySelectorAll("details[open] > summary")].map(
+    (summary) => summary.dataset.key,
+  );
   fill(element, children);
-  for (const one of element.querySelectorAll("[data-key]")) {
-    if (one.dataset.key === focused) one.focus({ preventScroll: true });
-    if (opened.includes(one.dataset.key)) one.parentElement.open = true;
+  for (const candidate of element.querySelectorAll("[data-key]")) {
+    if (candidate.dataset.key === focusedKey) candidate.focus({ preventScroll: true });
+    if (openKeys.includes(candidate.dataset.key)) candidate.parentElement.open = true;
   }
 }
 
@@ -33,37 +39,40 @@ export const heading = (title, ...rest) => h("div.heading", h("h1", title), rest
 export const card = (title, ...body) => h("section.card", title && h("h2", title), body);
 export const badge = (text, tone = "plain") => h(`span.badge.${tone}`, text);
 export const muted = (...text) => h("span.muted", text);
-export const empty = (title, ...advice) => h("div.empty", h("strong", title), h("p", advice));
+export const emptyState = (title, ...advice) => h("div.empty", h("strong", title), h("p", advice));
 export const notice = (tone, ...text) =>
   h(`p.notice.${tone}`, { role: tone === "bad" ? "alert" : null }, text);
-export const faults = (error) => (error.errors ?? [error.message]).map((text) => notice("bad", text));
-export const facts = (pairs) =>
+export const errorNotices = (error) => (error.errors ?? [error.message]).map((text) => notice("bad", text));
+/** Build a `dl` from [label, value] pairs. Falsy pairs are skipped. */
+export const definitionList = (pairs) =>
   h(
     "dl",
     pairs.map((pair) => pair && [h("dt", pair[0]), h("dd", pair[1])]),
   );
 
-let fields = 0;
+let fieldCount = 0;
+/** Put a label above a form control. */
 export function field(label, control) {
-  const named = control.matches("input, select, textarea")
+  const input = control.matches("input, select, textarea")
     ? control
     : control.querySelector("input, select, textarea");
-  named.id ||= `field-${++fields}`;
-  return h("div.field", h("label", { for: named.id }, label), control);
+  input.id ||= `field-${++fieldCount}`;
+  return h("div.field", h("label", { for: input.id }, label), control);
 }
 
+/** Build a `select` from [value, text] pairs. */
 export function select(options, chosen, attributes = {}) {
   const option = ([value, text]) => h("option", { value, selected: String(value) === String(chosen) }, text);
   return h("select", attributes, options.map(option));
 }
 
-/** Null if it is empty. */
-export function numberIn(input, label) {
+/** Return the number in an input, or null if it is empty. Throws if it holds anything else. */
+export function readNumber(input, label) {
   if (input.validity.badInput) throw new Error(`${label} must be a number.`);
   return input.value === "" ? null : input.valueAsNumber;
 }
 
-/** A count that is also a filter. */
+/** Build a toggle button that shows a count and acts as a filter. */
 export function tile(label, count, tone, isPressed, onclick) {
   const state = { "aria-pressed": String(isPressed), "data-tone": count > 0 && tone, "data-key": label };
   return h("button.tile", { ...state, onclick }, h("b", count.toLocaleString("en")), label);
@@ -76,40 +85,47 @@ export const tableRow = (cells, attributes = {}) =>
     cells.map((cell) => h("td", [cell])),
   );
 
+/** Build a table. Each row is an array of cells, or a finished `tableRow`. */
 export function table(headings, rows) {
   function row(cells) {
-    const drawn = cells instanceof Node ? cells : tableRow(cells);
-    [...drawn.children].forEach((cell, index) => headings[index] && (cell.dataset.label = headings[index]));
-    return drawn;
+    const element = cells instanceof Node ? cells : tableRow(cells);
+    // On narrow screens, the style sheet shows each cell's label in place of the table's header.
+    for (const [index, cell] of [...element.children].entries()) {
+      if (headings[index]) cell.dataset.label = headings[index];
+    }
+    return element;
   }
   const head = h(
     "thead",
     h(
       "tr",
-      headings.map((text) => h("th", { scope: "col" }, text || h("span.unseen", "Actions"))),
+      headings.map((text) => h("th", { scope: "col" }, text || h("span.visually-hidden", "Actions"))),
     ),
   );
   return h("div.scroll", h("table", head, h("tbody", rows.map(row))));
 }
 
-/** A button that is busy while `work` runs, and shows its faults in `report`. */
-export function action(label, work, report, { primary = false, key = label } = {}) {
+/** Build a button that is busy while `work` runs, and shows any error in the element `feedback`. */
+export function actionButton(label, work, feedback, { primary = false, key = label } = {}) {
   const button = h(primary ? "button.primary" : "button", { type: "button", "data-key": key }, label);
   button.addEventListener("click", async () => {
     if (button.ariaBusy) return;
     button.ariaBusy = "true";
-    fill(report);
+    fill(feedback);
     try {
       await work();
     } catch (error) {
-      fill(report, faults(error));
+      fill(feedback, errorNotices(error));
     }
     button.ariaBusy = null;
   });
   return button;
 }
 
-/** The clipboard's own API is missing on plain HTTP, which plant networks often use. */
+/**
+ * Show text with a Copy button. It uses `execCommand`, because the Clipboard API is not available over plain
+ * HTTP, which plant networks often use.
+ */
 export function copyable(label, text) {
   const code = h("code", text);
   const button = h("button.small", { type: "button", "aria-label": `Copy ${label}` }, "Copy");
@@ -121,6 +137,7 @@ export function copyable(label, text) {
   return h("div.copyable", muted(label), code, button);
 }
 
+/** Build the Previous and Next buttons of a list that is paged by offset. */
 export function pager(offset, size, total, go) {
   const step = (label, to, disabled) =>
     h("button", { disabled, "data-key": label, onclick: () => go(to) }, label);
@@ -132,20 +149,28 @@ export function pager(offset, size, total, go) {
   return total > 0 && h("div.row.end", muted(shown), total > size && steps);
 }
 
-/** Steps through a list that goes by `after` and `next`, the newest first. */
-export function stepper(refresh) {
-  const starts = [];
-  const step = (label, disabled, move) =>
-    h("button", { disabled, "data-key": label, onclick: () => (move(), refresh()) }, label);
+/** Keep the position in a newest-first list that is paged with the API's `after` and `next` cursors. */
+export function cursorPager(refresh) {
+  const cursors = [];
+  function step(label, disabled, move) {
+    function onclick() {
+      move();
+      refresh();
+    }
+    return h("button", { disabled, "data-key": label, onclick }, label);
+  }
   return {
-    after: () => starts.at(-1),
-    reset: () => (starts.splice(0), refresh()),
+    after: () => cursors.at(-1),
+    reset() {
+      cursors.length = 0;
+      refresh();
+    },
     buttons: (next) =>
-      (next || starts.length > 0) &&
+      (next || cursors.length > 0) &&
       h(
         "div.row.end",
-        step("Newer", !starts.length, () => starts.pop()),
-        step("Older", !next, () => starts.push(next)),
+        step("Newer", !cursors.length, () => cursors.pop()),
+        step("Older", !next, () => cursors.push(next)),
       ),
   };
 }

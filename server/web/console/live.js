@@ -1,37 +1,39 @@
-// Keeping a part of a page up to date.
+// Polling that keeps a part of a page up to date.
 
-import { faults, fill, h, refill } from "./dom.js";
+import { errorNotices, fill, h, redraw } from "./dom.js";
 
 /**
- * An element that shows `draw(await load())`, anew every `seconds` and on `refresh()`.
- * If `load` gives the very object that it gave before, nothing is redrawn.
- * A slow answer never replaces a newer one, and a failure greys out what was there.
+ * Return an element that shows `draw(await load())`, and loads again every `seconds` until `signal` aborts.
+ * With `seconds` 0 it loads again only on `element.refresh(delayMs)`.
+ * If `load` returns the same object as before, nothing is redrawn. A slow reply never replaces a newer one,
+ * and after an error the old content is greyed out.
  */
-export function live(signal, seconds, load, draw, onFault = faults) {
-  const report = h("div");
+export function live(signal, seconds, load, draw, onError = errorNotices) {
+  const feedback = h("div");
   const content = h("div.stack");
-  const element = h("div.stack", { "data-loading": true }, report, content);
-  let latest = 0;
+  const element = h("div.stack", { "data-loading": true }, feedback, content);
+  let latestRequest = 0;
   let timer;
-  let shown;
-  let held;
+  let lastSnapshot;
+  let lastLoaded;
   element.refresh = async (delay = 0) => {
-    const turn = ++latest;
+    const requestNumber = ++latestRequest;
     clearTimeout(timer);
     if (delay) await new Promise((resume) => setTimeout(resume, delay));
-    if (turn !== latest || signal.aborted) return;
+    if (requestNumber !== latestRequest || signal.aborted) return;
     try {
       const loaded = await load();
-      if (turn !== latest || signal.aborted) return;
-      // Ages are drawn too, so even the same data is redrawn now and then.
-      const drawn = JSON.stringify([loaded, Math.floor(Date.now() / 30_000)]);
-      if ((drawn !== shown && loaded !== held) || !seconds) refill(content, draw(loaded));
-      [shown, held] = [drawn, loaded];
-      fill(report);
+      if (requestNumber !== latestRequest || signal.aborted) return;
+      // Texts such as "5 min ago" change over time, so even unchanged data is redrawn every 30 seconds.
+      const snapshot = JSON.stringify([loaded, Math.floor(Date.now() / 30_000)]);
+      if ((snapshot !== lastSnapshot && loaded !== lastLoaded) || !seconds) redraw(content, draw(loaded));
+      lastSnapshot = snapshot;
+      lastLoaded = loaded;
+      fill(feedback);
       content.classList.remove("outdated");
     } catch (error) {
-      if (turn !== latest) return;
-      fill(report, onFault(error));
+      if (requestNumber !== latestRequest) return;
+      fill(feedback, onError(error));
       if (!seconds) fill(content);
       content.classList.add("outdated");
     }

@@ -1,43 +1,44 @@
-// The navigation, and the page that the address names.
+// The console's entry point: the navigation bar, the footer, and routing by the URL's hash.
 
 import { api, session } from "./api.js";
-import { faults, fill, h } from "./dom.js";
-import { actor, moment } from "./format.js";
+import { errorNotices, fill, h } from "./dom.js";
+import { actorName, dateTime } from "./format.js";
 import { signIn } from "./pages/sign-in.js";
 
+/** The modules in pages/. `parent` is the menu entry of a page that has none of its own. */
 const PAGES = {
   fleet: { title: "Fleet" },
-  device: { title: "Device", under: "fleet" },
-  bulk: { title: "Selected devices", under: "fleet" },
+  device: { title: "Device", parent: "fleet" },
+  bulk: { title: "Selected devices", parent: "fleet" },
   conditions: { title: "Conditions" },
   leaks: { title: "Leaks" },
-  account: { title: "Gas account", under: "leaks" },
+  account: { title: "Gas account", parent: "leaks" },
   machines: { title: "Machines" },
-  shifts: { title: "Shifts and lamps", under: "machines" },
-  builder: { title: "Downlink", isOpen: true },
-  inspector: { title: "Inspector", isOpen: true },
+  shifts: { title: "Shifts and lamps", parent: "machines" },
+  builder: { title: "Downlink", isPublic: true },
+  inspector: { title: "Inspector", isPublic: true },
   scripts: { title: "Scripts" },
-  script: { title: "Script", under: "scripts" },
+  script: { title: "Script", parent: "scripts" },
   import: { title: "Import" },
   status: { title: "Status" },
-  connect: { title: "Connect", under: "status" },
-  tables: { title: "Configuration", under: "status" },
-  changes: { title: "Changes", under: "status" },
+  connect: { title: "Connect", parent: "status" },
+  tables: { title: "Configuration", parent: "status" },
+  changes: { title: "Audit log", parent: "status" },
 };
 const main = document.querySelector("main");
-let leaving = new AbortController();
-let shownAt;
+let pageController = new AbortController();
+let shownHash;
 
 function drawNavigation(current) {
-  const link = ([name, { title, under }]) =>
-    !under && h("a", { href: `#/${name}`, "aria-current": name === current && "page" }, title);
+  const link = ([name, { title, parent }]) =>
+    !parent && h("a", { href: `#/${name}`, "aria-current": name === current && "page" }, title);
   const { caller } = session;
-  const until = caller?.expires_at && `Until ${moment(caller.expires_at)}`;
+  const until = caller?.expires_at && `Until ${dateTime(caller.expires_at)}`;
   fill(
     document.querySelector(".caller"),
     caller && [
-      h("span", { title: until }, `Signed in as ${actor(caller.name)}`),
-      h("button.small", { onclick: session.end }, "Sign out"),
+      h("span", { title: until }, `Signed in as ${actorName(caller.name)}`),
+      h("button.small", { onclick: session.signOut }, "Sign out"),
     ],
   );
   fill(document.querySelector("nav"), Object.entries(PAGES).map(link), h("a", { href: "docs" }, "API"));
@@ -50,44 +51,46 @@ async function drawFooter() {
 }
 
 function onSessionChange() {
-  show();
+  showPage();
   drawFooter();
 }
 
-async function show() {
-  leaving.abort();
-  const { signal } = (leaving = new AbortController());
-  const address = new URL(location.hash.slice(1), location.origin);
-  const [, named, id = ""] = address.pathname.split("/");
-  const name = Object.hasOwn(PAGES, named) ? named : "fleet";
-  const { title, under, isOpen } = PAGES[name];
-  drawNavigation(under ?? name);
+/** Draw the page that the URL names, and stop the polling of the previous page. */
+async function showPage() {
+  pageController.abort();
+  pageController = new AbortController();
+  const { signal } = pageController;
+  const url = new URL(location.hash.slice(1), location.origin);
+  const [, requested, id = ""] = url.pathname.split("/");
+  const name = Object.hasOwn(PAGES, requested) ? requested : "fleet";
+  const { title, parent, isPublic } = PAGES[name];
+  drawNavigation(parent ?? name);
   document.title = `${title} · fieldcodec`;
-  // A page that is only drawn again stays up meanwhile.
-  const isAgain = shownAt === location.hash && session.caller;
-  if (!isAgain) fill(main, h("p.muted", { role: "status" }, "Loading…"));
-  shownAt = location.hash;
+  // When the same page is reloaded, its old content stays visible until the new content is ready.
+  const isReload = shownHash === location.hash && session.caller;
+  if (!isReload) fill(main, h("p.muted", { role: "status" }, "Loading…"));
+  shownHash = location.hash;
   let content;
   try {
-    const page = session.caller || isOpen ? (await import(`./pages/${name}.js`)).default : signIn;
+    const page = session.caller || isPublic ? (await import(`./pages/${name}.js`)).default : signIn;
     content = await page({
       id: decodeURIComponent(id),
-      query: Object.fromEntries(address.searchParams),
+      query: Object.fromEntries(url.searchParams),
       signal,
     });
   } catch (error) {
-    content = faults(error);
+    content = errorNotices(error);
   }
   if (signal.aborted) return;
-  const place = isAgain ? scrollY : 0;
-  // Its parts fill in one by one, and must not pull the place away meanwhile.
-  main.style.minHeight = isAgain ? `${place + innerHeight}px` : "";
+  const scrollPosition = isReload ? scrollY : 0;
+  // The parts of a page load one by one. A minimum height keeps the scroll position until they have.
+  main.style.minHeight = isReload ? `${scrollPosition + innerHeight}px` : "";
   fill(main, content);
   document.title = `${main.querySelector("h1")?.textContent ?? title} · fieldcodec`;
   (main.querySelector("[autofocus]") ?? main).focus({ preventScroll: true });
-  scrollTo(0, place);
+  scrollTo(0, scrollPosition);
 }
 
-addEventListener("hashchange", show);
+addEventListener("hashchange", showPage);
 addEventListener("session", onSessionChange);
 session.resume().then(onSessionChange, onSessionChange);

@@ -1,50 +1,51 @@
-// openapi.yaml as a page.
+// The API reference page, which is built from the OpenAPI document.
 
 import { api } from "./api.js";
 import { badge, card, fill, h, heading, muted, table } from "./dom.js";
 
 const METHODS = { get: "info", post: "good", put: "warn", delete: "bad" };
-const description = await api("openapi.json");
+const openapi = await api("openapi.json");
 
-const resolved = (node) =>
-  node?.$ref
-    ? {
-        ...node.$ref
-          .split("/")
-          .slice(1)
-          .reduce((at, key) => at[key], description),
-        ...node,
-        $ref: null,
-      }
-    : node;
-const prose = (text) => text?.split("`").map((part, index) => (index % 2 ? h("code", part) : part));
+/** Return the node with the keys of its `$ref` target merged in. */
+function resolveRef(node) {
+  if (!node?.$ref) return node;
+  const path = node.$ref.split("/").slice(1);
+  const target = path.reduce((parent, key) => parent[key], openapi);
+  return { ...target, ...node, $ref: null };
+}
+
+/** Show the parts of a text that are in backticks as code. */
+const withCode = (text) => text?.split("`").map((part, index) => (index % 2 ? h("code", part) : part));
 
 function typeOf(given) {
-  const schema = resolved(given) ?? {};
+  const schema = resolveRef(given) ?? {};
   if (schema.enum) return schema.enum.map(String).join(" | ");
   if (schema.oneOf) return schema.oneOf.map(typeOf).join(" | ");
   return schema.items ? `list of ${typeOf(schema.items)}` : [schema.type ?? "any"].flat().join(" | ");
 }
 
 function properties(given) {
-  const schema = resolved(given) ?? {};
+  const schema = resolveRef(given) ?? {};
   if (schema.items) return properties(schema.items);
-  const inherited = (schema.allOf ?? []).map((one) => resolved(one).properties);
-  const all = Object.entries(
-    Object.assign(
-      {},
-      ...inherited,
-      schema.properties,
-      ...(schema.required ?? []).map((name) => !schema.properties && { [name]: {} }),
-    ),
-  );
-  const item = ([name, one]) =>
-    h("li", h("code", name), " ", muted(typeOf(one)), " ", prose(resolved(one).description), properties(one));
+  const inherited = (schema.allOf ?? []).map((part) => resolveRef(part).properties);
+  // Some schemas only list the names of their required keys.
+  const namesOnly = schema.properties ? [] : (schema.required ?? []).map((name) => ({ [name]: {} }));
+  const all = Object.entries(Object.assign({}, ...inherited, schema.properties, ...namesOnly));
+  const item = ([name, property]) =>
+    h(
+      "li",
+      h("code", name),
+      " ",
+      muted(typeOf(property)),
+      " ",
+      withCode(resolveRef(property).description),
+      properties(property),
+    );
   return all.length > 0 && h("ul.schema", all.map(item));
 }
 
-function content(holder) {
-  return Object.entries(holder.content ?? {}).map(([type, { schema, example }]) => [
+function content(body) {
+  return Object.entries(body.content ?? {}).map(([type, { schema, example }]) => [
     h("small", type),
     properties(schema),
     example && h("pre", typeof example === "string" ? example : JSON.stringify(example, null, 2)),
@@ -62,28 +63,39 @@ function operation({
   requestBody,
   responses,
 }) {
-  const scope = security.every((one) => Object.keys(one).length) && security[0]?.token[0];
-  const given = [...shared, ...parameters].map(resolved);
-  const reply = ([status, one]) =>
-    h("div", h("b", status), " ", prose(resolved(one).description), status < 300 && content(resolved(one)));
+  // An empty entry in `security` means that the token is optional.
+  const scope = security.every((requirement) => Object.keys(requirement).length) && security[0]?.token[0];
+  const given = [...shared, ...parameters].map(resolveRef);
+  const reply = ([status, response]) =>
+    h(
+      "div",
+      h("b", status),
+      " ",
+      withCode(resolveRef(response).description),
+      status < 300 && content(resolveRef(response)),
+    );
   return h(
     "details.operation",
     h("summary", badge(method.toUpperCase(), METHODS[method]), " ", h("code", path), " ", muted(summary)),
-    h("p", scope ? `Needs a token with the scope ${scope}. ` : "Open. ", prose(text)),
+    h("p", scope ? `Needs a token with the scope ${scope}. ` : "Needs no token. ", withCode(text)),
     given.length > 0 &&
       table(
         ["Parameter", "In", "Type", "Meaning"],
-        given.map((one) => [h("code", one.name), one.in, typeOf(one.schema), prose(one.description)]),
+        given.map((parameter) => [
+          h("code", parameter.name),
+          parameter.in,
+          typeOf(parameter.schema),
+          withCode(parameter.description),
+        ]),
       ),
-    requestBody && [h("h3", "Body"), content(resolved(requestBody))],
-    h("h3", "Replies"),
+    requestBody && [h("h3", "Body"), content(resolveRef(requestBody))],
+    h("h3", "Responses"),
     Object.entries(responses).map(reply),
   );
 }
 
-const operations = Object.entries(description.paths).flatMap(
-  ([path, { parameters: shared = [], ...methods }]) =>
-    Object.entries(methods).map(([method, rest]) => ({ path, method, shared, ...rest })),
+const operations = Object.entries(openapi.paths).flatMap(([path, { parameters: shared = [], ...methods }]) =>
+  Object.entries(methods).map(([method, rest]) => ({ path, method, shared, ...rest })),
 );
 fill(
   document.querySelector("nav"),
@@ -92,9 +104,9 @@ fill(
 );
 fill(
   document.querySelector("main"),
-  heading("API reference", muted(`Version ${description.info.version}`)),
-  h("p", prose(description.info.description)),
-  description.tags.map(({ name }) =>
-    card(name, operations.filter((one) => one.tags.includes(name)).map(operation)),
+  heading("API reference", muted(`Version ${openapi.info.version}`)),
+  h("p", withCode(openapi.info.description)),
+  openapi.tags.map(({ name }) =>
+    card(name, operations.filter((entry) => entry.tags.includes(name)).map(operation)),
   ),
 );

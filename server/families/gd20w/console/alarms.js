@@ -1,44 +1,47 @@
-// One alarm on many sensors, each of which keeps its others.
+// The form that sets one alarm on many sensors. Each sensor keeps its other alarms.
 
-import { api, devicePath, refusal } from "../../api.js";
-import { field, h, numberIn, select } from "../../dom.js";
-import { channelName, counted, words } from "../../format.js";
+import { api, devicePath, userError } from "../../api.js";
+import { field, h, readNumber, select } from "../../dom.js";
+import { channelName, humanize, pluralize } from "../../format.js";
 
 const ALARMS = ["low_threshold", "high_threshold", "falling_slope", "rising_slope"];
 const kindOf = (channel) => `${channelName(channel)} (${channel.unit})`;
 const isUsable = (channel) => channel.min != null && typeof channel.unit === "string";
 
-/** A level as the sensor holds it, in a form that can be asked for again. */
-const again = ({ value, raw, delay_s: delay }) => ({
+/** Turn an alarm level that the sensor reports into the form that a configuration change takes. */
+const asDesired = ({ value, raw, delay_s: delay }) => ({
   ...(value == null ? { raw } : { value }),
   ...(delay != null && { delay_s: delay }),
 });
 
 export function bulkForm(sensors) {
-  const kinds = [...new Set(sensors.flatMap((one) => one.channels.filter(isUsable).map(kindOf)))];
+  const kinds = [...new Set(sensors.flatMap((sensor) => sensor.channels.filter(isUsable).map(kindOf)))];
   const [kind, alarm] = [
-    select(kinds.map((one) => [one, one])),
-    select(ALARMS.map((name) => [name, `${words(name)}${name.endsWith("slope") ? ", a minute" : ""}`])),
+    select(kinds.map((label) => [label, label])),
+    select(ALARMS.map((name) => [name, `${humanize(name)}${name.endsWith("slope") ? ", per minute" : ""}`])),
   ];
   const level = h("input", { type: "number", step: "any" });
   function read() {
-    const [value, wanted, name] = [numberIn(level, "The level"), kind.value, alarm.value];
-    if (value === null) throw refusal("Give the level.");
+    const [value, wanted, name] = [readNumber(level, "The level"), kind.value, alarm.value];
+    if (value === null) throw userError("Enter the level.");
     return async (sensor) => {
       // Sensors may have the same measurand on different channels.
-      const { channel } = sensor.channels.find((one) => isUsable(one) && kindOf(one) === wanted) ?? {};
-      if (channel == null) throw refusal(`it has no channel of ${wanted} whose range is known`);
+      const { channel } =
+        sensor.channels.find((candidate) => isUsable(candidate) && kindOf(candidate) === wanted) ?? {};
+      if (channel == null) throw userError(`it has no ${wanted} channel with a known range`);
       const { desired, upcoming } = await api(devicePath(sensor.id, "/configuration"));
-      const running = upcoming.channels[channel].alarms;
+      const upcomingAlarms = upcoming.channels[channel].alarms;
       const others =
         desired.channels[channel].alarms ??
-        Object.fromEntries(Object.entries(running ?? {}).map(([key, one]) => [key, again(one)]));
+        Object.fromEntries(
+          Object.entries(upcomingAlarms ?? {}).map(([key, reported]) => [key, asDesired(reported)]),
+        );
       const caution =
-        !running && "Its other alarms on this channel are not known, and would be switched off.";
+        !upcomingAlarms && "Its other alarms on this channel are not known, and would be switched off.";
       return { change: { channels: [{ channel, alarms: { ...others, [name]: { value } } }] }, caution };
     };
   }
-  const title = `Set an alarm on ${counted(sensors.length, "sensor")}`;
+  const title = `Set an alarm on ${pluralize(sensors.length, "sensor")}`;
   return (
     kinds.length > 0 && {
       title,

@@ -1,16 +1,16 @@
-// Desired beside reported configuration.
+// The Configuration card: the desired settings next to those that the sensor reports.
 
 import { api, devicePath, session } from "../../api.js";
-import { action, card, fill, h, muted, notice, table } from "../../dom.js";
-import { ago, summary, words } from "../../format.js";
+import { actionButton, card, fill, h, muted, notice, table } from "../../dom.js";
+import { ago, humanize, summarize } from "../../format.js";
 import { live } from "../../live.js";
 import { commandList } from "../../parts/command-list.js";
 import { allChannels, commandOptions } from "./commands.js";
 
 function rows({ desired, reported, sources }) {
-  const row = (title, pick, show = summary) => {
+  const row = (title, pick, show = summarize) => {
     const [wanted, known, source] = [desired, reported, sources].map(pick);
-    const origin = source && h("small", words(source.source), " · ", ago(source.time));
+    const origin = source && h("small", humanize(source.source), " · ", ago(source.time));
     return [
       title,
       wanted == null ? muted("–") : show(wanted),
@@ -27,7 +27,7 @@ function rows({ desired, reported, sources }) {
   ].filter(Boolean);
 }
 
-/** The commands' own forms say what is desired, too. */
+/** Turn a command into a change of the desired configuration, so that the editor can reuse its form. */
 function asChange({ command, channel, ...rest }) {
   if (command === "set_main_config") return { main: rest };
   return { channels: command === "set_channels" ? rest.channels : [{ channel, alarms: rest }] };
@@ -38,73 +38,78 @@ async function editor(device, onSaved) {
   const settings = Object.fromEntries(
     ["set_process_alarms", "set_main_config", "set_channels"].map((name) => [name, commands[name]]),
   );
-  const [list, report] = [commandList(settings, await commandOptions(device)), h("div")];
+  const [list, feedback] = [commandList(settings, await commandOptions(device)), h("div")];
   const put = (json) => api(devicePath(device.id, "/configuration"), { method: "PUT", json });
   async function save() {
     const change = asChange(list.read()[0]);
-    const lost = (await put({ ...change, dry_run: true })).downlinks.flatMap((one) => one.switches_off);
-    if (!lost.length || confirm(`This switches off ${lost.join(", and ")}. Save it?`))
+    const switchedOff = (await put({ ...change, dry_run: true })).downlinks.flatMap(
+      (downlink) => downlink.switches_off,
+    );
+    if (!switchedOff.length || confirm(`This switches off ${switchedOff.join(", and ")}. Save it?`))
       onSaved(await put(change));
   }
-  const withdraw = () =>
+  const clearDesired = () =>
     put({
       main: null,
       channels: allChannels([]).map(({ channel }) => ({ channel, enabled: null, alarms: null })),
     }).then(onSaved);
   return [
     list.element,
-    report,
+    feedback,
     h(
       "div.row",
-      action("Save as desired", save, report, { primary: true }),
-      action("Desire nothing", withdraw, report),
+      actionButton("Save configuration", save, feedback, { primary: true }),
+      actionButton("Clear desired configuration", clearDesired, feedback),
     ),
   ];
 }
 
 export function configuration(device, signal) {
   const { id } = device;
-  const [report, editing] = [h("div"), h("div.stack")];
+  const [feedback, editorHolder] = [h("div"), h("div.stack")];
   function saved({ downlinks }) {
-    fill(editing);
+    fill(editorHolder);
     fill(
-      report,
+      feedback,
       notice(
         "info",
         downlinks.length
-          ? "Saved. What differs is on its way; follow it under Downlinks."
+          ? "Saved. The changes are being sent. You can follow them under Downlinks."
           : "Saved. Nothing needs to be sent.",
       ),
     );
-    shown.refresh();
+    comparison.refresh();
   }
-  const edit = async () => fill(editing, await editor(device, saved));
+  const edit = async () => fill(editorHolder, await editor(device, saved));
   async function readBack() {
     const { downlinks } = await api(devicePath(id, "/configuration/read-back"), { method: "POST" });
-    fill(report, notice("info", `${downlinks.length} requests are waiting for the sensor's next uplinks.`));
+    fill(feedback, notice("info", `${downlinks.length} requests are waiting for the sensor's next uplinks.`));
   }
-  const shown = live(
+  const comparison = live(
     signal,
     5,
     () => api(devicePath(id, "/configuration")),
     (state) => [
       state.drift &&
-        notice("warn", `The sensor runs config ID ${state.drift.config_id}, which was not set from here.`),
-      state.notes.map((text) => notice("info", `${words(text)}.`)),
-      state.difference?.length > 0 && notice("info", "Still to be applied: ", summary(state.difference)),
+        notice(
+          "warn",
+          `The sensor reports config ID ${state.drift.config_id}, which this service did not set.`,
+        ),
+      state.notes.map((text) => notice("info", `${humanize(text)}.`)),
+      state.difference?.length > 0 && notice("info", "Still to be applied: ", summarize(state.difference)),
       table(["Setting", "Desired", "Reported"], rows(state)),
     ],
   );
   return card(
     "Configuration",
-    shown,
-    report,
+    comparison,
+    feedback,
     session.may("operate") &&
       h(
         "div.row",
-        action("Set what is desired", edit, report),
-        action("Read back from the sensor", readBack, report),
+        actionButton("Change configuration", edit, feedback),
+        actionButton("Read back from the sensor", readBack, feedback),
       ),
-    editing,
+    editorHolder,
   );
 }

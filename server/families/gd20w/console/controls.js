@@ -1,31 +1,30 @@
-// The form fields that know a sensor's channels.
+// Form controls that depend on a sensor's channels and their ranges.
 
 import { h, muted, select } from "../../dom.js";
 import { channelName, quantity } from "../../format.js";
 import { choice, plain, scalar } from "../../parts/schema-form.js";
 
-/** A level: one number, in the channel's unit where its range is known. */
+/** Build the control for an alarm level. It offers the channel's unit if the channel's range is known. */
 function levelControl(schema, label, name, form, channels) {
   const number = scalar({ type: "number" }, label);
   const scale = h("select", { "aria-label": `${label} unit` });
   const delay = schema.properties.delay_s && scalar(plain(schema.properties.delay_s), `${label} delay`);
   const per = name.endsWith("_slope") ? "/min" : "";
-  let offered;
-  form.followers.push(() => {
-    const channel = channels.find((one) => one.channel === form.value("channel"));
+  let offeredUnit;
+  form.changeListeners.push(() => {
+    const channel = channels.find((candidate) => candidate.channel === form.value("channel"));
     const unit = channel?.min != null && `${channel.unit ?? "value"}${per}`;
-    if (unit === offered) return;
-    offered = unit;
-    // The number was meant in the old unit.
+    if (unit === offeredUnit) return;
+    offeredUnit = unit;
+    // Clear the number, because it was entered in the previous unit.
     number.element.querySelector("input").value = "";
-    scale.replaceChildren(
-      ...select([...(unit ? [["value", unit]] : []), ["percent", `% of range${per}`], ["raw", "raw"]])
-        .children,
-    );
+    const scales = [...(unit ? [["value", unit]] : []), ["percent", `% of range${per}`], ["raw", "raw"]];
+    scale.replaceChildren(...select(scales).children);
     scale.selectedIndex = 0;
   });
   function write(level) {
-    const shownAs = level?.value != null && offered ? "value" : level ? "percent" : scale.options[0].value;
+    let shownAs = scale.options[0].value;
+    if (level) shownAs = level.value != null && offeredUnit ? "value" : "percent";
     scale.value = shownAs;
     number.write(level?.[shownAs]);
     delay?.write(level?.delay_s);
@@ -38,12 +37,15 @@ function levelControl(schema, label, name, form, channels) {
   };
 }
 
+/** Return the `customControl` hook of `schemaForm`, for the channel field and for alarm levels. */
 export const controlsFor = (channels) => (schema, label, name, form) => {
   if (name === "channel") {
-    const range = (one) => (one.min == null ? "no range" : `${one.min} to ${quantity(one.max, one.unit)}`);
-    const text = (one) => (one.measurand ? `${one.channel} · ${channelName(one)}` : `Channel ${one.channel}`);
+    const range = (channel) =>
+      channel.min == null ? "no range" : `${channel.min} to ${quantity(channel.max, channel.unit)}`;
+    const text = (channel) =>
+      channel.measurand ? `${channel.channel} · ${channelName(channel)}` : `Channel ${channel.channel}`;
     return choice(
-      channels.map((one) => [one.channel, `${text(one)} (${range(one)})`]),
+      channels.map((channel) => [channel.channel, `${text(channel)} (${range(channel)})`]),
       label,
     );
   }

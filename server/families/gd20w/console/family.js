@@ -1,23 +1,25 @@
-// A GD-20-W in the console.
+// How the console shows a GD-20-W. The plain family documents each key.
 
 import { field, h, muted } from "../../dom.js";
-import { channelName, level, quantity, words } from "../../format.js";
+import { channelName, humanize, level, quantity } from "../../format.js";
 import plain from "../plain/family.js";
 import { bulkForm } from "./alarms.js";
 import { allChannels, commandOptions } from "./commands.js";
 import { configuration } from "./configuration.js";
 import { controlsFor } from "./controls.js";
-import { gasLead, trendOf } from "./gas.js";
+import { gasHeadline, loadTrend } from "./gas.js";
 import { ranges } from "./ranges.js";
 
-const isReset = (one) => one.command === "factory_reset" || one.hex?.replace(/0x|\W/gi, "") === "0001";
+const isReset = (command) =>
+  command.command === "factory_reset" || command.hex?.replace(/0x|\W/gi, "") === "0001";
 
-function looseBuilder() {
+function standaloneBuilder() {
   const number = (value) => h("input", { type: "number", step: "any", value });
   const [transaction, min, max, unit] = [number(1), number(), number(), h("input", { size: 8 })];
   const channels = allChannels([]);
 
-  function takeRange(list) {
+  /** Apply the entered range to every channel, and make the forms update their units. */
+  function applyRange(list) {
     const isGiven = min.value !== "" && max.value !== "";
     const range = {
       min: isGiven ? min.valueAsNumber : null,
@@ -31,18 +33,18 @@ function looseBuilder() {
   }
 
   return {
-    options: { control: controlsFor(channels), takesSeveral: true },
+    options: { control: controlsFor(channels), allowsSeveral: true },
     settings: (list) => [
       h(
         "div.row.narrow",
-        { onchange: () => takeRange(list) },
+        { onchange: () => applyRange(list) },
         field("Transaction ID", transaction),
         field("Range from", min),
         field("to", max),
         field("Unit", unit),
       ),
       muted(
-        "The transaction ID must differ from the sensor's config ID. With the channel's range, levels can be given in its unit.",
+        "The transaction ID must differ from the sensor's config ID. If you enter the channel's range, you can give levels in its unit.",
       ),
     ],
     request: (commands) => ({
@@ -55,15 +57,14 @@ function looseBuilder() {
   };
 }
 
-function gist(data) {
+function describeAlarm(alarm) {
+  const change = alarm.event === "triggered" ? "began" : "ended";
+  return `${humanize(alarm.alarm)} ${change} on channel ${alarm.channel}, at ${level(alarm)}`;
+}
+
+function eventSummary(data) {
   if (data.readings) return data.readings.map(level).join(" · ");
-  if (data.type === "process_alarm")
-    return data.alarms
-      .map(
-        (one) =>
-          `${words(one.alarm)} ${one.event === "triggered" ? "began" : "ended"} on channel ${one.channel}, at ${level(one)}`,
-      )
-      .join("; ");
+  if (data.type === "process_alarm") return data.alarms.map(describeAlarm).join("; ");
   return (
     data.type === "keep_alive" &&
     `Battery ${quantity(data.battery_percent, "%")}${data.restarted ? ", restarted" : ""}`
@@ -72,16 +73,16 @@ function gist(data) {
 
 export default {
   ...plain,
-  values: ({ state }) => state.readings.map((one) => [channelName(one), level(one)]),
-  lead: gasLead,
-  loadLead: trendOf,
+  values: ({ state }) => state.readings.map((reading) => [channelName(reading), level(reading)]),
+  headline: gasHeadline,
+  loadHeadline: loadTrend,
   bulkForm,
   hasReported: ({ state }) => state.alarm_ongoing != null,
-  watchable: ({ channels, state }) => [
-    ...allChannels(channels.length ? channels : state.readings).map((one) => [
-      `channel_${one.channel}`,
-      `${channelName(one)} · ch ${one.channel}`,
-      one.unit,
+  limitTargets: ({ channels, state }) => [
+    ...allChannels(channels.length ? channels : state.readings).map((channel) => [
+      `channel_${channel.channel}`,
+      `${channelName(channel)} · ch ${channel.channel}`,
+      channel.unit,
     ]),
     ["battery", "Battery", "%"],
   ],
@@ -90,20 +91,20 @@ export default {
     ["Restarts", String(state.restarts)],
   ],
   panels: (device, signal, reload) => h("div.columns", ranges(device, reload), configuration(device, signal)),
-  gist,
+  eventSummary,
   hasTrend: true,
-  usualCommand: "set_process_alarms",
+  defaultCommand: "set_process_alarms",
   commandOptions,
   hazard: (commands) => commands.some(isReset) && "This erases the sensor's settings",
-  looseBuilder,
-  frames: {
+  standaloneBuilder,
+  exampleFrames: {
     "GD-20-W data": [
       "gd20w",
       "uplink",
       "01 04 00 1254",
       '{"channels": [{"channel": 0, "min": 0, "max": 12, "unit": "bar"}]}',
     ],
-    "A frame cut short": ["gd20w", "uplink", "01 04 00 1254 01 21", ""],
+    "Truncated frame": ["gd20w", "uplink", "01 04 00 1254 01 21", ""],
   },
-  sheetRow: "70-B3-D5-E7-5E-00-A0-01,Bay 1 breaker,gd20w,0,0,12,bar,pressure_absolute",
+  exampleImportRow: "70-B3-D5-E7-5E-00-A0-01,Bay 1 breaker,gd20w,0,0,12,bar,pressure_absolute",
 };

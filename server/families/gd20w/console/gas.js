@@ -1,30 +1,34 @@
-// What matters most of a sensor: its density, its threshold and its trend.
+// The top of a sensor's page: its density, its low threshold and its leak trend.
 
 import { api, devicePath } from "../../api.js";
 import { h } from "../../dom.js";
 import { channelName, quantity } from "../../format.js";
 import { trendFacts } from "../../parts/trend.js";
 
-const FRESH_MS = 30_000;
-let last = {};
+const CACHE_MS = 30_000;
+let cached = {};
 
-/** Fitting a trend takes a while, and the page asks every few seconds. */
-export async function trendOf(device) {
-  const mark = JSON.stringify([
+/** Return the sensor's trend. It is cached, because fitting is slow and the page polls every few seconds. */
+export async function loadTrend(device) {
+  const cacheKey = JSON.stringify([
     device.id,
     device.compartment,
     device.channels,
     device.flags,
     device.warnings,
   ]);
-  if (last.mark !== mark || Date.now() - last.at > FRESH_MS)
-    last = { mark, at: Date.now(), trend: await api(devicePath(device.id, "/trend")).catch(() => null) };
-  return last.trend;
+  if (cached.cacheKey !== cacheKey || Date.now() - cached.at > CACHE_MS)
+    cached = {
+      cacheKey,
+      at: Date.now(),
+      trend: await api(devicePath(device.id, "/trend")).catch(() => null),
+    };
+  return cached.trend;
 }
 
-export function gasLead(device, trend) {
+export function gasHeadline(device, trend) {
   if (!trend) return null;
-  const reading = device.state.readings.find((one) => one.channel === trend.channel);
+  const reading = device.state.readings.find((candidate) => candidate.channel === trend.channel);
   const figure = (label, value) => h("div.value.large", h("small", label), h("b", value));
   const figures = reading && [
     figure(channelName(trend), quantity(reading.value, trend.unit)),

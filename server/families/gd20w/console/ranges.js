@@ -1,8 +1,9 @@
-// Where each channel's range came from, and a form to set it.
+// The Ranges card: each channel's range and its source, in a form that can change it.
 
-import { api, devicePath, refusal, session } from "../../api.js";
-import { action, card, fill, h, muted, notice, select, table } from "../../dom.js";
-import { moment, words } from "../../format.js";
+import { api, devicePath, session, userError } from "../../api.js";
+import { actionButton, card, fill, h, muted, notice, select, table } from "../../dom.js";
+import { dateTime, humanize } from "../../format.js";
+import { suggestsRedecode } from "../../server-messages.js";
 import { allChannels } from "./commands.js";
 
 const MEASURANDS = [
@@ -16,12 +17,12 @@ const MEASURANDS = [
 const KEYS = ["measurand", "min", "max", "unit"];
 
 export function ranges(device, onSaved) {
-  const report = h("div");
+  const feedback = h("div");
   const rows = allChannels(device.channels).map((known) => {
     const { channel } = known;
     const measurands = [...new Set(["", ...MEASURANDS, known.measurand ?? ""])].map((name) => [
       name,
-      name ? words(name) : "Not known",
+      name ? humanize(name) : "Not known",
     ]);
     const measurand = Object.assign(
       select(measurands, known.measurand ?? "", {
@@ -42,26 +43,28 @@ export function ranges(device, onSaved) {
     return { channel, known, inputs: KEYS.map(input) };
   });
 
-  function stated({ channel, inputs }) {
+  function readRow({ channel, inputs }) {
     if (inputs.some((input) => input.validity.badInput))
-      throw refusal(`Channel ${channel}: a limit is not a number`);
-    const value = (input) =>
-      input.value === "" ? null : input.type === "number" ? input.valueAsNumber : input.value;
+      throw userError(`Channel ${channel}: Min and Max must be numbers`);
+    function value(input) {
+      if (input.value === "") return null;
+      return input.type === "number" ? input.valueAsNumber : input.value;
+    }
     return { channel, ...Object.fromEntries(KEYS.map((key, index) => [key, value(inputs[index])])) };
   }
 
   async function save() {
     const edited = rows.filter((row) => row.inputs.some((input) => input.value !== input.defaultValue));
-    if (!edited.length) return fill(report, notice("info", "Nothing was changed."));
+    if (!edited.length) return fill(feedback, notice("info", "Nothing was changed."));
     const { warnings } = await api(devicePath(device.id), {
       method: "PUT",
-      json: { channels: edited.map(stated) },
+      json: { channels: edited.map(readRow) },
     });
-    if (!warnings.some((text) => text.includes("/redecode"))) return onSaved();
+    if (!warnings.some(suggestsRedecode)) return onSaved();
     const redecode = () => api(devicePath(device.id, "/redecode"), { json: {} }).then(onSaved);
     const failure = h("div");
     fill(
-      report,
+      feedback,
       h(
         "div.stack",
         notice(
@@ -71,33 +74,31 @@ export function ranges(device, onSaved) {
         failure,
         h(
           "div.row",
-          action("Decode earlier readings again", redecode, failure, { primary: true }),
-          h("button", { onclick: onSaved }, "Keep them"),
+          actionButton("Decode earlier readings again", redecode, failure, { primary: true }),
+          h("button", { onclick: onSaved }, "Keep earlier readings"),
         ),
       ),
     );
   }
 
-  const source = ({ range_source: who, range_time: time, withheld }) =>
-    withheld
-      ? [`${withheld.min} to ${withheld.max}`, h("small", "Give its unit")]
-      : who
-        ? [`The ${who}`, h("small", moment(time))]
-        : muted("Not known");
+  function source({ range_source: who, range_time: time, withheld }) {
+    if (withheld) return [`${withheld.min} to ${withheld.max}`, h("small", "Enter the unit")];
+    return who ? [`The ${who}`, h("small", dateTime(time))] : muted("Not known");
+  }
   return card(
     "Ranges",
     h(
       "p.muted",
-      "The sensor states its ranges only when it joins. A range set here also fills in readings that have no value.",
+      "The sensor reports its ranges only when it joins. A range set here also fills in readings that have no value.",
     ),
     h(
       "div.ranges",
       table(
-        ["Channel", "Measurand", "Min", "Max", "Unit", "Range from"],
+        ["Channel", "Measurand", "Min", "Max", "Unit", "Source"],
         rows.map((row) => [`Channel\u00a0${row.channel}`, ...row.inputs, source(row.known)]),
       ),
     ),
-    report,
-    session.may("operate") && h("div.row", action("Save ranges", save, report, { primary: true })),
+    feedback,
+    session.may("operate") && h("div.row", actionButton("Save ranges", save, feedback, { primary: true })),
   );
 }

@@ -1,62 +1,73 @@
-// How the console shows a device with named values. Every other family starts from this.
+// How the console shows a device with named values. Every other family overrides parts of this object.
 
-import { readJson } from "../../api.js";
+import { parseJson } from "../../api.js";
 import { field, h } from "../../dom.js";
-import { byName, quantity, words } from "../../format.js";
+import { byName, humanize, quantity } from "../../format.js";
 
 export default {
-  /** A drawing that stands for the device's values in a list. */
+  /** Return a drawing to show in place of the device's values in the fleet table. */
   picture: () => null,
-  /** What its page shows first, and what that needs besides the device. `data-shows` names a value that it holds. */
-  lead: () => null,
-  loadLead: async () => null,
-  /** For several devices: a `title`, `controls`, and `read()`, which gives each one's `change` of configuration. */
+  /** Return what the device's page shows first. Its `data-shows` names a value that need not be repeated. */
+  headline: () => null,
+  /** Load any data that `headline` needs besides the device. */
+  loadHeadline: async () => null,
+  /**
+   * Return a form that configures several devices: a `title`, `controls` and `read()`. `read()` returns a
+   * function that gives each device's `change` of configuration.
+   */
   bulkForm: () => null,
-  /** Its latest values, each as a label and a text. */
+  /** Return the latest values as [label, text] pairs. Missing values come last. */
   values: (device) =>
     Object.entries(device.state?.values ?? {})
-      .sort(([a, one], [b, other]) => (one.value == null) - (other.value == null) || byName(a, b))
-      .map(([name, one]) => [words(name), quantity(one.value, one.unit)]),
-  /** Whether it has sent what shows that all is well. */
+      .sort(([nameA, a], [nameB, b]) => (a.value == null) - (b.value == null) || byName(nameA, nameB))
+      .map(([name, reading]) => [humanize(name), quantity(reading.value, reading.unit)]),
+  /** Return whether the device has sent enough for the console to show "No alarm". */
   hasReported: (device) => Boolean(device.link) || Object.keys(device.state?.values ?? {}).length > 0,
-  /** What a limit can watch: each value's name, label and unit. */
-  watchable: (device) =>
-    Object.entries(device.state?.values ?? {}).map(([name, one]) => [name, words(name), one.unit]),
-  /** More pairs for its page's list of facts, and more cards. */
+  /** Return the values that a limit can watch, as [name, label, unit]. */
+  limitTargets: (device) =>
+    Object.entries(device.state?.values ?? {}).map(([name, reading]) => [name, humanize(name), reading.unit]),
+  /** Return extra [label, value] pairs for the Device card. */
   facts: () => [],
+  /** Return extra cards for the device's page. */
   panels: () => null,
-  /** An event's result in one line. */
-  gist: (data) =>
+  /** Describe an event's data in one line, or return a falsy value to use the default. */
+  eventSummary: (data) =>
     data.type === "alarm" &&
     "active" in data &&
-    `${words(data.alarm)} ${data.active ? "began" : "ended"}: ${data.detail}`,
+    `${humanize(data.alarm)} ${data.active ? "began" : "ended"}: ${data.detail}`,
+  /** Whether the device has a gas compartment and a leak trend. */
   hasTrend: false,
-  /** A value's name for people, and the look of one of its states on a timeline. */
-  label: words,
-  look: () => null,
-  /** Of the values with few states, those whose timelines show at first. */
-  leadingStates: (names, device) =>
+  /** Return the display name of a value. */
+  label: humanize,
+  /** Return the `data-look` that colours a state on a timeline, or null for the default colours. */
+  stateStyle: () => null,
+  /** Return the discrete values whose timelines are shown by default. */
+  defaultTimelines: (names, device) =>
     names.filter((name) => typeof device.state.values[name]?.value !== "number").slice(0, 6),
-  /** Whether a value's chart shows at first. */
-  leadsCharts: () => true,
-  /** What can tell whether a machine runs. */
+  /** Return whether a value's chart is shown by default. */
+  isDefaultChart: () => true,
+  /** The names of the lamps that can show whether a machine is running. */
   lamps: [],
-  usualCommand: "write",
-  /** What `commandList` needs for a stored device. */
+  /** The command that a new form starts with. */
+  defaultCommand: "write",
+  /** Return the options of `commandList` for a stored device. */
   commandOptions: async () => ({}),
-  /** What the operator must confirm before these commands are even built. */
+  /** Return a warning if the operator must confirm these commands. */
   hazard: () => null,
-  /** Building without a device: the settings to show, and from commands to a codec's `data` and `context`. */
-  looseBuilder() {
+  /**
+   * Return what the Downlink page needs when no device is chosen: the `options` of `commandList`, extra
+   * `settings` to show, and `request`, which turns commands into a codec's `data` and `context`.
+   */
+  standaloneBuilder() {
     const context = h("input", { placeholder: '{"checksum": true}' });
     return {
       options: {},
       settings: () => field("Context as JSON (optional)", context),
-      request: (commands) => ({ data: commands[0], context: readJson(context.value) }),
+      request: (commands) => ({ data: commands[0], context: parseJson(context.value) }),
     };
   },
-  /** For the inspector, by title: codec, direction, frame and context. */
-  frames: { "Modbus request": ["modbus-rtu", "downlink", "01 04 00 00 00 02 71 CB", ""] },
-  /** A row of the device spreadsheet. */
-  sheetRow: null,
+  /** The inspector's examples by title, as [codec, direction, frame, context]. */
+  exampleFrames: { "Modbus request": ["modbus-rtu", "downlink", "01 04 00 00 00 02 71 CB", ""] },
+  /** An example row for the Import page. */
+  exampleImportRow: null,
 };

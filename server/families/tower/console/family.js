@@ -1,39 +1,46 @@
-// A signal tower, drawn as its lights.
+// How the console shows a signal tower, which is drawn as its lights. The plain family documents each key.
 
-import { search } from "../../api.js";
+import { queryString } from "../../api.js";
 import { h, muted } from "../../dom.js";
-import { words } from "../../format.js";
+import { humanize } from "../../format.js";
 import plain from "../plain/family.js";
 
 const LIGHTS = ["red", "amber", "green", "blue", "white"];
 const LAMPS = [...LIGHTS, "buzzer"];
 const UNLIT = ["off", "unused", null, undefined];
 
-const inWords = (states) =>
+const describeLamps = (states) =>
   LAMPS.filter((part) => !UNLIT.includes(states[part]))
-    .map((part) => `${words(part)} ${states[part].replaceAll("_", " ")}`)
+    .map((part) => `${humanize(part)} ${states[part].replaceAll("_", " ")}`)
     .join(", ") || "All off";
 
+/** Reduce a lamp's state to the three that the drawing has. Every flash pattern is drawn the same. */
+function drawnState(state) {
+  if (UNLIT.includes(state)) return "off";
+  return state === "on" ? "on" : "flashing";
+}
+
 function tower(states) {
-  const lights = LIGHTS.map((colour) =>
-    h(`i.${colour}`, {
-      "data-state": UNLIT.includes(states[colour]) ? "off" : states[colour] === "on" ? "on" : "flashing",
-    }),
-  );
+  const lights = LIGHTS.map((colour) => h(`i.${colour}`, { "data-state": drawnState(states[colour]) }));
   return h(
     "div.row",
-    h("span.tower", { role: "img", "aria-label": inWords(states) }, lights),
-    inWords(states),
+    h("span.tower", { role: "img", "aria-label": describeLamps(states) }, lights),
+    describeLamps(states),
   );
 }
 
-/** A lamp that a host leaves alone follows the machine. */
-function commanded({ tower: own, values }) {
+/** Draw the lights as a host has commanded them. A lamp that is set to "wired" follows the machine. */
+function commanded({ tower: machineLamps, values }) {
   if (!values.control) return muted("Not known");
-  if (values.control.value !== "controlled") return muted("Nothing: it follows the machine");
-  const told = (lamp) => values[`display_${lamp}`]?.value;
+  if (values.control.value !== "controlled") return muted("None: the tower follows the machine");
+  const commandedState = (lamp) => values[`display_${lamp}`]?.value;
   return tower(
-    Object.fromEntries(LAMPS.map((lamp) => [lamp, told(lamp) === "wired" ? own?.[lamp] : told(lamp)])),
+    Object.fromEntries(
+      LAMPS.map((lamp) => [
+        lamp,
+        commandedState(lamp) === "wired" ? machineLamps?.[lamp] : commandedState(lamp),
+      ]),
+    ),
   );
 }
 
@@ -60,25 +67,26 @@ function latestValues({ state }) {
 export default {
   ...plain,
   picture,
-  lead: (device) =>
+  headline: (device) =>
     h(
       "div.lamps",
-      h("div", h("small", "The machine's own"), picture(device)),
+      h("div", h("small", "From the machine"), picture(device)),
       h("div", h("small", "Commanded"), commanded(device.state)),
     ),
   values: latestValues,
-  gist: (data) => data.connection && (data.tower ? inWords(data.tower) : words(data.connection)),
-  look: (name, state) =>
+  eventSummary: (data) =>
+    data.connection && (data.tower ? describeLamps(data.tower) : humanize(data.connection)),
+  stateStyle: (name, state) =>
     LAMPS.includes(name) && ["on", "flashing"].includes(state) ? `${name} ${state}` : null,
-  leadingStates: (names) => LAMPS.filter((name) => names.includes(name)),
-  leadsCharts: (name) => name === "counter",
+  defaultTimelines: (names) => LAMPS.filter((name) => names.includes(name)),
+  isDefaultChart: (name) => name === "counter",
   lamps: LAMPS,
   facts: ({ id }) => [
     [
       "Running times",
-      h("a", { href: `#/machines?${search({ device: id, by: "day" })}` }, "By day, shift and hour"),
+      h("a", { href: `#/machines?${queryString({ device: id, by: "day" })}` }, "By day, shift and hour"),
     ],
   ],
-  usualCommand: "control_tower",
-  frames: {},
+  defaultCommand: "control_tower",
+  exampleFrames: {},
 };

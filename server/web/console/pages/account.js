@@ -1,20 +1,22 @@
+// The Gas account page: the estimated loss of gas in a period, for each compartment and in total.
+
 import { api, download } from "../api.js";
-import { action, card, empty, field, h, heading, muted, notice, pager, table } from "../dom.js";
+import { actionButton, card, emptyState, field, h, heading, muted, notice, pager, table } from "../dom.js";
 import { dayStart, deviceLink, sentence } from "../format.js";
 import { live } from "../live.js";
-import { addressFilters } from "../parts/filters.js";
+import { urlFilters } from "../parts/filters.js";
 
-const PAGE = 100;
+const PAGE_SIZE = 100;
 const FIGURES = ["Lost, with 95 % interval", "CO₂ equivalent", "Refilled"];
 const rounded = (number) => Number(number.toPrecision(3)).toLocaleString("en", { maximumFractionDigits: 4 });
-const estimate = (value, ends, unit) =>
+const estimate = (value, interval, unit) =>
   value == null
     ? muted("–")
-    : [h("b", `${rounded(value)}\u00a0${unit} `), muted(`(${ends.map(rounded).join(" to ")})`)];
-const figures = (one) => [
-  estimate(one.lost_kg, one.interval, "kg"),
-  estimate(one.co2e_t, one.co2e_interval, "t"),
-  `${one.refilled_kg}\u00a0kg`,
+    : [h("b", `${rounded(value)}\u00a0${unit} `), muted(`(${interval.map(rounded).join(" to ")})`)];
+const figures = (loss) => [
+  estimate(loss.lost_kg, loss.interval, "kg"),
+  estimate(loss.co2e_t, loss.co2e_interval, "t"),
+  `${loss.refilled_kg}\u00a0kg`,
 ];
 
 function sumRow(name, sum) {
@@ -27,19 +29,22 @@ function sumRow(name, sum) {
 }
 
 export default function account({ query, signal }) {
-  const asked = { from: `${new Date().getFullYear()}-01-01`, ...query };
-  const report = h("div");
+  const params = { from: `${new Date().getFullYear()}-01-01`, ...query };
+  const feedback = h("div");
   let offset = 0;
-  const period = () => ({ ...asked, from: dayStart(asked.from), to: dayStart(asked.to, 1) });
-  const { input } = addressFilters("account", asked, () => turnTo(0));
-  function turnTo(first) {
+  const period = () => ({ ...params, from: dayStart(params.from), to: dayStart(params.to, 1) });
+  const { input } = urlFilters("account", params, () => goToOffset(0));
+  function goToOffset(first) {
     offset = first;
     list.refresh();
   }
-  const row = (one) => [
-    [deviceLink(one.device, one.name), one.notes.map((text) => h("small", sentence(text)))],
-    one.gas_kg == null ? muted("Not set") : `${one.gas_kg}\u00a0kg`,
-    ...figures(one),
+  const row = (compartment) => [
+    [
+      deviceLink(compartment.device, compartment.name),
+      compartment.notes.map((text) => h("small", sentence(text))),
+    ],
+    compartment.gas_kg == null ? muted("Not set") : `${compartment.gas_kg}\u00a0kg`,
+    ...figures(compartment),
   ];
   const list = live(
     signal,
@@ -53,22 +58,25 @@ export default function account({ query, signal }) {
             card(
               "Totals",
               table(
-                ["Of", ...FIGURES],
+                ["Group", ...FIGURES],
                 [
-                  sumRow(asked.tag || "The whole fleet", total),
-                  ...groups.map((one) => sumRow(one.tag ?? "The others", one)),
+                  sumRow(params.tag || "The whole fleet", total),
+                  ...groups.map((group) => sumRow(group.tag ?? "All others", group)),
                 ],
               ),
             ),
             card(
               "Compartments",
-              table(["Compartment", "Filling", ...FIGURES], devices.slice(offset, offset + PAGE).map(row)),
-              pager(offset, PAGE, devices.length, turnTo),
+              table(
+                ["Compartment", "Gas when filled", ...FIGURES],
+                devices.slice(offset, offset + PAGE_SIZE).map(row),
+              ),
+              pager(offset, PAGE_SIZE, devices.length, goToOffset),
             ),
           ]
         : card(
             null,
-            empty(
+            emptyState(
               "No compartment matches",
               "The account covers every density sensor whose mass of gas is set on its page.",
             ),
@@ -77,13 +85,13 @@ export default function account({ query, signal }) {
   return [
     heading(
       "Gas account",
-      action(
+      actionButton(
         "Download CSV",
         () => download("v1/emissions", { ...period(), format: "csv" }, "gas-account.csv"),
-        report,
+        feedback,
       ),
     ),
-    report,
+    feedback,
     card(
       null,
       h(

@@ -1,59 +1,75 @@
-import { api, askCodec, devicePath, refusal, search, session } from "../api.js";
-import { action, card, copyable, empty, field, h, heading, muted, notice, select } from "../dom.js";
+// The Downlink page: build commands in a form, preview their bytes, and send them.
+
+import { api, callCodec, devicePath, queryString, session, userError } from "../api.js";
+import {
+  actionButton,
+  card,
+  copyable,
+  emptyState,
+  field,
+  h,
+  heading,
+  muted,
+  notice,
+  select,
+} from "../dom.js";
 import families from "../families.js";
-import { summary } from "../format.js";
+import { summarize } from "../format.js";
 import { live } from "../live.js";
 import { commandList } from "../parts/command-list.js";
 import { devicePicker } from "../parts/device-picker.js";
-import { ledger } from "../parts/ledger.js";
+import { downlinkList } from "../parts/downlinks.js";
+import { hazardIn } from "../server-messages.js";
 
-const TYPING_MS = 200;
-const go = (query) => (location.hash = `#/builder?${search(query)}`);
+const DEBOUNCE_MS = 200;
+const navigate = (query) => (location.hash = `#/builder?${queryString(query)}`);
 
-function packet(one) {
+function packetView(downlink) {
   const details = [
-    one.fPort && `Port ${one.fPort}`,
-    `${one.hex.length / 2} bytes`,
-    one.airtime_ms && `${Math.round(one.airtime_ms)} ms on air`,
+    downlink.fPort && `Port ${downlink.fPort}`,
+    `${downlink.hex.length / 2} bytes`,
+    downlink.airtime_ms && `${Math.round(downlink.airtime_ms)} ms on air`,
   ];
   return [
-    one.commands.map((command) => h("p", summary(command))),
-    copyable("Hex", one.hex),
-    copyable("Base64", one.base64),
+    downlink.commands.map((command) => h("p", summarize(command))),
+    copyable("Hex", downlink.hex),
+    copyable("Base64", downlink.base64),
     muted(details.filter(Boolean).join(" · ")),
-    one.warnings.map((text) => notice("warn", text)),
+    downlink.warnings.map((text) => notice("warn", text)),
   ];
 }
 
-/** The bytes of whatever `build` makes of the commands. Faults go beside their fields. */
+/** Show the packets that `build` makes from the commands. Errors appear beside their fields. */
 function preview(signal, list, build, below = () => null) {
-  const shown = live(
+  const bytesPreview = live(
     signal,
     0,
     () => build(list.read()),
     (packets) => {
-      list.showFaults([]);
-      return [packets.map(packet), below()];
+      list.showErrors([]);
+      return [packets.map(packetView), below()];
     },
     (error) => {
-      const rest = list.showFaults(error.errors ?? [error.message]);
-      return rest.length && shown.isAsked
-        ? rest.map((text) => notice("bad", text))
-        : empty("No bytes yet", "Fill in the form.");
+      const unplaced = list.showErrors(error.errors ?? [error.message]);
+      return unplaced.length && bytesPreview.isEdited
+        ? unplaced.map((text) => notice("bad", text))
+        : emptyState("No bytes yet", "Fill in the form.");
     },
   );
-  return shown;
+  return bytesPreview;
 }
 
-function layout(forms, shown, ...below) {
+function layout(forms, bytesPreview, ...below) {
   const left = card("Commands", forms);
   left.addEventListener("input", (event) => {
-    shown.isAsked ||= event.target.matches("input, textarea") || Boolean(event.target.closest(".property"));
-    shown.refresh(TYPING_MS);
+    bytesPreview.isEdited ||=
+      event.target.matches("input, textarea") || Boolean(event.target.closest(".property"));
+    bytesPreview.refresh(DEBOUNCE_MS);
   });
-  return h("div.columns", left, h("div.stack.sticky", card("Bytes", shown), below));
+  return h("div.columns", left, h("div.stack.sticky", card("Bytes", bytesPreview), below));
 }
 
+/** Build the form for a stored device, to which the commands can be sent. */
 async function forDevice(id, signal) {
   const [device, { commands: schemas }] = await Promise.all([
     api(devicePath(id)),
@@ -62,25 +78,26 @@ async function forDevice(id, signal) {
   if (!Object.keys(schemas).length)
     return card(
       null,
-      empty(
-        "This device takes no commands",
+      emptyState(
+        "This device accepts no commands",
         device.retired ? "It is retired." : "Check its codec on its page.",
       ),
     );
   const family = families[device.family];
-  const list = commandList(schemas, { ...(await family.commandOptions(device)), takesSeveral: true });
+  const list = commandList(schemas, { ...(await family.commandOptions(device)), allowsSeveral: true });
   const path = devicePath(id, "/downlinks");
-  const entries = ledger(id, signal);
-  const report = h("div");
+  const entries = downlinkList(id, signal);
+  const feedback = h("div");
   let hazard;
-  let key;
+  let idempotencyKey;
 
+  /** Return the packets without sending them. A hazardous command is previewed too, and sets `hazard`. */
   function dryRun(commands) {
     hazard = family.hazard(commands);
     const ask = (confirm) =>
       api(path, { json: { commands, dry_run: true, confirm } }).then((reply) => reply.downlinks);
     return ask(Boolean(hazard)).catch((error) => {
-      hazard = error.message.match(/this (.*); it needs "confirm"/)?.[1];
+      hazard = hazardIn(error);
       if (!hazard) throw error;
       hazard = `This ${hazard}`;
       return ask(true);
@@ -88,58 +105,67 @@ async function forDevice(id, signal) {
   }
 
   function build(commands) {
-    // One key for each state of the form: a second click, or a retry after a lost reply, sends nothing new.
-    key = crypto.getRandomValues(new Uint32Array(4)).join("-");
-    return list.isComplete() ? dryRun(commands) : Promise.reject(refusal());
+    // Each state of the form has one idempotency key, so a second click or a retry sends nothing new.
+    idempotencyKey = crypto.getRandomValues(new Uint32Array(4)).join("-");
+    return list.isComplete() ? dryRun(commands) : Promise.reject(userError());
   }
 
   async function send() {
-    // Asked anew, since the preview may lag behind the form, and the sensor may have changed meanwhile.
-    const [commands, sameKey] = [list.read(), key];
-    const lost = (await dryRun(commands)).flatMap((one) => one.switches_off);
-    const risks = [hazard, lost.length > 0 && `This switches off ${lost.join(", and ")}`].filter(Boolean);
+    const commands = list.read();
+    const keyAtClick = idempotencyKey;
+    // Repeat the dry run, because the preview may lag behind the form and the device may have changed.
+    const switchedOff = (await dryRun(commands)).flatMap((downlink) => downlink.switches_off);
+    const risks = [
+      hazard,
+      switchedOff.length > 0 && `This switches off ${switchedOff.join(", and ")}`,
+    ].filter(Boolean);
     if (risks.length && !confirm(`${risks.join(". ")}. Send it?`)) return;
     await api(path, {
       json: { commands, confirm: Boolean(hazard) },
-      headers: { "Idempotency-Key": sameKey },
+      headers: { "Idempotency-Key": keyAtClick },
     });
     await entries.refresh();
-    setTimeout(shown.refresh, 1000);
+    setTimeout(bytesPreview.refresh, 1000);
   }
 
-  const sending = () => [
+  const sendControls = () => [
     hazard && notice("warn", `${hazard}.`),
-    report,
-    h("div.row", action(`Send to ${device.name ?? device.id}`, send, report, { primary: true })),
+    feedback,
+    h("div.row", actionButton(`Send to ${device.name ?? device.id}`, send, feedback, { primary: true })),
   ];
-  const shown = preview(signal, list, build, sending);
-  return layout(list.element, shown, entries);
+  const bytesPreview = preview(signal, list, build, sendControls);
+  return layout(list.element, bytesPreview, entries);
 }
 
+/** Build the form for a codec alone. It only shows the bytes, and needs no token. */
 function forCodec(codec, signal) {
-  const loose = families[codec.family].looseBuilder();
-  const list = commandList(codec.commands, loose.options);
+  const standalone = families[codec.family].standaloneBuilder();
+  const list = commandList(codec.commands, standalone.options);
 
   async function build(commands) {
-    const { data, context } = loose.request(commands);
+    const { data, context } = standalone.request(commands);
     const shared = { direction: "downlink", context };
-    const built = await askCodec(codec.name, "encode", { ...shared, data });
-    const back = await askCodec(codec.name, "decode", { ...shared, hex: built.hex });
-    return [{ ...built, commands: back.data.commands ?? [back.data] }];
+    const built = await callCodec(codec.name, "encode", { ...shared, data });
+    const decoded = await callCodec(codec.name, "decode", { ...shared, hex: built.hex });
+    return [{ ...built, commands: decoded.data.commands ?? [decoded.data] }];
   }
 
-  return layout([loose.settings(list), list.element], preview(signal, list, build));
+  return layout([standalone.settings(list), list.element], preview(signal, list, build));
 }
 
 export default async function builder({ query, signal }) {
-  const codecs = (await api("v1/codecs")).codecs.filter((one) => Object.keys(one.commands).length);
+  const codecs = (await api("v1/codecs")).codecs.filter(
+    (candidate) => Object.keys(candidate.commands).length,
+  );
   const codec =
-    codecs.find((one) => one.name === query.codec) ?? codecs.find((one) => one.fPort) ?? codecs[0];
+    codecs.find((candidate) => candidate.name === query.codec) ??
+    codecs.find((candidate) => candidate.fPort) ??
+    codecs[0];
   const device = session.may("operate") && query.device;
   const codecChoice = select(
-    codecs.map((one) => [one.name, one.title]),
+    codecs.map((candidate) => [candidate.name, candidate.title]),
     codec.name,
-    { onchange: (event) => go({ codec: event.target.value }) },
+    { onchange: (event) => navigate({ codec: event.target.value }) },
   );
   return [
     heading(device ? `Downlink to ${(await api(devicePath(device))).name ?? device}` : "Downlink builder"),
@@ -147,13 +173,13 @@ export default async function builder({ query, signal }) {
       null,
       h(
         "div.row.bottom",
-        session.may("operate") && devicePicker(device || "", (id) => go({ device: id })),
+        session.may("operate") && devicePicker(device || "", (id) => navigate({ device: id })),
         !device && [
           field("Codec", codecChoice),
           muted(
             session.may("operate")
-              ? "Choose a device to send, or copy the bytes."
-              : "To send, sign in with a token that may operate.",
+              ? "Choose a device to send to, or copy the bytes."
+              : "To send, sign in with a token that has the operate scope.",
           ),
         ],
       ),

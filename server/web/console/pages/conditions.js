@@ -1,13 +1,15 @@
+// The Conditions page: active and past conditions, and the limits that apply by tag.
+
 import { api, session } from "../api.js";
-import { card, empty, field, h, heading, select, stepper } from "../dom.js";
+import { card, cursorPager, emptyState, field, h, heading, select } from "../dom.js";
 import { dayStart } from "../format.js";
 import { live } from "../live.js";
 import { conditionTable } from "../parts/conditions.js";
-import { addressFilters } from "../parts/filters.js";
+import { urlFilters } from "../parts/filters.js";
 import { tagLimits } from "../parts/limits.js";
-import { KINDS } from "../parts/standing.js";
+import { KINDS } from "../parts/device-summary.js";
 
-const PAGE = 50;
+const PAGE_SIZE = 50;
 const VIEWS = {
   active: ["Active", { active: "true" }],
   open: ["Active, not acknowledged", { active: "true", acknowledged: "false" }],
@@ -15,28 +17,28 @@ const VIEWS = {
 };
 
 export default function conditions({ query, signal }) {
-  const asked = { ...query, view: Object.hasOwn(VIEWS, query.view) ? query.view : "active" };
-  const report = h("div");
-  const note = h("input", { maxlength: 2000, placeholder: "Goes with the next acknowledgement", size: 36 });
-  const pages = stepper(() => list.refresh());
-  const { control, input } = addressFilters("conditions", asked, pages.reset);
+  const params = { ...query, view: Object.hasOwn(VIEWS, query.view) ? query.view : "active" };
+  const feedback = h("div");
+  const note = h("input", { maxlength: 2000, placeholder: "Saved with the next acknowledgement", size: 36 });
+  const pages = cursorPager(() => list.refresh());
+  const { control, input } = urlFilters("conditions", params, pages.reset);
 
   function load() {
-    const { view, kind, tag, device, from, to } = asked;
+    const { view, kind, tag, device, from, to } = params;
     const filters = { ...VIEWS[view][1], kind, tag, device, from: dayStart(from), to: dayStart(to, 1) };
     return api("v1/conditions", {
-      query: { ...filters, order: "newest", limit: PAGE, after: pages.after() },
+      query: { ...filters, order: "newest", limit: PAGE_SIZE, after: pages.after() },
     });
   }
   const list = live(signal, 2, load, (page) =>
     page.conditions.length
       ? [
-          conditionTable(page.conditions, { report, refresh: () => list.refresh(), note }),
+          conditionTable(page.conditions, { feedback, refresh: () => list.refresh(), note }),
           pages.buttons(page.next),
         ]
-      : empty(
+      : emptyState(
           "No condition matches",
-          "Alarms, silence, low batteries and breaches of your limits show here.",
+          "Alarms, silence, low batteries and values outside your limits appear here.",
         ),
   );
   return [
@@ -51,18 +53,18 @@ export default function conditions({ query, signal }) {
             "view",
             select(
               Object.entries(VIEWS).map(([key, [label]]) => [key, label]),
-              asked.view,
+              params.view,
             ),
           ),
         ),
-        field("Kind", control("kind", select([["", "All"], ...Object.entries(KINDS)], asked.kind))),
+        field("Kind", control("kind", select([["", "All"], ...Object.entries(KINDS)], params.kind))),
         field("Tag", input("tag", { placeholder: "site=north", size: 14 })),
-        asked.device && field("Device", input("device")),
+        params.device && field("Device", input("device")),
         field("From", input("from", { type: "date" })),
         field("To", input("to", { type: "date" })),
         session.may("operate") && field("Note", note),
       ),
-      report,
+      feedback,
       list,
     ),
     tagLimits(signal),

@@ -1,5 +1,7 @@
-import { api, devicePath, download, search, session } from "../api.js";
-import { action, card, facts, h, heading, muted, notice } from "../dom.js";
+// The page of one device.
+
+import { api, devicePath, download, queryString, session } from "../api.js";
+import { actionButton, card, definitionList, h, heading, muted, notice } from "../dom.js";
 import families from "../families.js";
 import { ago, sentence } from "../format.js";
 import { live } from "../live.js";
@@ -8,32 +10,32 @@ import { charts } from "../parts/charts.js";
 import { compartment } from "../parts/compartment.js";
 import { conditionTable } from "../parts/conditions.js";
 import { events } from "../parts/events.js";
-import { ledger } from "../parts/ledger.js";
+import { downlinkList } from "../parts/downlinks.js";
 import { deviceLimits } from "../parts/limits.js";
 import { settings } from "../parts/settings.js";
-import { badges, battery, signal as reception, tagLinks, values } from "../parts/standing.js";
+import { badges, battery, signalStrength, tagLinks, values } from "../parts/device-summary.js";
 
 const reload = () => dispatchEvent(new Event("hashchange"));
 
 function overview([device, extra]) {
   const family = families[device.family];
-  const lead = family.lead(device, extra);
-  const isNew = (text) => text && !device.conditions.some((one) => one.message === text);
+  const headline = family.headline(device, extra);
+  const isNew = (text) => text && !device.conditions.some((condition) => condition.message === text);
   const warnings = [
-    device.stale && `its values are old: ${device.stale}`,
+    device.stale && `the values are out of date: ${device.stale}`,
     ...(device.codec ? device.warnings : []),
   ].filter(isNew);
   return [
     warnings.map((text) => notice("warn", sentence(text))),
     h(
       "div.columns.lead",
-      card("Now", badges(device), lead, values(device, Infinity, lead?.dataset.shows)),
+      card("Current state", badges(device), headline, values(device, Infinity, headline?.dataset.shows)),
       card(
         "Device",
-        facts([
+        definitionList([
           ["ID", h("code", device.id)],
           ["Last seen", ago(device.last_seen)],
-          device.link ? ["Link", device.link.name] : ["Signal", reception(device)],
+          device.link ? ["Link", device.link.name] : ["Signal", signalStrength(device)],
           !device.link && ["Battery", battery(device)],
           ...family.facts(device),
           Object.keys(device.tags).length > 0 && ["Tags", tagLinks(device)],
@@ -44,26 +46,28 @@ function overview([device, extra]) {
 }
 
 function conditions(id, signal) {
-  const report = h("div");
+  const feedback = h("div");
   const list = live(
     signal,
     2,
     () => api("v1/conditions", { query: { device: id, active: "true" } }),
     (page) =>
       page.conditions.length
-        ? conditionTable(page.conditions, { report, refresh: () => list.refresh(), withDevice: false })
-        : muted("None is active."),
+        ? conditionTable(page.conditions, { feedback, refresh: () => list.refresh(), withDevice: false })
+        : muted("No active conditions."),
   );
   const history = h(
     "a",
-    { href: `#/conditions?${search({ view: "history", device: id })}` },
+    { href: `#/conditions?${queryString({ view: "history", device: id })}` },
     "Earlier conditions",
   );
-  return card(null, h("div.heading", h("h2", "Conditions"), history), report, list);
+  return card(null, h("div.heading", h("h2", "Conditions"), history), feedback, list);
 }
 
-/** The page is long, and its address already has a hash. */
-function jumps(sections) {
+/**
+ * Build buttons that scroll to the sections. Anchor links cannot be used, because the hash holds the route.
+ */
+function sectionButtons(sections) {
   const jump = ([label, section]) =>
     section &&
     h("button.small", { "aria-label": `Go to ${label}`, onclick: () => section.scrollIntoView() }, label);
@@ -73,37 +77,51 @@ function jumps(sections) {
 export default async function devicePage({ id, signal }) {
   const device = await api(devicePath(id));
   const family = families[device.family];
-  const report = h("div");
+  const feedback = h("div");
   const save = (format) => download("v1/export", { device: device.id, format }, `${device.id}.${format}`);
   const sections = {
     History: charts(device, signal),
     Compartment: family.hasTrend && compartment(device, signal, reload),
     Limits: deviceLimits(device, signal),
     Setup: family.panels(device, signal, reload),
-    Downlinks: ledger(device.id, signal),
+    Downlinks: downlinkList(device.id, signal),
     Events: events(device.id, family, signal),
-    Changes: audit(signal, device.id),
+    "Audit log": audit(signal, device.id),
     Settings: session.may("operate") && (await settings(device, reload)),
   };
   const script = session.may("admin") && [
     ", or ",
-    h("a", { href: `#/script?${search({ device: device.id })}` }, "paste its vendor's script"),
+    h("a", { href: `#/script?${queryString({ device: device.id })}` }, "paste its vendor's script"),
   ];
   return [
     heading(
       device.name ?? device.id,
-      action("Export CSV", () => save("csv"), report),
-      action("Export JSON Lines", () => save("jsonl"), report),
+      actionButton("Export CSV", () => save("csv"), feedback),
+      actionButton("Export JSON Lines", () => save("jsonl"), feedback),
       !device.retired &&
-        h("a.button.primary", { href: `#/builder?${search({ device: device.id })}` }, "Build a downlink"),
+        h(
+          "a.button.primary",
+          { href: `#/builder?${queryString({ device: device.id })}` },
+          "Build a downlink",
+        ),
     ),
-    report,
-    jumps(sections),
-    !device.codec && notice("warn", "Its frames are kept raw. Choose a codec under Settings", script, "."),
+    feedback,
+    sectionButtons(sections),
+    !device.codec &&
+      notice(
+        "warn",
+        "This device's frames are stored but not decoded. Choose a codec under Settings",
+        script,
+        ".",
+      ),
     live(
       signal,
       3,
-      () => api(devicePath(id)).then(async (now) => [now, await families[now.family].loadLead(now)]),
+      () =>
+        api(devicePath(id)).then(async (current) => [
+          current,
+          await families[current.family].loadHeadline(current),
+        ]),
       overview,
     ),
     conditions(device.id, signal),

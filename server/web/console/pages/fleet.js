@@ -1,53 +1,70 @@
-import { api, search, session } from "../api.js";
-import { action, card, empty, h, heading, muted, pager, select, table, tableRow, tile } from "../dom.js";
-import { ago, counted, deviceLink, words } from "../format.js";
-import { live } from "../live.js";
-import { MOST_SELECTED, selection } from "../parts/selection.js";
-import { FLAGS, badges, battery, signal, toneOf, values } from "../parts/standing.js";
+// The Fleet page: search, filter, group and select devices.
 
-const PAGE = 50;
+import { api, queryString, session } from "../api.js";
+import {
+  actionButton,
+  card,
+  emptyState,
+  h,
+  heading,
+  muted,
+  pager,
+  select,
+  table,
+  tableRow,
+  tile,
+} from "../dom.js";
+import { ago, deviceLink, humanize, pluralize } from "../format.js";
+import { live } from "../live.js";
+import { MAX_SELECTED, selection } from "../parts/selection.js";
+import { FLAGS, badges, battery, signalStrength, toneOf, values } from "../parts/device-summary.js";
+
+const PAGE_SIZE = 50;
 const SORTS = [
   ["attention", "Needs attention first"],
   ["name", "By name"],
-  ["last_seen", "Longest unheard first"],
+  ["last_seen", "Longest silent first"],
 ];
 const COLUMNS = ["Device", "Condition", "Latest values", "Battery", "Signal", "Last seen"];
 
-export default async function fleet({ query, signal: leaving }) {
-  const asked = { ...query, offset: Number(query.offset ?? 0), limit: PAGE };
-  const report = h("div");
-  const isFiltered = () => ["q", "flag", "severity", "retired", "tag"].some((key) => asked[key]);
-  const filters = () => ({ ...asked, group: null });
+export default async function fleet({ query, signal }) {
+  const params = { ...query, offset: Number(query.offset ?? 0), limit: PAGE_SIZE };
+  const feedback = h("div");
+  const isFiltered = () => ["q", "flag", "severity", "retired", "tag"].some((key) => params[key]);
+  const filters = () => ({ ...params, group: null });
   function change(changes, delay) {
-    Object.assign(asked, { offset: 0 }, changes);
-    history.replaceState(null, "", `#/fleet?${search({ ...asked, limit: null })}`);
+    Object.assign(params, { offset: 0 }, changes);
+    history.replaceState(null, "", `#/fleet?${queryString({ ...params, limit: null })}`);
     list.refresh(delay);
   }
 
-  function choice(filter, [label, tone], count) {
+  function filterTile(filter, [label, tone], count) {
     const chosen = { flag: "", severity: "", retired: "", ...filter };
-    const isPressed = Object.entries(chosen).every(([key, value]) => (asked[key] ?? "") === value);
+    const isPressed = Object.entries(chosen).every(([key, value]) => (params[key] ?? "") === value);
     return tile(label, count, tone, isPressed, () => change(chosen));
   }
 
   function group({ value, devices, attention }) {
-    const tag = `${asked.group}=${value}`;
+    const tag = `${params.group}=${value}`;
     const state = {
-      "aria-pressed": String(asked.tag === tag),
+      "aria-pressed": String(params.tag === tag),
       "data-key": tag,
       "data-tone": attention > 0 && "warn",
     };
-    const counts = `${counted(devices, "device")}${attention ? `, ${attention} to look at` : ""}`;
+    const counts = `${pluralize(devices, "device")}${attention ? `, ${attention} needing attention` : ""}`;
     return h(
       "button.tile.group",
-      { ...state, onclick: () => change({ tag: asked.tag === tag ? "" : tag }) },
+      { ...state, onclick: () => change({ tag: params.tag === tag ? "" : tag }) },
       h("b", value || "No value"),
       counts,
     );
   }
 
   function row(device) {
-    const tick = (event) => (selection.set([device.id], event.target.checked), list.refresh());
+    function onToggle(event) {
+      selection.set([device.id], event.target.checked);
+      list.refresh();
+    }
     const box =
       session.may("operate") &&
       h("input", {
@@ -55,11 +72,11 @@ export default async function fleet({ query, signal: leaving }) {
         checked: selection.has(device.id),
         "aria-label": `Select ${device.name ?? device.id}`,
         "data-key": `select ${device.id}`,
-        onchange: tick,
+        onchange: onToggle,
       });
     const tags = Object.entries(device.tags)
       .filter(([key]) => key !== "codec")
-      .map(([key, value]) => `${words(key)} ${value}`)
+      .map(([key, value]) => `${humanize(key)} ${value}`)
       .join(" · ");
     const cells = [
       h(
@@ -70,52 +87,55 @@ export default async function fleet({ query, signal: leaving }) {
       badges(device),
       values(device, 3),
       battery(device),
-      signal(device),
+      signalStrength(device),
       ago(device.last_seen),
     ];
     return tableRow(cells, { "data-tone": toneOf(device) });
   }
 
-  function selecting(total) {
-    async function all() {
-      const { devices } = await api("v1/fleet", { query: { ...filters(), offset: 0, limit: MOST_SELECTED } });
+  function selectionBar(total) {
+    async function selectAll() {
+      const { devices } = await api("v1/fleet", { query: { ...filters(), offset: 0, limit: MAX_SELECTED } });
       selection.set(
-        devices.map((one) => one.id),
+        devices.map((device) => device.id),
         true,
       );
       await list.refresh();
     }
     const count = selection.all().length;
-    const none = () => (selection.set(selection.all(), false), list.refresh());
+    function selectNone() {
+      selection.set(selection.all(), false);
+      list.refresh();
+    }
     return (
       session.may("operate") &&
       h(
         "div.row",
         total > 0 &&
-          action(
-            total > MOST_SELECTED ? `Select the first ${MOST_SELECTED}` : `Select all ${total}`,
-            all,
-            report,
+          actionButton(
+            total > MAX_SELECTED ? `Select the first ${MAX_SELECTED}` : `Select all ${total}`,
+            selectAll,
+            feedback,
             { key: "select all" },
           ),
         count > 0 && [
           muted(`${count} selected`),
-          h("a.button.primary", { href: "#/bulk" }, "Change them"),
-          h("button", { onclick: none }, "Select none"),
+          h("a.button.primary", { href: "#/bulk" }, "Change selected"),
+          h("button", { onclick: selectNone }, "Clear selection"),
         ],
       )
     );
   }
 
-  const nothing = () =>
+  const noResults = () =>
     isFiltered()
-      ? empty("No device matches", "Try other words, or choose All devices.")
+      ? emptyState("No device matches", "Try other words, or choose All devices.")
       : h(
           "div.empty",
           h("strong", "No devices yet"),
           h(
             "p",
-            "A device appears with its first frame. For wired ones, add a link on ",
+            "A device appears with its first frame. For wired devices, add a link on ",
             h("a", { href: "#/status" }, "Status"),
             ".",
           ),
@@ -126,37 +146,42 @@ export default async function fleet({ query, signal: leaving }) {
           ),
         );
 
+  // The tag and the selection are included so that `live` redraws when they change.
   const load = () =>
     Promise.all([
       api("v1/fleet", { query: filters() }),
-      asked.group && api("v1/tags"),
-      asked.tag,
+      params.group && api("v1/tags"),
+      params.tag,
       selection.all(),
     ]);
-  const list = live(leaving, 3, load, ([{ devices, total, counts }, grouped]) => [
-    grouped && h("div.tiles.groups", (grouped.tags[asked.group] ?? []).map(group)),
-    asked.tag &&
+  function flagTiles(counts) {
+    const isShown = (flag) =>
+      counts[flag] > 0 || params.flag === flag || flag === "alarm" || flag === "silent";
+    return h(
+      "div.tiles",
+      filterTile({}, ["All devices"], counts.all),
+      Object.entries(FLAGS).map(([flag, style]) => [
+        isShown(flag) && filterTile({ flag }, style, counts[flag]),
+        flag === "leak" && filterTile({ severity: "warning" }, ["Warnings", "warn"], counts.severity_warning),
+      ]),
+      counts.retired > 0 && filterTile({ retired: "true" }, ["Retired"], counts.retired),
+    );
+  }
+
+  const list = live(signal, 3, load, ([{ devices, total, counts }, grouped]) => [
+    grouped && h("div.tiles.groups", (grouped.tags[params.group] ?? []).map(group)),
+    params.tag &&
       h(
         "div.row",
-        muted(`Only ${asked.tag}`),
+        muted(`Only ${params.tag}`),
         h("button.small", { onclick: () => change({ tag: "" }) }, "Show all"),
       ),
-    (counts.all > 0 || isFiltered()) &&
-      h(
-        "div.tiles",
-        choice({}, ["All devices"], counts.all),
-        Object.entries(FLAGS).map(([flag, look]) => [
-          (counts[flag] > 0 || asked.flag === flag || flag === "alarm" || flag === "silent") &&
-            choice({ flag }, look, counts[flag]),
-          flag === "leak" && choice({ severity: "warning" }, ["Warnings", "warn"], counts.severity_warning),
-        ]),
-        counts.retired > 0 && choice({ retired: "true" }, ["Retired"], counts.retired),
-      ),
+    (counts.all > 0 || isFiltered()) && flagTiles(counts),
     card(
       null,
-      selecting(total),
-      devices.length ? table(COLUMNS, devices.map(row)) : nothing(),
-      pager(asked.offset, PAGE, total, (offset) => change({ offset })),
+      selectionBar(total),
+      devices.length ? table(COLUMNS, devices.map(row)) : noResults(),
+      pager(params.offset, PAGE_SIZE, total, (offset) => change({ offset })),
     ),
   ]);
   const keys = Object.keys((await api("v1/tags").catch(() => ({ tags: {} }))).tags);
@@ -164,7 +189,7 @@ export default async function fleet({ query, signal: leaving }) {
     type: "search",
     placeholder: "Search name, ID or tag",
     "aria-label": "Search",
-    value: asked.q,
+    value: params.q,
     maxlength: 200,
   };
   const groupings = [["", "Not grouped"], ...keys.map((key) => [key, `By ${key}`])];
@@ -173,16 +198,16 @@ export default async function fleet({ query, signal: leaving }) {
       "Fleet",
       h("input", { ...box, oninput: (event) => change({ q: event.target.value }, 150) }),
       keys.length > 0 &&
-        select(groupings, asked.group, {
+        select(groupings, params.group, {
           "aria-label": "Group",
           onchange: (event) => change({ group: event.target.value, tag: "" }),
         }),
-      select(SORTS, asked.sort, {
+      select(SORTS, params.sort, {
         "aria-label": "Order",
         onchange: (event) => change({ sort: event.target.value }),
       }),
     ),
-    report,
+    feedback,
     h("div.fleet", list),
   ];
 }

@@ -1,12 +1,26 @@
-import { api } from "../api.js";
-import { action, badge, card, faults, field, fill, h, heading, muted, notice, table } from "../dom.js";
-import families from "../families.js";
-import { counted } from "../format.js";
+// The Import page: add or change devices from a spreadsheet, after a dry run.
 
-const SHOWN = 200;
+import { api } from "../api.js";
+import {
+  actionButton,
+  badge,
+  card,
+  errorNotices,
+  field,
+  fill,
+  h,
+  heading,
+  muted,
+  notice,
+  table,
+} from "../dom.js";
+import families from "../families.js";
+import { pluralize } from "../format.js";
+
+const MAX_ROWS = 200;
 const EXAMPLE = [
   "id,name,codec,channel,min,max,unit,measurand",
-  ...Object.values(families).flatMap((one) => one.sheetRow ?? []),
+  ...Object.values(families).flatMap((family) => family.exampleImportRow ?? []),
 ].join("\n");
 
 export default function importPage() {
@@ -14,22 +28,27 @@ export default function importPage() {
   const encoding = h("input", { placeholder: "Automatic" });
   const sheet = h("input", { placeholder: "Automatic" });
   const result = h("div");
-  const report = h("div");
+  const feedback = h("div");
 
-  async function run(isDry) {
+  async function run(isDryRun) {
     const outcome = await api("v1/devices/import", {
       body: file.files[0],
-      query: { dry_run: String(isDry), encoding: encoding.value, sheet: sheet.value },
+      query: { dry_run: String(isDryRun), encoding: encoding.value, sheet: sheet.value },
     });
     const { added, changed, unchanged, refused, warnings } = outcome;
-    const listed = (label, tone) => (one) => [
-      one.lines.join(", "),
+    const listed = (label, tone) => (device) => [
+      device.lines.join(", "),
       badge(label, tone),
-      one.id,
-      one.changes.join("; "),
+      device.id,
+      device.changes.join("; "),
     ];
     const rows = [
-      ...refused.map((one) => [one.line, badge("Refused", "bad"), one.id ?? "–", one.errors.join("; ")]),
+      ...refused.map((problem) => [
+        problem.line,
+        badge("Refused", "bad"),
+        problem.id ?? "–",
+        problem.errors.join("; "),
+      ]),
       ...added.map(listed("New", "good")),
       ...changed.map(listed("Changed", "info")),
     ];
@@ -37,29 +56,31 @@ export default function importPage() {
     fill(
       result,
       card(
-        isDry ? "Dry run: nothing is stored yet" : "Imported",
+        isDryRun ? "Dry run: nothing is stored yet" : "Imported",
         h(
           "p",
           `${added.length} new, ${changed.length} changed, ${unchanged.length} unchanged. Refused lines: ${refused.length}.`,
         ),
         warnings.map((text) => notice("warn", text)),
-        isDry &&
+        isDryRun &&
           count > 0 &&
           h(
             "div.row",
-            action(`Import ${counted(count, "device")}`, () => run(false), report, { primary: true }),
+            actionButton(`Import ${pluralize(count, "device")}`, () => run(false), feedback, {
+              primary: true,
+            }),
           ),
-        !isDry && h("a", { href: "#/fleet" }, "Go to the fleet"),
-        rows.length > 0 && table(["Line", "Outcome", "Device", "Details"], rows.slice(0, SHOWN)),
-        rows.length > SHOWN && muted(`And ${rows.length - SHOWN} more.`),
+        !isDryRun && h("a", { href: "#/fleet" }, "Go to the fleet"),
+        rows.length > 0 && table(["Line", "Outcome", "Device", "Details"], rows.slice(0, MAX_ROWS)),
+        rows.length > MAX_ROWS && muted(`And ${rows.length - MAX_ROWS} more.`),
       ),
     );
   }
 
   function check() {
     fill(result);
-    fill(report);
-    if (file.files.length) run(true).catch((error) => fill(report, faults(error)));
+    fill(feedback);
+    if (file.files.length) run(true).catch((error) => fill(feedback, errorNotices(error)));
   }
   return [
     heading("Import devices"),
@@ -67,7 +88,7 @@ export default function importPage() {
       null,
       h(
         "p",
-        "Choose a spreadsheet with a row for each channel, or a device list of The Things Stack. You see what would change before anything is stored.",
+        "Choose a spreadsheet with a row for each channel, or a device list from The Things Stack. You see what would change before anything is stored.",
       ),
       h("pre", { tabindex: 0 }, EXAMPLE),
       h(
@@ -78,12 +99,12 @@ export default function importPage() {
         field("Sheet", sheet),
       ),
       muted(
-        "Past readings from a network server's export are brought in with ",
+        "To import past readings from a network server's export, run ",
         h("code", "fieldcodec import FILE"),
         ".",
       ),
     ),
-    report,
+    feedback,
     result,
   ];
 }

@@ -1,50 +1,50 @@
-import { api, askCodec, readJson, session } from "../api.js";
-import { card, empty, field, h, heading, muted, notice, select, table, tableRow } from "../dom.js";
+// The Inspector page: explain a frame byte by byte.
+
+import { api, callCodec, parseJson, session } from "../api.js";
+import { card, emptyState, field, h, heading, muted, notice, select, table, tableRow } from "../dom.js";
 import families from "../families.js";
 import { live } from "../live.js";
 import { devicePicker } from "../parts/device-picker.js";
-import { scriptResult } from "../parts/result.js";
+import { scriptResult } from "../parts/script-result.js";
 
 const HUE_STEP = 67;
-const EXAMPLES = Object.assign({}, ...Object.values(families).map((one) => one.frames));
+const EXAMPLES = Object.assign({}, ...Object.values(families).map((family) => family.exampleFrames));
+
+/** Highlight all of the elements while any of them is under the pointer or has the focus. */
+function highlightTogether(elements) {
+  const highlight = (isOn) => elements.forEach((element) => element.classList.toggle("highlighted", isOn));
+  for (const element of elements) {
+    for (const type of ["pointerenter", "focus"]) element.addEventListener(type, () => highlight(true));
+    for (const type of ["pointerleave", "blur"]) element.addEventListener(type, () => highlight(false));
+  }
+}
 
 function explanation({ fields, warnings, errors, stopped_at: stop }) {
   const bytes = [];
-  const rows = fields.map((one, index) => {
-    const isBroken = stop != null && one.offset >= stop;
+  const rows = fields.map((part, index) => {
+    const isBroken = stop != null && part.offset >= stop;
     const paint = (kind, text) => {
-      const element = h(`code.${kind}${isBroken ? ".broken" : ""}`, { title: one.name }, text);
+      const element = h(`code.${kind}${isBroken ? ".broken" : ""}`, { title: part.name }, text);
       element.style.setProperty("--hue", 200 + HUE_STEP * index);
       return element;
     };
-    const own = (one.hex.match(/../g) ?? []).map((pair) => paint("byte", pair));
-    const value = typeof one.value === "string" ? one.value : JSON.stringify(one.value);
+    const fieldBytes = (part.hex.match(/../g) ?? []).map((pair) => paint("byte", pair));
+    const value = typeof part.value === "string" ? part.value : JSON.stringify(part.value);
     const cells = [
-      one.offset,
-      paint("swatch", one.hex),
-      one.name,
+      part.offset,
+      paint("swatch", part.hex),
+      part.name,
       h("code", value),
-      one.meaning && h("b", one.meaning),
+      part.meaning && h("b", part.meaning),
     ];
     const row = tableRow(cells, { tabindex: 0 });
-    const linked = [row, ...own];
-    for (const [event, isOn] of [
-      ["pointerenter", true],
-      ["pointerleave", false],
-      ["focus", true],
-      ["blur", false],
-    ]) {
-      for (const element of linked)
-        element.addEventListener(event, () =>
-          linked.forEach((each) => each.classList.toggle("pointed", isOn)),
-        );
-    }
-    bytes.push(own);
+    highlightTogether([row, ...fieldBytes]);
+    bytes.push(fieldBytes);
     return row;
   });
   return [
     h("div.bytes", bytes),
-    errors.map((text) => notice("bad", stop != null && h("b", `It broke at byte ${stop}: `), text)),
+    errors.map((text) => notice("bad", stop != null && h("b", `Decoding failed at byte ${stop}: `), text)),
     warnings.map((text) => notice("warn", text)),
     table(["Offset", "Bytes", "Field", "Value", "Meaning"], rows),
   ];
@@ -53,14 +53,14 @@ function explanation({ fields, warnings, errors, stopped_at: stop }) {
 export default async function inspector({ query, signal }) {
   const { codecs } = await api("v1/codecs");
   const codec = select(
-    codecs.map((one) => [one.name, one.title]),
+    codecs.map((candidate) => [candidate.name, candidate.title]),
     query.codec ?? Object.values(EXAMPLES)[0][0],
   );
   const direction = select([
     ["uplink", "From the device"],
     ["downlink", "To the device"],
   ]);
-  const spelling = select([
+  const format = select([
     ["hex", "Hex"],
     ["base64", "Base64"],
     ["text", "Text"],
@@ -75,36 +75,39 @@ export default async function inspector({ query, signal }) {
   let device = session.caller && query.device;
 
   function explain() {
-    // A text area keeps no carriage return, so a frame's ending is typed as an escape.
+    // A text area drops carriage returns, so the user types a frame's line ending as an escape sequence.
     const text =
-      spelling.value === "text" ? frame.value.replaceAll("\\r", "\r").replaceAll("\\n", "\n") : frame.value;
+      format.value === "text" ? frame.value.replaceAll("\\r", "\r").replaceAll("\\n", "\n") : frame.value;
     const item = {
-      [spelling.value]: text,
+      [format.value]: text,
       direction: direction.value,
-      context: readJson(context.value),
+      context: parseJson(context.value),
       device: device || null,
       fPort: port.valueAsNumber || null,
       recvTime: query.time,
     };
-    return text.trim() && askCodec(codec.value, "explain", item);
+    return text.trim() && callCodec(codec.value, "explain", item);
   }
-  const shown = live(signal, 0, explain, (found) =>
+  const result = live(signal, 0, explain, (found) =>
     found
       ? (found.fields.length ? explanation : scriptResult)(found)
-      : empty("Paste a frame", "Or try one of the examples. In text, write \\r and \\n for a line's end."),
+      : emptyState(
+          "Paste a frame",
+          "Or try one of the examples. In text, write \\r and \\n for line endings.",
+        ),
   );
 
   function example([title, values]) {
     function show() {
       [codec.value, direction.value, frame.value, context.value] = values;
-      spelling.value = "hex";
-      shown.refresh();
+      format.value = "hex";
+      result.refresh();
     }
     return h("button.small", { onclick: show }, title);
   }
   function choose(id) {
     device = id;
-    shown.refresh();
+    result.refresh();
   }
   const form = card(
     null,
@@ -112,7 +115,7 @@ export default async function inspector({ query, signal }) {
       "div.row",
       field("Codec", codec),
       field("Direction", direction),
-      field("Written as", spelling),
+      field("Format", format),
       field("Port", port),
       session.caller && devicePicker(device || "", choose),
     ),
@@ -120,6 +123,6 @@ export default async function inspector({ query, signal }) {
     field("Context as JSON (optional): ranges, the request, keys", context),
     h("div.row", muted("Examples"), Object.entries(EXAMPLES).map(example)),
   );
-  form.addEventListener("input", () => shown.refresh(150));
-  return [heading("Inspector"), form, card(null, shown)];
+  form.addEventListener("input", () => result.refresh(150));
+  return [heading("Inspector"), form, card(null, result)];
 }

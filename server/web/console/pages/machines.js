@@ -1,13 +1,27 @@
-import { api, download } from "../api.js";
-import { action, card, empty, field, h, heading, muted, notice, pager, select, table } from "../dom.js";
-import { dateAfter, deviceLink, length } from "../format.js";
-import { live } from "../live.js";
-import { band, key, timeAxis } from "../parts/band.js";
-import { addressFilters } from "../parts/filters.js";
-import { MEANINGS } from "../parts/sites.js";
+// The Machines page: when each machine ran, as a timeline or as a report by day, shift or hour.
 
-const PAGE = 100;
-const STATES = { ...MEANINGS, unknown: "Not seen" };
+import { api, download } from "../api.js";
+import {
+  actionButton,
+  card,
+  emptyState,
+  field,
+  h,
+  heading,
+  muted,
+  notice,
+  pager,
+  select,
+  table,
+} from "../dom.js";
+import { dateAfter, deviceLink, longDuration } from "../format.js";
+import { live } from "../live.js";
+import { band, legendItem, timeAxis } from "../parts/band.js";
+import { urlFilters } from "../parts/filters.js";
+import { MACHINE_STATES } from "../parts/sites.js";
+
+const PAGE_SIZE = 100;
+const STATES = { ...MACHINE_STATES, unknown: "No data" };
 const PERIODS = [
   ["1", "Last 24 hours"],
   ["7", "Last 7 days"],
@@ -20,13 +34,14 @@ const VIEWS = [
   ["shift", "By shift"],
   ["hour", "By hour"],
 ];
-const share = (one) => (one.running_share == null ? "–" : `${(100 * one.running_share).toFixed(1)}\u00a0%`);
+const share = (figures) =>
+  figures.running_share == null ? "–" : `${(100 * figures.running_share).toFixed(1)}\u00a0%`;
 const count = (number) => number?.toLocaleString("en") ?? "–";
-const longest = (one) => (one.stops ? length(one.longest_stop_s) : "–");
+const longest = (figures) => (figures.stops ? longDuration(figures.longest_stop_s) : "–");
 
-function lane(machine) {
+function machineRow(machine) {
   const totals = Object.entries(STATES)
-    .map(([state, label]) => `${label} ${length(machine.seconds[state])}`)
+    .map(([state, label]) => `${label} ${longDuration(machine.seconds[state])}`)
     .join(", ");
   const figures = [
     ["Running", share(machine)],
@@ -35,18 +50,18 @@ function lane(machine) {
     ["Count", count(machine.count)],
   ];
   return h(
-    "div.lane.machine",
+    "div.timeline-row.machine",
     h(
       "div",
       deviceLink(machine.device, machine.name),
-      machine.pending && h("small", "Its newest changes are not counted yet"),
+      machine.pending && h("small", "The latest changes are not counted yet"),
     ),
     band(
       totals,
       machine.timeline.map(([state, width]) => [
         state,
         width,
-        `${STATES[state]}: ${length(machine.seconds[state])} in all`,
+        `${STATES[state]}: ${longDuration(machine.seconds[state])} in total`,
       ]),
     ),
     h(
@@ -56,19 +71,19 @@ function lane(machine) {
   );
 }
 
-/** Dates are each site's own, so each time zone gets its axis. */
+/** Draw the machines' timelines. Dates are local to each site, so each time zone has its own axis. */
 function overview(machines) {
-  const zones = [...new Set(machines.map((one) => one.time_zone))].map((zone) =>
-    machines.filter((one) => one.time_zone === zone),
+  const zones = [...new Set(machines.map((machine) => machine.time_zone))].map((zone) =>
+    machines.filter((machine) => machine.time_zone === zone),
   );
   const axis = ([first]) =>
-    h("div.lane.machine", muted(first.time_zone), timeAxis(first.from, first.to, first.time_zone));
+    h("div.timeline-row.machine", muted(first.time_zone), timeAxis(first.from, first.to, first.time_zone));
   return [
     h(
-      "div.row.keys",
-      Object.entries(STATES).map(([state, label]) => key(state, label)),
+      "div.row.legend",
+      Object.entries(STATES).map(([state, label]) => legendItem(state, label)),
     ),
-    zones.map((own) => h("div.lanes", axis(own), own.map(lane))),
+    zones.map((zoneMachines) => h("div.timelines", axis(zoneMachines), zoneMachines.map(machineRow))),
   ];
 }
 
@@ -81,87 +96,87 @@ const COLUMNS = [
   "Count",
   "Stopped",
   "Waiting",
-  "Not seen",
+  "No data",
 ];
-const row = (one) => [
-  deviceLink(one.device, one.name),
-  [one.date, one.period && ` ${one.period}`],
-  share(one),
-  count(one.stops),
-  longest(one),
-  count(one.count),
+const row = (period) => [
+  deviceLink(period.device, period.name),
+  [period.date, period.period && ` ${period.period}`],
+  share(period),
+  count(period.stops),
+  longest(period),
+  count(period.count),
   ...["stopped", "waiting", "unknown"].map((state) =>
-    one.seconds[state] ? length(one.seconds[state]) : "–",
+    period.seconds[state] ? longDuration(period.seconds[state]) : "–",
   ),
 ];
 
 export default function machinesPage({ query, signal }) {
-  const asked = { days: "7", ...query };
-  const report = h("div");
+  const params = { days: "7", ...query };
+  const feedback = h("div");
   let offset = 0;
-  const { control, input } = addressFilters("machines", asked, () => {
-    dates.hidden = asked.days !== "dates";
-    turnTo(0);
+  const { control, input } = urlFilters("machines", params, () => {
+    dates.hidden = params.days !== "dates";
+    goToOffset(0);
   });
-  function turnTo(first) {
+  function goToOffset(first) {
     offset = first;
     list.refresh();
   }
-  function choice() {
-    const chosen = { from: asked.from, to: asked.to && dateAfter(asked.to) };
-    const recent = () => ({ from: new Date(Date.now() - 86_400_000 * Number(asked.days)).toISOString() });
-    return { ...(asked.days === "dates" ? chosen : recent()), tag: asked.tag, device: asked.device };
+  function apiQuery() {
+    const chosen = { from: params.from, to: params.to && dateAfter(params.to) };
+    const recent = () => ({ from: new Date(Date.now() - 86_400_000 * Number(params.days)).toISOString() });
+    return { ...(params.days === "dates" ? chosen : recent()), tag: params.tag, device: params.device };
   }
-  const nothing = () =>
-    empty(
-      "No machine to show",
-      asked.by === "shift"
-        ? "Set the shifts first, or choose another time."
-        : "Machines appear here once a link reports their lamps. Try another tag or time.",
+  const noResults = () =>
+    emptyState(
+      "No machines to show",
+      params.by === "shift"
+        ? "Set the shifts first, or choose another period."
+        : "Machines appear here once a link reports their lamps. Try another tag or period.",
     );
   const load = () =>
-    api(asked.by ? "v1/machines/report" : "v1/machines", { query: { ...choice(), by: asked.by } });
+    api(params.by ? "v1/machines/report" : "v1/machines", { query: { ...apiQuery(), by: params.by } });
   const list = live(signal, 30, load, ({ machines: all, rows, pending }) => {
-    if (!(all ?? rows).length) return nothing();
+    if (!(all ?? rows).length) return noResults();
     return all
       ? overview(all)
       : [
-          pending > 0 && notice("warn", `Machines whose newest changes are not counted yet: ${pending}.`),
-          h("div.nowrap", table(COLUMNS, rows.slice(offset, offset + PAGE).map(row))),
-          pager(offset, PAGE, rows.length, turnTo),
+          pending > 0 && notice("warn", `Machines whose latest changes are not counted yet: ${pending}.`),
+          h("div.nowrap", table(COLUMNS, rows.slice(offset, offset + PAGE_SIZE).map(row))),
+          pager(offset, PAGE_SIZE, rows.length, goToOffset),
         ];
   });
   const dates = h(
     "div.row",
-    { hidden: asked.days !== "dates" },
+    { hidden: params.days !== "dates" },
     field("From", input("from", { type: "date" })),
     field("To", input("to", { type: "date" })),
   );
   const save = () =>
     download(
       "v1/machines/report",
-      { ...choice(), by: asked.by || "day", format: "csv" },
-      `machines-by-${asked.by || "day"}.csv`,
+      { ...apiQuery(), by: params.by || "day", format: "csv" },
+      `machines-by-${params.by || "day"}.csv`,
     );
   return [
     heading(
       "Machines",
-      action("Download CSV", save, report),
+      actionButton("Download CSV", save, feedback),
       h("a.button", { href: "#/shifts" }, "Shifts and lamps"),
     ),
-    report,
+    feedback,
     card(
       null,
       h(
         "div.row.bottom",
-        field("Show", control("by", select(VIEWS, asked.by))),
-        field("Period", control("days", select(PERIODS, asked.days))),
+        field("Show", control("by", select(VIEWS, params.by))),
+        field("Period", control("days", select(PERIODS, params.days))),
         dates,
         field("Tag", input("tag", { placeholder: "line=1", size: 14 })),
-        asked.device && field("Device", input("device")),
+        params.device && field("Device", input("device")),
       ),
       list,
-      muted("The running share leaves out the time that was not seen."),
+      muted("The running share does not include time with no data."),
     ),
   ];
 }

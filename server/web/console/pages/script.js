@@ -1,48 +1,50 @@
+// The editor for a script codec, with a live test on real frames.
+
 import { api, codecPath, devicePath, session } from "../api.js";
 import {
-  action,
+  actionButton,
   card,
-  empty,
-  faults,
+  emptyState,
+  errorNotices,
   field,
   fill,
   h,
   heading,
   muted,
   notice,
-  refill,
+  redraw,
   select,
 } from "../dom.js";
-import { counted, deviceLink, moment } from "../format.js";
+import { dateTime, deviceLink, pluralize } from "../format.js";
 import { live } from "../live.js";
 import { devicePicker } from "../parts/device-picker.js";
-import { scriptResult } from "../parts/result.js";
+import { scriptResult } from "../parts/script-result.js";
 
-const TYPING_MS = 400;
+const DEBOUNCE_MS = 400;
 
-/** Editors on Windows save UTF-16 and legacy code pages too. */
+/** Read a file as text. Editors on Windows may save it as UTF-16 or in a legacy code page. */
 async function textOf(file) {
   const bytes = new Uint8Array(await file.arrayBuffer());
-  const marked = { "255,254": "utf-16le", "254,255": "utf-16be" }[bytes.slice(0, 2).join()];
+  const bomEncoding = { "255,254": "utf-16le", "254,255": "utf-16be" }[bytes.slice(0, 2).join()];
   try {
-    return { text: new TextDecoder(marked ?? "utf-8", { fatal: true }).decode(bytes) };
+    return { text: new TextDecoder(bomEncoding ?? "utf-8", { fatal: true }).decode(bytes) };
   } catch {
     return {
       text: new TextDecoder("windows-1252").decode(bytes),
-      doubt: "The file is not Unicode, and was read as Windows-1252. Check its accented letters.",
+      warning: "The file is not Unicode, and was read as Windows-1252. Check its accented letters.",
     };
   }
 }
 
-/** An input for each number that the script gives no unit. */
+/** Build an input for the unit of each number that the script returns without one. */
 function unitInputs(known) {
   const units = new Map(Object.entries(known));
   const element = h("div.row");
   function show(results) {
-    const bare = results
-      .flatMap((one) => Object.entries(one.values))
-      .filter(([, one]) => typeof one.value === "number" && !one.unit);
-    for (const [name] of bare) if (!units.has(name)) units.set(name, "");
+    const unitless = results
+      .flatMap((result) => Object.entries(result.values))
+      .filter(([, reading]) => typeof reading.value === "number" && !reading.unit);
+    for (const [name] of unitless) if (!units.has(name)) units.set(name, "");
     if (element.children.length === units.size) return;
     const input = (name) =>
       h("input", {
@@ -52,7 +54,7 @@ function unitInputs(known) {
         "data-key": name,
         oninput: (event) => units.set(name, event.target.value),
       });
-    refill(
+    redraw(
       element,
       [...units.keys()].map((name) => field(`Unit of ${name}`, input(name))),
     );
@@ -65,7 +67,10 @@ export default async function scriptPage({ id, query, signal }) {
   if (!session.may("admin"))
     return card(
       null,
-      empty("This needs an admin's token", "A script decides what every frame of its devices means."),
+      emptyState(
+        "This page needs an admin token",
+        "A script controls how every frame of its devices is decoded.",
+      ),
     );
   const [known, stored] = id ? await Promise.all([api(codecPath(id)), api(codecPath(id, "/script"))]) : [];
   const name = h("input", { value: id, readonly: Boolean(id), maxlength: 100, placeholder: "acme-th1" });
@@ -78,10 +83,10 @@ export default async function scriptPage({ id, query, signal }) {
   const hex = h("input", { placeholder: "Optional", spellcheck: "false" });
   const port = h("input", { type: "number", min: 1, max: 223, value: 1 });
   const units = unitInputs(stored?.units ?? {});
-  const report = h("div.stack");
+  const feedback = h("div.stack");
   let device = query.device ?? "";
 
-  const trial = () =>
+  const runTest = () =>
     source.value.trim() &&
     api("v1/scripts/try", {
       json: {
@@ -92,45 +97,48 @@ export default async function scriptPage({ id, query, signal }) {
         fPort: port.valueAsNumber || null,
       },
     });
-  const tried = live(signal, 0, trial, (found) => {
-    if (!found) return empty("Paste a script", "Its result shows here before anything is saved.");
+  const testResults = live(signal, 0, runTest, (found) => {
+    if (!found) return emptyState("Paste a script", "Its result appears here before anything is saved.");
     units.show(found.results);
-    const frame = (one) =>
+    const frame = (result) =>
       h(
         "div.stack.trial",
-        muted(`${moment(one.time)} · port ${one.fPort} · `, h("code", one.hex)),
-        scriptResult(one),
+        muted(`${dateTime(result.time)} · port ${result.fPort} · `, h("code", result.hex)),
+        scriptResult(result),
       );
     return [
-      muted(`It offers ${found.functions.join(", ")}.`),
+      muted(`Functions found: ${found.functions.join(", ")}.`),
       found.results.length
         ? found.results.map(frame)
-        : empty("No frame to try it on", "Choose a device that has sent some, or type one."),
+        : emptyState("No frame to test with", "Choose a device that has sent frames, or enter a frame."),
     ];
   });
 
   async function upload(event) {
     const [file] = event.target.files;
     if (!file) return;
-    const { text, doubt } = await textOf(file);
+    const { text, warning } = await textOf(file);
     source.value = text;
     name.value ||= file.name
       .replace(/\.js$/i, "")
       .replace(/[^\w.-]+/g, "-")
       .toLowerCase();
-    fill(report, doubt && notice("warn", doubt));
-    tried.refresh();
+    fill(feedback, warning && notice("warn", warning));
+    testResults.refresh();
   }
 
-  function offerToDecodeAgain(saved) {
+  function offerRedecode(saved) {
     const outcome = h("div");
-    async function again() {
+    async function redecode() {
       const { devices } = await api(codecPath(saved.name, "/redecode"), { json: {} });
-      fill(outcome, notice("good", `The history of ${counted(devices, "device")} is being decoded again.`));
+      fill(outcome, notice("good", `The history of ${pluralize(devices, "device")} is being decoded again.`));
     }
     return [
-      notice("warn", "Frames that were read before keep their results."),
-      h("div.row", action(`Decode the history of ${counted(saved.devices, "device")} again`, again, outcome)),
+      notice("warn", "Frames that were decoded earlier keep their results."),
+      h(
+        "div.row",
+        actionButton(`Decode the history of ${pluralize(saved.devices, "device")} again`, redecode, outcome),
+      ),
       outcome,
     ];
   }
@@ -138,26 +146,30 @@ export default async function scriptPage({ id, query, signal }) {
   async function save() {
     const wanted = name.value.trim().toLowerCase();
     if (!wanted) throw new Error("Give the script a name.");
-    const isTaken = !id && (await api("v1/codecs")).codecs.some((one) => one.version && one.name === wanted);
+    const isTaken =
+      !id && (await api("v1/codecs")).codecs.some((codec) => codec.version && codec.name === wanted);
     if (isTaken && !confirm(`There is a script named ${wanted}. Replace it?`)) return;
     const saved = await api(codecPath(wanted), {
       method: "PUT",
       json: { script: source.value, title: title.value || null, units: units.read() },
     });
-    const tester = device && (await api(devicePath(device)));
+    const testDevice = device && (await api(devicePath(device)));
     const use = () =>
       api(devicePath(device), { method: "PUT", json: { codec: saved.name } }).then(
         () => (location.hash = deviceLink(device).hash),
       );
     const outcome = h("div");
     fill(
-      report,
+      feedback,
       notice("good", `Saved as version ${saved.version} of ${saved.name}.`),
-      saved.warnings.length > 0 && offerToDecodeAgain(saved),
-      tester &&
-        !tester.link &&
-        tester.codec !== saved.name &&
-        h("div.row", action(`Use it for ${tester.name ?? tester.id}`, use, outcome, { primary: true })),
+      saved.warnings.length > 0 && offerRedecode(saved),
+      testDevice &&
+        !testDevice.link &&
+        testDevice.codec !== saved.name &&
+        h(
+          "div.row",
+          actionButton(`Use it for ${testDevice.name ?? testDevice.id}`, use, outcome, { primary: true }),
+        ),
       outcome,
     );
   }
@@ -165,7 +177,7 @@ export default async function scriptPage({ id, query, signal }) {
   async function remove() {
     if (
       !confirm(
-        `Remove ${id} with all its versions? New frames of its ${counted(known.devices, "device")} will not be decoded.`,
+        `Remove ${id} with all its versions? New frames of its ${pluralize(known.devices, "device")} will not be decoded.`,
       )
     )
       return;
@@ -175,23 +187,23 @@ export default async function scriptPage({ id, query, signal }) {
 
   async function showVersion(event) {
     await api(codecPath(id, "/script"), { query: { version: event.target.value } }).then(
-      (one) => (source.value = one.script),
-      (error) => fill(report, faults(error)),
+      (loaded) => (source.value = loaded.script),
+      (error) => fill(feedback, errorNotices(error)),
     );
-    tried.refresh();
+    testResults.refresh();
   }
 
   function choose(chosen) {
     device = chosen;
-    tried.refresh();
+    testResults.refresh();
   }
-  const versions = known?.versions.map((one) => [
-    one.version,
-    `${one.version}: ${moment(one.created_at)}, ${one.created_by}`,
+  const versions = known?.versions.map((entry) => [
+    entry.version,
+    `${entry.version}: ${dateTime(entry.created_at)}, ${entry.created_by}`,
   ]);
-  const typed = { oninput: () => tried.refresh(TYPING_MS) };
+  const retestOnInput = { oninput: () => testResults.refresh(DEBOUNCE_MS) };
   return [
-    heading(known?.title ?? "Add a script", known && action("Remove", remove, report)),
+    heading(known?.title ?? "Add a script", known && actionButton("Remove", remove, feedback)),
     h(
       "div.columns",
       card(
@@ -203,19 +215,19 @@ export default async function scriptPage({ id, query, signal }) {
           versions?.length > 1 &&
             field("Start from version", select(versions, known.version, { onchange: showVersion })),
         ),
-        h("div.stack", typed, field("Script", source), units.element),
-        field("Or a file", h("input", { type: "file", accept: ".js,.txt", onchange: upload })),
-        h("div.row", action("Save", save, report, { primary: true })),
-        report,
+        h("div.stack", retestOnInput, field("Script", source), units.element),
+        field("Or upload a file", h("input", { type: "file", accept: ".js,.txt", onchange: upload })),
+        h("div.row", actionButton("Save", save, feedback, { primary: true })),
+        feedback,
       ),
       card(
-        "Try it",
+        "Test",
         h(
           "div.row",
           devicePicker(device, choose),
-          h("div.row", typed, field("Or a frame in hex", hex), field("Its port", port)),
+          h("div.row", retestOnInput, field("Or a frame in hex", hex), field("Port", port)),
         ),
-        tried,
+        testResults,
       ),
     ),
   ];

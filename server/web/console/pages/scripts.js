@@ -1,21 +1,23 @@
+// The list of script codecs.
+
 import { api, session } from "../api.js";
-import { badge, card, empty, h, heading, table } from "../dom.js";
+import { badge, card, emptyState, h, heading, table } from "../dom.js";
 import { ago } from "../format.js";
 
 const ORIGINS = { operator: "Added here", catalogue: "From a catalogue" };
 
 export default async function scriptsPage() {
-  const scripts = (await api("v1/codecs")).codecs.filter((one) => one.version);
-  const row = (one) => [
+  const scripts = (await api("v1/codecs")).codecs.filter((codec) => codec.version);
+  const row = (codec) => [
     [
       session.may("admin")
-        ? h("a", { href: `#/script/${encodeURIComponent(one.name)}` }, one.title)
-        : one.title,
-      one.title !== one.name && h("small", one.name),
+        ? h("a", { href: `#/script/${encodeURIComponent(codec.name)}` }, codec.title)
+        : codec.title,
+      codec.title !== codec.name && h("small", codec.name),
     ],
-    [one.version, " ", one.backed_off && badge("Backed off: it keeps failing", "bad")],
-    one.devices,
-    [ago(one.versions[0].created_at), h("small", ORIGINS[one.origin])],
+    [codec.version, " ", codec.backed_off && badge("Paused after repeated failures", "bad")],
+    codec.devices,
+    [ago(codec.versions[0].created_at), h("small", ORIGINS[codec.origin])],
   ];
   return [
     heading("Scripts", session.may("admin") && h("a.button.primary", { href: "#/script" }, "Add a script")),
@@ -23,8 +25,8 @@ export default async function scriptsPage() {
       null,
       scripts.length
         ? table(["Codec", "Version", "Devices", "Changed"], scripts.map(row))
-        : empty(
-            "No script yet",
+        : emptyState(
+            "No scripts yet",
             "Paste a vendor's JavaScript codec, as made for ChirpStack or The Things Stack, to read any LoRaWAN device.",
           ),
     ),

@@ -1,18 +1,20 @@
+// The page for each site's time zone, shifts and lamp rules.
+
 import { api, session } from "../api.js";
-import { action, card, h, heading, muted } from "../dom.js";
-import { rowsOf } from "../parts/rows.js";
+import { actionButton, card, h, heading, muted } from "../dom.js";
+import { editableRows } from "../parts/rows.js";
 import { siteForm } from "../parts/sites.js";
 
 export default async function shifts() {
   const { sites } = await api("v1/machines/settings");
-  const report = h("div");
-  const usual = {
+  const feedback = h("div");
+  const newSite = {
     time_zone: Intl.DateTimeFormat().resolvedOptions().timeZone,
     shifts: [],
     lamps: sites[0]?.lamps ?? [],
     otherwise: "off",
   };
-  const forms = rowsOf(sites, siteForm, "site", () => usual);
+  const forms = editableRows(sites, siteForm, "site", () => newSite);
   async function save() {
     await api("v1/machines/settings", { method: "PUT", json: { sites: forms.read() } });
     location.hash = "#/machines";
@@ -22,11 +24,11 @@ export default async function shifts() {
     card(
       null,
       muted(
-        "These settings hold for the past too. A shift that ends before it starts runs into the next day.",
+        "These settings also apply to past data. A shift that ends before it starts runs into the next day.",
       ),
       forms.element,
-      report,
-      session.may("operate") && h("div.row", action("Save", save, report, { primary: true })),
+      feedback,
+      session.may("operate") && h("div.row", actionButton("Save", save, feedback, { primary: true })),
     ),
   ];
 }

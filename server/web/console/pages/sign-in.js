@@ -1,5 +1,7 @@
+// The sign-in form, which replaces any page that needs a token.
+
 import { session } from "../api.js";
-import { faults, field, fill, h, notice } from "../dom.js";
+import { errorNotices, field, fill, h, notice } from "../dom.js";
 
 export function signIn() {
   const token = h("input", {
@@ -9,13 +11,13 @@ export function signIn() {
     autofocus: true,
     autocomplete: "off",
   });
-  const report = h("div", session.ending && notice("info", session.ending));
+  const feedback = h("div", session.endReason && notice("info", session.endReason));
   async function submit(event) {
     event.preventDefault();
     try {
-      await session.begin(token.value.trim());
+      await session.signIn(token.value.trim());
     } catch (error) {
-      fill(report, faults(error));
+      fill(feedback, errorNotices(error));
     }
   }
   return h(
@@ -23,11 +25,11 @@ export function signIn() {
     { onsubmit: submit },
     h("h1", "Sign in"),
     field("Token", token),
-    report,
+    feedback,
     h("button.primary", { type: "submit" }, "Sign in"),
     h(
       "p.muted",
-      "The first start printed an admin token. To make another, run ",
+      "The service printed an admin token when it first started. To create another, run ",
       h("code", "fieldcodec token create NAME --scope admin"),
       ".",
     ),

@@ -1,8 +1,10 @@
+// The Status page: the service's health, its connections, its outputs and its tokens.
+
 import { api, session } from "../api.js";
-import { badge, card, empty, h, heading, muted, table } from "../dom.js";
-import { words } from "../format.js";
+import { badge, card, emptyState, h, heading, muted, table } from "../dom.js";
+import { humanize } from "../format.js";
 import { live } from "../live.js";
-import { intake } from "../parts/intake.js";
+import { serviceHealth } from "../parts/service-health.js";
 import { lastError, outputs } from "../parts/outputs.js";
 import { tokens } from "../parts/tokens.js";
 
@@ -11,7 +13,7 @@ const LINK_TONES = { connected: "good", connecting: "warn", down: "bad", stopped
 function linkRow(link) {
   const counts = Object.entries(link.counts)
     .filter(([, count]) => count)
-    .map(([name, count]) => `${words(name)} ${count.toLocaleString("en")}`);
+    .map(([name, count]) => `${humanize(name)} ${count.toLocaleString("en")}`);
   return [
     [h("b", link.name), h("small", link.url)],
     badge(link.state, LINK_TONES[link.state]),
@@ -21,17 +23,17 @@ function linkRow(link) {
 }
 
 function serverRow({ name, kind, downlinks, mqtt }) {
-  const quiet =
+  const idleHint =
     mqtt?.connected &&
     !mqtt.handled &&
-    `Nothing has come on ${mqtt.topics.join(", ")}. If it should have, check the topics.`;
+    `No messages have arrived on ${mqtt.topics.join(", ")}. If you expect some, check the topics.`;
   const broker = mqtt
     ? [
         badge(mqtt.connected ? "connected" : "down", mqtt.connected ? "good" : "bad"),
-        h("small", mqtt.error || quiet),
+        h("small", mqtt.error || idleHint),
       ]
     : muted("Not used");
-  return [[h("b", name), h("small", words(kind))], words(downlinks), broker];
+  return [[h("b", name), h("small", humanize(kind))], humanize(downlinks), broker];
 }
 
 const section = (title, tables, label, ...body) =>
@@ -45,7 +47,7 @@ export default function status({ signal }) {
     (reply) =>
       reply.links.length
         ? table(["Link", "State", "Counts", "Last error"], reply.links.map(linkRow))
-        : empty("No links", "A link is a serial port or a socket, with the devices on it."),
+        : emptyState("No links", "A link is a serial port or a socket, with the devices on it."),
   );
   const servers = live(
     signal,
@@ -53,19 +55,19 @@ export default function status({ signal }) {
     () => api("v1/network-servers"),
     ({ network_servers: all }) =>
       all.length
-        ? table(["Server", "Downlinks by", "MQTT"], all.map(serverRow))
-        : empty(
-            "None is configured",
-            "Webhooks work without one. Add one to send downlinks, or to take uplinks by MQTT.",
+        ? table(["Server", "Downlinks via", "MQTT"], all.map(serverRow))
+        : emptyState(
+            "No network servers",
+            "Webhooks work without one. Add one to send downlinks, or to receive uplinks over MQTT.",
           ),
   );
   return [
     heading(
       "Status",
       h("a.button", { href: "#/connect" }, "Set up a webhook"),
-      h("a.button", { href: "#/changes" }, "Who changed what"),
+      h("a.button", { href: "#/changes" }, "Audit log"),
     ),
-    intake(signal),
+    serviceHealth(signal),
     section("Network servers", "network_servers", "Add a network server", servers),
     section("Links", "links", "Add a link", links),
     section("Outputs", "outputs", "Add an output", outputs(signal)),

@@ -1,27 +1,36 @@
-// States over time, drawn as a band.
+// A horizontal bar that shows states over time, with its legend and its time axis.
 
 import { h, muted } from "../dom.js";
 
-const MARKS = 5;
+const TICK_COUNT = 5;
+const DAY_MS = 86_400_000;
 
-/** `parts` are each a look, a width and a title. */
+/**
+ * Draw the bar. Each part is [style, width, tooltip], where the style is a `data-look` of the style sheet.
+ */
 export function band(label, parts) {
-  const drawn = parts.map(([look, width, title]) => {
-    const part = h("i", { "data-look": look, title });
+  const drawn = parts.map(([style, width, title]) => {
+    const part = h("i", { "data-look": style, title });
     part.style.flexGrow = width;
     return part;
   });
   return h("div.band", { role: "img", "aria-label": label }, drawn);
 }
 
-export const key = (look, ...text) => h("span.key", h("i", { "data-look": look }), text);
+export const legendItem = (style, ...text) => h("span.legend-item", h("i", { "data-look": style }), text);
 
 export function timeAxis(from, to, timeZone) {
-  const [start, length] = [Date.parse(from), Date.parse(to) - Date.parse(from)];
-  const shown = length > 14 * 86_400_000 ? [5, 10] : length > 86_400_000 ? [5, 16] : [11, 16];
-  const mark = (_, index) =>
+  const start = Date.parse(from);
+  const length = Date.parse(to) - start;
+  // Each label is a slice of "2025-01-31 14:05:00": the time, the date and the time, or the date.
+  let labelSlice = [11, 16];
+  if (length > DAY_MS) labelSlice = [5, 16];
+  if (length > 14 * DAY_MS) labelSlice = [5, 10];
+  const tick = (_, index) =>
     muted(
-      new Date(start + (length * index) / (MARKS - 1)).toLocaleString("sv", { timeZone }).slice(...shown),
+      new Date(start + (length * index) / (TICK_COUNT - 1))
+        .toLocaleString("sv", { timeZone })
+        .slice(...labelSlice),
     );
-  return h("div.axis", Array.from({ length: MARKS }, mark));
+  return h("div.axis", Array.from({ length: TICK_COUNT }, tick));
 }

@@ -1,9 +1,9 @@
-// A chart for each of a device's series.
+// The History card: a chart for each of a device's numeric values, and timelines for its states.
 
-import { api, devicePath, download, refusal } from "../api.js";
-import { action, card, empty, h, muted, select } from "../dom.js";
+import { api, devicePath, download, userError } from "../api.js";
+import { actionButton, card, emptyState, h, muted, select } from "../dom.js";
 import families from "../families.js";
-import { byName, channelName, moment, quantity, words } from "../format.js";
+import { byName, channelName, dateTime, humanize, quantity } from "../format.js";
 import { live } from "../live.js";
 import uPlot from "../vendor/uplot.js";
 import { loadTimelines, timelines } from "./timelines.js";
@@ -15,32 +15,43 @@ const RANGES = [
   [720, "Last 30 days"],
   [8760, "Last year"],
 ];
-const AT_FIRST = 7;
-const MOST_TIMELINES = 64;
+const DEFAULT_CHART_COUNT = 7;
+const MAX_TIMELINES = 64;
 const SUMMARIES = {
   hour: "Hourly medians, with the lowest and highest shaded.",
   day: "Daily medians, with the lowest and highest shaded.",
 };
 const seconds = (time) => Date.parse(time) / 1000;
 const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`);
-const ticks = (_, times, __, ___, step) =>
-  times.map((time) => moment(1000 * time).slice(...(step >= 86400 ? [0, 10] : step >= 60 ? [5, 16] : [11])));
 
-/** With a null in each long silence, so that no line pretends to know what happened there. */
+/** Format the labels of the time axis, with as much detail as the step between them needs. */
+function ticks(_plot, times, _axis, _space, step) {
+  const labels = times.map((time) => dateTime(1000 * time));
+  if (step >= 86400) return labels.map((label) => label.slice(0, 10));
+  if (step >= 60) return labels.map((label) => label.slice(5, 16));
+  return labels.map((label) => label.slice(11));
+}
+
+/**
+ * Return uPlot's columns: times, values, maxima and minima. A null is inserted in each long gap between
+ * readings, so that no line is drawn across it.
+ */
 function columns(series) {
   const times = series.times.map(seconds);
   const steps = times
     .slice(1)
     .map((time, index) => time - times[index])
     .sort((a, b) => a - b);
-  const longest = 10 * steps[Math.floor(0.9 * (steps.length - 1))];
+  // A gap is long if it is over ten times the 90th percentile of the intervals.
+  const maxGap = 10 * steps[Math.floor(0.9 * (steps.length - 1))];
   const rows = times.flatMap((time, index) => {
     const row = [time, series.values[index], series.max?.[index] ?? null, series.min?.[index] ?? null];
-    return time - times[index - 1] > longest ? [[time - longest / 2, null, null, null], row] : [row];
+    return time - times[index - 1] > maxGap ? [[time - maxGap / 2, null, null, null], row] : [row];
   });
   return [0, 1, 2, 3].map((column) => rows.map((row) => row[column]));
 }
 
+/** Draw the thresholds, alarms, refills and trend line over a chart. */
 function drawMarks(plot, series, alarms, trend) {
   const {
     ctx,
@@ -58,7 +69,7 @@ function drawMarks(plot, series, alarms, trend) {
     ctx.textAlign = labelAt[0] > left + width / 2 ? "right" : "left";
     ctx.fillText(` ${label} `, labelAt[0], labelAt[1] - 3 * scale);
   }
-  const upright = (tone, time, label) =>
+  const verticalLine = (tone, time, label) =>
     line(tone, [x(time), top], [x(time), top + height], label, [x(time), top + 16 * scale]);
   ctx.save();
   ctx.beginPath();
@@ -71,12 +82,12 @@ function drawMarks(plot, series, alarms, trend) {
       "warn",
       [left, y(value)],
       [left + width, y(value)],
-      `${words(alarm)} ${quantity(value, series.unit)}`,
+      `${humanize(alarm)} ${quantity(value, series.unit)}`,
     );
   }
   for (const alarm of alarms)
-    upright(alarm.active ? "bad" : "good", alarm.time, alarm.active ? "Alarm" : "Cleared");
-  for (const time of trend?.refills ?? []) upright("muted", time, "Refill");
+    verticalLine(alarm.active ? "bad" : "good", alarm.time, alarm.active ? "Alarm" : "Cleared");
+  for (const time of trend?.refills ?? []) verticalLine("muted", time, "Refill");
   if (trend?.line) {
     const [from, to] = trend.line.map(([time, value]) => [x(time), y(value)]);
     line("text", from, to, "Trend", [(from[0] + to[0]) / 2, (from[1] + to[1]) / 2 - 6 * scale]);
@@ -84,14 +95,15 @@ function drawMarks(plot, series, alarms, trend) {
   ctx.restore();
 }
 
-/** Room around one value, too. */
-function levels(low, high) {
-  const room = (high - low) * 0.15 || Math.abs(low) * 0.05 || 1;
-  return [low >= 0 ? Math.max(low - room, 0) : low - room, high + room];
+/** Return the range of the y axis, with a margin even if all values are equal. */
+function yRange(low, high) {
+  const margin = (high - low) * 0.15 || Math.abs(low) * 0.05 || 1;
+  return [low >= 0 ? Math.max(low - margin, 0) : low - margin, high + margin];
 }
 
 function chart(series, alarms, trend, onZoom) {
-  const title = series.channel == null ? words(series.name) : `${channelName(series)} · ch ${series.channel}`;
+  const title =
+    series.channel == null ? humanize(series.name) : `${channelName(series)} · ch ${series.channel}`;
   const reading = h("span.muted");
   const holder = h("div", {
     role: "img",
@@ -102,10 +114,10 @@ function chart(series, alarms, trend, onZoom) {
     grid: { stroke: colour("line"), width: 1 },
     ticks: { show: false },
   };
-  const limits = series.thresholds.map((one) => one.value);
+  const limits = series.thresholds.map((threshold) => threshold.value);
   const showCursor = ({ cursor: { idx }, data }) => {
     reading.textContent =
-      data[1][idx] == null ? "" : `${moment(1000 * data[0][idx])} · ${quantity(data[1][idx], series.unit)}`;
+      data[1][idx] == null ? "" : `${dateTime(1000 * data[0][idx])} · ${quantity(data[1][idx], series.unit)}`;
   };
   const edge = { width: 0, points: { show: false } };
   const height = trend ? 280 : 190;
@@ -128,40 +140,42 @@ function chart(series, alarms, trend, onZoom) {
           range: ({ data: [times] }, first, last) =>
             times[0] === times.at(-1) ? [times[0] - 1800, times[0] + 1800] : [first, last],
         },
-        y: { range: (_, low, high) => levels(Math.min(low, ...limits), Math.max(high, ...limits)) },
+        y: { range: (_, low, high) => yRange(Math.min(low, ...limits), Math.max(high, ...limits)) },
       },
       series: [{}, { stroke: colour("accent"), width: 1.5, points: { size: 4 } }, edge, edge],
       bands: [{ series: [2, 3], fill: `${colour("accent")}30` }],
       hooks: {
-        draw: [(one) => drawMarks(one, series, alarms, trend)],
+        draw: [(drawnPlot) => drawMarks(drawnPlot, series, alarms, trend)],
         setCursor: [showCursor],
-        setScale: [(one, key) => key === "x" && onZoom(one)],
+        setScale: [(scaledPlot, key) => key === "x" && onZoom(scaledPlot)],
       },
     },
     columns(series),
     holder,
   );
   let wasShown = false;
-  const watcher = new ResizeObserver(() => {
-    if (holder.isConnected) plot.setSize({ width: holder.clientWidth, height });
-    // A chart can be ready before its page is shown.
-    else if (wasShown) {
-      watcher.disconnect();
+  const observer = new ResizeObserver(() => {
+    // A chart can be built before its page is shown, so destroy it only after it has been on the page.
+    if (holder.isConnected) {
+      plot.setSize({ width: holder.clientWidth, height });
+    } else if (wasShown) {
+      observer.disconnect();
       plot.destroy();
     }
     wasShown ||= holder.isConnected;
   });
-  watcher.observe(holder);
+  observer.observe(holder);
   const caption = h("figcaption", h("b", title, series.unit && ` (${series.unit})`), reading);
   return h(trend ? "figure.wide" : "figure", caption, holder);
 }
 
 export function charts(device, signal) {
   const family = families[device.family];
-  const range = select([...RANGES, ["", "All history"]], device.link ? (family.lamps.length ? 24 : 1) : "", {
+  const wiredHours = family.lamps.length ? 24 : 1;
+  const range = select([...RANGES, ["", "All history"]], device.link ? wiredHours : "", {
     "aria-label": "Time range",
   });
-  const [report, theme] = [h("div"), matchMedia("(prefers-color-scheme: dark)")];
+  const [feedback, theme] = [h("div"), matchMedia("(prefers-color-scheme: dark)")];
   let showsAll = false;
   let loaded;
   let shownData;
@@ -169,7 +183,7 @@ export function charts(device, signal) {
 
   function save() {
     const period = zoomed ?? loaded;
-    if (!period) throw refusal("No period is shown yet.");
+    if (!period) throw userError("No period is shown yet.");
     return download(
       "v1/export",
       { device: device.id, format: "csv", ...period },
@@ -182,41 +196,44 @@ export function charts(device, signal) {
     zoomed = x.min > times[0] || x.max < times.at(-1) ? { from: at(x.min), to: at(x.max) } : null;
   }
   async function load() {
-    if (zoomed) return shownData; // Nobody wants a chart to jump back while they study it.
+    // Do not redraw a zoomed chart, because that would reset the zoom.
+    if (zoomed) return shownData;
     const from = range.value && new Date(Date.now() - 3_600_000 * range.value).toISOString();
     const history = await api(devicePath(device.id, "/series"), { query: { from } });
     const names = showsAll
-      ? history.timelines.slice(0, MOST_TIMELINES)
-      : family.leadingStates(history.timelines, device);
+      ? history.timelines.slice(0, MAX_TIMELINES)
+      : family.defaultTimelines(history.timelines, device);
     const states =
       history.from < history.to
         ? await loadTimelines(device.id, names, { from: history.from, to: history.to })
         : [];
     loaded = { from: history.from, to: history.to };
-    return (shownData = [
-      history,
-      states,
-      family.hasTrend && (await api(devicePath(device.id, "/trend"))),
-      showsAll,
-      theme.matches,
-    ]);
+    const trend = family.hasTrend && (await api(devicePath(device.id, "/trend")));
+    // The last two items are included so that `live` redraws when they change.
+    shownData = [history, states, trend, showsAll, theme.matches];
+    return shownData;
   }
   function showAll() {
     showsAll = true;
-    again();
+    resetZoom();
   }
-  function again() {
+  function resetZoom() {
     zoomed = null;
-    drawn.refresh();
+    content.refresh();
   }
-  const drawn = live(signal, 60, load, ([history, states, trend]) => {
-    // On and off read better as a timeline.
+  const content = live(signal, 60, load, ([history, states, trend]) => {
+    // Boolean values are shown as timelines instead.
     const series = history.series.filter(
-      (one) => typeof device.state?.values?.[one.name]?.value !== "boolean",
+      (candidate) => typeof device.state?.values?.[candidate.name]?.value !== "boolean",
     );
     if (!series.length && !states.length)
-      return empty("No readings in this time", "Choose a longer range, or wait for the device's next frame.");
-    const hasTrend = (one) => trend && one.channel === trend.channel && one.unit === trend.unit;
+      return emptyState(
+        "No readings in this period",
+        "Choose a longer range, or wait for the device's next frame.",
+      );
+    const hasTrend = (candidate) =>
+      trend && candidate.channel === trend.channel && candidate.unit === trend.unit;
+    // The series with the trend comes first, then channels, other values and the battery.
     series.sort(
       (a, b) =>
         hasTrend(b) - hasTrend(a) ||
@@ -224,28 +241,30 @@ export function charts(device, signal) {
         (a.channel == null) - (b.channel == null) ||
         byName(a.name, b.name),
     );
-    const shown = showsAll ? series : series.filter((one) => family.leadsCharts(one.name)).slice(0, AT_FIRST);
-    const own = (one) => history.alarms.filter((alarm) => alarm.channel === one.channel);
+    const shown = showsAll
+      ? series
+      : series.filter((candidate) => family.isDefaultChart(candidate.name)).slice(0, DEFAULT_CHART_COUNT);
+    const alarmsOf = (item) => history.alarms.filter((alarm) => alarm.channel === item.channel);
     const hasMore = !showsAll && (shown.length < series.length || states.length < history.timelines.length);
     return [
       timelines(device, family, states),
       h(
         "div.charts",
-        shown.map((one) => chart(one, own(one), hasTrend(one) ? trend : null, onZoom)),
+        shown.map((item) => chart(item, alarmsOf(item), hasTrend(item) ? trend : null, onZoom)),
       ),
       h(
         "div.row",
         hasMore && h("button", { onclick: showAll }, "Show all values"),
-        shown.length > 0 && muted("Drag to zoom, double-click to return. ", SUMMARIES[history.resolution]),
+        shown.length > 0 && muted("Drag to zoom, double-click to reset. ", SUMMARIES[history.resolution]),
       ),
     ];
   });
-  range.addEventListener("change", again);
-  theme.addEventListener("change", again, { signal });
+  range.addEventListener("change", resetZoom);
+  theme.addEventListener("change", resetZoom, { signal });
   return card(
     null,
-    h("div.heading", h("h2", "History"), range, action("Download this period", save, report)),
-    report,
-    drawn,
+    h("div.heading", h("h2", "History"), range, actionButton("Download this period", save, feedback)),
+    feedback,
+    content,
   );
 }

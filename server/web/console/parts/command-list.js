@@ -1,14 +1,18 @@
-// One or more commands, each with the form of its schema.
+// An editable list of commands, each with a form that is built from its schema.
 
 import { field, fill, h, select } from "../dom.js";
 import families from "../families.js";
-import { words } from "../format.js";
+import { humanize } from "../format.js";
+import { splitCommandError } from "../server-messages.js";
 import { schemaForm } from "./schema-form.js";
 
-export function commandList(schemas, { control, startFrom, takesSeveral }) {
+const NO_COMMAND = -1;
+
+/** Build the list. `control` and `startFrom` are optional hooks that are passed on to `schemaForm`. */
+export function commandList(schemas, { control, startFrom, allowsSeveral }) {
   const names = Object.keys(schemas);
-  const usual = Object.values(families)
-    .map((one) => one.usualCommand)
+  const defaultName = Object.values(families)
+    .map((family) => family.defaultCommand)
     .find((name) => name in schemas);
   const commands = [];
   const holder = h("div.stack");
@@ -17,8 +21,8 @@ export function commandList(schemas, { control, startFrom, takesSeveral }) {
   function add() {
     const command = {};
     const chosen = select(
-      names.map((name) => [name, words(name)]),
-      usual,
+      names.map((name) => [name, humanize(name)]),
+      defaultName,
       { oninput: draw },
     );
     const body = h("div.stack");
@@ -48,19 +52,22 @@ export function commandList(schemas, { control, startFrom, takesSeveral }) {
   add();
 
   return {
-    element: h("div.stack", holder, takesSeveral && h("div", h("button", { onclick: add }, "Add a command"))),
+    element: h(
+      "div.stack",
+      holder,
+      allowsSeveral && h("div", h("button", { onclick: add }, "Add a command")),
+    ),
     read: () => commands.map(({ form }) => form.read()),
     isComplete: () => commands.every(({ form }) => form.isComplete()),
-    /** Returns the sentences that belong to no field. */
-    showFaults(sentences) {
-      const place = (text) =>
-        text.match(/^commands\[(\d+)\](?:\.|: )(.*)/s) ?? [text, takesSeveral ? -1 : 0, text];
-      const own = (index) =>
-        sentences
-          .map(place)
-          .filter(([, at]) => Number(at) === index)
-          .map((found) => found[2]);
-      return [...own(-1), ...commands.flatMap(({ form }, index) => form.showFaults(own(index)))];
+    /** Show each error beside its field, and return those that belong to no field. */
+    showErrors(messages) {
+      const defaultIndex = allowsSeveral ? NO_COMMAND : 0;
+      const errors = messages.map((text) => splitCommandError(text) ?? { index: defaultIndex, text });
+      const errorsOf = (index) => errors.filter((error) => error.index === index).map((error) => error.text);
+      return [
+        ...errorsOf(NO_COMMAND),
+        ...commands.flatMap(({ form }, index) => form.showErrors(errorsOf(index))),
+      ];
     },
   };
 }

@@ -1,55 +1,72 @@
-// A table of conditions, each with what an operator can do about it.
+// A table of conditions, with buttons to acknowledge and clear them.
 
 import { api, session } from "../api.js";
-import { action, badge, h, muted, table, tableRow } from "../dom.js";
-import { actor, ago, deviceLink, duration, moment, sentence, words } from "../format.js";
-import { KINDS, TONES } from "./standing.js";
+import { actionButton, badge, h, muted, table, tableRow } from "../dom.js";
+import { actorName, ago, dateTime, deviceLink, humanize, sentence, shortDuration } from "../format.js";
+import { KINDS, TONES } from "./device-summary.js";
 
-/** `report` shows faults. `note` is the input whose words go with the next acknowledgement or clearing. */
-export function conditionTable(conditions, { report, refresh, note = { value: null }, withDevice = true }) {
-  function button(one, label, verb, question) {
+/**
+ * Build the table. Errors appear in `feedback`. The text of the input `note` is sent with the next action.
+ */
+export function conditionTable(conditions, { feedback, refresh, note = { value: null }, withDevice = true }) {
+  function button(condition, label, verb, question) {
     async function work() {
       if (question && !confirm(question)) return;
-      await api(`v1/conditions/${one.id}/${verb}`, { json: { note: note.value } });
+      await api(`v1/conditions/${condition.id}/${verb}`, { json: { note: note.value } });
       note.value = "";
       await refresh();
     }
     return (
       session.may("operate") &&
-      action(label, work, report, { key: `${verb} ${one.id}`, primary: verb === "acknowledge" })
+      actionButton(label, work, feedback, { key: `${verb} ${condition.id}`, primary: verb === "acknowledge" })
     );
   }
 
-  function acknowledgement(one) {
-    const known = one.acknowledged;
-    if (known)
+  function acknowledgement(condition) {
+    const acknowledged = condition.acknowledged;
+    if (acknowledged)
       return [
-        `Acknowledged by ${actor(known.by)}`,
-        h("small", ago(known.time), known.note && ` · ${known.note}`),
+        `Acknowledged by ${actorName(acknowledged.by)}`,
+        h("small", ago(acknowledged.time), acknowledged.note && ` · ${acknowledged.note}`),
       ];
-    return (one.active && button(one, "Acknowledge", "acknowledge")) || muted("Not acknowledged");
+    return (condition.active && button(condition, "Acknowledge", "acknowledge")) || muted("Not acknowledged");
   }
 
-  function ending(one) {
-    if (one.active)
-      return button(one, "Clear", "clear", "Clear it by hand? It returns with the next sign of it.");
-    const lasted = duration((new Date(one.cleared_at) - new Date(one.raised_at)) / 1000);
+  function endCell(condition) {
+    if (condition.active)
+      return button(
+        condition,
+        "Clear",
+        "clear",
+        "Clear this condition manually? It is raised again if new data shows the same problem.",
+      );
+    const lasted = shortDuration((new Date(condition.cleared_at) - new Date(condition.raised_at)) / 1000);
     return [
       `Ended after ${lasted}`,
-      h("small", words(one.cleared.reason), one.cleared.note && ` · ${one.cleared.note}`),
+      h(
+        "small",
+        humanize(condition.cleared.reason),
+        condition.cleared.note && ` · ${condition.cleared.note}`,
+      ),
     ];
   }
 
-  function row(one) {
-    const tone = one.active ? TONES[one.severity] : null;
+  function row(condition) {
+    const tone = condition.active ? TONES[condition.severity] : null;
     const cells = [
-      badge(KINDS[one.kind], tone ?? "plain"),
-      [withDevice && h("div", deviceLink(one.device, one.device_name)), sentence(one.message)],
-      [moment(one.raised_at), h("small", ago(one.raised_at))],
-      acknowledgement(one),
-      ending(one),
+      badge(KINDS[condition.kind], tone ?? "plain"),
+      [
+        withDevice && h("div", deviceLink(condition.device, condition.device_name)),
+        sentence(condition.message),
+      ],
+      [dateTime(condition.raised_at), h("small", ago(condition.raised_at))],
+      acknowledgement(condition),
+      endCell(condition),
     ];
     return tableRow(cells, { "data-tone": tone });
   }
-  return h("div.conditions", table(["Kind", "What", "Since", "Acknowledged", "End"], conditions.map(row)));
+  return h(
+    "div.conditions",
+    table(["Kind", "Description", "Since", "Acknowledged", "End"], conditions.map(row)),
+  );
 }

@@ -1,32 +1,35 @@
-// Choosing one device of many, by its name or ID.
+// A search field for choosing a device by its name or ID.
 
 import { api } from "../api.js";
 import { field, fill, h } from "../dom.js";
 
-export function devicePicker(chosen, onChoice, unchosen = "None") {
+export function devicePicker(chosen, onChoice, emptyLabel = "None") {
   const matches = h("datalist", { id: "devices" });
   const input = h("input", {
     type: "search",
     list: "devices",
     value: chosen,
-    placeholder: `${unchosen}; type a name or ID`,
+    placeholder: `${emptyLabel}; type a name or ID`,
     maxlength: 200,
   });
-  let latest = 0;
-  async function look() {
-    const turn = ++latest;
+  let latestRequest = 0;
+  async function findMatches() {
+    const requestNumber = ++latestRequest;
     const { devices } = await api("v1/fleet", { query: { q: input.value, limit: 20, sort: "name" } }).catch(
       () => ({ devices: [] }),
     );
-    if (turn !== latest) return;
+    if (requestNumber !== latestRequest) return;
     fill(
       matches,
-      devices.map((one) => h("option", { value: one.id }, one.name)),
+      devices.map((device) => h("option", { value: device.id }, device.name)),
     );
-    if (input.value !== chosen && (!input.value || devices.some((one) => one.id === input.value)))
-      onChoice((chosen = input.value));
+    const isValid = !input.value || devices.some((device) => device.id === input.value);
+    if (isValid && input.value !== chosen) {
+      chosen = input.value;
+      onChoice(chosen);
+    }
   }
-  input.addEventListener("focus", look);
-  input.addEventListener("input", look);
+  input.addEventListener("focus", findMatches);
+  input.addEventListener("input", findMatches);
   return [field("Device", input), matches];
 }

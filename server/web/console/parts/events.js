@@ -1,45 +1,55 @@
-// A device's events with their values and raw frames, the newest first.
+// The Events card: a device's events with their values and raw frames, newest first.
 
-import { api, devicePath, search } from "../api.js";
-import { badge, card, empty, field, fill, h, select, stepper, table } from "../dom.js";
-import { dayStart, moment, quantity, sentence, summary, words } from "../format.js";
+import { api, devicePath, queryString } from "../api.js";
+import { badge, card, cursorPager, emptyState, field, fill, h, select, table } from "../dom.js";
+import { dateTime, dayStart, humanize, quantity, sentence, summarize } from "../format.js";
 import { live } from "../live.js";
 
-const IN_GIST = 5;
+const MAX_SUMMARY_VALUES = 5;
 
-function gistOf({ data, values, errors }, family) {
+/** Describe an event in one line. */
+function describeEvent({ data, values, errors }, family) {
   if (!data) return errors.length ? sentence(errors[0]) : "Not decoded";
   const named = Object.entries(values).map(
-    ([name, one]) => `${family.label(name)} ${quantity(one.value, one.unit)}`,
+    ([name, reading]) => `${family.label(name)} ${quantity(reading.value, reading.unit)}`,
   );
-  const more = named.length > IN_GIST ? ` and ${named.length - IN_GIST} more` : "";
+  const more = named.length > MAX_SUMMARY_VALUES ? ` and ${named.length - MAX_SUMMARY_VALUES} more` : "";
   return (
-    family.gist(data, values) ||
-    `${named.slice(0, IN_GIST).join(", ")}${more}` ||
-    summary({ ...data, type: null }).slice(0, 200) ||
+    family.eventSummary(data, values) ||
+    `${named.slice(0, MAX_SUMMARY_VALUES).join(", ")}${more}` ||
+    summarize({ ...data, type: null }).slice(0, 200) ||
     "No values"
   );
 }
 
-function row(event, family, before) {
-  const context = before?.context && JSON.stringify(before.context);
-  const link = `#/inspector?${search({ codec: event.codec, hex: event.hex, device: event.device, request: event.request, port: event.fPort, time: event.codec_version && event.time, context })}`;
+function row(event, family, previous) {
+  const context = previous?.context && JSON.stringify(previous.context);
+  const inspectorQuery = {
+    codec: event.codec,
+    hex: event.hex,
+    device: event.device,
+    request: event.request,
+    port: event.fPort,
+    time: event.codec_version && event.time,
+    context,
+  };
+  const link = `#/inspector?${queryString(inspectorQuery)}`;
   const remarks = [...event.errors, ...event.warnings];
   return [
     [
-      moment(event.time),
+      dateTime(event.time),
       event.revision > 1 && h("small", `revision ${event.revision}`),
       event.codec_version && h("small", `script version ${event.codec_version}`),
     ],
     h(
       "div.row.tight",
-      badge(words(event.type), event.errors.length ? "bad" : "plain"),
+      badge(humanize(event.type), event.errors.length ? "bad" : "plain"),
       event.late && badge("Late"),
       event.warnings.length > 0 && badge("Warning", "warn"),
     ),
     h(
       "details",
-      h("summary", { "data-key": `event ${event.id}` }, gistOf(event, family)),
+      h("summary", { "data-key": `event ${event.id}` }, describeEvent(event, family)),
       remarks.map((text) => h("p", sentence(text))),
       h("pre", { tabindex: 0 }, JSON.stringify(event.data, null, 2)),
     ),
@@ -53,7 +63,7 @@ function row(event, family, before) {
 }
 
 export function events(id, family, signal) {
-  const pages = stepper(() => list.refresh());
+  const pages = cursorPager(() => list.refresh());
   const [type, from, to] = [
     select([["", "All"]]),
     h("input", { type: "date" }),
@@ -64,11 +74,11 @@ export function events(id, family, signal) {
     api(devicePath(id, "/events"), {
       query: { ...filters(), values: "true", order: "newest", limit: 10, after: pages.after() },
     });
-  const nothing = () =>
+  const noResults = () =>
     Object.values(filters()).some(Boolean)
-      ? empty("No event matches", "Choose another type or other dates.")
-      : empty(
-          "No frame yet",
+      ? emptyState("No event matches", "Choose another type or other dates.")
+      : emptyState(
+          "No frames yet",
           "Check that the network server's webhook points here, or that the link is connected.",
         );
   const list = live(signal, 5, load, (page) => {
@@ -76,22 +86,16 @@ export function events(id, family, signal) {
       fill(
         type,
         type.firstChild,
-        page.types.map((value) => h("option", { value }, words(value))),
+        page.types.map((value) => h("option", { value }, humanize(value))),
       );
     const rows = page.events.map((event, index) => row(event, family, !type.value && page.events[index + 1]));
     return rows.length
       ? [h("div.events", table(["Time", "Type", "Result", "Raw frame"], rows)), pages.buttons(page.next)]
-      : nothing();
+      : noResults();
   });
   return card(
     "Events",
-    h(
-      "div.row",
-      { onchange: pages.reset },
-      field("Type of event", type),
-      field("From", from),
-      field("To", to),
-    ),
+    h("div.row", { onchange: pages.reset }, field("Event type", type), field("From", from), field("To", to)),
     list,
   );
 }

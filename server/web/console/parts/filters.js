@@ -1,20 +1,22 @@
-// Filters that a page keeps in its address.
+// Filters that a page keeps in its URL.
 
-import { search } from "../api.js";
+import { queryString } from "../api.js";
 import { h } from "../dom.js";
 
-/** `control` ties an element to a key of `asked`, and `input` makes one that is tied. */
-export function addressFilters(page, asked, onChange) {
+/**
+ * Return `control`, which binds an element to a key of `params`, and `input`, which creates a bound input.
+ */
+export function urlFilters(page, params, onChange) {
   function control(key, element) {
     element.addEventListener("change", () => {
-      asked[key] = element.value.trim();
-      history.replaceState(null, "", `#/${page}?${search(asked)}`);
+      params[key] = element.value.trim();
+      history.replaceState(null, "", `#/${page}?${queryString(params)}`);
       onChange();
     });
     return element;
   }
   return {
     control,
-    input: (key, attributes) => control(key, h("input", { value: asked[key], ...attributes })),
+    input: (key, attributes) => control(key, h("input", { value: params[key], ...attributes })),
   };
 }

@@ -1,25 +1,25 @@
-// Operators' limits, of one device or by tag.
+// The cards for limits that operators set, on one device or on all devices with a tag.
 
-import { api, devicePath, refusal, session } from "../api.js";
-import { action, card, field, h, muted, select, table } from "../dom.js";
+import { api, devicePath, session, userError } from "../api.js";
+import { actionButton, card, field, h, muted, select, table } from "../dom.js";
 import families from "../families.js";
-import { quantity, words } from "../format.js";
+import { humanize, quantity } from "../format.js";
 import { live } from "../live.js";
 
-const TESTS = [
+const COMPARISONS = [
   ["below", "is below"],
   ["above", "is above"],
   ["equals", "equals"],
 ];
-const without = (gone) => (limits) => limits.filter((one) => JSON.stringify(one) !== JSON.stringify(gone));
+/** Return a function that removes the given limit from a list of limits. */
+const without = (removed) => (limits) =>
+  limits.filter((limit) => JSON.stringify(limit) !== JSON.stringify(removed));
 
-function rule(limit) {
-  const tests = TESTS.filter(([key]) => key in limit).map(
-    ([key, text]) =>
-      `${text} ${[limit[key]]
-        .flat()
-        .map((one) => quantity(one, limit.unit))
-        .join(" or ")}`,
+/** Describe a limit, such as "is below 3 bar for 60 s". */
+function describeLimit(limit) {
+  const levels = (key) => [limit[key]].flat().map((level) => quantity(level, limit.unit));
+  const tests = COMPARISONS.filter(([key]) => key in limit).map(
+    ([key, text]) => `${text} ${levels(key).join(" or ")}`,
   );
   return [
     tests.join(" or "),
@@ -30,9 +30,12 @@ function rule(limit) {
     .join(" ");
 }
 
-/** `name` is the control that chooses the value, and `unit()` gives the unit that goes with it. */
-function form(before, name, unit, add, report) {
-  const test = select(TESTS);
+/**
+ * Build the form that adds a limit. `name` is the control that chooses the value to watch, and `unit.read()`
+ * returns that value's unit.
+ */
+function form(before, name, unit, add, feedback) {
+  const test = select(COMPARISONS);
   const level = h("input", { size: 8 });
   const [delay, band] = [
     h("input", { type: "number", min: 0, step: "any" }),
@@ -46,9 +49,9 @@ function form(before, name, unit, add, report) {
     const text = level.value.trim();
     const number = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(text) ? Number(text) : null;
     if (!text || (number === null && test.value !== "equals"))
-      throw refusal("Give the level as a number, with a point for decimals.");
+      throw userError("Enter the level as a number, with a point as the decimal separator.");
     if (delay.validity.badInput || band.validity.badInput)
-      throw refusal("The delay and the dead band must be numbers.");
+      throw userError("The delay and the dead band must be numbers.");
     const optional = {
       for_s: delay.valueAsNumber || null,
       dead_band: band.valueAsNumber || null,
@@ -67,27 +70,27 @@ function form(before, name, unit, add, report) {
     field("For (seconds)", delay),
     field("Dead band", band),
     field("Severity", severity),
-    action("Add limit", submit, report),
+    actionButton("Add limit", submit, feedback),
   );
 }
 
 export function deviceLimits(device, signal) {
-  const report = h("div");
-  const watchable = families[device.family].watchable(device);
-  const label = (name) => watchable.find(([one]) => one === name)?.[1] ?? name;
+  const feedback = h("div");
+  const limitTargets = families[device.family].limitTargets(device);
+  const label = (name) => limitTargets.find(([target]) => target === name)?.[1] ?? name;
   async function change(edit) {
     const { limits } = await api(devicePath(device.id));
     await api(devicePath(device.id), { method: "PUT", json: { limits: edit(limits) } });
     await list.refresh();
   }
-  const row = (one, index) => [
-    label(one.name),
-    rule(one),
-    one.severity ?? "alarm",
-    one.tag
-      ? muted(`From the tag ${one.tag}`)
+  const row = (limit, index) => [
+    label(limit.name),
+    describeLimit(limit),
+    limit.severity ?? "alarm",
+    limit.tag
+      ? muted(`From the tag ${limit.tag}`)
       : session.may("operate") &&
-        action("Remove", () => change(without(one)), report, { key: `limit ${index}` }),
+        actionButton("Remove", () => change(without(limit)), feedback, { key: `limit ${index}` }),
   ];
   const load = () =>
     api(devicePath(device.id)).then(({ limits, tag_limits: inherited }) => [...limits, ...inherited]);
@@ -97,8 +100,8 @@ export function deviceLimits(device, signal) {
       : muted("No limit is set."),
   );
 
-  const name = watchable.length ? select(watchable) : h("input");
-  const unitName = () => watchable.find(([one]) => one === name.value)?.[2];
+  const name = limitTargets.length ? select(limitTargets) : h("input");
+  const unitName = () => limitTargets.find(([target]) => target === name.value)?.[2];
   const unit = {
     element: h("span.muted.unit", unitName()),
     read: () => (typeof unitName() === "string" ? unitName() : null),
@@ -107,30 +110,30 @@ export function deviceLimits(device, signal) {
   return card(
     "Limits",
     list,
-    report,
+    feedback,
     session.may("operate") &&
-      form(null, name, unit, (limit) => change((limits) => [...limits, limit]), report),
+      form(null, name, unit, (limit) => change((limits) => [...limits, limit]), feedback),
   );
 }
 
 export function tagLimits(signal) {
-  const report = h("div");
+  const feedback = h("div");
   async function change(tag, edit) {
     const { tags } = await api("v1/limits");
     await api("v1/limits", {
       method: "PUT",
-      json: { tag, limits: edit(tags.find((one) => one.tag === tag)?.limits ?? []) },
+      json: { tag, limits: edit(tags.find((entry) => entry.tag === tag)?.limits ?? []) },
     });
     await list.refresh();
   }
   const rows = ({ tag, limits }) =>
-    limits.map((one, index) => [
+    limits.map((limit, index) => [
       tag,
-      words(one.name),
-      rule(one),
-      one.severity ?? "alarm",
+      humanize(limit.name),
+      describeLimit(limit),
+      limit.severity ?? "alarm",
       session.may("operate") &&
-        action("Remove", () => change(tag, without(one)), report, { key: `${tag} ${index}` }),
+        actionButton("Remove", () => change(tag, without(limit)), feedback, { key: `${tag} ${index}` }),
     ]);
   const list = live(
     signal,
@@ -139,19 +142,19 @@ export function tagLimits(signal) {
     ({ tags }) =>
       tags.length
         ? table(["Tag", "Value", "Raises a condition when it", "Severity", ""], tags.flatMap(rows))
-        : muted("None. A limit here holds for every device that has the tag, now or later."),
+        : muted("No limits are set. A limit here applies to every device that has the tag, now or later."),
   );
   const [tag, name, unit] = [
     h("input", { placeholder: "line=1" }),
     h("input", { placeholder: "red" }),
     h("input"),
   ];
-  const adding = form(
+  const addForm = form(
     field("Devices with tag", tag),
     name,
     { element: field("Unit", unit), read: () => unit.value },
     (limit) => change(tag.value.trim(), (all) => [...all, limit]),
-    report,
+    feedback,
   );
-  return card("Limits by tag", list, report, session.may("operate") && adding);
+  return card("Limits by tag", list, feedback, session.may("operate") && addForm);
 }

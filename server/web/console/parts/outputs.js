@@ -1,8 +1,8 @@
-// Outputs, their backlogs, and the events that they have set aside.
+// The list of outputs, with their backlogs and the events that they have set aside (a dead-letter list).
 
-import { api, refusal, session } from "../api.js";
-import { action, badge, empty, field, fill, h, notice, select, table } from "../dom.js";
-import { ago, dayStart, deviceLink, duration } from "../format.js";
+import { api, session, userError } from "../api.js";
+import { actionButton, badge, emptyState, field, fill, h, notice, select, table } from "../dom.js";
+import { ago, dayStart, deviceLink, shortDuration } from "../format.js";
 import { live } from "../live.js";
 import { devicePicker } from "./device-picker.js";
 
@@ -10,14 +10,14 @@ const TONES = { running: "good", retrying: "warn", paused: "bad", unconfigured: 
 const outputPath = (name, rest) => `v1/outputs/${encodeURIComponent(name)}${rest}`;
 const pathOf = (output, rest) => outputPath(output.name, `/set-aside${rest}`);
 
-export const lastError = (one) =>
-  one.last_error ? [one.last_error.message, h("small", ago(one.last_error.time))] : "–";
+export const lastError = (source) =>
+  source.last_error ? [source.last_error.message, h("small", ago(source.last_error.time))] : "–";
 
 async function load() {
   const reply = await api("v1/outputs");
-  const withEvents = async (one) => ({
-    ...one,
-    events: one.set_aside ? (await api(pathOf(one, ""), { query: { limit: 20 } })).set_aside : [],
+  const withEvents = async (output) => ({
+    ...output,
+    events: output.set_aside ? (await api(pathOf(output, ""), { query: { limit: 20 } })).set_aside : [],
   });
   return Promise.all(reply.outputs.map(withEvents));
 }
@@ -28,16 +28,16 @@ function replayForm(names) {
     h("input", { type: "date" }),
     h("input", { type: "date" }),
   ];
-  const report = h("div");
+  const feedback = h("div");
   let device = null;
   const picker = devicePicker("", (id) => (device = id || null), "All devices");
   async function replay() {
-    if (!from.value) throw refusal("Choose the first day.");
+    if (!from.value) throw userError("Choose the first day.");
     if (picker[0].querySelector("input").value !== (device ?? ""))
-      throw refusal("Choose a device from the list, or leave it empty for all.");
+      throw userError("Choose a device from the list, or leave it empty for all.");
     const json = { from: dayStart(from.value), to: dayStart(to.value, 1) || null, device };
     const { queued } = await api(outputPath(output.value, "/replay"), { json });
-    fill(report, notice("good", `Events queued for ${output.value}: ${queued.toLocaleString("en")}.`));
+    fill(feedback, notice("good", `Events queued for ${output.value}: ${queued.toLocaleString("en")}.`));
   }
   const form = h(
     "div.row.bottom",
@@ -45,56 +45,60 @@ function replayForm(names) {
     field("From", from),
     field("To", to),
     picker,
-    action("Queue them", replay, report),
+    actionButton("Queue events", replay, feedback),
   );
-  return h("details", h("summary", "Send a range of events again"), h("div.stack", form, report));
+  return h("details", h("summary", "Send a range of events again"), h("div.stack", form, feedback));
 }
 
 export function outputs(signal) {
-  const report = h("div");
+  const feedback = h("div");
   function button(label, path, options) {
-    const work = () => api(path, options).then(() => shown.refresh());
+    const work = () => api(path, options).then(() => list.refresh());
     return (
       session.may("operate") &&
-      action(label, work, report, { key: `${label} ${path} ${options.json?.events}` })
+      actionButton(label, work, feedback, { key: `${label} ${path} ${options.json?.events}` })
     );
   }
 
-  function tester(output) {
+  function testButton(output) {
     async function work() {
       const { targets } = await api(outputPath(output.name, "/test"), { method: "POST" });
       fill(
-        report,
-        targets.map((one) =>
-          notice(one.error ? "bad" : "good", one.error ?? `A test message went to ${one.url}`),
+        feedback,
+        targets.map((target) =>
+          notice(target.error ? "bad" : "good", target.error ?? `A test message was sent to ${target.url}`),
         ),
       );
     }
     return (
       output.kind === "notify" &&
       session.may("operate") &&
-      h("div", action("Send a test", work, report, { key: `test ${output.name}` }))
+      h("div", actionButton("Send a test", work, feedback, { key: `test ${output.name}` }))
     );
   }
 
-  const row = (one) => [
-    [h("b", one.name), h("small", one.kind, one.url && ` · ${one.url}`), tester(one)],
-    badge(one.state, TONES[one.state]),
-    [one.backlog.toLocaleString("en"), one.age_s > 0 && h("small", `oldest ${duration(one.age_s)}`)],
-    one.set_aside,
-    lastError(one),
+  const row = (output) => [
+    [h("b", output.name), h("small", output.kind, output.url && ` · ${output.url}`), testButton(output)],
+    badge(output.state, TONES[output.state]),
+    [
+      output.backlog.toLocaleString("en"),
+      output.age_s > 0 && h("small", `oldest ${shortDuration(output.age_s)}`),
+    ],
+    output.set_aside,
+    lastError(output),
   ];
 
-  function troubles(output) {
-    const held = (one) =>
+  /** Show the devices that are blocked by a failing event, and the events that were set aside. */
+  function failures(output) {
+    const heldNotice = (blocked) =>
       notice(
         "warn",
         `${output.name}: `,
-        deviceLink(one.device),
-        ` waits behind event ${one.event}: ${one.reason} `,
-        one.event && button("Set it aside", pathOf(output, `/${one.event}`), { method: "PUT" }),
+        deviceLink(blocked.device),
+        ` is blocked by event ${blocked.event}: ${blocked.reason} `,
+        blocked.event && button("Set it aside", pathOf(output, `/${blocked.event}`), { method: "PUT" }),
       );
-    const aside = ({ event, reason, time }) => [
+    const setAsideRow = ({ event, reason, time }) => [
       event.id,
       deviceLink(event.device),
       reason,
@@ -106,33 +110,33 @@ export function outputs(signal) {
       ),
     ];
     return [
-      output.held?.slice(0, 5).map(held),
+      output.held?.slice(0, 5).map(heldNotice),
       output.events.length > 0 && [
         h(
           "div.heading",
-          h("h3", `Set aside by ${output.name}`),
+          h("h3", `Set aside by ${output.name} (dead-letter list)`),
           button("Replay all", pathOf(output, "/replay"), { json: {} }),
         ),
-        table(["Event", "Device", "Reason", "When", ""], output.events.map(aside)),
+        table(["Event", "Device", "Reason", "Time", ""], output.events.map(setAsideRow)),
       ],
     ];
   }
 
-  const replaying = h("div");
-  const shown = live(signal, 3, load, (all) => {
-    offer(all.filter((one) => one.kind !== "notify").map((one) => one.name));
+  const replayHolder = h("div");
+  const list = live(signal, 3, load, (all) => {
+    updateReplayForm(all.filter((output) => output.kind !== "notify").map((output) => output.name));
     return all.length
-      ? [table(["Output", "State", "Backlog", "Set aside", "Last error"], all.map(row)), all.map(troubles)]
-      : empty(
+      ? [table(["Output", "State", "Backlog", "Set aside", "Last error"], all.map(row)), all.map(failures)]
+      : emptyState(
           "No outputs",
           "An output sends events to MQTT, a webhook or MindSphere, or conditions to e-mail and chat.",
         );
   });
-  /** Drawn anew only when the outputs change, so that what is typed stays. */
-  function offer(names) {
-    if (replaying.dataset.names !== String(names))
-      fill(replaying, names.length > 0 && session.may("operate") && replayForm(names));
-    replaying.dataset.names = names;
+  /** Redraw the replay form only when the outputs change, so that the user's input is kept. */
+  function updateReplayForm(names) {
+    if (replayHolder.dataset.names !== String(names))
+      fill(replayHolder, names.length > 0 && session.may("operate") && replayForm(names));
+    replayHolder.dataset.names = names;
   }
-  return [report, shown, replaying];
+  return [feedback, list, replayHolder];
 }

@@ -2,16 +2,20 @@
 
 import { h } from "../dom.js";
 
-/** `form` gives a row's `controls` and how to `read` them. */
-export function rowsOf(items, form, noun, blank) {
+/** Build the list. `form(item)` returns a row's `controls` and `read()`, and `blank()` returns a new item. */
+export function editableRows(items, form, noun, blank) {
   const rows = new Map();
   const list = h("div.stack");
   function add(item) {
     const { controls, read } = form(item);
+    function remove() {
+      rows.delete(row);
+      row.remove();
+    }
     const row = h(
       "div.row.bottom",
       controls,
-      h("button", { type: "button", onclick: () => (rows.delete(row), row.remove()) }, `Remove ${noun}`),
+      h("button", { type: "button", onclick: remove }, `Remove ${noun}`),
     );
     rows.set(row, read);
     list.append(row);

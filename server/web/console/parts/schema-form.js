@@ -1,15 +1,17 @@
-// Forms from JSON Schema. A control has an `element`, and `read()`, which is undefined while it is empty.
+// Forms that are built from a JSON Schema.
+// A control has an `element` and a function `read()`, which returns undefined while the control is empty.
 
 import { fill, h, muted, notice, select } from "../dom.js";
-import { quantity, words } from "../format.js";
+import { humanize, quantity } from "../format.js";
+import { fieldOfError } from "../server-messages.js";
 
 const NUMBERS = ["integer", "number"];
 
 const isBlank = (value) => value === undefined || JSON.stringify(value) === "{}";
 
-/** The schema without its null alternative. */
+/** Return the schema without its null alternative. */
 export function plain(schema) {
-  const choices = schema.anyOf?.filter((one) => one.type !== "null");
+  const choices = schema.anyOf?.filter((alternative) => alternative.type !== "null");
   return !schema.type && choices?.length === 1 ? { ...schema, anyOf: undefined, ...choices[0] } : schema;
 }
 
@@ -17,10 +19,11 @@ function parsed(text) {
   try {
     return JSON.parse(text);
   } catch {
-    return text; // The service says what is wrong with it, in the field's own terms.
+    return text; // The service will reject it with a message that is specific to the field.
   }
 }
 
+/** Build a drop-down control from [value, text] pairs. `blank` is the text of an optional empty choice. */
 export function choice(options, label, blank) {
   const element = select(
     [...(blank ? [["", blank]] : []), ...options.map(([, text], index) => [index, text])],
@@ -30,6 +33,7 @@ export function choice(options, label, blank) {
   return { element, read: () => options[element.value]?.[0] };
 }
 
+/** Build the input for a number or a string. */
 export function scalar(schema, label) {
   const isNumber = NUMBERS.includes(schema.type);
   const limits =
@@ -42,7 +46,8 @@ export function scalar(schema, label) {
   function read() {
     if (input.validity.badInput) return "not a number";
     if (input.value === "") return undefined;
-    return isNumber ? input.valueAsNumber : schema.type === "string" ? input.value : parsed(input.value);
+    if (isNumber) return input.valueAsNumber;
+    return schema.type === "string" ? input.value : parsed(input.value);
   }
   return {
     element: h("div.row", input, schema["x-unit"] && muted(schema["x-unit"])),
@@ -101,22 +106,22 @@ function objectControl(schema, form, isRequired) {
     const property = plain(given);
     if ("const" in property) constants[name] = property.const;
     if ("const" in property || property.readOnly) continue;
-    const label = words(name);
-    const one = control(property, label, name, schema.required?.includes(name), form);
-    const fault = h("small.fault", { "aria-live": "polite" });
-    const own = { ...one, fault };
-    one.element.addEventListener(
+    const label = humanize(name);
+    const child = control(property, label, name, schema.required?.includes(name), form);
+    const errorText = h("small.fault", { "aria-live": "polite" });
+    const entry = { ...child, errorText };
+    child.element.addEventListener(
       "input",
-      (event) => (own.isTouched ||= event.target.matches("input, select, textarea")),
+      (event) => (entry.isTouched ||= event.target.matches("input, select, textarea")),
     );
-    controls.set(name, own);
+    controls.set(name, entry);
     const help = given.description ?? property.description;
     rows.push(
       h(
         "div.property",
-        h("span", label, schema.required?.includes(name) && h("small", "needed")),
-        one.element,
-        fault,
+        h("span", label, schema.required?.includes(name) && h("small", "required")),
+        child.element,
+        errorText,
         help && h("small", help),
       ),
     );
@@ -126,24 +131,22 @@ function objectControl(schema, form, isRequired) {
     controls,
     read() {
       const entries = [...controls]
-        .map(([name, one]) => [name, one.read()])
+        .map(([name, child]) => [name, child.read()])
         .filter(([, value]) => value !== undefined);
       return entries.length || isRequired ? { ...constants, ...Object.fromEntries(entries) } : undefined;
     },
   };
 }
 
+/** Build the control that fits a schema. */
 function control(schema, label, name, isRequired, form) {
-  const blank = isRequired
-    ? "Choose…"
-    : schema.default == null
-      ? "–"
-      : `Default (${quantity(schema.default)})`;
-  const special = form.control?.(schema, label, name, form);
-  if (special) return special;
+  const defaultText = schema.default == null ? "–" : `Default (${quantity(schema.default)})`;
+  const blank = isRequired ? "Choose…" : defaultText;
+  const custom = form.control?.(schema, label, name, form);
+  if (custom) return custom;
   if (schema.enum)
     return choice(
-      schema.enum.map((value) => [value, words(value)]),
+      schema.enum.map((value) => [value, humanize(value)]),
       label,
       blank,
     );
@@ -163,37 +166,43 @@ function control(schema, label, name, isRequired, form) {
 }
 
 /**
- * `special(schema, label, name, form)` may give a field a control of its own.
- * `startFrom(form)` may give `values`, which fill all fields but those in `keep` whenever its `key` changes.
- * `showFaults` takes sentences that start with a path, and returns those of no field.
+ * Build the form of an object schema.
+ * `customControl(schema, label, name, form)` may return a control to use for a field.
+ * `startFrom(form)` may return initial `values`. Whenever its `key` changes, they are written to all fields
+ * except those in `keep`.
  */
-export function schemaForm(schema, special, startFrom) {
-  const form = { control: special, followers: [], value: (name) => root.controls.get(name)?.read() };
+export function schemaForm(schema, customControl, startFrom) {
+  const form = {
+    control: customControl,
+    changeListeners: [],
+    value: (name) => root.controls.get(name)?.read(),
+  };
   const root = objectControl(schema, form, true);
   const caution = h("div");
-  let started;
-  function follow() {
-    form.followers.forEach((follower) => follower());
+  let appliedKey;
+  function onChange() {
+    form.changeListeners.forEach((listener) => listener());
     const start = startFrom?.(form);
-    if (!start || start.key === started) return;
-    started = start.key;
-    for (const [name, one] of root.controls)
-      if (!start.keep?.includes(name)) one.write?.(start.values?.[name]);
+    if (!start || start.key === appliedKey) return;
+    appliedKey = start.key;
+    for (const [name, child] of root.controls)
+      if (!start.keep?.includes(name)) child.write?.(start.values?.[name]);
     fill(caution, start.caution && notice("warn", start.caution));
   }
-  root.element.addEventListener("input", follow);
-  follow();
+  root.element.addEventListener("input", onChange);
+  onChange();
 
-  function showFaults(sentences) {
-    const rest = new Set(sentences);
-    for (const [name, { element, fault, read, isTouched }] of root.controls) {
-      const all = sentences.filter((text) => text.split(/[.:[]/)[0] === name);
+  /** Show each error beside the field that it starts with, and return those that belong to no field. */
+  function showErrors(messages) {
+    const rest = new Set(messages);
+    for (const [name, { element, errorText, read, isTouched }] of root.controls) {
+      const all = messages.filter((text) => fieldOfError(text) === name);
       all.forEach((text) => rest.delete(text));
-      // A field that nobody has come to yet is not wrong.
-      const own = isTouched || !isBlank(read()) ? all : [];
-      fault.textContent = own.map((text) => text.slice(name.length).replace(/^[.:] ?/, "")).join("; ");
+      // Do not mark an empty field as wrong before the user has touched it.
+      const shown = isTouched || !isBlank(read()) ? all : [];
+      errorText.textContent = shown.map((text) => text.slice(name.length).replace(/^[.:] ?/, "")).join("; ");
       const input = element.querySelector("input, select") ?? element;
-      input.ariaInvalid = String(own.length > 0);
+      input.ariaInvalid = String(shown.length > 0);
     }
     return [...rest];
   }
@@ -201,5 +210,5 @@ export function schemaForm(schema, special, startFrom) {
     (schema.required ?? []).every(
       (name) => !root.controls.has(name) || !isBlank(root.controls.get(name).read()),
     );
-  return { element: h("div.stack", caution, root.element), read: root.read, isComplete, showFaults };
+  return { element: h("div.stack", caution, root.element), read: root.read, isComplete, showErrors };
 }

@@ -2,10 +2,10 @@
 
 import { field, h, select } from "../dom.js";
 import families from "../families.js";
-import { words } from "../format.js";
-import { rowsOf } from "./rows.js";
+import { humanize } from "../format.js";
+import { editableRows } from "./rows.js";
 
-export const MEANINGS = { running: "Running", stopped: "Stopped", waiting: "Waiting", off: "Off" };
+export const MACHINE_STATES = { running: "Running", stopped: "Stopped", waiting: "Waiting", off: "Off" };
 const DAYS = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"];
 const LIGHTS = [
   ["", "on or flashing"],
@@ -26,7 +26,7 @@ function shiftForm(shift) {
       field("Ends", end),
       h(
         "div.row",
-        days.map((box, index) => h("label.row.tight", box, words(DAYS[index]))),
+        days.map((box, index) => h("label.row.tight", box, humanize(DAYS[index]))),
       ),
     ],
     read: () => ({
@@ -42,10 +42,13 @@ function ruleForm(rule) {
   const lamp = select(
     Object.values(families)
       .flatMap((family) => family.lamps)
-      .map((name) => [name, words(name)]),
+      .map((name) => [name, humanize(name)]),
     rule.lamp,
   );
-  const [state, means] = [select(LIGHTS, rule.state ?? ""), select(Object.entries(MEANINGS), rule.means)];
+  const [state, means] = [
+    select(LIGHTS, rule.state ?? ""),
+    select(Object.entries(MACHINE_STATES), rule.means),
+  ];
   return {
     controls: [field("Lamp", lamp), field("When it is", state), field("Means", means)],
     read: () => ({ lamp: lamp.value, state: state.value || null, means: means.value }),
@@ -58,9 +61,9 @@ export function siteForm(site) {
     [...new Set([site.time_zone, "UTC", ...Intl.supportedValuesOf("timeZone")])].map((name) => [name, name]),
     site.time_zone,
   );
-  const shifts = rowsOf(site.shifts, shiftForm, "shift", () => ({ days: DAYS }));
-  const rules = rowsOf(site.lamps, ruleForm, "lamp", () => ({}));
-  const otherwise = select(Object.entries(MEANINGS), site.otherwise);
+  const shifts = editableRows(site.shifts, shiftForm, "shift", () => ({ days: DAYS }));
+  const rules = editableRows(site.lamps, ruleForm, "lamp", () => ({}));
+  const otherwise = select(Object.entries(MACHINE_STATES), site.otherwise);
   return {
     controls: h(
       "fieldset.whole",
@@ -68,9 +71,9 @@ export function siteForm(site) {
       h("div.row.bottom", field("Machines with tag", tag), field("Time zone", zone)),
       h("h2", "Shifts"),
       shifts.element,
-      h("h2", "Lamps: the first that fits holds"),
+      h("h2", "Lamps: the first matching rule applies"),
       rules.element,
-      h("div.row", field("With none of these", otherwise)),
+      h("div.row", field("If no rule matches", otherwise)),
     ),
     read: () => ({
       tag: tag.value.trim() || null,

@@ -1,36 +1,36 @@
-// A device's values with few states, and the time in each.
+// Timelines of a device's discrete values, with the total time in each state.
 
 import { api, devicePath, download } from "../api.js";
-import { action, h, muted } from "../dom.js";
-import { length, moment, quantity, words } from "../format.js";
-import { band, key, timeAxis } from "./band.js";
+import { actionButton, h, muted } from "../dom.js";
+import { dateTime, humanize, longDuration, quantity } from "../format.js";
+import { band, legendItem, timeAxis } from "./band.js";
 
-const MOST_PARTS = 600;
-const LOOKS = 5;
+const MAX_PARTS = 600;
+const COLOUR_COUNT = 5;
 const nameOf = (value) => (typeof value === "string" ? value : JSON.stringify(value));
-const SHOWN = { true: "on", false: "off" };
+const BOOLEAN_LABELS = { true: "on", false: "off" };
 
-/** One after the other, since the service lets only a few such requests wait. */
+/** Load the timelines one after another, because the service queues only a few of these requests. */
 export async function loadTimelines(id, names, query) {
   const loaded = [];
-  for (const name of names)
-    loaded.push({
-      name,
-      ...(await api(devicePath(id, "/timeline"), { query: { name, ...query } }).catch((error) => ({
-        fault: error.message,
-      }))),
-    });
+  for (const name of names) {
+    try {
+      loaded.push({ name, ...(await api(devicePath(id, "/timeline"), { query: { name, ...query } })) });
+    } catch (error) {
+      loaded.push({ name, error: error.message });
+    }
+  }
   return loaded;
 }
 
-/** Spans that are too thin to see are gathered, and drawn as the state that took most of their time. */
-function visible(spans) {
+/** Merge spans that are too narrow to see. A merged span gets the state that lasted longest in it. */
+function mergeNarrowSpans(spans) {
   const width = (span) => Date.parse(span.to) - Date.parse(span.from);
-  const least =
-    spans.length > MOST_PARTS ? width({ from: spans[0].from, to: spans.at(-1).to }) / MOST_PARTS : 0;
+  const minWidth =
+    spans.length > MAX_PARTS ? width({ from: spans[0].from, to: spans.at(-1).to }) / MAX_PARTS : 0;
   const parts = [];
   for (const span of spans) {
-    if (!parts.length || width(parts.at(-1)) >= least || width(span) >= least)
+    if (!parts.length || width(parts.at(-1)) >= minWidth || width(span) >= minWidth)
       parts.push({ from: span.from, times: new Map() });
     const part = Object.assign(parts.at(-1), { to: span.to });
     part.times.set(span.value, (part.times.get(span.value) ?? 0) + width(span));
@@ -42,55 +42,56 @@ function visible(spans) {
   }));
 }
 
-function timeline(device, family, { name, spans, seconds, fault }, report) {
+function timeline(device, family, { name, spans, seconds, error }, feedback) {
   const label = family.label(name);
-  if (fault) return h("div.lane", h("b", label), muted(fault));
+  if (error) return h("div.timeline-row", h("b", label), muted(error));
   const states = Object.keys(seconds)
     .filter((state) => seconds[state] > 0)
     .sort();
-  const look = (state) =>
-    state === "unknown"
-      ? state
-      : (family.look(name, state) ??
-        (["off", "false", "0"].includes(state) ? "off" : `s${states.indexOf(state) % LOOKS}`));
-  const shown = (state) => (Object.hasOwn(SHOWN, state) ? SHOWN[state] : state.replaceAll("_", " "));
-  const totals = states.map((state) => `${shown(state)} ${length(seconds[state])}`);
-  const parts = visible(spans).map((one) => [
-    look(nameOf(one.value)),
-    one.width,
-    `${words(quantity(one.value))}: ${moment(one.from)} to ${moment(one.to)}`,
+  function styleOf(state) {
+    if (state === "unknown") return state;
+    const isOff = ["off", "false", "0"].includes(state);
+    return family.stateStyle(name, state) ?? (isOff ? "off" : `s${states.indexOf(state) % COLOUR_COUNT}`);
+  }
+  const stateLabel = (state) =>
+    Object.hasOwn(BOOLEAN_LABELS, state) ? BOOLEAN_LABELS[state] : state.replaceAll("_", " ");
+  const totals = states.map((state) => `${stateLabel(state)} ${longDuration(seconds[state])}`);
+  const parts = mergeNarrowSpans(spans).map((part) => [
+    styleOf(nameOf(part.value)),
+    part.width,
+    `${humanize(quantity(part.value))}: ${dateTime(part.from)} to ${dateTime(part.to)}`,
   ]);
   const query = { name, from: spans[0].from, to: spans.at(-1).to, format: "csv" };
-  const save = action(
+  const save = actionButton(
     "CSV",
     () => download(devicePath(device.id, "/timeline"), query, `${device.id}-${name}.csv`),
-    report,
+    feedback,
     { key: `timeline ${name}` },
   );
   save.classList.add("small");
   save.ariaLabel = `CSV of ${label}`;
   return h(
-    "div.lane",
+    "div.timeline-row",
     h("b", label),
     band(`${label}: ${totals.join(", ")}`, parts),
     save,
     h(
-      "div.row.keys",
-      states.map((state, index) => key(look(state), totals[index])),
+      "div.row.legend",
+      states.map((state, index) => legendItem(styleOf(state), totals[index])),
     ),
   );
 }
 
 export function timelines(device, family, loaded) {
-  const report = h("div");
-  const spans = loaded.find((one) => one.spans)?.spans;
+  const feedback = h("div");
+  const spans = loaded.find((item) => item.spans)?.spans;
   return (
     loaded.length > 0 &&
     h(
-      "div.lanes",
-      loaded.map((one) => timeline(device, family, one, report)),
-      spans && h("div.lane", h("span"), timeAxis(spans[0].from, spans.at(-1).to)),
-      report,
+      "div.timelines",
+      loaded.map((item) => timeline(device, family, item, feedback)),
+      spans && h("div.timeline-row", h("span"), timeAxis(spans[0].from, spans.at(-1).to)),
+      feedback,
     )
   );
 }

@@ -1,8 +1,8 @@
-// Making and revoking tokens.
+// The Tokens card: create and revoke API tokens.
 
 import { api } from "../api.js";
-import { action, card, copyable, field, fill, h, notice, select, table } from "../dom.js";
-import { moment } from "../format.js";
+import { actionButton, card, copyable, field, fill, h, notice, select, table } from "../dom.js";
+import { dateTime } from "../format.js";
 import { live } from "../live.js";
 
 const SCOPES = [
@@ -15,14 +15,14 @@ const SCOPES = [
 export function tokens(signal) {
   const name = h("input", { maxlength: 64, placeholder: "chirpstack" });
   const scope = select(SCOPES);
-  const report = h("div.stack");
+  const feedback = h("div.stack");
 
   async function create() {
     const { token } = await api("v1/tokens", {
       json: { name: name.value || name.placeholder, scopes: [scope.value] },
     });
     fill(
-      report,
+      feedback,
       notice("good", "Copy it now. It cannot be shown again."),
       copyable("Token", token),
       scope.value === "ingest" && copyable("As a header", `Bearer ${token}`),
@@ -30,24 +30,24 @@ export function tokens(signal) {
     await list.refresh();
   }
 
-  async function revoke(one) {
-    if (!confirm(`Revoke ${one.name} for good?`)) return;
-    await api(`v1/tokens/${encodeURIComponent(one.name)}`, { method: "DELETE" });
+  async function revoke(token) {
+    if (!confirm(`Permanently revoke ${token.name}?`)) return;
+    await api(`v1/tokens/${encodeURIComponent(token.name)}`, { method: "DELETE" });
     await list.refresh();
   }
 
-  const row = (one) => [
-    one.name,
-    one.scopes.join(", "),
-    moment(one.created_at),
-    action("Revoke", () => revoke(one), report),
+  const row = (token) => [
+    token.name,
+    token.scopes.join(", "),
+    dateTime(token.created_at),
+    actionButton("Revoke", () => revoke(token), feedback),
   ];
   const list = live(
     signal,
     0,
     () => api("v1/tokens"),
     (reply) => {
-      const active = reply.tokens.filter((one) => !one.revoked_at);
+      const active = reply.tokens.filter((token) => !token.revoked_at);
       return active.length > 0 && table(["Name", "Scopes", "Created", ""], active.map(row));
     },
   );
@@ -58,8 +58,8 @@ export function tokens(signal) {
       "div.row.bottom",
       field("Name", name),
       field("Scope", scope),
-      action("Create token", create, report, { primary: true }),
+      actionButton("Create token", create, feedback, { primary: true }),
     ),
-    report,
+    feedback,
   );
 }

@@ -1,6 +1,6 @@
-// A leak trend in words.
+// The display of a leak trend: its verdict, the rate of loss, and when the threshold is reached.
 
-import { badge, facts, h, muted } from "../dom.js";
+import { badge, definitionList, h, muted } from "../dom.js";
 import { quantity, sentence } from "../format.js";
 
 const VERDICTS = {
@@ -8,19 +8,19 @@ const VERDICTS = {
   leaking: ["Leaking", "bad"],
   tight: ["Tight", "good"],
   rising: ["Rising", "warn"],
-  inconclusive: ["Cannot tell"],
+  inconclusive: ["Inconclusive"],
   no_density_channel: ["No density channel"],
 };
 
 export function verdict(trend) {
-  const own =
+  const statusBadge =
     !(trend.out_of_date && trend.status === "inconclusive") &&
     badge(...(VERDICTS[trend.status] ?? ["Too little data"]));
   const isContradicted = trend.below_threshold && trend.status === "tight";
   return h(
     "span.row.tight",
     trend.below_threshold && badge("Below now", "bad"),
-    !isContradicted && own,
+    !isContradicted && statusBadge,
     trend.out_of_date && badge("Out of date", "warn"),
   );
 }
@@ -28,11 +28,11 @@ export function verdict(trend) {
 export function loss({ loss_percent_per_year: rate, interval, lost_percent: lost, status }) {
   if (status === "dropping") return h("b", `${lost.toFixed(1)} % lost`);
   if (!interval) return muted("No rate yet");
-  const shown = (number) => number.toFixed(Math.abs(rate) < 10 ? 2 : 0);
-  return [h("b", `${shown(rate)} % a year `), muted(`(${interval.map(shown).join(" to ")})`)];
+  const format = (number) => number.toFixed(Math.abs(rate) < 10 ? 2 : 0);
+  return [h("b", `${format(rate)} % a year `), muted(`(${interval.map(format).join(" to ")})`)];
 }
 
-export function reaches({
+export function thresholdForecast({
   reaches_threshold: when,
   threshold,
   value,
@@ -46,16 +46,16 @@ export function reaches({
     return muted(
       ["leaking", "dropping"].includes(status) && threshold == null ? "No low threshold is known" : "–",
     );
-  const span = when.earliest ? `(${when.earliest} to ${when.latest ?? "never"})` : "(at this pace)";
+  const span = when.earliest ? `(${when.earliest} to ${when.latest ?? "never"})` : "(at this rate)";
   return [h("b", `${when.date ?? "In over 100 years"} `), muted(`${span} at ${quantity(threshold, unit)}`)];
 }
 
 export function trendFacts(trend) {
   const isLosing = ["leaking", "dropping"].includes(trend.status);
-  return facts([
+  return definitionList([
     ["Verdict", h("div.row", verdict(trend), muted(sentence(trend.reason)))],
     (trend.interval || isLosing) && [trend.interval ? "Loss, with 95 % interval" : "Loss", loss(trend)],
-    (isLosing || trend.below_threshold) && ["Reaches the low threshold", reaches(trend)],
-    trend.interval && ["Rests on", `${trend.days} days since ${trend.since.slice(0, 10)}`],
+    (isLosing || trend.below_threshold) && ["Reaches the low threshold", thresholdForecast(trend)],
+    trend.interval && ["Based on", `${trend.days} days since ${trend.since.slice(0, 10)}`],
   ]);
 }

@@ -1,4 +1,4 @@
-"""Chromium against the real service."""
+"""The console's main pages, tested in Chromium against the real service."""
 
 import re
 from datetime import UTC, datetime, timedelta
@@ -19,7 +19,7 @@ from tests.support.web_server import web_server
 HTML = '<img src=x onerror="alert(1)"><b>Bay</b>'
 
 
-def go(page, title):
+def open_page(page, title):
     page.get_by_role("navigation").get_by_role("link", name=title).click()
 
 
@@ -45,9 +45,8 @@ def test_from_sign_in_to_an_applied_alarm(process, page, sign_in):
         page.get_by_role("link", name="Build a downlink").click()
         page.get_by_label("Low threshold", exact=True).fill("5.8")
         expect(page.get_by_label("Low threshold unit", exact=True)).to_have_value("value")
-        expect(page.locator(".copyable code").first).to_have_text(
-            "0120000000801ca5"
-        )  # 2500 + 5.8 / 12 * 10000
+        # The raw level is 2500 + 5.8 / 12 * 10000.
+        expect(page.locator(".copyable code").first).to_have_text("0120000000801ca5")
         page.get_by_role("button", name="Send to").dblclick()
         expect(page.locator(".entry .badge")).to_have_text("queued")
         network.uplink(device)
@@ -58,7 +57,7 @@ def test_from_sign_in_to_an_applied_alarm(process, page, sign_in):
 def test_a_wrong_token_search_paging_and_sign_out(process, page, sign_in):
     api = process.start()
     api.post("/v1/devices/import", data="id\n" + "\n".join(f"meter-{number:03}" for number in range(120)))
-    page.refusals = [401]
+    page.expected_statuses = [401]
     page.goto(api.url)
     page.get_by_label("Token").fill("wrong")
     page.keyboard.press("Enter")
@@ -96,7 +95,7 @@ def test_setting_a_range_and_inspecting_the_frame(process, page, sign_in):
     expect(page.locator(".byte")).to_have_count(len(DATA) // 2)
     expect(page.get_by_role("table")).to_contain_text("2.6304 bar")
     page.get_by_role("textbox").first.fill("01 04 00 1254 01 21")
-    expect(page.get_by_role("alert")).to_contain_text("It broke at byte")
+    expect(page.get_by_role("alert")).to_contain_text("Decoding failed at byte")
     expect(page.locator(".byte.broken").last).to_have_text("21")
 
 
@@ -111,9 +110,8 @@ def test_the_builder_without_a_device_or_a_token(process, page):
     )
     page.get_by_label("Alarm measurement period").fill("60")
     page.get_by_label("Transaction ID").fill("7")
-    expect(page.locator(".copyable code").first).to_have_text(
-        "0702000000b400030000003c001200"
-    )  # example 4.3.1
+    # These are the bytes of example 4.3.1 in the sensor's manual.
+    expect(page.locator(".copyable code").first).to_have_text("0702000000b400030000003c001200")
 
     for protocol in codec.loadable():
         if commands := protocol.commands():
@@ -138,7 +136,7 @@ def test_a_tower_is_drawn_as_lights_and_can_be_controlled(process, page, sign_in
         expect(page.locator(".sticky")).to_contain_text("red flashing")
         page.get_by_role("button", name="Send to").click()
         expect(page.locator(".entry .badge")).to_have_text("applied")
-        go(page, "Status")
+        open_page(page, "Status")
         expect(page.get_by_role("row", name=re.compile("^line"))).to_contain_text("connected")
 
 
@@ -148,7 +146,7 @@ def test_import_status_and_the_reference(process, page, sign_in):
         api = process.start(config=output_to(receiver))
         Sensor(api).send(DATA)
         sign_in(api)
-        go(page, "Import")
+        open_page(page, "Import")
         content = "ID;Name\n70-B3-D5-E7-5E-00-B0-01;Übergabe\n7,03E+15;x\n".encode("cp1252")
         page.get_by_label("CSV file").set_input_files(
             {"name": "a.csv", "mimeType": "text/csv", "buffer": content}
@@ -158,17 +156,17 @@ def test_import_status_and_the_reference(process, page, sign_in):
         expect(page.get_by_role("heading", name="Imported")).to_be_visible()
         assert api.device("70b3d5e75e00b001")["name"] == "Übergabe"
 
-        go(page, "Status")
+        open_page(page, "Status")
         expect(page.get_by_role("row", name="Replay")).to_contain_text(HTML)
         receiver.answer = (200, {}, b"")
         page.get_by_role("button", name="Replay", exact=True).click()
         until(lambda: len(receiver.requests) == 2)
         page.get_by_role("button", name="Create token").click()
         expect(page.get_by_text("Bearer fc_")).to_be_visible()
-        go(page, "Leaks")
-        expect(page.get_by_text("No compartment yet")).to_be_visible()
+        open_page(page, "Leaks")
+        expect(page.get_by_text("No compartments yet")).to_be_visible()
 
-    go(page, "API")
+    open_page(page, "API")
     page.get_by_text("/v1/devices/{id}/trend").click()
     expect(page.get_by_text("loss_percent_per_year").first).to_be_visible()
     policy = api.request("GET", "/", token=None).headers["Content-Security-Policy"]
@@ -176,7 +174,7 @@ def test_import_status_and_the_reference(process, page, sign_in):
     assert "unsafe" not in policy
 
 
-def test_the_builder_starts_from_what_the_sensor_runs_and_asks_before_it_switches_off(process, page, sign_in):
+def test_the_builder_starts_from_the_current_alarms_and_asks_before_removing_one(process, page, sign_in):
     api = process.start()
     sensor = Sensor(api).now().introduce()
     sensor.apply({"command": "set_process_alarms", "channel": 0, "low_threshold": {"value": 6}})
@@ -204,7 +202,7 @@ def test_the_builder_starts_from_what_the_sensor_runs_and_asks_before_it_switche
     assert "switches off the low threshold" in questions[0]
 
 
-def test_limits_history_and_a_devices_life(process, page, sign_in):
+def test_limits_redecoding_retiring_and_deleting_a_device(process, page, sign_in):
     api = process.start()
     sensor = Sensor(api).now().introduce()
     sensor.send("0100001254")
@@ -233,7 +231,7 @@ def test_limits_history_and_a_devices_life(process, page, sign_in):
     page.get_by_role("button", name="Add limit").click()
     expect(page.get_by_role("row", name="site battery")).to_contain_text("is below 30")
     page.go_back()
-    page.refusals = [404]  # A refresh may be under way.
+    page.expected_statuses = [404]  # A refresh of the deleted device may be in progress.
     page.get_by_role("button", name="Delete").click()
     expect(page.get_by_text("No devices yet")).to_be_visible()
 
@@ -244,7 +242,7 @@ def test_a_hazardous_command_is_resent_only_after_asking(process, page, sign_in)
     (entry,) = sensor.command(RESET, confirm=True)
     api.post(f"/v1/devices/{sensor.id}/downlinks/{entry['id']}/cancel")
     sign_in(api)
-    page.refusals = [400]
+    page.expected_statuses = [400]
     page.goto(f"{api.url}/#/device/{sensor.id}")
     resend = page.get_by_role("button", name="Resend")
     for answer, states in (

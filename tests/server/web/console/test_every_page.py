@@ -1,4 +1,4 @@
-"""Each page of an installed package's demo, wide and narrow, light and dark, against axe-core."""
+"""Check every page of an installed package's demo with axe-core: wide and narrow, light and dark."""
 
 import re
 
@@ -17,19 +17,20 @@ MORE_PAGES = "inspector scripts script/room-sensor import status connect tables/
 def violations(page):
     if not page.evaluate("'axe' in window"):
         page.evaluate(Axe().axe_script)
-    # Its preloading of styles breaks the console's policy.
+    # Preloading is off, because axe's requests for styles would violate the Content Security Policy.
     return page.evaluate(
         "axe.run({resultTypes: ['violations'], preload: false}).then((all) => all.violations)"
     )
 
 
 def ids_of(api, names):
-    ids = {one["name"] or one["id"]: one["id"] for one in api.get("/v1/devices")["devices"]}
+    """Return the IDs of the named devices, or False while any of them is missing."""
+    ids = {device["name"] or device["id"]: device["id"] for device in api.get("/v1/devices")["devices"]}
     return ids.keys() >= set(names) and [ids[name] for name in names]
 
 
 @pytest.mark.timeout(900)
-def test_contrast_labels_width_and_words(page, tmp_path):
+def test_every_page_is_accessible_fits_the_screen_and_shows_no_internal_text(page, tmp_path):
     demo = ServiceProcess(tmp_path, install(tmp_path, "wheel")[0])
     try:
         api = demo.launch("demo", "--port", 0, patience_s=400)
@@ -38,9 +39,10 @@ def test_contrast_labels_width_and_words(page, tmp_path):
         assert all(value in demo.output for value in ("2.6304", "120020", "69.44", "the sensor applied it"))
         assert api.device("70b3d5e75e02c001")["state"]["values"]["temperature"]["unit"] == "°C"
         shown = ("Bay 3 cable box", "Bay 4 busbar", "Line 01 Transmitter", "meter-1", "Relay room")
-        devices = until(lambda: ids_of(api, shown))  # A tower's name comes after its backlog.
+        # A tower's name is read only after its backlog of events.
+        devices = until(lambda: ids_of(api, shown))
         page.goto(api.url)
-        faults = [one["id"] for one in violations(page)]
+        problems = [violation["id"] for violation in violations(page)]
         page.get_by_label("Token").fill(api.token)
         page.keyboard.press("Enter")
         page.get_by_label("Select Bay 1 busbar").check()
@@ -48,7 +50,7 @@ def test_contrast_labels_width_and_words(page, tmp_path):
         addresses = [
             *PAGES.split(),
             *MORE_PAGES.split(),
-            *(f"device/{one}" for one in devices),
+            *(f"device/{device}" for device in devices),
             f"builder?device={devices[0]}",
         ]
         for address in addresses:
@@ -56,7 +58,7 @@ def test_contrast_labels_width_and_words(page, tmp_path):
             expect(page.get_by_role("heading", level=1)).to_be_visible()
             expect(page.locator("[data-loading]")).to_have_count(0)
             titles.add(page.title())
-            faults += [
+            problems += [
                 f"{address}: {found}"
                 for found in re.findall(
                     r"/v1/(?!webhooks)\S*|\bundefined\b|\[object", page.inner_text("main")
@@ -66,13 +68,14 @@ def test_contrast_labels_width_and_words(page, tmp_path):
                 page.set_viewport_size({"width": width, "height": 800})
                 page.emulate_media(color_scheme=scheme)
                 if page.evaluate(
-                    "[document.documentElement, ...document.querySelectorAll('.scroll')].some((one) => "
-                    "one.scrollWidth > one.clientWidth + 1)"
+                    "[document.documentElement, ...document.querySelectorAll('.scroll')].some((box) => "
+                    "box.scrollWidth > box.clientWidth + 1)"
                 ):
-                    faults.append(f"{address} is cut off at {width}")
-                for one in violations(page):
-                    faults.append(f"{address} at {width}: {one['id']}: {one['nodes'][0]['html'][:100]}")
-        assert not faults, "\n".join(faults)
+                    problems.append(f"{address} is cut off at {width}")
+                for violation in violations(page):
+                    html = violation["nodes"][0]["html"][:100]
+                    problems.append(f"{address} at {width}: {violation['id']}: {html}")
+        assert not problems, "\n".join(problems)
         assert len(titles) == len(addresses) - 1
         page.goto("about:blank")
         assert demo.stop() == 0

@@ -11,7 +11,7 @@ from tests.support.gas import GasSensor
 from tests.support.waiting import until
 
 
-def test_from_the_work_list_to_a_refill_and_the_account(process, page, sign_in):
+def test_from_the_leaks_page_to_a_refill_and_the_account(process, page, sign_in):
     api = process.start()
     leaky = GasSensor(api, 100).report(lambda day: 8 - 0.004 * day + 0.24 * (day > 60), 0, 100)
     leaky.put(name="Bay 1")
@@ -26,7 +26,7 @@ def test_from_the_work_list_to_a_refill_and_the_account(process, page, sign_in):
     expect(first).to_contain_text("Record the refill of")
 
     page.get_by_role("link", name="Bay 1").click()
-    page.get_by_role("button", name="Enter its mass").click()
+    page.get_by_role("button", name="Enter the mass").click()
     page.keyboard.type("1.5")
     page.get_by_role("button", name="Record refill").click()
     expect(page.get_by_role("cell", name="1.5 kg")).to_be_visible()
@@ -38,7 +38,7 @@ def test_from_the_work_list_to_a_refill_and_the_account(process, page, sign_in):
     page.get_by_role("link", name="Leaks").click()
     page.get_by_role("link", name="Gas account").click()
     page.get_by_label("From").fill(leaky.day(-2)[:10])
-    # 25 g a day, and the readings span 99 to 100 days, by the time of day.
+    # The loss is 25 g a day, and the readings span 99 to 100 days, depending on the time of day.
     expect(page.get_by_role("row", name="The whole fleet")).to_contain_text(re.compile(r"2\.(4[789]|5)\skg"))
     with page.expect_download() as download:
         page.get_by_role("button", name="Download CSV").click()
@@ -51,8 +51,8 @@ def test_machines_side_by_side_and_by_shift(process, page, sign_in, tmp_path):
     work_a_week(receiver)
     with Bench([receiver]) as bench:
         api = process.start(config=link_toml(link_table("hall", simulator, bench, tmp_path)))
-        # The names are asked for after the week's backlog, and these pages are drawn anew only every 30 s.
-        until(lambda: sum(bool(one["name"]) for one in api.get("/v1/machines")["machines"]) == 3)
+        # Wait for the names, which are read after the week's backlog. These pages refresh only every 30 s.
+        until(lambda: sum(bool(machine["name"]) for machine in api.get("/v1/machines")["machines"]) == 3)
         sign_in(api)
         expect(page.locator(".tower")).to_have_count(3)
         page.get_by_role("link", name="Machines").click()

@@ -1,4 +1,4 @@
-"""Another vendor's sensor, in Chromium against the real service."""
+"""Adding a script codec for another vendor's sensor, in Chromium against the real service."""
 
 import re
 from datetime import UTC, datetime, timedelta
@@ -15,7 +15,7 @@ SCRIPT = ROOT / "server/cli/demo/room_sensor.js"
 
 
 def test_from_raw_frames_to_history_a_chart_and_a_downlink(process, page, sign_in):
-    page.refusals = [422]
+    page.expected_statuses = [422]
     with SimulatedChirpStack(start=datetime.now(UTC) - timedelta(days=2)) as network:
         table = (
             f'name = "a"\nkind = "chirpstack"\napi_url = "{network.listen()}"\napi_key = "{network.api_key}"'
@@ -35,7 +35,7 @@ def test_from_raw_frames_to_history_a_chart_and_a_downlink(process, page, sign_i
         expect(page.locator(".trial")).to_have_count(4)
         page.get_by_label("Unit of temperature").fill("°C")
         expect(page.locator(".trial").last).to_contain_text("21.5 °C")
-        assert {one["type"] for one in api.events(device.dev_eui)} == {"raw"}
+        assert {event["type"] for event in api.events(device.dev_eui)} == {"raw"}
         page.get_by_label("Name").fill("room")
         page.get_by_role("button", name="Save").click()
         page.get_by_role("button", name="Use it for Relay room").click()
@@ -59,11 +59,11 @@ def test_from_raw_frames_to_history_a_chart_and_a_downlink(process, page, sign_i
 
         page.get_by_role("navigation").get_by_role("link", name="Scripts").click()
         page.get_by_role("link", name="room").click()
-        mended = SCRIPT.read_text(encoding="utf-8").replace("/ 10", "/ 100").encode("utf-16")
-        page.get_by_label("Or a file").set_input_files(
-            {"name": "a.js", "mimeType": "text/plain", "buffer": mended}
+        corrected = SCRIPT.read_text(encoding="utf-8").replace("/ 10", "/ 100").encode("utf-16")
+        page.get_by_label("Or upload a file").set_input_files(
+            {"name": "a.js", "mimeType": "text/plain", "buffer": corrected}
         )
-        expect(page.get_by_text("It offers")).to_be_visible()
+        expect(page.get_by_text("Functions found:")).to_be_visible()
         expect(source).to_have_value(re.compile("/ 100"))
         page.get_by_role("button", name="Save").click()
         page.get_by_role("button", name="Decode the history of 1 device again").click()

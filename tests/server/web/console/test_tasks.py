@@ -1,4 +1,4 @@
-"""An operator's everyday tasks, by clicks alone."""
+"""An operator's everyday tasks, done entirely in the console."""
 
 import csv
 import re
@@ -25,12 +25,12 @@ def days_ago(days):
     return str(datetime.now().astimezone().date() - timedelta(days=days))
 
 
-def test_the_first_hour_leads_to_the_first_uplink(process, page, sign_in):
+def test_setting_up_a_webhook_until_the_first_uplink_arrives(process, page, sign_in):
     api = process.start()
     sign_in(api)
     click(page, "Choose your network server", "link")
     page.get_by_label("Network server").select_option(label="ChirpStack")
-    click(page, "Create its token")
+    click(page, "Create a token")
     expect(page.get_by_text("Bearer fc_")).to_be_visible()
     url, name, value = page.locator(".copyable code").all_inner_texts()
     expect(page.get_by_text("Waiting for the first uplink")).to_be_visible()
@@ -73,7 +73,7 @@ def test_one_alarm_on_forty_sensors(process, page, sign_in):
         page.get_by_role("button", name="North").click()
         expect(page.locator("tbody a")).to_have_text([f"Bay {n}" for n in range(1, 41)])
         click(page, "Select all 40")
-        click(page, "Change them", "link")
+        click(page, "Change selected", "link")
         page.get_by_label("Channel").select_option("Absolute pressure (bar)")
         page.get_by_label("Level").fill("2.4")
         click(page, "Preview")
@@ -83,22 +83,21 @@ def test_one_alarm_on_forty_sensors(process, page, sign_in):
         expect(page.get_by_role("status")).to_have_text("Applied on 0 of 40")
         deliver(north)
         expect(page.get_by_role("status")).to_have_text("Applied on 40 of 40")
-        assert {one.sensor.settings.alarms[0]["low_threshold"]["raw"] for one in north} == {
-            4500
-        }  # 2500 + 2.4 / 12 * 10000
+        # The raw level is 2500 + 2.4 / 12 * 10000.
+        assert {device.sensor.settings.alarms[0]["low_threshold"]["raw"] for device in north} == {4500}
         assert north[0].sensor.settings.alarms[0]["high_threshold"] == {"raw": 10_000}
         assert Sensor(api, other.dev_eui).states() == []
         steps = Sensor(api, north[1].dev_eui).downlinks()[0]["history"]
         assert [step["note"] for step in steps if step["state"] == "applied"] == ["the sensor applied it"]
 
         page.get_by_label("Tag", exact=True).fill("checked")
-        page.get_by_label("Its value").fill("2026")
+        page.get_by_label("Tag value").fill("2026")
         click(page, "Set on all")
         expect(page.get_by_text("Done for 40 of 40")).to_be_visible()
         assert api.get("/v1/fleet?tag=checked=2026")["total"] == 40
 
 
-def test_a_sensors_page(process, page, sign_in):
+def test_events_charts_configuration_and_tags_on_a_sensors_page(process, page, sign_in):
     api = process.start()
     sensor = GasSensor(api, 20).report(lambda day: 8, 0, 12)
     sensor.send("030003000c80", minute=sensor.first + 12.5 * DAY)
@@ -108,7 +107,7 @@ def test_a_sensors_page(process, page, sign_in):
     expect(page).to_have_title("sensor-a001 · fieldcodec")
     expect(page.locator(".value.large").first).to_contain_text("8 kg/m³")
 
-    page.get_by_label("Type of event").select_option(label="Process alarm")
+    page.get_by_label("Event type").select_option(label="Process alarm")
     page.get_by_label("From", exact=True).fill(days_ago(9))
     expect(page.locator(".events tbody tr")).to_have_text(
         [re.compile(r"Low threshold began on channel 3, at 0.7\skg")]
@@ -138,20 +137,20 @@ def test_a_sensors_page(process, page, sign_in):
     page.emulate_media(color_scheme="dark")
     until(lambda: page.locator("canvas").evaluate("canvas => canvas.toDataURL()") != light)
 
-    click(page, "Set what is desired")
+    click(page, "Change configuration")
     page.get_by_label("Command").select_option("set_main_config")
     page.get_by_label("Measurement period", exact=True).fill("600")
-    click(page, "Save as desired")
-    expect(page.get_by_text("What differs is on its way")).to_be_visible()
+    click(page, "Save configuration")
+    expect(page.get_by_text("The changes are being sent")).to_be_visible()
     assert api.get(f"/v1/devices/{sensor.id}/configuration")["desired"]["main"]["measurement_period_s"] == 600
 
     click(page, "Add tag")
     page.keyboard.type("bay")
-    page.get_by_label("Its value").last.fill("3")
+    page.get_by_label("Tag value").last.fill("3")
     click(page, "Save settings")
     expect(page.get_by_role("link", name="Bay: 3")).to_be_visible()
     click(page, "Status", "link")
-    click(page, "Who changed what", "link")
+    click(page, "Audit log", "link")
     expect(page.locator("tbody tr").first).to_contain_text(re.compile("the administrator.*Tags"))
 
 
@@ -163,7 +162,7 @@ def test_replaying_a_range_and_writing_a_table(process, page, sign_in, receiver)
     click(page, "Status", "link")
     page.get_by_text("Send a range of events again").click()
     page.get_by_label("From", exact=True).fill(days_ago(1))
-    click(page, "Queue them")
+    click(page, "Queue events")
     until(lambda: len(receiver.requests) == 2)
 
     with Bench(simulators()["dl2200"]()) as bench:
@@ -178,7 +177,7 @@ def test_replaying_a_range_and_writing_a_table(process, page, sign_in, receiver)
         expect(page.get_by_role("row", name='Hall "A"')).to_contain_text("connected")
 
 
-def test_a_write_previews_in_its_unit_and_no_form_opens_in_error(process, page, sign_in):
+def test_a_new_form_shows_no_errors_and_previews_a_write_in_its_unit(process, page, sign_in):
     simulator = simulators()["modbus"]
     with Bench(simulator()) as bench:
         sign_in(process.start(config=link_toml(link_table("line", simulator, bench, process.folder))))
@@ -190,7 +189,7 @@ def test_a_write_previews_in_its_unit_and_no_form_opens_in_error(process, page, 
         expect(page.locator(".sticky p").first).to_have_text("Write setpoint 21.5 °C")
 
 
-def test_a_sign_in_serves_all_tabs_and_ends_in_all(process, page, sign_in):
+def test_signing_in_and_out_applies_to_all_tabs(process, page, sign_in):
     api = process.start()
     token = api.new_token("operate")
     page.goto(api.url)
@@ -200,10 +199,10 @@ def test_a_sign_in_serves_all_tabs_and_ends_in_all(process, page, sign_in):
     other = page.context.new_page()
     other.goto(f"{api.url}/#/conditions")
     expect(other).to_have_title("Conditions · fieldcodec")
-    (held,) = other.evaluate("Object.values({...localStorage, ...sessionStorage})")
-    assert (held != token, page.context.cookies()) == (True, [])
+    (secret,) = other.evaluate("Object.values({...localStorage, ...sessionStorage})")
+    assert (secret != token, page.context.cookies()) == (True, [])
 
     click(other, "Sign out")
     expect(page.get_by_label("Token")).to_be_visible()
-    until(lambda: api.request("GET", "/v1/me", token=held).status_code == 401)
-    page.refusals = [401]
+    until(lambda: api.request("GET", "/v1/me", token=secret).status_code == 401)
+    page.expected_statuses = [401]

@@ -1,4 +1,4 @@
-"""From the webhook or a meter to a mailbox, through real processes and a browser."""
+"""Notifications from end to end: from a webhook or a meter to a mailbox, with real processes."""
 
 import json
 
@@ -25,11 +25,11 @@ def acknowledge(page, note):
     page.goto("about:blank")
 
 
-def delivered(api):
+def wait_until_delivered(api):
     until(lambda: not any(output["backlog"] for output in api.get("/v1/outputs")["outputs"]))
 
 
-def test_a_missed_alarm_reaches_a_person_and_so_does_its_end(process, mailbox, page, sign_in):
+def test_mail_is_sent_when_a_missed_alarm_begins_and_ends(process, mailbox, page, sign_in):
     api = process.start(config=mailbox.output())
     sensor = Sensor(api).now().introduce()
     sensor.put(name="Bay 1 breaker")
@@ -45,7 +45,7 @@ def test_a_missed_alarm_reaches_a_person_and_so_does_its_end(process, mailbox, p
     expect(page.locator('tr[data-tone="bad"]')).to_contain_text("Unknown alarm")
     acknowledge(page, "Topping up")
 
-    delivered(api)
+    wait_until_delivered(api)
     process.kill()
     sensor.api = api = process.start(config=mailbox.output())
     (condition,) = sensor.conditions(active="true")
@@ -55,7 +55,7 @@ def test_a_missed_alarm_reaches_a_person_and_so_does_its_end(process, mailbox, p
     assert (len(mailbox.mails), len(sensor.conditions())) == (2, 1)
 
 
-def test_a_meter_that_stops_answering_does_the_same(process, mailbox, page, sign_in):
+def test_mail_is_sent_when_a_meter_stops_answering_and_when_it_is_back(process, mailbox, page, sign_in):
     with Bench([meters.meter()]) as bench:
         link = {
             "name": "line",
@@ -72,29 +72,28 @@ def test_a_meter_that_stops_answering_does_the_same(process, mailbox, page, sign
         sign_in(api)
         acknowledge(page, "Checking the cable")
 
-        delivered(api)
+        wait_until_delivered(api)
         process.kill()
         api = process.start(config=config)
-        assert [one["acknowledged"]["note"] for one in Sensor(api, "meter-1").conditions(active="true")] == [
-            "Checking the cable"
-        ]
+        conditions = Sensor(api, "meter-1").conditions(active="true")
+        assert [condition["acknowledged"]["note"] for condition in conditions] == ["Checking the cable"]
         bench.up()
         mailbox.wait_for("Cleared", "meter-1")
         assert len(mailbox.mails) == 2
 
 
-def test_an_outage_that_silences_500_sensors_is_a_summary(service, api, review, process, mailbox):
+def test_an_outage_that_silences_500_sensors_sends_one_summary(service, api, review, process, mailbox):
     waiting_notices(service, "duty")
     sensors = (Sensor(api, f"70b3d5e75e00{number:04x}").now(hours_ago=13) for number in range(500))
     api.all_of((sensor.body(CLEAR) for sensor in sensors), codec="gd20w")
     review()
     process.database = service.config.database_url
-    delivered(process.start(config=mailbox.output()))
+    wait_until_delivered(process.start(config=mailbox.output()))
     assert mailbox.subjects == ["Summary: 500 conditions on 500 devices: 500 silent"]
     assert "and 460 more" in mailbox.wait_for("Summary")
 
 
-def test_reminders_go_on_until_someone_acknowledges(process, mailbox):
+def test_reminders_continue_until_someone_acknowledges(process, mailbox):
     api = process.start(config=mailbox.output("remind_s = 1"))
     sensor = Sensor(api).now().introduce()
     sensor.send(ONGOING)
@@ -110,12 +109,18 @@ def test_reminders_go_on_until_someone_acknowledges(process, mailbox):
     mailbox.wait_for("Test message")
 
 
-def test_webhooks_and_mqtt_get_conditions_only_if_they_ask(process, broker):
-    with web_server() as receiver, web_server() as released, subscriber(broker, "fieldcodec/+/+") as messages:
-        asks = 'types = ["condition"]\n'
-        config = output_to(receiver) + asks + output_to(released).replace("historian", "old")
+def test_webhooks_and_mqtt_get_conditions_only_if_configured_to(process, broker):
+    with (
+        web_server() as receiver,
+        web_server() as default_receiver,
+        subscriber(broker, "fieldcodec/+/+") as messages,
+    ):
+        conditions_only = 'types = ["condition"]\n'
+        config = (
+            output_to(receiver) + conditions_only + output_to(default_receiver).replace("historian", "old")
+        )
         api = process.start(
-            config=f'{config}[[outputs]]\nname = "m"\nkind = "mqtt"\nurl = "{broker.url}"\n{asks}'
+            config=f'{config}[[outputs]]\nname = "m"\nkind = "mqtt"\nurl = "{broker.url}"\n{conditions_only}'
         )
         sensor = Sensor(api).now().introduce()
         receiver.answer = (422, {}, b"")
@@ -125,23 +130,28 @@ def test_webhooks_and_mqtt_get_conditions_only_if_they_ask(process, broker):
         assert api.post(
             "/v1/outputs/historian/set-aside/replay", {"events": [aside["event"]["id"]]}, status=202
         ) == {"queued": 1}
-        delivered(api)
+        wait_until_delivered(api)
         api.call("DELETE", f"/v1/devices/{sensor.id}?confirm=true", status=204)
-        delivered(api)
+        wait_until_delivered(api)
 
         _, start, end = (json.loads(body) for *_, body in receiver.requests)
         assert (
             start.items()
             >= {"type": "condition", "device": sensor.id, "tags": {"site": "north-yard"}}.items()
         )
-        assert [(one["data"]["id"], one["data"]["active"]) for one in (start, end)] == [(1, True), (1, False)]
-        events = [json.loads(body) for *_, body in released.requests]
-        assert [one["type"] for one in events] == ["identification", "extended_identification", "data"]
-        assert len({one["id"] for one in (start, end, *events)}) == 5
+        assert [(notice["data"]["id"], notice["data"]["active"]) for notice in (start, end)] == [
+            (1, True),
+            (1, False),
+        ]
+        events = [json.loads(body) for *_, body in default_receiver.requests]
+        assert [event["type"] for event in events] == ["identification", "extended_identification", "data"]
+        assert len({event["id"] for event in (start, end, *events)}) == 5
 
         def published():
             return [
-                json.loads(one.payload)["data"]["active"] for one in messages if one.topic.endswith("/event")
+                json.loads(message.payload)["data"]["active"]
+                for message in messages
+                if message.topic.endswith("/event")
             ]
 
         until(lambda: published() == [True, False])

@@ -1,9 +1,9 @@
-// How a device is doing: its badges, values and signal.
+// The summary of a device: its badges, latest values, battery, signal strength and tags.
 
-import { search } from "../api.js";
+import { queryString } from "../api.js";
 import { badge, h, muted } from "../dom.js";
 import families from "../families.js";
-import { quantity, sentence, words } from "../format.js";
+import { humanize, quantity, sentence } from "../format.js";
 
 export const FLAGS = {
   alarm: ["In alarm", "bad"],
@@ -12,7 +12,7 @@ export const FLAGS = {
   no_range: ["Missing ranges", "warn"],
   no_codec: ["No codec", "info"],
   drift: ["Drift", "info"],
-  never_heard: ["Never heard", "plain"],
+  never_heard: ["Never seen", "plain"],
 };
 
 export const TONES = { alarm: "bad", warning: "warn" };
@@ -32,14 +32,19 @@ export const KINDS = {
 
 export const toneOf = (device) => TONES[device.severity] ?? FLAGS[device.flags[0]]?.[1];
 
-/** Green is only for a device that has sent values, and has neither a condition nor a flag. */
+/** Show the device's conditions and flags. Green needs received values, and no condition or flag. */
 export function badges(device) {
   if (device.retired) return h("div.row.tight", badge("Retired"));
+  // Alarms sort after warnings, so each kind keeps its most severe condition.
   const kinds = new Map(
-    device.conditions.toSorted((a, b) => b.severity.localeCompare(a.severity)).map((one) => [one.kind, one]),
+    device.conditions
+      .toSorted((a, b) => b.severity.localeCompare(a.severity))
+      .map((condition) => [condition.kind, condition]),
   );
-  const raised = [...kinds.values()].map((one) =>
-    Object.assign(badge(KINDS[one.kind], TONES[one.severity]), { title: sentence(one.message) }),
+  const raised = [...kinds.values()].map((condition) =>
+    Object.assign(badge(KINDS[condition.kind], TONES[condition.severity]), {
+      title: sentence(condition.message),
+    }),
   );
   const flags = device.flags
     .filter((flag) => !kinds.has(flag) && !(flag === "alarm" && kinds.size))
@@ -54,33 +59,35 @@ export function badges(device) {
   );
 }
 
-export function values(device, most = Infinity, shownAlready = null) {
+/** Show up to `maxCount` of the latest values, except the one whose label is `shownAlready`. */
+export function values(device, maxCount = Infinity, shownAlready = null) {
   const family = families[device.family];
-  const drawn = most < Infinity && family.picture(device);
-  if (drawn) return drawn;
+  const picture = maxCount < Infinity && family.picture(device);
+  if (picture) return picture;
   const all = family.values(device).filter(([label]) => label !== shownAlready);
   if (!all.length) return !shownAlready && muted("No values");
   const shown = all
-    .slice(0, most)
+    .slice(0, maxCount)
     .map(([name, text]) => h("div.value", h("small", { title: name }, name), h("b", text)));
   const isOld = device.flags.includes("silent");
   return h(
     isOld ? "div.values.outdated" : "div.values",
     shown,
-    all.length > most && muted(`+${all.length - most}`),
+    all.length > maxCount && muted(`+${all.length - maxCount}`),
   );
 }
 
 export const battery = (device) => quantity(device.state?.battery_percent, "%");
-export const signal = (device) => (device.link ? muted("wired") : quantity(device.radio?.rssi, "dBm"));
+export const signalStrength = (device) =>
+  device.link ? muted("wired") : quantity(device.radio?.rssi, "dBm");
 export const tagLinks = ({ tags }) =>
   Object.entries(tags).map(([key, value]) =>
     h(
       "div",
       h(
         "a",
-        { href: `#/fleet?${search({ tag: `${key}=${value}` })}`, "data-key": `tag ${key}` },
-        `${words(key)}: ${value}`,
+        { href: `#/fleet?${queryString({ tag: `${key}=${value}` })}`, "data-key": `tag ${key}` },
+        `${humanize(key)}: ${value}`,
       ),
     ),
   );

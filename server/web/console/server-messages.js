@@ -1,0 +1,27 @@
+// Every place where the console depends on the wording of the service's messages.
+// The API has no field for these facts. If you reword one of these messages, change its pattern here.
+
+/** Return whether the service refused a hazardous command because the request did not confirm it. */
+export const needsConfirmation = (error) => error.message.includes('"confirm": true');
+
+/** Return what an unconfirmed command to a wired device would do, such as "restarts the receiver". */
+export const hazardIn = (error) => error.message.match(/this (.*); it needs "confirm"/)?.[1];
+
+/** Return whether a warning suggests decoding the device's earlier frames again. */
+export const suggestsRedecode = (warning) => warning.includes("/redecode");
+
+/** Split an error such as "commands[1].channel: ..." into the index and the rest, or return null. */
+export function splitCommandError(message) {
+  const match = message.match(/^commands\[(\d+)\](?:\.|: )(.*)/s);
+  return match && { index: Number(match[1]), text: match[2] };
+}
+
+/** Return the name of the field that an error such as "low_threshold.value: ..." starts with. */
+export const fieldOfError = (message) => message.split(/[.:[]/)[0];
+
+/** Replace advice that names an API route by advice that names a place in the console. */
+export const withoutApiRoutes = (message) =>
+  message
+    .replace(/set `channels` with PUT \/v1\/\S+/g, "set it under Ranges")
+    .replace(/, PUT \/v1\/\S+ with `channels`.*/, ", or set them under Ranges")
+    .replace(/ with (PUT|POST) \/v1\/\S*[^\s,;]/g, " on the device's page");

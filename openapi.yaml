@@ -3,7 +3,7 @@ info:
   title: fieldcodec
   version: 0.2.0
   description: |
-    Industrial devices' bytes as values, and commands as bytes.
+    Decode the frames of industrial devices into values, and encode commands into frames.
 
     Bodies are JSON of at most 1 MiB and 64 levels. Times are RFC 3339 in UTC. Errors are RFC 9457
     problem documents. Each operation's security entry names the scope that it needs: `operate`
@@ -25,7 +25,7 @@ paths:
       tags: [Codecs]
       operationId: listCodecs
       summary: List the codecs and their commands
-      description: Scripts are listed only for a token that may read.
+      description: Script codecs are listed only if the token has the `read` scope.
       security: [{}, {token: [read]}]
       responses:
         "200":
@@ -45,7 +45,7 @@ paths:
       tags: [Codecs]
       operationId: getCodec
       summary: Describe one codec
-      description: A script needs a token.
+      description: A script codec needs a token.
       security: [{}, {token: [read]}]
       responses:
         "200": &codec
@@ -61,8 +61,8 @@ paths:
     put:
       tags: [Codecs]
       operationId: putScript
-      summary: Add a script codec, or its next version
-      description: The script is loaded first. Frames that were read before keep their results.
+      summary: Add a script codec, or a new version of one
+      description: The script is loaded first, to check it. Frames that were decoded earlier keep their results.
       security: [{token: [admin]}]
       requestBody:
         required: true
@@ -75,7 +75,7 @@ paths:
               properties:
                 script: {type: string, description: "JavaScript, as its vendor publishes it."}
                 title: {type: [string, "null"], maxLength: 200}
-                units: {type: [object, "null"], additionalProperties: {type: string}, description: By the name of a value.}
+                units: {type: [object, "null"], additionalProperties: {type: string}, description: "The unit of each value, by the value's name."}
             example: {script: "function decodeUplink(input) { return {data: {level: input.bytes[0]}}; }", units: {level: cm}}
       responses:
         "200": *codec
@@ -93,10 +93,10 @@ paths:
       tags: [Codecs]
       operationId: deleteScript
       summary: Remove a script with all its versions
-      description: Events keep their results. New frames of its devices are kept, with an error.
+      description: Events keep their results. New frames from the script's devices are stored with an error.
       security: [{token: [admin]}]
       responses:
-        "204": {description: It is removed.}
+        "204": {description: The script was removed.}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "404": {$ref: "#/components/responses/NotFound"}
@@ -108,13 +108,13 @@ paths:
     get:
       tags: [Codecs]
       operationId: getScript
-      summary: A script's text
+      summary: Get a script's source code
       security: [{token: [admin]}]
       parameters:
-        - {name: version, in: query, description: The default is the one in force., schema: {type: integer, minimum: 1, maximum: 2147483647}}
+        - {name: version, in: query, description: The default is the current version., schema: {type: integer, minimum: 1, maximum: 2147483647}}
       responses:
         "200":
-          description: The version.
+          description: The requested version of the script.
           content:
             application/json:
               schema: {type: object, required: [version, title, units, script]}
@@ -138,7 +138,7 @@ paths:
             example: {since: "2026-03-01"}
       responses:
         "202":
-          description: How many devices are marked.
+          description: The number of devices that are marked for decoding.
           content:
             application/json:
               schema: {type: object, required: [devices], properties: {devices: {type: integer}}}
@@ -155,7 +155,7 @@ paths:
     post:
       tags: [Codecs]
       operationId: tryScript
-      summary: Run a script on a device's last frames, or on one frame, and store nothing
+      summary: Test a script on a device's last frames, or on one frame, without storing anything
       security: [{token: [admin]}]
       requestBody:
         required: true
@@ -170,13 +170,13 @@ paths:
                 units: {type: object, additionalProperties: {type: string}}
                 device: {type: [string, "null"]}
                 frames: {type: integer, minimum: 1, maximum: 20, default: 5}
-                hex: {type: [string, "null"], description: In place of the device's frames.}
+                hex: {type: [string, "null"], description: A frame to use instead of the device's frames.}
                 fPort: {type: [integer, "null"], minimum: 0, maximum: 255}
                 variables: {type: [object, "null"]}
             example: {script: "function Decoder(bytes) { return {level: bytes[0]}; }", hex: 2a}
       responses:
         "200":
-          description: The functions that it offers, and a result for each frame, the newest first.
+          description: The functions that the script defines, and a result for each frame, newest first.
           content:
             application/json:
               schema:
@@ -202,7 +202,7 @@ paths:
       tags: [Codecs]
       operationId: decode
       summary: Decode a frame, or a batch of frames
-      description: Needs a token only with `device`, or for a script. Stores nothing.
+      description: A token is needed only with `device`, or for a script codec. Nothing is stored.
       security: [{}, {token: [read]}]
       requestBody: {$ref: "#/components/requestBodies/Frames"}
       responses:
@@ -238,7 +238,7 @@ paths:
       tags: [Codecs]
       operationId: explain
       summary: Explain a frame byte by byte, or a batch of up to 50
-      description: Needs a token only with `device`, or for a script. A broken frame gets 200 too, with `errors`.
+      description: A token is needed only with `device`, or for a script codec. An invalid frame also gets 200, with `errors`.
       security: [{}, {token: [read]}]
       requestBody: {$ref: "#/components/requestBodies/Frames"}
       responses:
@@ -274,7 +274,7 @@ paths:
       tags: [Codecs]
       operationId: encode
       summary: Build a frame, or a batch of frames
-      description: Needs a token only with `device`, or for a script. Sends nothing.
+      description: A token is needed only with `device`, or for a script codec. Nothing is sent.
       security: [{}, {token: [read]}]
       requestBody:
         required: true
@@ -284,7 +284,7 @@ paths:
               allOf: [{$ref: "#/components/schemas/EncodeInput"}]
               properties:
                 batch:
-                  description: Each item is a request; the keys beside `batch` are their defaults.
+                  description: Each item is a request. The keys next to `batch` are the defaults for every item.
                   type: array
                   maxItems: 1000
                   items: {$ref: "#/components/schemas/EncodeInput"}
@@ -321,10 +321,10 @@ paths:
     post:
       tags: [Webhooks]
       operationId: chirpstackWebhook
-      summary: Take an event from ChirpStack v4 or v3
+      summary: Receive an event from ChirpStack v4 or v3
       security: [{token: [ingest]}, {basic: [ingest]}]
       parameters:
-        - {name: event, in: query, description: ChirpStack adds this itself., schema: {type: string}, example: up}
+        - {name: event, in: query, description: ChirpStack adds this parameter itself., schema: {type: string}, example: up}
         - {$ref: "#/components/parameters/DefaultCodec"}
         - {$ref: "#/components/parameters/Server"}
       requestBody:
@@ -338,15 +338,15 @@ paths:
               fPort: 1
               data: AQQAElQBITUEF1Q=
           application/octet-stream:
-            schema: {type: string, format: binary, description: "v4 protobuf, with the `protobuf` extra."}
+            schema: {type: string, format: binary, description: The protobuf encoding of v4. It needs the `protobuf` extra.}
       responses: &webhook-responses
         "200":
-          description: The event is committed, even if its frame does not decode, or is knowingly ignored.
+          description: The event was committed (even if its frame does not decode) or deliberately ignored.
           content:
             application/json:
               schema: {$ref: "#/components/schemas/Receipt"}
         "202":
-          description: It is on disk, but cannot be read yet; it waits for the store, or for its script.
+          description: The event is on disk, but is not processed yet. It is waiting for the store or for its script.
           content:
             application/json:
               schema: {$ref: "#/components/schemas/Receipt"}
@@ -363,7 +363,7 @@ paths:
     post:
       tags: [Webhooks]
       operationId: ttnWebhook
-      summary: Take a message from The Things Stack v3
+      summary: Receive a message from The Things Stack v3
       security: [{token: [ingest]}, {basic: [ingest]}]
       parameters: [{$ref: "#/components/parameters/DefaultCodec"}, {$ref: "#/components/parameters/Server"}]
       requestBody:
@@ -380,12 +380,12 @@ paths:
     post:
       tags: [Webhooks]
       operationId: thingparkWebhook
-      summary: Take uplinks from ThingPark
+      summary: Receive uplinks from ThingPark
       security: [{token: [ingest]}, {basic: [ingest]}]
       parameters: &other-parameters
         - {$ref: "#/components/parameters/DefaultCodec"}
         - {$ref: "#/components/parameters/Server"}
-        - {name: encoding, in: query, description: "`hex` or `base64`, for payloads whose body does not say.", schema: {type: string}}
+        - {name: encoding, in: query, description: "`hex` or `base64`, if the body does not say how its payload is encoded.", schema: {type: string}}
       requestBody:
         required: true
         content:
@@ -398,7 +398,7 @@ paths:
     post:
       tags: [Webhooks]
       operationId: loriotWebhook
-      summary: Take uplinks from Loriot
+      summary: Receive uplinks from Loriot
       security: [{token: [ingest]}, {basic: [ingest]}]
       parameters: *other-parameters
       requestBody:
@@ -413,7 +413,7 @@ paths:
     post:
       tags: [Webhooks]
       operationId: awsWebhook
-      summary: Take uplinks from AWS IoT Core for LoRaWAN
+      summary: Receive uplinks from AWS IoT Core for LoRaWAN
       security: [{token: [ingest]}, {basic: [ingest]}]
       parameters: *other-parameters
       requestBody:
@@ -428,7 +428,7 @@ paths:
     post:
       tags: [Webhooks]
       operationId: netmoreWebhook
-      summary: Take uplinks from Netmore
+      summary: Receive uplinks from Netmore
       security: [{token: [ingest]}, {basic: [ingest]}]
       parameters: *other-parameters
       requestBody:
@@ -443,7 +443,7 @@ paths:
     post:
       tags: [Webhooks]
       operationId: kerlinkWebhook
-      summary: Take uplinks from Kerlink Wanesy
+      summary: Receive uplinks from Kerlink Wanesy
       security: [{token: [ingest]}, {basic: [ingest]}]
       parameters: *other-parameters
       requestBody:
@@ -458,7 +458,7 @@ paths:
     post:
       tags: [Webhooks]
       operationId: multitechWebhook
-      summary: Take uplinks from a Multitech gateway
+      summary: Receive uplinks from a Multitech gateway
       security: [{token: [ingest]}, {basic: [ingest]}]
       parameters: *other-parameters
       requestBody:
@@ -473,7 +473,7 @@ paths:
     post:
       tags: [Webhooks]
       operationId: milesightWebhook
-      summary: Take uplinks from a Milesight gateway
+      summary: Receive uplinks from a Milesight gateway
       security: [{token: [ingest]}, {basic: [ingest]}]
       parameters: *other-parameters
       requestBody:
@@ -488,7 +488,7 @@ paths:
     post:
       tags: [Webhooks]
       operationId: rakWebhook
-      summary: Take uplinks from a RAK gateway
+      summary: Receive uplinks from a RAK gateway
       security: [{token: [ingest]}, {basic: [ingest]}]
       parameters: *other-parameters
       requestBody:
@@ -504,7 +504,7 @@ paths:
     post:
       tags: [Webhooks]
       operationId: kerlinkEventWebhook
-      summary: Take uplinks from Kerlink Wanesy, which appends the kind of event
+      summary: Receive uplinks from Kerlink Wanesy, which appends the event type to the URL
       security: [{token: [ingest]}, {basic: [ingest]}]
       parameters: *other-parameters
       requestBody:
@@ -519,10 +519,10 @@ paths:
     get:
       tags: [Devices]
       operationId: listDevices
-      summary: List the devices, by ID
+      summary: List the devices, sorted by ID
       security: [{token: [read]}]
       parameters:
-        - {name: after, in: query, description: The `next` of the page before., schema: {type: string}}
+        - {name: after, in: query, description: The `next` value of the previous page., schema: {type: string}}
         - {$ref: "#/components/parameters/Limit"}
       responses:
         "200":
@@ -550,16 +550,16 @@ paths:
       parameters:
         - name: q
           in: query
-          description: Words that must all occur in the name, the ID or a tag, in any case. Among other words, a number must occur whole.
+          description: Words that must all occur in the name, the ID or a tag, ignoring case. If there are several words, a number must match a whole number.
           schema: {type: string, maxLength: 200}
         - {name: codec, in: query, schema: {type: string}}
         - {name: tag, in: query, description: "`key=value` or `key`.", schema: {type: string, maxLength: 300}}
         - {name: flag, in: query, schema: {$ref: "#/components/schemas/Flag"}}
-        - {name: severity, in: query, description: Of the worst of its `conditions`., schema: {$ref: "#/components/schemas/Severity"}}
+        - {name: severity, in: query, description: The severity of the device's worst entry in `conditions`., schema: {$ref: "#/components/schemas/Severity"}}
         - {name: retired, in: query, schema: {type: boolean}}
         - name: sort
           in: query
-          description: By the most urgent flag and then by name; by name; or the longest unheard first.
+          description: Sort by the most urgent flag and then by name, by name alone, or with the longest silent device first.
           schema: {enum: [attention, name, last_seen], default: attention}
         - {name: offset, in: query, schema: {type: integer, minimum: 0, maximum: 2147483648, default: 0}}
         - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 50}}
@@ -574,9 +574,9 @@ paths:
                 additionalProperties: false
                 properties:
                   devices: {type: array, items: {$ref: "#/components/schemas/Device"}}
-                  total: {type: integer, description: How many match.}
+                  total: {type: integer, description: The number of matching devices.}
                   counts:
-                    description: Leaving `flag`, `severity` and `retired` aside, how many match in `all`, and with each of them.
+                    description: The number of devices that match without the `flag`, `severity` and `retired` filters (`all`), and with each of their values.
                     type: object
                     additionalProperties: {type: integer}
         "400": {$ref: "#/components/responses/Malformed"}
@@ -588,12 +588,12 @@ paths:
     get:
       tags: [Devices]
       operationId: listTags
-      summary: The fleet's tags, with how many devices in service have each
-      description: The 50 commonest keys, each with its first 200 values.
+      summary: List the fleet's tags, with the number of devices in service that have each
+      description: Returns the 50 most common keys, each with its first 200 values.
       security: [{token: [read]}]
       responses:
         "200":
-          description: By key. `attention` counts the devices that have a condition or are silent.
+          description: The tags by key. `attention` counts the devices that have a condition or are silent.
           content:
             application/json:
               schema:
@@ -611,13 +611,13 @@ paths:
     post:
       tags: [Devices]
       operationId: importDevices
-      summary: Import devices and ranges from CSV, .xlsx, or a device list of The Things Stack
-      description: A device with a refused row stays as it is; the others are imported.
+      summary: Import devices and ranges from CSV, .xlsx, or a device list from The Things Stack
+      description: A device with a refused row is left unchanged. The other devices are imported.
       security: [{token: [operate]}]
       parameters:
         - {name: dry_run, in: query, schema: {type: boolean, default: false}}
-        - {name: encoding, in: query, description: "The code page, if it cannot be told.", schema: {type: string}}
-        - {name: sheet, in: query, description: "A workbook's sheet, if several could be meant.", schema: {type: string}}
+        - {name: encoding, in: query, description: "The code page, if it cannot be detected.", schema: {type: string}}
+        - {name: sheet, in: query, description: "The sheet to read, if a workbook has several that could be meant.", schema: {type: string}}
       requestBody:
         required: true
         content:
@@ -630,7 +630,7 @@ paths:
             schema: {type: string, format: binary}
       responses:
         "200":
-          description: What was added, changed or refused, by line.
+          description: What was added, changed or refused, with line numbers.
           content:
             application/json:
               schema:
@@ -654,7 +654,7 @@ paths:
     get:
       tags: [History]
       operationId: exportReadings
-      summary: Stream readings, a row for each value
+      summary: Export readings as a stream, with one row for each value
       security: [{token: [read]}]
       parameters:
         - {name: format, in: query, schema: {enum: [csv, csv-semicolon, jsonl], default: csv}}
@@ -664,7 +664,7 @@ paths:
         - {$ref: "#/components/parameters/To"}
       responses:
         "200":
-          description: By device, then by time.
+          description: The rows, sorted by device and then by time.
           content: {text/csv: {}, application/x-ndjson: {}}
         "400": {$ref: "#/components/responses/Malformed"}
         "401": {$ref: "#/components/responses/Unauthorized"}
@@ -715,7 +715,7 @@ paths:
       tags: [Devices]
       operationId: deleteDevice
       summary: Delete a device and its history
-      description: The audit trail stays. A device that sends again appears anew.
+      description: The audit log is kept. A device that sends another frame is created again.
       security: [{token: [admin]}]
       parameters: [{name: confirm, in: query, required: true, schema: {const: true}}]
       responses:
@@ -742,11 +742,11 @@ paths:
               additionalProperties: false
               properties:
                 since: {type: string, description: A time or a date.}
-                ranges: {enum: [current, original], default: current, description: "Today's, or those of each frame's time."}
+                ranges: {enum: [current, original], default: current, description: "Use the current ranges, or those that applied at the time of each frame."}
             example: {ranges: current}
       responses:
         "200":
-          description: How many events changed.
+          description: The number of events that changed.
           content:
             application/json:
               schema: {type: object, required: [changed], properties: {changed: {type: integer}}}
@@ -762,7 +762,7 @@ paths:
       tags: [Conditions]
       operationId: listConditions
       summary: List conditions, active and ended
-      description: With `from` or `to`, those that were active at any moment of the range.
+      description: With `from` or `to`, it lists the conditions that were active at any moment in that range.
       security: [{token: [read]}]
       parameters:
         - {name: active, in: query, schema: {type: boolean}}
@@ -812,8 +812,8 @@ paths:
     post:
       tags: [Conditions]
       operationId: acknowledgeCondition
-      summary: Say that someone knows of a condition
-      description: It stays active, and reminders stop. The first acknowledgement stands.
+      summary: Acknowledge a condition
+      description: The condition stays active, and its reminders stop. Only the first acknowledgement is recorded.
       security: [{token: [operate]}]
       requestBody: {$ref: "#/components/requestBodies/Note"}
       responses:
@@ -830,8 +830,8 @@ paths:
     post:
       tags: [Conditions]
       operationId: clearCondition
-      summary: End a condition by hand
-      description: New evidence for it raises a new one.
+      summary: Clear a condition manually
+      description: If new data shows the same problem, a new condition is raised.
       security: [{token: [operate]}]
       requestBody: {$ref: "#/components/requestBodies/Note"}
       responses:
@@ -847,11 +847,11 @@ paths:
     get:
       tags: [Conditions]
       operationId: listTagLimits
-      summary: List the limits that go by tag
+      summary: List the limits that apply by tag
       security: [{token: [read]}]
       responses:
         "200":
-          description: By tag.
+          description: The limits of each tag.
           content:
             application/json:
               schema:
@@ -866,7 +866,7 @@ paths:
       tags: [Conditions]
       operationId: putTagLimits
       summary: Set the limits of every device that has a tag, now or later
-      description: They replace the tag's earlier ones, so an empty list removes them.
+      description: The list replaces the tag's earlier limits, so an empty list removes them.
       security: [{token: [operate]}]
       requestBody:
         required: true
@@ -876,7 +876,7 @@ paths:
             example: {tag: line=1, limits: [{name: red, equals: "on", for_s: 600}]}
       responses:
         "200":
-          description: The limits, and in `devices` how many have the tag now.
+          description: The limits. `devices` is the number of devices that have the tag now.
           content:
             application/json:
               schema: {$ref: "#/components/schemas/TagLimits"}
@@ -891,12 +891,12 @@ paths:
     get:
       tags: [Service]
       operationId: listAudit
-      summary: Who changed what, and when
+      summary: List the audit log, which records who changed what and when
       description: Only an admin sees the entries about tokens.
       security: [{token: [read]}]
       parameters:
         - {name: device, in: query, schema: {type: string}}
-        - {name: by, in: query, description: A token's name., schema: {type: string}}
+        - {name: by, in: query, description: The name of the token that made the change., schema: {type: string}}
         - {$ref: "#/components/parameters/From"}
         - {$ref: "#/components/parameters/To"}
         - {$ref: "#/components/parameters/Order"}
@@ -918,7 +918,7 @@ paths:
                       type: object
                       required: [id, time, by, action, device, device_name, details]
                       properties:
-                        device_name: {type: [string, "null"], description: The name that it has now.}
+                        device_name: {type: [string, "null"], description: The device's current name.}
                         time: {$ref: "#/components/schemas/Time"}
                         action: {type: string, description: Such as `device.change` or `token.revoke`.}
                         details: {type: object, description: Each changed key has `from` and `to`.}
@@ -941,7 +941,7 @@ paths:
         - {$ref: "#/components/parameters/Limit"}
         - {$ref: "#/components/parameters/From"}
         - {$ref: "#/components/parameters/To"}
-        - {name: type, in: query, description: "One type, or several with commas.", schema: {type: string}}
+        - {name: type, in: query, description: "One type, or several separated by commas.", schema: {type: string}}
         - {name: values, in: query, description: "Adds each event's named `values`, and the device's `types`.", schema: {type: boolean}}
       responses:
         "200":
@@ -967,8 +967,8 @@ paths:
     get:
       tags: [History]
       operationId: getSeries
-      summary: A device's numbers over time, with thresholds and alarms
-      description: Every reading, up to 4,000 events in the range. Beyond that, or where retention has been, summaries.
+      summary: Get a device's numeric values over time, with thresholds and alarms
+      description: Returns every reading if the range has up to 4,000 events. With more events, or where retention has removed them, it returns summaries.
       security: [{token: [read]}]
       parameters: [{$ref: "#/components/parameters/From"}, {$ref: "#/components/parameters/To"}]
       responses:
@@ -980,7 +980,7 @@ paths:
                 type: object
                 required: [from, to, resolution, series, alarms, timelines]
                 properties:
-                  timelines: {description: The names of its values with few states., type: array, items: {type: string}}
+                  timelines: {description: "The names of the device's discrete values, which have only a few states.", type: array, items: {type: string}}
                   from: {$ref: "#/components/schemas/Time"}
                   to: {$ref: "#/components/schemas/Time"}
                   resolution: {enum: [raw, hour, day]}
@@ -989,7 +989,7 @@ paths:
                     type: array
                     items: {type: object, required: [name, channel, measurand, unit, thresholds, times, values, min, max]}
                   alarms:
-                    description: The last 500 changes.
+                    description: The last 500 changes of alarm state.
                     type: array
                     items: {type: object, required: [time, channel, alarm, active]}
         "400": {$ref: "#/components/responses/Malformed"}
@@ -1004,14 +1004,14 @@ paths:
     get:
       tags: [History]
       operationId: getTrend
-      summary: How fast a compartment loses gas
+      summary: Get the rate at which a compartment loses gas
       security: [{token: [read]}]
       parameters:
         - {name: channel, in: query, description: "By default, the density channel.", schema: {type: integer, minimum: 0, maximum: 5}}
         - {name: threshold, in: query, description: "By default, the sensor's low threshold.", schema: {type: number}}
       responses:
         "200":
-          description: The trend, or why there is none.
+          description: The trend, or the reason why there is none.
           content:
             application/json:
               schema: {$ref: "#/components/schemas/Trend"}
@@ -1026,7 +1026,7 @@ paths:
     get:
       tags: [History]
       operationId: rankTrends
-      summary: The fleet by its loss of gas, the fastest first
+      summary: List the sensors by their rate of gas loss, fastest first
       security: [{token: [read]}]
       parameters:
         - {name: offset, in: query, schema: {type: integer, minimum: 0, maximum: 2147483648, default: 0}}
@@ -1042,8 +1042,8 @@ paths:
                 properties:
                   trends: {type: array, items: {$ref: "#/components/schemas/Trend"}}
                   total: {type: integer}
-                  without_trend: {type: integer, description: Sensors that have no number.}
-                  pending: {type: integer, description: Sensors whose latest readings are not counted yet.}
+                  without_trend: {type: integer, description: The number of sensors that have no rate.}
+                  pending: {type: integer, description: The number of sensors whose latest readings are not counted yet.}
         "400": {$ref: "#/components/responses/Malformed"}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
@@ -1054,7 +1054,7 @@ paths:
     get:
       tags: [History]
       operationId: listLeakWork
-      summary: Every compartment, by what needs doing
+      summary: List all compartments, the most urgent first
       security: [{token: [read]}]
       parameters:
         - {name: group, in: query, schema: {$ref: "#/components/schemas/LeakGroup"}}
@@ -1063,7 +1063,7 @@ paths:
         - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 50}}
       responses:
         "200":
-          description: One page, by group, and then by when each reaches its threshold.
+          description: One page, sorted by group and then by when each compartment reaches its threshold.
           content:
             application/json:
               schema:
@@ -1082,11 +1082,11 @@ paths:
     get:
       tags: [History]
       operationId: listRefills
-      summary: The recorded refills, the oldest first
+      summary: List the recorded refills, oldest first
       security: [{token: [read]}]
       responses:
         "200":
-          description: All of them.
+          description: All of the device's refills.
           content:
             application/json:
               schema: {type: object, required: [refills], properties: {refills: {type: array, items: {$ref: "#/components/schemas/Refill"}}}}
@@ -1099,7 +1099,7 @@ paths:
       tags: [History]
       operationId: recordRefill
       summary: Record that gas was added
-      description: The same time and mass twice are one record.
+      description: Sending the same time and mass twice creates only one record.
       security: [{token: [operate]}]
       requestBody:
         required: true
@@ -1136,10 +1136,10 @@ paths:
     delete:
       tags: [History]
       operationId: deleteRefill
-      summary: Remove a wrong record
+      summary: Remove a refill that was recorded by mistake
       security: [{token: [operate]}]
       responses:
-        "204": {description: It is removed.}
+        "204": {description: The refill was removed.}
         "400": {$ref: "#/components/responses/Malformed"}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
@@ -1150,17 +1150,17 @@ paths:
     get:
       tags: [History]
       operationId: getEmissions
-      summary: The gas lost in a period, estimated for each compartment and in sum
+      summary: Estimate the gas lost in a period, for each compartment and in total
       security: [{token: [read]}]
       parameters:
         - {$ref: "#/components/parameters/From"}
         - {$ref: "#/components/parameters/To"}
         - {$ref: "#/components/parameters/Tag"}
-        - {name: group_by, in: query, description: A tag's key. `groups` then has a sum for each of its values., schema: {type: string}}
+        - {name: group_by, in: query, description: A tag's key. `groups` then has a total for each value of that tag., schema: {type: string}}
         - {$ref: "#/components/parameters/Format"}
       responses:
         "200":
-          description: An estimate, and no regulatory report.
+          description: The estimate. It is not a regulatory report.
           content:
             application/json:
               schema:
@@ -1185,11 +1185,11 @@ paths:
     get:
       tags: [History]
       operationId: getTimeline
-      summary: The states of a value with few of them, and the time in each
-      description: The default is the last day. Time that was not seen is `unknown`.
+      summary: Get the timeline of a discrete value, and the time spent in each state
+      description: The default range is the last day. Time with no data has the state `unknown`.
       security: [{token: [read]}]
       parameters:
-        - {name: name, in: query, required: true, description: One of the series' `timelines`., schema: {type: string}, example: red}
+        - {name: name, in: query, required: true, description: One of the names in `timelines` of the device's series., schema: {type: string}, example: red}
         - {$ref: "#/components/parameters/From"}
         - {$ref: "#/components/parameters/To"}
         - {$ref: "#/components/parameters/Format"}
@@ -1217,18 +1217,18 @@ paths:
     get:
       tags: [History]
       operationId: listMachines
-      summary: The machines with a signal tower, side by side
-      description: The default is the last week. A time without a zone is in the site's.
+      summary: List the machines that have a signal tower, with their timelines
+      description: The default range is the last week. A time without a zone is read in the site's time zone.
       security: [{token: [read]}]
       parameters:
         - {$ref: "#/components/parameters/From"}
         - {$ref: "#/components/parameters/To"}
         - {$ref: "#/components/parameters/Tag"}
         - &machine {name: device, in: query, schema: {type: string}}
-        - {name: columns, in: query, description: How finely `timeline` is drawn., schema: {type: integer, minimum: 1, maximum: 2000, default: 500}}
+        - {name: columns, in: query, description: The number of columns that `timeline` is divided into., schema: {type: integer, minimum: 1, maximum: 2000, default: 500}}
       responses:
         "200":
-          description: Each has its figures, and its `timeline` as pairs of a state and a number of columns.
+          description: Each machine's figures, and its `timeline` as pairs of a state and a number of columns.
           content:
             application/json:
               schema:
@@ -1247,8 +1247,8 @@ paths:
     get:
       tags: [History]
       operationId: reportMachines
-      summary: Running share, stops and counts by day, shift or hour
-      description: For the periods that start in the range. A time without a zone is in the site's.
+      summary: Get the running share, stops and counts by day, shift or hour
+      description: Covers the periods that start in the range. A time without a zone is read in the site's time zone.
       security: [{token: [read]}]
       parameters:
         - {name: by, in: query, schema: {enum: [day, shift, hour], default: day}}
@@ -1267,7 +1267,7 @@ paths:
                 required: [rows, pending]
                 properties:
                   rows: {type: array, items: {allOf: [{$ref: "#/components/schemas/MachineFigures"}], required: [date, period]}}
-                  pending: {type: integer, description: Machines whose latest frames are not counted yet.}
+                  pending: {type: integer, description: The number of machines whose latest frames are not counted yet.}
             text/csv: {schema: {type: string}}
             application/x-ndjson: {}
         "400": {$ref: "#/components/responses/Malformed"}
@@ -1281,7 +1281,7 @@ paths:
     get:
       tags: [History]
       operationId: getSites
-      summary: The sites' time zones, shifts and meanings of lamps
+      summary: Get the sites' time zones, shifts and lamp rules
       security: [{token: [read]}]
       responses:
         "200": &sites
@@ -1295,7 +1295,7 @@ paths:
     put:
       tags: [History]
       operationId: putSites
-      summary: Replace them. They hold for the past too
+      summary: Replace the sites' settings, which also apply to past data
       security: [{token: [operate]}]
       requestBody:
         required: true
@@ -1323,15 +1323,15 @@ paths:
       parameters:
         - name: output
           in: query
-          description: The MindSphere output whose tenant, overrides and filter apply. Without it, the defaults do.
+          description: The MindSphere output whose tenant, overrides and filter apply. Without it, the defaults apply.
           schema: {type: string}
         - name: limit
           in: query
-          description: How many events.
+          description: The number of events.
           schema: {type: integer, minimum: 1, maximum: 1000, default: 20}
       responses:
         "200":
-          description: The bodies that Asset Management and Time Series would get. A device without values has no asset.
+          description: The bodies that would be sent to Asset Management and Time Series. A device without values has no asset.
           content:
             application/json:
               schema:
@@ -1344,7 +1344,7 @@ paths:
                   asset_type: {type: [object, "null"], required: [id, name, aspects]}
                   aspect_types: {type: array, items: {type: object, required: [id, name, variables]}}
                   records:
-                    description: By aspect, in the order of time.
+                    description: The records of each aspect, in time order.
                     type: object
                     additionalProperties: {type: array, items: {type: object, required: [_time]}}
                   warnings: {type: array, items: {type: string}}
@@ -1364,7 +1364,7 @@ paths:
       parameters:
         - name: Idempotency-Key
           in: header
-          description: The same key and request give the same entries again. With another request it is a conflict.
+          description: Repeating a request with the same key returns the same entries. The same key with a different request is a conflict.
           schema: {type: string, minLength: 1, maxLength: 255}
       requestBody:
         required: true
@@ -1376,13 +1376,13 @@ paths:
               additionalProperties: false
               properties:
                 commands:
-                  description: As in the device's command schemas.
+                  description: Commands that follow the device's command schemas.
                   type: array
                   minItems: 1
                   maxItems: 64
                   items: {type: object}
                 dry_run: {type: boolean, default: false}
-                confirm: {type: boolean, default: false, description: A factory reset and other hazards need it.}
+                confirm: {type: boolean, default: false, description: Must be true for a factory reset and other hazardous commands.}
                 expires_in_s: {type: [integer, "null"], minimum: 1, maximum: 2592000}
             example:
               commands: [{command: set_process_alarms, channel: 0, low_threshold: {value: 5.8}}]
@@ -1437,7 +1437,7 @@ paths:
       tags: [Downlinks]
       operationId: cancelDownlink
       summary: Cancel an open downlink
-      description: The network server's queue is left alone, so a packet that is in it may still arrive.
+      description: The network server's queue is not changed, so a packet that is already queued may still arrive.
       security: [{token: [operate]}]
       responses:
         "200": {$ref: "#/components/responses/Downlink"}
@@ -1453,7 +1453,7 @@ paths:
     post:
       tags: [Downlinks]
       operationId: resendDownlink
-      summary: Hand a downlink in flight over again, or ask anew for a closed one
+      summary: Resend a downlink that is in flight, or repeat the request of a closed one
       security: [{token: [operate]}]
       requestBody:
         content:
@@ -1462,7 +1462,7 @@ paths:
               type: object
               additionalProperties: false
               properties:
-                confirm: {type: boolean, default: false, description: A factory reset and other hazards need it.}
+                confirm: {type: boolean, default: false, description: Must be true for a factory reset and other hazardous commands.}
             example: {confirm: false}
       responses:
         "202": {$ref: "#/components/responses/Downlinks"}
@@ -1480,7 +1480,7 @@ paths:
     get:
       tags: [Downlinks]
       operationId: listCommands
-      summary: The commands that this device takes
+      summary: List the commands that this device accepts
       security: [{token: [read]}]
       responses:
         "200":
@@ -1504,7 +1504,7 @@ paths:
     get:
       tags: [Downlinks]
       operationId: getConfiguration
-      summary: A GD-20-W's desired and reported configuration
+      summary: Get a GD-20-W's desired and reported configuration
       security: [{token: [read]}]
       responses:
         "200": {$ref: "#/components/responses/Configuration"}
@@ -1573,7 +1573,7 @@ paths:
               channels: [{channel: 0, alarms: {low_threshold: {value: 5.8, unit: bar}}}]
       responses:
         "200":
-          description: What was sent to each device, or why nothing was.
+          description: What was sent to each device, or why nothing was sent.
           content:
             application/json:
               schema:
@@ -1600,8 +1600,8 @@ paths:
     get:
       tags: [Service]
       operationId: getStatus
-      summary: This process's spool, refused webhooks, chores and last reload
-      description: It answers while the store is away.
+      summary: Get this process's version, spool, refused webhooks, background jobs and last reload
+      description: This route also answers while the store is unavailable.
       security: [{token: [read]}]
       responses:
         "200":
@@ -1613,7 +1613,7 @@ paths:
                 required: [version, store_fault, spool, webhooks, chores, last_reload]
                 properties:
                   version: {type: string, description: The version of fieldcodec that this process runs.}
-                  store_fault: {type: [object, "null"], required: [since, message], description: Why frames go to the spool.}
+                  store_fault: {type: [object, "null"], required: [since, message], description: "Why the store is unavailable. While this is set, frames go to the spool."}
                   spool: {type: object, required: [entries, bytes, limit_bytes, age_s, unreadable, error]}
                   webhooks: {type: object, required: [refused, last_refusal, last_uplink, servers]}
                   chores: {type: array, items: {type: object, required: [name, fault]}}
@@ -1626,12 +1626,12 @@ paths:
     get:
       tags: [Service]
       operationId: describeTables
-      summary: The keys of the configuration file's tables, as JSON Schema
-      description: It holds none of the values that are set.
+      summary: Describe the keys of the configuration file's tables as JSON Schema
+      description: The reply contains none of the configured values.
       security: [{token: [read]}]
       responses:
         "200":
-          description: Each kind of table. `devices` has a schema for each driver, and `outputs` one for each kind.
+          description: A schema for each kind of table. `devices` has one for each driver, and `outputs` one for each kind.
           content:
             application/json:
               schema: {type: object, required: [network_servers, links, devices, outputs]}
@@ -1643,12 +1643,12 @@ paths:
     post:
       tags: [Service]
       operationId: reload
-      summary: Read the configuration again, as SIGHUP does
-      description: A file with a fault gives 400, and the old configuration stays in force.
+      summary: Reload the configuration, as SIGHUP does
+      description: An invalid file gives 400, and the old configuration stays in use.
       security: [{token: [admin]}]
       responses:
         "200":
-          description: The names that were added, changed and removed, and the keys that wait for a restart.
+          description: The names that were added, changed and removed, and the keys that need a restart.
           content:
             application/json:
               schema:
@@ -1664,7 +1664,7 @@ paths:
     get:
       tags: [Webhooks]
       operationId: listUnreadable
-      summary: List the bodies that this host could not take in, the newest first
+      summary: List the message bodies that this host could not read or store, newest first
       security: [{token: [read]}]
       parameters: [{$ref: "#/components/parameters/After"}, {$ref: "#/components/parameters/Limit"}]
       responses:
@@ -1688,7 +1688,7 @@ paths:
     get:
       tags: [Webhooks]
       operationId: getUnreadable
-      summary: Show one, with its text
+      summary: Get an unreadable body, with its text
       security: [{token: [operate]}]
       responses:
         "200":
@@ -1703,7 +1703,7 @@ paths:
     delete:
       tags: [Webhooks]
       operationId: discardUnreadable
-      summary: Give up on one
+      summary: Discard an unreadable body
       security: [{token: [operate]}]
       responses:
         "204": {description: Discarded.}
@@ -1717,17 +1717,17 @@ paths:
     post:
       tags: [Webhooks]
       operationId: replayUnreadable
-      summary: Take it in again, with its own time of arrival
-      description: An admin may send a corrected body in its place. It stays in the list unless it is taken.
+      summary: Process an unreadable body again, with its original time of arrival
+      description: An admin may send a corrected body instead. The body stays in the list unless it is accepted.
       security: [{token: [operate]}]
       responses:
         "200":
-          description: As from the webhook.
+          description: The same reply as from the webhook.
           content:
             application/json:
               schema: {$ref: "#/components/schemas/Receipt"}
         "202":
-          description: As from the webhook.
+          description: The same reply as from the webhook.
           content:
             application/json:
               schema: {$ref: "#/components/schemas/Receipt"}
@@ -1744,11 +1744,11 @@ paths:
     get:
       tags: [Service]
       operationId: listNetworkServers
-      summary: The configured network servers and their MQTT connections
+      summary: List the configured network servers and their MQTT connections
       security: [{token: [read]}]
       responses:
         "200":
-          description: Counts are this process's, since its start.
+          description: The servers. The counts are those of this process since it started.
           content:
             application/json:
               schema:
@@ -1764,11 +1764,11 @@ paths:
     get:
       tags: [Service]
       operationId: listLinks
-      summary: Each link's state, counts and last error
+      summary: List the links, each with its state, counts and last error
       security: [{token: [read]}]
       responses:
         "200":
-          description: As the process that owns each link sees it. Counts are since that process started.
+          description: Each link as its owning process sees it. The counts begin when that process started.
           content:
             application/json:
               schema:
@@ -1786,8 +1786,8 @@ paths:
                         state: {enum: [connecting, connected, down, stopped]}
                         counts: {type: object, additionalProperties: {type: integer}}
                         last_error: {$ref: "#/components/schemas/LastError"}
-                        owner: {type: [string, "null"], description: The host and process that run it.}
-                        unstored: {type: integer, description: Reports that wait for the store.}
+                        owner: {type: [string, "null"], description: The host and process that run the link.}
+                        unstored: {type: integer, description: The number of reports that are waiting for the store.}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "503": {$ref: "#/components/responses/Unavailable"}
@@ -1796,7 +1796,7 @@ paths:
     get:
       tags: [Outputs]
       operationId: listOutputs
-      summary: Each output's backlog, its age, and the last error
+      summary: List the outputs, each with its backlog, the backlog's age and the last error
       security: [{token: [read]}]
       responses:
         "200":
@@ -1817,10 +1817,10 @@ paths:
     delete:
       tags: [Outputs]
       operationId: forgetOutput
-      summary: Drop an output that is no longer configured, with its backlog
+      summary: Remove an output that is no longer configured, with its backlog
       security: [{token: [admin]}]
       responses:
-        "204": {description: Dropped.}
+        "204": {description: Removed.}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "404": {$ref: "#/components/responses/NotFound"}
@@ -1836,7 +1836,7 @@ paths:
       security: [{token: [operate]}]
       responses:
         "200":
-          description: Whether every URL took it, and each one's error.
+          description: Whether every URL accepted the message, and the error of each URL.
           content:
             application/json:
               schema:
@@ -1867,8 +1867,8 @@ paths:
               required: [from]
               additionalProperties: false
               properties:
-                from: {type: string, description: "A time or a date, included."}
-                to: {type: string, description: "A time or a date, not included."}
+                from: {type: string, description: "The start, as a time or a date (inclusive)."}
+                to: {type: string, description: "The end, as a time or a date (exclusive)."}
                 device: {type: [string, "null"]}
             example: {from: "2026-03-01", to: "2026-03-10T08:00:00Z"}
       responses:
@@ -1885,12 +1885,12 @@ paths:
     get:
       tags: [Outputs]
       operationId: listSetAside
-      summary: The events that the output refused, each with the reason
+      summary: List the events that the output has set aside (a dead-letter list), each with the reason
       security: [{token: [read]}]
       parameters: [{$ref: "#/components/parameters/After"}, {$ref: "#/components/parameters/Limit"}]
       responses:
         "200":
-          description: A page, by event ID.
+          description: One page, sorted by event ID.
           content:
             application/json:
               schema:
@@ -1918,7 +1918,7 @@ paths:
     post:
       tags: [Outputs]
       operationId: replaySetAside
-      summary: Queue events that were set aside again
+      summary: Queue set-aside events for delivery again
       security: [{token: [operate]}]
       requestBody:
         content:
@@ -1928,7 +1928,7 @@ paths:
               additionalProperties: false
               properties:
                 events:
-                  description: Their IDs. Without it, all of them.
+                  description: The IDs of the events. The default is all of them.
                   type: [array, "null"]
                   maxItems: 1000
                   items: {type: integer, minimum: 1}
@@ -1949,7 +1949,7 @@ paths:
     put:
       tags: [Outputs]
       operationId: setAside
-      summary: Set a waiting event aside, so that its device's later events go on
+      summary: Set a waiting event aside, so that its device's later events can be delivered
       security: [{token: [operate]}]
       responses:
         "204": {description: Set aside.}
@@ -1960,7 +1960,7 @@ paths:
     delete:
       tags: [Outputs]
       operationId: discardSetAside
-      summary: Give up on an event that was set aside. The event itself stays
+      summary: Remove an event from the set-aside list. The stored event is kept
       security: [{token: [operate]}]
       responses:
         "204": {description: Discarded.}
@@ -1973,7 +1973,7 @@ paths:
     get:
       tags: [Tokens]
       operationId: describeCaller
-      summary: The name of the token that is used, and all that it may do
+      summary: Get the name and all the scopes of the request's token
       security: [{token: [read]}]
       responses:
         "200":
@@ -1986,7 +1986,7 @@ paths:
                 properties:
                   name: {type: string}
                   scopes: {$ref: "#/components/schemas/Scopes"}
-                  expires_at: {$ref: "#/components/schemas/Time", description: Only of a sign-in.}
+                  expires_at: {$ref: "#/components/schemas/Time", description: Present only for a sign-in.}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "503": {$ref: "#/components/responses/Unavailable"}
@@ -1995,8 +1995,8 @@ paths:
     post:
       tags: [Tokens]
       operationId: signIn
-      summary: Get a secret that stands for this token for 12 hours
-      description: It is sent as a token is, and ends when that token is revoked. It is no cookie, so no other site can send it.
+      summary: Sign in, to get a secret that can replace this token for 12 hours
+      description: Send the secret as you would send a token. It stops working when the token is revoked. It is not a cookie, so another site cannot make the browser send it.
       security: [{token: [read]}]
       responses:
         "201":
@@ -2016,10 +2016,10 @@ paths:
     delete:
       tags: [Tokens]
       operationId: signOut
-      summary: End the sign-in that is sent
+      summary: End the sign-in whose secret is sent with the request
       security: [{token: [read]}]
       responses:
-        "204": {description: It has ended.}
+        "204": {description: The sign-in has ended.}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "503": {$ref: "#/components/responses/Unavailable"}
@@ -2032,7 +2032,7 @@ paths:
       security: [{token: [admin]}]
       responses:
         "200":
-          description: Every token, revoked ones too.
+          description: All tokens, including revoked ones.
           content:
             application/json:
               schema:
@@ -2109,7 +2109,7 @@ paths:
     get:
       tags: [Service]
       operationId: health
-      summary: Whether the process answers
+      summary: Check that the process answers
       security: []
       responses:
         "200": {$ref: "#/components/responses/Ok"}
@@ -2118,7 +2118,7 @@ paths:
     get:
       tags: [Service]
       operationId: readiness
-      summary: Whether a webhook would be kept, by the store or by the spool
+      summary: Check that a webhook could be stored now, in the store or in the spool
       security: []
       responses:
         "200": {$ref: "#/components/responses/Ok"}
@@ -2128,11 +2128,11 @@ paths:
     get:
       tags: [Service]
       operationId: metrics
-      summary: Prometheus metrics
+      summary: Get the Prometheus metrics
       security: [{token: [read]}]
       responses:
         "200":
-          description: The text format.
+          description: The metrics in the Prometheus text format.
           content:
             text/plain: {}
         "401": {$ref: "#/components/responses/Unauthorized"}
@@ -2143,7 +2143,7 @@ paths:
     get:
       tags: [Service]
       operationId: console
-      summary: The console
+      summary: Open the console
       security: []
       responses:
         "200": {description: The file., content: {text/html: {}}}
@@ -2152,7 +2152,7 @@ paths:
     get:
       tags: [Service]
       operationId: reference
-      summary: This description as a page
+      summary: Open this API reference as a web page
       security: []
       responses:
         "200": {description: The file., content: {text/html: {}}}
@@ -2162,7 +2162,7 @@ paths:
     get:
       tags: [Service]
       operationId: consoleFile
-      summary: A file of the console
+      summary: Get a file of the console
       security: []
       responses:
         "200": {description: The file., content: {text/javascript: {}, text/css: {}, text/html: {}, image/svg+xml: {}}}
@@ -2172,7 +2172,7 @@ paths:
     get:
       tags: [Service]
       operationId: openapiAsJson
-      summary: This description as JSON
+      summary: Get this OpenAPI document as JSON
       security: []
       responses:
         "200": {description: The file., content: {application/json: {}}}
@@ -2181,11 +2181,11 @@ paths:
     get:
       tags: [Service]
       operationId: openapi
-      summary: This description
+      summary: Get this OpenAPI document as YAML
       security: []
       responses:
         "200":
-          description: OpenAPI 3.1.
+          description: The document, in OpenAPI 3.1.
           content:
             application/yaml: {}
 
@@ -2208,7 +2208,7 @@ components:
       name: id
       in: path
       required: true
-      description: An EUI in any case and with any separator, or a name.
+      description: An EUI (in upper or lower case, with any separator) or a name.
       schema: {type: string}
       example: 70b3d5e75e00a001
     DownlinkId: {name: downlink, in: path, required: true, schema: {type: integer, minimum: 1}, example: 1}
@@ -2216,17 +2216,17 @@ components:
     Server:
       name: server
       in: query
-      description: The configured network server that is posting, where there are several of its kind.
+      description: The name of the configured network server that is posting, if several of the same kind are configured.
       schema: {type: string}
     After:
       name: after
       in: query
-      description: The `next` of the page before, or the last ID that you have seen.
+      description: The `next` value of the previous page, or the last ID that you have seen.
       schema: {type: integer, minimum: 0, maximum: 9223372036854775807}
-    Order: {name: order, in: query, description: Which come first., schema: {enum: [oldest, newest], default: oldest}}
-    From: {name: from, in: query, description: "A time or a date, included.", schema: {type: string}}
-    To: {name: to, in: query, description: "A time or a date, not included.", schema: {type: string}}
-    Format: {name: format, in: query, description: A file in place of JSON., schema: {enum: [csv, csv-semicolon, jsonl]}}
+    Order: {name: order, in: query, description: Which entries come first., schema: {enum: [oldest, newest], default: oldest}}
+    From: {name: from, in: query, description: "The start, as a time or a date (inclusive).", schema: {type: string}}
+    To: {name: to, in: query, description: "The end, as a time or a date (exclusive).", schema: {type: string}}
+    Format: {name: format, in: query, description: Return a file in this format instead of JSON., schema: {enum: [csv, csv-semicolon, jsonl]}}
     Tag: {name: tag, in: query, description: "`key=value`, or `key` for any value.", schema: {type: string}}
     Limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
 
@@ -2244,7 +2244,7 @@ components:
             allOf: [{$ref: "#/components/schemas/DecodeInput"}]
             properties:
               batch:
-                description: Each item is a request; the keys beside `batch` are their defaults.
+                description: Each item is a request. The keys next to `batch` are the defaults for every item.
                 type: array
                 maxItems: 1000
                 items: {$ref: "#/components/schemas/DecodeInput"}
@@ -2254,7 +2254,7 @@ components:
 
   responses:
     Ok:
-      description: Yes.
+      description: The check passed.
       content:
         application/json:
           schema:
@@ -2273,12 +2273,12 @@ components:
         application/json:
           schema: {$ref: "#/components/schemas/Condition"}
     Downlink:
-      description: The entry.
+      description: The downlink.
       content:
         application/json:
           schema: {$ref: "#/components/schemas/Downlink"}
     Downlinks:
-      description: The entries, one for each packet.
+      description: The downlinks, one for each packet.
       content:
         application/json:
           schema:
@@ -2287,14 +2287,14 @@ components:
             additionalProperties: false
             properties:
               downlinks: {type: array, items: {$ref: "#/components/schemas/Downlink"}}
-              next: {type: [integer, "null"], description: Only in a listing.}
+              next: {type: [integer, "null"], description: Present only in a listing.}
     Configuration:
       description: The configuration.
       content:
         application/json:
           schema: {$ref: "#/components/schemas/Configuration"}
     Queued:
-      description: How many events were queued.
+      description: The number of events that were queued.
       content:
         application/json:
           schema: {type: object, required: [queued], properties: {queued: {type: integer}}}
@@ -2305,15 +2305,15 @@ components:
           schema: {$ref: "#/components/schemas/Problem"}
     Unauthorized: {description: "The token is missing, unknown or revoked.", content: *problem}
     Forbidden: {description: The token lacks the scope., content: *problem}
-    NotFound: {description: What the request names does not exist., content: *problem}
-    Conflict: {description: The request does not fit the present state., content: *problem}
+    NotFound: {description: The requested resource does not exist., content: *problem}
+    Conflict: {description: The request conflicts with the current state., content: *problem}
     TooSlow: {description: The body did not arrive in time., content: *problem}
-    TooMany: {description: "Too many requests came without a token, too many charts wait, or a script is busy.", content: *problem}
-    TooLarge: {description: "The body, its cost or its reply is larger than the limit.", content: *problem}
-    UnsupportedEncoding: {description: The body's encoding cannot be read here., content: *problem}
-    DoesNotFit: {description: The frame or command does not fit its protocol., content: *problem}
-    NotInstalled: {description: An extra is missing; the reply names its install command., content: *problem}
-    Unavailable: {description: The store cannot be used now., content: *problem}
+    TooMany: {description: "Too many requests came without a token, too many chart requests are waiting, or a script is busy.", content: *problem}
+    TooLarge: {description: "The body, the cost of processing it, or the reply is over the limit.", content: *problem}
+    UnsupportedEncoding: {description: The body's encoding is not supported., content: *problem}
+    DoesNotFit: {description: The frame or command is not valid in its protocol., content: *problem}
+    NotInstalled: {description: An optional package (an extra) is not installed. The reply gives the command that installs it., content: *problem}
+    Unavailable: {description: The store is unavailable., content: *problem}
 
   schemas:
     Time: {type: string, format: date-time, pattern: "Z$"}
@@ -2339,22 +2339,22 @@ components:
       properties:
         name: {type: string}
         title: {type: string}
-        family: {type: string, description: The kind of device that speaks it.}
+        family: {type: string, description: The family of devices that use this codec.}
         fPort: {type: [integer, "null"], description: The LoRaWAN port; null for wired protocols.}
         commands:
           description: A JSON Schema for each command, by name.
           type: object
           additionalProperties: {type: object}
-        version: {type: [integer, "null"], description: "This and the following keys are a script's. Null while it is only in a catalogue."}
+        version: {type: [integer, "null"], description: This key and the following ones apply to scripts. The version is null while a script is only in a catalogue.}
         origin: {enum: [operator, catalogue]}
         units: {type: object, additionalProperties: {type: string}}
         can_encode: {type: boolean}
-        backed_off: {type: boolean, description: "In this process, it keeps running into the limits."}
-        devices: {type: integer, description: How many use it.}
+        backed_off: {type: boolean, description: Whether this process has backed the script off because it keeps exceeding the time or memory limit.}
+        devices: {type: integer, description: The number of devices that use the script.}
         versions: {type: array, items: {type: object, required: [version, origin, created_at, created_by]}}
         warnings: {$ref: "#/components/schemas/Sentences"}
     Context:
-      description: What the frame does not hold. Each codec's docs page lists its keys. A script's is a list.
+      description: Information that decoding needs and the frame does not contain. Each codec's docs page lists the keys. For a script, it is a list.
       type: [object, array]
     Values:
       description: A script's named values.
@@ -2364,16 +2364,16 @@ components:
       description: Give exactly one of `hex`, `base64`, `bytes` and `text`.
       type: object
       properties:
-        hex: {type: string, description: "Either case; `0x`, spaces, colons, commas and dashes are allowed."}
+        hex: {type: string, description: "Upper or lower case. `0x`, spaces, colons, commas and dashes are allowed."}
         base64: {type: string}
         bytes: {$ref: "#/components/schemas/Bytes"}
         text: {type: string}
         fPort: {type: integer, minimum: 0, maximum: 255}
         direction: {enum: [uplink, downlink], default: uplink}
         context: {$ref: "#/components/schemas/Context"}
-        device: {type: string, description: Use what is known of this device as the context.}
-        recvTime: &recv-time {description: "For a script, the time that its clock shows. The default is now."}
-        variables: &variables {description: "For a script, an object. It goes over those of `device`."}
+        device: {type: string, description: Use what is stored about this device as the context.}
+        recvTime: &recv-time {description: "For a script, the time that the script sees as the current time. The default is now."}
+        variables: &variables {description: "For a script, an object of variables. They override those of `device`."}
     EncodeInput:
       type: object
       properties:
@@ -2383,7 +2383,7 @@ components:
         recvTime: *recv-time
         variables: *variables
         context: {$ref: "#/components/schemas/Context"}
-        device: {type: string, description: Use what is known of this device as the context.}
+        device: {type: string, description: Use what is stored about this device as the context.}
     Decoded:
       type: object
       required: [data, warnings]
@@ -2391,15 +2391,15 @@ components:
       properties:
         data: {type: object}
         warnings: {$ref: "#/components/schemas/Sentences"}
-        normalized: {type: array, description: From a script's `normalizeUplink`.}
-        context: {type: array, description: What a script leaves for the device's next frame.}
+        normalized: {type: array, description: The result of a script's `normalizeUplink`.}
+        context: {type: array, description: The context that a script saves for the device's next frame.}
     Explained:
       type: object
       required: [fields, warnings, errors, stopped_at]
       additionalProperties: false
       properties:
         fields:
-          description: In the frame's order. They cover every byte once. A script has none, but `data` and `values`.
+          description: The fields in frame order. They cover every byte exactly once. A script gives no fields, and returns `data` and `values` instead.
           type: array
           items:
             type: object
@@ -2439,16 +2439,16 @@ components:
       additionalProperties: false
       properties:
         outcome:
-          description: "`noted` changed the device but made no event, as a join does."
+          description: "`noted` means that the message changed the device but created no event, as a join does."
           enum: [stored, repeat, noted, ignored, accepted]
         device: {type: string}
         event: {type: integer, description: The ID of the event that was stored or repeated.}
         reason: {type: string, description: Why the event was ignored.}
-        hint: {type: string, description: "The route that the body belongs to, if it passed on this one too."}
-        results: {type: array, items: {type: object, required: [outcome]}, description: For a list of several messages.}
+        hint: {type: string, description: "The route that this kind of body belongs to, if a different route accepted it."}
+        results: {type: array, items: {type: object, required: [outcome]}, description: "One result for each message, if the body was a list."}
         errors: {$ref: "#/components/schemas/Sentences"}
     Radio:
-      description: The best reception, and each gateway's.
+      description: The best reception, and the reception at each gateway.
       type: [object, "null"]
       properties:
         rssi: {type: [number, "null"]}
@@ -2471,12 +2471,12 @@ components:
     DeviceSettings:
       type: object
       properties:
-        codec: {type: [string, "null"], description: "Built in, a script, or a catalogue's `vendor.model`. Null withdraws the registration."}
-        variables: {type: object, description: "For its script, up to 16 kB. They replace those that it had."}
+        codec: {type: [string, "null"], description: "A built-in codec, a script, or a catalogue's `vendor.model`. Null removes the registration."}
+        variables: {type: object, description: "Variables for the device's script, up to 16 kB. They replace the previous variables."}
         compartment: {$ref: "#/components/schemas/Compartment"}
         name: {type: [string, "null"], maxLength: 200}
         limits: {$ref: "#/components/schemas/Limits"}
-        silent_after_s: {type: [number, "null"], minimum: 1, description: Null goes by the device's own period.}
+        silent_after_s: {type: [number, "null"], minimum: 1, description: "The time without a frame after which the device is silent. With null, it follows from the device's own period."}
         retired: {type: boolean}
         tags: {$ref: "#/components/schemas/Tags"}
         channels:
@@ -2487,7 +2487,7 @@ components:
             required: [channel]
             properties:
               channel: {type: integer, minimum: 0, maximum: 5}
-              min: {type: [number, "null"], description: Given together with `max`; null forgets the range.}
+              min: {type: [number, "null"], description: Give it together with `max`. Null removes the range.}
               max: {type: [number, "null"]}
               unit: {type: [string, integer, "null"]}
               measurand: {type: [string, integer, "null"]}
@@ -2505,7 +2505,7 @@ components:
         range_time: {$ref: "#/components/schemas/TimeOrNull"}
         unit_source: {enum: [sensor, operator, null]}
         unit_time: {$ref: "#/components/schemas/TimeOrNull"}
-        withheld: {type: object, required: [min, max], description: A range that waits for its unit.}
+        withheld: {type: object, required: [min, max], description: A range that is not used until its unit is known.}
     Flag: {enum: [alarm, leak, silent, no_range, no_codec, drift, never_heard]}
     Kind: {enum: [process, technical, device, unknown, driver, silent, battery, measurement, limit, leak, configuration]}
     Severity: {enum: [alarm, warning]}
@@ -2517,47 +2517,47 @@ components:
         id: {type: integer}
         device: {type: string}
         device_name: {type: [string, "null"]}
-        key: {type: string, description: The same each time that this device has this condition.}
+        key: {type: string, description: A key that is the same each time this device has this condition.}
         kind: {$ref: "#/components/schemas/Kind"}
         severity: {$ref: "#/components/schemas/Severity"}
         active: {type: boolean}
         message: {type: string}
-        value: {description: "The value that raised it, if any."}
+        value: {description: "The value that raised the condition, if any."}
         unit: {type: [string, "null"]}
         raised_at: {$ref: "#/components/schemas/Time"}
         acknowledged: {type: [object, "null"], required: [by, time, note]}
         cleared_at: {$ref: "#/components/schemas/TimeOrNull"}
-        cleared: {type: [object, "null"], required: [reason, by, note], description: Why it ended.}
+        cleared: {type: [object, "null"], required: [reason, by, note], description: Why the condition ended.}
     Unreadable:
       type: object
       required: [id, time, reason, bytes, reader, event, server, by]
       properties:
         time: {$ref: "#/components/schemas/Time"}
-        reader: {enum: [chirpstack, ttn, thingpark, loriot, aws, netmore, kerlink, multitech, milesight, rak, spool], description: "`spool` for what was read, but refused by the store."}
+        reader: {enum: [chirpstack, ttn, thingpark, loriot, aws, netmore, kerlink, multitech, milesight, rak, spool], description: "`spool` means that the body was read, but the store refused it."}
         by: {type: [string, "null"], description: The token's name.}
         text: {type: [string, "null"]}
     Notice:
-      description: What an output gets when a condition begins or ends. Its `id` is from the events' series.
+      description: What an output receives when a condition begins or ends. Its `id` comes from the same sequence as event IDs.
       type: object
       required: [id, revision, type, device, device_name, tags, time, data]
       properties:
         type: {const: condition}
-        data: {type: object, required: [id, kind, active, severity, message], description: As a condition is listed.}
+        data: {type: object, required: [id, kind, active, severity, message], description: "The condition, in the same form as in the list of conditions."}
     Limits:
       type: array
       maxItems: 100
       items:
-        description: Give `above`, `below` or both; or else `equals`.
+        description: Give either `equals`, or one or both of `above` and `below`.
         type: object
         required: [name]
         properties:
-          name: {type: string, description: "As in the export, such as `channel_0` or `red`."}
+          name: {type: string, description: "The name of the value as it appears in the export, such as `channel_0` or `red`."}
           above: {type: [number, "null"]}
           below: {type: [number, "null"]}
           equals: {description: "A state, or a list of states."}
-          for_s: {type: [number, "null"], minimum: 0, description: How long it must hold first.}
-          dead_band: {type: [number, "null"], minimum: 0, description: How far the value must come back.}
-          unit: {type: [string, "null"], description: It must be the value's.}
+          for_s: {type: [number, "null"], minimum: 0, description: How long the limit must be violated before a condition is raised.}
+          dead_band: {type: [number, "null"], minimum: 0, description: How far the value must come back within the limit before the condition ends.}
+          unit: {type: [string, "null"], description: "If given, it must match the value's unit."}
           severity: {enum: [alarm, warning, null], default: alarm}
     TagLimits:
       type: object
@@ -2571,16 +2571,16 @@ components:
       additionalProperties: false
       properties:
         id: {type: string}
-        name: {type: [string, "null"], description: "The operator's name, or else the network server's."}
+        name: {type: [string, "null"], description: "The name that an operator set, or else the name from the network server."}
         tags: {$ref: "#/components/schemas/Tags"}
         codec: {type: [string, "null"]}
-        family: {type: string, description: "The kind of device, which gives `state` its shape."}
-        variables: {type: object, description: Not in the fleet's search. No output gets them.}
+        family: {type: string, description: "The kind of device, which determines the keys of `state`."}
+        variables: {type: object, description: "The variables of the device's script. They are left out of the fleet search, and are never sent to an output."}
         compartment: {$ref: "#/components/schemas/Compartment"}
         codec_source: {enum: [link, registration, tag, model, webhook, identification, null]}
         channels: {type: array, items: {$ref: "#/components/schemas/Channel"}}
         state:
-          description: Null without a codec. A GD-20-W has `identity` to `drift`; other devices `values`, `alarms` and `tower`.
+          description: Null if the device has no codec. A GD-20-W has the keys from `identity` to `drift`. Other devices have `values`, `alarms` and `tower`.
           type: [object, "null"]
           properties:
             identity: {type: [object, "null"]}
@@ -2604,19 +2604,19 @@ components:
           properties:
             name: {type: string}
             driver: {type: string}
-            parent: {type: [string, "null"], description: The configured device through which it is reached.}
-        stale: {type: [string, "null"], description: Why a wired device's values are old.}
+            parent: {type: [string, "null"], description: The configured device through which this device is reached.}
+        stale: {type: [string, "null"], description: Why a wired device's values are out of date.}
         retired: {type: boolean}
         silent_after_s: {type: [number, "null"]}
         limits: {$ref: "#/components/schemas/Limits"}
-        tag_limits: {type: array, items: {type: object, required: [tag, name]}, description: Those that its tags give it.}
-        severity: {enum: [alarm, warning, null], description: Of the worst of its `conditions`.}
+        tag_limits: {type: array, items: {type: object, required: [tag, name]}, description: The limits that apply to the device through its tags.}
+        severity: {enum: [alarm, warning, null], description: The severity of the worst entry in `conditions`.}
         conditions:
-          description: The active ones, but for silence, which is a flag.
+          description: The active conditions, except silence, which is a flag.
           type: array
           items: {type: object, required: [id, kind, severity, message, raised_at, is_acknowledged]}
         notes: {$ref: "#/components/schemas/Sentences"}
-        flags: {type: array, items: {$ref: "#/components/schemas/Flag"}, description: Why it needs attention.}
+        flags: {type: array, items: {$ref: "#/components/schemas/Flag"}, description: The reasons why the device needs attention.}
         warnings: {$ref: "#/components/schemas/Sentences"}
     Event:
       type: object
@@ -2624,7 +2624,7 @@ components:
       additionalProperties: false
       properties:
         id: {type: integer}
-        revision: {type: integer, description: "From 1, raised whenever the result changes."}
+        revision: {type: integer, description: "Starts at 1, and increases whenever the result changes."}
         device: {type: string}
         time: {$ref: "#/components/schemas/Time"}
         received_at: {$ref: "#/components/schemas/Time"}
@@ -2633,18 +2633,18 @@ components:
         fCnt: {type: [integer, "null"]}
         codec: {type: [string, "null"]}
         type:
-          description: A GD-20-W's message type; `data` for other devices' frames; `alarm` from a driver.
+          description: A GD-20-W's message type, `data` for the frames of other devices, or `alarm` for an alarm from a driver.
           enum: [data, process_alarm, technical_alarm, device_alarm, config_status, identification, keep_alive,
                  extended_identification, alarm, raw, error]
         data: {type: [object, "null"], description: "Null if the frame is raw, or did not decode."}
-        codec_version: {type: integer, description: The version of the script that read it.}
+        codec_version: {type: integer, description: The version of the script that decoded the frame.}
         values: {$ref: "#/components/schemas/Values"}
         normalized: {type: array}
         context: {type: array}
         warnings: {$ref: "#/components/schemas/Sentences"}
         errors: {$ref: "#/components/schemas/Sentences"}
         simulated: {type: boolean}
-        late: {type: boolean, description: A frame that its device sent after it was stored first.}
+        late: {type: boolean, description: True if a frame that the device sent later was stored before this one.}
         link: {type: [string, "null"]}
         request: {type: [string, "null"], description: "The request that the frame answers, in hex."}
         radio: {$ref: "#/components/schemas/Radio"}
@@ -2661,15 +2661,15 @@ components:
         unit: {type: [string, integer, "null"]}
         status: {enum: [dropping, leaking, inconclusive, tight, rising, insufficient_data, no_density_channel]}
         reason: {type: string}
-        loss_percent_per_year: {type: [number, "null"], description: Of the present density.}
+        loss_percent_per_year: {type: [number, "null"], description: The yearly loss as a percentage of the current density.}
         interval: {type: [array, "null"], items: {type: number}}
         confidence: {type: number}
         since: {$ref: "#/components/schemas/TimeOrNull"}
-        days: {type: integer, description: How many days with readings it rests on.}
+        days: {type: integer, description: The number of days with readings that the trend is based on.}
         refills: {type: array, items: {$ref: "#/components/schemas/Time"}}
-        line: {type: [array, "null"], description: "Its two ends, each a time and a value."}
+        line: {type: [array, "null"], description: "The two ends of the trend line, each as a time and a value."}
         unrecorded_refills: {type: array, items: {$ref: "#/components/schemas/Time"}}
-        lost_percent: {type: [number, "null"], description: Since the last filling.}
+        lost_percent: {type: [number, "null"], description: The loss since the last filling.}
         permitted_percent_per_year: {type: number}
         value: {type: [number, "null"], description: The latest reading.}
         last_reading: {$ref: "#/components/schemas/TimeOrNull"}
@@ -2678,18 +2678,18 @@ components:
         group: {$ref: "#/components/schemas/LeakGroup"}
         threshold: {type: [number, "null"]}
         reaches_threshold:
-          description: While it falls, or is below. A date more than 100 years away is null.
+          description: Set while the density is falling or is below the threshold. A date more than 100 years away is null.
           type: [object, "null"]
           required: [date, earliest, latest]
     LeakGroup: {enum: [below, dropping, leaking, unjudged, tight]}
     Compartment:
-      description: Keys that are left out stay, and null withdraws one.
+      description: Keys that are left out keep their values. Null removes a value.
       type: [object, "null"]
       additionalProperties: false
       properties:
-        gas_kg: {type: [number, "null"], exclusiveMinimum: 0, maximum: 100000, description: The mass at its filling density.}
+        gas_kg: {type: [number, "null"], exclusiveMinimum: 0, maximum: 100000, description: The mass of gas at the filling density.}
         permitted_percent_per_year: {type: [number, "null"], exclusiveMinimum: 0, maximum: 100, default: 0.5}
-        gwp: {type: [number, "null"], minimum: 0, maximum: 100000, description: "Of its gas as a whole. SF6 has 24,300 unless set."}
+        gwp: {type: [number, "null"], minimum: 0, maximum: 100000, description: "The global warming potential of the whole gas mixture. The default is that of SF6, 24,300."}
     Refill: {type: object, required: [id, device, time, kg, note, recorded_by]}
     Loss:
       type: object
@@ -2705,7 +2705,7 @@ components:
       required: [device, name, from, to, seconds, running_share, stops, longest_stop_s, count]
       properties:
         seconds: {type: object, required: [running, stopped, waiting, "off", unknown]}
-        running_share: {type: [number, "null"], description: Of the time that was seen.}
+        running_share: {type: [number, "null"], description: The running time as a share of the time for which there is data.}
         stops: {type: [integer, "null"]}
         longest_stop_s: {type: [number, "null"]}
         count: {type: [integer, "null"]}
@@ -2719,7 +2719,7 @@ components:
             type: object
             additionalProperties: false
             properties:
-              tag: {type: [string, "null"], description: Its machines have this tag. Null stands for all others.}
+              tag: {type: [string, "null"], description: The tag that the site's machines have. Null means all other machines.}
               time_zone: {type: string, default: UTC}
               shifts:
                 type: array
@@ -2727,9 +2727,9 @@ components:
                   type: object
                   required: [name, start, end]
                   properties:
-                    days: {type: array, items: {enum: [mon, tue, wed, thu, fri, sat, sun]}, description: Those on which it starts.}
+                    days: {type: array, items: {enum: [mon, tue, wed, thu, fri, sat, sun]}, description: The days on which the shift starts.}
               lamps:
-                description: The first that fits holds.
+                description: The lamp rules. The first rule that matches applies.
                 type: array
                 items:
                   type: object
@@ -2754,21 +2754,21 @@ components:
         kind: {type: string}
         url: {type: string}
         state: {enum: [running, retrying, paused, unconfigured]}
-        backlog: {type: integer, description: Entries that wait.}
-        age_s: {type: [number, "null"], description: How long the oldest of them has waited.}
+        backlog: {type: integer, description: The number of entries that are waiting for delivery.}
+        age_s: {type: [number, "null"], description: How long the oldest entry has waited.}
         set_aside: {type: integer}
-        delivered: {type: integer, description: Events that the owner has sent since it started.}
-        helpers: {type: integer, description: Other processes that are sending some of its devices' events.}
+        delivered: {type: integer, description: The number of events that the owning process has sent since it started.}
+        helpers: {type: integer, description: The number of other processes that are delivering the events of some of this output's devices.}
         last_delivery: {$ref: "#/components/schemas/TimeOrNull"}
         last_error: {$ref: "#/components/schemas/LastError"}
         retry_in_s: {type: [number, "null"]}
         held:
-          description: Devices that wait behind an event which keeps failing.
+          description: The devices that are blocked by an event that keeps failing.
           type: array
           items: {type: object, required: [device, event, reason]}
-        destination: {type: object, description: "What the kind of output adds, such as `connected`."}
+        destination: {type: object, description: "Details that depend on the kind of output, such as `connected`."}
         filter: {type: object, required: [codecs, tags, types]}
-        owner: {type: [string, "null"], description: The host and process that run it.}
+        owner: {type: [string, "null"], description: The host and process that run the output.}
     DownlinkState: {enum: [waiting, queued, sent, transmitted, acknowledged, applied, rejected, failed, expired, cancelled]}
     Downlink:
       description: In a dry run, `id` and `state` are null and the keys after `state` are absent.
@@ -2783,18 +2783,18 @@ components:
         base64: {type: string}
         fPort: {type: [integer, "null"]}
         asked: {type: array, items: {type: object}, description: The commands as they were given.}
-        commands: {type: array, items: {type: object}, description: "The packet decoded back, so after rounding."}
+        commands: {type: array, items: {type: object}, description: "The commands as decoded from the packet, so they show any rounding."}
         airtime_ms: {type: [number, "null"]}
         warnings: {$ref: "#/components/schemas/Sentences"}
-        switches_off: {type: array, items: {type: string}, description: The alarms that it would switch off.}
+        switches_off: {type: array, items: {type: string}, description: The alarms that this downlink would switch off.}
         state: {oneOf: [{$ref: "#/components/schemas/DownlinkState"}, {type: "null"}]}
-        reason: {type: string, description: Why it is in this state.}
+        reason: {type: string, description: Why the downlink is in this state.}
         may_be_flushed: {type: boolean, description: The device joined while the packet was in flight.}
-        reply: {type: [object, "null"], description: The device's answer to a command that reads.}
+        reply: {type: [object, "null"], description: The device's answer to a read command.}
         requested_by: {type: string}
         created_at: {$ref: "#/components/schemas/Time"}
         expires_at: {$ref: "#/components/schemas/TimeOrNull"}
-        via: {type: [string, "null"], description: The network server or link that it is for.}
+        via: {type: [string, "null"], description: The network server or link through which it is sent.}
         attempts: {type: integer}
         history:
           type: array
@@ -2807,7 +2807,7 @@ components:
               note: {type: string}
               by: {type: [string, "null"]}
     Drift:
-      description: Set from a config ID that was not set from here, until every setting is known again.
+      description: Set when the sensor reports a config ID that this service did not set. It stays until every setting is known again.
       type: [object, "null"]
       required: [config_id, since]
       properties:
@@ -2829,7 +2829,7 @@ components:
               enabled: {type: [boolean, "null"]}
               alarms: {type: [object, "null"], description: The fields of `set_process_alarms`.}
     DesiredChange:
-      description: What is left out stays as it is. Null stops wanting anything of that setting.
+      description: Settings that are left out stay as they are. Null removes the desired value of a setting.
       allOf: [{$ref: "#/components/schemas/Settings"}]
       properties:
         dry_run: {type: boolean, default: false}
@@ -2844,13 +2844,13 @@ components:
         reported: {$ref: "#/components/schemas/Settings", description: Null where a setting is not known.}
         upcoming:
           $ref: "#/components/schemas/Settings"
-          description: What it will run once its open downlinks are applied, with what config ID 0 implies.
+          description: The settings that the sensor will have once its open downlinks are applied, including those that config ID 0 implies.
         notes: {$ref: "#/components/schemas/Sentences"}
-        sources: {type: object, description: "Shaped like `reported`, with each setting's `source` and `time`."}
+        sources: {type: object, description: "Has the same structure as `reported`, with each setting's `source` and `time`."}
         difference:
-          description: The commands that lead from reported to desired; null if they cannot be built.
+          description: The commands that change the reported configuration into the desired one. Null if they cannot be built.
           type: [array, "null"]
           items: {type: object}
         open_downlinks: {type: array, items: {type: integer}}
         warnings: {$ref: "#/components/schemas/Sentences"}
-        downlinks: {type: array, items: {$ref: "#/components/schemas/Downlink"}, description: Only after a PUT.}
+        downlinks: {type: array, items: {$ref: "#/components/schemas/Downlink"}, description: Present only in the reply to a PUT.}

@@ -15,7 +15,7 @@ export default async function scriptsPage() {
         : codec.title,
       codec.title !== codec.name && h("small", codec.name),
     ],
-    [codec.version, " ", codec.backed_off && badge("Paused after repeated failures", "bad")],
+    [codec.version, " ", codec.backed_off && badge("Backed off after repeated failures", "bad")],
     codec.devices,
     [ago(codec.versions[0].created_at), h("small", ORIGINS[codec.origin])],
   ];

@@ -1,4 +1,4 @@
-"""`fieldcodec serve`"""
+"""The command `fieldcodec serve`."""
 
 import os
 from collections.abc import Callable
@@ -15,16 +15,21 @@ from server.web import serving
 
 @click.command()
 @click.option("--host", help="The address to listen on.  [default: 127.0.0.1]")
-@click.option("--port", type=PORT, help=f"0 takes a free one.  [default: {DEFAULT_PORT}]")
+@click.option("--port", type=PORT, help=f"0 chooses a free port.  [default: {DEFAULT_PORT}]")
 @click.option(
-    "--workers", type=click.IntRange(1, MOST_WORKERS), help="Serving processes, on PostgreSQL.  [default: 1]"
+    "--workers",
+    type=click.IntRange(1, MOST_WORKERS),
+    help="The number of worker processes. More than one need PostgreSQL.  [default: 1]",
 )
-@click.option("--share-port", is_flag=True, help="Listen beside a running service, to take over from it.")
+@click.option(
+    "--share-port", is_flag=True, help="Share the port with a running service, to take over from it."
+)
 @with_lazy_config
 def serve(get_config: Callable[[], Config], share_port: bool, **flags: Any) -> None:
     """Run the service. SIGHUP makes it read its configuration again.
 
     The first start prints an admin token, unless FIELDCODEC_TOKEN sets one.
+    A socket that systemd passes (socket activation) is used instead of the host and port.
     """
     read_config = partial(_with_flags, get_config, flags)
     serving.serve(
@@ -33,6 +38,7 @@ def serve(get_config: Callable[[], Config], share_port: bool, **flags: Any) -> N
 
 
 def _with_flags(get_config: Callable[[], Config], flags: dict[str, Any]) -> Config:
+    """Read the configuration, and override it with the flags that were given."""
     return get_config().model_copy(
         update={key: value for key, value in flags.items() if value not in (None, "")}
     )

@@ -1,4 +1,4 @@
-"""What requests without a token may cost."""
+"""Limits on the rate and the concurrency of requests without a token."""
 
 import threading
 import time
@@ -9,56 +9,60 @@ from math import ceil
 
 from werkzeug.exceptions import TooManyRequests
 
-#: Requests in progress, from all addresses together. Each has a thread while its body arrives.
-MOST_AT_ONCE = 32
-#: An address may run this far ahead of its rate.
+#: The limit on requests in progress, from all addresses together. Each holds a thread while its body arrives.
+MAX_IN_PROGRESS = 32
+#: An address may send this many seconds' worth of requests in one burst.
 BURST_S = 10
-_MOST_ADDRESSES = 10_000
+_MAX_ADDRESSES = 10_000
 _WAIT_FOR_TURN_S = 2
-_CURE = "slow down, or send a token that may read"
+_ADVICE = "slow down, or send a token that may read"
 
 
 class AnonymousRateLimiter:
+    """Limits the unauthenticated requests of one worker. Each method may raise TooManyRequests."""
+
     def __init__(self) -> None:
-        self._places = threading.Semaphore(MOST_AT_ONCE)
+        self._slots = threading.Semaphore(MAX_IN_PROGRESS)
         self._turn = threading.Lock()
         self._lock = threading.Lock()
-        #: For each address, the time by which its rate will have paid for what it has asked.
-        self._paid_at: dict[str, float] = {}
+        #: For each address, the time at which its requests so far would have ended at the allowed rate.
+        self._caught_up_at: dict[str, float] = {}
 
     def charge(self, address: str, requests: float, rate_per_s: float) -> None:
+        """Count `requests` against the address's rate. A rate of 0 means no limit."""
         if not rate_per_s:
             return
         if ":" in address and "." not in address:  # One host has a whole IPv6 network to choose from.
             address = str(ip_network(f"{address.partition('%')[0]}/64", strict=False))
         now = time.monotonic()
         with self._lock:
-            paid_at = max(self._paid_at.pop(address, 0), now)
-            ahead_s = paid_at - now - BURST_S
-            self._paid_at[address] = paid_at + (ahead_s <= 0) * requests / rate_per_s
-            if len(self._paid_at) > _MOST_ADDRESSES:
-                del self._paid_at[next(iter(self._paid_at))]
+            caught_up_at = max(self._caught_up_at.pop(address, 0), now)
+            ahead_s = caught_up_at - now - BURST_S
+            self._caught_up_at[address] = caught_up_at + (ahead_s <= 0) * requests / rate_per_s
+            if len(self._caught_up_at) > _MAX_ADDRESSES:
+                del self._caught_up_at[next(iter(self._caught_up_at))]
         if ahead_s > 0:
-            reason = f"without a token, the limit is {rate_per_s:g} requests a second; {_CURE}"
+            reason = f"without a token, the limit is {rate_per_s:g} requests a second; {_ADVICE}"
             raise TooManyRequests(reason, retry_after=ceil(ahead_s))
 
     @contextmanager
     def place(self) -> Iterator[None]:
-        if not self._places.acquire(blocking=False):
+        """Count the block as a request in progress."""
+        if not self._slots.acquire(blocking=False):
             raise TooManyRequests(
-                f"{MOST_AT_ONCE} requests without a token are in progress; {_CURE}", retry_after=1
+                f"{MAX_IN_PROGRESS} requests without a token are in progress; {_ADVICE}", retry_after=1
             )
         try:
             yield
         finally:
-            self._places.release()
+            self._slots.release()
 
     @contextmanager
     def turn(self) -> Iterator[None]:
-        """One at a time, so that together they take no more of the processor or memory than one."""
+        """Run the block for one request at a time, which limits their processor time and memory."""
         if not self._turn.acquire(timeout=_WAIT_FOR_TURN_S):
             raise TooManyRequests(
-                f"requests without a token are using all the time that they get; {_CURE}", retry_after=1
+                f"requests without a token are using all the time that they get; {_ADVICE}", retry_after=1
             )
         try:
             yield

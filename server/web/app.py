@@ -1,10 +1,8 @@
 """The Flask application."""
 
-from collections.abc import Iterable
 from typing import Any
-from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
-from flask import Flask
+from flask import Flask, Response
 from flask.json.provider import JSONProvider
 from pydantic_core import to_json
 
@@ -12,7 +10,6 @@ from integrations import strict_json
 from server.service import Service
 from server.web import problems
 from server.web.anonymous import AnonymousRateLimiter
-from server.web.inputs import NO_SNIFFING
 from server.web.routes import (
     assets,
     codecs,
@@ -35,6 +32,8 @@ from server.web.routes import (
 
 
 class _StrictJson(JSONProvider):
+    """Reads JSON within our limits, and writes NaN and infinity as null."""
+
     def dumps(self, obj: Any, **_: Any) -> str:
         return to_json(obj, inf_nan_mode="null").decode()
 
@@ -43,6 +42,7 @@ class _StrictJson(JSONProvider):
 
 
 def create_app(service: Service) -> Flask:
+    """Build the application with all routes of the API and the console."""
     app = Flask(__name__, static_folder=None)
     app.json = _StrictJson(app)
     app.extensions["fieldcodec"] = service
@@ -68,27 +68,11 @@ def create_app(service: Service) -> Flask:
     ):
         app.register_blueprint(module.routes)
     problems.install(app)
-    app.wsgi_app = _finishing(app.wsgi_app)  # type: ignore[method-assign, assignment]
+    app.after_request(_forbid_sniffing)
     return app
 
 
-def _finishing(application: WSGIApplication) -> WSGIApplication:
-    """Forbids sniffing, and hands JSON over as a list: Granian sends anything else through a slow channel."""
-
-    def call(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
-        is_whole = False
-
-        def start(status: str, headers: list[tuple[str, str]], *rest: Any) -> Any:
-            nonlocal is_whole
-            is_whole = ("Content-Type", "application/json") in headers
-            return start_response(status, [*headers, NO_SNIFFING], *rest)
-
-        body = application(environ, start)
-        if not is_whole:
-            return body
-        pieces = list(body)
-        if hasattr(body, "close"):
-            body.close()
-        return pieces
-
-    return call
+def _forbid_sniffing(response: Response) -> Response:
+    """Tell browsers to trust the Content-Type, and not to guess a type from the content."""
+    response.headers.add("X-Content-Type-Options", "nosniff")
+    return response

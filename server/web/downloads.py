@@ -9,6 +9,7 @@ from server.history.table_formats import Format, heading, written
 
 
 def download(name: str, style: Format, content: Iterable[bytes]) -> Response:
+    """Return `content` as an attachment. The file name is `name` with the format's suffix."""
     suffix, media_type = ("jsonl", "application/x-ndjson") if style == "jsonl" else ("csv", "text/csv")
     return Response(
         content,
@@ -18,5 +19,6 @@ def download(name: str, style: Format, content: Iterable[bytes]) -> Response:
 
 
 def table(name: str, style: Format, columns: Sequence[str], rows: Iterable[Json]) -> Response:
-    whole = [{column: row.get(column) for column in columns} for row in rows]
-    return download(name, style, [heading(columns, style) + written(whole, style)])
+    """Return the given columns of `rows` as an attachment. A missing value is left empty."""
+    selected = [{column: row.get(column) for column in columns} for row in rows]
+    return download(name, style, [heading(columns, style) + written(selected, style)])

@@ -1,4 +1,7 @@
-"""Python runs one thread at a time, so many charts at once would leave the webhooks no turn."""
+"""A limit on the requests that need much processor time: charts, trends and exports.
+
+Python runs one thread at a time, so many such requests at once would delay the webhooks.
+"""
 
 import threading
 from collections.abc import Iterator
@@ -6,25 +9,26 @@ from contextlib import contextmanager
 
 from werkzeug.exceptions import TooManyRequests
 
-_AT_ONCE = threading.Semaphore(2)
-_IN_LINE = threading.Semaphore(96)
+_RUNNING = threading.Semaphore(2)
+_RUNNING_OR_WAITING = threading.Semaphore(96)
 
 
 @contextmanager
 def heavy() -> Iterator[None]:
-    if not _IN_LINE.acquire(blocking=False):
+    """Wait until the block may run, or raise TooManyRequests if too many others are waiting."""
+    if not _RUNNING_OR_WAITING.acquire(blocking=False):
         raise TooManyRequests("too many charts and trends are waiting; try again", retry_after=1)
     try:
-        with _AT_ONCE:
+        with _RUNNING:
             yield
     finally:
-        _IN_LINE.release()
+        _RUNNING_OR_WAITING.release()
 
 
 def each_heavy(pieces: Iterator[bytes]) -> Iterator[bytes]:
-    """Only making a piece counts, and not a slow client's reading of it."""
+    """Produce each piece of a streamed reply under the limit, which is released while the client reads."""
     while True:
-        with _AT_ONCE:
+        with _RUNNING:
             piece = next(pieces, None)
         if piece is None:
             return

@@ -1,13 +1,13 @@
-"""What a route gets from its request, within the limits."""
+"""Helpers with which a route reads its request: the query, the body, the page and the service."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any, Self, TypeVar
 from wsgiref.types import WSGIEnvironment
 
 from flask import current_app, request
 from pydantic import BaseModel, Field, model_validator
-from werkzeug.exceptions import RequestEntityTooLarge, RequestTimeout
+from werkzeug.exceptions import RequestEntityTooLarge
+from werkzeug.wsgi import get_content_length
 
 from integrations import strict_json
 from server.base.errors import Invalid, Model, checked
@@ -15,18 +15,18 @@ from server.base.times import Time
 from server.model.device import Device
 from server.service import Service
 from server.store.devices import find_device
-from server.web.body_deadline import in_time
 
 MAX_CONNECTIONS = 4096
 DEFAULT_PAGE = 100
 MAX_PAGE = 1000
-NO_SNIFFING = ("X-Content-Type-Options", "nosniff")
 _BODY = "fieldcodec.body"
 
 Item = TypeVar("Item")
 
 
 class TimeRange(BaseModel):
+    """The query parameters `from` and `to`."""
+
     start: Time | None = Field(None, alias="from")
     end: Time | None = Field(None, alias="to")
 
@@ -38,56 +38,52 @@ class TimeRange(BaseModel):
 
 
 def query(model: type[Model]) -> Model:
-    """An empty parameter counts as absent."""
+    """Validate the query string against `model`. An empty parameter counts as absent."""
     return checked(model, {key: value for key, value in request.args.items() if value})
 
 
 def service() -> Service:
+    """Return the service that the current application belongs to."""
     running: Service = current_app.extensions["fieldcodec"]
     return running
 
 
 def stored_device(given_id: str) -> Device:
+    """Read a device from the store, or raise NotFound."""
     with service().store.read() as connection:
         return find_device(connection, given_id)
 
 
-def stated_body(environ: WSGIEnvironment, limit: int = strict_json.MAX_BODY_BYTES) -> bytes | None:
-    """None unless it states a length within the limit. Asked again, it gives or raises the same."""
-    stated = environ.get("CONTENT_LENGTH", "")
-    if not (stated.isdecimal() and len(stated) < 20 and int(stated) <= limit):
-        return None
-    if _BODY not in environ:
-        try:
-            # Werkzeug's own streams take as long as decoding a frame.
-            environ[_BODY] = in_time(environ, partial(environ["wsgi.input"].read, int(stated)), int(stated))
-        except RequestTimeout as error:
-            environ[_BODY] = error.description
-    whole: bytes | str = environ[_BODY]
-    if isinstance(whole, str):
-        raise RequestTimeout(whole)
-    if len(whole) < int(stated):
-        raise Invalid(f"the body ended after {len(whole)} of {stated} bytes")
-    return whole
-
-
-def may_have_unread_body() -> bool:
-    has_body = request.content_length or "Transfer-Encoding" in request.headers
-    return bool(has_body) and not isinstance(request.environ.get(_BODY), bytes)
-
-
 def raw_body(limit: int = strict_json.MAX_BODY_BYTES) -> bytes:
-    if (whole := stated_body(request.environ, limit)) is not None:
-        return whole
-    if (request.content_length or 0) <= limit:
-        # A chunked body states no length, so one byte more shows that it is too long.
-        request.max_content_length = limit + 1
-        if len(body := in_time(request.environ, request.stream.read, 0)) <= limit:
+    """Read the request's body, which may have at most `limit` bytes. A second call returns the same."""
+    environ = request.environ
+    if _BODY not in environ:
+        environ[_BODY] = _read_body(environ, limit)
+    body: bytes = environ[_BODY]
+    return body
+
+
+def _read_body(environ: WSGIEnvironment, limit: int) -> bytes:
+    """Read the body in a single call, because the server applies its time limit to each call."""
+    stated_size = get_content_length(environ)
+    if (stated_size or 0) <= limit:
+        # A chunked body states no size, so reading one byte more shows whether it is too large.
+        body: bytes = environ["wsgi.input"].read(limit + 1 if stated_size is None else stated_size)
+        if len(body) < (stated_size or 0):
+            raise Invalid(f"the body ended after {len(body)} of {stated_size} bytes")
+        if len(body) <= limit:
             return body
     raise RequestEntityTooLarge(f"the body is larger than the limit of {limit} bytes")
 
 
+def may_have_unread_body() -> bool:
+    """Return whether the request has a body that the route has not read to its end."""
+    has_body = request.content_length or "Transfer-Encoding" in request.headers
+    return bool(has_body) and _BODY not in request.environ
+
+
 def json_body(*, optional: bool = False) -> dict[str, Any]:
+    """Read the body as a JSON object. With `optional`, an empty body counts as an empty object."""
     try:
         body = strict_json.loads(raw_body() or (b"{}" if optional else b""))
     except strict_json.InvalidJson as error:
@@ -98,6 +94,7 @@ def json_body(*, optional: bool = False) -> dict[str, Any]:
 
 
 def query_number(name: str, default: int, lowest: int, highest: int) -> int:
+    """Return a query parameter that must be a whole number from `lowest` to `highest`."""
     text = request.args.get(name)
     if not text:
         return default
@@ -107,6 +104,7 @@ def query_number(name: str, default: int, lowest: int, highest: int) -> int:
 
 
 def asks_newest_first() -> bool:
+    """Return whether the query has `order=newest`."""
     order = request.args.get("order") or "oldest"
     if order not in ("oldest", "newest"):
         raise Invalid("order: must be oldest or newest")
@@ -114,7 +112,7 @@ def asks_newest_first() -> bool:
 
 
 def page(fetch: Callable[[int], Sequence[Item]], key: Callable[[Item], Any]) -> tuple[Sequence[Item], Any]:
-    """The items that `?limit=` asks for, and the `after` of the next page."""
+    """Fetch as many items as `?limit=` asks for. Return them and the next page's `after`, or None."""
     limit = query_number("limit", DEFAULT_PAGE, 1, MAX_PAGE)
     items = fetch(limit + 1)
     return items[:limit], key(items[limit - 1]) if len(items) > limit else None

@@ -1,4 +1,4 @@
-"""Every error as an RFC 9457 problem document."""
+"""The error handlers, which turn every error into an RFC 9457 problem document."""
 
 import logging
 import time
@@ -37,6 +37,8 @@ _STATUS: dict[type[Exception], int] = {
 
 
 class _OncePerSecond:
+    """Limits a log message to one per second."""
+
     _last = 0
 
     def is_due(self) -> bool:
@@ -45,32 +47,34 @@ class _OncePerSecond:
 
 
 _outage_log = _OncePerSecond()
-_crowding_logs = {408: _OncePerSecond(), 429: _OncePerSecond()}
+_overload_logs = {408: _OncePerSecond(), 429: _OncePerSecond()}
 
 
 def install(app: Flask) -> None:
+    """Register the error handlers."""
     for kind in _STATUS:
-        app.register_error_handler(kind, _refused)
+        app.register_error_handler(kind, _own_error)
     app.register_error_handler(HTTPException, _http_error)
 
 
 def _problem(status: int, errors: list[str]) -> Response:
+    """Count and log the error, and build its reply."""
     HTTP_ERRORS.labels(status).inc()
     if request.path.startswith("/v1/webhooks"):
         route = str(request.url_rule or "an unknown webhook")
         service().refusals.note(route, status, errors[0], request.remote_addr)
-    elif status in _crowding_logs and _crowding_logs[status].is_due():
+    elif status in _overload_logs and _overload_logs[status].is_due():
         log.warning("refused a request from %s with %d: %s", request.remote_addr, status, errors[0])
     response = jsonify(problem_document(status, errors))
     response.status_code = status
     response.content_type = "application/problem+json"
-    # The server hangs up on a body that is still under way, and a client must not send its next there.
+    # The server does not wait for the rest of an unread body, so the client must not reuse the connection.
     if may_have_unread_body():
         response.headers["Connection"] = "close"
     return response
 
 
-def _refused(error: Exception) -> Response:
+def _own_error(error: Exception) -> Response:
     status = next(status for kind, status in _STATUS.items() if isinstance(error, kind))
     response = _problem(status, error.errors if isinstance(error, Refusal | CodecError) else [str(error)])
     if isinstance(error, StoreUnavailable):

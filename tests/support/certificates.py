@@ -1,4 +1,4 @@
-"""A certificate authority of the test's own."""
+"""A certificate authority for tests."""
 
 import ipaddress
 import ssl
@@ -12,6 +12,8 @@ PEM = serialization.Encoding.PEM
 
 
 class Authority:
+    """Issues certificates into `folder`. `file` is the path of its own certificate."""
+
     def __init__(self, folder, name="authority"):
         self.folder, self.name = folder, name
         self.key = ec.generate_private_key(ec.SECP256R1())
@@ -19,12 +21,12 @@ class Authority:
         self.file, _ = self._write(name, self.key, x509.BasicConstraints(True, None), signing_only)
 
     def issue(self, name, address="127.0.0.1"):
-        """Return the files of a certificate and its key."""
+        """Issue a certificate for `address`, and return the paths of the certificate and its key."""
         names = x509.SubjectAlternativeName([x509.IPAddress(ipaddress.ip_address(address))])
         return self._write(name, ec.generate_private_key(ec.SECP256R1()), names)
 
     def server_context(self):
-        """For a server that demands a client certificate."""
+        """Return a TLS context for a server that requires a client certificate."""
         context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH, cafile=self.file)
         context.load_cert_chain(*self.issue("server"))
         context.verify_mode = ssl.CERT_REQUIRED

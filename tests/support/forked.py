@@ -1,4 +1,4 @@
-"""The command in a process that is forked with its modules loaded, which spares a test a second or two.
+"""Runs the command in a forked process whose modules are already loaded, which saves a second or two.
 
 The tests of the docs and of the installed package start the executable itself.
 """
@@ -13,7 +13,7 @@ _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload(["tests.support.warm"])
 
 
-def _become_command(arguments, cwd, env, streams):
+def _run_command(arguments, cwd, env, streams):
     from server.cli import main
 
     os.setsid()
@@ -29,10 +29,10 @@ def _become_command(arguments, cwd, env, streams):
 
 
 class Forked:
-    """What tests use of `subprocess.Popen`. `streams` are the paths of its input, output and errors."""
+    """The part of `subprocess.Popen` that tests use. `streams` are the paths of stdin, stdout and stderr."""
 
     def __init__(self, arguments, cwd, env, streams):
-        self._process = _CONTEXT.Process(target=_become_command, args=[arguments, cwd, env, streams])
+        self._process = _CONTEXT.Process(target=_run_command, args=[arguments, cwd, env, streams])
         self._process.start()
         self.pid = self._process.pid
 

@@ -1,4 +1,4 @@
-"""What /proc says of processes. Any process or thread may end between two looks."""
+"""Helpers that read /proc. Any process or thread may end between two reads."""
 
 import os
 import signal
@@ -24,14 +24,15 @@ def children(pid):
 
 
 def command_line(pid):
-    """Empty once it has ended, whether or not it has been reaped."""
+    """Return the command line. It is empty once the process has ended, even before it is reaped."""
     return _read(Path(f"/proc/{pid}/cmdline"))
 
 
 @contextmanager
 def frozen(pid):
-    """Until every thread has stopped, one may still accept a connection."""
+    """Suspend the process for the duration of the block."""
     os.kill(pid, signal.SIGSTOP)
+    # Until every thread has stopped, one of them may still accept a connection.
     until(lambda: all("T (stopped)" in status for status in _of_each_thread(pid, "status")))
     yield
     os.kill(pid, signal.SIGCONT)

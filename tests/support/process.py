@@ -1,4 +1,4 @@
-"""The real command, in its own process."""
+"""Helpers that run the real `fieldcodec` command in its own process."""
 
 import os
 import re
@@ -43,7 +43,7 @@ def _start(command, arguments, cwd, variables, streams):
 
 
 def run(*arguments, stdin=b"", cwd=None, command=None, timeout=90, **variables):
-    """Run the command to its end. Its output comes back as text."""
+    """Run the command until it exits, and return its status and its output as text."""
     with TemporaryDirectory() as folder:
         streams = [Path(folder, name) for name in ("input", "output", "errors")]
         for path, content in zip(streams, (stdin, b"", b""), strict=True):
@@ -54,7 +54,7 @@ def run(*arguments, stdin=b"", cwd=None, command=None, timeout=90, **variables):
         finally:
             process.kill()
         result = subprocess.CompletedProcess(
-            arguments, status, *(one.read_bytes().decode() for one in streams[1:])
+            arguments, status, *(path.read_bytes().decode() for path in streams[1:])
         )
     assert "Traceback" not in result.stderr, result.stderr
     return result
@@ -62,7 +62,7 @@ def run(*arguments, stdin=b"", cwd=None, command=None, timeout=90, **variables):
 
 @contextmanager
 def simulating(folder, *arguments, ready="serving on", **variables):
-    """`fieldcodec simulate`, once it has logged `ready`. Gives the files of its table and its log."""
+    """Run `fieldcodec simulate`. When it has logged `ready`, yield the paths of its table and its log."""
     out, log = folder / "table.toml", folder / "simulator.log"
     for path in (out, log):
         path.write_bytes(b"")
@@ -85,9 +85,9 @@ class ServiceProcess:
         self.data = folder / "data"
         self.command = command
         self.port = free_port()
-        #: A URL, to use instead of `data`.
+        #: A database URL to use instead of `data`.
         self.database = None
-        #: A migrated store to begin with, which spares the first start its migrations.
+        #: A migrated store to copy, so that the first start need not run the migrations.
         self.seed = None
         self.popen = None
         self._output = folder / "output.log"
@@ -99,12 +99,12 @@ class ServiceProcess:
 
     @property
     def store(self):
-        """The flag that names it."""
+        """The command-line arguments that select the store."""
         return ("--database", self.database) if self.database else ("--data", self.data)
 
     @property
     def workers(self):
-        """The IDs of the processes that serve."""
+        """The process IDs of the workers."""
         lines = {child: command_line(child) for child in children(self.popen.pid)}
         return [child for child, line in lines.items() if line and "resource_tracker" not in line]
 
@@ -123,6 +123,7 @@ class ServiceProcess:
         return self.launch("serve", *self.store, "--port", self.port, *arguments, token=token, **variables)
 
     def launch(self, *arguments, token=ADMIN, patience_s=90, **variables):
+        """Run the command with exactly these arguments, and return an Api once it listens."""
         self._output.write_bytes(b"")
         streams = [Path(os.devnull), self._output, self._output]
         self.popen = _start(
@@ -143,10 +144,10 @@ class ServiceProcess:
         return self.popen.wait(30)
 
     def kill(self):
-        """`kill -9` of the one process that an operator would see."""
+        """Send SIGKILL to the supervisor only, and wait until the port is closed."""
         self.popen.kill()
         self.popen.wait()
-        until(lambda: not is_listening(self.port), what="the worker to follow")
+        until(lambda: not is_listening(self.port), what="the worker to exit too")
 
     def close(self):
         if self.popen:

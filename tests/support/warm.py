@@ -1,4 +1,4 @@
-"""What every forked command would load for itself."""
+"""Preloads, in the fork server, the modules that every forked command would otherwise import itself."""
 
 from importlib import import_module
 
@@ -19,6 +19,6 @@ for name in (
 for name in main.list_commands(None):
     main.get_command(None, name)
 codec.loadable()
-# The service never calls `url_for`, and compiling it for each route is much of a start.
+# The service never calls `url_for`, and compiling it for each route takes much of the start-up time.
 Rule._compile_builder = lambda *_: lambda *_: pytest.fail("url_for is used after all")
 collect_seldom()

@@ -1,4 +1,4 @@
-"""HTTPS towards us, and a proxy on the way out."""
+"""Incoming HTTPS, and a proxy for outgoing requests."""
 
 import ssl
 import subprocess
@@ -72,7 +72,7 @@ def test_outputs_go_through_the_proxy_unless_they_opt_out(process, proxy, receiv
     assert "Proxy-Authorization" not in secure.requests[0][1]
 
 
-def test_a_proxy_s_refusal_is_an_outage_and_its_password_stays_secret(process, proxy, receiver):
+def test_a_refusal_by_the_proxy_is_an_outage_and_its_password_stays_secret(process, proxy, receiver):
     api = process.start(config=f'proxy = "{proxy.url.replace(PASSWORD, "mistyped")}"\n{output_to(receiver)}')
     api.chirpstack(uplink(DEVICE, 1))
     until(lambda: api.get("/v1/outputs")["outputs"][0]["last_error"])

@@ -1,4 +1,4 @@
-"""Changing, replacing and stopping a real process."""
+"""Reloading a real process, replacing its worker, and stopping it."""
 
 import json
 import os
@@ -104,7 +104,7 @@ def test_a_dead_worker_is_replaced_with_the_configuration_in_force(process, rece
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT])
 @pytest.mark.parametrize("method", ["fork", "spawn", "forkserver"])
 def test_a_stop_disarms_the_watchdog_however_python_starts_the_worker(process, tmp_path, method, stop):
-    """Windows and macOS spawn it, and from Python 3.14 on Linux uses a fork server."""
+    """Windows and macOS spawn the worker, and from Python 3.14 on Linux uses a fork server."""
     script = tmp_path / "start.py"
     script.write_text(
         "import multiprocessing\nfrom server.cli import main\n"

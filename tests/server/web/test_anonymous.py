@@ -1,4 +1,4 @@
-"""What a request without a token can cost a real process."""
+"""The limits on requests without a token, against a real process."""
 
 import resource
 import socket
@@ -22,9 +22,9 @@ def batch(items, points, as_csv=False):
 
 
 def cap_memory(process, more_mb):
-    (line,) = (
-        one for one in Path(f"/proc/{process.worker}/status").read_text().splitlines() if "VmData" in one
-    )
+    """Allow the worker only `more_mb` more memory than it has now."""
+    status = Path(f"/proc/{process.worker}/status").read_text()
+    (line,) = (line for line in status.splitlines() if "VmData" in line)
     cap = int(line.split()[1]) * 1024 + more_mb * 2**20
     resource.prlimit(process.worker, resource.RLIMIT_DATA, (cap, cap))
 

@@ -1,4 +1,4 @@
-"""Real processes that share a port."""
+"""Two real processes that share a port with `--share-port`."""
 
 import json
 import os
@@ -16,7 +16,7 @@ from tests.support.process import ServiceProcess
 from tests.support.waiting import until
 
 DEVICE = "70b3d5e75e00d001"
-#: Left to chance, so many would not all go to one of two processes.
+#: With this many connections, it is practically impossible that all go to one of two processes by chance.
 CLIENTS = 40
 
 
@@ -27,16 +27,16 @@ def stack():
 
 
 @pytest.fixture
-def beside(process, stack, tmp_path_factory):
-    """Starts another process on the port and store of the first."""
+def start_another(process, stack, tmp_path_factory):
+    """Return a function that starts another process on the port and store of the first."""
 
-    def beside(**options):
+    def start_another(**options):
         other = stack.enter_context(closing(ServiceProcess(tmp_path_factory.mktemp("beside"))))
         other.data, other.port = process.data, process.port
         other.start("--share-port", **options)
         return other
 
-    return beside
+    return start_another
 
 
 def connect(stack, process):
@@ -45,7 +45,7 @@ def connect(stack, process):
     return client
 
 
-def is_told_to_leave(client):
+def gets_connection_close(client):
     client.request("GET", "/healthz")
     reply = client.getresponse()
     assert (reply.status, bool(reply.read())) == (200, True)
@@ -53,7 +53,7 @@ def is_told_to_leave(client):
 
 
 def first_answered(stack, process):
-    """A connection to the process that is not frozen. A frozen one's socket is still given some."""
+    """Return a connection to the process that is not frozen. Linux gives connections to both."""
     clients = {client.sock: client for client in (connect(stack, process) for _ in range(CLIENTS))}
     for client in clients.values():
         client.request("GET", "/healthz")
@@ -62,11 +62,11 @@ def first_answered(stack, process):
     return clients[answered[0]]
 
 
-def test_an_upgrade_on_a_shared_port_loses_nothing(process, beside, receiver):
+def test_an_upgrade_on_a_shared_port_loses_nothing(process, start_another, receiver):
     api = process.start(config=output_to(receiver))
     with Load(api.url, per_s=20) as load:
         load.wait_for(20)
-        beside(config=output_to(receiver))
+        start_another(config=output_to(receiver))
         load.wait_for(20)
         assert process.stop() == 0
         load.wait_for(20)
@@ -76,13 +76,13 @@ def test_an_upgrade_on_a_shared_port_loses_nothing(process, beside, receiver):
 
 
 @pytest.mark.parametrize("send", [os.kill, os.killpg])
-def test_a_client_that_has_connected_may_still_begin_its_request(process, beside, stack, send):
+def test_a_client_that_has_connected_may_still_begin_its_request(process, start_another, stack, send):
     process.start()
     slow, busy = connect(stack, process), connect(stack, process)
-    beside()
-    assert not is_told_to_leave(busy)
+    start_another()
+    assert not gets_connection_close(busy)
     send(process.popen.pid, signal.SIGTERM)
-    until(lambda: is_told_to_leave(busy))
+    until(lambda: gets_connection_close(busy))
     headers = {"Authorization": f"Bearer {ADMIN}", "Content-Type": "application/json"}
     slow.request("POST", WEBHOOK, json.dumps(uplink(DEVICE, 1)), headers)
     assert slow.getresponse().status in (200, 202)
@@ -90,23 +90,22 @@ def test_a_client_that_has_connected_may_still_begin_its_request(process, beside
 
 
 @pytest.mark.parametrize("who_leaves", ["older", "newer"])
-def test_new_connections_go_to_the_process_that_stays(process, beside, stack, who_leaves):
+def test_new_connections_go_to_the_process_that_stays(process, start_another, stack, who_leaves):
     process.start()
-    leaves, stays = (process, beside()) if who_leaves == "older" else (beside(), process)
+    leaves, stays = (process, start_another()) if who_leaves == "older" else (start_another(), process)
     with frozen(stays.worker):
         busy = first_answered(stack, process)
         busy.getresponse().read()
     leaves.popen.terminate()
-    until(lambda: is_told_to_leave(busy))
+    until(lambda: gets_connection_close(busy))
     with frozen(leaves.worker):
-        assert not any(is_told_to_leave(connect(stack, process)) for _ in range(CLIENTS))
+        assert not any(gets_connection_close(connect(stack, process)) for _ in range(CLIENTS))
     assert leaves.popen.wait(30) == 0
 
 
-def test_one_handover_does_not_steer_the_next(process, beside, stack):
-    """Or all clients would wait for a third process while it starts."""
+def test_after_a_handover_the_remaining_process_answers_while_a_third_starts(process, start_another, stack):
     process.start()
-    beside()
+    start_another()
     assert process.stop() == 0
-    with frozen(beside().worker):
+    with frozen(start_another().worker):
         assert first_answered(stack, process).sock.recv(12) == b"HTTP/1.1 200"

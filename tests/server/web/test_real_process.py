@@ -67,7 +67,9 @@ def test_every_acknowledged_frame_survives_kill_9_under_load(process):
 
     api = process.start()
     stored = {
-        (d["id"], event["id"]) for d in api.get("/v1/devices")["devices"] for event in api.events(d["id"])
+        (device["id"], event["id"])
+        for device in api.get("/v1/devices")["devices"]
+        for event in api.events(device["id"])
     }
     assert stored >= set(acknowledged)
 
@@ -91,7 +93,7 @@ def test_no_prefix_and_no_random_bytes_give_a_500(process):
     assert "Traceback" not in process.output
 
 
-def test_the_background_finishes_a_long_fill_in(process):
+def test_a_background_job_decodes_a_long_backlog_again(process):
     sensor = Sensor(process.start())
     for _ in range(130):
         sensor.send(DATA, codec="gd20w")
@@ -108,7 +110,7 @@ def webhook_head(length):
 
 def test_sigterm_lets_a_request_in_progress_finish(process):
     api = process.start()
-    api.get("/healthz")  # leaves an idle connection, which must not hold up the stop
+    api.get("/healthz")  # This leaves an idle connection, which must not delay the stop.
     body = json.dumps(chirpstack_up(DATA)).encode()
     with (
         socket.create_connection(("127.0.0.1", process.port), timeout=20) as client,
@@ -120,7 +122,7 @@ def test_sigterm_lets_a_request_in_progress_finish(process):
         stopping = threading.Thread(target=process.stop)
         stopping.start()
         until(lambda: not is_listening(process.port))
-        stopping.join(1)  # The supervisor repeats its signal meanwhile.
+        stopping.join(1)
         assert stopping.is_alive()
         client.sendall(body)
         assert reply.readline().startswith(b"HTTP/1.1 200")

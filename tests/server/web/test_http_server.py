@@ -1,0 +1,146 @@
+"""The HTTP server in this process, in front of a small application."""
+
+import json
+import select
+import socket
+import threading
+from contextlib import ExitStack, closing
+from http.client import HTTPConnection, IncompleteRead
+from itertools import repeat
+
+import pytest
+from flask import Flask, Response, request
+
+from server.web import problems
+from server.web.inputs import raw_body
+from server.web.serving.http_server import HttpServer
+from server.web.serving.listener import open_listener
+from server.web.serving.wsgi_bridge import MAX_THREADS
+
+MIB = 2**20
+
+
+@pytest.fixture
+def app():
+    app = Flask(__name__)
+    problems.install(app)
+    app.stream_closed = threading.Event()
+
+    @app.post("/echo/<name>")
+    def echo(name):
+        return {"name": name, "query": request.args.to_dict(), "size": len(raw_body(8 * MIB))}
+
+    @app.get("/large")
+    def large():
+        return bytes(16 * MIB)
+
+    @app.get("/endless")
+    def endless():
+        response = Response(repeat(bytes(2**16)))
+        response.call_on_close(app.stream_closed.set)
+        return response
+
+    @app.get("/broken")
+    def broken():
+        def pieces():
+            yield b"first"
+            raise RuntimeError("the store failed")
+
+        return Response(pieces())
+
+    return app
+
+
+@pytest.fixture
+def connect(app):
+    """Start the server, and return a function that opens a connection to it."""
+    listener = open_listener("127.0.0.1", 0, 512)
+    listener.socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 2**16)  # So that a reply stalls soon.
+    address = listener.address
+    server = HttpServer(app, listener, tls=None)
+    server.start()
+    with ExitStack() as stack:
+
+        def connect():
+            client = stack.enter_context(closing(HTTPConnection(*address, timeout=30)))
+            client.connect()
+            return client
+
+        yield connect
+    server.begin_stop()
+    server.join()
+
+
+def get(client, path):
+    client.request("GET", path)
+    return client.getresponse()
+
+
+def post(client, body=b""):
+    client.request("POST", "/echo/a", body)
+    return client.getresponse()
+
+
+def test_the_path_the_query_and_a_large_body_reach_the_route(connect):
+    client = connect()
+    for body in (bytes(8 * MIB), repeat(bytes(MIB), 8)):
+        client.request("POST", "/echo/%C3%A4%20b?x=%26%2B", body)
+        reply = client.getresponse()
+        assert json.load(reply) == {"name": "ä b", "query": {"x": "&+"}, "size": 8 * MIB}
+        assert not reply.will_close
+
+
+def test_clients_that_do_not_read_a_stream_hold_no_thread(connect):
+    stalled = [get(connect(), "/endless") for _ in range(MAX_THREADS + 10)]
+    assert post(connect()).status == 200
+    assert all(reply.read(10) for reply in stalled)
+
+
+def test_a_stream_is_closed_when_its_client_disconnects(app, connect, caplog):
+    client = connect()
+    get(client, "/endless").close()
+    client.close()
+    assert app.stream_closed.wait(30)
+    assert not caplog.records
+
+
+def test_a_stream_that_fails_does_not_look_complete(connect):
+    with pytest.raises(IncompleteRead):
+        get(connect(), "/broken").read()
+
+
+def test_unread_replies_beyond_the_memory_limit_are_dropped_oldest_first(connect):
+    oldest, *others = [get(connect(), "/large") for _ in range(9)]
+    with pytest.raises((IncompleteRead, ConnectionError)):
+        oldest.read()
+    assert [len(reply.read()) for reply in others] == [16 * MIB] * 8
+
+
+def test_a_client_that_stops_reading_is_disconnected(app, monkeypatch, request):
+    monkeypatch.setattr("server.web.serving.replies._MAX_STALL_S", 1)
+    reply = get(request.getfixturevalue("connect")(), "/endless")
+    assert reply.status == 200
+    assert app.stream_closed.wait(30)
+
+
+@pytest.mark.parametrize(
+    "head",
+    [b"X: " + b"x" * 10_000, b"X: x\r\n" * 100, b"Authorization : secret\r\n\r\n"],
+    ids=["long header", "many headers", "malformed"],
+)
+def test_a_bad_head_is_refused_and_not_logged(connect, caplog, head):
+    client = connect().sock
+    client.sendall(b"GET /large HTTP/1.1\r\nHost: x\r\n" + head)
+    assert client.recv(12)[9:] == b"400"
+    assert not caplog.records
+
+
+def test_connections_beyond_the_limit_wait(connect, monkeypatch):
+    monkeypatch.setattr("server.web.serving.acceptor.MAX_CONNECTIONS", 2)
+    first, second = connect(), connect()
+    assert (post(first).status, post(second).status) == (200, 200)
+    third = connect()
+    third.request("POST", "/echo/a")
+    assert not select.select([third.sock], [], [], 0.5)[0]
+    first.close()
+    assert third.getresponse().status == 200

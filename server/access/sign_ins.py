@@ -63,7 +63,7 @@ class SignIns:
         self._seen[key] = kept
         admin = self._tokens.admin_digest or ""
         is_admin = hmac.compare_digest(kept.get("admin", ""), _sealed(secret, admin))
-        caller = self._tokens.with_digest(admin if is_admin else kept.get("token", ""))
+        caller = self._tokens.authenticate(admin if is_admin else kept.get("token", ""))
         return caller and replace(
             caller, unconfirmed=caller.unconfirmed or unconfirmed, expires_at=kept["expires_at"]
         )

@@ -1,4 +1,8 @@
-"""Access tokens. Only their digests are stored."""
+"""Access tokens: creating, revoking and checking them.
+
+Each process keeps a local copy of the active tokens, in memory and in the spool's file. It is refreshed every
+second, and lets webhooks in while the store is unavailable.
+"""
 
 import hashlib
 import hmac
@@ -9,39 +13,29 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal, get_args
+from typing import TypedDict
 
 import sqlalchemy as sa
 from pydantic import BaseModel, ConfigDict, Field
 
-from codec.base import Json
 from server.base import clock
 from server.base.errors import Conflict, NotFound, StoreUnavailable
+from server.model.scopes import SCOPES, Scope
 from server.store import Store, audit
-from server.store.documents import load_json
 from server.store.postgresql import lock_until_commit
-from server.store.prepared import PreparedStatement, selected
 from server.store.spool import SpoolFile
-from server.store.spool.tokens import Copy, read_copy, replace_copy
-from server.store.tables import tokens
+from server.store.spool.tokens import TokenCopy, read_copy, replace_copy
+from server.store.tokens import find_active_token, insert_token, list_tokens, revoke_token
 
-Scope = Literal["ingest", "read", "operate", "admin"]
-SCOPES: tuple[Scope, ...] = get_args(Scope)
 _GRANTS: dict[Scope, Iterable[Scope]] = {
     "ingest": ["ingest"],
     "read": ["read"],
     "operate": ["read", "operate"],
     "admin": SCOPES,
 }
-
-_WITHIN_S = 0.5
-_AWAY_S = 3
-_ACTIVE = tokens.c.revoked_at.is_(None)
-_BY_DIGEST = PreparedStatement(
-    f"SELECT {selected(tokens.c.digest, tokens.c.name, tokens.c.scopes)} FROM tokens "
-    "WHERE digest IN ({rows}) AND revoked_at IS NULL",
-    tokens.c.digest,
-)
+_STORE_TIMEOUT_S = 0.5
+#: After the store has timed out, only the local copy is used for this long.
+_SKIP_STORE_S = 3
 
 
 class NewToken(BaseModel):
@@ -51,11 +45,29 @@ class NewToken(BaseModel):
     scopes: list[Scope] = Field(min_length=1)
 
 
+class TokenView(TypedDict):
+    name: str
+    scopes: list[Scope]
+    created_at: str
+    revoked_at: str | None
+
+
+class TokenRevoked(Conflict):
+    """The store has shown that a token from the local copy was revoked before it was used."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "its token had been revoked, which could not be seen while the store was unavailable"
+        )
+
+
 @dataclass(frozen=True, slots=True)
 class Caller:
+    """Who has made a request."""
+
     name: str
     scopes: Iterable[Scope]
-    #: Set where only the local copy vouches for the token, which may have been revoked since.
+    #: The token's digest, if only the local copy has confirmed it. It may have been revoked since.
     unconfirmed: str | None = None
     #: Set for a sign-in.
     expires_at: int | None = None
@@ -64,150 +76,120 @@ class Caller:
         return any(scope in _GRANTS[held] for held in self.scopes)
 
 
-_OF_ENVIRONMENT = Caller("FIELDCODEC_TOKEN", ["admin"])
+_ENVIRONMENT_CALLER = Caller("FIELDCODEC_TOKEN", ["admin"])
 
 
 class Tokens:
     def __init__(self, store: Store, admin_secret: str | None = None, spool: SpoolFile | None = None) -> None:
-        """`admin_secret` is an admin token that lives outside the store.
-
-        `spool` keeps a copy of the others.
-        """
+        """`admin_secret` is an admin token from the environment. Without `spool` there is no local copy."""
         self._store = store
         self.admin_digest = digest_of(admin_secret) if admin_secret else None
         self._spool = spool
         self._copying = threading.Lock()
-        self._copied: Copy = {}
-        self._away_until = 0.0
+        self._copy: TokenCopy = {}
+        self._skip_store_until = 0.0
 
-    def authenticate(self, secret: str) -> Caller | None:
-        return self.with_digest(digest_of(secret))
+    def authenticate(self, digest: str, *, confirm_later: bool = False) -> Caller | None:
+        """Return the caller whose token has this digest, or None if it is unknown or revoked.
 
-    def with_digest(self, digest: str) -> Caller | None:
-        if self._is_environments(digest):
-            return _OF_ENVIRONMENT
+        With `confirm_later`, a token in the local copy is accepted without a query. The transaction that
+        stores the request's data must then check `Caller.unconfirmed`.
+        """
+        if self.admin_digest and hmac.compare_digest(digest, self.admin_digest):
+            return _ENVIRONMENT_CALLER
+        if confirm_later and (copied := self._copy.get(digest)):
+            return Caller(*copied, unconfirmed=digest)
         try:
-            if time.monotonic() < self._away_until:
-                raise StoreUnavailable("the store is unavailable")
-            found = self._ask_store(digest)
+            caller = self._ask_store(digest)
         except StoreUnavailable:
             if (copy := read_copy(self._spool) if self._spool else None) is None:
                 raise
             return Caller(*copy[digest], unconfirmed=digest) if digest in copy else None
-        if bool(found) != (digest in self._copied):
-            self._copy_if_possible()
-        return found
+        if bool(caller) != (digest in self._copy):
+            self._refresh_copy_if_possible()
+        return caller
 
-    def presumed(self, secret: str) -> Caller | None:
-        """By the last copy alone. What it allows must ask `active_callers` for it before it is committed."""
-        digest = digest_of(secret)
-        if self._is_environments(digest):
-            return _OF_ENVIRONMENT
-        copied = self._copied.get(digest)
-        return Caller(*copied, unconfirmed=digest) if copied else None
-
-    def _is_environments(self, digest: str) -> bool:
-        return bool(self.admin_digest and hmac.compare_digest(digest, self.admin_digest))
-
-    def copy(self) -> None:
-        """Bring the spool's copy up to date."""
+    def refresh_copy(self) -> None:
+        """Bring the local copy up to date."""
         if self._spool is None:
             return
-        query = sa.select(tokens.c.digest, tokens.c.name, tokens.c.scopes).where(_ACTIVE)
-        # One at a time, or an older list could replace a newer one.
-        if not self._copying.acquire(timeout=_WITHIN_S):
+        # One thread at a time, or an older list could replace a newer one.
+        if not self._copying.acquire(timeout=_STORE_TIMEOUT_S):
             raise StoreUnavailable("the store is busy")
         try:
-            rows = self._store.look_up(lambda connection: connection.execute(query).all(), _WITHIN_S)
-            self._away_until = 0
-            self._copied = {digest: (name, scopes) for digest, name, scopes in rows}
-            replace_copy(self._spool, self._copied)
+            active = self._store.look_up(partial(list_tokens, only_active=True), _STORE_TIMEOUT_S)
+            self._skip_store_until = 0
+            self._copy = {token.digest: (token.name, token.scopes) for token in active}
+            replace_copy(self._spool, self._copy)
         finally:
             self._copying.release()
 
-    def _ask_store(self, digest: str) -> Caller | None:
-        began = time.monotonic()
-        try:
-            return self._store.look_up(partial(active_callers, digests=[digest]), _WITHIN_S).get(digest)
-        except StoreUnavailable:
-            if time.monotonic() - began > _WITHIN_S:  # Spare the next callers that wait.
-                self._away_until = time.monotonic() + _AWAY_S
-            raise
-
-    def _copy_if_possible(self) -> None:
-        with suppress(StoreUnavailable):  # The service tries again each second.
-            self.copy()
-
     def create(self, request: NewToken, by: str = audit.UNNAMED) -> str:
-        """Return the secret, which cannot be shown again."""
+        """Create a token and return its secret, which cannot be shown again."""
         with self._store.write() as connection:
             lock_until_commit(connection, "tokens")
-            if connection.scalar(sa.select(tokens.c.id).where(tokens.c.name == request.name, _ACTIVE)):
+            if any(token.name == request.name for token in list_tokens(connection, only_active=True)):
                 raise Conflict(f"a token named {request.name!r} exists; revoke it or choose another name")
-            secret = _insert(connection, request, by)
-        self._copy_if_possible()
+            secret = _create(connection, request, by)
+        self._refresh_copy_if_possible()
         return secret
 
     def create_first_admin(self) -> str | None:
-        """Make an admin token unless there is one, or ever was: a revoked one must not come back."""
+        """Create an admin token unless there has ever been one, since a revoked one must not come back."""
         if self.admin_digest:
             return None
         with self._store.write() as connection:
             lock_until_commit(connection, "tokens")
-            existing = connection.execute(sa.select(tokens.c.name, tokens.c.scopes)).all()
-            if any("admin" in row.scopes for row in existing):
+            existing = list_tokens(connection)
+            if any("admin" in token.scopes for token in existing):
                 return None
-            name = "first-admin" if any(row.name == "admin" for row in existing) else "admin"
-            return _insert(connection, NewToken(name=name, scopes=["admin"]), audit.SERVICE)
+            name = "first-admin" if any(token.name == "admin" for token in existing) else "admin"
+            return _create(connection, NewToken(name=name, scopes=["admin"]), audit.SERVICE)
 
     def revoke(self, name: str, by: str = audit.UNNAMED) -> None:
-        revoke = sa.update(tokens).where(tokens.c.name == name, _ACTIVE).values(revoked_at=clock.now())
         with self._store.write() as connection:
-            if not connection.execute(revoke).rowcount:
+            if not revoke_token(connection, name):
                 raise NotFound(f"there is no active token named {name!r}")
             audit.record(connection, by, "token.revoke", None, {"name": name})
-        self._copy_if_possible()
+        self._refresh_copy_if_possible()
 
-    def describe(self) -> list[Json]:
+    def describe(self) -> list[TokenView]:
         with self._store.read() as connection:
-            rows = connection.execute(sa.select(tokens).order_by(tokens.c.id)).all()
-        return [
-            {
-                "name": row.name,
-                "scopes": row.scopes,
-                "created_at": clock.rfc3339(row.created_at),
-                "revoked_at": clock.rfc3339(row.revoked_at),
-            }
-            for row in rows
-        ]
+            return [
+                TokenView(
+                    name=token.name,
+                    scopes=token.scopes,
+                    created_at=clock.rfc3339(token.created_at),
+                    revoked_at=clock.rfc3339(token.revoked_at),
+                )
+                for token in list_tokens(connection)
+            ]
 
+    def _ask_store(self, digest: str) -> Caller | None:
+        began = time.monotonic()
+        if began < self._skip_store_until:
+            raise StoreUnavailable("the store is unavailable")
+        try:
+            found = self._store.look_up(partial(find_active_token, digest=digest), _STORE_TIMEOUT_S)
+        except StoreUnavailable:
+            if time.monotonic() - began > _STORE_TIMEOUT_S:  # The next callers should not wait as well.
+                self._skip_store_until = time.monotonic() + _SKIP_STORE_S
+            raise
+        return Caller(*found) if found else None
 
-def active_callers(connection: sa.Connection, digests: Iterable[str]) -> dict[str, Caller]:
-    found = _BY_DIGEST.run(connection, [(digest,) for digest in digests])
-    return {digest: Caller(name, load_json(scopes)) for digest, name, scopes in found}
-
-
-def was_revoked(connection: sa.Connection, digest: str, before: int) -> bool:
-    return (
-        connection.scalar(
-            sa.select(tokens.c.id).where(tokens.c.digest == digest, tokens.c.revoked_at < before)
-        )
-        is not None
-    )
-
-
-def _insert(connection: sa.Connection, request: NewToken, by: str) -> str:
-    secret = "fc_" + secrets.token_urlsafe(32)
-    scopes = [scope for scope in SCOPES if scope in request.scopes]
-    connection.execute(
-        sa.insert(tokens).values(
-            name=request.name, digest=digest_of(secret), scopes=scopes, created_at=clock.now()
-        )
-    )
-    audit.record(connection, by, "token.create", None, {"name": request.name, "scopes": scopes})
-    return secret
+    def _refresh_copy_if_possible(self) -> None:
+        with suppress(StoreUnavailable):  # The service tries again every second.
+            self.refresh_copy()
 
 
 def digest_of(secret: str) -> str:
-    # 256 random bits cannot be guessed, so a slow password hash would only slow the webhooks.
+    # 256 random bits cannot be guessed, so a slow password hash would only slow the webhooks down.
     return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
+
+
+def _create(connection: sa.Connection, request: NewToken, by: str) -> str:
+    secret = "fc_" + secrets.token_urlsafe(32)
+    scopes = [scope for scope in SCOPES if scope in request.scopes]
+    insert_token(connection, request.name, digest_of(secret), scopes)
+    audit.record(connection, by, "token.create", None, {"name": request.name, "scopes": scopes})
+    return secret

@@ -2,11 +2,12 @@
 
 import click
 
-from server.access.tokens import SCOPES, NewToken, Tokens
+from server.access.tokens import NewToken, Tokens
 from server.base.errors import checked
 from server.cli.options import open_spool, open_store, operator, with_config
 from server.cli.table import echo_table
 from server.config import Config
+from server.model.scopes import SCOPES
 
 
 @click.group()

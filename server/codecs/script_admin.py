@@ -23,7 +23,7 @@ from server.families.packets import refusing_when_busy
 from server.model.script import ScriptVersion
 from server.store import Store
 from server.store.devices import find_device
-from server.store.events import list_events
+from server.store.events import latest_events
 from server.store.scripts import add_version, find_version, history_of
 from server.store.tables import devices
 
@@ -112,7 +112,7 @@ def try_script(store: Store, trial: Trial) -> Json:
     if trial.device:
         with store.read() as connection:
             device = find_device(connection, trial.device)
-            latest = list_events(connection, device.id, 0, trial.frames, newest_first=True)
+            latest = latest_events(connection, device.id, trial.frames)
         variables, frames = (
             device.variables | variables,
             [(one.payload, one.f_port, one.time) for one in latest],

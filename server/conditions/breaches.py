@@ -5,23 +5,24 @@ from typing import Any
 
 from pydantic_core import to_json
 
-from codec.base import Json
 from server.base import clock
 from server.conditions.limits import all_limits
 from server.families import family_of
+from server.model.condition_state import Breach, LimitCheck
 from server.model.device import Device
 from server.model.findings import Finding, Value, amount, span
+from server.model.limit import StoredLimit
 
 _SWITCH = {True: ("on", "true", "1"), False: ("off", "false", "0")}
 
 
-def limit_key(limit: Json) -> str:
+def limit_key(limit: StoredLimit) -> str:
     """A limit that is edited is another limit."""
     rule = {key: value for key, value in limit.items() if key != "tag"}
     return f"limit/{hashlib.sha256(to_json(rule)).hexdigest()[:12]}"
 
 
-def misfit(limit: Json, value: Value, unit: str | None = None) -> str | None:
+def misfit(limit: StoredLimit, value: Value, unit: str | None = None) -> str | None:
     """Why the limit says nothing of this value. `unit` is the one that the value had so far."""
     wanted = limit.get("unit", unit)
     if value.value is None:
@@ -69,7 +70,7 @@ def limit_findings(device: Device, is_quiet: bool) -> tuple[list[Finding], list[
     return findings, deadlines
 
 
-def _follow(watch: Json, limit: Json, value: Value | None, is_quiet: bool) -> None:
+def _follow(watch: LimitCheck, limit: StoredLimit, value: Value | None, is_quiet: bool) -> None:
     """Without a value to go by, a delay starts anew, but a condition stays: nothing says that it is over."""
     is_raised = "message" in watch.get("breach", ())
     if value is None or value.value is None:
@@ -88,7 +89,7 @@ def _follow(watch: Json, limit: Json, value: Value | None, is_quiet: bool) -> No
         watch["breach"]["is_quiet"] = False
 
 
-def _is_beyond(limit: Json, value: Any, dead_band: float) -> bool:
+def _is_beyond(limit: StoredLimit, value: Any, dead_band: float) -> bool:
     if "equals" in limit:
         return any(_equals(value, state) for state in _states(limit))
     # Rounded, since 0.1 + 0.2 must not lie above 0.3.
@@ -96,7 +97,7 @@ def _is_beyond(limit: Json, value: Any, dead_band: float) -> bool:
     return is_above or ("below" in limit and value < round(limit["below"] + dead_band, 12))
 
 
-def _states(limit: Json) -> list[Any]:
+def _states(limit: StoredLimit) -> list[Any]:
     return limit["equals"] if isinstance(limit["equals"], list) else [limit["equals"]]
 
 
@@ -110,18 +111,19 @@ def _equals(value: Any, state: Any) -> bool:
     return bool(value == state)
 
 
-def _message(limit: Json, value: Value) -> str:
+def _message(limit: StoredLimit, value: Value) -> str:
     lasting = f" for {span(limit['for_s'])}" if limit.get("for_s") else ""
     if "equals" in limit:
         return f"{value.label} {'has been' if lasting else 'is'} {amount(value.value, value.unit)}{lasting}"
-    side = "above" if "above" in limit and value.value > limit["above"] else "below"
+    is_above = "above" in limit and value.value > limit["above"]
+    side, level = ("above", limit["above"]) if is_above else ("below", limit["below"])
     return (
         f"{value.label} is {amount(value.value, value.unit)}, {side} its limit "
-        f"of {amount(limit[side], value.unit)}{lasting}"
+        f"of {amount(level, value.unit)}{lasting}"
     )
 
 
-def _finding(key: str, limit: Json, breach: Json, value: Value) -> Finding:
+def _finding(key: str, limit: StoredLimit, breach: Breach, value: Value) -> Finding:
     return Finding(
         key,
         "limit",

@@ -17,7 +17,7 @@ from server.model.condition import ALARM_KINDS, Condition
 from server.model.device import Device
 from server.model.findings import Finding
 from server.store.conditions import insert_condition, update_condition
-from server.store.events import list_events
+from server.store.events import latest_events
 from server.store.outbox import queue_alarms, queue_notice
 
 log = logging.getLogger(__name__)
@@ -41,21 +41,22 @@ def note_imported(device: Device) -> None:
 def upgrade_device(connection: sa.Connection, device: Device) -> None:
     """Prepare a device that an earlier release stored."""
     family_of(device).upgrade_device(connection, device)
-    latest = list_events(connection, device.id, 0, 1, newest_first=True)
+    latest = latest_events(connection, device.id, 1)
     if latest and latest[0].origin.get("imported") and latest[0].time == device.last_seen:
         note_imported(device)
 
 
 def evaluate_conditions(
-    connection: sa.Connection, device: Device, is_quiet: bool = False, is_review: bool = False
+    connection: sa.Connection, device: Device, *, notify: bool = True, is_review: bool = False
 ) -> None:
-    """`is_quiet` keeps new conditions from the outputs.
+    """Raise and end the locked device's conditions, so that they match what is found now.
 
-    Only a review finds silence, which no frame can show.
+    With `notify=False`, new conditions are kept from the outputs. Only a review finds silence, because no
+    frame can show it.
     """
     if device.heard_at is not None:
         device.condition_state.pop("is_imported", None)
-    is_quiet |= device.condition_state.get("is_imported", False)
+    is_quiet = not notify or device.condition_state.get("is_imported", False)
     if device.is_redecoding and device.heard_at is None:
         return
     try:
@@ -97,7 +98,7 @@ def end_condition(
     cleared = {"reason": reason, "by": by, "note": note}
     condition = update_condition(connection, active["id"], cleared_at=cleared_at, cleared=cleared)
     if condition.told_at is not None:
-        queue_notice(connection, device, condition.notice(device), also=active["told"])
+        queue_notice(connection, device, condition.notice(device), also=active["told"] or ())
     device.has_unpublished_change = True
     return condition
 
@@ -198,7 +199,7 @@ def _refresh(connection: sa.Connection, device: Device, finding: Finding) -> Non
         update_condition(
             connection, active["id"], message=finding.message, value=finding.value, unit=finding.unit
         )
-    if finding.key == SILENT and not device.link and (finding.since or 0) > active["raised_at"]:
+    if finding.key == SILENT and not device.link and finding.since and finding.since > active["raised_at"]:
         # Old frames that are caught up on show that the silence began later.
         active["raised_at"] = finding.since
         update_condition(connection, active["id"], raised_at=finding.since)

@@ -1,18 +1,16 @@
 """Operators' limits on named values: what one is, and which a device has."""
 
-from typing import Annotated, Self
+from typing import Annotated, Self, cast
 
-import sqlalchemy as sa
 from pydantic import Field, StringConstraints, model_validator
 
-from codec.base import Json
 from codec.spreadsheet.spelling import unknown
 from codec.validation import Strict
 from integrations.outputs.conditions import Severity
 from server.families import family_of
 from server.families.labels import Label, Unit
 from server.model.device import Device
-from server.store.tag_limits import stored_tag_limits
+from server.model.limit import StoredLimit
 
 MAX_LIMITS = 100
 
@@ -49,19 +47,18 @@ class Limit(Strict):
 Limits = Annotated[list[Limit], Field(max_length=MAX_LIMITS)]
 
 
-def as_stored(limits: list[Limit]) -> list[Json]:
-    return [limit.model_dump(exclude_none=True) for limit in limits]
+def as_stored(limits: list[Limit]) -> list[StoredLimit]:
+    return [cast(StoredLimit, limit.model_dump(exclude_none=True)) for limit in limits]
 
 
-def all_limits(device: Device) -> list[Json]:
+def all_limits(device: Device) -> list[StoredLimit]:
     return [*device.limits, *device.condition_state.get("tag_limits", ())]
 
 
-def inherit_limits(connection: sa.Connection, device: Device) -> None:
-    """Copy those of its tags to the device, so that judging a frame needs no query."""
-    stored = stored_tag_limits(connection) if device.all_tags else {}
+def inherit_limits(device: Device, tag_limits: dict[str, list[StoredLimit]]) -> None:
+    """Copy the limits of its tags to the device, so that evaluating a frame needs no query."""
     inherited = [
-        limit | {"tag": tag} for tag, limits in stored.items() if device.has_tag(tag) for limit in limits
+        limit | {"tag": tag} for tag, limits in tag_limits.items() if device.has_tag(tag) for limit in limits
     ]
     device.condition_state.pop("tag_limits", None)
     if inherited:

@@ -11,9 +11,9 @@ from server.base.errors import Conflict
 from server.conditions.limits import Limits, as_stored
 from server.families.labels import Label
 from server.store import Store, audit
-from server.store.database import upsert
 from server.store.devices import ids_with_tag, may_have_tag
 from server.store.postgresql import lock_until_commit
+from server.store.statements import upsert
 from server.store.tables import devices, tag_limits
 from server.store.tag_limits import stored_tag_limits
 

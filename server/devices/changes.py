@@ -1,7 +1,11 @@
-"""The lock that puts all changes to a device in one order."""
+"""Changing devices. Every change locks the device, evaluates its conditions, and saves it.
 
-from collections.abc import Callable, Iterator
+The lock on a device's row puts all changes to that device, its events, conditions and downlinks in one order.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 
 import sqlalchemy as sa
 
@@ -12,79 +16,117 @@ from server.devices.summary import summarise_device
 from server.model.condition import Condition
 from server.model.device import Device
 from server.model.downlink import Downlink
+from server.model.limit import StoredLimit
 from server.store import Store
 from server.store.conditions import find_condition
-from server.store.device_locks import add_devices, lock_device, save_device
+from server.store.device_locks import LockedDevice, insert_devices, lock_devices, save_devices
 from server.store.devices import find_device
 from server.store.downlinks import find_downlink, save_downlink
 from server.store.outbox import queue_state
+from server.store.tag_limits import stored_tag_limits
 
-#: Called before a device is made, and may refuse that.
+#: Called before a new device is added. It raises to refuse the device.
 Admit = Callable[[sa.Connection], None]
 
 
-class Change:
-    """A device, locked until the transaction ends. It may take several steps before it is saved."""
+class DeviceBatch:
+    """The devices that one transaction changes. One statement locks and reads them, and one saves them.
 
-    def __init__(
-        self, connection: sa.Connection, device_id: str, create: bool = True, admit: Admit | None = None
-    ) -> None:
-        device = lock_device(connection, device_id)
-        if device is None and create:
-            if admit:
-                admit(connection)
-            add_devices(connection, [device_id], summarise_device)
-            device = lock_device(connection, device_id)
-        if device is None:
+    Call `lock` for all of them, then `open` and `evaluate` for each change, and then `save`. The table
+    shows a device's changes only after `save`.
+    """
+
+    def __init__(self, connection: sa.Connection) -> None:
+        self.connection = connection
+        self._locked: dict[str, LockedDevice] = {}
+        #: For each open device, the tags by which it has inherited its limits.
+        self._open: dict[str, dict[str, str] | None] = {}
+
+    def lock(self, device_ids: Iterable[str]) -> None:
+        """Lock and read those of the devices that exist."""
+        self._locked |= lock_devices(self.connection, set(device_ids) - self._locked.keys())
+
+    def get(self, device_id: str) -> Device | None:
+        """Return a device that this batch has locked."""
+        return locked.device if (locked := self._locked.get(device_id)) else None
+
+    def find(self, device_id: str) -> Device | None:
+        """Return the device if it exists, locking it first if necessary."""
+        if device_id not in self._locked:
+            self.lock([device_id])
+        return self.get(device_id)
+
+    def add(self, device_ids: Iterable[str]) -> None:
+        """Insert and lock new devices, skipping any that another process has just inserted."""
+        new = [Device(device_id) for device_id in device_ids]
+        insert_devices(self.connection, [(device, summarise_device(device)) for device in new])
+        self.lock(device.id for device in new)
+
+    def open(self, device_id: str) -> Device:
+        """Return the device for a change, or raise NotFound."""
+        if (device := self.find(device_id)) is None:
             raise NotFound(f"there is no device {device_id}")
-        self.device = device
-        self._connection = connection
-        #: Those by which it has inherited its limits.
-        self._tags = device.all_tags if device.condition_state else None
+        if device_id not in self._open:
+            self._open[device_id] = device.all_tags if device.condition_state else None
         if not device.condition_state and device.frame_count:
-            # What it showed before this change is news to everyone, whatever the change is.
-            upgrade_device(connection, device)
-            evaluate_conditions(connection, device)
+            # An earlier release stored it without conditions. Those that it had before this change are
+            # new to everyone, so they are notified even if the change itself notifies nobody.
+            upgrade_device(self.connection, device)
+            evaluate_conditions(self.connection, device)
+        return device
 
-    def conclude_step(self, is_quiet: bool = False, is_review: bool = False) -> None:
-        """Judge its conditions, and tell the outputs of what has changed."""
-        connection, device = self._connection, self.device
-        before, self._tags = self._tags, device.all_tags
-        if is_review or before != self._tags or device.review_at == 0:
-            inherit_limits(connection, device)
+    def evaluate(self, device: Device, *, notify: bool = True, is_review: bool = False) -> None:
+        """End a change: evaluate the device's conditions, and queue its new state for the outputs."""
+        tags_before, self._open[device.id] = self._open[device.id], device.all_tags
+        if is_review or tags_before != self._open[device.id] or device.review_at == 0:
+            inherit_limits(device, self._tag_limits if device.all_tags else {})
         device.condition_state["is_judged"] = True
-        evaluate_conditions(connection, device, is_quiet, is_review)
+        evaluate_conditions(self.connection, device, notify=notify, is_review=is_review)
         if device.has_unpublished_change:
-            queue_state(connection, device)
+            queue_state(self.connection, device)
         device.has_unpublished_change = device.is_redecoding = False
 
     def save(self) -> None:
-        device, standing = self.device, summarise_device(self.device)
-        if standing.silent_at is not None and not standing.is_silent:
-            # Until it is saved as silent, the fleet finds it among those that are due.
-            device.review_at = min(one for one in (standing.silent_at, device.review_at) if one is not None)
-        save_device(self._connection, device, standing)
+        """Save the devices that were opened since the last call."""
+        changed = []
+        for device_id in self._open:
+            locked = self._locked[device_id]
+            device, summary = locked.device, summarise_device(locked.device)
+            if summary.silent_at is not None and not summary.is_silent:
+                # Until it is saved as silent, the fleet's index finds it among the devices due for review.
+                review_at = summary.silent_at if device.review_at is None else device.review_at
+                device.review_at = min(review_at, summary.silent_at)
+            changed.append((locked, summary))
+        save_devices(self.connection, changed)
+        self._open.clear()
+
+    def forget(self, device_id: str) -> None:
+        """Drop a device whose row has been deleted."""
+        del self._locked[device_id]
+        self._open.pop(device_id, None)
+
+    @cached_property
+    def _tag_limits(self) -> dict[str, list[StoredLimit]]:
+        return stored_tag_limits(self.connection)
 
 
 @contextmanager
 def changing_device(
-    connection: sa.Connection,
-    device_id: str,
-    *,
-    create: bool = True,
-    is_quiet: bool = False,
-    is_review: bool = False,
+    connection: sa.Connection, device_id: str, *, create: bool = True, notify: bool = True
 ) -> Iterator[Device]:
-    """A change of one step."""
-    change = Change(connection, device_id, create)
-    yield change.device
-    change.conclude_step(is_quiet, is_review)
-    change.save()
+    """Yield one locked device to be changed. `notify=False` keeps new conditions from the outputs."""
+    batch = DeviceBatch(connection)
+    if create and batch.find(device_id) is None:
+        batch.add([device_id])
+    device = batch.open(device_id)
+    yield device
+    batch.evaluate(device, notify=notify)
+    batch.save()
 
 
 @contextmanager
 def changing_known_device(store: Store, given_id: str) -> Iterator[tuple[sa.Connection, Device]]:
-    """A transaction of its own on a device that must exist."""
+    """Change a device that must exist, in a transaction of its own."""
     with (
         store.write() as connection,
         changing_device(connection, find_device(connection, given_id).id, create=False) as device,
@@ -94,17 +136,18 @@ def changing_known_device(store: Store, given_id: str) -> Iterator[tuple[sa.Conn
 
 @contextmanager
 def changing_downlink(
-    store: Store, device_id: str, entry_id: int
+    store: Store, device_id: str, downlink_id: int
 ) -> Iterator[tuple[sa.Connection, Device, Downlink]]:
-    """A transaction of its own on one of a device's downlinks."""
+    """Change one of a device's downlinks, in a transaction of its own."""
     with changing_known_device(store, device_id) as (connection, device):
-        entry = find_downlink(connection, device.id, entry_id)
-        yield connection, device, entry
-        save_downlink(connection, entry)
+        downlink = find_downlink(connection, device.id, downlink_id)
+        yield connection, device, downlink
+        save_downlink(connection, downlink)
 
 
 @contextmanager
 def changing_condition(store: Store, condition_id: int) -> Iterator[tuple[sa.Connection, Device, Condition]]:
+    """Lock a condition's device in a transaction of its own, and yield the condition as it is then."""
     with store.write() as connection:
         device_id = find_condition(connection, condition_id).device
         with changing_device(connection, device_id, create=False) as device:

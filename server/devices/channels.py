@@ -1,84 +1,62 @@
-"""Keeping channel reports, and marking the events that a new one bears on."""
+"""Adding channel reports to a locked device, and marking the events that they affect as stale."""
 
 import sqlalchemy as sa
 
-from codec.base import Json
 from server.base import clock
-from server.model.channels import ChannelHistory, ChannelReport, has_range
+from server.model.channels import Channel, ChannelHistory, ChannelReport, has_range
 from server.model.device import Device
 from server.model.position import Position
+from server.store.channel_reports import insert_channel_report, read_channel_reports, undo_redecodes
 from server.store.stale_events import mark_stale
-from server.store.tables import channel_reports
-from server.store.transaction import read_once
 
 
-def channels_at(connection: sa.Connection, device: Device, position: Position) -> list[Json]:
+def channels_at(connection: sa.Connection, device: Device, position: Position) -> list[Channel]:
+    """Return the channels with which the frame at this position is decoded."""
     if position > device.end:
         return device.channels
-    history = read_once(connection, channel_reports, lambda on: ChannelHistory(_load(on, device)), device.id)
-    return history.at(position)
+    if device.channel_history is None:
+        device.channel_history = ChannelHistory(read_channel_reports(connection, device.id))
+    return device.channel_history.at(position)
 
 
 def add_report(connection: sa.Connection, device: Device, report: ChannelReport) -> bool:
-    """Return whether any stored event has to be derived again."""
-    reports = _load(connection, device)
+    """Store the report and update the device's channels. Return whether events must be decoded again."""
+    reports = read_channel_reports(connection, device.id)
     if report.source == "sensor" and any(_is_same(report, other) for other in reports):
         return False
-    _insert(connection, device, report)
-    before, device.channels = device.channels, ChannelHistory([*reports, report]).current()
+    insert_channel_report(connection, device.id, report)
+    before = device.channels
+    _use_reports(device, [*reports, report])
     if report.position >= device.end and _scales(before) == _scales(device.channels):
         return False
     return mark_stale(connection, device.id, changed_at=report.position)
 
 
-def apply_current_ranges_backwards(connection: sa.Connection, device: Device, since: int) -> None:
-    if channels := [channel for channel in device.channels if has_range(channel)]:
-        _insert(connection, device, ChannelReport(device.end, "redecode", clock.now(), channels, since))
-
-
-def restore_original_ranges(connection: sa.Connection, device: Device, since: int) -> None:
-    redecodes = (channel_reports.c.device == device.id) & (channel_reports.c.source == "redecode")
-    connection.execute(
-        sa.delete(channel_reports).where(redecodes, channel_reports.c.reaches_back_to >= since)
-    )
-    connection.execute(
-        sa.update(channel_reports)
-        .where(redecodes, channel_reports.c.time >= since)
-        .values(time=since, ordinal=0)
-    )
+def choose_ranges_since(connection: sa.Connection, device: Device, since: int, *, current: bool) -> None:
+    """Decide which ranges apply to the frames from `since` on: today's, or those of each frame's time."""
+    undo_redecodes(connection, device.id, since)
+    if current and (channels := [channel for channel in device.channels if has_range(channel)]):
+        report = ChannelReport(device.end, "redecode", clock.now(), channels, since)
+        insert_channel_report(connection, device.id, report)
+    device.channel_history = None
 
 
 def rebuild_channels(connection: sa.Connection, device: Device) -> None:
-    device.channels = ChannelHistory(_load(connection, device)).current()
+    """Compute the device's channels again from its stored reports."""
+    _use_reports(device, read_channel_reports(connection, device.id))
 
 
-def _is_same(one: ChannelReport, other: ChannelReport) -> bool:
-    return (one.position, one.source, one.channels) == (other.position, other.source, other.channels)
+def _use_reports(device: Device, reports: list[ChannelReport]) -> None:
+    device.channel_history = ChannelHistory(reports)
+    device.channels = device.channel_history.current()
 
 
-def _scales(channels: list[Json]) -> list[list[object]]:
-    return [[channel[key] for key in ("channel", "min", "max", "unit", "measurand")] for channel in channels]
+def _is_same(first: ChannelReport, second: ChannelReport) -> bool:
+    return (first.position, first.source, first.channels) == (second.position, second.source, second.channels)
 
 
-def _load(connection: sa.Connection, device: Device) -> list[ChannelReport]:
-    query = sa.select(channel_reports).where(channel_reports.c.device == device.id)
+def _scales(channels: list[Channel]) -> list[tuple[object, ...]]:
     return [
-        ChannelReport(
-            Position.at(row.time, row.ordinal), row.source, row.stated_at, row.channels, row.reaches_back_to
-        )
-        for row in connection.execute(query.order_by(channel_reports.c.id))
+        (channel["channel"], channel["min"], channel["max"], channel["unit"], channel["measurand"])
+        for channel in channels
     ]
-
-
-def _insert(connection: sa.Connection, device: Device, report: ChannelReport) -> None:
-    connection.execute(
-        sa.insert(channel_reports).values(
-            device=device.id,
-            time=report.position.sequence_key,
-            ordinal=report.position.ordinal,
-            source=report.source,
-            stated_at=report.stated_at,
-            reaches_back_to=report.reaches_back_to,
-            channels=report.channels,
-        )
-    )

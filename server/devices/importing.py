@@ -7,7 +7,7 @@ import sqlalchemy as sa
 from codec.base import Json
 from server.base.errors import Invalid
 from server.codecs.library import CodecLibrary
-from server.devices.changes import changing_device
+from server.devices.changes import DeviceBatch
 from server.devices.settings import (
     DeviceSettings,
     changed_channels,
@@ -17,10 +17,8 @@ from server.devices.settings import (
     with_codec_named,
 )
 from server.devices.sheet import Listed, read_devices
-from server.devices.summary import summarise_device
 from server.model.device import Device
 from server.store import Store, audit
-from server.store.device_locks import add_devices, lock_device, lock_devices
 from server.store.devices import list_devices
 from server.store.histories import outdate_trend
 from server.store.tables import devices
@@ -57,7 +55,8 @@ def import_devices(
 def _import_batch(
     connection: sa.Connection, batch: list[Listed], report: Json, by: str, library: CodecLibrary
 ) -> None:
-    known, wanted = _stored(connection, [one.id for one in batch if one.id], report["dry_run"]), {}
+    changes_batch, wanted = DeviceBatch(connection), {}
+    known = _stored(changes_batch, [one.id for one in batch if one.id], report["dry_run"])
     for one in batch:
         assert one.id
         device = known.get(one.id)
@@ -78,27 +77,27 @@ def _import_batch(
             wanted[one.id] = settings
     if report["dry_run"]:
         return
-    add_devices(connection, wanted.keys() - known.keys(), summarise_device)
+    changes_batch.add(wanted.keys() - known.keys())
     for device_id, settings in wanted.items():
-        with changing_device(connection, device_id) as locked:
-            if device_id not in known:
-                audit.record(connection, by, "device.add", device_id, {})
-            library.keep(connection, settings.codec)
-            register(connection, locked, settings, by)
-            if device_id in known:
-                outdate_trend(connection, locked)
+        locked = changes_batch.open(device_id)
+        if device_id not in known:
+            audit.record(connection, by, "device.add", device_id, {})
+        library.keep(connection, settings.codec)
+        register(connection, locked, settings, by)
+        if device_id in known:
+            outdate_trend(connection, locked)
+        changes_batch.evaluate(locked)
+    changes_batch.save()
 
 
-def _stored(connection: sa.Connection, device_ids: list[str], dry_run: bool) -> dict[str, Device]:
+def _stored(batch: DeviceBatch, device_ids: list[str], dry_run: bool) -> dict[str, Device]:
+    """Return those of the devices that exist. They are locked, unless this is a dry run."""
     if dry_run:
-        found = list_devices(connection, "", len(device_ids), devices.c.id.in_(device_ids))
+        found = list_devices(batch.connection, "", len(device_ids), devices.c.id.in_(device_ids))
         return {device.id: device for device in found}
-    # In the file's order, it could deadlock with a group of frames.
-    return {
-        one: device
-        for one in lock_devices(connection, device_ids)
-        if (device := lock_device(connection, one))
-    }
+    # Locking them one by one, in the file's order, could deadlock with a group of frames.
+    batch.lock(device_ids)
+    return {device_id: device for device_id in device_ids if (device := batch.get(device_id))}
 
 
 def _changes(device: Device, settings: DeviceSettings) -> list[str]:

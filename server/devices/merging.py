@@ -3,16 +3,15 @@
 import sqlalchemy as sa
 
 from server.conditions.evaluation import end_condition
+from server.devices.changes import DeviceBatch
 from server.devices.channels import rebuild_channels
 from server.devices.codec_choice import offer_codec
 from server.model.device import Device
 from server.store import audit, tables
-from server.store.device_locks import lock_device
 from server.store.downlinks import release_next
 from server.store.histories import rewind
-from server.store.notes import save_note
 from server.store.outbox import queue_removal
-from server.store.stale_events import SWEEPS, mark_stale
+from server.store.stale_events import forget_sweeps, mark_stale
 
 _KEPT_FROM_PLACEHOLDER = (
     "name",
@@ -27,23 +26,24 @@ _KEPT_FROM_PLACEHOLDER = (
 )
 
 
-def absorb_placeholder(connection: sa.Connection, device: Device) -> bool:
+def absorb_placeholder(batch: DeviceBatch, device: Device) -> bool:
     """Take over the device that goes by this one's network IDs.
 
     Return whether events must be derived again.
     """
     if device.network_key is None or device.network_key == device.id:
         return False
-    other = lock_device(connection, device.network_key)
+    connection, other = batch.connection, batch.find(device.network_key)
     if other is None or other.link:
         return False
     for key in list(other.conditions.keys() & device.conditions.keys()):
         end_condition(connection, other, key, f"the device was merged into {device.id}")
     had_frames = device.frame_count > 0
-    save_note(connection, SWEEPS, other.id, None)
+    forget_sweeps(connection, other.id)
     _move_rows(connection, other, device)
     queue_removal(connection, other)
     connection.execute(sa.delete(tables.devices).filter_by(id=other.id))
+    batch.forget(other.id)
 
     for name in _KEPT_FROM_PLACEHOLDER:
         setattr(device, name, getattr(device, name) or getattr(other, name))

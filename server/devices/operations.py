@@ -6,21 +6,19 @@ import sqlalchemy as sa
 
 from server.codecs.library import CodecLibrary
 from server.conditions.evaluation import end_condition
-from server.devices.changes import changing_device, changing_known_device
+from server.devices.changes import DeviceBatch, changing_device, changing_known_device
 from server.devices.network_routes import rivals, route_fault
 from server.devices.settings import DeviceSettings, register, with_codec_named
 from server.model.channels import has_range
 from server.model.device import Device
 from server.model.ids import new_id
 from server.store import Store, audit, tables
-from server.store.database import delete_some
-from server.store.device_locks import lock_device
 from server.store.devices import look_up_device
 from server.store.downlinks import cancel_open_downlinks
 from server.store.histories import outdate_trend
-from server.store.notes import save_note
 from server.store.outbox import queue_removal
-from server.store.stale_events import SWEEPS
+from server.store.stale_events import forget_sweeps
+from server.store.statements import delete_some
 
 _BATCH = 500
 _DELETED = "the device was deleted"
@@ -76,7 +74,7 @@ def delete_device(store: Store, given_id: str, by: str) -> None:
         audit.record(connection, by, "device.delete", device.id, details)
     while True:
         with store.write() as connection:
-            if (locked := lock_device(connection, device.id)) is None:
+            if (locked := DeviceBatch(connection).find(device.id)) is None:
                 return
             if not _delete_some_history(connection, device.id):
                 _delete_rest(connection, locked)
@@ -104,7 +102,7 @@ def _delete_rest(connection: sa.Connection, device: Device) -> None:
         if "device" in table.c and table.c.device.foreign_keys:
             connection.execute(sa.delete(table).filter_by(device=device.id))
     connection.execute(sa.delete(tables.devices).filter_by(id=device.id))
-    save_note(connection, SWEEPS, device.id, None)
+    forget_sweeps(connection, device.id)
     queue_removal(connection, device)
 
 

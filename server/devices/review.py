@@ -8,10 +8,9 @@ import sqlalchemy as sa
 from server.base import clock
 from server.base.errors import NotFound
 from server.base.periodic import DeviceFaults
-from server.devices.changes import changing_device
+from server.devices.changes import DeviceBatch
 from server.devices.merging import absorb_placeholder
 from server.store import Store
-from server.store.device_locks import lock_devices
 from server.store.tables import devices
 
 _BATCH = 25
@@ -28,13 +27,14 @@ def review_due(store: Store) -> Iterator[None]:
         free = sa.select(devices.c.id).where(is_due, devices.c.id.in_(device_ids)).order_by(devices.c.id)
         with store.write() as connection:
             taken = connection.scalars(free.with_for_update(key_share=True, skip_locked=True)).all()
-            lock_devices(connection, taken)
+            batch = DeviceBatch(connection)
+            batch.lock(taken)
             for device_id in taken:
-                with (
-                    suppress(NotFound),
-                    changing_device(connection, device_id, is_review=True, create=False) as device,
-                ):
-                    absorb_placeholder(connection, device)
+                with suppress(NotFound):  # It was merged into a device before it.
+                    device = batch.open(device_id)
+                    absorb_placeholder(batch, device)
+                    batch.evaluate(device, is_review=True)
+            batch.save()
         yield
 
     with DeviceFaults() as faults:

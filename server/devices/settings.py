@@ -1,7 +1,8 @@
 """What an operator says about a device."""
 
 from collections import Counter
-from typing import Annotated, Any, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Self, cast
 
 import sqlalchemy as sa
 from pydantic import BaseModel, ConfigDict, Field, model_validator
@@ -18,8 +19,8 @@ from server.devices.channels import add_report
 from server.devices.codec_choice import offer_codec
 from server.families import family_of
 from server.families.labels import Label, Measurand, Unit, Word
-from server.model.channels import ChannelReport
-from server.model.device import Device
+from server.model.channels import ChannelReport, StatedChannel
+from server.model.device import Compartment, Device
 from server.store import audit
 from server.store.downlinks import cancel_open_downlinks
 
@@ -175,11 +176,11 @@ def contradictions(device: Device, settings: DeviceSettings) -> list[str]:
     ]
 
 
-def compartment_after(device: Device, settings: DeviceSettings) -> Json:
+def compartment_after(device: Device, settings: DeviceSettings) -> Compartment:
     if settings.compartment is None:
         return {} if "compartment" in settings.model_fields_set else device.compartment
     merged = device.compartment | settings.compartment.model_dump(exclude_unset=True)
-    return {key: value for key, value in merged.items() if value is not None}
+    return cast(Compartment, {key: value for key, value in merged.items() if value is not None})
 
 
 def _as_set(device: Device) -> Json:
@@ -193,11 +194,11 @@ def _as_set(device: Device) -> Json:
     }
 
 
-def changed_channels(device: Device, channels: list[ChannelSettings]) -> list[Json]:
-    known = {channel["channel"]: channel for channel in device.channels}
+def changed_channels(device: Device, channels: list[ChannelSettings]) -> list[StatedChannel]:
+    known: dict[int, Mapping[str, object]] = {channel["channel"]: channel for channel in device.channels}
     stated = [channel.model_dump(exclude_unset=True) for channel in channels]
     return [
-        channel
+        cast(StatedChannel, channel)
         for channel in stated
         if any(known.get(channel["channel"], {}).get(key) != value for key, value in channel.items())
     ]

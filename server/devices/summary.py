@@ -1,16 +1,16 @@
 """What the fleet is searched, filtered and sorted by. It is saved beside each device's row."""
 
-from codec.base import Json
 from server.base import clock
 from server.base.natural import natural_key
 from server.conditions.silence import SILENT
 from server.families import family_of
 from server.families.silence import silent_from
 from server.model.condition import ALARM_KINDS
+from server.model.condition_state import ActiveCondition
 from server.model.device import Device, DeviceSummary
 
 
-def shown_conditions(device: Device) -> list[Json]:
+def shown_conditions(device: Device) -> list[ActiveCondition]:
     """The active ones but for silence, whose flag says it without waiting for the timer."""
     return [one for key, one in device.conditions.items() if key != SILENT]
 

@@ -7,6 +7,7 @@ from server.conditions.limits import limit_advice
 from server.devices.summary import flags_of, shown_conditions, summarise_device
 from server.families import family_of
 from server.gas.leaks import refill_advice
+from server.model.condition_state import ActiveCondition
 from server.model.device import Device
 
 
@@ -57,6 +58,12 @@ def operator_view(device: Device) -> Json:
     return device_view(device) | ({"variables": device.variables} if device.variables else {})
 
 
-def _briefly(active: Json) -> Json:
-    shown = {key: active[key] for key in ("id", "kind", "severity", "message", "is_acknowledged")}
-    return shown | {"raised_at": clock.rfc3339(active["raised_at"])}
+def _briefly(active: ActiveCondition) -> Json:
+    return {
+        "id": active["id"],
+        "kind": active["kind"],
+        "severity": active["severity"],
+        "message": active["message"],
+        "is_acknowledged": active["is_acknowledged"],
+        "raised_at": clock.rfc3339(active["raised_at"]),
+    }

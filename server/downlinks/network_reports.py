@@ -4,7 +4,7 @@ import sqlalchemy as sa
 
 from integrations.network.events import DownlinkReport
 from server.model.device import Device
-from server.model.downlink import CONFIRMED, IN_FLIGHT, OPEN, Downlink, DownlinkState
+from server.model.downlink import CONFIRMED, IN_FLIGHT, OPEN, Downlink, DownlinkState, EarlyReport
 from server.store.downlinks import latest_downlink, open_downlinks, save_downlink
 from server.store.tables import downlinks
 
@@ -37,7 +37,7 @@ def note_report(connection: sa.Connection, device: Device, report: DownlinkRepor
         if report.reference is None and entry.state in IN_FLIGHT:
             entry.note(f"perhaps about this packet: {report.detail}")
         elif report.reference and entry.early_reports is not None:
-            early = {"reference": report.reference, "step": report.step, "detail": report.detail}
+            early: EarlyReport = {"reference": report.reference, "step": report.step, "detail": report.detail}
             entry.early_reports = [*entry.early_reports, early][-_MAX_EARLY_REPORTS:]
         else:
             continue

@@ -9,6 +9,7 @@ import sqlalchemy as sa
 import codec
 from codec.base import Json
 from server.base import clock
+from server.model.channels import Channel, StatedChannel
 from server.model.device import Device
 from server.model.downlink import Downlink
 from server.model.event import Event
@@ -76,7 +77,7 @@ class Interpreter(ABC):
     ) -> InterpreterJob: ...
 
     @abstractmethod
-    def bears_on_the_next(self, before: Json | None, after: Json | None) -> bool:
+    def affects_next_frame(self, before: Json | None, after: Json | None) -> bool:
         """Whether this change of an event's details could change the result of the event after it."""
 
     @abstractmethod
@@ -107,8 +108,8 @@ class Configurator(ABC):
 class GasChannels(NamedTuple):
     """What a leak trend reads."""
 
-    density: Json
-    thermometer: Json | None
+    density: Channel
+    thermometer: Channel | None
     kelvins_per_degree: float
     #: Added to a value, it makes that proportional to the mass of gas.
     offset: float
@@ -178,7 +179,7 @@ class Family(ABC):
         """The `channel`, `alarm` and `active` of each alarm that the message starts or ends."""
         return []
 
-    def stated_channels(self, data: Json) -> list[Json]:
+    def stated_channels(self, data: Json) -> list[StatedChannel]:
         """The ranges or units that the message reports."""
         return []
 
@@ -218,7 +219,7 @@ class Family(ABC):
     def upgrade_device(self, connection: sa.Connection, device: Device) -> None:  # noqa: B027
         """Work out what an earlier release did not keep. It is called before the device is first judged."""
 
-    def channel_fault(self, known: Json, stated: Json) -> str | None:
+    def channel_fault(self, known: Channel, stated: StatedChannel) -> str | None:
         """Why an operator's word on a channel contradicts the device's own."""
         return None
 
@@ -240,7 +241,7 @@ class Family(ABC):
         """What an operator should do about the device."""
         return []
 
-    def thresholds(self, device: Device, channel: Json) -> dict[str, float]:
+    def thresholds(self, device: Device, channel: Channel) -> dict[str, float]:
         """The levels at which the device itself alarms, in the channel's unit."""
         return {}
 

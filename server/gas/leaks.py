@@ -10,6 +10,7 @@ from server.families.family import GasChannels
 from server.gas.course import FAST
 from server.gas.days import YEAR_DAYS
 from server.gas.watch import Watch
+from server.model.condition_state import TrendState
 from server.model.device import Device
 from server.model.findings import Finding, amount, span
 
@@ -41,17 +42,18 @@ def present_drop(device: Device, gas: GasChannels) -> Drop | None:
 
 def note_trend(device: Device, trend: Json, permitted: float) -> None:
     """Keep what findings need of it. A leak that was raised stays while it is merely in doubt."""
-    before, rate = device.condition_state.pop("trend", {}), trend["loss_percent_per_year"]
+    before, rate = device.condition_state.pop("trend", None), trend["loss_percent_per_year"]
     filled = max(trend["refills"], default=None)
     key = None
     if trend["status"] in ("dropping", "leaking"):
         key = DROP if rate is None or rate > FAST else RATE
     elif (
         trend["status"] == "inconclusive"
-        and before.get("filled") == filled
+        and before
+        and before["filled"] == filled
         and (rate is None or rate > permitted)
     ):
-        key = before.get("key")
+        key = before["key"]
     if key or trend["unrecorded_refills"]:
         device.condition_state["trend"] = {
             "key": key,
@@ -79,10 +81,11 @@ def leak_findings(device: Device) -> list[Finding]:
     if not family.densities or (gas := family.gas_channels(device, None)) is None:
         device.condition_state.pop("gas", None)
         return []
-    watch, trend = _followed(device, gas), device.condition_state.get("trend", {})
+    watch, trend = _followed(device, gas), device.condition_state.get("trend")
     found = {}
     if (
-        trend.get("key")
+        trend
+        and trend["key"]
         and watch.refilled_at < clock.parse(trend["last_reading"]) / clock.DAY - _TREND_LAG_DAYS
     ):
         found[trend["key"]] = _of_trend(device, gas, trend)
@@ -100,10 +103,10 @@ def leak_findings(device: Device) -> list[Finding]:
 
 def _followed(device: Device, gas: GasChannels) -> Watch:
     """Each reading is taken once, and a late one never."""
-    kept = device.condition_state.get("gas", {})
-    if kept.get("scale") != _scale(gas):
+    kept = device.condition_state.get("gas")
+    if kept is None or kept["scale"] != _scale(gas):
         # Readings on another scale cannot be compared, and the one that is stored may be on the old.
-        kept = {"scale": _scale(gas), "after": kept.get("after", [0, 0]), "watch": {}}
+        kept = {"scale": _scale(gas), "after": kept["after"] if kept else [0, 0], "watch": {}}
     watch, latest = Watch(**kept["watch"]), family_of(device).density(device, gas)
     if latest and latest.value is not None and list(latest.position.key) > kept["after"]:
         watch.take(latest.position.time / clock.DAY, latest.value + gas.offset)
@@ -116,14 +119,17 @@ def _scale(gas: GasChannels) -> list[object]:
     return list(_scale_of(gas.density))
 
 
-def _of_trend(device: Device, gas: GasChannels, trend: Json) -> Finding:
+def _of_trend(device: Device, gas: GasChannels, trend: TrendState) -> Finding:
+    assert trend["key"]
     rate, evidence = trend["rate"], _evidence(device, trend["lost"] or 0)
     latest = family_of(device).density(device, gas)
     if rate is None or not trend["line_end"]:
         message = f"it has lost {trend['lost']:.1f} % of its gas since its last filling"
         if latest and latest.value is not None:
             message += f"; {_time_left(device, gas, latest.value, 0)}"
-        return Finding(trend["key"], "leak", "alarm", message, None, round(trend["lost"], 1), "%", evidence)
+        return Finding(
+            trend["key"], "leak", "alarm", message, None, round(trend["lost"] or 0, 1), "%", evidence
+        )
     level = trend["line_end"][1]
     pace = rate / 100 * (level + gas.offset) / YEAR_DAYS
     message = f"it loses {rate:.1f} % of its gas a year; {_time_left(device, gas, level, pace)}"

@@ -9,7 +9,7 @@ from server.base.periodic import DeviceFaults, PeriodicTask
 from server.families import FAMILIES
 from server.history.upkeep import catching_up
 from server.store import Store
-from server.store.database import delete_some
+from server.store.statements import delete_some
 from server.store.tables import (
     devices,
     events,

@@ -13,7 +13,7 @@ import sqlalchemy as sa
 from codec.base import Json
 from server.base import clock
 from server.base.periodic import DeviceFaults, PeriodicTask
-from server.devices.changes import changing_device
+from server.devices.changes import DeviceBatch
 from server.families import family_of
 from server.gas.leaks import note_trend
 from server.gas.trends import permitted_for, trend_of
@@ -22,9 +22,8 @@ from server.history.states.days import Rows, save_states, summarise_states
 from server.history.summaries import BATCH, next_summary, summarise
 from server.model.device import Device
 from server.store import Store
-from server.store.database import insert_if_absent
-from server.store.device_locks import lock_device, lock_devices
 from server.store.devices import DEVICES
+from server.store.statements import insert_if_absent
 from server.store.summaries import SummaryRows, save_summaries
 from server.store.tables import devices, events, histories
 
@@ -79,8 +78,10 @@ def catching_up(store: Store, device_ids: list[str]) -> Iterator[None]:
             return
         with store.write() as connection:
             # Before their histories, as everywhere.
-            lock_devices(connection, (step.device.id for step in steps))
-            device_ids = [step.device.id for step in steps if not _save(connection, step)] + left
+            batch = DeviceBatch(connection)
+            batch.lock(step.device.id for step in steps)
+            device_ids = [step.device.id for step in steps if not _save(batch, step)] + left
+            batch.save()
         yield
 
 
@@ -116,10 +117,10 @@ def _next_step(connection: sa.Connection, device: Device, stored: Json | None) -
     return step
 
 
-def _save(connection: sa.Connection, step: _Step) -> bool:
+def _save(batch: DeviceBatch, step: _Step) -> bool:
     """Return whether the device is done."""
-    device_id = step.device.id
-    if lock_device(connection, device_id) is None:
+    connection, device_id = batch.connection, step.device.id
+    if batch.get(device_id) is None:
         return True
     if step.changes and not _advance(connection, step):
         return False
@@ -127,13 +128,14 @@ def _save(connection: sa.Connection, step: _Step) -> bool:
         save_summaries(connection, device_id, step.summaries)
         save_states(connection, device_id, step.states)
         return False
-    with changing_device(connection, device_id, create=False) as locked:
-        if "trend" in step.changes:
-            note_trend(locked, step.changes["trend"], permitted_for(locked))
-        # Without changes, no version has shown that it was not made due again meanwhile.
-        if step.changes or locked.summary_at == step.device.summary_at:
-            is_whole = locked.frame_count == step.device.frame_count
-            locked.summary_at = None if is_whole else min(locked.summary_at or 0, next_summary(locked))
+    locked = batch.open(device_id)
+    if "trend" in step.changes:
+        note_trend(locked, step.changes["trend"], permitted_for(locked))
+    # Without changes, no version has shown that it was not made due again meanwhile.
+    if step.changes or locked.summary_at == step.device.summary_at:
+        is_whole = locked.frame_count == step.device.frame_count
+        locked.summary_at = None if is_whole else min(locked.summary_at or 0, next_summary(locked))
+    batch.evaluate(locked)
     return True
 
 

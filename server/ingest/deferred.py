@@ -1,4 +1,8 @@
-"""Frames that an interpreter reads. They are stored first, read outside of any transaction, then saved."""
+"""Decoding the frames that need an interpreter, such as a vendor's script.
+
+An interpreter may be slow, so it must not run inside a transaction. The frame is stored first without a
+result, then interpreted, and the result is saved if nothing has changed in the meantime.
+"""
 
 import threading
 import time
@@ -11,64 +15,69 @@ import sqlalchemy as sa
 
 from server.families import family_for_codec
 from server.families.family import InterpretedFrame, InterpreterJob
-from server.ingest.stale_batches import BATCH, Batch, deriving, redecode_batch, take_results
+from server.ingest.stale_batches import BATCH, BatchResult, redecode_batch, redecoding_device, save_results
 from server.model.device import Device
 from server.model.event import Event
 from server.store import Store
 from server.store.devices import find_device
-from server.store.events import HAS_RESULT
-from server.store.stale_events import stale_events
-from server.store.tables import events
+from server.store.stale_events import events_without_result, stale_events
 
+#: The longest wait for a device whose script is known to be slow.
 _SLOW_WAIT_S = 0.3
 
 
 @dataclass
-class _Turn:
-    """It only saves work: what two processes read at once is saved by the first."""
+class _DeviceLock:
+    """Lets one thread at a time interpret a device's frames.
+
+    It only avoids wasted work. If two processes interpret the same frame, the first result is saved.
+    """
 
     lock: threading.Lock = field(default_factory=threading.Lock)
     is_slow: bool = False
 
-    def patience(self, wait_s: float) -> float:
+    def timeout_s(self, wait_s: float) -> float:
         return min(wait_s, _SLOW_WAIT_S) if self.is_slow else wait_s
 
 
-_turns: WeakValueDictionary[str, _Turn] = WeakValueDictionary()
-_turns_lock = threading.Lock()
+_device_locks: WeakValueDictionary[str, _DeviceLock] = WeakValueDictionary()
+_device_locks_guard = threading.Lock()
 
 
 def interpret_batch(
     store: Store, device_id: str, wait_s: float, up_to: int | None = None, within_s: float | None = None
-) -> Batch:
-    """New frames go before history. With `up_to`, only the new ones as far as that event."""
-    with _turns_lock:
-        turn = _turns.setdefault(device_id, _Turn())
-    if not turn.lock.acquire(timeout=turn.patience(wait_s)):
-        return Batch(set(), has_more=True, is_stuck=True)
+) -> BatchResult:
+    """Interpret the device's next batch of events, new frames before stale history.
+
+    With `up_to`, only new frames up to that event's ID are interpreted. `wait_s` limits each wait for the
+    interpreter, and `within_s` each wait for the store.
+    """
+    with _device_locks_guard:
+        device_lock = _device_locks.setdefault(device_id, _DeviceLock())
+    if not device_lock.lock.acquire(timeout=device_lock.timeout_s(wait_s)):
+        return BatchResult(set(), has_more=True, is_blocked=True)
     try:
         device, waiting, job = store.look_up(partial(_prepare, device_id=device_id, up_to=up_to), within_s)
         if up_to and not waiting:
-            return Batch(set(), has_more=False)
-        readings = []
+            return BatchResult(set(), has_more=False)
+        results = []
         if job:
-            turn.is_slow = job.is_slow
-            if not (readings := job.run(turn.patience(wait_s))):
-                return Batch(set(), has_more=True, is_stuck=True)
-        return store.commit(
-            partial(_save, seen=device, read=list(zip(waiting, readings, strict=False))), within_s
-        )
+            device_lock.is_slow = job.is_slow
+            if not (results := job.run(device_lock.timeout_s(wait_s))):
+                return BatchResult(set(), has_more=True, is_blocked=True)
+        interpreted = list(zip(waiting, results, strict=False))
+        return store.commit(partial(_save, before=device, interpreted=interpreted), within_s)
     finally:
-        turn.lock.release()
+        device_lock.lock.release()
 
 
 def interpret_now(store: Store, device_id: str, event_id: int, within_s: float) -> bool:
-    """Return whether the event has its result. If not, the background gives it one."""
-    end = time.monotonic() + within_s
-    while (left_s := end - time.monotonic()) > 0:
+    """Try to give a new event its result, and return whether it has one. If not, a background job will."""
+    deadline = time.monotonic() + within_s
+    while (left_s := deadline - time.monotonic()) > 0:
         batch = interpret_batch(store, device_id, left_s, event_id, within_s)
-        if batch.is_stuck or not batch.has_more or event_id in batch.changed:
-            return not batch.is_stuck
+        if batch.is_blocked or not batch.has_more or event_id in batch.changed:
+            return not batch.is_blocked
     return False
 
 
@@ -76,27 +85,23 @@ def _prepare(
     connection: sa.Connection, device_id: str, up_to: int | None
 ) -> tuple[Device, list[Event], InterpreterJob | None]:
     device = find_device(connection, device_id)
-    waiting = stale_events(
-        connection, device_id, BATCH, ~HAS_RESULT, *([events.c.id <= up_to] if up_to else [])
-    )
+    waiting = events_without_result(connection, device_id, BATCH, up_to)
     if not (waiting or up_to):
         waiting = stale_events(connection, device_id, BATCH)
     interpreter = family_for_codec(device.codec).interpreter
-    return (
-        device,
-        waiting,
-        interpreter.prepare_frames(connection, device, waiting) if interpreter and waiting else None,
-    )
+    job = interpreter.prepare_frames(connection, device, waiting) if interpreter and waiting else None
+    return device, waiting, job
 
 
 def _save(
-    connection: sa.Connection, seen: Device, read: list[tuple[Event, InterpretedFrame | None]]
-) -> Batch:
-    with deriving(connection, seen.id) as device:
-        if not read or (device.codec, device.variables) != (seen.codec, seen.variables):
+    connection: sa.Connection, before: Device, interpreted: list[tuple[Event, InterpretedFrame | None]]
+) -> BatchResult:
+    """Save the results that are still valid. `before` is the device as the interpreter saw it."""
+    with redecoding_device(connection, before.id) as device:
+        if not interpreted or (device.codec, device.variables) != (before.codec, before.variables):
             return redecode_batch(connection, device)
-        ids = [event.id for event, _ in read]
-        stored = {one.id: one for one in stale_events(connection, device.id, BATCH, events.c.id.in_(ids))}
-        # Whatever was marked or saved meanwhile may have been read by an old script, and so may what follows.
-        valid = takewhile(lambda pair: stored.get(pair[0].id) == pair[0], read)
-        return take_results(connection, device, [(stored[event.id], reading) for event, reading in valid])
+        ids = [event.id for event, _ in interpreted]
+        stored = {event.id: event for event in stale_events(connection, device.id, BATCH, ids)}
+        # If an event was marked or saved in the meantime, an old script may have read it and those after it.
+        valid = takewhile(lambda pair: stored.get(pair[0].id) == pair[0], interpreted)
+        return save_results(connection, device, [(stored[event.id], result) for event, result in valid])

@@ -11,8 +11,8 @@ from server.base import clock
 from server.base.clock import MAX_CLOCK_LEAD
 from server.base.errors import Conflict
 from server.codecs.library import CodecLibrary
-from server.ingest.arrival import Source
-from server.ingest.pipeline import Incoming, take_in
+from server.ingest.arrival import Incoming, Source
+from server.ingest.pipeline import ingest
 from server.ingest.redecoding import redecode_devices
 from server.store import Store
 
@@ -49,7 +49,7 @@ def import_history(
     touched: set[str] = set()
     while batch := list(islice(waiting, _BATCH)):
         with store.write() as connection:
-            taken = take_in(connection, [Incoming(message, source, clock.now()) for message in batch])
+            taken = ingest(connection, [Incoming(message, source, clock.now()) for message in batch])
         for receipt in taken:
             if isinstance(receipt, Conflict):
                 counts["refused"] += 1

@@ -8,14 +8,15 @@ from integrations.network.events import NetworkEvent
 from integrations.network.server import NetworkServer
 from server.ingest.mqtt_members import MqttMember
 from server.ingest.receiver import Receiver
+from server.model.webhook import WebhookParams
 from server.store import Store
 
 _TAKE_OVER_S = 3
 
 
 class Subscription:
-    def __init__(self, store: Store, uplinks: Receiver, server: NetworkServer) -> None:
-        self._uplinks = uplinks
+    def __init__(self, store: Store, receiver: Receiver, server: NetworkServer) -> None:
+        self._receiver = receiver
         self._server = server
         self._member = MqttMember(store, server) if server.settings.mqtt_url and not store.is_sqlite else None
 
@@ -44,13 +45,13 @@ class Subscription:
         self._server.stop()
 
     def _receive(self, event: NetworkEvent) -> None:
-        self._uplinks.receive_or_keep(event, self._server.settings.name)
+        self._receiver.receive_or_set_aside(event, self._server.settings.name)
 
     def _keep(self, message: Message, reason: str) -> None:
         settings, is_json = self._server.settings, strict_json.starts_like_object(message.payload)
-        way = {
+        params: WebhookParams = {
             "reader": settings.kind,
             "event": self._server.event_in(message.topic),
             "server": settings.name,
         }
-        self._uplinks.keep_unreadable(way | {"is_protobuf": not is_json}, message.payload, reason)
+        self._receiver.keep_unreadable(params | {"is_protobuf": not is_json}, message.payload, reason)

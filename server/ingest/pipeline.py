@@ -1,103 +1,109 @@
-"""Taking in a network server's events, whichever way they came."""
+"""The steps from a network server's message to a committed event.
 
-from collections.abc import Iterable, Sequence
-from itertools import chain, groupby
-from typing import NamedTuple
+Webhooks, MQTT, the spool and imports all come through `ingest`. Start reading at `_run_steps`.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 
 import sqlalchemy as sa
 
-from integrations.network.events import Uplink
-from server.base import clock
-from server.base.clock import MAX_CLOCK_LEAD
 from server.base.errors import Conflict
-from server.base.steps import Steps, take_abreast
-from server.devices.changes import Admit, Change
-from server.ingest.arrival import Arrival, Message, Receipt, Source, device_id_of, is_new_route
-from server.ingest.repeats import rule_out_repeats
+from server.devices.changes import Admit, DeviceBatch
+from server.ingest.arrival import Arrival, Incoming, Receipt
+from server.ingest.decoding import decode_or_defer
+from server.ingest.reading import may_affect_other_devices, read_message
+from server.ingest.repeats import find_originals
+from server.ingest.sender import choose_codec, note_sender, note_uplink
+from server.ingest.sequence import order_uplink
+from server.ingest.stale_batches import redecode_batch
+from server.ingest.state import store_events, update_state
 from server.model.event import Event
-from server.store.device_locks import lock_devices
-from server.store.transaction import transaction_of
-
-__all__ = ["Incoming", "Message", "Receipt", "Source", "take_in"]
 
 
-class Incoming(NamedTuple):
-    message: Message
-    source: Source
-    arrival: int
-
-
-#: With the time that it is believed to have.
-_Dated = tuple[Incoming, int]
-_Taken = Event | Receipt | Conflict
-
-
-def take_in(
-    connection: sa.Connection, group: Sequence[Incoming], admit: Admit | None = None
+def ingest(
+    connection: sa.Connection, messages: Sequence[Incoming], admit: Admit | None = None
 ) -> list[Receipt | Conflict]:
-    """In their order, with a few statements for all of them. One that is refused changes nothing."""
-    transaction, dated = transaction_of(connection), [(one, _believed_time(one)) for one in group]
-    transaction.write_out()
-    euis = [one.message.sender.dev_eui for one in group]
-    locked = lock_devices(connection, filter(None, euis))
-    if all(euis):  # An event without one may turn out to be of any device.
-        frames = [
-            (eui, time, one.message.f_cnt)
-            for eui, (one, time) in zip(euis, dated, strict=True)
-            if eui and eui in locked and isinstance(one.message, Uplink)
-        ]
-        rule_out_repeats(connection, frames)
-    runs = groupby(dated, key=lambda pair: pair[0].message.sender.dev_eui or object())
-    taken = _take_runs(connection, [list(run) for _, run in runs], admit)
-    transaction.write_out()  # It gives the events their IDs.
-    return [
-        Receipt("stored", one.device, one.id, is_deferred=not one.revision) if isinstance(one, Event) else one
-        for one in taken
-    ]
+    """Process the messages in the caller's transaction, and return an outcome for each.
+
+    The result is the same as if each had come alone, in this order. A message that is refused with a
+    Conflict changes nothing. `admit` is called before a new device is added, and may refuse it.
+    """
+    batch = DeviceBatch(connection)
+    batch.lock(filter(None, (incoming.message.sender.dev_eui for incoming in messages)))
+    outcomes: dict[int, Receipt | Conflict] = {}
+    for indexes in _split_into_rounds(batch, messages):
+        results = _run_steps(batch, [messages[index] for index in indexes], admit)
+        outcomes.update(zip(indexes, results, strict=True))
+    return [outcomes[index] for index in range(len(messages))]
 
 
-def _take_runs(connection: sa.Connection, runs: list[list[_Dated]], admit: Admit | None) -> Iterable[_Taken]:
-    """A run is events of one device. Runs go abreast as long as none can bear on another."""
-    results: list[list[_Taken]] = [[] for _ in runs]
-    abreast: dict[str, Steps[None]] = {}
+def _run_steps(batch: DeviceBatch, messages: list[Incoming], admit: Admit | None) -> list[Receipt | Conflict]:
+    """Take messages of different devices through all steps together, so that they share their statements."""
+    connection = batch.connection
 
-    def finish() -> None:
-        take_abreast(abreast.values())
-        abreast.clear()
+    # 1. Read: find each message's device, and make an event of each uplink.
+    outcomes = [read_message(batch, incoming, admit) for incoming in messages]
+    arrivals = [outcome for outcome in outcomes if isinstance(outcome, Arrival)]
 
-    for run, taken in zip(runs, results, strict=True):
-        sender = run[0][0].message.sender
-        if sender.dev_eui is None or sender.dev_eui in abreast:
-            finish()
-        try:
-            change = Change(connection, device_id_of(connection, sender), admit=admit)
-            if change.device.link:
-                raise Conflict(f"{change.device.id} is a wired device, which no network server can speak for")
-        except Conflict as refusal:
-            taken += [refusal] * len(run)
+    # 2. Order: drop repeats, and find each frame's position in its sender's sequence.
+    frames = _order(connection, arrivals)
+
+    # 3. Decode. The events are stored now, so that outputs get each before the conditions that it raises.
+    for arrival, event in frames:
+        choose_codec(connection, arrival, event)
+        decode_or_defer(connection, arrival.device, event)
+    store_events(connection, [(arrival.device, event) for arrival, event in frames])
+
+    # 4. Update each device's state.
+    for arrival, event in frames:
+        arrival.made_events_stale |= update_state(connection, arrival.device, event)
+    for arrival in arrivals:
+        if arrival.made_events_stale:
+            redecode_batch(connection, arrival.device)  # A background job does any further batches.
+
+    # 5. Evaluate conditions.
+    for arrival in arrivals:
+        batch.evaluate(arrival.device, notify=not arrival.source.is_history)
+
+    # 6. Save the devices.
+    batch.save()
+    return [outcome.receipt() if isinstance(outcome, Arrival) else outcome for outcome in outcomes]
+
+
+def _order(connection: sa.Connection, arrivals: list[Arrival]) -> list[tuple[Arrival, Event]]:
+    """Return the new frames, each with its sequence key set."""
+    originals = find_originals(connection, [arrival.event for arrival in arrivals if arrival.event])
+    frames = []
+    for arrival in arrivals:
+        if (event := arrival.event) is None:
             continue
-        if any(is_new_route(change.device, one.message.sender) for one, _ in run):
-            finish()
-            take_abreast([_take_run(connection, change, run, taken)])
+        arrival.repeat_of = originals.get(event.device)
+        if arrival.repeat_of is None:
+            order_uplink(connection, arrival.device, event)
+            note_uplink(connection, arrival, event)
+            frames.append((arrival, event))
         else:
-            abreast[change.device.id] = _take_run(connection, change, run, taken)
-    finish()
-    return chain.from_iterable(results)
+            note_sender(connection, arrival, arrival.is_newest_by_time())
+    return frames
 
 
-def _take_run(
-    connection: sa.Connection, change: Change, run: list[_Dated], taken: list[_Taken]
-) -> Steps[None]:
-    """The device is read and saved once for all of it."""
-    for (message, source, arrival), time in run:
-        taken.append((yield from Arrival(connection, change.device, arrival, source).take(message, time)))
-        yield
-        change.conclude_step(is_quiet=source.is_history)
-        yield
-    change.save()
+def _split_into_rounds(batch: DeviceBatch, messages: Sequence[Incoming]) -> Iterator[list[int]]:
+    """Yield the indexes of messages that can go through the steps together.
 
-
-def _believed_time(incoming: Incoming) -> int:
-    stated = incoming.message.time
-    time = incoming.arrival if stated is None else clock.from_datetime(stated)
-    return incoming.arrival if time > incoming.arrival + MAX_CLOCK_LEAD else time
+    A device's first message goes into the first round, its second into the second, and so on. A message
+    that may affect other devices gets a round of its own, after all messages before it.
+    """
+    rounds: dict[int, list[int]] = defaultdict(list)
+    counts: Counter[str | None] = Counter()
+    for index, incoming in enumerate(messages):
+        sender = incoming.message.sender
+        if may_affect_other_devices(batch, sender):
+            yield from rounds.values()
+            yield [index]
+            rounds.clear()
+            counts.clear()
+        else:
+            rounds[counts[sender.dev_eui]].append(index)
+            counts[sender.dev_eui] += 1
+    yield from rounds.values()

@@ -1,8 +1,12 @@
-"""A network server's events, from a webhook or from MQTT."""
+"""Receiving a network server's messages, from a webhook or from MQTT.
+
+The caller's thread parses the body and puts the message on the commit queue. The queue's thread runs
+`pipeline.ingest` for all waiting messages in one transaction, and the caller returns once that is on disk.
+"""
 
 import logging
 import time
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import NamedTuple, get_args
@@ -12,95 +16,77 @@ from pydantic_core import from_json, to_json
 
 from codec.base import Json
 from integrations.network.bodies import TITLES, messages_in, read_body, sender_of
-from integrations.network.events import Ignored, MalformedEvent, NetworkEvent, Sender, UnsupportedEncoding
-from server.access.tokens import active_callers, was_revoked
+from integrations.network.events import Ignored, MalformedEvent, NetworkEvent, Sender
+from server.access.tokens import TokenRevoked
 from server.base import clock
 from server.base.errors import Conflict, Invalid, StoreUnavailable
 from server.base.metrics import REPEATS
 from server.codecs.library import CodecLibrary
 from server.downlinks.networks import NetworkServers
-from server.ingest.arrival import Message, Receipt, Source, network_key
+from server.ingest.arrival import Incoming, Message, Receipt, Source
 from server.ingest.deferred import interpret_now
-from server.ingest.pipeline import Incoming, take_in
-from server.ingest.spool_entries import SpoolEntry, packed, unpacked
-from server.ingest.spooling import WITHIN_S, SpoolingWriter, reason_of
-from server.store.group_commit import outcome_of
+from server.ingest.pipeline import ingest
+from server.ingest.reading import network_key
+from server.ingest.spool_entries import SpoolEntry, dump_record, load_record
+from server.ingest.spooling import STORE_TIMEOUT_S, SpoolingWriter, reason_of
+from server.model.webhook import WebhookParams
+from server.store.after_commit import after_commit
+from server.store.devices import count_devices
+from server.store.group_commit import result_within
 from server.store.spool import SpoolUnavailable, unreadable
-from server.store.tables import devices
-from server.store.transaction import after_commit
+from server.store.tokens import revocation_times
 
 log = logging.getLogger(__name__)
 
-_KIND = "network event"
+#: The kind of its entries in the spool.
+_SPOOL_KIND = "network event"
+#: How long a webhook's reply waits for a script.
 _INTERPRET_S = 1.5
 _RECOUNT_S = 10
-_REVOKED = "its token had been revoked, which could not be seen while the store was away"
 
 
 class _Job(NamedTuple):
     incoming: Incoming
-    #: The digest of a token that the store could not be asked about.
-    unconfirmed: str | None = None
-    #: The digest of one that it has yet to be asked about.
-    presumed: str | None = None
-
-    def may_enter(self, connection: sa.Connection, active: Container[str]) -> bool:
-        if self.presumed:
-            return self.presumed in active
-        return not (self.unconfirmed and was_revoked(connection, self.unconfirmed, self.incoming.arrival))
-
-
-_Outcome = Receipt | Conflict
-
-
-class _Body(NamedTuple):
-    way: Json
-    content: bytes
-    presumed: str | None
-    arrival: int
+    #: The digest of the sender's token, if only the local copy of the tokens has confirmed it so far.
+    token: str | None = None
 
 
 class Receiver:
     def __init__(
         self,
-        gate: SpoolingWriter,
+        writer: SpoolingWriter,
         networks: NetworkServers,
-        most_devices: int,
+        max_devices: int,
         library: CodecLibrary,
-        wake_background: Callable[[], None],
+        wake_redecoding: Callable[[], None],
     ) -> None:
         self.library = library
-        self._wake_background = wake_background
-        self.most_devices = most_devices
-        self._gate = gate
+        self.max_devices = max_devices
+        self._writer = writer
         self._networks = networks
+        self._wake_redecoding = wake_redecoding
         self._device_count = 0
         self._recount_at = 0.0
-        self._groups = gate.store.in_groups(self._take)
-        self._bodies = gate.store.in_groups(self._take_bodies)
-        gate.unpackers[_KIND] = self._unpack
+        self._queue = writer.store.commit_queue(self._ingest_group)
+        writer.handlers[_SPOOL_KIND] = self._ingest_spooled
 
-    def receive_body(
-        self, way: Json, body: bytes, unconfirmed: str | None = None, arrival: int | None = None
-    ) -> Receipt:
-        """A body that cannot be taken in is kept for an operator, and then refused. See `Unreadable.way`."""
+    def receive_body(self, params: WebhookParams, body: bytes, token: str | None = None) -> Receipt:
+        """Parse and store one message. A body that cannot be stored is kept for an operator, and refused."""
         try:
             return self.receive(
-                self._read(way, body), way.get("server"), way.get("codec"), arrival, unconfirmed
+                self._parse(params, body), params.get("server"), params.get("codec"), token=token
             )
-        except StoreUnavailable:
+        except (StoreUnavailable, TokenRevoked):
             raise
         except Exception as error:
             meant = sender_of(body) if isinstance(error, MalformedEvent) else None
-            if meant in (None, way["reader"]):
-                self.keep_unreadable(way, body, reason_of(error))
+            if meant is None or meant == params["reader"]:
+                self.keep_unreadable(params, body, reason_of(error))
                 raise
-            reason = (
-                f"this is a message of {TITLES[meant or '']}: post it to /v1/webhooks/{meant}. Here: {error}"
-            )
-            for message in messages_in(meant or way["reader"], body):
-                # A replay then reads it rightly.
-                self.keep_unreadable(way | {"reader": meant, "server": None}, message, reason)
+            reason = f"this is a message of {TITLES[meant]}: post it to /v1/webhooks/{meant}. Here: {error}"
+            for message in messages_in(meant, body):
+                # It is kept under the right kind of server, so that a replay can read it.
+                self.keep_unreadable(params | {"reader": meant, "server": None}, message, reason)
             raise MalformedEvent(reason) from None
 
     def receive(
@@ -108,146 +94,122 @@ class Receiver:
         event: NetworkEvent,
         server_name: str | None = None,
         codec: str | None = None,
-        arrival: int | None = None,
-        unconfirmed: str | None = None,
+        received_at: int | None = None,
+        token: str | None = None,
     ) -> Receipt:
-        """Return once the event is on disk.
+        """Store a parsed message, and return once it is on disk, in the store or in the spool.
 
-        `unconfirmed` is the digest of a token that the store has not seen.
+        `token` is the digest of a token that the store has yet to confirm.
         """
         if isinstance(event, Ignored):
             return Receipt("ignored", reason=event.reason)
-        job = _Job(self._incoming(event, server_name, codec, arrival or clock.now()), unconfirmed)
-        _, source, arrival = job.incoming
-        parcel = partial(_parcel, event, source, unconfirmed)
-        receipt = self._gate.take(
-            _sender_key(event.sender), _KIND, parcel, partial(self._commit, job), arrival
+        incoming = Incoming(event, self._source(event.sender, server_name, codec), received_at or clock.now())
+        job = _Job(incoming, token)
+        receipt = self._writer.write(
+            _sender_key(event.sender),
+            _SPOOL_KIND,
+            content=lambda: _spool_content(event, incoming.source, token),
+            commit=lambda: _receipt_of(result_within(self._queue.submit(job), STORE_TIMEOUT_S)),
+            received_at=incoming.received_at,
         )
         return receipt or Receipt("accepted")
 
-    def receive_usual(self, way: Json, body: bytes, presumed: str | None, arrival: int) -> Receipt | None:
-        """For a token that is confirmed in the frame's own transaction, which spares it a query.
-
-        None leaves the body to `receive_body`, which knows what to do about each fault.
-        """
-        if self._gate.is_behind:
-            return None
+    def receive_or_set_aside(self, event: NetworkEvent, server_name: str) -> None:
+        """Store a message from a broker, which would deliver it again and again if we refused it."""
         try:
-            outcome = outcome_of(self._bodies.submit(_Body(way, body, presumed, arrival)), WITHIN_S)
-        except StoreUnavailable as error:
-            self._gate.note_fault(error)
-            return None
-        except Exception:
-            return None
-        return outcome if isinstance(outcome, Receipt) else None
+            if self.receive(event, server_name).is_deferred:
+                self._wake_redecoding()
+        except StoreUnavailable:
+            raise
+        except Exception as error:
+            body = to_json(_spool_content(event, Source(server_name), None))
+            self._writer.set_aside(_SPOOL_KIND, body, clock.now(), error)
 
-    def with_result(self, receipt: Receipt) -> Receipt:
-        """Give a deferred event its result, so that it can be read as soon as its sender has the reply."""
+    def wait_for_result(self, receipt: Receipt) -> Receipt:
+        """Run a deferred event's script, so that the sender can read its result as soon as we reply."""
         if not receipt.is_deferred:
             return receipt
         assert receipt.device
         assert receipt.event
         try:
-            if interpret_now(self._gate.store, receipt.device, receipt.event, _INTERPRET_S):
+            if interpret_now(self._writer.store, receipt.device, receipt.event, _INTERPRET_S):
                 return receipt
-        except Exception as error:  # The frame is stored, so nothing may refuse it now.
+        except Exception as error:  # The frame is stored, so it must not be refused now.
             log.warning("a frame of %s waits for its result: %s", receipt.device, reason_of(error))
-        self._wake_background()
+        self._wake_redecoding()
         return Receipt("accepted", receipt.device, receipt.event)
 
-    def receive_or_keep(self, event: NetworkEvent, server_name: str) -> None:
-        """For a sender that would offer the event again and again if we raised."""
-        try:
-            if self.receive(event, server_name).is_deferred:
-                self._wake_background()
-        except StoreUnavailable:
-            raise
-        except Exception as error:
-            self._gate.set_aside(
-                _KIND, to_json(_parcel(event, Source(server_name), None)), clock.now(), error
-            )
-
-    def keep_unreadable(self, way: Json, body: bytes, reason: str) -> None:
-        with suppress(SpoolUnavailable):  # Status shows that.
-            unreadable.keep(self._gate.spool, clock.now(), way, reason, body)
+    def keep_unreadable(self, params: WebhookParams, body: bytes, reason: str) -> None:
+        with suppress(SpoolUnavailable):  # The service's status reports that.
+            unreadable.add(self._writer.spool, clock.now(), params, reason, body)
 
     def replay(self, body_id: int, corrected: bytes | None) -> Receipt:
-        """With its own time of arrival. It stays in the list unless it is taken."""
-        kept = unreadable.find(self._gate.spool, body_id)
-        way, body = kept.way, corrected or kept.body
-        if way["reader"] == "spool" and corrected:
+        """Receive an unreadable body again, with its first time of arrival. On failure it stays listed."""
+        kept = unreadable.find(self._writer.spool, body_id)
+        params = kept.params
+        if params["reader"] != "spool":
+            event = self._parse(params, corrected or kept.body)
+            receipt = self.receive(event, params.get("server"), params.get("codec"), kept.received_at)
+        elif corrected:
             raise Invalid("an entry from the spool can only be replayed as it is")
-        if way["reader"] == "spool":
-            with self._gate.store.write() as connection:
-                # The operator now vouches for it, whatever became of its token.
-                parcel = SpoolEntry(from_json(body) | {"unconfirmed": None}, kept.arrival)
-                (receipt,) = self._gate.unpackers[way["event"]](connection, [parcel]) or [Receipt("noted")]
         else:
-            receipt = self.receive(self._read(way, body), way.get("server"), way.get("codec"), kept.arrival)
-        unreadable.discard(self._gate.spool, body_id)
-        return self.with_result(receipt)
+            # The operator's request now authorises it, even if its token was revoked.
+            entry = SpoolEntry(from_json(kept.body) | {"unconfirmed": None}, kept.received_at)
+            with self._writer.store.write() as connection:
+                handler = self._writer.handlers[params["event"] or ""]
+                (receipt,) = handler(connection, [entry]) or [Receipt("noted")]
+        unreadable.discard(self._writer.spool, body_id)
+        return self.wait_for_result(receipt)
 
-    def _read(self, way: Json, body: bytes) -> NetworkEvent:
-        servers = self._networks.matching(way["reader"], way.get("server"), None)
-        encoding = way.get("encoding") or (
-            servers[0].settings.payload_encoding if len(servers) == 1 else None
-        )
-        return read_body(way["reader"], body, way.get("event"), way.get("is_protobuf", False), encoding)
+    def _parse(self, params: WebhookParams, body: bytes) -> NetworkEvent:
+        kind, encoding = params["reader"], params.get("encoding")
+        assert kind != "spool"
+        if not encoding and len(servers := self._networks.matching(kind, params.get("server"), None)) == 1:
+            encoding = servers[0].settings.payload_encoding
+        return read_body(kind, body, params.get("event"), params.get("is_protobuf", False), encoding)
 
-    def _incoming(self, event: Message, server_name: str | None, codec: str | None, arrival: int) -> Incoming:
-        servers = self._networks.matching(event.sender.server, server_name, event.sender.application_id)
+    def _source(self, sender: Sender, server_name: str | None, codec: str | None) -> Source:
+        servers = self._networks.matching(sender.server, server_name, sender.application_id)
         if len(servers) == 1:
             server_name, codec = servers[0].settings.name, codec or servers[0].settings.codec
-        return Incoming(event, Source(server_name, codec, library=self.library), arrival)
+        return Source(server_name, codec, library=self.library)
 
-    def _commit(self, job: _Job) -> Receipt:
-        return _raising(outcome_of(self._groups.submit(job), WITHIN_S))
+    def _ingest_group(self, connection: sa.Connection, jobs: list[_Job]) -> list[Receipt | Conflict]:
+        # Sorted by device, so that replicas add new devices in the same order and cannot deadlock.
+        order = sorted(range(len(jobs)), key=lambda index: _sender_key(jobs[index].incoming.message.sender))
+        outcomes = dict(zip(order, self._ingest(connection, [jobs[index] for index in order]), strict=True))
+        return [outcomes[index] for index in range(len(jobs))]
 
-    def _unpack(self, connection: sa.Connection, parcels: list[SpoolEntry]) -> list[Receipt]:
+    def _ingest_spooled(self, connection: sa.Connection, entries: list[SpoolEntry]) -> list[Receipt]:
         jobs = []
-        for content, arrival in parcels:
+        for content, received_at in entries:
             source = Source(content["server"], content["codec"], library=self.library)
-            incoming = Incoming(unpacked(content, get_args(Message)), source, arrival)
+            incoming = Incoming(load_record(content, get_args(Message)), source, received_at)
             jobs.append(_Job(incoming, content["unconfirmed"]))
-        return [_raising(outcome) for outcome in self._take(connection, jobs, keeps_order=True)]
+        return [_receipt_of(outcome) for outcome in self._ingest(connection, jobs)]
 
-    def _take_bodies(self, connection: sa.Connection, bodies: list[_Body]) -> list[_Outcome | None]:
-        """Read in a row, they take less time than each would on its own request's thread."""
-        jobs = [self._job_of(body) for body in bodies]
-        outcomes = iter(self._take(connection, [job for job in jobs if job]))
-        return [next(outcomes) if job else None for job in jobs]
-
-    def _job_of(self, body: _Body) -> _Job | None:
-        way = body.way
-        with suppress(MalformedEvent, UnsupportedEncoding):
-            if not isinstance(event := self._read(way, body.content), Ignored):
-                return _Job(
-                    self._incoming(event, way["server"], way["codec"], body.arrival), None, body.presumed
-                )
-        return None
-
-    def _take(
-        self, connection: sa.Connection, jobs: Sequence[_Job], keeps_order: bool = False
-    ) -> list[_Outcome]:
-        active = active_callers(connection, {job.presumed for job in jobs if job.presumed})
-        allowed = [
-            (place, job.incoming) for place, job in enumerate(jobs) if job.may_enter(connection, active)
+    def _ingest(self, connection: sa.Connection, jobs: Sequence[_Job]) -> list[Receipt | Conflict]:
+        """Run the pipeline for the messages whose token was still valid when they arrived."""
+        revoked_at = revocation_times(connection, {job.token for job in jobs if job.token})
+        refused = [
+            job.token in revoked_at and revoked_at[job.token] <= job.incoming.received_at for job in jobs
         ]
-        if not keeps_order:
-            # Replicas then add new devices in one order, as they lock known ones.
-            allowed.sort(key=lambda pair: _sender_key(pair[1].message.sender))
-        taken = take_in(connection, [incoming for _, incoming in allowed], self._admit)
-        if repeats := sum(isinstance(one, Receipt) and one.outcome == "repeat" for one in taken):
+        valid = [job.incoming for job, is_refused in zip(jobs, refused, strict=True) if not is_refused]
+        outcomes = ingest(connection, valid, self._admit_device)
+        if repeats := sum(
+            isinstance(outcome, Receipt) and outcome.outcome == "repeat" for outcome in outcomes
+        ):
             after_commit(connection, partial(REPEATS.inc, repeats))
-        outcomes = {place: outcome for (place, _), outcome in zip(allowed, taken, strict=True)}
-        return [outcomes.get(place) or Conflict(_REVOKED) for place in range(len(jobs))]
+        remaining = iter(outcomes)
+        return [TokenRevoked() if is_refused else next(remaining) for is_refused in refused]
 
-    def _admit(self, connection: sa.Connection) -> None:
-        """Counting takes milliseconds in a large fleet, so it is done only now and then, and at the limit."""
-        if time.monotonic() >= self._recount_at or self._device_count >= self.most_devices:
-            self._device_count = connection.scalar(sa.select(sa.func.count()).select_from(devices)) or 0
+    def _admit_device(self, connection: sa.Connection) -> None:
+        """Count a new device, or raise Conflict if the fleet is full."""
+        # Counting a large fleet takes milliseconds, so it is done only now and then, and at the limit.
+        if time.monotonic() >= self._recount_at or self._device_count >= self.max_devices:
+            self._device_count = count_devices(connection)
             self._recount_at = time.monotonic() + _RECOUNT_S
-        if self._device_count >= self.most_devices:
+        if self._device_count >= self.max_devices:
             raise Conflict(
                 f"the fleet has {self._device_count:,} devices, so no event may add another; "
                 "register this one, or raise max_devices"
@@ -259,11 +221,11 @@ def _sender_key(sender: Sender) -> str:
     return sender.dev_eui or network_key(sender) or ""
 
 
-def _raising(outcome: _Outcome) -> Receipt:
+def _receipt_of(outcome: Receipt | Conflict) -> Receipt:
     if isinstance(outcome, Conflict):
         raise outcome
     return outcome
 
 
-def _parcel(event: NetworkEvent, source: Source, unconfirmed: str | None) -> Json:
-    return packed(event) | {"server": source.server, "codec": source.codec, "unconfirmed": unconfirmed}
+def _spool_content(event: NetworkEvent, source: Source, token: str | None) -> Json:
+    return dump_record(event) | {"server": source.server, "codec": source.codec, "unconfirmed": token}

@@ -1,15 +1,15 @@
-"""Giving each frame its place in the sender's own sequence.
+"""Ordering: giving each frame a sequence key, a number that rises with its sender's own sequence.
 
-Within a session the frame counter decides. Clocks are asked only what no counter can tell: which of two
-sessions came first, and whether a counter that has fallen belongs to a late frame or has started again.
-Places differ by at least the difference of their counters, so a late frame always finds room.
+Within a session the frame counter decides. Clocks answer only what no counter can: which of two sessions came
+first, and whether a counter that has fallen belongs to a late frame or has restarted. The keys of two frames
+differ by at least the difference of their counters, so there is always room for a late frame between them.
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from codec.base import Json
 from server.base import clock
 from server.model.device import Device
 from server.model.event import Event
@@ -17,96 +17,112 @@ from server.model.sessions import (
     Session,
     SessionIds,
     could_be_one_session,
-    keep_sessions,
     session_ids,
     sessions_of,
+    set_sessions,
 )
-from server.store.events import list_events
+from server.store.events import latest_events
 
-#: Two clocks that are both right differ by less.
+#: Two clocks that are both right differ by less than this.
 CLOCK_SLACK = clock.MINUTE
-#: Kept free on both sides of a session's start, for frames that are still under way.
+#: This many keys are kept free on both sides of a session's start, for frames that have yet to arrive.
 _ROOM = clock.SECOND
-#: So many frames in a row can be lost or overtaken without a second thought.
+#: It is normal for this many frames in a row to be lost or overtaken.
 _NEAR = 16
-#: A counter up to this shows that its device has only just started.
+#: A counter up to this value shows that its device has only just started.
 _FRESH = 2
-#: So many frames prove that a session which we took for ended goes on.
+#: This many frames prove that a session which seemed to have ended is still in use.
 _PROOF_OF_LIFE = 3
-#: A late frame looks for its neighbours among so many of the latest arrivals.
+#: A late frame looks for its neighbours among this many of the latest arrivals.
 _RECENT = 100
 _BEFORE_ALL = 0
 
 
-def place_in_turn(device: Device, event: Event, is_late: bool = False) -> None:
-    """For frames whose order of delivery is their sequence, as on a link."""
-    _settle(event, _BEFORE_ALL if is_late else max(event.time, device.end.sequence_key + 1), is_late)
+class _Order(NamedTuple):
+    key: int
+    #: A frame that comes later in the sequence is already stored.
+    is_late: bool
 
 
-def place_uplink(connection: sa.Connection, device: Device, event: Event) -> None:
+def order_as_delivered(device: Device, event: Event, is_late: bool = False) -> None:
+    """Order a frame from a sender that delivers its frames in sequence, as a link does."""
+    _apply(event, _Order(_BEFORE_ALL, True) if is_late else _after_all(device, event))
+
+
+def order_uplink(connection: sa.Connection, device: Device, event: Event) -> None:
+    """Set the uplink's sequence key, mark it if it is late, and update the device's sessions."""
     if event.origin.get("simulated"):  # It has no counter.
-        place_in_turn(device, event)
+        order_as_delivered(device, event)
         return
-    if event.f_cnt is None:  # Only its date is left to go by.
-        is_late = event.time < device.newest_frame
-        _settle(event, event.time if is_late else max(event.time, device.end.sequence_key + 1), is_late)
+    if event.f_cnt is None:  # Only its time can order it.
+        _apply(
+            event, _Order(event.time, True) if event.time < device.newest_frame else _after_all(device, event)
+        )
         return
     sessions = _known_sessions(connection, device)
-    place, is_late = _Placing(connection, device, event, sessions).place()
-    keep_sessions(device, sessions)
-    if not is_late and device.frame_count and event.time < device.newest_frame - CLOCK_SLACK:
+    order = _UplinkOrdering(connection, device, event, sessions).find()
+    set_sessions(device, sessions)
+    if not order.is_late and device.frame_count and event.time < device.newest_frame - CLOCK_SLACK:
         behind = (device.newest_frame - event.time) // clock.SECOND
         warning = f"it is dated {behind} s before the frame that it follows; check the network's clock"
         event.origin["warnings"] = [*event.origin.get("warnings", ()), warning]
-    _settle(event, place, is_late)
+    _apply(event, order)
 
 
-def place_join(connection: sa.Connection, device: Device, ids: SessionIds, time: int) -> None:
+def order_join(connection: sa.Connection, device: Device, ids: SessionIds, time: int) -> None:
+    """Start a session for a join, unless it belongs to one that is already known."""
     sessions = _known_sessions(connection, device)
-    own = [one for one in sessions if could_be_one_session(one.ids, ids)]
-    if own and own[-1].counter is None:
-        own[-1].began = max(own[-1].began, time)
-    elif own and (time < own[-1].time or (not own[-1].has_join and _has_own_ids(own[-1], sessions))):
-        own[-1].has_join = True  # Its frames have overtaken it.
+    match = next((session for session in reversed(sessions) if could_be_one_session(session.ids, ids)), None)
+    if match and match.counter is None:
+        match.began = max(match.began, time)
+    elif match and (time < match.time or (not match.has_join and _has_own_ids(match, sessions))):
+        match.has_join = True  # The session's frames arrived before its join.
     else:
         sessions.append(Session(ids, time, has_join=True))
-    keep_sessions(device, sessions)
+    set_sessions(device, sessions)
 
 
-def _settle(event: Event, place: int, is_late: bool) -> None:
-    event.sequence_key = None if place == event.time else place
-    if is_late:
+def _after_all(device: Device, event: Event) -> _Order:
+    return _Order(max(event.time, device.end.sequence_key + 1), is_late=False)
+
+
+def _apply(event: Event, order: _Order) -> None:
+    event.sequence_key = None if order.key == event.time else order.key
+    if order.is_late:
         event.origin["late"] = True
 
 
 def _has_own_ids(session: Session, sessions: list[Session]) -> bool:
-    """Whether the network is seen to give each session new IDs, so that equal ones mean the same session."""
-    return any(not could_be_one_session(one.ids, session.ids) for one in sessions)
+    """Return whether the network is seen to give each session new IDs, so that equal IDs mean one session."""
+    return any(not could_be_one_session(other.ids, session.ids) for other in sessions)
 
 
 def _known_sessions(connection: sa.Connection, device: Device) -> list[Session]:
-    """A device from an earlier release has frames, but no record of their sessions."""
+    """Return the device's sessions. If an earlier release kept none, they come from its frames."""
     if "sessions" in device.sequence or not device.frame_count:
         return sessions_of(device)
-    stored = _counted(list_events(connection, device.id, 0, _RECENT, newest_first=True))
-    sessions = []
-    joined = device.last_join
-    if newest := max(stored, key=lambda event: event.position, default=None):
+    sessions, joined = [], device.last_join
+    if newest := max(_recent_uplinks(connection, device), key=lambda event: event.position, default=None):
         has_join = joined is not None and joined <= newest.time
         began = joined if joined is not None and has_join else 0
-        ids, place = session_ids(newest.origin), newest.position.sequence_key
-        sessions.append(Session(ids, began, has_join, began, 0, newest.f_cnt, place, newest.time))
+        ids, key = session_ids(newest.origin), newest.position.sequence_key
+        sessions.append(Session(ids, began, has_join, began, 0, newest.f_cnt, key, newest.time))
     if joined is not None and not (newest and joined <= newest.time):
         sessions.append(Session([None, None], joined, has_join=True))
     return sessions
 
 
-def _counted(events: list[Event]) -> list[Event]:
-    return [one for one in events if None not in (one.f_port, one.f_cnt) and not one.origin.get("simulated")]
+def _recent_uplinks(connection: sa.Connection, device: Device) -> list[Event]:
+    """Return the device's latest arrivals that have a real frame counter."""
+    return [
+        event
+        for event in latest_events(connection, device.id, _RECENT)
+        if None not in (event.f_port, event.f_cnt) and not event.origin.get("simulated")
+    ]
 
 
-class _Placing:
-    """One uplink's search for its place. It changes the sessions that it was given."""
+class _UplinkOrdering:
+    """Finds the sequence key of one uplink. It updates the list of sessions that it is given."""
 
     def __init__(
         self, connection: sa.Connection, device: Device, event: Event, sessions: list[Session]
@@ -115,71 +131,79 @@ class _Placing:
         self.device = device
         self.event = event
         self.sessions = sessions
-        self.heard = [one for one in sessions if one.counter is not None]
+        #: The sessions that have frames, the oldest first.
+        self.heard = [session for session in sessions if session.counter is not None]
         self.ids = session_ids(event.origin)
         self.counter = event.f_cnt or 0
         self.time = event.time
 
-    def place(self) -> tuple[int, bool]:
-        """The place, and whether a newer frame is stored."""
+    def find(self) -> _Order:
         if self._is_older_history():
-            return self.time, True
-        session = self._session()
+            return _Order(self.time, is_late=True)
+        session = self._find_session()
         if session is None or session.counter is None:
-            return self._begin(session)
-        if self._starts_again(session):
-            return self._open_newest(has_join=False), False
-        session.lowest = min(session.lowest, self.counter)
+            return self._first_of_session(session)
+        if self._counter_has_restarted(session):
+            return self._start_newest_session(has_join=False)
+        session.lowest_counter = min(session.lowest_counter, self.counter)
         if self.counter < session.counter or (self.counter == session.counter and self.time < session.time):
-            return self._between_neighbours(session), True
-        place = max(self.time, session.place + max(self.counter - session.counter, 1))
+            return _Order(self._key_between_neighbours(session), is_late=True)
+        nearest = session.key + max(self.counter - session.counter, 1)
+        key = max(self.time, nearest)
         if session is self.heard[-1]:
-            for one in self.heard:
-                one.signs_of_life = 0
-            return self._advance(session, max(place, self.device.end.sequence_key + 1)), False
+            for other in self.heard:
+                other.signs_of_life = 0
+            return _Order(self._advance(session, max(key, self.device.end.sequence_key + 1)), is_late=False)
+        # The frame continues a session that another one has followed.
         session.signs_of_life += self.counter > session.counter and self.time > self.heard[-1].time
         if session.signs_of_life >= _PROOF_OF_LIFE:
             self.sessions.remove(session)
-            return self._open_newest(session.has_join), False
+            return self._start_newest_session(session.has_join)
         following = self.heard[self.heard.index(session) + 1]
-        nearest = session.place + max(self.counter - session.counter, 1)
-        return self._advance(session, max(nearest, min(place, following.floor - _ROOM))), True
+        return _Order(
+            self._advance(session, max(nearest, min(key, following.lowest_key - _ROOM))), is_late=True
+        )
 
     def _is_older_history(self) -> bool:
-        """An export can reach back over more sessions than we keep, so there the dates must do."""
+        """Return whether it is an imported frame from before the newest session.
+
+        An export can reach back over more sessions than a device keeps, so such frames are ordered by time.
+        """
         if not (self.event.origin.get("imported") and self.heard and self.time < self.heard[-1].time):
             return False
         newest = self.heard[-1]
-        return not (self._is_own(newest) and self._continues(newest) and self.time >= newest.began)
+        return not (self._has_ids_of(newest) and self._continues(newest) and self.time >= newest.began)
 
-    def _is_own(self, session: Session) -> bool:
+    def _has_ids_of(self, session: Session) -> bool:
         return could_be_one_session(session.ids, self.ids)
 
     def _continues(self, session: Session) -> bool:
         return 0 < self.counter - (session.counter or 0) <= _NEAR
 
-    def _session(self) -> Session | None:
-        own = [one for one in self.sessions if self._is_own(one)]
-        if not own or self.time >= own[-1].began:
-            return own[-1] if own else None
-        # Dated before its session began: either misdated, or from an earlier one with the same IDs.
-        *earlier, latest = own
+    def _find_session(self) -> Session | None:
+        """Return the known session that the frame belongs to, or None if it starts a new one."""
+        matches = [session for session in self.sessions if self._has_ids_of(session)]
+        if not matches or self.time >= matches[-1].began:
+            return matches[-1] if matches else None
+        # It is dated before its session began. Either its time is wrong, or it is from an earlier session
+        # with the same IDs.
+        *earlier, latest = matches
         if (
-            latest.lowest > _FRESH
+            latest.lowest_counter > _FRESH
             and self._continues(latest)
-            and any(0 < latest.lowest - (one.counter or 0) <= _NEAR for one in earlier)
+            and any(0 < latest.lowest_counter - (session.counter or 0) <= _NEAR for session in earlier)
         ):
-            return latest  # The counter ran on through its join, which was only a repeat.
-        for one in reversed(earlier):
-            if one.counter is not None and one.began <= self.time:
-                fits = self.counter >= one.lowest - _NEAR and not self._has_other_frame(one)
-                return one if fits else latest
+            return latest  # The counter went on across the latest join, so that join was only a repeat.
+        for session in reversed(earlier):
+            if session.counter is not None and session.began <= self.time:
+                fits = self.counter >= session.lowest_counter - _NEAR and not self._has_other_frame(session)
+                return session if fits else latest
         is_far_ahead = self.counter > (latest.counter or 0) + _NEAR
-        saw_start = latest.has_join or latest.lowest <= _NEAR
+        saw_start = latest.has_join or latest.lowest_counter <= _NEAR
         return None if is_far_ahead and saw_start and not _has_own_ids(latest, self.sessions) else latest
 
-    def _starts_again(self, session: Session) -> bool:
-        """The counter has started again under the same IDs, and we heard of no join."""
+    def _counter_has_restarted(self, session: Session) -> bool:
+        """Return whether the counter has restarted under the same IDs, without a join that we heard of."""
         assert session.counter is not None
         if self.counter >= session.counter or self.time < session.time:
             return False
@@ -187,87 +211,93 @@ class _Placing:
             return True
         if _has_own_ids(session, self.sessions) or self.time == session.time:
             return False
-        if twin := self._twin(session):
-            is_redelivered = _message_id(twin.origin) == _message_id(self.event.origin) is not None
+        if stored := self._frame_with_same_counter(session):
+            is_redelivered = _message_id(stored) == _message_id(self.event) is not None
             return not is_redelivered and (self.counter <= _FRESH or not session.has_join)
         fall = session.counter - self.counter
         return fall > max(self.counter, _NEAR) or (self.counter == 0 and not session.has_join)
 
-    def _begin(self, joined: Session | None) -> tuple[int, bool]:
-        """The first frame that we have of a session."""
+    def _first_of_session(self, joined: Session | None) -> _Order:
+        """Order the first frame that we have of a session. `joined` is that session, if its join came."""
         began = min(joined.began, self.time) if joined else self.time
         if joined:
             self.sessions.remove(joined)
-        if not self._lies_in_the_past(joined):
-            return self._open_newest(joined is not None, began), False
-        following = next(one for one in self.heard if one.time > self.time)
-        place = min(self.time, following.floor - _ROOM)
-        # Only a clock speaks against this session, so one frame that is dated after all others redeems it.
-        session = Session(self.ids, began, joined is not None, place, self.counter)
+        if not self._is_past_session(joined):
+            return self._start_newest_session(joined is not None, began)
+        following = next(session for session in self.heard if session.time > self.time)
+        key = min(self.time, following.lowest_key - _ROOM)
+        session = Session(self.ids, began, joined is not None, key, self.counter)
+        # Only a clock says that this session is over, so one frame dated after all others makes it current.
         session.signs_of_life = _PROOF_OF_LIFE - 1
         self.sessions.insert(self.sessions.index(following), session)
-        return self._advance(session, place), True
+        return _Order(self._advance(session, key), is_late=True)
 
-    def _lies_in_the_past(self, joined: Session | None) -> bool:
+    def _is_past_session(self, joined: Session | None) -> bool:
+        """Return whether the frame's new session came before the newest known one."""
         dated = max(joined.began, self.time) if joined else self.time
         if not self.heard or dated >= self.heard[-1].time:
             return False
-        if any(0 < one.began < self.time < one.time for one in self.heard):
-            return False  # It cannot have been sent then.
-        # What is delayed past a join is the end of a session, and hardly its start.
+        if any(0 < session.began < self.time < session.time for session in self.heard):
+            return False  # Another session was in use at that time, so the frame's time is wrong.
+        # A frame that is delayed past a join is from the end of a session, and hardly ever from its start.
         is_fresh = joined is not None or self.counter <= _FRESH
         return not (is_fresh and dated > self.heard[-1].time - clock.DAY)
 
-    def _open_newest(self, has_join: bool, began: int | None = None) -> int:
+    def _start_newest_session(self, has_join: bool, began: int | None = None) -> _Order:
         end = self.device.end.sequence_key
-        place = max(self.time, end + 2 * _ROOM) if self.heard else max(self.time, end + 1)
-        floor = max(min(began or self.time, place - _ROOM), end + _ROOM if self.heard else 0)
-        session = Session(self.ids, began or self.time, has_join, floor, self.counter)
-        waiting = [one for one in self.sessions if one.counter is None and one.began > self.time]
-        self.sessions[:] = [*(one for one in self.sessions if one.counter is not None), session, *waiting]
-        return self._advance(session, place)
+        key = max(self.time, end + 2 * _ROOM) if self.heard else max(self.time, end + 1)
+        lowest_key = max(min(began or self.time, key - _ROOM), end + _ROOM if self.heard else 0)
+        new = Session(self.ids, began or self.time, has_join, lowest_key, self.counter)
+        heard = [session for session in self.sessions if session.counter is not None]
+        later_joins = [
+            session for session in self.sessions if session.counter is None and session.began > self.time
+        ]
+        self.sessions[:] = [*heard, new, *later_joins]
+        return _Order(self._advance(new, key), is_late=False)
 
-    def _advance(self, session: Session, place: int) -> int:
-        session.counter, session.place, session.time = self.counter, place, self.time
-        return place
+    def _advance(self, session: Session, key: int) -> int:
+        """Make the frame the session's newest, and return its key."""
+        session.counter, session.key, session.time = self.counter, key, self.time
+        return key
 
-    def _between_neighbours(self, session: Session) -> int:
+    def _key_between_neighbours(self, session: Session) -> int:
+        """Return a key for a late frame, between those of the frames with the nearest counters."""
         assert session.counter is not None
-        known = [(one.f_cnt or 0, one.position.sequence_key) for one in self._frames_of(session)]
-        counter, place = min(
-            [(session.counter, session.place), *(one for one in known if one[0] >= self.counter)]
+        known = [(event.f_cnt or 0, event.position.sequence_key) for event in self._frames_of(session)]
+        next_counter, next_key = min(
+            [(session.counter, session.key), *(frame for frame in known if frame[0] >= self.counter)]
         )
-        highest = place - max(counter - self.counter, 1)
-        if before := max((one for one in known if one[0] < self.counter), default=None):
+        highest = next_key - max(next_counter - self.counter, 1)
+        if before := max((frame for frame in known if frame[0] < self.counter), default=None):
             lowest = before[1] + self.counter - before[0]
         elif session is self.heard[0]:
             lowest = _BEFORE_ALL
         else:
-            lowest = session.floor + min(self.counter, _ROOM // 2)
-        place = min(max(self.time, lowest), highest)
-        session.floor = min(session.floor, place)
-        return place
+            lowest = session.lowest_key + min(self.counter, _ROOM // 2)
+        key = min(max(self.time, lowest), highest)
+        session.lowest_key = min(session.lowest_key, key)
+        return key
 
-    def _twin(self, session: Session) -> Event | None:
-        return next((one for one in self._frames_of(session) if one.f_cnt == self.counter), None)
+    def _frame_with_same_counter(self, session: Session) -> Event | None:
+        return next((event for event in self._frames_of(session) if event.f_cnt == self.counter), None)
 
     def _has_other_frame(self, session: Session) -> bool:
-        twin = self._twin(session)
-        return twin is not None and twin.payload != self.event.payload
+        """Return whether the session has a frame with the same counter and different bytes."""
+        stored = self._frame_with_same_counter(session)
+        return stored is not None and stored.payload != self.event.payload
 
     def _frames_of(self, session: Session) -> list[Event]:
         return [
-            one
-            for one in self._recent
-            if session.floor <= one.position.sequence_key <= session.place
-            and could_be_one_session(session_ids(one.origin), session.ids)
+            event
+            for event in self._recent
+            if session.lowest_key <= event.position.sequence_key <= session.key
+            and could_be_one_session(session_ids(event.origin), session.ids)
         ]
 
     @cached_property
     def _recent(self) -> list[Event]:
-        return _counted(list_events(self.connection, self.device.id, 0, _RECENT, newest_first=True))
+        return _recent_uplinks(self.connection, self.device)
 
 
-def _message_id(origin: Json) -> str | None:
-    found: str | None = origin["network"].get("message_id")
-    return found
+def _message_id(event: Event) -> str | None:
+    return event.origin["network"].get("message_id")

@@ -1,8 +1,8 @@
-"""What waits in the spool, as JSON that a later release can still read."""
+"""The JSON of what waits in the spool. It is a stored format, which later releases must still read."""
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 from pydantic import BaseModel, ConfigDict, create_model
@@ -11,30 +11,29 @@ from pydantic_core import to_json
 from codec.base import Json
 from server.ingest.arrival import Receipt
 
-Item = TypeVar("Item")
-
 
 class SpoolEntry(NamedTuple):
     content: Json
-    arrival: int
+    received_at: int
 
 
-#: Commits parcels of one kind to the store, in their order, and may give a receipt for each.
+#: Stores entries of one kind in their order, in the caller's transaction. It may return a receipt for each.
 SpoolHandler = Callable[[sa.Connection, list[SpoolEntry]], list[Receipt] | None]
 
 
-def packed(item: object) -> Json:
-    """A dataclass, under its type's name."""
-    holder = _holder(type(item)).model_construct(item=item)  # type: ignore[arg-type]
-    return {"type": type(item).__name__} | holder.model_dump(mode="json")
+def dump_record(record: object) -> Json:
+    """Return a dataclass as JSON, together with the name of its class."""
+    wrapper = _wrapper(type(record)).model_construct(item=record)  # type: ignore[arg-type]
+    return {"type": type(record).__name__} | wrapper.model_dump(mode="json")
 
 
-def unpacked(parcel: Json, types: tuple[type, ...]) -> Any:
-    (kind,) = (one for one in types if one.__name__ == parcel["type"])
-    return vars(_holder(kind).model_validate_json(to_json(parcel)))["item"]
+def load_record(content: Json, classes: tuple[type, ...]) -> Any:
+    """Read what `dump_record` returned for an instance of one of these classes."""
+    (record_class,) = (candidate for candidate in classes if candidate.__name__ == content["type"])
+    return vars(_wrapper(record_class).model_validate_json(to_json(content)))["item"]
 
 
 @cache
-def _holder(kind: type) -> type[BaseModel]:
+def _wrapper(record_class: type) -> type[BaseModel]:
     settings = ConfigDict(ser_json_bytes="hex", val_json_bytes="hex")
-    return create_model(kind.__name__, __config__=settings, item=(kind, ...))
+    return create_model(record_class.__name__, __config__=settings, item=(record_class, ...))

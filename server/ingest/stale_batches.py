@@ -1,7 +1,7 @@
-"""Deriving a locked device's stale events again, a batch at a time."""
+"""Decoding one batch of a locked device's stale events again."""
 
 from collections.abc import Iterable, Iterator
-from functools import partial
+from contextlib import AbstractContextManager
 from typing import NamedTuple
 
 import sqlalchemy as sa
@@ -10,70 +10,79 @@ from server.conditions.evaluation import evaluate_conditions
 from server.devices.changes import changing_device
 from server.families import family_for_codec
 from server.families.family import InterpretedFrame
-from server.ingest.decoding import announce, decode_event, is_deferred, learn_from
+from server.ingest.decoding import decode_event, needs_interpreter
+from server.ingest.state import announce, learn_from
 from server.model.device import Device
 from server.model.event import Event
 from server.store.events import save_result
 from server.store.histories import rewind
-from server.store.outbox import queue_event
-from server.store.stale_events import has_stale_events, mark_next_stale, stale_events, sweep_on
+from server.store.outbox import queue_events
+from server.store.stale_events import continue_sweep, has_stale_events, mark_next_stale, stale_events
 
 BATCH = 100
-# A device may have been deleted meanwhile, and what is decoded again wakes nobody.
-deriving = partial(changing_device, is_quiet=True, create=False)
 
 
-class Batch(NamedTuple):
+class BatchResult(NamedTuple):
+    #: The IDs of the events whose result has changed.
     changed: set[int]
     has_more: bool
-    #: Nothing was done, since the device's turn did not come.
-    is_stuck: bool = False
+    #: Nothing was done, because the device's script was busy.
+    is_blocked: bool = False
 
 
-def redecode_batch(connection: sa.Connection, device: Device) -> Batch:
-    """Of a device that needs an interpreter, this derives nothing."""
+def redecoding_device(connection: sa.Connection, device_id: str) -> AbstractContextManager[Device]:
+    """Lock a device to decode its events again, which notifies nobody. Raises NotFound if it was deleted."""
+    return changing_device(connection, device_id, create=False, notify=False)
+
+
+def redecode_batch(connection: sa.Connection, device: Device) -> BatchResult:
+    """Decode the next batch with a built-in codec. An interpreter's events are left to `deferred.py`."""
     if not stale_events(connection, device.id, 1):
-        sweep_on(connection, device.id)
+        continue_sweep(connection, device.id)
     if family_for_codec(device.codec).interpreter:
-        return take_results(connection, device, ())
-    return take_results(connection, device, ((event, None) for event in _stale(connection, device)))
+        return save_results(connection, device, ())
+    return save_results(connection, device, ((event, None) for event in _next_batch(connection, device)))
 
 
-def take_results(
-    connection: sa.Connection, device: Device, read: Iterable[tuple[Event, InterpretedFrame | None]]
-) -> Batch:
-    changed = {event.id for event, reading in read if _rederive(connection, device, event, reading)}
+def save_results(
+    connection: sa.Connection, device: Device, stale: Iterable[tuple[Event, InterpretedFrame | None]]
+) -> BatchResult:
+    """Give each stale event its new result: the interpreter's if there is one, or else its codec's."""
+    changed = {event.id for event, interpreted in stale if _redecode(connection, device, event, interpreted)}
     if changed:
         rewind(connection, device, min(changed))
     device.is_redecoding = has_stale_events(connection, device.id)
-    return Batch(changed, device.is_redecoding)
+    return BatchResult(changed, has_more=device.is_redecoding)
 
 
-def _stale(connection: sa.Connection, device: Device) -> Iterator[Event]:
-    budget = BATCH
-    # An event in one pass can be a channel report, which makes those before it stale again.
-    while budget and (batch := stale_events(connection, device.id, budget)):
-        budget -= len(batch)
-        yield from batch
+def _next_batch(connection: sa.Connection, device: Device) -> Iterator[Event]:
+    left = BATCH
+    # One of the events may be a channel report that makes those before it stale again, so ask repeatedly.
+    while left and (events := stale_events(connection, device.id, left)):
+        left -= len(events)
+        yield from events
 
 
-def _rederive(
-    connection: sa.Connection, device: Device, event: Event, reading: InterpretedFrame | None
+def _redecode(
+    connection: sa.Connection, device: Device, event: Event, interpreted: InterpretedFrame | None
 ) -> bool:
-    """Return whether its result has changed."""
-    result, details, is_first = event.result, event.details, not event.revision
-    if reading or not is_deferred(device, event):
-        decode_event(connection, device, event, reading)
-    values = [(one or {}).get("values") for one in (details, event.details)]
-    is_changed = is_first or event.result != result or values[0] != values[1]
+    """Decode and save one event, and return whether its result has changed."""
+    old_result, old_details, is_first = event.result, event.details, not event.revision
+    if interpreted or not needs_interpreter(device, event):
+        decode_event(connection, device, event, interpreted)
+    old_values, values = ((details or {}).get("values") for details in (old_details, event.details))
+    is_changed = is_first or event.result != old_result or values != old_values
     event.revision += is_changed
-    if is_changed:
-        (announce if is_first else queue_event)(connection, device, event)
+    if is_first:
+        announce(connection, [(device, event)])
+    elif is_changed:
+        queue_events(connection, [(device, event)])
     learn_from(connection, device, event)
     save_result(connection, event)
     interpreter = family_for_codec(device.codec).interpreter
-    if interpreter and interpreter.bears_on_the_next(details, event.details):
+    if interpreter and interpreter.affects_next_frame(old_details, event.details):
         mark_next_stale(connection, event)
     if is_first and device.heard_at is not None:
-        evaluate_conditions(connection, device)  # It is news, and the next frame may undo what it shows.
+        # This is a live frame's first result, and the next frame of the batch may undo what it shows.
+        evaluate_conditions(connection, device)
     return is_changed

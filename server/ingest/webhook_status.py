@@ -41,7 +41,7 @@ class WebhookStatus:
             "refused an event at %s from %s with %d (%d so far): %r", route, address, status, count, cause
         )
 
-    def note_taken(self, device: str | None) -> None:
+    def note_accepted(self, device: str | None) -> None:
         self._last_uplink = clock.now(), device
 
     def status(self) -> Json:

@@ -1,54 +1,88 @@
 """Which range and unit a channel had at each point in a device's history.
 
-Sensors and operators make reports. A report holds for the frames after it, until the next one.
-Frames from before anything was known take the first report that followed.
-A range that may be in another unit than the known one is `withheld` until a unit is stated.
+Sensors and operators make channel reports. A report applies to the frames after it, until the next report.
+Frames from before the first report use that report. If a sensor reports a range that may be in another unit
+than the known one, the range is `withheld` until a unit is stated.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NotRequired, Required, TypedDict, cast
 
-from codec.base import Json
 from server.base import clock
 from server.model.position import Position
 
-Channels = dict[int, Json]
+ReportSource = Literal["sensor", "operator", "redecode"]
 
-#: Units of pressure lie at least this far apart; a sensor's variants do not.
-_UNIT_STEP = 5
-_NO_RANGE = dict.fromkeys(("min", "max", "range_source", "range_time"))
-_NO_UNIT = dict.fromkeys(("unit", "measurand", "unit_source", "unit_time"))
+
+class StatedRange(TypedDict):
+    min: float
+    max: float
+    range_source: ReportSource
+    range_time: str
+
+
+class Channel(TypedDict):
+    """What is known of one of a device's channels. Times are RFC 3339 text."""
+
+    channel: int
+    min: float | None
+    max: float | None
+    range_source: ReportSource | None
+    range_time: str | None
+    #: A number is a sensor's code that the manual does not name.
+    unit: str | int | None
+    measurand: str | int | None
+    unit_source: ReportSource | None
+    unit_time: str | None
+    withheld: NotRequired[StatedRange]
+
+
+class StatedChannel(TypedDict, total=False):
+    """What one report says about a channel. `min` and `max` come together."""
+
+    channel: Required[int]
+    min: float | None
+    max: float | None
+    unit: str | int | None
+    measurand: str | int | None
 
 
 @dataclass(frozen=True, slots=True)
 class ChannelReport:
     position: Position
-    source: Literal["sensor", "operator", "redecode"]
+    source: ReportSource
     stated_at: int
-    #: Each has `channel`, and any of `min` with `max`, `unit` and `measurand`.
-    channels: list[Json]
-    #: A redecode holds backwards instead: from this time up to its position.
-    #: For a sensor's report, the place at which its session began, if we saw that.
+    #: A report from a redecode has whole channels.
+    channels: list[StatedChannel] | list[Channel]
+    #: A report from a redecode applies backwards instead: from this time up to its position.
+    #: For a sensor's report, this is the sequence key at which its session began, if we saw that.
     reaches_back_to: int | None = None
+
+
+_Channels = dict[int, Channel]
+#: Two units of pressure differ by at least this factor. The ranges of a sensor's variants differ by less.
+_UNIT_FACTOR = 5
 
 
 class ChannelHistory:
     def __init__(self, reports: list[ChannelReport]) -> None:
-        """`reports` come in the order in which they were made."""
+        """`reports` are in the order in which they were made."""
         self._redecodes = [report for report in reports if report.source == "redecode"]
-        # An operator's report has the position of the newest frame, and follows that frame.
+        # An operator's report has the position of the newest frame, and comes after that frame.
         forward = sorted(
             (report for report in reports if report.source != "redecode"),
             key=lambda report: (report.position, report.source == "operator"),
         )
-        self._steps = list(_fold(forward))
+        self._steps = list(_apply_in_order(forward))
 
-    def current(self) -> list[Json]:
-        return _listed(self._steps[-1][1] if self._steps else {})
+    def current(self) -> list[Channel]:
+        """Return the channels after the last report."""
+        return _sorted(self._steps[-1][1] if self._steps else {})
 
-    def at(self, position: Position) -> list[Json]:
-        channels: Channels = {}
+    def at(self, position: Position) -> list[Channel]:
+        """Return the channels with which the frame at this position is decoded."""
+        channels: _Channels = {}
         for since, step in self._steps:
             if since < position:
                 channels = dict(step)
@@ -57,86 +91,121 @@ class ChannelHistory:
                     channels[number] = _filled_in(channels.get(number), later)
         for redecode in self._redecodes:
             if (redecode.reaches_back_to or 0) <= position.time and position <= redecode.position:
-                channels |= {channel["channel"]: channel for channel in redecode.channels}
-        return _listed(channels)
+                whole = cast(list[Channel], redecode.channels)
+                channels |= {channel["channel"]: channel for channel in whole}
+        return _sorted(channels)
 
 
-def has_range(channel: Json) -> bool:
-    return (
-        channel.get("min") is not None and channel.get("max") is not None and channel["min"] < channel["max"]
-    )
+def range_of(channel: Channel | StatedChannel) -> tuple[float, float] | None:
+    """Return the channel's `min` and `max`, or None if they are missing or do not form a range."""
+    low, high = channel.get("min"), channel.get("max")
+    return (low, high) if low is not None and high is not None and low < high else None
 
 
-def _fold(reports: list[ChannelReport]) -> Iterator[tuple[Position, Channels]]:
-    channels: Channels = {}
+def has_range(channel: Channel | StatedChannel) -> bool:
+    return range_of(channel) is not None
+
+
+def _apply_in_order(reports: list[ChannelReport]) -> Iterator[tuple[Position, _Channels]]:
+    """Yield each report's position with the channels after it."""
+    channels: _Channels = {}
     # For each channel, the latest reports that gave its unit and its range.
-    units: dict[int, ChannelReport] = {}
-    ranges: dict[int, ChannelReport] = {}
+    unit_reports: dict[int, ChannelReport] = {}
+    range_reports: dict[int, ChannelReport] = {}
     for report in reports:
         channels = dict(channels)
-        for stated in report.channels:
+        for stated in cast(list[StatedChannel], report.channels):
             number = stated["channel"]
-            known = channels.get(number) or {"channel": number} | _NO_RANGE | _NO_UNIT
-            if _doubts_unit(known, stated, report, units.get(number), ranges.get(number)):
-                channels[number] = known | _NO_RANGE | _NO_UNIT | {"withheld": _range_in(stated, report)}
+            known = channels.get(number) or _unknown_channel(number)
+            if _unit_is_in_doubt(known, stated, report, unit_reports.get(number), range_reports.get(number)):
+                channels[number] = _unknown_channel(number) | {"withheld": _stated_range(stated, report)}
             else:
                 channels[number] = _updated(known, stated, report)
             if "unit" in stated:
-                units[number] = report
+                unit_reports[number] = report
             if has_range(stated):
-                ranges[number] = report
+                range_reports[number] = report
         yield report.position, channels
 
 
-def _doubts_unit(
-    known: Json, stated: Json, report: ChannelReport, unit: ChannelReport | None, limits: ChannelReport | None
+def _unit_is_in_doubt(
+    known: Channel,
+    stated: StatedChannel,
+    report: ChannelReport,
+    unit_report: ChannelReport | None,
+    range_report: ChannelReport | None,
 ) -> bool:
-    """Whether the sensor states other limits, and the frame with their unit seems to be lost."""
-    if report.source != "sensor" or not has_range(stated):
+    """Return whether the sensor states another range, and the frame with its unit seems to be lost."""
+    old, new = range_of(known), range_of(stated)
+    if report.source != "sensor" or new is None:
         return False
     if "withheld" in known:
         return True
-    if not (unit and limits and has_range(known)) or known["unit"] is None:
+    if not (unit_report and range_report and old) or known["unit"] is None or old == new:
         return False
-    if (known["min"], known["max"]) == (stated["min"], stated["max"]):
-        return False
-    if unit.source == "operator" or unit.position.sequence_key < (report.reaches_back_to or 0):
+    if unit_report.source == "operator" or unit_report.position.sequence_key < (report.reaches_back_to or 0):
         return True
-    spans = sorted(one["max"] - one["min"] for one in (known, stated))
-    return unit.position < limits.position and bool(spans[1] >= _UNIT_STEP * spans[0])
+    narrow, wide = sorted(high - low for low, high in (old, new))
+    return unit_report.position < range_report.position and wide >= _UNIT_FACTOR * narrow
 
 
-def _range_in(stated: Json, report: ChannelReport) -> Json:
-    time = clock.rfc3339(report.stated_at)
-    return {"min": stated["min"], "max": stated["max"], "range_source": report.source, "range_time": time}
-
-
-def _updated(known: Json, stated: Json, report: ChannelReport) -> Json:
-    channel = dict(known)
+def _updated(known: Channel, stated: StatedChannel, report: ChannelReport) -> Channel:
+    channel = known.copy()
     if "unit" in stated:
         if report.source == "sensor" and known["unit"] not in (None, stated["unit"]):
-            channel |= _NO_RANGE  # Limits in the old unit would give wrong numbers in the new one.
-        time = clock.rfc3339(report.stated_at)
-        channel |= {"unit": stated["unit"], "unit_source": report.source, "unit_time": time}
+            _set_range(channel, None)  # A range in the old unit would give wrong numbers in the new one.
+        channel["unit"], channel["unit_source"] = stated["unit"], report.source
+        channel["unit_time"] = clock.rfc3339(report.stated_at)
     if "measurand" in stated:
         channel["measurand"] = stated["measurand"]
     if has_range(stated):
         channel.pop("withheld", None)
-        channel |= _range_in(stated, report)
+        _set_range(channel, _stated_range(stated, report))
     elif "withheld" in channel and channel["unit"] is not None:
-        channel |= channel.pop("withheld")
+        _set_range(channel, channel.pop("withheld"))
     elif "min" in stated and (report.source == "operator" or channel["range_source"] == "sensor"):
-        channel |= _NO_RANGE  # A sensor's unusable range does not displace an operator's.
+        _set_range(channel, None)  # A sensor's unusable range does not replace an operator's.
     return channel
 
 
-def _filled_in(known: Json | None, later: Json) -> Json:
+def _unknown_channel(number: int) -> Channel:
+    return Channel(
+        channel=number,
+        min=None,
+        max=None,
+        range_source=None,
+        range_time=None,
+        unit=None,
+        measurand=None,
+        unit_source=None,
+        unit_time=None,
+    )
+
+
+def _stated_range(stated: StatedChannel, report: ChannelReport) -> StatedRange:
+    ends = range_of(stated)
+    assert ends
+    time = clock.rfc3339(report.stated_at)
+    return StatedRange(min=ends[0], max=ends[1], range_source=report.source, range_time=time)
+
+
+def _set_range(channel: Channel, stated: StatedRange | None) -> None:
+    channel["min"], channel["max"] = (stated["min"], stated["max"]) if stated else (None, None)
+    channel["range_source"] = stated["range_source"] if stated else None
+    channel["range_time"] = stated["range_time"] if stated else None
+
+
+def _filled_in(known: Channel | None, later: Channel) -> Channel:
+    """Return the known channel, with its gaps filled from a later report of it."""
     if known is None or not has_range(known):
         return later if known is None or has_range(later) else known
     if (known["min"], known["max"]) != (later["min"], later["max"]):
         return known
-    return known | {key: later[key] for key in ("unit", "measurand") if known[key] is None}
+    return known | {
+        "unit": later["unit"] if known["unit"] is None else known["unit"],
+        "measurand": later["measurand"] if known["measurand"] is None else known["measurand"],
+    }
 
 
-def _listed(channels: Channels) -> list[Json]:
+def _sorted(channels: _Channels) -> list[Channel]:
     return [channels[number] for number in sorted(channels)]

@@ -1,7 +1,7 @@
 """A condition: something that a person should know about a device, from its start to its end."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypedDict
 
 from codec.base import Json
 from integrations.outputs.conditions import CONDITION, Kind, Severity
@@ -12,24 +12,38 @@ from server.model.device import Device
 ALARM_KINDS = frozenset({"process", "technical", "device", "unknown", "driver", "limit"})
 
 
+class Acknowledgement(TypedDict):
+    by: str
+    #: As RFC 3339 text.
+    time: str
+    note: str | None
+
+
+class Clearance(TypedDict):
+    """Why a condition ended. `by` and `note` are set if an operator ended it."""
+
+    reason: str
+    by: str | None
+    note: str | None
+
+
 @dataclass
 class Condition:
     id: int
     device: str
+    #: A device has at most one active condition with each key.
     key: str
     kind: Kind
     severity: Severity
     message: str
     value: Any
-    unit: str | None
+    unit: str | int | None
     raised_at: int
-    #: When it was given to the outputs. None while it is kept quiet.
+    #: When the outputs were notified of it. None while it is kept from them.
     told_at: int | None = None
-    #: `by`, `time` and `note`.
-    acknowledged: Json | None = None
+    acknowledged: Acknowledgement | None = None
     cleared_at: int | None = None
-    #: `reason`; and `by` and `note` if an operator cleared it.
-    cleared: Json | None = None
+    cleared: Clearance | None = None
 
     def view(self, device: Device) -> Json:
         return {"device": device.id, "device_name": device.display_name} | self._data()

@@ -1,9 +1,10 @@
 """A downlink: one packet or command for a device, and how far it has got."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, TypedDict
 
 from codec.base import Json
+from integrations.network.events import Step
 from server.base import clock
 from server.model.payloads import payload_encodings
 
@@ -28,6 +29,24 @@ SUCCEEDED: tuple[DownlinkState, ...] = ("applied", "transmitted", "acknowledged"
 MAX_HISTORY = 100
 
 
+class HistoryStep(TypedDict):
+    """One line of a downlink's history."""
+
+    #: As RFC 3339 text.
+    time: str
+    state: DownlinkState
+    note: str
+    by: str | None
+
+
+class EarlyReport(TypedDict):
+    """A network server's report that arrived before its reply to our request."""
+
+    reference: str
+    step: Step
+    detail: str
+
+
 @dataclass
 class Downlink:
     id: int
@@ -50,7 +69,7 @@ class Downlink:
     after_ordinal: int = 0
     state: DownlinkState = "waiting"
     reason: str | None = None
-    history: list[Json] = field(default_factory=list)
+    history: list[HistoryStep] = field(default_factory=list)
     reply: Json | None = None
     #: Set exactly while the entry is open.
     expires_at: int | None = None
@@ -61,7 +80,7 @@ class Downlink:
     #: When delivery looks at it next. None while it waits for something other than time.
     due_at: int | None = None
     #: A list exactly while it is being handed over: reports can overtake the reply that names the packet.
-    early_reports: list[Json] | None = None
+    early_reports: list[EarlyReport] | None = None
     #: The alarms that the device runs, and would run no more; each in words.
     switches_off: list[str] = field(default_factory=list)
     #: If not, only the network's reports move it on, and it is never `applied`.
@@ -103,11 +122,11 @@ class Downlink:
         """
         if all(step["note"] != remark for step in self.history) and len(self.history) < MAX_HISTORY:
             at = next((n for n, step in enumerate(self.history) if step["state"] in CONFIRMED), -1)
-            late = {"time": self.history[at]["time"], "state": state, "note": remark, "by": None}
+            late: HistoryStep = {"time": self.history[at]["time"], "state": state, "note": remark, "by": None}
             self.history = [*self.history[:at], late, *self.history[at:]]
 
     def _record(self, note: str, by: str | None) -> None:
-        step = {"time": clock.rfc3339(clock.now()), "state": self.state, "note": note, "by": by}
+        step: HistoryStep = {"time": clock.rfc3339(clock.now()), "state": self.state, "note": note, "by": by}
         self.history = [*self.history[:1], *self.history[1:][2 - MAX_HISTORY :], step]
 
     def view(self) -> Json:

@@ -4,11 +4,15 @@ from dataclasses import dataclass, field
 
 from codec.base import Json
 from server.base import clock
+from server.model.origin import Origin
 from server.model.position import Position
 
 
 @dataclass
 class Event:
+    """A stored frame. The fields from `revision` to `incomplete`, and `details`, are derived from it."""
+
+    #: 0 until it is stored.
     id: int
     device: str
     #: Counts the device's frames in their order of arrival, from 1.
@@ -18,10 +22,8 @@ class Event:
     payload: bytes
     f_port: int | None
     f_cnt: int | None
-    #: How the frame reached us: `network`, `radio`, `warnings`, `encrypted`, `simulated`, `imported`, `late`;
-    #: or its `link`, with its `codec` and `context`, or with the `notice` that stands for a frame.
-    origin: Json
-    #: 0 until it has had a result, and nobody is shown it until then.
+    origin: Origin
+    #: Rises each time that the result changes. It is 0, and the event is not shown, until it has a result.
     revision: int = 1
     codec: str | None = None
     #: `raw`, `error`, or one of its family's event types.
@@ -31,12 +33,22 @@ class Event:
     errors: list[str] = field(default_factory=list)
     #: A later channel report could add to `data`.
     incomplete: bool = False
-    #: Set while the event waits to be derived again.
+    #: Set while the event waits to be decoded again.
     stale_since: int | None = None
-    #: See Position. None where it equals `time`.
+    #: See `Position`. None where it equals `time`.
     sequence_key: int | None = None
     #: What its family's interpreter adds to the result. Keys that start with `_` are not shown.
     details: Json | None = None
+
+    @property
+    def is_live(self) -> bool:
+        """Whether the device has just sent it, which is not so for a simulated or an imported frame."""
+        return not (self.origin.get("simulated") or self.origin.get("imported"))
+
+    @property
+    def is_late(self) -> bool:
+        """Whether a frame that comes later in the sender's sequence was stored before it."""
+        return self.origin.get("late", False)
 
     @property
     def position(self) -> Position:
@@ -67,7 +79,7 @@ class Event:
             **self.result,
             **{key: value for key, value in (self.details or {}).items() if not key.startswith("_")},
             "simulated": self.origin.get("simulated", False),
-            "late": self.origin.get("late", False),
+            "late": self.is_late,
             "radio": self.origin.get("radio"),
             "network": self.origin.get("network"),
             "link": self.origin.get("link"),

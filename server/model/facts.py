@@ -1,11 +1,17 @@
-"""A device's state as named facts. Each keeps the position of its frame, so no late frame can undo it."""
+"""A device's state as named facts.
+
+Each fact keeps the position of the frame that it came from, so a late frame cannot overwrite a newer fact.
+Frames can therefore be applied in any order, and more than once.
+"""
 
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from codec.base import Json
 from server.base import clock
 from server.model.position import Position
+
+#: Facts by name. Each is `[sequence key, ordinal, value]`, followed by its time if that is not its key.
+StoredFacts = dict[str, list[Any]]
 
 
 class Fact(NamedTuple):
@@ -20,24 +26,25 @@ class Fact(NamedTuple):
 class Facts:
     """A view that changes the JSON document which it was given."""
 
-    def __init__(self, document: Json) -> None:
+    def __init__(self, document: StoredFacts) -> None:
         self._document = document
 
     def remember(self, name: str, position: Position, value: Any) -> None:
-        known, place, ordinal = self._document.get(name), position.sequence_key, position.ordinal
-        # An equal position is the same frame, derived again.
-        if known is None or (known[0], known[1]) <= (place, ordinal):
-            self._document[name] = kept = [place, ordinal, value]
-            if position.time != place:
-                kept.append(position.time)
+        """Set a fact, unless it is already known from a later frame."""
+        known, key, ordinal = self._document.get(name), position.sequence_key, position.ordinal
+        # An equal position means the same frame, decoded again.
+        if known is None or (known[0], known[1]) <= (key, ordinal):
+            self._document[name] = stored = [key, ordinal, value]
+            if position.time != key:
+                stored.append(position.time)
 
     def get(self, name: str) -> Fact | None:
-        return _fact_of(kept) if (kept := self._document.get(name)) else None
+        return _fact_of(stored) if (stored := self._document.get(name)) else None
 
     def among(self, names: Iterable[str], chosen: Callable[[Any], bool] | None) -> list[Fact]:
         """Those of them that are known, and whose value is `chosen`."""
         known = filter(None, map(self._document.get, names))
-        return [_fact_of(kept) for kept in known if chosen is None or chosen(kept[2])]
+        return [_fact_of(stored) for stored in known if chosen is None or chosen(stored[2])]
 
     def is_after(self, name: str, position: Position) -> bool:
         return name in self._document and self.order_of(name) > position.key
@@ -53,15 +60,12 @@ class Facts:
         return any((known[0], known[1]) < position.key for known in self._document.values())
 
     def value(self, name: str) -> Any:
-        return kept[2] if (kept := self._document.get(name)) else None
+        return stored[2] if (stored := self._document.get(name)) else None
 
     def starting_with(self, prefix: str) -> list[Fact]:
-        if prefix not in "".join(self._document):  # As is usual, and quicker to see.
-            return []
-        return [
-            fact for name in sorted(self._document) if name.startswith(prefix) and (fact := self.get(name))
-        ]
+        names = sorted(name for name in self._document if name.startswith(prefix))
+        return [_fact_of(self._document[name]) for name in names]
 
 
-def _fact_of(kept: list[Any]) -> Fact:
-    return Fact(Position(kept[0], kept[1], kept[3] if len(kept) > 3 else kept[0]), kept[2])
+def _fact_of(stored: list[Any]) -> Fact:
+    return Fact(Position(stored[0], stored[1], stored[3] if len(stored) > 3 else stored[0]), stored[2])

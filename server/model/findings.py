@@ -18,7 +18,7 @@ class Finding:
     message: str
     since: int | None = None
     value: Any = None
-    unit: str | None = None
+    unit: str | int | None = None
     #: Plain JSON that changes with each new proof. A condition cleared by hand returns with the next.
     evidence: Any = None
     #: How the device's state lists it, if it is one of the device's own alarms.

@@ -1,22 +1,25 @@
-"""A frame's place in its device's history."""
+"""A frame's position in its device's history."""
 
 from dataclasses import dataclass, field
 
 
-# Not frozen, which would make each three times as costly, and a frame needs dozens.
+# It is not frozen, because a frozen dataclass takes three times as long to create, and a frame needs dozens.
 @dataclass(order=True, unsafe_hash=True, slots=True)
 class Position:
-    #: Rises with the sender's own sequence. It is the frame's time, unless that would break the order.
+    """Positions compare by the sender's sequence first, and then by the order of arrival."""
+
+    #: A number that rises with the sender's own sequence. It is the frame's time, unless that would
+    #: break the order.
     sequence_key: int
     #: Counts the device's frames in their order of arrival.
     ordinal: int
-    #: When it happened by someone's clock, which orders nothing.
+    #: The frame's time by some clock. It is not used for ordering.
     time: int = field(compare=False)
 
     @classmethod
-    def at(cls, place: int, ordinal: int) -> "Position":
-        """A point between frames."""
-        return cls(place, ordinal, place)
+    def at(cls, sequence_key: int, ordinal: int) -> "Position":
+        """Return a position that belongs to no frame, such as that of an operator's change."""
+        return cls(sequence_key, ordinal, sequence_key)
 
     @property
     def key(self) -> tuple[int, int]:

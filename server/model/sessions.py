@@ -1,60 +1,68 @@
-"""A radio device's sessions: the stretches over which its frame counter rises."""
+"""A LoRaWAN device's sessions. Within one session, its frame counter only rises."""
 
 from dataclasses import dataclass
 
-from codec.base import Json
 from server.model.device import Device
+from server.model.origin import Origin
 from server.model.position import Position
 
-_KEPT = 4
+_MAX_SESSIONS = 4
 
-#: The DevAddr and the session key's ID, each where the network server gives it.
+#: The DevAddr and the session key's ID. Each is None if the network server does not give it.
 SessionIds = list[str | None]
 
 
 @dataclass
 class Session:
+    """It is stored as a list of its fields, so their order must not change."""
+
     ids: SessionIds
     #: The time of its join, or else of its earliest frame.
     began: int
     has_join: bool
-    #: Its frames lie from this place on, and those of earlier sessions below.
-    floor: int = 0
-    lowest: int = 0
-    #: Of its newest frame. Without a counter it has only a join, which the device may never have heard.
+    #: Its frames have at least this sequence key, and those of earlier sessions have lower ones.
+    lowest_key: int = 0
+    lowest_counter: int = 0
+    #: The counter, sequence key and time of its newest frame. A session without a counter has only a join,
+    #: whose acceptance the device may never have received.
     counter: int | None = None
-    place: int = 0
+    key: int = 0
     time: int = 0
-    #: How many frames in a row have suggested that it goes on, although another session has followed.
+    #: How many frames in a row have suggested that it continues, although another session has followed it.
     signs_of_life: int = 0
 
 
-def session_ids(origin: Json) -> SessionIds:
+def session_ids(origin: Origin) -> SessionIds:
     network = origin.get("network") or {}
     return [network.get("dev_addr"), network.get("session_key_id")]
 
 
-def could_be_one_session(one: SessionIds, other: SessionIds) -> bool:
-    return all(left == right for left, right in zip(one, other, strict=True) if left and right)
+def could_be_one_session(first: SessionIds, second: SessionIds) -> bool:
+    """Return whether the IDs agree wherever both are known."""
+    return all(left == right for left, right in zip(first, second, strict=True) if left and right)
 
 
 def sessions_of(device: Device) -> list[Session]:
-    """The oldest first."""
+    """Return the device's latest sessions, the oldest first."""
     return [Session(*fields) for fields in device.sequence.get("sessions", ())]
 
 
-def keep_sessions(device: Device, sessions: list[Session]) -> None:
-    heard = [one for one in sessions if one.counter is not None]
-    joined = [one for one in sessions if one.counter is None]
-    # Apart, so that a device which keeps asking to join cannot push its true session out.
-    device.sequence["sessions"] = [list(vars(one).values()) for one in heard[-_KEPT:] + joined[-_KEPT:]]
+def set_sessions(device: Device, sessions: list[Session]) -> None:
+    """Keep the latest of these sessions with the device."""
+    heard = [session for session in sessions if session.counter is not None]
+    joined = [session for session in sessions if session.counter is None]
+    # Each kind has its own limit, so that repeated join requests cannot push out the session that is in use.
+    latest = heard[-_MAX_SESSIONS:] + joined[-_MAX_SESSIONS:]
+    device.sequence["sessions"] = [list(vars(session).values()) for session in latest]
 
 
 def session_start(device: Device, position: Position) -> Position | None:
-    """Where the session of the frame at this position began, if we saw it begin."""
+    """Return where the session of the frame at this position began, if we saw it begin."""
     heard = [
-        one for one in sessions_of(device) if one.counter is not None and one.floor <= position.sequence_key
+        session
+        for session in sessions_of(device)
+        if session.counter is not None and session.lowest_key <= position.sequence_key
     ]
     if heard and (heard[-1].has_join or len(heard) > 1):
-        return Position(heard[-1].floor, 0, heard[-1].began)
+        return Position(heard[-1].lowest_key, 0, heard[-1].began)
     return None

@@ -20,11 +20,11 @@ from server.model.output_filter import OutputFilter
 from server.outputs.host import OutputHost
 from server.outputs.set_aside import count_aside
 from server.outputs.sharing import SharedOutput
-from server.store.database import delete_some, upsert
 from server.store.outbox import backlog
 from server.store.outputs import stored_filters
 from server.store.ownership import SingleOwner
 from server.store.partitions import make_lanes
+from server.store.statements import delete_some, upsert
 from server.store.tables import lanes, notes, notices_aside, outbox, outputs, set_aside
 
 log = logging.getLogger(__name__)

@@ -9,9 +9,9 @@ from codec.base import Json
 from server.base import clock
 from server.base.errors import NotFound
 from server.store import Store
-from server.store.database import upsert
 from server.store.events import event_of
 from server.store.outbox import queue, queue_notices, remove
+from server.store.statements import upsert
 from server.store.tables import events, notices_aside, outbox, set_aside
 
 _BATCH = 1000

@@ -78,15 +78,15 @@ class Service:
         self.tokens = Tokens(self.store, admin_secret, self.spool)
         self.sign_ins = SignIns(self.store, self.tokens)
         self.gate = SpoolingWriter(self.store, self.spool, config.spool_bytes)
-        self.gate.unpackers[REPORTS] = unpack_reports
+        self.gate.handlers[REPORTS] = unpack_reports
         rederiving = PeriodicTask("rederive", partial(redecode_backlog, self.store), interval_s=1)
-        self.uplinks = Receiver(self.gate, self.networks, config.max_devices, library, rederiving.wake)
+        self.receiver = Receiver(self.gate, self.networks, config.max_devices, library, rederiving.wake)
         self.ledger = Ledger(self.store, self.links, self.networks)
         self.outputs = Outputs(self.ledger, destinations, lambda: self.config.console_url)
         self._dispatcher = Dispatcher(self.store, self.networks)
         self._running_links = {name: self._runner_of(one) for name, one in self.links.opened.items()}
         self._subscriptions = {
-            name: Subscription(self.store, self.uplinks, one.made)
+            name: Subscription(self.store, self.receiver, one.made)
             for name, one in self.networks.opened.items()
         }
         self._retention = self._new_retention()
@@ -105,13 +105,13 @@ class Service:
 
     @property
     def library(self) -> CodecLibrary:
-        return self.uplinks.library
+        return self.receiver.library
 
     def receive(
         self, event: NetworkEvent, server_name: str | None = None, codec: str | None = None
     ) -> Receipt:
         """Put a network server's event on disk."""
-        return self.uplinks.receive(event, server_name, codec)
+        return self.receiver.receive(event, server_name, codec)
 
     def describe_links(self) -> list[Json]:
         with self.store.read() as connection:
@@ -189,8 +189,8 @@ class Service:
         }
 
         # All is checked, so from here on nothing is refused.
-        self.config, self.uplinks.library = config, library
-        self.gate.most_bytes, self.uplinks.most_devices = config.spool_bytes, config.max_devices
+        self.config, self.receiver.library = config, library
+        self.gate.max_bytes, self.receiver.max_devices = config.spool_bytes, config.max_devices
         self.networks.opened, self.links.opened, self.outputs.opened = servers, links, outputs
         self.gate.prepare(self._prepare_store)
         self.outputs.running = _replaced(
@@ -208,7 +208,7 @@ class Service:
     def _replace_subscriptions(self, changed: dict[str, list[str]]) -> None:
         _stop_together([self._subscriptions.pop(name) for name in changed["removed"]])
         for name in changed["added"] + changed["changed"]:
-            successor = Subscription(self.store, self.uplinks, self.networks.opened[name].made)
+            successor = Subscription(self.store, self.receiver, self.networks.opened[name].made)
             if name in self._subscriptions:
                 self._subscriptions[name].hand_over_to(successor)
             else:
@@ -247,7 +247,7 @@ class Service:
 
     def _keep_local_copies(self) -> Iterable[None]:
         unreadable.expire(self.spool)
-        self.tokens.copy()
+        self.tokens.refresh_copy()
         return ()
 
     def _when_caught_up(self, work: Callable[[Store], Iterator[None]]) -> Callable[[], Iterable[None]]:

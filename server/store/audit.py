@@ -4,11 +4,10 @@ import sqlalchemy as sa
 
 from codec.base import Json
 from server.base import clock
-from server.store.database import page_of
 from server.store.documents import dump_text
 from server.store.prepared import PreparedStatement
+from server.store.statements import page_of
 from server.store.tables import audit
-from server.store.transaction import transaction_of
 
 SERVICE = "the service"
 #: A program that calls the Python functions, and gives no name.
@@ -22,7 +21,7 @@ _INSERT = PreparedStatement.insert(
 
 def record(connection: sa.Connection, by: str, action: str, device_id: str | None, details: Json) -> None:
     entry = (clock.now(), by, action, device_id, dump_text(details))
-    transaction_of(connection).hold_back(audit, _INSERT.run, entry)
+    _INSERT.run(connection, [entry])
 
 
 def differences(before: Json, after: Json) -> Json:

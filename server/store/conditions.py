@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from server.base.errors import NotFound
 from server.model.condition import Condition
 from server.model.device import Device
-from server.store.database import insert_numbered, page_of
+from server.store.statements import insert_numbered, page_of
 from server.store.tables import MAX_ROW_ID, conditions, devices
 
 ACTIVE = conditions.c.cleared_at.is_(None)

@@ -1,106 +1,89 @@
-"""Locking devices' rows and saving them, a set at a time."""
+"""Locking, adding and saving devices' rows, a set at a time. `devices/changes.py` decides when."""
 
-from collections.abc import Callable, Collection, Iterable
-from operator import attrgetter, itemgetter
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import sqlalchemy as sa
 
 from server.model.device import Device, DeviceSummary
-from server.store.devices import STORED
+from server.store.devices import COLUMN_OF_FIELD
 from server.store.documents import dump_text, load_json
-from server.store.prepared import PreparedStatement, Row, is_document, selected
+from server.store.prepared import PreparedStatement, is_document, select_list
 from server.store.tables import devices
-from server.store.transaction import transaction_of
 
-#: A usual frame changes no others, so it writes no others.
-_BY_EVERY_FRAME = (
+#: A row as the driver takes and gives it, by column name. JSON is text.
+_Row = dict[str, Any]
+
+_NAMES = [*COLUMN_OF_FIELD.values(), *DeviceSummary._fields]
+#: Each field of a device, with its column and whether that holds JSON.
+_FIELDS = [(field, name, is_document(devices.c[name])) for field, name in COLUMN_OF_FIELD.items()]
+
+_LOCK = PreparedStatement(
+    f"SELECT {select_list(*(devices.c[name] for name in _NAMES))} FROM devices "
+    "WHERE id IN ({rows}) ORDER BY id {locked}",
+    devices.c.id,
+)
+_INSERT = PreparedStatement.insert([devices.c[name] for name in _NAMES], "ON CONFLICT DO NOTHING")
+
+_CHANGED_BY_EVERY_FRAME = (
     *("last_seen", "network_seen", "frame_count", "newest_frame", "review_at", "silent_at"),
     *("radio", "state", "sequence", "watch"),
 )
-_DAILY = ("summary_at",)
-_PLAIN = [name for name in STORED if not is_document(devices.c[name])]
-_DOCUMENTS = [name for name in STORED if name not in _PLAIN]
-_NAMES = [*_PLAIN, *_DOCUMENTS, *DeviceSummary._fields]
-_COLUMNS = [devices.c[name] for name in _NAMES]
-
-_plain_of, _documents_of = (
-    attrgetter(*_PLAIN),
-    attrgetter(*(name.replace("watch", "condition_state") for name in _DOCUMENTS)),
-)
-_texts_in = itemgetter(*map(_NAMES.index, _DOCUMENTS))
-_in_field_order = itemgetter(*map(_NAMES.index, STORED))
-_daily_in = itemgetter(*map(_NAMES.index, _DAILY))
-_rare_in = itemgetter(*(place for place, name in enumerate(_NAMES) if name not in _BY_EVERY_FRAME + _DAILY))
-
-_LOCK = PreparedStatement(
-    f"SELECT {selected(*_COLUMNS)} FROM devices WHERE id IN ({{rows}}) ORDER BY id {{locked}}", devices.c.id
-)
-_ADD = PreparedStatement.insert(_COLUMNS, "ON CONFLICT DO NOTHING")
-#: From the narrowest to the widest.
-_SAVES = [
-    (
-        PreparedStatement.update(devices.c.id, [devices.c[name] for name in names]),
-        itemgetter(0, *map(_NAMES.index, names)),
-    )
-    for names in (_BY_EVERY_FRAME, _BY_EVERY_FRAME + _DAILY, _NAMES[1:])
-]
+#: From the narrowest to the widest. Writing other columns than a frame's makes the database run the
+#: triggers of the fleet's index, even if the values are the same.
+_UPDATES = {
+    names: PreparedStatement.update(devices.c.id, [devices.c[name] for name in names])
+    for names in (_CHANGED_BY_EVERY_FRAME, (*_CHANGED_BY_EVERY_FRAME, "summary_at"), tuple(_NAMES[1:]))
+}
 
 
-def lock_devices(connection: sa.Connection, device_ids: Iterable[str]) -> set[str]:
-    """In one order, so that two sets cannot wait for each other. `lock_device` then needs no query.
+@dataclass
+class LockedDevice:
+    device: Device
+    #: The row as it is in the database, to find which columns have changed.
+    stored: _Row
 
-    Return those that exist.
+
+def lock_devices(connection: sa.Connection, device_ids: Iterable[str]) -> dict[str, LockedDevice]:
+    """Lock those of the devices that exist until the transaction ends, and return them by their IDs.
+
+    They are locked in the order of their IDs, so that two transactions cannot wait for each other.
     """
-    known, wanted = transaction_of(connection).known[devices], set(device_ids)
-    rows = _LOCK.run(connection, [(device_id,) for device_id in sorted(wanted.difference(known))])
-    known.update((row[0], row) for row in rows)
-    return wanted.intersection(known)
+    found = _LOCK.run(connection, [(device_id,) for device_id in sorted(set(device_ids))])
+    rows = [dict(zip(_NAMES, values, strict=True)) for values in found]
+    return {row["id"]: LockedDevice(_device_of(row), row) for row in rows}
 
 
-def lock_device(connection: sa.Connection, device_id: str) -> Device | None:
-    known = transaction_of(connection).known[devices]
-    if device_id not in known:
-        lock_devices(connection, [device_id])
-    if (row := known.get(device_id)) is None:
-        return None
-    documents = load_json(f"[{','.join([text or 'null' for text in _texts_in(row)])}]")
-    device = Device(*_in_field_order([*row[: len(_PLAIN)], *documents]))
+def insert_devices(connection: sa.Connection, new: Collection[tuple[Device, DeviceSummary]]) -> None:
+    """Insert the devices, skipping any that another process has just inserted."""
+    rows = sorted((_row_of(device, summary) for device, summary in new), key=lambda row: row["id"])
+    _INSERT.run(connection, [list(row.values()) for row in rows])
+
+
+def save_devices(connection: sa.Connection, changed: Iterable[tuple[LockedDevice, DeviceSummary]]) -> None:
+    """Save each device with the narrowest statement that covers its changes."""
+    rows_by_update = defaultdict(list)
+    for locked, summary in changed:
+        row = _row_of(locked.device, summary)
+        if changes := {name for name, value in row.items() if value != locked.stored[name]}:
+            names = next(names for names in _UPDATES if changes.issubset(names))
+            rows_by_update[names].append([row["id"], *(row[name] for name in names)])
+            locked.stored = row
+    for names, rows in rows_by_update.items():
+        _UPDATES[names].run(connection, rows)
+
+
+def _device_of(row: _Row) -> Device:
+    device = Device(
+        *[load_json(row[name] or "null") if is_json else row[name] for _, name, is_json in _FIELDS]
+    )
     device.retired = bool(device.retired)  # SQLite gives a number.
     return device
 
 
-def add_devices(
-    connection: sa.Connection,
-    device_ids: Collection[str],
-    summarise_device: Callable[[Device], DeviceSummary],
-) -> None:
-    """Those that no other process just has. All are locked afterwards."""
-    added = map(Device, sorted(device_ids))
-    _ADD.run(connection, [_row(device, summarise_device(device)) for device in added])
-    lock_devices(connection, device_ids)
-
-
-def save_device(connection: sa.Connection, device: Device, standing: DeviceSummary) -> None:
-    transaction, row = transaction_of(connection), _row(device, standing)
-    known = transaction.known[devices]
-    before, known[device.id] = known.get(device.id), row
-    if before is None or _rare_in(before) != _rare_in(row):
-        transaction.hold_back(devices, _save, (row, 2))
-    elif row != before:
-        transaction.hold_back(devices, _save, (row, int(_daily_in(before) != _daily_in(row))))
-
-
-def _save(connection: sa.Connection, held: list[tuple[Row, int]]) -> None:
-    """Each row comes with the narrowest statement that covers its change."""
-    latest, widths = (
-        {row[0]: row for row, _ in held},
-        {row[0]: width for row, width in sorted(held, key=itemgetter(1))},
-    )
-    for width, (statement, values_in) in enumerate(_SAVES):
-        if rows := [values_in(row) for device_id, row in latest.items() if widths[device_id] == width]:
-            statement.run(connection, rows)
-
-
-def _row(device: Device, standing: DeviceSummary) -> tuple[Any, ...]:
-    return (*_plain_of(device), *map(dump_text, _documents_of(device)), *standing)
+def _row_of(device: Device, summary: DeviceSummary) -> _Row:
+    values = vars(device)
+    row = {name: dump_text(values[field]) if is_json else values[field] for field, name, is_json in _FIELDS}
+    return row | summary._asdict()

@@ -12,9 +12,11 @@ from server.store import Store
 from server.store.tables import devices
 
 #: The column of each stored field of a `Device`, in the order of the fields.
-STORED = ["watch" if one.name == "condition_state" else one.name for one in fields(Device) if one.init]
+COLUMN_OF_FIELD = {field.name: field.name for field in fields(Device) if field.init} | {
+    "condition_state": "watch"
+}
 #: Each row makes a `Device`.
-DEVICES = sa.select(*(devices.c[name] for name in STORED))
+DEVICES = sa.select(*(devices.c[name] for name in COLUMN_OF_FIELD.values()))
 ROUTE_SEEN = sa.func.coalesce(devices.c.network_seen, devices.c.last_seen, 0)
 _PAGE = 500
 _SELECT = DEVICES.where(devices.c.id == sa.bindparam("device"))
@@ -77,3 +79,16 @@ def each_device(store: Store, *conditions: sa.ColumnElement[bool]) -> Iterator[D
         if len(page) < _PAGE:
             return
         after = page[-1].id
+
+
+def count_devices(connection: sa.Connection) -> int:
+    return connection.scalar(sa.select(sa.func.count()).select_from(devices)) or 0
+
+
+def codec_of(connection: sa.Connection, device_id: str) -> str | None:
+    name: str | None = connection.scalar(sa.select(devices.c.codec).filter_by(id=device_id))
+    return name
+
+
+def ids_with_codec(connection: sa.Connection, codec_name: str) -> list[str]:
+    return list(connection.scalars(sa.select(devices.c.id).filter_by(codec=codec_name)))

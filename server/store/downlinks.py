@@ -5,7 +5,7 @@ import sqlalchemy as sa
 from server.base import clock
 from server.base.errors import NotFound
 from server.model.downlink import OPEN, Downlink, DownlinkState
-from server.store.database import insert_numbered, page_of
+from server.store.statements import insert_numbered, page_of
 from server.store.tables import MAX_ROW_ID, downlinks
 
 _UPDATE = sa.update(downlinks).where(downlinks.c.id == sa.bindparam("entry"))

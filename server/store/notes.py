@@ -4,8 +4,9 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from server.store.database import upsert
-from server.store.tables import notes
+from server.base import clock
+from server.store.statements import upsert
+from server.store.tables import devices, notes
 
 _VALUE = sa.select(notes.c.value).filter_by(part=sa.bindparam("part"), key=sa.bindparam("key"))
 _KEYS = sa.select(notes.c.key).filter_by(part=sa.bindparam("part"))
@@ -25,3 +26,9 @@ def save_note(connection: sa.Connection, part: str, key: str, value: Any) -> Non
         connection.execute(sa.delete(notes).filter_by(part=part, key=key))
     else:
         upsert(connection, notes, {"part": part, "key": key, "value": value})
+
+
+def write_probe(connection: sa.Connection) -> None:
+    """Test the store with a real write, since a full or read-only store still answers queries."""
+    connection.execute(sa.select(devices.c.id).limit(1))
+    save_note(connection, "readiness", "time", clock.now())

@@ -4,7 +4,7 @@ An entry is deleted when it is done, so there is no cursor that a late commit co
 A device is locked while its entries are made, which puts their IDs in its order.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 import sqlalchemy as sa
@@ -14,14 +14,13 @@ from integrations.outputs.conditions import CONDITION
 from server.base import clock
 from server.model.device import Device
 from server.model.event import Event
-from server.store.database import reserve_id
 from server.store.devices import DEVICES
 from server.store.documents import dump_text
 from server.store.events import read_events
 from server.store.outputs import stored_filters
 from server.store.prepared import PreparedStatement
+from server.store.statements import reserve_id
 from server.store.tables import devices, events, outbox
-from server.store.transaction import transaction_of
 
 _INSERT = PreparedStatement.insert(
     [outbox.c[name] for name in ("output", "device", "event", "notice", "queued_at")]
@@ -50,11 +49,18 @@ class Waiting:
         return self.event.id if self.event else (self.notice or {}).get("id")
 
 
-def queue_event(connection: sa.Connection, device: Device, event: Event) -> None:
-    takers = (
-        one for one in stored_filters(connection) if one.takes_type(event.type) and one.takes_device(device)
+def queue_events(connection: sa.Connection, new: Sequence[tuple[Device, Event]]) -> None:
+    """Queue each stored event for the outputs whose filters match it."""
+    filters = stored_filters(connection) if new else []
+    queue(
+        connection,
+        (
+            (output.output, device.id, event.id)
+            for device, event in new
+            for output in filters
+            if output.takes_type(event.type) and output.takes_device(device)
+        ),
     )
-    queue(connection, ((one.output, device.id, event) for one in takers))
 
 
 def queue_state(connection: sa.Connection, *changed: Device) -> None:
@@ -86,28 +92,18 @@ def queue_removal(connection: sa.Connection, device: Device) -> None:
 
 def queue_notices(connection: sa.Connection, entries: list[tuple[str, Json]]) -> None:
     """Each entry is an output and a notice, which says all that is sent and so outlasts its device."""
-    for output, notice in entries:
-        transaction_of(connection).hold_back(
-            outbox, _insert, (output, notice["device"], None, dump_text(notice))
-        )
-
-
-def queue(connection: sa.Connection, entries: Iterable[tuple[str, str, Event | int | None]]) -> int:
-    """Each entry is an output, a device, and an event or its ID. Return how many there were."""
-    count = 0
-    for entry in entries:
-        transaction_of(connection).hold_back(outbox, _insert, (*entry, None))
-        count += 1
-    return count
-
-
-def _insert(connection: sa.Connection, held: list[tuple[str, str, Event | int | None, str | None]]) -> None:
     now = clock.now()
-    rows = [
-        (output, device, event.id if isinstance(event, Event) else event, notice, now)
-        for output, device, event, notice in held
-    ]
+    _INSERT.run(
+        connection, [(output, notice["device"], None, dump_text(notice), now) for output, notice in entries]
+    )
+
+
+def queue(connection: sa.Connection, entries: Iterable[tuple[str, str, int | None]]) -> int:
+    """Queue entries, each given as an output, a device and an event's ID. Return how many there were."""
+    now = clock.now()
+    rows = [(output, device_id, event_id, None, now) for output, device_id, event_id in entries]
     _INSERT.run(connection, rows)
+    return len(rows)
 
 
 def is_sendable(output: str, held: Collection[str]) -> sa.ColumnElement[bool]:

@@ -6,19 +6,14 @@ import sqlalchemy as sa
 
 from server.model.output_filter import OutputFilter
 from server.store.documents import load_json
-from server.store.prepared import PreparedStatement, Row, is_document, selected
+from server.store.prepared import PreparedStatement, Row, is_document, select_list
 from server.store.tables import outputs
-from server.store.transaction import read_once
 
-_ALL = PreparedStatement(f"SELECT {selected(*outputs.c)} FROM outputs ORDER BY output")
+_ALL = PreparedStatement(f"SELECT {select_list(*outputs.c)} FROM outputs ORDER BY output")
 _DOCUMENTS = [is_document(column) for column in outputs.c]
 
 
 def stored_filters(connection: sa.Connection) -> list[OutputFilter]:
-    return read_once(connection, outputs, _read_filters)
-
-
-def _read_filters(connection: sa.Connection) -> list[OutputFilter]:
     return [_filter_of(row) for row in _ALL.run(connection)]
 
 

@@ -1,4 +1,4 @@
-"""Who may call a route."""
+"""Authentication for the routes. Every route that needs a token calls `require`."""
 
 from contextlib import suppress
 
@@ -7,19 +7,23 @@ from werkzeug.datastructures import Authorization, WWWAuthenticate
 from werkzeug.exceptions import Forbidden, Unauthorized
 
 from server.access.sign_ins import PREFIX
-from server.access.tokens import Caller, Scope, digest_of
+from server.access.tokens import Caller, digest_of
 from server.base.errors import StoreUnavailable
+from server.model.scopes import Scope
 from server.web.inputs import service
 
 
 def require(scope: Scope) -> Caller:
-    if not (secret := secret_sent(takes_basic=scope == "ingest")):
+    """Return the caller, or raise 401 or 403 unless the request has a token with this scope.
+
+    A webhook's token is confirmed with the store in the transaction that stores its frame, so that a
+    webhook needs no query of its own.
+    """
+    is_webhook = scope == "ingest"
+    if not (secret := secret_sent(allow_basic=is_webhook)):
         raise _unauthorized("send a token in the header `Authorization: Bearer <token>`")
-    caller = _authenticate(secret)
-    if caller is None:
-        raise _unauthorized(
-            "the sign-in has ended" if secret.startswith(PREFIX) else "the token is unknown or was revoked"
-        )
+    if (caller := _authenticate(secret, confirm_later=is_webhook)) is None:
+        raise _unauthorized("the sign-in has ended") if secret.startswith(PREFIX) else token_refused()
     if not caller.may(scope):
         raise Forbidden(f"this needs a token with the scope {scope}")
     if caller.unconfirmed and scope not in ("ingest", "read"):
@@ -28,30 +32,36 @@ def require(scope: Scope) -> Caller:
 
 
 def is_anonymous() -> bool:
-    """For an open route, where a token that is no good counts as none."""
-    secret = secret_sent(takes_basic=False)
+    """Return whether a request to an open route lacks a valid token that may read."""
+    secret = secret_sent()
     with suppress(StoreUnavailable):
         caller = _authenticate(secret) if secret else None
         return not (caller and caller.may("read"))
     return True
 
 
-def _authenticate(secret: str) -> Caller | None:
-    # The environment's token may begin like a sign-in.
-    is_sign_in = secret.startswith(PREFIX) and digest_of(secret) != service().tokens.admin_digest
-    return (service().sign_ins if is_sign_in else service().tokens).authenticate(secret)
+def secret_sent(allow_basic: bool = False) -> str:
+    """Return the token in the Authorization header, or an empty string.
 
-
-def secret_sent(takes_basic: bool = False) -> str:
-    """Only webhooks take Basic: a browser would send it along with another site's request."""
-    return secret_in(request.headers.get("Authorization", ""), takes_basic)
-
-
-def secret_in(header: str, takes_basic: bool) -> str:
+    Only webhooks may use Basic authentication, because a browser would add it to another site's request.
+    """
+    header = request.headers.get("Authorization", "")
     scheme, _, secret = header.partition(" ")
-    if scheme.lower() == "basic" and takes_basic and (basic := Authorization.from_header(header)):
+    if scheme.lower() == "basic" and allow_basic and (basic := Authorization.from_header(header)):
         return (basic.password or "").strip()
     return secret.strip() if scheme.lower() == "bearer" else ""
+
+
+def token_refused() -> Unauthorized:
+    return _unauthorized("the token is unknown or was revoked")
+
+
+def _authenticate(secret: str, confirm_later: bool = False) -> Caller | None:
+    running, digest = service(), digest_of(secret)
+    # The token from the environment may happen to begin like a sign-in.
+    if secret.startswith(PREFIX) and digest != running.tokens.admin_digest:
+        return running.sign_ins.authenticate(secret)
+    return running.tokens.authenticate(digest, confirm_later=confirm_later)
 
 
 def _unauthorized(reason: str) -> Unauthorized:

@@ -12,8 +12,8 @@ from werkzeug.test import Client
 from integrations.network.chirpstack import read_message
 from server.base import clock
 from server.base.errors import Conflict
-from server.ingest.arrival import Source
-from server.ingest.pipeline import Incoming, take_in
+from server.ingest.arrival import Incoming, Source
+from server.ingest.pipeline import ingest
 from server.web.app import create_app
 from tests.support.bodies import EUI
 from tests.support.description import check_reply
@@ -113,7 +113,7 @@ class Api:
         source = Source(codec=codec)
         group = [Incoming(read_message("up", body), source, clock.now()) for body in uplinks]
         with self.service.store.write() as connection:
-            outcomes = take_in(connection, group)
+            outcomes = ingest(connection, group)
         assert not [one for one in outcomes if isinstance(one, Conflict)]
         return outcomes
 

@@ -1,5 +1,7 @@
 """The WIKA GD-20-W gas density sensor."""
 
+from typing import cast
+
 import sqlalchemy as sa
 
 from codec.base import Json
@@ -12,7 +14,7 @@ from server.families.gd20w.configuration import KEEP_ALIVE_PERIOD, Configuration
 from server.families.gd20w.desired import Gd20wConfigurator
 from server.families.gd20w.settlement import adopt_applied
 from server.families.gd20w.units import converted
-from server.model.channels import has_range
+from server.model.channels import Channel, StatedChannel, has_range
 from server.model.device import Device
 from server.model.event import Event
 from server.model.facts import Fact, Facts
@@ -74,8 +76,11 @@ class Gd20w(Family):
     def upgrade_device(self, connection: sa.Connection, device: Device) -> None:
         adopt_applied(connection, device)
 
-    def channel_fault(self, known: Json, stated: Json) -> str | None:
-        keeps_range = all(stated.get(key, known[key]) == known[key] for key in ("min", "max"))
+    def channel_fault(self, known: Channel, stated: StatedChannel) -> str | None:
+        keeps_range = (stated.get("min", known["min"]), stated.get("max", known["max"])) == (
+            known["min"],
+            known["max"],
+        )
         is_sensors = known["range_source"] == known["unit_source"] == "sensor"
         if is_sensors and keeps_range and converted(1, known["unit"], stated.get("unit")) != 1:
             return (
@@ -114,7 +119,7 @@ class Gd20w(Family):
             for one in data["alarms"]
         ]
 
-    def thresholds(self, device: Device, channel: Json) -> dict[str, float]:
+    def thresholds(self, device: Device, channel: Channel) -> dict[str, float]:
         return thresholds.thresholds_of(device, channel)
 
     def low_threshold(self, device: Device, channels: GasChannels) -> float | None:
@@ -127,11 +132,14 @@ class Gd20w(Family):
     def gas_channels(self, device: Device, number: int | None) -> GasChannels | None:
         return gas.gas_channels(device, number)
 
-    def stated_channels(self, data: Json) -> list[Json]:
+    def stated_channels(self, data: Json) -> list[StatedChannel]:
         if data["type"] not in ("identification", "extended_identification"):
             return []
         keys = ("channel", "min", "max", "unit", "measurand")
-        return [{key: channel[key] for key in keys if key in channel} for channel in data["channels"]]
+        return cast(
+            list[StatedChannel],
+            [{key: channel[key] for key in keys if key in channel} for channel in data["channels"]],
+        )
 
     def is_incomplete(self, data: Json) -> bool:
         if data["type"] == "config_status":

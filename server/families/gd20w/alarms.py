@@ -111,7 +111,7 @@ def _unknown_finding(device: Device, ongoing: Fact) -> Finding:
     facts = Facts(device.state)
     readings = [facts.value(f"reading/{channel}") for channel in facts.value("sending") or ()]
     levels = ", ".join(f"{channel_label(one)} {level}" for one in readings for level in _level(one))
-    since = device.conditions.get(_UNKNOWN, {}).get("raised_at", ongoing.position.time)
+    since = active["raised_at"] if (active := device.conditions.get(_UNKNOWN)) else ongoing.position.time
     first = next(iter(readings), {"value": None})
     return Finding(
         _UNKNOWN,

@@ -2,11 +2,11 @@
 
 from functools import lru_cache
 
-from codec.base import Json
 from codec.plain_forms import plain_forms
 from server.families.family import GasChannels
 from server.families.gd20w.thresholds import low_threshold
 from server.families.gd20w.units import in_unit
+from server.model.channels import Channel
 from server.model.device import Device
 from server.model.facts import Facts
 
@@ -32,7 +32,7 @@ def gas_threshold(device: Device, gas: GasChannels) -> float | None:
     """An alarm on another density channel is met at the same share of the present gas."""
     facts, found = Facts(device.state), []
 
-    def present(channel: Json) -> float:
+    def present(channel: Channel) -> float:
         value = (facts.value(f"reading/{channel['channel']}") or {}).get("value")
         return 0 if value is None else float(value + _offset(channel))
 
@@ -45,7 +45,7 @@ def gas_threshold(device: Device, gas: GasChannels) -> float | None:
     return max(found, default=None)
 
 
-def _usable(device: Device) -> list[Json]:
+def _usable(device: Device) -> list[Channel]:
     usable = [
         one
         for one in device.channels
@@ -54,11 +54,11 @@ def _usable(device: Device) -> list[Json]:
     return sorted(usable, key=lambda one: DENSITIES.index(one["measurand"]))
 
 
-def _offset(channel: Json) -> float | None:
+def _offset(channel: Channel) -> float | None:
     """None for a gauge reading in a unit that we do not know."""
     return in_unit(_ATMOSPHERE_PA, _unit(channel)) if channel["measurand"] == "density_gauge_20c" else 0
 
 
-def _unit(channel: Json) -> str:
+def _unit(channel: Channel) -> str:
     """An earlier release kept units as they were typed."""
     return _plain_unit(str(channel["unit"]))

@@ -3,9 +3,11 @@
 from typing import NamedTuple
 
 from codec.base import Json
-from codec.gd20w.scaling import ALARM_SCALES, MEASUREMENT, Channel
+from codec.gd20w import scaling
+from codec.gd20w.scaling import ALARM_SCALES, MEASUREMENT
 from server.families.gd20w.configuration import Configuration
 from server.families.gd20w.units import converted
+from server.model.channels import Channel
 from server.model.device import Device
 from server.model.findings import amount
 
@@ -20,8 +22,8 @@ class Shift(NamedTuple):
     unit: str | int | None
 
 
-def thresholds_of(device: Device, channel: Json) -> dict[str, float]:
-    line = MEASUREMENT.physical(Channel.model_validate(channel))
+def thresholds_of(device: Device, channel: Channel) -> dict[str, float]:
+    line = MEASUREMENT.physical(scaling.Channel.model_validate(channel))
     levels = Configuration(device).after([]).get(f"alarms/{channel['channel']}", {})
     return {
         alarm: line.value(level["raw"])
@@ -30,7 +32,7 @@ def thresholds_of(device: Device, channel: Json) -> dict[str, float]:
     }
 
 
-def low_threshold(device: Device, channel: Json) -> float | None:
+def low_threshold(device: Device, channel: Channel) -> float | None:
     """The one that a falling value reaches first."""
     lows = [value for alarm, value in thresholds_of(device, channel).items() if alarm.startswith("low")]
     return max(lows, default=None)
@@ -55,7 +57,7 @@ def shifted(device: Device, number: int, meant: Json) -> dict[str, Shift]:
     found = {}
     for alarm, level in meant.items() if channel else ():
         assert channel is not None
-        scale, known = ALARM_SCALES[alarm], Channel.model_validate(channel)
+        scale, known = ALARM_SCALES[alarm], scaling.Channel.model_validate(channel)
         if line := scale.physical(known):
             unit = level["unit"].removesuffix(scale.unit_suffix) if isinstance(level["unit"], str) else None
             wanted = converted(level["value"], unit, channel["unit"], is_difference=scale is not MEASUREMENT)
@@ -68,7 +70,7 @@ def shifted(device: Device, number: int, meant: Json) -> dict[str, Shift]:
 def alarm_words(device: Device, number: int, alarm: str, level: Json) -> str:
     """Such as "the low threshold of channel 0 (5.8 bar)"."""
     channel = next((one for one in device.channels if one["channel"] == number), {"channel": number})
-    scale, known = ALARM_SCALES[alarm], Channel.model_validate(channel)
+    scale, known = ALARM_SCALES[alarm], scaling.Channel.model_validate(channel)
     line = scale.physical(known)
     at = (
         amount(line.value(level["raw"]), scale.unit(known))

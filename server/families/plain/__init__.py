@@ -22,7 +22,7 @@ class Plain(Family):
         return True
 
     def advice(self, device: Device) -> list[str]:
-        return list((device.link or {}).get("warnings", ()))
+        return list(device.link.get("warnings", ())) if device.link else []
 
     def alarm_changes(self, data: Json) -> list[Json]:
         return [{"channel": None, "alarm": data["alarm"], "active": data["active"]}]

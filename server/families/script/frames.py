@@ -16,7 +16,7 @@ from server.families.family import InterpretedFrame
 from server.model.device import Device
 from server.model.event import Event
 from server.model.script import ScriptVersion
-from server.store.events import list_events
+from server.store.events import latest_events
 from server.store.scripts import find_version
 
 #: After so long, the results so far are saved, and other devices get their turn.
@@ -102,7 +102,7 @@ def no_script(device: Device) -> str:
 
 
 def _context_before(connection: sa.Connection, device: Device, event: Event) -> Context:
-    before = next(iter(list_events(connection, device.id, event.id, 1, newest_first=True)), None)
+    before = next(iter(latest_events(connection, device.id, 1, before=event.id)), None)
     if (before is None or before.ordinal != event.ordinal - 1) and event.revision:
         # Retention has removed the frame before it.
         return list((event.details or {}).get("_context_before", ())) if event.codec == device.codec else []

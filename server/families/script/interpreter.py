@@ -21,7 +21,7 @@ class ScriptInterpreter(Interpreter):
     ) -> InterpreterJob:
         return frame_job(connection, device, events)
 
-    def bears_on_the_next(self, before: Json | None, after: Json | None) -> bool:
+    def affects_next_frame(self, before: Json | None, after: Json | None) -> bool:
         return context_after(before) != context_after(after)
 
     def commands(self, connection: sa.Connection, device: Device) -> dict[str, Json]:

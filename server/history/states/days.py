@@ -18,8 +18,8 @@ from server.families import family_of
 from server.history.spreads import quantities_of
 from server.model.device import Device
 from server.model.event import Event
-from server.store.database import upsert
 from server.store.events import events_between
+from server.store.statements import upsert
 from server.store.tables import state_days
 
 MAX_STATES = 64

@@ -11,7 +11,7 @@ from server.history.spreads import quantities_of
 from server.history.states.days import SKEW
 from server.model.device import Device
 from server.model.event import Event
-from server.store.database import upsert
+from server.store.statements import upsert
 from server.store.tables import sightings
 
 #: A link takes some tries to give a device up. If it was heard so lately, it has been gone since then.

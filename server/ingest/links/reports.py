@@ -7,7 +7,6 @@ from itertools import groupby
 
 import sqlalchemy as sa
 
-from codec.base import Json
 from integrations.bridge.host import Alarm, Introduction, Outcome, Presence, Progress, Reading, Report
 from server.base import clock
 from server.base.errors import NotFound
@@ -16,13 +15,12 @@ from server.conditions.silence import note_stale
 from server.devices.changes import changing_device
 from server.downlinks.link_commands import close_unsettled, note_outcome
 from server.history.states.sightings import note_back, note_lost, note_restated
-from server.ingest.decoding import record_event
-from server.ingest.links.driver_alarms import record_alarm
+from server.ingest.links.events import record_alarm, record_event
 from server.ingest.links.staleness import mark_stale
 from server.ingest.repeats import is_stored
-from server.ingest.sequence import place_in_turn
 from server.model.device import Device
 from server.model.ids import normalise_id
+from server.model.origin import Origin
 from server.store.notes import save_note
 
 
@@ -38,7 +36,7 @@ LinkEntry = Report | Turnover
 
 
 def commit_reports(
-    connection: sa.Connection, link: str, reports: Sequence[LinkEntry], arrival: int
+    connection: sa.Connection, link: str, reports: Sequence[LinkEntry], received_at: int
 ) -> set[str]:
     """Return the devices that are not stored, because they were deleted."""
     missing = set()
@@ -60,7 +58,7 @@ def commit_reports(
                 if device.heard_at is not None:
                     # A breach that is over by the end of the group was one all the same.
                     evaluate_conditions(connection, device)
-                _commit(connection, link, device, report, arrival)
+                _commit(connection, link, device, report, received_at)
             if device.link:
                 missing.remove(device_id)
     return missing
@@ -77,12 +75,14 @@ def _commit_own(connection: sa.Connection, link: str, entry: LinkEntry) -> None:
             mark_stale(connection, link, "its link has stopped", clock.now())
 
 
-def _commit(connection: sa.Connection, link: str, device: Device, report: LinkEntry, arrival: int) -> None:
+def _commit(
+    connection: sa.Connection, link: str, device: Device, report: LinkEntry, received_at: int
+) -> None:
     match report:
         case Introduction():
             _introduce(link, device, report)
         case Reading():
-            _store_reading(connection, link, device, report, arrival)
+            _store_reading(connection, link, device, report, received_at)
         case Presence():
             time = clock.from_datetime(report.time)
             if report.trouble is None:
@@ -106,7 +106,7 @@ def _commit(connection: sa.Connection, link: str, device: Device, report: LinkEn
 
 
 def _introduce(link: str, device: Device, introduction: Introduction) -> None:
-    if (device.codec, (device.link or {}).get("context")) != (introduction.codec, introduction.context):
+    if (device.codec, device.link and device.link["context"]) != (introduction.codec, introduction.context):
         # Its values may have other names now.
         device.state = {name: fact for name, fact in device.state.items() if name.startswith("alarm/")}
     if device.link is None and device.last_seen is None:
@@ -126,7 +126,7 @@ def _introduce(link: str, device: Device, introduction: Introduction) -> None:
 
 
 def _store_reading(
-    connection: sa.Connection, link: str, device: Device, reading: Reading, arrival: int
+    connection: sa.Connection, link: str, device: Device, reading: Reading, received_at: int
 ) -> None:
     if device.link is None:
         return  # It was deleted, and is about to be introduced again.
@@ -134,16 +134,15 @@ def _store_reading(
     context = {key: value for key, value in device.link["context"].items() if key != "map"} | reading.context
     if reading.request is not None:
         context["request"] = reading.request.hex()
-    origin: Json = {"link": link, "codec": device.codec, "context": context}
+    origin = Origin(link=link, codec=device.codec, context=context)
     if reading.warnings:
         origin["warnings"] = list(reading.warnings)
     event = device.next_event(
         clock.from_datetime(reading.time), reading.payload, origin, f_cnt=reading.counter
     )
-    event.received_at = arrival
+    event.received_at = received_at
     if reading.counter is None or not is_stored(connection, event):
-        place_in_turn(device, event, reading.is_late)
-        record_event(connection, device, event)
+        record_event(connection, device, event, reading.is_late)
         note_restated(connection, device, event)
         _note_seen(device, event.time)
 

@@ -18,8 +18,8 @@ from server.base.errors import StoreUnavailable
 from server.base.periodic import PeriodicTask
 from server.downlinks.link_commands import submit_due_orders
 from server.ingest.links.reports import LinkEntry, Turnover, commit_reports
-from server.ingest.spool_entries import SpoolEntry, packed, unpacked
-from server.ingest.spooling import WITHIN_S, SpoolingWriter
+from server.ingest.spool_entries import SpoolEntry, dump_record, load_record
+from server.ingest.spooling import STORE_TIMEOUT_S, SpoolingWriter
 from server.store.notes import read_note, save_note
 from server.store.postgresql import lock_until_commit
 
@@ -34,8 +34,8 @@ _BATCH = 100
 class LinkRunner:
     """The link's host. Reports wait in memory, so that no disk ever holds up the line."""
 
-    def __init__(self, gate: SpoolingWriter, link: Link) -> None:
-        self._gate = gate
+    def __init__(self, writer: SpoolingWriter, link: Link) -> None:
+        self._writer = writer
         self._link = link
         self._part = f"link {link.name}"
         self._reports: deque[tuple[LinkEntry, int]] = deque()
@@ -56,7 +56,9 @@ class LinkRunner:
         progress = None
         # Without it, the link reads again what the store will know as repeats.
         with suppress(StoreUnavailable):
-            progress = self._gate.store.look_up(partial(read_note, part=self._part, key="progress"), WITHIN_S)
+            progress = self._writer.store.look_up(
+                partial(read_note, part=self._part, key="progress"), STORE_TIMEOUT_S
+            )
         self._reports.append((Turnover(has_started=True), clock.now()))
         self._link.start(self, progress)
         self._commit_what_waits()
@@ -77,8 +79,8 @@ class LinkRunner:
     def _work(self) -> Iterator[None]:
         self._commit_batch()
         # An earlier owner's commands are closed first, and that may still lie in the spool.
-        if self._gate.is_clear_for(self._part):
-            yield from submit_due_orders(self._gate.store, self._link)
+        if self._writer.may_write_directly(self._part):
+            yield from submit_due_orders(self._writer.store, self._link)
         if self._reports:
             self._chore.wake()
 
@@ -94,15 +96,19 @@ class LinkRunner:
         waiting = [self._reports[index] for index in islice(range(len(self._reports)), size)]
         if not waiting:
             return
-        batch, arrival, name = [report for report, _ in waiting], waiting[-1][1], uuid.uuid4().hex
-        work = partial(self._commit, batch=batch, arrival=arrival, name=name)
+        batch, received_at, name = [report for report, _ in waiting], waiting[-1][1], uuid.uuid4().hex
+        work = partial(self._commit, batch=batch, received_at=received_at, name=name)
         try:
-            self._gate.take(
+            self._writer.write(
                 self._part,
                 REPORTS,
-                lambda: {"link": self._link.name, "name": name, "reports": [packed(one) for one in batch]},
-                partial(self._gate.store.commit, work, WITHIN_S),
-                arrival,
+                lambda: {
+                    "link": self._link.name,
+                    "name": name,
+                    "reports": [dump_record(one) for one in batch],
+                },
+                partial(self._writer.store.commit, work, STORE_TIMEOUT_S),
+                received_at,
             )
         except StoreUnavailable:
             raise
@@ -116,24 +122,24 @@ class LinkRunner:
         for _ in batch:
             self._reports.popleft()
 
-    def _commit(self, connection: sa.Connection, batch: list[LinkEntry], arrival: int, name: str) -> None:
-        for device_id in _commit_once(connection, self._link.name, batch, arrival, name):
+    def _commit(self, connection: sa.Connection, batch: list[LinkEntry], received_at: int, name: str) -> None:
+        for device_id in _commit_once(connection, self._link.name, batch, received_at, name):
             own = [report for report in batch if getattr(report, "device", None) == device_id]
-            commit_reports(connection, self._link.name, [self._introductions[device_id], *own], arrival)
+            commit_reports(connection, self._link.name, [self._introductions[device_id], *own], received_at)
 
 
 def unpack_reports(connection: sa.Connection, parcels: list[SpoolEntry]) -> None:
-    for content, arrival in parcels:
-        reports = [unpacked(one, get_args(LinkEntry)) for one in content["reports"]]
-        _commit_once(connection, content["link"], reports, arrival, content["name"])
+    for content, received_at in parcels:
+        reports = [load_record(one, get_args(LinkEntry)) for one in content["reports"]]
+        _commit_once(connection, content["link"], reports, received_at, content["name"])
 
 
 def _commit_once(
-    connection: sa.Connection, link: str, batch: list[LinkEntry], arrival: int, name: str
+    connection: sa.Connection, link: str, batch: list[LinkEntry], received_at: int, name: str
 ) -> set[str]:
     """A batch whose commit took too long is in the spool, and may be in the store as well."""
     lock_until_commit(connection, f"reports of {link}")
     if read_note(connection, f"link {link}", "batch") == name:
         return set()
     save_note(connection, f"link {link}", "batch", name)
-    return commit_reports(connection, link, batch, arrival)
+    return commit_reports(connection, link, batch, received_at)

@@ -6,10 +6,10 @@ from typing import Any
 from server.store.spool.file import SpoolFile
 
 #: A token's name and scopes, by its digest.
-Copy = dict[str, tuple[str, list[Any]]]
+TokenCopy = dict[str, tuple[str, list[Any]]]
 
 
-def read_copy(file: SpoolFile) -> Copy | None:
+def read_copy(file: SpoolFile) -> TokenCopy | None:
     """None if none was ever made."""
     rows = file.run("SELECT * FROM tokens")
     if not rows and not file.note("has tokens"):
@@ -17,7 +17,7 @@ def read_copy(file: SpoolFile) -> Copy | None:
     return {digest: (name, json.loads(scopes)) for digest, name, scopes in rows}
 
 
-def replace_copy(file: SpoolFile, active: Copy) -> None:
+def replace_copy(file: SpoolFile, active: TokenCopy) -> None:
     if active != read_copy(file):
         with file.transaction() as connection:
             connection.execute("DELETE FROM tokens")

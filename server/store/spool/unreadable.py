@@ -7,6 +7,7 @@ from typing import NamedTuple
 from codec.base import Json
 from server.base import clock
 from server.base.errors import NotFound
+from server.model.webhook import WebhookParams
 from server.store.spool.file import SpoolFile
 
 KEPT_FOR = 7 * clock.DAY
@@ -21,17 +22,16 @@ _KEYS = re.compile(
 
 class Unreadable(NamedTuple):
     id: int
-    arrival: int
-    #: How it came: `reader`, and whichever of `event`, `is_protobuf`, `server`, `codec` and `by` apply.
-    way: Json
+    received_at: int
+    params: WebhookParams
     reason: str
     body: bytes
 
     def view(self) -> Json:
-        shown = {key: self.way.get(key) for key in ("reader", "event", "server", "by")}
+        shown = {key: self.params.get(key) for key in ("reader", "event", "server", "by")}
         return {
             "id": self.id,
-            "time": clock.rfc3339(self.arrival),
+            "time": clock.rfc3339(self.received_at),
             "reason": self.reason,
             "bytes": len(self.body),
         } | shown
@@ -42,11 +42,12 @@ class Unreadable(NamedTuple):
         return None if re.search(r"[\x00-\x08\x0e-\x1f]", text) else _KEYS.sub(r'\1"[secret]"', text)
 
 
-def keep(file: SpoolFile, arrival: int, way: Json, reason: str, body: bytes) -> None:
+def add(file: SpoolFile, received_at: int, params: WebhookParams, reason: str, body: bytes) -> None:
     """The oldest make room."""
     with file.transaction() as connection:
         connection.execute(
-            "INSERT INTO unreadable VALUES (NULL, ?, ?, ?, ?)", (arrival, json.dumps(way), reason, body)
+            "INSERT INTO unreadable VALUES (NULL, ?, ?, ?, ?)",
+            (received_at, json.dumps(params), reason, body),
         )
         connection.execute(
             """DELETE FROM unreadable WHERE id IN (
@@ -64,7 +65,10 @@ def expire(file: SpoolFile) -> None:
 
 def newest(file: SpoolFile, after: int, limit: int) -> list[Unreadable]:
     rows = file.run("SELECT * FROM unreadable WHERE id < ? ORDER BY id DESC LIMIT ?", after or 2**62, limit)
-    return [Unreadable(number, arrival, json.loads(way), *rest) for number, arrival, way, *rest in rows]
+    return [
+        Unreadable(number, received_at, json.loads(params), *rest)
+        for number, received_at, params, *rest in rows
+    ]
 
 
 def find(file: SpoolFile, body_id: int) -> Unreadable:

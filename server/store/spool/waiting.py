@@ -9,7 +9,7 @@ class Spooled(NamedTuple):
     id: int
     #: A device or a link. Its entries must not overtake one another.
     sender: str
-    arrival: int
+    received_at: int
     kind: str
     body: bytes
 
@@ -20,9 +20,9 @@ class Totals(NamedTuple):
     oldest: int | None
 
 
-def append(file: SpoolFile, sender: str, arrival: int, kind: str, body: bytes, most_bytes: int) -> None:
+def append(file: SpoolFile, sender: str, received_at: int, kind: str, body: bytes, max_bytes: int) -> None:
     insert = "INSERT INTO waiting SELECT NULL, ?, ?, ?, ? FROM totals WHERE bytes + ? <= ? RETURNING id"
-    if not file.run(insert, sender, arrival, kind, body, len(body), most_bytes):
+    if not file.run(insert, sender, received_at, kind, body, len(body), max_bytes):
         raise SpoolUnavailable("the spool is full")
 
 

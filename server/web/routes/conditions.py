@@ -14,7 +14,7 @@ from server.conditions import acknowledgement
 from server.conditions.tag_limits import TagLimits, set_tag_limits
 from server.devices.changes import changing_condition
 from server.devices.review import review_due
-from server.ingest.links.driver_alarms import end_driver_alarm
+from server.ingest.links.events import end_driver_alarm
 from server.model.ids import normalise_id
 from server.store.audit import OF_TOKENS, list_audit
 from server.store.conditions import ACTIVE, find_condition, list_conditions

@@ -3,7 +3,6 @@
 from functools import partial
 from typing import Literal
 
-import sqlalchemy as sa
 from flask import Blueprint, request
 from pydantic import Field
 
@@ -21,9 +20,8 @@ from server.families import EVENT_TYPES, family_of
 from server.history.spreads import quantities_of
 from server.ingest.redecoding import redecode, redecode_stale
 from server.model.ids import normalise_id
-from server.store import tables
 from server.store.devices import find_device, list_devices, look_up_device
-from server.store.events import HAS_RESULT, list_events
+from server.store.events import list_results
 from server.store.tables import MAX_ROW_ID
 from server.web.access import require
 from server.web.inputs import (
@@ -52,14 +50,11 @@ class _EventQuery(TimeRange):
     type: str = Field("", max_length=500)
     values: bool = False
 
-    @property
-    def chosen(self) -> list[sa.ColumnElement[bool]]:
-        types, columns = [name for name in self.type.split(",") if name], tables.events.c
+    def types(self) -> list[str]:
+        types = [name for name in self.type.split(",") if name]
         if strays := [name for name in types if name not in EVENT_TYPES]:
             raise Invalid(f"type: {unknown('type', strays[0], EVENT_TYPES)}")
-        within = columns.time.between(self.start or 0, (self.end or MAX_ROW_ID) - 1)
-        is_dated = self.start is not None or self.end is not None
-        return [HAS_RESULT, *([within] if is_dated else []), *([columns.type.in_(types)] if types else [])]
+        return types
 
 
 @routes.get("/devices")
@@ -138,7 +133,14 @@ def get_events(device_id: str) -> Json:
     with service().store.read() as connection:
         device = find_device(connection, device_id)
         fetch = partial(
-            list_events, connection, device.id, after, newest_first=newest_first, chosen=asked.chosen
+            list_results,
+            connection,
+            device.id,
+            after,
+            newest_first=newest_first,
+            types=asked.types(),
+            start=asked.start,
+            end=asked.end,
         )
         events, following = page(fetch, lambda event: event.id)
     if not asked.values:

@@ -3,9 +3,10 @@
 from flask import Blueprint
 
 from codec.base import Json
-from server.access.tokens import SCOPES, NewToken
+from server.access.tokens import NewToken
 from server.base import clock
 from server.base.errors import Conflict, checked
+from server.model.scopes import SCOPES
 from server.web.access import require, secret_sent
 from server.web.inputs import json_body, service
 

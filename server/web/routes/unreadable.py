@@ -9,7 +9,7 @@ from server.store.spool import unreadable
 from server.store.tables import MAX_ROW_ID
 from server.web.access import require
 from server.web.inputs import page, query_number, raw_body, service
-from server.web.routes.webhooks import answer
+from server.web.routes.webhooks import reply_for
 
 routes = Blueprint("unreadable", __name__, url_prefix="/v1/unreadable")
 
@@ -34,7 +34,7 @@ def replay(body_id: int) -> tuple[Json, int]:
     require("operate")
     if corrected := raw_body():
         require("admin")  # It could say anything, as a webhook can.
-    return answer(service(), service().uplinks.replay(body_id, corrected or None))
+    return reply_for(service().receiver.replay(body_id, corrected or None))
 
 
 @routes.delete("/<int:body_id>")

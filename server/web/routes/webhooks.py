@@ -1,62 +1,42 @@
 """The network servers' webhooks."""
 
-from functools import lru_cache
-from wsgiref.types import WSGIEnvironment
+from typing import Literal
 
 from flask import Blueprint, request
-from werkzeug import Request
 
 from codec.base import Json
 from codec.validation import capped, shortened
 from integrations.network.bodies import KINDS, TITLES, messages_in, sender_of
 from integrations.network.events import MalformedEvent, ServerKind
+from server.access.tokens import TokenRevoked
 from server.base.errors import Conflict, Invalid
 from server.ingest.arrival import Receipt
-from server.service import Service
-from server.web.access import require
+from server.model.webhook import WebhookParams
+from server.web.access import require, token_refused
 from server.web.inputs import raw_body, service
 
 _PROTOBUF_TYPES = ("application/octet-stream", "application/x-protobuf", "application/protobuf")
+_ENCODINGS: dict[str, Literal["hex", "base64"]] = {"hex": "hex", "base64": "base64"}
 
 routes = Blueprint("webhooks", __name__, url_prefix="/v1/webhooks")
 
 
 def receive(reader: ServerKind, event: str | None = None) -> tuple[Json, int]:
-    caller, running = require("ingest"), service()
-    way = _way_of(request.environ, reader, event, caller.name)
-    body = raw_body()
+    """Store what a network server posts. The reply is sent once it is on disk."""
+    caller, receiver = require("ingest"), service().receiver
+    params, body = _params(reader, event, caller.name), raw_body()
     messages = messages_in(reader, body)
-    if len(messages) != 1:
-        return _receive_several(way, messages, caller.unconfirmed)
-    receipt = running.uplinks.receive_body(way, messages[0], caller.unconfirmed)
-    return _answer_to(running, reader, body, receipt)
-
-
-def _way_of(environ: WSGIEnvironment, reader: ServerKind, event: str | None, by: str) -> Json:
-    return _asked(environ.get("QUERY_STRING", ""), environ.get("CONTENT_TYPE", ""), reader, event) | {
-        "by": by
-    }
-
-
-@lru_cache(maxsize=64)
-def _asked(query: str, content_type: str, reader: ServerKind, event: str | None) -> Json:
-    asked = Request({"QUERY_STRING": query, "CONTENT_TYPE": content_type}, populate_request=False)
-    return {
-        "reader": reader,
-        "event": shortened(event or (asked.args.get("event", "") if reader == "chirpstack" else "")) or None,
-        "server": shortened(asked.args.get("server", "")) or None,
-        "codec": asked.args.get("codec", "")[:200] or None,
-        "encoding": {"hex": "hex", "base64": "base64"}.get(asked.args.get("encoding", "").lower()),
-        "is_protobuf": asked.mimetype in _PROTOBUF_TYPES,
-    }
-
-
-def _answer_to(running: Service, reader: ServerKind, body: bytes, receipt: Receipt) -> tuple[Json, int]:
-    shown, status = answer(running, running.uplinks.with_result(receipt))
-    # The gateways' bodies pass on each other's routes, but their downlinks would not.
-    if b'"devEUI"' in body and (meant := sender_of(body)) not in (None, reader, "chirpstack"):
-        shown["hint"] = f"this is a message of {TITLES[meant or '']}, whose own route is /v1/webhooks/{meant}"
-    return shown, status
+    try:
+        if len(messages) != 1:
+            return _receive_several(params, messages, caller.unconfirmed)
+        receipt = receiver.receive_body(params, messages[0], caller.unconfirmed)
+    except TokenRevoked:
+        raise token_refused() from None
+    reply, status = reply_for(receiver.wait_for_result(receipt))
+    # Some gateways' bodies can be read on each other's routes, but their downlinks would then fail.
+    if b'"devEUI"' in body and (meant := sender_of(body)) and meant not in (reader, "chirpstack"):
+        reply["hint"] = f"this is a message of {TITLES[meant]}, whose own route is /v1/webhooks/{meant}"
+    return reply, status
 
 
 for _kind in KINDS:
@@ -69,32 +49,49 @@ routes.add_url_rule(
 )
 
 
-def answer(running: Service, receipt: Receipt) -> tuple[Json, int]:
+def reply_for(receipt: Receipt) -> tuple[Json, int]:
+    """Return the body and status for a receipt, and record it as the latest uplink."""
     if receipt.outcome != "ignored":
-        running.refusals.note_taken(receipt.device)
-    shown = {
-        key: value
-        for key in ("outcome", "device", "event", "reason")
-        if (value := getattr(receipt, key)) is not None
-    }
-    return shown, 202 if receipt.outcome == "accepted" else 200
+        service().refusals.note_accepted(receipt.device)
+    fields = {key: getattr(receipt, key) for key in ("outcome", "device", "event", "reason")}
+    return {key: value for key, value in fields.items() if value is not None}, _status(receipt.outcome)
 
 
-def _receive_several(way: Json, messages: list[bytes], unconfirmed: str | None) -> tuple[Json, int]:
-    """One bad message must not cost the others. All are on disk before any waits for its script."""
-    uplinks, receipts, faults = service().uplinks, [], []
+def _params(reader: ServerKind, event: str | None, token_name: str) -> WebhookParams:
+    query = request.args.to_dict()
+    if not event and reader == "chirpstack":
+        event = query.get("event")
+    return WebhookParams(
+        reader=reader,
+        event=shortened(event) if event else None,
+        server=shortened(query["server"]) if query.get("server") else None,
+        codec=query.get("codec", "")[:200] or None,
+        encoding=_ENCODINGS.get(query.get("encoding", "").lower()),
+        is_protobuf=request.mimetype in _PROTOBUF_TYPES,
+        by=token_name,
+    )
+
+
+def _receive_several(params: WebhookParams, messages: list[bytes], token: str | None) -> tuple[Json, int]:
+    """Store a list of messages. A bad one does not stop the others."""
+    receiver, receipts, errors = service().receiver, [], []
     for number, message in enumerate(messages, 1):
         try:
-            receipts.append(uplinks.receive_body(way, message, unconfirmed))
+            receipts.append(receiver.receive_body(params, message, token))
+        except TokenRevoked:
+            raise
         except (MalformedEvent, Conflict) as error:
-            faults.append(f"message {number}: {error}")
-    if faults and not receipts:
-        raise Invalid(*capped(faults))
-    results = [answer(service(), uplinks.with_result(receipt))[0] for receipt in receipts]
-    outcomes = {one["outcome"] for one in results}
-    outcome = next((one for one in ("accepted", "stored", "repeat", "noted") if one in outcomes), "ignored")
-    return {
-        "outcome": outcome,
-        "results": results,
-        "errors": capped(faults),
-    }, 202 if outcome == "accepted" else 200
+            errors.append(f"message {number}: {error}")
+    if errors and not receipts:
+        raise Invalid(*capped(errors))
+    # All of them are on disk before any waits for its script.
+    results = [reply_for(receiver.wait_for_result(receipt))[0] for receipt in receipts]
+    outcomes = {result["outcome"] for result in results}
+    outcome = next(
+        (name for name in ("accepted", "stored", "repeat", "noted") if name in outcomes), "ignored"
+    )
+    return {"outcome": outcome, "results": results, "errors": capped(errors)}, _status(outcome)
+
+
+def _status(outcome: str) -> int:
+    return 202 if outcome == "accepted" else 200

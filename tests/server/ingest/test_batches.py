@@ -11,14 +11,14 @@ import pytest
 import sqlalchemy as sa
 
 from integrations.network.bodies import read_body
+from server.access.tokens import digest_of
 from server.base import clock
 from server.base.errors import Conflict
 from server.config import Config
-from server.ingest.arrival import Source
-from server.ingest.pipeline import Incoming, take_in
+from server.ingest.arrival import Incoming, Source
+from server.ingest.pipeline import ingest
 from server.service import Service
-from server.store import prepared as direct
-from server.store import tables
+from server.store import prepared, tables
 from server.store.events import read_events
 from tests.support import bodies
 from tests.support.api import Api
@@ -77,7 +77,7 @@ def outcome(service, groups):
     receipts = []
     for group in groups:
         with service.store.write() as connection:
-            receipts += take_in(connection, group)
+            receipts += ingest(connection, group)
     with service.store.read() as connection:
         found = {
             "events": list(map(asdict, read_events(connection, sa.select(tables.events).order_by("id"))))
@@ -125,7 +125,7 @@ def test_a_device_that_gains_its_eui_within_a_group_keeps_all_its_frames(service
     ]
     for group in (frames[:1], frames[1:]):
         with service.store.write() as connection:
-            take_in(connection, group)
+            ingest(connection, group)
     assert [one["id"] for one in api.get("/v1/devices")["devices"]] == [bodies.EUI]
     assert [(event["fCnt"], event["late"]) for event in api.events()] == [(1, False), (2, False), (3, False)]
 
@@ -141,7 +141,7 @@ def test_thirty_frames_take_a_few_statements(service, monkeypatch):
     def statements(frames):
         counted.clear()
         with service.store.write() as connection:
-            assert {one.outcome for one in take_in(connection, frames)} == {"stored"}
+            assert {one.outcome for one in ingest(connection, frames)} == {"stored"}
         return len(counted)
 
     def counting(statement, connection, *rows):
@@ -149,8 +149,8 @@ def test_thirty_frames_take_a_few_statements(service, monkeypatch):
             counted.append(1)
         return run(statement, connection, *rows)
 
-    counted, run = [], direct.PreparedStatement.run
-    monkeypatch.setattr(direct.PreparedStatement, "run", counting)
+    counted, run = [], prepared.PreparedStatement.run
+    monkeypatch.setattr(prepared.PreparedStatement, "run", counting)
     sa.event.listen(service.store.engine, "before_cursor_execute", lambda *_: counted.append(1))
     waiting_notices(service, types=["data"])
     statements(group("0100001254", 1, 30))
@@ -164,7 +164,7 @@ def test_one_that_is_refused_costs_the_others_nothing(service, api):
     Sensor(api, EUIS[1]).put(name="Known")
     frames = [incoming("chirpstack", bodies.chirpstack_up(DATA, dev_eui=eui)) for eui in EUIS]
     with service.store.write() as connection:
-        taken = take_in(connection, frames, admit)
+        taken = ingest(connection, frames, admit)
     assert [isinstance(one, Conflict) for one in taken] == [True, False, True]
     assert [len(api.events(one["id"])) for one in api.get("/v1/devices")["devices"]] == [1]
 
@@ -191,7 +191,7 @@ def test_each_body_of_a_group_gets_its_own_answer(process):
 
 def test_a_pattern_that_was_rolled_back_is_not_used(service, api):
     with pytest.raises(KeyError), service.store.write() as connection:  # noqa: PT012
-        take_in(connection, [incoming("chirpstack", bodies.chirpstack_up("080063"))])
+        ingest(connection, [incoming("chirpstack", bodies.chirpstack_up("080063"))])
         raise KeyError
     sensor = Sensor(api, server="ttn")
     sensor.send(DATA, codec="gd20w")
@@ -214,7 +214,7 @@ def test_a_revoked_token_is_refused_at_once_though_this_process_has_not_heard(se
     api.chirpstack(bodies.chirpstack_up(DATA), token=token)
     with closing((other := Service(service.config)).store):
         other.tokens.revoke("ingest")
-    assert service.tokens.presumed(token)
+    assert service.tokens.authenticate(digest_of(token), confirm_later=True)
     api.chirpstack(bodies.chirpstack_up(DATA, f_cnt=43), token=token, status=401)
     assert len(api.events()) == 1
     assert api.get("/v1/status")["spool"]["unreadable"] == 0

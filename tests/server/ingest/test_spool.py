@@ -9,7 +9,7 @@ import pytest
 
 from server.base.errors import StoreUnavailable
 from server.config import Config
-from server.ingest import spooling as gate
+from server.ingest import spooling
 from server.service import Service
 from server.store.spool import waiting
 from tests.support import bodies
@@ -176,11 +176,11 @@ def test_a_damaged_store_shows_and_loses_nothing(process):
 @on_sqlite
 def test_a_probe_does_not_end_a_fault_while_its_frame_is_on_the_way_to_the_spool(service, api, monkeypatch):
     """A store with a damaged table takes the probe, and still no frame."""
-    monkeypatch.setattr(gate, "_SETTLE_S", 600)
+    monkeypatch.setattr(spooling, "_SETTLE_S", 600)
     service.gate.note_fault(StoreUnavailable("a table is damaged"))
     feed(service)
     assert api.get("/v1/status")["store_fault"]["message"] == "a table is damaged"
-    monkeypatch.setattr(gate, "_SETTLE_S", 0)
+    monkeypatch.setattr(spooling, "_SETTLE_S", 0)
     feed(service)
     assert api.get("/v1/status")["store_fault"] is None
 
@@ -194,7 +194,7 @@ def test_a_probe_does_not_end_a_fault_if_a_frame_was_spooled_meanwhile(service, 
         post(api, 1)
         return commit(*given)
 
-    monkeypatch.setattr(gate, "_SETTLE_S", 0)
+    monkeypatch.setattr(spooling, "_SETTLE_S", 0)
     monkeypatch.setattr(service.store, "commit", probe)
     service.gate.note_fault(StoreUnavailable("a table is damaged"))
     feed(service)
@@ -207,7 +207,7 @@ def test_a_probe_does_not_end_a_fault_if_a_frame_was_spooled_meanwhile(service, 
 def test_the_data_folder_is_as_named_and_its_files_are_private(tmp_path, name):
     service = Service(Config(data=tmp_path / name), ADMIN)
     post(Api.in_process(service), 1, 200)
-    service.tokens.copy()
+    service.tokens.refresh_copy()
     assert [folder.name for folder in tmp_path.iterdir()] == [name]
     modes = {
         file.name: stat.S_IMODE(file.stat().st_mode)

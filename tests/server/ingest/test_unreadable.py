@@ -78,7 +78,7 @@ def test_bodies_are_kept_up_to_a_number_and_a_time(service, api, review, monkeyp
 
 
 def test_an_ingest_token_cannot_make_devices_without_limit(service, api):
-    service.uplinks.most_devices = 2
+    service.receiver.max_devices = 2
     for number in (1, 2):
         api.post(WEBHOOK, uplink(f"{number:016x}", 1))
     assert "max_devices" in api.post(WEBHOOK, uplink(DEVICE, 1), status=409)["detail"]

@@ -10,7 +10,7 @@ from server.base.periodic import DeviceFault
 from server.config import Config
 from server.history import retention, upkeep
 from server.service import Service
-from server.store.device_locks import lock_device
+from server.store.device_locks import lock_devices
 from server.store.tables import devices, events, outbox
 from tests.support import bodies
 from tests.support.api import ADMIN
@@ -122,7 +122,7 @@ def test_summaries_and_reviews_pass_over_what_another_replica_has(service, api, 
         Sensor(api, device).send(DATA, codec="gd20w")
     assert len(due(devices.c.summary_at)) == len(due(devices.c.review_at)) == 3
     with service.store.write() as connection:
-        lock_device(connection, DEVICES[1])
+        lock_devices(connection, [DEVICES[1]])
         review()
         list(upkeep.Upkeep(service.store)._catch_up())
         assert due(devices.c.summary_at) == due(devices.c.review_at) == [DEVICES[1]]

@@ -7,8 +7,8 @@ import pytest
 import yaml
 from openapi_spec_validator import validate
 
-from server.access.tokens import SCOPES
 from server.config import Config
+from server.model.scopes import SCOPES
 from server.service import Service
 from server.web.app import create_app
 from tests.support.description import DESCRIPTION, OPERATIONS, resolved

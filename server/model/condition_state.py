@@ -1,0 +1,108 @@
+"""What the evaluation of a device's conditions remembers from one frame to the next.
+
+The keys are a stored format, so they cannot be renamed.
+"""
+
+from typing import Any, NotRequired, TypedDict
+
+from integrations.outputs.conditions import Kind, Severity
+from server.model.limit import StoredLimit
+
+
+class ActiveCondition(TypedDict):
+    """The copy of an active condition that its device keeps, so that a frame needs no query for it."""
+
+    id: int
+    kind: Kind
+    severity: Severity
+    message: str
+    raised_at: int
+    is_acknowledged: bool
+    #: See `Finding.evidence`.
+    evidence: Any
+    #: The outputs that were notified of its start, and so must be notified of its end.
+    #: None while it is kept from the outputs.
+    told: list[str] | None
+
+
+class Breach(TypedDict):
+    """A value is beyond its limit."""
+
+    #: The time of the first such reading, and the time at which the service saw it.
+    since: int
+    noticed: int
+    #: Only imported history or decoding again has shown it so far.
+    is_quiet: bool
+    #: The ordinal of the first such frame.
+    ordinal: int
+    #: These are set once the breach has lasted long enough to raise a condition.
+    message: NotRequired[str]
+    value: NotRequired[Any]
+    unit: NotRequired[str | None]
+
+
+class LimitCheck(TypedDict, total=False):
+    """The state of one limit on one device."""
+
+    #: The unit that the value has had so far.
+    unit: str
+    breach: Breach
+
+
+class Staleness(TypedDict):
+    """Since when a wired device has not answered."""
+
+    since: int
+    #: The cause is that the link started or stopped, not the device.
+    is_our_doing: bool
+
+
+class DropState(TypedDict):
+    """The state of the detector for a sudden loss of gas."""
+
+    #: The density channel's number, range and unit. Readings on another scale cannot be compared.
+    scale: list[object]
+    #: The position of the last reading that the detector was given.
+    after: list[int]
+    #: The detector's own fields.
+    watch: dict[str, Any]
+    #: The largest loss during the present leak, in percent.
+    most_lost: NotRequired[float]
+
+
+class TrendState(TypedDict):
+    """The part of the daily leak trend that conditions need. Times are RFC 3339 text."""
+
+    #: The key of the condition that the trend raises, if it raises one.
+    key: str | None
+    #: The time of the last refill.
+    filled: str | None
+    #: In percent a year, and in percent since the last refill.
+    rate: float | None
+    lost: float | None
+    since: str | None
+    #: The time and the density at the end of the fitted line.
+    line_end: list[Any] | None
+    last_reading: str
+    #: The times of refills that the readings show and nobody has recorded.
+    unrecorded: list[str]
+
+
+class ConditionState(TypedDict, total=False):
+    """It is empty until the device's conditions have been evaluated once."""
+
+    #: The conditions have been evaluated at least once.
+    is_judged: bool
+    #: All that is known of the device was imported, so nobody is notified until it is heard.
+    is_imported: bool
+    #: The evidence of each condition that was cleared by hand, by the condition's key.
+    dismissed: dict[str, Any]
+    #: By the limit's key.
+    limits: dict[str, LimitCheck]
+    #: A copy of the limits of the device's tags.
+    tag_limits: list[StoredLimit]
+    stale: Staleness
+    #: When a wired device's link lost contact with it.
+    lost_at: int
+    gas: DropState
+    trend: TrendState

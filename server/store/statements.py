@@ -1,0 +1,66 @@
+"""Statements that the modules for several tables share."""
+
+from functools import cache
+from typing import Any, cast
+
+import sqlalchemy as sa
+from sqlalchemy.dialects import postgresql, sqlite
+
+
+def page_of(table: sa.Table, after: int, limit: int, newest_first: bool) -> sa.Select[Any]:
+    """The rows that follow the ID `after` in that order; 0 starts at either end."""
+    query = sa.select(table).order_by(table.c.id.desc() if newest_first else table.c.id).limit(limit)
+    return query.where(table.c.id < after if newest_first else table.c.id > after) if after else query
+
+
+def insert_numbered(connection: sa.Connection, table: sa.Table, record: Any) -> None:
+    """Store a dataclass that mirrors its table, and give it the row's `id`."""
+    values = {name: value for name, value in vars(record).items() if name != "id"}
+    record.id = cast(Any, connection.execute(sa.insert(table), values).inserted_primary_key)[0]
+
+
+def insert_if_absent(connection: sa.Connection, table: sa.Table, row: dict[str, Any]) -> bool:
+    """Return whether it was absent."""
+    return connection.execute(_if_absent(connection.dialect.name, table), row).rowcount > 0
+
+
+def upsert(connection: sa.Connection, table: sa.Table, row: dict[str, Any]) -> None:
+    connection.execute(_upsert(connection.dialect.name, table, tuple(row)), row)
+
+
+def delete_some(
+    connection: sa.Connection, table: sa.Table, most: int, *chosen: sa.ColumnElement[bool]
+) -> bool:
+    """Return whether there may be more."""
+    some = sa.select(*table.primary_key).where(*chosen).limit(most).correlate(None)
+    return (
+        connection.execute(sa.delete(table).where(sa.tuple_(*table.primary_key).in_(some))).rowcount == most
+    )
+
+
+def reserve_id(connection: sa.Connection, table: sa.Table) -> int:
+    """An ID that no row of the table has had or will get."""
+    if connection.dialect.name == "sqlite":
+        taking = "UPDATE sqlite_sequence SET seq = seq + 1 WHERE name = :name RETURNING seq"
+    else:
+        taking = "SELECT nextval(pg_get_serial_sequence(:name, 'id'))"
+    taken: int | None = connection.scalar(sa.text(taking), {"name": table.name})
+    if taken is None:
+        connection.execute(sa.text("INSERT INTO sqlite_sequence VALUES (:name, 1)"), {"name": table.name})
+    return taken or 1
+
+
+@cache
+def _if_absent(dialect: str, table: sa.Table) -> sa.Insert:
+    return _insert(dialect, table).on_conflict_do_nothing().execution_options(preserve_rowcount=True)
+
+
+@cache
+def _upsert(dialect: str, table: sa.Table, names: tuple[str, ...]) -> sa.Insert:
+    insert = _insert(dialect, table)
+    changes = {name: insert.excluded[name] for name in names if name not in table.primary_key.columns}
+    return insert.on_conflict_do_update(index_elements=table.primary_key, set_=changes)
+
+
+def _insert(dialect: str, table: sa.Table) -> sqlite.Insert | postgresql.Insert:
+    return sqlite.insert(table) if dialect == "sqlite" else postgresql.insert(table)

@@ -10,6 +10,7 @@ from typing import Any
 
 from codec.base import CodecError, Json
 from integrations.backoff import delay_s
+from integrations.bridge.device_session import DeviceSession
 from integrations.bridge.driver import Driver, KeepAlive
 from integrations.bridge.errors import DeviceError, LineDown, NoReply, Refused, Stopped
 from integrations.bridge.host import Host, Order, Outcome
@@ -17,7 +18,6 @@ from integrations.bridge.line import Line
 from integrations.bridge.orders import Attempt, OrderQueue
 from integrations.bridge.ports import TICK_S
 from integrations.bridge.schedule import ScheduledPoll
-from integrations.bridge.station import DeviceSession
 from integrations.bridge.stats import LinkStats
 from integrations.bridge.tables import LineTable
 

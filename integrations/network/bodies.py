@@ -18,7 +18,7 @@ TITLES = {"chirpstack": "ChirpStack", "ttn": "The Things Stack"} | {
 }
 
 
-def messages_in(kind: ServerKind, body: bytes) -> list[bytes]:
+def split_messages(kind: ServerKind, body: bytes) -> list[bytes]:
     """Split a body that is a JSON list into its messages, and return any other body as it is.
 
     Netmore posts lists, and so may a forwarder in front of any of the smaller servers.
@@ -52,7 +52,7 @@ def read_body(
     return read_dialect(kind, message, event, encoding, dialect_of(message) if may_be_other_gateway else None)
 
 
-def sender_of(body: bytes) -> ServerKind | None:
+def detect_server_kind(body: bytes) -> ServerKind | None:
     """Return the kind of server whose format the body has, or None if it matches none."""
     try:
         value = json_value(body)

@@ -13,7 +13,7 @@ from integrations.network.ttn.reports import CORRELATION_PREFIX
 _APPLICATION_PORTS = range(1, 224)
 
 
-def chirpstack_obstacle(to: Sender) -> str | None:
+def chirpstack_blocking_reason(to: Sender) -> str | None:
     """Return why a downlink to this device cannot be addressed in ChirpStack, or None if it can."""
     if to.server != "chirpstack" or not re.fullmatch("[0-9a-f]{16}", to.dev_eui or ""):
         return "ChirpStack has not reported the device's DevEUI"
@@ -22,7 +22,7 @@ def chirpstack_obstacle(to: Sender) -> str | None:
     return None
 
 
-def ttn_obstacle(to: Sender) -> str | None:
+def ttn_blocking_reason(to: Sender) -> str | None:
     """Return why a downlink to this device cannot be addressed in The Things Stack, or None if it can."""
     if to.server != "ttn" or not all(
         TTN_ID.fullmatch(identifier or "") for identifier in (to.application_id, to.device_id)

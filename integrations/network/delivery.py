@@ -38,7 +38,7 @@ class Route(Protocol):
     #: Such as "ChirpStack's REST API".
     description: str
 
-    def obstacle(self, to: Sender) -> str | None:
+    def blocking_reason(self, to: Sender) -> str | None:
         """Return why no attempt can be made now, such as an unknown application ID or a lost connection."""
 
     def enqueue(self, packet: Packet) -> str:

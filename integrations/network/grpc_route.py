@@ -42,12 +42,12 @@ class ChirpStackGrpc:
         self._options = [*_OPTIONS, ("grpc.http_proxy", proxy) if proxy else ("grpc.enable_http_proxy", 0)]
         self._credentials = self._tls(settings) if secure else None
 
-    def obstacle(self, to: Sender) -> str | None:
-        return commands.chirpstack_obstacle(to)
+    def blocking_reason(self, to: Sender) -> str | None:
+        return commands.chirpstack_blocking_reason(to)
 
     def enqueue(self, packet: Packet) -> str:
-        if obstacle := self.obstacle(packet.to):
-            raise Refused(obstacle)
+        if blocking_reason := self.blocking_reason(packet.to):
+            raise Refused(blocking_reason)
         request = self._json_format.ParseDict(
             {"queueItem": commands.chirpstack_item(packet)}, self._api.EnqueueDeviceQueueItemRequest()
         )

@@ -22,18 +22,20 @@ class HttpRoute(ABC):
         self._http = http
         self._paused_until = 0.0
 
-    def obstacle(self, to: Sender) -> str | None:
+    def blocking_reason(self, to: Sender) -> str | None:
         if time.monotonic() < self._paused_until:
             return f"{self.description} asked for a pause (Retry-After)"
-        return self._address_obstacle(to)
+        return self._address_blocking_reason(to)
 
     def enqueue(self, packet: Packet) -> str:
-        if obstacle := self._address_obstacle(packet.to):  # This also keeps arbitrary text out of the URL.
-            raise Refused(obstacle)
+        if blocking_reason := self._address_blocking_reason(
+            packet.to
+        ):  # This also keeps arbitrary text out of the URL.
+            raise Refused(blocking_reason)
         return self._enqueue(packet)
 
     @abstractmethod
-    def _address_obstacle(self, to: Sender) -> str | None: ...
+    def _address_blocking_reason(self, to: Sender) -> str | None: ...
 
     @abstractmethod
     def _enqueue(self, packet: Packet) -> str: ...
@@ -80,8 +82,8 @@ class _JsonRoute(HttpRoute):
 class ChirpStackRest(_JsonRoute):
     description = "ChirpStack's REST API"
 
-    def _address_obstacle(self, to: Sender) -> str | None:
-        return commands.chirpstack_obstacle(to)
+    def _address_blocking_reason(self, to: Sender) -> str | None:
+        return commands.chirpstack_blocking_reason(to)
 
     def _enqueue(self, packet: Packet) -> str:
         url = f"{self._url.removesuffix('/api')}/api/devices/{packet.to.dev_eui}/queue"
@@ -96,8 +98,8 @@ class TtnHttp(_JsonRoute):
     description = "The Things Stack's HTTP API"
     _also_temporary = (406,)  # The webhook is paused.
 
-    def _address_obstacle(self, to: Sender) -> str | None:
-        return commands.ttn_obstacle(to)
+    def _address_blocking_reason(self, to: Sender) -> str | None:
+        return commands.ttn_blocking_reason(to)
 
     def _enqueue(self, packet: Packet) -> str:
         application = f"{self._url.removesuffix('/api/v3')}/api/v3/as/applications/{packet.to.application_id}"

@@ -59,17 +59,17 @@ class NetworkServer:
     def is_connected(self) -> bool:
         return self._mqtt is not None and self._mqtt.connected
 
-    def event_in(self, topic: str) -> str | None:
+    def event_type_in(self, topic: str) -> str | None:
         """Return the event type that an MQTT topic names, if any."""
-        return self._events.event_in(topic)
+        return self._events.event_type_in(topic)
 
-    def become_member(self, number: int) -> None:
+    def join_shared_subscription(self, number: int) -> None:
         """Join the subscription that the replicas share. Each replica has a different number."""
         assert self._mqtt
         self._mqtt.join(*self._membership(number))
 
     @contextmanager
-    def emptying(self, number: int) -> Iterator[MqttClient]:
+    def draining_session(self, number: int) -> Iterator[MqttClient]:
         """Unsubscribe the session of a replica that has gone, and handle the messages queued for it."""
         client = self._new_client()
         client.join(*self._membership(number), to_leave=True)

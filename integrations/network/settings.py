@@ -113,7 +113,7 @@ class NetworkServerSettings(BaseModel):
         return "rest" if self.api_url else "grpc" if self.grpc_url else "mqtt" if has_topic else "off"
 
     @property
-    def route_needs(self) -> str:
+    def missing_route_keys(self) -> str:
         """The keys that must be set to give this server a downlink route, as text for a message."""
         if self.kind in _API_KEYS:
             return f"api_url, {' and '.join(_API_KEYS[self.kind][0])}"

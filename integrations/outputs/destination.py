@@ -103,10 +103,10 @@ class Destination(ABC):
     follows_state = False
     #: Whether it wants such an item when the events alone would leave a device's alarms wrong.
     follows_alarms = False
-    #: Whether other processes may deliver the items of some devices, each with its own `for_helper()`.
+    #: Whether other processes may deliver the items of some devices, each with its own `for_other_process()`.
     can_be_shared = False
 
-    def for_helper(self) -> "Destination":
+    def for_other_process(self) -> "Destination":
         """Return a new instance that only delivers, for use in another process."""
         raise NotImplementedError
 
@@ -124,7 +124,7 @@ class Destination(ABC):
         The caller may close the generator early.
         """
 
-    def tend(self) -> None:  # noqa: B027
+    def run_periodic_work(self) -> None:  # noqa: B027
         """Do the work that depends on time alone. It is called about once a second between deliveries."""
 
     def send_test(self, by: str, console_url: str) -> list[Json] | None:

@@ -11,7 +11,7 @@ from codec.base import CodecError, Json
 from codec.registers import Point, RegisterMap
 from codec.registers.suggestions import Suggestion, suggest_columns
 from integrations.bridge.errors import LineDown
-from integrations.bridge.probe.reading import Live, read_points
+from integrations.bridge.probe.reading import PointReading, read_points
 from integrations.bridge.settings import PortSettings
 from server.base.errors import Invalid
 from server.base.files import read_file
@@ -94,7 +94,7 @@ def _echo_suggestion(suggestion: Suggestion | None, to_stderr: bool) -> None:
 
 def _read(
     settings: PortSettings, register_map: RegisterMap, framing: str | None, unit: int, checks: Json
-) -> dict[str, Live]:
+) -> dict[str, PointReading]:
     framing = framing or ("tcp" if settings.peer.is_socket else "rtu")
     if not (0 if framing == "tcp" else 1) <= unit <= 255:
         raise Invalid("--unit: must be 1 to 255, or 0 with TCP framing")

@@ -130,7 +130,7 @@ def test(path: Path) -> None:
             count, failed, line = (
                 count + 1,
                 failed + bool(failure),
-                f"FAILED {example.place}: {failure}" if failure else "",
+                f"FAILED {example.label}: {failure}" if failure else "",
             )
         if line:
             progress.clear()

@@ -127,9 +127,9 @@ class Dispatcher:
 
         assert server.route is not None
         entry.via = server.settings.name
-        if obstacle := server.route.obstacle(to):
+        if blocking_reason := server.route.blocking_reason(to):
             entry.due_at = now + min(max((now - entry.created_at) // 4, clock.SECOND), clock.MINUTE)
-            entry.move("waiting", obstacle)
+            entry.move("waiting", blocking_reason)
             return None
         if self._calls[entry.via] >= CALLS_PER_SERVER:
             return None

@@ -69,7 +69,7 @@ class NetworkServers:
         if server.route is None:
             raise NoRoute(
                 f"the network server {settings.name!r} has no downlink route: configure one "
-                f"({settings.route_needs}), {_PASTE}"
+                f"({settings.missing_route_keys}), {_PASTE}"
             )
         dev_eui = device.id if is_eui(device.id) else None
         application_id = heard.get("application_id") or settings.application_id

@@ -56,10 +56,10 @@ class MqttMember:
             with self._store.write() as connection:
                 save_note(connection, self._part, str(number), True)
             self._number = number
-            self._server.become_member(number)
+            self._server.join_shared_subscription(number)
 
     def _empty(self, number: int) -> Iterator[None]:
-        with self._server.emptying(number) as client:
+        with self._server.draining_session(number) as client:
             quiet, received = 0, client.handled
             while quiet < _QUIET_CHECKS:
                 self._chore.pause()

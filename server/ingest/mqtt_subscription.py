@@ -51,7 +51,7 @@ class Subscription:
         settings, is_json = self._server.settings, strict_json.starts_like_object(message.payload)
         params: WebhookParams = {
             "reader": settings.kind,
-            "event": self._server.event_in(message.topic),
+            "event": self._server.event_type_in(message.topic),
             "server": settings.name,
         }
         self._receiver.keep_unreadable(params | {"is_protobuf": not is_json}, message.payload, reason)

@@ -15,7 +15,7 @@ import sqlalchemy as sa
 from pydantic_core import from_json, to_json
 
 from codec.base import Json
-from integrations.network.bodies import TITLES, messages_in, read_body, sender_of
+from integrations.network.bodies import TITLES, detect_server_kind, read_body, split_messages
 from integrations.network.events import Ignored, MalformedEvent, NetworkEvent, Sender
 from server.access.tokens import TokenRevoked
 from server.base import clock
@@ -79,12 +79,12 @@ class Receiver:
         except (StoreUnavailable, TokenRevoked):
             raise
         except Exception as error:
-            meant = sender_of(body) if isinstance(error, MalformedEvent) else None
+            meant = detect_server_kind(body) if isinstance(error, MalformedEvent) else None
             if meant is None or meant == params["reader"]:
                 self.keep_unreadable(params, body, reason_of(error))
                 raise
             reason = f"this is a message of {TITLES[meant]}: post it to /v1/webhooks/{meant}. Here: {error}"
-            for message in messages_in(meant, body):
+            for message in split_messages(meant, body):
                 # It is kept under the right kind of server, so that a replay can read it.
                 self.keep_unreadable(params | {"reader": meant, "server": None}, message, reason)
             raise MalformedEvent(reason) from None

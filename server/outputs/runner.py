@@ -92,7 +92,7 @@ class OutputRunner:
         self._save()
         if time.monotonic() >= self._tend_at:
             self._tend_at = time.monotonic() + _TEND_EVERY_S
-            self._destination.tend()
+            self._destination.run_periodic_work()
         while not self._pacing.wait_s:
             held, suspects = self._pacing.held_devices(), self._pacing.suspects()
             with self._store.read() as connection:

@@ -84,7 +84,7 @@ class SharedOutput(SingleOwner):
     def _help(self, is_wanted: bool) -> None:
         with self._helping:
             if is_wanted and not (self._helper or self._is_stopped):
-                destination = self._opened.made.for_helper()
+                destination = self._opened.made.for_other_process()
                 self._helper = OutputRunner(
                     self._store, self._opened.settings, destination, self._host, self._new_lanes()
                 )

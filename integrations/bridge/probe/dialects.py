@@ -82,7 +82,7 @@ class Scannable(Dialect):
     reply_has_address = True
 
     @abstractmethod
-    def roll_call(self, address: int) -> Json:
+    def scan_request(self, address: int) -> Json:
         """Return a read request that every device answers, even if only with an error."""
 
     def is_from_gateway(self, reply: Json) -> bool:
@@ -125,7 +125,7 @@ class Modbus(Scannable):
     def header_hint(self, frame: bytes, request: bytes) -> str | None:
         return header_mismatch_hint(self._codec, request, frame, self.context)
 
-    def roll_call(self, address: int) -> Json:
+    def scan_request(self, address: int) -> Json:
         # The device may use another framing. Address 1 makes an RTU frame's "protocol ID" invalid
         # for a TCP server, and to an RTU device a TCP frame starts with the reserved unit 255.
         read = {"unit": address, "function": "read_holding_registers", "address": 1, "count": 1}
@@ -149,7 +149,7 @@ class Wisco(Scannable):
     def only_reads(self, request: Json) -> bool:
         return bool(request["command"].startswith("read_"))
 
-    def roll_call(self, address: int) -> Json:
+    def scan_request(self, address: int) -> Json:
         return {"station": address, "command": "read_digital_inputs"}
 
     def describe(self, address: int, reply: Json) -> str:
@@ -179,7 +179,7 @@ class Dcon(Scannable):
     def expects_reply(self, request: Json) -> bool:
         return EXCHANGES[request["command"]].reply is not None
 
-    def roll_call(self, address: int) -> Json:
+    def scan_request(self, address: int) -> Json:
         return {"address": address, "command": "read_configuration"}
 
     def describe(self, address: int, reply: Json) -> str:

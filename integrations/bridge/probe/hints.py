@@ -12,11 +12,11 @@ from codec.modbus.tables import TABLES
 from codec.registers.addresses import looks_like_reference
 from codec.schema import count_bytes
 from integrations.bridge.errors import LineDown
-from integrations.bridge.probe.asking import Attempt, Question
 from integrations.bridge.probe.dialects import scannable
+from integrations.bridge.probe.exchange import Attempt, Question
 from integrations.bridge.tables import PortSettings
 
-ECHO = "the line hands each request back: give --echo, and set echo = true on the link"
+ECHO = "the line echoes each request: give --echo, and set echo = true on the link"
 
 
 def with_options(advice: str) -> str:
@@ -50,7 +50,7 @@ def port_hints(settings: PortSettings, error: LineDown) -> list[str]:
     if number in (errno.EAGAIN, errno.EBUSY):
         return ["stop the program that has the port, which may be `fieldcodec serve`"]
     if settings.peer.url.startswith("/") and Path(settings.peer.url).exists():
-        return ["it is no serial port, or does not take this baud rate, parity or number of data bits"]
+        return ["it is not a serial port, or does not support this baud rate, parity or number of data bits"]
     ports = ", ".join(sorted(port.device for port in comports()))
     return [f"this computer's serial ports are {ports}" if ports else "no serial port is found here"]
 

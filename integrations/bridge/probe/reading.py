@@ -18,7 +18,7 @@ _SILENT_AFTER = 3
 
 
 @dataclass(frozen=True, slots=True)
-class Live:
+class PointReading:
     """One point's value as read from the device, or in `remark` why it is missing or suspicious."""
 
     value: Any = None
@@ -41,18 +41,21 @@ class _ReadOnlySession:
 
 def read_points(
     line: Line, register_map: RegisterMap, framing: str, unit: int, checks: Json
-) -> dict[str, Live]:
+) -> dict[str, PointReading]:
     """Return the result for each readable point, by name. Gives up on a device that stays silent."""
     client = ModbusClient(framing, register_map, checks)
     blocks, session = (
         BlockReader(client, register_map, unit),
         cast(Session, _ReadOnlySession(line, client, unit)),
     )
-    found: dict[str, Live] = {}
+    found: dict[str, PointReading] = {}
 
     def failed(read: Read, error: DeviceError) -> None:
         found.update(
-            {point.name: Live(remark=with_options(str(error))) for point in register_map.points_in(read)}
+            {
+                point.name: PointReading(remark=with_options(str(error)))
+                for point in register_map.points_in(read)
+            }
         )
 
     timeouts = 0
@@ -71,5 +74,5 @@ def read_points(
             for name, quantity in data["values"].items():
                 point, value = register_map.by_name[name], quantity["value"]
                 items = data[tables.ITEM_KEYS[point.table]][point.address - data["address"] :][: point.count]
-                found[name] = Live(value, suspicion(point, items, value), True)
+                found[name] = PointReading(value, suspicion(point, items, value), True)
     return found

@@ -8,8 +8,8 @@ import codec
 from codec.base import Json
 from integrations.bridge.errors import LineDown
 from integrations.bridge.probe import hints
-from integrations.bridge.probe.asking import Probe, Question
 from integrations.bridge.probe.dialects import Scannable
+from integrations.bridge.probe.exchange import Probe, Question
 
 #: A late reply is expected for this many times the timeout.
 _LATE_TIMEOUTS = 2
@@ -26,9 +26,9 @@ class Found:
     reply: Json
 
 
-def roll_call(dialect: Scannable, address: int) -> Question:
+def scan_request(dialect: Scannable, address: int) -> Question:
     """Return the request that tests one address. Raises ValueError unless it is a read."""
-    frame = codec.encode(dialect.name, dialect.roll_call(address), "downlink", dialect.context)
+    frame = codec.encode(dialect.name, dialect.scan_request(address), "downlink", dialect.context)
     question = Question.of(dialect, frame)
     if not question.only_reads:
         raise ValueError(f"a scan only reads, and {frame.hex(' ')} may write")
@@ -79,7 +79,7 @@ class Scan:
         return [note for note, applies in notes.items() if applies]
 
     def _try_address(self, dialect: Scannable, address: int) -> Found | None:
-        question = roll_call(dialect, address)
+        question = scan_request(dialect, address)
         attempt = self._probe.ask(question)
         if attempt.reply and not dialect.reply_has_address:
             # Ask again after a pause, because this may be a late reply from an earlier address.

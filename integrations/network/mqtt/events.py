@@ -52,7 +52,7 @@ class MqttEvents:
         if settings.kind == "ttn" and username:
             self.ttn_user[username.partition("@")[0]] = username
 
-    def event_in(self, topic: str) -> str | None:
+    def event_type_in(self, topic: str) -> str | None:
         """Return the event type that the topic names, since ChirpStack's bodies do not state it.
 
         Before ChirpStack 3.11, the topic of an uplink ended in `rx`.
@@ -95,7 +95,11 @@ class MqttEvents:
             return Ignored("it is a command to the network server")
         protobuf = settings.kind == "chirpstack" and not strict_json.starts_like_object(message.payload)
         event = read_body(
-            settings.kind, message.payload, self.event_in(message.topic), protobuf, settings.payload_encoding
+            settings.kind,
+            message.payload,
+            self.event_type_in(message.topic),
+            protobuf,
+            settings.payload_encoding,
         )
         if isinstance(event, Ignored):
             return event

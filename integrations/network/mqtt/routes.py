@@ -27,14 +27,16 @@ class _MqttRoute(ABC):
     ) -> None:
         self._settings, self._client, self._events, self._timeout_s = settings, client, events, timeout_s
 
-    def obstacle(self, to: Sender) -> str | None:
-        if obstacle := self._address_obstacle(to):
-            return obstacle
+    def blocking_reason(self, to: Sender) -> str | None:
+        if blocking_reason := self._address_blocking_reason(to):
+            return blocking_reason
         return None if self._client.connected else f"the broker at {self._client.broker} is not connected"
 
     def enqueue(self, packet: Packet) -> str:
-        if obstacle := self._address_obstacle(packet.to):  # This also keeps arbitrary text out of the topic.
-            raise Refused(obstacle)
+        if blocking_reason := self._address_blocking_reason(
+            packet.to
+        ):  # This also keeps arbitrary text out of the topic.
+            raise Refused(blocking_reason)
         try:
             self._client.publish_and_wait(*self._command(packet), self._qos, timeout_s=self._timeout_s)
         except MqttError as error:
@@ -62,7 +64,7 @@ class _MqttRoute(ABC):
         return to.application_id or self._settings.application_id or ""
 
     @abstractmethod
-    def _address_obstacle(self, to: Sender) -> str | None: ...
+    def _address_blocking_reason(self, to: Sender) -> str | None: ...
 
     @abstractmethod
     def _command(self, packet: Packet) -> tuple[str, bytes]:
@@ -73,10 +75,10 @@ class ChirpStackMqtt(_MqttRoute):
     description = "ChirpStack's MQTT broker"
     _qos = 1
 
-    def _address_obstacle(self, to: Sender) -> str | None:
+    def _address_blocking_reason(self, to: Sender) -> str | None:
         if not re.fullmatch("[0-9A-Za-z_-]{1,64}", self._application(to)):
             return "ChirpStack has not reported the device's application ID"
-        return commands.chirpstack_obstacle(to)
+        return commands.chirpstack_blocking_reason(to)
 
     def _command(self, packet: Packet) -> tuple[str, bytes]:
         topic = self._topic(packet.to)
@@ -93,9 +95,9 @@ class TtnMqtt(_MqttRoute):
     description = "The Things Stack's MQTT server"
     _qos = 0
 
-    def _address_obstacle(self, to: Sender) -> str | None:
-        if obstacle := commands.ttn_obstacle(to):
-            return obstacle
+    def _address_blocking_reason(self, to: Sender) -> str | None:
+        if blocking_reason := commands.ttn_blocking_reason(to):
+            return blocking_reason
         if to.application_id in self._events.ttn_user:
             return None
         if self._client.broker.username:  # In that application, the same device ID would be another device.
@@ -113,7 +115,7 @@ class GatewayMqtt(_MqttRoute):
     description = "the gateway's MQTT broker"
     _qos = 1
 
-    def _address_obstacle(self, to: Sender) -> str | None:
+    def _address_blocking_reason(self, to: Sender) -> str | None:
         if "application_id" in placeholders_in(
             self._settings.topics.downlink or ""
         ) and not self._application(to):

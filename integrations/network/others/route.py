@@ -30,7 +30,7 @@ class OtherServerHttp(HttpRoute):
         )
         self._token = ""
 
-    def _address_obstacle(self, to: Sender) -> str | None:
+    def _address_blocking_reason(self, to: Sender) -> str | None:
         if not re.fullmatch("[0-9A-Za-z-]+", getattr(to, self._api.address) or ""):
             return (
                 f"{self.description} has not reported its own ID of the device; it comes with the next uplink"

@@ -54,7 +54,7 @@ class Mqtt(Destination):
         self._grace = GracePeriod(0)
         self._state_error: str | None = None
 
-    def for_helper(self) -> "Mqtt":
+    def for_other_process(self) -> "Mqtt":
         return Mqtt(self._settings.model_copy(update={"client_id": _new_client_id(), "status_topic": ""}))
 
     def start(self, host: Host) -> None:

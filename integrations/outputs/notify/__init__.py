@@ -81,7 +81,7 @@ class Notify(Destination):
                 return
             yield item, DONE
 
-    def tend(self) -> None:
+    def run_periodic_work(self) -> None:
         remind_s = self._settings.remind_s
         if not remind_s or time.monotonic() < self._next_reminder_check:
             return

@@ -102,7 +102,7 @@ class Webhook(Destination):
             connections=settings.concurrency,
         )
 
-    def for_helper(self) -> "Webhook":
+    def for_other_process(self) -> "Webhook":
         return Webhook(self._settings)
 
     def start(self, host: Host) -> None:

@@ -29,7 +29,7 @@ class Example:
     """A test case from a catalogue: an input for a script, and the expected output."""
 
     #: The example's file and description, for use in messages.
-    place: str
+    label: str
     role: str
     script: Script
     input: Json

@@ -6,8 +6,8 @@ import codec
 from codec.base import Json
 from codec.hexadecimal import parse_hex
 from codec.modbus.tables import READ_FUNCTIONS
-from integrations.bridge.probe.asking import Question
 from integrations.bridge.probe.dialects import DIALECTS, Dialect
+from integrations.bridge.probe.exchange import Question
 from integrations.bridge.settings import PortSettings
 from server.base.errors import Invalid
 from server.cli.command_words import read_commands

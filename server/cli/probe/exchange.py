@@ -12,7 +12,7 @@ from codec.registers import four_orders
 from codec.schema import count_bytes
 from integrations.bridge.errors import LineDown
 from integrations.bridge.probe import hints
-from integrations.bridge.probe.asking import Attempt, Probe, Question
+from integrations.bridge.probe.exchange import Attempt, Probe, Question
 from integrations.bridge.settings import PortSettings
 from server.cli.probe.options import Trouble, opened
 from server.cli.table import echo_fields, echo_table, echo_warnings, spelled

@@ -9,7 +9,7 @@ import click
 
 from codec.registers.addresses import hex_number
 from integrations.bridge.errors import LineDown
-from integrations.bridge.probe.asking import Probe
+from integrations.bridge.probe.exchange import Probe
 from integrations.bridge.probe.hints import port_hints
 from integrations.bridge.settings import PortSettings
 from server.base.errors import checked

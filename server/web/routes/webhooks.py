@@ -6,7 +6,7 @@ from flask import Blueprint, request
 
 from codec.base import Json
 from codec.validation import capped, shortened
-from integrations.network.bodies import KINDS, TITLES, messages_in, sender_of
+from integrations.network.bodies import KINDS, TITLES, detect_server_kind, split_messages
 from integrations.network.events import MalformedEvent, ServerKind
 from server.access.tokens import TokenRevoked
 from server.base.errors import Conflict, Invalid
@@ -25,7 +25,7 @@ def receive(reader: ServerKind, event: str | None = None) -> tuple[Json, int]:
     """Store what a network server posts. The reply is sent once it is on disk."""
     caller, receiver = require("ingest"), service().receiver
     params, body = _params(reader, event, caller.name), raw_body()
-    messages = messages_in(reader, body)
+    messages = split_messages(reader, body)
     try:
         if len(messages) != 1:
             return _receive_several(params, messages, caller.unconfirmed)
@@ -34,7 +34,7 @@ def receive(reader: ServerKind, event: str | None = None) -> tuple[Json, int]:
         raise token_refused() from None
     reply, status = reply_for(receiver.wait_for_result(receipt))
     # Some gateways' bodies can be read on each other's routes, but their downlinks would then fail.
-    if b'"devEUI"' in body and (meant := sender_of(body)) and meant not in (reader, "chirpstack"):
+    if b'"devEUI"' in body and (meant := detect_server_kind(body)) and meant not in (reader, "chirpstack"):
         reply["hint"] = f"this is a message of {TITLES[meant]}, whose own route is /v1/webhooks/{meant}"
     return reply, status
 

@@ -150,7 +150,7 @@ def test_a_drivers_bug_fails_only_one_command(bench, tmp_path, driver):
 
 
 def test_only_changes_beyond_the_dead_band_are_stored(bench, tmp_path, monkeypatch):
-    monkeypatch.setattr("integrations.bridge.station.PRESENCE_PERIOD_S", 0.1)
+    monkeypatch.setattr("integrations.bridge.device_session.PRESENCE_PERIOD_S", 0.1)
 
     def poll_again():
         polls = counts(host)["replies"]
@@ -188,8 +188,8 @@ def test_a_dead_band_never_hides_a_switch():
 
 
 @pytest.mark.parametrize("echo", [False, True])
-@pytest.mark.parametrize("obstacle", ["timeout", "command", "congestion"])
-def test_a_keep_alive_is_sent_whatever_else_goes_on(tmp_path, driver, obstacle, echo):
+@pytest.mark.parametrize("blocking_reason", ["timeout", "command", "congestion"])
+def test_a_keep_alive_is_sent_whatever_else_goes_on(tmp_path, driver, blocking_reason, echo):
     driver("keep_alive", KeepAlive(FEED, 0.2))
     driver("execute", lambda self, session, *_: session.wait(600))
     with (
@@ -198,9 +198,9 @@ def test_a_keep_alive_is_sent_whatever_else_goes_on(tmp_path, driver, obstacle, 
     ):
         until(lambda: host.values("meter-1") == VALUES)
         assert bench.received[0].frame == FEED
-        bench.faults.silent = obstacle == "timeout"
-        host.congested = obstacle == "congestion"
-        if obstacle == "command":
+        bench.faults.silent = blocking_reason == "timeout"
+        host.congested = blocking_reason == "congestion"
+        if blocking_reason == "command":
             host.submit("meter-1", write(setpoint=1))
         until(lambda: [record.frame for record in bench.received[-5:]] == [FEED] * 5)
         assert counts(host)["noise_bytes"] == 0

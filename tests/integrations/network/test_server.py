@@ -131,10 +131,10 @@ def test_a_wrong_api_url_is_reported(server, web):
 
 def test_retry_after_blocks_further_attempts(server, web):
     route, web.answer = server(api_url=web.url).route, (429, {"Retry-After": "600"}, b"")
-    assert route.obstacle(PACKET.to) is None
+    assert route.blocking_reason(PACKET.to) is None
     with pytest.raises(Outage):
         route.enqueue(PACKET)
-    assert "pause" in route.obstacle(PACKET.to)
+    assert "pause" in route.blocking_reason(PACKET.to)
 
 
 @pytest.mark.parametrize(
@@ -148,7 +148,7 @@ def test_retry_after_blocks_further_attempts(server, web):
 )
 def test_nothing_is_sent_for_an_unusable_address(server, web, to):
     route = server(to.server, api_url=web.url).route
-    with pytest.raises(Refused, match=route.obstacle(to)):
+    with pytest.raises(Refused, match=route.blocking_reason(to)):
         route.enqueue(replace(PACKET, to=to))
     assert not web.requests
 
@@ -213,9 +213,9 @@ def test_chirpstack_commands_follow_the_servers_version_and_encoding(server, bro
     assert json.loads(enqueue()) == command
     assert Parse(enqueue(after="up.json"), integration.DownlinkCommand()) == expiring
     assert integration.DownlinkCommand.FromString(enqueue(after="up.pb")) == expiring
-    assert "application ID" in site.route.obstacle(replace(PACKET.to, application_id="a/#"))
+    assert "application ID" in site.route.blocking_reason(replace(PACKET.to, application_id="a/#"))
     broker.stop()
-    until(lambda: "not connected" in (site.route.obstacle(PACKET.to) or ""))
+    until(lambda: "not connected" in (site.route.blocking_reason(PACKET.to) or ""))
     with pytest.raises(Outage, match="not connected"):
         site.route.enqueue(PACKET)
 
@@ -240,7 +240,7 @@ def test_malformed_and_ignored_messages_are_counted_and_acknowledged(server, bro
 @pytest.mark.parametrize("username", ["plant-sensors@ttn", None])
 def test_ttn_mqtt(server, broker, peer, username):
     site = server("ttn", mqtt_url=broker.url, mqtt_username=username)
-    assert bool(site.route.obstacle(TTN_PACKET.to)) == (username is None)
+    assert bool(site.route.blocking_reason(TTN_PACKET.to)) == (username is None)
     peer.publish(f"{TTN_DEVICE}/up", json.dumps(sample("ttn/uplink_message")))
     peer.publish(f"{TTN_DEVICE}/down/nack", json.dumps(sample("ttn/downlink_nack")))
     assert site.events.get(timeout=20).payload == PACKET.payload

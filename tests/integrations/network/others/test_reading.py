@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from integrations.network.bodies import messages_in, read_body, sender_of
+from integrations.network.bodies import detect_server_kind, read_body, split_messages
 from integrations.network.events import Heard, Ignored, MalformedEvent, Uplink
 from integrations.scripts.values import leaves
 from tests.support.bodies import OTHERS, other, sample
@@ -21,8 +21,8 @@ def read(kind, message, **options):
 @pytest.mark.parametrize("name", OTHERS)
 def test_each_sample(name):
     kind, body = name.partition("-")[0], json.dumps(sample(f"other/{name}")).encode()
-    (uplink,) = [read_body(kind, message, None) for message in messages_in(kind, body)]
-    assert (uplink.sender.server, sender_of(body), uplink.sender.dev_eui[:-1]) == (
+    (uplink,) = [read_body(kind, message, None) for message in split_messages(kind, body)]
+    assert (uplink.sender.server, detect_server_kind(body), uplink.sender.dev_eui[:-1]) == (
         kind,
         kind,
         "70b3d5e75e00b00",

@@ -201,7 +201,7 @@ def test_bytes_that_are_no_reply_are_diagnosed(serve, answer, causes):
 def test_a_port_that_is_missing_busy_or_refusing_is_named(serve, tmp_path):
     assert "No such file or directory\nHint: " in failure(probe("read", tmp_path / "ttyUSB0", READ))
     (tmp_path / "file").touch()
-    assert "it is no serial port" in failure(probe("read", tmp_path / "file", READ))
+    assert "it is not a serial port" in failure(probe("read", tmp_path / "file", READ))
     bench = serve([], pty=True)
     with serial.Serial(bench.url, exclusive=True):
         assert "stop the program that has the port" in failure(probe("read", bench.url, READ))

@@ -8,7 +8,7 @@ import pytest
 
 from codec.registers import resolve_map
 from integrations.bridge.probe.dialects import scannable
-from integrations.bridge.probe.scanning import roll_call
+from integrations.bridge.probe.scanning import scan_request
 from integrations.simulators.wired.dl2200 import WiscoLogger
 from integrations.simulators.wired.modbus import ModbusDevice
 from integrations.simulators.wired.wdt03 import Wdt03
@@ -37,7 +37,7 @@ def test_units_are_found_in_each_framing_and_an_exception_counts(serve):
     ]
     assert "modbus-rtu: 2/3\n" in result.stderr
     assert [line for line in result.stderr.splitlines() if "Warning" in line] == [
-        "Warning: the line hands each request back: give --echo, and set echo = true on the link"
+        "Warning: the line echoes each request: give --echo, and set echo = true on the link"
     ]
 
 
@@ -118,7 +118,7 @@ def test_bad_addresses_are_refused(serve, addresses, cause):
 
 @pytest.mark.parametrize("dialect", scannable(), ids=lambda dialect: dialect.title)
 def test_a_whole_scan_holds_no_frame_for_a_device_of_another_protocol(dialect):
-    frames = [roll_call(dialect, address).frame for address in dialect.addresses]
+    frames = [scan_request(dialect, address).frame for address in dialect.addresses]
     devices = {f"modbus-{framing}": ModbusDevice(MAP, 1, framing) for framing in ("rtu", "ascii", "tcp")}
     for name, device in (devices | {"dcon": Wdt03(), "wisco": WiscoLogger()}).items():
         framer = device.framer()

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from integrations.bridge import station
+from integrations.bridge import device_session
 from integrations.simulators.wired.bench import Bench
 from integrations.simulators.wired.wdpro import Receiver
 from integrations.simulators.wired.wdpro_plant import transmitters
@@ -117,7 +117,7 @@ def test_our_own_clock_a_year_ahead_for_a_moment_freezes_nothing(tmp_path, monke
             return api.device("meter-1")["state"]["values"].get("flow", {"value": None, "time": "1"})
 
         with monkeypatch.context() as patch:
-            patch.setattr(station, "datetime", Ahead)
+            patch.setattr(device_session, "datetime", Ahead)
             until(lambda: flow()["time"] > str(datetime.now(UTC).year + 1))
         meter.set({"flow": 7})
         until(lambda: flow()["value"] == 7)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, cast
 
 import sqlalchemy as sa
 
@@ -15,6 +15,7 @@ from server.model.downlink import Downlink
 from server.model.event import Event
 from server.model.findings import Finding, Value
 from server.model.position import Position
+from server.model.quantity import AlarmChange, Quantities, States
 
 #: The name of the state that lists the lit lamps, as in `red=on buzzer=on`, or says `dark`.
 LAMPS = "lamps"
@@ -167,15 +168,15 @@ class Family(ABC):
     def event_type(self, data: Json) -> str:
         return "data"
 
-    def quantities(self, event: Event) -> dict[str, Json]:
+    def quantities(self, event: Event) -> Quantities:
         """By name: `value` and `unit`, and where they apply, `measurand` and `percent` of the range."""
-        return codec.get(event.codec or "").quantities(event.data or {})
+        return cast(Quantities, codec.get(event.codec or "").quantities(event.data or {}))
 
-    def states(self, quantities: dict[str, Json]) -> Json:
+    def states(self, quantities: Quantities) -> States:
         """Those of a message's values that may have few states. None is a state that is not known."""
         return {}
 
-    def alarm_changes(self, data: Json) -> list[Json]:
+    def alarm_changes(self, data: Json) -> list[AlarmChange]:
         """The `channel`, `alarm` and `active` of each alarm that the message starts or ends."""
         return []
 

@@ -5,16 +5,16 @@ from collections.abc import Iterable, Iterator
 from statistics import median
 
 import codec
-from codec.base import Json
 from server.families import family_for_codec
 from server.model.event import Event
+from server.model.quantity import Quantities
 from server.model.spread import Spread
 
 #: The unit of a channel that has no range.
 UNSCALED = "% of range"
 
 
-def quantities_of(event: Event) -> dict[str, Json]:
+def quantities_of(event: Event) -> Quantities:
     if event.data is None or event.codec is None or event.origin.get("simulated"):
         return {}
     try:

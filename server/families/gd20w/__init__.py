@@ -19,6 +19,7 @@ from server.model.device import Device
 from server.model.event import Event
 from server.model.facts import Fact, Facts
 from server.model.findings import Finding, Value
+from server.model.quantity import AlarmChange, Quantities
 
 
 def _value_of(reading: Fact) -> Value:
@@ -109,11 +110,11 @@ class Gd20w(Family):
     def event_type(self, data: Json) -> str:
         return str(data["type"])
 
-    def quantities(self, event: Event) -> dict[str, Json]:
+    def quantities(self, event: Event) -> Quantities:
         readings = (event.data or {}).get("readings", ())
         return super().quantities(event) | {f"channel_{reading['channel']}": reading for reading in readings}
 
-    def alarm_changes(self, data: Json) -> list[Json]:
+    def alarm_changes(self, data: Json) -> list[AlarmChange]:
         return [
             {"channel": one["channel"], "alarm": one["alarm"], "active": one["event"] == "triggered"}
             for one in data["alarms"]

@@ -1,5 +1,7 @@
 """Any device with named values: the latest of each, and the alarms that its link's driver reports."""
 
+from typing import Any
+
 import sqlalchemy as sa
 
 from codec.base import Json
@@ -9,6 +11,7 @@ from server.model.device import Device
 from server.model.event import Event
 from server.model.facts import Facts
 from server.model.findings import Finding, Value
+from server.model.quantity import AlarmChange, Quantities, States
 
 _LONGEST_STATE = 64
 
@@ -24,10 +27,10 @@ class Plain(Family):
     def advice(self, device: Device) -> list[str]:
         return list(device.link.get("warnings", ())) if device.link else []
 
-    def alarm_changes(self, data: Json) -> list[Json]:
+    def alarm_changes(self, data: Json) -> list[AlarmChange]:
         return [{"channel": None, "alarm": data["alarm"], "active": data["active"]}]
 
-    def states(self, quantities: dict[str, Json]) -> Json:
+    def states(self, quantities: Quantities) -> States:
         return {
             name: value if len(str(value)) <= _LONGEST_STATE else None
             for name, one in quantities.items()
@@ -97,6 +100,6 @@ def _was_number(quantity: Json | None) -> bool:
     return quantity is not None and type(quantity["value"]) in (int, float)
 
 
-def _whole(value: object) -> object:
+def _whole(value: Any) -> Any:
     """A relay may be read as 1.0. Any other fraction is a measurement, and stays a float."""
     return int(value) if isinstance(value, float) and value in (0, 1) else value

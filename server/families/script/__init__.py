@@ -2,7 +2,6 @@
 
 import sqlalchemy as sa
 
-from codec.base import Json
 from codec.registry import is_registered
 from integrations.scripts.values import MAX_VALUES
 from server.families.plain import Plain
@@ -12,6 +11,7 @@ from server.model.event import Event
 from server.model.facts import Facts
 from server.model.findings import Finding
 from server.model.position import Position
+from server.model.quantity import Quantities
 
 #: Many scripts refuse the odd kind of frame that they do not know, which should wake nobody.
 _FAILURES_IN_A_ROW = 3
@@ -28,7 +28,7 @@ class Scripted(Plain):
     def claims(self, device: Device) -> bool:
         return self.reads(device.codec)
 
-    def quantities(self, event: Event) -> dict[str, Json]:
+    def quantities(self, event: Event) -> Quantities:
         return dict((event.details or {}).get("values", {}))
 
     def learn(self, device: Device, event: Event) -> None:

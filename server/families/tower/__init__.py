@@ -8,6 +8,7 @@ from server.families.family import LAMPS, Counter
 from server.families.plain import Plain
 from server.model.device import Device
 from server.model.findings import Finding
+from server.model.quantity import Quantities, States
 
 
 class Tower(Plain):
@@ -19,7 +20,7 @@ class Tower(Plain):
     def claims(self, device: Device) -> bool:
         return all(f"value/{unit}" in device.state for unit in UNITS)
 
-    def states(self, quantities: dict[str, Json]) -> Json:
+    def states(self, quantities: Quantities) -> States:
         states = super().states(quantities)
         if states.keys() >= set(UNITS):
             lit = " ".join(

@@ -111,7 +111,7 @@ def _samples(device: Device, events: list[Event], hours: set[int], day: int) -> 
             continue
         offset, states = (moment - day) // clock.MILLISECOND, family.states(quantities_of(event))
         if family.counter and (count := states.pop(family.counter.name, None)) is not None:
-            counts[(moment - day) // COUNT_SPAN].append(count)
+            counts[(moment - day) // COUNT_SPAN].append(int(count))
         for name, state in states.items():
             own = found[name]
             # A link says when it has lost a device. Of a radio device, only its frames say that it is there.

@@ -12,6 +12,7 @@ from server.base import clock
 from server.base.errors import Invalid
 from server.families import family_of
 from server.model.device import Device
+from server.model.quantity import Quantities
 from server.store.tables import state_days
 
 UNKNOWN = "unknown"
@@ -20,7 +21,9 @@ MAX_SPANS = 100_000
 
 def timeline_names(device: Device) -> list[str]:
     family = family_of(device)
-    latest = {name: {"value": one.value, "unit": one.unit} for name, one in family.values(device).items()}
+    latest: Quantities = {
+        name: {"value": one.value, "unit": one.unit} for name, one in family.values(device).items()
+    }
     return [name for name in family.states(latest) if not (family.counter and name == family.counter.name)]
 
 

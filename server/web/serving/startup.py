@@ -12,7 +12,7 @@ from server.base.errors import Invalid, StoreUnavailable
 from server.base.metrics import SHARED_COUNTS
 from server.config import Config
 from server.service import Service
-from server.web.serving.acceptor import MAX_CONNECTIONS
+from server.web.inputs import MAX_CONNECTIONS
 from server.web.serving.listener import claim_address, inherited_listener, open_listener
 from server.web.serving.supervisor import Supervisor
 from server.web.serving.tls import check_tls

@@ -5,6 +5,7 @@ import sqlalchemy as sa
 from server.base import clock
 from server.base.errors import NotFound
 from server.model.downlink import OPEN, Downlink, DownlinkState
+from server.model.position import Position
 from server.store.statements import insert_numbered, page_of
 from server.store.tables import MAX_ROW_ID, downlinks
 
@@ -69,6 +70,16 @@ def latest_downlink(
     query = sa.select(downlinks).where(downlinks.c.device == device_id, *conditions)
     row = connection.execute(query.order_by(downlinks.c.id.desc()).limit(1)).first()
     return Downlink(*row) if row else None
+
+
+def latest_with_transaction_id(
+    connection: sa.Connection, device_id: str, transaction_id: int, before: Position
+) -> Downlink | None:
+    """Return the newest downlink with this transaction ID that was created before the position."""
+    created_before = sa.tuple_(downlinks.c.after_time, downlinks.c.after_ordinal) < before.key
+    return latest_downlink(
+        connection, device_id, downlinks.c.transaction_id == transaction_id, created_before
+    )
 
 
 def open_downlinks(connection: sa.Connection, device_id: str) -> list[Downlink]:

@@ -92,3 +92,16 @@ def codec_of(connection: sa.Connection, device_id: str) -> str | None:
 
 def ids_with_codec(connection: sa.Connection, codec_name: str) -> list[str]:
     return list(connection.scalars(sa.select(devices.c.id).filter_by(codec=codec_name)))
+
+
+def ids_on_link(connection: sa.Connection, link_name: str) -> list[str]:
+    """Return the IDs of the link's devices, in order."""
+    query = sa.select(devices.c.id).where(devices.c.link["name"].as_string() == link_name)
+    return list(connection.scalars(query.order_by(devices.c.id)))
+
+
+def links_with_answering_devices(connection: sa.Connection) -> set[str]:
+    """Return the names of the links that have at least one device that is not marked as stale."""
+    name = devices.c.link["name"].as_string()
+    query = sa.select(name).where(devices.c.link.is_not(None), devices.c.stale.is_(None)).distinct()
+    return set(connection.scalars(query))

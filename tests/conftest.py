@@ -22,12 +22,12 @@ from tests.support.web_server import web_server
 
 
 def pytest_configure():
-    """A shell makes a background job ignore Ctrl-C, and the commands that tests start would inherit that."""
+    """Restore Ctrl-C, which a shell turns off for a background job and for the commands that it starts."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_collection_modifyitems(items):
-    """Tests that allow themselves longer start early, spread out, so that none is left to run alone."""
+    """Start the long tests early and spread them out, so that none is left to run alone at the end."""
     long = [item for item in items if item.get_closest_marker("timeout")]
     items[:] = [item for item in items if item not in long]
     for number, item in enumerate(long):
@@ -35,7 +35,7 @@ def pytest_collection_modifyitems(items):
 
 
 def pytest_collection_finish():
-    """A search for cycles among all that is loaded by now would stall a service for up to a second."""
+    """Tune the garbage collector. A full collection would stall a service for up to a second."""
     collect_seldom()
 
 
@@ -54,7 +54,7 @@ def postgresql_url(postgresql):
 
 @pytest.fixture(scope="session")
 def new_sqlite_store(tmp_path_factory):
-    """Copying one is much quicker than migrating."""
+    """Return an empty store's file. Copying it is much quicker than migrating."""
     path = tmp_path_factory.mktemp("new") / "fieldcodec.db"
     Store(f"sqlite:///{path}").close()
     return path
@@ -118,7 +118,7 @@ def broker(tmp_path):
 
 @pytest.fixture
 def review(service, monkeypatch):
-    """Runs the timer once, after moving the service's clock on by so many seconds for good."""
+    """Return a function that moves the service's clock forward by some seconds, and runs the review once."""
 
     def review(after_s=0):
         now = clock.now
@@ -130,7 +130,7 @@ def review(service, monkeypatch):
 
 @pytest.fixture
 def told(service):
-    """Gives the notices that wait for an output which takes all conditions."""
+    """Return a function that lists the notices queued for an output which receives all conditions."""
     return waiting_notices(service)
 
 

@@ -1,1 +1,1 @@
-"""Who may do what, and who did."""
+"""Who may do what: tokens, and the sign-ins of the console."""

@@ -1,1 +1,1 @@
-"""What every part of the service builds on: time, refusals and reading small files."""
+"""What all of the service builds on: the clock, errors, logging, metrics, threads and periodic tasks."""

@@ -1,4 +1,4 @@
-"""Time as the store keeps it: microseconds since 1970, which sort alike in every database."""
+"""Time as the store keeps it: microseconds since 1970 in UTC, which sort the same way in every database."""
 
 import time
 from datetime import UTC, datetime, timedelta
@@ -10,7 +10,7 @@ SECOND = 1000 * MILLISECOND
 MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
-#: A frame dated further ahead of our clock takes its time of arrival.
+#: A time that is further ahead of our clock than this is not believed.
 MAX_CLOCK_LEAD = 5 * MINUTE
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -30,7 +30,7 @@ def to_datetime(micros: int) -> datetime:
 
 
 def parse(text: str) -> int:
-    """Read an RFC 3339 time or a date; one without a zone is in UTC."""
+    """Read an RFC 3339 time or a date. A time without a zone is in UTC."""
     try:
         moment = datetime.fromisoformat(text)
         if not 1970 <= moment.year < 9000:
@@ -45,9 +45,9 @@ def rfc3339(micros: int) -> str: ...
 @overload
 def rfc3339(micros: None) -> None: ...
 def rfc3339(micros: int | None) -> str | None:
-    return None if micros is None else _spelled(micros)
+    return None if micros is None else _format(micros)
 
 
-@lru_cache(64)  # A device's state shows one time for each of its values.
-def _spelled(micros: int) -> str:
+@lru_cache(64)  # A device's state repeats the same time for each of its values.
+def _format(micros: int) -> str:
     return to_datetime(micros).isoformat().replace("+00:00", "Z")

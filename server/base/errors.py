@@ -1,4 +1,4 @@
-"""Faults that a user can mend. The routes and the command line each report them in their own way."""
+"""The errors that a user can correct. The routes and the command line each report them in their own way."""
 
 from http import HTTPStatus
 from typing import Any, TypeVar
@@ -11,7 +11,7 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 class Refusal(Exception):
-    """`errors` holds one sentence for each fault."""
+    """The base of these errors. `errors` holds one sentence for each problem."""
 
     def __init__(self, *errors: str) -> None:
         super().__init__("; ".join(errors))
@@ -27,11 +27,11 @@ class NotFound(Refusal):
 
 
 class Conflict(Refusal):
-    """The request does not fit the present state."""
+    """The request conflicts with the current state."""
 
 
 class Overloaded(Refusal):
-    """Too much is asked at once. The same request may succeed later."""
+    """There are too many requests at once. The same request may succeed later."""
 
 
 class StoreUnavailable(Refusal):
@@ -39,6 +39,7 @@ class StoreUnavailable(Refusal):
 
 
 def checked(model: type[Model], data: Any) -> Model:
+    """Validate `data` with the model, or raise Invalid with a sentence for each problem."""
     try:
         return model.model_validate(data)
     except ValidationError as error:
@@ -46,6 +47,6 @@ def checked(model: type[Model], data: Any) -> Model:
 
 
 def problem_document(status: int, errors: list[str]) -> dict[str, object]:
-    """As RFC 9457 has it."""
+    """Return the body of an error reply, in the format of RFC 9457."""
     title = HTTPStatus(status).phrase
     return {"type": "about:blank", "title": title, "status": status, "detail": errors[0], "errors": errors}

@@ -8,6 +8,7 @@ MAX_FILE_BYTES = 1024 * 1024
 
 
 def read_file(path: Path) -> bytes:
+    """Return the file's bytes, or raise Invalid if it cannot be read or is larger than 1 MiB."""
     try:
         with path.open("rb") as file:
             content = file.read(MAX_FILE_BYTES + 1)

@@ -1,9 +1,12 @@
-"""Python's search for garbage, for a process that takes many frames."""
+"""Tuning Python's garbage collector for a process that receives many frames."""
 
 import gc
 
 
 def collect_seldom() -> None:
-    """Once all is loaded. A frame makes many objects and hardly a cycle, so the default searches in vain."""
+    """Make the collector run less often. Call this once all modules are loaded.
+
+    A frame creates many objects but hardly any reference cycles, so the default collections find nothing.
+    """
     gc.freeze()
     gc.set_threshold(20_000)

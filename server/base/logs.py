@@ -26,12 +26,13 @@ class _JsonLines(logging.Formatter):
 
 
 def start_logging(style: LogFormat, level: LogLevel) -> None:
+    """Send the log to standard error. `auto` gives text on a terminal, and JSON lines elsewhere."""
     handler = logging.StreamHandler()
     if style == "text" or (style == "auto" and sys.stderr.isatty()):
         handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(name)s: %(message)s"))
     else:
         handler.setFormatter(_JsonLines())
-    # Libraries stay at warnings: below that, some quote URLs and statements.
+    # Libraries log only warnings and errors, since their other messages can quote URLs and SQL.
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     for package in ("codec", "integrations", "server"):
         logging.getLogger(package).setLevel(level.upper())

@@ -1,11 +1,11 @@
-"""What the service has counted since it started."""
+"""The Prometheus counters of the running service."""
 
 import os
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, disable_created_metrics
 from prometheus_client.multiprocess import MultiProcessCollector
 
-#: The variable that names the folder in which several workers count.
+#: The environment variable that names the folder in which several workers keep their counters.
 SHARED_COUNTS = "PROMETHEUS_MULTIPROC_DIR"
 
 disable_created_metrics()  # type: ignore[no-untyped-call]
@@ -26,7 +26,7 @@ HTTP_ERRORS = Counter("fieldcodec_http_errors", "Requests refused or failed.", [
 
 
 def counted() -> CollectorRegistry:
-    """By all of its workers."""
+    """Return a registry with the totals of all worker processes."""
     if SHARED_COUNTS not in os.environ:
         return REGISTRY
     registry = CollectorRegistry()

@@ -1,33 +1,48 @@
-"""Work that repeats on a thread of its own."""
+"""Background jobs: work that repeats on its own thread."""
 
 import logging
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Protocol
+from typing import Protocol, TypedDict
 
-from codec.base import Json
 from server.base import clock
 from server.base.errors import Conflict, NotFound, StoreUnavailable
 
 log = logging.getLogger(__name__)
 
-#: A chore whose work has failed does not wait longer than this to try again.
+#: After a failure, a task waits at most this long before it tries again.
 _RETRY_S = 10
 _running: set["PeriodicTask"] = set()
 
 
+class TaskFault(TypedDict):
+    since: str
+    failures: int
+    message: str | None
+
+
+class TaskStatus(TypedDict):
+    name: str
+    fault: TaskFault | None
+
+
 class Component(Protocol):
+    """A part of the service that runs between `start` and `stop`."""
+
     def start(self) -> None: ...
     def stop(self) -> None: ...
 
 
 class DeviceFault(Conflict):
-    """The message names the device, and quotes nothing of the fault but its kind."""
+    """Work failed on a device. The message names the device and the error's type, and no details."""
 
 
 class DeviceFaults:
-    """Keeps one device's fault from stopping the work on the others. The first is raised at the end."""
+    """Collects errors by device, so that one device cannot stop the work on the others.
+
+    Used as a context manager, it raises DeviceFault for the first of them at the end.
+    """
 
     def __init__(self) -> None:
         self.devices: dict[str, Exception] = {}
@@ -44,7 +59,7 @@ class DeviceFaults:
     def together(
         self, device_ids: Sequence[str], work: Callable[[list[str]], Iterable[None]]
     ) -> Iterator[None]:
-        """Work on all at once. If that fails, on each alone, to find those at fault."""
+        """Run `work` on all devices at once. If that fails, run it on each alone to find the faulty ones."""
         with DeviceFaults().of(device_ids[0]):
             yield from work(list(device_ids))
             return
@@ -54,18 +69,19 @@ class DeviceFaults:
 
     @contextmanager
     def of(self, device_id: str) -> Iterator[None]:
+        """Record an error in the block as this device's, instead of raising it. An outage is still raised."""
         try:
             yield
         except StoreUnavailable:
             raise
         except NotFound:
-            pass  # It was deleted meanwhile.
+            pass  # The device has been deleted in the meantime.
         except Exception as fault:
             self.devices[device_id] = fault
 
 
 class PeriodicTask:
-    """Runs `work` again and again on its own thread. `work` yields wherever it is safe to stop."""
+    """Runs `work` repeatedly on its own thread. `work` yields wherever it is safe to stop."""
 
     def __init__(self, name: str, work: Callable[[], Iterable[object]], interval_s: float) -> None:
         self._work = work
@@ -73,7 +89,7 @@ class PeriodicTask:
         self._stopping = threading.Event()
         self._woken = threading.Event()
         self._thread = threading.Thread(name=name)
-        self._fault: Json | None = None
+        self._fault: TaskFault | None = None
 
     def start(self) -> None:
         self._stopping, self._fault = threading.Event(), None
@@ -82,21 +98,23 @@ class PeriodicTask:
         _running.add(self)
 
     def wake(self) -> None:
-        """Cut the present pause short."""
+        """End the current pause early."""
         self._woken.set()
 
     def pause(self, seconds: float | None = None) -> None:
+        """Wait for the task's interval, or for `seconds`, unless it is woken."""
         self._woken.wait(self._interval_s if seconds is None else seconds)
         self._woken.clear()
 
     def stop(self, timeout_s: float | None = None) -> None:
+        """Stop at the work's next yield, and wait up to `timeout_s` for that."""
         _running.discard(self)
         self._stopping.set()
         self.wake()
         if self._thread.is_alive():
             self._thread.join(timeout_s)
 
-    def status(self) -> Json:
+    def status(self) -> TaskStatus:
         return {"name": self._thread.name, "fault": self._fault}
 
     def _run(self, stopping: threading.Event) -> None:
@@ -106,21 +124,28 @@ class PeriodicTask:
                     if stopping.is_set():
                         return
                 self._fault = None
-            except Exception as error:  # The thread must outlive any fault.
-                self._note(error)
+            except Exception as error:  # The thread must survive any error.
+                self._record_failure(error)
             self.pause(min(self._interval_s, _RETRY_S) if self._fault else None)
 
-    def _note(self, error: Exception) -> None:
+    def _record_failure(self, error: Exception) -> None:
         is_outage = isinstance(error, StoreUnavailable)
-        is_plain = is_outage or isinstance(error, DeviceFault)
-        message = str(error) if is_plain else f"{type(error).__name__}; the service's log has the details"
-        before = self._fault or {"since": clock.rfc3339(clock.now()), "failures": 0, "message": None}
-        if message != before["message"]:  # One that lasts is logged once.
+        is_safe_to_show = is_outage or isinstance(error, DeviceFault)
+        message = (
+            str(error) if is_safe_to_show else f"{type(error).__name__}; the service's log has the details"
+        )
+        before: TaskFault = self._fault or {
+            "since": clock.rfc3339(clock.now()),
+            "failures": 0,
+            "message": None,
+        }
+        if message != before["message"]:  # An error that repeats is logged only once.
             log.error("%s: %s", self._thread.name, error, exc_info=not is_outage)
         self._fault = before | {"failures": before["failures"] + 1, "message": message}
 
 
-def describe_tasks() -> list[Json]:
-    """Those of this process. Several may share a name, which then shows any fault among them."""
-    statuses = sorted((chore.status() for chore in list(_running)), key=lambda one: bool(one["fault"]))
-    return sorted({one["name"]: one for one in statuses}.values(), key=lambda one: one["name"])
+def describe_tasks() -> list[TaskStatus]:
+    """Return the status of this process's tasks. Tasks with the same name show as one, with any fault."""
+    statuses = sorted((task.status() for task in list(_running)), key=lambda status: bool(status["fault"]))
+    by_name = {status["name"]: status for status in statuses}
+    return [by_name[name] for name in sorted(by_name)]

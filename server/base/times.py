@@ -1,4 +1,4 @@
-"""A time in a request."""
+"""The pydantic type for a time in a request. Its value is in the unit of `clock`."""
 
 from typing import Annotated
 

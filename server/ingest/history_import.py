@@ -17,8 +17,8 @@ from server.ingest.redecoding import redecode_devices
 from server.store import Store
 
 _BATCH = 100
-#: So many are read ahead, to bring each device's events together.
-_AHEAD = 30_000
+#: This many events are read ahead and sorted by device.
+_READ_AHEAD = 30_000
 
 
 def import_history(
@@ -28,7 +28,11 @@ def import_history(
     complain: Callable[[str], None],
     library: CodecLibrary | None = None,
 ) -> Counter[str]:
-    """Return how many were `stored`, a `repeat`, `noted` as joins, `skipped` and `refused`."""
+    """Store the events of an export, and count them by outcome.
+
+    The outcomes are `stored`, `repeat`, `noted` (for joins), `skipped` and `refused`. `complain` is called
+    with the reason for each refusal.
+    """
     counts: Counter[str] = Counter()
 
     def messages() -> Iterator[Uplink | Join]:
@@ -49,8 +53,8 @@ def import_history(
     touched: set[str] = set()
     while batch := list(islice(waiting, _BATCH)):
         with store.write() as connection:
-            taken = ingest(connection, [Incoming(message, source, clock.now()) for message in batch])
-        for receipt in taken:
+            outcomes = ingest(connection, [Incoming(message, source, clock.now()) for message in batch])
+        for receipt in outcomes:
             if isinstance(receipt, Conflict):
                 counts["refused"] += 1
                 complain(str(receipt))
@@ -62,12 +66,15 @@ def import_history(
 
 
 def _by_device(messages: Iterator[Uplink | Join]) -> Iterator[Uplink | Join]:
-    """Each device's stay in their order. Where names can pass from one device to another, all do."""
-    while ahead := list(islice(messages, _AHEAD)):
-        routes = {(one.sender.dev_eui, one.sender.device_id) for one in ahead}
+    """Sort the messages by device, keeping each device's order, so that a batch has few devices.
+
+    They are left as they are if a device name could pass from one device to another.
+    """
+    while ahead := list(islice(messages, _READ_AHEAD)):
+        routes = {(message.sender.dev_eui, message.sender.device_id) for message in ahead}
         names = [name for _, name in routes if name]
         if all(eui for eui, _ in routes) and len(names) == len(set(names)):
-            ahead.sort(key=lambda one: one.sender.dev_eui or "")
+            ahead.sort(key=lambda message: message.sender.dev_eui or "")
         yield from ahead
 
 
@@ -77,7 +84,7 @@ def _message(record: Record) -> Uplink | Join | None:
     message = read_exported(record.value)
     if not isinstance(message, Uplink | Join):
         return None
-    # A live frame would take its time of arrival, which for an old one is a guess.
+    # A live frame would get its time of arrival instead, but for an old frame that would be wrong.
     if message.time is None or clock.from_datetime(message.time) > clock.now() + MAX_CLOCK_LEAD:
         raise MalformedEvent("the event has no time, or one in the future")
     return message

@@ -1,4 +1,4 @@
-"""Taking a network server's events from MQTT."""
+"""Receiving a network server's events from its MQTT broker."""
 
 import time
 
@@ -23,16 +23,19 @@ class Subscription:
     def start(self) -> None:
         if self._member:
             self._member.start()
-        self._server.start(self._receive, self._keep)
+        self._server.start(self._receive, self._keep_unreadable)
 
     def stop(self) -> None:
-        """What has arrived is taken in first."""
+        """Disconnect, after storing the messages that have already arrived."""
         if self._member:
             self._member.stop()
         self._server.stop()
 
     def hand_over_to(self, successor: "Subscription") -> None:
-        """It connects before we leave, since nobody keeps a message of QoS 0 for a client that is away."""
+        """Start the successor, and stop once it has connected.
+
+        The two overlap because a broker does not keep messages of QoS 0 for a client that is disconnected.
+        """
         if self._member:
             self._member.stop()
         self._server.give_way()
@@ -47,7 +50,7 @@ class Subscription:
     def _receive(self, event: NetworkEvent) -> None:
         self._receiver.receive_or_set_aside(event, self._server.settings.name)
 
-    def _keep(self, message: Message, reason: str) -> None:
+    def _keep_unreadable(self, message: Message, reason: str) -> None:
         settings, is_json = self._server.settings, strict_json.starts_like_object(message.payload)
         params: WebhookParams = {
             "reader": settings.kind,

@@ -1,7 +1,8 @@
-"""Webhooks that were refused. A network server shows its operator little or nothing of that."""
+"""The last accepted and refused webhooks. A network server shows its operator little about refusals."""
 
 import logging
 import threading
+from typing import TypedDict
 
 from codec.base import Json
 from integrations.backoff import is_worth_logging
@@ -10,18 +11,25 @@ from server.base.metrics import WEBHOOKS_REFUSED
 
 log = logging.getLogger(__name__)
 
+#: The first refusals are all logged.
 _ALL_LOGGED = 10
+
+
+RefusedWebhook = TypedDict(
+    "RefusedWebhook", {"time": str, "route": str, "status": int, "cause": str, "from": str | None}
+)
 
 
 class WebhookStatus:
     def __init__(self) -> None:
         self._count = 0
-        self._last: Json | None = None
+        self._last: RefusedWebhook | None = None
         self._last_uplink: tuple[int, str | None] | None = None
         self._logged_at = 0
         self._lock = threading.Lock()
 
     def note(self, route: str, status: int, cause: str, address: str | None) -> None:
+        """Count a refused webhook, and log it unless too many have been logged lately."""
         WEBHOOKS_REFUSED.labels(status).inc()
         now = clock.now()
         with self._lock:
@@ -45,8 +53,8 @@ class WebhookStatus:
         self._last_uplink = clock.now(), device
 
     def status(self) -> Json:
-        taken = self._last_uplink and {
+        accepted = self._last_uplink and {
             "time": clock.rfc3339(self._last_uplink[0]),
             "device": self._last_uplink[1],
         }
-        return {"refused": self._count, "last_refusal": self._last, "last_uplink": taken}
+        return {"refused": self._count, "last_refusal": self._last, "last_uplink": accepted}

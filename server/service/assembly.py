@@ -1,4 +1,4 @@
-"""The parts of a running service, put together."""
+"""The service: it creates its components, starts and stops them, and reloads the configuration."""
 
 import logging
 import threading
@@ -29,7 +29,7 @@ from server.downlinks.networks import NetworkServers, open_servers
 from server.history.retention import retention
 from server.history.upkeep import Upkeep
 from server.ingest.arrival import Receipt
-from server.ingest.links.runner import REPORTS, LinkRunner, unpack_reports
+from server.ingest.links.runner import REPORTS, LinkRunner, store_spooled_reports
 from server.ingest.links.staleness import mark_orphans
 from server.ingest.mqtt_subscription import Subscription
 from server.ingest.receiver import Receiver
@@ -46,17 +46,17 @@ from server.store.spool import SpoolFile, spool_path, unreadable
 log = logging.getLogger(__name__)
 
 _FIRST_REVIEW_S = 1
-#: The listener and the store are opened once.
+#: These keys take effect only at a start, when the port and the store are opened.
 _NEED_A_RESTART = ("host", "port", "data", "database", "workers", "tls_cert", "tls_key")
 
 
 class Service:
-    """Making one checks the configuration and opens the store. Nothing runs or connects until `start`."""
+    """Creating it checks the configuration and opens the store. Nothing runs or connects until `start`."""
 
     def __init__(self, config: Config, admin_secret: str | None = None, runs_links: bool = True) -> None:
         self._runs_links = runs_links
         self.config = config
-        #: Reads the configuration anew, and hears of each one that is put in force.
+        #: Set by the HTTP server: how to read the configuration again, and what to call after a reload.
         self.read_config: Callable[[], Config] = lambda: self.config
         self.on_reload: Callable[[Config, str | None], None] = lambda *_: None
         self.last_reload: Json | None = None
@@ -66,33 +66,34 @@ class Service:
         library = CodecLibrary(config.catalogue_paths)
         destinations = open_destinations(config.proxied(config.outputs))
         self.spool = SpoolFile(spool_path(config.database_url, config.data))
-        # With neither, no token could be checked, and a store that was never reached is likely misnamed.
+        # Without an admin token or a spool, no token could be checked during an outage. And if the store has
+        # never been reached, its address is probably wrong.
         self.store = Store(
             config.database_url, may_be_unavailable=bool(admin_secret) or self.spool.path.exists()
         )
         try:
-            self._refuse_misspelt_codecs(config, library)
+            self._check_codec_names(config, library)
         except Invalid:
             self.store.close()
             raise
         self.tokens = Tokens(self.store, admin_secret, self.spool)
         self.sign_ins = SignIns(self.store, self.tokens)
         self.gate = SpoolingWriter(self.store, self.spool, config.spool_bytes)
-        self.gate.handlers[REPORTS] = unpack_reports
-        rederiving = PeriodicTask("rederive", partial(redecode_backlog, self.store), interval_s=1)
-        self.receiver = Receiver(self.gate, self.networks, config.max_devices, library, rederiving.wake)
+        self.gate.handlers[REPORTS] = store_spooled_reports
+        redecoding = PeriodicTask("rederive", partial(redecode_backlog, self.store), interval_s=1)
+        self.receiver = Receiver(self.gate, self.networks, config.max_devices, library, redecoding.wake)
         self.ledger = Ledger(self.store, self.links, self.networks)
         self.outputs = Outputs(self.ledger, destinations, lambda: self.config.console_url)
         self._dispatcher = Dispatcher(self.store, self.networks)
-        self._running_links = {name: self._runner_of(one) for name, one in self.links.opened.items()}
+        self._running_links = {name: self._runner_of(link) for name, link in self.links.opened.items()}
         self._subscriptions = {
-            name: Subscription(self.store, self.receiver, one.made)
-            for name, one in self.networks.opened.items()
+            name: Subscription(self.store, self.receiver, server.made)
+            for name, server in self.networks.opened.items()
         }
         self._retention = self._new_retention()
-        self._chores: list[Component] = [
+        self._tasks: list[Component] = [
             PeriodicTask("local copies", self._keep_local_copies, interval_s=1),
-            rederiving,
+            redecoding,
             PeriodicTask("expiry", self._when_caught_up(expire_overdue), interval_s=0.5),
             PeriodicTask("review", self._when_caught_up(review_due), interval_s=0.5),
             self._dispatcher,
@@ -110,7 +111,7 @@ class Service:
     def receive(
         self, event: NetworkEvent, server_name: str | None = None, codec: str | None = None
     ) -> Receipt:
-        """Put a network server's event on disk."""
+        """Store a network server's event, and return once it is on disk."""
         return self.receiver.receive(event, server_name, codec)
 
     def describe_links(self) -> list[Json]:
@@ -118,24 +119,25 @@ class Service:
             return [link.status(connection) for link in self._running_links.values()]
 
     def start(self) -> None:
+        """Start all background work."""
         self._is_running = True
         self.gate.prepare(self._prepare_store)
         self.gate.start()
-        # Links before the review, since they first give their devices time to answer.
-        for part in self._parts():
-            part.start()
-        # After an upgrade, a small fleet has its conditions by the time that the routes open.
+        # Links start before the review, because they first give their devices time to answer.
+        for component in self._components():
+            component.start()
+        # After an upgrade, wait a moment, so that a small fleet has its conditions when the routes open.
         deadline = time.monotonic() + _FIRST_REVIEW_S
         with suppress(StoreUnavailable):
             while not self.gate.is_behind and has_unevaluated(self.store) and time.monotonic() < deadline:
                 time.sleep(0.02)
 
     def stop_parts(self) -> None:
-        """End all background work. Requests in progress can still be answered."""
+        """Stop all background work. Requests in progress can still be answered."""
         with self._changing:
             if self._is_running:
                 self._is_running = False
-                _stop_together([*self._parts(), self.gate])
+                _stop_together([*self._components(), self.gate])
 
     def stop(self) -> None:
         self.stop_parts()
@@ -143,9 +145,9 @@ class Service:
         self.spool.close()
 
     def reload(self, by: str | None) -> Json:
-        """Put the configuration as it is now in force, or raise Invalid and change nothing.
+        """Read the configuration again and apply it, or raise Invalid and change nothing.
 
-        Without `by`, it follows another worker, which has put that on record.
+        `by` is the name for the audit trail. It is None if another worker has already recorded this reload.
         """
         with self._changing:
             if not self._is_running:
@@ -171,24 +173,24 @@ class Service:
                 )
         return report
 
-    def _apply(self, asked: Config) -> Json:
+    def _apply(self, new: Config) -> Json:
         old = self.config
-        # Port 0 took a free one, which stays.
-        asked = asked if asked.port else asked.model_copy(update={"port": old.port})
-        config = asked.model_copy(update={key: getattr(old, key) for key in _NEED_A_RESTART})
+        # Port 0 means any free port, so the one that was chosen at the start stays.
+        new = new if new.port else new.model_copy(update={"port": old.port})
+        config = new.model_copy(update={key: getattr(old, key) for key in _NEED_A_RESTART})
         servers = open_servers(config.proxied(config.network_servers), self.networks.opened)
         links = open_links(config.links, self.links.opened)
         outputs = open_destinations(config.proxied(config.outputs), self.outputs.opened)
         library = CodecLibrary(config.catalogue_paths)
-        self._refuse_misspelt_codecs(config, library)
+        self._check_codec_names(config, library)
         report: Json = {
             "network_servers": changes(self.networks.opened, servers),
             "links": changes(self.links.opened, links),
             "outputs": changes(self.outputs.opened, outputs),
-            "needs_restart": [key for key in _NEED_A_RESTART if getattr(asked, key) != getattr(old, key)],
+            "needs_restart": [key for key in _NEED_A_RESTART if getattr(new, key) != getattr(old, key)],
         }
 
-        # All is checked, so from here on nothing is refused.
+        # Everything has been checked, so nothing below may fail.
         self.config, self.receiver.library = config, library
         self.gate.max_bytes, self.receiver.max_devices = config.spool_bytes, config.max_devices
         self.networks.opened, self.links.opened, self.outputs.opened = servers, links, outputs
@@ -201,8 +203,8 @@ class Service:
         if config.retention_days != old.retention_days:
             _stop_together(self._retention)
             self._retention = self._new_retention()
-            for part in self._retention:
-                part.start()
+            for component in self._retention:
+                component.start()
         return report
 
     def _replace_subscriptions(self, changed: dict[str, list[str]]) -> None:
@@ -215,23 +217,28 @@ class Service:
                 successor.start()
             self._subscriptions[name] = successor
 
-    def _parts(self) -> list[Component]:
+    def _components(self) -> list[Component]:
         running = (self._subscriptions, self._running_links, self.outputs.running)
-        return [*(part for parts in running for part in parts.values()), *self._chores, *self._retention]
+        return [
+            *(component for components in running for component in components.values()),
+            *self._tasks,
+            *self._retention,
+        ]
 
-    def _refuse_misspelt_codecs(self, config: Config, library: CodecLibrary) -> None:
-        if named := {place: name for place, name in config.named_codecs.items() if not is_registered(name)}:
+    def _check_codec_names(self, config: Config, library: CodecLibrary) -> None:
+        if named := {path: name for path, name in config.named_codecs.items() if not is_registered(name)}:
             with suppress(StoreUnavailable), self.store.read() as connection:
                 if faults := library.misspelt(connection, named):
                     raise Invalid(*faults)
 
     def _prepare_store(self) -> None:
+        """Bring the store in line with the configuration. This must happen before any frame is stored."""
         self.outputs.register()
         self._dispatcher.look_again()
         mark_orphans(self.store, {*self.links.opened, *self._running_links})
         with self.store.write() as connection:
             self.library.update_copies(connection)
-            # A script may yet be added, and a service that does not start loses uplinks.
+            # Only warn: the script may be added later, and a service that does not start loses uplinks.
             for fault in self.library.unknown(connection, self.config.named_codecs):
                 log.warning("%s", fault)
 
@@ -251,7 +258,10 @@ class Service:
         return ()
 
     def _when_caught_up(self, work: Callable[[Store], Iterator[None]]) -> Callable[[], Iterable[None]]:
-        """A device whose frame lies in the spool is not silent, and its answer is not overdue."""
+        """Wrap a job so that it is skipped while frames wait in the spool.
+
+        A device whose frame is in the spool is not silent, and its answer is not overdue.
+        """
         return lambda: () if self.gate.is_behind else work(self.store)
 
 
@@ -261,17 +271,20 @@ def _replaced(
     opened: dict[str, Opened[Made]],
     runner_of: Callable[[Opened[Made]], SingleOwner],
 ) -> dict[str, SingleOwner]:
-    """The old ones stop first, since a port or a client ID may pass to a new one."""
+    """Stop the changed and removed components, start the new ones, and return all that now run.
+
+    The old ones stop first, because a port or a client ID may pass to a new one.
+    """
     _stop_together([running[name] for name in changed["changed"] + changed["removed"]])
     started = {name: runner_of(opened[name]) for name in changed["added"] + changed["changed"]}
-    for part in started.values():
-        part.start()
+    for component in started.values():
+        component.start()
     return {name: started.get(name) or running[name] for name in opened}
 
 
-def _stop_together(parts: Iterable[Component]) -> None:
-    """A slow part must not use up the time that a link needs to disarm a watchdog."""
-    stopping = [threading.Thread(target=part.stop, daemon=True) for part in parts]
+def _stop_together(components: Iterable[Component]) -> None:
+    """Stop the components in parallel, so that a slow one cannot delay disarming a watchdog."""
+    stopping = [threading.Thread(target=component.stop, daemon=True) for component in components]
     for thread in stopping:
         thread.start()
     for thread in stopping:

@@ -1,4 +1,4 @@
-"""The database: its tables, transactions and migrations."""
+"""The database: connections, tables, migrations, and all SQL, with one module for each kind of record."""
 
 from server.store.database import Store
 from server.store.tables import MAX_ROW_ID

@@ -1,4 +1,4 @@
-"""Exclusive claims between the processes that share a store. A claim ends with its process."""
+"""Claims: named locks between the processes that share a store. A claim ends when its process does."""
 
 import threading
 from pathlib import Path
@@ -8,12 +8,15 @@ import sqlalchemy as sa
 from filelock import FileLock, Timeout
 
 from server.base.errors import StoreUnavailable
-from server.store.postgresql import SILENCE_S, lock_key
+from server.store.postgresql import IDLE_TIMEOUT_S, lock_key
 
 
 class Claims(Protocol):
     def hold(self, name: str) -> bool:
-        """Take or keep a claim; call it every second. Raises StoreUnavailable if nobody can tell."""
+        """Take or keep a claim, and return whether this process has it. Call it every second.
+
+        Raises StoreUnavailable if that cannot be known.
+        """
 
     def release(self, name: str) -> None: ...
 
@@ -21,7 +24,7 @@ class Claims(Protocol):
 
 
 class FileClaims:
-    """They do not use the database, so a locked or full one cannot cost a link its owner."""
+    """Claims as file locks, for SQLite. They keep working while the database is locked or full."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -49,7 +52,7 @@ class FileClaims:
 
 
 class SessionClaims:
-    """PostgreSQL's advisory locks, all on one session. If that ends, each is contended for anew."""
+    """Claims as PostgreSQL's advisory locks, all on one connection. If it breaks, they are taken again."""
 
     def __init__(self, engine: sa.Engine) -> None:
         self._engine = engine
@@ -83,7 +86,7 @@ class SessionClaims:
     def close(self) -> None:
         with self._lock:
             if self._connection:
-                self._connection.invalidate()  # Back in the pool, it would keep its locks.
+                self._connection.invalidate()  # If it went back to the pool, it would keep its locks.
                 self._connection.close()
             self._connection = None
             self._held.clear()
@@ -91,6 +94,6 @@ class SessionClaims:
     def _session(self) -> sa.Connection:
         if self._connection is None:
             self._connection = self._engine.connect().execution_options(isolation_level="AUTOCOMMIT")
-            # A host that dies or freezes closes no socket.
-            self._connection.exec_driver_sql(f"SET idle_session_timeout = {SILENCE_S * 1000}")
+            # A host that dies or freezes does not close its socket, so the server must time it out.
+            self._connection.exec_driver_sql(f"SET idle_session_timeout = {IDLE_TIMEOUT_S * 1000}")
         return self._connection

@@ -1,4 +1,4 @@
-"""Copying a whole store, as it is at one moment, while the service runs."""
+"""Copying a consistent snapshot of a whole store while the service runs."""
 
 import os
 from collections.abc import Callable
@@ -12,13 +12,16 @@ from server.store.database import Store
 from server.store.tables import metadata
 
 _BATCH = 1000
-#: The target's triggers fill the others.
+#: The derived tables are filled by the target's triggers.
 _COPIED = [table for table in metadata.sorted_tables if not table.info.get("is_derived")]
 Progress = Callable[[str, int], None]
 
 
 def copy_store(source: Store, target: Store, report: Progress) -> None:
-    """Into an empty store, all or nothing. `report` gets each table's name and its number of rows."""
+    """Copy everything into an empty store, in one transaction.
+
+    `report` is called with each table's name and its number of rows.
+    """
     with source.read() as reading, target.write() as writing:
         for connection in (reading, writing):
             if connection.dialect.name == "postgresql":
@@ -41,7 +44,7 @@ def copy_store(source: Store, target: Store, report: Progress) -> None:
 
 
 def back_up(store: Store, path: Path) -> None:
-    """Write a SQLite store, which appears only once it is whole and on disk."""
+    """Write the store to a new SQLite file, which appears only when it is complete and on disk."""
     if path.exists():
         raise Conflict(f"{path} exists; a backup never overwrites a file")
     partial = path.with_name(f"{path.name}.{os.getpid()}.partial")
@@ -63,11 +66,12 @@ def back_up(store: Store, path: Path) -> None:
 
 
 def open_file(path: Path) -> Store:
+    """Open an existing SQLite store."""
     return Store(sa.URL.create("sqlite", database=str(path)).render_as_string(), create=False)
 
 
 def _last_id(connection: sa.Connection, table: sa.Table) -> int:
-    """The last that was given out. Its row may be gone, yet receivers of events may still know it."""
+    """Return the last ID that was given out. Its row may be deleted, but receivers may still know the ID."""
     if connection.dialect.name == "sqlite":
         query = "SELECT seq FROM sqlite_sequence WHERE name = :name"
     else:

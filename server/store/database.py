@@ -19,23 +19,28 @@ from server.store.group_commit import GroupCommit, GroupWork, Job, Result, Work,
 from server.store.migrate import migrate
 from server.store.packing import forgetting_patterns_on_error
 from server.store.postgresql import CONNECTIONS, postgresql_engine
-from server.store.sqlite import Turns, close_to_others, sqlite_engine, store_path
+from server.store.sqlite import FairWriteLock, remove_world_access, sqlite_engine, store_path
 
 #: How long the service waits for a lock or a connection.
 WAIT_S = 2.0
 _READER_WAIT_S = 10
+#: If two groups start this close together, the store counts as busy for `_BUSY_S`.
 _BACK_TO_BACK_S = 0.02
 _BUSY_S = 0.5
-_LONGEST_REST_S = 2
+_MAX_PAUSE_S = 2
 
 
 class Store:
-    """A migrated database. Several processes may open the same one."""
+    """A database with this release's schema. Several processes may open the same one."""
 
     def __init__(
         self, url: str, *, create: bool = True, wait_s: float = WAIT_S, may_be_unavailable: bool = False
     ) -> None:
-        """With `may_be_unavailable`, one that cannot be reached now is migrated when it can."""
+        """Open and migrate the database.
+
+        With `may_be_unavailable`, a database that cannot be reached now is no error, and is migrated at its
+        first use.
+        """
         address = parse_url(url)
         self.is_sqlite = address.get_backend_name() == "sqlite"
         self.location = location_of(address)
@@ -48,17 +53,17 @@ class Store:
         if self.is_sqlite:
             folder = Path(f"{store_path(address, create).resolve()}-claims")
             engine = partial(sqlite_engine, address, wait_s, **options)
-            self._turns = Turns(folder, wait_s)
+            self._write_lock = FairWriteLock(folder, wait_s)
         else:
             engine = partial(postgresql_engine, address, wait_s, **options)
-        # Apart, so that readers cannot take the writers' connections.
+        # Readers have their own pool, so that they cannot use up the writers' connections.
         self.engine = engine(pool_timeout=wait_s)
         self._readers = engine(pool_timeout=max(wait_s, _READER_WAIT_S))
         self._holders = self._readers if self.is_sqlite else engine(max_overflow=-1)
         self.claims = FileClaims(folder) if self.is_sqlite else SessionClaims(self.engine)
         self._group_at = self._busy_until = 0.0
-        self._groups = self.commit_queue(_run_each)
-        self._helpers = DaemonThreadPool(CONNECTIONS, "store")
+        self._commit_queue = self.commit_queue(_run_each)
+        self._pool = DaemonThreadPool(CONNECTIONS, "store")
         self._migrating = threading.Lock()
         self._is_migrated = False
         try:
@@ -69,14 +74,15 @@ class Store:
                 raise StoreUnavailable(f"{self.location}: {error}") from error
 
     def read(self) -> AbstractContextManager[sa.Connection]:
+        """Return a connection for queries, as a context manager."""
         return self._connect(self._readers)
 
     @contextmanager
     def write(self) -> Iterator[sa.Connection]:
-        """A transaction that is on disk when the block ends without an error."""
+        """Yield a connection in a transaction, which is on disk when the block ends without an error."""
         connect = partial(self._connect, self.engine)
         with (
-            self._turns.turn(connect) if self.is_sqlite else connect() as connection,
+            self._write_lock.acquire(connect) if self.is_sqlite else connect() as connection,
             collecting_callbacks(connection) as callbacks,
             forgetting_patterns_on_error(connection),
         ):
@@ -88,43 +94,50 @@ class Store:
             callback()
 
     def hold_open(self) -> AbstractContextManager[sa.Connection]:
-        """For locks that last while we wait for others. It takes no writer's connection."""
+        """Return a connection that may hold locks for a long time. It is not from the writers' pool."""
         return self._connect(self._holders)
 
     def commit_queue(self, work: GroupWork[Job, Result]) -> GroupCommit[Job, Result]:
-        """For work that is cheaper by the set. On PostgreSQL, one group that waits does not stop all."""
+        """Return a queue whose jobs are committed in groups, each by one call of `work`.
 
-        def watched(connection: sa.Connection, jobs: list[Job]) -> list[Result]:
+        On PostgreSQL it has two writers, so that one group which waits for a lock does not stop all others.
+        """
+
+        def noting_load(connection: sa.Connection, jobs: list[Job]) -> list[Result]:
             before, self._group_at = self._group_at, time.monotonic()
             if len(jobs) > 1 or self._group_at - before < _BACK_TO_BACK_S:
                 self._busy_until = self._group_at + _BUSY_S
             return work(connection, jobs)
 
-        return GroupCommit(self.write, watched, writers=1 if self.is_sqlite else 2)
+        return GroupCommit(self.write, noting_load, writers=1 if self.is_sqlite else 2)
 
     def rest_after(self, began: float) -> float:
-        """How long background work should pause. It takes a tenth of the time while frames have to queue."""
+        """Return how many seconds a background job should pause after a step that started at `began`.
+
+        While frames are queueing, the job gets a tenth of the time.
+        """
         now = time.monotonic()
-        return min((now - began) * (9 if now < self._busy_until else 0.2), _LONGEST_REST_S)
+        return min((now - began) * (9 if now < self._busy_until else 0.2), _MAX_PAUSE_S)
 
     def commit(self, work: Work[Result], within_s: float | None = None) -> Result:
-        """As `write`, for short work that many threads do at once. PostgreSQL groups commits by itself.
+        """Run `work` in a transaction, or raise StoreUnavailable if that takes longer than `within_s`.
 
-        Work that is under way when its time runs out may yet be committed.
+        Work that is running when the time is up may still be committed. On SQLite, the work of several
+        threads is committed together. PostgreSQL groups commits by itself.
         """
         if self.is_sqlite:
-            return cast(Result, result_within(self._groups.submit(work), within_s))
-        return result_within(self._helpers.submit(partial(_run_in, self.write, work)), within_s)
+            return cast(Result, result_within(self._commit_queue.submit(work), within_s))
+        return result_within(self._pool.submit(partial(_run_in, self.write, work)), within_s)
 
     def look_up(self, work: Work[Result], within_s: float | None) -> Result:
-        """A short read on the way of a frame, which must not wait behind other readers."""
+        """Run a short query for a frame. It uses the writers' pool, so it never waits behind slow readers."""
         reading = partial(_run_in, partial(self._connect, self.engine), work)
-        return reading() if self.is_sqlite else result_within(self._helpers.submit(reading), within_s)
+        return reading() if self.is_sqlite else result_within(self._pool.submit(reading), within_s)
 
     def close(self) -> None:
         self.claims.close()
         if self.is_sqlite:
-            self._turns.close()
+            self._write_lock.close()
         self.engine.dispose()
         self._readers.dispose()
         self._holders.dispose()
@@ -136,20 +149,20 @@ class Store:
                 self._migrate()
             except Conflict as error:
                 raise StoreUnavailable(str(error)) from error
-        with _translating(), engine.connect() as connection:
+        with _raising_store_unavailable(), engine.connect() as connection:
             yield connection
 
     def _migrate(self) -> None:
         if not self._migrating.acquire(blocking=False):
             raise StoreUnavailable("the store is still being opened")
         try:
-            with _translating(), self.engine.connect() as connection:
+            with _raising_store_unavailable(), self.engine.connect() as connection:
                 migrate(connection)
             self._is_migrated = True
         finally:
             self._migrating.release()
         if self.is_sqlite:
-            close_to_others(Path(self.location))
+            remove_world_access(Path(self.location))
 
 
 def _run_each(connection: sa.Connection, works: list[Work[Any]]) -> list[Any]:
@@ -162,11 +175,12 @@ def _run_in(connect: Callable[[], AbstractContextManager[sa.Connection]], work: 
 
 
 @contextmanager
-def _translating() -> Iterator[None]:
+def _raising_store_unavailable() -> Iterator[None]:
+    """Turn the database's errors into StoreUnavailable, except those that show a bug of ours."""
     try:
         yield
     except (sa.exc.IntegrityError, sa.exc.DataError):
-        raise  # Our own bug, which trying again does not cure.
+        raise  # This is a bug of ours, so trying again would not help.
     except sa.exc.DBAPIError as error:
         cause = str(error.orig).partition("\n")[0]
         raise StoreUnavailable(f"the store is unavailable ({cause})") from error
@@ -175,12 +189,13 @@ def _translating() -> Iterator[None]:
 
 
 def location_of(address: sa.URL) -> str:
-    """Without any secret."""
+    """Return the database's path or URL without any secret, for messages."""
     is_sqlite = address.get_backend_name() == "sqlite"
     return str(address.database) if is_sqlite else address.set(query={}).render_as_string()
 
 
 def parse_url(url: str) -> sa.URL:
+    """Parse the `database` setting, or raise Invalid."""
     try:
         address = sa.make_url(url)
     except (sa.exc.ArgumentError, ValueError):

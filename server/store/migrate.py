@@ -1,4 +1,4 @@
-"""Bring a database to this release's schema, or refuse it untouched."""
+"""Bringing a database to this release's schema."""
 
 from pathlib import Path
 
@@ -14,6 +14,7 @@ REVISIONS = sorted(path.name.partition("_")[0] for path in _MIGRATIONS.glob("ver
 
 
 def migrate(connection: sa.Connection) -> None:
+    """Run the missing migrations. A newer or foreign database raises Conflict, and is left unchanged."""
     revision = _checked_revision(connection)
     is_sqlite = connection.dialect.name == "sqlite"
     if is_sqlite:
@@ -26,7 +27,7 @@ def migrate(connection: sa.Connection) -> None:
 
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
-    # Processes that start together take turns; those that come second find nothing left to do.
+    # Processes that start together take turns. The later ones find nothing left to do.
     connection.exec_driver_sql("BEGIN IMMEDIATE" if is_sqlite else "SET LOCAL lock_timeout = 0")
     lock_until_commit(connection, "migration")
     _checked_revision(connection)
@@ -35,6 +36,7 @@ def migrate(connection: sa.Connection) -> None:
 
 
 def _checked_revision(connection: sa.Connection) -> str | None:
+    """Return the database's revision, or None if it has none yet."""
     tables = set(sa.inspect(connection).get_table_names())
     revision: str | None = None
     if "alembic_version" in tables:

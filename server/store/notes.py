@@ -1,4 +1,7 @@
-"""What a link or an output keeps for its next start, or for other processes."""
+"""Notes: small JSON values that a component keeps for its next start, or for other processes.
+
+A note is named by its `part`, such as `link hall`, and its `key`.
+"""
 
 from typing import Any
 
@@ -16,12 +19,18 @@ def read_note(connection: sa.Connection, part: str, key: str) -> Any:
     return connection.scalar(_VALUE, {"part": part, "key": key})
 
 
+def read_notes(connection: sa.Connection, part: str) -> dict[str, Any]:
+    """Return all notes of a part, by their keys."""
+    query = sa.select(notes.c.key, notes.c.value).filter_by(part=part)
+    return {row.key: row.value for row in connection.execute(query)}
+
+
 def note_keys(connection: sa.Connection, part: str) -> list[str]:
     return list(connection.scalars(_KEYS, {"part": part}))
 
 
 def save_note(connection: sa.Connection, part: str, key: str, value: Any) -> None:
-    """None removes the note."""
+    """Set a note. The value None deletes it."""
     if value is None:
         connection.execute(sa.delete(notes).filter_by(part=part, key=key))
     else:

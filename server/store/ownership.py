@@ -1,4 +1,4 @@
-"""Parts that must run in exactly one of the processes that share a store."""
+"""Components that must run in exactly one of the processes that share a store."""
 
 import logging
 import os
@@ -21,12 +21,12 @@ log = logging.getLogger(__name__)
 
 _STOP_WITHIN_S = 1
 _STATUS_PERIOD = 3 * clock.SECOND
-#: An owner that has not written its status for this long is gone.
+#: An owner that has not written its status for this long is assumed to be dead.
 _STATUS_LIFETIME = 15 * clock.SECOND
 
 
-class Memory(Protocol):
-    """Notes on the local disk."""
+class LocalNotes(Protocol):
+    """Notes on the local disk, which can be read while the store is unavailable."""
 
     def note(self, key: str) -> Any: ...
     def save_note(self, key: str, value: int) -> None: ...
@@ -37,30 +37,32 @@ def process_name() -> str:
 
 
 class SingleOwner:
-    """Runs `part` while this process holds its claim, and stands by to take over while it does not."""
+    """Runs a component while this process holds its claim. Otherwise it stands by to take over."""
 
     def __init__(
         self,
         store: Store,
         name: str,
-        part: Component,
+        component: Component,
         status: Callable[[], Json] | None = None,
-        memory: Memory | None = None,
+        local_notes: LocalNotes | None = None,
         may_own: bool = True,
     ) -> None:
-        """With a `memory`, the part starts even if the store is away, unless it was last another's."""
+        """With `local_notes`, the component starts even if the store is unavailable, unless another process
+        owned it last.
+        """
         self.is_owner = False
         self._may_own = may_own
         self._store = store
         self._name = name
-        self._part = part
+        self._component = component
         self._status = status
-        self._memory = memory
-        self._stood_by: bool | None = None
+        self._local_notes = local_notes
+        self._was_standing_by: bool | None = None
         self._status_at = 0
         self._changing = threading.Lock()
         self._is_stopped = False
-        self._chore = PeriodicTask(name, self._work, interval_s=1)
+        self._task = PeriodicTask(name, self._work, interval_s=1)
 
     def start(self) -> None:
         if not self._may_own:
@@ -70,22 +72,22 @@ class SingleOwner:
             self._follow_claim()
         except StoreUnavailable:
             with suppress(StoreUnavailable):
-                if self._memory and not self._memory.note(f"{self._name} stands by"):
-                    self._part.start()
+                if self._local_notes and not self._local_notes.note(f"{self._name} stands by"):
+                    self._component.start()
                     self.is_owner = True
-        self._chore.start()
+        self._task.start()
 
     def stop(self) -> None:
-        self._chore.stop(_STOP_WITHIN_S)  # It may be waiting for the store, which a watchdog cannot.
+        self._task.stop(_STOP_WITHIN_S)  # It may be waiting for the store, and a watchdog cannot wait.
         with self._changing:
             self._is_stopped = True
             if self.is_owner:
-                self._part.stop()
+                self._component.stop()
             self.is_owner = False
         self._store.claims.release(self._name)
 
     def status(self, connection: sa.Connection) -> Json:
-        """As the owner sees it, whichever process that is."""
+        """Return the component's status as its owner sees it, whichever process that is."""
         assert self._status
         if self.is_owner:
             return self._status() | {"owner": process_name()}
@@ -111,13 +113,13 @@ class SingleOwner:
 
     def _follow(self, holds: bool) -> None:
         if holds and not self.is_owner:
-            self._part.start()
+            self._component.start()
             log.debug("%s: runs in this process", self._name)
         elif self.is_owner and not holds:
-            self._part.stop()
+            self._component.stop()
             log.warning("%s: another process has taken over", self._name)
         self.is_owner = holds
-        if self._memory and self._stood_by != (not holds):
-            self._stood_by = not holds
+        if self._local_notes and self._was_standing_by != (not holds):
+            self._was_standing_by = not holds
             with suppress(StoreUnavailable):
-                self._memory.save_note(f"{self._name} stands by", int(self._stood_by))
+                self._local_notes.save_note(f"{self._name} stands by", int(self._was_standing_by))

@@ -7,18 +7,18 @@ import sqlalchemy as sa
 
 from integrations.extras import require
 
-#: PostgreSQL ends the session of a process that holds a lock and has said nothing for this long.
-SILENCE_S = 10
-#: For writing, and as many again for reading.
+#: PostgreSQL ends the session of a process that holds a lock and has been idle for this long.
+IDLE_TIMEOUT_S = 10
+#: The size of the pool for writing, and of the one for reading.
 CONNECTIONS = 8
 
-#: A URL's own parameters come first. These notice a server that has vanished without a reset.
+#: These detect a server that has vanished without closing the connection. The URL can override them.
 _CONNECT = {
     "application_name": "fieldcodec",
     "connect_timeout": "2",
     "keepalives_idle": "5",
     "keepalives_interval": "2",
-    "tcp_user_timeout": f"{SILENCE_S * 1000}",
+    "tcp_user_timeout": f"{IDLE_TIMEOUT_S * 1000}",
 }
 
 
@@ -27,8 +27,8 @@ def postgresql_engine(address: sa.URL, wait_s: float, **options: Any) -> sa.Engi
 
     def configure(connection: Any, _: object) -> None:
         connection.execute(f"SET lock_timeout = {int(wait_s * 1000)}")
-        connection.execute(f"SET idle_in_transaction_session_timeout = {SILENCE_S * 1000}")
-        # A plan that was prepared while a table was small would go on reading all of it.
+        connection.execute(f"SET idle_in_transaction_session_timeout = {IDLE_TIMEOUT_S * 1000}")
+        # A plan that was prepared while a table was small would keep scanning the whole table.
         connection.execute("SET enable_seqscan = off; SET jit = off")
         connection.prepared_max = 300
         if connection.execute("SHOW synchronous_commit").fetchone() == ("off",):
@@ -40,7 +40,7 @@ def postgresql_engine(address: sa.URL, wait_s: float, **options: Any) -> sa.Engi
         isolation_level="READ COMMITTED",
         pool_size=CONNECTIONS,
         pool_use_lifo=True,
-        # A webhook comes only once, so it must not meet a connection from before a restart.
+        # A webhook is not sent again, so it must not fail on a connection from before a restart.
         pool_pre_ping=True,
         **{"max_overflow": 0} | options,
     )
@@ -49,11 +49,11 @@ def postgresql_engine(address: sa.URL, wait_s: float, **options: Any) -> sa.Engi
 
 
 def lock_key(name: str) -> int:
-    """The number of an advisory lock."""
+    """Return the number of the advisory lock with this name."""
     return int.from_bytes(hashlib.sha256(f"fieldcodec {name}".encode()).digest()[:8], signed=True)
 
 
 def lock_until_commit(connection: sa.Connection, name: str) -> None:
-    """Keep other transactions that call this with the same name waiting. SQLite's writers always wait."""
+    """Take a named lock until the transaction ends. On SQLite, the write lock already does this."""
     if connection.dialect.name == "postgresql":
         connection.execute(sa.select(sa.func.pg_advisory_xact_lock(lock_key(name))))

@@ -1,4 +1,4 @@
-"""A lock between processes that every commit passes. It is only for fairness, so nobody waits long."""
+"""A file lock that each process takes briefly before it writes to SQLite, so that they take turns."""
 
 import os
 import sys
@@ -6,24 +6,28 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-_LOOK_EVERY_S = 0.002
+_POLL_S = 0.002
 _WAIT_S = 0.5
 
 if sys.platform == "win32":
     import msvcrt
 
-    def _lock(file: int, is_taken: bool) -> None:
-        msvcrt.locking(file, msvcrt.LK_NBLCK if is_taken else msvcrt.LK_UNLCK, 1)
+    def _lock(file: int, acquire: bool) -> None:
+        msvcrt.locking(file, msvcrt.LK_NBLCK if acquire else msvcrt.LK_UNLCK, 1)
 
 else:
     import fcntl
 
-    def _lock(file: int, is_taken: bool) -> None:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB if is_taken else fcntl.LOCK_UN)
+    def _lock(file: int, acquire: bool) -> None:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB if acquire else fcntl.LOCK_UN)
 
 
-class ProcessGate:
-    """For one thread at a time. Its file stays open: `filelock` takes longer than storing a frame."""
+class ProcessLock:
+    """A context manager for one thread at a time. It is only for fairness, so it gives up after a short wait.
+
+    It keeps its file open. The `filelock` library opens the file each time, which takes longer than storing a
+    frame.
+    """
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -38,7 +42,7 @@ class ProcessGate:
             while time.monotonic() < deadline:
                 with suppress(OSError):
                     return _lock(self._file, True)
-                time.sleep(_LOOK_EVERY_S)
+                time.sleep(_POLL_S)
         return None
 
     def __exit__(self, *_: object) -> None:

@@ -1,4 +1,4 @@
-"""Packing the events that an earlier release stored, in short transactions. Either form can be read."""
+"""Packing the events that an earlier release stored, in short transactions. Both forms can be read."""
 
 import time
 from collections.abc import Iterator
@@ -11,12 +11,13 @@ from server.store.notes import read_note, save_note
 from server.store.postgresql import lock_until_commit
 from server.store.tables import events
 
-#: The migration leaves this note. It holds the last ID that is done, until all are.
+#: The migration creates this note. It holds the ID of the last packed event, and is deleted at the end.
 NOTE = "packing", "after"
 _BATCH = 200
 
 
 def pack_old_events(store: Store) -> Iterator[None]:
+    """Pack the remaining events, yielding after each batch."""
     while True:
         with store.read() as connection:
             if read_note(connection, *NOTE) is None:
@@ -31,12 +32,16 @@ def pack_old_events(store: Store) -> Iterator[None]:
 
 
 def _pack_batch(connection: sa.Connection, after: int) -> int | None:
-    """Whoever has a row locked is deleting it or deriving it again, which packs it too."""
+    """Pack the events after this ID. Return the last ID, or None if there are no more.
+
+    Locked rows are skipped. Whoever has the lock is deleting the event or decoding it again, which packs it
+    too.
+    """
     query = sa.select(events).where(events.c.id > after).order_by(events.c.id).limit(_BATCH)
     rows = connection.execute(query.with_for_update(key_share=True, skip_locked=True)).all()
     old = [(row, packed_columns(connection, event_of(connection, row))) for row in rows if row.packed is None]
     if old and connection.dialect.name == "sqlite":
-        # A row that shrinks in place leaves room on its page that no new event can use.
+        # A row that shrinks in place leaves space on its page that no new event can use, so it is moved.
         connection.exec_driver_sql("PRAGMA defer_foreign_keys = ON")
         connection.execute(sa.delete(events).where(events.c.id.in_([row.id for row, _ in old])))
         connection.execute(sa.insert(events), [row._asdict() | packed for row, packed in old])

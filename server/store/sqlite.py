@@ -11,21 +11,24 @@ from typing import Any
 import sqlalchemy as sa
 
 from server.base.errors import Invalid, StoreUnavailable
-from server.store.process_lock import ProcessGate
+from server.store.process_lock import ProcessLock
 
 
 def make_private_file(path: Path) -> None:
-    """SQLite would let everyone read it. Its log and index files take this one's mode."""
+    """Create the file so that only its owner can read it. SQLite gives its other files the same mode."""
     try:
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     except OSError as error:
         raise Invalid(f"cannot make the folder {path.parent}: {error.strerror}") from None
-    with suppress(OSError):  # It exists, or SQLite will say what is wrong.
+    with suppress(OSError):  # It exists, or SQLite will report the problem.
         path.touch(0o600, exist_ok=False)
 
 
-def close_to_others(path: Path) -> None:
-    """For a store from an earlier release. Its group may be a backup program's, so that keeps its rights."""
+def remove_world_access(path: Path) -> None:
+    """Remove other users' rights to a store that an earlier release created.
+
+    The group keeps its rights, since it may be a backup program's.
+    """
     for suffix in ("", "-wal", "-shm"):
         file = path.with_name(path.name + suffix)
         with suppress(OSError):
@@ -34,6 +37,7 @@ def close_to_others(path: Path) -> None:
 
 
 def store_path(address: sa.URL, create: bool) -> Path:
+    """Return the database's file, creating it if `create` allows that."""
     if address.database in (None, "", ":memory:"):
         raise Invalid("database: SQLite needs a file, as in sqlite:///fieldcodec.db")
     path = Path(address.database or "")
@@ -67,31 +71,35 @@ def sqlite_engine(address: sa.URL, wait_s: float, **options: Any) -> sa.Engine:
     return engine
 
 
-class Turns:
-    """SQLite's write lock has no queue, so a long job would take it again before anyone who waits.
+class FairWriteLock:
+    """Takes SQLite's write lock fairly.
 
-    Here whoever is next holds a gate until the lock is theirs, and the job has to pass that gate too.
+    That lock has no queue, so a long job could take it again and again before anyone who waits. Here, whoever
+    is next holds a second lock until it has the write lock, and the long job must wait for that second lock
+    too.
     """
 
     def __init__(self, folder: Path, wait_s: float) -> None:
         self._wait_s = wait_s
-        self._gate = threading.Lock()
+        self._next_thread = threading.Lock()
         self._writer = threading.Lock()
-        self._gate_of_processes = ProcessGate(folder / "next")
+        self._next_process = ProcessLock(folder / "next")
 
     @contextmanager
-    def turn(self, connect: Callable[[], AbstractContextManager[sa.Connection]]) -> Iterator[sa.Connection]:
-        """A connection that holds the write lock."""
+    def acquire(
+        self, connect: Callable[[], AbstractContextManager[sa.Connection]]
+    ) -> Iterator[sa.Connection]:
+        """Yield a connection that holds the write lock."""
         with ExitStack() as held:
-            with self._acquired(self._gate):
+            with self._acquired(self._next_thread):
                 held.enter_context(self._acquired(self._writer))
                 connection = held.enter_context(connect())
-                with self._gate_of_processes:
+                with self._next_process:
                     connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
 
     def close(self) -> None:
-        self._gate_of_processes.close()
+        self._next_process.close()
 
     @contextmanager
     def _acquired(self, lock: threading.Lock) -> Iterator[None]:

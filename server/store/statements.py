@@ -8,38 +8,39 @@ from sqlalchemy.dialects import postgresql, sqlite
 
 
 def page_of(table: sa.Table, after: int, limit: int, newest_first: bool) -> sa.Select[Any]:
-    """The rows that follow the ID `after` in that order; 0 starts at either end."""
+    """Return a query for the rows that follow the ID `after` in that order. With 0, it starts at the end."""
     query = sa.select(table).order_by(table.c.id.desc() if newest_first else table.c.id).limit(limit)
     return query.where(table.c.id < after if newest_first else table.c.id > after) if after else query
 
 
 def insert_numbered(connection: sa.Connection, table: sa.Table, record: Any) -> None:
-    """Store a dataclass that mirrors its table, and give it the row's `id`."""
+    """Insert a dataclass whose fields are the table's columns, and set its `id` to the new row's."""
     values = {name: value for name, value in vars(record).items() if name != "id"}
     record.id = cast(Any, connection.execute(sa.insert(table), values).inserted_primary_key)[0]
 
 
 def insert_if_absent(connection: sa.Connection, table: sa.Table, row: dict[str, Any]) -> bool:
-    """Return whether it was absent."""
+    """Insert the row unless its key exists, and return whether it was inserted."""
     return connection.execute(_if_absent(connection.dialect.name, table), row).rowcount > 0
 
 
 def upsert(connection: sa.Connection, table: sa.Table, row: dict[str, Any]) -> None:
+    """Insert the row, or update the row that has its key."""
     connection.execute(_upsert(connection.dialect.name, table, tuple(row)), row)
 
 
 def delete_some(
-    connection: sa.Connection, table: sa.Table, most: int, *chosen: sa.ColumnElement[bool]
+    connection: sa.Connection, table: sa.Table, limit: int, *filters: sa.ColumnElement[bool]
 ) -> bool:
-    """Return whether there may be more."""
-    some = sa.select(*table.primary_key).where(*chosen).limit(most).correlate(None)
+    """Delete up to `limit` matching rows, and return whether there may be more."""
+    some = sa.select(*table.primary_key).where(*filters).limit(limit).correlate(None)
     return (
-        connection.execute(sa.delete(table).where(sa.tuple_(*table.primary_key).in_(some))).rowcount == most
+        connection.execute(sa.delete(table).where(sa.tuple_(*table.primary_key).in_(some))).rowcount == limit
     )
 
 
 def reserve_id(connection: sa.Connection, table: sa.Table) -> int:
-    """An ID that no row of the table has had or will get."""
+    """Take an ID from the table's sequence, so that no row has had it or will get it."""
     if connection.dialect.name == "sqlite":
         taking = "UPDATE sqlite_sequence SET seq = seq + 1 WHERE name = :name RETURNING seq"
     else:

@@ -1,4 +1,8 @@
-"""The tables as they are today. Every change needs a migration. Times are microseconds since 1970."""
+"""The tables as they are today. Every change needs a migration. Times are microseconds since 1970.
+
+Names in the database are a stored format, so some differ from those in the code.
+`docs/developers/architecture.md` lists them.
+"""
 
 from sqlalchemy import (
     JSON,
@@ -24,7 +28,7 @@ metadata = MetaData()
 
 
 class Text(TypeDecorator[str]):
-    """PostgreSQL refuses NUL in text, which can come from a request or a device."""
+    """Text in which NUL is replaced. PostgreSQL refuses NUL, which can come from a request or a device."""
 
     impl = UnicodeText
     cache_ok = True
@@ -42,7 +46,7 @@ RowId = BigInteger().with_variant(Integer, "sqlite")
 MAX_ROW_ID = 2**63 - 1
 Document = JSON(none_as_null=True)
 
-#: A query must spell it alike to use its index.
+#: A query must use exactly this text, or the database will not use the partial index.
 IS_ALARM = "type IN ('process_alarm', 'alarm')"
 
 
@@ -84,6 +88,7 @@ devices = Table(
     Column("limits", Document, nullable=False, server_default="[]"),
     Column("sequence", Document, nullable=False, server_default="{}"),
     Column("conditions", Document, nullable=False, server_default="{}"),
+    # The condition state.
     Column("watch", Document, nullable=False, server_default="{}"),
     Column("variables", Document, nullable=False, server_default="{}"),
     Column("compartment", Document, nullable=False, server_default="{}"),
@@ -108,7 +113,7 @@ events = Table(
     Column("f_port", Integer),
     Column("f_cnt", BigInteger),
     Column("origin", Document, nullable=False),
-    # Down to `stale_since`, these derive from the columns above and the device.
+    # The columns from here to `stale_since` are derived from the columns above and the device.
     Column("revision", Integer, nullable=False),
     Column("codec", Text),
     Column("type", Text, nullable=False),
@@ -117,10 +122,10 @@ events = Table(
     Column("errors", Document, nullable=False),
     Column("incomplete", Boolean, nullable=False),
     Column("stale_since", BigInteger),
-    # Given on arrival, and null where it equals `time`.
+    # The sequence key. It is set on arrival, and is null where it equals `time`.
     Column("place", BigInteger),
     Column("details", Document),
-    # Where these are set, they stand for `origin`, `data` and `details`; see `events/packing.py`.
+    # Where these are set, they replace `origin`, `data` and `details`; see `packing.py`.
     Column("pattern", Integer),
     Column("packed", LargeBinary),
     Index("events_by_arrival", "device", "id"),
@@ -130,7 +135,7 @@ events = Table(
     sqlite_autoincrement=True,
 )
 
-# What events of one kind have in common. A row never changes.
+# The compression dictionary for each kind of event. A row never changes.
 patterns = Table(
     "patterns",
     metadata,
@@ -224,7 +229,7 @@ outputs = Table(
     Column("severities", Document, nullable=False, server_default="[]"),
 )
 
-# The foreign keys to events keep retention from removing one that is undelivered.
+# The foreign keys to events stop retention from deleting an event that is not delivered yet.
 outbox = Table(
     "outbox",
     metadata,
@@ -239,7 +244,7 @@ outbox = Table(
     sqlite_autoincrement=True,
 )
 
-# A process locks the rows of the lanes that it is delivering; see `outbox/lanes.py`.
+# A process locks the rows of the partitions that it is delivering; see `partitions.py`.
 lanes = Table(
     "lanes",
     metadata,
@@ -295,7 +300,7 @@ tag_limits = Table(
     Column("limits", Document, nullable=False),
 )
 
-# No foreign key: the trail outlasts a device.
+# It has no foreign key, because the audit trail is kept when a device is deleted.
 audit = Table(
     "audit",
     metadata,
@@ -318,7 +323,7 @@ summaries = Table(
     Column("spreads", Document, nullable=False),
 )
 
-# How far each device's events are summarised, and the trend that came of it.
+# How far each device's events are summarised, and the leak trend that was computed from them.
 histories = Table(
     "histories",
     metadata,
@@ -332,7 +337,7 @@ histories = Table(
     Column("loss", Double),
     Column("trend", Document),
     Column("course", Document),
-    # Its place on the work list: its group, and when it reaches its threshold.
+    # What the work list is sorted by: its group, and the date on which it reaches its threshold.
     Column("standing", Text),
     Column("due", Text),
     Index("histories_by_loss", "loss"),
@@ -361,7 +366,7 @@ state_days = Table(
     Column("samples", Document, nullable=False),
 )
 
-# When a wired device was lost from sight, and when its state was known again. No event says so.
+# When contact with a wired device was lost, and when its state was known again. No event records that.
 sightings = Table(
     "sightings",
     metadata,

@@ -1,1 +1,1 @@
-"""Running the bridge's links: their reports into the store, and the ledger's entries out to them."""
+"""Running the links to wired devices, and storing what they report."""

@@ -1,4 +1,4 @@
-"""Committing what a link reports."""
+"""Storing what a link reports: devices, frames, presence, alarms and the outcomes of commands."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -16,7 +16,7 @@ from server.devices.changes import changing_device
 from server.downlinks.link_commands import close_unsettled, note_outcome
 from server.history.states.sightings import note_back, note_lost, note_restated
 from server.ingest.links.events import record_alarm, record_event
-from server.ingest.links.staleness import mark_stale
+from server.ingest.links.staleness import mark_link_stale
 from server.ingest.repeats import is_stored
 from server.model.device import Device
 from server.model.ids import normalise_id
@@ -26,37 +26,37 @@ from server.store.notes import save_note
 
 @dataclass(frozen=True, slots=True)
 class Turnover:
-    """The link has started or stopped in this process."""
+    """The link has started or stopped in this process. The class's name is part of the spool's format."""
 
     has_started: bool
 
 
-#: What a link's runner commits, in order.
+#: What a link's runner stores, in order.
 LinkEntry = Report | Turnover
 
 
 def commit_reports(
     connection: sa.Connection, link: str, reports: Sequence[LinkEntry], received_at: int
 ) -> set[str]:
-    """Return the devices that are not stored, because they were deleted."""
+    """Apply the reports in the caller's transaction. Return the IDs of devices that have been deleted."""
     missing = set()
     for device_id, group in groupby(reports, key=lambda report: getattr(report, "device", None)):
+        run = list(group)
         if device_id is None:
-            own = list(group)
-            for entry, following in zip(own, [*own[1:], None], strict=True):
+            for entry, following in zip(run, [*run[1:], None], strict=True):
+                # Of several progress reports in a row, only the last one matters.
                 if not (isinstance(entry, Progress) and isinstance(following, Progress)):
-                    _commit_own(connection, link, entry)
+                    _commit_link_report(connection, link, entry)
             continue
-        own = list(group)
-        is_introduced = any(isinstance(report, Introduction) for report in own)
+        is_introduced = any(isinstance(report, Introduction) for report in run)
         missing.add(device_id)
         with (
             suppress(NotFound),
             changing_device(connection, normalise_id(device_id), create=is_introduced) as device,
         ):
-            for report in own:
+            for report in run:
                 if device.heard_at is not None:
-                    # A breach that is over by the end of the group was one all the same.
+                    # Evaluate after each frame, or a breach that ends within the batch would be missed.
                     evaluate_conditions(connection, device)
                 _commit(connection, link, device, report, received_at)
             if device.link:
@@ -64,15 +64,15 @@ def commit_reports(
     return missing
 
 
-def _commit_own(connection: sa.Connection, link: str, entry: LinkEntry) -> None:
+def _commit_link_report(connection: sa.Connection, link: str, entry: LinkEntry) -> None:
     match entry:
         case Progress():
             save_note(connection, f"link {link}", "progress", entry.position)
         case Turnover(has_started=True):
             close_unsettled(connection, link)
-            mark_stale(connection, link, "it has not answered since the link started")
+            mark_link_stale(connection, link, "it has not answered since the link started")
         case Turnover():
-            mark_stale(connection, link, "its link has stopped", clock.now())
+            mark_link_stale(connection, link, "its link has stopped", clock.now())
 
 
 def _commit(
@@ -117,7 +117,7 @@ def _introduce(link: str, device: Device, introduction: Introduction) -> None:
         "id": introduction.device,
         "driver": introduction.driver,
         "parent": introduction.parent,
-        # PostgreSQL cannot look into a document that has a NUL anywhere.
+        # PostgreSQL cannot query a JSON document that contains a NUL.
         "label": introduction.name and introduction.name.replace("\0", ""),
         "tags": introduction.tags,
         "context": introduction.context,
@@ -130,7 +130,7 @@ def _store_reading(
 ) -> None:
     if device.link is None:
         return  # It was deleted, and is about to be introduced again.
-    # The map stays with the device: it is large, and a corrected one should serve older frames too.
+    # The map is stored only with the device. It is large, and a corrected map should apply to old frames too.
     context = {key: value for key, value in device.link["context"].items() if key != "map"} | reading.context
     if reading.request is not None:
         context["request"] = reading.request.hex()
@@ -148,5 +148,5 @@ def _store_reading(
 
 
 def _note_seen(device: Device, time: int) -> None:
-    """Never in the future, where a wrong clock would leave it for good."""
+    """Update when the device was last heard. A time in the future is not accepted, since it would stay."""
     device.last_seen = min(max(device.last_seen or 0, time), clock.now())

@@ -1,4 +1,4 @@
-"""One link in the process that owns it."""
+"""Running one link in the process that owns it."""
 
 import logging
 import uuid
@@ -26,27 +26,27 @@ from server.store.postgresql import lock_until_commit
 log = logging.getLogger(__name__)
 
 MAX_WAITING_REPORTS = 10_000
-#: The kind of its parcels in the spool.
+#: The kind of its entries in the spool.
 REPORTS = "link reports"
 _BATCH = 100
 
 
 class LinkRunner:
-    """The link's host. Reports wait in memory, so that no disk ever holds up the line."""
+    """The link's host. Reports are queued in memory, so that a slow disk never delays the line."""
 
     def __init__(self, writer: SpoolingWriter, link: Link) -> None:
         self._writer = writer
         self._link = link
-        self._part = f"link {link.name}"
+        self._name = f"link {link.name}"
         self._reports: deque[tuple[LinkEntry, int]] = deque()
         self._introductions: dict[str, Introduction] = {}
-        self._chore = PeriodicTask(self._part, self._work, interval_s=0.1)
+        self._task = PeriodicTask(self._name, self._work, interval_s=0.1)
 
     def report(self, report: Report) -> None:
         if isinstance(report, Introduction):
             self._introductions[report.device] = report
         self._reports.append((report, clock.now()))
-        self._chore.wake()
+        self._task.wake()
 
     @property
     def congested(self) -> bool:
@@ -54,21 +54,21 @@ class LinkRunner:
 
     def start(self) -> None:
         progress = None
-        # Without it, the link reads again what the store will know as repeats.
+        # Without its progress the link reads old frames again, which the store recognises as repeats.
         with suppress(StoreUnavailable):
             progress = self._writer.store.look_up(
-                partial(read_note, part=self._part, key="progress"), STORE_TIMEOUT_S
+                partial(read_note, part=self._name, key="progress"), STORE_TIMEOUT_S
             )
         self._reports.append((Turnover(has_started=True), clock.now()))
         self._link.start(self, progress)
-        self._commit_what_waits()
-        self._chore.start()
+        self._commit_waiting()
+        self._task.start()
 
     def stop(self) -> None:
         self._link.stop()
-        self._chore.stop()
+        self._task.stop()
         self._reports.append((Turnover(has_started=False), clock.now()))
-        self._commit_what_waits()
+        self._commit_waiting()
         if self._reports:
             log.error("link %s: %d reports could not be stored", self._link.name, len(self._reports))
             self._reports.clear()
@@ -78,13 +78,13 @@ class LinkRunner:
 
     def _work(self) -> Iterator[None]:
         self._commit_batch()
-        # An earlier owner's commands are closed first, and that may still lie in the spool.
-        if self._writer.may_write_directly(self._part):
+        # An earlier owner's commands must be closed first, and the report that does so may be in the spool.
+        if self._writer.may_write_directly(self._name):
             yield from submit_due_orders(self._writer.store, self._link)
         if self._reports:
-            self._chore.wake()
+            self._task.wake()
 
-    def _commit_what_waits(self) -> None:
+    def _commit_waiting(self) -> None:
         try:
             for _ in range(0, len(self._reports), _BATCH):
                 self._commit_batch()
@@ -100,12 +100,12 @@ class LinkRunner:
         work = partial(self._commit, batch=batch, received_at=received_at, name=name)
         try:
             self._writer.write(
-                self._part,
+                self._name,
                 REPORTS,
                 lambda: {
                     "link": self._link.name,
                     "name": name,
-                    "reports": [dump_record(one) for one in batch],
+                    "reports": list(map(dump_record, batch)),
                 },
                 partial(self._writer.store.commit, work, STORE_TIMEOUT_S),
                 received_at,
@@ -113,7 +113,7 @@ class LinkRunner:
         except StoreUnavailable:
             raise
         except Exception:
-            # One report that can never be stored must not hold up the rest for good.
+            # One report that can never be stored must not block the others permanently.
             if len(batch) > 1:
                 for _ in batch:
                     self._commit_batch(size=1)
@@ -123,21 +123,28 @@ class LinkRunner:
             self._reports.popleft()
 
     def _commit(self, connection: sa.Connection, batch: list[LinkEntry], received_at: int, name: str) -> None:
+        """Store a batch. A device that was deleted is introduced again, with its reports."""
         for device_id in _commit_once(connection, self._link.name, batch, received_at, name):
-            own = [report for report in batch if getattr(report, "device", None) == device_id]
-            commit_reports(connection, self._link.name, [self._introductions[device_id], *own], received_at)
+            reports = [report for report in batch if getattr(report, "device", None) == device_id]
+            commit_reports(
+                connection, self._link.name, [self._introductions[device_id], *reports], received_at
+            )
 
 
-def unpack_reports(connection: sa.Connection, parcels: list[SpoolEntry]) -> None:
-    for content, received_at in parcels:
-        reports = [load_record(one, get_args(LinkEntry)) for one in content["reports"]]
+def store_spooled_reports(connection: sa.Connection, entries: list[SpoolEntry]) -> None:
+    """Store batches of reports from the spool."""
+    for content, received_at in entries:
+        reports = [load_record(report, get_args(LinkEntry)) for report in content["reports"]]
         _commit_once(connection, content["link"], reports, received_at, content["name"])
 
 
 def _commit_once(
     connection: sa.Connection, link: str, batch: list[LinkEntry], received_at: int, name: str
 ) -> set[str]:
-    """A batch whose commit took too long is in the spool, and may be in the store as well."""
+    """Store a batch unless it is stored already. Return the IDs of devices that have been deleted.
+
+    A batch whose commit timed out is in the spool, and may be in the store as well.
+    """
     lock_until_commit(connection, f"reports of {link}")
     if read_note(connection, f"link {link}", "batch") == name:
         return set()

@@ -38,7 +38,10 @@ class SpoolUnavailable(StoreUnavailable):
 
 
 def spool_path(database_url: str, data: Path) -> Path:
-    """Beside a SQLite store. Two services with their own databases may share a data folder."""
+    """Return the spool's file: beside a SQLite store, or else in the data folder.
+
+    Its name depends on the database, because two services with their own databases may share a data folder.
+    """
     address = parse_url(database_url)
     if address.get_backend_name() == "sqlite":
         return Path(f"{location_of(address)}-spool").absolute()
@@ -47,7 +50,7 @@ def spool_path(database_url: str, data: Path) -> Path:
 
 
 class SpoolFile:
-    """Thread-safe, and made when it is first used. Several processes may open the same one."""
+    """The file is created when it is first used. Several threads and processes may use the same one."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -55,7 +58,7 @@ class SpoolFile:
         self._connection: sqlite3.Connection | None = None
 
     def run(self, statement: str, *values: Any) -> list[Any]:
-        """One statement, on disk when this returns."""
+        """Execute one statement and return its rows. A change is on disk when this returns."""
         with self._opened() as connection:
             return connection.execute(statement, values).fetchall()
 
@@ -93,7 +96,7 @@ class SpoolFile:
             (found,) = connection.execute("PRAGMA user_version").fetchone()
             if found > _FORMAT:
                 raise Invalid("it is from a newer release")
-            # The first gives the disk's space back after an outage, and counts only before there is a table.
+            # auto_vacuum frees the disk space after an outage. It can be set only before there is a table.
             connection.executescript(
                 "PRAGMA auto_vacuum = FULL; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL"
             )

@@ -1,4 +1,4 @@
-"""A copy of the active tokens' digests, for checking a token while the store is away."""
+"""A copy of the active tokens' digests, for checking a token while the store is unavailable."""
 
 import json
 from typing import Any
@@ -10,7 +10,7 @@ TokenCopy = dict[str, tuple[str, list[Any]]]
 
 
 def read_copy(file: SpoolFile) -> TokenCopy | None:
-    """None if none was ever made."""
+    """Return the copy, or None if none has ever been made."""
     rows = file.run("SELECT * FROM tokens")
     if not rows and not file.note("has tokens"):
         return None

@@ -1,4 +1,4 @@
-"""Bodies from a valid sender that could not be taken in, kept for an operator to see and replay."""
+"""Unreadable bodies: what a valid sender posted but could not be stored, kept for an operator to replay."""
 
 import json
 import re
@@ -11,8 +11,8 @@ from server.model.webhook import WebhookParams
 from server.store.spool.file import SpoolFile
 
 KEPT_FOR = 7 * clock.DAY
-MOST_BODIES = 1000
-MOST_BYTES = 32 * 2**20
+MAX_BODIES = 1000
+MAX_BYTES = 32 * 2**20
 
 #: Where the network servers put session keys. The last quote may be missing from a body that was cut short.
 _KEYS = re.compile(
@@ -28,22 +28,22 @@ class Unreadable(NamedTuple):
     body: bytes
 
     def view(self) -> Json:
-        shown = {key: self.params.get(key) for key in ("reader", "event", "server", "by")}
         return {
             "id": self.id,
             "time": clock.rfc3339(self.received_at),
             "reason": self.reason,
             "bytes": len(self.body),
-        } | shown
+            **{key: self.params.get(key) for key in ("reader", "event", "server", "by")},
+        }
 
     def text(self) -> str | None:
-        """None for a binary body, in which no key could be blanked."""
+        """Return the body with any keys masked. A binary body gives None, since its keys cannot be found."""
         text = self.body.decode(json.detect_encoding(self.body), "replace")
         return None if re.search(r"[\x00-\x08\x0e-\x1f]", text) else _KEYS.sub(r'\1"[secret]"', text)
 
 
 def add(file: SpoolFile, received_at: int, params: WebhookParams, reason: str, body: bytes) -> None:
-    """The oldest make room."""
+    """Keep a body, and delete the oldest ones if the list is now too long or too large."""
     with file.transaction() as connection:
         connection.execute(
             "INSERT INTO unreadable VALUES (NULL, ?, ?, ?, ?)",
@@ -55,15 +55,17 @@ def add(file: SpoolFile, received_at: int, params: WebhookParams, reason: str, b
                     SELECT id, row_number() OVER newer AS number, sum(length(body)) OVER newer AS bytes
                     FROM unreadable WINDOW newer AS (ORDER BY id DESC))
                 WHERE number > ? OR bytes > ?)""",
-            (MOST_BODIES, MOST_BYTES),
+            (MAX_BODIES, MAX_BYTES),
         )
 
 
 def expire(file: SpoolFile) -> None:
+    """Delete the bodies that have been kept long enough."""
     file.run("DELETE FROM unreadable WHERE arrival < ?", clock.now() - KEPT_FOR)
 
 
 def newest(file: SpoolFile, after: int, limit: int) -> list[Unreadable]:
+    """Return a page of the bodies, the newest first."""
     rows = file.run("SELECT * FROM unreadable WHERE id < ? ORDER BY id DESC LIMIT ?", after or 2**62, limit)
     return [
         Unreadable(number, received_at, json.loads(params), *rest)

@@ -1,4 +1,4 @@
-"""What the store could not take in time, in its order of arrival."""
+"""The entries that the store could not accept in time, in their order of arrival."""
 
 from typing import NamedTuple
 
@@ -21,12 +21,14 @@ class Totals(NamedTuple):
 
 
 def append(file: SpoolFile, sender: str, received_at: int, kind: str, body: bytes, max_bytes: int) -> None:
+    """Add an entry, or raise SpoolUnavailable if it would make the spool larger than `max_bytes`."""
     insert = "INSERT INTO waiting SELECT NULL, ?, ?, ?, ? FROM totals WHERE bytes + ? <= ? RETURNING id"
     if not file.run(insert, sender, received_at, kind, body, len(body), max_bytes):
         raise SpoolUnavailable("the spool is full")
 
 
 def has_any(file: SpoolFile, sender: str) -> bool:
+    """Return whether an entry from this sender is waiting."""
     return bool(file.run("SELECT 1 FROM waiting WHERE sender = ? LIMIT 1", sender))
 
 

@@ -9,7 +9,7 @@ def signed_in(api, token):
     return api.post("/v1/sign-in", token=token, status=201)["token"]
 
 
-def test_it_has_its_tokens_rights_and_ends_with_it(api):
+def test_a_sign_in_has_its_tokens_rights_and_ends_with_it(api):
     secret = signed_in(api, api.new_token("read"))
     assert api.get("/v1/me", token=secret)["scopes"] == ["read"]
     api.put("/v1/devices/a", {}, token=secret, status=403)
@@ -18,7 +18,7 @@ def test_it_has_its_tokens_rights_and_ends_with_it(api):
     api.get("/v1/me", token=secret, status=401)
 
 
-def test_it_expires_and_leaves_no_secret_in_the_store(service, api, review):
+def test_a_sign_in_expires_and_leaves_no_secret_in_the_store(service, api, review):
     secret = signed_in(api, ADMIN)
     with service.store.read() as connection:
         stored = str(connection.execute(sa.select(notes)).all())
@@ -29,7 +29,7 @@ def test_it_expires_and_leaves_no_secret_in_the_store(service, api, review):
     assert api.get("/v1/me", token=secret, status=401)["detail"] == "the sign-in has ended"
 
 
-def test_it_ends_when_the_environments_token_changes(service, api):
+def test_a_sign_in_ends_when_the_environments_token_changes(service, api):
     secret = signed_in(api, ADMIN)
     service.tokens.admin_digest = digest_of("another")
     api.get("/v1/me", token=secret, status=401)

@@ -1,4 +1,4 @@
-"""Frames that are taken in together end as they would one by one, but for how devices share out the IDs."""
+"""Frames that are ingested together give the same store as one by one, except for the order of their IDs."""
 
 import json
 import random
@@ -49,7 +49,7 @@ def incoming(server, body, event="up"):
 
 
 def traffic(chance):
-    """With repeats, late frames, joins and changing tags.
+    """Yield messages with repeats, late frames, joins and changing tags.
 
     One device is first named without its DevEUI, and later shares that name with its replacement.
     """
@@ -91,9 +91,9 @@ def outcome(service, groups):
         if not isinstance(value, dict):
             return value
         return {
-            key: ordinals[one] if key == "event" and type(one) is int else without_ids(one)
-            for key, one in value.items()
-            if not (key == "id" and type(one) is int)
+            key: ordinals[item] if key == "event" and type(item) is int else without_ids(item)
+            for key, item in value.items()
+            if not (key == "id" and type(item) is int)
         }
 
     # The sort keeps each device's own order.
@@ -113,8 +113,8 @@ def test_any_grouping_gives_the_same_store(seed, service, tmp_path, monkeypatch)
         service, [frames[start:end] for start, end in zip([0, *ends], [*ends, 120], strict=True)]
     )
     with closing((single := Service(Config(data=tmp_path / "single"))).store):
-        assert grouped == outcome(single, [[one] for one in frames])
-    assert {one["outcome"] for one in grouped["receipts"]} == {"stored", "repeat", "noted"}
+        assert grouped == outcome(single, [[frame] for frame in frames])
+    assert {receipt["outcome"] for receipt in grouped["receipts"]} == {"stored", "repeat", "noted"}
     assert grouped["conditions"]
 
 
@@ -126,7 +126,7 @@ def test_a_device_that_gains_its_eui_within_a_group_keeps_all_its_frames(service
     for group in (frames[:1], frames[1:]):
         with service.store.write() as connection:
             ingest(connection, group)
-    assert [one["id"] for one in api.get("/v1/devices")["devices"]] == [bodies.EUI]
+    assert [device["id"] for device in api.get("/v1/devices")["devices"]] == [bodies.EUI]
     assert [(event["fCnt"], event["late"]) for event in api.events()] == [(1, False), (2, False), (3, False)]
 
 
@@ -141,7 +141,7 @@ def test_thirty_frames_take_a_few_statements(service, monkeypatch):
     def statements(frames):
         counted.clear()
         with service.store.write() as connection:
-            assert {one.outcome for one in ingest(connection, frames)} == {"stored"}
+            assert {receipt.outcome for receipt in ingest(connection, frames)} == {"stored"}
         return len(counted)
 
     def counting(statement, connection, *rows):
@@ -157,7 +157,7 @@ def test_thirty_frames_take_a_few_statements(service, monkeypatch):
     assert statements(group("0100001255", 2, 30)) <= 8
 
 
-def test_one_that_is_refused_costs_the_others_nothing(service, api):
+def test_a_refused_message_does_not_affect_the_others(service, api):
     def admit(_):
         raise Conflict("full")
 
@@ -165,8 +165,8 @@ def test_one_that_is_refused_costs_the_others_nothing(service, api):
     frames = [incoming("chirpstack", bodies.chirpstack_up(DATA, dev_eui=eui)) for eui in EUIS]
     with service.store.write() as connection:
         taken = ingest(connection, frames, admit)
-    assert [isinstance(one, Conflict) for one in taken] == [True, False, True]
-    assert [len(api.events(one["id"])) for one in api.get("/v1/devices")["devices"]] == [1]
+    assert [isinstance(receipt, Conflict) for receipt in taken] == [True, False, True]
+    assert [len(api.events(device["id"])) for device in api.get("/v1/devices")["devices"]] == [1]
 
 
 @pytest.mark.slow
@@ -185,7 +185,7 @@ def test_each_body_of_a_group_gets_its_own_answer(process):
     assert [status for status, _ in answers] == [2, 4, 2] * 16
     assert all(device in (None, eui) for (_, device), eui in zip(answers, euis, strict=True))
     await_empty_spool(api)
-    assert [one["id"] for one in api.get("/v1/devices")["devices"]] == euis[::3]
+    assert [device["id"] for device in api.get("/v1/devices")["devices"]] == euis[::3]
     assert api.get("/v1/status")["spool"]["unreadable"] == 16
 
 
@@ -200,7 +200,7 @@ def test_a_pattern_that_was_rolled_back_is_not_used(service, api):
     assert [event["type"] for event in sensor.events()] == ["data", "keep_alive"]
 
 
-def test_an_event_keeps_little_but_what_differs(service, api, sensor):
+def test_a_packed_event_stores_little_more_than_what_differs(service, api, sensor):
     sensor.introduce()
     for raw in range(4000, 4900, 300):
         sensor.send("0100" + "".join(f"{channel:02x}{raw + 777 * channel:04x}" for channel in range(6)))
@@ -209,7 +209,7 @@ def test_an_event_keeps_little_but_what_differs(service, api, sensor):
     assert len(packed) < 200 < 1000 < len(json.dumps(sensor.events()[-1]))
 
 
-def test_a_revoked_token_is_refused_at_once_though_this_process_has_not_heard(service, api):
+def test_a_token_that_another_process_revoked_is_refused_at_once(service, api):
     token = api.new_token("ingest")
     api.chirpstack(bodies.chirpstack_up(DATA), token=token)
     with closing((other := Service(service.config)).store):

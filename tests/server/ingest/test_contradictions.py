@@ -47,7 +47,9 @@ def test_the_value_comes_with_the_unit(doubted, source):
     else:
         doubted.send(IN_PASCAL, minute=doubted.lost_minute if source == "late frame" else None)
     assert doubted.channel_0()[0][0] == 600_000
-    assert [(one["value"], one["unit"]) for one in doubted.state()["readings"]] == [(600_000, "Pa")]
+    assert [(reading["value"], reading["unit"]) for reading in doubted.state()["readings"]] == [
+        (600_000, "Pa")
+    ]
 
 
 def test_another_variants_range_after_a_join_waits_for_its_unit_too(sensor):
@@ -110,7 +112,9 @@ def test_a_replaced_sensor_loses_its_route(api, replaced):
 
 def test_a_sensor_that_is_installed_elsewhere_has_a_route_again(api, replaced):
     on_ttn(api, OLD, DATA, 30, device_id="bay-2")
-    assert [one["errors"] for one in api.put("/v1/configuration", SIX_BAR | {"tag": "bay"})["devices"]] == [
+    assert [
+        device["errors"] for device in api.put("/v1/configuration", SIX_BAR | {"tag": "bay"})["devices"]
+    ] == [
         [],
         [],
     ]
@@ -174,4 +178,4 @@ def test_a_report_without_an_eui_leaves_no_second_device(api):
     del report["end_device_ids"]["dev_eui"]
     api.ttn(report)
     api.ttn(bodies.ttn_up(DATA))
-    assert [one["id"] for one in api.get("/v1/devices")["devices"]] == [OLD]
+    assert [device["id"] for device in api.get("/v1/devices")["devices"]] == [OLD]

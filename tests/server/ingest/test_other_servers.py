@@ -60,10 +60,10 @@ def test_a_body_on_the_wrong_route_names_the_right_one_and_can_be_replayed(api, 
     assert only_event(api)["hex"] == FRAME
 
 
-def test_one_bad_message_in_a_list_costs_no_other(api):
+def test_one_bad_message_in_a_list_does_not_stop_the_others(api):
     first = other("netmore")
     reply = api.post("/v1/webhooks/netmore", [first, first | {"payload": "xyz"}, first | {"fCntUp": 8}])
-    assert ([one["outcome"] for one in reply["results"]], reply["errors"]) == (
+    assert ([receipt["outcome"] for receipt in reply["results"]], reply["errors"]) == (
         ["stored"] * 2,
         ["message 2: payload: must be hex text"],
     )
@@ -71,7 +71,7 @@ def test_one_bad_message_in_a_list_costs_no_other(api):
     assert api.post("/v1/webhooks/netmore", [])["outcome"] == "ignored"
 
 
-def test_frames_without_a_counter_go_by_their_times(api):
+def test_frames_without_a_counter_are_ordered_by_time(api):
     api.put("/v1/codecs/own", {"script": giving("{n: b[0]}")})
     bare = {key: value for key, value in other("netmore").items() if key != "fCntUp"}
     outcomes = [
@@ -82,7 +82,7 @@ def test_frames_without_a_counter_go_by_their_times(api):
         for frame, minute in (("01", 1), ("01", 1), ("01", 3), ("02", 2))
     ]
     assert outcomes == ["stored", "repeat", "stored", "stored"]
-    assert [(one["fCnt"], one["late"]) for one in api.events(bare["devEui"])] == [
+    assert [(event["fCnt"], event["late"]) for event in api.events(bare["devEui"])] == [
         (None, False),
         (None, False),
         (None, True),
@@ -146,12 +146,15 @@ def test_up_and_down_by_mqtt(process, broker, kind, keys, body, up, down, comman
     until(lambda: api.get("/v1/network-servers")["network_servers"][0]["mqtt"]["connected"])
     with subscriber(broker, down) as messages:
         single(up, json.dumps(sample(body)), 1, hostname="127.0.0.1", port=broker.port)
-        until(lambda: [one for one in api.get("/v1/devices")["devices"] if one["state"]["values"]])
+        until(lambda: [device for device in api.get("/v1/devices")["devices"] if device["state"]["values"]])
         path = f"/v1/devices/{only_event(api)['device']}/downlinks"
         api.post(path, {"commands": RAW["commands"] * 2}, status=202)
         # No report will come, and the first must not hold up the second.
         until(
-            lambda: len(messages) == 2 and {one["state"] for one in api.get(path)["downlinks"]} == {"queued"}
+            lambda: (
+                len(messages) == 2
+                and {downlink["state"] for downlink in api.get(path)["downlinks"]} == {"queued"}
+            )
         )
     assert json.loads(messages[0].payload).items() >= command.items()
     assert only_event(api)["hex"] == FRAME

@@ -53,7 +53,7 @@ def test_another_counter_or_other_bytes_are_a_new_event(sensor):
 def test_each_simulated_uplink_is_an_event(api):
     body = sample("ttn/uplink_message-simulated")
     later = body | {"received_at": "2026-03-10T09:02:30Z"}
-    assert [api.ttn(one)["outcome"] for one in (body, body, later)] == ["stored", "repeat", "stored"]
+    assert [api.ttn(body)["outcome"] for body in (body, body, later)] == ["stored", "repeat", "stored"]
 
 
 def test_copies_that_arrive_together_are_one_event(service, api):

@@ -1,4 +1,4 @@
-"""What is true now follows the sender's own sequence. Clocks only date the history."""
+"""A device's current state follows the sender's own sequence. Clocks only date the history."""
 
 import random
 from dataclasses import dataclass, replace
@@ -25,7 +25,7 @@ def lateness(sensor):
     return [event["late"] for event in sensor.events()]
 
 
-def test_a_gps_time_that_is_ahead_gives_way_to_the_servers(api):
+def test_a_gps_time_in_the_future_is_replaced_by_the_servers_time(api):
     now = datetime.now(UTC)
     ahead = bodies.chirpstack_up(CLEAR, f_cnt=1, time=now - timedelta(minutes=1))
     api.chirpstack(ahead | {"time": (now + timedelta(minutes=29)).isoformat()}, codec="gd20w")
@@ -36,7 +36,7 @@ def test_a_gps_time_that_is_ahead_gives_way_to_the_servers(api):
     assert Sensor(api).active() == ["process"]
 
 
-def test_a_servers_own_clock_that_is_ahead_gives_way_to_ours(sensor):
+def test_a_servers_time_in_the_future_is_replaced_by_ours(sensor):
     sensor.now(hours_ago=-0.7).send(CLEAR, f_cnt=1)
     (event,) = sensor.events()
     assert datetime.fromisoformat(event["time"]) <= datetime.now(UTC)
@@ -88,7 +88,7 @@ def test_a_session_that_we_never_saw_can_lie_in_the_past(sensor):
     assert (sensor.active(), lateness(sensor)) == (["process"], [False, True])
 
 
-def test_a_session_that_was_wrongly_taken_for_ended_proves_itself(sensor):
+def test_a_session_that_only_seemed_to_have_ended_becomes_current_again(sensor):
     sensor.send(CLEAR, f_cnt=4, minute=100, dev_addr=SECOND)
     sensor.send(CLEAR, f_cnt=700, minute=101, dev_addr=FIRST)  # late, and misdated
     for f_cnt in (5, 6, 7):
@@ -158,31 +158,31 @@ def life(chance, steps):
 def network(chance, sent):
     """It loses, repeats, delays and misdates."""
     under_way = []
-    for one in sent:
+    for message in sent:
         for _ in range(chance.choices([0, 1, 2], [2, 7, 1])[0]):
             delay = chance.uniform(1, 5) if chance.random() < 0.25 else 0
             error = chance.choice([-600, -45, 45, 600]) if chance.random() < 0.2 else 0
-            under_way.append((one.number + delay, replace(one, minute=one.minute + error)))
-    return [one for _, one in sorted(under_way, key=lambda pair: pair[0])]
+            under_way.append((message.number + delay, replace(message, minute=message.minute + error)))
+    return [message for _, message in sorted(under_way, key=lambda pair: pair[0])]
 
 
 @pytest.mark.parametrize("store_settings", ["sqlite"], indirect=True)
 @pytest.mark.parametrize("seed", [*range(12), 56])
 @pytest.mark.slow
-def test_we_say_what_the_newest_delivered_frame_says(api, told, seed):
+def test_the_state_follows_the_newest_delivered_frame(api, told, seed):
     chance = random.Random(seed)
     sensor = Sensor(api, server=chance.choice(["chirpstack", "ttn"]))
     sensor.put(codec="gd20w")
     newest, checks = None, {True: 0, False: 0}
-    for one in network(chance, life(chance, 120)):
-        dev_addr = f"{0x01000000 + one.session:08x}"
-        if one.frame is None:
-            sensor.join(one.minute, dev_addr)
+    for message in network(chance, life(chance, 120)):
+        dev_addr = f"{0x01000000 + message.session:08x}"
+        if message.frame is None:
+            sensor.join(message.minute, dev_addr)
             continue
-        sensor.send(one.frame, minute=one.minute, f_cnt=one.f_cnt, dev_addr=dev_addr)
-        newest = one if newest is None or one.number > newest.number else newest
+        sensor.send(message.frame, minute=message.minute, f_cnt=message.f_cnt, dev_addr=dev_addr)
+        newest = message if newest is None or message.number > newest.number else newest
         if newest.says_alarm is not None:
-            assert ("alarm" in sensor.device()["flags"]) == newest.says_alarm, (one, newest)
+            assert ("alarm" in sensor.device()["flags"]) == newest.says_alarm, (message, newest)
             checks[newest.says_alarm] += 1
     assert min(checks.values()) > 0
     starts = sum(1 if active else -1 for _, active in told())

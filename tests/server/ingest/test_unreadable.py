@@ -1,4 +1,4 @@
-"""Odd bodies, and refused ones."""
+"""Unusual bodies, and bodies that are refused."""
 
 import json
 import logging
@@ -55,7 +55,7 @@ def test_a_body_is_kept_shown_and_replayed_with_its_time_of_arrival(api):
     assert kept(api) == []
 
 
-def test_a_stranger_s_body_is_not_kept(api):
+def test_an_unauthenticated_body_is_not_kept(api):
     api.post(WEBHOOK, data=b"{", token="wrong", status=401)
     assert kept(api) == []
 

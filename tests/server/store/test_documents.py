@@ -39,7 +39,7 @@ def test_no_digit_and_no_type_is_lost(document):
         ([Word("on"), math.inf], b'["on",null]'),
     ],
 )
-def test_unusual_values_cost_no_frame(document, text):
+def test_unusual_values_can_be_stored(document, text):
     assert dump_json(document) == text
 
 

@@ -24,7 +24,7 @@ def commit_as_one_group(store, *works):
         pool.submit(store.commit, lambda _: (started.set(), released.wait(30)))
         started.wait(30)
         futures = [pool.submit(store.commit, work) for work in works]
-        until(lambda: len(store._groups._jobs) == len(works))
+        until(lambda: len(store._commit_queue._jobs) == len(works))
         released.set()
     return futures
 
@@ -50,13 +50,13 @@ def test_work_that_waits_together_is_committed_together(store):
     assert kept(store) == ["a", "b", "c"]
 
 
-def test_one_s_fault_fails_only_that_one(store):
+def test_an_error_in_one_job_fails_only_that_job(store):
     futures = commit_as_one_group(store, noting("a"), noting("b", KeyError()), noting("c"))
     assert [type(future.exception()) for future in futures] == [type(None), KeyError, type(None)]
     assert kept(store) == ["a", "c"]
 
 
-def test_a_failed_store_acknowledges_none(store):
+def test_no_job_succeeds_if_the_store_fails(store):
     futures = commit_as_one_group(store, noting("a"), noting("b", StoreUnavailable("full")), noting("c"))
     assert all(isinstance(future.exception(), StoreUnavailable) for future in futures)
     assert kept(store) == []

@@ -27,7 +27,7 @@ def importing(service, _):
 
 @pytest.mark.parametrize("store_settings", ["postgresql"], indirect=True)
 @pytest.mark.parametrize("prepared", [feeding, importing])
-def test_while_it_waits_for_a_device_it_holds_no_later_one(service, api, store_settings, prepared):
+def test_a_transaction_that_waits_for_a_device_holds_no_later_one(service, api, store_settings, prepared):
     for device in (FIRST, SECOND):
         api.chirpstack(uplink(device, 1), codec="gd20w")
     work = prepared(service, api)

@@ -1,4 +1,4 @@
-"""A store that release 0.1 wrote, with the states that it judged wrongly or not at all."""
+"""A store that release 0.1 wrote, with states that it evaluated wrongly or not at all."""
 
 import shutil
 from contextlib import closing
@@ -28,8 +28,8 @@ def test_conditions_open_from_its_state(api, review, told):
     review()
     devices = api.get("/v1/devices")["devices"]
     assert {
-        one["name"]: [condition["kind"] for condition in Sensor(api, one["id"]).conditions()]
-        for one in devices
+        device["name"]: [condition["kind"] for condition in Sensor(api, device["id"]).conditions()]
+        for device in devices
     } == {
         "In alarm": ["process", "silent"],
         "Missed its alarm": ["unknown", "silent"],

@@ -69,5 +69,5 @@ def test_packing_holds_up_no_webhook_and_survives_kills(process, store_settings,
         load.wait_for(3)
         until(lambda: count_plain(url) == 0, 90)
     assert load.replies.keys() == {200}
-    shown = [(one["id"], one["revision"], one["data"]) for one in api.events()]
+    shown = [(event["id"], event["revision"], event["data"]) for event in api.events()]
     assert shown == [(event, revision, data and json.loads(data)) for event, revision, data in sorted(stored)]

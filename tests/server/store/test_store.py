@@ -68,7 +68,7 @@ def test_a_password_is_never_shown():
         assert "cret" not in result.stdout + result.stderr
 
 
-def test_a_nul_in_text_is_no_fault(api):
+def test_text_with_a_nul_can_be_stored(api):
     body = chirpstack_up("080063")
     body["deviceInfo"]["deviceName"] = "bay\0one"
     assert api.chirpstack(body)["outcome"] == "stored"

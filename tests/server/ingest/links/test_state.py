@@ -79,7 +79,9 @@ def test_equal_changes_within_one_second_are_all_real(hall):
 
     def counts():
         return [
-            one["data"]["counter"] for one in hall.api.events(TOWER) if one["data"]["type"] == "notification"
+            event["data"]["counter"]
+            for event in hall.api.events(TOWER)
+            if event["data"]["type"] == "notification"
         ]
 
     until(lambda: counts() == [5, 0, 5])
@@ -96,7 +98,7 @@ def test_red_for_too_long_is_a_condition(hall):
     assert hall.api.device(TOWER)["flags"] == []
 
 
-def test_a_deleted_transmitter_that_speaks_again_is_a_new_device(hall):
+def test_a_deleted_transmitter_that_sends_again_is_a_new_device(hall):
     hall.api.call("DELETE", "/v1/devices/receiver?confirm=true", status=409)
     hall.api.call("DELETE", f"/v1/devices/{TOWER}?confirm=true", status=204)
     with hall.bench.lock:

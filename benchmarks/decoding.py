@@ -70,7 +70,7 @@ def measure(report):
 
 
 def measure_script(report):
-    source = (files("server.demo") / "room_sensor.js").read_text(encoding="utf-8")
+    source = (files("server.cli.demo") / "room_sensor.js").read_text(encoding="utf-8")
     script, frame = Script(source), bytes.fromhex("00ef2502d0")
     asked = f"{source}; JSON.stringify(decodeUplink({json.dumps({'bytes': list(frame), 'fPort': 1})}))"
     buffer = (files("integrations.scripts") / "vendor/buffer.js").read_text(encoding="utf-8")

@@ -9,7 +9,7 @@ from codec import CodecError
 from integrations.extras import MissingExtra
 from server.base.errors import Refusal
 
-#: Each command's module, imported on use so that `decode` does not wait for the web server's imports.
+#: The module of each command. It is imported on use, so that `decode` does not have to load the web server.
 _COMMANDS = {
     "backup": "stores",
     "check": "check",
@@ -37,6 +37,8 @@ _COMMANDS = {
 
 
 class _Commands(click.Group):
+    """The top-level group. It imports commands on use, and prints our own errors without a traceback."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return sorted(_COMMANDS)
 
@@ -59,4 +61,4 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, name="fieldcodec", context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="fieldcodec", prog_name="fieldcodec")
 def main() -> None:
-    """Turn industrial devices' bytes into values, and commands back into bytes."""
+    """Decode the frames of industrial devices into values, and encode commands for them."""

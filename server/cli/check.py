@@ -1,4 +1,4 @@
-"""`fieldcodec check`"""
+"""`fieldcodec check`: validate a configuration without starting the service."""
 
 import re
 from collections.abc import Callable
@@ -15,27 +15,28 @@ from server.cli.options import open_store, with_lazy_config
 from server.cli.table import echo_warnings
 from server.codecs.library import CodecLibrary
 from server.config import Config
-from server.config.loading import USUAL_FILE, load_sound_parts
+from server.config.loading import DEFAULT_FILE, load_valid_parts
 from server.downlinks.links import Links
 from server.downlinks.networks import NetworkServers
 from server.outputs.configured import open_destinations
 from server.store.database import parse_url
 from server.web.serving import check_tls, check_workers
 
-_NONE_READ = f"No file was read: none was named, and there is no {USUAL_FILE} here. The defaults are valid."
+_NO_FILE = f"No file was read: none was given, and there is no {DEFAULT_FILE} here. The defaults are valid."
 
 
 @click.command()
 @click.argument("file", required=False, type=click.Path(dir_okay=False, path_type=Path))
 @with_lazy_config
 def check(get_config: "partial[Config]", file: Path | None) -> None:
-    """Check a configuration and the files that it names, and name every fault. Nothing is changed.
+    """Check a configuration and the files that it refers to.
 
-    Without FILE or --config, it reads fieldcodec.toml here. The store is opened only for a script's name.
+    Every error is reported, and nothing is changed. Without FILE or --config, this reads fieldcodec.toml in
+    the current folder. The store is opened only to look up the names of scripts.
     """
-    named, data, database = get_config.args
-    path = file or named or (USUAL_FILE if USUAL_FILE.is_file() else None)
-    (config, places), faults = load_sound_parts(path, data=data, database=database)
+    config_option, data, database = get_config.args
+    path = file or config_option or (DEFAULT_FILE if DEFAULT_FILE.is_file() else None)
+    (config, table_indexes), faults = load_valid_parts(path, data=data, database=database)
     checks: list[Callable[[], object]] = [
         lambda: parse_url(config.database_url),
         lambda: check_tls(config),
@@ -47,44 +48,47 @@ def check(get_config: "partial[Config]", file: Path | None) -> None:
         lambda: open_destinations(config.outputs),
         lambda: _check_codecs(config, CodecLibrary(config.catalogue_paths)),
     ]
-    for one in checks:
+    for run_check in checks:
         try:
-            one()
+            run_check()
         except (Refusal, CodecError, MissingExtra) as error:
-            faults += [_placed(fault, places) for fault in getattr(error, "errors", [str(error)])]
+            messages = getattr(error, "errors", [str(error)])
+            faults += [_with_index_in_file(message, table_indexes) for message in messages]
     if faults:
         raise Invalid(*faults)
-    click.echo(f"The configuration is valid.\nfile: {path}" if path else _NONE_READ)
+    click.echo(f"The configuration is valid.\nfile: {path}" if path else _NO_FILE)
     click.echo(f"store: {parse_url(config.database_url).set(query={}).render_as_string()}")
     for key in ("network_servers", "links", "outputs"):
         click.echo(f"{key}: {', '.join(table.name for table in getattr(config, key)) or 'none'}")
-    if path and not (file or named):
-        click.echo(f"Other commands read it only with --config {path}, or FIELDCODEC_CONFIG.")
+    if path and not (file or config_option):
+        click.echo(
+            f"Other commands read this file only if you pass --config {path} or set FIELDCODEC_CONFIG."
+        )
 
 
-def _placed(fault: str, places: dict[str, list[int]]) -> str:
-    """With its table's number in the file, where faulty tables before it were left out."""
-    found = re.match(r"(\w+)\[(\d+)\]", fault)
-    return (
-        f"{found[1]}[{places[found[1]][int(found[2])]}]{fault[found.end() :]}"
-        if found and found[1] in places
-        else fault
-    )
+def _with_index_in_file(message: str, table_indexes: dict[str, list[int]]) -> str:
+    """Correct the index in a message such as `links[0]: ...`, which does not count the invalid tables."""
+    match = re.match(r"(\w+)\[(\d+)\]", message)
+    if not match or match[1] not in table_indexes:
+        return message
+    key, index = match[1], int(match[2])
+    return f"{key}[{table_indexes[key][index]}]{message[match.end() :]}"
 
 
 def _check_codecs(config: Config, library: CodecLibrary) -> None:
-    named = {
-        place: name
-        for place, name in config.named_codecs.items()
+    """Check that each codec in the configuration is built in, in a catalogue, or a stored script."""
+    unresolved = {
+        key_path: name
+        for key_path, name in config.named_codecs.items()
         if not (is_registered(name) or library.listed(name))
     }
-    if named and config.has_store:
+    if unresolved and config.has_store:
         with open_store(config).read() as connection:
-            faults = library.unknown(connection, named)
+            faults = library.unknown(connection, unresolved)
     else:
         faults = [
-            f"{place}: '{name}' is not a codec; choose from {', '.join(names())}"
-            for place, name in named.items()
+            f"{key_path}: '{name}' is not a codec; choose from {', '.join(names())}"
+            for key_path, name in unresolved.items()
         ]
     if faults:
         raise Invalid(*faults)

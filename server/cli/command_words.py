@@ -1,4 +1,4 @@
-"""Commands as people type them: `set_process_alarms channel=0 low_threshold=5.8bar`."""
+"""Parsing device commands as people type them: `set_process_alarms channel=0 low_threshold=5.8bar`."""
 
 import json
 import re
@@ -9,14 +9,18 @@ from codec.base import Json
 from server.base.errors import Invalid
 from server.cli.input_text import read_json_argument
 
-_LEVEL = re.compile(r"([-+]?\d+(?:\.\d+)?) ?(%|[^\W\d]\S*|°\S+)")
+_QUANTITY = re.compile(r"([-+]?\d+(?:\.\d+)?) ?(%|[^\W\d]\S*|°\S+)")
 _NOT_A_UNIT = re.compile(r"[eE][-+]?\d+|[xX][0-9a-fA-F]+")
-#: Their values stay text, although 12ab looks like a level and 1234 like a number.
+#: The values of these keys stay text, although 12ab looks like a quantity and 1234 like a number.
 _TEXT_KEYS = ("ieee_address", "data", "hex", "serial.hex", "serial.text")
 
 
 def read_commands(words: Sequence[str]) -> list[Json]:
-    """JSON (one command, a list, or `{"commands": [...]}`), or names that are each followed by KEY=VALUE."""
+    """Parse command-line arguments into a list of device commands.
+
+    The arguments are either one JSON document (a command, a list, or `{"commands": [...]}`), or command names
+    that are each followed by their KEY=VALUE pairs.
+    """
     if len(words) == 1 and words[0].lstrip().startswith(("{", "[", "@")):
         document = read_json_argument(words[0])
         if isinstance(document, dict):
@@ -31,7 +35,7 @@ def read_commands(words: Sequence[str]) -> list[Json]:
         if not equals:
             commands.append({"command": word})
         elif not commands:
-            raise Invalid(f"name a command before {word!r}")
+            raise Invalid(f"a command name must come before {word!r}")
         else:
             is_text = path in _TEXT_KEYS and not text.startswith(('"', "{"))
             _assign(commands[-1], path, text if is_text else _value(text))
@@ -39,23 +43,25 @@ def read_commands(words: Sequence[str]) -> list[Json]:
 
 
 def _assign(command: Json, path: str, value: Any) -> None:
+    """Set the value at a dotted path such as `serial.hex`, creating nested objects as needed."""
     *parents, key = path.split(".")
-    holder = command
+    target = command
     for parent in parents:
-        holder = holder.setdefault(parent, {})
-        if not isinstance(holder, dict):
+        target = target.setdefault(parent, {})
+        if not isinstance(target, dict):
             raise Invalid(f"{path}: {parent} already has a value")
-    if isinstance(value, dict) and isinstance(holder.get(key), dict):
-        value |= holder.pop(key)
-    if key in holder:
+    if isinstance(value, dict) and isinstance(target.get(key), dict):
+        value |= target.pop(key)
+    if key in target:
         raise Invalid(f"{path}: is given twice")
-    holder[key] = value
+    target[key] = value
 
 
 def _value(text: str) -> Any:
-    if (level := _LEVEL.fullmatch(text)) and not _NOT_A_UNIT.fullmatch(level[2]):
-        number = float(level[1])
-        return {"percent": number} if level[2] == "%" else {"value": number, "unit": level[2]}
+    """Parse a value as a quantity (`5.8bar`, `20%`) or as JSON. Anything else stays text."""
+    if (quantity := _QUANTITY.fullmatch(text)) and not _NOT_A_UNIT.fullmatch(quantity[2]):
+        number = float(quantity[1])
+        return {"percent": number} if quantity[2] == "%" else {"value": number, "unit": quantity[2]}
     try:
         return json.loads(text)
     except (ValueError, RecursionError):

@@ -24,16 +24,19 @@ if TYPE_CHECKING:
 
 @dataclass
 class FrameOptions:
+    """The codec and the options that apply to every frame of one command."""
+
     codec_name: str
-    #: The keys that every request of this run has.
+    #: The keys that are added to the request for every frame.
     request: Json
     get_config: Callable[[], "Config"]
 
-    def run(self, verb: Literal["decode", "explain", "encode"], given: Json) -> Json:
-        return self._runner(verb, self.request | given)
+    def run(self, verb: Literal["decode", "explain", "encode"], fields: Json) -> Json:
+        """Handle one frame or message, and return the same JSON as the HTTP API."""
+        return self._runner(verb, self.request | fields)
 
     def check_codec(self) -> None:
-        """Before any input is waited for."""
+        """Raise an error for an unknown codec now, instead of after waiting for standard input."""
         _ = self._runner
 
     @cached_property
@@ -45,6 +48,7 @@ class FrameOptions:
         return partial(_run, VERBS, codec.get(self.codec_name), lambda _: self._device.codec_context)
 
     def _script(self) -> "ScriptVersion | None":
+        """Find the script with the codec's name, in the store or in a catalogue."""
         from server.codecs.library import CodecLibrary
 
         config = self.get_config()
@@ -62,9 +66,11 @@ class FrameOptions:
             return find_device(connection, self.request["device"])
 
 
-def _run(verbs: Verbs, chosen: object, known: DeviceContext, verb: str, request: Json) -> Json:
-    model, work = verbs[verb]
-    return work(chosen, checked(model, request), known)
+def _run(
+    verbs: Verbs, codec_or_script: object, device_context: DeviceContext, verb: str, request: Json
+) -> Json:
+    model, handler = verbs[verb]
+    return handler(codec_or_script, checked(model, request), device_context)
 
 
 def with_frame_options(default_direction: str) -> Callable[[Command], Command]:
@@ -77,16 +83,19 @@ def with_frame_options(default_direction: str) -> Callable[[Command], Command]:
             type=click.Choice(["uplink", "downlink"]),
             default=default_direction,
             show_default=True,
+            help="Whether the frame comes from the device (uplink) or goes to it (downlink).",
         )
-        @click.option("--context", metavar="JSON|@FILE", help="What the frame does not hold, such as ranges.")
-        @click.option("--request", metavar="HEX", help="The request that a reply answers.")
-        @click.option("--request-text", metavar="TEXT", help="The same, for a text protocol.")
+        @click.option(
+            "--context",
+            metavar="JSON|@FILE",
+            help="Facts that are not in the frame, such as measuring ranges.",
+        )
+        @click.option("--request", metavar="HEX", help="The request that this frame replies to.")
+        @click.option("--request-text", metavar="TEXT", help="Like --request, for a text protocol.")
         @click.option("--map", "map_name", metavar="NAME|FILE", help="A Modbus register map.")
         @click.option("--device", metavar="ID", help="Use this stored device's ranges.")
-        @click.option(
-            "--port", type=click.IntRange(0, 255), help="The LoRaWAN port, which scripts often go by."
-        )
-        @click.option("--variables", metavar="JSON|@FILE", help="For a script.")
+        @click.option("--port", type=click.IntRange(0, 255), help="The LoRaWAN port. Many scripts need it.")
+        @click.option("--variables", metavar="JSON|@FILE", help="The device variables to pass to a script.")
         @with_map_reader
         @with_lazy_config
         @wraps(command)
@@ -113,8 +122,9 @@ def with_frame_options(default_direction: str) -> Callable[[Command], Command]:
 
 
 def with_frame_argument(command: Command) -> Command:
+    """Add the FRAME argument, and the flags that say how it is written."""
     for option in (
-        click.option("--text", "form", flag_value="text", help="The frame is the text itself."),
+        click.option("--text", "form", flag_value="text", help="The frame is plain text."),
         click.option("--base64", "form", flag_value="base64", help="The frame is base64."),
         click.option("--hex", "form", flag_value="hex", default=True, help="The frame is hex.  [default]"),
         click.argument("frame", nargs=-1),
@@ -124,9 +134,13 @@ def with_frame_argument(command: Command) -> Command:
 
 
 def _context(
-    given: str | None, request: str | None, request_text: str | None, map_name: str | None, reader: MapReader
+    context_json: str | None,
+    request: str | None,
+    request_text: str | None,
+    map_name: str | None,
+    reader: MapReader,
 ) -> Json:
-    context = read_json_argument(given) if given else {}
+    context = read_json_argument(context_json) if context_json else {}
     if not isinstance(context, dict):
         raise Invalid("--context: must be a JSON object")
     if request or request_text:

@@ -24,13 +24,13 @@ def decode(options: FrameOptions, frame: tuple[str, ...], form: str) -> None:
     """Decode FRAME, or each line of standard input, and print JSON."""
 
     def show(text: str, indent: int | None = None) -> None:
-        for given in _frames(options, form, text):
-            click.echo(_as_json(options.run("decode", given), indent=indent))
+        for request in _frames(options, form, text):
+            click.echo(_as_json(options.run("decode", request), indent=indent))
 
     if frame in _FROM_STDIN:
         _each_line(stdin_lines(), show, _errors_as_json)
     else:
-        show(_with_frame(options, form, " ".join(frame)), indent=2)
+        show(_require_frame(options, form, " ".join(frame)), indent=2)
 
 
 @click.command()
@@ -38,19 +38,25 @@ def decode(options: FrameOptions, frame: tuple[str, ...], form: str) -> None:
 @with_frame_argument
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 def explain(options: FrameOptions, frame: tuple[str, ...], form: str, as_json: bool) -> None:
-    """Show each field of FRAME, or of each line of standard input. A broken one is shown up to its fault."""
+    """Show each field of a frame.
+
+    Without FRAME, this reads one frame from each line of standard input. A broken frame is shown up to its
+    first error.
+    """
 
     def show(text: str) -> None:
-        for given in _frames(options, form, text):
-            show_frame(given)
+        for request in _frames(options, form, text):
+            show_frame(request)
 
-    def show_frame(given: Json) -> None:
-        explanation = options.run("explain", given)
+    def show_frame(request: Json) -> None:
+        explanation = options.run("explain", request)
         if as_json:
             click.echo(_as_json(explanation))
         else:
             if "values" in explanation:
-                rows = [[name, one["value"], one["unit"]] for name, one in explanation["values"].items()]
+                rows = [
+                    [name, value["value"], value["unit"]] for name, value in explanation["values"].items()
+                ]
                 echo_table(["name", "value", "unit"], rows)
             else:
                 echo_fields(explanation["fields"])
@@ -61,7 +67,7 @@ def explain(options: FrameOptions, frame: tuple[str, ...], form: str, as_json: b
     if frame in _FROM_STDIN:
         _each_line(stdin_lines(), show, lambda _: None)
     else:
-        show(_with_frame(options, form, " ".join(frame)))
+        show(_require_frame(options, form, " ".join(frame)))
 
 
 @click.command()
@@ -69,10 +75,17 @@ def explain(options: FrameOptions, frame: tuple[str, ...], form: str, as_json: b
 @click.argument("document", metavar="[JSON|@FILE]", default="-")
 @click.option("--hex", "form", flag_value="hex", default=True, help="Print hex.  [default]")
 @click.option("--base64", "form", flag_value="base64", help="Print base64.")
-@click.option("--text", "form", flag_value="text", help="Print a text protocol's frame, less its line end.")
-@click.option("--json", "form", flag_value="json", help="Print every form, with the port and the warnings.")
+@click.option(
+    "--text", "form", flag_value="text", help="Print a text protocol's frame without its line ending."
+)
+@click.option(
+    "--json", "form", flag_value="json", help="Print JSON with all forms, the port and the warnings."
+)
 def encode(options: FrameOptions, document: str, form: str) -> None:
-    """Encode a JSON message, or each one on standard input. What `decode` printed is accepted too."""
+    """Encode a JSON message into a frame.
+
+    Without an argument, this reads messages from standard input. It also accepts the output of `decode`.
+    """
 
     def show(text: str) -> None:
         data = read_json_argument(text, allow_file=document != "-")
@@ -94,24 +107,29 @@ def encode(options: FrameOptions, document: str, form: str) -> None:
 
 
 def _frames(options: FrameOptions, form: str, text: str) -> list[Json]:
+    """Return the frames in one line of input. A line of a LoRaWAN gateway's log can hold none or several."""
     if options.codec_name.lower() == "lorawan":
         from codec.lorawan.gateway_log import frames_in, is_log_line
 
         if is_log_line(text):
-            return [{"base64": one} for one in frames_in(text)]
+            return [{"base64": frame} for frame in frames_in(text)]
     return [{form: text}]
 
 
-def _with_frame(options: FrameOptions, form: str, text: str) -> str:
+def _require_frame(options: FrameOptions, form: str, text: str) -> str:
+    """Return `text`, after checking that it holds at least one frame."""
     if not _frames(options, form, text):
-        raise Invalid("this is no frame, and no line of a gateway's log that holds one")
+        raise Invalid("this is neither a frame nor a gateway log line that contains a frame")
     return text
 
 
 def _each_line(
     lines: Iterable[tuple[int, str]], show: Callable[[str], None], show_failure: Callable[[list[str]], None]
 ) -> None:
-    """A bad line gets its place in the output too, so that results can be laid beside their input."""
+    """Process every line, and exit with 1 if any failed.
+
+    For a bad line, `show_failure` can print a placeholder, so that the output stays aligned with the input.
+    """
     status = 0
     for number, text in lines:
         try:

@@ -1,4 +1,4 @@
-"""Text and JSON from arguments, files and standard input."""
+"""Reading text and JSON from arguments, files and standard input."""
 
 import io
 import sys
@@ -18,7 +18,7 @@ NumberedLines = Iterator[tuple[int, str]]
 
 
 def stdin_lines() -> NumberedLines:
-    """The lines that are not blank, as they arrive."""
+    """Yield the number and the text of each non-blank line of standard input, as soon as it arrives."""
     stream = cast(io.BufferedReader, sys.stdin.buffer)
     if sys.stdin.isatty():
         print("Reading standard input, one per line; end with Ctrl-D.", file=sys.stderr)
@@ -31,22 +31,22 @@ def stdin_lines() -> NumberedLines:
 
 
 def json_documents(lines: NumberedLines) -> NumberedLines:
-    """One document a line, or a single document laid out over several."""
+    """Yield JSON texts. The input has one document on each line, or one document over several lines."""
     first = next(lines, None)
     if first is None:
         return
-    held, size = [first], len(first[1])
+    buffered, size = [first], len(first[1])
     if not _is_json(first[1]):
         while size <= _LIMIT and (line := next(lines, None)):
-            held.append(line)
+            buffered.append(line)
             size += len(line[1])
-        if _is_json(whole := "\n".join(text for _, text in held)):
-            held = [(first[0], whole)]
-    yield from chain(held, lines)
+        if _is_json(whole := "\n".join(text for _, text in buffered)):
+            buffered = [(first[0], whole)]
+    yield from chain(buffered, lines)
 
 
 def read_json_argument(argument: str, *, allow_file: bool = True) -> Any:
-    """JSON, or `@FILE` for a file of it."""
+    """Parse an argument as JSON. With `@FILE`, read the JSON from that file."""
     is_file = allow_file and argument.startswith("@")
     try:
         return strict_json.loads(

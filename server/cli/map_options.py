@@ -1,4 +1,4 @@
-"""The options that say how a register list is read, as a device's keys do."""
+"""The options for reading a vendor's register list. They match the keys of a device's table."""
 
 import tomllib
 from collections.abc import Callable
@@ -21,25 +21,30 @@ _OPTIONS: tuple[Callable[[Command], Command], ...] = (
     click.option(
         "--columns",
         metavar="PAIRS",
-        help="A vendor's headings: name=Title,address=Register, or the line that `map show` suggests.",
+        help="The vendor's column headings, such as name=Title,address=Register. "
+        "You can also paste the line that `map show` suggests.",
     ),
-    click.option("--types", metavar="PAIRS", help="A vendor's type names: INT=int16."),
-    click.option("--table", "map_table", metavar="TABLE", help="For a list that names none."),
-    click.option("--order", metavar="ABCD", help="For a list that names none."),
-    click.option("--address-offset", type=int, help="Added to each address of the list."),
+    click.option("--types", metavar="PAIRS", help="The vendor's type names, such as INT=int16."),
+    click.option(
+        "--table", "map_table", metavar="TABLE", help="The register table, if the list does not give one."
+    ),
+    click.option("--order", metavar="ABCD", help="The byte order, if the list does not give one."),
+    click.option("--address-offset", type=int, help="A number to add to each address in the list."),
     click.option("--hex-addresses", is_flag=True, default=None, help="The list's addresses are hex."),
-    click.option("--sheet", help="Of a workbook."),
-    click.option("--encoding", help="The file's code page, if that cannot be told."),
+    click.option("--sheet", help="The sheet to read, if the file is a workbook."),
+    click.option("--encoding", help="The file's code page, if it cannot be detected."),
 )
 
 
 @dataclass(frozen=True)
 class MapReader:
+    """Loads register maps with the options from the command line."""
+
     encoding: str | None
     keys: Json
 
     def load(self, name: str) -> "RegisterMap":
-        """A file, or a built-in map."""
+        """Load the map in the file `name`, or the built-in map with that name."""
         from codec.registers import ListOptions, load_map, resolve_map
 
         path = Path(name)
@@ -52,15 +57,14 @@ def with_map_reader(command: Command) -> Command:
     """Add the options, and pass the command `reader` instead."""
 
     @wraps(command)
-    def prepared(**given: Any) -> None:
-        keys = {key: given.pop(key) for key in ("order", "address_offset", "hex_addresses", "sheet")}
-        keys |= {key: _pairs(key, given.pop(key)) for key in ("columns", "types")} | {
-            "table": given.pop("map_table")
-        }
+    def prepared(**values: Any) -> None:
+        keys = {key: values.pop(key) for key in ("order", "address_offset", "hex_addresses", "sheet")}
+        keys |= {key: _pairs(key, values.pop(key)) for key in ("columns", "types")}
+        keys["table"] = values.pop("map_table")
         reader = MapReader(
-            given.pop("encoding"), {key: value for key, value in keys.items() if value is not None}
+            values.pop("encoding"), {key: value for key, value in keys.items() if value is not None}
         )
-        command(reader=reader, **given)
+        command(reader=reader, **values)
 
     decorated: Command = prepared
     for option in reversed(_OPTIONS):
@@ -69,6 +73,7 @@ def with_map_reader(command: Command) -> Command:
 
 
 def _pairs(option: str, text: str | None) -> Any:
+    """Parse `a=b,c=d` or a TOML inline table into a dict."""
     if text is None:
         return None
     if "{" in text:

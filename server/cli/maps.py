@@ -1,4 +1,4 @@
-"""`fieldcodec map`"""
+"""`fieldcodec map`: inspect a Modbus register map."""
 
 import json
 from contextlib import suppress
@@ -16,7 +16,7 @@ from integrations.bridge.settings import PortSettings
 from server.base.errors import Invalid
 from server.base.files import read_file
 from server.cli.map_options import MapReader, with_map_reader
-from server.cli.probe.options import Trouble, number, opened, with_checks, with_port
+from server.cli.probe.options import ProbeError, number, open_probe, with_checks, with_port
 from server.cli.table import echo_table, echo_warnings, printable
 
 _HEADINGS = ("name", "table", "address", "type", "order", "formula", "unit", "access")
@@ -24,15 +24,17 @@ _HEADINGS = ("name", "table", "address", "type", "order", "formula", "unit", "ac
 
 @click.group("map")
 def map_() -> None:
-    """Check a register map, or a vendor's list."""
+    """Check a register map or a vendor's register list."""
 
 
 @map_.command()
 @click.argument("file")
-@with_port("[default: 1]", is_required=False)
-@click.option("--unit", type=number, default=1, show_default=True)
+@with_port("How long to wait for a reply.  [default: 1]", is_required=False)
+@click.option("--unit", type=number, default=1, show_default=True, help="The device's Modbus address.")
 @click.option(
-    "--framing", type=click.Choice(["tcp", "rtu", "ascii"]), help="[default: tcp on a socket, else rtu]"
+    "--framing",
+    type=click.Choice(["tcp", "rtu", "ascii"]),
+    help="The Modbus framing.  [default: tcp on a socket, else rtu]",
 )
 @with_checks
 @with_map_reader
@@ -45,9 +47,10 @@ def show(
     checks: Json,
     as_json: bool,
 ) -> None:
-    """Print how FILE is understood. With a line's URL, read each point once beside it.
+    """Print the points that fieldcodec finds in FILE.
 
-    Exits with 1 if the file does not load, or a point cannot be read.
+    With a URL, this also reads each point once from the device and shows its value. Exits with 1 if the file
+    does not load or a point cannot be read.
     """
     suggestion = _suggestion(file, reader)
     try:
@@ -66,15 +69,16 @@ def show(
         headings = [*_HEADINGS, *(("value", "remark") if settings else ())]
         echo_table(headings, [[row.get(key) for key in headings] for row in rows])
         click.echo(
-            f"\nPoints: {len(rows)}. Addresses are as sent, from 0. Requests for one poll: "
+            f"\nPoints: {len(rows)}. Addresses count from 0, as on the wire. Requests for one poll: "
             f"{len(register_map.reads())}."
         )
         echo_warnings([printable(warning) for warning in register_map.warnings])
         _echo_suggestion(suggestion, as_json)
-    click.get_current_context().exit(int(not all(one.is_read for one in live.values())))
+    click.get_current_context().exit(0 if all(reading.is_read for reading in live.values()) else 1)
 
 
 def _suggestion(file: str, reader: MapReader) -> Suggestion | None:
+    """Suggest a column mapping from the file's headings, unless the user has given one."""
     if "columns" not in reader.keys and Path(file).suffix.lower() != ".toml":
         with suppress(CodecError, Invalid):
             found = suggest_columns(read_file(Path(file)), reader.encoding, reader.keys.get("sheet"))
@@ -85,7 +89,8 @@ def _suggestion(file: str, reader: MapReader) -> Suggestion | None:
 def _echo_suggestion(suggestion: Suggestion | None, to_stderr: bool) -> None:
     if suggestion:
         click.echo(
-            "\nBy its headings, this may go in the device's table, or after --columns:\n", err=to_stderr
+            "\nSuggested from the headings. Put this in the device's table, or pass it to --columns:\n",
+            err=to_stderr,
         )
         for line in (suggestion.line, *(f"# {question}" for question in suggestion.questions)):
             click.echo(printable(line), err=to_stderr)
@@ -98,32 +103,36 @@ def _read(
     framing = framing or ("tcp" if settings.peer.is_socket else "rtu")
     if not (0 if framing == "tcp" else 1) <= unit <= 255:
         raise Invalid("--unit: must be 1 to 255, or 0 with TCP framing")
-    with opened(settings, None) as probe:
+    with open_probe(settings, None) as probe:
         try:
             return read_points(probe.line, register_map, framing, unit, checks)
         except LineDown as error:
-            raise Trouble(str(error)) from None
+            raise ProbeError(str(error)) from None
+
+
+def _type_label(point: Point) -> str:
+    if point.type in ("string", "bytes"):
+        return f"{point.type}[{point.count}]"
+    if point.bit is None:
+        return point.type
+    if point.bits > 1:
+        return f"{point.type} bit {point.bit} to {point.bit + point.bits - 1}"
+    return f"{point.type} bit {point.bit}"
 
 
 def _row(point: Point) -> Json:
-    field = (
-        ""
-        if point.bit is None
-        else f" bit {point.bit}" + f" to {point.bit + point.bits - 1}" * (point.bits > 1)
-    )
-    kind = f"{point.type}[{point.count}]" if point.type in ("string", "bytes") else point.type + field
     steps = (
         ("*", point.scale, 1),
         ("/", point.divisor, 1),
         ("* 10 ^", point.exponent, 0),
         ("+", point.offset, 0),
     )
-    formula = "raw" + "".join(f" {sign} {one}" for sign, one, plain in steps if one != plain)
+    formula = "raw" + "".join(f" {sign} {operand}" for sign, operand, neutral in steps if operand != neutral)
     cells = (
         point.name,
         point.table,
         point.address,
-        kind,
+        _type_label(point),
         point.order,
         "named states" if point.enum else formula,
         point.unit,

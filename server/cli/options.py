@@ -1,4 +1,4 @@
-"""What the commands' options share, and those that say where the store is.
+"""Options and helpers that many commands share, such as those that locate the store.
 
 The configuration and the store are imported on use: they are slow to import, and decoding needs neither.
 """
@@ -17,17 +17,19 @@ if TYPE_CHECKING:
     from server.store import Store
     from server.store.spool import SpoolFile
 
-#: Nobody's uplink waits for a command, so it can outlast another program's lock.
-_PATIENCE_S = 60
+#: No uplink is waiting for a command to finish, so a command can wait long for another program's lock.
+_LOCK_TIMEOUT_S = 60
 
 Command = Callable[..., None]
 PORT = click.IntRange(0, 65535)
 
 
 class Finite(click.FloatRange):
+    """A range of floats that also rejects NaN."""
+
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
         number = float(super().convert(value, param, ctx))
-        if math.isnan(number):  # It passes every comparison.
+        if math.isnan(number):  # NaN gets through the range check, because every comparison is false.
             self.fail("must be a number", param, ctx)
         return number
 
@@ -65,7 +67,7 @@ def with_lazy_config(command: Command) -> Command:
 
 
 def with_config(command: Command) -> Command:
-    """As `with_lazy_config`, but pass the command the `config` itself."""
+    """Add the options of `with_lazy_config`, but pass the command the loaded `config`."""
 
     @with_lazy_config
     @wraps(command)
@@ -76,16 +78,16 @@ def with_config(command: Command) -> Command:
 
 
 def open_store(config: "Config", *, create: bool = False) -> "Store":
-    """A store that closes when the command ends."""
+    """Open the store. It is closed when the command ends."""
     from server.store import Store
 
-    store = Store(config.database_url, create=create, wait_s=_PATIENCE_S)
+    store = Store(config.database_url, create=create, wait_s=_LOCK_TIMEOUT_S)
     click.get_current_context().call_on_close(store.close)
     return store
 
 
 def open_spool(config: "Config") -> "SpoolFile | None":
-    """The service's, if it has one on this host."""
+    """Open the service's spool, or return None if there is none on this host."""
     from server.store.spool import SpoolFile, spool_path
 
     path = spool_path(config.database_url, config.data)
@@ -97,5 +99,5 @@ def open_spool(config: "Config") -> "SpoolFile | None":
 
 
 def operator() -> str:
-    """Who is at the command line, for the ledger and the audit trail."""
+    """Return the name of the command-line user, for the downlink ledger and the audit trail."""
     return f"command line ({os.environ.get('USER') or os.environ.get('USERNAME') or '?'})"

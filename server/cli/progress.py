@@ -1,23 +1,27 @@
-"""Showing that long work goes on."""
+"""Showing the progress of long-running commands."""
 
 import sys
 import time
 
 import click
 
-_ON_A_TERMINAL_S = 0.2
-_IN_A_LOG_S = 2
+_TERMINAL_INTERVAL_S = 0.2
+_LOG_INTERVAL_S = 2
 
 
 class Progress:
-    """One line on standard error that is rewritten; or, where that is no terminal, a line now and then."""
+    """Shows progress on standard error. A terminal gets one updating line, and a log gets a line now and
+    then.
+    """
 
     def __init__(self) -> None:
         self._is_terminal = sys.stderr.isatty()
         self._shown_at = time.monotonic()
 
     def show(self, text: str) -> None:
-        if time.monotonic() - self._shown_at >= (_ON_A_TERMINAL_S if self._is_terminal else _IN_A_LOG_S):
+        if time.monotonic() - self._shown_at >= (
+            _TERMINAL_INTERVAL_S if self._is_terminal else _LOG_INTERVAL_S
+        ):
             self._shown_at = time.monotonic()
             click.echo(f"{text}\x1b[K\r" if self._is_terminal else text, nl=not self._is_terminal, err=True)
 

@@ -1,4 +1,4 @@
-"""`fieldcodec codec`"""
+"""`fieldcodec codec`: manage JavaScript codecs."""
 
 import json
 from pathlib import Path
@@ -24,28 +24,33 @@ from server.ingest.redecoding import mark_for_redecoding, redecode_backlog
 from server.store import Store
 from server.store.scripts import remove_script, titles
 
+_VENDOR_FOLDERS = ("vendor", "vendors")
+
 
 @click.group()
 def codec() -> None:
-    """Keep and test vendors' JavaScript codecs."""
+    """Manage and test vendors' JavaScript codecs."""
 
 
 @codec.command()
 @click.argument("name")
 @click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
-@click.option("--title", help="A ChirpStack device profile with this name chooses it too.")
+@click.option("--title", help="A ChirpStack device profile with this name also selects the codec.")
 @click.option(
     "--unit",
     "units",
     multiple=True,
     metavar="VALUE=UNIT",
-    help="Such as air.temperature=°C. May be repeated.",
+    help="The unit of a value, such as air.temperature=°C. May be repeated.",
 )
 @click.option(
-    "--try", "device", metavar="DEVICE", help="Show the result on its last frames, and store nothing."
+    "--try",
+    "device",
+    metavar="DEVICE",
+    help="Try the script on this device's latest frames, and store nothing.",
 )
-@click.option("--redecode", is_flag=True, help="Then decode the history of its devices again.")
-@click.option("--encoding", help="The file's code page, if that cannot be told.")
+@click.option("--redecode", is_flag=True, help="Also decode the history of the codec's devices again.")
+@click.option("--encoding", help="The file's code page, if it cannot be detected.")
 @with_config
 def add(
     config: Config,
@@ -59,17 +64,18 @@ def add(
 ) -> None:
     """Store the script in FILE as the codec NAME, or as its next version."""
     if not all("=" in pair for pair in units):
-        raise Invalid("--unit: write VALUE=UNIT")
-    given: Json = {"units": dict(pair.split("=", 1) for pair in units)} if units else {}
+        raise Invalid("--unit: must have the form VALUE=UNIT")
+    fields: Json = {"units": dict(pair.split("=", 1) for pair in units)} if units else {}
     try:
-        given["script"] = decode_legacy_text(read_file(file), encoding)[0]
+        fields["script"] = decode_legacy_text(read_file(file), encoding)[0]
         if device:
-            return _show_trial(
+            _show_trial(
                 script_admin.try_script(
-                    open_store(config), checked(script_admin.Trial, given | {"device": device})
+                    open_store(config), checked(script_admin.Trial, fields | {"device": device})
                 )
             )
-        settings = checked(script_admin.ScriptSettings, given | {"title": title})
+            return
+        settings = checked(script_admin.ScriptSettings, fields | {"title": title})
         store = open_store(config, create=True)
         stored = script_admin.put_script(store, name, settings, operator())
     except CodecError as error:
@@ -77,19 +83,26 @@ def add(
     click.echo(
         f"{stored['name']} is at version {stored['version']}; devices that use it: {stored['devices']}"
     )
-    return _redecode(store, stored["name"], 0) if redecode else echo_warnings(stored["warnings"])
+    if redecode:
+        _redecode(store, stored["name"], 0)
+    else:
+        echo_warnings(stored["warnings"])
 
 
 @codec.command("list")
 @with_config
 def list_(config: Config) -> None:
     """List the built-in codecs and the stored scripts."""
-    rows: list[list[object]] = [[one.name, one.title, "built in", None, None] for one in loadable()]
+    rows: list[list[object]] = [
+        [built_in.name, built_in.title, "built in", None, None] for built_in in loadable()
+    ]
     if config.has_store:
         with open_store(config).read() as connection:
             for name in titles(connection):
-                one = script_admin.describe_script(connection, script_admin.stored_script(connection, name))
-                rows.append([one[key] for key in ("name", "title", "origin", "version", "devices")])
+                script = script_admin.describe_script(
+                    connection, script_admin.stored_script(connection, name)
+                )
+                rows.append([script[key] for key in ("name", "title", "origin", "version", "devices")])
     echo_table(["name", "title", "origin", "version", "devices"], rows)
 
 
@@ -114,24 +127,24 @@ def redecode_(config: Config, name: str, since: int | None) -> None:
 @codec.command()
 @click.argument("path", type=click.Path(exists=True, file_okay=False, path_type=Path))
 def test(path: Path) -> None:
-    """Run the examples of a catalogue, or of one vendor's folder in it. Exits with 1 if any fails."""
+    """Run the examples in a catalogue of scripts.
+
+    PATH is the catalogue, or one vendor's folder in it. Exits with 1 if any example fails.
+    """
     require("quickjs", "scripts")
-    path, progress = path.resolve(), Progress()
-    is_vendor = path.parent.name in ("vendor", "vendors")
-    catalogue = open_catalogue(
-        path.parents[1] if is_vendor else path.parent if path.name in ("vendor", "vendors") else path
-    )
+    root, vendor = _catalogue_root_and_vendor(path.resolve())
+    progress = Progress()
     count = failed = unreadable = 0
-    for example in catalogue.examples(path.name if is_vendor else "*"):
+    for example in open_catalogue(root).examples(vendor):
+        line = ""
         if isinstance(example, Unreadable):
-            unreadable, line = unreadable + 1, f"UNREADABLE {example.fault}"
+            unreadable += 1
+            line = f"UNREADABLE {example.fault}"
         else:
-            failure = failure_of(example)
-            count, failed, line = (
-                count + 1,
-                failed + bool(failure),
-                f"FAILED {example.label}: {failure}" if failure else "",
-            )
+            count += 1
+            if failure := failure_of(example):
+                failed += 1
+                line = f"FAILED {example.label}: {failure}"
         if line:
             progress.clear()
             click.echo(printable(line))
@@ -142,19 +155,27 @@ def test(path: Path) -> None:
         f"{count - failed} of {count} examples passed{share}; {failed} failed; {unreadable} files could "
         "not be used"
     )
-    click.get_current_context().exit(int(bool(failed or unreadable or not count)))
+    click.get_current_context().exit(1 if failed or unreadable or not count else 0)
+
+
+def _catalogue_root_and_vendor(path: Path) -> tuple[Path, str]:
+    """Return the catalogue that `path` is in, and the vendor that it selects (`*` for all)."""
+    if path.parent.name in _VENDOR_FOLDERS:
+        return path.parents[1], path.name
+    return (path.parent if path.name in _VENDOR_FOLDERS else path), "*"
 
 
 def _show_trial(trial: Json) -> None:
-    for one in trial["results"]:
-        click.echo(json.dumps({key: value for key, value in one.items() if value}, ensure_ascii=False))
+    for result in trial["results"]:
+        click.echo(json.dumps({key: value for key, value in result.items() if value}, ensure_ascii=False))
     if not trial["results"]:
         click.echo("The script loads, but the device has no frame yet.")
 
 
 def _redecode(store: Store, name: str, since: int) -> None:
-    users, progress = set(mark_for_redecoding(store, name, since, operator())), Progress()
-    for number, _ in enumerate(redecode_backlog(store, users), 1):
+    device_ids = set(mark_for_redecoding(store, name, since, operator()))
+    progress = Progress()
+    for number, _ in enumerate(redecode_backlog(store, device_ids), 1):
         progress.show(f"{number:,} batches decoded")
     progress.clear()
-    click.echo(f"Decoded again; devices: {len(users)}")
+    click.echo(f"Devices decoded again: {len(device_ids)}")

@@ -1,4 +1,4 @@
-"""For commands that run until they are stopped."""
+"""Helpers for commands that run until they are stopped."""
 
 import math
 import signal
@@ -6,19 +6,22 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-_NAP_S = 0.2
+_SLEEP_STEP_S = 0.2
 
 
 @contextmanager
 def until_stopped() -> Iterator[None]:
-    """End quietly on Ctrl-C or SIGTERM."""
+    """Leave the block without an error on Ctrl-C or SIGTERM."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt):
         yield
 
 
 def idle(seconds: float = math.inf) -> None:
-    """In short naps: a signal that lands on another thread, or just before a sleep, does not end one."""
+    """Sleep in short steps, so that a signal is handled promptly.
+
+    One long sleep is not interrupted by a signal that reaches another thread, or that arrives just before it.
+    """
     until = time.monotonic() + seconds
     while (left := until - time.monotonic()) > 0:
-        time.sleep(min(left, _NAP_S))
+        time.sleep(min(left, _SLEEP_STEP_S))

@@ -24,18 +24,18 @@ def backup(config: Config, file: Path) -> None:
     """Write the whole store to FILE. The service may keep running."""
     back_up(open_store(config), file)
     click.echo(f"Wrote {file} ({file.stat().st_size:,} bytes).")
-    _warn_of_spool(config)
+    _warn_if_spool_has_entries(config)
 
 
 @click.command()
 @click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
 @with_config
 def restore(config: Config, file: Path) -> None:
-    """Fill an empty store, SQLite or PostgreSQL, from a backup."""
+    """Restore a backup into an empty SQLite or PostgreSQL store."""
     with file.open("rb") as content:
         if content.read(len(_SQLITE_HEADER)) != _SQLITE_HEADER:
             raise Invalid(f"{file} is not a backup of a fieldcodec store")
-    # Opening a store migrates it, and a backup must stay as it is.
+    # Opening a store migrates it, so open a copy and leave the backup unchanged.
     with (
         tempfile.TemporaryDirectory() as folder,
         closing(open_file(shutil.copyfile(file, Path(folder) / "backup.db"))) as source,
@@ -49,20 +49,19 @@ def restore(config: Config, file: Path) -> None:
 def copy(config: Config, url: str) -> None:
     """Copy the store to the empty database at URL, such as postgresql://user@host/name.
 
-    Stop the service first, or what it takes in meanwhile is left behind.
+    Stop the service first. Otherwise, data that it receives during the copy stays only in the old store.
     """
     source = open_store(config)
     with closing(Store(url)) as target:
         _copy(source, target)
-    _warn_of_spool(config)
+    _warn_if_spool_has_entries(config)
 
 
-def _warn_of_spool(config: Config) -> None:
+def _warn_if_spool_has_entries(config: Config) -> None:
     if (spool := open_spool(config)) and (entries := totals(spool).entries):
         click.echo(
-            f"Warning: the spool is not empty: {entries:,} entries in "
-            f"{spool.path} have not reached the store, "
-            "so they were left out. The running service feeds them in.",
+            f"Warning: the spool is not empty: {entries:,} entries in {spool.path} have not reached the "
+            "store, so they were left out. The service moves them into the store while it runs.",
             err=True,
         )
 

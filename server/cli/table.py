@@ -1,4 +1,4 @@
-"""Aligned columns, frames and their fields, for a terminal."""
+"""Printing tables, frames and warnings on a terminal."""
 
 import json
 from collections.abc import Sequence
@@ -11,6 +11,7 @@ _BYTES_PER_ROW = 12
 
 
 def echo_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    """Print rows in aligned columns."""
     lines = [list(headings), *([printable(value) for value in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
@@ -18,7 +19,7 @@ def echo_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> Non
 
 
 def echo_fields(fields: list[Json]) -> None:
-    """The fields of an explanation."""
+    """Print the fields of an explained frame as a table."""
     rows = [row for field in fields for row in _rows(field)]
     echo_table(["offset", "length", "bytes", "field", "value"], rows)
 
@@ -28,23 +29,23 @@ def echo_warnings(warnings: list[str]) -> None:
         click.echo(f"Warning: {warning}", err=True)
 
 
-def spelled(frame: bytes) -> str:
-    """A line of text as it reads, with `\\r` and `\\n` for its end; anything else as hex."""
+def format_frame(frame: bytes) -> str:
+    """Format a frame for display: a line of text as text, with its line ending escaped, and others as hex."""
     line = frame.rstrip(b"\r\n").decode("latin-1")
     is_text = 0 < len(line) < len(frame) and line.isascii() and line.isprintable()
     return printable(frame.decode()) if is_text else frame.hex(" ")
 
 
 def _rows(field: Json) -> list[list[object]]:
-    """A long field's bytes go on over further rows."""
-    content, value = bytes.fromhex(field["hex"]), field["value"]
-    shown = (
-        "" if value is None else value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-    )
+    """Return the table rows for one field. The bytes of a long field continue on further rows."""
+    content = bytes.fromhex(field["hex"])
+    shown = "" if field["value"] is None else field["value"]
+    if not isinstance(shown, str):
+        shown = json.dumps(shown, ensure_ascii=False)
     if field["meaning"]:
         shown = f"{shown} = {field['meaning']}" if shown else field["meaning"]
     first, *others = [
-        content[at : at + _BYTES_PER_ROW].hex(" ") for at in range(0, len(content), _BYTES_PER_ROW)
+        content[start : start + _BYTES_PER_ROW].hex(" ") for start in range(0, len(content), _BYTES_PER_ROW)
     ]
     return [
         [field["offset"], field["length"], first, field["name"], shown],
@@ -53,6 +54,6 @@ def _rows(field: Json) -> list[list[object]]:
 
 
 def printable(value: object) -> str:
-    """A device's text must not reach the terminal as control characters."""
+    """Return the value as text. Control characters are escaped, to protect the terminal."""
     text = "-" if value is None else str(value)
     return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)

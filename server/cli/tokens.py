@@ -1,4 +1,4 @@
-"""`fieldcodec token`"""
+"""`fieldcodec token`: manage access tokens."""
 
 import click
 
@@ -12,17 +12,25 @@ from server.model.scopes import SCOPES
 
 @click.group()
 def token() -> None:
-    """Create, list and revoke access tokens. Changes hold at once, also in a running service."""
+    """Create, list and revoke access tokens.
+
+    Changes take effect immediately, also in a running service.
+    """
 
 
 @token.command()
 @click.argument("name")
 @click.option(
-    "--scope", "scopes", type=click.Choice(SCOPES), multiple=True, required=True, help="Repeatable."
+    "--scope",
+    "scopes",
+    type=click.Choice(SCOPES),
+    multiple=True,
+    required=True,
+    help="What the token may do. May be repeated.",
 )
 @with_config
 def create(config: Config, name: str, scopes: tuple[str, ...]) -> None:
-    """Print a new token. It cannot be shown again."""
+    """Create a token and print it. It cannot be shown again."""
     request = checked(NewToken, {"name": name, "scopes": scopes})
     is_new = not config.has_store
     store = open_store(config, create=True)
@@ -30,8 +38,9 @@ def create(config: Config, name: str, scopes: tuple[str, ...]) -> None:
     click.echo(f"Created {name!r} in {store.location}.", err=True)
     if is_new:
         click.echo(
-            "Warning: there was no store here, so a new one was made. A service that runs on another store "
-            "will refuse this token; in that case, run this again with its --config or --data.",
+            "Warning: there was no store here, so a new one was created. A service that uses another store "
+            "will refuse this token. In that case, run this command again with the service's --config "
+            "or --data.",
             err=True,
         )
 
@@ -53,6 +62,6 @@ def list_tokens(config: Config) -> None:
 @click.argument("name")
 @with_config
 def revoke(config: Config, name: str) -> None:
-    """Revoke a token for good."""
+    """Revoke a token permanently."""
     Tokens(open_store(config), spool=open_spool(config)).revoke(name, operator())
     click.echo(f"Revoked {name!r}.")

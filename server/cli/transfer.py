@@ -25,15 +25,15 @@ from server.ingest.history_import import import_history
 from server.ingest.redecoding import redecode_devices
 from server.store import Store
 
-_HEAD = 2**16
+_SNIFF_BYTES = 2**16
 
 
 @click.command("import")
 @click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path))
-@click.option("--codec", metavar="NAME", help="History: for devices that name no codec.")
-@click.option("--encoding", help="CSV: its code page, if that cannot be told.")
-@click.option("--sheet", help="A workbook's sheet, if several could be meant.")
-@click.option("--dry-run", is_flag=True, help="Devices: show what would change.")
+@click.option("--codec", metavar="NAME", help="For history: the codec of devices that have none.")
+@click.option("--encoding", help="For CSV: the code page, if it cannot be detected.")
+@click.option("--sheet", help="For a workbook: the sheet to read, if several could hold the list.")
+@click.option("--dry-run", is_flag=True, help="For a device list: show what would change, and store nothing.")
 @with_config
 def import_(
     config: Config,
@@ -43,26 +43,30 @@ def import_(
     sheet: str | None,
     dry_run: bool,
 ) -> None:
-    """Import devices from CSV, .xlsx or TTN's list, or history from a network server's JSON export.
+    """Import a list of devices, or their history.
 
-    Exits with 1 if anything was refused; the rest is imported all the same.
+    A device list is a CSV file, an .xlsx workbook, or the JSON list from The Things Stack. History is a
+    network server's JSON export. If any record is refused, the others are still imported, and the exit status
+    is 1.
     """
-    library, refused = CodecLibrary(config.catalogue_paths), 0
+    library = CodecLibrary(config.catalogue_paths)
     store = open_store(config, create=True)
     with store.read() as connection:
-        codec = codec and library.named(connection, codec)
+        if codec:
+            codec = library.named(connection, codec)
     collect_seldom()
+    refused = 0
     for path in files:
         try:
-            with io.BufferedReader(io.FileIO(path), _HEAD) as file:
-                if _holds_devices(file.peek(_HEAD)[:_HEAD]):
-                    refused += _devices(
+            with io.BufferedReader(io.FileIO(path), _SNIFF_BYTES) as file:
+                if _holds_devices(file.peek(_SNIFF_BYTES)[:_SNIFF_BYTES]):
+                    refused += _import_device_list(
                         store, library, path, file.read(MAX_BYTES + 1), encoding, sheet, dry_run
                     )
                 elif dry_run:
-                    raise Invalid("--dry-run is for a list of devices, and this is history")
+                    raise Invalid("--dry-run works only with a device list, and this file holds history")
                 else:
-                    refused += _history(store, library, path, file, codec)
+                    refused += _import_history_file(store, library, path, file, codec)
         except (OSError, Invalid, CodecError) as error:
             refused += 1
             for fault in [str(error.strerror)] if isinstance(error, OSError) else error.errors:
@@ -71,12 +75,25 @@ def import_(
 
 
 @click.command()
-@click.option("--format", "style", type=click.Choice(get_args(Format)), default="csv", show_default=True)
-@click.option("--device", help="Only this one.")
+@click.option(
+    "--format",
+    "style",
+    type=click.Choice(get_args(Format)),
+    default="csv",
+    show_default=True,
+    help="The file format.",
+)
+@click.option("--device", help="Only this device.")
 @click.option("--tag", metavar="KEY[=VALUE]", help="Only devices with this tag.")
-@click.option("--from", "start", type=clock.parse, metavar="TIME")
-@click.option("--to", "end", type=clock.parse, metavar="TIME", help="Not included.")
-@click.option("--output", "-o", type=click.File("wb"), default="-", help="[default: standard output]")
+@click.option("--from", "start", type=clock.parse, metavar="TIME", help="Only readings from this time on.")
+@click.option("--to", "end", type=clock.parse, metavar="TIME", help="Only readings before this time.")
+@click.option(
+    "--output",
+    "-o",
+    type=click.File("wb"),
+    default="-",
+    help="The file to write.  [default: standard output]",
+)
 @with_config
 def export(
     config: Config,
@@ -87,12 +104,13 @@ def export(
     end: int | None,
     output: BinaryIO,
 ) -> None:
-    """Write readings, a row for each value."""
+    """Export readings, with one row for each value."""
     store = open_store(config)
     output.writelines(export_readings(store, chosen_devices(store, device, tag), start, end, style))
 
 
 def _holds_devices(head: bytes) -> bool:
+    """Return whether a file that starts with `head` is a device list. Otherwise it is history."""
     if b'{"rxpk"' in head:
         raise Invalid(
             "this is a packet forwarder's log, whose frames are encrypted and name no device; "
@@ -101,7 +119,7 @@ def _holds_devices(head: bytes) -> bool:
     return not is_json(head) or is_device_list(head)
 
 
-def _devices(
+def _import_device_list(
     store: Store,
     library: CodecLibrary,
     path: Path,
@@ -110,6 +128,7 @@ def _devices(
     sheet: str | None,
     dry_run: bool,
 ) -> int:
+    """Import a device list, print the changes, and return the number of errors."""
     progress = Progress()
     report = import_devices(
         store,
@@ -125,9 +144,9 @@ def _devices(
         redecode_devices(store, {device["id"] for device in report["changed"]})
     progress.clear()
     for outcome in ("added", "changed"):
-        for one in report[outcome]:
-            click.echo(f"{outcome} {one['id']}: {'; '.join(one['changes'])}")
-    faults = [f"line {one['line']}: {fault}" for one in report["refused"] for fault in one["errors"]]
+        for device in report[outcome]:
+            click.echo(f"{outcome} {device['id']}: {'; '.join(device['changes'])}")
+    faults = [f"line {row['line']}: {fault}" for row in report["refused"] for fault in row["errors"]]
     for remark in report["warnings"] + faults:
         click.echo(f"{path}: {remark}", err=True)
     counts = ", ".join(f"{len(report[key])} {key}" for key in ("added", "changed", "unchanged", "refused"))
@@ -135,10 +154,12 @@ def _devices(
     return len(faults)
 
 
-def _history(
+def _import_history_file(
     store: Store, library: CodecLibrary, path: Path, file: "io.BufferedReader[Any]", codec: str | None
 ) -> int:
-    progress, size = Progress(), path.stat().st_size
+    """Import a file of history, print the counts, and return the number of refused records."""
+    progress = Progress()
+    size = path.stat().st_size
 
     def records() -> Iterator[Record]:
         for number, record in enumerate(read_records(file), 1):

@@ -7,7 +7,7 @@ from codec.wdpro.tables import TABLES
 
 @click.group()
 def wdpro() -> None:
-    """Prepare for a PATLITE WD PRO receiver."""
+    """Set up a database for a PATLITE WD PRO receiver."""
 
 
 @wdpro.command()

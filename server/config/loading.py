@@ -15,64 +15,73 @@ from server.base.errors import Invalid, checked
 from server.base.files import read_file
 from server.config.settings import Config
 
-USUAL_FILE = Path("fieldcodec.toml")
+DEFAULT_FILE = Path("fieldcodec.toml")
 _VARIABLE = re.compile(r"\$\{(\w+)\}")
 
 
 def load_config(path: Path | None = None, **flags: Any) -> Config:
     """Read the file, if there is one. Flags that are not None take precedence."""
-    parts, faults = load_sound_parts(path, **flags)
+    parts, faults = load_valid_parts(path, **flags)
     if faults:
         raise Invalid(*faults)
-    return parts.whole
+    return parts.config
 
 
-class Parts(NamedTuple):
-    #: Without the keys and tables that are faulty.
-    whole: Config
-    #: For each list of tables, where those that are left stand in the file.
-    places: dict[str, list[int]]
+class ValidParts(NamedTuple):
+    """The usable part of a configuration that may have errors."""
+
+    config: Config
+    #: For each list of tables, the index in the file of each table that is left in `config`.
+    table_indexes: dict[str, list[int]]
 
 
-def load_sound_parts(path: Path | None = None, **flags: Any) -> tuple[Parts, list[str]]:
-    """What can be used, so that its files can be checked too, and every fault of the rest."""
-    given = checked(Config, {key: value for key, value in flags.items() if value is not None})
+def load_valid_parts(path: Path | None = None, **flags: Any) -> tuple[ValidParts, list[str]]:
+    """Return the valid parts of the configuration, and an error message for each invalid part.
+
+    `fieldcodec check` goes on to check the files of the valid parts, so that one run reports every error.
+    """
+    overrides = checked(Config, {key: value for key, value in flags.items() if value is not None})
     if path is None:
-        return Parts(given, {}), []
-    content, faults = read_file(path), list[str]()
+        return ValidParts(overrides, {}), []
+    content = read_file(path)
+    faults: list[str] = []
     try:
         settings = _expand(_parse_toml(content), "", faults)
     except Invalid as error:
         raise Invalid(*(f"{path}: {sentence}" for sentence in error.errors)) from None
     if settings.get("data") == "":
         faults.append("data: must not be empty")
-    if "data" in given.model_fields_set:
+    if "data" in overrides.model_fields_set:
         settings.pop("database", None)
-    unset = tuple(fault.partition(": ")[0] for fault in faults)
+    # A key that already has an error, such as an unset variable, is not reported a second time.
+    reported_keys = tuple(fault.partition(": ")[0] for fault in faults)
     try:
-        parts = Parts(checked(Config, settings), {})
+        parts = ValidParts(checked(Config, settings), {})
     except Invalid as error:
-        faults += [fault for fault in error.errors if not fault.startswith(unset)]
-        parts = _sound_parts(settings)
-    config = _anchored(parts.whole, path.absolute().parent).model_copy(
-        update=given.model_dump(exclude_unset=True)
+        faults += [fault for fault in error.errors if not fault.startswith(reported_keys)]
+        parts = _valid_parts(settings)
+    config = _resolve_paths(parts.config, path.absolute().parent).model_copy(
+        update=overrides.model_dump(exclude_unset=True)
     )
-    return Parts(config, parts.places), [f"{path}: {fault}" for fault in faults]
+    return ValidParts(config, parts.table_indexes), [f"{path}: {fault}" for fault in faults]
 
 
-def _sound_parts(settings: dict[str, Any]) -> Parts:
+def _valid_parts(settings: dict[str, Any]) -> ValidParts:
+    """Validate each table and the TLS keys separately, and keep those that pass."""
+
     def read(keys: dict[str, Any]) -> Config | None:
         with suppress(Invalid):
             return checked(Config, keys)
         return None
 
-    sound, places = {}, {}
+    valid_tables, table_indexes = {}, {}
     for key in ("network_servers", "links", "outputs", "catalogues"):
         tables = enumerate(settings[key]) if isinstance(settings.get(key), list) else ()
-        found = {index: getattr(one, key)[0] for index, table in tables if (one := read({key: [table]}))}
-        sound[key], places[key] = list(found.values()), list(found)
+        valid = {index: getattr(part, key)[0] for index, table in tables if (part := read({key: [table]}))}
+        valid_tables[key] = list(valid.values())
+        table_indexes[key] = list(valid)
     tls = read({key: settings[key] for key in ("tls_cert", "tls_key") if key in settings})
-    return Parts((tls or Config()).model_copy(update=sound), places)
+    return ValidParts((tls or Config()).model_copy(update=valid_tables), table_indexes)
 
 
 def _parse_toml(content: bytes) -> dict[str, Any]:
@@ -100,12 +109,12 @@ def _expand(value: Any, key: str, faults: list[str]) -> Any:
     return _VARIABLE.sub(lambda match: os.environ.get(match[1], match[0]), value)
 
 
-def _anchored(value: Any, folder: Path) -> Any:
-    """Make the paths that the file gives relative to its own folder."""
+def _resolve_paths(value: Any, folder: Path) -> Any:
+    """Resolve every relative path in `value` against the configuration file's folder."""
     if isinstance(value, BaseModel):
         return value.model_copy(
-            update={key: _anchored(getattr(value, key), folder) for key in value.model_fields_set}
+            update={key: _resolve_paths(getattr(value, key), folder) for key in value.model_fields_set}
         )
     if isinstance(value, list):
-        return [_anchored(item, folder) for item in value]
+        return [_resolve_paths(item, folder) for item in value]
     return folder / value if isinstance(value, Path) else value

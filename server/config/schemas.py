@@ -1,4 +1,4 @@
-"""The keys of each kind of table, for the console's help in writing one."""
+"""The JSON Schemas of the configuration's tables. The console uses them to help users write a table."""
 
 from functools import cache
 
@@ -13,6 +13,7 @@ from server.config.settings import NetworkServer
 
 @cache
 def table_schemas() -> Json:
+    """Return the properties and required keys of each kind of table."""
     return {
         "network_servers": _keys(NetworkServer),
         "links": _keys(LineTable),

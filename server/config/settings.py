@@ -1,4 +1,4 @@
-"""The configuration's keys."""
+"""The keys of the configuration, with their defaults and limits."""
 
 import socket
 from collections import Counter
@@ -60,19 +60,19 @@ class Config(BaseModel):
 
     host: str = Field("127.0.0.1", min_length=1)
     port: int = Field(DEFAULT_PORT, ge=0, le=65535)
-    #: Where people open the console, for the links in messages.
+    #: The address at which people open the console. Links in notifications use it.
     public_url: BaseUrl | None = None
     data: Path = Path("fieldcodec-data")
     database: SecretStr | None = None
-    #: Serving processes. More than one need PostgreSQL.
+    #: The number of worker processes. More than one requires PostgreSQL.
     workers: int = Field(1, ge=1, le=MOST_WORKERS, strict=True)
     tls_cert: Path | None = None
     tls_key: Path | None = None
-    #: For the network servers and outputs that name none of their own.
+    #: The proxy for the network servers and outputs that do not set their own.
     proxy: ProxyUrl | None = None
     spool_mb: float = Field(256, ge=0.01, le=1_000_000, strict=True)
     max_devices: int = Field(200_000, ge=0, strict=True)
-    #: For each address, in requests without a token. 0 sets no limit.
+    #: The rate limit for requests without a token, for each client address. 0 means no limit.
     open_rate_per_s: float = Field(500, ge=0, strict=True)
     retention_days: int | None = Field(None, ge=1, le=36_500, strict=True)
     log_format: LogFormat = "auto"
@@ -104,18 +104,21 @@ class Config(BaseModel):
 
     @property
     def named_codecs(self) -> dict[str, str]:
-        """By their places. Only a store can tell whether a script has the name."""
-        named = {f"network_servers[{n}].codec": one.codec for n, one in enumerate(self.network_servers)}
+        """The codec names that the configuration uses, by key path such as `outputs[0].codecs[1]`.
+
+        They cannot be fully validated here, because a name may belong to a script in the store.
+        """
+        named = {f"network_servers[{n}].codec": server.codec for n, server in enumerate(self.network_servers)}
         for n, output in enumerate(self.outputs):
             named |= {f"outputs[{n}].codecs[{m}]": name for m, name in enumerate(output.codecs)}
             named |= {
-                f"outputs[{n}].assets[{m}].codec": one.codec
-                for m, one in enumerate(getattr(output, "assets", ()))
+                f"outputs[{n}].assets[{m}].codec": asset.codec
+                for m, asset in enumerate(getattr(output, "assets", ()))
             }
-        return {place: name for place, name in named.items() if name}
+        return {key_path: name for key_path, name in named.items() if name}
 
     def proxied(self, tables: Sequence[Table]) -> list[Table]:
-        """With the general proxy filled in."""
+        """Return the tables, with the top-level `proxy` filled in where a table does not set its own."""
         return [
             table.model_copy(update={"proxy": self.proxy}) if getattr(table, "proxy", "") is None else table
             for table in tables
@@ -123,24 +126,28 @@ class Config(BaseModel):
 
     @property
     def console_url(self) -> str:
+        """The console's address, for links in notifications."""
         host = socket.gethostname() if self.host in ("0.0.0.0", "::") else self.host
         return self.public_url or self.url_on(host)
 
     def url_on(self, host: str) -> str:
+        """Return the service's URL with the given host name or IP address."""
         return f"{self.scheme}://{f'[{host}]' if ':' in host else host}:{self.port}"
 
     @property
     def has_store(self) -> bool:
-        """As far as can be told without connecting."""
+        """Whether the SQLite file exists. Any other database is assumed to exist, without connecting."""
         url = self.database_url
         return not url.startswith("sqlite") or Path(sa.make_url(url).database or "").is_file()
 
     @property
     def database_url(self) -> str:
+        """The value of `database`, or else the URL of the SQLite file in the `data` folder."""
         if self.database:
             return self.database.get_secret_value()
         path = self.data.absolute() / "fieldcodec.db"
-        # The first release read the path as a URL, and so kept the store of `site%20a` in `site a`.
-        misplaced = Path(sa.make_url(f"sqlite:///{path}").database or path)
-        found = misplaced if misplaced.is_file() and not path.exists() else path
+        # The first release parsed the path as a URL, so it kept the store for `site%20a` in `site a`.
+        # A store that exists only there is still used.
+        legacy_path = Path(sa.make_url(f"sqlite:///{path}").database or path)
+        found = legacy_path if legacy_path.is_file() and not path.exists() else path
         return sa.URL.create("sqlite", database=str(found)).render_as_string()

@@ -1,4 +1,7 @@
-"""The parts that the configuration's tables make, kept by name so that a reload can spare the unchanged."""
+"""Building links, network servers and destinations from the configuration's tables.
+
+Each is kept with a fingerprint of its table, so that a reload restarts only those that have changed.
+"""
 
 import hashlib
 from collections.abc import Callable, Iterable
@@ -16,6 +19,8 @@ Made = TypeVar("Made")
 
 @dataclass(frozen=True)
 class Opened(Generic[Made]):
+    """A table of the configuration, and the link, network server or destination that was built from it."""
+
     settings: Any
     made: Made
     fingerprint: Any
@@ -24,23 +29,31 @@ class Opened(Generic[Made]):
 def open_tables(
     key: str, tables: Iterable[Any], make: Callable[[Any], Made], before: dict[str, Opened[Made]]
 ) -> dict[str, Opened[Made]]:
-    """Check each table and its files. One that is as `before` keeps what was made of it."""
+    """Build an object from each table with `make`, and return them by name.
+
+    An entry of `before` is reused if its table and files are unchanged. Raises `Invalid` with the errors of
+    all tables, each prefixed with `key` and the table's index.
+    """
     opened, faults = {}, []
     for index, table in enumerate(tables):
-        mark, known = _fingerprint(table), before.get(table.name)
+        fingerprint = _fingerprint(table)
+        previous = before.get(table.name)
+        if previous and previous.fingerprint == fingerprint:
+            opened[table.name] = previous
+            continue
         try:
-            opened[table.name] = (
-                known if known and known.fingerprint == mark else Opened(table, make(table), mark)
-            )
+            opened[table.name] = Opened(table, make(table), fingerprint)
         except ValueError as error:
-            own = error.errors if isinstance(error, CodecError) else [str(error)]
-            faults += [f"{key}[{index}]{'' if fault.startswith('.') else ': '}{fault}" for fault in own]
+            messages = error.errors if isinstance(error, CodecError) else [str(error)]
+            # A message that starts with a dot continues the key's path, as in `links[0].devices[1]`.
+            faults += [f"{key}[{index}]{'' if text.startswith('.') else ': '}{text}" for text in messages]
     if faults:
         raise Invalid(*faults)
     return opened
 
 
 def changes(before: dict[str, Opened[Made]], after: dict[str, Opened[Made]]) -> dict[str, list[str]]:
+    """Return the names of the tables that a reload has added, changed and removed."""
     return {
         "added": [name for name in after if name not in before],
         "changed": [name for name in after if name in before and after[name] is not before[name]],
@@ -49,7 +62,7 @@ def changes(before: dict[str, Opened[Made]], after: dict[str, Opened[Made]]) -> 
 
 
 def _fingerprint(value: Any) -> Any:
-    """Equal for equal tables whose files have equal contents."""
+    """Return a value that changes whenever a table, or the content of a file that it refers to, changes."""
     if isinstance(value, BaseModel):
         return type(value), {key: _fingerprint(getattr(value, key)) for key in type(value).model_fields}
     if isinstance(value, list):
@@ -59,5 +72,5 @@ def _fingerprint(value: Any) -> Any:
             with value.open("rb") as file:
                 return value, hashlib.file_digest(file, "sha256").digest()
         except OSError:
-            return value  # Whoever opens it says what is wrong.
+            return value  # The error is reported when the file is opened for use.
     return value

@@ -1,4 +1,4 @@
-"""`fieldcodec demo`"""
+"""`fieldcodec demo`: run the service with simulated devices, and show what it does."""
 
 import tempfile
 import time
@@ -25,15 +25,15 @@ from server.cli.table import echo_table
 from server.config import DEFAULT_PORT
 from server.web.serving import claim_address
 
-#: The substation's sensors report every ten seconds.
+#: At this simulation speed, the substation's sensors report every ten real seconds.
 _SPEED = REPORTING_PERIOD_S / 10
 _BAR = 30
 
 
 @click.command()
-@click.option("--port", type=PORT, help=f"[default: {DEFAULT_PORT}, or a free one]")
+@click.option("--port", type=PORT, help=f"The port to listen on.  [default: {DEFAULT_PORT}, or a free port]")
 def demo(port: int | None) -> None:
-    """Run the service on a scratch store, with simulated devices."""
+    """Run the service with simulated devices and a temporary store."""
     with until_stopped(), ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fieldcodec-demo-")))
         network = stack.enter_context(SimulatedChirpStack(start=datetime.now(UTC) - HISTORY))
@@ -43,14 +43,15 @@ def demo(port: int | None) -> None:
         )
         links = stack.enter_context(wired_devices(folder))
         service = stack.enter_context(
-            running_service(folder, _usual_port() if port is None else port, configuration)
+            running_service(folder, _default_port() if port is None else port, configuration)
         )
         stack.callback(network.pause)
         click.echo(f"Open {service.url} and sign in with the token {service.token}")
         click.echo(f"The demo's data and its configuration are in {folder}\n")
         service.call("PUT", "/v1/machines/settings", {"sites": [hall.SITE]})
-        _fill_in(play_history(service, network))
-        service.add_tables(links)  # Only now, since their polling would slow the history down.
+        _load_history(play_history(service, network))
+        # The links are added only now, because their polling would slow down loading the history.
+        service.add_tables(links)
 
         channels = example_channels()
         channels[0].source = 2.6304  # as in the manual's example 3.2.1
@@ -71,15 +72,17 @@ def demo(port: int | None) -> None:
         click.get_current_context().exit(service.process.returncode)
 
 
-def _fill_in(days: Iterator[None]) -> None:
+def _load_history(days: Iterator[None]) -> None:
+    """Play the history to its end, with a progress bar."""
     progress = Progress()
     for done, _ in enumerate(days, 1):
         bar = "#" * (_BAR * done // HISTORY.days)
-        progress.show(f"History is filling in [{bar:-<{_BAR}}] {done} of {HISTORY.days} days")
+        progress.show(f"Loading history [{bar:-<{_BAR}}] {done} of {HISTORY.days} days")
     progress.clear()
 
 
-def _usual_port() -> int:
+def _default_port() -> int:
+    """Return the default port if it is free, or else 0 to choose any free port."""
     try:
         return claim_address("127.0.0.1", DEFAULT_PORT)[1]
     except Invalid:
@@ -96,11 +99,11 @@ def _show_readings(service: RunningService, sensor: Device) -> None:
 def _show_a_downlink(service: RunningService, network: SimulatedChirpStack, sensor: Device) -> None:
     path = f"/v1/devices/{sensor.dev_eui}/downlinks"
     command = {"command": "set_process_alarms", "channel": 0, "low_threshold": {"value": 2.4}}
-    (entry,) = service.call("POST", path, {"commands": [command]})["downlinks"]
-    service.wait_until_queued(entry)
+    (downlink,) = service.call("POST", path, {"commands": [command]})["downlinks"]
+    service.wait_until_queued(downlink)
     network.uplink(sensor)
-    click.echo(f"\nA low alarm at 2.4 bar went down as {entry['hex']}:\n")
-    history = service.downlink(entry)["history"]
+    click.echo(f"\nA low alarm at 2.4 bar was sent to the sensor as {downlink['hex']}:\n")
+    history = service.fetch_downlink(downlink)["history"]
     echo_table(["state", "note"], [[step["state"], step["note"]] for step in history])
 
 
@@ -108,18 +111,19 @@ def _show_leaks(service: RunningService) -> None:
     click.echo("\nThe compartments, the most urgent first:\n")
     rows = [
         [
-            one["name"],
-            one["status"],
-            one["loss_percent_per_year"],
-            (one.get("reaches_threshold") or {}).get("date"),
+            compartment["name"],
+            compartment["status"],
+            compartment["loss_percent_per_year"],
+            (compartment.get("reaches_threshold") or {}).get("date"),
         ]
-        for one in service.caught_up("/v1/leaks")["compartments"]
+        for compartment in service.caught_up("/v1/leaks")["compartments"]
     ]
     echo_table(["compartment", "verdict", "% a year", "reaches its threshold"], rows)
 
 
 def _show_room_sensor(service: RunningService) -> None:
-    found = [one for one in service.call("GET", "/v1/devices")["devices"] if one["id"] == room_sensor.DEV_EUI]
+    devices = service.call("GET", "/v1/devices")["devices"]
+    found = [device for device in devices if device["id"] == room_sensor.DEV_EUI]
     missing = 'needs pip install ".[scripts]"'
     click.echo(
         "\nAnother vendor's sensor, read by its JavaScript codec: "
@@ -133,13 +137,16 @@ def _show_wired_devices(service: RunningService) -> None:
         if not any(device["stale"] for device in wired):
             break
         time.sleep(0.05)
-    click.echo("\nOn the links:\n")
-    rows = [[one["id"], one["link"]["driver"], one["stale"] or _first_values(one)] for one in wired]
+    click.echo("\nThe wired devices:\n")
+    rows = [
+        [device["id"], device["link"]["driver"], device["stale"] or _first_values(device)] for device in wired
+    ]
     echo_table(["device", "driver", "values"], rows)
 
 
 def _first_values(device: Json) -> str:
+    """Summarise a device in one line: its signal tower, or its first three values."""
     values = list(device["state"]["values"].items())
     if tower := device["state"].get("tower"):
         return ", ".join(f"{part} {state}" for part, state in tower.items())
-    return ", ".join(f"{name} {one['value']} {one['unit'] or ''}".strip() for name, one in values[:3])
+    return ", ".join(f"{name} {value['value']} {value['unit'] or ''}".strip() for name, value in values[:3])

@@ -1,4 +1,4 @@
-"""A made-up sensor from another vendor, which only its script can read."""
+"""An invented sensor from another vendor, which is decoded by a JavaScript codec."""
 
 import math
 from importlib.util import find_spec
@@ -14,6 +14,8 @@ _DAY_S = 86_400
 
 
 class RoomSensor:
+    """A simulated LoRaWAN sensor that reports temperature and humidity, and accepts a new interval."""
+
     def __init__(self) -> None:
         self.next_wake = math.inf
         self._interval_min = 12 * 60
@@ -45,7 +47,7 @@ class RoomSensor:
 
 
 def add_room_sensor(service: RunningService, network: SimulatedChirpStack) -> None:
-    """Unless the sandbox is not installed."""
+    """Store the script and add the sensor. Does nothing if the `scripts` extra is not installed."""
     if find_spec("quickjs"):
         script = Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
         units = {"temperature": "°C", "humidity": "%", "interval": "min"}

@@ -21,6 +21,8 @@ _TRIES = 10
 
 
 class RunningService:
+    """An HTTP client for the demo's service."""
+
     def __init__(self, url: str, token: str, process: "subprocess.Popen[str]", config_file: Path) -> None:
         self._config_file = config_file
         self.url = url
@@ -31,6 +33,7 @@ class RunningService:
         self._http.trust_env = False  # A proxy cannot reach our loopback address.
 
     def call(self, method: str, path: str, body: Any = None) -> Any:
+        """Send a request and return the reply's JSON. It is retried while the service answers 503."""
         for _ in range(_TRIES):
             reply = self._http.request(
                 method, self.url + path, json=body, headers=self.authorization, timeout=60
@@ -41,27 +44,29 @@ class RunningService:
         return reply.json()
 
     def caught_up(self, path: str) -> Any:
-        """Each request for a report counts new readings only for a while."""
+        """Get a report, and ask again while it says that devices are still pending."""
         for _ in range(_TRIES):
             if not (report := self.call("GET", path))["pending"]:
                 break
         return report
 
     def add_tables(self, tables: str) -> None:
+        """Append TOML tables to the configuration file, and reload it."""
         with self._config_file.open("a", encoding="utf-8") as file:
             file.write(tables)
         self.call("POST", "/v1/reload")
 
-    def downlink(self, entry: Json) -> Any:
-        return self.call("GET", f"/v1/devices/{entry['device']}/downlinks/{entry['id']}")
+    def fetch_downlink(self, downlink: Json) -> Any:
+        return self.call("GET", f"/v1/devices/{downlink['device']}/downlinks/{downlink['id']}")
 
-    def wait_until_queued(self, entry: Json) -> None:
-        while self.downlink(entry)["state"] == "waiting":
+    def wait_until_queued(self, downlink: Json) -> None:
+        while self.fetch_downlink(downlink)["state"] == "waiting":
             time.sleep(0.02)
 
 
 @contextmanager
 def running_service(folder: Path, port: int, configuration: str) -> Iterator[RunningService]:
+    """Run `fieldcodec serve` with its store in `folder`, and stop it when the block ends."""
     config_file = folder / "fieldcodec.toml"
     config_file.write_text(
         f'port = {port}\ndata = "."\nlog_level = "error"\n\n{configuration}', encoding="utf-8"

@@ -1,4 +1,4 @@
-"""A substation's gas compartments with months of history, played through the service's webhook."""
+"""The demo's substation: gas compartments with a year of history, which is posted to the webhook."""
 
 import math
 import random
@@ -25,7 +25,7 @@ _DENSITY = 0
 @dataclass(frozen=True)
 class _Compartment:
     name: str
-    #: The share of its filling that it holds, by the day. Day 0 is the present.
+    #: The fraction of the nominal filling that it holds on a given day. Day 0 is today.
     share: Callable[[float], float] = lambda day: 1
     battery_percent: int = 96
     gas_kg: float = 12
@@ -48,11 +48,11 @@ _COMPARTMENTS = (
 
 
 def play_history(service: RunningService, network: SimulatedChirpStack) -> Iterator[None]:
-    """`network` started HISTORY ago, and is in the present afterwards. It yields after each day."""
-    # It joined before the webhook was set up, so the service never hears its ranges.
+    """Advance the network from HISTORY ago to the present, and yield after each simulated day."""
+    # This sensor joins before the webhook is set up, so the service never receives its ranges.
     _add(network, _Compartment("Bay 4 busbar"))
     network.advance(0)
-    unranged = network.devices.pop()
+    without_ranges = network.devices.pop()
     network.post_to(f"{service.url}/v1/webhooks/chirpstack", service.authorization)
 
     devices = {compartment: _add(network, compartment) for compartment in _COMPARTMENTS}
@@ -64,13 +64,14 @@ def play_history(service: RunningService, network: SimulatedChirpStack) -> Itera
     network.devices.remove(devices[_SILENT])
     add_room_sensor(service, network)
     network.catch_up()
-    network.devices.append(unranged)
+    network.devices.append(without_ranges)
     for device in network.devices:
         network.uplink(device)
-    _keep_accounts(service, devices)
+    _enter_gas_records(service, devices)
 
 
-def _keep_accounts(service: RunningService, devices: dict[_Compartment, Device]) -> None:
+def _enter_gas_records(service: RunningService, devices: dict[_Compartment, Device]) -> None:
+    """Enter each compartment's gas mass and one refill, so that the gas account has data."""
     for compartment, device in devices.items():
         service.call("PUT", f"/v1/devices/{device.dev_eui}", {"compartment": {"gas_kg": compartment.gas_kg}})
     time = datetime.now(UTC) - timedelta(days=_REFILLED_DAYS_AGO)
@@ -87,6 +88,7 @@ def _add(network: SimulatedChirpStack, compartment: _Compartment) -> Device:
 
 
 def _configure(service: RunningService, network: SimulatedChirpStack, devices: list[Device]) -> None:
+    """Set each sensor's reporting period and low alarm through downlinks."""
     periods = {"measurement_period_s": REPORTING_PERIOD_S, "alarm_measurement_period_s": 3 * 3600}
     low = {"value": round(_LOW_ALARM * _FILLING_BAR * _KG_PER_M3_AND_BAR, 1)}
     desired = {
@@ -94,27 +96,30 @@ def _configure(service: RunningService, network: SimulatedChirpStack, devices: l
         "channels": [{"channel": _DENSITY, "alarms": {"dead_band": {"percent": 0.5}, "low_threshold": low}}],
     }
     for device in devices:
-        for entry in service.call("PUT", f"/v1/devices/{device.dev_eui}/configuration", desired)["downlinks"]:
-            service.wait_until_queued(entry)
+        for downlink in service.call("PUT", f"/v1/devices/{device.dev_eui}/configuration", desired)[
+            "downlinks"
+        ]:
+            service.wait_until_queued(downlink)
             network.uplink(device)
 
 
 def _channels(network: SimulatedChirpStack, compartment: _Compartment) -> list[Channel]:
     present = datetime.now(UTC)
-    chance = random.Random(compartment.name)
+    rng = random.Random(compartment.name)
 
-    # By the frames' stamps, so that the gas keeps real time once the simulation runs fast.
+    # Use the frames' timestamps, so that the gas changes in real time when the simulation speeds up.
     def day() -> float:
         return (network.clock.stamp() - present).total_seconds() / _DAY_S
 
     def celsius() -> float:
         today = present.timetuple().tm_yday + day()
-        season, weather = -9 * math.cos(math.tau * (today - 15) / 365), 3 * math.sin(today / 1.7)
+        season = -9 * math.cos(math.tau * (today - 15) / 365)
+        weather = 3 * math.sin(today / 1.7)
         return 13 + season + weather + 2 * math.cos(math.tau * today)
 
     def bar_at_20() -> float:
         # No sensor compensates for temperature perfectly.
-        error = 0.00005 * (celsius() - 20) + chance.gauss(0, 0.0004)
+        error = 0.00005 * (celsius() - 20) + rng.gauss(0, 0.0004)
         return _FILLING_BAR * compartment.share(day()) * (1 + error)
 
     def bar() -> float:

@@ -14,7 +14,7 @@ _SHOWN = ("wdpro", "wdpro-modbus", "dl2200", "wpmz", "modbus", "wdt03")
 
 @contextmanager
 def wired_devices(folder: Path) -> Iterator[str]:
-    """Gives the `[[links]]` tables that reach them."""
+    """Run the simulators, and yield the `[[links]]` tables that connect the service to them."""
     with ExitStack() as stack:
         tables = []
         for name in _SHOWN:

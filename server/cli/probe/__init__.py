@@ -1,4 +1,4 @@
-"""`fieldcodec probe`"""
+"""`fieldcodec probe`: send single requests to a wired device."""
 
 import click
 
@@ -13,31 +13,33 @@ from server.base.errors import Invalid
 from server.cli.command_words import read_commands
 from server.cli.map_options import MapReader, with_map_reader
 from server.cli.probe.exchange import exchange
-from server.cli.probe.options import Trouble, number, with_checks, with_port
+from server.cli.probe.options import ProbeError, number, with_checks, with_port
 from server.cli.probe.scan import scan
 from server.cli.table import echo_warnings
 
 _MODBUS = [name for name in DIALECTS if name.startswith("modbus")]
 _TRANSACTION_ID = 0x0102
-_map_option = click.option("--map", "map_name", metavar="NAME|FILE", help="Name the values by this map.")
+_map_option = click.option(
+    "--map", "map_name", metavar="NAME|FILE", help="A register map that gives the values their names."
+)
 
 
 @click.group(commands=[scan])
 def probe() -> None:
     """Talk to a wired device directly, to commission it.
 
-    URL is a link's: tcp://HOST:PORT, udp://HOST:PORT, rfc2217://HOST:PORT, /dev/ttyUSB0 or COM3.
-    Nothing is written without --write, and nothing is stored.
+    URL has the same form as in a link: tcp://HOST:PORT, udp://HOST:PORT, rfc2217://HOST:PORT, /dev/ttyUSB0 or
+    COM3. Nothing is written to the device without --write, and nothing is stored.
     """
 
 
 @probe.command()
-@with_port("[default: 1]")
+@with_port("How long to wait for the reply.  [default: 1]")
 @click.argument("name", metavar="CODEC", type=click.Choice(_MODBUS, False))
 @click.argument("table", metavar="TABLE", type=click.Choice(list(READ_FUNCTIONS), False))
 @click.argument("address", type=number)
 @click.argument("count", type=number, default=1)
-@click.option("--unit", type=number, default=1, show_default=True)
+@click.option("--unit", type=number, default=1, show_default=True, help="The device's Modbus address.")
 @_map_option
 @with_map_reader
 @with_checks
@@ -49,7 +51,7 @@ def read(
     reader: MapReader,
     checks: Json,
     as_json: bool,
-    **at: int,
+    **request: int,
 ) -> None:
     """Read Modbus registers or bits.
 
@@ -57,22 +59,22 @@ def read(
     ADDRESS counts from 0. Each pair of registers is also shown as a 32-bit value in all four orders.
     """
     dialect = DIALECTS[name](name, _map_context(map_name, reader) | checks)
-    question = _built(dialect, {"function": READ_FUNCTIONS[table], **at})
+    question = _encode_request(dialect, {"function": READ_FUNCTIONS[table], **request})
     if not question.expects_reply:
         raise Invalid("--unit: 0 is the broadcast address, from which nothing can be read")
     exchange(settings, question, as_json)
 
 
 @probe.command()
-@with_port("[default: 1; for wdpro 2, or 15 by radio]")
+@with_port("How long to wait for the reply.  [default: 1; for wdpro 2, or 15 by radio]")
 @click.argument("name", metavar="CODEC", type=click.Choice(list(DIALECTS), False))
 @click.argument("words", metavar="[COMMAND [KEY=VALUE]... | JSON]", nargs=-1)
-@click.option("--hex", "as_hex", metavar="HEX", help="Send these very bytes instead.")
-@click.option("--text", metavar="TEXT", help="Send this line instead; its line end is added.")
+@click.option("--hex", "as_hex", metavar="HEX", help="Send exactly these bytes instead of a command.")
+@click.option("--text", metavar="TEXT", help="Send this line instead of a command. The line ending is added.")
 @click.option("--write", is_flag=True, help="Allow a command that may change the device.")
 @click.option("--unit", "--station", type=number, help="The device's address.  [default: 1 for a read]")
-@click.option("--checksum", is_flag=True, help="dcon: lines carry a checksum.")
-@click.option("--decimal-station", is_flag=True, help="wisco: the station is sent in decimal.")
+@click.option("--checksum", is_flag=True, help="For dcon: each line has a checksum.")
+@click.option("--decimal-station", is_flag=True, help="For wisco: send the station number in decimal.")
 @_map_option
 @with_map_reader
 @with_checks
@@ -93,19 +95,20 @@ def send(
 ) -> None:
     """Send one command, and explain it and its reply.
 
-    CODEC is modbus-rtu, modbus-ascii, modbus-tcp, wisco, dcon or wdpro. Without a command, it lists them.
+    CODEC is modbus-rtu, modbus-ascii, modbus-tcp, wisco, dcon or wdpro. Leave out the command to list the
+    commands that the codec has.
     """
-    for option, given, fits in (
+    for option, is_given, applies in (
         ("--checksum", checksum, name == "dcon"),
         ("--decimal-station", decimal_station, name == "wisco"),
         ("--map", map_name, name in _MODBUS),
         ("--unit", unit is not None, name != "wdpro"),
     ):
-        if given and not fits:
-            raise click.UsageError(f"{option} does not go with {name}")
+        if is_given and not applies:
+            raise click.UsageError(f"{option} cannot be used with {name}")
     if bool(words) + (as_hex is not None) + (text is not None) != 1:
         commands = ", ".join(codec.get(name).commands())
-        raise click.UsageError(f"give one of a command, --hex and --text. The commands are {commands}")
+        raise click.UsageError(f"give either a command, --hex or --text. The commands are {commands}")
     dialect = DIALECTS[name](
         name,
         {
@@ -116,13 +119,13 @@ def send(
         },
     )
     if words:
-        question = _named(dialect, words, unit, write)
+        question = _request_from_words(dialect, words, unit, write)
     elif unit is not None:
-        raise click.UsageError("--unit does not go with a raw frame, which holds its own address")
+        raise click.UsageError("--unit cannot be used with a raw frame, which already contains the address")
     else:
-        question = Question.of(dialect, _raw(dialect, as_hex, text))
+        question = Question.of(dialect, _raw_frame(dialect, as_hex, text))
     if not (question.only_reads or write):
-        raise _not_sent(question)
+        raise _write_not_allowed(question)
     exchange(settings, question, as_json)
 
 
@@ -130,7 +133,8 @@ def _map_context(name: str | None, reader: MapReader) -> Json:
     return {} if name is None else {"map": reader.load(name)}
 
 
-def _named(dialect: Dialect, words: tuple[str, ...], unit: int | None, write: bool) -> Question:
+def _request_from_words(dialect: Dialect, words: tuple[str, ...], unit: int | None, write: bool) -> Question:
+    """Build the request for a named command. A read goes to address 1 by default, but a write needs one."""
     commands = read_commands(words)
     if len(commands) != 1 or not isinstance(commands[0], dict):
         raise Invalid("give exactly one command; its arguments are KEY=VALUE")
@@ -140,25 +144,27 @@ def _named(dialect: Dialect, words: tuple[str, ...], unit: int | None, write: bo
         raise Invalid(f"{key}: disagrees with --unit")
     schema = codec.get(dialect.name).commands().get(str(command.get(dialect.command_key)))
     if key is None or key in command or (schema and key not in schema["properties"]):
-        return _built(dialect, command)
-    question = _built(dialect, command | {key: 1})
+        return _encode_request(dialect, command)
+    question = _encode_request(dialect, command | {key: 1})
     if write and not question.only_reads:
-        raise Invalid("--unit: a write must name its device")
+        raise Invalid("--unit: is required for a write")
     return question
 
 
-def _built(dialect: Dialect, command: Json) -> Question:
+def _encode_request(dialect: Dialect, command: Json) -> Question:
+    """Encode a command into a request, and print the encoder's warnings."""
     if dialect.name == "modbus-tcp":
-        # As a link's, it is not 0, which would hide a device that always answers with that.
+        # Like a link, avoid the transaction ID 0. It would hide a device that always replies with 0.
         command = {"transaction_id": _TRANSACTION_ID} | command
     encoded = codec.encode_with_warnings(dialect.name, command, "downlink", dialect.context)
-    # The rest come again when the frame is explained.
+    # Warnings that are also in the explanation are printed with it later, so they are left out here.
     explained = codec.explain(dialect.name, encoded.payload, "downlink", dialect.context).warnings
     echo_warnings([warning for warning in encoded.warnings if warning not in explained])
     return Question.of(dialect, encoded.payload)
 
 
-def _raw(dialect: Dialect, as_hex: str | None, text: str | None) -> bytes:
+def _raw_frame(dialect: Dialect, as_hex: str | None, text: str | None) -> bytes:
+    """Return the frame that was given with --hex or --text."""
     if text is None:
         frame = parse_hex(as_hex or "")
     elif not dialect.line_end:
@@ -167,18 +173,19 @@ def _raw(dialect: Dialect, as_hex: str | None, text: str | None) -> bytes:
         raise Invalid("--text: must be ASCII")
     else:
         line = text.rstrip("\r\n").encode()
-        frame = line and line + dialect.line_end
+        frame = line + dialect.line_end if line else b""
     if not 0 < len(frame) <= codec.MAX_PAYLOAD_BYTES:
         raise Invalid(f"the frame must have 1 to {codec.MAX_PAYLOAD_BYTES} bytes")
     return frame
 
 
-def _not_sent(question: Question) -> Trouble:
+def _write_not_allowed(question: Question) -> ProbeError:
+    """Return the error for a request that may change the device and was given without --write."""
     if question.data is None:
-        return Trouble(
+        return ProbeError(
             f"nothing was sent: the frame does not decode, so it may write: {question.fault}",
             ["give --write to send it as it is"],
         )
     command = question.data.get("sub_function", question.data[question.dialect.command_key])
     name = command if isinstance(command, str) else f"the unknown code {command}"
-    return Trouble(f"nothing was sent: {name} may change the device", ["give --write to send it"])
+    return ProbeError(f"nothing was sent: {name} may change the device", ["give --write to send it"])

@@ -1,4 +1,4 @@
-"""One exchange of `fieldcodec probe`, and how it is shown."""
+"""Sending one request of `fieldcodec probe`, and printing the result."""
 
 import json
 from contextlib import suppress
@@ -14,27 +14,31 @@ from integrations.bridge.errors import LineDown
 from integrations.bridge.probe import hints
 from integrations.bridge.probe.exchange import Attempt, Probe, Question
 from integrations.bridge.settings import PortSettings
-from server.cli.probe.options import Trouble, opened
-from server.cli.table import echo_fields, echo_table, echo_warnings, spelled
+from server.cli.probe.options import ProbeError, open_probe
+from server.cli.table import echo_fields, echo_table, echo_warnings, format_frame
 
 _SHOWN_BYTES = 64
 _TYPES = ("float32", "uint32", "int32")
 
 
 def exchange(settings: PortSettings, question: Question, as_json: bool) -> None:
-    with opened(settings, question.dialect.timeout_s(question.data) if question.data else None) as probe:
-        request = _explained(question, question.frame, "downlink")
+    """Send the request, and print it and its reply. Raises `ProbeError` if there is no good reply."""
+    with open_probe(settings, question.dialect.timeout_s(question.data) if question.data else None) as probe:
+        request = _explain(question, question.frame, "downlink")
         if not as_json:
             _echo_frame("Request", request)
         try:
             attempt = probe.ask(question)
         except LineDown as error:
-            raise Trouble(
+            raise ProbeError(
                 f"{str(error).partition(', before')[0]}, before any reply",
-                ["a server may hang up on another framing", *_doubt(question)],
+                [
+                    "a server may close the connection if it expects another framing",
+                    *_unconfirmed_write_hints(question),
+                ],
             ) from None
-    reply = _explained(question, attempt.reply, "uplink") if attempt.reply else None
-    trouble = _trouble(probe, question, attempt, reply)
+    reply = _explain(question, attempt.reply, "uplink") if attempt.reply else None
+    failure = _diagnose(probe, question, attempt, reply)
     report = {
         "request": request,
         "reply": reply,
@@ -43,17 +47,18 @@ def exchange(settings: PortSettings, question: Question, as_json: bool) -> None:
         "other_frames": [frame.hex() for frame in attempt.others],
         "heard": attempt.heard.hex(),
         "warnings": _warnings(probe, question, attempt),
-        "error": trouble and trouble[0],
+        "error": failure[0] if failure else None,
     }
     if as_json:
         click.echo(json.dumps(report, ensure_ascii=False))
     else:
         _echo_outcome(question, attempt, report)
-    if trouble:
-        raise Trouble(*trouble)
+    if failure:
+        raise ProbeError(*failure)
 
 
-def _explained(question: Question, frame: bytes, direction: Direction) -> Json:
+def _explain(question: Question, frame: bytes, direction: Direction) -> Json:
+    """Return the frame's hex, its decoded data (None if it does not decode) and its fields."""
     context = question.reply_context if direction == "uplink" else question.dialect.context
     arguments = (question.dialect.name, frame, direction, context)
     data = None
@@ -63,22 +68,24 @@ def _explained(question: Question, frame: bytes, direction: Direction) -> Json:
 
 
 def _orders(reply: Json) -> list[Json]:
+    """Return each pair of registers in the reply as 32-bit values, in all four byte orders."""
     registers = reply.get("registers", [])
     return [
-        {"address": reply.get("address", 0) + at, "order": order, **values}
-        for at in range(0, len(registers) - 1, 2)
-        for order, values in four_orders(registers[at : at + 2]).items()
+        {"address": reply.get("address", 0) + index, "order": order, **values}
+        for index in range(0, len(registers) - 1, 2)
+        for order, values in four_orders(registers[index : index + 2]).items()
     ]
 
 
-def _trouble(
+def _diagnose(
     probe: Probe, question: Question, attempt: Attempt, reply: Json | None
 ) -> tuple[str, list[str]] | None:
+    """Return an error message and hints if the exchange failed, or None if it succeeded."""
     if reply is None:
         if not question.expects_reply:
             return None
         error, advice = hints.no_reply(probe.settings, question, attempt)
-        return error, advice + _doubt(question)
+        return error, advice + _unconfirmed_write_hints(question)
     if reply["data"] is None:
         return f"the reply does not decode: {'; '.join(reply['errors'])}", []
     if refusal := question.dialect.refusal(reply["data"]):
@@ -86,8 +93,11 @@ def _trouble(
     return None
 
 
-def _doubt(question: Question) -> list[str]:
-    return [] if question.only_reads else ["the device may have acted all the same; read before you repeat"]
+def _unconfirmed_write_hints(question: Question) -> list[str]:
+    """Return the hint that an unanswered write may still have been carried out."""
+    if question.only_reads:
+        return []
+    return ["the device may have acted on the command anyway; read its state before you repeat it"]
 
 
 def _warnings(probe: Probe, question: Question, attempt: Attempt) -> list[str]:
@@ -106,7 +116,7 @@ def _warnings(probe: Probe, question: Question, attempt: Attempt) -> list[str]:
 
 def _echo_outcome(question: Question, attempt: Attempt, report: Json) -> None:
     for frame in attempt.others:
-        click.echo(f"\nAlso heard: {spelled(frame)}")
+        click.echo(f"\nAlso heard: {format_frame(frame)}")
     if report["reply"]:
         click.echo()
         _echo_frame(f"Reply after {report['elapsed_ms']} ms", report["reply"])
@@ -114,7 +124,7 @@ def _echo_outcome(question: Question, attempt: Attempt, report: Json) -> None:
         click.echo("\nSent. No device answers this request.")
     elif attempt.heard and not attempt.others:
         more = " ..." if len(attempt.heard) > _SHOWN_BYTES else ""
-        click.echo(f"\nHeard: {spelled(attempt.heard[:_SHOWN_BYTES])}{more}")
+        click.echo(f"\nHeard: {format_frame(attempt.heard[:_SHOWN_BYTES])}{more}")
     if report["orders"]:
         click.echo("\nEach pair of registers as a 32-bit value:")
         headings = ["address", "order", *_TYPES]
@@ -123,6 +133,6 @@ def _echo_outcome(question: Question, attempt: Attempt, report: Json) -> None:
 
 
 def _echo_frame(heading: str, explained: Json) -> None:
-    click.echo(f"{heading}: {spelled(bytes.fromhex(explained['hex']))}")
+    click.echo(f"{heading}: {format_frame(bytes.fromhex(explained['hex']))}")
     echo_fields(explained["fields"])
     echo_warnings(explained["warnings"])

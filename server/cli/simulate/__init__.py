@@ -1,4 +1,4 @@
-"""`fieldcodec simulate`"""
+"""`fieldcodec simulate`: run simulated devices and servers."""
 
 import logging
 import sys
@@ -13,7 +13,7 @@ from integrations.simulators.wired.catalogue import simulators, toml_table
 from server.cli.options import PORT, Finite
 from server.cli.signals import idle, until_stopped
 from server.cli.simulate.mindsphere import mindsphere
-from server.cli.simulate.options import blaming, echo_configuration
+from server.cli.simulate.options import echo_configuration, errors_attributed_to
 from server.cli.simulate.wired import wired_command
 
 _KEY_VARIABLE = "FIELDCODEC_SIMULATOR_KEY"
@@ -21,6 +21,8 @@ _FULL_BAR, _LOW_ALARM_BAR = 6.0, 5.8
 
 
 class _Devices(click.Group):
+    """A group that adds a subcommand for each wired simulator in the catalogue."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return sorted([*self.commands, *simulators()])
 
@@ -47,23 +49,37 @@ simulate.add_command(mindsphere)
 @click.option("--kind", type=click.Choice(list(KINDS)), default="chirpstack", help="The network server.")
 @click.option("--webhook", metavar="URL", help="Post events here, such as .../v1/webhooks/chirpstack.")
 @click.option("--token", envvar="FIELDCODEC_TOKEN", show_envvar=True, help="The webhook's bearer token.")
-@click.option("--mqtt", metavar="URL", help="Publish events to this broker, and take downlinks from it.")
-@click.option("--qos", type=click.IntRange(0, 1), default=0, help="Of MQTT. TTN has only 0.")
+@click.option("--mqtt", metavar="URL", help="Publish events to this broker, and receive downlinks from it.")
+@click.option("--qos", type=click.IntRange(0, 1), default=0, help="The MQTT QoS. TTN supports only 0.")
 @click.option("--host", default="127.0.0.1", help="The address that the APIs listen on.")
-@click.option("--api-port", type=PORT, default=0, help="Of the HTTP API. 0 takes a free one.")
-@click.option("--grpc-port", type=PORT, help="Serve ChirpStack's gRPC API too. 0 takes a free one.")
-@click.option("--api-key", envvar=_KEY_VARIABLE, show_envvar=True, help="Instead of simulated-key.")
-@click.option("--sensors", type=click.IntRange(1, 1000), default=1, help="How many.")
+@click.option("--api-port", type=PORT, default=0, help="The port of the HTTP API. 0 chooses a free port.")
+@click.option(
+    "--grpc-port", type=PORT, help="Also serve ChirpStack's gRPC API on this port. 0 chooses a free port."
+)
+@click.option(
+    "--api-key",
+    envvar=_KEY_VARIABLE,
+    show_envvar=True,
+    help="The API key to require, instead of simulated-key.",
+)
+@click.option("--sensors", type=click.IntRange(1, 1000), default=1, help="The number of sensors.")
 @click.option(
     "--speed", type=Finite(0, 1e6, min_open=True), default=600, help="Simulated seconds per real second."
 )
-@click.option("--history", type=Finite(0, 8760), default=0, metavar="HOURS", help="Start so long ago.")
+@click.option(
+    "--history",
+    type=Finite(0, 8760),
+    default=0,
+    metavar="HOURS",
+    help="Start the simulation this many hours in the past.",
+)
 @click.option(
     "--leak",
     "leak_rate",
     type=Finite(0, 100, min_open=True),
     metavar="BAR_PER_HOUR",
-    help=f"The first sensor falls from {_FULL_BAR:g} bar, with a low alarm set at {_LOW_ALARM_BAR} bar.",
+    help=f"Let the first sensor's pressure fall from {_FULL_BAR:g} bar at this rate. "
+    f"Its low alarm is set to {_LOW_ALARM_BAR} bar.",
 )
 @click.option("--flush-on-join", is_flag=True, help="Empty a sensor's queue when it joins.")
 def gd20w(
@@ -88,24 +104,24 @@ def gd20w(
         network.api_key = api_key or network.api_key
         for number in range(sensors):
             network.add(_sensor(number, leak_rate if number == 0 else None))
-        with blaming("--webhook"):
+        with errors_attributed_to("--webhook"):
             network.post_to(webhook, {"Authorization": f"Bearer {token.strip()}"} if token else None)
-        with blaming("--host or --api-port"):
+        with errors_attributed_to("--host or --api-port"):
             table = {"name": "simulator", "kind": kind, "api_url": network.listen(api_port, host)}
         if grpc_port is not None:
-            with blaming("--grpc-port"):
+            with errors_attributed_to("--grpc-port"):
                 if not isinstance(network, SimulatedChirpStack):
                     raise ValueError("only ChirpStack has a gRPC API")
                 table["grpc_url"] = f"http://{network.listen_grpc(grpc_port, host)}"
         table["api_key"] = f"${{{_KEY_VARIABLE}}}" if api_key else network.api_key
         if mqtt:
-            with blaming("--mqtt"):
+            with errors_attributed_to("--mqtt"):
                 table |= _connect(network, mqtt, qos)
 
         table |= {"application_id": network.application_id, "codec": "gd20w"}
         echo_configuration(toml_table("network_servers", table))
         if not webhook and not mqtt:
-            click.echo("Events go nowhere: give --webhook or --mqtt.", err=True)
+            click.echo("Events are not sent anywhere: give --webhook or --mqtt.", err=True)
         logging.basicConfig(stream=sys.stderr, level=logging.INFO, format="%(message)s")
         network.catch_up()
         network.run(speed)
@@ -122,7 +138,7 @@ def _sensor(number: int, leak_rate: float | None) -> SimulatedGd20w:
 
 
 def _connect(network: SimulatedNetwork, url: str, qos: int) -> dict[str, str]:
-    """Return the keys with which the service reaches the same broker."""
+    """Connect the simulator to the broker, and return the keys that connect the service to it too."""
     broker = Broker.at(url)
     username = broker.username
     if isinstance(network, SimulatedTtn):
@@ -133,6 +149,6 @@ def _connect(network: SimulatedNetwork, url: str, qos: int) -> dict[str, str]:
     keys = {
         "mqtt_url": str(broker),
         "mqtt_username": username,
-        "mqtt_password": broker.password and "${MQTT_PASSWORD}",
+        "mqtt_password": "${MQTT_PASSWORD}" if broker.password else None,
     }
     return {key: value for key, value in keys.items() if value}

@@ -8,25 +8,29 @@ from integrations.simulators.mindsphere import LoggedRequest, SimulatedMindSpher
 from integrations.simulators.wired.catalogue import toml_table
 from server.cli.options import PORT
 from server.cli.signals import idle, until_stopped
-from server.cli.simulate.options import blaming, echo_configuration
+from server.cli.simulate.options import echo_configuration, errors_attributed_to
 
 
 @click.command(context_settings={"show_default": True})
-@click.option("--port", type=PORT, default=0, help="On loopback. 0 takes a free one.")
-@click.option("--tenant", default="acme", help="Its name, which starts the ids of types.")
+@click.option("--port", type=PORT, default=0, help="The port on the loopback address. 0 chooses a free port.")
+@click.option("--tenant", default="acme", help="The tenant's name, which is the prefix of type IDs.")
 @click.option("--app", is_flag=True, help="Print app credentials instead of a technical user's.")
 @click.option(
-    "--token-lifetime", type=click.IntRange(1, 86400), default=1800, metavar="SECONDS", help="Of each token."
+    "--token-lifetime",
+    type=click.IntRange(1, 86400),
+    default=1800,
+    metavar="SECONDS",
+    help="How long each token is valid.",
 )
 @click.option("--quiet", is_flag=True, help="Log only requests that are refused or break a rule.")
 def mindsphere(port: int, tenant: str, app: bool, token_lifetime: int, quiet: bool) -> None:
-    """A MindSphere tenant, which shows what an output sends it."""
+    """A MindSphere tenant that logs what an output sends to it."""
 
     def log(request: LoggedRequest) -> None:
         if request.remarks or not quiet:
-            click.echo(_described(request), err=True)
+            click.echo(_log_line(request), err=True)
 
-    with blaming("--port or --tenant"):
+    with errors_attributed_to("--port or --tenant"):
         cloud = SimulatedMindSphere(port=port, tenant=tenant, watch=log)
     with until_stopped(), cloud:
         cloud.token_lifetime_s = token_lifetime
@@ -49,8 +53,8 @@ def _output_table(cloud: SimulatedMindSphere, app: bool) -> dict[str, str]:
     return table | {"token_url": cloud.token_url}
 
 
-def _described(request: LoggedRequest) -> str:
-    """One line, in which a client's control characters cannot reach the terminal."""
+def _log_line(request: LoggedRequest) -> str:
+    """Format a request as one log line. Control characters are replaced, to protect the terminal."""
     shown = [json.dumps(part, ensure_ascii=False) for part in (request.query, request.body) if part]
     remarks = [f"! {remark}" for remark in request.remarks]
     line = " ".join([str(request.status), request.method, request.path, *shown, *remarks])

@@ -1,4 +1,4 @@
-"""What the simulators' options share."""
+"""Helpers that the `simulate` commands share."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +11,8 @@ def echo_configuration(tables: str) -> None:
 
 
 @contextmanager
-def blaming(option: str) -> Iterator[None]:
+def errors_attributed_to(option: str) -> Iterator[None]:
+    """Report an OSError or ValueError in the block as an error in the given option."""
     try:
         yield
     except (OSError, ValueError) as error:

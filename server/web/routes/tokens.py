@@ -1,4 +1,4 @@
-"""Managing tokens."""
+"""Routes for access tokens and for signing in to the console."""
 
 from flask import Blueprint
 
@@ -16,8 +16,8 @@ routes = Blueprint("tokens", __name__, url_prefix="/v1")
 @routes.get("/me")
 def describe_caller() -> Json:
     caller = require("read")
-    ending = {"expires_at": clock.rfc3339(caller.expires_at)} if caller.expires_at else {}
-    return {"name": caller.name, "scopes": [scope for scope in SCOPES if caller.may(scope)]} | ending
+    expiry = {"expires_at": clock.rfc3339(caller.expires_at)} if caller.expires_at else {}
+    return {"name": caller.name, "scopes": [scope for scope in SCOPES if caller.may(scope)]} | expiry
 
 
 @routes.post("/sign-in")

@@ -45,7 +45,7 @@ def test_check_names_all_faults_at_once(tmp_path):
 
 
 def test_a_new_store_is_warned_of_and_the_fleet_is_listed(tmp_path):
-    assert "a new one was made" in run("token", "create", "a", "--scope", "read", cwd=tmp_path).stderr
+    assert "a new one was created" in run("token", "create", "a", "--scope", "read", cwd=tmp_path).stderr
     assert "Warning" not in run("token", "create", "b", "--scope", "read", cwd=tmp_path).stderr
     (tmp_path / "list.csv").write_text("id,name,tags\na,Bay 10,site=north\nb,Bay 2,site=north\nc,Other,\n")
     run("import", "list.csv", cwd=tmp_path)

@@ -138,7 +138,10 @@ def test_a_request_that_nothing_answers_is_sent_and_not_waited_for(serve):
         (["modbus-rtu", "--hex", "01 06 0001 0003 980b"], "write_register may change"),
         (["modbus-rtu", "--hex", "01 04 0000 0002 71cb 01 06 0001 0003 980b"], "does not decode"),
         (["modbus-rtu", "diagnostics", "sub_function=clear_counters"], "clear_counters may change"),
-        (["modbus-rtu", "write_register", "address=1", "value=3", "--write"], "a write must name its device"),
+        (
+            ["modbus-rtu", "write_register", "address=1", "value=3", "--write"],
+            "--unit: is required for a write",
+        ),
         (["modbus-tcp", "--hex", "0000 0000 0002 01 41"], "the unknown code 65"),
         (["dcon", "--text", "$01M\r#010007"], "does not decode"),
         (["dcon", "read_reset_status"], "read_reset_status may change"),
@@ -148,7 +151,7 @@ def test_a_request_that_nothing_answers_is_sent_and_not_waited_for(serve):
         (["dcon", "read_name", "read_io"], "exactly one command"),
         (["dcon", "read_name", "address=2", "--unit", "3"], "disagrees with --unit"),
         (["dcon", "read_name", "--baud", "7"], "baud: must be"),
-        (["wisco", "read_all", "--checksum"], "--checksum does not go with wisco"),
+        (["wisco", "read_all", "--checksum"], "--checksum cannot be used with wisco"),
         (["modbus-rtu", "--text", "01"], "not a text protocol"),
     ],
 )

@@ -108,7 +108,11 @@ def test_a_scan_outlasts_a_reset_and_keeps_its_finds_when_cut_short(serve, endin
 
 @pytest.mark.parametrize(
     ("addresses", "cause"),
-    [("0-3", "0 is no address in modbus-rtu"), ("9-1", "must run upwards"), ("1,x", "'x' is not a number")],
+    [
+        ("0-3", "0 is not an address in modbus-rtu"),
+        ("9-1", "must be in ascending order"),
+        ("1,x", "'x' is not a number"),
+    ],
 )
 def test_bad_addresses_are_refused(serve, addresses, cause):
     bench = serve([])

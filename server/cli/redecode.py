@@ -1,4 +1,4 @@
-"""`fieldcodec redecode`"""
+"""The command `fieldcodec redecode`, which decodes stored frames again."""
 
 from functools import partial
 from typing import Literal
@@ -18,39 +18,39 @@ from server.store.tables import devices
 
 @click.command()
 @click.argument("device_ids", metavar="[DEVICE]...", nargs=-1)
-@click.option("--all", "everything", is_flag=True, help="Every device.")
-@click.option("--since", type=clock.parse, metavar="TIME", help="Only frames from this time on (UTC).")
+@click.option("--all", "all_devices", is_flag=True, help="Decode the frames of every device.")
+@click.option("--since", type=clock.parse, metavar="TIME", help="Decode only frames from this time on (UTC).")
 @click.option(
     "--ranges",
     type=click.Choice(["current", "original"]),
     default="current",
     show_default=True,
-    help="Scale by today's ranges, or by those that held at each frame's time (which undoes `current`).",
+    help="Scale by the current ranges, or by those that applied at each frame's time (this undoes `current`).",
 )
 @with_config
 def redecode(
     config: Config,
     device_ids: tuple[str, ...],
-    everything: bool,
+    all_devices: bool,
     since: int | None,
     ranges: Literal["current", "original"],
 ) -> None:
-    """Decode stored frames again. Events that change keep their ID and raise their revision."""
-    if everything == bool(device_ids):
+    """Decode stored frames again. An event that changes keeps its ID and gets a new revision."""
+    if all_devices == bool(device_ids):
         raise click.UsageError("name one or more devices, or give --all")
     store = open_store(config)
     with store.read() as connection:
-        if everything:
-            chosen = list(connection.scalars(sa.select(devices.c.id).order_by(devices.c.id)))
+        if all_devices:
+            selected_ids = all_device_ids(connection)
         else:
-            chosen = [find_device(connection, device_id).id for device_id in device_ids]
+            selected_ids = [find_device(connection, device_id).id for device_id in device_ids]
     progress = Progress()
 
     def show(number: int, changed: int) -> None:
-        progress.show(f"device {number:,} of {len(chosen):,}: {changed:,} events changed so far")
+        progress.show(f"device {number:,} of {len(selected_ids):,}: {changed:,} events changed so far")
 
     with DeviceFaults() as faults:
-        for number, device_id in enumerate(chosen, 1):
+        for number, device_id in enumerate(selected_ids, 1):
             with faults.of(device_id):
                 changed = redecoding.redecode(
                     store, device_id, since or 0, ranges, operator(), partial(show, number)

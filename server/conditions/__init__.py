@@ -1,1 +1,1 @@
-"""What a person should know about a device, from its start to its end."""
+"""Conditions: alarms and warnings about a device, from their start to their end."""

@@ -1,4 +1,8 @@
-"""Raising and ending a locked device's conditions, so that they match what is found now."""
+"""Raising and ending a locked device's conditions, so that they match what is found now.
+
+A finding says that something is wrong at this moment. A condition is the stored record that lasts for as long
+as there is a finding with its key.
+"""
 
 import logging
 
@@ -13,7 +17,8 @@ from server.families import family_of
 from server.families.family import Ending
 from server.families.silence import silent_from
 from server.gas.leaks import leak_findings
-from server.model.condition import ALARM_KINDS, Condition
+from server.model.condition import ALARM_KINDS, Clearance, Condition
+from server.model.condition_state import ActiveCondition
 from server.model.device import Device
 from server.model.findings import Finding
 from server.store.conditions import insert_condition, update_condition
@@ -22,8 +27,10 @@ from server.store.outbox import queue_alarms, queue_notice
 
 log = logging.getLogger(__name__)
 
-_UNJUDGED = "configuration/unjudged"
-_REASONS = {
+#: The key of the condition that says that the evaluation itself has failed.
+_EVALUATION_FAILED = "configuration/unjudged"
+#: Why a condition of each kind has ended, unless the device's family gives a better reason.
+_END_REASONS = {
     "silent": "the device is heard again",
     "battery": "the battery is no longer low",
     "measurement": "the reading is valid again, or no longer sent",
@@ -34,12 +41,12 @@ _REASONS = {
 
 
 def note_imported(device: Device) -> None:
-    """All that is known of it is imported, so it wakes nobody until it is heard."""
+    """Record that the device has only imported history, so nobody is notified until it sends a live frame."""
     device.condition_state["is_imported"] = True
 
 
 def upgrade_device(connection: sa.Connection, device: Device) -> None:
-    """Prepare a device that an earlier release stored."""
+    """Prepare a device that an earlier release stored for its first evaluation."""
     family_of(device).upgrade_device(connection, device)
     latest = latest_events(connection, device.id, 1)
     if latest and latest[0].origin.get("imported") and latest[0].time == device.last_seen:
@@ -56,31 +63,26 @@ def evaluate_conditions(
     """
     if device.heard_at is not None:
         device.condition_state.pop("is_imported", None)
-    is_quiet = not notify or device.condition_state.get("is_imported", False)
-    if device.is_redecoding and device.heard_at is None:
+    elif device.is_redecoding:
         return
+    if device.condition_state.get("is_imported"):
+        notify = False
     try:
-        found, deadlines = _findings(connection, device, is_quiet)
+        findings, deadlines = _collect_findings(connection, device, notify)
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
-        # The sender will not try again, so a bug of ours must not cost the frame, nor pass for all clear.
-        if _UNJUDGED not in device.conditions:
-            log.exception("the conditions of %s cannot be judged", device.id)
+        # The sender will not send the frame again, so a bug here must not lose it. The device must not look
+        # healthy either.
+        if _EVALUATION_FAILED not in device.conditions:
+            log.exception("the conditions of %s cannot be evaluated", device.id)
             message = "the service cannot judge this device; its log has the details"
-            _raise(connection, device, Finding(_UNJUDGED, "configuration", "warning", message), is_quiet)
+            failure = Finding(_EVALUATION_FAILED, "configuration", "warning", message)
+            _raise_condition(connection, device, failure, notify)
         device.review_at = clock.now() + clock.HOUR
         return
-    _match(connection, device, found, is_quiet, keep=SILENT)
-    # After the alarms, since a sensor in alarm reports at another pace.
-    deadline = silent_from(device)
-    silence = {}
-    if deadline is not None:
-        is_known = SILENT in device.conditions or SILENT in device.condition_state.get("dismissed", ())
-        if (deadline <= clock.now() and (is_review or is_known)) or (is_known and device.link):
-            silence[SILENT] = silence_finding(device, deadline)
-        else:
-            deadlines.append(deadline)
-    if silence or SILENT in device.conditions or "dismissed" in device.condition_state:
-        _match(connection, device, found | silence, is_quiet)
+    _apply_findings(connection, device, findings, notify)
+    # Silence comes after the alarms, because a sensor in alarm has another reporting period.
+    if (silent_at := _evaluate_silence(connection, device, notify, is_review)) is not None:
+        deadlines.append(silent_at)
     device.review_at = min(deadlines, default=None)
     device.heard_at = None
 
@@ -93,9 +95,10 @@ def end_condition(
     by: str | None = None,
     note: str | None = None,
 ) -> Condition:
+    """End the active condition with this key, and notify the outputs if its start was notified."""
     active = device.conditions.pop(key)
     cleared_at = max(device.heard_at or clock.now(), active["raised_at"])
-    cleared = {"reason": reason, "by": by, "note": note}
+    cleared = Clearance(reason=reason, by=by, note=note)
     condition = update_condition(connection, active["id"], cleared_at=cleared_at, cleared=cleared)
     if condition.told_at is not None:
         queue_notice(connection, device, condition.notice(device), also=active["told"] or ())
@@ -103,8 +106,10 @@ def end_condition(
     return condition
 
 
-def dismiss(connection: sa.Connection, device: Device, key: str, by: str, note: str | None) -> Condition:
-    """End a condition by hand. It stays ended until there is new evidence for it."""
+def clear_manually(
+    connection: sa.Connection, device: Device, key: str, by: str, note: str | None
+) -> Condition:
+    """End a condition at an operator's request. It is not raised again until there is new evidence for it."""
     active = device.conditions[key]
     device.condition_state.setdefault("dismissed", {})[key] = active["evidence"]
     if active["kind"] in ALARM_KINDS:
@@ -112,58 +117,87 @@ def dismiss(connection: sa.Connection, device: Device, key: str, by: str, note: 
     return end_condition(connection, device, key, f"cleared by {by}", by, note)
 
 
-def own_alarms(device: Device) -> list[Json]:
-    """As the device's state lists them."""
-    dismissed = device.condition_state.get("dismissed", {})
-    found = [] if device.retired else family_of(device).alarms(device)
-    return [finding.alarm for finding in found if finding.alarm and finding.key not in dismissed]
+def device_alarms(device: Device) -> list[Json]:
+    """Return the `alarms` of the device's state: those that it reports itself and nobody has cleared."""
+    if device.retired:
+        return []
+    cleared = device.condition_state.get("dismissed", {})
+    findings = family_of(device).alarms(device)
+    return [finding.alarm for finding in findings if finding.alarm and finding.key not in cleared]
 
 
-def _findings(
-    connection: sa.Connection, device: Device, is_quiet: bool
+def _collect_findings(
+    connection: sa.Connection, device: Device, notify: bool
 ) -> tuple[dict[str, Finding], list[int]]:
+    """Return all findings except silence by their keys, and the times at which the delays of limits end."""
     if device.retired:
         device.condition_state.pop("limits", None)
         return {}, []
     family = family_of(device)
-    of_limits, deadlines = limit_findings(device, is_quiet)
-    found = [
+    from_limits, deadlines = limit_findings(device, family, notify)
+    findings = [
         *family.alarms(device),
         *family.other_findings(connection, device),
-        *of_limits,
+        *from_limits,
         *leak_findings(device),
     ]
-    return {finding.key: finding for finding in found}, deadlines
+    return {finding.key: finding for finding in findings}, deadlines
 
 
-def _match(
-    connection: sa.Connection,
-    device: Device,
-    found: dict[str, Finding],
-    is_quiet: bool,
-    keep: str | None = None,
+def _apply_findings(
+    connection: sa.Connection, device: Device, findings: dict[str, Finding], notify: bool
 ) -> None:
-    dismissed = {
-        key: evidence
-        for key, evidence in device.condition_state.pop("dismissed", {}).items()
-        if key == keep or (key in found and found[key].evidence == evidence)
-    }
-    if dismissed:
-        device.condition_state["dismissed"] = dismissed
-    # New ones first, so that no receiver sees a device as clear between two alarms.
-    for key, finding in found.items():
-        if key in device.conditions:
-            _refresh(connection, device, finding)
-        elif key not in dismissed:
-            _raise(connection, device, finding, is_quiet or finding.is_quiet)
-    for key in [key for key in device.conditions if key not in found and key != keep]:
-        ending = _ending(device, key)
-        if not ending.is_spoken:
-            queue_alarms(connection, device)
-        end_condition(connection, device, key, ending.reason)
+    """Raise, update and end all conditions except silence."""
+    for key in list(device.condition_state.get("dismissed", ())):
+        if key != SILENT:
+            _expire_manual_clear(device, key, findings.get(key))
+    # New conditions come first, so that no receiver sees the device without an alarm between two alarms.
+    for finding in findings.values():
+        _raise_or_update(connection, device, finding, notify)
+    for key in list(device.conditions):
+        if key not in findings and key != SILENT:
+            _end_automatically(connection, device, key)
 
 
-def _raise(connection: sa.Connection, device: Device, finding: Finding, is_quiet: bool) -> None:
+def _evaluate_silence(connection: sa.Connection, device: Device, notify: bool, is_review: bool) -> int | None:
+    """Raise, update or end the condition for silence. Return when to check for it next, if ever."""
+    deadline = silent_from(device)
+    finding = None
+    if deadline is not None and _is_silent(device, deadline, is_review):
+        finding = silence_finding(device, deadline)
+    _expire_manual_clear(device, SILENT, finding)
+    if finding:
+        _raise_or_update(connection, device, finding, notify)
+        return None
+    if SILENT in device.conditions:
+        _end_automatically(connection, device, SILENT)
+    return deadline
+
+
+def _is_silent(device: Device, deadline: int, is_review: bool) -> bool:
+    was_silent = SILENT in device.conditions or SILENT in device.condition_state.get("dismissed", ())
+    if was_silent and device.link:
+        return True  # A restart of the link moves the deadline, but the device has still not answered.
+    return (is_review or was_silent) and deadline <= clock.now()
+
+
+def _expire_manual_clear(device: Device, key: str, finding: Finding | None) -> None:
+    """Forget that an operator cleared the condition, if its finding has ended or has new evidence."""
+    cleared = device.condition_state.get("dismissed", {})
+    if key in cleared and (finding is None or finding.evidence != cleared[key]):
+        del cleared[key]
+        if not cleared:
+            del device.condition_state["dismissed"]
+
+
+def _raise_or_update(connection: sa.Connection, device: Device, finding: Finding, notify: bool) -> None:
+    if finding.key in device.conditions:
+        _update_active(connection, device, finding)
+    elif finding.key not in device.condition_state.get("dismissed", ()):
+        _raise_condition(connection, device, finding, notify and not finding.is_quiet)
+
+
+def _raise_condition(connection: sa.Connection, device: Device, finding: Finding, notify: bool) -> None:
     condition = Condition(
         0,
         device.id,
@@ -174,24 +208,24 @@ def _raise(connection: sa.Connection, device: Device, finding: Finding, is_quiet
         finding.value,
         finding.unit,
         raised_at=finding.since or device.heard_at or clock.now(),
-        told_at=None if is_quiet else clock.now(),
+        told_at=clock.now() if notify else None,
     )
     insert_condition(connection, condition)
-    device.conditions[finding.key] = {
-        "id": condition.id,
-        "kind": condition.kind,
-        "severity": condition.severity,
-        "message": condition.message,
-        "raised_at": condition.raised_at,
-        "is_acknowledged": False,
-        "evidence": finding.evidence,
-        # The outputs that heard of its start, and so must hear of its end. None while it is kept quiet.
-        "told": None if is_quiet else queue_notice(connection, device, condition.notice(device)),
-    }
+    device.conditions[finding.key] = ActiveCondition(
+        id=condition.id,
+        kind=condition.kind,
+        severity=condition.severity,
+        message=condition.message,
+        raised_at=condition.raised_at,
+        is_acknowledged=False,
+        evidence=finding.evidence,
+        told=queue_notice(connection, device, condition.notice(device)) if notify else None,
+    )
     device.has_unpublished_change = True
 
 
-def _refresh(connection: sa.Connection, device: Device, finding: Finding) -> None:
+def _update_active(connection: sa.Connection, device: Device, finding: Finding) -> None:
+    """Bring an active condition up to date with its finding."""
     active = device.conditions[finding.key]
     active["evidence"] = finding.evidence
     if active["message"] != finding.message:
@@ -200,16 +234,24 @@ def _refresh(connection: sa.Connection, device: Device, finding: Finding) -> Non
             connection, active["id"], message=finding.message, value=finding.value, unit=finding.unit
         )
     if finding.key == SILENT and not device.link and finding.since and finding.since > active["raised_at"]:
-        # Old frames that are caught up on show that the silence began later.
+        # Old frames have arrived late, and show that the silence began later.
         active["raised_at"] = finding.since
         update_condition(connection, active["id"], raised_at=finding.since)
     if active["told"] is None and device.heard_at is not None and not finding.is_quiet:
-        # It has outlasted a live frame, so it is no longer mere history.
+        # It was raised without a notice, and a live frame has now confirmed it.
         condition = update_condition(connection, active["id"], told_at=clock.now())
         active["told"] = queue_notice(connection, device, condition.notice(device))
 
 
-def _ending(device: Device, key: str) -> Ending:
+def _end_automatically(connection: sa.Connection, device: Device, key: str) -> None:
+    """End a condition whose finding is gone."""
+    ending = _explain_end(device, key)
+    if not ending.is_spoken:
+        queue_alarms(connection, device)
+    end_condition(connection, device, key, ending.reason)
+
+
+def _explain_end(device: Device, key: str) -> Ending:
     kind = device.conditions[key]["kind"]
     if device.retired:
         return Ending("the device was retired", is_spoken=kind not in ALARM_KINDS)
@@ -220,8 +262,6 @@ def _ending(device: Device, key: str) -> Ending:
         return Ending("the value is no longer sent" if is_set else "the limit was changed or removed")
     if ending := family_of(device).ending(device, key):
         return ending
-    return (
-        Ending(_REASONS[kind])
-        if kind in _REASONS
-        else Ending("the device's codec has changed", is_spoken=False)
-    )
+    if kind in _END_REASONS:
+        return Ending(_END_REASONS[kind])
+    return Ending("the device's codec has changed", is_spoken=False)

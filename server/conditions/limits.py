@@ -1,4 +1,4 @@
-"""Operators' limits on named values: what one is, and which a device has."""
+"""The limits that operators set on named values, and which of them apply to a device."""
 
 from typing import Annotated, Self, cast
 
@@ -19,6 +19,7 @@ _State = bool | _Number | Label
 
 
 class Limit(Strict):
+    """A limit as an operator writes it. `StoredLimit` explains the fields."""
     name: Annotated[Label, StringConstraints(min_length=1)]
     above: _Number | None = None
     below: _Number | None = None
@@ -29,18 +30,18 @@ class Limit(Strict):
     severity: Severity | None = None
 
     @model_validator(mode="after")
-    def _check_together(self) -> Self:
+    def _check_combination(self) -> Self:
         has_level = self.above is not None or self.below is not None
         if has_level == (self.equals is not None):
-            raise ValueError("give `above`, `below` or both; or else `equals`")
+            raise ValueError("give either `equals`, or one or both of `above` and `below`")
         if self.dead_band and not has_level:
-            raise ValueError("dead_band: goes with `above` or `below`")
+            raise ValueError("dead_band: needs `above` or `below`")
         if (
             self.above is not None
             and self.below is not None
             and self.below + (self.dead_band or 0) >= self.above
         ):
-            raise ValueError("`below` and the dead band must stay under `above`, or no value would be right")
+            raise ValueError("`below` plus the dead band must be less than `above`, or no value is allowed")
         return self
 
 
@@ -48,10 +49,12 @@ Limits = Annotated[list[Limit], Field(max_length=MAX_LIMITS)]
 
 
 def as_stored(limits: list[Limit]) -> list[StoredLimit]:
+    """Return the limits in their stored form, which leaves out the keys that are not set."""
     return [cast(StoredLimit, limit.model_dump(exclude_none=True)) for limit in limits]
 
 
 def all_limits(device: Device) -> list[StoredLimit]:
+    """Return the device's own limits and those that it has inherited from its tags."""
     return [*device.limits, *device.condition_state.get("tag_limits", ())]
 
 
@@ -66,8 +69,13 @@ def inherit_limits(device: Device, tag_limits: dict[str, list[StoredLimit]]) -> 
 
 
 def limit_advice(device: Device) -> list[str]:
-    """A device's own limits that watch nothing. A tag's may be meant for other devices."""
-    names = family_of(device).values(device).keys() if device.limits else ()
+    """Return a warning for each of the device's own limits that names a value which it has not sent.
+
+    A tag's limits get no warning, because they may be meant for other devices.
+    """
+    if not device.limits:
+        return []
+    names = family_of(device).values(device).keys()
     return [
         f"a limit has nothing to watch so far: {unknown('value', limit['name'], names)}"
         for limit in device.limits

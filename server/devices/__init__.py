@@ -1,1 +1,1 @@
-"""A device's record: who it is, how its channels scale, and what it last said."""
+"""Managing devices: their settings, channels and codecs, and how they are imported, searched and shown."""

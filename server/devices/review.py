@@ -1,9 +1,10 @@
-"""The timer that judges devices without a frame: silence, a limit's delay, and a store just upgraded."""
+"""The background job that evaluates devices without a frame.
+
+It finds silence, ends the delays of limits, and evaluates all devices after an upgrade of the store.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-
-import sqlalchemy as sa
 
 from server.base import clock
 from server.base.errors import NotFound
@@ -11,26 +12,27 @@ from server.base.periodic import DeviceFaults
 from server.devices.changes import DeviceBatch
 from server.devices.merging import absorb_placeholder
 from server.store import Store
-from server.store.tables import devices
+from server.store.reviews import has_requested_reviews, ids_due_for_review, lock_for_review
 
-_BATCH = 25
+_BATCH_SIZE = 25
 
 
 def review_due(store: Store) -> Iterator[None]:
-    """Every replica runs it, and passes over the devices that another has locked."""
-    is_due = devices.c.review_at <= clock.now()
+    """Review the devices that are due, and yield after each transaction.
+
+    Every replica runs this, and skips the devices that another one has locked.
+    """
+    now = clock.now()
     with store.read() as connection:
-        # Sorted here, since the database would rather walk every device in order than use the index.
-        waiting = sorted(connection.scalars(sa.select(devices.c.id).where(is_due)))
+        due = ids_due_for_review(connection, now)
 
     def review(device_ids: Sequence[str]) -> Iterator[None]:
-        free = sa.select(devices.c.id).where(is_due, devices.c.id.in_(device_ids)).order_by(devices.c.id)
         with store.write() as connection:
-            taken = connection.scalars(free.with_for_update(key_share=True, skip_locked=True)).all()
+            locked_ids = lock_for_review(connection, device_ids, now)
             batch = DeviceBatch(connection)
-            batch.lock(taken)
-            for device_id in taken:
-                with suppress(NotFound):  # It was merged into a device before it.
+            batch.lock(locked_ids)
+            for device_id in locked_ids:
+                with suppress(NotFound):  # It may have been merged into an earlier device of this batch.
                     device = batch.open(device_id)
                     absorb_placeholder(batch, device)
                     batch.evaluate(device, is_review=True)
@@ -38,10 +40,11 @@ def review_due(store: Store) -> Iterator[None]:
         yield
 
     with DeviceFaults() as faults:
-        for first in range(0, len(waiting), _BATCH):
-            yield from faults.together(waiting[first : first + _BATCH], review)
+        for start in range(0, len(due), _BATCH_SIZE):
+            yield from faults.together(due[start : start + _BATCH_SIZE], review)
 
 
 def has_unevaluated(store: Store) -> bool:
+    """Return whether any device has not been evaluated since an upgrade or a change of its tag's limits."""
     with store.read() as connection:
-        return connection.scalar(sa.select(devices.c.id).where(devices.c.review_at == 0).limit(1)) is not None
+        return has_requested_reviews(connection)

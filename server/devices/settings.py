@@ -1,4 +1,4 @@
-"""What an operator says about a device."""
+"""The settings that an operator can give a device, and how they are applied."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -13,7 +13,7 @@ from server.base import clock
 from server.base.errors import Conflict, Invalid
 from server.codecs.library import CodecLibrary
 from server.codecs.script_requests import Variables
-from server.conditions.breaches import misfit
+from server.conditions.breaches import limit_mismatch
 from server.conditions.limits import Limits, as_stored
 from server.devices.channels import add_report
 from server.devices.codec_choice import offer_codec
@@ -24,9 +24,10 @@ from server.model.device import Compartment, Device
 from server.store import audit
 from server.store.downlinks import cancel_open_downlinks
 
-#: The sensor states its limits as binary32, so none is larger.
-_LARGEST_END = 3.4028235e38
-RangeEnd = Annotated[float, Field(allow_inf_nan=False, ge=-_LARGEST_END, le=_LARGEST_END)]
+#: A sensor reports the ends of a range as 32-bit floats, so they cannot be larger than this.
+_MAX_RANGE_END = 3.4028235e38
+RangeEnd = Annotated[float, Field(allow_inf_nan=False, ge=-_MAX_RANGE_END, le=_MAX_RANGE_END)]
+#: The number of a unit or measurand that has no name.
 UnknownId = Annotated[int, Field(ge=0, le=255)]
 
 
@@ -36,13 +37,14 @@ class _Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _drop_read_only_keys(cls, data: Any) -> Any:
-        """What GET returned may be edited and sent back."""
+        """Ignore read-only keys, so that a client can edit the reply to a GET and send it back."""
         if not isinstance(data, dict):
             return data
         return {key: value for key, value in data.items() if key not in _READ_ONLY[cls]}
 
 
 class ChannelSettings(_Settings):
+    """A channel's range, unit and measurand."""
     channel: int = Field(ge=0, le=5)
     min: RangeEnd | None = None
     max: RangeEnd | None = None
@@ -60,7 +62,7 @@ class ChannelSettings(_Settings):
 
 
 class CompartmentSettings(Strict):
-    """Null withdraws a key."""
+    """The data of the gas compartment that a sensor monitors. Null removes a key."""
 
     gas_kg: Annotated[float, Field(gt=0, le=100_000)] | None = None
     permitted_percent_per_year: Annotated[float, Field(gt=0, le=100)] | None = None
@@ -68,9 +70,9 @@ class CompartmentSettings(Strict):
 
 
 class DeviceSettings(_Settings):
-    """Keys that are left out, and channels that are not listed, stay as they are."""
+    """The body of `PUT /v1/devices/{id}`. Keys and channels that it leaves out stay as they are."""
 
-    #: As typed, until `with_codec_named`.
+    #: The name as the operator typed it. `resolve_codec_name` replaces it with the registered name.
     codec: Label | None = None
     variables: Variables = Field(default_factory=dict)
     name: Label | None = None
@@ -112,23 +114,27 @@ _READ_ONLY: dict[type, set[str]] = {
 }
 
 
-def with_codec_named(
-    connection: sa.Connection, settings: DeviceSettings, library: CodecLibrary, present: str | None
+def resolve_codec_name(
+    connection: sa.Connection, settings: DeviceSettings, library: CodecLibrary, current_codec: str | None
 ) -> DeviceSettings:
-    """The device's `present` codec passes even if its script has been removed."""
+    """Return the settings with the codec's registered name, or raise Invalid if there is no such codec.
+
+    The device's current codec is accepted even if its script has been removed.
+    """
+    if settings.codec is None or settings.codec == current_codec:
+        return settings
     try:
-        if settings.codec not in (None, present):
-            return settings.model_copy(update={"codec": library.named(connection, settings.codec or "")})
+        return settings.model_copy(update={"codec": library.named(connection, settings.codec)})
     except CodecError as error:
         raise Invalid(f"codec: {error}") from None
-    return settings
 
 
-def register(connection: sa.Connection, device: Device, settings: DeviceSettings, by: str) -> None:
-    """Apply the settings, and mark the events that they bear on as stale."""
-    if faults := contradictions(device, settings):
-        raise Conflict(*faults)
-    given, before = settings.model_fields_set, _as_set(device)
+def apply_settings(connection: sa.Connection, device: Device, settings: DeviceSettings, by: str) -> None:
+    """Apply the settings to a locked device, and mark the events that they affect as stale."""
+    if conflicts := find_conflicts(device, settings):
+        raise Conflict(*conflicts)
+    given = settings.model_fields_set
+    before = _audited_settings(device)
     if "limits" in given:
         device.limits = as_stored(settings.limits)
     if "silent_after_s" in given:
@@ -144,57 +150,63 @@ def register(connection: sa.Connection, device: Device, settings: DeviceSettings
     if "codec" in given:
         offer_codec(connection, device, settings.codec, "registration")
     if "compartment" in given:
-        device.compartment = compartment_after(device, settings)
+        device.compartment = merged_compartment(device, settings)
     if "variables" in given and settings.variables != device.variables:
-        names = audit.differences(device.variables, settings.variables)  # The values may be keys.
+        # The values may be secret keys, so the audit trail gets only the names.
+        names = audit.differences(device.variables, settings.variables)
         audit.record(connection, by, "device.variables", device.id, {"changed": list(names)})
         device.variables = settings.variables
     if changed := changed_channels(device, settings.channels):
         add_report(connection, device, ChannelReport(device.end, "operator", clock.now(), changed))
     device.has_unpublished_change = device.frame_count > 0
-    if changes := audit.differences(before, _as_set(device)):
+    if changes := audit.differences(before, _audited_settings(device)):
         audit.record(connection, by, "device.change", device.id, changes)
 
 
-def contradictions(device: Device, settings: DeviceSettings) -> list[str]:
-    """Where the settings would make a wrong number of what the device itself says."""
-    family, known = family_of(device), {channel["channel"]: channel for channel in device.channels}
+def find_conflicts(device: Device, settings: DeviceSettings) -> list[str]:
+    """Return a message for each setting that contradicts the device's reports and would give wrong values."""
+    family = family_of(device)
+    known = {channel["channel"]: channel for channel in device.channels}
     changed = changed_channels(device, settings.channels)
-    faults = [
-        f"channel {stated['channel']}: {fault}"
-        for stated in changed
-        if stated["channel"] in known and (fault := family.channel_fault(known[stated["channel"]], stated))
-    ]
-    # With other ranges the values are about to change, and a limit that does not fit them raises a condition.
-    values = {} if changed or not settings.limits else family.values(device)
-    return faults + [
-        f"limits[{index}]: {fault}"
-        for index, limit in enumerate(as_stored(settings.limits))
-        if limit not in device.limits
-        and limit["name"] in values
-        and (fault := misfit(limit, values[limit["name"]]))
-    ]
+    conflicts = []
+    for stated in changed:
+        number = stated["channel"]
+        if number in known and (fault := family.channel_fault(known[number], stated)):
+            conflicts.append(f"channel {number}: {fault}")
+    # New ranges are about to change the values, so limits cannot be checked against them yet. A limit that
+    # does not fit the new values raises a condition later.
+    if settings.limits and not changed:
+        values = family.values(device)
+        for index, limit in enumerate(as_stored(settings.limits)):
+            if limit in device.limits or limit["name"] not in values:
+                continue
+            if mismatch := limit_mismatch(limit, values[limit["name"]]):
+                conflicts.append(f"limits[{index}]: {mismatch}")
+    return conflicts
 
 
-def compartment_after(device: Device, settings: DeviceSettings) -> Compartment:
+def merged_compartment(device: Device, settings: DeviceSettings) -> Compartment:
+    """Return the device's compartment as it will be after the settings are applied."""
     if settings.compartment is None:
         return {} if "compartment" in settings.model_fields_set else device.compartment
     merged = device.compartment | settings.compartment.model_dump(exclude_unset=True)
     return cast(Compartment, {key: value for key, value in merged.items() if value is not None})
 
 
-def _as_set(device: Device) -> Json:
+def _audited_settings(device: Device) -> Json:
+    """Return the device's settings in the form that the audit trail compares and records."""
     settings = {
         key: getattr(device, key)
         for key in ("name", "codec", "tags", "limits", "silent_after_s", "retired", "compartment")
     }
     return settings | {
-        f"channel_{one['channel']}": {key: one[key] for key in ("min", "max", "unit", "measurand")}
-        for one in device.channels
+        f"channel_{channel['channel']}": {key: channel[key] for key in ("min", "max", "unit", "measurand")}
+        for channel in device.channels
     }
 
 
 def changed_channels(device: Device, channels: list[ChannelSettings]) -> list[StatedChannel]:
+    """Return those of the channel settings that differ from the device's channels."""
     known: dict[int, Mapping[str, object]] = {channel["channel"]: channel for channel in device.channels}
     stated = [channel.model_dump(exclude_unset=True) for channel in channels]
     return [

@@ -1,4 +1,4 @@
-"""What the fleet is searched, filtered and sorted by. It is saved beside each device's row."""
+"""Deriving the summary by which the fleet is searched, filtered and sorted. It is saved with each device."""
 
 from server.base import clock
 from server.base.natural import natural_key
@@ -11,38 +11,53 @@ from server.model.device import Device, DeviceSummary
 
 
 def shown_conditions(device: Device) -> list[ActiveCondition]:
-    """The active ones but for silence, whose flag says it without waiting for the timer."""
-    return [one for key, one in device.conditions.items() if key != SILENT]
+    """Return the active conditions except silence.
+
+    The flag `silent` shows that instead, because it does not have to wait for the background review.
+    """
+    return [condition for key, condition in device.conditions.items() if key != SILENT]
 
 
 def summarise_device(device: Device) -> DeviceSummary:
-    family, active = family_of(device), shown_conditions(device)
-    lines = [device.display_name or device.id, device.id, *map("=".join, device.all_tags.items()), ""]
+    """Return the device's summary at the present time."""
+    family = family_of(device)
+    name = device.display_name or device.id
+    tag_lines = [f"{key}={value}" for key, value in device.all_tags.items()]
+    conditions = shown_conditions(device)
+    kinds = {condition["kind"] for condition in conditions}
     # A device that an earlier release stored has no conditions until its first review.
-    kinds, severities = {one["kind"] for one in active}, {one["severity"] for one in active}
-    search, silent_at = "\n".join(lines).casefold(), None if device.link else silent_from(device)
+    has_alarm = not kinds.isdisjoint(ALARM_KINDS) if device.condition_state else bool(family.alarms(device))
+    silent_at = None if device.link else silent_from(device)
     return DeviceSummary(
-        search,
-        not kinds.isdisjoint(ALARM_KINDS) if device.condition_state else bool(family.alarms(device)),
-        bool(family.channels_without_range(device)),
-        family.drift(device) is not None,
-        silent_at,
-        "alarm" if "alarm" in severities else "warning" if severities else None,
-        "leak" in kinds,
-        natural_key(lines[0]),
-        device.stale is not None or (silent_at is not None and silent_at <= clock.now()),
+        search="\n".join([name, device.id, *tag_lines, ""]).casefold(),
+        has_alarm=has_alarm,
+        lacks_range=bool(family.channels_without_range(device)),
+        has_drift=family.drift(device) is not None,
+        silent_at=silent_at,
+        severity=_worst_severity(conditions),
+        has_leak="leak" in kinds,
+        natural_name=natural_key(name),
+        is_silent=device.stale is not None or (silent_at is not None and silent_at <= clock.now()),
     )
 
 
-def flags_of(device: Device, standing: DeviceSummary) -> list[str]:
-    """Why the device needs attention, the most urgent first."""
+def flags_of(device: Device, summary: DeviceSummary) -> list[str]:
+    """Return the reasons why the device needs attention, the most urgent first."""
+    if device.retired:
+        return []
     flags = {
-        "alarm": standing.has_alarm,
-        "leak": standing.has_leak,
-        "silent": standing.is_silent,
-        "no_range": standing.lacks_range,
+        "alarm": summary.has_alarm,
+        "leak": summary.has_leak,
+        "silent": summary.is_silent,
+        "no_range": summary.lacks_range,
         "no_codec": device.codec is None,
-        "drift": standing.has_drift,
+        "drift": summary.has_drift,
         "never_heard": device.last_seen is None,
     }
-    return [flag for flag, holds in flags.items() if holds and not device.retired]
+    return [flag for flag, is_set in flags.items() if is_set]
+
+
+def _worst_severity(conditions: list[ActiveCondition]) -> str | None:
+    if not conditions:
+        return None
+    return "alarm" if any(condition["severity"] == "alarm" for condition in conditions) else "warning"

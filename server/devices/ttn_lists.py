@@ -1,4 +1,4 @@
-"""The Things Stack's lists of devices. Their keys and radio settings are passed over."""
+"""Reading the device lists that The Things Stack exports. Their keys and radio settings are ignored."""
 
 import io
 import re
@@ -13,11 +13,15 @@ from integrations.json_records import read_records
 
 
 def is_json(head: bytes) -> bool:
+    """Return whether a file that starts with these bytes is JSON."""
     return head[:200].decode(sniff_encoding(head), "ignore").lstrip().startswith(("{", "["))
 
 
 def is_device_list(head: bytes) -> bool:
-    """An event has `end_device_ids` or `identifiers` before any key of a device."""
+    """Return whether a JSON file that starts with these bytes lists devices, and not events.
+
+    The first known key decides: an event has a key such as `end_device_ids` before any key of a device.
+    """
     found = re.search(
         r'"(ids|end_devices|end_device_ids|identifiers|deviceInfo|devEUI)"\s*:',
         head.decode(sniff_encoding(head), "ignore"),
@@ -25,26 +29,28 @@ def is_device_list(head: bytes) -> bool:
     return found is not None and found[1] in ("ids", "end_devices")
 
 
-def has_its_headings(headings: list[str]) -> bool:
+def has_ttn_headings(headings: list[str]) -> bool:
+    """Return whether these are the headings of a CSV file from The Things Stack."""
     found = {folded(heading) for heading in headings}
     return "deveui" in found and not found.isdisjoint(("id", "joineui", "frequencyplanid"))
 
 
 def rows_of(text: str) -> Iterator[Row]:
-    """Of its command line's array, or its API's reply."""
+    """Yield a row for each device in the output of The Things Stack's command line or API."""
     for count, record in enumerate(read_records(io.BufferedReader(io.BytesIO(text.encode())))):
         if count >= MAX_ROWS:
             raise CodecError(f"the file has more than {MAX_ROWS} devices")
         if record.value is None:
             yield Row(record.line, {}, record.fault)
             continue
-        listed = record.value.get("end_devices", [record.value])
-        yield from (_row(record.line, one) for one in (listed if isinstance(listed, list) else [listed]))
+        devices = record.value.get("end_devices", [record.value])
+        for device in devices if isinstance(devices, list) else [devices]:
+            yield _row(record.line, device)
 
 
 def _row(line: int, device: Any) -> Row:
     if not (isinstance(device, dict) and isinstance(ids := device.get("ids"), dict)):
-        return Row(line, {}, "this is no device of The Things Stack; history goes to `fieldcodec import`")
+        return Row(line, {}, "this is not a device of The Things Stack; import history with `fieldcodec import`")
     cells = {"id": ids.get("dev_eui"), "name": device.get("name")}
     if not isinstance(cells["id"], str):
         return Row(line, {}, "ids.dev_eui: is missing")

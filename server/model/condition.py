@@ -13,6 +13,7 @@ ALARM_KINDS = frozenset({"process", "technical", "device", "unknown", "driver", 
 
 
 class Acknowledgement(TypedDict):
+    """Who has confirmed that they know of a condition."""
     by: str
     #: As RFC 3339 text.
     time: str
@@ -27,8 +28,33 @@ class Clearance(TypedDict):
     note: str | None
 
 
+class ConditionData(TypedDict):
+    """A condition as the API and the outputs show it. Times are RFC 3339 text."""
+
+    id: int
+    key: str
+    kind: Kind
+    active: bool
+    severity: Severity
+    message: str
+    value: Any
+    unit: str | int | None
+    raised_at: str
+    acknowledged: Acknowledgement | None
+    cleared_at: str | None
+    cleared: Clearance | None
+
+
+class ConditionView(ConditionData):
+    """The API also names the condition's device."""
+
+    device: str
+    device_name: str | None
+
+
 @dataclass
 class Condition:
+    """A stored condition. It is active until `cleared_at` is set."""
     id: int
     device: str
     #: A device has at most one active condition with each key.
@@ -45,11 +71,12 @@ class Condition:
     cleared_at: int | None = None
     cleared: Clearance | None = None
 
-    def view(self, device: Device) -> Json:
-        return {"device": device.id, "device_name": device.display_name} | self._data()
+    def view(self, device: Device) -> ConditionView:
+        """Return the condition as the API shows it."""
+        return {"device": device.id, "device_name": device.display_name, **self._data()}
 
     def notice(self, device: Device) -> Json:
-        """What an output gets, but for its `id`."""
+        """Return the message that outputs get. Its `id` is added when it is sent."""
         return {
             "revision": 1,
             "type": CONDITION,
@@ -62,18 +89,18 @@ class Condition:
             "data": self._data(),
         }
 
-    def _data(self) -> Json:
-        return {
-            "id": self.id,
-            "key": self.key,
-            "kind": self.kind,
-            "active": self.cleared_at is None,
-            "severity": self.severity,
-            "message": self.message,
-            "value": self.value,
-            "unit": self.unit,
-            "raised_at": clock.rfc3339(self.raised_at),
-            "acknowledged": self.acknowledged,
-            "cleared_at": clock.rfc3339(self.cleared_at),
-            "cleared": self.cleared,
-        }
+    def _data(self) -> ConditionData:
+        return ConditionData(
+            id=self.id,
+            key=self.key,
+            kind=self.kind,
+            active=self.cleared_at is None,
+            severity=self.severity,
+            message=self.message,
+            value=self.value,
+            unit=self.unit,
+            raised_at=clock.rfc3339(self.raised_at),
+            acknowledged=self.acknowledged,
+            cleared_at=clock.rfc3339(self.cleared_at),
+            cleared=self.cleared,
+        )

@@ -89,7 +89,7 @@ class TrendState(TypedDict):
 
 
 class ConditionState(TypedDict, total=False):
-    """It is empty until the device's conditions have been evaluated once."""
+    """The whole state of one device. It is empty until its conditions have been evaluated once."""
 
     #: The conditions have been evaluated at least once.
     is_judged: bool

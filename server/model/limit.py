@@ -4,12 +4,12 @@ from typing import Required, TypedDict
 
 from integrations.outputs.conditions import Severity
 
-#: A value that a limit with `equals` watches for.
+#: A value that breaks a limit with `equals`.
 LimitState = bool | float | str
 
 
 class StoredLimit(TypedDict, total=False):
-    """It has `above`, `below` or both; or else `equals`."""
+    """A limit. It has either `equals`, or one or both of `above` and `below`."""
 
     #: The name of the value.
     name: Required[str]

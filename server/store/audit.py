@@ -1,4 +1,6 @@
-"""Who changed what, and when. An entry is made in the transaction of its change."""
+"""The audit trail: who changed what, and when. An entry is written in the same transaction as its change."""
+
+from typing import NamedTuple, TypedDict
 
 import sqlalchemy as sa
 
@@ -7,25 +9,49 @@ from server.base import clock
 from server.store.documents import dump_text
 from server.store.prepared import PreparedStatement
 from server.store.statements import page_of
-from server.store.tables import audit
+from server.store.tables import MAX_ROW_ID, audit
 
+#: The actor of a change that the service made on its own.
 SERVICE = "the service"
-#: A program that calls the Python functions, and gives no name.
+#: The actor of a change by a program that calls the Python functions and gives no name.
 UNNAMED = "a program"
-#: Only an admin may list tokens, so only an admin sees these.
-OF_TOKENS = audit.c.action.startswith("token.")
+
 _INSERT = PreparedStatement.insert(
     [audit.c[name] for name in ("time", "actor", "action", "device", "details")]
 )
 
 
+class AuditEntry(TypedDict):
+    """An entry of the audit trail, as the API shows it."""
+
+    id: int
+    #: As RFC 3339 text.
+    time: str
+    by: str
+    action: str
+    device: str | None
+    details: Json
+
+
+class AuditFilter(NamedTuple):
+    """Which entries to list. A field that is None matches every entry."""
+
+    #: Whether to include the entries about API tokens.
+    with_tokens: bool
+    by: str | None = None
+    device_id: str | None = None
+    start: int | None = None
+    end: int | None = None
+
+
 def record(connection: sa.Connection, by: str, action: str, device_id: str | None, details: Json) -> None:
+    """Add an entry to the audit trail."""
     entry = (clock.now(), by, action, device_id, dump_text(details))
     _INSERT.run(connection, [entry])
 
 
 def differences(before: Json, after: Json) -> Json:
-    """Each key that has changed, with its value `from` and `to`."""
+    """Return each key whose value has changed, with the old value as `from` and the new one as `to`."""
     keys = dict.fromkeys([*before, *after])
     return {
         key: {"from": before.get(key), "to": after.get(key)}
@@ -35,16 +61,25 @@ def differences(before: Json, after: Json) -> Json:
 
 
 def list_audit(
-    connection: sa.Connection, after: int, limit: int, newest_first: bool, *chosen: sa.ColumnElement[bool]
-) -> list[Json]:
+    connection: sa.Connection, wanted: AuditFilter, after: int, limit: int, newest_first: bool
+) -> list[AuditEntry]:
+    """Return a page of the entries that match the filter, starting after the ID `after`."""
+    query = page_of(audit, after, limit, newest_first)
+    if not wanted.with_tokens:
+        query = query.where(~audit.c.action.startswith("token."))
+    query = query.where(audit.c.time >= (wanted.start or 0), audit.c.time < (wanted.end or MAX_ROW_ID))
+    if wanted.by:
+        query = query.where(audit.c.actor == wanted.by)
+    if wanted.device_id:
+        query = query.where(audit.c.device == wanted.device_id)
     return [
-        {
-            "id": row.id,
-            "time": clock.rfc3339(row.time),
-            "by": row.actor,
-            "action": row.action,
-            "device": row.device,
-            "details": row.details,
-        }
-        for row in connection.execute(page_of(audit, after, limit, newest_first).where(*chosen))
+        AuditEntry(
+            id=row.id,
+            time=clock.rfc3339(row.time),
+            by=row.actor,
+            action=row.action,
+            device=row.device,
+            details=row.details,
+        )
+        for row in connection.execute(query)
     ]

@@ -1,11 +1,13 @@
 """The stored conditions. Change one only while its device is locked."""
 
 from collections import Counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
+from integrations.outputs.conditions import Kind, Severity
 from server.base.errors import NotFound
+from server.store.devices import may_have_tag
 from server.model.condition import Condition
 from server.model.device import Device
 from server.store.statements import insert_numbered, page_of
@@ -14,41 +16,96 @@ from server.store.tables import MAX_ROW_ID, conditions, devices
 ACTIVE = conditions.c.cleared_at.is_(None)
 
 _UPDATE = sa.update(conditions).filter_by(id=sa.bindparam("condition")).returning(conditions)
-_NAMING = (devices.c.name, devices.c.tags, devices.c.network, devices.c.link, devices.c.codec)
+_DEVICE_COLUMNS = (devices.c.name, devices.c.tags, devices.c.network, devices.c.link, devices.c.codec)
+
+
+class ConditionFilter(NamedTuple):
+    """Which conditions to list. A field that is None matches every condition."""
+
+    active: bool | None = None
+    acknowledged: bool | None = None
+    device_id: str | None = None
+    tag: str | None = None
+    kind: Kind | None = None
+    severity: Severity | None = None
+    #: A condition matches a time range if it was active at any moment of it.
+    start: int | None = None
+    end: int | None = None
+
+
+class ListedCondition(NamedTuple):
+    """A condition with its device."""
+
+    condition: Condition
+    #: Only its ID, name, tags, codec, network and link are set.
+    device: Device
 
 
 def insert_condition(connection: sa.Connection, condition: Condition) -> None:
+    """Store the condition, and set its `id`."""
     insert_numbered(connection, conditions, condition)
 
 
 def update_condition(connection: sa.Connection, condition_id: int, **values: Any) -> Condition:
+    """Set the given columns, and return the updated condition."""
     return Condition(**connection.execute(_UPDATE, values | {"condition": condition_id}).mappings().one())
 
 
 def find_condition(connection: sa.Connection, condition_id: int) -> Condition:
-    row = (
-        connection.execute(sa.select(conditions).filter_by(id=condition_id)).first()
-        if condition_id <= MAX_ROW_ID
-        else None
-    )
+    """Return the condition, or raise NotFound."""
+    row = None
+    if condition_id <= MAX_ROW_ID:  # The database would refuse a larger number.
+        row = connection.execute(sa.select(conditions).filter_by(id=condition_id)).first()
     if row is None:
         raise NotFound(f"there is no condition {condition_id}")
     return Condition(*row)
 
 
+def search_conditions(
+    connection: sa.Connection, wanted: ConditionFilter, after: int, limit: int, newest_first: bool
+) -> list[ListedCondition]:
+    """Return a page of the conditions that match the filter, starting after the ID `after`."""
+    return list_conditions(connection, after, limit, newest_first, *_clauses(wanted))
+
+
 def list_conditions(
-    connection: sa.Connection, after: int, limit: int, newest_first: bool, *chosen: sa.ColumnElement[bool]
-) -> list[tuple[Condition, Device]]:
-    """Each with as much of its device as names and filters it."""
-    query = page_of(conditions, after, limit, newest_first).add_columns(*_NAMING).join(devices).where(*chosen)
-    return [
-        (Condition(*own), Device(own[1], name, tags, codec, network=network, link=link))
-        for *own, name, tags, network, link, codec in connection.execute(query)
-    ]
+    connection: sa.Connection, after: int, limit: int, newest_first: bool, *filters: sa.ColumnElement[bool]
+) -> list[ListedCondition]:
+    """Return a page of the conditions that match the SQL filters, starting after the ID `after`."""
+    query = page_of(conditions, after, limit, newest_first).add_columns(*_DEVICE_COLUMNS).join(devices)
+    listed = []
+    for *values, name, tags, network, link, codec in connection.execute(query.where(*filters)):
+        condition = Condition(*values)
+        device = Device(condition.device, name, tags, codec, network=network, link=link)
+        listed.append(ListedCondition(condition, device))
+    return listed
 
 
 def count_active(connection: sa.Connection) -> Counter[tuple[str, str]]:
-    """By kind and severity."""
+    """Return the number of active conditions by kind and severity."""
     groups = (conditions.c.kind, conditions.c.severity)
-    found = connection.execute(sa.select(*groups, sa.func.count()).where(ACTIVE).group_by(*groups))
-    return Counter({(kind, severity): count for kind, severity, count in found})
+    rows = connection.execute(sa.select(*groups, sa.func.count()).where(ACTIVE).group_by(*groups))
+    return Counter({(kind, severity): count for kind, severity, count in rows})
+
+
+def _clauses(wanted: ConditionFilter) -> list[sa.ColumnElement[bool]]:
+    columns = conditions.c
+    clauses = []
+    if wanted.kind:
+        clauses.append(columns.kind == wanted.kind)
+    if wanted.severity:
+        clauses.append(columns.severity == wanted.severity)
+    if wanted.active is not None:
+        clauses.append(ACTIVE if wanted.active else ~ACTIVE)
+    if wanted.acknowledged is not None:
+        is_acknowledged = columns.acknowledged.is_not(None)
+        clauses.append(is_acknowledged if wanted.acknowledged else ~is_acknowledged)
+    if wanted.device_id:
+        clauses.append(columns.device == wanted.device_id)
+    if wanted.tag:
+        clauses.append(may_have_tag(wanted.tag))
+    if wanted.start is not None:
+        clauses.append(ACTIVE | (columns.cleared_at >= wanted.start))
+    if wanted.end is not None:
+        clauses.append(columns.raised_at < wanted.end)
+    return clauses

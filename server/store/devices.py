@@ -1,7 +1,8 @@
 """Finding and listing devices."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import fields
+from typing import NamedTuple
 
 import sqlalchemy as sa
 
@@ -15,21 +16,32 @@ from server.store.tables import devices
 COLUMN_OF_FIELD = {field.name: field.name for field in fields(Device) if field.init} | {
     "condition_state": "watch"
 }
-#: Each row makes a `Device`.
+#: `Device(*row)` builds a device from each row of this query.
 DEVICES = sa.select(*(devices.c[name] for name in COLUMN_OF_FIELD.values()))
+#: When the network server last used the device's route.
 ROUTE_SEEN = sa.func.coalesce(devices.c.network_seen, devices.c.last_seen, 0)
-_PAGE = 500
+_PAGE_SIZE = 500
 _SELECT = DEVICES.where(devices.c.id == sa.bindparam("device"))
 
 
+class RouteUser(NamedTuple):
+    """A device for which a network server has used a route (a `network_key`)."""
+
+    device_id: str
+    #: The name of the configured network server, if it is known.
+    server_name: str | None
+    last_used: int
+
+
 def find_device(connection: sa.Connection, given_id: str) -> Device:
+    """Return the device as `look_up_device` finds it, or raise NotFound."""
     if device := look_up_device(connection, given_id):
         return device
     raise NotFound(f"there is no device {normalise_id(given_id)}")
 
 
 def look_up_device(connection: sa.Connection, given_id: str) -> Device | None:
-    """By its very ID, by another spelling of its EUI, or by the network IDs under which it once was."""
+    """Find a device by its exact ID, by its route, or by its EUI in any notation."""
     row = connection.execute(_SELECT, {"device": given_id}).first()
     if row is None and (found := device_on_route(connection, given_id) or normalise_id(given_id)):
         row = connection.execute(_SELECT, {"device": found}).first()
@@ -37,13 +49,41 @@ def look_up_device(connection: sa.Connection, given_id: str) -> Device | None:
 
 
 def device_on_route(connection: sa.Connection, network_key: str) -> str | None:
-    """The one for which the network server used these IDs last."""
-    known = sa.select(devices.c.id).where(devices.c.network_key == network_key)
-    found: str | None = connection.scalar(known.order_by(ROUTE_SEEN.desc()).limit(1))
+    """Return the ID of the device for which the network server has used this route most recently."""
+    query = sa.select(devices.c.id).where(devices.c.network_key == network_key)
+    found: str | None = connection.scalar(query.order_by(ROUTE_SEEN.desc()).limit(1))
     return found
 
 
+def route_users(connection: sa.Connection, network_key: str, except_ids: Collection[str]) -> list[RouteUser]:
+    """Return the devices that have this route."""
+    query = sa.select(devices.c.id, devices.c.network, ROUTE_SEEN).where(
+        devices.c.network_key == network_key, devices.c.id.not_in(except_ids)
+    )
+    return [
+        RouteUser(device_id, (network or {}).get("server_name"), last_used)
+        for device_id, network, last_used in connection.execute(query)
+    ]
+
+
+def clear_routes(connection: sa.Connection, device_ids: Collection[str]) -> None:
+    """Remove the devices' routes, and everything else that their network server has said about them."""
+    update = sa.update(devices).where(devices.c.id.in_(device_ids))
+    connection.execute(update.values(network_key=None, network=None))
+
+
+def devices_by_id(connection: sa.Connection, device_ids: Collection[str]) -> dict[str, Device]:
+    """Return those of the devices that exist, without locking them."""
+    return {row.id: Device(*row) for row in connection.execute(DEVICES.where(devices.c.id.in_(device_ids)))}
+
+
+def all_device_ids(connection: sa.Connection) -> list[str]:
+    """Return the IDs of all devices, in order."""
+    return list(connection.scalars(sa.select(devices.c.id).order_by(devices.c.id)))
+
+
 def ids_with_tag(connection: sa.Connection, tag: str) -> list[str]:
+    """Return the IDs of the devices that have exactly this tag, in order."""
     query = sa.select(devices.c.id, devices.c.tags, devices.c.network, devices.c.link).order_by(devices.c.id)
     return [
         row.id
@@ -53,30 +93,31 @@ def ids_with_tag(connection: sa.Connection, tag: str) -> list[str]:
 
 
 def may_have_tag(tag: str) -> sa.ColumnElement[bool]:
-    """In any letter case."""
+    """Return the filter for devices that have the tag in any letter case. `Device.has_tag` is exact."""
     return devices.c.search.contains(tag_line(tag), autoescape=True)
 
 
 def tag_line(tag: str) -> str:
-    """As `search` has it."""
+    """Return the text that the `search` column contains if a device has the tag."""
     return (f"\n{tag}\n" if "=" in tag else f"\n{tag}=").casefold()
 
 
 def list_devices(
-    connection: sa.Connection, after: str, limit: int, *conditions: sa.ColumnElement[bool]
+    connection: sa.Connection, after: str, limit: int, *filters: sa.ColumnElement[bool]
 ) -> list[Device]:
-    query = DEVICES.where(devices.c.id > after, *conditions).order_by(devices.c.id).limit(limit)
+    """Return a page of devices in the order of their IDs, starting after the ID `after`."""
+    query = DEVICES.where(devices.c.id > after, *filters).order_by(devices.c.id).limit(limit)
     return [Device(*row) for row in connection.execute(query)]
 
 
-def each_device(store: Store, *conditions: sa.ColumnElement[bool]) -> Iterator[Device]:
-    """By their IDs. No connection is held between two pages."""
+def each_device(store: Store, *filters: sa.ColumnElement[bool]) -> Iterator[Device]:
+    """Yield the devices in the order of their IDs. No connection is held between two pages."""
     after = ""
     while True:
         with store.read() as connection:
-            page = list_devices(connection, after, _PAGE, *conditions)
+            page = list_devices(connection, after, _PAGE_SIZE, *filters)
         yield from page
-        if len(page) < _PAGE:
+        if len(page) < _PAGE_SIZE:
             return
         after = page[-1].id
 

@@ -1,4 +1,8 @@
-"""Asking the fleet's index, which does not know of the silences that the timer has yet to find."""
+"""The expressions with which queries read the fleet's index.
+
+The index shows a device as silent only after the background review has saved it as silent. These expressions
+also count the devices that are overdue and have not been reviewed yet.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -9,7 +13,7 @@ from server.base import clock
 from server.store.devices import tag_line
 from server.store.fleet_tables import (
     GAS_URGENCIES,
-    TALLIED_GAS_URGENCY,
+    GAS_URGENCY_OF_COUNTS,
     URGENCIES,
     contains,
     device_counts,
@@ -18,47 +22,57 @@ from server.store.fleet_tables import (
 from server.store.tables import devices
 
 
-class Counted(NamedTuple):
-    """The standings or their tallies, which have the same marks."""
+class CountSource(NamedTuple):
+    """A table in which devices can be counted: `device_summaries` or `device_counts`.
+
+    Both have the same columns for the codec, the severity and the flags.
+    """
 
     table: sa.Table
     is_silent: sa.ColumnElement[bool]
     gas_urgency: sa.ColumnElement[Any]
 
-    def size(self, holds: sa.ColumnElement[bool]) -> sa.ColumnElement[int]:
-        size = sa.func.sum(device_counts.c.devices) if self.table is device_counts else sa.func.count()
-        return sa.cast(sa.func.coalesce(size.filter(holds), 0), sa.BigInteger)
+    def size(self, where: sa.ColumnElement[bool]) -> sa.ColumnElement[int]:
+        """Return the expression for the number of devices that match `where`."""
+        count = sa.func.sum(device_counts.c.devices) if self.table is device_counts else sa.func.count()
+        return sa.cast(sa.func.coalesce(count.filter(where), 0), sa.BigInteger)
 
 
 class FleetIndex:
-    """While a device is overdue, which lasts a moment, queries take the long way over all standings."""
+    """The fleet's index at the present time.
+
+    While any device is overdue for its review, queries have to scan all summaries. That lasts only a moment.
+    """
 
     def __init__(self, connection: sa.Connection) -> None:
-        now, own = clock.now(), device_summaries.c
+        now = clock.now()
+        columns = device_summaries.c
         overdue = sa.select(devices.c.id).where(
             devices.c.review_at <= now, devices.c.silent_at <= now, ~devices.c.is_silent
         )
         self._is_current = connection.scalar(overdue.limit(1)) is None
-        self.urgency: sa.ColumnElement[Any] = own.urgency
-        self.each = Counted(device_summaries, own.is_silent, own.gas_urgency)
+        self.urgency: sa.ColumnElement[Any] = columns.urgency
+        #: The source that has one row for each device.
+        self.each = CountSource(device_summaries, columns.is_silent, columns.gas_urgency)
         if not self._is_current:
-            is_overdue = own.id.in_(overdue.correlate(None))
-            silent, unjudged = list(URGENCIES).index("silent"), list(GAS_URGENCIES).index("unjudged")
+            is_overdue = columns.id.in_(overdue.correlate(None))
+            silent = list(URGENCIES).index("silent")
             self.urgency = sa.case(
-                (is_overdue & ~own.retired & (own.urgency > silent), silent), else_=own.urgency
+                (is_overdue & ~columns.retired & (columns.urgency > silent), silent), else_=columns.urgency
             )
+            unknown = list(GAS_URGENCIES).index("unjudged")
             gas_urgency = sa.case(
-                (is_overdue & (own.gas_urgency > unjudged), unjudged), else_=own.gas_urgency
+                (is_overdue & (columns.gas_urgency > unknown), unknown), else_=columns.gas_urgency
             )
-            self.each = Counted(device_summaries, own.is_silent | is_overdue, gas_urgency)
+            self.each = CountSource(device_summaries, columns.is_silent | is_overdue, gas_urgency)
 
-    def counted(self, narrowed: Sequence[object]) -> Counted:
-        """The tallies, unless there are conditions that only single devices can meet."""
-        if self._is_current and not narrowed:
-            return Counted(device_counts, device_counts.c.is_silent, TALLIED_GAS_URGENCY)
+    def counted(self, text_filters: Sequence[object]) -> CountSource:
+        """Return the fastest source for counting. `device_counts` cannot be filtered by name, ID or tag."""
+        if self._is_current and not text_filters:
+            return CountSource(device_counts, device_counts.c.is_silent, GAS_URGENCY_OF_COUNTS)
         return self.each
 
 
 def with_tag(connection: sa.Connection, tag: str) -> sa.ColumnElement[bool]:
-    """In any letter case."""
+    """Return the filter for the summaries of devices that have the tag, in any letter case."""
     return contains(connection, device_summaries.c.search, tag_line(tag))

@@ -1,9 +1,11 @@
-"""An index of the fleet, which triggers keep from `devices` and `histories`.
+"""The tables of the fleet's index. Triggers on `devices` and `histories` keep them up to date.
 
-A device's row is wide, and changes with every frame. What the fleet is counted, sorted and searched by seldom
-changes, so it is kept apart, where it can have indexes that cost a frame nothing.
+A device's row is wide, and changes with every frame. The values by which the fleet is counted, sorted and
+searched seldom change. They are kept in separate tables, so that a frame does not have to update their
+indexes.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,7 +16,7 @@ from server.store import Store
 from server.store.postgresql import lock_until_commit
 from server.store.tables import RowId, Text, metadata
 
-#: Why a device needs attention, the most urgent first. Its `urgency` is the place of the first that holds.
+#: Why a device needs attention, the most urgent first. Its `urgency` is the index of the first true case.
 URGENCIES = {
     "alarm": "NOT retired AND has_alarm OR severity = 'alarm'",
     "leak": "NOT retired AND has_leak",
@@ -26,7 +28,7 @@ URGENCIES = {
     "never_heard": "NOT retired AND NOT is_heard",
     "in_service": "NOT retired",
 }
-#: Likewise for the work list of compartments, and `gas_urgency`.
+#: The same for `gas_urgency`, which sorts the work list of gas compartments.
 GAS_URGENCIES = {
     "below": "gas = 'below'",
     "dropping": "gas = 'dropping'",
@@ -34,16 +36,17 @@ GAS_URGENCIES = {
     "unjudged": "gas IS NULL OR gas != 'tight' OR is_silent",
     "tight": "gas = 'tight'",
 }
-_FOLD_FROM = 200
+_MIN_ROWS_TO_MERGE = 200
 
 
-def _first_of(cases: dict[str, str]) -> str:
-    whens = " ".join(f"WHEN {holds} THEN {place}" for place, holds in enumerate(cases.values()))
+def _index_of_first_true(cases: dict[str, str]) -> str:
+    """Return the SQL for the index of the first case that is true."""
+    whens = " ".join(f"WHEN {case} THEN {index}" for index, case in enumerate(cases.values()))
     return f"CASE {whens} ELSE {len(cases)} END"
 
 
-def _counted_by() -> list[Column[Any]]:
-    marks = (
+def _grouping_columns() -> list[Column[Any]]:
+    flags = (
         "has_alarm",
         "has_leak",
         "is_silent",
@@ -55,10 +58,11 @@ def _counted_by() -> list[Column[Any]]:
     )
     return [
         *(Column(name, Text) for name in ("codec", "severity", "gas")),
-        *(Column(name, Boolean, nullable=False) for name in marks),
+        *(Column(name, Boolean, nullable=False) for name in flags),
     ]
 
 
+# One row for each device.
 device_summaries = Table(
     "standings",
     metadata,
@@ -66,57 +70,60 @@ device_summaries = Table(
     Column("id", Text, ForeignKey("devices.id", ondelete="CASCADE"), nullable=False, unique=True),
     Column("search", Text, nullable=False),
     Column("natural_name", Text().with_variant(Text(collation="C"), "postgresql"), nullable=False),
-    *_counted_by(),
-    # Never null, so that both databases sort them alike. `gain` is the loss with its sign turned.
+    *_grouping_columns(),
+    # These two are never null, so that both databases sort them in the same way. `gain` is the negated loss.
     Column("due", Text, nullable=False),
     Column("gain", Double, nullable=False),
-    Column("urgency", Integer, Computed(_first_of(URGENCIES), persisted=True)),
-    Column("gas_urgency", Integer, Computed(_first_of(GAS_URGENCIES), persisted=True)),
+    Column("urgency", Integer, Computed(_index_of_first_true(URGENCIES), persisted=True)),
+    Column("gas_urgency", Integer, Computed(_index_of_first_true(GAS_URGENCIES), persisted=True)),
     Index("standings_by_urgency", "urgency", "natural_name", "id"),
     Index("standings_by_name", "natural_name", "id"),
     Index("standings_by_gas", "codec", "gas_urgency", "due", "gain", "id"),
     info={"is_derived": True},
 )
 
-# Each change adds a row for what a device was and one for what it is, so writers never wait for each other.
+# The number of devices with each combination of values. A change inserts a row of -1 for the old values and a
+# row of +1 for the new ones. No row is updated, so writers never wait for each other.
 device_counts = Table(
     "tallies",
     metadata,
-    *_counted_by(),
+    *_grouping_columns(),
     Column("devices", BigInteger, nullable=False),
     info={"is_derived": True},
 )
-TALLIED_GAS_URGENCY = sa.literal_column(_first_of(GAS_URGENCIES), Integer)
+GAS_URGENCY_OF_COUNTS = sa.literal_column(_index_of_first_true(GAS_URGENCIES), Integer)
 
 _TRIGRAMS = sa.table("standings_text", sa.column("rowid"), sa.column("standings_text"))
 
 
 def contains(connection: sa.Connection, column: Column[str], text: str) -> sa.ColumnElement[bool]:
-    """By the trigrams of `search` or `natural_name`. PostgreSQL finds its own index."""
-    holds = column.contains(text, autoescape=True)
+    """Return the filter for summaries whose `search` or `natural_name` contains the text.
+
+    On SQLite the query has to name the trigram index. PostgreSQL chooses its index by itself.
+    """
     if connection.dialect.name != "sqlite" or len(text) < 3:
-        return holds
+        return column.contains(text, autoescape=True)
     phrase = (Text.storable(text) or "").replace('"', '""')
     found = sa.select(_TRIGRAMS.c.rowid).where(_TRIGRAMS.c.standings_text.match(f'{column.name}: "{phrase}"'))
     return device_summaries.c.number.in_(found)
 
 
 def merge_device_counts(store: Store) -> Iterator[None]:
-    """Sum up the rows that are alike."""
+    """Replace the rows of `device_counts` that have the same key by their sum, once there are enough."""
     keys = [column for column in device_counts.c if column is not device_counts.c.devices]
-    kinds = sa.select(sa.func.count().label("size")).select_from(device_counts).group_by(*keys).subquery()
+    groups = sa.select(sa.func.count().label("size")).select_from(device_counts).group_by(*keys).subquery()
     with store.read() as connection:
-        surplus = connection.scalar(sa.select(sa.func.sum(kinds.c.size - 1))) or 0
-    if surplus >= _FOLD_FROM:
+        surplus = connection.scalar(sa.select(sa.func.sum(groups.c.size - 1))) or 0
+    if surplus >= _MIN_ROWS_TO_MERGE:
         with store.write() as connection:
             lock_until_commit(connection, "tallies")
-            sums: dict[tuple[Any, ...], int] = {}
-            for *kind, devices in connection.execute(sa.delete(device_counts).returning(device_counts)):
-                sums[tuple(kind)] = sums.get(tuple(kind), 0) + devices
+            sums = Counter[tuple[Any, ...]]()
+            for *key, devices in connection.execute(sa.delete(device_counts).returning(device_counts)):
+                sums[tuple(key)] += devices
             rows = [
-                dict(zip(device_counts.c.keys(), (*kind, size), strict=True))
-                for kind, size in sums.items()
-                if size
+                dict(zip(device_counts.c.keys(), (*key, devices), strict=True))
+                for key, devices in sums.items()
+                if devices
             ]
             if rows:
                 connection.execute(sa.insert(device_counts), rows)

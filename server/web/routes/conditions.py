@@ -1,4 +1,4 @@
-"""Conditions, limits by tag, and the audit trail."""
+"""The routes for conditions, the limits of tags, and the audit trail."""
 
 from typing import Annotated
 
@@ -16,10 +16,10 @@ from server.devices.changes import changing_condition
 from server.devices.review import review_due
 from server.ingest.links.events import end_driver_alarm
 from server.model.ids import normalise_id
-from server.store.audit import OF_TOKENS, list_audit
+from server.store.audit import list_audit
 from server.store.conditions import ACTIVE, find_condition, list_conditions
 from server.store.devices import find_device, list_devices, look_up_device, may_have_tag
-from server.store.tables import MAX_ROW_ID, audit, conditions, devices
+from server.store import MAX_ROW_ID
 from server.store.tag_limits import stored_tag_limits
 from server.web.access import require
 from server.web.inputs import (
@@ -35,16 +35,18 @@ from server.web.inputs import (
 routes = Blueprint("conditions", __name__, url_prefix="/v1")
 
 
-class _OfDevice(TimeRange):
+class _DeviceAndTimeQuery(TimeRange):
     device: str | None = Field(None, max_length=200)
 
-    def device_id(self, connection: sa.Connection) -> str:
-        """It need not exist: the audit trail outlasts it."""
-        known = look_up_device(connection, self.device or "")
-        return known.id if known else normalise_id(self.device or "")
+    def device_id(self, connection: sa.Connection) -> str | None:
+        """Return the ID to filter by. The device need not exist: the audit trail keeps deleted devices."""
+        if not self.device:
+            return None
+        known = look_up_device(connection, self.device)
+        return known.id if known else normalise_id(self.device)
 
 
-class _ConditionQuery(_OfDevice):
+class _ConditionQuery(_DeviceAndTimeQuery):
     active: bool | None = None
     acknowledged: bool | None = None
     tag: str | None = Field(None, max_length=300)
@@ -52,7 +54,7 @@ class _ConditionQuery(_OfDevice):
     severity: Severity | None = None
 
 
-class _AuditQuery(_OfDevice):
+class _AuditQuery(_DeviceAndTimeQuery):
     by: str | None = Field(None, max_length=200)
 
 
@@ -63,18 +65,28 @@ class _Note(Strict):
 @routes.get("/conditions")
 def get_conditions() -> Json:
     require("read")
-    asked, after = query(_ConditionQuery), query_number("after", 0, 0, MAX_ROW_ID)
+    params = query(_ConditionQuery)
+    after = query_number("after", 0, 0, MAX_ROW_ID)
     with service().store.read() as connection:
-        chosen = _chosen(connection, asked)
-        found, following = page(
-            lambda limit: list_conditions(connection, after, limit, asks_newest_first(), *chosen),
-            lambda one: one[0].id,
+        wanted = ConditionFilter(
+            active=params.active,
+            acknowledged=params.acknowledged,
+            device_id=params.device_id(connection),
+            tag=params.tag,
+            kind=params.kind,
+            severity=params.severity,
+            start=params.start,
+            end=params.end,
         )
-    return {"conditions": [condition.view(device) for condition, device in found], "next": following}
+        found, next_after = page(
+            lambda limit: search_conditions(connection, wanted, after, limit, asks_newest_first()),
+            lambda listed: listed.condition.id,
+        )
+    return {"conditions": [condition.view(device) for condition, device in found], "next": next_after}
 
 
 @routes.get("/conditions/<int:condition_id>")
-def get_condition(condition_id: int) -> Json:
+def get_condition(condition_id: int) -> ConditionView:
     require("read")
     with service().store.read() as connection:
         condition = find_condition(connection, condition_id)
@@ -82,15 +94,17 @@ def get_condition(condition_id: int) -> Json:
 
 
 @routes.post("/conditions/<int:condition_id>/acknowledge")
-def acknowledge(condition_id: int) -> Json:
-    by, note = require("operate").name, _note()
+def acknowledge(condition_id: int) -> ConditionView:
+    by = require("operate").name
+    note = _note()
     with changing_condition(service().store, condition_id) as (connection, device, condition):
         return acknowledgement.acknowledge(connection, device, condition, by, note).view(device)
 
 
 @routes.post("/conditions/<int:condition_id>/clear")
-def clear(condition_id: int) -> Json:
-    by, note = require("operate").name, _note()
+def clear(condition_id: int) -> ConditionView:
+    by = require("operate").name
+    note = _note()
     with changing_condition(service().store, condition_id) as (connection, device, condition):
         if condition.cleared_at is None:
             condition = acknowledgement.clear(connection, device, condition, by, note)
@@ -108,56 +122,38 @@ def get_tag_limits() -> Json:
 
 
 @routes.put("/limits")
-def put_tag_limits() -> Json:
+def put_tag_limits() -> SavedTagLimits:
     by = require("operate").name
     stored = set_tag_limits(service().store, checked(TagLimits, json_body()), by)
-    for _ in review_due(service().store):  # So that the reply finds the new limits in force.
+    for _ in review_due(service().store):  # The new limits must be in effect when the client gets the reply.
         pass
     return stored
 
 
 @routes.get("/audit")
 def get_audit() -> Json:
-    chosen: list[sa.ColumnElement[bool]] = [] if require("read").may("admin") else [~OF_TOKENS]
-    asked, after = query(_AuditQuery), query_number("after", 0, 0, MAX_ROW_ID)
-    chosen += [audit.c.time >= (asked.start or 0), audit.c.time < (asked.end or MAX_ROW_ID)]
-    if asked.by:
-        chosen.append(audit.c.actor == asked.by)
+    is_admin = require("read").may("admin")
+    params = query(_AuditQuery)
+    after = query_number("after", 0, 0, MAX_ROW_ID)
     with service().store.read() as connection:
-        if asked.device:
-            chosen.append(audit.c.device == asked.device_id(connection))
-        entries, following = page(
-            lambda limit: list_audit(connection, after, limit, asks_newest_first(), *chosen),
-            lambda one: one["id"],
+        wanted = AuditFilter(
+            with_tokens=is_admin,  # Only an admin may list tokens.
+            by=params.by,
+            device_id=params.device_id(connection),
+            start=params.start,
+            end=params.end,
         )
-        named = list_devices(
-            connection, "", len(entries), devices.c.id.in_({one["device"] for one in entries})
+        entries, next_after = page(
+            lambda limit: list_audit(connection, wanted, after, limit, asks_newest_first()),
+            lambda entry: entry["id"],
         )
-    names = {device.id: device.display_name for device in named}
-    return {"audit": [one | {"device_name": names.get(one["device"])} for one in entries], "next": following}
+        devices = devices_by_id(connection, {entry["device"] for entry in entries if entry["device"]})
+    names: dict[str | None, str | None] = {device.id: device.display_name for device in devices.values()}
+    return {
+        "audit": [{**entry, "device_name": names.get(entry["device"])} for entry in entries],
+        "next": next_after,
+    }
 
 
 def _note() -> str | None:
     return checked(_Note, json_body(optional=True)).note or None
-
-
-def _chosen(connection: sa.Connection, asked: _ConditionQuery) -> list[sa.ColumnElement[bool]]:
-    """A condition lies in a time range if it was active at any moment of it."""
-    chosen = [conditions.c[key] == value for key in ("kind", "severity") if (value := getattr(asked, key))]
-    if asked.active is not None:
-        chosen.append(ACTIVE if asked.active else ~ACTIVE)
-    if asked.acknowledged is not None:
-        chosen.append(
-            conditions.c.acknowledged.is_not(None)
-            if asked.acknowledged
-            else conditions.c.acknowledged.is_(None)
-        )
-    if asked.device:
-        chosen.append(conditions.c.device == asked.device_id(connection))
-    if asked.tag:
-        chosen.append(may_have_tag(asked.tag))
-    if asked.start is not None:
-        chosen.append(ACTIVE | (conditions.c.cleared_at >= asked.start))
-    if asked.end is not None:
-        chosen.append(conditions.c.raised_at < asked.end)
-    return chosen

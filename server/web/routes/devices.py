@@ -1,4 +1,4 @@
-"""Devices and their events."""
+"""The routes for devices and their events."""
 
 from functools import partial
 from typing import Literal
@@ -11,7 +11,9 @@ from codec.spreadsheet.spelling import unknown
 from codec.validation import Strict
 from server.base.errors import Conflict, Invalid, checked
 from server.base.times import Time
-from server.devices import operations
+from server.devices import deletion
+from server.devices.registration import register_device
+from server.devices.view import device_view
 from server.devices.search import FleetQuery, search_fleet
 from server.devices.settings import DeviceSettings
 from server.devices.tags import tags_in_use
@@ -22,7 +24,7 @@ from server.ingest.redecoding import redecode, redecode_stale
 from server.model.ids import normalise_id
 from server.store.devices import find_device, list_devices, look_up_device
 from server.store.events import list_results
-from server.store.tables import MAX_ROW_ID
+from server.store import MAX_ROW_ID
 from server.web.access import require
 from server.web.inputs import (
     TimeRange,
@@ -41,7 +43,7 @@ _REDECODE_WAIT_S = 20
 routes = Blueprint("devices", __name__, url_prefix="/v1")
 
 
-class _Redecoding(Strict):
+class _RedecodeRequest(Strict):
     since: Time = 0
     ranges: Literal["current", "original"] = "current"
 
@@ -52,8 +54,8 @@ class _EventQuery(TimeRange):
 
     def types(self) -> list[str]:
         types = [name for name in self.type.split(",") if name]
-        if strays := [name for name in types if name not in EVENT_TYPES]:
-            raise Invalid(f"type: {unknown('type', strays[0], EVENT_TYPES)}")
+        if unknown_types := [name for name in types if name not in EVENT_TYPES]:
+            raise Invalid(f"type: {unknown('type', unknown_types[0], EVENT_TYPES)}")
         return types
 
 
@@ -65,16 +67,18 @@ def get_devices() -> Json:
         if after:
             known = look_up_device(connection, after)
             after = known.id if known else normalise_id(after)
-        devices, following = page(partial(list_devices, connection, after), lambda device: device.id)
-    return {"devices": [operator_view(device) for device in devices], "next": following}
+        devices, next_after = page(partial(list_devices, connection, after), lambda device: device.id)
+    return {"devices": [operator_view(device) for device in devices], "next": next_after}
 
 
 @routes.get("/fleet")
 def get_fleet() -> Json:
     require("read")
-    asked = query(FleetQuery)
+    params = query(FleetQuery)
     with service().store.read() as connection:
-        return search_fleet(connection, asked)
+        found = search_fleet(connection, params)
+    views = [device_view(device) for device in found.devices]
+    return {"devices": views, "total": found.total, "counts": found.counts}
 
 
 @routes.get("/tags")
@@ -93,8 +97,9 @@ def get_device(device_id: str) -> Json:
 @routes.put("/devices/<device_id>")
 def put_device(device_id: str) -> Json:
     by = require("operate").name
-    store, settings = service().store, checked(DeviceSettings, json_body())
-    registration = operations.register_device(store, device_id, settings, by, service().library)
+    store = service().store
+    settings = checked(DeviceSettings, json_body())
+    registration = register_device(store, device_id, settings, by, service().library)
     redecode_stale(store, registration.device_id, give_up_s=_REDECODE_WAIT_S)
     view = operator_view(stored_device(registration.device_id))
     view["warnings"] += registration.warnings
@@ -107,29 +112,30 @@ def delete_device(device_id: str) -> tuple[str, int]:
     device = stored_device(device_id)
     if request.args.get("confirm") != "true":
         raise Invalid(
-            f"this deletes {device.id} and all its history for good; to go ahead, add ?confirm=true"
+            f"this permanently deletes {device.id} and all its history; to confirm, add ?confirm=true"
         )
     for link in service().config.links:
-        if any(normalise_id(one.id) == device.id for one in link.devices):
+        if any(normalise_id(configured.id) == device.id for configured in link.devices):
             raise Conflict(
-                f"the link {link.name!r} would bring it back; take it out of the configuration first"
+                f"the link {link.name!r} would add the device again; remove it from the configuration first"
             )
-    operations.delete_device(service().store, device.id, by)
+    deletion.delete_device(service().store, device.id, by)
     return "", 204
 
 
 @routes.post("/devices/<device_id>/redecode")
 def redecode_device(device_id: str) -> Json:
     by = require("operate").name
-    asked = checked(_Redecoding, json_body(optional=True))
-    return {"changed": redecode(service().store, device_id, asked.since, asked.ranges, by)}
+    params = checked(_RedecodeRequest, json_body(optional=True))
+    return {"changed": redecode(service().store, device_id, params.since, params.ranges, by)}
 
 
 @routes.get("/devices/<device_id>/events")
 def get_events(device_id: str) -> Json:
     require("read")
-    after, newest_first = query_number("after", 0, 0, MAX_ROW_ID), asks_newest_first()
-    asked = query(_EventQuery)
+    after = query_number("after", 0, 0, MAX_ROW_ID)
+    newest_first = asks_newest_first()
+    params = query(_EventQuery)
     with service().store.read() as connection:
         device = find_device(connection, device_id)
         fetch = partial(
@@ -138,12 +144,12 @@ def get_events(device_id: str) -> Json:
             device.id,
             after,
             newest_first=newest_first,
-            types=asked.types(),
-            start=asked.start,
-            end=asked.end,
+            types=params.types(),
+            start=params.start,
+            end=params.end,
         )
-        events, following = page(fetch, lambda event: event.id)
-    if not asked.values:
-        return {"events": [event.view() for event in events], "next": following}
-    shown = [{"values": quantities_of(event)} | event.view() for event in events]
-    return {"events": shown, "next": following, "types": [*family_of(device).event_types, "raw", "error"]}
+        events, next_after = page(fetch, lambda event: event.id)
+    if not params.values:
+        return {"events": [event.view() for event in events], "next": next_after}
+    views = [{"values": quantities_of(event)} | event.view() for event in events]
+    return {"events": views, "next": next_after, "types": [*family_of(device).event_types, "raw", "error"]}

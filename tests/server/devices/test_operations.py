@@ -3,7 +3,7 @@
 import pytest
 import sqlalchemy as sa
 
-from server.devices import operations as devices
+from server.devices import deletion
 from server.store.tables import metadata
 from tests.support.commands import LOW_ALARM, MAIN
 from tests.support.process import run
@@ -43,7 +43,7 @@ def test_a_retired_device_keeps_its_history_and_has_no_flags_conditions_or_comma
 
 
 def test_deleting_takes_the_whole_history_and_only_that_devices(service, api, sensor, told, monkeypatch):
-    monkeypatch.setattr(devices, "_BATCH", 2)
+    monkeypatch.setattr(deletion, "_BATCH_SIZE", 2)
     other = Sensor(api, "70b3d5e75e00a002").introduce()
     for frame in ("0100001254", LOW):
         sensor.send(frame)

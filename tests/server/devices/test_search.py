@@ -151,7 +151,7 @@ def test_the_index_follows_every_change(api, service, fleet, review, monkeypatch
             return len(connection.execute(fleet_tables.device_counts.select()).all())
 
     unfolded = rows()
-    monkeypatch.setattr(fleet_tables, "_FOLD_FROM", 1)
+    monkeypatch.setattr(fleet_tables, "_MIN_ROWS_TO_MERGE", 1)
     list(fleet_tables.merge_device_counts(service.store))
     assert rows() <= 6 < unfolded
     check()

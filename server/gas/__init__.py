@@ -1,1 +1,1 @@
-"""What a compartment's densities say of its gas. Arithmetic only: no store, and no device."""
+"""Gas compartments: sudden drops, leak trends, refills, and the account of the gas that was lost."""

@@ -1,213 +1,270 @@
-"""Finding where a loss begins, ends or steps."""
+"""Change point detection: finding the days on which the density steps, or its slope changes (a bend).
+
+The search is greedy. It adds the most significant change point, moves or removes the earlier ones, and
+repeats. Between searches the noise is estimated again from the residuals.
+
+Sizes are in percent of the reference density. The constants were tuned on simulated compartments (see
+`benchmarks/leak_trend.py`). None of them is a manufacturer's figure.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from server.gas.course import FAST, REAL_STEP, Amount, Change, Course
+from server.gas.curve import FAST_RATE, MIN_GAS_STEP, DensityCurve, Estimate
 from server.gas.days import YEAR_DAYS, Day
-from server.gas.regression import Fit, Noise, Series, Vector, spread_of
+from server.gas.regression import Fit, Noise, Series, Vector, robust_sd
+from server.model.leak_trend import ChangeKind, ChangePoint
 
-# These sizes, in percent, were chosen on simulated compartments, and are no maker's figures.
-_LEAST_NOISE = 0.004
-#: Slow errors have the same causes as quick ones, so they are believed to grow with them.
+#: The lowest standard deviation that is assumed for a day's noise, and for the slow wander.
+_MIN_NOISE = 0.004
+_MIN_WANDER = 0.015
+#: The autocorrelation of the noise in the first search, and the range allowed for its later estimates.
+_INITIAL_AUTOCORRELATION = 0.3
+_AUTOCORRELATION_RANGE = (0.1, 0.8)
+#: Slow errors have the same causes as fast ones, so their priors grow with the daily noise and swing.
 _WANDER_PER_NOISE = 0.8
 _SEASON_PER_NOISE = 1.0
 _SEASON_PER_SWING = 0.1
-_LEAST_WANDER = 0.015
-_LEAST_SEASON = 0.14
-_MOST_SEASON = 0.8
-_LEAST_SEASON_WITHOUT_THERMOMETER = 0.2
-_PER_KELVIN = 0.03
-#: A change counts from so many standard errors on, and if it moves the density by so much.
-_CERTAIN = 5.5
-_SUSPECT = 3.3
-_LEAST_BEND = 1.0
-_LEAST_STEP = 0.3
-_MOST_CHANGES = 24
-_OUTLIER = 6
-_KINDS: tuple[Literal["step", "bend"], ...] = ("step", "bend")
+#: The lowest prior standard deviation of the yearly wave, and the highest that a large fitted wave leads to.
+_MIN_SEASON = 0.14
+_MIN_SEASON_WITHOUT_THERMOMETER = 0.2
+_MAX_SEASON = 0.8
+#: The expected error of a day's density for each kelvin, and for each percent of unusual daily swing.
+_ERROR_PER_KELVIN = 0.03
+_ERROR_PER_SWING = 0.3
+#: A day's swing is used only if the day has more than this share of the usual number of readings.
+_MIN_COVERAGE = 0.7
+
+#: The z-score from which a change point is accepted. It is high because every day is a candidate.
+_SIGNIFICANT_SCORE = 5.5
+#: The z-score from which a change point is suspected.
+_SUSPECT_SCORE = 3.3
+#: A change point must also move the density by at least this much.
+_MIN_BEND = 1.0
+_MIN_STEP = 0.3
+#: The search finds at most this many change points.
+_MAX_CHANGES = 24
+#: A day is an outlier if it is off by this many standard deviations.
+_OUTLIER_SCORE = 6
+#: Two events that are at most this many days apart are treated as the same event.
+_NEARBY_DAYS = 3
+_KINDS: tuple[ChangeKind, ...] = ("step", "bend")
 
 
-class Findings(NamedTuple):
-    course: Course
-    #: The days that it rests on.
+class CurveFit(NamedTuple):
+    curve: DensityCurve
+    #: The days that were fitted, which excludes outliers.
     days: list[int]
-    #: The rate, if a loss that may just have begun is real.
-    suspected_rate: Amount | None
-    #: How far the last day lies below the course, if that is too far to be noise.
+    #: The rate of a loss that may have begun recently, and is not yet significant.
+    suspected_rate: Estimate | None
+    #: How far the last day lies below the curve if it is an outlier, and otherwise 0.
     last_shortfall: float
 
 
-def find_course(days: Sequence[Day], recorded: Sequence[int] = ()) -> Findings:
-    """Of two days or more. `recorded` are the days on which an operator says that gas was added."""
-    usual = float(np.quantile([day.density for day in days if day.density > 0], 0.75))
-    series, least_season = _series(days, usual)
-    recorded = [day for day in recorded if not _has_step_near(series, day)]
-    # The day of a refill mixes both fillings.
-    mixed = np.isin(series.days, recorded)
-    series = series.where(~mixed) if (~mixed).sum() >= 2 else series
-    known = {
-        Change(float(series.days[series.days > day][0]), "step")
-        for day in recorded
+def fit_curve(days: Sequence[Day], recorded_refills: Sequence[int] = ()) -> CurveFit:
+    """Fit a curve to two or more days. `recorded_refills` are the days on which an operator added gas."""
+    reference = float(np.quantile([day.density for day in days if day.density > 0], 0.75))
+    series, min_season = _make_series(days, reference)
+    unseen_refills = [day for day in recorded_refills if not _has_step_near(series, day)]
+    # The day of a refill has readings from before and after it, so it is left out.
+    is_mixed = np.isin(series.days, unseen_refills)
+    if (~is_mixed).sum() >= 2:
+        series = series.where(~is_mixed)
+    # The search neither moves nor removes these change points.
+    fixed = {
+        ChangePoint(float(series.days[series.days > day][0]), "step")
+        for day in unseen_refills
         if series.days[0] <= day < series.days[-1]
     }
-    quick = _quick_noise(series)
-    series = series.where(~_spikes(series, quick) | np.isin(series.days, [one.day for one in known]))
+    daily_noise = _day_to_day_noise(series)
+    is_fixed = np.isin(series.days, [change.day for change in fixed])
+    series = series.where(~_outliers(series, daily_noise) | is_fixed)
 
-    fit = Fit(series, _noise(quick, 0.3, least_season), tuple(sorted(known)))
+    fit = Fit(series, _noise_model(daily_noise, _INITIAL_AUTOCORRELATION, min_season), tuple(sorted(fixed)))
     for _ in range(2):
-        fit = _searched(fit, known)
-        fit = replace(fit, noise=_measured_noise(fit, least_season))
-    fit = _searched(fit, known)
+        fit = _search(fit, fixed)
+        fit = replace(fit, noise=_noise_from_residuals(fit, min_season))
+    fit = _search(fit, fixed)
+
     shortfall = -float(fit.residuals[-1])
-    is_far = abs(shortfall) > _OUTLIER * fit.noise.daily * series.roughness[-1]
+    is_outlier = abs(shortfall) > _OUTLIER_SCORE * fit.noise.daily * series.noise_factors[-1]
     refills = {
-        one.day
-        for one in fit.changes
-        if one.kind == "step" and (one in known or fit.score_of(one)[0] >= REAL_STEP)
+        change.day
+        for change in fit.changes
+        if change.kind == "step" and (change in fixed or fit.size_and_score(change)[0] >= MIN_GAS_STEP)
     }
-    fit = _with_free_stretches(fit)
-    return Findings(
-        _course(fit, usual, refills),
+    fit = _add_bends_at_steps(fit)
+    return CurveFit(
+        _curve_of(fit, reference, refills),
         [int(day) for day in series.days],
         _suspected_rate(fit),
-        shortfall * is_far,
+        shortfall if is_outlier else 0.0,
     )
 
 
-def _series(days: Sequence[Day], usual: float) -> tuple[Series, float]:
+def _make_series(days: Sequence[Day], reference: float) -> tuple[Series, float]:
+    """Return the days as a series in percent, and the lowest prior size of its yearly wave."""
     numbers, densities, swings, counts, kelvins, kelvin_swings = np.array(days, float).T
-    swings = swings / usual * 100
-    has_thermometer = np.isfinite(kelvins).mean() > 0.9 and spread_of(kelvins[np.isfinite(kelvins)]) > 0.3
-    share = np.where(counts > 0, np.minimum(counts / max(float(np.median(counts)), 1), 1), 1)
-    typical = float(np.median(swings))
-    # A day with few readings has seen only a part of the daily swing. One with a step in it has a false one.
-    columns = [np.where(share > 0.7, np.minimum(swings, 3 * typical) - typical, 0) * 0.3]
+    swings = swings / reference * 100
+    typical_swing = float(np.median(swings))
+    coverage = np.where(counts > 0, np.minimum(counts / max(float(np.median(counts)), 1), 1), 1)
+    is_covered = coverage > _MIN_COVERAGE
+    # A day with a step in it has a false swing, so swings are capped.
+    extra_swing = np.where(is_covered, np.minimum(swings, 3 * typical_swing) - typical_swing, 0)
+    columns = [extra_swing * _ERROR_PER_SWING]
+    # The temperature is useful only if nearly every day has one, and if it varies.
+    has_thermometer = np.isfinite(kelvins).mean() > 0.9 and robust_sd(kelvins[np.isfinite(kelvins)]) > 0.3
     if has_thermometer:
-        warmth = np.nan_to_num(kelvins - np.nanmedian(kelvins))
+        temperature = np.nan_to_num(kelvins - np.nanmedian(kelvins))
         # The gas follows a change of weather later than the sensor does.
-        warming = np.gradient(warmth, numbers)
-        sunshine = np.where(share > 0.7, np.nan_to_num(kelvin_swings - np.nanmedian(kelvin_swings)), 0)
-        columns += [_PER_KELVIN * one for one in (warmth, warming, sunshine)]
-    series = Series(numbers, densities / usual * 100, np.ones(len(days)), np.column_stack(columns))
-    partial = np.hypot(1 / np.sqrt(share), (1 - share) * typical / 2 / _quick_noise(series))
-    least = _LEAST_SEASON if has_thermometer else _LEAST_SEASON_WITHOUT_THERMOMETER
-    return replace(series, roughness=partial), max(least, _SEASON_PER_SWING * typical)
+        warming = np.gradient(temperature, numbers)
+        sunshine = np.where(is_covered, np.nan_to_num(kelvin_swings - np.nanmedian(kelvin_swings)), 0)
+        columns += [_ERROR_PER_KELVIN * column for column in (temperature, warming, sunshine)]
+    series = Series(numbers, densities / reference * 100, np.ones(len(days)), np.column_stack(columns))
+    # A day with few readings averages out less noise, and has seen only a part of the daily swing.
+    missed_swing = (1 - coverage) * typical_swing / 2 / _day_to_day_noise(series)
+    series = replace(series, noise_factors=np.hypot(1 / np.sqrt(coverage), missed_swing))
+    min_season = _MIN_SEASON if has_thermometer else _MIN_SEASON_WITHOUT_THERMOMETER
+    return series, max(min_season, _SEASON_PER_SWING * typical_swing)
 
 
 def _has_step_near(series: Series, day: int) -> bool:
-    """Then the search finds the very day, which a record from memory may have missed."""
-    jumps = np.diff(series.values)[abs(series.days[1:] - day) <= 3]
-    return bool(len(jumps) and jumps.max() > max(2 * REAL_STEP, 2 * _OUTLIER * _quick_noise(series)))
+    """Return whether the density clearly rises near that day.
+
+    If so, the search finds the exact day of the refill, which an operator's record may have missed.
+    """
+    jumps = np.diff(series.values)[abs(series.days[1:] - day) <= _NEARBY_DAYS]
+    if len(jumps) == 0:
+        return False
+    return bool(jumps.max() > max(2 * MIN_GAS_STEP, 2 * _OUTLIER_SCORE * _day_to_day_noise(series)))
 
 
-def _quick_noise(series: Series) -> float:
-    """From day to day, which neither a step nor a steady loss sways."""
+def _day_to_day_noise(series: Series) -> float:
+    """Estimate the noise from the differences between days. A step or a steady loss does not affect it."""
     gaps = np.diff(series.days)
-    moves = np.diff(series.values)
-    return max(spread_of(moves - gaps * np.median(moves / gaps)), _LEAST_NOISE)
+    differences = np.diff(series.values)
+    return max(robust_sd(differences - gaps * np.median(differences / gaps)), _MIN_NOISE)
 
 
-def _spikes(series: Series, noise: float) -> "np.typing.NDArray[np.bool_]":
-    """Days far from the median of the five around them, which a step or a slope is not."""
+def _outliers(series: Series, noise: float) -> NDArray[np.bool_]:
+    """Mark the days that are far from the moving median of five days. That median follows steps."""
     if len(series.values) < 5:
         return np.zeros(len(series.values), bool)
-    around = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(series.values, 2, "edge"), 5), axis=1)
-    return np.asarray(abs(series.values - around) > max(_OUTLIER * noise, _LEAST_STEP))
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(series.values, 2, "edge"), 5)
+    distances = abs(series.values - np.median(windows, axis=1))
+    return np.asarray(distances > max(_OUTLIER_SCORE * noise, _MIN_STEP))
 
 
-def _noise(daily: float, kept: float, least_season: float) -> Noise:
+def _noise_model(daily: float, autocorrelation: float, min_season: float) -> Noise:
     return Noise(
         daily,
-        kept,
-        max(_WANDER_PER_NOISE * daily, _LEAST_WANDER),
-        float(np.hypot(least_season, _SEASON_PER_NOISE * daily)),
+        autocorrelation,
+        wander=max(_WANDER_PER_NOISE * daily, _MIN_WANDER),
+        season=float(np.hypot(min_season, _SEASON_PER_NOISE * daily)),
     )
 
 
-def _measured_noise(fit: Fit, least_season: float) -> Noise:
-    residuals, count = fit.residuals / fit.series.roughness, len(fit.residuals)
-    bound = 5 * max(spread_of(residuals), _LEAST_NOISE)
+def _noise_from_residuals(fit: Fit, min_season: float) -> Noise:
+    """Estimate the noise from a fit's residuals, which are clipped at five standard deviations."""
+    count = len(fit.residuals)
+    residuals = fit.residuals / fit.series.noise_factors
+    bound = 5 * max(robust_sd(residuals), _MIN_NOISE)
     residuals = np.clip(residuals, -bound, bound)
-    # The fit has used up some of the noise, and a few days can be calm by luck.
-    freedom = max(count - fit.size - 3 - count / 25, 1)
-    daily = max(float(np.sqrt(residuals @ residuals / freedom)) * (1 + 4 / freedom), _LEAST_NOISE)
-    kept = float(residuals[1:] @ residuals[:-1]) / max(float(residuals @ residuals), 1e-12) + 5 / count
-    noise = _noise(daily, float(np.clip(kept, 0.1, 0.8)), least_season)
-    # A season that shows itself larger than was believed may be larger still.
-    return noise._replace(
-        season=max(noise.season, min(2 * fit.noise.season * fit.season_strain, _MOST_SEASON))
-    )
+    sum_of_squares = residuals @ residuals
+    # The nuisance terms use up about three degrees of freedom, and one more for every 25 days.
+    degrees_of_freedom = max(count - fit.gas_terms - 3 - count / 25, 1)
+    # A short series can be calm by chance, so both estimates get a margin that shrinks as it grows.
+    daily = float(np.sqrt(sum_of_squares / degrees_of_freedom)) * (1 + 4 / degrees_of_freedom)
+    autocorrelation = float(residuals[1:] @ residuals[:-1]) / max(float(sum_of_squares), 1e-12) + 5 / count
+    autocorrelation = float(np.clip(autocorrelation, *_AUTOCORRELATION_RANGE))
+    noise = _noise_model(max(daily, _MIN_NOISE), autocorrelation, min_season)
+    # The prior shrinks the fitted yearly wave, so the true one may be larger still.
+    season = min(2 * fit.noise.season * fit.season_ratio, _MAX_SEASON)
+    return noise._replace(season=max(noise.season, season))
 
 
-def _searched(fit: Fit, known: set[Change]) -> Fit:
-    fit = _settled(fit, known)
-    for _ in range(_MOST_CHANGES):
-        if len(fit.changes) - len(known) >= _MOST_CHANGES or (found := _best(fit, _CERTAIN)) is None:
+def _search(fit: Fit, fixed: set[ChangePoint]) -> Fit:
+    """Add change points one at a time, until no other is significant."""
+    fit = _refine(fit, fixed)
+    for _ in range(_MAX_CHANGES):
+        if len(fit.changes) - len(fixed) >= _MAX_CHANGES or (best := _best_candidate(fit)) is None:
             break
-        before, fit = fit.changes, _settled(fit.with_changes([*fit.changes, found]), known)
-        if fit.changes == before:
+        previous = fit.changes
+        fit = _refine(fit.with_changes([*fit.changes, best]), fixed)
+        if fit.changes == previous:
             break
     return fit
 
 
-def _settled(fit: Fit, known: set[Change]) -> Fit:
-    """Each change in turn is taken out, and put back where it then fits best, if anywhere."""
-    for change in [one for one in fit.changes if one not in known]:
-        fit = fit.with_changes([one for one in fit.changes if one != change])
-        if found := _best(fit, _CERTAIN):
-            fit = fit.with_changes([*fit.changes, found])
+def _refine(fit: Fit, fixed: set[ChangePoint]) -> Fit:
+    """Remove each change point in turn, and add the best candidate instead, if one is significant."""
+    for removed in [change for change in fit.changes if change not in fixed]:
+        fit = fit.with_changes([change for change in fit.changes if change != removed])
+        if best := _best_candidate(fit):
+            fit = fit.with_changes([*fit.changes, best])
     return fit
 
 
-def _best(fit: Fit, least_score: float) -> Change | None:
-    days, best = fit.series.days, None
+def _best_candidate(fit: Fit) -> ChangePoint | None:
+    """Return the new change point with the highest z-score, of those that are significant and large."""
+    days = fit.series.days
+    best = None
+    best_score = _SIGNIFICANT_SCORE
     for kind in _KINDS:
-        sizes, scores = fit.prospects(kind)
-        reach = np.minimum(days - days[0], days[-1] - days) / YEAR_DAYS
-        is_large = (
-            (abs(sizes) * reach >= _LEAST_BEND) | (abs(sizes) >= FAST)
-            if kind == "bend"
-            else abs(sizes) >= _LEAST_STEP
-        )
+        sizes, scores = fit.candidates(kind)
+        if kind == "bend":
+            years_to_nearer_end = np.minimum(days - days[0], days[-1] - days) / YEAR_DAYS
+            is_large = (abs(sizes) * years_to_nearer_end >= _MIN_BEND) | (abs(sizes) >= FAST_RATE)
+        else:
+            is_large = abs(sizes) >= _MIN_STEP
         scores = np.where(is_large, abs(scores), 0)
-        # A single day at either end may be an outlier.
-        scores[:2], scores[-1 if kind == "step" else -2 :] = 0, 0
-        if (score := float(scores.max())) >= least_score:
-            least_score, best = score, Change(float(days[scores.argmax()]), kind)
+        # A single day at either end may be an outlier, so a change needs two days on each side.
+        scores[:2] = 0
+        scores[-1 if kind == "step" else -2 :] = 0
+        if (score := float(scores.max())) >= best_score:
+            best = ChangePoint(float(days[scores.argmax()]), kind)
+            best_score = score
     return best
 
 
-def _with_free_stretches(fit: Fit) -> Fit:
-    """After a real step, the earlier slope says nothing: a seal has failed, or has been mended."""
-    days, changes = fit.series.days, set(fit.changes)
-    for step in (one for one in fit.changes if one.kind == "step"):
-        size, score = fit.score_of(step)
-        is_real = abs(size) >= REAL_STEP and abs(score) > _SUSPECT
-        has_bend = any(abs(day - step.day) <= 3 for day, kind in fit.changes if kind == "bend")
-        if is_real and not has_bend and min((days > step.day).sum(), (days < step.day).sum()) >= 4:
-            changes.add(Change(step.day, "bend"))
+def _add_bends_at_steps(fit: Fit) -> Fit:
+    """Give the segment after each gas step its own slope, since a seal has failed or has been repaired."""
+    days = fit.series.days
+    changes = set(fit.changes)
+    for step in (change for change in fit.changes if change.kind == "step"):
+        size, score = fit.size_and_score(step)
+        is_gas_step = abs(size) >= MIN_GAS_STEP and abs(score) > _SUSPECT_SCORE
+        has_bend = any(abs(day - step.day) <= _NEARBY_DAYS for day, kind in fit.changes if kind == "bend")
+        has_enough_days = min((days > step.day).sum(), (days < step.day).sum()) >= 4
+        if is_gas_step and has_enough_days and not has_bend:
+            changes.add(ChangePoint(step.day, "bend"))
     return fit.with_changes(list(changes))
 
 
-def _suspected_rate(fit: Fit) -> Amount | None:
-    """A bend that is not certain raises no alarm, but it forbids an all-clear."""
+def _suspected_rate(fit: Fit) -> Estimate | None:
+    """Return the rate after a suspected downward bend in the last segment, if there is one.
+
+    Such a bend raises no alarm, but it prevents the verdict `tight`.
+    """
     days = fit.series.days
-    scores = np.where(
-        days > max((one.day for one in fit.changes), default=days[0]), fit.prospects("bend")[1], 0
-    )
+    last_change = max((change.day for change in fit.changes), default=days[0])
+    scores = np.where(days > last_change, fit.candidates("bend")[1], 0)
     scores[-2:] = 0
-    if scores.min() > -_SUSPECT:
+    if scores.min() > -_SUSPECT_SCORE:
         return None
-    bent = fit.with_changes([*fit.changes, Change(float(days[scores.argmin()]), "bend")])
-    return _course(bent, 1, set()).rate(float(days[-1]))
+    with_bend = fit.with_changes([*fit.changes, ChangePoint(float(days[scores.argmin()]), "bend")])
+    return _curve_of(with_bend, 1, set()).rate(float(days[-1]))
 
 
-def _course(fit: Fit, usual: float, refills: set[float]) -> Course:
-    weights: Vector = np.r_[fit.level, fit.weights[1 : fit.size]]
-    covariance = fit.covariance[: fit.size, : fit.size].tolist()
+def _curve_of(fit: Fit, reference: float, refills: set[float]) -> DensityCurve:
+    """Return the gas's part of the fit, without the nuisance terms."""
+    coefficients: Vector = np.r_[fit.level, fit.coefficients[1 : fit.gas_terms]]
+    covariance = fit.covariance[: fit.gas_terms, : fit.gas_terms].tolist()
     first, last = fit.series.days[[0, -1]].tolist()
-    return Course(first, last, usual, fit.changes, weights.tolist(), covariance, sorted(refills))
+    return DensityCurve(
+        first, last, reference, fit.changes, coefficients.tolist(), covariance, sorted(refills)
+    )

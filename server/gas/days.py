@@ -1,4 +1,4 @@
-"""A day of readings."""
+"""One day of a compartment's readings, which is one data point of the leak trend."""
 
 from typing import NamedTuple
 
@@ -8,12 +8,12 @@ YEAR_DAYS = 365.25
 class Day(NamedTuple):
     #: Days since 1970.
     number: int
-    #: The median, in any unit that is proportional to the mass of gas.
+    #: The median density, in any unit that is proportional to the mass of gas.
     density: float
-    #: From the lowest to the highest.
+    #: The highest density minus the lowest.
     swing: float = 0
-    #: How many readings; 0 if that is not known.
+    #: The number of readings, or 0 if it is not known.
     readings: int = 0
-    #: The same two of the sensor's temperature.
+    #: The median and the swing of the sensor's temperature. Only differences matter, so any zero will do.
     kelvin: float | None = None
     kelvin_swing: float | None = None

@@ -1,163 +1,207 @@
-"""The gas that compartments have lost in a period. An estimate, and no regulatory report."""
+"""The gas account: the gas that compartments have lost in a period, in kg and as CO2 equivalent."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TypedDict
 
 import sqlalchemy as sa
 
-from codec.base import Json
 from server.base import clock
 from server.families import family_of
-from server.gas.course import Course
-from server.gas.trends import IS_SENSOR
+from server.gas.curve import DensityCurve
+from server.gas.trends import SENSOR_CODECS
 from server.model.device import Device
 from server.model.refill import Refill
-from server.store.devices import DEVICES, may_have_tag
+from server.store.compartments import sensors_with_curves
 from server.store.refills import refills_of
-from server.store.tables import devices, histories
 
-#: Over 100 years, by the IPCC's sixth report.
+#: The global warming potential of SF6 over 100 years, from the IPCC's sixth assessment report.
 SF6_GWP = 24_300
 NOTE = "An estimate from density readings, and not a regulatory report."
-#: At the usual fillings, SF6 loses up to so much more of its mass than of its pressure.
-_REAL_GAS = 1.12
+#: SF6 is not an ideal gas. At usual fillings its mass falls by up to this multiple of its fall in pressure.
+_REAL_GAS_FACTOR = 1.12
+#: A note says so if the readings miss more than this at either end of the period.
+_MAX_UNCOVERED = 2 * clock.DAY
+#: A recorded refill is matched with a step that is up to this many days earlier.
+_REFILL_TOLERANCE_DAYS = 3
 _PAGE = 500
 
+#: One compartment's figures. `from` and `to` are the part of the period that has readings.
+Account = TypedDict(
+    "Account",
+    {
+        "device": str,
+        "name": str | None,
+        "gas_kg": float | None,
+        "gwp": float | None,
+        "notes": list[str],
+        "lost_kg": float | None,
+        "interval": list[float] | None,
+        "co2e_t": float | None,
+        "co2e_interval": list[float] | None,
+        "from": str | None,
+        "to": str | None,
+        "refilled_kg": float,
+    },
+)
 
-def emissions(connection: sa.Connection, start: int, end: int, tag: str | None, group_by: str | None) -> Json:
-    """A retired compartment counts for the time that it was in service."""
-    found = list(_accounts(connection, start, end, tag))
-    groups = defaultdict(list)
-    for device, account in found if group_by else ():
-        groups[device.all_tags.get(group_by or "", "")].append(account)
-    accounts = sorted(
-        (account for _, account in found), key=lambda one: (one["lost_kg"] is None, -(one["lost_kg"] or 0))
-    )
-    return {
-        "note": NOTE,
-        "devices": accounts,
-        "groups": [
-            {"tag": f"{group_by}={value}" if value else None} | _total(own)
-            for value, own in sorted(groups.items())
-        ],
-        "total": _total(accounts),
-    }
+
+class Total(TypedDict):
+    lost_kg: float | None
+    interval: list[float] | None
+    refilled_kg: float
+    co2e_t: float | None
+    co2e_interval: list[float] | None
+    compartments: int
+    without_estimate: int
+    without_co2e: int
+
+
+class GroupTotal(Total):
+    #: `key=value`, or None for the compartments that do not have the tag.
+    tag: str | None
+
+
+class Emissions(TypedDict):
+    note: str
+    devices: list[Account]
+    groups: list[GroupTotal]
+    total: Total
+
+
+def emissions(
+    connection: sa.Connection, start: int, end: int, tag: str | None, group_by: str | None
+) -> Emissions:
+    """Return each compartment's account, the largest loss first, with totals for the values of a tag.
+
+    A retired compartment counts for the time in which it was in service.
+    """
+    accounts = []
+    by_tag_value = defaultdict(list)
+    for device, account in _accounts(connection, start, end, tag):
+        accounts.append(account)
+        if group_by:
+            by_tag_value[device.all_tags.get(group_by, "")].append(account)
+    accounts.sort(key=lambda account: (account["lost_kg"] is None, -(account["lost_kg"] or 0)))
+    groups: list[GroupTotal] = [
+        {"tag": f"{group_by}={value}" if value else None, **_total(members)}
+        for value, members in sorted(by_tag_value.items())
+    ]
+    return Emissions(note=NOTE, devices=accounts, groups=groups, total=_total(accounts))
 
 
 def _accounts(
     connection: sa.Connection, start: int, end: int, tag: str | None
-) -> Iterator[tuple[Device, Json]]:
-    query = (
-        DEVICES.add_columns(histories.c.course)
-        .outerjoin(histories)
-        .where(IS_SENSOR, *([may_have_tag(tag)] if tag else []))
-    )
+) -> Iterator[tuple[Device, Account]]:
     after = ""
-    while rows := connection.execute(
-        query.where(devices.c.id > after).order_by(devices.c.id).limit(_PAGE)
-    ).all():
-        recorded = defaultdict(list)
-        for refill in refills_of(connection, *(row.id for row in rows)):
+    while page := sensors_with_curves(connection, SENSOR_CODECS, tag, after, _PAGE):
+        ids = [device.id for device, _ in page]
+        refills = defaultdict(list)
+        for refill in refills_of(connection, *ids):
             if start <= refill.time < end:
-                recorded[refill.device].append(refill)
-        for *row, course in rows:
-            if (device := Device(*row)) and (not tag or device.has_tag(tag)):
-                yield device, _account(device, course and Course(**course), recorded[device.id], start, end)
-        after = rows[-1].id
+                refills[refill.device].append(refill)
+        for device, stored in page:
+            if not tag or device.has_tag(tag):
+                curve = DensityCurve(**stored) if stored else None
+                yield device, _account(device, curve, refills[device.id], start, end)
+        after = ids[-1]
 
 
-def _account(device: Device, course: Course | None, recorded: Sequence[Refill], start: int, end: int) -> Json:
-    gas_kg, gases = device.compartment.get("gas_kg"), family_of(device).gases(device)
+def _account(
+    device: Device, curve: DensityCurve | None, refills: Sequence[Refill], start: int, end: int
+) -> Account:
+    account = _account_without_estimate(device, refills)
+    gas_kg, gwp, notes = account["gas_kg"], account["gwp"], account["notes"]
+    gas = family_of(device).gas_channels(device, None)
+    covered_from = covered_to = 0
+    if curve:
+        covered_from = max(start, int(curve.first * clock.DAY))
+        covered_to = min(end, int((curve.last + 1) * clock.DAY), device.newest_frame)
+    if gas_kg is None:
+        notes.insert(0, "its mass of gas is not set")
+        return account
+    if curve is None or gas is None or covered_from >= covered_to:
+        notes.insert(0, "it has no density readings in this period")
+        return account
+
+    # `gas_kg` is the mass at the highest level after a filling.
+    kg_per_percent = gas_kg / max(max(curve.level(day) for day in (curve.first, *curve.refills)), 1)
+    # A day of the curve stands for its noon.
+    lost = curve.lost(covered_from / clock.DAY - 0.5, covered_to / clock.DAY - 0.5).times(kg_per_percent)
+    low, high = lost.interval
+    if gas.is_pressure:
+        high *= _REAL_GAS_FACTOR
+    if (unseen := _unseen_refill_kg(curve, refills, kg_per_percent)) > 0:
+        high += unseen
+        notes.append(
+            f"{unseen:.3g} kg more was added than the density shows, and may have been lost between readings"
+        )
+    first, last = clock.rfc3339(covered_from), clock.rfc3339(covered_to)
+    starts_late = start != 0 and covered_from - start > _MAX_UNCOVERED
+    if starts_late or min(end, clock.now()) - covered_to > _MAX_UNCOVERED:
+        notes.append(f"its readings cover only {first[:10]} to {last[:10]}")
+    kilograms = [round(max(kg, 0), 4) for kg in (lost.value, low, high)]
+    account |= {"lost_kg": kilograms[0], "interval": kilograms[1:], "from": first, "to": last}
+    if gwp is not None:
+        tonnes = [round(kg * gwp / 1000, 4) for kg in kilograms]
+        account |= {"co2e_t": tonnes[0], "co2e_interval": tonnes[1:]}
+    return account
+
+
+def _account_without_estimate(device: Device, refills: Sequence[Refill]) -> Account:
+    gases = family_of(device).gases(device)
     gwp = device.compartment.get("gwp", SF6_GWP if gases in (None, ["SF6"]) else None)
     notes = []
     if gwp is None:
         notes.append(f"it holds {' and '.join(gases or ())}, so its CO2 equivalent needs its own gwp")
     elif gases is None and "gwp" not in device.compartment:
         notes.append("the sensor has not said which gas it is set for, so SF6 is assumed")
-    account: Json = {
+    return {
         "device": device.id,
         "name": device.display_name,
-        "gas_kg": gas_kg,
+        "gas_kg": device.compartment.get("gas_kg"),
         "gwp": gwp,
         "notes": notes,
+        "lost_kg": None,
+        "interval": None,
+        "co2e_t": None,
+        "co2e_interval": None,
+        "from": None,
+        "to": None,
+        "refilled_kg": round(sum(refill.kg for refill in refills), 4),
     }
-    account |= dict.fromkeys(("lost_kg", "interval", "co2e_t", "co2e_interval", "from", "to"))
-    account["refilled_kg"] = round(sum(one.kg for one in recorded), 4)
-    gas = family_of(device).gas_channels(device, None)
-    seen = (
-        (
-            max(start, int(course.first * clock.DAY)),
-            min(end, int((course.last + 1) * clock.DAY), device.newest_frame),
-        )
-        if course
-        else (0, 0)
+
+
+def _unseen_refill_kg(curve: DensityCurve, refills: Sequence[Refill], kg_per_percent: float) -> float:
+    """Return how much more gas was recorded as added than the steps of the curve can explain."""
+    covered = [refill for refill in refills if curve.first <= refill.time // clock.DAY < curve.last]
+    step_days: set[float] = set()
+    for refill in covered:
+        earliest = refill.time // clock.DAY - _REFILL_TOLERANCE_DAYS
+        step_days.update(next((steps for steps in curve.steps_by_refill if steps[-1] >= earliest), ()))
+    explained = sum(curve.step_on(day).interval[1] for day in step_days) * kg_per_percent
+    return sum(refill.kg for refill in covered) - max(explained, 0) * _REAL_GAS_FACTOR
+
+
+def _total(accounts: Sequence[Account]) -> Total:
+    return Total(
+        lost_kg=_sum_known(account["lost_kg"] for account in accounts),
+        interval=_sum_intervals(account["interval"] for account in accounts),
+        refilled_kg=_sum_known(account["refilled_kg"] for account in accounts) or 0,
+        co2e_t=_sum_known(account["co2e_t"] for account in accounts),
+        co2e_interval=_sum_intervals(account["co2e_interval"] for account in accounts),
+        compartments=len(accounts),
+        without_estimate=sum(account["lost_kg"] is None for account in accounts),
+        without_co2e=sum(account["co2e_t"] is None for account in accounts),
     )
-    if gas_kg is None or course is None or gas is None or seen[0] >= seen[1]:
-        notes.insert(
-            0, "its mass of gas is not set" if gas_kg is None else "it has no density readings in this period"
-        )
-        return account
-
-    kg_per_percent = gas_kg / max(max(course.level(day) for day in (course.first, *course.refills)), 1)
-    # A day of the course stands for its noon.
-    lost = course.lost(*(time / clock.DAY - 0.5 for time in seen)).times(kg_per_percent)
-    low, high = lost.interval
-    high *= _REAL_GAS if gas.is_pressure else 1
-    if (unseen := _unseen(course, recorded, kg_per_percent)) > 0:
-        high += unseen
-        notes.append(
-            f"{unseen:.3g} kg more was added than the density shows, and may have been lost between readings"
-        )
-    if (start and seen[0] - start > 2 * clock.DAY) or min(end, clock.now()) - seen[1] > 2 * clock.DAY:
-        notes.append(
-            f"its readings cover only {clock.rfc3339(seen[0])[:10]} to {clock.rfc3339(seen[1])[:10]}"
-        )
-    kilograms = [round(max(one, 0), 4) for one in (lost.value, low, high)]
-    account |= {
-        "lost_kg": kilograms[0],
-        "interval": kilograms[1:],
-        "from": clock.rfc3339(seen[0]),
-        "to": clock.rfc3339(seen[1]),
-    }
-    if gwp is not None:
-        tonnes = [round(one * gwp / 1000, 4) for one in kilograms]
-        account |= {"co2e_t": tonnes[0], "co2e_interval": tonnes[1:]}
-    return account
 
 
-def _unseen(course: Course, recorded: Sequence[Refill], kg_per_percent: float) -> float:
-    days = [
-        (one.time // clock.DAY, one.kg)
-        for one in recorded
-        if course.first <= one.time // clock.DAY < course.last
-    ]
-    steps = {
-        day
-        for number, _ in days
-        for day in next((filling for filling in course.fillings if filling[-1] >= number - 3), ())
-    }
-    shown = sum(course.step_on(day).interval[1] for day in steps) * kg_per_percent
-    return sum(kg for _, kg in days) - max(shown, 0) * _REAL_GAS
+def _sum_known(values: Iterable[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return round(sum(known), 4) if known else None
 
 
-def _total(accounts: Sequence[Json]) -> Json:
-    """The ends of the intervals add up, since compartments under one sky err together."""
-
-    def summed(key: str) -> float | None:
-        known = [one[key] for one in accounts if one[key] is not None]
-        return round(sum(known), 4) if known else None
-
-    def ends(key: str) -> list[float] | None:
-        known = [one[key] for one in accounts if one[key]]
-        return [round(sum(side), 4) for side in zip(*known, strict=True)] or None
-
-    return {
-        "lost_kg": summed("lost_kg"),
-        "interval": ends("interval"),
-        "refilled_kg": summed("refilled_kg") or 0,
-        "co2e_t": summed("co2e_t"),
-        "co2e_interval": ends("co2e_interval"),
-        "compartments": len(accounts),
-        "without_estimate": sum(one["lost_kg"] is None for one in accounts),
-        "without_co2e": sum(one["co2e_t"] is None for one in accounts),
-    }
+def _sum_intervals(intervals: Iterable[list[float] | None]) -> list[float] | None:
+    """Add the bounds. Compartments at one site share their weather, so their errors are correlated."""
+    known = [interval for interval in intervals if interval]
+    return [round(sum(bounds), 4) for bounds in zip(*known, strict=True)] or None

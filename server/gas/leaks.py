@@ -1,165 +1,182 @@
-"""A compartment's loss of gas as findings: at once from its readings, and daily from its trend."""
+"""The findings that raise a leak condition: from the drop detector at once, and from the daily trend."""
 
-from operator import itemgetter
 from typing import NamedTuple
 
-from codec.base import Json
 from server.base import clock
 from server.families import family_of
 from server.families.family import GasChannels
-from server.gas.course import FAST
+from server.gas.curve import FAST_RATE
 from server.gas.days import YEAR_DAYS
-from server.gas.watch import Watch
-from server.model.condition_state import TrendState
+from server.gas.drop_detector import DropDetector
+from server.model.condition_state import DropState, TrendState
 from server.model.device import Device
-from server.model.findings import Finding, amount, span
+from server.model.findings import Finding, Value, amount, span
+from server.model.leak_trend import LeakTrend
 
-DROP, RATE = "leak/drop", "leak/rate"
-#: In percent. A condition that was cleared by hand returns when so much more is lost.
-_NEW_EVIDENCE = 3
-#: The trend needs so many days to see a refill.
+#: The keys of the two leak conditions.
+DROP = "leak/drop"
+RATE = "leak/rate"
+#: A condition that was cleared by hand returns when the loss passes the next multiple of this, in percent.
+_EVIDENCE_STEP = 3
+#: The trend needs this many days to see a refill. Until then it is ignored.
 _TREND_LAG_DAYS = 3
-_scale_of = itemgetter("channel", "min", "max", "unit")
 
 
 class Drop(NamedTuple):
+    """A sudden loss that the drop detector reports now."""
+
     since: int
     #: In percent.
     lost: float
-    #: The present value, and how much it has fallen a day, in its channel's unit.
+    #: These two are in the unit of the channel.
     value: float
-    pace: float
+    fall_per_day: float
 
 
 def present_drop(device: Device, gas: GasChannels) -> Drop | None:
-    kept = device.condition_state.get("gas", {})
-    if kept.get("scale") != _scale(gas) or (watch := Watch(**kept["watch"])).dropped_at is None:
+    """Return the drop that the device's detector reports, if it follows this channel."""
+    state = device.condition_state.get("gas")
+    if not state or state["scale"] != _scale_of(gas):
         return None
-    fallen = watch.usual * watch.lost / 100
-    pace = fallen / max(watch.time - watch.well_at, 1 / 24)
-    return Drop(int(watch.well_at * clock.DAY), watch.lost, watch.usual - fallen - gas.offset, pace)
+    return _drop_of(DropDetector(**state["watch"]), gas)
 
 
-def note_trend(device: Device, trend: Json, permitted: float) -> None:
-    """Keep what findings need of it. A leak that was raised stays while it is merely in doubt."""
-    before, rate = device.condition_state.pop("trend", None), trend["loss_percent_per_year"]
+def update_trend_state(device: Device, trend: LeakTrend, permitted: float) -> None:
+    """Copy what findings need from a new trend to the locked device."""
+    previous = device.condition_state.pop("trend", None)
+    rate = trend["loss_percent_per_year"]
     filled = max(trend["refills"], default=None)
     key = None
     if trend["status"] in ("dropping", "leaking"):
-        key = DROP if rate is None or rate > FAST else RATE
+        key = DROP if rate is None or rate > FAST_RATE else RATE
     elif (
         trend["status"] == "inconclusive"
-        and before
-        and before["filled"] == filled
+        and previous
+        and previous["filled"] == filled
         and (rate is None or rate > permitted)
     ):
-        key = before["key"]
+        key = previous["key"]  # A leak condition stays active while the leak is only in doubt.
     if key or trend["unrecorded_refills"]:
-        device.condition_state["trend"] = {
-            "key": key,
-            "filled": filled,
-            "rate": rate,
-            "lost": trend["lost_percent"],
-            "since": trend["since"],
-            "line_end": trend["line"] and trend["line"][1],
-            "last_reading": trend["last_reading"],
-            "unrecorded": trend["unrecorded_refills"],
-        }
+        assert trend["last_reading"]
+        device.condition_state["trend"] = TrendState(
+            key=key,
+            filled=filled,
+            rate=rate,
+            lost=trend["lost_percent"],
+            since=trend["since"],
+            line_end=list(trend["line"][1]) if trend["line"] else None,
+            last_reading=trend["last_reading"],
+            unrecorded=trend["unrecorded_refills"],
+        )
 
 
 def refill_advice(device: Device) -> list[str]:
-    days = [time[:10] for time in device.condition_state.get("trend", {}).get("unrecorded", ())]
-    return (
-        [f"gas seems to have been added on {', '.join(days[-5:])}: record each refill with its mass"]
-        if days
-        else []
-    )
+    """Return a warning if the readings show refills that nobody has recorded."""
+    trend = device.condition_state.get("trend")
+    if not trend or not trend["unrecorded"]:
+        return []
+    dates = ", ".join(time[:10] for time in trend["unrecorded"][-5:])
+    return [f"gas seems to have been added on {dates}: record each refill with its mass"]
 
 
 def leak_findings(device: Device) -> list[Finding]:
+    """Give the locked device's latest density to its drop detector, and return its leak findings."""
     family = family_of(device)
     if not family.densities or (gas := family.gas_channels(device, None)) is None:
         device.condition_state.pop("gas", None)
         return []
-    watch, trend = _followed(device, gas), device.condition_state.get("trend")
-    found = {}
-    if (
-        trend
-        and trend["key"]
-        and watch.refilled_at < clock.parse(trend["last_reading"]) / clock.DAY - _TREND_LAG_DAYS
-    ):
-        found[trend["key"]] = _of_trend(device, gas, trend)
-    if watch.dropped_at is not None and (drop := present_drop(device, gas)):
-        value, unit = round(drop.value, 6), gas.density["unit"]
-        left = _time_left(device, gas, value, drop.pace)
-        message = f"the density has fallen by {drop.lost:.1f} % to {amount(value, unit)}; {left}"
-        found[DROP] = Finding(
-            DROP, "leak", "alarm", message, drop.since, value, unit, _evidence(device, drop.lost)
-        )
-    if not found:
-        device.condition_state.get("gas", {}).pop("most_lost", None)
-    return list(found.values())
+    latest = family.density(device, gas)
+    state = _drop_state(device, gas)
+    detector = DropDetector(**state["watch"])
+    # The detector gets each reading once, and never gets a late one.
+    if latest and latest.value is not None and (position := list(latest.position.key)) > state["after"]:
+        detector.add_reading(latest.position.time / clock.DAY, latest.value + gas.offset)
+        state["after"] = position
+        state["watch"] = vars(detector)
+
+    findings = {}
+    trend = device.condition_state.get("trend")
+    if trend and trend["key"] and not _may_have_missed_refill(trend, detector):
+        findings[trend["key"]] = _trend_finding(device, gas, trend, latest)
+    if drop := _drop_of(detector, gas):
+        findings[DROP] = _drop_finding(device, gas, drop)
+    if not findings:
+        state.pop("most_lost", None)
+    return list(findings.values())
 
 
-def _followed(device: Device, gas: GasChannels) -> Watch:
-    """Each reading is taken once, and a late one never."""
-    kept = device.condition_state.get("gas")
-    if kept is None or kept["scale"] != _scale(gas):
-        # Readings on another scale cannot be compared, and the one that is stored may be on the old.
-        kept = {"scale": _scale(gas), "after": kept["after"] if kept else [0, 0], "watch": {}}
-    watch, latest = Watch(**kept["watch"]), family_of(device).density(device, gas)
-    if latest and latest.value is not None and list(latest.position.key) > kept["after"]:
-        watch.take(latest.position.time / clock.DAY, latest.value + gas.offset)
-        kept |= {"after": list(latest.position.key), "watch": vars(watch)}
-    device.condition_state["gas"] = kept
-    return watch
+def _drop_state(device: Device, gas: GasChannels) -> DropState:
+    """Return the device's detector state. It starts again when the channel or its range changes."""
+    scale = _scale_of(gas)
+    state = device.condition_state.get("gas")
+    if state is None or state["scale"] != scale:
+        # `after` is kept, because the device's latest reading may be on the old scale.
+        state = DropState(scale=scale, after=state["after"] if state else [0, 0], watch={})
+        device.condition_state["gas"] = state
+    return state
 
 
-def _scale(gas: GasChannels) -> list[object]:
-    return list(_scale_of(gas.density))
+def _scale_of(gas: GasChannels) -> list[object]:
+    channel = gas.density
+    return [channel["channel"], channel["min"], channel["max"], channel["unit"]]
 
 
-def _of_trend(device: Device, gas: GasChannels, trend: TrendState) -> Finding:
-    assert trend["key"]
-    rate, evidence = trend["rate"], _evidence(device, trend["lost"] or 0)
-    latest = family_of(device).density(device, gas)
+def _drop_of(detector: DropDetector, gas: GasChannels) -> Drop | None:
+    if detector.dropped_at is None:
+        return None
+    baseline, lost = detector.baseline, detector.lost
+    fall = baseline * lost / 100
+    days = max(detector.time - detector.well_at, 1 / 24)
+    return Drop(int(detector.well_at * clock.DAY), lost, baseline - fall - gas.offset, fall / days)
+
+
+def _may_have_missed_refill(trend: TrendState, detector: DropDetector) -> bool:
+    return detector.refilled_at >= clock.parse(trend["last_reading"]) / clock.DAY - _TREND_LAG_DAYS
+
+
+def _drop_finding(device: Device, gas: GasChannels, drop: Drop) -> Finding:
+    value = round(drop.value, 6)
+    unit = gas.density["unit"]
+    time_left = _describe_time_left(device, gas, value, drop.fall_per_day)
+    message = f"the density has fallen by {drop.lost:.1f} % to {amount(value, unit)}; {time_left}"
+    return Finding(DROP, "leak", "alarm", message, drop.since, value, unit, _evidence(device, drop.lost))
+
+
+def _trend_finding(device: Device, gas: GasChannels, trend: TrendState, latest: Value | None) -> Finding:
+    key, rate = trend["key"], trend["rate"]
+    assert key
+    lost = trend["lost"] or 0
+    evidence = _evidence(device, lost)
     if rate is None or not trend["line_end"]:
         message = f"it has lost {trend['lost']:.1f} % of its gas since its last filling"
         if latest and latest.value is not None:
-            message += f"; {_time_left(device, gas, latest.value, 0)}"
-        return Finding(
-            trend["key"], "leak", "alarm", message, None, round(trend["lost"] or 0, 1), "%", evidence
-        )
+            message += f"; {_describe_time_left(device, gas, latest.value, 0)}"
+        return Finding(key, "leak", "alarm", message, None, round(lost, 1), "%", evidence)
     level = trend["line_end"][1]
-    pace = rate / 100 * (level + gas.offset) / YEAR_DAYS
-    message = f"it loses {rate:.1f} % of its gas a year; {_time_left(device, gas, level, pace)}"
+    fall_per_day = rate / 100 * (level + gas.offset) / YEAR_DAYS
+    time_left = _describe_time_left(device, gas, level, fall_per_day)
+    message = f"it loses {rate:.1f} % of its gas a year; {time_left}"
     return Finding(
-        trend["key"],
-        "leak",
-        "alarm" if trend["key"] == DROP else "warning",
-        message,
-        None,
-        rate,
-        "%/year",
-        evidence,
+        key, "leak", "alarm" if key == DROP else "warning", message, None, rate, "%/year", evidence
     )
 
 
 def _evidence(device: Device, lost: float) -> int:
-    kept = device.condition_state["gas"]
-    kept["most_lost"] = max(kept.get("most_lost", 0), lost)
-    return int(kept["most_lost"] // _NEW_EVIDENCE)
+    """Remember the largest loss of the present leak, and return it as `Finding.evidence`."""
+    state = device.condition_state["gas"]
+    state["most_lost"] = max(state.get("most_lost", 0), lost)
+    return int(state["most_lost"] // _EVIDENCE_STEP)
 
 
-def _time_left(device: Device, gas: GasChannels, value: float, pace: float) -> str:
+def _describe_time_left(device: Device, gas: GasChannels, value: float, fall_per_day: float) -> str:
     threshold = family_of(device).low_threshold(device, gas)
     if threshold is None:
         return "no low threshold is known"
-    named = f"its low threshold of {amount(threshold, gas.density['unit'])}"
+    its_threshold = f"its low threshold of {amount(threshold, gas.density['unit'])}"
     if value <= threshold:
-        return f"it is already below {named}"
-    if pace <= 0:
-        return f"it is still above {named}"
-    days = (value - threshold) / pace
+        return f"it is already below {its_threshold}"
+    if fall_per_day <= 0:
+        return f"it is still above {its_threshold}"
+    days = (value - threshold) / fall_per_day
     left = f"{days / YEAR_DAYS:.2g} years" if days > 2 * YEAR_DAYS else span(86_400 * float(f"{days:.2g}"))
-    return f"at this pace it reaches {named} in about {left}"
+    return f"at this pace it reaches {its_threshold} in about {left}"

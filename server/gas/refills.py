@@ -15,8 +15,7 @@ from server.model.device import Device
 from server.model.refill import Refill
 from server.store import audit
 from server.store.histories import outdate_trend
-from server.store.refills import refills_of
-from server.store.tables import refills
+from server.store.refills import delete_refill_row, has_refill, insert_refill, refills_of
 
 
 class NewRefill(Strict):
@@ -32,25 +31,25 @@ class NewRefill(Strict):
 def record_refill(connection: sa.Connection, device: Device, new: NewRefill, by: str) -> Refill:
     """Record a refill of the locked device.
 
-    The same record twice counts once, so that a second click does not double the account.
+    A second record with the same time and mass is ignored, so that a double click does not count twice.
     """
     time = clock.now() if new.time is None else new.time
     if not family_of(device).densities:
         raise Conflict(f"device {device.id} measures no gas density")
-    row = {"device": device.id, "time": time, "kg": new.kg}
-    if not connection.execute(sa.select(refills.c.id).filter_by(**row)).first():
-        connection.execute(sa.insert(refills), row | {"note": new.note or None, "recorded_by": by})
+    if not has_refill(connection, device.id, time, new.kg):
+        insert_refill(connection, device.id, time, new.kg, new.note or None, by)
         audit.record(connection, by, "refill.add", device.id, {"time": clock.rfc3339(time), "kg": new.kg})
         outdate_trend(connection, device)
-    return next(one for one in refills_of(connection, device.id) if (one.time, one.kg) == (time, new.kg))
+    refills = refills_of(connection, device.id)
+    return next(refill for refill in refills if (refill.time, refill.kg) == (time, new.kg))
 
 
 def delete_refill(connection: sa.Connection, device: Device, refill_id: int, by: str) -> None:
     """Delete one of the locked device's refills."""
-    found = next((one for one in refills_of(connection, device.id) if one.id == refill_id), None)
+    found = next((refill for refill in refills_of(connection, device.id) if refill.id == refill_id), None)
     if found is None:
         raise NotFound(f"device {device.id} has no refill {refill_id}")
-    connection.execute(sa.delete(refills).filter_by(id=found.id))
+    delete_refill_row(connection, found.id)
     details = {"time": clock.rfc3339(found.time), "kg": found.kg}
     audit.record(connection, by, "refill.delete", device.id, details)
     outdate_trend(connection, device)

@@ -1,7 +1,14 @@
-"""Straight stretches through daily densities, beside everything that could pass for a loss.
+"""Bayesian linear regression of daily densities, for a given set of change points.
 
-Values are in percent of the usual density. What is not gas is a Gaussian process: the day's warmth and
-sunshine, the seasons, a slow wander, and noise that carries over from day to day.
+Values are in percent of the reference density. The model of a day's density is the sum of:
+
+- the gas itself: a level, a slope, and a step or a change of slope at each change point;
+- nuisance terms, which could be mistaken for a loss: the seasons, measured disturbances such as the
+  temperature, and a slow random wander;
+- autoregressive noise, AR(1): a part of each day's noise carries over to the next day.
+
+Each nuisance column is scaled so that its coefficient has a standard normal prior. The data are whitened,
+which makes the noise independent with variance 1, and the rest is least squares.
 """
 
 from collections.abc import Sequence
@@ -12,105 +19,131 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from server.gas.course import Change
 from server.gas.days import YEAR_DAYS
+from server.model.leak_trend import ChangeKind, ChangePoint
 
 Vector = NDArray[np.float64]
+Matrix = NDArray[np.float64]
 
-_WANDER_DAYS = 20
-_WANDER_KEPT = 0.6
-_ANYTHING = 1e4
+#: The slow wander is interpolated linearly between knots that are this many days apart.
+_WANDER_KNOT_DAYS = 20
+#: The correlation of the wander at two neighbouring knots.
+_WANDER_CORRELATION = 0.6
+#: The prior standard deviation of the gas's own coefficients. It is so wide that it has no influence.
+_FLAT_PRIOR = 1e4
+#: For normally distributed values, the standard deviation is this multiple of the median absolute deviation.
+_SD_PER_MAD = 1.4826
 
 
 class Noise(NamedTuple):
-    """Standard deviations, in percent."""
+    """The size of everything that is not gas. Standard deviations are in percent."""
 
+    #: The standard deviation of a day's noise.
     daily: float
-    #: The share of a day's noise that is left on the next.
-    kept: float
+    #: The share of a day's noise that carries over to the next day.
+    autocorrelation: float
+    #: The prior standard deviations of the slow wander and of the yearly wave.
     wander: float
     season: float
 
 
 @dataclass(frozen=True)
 class Series:
+    """The data to fit, with one row for each day."""
+
     days: Vector
     values: Vector
-    #: Each day's noise, as a multiple of the usual.
-    roughness: Vector
-    #: A column for each measured disturbance, scaled so that its effect is believed to be about 1.
-    disturbances: Vector
+    #: Each day's noise as a multiple of `Noise.daily`. It is above 1 for a day with few readings.
+    noise_factors: Vector
+    #: A column for each measured disturbance, scaled so that its coefficient is expected to be about 1.
+    disturbances: Matrix
 
-    def where(self, chosen: NDArray[np.bool_]) -> "Series":
-        return Series(
-            self.days[chosen], self.values[chosen], self.roughness[chosen], self.disturbances[chosen]
-        )
+    def where(self, mask: NDArray[np.bool_]) -> "Series":
+        return Series(self.days[mask], self.values[mask], self.noise_factors[mask], self.disturbances[mask])
 
 
-def spread_of(values: Vector) -> float:
-    """A standard deviation that outliers do not sway."""
-    return float(1.4826 * np.median(abs(values - np.median(values)))) if len(values) else 0.0
+def robust_sd(values: Vector) -> float:
+    """Estimate the standard deviation from the median absolute deviation, which ignores outliers."""
+    return float(_SD_PER_MAD * np.median(abs(values - np.median(values)))) if len(values) else 0.0
 
 
 @dataclass(frozen=True)
 class Fit:
+    """The regression of a series with these change points. Results are computed on first use."""
+
     series: Series
     noise: Noise
-    changes: tuple[Change, ...] = ()
+    changes: tuple[ChangePoint, ...] = ()
 
-    def with_changes(self, changes: Sequence[Change]) -> "Fit":
+    def with_changes(self, changes: Sequence[ChangePoint]) -> "Fit":
+        """Return the fit with other change points. It reuses the results that do not depend on them."""
         other = replace(self, changes=tuple(sorted(changes)))
         vars(other).update(_nuisance=self._nuisance, _whitening=self._whitening)
         return other
 
     @property
-    def size(self) -> int:
-        """So many weights come first: the first day's level, the slope a year, and the changes."""
+    def gas_terms(self) -> int:
+        """The number of coefficients that describe the gas. They come before the nuisance coefficients."""
         return 2 + len(self.changes)
 
     @cached_property
-    def covariance(self) -> Vector:
-        prior = np.r_[np.full(self.size, _ANYTHING**-2), np.ones(self._nuisance.shape[1])]
-        return np.asarray(np.linalg.inv(self._white.T @ self._white + np.diag(prior)), float)
+    def covariance(self) -> Matrix:
+        """The posterior covariance of the coefficients."""
+        prior_precision = np.r_[np.full(self.gas_terms, _FLAT_PRIOR**-2), np.ones(self._nuisance.shape[1])]
+        design = self._whitened_design
+        return np.asarray(np.linalg.inv(design.T @ design + np.diag(prior_precision)), float)
 
     @cached_property
-    def weights(self) -> Vector:
-        return self.covariance @ (self._white.T @ self._whitened(self._centred))
+    def coefficients(self) -> Vector:
+        """The posterior mean: the level, the slope per year, each change, and then the nuisance terms."""
+        return self.covariance @ (self._whitened_design.T @ self._whiten(self._centred))
 
     @cached_property
     def residuals(self) -> Vector:
-        return self._centred - self._design @ self.weights
+        return self._centred - self._design @ self.coefficients
 
     @property
     def level(self) -> float:
-        return float(self.weights[0] + np.median(self.series.values))
+        """The fitted density on the first day."""
+        return float(self.coefficients[0] + np.median(self.series.values))
 
     @property
-    def season_strain(self) -> float:
-        """How many times larger the yearly wave has come out than was believed."""
-        return float(np.hypot(*self.weights[self.size : self.size + 2]) / np.sqrt(2))
+    def season_ratio(self) -> float:
+        """The size of the fitted yearly wave, as a multiple of the size that the prior expects."""
+        return float(np.hypot(*self.coefficients[self.gas_terms : self.gas_terms + 2]) / np.sqrt(2))
 
-    def score_of(self, change: Change) -> tuple[float, float]:
-        """Its size, and that in standard errors."""
-        at = 2 + self.changes.index(change)
-        return float(self.weights[at]), float(self.weights[at] / np.sqrt(self.covariance[at, at]))
+    def size_and_score(self, change: ChangePoint) -> tuple[float, float]:
+        """Return the size of a change, and its z-score, which is the size in standard errors."""
+        index = 2 + self.changes.index(change)
+        size = self.coefficients[index]
+        return float(size), float(size / np.sqrt(self.covariance[index, index]))
 
-    def prospects(self, kind: str) -> tuple[Vector, Vector]:
-        """As `score_of`, for one more change on each day. Sums from the end give all days at once."""
+    def candidates(self, kind: ChangeKind) -> tuple[Vector, Vector]:
+        """Return, for each day, the size and the z-score that one more change point on that day would have.
+
+        This needs the inner products of each candidate's column with the present columns and the residuals.
+        A candidate's column is zero before its day, so sums from the end give them for all days at once.
+        """
         years = self._years
-        ones, ramp = self._whitened(np.ones(len(years))), self._whitened(years)
-        others = np.c_[self._white, self._whitened(self.residuals)]
+        ones = self._whiten(np.ones(len(years)))
+        ramp = self._whiten(years)
+        columns = np.c_[self._whitened_design, self._whiten(self.residuals)]
         if kind == "step":
-            own = self._whitening[0]
-            products = own[:, None] * others + _after(ones[:, None] * others)
-            squares = own**2 + _after(ones**2)
+            on_its_day = self._whitening[0]
+            products = on_its_day[:, None] * columns + _sum_after(ones[:, None] * columns)
+            squares = on_its_day**2 + _sum_after(ones**2)
         else:
-            products = _after(ramp[:, None] * others) - years[:, None] * _after(ones[:, None] * others)
-            squares = _after(ramp**2) - 2 * years * _after(ramp * ones) + years**2 * _after(ones**2)
-        shared = products[:, :-1]
-        left = squares - ((shared @ self.covariance) * shared).sum(axis=1)
-        left = np.where(left > 1e-7 * squares + 1e-12, left, np.inf)
-        return products[:, -1] / left, products[:, -1] / np.sqrt(left)
+            products = _sum_after(ramp[:, None] * columns)
+            products = products - years[:, None] * _sum_after(ones[:, None] * columns)
+            squares = (
+                _sum_after(ramp**2) - 2 * years * _sum_after(ramp * ones) + years**2 * _sum_after(ones**2)
+            )
+        with_design, with_residuals = products[:, :-1], products[:, -1]
+        # The precision of a candidate is the part of its column that the present columns do not explain.
+        precision = squares - ((with_design @ self.covariance) * with_design).sum(axis=1)
+        # If only rounding errors are left, the candidate adds nothing, and its size and score become 0.
+        precision = np.where(precision > 1e-7 * squares + 1e-12, precision, np.inf)
+        return with_residuals / precision, with_residuals / np.sqrt(precision)
 
     @cached_property
     def _years(self) -> Vector:
@@ -121,7 +154,8 @@ class Fit:
         return np.asarray(self.series.values - np.median(self.series.values))
 
     @cached_property
-    def _design(self) -> Vector:
+    def _design(self) -> Matrix:
+        """The design matrix, with a row for each day and a column for each coefficient."""
         days = self.series.days
         changes = [
             days >= day if kind == "step" else np.maximum(days - day, 0) / YEAR_DAYS
@@ -130,35 +164,38 @@ class Fit:
         return np.column_stack([np.ones(len(days)), self._years, *changes, self._nuisance])
 
     @cached_property
-    def _white(self) -> Vector:
-        return self._whitened(self._design)
+    def _whitened_design(self) -> Matrix:
+        return self._whiten(self._design)
 
     @cached_property
-    def _nuisance(self) -> Vector:
-        """Each column's weight is believed to be about 1."""
-        angle, noise = 2 * np.pi * self._years, self.noise
+    def _nuisance(self) -> Matrix:
+        """The nuisance columns: a yearly and a weaker half-yearly wave, the disturbances, and the wander."""
+        angle = 2 * np.pi * self._years
         seasons = [
-            wave(turns * angle) * noise.season / turns**1.5 for turns in (1, 2) for wave in (np.sin, np.cos)
+            wave(harmonic * angle) * self.noise.season / harmonic**1.5
+            for harmonic in (1, 2)
+            for wave in (np.sin, np.cos)
         ]
-        place = self._years * YEAR_DAYS / _WANDER_DAYS
-        knots = np.arange(int(place[-1]) + 2)
-        tents = np.maximum(1 - abs(place[:, None] - knots), 0)
-        wander = tents @ np.linalg.cholesky(_WANDER_KEPT ** abs(knots[:, None] - knots)) * noise.wander
+        position = self._years * YEAR_DAYS / _WANDER_KNOT_DAYS
+        knots = np.arange(int(position[-1]) + 2)
+        interpolation = np.maximum(1 - abs(position[:, None] - knots), 0)
+        correlation = _WANDER_CORRELATION ** abs(knots[:, None] - knots)
+        wander = interpolation @ np.linalg.cholesky(correlation) * self.noise.wander
         return np.column_stack([*seasons, self.series.disturbances, wander])
 
     @cached_property
     def _whitening(self) -> tuple[Vector, Vector]:
-        """The factors of a day's value and the one before, which leave independent noise of size 1."""
-        kept = np.r_[0, self.noise.kept ** np.diff(self.series.days)]
-        sizes = self.noise.daily * self.series.roughness
-        fresh = np.sqrt(1 - kept**2)
-        return 1 / (fresh * sizes), kept / (fresh * np.roll(sizes, 1))
+        """The factors of each day's value and of the previous one, whose difference has white noise."""
+        carried_over = np.r_[0, self.noise.autocorrelation ** np.diff(self.series.days)]
+        deviations = self.noise.daily * self.series.noise_factors
+        innovation = np.sqrt(1 - carried_over**2)
+        return 1 / (innovation * deviations), carried_over / (innovation * np.roll(deviations, 1))
 
-    def _whitened(self, values: Vector) -> Vector:
-        own, before = self._whitening
-        return np.asarray((own * values.T - before * np.roll(values, 1, axis=0).T).T)
+    def _whiten(self, values: Vector) -> Vector:
+        current, previous = self._whitening
+        return np.asarray((current * values.T - previous * np.roll(values, 1, axis=0).T).T)
 
 
-def _after(terms: Vector) -> Vector:
-    """For each row, the sum of those after it."""
+def _sum_after(terms: Vector) -> Vector:
+    """Return, for each row, the sum of the rows after it."""
     return np.asarray(np.cumsum(terms[::-1], axis=0)[::-1] - terms)

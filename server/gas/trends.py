@@ -1,4 +1,4 @@
-"""A device's leak trend, as the API shows it."""
+"""Computing a device's leak trend from its daily summaries."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -6,192 +6,214 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from codec.base import Json
 from server.base import clock
 from server.families import FAMILIES, family_of
 from server.families.family import GasChannels
 from server.families.silence import silent_from
-from server.gas.course import FAST, Course
+from server.gas.curve import FAST_RATE, DensityCurve
 from server.gas.days import YEAR_DAYS, Day
-from server.gas.leaks import present_drop
+from server.gas.leaks import Drop, present_drop
 from server.gas.verdict import CONFIDENCE, PERMITTED_PERCENT_PER_YEAR, Verdict, assess_days
 from server.model.device import Device
+from server.model.leak_trend import LeakTrend, ThresholdDates
 from server.store.refills import refills_of
 from server.store.summaries import read_summaries
-from server.store.tables import devices
 
-#: The devices that have a trend, or should.
+#: The codecs of the devices that measure a gas density.
 SENSOR_CODECS = [family.codec for family in FAMILIES if family.densities]
-IS_SENSOR = devices.c.codec.in_(SENSOR_CODECS)
 
-_DENSITIES = [measurand for family in FAMILIES for measurand in family.densities]
+_DENSITY_MEASURANDS = [measurand for family in FAMILIES for measurand in family.densities]
+#: No date is predicted further ahead than this.
 _HORIZON_YEARS = 100
-#: People record a refill from memory.
-_RECORD_SLACK_DAYS = 3
-_NO_NUMBERS = dict.fromkeys(
-    (
-        "loss_percent_per_year",
-        "interval",
-        "lost_percent",
-        "since",
-        "line",
-        "threshold",
-        "reaches_threshold",
-        "value",
-        "last_reading",
-    )
-) | {"confidence": CONFIDENCE, "days": 0, "refills": [], "unrecorded_refills": [], "below_threshold": False}
+#: Operators record a refill from memory, so its date may be wrong by this much.
+_REFILL_TOLERANCE_DAYS = 3
+#: A trend is out of date if other frames have kept arriving for this long after the last density.
+_MAX_DENSITY_AGE = 7 * clock.DAY
 
 
-class Trend(NamedTuple):
-    #: Without what changes as time passes; see `as_of_now`.
-    shown: Json
-    course: Course | None = None
+class ComputedTrend(NamedTuple):
+    trend: LeakTrend
+    curve: DensityCurve | None = None
 
 
-def permitted_for(device: Device) -> float:
+def permitted_rate(device: Device) -> float:
+    """Return the loss that is permitted for the device's compartment, in percent a year."""
     return float(device.compartment.get("permitted_percent_per_year", PERMITTED_PERCENT_PER_YEAR))
 
 
-def trend_of(
+def compute_trend(
     connection: sa.Connection, device: Device, channel: int | None = None, threshold: float | None = None
-) -> Trend:
-    """From the day summaries. Without `channel` it takes the best one."""
+) -> ComputedTrend:
+    """Compute the trend of a channel. The defaults are the best density channel and its low threshold."""
     family = family_of(device)
     gas = family.gas_channels(device, channel)
-    trend: Json = {"device": device.id, "permitted_percent_per_year": permitted_for(device)} | _NO_NUMBERS
-    trend |= {key: gas.density[key] if gas else None for key in ("channel", "measurand", "unit")}
+    trend = _trend_without_channel(device)
     if gas is None:
-        reason = f"it needs a channel with a range whose measurand is {' or '.join(_DENSITIES)}"
-        return Trend(trend | {"status": "no_density_channel", "reason": reason})
+        return ComputedTrend(trend)
 
-    days, recorded = (
-        _days(connection, device, gas),
-        [one.time // clock.DAY for one in refills_of(connection, device.id)],
-    )
-    verdict = assess_days(days, permitted_for(device), recorded)
-    threshold = family.low_threshold(device, gas) if threshold is None else threshold
+    days = _read_days(connection, device, gas)
+    recorded_refills = [refill.time // clock.DAY for refill in refills_of(connection, device.id)]
+    verdict = assess_days(days, permitted_rate(device), recorded_refills)
+    if threshold is None:
+        threshold = family.low_threshold(device, gas)
     trend |= {
+        "channel": gas.density["channel"],
+        "measurand": gas.density["measurand"],
+        "unit": gas.density["unit"],
         "status": verdict.status,
         "reason": verdict.reason,
         "days": len(verdict.days),
         "threshold": threshold,
+        "last_reading": _format_day(days[-1].number + 0.5) if days else None,
     }
-    trend["last_reading"] = _time(days[-1].number + 0.5) if days else None
+    if verdict.curve:
+        _add_loss(trend, verdict, verdict.curve, gas)
+        _add_refills(trend, verdict.curve, days, recorded_refills)
+    has_fast_rate = verdict.status == "leaking" and (verdict.rate or 0) >= FAST_RATE
+    if not has_fast_rate and (drop := present_drop(device, gas)):
+        _replace_rate_with_drop(trend, drop, verdict, device)
     if (latest := family.density(device, gas)) and latest.value is not None:
-        trend |= {"value": latest.value, "last_reading": clock.rfc3339(latest.position.time)}
-        trend["below_threshold"] = threshold is not None and latest.value < threshold
-    if verdict.course:
-        trend |= _numbers(verdict, gas, threshold) | _refills(verdict.course, days, recorded)
-    if (drop := present_drop(device, gas)) and (verdict.status != "leaking" or (verdict.rate or 0) < FAST):
-        reason = f"the density has fallen by {drop.lost:.1f} % lately; it is too new for a yearly rate"
-        trend |= dict.fromkeys(("loss_percent_per_year", "interval", "line")) | {
-            "status": "dropping",
-            "reason": reason,
-        }
-        trend |= {
-            "since": clock.rfc3339(drop.since),
-            "lost_percent": round(max(drop.lost, verdict.lost or 0), 2),
-        }
-        date = (
-            None
-            if threshold is None
-            else _date_at(device.newest_frame / clock.DAY, drop.value - threshold, drop.pace)
-        )
-        trend["reaches_threshold"] = date and {"date": date, "earliest": None, "latest": None}
-    if trend["below_threshold"]:
-        trend["reaches_threshold"] = dict.fromkeys(("date", "earliest", "latest"), trend["last_reading"][:10])
-    return Trend(trend, verdict.course)
+        time = clock.rfc3339(latest.position.time)
+        trend["value"] = latest.value
+        trend["last_reading"] = time
+        if threshold is not None and latest.value < threshold:
+            trend["below_threshold"] = True
+            trend["reaches_threshold"] = ThresholdDates(date=time[:10], earliest=time[:10], latest=time[:10])
+    return ComputedTrend(trend, verdict.curve)
 
 
-def as_of_now(trend: Json, device: Device) -> Json:
-    """An all-clear does not outlast its sensor's silence."""
-    deadline = silent_from(device)
-    is_old = trend["last_reading"] is not None and (
-        (deadline is not None and deadline <= clock.now())
-        # Its other frames may still come while the density's do not.
-        or clock.parse(trend["last_reading"]) < (device.last_seen or 0) - 7 * clock.DAY
-    )
-    shown = trend | {"name": device.display_name, "out_of_date": is_old}
-    if is_old:
+def as_of_now(trend: LeakTrend, device: Device) -> LeakTrend:
+    """Return the trend as it is shown now. Without recent readings it is out of date, and never `tight`."""
+    shown = trend.copy()
+    shown["name"] = device.display_name
+    shown["out_of_date"] = False
+    last_reading = trend["last_reading"]
+    if last_reading is not None and _is_out_of_date(device, last_reading):
+        shown["out_of_date"] = True
         shown["reason"] = (
-            f"out of date: the last reading is from {trend['last_reading'][:10]}. Then, {trend['reason']}"
+            f"out of date: the last reading is from {last_reading[:10]}. Then, {trend['reason']}"
         )
-        shown["status"] = "inconclusive" if trend["status"] == "tight" else trend["status"]
+        if trend["status"] == "tight":
+            shown["status"] = "inconclusive"
     return shown
 
 
-def _numbers(verdict: Verdict, gas: GasChannels, threshold: float | None) -> Json:
-    course = verdict.course
-    assert course
-    first = verdict.days[0] if verdict.days else course.last
-    numbers: Json = {"lost_percent": round(verdict.lost or 0, 2), "since": _time(first)}
+def _is_out_of_date(device: Device, last_reading: str) -> bool:
+    deadline = silent_from(device)
+    is_silent = deadline is not None and deadline <= clock.now()
+    return is_silent or clock.parse(last_reading) < (device.last_seen or 0) - _MAX_DENSITY_AGE
+
+
+def _trend_without_channel(device: Device) -> LeakTrend:
+    return LeakTrend(
+        device=device.id,
+        permitted_percent_per_year=permitted_rate(device),
+        loss_percent_per_year=None,
+        interval=None,
+        lost_percent=None,
+        since=None,
+        line=None,
+        threshold=None,
+        reaches_threshold=None,
+        value=None,
+        last_reading=None,
+        confidence=CONFIDENCE,
+        days=0,
+        refills=[],
+        unrecorded_refills=[],
+        below_threshold=False,
+        channel=None,
+        measurand=None,
+        unit=None,
+        status="no_density_channel",
+        reason=f"it needs a channel with a range whose measurand is {' or '.join(_DENSITY_MEASURANDS)}",
+    )
+
+
+def _add_loss(trend: LeakTrend, verdict: Verdict, curve: DensityCurve, gas: GasChannels) -> None:
+    """Add the loss so far. If the verdict has a rate, also add the rate and what follows from it."""
+    first = verdict.days[0] if verdict.days else curve.last
+    trend["lost_percent"] = round(verdict.lost or 0, 2)
+    trend["since"] = _format_day(first)
     if verdict.rate is None or verdict.interval is None:
-        return numbers
-    start, level = (course.level(day) * course.usual / 100 for day in (first, course.last))
-    (low, high), reaches = verdict.interval, None
-    if verdict.status == "leaking" and threshold is not None:
-        rates = {"date": verdict.rate, "earliest": high, "latest": low}
-        reaches = {
-            key: _date_at(course.last + 0.5, level - gas.offset - threshold, rate / 100 * level / YEAR_DAYS)
-            for key, rate in rates.items()
-        }
-    return numbers | {
-        "loss_percent_per_year": round(verdict.rate, 3),
-        "interval": [round(low, 3), round(high, 3)],
-        "line": [[_time(first + 0.5), start - gas.offset], [_time(course.last + 0.5), level - gas.offset]],
-        "reaches_threshold": reaches,
-    }
-
-
-def _refills(course: Course, days: Sequence[Day], recorded: Sequence[int]) -> Json:
-    """One that shows on a day happened since the day with readings before it."""
-    before = {day.number: earlier.number for earlier, day in pairwise(days)}
-    refills = [steps[0] for steps in course.fillings]
-    unrecorded = [
-        day
-        for day in refills
-        if not any(
-            before[int(day)] - _RECORD_SLACK_DAYS <= one <= day + _RECORD_SLACK_DAYS for one in recorded
-        )
+        return
+    low, high = verdict.interval
+    first_level, last_level = (curve.level(day) * curve.usual / 100 for day in (first, curve.last))
+    trend["loss_percent_per_year"] = round(verdict.rate, 3)
+    trend["interval"] = [round(low, 3), round(high, 3)]
+    trend["line"] = [
+        (_format_day(first + 0.5), first_level - gas.offset),
+        (_format_day(curve.last + 0.5), last_level - gas.offset),
     ]
-    return {
-        "refills": [_time(day) for day in refills],
-        "unrecorded_refills": [_time(day) for day in unrecorded],
+    if verdict.status == "leaking" and trend["threshold"] is not None:
+        margin = last_level - gas.offset - trend["threshold"]
+        date, earliest, latest = (
+            _threshold_date(curve.last + 0.5, margin, rate / 100 * last_level / YEAR_DAYS)
+            for rate in (verdict.rate, high, low)
+        )
+        trend["reaches_threshold"] = ThresholdDates(date=date, earliest=earliest, latest=latest)
+
+
+def _add_refills(trend: LeakTrend, curve: DensityCurve, days: Sequence[Day], recorded: Sequence[int]) -> None:
+    """Add the refills that the curve shows, and those of them that nobody has recorded."""
+    previous_day = {day.number: earlier.number for earlier, day in pairwise(days)}
+
+    def is_recorded(day: float) -> bool:
+        # The refill happened at some time since the previous day with readings.
+        earliest = previous_day[int(day)] - _REFILL_TOLERANCE_DAYS
+        return any(earliest <= record <= day + _REFILL_TOLERANCE_DAYS for record in recorded)
+
+    refills = [steps[0] for steps in curve.steps_by_refill]
+    trend["refills"] = [_format_day(day) for day in refills]
+    trend["unrecorded_refills"] = [_format_day(day) for day in refills if not (recorded and is_recorded(day))]
+
+
+def _replace_rate_with_drop(trend: LeakTrend, drop: Drop, verdict: Verdict, device: Device) -> None:
+    """Show a drop that the detector has found, and that the fitted rate does not describe yet."""
+    date = None
+    if trend["threshold"] is not None:
+        margin = drop.value - trend["threshold"]
+        date = _threshold_date(device.newest_frame / clock.DAY, margin, drop.fall_per_day)
+    trend |= {
+        "status": "dropping",
+        "reason": f"the density has fallen by {drop.lost:.1f} % lately; it is too new for a yearly rate",
+        "loss_percent_per_year": None,
+        "interval": None,
+        "line": None,
+        "since": clock.rfc3339(drop.since),
+        "lost_percent": round(max(drop.lost, verdict.lost or 0), 2),
+        "reaches_threshold": ThresholdDates(date=date, earliest=None, latest=None) if date else None,
     }
 
 
-def _date_at(day: float, room: float, pace: float) -> str | None:
-    days = max(room, 0) / pace if pace > 0 else None
-    return _time(day + days)[:10] if days is not None and days <= _HORIZON_YEARS * YEAR_DAYS else None
+def _threshold_date(start_day: float, margin: float, fall_per_day: float) -> str | None:
+    """Return the date on which the density has fallen by `margin`, if that is within the horizon."""
+    if fall_per_day <= 0:
+        return None
+    days = max(margin, 0) / fall_per_day
+    return _format_day(start_day + days)[:10] if days <= _HORIZON_YEARS * YEAR_DAYS else None
 
 
-def _days(connection: sa.Connection, device: Device, gas: GasChannels) -> list[Day]:
+def _read_days(connection: sa.Connection, device: Device, gas: GasChannels) -> list[Day]:
+    """Read the daily summaries of the density and the temperature, in the channels' present units."""
     days = []
     for start, spreads in read_summaries(connection, device.id, clock.DAY, 0, 2**62).items():
-        named = {(spread.name, spread.unit): spread for spread in spreads}
-        density, warmth = (
-            named.get((f"channel_{one['channel']}", one["unit"])) if one else None
-            for one in (gas.density, gas.thermometer)
+        by_name_and_unit = {(spread.name, spread.unit): spread for spread in spreads}
+        density, temperature = (
+            by_name_and_unit.get((f"channel_{channel['channel']}", channel["unit"])) if channel else None
+            for channel in (gas.density, gas.thermometer)
         )
-        # Only differences count.
-        kelvins = (
-            [gas.kelvins_per_degree * one for one in (warmth.median, warmth.max - warmth.min)]
-            if warmth
-            else []
-        )
-        if density:
-            days.append(
-                Day(
-                    start // clock.DAY,
-                    max(density.median + gas.offset, 0),
-                    density.max - density.min,
-                    density.readings,
-                    *kelvins,
-                )
-            )
+        if density is None:
+            continue
+        kelvin = kelvin_swing = None
+        if temperature:
+            kelvin = gas.kelvins_per_degree * temperature.median
+            kelvin_swing = gas.kelvins_per_degree * (temperature.max - temperature.min)
+        level = max(density.median + gas.offset, 0)
+        swing = density.max - density.min
+        days.append(Day(start // clock.DAY, level, swing, density.readings, kelvin, kelvin_swing))
     return days
 
 
-def _time(day: float) -> str:
+def _format_day(day: float) -> str:
     return clock.rfc3339(int(day * clock.DAY))

@@ -1,142 +1,151 @@
-"""From a compartment's course to a word on it."""
+"""The rules that decide from a compartment's fitted curve whether it leaks.
+
+The reasons are stored with the trend, and shown by the API.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import dropwhile, pairwise
-from typing import Literal
 
-from server.gas.course import FAST, REAL_STEP, Course
+from server.gas.curve import FAST_RATE, MIN_GAS_STEP, DensityCurve, Estimate
 from server.gas.days import YEAR_DAYS, Day
+from server.model.leak_trend import TrendStatus
 
 PERMITTED_PERCENT_PER_YEAR = 0.5
 CONFIDENCE = 0.95
-LEAST_DAYS = 28
-LEAST_VALUES = 14
-#: In percent. Changes of load and weather can fake less.
-_LEAST_DROP = 2.0
-#: A little under 5 %, which is then not missed by an error of the estimate.
-_MUCH = 4.0
-#: In standard errors. A verdict is asked for every day, so chance gets many tries.
-_SURE = 3.0
-_SURE_OF_TIGHT = 2.3
-
-Status = Literal["dropping", "leaking", "inconclusive", "tight", "rising", "insufficient_data"]
+#: For a rate, the last segment must span this many days, and have readings on this many of them.
+_MIN_SPAN_DAYS = 28
+_MIN_DAYS_WITH_READINGS = 14
+#: A fast leak needs readings on only this many days.
+_MIN_DAYS_FOR_FAST_LEAK = 5
+#: The smallest loss that counts as a drop, in percent. Load and weather can imitate a smaller one.
+_MIN_DROP = 2.0
+#: A large loss, in percent. It is under 5, so that an error of the estimate does not hide a loss of 5 %.
+_LARGE_LOSS = 4.0
+#: A compartment is not tight if it has certainly lost this much more than is permitted, in percent.
+_LOSS_MARGIN = 0.5
+#: The z-score from which a rate is significant. It is high because the test is repeated every day.
+_SIGNIFICANT_SCORE = 3.0
+#: For `tight`, the rate must be this many standard errors below the permitted rate.
+_TIGHT_SCORE = 2.3
 
 
 @dataclass(frozen=True)
 class Verdict:
-    status: Status
+    status: TrendStatus
     reason: str
-    #: In percent of the present density a year.
+    #: The loss in percent of the present density a year, and its confidence interval.
     rate: float | None = None
     interval: tuple[float, float] | None = None
-    course: Course | None = None
-    #: The days of the present stretch.
+    curve: DensityCurve | None = None
+    #: The days with readings in the last segment.
     days: Sequence[int] = ()
-    #: In percent of the last filling, since then.
+    #: The loss since the last filling, in percent of that filling.
     lost: float | None = None
 
 
 def assess_days(
-    days: Sequence[Day], permitted: float = PERMITTED_PERCENT_PER_YEAR, recorded: Sequence[int] = ()
+    days: Sequence[Day], permitted: float = PERMITTED_PERCENT_PER_YEAR, recorded_refills: Sequence[int] = ()
 ) -> Verdict:
-    """`recorded` are the days of the refills that operators have recorded."""
-    # numpy takes a fifth of the service's memory, and many sites have no gas.
-    from server.gas.changes import find_course
+    """Fit a curve to the days, and return the verdict of the first rule that applies.
 
-    # It may not have been filled yet. Once it has, no gas at all is a reading like any other.
+    `permitted` is in percent a year. `recorded_refills` are the days on which an operator added gas.
+    """
+    # This imports numpy, which takes a fifth of the service's memory. Many sites have no gas sensors.
+    from server.gas.changes import fit_curve
+
+    # At first the compartment may not have been filled yet. After that, zero is a reading like any other.
     days = list(dropwhile(lambda day: day.density <= 0, days))
     if len(days) < 2:
-        return Verdict("insufficient_data", _too_few(len(days), ""), days=[day.number for day in days])
-    course, used, suspected, shortfall = find_course(days, recorded)
-    filled = max(course.refills, default=course.first)
-    since = max(
-        (
-            day
-            for day, kind in course.changes
-            if kind == "bend" or abs(course.step_on(day).value) >= REAL_STEP
-        ),
-        default=course.first,
-    )
-    stretch = [day for day in used if day >= since]
-    present = max(course.level(course.last), 1)
-    rate = course.rate(course.last).times(100 / present)
-    lost = course.lost(filled, course.last).times(100 / max(course.level(filled), 1))
-
-    def verdict(status: Status, reason: str, interval: tuple[float, float] | None = None) -> Verdict:
-        return Verdict(
-            status, reason, rate.value if interval else None, interval, course, stretch, lost.value
-        )
-
+        return Verdict("insufficient_data", _too_few_days(len(days), ""), days=[day.number for day in days])
+    curve, fitted_days, suspected_rate, last_shortfall = fit_curve(days, recorded_refills)
+    filled = max(curve.refills, default=curve.first)
+    segment_start = _last_segment_start(curve)
+    segment = [day for day in fitted_days if day >= segment_start]
+    present_level = max(curve.level(curve.last), 1)
+    rate = curve.rate(curve.last).times(100 / present_level)
+    lost = curve.lost(filled, curve.last).times(100 / max(curve.level(filled), 1))
     low, high = rate.interval
-    is_enough = len(stretch) >= LEAST_VALUES and stretch[-1] - stretch[0] + 1 >= LEAST_DAYS
-    is_leaking = low > permitted and rate.value > _SURE * rate.error
-    # A fast leak needs no four weeks.
-    is_plain = (
-        len(stretch) >= 5
-        and rate.value > 2 * _SURE * rate.error
-        and course.lost(since, course.last).value >= _LEAST_DROP
+
+    def without_rate(status: TrendStatus, reason: str) -> Verdict:
+        return Verdict(status, reason, None, None, curve, segment, lost.value)
+
+    def with_rate(status: TrendStatus, reason: str, upper_bound: float = high) -> Verdict:
+        return Verdict(status, reason, rate.value, (low, upper_bound), curve, segment, lost.value)
+
+    has_enough_days = (
+        len(segment) >= _MIN_DAYS_WITH_READINGS and segment[-1] - segment[0] + 1 >= _MIN_SPAN_DAYS
     )
-    has_dropped = _sudden_loss(course, filled) >= _LEAST_DROP
-    if is_leaking and (is_plain or (is_enough and not has_dropped)):
-        return verdict(
-            "leaking", f"the loss is clearly above the permitted {permitted:g} % a year", rate.interval
-        )
-    if has_dropped or (lost.value >= _MUCH and not is_enough):
-        return verdict(
+    exceeds_permitted = low > permitted and rate.value > _SIGNIFICANT_SCORE * rate.error
+    is_obvious_leak = (
+        len(segment) >= _MIN_DAYS_FOR_FAST_LEAK
+        and rate.value > 2 * _SIGNIFICANT_SCORE * rate.error
+        and curve.lost(segment_start, curve.last).value >= _MIN_DROP
+    )
+    has_dropped = _sudden_loss(curve, filled) >= _MIN_DROP
+
+    if exceeds_permitted and (is_obvious_leak or (has_enough_days and not has_dropped)):
+        return with_rate("leaking", f"the loss is clearly above the permitted {permitted:g} % a year")
+    if has_dropped or (lost.value >= _LARGE_LOSS and not has_enough_days):
+        return without_rate(
             "dropping",
             f"it has lost {lost.value:.1f} % since its last filling, and no yearly rate describes that",
         )
-    if not is_enough and since > filled and rate.value > max(FAST, _SURE * rate.error):
-        return verdict("inconclusive", "the density has begun to fall; it is too new for a rate")
-    if not is_enough:
-        return verdict(
-            "insufficient_data",
-            _too_few(
-                len(stretch),
-                " since the last refill"
-                if since == filled > course.first
-                else " since the last change" * (since > filled),
-            ),
+    if not has_enough_days:
+        if segment_start > filled and _is_fast(rate):
+            return without_rate("inconclusive", "the density has begun to fall; it is too new for a rate")
+        since = ""
+        if segment_start > filled:
+            since = " since the last change"
+        elif segment_start == filled > curve.first:
+            since = " since the last refill"
+        return without_rate("insufficient_data", _too_few_days(len(segment), since))
+    if suspected_rate and suspected_rate.value > permitted:
+        upper_bound = max(high, suspected_rate.times(100 / present_level).interval[1])
+        return with_rate(
+            "inconclusive", "a loss may have begun lately; the coming days will tell", upper_bound
         )
-    if suspected and suspected.value > permitted:
-        wider = (low, max(high, suspected.times(100 / present).interval[1]))
-        return verdict("inconclusive", "a loss may have begun lately; the coming days will tell", wider)
-    allowed = permitted * (course.last - filled) / YEAR_DAYS
-    if lost.value >= _MUCH or lost.interval[0] > allowed + 0.5:
-        return verdict(
-            "inconclusive", f"it has lost {lost.value:.1f} % since its last filling", rate.interval
-        )
-    if shortfall >= _LEAST_DROP / 2:
-        return verdict(
-            "inconclusive", f"the last day lies {shortfall:.1f} % below those before it", rate.interval
-        )
-    if high < -permitted and -rate.value > _SURE * rate.error:
-        return verdict(
-            "rising", "the density is rising: check the sensor, or for small refills", rate.interval
-        )
-    # A wide interval that lies low says more of the weather than of the seals.
-    if rate.value + _SURE_OF_TIGHT * rate.error < permitted and rate.error < permitted:
-        return verdict("tight", f"a loss of the permitted {permitted:g} % a year is ruled out", rate.interval)
+    permitted_loss = permitted * (curve.last - filled) / YEAR_DAYS
+    if lost.value >= _LARGE_LOSS or lost.interval[0] > permitted_loss + _LOSS_MARGIN:
+        return with_rate("inconclusive", f"it has lost {lost.value:.1f} % since its last filling")
+    if last_shortfall >= _MIN_DROP / 2:
+        return with_rate("inconclusive", f"the last day lies {last_shortfall:.1f} % below those before it")
+    if high < -permitted and -rate.value > _SIGNIFICANT_SCORE * rate.error:
+        return with_rate("rising", "the density is rising: check the sensor, or for small refills")
+    # The error must be small too. A wide interval that happens to lie low is caused by the weather.
+    if rate.value + _TIGHT_SCORE * rate.error < permitted and rate.error < permitted:
+        return with_rate("tight", f"a loss of the permitted {permitted:g} % a year is ruled out")
     bound = max(high, 0) if high >= permitted else high - low
-    return verdict(
+    return with_rate(
         "inconclusive",
         f"the loss is at most {bound:.2f} % a year, and {permitted:g} % can be neither shown nor ruled out",
-        rate.interval,
     )
 
 
-def _sudden_loss(course: Course, filled: float) -> float:
-    """In steps and fast stretches, as far as it is certain and still missing."""
-    marks = sorted({filled, course.last, *(day for day, _ in course.changes if day > filled)})
-    sudden = sum(max(-course.step_on(day).value, 0) for day in marks[1:])
-    for start, end in pairwise(marks):
-        rate = course.rate(start)
-        if rate.value > max(FAST, _SURE * rate.error):
+def _last_segment_start(curve: DensityCurve) -> float:
+    """Return the day of the last bend or gas step. A smaller step does not start a segment."""
+    starts = (
+        day for day, kind in curve.changes if kind == "bend" or abs(curve.step_on(day).value) >= MIN_GAS_STEP
+    )
+    return max(starts, default=curve.first)
+
+
+def _is_fast(rate: Estimate) -> bool:
+    """Return whether the loss is both fast and significant."""
+    return rate.value > max(FAST_RATE, _SIGNIFICANT_SCORE * rate.error)
+
+
+def _sudden_loss(curve: DensityCurve, filled: float) -> float:
+    """Return the loss in steps and fast segments since the day `filled`, up to what is still missing."""
+    boundaries = sorted({filled, curve.last, *(day for day, _ in curve.changes if day > filled)})
+    sudden = sum(max(-curve.step_on(day).value, 0) for day in boundaries[1:])
+    for start, end in pairwise(boundaries):
+        rate = curve.rate(start)
+        if _is_fast(rate):
             sudden += rate.value * (end - start) / YEAR_DAYS
-    return min(sudden, course.lost(filled, course.last).value)
+    return min(sudden, curve.lost(filled, curve.last).value)
 
 
-def _too_few(count: int, since: str) -> str:
-    needs = f"it needs readings on {LEAST_VALUES} days that span {LEAST_DAYS}"
+def _too_few_days(count: int, since: str) -> str:
+    needs = f"it needs readings on {_MIN_DAYS_WITH_READINGS} days that span {_MIN_SPAN_DAYS}"
     return f"there are readings on {count} {'day' if count == 1 else 'days'}{since}; {needs}"

@@ -1,93 +1,94 @@
-"""The fleet's compartments by what needs doing."""
+"""The fleet's compartments, ranked by their loss, or grouped by how urgently they need work."""
 
-from typing import Literal, get_args
+from typing import TypedDict, cast
 
 import sqlalchemy as sa
 
-from codec.base import Json
-from server.gas.trends import SENSOR_CODECS, Trend, as_of_now
+from server.gas.trends import SENSOR_CODECS, ComputedTrend, as_of_now
 from server.model.device import Device
-from server.store.devices import DEVICES
-from server.store.fleet_index import FleetIndex, with_tag
-from server.store.fleet_tables import device_summaries
-from server.store.tables import devices, histories
+from server.model.leak_trend import LeakTrend, TrendRecord, TrendStatus, WorkGroup
+from server.store.compartments import WORK_GROUPS, count_ranked, ranked_trends, read_work_list
 
-#: The most urgent first.
-Group = Literal["below", "dropping", "leaking", "unjudged", "tight"]
-GROUPS = get_args(Group)
-#: A sudden drop has no rate, and ranks above every one.
-_FIRST = 1e9
+#: A sudden drop has no rate. It is stored with this one, so that it ranks first.
+_DROP_RATE = 1e9
 
 
-def _in_service(table: sa.Table) -> sa.ColumnElement[bool]:
-    return table.c.codec.in_(SENSOR_CODECS) & ~table.c.retired
+class Ranking(TypedDict):
+    trends: list[LeakTrend]
+    total: int
+    #: The number of sensors in service that have neither a rate nor a drop.
+    without_trend: int
 
 
-IN_SERVICE = _in_service(devices)
+class MissingTrendEntry(TypedDict):
+    """What the work list shows for a sensor whose trend has not been computed yet."""
+
+    device: str
+    name: str | None
+    status: TrendStatus
+    reason: str
+    loss_percent_per_year: None
+    interval: None
+    group: WorkGroup
 
 
-def stored_form(trend: Trend) -> Json:
-    """Its columns in `histories`."""
-    shown, status = trend.shown, trend.shown["status"]
-    return {
-        "trend": shown,
-        "course": trend.course and vars(trend.course),
-        "loss": _FIRST if status == "dropping" else shown["loss_percent_per_year"],
-        "standing": "below" if shown["below_threshold"] else status if status in GROUPS else "unjudged",
-        "due": (shown["reaches_threshold"] or {}).get("date"),
-    }
+class TrendEntry(LeakTrend):
+    group: WorkGroup
 
 
-def ranking(connection: sa.Connection, offset: int, limit: int) -> Json:
-    """Those that have a rate or a drop, the fastest first."""
-    chosen = (histories.c.loss.is_not(None), IN_SERVICE)
-    ranked = DEVICES.add_columns(histories.c.trend).join(histories).where(*chosen)
-    rows = connection.execute(
-        ranked.order_by(histories.c.loss.desc(), devices.c.id).limit(limit).offset(offset)
-    ).all()
-    counted = FleetIndex(connection).counted([])
-    sizes = sa.select(counted.size(counted.table.c.has_loss), counted.size(sa.true()))
-    total, sensors = connection.execute(sizes.where(_in_service(counted.table))).one()
-    trends = [as_of_now(trend, Device(*row)) for *row, trend in rows]
-    return {"trends": trends, "total": total, "without_trend": max(sensors - total, 0)}
+
+class WorkList(TypedDict):
+    compartments: list[TrendEntry | MissingTrendEntry]
+    total: int
+    counts: dict[WorkGroup, int]
+
+
+def trend_record(computed: ComputedTrend) -> TrendRecord:
+    """Return the trend in the form in which it is stored."""
+    trend, curve = computed
+    group: WorkGroup = "unjudged"
+    if trend["below_threshold"]:
+        group = "below"
+    elif trend["status"] in WORK_GROUPS:
+        group = cast(WorkGroup, trend["status"])
+    return TrendRecord(
+        trend,
+        curve.stored() if curve else None,
+        loss=_DROP_RATE if trend["status"] == "dropping" else trend["loss_percent_per_year"],
+        group=group,
+        due=trend["reaches_threshold"]["date"] if trend["reaches_threshold"] else None,
+    )
+
+
+def ranking(connection: sa.Connection, offset: int, limit: int) -> Ranking:
+    """Return a page of the compartments that have a rate or a drop, the fastest loss first."""
+    page = ranked_trends(connection, SENSOR_CODECS, offset, limit)
+    ranked, sensors = count_ranked(connection, SENSOR_CODECS)
+    trends = [as_of_now(trend, device) for device, trend in page]
+    return Ranking(trends=trends, total=ranked, without_trend=max(sensors - ranked, 0))
 
 
 def work_list(
-    connection: sa.Connection, group: Group | None, tag: str | None, offset: int, limit: int
-) -> Json:
-    index, tagged = FleetIndex(connection), [with_tag(connection, tag)] if tag else []
-    counted, urgency = index.counted(tagged), index.each.gas_urgency
-    sizes = sa.select(*(counted.size(counted.gas_urgency == place) for place in range(len(GROUPS))))
-    numbers = connection.execute(sizes.where(_in_service(counted.table), *tagged)).one()
-    counts = dict(zip(GROUPS, numbers, strict=True))
-    page = sa.select(device_summaries.c.id, urgency).where(_in_service(device_summaries), *tagged)
-    if group:
-        page = page.where(urgency == GROUPS.index(group))
-    page = (
-        page.order_by(urgency, device_summaries.c.due, device_summaries.c.gain, device_summaries.c.id)
-        .offset(offset)
-        .limit(limit)
+    connection: sa.Connection, group: WorkGroup | None, tag: str | None, offset: int, limit: int
+) -> WorkList:
+    """Return a page of the compartments, the most urgent first, and the size of each group."""
+    rows, counts = read_work_list(connection, SENSOR_CODECS, group, tag, offset, limit)
+    return WorkList(
+        compartments=[_entry(row.device, row.trend, row.group) for row in rows],
+        total=counts[group] if group else sum(counts.values()),
+        counts=counts,
     )
-    groups = {device_id: GROUPS[place] for device_id, place in connection.execute(page)}
-    rows = connection.execute(
-        DEVICES.add_columns(histories.c.trend).outerjoin(histories).where(devices.c.id.in_(groups))
-    )
-    found = {row[0]: _entry(Device(*row), trend) for *row, trend in rows}
-    return {
-        "compartments": [found[one] | {"group": name} for one, name in groups.items() if one in found],
-        "total": counts[group] if group else sum(counts.values()),
-        "counts": counts,
-    }
 
 
-def _entry(device: Device, trend: Json | None) -> Json:
+def _entry(device: Device, trend: LeakTrend | None, group: WorkGroup) -> TrendEntry | MissingTrendEntry:
     if trend:
-        return as_of_now(trend, device)
-    reason = "its readings are not counted yet" if device.frame_count else "it has not been heard yet"
-    shown = {
-        "device": device.id,
-        "name": device.display_name,
-        "status": "insufficient_data",
-        "reason": reason,
-    }
-    return shown | {"loss_percent_per_year": None, "interval": None}
+        return cast(TrendEntry, {**as_of_now(trend, device), "group": group})
+    return MissingTrendEntry(
+        device=device.id,
+        name=device.display_name,
+        status="insufficient_data",
+        reason="its readings are not counted yet" if device.frame_count else "it has not been heard yet",
+        loss_percent_per_year=None,
+        interval=None,
+        group=group,
+    )

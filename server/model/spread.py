@@ -9,5 +9,5 @@ class Spread(NamedTuple):
     min: float
     median: float
     max: float
-    #: 0 in what the first release summarised.
+    #: The number of readings. It is 0 in summaries that the first release made.
     readings: int = 0

@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test quick lint format bench fuzz
+.PHONY: demo test quick lint format bench fuzz constraints
 
 demo: .venv/.runtime
 	$(BIN)/fieldcodec demo
@@ -51,3 +51,10 @@ node_modules/.installed: package.json package-lock.json
 	@command -v npm >/dev/null || { echo "ESLint and Prettier need Node.js 18.18 or later, with npm." >&2; exit 1; }
 	npm ci --ignore-scripts
 	touch $@
+
+# Pins the newest versions that pyproject.toml allows, for CI. Run it with Python 3.11, as CI does.
+constraints:
+	rm -rf .venv
+	$(MAKE) .venv/.dev
+	echo '# The versions that CI installs. `make constraints` writes this file.' > constraints.txt
+	$(BIN)/pip freeze --exclude-editable >> constraints.txt

@@ -6,22 +6,22 @@ from dataclasses import replace
 from functools import partial
 from statistics import fmean, median
 
+from server.gas.drop_detector import DropDetector
 from server.gas.verdict import assess_days
-from server.gas.watch import Watch
 from tests.support.compartments import DEVELOPED_ON, FILLING, FIRST_DAY, REPORTED_ON, Compartment
 
 ALARMS = ("leaking", "dropping")
 
 
 def noticed(readings):
-    """The index of each reading at which the watch begins to report a drop."""
-    watch, found = Watch(), []
+    """The index of each reading at which the detector begins to report a drop."""
+    detector, found = DropDetector(), []
     for index, (day, density) in enumerate(
         zip(readings.days.tolist(), readings.density.tolist(), strict=True)
     ):
-        was_quiet = watch.dropped_at is None
-        watch.take(FIRST_DAY + day, density)
-        if was_quiet and watch.dropped_at is not None:
+        was_quiet = detector.dropped_at is None
+        detector.add_reading(FIRST_DAY + day, density)
+        if was_quiet and detector.dropped_at is not None:
             found.append(index)
     return found
 

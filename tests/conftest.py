@@ -5,7 +5,7 @@ from contextlib import closing
 import pytest
 
 from server.base import clock
-from server.base.garbage import collect_seldom
+from server.base.garbage import tune_garbage_collector
 from server.config import Config
 from server.devices.review import review_due
 from server.service import Service
@@ -36,7 +36,7 @@ def pytest_collection_modifyitems(items):
 
 def pytest_collection_finish():
     """Tune the garbage collector. A full collection would stall a service for up to a second."""
-    collect_seldom()
+    tune_garbage_collector()
 
 
 @pytest.fixture(scope="session")

@@ -3,7 +3,7 @@
 import gc
 
 
-def collect_seldom() -> None:
+def tune_garbage_collector() -> None:
     """Make the collector run less often. Call this once all modules are loaded.
 
     A frame creates many objects but hardly any reference cycles, so the default collections find nothing.

@@ -25,7 +25,7 @@ WEBHOOKS_REFUSED = Counter("fieldcodec_webhooks_refused", "Webhooks refused.", [
 HTTP_ERRORS = Counter("fieldcodec_http_errors", "Requests refused or failed.", ["status"], registry=REGISTRY)
 
 
-def counted() -> CollectorRegistry:
+def metrics_registry() -> CollectorRegistry:
     """Return a registry with the totals of all worker processes."""
     if SHARED_COUNTS not in os.environ:
         return REGISTRY

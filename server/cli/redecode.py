@@ -4,7 +4,6 @@ from functools import partial
 from typing import Literal
 
 import click
-import sqlalchemy as sa
 
 from server.base import clock
 from server.base.periodic import DeviceFaults
@@ -12,8 +11,7 @@ from server.cli.options import open_store, operator, with_config
 from server.cli.progress import Progress
 from server.config import Config
 from server.ingest import redecoding
-from server.store.devices import find_device
-from server.store.tables import devices
+from server.store.devices import all_device_ids, find_device
 
 
 @click.command()
@@ -25,7 +23,7 @@ from server.store.tables import devices
     type=click.Choice(["current", "original"]),
     default="current",
     show_default=True,
-    help="Scale by the current ranges, or by those that applied at each frame's time (this undoes `current`).",
+    help="Scale by the current ranges, or by those that applied at each frame's time (undoes `current`).",
 )
 @with_config
 def redecode(

@@ -12,7 +12,7 @@ from codec.spreadsheet import MAX_BYTES
 from integrations.json_records import Record, read_records
 from server.base import clock
 from server.base.errors import Invalid
-from server.base.garbage import collect_seldom
+from server.base.garbage import tune_garbage_collector
 from server.cli.options import open_store, operator, with_config
 from server.cli.progress import Progress
 from server.codecs.library import CodecLibrary
@@ -54,7 +54,7 @@ def import_(
     with store.read() as connection:
         if codec:
             codec = library.named(connection, codec)
-    collect_seldom()
+    tune_garbage_collector()
     refused = 0
     for path in files:
         try:

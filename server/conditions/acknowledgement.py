@@ -2,7 +2,6 @@
 
 import sqlalchemy as sa
 
-from codec.base import Json
 from server.base import clock
 from server.conditions.evaluation import clear_manually
 from server.model.condition import Acknowledgement, Condition

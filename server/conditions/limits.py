@@ -20,6 +20,7 @@ _State = bool | _Number | Label
 
 class Limit(Strict):
     """A limit as an operator writes it. `StoredLimit` explains the fields."""
+
     name: Annotated[Label, StringConstraints(min_length=1)]
     above: _Number | None = None
     below: _Number | None = None

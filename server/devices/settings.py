@@ -45,6 +45,7 @@ class _Settings(BaseModel):
 
 class ChannelSettings(_Settings):
     """A channel's range, unit and measurand."""
+
     channel: int = Field(ge=0, le=5)
     min: RangeEnd | None = None
     max: RangeEnd | None = None

@@ -54,6 +54,7 @@ _FORMAT_ADVICE = "format the column as text and enter the EUI again"
 @dataclass
 class SheetDevice:
     """What all rows of the file say about one device."""
+
     #: None for a row whose ID is missing or invalid.
     id: str | None
     lines: list[int] = field(default_factory=list)
@@ -131,7 +132,9 @@ def _device_id(row: Row, may_be_sum: bool) -> str:
     if protected := _FORMULA_TEXT.fullmatch(cell):
         cell = protected[1] or protected[2] or ""
     if _SCIENTIFIC.fullmatch(cell):
-        raise Invalid(f"id: a spreadsheet has turned the EUI into the number {shortened(cell)}; {_FORMAT_ADVICE}")
+        raise Invalid(
+            f"id: a spreadsheet has turned the EUI into the number {shortened(cell)}; {_FORMAT_ADVICE}"
+        )
     if cell.isdecimal() and 6 <= len(cell) < 16:
         raise Invalid(f"id: {cell} looks like an EUI that has lost its leading zeros; {_FORMAT_ADVICE}")
     return new_id(cell)
@@ -151,7 +154,10 @@ def _add_row(entry: SheetDevice, row: Row, sheet: Sheet) -> None:
     if fields:
         fields = checked(DeviceSettings, fields).model_dump(exclude_unset=True)
     compartment = checked(CompartmentSettings, _cells(row, _COMPARTMENT_COLUMNS, sheet))
-    for known, new in ((entry.fields, fields), (entry.compartment, compartment.model_dump(exclude_unset=True))):
+    for known, new in (
+        (entry.fields, fields),
+        (entry.compartment, compartment.model_dump(exclude_unset=True)),
+    ):
         for key, value in new.items():
             if known.setdefault(key, value) != value:
                 raise Invalid(f"{key}: differs from the device's earlier rows, from line {entry.lines[0]} on")
@@ -172,7 +178,9 @@ def _parse_tags(cell: str) -> dict[str, str]:
     """Read tags that are written as `key=value|key=value`."""
     text = cell.translate(_FULL_WIDTH_TAG_SIGNS)
     if wrong := _WRONG_TAG_SEPARATOR.search(text):
-        raise Invalid(f"tags: '{shortened(text)}' would be one tag; write | between tags, and not {wrong[1]!r}")
+        raise Invalid(
+            f"tags: '{shortened(text)}' would be one tag; write | between tags, and not {wrong[1]!r}"
+        )
     pairs = (tag.partition("=") for tag in text.split("|"))
     return {key.strip(): value.strip() for key, _, value in pairs}
 

@@ -50,7 +50,9 @@ def rows_of(text: str) -> Iterator[Row]:
 
 def _row(line: int, device: Any) -> Row:
     if not (isinstance(device, dict) and isinstance(ids := device.get("ids"), dict)):
-        return Row(line, {}, "this is not a device of The Things Stack; import history with `fieldcodec import`")
+        return Row(
+            line, {}, "this is not a device of The Things Stack; import history with `fieldcodec import`"
+        )
     cells = {"id": ids.get("dev_eui"), "name": device.get("name")}
     if not isinstance(cells["id"], str):
         return Row(line, {}, "ids.dev_eui: is missing")

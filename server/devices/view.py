@@ -1,6 +1,6 @@
 """A device as the API and the outputs show it."""
 
-from typing import TypedDict, cast
+from typing import TypedDict
 
 from codec.base import Json
 from integrations.outputs.conditions import Kind, Severity

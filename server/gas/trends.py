@@ -20,7 +20,7 @@ from server.store.refills import refills_of
 from server.store.summaries import read_summaries
 
 #: The codecs of the devices that measure a gas density.
-SENSOR_CODECS = [family.codec for family in FAMILIES if family.densities]
+SENSOR_CODECS = [family.codec for family in FAMILIES if family.codec and family.densities]
 
 _DENSITY_MEASURANDS = [measurand for family in FAMILIES for measurand in family.densities]
 #: No date is predicted further ahead than this.

@@ -36,7 +36,6 @@ class TrendEntry(LeakTrend):
     group: WorkGroup
 
 
-
 class WorkList(TypedDict):
     compartments: list[TrendEntry | MissingTrendEntry]
     total: int

@@ -15,9 +15,9 @@ from server.base import clock
 from server.base.periodic import DeviceFaults, PeriodicTask
 from server.devices.changes import DeviceBatch
 from server.families import family_of
-from server.gas.leaks import note_trend
-from server.gas.trends import permitted_for, trend_of
-from server.gas.work_list import stored_form
+from server.gas.leaks import update_trend_state
+from server.gas.trends import compute_trend, permitted_rate
+from server.gas.work_list import trend_record
 from server.history.states.days import Rows, save_states, summarise_states
 from server.history.summaries import BATCH, next_summary, summarise
 from server.model.device import Device
@@ -111,7 +111,9 @@ def _next_step(connection: sa.Connection, device: Device, stored: Json | None) -
         step.states = summarise_states(connection, device, times, known["pruned_before"])
         step.changes = {"last_event": batch[-1].id}
         return step
-    step.changes = stored_form(trend_of(connection, device)) if family_of(device).densities else {}
+    if family_of(device).densities:
+        record = trend_record(compute_trend(connection, device))
+        step.changes = dict(zip(("trend", "course", "loss", "standing", "due"), record, strict=True))
     step.changes |= {"frame_count": device.frame_count, "newest_frame": device.newest_frame}
     step.changes["summarised_at"] = clock.now()
     return step
@@ -130,7 +132,7 @@ def _save(batch: DeviceBatch, step: _Step) -> bool:
         return False
     locked = batch.open(device_id)
     if "trend" in step.changes:
-        note_trend(locked, step.changes["trend"], permitted_for(locked))
+        update_trend_state(locked, step.changes["trend"], permitted_rate(locked))
     # Without changes, no version has shown that it was not made due again meanwhile.
     if step.changes or locked.summary_at == step.device.summary_at:
         is_whole = locked.frame_count == step.device.frame_count
@@ -187,7 +189,7 @@ class Upkeep(PeriodicTask):
             while taken := self._take(faults.devices):
                 began = time.monotonic()
                 for _ in faults.together(taken, partial(catching_up, self._store)):
-                    self.pause(self._store.rest_after(began))
+                    self.pause(self._store.pause_after(began))
                     began = time.monotonic()
                     yield
                 if failed := faults.devices.keys() & taken:

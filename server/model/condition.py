@@ -14,6 +14,7 @@ ALARM_KINDS = frozenset({"process", "technical", "device", "unknown", "driver", 
 
 class Acknowledgement(TypedDict):
     """Who has confirmed that they know of a condition."""
+
     by: str
     #: As RFC 3339 text.
     time: str
@@ -55,6 +56,7 @@ class ConditionView(ConditionData):
 @dataclass
 class Condition:
     """A stored condition. It is active until `cleared_at` is set."""
+
     id: int
     device: str
     #: A device has at most one active condition with each key.

@@ -60,7 +60,7 @@ class Service:
         self.read_config: Callable[[], Config] = lambda: self.config
         self.on_reload: Callable[[Config, str | None], None] = lambda *_: None
         self.last_reload: Json | None = None
-        self.refusals = WebhookStatus()
+        self.webhook_status = WebhookStatus()
         self.networks = NetworkServers(config.proxied(config.network_servers))
         self.links = Links(config.links)
         library = CodecLibrary(config.catalogue_paths)
@@ -78,10 +78,10 @@ class Service:
             raise
         self.tokens = Tokens(self.store, admin_secret, self.spool)
         self.sign_ins = SignIns(self.store, self.tokens)
-        self.gate = SpoolingWriter(self.store, self.spool, config.spool_bytes)
-        self.gate.handlers[REPORTS] = store_spooled_reports
+        self.writer = SpoolingWriter(self.store, self.spool, config.spool_bytes)
+        self.writer.handlers[REPORTS] = store_spooled_reports
         redecoding = PeriodicTask("rederive", partial(redecode_backlog, self.store), interval_s=1)
-        self.receiver = Receiver(self.gate, self.networks, config.max_devices, library, redecoding.wake)
+        self.receiver = Receiver(self.writer, self.networks, config.max_devices, library, redecoding.wake)
         self.ledger = Ledger(self.store, self.links, self.networks)
         self.outputs = Outputs(self.ledger, destinations, lambda: self.config.console_url)
         self._dispatcher = Dispatcher(self.store, self.networks)
@@ -121,15 +121,15 @@ class Service:
     def start(self) -> None:
         """Start all background work."""
         self._is_running = True
-        self.gate.prepare(self._prepare_store)
-        self.gate.start()
+        self.writer.prepare(self._prepare_store)
+        self.writer.start()
         # Links start before the review, because they first give their devices time to answer.
         for component in self._components():
             component.start()
         # After an upgrade, wait a moment, so that a small fleet has its conditions when the routes open.
         deadline = time.monotonic() + _FIRST_REVIEW_S
         with suppress(StoreUnavailable):
-            while not self.gate.is_behind and has_unevaluated(self.store) and time.monotonic() < deadline:
+            while not self.writer.is_behind and has_unevaluated(self.store) and time.monotonic() < deadline:
                 time.sleep(0.02)
 
     def stop_parts(self) -> None:
@@ -137,7 +137,7 @@ class Service:
         with self._changing:
             if self._is_running:
                 self._is_running = False
-                _stop_together([*self._components(), self.gate])
+                _stop_together([*self._components(), self.writer])
 
     def stop(self) -> None:
         self.stop_parts()
@@ -192,9 +192,9 @@ class Service:
 
         # Everything has been checked, so nothing below may fail.
         self.config, self.receiver.library = config, library
-        self.gate.max_bytes, self.receiver.max_devices = config.spool_bytes, config.max_devices
+        self.writer.max_bytes, self.receiver.max_devices = config.spool_bytes, config.max_devices
         self.networks.opened, self.links.opened, self.outputs.opened = servers, links, outputs
-        self.gate.prepare(self._prepare_store)
+        self.writer.prepare(self._prepare_store)
         self.outputs.running = _replaced(
             self.outputs.running, report["outputs"], outputs, self.outputs.runner_of
         )
@@ -243,7 +243,7 @@ class Service:
                 log.warning("%s", fault)
 
     def _runner_of(self, link: Opened[Link]) -> SingleOwner:
-        runner = LinkRunner(self.gate, link.made)
+        runner = LinkRunner(self.writer, link.made)
         return SingleOwner(
             self.store, f"link {link.made.name}", runner, runner.status, self.spool, self._runs_links
         )
@@ -262,7 +262,7 @@ class Service:
 
         A device whose frame is in the spool is not silent, and its answer is not overdue.
         """
-        return lambda: () if self.gate.is_behind else work(self.store)
+        return lambda: () if self.writer.is_behind else work(self.store)
 
 
 def _replaced(

@@ -7,9 +7,9 @@ import sqlalchemy as sa
 
 from integrations.outputs.conditions import Kind, Severity
 from server.base.errors import NotFound
-from server.store.devices import may_have_tag
 from server.model.condition import Condition
 from server.model.device import Device
+from server.store.devices import may_have_tag
 from server.store.statements import insert_numbered, page_of
 from server.store.tables import MAX_ROW_ID, conditions, devices
 

@@ -111,7 +111,7 @@ class Store:
 
         return GroupCommit(self.write, noting_load, writers=1 if self.is_sqlite else 2)
 
-    def rest_after(self, began: float) -> float:
+    def pause_after(self, began: float) -> float:
         """Return how many seconds a background job should pause after a step that started at `began`.
 
         While frames are queueing, the job gets a tenth of the time.

@@ -28,7 +28,7 @@ def pack_old_events(store: Store) -> Iterator[None]:
             if (after := read_note(connection, *NOTE)) is not None:
                 save_note(connection, *NOTE, _pack_batch(connection, after))
         yield
-        time.sleep(store.rest_after(began))
+        time.sleep(store.pause_after(began))
 
 
 def _pack_batch(connection: sa.Connection, after: int) -> int | None:

@@ -62,7 +62,7 @@ def _problem(status: int, errors: list[str]) -> Response:
     HTTP_ERRORS.labels(status).inc()
     if request.path.startswith("/v1/webhooks"):
         route = str(request.url_rule or "an unknown webhook")
-        service().refusals.note(route, status, errors[0], request.remote_addr)
+        service().webhook_status.note(route, status, errors[0], request.remote_addr)
     elif status in _overload_logs and _overload_logs[status].is_due():
         log.warning("refused a request from %s with %d: %s", request.remote_addr, status, errors[0])
     response = jsonify(problem_document(status, errors))

@@ -17,7 +17,7 @@ def call(*command, cwd=None):
 
 
 def repository_of_the_work_tree(folder):
-    ignored = shutil.ignore_patterns(".*", "__pycache__", "dist", "fieldcodec-data", "tests")
+    ignored = shutil.ignore_patterns(".*", "__pycache__", "dist", "fieldcodec-data", "node_modules", "tests")
     shutil.copytree(ROOT, folder, ignore=ignored)
     shutil.copy(ROOT / ".gitignore", folder)
     for arguments in (["init", "-q"], ["add", "."], ["commit", "-qm", "Work tree"]):

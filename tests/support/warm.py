@@ -6,7 +6,7 @@ import pytest
 from werkzeug.routing import Rule
 
 import codec
-from server.base.garbage import collect_seldom
+from server.base.garbage import tune_garbage_collector
 from server.cli import main
 
 for name in (
@@ -21,4 +21,4 @@ for name in main.list_commands(None):
 codec.loadable()
 # The service never calls `url_for`, and compiling it for each route takes much of the start-up time.
 Rule._compile_builder = lambda *_: lambda *_: pytest.fail("url_for is used after all")
-collect_seldom()
+tune_garbage_collector()

@@ -11,15 +11,20 @@ from codec.validation import Strict
 from integrations.outputs.conditions import Kind, Severity
 from server.base.errors import checked
 from server.conditions import acknowledgement
-from server.conditions.tag_limits import TagLimits, set_tag_limits
+from server.conditions.tag_limits import SavedTagLimits, TagLimits, set_tag_limits
 from server.devices.changes import changing_condition
 from server.devices.review import review_due
 from server.ingest.links.events import end_driver_alarm
+from server.model.condition import ConditionView
 from server.model.ids import normalise_id
-from server.store.audit import list_audit
-from server.store.conditions import ACTIVE, find_condition, list_conditions
-from server.store.devices import find_device, list_devices, look_up_device, may_have_tag
 from server.store import MAX_ROW_ID
+from server.store.audit import AuditFilter, list_audit
+from server.store.conditions import (
+    ConditionFilter,
+    find_condition,
+    search_conditions,
+)
+from server.store.devices import devices_by_id, find_device, look_up_device
 from server.store.tag_limits import stored_tag_limits
 from server.web.access import require
 from server.web.inputs import (

@@ -13,18 +13,17 @@ from server.base.errors import Conflict, Invalid, checked
 from server.base.times import Time
 from server.devices import deletion
 from server.devices.registration import register_device
-from server.devices.view import device_view
 from server.devices.search import FleetQuery, search_fleet
 from server.devices.settings import DeviceSettings
 from server.devices.tags import tags_in_use
-from server.devices.view import operator_view
+from server.devices.view import device_view, operator_view
 from server.families import EVENT_TYPES, family_of
 from server.history.spreads import quantities_of
 from server.ingest.redecoding import redecode, redecode_stale
 from server.model.ids import normalise_id
+from server.store import MAX_ROW_ID
 from server.store.devices import find_device, list_devices, look_up_device
 from server.store.events import list_results
-from server.store import MAX_ROW_ID
 from server.web.access import require
 from server.web.inputs import (
     TimeRange,

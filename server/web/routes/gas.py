@@ -11,12 +11,15 @@ from server.base.errors import checked
 from server.devices.changes import changing_known_device
 from server.gas.emissions import emissions
 from server.gas.refills import NewRefill, delete_refill, record_refill
-from server.gas.trends import IS_SENSOR, as_of_now, trend_of
-from server.gas.work_list import IN_SERVICE, Group, ranking, work_list
+from server.gas.trends import SENSOR_CODECS, as_of_now, compute_trend
+from server.gas.work_list import ranking, work_list
 from server.history.table_formats import Format
 from server.history.upkeep import bring_up_to_date, catch_up_for_a_while
+from server.model.leak_trend import LeakTrend, WorkGroup
+from server.model.refill import RefillView
 from server.store.devices import find_device
 from server.store.refills import refills_of
+from server.store.tables import devices
 from server.web.access import require
 from server.web.downloads import table
 from server.web.heavy import heavy
@@ -25,6 +28,8 @@ from server.web.routes.history import summarised
 
 routes = Blueprint("gas", __name__, url_prefix="/v1")
 
+IS_SENSOR = devices.c.codec.in_(SENSOR_CODECS)
+IN_SERVICE = IS_SENSOR & ~devices.c.retired
 _CATCH_UP_S = 1
 #: An account is asked for seldom, and should be whole.
 _ACCOUNT_CATCH_UP_S = 10
@@ -40,7 +45,7 @@ class _TrendQuery(BaseModel):
 
 
 class _WorkQuery(BaseModel):
-    group: Group | None = None
+    group: WorkGroup | None = None
     tag: str | None = None
 
 
@@ -51,11 +56,11 @@ class _AccountQuery(TimeRange):
 
 
 @routes.get("/devices/<device_id>/trend")
-def get_trend(device_id: str) -> Json:
+def get_trend(device_id: str) -> LeakTrend:
     require("read")
     asked, device = query(_TrendQuery), summarised(device_id)
     with heavy(), service().store.read() as connection:
-        return as_of_now(trend_of(connection, device, asked.channel, asked.threshold).shown, device)
+        return as_of_now(compute_trend(connection, device, asked.channel, asked.threshold).trend, device)
 
 
 @routes.get("/trends")
@@ -86,7 +91,7 @@ def get_refills(device_id: str) -> Json:
 
 
 @routes.post("/devices/<device_id>/refills")
-def post_refill(device_id: str) -> tuple[Json, int]:
+def post_refill(device_id: str) -> tuple[RefillView, int]:
     by = require("operate").name
     new = checked(NewRefill, json_body())
     new.check_not_in_future()

@@ -1,6 +1,6 @@
 """Prometheus metrics."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
 from typing import get_args
@@ -12,7 +12,7 @@ from prometheus_client.registry import Collector
 
 from integrations.outputs.conditions import Kind, Severity
 from server.base.errors import StoreUnavailable
-from server.base.metrics import counted
+from server.base.metrics import metrics_registry
 from server.base.periodic import describe_tasks
 from server.service import Service
 from server.store.conditions import count_active
@@ -25,7 +25,7 @@ routes = Blueprint("metrics", __name__)
 @routes.get("/metrics")
 def metrics() -> Response:
     require("read")
-    text = generate_latest(counted()) + generate_latest(_CurrentState(service()))
+    text = generate_latest(metrics_registry()) + generate_latest(_CurrentState(service()))
     return Response(text, content_type="text/plain; version=0.0.4; charset=utf-8")
 
 
@@ -39,7 +39,7 @@ class _CurrentState(Collector):
         servers = [server.status() for server in self.running.networks]
         connected = {server["name"]: server["mqtt"]["connected"] for server in servers if server["mqtt"]}
         yield _gauge("mqtt_up", "Whether a network server's broker is connected.", "server", connected)
-        spool = self.running.gate.status()
+        spool = self.running.writer.status()
         for name, value, help_text in (
             (
                 "spool_entries",
@@ -53,13 +53,15 @@ class _CurrentState(Collector):
             ("unreadable_bodies", spool["unreadable"], "Unreadable bodies that are kept for an operator."),
         ):
             yield GaugeMetricFamily(f"fieldcodec_{name}", help_text, value)
-        failures = {task["name"]: (task["fault"] or {}).get("failures", 0) for task in describe_tasks()}
+        failures = {
+            task["name"]: task["fault"]["failures"] if task["fault"] else 0 for task in describe_tasks()
+        }
         yield _gauge("chore_failures", "Consecutive failures of a background job.", "chore", failures)
         try:
             stored = list(self._from_the_store())
         except StoreUnavailable:
             stored = []
-        is_up = bool(stored) and self.running.gate.fault is None
+        is_up = bool(stored) and self.running.writer.fault is None
         yield GaugeMetricFamily(
             "fieldcodec_store_up", "Whether the store can be read and accepts frames.", is_up
         )
@@ -100,7 +102,7 @@ class _CurrentState(Collector):
         yield counts
 
 
-def _gauge(name: str, help_text: str, label: str, values: dict[str, float]) -> Metric:
+def _gauge(name: str, help_text: str, label: str, values: Mapping[str, float]) -> Metric:
     family = GaugeMetricFamily(f"fieldcodec_{name}", help_text, labels=[label])
     for key, value in values.items():
         family.add_metric([key], value)

@@ -28,7 +28,7 @@ def health() -> Json:
 @routes.get("/readyz")
 def readiness() -> Json:
     """Answer 200 if a webhook could be stored now, in the database or in the spool."""
-    service().gate.check_ready()
+    service().writer.check_ready()
     return {"status": "ok"}
 
 
@@ -39,9 +39,9 @@ def status() -> Json:
     running = service()
     return {
         "version": VERSION,
-        "store_fault": running.gate.fault,
-        "spool": running.gate.status(),
-        "webhooks": running.refusals.status() | {"servers": TITLES},
+        "store_fault": running.writer.fault,
+        "spool": running.writer.status(),
+        "webhooks": running.webhook_status.status() | {"servers": TITLES},
         "chores": describe_tasks(),
         "last_reload": running.last_reload,
     }

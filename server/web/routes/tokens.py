@@ -3,6 +3,7 @@
 from flask import Blueprint
 
 from codec.base import Json
+from server.access.sign_ins import NewSignIn
 from server.access.tokens import NewToken
 from server.base import clock
 from server.base.errors import Conflict, checked
@@ -21,7 +22,7 @@ def describe_caller() -> Json:
 
 
 @routes.post("/sign-in")
-def sign_in() -> tuple[Json, int, dict[str, str]]:
+def sign_in() -> tuple[NewSignIn, int, dict[str, str]]:
     if require("read").expires_at:
         raise Conflict("a sign-in cannot renew itself; send a token")
     return service().sign_ins.begin(secret_sent()), 201, {"Cache-Control": "no-store"}

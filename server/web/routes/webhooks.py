@@ -52,7 +52,7 @@ routes.add_url_rule(
 def reply_for(receipt: Receipt) -> tuple[Json, int]:
     """Return the body and status for a receipt, and record it as the latest uplink."""
     if receipt.outcome != "ignored":
-        service().refusals.note_accepted(receipt.device)
+        service().webhook_status.note_accepted(receipt.device)
     fields = {key: getattr(receipt, key) for key in ("outcome", "device", "event", "reason")}
     return {key: value for key, value in fields.items() if value is not None}, _status(receipt.outcome)
 

@@ -12,7 +12,7 @@ from enum import Enum, auto
 from multiprocessing.connection import Connection, wait
 
 from server.base.errors import Refusal
-from server.base.garbage import collect_seldom
+from server.base.garbage import tune_garbage_collector
 from server.base.logs import start_logging
 from server.config import Config
 from server.service import Service
@@ -71,7 +71,7 @@ def run_worker(settings: WorkerSettings, is_first: bool, supervisor: Connection)
     try:
         service.start()
         server = HttpServer(create_app(service), settings.listener, tls_context(config))
-        collect_seldom()
+        tune_garbage_collector()
         server.start()
         if is_first:
             host, _ = settings.listener.address

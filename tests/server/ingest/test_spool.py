@@ -33,7 +33,7 @@ def counters(api, device=DEVICE):
 
 
 def feed(service):
-    list(service.gate.feed())
+    list(service.writer.feed())
 
 
 @on_sqlite
@@ -60,7 +60,7 @@ def test_no_frame_overtakes_its_own_device_s_but_others_go_straight_in(service, 
     with locked(service.config.data):
         for count in range(1, 61):
             post(api, count)
-    next(service.gate.feed())
+    next(service.writer.feed())
     assert spool(api)["entries"] == 10
     post(api, 61)
     assert post(api, 1, 200, OTHER)["outcome"] == "stored"
@@ -177,7 +177,7 @@ def test_a_damaged_store_shows_and_loses_nothing(process):
 def test_a_probe_does_not_end_a_fault_while_its_frame_is_on_the_way_to_the_spool(service, api, monkeypatch):
     """A store with a damaged table takes the probe, and still no frame."""
     monkeypatch.setattr(spooling, "_SETTLE_S", 600)
-    service.gate.note_fault(StoreUnavailable("a table is damaged"))
+    service.writer.note_fault(StoreUnavailable("a table is damaged"))
     feed(service)
     assert api.get("/v1/status")["store_fault"]["message"] == "a table is damaged"
     monkeypatch.setattr(spooling, "_SETTLE_S", 0)
@@ -196,7 +196,7 @@ def test_a_probe_does_not_end_a_fault_if_a_frame_was_spooled_meanwhile(service, 
 
     monkeypatch.setattr(spooling, "_SETTLE_S", 0)
     monkeypatch.setattr(service.store, "commit", probe)
-    service.gate.note_fault(StoreUnavailable("a table is damaged"))
+    service.writer.note_fault(StoreUnavailable("a table is damaged"))
     feed(service)
     assert (metric(api, "spool_entries"), metric(api, "store_up")) == (1, 0)
     feed(service)

@@ -15,10 +15,10 @@ LOCK = "SELECT 1 FROM devices WHERE id = %s FOR NO KEY UPDATE SKIP LOCKED"
 
 
 def feeding(service, api):
-    service.gate.note_fault(StoreUnavailable("it is away"))
+    service.writer.note_fault(StoreUnavailable("it is away"))
     for device in (SECOND, FIRST):
         api.chirpstack(uplink(device, 2), status=202)
-    return lambda: list(service.gate.feed())
+    return lambda: list(service.writer.feed())
 
 
 def importing(service, _):

@@ -130,7 +130,7 @@ def test_a_store_that_cannot_take_the_frame_in_time_gets_it_later_and_once(servi
             connection.exec_driver_sql("LOCK TABLE devices")
         api.chirpstack(chirpstack_up(DATA), status=202)
         api.get("/readyz")
-    list(service.gate.feed())
+    list(service.writer.feed())
     assert len(api.events()) == 1
 
 

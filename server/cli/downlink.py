@@ -1,4 +1,4 @@
-"""`fieldcodec downlink`"""
+"""The command `fieldcodec downlink`, which requests, lists, cancels and resends downlinks."""
 
 import json
 import time
@@ -11,7 +11,7 @@ from server.cli.command_words import read_commands
 from server.cli.options import open_store, operator, with_config
 from server.cli.table import echo_table, echo_warnings
 from server.config import Config
-from server.downlinks.ledger import DownlinkRequest, Ledger, Resending
+from server.downlinks.ledger import Confirmation, DownlinkRequest, Ledger
 from server.downlinks.links import Links
 from server.model.downlink import SUCCEEDED, Downlink
 from server.store import Store
@@ -27,13 +27,13 @@ _EVERY_ENTRY = 2**31
 @click.argument("words", metavar="[COMMAND [KEY=VALUE]...]...", nargs=-1)
 @click.option("--dry-run", is_flag=True, help="Show the packets and store nothing.")
 @click.option("--confirm", is_flag=True, help="Allow a reset or another hazardous command.")
-@click.option("--expires-in", "expires_in_s", type=int, metavar="SECONDS", help="Instead of the usual time.")
+@click.option("--expires-in", "expires_in_s", type=int, metavar="SECONDS", help="Replace the usual lifetime.")
 @click.option(
-    "--idempotency-key", "key", metavar="KEY", help="Makes running the same command again harmless."
+    "--idempotency-key", "key", metavar="KEY", help="Create nothing new if this key was used before."
 )
 @click.option("--cancel", type=click.IntRange(1), metavar="ID", help="Cancel this downlink.")
 @click.option("--resend", type=click.IntRange(1), metavar="ID", help="Send this downlink again.")
-@click.option("--wait", is_flag=True, help="Follow the downlinks, and fail unless all get through.")
+@click.option("--wait", is_flag=True, help="Wait for the outcome, and fail unless all succeed.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 @with_config
 def downlink(
@@ -63,14 +63,14 @@ def downlink(
     elif cancel:
         entries = [ledger.cancel(device_id, cancel, by)]
     elif resend:
-        entries = ledger.resend(device_id, resend, Resending(confirm=request["confirm"]), by)
+        entries = ledger.resend(device_id, resend, Confirmation(confirm=request["confirm"]), by)
     else:
         with store.read() as connection:
             entries = list_downlinks(connection, find_device(connection, device_id).id, 0, _EVERY_ENTRY)
 
     follows = wait and not request["dry_run"]
     if follows:
-        entries = [_settled(store, entry) for entry in entries]
+        entries = [_wait_until_closed(store, entry) for entry in entries]
     if as_json:
         click.echo(
             json.dumps({"downlinks": [entry.view() for entry in entries]}, ensure_ascii=False, indent=2)
@@ -81,11 +81,14 @@ def downlink(
         click.get_current_context().exit(1)
 
 
-def _settled(store: Store, entry: Downlink) -> Downlink:
+def _wait_until_closed(store: Store, entry: Downlink) -> Downlink:
+    """Print each change of the downlink until it is closed, and return it."""
     shown = None
     while entry.is_open:
-        if shown != (shown := f"{entry.id}: {entry.state}: {entry.reason}"):
-            click.echo(shown, err=True)
+        line = f"{entry.id}: {entry.state}: {entry.reason}"
+        if line != shown:
+            click.echo(line, err=True)
+            shown = line
         time.sleep(_POLL_S)
         with store.read() as connection:
             entry = find_downlink(connection, entry.device, entry.id)

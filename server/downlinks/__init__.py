@@ -1,1 +1,1 @@
-"""Downlinks, from an operator's intention to the device's own confirmation."""
+"""Downlinks: planning commands for a device, sending them, and following them to their outcome."""

@@ -1,4 +1,8 @@
-"""Handing waiting entries to their network servers, one packet of a device at a time."""
+"""Handing waiting downlinks to their network servers, one packet of each device at a time.
+
+A hand-over has three steps, so that no transaction is open during a call: claim the downlink in one
+transaction, call the server on a pool thread, and record the outcome in another transaction.
+"""
 
 import logging
 import threading
@@ -6,6 +10,7 @@ import uuid
 from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import sqlalchemy as sa
 
@@ -16,86 +21,83 @@ from server.base.errors import StoreUnavailable
 from server.base.periodic import DeviceFaults, PeriodicTask
 from server.devices.changes import changing_downlink
 from server.devices.network_routes import route_fault
-from server.downlinks.network_reports import take_step
+from server.downlinks.network_reports import apply_step
 from server.downlinks.networks import NetworkServers, NoRoute
 from server.families import family_of
 from server.model.device import Device
 from server.model.downlink import Downlink
 from server.store import Store
-from server.store.downlinks import open_downlinks
-from server.store.tables import downlinks
+from server.store.downlinks import DownlinkKey, due_on_networks, make_waiting_due, open_downlinks
 
 log = logging.getLogger(__name__)
 
 CALLS_PER_SERVER = 4
-#: Longer than any call. After it, the process that made the call is taken to have died.
+#: This is longer than any call. After it, we assume that the process that made the call has died.
 HANDOVER_LEASE = 20 * clock.SECOND
 _BATCH = 100
-_MOST_CALLS = 64
+_MAX_CALLS = 64
 _NOT_REPEATED = "it is not sent again by itself: check the network server's queue before you resend"
-_DUE = (
-    sa.select(downlinks.c.device, downlinks.c.id)
-    .where(
-        downlinks.c.due_at <= sa.bindparam("now"),
-        downlinks.c.f_port.is_not(None),
-        sa.func.coalesce(downlinks.c.via, "").not_in(sa.bindparam("busy", expanding=True)),
-    )
-    .order_by(downlinks.c.due_at)
-    .limit(_BATCH)
-)
+
+
+class _Call(NamedTuple):
+    """A call to a network server that is about to be made."""
+
+    server_name: str
+    route: Route
+    packet: Packet
 
 
 class Dispatcher:
+    """The background job that sends LoRaWAN downlinks. Every replica runs it."""
+
     def __init__(self, store: Store, networks: NetworkServers) -> None:
         self._store = store
         self._networks = networks
         self._calls: Counter[str] = Counter()
-        self._has_looked = False
+        self._is_first_retry = True
         self._calls_lock = threading.Lock()
-        self._pool = ThreadPoolExecutor(_MOST_CALLS, "downlink")
-        self._chore = PeriodicTask("downlinks", self.dispatch_due, interval_s=0.25)
+        self._pool = ThreadPoolExecutor(_MAX_CALLS, "downlink")
+        self._task = PeriodicTask("downlinks", self.dispatch_due, interval_s=0.25)
 
     def start(self) -> None:
-        self._chore.start()
+        self._task.start()
 
-    def look_again(self) -> None:
-        """The configuration may have gained a route."""
-        restless: sa.ColumnElement[bool] = downlinks.c.due_at.is_(None)
-        if self._store.is_sqlite and not self._has_looked:
-            restless |= downlinks.c.early_reports.is_not(None)  # That call was this service's own.
+    def retry_waiting(self) -> None:
+        """Try all waiting downlinks again, because the configuration may have gained a route."""
+        # Only one service uses a SQLite store. So at its start, nobody is still making an unfinished call.
+        include_interrupted = self._store.is_sqlite and self._is_first_retry
         with self._store.write() as connection:
-            waiting = sa.update(downlinks).where(
-                downlinks.c.state == "waiting", downlinks.c.f_port.is_not(None)
-            )
-            connection.execute(waiting.where(restless).values(due_at=clock.now()))
-        self._has_looked = True
+            make_waiting_due(connection, include_interrupted)
+        self._is_first_retry = False
 
     def stop(self) -> None:
-        self._chore.stop()
+        self._task.stop()
         self._pool.shutdown()
 
     def dispatch_due(self) -> Iterator[None]:
+        """Start the hand-over of each downlink that is due, yielding after each."""
         with self._calls_lock:
             busy = [name for name, calls in self._calls.items() if calls >= CALLS_PER_SERVER]
         with self._store.read() as connection:
-            due = connection.execute(_DUE, {"now": clock.now(), "busy": busy}).all()
+            due = due_on_networks(connection, busy, _BATCH)
         with DeviceFaults() as faults:
-            for device_id, entry_id in due:
-                with faults.of(device_id):
-                    self._dispatch(device_id, entry_id)
+            for key in due:
+                with faults.of(key.device):
+                    self._dispatch(key)
                 yield
 
-    def _dispatch(self, device_id: str, entry_id: int) -> None:
-        with changing_downlink(self._store, device_id, entry_id) as (connection, device, entry):
+    def _dispatch(self, key: DownlinkKey) -> None:
+        with changing_downlink(self._store, key.device, key.id) as (connection, device, entry):
             call = self._claim(connection, device, entry)
-        if call and entry.via:
-            self._count(entry.via, +1)
-            self._pool.submit(self._hand_over, entry, *call)
+        if call:
+            self._count_calls(call.server_name, +1)
+            self._pool.submit(self._hand_over, key, call)
 
-    def _claim(
-        self, connection: sa.Connection, device: Device, entry: Downlink
-    ) -> tuple[Route, Packet] | None:
-        """Note the attempt before it is made, so that a crash leaves a trace of it."""
+    def _claim(self, connection: sa.Connection, device: Device, entry: Downlink) -> _Call | None:
+        """Return the call to make, or None if the downlink cannot be sent now.
+
+        The attempt is recorded before it is made, so that it is known after a crash.
+        """
         now = clock.now()
         if entry.due_at is None or entry.due_at > now:
             return None
@@ -104,18 +106,10 @@ class Dispatcher:
             entry.move("failed", f"the service stopped while handing it over; {_NOT_REPEATED}")
             return None
         entry.early_reports = None
-        others = [
-            other
-            for other in open_downlinks(connection, device.id)
-            if other.id != entry.id and other.blocks_next
-        ]
-        if any(other.id < entry.id or other.state != "waiting" for other in others):
+        if _must_wait_for_another(connection, entry):
             entry.due_at = None
             return None
-        commander = family_of(device).commander
-        if fault := route_fault(connection, device) or (
-            commander and commander.rejection_reason(device, entry)
-        ):
+        if fault := _rejection_reason(connection, device, entry):
             entry.move("failed", f"not sent: {fault}")
             return None
         try:
@@ -128,7 +122,8 @@ class Dispatcher:
         assert server.route is not None
         entry.via = server.settings.name
         if blocking_reason := server.route.blocking_reason(to):
-            entry.due_at = now + min(max((now - entry.created_at) // 4, clock.SECOND), clock.MINUTE)
+            waited = now - entry.created_at
+            entry.due_at = now + min(max(waited // 4, clock.SECOND), clock.MINUTE)
             entry.move("waiting", blocking_reason)
             return None
         if self._calls[entry.via] >= CALLS_PER_SERVER:
@@ -138,41 +133,58 @@ class Dispatcher:
         entry.due_at, entry.early_reports = now + HANDOVER_LEASE, []
         assert entry.f_port is not None
         expires_at = clock.to_datetime(now + entry.lifetime)
-        return server.route, Packet(
-            to, entry.payload, entry.f_port, entry.reference, expires_at, entry.may_repeat
-        )
+        packet = Packet(to, entry.payload, entry.f_port, entry.reference, expires_at, entry.may_repeat)
+        return _Call(entry.via, server.route, packet)
 
-    def _hand_over(self, claimed: Downlink, route: Route, packet: Packet) -> None:
+    def _hand_over(self, key: DownlinkKey, call: _Call) -> None:
+        """Make the call and record its outcome. This runs on a pool thread."""
         try:
             outcome: str | Outage | Refused
             try:
-                outcome = route.enqueue(packet)
+                outcome = call.route.enqueue(call.packet)
             except (Outage, Refused) as fault:
                 outcome = fault
-            with changing_downlink(self._store, claimed.device, claimed.id) as (_, _, entry):
-                _record(entry, packet, route, outcome)
+            with changing_downlink(self._store, key.device, key.id) as (_, _, entry):
+                _record_outcome(entry, call, outcome)
         except Exception as error:
-            # The lease runs out, and the entry is taken up again.
-            log.error("downlink %s: %s", claimed.id, error, exc_info=not isinstance(error, StoreUnavailable))
+            # The downlink becomes due again when its lease ends.
+            log.error("downlink %s: %s", key.id, error, exc_info=not isinstance(error, StoreUnavailable))
         finally:
-            self._count(claimed.via or "", -1)
-            self._chore.wake()
+            self._count_calls(call.server_name, -1)
+            self._task.wake()
 
-    def _count(self, server: str, change: int) -> None:
+    def _count_calls(self, server: str, change: int) -> None:
         with self._calls_lock:
             self._calls[server] += change
 
 
-def _record(entry: Downlink, packet: Packet, route: Route, outcome: str | Outage | Refused) -> None:
+def _must_wait_for_another(connection: sa.Connection, entry: Downlink) -> bool:
+    """Return whether another downlink of the device is ahead of this one, or is in flight."""
+    return any(
+        other.id != entry.id and other.blocks_next and (other.id < entry.id or other.state != "waiting")
+        for other in open_downlinks(connection, entry.device)
+    )
+
+
+def _rejection_reason(connection: sa.Connection, device: Device, entry: Downlink) -> str | None:
+    """Return why the downlink must no longer be sent, if something has changed while it waited."""
+    if fault := route_fault(connection, device):
+        return fault
+    commander = family_of(device).commander
+    return commander.rejection_reason(device, entry) if commander else None
+
+
+def _record_outcome(entry: Downlink, call: _Call, outcome: str | Outage | Refused) -> None:
+    """Apply the outcome of a call, which is the server's reference for the packet or an error."""
     early_reports, entry.early_reports = entry.early_reports or [], None
     if isinstance(outcome, str):
         entry.reference = outcome
         if entry.is_open:
-            entry.expires_at = clock.from_datetime(packet.expires_at)
-        take_step(entry, "queued", f"queued through {route.description}")
+            entry.expires_at = clock.from_datetime(call.packet.expires_at)
+        apply_step(entry, "queued", f"queued through {call.route.description}")
         for report in early_reports:
             if report["reference"] == outcome:
-                take_step(entry, report["step"], report["detail"])
+                apply_step(entry, report["step"], report["detail"])
     elif entry.state != "waiting":
         entry.note(str(outcome))
     elif isinstance(outcome, Refused):

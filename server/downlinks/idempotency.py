@@ -1,4 +1,4 @@
-"""Making a repeated request harmless."""
+"""Idempotency keys: a downlink request that is repeated with the same key creates nothing new."""
 
 import hashlib
 import json
@@ -7,18 +7,17 @@ from dataclasses import dataclass
 import sqlalchemy as sa
 
 from codec.base import Json
-from server.base import clock
 from server.base.errors import Conflict, Invalid
 from server.model.downlink import Downlink
 from server.store.downlinks import find_downlink
-from server.store.tables import idempotency_keys
+from server.store.idempotency_keys import KeyedRequest, find_keyed_request, insert_keyed_request
 
 MAX_KEY_LENGTH = 255
 
 
 @dataclass(frozen=True)
 class IdempotencyKey:
-    """A key holds for one device. Use it while that device is locked."""
+    """A key and the request that came with it. Keys are per device, and the caller holds its lock."""
 
     device_id: str
     key: str
@@ -33,22 +32,14 @@ class IdempotencyKey:
         return hashlib.sha256(json.dumps(self.request, sort_keys=True).encode()).hexdigest()
 
     def earlier_entries(self, connection: sa.Connection) -> list[Downlink] | None:
-        row = connection.execute(
-            sa.select(idempotency_keys).filter_by(device=self.device_id, key=self.key)
-        ).first()
-        if row is None:
+        """Return the downlinks that this request has already created, or None if the key is new."""
+        earlier = find_keyed_request(connection, self.device_id, self.key)
+        if earlier is None:
             return None
-        if row.fingerprint != self._fingerprint:
+        if earlier.fingerprint != self._fingerprint:
             raise Conflict("Idempotency-Key: this key was already used for another request")
-        return [find_downlink(connection, self.device_id, entry_id) for entry_id in row.downlinks]
+        return [find_downlink(connection, self.device_id, entry_id) for entry_id in earlier.downlink_ids]
 
-    def keep(self, connection: sa.Connection, entries: list[Downlink]) -> None:
-        connection.execute(
-            sa.insert(idempotency_keys).values(
-                device=self.device_id,
-                key=self.key,
-                fingerprint=self._fingerprint,
-                downlinks=[entry.id for entry in entries],
-                created_at=clock.now(),
-            )
-        )
+    def save(self, connection: sa.Connection, entries: list[Downlink]) -> None:
+        request = KeyedRequest(self._fingerprint, [entry.id for entry in entries])
+        insert_keyed_request(connection, self.device_id, self.key, request)

@@ -1,8 +1,7 @@
-"""What operators do with downlinks: ask, cancel and resend."""
+"""The ledger of downlinks: operators request, cancel and resend them here."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Protocol
 
 import sqlalchemy as sa
 from pydantic import Field
@@ -14,6 +13,7 @@ from server.base.errors import Conflict
 from server.devices.changes import changing_known_device
 from server.devices.network_routes import route_fault
 from server.downlinks.idempotency import IdempotencyKey
+from server.downlinks.links import Links
 from server.downlinks.networks import NetworkServers, NoRoute
 from server.families import FAMILIES, family_of
 from server.families.family import Family
@@ -27,35 +27,31 @@ from server.store.downlinks import find_downlink, insert_downlink, open_downlink
 MAX_COMMANDS = 64
 
 
-class Resending(Strict):
-    #: Hazardous commands need it.
+class Confirmation(Strict):
+    #: A hazardous command is refused without it.
     confirm: bool = False
 
 
-class DownlinkRequest(Resending):
+class DownlinkRequest(Confirmation):
     commands: list[Json] = Field(min_length=1, max_length=MAX_COMMANDS)
     dry_run: bool = False
     expires_in_s: int | None = Field(None, ge=1, le=30 * 86400)
 
 
-class Wires(Protocol):
-    """The links, which know their own devices' commands."""
-
-    def commands(self, device: Device) -> dict[str, Json]: ...
-
-    def plan(self, device: Device, commands: list[Json], confirmed: bool) -> list[Downlink]: ...
-
-
 class Ledger:
-    def __init__(self, store: Store, links: Wires, networks: NetworkServers | None = None) -> None:
-        """Without `networks`, it is left to the running service to say why an entry waits."""
+    """Plans and stores downlinks. The dispatcher and the links send them.
+
+    The command line gives no `networks`. The running service then records why a downlink has no route.
+    """
+
+    def __init__(self, store: Store, links: Links, networks: NetworkServers | None = None) -> None:
         self.store = store
         self._links = links
         self._networks = networks
 
     @contextmanager
     def device(self, device_id: str, dry_run: bool = False) -> Iterator[tuple[sa.Connection, Device]]:
-        """The device, locked; or for a dry run, a copy that is not saved."""
+        """Yield the locked device, or for a dry run a copy of it that is not saved."""
         if dry_run:
             with self.store.read() as connection:
                 yield connection, find_device(connection, device_id)
@@ -66,7 +62,8 @@ class Ledger:
     def submit(
         self, device_id: str, request: DownlinkRequest, by: str, key: str | None = None
     ) -> list[Downlink]:
-        planned = self._interpreted(device_id, request.commands)
+        """Create the request's downlinks. With an idempotency key, a repeat returns the same ones."""
+        planned = self._plan_by_interpreter(device_id, request.commands)
         with self.device(device_id, request.dry_run) as (connection, device):
             if key is None or request.dry_run:
                 return self.add(connection, device, request, by, planned)
@@ -74,7 +71,7 @@ class Ledger:
             entries = idempotency.earlier_entries(connection)
             if entries is None:
                 entries = self.add(connection, device, request, by, planned)
-                idempotency.keep(connection, entries)
+                idempotency.save(connection, entries)
             return entries
 
     def add(
@@ -90,24 +87,26 @@ class Ledger:
         ahead = open_downlinks(connection, device.id)
         entries = planned or self._plan(device, request, ahead)
         if commander := family_of(device).commander:
-            for entry in (one for one in entries if not one.awaits_answer):
-                commander.validate_raw(device, entry, ahead, request.confirm)
+            for entry in entries:
+                if not entry.awaits_answer:
+                    commander.validate_raw(device, entry, ahead, request.confirm)
         if request.dry_run:
             return entries
         now = clock.now()
         for entry in entries:
             entry.requested_by, entry.created_at = by, now
             entry.after_time, entry.after_ordinal = device.end.key
-            # A packet's time starts when those ahead of it have had theirs. A write must not wait so long.
+            # A packet's lifetime starts when the lifetimes of those ahead of it have ended. A wired device's
+            # command must not wait so long.
             start = max([now, *(other.expires_at or 0 for other in ahead)])
             if request.expires_in_s:
                 entry.lifetime = request.expires_in_s * clock.SECOND
             if request.expires_in_s or device.link:
                 start = now
             entry.expires_at = start + entry.lifetime
-            in_the_way = [other for other in ahead if other.blocks_next]
-            entry.due_at = None if in_the_way else entry.created_at
-            entry.move("waiting", self._why_waiting(device, in_the_way), by)
+            blocking = [other for other in ahead if other.blocks_next]
+            entry.due_at = None if blocking else entry.created_at
+            entry.move("waiting", self._why_waiting(device, blocking), by)
             insert_downlink(connection, entry)
             ahead.append(entry)
         audit.record(connection, by, "downlink.request", device.id, {"commands": request.commands})
@@ -125,8 +124,8 @@ class Ledger:
             save_downlink(connection, entry)
             return entry
 
-    def resend(self, device_id: str, entry_id: int, request: Resending, by: str) -> list[Downlink]:
-        """An entry in flight keeps its place and its bytes. A closed one is asked for anew."""
+    def resend(self, device_id: str, entry_id: int, request: Confirmation, by: str) -> list[Downlink]:
+        """Send a downlink again. One in flight keeps its ID and bytes; a closed one becomes a new request."""
         with self.device(device_id) as (connection, device):
             entry = find_downlink(connection, device.id, entry_id)
             if not entry.is_open:
@@ -152,7 +151,7 @@ class Ledger:
             return [entry]
 
     def commands(self, device: Device) -> dict[str, Json]:
-        """A JSON Schema for each command that can be sent to the device."""
+        """Return a JSON Schema for each command that can be sent to the device."""
         if device.retired:
             return {}
         if device.link:
@@ -164,8 +163,8 @@ class Ledger:
                 own = family.interpreter.commands(connection, device)
         return own | {RAW: RawCommand.model_json_schema()}
 
-    def _interpreted(self, device_id: str, commands: list[Json]) -> list[Downlink] | None:
-        """An interpreter may be slow, so it plans before the device is locked."""
+    def _plan_by_interpreter(self, device_id: str, commands: list[Json]) -> list[Downlink] | None:
+        """Plan the downlinks if the device has an interpreter. That may be slow, so no lock is held."""
         with self.store.read() as connection:
             device = find_device(connection, device_id)
             if device.link or (interpreter := family_of(device).interpreter) is None:
@@ -180,7 +179,7 @@ class Ledger:
         if all(are_raw):
             return [raw_downlink(device, index, command) for index, command in enumerate(request.commands)]
         if (commander := family_of(device).commander) is None:
-            refusal = unable(device, [family for family in FAMILIES if family.commander])
+            refusal = wrong_codec(device, [family for family in FAMILIES if family.commander])
             raise Conflict(f"{refusal}. Any LoRaWAN device takes the command `{RAW}`")
         if any(are_raw):
             raise CodecError(f"commands[{are_raw.index(True)}]: send raw bytes in a request of their own")
@@ -196,13 +195,15 @@ class Ledger:
 
 
 def check_reachable(connection: sa.Connection, device: Device) -> None:
+    """Raise Conflict if the device must not be sent commands."""
     if device.retired:
         raise Conflict(f"device {device.id} is retired, and takes no commands")
     if fault := route_fault(connection, device):
         raise Conflict(fault)
 
 
-def unable(device: Device, able: list[Family]) -> Conflict:
+def wrong_codec(device: Device, suitable: list[Family]) -> Conflict:
+    """Return the error for a request that only devices of the `suitable` families can take."""
     has = f"the codec {device.codec}" if device.codec else "no codec"
-    cures = " or ".join(f"a {family.title}, so set its `codec` to {family.codec}" for family in able)
+    cures = " or ".join(f"a {family.title}, so set its `codec` to {family.codec}" for family in suitable)
     return Conflict(f"device {device.id} has {has}; this needs {cures}")

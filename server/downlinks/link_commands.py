@@ -1,4 +1,4 @@
-"""The ledger's entries on their way to a link, and what comes back."""
+"""Handing the downlinks of wired devices to their link, and recording the outcomes that the link reports."""
 
 from collections.abc import Iterator
 
@@ -9,26 +9,28 @@ from server.base import clock
 from server.base.periodic import DeviceFaults
 from server.devices.changes import changing_device, changing_downlink
 from server.model.device import Device
-from server.model.downlink import IN_FLIGHT, Downlink
+from server.model.downlink import Downlink
 from server.store import Store
-from server.store.downlinks import find_downlink, open_downlinks, save_downlink
-from server.store.tables import downlinks
+from server.store.downlinks import (
+    due_on_link,
+    find_downlink,
+    in_flight_on_link,
+    open_downlinks,
+    save_downlink,
+)
 
-#: The link itself keeps the deadline. This only closes an entry whose link never reports.
+#: The link enforces the deadline. This extra time only closes a downlink whose link never reports.
 _OUTCOME_GRACE = 5 * clock.MINUTE
 _LINK_DOWN = "the link is not connected"
-_ON_LINK = sa.select(downlinks.c.device, downlinks.c.id).filter_by(via=sa.bindparam("link"), f_port=None)
-_DUE = _ON_LINK.where(downlinks.c.due_at <= sa.bindparam("now"))
-_DUE_AND_NOT_TOLD = _DUE.where(downlinks.c.reason != _LINK_DOWN)
 
 
 def submit_due_orders(store: Store, link: Link) -> Iterator[None]:
+    """Hand each due downlink to the link, or record on it that the link is down. Yield after each."""
     is_connected = link.status()["state"] == "connected"
     with store.read() as connection:
-        due = _DUE if is_connected else _DUE_AND_NOT_TOLD
-        found = connection.execute(due, {"link": link.name, "now": clock.now()}).all()
+        due = due_on_link(connection, link.name, except_reason=None if is_connected else _LINK_DOWN)
     with DeviceFaults() as faults:
-        for device_id, entry_id in found:
+        for device_id, entry_id in due:
             with faults.of(device_id):
                 _submit(store, link, device_id, entry_id, is_connected)
             yield
@@ -41,12 +43,16 @@ def _submit(store: Store, link: Link, device_id: str, entry_id: int, is_connecte
             order = _order(device, entry)
         elif entry.state == "waiting":
             entry.move("waiting", _LINK_DOWN)
-    # Only once the hand-over is on disk, so that a crash cannot make us write twice.
+    # The link gets the command only after the commit, so that a crash cannot make us send it twice.
     if order:
         link.submit(order)
 
 
 def note_outcome(connection: sa.Connection, device: Device, outcome: Outcome) -> None:
+    """Record a command's outcome.
+
+    The device's own answer also overrides a downlink that is already closed.
+    """
     entry = find_downlink(connection, device.id, outcome.order)
     if entry.is_open or outcome.state in ("applied", "rejected"):
         entry.move(outcome.state, outcome.reason)
@@ -55,16 +61,15 @@ def note_outcome(connection: sa.Connection, device: Device, outcome: Outcome) ->
     entry.reply = outcome.reply
     save_downlink(connection, entry)
     if outcome.state == "applied":
-        # Those behind it waited for the device, not for an outage.
+        # The later commands have only waited for their turn, so each gets its full lifetime again.
         for waiting in open_downlinks(connection, device.id):
             waiting.expires_at = max(waiting.expires_at or 0, clock.now() + waiting.lifetime)
             save_downlink(connection, waiting)
 
 
 def close_unsettled(connection: sa.Connection, link: str) -> None:
-    """An earlier owner of the link left these."""
-    left = _ON_LINK.where(downlinks.c.expires_at.is_not(None), downlinks.c.state.in_(IN_FLIGHT))
-    for device_id, entry_id in connection.execute(left, {"link": link}).all():
+    """Fail the downlinks that were still in flight when the link's previous owner stopped."""
+    for device_id, entry_id in in_flight_on_link(connection, link):
         with changing_device(connection, device_id):
             entry = find_downlink(connection, device_id, entry_id)
             entry.move(
@@ -74,6 +79,7 @@ def close_unsettled(connection: sa.Connection, link: str) -> None:
 
 
 def _order(device: Device, entry: Downlink) -> Order:
+    """Mark the downlink as queued, and return it in the form that the link takes."""
     assert device.link is not None
     assert entry.expires_at is not None
     deadline = entry.expires_at

@@ -1,4 +1,4 @@
-"""The configured links."""
+"""The configured links, which know the commands of their wired devices."""
 
 from collections.abc import Iterable
 
@@ -23,12 +23,13 @@ class Links:
         self.opened = open_links(settings, {})
 
     def commands(self, device: Device) -> dict[str, Json]:
-        link, parent = self._of(device)
+        """Return a JSON Schema for each of the device's commands, by name."""
+        link, parent = self._link_and_parent(device)
         return link.commands(device.id, parent)
 
     def plan(self, device: Device, commands: list[Json], confirmed: bool) -> list[Downlink]:
-        """One entry for each command."""
-        link, parent = self._of(device)
+        """Return one downlink for each command, or raise the errors of all commands together."""
+        link, parent = self._link_and_parent(device)
         entries, faults = [], []
         for index, command in enumerate(commands):
             try:
@@ -57,7 +58,7 @@ class Links:
             raise CodecError(*capped(faults))
         return entries
 
-    def _of(self, device: Device) -> tuple[Link, str | None]:
+    def _link_and_parent(self, device: Device) -> tuple[Link, str | None]:
         assert device.link is not None
         if (opened := self.opened.get(device.link["name"])) is None:
             raise Conflict(

@@ -1,14 +1,14 @@
-"""What a network server's events say about an entry. They move it along, but never confirm it."""
+"""Applying a network server's reports to downlinks. Only the device itself can make a downlink `applied`."""
 
 import sqlalchemy as sa
 
-from integrations.network.events import DownlinkReport
+from integrations.network.events import DownlinkReport, Step
 from server.model.device import Device
 from server.model.downlink import CONFIRMED, IN_FLIGHT, OPEN, Downlink, DownlinkState, EarlyReport
-from server.store.downlinks import latest_downlink, open_downlinks, save_downlink
-from server.store.tables import downlinks
+from server.store.downlinks import latest_with_reference, open_downlinks, save_downlink
 
 _MAX_EARLY_REPORTS = 10
+#: The state to which each step moves an open downlink.
 _STATES: dict[str, DownlinkState] = {
     "queued": "queued",
     "retrying": "queued",
@@ -17,7 +17,7 @@ _STATES: dict[str, DownlinkState] = {
     "failed": "failed",
     "expired": "expired",
 }
-#: For an entry that no device answers: where each step ends it, and from which states.
+#: For a downlink that awaits no answer: the final state that each step gives, and the states it may replace.
 _ENDS: dict[str, DownlinkState] = {"sent": "transmitted", "acknowledged": "acknowledged", "failed": "failed"}
 _ENDS_FROM = {
     "sent": (*OPEN, "expired", "cancelled"),
@@ -27,10 +27,13 @@ _ENDS_FROM = {
 
 
 def note_report(connection: sa.Connection, device: Device, report: DownlinkReport) -> None:
-    if report.reference and (
-        entry := latest_downlink(connection, device.id, downlinks.c.reference == report.reference)
-    ):
-        take_step(entry, report.step, report.detail)
+    """Apply a report to the downlink that it names.
+
+    A report can arrive before the reply that tells us the downlink's reference. It is then kept on each
+    downlink that is being handed over, until that reply is there.
+    """
+    if report.reference and (entry := latest_with_reference(connection, device.id, report.reference)):
+        apply_step(entry, report.step, report.detail)
         save_downlink(connection, entry)
         return
     for entry in open_downlinks(connection, device.id):
@@ -44,7 +47,8 @@ def note_report(connection: sa.Connection, device: Device, report: DownlinkRepor
         save_downlink(connection, entry)
 
 
-def take_step(entry: Downlink, step: str, detail: str) -> None:
+def apply_step(entry: Downlink, step: Step, detail: str) -> None:
+    """Move the downlink forward by a reported step, or only add the step to its history."""
     if not entry.awaits_answer and entry.state in _ENDS_FROM.get(step, ()):
         entry.move(_ENDS[step], detail)
         return
@@ -59,6 +63,7 @@ def take_step(entry: Downlink, step: str, detail: str) -> None:
 
 
 def note_join(connection: sa.Connection, device: Device) -> None:
+    """Mark the downlinks in flight, because a server may flush a device's queue when it joins."""
     for entry in open_downlinks(connection, device.id):
         if entry.state in IN_FLIGHT:
             entry.move(

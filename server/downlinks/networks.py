@@ -13,7 +13,7 @@ _PASTE = "or paste the bytes into the network server's console"
 
 
 class NoRoute(Exception):
-    """The message tells the operator what to do."""
+    """No configured network server can send to the device. The message tells the operator what to do."""
 
 
 def open_servers(
@@ -27,12 +27,12 @@ class NetworkServers:
         self.opened = open_servers(settings, {})
 
     def __iter__(self) -> Iterator[NetworkServer]:
-        return (one.made for one in self.opened.values())
+        return (server.made for server in self.opened.values())
 
     def matching(
         self, kind: ServerKind | None, name: str | None, application_id: str | None
     ) -> list[NetworkServer]:
-        """The servers that a device heard in this way may belong to."""
+        """Return the servers that a device may belong to, given what its messages said."""
         of_kind = [server for server in self if kind in (None, server.settings.kind)]
         if name:
             return [server for server in of_kind if server.settings.name == name]
@@ -46,17 +46,14 @@ class NetworkServers:
         ]
 
     def route_to(self, device: Device) -> tuple[NetworkServer, Sender]:
-        heard = device.network or {}
-        kind, name = heard.get("server"), heard.get("server_name")
-        servers = self.matching(kind, name, heard.get("application_id"))
+        """Return the server that can send to the device and the device's address there, or raise NoRoute."""
+        network = device.network or {}
+        kind, name = network.get("server"), network.get("server_name")
+        servers = self.matching(kind, name, network.get("application_id"))
         if not servers:
-            wanted = (
-                f"network server named {name!r}"
-                if name
-                else f"{kind} network server"
-                if kind
-                else "network server"
-            )
+            wanted = f"{kind} network server" if kind else "network server"
+            if name:
+                wanted = f"network server named {name!r}"
             raise NoRoute(
                 f"no {wanted} is configured for this device: add one under [[network_servers]], {_PASTE}"
             )
@@ -72,5 +69,5 @@ class NetworkServers:
                 f"({settings.missing_route_keys}), {_PASTE}"
             )
         dev_eui = device.id if is_eui(device.id) else None
-        application_id = heard.get("application_id") or settings.application_id
-        return server, Sender(settings.kind, dev_eui, application_id, heard.get("device_id"))
+        application_id = network.get("application_id") or settings.application_id
+        return server, Sender(settings.kind, dev_eui, application_id, network.get("device_id"))

@@ -22,9 +22,9 @@ DownlinkState = Literal[
 ]
 IN_FLIGHT: tuple[DownlinkState, ...] = ("queued", "sent")
 OPEN: tuple[DownlinkState, ...] = ("waiting", *IN_FLIGHT)
-#: The device itself has spoken.
+#: The states that only the device's own answer can give.
 CONFIRMED: tuple[DownlinkState, ...] = ("applied", "rejected")
-#: As far as it can be followed, it did what was asked.
+#: The final states of a downlink that did what was asked, as far as we can know.
 SUCCEEDED: tuple[DownlinkState, ...] = ("applied", "transmitted", "acknowledged")
 MAX_HISTORY = 100
 
@@ -49,6 +49,8 @@ class EarlyReport(TypedDict):
 
 @dataclass
 class Downlink:
+    """One entry of the ledger. Its fields are the columns of its table."""
+
     id: int
     device: str
     payload: bytes
@@ -59,12 +61,13 @@ class Downlink:
     transaction_id: int | None = None
     f_port: int | None = None
     airtime_ms: float | None = None
-    #: Whether it may be sent again without an operator's word.
+    #: Whether it may be sent again without an operator's confirmation.
     may_repeat: bool = True
     warnings: list[str] = field(default_factory=list)
     requested_by: str = ""
     created_at: int = 0
-    #: The end of the device's history when the entry was made. No frame up to there can answer it.
+    #: The position of the device's latest frame when the downlink was created. Only later frames can answer
+    #: it.
     after_time: int = 0
     after_ordinal: int = 0
     state: DownlinkState = "waiting"
@@ -77,13 +80,14 @@ class Downlink:
     via: str | None = None
     reference: str | None = None
     attempts: int = 0
-    #: When delivery looks at it next. None while it waits for something other than time.
+    #: When the next attempt to send it is due. None while it waits for a route or for another downlink.
     due_at: int | None = None
-    #: A list exactly while it is being handed over: reports can overtake the reply that names the packet.
+    #: A list only during the call to the network server, whose reports can arrive before its reply.
     early_reports: list[EarlyReport] | None = None
-    #: The alarms that the device runs, and would run no more; each in words.
+    #: Descriptions of the device's alarms that this downlink would switch off.
     switches_off: list[str] = field(default_factory=list)
-    #: If not, only the network's reports move it on, and it is never `applied`.
+    #: Whether the device will answer it. If not, only the network server reports on it, and it is never
+    #: `applied`.
     awaits_answer: bool = True
 
     @property
@@ -92,10 +96,14 @@ class Downlink:
 
     @property
     def blocks_next(self) -> bool:
-        """Without an answer to wait for, the network server's queue keeps the order."""
+        """Whether the device's next downlink must wait for this one.
+
+        If no answer is awaited, it need not wait once this one is queued: the server's queue keeps the order.
+        """
         return self.is_open if self.awaits_answer else self.state == "waiting"
 
     def move(self, state: DownlinkState, reason: str, by: str | None = None) -> None:
+        """Set the state and its reason, and add them to the history if they are new."""
         if (state, reason) != (self.state, self.reason):
             self.state, self.reason = state, reason
             self._record(reason, by)
@@ -111,15 +119,12 @@ class Downlink:
         self.move("cancelled", f"{reason}{caveat}", by)
 
     def note(self, remark: str) -> None:
-        """Record what changes nothing, once."""
+        """Add a remark to the history without changing the state, unless the remark is already there."""
         if all(step["note"] != remark for step in self.history):
             self._record(remark, None)
 
     def note_before_answer(self, state: DownlinkState, remark: str) -> None:
-        """For a step on the way that is reported after the device's answer.
-
-        It must not read as that answer.
-        """
+        """Insert a step that was reported late into the history, before the device's answer."""
         if all(step["note"] != remark for step in self.history) and len(self.history) < MAX_HISTORY:
             at = next((n for n, step in enumerate(self.history) if step["state"] in CONFIRMED), -1)
             late: HistoryStep = {"time": self.history[at]["time"], "state": state, "note": remark, "by": None}
@@ -127,10 +132,11 @@ class Downlink:
 
     def _record(self, note: str, by: str | None) -> None:
         step: HistoryStep = {"time": clock.rfc3339(clock.now()), "state": self.state, "note": note, "by": by}
+        # A long history keeps its first step and its latest ones.
         self.history = [*self.history[:1], *self.history[1:][2 - MAX_HISTORY :], step]
 
     def view(self) -> Json:
-        """An entry of a dry run was never stored, and has neither ID nor state."""
+        """Return the downlink as the API shows it. One from a dry run has neither an ID nor a state."""
         packet = {
             "id": self.id or None,
             "device": self.device,
@@ -155,7 +161,7 @@ class Downlink:
             "expires_at": clock.rfc3339(self.expires_at),
             "via": self.via,
             "attempts": self.attempts,
-            # An earlier release kept a late radio acknowledgement under the device's own word.
+            # Release 0.1.0 stored a late radio acknowledgement as if it were the device's answer.
             "history": [
                 step
                 for step in self.history

@@ -234,7 +234,7 @@ class Service:
     def _prepare_store(self) -> None:
         """Bring the store in line with the configuration. This must happen before any frame is stored."""
         self.outputs.register()
-        self._dispatcher.look_again()
+        self._dispatcher.retry_waiting()
         mark_orphans(self.store, {*self.links.opened, *self._running_links})
         with self.store.write() as connection:
             self.library.update_copies(connection)

@@ -1,4 +1,4 @@
-"""A GD-20-W's downlinks, as the ledger asks for them."""
+"""The GD-20-W's side of the downlink ledger: it plans packets, and matches the sensor's answers to them."""
 
 import sqlalchemy as sa
 

@@ -1,4 +1,4 @@
-"""What an operator wants a GD-20-W to run, and the commands that make up the difference."""
+"""A GD-20-W's desired configuration, and the commands that bring the sensor to it."""
 
 from collections import Counter
 from functools import lru_cache
@@ -29,7 +29,7 @@ class DesiredChannel(Strict):
 
 
 class DesiredChange(Strict):
-    """What is left out stays as it is. Null stops wanting anything of that setting."""
+    """A change of the desired settings. A setting that is left out stays, and null removes it."""
 
     main: Json | None = None
     channels: list[DesiredChannel] = Field(default_factory=list, max_length=len(CHANNELS))
@@ -41,6 +41,7 @@ class DesiredChange(Strict):
         return self
 
     def by_name(self) -> Json:
+        """Return the given settings under their stored names: `main`, `enabled/N` and `alarms/N`."""
         named: Json = {"main": self.main} if "main" in self.model_fields_set else {}
         for channel in self.channels:
             for key in channel.model_fields_set - {"channel"}:
@@ -69,25 +70,26 @@ class Gd20wConfigurator(Configurator):
 
 
 def unmet_settings(device: Device) -> tuple[str, ...]:
-    """In words, what is desired and not known to run."""
+    """Describe the settings that are desired, and that the sensor is not known to run."""
     if not (desired := device.configuration.get("desired")):
         return ()
-    scales = [{key: one[key] for key in ("channel", "min", "max", "unit")} for one in device.channels]
+    scales = [{key: channel[key] for key in ("channel", "min", "max", "unit")} for channel in device.channels]
     return _unmet(to_json([desired, scales, Configuration(device).after([])]))
 
 
-# It is asked with every frame, and building the commands costs more than all the rest of that frame's work.
+# This is needed for every frame, and building the commands costs more than all other work on a frame.
 @lru_cache(maxsize=1024)
-def _unmet(question: bytes) -> tuple[str, ...]:
-    desired, channels, running = from_json(question)
+def _unmet(inputs: bytes) -> tuple[str, ...]:
+    desired, channels, running = from_json(inputs)
     try:
         commands = _difference(Device("", channels=channels, configuration={"desired": desired}), running)
     except CodecError:
         return ("settings, which no longer fit its ranges",)
     words = {"set_main_config": "periods", "set_channels": "choice of channels"}
-    return tuple(
-        dict.fromkeys(words.get(one["command"]) or f"alarms of channel {one['channel']}" for one in commands)
+    unmet = (
+        words.get(command["command"]) or f"alarms of channel {command['channel']}" for command in commands
     )
+    return tuple(dict.fromkeys(unmet))
 
 
 def _view(device: Device, pending: list[Json]) -> Json:
@@ -112,6 +114,7 @@ def _view(device: Device, pending: list[Json]) -> Json:
 
 
 def _scaled(device: Device, settings: Json) -> Json:
+    """Add each alarm level's value in the channel's unit to the settings, and return them."""
     scaler = Scaler(Sensor.model_validate(device.codec_context))
     for channel in CHANNELS:
         if alarms := settings.get(f"alarms/{channel}"):
@@ -121,6 +124,7 @@ def _scaled(device: Device, settings: Json) -> Json:
 
 
 def _nested(named: Json) -> Json:
+    """Turn settings by name into the API's shape, which has `main` and a list of channels."""
     channels = [
         {"channel": n, "enabled": named.get(f"enabled/{n}"), "alarms": named.get(f"alarms/{n}")}
         for n in CHANNELS
@@ -129,7 +133,10 @@ def _nested(named: Json) -> Json:
 
 
 def _difference(device: Device, running: Json) -> list[Json]:
-    """A setting that is not known counts as different. Levels are compared as the sensor holds them."""
+    """Return the commands that turn the `running` settings into the desired ones.
+
+    A setting that is not known counts as different. Levels are compared as raw numbers, after rounding.
+    """
     desired = device.configuration.get("desired", {})
     asked = {"main": desired["main"] | {"command": "set_main_config"}} if "main" in desired else {}
     for channel in CHANNELS:

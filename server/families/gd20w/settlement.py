@@ -1,4 +1,4 @@
-"""Only the sensor's own frames make an entry `applied` or `rejected`."""
+"""Matching a GD-20-W's frames to its downlinks. Only these frames make one `applied` or `rejected`."""
 
 import sqlalchemy as sa
 
@@ -8,8 +8,7 @@ from server.families.gd20w.thresholds import levels_meant
 from server.model.device import Device
 from server.model.downlink import CONFIRMED, Downlink, DownlinkState
 from server.model.position import Position
-from server.store.downlinks import latest_downlink, list_downlinks, save_downlink
-from server.store.tables import downlinks
+from server.store.downlinks import latest_with_transaction_id, list_downlinks, save_downlink
 
 _ADOPTED_ENTRIES = 100
 _OUTCOMES: dict[object, tuple[DownlinkState, str]] = {
@@ -22,22 +21,25 @@ _OUTCOMES: dict[object, tuple[DownlinkState, str]] = {
 
 
 def settle(connection: sa.Connection, device: Device, data: Json, position: Position) -> None:
-    """Take a new frame, before the device's state has learned from it."""
+    """Close the downlink that a new frame answers. The device's state does not include the frame yet."""
     if data["type"] == "config_status":
-        _take_status(connection, device, data, position)
+        _settle_by_status(connection, device, data, position)
     else:
-        _take_config_id(connection, device, data["config_id"], position)
+        _settle_by_config_id(connection, device, data["config_id"], position)
 
 
 def has_settings(status: Json) -> bool:
-    """A failed get names its command, and returns nothing more."""
+    """Return whether a status frame holds settings.
+
+    The reply to a failed get holds only the command's name.
+    """
     return len(status["reply"] or ()) > 1
 
 
-def _take_status(connection: sa.Connection, device: Device, status: Json, position: Position) -> None:
+def _settle_by_status(connection: sa.Connection, device: Device, status: Json, position: Position) -> None:
     if has_settings(status):
         Configuration(device).note_read_back(status["reply"], position)
-    entry = _answered_entry(connection, device, status["transaction_id"], position)
+    entry = latest_with_transaction_id(connection, device.id, status["transaction_id"], position)
     if entry is None:
         return
     outcome = _OUTCOMES.get(status["status"])
@@ -51,12 +53,15 @@ def _take_status(connection: sa.Connection, device: Device, status: Json, positi
     save_downlink(connection, entry)
 
 
-def _take_config_id(connection: sa.Connection, device: Device, config_id: int, position: Position) -> None:
+def _settle_by_config_id(
+    connection: sa.Connection, device: Device, config_id: int, position: Position
+) -> None:
+    """Explain an unexpected config ID by a downlink whose status frame was lost, or record it as drift."""
     configuration = Configuration(device)
     expected = configuration.expected_ids(position)
     if (expected and config_id in expected) or configuration.is_superseded(position):
         return
-    entry = _answered_entry(connection, device, config_id, position)
+    entry = latest_with_transaction_id(connection, device.id, config_id, position)
     if entry and _could_be_running(device, entry, is_change=expected is not None):
         _confirm(
             device,
@@ -71,15 +76,8 @@ def _take_config_id(connection: sa.Connection, device: Device, config_id: int, p
     configuration.expect_ids([config_id], position)
 
 
-def _answered_entry(
-    connection: sa.Connection, device: Device, transaction_id: int, position: Position
-) -> Downlink | None:
-    """The newest entry with this ID from before the frame. A closed one may still have got through."""
-    made_before = sa.tuple_(downlinks.c.after_time, downlinks.c.after_ordinal) < position.key
-    return latest_downlink(connection, device.id, downlinks.c.transaction_id == transaction_id, made_before)
-
-
 def _could_be_running(device: Device, entry: Downlink, is_change: bool) -> bool:
+    """Return whether the downlink explains the config ID. `is_change` is false for the first ID we see."""
     if entry.state in CONFIRMED:
         return False
     if not is_change:
@@ -106,14 +104,14 @@ def _note_meant(device: Device, entry: Downlink, position: Position) -> None:
 
 
 def adopt_applied(connection: sa.Connection, device: Device) -> None:
-    """An earlier release kept neither what a level was meant to be, nor that a command had ended alarms."""
+    """Work out from old downlinks what release 0.1.0 did not store: intended levels and ended alarms."""
     if "last_applied" not in device.configuration:
         return
     configuration = Configuration(device)
     for entry in reversed(list_downlinks(connection, device.id, 0, _ADOPTED_ENTRIES, newest_first=True)):
         if entry.state != "applied":
             continue
-        # It was applied some time after this, so no alarm is ended that may have come later.
+        # Only the time of the request is known. Using it means that no later alarm is ended by mistake.
         asked_at = Position.at(entry.after_time, entry.after_ordinal + 1)
         _note_meant(device, entry, asked_at)
         configuration.note_endings(entry.commands, asked_at)

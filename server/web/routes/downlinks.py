@@ -1,4 +1,4 @@
-"""The downlink ledger, and desired configurations."""
+"""The routes for downlinks and desired configurations."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -8,11 +8,11 @@ from flask import Blueprint, request
 from codec.base import Json
 from server.base.errors import checked
 from server.downlinks import desired
-from server.downlinks.ledger import DownlinkRequest, Resending
+from server.downlinks.ledger import Confirmation, DownlinkRequest
 from server.model.downlink import Downlink
+from server.store import MAX_ROW_ID
 from server.store.devices import find_device
 from server.store.downlinks import find_downlink, list_downlinks
-from server.store.tables import MAX_ROW_ID
 from server.web.access import require
 from server.web.inputs import asks_newest_first, json_body, page, query_number, service, stored_device
 
@@ -54,7 +54,7 @@ def cancel_downlink(device_id: str, entry_id: int) -> Json:
 @routes.post("/devices/<device_id>/downlinks/<int:entry_id>/resend")
 def resend_downlink(device_id: str, entry_id: int) -> tuple[Json, int]:
     by = require("operate").name
-    asked = checked(Resending, json_body(optional=True))
+    asked = checked(Confirmation, json_body(optional=True))
     return _listed(service().ledger.resend(device_id, entry_id, asked, by)), 202
 
 
@@ -86,9 +86,8 @@ def read_configuration_back(device_id: str) -> tuple[Json, int]:
 @routes.put("/configuration")
 def put_fleet_configuration() -> Json:
     by = require("operate").name
-    return {
-        "devices": desired.set_desired_by_tag(service().ledger, checked(desired.FleetChange, json_body()), by)
-    }
+    change = checked(desired.FleetChange, json_body())
+    return {"devices": desired.set_desired_by_tag(service().ledger, change, by)}
 
 
 def _listed(entries: Sequence[Downlink]) -> Json:

@@ -2,7 +2,7 @@
 
 import pytest
 
-from server.downlinks.network_reports import take_step
+from server.downlinks.network_reports import apply_step
 from server.store.downlinks import find_downlink, save_downlink
 from tests.support.commands import GET_MAIN
 from tests.support.scripts import TANK
@@ -21,7 +21,7 @@ def report(service, entry, *steps):
     with service.store.write() as connection:
         stored = find_downlink(connection, entry["device"], entry["id"])
         for step in steps:
-            take_step(stored, step, step)
+            apply_step(stored, step, step)
         save_downlink(connection, stored)
     return stored.state
 
@@ -47,7 +47,7 @@ def test_only_the_network_moves_it_on(service, tank, steps, state):
 def test_any_radio_device_takes_raw_bytes(api, sensor):
     sensor.send("00")
     assert list(api.get(f"/v1/devices/{sensor.id}/commands")["commands"]) == ["raw"]
-    assert [(one["hex"], one["fPort"], one["state"]) for one in sensor.command(RAW)] == [
+    assert [(entry["hex"], entry["fPort"], entry["state"]) for entry in sensor.command(RAW)] == [
         ("ff10", 85, "waiting")
     ]
 

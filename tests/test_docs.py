@@ -50,7 +50,7 @@ def test_links_lead_to_files_and_the_readme_lists_every_page():
 
 
 def commands(page):
-    """Those that need no peer, and end by themselves."""
+    """Return the page's commands that need no peer and exit by themselves."""
     lines = "\n".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
     needs_peer = re.compile(r"fieldcodec (serve|simulate|probe|demo)|--wait|--config|\| mysql")
     return [line for line in lines if line.startswith("fieldcodec ") and not needs_peer.search(line)]
@@ -80,8 +80,10 @@ def test_the_tutorial_runs_and_gives_the_event_that_it_shows(tmp_path):
     find_program("curl")
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     port = free_port()
+    # The new virtual environment stays empty, so that nothing is downloaded. The command is found on PATH.
     script = (
         "".join(blocks(TUTORIAL, "sh"))
+        .replace("pip install '.[all]'", 'test "$(command -v pip)" -ef .venv/bin/pip')
         .replace("8470", str(port))
         .replace("fieldcodec serve", f"fieldcodec serve --port {port}")
     )

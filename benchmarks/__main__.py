@@ -1,4 +1,7 @@
-"""`make bench`: each figure beside its baseline, as a Markdown table. Name parts to run only those."""
+"""`make bench`: prints each figure beside its baseline in a Markdown table.
+
+To run only some of the benchmarks, name them on the command line.
+"""
 
 import sys
 import tempfile
@@ -14,12 +17,12 @@ PARTS = {
     "devices": growth.measure_devices,
     "trend": lambda report, _: growth.measure_trend(report),
 }
-#: They run only when they are named.
+#: These benchmarks run only when they are named.
 LONG_PARTS = {"upgrade": upgrade.measure, "day": day.measure}
 
 
 def report(work, ours, baseline, unit):
-    figures = (f"{one:,.{0 if one >= 100 else 1}f} {unit}" for one in (ours, baseline))
+    figures = (f"{value:,.{0 if value >= 100 else 1}f} {unit}" for value in (ours, baseline))
     print(f"| {work} | {' | '.join(figures)} | {ours / baseline:.2f} |", flush=True)
 
 

@@ -1,4 +1,4 @@
-"""A day of a large fleet on two replicas with an MQTT output, as fast as they take it. One is killed in it.
+"""Sends a large fleet's day at full speed to two replicas with an MQTT output, and kills one midway.
 
 DAY_SENSORS sets the fleet's size, in whole thousands.
 """
@@ -23,12 +23,12 @@ from tests.support.proc import children
 from tests.support.waiting import until
 
 SENSORS = int(os.environ.get("DAY_SENSORS", 100_000))
-#: At the factory setting: six readings, and a keep-alive.
+#: The factory setting gives six readings and one keep-alive a day.
 _ROUNDS = [(4, None), (8, None), (12, None), (14, "080063"), (16, None), (20, None), (24, None)]
 _KILLED_IN = 2
-#: One sensor in so many sends its first reading, and no more.
+#: One in this many sensors sends only its first reading.
 _FAILING = 100
-#: The service's clock is the real one, by which a sensor that last sent "this morning" would be silent.
+#: The service uses the real clock, so a sensor that last sent "this morning" would already be silent.
 _PATIENT_S = 3 * 86_400
 _DAWN = clock.to_datetime(clock.now() - 25 * clock.HOUR)
 
@@ -61,7 +61,7 @@ class _Day:
         self.killed_cpu_s = 0
 
     def received(self):
-        """The ID and the device of each event that has come."""
+        """Return the ID and the device of each event that has been received."""
         return re.findall(r'"id":(\d+),"revision":\d+,"device":"(\w+)"', "\n".join(self.lines()))
 
     def ask(self, query):
@@ -82,7 +82,7 @@ class _Day:
         self.await_rest()
         whole_s, frames = time.monotonic() - began, self.sent.total()
         spent = [after - before for before, after in zip(cpu_s, self.cpu_s(), strict=True)]
-        replies, repeated = sum((one.replies for one in rounds), Counter()), self.check()
+        replies, repeated = sum((result.replies for result in rounds), Counter()), self.check()
 
         print(f"{frames} frames, replies {dict(replies)}, {repeated} events published twice", file=sys.stderr)
         need = frames / 86_400
@@ -93,10 +93,10 @@ class _Day:
             "/s",
         )
         report("The same until all is published and summarised", frames / whole_s, need, "/s")
-        report("The worst round's p99, against the best", *_ends([one.p99_ms for one in rounds]), "ms")
+        report("The worst round's p99, against the best", *_ends([result.p99_ms for result in rounds]), "ms")
         report(
             "Processor time for a frame in the replicas, against PostgreSQL",
-            *[1000 * one / frames for one in spent],
+            *[1000 * seconds / frames for seconds in spent],
             "ms",
         )
         report(
@@ -125,7 +125,7 @@ class _Day:
         return balanced_load(ports, WEBHOOK, bodies(), 3600, 16, self.replicas[0].token)
 
     def expect_failures(self):
-        """So that the timer finds them silent in a minute or so."""
+        """Set `silent_after_s` so that the failing sensors are found to be silent in about a minute."""
         for sensor in range(0, SENSORS, _FAILING):
             heard = _DAWN + timedelta(hours=_ROUNDS[0][0] - 1 + sensor / SENSORS)
             patience_s = round(time.time() - heard.timestamp()) + 60
@@ -168,7 +168,7 @@ def _ends(figures):
 
 
 def _cpu_s(pid):
-    """With its children, living or not."""
+    """Return the CPU time of a process and its children, including those that have exited."""
     with suppress(FileNotFoundError, ProcessLookupError):
         ticks = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:15]
         return sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK") + sum(map(_cpu_s, children(pid)))

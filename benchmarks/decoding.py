@@ -1,4 +1,4 @@
-"""Decoding in Python, beside its baselines."""
+"""Measures decoding in Python against its baselines."""
 
 import json
 import random
@@ -45,7 +45,7 @@ def bare(context):
 
 
 def microseconds(*works, calls=CALLS, timer=time.thread_time):
-    """The best of interleaved rounds."""
+    """Time the functions in interleaved rounds, and return the best time of each."""
     rounds = [[timeit.timeit(work, number=calls, timer=timer) for work in works] for _ in range(15)]
     return [min(column) / calls * 1e6 for column in zip(*rounds, strict=True)]
 
@@ -53,7 +53,7 @@ def microseconds(*works, calls=CALLS, timer=time.thread_time):
 def measure(report):
     chance = random.Random(1)
     fleet = cycle(
-        {"channels": [one | {"max": round(chance.uniform(1, 900), 3)} for one in CHANNELS]}
+        {"channels": [channel | {"max": round(chance.uniform(1, 900), 3)} for channel in CHANNELS]}
         for _ in range(CALLS)
     )
     times = microseconds(lambda: codec.decode("gd20w", DATA, context=next(fleet)), lambda: bare(next(fleet)))

@@ -1,4 +1,4 @@
-"""The real service with a fleet of sensors that have stated their ranges and sent once."""
+"""Runs the real service with a fleet of sensors that have reported their ranges and one reading."""
 
 import json
 import random
@@ -28,12 +28,12 @@ from tests.support.load import WEBHOOK
 from tests.support.process import FIELDCODEC, ServiceProcess
 from tests.support.sensor import IDENTIFICATION, RANGES
 
-#: So many really send their first frames. The others are copies of them.
+#: This many sensors really send their first frames. The others are copies of them.
 ORIGINALS = 1000
-#: Lately, so that no sensor is silent.
+#: This time is recent, so that no sensor is silent.
 START = clock.to_datetime(clock.now() - 3 * clock.HOUR)
 _CHANCE = random.Random(1)
-#: A keep-alive at 10 %, so that one sensor in 50 has an active condition.
+#: A keep-alive with the battery at 10 %, so that one sensor in 50 has an active condition.
 _LOW_BATTERY = "08000a"
 _PREFIX = "70b3d5e75e{:03x}".format
 
@@ -54,7 +54,7 @@ def _template():
 
 
 def uplink(number, f_cnt, time, frame=None):
-    """A ChirpStack body. Unless `frame` is given, it has six readings that differ from all others."""
+    """Return a ChirpStack body. Unless `frame` is given, its six readings differ from all others."""
     noise = _CHANCE.randbytes(24)
     levels = (part for n in range(6) for part in (n, 3000 + (number * 37 + n * 1500) % 9000 + noise[n] % 16))
     return _template() % {
@@ -78,7 +78,7 @@ def uplinks(counts, size, frame=None, start=START):
 
 @cache
 def _originals(start, silent_after_s):
-    """A store with the original sensors, summarised, and an ingest token of it."""
+    """Build a summarised store with the original sensors, and an ingest token for it."""
     with TemporaryDirectory() as folder, Fleet(Path(folder)) as first:
         api = first.start()
         token = api.new_token("ingest")
@@ -136,13 +136,13 @@ class Fleet(ServiceProcess):
         self.database = url
 
     def megabytes(self, measure="VmHWM"):
-        """Of the serving process: its peak, or with `VmRSS` what it holds now."""
+        """Return the worker's peak memory, or with `VmRSS` its current memory."""
         status = Path(f"/proc/{self.worker}/status").read_text()
         return int(re.search(rf"{measure}:\s*(\d+)", status)[1]) / 1024
 
 
 def columns_of(database, table):
-    """But for a row number."""
+    """Return the table's columns, except a row number."""
     columns = database.execute(f"PRAGMA table_info({table})")
     return [name for _, name, kind, *_ in columns if (name, kind) != ("id", "INTEGER")]
 
@@ -166,6 +166,6 @@ def fleet_of(size, folder, **options):
 
 
 def interleaved(*works):
-    """Of three rounds, the one with the median result, for each."""
+    """Run the functions in three interleaved rounds, and return the median result of each."""
     rounds = [[work() for work in works] for _ in range(3)]
     return [median(column) for column in zip(*rounds, strict=True)]

@@ -1,4 +1,4 @@
-"""The real service beside itself with a tenth of the events, and of the devices."""
+"""Compares the real service with one that has a tenth of the events, or a tenth of the devices."""
 
 import random
 import time
@@ -27,7 +27,9 @@ def compare(report, large, small, sizes, pages):
 
     for name, path in pages.items():
         report(f"{name} at {sizes}", *interleaved(milliseconds(large, path), milliseconds(small, path)), "ms")
-    report(f"Ingest at {sizes}", *[1e6 / one.rate for one in interleaved(large.ingest, small.ingest)], "µs")
+    report(
+        f"Ingest at {sizes}", *[1e6 / result.rate for result in interleaved(large.ingest, small.ingest)], "µs"
+    )
 
 
 def grow(fleet, each):
@@ -89,4 +91,8 @@ def measure_trend(report):
     times = microseconds(
         lambda: assess_days(days), lambda: assess_days(days[:2]), calls=3, timer=time.process_time
     )
-    report("Fitting a sensor's daily trend to a year, against two days", *[one / 1000 for one in times], "ms")
+    report(
+        "Fitting a sensor's daily trend to a year, against two days",
+        *[micros / 1000 for micros in times],
+        "ms",
+    )

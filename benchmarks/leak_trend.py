@@ -1,4 +1,4 @@
-"""How the leak verdict does on simulated compartments: python -m benchmarks.leak_trend [COUNT] [--develop]"""
+"""Measures the leak verdict on simulated compartments: python -m benchmarks.leak_trend [COUNT] [--develop]"""
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -14,7 +14,7 @@ ALARMS = ("leaking", "dropping")
 
 
 def noticed(readings):
-    """The index of each reading at which the detector begins to report a drop."""
+    """Return the index of each reading at which the detector begins to report a drop."""
     detector, found = DropDetector(), []
     for index, (day, density) in enumerate(
         zip(readings.days.tolist(), readings.density.tolist(), strict=True)
@@ -41,7 +41,10 @@ def steady(compartment, has_thermometer, seed):
 
 
 def is_ever_accused(compartment, seed):
-    """Each day's look has that day's readings only up to a random hour."""
+    """Return whether a daily check in the last year ever reports a leak.
+
+    Each check sees that day's readings only up to an hour that varies from day to day.
+    """
     readings = compartment.readings(seed)
     days = readings.by_day()
     for day in range(compartment.days - 365, compartment.days):
@@ -52,7 +55,7 @@ def is_ever_accused(compartment, seed):
             )
         )
         if (
-            assess_days([one for one in days if one.number < FIRST_DAY + day] + today.by_day()).status
+            assess_days([past for past in days if past.number < FIRST_DAY + day] + today.by_day()).status
             in ALARMS
         ):
             return True
@@ -60,7 +63,7 @@ def is_ever_accused(compartment, seed):
 
 
 def delay(compartment, start, seed):
-    """In readings and in days."""
+    """Return how long the detector takes to notice a drop, in readings and in days."""
     readings = compartment.readings(seed)
     first = next((index for index in noticed(readings) if readings.days[index] >= start), None)
     return (
@@ -81,7 +84,11 @@ def status_of(compartment, seed):
 
 
 def account(compartment, seed):
-    """Whether the interval holds the loss, its error in percent, and whether just the refill was found."""
+    """Compare the gas account with the true loss.
+
+    Return whether its interval contains that loss, its error in percent, and whether it found exactly one
+    refill.
+    """
     readings = compartment.readings(seed)
     course = assess_days(readings.by_day()).course
     lost = course.lost(course.first, course.last).times(course.usual / FILLING)
@@ -114,9 +121,9 @@ def report_steady(run, base):
         ]
         missed = fmean(status == "tight" for loss in (1, 3, 10) for status, _ in runs[loss])
         name = f"{days} days" + ", no thermometer" * (not has_thermometer)
-        held, width = fmean(one[0] for one in numbers), median(one[1] for one in numbers)
+        held, width = fmean(result[0] for result in numbers), median(result[1] for result in numbers)
         print(
-            f"| {name} | {held:.0%} | ±{width:.2f} | {' | '.join(f'{one:.0%}' for one in shares)} | "
+            f"| {name} | {held:.0%} | ±{width:.2f} | {' | '.join(f'{share:.0%}' for share in shares)} | "
             f"{missed:.1%} |",
             flush=True,
         )
@@ -132,33 +139,33 @@ def report_events(run, base):
         )
     base = replace(base, has_gap=False)
     counts = [count for count, _ in run(partial(delay, replace(base, days=45, steps=((40.3, -10),)), 40.3))]
-    print(f"| A step of 10 % is noticed within three readings | {fmean(one <= 3 for one in counts):.1%} |")
+    print(f"| A step of 10 % is noticed within three readings | {fmean(readings <= 3 for readings in counts):.1%} |")
     waits = [
         days for _, days in run(partial(delay, replace(base, days=50, loss=730.5, leaks_from=40.3), 40.3))
     ]
     print(
-        f"| 2 % a day is noticed within two days | {fmean(one <= 2 for one in waits):.1%}, typically "
+        f"| 2 % a day is noticed within two days | {fmean(wait <= 2 for wait in waits):.1%}, typically "
         f"after {median(waits):.1f} |"
     )
     late = [
-        one
+        result
         for age in (20, 30, 60)
-        for one in run(partial(late_rate, replace(base, days=200 + age, loss=109.6, leaks_from=200)))
+        for result in run(partial(late_rate, replace(base, days=200 + age, loss=109.6, leaks_from=200)))
     ]
     errors = [error for _, error in late if error is not None]
     print(
         "| 0.3 % a day, 20 to 60 days on: the rate is within half | "
-        f"{fmean(one <= 0.5 for one in errors):.1%} of the {len(errors) / len(late):.0%} that have one; "
+        f"{fmean(error <= 0.5 for error in errors):.1%} of the {len(errors) / len(late):.0%} that have one; "
         f"worst {max(errors):.0%} off |"
     )
     fallen = [
-        one
+        status
         for days, day in ((30, 15), (47, 40), (61, 40), (400, 40), (400, 390), (1500, 100))
-        for one in run(partial(status_of, replace(base, days=days, steps=((day, -5),))))
+        for status in run(partial(status_of, replace(base, days=days, steps=((day, -5),))))
     ]
     print(
         "| After a loss of 5 %, 7 days to 4 years ago: called tight or rising | "
-        f"{sum(one in ('tight', 'rising') for one in fallen)} of {len(fallen)} |"
+        f"{sum(status in ('tight', 'rising') for status in fallen)} of {len(fallen)} |"
     )
     held, errors, found = zip(
         *run(partial(account, replace(base, days=540, loss=5, steps=((300, 4),)))), strict=True

@@ -1,4 +1,4 @@
-"""A load generator that takes little of the processor itself."""
+"""A load generator that uses little CPU time itself."""
 
 import selectors
 import socket
@@ -14,19 +14,19 @@ from tests.support.api import ADMIN
 class Result(NamedTuple):
     rate: float
     p99_ms: float
-    #: By status. Under None are the requests that a dying server cut off.
+    #: The number of replies by status. None counts the requests that a dying server cut off.
     replies: Counter
 
 
 def load(port, path, bodies, seconds=3, connections=16, token=ADMIN):
-    """POST `bodies` until they or the time run out. Any reply but 200 is an error, also a 202."""
+    """POST `bodies` until they or the time run out. Any status except 200 is an error, even 202."""
     result = balanced_load([port], path, bodies, seconds, connections, token)
     assert result.replies.keys() == {200}, result.replies
     return result
 
 
 def balanced_load(ports, path, bodies, seconds, connections, token):
-    """As a load balancer does, it posts to the next server what one has cut off."""
+    """Post to several servers. Like a load balancer, retry on the next one if a request is cut off."""
     head = f"POST {path} HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer {token}\r\n"
     head += "Content-Type: application/json\r\n"
     waits, began, posted, replies, turns = [], time.monotonic(), {}, Counter(), cycle(ports)
@@ -45,7 +45,7 @@ def balanced_load(ports, path, bodies, seconds, connections, token):
 
     def post(client, body):
         posted[client] = body, time.monotonic()
-        with suppress(ConnectionError):  # Reading shows it.
+        with suppress(ConnectionError):  # The next read will show the error.
             client.sendall(f"{head}Content-Length: {len(body)}\r\n\r\n{body}".encode())
 
     def post_next(client):

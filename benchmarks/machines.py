@@ -1,4 +1,4 @@
-"""How long a month of 70 towers takes to open: python -m benchmarks.machines"""
+"""Measures how long the pages take to load a month of 70 towers: python -m benchmarks.machines"""
 
 import random
 import tempfile
@@ -27,7 +27,7 @@ def work(store, start):
 
 
 def copy(store, tower, start):
-    """The pages read only summaries, so the other towers get the first one's."""
+    """Copy the first tower's summaries to another tower. The pages read only summaries."""
     for number in range(1, TOWERS):
         other = Tower(store, f"00255cfffe{number:06x}").shows(start.isoformat()).commit()
         bring_up_to_date(store, other.id)

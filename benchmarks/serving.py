@@ -1,4 +1,4 @@
-"""The real service's rates, beside bare routes and beside its own webhook."""
+"""Measures the real service's rates against bare routes, and against its own webhook."""
 
 import json
 import os
@@ -19,7 +19,7 @@ from tests.support.process import FIELDCODEC, run
 from tests.support.waiting import until
 
 SENSORS = 10_000
-#: The bytes of the events with their indexes, and their number.
+#: Queries for the size of the events with their indexes, and for the number of events.
 _SQLITE_SIZE = """SELECT sum(pgsize), (SELECT count(*) FROM events) FROM dbstat
     WHERE name IN (SELECT name FROM sqlite_schema WHERE tbl_name = 'events')"""
 _POSTGRESQL_SIZE = "SELECT pg_total_relation_size('events'), count(*) FROM events"
@@ -77,7 +77,7 @@ def measure_postgresql(report, folder):
         ours.ingest()  # The second worker may still be starting.
         report(
             "The same with `--workers 2`, against a bare insert in one",
-            *[one.rate for one in beside_insert(ours, port)],
+            *[result.rate for result in beside_insert(ours, port)],
             "/s",
         )
         ours.stop()
@@ -92,7 +92,10 @@ def report_disk(report, where, ours, before, after):
 
 
 def drain_rate(ours):
-    """The backlog grows while the broker is down. Each event is followed by its sensor's state."""
+    """Measure how fast a backlog is delivered after a broker outage.
+
+    Each event is followed by its sensor's state.
+    """
     broker = Mosquitto(ours.folder)
     output = f'[[outputs]]\nname = "plant"\nkind = "mqtt"\nurl = "{broker.url}"'
 
@@ -119,7 +122,7 @@ def drain_rate(ours):
 
 
 def import_rate(ours):
-    """A day's six readings of each sensor, in the order of time. The rate includes the command's start."""
+    """Measure an import of six readings per sensor, in time order, including the command's start-up."""
     history, size = ours.folder / "history.jsonl", 6 * SENSORS
     history.write_text("\n".join(islice(ours.fresh, size)))
     began = time.monotonic()

@@ -1,4 +1,4 @@
-"""A released store with a million events, packed by the real service while webhooks come."""
+"""Measures how the real service packs a released store of a million events while webhooks arrive."""
 
 import time
 from contextlib import ExitStack, closing
@@ -51,14 +51,17 @@ def _upgrade(report, name, ours, url):
     report(
         f"The start that migrates a million events on {name}, against the next", first_start_s, start_s, "s"
     )
-    slowest_ms = [1000 * max(one.slowest_s for one in loads) for loads in (halves, [afterwards])]
+    slowest_ms = [1000 * max(result.slowest_s for result in loads) for loads in (halves, [afterwards])]
     report(
         f"The slowest webhook in the {minutes:.0f} minutes of packing, against afterwards", *slowest_ms, "ms"
     )
 
 
 def _pack_until(store, api, last):
-    """Until the event `last` is packed, or with None all. Every webhook meanwhile must be stored at once."""
+    """Post webhooks until the event `last` is packed, or all events if it is None.
+
+    Every webhook must be stored at once, without the spool.
+    """
     with Load(api.url, per_s=_PER_S) as load:
         while True:
             with store.read() as connection:

@@ -68,7 +68,10 @@ def postgresql_store(postgresql):
 
 @pytest.fixture(params=["sqlite", "postgresql"])
 def store_settings(request, tmp_path):
-    """Every test that uses it runs on both databases. The store is empty, unless the test uses `service`."""
+    """Return settings for a store that is empty unless the test uses `service`.
+
+    Every test that uses this fixture runs on both databases.
+    """
     fixture, settings = request.getfixturevalue, {"data": tmp_path / "data"}
     if "service" not in request.fixturenames:
         yield settings | ({} if request.param == "sqlite" else {"database": fixture("postgresql_url")})
@@ -83,7 +86,7 @@ def store_settings(request, tmp_path):
 
 @pytest.fixture
 def service(store_settings):
-    """The service's parts in this process, with no background work."""
+    """Yield the service in this process, with no background jobs running."""
     service = Service(Config(**store_settings), ADMIN)
     share_compiled_statements(service.store)
     yield service
@@ -102,7 +105,7 @@ def sensor(api):
 
 @pytest.fixture
 def process(tmp_path, new_sqlite_store):
-    """The real `fieldcodec serve`, not yet started."""
+    """Yield a real `fieldcodec serve` process that has not been started yet."""
     process = ServiceProcess(tmp_path)
     process.seed = new_sqlite_store
     yield process

@@ -1,4 +1,5 @@
-# Joins a running chirpstack-docker. In this folder: CHIRPSTACK_KEY=... docker compose up -d
+# Runs fieldcodec on the network of a running chirpstack-docker setup.
+# Start it from this folder: CHIRPSTACK_KEY=... docker compose up -d
 # The first start prints an admin token: docker compose logs
 services:
   fieldcodec:
@@ -6,7 +7,7 @@ services:
       context: ../..
       dockerfile: Containerfile
     restart: unless-stopped
-    # It drains MQTT and disarms watchdogs first.
+    # Before it exits, the service stores the MQTT messages that it has received, and disarms watchdogs.
     stop_grace_period: 20s
     environment:
       FIELDCODEC_CONFIG: /etc/fieldcodec/fieldcodec.toml

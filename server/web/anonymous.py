@@ -38,7 +38,9 @@ class AnonymousRateLimiter:
         with self._lock:
             caught_up_at = max(self._caught_up_at.pop(address, 0), now)
             ahead_s = caught_up_at - now - BURST_S
-            self._caught_up_at[address] = caught_up_at + (ahead_s <= 0) * requests / rate_per_s
+            if ahead_s <= 0:  # A refused request does not count.
+                caught_up_at += requests / rate_per_s
+            self._caught_up_at[address] = caught_up_at
             if len(self._caught_up_at) > _MAX_ADDRESSES:
                 del self._caught_up_at[next(iter(self._caught_up_at))]
         if ahead_s > 0:
@@ -46,7 +48,7 @@ class AnonymousRateLimiter:
             raise TooManyRequests(reason, retry_after=ceil(ahead_s))
 
     @contextmanager
-    def place(self) -> Iterator[None]:
+    def in_progress(self) -> Iterator[None]:
         """Count the block as a request in progress."""
         if not self._slots.acquire(blocking=False):
             raise TooManyRequests(
@@ -58,7 +60,7 @@ class AnonymousRateLimiter:
             self._slots.release()
 
     @contextmanager
-    def turn(self) -> Iterator[None]:
+    def one_at_a_time(self) -> Iterator[None]:
         """Run the block for one request at a time, which limits their processor time and memory."""
         if not self._turn.acquire(timeout=_WAIT_FOR_TURN_S):
             raise TooManyRequests(

@@ -46,7 +46,7 @@ def create_app(service: Service) -> Flask:
     app = Flask(__name__, static_folder=None)
     app.json = _StrictJson(app)
     app.extensions["fieldcodec"] = service
-    app.extensions["strangers"] = AnonymousRateLimiter()
+    app.extensions["anonymous_limiter"] = AnonymousRateLimiter()
     for module in (
         assets,
         codecs,

@@ -1,4 +1,4 @@
-"""One client for the service, in this process or over HTTP. Every reply is held to openapi.yaml."""
+"""A client for the service, in this process or over HTTP. It checks every reply against openapi.yaml."""
 
 import io
 from functools import cache
@@ -32,7 +32,7 @@ def _skip(*_):
 
 
 def _app_for(service):
-    """Compiling the routes anew would take much of a short test's time."""
+    """Create the application with a cached URL map, because compiling the routes is slow."""
     url_map = _url_map()
     with mock.patch.object(Map, "add", _skip):
         app = create_app(service)
@@ -65,7 +65,7 @@ class Api:
     def __init__(self, url, token=ADMIN):
         self.url = url
         self.token = token
-        #: Set where it runs in this process.
+        #: The service, if it runs in this process.
         self.service = None
         self.http = requests.Session()
         self.http.trust_env = False
@@ -85,7 +85,7 @@ class Api:
         return response
 
     def call(self, method, path, json=None, *, status=200, **options):
-        """The reply's JSON, if it has the expected status."""
+        """Assert that the reply has the expected status, and return its JSON."""
         response = self.request(method, path, json=json, **options)
         assert response.status_code == status, response.text
         return response.json() if response.content else None
@@ -94,7 +94,7 @@ class Api:
         return self.call("GET", path, **options)
 
     def caught_up(self, path, **options):
-        """A report counts new readings only for a while, and says how many devices are left."""
+        """Request a report repeatedly until no device is `pending`, and return it."""
         return until(lambda: not (reply := self.get(path, **options))["pending"] and reply, 60, path)
 
     def post(self, path, json=None, **options):
@@ -107,14 +107,14 @@ class Api:
         return self.post("/v1/webhooks/chirpstack", body, params={"event": event, "codec": codec}, **options)
 
     def all_of(self, uplinks, codec=None):
-        """ChirpStack's, where a test needs only what they leave in the store. One set is much quicker."""
+        """Store ChirpStack uplinks. In this process they share one transaction, which is much quicker."""
         if self.service is None:
             return [self.chirpstack(body, codec=codec) for body in uplinks]
         source = Source(codec=codec)
         group = [Incoming(read_message("up", body), source, clock.now()) for body in uplinks]
         with self.service.store.write() as connection:
             outcomes = ingest(connection, group)
-        assert not [one for one in outcomes if isinstance(one, Conflict)]
+        assert not [outcome for outcome in outcomes if isinstance(outcome, Conflict)]
         return outcomes
 
     def ttn(self, body, codec=None, **options):

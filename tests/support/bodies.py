@@ -1,4 +1,4 @@
-"""Webhook bodies for tests, made from the samples. Every call gives a new message ID."""
+"""Webhook bodies for tests, made from the samples. Each body gets a new message ID."""
 
 import base64
 import json
@@ -14,7 +14,7 @@ _TIME_KEYS = {"time", "gwTime", "nsTime", "received_at"}
 
 
 def sample(path):
-    """A sample by its path under tests/samples, such as "chirpstack/up.json" or "chirpstack/up"."""
+    """Load a sample by its path under tests/samples, such as "chirpstack/up.json" or "chirpstack/up"."""
     return json.loads((SAMPLES / path).with_suffix(".json").read_bytes())
 
 
@@ -50,7 +50,7 @@ def _ttn(name, dev_eui, time, dev_addr):
     body = _at(sample(f"ttn/{name}"), time.astimezone(UTC).isoformat().replace("+00:00", "Z"))
     ids = body["end_device_ids"]
     ids |= {"dev_eui": dev_eui and dev_eui.upper(), "dev_addr": (dev_addr or ids["dev_addr"]).upper()}
-    if dev_eui and dev_eui.lower() != EUI:  # a device ID is unique in its application
+    if dev_eui and dev_eui.lower() != EUI:  # A device ID is unique within its application.
         ids["device_id"] = f"eui-{dev_eui.lower()}"
     message_id = f"gs:uplink:{uuid.uuid4().hex[:26].upper()}"
     return body | {"end_device_ids": _without_zeros(ids), "correlation_ids": [message_id]}
@@ -74,6 +74,6 @@ OTHERS = sorted(path.stem for path in (SAMPLES / "other").iterdir())
 
 
 def other(name):
-    """One message of a smaller server."""
+    """Return a sample message from one of the less common network servers."""
     body = sample(f"other/{name}")
     return body[0] if isinstance(body, list) else body

@@ -14,6 +14,6 @@ RESET = {"command": "factory_reset"}
 
 
 def switch(**channels):
-    """switch(c0=True, c4=False)"""
+    """Return a command that switches channels on or off, as in `switch(c0=True, c4=False)`."""
     switches = [{"channel": int(name[1:]), "enabled": enabled} for name, enabled in channels.items()]
     return {"command": "set_channels", "channels": switches}

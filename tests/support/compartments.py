@@ -1,4 +1,4 @@
-"""Gas compartments under real weather, whose true loss is known. The model is heat flow, and nothing else.
+"""Simulated gas compartments with a known loss, under real weather. Only heat flow is modelled.
 
 A sensor measures the tank's pressure, but its own temperature. Wherever the two differ, its density is wrong.
 The weather is NREL's typical meteorological years, as pvlib ships them.
@@ -17,18 +17,18 @@ from server.gas.days import Day
 
 FIRST_DAY = 19_000
 FILLING = 40.0
-#: Of a channel from 0 to 80 kg/m³.
+#: This is for a channel with a range of 0 to 80 kg/m³.
 STEP = 0.008
 _FILES = {"Greensboro": "723170TYA.CSV", "Miami": "12839.tm2", "Sand Point": "703165TY.csv"}
 DEVELOPED_ON, REPORTED_ON = ("Greensboro",), ("Miami", "Sand Point")
-#: SF6 at 6 bar is no ideal gas: its pressure rises a fifth faster than its temperature.
+#: SF6 at 6 bar is not an ideal gas: its pressure rises a fifth faster than its temperature.
 _STIFFNESS = 1.2
 
 
 @cache
 def weather(site):
-    """Hourly °C, sunshine in kW/m², and wind in m/s."""
-    import pvlib  # It takes seconds, which only a process that runs these tests should spend.
+    """Return the site's hourly temperature in °C, sunshine in kW/m², and wind speed in m/s."""
+    import pvlib  # Imported here because it takes seconds, and few tests need it.
 
     path = str(Path(pvlib.__file__).with_name("data") / _FILES[site])
     if path.endswith("tm2"):
@@ -53,7 +53,7 @@ class Readings(NamedTuple):
         return Readings(*(column[self.days < day] for column in self))
 
     def by_day(self, has_thermometer=True):
-        """As the store sums them up."""
+        """Return daily summaries of the readings, as the store computes them."""
         found = {}
         for day, density, celsius in zip(*(column.tolist() for column in self[:3]), strict=True):
             found.setdefault(FIRST_DAY + int(day), []).append((density, celsius))
@@ -74,13 +74,13 @@ class Compartment:
     leaks_until: float = np.inf
     #: Each is a day and a percentage of the filling. A positive one is a refill.
     steps: tuple = ()
-    #: None leaves it to chance.
+    #: None means that it is chosen at random.
     is_outdoors: bool | None = None
     has_gap: bool = True
     sites: tuple = REPORTED_ON
 
     def readings(self, seed):
-        """One every four hours, less those that the radio loses."""
+        """Simulate a reading every four hours, and leave out those that the radio loses."""
         chance = np.random.default_rng(seed)
         hours = np.arange(24 * self.days)
         days = hours / 24
@@ -120,7 +120,10 @@ class Compartment:
 
 
 def _load(chance, hours, air):
-    """As a share of the rated current: by hour, weekday and weather, and as the grid is switched."""
+    """Return the load as a share of the rated current.
+
+    It varies with the hour, the weekday, the weather and switching in the grid.
+    """
     daily = 0.15 * np.sin(np.pi * hours / 12 + chance.uniform(0, 2 * np.pi))
     weekend = -0.1 * ((hours // 24 + chance.integers(7)) % 7 < 2)
     switched = np.cumsum(chance.random(len(hours)) < 1 / (24 * 45))

@@ -1,4 +1,4 @@
-"""Holds replies to openapi.yaml."""
+"""Checks replies against openapi.yaml."""
 
 import json
 import re

@@ -1,4 +1,4 @@
-"""Feeding a destination without the outbox."""
+"""Helpers that deliver items to a destination directly, without the outbox."""
 
 from contextlib import contextmanager
 
@@ -12,7 +12,7 @@ from integrations.outputs.settings import OutputSettings
 
 
 class Notes:
-    """The part of a host that remembers."""
+    """A fake host that offers only `recall` and `remember`."""
 
     def __init__(self):
         kept = {}
@@ -20,7 +20,7 @@ class Notes:
 
 
 def item(number, device="a", revision=1, event=None, **shown):
-    """With None for a number, a change of state alone."""
+    """Return an item to deliver. If `number` is None, it has no event and is only a change of state."""
     fields = {"id": number, "revision": revision, "device": device, "received_at": "2026-03-10T08:15:42Z"}
     return Item(
         number and fields | {"codec": "gd20w", "type": "data"} | (event or {}),
@@ -32,8 +32,8 @@ def kinds(destination, *items):
     return [verdict.kind for _, verdict in destination.deliver(items)]
 
 
-def only_verdict(destination, one):
-    ((_, verdict),) = destination.deliver([one])
+def only_verdict(destination, sent_item):
+    ((_, verdict),) = destination.deliver([sent_item])
     return verdict
 
 

@@ -1,4 +1,4 @@
-"""(codec, direction, frame, context) of every kind of message, from tests/codec/examples."""
+"""Examples of every kind of message, as (codec, direction, frame, context), from tests/codec/examples."""
 
 from importlib import import_module
 from pathlib import Path

@@ -6,12 +6,12 @@ DAY = 1440
 
 
 def density(value, config_id=0):
-    """On channel 3 of the manual's sensor: 0 to 10 kg/m³."""
+    """Return a data frame with this density on channel 3, whose range is 0 to 10 kg/m³."""
     return f"01{config_id:02x}03{2500 + round(1000 * value):04x}"
 
 
 class GasSensor(Sensor):
-    """Its history began `days` ago."""
+    """A density sensor whose history began `days` ago."""
 
     def __init__(self, api, days, *identity):
         super().__init__(api, *identity)

@@ -1,4 +1,4 @@
-"""A tower's history, committed as its link would have reported it."""
+"""Builds a signal tower's history, and commits it as its link would have reported it."""
 
 from datetime import datetime
 

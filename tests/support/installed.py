@@ -1,4 +1,4 @@
-"""The package as users install it, away from the checkout."""
+"""Installs the package as users do, outside the checkout."""
 
 import shutil
 import site
@@ -8,7 +8,7 @@ import venv
 
 from tests.support.description import ROOT
 
-#: With the build backend that is at hand, so that no test downloads it again.
+#: Use the installed build backend, so that no test downloads it again.
 PIP_INSTALL = ("pip", "install", "--quiet", "--no-deps", "--no-build-isolation", "--no-compile")
 
 
@@ -26,15 +26,15 @@ def repository_of_the_work_tree(folder):
 
 
 def install(folder, source):
-    """From a `wheel` or from `git`. Return the command, and the folder of the packages."""
+    """Install from a `wheel` or from `git`. Return the command's path and the packages' folder."""
     repository = repository_of_the_work_tree(folder / "repository")
     package = f"git+{repository.as_uri()}"
     if source == "wheel":
         call(sys.executable, "-m", "build", "--no-isolation", "--outdir", folder, repository)
         (package,) = folder.glob("*.whl")
 
-    # The new environment borrows our dependencies. Their folder's own .pth files are not read,
-    # so the checkout stays out of sight.
+    # The new environment reuses our dependencies. The .pth files in their folder are not read,
+    # so the checkout cannot be imported.
     prefix = folder / "environment"
     venv.create(prefix)
     (packages,) = prefix.glob("lib/python*/site-packages")

@@ -1,4 +1,4 @@
-"""Running a link from a `[[links]]` table, with a host that records what it reports."""
+"""Runs a link from a `[[links]]` table, with a host that records what the link reports."""
 
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
@@ -35,7 +35,7 @@ class RecordingHost:
         return self.of(Reading, device)
 
     def decode(self, reading):
-        """As the service does it: from the introduction and the reading alone."""
+        """Decode a reading as the service does, from only the device's introduction and the reading."""
         introduction = self.introductions()[reading.device]
         request = {} if reading.request is None else {"request": reading.request.hex()}
         return codec.decode(
@@ -46,7 +46,7 @@ class RecordingHost:
         return [self.decode(reading) for reading in self.readings(device)]
 
     def values(self, device):
-        """The latest value of each quantity."""
+        """Return the latest value of each quantity."""
         values = {}
         for data in self.decoded(device):
             quantities = codec.get(self.introductions()[device].codec).quantities(data)
@@ -54,7 +54,7 @@ class RecordingHost:
         return values
 
     def trouble(self, device):
-        """Why the device is stale. None while it answers, and before anything is known."""
+        """Return why the device is stale, or None if it answers or nothing is known yet."""
         presences = self.of(Presence, device)
         return presences[-1].trouble if presences else None
 
@@ -69,7 +69,7 @@ class RecordingHost:
         return positions[-1].position if positions else None
 
     def submit(self, device, command, lifetime_s=30):
-        """Hand a checked command to the link, and return the order's ID."""
+        """Validate a command, submit it to the link, and return the order's ID."""
         parent = self.introductions()[device].parent
         self.link.plan(device, parent, command)
         deadline = datetime.now(UTC) + timedelta(seconds=lifetime_s)
@@ -81,10 +81,10 @@ class RecordingHost:
         return [outcome for outcome in self.of(Outcome) if outcome.order == order]
 
     def outcome(self, order):
-        """Wait for the order's end."""
-        return until(lambda: [one for one in self.outcomes(order) if one.state != "sent"], what="an outcome")[
-            0
-        ]
+        """Wait for the order's final outcome, and return it."""
+        return until(
+            lambda: [report for report in self.outcomes(order) if report.state != "sent"], what="an outcome"
+        )[0]
 
     def command(self, device, command, lifetime_s=30):
         return self.outcome(self.submit(device, command, lifetime_s))
@@ -97,7 +97,7 @@ def make_link(url, *devices, **keys):
 
 @contextmanager
 def running_link(url, *devices, progress=None, **keys):
-    """Gives the started link's RecordingHost. `devices` are their tables, and `keys` the link's others."""
+    """Start a link and yield its RecordingHost. `devices` are device tables, and `keys` are link settings."""
     host = RecordingHost(make_link(url, *devices, **keys))
     host.link.start(host, progress)
     try:
@@ -108,7 +108,7 @@ def running_link(url, *devices, progress=None, **keys):
 
 @contextmanager
 def running_service(folder, url, *devices, **keys):
-    """The whole service in this process, with one link. Gives its Api."""
+    """Run the whole service in this process with one link, and yield its Api."""
     link = {"name": "line", "url": url, "retry_max_s": 0.2} | (
         {"devices": list(devices)} if devices else keys
     )

@@ -1,4 +1,4 @@
-"""Uplinks to a real process, counted."""
+"""Sends uplinks to a real process, and counts the replies."""
 
 import json
 import threading
@@ -19,7 +19,7 @@ WEBHOOK = "/v1/webhooks/chirpstack?event=up&codec=gd20w"
 
 
 def frame(count):
-    """A GD-20-W data message. 2,500 is 0 % of the span and each step 0.01 %."""
+    """Return a GD-20-W data frame. The raw value 2,500 is 0 % of the span, and each step is 0.01 %."""
     return f"010400{2500 + count % 10_000:04x}"
 
 
@@ -31,13 +31,13 @@ class Load:
     """Sends each frame once, as network servers do, from a thread for each device."""
 
     def __init__(self, *urls, devices=6, per_s=None, token=ADMIN):
-        """At a rate, each post has its own connection, and a slow reply does not lower the rate."""
+        """If a rate is set, each post has its own connection, and a slow reply does not lower the rate."""
         self.slowest_s = 0
         self._token = token
         self._every_s = per_s and devices / per_s
         self.devices = [f"70b3d5e75e00c{number:03x}" for number in range(devices)]
         self.acknowledged = set()
-        #: By status; None counts those that got no reply.
+        #: The number of replies by status. None counts the posts that got no reply.
         self.replies = Counter()
         self._urls = urls
         self._stopping = threading.Event()
@@ -58,7 +58,7 @@ class Load:
         until(lambda: self.replies[status] >= enough, 60, f"{more} replies of {status} in {self.replies}")
 
     def check_nothing_is_lost(self, api, receiver):
-        """What was acknowledged is stored once, and what is stored was delivered in its order."""
+        """Assert that every acknowledged frame is stored once, and every stored one is delivered in order."""
         await_empty_spool(api)
         until(lambda: not any(output["backlog"] for output in api.get("/v1/outputs")["outputs"]), 90)
         delivered = [json.loads(body) for _, _, body in receiver.requests]

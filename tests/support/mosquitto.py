@@ -1,4 +1,4 @@
-"""A Mosquitto of the test's own."""
+"""A private Mosquitto broker for a test, and clients for it."""
 
 import getpass
 import subprocess
@@ -14,7 +14,7 @@ from tests.support.waiting import until
 
 
 class Mosquitto:
-    """It keeps its port, and its sessions, across `stop` and `start`."""
+    """A broker process that keeps its port and its sessions across `stop` and `start`."""
 
     def __init__(self, folder, settings="allow_anonymous true"):
         self.program = find_program("mosquitto")
@@ -33,7 +33,7 @@ class Mosquitto:
         return (self.folder / "log").read_text(errors="replace")
 
     def command(self, program, *arguments):
-        """For `mosquitto_sub` or `mosquitto_pub`."""
+        """Return a command line for `mosquitto_sub` or `mosquitto_pub` that connects to this broker."""
         return [find_program(program), "-h", "127.0.0.1", "-p", str(self.port), *arguments]
 
     def start(self):
@@ -51,7 +51,7 @@ class Mosquitto:
 
 @contextmanager
 def subscriber(broker, topic="#"):
-    """A plain paho client with a lasting session. It yields the list of what it has received."""
+    """Subscribe with a paho client and a persistent session, and yield the list of received messages."""
     messages, subscribed = [], threading.Event()
     client = paho.Client(paho.CallbackAPIVersion.VERSION2, uuid.uuid4().hex, clean_session=False)
     client.on_message = lambda _, __, message: messages.append(message)
@@ -70,9 +70,9 @@ def subscriber(broker, topic="#"):
 
 @contextmanager
 def recording(broker, topic, shape="%p"):
-    """`mosquitto_sub` with a lasting session. No busy test process can slow it until its queue overflows.
+    """Run `mosquitto_sub` with a persistent session, so that a busy test cannot make its queue overflow.
 
-    It yields a function that gives a line for each message so far.
+    Yield a function that returns one line for each message received so far.
     """
     name = uuid.uuid4().hex
     command = broker.command("mosquitto_sub", "-q", "1", "-c", "-i", name, "-t", topic, "-F", shape)
@@ -86,7 +86,7 @@ def recording(broker, topic, shape="%p"):
 
 
 def retained(broker, topic):
-    """What `mosquitto_sub` finds, by topic. A message of its own ends the wait."""
+    """Return the retained messages by topic. A marker message shows when all of them have arrived."""
     subprocess.run(broker.command("mosquitto_pub", "-t", "end", "-m", "end", "-r", "-q", "1"), check=True)
     found = {}
     command = broker.command("mosquitto_sub", "-v", "-t", topic, "-t", "end")

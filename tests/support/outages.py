@@ -1,4 +1,4 @@
-"""Taking a store away, and seeing the spool fill and empty."""
+"""Helpers that make the store unavailable, and watch the spool fill and empty."""
 
 import sqlite3
 from contextlib import closing, contextmanager
@@ -8,7 +8,7 @@ from tests.support.waiting import until
 
 @contextmanager
 def locked(data):
-    """As a program that holds the SQLite file's write lock."""
+    """Hold the SQLite file's write lock, as another program might."""
     with closing(sqlite3.connect(data / "fieldcodec.db", timeout=30, isolation_level=None)) as other:
         other.execute("BEGIN IMMEDIATE")
         yield

@@ -6,14 +6,14 @@ import random
 import socket
 from contextlib import suppress
 
-# Below those that the system hands out for port 0 and to clients; apart for each process of pytest-xdist.
+# The ports are below the system's ephemeral range, and each pytest-xdist worker has its own.
 _FIRST = 12_000 + int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw")) % 20 * 1000
-# Shuffled, so that two runs on one machine do not go in step.
+# They are shuffled, so that two test runs on one machine do not try the same ports together.
 _PORTS = itertools.cycle(random.SystemRandom().sample(range(_FIRST, _FIRST + 1000), 1000))
 
 
 def free_port():
-    """No other test is given it while nothing listens there."""
+    """Return a free port. No other test gets it, even while nothing listens on it."""
     for port in itertools.islice(_PORTS, 1000):
         with suppress(OSError), socket.create_server(("127.0.0.1", port)):
             return port

@@ -1,4 +1,4 @@
-"""A PostgreSQL of the tests' own."""
+"""A private PostgreSQL server for tests."""
 
 import itertools
 import os
@@ -23,7 +23,7 @@ _AS_USER = {"user": "nobody"} if os.geteuid() == 0 else {}
 
 
 class PostgreSql:
-    """Use it as a context manager. It keeps its port and its data across `stop` and `start`."""
+    """A server, used as a context manager. It keeps its port and its data across `stop` and `start`."""
 
     def __init__(self, *settings):
         self._programs = Path(find_program("initdb")).resolve().parent
@@ -32,7 +32,7 @@ class PostgreSql:
         self.port = free_port()
 
     def __enter__(self):
-        # Not under pytest's folder, which only its owner may enter.
+        # The server's user cannot enter pytest's temporary folder, so use another one.
         self._folder = Path(tempfile.mkdtemp(prefix="fieldcodec-postgresql-"))
         if _AS_USER:
             shutil.chown(self._folder, **_AS_USER)
@@ -58,7 +58,7 @@ class PostgreSql:
         return self
 
     def stop(self):
-        """Without a checkpoint, as in a crash."""
+        """Stop the server without a checkpoint, as in a crash."""
         self.popen.send_signal(signal.SIGQUIT)
         self.popen.wait(30)
 
@@ -72,7 +72,7 @@ class PostgreSql:
 
     @contextmanager
     def database(self):
-        """The URL of an empty database."""
+        """Provide the URL of a new, empty database."""
         name = f"scratch_{next(self._numbers)}"
         self.run(f"CREATE DATABASE {name} TEMPLATE template0")
         try:
@@ -102,7 +102,7 @@ class ReusedStore:
 
     @contextmanager
     def lent(self):
-        """Its URL. One whose schema the test has changed is not used again."""
+        """Yield the database's URL. If a test changes its schema, the database is not reused."""
         if self._own is None:
             self._url = self._made.enter_context(self._server.database())
             Store(self._url).close()

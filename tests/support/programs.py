@@ -1,4 +1,4 @@
-"""Programs that some tests need."""
+"""Finds the external programs that some tests need."""
 
 import os
 import shutil
@@ -8,7 +8,7 @@ import pytest
 
 
 def find_program(name):
-    """Its path. Without it a test is skipped, except in CI."""
+    """Return the program's path. If it is missing, skip the test, or fail it in CI."""
     folders = [os.environ["PATH"], "/usr/sbin", *map(str, Path("/usr/lib/postgresql").glob("*/bin"))]
     path = shutil.which(name, path=os.pathsep.join(folders))
     if path is None:

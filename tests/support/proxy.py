@@ -1,4 +1,4 @@
-"""A TCP proxy that can lose traffic without telling either end."""
+"""A TCP proxy that can drop traffic without either end noticing."""
 
 import socket
 import threading
@@ -47,13 +47,13 @@ class Proxy(ThreadingTCPServer):
         self.relays, self.dropping, self.dropped = [], False, bytearray()
 
     def drop(self):
-        """Swallow all that either end sends, its closing too."""
+        """Silently discard everything that either end sends, including the closing of a connection."""
         self.dropping = True
         for relay in self.relays:
             relay.dead = True
 
     def mend(self):
-        """New connections work. The others stay dead, as behind a firewall that has forgotten them."""
+        """Let new connections work. Existing ones stay dead, as if a firewall had forgotten them."""
         self.dropping = False
 
     def cut(self):

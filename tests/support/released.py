@@ -1,4 +1,4 @@
-"""Released stores, as they were before any later migration."""
+"""Helpers that load the stores of earlier releases without migrating them."""
 
 import shutil
 import sqlite3
@@ -19,7 +19,7 @@ def _engine(url):
 
 
 def as_released_in(url, file):
-    """Put a SQLite store's rows in an empty database, under the schema that the file has."""
+    """Copy a SQLite store's rows into an empty database, keeping the file's schema version."""
     if url.startswith("sqlite"):
         path = Path(sa.make_url(url).database)
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -47,7 +47,7 @@ def as_released_in(url, file):
 
 
 def with_more_events(path, total):
-    """The last store with plain events, with so many copies of one of its readings, a minute apart."""
+    """Write the last store that had unpacked events, filled up with copies of a reading a minute apart."""
     shutil.copyfile(FIXTURES / "store-0009.db", path)
     with closing(sqlite3.connect(path)) as database, database:
         names = [name for _, name, *_ in database.execute("PRAGMA table_info(events)")][1:]

@@ -10,7 +10,7 @@ TANK_FRAME = "012cb4"
 
 
 def decoder(body):
-    """`b` is the bytes. The body starts on line 3."""
+    """Return a script with this decoder body. The body starts on line 3, and `b` holds the bytes."""
     return f"function decodeUplink(input) {{\n  var b = input.bytes;\n  {body}\n}}\n"
 
 

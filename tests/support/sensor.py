@@ -21,7 +21,7 @@ def stamp(minute):
 
 
 def ranges_with(low, high):
-    """RANGES with other limits on channel 0."""
+    """Return the RANGES frame with another range on channel 0."""
     return "0900" + struct.pack(">ff", low, high).hex() + RANGES[20:]
 
 
@@ -30,7 +30,7 @@ def values(event):
 
 
 class Sensor:
-    """Sends each frame a minute after the last, unless told otherwise. Its counter follows the minute."""
+    """A sensor that by default sends each frame a minute after the last. Its counter follows the minute."""
 
     def __init__(self, api, dev_eui=bodies.EUI, server="chirpstack"):
         self.api = api
@@ -63,7 +63,7 @@ class Sensor:
         return self.api.put(f"/v1/devices/{self.id}", settings)
 
     def command(self, *commands, status=202, headers=(), **options):
-        """The new entries, or the problem document."""
+        """Send commands, and return the new ledger entries or the problem document."""
         body = {"commands": commands, **options}
         reply = self.api.post(f"/v1/devices/{self.id}/downlinks", body, status=status, headers=headers)
         return reply.get("downlinks", reply)
@@ -75,11 +75,11 @@ class Sensor:
         return [entry["state"] for entry in self.downlinks()]
 
     def answer(self, entry, status="20", reply=""):
-        """Send the status frame (3.6) for an entry."""
+        """Send the status frame (section 3.6 of the manual) that answers a ledger entry."""
         return self.send(f"06{entry['transaction_id']:02x}{status}{reply}")
 
     def now(self, hours_ago=0):
-        """Send from ten minutes before the present on, or from so much earlier."""
+        """Set the sensor's clock to ten minutes before the present, less `hours_ago`."""
         self.minute = (datetime.now(UTC) - bodies.T0).total_seconds() // 60 - 10 - 60 * hours_ago
         return self
 
@@ -92,7 +92,7 @@ class Sensor:
         return self.api.get("/v1/conditions", params={"device": self.id} | query)["conditions"]
 
     def active(self):
-        """The kinds of its active conditions."""
+        """Return the kinds of the sensor's active conditions."""
         return sorted(condition["kind"] for condition in self.conditions(active="true"))
 
     def device(self):
@@ -105,7 +105,7 @@ class Sensor:
         return self.api.events(self.id)
 
     def channel_0(self):
-        """(value, revision) of channel 0 in each data event."""
+        """Return channel 0's value and the revision of each data event."""
         data = [event for event in self.events() if event["data"] and event["data"]["type"] == "data"]
         return [(event["data"]["readings"][0]["value"], event["revision"]) for event in data]
 

@@ -1,4 +1,4 @@
-"""SQLAlchemy compiles each statement once for each engine, and every test has new engines."""
+"""Shares SQLAlchemy's compiled statements between engines, because every test creates new engines."""
 
 from sqlalchemy.util import LRUCache
 

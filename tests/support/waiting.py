@@ -2,7 +2,7 @@ import time
 
 
 def until(condition, timeout=30, what=None):
-    """Return the first true result of `condition`."""
+    """Call `condition` until its result is true, and return that result."""
     deadline = time.monotonic() + timeout
     while not (result := condition()):
         assert time.monotonic() < deadline, f"timed out waiting for {what or condition}"

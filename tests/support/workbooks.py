@@ -1,4 +1,4 @@
-"""Workbooks, as openpyxl writes them."""
+"""Builds Excel workbooks with openpyxl."""
 
 import io
 

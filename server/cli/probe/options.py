@@ -54,7 +54,11 @@ def with_port(timeout_help: str, is_required: bool = True) -> Callable[[Command]
         @click.option("--data-bits", type=int, metavar="[7|8]", help="[default: 8]")
         @click.option("--parity", metavar="[none|even|odd]", help="[default: none]")
         @click.option("--stop-bits", type=int, metavar="[1|2]", help="[default: 1]")
-        @click.option("--echo", is_flag=True, help="The adapter echoes each request.")
+        @click.option(
+            "--echo",
+            is_flag=True,
+            help="Discard the echo of each request. Use this if the adapter echoes what is sent.",
+        )
         @click.option("--timeout", "timeout_s", type=Finite(0.01, 600), metavar="SECONDS", help=timeout_help)
         @click.option(
             "--request-gap",

@@ -118,10 +118,10 @@ def _answer(chosen: Codec | ScriptVersion, verb: str, most: int = MAX_BATCH) -> 
 
     if not is_anonymous():
         return run(*_request(most), MAX_REPLY_BYTES)
-    strangers: AnonymousRateLimiter = current_app.extensions["strangers"]
-    charge = partial(strangers.charge, request.remote_addr or "", rate_per_s=service().config.open_rate_per_s)
+    limiter: AnonymousRateLimiter = current_app.extensions["anonymous_limiter"]
+    charge = partial(limiter.charge, request.remote_addr or "", rate_per_s=service().config.open_rate_per_s)
     charge(1)
-    with strangers.place():
+    with limiter.in_progress():
         body, batch = _request(most)
         cost = cost_of(body, batch or [{}]) * (MAX_BATCH // most)
         if cost > OPEN_COST:
@@ -132,7 +132,7 @@ def _answer(chosen: Codec | ScriptVersion, verb: str, most: int = MAX_BATCH) -> 
             )
         if cost >= _COST_OF_A_REQUEST:
             charge(cost // _COST_OF_A_REQUEST)
-        with strangers.turn():
+        with limiter.one_at_a_time():
             return run(body, batch, OPEN_REPLY_BYTES)
 
 

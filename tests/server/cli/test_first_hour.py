@@ -20,7 +20,7 @@ def test_the_starter_file_is_valid_as_written_and_with_every_table(tmp_path):
     assert (run("init", cwd=tmp_path).returncode, file.read_text()) == (1, text)
 
 
-def test_check_names_all_faults_at_once(tmp_path):
+def test_check_reports_all_errors_at_once(tmp_path):
     def link(name, device):
         return f'[[links]]\nname = "{name}"\nurl = "/dev/null"\n[[links.devices]]\nid = "{name}"\n{device}\n'
 
@@ -44,7 +44,7 @@ def test_check_names_all_faults_at_once(tmp_path):
     assert [sum(bool(re.search(cause, fault)) for fault in faults) for cause in causes] == [1] * len(faults)
 
 
-def test_a_new_store_is_warned_of_and_the_fleet_is_listed(tmp_path):
+def test_creating_a_store_gives_a_warning_and_devices_are_listed(tmp_path):
     assert "a new one was created" in run("token", "create", "a", "--scope", "read", cwd=tmp_path).stderr
     assert "Warning" not in run("token", "create", "b", "--scope", "read", cwd=tmp_path).stderr
     (tmp_path / "list.csv").write_text("id,name,tags\na,Bay 10,site=north\nb,Bay 2,site=north\nc,Other,\n")

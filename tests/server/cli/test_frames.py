@@ -22,7 +22,7 @@ def test_decode_does_not_guess_base64():
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_decode_reads_lines_and_goes_on_after_a_bad_one(encoding):
+def test_decode_reads_lines_and_continues_after_a_bad_one(encoding):
     result = run("decode", "gd20w", stdin="08 00 63\r\n\r\n0800\r\n080050".encode(encoding))
     first, bad, last = map(json.loads, result.stdout.splitlines())
     assert (first["data"]["battery_percent"], last["data"]["battery_percent"]) == (99, 80)
@@ -65,7 +65,7 @@ def test_commands_reach_stored_devices(service, sensor):
     assert sensor.channel_0() == [(5.2608, 2)]
 
 
-def test_a_command_makes_no_store_by_mistake(tmp_path):
+def test_a_command_does_not_create_a_store_by_mistake(tmp_path):
     assert "there is no store at" in run("redecode", "--all", cwd=tmp_path).stderr
     assert list(tmp_path.iterdir()) == []
 

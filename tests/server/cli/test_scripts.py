@@ -13,7 +13,7 @@ def test_a_catalogues_examples_pass(tmp_path, make, count):
     assert (result.returncode, result.stdout.partition(" (")[0]) == (0, f"{count} of {count} examples passed")
 
 
-def test_each_failure_has_its_place_and_cause(tmp_path):
+def test_each_failure_is_reported_with_its_location_and_cause(tmp_path):
     write(
         ttn_catalogue(tmp_path),
         {"vendor/acme/th1.js": giving("{celsius: b[0]}"), "vendor/acme/bad.yaml": "uplinkDecoder: ["},
@@ -29,7 +29,7 @@ def test_each_failure_has_its_place_and_cause(tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-def test_a_script_is_added_as_editors_save_it(tmp_path, encoding):
+def test_a_script_can_be_added_in_any_common_encoding(tmp_path, encoding):
     (tmp_path / "a.js").write_bytes(giving("{unit: '°C'}").replace("\n", "\r\n").encode(encoding))
     assert run("codec", "add", "own", "a.js", cwd=tmp_path).returncode == 0
     assert json.loads(run("decode", "own", "00", cwd=tmp_path).stdout)["data"] == {"unit": "°C"}

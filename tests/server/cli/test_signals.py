@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-# Python runs a handler only on the main thread, but the system may give a signal to any.
+# Python runs a handler only on the main thread, but the system may deliver a signal to any thread.
 PROGRAM = """
 import signal, threading
 from server.cli.signals import idle, until_stopped

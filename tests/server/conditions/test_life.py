@@ -1,4 +1,4 @@
-"""A condition from its start to its end: silence, acknowledgement, clearing, and who is told."""
+"""A condition from its start to its end: silence, acknowledgement, clearing and notices."""
 
 import pytest
 
@@ -28,7 +28,7 @@ def test_silence_is_found_by_the_timer_once_and_ends_with_a_frame(sensor, review
     assert (sensor.active(), told()) == ([], [("silent", True), ("silent", False)])
 
 
-def test_sensors_that_are_not_installed_yet_wake_nobody(api, review, told):
+def test_sensors_that_are_not_installed_yet_cause_no_notice(api, review, told):
     rows = "".join(f"70b3d5e75e00b0{number:02},gd20w\n" for number in range(40))
     api.post("/v1/devices/import", data=f"id,codec\n{rows}")
     review(30 * 86_400)
@@ -48,7 +48,7 @@ def imported(service, *frames):
     import_history(service.store, [Record(1, message) for message in messages], "gd20w", pytest.fail)
 
 
-def test_imported_history_wakes_nobody_until_a_live_frame_bears_it_out(service, api, review, told):
+def test_imported_history_causes_no_notice_until_a_live_frame_confirms_it(service, api, review, told):
     imported(service, LOW, CLEAR, LIQUEFIED, LOW)
     review()
     sensor = Sensor(api).now()
@@ -57,13 +57,13 @@ def test_imported_history_wakes_nobody_until_a_live_frame_bears_it_out(service, 
     assert (sensor.active(), told()) == (["technical"], [("technical", True)])
 
 
-def test_old_history_changes_nothing_of_a_live_device(service, sensor, told):
+def test_old_history_does_not_affect_a_live_device(service, sensor, told):
     sensor.send(CLEAR)
     imported(service, LOW, ONGOING, LIQUEFIED)
     assert (sensor.conditions(), told()) == ([], [])
 
 
-def test_decoding_again_wakes_nobody(api, sensor, told):
+def test_decoding_again_causes_no_notice(api, sensor, told):
     sensor.put(limits=[{"name": "channel_0", "below": 2}])
     sensor.send(LOW)
     sensor.send(CLEAR)
@@ -75,7 +75,7 @@ def test_decoding_again_wakes_nobody(api, sensor, told):
     assert told() == [*before, ("limit", True)]
 
 
-def test_an_acknowledgement_says_who_knows_and_ends_nothing(api, sensor):
+def test_an_acknowledgement_records_who_knows_and_leaves_the_condition_active(api, sensor):
     sensor.send(LOW)
     path = f"/v1/conditions/{sensor.conditions()[0]['id']}"
     api.post(f"{path}/acknowledge", token=api.new_token("read"), status=403)
@@ -112,7 +112,7 @@ def test_the_list_filters_and_pages(api, sensor):
     other.send(LIQUEFIED)
 
     def kinds(**query):
-        return [one["kind"] for one in api.get("/v1/conditions", params=query)["conditions"]]
+        return [condition["kind"] for condition in api.get("/v1/conditions", params=query)["conditions"]]
 
     assert kinds() == ["process", "battery", "technical"]
     assert kinds(active="true", order="newest") == ["technical", "battery"]
@@ -128,7 +128,7 @@ def test_the_list_filters_and_pages(api, sensor):
     assert api.get("/v1/conditions?limit=2")["next"] == 2
     api.get("/v1/conditions?kind=loud", status=400)
 
-    assert [one["id"] for one in api.get("/v1/fleet?severity=warning")["devices"]] == [sensor.id]
+    assert [device["id"] for device in api.get("/v1/fleet?severity=warning")["devices"]] == [sensor.id]
     metrics = api.request("GET", "/metrics").text
     assert 'fieldcodec_conditions_active{kind="technical",severity="alarm"} 1.0' in metrics
     assert 'fieldcodec_conditions_active{kind="process",severity="alarm"} 0.0' in metrics
@@ -148,10 +148,10 @@ def test_an_output_gets_the_conditions_that_it_asks_for_and_the_end_of_each(serv
     sensor.send(CLEAR)
     sensor.send("080005")
     process = [("process", True), ("process", False)]
-    assert [one() for one in waiting] == [[], process, [("battery", True)], process]
+    assert [list_notices() for list_notices in waiting] == [[], process, [("battery", True)], process]
 
 
-def test_a_bug_in_judging_costs_neither_the_frame_nor_a_condition(sensor, monkeypatch):
+def test_a_bug_in_the_evaluation_loses_neither_the_frame_nor_a_condition(sensor, monkeypatch):
     sensor.send(LOW)
     with monkeypatch.context() as patch:
         patch.setattr(troubles, "troubles", lambda *_: 1 / 0)

@@ -52,14 +52,14 @@ def test_a_delay_runs_out_without_a_frame(sensor, review):
     assert (condition["severity"], sensor.device()["flags"]) == ("warning", ["alarm"])
 
 
-def test_a_late_frame_is_no_breach(sensor):
+def test_a_late_frame_does_not_violate_a_limit(sensor):
     sensor.put(limits=[{"name": "channel_0", "below": 6}])
     sensor.send(reading(9), minute=sensor.minute + 2)
     sensor.send(reading(3), minute=sensor.minute - 1)
     assert sensor.conditions() == []
 
 
-def test_a_limit_holds_at_once_and_its_condition_goes_with_it(sensor):
+def test_a_limit_applies_at_once_and_removing_it_ends_its_condition(sensor):
     sensor.send("080032")
     device = sensor.put(limits=[{"name": "battery", "below": 60}])
     assert (device["flags"], sensor.put(**device)["limits"]) == (
@@ -67,10 +67,12 @@ def test_a_limit_holds_at_once_and_its_condition_goes_with_it(sensor):
         [{"name": "battery", "below": 60}],
     )
     sensor.put(limits=[])
-    assert [one["cleared"]["reason"] for one in sensor.conditions()] == ["the limit was changed or removed"]
+    assert [condition["cleared"]["reason"] for condition in sensor.conditions()] == [
+        "the limit was changed or removed"
+    ]
 
 
-def test_a_tags_limits_hold_for_whoever_has_it_now_or_later(api, sensor):
+def test_a_tags_limits_apply_to_devices_that_have_it_now_or_later(api, sensor):
     sensor.send(reading(3))
     asked = {"tag": "site=north-yard", "limits": [{"name": "channel_0", "below": 6}]}
     assert api.put("/v1/limits", asked) == asked | {"devices": 1}
@@ -114,7 +116,7 @@ def test_a_misspelt_name_is_pointed_out(sensor):
         {"below": 1, "for_s": -1},
     ],
 )
-def test_a_limit_that_makes_no_sense_is_refused(api, limit):
+def test_an_invalid_limit_is_refused(api, limit):
     assert api.put("/v1/devices/a", {"limits": [{"name": "flow"} | limit]}, status=400)["detail"].startswith(
         "limits[0]"
     )

@@ -15,7 +15,7 @@ def load(tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le"])
-def test_a_file_reads_as_editors_save_it(load, tmp_path, encoding):
+def test_a_file_can_have_any_common_encoding(load, tmp_path, encoding):
     config = load('port = 9000\r\ndata = "Prüffeld"\r\n', encoding)
     assert (config.host, config.port, config.data) == ("127.0.0.1", 9000, tmp_path / "Prüffeld")
 
@@ -43,6 +43,6 @@ def test_flags_override_the_file(load, tmp_path):
         ('\n\nhost = "ü"', "line 3 is not valid Unicode"),
     ],
 )
-def test_a_fault_is_named(load, text, fault):
+def test_an_invalid_file_is_refused_with_the_reason(load, text, fault):
     with pytest.raises(Invalid, match=rf"fieldcodec\.toml: .*({fault})"):
         load(text, "cp1252")

@@ -27,7 +27,7 @@ def counts(report):
 @pytest.mark.parametrize(
     "content", [CLEAN.encode("utf-8-sig"), CLEAN.encode("utf-16"), GERMAN.encode("cp1252")]
 )
-def test_a_file_as_people_save_it(api, content):
+def test_common_spreadsheet_formats_are_imported(api, content):
     assert counts(post(api, content)) == [2, 0, 0, 0]
     first, second = api.get("/v1/devices")["devices"]
     assert (first["id"], first["tags"], second["name"]) == (
@@ -35,7 +35,10 @@ def test_a_file_as_people_save_it(api, content):
         {"site": "north", "bay": "1"},
         "Übergabe",
     )
-    assert [(one["min"], one["max"], one["unit"]) for one in first["channels"] + second["channels"]] == [
+    assert [
+        (channel["min"], channel["max"], channel["unit"])
+        for channel in first["channels"] + second["channels"]
+    ] == [
         (0, 12, "bar"),
         (-40, 80, "°C"),
         (0, 62.5, "kg/m³"),
@@ -75,7 +78,7 @@ def test_a_dry_run_stores_nothing_and_a_second_import_changes_nothing(api, senso
         ("b,,,,5,0,2,,", "earlier row"),
     ],
 )
-def test_a_bad_row_is_named_and_keeps_only_its_device_out(api, row, fault):
+def test_a_bad_row_is_reported_and_only_its_device_is_skipped(api, row, fault):
     report = post(api, f"{CLEAN}b,B,,,5,0,1,,\n{row}\n")
     (refused,) = report["refused"]
     assert refused["line"] == 7
@@ -87,7 +90,7 @@ def test_a_file_that_cannot_be_read_is_refused_whole(api):
     assert "line 1" in post(api, "id,chanel\na,1", status=422)["detail"]
 
 
-def test_the_command(tmp_path):
+def test_the_import_command(tmp_path):
     store = ("--data", tmp_path)
     assert "2 added" in run("import", "--dry-run", EXAMPLE, *store).stdout
     assert "2 added" in run("import", EXAMPLE, *store).stdout

@@ -42,7 +42,7 @@ def test_a_retired_device_keeps_its_history_and_has_no_flags_conditions_or_comma
     assert sensor.active() == ["process", "silent", "technical"]
 
 
-def test_deleting_takes_the_whole_history_and_only_that_devices(service, api, sensor, told, monkeypatch):
+def test_deleting_a_device_removes_all_of_its_history_and_no_other(service, api, sensor, told, monkeypatch):
     monkeypatch.setattr(deletion, "_BATCH_SIZE", 2)
     other = Sensor(api, "70b3d5e75e00a002").introduce()
     for frame in ("0100001254", LOW):
@@ -66,7 +66,7 @@ def test_deleting_takes_the_whole_history_and_only_that_devices(service, api, se
     assert (len(sensor.events()), sensor.device()["channels"]) == (1, [])
 
 
-def test_the_trail_says_who_changed_what(service, api, sensor):
+def test_the_audit_trail_records_who_changed_what(service, api, sensor):
     token = api.new_token("operate")
     path = f"/v1/devices/{sensor.id}"
     change = {
@@ -81,15 +81,15 @@ def test_the_trail_says_who_changed_what(service, api, sensor):
     api.put("/v1/limits", {"tag": "bay", "limits": change["limits"]})
     api.post("/v1/devices/import", data=f"id,name\n{sensor.id},Bay 2")
     run("token", "revoke", "operate", "--database", service.config.database_url, USER="ops")
-    assert {one["device_name"] for one in api.get("/v1/audit")["audit"]} == {None, "Bay 2"}
+    assert {entry["device_name"] for entry in api.get("/v1/audit")["audit"]} == {None, "Bay 2"}
     api.call("DELETE", f"{path}?confirm=true", status=204)
 
     trail = api.get("/v1/audit")["audit"]
-    assert [(one["action"], one["by"]) for one in trail if one["by"] != "FIELDCODEC_TOKEN"] == [
+    assert [(entry["action"], entry["by"]) for entry in trail if entry["by"] != "FIELDCODEC_TOKEN"] == [
         ("device.change", "operate"),
         ("token.revoke", "command line (ops)"),
     ]
-    assert [one["action"] for one in api.get(f"/v1/audit?device={sensor.id}")["audit"]] == [
+    assert [entry["action"] for entry in api.get(f"/v1/audit?device={sensor.id}")["audit"]] == [
         "device.change",
         "downlink.request",
         "configuration.change",
@@ -100,5 +100,5 @@ def test_the_trail_says_who_changed_what(service, api, sensor):
     assert (details["name"], details["limits"]["to"]) == ({"from": None, "to": "Bay 1"}, change["limits"])
     assert (details["channel_0"]["from"]["max"], details["channel_0"]["to"]["max"]) == (12, 8)
     assert token not in str(trail)
-    seen = {one["action"] for one in api.get("/v1/audit", token=api.new_token("read"))["audit"]}
+    seen = {entry["action"] for entry in api.get("/v1/audit", token=api.new_token("read"))["audit"]}
     assert ("limits.change" in seen, "token.create" in seen) == (True, False)

@@ -39,17 +39,17 @@ RXPK = 'JSON up: {"rxpk":[{"stat":1,"data":"QPF9vkkAAgABlUN4disR/w0="},{"stat":-
 )
 def test_a_device_list(api, content, query, name):
     report = api.post("/v1/devices/import", data=content, params=query)
-    assert ([one["id"] for one in report["added"]], report["refused"]) == ([EUI.lower()], [])
+    assert ([device["id"] for device in report["added"]], report["refused"]) == ([EUI.lower()], [])
     assert api.device(EUI)["name"] == name
     assert KEY not in json.dumps([report, api.device(EUI)])
 
 
 @pytest.mark.parametrize("last", ["Summe", "Yhteensa"])
-def test_what_was_mistyped_is_named_by_its_line(api, last):
+def test_mistyped_rows_are_reported_with_their_line_numbers(api, last):
     text = f"id,name,tags\n{EUI},a,site=north;bay=1\n"
     text += f"7OB3D5E75E00A002,b,\n70B3D5E75E00A003,c,note=a;b\n{last},,\n"
     report = api.post("/v1/devices/import", data=text)
-    assert [one["line"] for one in report["refused"]] == [2, 3, 5]
+    assert [row["line"] for row in report["refused"]] == [2, 3, 5]
     assert "write | between tags" in report["refused"][0]["errors"][0]
 
 

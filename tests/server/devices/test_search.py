@@ -22,14 +22,14 @@ def fleet(api):
     present_sensor(api, 3, hours_ago=26, name="Charlie").introduce()
     present_sensor(api, 4, name="Übergabe").introduce().send(LOW_ALARM)
     present_sensor(api, 5, name="echo").send(DATA)
-    present_sensor(api, 6, name="Foxtrot").introduce().send(DATA)  # in another config ID
+    present_sensor(api, 6, name="Foxtrot").introduce().send(DATA)  # It runs another config ID.
 
 
 def names(api, **query):
     return [device["name"] for device in api.get("/v1/fleet", params=query)["devices"]]
 
 
-def test_those_that_need_attention_come_first_and_each_filter_agrees_with_the_flags(api, fleet):
+def test_devices_that_need_attention_come_first_and_each_filter_agrees_with_the_flags(api, fleet):
     page = api.get("/v1/fleet")
     flags = {device["name"]: device["flags"] for device in page["devices"]}
     assert list(flags.items()) == [
@@ -90,7 +90,7 @@ def test_a_bad_query_is_named(api):
     assert api.get("/v1/fleet?flag=loud", status=400)["detail"].startswith("flag")
 
 
-def test_events_page_from_the_newest(api, sensor):
+def test_events_can_be_paged_newest_first(api, sensor):
     sensor.introduce().send(DATA)
     path = f"/v1/devices/{sensor.id}/events?order=newest&limit=2"
     first = api.get(path)
@@ -98,20 +98,20 @@ def test_events_page_from_the_newest(api, sensor):
     assert (first["events"] + second["events"], second["next"]) == (sensor.events()[::-1], None)
 
 
-def test_a_token_learns_what_it_may_do(api):
+def test_a_token_can_look_up_its_own_rights(api):
     assert api.get("/v1/me", token=api.new_token("operate")) == {
         "name": "operate",
         "scopes": ["read", "operate"],
     }
 
 
-def test_numbers_sort_and_match_as_people_count(api):
+def test_numbers_in_names_sort_and_match_naturally(api):
     names = ["Bay 2 breaker", "Bay 3", "Bay 03 busbar", "Bay 10", "Bay 13 panel 3", "Bay 30"]
     rows = [f"70b3d5e75e00a03{at},{name},Site=North" for at, name in enumerate(reversed(names))]
     api.post("/v1/devices/import", data="\n".join(["id,name,tags", *rows, "x,Zone,bay=3"]))
 
     def found(q):
-        return [one["name"] for one in api.get("/v1/fleet", params={"q": q, "sort": "name"})["devices"]]
+        return [device["name"] for device in api.get("/v1/fleet", params={"q": q, "sort": "name"})["devices"]]
 
     assert found("") == [*names, "Zone"]
     assert found("bay 3") == ["Bay 3", "Bay 03 busbar", "Zone"]
@@ -126,11 +126,11 @@ def test_the_index_follows_every_change(api, service, fleet, review, monkeypatch
         page = api.get("/v1/fleet")
         assert page["total"] == len(page["devices"]) == len(shown)
         for flag in ("alarm", "silent", "no_range", "no_codec", "drift", "never_heard"):
-            flagged = {one["name"] for one in shown if flag in one["flags"]}
+            flagged = {device["name"] for device in shown if flag in device["flags"]}
             assert (page["counts"][flag], set(names(api, flag=flag))) == (len(flagged), flagged)
-        sensors = [one for one in shown if one["codec"] and not one["retired"]]
+        sensors = [device for device in shown if device["codec"] and not device["retired"]]
         assert api.caught_up("/v1/leaks")["total"] == len(sensors)
-        return [one["name"] for one in page["devices"]]
+        return [device["name"] for device in page["devices"]]
 
     check()
     present_sensor(api, 2, name="Renamed")

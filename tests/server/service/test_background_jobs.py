@@ -1,4 +1,4 @@
-"""Long work, and one device's fault in it."""
+"""Background jobs: long-running work, and errors that affect only one device."""
 
 from contextlib import ExitStack, contextmanager
 
@@ -44,7 +44,7 @@ def test_a_ttn_device_whose_name_ends_like_a_dev_eui(service, api, review):
     assert api.events("b2.70b3d57ed0001234") == []
 
 
-def test_retention_passes_over_a_device_at_fault(service, api, review, monkeypatch):
+def test_retention_skips_a_device_that_causes_an_error(service, api, review, monkeypatch):
     for device in DEVICES:
         Sensor(api, device).send(DATA, codec="gd20w")
     review(10 * 86_400)
@@ -54,9 +54,9 @@ def test_retention_passes_over_a_device_at_fault(service, api, review, monkeypat
     assert [len(api.events(device)) for device in DEVICES] == [1, 0, 0]
 
 
-def test_a_chore_that_keeps_failing_shows(service, api, monkeypatch):
+def test_a_job_that_keeps_failing_is_shown_in_the_status(service, api, monkeypatch):
     def faults():
-        return [chore["fault"] for chore in api.get("/v1/status")["chores"] if chore["fault"]]
+        return [job["fault"] for job in api.get("/v1/status")["chores"] if job["fault"]]
 
     Sensor(api, DEVICES[0]).introduce().send(DATA, codec="gd20w")
     with monkeypatch.context() as patched:
@@ -113,7 +113,7 @@ def test_no_transaction_grows_with_a_device_s_history_or_an_output_s_backlog(ser
 
 
 @pytest.mark.parametrize("store_settings", ["postgresql"], indirect=True)
-def test_summaries_and_reviews_pass_over_what_another_replica_has(service, api, review):
+def test_summaries_and_reviews_skip_devices_that_another_replica_has_locked(service, api, review):
     def due(column):
         with service.store.read() as connection:
             return connection.scalars(sa.select(devices.c.id).where(column <= clock.now())).all()

@@ -15,7 +15,7 @@ DEVICE = "70b3d5e75e00d001"
 
 
 def half_sent(port):
-    """A connection in mid-request, and the rest of the request."""
+    """Send part of a request. Return the connection and the rest of the request."""
     body = json.dumps(uplink(DEVICE, 1)).encode()
     head = (
         f"POST {WEBHOOK} HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer {ADMIN}\r\nContent-Length: {len(body)}"
@@ -61,7 +61,7 @@ def test_a_disk_that_fills_up(process, receiver):
     api = process.start(config=output_to(receiver))
     with Load(api.url) as load:
         load.wait_for(100)
-        # No file may grow, or be written, beyond this. Unlike a small file system, it needs no root.
+        # This limits the size of every file. Unlike a small file system, it needs no root.
         resource.prlimit(process.worker, resource.RLIMIT_FSIZE, (32_768, resource.RLIM_INFINITY))
         load.wait_for(30, status=503)
         api.get("/readyz", status=503)
@@ -73,7 +73,7 @@ def test_a_disk_that_fills_up(process, receiver):
     assert process.output.count("unavailable") < 30
 
 
-def test_stalled_clients_hold_up_nobody(process, receiver):
+def test_stalled_clients_do_not_delay_others(process, receiver):
     api = process.start(config=output_to(receiver))
     with ExitStack() as stack:
         for _ in range(520):

@@ -1,4 +1,4 @@
-"""Twenty uplinks a second, each posted once with a timeout of 5 s, through all that operators do."""
+"""Posts twenty uplinks a second, each once with a timeout of 5 s, during every kind of maintenance."""
 
 import json
 import re
@@ -28,7 +28,7 @@ def succeed(*arguments):
 
 
 def write_history(path):
-    """Each device's range changes at the end, so decoding again changes every event."""
+    """Write a history in which each range changes at the end, so that redecoding changes every event."""
     with path.open("w") as file:
         for device in OLD_DEVICES:
             for count in range(OLD_EVENTS + 1):
@@ -80,7 +80,7 @@ def test_no_uplink_is_refused_and_none_is_lost(process, receiver, tmp_path, kind
                 assert load.replies.keys() == {200, 202}, load.replies
                 print(f"{load.replies}; the slowest reply took {load.slowest_s:.2f} s")
 
-                # Now the spool may hold no more than it has.
+                # Limit the spool to its current size.
                 (process.folder / "config.toml").write_text(
                     f"spool_mb = {spool(api)['bytes'] / 2**20}\n{config}"
                 )

@@ -31,7 +31,9 @@ def test_metrics_and_the_log(process):
     until(lambda: '"warning"' in process.output)
     families = text_string_to_metric_families(api.request("GET", "/metrics").text)
     found = {
-        (one.name[11:], *one.labels.values()): one.value for family in families for one in family.samples
+        (sample.name[11:], *sample.labels.values()): sample.value
+        for family in families
+        for sample in family.samples
     }
     expected = {
         ("frames_total", "gd20w", "data"): 1,
@@ -46,7 +48,7 @@ def test_metrics_and_the_log(process):
     assert any(line["level"] == "warning" and "historian" in line["message"] for line in lines)
 
 
-def test_check_names_a_fault_and_makes_no_store(tmp_path):
+def test_check_reports_an_error_and_creates_no_store(tmp_path):
     (tmp_path / "good.toml").write_text(dead_output())
     (tmp_path / "bad.toml").write_text(dead_output() + "retries = 3")
     assert "outputs: historian" in run("check", "good.toml", cwd=tmp_path).stdout
@@ -84,9 +86,9 @@ def test_the_first_release_s_store_opens_whole_and_copies_to_postgresql(tmp_path
             sensor = Sensor(api)
             assert values(sensor.events()[2]) == SCALED
             assert (sensor.device()["name"], sensor.states()) == ("Bay 1", ["applied", "waiting"])
-            assert [(one["backlog"], one["set_aside"]) for one in api.get("/v1/outputs")["outputs"]] == [
-                (3, 1)
-            ]
+            assert [
+                (output["backlog"], output["set_aside"]) for output in api.get("/v1/outputs")["outputs"]
+            ] == [(3, 1)]
             assert [token["name"] for token in api.get("/v1/tokens")["tokens"]] == ["ingest"]
             assert sensor.send(DATA, minute=99, f_cnt=99)["event"] == 5
             assert values(sensor.events()[-1]) == SCALED

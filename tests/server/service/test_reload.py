@@ -60,7 +60,7 @@ def test_a_reload_refuses_nothing_and_leaves_what_is_unchanged_running(process, 
         ('[[outputs]]\nname = "a"\nkind = "webhook"', "url"),
     ],
 )
-def test_a_bad_file_leaves_the_old_one_in_force_and_says_why(process, receiver, config, cause):
+def test_an_invalid_file_keeps_the_old_configuration_and_gives_the_reason(process, receiver, config, cause):
     api = process.start(config=output_to(receiver))
     rewrite(process, config)
     process.popen.send_signal(signal.SIGHUP)
@@ -86,7 +86,7 @@ def test_a_changed_subscription_misses_nothing_at_qos_0(process, broker):
     until(lambda: len(api.events(DEVICE)) == sent)
 
 
-def test_a_dead_worker_is_replaced_with_the_configuration_in_force(process, receiver):
+def test_a_dead_worker_is_replaced_with_the_current_configuration(process, receiver):
     api = process.start(config="")
     rewrite(process, output_to(receiver))
     api.post("/v1/reload")

@@ -27,7 +27,7 @@ TAKEOVER_S = 15
 
 @pytest.fixture
 def replicas(tmp_path, postgresql_url):
-    """Starts some together. Each has its client as `api`."""
+    """Provide a function that starts several replicas together. Each has its client in `api`."""
     with ExitStack() as stack:
 
         def start(count, config="", **options):
@@ -37,7 +37,9 @@ def replicas(tmp_path, postgresql_url):
                 processes.append(stack.enter_context(closing(ServiceProcess(tmp_path / str(number)))))
                 processes[-1].database = postgresql_url
             for process, api in zip(
-                processes, together(lambda one: one.start(config=config, **options), processes), strict=True
+                processes,
+                together(lambda replica: replica.start(config=config, **options), processes),
+                strict=True,
             ):
                 process.api = api
             return processes
@@ -76,7 +78,7 @@ def test_changes_to_a_device_are_in_one_order(replicas):
 def test_an_event_that_commits_after_a_later_one_is_delivered(replicas, postgresql_url):
     with web_server() as receiver, psycopg.connect(postgresql_url, autocommit=True) as other:
         (process,) = replicas(1, output_to(receiver))
-        # Holds one device's transaction, after it has drawn its IDs, for as long as we hold the lock.
+        # While we hold the lock, one device's transaction is paused after it has been given its IDs.
         other.execute(f"""
             CREATE FUNCTION wait() RETURNS trigger LANGUAGE plpgsql SET lock_timeout = 0
                 AS 'BEGIN PERFORM pg_advisory_xact_lock(1); RETURN NULL; END';
@@ -127,7 +129,7 @@ def test_mqtt_uplinks_are_shared_and_a_dead_replica_s_share_is_collected(replica
             [(topic, json.dumps(uplink(DEVICE, n)), 1) for n in counts], "127.0.0.1", broker.port
         )
 
-    until(lambda: all(mqtt(one)["connected"] and mqtt(one)["shared"] for one in (first, second)))
+    until(lambda: all(mqtt(replica)["connected"] and mqtt(replica)["shared"] for replica in (first, second)))
     send(range(1, 41))
     until(lambda: mqtt(first)["handled"] + mqtt(second)["handled"] >= 40)
     assert (mqtt(first)["handled"], mqtt(second)["handled"]) == (20, 20)
@@ -139,7 +141,7 @@ def test_mqtt_uplinks_are_shared_and_a_dead_replica_s_share_is_collected(replica
     until(lambda: len(first.api.events(DEVICE)) == 120)
 
 
-def test_a_condition_is_raised_and_told_once(replicas):
+def test_a_condition_is_raised_and_notified_once(replicas):
     with web_server() as receiver:
         processes = replicas(3, output_to(receiver) + 'types = ["condition"]')
         api = processes[0].api
@@ -192,7 +194,7 @@ def test_workers_share_a_port_their_counts_and_a_reload(process, postgresql_url,
     (process.folder / "config.toml").write_text(output_to(receiver))
     api.post("/v1/reload")
     until(lambda: process.output.count("the configuration was reloaded") == 2)
-    assert [one["action"] for one in api.get("/v1/audit")["audit"]].count("service.reload") == 1
+    assert [entry["action"] for entry in api.get("/v1/audit")["audit"]].count("service.reload") == 1
 
     os.kill(workers[0], signal.SIGKILL)
     until(lambda: len(set(process.workers) - set(workers)) == 1, what="a new worker")

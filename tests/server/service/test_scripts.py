@@ -23,18 +23,18 @@ def test_values_reach_mqtt_and_mindsphere_once_with_their_units(process, broker)
         api.put("/v1/codecs/tank", {"script": TANK, "units": {"distance": "cm"}})
         sensor.put(codec="tank", variables={"key": "s3cret"})
         sensor.send(TANK_FRAME, f_port=10)
-        until(lambda: not any(one["backlog"] for one in api.get("/v1/outputs")["outputs"]))
-        until(lambda: any(b'"state"' in one.payload for one in messages))
-    (event,) = [json.loads(one.payload) for one in messages if b'"revision"' in one.payload]
+        until(lambda: not any(output["backlog"] for output in api.get("/v1/outputs")["outputs"]))
+        until(lambda: any(b'"state"' in message.payload for message in messages))
+    (event,) = [json.loads(message.payload) for message in messages if b'"revision"' in message.payload]
     assert (event["revision"], event["values"]["distance"]) == (1, {"value": 300, "unit": "cm"})
-    assert not any(b"s3cret" in one.payload for one in messages)
+    assert not any(b"s3cret" in message.payload for message in messages)
     assert untimed(tenant.records(sensor.id, "Values")) == [
         {"Battery_V": 3.6, "Distance_cm": 300, "Volts": 3.6}
     ]
     assert tenant.violations == []
 
 
-def test_a_flood_for_an_endless_script_costs_only_its_own_frames(process):
+def test_a_flood_of_frames_for_an_endless_script_does_not_affect_other_devices(process):
     api = process.start()
     api.put("/v1/codecs/tank", {"script": TANK})
     api.put("/v1/codecs/endless", {"script": decoder("while (b[0]) {} return {data: {}};")})
@@ -46,8 +46,8 @@ def test_a_flood_for_an_endless_script_costs_only_its_own_frames(process):
             bodies.chirpstack_up("01", dev_eui=device, f_cnt=count, time=at(count)) for count in range(15)
         )
         return {
-            own.request("POST", "/v1/webhooks/chirpstack?codec=endless", json=one).status_code
-            for one in frames
+            own.request("POST", "/v1/webhooks/chirpstack?codec=endless", json=body).status_code
+            for body in frames
         }
 
     tank, gas = Sensor(api), Sensor(api, "70b3d5e75e00a002")
@@ -57,9 +57,9 @@ def test_a_flood_for_an_endless_script_costs_only_its_own_frames(process):
             tank.send(TANK_FRAME, f_port=10, codec="tank")
             gas.send(DATA, codec="gd20w")
         assert set().union(*statuses) <= {200, 202}
-    assert [one["type"] for one in tank.events() + gas.events()] == ["data"] * 30
+    assert [event["type"] for event in tank.events() + gas.events()] == ["data"] * 30
     until(lambda: all(len(api.events(device)) == 15 for device in stuck))
-    assert all("CPU time" in one["errors"][0] for device in stuck for one in api.events(device))
+    assert all("CPU time" in event["errors"][0] for device in stuck for event in api.events(device))
     assert api.get("/v1/codecs/endless")["backed_off"]
 
     sandboxes = children(process.worker)

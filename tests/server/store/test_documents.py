@@ -1,4 +1,4 @@
-"""The store's JSON, against Python's own `json`."""
+"""Compares the store's JSON encoding with Python's `json` module."""
 
 import json
 import math
@@ -19,7 +19,7 @@ DOCUMENTS = st.recursive(
 
 
 class Word(str):
-    """As `construct` gives a named number."""
+    """A string subclass, like the one that `construct` returns for an enum value."""
 
 
 @settings(derandomize=True, max_examples=100, deadline=None)

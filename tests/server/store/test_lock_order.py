@@ -1,4 +1,4 @@
-"""Work on many devices locks them in the order of their IDs, so that no two can wait for each other."""
+"""Work on many devices locks them in the order of their IDs, which prevents deadlocks."""
 
 from concurrent.futures import ThreadPoolExecutor
 

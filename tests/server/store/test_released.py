@@ -45,7 +45,7 @@ def test_conditions_open_from_its_state(api, review, told):
     api.call("DELETE", "/v1/devices/7OB3D5E75E00A008?confirm=true", status=204)
 
 
-def test_its_frames_are_the_sequence_that_new_ones_follow(api):
+def test_new_frames_continue_the_sequence_of_its_frames(api):
     sensor = Sensor(api)
     sensor.send("0100001254", f_cnt=0, minute=0)
     assert (sensor.events()[-1]["late"], sensor.active()) == (True, ["process"])

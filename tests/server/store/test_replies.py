@@ -1,4 +1,4 @@
-"""One store in two formats: with plain events, and packed. Both reply as the release that wrote it did."""
+"""A store gives the same replies as the release that wrote it, whether its events are packed or not."""
 
 import json
 import shutil
@@ -52,7 +52,7 @@ def test_a_copy_of_a_packed_store(store_settings, tmp_path):
         check_replies(Api.in_process(service))
 
 
-def test_packing_holds_up_no_webhook_and_survives_kills(process, store_settings, tmp_path):
+def test_packing_delays_no_webhook_and_survives_kills(process, store_settings, tmp_path):
     url, process.database = Config(**store_settings).database_url, store_settings.get("database")
     large = with_more_events(tmp_path / "large.db", 6000)
     with closing(sqlite3.connect(large)) as database:

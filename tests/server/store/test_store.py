@@ -20,7 +20,7 @@ from tests.support.waiting import until
 
 def test_the_migrations_build_the_declared_tables(service):
     with service.store.read() as connection:
-        # The index of trigrams is each database's own kind.
+        # The trigram index is specific to each database.
         options = {"include_name": lambda name, *_: not (name or "").startswith("standings_text")}
         assert compare_metadata(MigrationContext.configure(connection, opts=options), tables.metadata) == []
 
@@ -40,7 +40,7 @@ def test_every_commit_waits_for_the_disk(service):
         assert connection.exec_driver_sql(asked).scalar() == full
 
 
-def test_a_database_that_does_not_wait_for_the_disk_is_overruled(postgresql, postgresql_url):
+def test_commits_wait_for_the_disk_even_if_the_database_is_set_not_to(postgresql, postgresql_url):
     postgresql.run(f"ALTER DATABASE {postgresql_url.rpartition('/')[2]} SET synchronous_commit = off")
     with (
         closing(Store(postgresql_url.replace("postgresql:", "postgres:"))) as store,

@@ -73,7 +73,7 @@ def test_a_refusal_that_leaves_the_body_unread_says_that_the_connection_ends(pro
     ],
     ids=["body", "chunked", "head"],
 )
-def test_stalled_connections_shut_out_no_webhook_and_are_closed(process, sent):
+def test_stalled_connections_do_not_block_webhooks_and_are_closed(process, sent):
     api = process.start()
     cap_memory(process, 475)
     with ExitStack() as stack:

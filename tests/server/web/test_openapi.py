@@ -1,4 +1,4 @@
-"""openapi.yaml against the real routes. The `api` client holds every other test's replies to it."""
+"""Checks openapi.yaml against the real routes. The `api` client checks all other tests' replies."""
 
 import re
 from contextlib import closing

@@ -8,7 +8,7 @@ from integrations.simulators.wired.faults import Faults
 
 @pytest.fixture
 def serve():
-    """Put devices on a bench, with faults."""
+    """Return a function that serves simulated devices, optionally with faults."""
     with ExitStack() as stack:
         yield lambda devices, pty=False, **faults: stack.enter_context(
             Bench(devices, pty=pty, faults=Faults(**faults))

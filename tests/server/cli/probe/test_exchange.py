@@ -39,7 +39,7 @@ def failure(result):
 
 
 class Parrot(Wpmz):
-    """Gives the same bytes to any Modbus RTU request."""
+    """A device that answers every Modbus RTU request with the same bytes."""
 
     def __init__(self, answer):
         super().__init__(1, False)
@@ -126,7 +126,7 @@ def test_a_receivers_notification_is_shown_and_not_taken_for_the_reply(serve):
     assert tower.ieee_address + "2001" in notification
 
 
-def test_a_request_that_nothing_answers_is_sent_and_not_waited_for(serve):
+def test_a_request_that_has_no_reply_is_sent_without_waiting(serve):
     bench = serve([Wdt03()], pty=True)
     assert rows(probe("send", bench.url, "dcon host_ok --write"))[-1].startswith("Sent.")
     assert until(lambda: bench.received)[0].frame == b"~**\r"
@@ -155,7 +155,7 @@ def test_a_request_that_nothing_answers_is_sent_and_not_waited_for(serve):
         (["modbus-rtu", "--text", "01"], "not a text protocol"),
     ],
 )
-def test_what_may_write_or_is_mistyped_never_reaches_the_line(serve, words, cause):
+def test_a_possible_write_or_a_mistyped_request_is_not_sent(serve, words, cause):
     bench = serve([Wdt03()])
     result = run("probe", "send", bench.url, *words)
     assert result.returncode != 0
@@ -172,7 +172,7 @@ def test_the_reply_is_found_behind_an_echo_and_noise_and_in_pieces(serve):
     assert noise == "1024 bytes of noise came before the reply"
 
 
-def test_an_echoed_write_is_doubted_and_with_the_setting_is_no_success(serve):
+def test_an_echoed_write_gets_a_warning_and_with_the_echo_flag_fails(serve):
     bench = serve([Wpmz(1, False)], pty=True, echo=True, silent=True)
     write = "modbus-rtu write_register address=1000 value=1 --unit 1 --write"
     assert "an adapter's echo would look like it" in probe("send", bench.url, write).stderr
@@ -195,7 +195,7 @@ def test_a_timeout_has_hints(serve):
         (bytes.fromhex("01 83 02 c0f1"), ["does not answer the request: function"]),
     ],
 )
-def test_bytes_that_are_no_reply_are_diagnosed(serve, answer, causes):
+def test_bytes_that_are_not_a_reply_are_diagnosed(serve, answer, causes):
     result = probe("read", serve([Parrot(answer)]).url, f"{READ} --timeout 1")
     assert [cause for cause in causes if cause not in failure(result)] == []
     assert "eard: " in result.stdout

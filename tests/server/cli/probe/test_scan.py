@@ -24,7 +24,7 @@ def scan(url, words):
 
 
 def found(result):
-    return [(one["codec"], one["address"]) for one in json.loads(result.stdout)["found"]]
+    return [(device["codec"], device["address"]) for device in json.loads(result.stdout)["found"]]
 
 
 def test_units_are_found_in_each_framing_and_an_exception_counts(serve):
@@ -49,12 +49,12 @@ def test_the_framing_of_a_pymodbus_server_is_found(framing):
     assert ("skipped" in result.stderr) == (framing == "tcp")
 
 
-def test_a_server_that_answers_for_every_unit_is_suspected():
+def test_a_server_that_answers_for_every_unit_gets_a_warning():
     with pymodbus_server([pymodbus_device(0)], "tcp") as server:
         assert "one server may be answering for all" in scan(server.url, "modbus-tcp --addresses 1-4").stderr
 
 
-def test_a_gateways_word_that_nothing_is_there_is_no_device(serve):
+def test_a_gateways_no_device_exception_does_not_count_as_a_device(serve):
     devices = [ModbusDevice(MAP, unit, "tcp") for unit in (0, 255)]
     devices[0].refused["holding", 1] = "gateway_target_failed_to_respond"
     result = scan(serve(devices).url, "modbus-tcp --addresses 0,0xFF --json")
@@ -70,7 +70,7 @@ def test_cards_are_found_with_and_without_checksum(serve):
     ]
 
 
-def test_a_station_is_given_in_both_spellings_and_first_stops_there(serve):
+def test_a_station_is_shown_in_both_notations_and_the_first_flag_stops_the_scan(serve):
     bench = serve([WiscoLogger(11, decimal_station=True)])
     assert (
         "#11 on the line, or station 11 in decimal"
@@ -89,7 +89,7 @@ def test_a_late_reply_is_not_credited_to_the_next_address(serve, name):
 
 
 @pytest.mark.parametrize("ending", ["interrupt", "outage"])
-def test_a_scan_outlasts_a_reset_and_keeps_its_finds_when_cut_short(serve, ending):
+def test_a_scan_survives_a_reset_and_keeps_its_results_when_interrupted(serve, ending):
     bench = serve([ModbusDevice(MAP, 1)])
     command = [FIELDCODEC, "probe", "scan", bench.url, "modbus-rtu", "--timeout", "0.4", "--json"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, env=environment()) as process:
@@ -103,7 +103,7 @@ def test_a_scan_outlasts_a_reset_and_keeps_its_finds_when_cut_short(serve, endin
         finally:
             process.kill()
     assert (process.returncode, result["complete"]) == (1, False)
-    assert [one["address"] for one in result["found"]] == [1]
+    assert [device["address"] for device in result["found"]] == [1]
 
 
 @pytest.mark.parametrize(
@@ -121,7 +121,7 @@ def test_bad_addresses_are_refused(serve, addresses, cause):
 
 
 @pytest.mark.parametrize("dialect", scannable(), ids=lambda dialect: dialect.title)
-def test_a_whole_scan_holds_no_frame_for_a_device_of_another_protocol(dialect):
+def test_a_scan_sends_no_frame_that_a_device_of_another_protocol_would_accept(dialect):
     frames = [scan_request(dialect, address).frame for address in dialect.addresses]
     devices = {f"modbus-{framing}": ModbusDevice(MAP, 1, framing) for framing in ("rtu", "ascii", "tcp")}
     for name, device in (devices | {"dcon": Wdt03(), "wisco": WiscoLogger()}).items():

@@ -13,7 +13,7 @@ RECORD = {"_time": "2026-01-31T08:15:00.250Z", "flow": 12.5}
 
 
 @pytest.mark.parametrize("flow", [[], ["--app"]])
-def test_the_service_takes_the_printed_table(tmp_path, flow):
+def test_the_service_accepts_the_printed_table(tmp_path, flow):
     with simulating(tmp_path, "mindsphere", *flow) as (out, _):
         assert [output.kind for output in load_config(out).outputs] == ["mindsphere"]
         assert ("app_name" in out.read_text()) == bool(flow)
@@ -35,7 +35,7 @@ def test_it_logs_what_it_receives(tmp_path, quiet):
     assert "404 GET /? !" in text
 
 
-def test_what_stops_it_from_starting_is_named():
+def test_a_failed_start_gives_the_reason():
     with socket.create_server(("127.0.0.1", 0)) as taken:
         assert "in use" in run("simulate", "mindsphere", "--port", taken.getsockname()[1]).stderr
     assert "1 to 8" in run("simulate", "mindsphere", "--tenant", "much-too-long").stderr

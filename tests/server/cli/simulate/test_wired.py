@@ -54,7 +54,7 @@ def test_a_pty_is_served_under_its_name_and_removed(tmp_path):
     assert r"sent     !01WDT-03\r" in card.log()
 
 
-def test_echo_noise_lateness_and_pieces_add_up(simulate):
+def test_echo_noise_delay_and_split_replies_can_be_combined(simulate):
     card = simulate("wdt03", "--pty", "--echo", "--noise", 1024, "--late", 0.2, "--pieces")
     assert card.table["echo"] is True
     with opened(card) as port:
@@ -79,7 +79,7 @@ def test_one_unit_of_three_is_dead(simulate):
         assert port.read(3) == bytes.fromhex("02 04 04")
 
 
-def test_a_silent_device_hears_and_says_nothing(simulate):
+def test_a_silent_device_does_not_reply(simulate):
     card = simulate("wdt03", "--silent")
     with opened(card) as port:
         for count in (1, 2):

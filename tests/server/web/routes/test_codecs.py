@@ -56,7 +56,7 @@ def test_decode_takes_each_form_without_a_token(api, frame):
         ({"hex": "080063", "fPort": 0}, 422, "port 0"),
     ],
 )
-def test_a_bad_request_is_told_from_a_bad_frame(api, body, status, fault):
+def test_a_bad_request_is_distinguished_from_a_bad_frame(api, body, status, fault):
     assert fault in api.post(DECODE, body, status=status)["errors"][0]
 
 
@@ -98,7 +98,7 @@ def test_a_stored_device_supplies_the_context_to_those_who_may_read_it(api, sens
     api.post(DECODE, {"hex": DATA, "device": "unknown"}, status=404)
 
 
-def test_one_bad_item_does_not_spoil_a_batch(api):
+def test_one_bad_item_does_not_fail_a_batch(api):
     batch = [{"hex": "0104001254"}, {"hex": "01"}, {"hex": "zz"}, {"hex": "0104", "direction": "downlink"}]
     results = api.post(DECODE, {"batch": batch, "context": CONTEXT})["results"]
     assert ["errors" in result for result in results] == [False, True, True, False]

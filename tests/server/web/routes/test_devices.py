@@ -44,7 +44,7 @@ def test_what_get_returned_can_be_sent_back(sensor):
     assert [channel["range_source"] for channel in channels[:3]] == ["sensor", "operator", "sensor"]
 
 
-def test_the_operators_name_and_tags_outlast_the_networks(sensor):
+def test_the_operators_name_and_tags_override_the_networks(sensor):
     sensor.put(name="Bay 1", tags={"site": "hall", "bay": "1"})
     sensor.send(DATA, tags={"site": "yard", "owner": "grid"})
     device = sensor.device()

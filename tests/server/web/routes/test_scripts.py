@@ -15,7 +15,7 @@ def test_it_decodes_and_encodes_as_a_built_in_codec_does(api, tank):
     assert (reply["data"], reply["warnings"]) == ({"distance": 300, "volts": 3.6, "level": 200}, [])
     assert api.post(f"{PATH}/decode", {"hex": "00", "fPort": 9}, status=422)["errors"] == ["unknown port 9"]
     batch = api.post(f"{PATH}/decode", {"hex": TANK_FRAME, "batch": [{"fPort": 10}, {"fPort": 9}]})["results"]
-    assert ["errors" in one for one in batch] == [False, True]
+    assert ["errors" in result for result in batch] == [False, True]
     assert api.post(f"{PATH}/encode", {"data": {"interval": 300}, "fPort": 1, "variables": {}}) == {
         "hex": "01012c",
         "base64": "AQEs",
@@ -26,7 +26,7 @@ def test_it_decodes_and_encodes_as_a_built_in_codec_does(api, tank):
     api.post(f"{PATH}/encode", {"data": {}}, status=422)
 
 
-def test_a_built_in_encoder_takes_what_the_servers_pass(api):
+def test_a_built_in_encoder_accepts_the_input_that_network_servers_pass(api):
     data = {"transaction_id": 1, "commands": [{"command": "get_main_config"}]}
     reply = api.post("/v1/codecs/gd20w/encode", {"data": data, "fPort": 5, "variables": {"a": "b"}})
     assert (reply["fPort"], reply["warnings"]) == (1, ["this device uses port 1, not port 5"])
@@ -45,10 +45,11 @@ def test_an_explanation_is_the_result(api, tank):
     assert "no byte layout" in reply["warnings"][0]
 
 
-def test_strangers_neither_see_nor_run_a_script(api, tank):
+def test_anonymous_callers_neither_see_nor_run_a_script(api, tank):
     reader, sender = api.new_token("read"), api.new_token("ingest")
     listed = [
-        [one["name"] for one in api.get("/v1/codecs", token=token)["codecs"]] for token in (None, reader)
+        [listed["name"] for listed in api.get("/v1/codecs", token=token)["codecs"]]
+        for token in (None, reader)
     ]
     assert ["tank" in names for names in listed] == [False, True]
     for token, status in ((None, 401), (sender, 403), (reader, 200)):
@@ -60,12 +61,12 @@ def test_each_change_is_a_version(api, tank):
     assert api.put(PATH, {"script": TANK})["version"] == 1
     changed = api.put("/v1/codecs/Tank", {"script": giving("{}")})
     assert (changed["title"], changed["units"], changed["can_encode"]) == ("Tank", {"distance": "cm"}, False)
-    assert [one["version"] for one in changed["versions"]] == [2, 1]
+    assert [version["version"] for version in changed["versions"]] == [2, 1]
     assert api.get(f"{PATH}/script?version=1")["script"] == TANK
     api.call("DELETE", PATH, status=204)
     for path in (PATH, f"{PATH}/script", f"{PATH}/script?version=1"):
         api.get(path, status=404)
-    assert [one["action"] for one in api.get("/v1/audit?order=oldest")["audit"]] == [
+    assert [entry["action"] for entry in api.get("/v1/audit?order=oldest")["audit"]] == [
         "codec.add",
         "codec.replace",
         "codec.remove",
@@ -85,7 +86,7 @@ def test_each_change_is_a_version(api, tank):
     ],
     ids=lambda value: str(value)[:20],
 )
-def test_a_script_that_cannot_serve_is_not_stored(api, name, script, status, cause):
+def test_an_unusable_script_is_not_stored(api, name, script, status, cause):
     assert cause in api.put(f"/v1/codecs/{name}", {"script": script}, status=status)["detail"]
     api.get("/v1/codecs/x", status=404)
 
@@ -97,8 +98,8 @@ def test_a_trial_shows_the_last_frames_and_stores_nothing(api, sensor):
     trial = api.post(
         "/v1/scripts/try", {"script": script, "device": sensor.id, "frames": 2, "units": {"n": "m"}}
     )
-    assert [(one["values"], one["errors"], one["log"]) for one in trial["results"]] == [
+    assert [(result["values"], result["errors"], result["log"]) for result in trial["results"]] == [
         ({}, ["the script failed at line 3: Error: zero"], ["got [0]"]),
         ({"n": {"value": 2, "unit": "m"}}, [], ["got [2]"]),
     ]
-    assert [one["type"] for one in sensor.events()] == ["raw"] * 3
+    assert [event["type"] for event in sensor.events()] == ["raw"] * 3

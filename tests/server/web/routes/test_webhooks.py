@@ -46,7 +46,7 @@ def test_a_frame_that_does_not_decode_is_stored_with_its_error(sensor):
     assert "byte 5" in event["errors"][0]
 
 
-def test_a_bug_in_a_codec_does_not_cost_the_frame(sensor, monkeypatch):
+def test_a_bug_in_a_codec_does_not_lose_the_frame(sensor, monkeypatch):
     monkeypatch.setattr(codec, "decode", lambda *_, **__: 1 / 0)
     sensor.send(DATA, codec="gd20w")
     assert [(event["hex"], len(event["errors"])) for event in sensor.events()] == [(DATA, 1)]
@@ -95,7 +95,7 @@ def test_only_a_true_identification_chooses_the_codec(api, sensor):
 
 
 @pytest.mark.parametrize("server", ["chirpstack", "ttn"])
-def test_the_stronger_source_of_a_codec_holds(api, server):
+def test_the_codec_source_with_higher_precedence_wins(api, server):
     sensor = Sensor(api, server=server)
     sources = []
     for step in (
@@ -116,7 +116,7 @@ def test_a_misspelt_codec_does_not_lose_the_frame(sensor):
     assert "'gd21w' is not a codec" in sensor.events()[0]["warnings"][0]
 
 
-def test_a_malformed_body_names_its_fault(api):
+def test_a_malformed_body_is_refused_with_the_reason(api):
     assert "data" in api.chirpstack(chirpstack_up(DATA) | {"data": "%%%"}, status=400)["detail"]
     api.post(
         "/v1/webhooks/ttn", data=b"\x0a\x02", headers={"Content-Type": "application/octet-stream"}, status=415

@@ -79,7 +79,7 @@ class _Day:
             if number == _KILLED_IN:
                 self.replicas[0].start(config=self.config)
         sending_s = time.monotonic() - began
-        self.await_rest()
+        self.wait_until_idle()
         whole_s, frames = time.monotonic() - began, self.sent.total()
         spent = [after - before for before, after in zip(cpu_s, self.cpu_s(), strict=True)]
         replies, repeated = sum((result.replies for result in rounds), Counter()), self.check()
@@ -131,7 +131,7 @@ class _Day:
             patience_s = round(time.time() - heard.timestamp()) + 60
             self.apis[1].put(f"/v1/devices/{device_id(sensor)}", {"silent_after_s": patience_s})
 
-    def await_rest(self):
+    def wait_until_idle(self):
         waiting = f"""SELECT EXISTS (SELECT FROM outbox)
             OR EXISTS (SELECT FROM devices WHERE summary_at < {clock.now() + clock.HOUR})
             OR (SELECT count(*) FROM conditions WHERE kind = 'silent') < {SENSORS // _FAILING}"""

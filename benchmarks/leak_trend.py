@@ -13,7 +13,7 @@ from tests.support.compartments import DEVELOPED_ON, FILLING, FIRST_DAY, REPORTE
 ALARMS = ("leaking", "dropping")
 
 
-def noticed(readings):
+def detected_drops(readings):
     """Return the index of each reading at which the detector begins to report a drop."""
     detector, found = DropDetector(), []
     for index, (day, density) in enumerate(
@@ -40,7 +40,7 @@ def steady(compartment, has_thermometer, seed):
     )
 
 
-def is_ever_accused(compartment, seed):
+def ever_reports_a_leak(compartment, seed):
     """Return whether a daily check in the last year ever reports a leak.
 
     Each check sees that day's readings only up to an hour that varies from day to day.
@@ -59,13 +59,13 @@ def is_ever_accused(compartment, seed):
             in ALARMS
         ):
             return True
-    return any(readings.days[index] >= compartment.days - 365 for index in noticed(readings))
+    return any(readings.days[index] >= compartment.days - 365 for index in detected_drops(readings))
 
 
 def delay(compartment, start, seed):
     """Return how long the detector takes to notice a drop, in readings and in days."""
     readings = compartment.readings(seed)
-    first = next((index for index in noticed(readings) if readings.days[index] >= start), None)
+    first = next((index for index in detected_drops(readings) if readings.days[index] >= start), None)
     return (
         (999, 999)
         if first is None
@@ -132,14 +132,15 @@ def report_steady(run, base):
 def report_events(run, base):
     print("\n| Event | Result |\n|---|---|")
     for days, name in ((365, "first"), (730, "second")):
-        accused = fmean(run(partial(is_ever_accused, replace(base, days=days))))
+        share = fmean(run(partial(ever_reports_a_leak, replace(base, days=days))))
         print(
-            f"| A tight compartment is ever called leaking or dropping in its {name} year | {accused:.1%} |",
+            f"| A tight compartment is ever called leaking or dropping in its {name} year | {share:.1%} |",
             flush=True,
         )
     base = replace(base, has_gap=False)
     counts = [count for count, _ in run(partial(delay, replace(base, days=45, steps=((40.3, -10),)), 40.3))]
-    print(f"| A step of 10 % is noticed within three readings | {fmean(readings <= 3 for readings in counts):.1%} |")
+    in_time = fmean(readings <= 3 for readings in counts)
+    print(f"| A step of 10 % is noticed within three readings | {in_time:.1%} |")
     waits = [
         days for _, days in run(partial(delay, replace(base, days=50, loss=730.5, leaks_from=40.3), 40.3))
     ]

@@ -80,7 +80,7 @@ def store_settings(request, tmp_path):
         shutil.copy(fixture("new_sqlite_store"), settings["data"])
         yield settings
     else:
-        with fixture("postgresql_store").lent() as url:
+        with fixture("postgresql_store").borrow() as url:
             yield settings | {"database": url}
 
 
@@ -132,7 +132,7 @@ def review(service, monkeypatch):
 
 
 @pytest.fixture
-def told(service):
+def notices(service):
     """Return a function that lists the notices queued for an output which receives all conditions."""
     return waiting_notices(service)
 

@@ -106,7 +106,7 @@ class Api:
     def chirpstack(self, body, event="up", codec=None, **options):
         return self.post("/v1/webhooks/chirpstack", body, params={"event": event, "codec": codec}, **options)
 
-    def all_of(self, uplinks, codec=None):
+    def ingest_all(self, uplinks, codec=None):
         """Store ChirpStack uplinks. In this process they share one transaction, which is much quicker."""
         if self.service is None:
             return [self.chirpstack(body, codec=codec) for body in uplinks]

@@ -20,7 +20,7 @@ class GasSensor(Sensor):
         self.introduce()
 
     def report(self, value_on, first, last, a_day=1):
-        self.api.all_of(
+        self.api.ingest_all(
             self.body(density(value_on(step / a_day), self.config_id), minute=self.first + step * DAY / a_day)
             for step in range(int(first * a_day) + 1, int(last * a_day) + 1)
         )

@@ -31,12 +31,12 @@ class Tower:
     def counts(self, time, count):
         return self._notify(time, "counter", {"counter": count})
 
-    def is_gone(self, time, trouble="no reply"):
+    def stops_answering(self, time, trouble="no reply"):
         self._reports.append(Presence(self.id, datetime.fromisoformat(time), trouble))
         return self
 
-    def is_there(self, time):
-        return self.is_gone(time, None)
+    def answers(self, time):
+        return self.stops_answering(time, None)
 
     def commit(self):
         with self.store.write() as connection:

@@ -101,7 +101,7 @@ class ReusedStore:
         self._own = None
 
     @contextmanager
-    def lent(self):
+    def borrow(self):
         """Yield the database's URL. If a test changes its schema, the database is not reused."""
         if self._own is None:
             self._url = self._made.enter_context(self._server.database())

@@ -52,7 +52,7 @@ class Proxy(ThreadingTCPServer):
         for relay in self.relays:
             relay.dead = True
 
-    def mend(self):
+    def stop_dropping(self):
         """Let new connections work. Existing ones stay dead, as if a firewall had forgotten them."""
         self.dropping = False
 

@@ -17,7 +17,7 @@ def sensor(api):
     return Sensor(api).now().introduce()
 
 
-def test_silence_is_found_by_the_timer_once_and_ends_with_a_frame(sensor, review, told):
+def test_silence_is_found_by_the_timer_once_and_ends_with_a_frame(sensor, review, notices):
     sensor.put(silent_after_s=3600)
     review(3000)
     assert sensor.active() == []
@@ -25,16 +25,16 @@ def test_silence_is_found_by_the_timer_once_and_ends_with_a_frame(sensor, review
     review(60)
     assert (sensor.active(), sensor.device()["flags"]) == (["silent"], ["silent"])
     sensor.send(CLEAR, minute=sensor.minute + 65)
-    assert (sensor.active(), told()) == ([], [("silent", True), ("silent", False)])
+    assert (sensor.active(), notices()) == ([], [("silent", True), ("silent", False)])
 
 
-def test_sensors_that_are_not_installed_yet_cause_no_notice(api, review, told):
+def test_sensors_that_are_not_installed_yet_cause_no_notice(api, review, notices):
     rows = "".join(f"70b3d5e75e00b0{number:02},gd20w\n" for number in range(40))
     api.post("/v1/devices/import", data=f"id,codec\n{rows}")
     review(30 * 86_400)
     fleet = api.get("/v1/fleet")
     assert (fleet["counts"]["silent"], fleet["counts"]["never_heard"]) == (0, 40)
-    assert (fleet["devices"][0]["flags"], api.get("/v1/conditions")["conditions"], told()) == (
+    assert (fleet["devices"][0]["flags"], api.get("/v1/conditions")["conditions"], notices()) == (
         ["never_heard"],
         [],
         [],
@@ -48,31 +48,31 @@ def imported(service, *frames):
     import_history(service.store, [Record(1, message) for message in messages], "gd20w", pytest.fail)
 
 
-def test_imported_history_causes_no_notice_until_a_live_frame_confirms_it(service, api, review, told):
+def test_imported_history_causes_no_notice_until_a_live_frame_confirms_it(service, api, review, notices):
     imported(service, LOW, CLEAR, LIQUEFIED, LOW)
     review()
     sensor = Sensor(api).now()
-    assert (sensor.active(), told()) == (["process", "silent", "technical"], [])
+    assert (sensor.active(), notices()) == (["process", "silent", "technical"], [])
     sensor.send(CLEAR)
-    assert (sensor.active(), told()) == (["technical"], [("technical", True)])
+    assert (sensor.active(), notices()) == (["technical"], [("technical", True)])
 
 
-def test_old_history_does_not_affect_a_live_device(service, sensor, told):
+def test_old_history_does_not_affect_a_live_device(service, sensor, notices):
     sensor.send(CLEAR)
     imported(service, LOW, ONGOING, LIQUEFIED)
-    assert (sensor.conditions(), told()) == ([], [])
+    assert (sensor.conditions(), notices()) == ([], [])
 
 
-def test_decoding_again_causes_no_notice(api, sensor, told):
+def test_decoding_again_causes_no_notice(api, sensor, notices):
     sensor.put(limits=[{"name": "channel_0", "below": 2}])
     sensor.send(LOW)
     sensor.send(CLEAR)
-    before = told()
+    before = notices()
     sensor.put(channels=[{"channel": 0, "min": 0, "max": 6}])
     api.post(f"/v1/devices/{sensor.id}/redecode")
-    assert (sensor.active(), told()) == (["limit"], before)
+    assert (sensor.active(), notices()) == (["limit"], before)
     sensor.send(CLEAR)
-    assert told() == [*before, ("limit", True)]
+    assert notices() == [*before, ("limit", True)]
 
 
 def test_an_acknowledgement_records_who_knows_and_leaves_the_condition_active(api, sensor):
@@ -92,7 +92,7 @@ def test_an_acknowledgement_records_who_knows_and_leaves_the_condition_active(ap
 
 
 @pytest.mark.parametrize(("frame", "evidence"), [(LOW, ONGOING), (ONGOING, ONGOING), (LIQUEFIED, LIQUEFIED)])
-def test_a_condition_cleared_by_hand_returns_with_new_evidence(api, sensor, review, told, frame, evidence):
+def test_a_condition_cleared_by_hand_returns_with_new_evidence(api, sensor, review, notices, frame, evidence):
     sensor.send(frame)
     (condition,) = sensor.conditions()
     cleared = api.post(f"/v1/conditions/{condition['id']}/clear", {"note": "Refilled"})["cleared"]
@@ -101,7 +101,7 @@ def test_a_condition_cleared_by_hand_returns_with_new_evidence(api, sensor, revi
     review()
     assert (sensor.active(), sensor.state()["alarms"], sensor.device()["flags"]) == ([], [], [])
     sensor.send(evidence)
-    assert told() == [(condition["kind"], active) for active in (True, False, True)]
+    assert notices() == [(condition["kind"], active) for active in (True, False, True)]
 
 
 def test_the_list_filters_and_pages(api, sensor):

@@ -18,7 +18,7 @@ def sensor(api):
 
 
 def test_a_retired_device_keeps_its_history_and_has_no_flags_conditions_or_commands(
-    api, sensor, told, review
+    api, sensor, notices, review
 ):
     sensor.send(LOW)
     sensor.command(LOW_ALARM)
@@ -35,14 +35,16 @@ def test_a_retired_device_keeps_its_history_and_has_no_flags_conditions_or_comma
     review(3 * 86_400)
     counts = api.get("/v1/fleet")["counts"]
     assert {key: count for key, count in counts.items() if count} == {"all": 1, "retired": 1}
-    assert (told(), len(sensor.events())) == ([("process", True), ("process", False)], 4)
+    assert (notices(), len(sensor.events())) == ([("process", True), ("process", False)], 4)
 
     sensor.put(retired=False)
     review()
     assert sensor.active() == ["process", "silent", "technical"]
 
 
-def test_deleting_a_device_removes_all_of_its_history_and_no_other(service, api, sensor, told, monkeypatch):
+def test_deleting_a_device_removes_all_of_its_history_and_no_other(
+    service, api, sensor, notices, monkeypatch
+):
     monkeypatch.setattr(deletion, "_BATCH_SIZE", 2)
     other = Sensor(api, "70b3d5e75e00a002").introduce()
     for frame in ("0100001254", LOW):
@@ -61,7 +63,7 @@ def test_deleting_a_device_removes_all_of_its_history_and_no_other(service, api,
             and connection.execute(sa.select(table).filter_by(device=sensor.id)).first()
         ]
     assert (sorted(left), len(other.events())) == (["audit", "outbox"], 2)
-    assert told() == [("process", True), ("process", False)]
+    assert notices() == [("process", True), ("process", False)]
     sensor.send(DATA)
     assert (len(sensor.events()), sensor.device()["channels"]) == (1, [])
 

@@ -14,7 +14,7 @@ def listed(api, **query):
     return [(one["device"], one["group"]) for one in api.caught_up("/v1/leaks", params=query)["compartments"]]
 
 
-def test_a_step_raises_a_condition_at_once_and_stays_until_the_refill(api, told):
+def test_a_step_raises_a_condition_at_once_and_stays_until_the_refill(api, notices):
     GasSensor(api, 70, OTHER).report(lambda day: 8 - 0.004 * day, 0, 70)
     sensor = GasSensor(api, 70).watch_for(6).report(lambda day: 8, 0, 40, a_day=2)
     assert sensor.leaks() == []
@@ -23,7 +23,7 @@ def test_a_step_raises_a_condition_at_once_and_stays_until_the_refill(api, told)
     assert (leak["severity"], "leak" in sensor.device()["flags"]) == ("alarm", True)
     assert "fallen by 10.0 %" in leak["message"]
     assert "reaches its low threshold of 6 kg/m³ in about" in leak["message"]
-    assert told()[-1] == ("leak", True)
+    assert notices()[-1] == ("leak", True)
 
     for first, last in ((41, 47), (47, 61)):
         sensor.report(lambda day: 7.2, first, last)

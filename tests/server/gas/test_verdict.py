@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.leak_trend import account, delay, is_ever_accused, late_rate, status_of, steady
+from benchmarks.leak_trend import account, delay, ever_reports_a_leak, late_rate, status_of, steady
 from server.gas.days import Day
 from server.gas.verdict import assess_days
 from tests.support.compartments import FIRST_DAY, Compartment
@@ -25,7 +25,7 @@ def test_the_interval_holds_the_truth_and_the_verdict_follows(loss, days, has_th
 
 
 def test_a_tight_compartment_is_not_accused_in_a_year_of_daily_looks():
-    assert not any(is_ever_accused(Compartment(365), seed) for seed in SEEDS[:3])
+    assert not any(ever_reports_a_leak(Compartment(365), seed) for seed in SEEDS[:3])
 
 
 def test_a_slow_leak_in_a_short_history_is_not_called_tight():

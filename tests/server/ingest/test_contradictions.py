@@ -150,7 +150,7 @@ def test_a_name_of_the_same_length_is_a_name(api, name):
 
 
 @pytest.mark.parametrize("is_registered", [False, True])
-def test_a_device_first_named_without_its_eui_is_merged(api, told, is_registered):
+def test_a_device_first_named_without_its_eui_is_merged(api, notices, is_registered):
     if is_registered:
         api.put(f"/v1/devices/{OLD}", {"name": "Bay 1"})
     placeholder = on_ttn(api, None, IDENTIFICATION, 1)["device"]
@@ -169,7 +169,7 @@ def test_a_device_first_named_without_its_eui_is_merged(api, told, is_registered
     )
     assert [event["fCnt"] for event in sensor.events()] == [1, 2, 3, 4]
     assert (sensor.channel_0(), sensor.states(), sensor.active()) == ([(0.6, 1)], ["waiting"], ["process"])
-    assert told() == [("process", True)]
+    assert notices() == [("process", True)]
     assert api.device(placeholder)["id"] == on_ttn(api, None, DATA, 5)["device"] == OLD
 
 

@@ -169,7 +169,7 @@ def network(chance, sent):
 @pytest.mark.parametrize("store_settings", ["sqlite"], indirect=True)
 @pytest.mark.parametrize("seed", [*range(12), 56])
 @pytest.mark.slow
-def test_the_state_follows_the_newest_delivered_frame(api, told, seed):
+def test_the_state_follows_the_newest_delivered_frame(api, notices, seed):
     chance = random.Random(seed)
     sensor = Sensor(api, server=chance.choice(["chirpstack", "ttn"]))
     sensor.put(codec="gd20w")
@@ -185,5 +185,5 @@ def test_the_state_follows_the_newest_delivered_frame(api, told, seed):
             assert ("alarm" in sensor.device()["flags"]) == newest.says_alarm, (message, newest)
             checks[newest.says_alarm] += 1
     assert min(checks.values()) > 0
-    starts = sum(1 if active else -1 for _, active in told())
-    assert starts == len(sensor.active()), "each start and each end was told"
+    starts = sum(1 if active else -1 for _, active in notices())
+    assert starts == len(sensor.active()), "each start and each end has a notice"

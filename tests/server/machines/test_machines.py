@@ -50,7 +50,7 @@ def monday(service, api):
     tower.shows(at("10:00"), amber="flashing").shows(at("10:20"), green="on").counts(at("13:00"), 500)
     tower.shows(at("13:50"), red="on", green="on").shows(at("14:20"), red="flashing")
     tower.shows(at("14:40"), green="on").counts(at("15:00"), 30)
-    tower.is_gone(at("17:00")).is_there(at("18:00")).shows(at("18:00"), green="on")
+    tower.stops_answering(at("17:00")).answers(at("18:00")).shows(at("18:00"), green="on")
     return tower.counts(at("20:00"), 330).shows(at("21:00")).commit()
 
 
@@ -144,10 +144,10 @@ def test_a_clock_change_shortens_or_lengthens_the_night(service, api, saturday, 
 
 
 def test_after_a_crash_the_time_since_it_was_last_heard_is_unknown(service, api):
-    tower = Tower(service.store).shows(at("06:00"), green="on").is_there(at("09:00")).commit()
+    tower = Tower(service.store).shows(at("06:00"), green="on").answers(at("09:00")).commit()
     with service.store.write() as connection:
         commit_reports(connection, "hall", [Turnover(has_started=True)], clock.now())
-    tower.is_there(at("12:00")).shows(at("12:00"), red="on").commit()
+    tower.answers(at("12:00")).shows(at("12:00"), red="on").commit()
     (row,) = api.get("/v1/machines", params={"from": at("06:00"), "to": at("13:00")})["machines"]
     assert figures(row)[:5] == (180, 60, 0, 0, 180)
 

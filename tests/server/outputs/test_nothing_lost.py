@@ -106,7 +106,7 @@ def test_5000_events_reach_every_output(process, broker):
         # The broker goes while the backlog drains and new events come.
         senders, before = sending(401, 700), len(messages())
         for proxy in proxies.values():
-            proxy.mend()
+            proxy.stop_dropping()
         until(lambda: len(messages()) > before + 100, PATIENCE_S)
         broker.stop()
         list(senders)
@@ -121,7 +121,7 @@ def test_5000_events_reach_every_output(process, broker):
         all_outputs(lambda output: output["backlog"] > 160 * len(DEVICES), "more uplinks")
         process.kill()
         for proxy in proxies.values():
-            proxy.mend()
+            proxy.stop_dropping()
         api = process.start(config=config)
         list(senders)
         all_outputs(lambda output: not output["backlog"], "the backlog to drain")

@@ -85,7 +85,7 @@ def test_mail_is_sent_when_a_meter_stops_answering_and_when_it_is_back(process, 
 def test_an_outage_that_silences_500_sensors_sends_one_summary(service, api, review, process, mailbox):
     waiting_notices(service, "duty")
     sensors = (Sensor(api, f"70b3d5e75e00{number:04x}").now(hours_ago=13) for number in range(500))
-    api.all_of((sensor.body(CLEAR) for sensor in sensors), codec="gd20w")
+    api.ingest_all((sensor.body(CLEAR) for sensor in sensors), codec="gd20w")
     review()
     process.database = service.config.database_url
     wait_until_delivered(process.start(config=mailbox.output()))

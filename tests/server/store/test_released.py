@@ -22,7 +22,7 @@ def service(store_settings, tmp_path):
         yield service
 
 
-def test_conditions_open_from_its_state(api, review, told):
+def test_conditions_open_from_its_state(api, review, notices):
     assert api.device("70b3d5e75e00a001")["flags"][0] == "alarm", "also before the first review"
     review()
     review()
@@ -41,7 +41,7 @@ def test_conditions_open_from_its_state(api, review, told):
         "Mistyped": [],
     }
     assert len(api.events("70b3d5e75e00a007")) == 2
-    assert len(told()) == 10
+    assert len(notices()) == 10
     api.call("DELETE", "/v1/devices/7OB3D5E75E00A008?confirm=true", status=204)
 
 

@@ -148,7 +148,7 @@ def test_a_missing_puback_is_an_outage_and_nothing_counts_as_done(broker):
         with started("mqtt", proxy.url, timeout_s=0.5, **EVENTS_ONLY) as output:
             connected(output)
             proxy.drop()
-            proxy.mend()
+            proxy.stop_dropping()
             ((_, verdict),) = output.deliver([item(1), item(2)])
             assert (verdict.kind, verdict.reason) == ("outage", "no PUBACK within 0.5 s")
             until(lambda: kinds(output, item(3)) == ["done"])
@@ -170,7 +170,7 @@ def test_an_outage_does_not_cause_a_fallback_to_mqtt_3(broker):
         levels = []
         with socket.create_server(("127.0.0.1", broker.port)) as listener:
             listener.settimeout(20)
-            proxy.mend()
+            proxy.stop_dropping()
             while len(levels) < 3:
                 with listener.accept()[0] as peer:
                     levels += peer.recv(999).partition(b"MQTT")[2][:1]

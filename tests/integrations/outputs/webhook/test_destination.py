@@ -132,7 +132,7 @@ def test_a_long_idle_connection_is_not_reused(web, monkeypatch):
     with proxy_to(web.url) as proxy, started("webhook", proxy.url) as hook:
         kinds(hook, item(1))
         proxy.drop()
-        proxy.mend()
+        proxy.stop_dropping()
         monkeypatch.setattr(http, "MAX_IDLE_S", 0)
         assert kinds(hook, item(2)) == ["done"]
 
@@ -142,7 +142,7 @@ def test_a_receiver_that_does_not_answer_is_an_outage(web):
         proxy.drop()
         verdict = only_verdict(hook, item(1))
         assert (verdict.kind, verdict.reason.endswith("no answer in time")) == ("outage", True)
-        proxy.mend()
+        proxy.stop_dropping()
         until(lambda: kinds(hook, item(1)) == ["done"])
 
 
@@ -153,7 +153,7 @@ def test_stopping_does_not_wait_for_the_receiver(web):
             delivery = pool.submit(kinds, hook, item(1))
             until(lambda: proxy.dropped)
         assert delivery.result(20) == []
-        proxy.mend()
+        proxy.stop_dropping()
         hook.start(None)
         assert kinds(hook, item(1)) == ["done"]
 

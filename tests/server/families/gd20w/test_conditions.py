@@ -69,7 +69,7 @@ def test_the_missed_frame_may_still_come(sensor):
 
 
 @pytest.mark.parametrize("sign", [["0800e4"], [IDENTIFICATION], [IDENTIFICATION, "0800e4"]])
-def test_a_restart_ends_device_and_technical_alarms_and_is_counted_once(sensor, told, sign):
+def test_a_restart_ends_device_and_technical_alarms_and_is_counted_once(sensor, notices, sign):
     sensor.send(LOW_BATTERY)
     sensor.send(LIQUEFIED)
     sensor.join()
@@ -77,7 +77,7 @@ def test_a_restart_ends_device_and_technical_alarms_and_is_counted_once(sensor, 
         sensor.send(frame)
     assert (sensor.state()["alarms"], sensor.state()["restarts"]) == ([], 1)
     assert reasons(sensor) == ["the sensor has restarted"] * 2
-    assert told() == [("device", True), ("technical", True), ("device", False), ("technical", False)]
+    assert notices() == [("device", True), ("technical", True), ("device", False), ("technical", False)]
     sensor.api.post(f"/v1/devices/{sensor.id}/redecode")
     assert (sensor.active(), sensor.state()["restarts"]) == ([], 1)
 
@@ -230,12 +230,16 @@ def test_a_reply_names_each_alarm_that_would_be_switched_off(sensor, command, is
     assert any("switches off the low threshold" in warning for warning in entry["warnings"]) == is_off
 
 
-def test_a_corrected_range_shows_where_a_threshold_really_lies(api, sensor, told):
+def test_a_corrected_range_shows_where_a_threshold_really_lies(api, sensor, notices):
     sensor.send(running(CLEAR, sensor.apply(LOW_ALARM | {"low_threshold": {"value": 6}})))
     reply = sensor.put(channels=[{"channel": 0, "min": 0, "max": 8}])
     (condition,) = sensor.conditions()
     assert "set to 6 bar" in condition["message"]
-    assert (condition["kind"], condition["value"], told()) == ("configuration", 4, [("configuration", True)])
+    assert (condition["kind"], condition["value"], notices()) == (
+        "configuration",
+        4,
+        [("configuration", True)],
+    )
     assert reply["warnings"][0] == condition["message"]
     assert "/redecode" in reply["warnings"][1]
     api.post(f"/v1/devices/{sensor.id}/redecode")

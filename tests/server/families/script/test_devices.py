@@ -59,14 +59,14 @@ def test_a_frame_can_be_read_as_soon_as_it_is_answered(tank, api):
     assert ("battery", "3.6", "V") in [(row["quantity"], row["value"], row["unit"]) for row in rows]
 
 
-def test_a_limit_wakes_someone_and_ends(tank, told):
+def test_a_limit_wakes_someone_and_ends(tank, notices):
     tank.put(limits=[{"name": "battery", "below": 3, "unit": "V"}])
     for frame in ("012cb4", "012c8c", "012cb4"):
         tank.send(frame, f_port=10)
-    assert told() == [("limit", True), ("limit", False)]
+    assert notices() == [("limit", True), ("limit", False)]
 
 
-def test_raw_history_is_filled_in_and_a_mended_script_reads_it_again(api, service, sensor, told):
+def test_raw_history_is_filled_in_and_a_mended_script_reads_it_again(api, service, sensor, notices):
     for frame in ("10", "20"):
         sensor.send(frame)
     using(sensor, giving("{tmp: b[0]}")).put(limits=[{"name": "temperature", "above": 1}])
@@ -83,7 +83,7 @@ def test_raw_history_is_filled_in_and_a_mended_script_reads_it_again(api, servic
         ({"temperature": 16}, 3, 2),
     ]
     assert values(sensor) == {"temperature": (16, None)}
-    assert (sensor.active(), told()) == (["limit"], [])
+    assert (sensor.active(), notices()) == (["limit"], [])
 
 
 def test_decoding_again_gives_the_same_whatever_the_clock_says(api, sensor):
@@ -151,7 +151,7 @@ def test_no_script_runs_while_a_transaction_is_open(tank, api, service, monkeypa
 
 
 def test_frames_whose_script_is_busy_are_kept_and_judged_one_by_one_later(
-    tank, api, service, told, monkeypatch
+    tank, api, service, notices, monkeypatch
 ):
     def busy(*_, **__):
         raise Busy
@@ -165,7 +165,7 @@ def test_frames_whose_script_is_busy_are_kept_and_judged_one_by_one_later(
         assert (tank.events(), api.chirpstack(body)["outcome"]) == ([], "repeat")
     settle(service)
     assert [(one["revision"], one["data"]["volts"]) for one in tank.events()] == [(1, 2.8), (1, 3.6)]
-    assert told() == [("limit", True), ("limit", False)]
+    assert notices() == [("limit", True), ("limit", False)]
 
 
 def test_a_result_of_a_script_that_was_replaced_meanwhile_is_not_kept(api, service, sensor, monkeypatch):
@@ -183,7 +183,7 @@ def test_a_result_of_a_script_that_was_replaced_meanwhile_is_not_kept(api, servi
     assert [(one["data"], one["revision"]) for one in sensor.events()] == [({"v": 2}, 1)]
 
 
-def test_frames_that_cannot_be_decoded_are_not_all_clear(tank, told):
+def test_frames_that_cannot_be_decoded_are_not_all_clear(tank, notices):
     tank.send(TANK_FRAME, f_port=10)
     tank.send("00", f_port=9)
     assert (tank.events()[-1]["errors"], tank.active()) == (["unknown port 9"], [])
@@ -191,7 +191,7 @@ def test_frames_that_cannot_be_decoded_are_not_all_clear(tank, told):
     tank.send("00", f_port=9)
     tank.send("00", f_port=9)
     tank.send(TANK_FRAME, f_port=10)
-    assert (told(), tank.device()["warnings"]) == ([("measurement", True), ("measurement", False)], [])
+    assert (notices(), tank.device()["warnings"]) == ([("measurement", True), ("measurement", False)], [])
 
 
 def test_a_late_frame_rolls_nothing_back_and_a_cut_one_is_doubted(tank):

@@ -246,7 +246,7 @@ def _update_active(connection: sa.Connection, device: Device, finding: Finding) 
 def _end_automatically(connection: sa.Connection, device: Device, key: str) -> None:
     """End a condition whose finding is gone."""
     ending = _explain_end(device, key)
-    if not ending.is_spoken:
+    if not ending.is_in_frame:
         queue_alarms(connection, device)
     end_condition(connection, device, key, ending.reason)
 
@@ -254,7 +254,7 @@ def _end_automatically(connection: sa.Connection, device: Device, key: str) -> N
 def _explain_end(device: Device, key: str) -> Ending:
     kind = device.conditions[key]["kind"]
     if device.retired:
-        return Ending("the device was retired", is_spoken=kind not in ALARM_KINDS)
+        return Ending("the device was retired", is_in_frame=kind not in ALARM_KINDS)
     if kind == "limit":
         if key in device.condition_state.get("limits", ()):
             return Ending("the value is back within its limit")
@@ -264,4 +264,4 @@ def _explain_end(device: Device, key: str) -> Ending:
         return ending
     if kind in _END_REASONS:
         return Ending(_END_REASONS[kind])
-    return Ending("the device's codec has changed", is_spoken=False)
+    return Ending("the device's codec has changed", is_in_frame=False)

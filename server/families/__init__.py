@@ -9,20 +9,21 @@ from server.families.script import Scripted
 from server.families.tower import Tower
 from server.model.device import Device
 
-#: The first that claims a device has it, and the last claims all.
+#: A device belongs to the first family that handles it. The last family handles every device.
 FAMILIES: tuple[Family, ...] = (Gd20w(), Scripted(), Tower(), Plain())
 
 EVENT_TYPES = (*dict.fromkeys(kind for family in FAMILIES for kind in family.event_types), "raw", "error")
 
 
 def family_of(device: Device) -> Family:
+    """Return the family that the device belongs to."""
     for family in FAMILIES:
-        if family.claims(device):
-            break
-    return family
+        if family.handles_device(device):
+            return family
+    return FAMILIES[-1]
 
 
 @lru_cache(maxsize=1024)
 def family_for_codec(codec_name: str | None) -> Family:
-    """The one that knows this codec's messages."""
-    return next((family for family in FAMILIES if family.reads(codec_name)), FAMILIES[-1])
+    """Return the family that understands this codec's messages."""
+    return next((family for family in FAMILIES if family.handles_codec(codec_name)), FAMILIES[-1])

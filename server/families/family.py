@@ -1,8 +1,12 @@
-"""What the service asks of a kind of device, beyond its bytes."""
+"""The interface between the service and a kind of device.
+
+A codec only turns bytes into values. A family knows what the values mean: the device's state, its alarms,
+its commands and its configuration.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol, cast
+from typing import NamedTuple, Protocol, TypedDict, cast
 
 import sqlalchemy as sa
 
@@ -22,32 +26,34 @@ LAMPS = "lamps"
 
 
 class Commander(ABC):
-    """A radio family's downlinks. A wired device's commands are its link's."""
+    """Plans a LoRaWAN family's downlinks and matches the answers. A wired device's link does this itself."""
 
     @abstractmethod
     def commands(self, device: Device) -> dict[str, Json]:
-        """A JSON Schema for each command, by name."""
+        """Return a JSON Schema for each command, by name."""
 
     @abstractmethod
     def plan(
         self, device: Device, asked: list[Json], pending: list[Downlink], confirmed: bool
     ) -> list[Downlink]:
-        """The entries for these commands, to follow those that are `pending`."""
+        """Return the downlinks for these commands. They will be sent after the `pending` ones."""
 
     @abstractmethod
     def settle(self, connection: sa.Connection, device: Device, data: Json, position: Position) -> None:
-        """Close the entries that a new frame answers. The state has not learned from it yet."""
+        """Close the downlinks that a new frame answers. It is called before `Family.learn`."""
 
     @abstractmethod
     def validate_raw(self, device: Device, entry: Downlink, pending: list[Downlink], confirmed: bool) -> None:
-        """Refuse raw bytes that would do harm unasked, or add warnings to their entry."""
+        """Refuse raw bytes that would do unconfirmed harm, or add warnings to their downlink."""
 
     def rejection_reason(self, device: Device, entry: Downlink) -> str | None:
-        """Why an entry that has waited would now do something other than what was asked."""
+        """Return why a waiting downlink would no longer do what was asked, or None if it still would."""
         return None
 
 
 class InterpretedFrame(NamedTuple):
+    """An interpreter's result for one frame."""
+
     data: Json | None
     warnings: list[str]
     errors: list[str]
@@ -56,208 +62,231 @@ class InterpretedFrame(NamedTuple):
 
 
 class InterpreterJob(Protocol):
-    """The reading of some frames, with all that it needs from the store."""
+    """The work of decoding some frames. It already holds all that it needs from the store."""
 
     @property
     def is_slow(self) -> bool:
-        """Whether nobody should wait long for it."""
+        """Whether the job is expected to be slow, so that a request should wait for it only briefly."""
 
     def run(self, wait_s: float) -> list[InterpretedFrame | None]:
-        """For as many of the first events as fit a moment; for none if its turn does not come.
+        """Decode as many of the first events as fit into a short time, and return their results.
 
-        None leaves an event's result as it is.
+        The list is empty if the interpreter stays busy for `wait_s`. None leaves an event's result as it is.
         """
 
 
 class Interpreter(ABC):
-    """A codec that is not ours, and may be slow. What it prepares in a transaction runs outside of any."""
+    """A third party's codec, which may be slow. Work is prepared in a transaction, and run outside it."""
 
     @abstractmethod
     def prepare_frames(
         self, connection: sa.Connection, device: Device, events: list[Event]
-    ) -> InterpreterJob: ...
+    ) -> InterpreterJob:
+        """Return the job that decodes these events, which are in their order of arrival."""
 
     @abstractmethod
     def affects_next_frame(self, before: Json | None, after: Json | None) -> bool:
-        """Whether this change of an event's details could change the result of the event after it."""
+        """Return whether this change of an event's details could change the result of the next event."""
 
     @abstractmethod
     def commands(self, connection: sa.Connection, device: Device) -> dict[str, Json]:
-        """A JSON Schema for each command, by name."""
+        """Return a JSON Schema for each command, by name."""
 
     @abstractmethod
     def prepare_packets(
         self, connection: sa.Connection, device: Device, asked: list[Json]
-    ) -> Callable[[], list[Downlink]]: ...
+    ) -> Callable[[], list[Downlink]]:
+        """Return a function that encodes these commands as downlinks."""
 
 
 class Configurator(ABC):
-    """The settings that a device runs, beside those that an operator wants."""
+    """Compares the settings that a device runs with those that an operator wants."""
 
     @abstractmethod
-    def view(self, device: Device, pending: list[Downlink]) -> Json: ...
+    def view(self, device: Device, pending: list[Downlink]) -> Json:
+        """Return the device's configuration as the API shows it."""
 
     @abstractmethod
     def desire(self, device: Device, change: Json, pending: list[Downlink]) -> list[Json]:
-        """Keep the change, and return the commands that it needs after the `pending` ones."""
+        """Change the desired configuration. Return the commands that are needed after the `pending` ones."""
 
     @abstractmethod
     def read_back(self, device: Device) -> list[Json]:
-        """The commands that ask for every setting."""
+        """Return the commands that ask the device for all of its settings."""
 
 
 class GasChannels(NamedTuple):
-    """What a leak trend reads."""
+    """The channels from which leaks are detected."""
 
     density: Channel
     thermometer: Channel | None
     kelvins_per_degree: float
-    #: Added to a value, it makes that proportional to the mass of gas.
+    #: A density reading plus this offset is proportional to the mass of gas.
     offset: float
-    #: A pressure falls a little less than the mass, since the gas is not ideal.
+    #: A pressure falls a little less than the mass, because the gas is not ideal.
     is_pressure: bool
 
     @property
     def name(self) -> str:
+        """The name of the density channel's value."""
         return f"channel_{self.density['channel']}"
 
 
 class Counter(NamedTuple):
+    """The value in which a machine counts its parts."""
+
     name: str
-    #: It goes on from 0 here.
+    #: The count starts again from 0 when it reaches this number.
     wraps_at: int
 
 
 class Ending(NamedTuple):
+    """Why a condition has ended."""
+
     reason: str
-    #: Whether a frame says so. If not, outputs that keep alarms as values have to be told.
-    is_spoken: bool = True
+    #: Whether a frame reports the end. If none does, outputs that keep alarms as values need an update.
+    is_in_frame: bool = True
+
+
+class Drift(TypedDict):
+    """A configuration that a device runs, and that was not set through this service."""
+
+    config_id: int
+    #: As RFC 3339 text.
+    since: str
 
 
 class Family(ABC):
-    """The console shows a device by the family's `console/family.js`."""
+    """A kind of device. The console shows its devices with the family's `console/family.js`."""
 
-    #: Its folder's name.
+    #: The name of the family's folder.
     name: str
     title: str
-    #: The codec whose frames it reads. None for a family that serves many.
+    #: The codec that decodes its frames. None for a family that serves many codecs.
     codec: str | None = None
     event_types: Sequence[str] = ("data",)
-    #: Events that no later frame repeats, so retention spares them.
+    #: The types of event that retention keeps, because no later frame repeats their content.
     lasting_types: Sequence[str] = ()
     #: How its devices spell their channels' units and measurands.
     units: Sequence[str] = ()
     measurands: Sequence[str] = ()
-    #: The measurands that a leak trend can read, the best first.
+    #: The measurands that a leak trend can use, the best first.
     densities: Sequence[str] = ()
-    #: Those by which a machine signals its state, and its count of parts. `states` has them all as `LAMPS`.
+    #: The values by which a machine signals its state. `states` combines them under the name `LAMPS`.
     lamps: Sequence[str] = ()
     counter: Counter | None = None
     commander: Commander | None = None
     configurator: Configurator | None = None
     interpreter: Interpreter | None = None
 
-    def reads(self, codec_name: str | None) -> bool:
+    def handles_codec(self, codec_name: str | None) -> bool:
+        """Return whether the family understands this codec's messages."""
         return codec_name is not None and codec_name == self.codec
 
-    def claims(self, device: Device) -> bool:
-        return self.reads(device.codec)
+    def handles_device(self, device: Device) -> bool:
+        """Return whether the device belongs to the family."""
+        return self.handles_codec(device.codec)
 
-    # One message.
+    # What one decoded message means.
 
     def event_type(self, data: Json) -> str:
+        """Return which of `event_types` the message is."""
         return "data"
 
     def quantities(self, event: Event) -> Quantities:
-        """By name: `value` and `unit`, and where they apply, `measurand` and `percent` of the range."""
+        """Return the named values in the event."""
         return cast(Quantities, codec.get(event.codec or "").quantities(event.data or {}))
 
     def states(self, quantities: Quantities) -> States:
-        """Those of a message's values that may have few states. None is a state that is not known."""
+        """Return those of a message's values that may have only a few states."""
         return {}
 
     def alarm_changes(self, data: Json) -> list[AlarmChange]:
-        """The `channel`, `alarm` and `active` of each alarm that the message starts or ends."""
+        """Return the alarms that the message starts or ends."""
         return []
 
     def stated_channels(self, data: Json) -> list[StatedChannel]:
-        """The ranges or units that the message reports."""
+        """Return the ranges or units that the message reports."""
         return []
 
     def is_incomplete(self, data: Json) -> bool:
-        """Whether a later channel report could add to the message."""
+        """Return whether a later channel report could add to the message."""
         return False
 
     @abstractmethod
     def learn(self, device: Device, event: Event) -> None:
-        """Take a decoded event into the device's state. Events come in any order, and more than once."""
+        """Update the device's state from a decoded event. Events come in any order, and more than once."""
 
     def learn_failure(self, device: Device, event: Event) -> None:  # noqa: B027
-        """As `learn`, for a frame that could not be decoded."""
+        """Update the device's state from a frame that could not be decoded."""
 
     # The device as it is now.
 
     @abstractmethod
     def state(self, device: Device) -> Json:
-        """All but its `alarms`."""
+        """Return the device's `state` as the API shows it, without its `alarms`."""
 
     @abstractmethod
     def values(self, device: Device) -> dict[str, Value]:
-        """The latest of each, by the name that it has in an export."""
+        """Return the device's latest values, by the names that they have in an export."""
 
     @abstractmethod
     def alarms(self, device: Device) -> list[Finding]:
-        """Those that the device or its driver raises."""
+        """Return the active alarms that the device or its driver has raised."""
 
     def other_findings(self, connection: sa.Connection, device: Device) -> list[Finding]:
-        """What else is wrong, such as with its battery or its configuration."""
+        """Return what else is wrong with the device, such as its battery or its configuration."""
         return []
 
     def ending(self, device: Device, key: str) -> Ending | None:
-        """Why a finding holds no more, if there is anything to say."""
+        """Return why the finding with this key has ended, or None to use the general reason."""
         return None
 
     def upgrade_device(self, connection: sa.Connection, device: Device) -> None:  # noqa: B027
-        """Work out what an earlier release did not keep. It is called before the device is first judged."""
+        """Derive what an earlier release did not store. It is called before the device's first evaluation."""
 
     def channel_fault(self, known: Channel, stated: StatedChannel) -> str | None:
-        """Why an operator's word on a channel contradicts the device's own."""
+        """Return why an operator's channel report contradicts the device's own, or None if it does not."""
         return None
 
     def notes(self, device: Device) -> list[str]:
-        """What an operator should know, but need not act on."""
+        """Return what an operator should know, but need not act on."""
+        return []
+
+    def advice(self, device: Device) -> list[str]:
+        """Return what an operator should do about the device."""
         return []
 
     def channels_without_range(self, device: Device) -> set[int]:
+        """Return the channels that send readings, but whose range is not known."""
         return set()
 
-    def drift(self, device: Device) -> Json | None:
+    def drift(self, device: Device) -> Drift | None:
+        """Return the unknown configuration that the device runs, if it runs one."""
         return None
 
     def longest_silence(self, device: Device) -> int:
-        """How long after its last frame a radio device counts as silent."""
+        """Return how long after its last frame a LoRaWAN device counts as silent."""
         return clock.DAY + clock.HOUR
 
-    def advice(self, device: Device) -> list[str]:
-        """What an operator should do about the device."""
-        return []
-
     def thresholds(self, device: Device, channel: Channel) -> dict[str, float]:
-        """The levels at which the device itself alarms, in the channel's unit."""
+        """Return the levels at which the device itself raises alarms, in the channel's unit."""
         return {}
 
-    def low_threshold(self, device: Device, channels: GasChannels) -> float | None:
-        """The one that a falling density reaches first, in its channel's unit."""
-        return None
+    # Gas.
 
     def gas_channels(self, device: Device, number: int | None) -> GasChannels | None:
-        """Without a channel's number, the best one."""
+        """Return the gas channels around the density channel `number`, or around the best one for None."""
+        return None
+
+    def low_threshold(self, device: Device, channels: GasChannels) -> float | None:
+        """Return the threshold that a falling density reaches first, in the density channel's unit."""
         return None
 
     def density(self, device: Device, channels: GasChannels) -> Value | None:
-        """The latest."""
+        """Return the latest value of the density channel."""
         return self.values(device).get(channels.name)
 
     def gases(self, device: Device) -> list[str] | None:
-        """What the compartment holds, if the device has said so."""
+        """Return the gases in the compartment, or None if the device has not reported them."""
         return None

@@ -55,13 +55,13 @@ def unanswered_downlink(device: Device, asked: Json, built: Json, payload: bytes
         commands=[built],
         lifetime=_LIFETIME,
         f_port=f_port,
-        airtime_ms=airtime_to(device, payload),
+        airtime_ms=downlink_airtime_ms(device, payload),
         warnings=[too_long] if len(payload) > SLOW_RATE_BYTES else [],
         awaits_answer=False,
     )
 
 
-def airtime_to(device: Device, payload: bytes) -> float:
+def downlink_airtime_ms(device: Device, payload: bytes) -> float:
     """In ms, at the rate of the device's latest uplink, which the first receive window uses too."""
     radio = device.radio or {}
     try:

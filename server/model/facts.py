@@ -4,7 +4,6 @@ Each fact keeps the position of the frame that it came from, so a late frame can
 Frames can therefore be applied in any order, and more than once.
 """
 
-from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from server.base import clock
@@ -24,7 +23,7 @@ class Fact(NamedTuple):
 
 
 class Facts:
-    """A view that changes the JSON document which it was given."""
+    """Reads and changes stored facts in place."""
 
     def __init__(self, document: StoredFacts) -> None:
         self._document = document
@@ -41,18 +40,16 @@ class Facts:
     def get(self, name: str) -> Fact | None:
         return _fact_of(stored) if (stored := self._document.get(name)) else None
 
-    def among(self, names: Iterable[str], chosen: Callable[[Any], bool] | None) -> list[Fact]:
-        """Those of them that are known, and whose value is `chosen`."""
-        known = filter(None, map(self._document.get, names))
-        return [_fact_of(stored) for stored in known if chosen is None or chosen(stored[2])]
-
     def is_after(self, name: str, position: Position) -> bool:
+        """Return whether the fact is known, and comes from a frame after this position."""
         return name in self._document and self.order_of(name) > position.key
 
     def is_from(self, name: str, position: Position) -> bool:
+        """Return whether a known fact comes from the frame at this position."""
         return self.order_of(name) == position.key
 
     def order_of(self, name: str) -> tuple[int, int]:
+        """Return the `Position.key` of a known fact."""
         known = self._document[name]
         return known[0], known[1]
 
@@ -60,12 +57,15 @@ class Facts:
         return any((known[0], known[1]) < position.key for known in self._document.values())
 
     def value(self, name: str) -> Any:
+        """Return the fact's value, or None if it is not known."""
         return stored[2] if (stored := self._document.get(name)) else None
 
     def starting_with(self, prefix: str) -> list[Fact]:
+        """Return the facts whose names have this prefix, sorted by name."""
         names = sorted(name for name in self._document if name.startswith(prefix))
         return [_fact_of(self._document[name]) for name in names]
 
 
 def _fact_of(stored: list[Any]) -> Fact:
-    return Fact(Position(stored[0], stored[1], stored[3] if len(stored) > 3 else stored[0]), stored[2])
+    time = stored[3] if len(stored) > 3 else stored[0]
+    return Fact(Position(stored[0], stored[1], time), stored[2])

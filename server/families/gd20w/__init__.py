@@ -6,14 +6,17 @@ import sqlalchemy as sa
 
 from codec.base import Json
 from codec.gd20w import MEASURANDS, MESSAGE_TYPES, UNITS
+from codec.gd20w.tables import CHANNELS
 from server.base import clock
-from server.families.family import Ending, Family, GasChannels
-from server.families.gd20w import alarms, gas, state, thresholds, troubles
+from server.families.family import Drift, Ending, Family, GasChannels
+from server.families.gd20w import alarms, gas, health, state, thresholds
 from server.families.gd20w.commander import Gd20wCommander
-from server.families.gd20w.configuration import KEEP_ALIVE_PERIOD, Configuration, longest_period
+from server.families.gd20w.configuration import Configuration
 from server.families.gd20w.desired import Gd20wConfigurator
+from server.families.gd20w.messages import Reading, channel_label, unit_name
+from server.families.gd20w.settings import KEEP_ALIVE_PERIOD, longest_period
 from server.families.gd20w.settlement import adopt_applied
-from server.families.gd20w.units import converted
+from server.families.gd20w.units import convert
 from server.model.channels import Channel, StatedChannel, has_range
 from server.model.device import Device
 from server.model.event import Event
@@ -21,34 +24,63 @@ from server.model.facts import Fact, Facts
 from server.model.findings import Finding, Value
 from server.model.quantity import AlarmChange, Quantities
 
-
-def _value_of(reading: Fact) -> Value:
-    one = reading.value
-    return Value(state.channel_label(one), one["value"], alarms.unit_name(one), reading.position)
+#: The messages that state the channels' units and ranges. The sensor sends them only when it joins.
+_IDENTIFICATIONS = ("identification", "extended_identification")
 
 
 class Gd20w(Family):
     name = codec = "gd20w"
     title = "GD-20-W"
     event_types = MESSAGE_TYPES
-    # It states its units and ranges only when it joins. A new codec assignment reads them again.
-    lasting_types = ("identification", "extended_identification")
+    lasting_types = _IDENTIFICATIONS  # They are decoded again when the codec is assigned again.
     units = tuple(UNITS.values())
     measurands = tuple(MEASURANDS.values())
     densities = gas.DENSITIES
     commander = Gd20wCommander()
     configurator = Gd20wConfigurator()
 
+    # What one decoded message means.
+
+    def event_type(self, data: Json) -> str:
+        return str(data["type"])
+
+    def quantities(self, event: Event) -> Quantities:
+        readings = (event.data or {}).get("readings", ())
+        return super().quantities(event) | {f"channel_{reading['channel']}": reading for reading in readings}
+
+    def alarm_changes(self, data: Json) -> list[AlarmChange]:
+        return [
+            AlarmChange(channel=alarm["channel"], alarm=alarm["alarm"], active=alarm["event"] == "triggered")
+            for alarm in data["alarms"]
+        ]
+
+    def stated_channels(self, data: Json) -> list[StatedChannel]:
+        if data["type"] not in _IDENTIFICATIONS:
+            return []
+        keys = ("channel", "min", "max", "unit", "measurand")
+        stated = [{key: channel[key] for key in keys if key in channel} for channel in data["channels"]]
+        return cast(list[StatedChannel], stated)
+
+    def is_incomplete(self, data: Json) -> bool:
+        if data["type"] == "config_status":
+            return bool(data["reply"]) and "channel" in data["reply"]
+        if data["type"] not in ("data", "process_alarm"):
+            return False
+        readings: list[Reading] = data["readings" if data["type"] == "data" else "alarms"]
+        return any(None in (reading["value"], reading["unit"], reading["measurand"]) for reading in readings)
+
     def learn(self, device: Device, event: Event) -> None:
-        assert event.data is not None
-        state.learn(device, event.data, event.position)
+        state.learn(device, event)
+
+    # The device as it is now.
 
     def state(self, device: Device) -> Json:
         facts = Facts(device.state)
-        plain = ("identity", "gas_mixture", "config_id", "battery_percent", "alarm_ongoing")
-        return {name: facts.value(name) for name in plain} | {
+        shown_facts = ("identity", "gas_mixture", "config_id", "battery_percent", "alarm_ongoing")
+        return {
+            **{name: facts.value(name) for name in shown_facts},
             "readings": [fact.value | {"time": fact.time} for fact in state.present_readings(device)],
-            "restarts": state.restarts(device),
+            "restarts": state.restart_count(device),
             "drift": self.drift(device),
         }
 
@@ -60,16 +92,11 @@ class Gd20w(Family):
             values["battery"] = Value("the battery", battery.value, "%", battery.position)
         return values
 
-    def density(self, device: Device, channels: GasChannels) -> Value | None:
-        number = channels.density["channel"]
-        found = state.present_readings(device, lambda reading: reading["channel"] == number)
-        return _value_of(found[0]) if found else None
-
     def alarms(self, device: Device) -> list[Finding]:
         return alarms.active_alarms(device)
 
     def other_findings(self, connection: sa.Connection, device: Device) -> list[Finding]:
-        return troubles.troubles(connection, device)
+        return health.health_findings(connection, device)
 
     def ending(self, device: Device, key: str) -> Ending | None:
         return alarms.alarm_ending(device, key)
@@ -78,12 +105,11 @@ class Gd20w(Family):
         adopt_applied(connection, device)
 
     def channel_fault(self, known: Channel, stated: StatedChannel) -> str | None:
-        keeps_range = (stated.get("min", known["min"]), stated.get("max", known["max"])) == (
-            known["min"],
-            known["max"],
-        )
-        is_sensors = known["range_source"] == known["unit_source"] == "sensor"
-        if is_sensors and keeps_range and converted(1, known["unit"], stated.get("unit")) != 1:
+        """Refuse a change of unit that leaves the numbers of the sensor's own range as they are."""
+        is_from_sensor = known["range_source"] == known["unit_source"] == "sensor"
+        new_range = stated.get("min", known["min"]), stated.get("max", known["max"])
+        keeps_range = new_range == (known["min"], known["max"])
+        if is_from_sensor and keeps_range and convert(1, known["unit"], stated.get("unit")) != 1:
             return (
                 f"the sensor states its range, {known['min']:g} to {known['max']:g}, in {known['unit']}; "
                 f"for {stated['unit']}, give min and max in that unit too"
@@ -93,80 +119,63 @@ class Gd20w(Family):
     def notes(self, device: Device) -> list[str]:
         return Configuration(device).notes()
 
-    def channels_without_range(self, device: Device) -> set[int]:
-        known = {channel["channel"] for channel in device.channels if has_range(channel)}
-        lacking = state.present_readings(device, lambda reading: reading["channel"] not in known)
-        return {fact.value["channel"] for fact in lacking}
-
-    def drift(self, device: Device) -> Json | None:
-        return Configuration(device).drift()
-
-    def longest_silence(self, device: Device) -> int:
-        """Three reports in a row are missing, or the daily keep-alive is an hour late."""
-        is_in_alarm = any(one["kind"] in ("process", "unknown") for one in device.conditions.values())
-        three_periods = 3 * longest_period(Configuration(device).main(), is_in_alarm)
-        return min(max(three_periods, 10 * clock.MINUTE), KEEP_ALIVE_PERIOD + clock.HOUR)
-
-    def event_type(self, data: Json) -> str:
-        return str(data["type"])
-
-    def quantities(self, event: Event) -> Quantities:
-        readings = (event.data or {}).get("readings", ())
-        return super().quantities(event) | {f"channel_{reading['channel']}": reading for reading in readings}
-
-    def alarm_changes(self, data: Json) -> list[AlarmChange]:
-        return [
-            {"channel": one["channel"], "alarm": one["alarm"], "active": one["event"] == "triggered"}
-            for one in data["alarms"]
-        ]
-
-    def thresholds(self, device: Device, channel: Channel) -> dict[str, float]:
-        return thresholds.thresholds_of(device, channel)
-
-    def low_threshold(self, device: Device, channels: GasChannels) -> float | None:
-        return gas.gas_threshold(device, channels)
-
-    def gases(self, device: Device) -> list[str] | None:
-        mixture = Facts(device.state).value("gas_mixture") or {}
-        return [name for name, percent in mixture.items() if percent] or None
-
-    def gas_channels(self, device: Device, number: int | None) -> GasChannels | None:
-        return gas.gas_channels(device, number)
-
-    def stated_channels(self, data: Json) -> list[StatedChannel]:
-        if data["type"] not in ("identification", "extended_identification"):
-            return []
-        keys = ("channel", "min", "max", "unit", "measurand")
-        return cast(
-            list[StatedChannel],
-            [{key: channel[key] for key in keys if key in channel} for channel in data["channels"]],
-        )
-
-    def is_incomplete(self, data: Json) -> bool:
-        if data["type"] == "config_status":
-            return bool(data["reply"]) and "channel" in data["reply"]
-        if data["type"] not in ("data", "process_alarm"):
-            return False
-        levels = data["readings" if data["type"] == "data" else "alarms"]
-        return None in [level[key] for level in levels for key in ("value", "unit", "measurand")]
-
     def advice(self, device: Device) -> list[str]:
-        withheld = {one["channel"]: one["withheld"] for one in device.channels if "withheld" in one}
+        configuration = Configuration(device)
+        withheld = {
+            channel["channel"]: channel["withheld"] for channel in device.channels if "withheld" in channel
+        }
         advice = [
-            f"channel {number} has no value: the sensor now reports "
-            f"{limits['min']:g} to {limits['max']:g}, and "
-            "the frame with the unit was lost. Rejoin the sensor, or set the channel's unit"
+            f"channel {number} has no value: the sensor now reports {limits['min']:g} to {limits['max']:g}, "
+            "and the frame with the unit was lost. Rejoin the sensor, or set the channel's unit"
             for number, limits in withheld.items()
         ]
-        advice += [finding.message for finding in troubles.shifted_levels(device)]
+        advice += [finding.message for finding in health.shifted_level_findings(device, configuration)]
         if missing := self.channels_without_range(device) - withheld.keys():
             advice.append(
                 f"no range is known for channel {', '.join(map(str, sorted(missing)))}: rejoin the sensor, "
                 f"or set `channels` with PUT /v1/devices/{device.id}"
             )
-        if drift := self.drift(device):
+        if drift := configuration.drift():
             advice.append(
                 f"the sensor runs config ID {drift['config_id']}, which was not set from here: read its "
                 f"settings back with POST /v1/devices/{device.id}/configuration/read-back"
             )
         return advice
+
+    def channels_without_range(self, device: Device) -> set[int]:
+        with_range = {channel["channel"] for channel in device.channels if has_range(channel)}
+        return {fact.value["channel"] for fact in state.present_readings(device, set(CHANNELS) - with_range)}
+
+    def drift(self, device: Device) -> Drift | None:
+        return Configuration(device).drift()
+
+    def longest_silence(self, device: Device) -> int:
+        """Return the time until three reports are missing, or until the daily keep-alive is an hour late."""
+        kinds = {condition["kind"] for condition in device.conditions.values()}
+        is_in_alarm = "process" in kinds or "unknown" in kinds
+        three_periods = 3 * longest_period(Configuration(device).main_settings(), is_in_alarm)
+        return min(max(three_periods, 10 * clock.MINUTE), KEEP_ALIVE_PERIOD + clock.HOUR)
+
+    def thresholds(self, device: Device, channel: Channel) -> dict[str, float]:
+        return thresholds.thresholds_of(device, channel)
+
+    # Gas.
+
+    def gas_channels(self, device: Device, number: int | None) -> GasChannels | None:
+        return gas.gas_channels(device, number)
+
+    def low_threshold(self, device: Device, channels: GasChannels) -> float | None:
+        return gas.gas_threshold(device, channels)
+
+    def density(self, device: Device, channels: GasChannels) -> Value | None:
+        readings = state.present_readings(device, [channels.density["channel"]])
+        return _value_of(readings[0]) if readings else None
+
+    def gases(self, device: Device) -> list[str] | None:
+        mixture = Facts(device.state).value("gas_mixture") or {}
+        return [name for name, percent in mixture.items() if percent] or None
+
+
+def _value_of(fact: Fact) -> Value:
+    reading: Reading = fact.value
+    return Value(channel_label(reading), reading["value"], unit_name(reading), fact.position)

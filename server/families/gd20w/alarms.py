@@ -1,138 +1,169 @@
 """Which of a GD-20-W's own alarms are active, and why the others have ended."""
 
-from codec.base import Json
+from typing import NamedTuple
+
 from server.base import clock
 from server.families.family import Ending
 from server.families.gd20w.configuration import Configuration
-from server.families.gd20w.state import BITMAP_ALARMS, channel_label, has_restarted_since
+from server.families.gd20w.messages import ProcessAlarm, Reading, channel_label, unit_name
+from server.families.gd20w.state import BITMAP_ALARMS, has_restarted_since
 from server.model.device import Device
 from server.model.facts import Fact, Facts
 from server.model.findings import Finding, amount
 from server.model.position import Position
 
+#: The key of the finding for an ongoing alarm whose own message was lost.
 _UNKNOWN = "unknown"
-_BY_THE_SENSOR = Ending("the sensor reports that it is over")
+_ENDED_BY_SENSOR = Ending("the sensor reports that it is over")
+
+
+class _End(NamedTuple):
+    """Where and why a process alarm ended."""
+
+    position: Position
+    ending: Ending
 
 
 def active_alarms(device: Device) -> list[Finding]:
+    """Return a finding for each active process, technical and device alarm."""
+    return _process_findings(device) + _bitmap_findings(device)
+
+
+def alarm_ending(device: Device, key: str) -> Ending | None:
+    """Return why the alarm with this key has ended, if that is known."""
     facts = Facts(device.state)
-    ongoing = facts.get("alarm_ongoing")
-    confirmed = ongoing if ongoing and ongoing.value else None
-    process = [(fact, _process_end(device, fact)) for fact in facts.starting_with("process/")]
-    found = [_process_finding(fact, confirmed) for fact, end in process if end is None]
-    if confirmed and not found and not _is_explained(device, confirmed, process):
-        found.append(_unknown_finding(device, confirmed))
-    for message, kind in BITMAP_ALARMS.items():
-        if bitmap := facts.get(message):
-            found += [
+    kind, _, alarm = key.partition("/")
+    if kind == "process" and (fact := facts.get(key)):
+        end = _process_end(device, fact)
+        return end.ending if end else None
+    if kind in BITMAP_ALARMS.values() and (bitmap := facts.get(f"{kind}_alarm")):
+        return _bitmap_end(device, bitmap, alarm) if alarm in bitmap.value else _ENDED_BY_SENSOR
+    if kind == _UNKNOWN and (ongoing := facts.get("alarm_ongoing")):
+        if any(finding.kind == "process" for finding in _process_findings(device)):
+            return Ending("the sensor has now said which alarm it is")
+        return Ending(_ENDED_BY_SENSOR.reason, is_in_frame=not ongoing.value)
+    return None
+
+
+def _process_findings(device: Device) -> list[Finding]:
+    facts = Facts(device.state)
+    # The latest data message, if it says that an alarm is ongoing.
+    ongoing = facts.get("alarm_ongoing") if facts.value("alarm_ongoing") else None
+    findings, ends = [], []
+    for alarm in facts.starting_with("process/"):
+        if end := _process_end(device, alarm):
+            ends.append(end)
+        else:
+            findings.append(_process_finding(alarm, ongoing))
+    if ongoing and not findings and not _has_ended_since(device, ongoing.position, ends):
+        return [_unknown_finding(device, ongoing)]
+    return findings
+
+
+def _process_end(device: Device, alarm: Fact) -> _End | None:
+    """Return the first sign that a process alarm has ended, or None if it is still active."""
+    if alarm.value["event"] != "triggered":
+        return _End(alarm.position, _ENDED_BY_SENSOR)
+    facts, channel = Facts(device.state), alarm.value["channel"]
+    no_longer_sent = Ending("its channel no longer sends", is_in_frame=False)
+    signs = [
+        (facts.get("all_clear"), Ending("the sensor reports that no alarm is ongoing")),
+        (facts.get(f"unsent/{channel}"), no_longer_sent),
+    ]
+    if (sending := facts.get("sending")) and sending.value and channel not in sending.value:
+        signs.append((sending, no_longer_sent))
+    if command := Configuration(device).alarms_ended(channel):
+        signs.append((command, Ending(command.value, is_in_frame=False)))
+    ends = [_End(fact.position, ending) for fact, ending in signs if fact and fact.position > alarm.position]
+    return min(ends, default=None)
+
+
+def _has_ended_since(device: Device, position: Position, ends: list[_End]) -> bool:
+    """Return whether the alarm that was ongoing at this position has ended since then."""
+    if any(end.position > position for end in ends):
+        return True
+    # We do not know its channel, so commands must have ended the alarms of all channels.
+    configuration = Configuration(device)
+    commands = [configuration.alarms_ended(channel) for channel in Facts(device.state).value("sending") or ()]
+    return bool(commands) and all(command and command.position > position for command in commands)
+
+
+def _process_finding(fact: Fact, ongoing: Fact | None) -> Finding:
+    alarm: ProcessAlarm = fact.value
+    name = alarm["alarm"].replace("_", " ") if isinstance(alarm["alarm"], str) else f"type {alarm['alarm']}"
+    message = f"{name} alarm on {channel_label(alarm)}"
+    if level := _describe_level(alarm):
+        message += f" at {level}"
+    latest_proof = max(fact.position, ongoing.position) if ongoing else fact.position
+    details = {key: value for key, value in alarm.items() if key != "event"}
+    return Finding(
+        f"process/{alarm['channel']}/{alarm['alarm']}",
+        "process",
+        "alarm",
+        message,
+        since=fact.position.time,
+        value=alarm["value"],
+        unit=unit_name(alarm),
+        evidence=latest_proof.ordinal,
+        alarm={"kind": "process", "since": fact.time, **details},
+    )
+
+
+def _unknown_finding(device: Device, ongoing: Fact) -> Finding:
+    facts = Facts(device.state)
+    readings: list[Reading] = [facts.value(f"reading/{channel}") for channel in facts.value("sending") or ()]
+    levels = [
+        f"{channel_label(reading)} {level}" for reading in readings if (level := _describe_level(reading))
+    ]
+    message = "the sensor reports an ongoing alarm, but the message that says which was missed"
+    if levels:
+        message += f"; it reads {', '.join(levels)}"
+    active = device.conditions.get(_UNKNOWN)
+    since = active["raised_at"] if active else ongoing.position.time
+    return Finding(
+        _UNKNOWN,
+        "unknown",
+        "alarm",
+        message,
+        since=since,
+        value=readings[0]["value"] if readings else None,
+        unit=unit_name(readings[0]) if readings else None,
+        evidence=ongoing.position.ordinal,
+        alarm={"kind": "unknown", "alarm": "unknown", "since": clock.rfc3339(since)},
+    )
+
+
+def _describe_level(reading: Reading) -> str | None:
+    """Return the reading in its unit, or else as a share of its range. None if it is invalid."""
+    if reading["value"] is not None:
+        return amount(reading["value"], unit_name(reading))
+    return None if reading["percent"] is None else amount(reading["percent"], "% of its range")
+
+
+def _bitmap_findings(device: Device) -> list[Finding]:
+    findings = []
+    for message_type, kind in BITMAP_ALARMS.items():
+        if bitmap := Facts(device.state).get(message_type):
+            findings += [
                 Finding(
                     f"{kind}/{alarm}",
                     "technical" if kind == "technical" else "device",
                     "alarm",
                     f"{kind} alarm: {alarm.replace('_', ' ')}",
-                    clock.parse(since),
+                    since=clock.parse(since),
                     evidence=bitmap.position.ordinal,
                     alarm={"kind": kind, "alarm": alarm, "since": since},
                 )
                 for alarm, since in bitmap.value.items()
                 if _bitmap_end(device, bitmap, alarm) is None
             ]
-    return found
-
-
-def alarm_ending(device: Device, key: str) -> Ending | None:
-    facts = Facts(device.state)
-    kind, _, alarm = key.partition("/")
-    if kind == "process" and (fact := facts.get(key)):
-        end = _process_end(device, fact)
-        return end[1] if end else None
-    if kind in BITMAP_ALARMS.values() and (bitmap := facts.get(f"{kind}_alarm")):
-        return _bitmap_end(device, bitmap, alarm) if alarm in bitmap.value else _BY_THE_SENSOR
-    if kind == _UNKNOWN and facts.get("alarm_ongoing"):
-        if any(one.kind == "process" for one in active_alarms(device)):
-            return Ending("the sensor has now said which alarm it is")
-        return _BY_THE_SENSOR._replace(is_spoken=not facts.value("alarm_ongoing"))
-    return None
-
-
-def _process_end(device: Device, alarm: Fact) -> tuple[Position, Ending] | None:
-    if alarm.value["event"] != "triggered":
-        return alarm.position, _BY_THE_SENSOR
-    facts, channel = Facts(device.state), alarm.value["channel"]
-    unsent = Ending("its channel no longer sends", is_spoken=False)
-    ends = [(facts.get("all_clear"), Ending("the sensor reports that no alarm is ongoing"))]
-    ends.append((facts.get(f"unsent/{channel}"), unsent))
-    if channel not in (facts.value("sending") or [channel]):
-        ends.append((facts.get("sending"), unsent))
-    if changed := Configuration(device).alarms_ended(channel):
-        ends.append((changed, Ending(changed.value, is_spoken=False)))
-    return min(
-        ((fact.position, why) for fact, why in ends if fact and fact.position > alarm.position), default=None
-    )
-
-
-def _is_explained(
-    device: Device, ongoing: Fact, process: list[tuple[Fact, tuple[Position, Ending] | None]]
-) -> bool:
-    """Whether the alarm that this data message means has since been seen to end."""
-    if any(end and end[0] > ongoing.position for _, end in process):
-        return True
-    ends = [
-        Configuration(device).alarms_ended(channel) for channel in Facts(device.state).value("sending") or ()
-    ]
-    return bool(ends) and all(end and end.position > ongoing.position for end in ends)
+    return findings
 
 
 def _bitmap_end(device: Device, bitmap: Fact, alarm: str) -> Ending | None:
+    """Return why an alarm in the latest bitmap has ended since, or None if it is still active."""
     if has_restarted_since(Facts(device.state), bitmap.position):
-        return Ending("the sensor has restarted", is_spoken=False)
+        return Ending("the sensor has restarted", is_in_frame=False)
     if alarm == "low_battery" and Configuration(device).battery_was_reset(bitmap.position):
-        return Ending("the battery indicator was reset", is_spoken=False)
+        return Ending("the battery indicator was reset", is_in_frame=False)
     return None
-
-
-def _process_finding(fact: Fact, confirmed: Fact | None) -> Finding:
-    alarm: Json = fact.value
-    name = alarm["alarm"].replace("_", " ") if isinstance(alarm["alarm"], str) else f"type {alarm['alarm']}"
-    return Finding(
-        f"process/{alarm['channel']}/{alarm['alarm']}",
-        "process",
-        "alarm",
-        f"{name} alarm on {channel_label(alarm)}" + "".join(f" at {one}" for one in _level(alarm)),
-        fact.position.time,
-        alarm["value"],
-        unit_name(alarm),
-        evidence=max(fact.position, (confirmed or fact).position).ordinal,
-        alarm={"kind": "process", "since": fact.time} | {k: v for k, v in alarm.items() if k != "event"},
-    )
-
-
-def _unknown_finding(device: Device, ongoing: Fact) -> Finding:
-    facts = Facts(device.state)
-    readings = [facts.value(f"reading/{channel}") for channel in facts.value("sending") or ()]
-    levels = ", ".join(f"{channel_label(one)} {level}" for one in readings for level in _level(one))
-    since = active["raised_at"] if (active := device.conditions.get(_UNKNOWN)) else ongoing.position.time
-    first = next(iter(readings), {"value": None})
-    return Finding(
-        _UNKNOWN,
-        "unknown",
-        "alarm",
-        "the sensor reports an ongoing alarm, but the message that says which was missed"
-        + (f"; it reads {levels}" if levels else ""),
-        since,
-        first["value"],
-        unit_name(first),
-        evidence=ongoing.position.ordinal,
-        alarm={"kind": "unknown", "alarm": "unknown", "since": clock.rfc3339(since)},
-    )
-
-
-def _level(level: Json) -> list[str]:
-    if level["value"] is not None:
-        return [amount(level["value"], unit_name(level))]
-    return [] if level["percent"] is None else [amount(level["percent"], "% of its range")]
-
-
-def unit_name(level: Json) -> str | None:
-    unit = level.get("unit")
-    return f"unit {unit}" if isinstance(unit, int) else unit

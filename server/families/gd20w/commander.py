@@ -7,7 +7,7 @@ from codec.base import Json
 from server.families.family import Commander
 from server.families.gd20w.packets import plan_packets, validate_raw
 from server.families.gd20w.settlement import settle
-from server.families.gd20w.thresholds import levels_meant, shifted
+from server.families.gd20w.thresholds import intended_levels, shifted_levels
 from server.model.device import Device
 from server.model.downlink import Downlink
 from server.model.findings import amount
@@ -32,10 +32,12 @@ class Gd20wCommander(Commander):
     def rejection_reason(self, device: Device, entry: Downlink) -> str | None:
         for asked, built in zip(entry.asked, entry.commands, strict=True):
             if built["command"] == "set_process_alarms":
-                for alarm, shift in shifted(device, built["channel"], levels_meant(asked, built)).items():
+                for alarm, shift in shifted_levels(
+                    device, built["channel"], intended_levels(asked, built)
+                ).items():
                     return (
                         f"the range of channel {built['channel']} has changed, "
                         f"so the {alarm.replace('_', ' ')} "
-                        f"would be {amount(shift.value, shift.unit)} and not {shift.meant}; resend it"
+                        f"would be {amount(shift.value, shift.unit)} and not {shift.intended}; resend it"
                     )
         return None

@@ -14,8 +14,9 @@ from codec.gd20w.tables import CHANNELS
 from codec.validation import Strict
 from server.base.errors import checked
 from server.families.family import Configurator
-from server.families.gd20w.configuration import Configuration, active_channels, settings_made_by
+from server.families.gd20w.configuration import Configuration
 from server.families.gd20w.packets import build_commands
+from server.families.gd20w.settings import settings_made_by
 from server.model.device import Device
 from server.model.downlink import Downlink
 from server.model.facts import Facts
@@ -59,10 +60,10 @@ class Gd20wConfigurator(Configurator):
             name: value for name, value in desired.items() if value is not None
         }
         under_way = [command for entry in pending for command in entry.commands]
-        return _difference(device, Configuration(device).after(under_way))
+        return _difference(device, Configuration(device).known_settings(under_way).by_name())
 
     def read_back(self, device: Device) -> list[Json]:
-        channels = active_channels(Configuration(device).after([]))
+        channels = Configuration(device).known_settings().active_channels()
         return [
             {"command": "get_main_config"},
             *({"command": "get_process_alarms", "channel": n} for n in channels),
@@ -74,7 +75,7 @@ def unmet_settings(device: Device) -> tuple[str, ...]:
     if not (desired := device.configuration.get("desired")):
         return ()
     scales = [{key: channel[key] for key in ("channel", "min", "max", "unit")} for channel in device.channels]
-    return _unmet(to_json([desired, scales, Configuration(device).after([])]))
+    return _unmet(to_json([desired, scales, Configuration(device).known_settings().by_name()]))
 
 
 # This is needed for every frame, and building the commands costs more than all other work on a frame.
@@ -97,7 +98,7 @@ def _view(device: Device, pending: list[Json]) -> Json:
     reported = configuration.reported()
     sources = {name: {"source": known["source"], "time": known["time"]} for name, known in reported.items()}
     try:
-        difference, warnings = _difference(device, configuration.after([])), []
+        difference, warnings = _difference(device, configuration.known_settings().by_name()), []
     except CodecError as error:  # The ranges have changed since the operator asked.
         difference, warnings = None, error.errors
     return {
@@ -105,8 +106,8 @@ def _view(device: Device, pending: list[Json]) -> Json:
         "notes": configuration.notes(),
         "drift": configuration.drift(),
         "desired": _nested(device.configuration.get("desired", {})),
-        "reported": _nested(_scaled(device, configuration.after([]))),
-        "upcoming": _nested(_scaled(device, configuration.upcoming(pending))),
+        "reported": _nested(_scaled(device, configuration.known_settings().by_name())),
+        "upcoming": _nested(_scaled(device, configuration.assumed_settings(pending).by_name())),
         "sources": _nested(sources),
         "difference": difference,
         "warnings": warnings,
@@ -148,7 +149,7 @@ def _difference(device: Device, running: Json) -> list[Json]:
 
     commands = []
     for command in build_commands(device, asked):
-        made = settings_made_by(command.built)
+        made = settings_made_by(command.built).by_name()
         if any(running.get(name) != value for name, value in made.items() if not name.startswith("enabled/")):
             commands.append(command.asked)
             running = running | made  # Setting a channel's alarms also enables it.

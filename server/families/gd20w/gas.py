@@ -1,16 +1,16 @@
-"""The channels that tell how much gas a compartment holds."""
+"""The channels that show how much gas a compartment holds."""
 
 from functools import lru_cache
 
 from codec.plain_forms import plain_forms
 from server.families.family import GasChannels
 from server.families.gd20w.thresholds import low_threshold
-from server.families.gd20w.units import in_unit
+from server.families.gd20w.units import from_pascals
 from server.model.channels import Channel
 from server.model.device import Device
 from server.model.facts import Facts
 
-#: Those that follow the mass of gas, the best first.
+#: The measurands that follow the mass of gas, the best first.
 DENSITIES = ("density", "density_absolute_20c", "density_gauge_20c")
 _KELVINS_PER_DEGREE = {"°C": 1, "K": 1, "°F": 5 / 9}
 _ATMOSPHERE_PA = 101_325
@@ -18,47 +18,66 @@ _plain_unit = lru_cache(maxsize=256)(plain_forms)
 
 
 def gas_channels(device: Device, number: int | None) -> GasChannels | None:
-    density = next((one for one in _usable(device) if number in (None, one["channel"])), None)
-    if density is None:
+    """Return the density channel `number`, or the best one for None, together with a thermometer."""
+    candidates = [channel for channel in _density_channels(device) if number in (None, channel["channel"])]
+    if not candidates:
         return None
-    thermometer = next((one for one in device.channels if _unit(one) in _KELVINS_PER_DEGREE), None)
-    per_degree = _KELVINS_PER_DEGREE[_unit(thermometer)] if thermometer else 1
+    density = candidates[0]
+    thermometers = (channel for channel in device.channels if _unit(channel) in _KELVINS_PER_DEGREE)
+    thermometer = next(thermometers, None)
     return GasChannels(
-        density, thermometer, per_degree, _offset(density) or 0, density["measurand"] != "density"
+        density,
+        thermometer,
+        kelvins_per_degree=_KELVINS_PER_DEGREE[_unit(thermometer)] if thermometer else 1,
+        offset=_offset(density) or 0,
+        is_pressure=density["measurand"] != "density",
     )
 
 
 def gas_threshold(device: Device, gas: GasChannels) -> float | None:
-    """An alarm on another density channel is met at the same share of the present gas."""
-    facts, found = Facts(device.state), []
+    """Return the density channel's low threshold.
 
-    def present(channel: Channel) -> float:
-        value = (facts.value(f"reading/{channel['channel']}") or {}).get("value")
-        return 0 if value is None else float(value + _offset(channel))
+    If it has none, the thresholds of the other density channels are converted to it. Each is reached when the
+    same share of the present gas is left.
+    """
+    present = _absolute_value(device, gas.density)
+    converted = []
+    for channel in _density_channels(device):
+        threshold = low_threshold(device, channel)
+        if threshold is None:
+            continue
+        if channel == gas.density:
+            return threshold
+        present_there = _absolute_value(device, channel)
+        if present > 0 and present_there > 0:
+            share = (threshold + (_offset(channel) or 0)) / present_there
+            converted.append(float(f"{share * present - gas.offset:.4g}"))
+    return max(converted, default=None)
 
-    for channel in _usable(device):
-        if (own := low_threshold(device, channel)) is not None and channel == gas.density:
-            return own
-        if own is not None and min(present(channel), present(gas.density)) > 0:
-            share = (own + (_offset(channel) or 0)) / present(channel)
-            found.append(float(f"{share * present(gas.density) - gas.offset:.4g}"))
-    return max(found, default=None)
 
-
-def _usable(device: Device) -> list[Channel]:
+def _density_channels(device: Device) -> list[Channel]:
+    """Return the channels that a leak trend can use, the best first."""
     usable = [
-        one
-        for one in device.channels
-        if one["measurand"] in DENSITIES and one["min"] is not None and _offset(one) is not None
+        channel
+        for channel in device.channels
+        if channel["measurand"] in DENSITIES and channel["min"] is not None and _offset(channel) is not None
     ]
-    return sorted(usable, key=lambda one: DENSITIES.index(one["measurand"]))
+    return sorted(usable, key=lambda channel: DENSITIES.index(channel["measurand"]))
+
+
+def _absolute_value(device: Device, channel: Channel) -> float:
+    """Return the channel's latest value plus its offset, or 0 if it has no value."""
+    reading = Facts(device.state).value(f"reading/{channel['channel']}")
+    if reading is None or reading["value"] is None:
+        return 0
+    return float(reading["value"] + _offset(channel))
 
 
 def _offset(channel: Channel) -> float | None:
-    """None for a gauge reading in a unit that we do not know."""
-    return in_unit(_ATMOSPHERE_PA, _unit(channel)) if channel["measurand"] == "density_gauge_20c" else 0
+    """Return what makes the channel's value absolute. None for a gauge pressure in an unknown unit."""
+    return from_pascals(_ATMOSPHERE_PA, _unit(channel)) if channel["measurand"] == "density_gauge_20c" else 0
 
 
 def _unit(channel: Channel) -> str:
-    """An earlier release kept units as they were typed."""
+    """Return the channel's unit in its plain form. An earlier release stored units as they were typed."""
     return _plain_unit(str(channel["unit"]))

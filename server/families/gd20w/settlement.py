@@ -4,7 +4,7 @@ import sqlalchemy as sa
 
 from codec.base import Json
 from server.families.gd20w.configuration import Configuration
-from server.families.gd20w.thresholds import levels_meant
+from server.families.gd20w.thresholds import intended_levels
 from server.model.device import Device
 from server.model.downlink import CONFIRMED, Downlink, DownlinkState
 from server.model.position import Position
@@ -100,7 +100,9 @@ def _confirm(device: Device, entry: Downlink, state: DownlinkState, reason: str,
 def _note_meant(device: Device, entry: Downlink, position: Position) -> None:
     for asked, built in zip(entry.asked, entry.commands, strict=True):
         if built["command"] == "set_process_alarms":
-            Configuration(device).note_meant(built["channel"], levels_meant(asked, built), position)
+            Configuration(device).note_intended_levels(
+                built["channel"], intended_levels(asked, built), position
+            )
 
 
 def adopt_applied(connection: sa.Connection, device: Device) -> None:

@@ -1,4 +1,4 @@
-"""Comparing amounts in the sensor's units."""
+"""Converting between the sensor's units."""
 
 #: Each unit's quantity, and the factor and offset that lead to that quantity's base unit.
 _SCALES = {
@@ -16,8 +16,11 @@ _SCALES = {
 }
 
 
-def converted(value: float, unit: object, to: object, is_difference: bool = False) -> float | None:
-    """None if the two units measure different things. What is not a known unit converts as it stands."""
+def convert(value: float, unit: object, to: object, is_difference: bool = False) -> float | None:
+    """Return the value in another unit, or None if the two units measure different quantities.
+
+    If either unit is not known, the value is returned unchanged.
+    """
     if not (isinstance(unit, str) and isinstance(to, str) and unit in _SCALES and to in _SCALES):
         return value
     (quantity, factor, offset), (other, to_factor, to_offset) = _SCALES[unit], _SCALES[to]
@@ -26,5 +29,6 @@ def converted(value: float, unit: object, to: object, is_difference: bool = Fals
     return (value * factor + (0 if is_difference else offset - to_offset)) / to_factor
 
 
-def in_unit(pascals: float, unit: str) -> float | None:
-    return converted(pascals, "Pa", unit) if unit in _SCALES else None
+def from_pascals(pascals: float, unit: str) -> float | None:
+    """Return the pressure in this unit, or None if that is not a known unit of pressure."""
+    return convert(pascals, "Pa", unit) if unit in _SCALES else None

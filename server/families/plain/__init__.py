@@ -21,7 +21,7 @@ class Plain(Family):
     title = "device"
     event_types = ("data", "alarm")
 
-    def claims(self, device: Device) -> bool:
+    def handles_device(self, device: Device) -> bool:
         return True
 
     def advice(self, device: Device) -> list[str]:

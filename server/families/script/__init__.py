@@ -22,11 +22,11 @@ class Scripted(Plain):
     title = "device with a script"
     interpreter = ScriptInterpreter()
 
-    def reads(self, codec_name: str | None) -> bool:
+    def handles_codec(self, codec_name: str | None) -> bool:
         return codec_name is not None and not is_registered(codec_name)
 
-    def claims(self, device: Device) -> bool:
-        return self.reads(device.codec)
+    def handles_device(self, device: Device) -> bool:
+        return self.handles_codec(device.codec)
 
     def quantities(self, event: Event) -> Quantities:
         return dict((event.details or {}).get("values", {}))

@@ -17,7 +17,7 @@ class Tower(Plain):
     lamps = UNITS
     counter = Counter("counter", 2**32)
 
-    def claims(self, device: Device) -> bool:
+    def handles_device(self, device: Device) -> bool:
         return all(f"value/{unit}" in device.state for unit in UNITS)
 
     def states(self, quantities: Quantities) -> States:

@@ -3,7 +3,7 @@
 import pytest
 
 from integrations.json_records import Record
-from server.families.gd20w import troubles
+from server.families.gd20w import health
 from server.ingest.history_import import import_history
 from tests.support import bodies
 from tests.support.notices import waiting_notices
@@ -154,7 +154,7 @@ def test_an_output_gets_the_conditions_that_it_asks_for_and_the_end_of_each(serv
 def test_a_bug_in_the_evaluation_loses_neither_the_frame_nor_a_condition(sensor, monkeypatch):
     sensor.send(LOW)
     with monkeypatch.context() as patch:
-        patch.setattr(troubles, "troubles", lambda *_: 1 / 0)
+        patch.setattr(health, "health_findings", lambda *_: 1 / 0)
         assert sensor.send(CLEAR)["outcome"] == "stored"
         assert sensor.active() == ["configuration", "process"]
     sensor.send(CLEAR)

@@ -1,0 +1,115 @@
+"""What is wrong with a GD-20-W apart from its own alarms: its battery, readings and configuration."""
+
+from collections.abc import Iterator
+
+import sqlalchemy as sa
+
+from server.families.gd20w.configuration import Configuration
+from server.families.gd20w.desired import unmet_settings
+from server.families.gd20w.messages import channel_label
+from server.families.gd20w.state import invalid_channels, present_readings
+from server.families.gd20w.thresholds import shifted_levels
+from server.model.device import Device
+from server.model.facts import Facts
+from server.model.findings import Finding, amount
+from server.store.downlinks import latest_downlink, open_downlinks
+
+#: The manual gives no level, so we chose these. The estimate fluctuates, so the warning has a dead band.
+LOW_BATTERY_PERCENT = 20
+_RECOVERED_PERCENT = 25
+
+
+def health_findings(connection: sa.Connection, device: Device) -> list[Finding]:
+    """Return the findings about the device's battery, readings and configuration."""
+    configuration = Configuration(device)
+    settings_findings = [*_lost_settings(configuration), *shifted_level_findings(device, configuration)]
+    if not settings_findings:  # Either of those would already explain why a desired setting is not met.
+        settings_findings += _unmet_settings(connection, device)
+    return [*_low_battery(device, configuration), *_invalid_readings(device), *settings_findings]
+
+
+def shifted_level_findings(device: Device, configuration: Configuration) -> Iterator[Finding]:
+    """Yield a finding for each alarm level that a corrected range has moved."""
+    for channel, intended in configuration.intended_levels().items():
+        for alarm, shift in shifted_levels(device, channel, intended).items():
+            actual = amount(shift.value, shift.unit)
+            yield Finding(
+                f"configuration/level/{channel}/{alarm}",
+                "configuration",
+                "alarm",
+                f"the {alarm.replace('_', ' ')} of channel {channel} was set to {shift.intended}, but by the "
+                f"channel's present range the sensor alarms at {actual}; set it again",
+                value=shift.value,
+                unit=str(shift.unit) if shift.unit else None,
+                evidence=actual,
+            )
+
+
+def _low_battery(device: Device, configuration: Configuration) -> Iterator[Finding]:
+    fact = Facts(device.state).get("battery_percent")
+    if fact is None or configuration.battery_was_reset(fact.position):
+        return
+    percent = fact.value
+    was_low = "battery" in device.conditions
+    if percent is None:
+        is_low = was_low
+    else:
+        is_low = percent < (_RECOVERED_PERCENT if was_low else LOW_BATTERY_PERCENT)
+    if is_low:
+        level = "the sensor can no longer estimate it" if percent is None else amount(percent, "%")
+        yield Finding(
+            "battery",
+            "battery",
+            "warning",
+            f"the battery is low: {level}",
+            since=fact.position.time,
+            value=percent,
+            unit="%",
+            evidence=percent,
+        )
+
+
+def _invalid_readings(device: Device) -> Iterator[Finding]:
+    for fact in present_readings(device, invalid_channels(device)):
+        yield Finding(
+            f"measurement/{fact.value['channel']}",
+            "measurement",
+            "warning",
+            f"{channel_label(fact.value)} gives no valid reading",
+            since=fact.position.time,
+            evidence=fact.position.ordinal,
+        )
+
+
+def _lost_settings(configuration: Configuration) -> Iterator[Finding]:
+    """Yield a finding for an unexpected factory reset, and for any other drift."""
+    if reset := configuration.unexpected_reset():
+        message = "the sensor is back in its factory configuration, so its process alarms are off"
+        if reset.value:
+            message += f"; set those of channel {', '.join(map(str, reset.value))} again"
+        yield Finding(
+            "configuration/factory",
+            "configuration",
+            "alarm",
+            message,
+            since=reset.position.time,
+            evidence=reset.position.ordinal,
+        )
+    drift = configuration.drift()
+    if drift and drift["config_id"] != 0:
+        message = (
+            f"the sensor runs config ID {drift['config_id']}, which was not "
+            "set from here, so its alarms are not known"
+        )
+        yield Finding("configuration/drift", "configuration", "warning", message, evidence=drift["since"])
+
+
+def _unmet_settings(connection: sa.Connection, device: Device) -> Iterator[Finding]:
+    """Yield a finding if the sensor does not run the desired settings, and no downlink will change that."""
+    unmet = unmet_settings(device)
+    if not unmet or open_downlinks(connection, device.id):
+        return
+    last = latest_downlink(connection, device.id)
+    message = f"the sensor does not run the desired {', '.join(unmet)}, and no downlink is under way"
+    evidence = last.id if last else None
+    yield Finding("configuration/desired", "configuration", "warning", message, evidence=evidence)

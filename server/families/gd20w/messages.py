@@ -1,0 +1,38 @@
+"""The parts of a GD-20-W's decoded messages that are kept in its state."""
+
+from typing import TypedDict
+
+
+class Reading(TypedDict):
+    """One channel's measurement."""
+
+    channel: int
+    raw: int
+    #: The share of the channel's range. None if the reading is invalid.
+    percent: float | None
+    #: None if the reading is invalid, or if the channel's range is not known.
+    value: float | None
+    #: A number is a code that the manual does not name.
+    unit: str | int | None
+    measurand: str | int | None
+
+
+class ProcessAlarm(Reading):
+    """The start or end of an alarm on a channel, with the value that caused it."""
+
+    alarm: str | int
+    #: `triggered` for a start.
+    event: str
+
+
+def channel_label(reading: Reading) -> str:
+    """Return the channel's name for a message, such as "channel 0 (pressure absolute)"."""
+    label = f"channel {reading['channel']}"
+    measurand = reading.get("measurand")
+    return f"{label} ({measurand.replace('_', ' ')})" if isinstance(measurand, str) else label
+
+
+def unit_name(reading: Reading) -> str | None:
+    """Return the reading's unit as text."""
+    unit = reading.get("unit")
+    return f"unit {unit}" if isinstance(unit, int) else unit

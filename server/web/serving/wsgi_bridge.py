@@ -3,7 +3,7 @@
 import asyncio
 import sys
 from collections.abc import Iterable
-from functools import partial
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 from urllib.parse import unquote_to_bytes
 from wsgiref.types import WSGIApplication, WSGIEnvironment
@@ -12,8 +12,9 @@ from aiohttp import web
 
 from server.web.serving.replies import CHUNK_BYTES, ReplySender
 from server.web.serving.request_body import BodyReader
-from server.web.serving.request_threads import RequestThreads
 
+#: A request has a thread while its route runs. Whatever can hold a thread for long has a lower limit.
+MAX_THREADS = 160
 _HEADERS_WITHOUT_PREFIX = ("CONTENT_TYPE", "CONTENT_LENGTH")
 
 
@@ -31,7 +32,8 @@ class WsgiBridge:
         self.keeps_connections_open = True
         self.requests_in_progress = 0
         self._app = app
-        self._threads = RequestThreads(loop)
+        self._loop = loop
+        self._threads = ThreadPoolExecutor(MAX_THREADS, "http request")
         self._bodies = BodyReader(loop)
         self._sender = ReplySender()
 
@@ -40,7 +42,7 @@ class WsgiBridge:
         try:
             environ = _environ_of(request)
             environ["wsgi.input"] = self._bodies.stream_of(request)
-            reply = await self._threads.run(partial(self._call_app, environ))
+            reply = await self._loop.run_in_executor(self._threads, self._call_app, environ)
             return await self._respond(request, reply)
         finally:
             self.requests_in_progress -= 1
@@ -80,12 +82,12 @@ class WsgiBridge:
         self, request: web.BaseRequest, response: web.StreamResponse, body: Iterable[bytes]
     ) -> None:
         """Produce each piece on a thread, but only after the client has accepted the previous one."""
-        next_piece = partial(next, iter(body), None)
+        pieces = iter(body)
         try:
-            while (piece := await self._threads.run(next_piece)) is not None:
+            while (piece := await self._loop.run_in_executor(self._threads, next, pieces, None)) is not None:
                 await self._sender.send(request, response, piece)
         finally:
-            await self._threads.run(partial(_close, body))
+            self._threads.submit(_close, body)
 
     def _set_keep_alive(self, response: web.StreamResponse) -> None:
         if not self.keeps_connections_open or response.headers.get("Connection") == "close":

@@ -15,7 +15,7 @@ from server.web import problems
 from server.web.inputs import raw_body
 from server.web.serving.http_server import HttpServer
 from server.web.serving.listener import open_listener
-from server.web.serving.request_threads import MAX_THREADS
+from server.web.serving.wsgi_bridge import MAX_THREADS
 
 MIB = 2**20
 

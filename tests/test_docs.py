@@ -10,12 +10,17 @@ from pathlib import Path
 
 import pytest
 
+from server.store.tables import metadata
 from tests.support.description import ROOT
 from tests.support.ports import free_port
 from tests.support.process import FIELDCODEC, run
 from tests.support.programs import find_program
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [
+    *(ROOT / name for name in ("README.md", "CHANGELOG.md", "CONTRIBUTING.md")),
+    *sorted((ROOT / "docs").rglob("*.md")),
+]
+ARCHITECTURE = ROOT / "docs/developers/architecture.md"
 PATH = f"{Path(FIELDCODEC).parent}{os.pathsep}{os.environ['PATH']}"
 TUTORIAL = ROOT / "docs/tutorial.md"
 
@@ -47,6 +52,23 @@ def test_links_lead_to_files_and_the_readme_lists_every_page():
     }
     assert [link for found in links.values() for link in found if not link.exists()] == []
     assert set(PAGES[1:]) - links[PAGES[0]] == set()
+
+
+def test_the_source_paths_in_the_docs_exist():
+    pattern = r"`((?:codec|integrations|server|tests|benchmarks)/[\w./-]*)`"
+    named = {path for page in PAGES for path in re.findall(pattern, page.read_text("utf-8"))}
+    assert len(named) > 50
+    assert {path for path in named if not (ROOT / path).exists()} == set()
+
+
+def test_the_architecture_names_every_folder_and_table():
+    folders = [
+        f"{path.parent.relative_to(ROOT).as_posix()}/"
+        for package in ("server", "integrations")
+        for path in (ROOT / package).glob("*/__init__.py")
+    ]
+    text = ARCHITECTURE.read_text("utf-8")
+    assert [name for name in (*folders, *metadata.tables) if f"`{name}`" not in text] == []
 
 
 def commands(page):

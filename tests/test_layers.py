@@ -102,6 +102,20 @@ def test_registering_a_device_knows_nothing_of_outputs():
     assert not [other for _, other in imports_of("server.devices.settings") if other.startswith("server.out")]
 
 
+def test_only_the_store_holds_sql():
+    """Other folders may pass a connection on or parse a URL, and use nothing else of SQLAlchemy."""
+    sql = re.compile(
+        r"\bsa\.(?!Connection|URL|make_url)\w+|from sqlalchemy|store\.(?:fleet_)?tables|connection\.(?:execute|scalar)"
+    )
+    found = {
+        path.relative_to(ROOT).as_posix(): uses
+        for path in (ROOT / "server").rglob("*.py")
+        if (uses := sql.findall(path.read_text("utf-8")))
+    }
+    assert "server/store/devices.py" in found
+    assert {path: uses for path, uses in found.items() if not path.startswith("server/store/")} == {}
+
+
 def test_the_top_of_the_service_holds_only_folders():
     assert {path.name for path in (ROOT / "server").glob("*.py")} == {"__init__.py", "__main__.py"}
 

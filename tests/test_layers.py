@@ -103,9 +103,10 @@ def test_registering_a_device_knows_nothing_of_outputs():
 
 
 def test_only_the_store_holds_sql():
-    """Other folders may pass a connection on or parse a URL, and use nothing else of SQLAlchemy."""
+    """Other folders use SQLAlchemy only to pass a connection on, or to parse a URL."""
     sql = re.compile(
-        r"\bsa\.(?!Connection|URL|make_url)\w+|from sqlalchemy|store\.(?:fleet_)?tables|connection\.(?:execute|scalar)"
+        r"\bsa\.(?!Connection|URL|make_url)\w+|from sqlalchemy"
+        r"|store\.(?:fleet_)?tables|connection\.(?:execute|scalar)"
     )
     found = {
         path.relative_to(ROOT).as_posix(): uses

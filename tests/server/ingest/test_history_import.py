@@ -72,7 +72,7 @@ def test_bad_records_are_named_and_the_rest_is_imported(api, importing):
 
 @pytest.mark.parametrize("indent", [None, 2])
 def test_records_that_straddle_the_buffer(monkeypatch, indent):
-    monkeypatch.setattr(json_records, "_AHEAD", 64)
+    monkeypatch.setattr(json_records, "_READ_AHEAD", 64)
     objects = [{"n": number, "text": "ü" * (number % 20)} for number in range(300)]
     file = io.BufferedReader(io.BytesIO(json.dumps(objects, indent=indent, ensure_ascii=False).encode()))
     found = list(json_records.read_records(file))

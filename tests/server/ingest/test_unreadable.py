@@ -66,7 +66,7 @@ def test_session_keys_in_a_body_are_not_shown(api):
 
 
 def test_bodies_are_kept_up_to_a_number_and_a_time(service, api, review, monkeypatch):
-    monkeypatch.setattr(unreadable, "MOST_BODIES", 3)
+    monkeypatch.setattr(unreadable, "MAX_BODIES", 3)
     for size in range(1, 6):
         api.post(WEBHOOK, data=b"{" * size, status=400)
     assert [body["bytes"] for body in kept(api)] == [5, 4, 3]

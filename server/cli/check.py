@@ -80,11 +80,11 @@ def _check_codecs(config: Config, library: CodecLibrary) -> None:
     unresolved = {
         key_path: name
         for key_path, name in config.named_codecs.items()
-        if not (is_registered(name) or library.listed(name))
+        if not (is_registered(name) or library.find_in_catalogues(name))
     }
     if unresolved and config.has_store:
         with open_store(config).read() as connection:
-            faults = library.unknown(connection, unresolved)
+            faults = library.check_names(connection, unresolved)
     else:
         faults = [
             f"{key_path}: '{name}' is not a codec; choose from {', '.join(names())}"

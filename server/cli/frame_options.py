@@ -54,7 +54,7 @@ class FrameOptions:
         config = self.get_config()
         library, name = CodecLibrary(config.catalogue_paths), self.codec_name.lower()
         if not config.has_store:
-            return library.listed(name)
+            return library.find_in_catalogues(name)
         with open_store(config).read() as connection:
             return library.find(connection, name)
 

@@ -18,11 +18,11 @@ from server.base.files import read_file
 from server.cli.options import open_store, operator, with_config
 from server.cli.progress import Progress
 from server.cli.table import echo_table, echo_warnings, printable
-from server.codecs import script_admin
+from server.codecs import script_admin, script_trial
 from server.config import Config
 from server.ingest.redecoding import mark_for_redecoding, redecode_backlog
 from server.store import Store
-from server.store.scripts import remove_script, titles
+from server.store.scripts import remove_script, script_titles
 
 _VENDOR_FOLDERS = ("vendor", "vendors")
 
@@ -70,8 +70,8 @@ def add(
         fields["script"] = decode_legacy_text(read_file(file), encoding)[0]
         if device:
             _show_trial(
-                script_admin.try_script(
-                    open_store(config), checked(script_admin.Trial, fields | {"device": device})
+                script_trial.try_script(
+                    open_store(config), checked(script_trial.Trial, fields | {"device": device})
                 )
             )
             return
@@ -98,7 +98,7 @@ def list_(config: Config) -> None:
     ]
     if config.has_store:
         with open_store(config).read() as connection:
-            for name in titles(connection):
+            for name in script_titles(connection):
                 script = script_admin.describe_script(
                     connection, script_admin.stored_script(connection, name)
                 )

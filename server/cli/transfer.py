@@ -53,7 +53,7 @@ def import_(
     store = open_store(config, create=True)
     with store.read() as connection:
         if codec:
-            codec = library.named(connection, codec)
+            codec = library.resolve_name(connection, codec)
     tune_garbage_collector()
     refused = 0
     for path in files:

@@ -1,4 +1,4 @@
-"""Decode, explain and encode requests, as the routes and the command line both take them."""
+"""Requests to decode, explain or encode with a registered codec. The routes and the CLI share them."""
 
 import base64
 import binascii
@@ -17,9 +17,9 @@ from server.model.payloads import APPLICATION_PORTS, payload_encodings
 _PAYLOAD_KEYS = ("hex", "base64", "bytes", "text")
 
 Byte = Annotated[int, Field(ge=0, le=255)]
-#: Gives what is known of a stored device, as a codec's context.
+#: Returns the codec context of the stored device with this ID.
 DeviceContext = Callable[[str], Json]
-#: Each verb's request, and what answers it for a codec.
+#: For each verb, the model of its request and the function that handles it.
 Verbs = dict[str, tuple[type[BaseModel], Callable[[Any, Any, DeviceContext], Json]]]
 
 
@@ -29,12 +29,12 @@ class _Request(BaseModel):
     context: Json | None = None
     device: str | None = None
     f_port: Byte | None = Field(None, alias="fPort")
-    # Part of the input of a LoRaWAN payload codec, which callers may pass on whole.
+    # These two are ignored. They let a caller pass the whole input of a LoRaWAN payload codec.
     recv_time: Any = Field(None, alias="recvTime")
     variables: Any = None
 
     def full_context(self, device_context: DeviceContext) -> Json:
-        """The request's own context, over what is known of its device."""
+        """Return the device's context, overridden by the request's own."""
         known = {} if self.device is None else device_context(self.device)
         return known | (self.context or {})
 
@@ -53,6 +53,7 @@ class DecodeRequest(_Request):
         return self
 
     def payload(self) -> bytes:
+        """Return the frame's bytes, from whichever form the request has."""
         if self.hex is not None:
             try:
                 return parse_hex(self.hex)
@@ -70,27 +71,32 @@ class EncodeRequest(_Request):
     direction: Direction = "downlink"
 
 
-def decode_frame(chosen: Codec, request: DecodeRequest, device_context: DeviceContext) -> Json:
+def decode_frame(protocol: Codec, request: DecodeRequest, device_context: DeviceContext) -> Json:
     context = request.full_context(device_context)
     payload = request.payload()
-    warnings = port_warnings(chosen, request.f_port, request.direction)
-    decoded = codec.decode(chosen.name, payload, request.direction, context)
+    warnings = port_warnings(protocol, request.f_port, request.direction)
+    decoded = codec.decode(protocol.name, payload, request.direction, context)
     return {"data": decoded.data, "warnings": warnings + decoded.warnings}
 
 
-def explain_frame(chosen: Codec, request: DecodeRequest, device_context: DeviceContext) -> Json:
+def explain_frame(protocol: Codec, request: DecodeRequest, device_context: DeviceContext) -> Json:
     context = request.full_context(device_context)
-    return asdict(codec.explain(chosen.name, request.payload(), request.direction, context))
+    return asdict(codec.explain(protocol.name, request.payload(), request.direction, context))
 
 
-def encode_frame(chosen: Codec, request: EncodeRequest, device_context: DeviceContext) -> Json:
+def encode_frame(protocol: Codec, request: EncodeRequest, device_context: DeviceContext) -> Json:
     context = request.full_context(device_context)
-    encoded = codec.encode_with_warnings(chosen.name, request.data, request.direction, context)
-    port = {} if chosen.f_port is None else {"fPort": chosen.f_port}
+    encoded = codec.encode_with_warnings(protocol.name, request.data, request.direction, context)
     warnings = list(encoded.warnings)
-    if port and request.f_port not in (None, chosen.f_port):
-        warnings.append(f"this device uses port {chosen.f_port}, not port {request.f_port}")
-    return payload_encodings(encoded.payload) | {"bytes": list(encoded.payload), **port, "warnings": warnings}
+    if protocol.f_port is not None and request.f_port not in (None, protocol.f_port):
+        warnings.append(f"this device uses port {protocol.f_port}, not port {request.f_port}")
+    return encoded_reply(encoded.payload, protocol.f_port, warnings)
+
+
+def encoded_reply(payload: bytes, f_port: int | None, warnings: list[str]) -> Json:
+    """Return the reply to an encode request."""
+    port = {} if f_port is None else {"fPort": f_port}
+    return {**payload_encodings(payload), "bytes": list(payload), **port, "warnings": warnings}
 
 
 VERBS: Verbs = {
@@ -100,16 +106,16 @@ VERBS: Verbs = {
 }
 
 
-def port_warnings(chosen: Codec, f_port: int | None, direction: Direction) -> list[str]:
-    """Raise CodecError for a port that carries no application data."""
-    if f_port is None or chosen.f_port in (None, f_port):
+def port_warnings(protocol: Codec, f_port: int | None, direction: Direction) -> list[str]:
+    """Return a warning for an uplink on the wrong port. Raise CodecError for one of LoRaWAN's own ports."""
+    if f_port is None or protocol.f_port in (None, f_port):
         return []
     if f_port not in APPLICATION_PORTS:
-        raise CodecError(f"port {f_port} belongs to LoRaWAN itself and carries no {chosen.name} message")
+        raise CodecError(f"port {f_port} belongs to LoRaWAN itself and carries no {protocol.name} message")
     if direction == "downlink":
         return []
     return [
-        f"the frame came on port {f_port}, but this device sends on port {chosen.f_port}; check the codec"
+        f"the frame came on port {f_port}, but this device sends on port {protocol.f_port}; check the codec"
     ]
 
 

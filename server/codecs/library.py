@@ -1,4 +1,4 @@
-"""Every codec that a device can have: registered, stored, or in a catalogue."""
+"""Finding a codec among the registered codecs, the stored scripts and the catalogues."""
 
 import logging
 import time
@@ -19,17 +19,17 @@ from integrations.scripts.names import SCRIPT_NAME
 from server.base.errors import Invalid
 from server.model.script import ScriptVersion
 from server.store import audit
-from server.store.scripts import add_version, find_version, titles
+from server.store.scripts import add_version, find_version, script_titles
 
 log = logging.getLogger(__name__)
 
-#: Each uplink asks by its profile's name. Another process's change may take so long to count for that.
-_FRESH_S = 1.0
-_MOST_NAMED = 30
+#: Every uplink looks up its device profile's name, so the stored scripts' names are cached for this long.
+_SPELLINGS_CACHE_S = 1.0
+_MAX_NAMES_IN_ERROR = 30
 
 
 class CodecLibrary:
-    """It remembers what it has read of a catalogue, so a reload makes a new one."""
+    """Every codec that a device can have. It caches the catalogues, so a reload makes a new library."""
 
     def __init__(self, paths: Iterable[Path] = ()) -> None:
         self._catalogues = []
@@ -38,101 +38,114 @@ class CodecLibrary:
                 self._catalogues.append(open_catalogue(path))
             except CodecError as error:
                 raise Invalid(f"catalogues[{index}].path: {error}") from None
-        #: A catalogue's script, by its name.
-        self.listed = lru_cache(maxsize=256)(self._read_listing)
-        self._offered = lru_cache(maxsize=1024)(self._read_offer)
+        #: Returns the catalogues' script with this name, or None.
+        self.find_in_catalogues = lru_cache(maxsize=256)(self._read_script)
+        self._catalogue_name_for = lru_cache(maxsize=1024)(self._read_name_for)
+        #: When the cached spellings expire, and the spellings. One tuple, so that threads see them together.
         self._spellings: tuple[float, dict[str, str | None]] = (0.0, {})
 
-    def named(self, connection: sa.Connection, spelling: str) -> str:
-        """A codec's name from the way people type it. Raises CodecError."""
+    def resolve_name(self, connection: sa.Connection, spelling: str) -> str:
+        """Return the name of the codec that someone has typed. Raise CodecError if there is none."""
+        if registered := registered_name(spelling):
+            return registered
         name = spelling.strip().lower()
-        if found := registered_name(spelling) or (self.find(connection, name) and name):
-            return found
-        if found := self._stored(connection).get(letters(spelling)):
-            return found
-        names = [*codec.names(), *titles(connection)]
-        choices = ", ".join(names[:_MOST_NAMED]) + " and more" * (len(names) > _MOST_NAMED)
+        if self.find(connection, name):
+            return name
+        if stored := self._stored_spellings(connection).get(letters(spelling)):
+            return stored
+        names = [*codec.names(), *script_titles(connection)]
+        choices = ", ".join(names[:_MAX_NAMES_IN_ERROR])
+        if len(names) > _MAX_NAMES_IN_ERROR:
+            choices += " and more"
         raise CodecError(f"'{shortened(spelling)}' is not a codec; choose from {choices}")
 
     def find(self, connection: sa.Connection, name: str) -> ScriptVersion | None:
-        """A stored script, or else a catalogue's. Raises CodecError if the catalogue's files are at fault."""
-        return find_version(connection, name) or self.listed(name) if SCRIPT_NAME.fullmatch(name) else None
+        """Return a stored script, or else a catalogue's. Raise CodecError if its files are broken."""
+        if not SCRIPT_NAME.fullmatch(name):
+            return None
+        return find_version(connection, name) or self.find_in_catalogues(name)
 
     def name_for(self, connection: sa.Connection, product: Product) -> str | None:
-        """Of the codec for a device that its network server describes so.
+        """Return the name of the codec for the product that a network server describes.
 
-        Raises CodecError as `find` does.
+        Raise CodecError if a catalogue's files are broken.
         """
-        described = product.profile or f"{product.brand}.{product.model}"
-        stored = self._stored(connection).get(letters(described))
+        description = product.profile or f"{product.brand}.{product.model}"
+        stored = self._stored_spellings(connection).get(letters(description))
         if stored and product.profile:
             return stored
-        offered = self._offered(product)
-        # Our own codec knows the device's alarms and settings, which a vendor's script would lose.
-        if offered and (
-            own := next(
-                (one for one in codec.loadable() if one.f_port and one.name in letters(offered)), None
-            )
-        ):
-            return own.name
-        return offered or stored
+        in_catalogue = self._catalogue_name_for(product)
+        if not in_catalogue:
+            return stored
+        # A registered codec is preferred, because a vendor's script knows nothing of alarms and settings.
+        for registered in codec.loadable():
+            if registered.f_port and registered.name in letters(in_catalogue):
+                return registered.name
+        return in_catalogue
 
-    def keep(self, connection: sa.Connection, name: str | None) -> None:
-        """Copy a catalogue's script to the store, once a device uses it."""
+    def store_copy(self, connection: sa.Connection, name: str | None) -> None:
+        """Copy a catalogue's script to the store, unless it is there. Call this when a device gets it."""
         if self._catalogues and name and not is_registered(name):
             found = self.find(connection, name)
             if found and not found.number:
                 add_version(connection, found, audit.SERVICE)
 
     def update_copies(self, connection: sa.Connection) -> None:
-        """Make a new version of each copy whose catalogue has changed."""
-        for name in titles(connection) if self._catalogues else ():
+        """Add a version to each stored copy whose script has changed in its catalogue."""
+        if not self._catalogues:
+            return
+        for name in script_titles(connection):
             stored = find_version(connection, name)
             try:
-                if stored and stored.origin == "catalogue" and (listed := self.listed(name)):
-                    add_version(connection, listed, audit.SERVICE)
+                if stored and stored.origin == "catalogue" and (current := self.find_in_catalogues(name)):
+                    add_version(connection, current, audit.SERVICE)
             except CodecError as error:
-                log.warning("the stored copy of the codec %s stays in force: %s", name, error)
+                log.warning("the stored copy of the codec %s is not updated: %s", name, error)
 
-    def unknown(self, connection: sa.Connection, named: Mapping[str, str]) -> list[str]:
-        """A sentence for each name, given by its place, that no codec has."""
+    def check_names(self, connection: sa.Connection, names: Mapping[str, str]) -> list[str]:
+        """Return an error for each name that no codec has. Its key is its path in the configuration."""
         faults = []
-        for place, name in named.items():
+        for path, name in names.items():
             try:
-                if (meant := self.named(connection, name)) != name:
-                    faults.append(f"{place}: write the script's name, {meant}")
+                if (resolved := self.resolve_name(connection, name)) != name:
+                    faults.append(f"{path}: write the script's name, {resolved}")
             except CodecError as error:
-                faults.append(f"{place}: {error}")
+                faults.append(f"{path}: {error}")
         return faults
 
-    def misspelt(self, connection: sa.Connection, named: Mapping[str, str]) -> list[str]:
-        """As `unknown`, for the names that are one slip away from a registered codec's."""
-        slips = {
-            place: name
-            for place, name in named.items()
-            if any(
-                abs(len(one) - len(name)) <= 1 for one in get_close_matches(name, codec.names(), cutoff=0.8)
-            )
-        }
-        return self.unknown(connection, slips)
+    def check_misspellings(self, connection: sa.Connection, names: Mapping[str, str]) -> list[str]:
+        """Like `check_names`, but check only the names that are close to a registered codec's name."""
+        suspects = {path: name for path, name in names.items() if _is_close_to_registered(name)}
+        return self.check_names(connection, suspects)
 
     def note_change(self) -> None:
+        """Forget the cached names, because a script has been stored or removed."""
         self._spellings = (0.0, {})
 
-    def _stored(self, connection: sa.Connection) -> dict[str, str | None]:
-        """Names by the letters of a name or a title. Letters that two share stand for neither."""
-        fresh_until, found = self._spellings
-        if time.monotonic() >= fresh_until:
-            found = {}
-            for name, title in titles(connection).items():
+    def _stored_spellings(self, connection: sa.Connection) -> dict[str, str | None]:
+        """Return the stored scripts' names by the letters of their names and titles. None if ambiguous."""
+        expires_at, spellings = self._spellings
+        if time.monotonic() >= expires_at:
+            spellings = {}
+            for name, title in script_titles(connection).items():
                 for key in {letters(name), letters(title)} - {""}:
-                    found[key] = None if key in found else name
-            self._spellings = (time.monotonic() + _FRESH_S, found)
-        return found
+                    spellings[key] = None if key in spellings else name
+            self._spellings = (time.monotonic() + _SPELLINGS_CACHE_S, spellings)
+        return spellings
 
-    def _read_listing(self, name: str) -> ScriptVersion | None:
-        listing = next(filter(None, (one.named(name) for one in self._catalogues)), None)
-        return listing and ScriptVersion(name, listing.title[:200], listing.script, origin="catalogue")
+    def _read_script(self, name: str) -> ScriptVersion | None:
+        for catalogue in self._catalogues:
+            if listing := catalogue.named(name):
+                return ScriptVersion(name, listing.title[:200], listing.script, origin="catalogue")
+        return None
 
-    def _read_offer(self, product: Product) -> str | None:
-        return next(filter(None, (one.name_for(product) for one in self._catalogues)), None)
+    def _read_name_for(self, product: Product) -> str | None:
+        for catalogue in self._catalogues:
+            if name := catalogue.name_for(product):
+                return name
+        return None
+
+
+def _is_close_to_registered(name: str) -> bool:
+    matches = get_close_matches(name, codec.names(), cutoff=0.8)
+    return any(abs(len(match) - len(name)) <= 1 for match in matches)

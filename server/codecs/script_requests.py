@@ -1,4 +1,4 @@
-"""Decode, explain and encode requests for a script, as the routes and the command line both take them."""
+"""Requests to decode, explain or encode with a script. The routes and the CLI share them."""
 
 from collections.abc import Callable
 from typing import Annotated, Any
@@ -14,9 +14,8 @@ from integrations.scripts.values import named_values
 from server.base import clock
 from server.base.errors import Invalid
 from server.base.times import Time
-from server.codecs.frames import DecodeRequest, EncodeRequest, Verbs
+from server.codecs.frames import DecodeRequest, EncodeRequest, Verbs, encoded_reply
 from server.families.packets import refusing_when_busy
-from server.model.payloads import payload_encodings
 from server.model.script import ScriptVersion
 
 MAX_VARIABLES_BYTES = 16 * 1024
@@ -30,7 +29,7 @@ def _check_size(variables: Json) -> Json:
 
 
 Variables = Annotated[Json, AfterValidator(_check_size)]
-#: Gives a stored device's variables.
+#: Returns the variables of the stored device with this ID.
 DeviceVariables = Callable[[str], Json]
 
 
@@ -47,44 +46,41 @@ class ScriptEncodeRequest(EncodeRequest):
 
 
 def decode_by_script(
-    chosen: ScriptVersion, request: ScriptDecodeRequest, variables_of: DeviceVariables
+    version: ScriptVersion, request: ScriptDecodeRequest, variables_of: DeviceVariables
 ) -> Json:
-    result = _decoded(chosen, request, variables_of)
-    more = {"normalized": result.normalized, "context": result.context}
-    return {"data": result.data, "warnings": result.all_warnings} | {
-        key: one for key, one in more.items() if one
-    }
+    result = _decode(version, request, variables_of)
+    reply: Json = {"data": result.data, "warnings": result.all_warnings}
+    if result.normalized:
+        reply["normalized"] = result.normalized
+    if result.context:
+        reply["context"] = result.context
+    return reply
 
 
 def explain_by_script(
-    chosen: ScriptVersion, request: ScriptDecodeRequest, variables_of: DeviceVariables
+    version: ScriptVersion, request: ScriptDecodeRequest, variables_of: DeviceVariables
 ) -> Json:
-    shown: Json = {"fields": [], "warnings": [_NO_LAYOUT], "errors": [], "stopped_at": None}
+    reply: Json = {"fields": [], "warnings": [_NO_LAYOUT], "errors": [], "stopped_at": None}
     try:
-        result = _decoded(chosen, request, variables_of)
+        result = _decode(version, request, variables_of)
     except CodecError as error:
-        return shown | {"errors": error.errors}
-    values, left_out = named_values(result.data, result.normalized, chosen.units)
-    return shown | {
-        "warnings": [_NO_LAYOUT, *result.all_warnings, *left_out],
+        return reply | {"errors": error.errors}
+    values, value_warnings = named_values(result.data, result.normalized, version.units)
+    return reply | {
+        "warnings": [_NO_LAYOUT, *result.all_warnings, *value_warnings],
         "data": result.data,
         "values": values,
     }
 
 
 def encode_by_script(
-    chosen: ScriptVersion, request: ScriptEncodeRequest, variables_of: DeviceVariables
+    version: ScriptVersion, request: ScriptEncodeRequest, variables_of: DeviceVariables
 ) -> Json:
     if request.direction != "downlink":
         raise CodecError("direction: a script builds only downlinks")
     with refusing_when_busy():
-        packet = chosen.script.encode(request.data, _call(request, variables_of))
-    port = {} if packet.f_port is None else {"fPort": packet.f_port}
-    return payload_encodings(packet.payload) | {
-        "bytes": list(packet.payload),
-        **port,
-        "warnings": packet.warnings,
-    }
+        packet = version.script.encode(request.data, _call(request, variables_of))
+    return encoded_reply(packet.payload, packet.f_port, packet.warnings)
 
 
 SCRIPT_VERBS: Verbs = {
@@ -94,16 +90,17 @@ SCRIPT_VERBS: Verbs = {
 }
 
 
-def _decoded(chosen: ScriptVersion, request: ScriptDecodeRequest, variables_of: DeviceVariables) -> Result:
+def _decode(version: ScriptVersion, request: ScriptDecodeRequest, variables_of: DeviceVariables) -> Result:
     if len(payload := request.payload()) > codec.MAX_PAYLOAD_BYTES:
         raise CodecError(f"payload: has {len(payload)} bytes; the limit is {codec.MAX_PAYLOAD_BYTES}")
     with refusing_when_busy():
-        return chosen.script.decode(payload, _call(request, variables_of), request.direction)
+        return version.script.decode(payload, _call(request, variables_of), request.direction)
 
 
 def _call(request: ScriptDecodeRequest | ScriptEncodeRequest, variables_of: DeviceVariables) -> Call:
+    """Return what the script gets in addition to the frame or the command."""
     if request.context and not isinstance(request.context, list):
-        raise Invalid("context: a script's is a list; give it settings as `variables`")
+        raise Invalid("context: must be a list for a script; pass settings as `variables`")
     variables = (variables_of(request.device) if request.device else {}) | (request.variables or {})
     time = clock.now() if request.recv_time is None else request.recv_time
     return Call(time // 1000, request.f_port, variables, list(request.context or ()))

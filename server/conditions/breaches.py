@@ -148,5 +148,5 @@ def _finding(key: str, limit: StoredLimit, breach: Breach, value: Value) -> Find
         breach["value"],
         breach["unit"],
         evidence=value.position.ordinal,
-        is_quiet=breach["is_quiet"],
+        notify=not breach["is_quiet"],
     )

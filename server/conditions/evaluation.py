@@ -194,7 +194,7 @@ def _raise_or_update(connection: sa.Connection, device: Device, finding: Finding
     if finding.key in device.conditions:
         _update_active(connection, device, finding)
     elif finding.key not in device.condition_state.get("dismissed", ()):
-        _raise_condition(connection, device, finding, notify and not finding.is_quiet)
+        _raise_condition(connection, device, finding, notify and finding.notify)
 
 
 def _raise_condition(connection: sa.Connection, device: Device, finding: Finding, notify: bool) -> None:
@@ -237,7 +237,7 @@ def _update_active(connection: sa.Connection, device: Device, finding: Finding) 
         # Old frames have arrived late, and show that the silence began later.
         active["raised_at"] = finding.since
         update_condition(connection, active["id"], raised_at=finding.since)
-    if active["told"] is None and device.heard_at is not None and not finding.is_quiet:
+    if active["told"] is None and device.heard_at is not None and finding.notify:
         # It was raised without a notice, and a live frame has now confirmed it.
         condition = update_condition(connection, active["id"], told_at=clock.now())
         active["told"] = queue_notice(connection, device, condition.notice(device))

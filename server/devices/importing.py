@@ -105,7 +105,7 @@ def _import_batch(
         device = batch.open(device_id)
         if device_id not in known:
             audit.record(connection, by, "device.add", device_id, {})
-        library.keep(connection, settings.codec)
+        library.store_copy(connection, settings.codec)
         apply_settings(connection, device, settings, by)
         if device_id in known:
             outdate_trend(connection, device)

@@ -31,7 +31,7 @@ def register_device(
     with store.write() as connection:
         known = look_up_device(connection, given_id)
         settings = resolve_codec_name(connection, settings, library, known.codec if known else None)
-        library.keep(connection, settings.codec)
+        library.store_copy(connection, settings.codec)
         with changing_device(connection, known.id if known else new_id(given_id)) as device:
             if known is None:
                 audit.record(connection, by, "device.add", device.id, {})

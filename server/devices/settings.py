@@ -125,7 +125,7 @@ def resolve_codec_name(
     if settings.codec is None or settings.codec == current_codec:
         return settings
     try:
-        return settings.model_copy(update={"codec": library.named(connection, settings.codec)})
+        return settings.model_copy(update={"codec": library.resolve_name(connection, settings.codec)})
     except CodecError as error:
         raise Invalid(f"codec: {error}") from None
 

@@ -1,4 +1,4 @@
-"""Names and units as operators type them."""
+"""Validation of the names and units that operators type."""
 
 from typing import Annotated
 
@@ -7,14 +7,18 @@ from pydantic import AfterValidator, StringConstraints
 from codec.plain_forms import plain_forms
 from server.families import FAMILIES
 
-_AS_TYPED = str.maketrans({"³": "3", "²": "2", "°": "", "º": "", "^": "", " ": "", "_": ""})
+#: The differences in spelling that are ignored.
+_SIMPLIFIED = str.maketrans({"³": "3", "²": "2", "°": "", "º": "", "^": "", " ": "", "_": ""})
 
 
 def _spelled_as(names: list[str]) -> AfterValidator:
-    """Use the sensor's spelling for "Bar" or "kg/m3", or its own report would look like a change of unit."""
+    """Return a validator that replaces a spelling such as "Bar" or "kg/m3" with the sensor's own.
+
+    Otherwise, the sensor's next report would look like a change of unit.
+    """
 
     def key(text: str) -> str:
-        return plain_forms(text).lower().removeprefix("deg").translate(_AS_TYPED)
+        return plain_forms(text).lower().removeprefix("deg").translate(_SIMPLIFIED)
 
     known = {key(name): name for name in names}
     return AfterValidator(lambda text: known.get(key(text), plain_forms(text)))
@@ -28,5 +32,5 @@ def _printable(text: str) -> str:
 
 Label = Annotated[str, StringConstraints(strip_whitespace=True, max_length=200), AfterValidator(_printable)]
 Word = Annotated[Label, StringConstraints(min_length=1, max_length=64)]
-Unit = Annotated[Word, _spelled_as([unit for one in FAMILIES for unit in one.units])]
-Measurand = Annotated[Word, _spelled_as([name for one in FAMILIES for name in one.measurands])]
+Unit = Annotated[Word, _spelled_as([unit for family in FAMILIES for unit in family.units])]
+Measurand = Annotated[Word, _spelled_as([name for family in FAMILIES for name in family.measurands])]

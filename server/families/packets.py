@@ -1,4 +1,4 @@
-"""LoRaWAN packets of any device, whose answers the ledger does not know."""
+"""Downlinks for any LoRaWAN device. The service does not know what an answer to them looks like."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,8 +17,9 @@ from server.model.device import Device
 from server.model.downlink import Downlink
 
 RAW = "raw"
-#: At the fastest rate of any region, and at the slowest of most.
+#: The largest payload at the fastest data rate of any region.
 MAX_PACKET_BYTES = 242
+#: The largest payload at the slowest data rate of most regions.
 SLOW_RATE_BYTES = 51
 _LIFETIME = 4 * clock.DAY
 _SLOWEST_SPREADING_FACTOR = 12
@@ -35,6 +36,7 @@ class RawCommand(Strict):
 
 
 def raw_downlink(device: Device, index: int, asked: Json) -> Downlink:
+    """Validate the `raw` command at this index of a request, and return its downlink."""
     command = validated(RawCommand, asked, at=("commands", index))
     try:
         payload = parse_hex(command.hex)
@@ -44,6 +46,7 @@ def raw_downlink(device: Device, index: int, asked: Json) -> Downlink:
 
 
 def unanswered_downlink(device: Device, asked: Json, built: Json, payload: bytes, f_port: int) -> Downlink:
+    """Return a downlink that awaits no answer, so that only the network server's reports advance it."""
     if not 0 < len(payload) <= MAX_PACKET_BYTES:
         raise CodecError(f"the packet has {len(payload)} bytes, and must have 1 to {MAX_PACKET_BYTES}")
     too_long = f"a packet of more than {SLOW_RATE_BYTES} bytes does not fit the slow data rates"
@@ -62,7 +65,7 @@ def unanswered_downlink(device: Device, asked: Json, built: Json, payload: bytes
 
 
 def downlink_airtime_ms(device: Device, payload: bytes) -> float:
-    """In ms, at the rate of the device's latest uplink, which the first receive window uses too."""
+    """Return the airtime at the data rate of the latest uplink, which the first receive window also uses."""
     radio = device.radio or {}
     try:
         factor, bandwidth = radio["spreading_factor"], radio["bandwidth_hz"]
@@ -73,6 +76,7 @@ def downlink_airtime_ms(device: Device, payload: bytes) -> float:
 
 @contextmanager
 def refusing_when_busy() -> Iterator[None]:
+    """Raise Overloaded if a script that the block calls is busy."""
     try:
         yield
     except Busy:

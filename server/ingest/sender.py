@@ -49,7 +49,7 @@ def choose_codec(connection: sa.Connection, arrival: Arrival, event: Event) -> N
     if arrival.device.codec is None and not event.origin.get("encrypted"):
         _offer_name(connection, arrival, identified_codec(event.payload), "identification")
     with suppress(CodecError):  # The frame's error then says that its codec is missing.
-        arrival.source.library.keep(connection, arrival.device.codec)
+        arrival.source.library.store_copy(connection, arrival.device.codec)
 
 
 def address_of(sender: Sender) -> NetworkAddress:
@@ -93,7 +93,7 @@ def _offer_name(connection: sa.Connection, arrival: Arrival, name: str | None, s
     if name and name == arrival.device.codec:
         _offer(connection, arrival, lambda: name, source)
     elif name:
-        _offer(connection, arrival, partial(arrival.source.library.named, connection, name), source)
+        _offer(connection, arrival, partial(arrival.source.library.resolve_name, connection, name), source)
 
 
 def _offer(
@@ -102,7 +102,7 @@ def _offer(
     """Give the device the codec that `find_name` finds, unless a stronger source has chosen one."""
     try:
         if could_replace(arrival.device, source) and (name := find_name()):
-            arrival.source.library.keep(connection, name)
+            arrival.source.library.store_copy(connection, name)
             arrival.made_events_stale |= offer_codec(connection, arrival.device, name, source)
     except CodecError as error:
         # Refusing would lose the frame, and the network server might disable the whole webhook.

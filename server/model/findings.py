@@ -1,4 +1,4 @@
-"""What can be wrong with a device."""
+"""What is found to be wrong with a device, and the formatting of values for its messages."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -10,26 +10,28 @@ from server.model.position import Position
 
 @dataclass(frozen=True, slots=True)
 class Finding:
-    """Something that holds now. Its condition lasts for as long as a finding has its key."""
+    """Something that is wrong now. Its condition lasts for as long as there is a finding with its key."""
 
     key: str
     kind: Kind
     severity: Severity
     message: str
+    #: When it began, if that is known.
     since: int | None = None
     value: Any = None
     unit: str | int | None = None
-    #: Plain JSON that changes with each new proof. A condition cleared by hand returns with the next.
+    #: Plain JSON that changes with each new proof. A change raises a manually cleared condition again.
     evidence: Any = None
-    #: How the device's state lists it, if it is one of the device's own alarms.
+    #: Its entry in the `alarms` of the device's state, if it is one of the device's own alarms.
     alarm: Json | None = None
-    #: It rests on nothing but imported history or decoding again.
-    is_quiet: bool = False
+    #: False if only imported history or redecoding has shown it, so that the outputs are not notified.
+    notify: bool = True
 
 
 class Value(NamedTuple):
     """A device's latest value of one name."""
 
+    #: Its name in a message.
     label: str
     value: Any
     unit: str | None
@@ -37,7 +39,7 @@ class Value(NamedTuple):
 
 
 def amount(value: object, unit: object = None) -> str:
-    """A value with its unit, as a message gives it."""
+    """Format a value with its unit for a message."""
     if isinstance(value, bool):
         return "on" if value else "off"
     text = f"{value:.7g}" if isinstance(value, float) and abs(value) < 1e7 else str(value)
@@ -45,7 +47,7 @@ def amount(value: object, unit: object = None) -> str:
 
 
 def span(seconds: float) -> str:
-    """A length of time, in the largest unit that it fills twice."""
+    """Format a duration for a message, in the largest unit in which it is at least 2."""
     for size, unit in ((86_400, "days"), (3600, "h"), (60, "min")):
         if seconds >= 2 * size:
             return f"{seconds / size:.3g} {unit}"

@@ -1,9 +1,11 @@
-"""One version of a script codec."""
+"""The versions of a script codec."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, TypedDict
 
 from integrations.scripts.script import Script
+
+ScriptOrigin = Literal["operator", "catalogue"]
 
 
 @dataclass(frozen=True)
@@ -11,7 +13,18 @@ class ScriptVersion:
     name: str
     title: str
     script: Script
+    #: The units of its values, by the values' names.
     units: dict[str, str] = field(default_factory=dict)
-    origin: Literal["operator", "catalogue"] = "operator"
+    origin: ScriptOrigin = "operator"
     #: 0 if it is not stored.
     number: int = 0
+
+
+class VersionRecord(TypedDict):
+    """When and by whom a version was stored."""
+
+    version: int
+    origin: ScriptOrigin
+    #: As RFC 3339 text.
+    created_at: str
+    created_by: str

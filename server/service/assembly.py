@@ -228,7 +228,7 @@ class Service:
     def _check_codec_names(self, config: Config, library: CodecLibrary) -> None:
         if named := {path: name for path, name in config.named_codecs.items() if not is_registered(name)}:
             with suppress(StoreUnavailable), self.store.read() as connection:
-                if faults := library.misspelt(connection, named):
+                if faults := library.check_misspellings(connection, named):
                     raise Invalid(*faults)
 
     def _prepare_store(self) -> None:
@@ -239,7 +239,7 @@ class Service:
         with self.store.write() as connection:
             self.library.update_copies(connection)
             # Only warn: the script may be added later, and a service that does not start loses uplinks.
-            for fault in self.library.unknown(connection, self.config.named_codecs):
+            for fault in self.library.check_names(connection, self.config.named_codecs):
                 log.warning("%s", fault)
 
     def _runner_of(self, link: Opened[Link]) -> SingleOwner:

@@ -126,6 +126,10 @@ def count_devices(connection: sa.Connection) -> int:
     return connection.scalar(sa.select(sa.func.count()).select_from(devices)) or 0
 
 
+def count_with_codec(connection: sa.Connection, codec_name: str) -> int:
+    return connection.scalar(sa.select(sa.func.count()).select_from(devices).filter_by(codec=codec_name)) or 0
+
+
 def codec_of(connection: sa.Connection, device_id: str) -> str | None:
     name: str | None = connection.scalar(sa.select(devices.c.codec).filter_by(id=device_id))
     return name

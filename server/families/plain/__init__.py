@@ -1,4 +1,4 @@
-"""Any device with named values: the latest of each, and the alarms that its link's driver reports."""
+"""Any device with named values. Its state is the latest of each, and the alarms that its driver reports."""
 
 from typing import Any
 
@@ -11,9 +11,10 @@ from server.model.device import Device
 from server.model.event import Event
 from server.model.facts import Facts
 from server.model.findings import Finding, Value
-from server.model.quantity import AlarmChange, Quantities, States
+from server.model.quantity import AlarmChange, Quantities, Quantity, States
 
-_LONGEST_STATE = 64
+#: A longer text counts as an unknown state.
+_MAX_STATE_LENGTH = 64
 
 
 class Plain(Family):
@@ -28,41 +29,41 @@ class Plain(Family):
         return list(device.link.get("warnings", ())) if device.link else []
 
     def alarm_changes(self, data: Json) -> list[AlarmChange]:
-        return [{"channel": None, "alarm": data["alarm"], "active": data["active"]}]
+        return [AlarmChange(channel=None, alarm=data["alarm"], active=data["active"])]
 
     def states(self, quantities: Quantities) -> States:
-        return {
-            name: value if len(str(value)) <= _LONGEST_STATE else None
-            for name, one in quantities.items()
-            if not one["unit"] and not isinstance(value := _whole(one["value"]), float)
-        }
+        """Return the values that have no unit and are not floats."""
+        states: States = {}
+        for name, quantity in quantities.items():
+            value = _switch_as_int(quantity["value"])
+            if not quantity["unit"] and not isinstance(value, float):
+                states[name] = value if len(str(value)) <= _MAX_STATE_LENGTH else None
+        return states
 
     def learn(self, device: Device, event: Event) -> None:
         assert event.data is not None
         facts, position = Facts(device.state), event.position
-        if event.codec is None:
+        if event.codec is None:  # This is a driver's alarm, which has no frame.
             alarm = {"alarm": event.data["alarm"], "detail": event.data["detail"]}
             facts.remember(f"alarm/{alarm['alarm']}", position, alarm if event.data["active"] else None)
             return
         for name, quantity in self.quantities(event).items():
-            if quantity["value"] is None and _was_number(facts.value(f"value/{name}")):
+            if quantity["value"] is None and _is_number(facts.value(f"value/{name}")):
                 facts.remember(f"invalid/{name}", position, name)
             facts.remember(f"value/{name}", position, quantity | {"name": name})
 
     def state(self, device: Device) -> Json:
         values = {
-            name: {"value": one.value, "unit": one.unit, "time": clock.rfc3339(one.position.time)}
-            for name, one in self.values(device).items()
+            name: {"value": latest.value, "unit": latest.unit, "time": clock.rfc3339(latest.position.time)}
+            for name, latest in self.values(device).items()
         }
         return {"values": values}
 
     def values(self, device: Device) -> dict[str, Value]:
-        return {
-            fact.value["name"]: Value(
-                fact.value["name"], fact.value["value"], fact.value["unit"], fact.position
-            )
-            for fact in Facts(device.state).starting_with("value/")
-        }
+        values = {}
+        for position, quantity in Facts(device.state).starting_with("value/"):
+            values[quantity["name"]] = Value(quantity["name"], quantity["value"], quantity["unit"], position)
+        return values
 
     def alarms(self, device: Device) -> list[Finding]:
         return [
@@ -71,7 +72,7 @@ class Plain(Family):
                 "driver",
                 "alarm",
                 f"{fact.value['alarm']}: {fact.value['detail']}",
-                fact.position.time,
+                since=fact.position.time,
                 evidence=fact.position.ordinal,
                 alarm={"kind": "driver", "since": fact.time} | fact.value,
             )
@@ -80,26 +81,26 @@ class Plain(Family):
         ]
 
     def other_findings(self, connection: sa.Connection, device: Device) -> list[Finding]:
-        """A value that was never a number is an input that is not in use."""
+        """Return the values that have become invalid. A value that was never a number is an unused input."""
         facts = Facts(device.state)
         return [
             Finding(
-                f"measurement/{lost.value}",
+                f"measurement/{name}",
                 "measurement",
                 "warning",
-                f"{lost.value} has no valid value",
-                lost.position.time,
-                evidence=lost.position.ordinal,
+                f"{name} has no valid value",
+                since=position.time,
+                evidence=position.ordinal,
             )
-            for lost in facts.starting_with("invalid/")
-            if facts.value(f"value/{lost.value}")["value"] is None
+            for position, name in facts.starting_with("invalid/")
+            if facts.value(f"value/{name}")["value"] is None
         ]
 
 
-def _was_number(quantity: Json | None) -> bool:
+def _is_number(quantity: Quantity | None) -> bool:
     return quantity is not None and type(quantity["value"]) in (int, float)
 
 
-def _whole(value: Any) -> Any:
-    """A relay may be read as 1.0. Any other fraction is a measurement, and stays a float."""
+def _switch_as_int(value: Any) -> Any:
+    """Turn 0.0 and 1.0 into integers, because a relay may be read that way. Other values are unchanged."""
     return int(value) if isinstance(value, float) and value in (0, 1) else value

@@ -8,12 +8,12 @@ from server.families.plain import Plain
 from server.families.script.interpreter import ScriptInterpreter
 from server.model.device import Device
 from server.model.event import Event
-from server.model.facts import Facts
+from server.model.facts import Fact, Facts
 from server.model.findings import Finding
 from server.model.position import Position
 from server.model.quantity import Quantities
 
-#: Many scripts refuse the odd kind of frame that they do not know, which should wake nobody.
+#: So many failures in a row raise a condition. Fewer are normal: many scripts reject a rare kind of frame.
 _FAILURES_IN_A_ROW = 3
 
 
@@ -43,30 +43,40 @@ class Scripted(Plain):
         _keep_newest(device, "failure/", _FAILURES_IN_A_ROW)
 
     def other_findings(self, connection: sa.Connection, device: Device) -> list[Finding]:
-        found, failures = super().other_findings(connection, device), _latest_failures(device)
+        findings = super().other_findings(connection, device)
+        failures = _latest_failures(device)
         if len(failures) >= _FAILURES_IN_A_ROW:
-            message = f"its latest frames cannot be decoded: {failures[-1][1]}"
-            since, evidence = failures[0][0].time, failures[-1][0].ordinal
-            found.append(Finding("measurement/", "measurement", "warning", message, since, evidence=evidence))
-        return found
+            first, last = failures[0], failures[-1]
+            findings.append(
+                Finding(
+                    "measurement/",
+                    "measurement",
+                    "warning",
+                    f"its latest frames cannot be decoded: {last.value}",
+                    since=first.position.time,
+                    evidence=last.position.ordinal,
+                )
+            )
+        return findings
 
     def advice(self, device: Device) -> list[str]:
         failures = _latest_failures(device)
-        is_brief = 0 < len(failures) < _FAILURES_IN_A_ROW
-        return [f"its latest frame could not be decoded: {failures[-1][1]}"] if is_brief else []
+        if 0 < len(failures) < _FAILURES_IN_A_ROW:
+            return [f"its latest frame could not be decoded: {failures[-1].value}"]
+        return []
 
 
 def _forget(device: Device, position: Position) -> None:
-    """What an earlier version of the script made of this frame."""
+    """Remove the facts that an earlier version of the script derived from the frame at this position."""
     facts = Facts(device.state)
     for name in [name for name in device.state if facts.is_from(name, position)]:
         _drop(device, name)
 
 
-def _keep_newest(device: Device, prefix: str, most: int) -> None:
-    """Some scripts put a time or a counter into their keys."""
+def _keep_newest(device: Device, prefix: str, count: int) -> None:
+    """Limit the number of facts with this prefix. Some scripts put a time or a counter into their keys."""
     names = [name for name in device.state if name.startswith(prefix)]
-    for name in sorted(names, key=Facts(device.state).order_of)[:-most]:
+    for name in sorted(names, key=Facts(device.state).order_of)[:-count]:
         _drop(device, name)
 
 
@@ -76,9 +86,8 @@ def _drop(device: Device, name: str) -> None:
         device.state.pop(f"invalid/{name.removeprefix('value/')}", None)
 
 
-def _latest_failures(device: Device) -> list[tuple[Position, str]]:
-    """Those since the last frame that was decoded, the oldest first."""
+def _latest_failures(device: Device) -> list[Fact]:
+    """Return the errors since the last frame that was decoded, the oldest first."""
     facts = Facts(device.state)
-    return sorted(
-        one for one in facts.starting_with("failure/") if not facts.is_after("decoded", one.position)
-    )
+    failures = facts.starting_with("failure/")
+    return sorted(failure for failure in failures if not facts.is_after("decoded", failure.position))

@@ -1,4 +1,7 @@
-"""Reading a device's stored frames with its script. Each gets the context that the one before it left."""
+"""Decoding a device's stored frames with its script.
+
+A script may keep a context, which is a list that is passed from each frame to the next.
+"""
 
 import time
 from contextlib import suppress
@@ -19,91 +22,98 @@ from server.model.script import ScriptVersion
 from server.store.events import latest_events
 from server.store.scripts import find_version
 
-#: After so long, the results so far are saved, and other devices get their turn.
-_SLICE_S = 0.1
+#: A job stops after this long, so that its results are saved and other devices get their turn.
+_TIME_SLICE_S = 0.1
 
 Context = list[Any]
 
 
-def context_after(details: Json | None) -> Context:
-    return list((details or {}).get("context", ()))
-
-
 @dataclass
 class FrameJob:
+    """An `InterpreterJob` that runs a script."""
+
     device: Device
-    chosen: ScriptVersion | None
+    #: None if the device's script is not stored.
+    version: ScriptVersion | None
     events: list[Event]
-    #: By ID, for each event that does not follow another of these.
+    #: The context before each event that does not directly follow another of `events`, by the event's ID.
     contexts: dict[int, Context]
 
     @property
     def is_slow(self) -> bool:
-        return self.chosen is not None and self.chosen.script.is_backed_off
+        return self.version is not None and self.version.script.is_backed_off
 
     def run(self, wait_s: float) -> list[InterpretedFrame | None]:
-        readings: list[InterpretedFrame | None] = []
+        results: list[InterpretedFrame | None] = []
         context: Context = []
-        end = time.monotonic() + _SLICE_S
+        deadline = time.monotonic() + _TIME_SLICE_S
         with suppress(Busy):
             for event in self.events:
-                reading = self._read(event, self.contexts.get(event.id, context), wait_s)
-                readings.append(reading)
-                context = context_after(reading.details if reading else event.details)
-                if time.monotonic() > end:
+                result = self._decode(event, self.contexts.get(event.id, context), wait_s)
+                results.append(result)
+                context = context_after(result.details if result else event.details)
+                if time.monotonic() > deadline:
                     break
-        return readings
+        return results
 
-    def _read(self, event: Event, context: Context, wait_s: float) -> InterpretedFrame | None:
-        kept = {"context": context, "_context_before": context} if context else {}
-        if self.chosen is None:
-            return self._unable(event, no_script(self.device), kept)
-        details: Json = {"codec_version": self.chosen.number} | kept
+    def _decode(self, event: Event, context: Context, wait_s: float) -> InterpretedFrame | None:
+        # A frame that is not decoded passes the context on unchanged.
+        passed_on = {"context": context, "_context_before": context} if context else {}
+        if self.version is None:
+            return self._unless_decoded(
+                event, InterpretedFrame(None, [], [no_script(self.device)], passed_on)
+            )
+        details: Json = {"codec_version": self.version.number} | passed_on
         if event.origin.get("encrypted"):
             return InterpretedFrame(None, [], [], details)
         call = Call(event.time // 1000, event.f_port, self.device.variables, context, wait_s)
         try:
-            result = self.chosen.script.decode(event.payload, call)
+            result = self.version.script.decode(event.payload, call)
         except MissingExtra as error:
-            return self._unable(event, str(error), kept)
+            return self._unless_decoded(event, InterpretedFrame(None, [], [str(error)], passed_on))
         except CodecError as error:
             return InterpretedFrame(None, [], error.errors, details)
-        details["values"], left_out = named_values(result.data, result.normalized, self.chosen.units)
+        details["values"], value_warnings = named_values(result.data, result.normalized, self.version.units)
         if result.normalized:
             details["normalized"] = result.normalized
         if (context or result.context) and not event.origin.get("simulated"):
             details |= {"context": result.context, "_context_before": context}
-        return InterpretedFrame(result.data, result.all_warnings + left_out, [], details)
+        return InterpretedFrame(result.data, result.all_warnings + value_warnings, [], details)
 
-    def _unable(self, event: Event, reason: str, kept: Json) -> InterpretedFrame | None:
-        """What the script made of a frame while it could run is worth more than this error."""
+    def _unless_decoded(self, event: Event, failure: InterpretedFrame) -> InterpretedFrame | None:
+        """Return the failure to run the script, unless the event has a result from when it could run."""
         has_result = event.data is not None and event.codec == self.device.codec
-        return None if has_result else InterpretedFrame(None, [], [reason], kept)
+        return None if has_result else failure
 
 
-def frame_job(
-    connection: sa.Connection, device: Device, frames: list[Event], chosen: ScriptVersion | None = None
-) -> FrameJob:
-    """`frames` are in their order of arrival. Without `chosen`, by the device's own script."""
-    chosen = chosen or find_version(connection, device.codec or "")
+def frame_job(connection: sa.Connection, device: Device, events: list[Event]) -> FrameJob:
+    """Return the job that decodes these events, which are in their order of arrival."""
+    version = find_version(connection, device.codec or "")
     contexts = {}
-    if chosen is None or chosen.script.uses_context:
-        ordinals = {event.ordinal for event in frames}
+    if version is None or version.script.uses_context:
+        ordinals = {event.ordinal for event in events}
         contexts = {
-            one.id: _context_before(connection, device, one)
-            for one in frames
-            if one.ordinal - 1 not in ordinals
+            event.id: _context_before(connection, device, event)
+            for event in events
+            if event.ordinal - 1 not in ordinals
         }
-    return FrameJob(device, chosen, frames, contexts)
+    return FrameJob(device, version, events, contexts)
+
+
+def context_after(details: Json | None) -> Context:
+    """Return the context that the event with these details passes to the next."""
+    return list((details or {}).get("context", ()))
 
 
 def no_script(device: Device) -> str:
+    """Return the error for a device whose script is not stored."""
     return f"there is no codec named {device.codec}; add its script, and decode the frames again"
 
 
 def _context_before(connection: sa.Connection, device: Device, event: Event) -> Context:
-    before = next(iter(latest_events(connection, device.id, 1, before=event.id)), None)
-    if (before is None or before.ordinal != event.ordinal - 1) and event.revision:
-        # Retention has removed the frame before it.
+    earlier = latest_events(connection, device.id, 1, before=event.id)
+    previous = earlier[0] if earlier else None
+    if (previous is None or previous.ordinal != event.ordinal - 1) and event.revision:
+        # Retention has removed the previous frame, so use the event's own copy of its context.
         return list((event.details or {}).get("_context_before", ())) if event.codec == device.codec else []
-    return context_after(before.details) if before and before.codec == device.codec else []
+    return context_after(previous.details) if previous and previous.codec == device.codec else []

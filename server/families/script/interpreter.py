@@ -1,4 +1,4 @@
-"""A script as the pipeline and the ledger ask for it."""
+"""The `Interpreter` through which ingest and the ledger run a device's script."""
 
 from collections.abc import Callable
 from functools import partial
@@ -25,8 +25,8 @@ class ScriptInterpreter(Interpreter):
         return context_after(before) != context_after(after)
 
     def commands(self, connection: sa.Connection, device: Device) -> dict[str, Json]:
-        chosen = find_version(connection, device.codec or "")
-        return {"encode": EncodeCommand.model_json_schema()} if chosen and chosen.script.may_encode else {}
+        version = find_version(connection, device.codec or "")
+        return {"encode": EncodeCommand.model_json_schema()} if version and version.script.may_encode else {}
 
     def prepare_packets(
         self, connection: sa.Connection, device: Device, asked: list[Json]

@@ -1,4 +1,4 @@
-"""From an operator's commands to packets, by the script's encoder."""
+"""Turning an operator's commands into downlinks with a script's encoder."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -37,33 +37,34 @@ class EncodeCommand(Strict):
 _COMMANDS: dict[str, type[Strict]] = {"encode": EncodeCommand, RAW: RawCommand}
 
 
-def plan_packets(chosen: ScriptVersion | None, device: Device, asked: list[Json]) -> list[Downlink]:
+def plan_packets(version: ScriptVersion | None, device: Device, asked: list[Json]) -> list[Downlink]:
+    """Return one downlink for each `encode` or `raw` command."""
     entries = []
-    for index, one in enumerate(asked):
-        command = validated_by_tag("command", _COMMANDS, one, at=("commands", index))
+    for index, fields in enumerate(asked):
+        command = validated_by_tag("command", _COMMANDS, fields, at=("commands", index))
         if not isinstance(command, EncodeCommand):
-            entries.append(raw_downlink(device, index, one))
+            entries.append(raw_downlink(device, index, fields))
             continue
-        if chosen is None:
+        if version is None:
             raise Conflict(no_script(device))
         try:
             with refusing_when_busy():
-                entries.append(_encoded(chosen, device, one, command))
+                entries.append(_encode(version, device, fields, command))
         except CodecError as error:
             raise error.prefixed(f"commands[{index}]") from None
     return entries
 
 
-def _encoded(chosen: ScriptVersion, device: Device, asked: Json, command: EncodeCommand) -> Downlink:
+def _encode(version: ScriptVersion, device: Device, asked: Json, command: EncodeCommand) -> Downlink:
     call = Call(clock.now() // 1000, command.f_port, device.variables)
-    packet = chosen.script.encode(command.data, call)
+    packet = version.script.encode(command.data, call)
     if packet.f_port is None:
         raise CodecError("fPort: the script names no port, so give the one from the device's manual")
     if packet.f_port not in APPLICATION_PORTS:
         raise CodecError(f"the script names port {packet.f_port}, which is not an application port, 1 to 223")
     built = {"command": "encode", "data": command.data, "fPort": packet.f_port}
-    with suppress(CodecError):  # Most scripts cannot read their own downlinks.
-        built["data"] = chosen.script.decode(
+    with suppress(CodecError):  # Most scripts cannot decode their own downlinks.
+        built["data"] = version.script.decode(
             packet.payload, replace(call, f_port=packet.f_port), "downlink"
         ).data
     entry = unanswered_downlink(device, asked, built, packet.payload, packet.f_port)

@@ -1,4 +1,4 @@
-"""A PATLITE signal tower, whichever of the receiver's paths its values came by."""
+"""A PATLITE signal tower. It is recognised by its values, because several codecs carry them."""
 
 import sqlalchemy as sa
 
@@ -23,10 +23,7 @@ class Tower(Plain):
     def states(self, quantities: Quantities) -> States:
         states = super().states(quantities)
         if states.keys() >= set(UNITS):
-            lit = " ".join(
-                f"{unit}={states[unit]}" for unit in UNITS if states[unit] not in ("off", "unused")
-            )
-            states[LAMPS] = None if any(states[unit] is None for unit in UNITS) else lit or "dark"
+            states[LAMPS] = _lit_lamps(states)
         return states
 
     def state(self, device: Device) -> Json:
@@ -35,5 +32,13 @@ class Tower(Plain):
         return state | {"tower": tower if any(tower.values()) else None}
 
     def other_findings(self, connection: sa.Connection, device: Device) -> list[Finding]:
-        """Its values are null only while it is disconnected, which shows as silence."""
+        """Return no findings. Its values are null only while it is disconnected, which shows as silence."""
         return []
+
+
+def _lit_lamps(states: States) -> str | None:
+    """Return the state named `LAMPS`, or None if any lamp's state is not known."""
+    if any(states[unit] is None for unit in UNITS):
+        return None
+    lit = [f"{unit}={states[unit]}" for unit in UNITS if states[unit] not in ("off", "unused")]
+    return " ".join(lit) or "dark"

@@ -1,9 +1,10 @@
-"""Decoding and encoding. Open to all, unless a request names a device or a script."""
+"""The routes that decode and encode. They need no token, unless a request names a device or a script."""
 
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cache, partial
+from typing import NamedTuple
 
 from flask import Blueprint, Response, current_app, request
 from pydantic_core import to_json
@@ -15,168 +16,187 @@ from codec.registers import resolve_map
 from codec.registry import is_registered
 from server.base.errors import Invalid, NotFound, Overloaded, StoreUnavailable, checked
 from server.codecs.cost import cost_of
-from server.codecs.frames import (
-    VERBS,
-)
+from server.codecs.frames import VERBS
 from server.codecs.script_admin import describe_script
-from server.codecs.script_requests import (
-    SCRIPT_VERBS,
-)
+from server.codecs.script_requests import SCRIPT_VERBS
 from server.families import family_for_codec
 from server.model.script import ScriptVersion
-from server.store.scripts import find_version, titles
+from server.store.scripts import find_version, script_titles
 from server.web.access import is_anonymous, require
 from server.web.anonymous import AnonymousRateLimiter
 from server.web.inputs import json_body, service, stored_device
 
 MAX_BATCH = 1000
-#: An explanation is some fifty times the size of its frame.
+#: The limit for a batch to explain. An explanation is about fifty times the size of its frame.
 MAX_EXPLAINED = 50
-MAX_REPLY_BYTES = 64 * 2**20
-#: Without a token. A thousand items with a map of a hundred points stay under both.
-OPEN_COST = 150_000
-OPEN_REPLY_BYTES = 8 * 2**20
-#: Towards the rate, so much counts as one more request.
-_COST_OF_A_REQUEST = 200
 MAX_BATCH_S = 20
-_LOOK_UP_S = 2
+MAX_REPLY_BYTES = 64 * 2**20
+#: The limits without a token. A thousand items with a map of a hundred points stay under both.
+MAX_ANONYMOUS_COST = 150_000
+MAX_ANONYMOUS_REPLY_BYTES = 8 * 2**20
+#: For the rate limit, this much cost counts as one more request.
+_COST_OF_A_REQUEST = 200
+#: How long to wait for the store when looking for a script.
+_LOOKUP_TIMEOUT_S = 2
 
 routes = Blueprint("codecs", __name__, url_prefix="/v1/codecs")
 
 
+class _Body(NamedTuple):
+    """A request's body."""
+
+    #: All keys except `batch`. In a batch, they are the defaults for every item.
+    fields: Json
+    batch: list[Json] | None
+
+
 @routes.get("")
 def list_codecs() -> Json:
-    """Scripts only for those who may read."""
-    listed = [_description(protocol) for protocol in codec.loadable()]
+    """List the registered codecs, and also the stored scripts if the caller may read."""
+    listed = [_describe_registered(protocol) for protocol in codec.loadable()]
     if not is_anonymous():
         with suppress(StoreUnavailable), service().store.read() as connection:
-            found = filter(None, (find_version(connection, name) for name in titles(connection)))
-            listed += [describe_script(connection, one) for one in found]
+            versions = (find_version(connection, name) for name in script_titles(connection))
+            listed += [describe_script(connection, version) for version in versions if version]
     return {"codecs": listed}
 
 
 @routes.get("/<name>")
 def describe_codec(name: str) -> Json:
-    if not isinstance(chosen := _codec(name), ScriptVersion):
-        return _description(chosen)
+    found = _find_codec(name)
+    if not isinstance(found, ScriptVersion):
+        return _describe_registered(found)
     with service().store.read() as connection:
-        return describe_script(connection, chosen)
-
-
-@cache
-def _description(chosen: Codec) -> Json:
-    """Making the schemas takes too long to do it for everyone who asks."""
-    return {
-        "name": chosen.name,
-        "title": chosen.title,
-        "family": family_for_codec(chosen.name).name,
-        "fPort": chosen.f_port,
-        "commands": chosen.commands(),
-    }
+        return describe_script(connection, found)
 
 
 @routes.post("/<name>/decode")
 def decode(name: str) -> Response:
-    return _answer(_codec(name), "decode")
+    return _handle(name, "decode")
 
 
 @routes.post("/<name>/explain")
 def explain(name: str) -> Response:
-    return _answer(_codec(name), "explain", MAX_EXPLAINED)
+    return _handle(name, "explain", MAX_EXPLAINED)
 
 
 @routes.post("/<name>/encode")
 def encode(name: str) -> Response:
-    return _answer(_codec(name), "encode")
+    return _handle(name, "encode")
 
 
-def _codec(name: str) -> Codec | ScriptVersion:
+@cache
+def _describe_registered(protocol: Codec) -> Json:
+    """Return a registered codec's description. It is cached, because making the schemas is slow."""
+    return {
+        "name": protocol.name,
+        "title": protocol.title,
+        "family": family_for_codec(protocol.name).name,
+        "fPort": protocol.f_port,
+        "commands": protocol.commands(),
+    }
+
+
+def _find_codec(name: str) -> Codec | ScriptVersion:
+    """Return the registered codec or the script with this name. A script needs a token that may read."""
     if not is_registered(name):
         find = partial(service().library.find, name=name.lower())
-        if found := service().store.look_up(find, _LOOK_UP_S):
+        if version := service().store.look_up(find, _LOOKUP_TIMEOUT_S):
             require("read")
-            return found
+            return version
     try:
         return codec.get(name)
     except CodecError as error:
         raise NotFound(*error.errors) from None
 
 
-def _answer(chosen: Codec | ScriptVersion, verb: str, most: int = MAX_BATCH) -> Response:
-    model, work = (SCRIPT_VERBS if isinstance(chosen, ScriptVersion) else VERBS)[verb]
-    known = cache(_device_variables if isinstance(chosen, ScriptVersion) else _device_context)
-
-    def run(body: Json, batch: list[Json] | None, most_bytes: int) -> Response:
-        if batch is None:
-            pieces: Iterable[Json] = [work(chosen, checked(model, body), known)]
-        else:
-            pieces = _results(
-                lambda item: work(chosen, checked(model, item), known), _with_map_read(body), batch
-            )
-        text = b",".join(_within(pieces, most_bytes))
-        return Response(text if batch is None else b'{"results":[%s]}' % text, mimetype="application/json")
-
+def _handle(name: str, verb: str, max_items: int = MAX_BATCH) -> Response:
+    """Handle a request to decode, explain or encode, within the limits that apply to its caller."""
+    found = _find_codec(name)
     if not is_anonymous():
-        return run(*_request(most), MAX_REPLY_BYTES)
+        return _run(found, verb, _read_body(max_items), MAX_REPLY_BYTES)
     limiter: AnonymousRateLimiter = current_app.extensions["anonymous_limiter"]
     charge = partial(limiter.charge, request.remote_addr or "", rate_per_s=service().config.open_rate_per_s)
     charge(1)
     with limiter.in_progress():
-        body, batch = _request(most)
-        cost = cost_of(body, batch or [{}]) * (MAX_BATCH // most)
-        if cost > OPEN_COST:
+        body = _read_body(max_items)
+        cost = cost_of(body.fields, body.batch or [{}]) * (MAX_BATCH // max_items)
+        if cost > MAX_ANONYMOUS_COST:
             raise RequestEntityTooLarge(
-                f"this request costs {cost:,} (its items times the size of "
-                "their map and input), and without a "
-                f"token the limit is {OPEN_COST:,}; split it, or send a token that may read"
+                f"this request costs {cost:,} (its items times the size of their map and input), and without "
+                f"a token the limit is {MAX_ANONYMOUS_COST:,}; split it, or send a token that may read"
             )
         if cost >= _COST_OF_A_REQUEST:
             charge(cost // _COST_OF_A_REQUEST)
         with limiter.one_at_a_time():
-            return run(body, batch, OPEN_REPLY_BYTES)
+            return _run(found, verb, body, MAX_ANONYMOUS_REPLY_BYTES)
 
 
-def _request(most: int) -> tuple[Json, list[Json] | None]:
-    """The body, and apart from it its batch."""
-    body = json_body()
-    if "batch" not in body:
-        return body, None
-    batch = body.pop("batch")
-    if not isinstance(batch, list) or len(batch) > most or not all(isinstance(i, dict) for i in batch):
-        raise Invalid(f"batch: expected a list of at most {most} objects")
-    return body, batch
+def _read_body(max_items: int) -> _Body:
+    fields = json_body()
+    if "batch" not in fields:
+        return _Body(fields, None)
+    batch = fields.pop("batch")
+    is_list_of_objects = isinstance(batch, list) and all(isinstance(item, dict) for item in batch)
+    if not is_list_of_objects or len(batch) > max_items:
+        raise Invalid(f"batch: expected a list of at most {max_items} objects")
+    return _Body(fields, batch)
 
 
-def _with_map_read(body: Json) -> Json:
-    """Once for the whole batch. A map at fault is left as it is, for each item to report."""
-    context = body.get("context")
+def _run(found: Codec | ScriptVersion, verb: str, body: _Body, max_reply_bytes: int) -> Response:
+    """Run the verb on the body's one item, or on each item of its batch."""
+    is_script = isinstance(found, ScriptVersion)
+    model, handler = SCRIPT_VERBS[verb] if is_script else VERBS[verb]
+    # A batch reads each device only once.
+    look_up_device = cache(_device_variables if is_script else _device_context)
+
+    def run_item(fields: Json) -> Json:
+        return handler(found, checked(model, fields), look_up_device)
+
+    if body.batch is None:
+        text = _serialise([run_item(body.fields)], max_reply_bytes)
+    else:
+        results = _run_batch(run_item, _with_resolved_map(body.fields), body.batch)
+        text = b'{"results":[%s]}' % _serialise(results, max_reply_bytes)
+    return Response(text, mimetype="application/json")
+
+
+def _with_resolved_map(fields: Json) -> Json:
+    """Resolve the register map once for a whole batch. A faulty map is left for each item to report."""
+    context = fields.get("context")
     if isinstance(context, dict) and isinstance(context.get("map"), list):
         with suppress(CodecError):
-            return body | {"context": context | {"map": resolve_map(context["map"])}}
-    return body
+            return fields | {"context": context | {"map": resolve_map(context["map"])}}
+    return fields
 
 
-def _results(work: Callable[[Json], Json], shared: Json, batch: list[Json]) -> Iterator[Json]:
-    end = time.monotonic() + MAX_BATCH_S
+def _run_batch(run_item: Callable[[Json], Json], shared: Json, batch: list[Json]) -> Iterator[Json]:
+    """Yield each item's result, or its errors."""
+    deadline = time.monotonic() + MAX_BATCH_S
     for item in batch:
         try:
-            if time.monotonic() > end:
+            if time.monotonic() > deadline:
                 raise Overloaded(f"the batch has taken more than {MAX_BATCH_S} s; send the rest again")
-            yield work(shared | item)
+            yield run_item(shared | item)
         except (Invalid, NotFound, Overloaded, CodecError) as error:
             yield {"errors": error.errors}
 
 
-def _within(results: Iterable[Json], most_bytes: int) -> Iterator[bytes]:
-    """Each as JSON at once, which takes a tenth of the memory."""
+def _serialise(results: Iterable[Json], max_bytes: int) -> bytes:
+    """Return the results as JSON, separated by commas.
+
+    Each is serialised as soon as it is made, because the text takes a tenth of the objects' memory.
+    """
+    texts = []
     size = 0
     for result in results:
-        size += len(text := to_json(result, inf_nan_mode="null"))
-        if size > most_bytes:
+        texts.append(to_json(result, inf_nan_mode="null"))
+        size += len(texts[-1])
+        if size > max_bytes:
             raise RequestEntityTooLarge(
-                f"the reply would be larger than {most_bytes // 2**20} MiB; split the batch"
+                f"the reply would be larger than {max_bytes // 2**20} MiB; split the batch"
             )
-        yield text
+    return b",".join(texts)
 
 
 def _device_context(device_id: str) -> Json:

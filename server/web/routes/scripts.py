@@ -1,4 +1,4 @@
-"""Keeping script codecs. `codecs.py` calls them."""
+"""The routes that store, remove and try scripts. The routes that run them are in `codecs.py`."""
 
 from flask import Blueprint
 
@@ -7,7 +7,7 @@ from codec.registry import registered_name
 from codec.validation import Strict
 from server.base.errors import Conflict, checked
 from server.base.times import Time
-from server.codecs import script_admin
+from server.codecs import script_admin, script_trial
 from server.ingest.redecoding import mark_for_redecoding
 from server.store.scripts import remove_script
 from server.web.access import require
@@ -23,11 +23,10 @@ class _Redecoding(Strict):
 @routes.put("/codecs/<name>")
 def put_script(name: str) -> Json:
     by = require("admin").name
-    described = script_admin.put_script(
-        service().store, name, checked(script_admin.ScriptSettings, json_body()), by
-    )
+    settings = checked(script_admin.ScriptSettings, json_body())
+    description = script_admin.put_script(service().store, name, settings, by)
     service().library.note_change()
-    return described
+    return description
 
 
 @routes.delete("/codecs/<name>")
@@ -43,7 +42,7 @@ def delete_script(name: str) -> tuple[str, int]:
 
 @routes.get("/codecs/<name>/script")
 def get_script(name: str) -> Json:
-    """People put keys into scripts."""
+    """Return a script's source. Only an admin may read it, because it may hold secret keys."""
     require("admin")
     with service().store.read() as connection:
         found = script_admin.stored_script(connection, name, query_number("version", 0, 1, 2**31 - 1))
@@ -65,4 +64,4 @@ def redecode_by_script(name: str) -> tuple[Json, int]:
 @routes.post("/scripts/try")
 def try_script() -> Json:
     require("admin")
-    return script_admin.try_script(service().store, checked(script_admin.Trial, json_body()))
+    return script_trial.try_script(service().store, checked(script_trial.Trial, json_body()))

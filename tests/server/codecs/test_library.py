@@ -76,7 +76,7 @@ def test_a_model_is_stronger_than_the_webhook_and_weaker_than_a_tag(api):
     assert from_ttn(api, 3) == ("own", "tag")
 
 
-def test_a_catalogue_does_not_displace_our_own_codec(api, tmp_path):
+def test_a_catalogue_does_not_replace_a_built_in_codec(api, tmp_path):
     write(
         tmp_path / "ttn/vendor/wika",
         {"gd-20-w.yaml": "firmwareVersions: [{profiles: {EU863-870: {codec: c}}}]"},
@@ -96,10 +96,11 @@ def test_a_catalogues_codec_can_be_called_and_registered(api, service, sensor):
     assert stored(service) == []
     sensor.put(codec="Acme.TH1")
     assert [
-        (one["hex"], one["fPort"]) for one in sensor.command({"command": "encode", "data": {"minutes": 5}})
+        (entry["hex"], entry["fPort"])
+        for entry in sensor.command({"command": "encode", "data": {"minutes": 5}})
     ] == [("05", 3)]
     sheet = api.post("/v1/devices/import", data="id,codec\nd1,bolt.door\nd2,bolt.window")
-    assert ([one["id"] for one in sheet["added"]], sheet["refused"][0]["line"]) == (["d1"], 3)
+    assert ([device["id"] for device in sheet["added"]], sheet["refused"][0]["line"]) == (["d1"], 3)
 
 
 @pytest.mark.parametrize(
@@ -127,13 +128,13 @@ def test_the_copy_serves_a_replica_without_the_checkout_and_follows_a_changed_on
         assert other.events()[-1]["data"]["celsius"] == 22
     finally:
         replica.stop()
-    write(tmp_path, {"ttn/vendor/acme/th1.js": giving("{mended: true}")})
+    write(tmp_path, {"ttn/vendor/acme/th1.js": giving("{fixed: true}")})
     service.start()
     service.reload("a test")
     service.reload("a test")
     assert stored(service) == [("acme.th1", 1), ("acme.th1", 2)]
 
 
-def test_a_folder_that_is_no_catalogue_is_refused(tmp_path):
+def test_a_folder_that_is_not_a_catalogue_is_refused(tmp_path):
     with pytest.raises(Invalid, match=r"catalogues\[0\].path: .* neither the folder vendor"):
         Service(Config(data=tmp_path / "data", catalogues=[{"path": tmp_path}]))

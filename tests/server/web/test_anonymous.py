@@ -42,7 +42,7 @@ def test_a_costly_batch_is_refused_and_real_use_is_not(process):
 
 @pytest.mark.parametrize("store_settings", ["sqlite"], indirect=True)
 def test_a_reply_has_a_limit(api, monkeypatch):
-    monkeypatch.setattr("server.web.routes.codecs.OPEN_REPLY_BYTES", 10_000)
+    monkeypatch.setattr("server.web.routes.codecs.MAX_ANONYMOUS_REPLY_BYTES", 10_000)
     assert "reply" in api.post(DECODE, batch(1000, 1), token=None, status=413)["detail"]
     api.post(DECODE, batch(1000, 1))
 

@@ -1,7 +1,4 @@
-"""Alarms that are missed, that end without a word, and configurations that are lost.
-
-Frames follow the manual.
-"""
+"""Missed alarms, alarms that end without a frame, and lost configurations. The frames follow the manual."""
 
 import pytest
 
@@ -23,7 +20,7 @@ def running(frame, entry):
 
 
 def reasons(sensor):
-    return [one["cleared"]["reason"] for one in sensor.conditions(active="false")]
+    return [condition["cleared"]["reason"] for condition in sensor.conditions(active="false")]
 
 
 def test_an_ongoing_alarm_whose_frame_was_missed_is_an_alarm(sensor):
@@ -56,7 +53,7 @@ def test_an_ongoing_alarm_whose_frame_was_missed_is_an_alarm(sensor):
         (["030001000bb8", ONGOING], ["unknown"]),
     ],
 )
-def test_which_alarm_is_meant(sensor, frames, active):
+def test_an_ongoing_alarm_is_unknown_only_if_no_process_alarm_explains_it(sensor, frames, active):
     for frame in frames:
         sensor.send(frame)
     assert sensor.active() == active
@@ -82,7 +79,7 @@ def test_a_restart_ends_device_and_technical_alarms_and_is_counted_once(sensor, 
     assert (sensor.active(), sensor.state()["restarts"]) == ([], 1)
 
 
-def test_a_keep_alive_does_not_end_an_alarm_from_after_the_restart_that_it_tells_of(sensor):
+def test_a_keep_alive_does_not_end_an_alarm_from_after_the_restart_that_it_reports(sensor):
     sensor.send(LOW_BATTERY)
     sensor.send("0800e4")
     assert (sensor.active(), sensor.state()["restarts"]) == (["device"], 0)
@@ -109,7 +106,7 @@ def test_a_battery_is_low_until_it_recovers_clearly_or_is_reset(sensor):
 
 def test_an_invalid_reading_is_a_condition(sensor):
     sensor.send("010000ffff011254")
-    assert [one["message"] for one in sensor.conditions()] == [
+    assert [condition["message"] for condition in sensor.conditions()] == [
         "channel 0 (pressure absolute) gives no valid reading"
     ]
     sensor.send(CLEAR)
@@ -142,7 +139,11 @@ def test_a_disabled_channel_has_no_reading_and_needs_no_range(api, by_command):
     else:
         sensor.send(CLEAR)
     device = sensor.device()
-    assert (device["flags"], device["warnings"], [one["channel"] for one in device["state"]["readings"]]) == (
+    assert (
+        device["flags"],
+        device["warnings"],
+        [reading["channel"] for reading in device["state"]["readings"]],
+    ) == (
         [],
         [],
         [0],
@@ -183,14 +184,14 @@ def test_a_desired_setting_that_was_rejected_is_a_condition(api, sensor):
 @pytest.mark.parametrize(
     ("hours", "config_id", "is_silent"), [(11, 0, False), (14, 0, True), (14, 4, False), (26, 4, True)]
 )
-def test_silence_goes_by_the_factorys_period_at_config_id_0(api, review, hours, config_id, is_silent):
+def test_silence_depends_on_the_factorys_period_at_config_id_0(api, review, hours, config_id, is_silent):
     sensor = Sensor(api).now(hours)
     sensor.send(f"01{config_id:02x}001254", codec="gd20w")
     review()
     assert (sensor.active() == ["silent"], "silent" in sensor.device()["flags"]) == (is_silent, is_silent)
 
 
-def test_silence_in_alarm_goes_by_the_alarm_period(api, review):
+def test_silence_in_alarm_depends_on_the_alarm_period(api, review):
     sensor = Sensor(api).now(hours_ago=5).introduce()
     periods = {"measurement_period_s": 3600, "transmission_multiplier": 4, "alarm_transmission_multiplier": 1}
     entry = sensor.apply(SET_MAIN | periods)

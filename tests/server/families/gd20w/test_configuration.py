@@ -11,7 +11,7 @@ class Configured(Sensor):
         return self.api.get(f"/v1/devices/{self.id}/configuration")
 
     def want(self, status=200, **change):
-        """The commands that were sent."""
+        """Change the desired configuration, and return the commands that were sent."""
         reply = self.api.put(f"/v1/devices/{self.id}/configuration", change, status=status)
         return (
             [command for entry in reply["downlinks"] for command in entry["asked"]]
@@ -80,7 +80,7 @@ def test_alarms_on_a_channel_that_should_be_off_are_followed_by_its_switch(senso
     assert commands[1]["channels"] == [{"channel": 1, "enabled": True}, {"channel": 0, "enabled": False}]
 
 
-def test_a_refused_wish_or_a_dry_run_is_not_kept(sensor):
+def test_a_refused_change_or_a_dry_run_is_not_kept(sensor):
     before = sensor.configuration()
     error = sensor.want(422, channels=[{"channel": 0, "alarms": {"low_threshold": {"value": 13}}}])["detail"]
     assert error.startswith("channel 0: alarms.low_threshold")

@@ -1,4 +1,4 @@
-"""What the sensor's own frames make of an entry."""
+"""How the sensor's own frames settle a downlink."""
 
 import pytest
 
@@ -42,7 +42,7 @@ def test_the_status_frame_settles_its_own_entry(sensor, status, state):
     assert sensor.states() == [state, "waiting"]
 
 
-def test_a_later_config_id_stands_in_for_a_lost_status(sensor):
+def test_a_later_config_id_replaces_a_lost_status(sensor):
     (entry,) = sensor.command(LOW_ALARM)
     sensor.send(running(0))
     assert sensor.states() == ["waiting"]
@@ -98,7 +98,7 @@ def test_an_entry_expires_and_a_late_answer_still_counts(service, sensor, monkey
     assert [step["state"] for step in sensor.downlinks()[0]["history"]] == ["waiting", "expired", "applied"]
 
 
-def test_cancel_and_resend_keep_who_did_it(api, sensor):
+def test_cancel_and_resend_record_who_did_it(api, sensor):
     (entry,) = sensor.command(RESET, confirm=True)
     path = f"/v1/devices/{sensor.id}/downlinks/{entry['id']}"
     api.post(f"{path}/resend", status=409)

@@ -1,4 +1,4 @@
-"""A device that a script reads is a device like any other."""
+"""A device whose codec is a script is a device like any other."""
 
 import csv
 import io
@@ -35,7 +35,7 @@ def using(sensor, script):
 
 
 def values(sensor):
-    return {name: (one["value"], one["unit"]) for name, one in sensor.state()["values"].items()}
+    return {name: (latest["value"], latest["unit"]) for name, latest in sensor.state()["values"].items()}
 
 
 def settle(service):
@@ -54,31 +54,34 @@ def test_a_frame_can_be_read_as_soon_as_it_is_answered(tank, api):
     assert values(tank) == {"battery": (3.6, "V"), "distance": (300, "cm"), "volts": (3.6, None)}
     assert tank.device()["family"] == "script"
     series = api.get(f"/v1/devices/{tank.id}/series?from=2026-03-01&to=2026-04-01")["series"]
-    assert ("distance", "cm", [300]) in [(one["name"], one["unit"], one["values"]) for one in series]
+    assert ("distance", "cm", [300]) in [(line["name"], line["unit"], line["values"]) for line in series]
     rows = csv.DictReader(io.StringIO(api.request("GET", "/v1/export").text.lstrip("\ufeff")))
     assert ("battery", "3.6", "V") in [(row["quantity"], row["value"], row["unit"]) for row in rows]
 
 
-def test_a_limit_wakes_someone_and_ends(tank, notices):
+def test_a_limit_notifies_its_start_and_end(tank, notices):
     tank.put(limits=[{"name": "battery", "below": 3, "unit": "V"}])
     for frame in ("012cb4", "012c8c", "012cb4"):
         tank.send(frame, f_port=10)
     assert notices() == [("limit", True), ("limit", False)]
 
 
-def test_raw_history_is_filled_in_and_a_mended_script_reads_it_again(api, service, sensor, notices):
+def test_raw_history_is_filled_in_and_a_fixed_script_decodes_it_again(api, service, sensor, notices):
     for frame in ("10", "20"):
         sensor.send(frame)
     using(sensor, giving("{tmp: b[0]}")).put(limits=[{"name": "temperature", "above": 1}])
-    assert [(one["data"], one["revision"]) for one in sensor.events()] == [({"tmp": 16}, 2), ({"tmp": 32}, 2)]
+    assert [(event["data"], event["revision"]) for event in sensor.events()] == [
+        ({"tmp": 16}, 2),
+        ({"tmp": 32}, 2),
+    ]
 
     replaced = api.put("/v1/codecs/own", {"script": giving("{temperature: b[0] / 2}")})
     assert (replaced["version"], replaced["devices"]) == (2, 1)
     assert "/v1/codecs/own/redecode" in replaced["warnings"][0]
-    assert [one["codec_version"] for one in sensor.events()] == [1, 1]
+    assert [event["codec_version"] for event in sensor.events()] == [1, 1]
     assert api.post("/v1/codecs/own/redecode", status=202) == {"devices": 1}
     settle(service)
-    assert [(one["data"], one["revision"], one["codec_version"]) for one in sensor.events()] == [
+    assert [(event["data"], event["revision"], event["codec_version"]) for event in sensor.events()] == [
         ({"temperature": 8}, 3, 2),
         ({"temperature": 16}, 3, 2),
     ]
@@ -97,7 +100,7 @@ def test_variables_reach_the_script_and_no_audit_or_output(tank, api, service):
     changed = tank.put(variables={"depth": "500", "key": "s3cret"})
     assert (changed["variables"]["depth"], "old variables" in changed["warnings"][-1]) == ("500", True)
     tank.send(TANK_FRAME, f_port=10)
-    assert [one["data"].get("level") for one in tank.events()] == [None, 200]
+    assert [event["data"].get("level") for event in tank.events()] == [None, 200]
     assert "s3cret" not in json.dumps([api.get("/v1/audit"), api.get("/v1/fleet"), tank.events()])
     api.put(f"/v1/devices/{tank.id}", {"variables": {"big": "x" * 20_000}}, status=400)
 
@@ -109,8 +112,8 @@ def test_each_device_has_its_own_context_which_survives_failures_and_retention(a
     for frame in ("01", "00", "02", "04"):
         sensor.send(frame)
         other.send("0a")
-    assert [(one["data"] or {}).get("sum") for one in sensor.events()] == [1, None, 3, 7]
-    assert [one["context"] for one in other.events()] == [[10], [20], [30], [40]]
+    assert [(event["data"] or {}).get("sum") for event in sensor.events()] == [1, None, 3, 7]
+    assert [event["context"] for event in other.events()] == [[10], [20], [30], [40]]
     with service.store.write() as connection:
         connection.execute(sa.delete(events).where(events.c.device == sensor.id, events.c.ordinal < 3))
     assert api.post(f"/v1/devices/{sensor.id}/redecode") == {"changed": 0}
@@ -122,7 +125,7 @@ def test_a_frame_that_overtakes_the_history_gets_its_context_afterwards(api, ser
         sensor.send(frame)
     sensor.send("04", codec="own")
     settle(service)
-    assert ([one["data"]["sum"] for one in sensor.events()], values(sensor)) == (
+    assert ([event["data"]["sum"] for event in sensor.events()], values(sensor)) == (
         [1, 3, 7],
         {"sum": (7, None)},
     )
@@ -146,11 +149,11 @@ def test_no_script_runs_while_a_transaction_is_open(tank, api, service, monkeypa
     api.post("/v1/codecs/tank/decode", {"hex": TANK_FRAME, "fPort": 10, "device": tank.id})
     old = bodies.chirpstack_up(TANK_FRAME, f_port=10, f_cnt=1, time=at(-500))
     assert import_history(service.store, [Record(1, old)], None, print)["stored"] == 1
-    assert [one["type"] for one in tank.events()] == ["data", "data"]
+    assert [event["type"] for event in tank.events()] == ["data", "data"]
     assert (len(held) >= 9, set(held)) == (True, {0})
 
 
-def test_frames_whose_script_is_busy_are_kept_and_judged_one_by_one_later(
+def test_frames_whose_script_is_busy_are_kept_and_evaluated_in_order_later(
     tank, api, service, notices, monkeypatch
 ):
     def busy(*_, **__):
@@ -164,7 +167,7 @@ def test_frames_whose_script_is_busy_are_kept_and_judged_one_by_one_later(
             assert api.chirpstack(body, status=202)["outcome"] == "accepted"
         assert (tank.events(), api.chirpstack(body)["outcome"]) == ([], "repeat")
     settle(service)
-    assert [(one["revision"], one["data"]["volts"]) for one in tank.events()] == [(1, 2.8), (1, 3.6)]
+    assert [(event["revision"], event["data"]["volts"]) for event in tank.events()] == [(1, 2.8), (1, 3.6)]
     assert notices() == [("limit", True), ("limit", False)]
 
 
@@ -180,10 +183,10 @@ def test_a_result_of_a_script_that_was_replaced_meanwhile_is_not_kept(api, servi
 
     monkeypatch.setattr(SANDBOX, "call", overtaken)
     sensor.send("01")
-    assert [(one["data"], one["revision"]) for one in sensor.events()] == [({"v": 2}, 1)]
+    assert [(event["data"], event["revision"]) for event in sensor.events()] == [({"v": 2}, 1)]
 
 
-def test_frames_that_cannot_be_decoded_are_not_all_clear(tank, notices):
+def test_frames_that_cannot_be_decoded_raise_a_condition(tank, notices):
     tank.send(TANK_FRAME, f_port=10)
     tank.send("00", f_port=9)
     assert (tank.events()[-1]["errors"], tank.active()) == (["unknown port 9"], [])
@@ -194,14 +197,14 @@ def test_frames_that_cannot_be_decoded_are_not_all_clear(tank, notices):
     assert (notices(), tank.device()["warnings"]) == ([("measurement", True), ("measurement", False)], [])
 
 
-def test_a_late_frame_rolls_nothing_back_and_a_cut_one_is_doubted(tank):
+def test_a_late_frame_rolls_nothing_back_and_a_truncated_frame_gets_a_warning(tank):
     tank.send(TANK_FRAME, f_port=10, minute=5)
     tank.send("0064", f_port=10, minute=1)
     assert values(tank)["distance"] == (300, "cm")
     assert "missing bytes decide volts" in tank.events()[-1]["warnings"][-1]
 
 
-def test_ever_new_names_do_not_grow_the_state_for_ever(sensor):
+def test_the_number_of_value_names_in_the_state_is_limited(sensor):
     using(sensor, giving("Object.fromEntries(Array.from({length: 300}, (_, n) => [b[0] + '_' + n, n]))"))
     sensor.send("01")
     sensor.send("02")
@@ -218,7 +221,7 @@ def test_removing_a_script_loses_no_result_and_no_frame(tank, api):
     assert tank.put(**tank.device())["codec"] == "tank"
     assert api.put("/v1/codecs/tank", {"script": TANK})["version"] == 2
     api.post(f"/v1/devices/{tank.id}/redecode")
-    assert [one["type"] for one in tank.events()] == ["data", "data"]
+    assert [event["type"] for event in tank.events()] == ["data", "data"]
 
 
 def test_a_built_in_codec_takes_over_from_a_script(sensor):

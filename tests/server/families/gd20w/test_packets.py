@@ -55,7 +55,7 @@ def test_without_a_server_an_entry_waits_and_says_why(api, sensor):
     assert "paste" in entry["reason"]
 
 
-def test_packets_hold_at_most_51_bytes_and_gets_and_resets_travel_alone(sensor):
+def test_packets_hold_at_most_51_bytes_and_gets_and_resets_get_their_own(sensor):
     alarms = [EVERY_ALARM | {"channel": channel} for channel in range(3)]
     battery = {"command": "reset_battery"}
     commands = [

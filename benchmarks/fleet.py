@@ -15,14 +15,13 @@ from statistics import median
 from tempfile import TemporaryDirectory
 from uuid import UUID
 
-import sqlalchemy as sa
-
 from benchmarks.load import load
 from server.base import clock
 from server.base.natural import natural_key
-from server.history.upkeep import catch_up_for_a_while
+from server.history.updating import catch_up_for_a_while
 from server.store import Store
 from server.store.copying import copy_store, open_file
+from server.store.summary_queue import DeviceSelection
 from tests.support import bodies
 from tests.support.load import WEBHOOK
 from tests.support.process import FIELDCODEC, ServiceProcess
@@ -89,7 +88,7 @@ def _originals(start, silent_after_s):
             load(first.port, WEBHOOK, uplinks([f_cnt], size, bytes.fromhex(frame), start), seconds=60)
         first.stop()
         with closing(open_file(first.file)) as store:
-            assert catch_up_for_a_while(store, sa.true(), 600) == 0
+            assert catch_up_for_a_while(store, DeviceSelection(), 600) == 0
         return first.file.read_bytes(), token
 
 

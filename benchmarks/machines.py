@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from server.config import Config
-from server.history.upkeep import bring_up_to_date
+from server.history.updating import bring_up_to_date
 from server.service import Service
 from tests.support.api import ADMIN, Api
 from tests.support.hall import Tower

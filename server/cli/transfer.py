@@ -19,7 +19,7 @@ from server.codecs.library import CodecLibrary
 from server.config import Config
 from server.devices.importing import import_devices
 from server.devices.ttn_lists import is_device_list, is_json
-from server.history.export import chosen_devices, export_readings
+from server.history.export import devices_to_export, export_readings
 from server.history.table_formats import Format
 from server.ingest.history_import import import_history
 from server.ingest.redecoding import redecode_devices
@@ -106,7 +106,7 @@ def export(
 ) -> None:
     """Export readings, with one row for each value."""
     store = open_store(config)
-    output.writelines(export_readings(store, chosen_devices(store, device, tag), start, end, style))
+    output.writelines(export_readings(store, devices_to_export(store, device, tag), start, end, style))
 
 
 def _holds_devices(head: bytes) -> bool:

@@ -16,7 +16,7 @@ from server.store import audit
 from server.store.device_deletion import delete_device_row
 from server.store.device_merging import move_device_records
 from server.store.downlinks import release_next
-from server.store.histories import rewind
+from server.store.histories import outdate_summaries
 from server.store.outbox import queue_removal
 from server.store.stale_events import forget_sweeps, mark_stale
 
@@ -54,7 +54,7 @@ def absorb_placeholder(batch: DeviceBatch, device: Device) -> bool:
     _merge_fields(device, placeholder, had_frames)
     is_stale = _merge_codec(connection, device, placeholder, had_frames)
     rebuild_channels(connection, device)
-    rewind(connection, device, 1)
+    outdate_summaries(connection, device, 1)
     device.summary_at = 0 if device.frame_count else None
     release_next(connection, device.id)
     audit.record(connection, audit.SERVICE, "device.merge", device.id, {"from": placeholder.id})

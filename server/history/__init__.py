@@ -1,1 +1,1 @@
-"""Readings over time: summaries, series for charts, and leak trends."""
+"""Readings over time: summaries, series for charts, timelines, the export, and retention."""

@@ -1,28 +1,27 @@
-"""Readings as CSV or JSON Lines, a page at a time."""
+"""Exporting readings as CSV or JSON Lines, a page at a time."""
 
 from collections.abc import Iterable, Iterator
 
-import sqlalchemy as sa
-
-from codec.base import Json
 from server.base import clock
 from server.base.errors import StoreUnavailable
 from server.history.spreads import quantities_of
-from server.history.table_formats import Format, heading, written
+from server.history.table_formats import Format, TableRow, format_header, format_rows
 from server.model.device import Device
 from server.model.event import Event
 from server.store import Store
 from server.store.devices import each_device, find_device
-from server.store.events import read_events
-from server.store.tables import events
+from server.store.event_history import EventTime, events_by_time
 
 COLUMNS = ("time", "device", "name", "quantity", "measurand", "value", "unit", "percent", "event", "revision")
 
 _PAGE = 500
 
 
-def chosen_devices(store: Store, device_id: str | None, tag: str | None) -> Iterable[Device]:
-    """An unknown device is refused here, before any of the reply has gone out."""
+def devices_to_export(store: Store, device_id: str | None, tag: str | None) -> Iterable[Device]:
+    """Return the given device, or else all that have the tag.
+
+    An unknown device raises NotFound at once, so that the error comes before any of the reply is sent.
+    """
     if device_id is None:
         return (device for device in each_device(store) if tag is None or device.has_tag(tag))
     with store.read() as connection:
@@ -30,36 +29,39 @@ def chosen_devices(store: Store, device_id: str | None, tag: str | None) -> Iter
 
 
 def export_readings(
-    store: Store, chosen: Iterable[Device], start: int | None, end: int | None, style: Format
+    store: Store, devices: Iterable[Device], start: int | None, end: int | None, style: Format
 ) -> Iterator[bytes]:
-    yield heading(COLUMNS, style)
+    """Yield the file in pieces, with one row for each value. If the store fails, the last line says so."""
+    yield format_header(COLUMNS, style)
     try:
-        for device in chosen:
-            for page in _pages(store, device.id, start or 0, end):
+        for device in devices:
+            for page in _event_pages(store, device.id, start or 0, end):
                 if rows := [row for event in page for row in _rows(device, event)]:
-                    yield written(rows, style)
+                    yield format_rows(COLUMNS, rows, style)
     except StoreUnavailable as error:
         yield f"ERROR: this export is incomplete: {error}\n".encode()
         raise
 
 
-def _pages(store: Store, device_id: str, start: int, end: int | None) -> Iterator[list[Event]]:
-    query = sa.select(events).filter_by(device=device_id).order_by(events.c.time, events.c.id).limit(_PAGE)
-    query = query if end is None else query.where(events.c.time < end)
-    last_id = 0
+def _event_pages(store: Store, device_id: str, start: int, end: int | None) -> Iterator[list[Event]]:
+    """Yield the device's events in the order of their times. No connection is held between two pages."""
+    after = EventTime(id=0, time=start)
     while True:
-        following = (events.c.time >= start, (events.c.time > start) | (events.c.id > last_id))
         with store.read() as connection:
-            page = read_events(connection, query.where(*following))
+            page = events_by_time(connection, device_id, after, end, _PAGE)
         yield page
         if len(page) < _PAGE:
             return
-        start, last_id = page[-1].time, page[-1].id
+        after = EventTime(page[-1].id, page[-1].time)
 
 
-def _rows(device: Device, event: Event) -> Iterator[Json]:
-    shared = {"time": clock.rfc3339(event.time), "device": device.id, "name": device.display_name}
-    shared_ids = {"event": event.id, "revision": event.revision}
+def _rows(device: Device, event: Event) -> Iterator[TableRow]:
+    common = {
+        "time": clock.rfc3339(event.time),
+        "device": device.id,
+        "name": device.display_name,
+        "event": event.id,
+        "revision": event.revision,
+    }
     for name, quantity in quantities_of(event).items():
-        known = quantity | shared | shared_ids | {"quantity": name}
-        yield {column: known.get(column) for column in COLUMNS}
+        yield {**quantity, **common, "quantity": name}

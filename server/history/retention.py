@@ -1,80 +1,58 @@
-"""Removing old events. Day summaries, ranges, device state and the ledger stay."""
+"""Deleting old events. Daily summaries, channel ranges, device state and the downlink ledger are kept."""
 
-from collections.abc import Iterator, Sequence
-
-import sqlalchemy as sa
+from collections.abc import Iterator
 
 from server.base import clock
 from server.base.periodic import DeviceFaults, PeriodicTask
 from server.families import FAMILIES
-from server.history.upkeep import catching_up
+from server.history.updating import update_in_steps
 from server.store import Store
-from server.store.statements import delete_some
-from server.store.tables import (
-    devices,
-    events,
-    histories,
-    idempotency_keys,
-    joins,
-    outbox,
-    set_aside,
-    summaries,
+from server.store.retention import (
+    Expiry,
+    delete_expired_history,
+    delete_expired_idempotency_keys,
+    devices_with_expired_events,
 )
 
 _BATCH = 500
-_KEPT_TYPES = [kind for family in FAMILIES for kind in family.lasting_types]
+_KEPT_TYPES = [event_type for family in FAMILIES for event_type in family.lasting_types]
 
 
-def retention(store: Store, days: int) -> PeriodicTask:
+def retention_task(store: Store, days: int) -> PeriodicTask:
+    """Return the background job that deletes what is older than `days`."""
     return PeriodicTask("retention", lambda: prune(store, clock.now() - days * clock.DAY), interval_s=3600)
 
 
 def prune(store: Store, moment: int) -> Iterator[None]:
-    """Remove what both happened and arrived before the UTC day of `moment`."""
-    cutoff = moment - moment % clock.DAY
-    removable = sa.select(events.c.id).where(
-        events.c.time < cutoff,
-        events.c.received_at < cutoff,
-        events.c.type.not_in(_KEPT_TYPES),
-        events.c.stale_since.is_(None),
-        *(~sa.exists().where(table.c.event == events.c.id) for table in (outbox, set_aside)),
-    )
+    """Delete what both happened and arrived before the UTC day of `moment`. Yields between transactions."""
+    expiry = Expiry(cutoff=moment - moment % clock.DAY, kept_types=_KEPT_TYPES)
     with DeviceFaults() as faults:
-        for device_id in _devices_with(store, removable):
+        for device_id in _devices_to_prune(store, expiry):
             with faults.of(device_id):
-                yield from catching_up(store, [device_id])
-                while _prune_device(store, device_id, removable, cutoff):
+                # Only events that are summarised may be deleted.
+                yield from update_in_steps(store, [device_id])
+                while _prune_device(store, device_id, expiry):
                     yield
-        while _prune_keys(store, cutoff):
+        while _prune_idempotency_keys(store, expiry):
             yield
 
 
-def _devices_with(store: Store, removable: sa.Select[tuple[int]]) -> Iterator[str]:
-    has_some = removable.where(events.c.device == devices.c.id).exists()
-    found: Sequence[str] = [""]
-    while found:
+def _devices_to_prune(store: Store, expiry: Expiry) -> Iterator[str]:
+    after = ""
+    while True:
         with store.read() as connection:
-            chosen = sa.select(devices.c.id).where(devices.c.id > found[-1], has_some).order_by(devices.c.id)
-            found = connection.scalars(chosen.limit(_BATCH)).all()
-        yield from found
+            page = devices_with_expired_events(connection, expiry, after, _BATCH)
+        if not page:
+            return
+        yield from page
+        after = page[-1]
 
 
-def _prune_keys(store: Store, cutoff: int) -> bool:
+def _prune_device(store: Store, device_id: str, expiry: Expiry) -> bool:
     with store.write() as connection:
-        return delete_some(connection, idempotency_keys, _BATCH, idempotency_keys.c.created_at < cutoff)
+        return delete_expired_history(connection, device_id, expiry, _BATCH)
 
 
-def _prune_device(store: Store, device_id: str, removable: sa.Select[tuple[int]], cutoff: int) -> bool:
-    """Return whether there may be more."""
-    own = histories.c.device == device_id
-    summarised = events.c.id <= sa.select(histories.c.last_event).where(own).scalar_subquery()
-    batch = removable.where(events.c.device == device_id, summarised).limit(_BATCH).correlate(None)
-    hours = (summaries.c.device == device_id, summaries.c.span == clock.HOUR, summaries.c.start < cutoff)
+def _prune_idempotency_keys(store: Store, expiry: Expiry) -> bool:
     with store.write() as connection:
-        mark = sa.update(histories).where(own, histories.c.pruned_before < cutoff)
-        connection.execute(mark.values(pruned_before=cutoff, version=histories.c.version + 1))
-        has_more = delete_some(connection, summaries, _BATCH, *hours)
-        connection.execute(sa.delete(joins).where(joins.c.device == device_id, joins.c.time < cutoff))
-        return (
-            connection.execute(sa.delete(events).where(events.c.id.in_(batch))).rowcount == _BATCH or has_more
-        )
+        return delete_expired_idempotency_keys(connection, expiry.cutoff, _BATCH)

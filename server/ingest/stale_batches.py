@@ -15,7 +15,7 @@ from server.ingest.state import announce, learn_from
 from server.model.device import Device
 from server.model.event import Event
 from server.store.events import save_result
-from server.store.histories import rewind
+from server.store.histories import outdate_summaries
 from server.store.outbox import queue_events
 from server.store.stale_events import continue_sweep, has_stale_events, mark_next_stale, stale_events
 
@@ -50,7 +50,7 @@ def save_results(
     """Give each stale event its new result: the interpreter's if there is one, or else its codec's."""
     changed = {event.id for event, interpreted in stale if _redecode(connection, device, event, interpreted)}
     if changed:
-        rewind(connection, device, min(changed))
+        outdate_summaries(connection, device, min(changed))
     device.is_redecoding = has_stale_events(connection, device.id)
     return BatchResult(changed, has_more=device.is_redecoding)
 

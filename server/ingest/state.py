@@ -9,7 +9,7 @@ from server.base import clock
 from server.base.metrics import DECODE_ERRORS, FRAMES, INGEST_LAG
 from server.devices.channels import add_report
 from server.families import family_for_codec
-from server.history.summaries import note_frame
+from server.history.scheduling import schedule_summary
 from server.model.channels import ChannelReport
 from server.model.device import Device
 from server.model.event import Event
@@ -36,7 +36,7 @@ def announce(connection: sa.Connection, decoded: Sequence[tuple[Device, Event]])
 
 def update_state(connection: sa.Connection, device: Device, event: Event) -> bool:
     """Update the device from an event that was just stored. Return whether others must be decoded again."""
-    note_frame(device, event)
+    schedule_summary(device, event)
     device.sequence["end"] = max(device.end.sequence_key, event.position.sequence_key)
     device.frame_count = event.ordinal
     if event.is_live and event.f_port is not None and (event.is_late or event.time < device.newest_frame):

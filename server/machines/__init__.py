@@ -1,1 +1,1 @@
-"""How long machines run and stand, and what they make, by their lamps and counters."""
+"""Machines' running times, stops and counts of parts, derived from their lamps and counters."""

@@ -1,49 +1,58 @@
-"""A site's days, shifts and hours. By its wall clock, so one with a clock change is shorter or longer."""
+"""A site's days, shifts and hours.
+
+They follow the site's wall clock, so a period in which the clocks change is shorter or longer than usual.
+"""
 
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
 from typing import Literal, NamedTuple
-from zoneinfo import ZoneInfo
 
 from server.base import clock
-from server.machines.settings import WEEKDAYS, Site, minutes_of
+from server.machines.settings import DAY_MINUTES, WEEKDAYS, Site, minutes_of
 
-By = Literal["day", "shift", "hour"]
+PeriodKind = Literal["day", "shift", "hour"]
 
 
 class Period(NamedTuple):
     start: int
     end: int
-    #: The local day on which it starts, and its shift or its hour.
+    #: The local day on which it starts.
     date: str
+    #: The shift's name or the hour. None for a whole day.
     name: str | None
 
 
-def moment_in(site: Site, asked: datetime) -> int:
-    """One without a zone is the site's."""
-    return clock.from_datetime(asked if asked.tzinfo else asked.replace(tzinfo=ZoneInfo(site.time_zone)))
+def time_at_site(site: Site, moment: datetime) -> int:
+    """Convert `moment` to a timestamp. If it has no time zone, it is in the site's."""
+    return clock.from_datetime(moment if moment.tzinfo else moment.replace(tzinfo=site.zone))
 
 
-def periods_of(site: Site, by: By, start: int, end: int) -> list[Period]:
-    """Those that start from `start` up to `end`."""
-    zone = ZoneInfo(site.time_zone)
-    first, last = (clock.to_datetime(one).astimezone(zone).date() for one in (start, end))
-    days = (first + timedelta(days=number) for number in range(-1, (last - first).days + 1))
-    found = (period for day in days for period in _periods_on(site, by, day))
-    return sorted(period for period in found if start <= period.start < min(end, period.end))
+def periods_of(site: Site, kind: PeriodKind, start: int, end: int) -> list[Period]:
+    """Return the periods that start from `start` up to `end`, in order. Empty periods are left out."""
+    first_day, last_day = _local(site, start).date(), _local(site, end).date()
+    days = (first_day + timedelta(days=number) for number in range(-1, (last_day - first_day).days + 1))
+    periods = (period for day in days for period in _periods_on(site, kind, day))
+    return sorted(period for period in periods if start <= period.start < min(end, period.end))
 
 
-def _periods_on(site: Site, by: By, day: date) -> Iterator[Period]:
-    def at(minutes: int) -> int:
-        return moment_in(site, datetime.combine(day, time()) + timedelta(minutes=minutes))
+def _periods_on(site: Site, kind: PeriodKind, day: date) -> Iterator[Period]:
+    def after_midnight(minutes: int) -> int:
+        return time_at_site(site, datetime.combine(day, time()) + timedelta(minutes=minutes))
 
-    if by == "day":
-        yield Period(at(0), at(24 * 60), day.isoformat(), None)
-    elif by == "hour":
-        for start in range(at(0), end := at(24 * 60), clock.HOUR):
-            shown = clock.to_datetime(start).astimezone(ZoneInfo(site.time_zone)).strftime("%H:%M")
-            yield Period(start, min(start + clock.HOUR, end), day.isoformat(), shown)
+    day_start, day_end = after_midnight(0), after_midnight(DAY_MINUTES)
+    if kind == "day":
+        yield Period(day_start, day_end, day.isoformat(), None)
+    elif kind == "hour":
+        for start in range(day_start, day_end, clock.HOUR):
+            name = _local(site, start).strftime("%H:%M")
+            yield Period(start, min(start + clock.HOUR, day_end), day.isoformat(), name)
     else:
-        for shift in (one for one in site.shifts if WEEKDAYS[day.weekday()] in one.days):
-            start = minutes_of(shift.start)
-            yield Period(at(start), at(start + shift.minutes), day.isoformat(), shift.name)
+        for shift in site.shifts:
+            if WEEKDAYS[day.weekday()] in shift.days:
+                start = minutes_of(shift.start)
+                end = start + shift.minutes
+                yield Period(after_midnight(start), after_midnight(end), day.isoformat(), shift.name)
+
+
+def _local(site: Site, timestamp: int) -> datetime:
+    return clock.to_datetime(timestamp).astimezone(site.zone)

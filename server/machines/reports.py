@@ -1,4 +1,4 @@
-"""Many machines at once: side by side over a time, or by day, shift or hour."""
+"""Reports on many machines: an overview of one time range, or a table by day, shift or hour."""
 
 import time
 from collections.abc import Iterator
@@ -6,114 +6,152 @@ from datetime import datetime
 from functools import cache
 from typing import NamedTuple
 
-from codec.base import Json
 from server.base import clock
 from server.base.errors import Invalid
 from server.base.natural import natural_key
 from server.families import family_of
-from server.history.states.days import Rows
-from server.history.upkeep import catching_up, unsaved_states
-from server.machines.periods import By, Period, moment_in, periods_of
+from server.history.updating import unsaved_state_days, update_in_steps
+from server.machines.figures import MachineOverview, Overview, Report, ReportRow
+from server.machines.periods import Period, PeriodKind, periods_of, time_at_site
 from server.machines.settings import Site, read_sites
 from server.model.device import Device
+from server.model.state_history import StateDays
 from server.store import Store
-from server.store.devices import each_device, find_device, may_have_tag
-from server.store.tables import devices
+from server.store.devices import each_wired_device, find_device
 
 MAX_DAYS = 400
 MAX_ROWS = 200_000
+#: A request spends up to this long on summarising machines that are far behind.
 _CATCH_UP_S = 3
 
 
-class Choice(NamedTuple):
+class Selection(NamedTuple):
+    """The time range and the machines that a request asks for."""
+
     start: datetime | None
     end: datetime | None
     tag: str | None
     device: str | None
 
-    def times_in(self, site: Site) -> tuple[int, int]:
-        """Up to now. The default is the last week."""
-        end = clock.now() if self.end is None else moment_in(site, self.end)
-        start = end - 7 * clock.DAY if self.start is None else moment_in(site, self.start)
+    def range_at(self, site: Site) -> tuple[int, int]:
+        """Return the start and the end at this site. It ends now at the latest, and the default is a week."""
+        end = clock.now() if self.end is None else time_at_site(site, self.end)
+        start = end - 7 * clock.DAY if self.start is None else time_at_site(site, self.start)
         if not 0 < end - start <= MAX_DAYS * clock.DAY:
             raise Invalid(f"`to` must come after `from`, by at most {MAX_DAYS} days")
         return start, min(end, clock.now())
 
 
-def overview(store: Store, choice: Choice, columns: int) -> Json:
-    from server.machines.figures import Machine
-
-    machines = []
-    for device, site, unsaved in _machines(store, choice):
-        start, end = choice.times_in(site)
-        if start < end:
-            with store.read() as connection:
-                machine = Machine(connection, device, site, start, end, unsaved or {})
-            times = {"from": clock.rfc3339(start), "to": clock.rfc3339(end), "time_zone": site.time_zone}
-            own = {"timeline": machine.picture(columns), "pending": unsaved is None}
-            machines.append(_named(device) | times | machine.figures([(start, end)])[0] | own)
-    return {"machines": machines}
+class _Machine(NamedTuple):
+    device: Device
+    site: Site
+    #: The days that its newest events change.
+    unsaved: StateDays
+    #: It has too many new events to count now, so its figures lack them.
+    is_pending: bool
 
 
-def report(store: Store, choice: Choice, by: By) -> Json:
-    """A period that is still running counts up to now."""
-    from server.machines.figures import Machine
+def overview(store: Store, selection: Selection, columns: int) -> Overview:
+    """Return each machine's figures for the whole range, with a timeline that is `columns` wide."""
+    from server.machines.machine_history import MachineHistory
 
-    rows: list[Json] = []
-    pending, now, by_site = 0, clock.now(), dict[str | None, list[Period]]()
-    stamp = cache(clock.rfc3339)
-    for device, site, unsaved in _machines(store, choice):
-        if site.tag not in by_site:
-            by_site[site.tag] = [
-                one._replace(end=min(one.end, now))
-                for one in periods_of(site, by, *choice.times_in(site))
-                if one.start < now
-            ]
-        if not (periods := by_site[site.tag]):
+    machines: list[MachineOverview] = []
+    for device, site, unsaved, is_pending in _machines(store, selection):
+        start, end = selection.range_at(site)
+        if start >= end:
+            continue
+        with store.read() as connection:
+            history = MachineHistory(connection, device, site, start, end, unsaved)
+        (figures,) = history.figures([(start, end)])
+        machines.append(
+            {
+                "device": device.id,
+                "name": device.display_name,
+                "from": clock.rfc3339(start),
+                "to": clock.rfc3339(end),
+                "time_zone": site.time_zone,
+                **figures,
+                "timeline": history.timeline(columns),
+                "pending": is_pending,
+            }
+        )
+    return Overview(machines=machines)
+
+
+def report(store: Store, selection: Selection, kind: PeriodKind) -> Report:
+    """Return a row for each machine and period. A period that has not ended yet counts up to now."""
+    from server.machines.machine_history import MachineHistory
+
+    rows: list[ReportRow] = []
+    pending = 0
+    now = clock.now()
+    # The machines of a site share their periods, so each period is computed and formatted only once.
+    periods_by_site: dict[str | None, list[Period]] = {}
+    format_time = cache(clock.rfc3339)
+    for device, site, unsaved, is_pending in _machines(store, selection):
+        if site.tag not in periods_by_site:
+            periods_by_site[site.tag] = _periods_until(now, site, selection, kind)
+        periods = periods_by_site[site.tag]
+        if not periods:
             continue
         if len(rows) + len(periods) > MAX_ROWS:
             raise Invalid(
                 f"the report has more than {MAX_ROWS:,} rows; choose fewer machines or a shorter time"
             )
+        start, end = periods[0].start, max(period.end for period in periods)
         with store.read() as connection:
-            machine = Machine(
-                connection, device, site, periods[0].start, max(one.end for one in periods), unsaved or {}
+            history = MachineHistory(connection, device, site, start, end, unsaved)
+        pending += is_pending
+        all_figures = history.figures([(period.start, period.end) for period in periods])
+        for period, figures in zip(periods, all_figures, strict=True):
+            rows.append(
+                {
+                    "device": device.id,
+                    "name": device.display_name,
+                    "date": period.date,
+                    "period": period.name,
+                    "from": format_time(period.start),
+                    "to": format_time(period.end),
+                    **figures,
+                }
             )
-        pending += unsaved is None
-        for period, figures in zip(periods, machine.figures([one[:2] for one in periods]), strict=True):
-            when = {
-                "date": period.date,
-                "period": period.name,
-                "from": stamp(period.start),
-                "to": stamp(period.end),
-            }
-            rows.append(_named(device) | when | figures)
-    return {"rows": rows, "pending": pending}
+    return Report(rows=rows, pending=pending)
 
 
-def _named(device: Device) -> Json:
-    return {"device": device.id, "name": device.display_name}
+def _periods_until(now: int, site: Site, selection: Selection, kind: PeriodKind) -> list[Period]:
+    periods = periods_of(site, kind, *selection.range_at(site))
+    return [period._replace(end=min(period.end, now)) for period in periods if period.start < now]
 
 
-def _machines(store: Store, choice: Choice) -> Iterator[tuple[Device, Site, Rows | None]]:
-    """Each with what its newest events add, or None if those are not counted yet."""
+def _machines(store: Store, selection: Selection) -> Iterator[_Machine]:
+    """Yield the selected machines in the order of their names."""
     with store.read() as connection:
         sites = read_sites(connection)
-        named = [find_device(connection, choice.device)] if choice.device else []
-    tagged = [may_have_tag(choice.tag)] if choice.tag else []
-    found = named or each_device(store, devices.c.link.is_not(None), *tagged)
-    chosen = [
-        one
-        for one in found
-        if family_of(one).lamps
-        and (choice.device or not one.retired)
-        and (not choice.tag or one.has_tag(choice.tag))
-    ]
+    devices = _selected_devices(store, selection)
     deadline = time.monotonic() + _CATCH_UP_S
-    for device in sorted(chosen, key=lambda one: natural_key(one.display_name or one.id)):
+    for device in sorted(devices, key=lambda device: natural_key(device.display_name or device.id)):
         with store.read() as connection:
-            unsaved = unsaved_states(connection, device)
-        if unsaved is None and time.monotonic() < deadline:
-            is_done = all(time.monotonic() < deadline for _ in catching_up(store, [device.id]))
-            unsaved = {} if is_done else None
-        yield device, sites.of(device), unsaved
+            unsaved = unsaved_state_days(connection, device)
+        is_pending = unsaved is None and not _catch_up(store, device.id, deadline)
+        yield _Machine(device, sites.of(device), unsaved or {}, is_pending)
+
+
+def _selected_devices(store: Store, selection: Selection) -> list[Device]:
+    """Return the selected devices that have lamps. A retired device is included only if it is named."""
+    if selection.device:
+        with store.read() as connection:
+            devices = [find_device(connection, selection.device)]
+    else:
+        devices = [device for device in each_wired_device(store, selection.tag) if not device.retired]
+    return [
+        device
+        for device in devices
+        if family_of(device).lamps and (not selection.tag or device.has_tag(selection.tag))
+    ]
+
+
+def _catch_up(store: Store, device_id: str, deadline: float) -> bool:
+    """Summarise the device's new events until the deadline, and return whether that was finished."""
+    if time.monotonic() >= deadline:
+        return False
+    return all(time.monotonic() < deadline for _ in update_in_steps(store, [device_id]))

@@ -15,12 +15,14 @@ from server.model.device import Device
 from server.store import audit
 from server.store.notes import read_note, save_note
 
-Meaning = Literal["running", "stopped", "waiting", "off"]
-MEANINGS: tuple[Meaning, ...] = get_args(Meaning)
+MachineState = Literal["running", "stopped", "waiting", "off"]
+MACHINE_STATES: tuple[MachineState, ...] = get_args(MachineState)
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
+DAY_MINUTES = 24 * 60
+
+_WEEK_MINUTES = 7 * DAY_MINUTES
 _LAMPS = [lamp for family in FAMILIES for lamp in family.lamps]
-_DAY_MINUTES = 24 * 60
 
 
 def _known_zone(name: str) -> str:
@@ -38,38 +40,50 @@ def _known_lamp(name: str) -> str:
 
 
 def _clock_time(text: str) -> str:
-    found = re.fullmatch(r"([01]?[0-9]|2[0-3]):([0-5][05])|(24):(00)", text)
-    if not found:
+    if not re.fullmatch(r"([01]?[0-9]|2[0-3]):[0-5][05]|24:00", text):
         raise ValueError("must be a time such as 06:00, in steps of five minutes")
     return text.zfill(5)
 
 
 def minutes_of(text: str) -> int:
+    """Convert a time such as `06:30` to minutes since midnight."""
     return 60 * int(text[:2]) + int(text[3:])
 
 
 class Shift(Strict):
     name: Word
     start: Annotated[str, AfterValidator(_clock_time)]
-    #: One that is not after `start` is on the next day.
+    #: If this is not after `start`, the shift ends on the next day.
     end: Annotated[str, AfterValidator(_clock_time)]
-    #: Those on which it starts.
+    #: The days on which the shift starts.
     days: list[Weekday] = Field(default_factory=lambda: list(WEEKDAYS), min_length=1, max_length=7)
 
     @property
     def minutes(self) -> int:
-        """By the wall clock."""
-        return (minutes_of(self.end) - minutes_of(self.start) - 1) % _DAY_MINUTES + 1
+        """The shift's length by the wall clock, which is at most a day."""
+        return (minutes_of(self.end) - minutes_of(self.start)) % DAY_MINUTES or DAY_MINUTES
+
+    @property
+    def weekly_starts(self) -> list[int]:
+        """The shift's starts, in minutes since Monday 00:00."""
+        return [WEEKDAYS.index(day) * DAY_MINUTES + minutes_of(self.start) for day in self.days]
+
+    def overlaps(self, other: "Shift") -> bool:
+        for start, other_start in product(self.weekly_starts, other.weekly_starts):
+            minutes_later = (other_start - start) % _WEEK_MINUTES
+            if minutes_later < self.minutes or _WEEK_MINUTES - minutes_later < other.minutes:
+                return True
+        return False
 
 
 class Rule(Strict):
     lamp: Annotated[str, AfterValidator(_known_lamp)]
-    #: Without it, both count.
+    #: None matches a lamp that is on or flashing.
     state: Literal["on", "flashing"] | None = None
-    means: Meaning
+    means: MachineState
 
 
-def _usual_rules() -> list[Rule]:
+def _default_rules() -> list[Rule]:
     return [
         Rule(lamp="red", means="stopped"),
         Rule(lamp="amber", means="waiting"),
@@ -78,32 +92,32 @@ def _usual_rules() -> list[Rule]:
 
 
 class Site(Strict):
-    #: `key=value`, or `key`. None for all other machines.
+    #: The tag of the site's machines, as `key=value` or `key`. A site without a tag has all other machines.
     tag: Label | None = None
     time_zone: Annotated[Word, AfterValidator(_known_zone)] = "UTC"
     shifts: list[Shift] = Field(default_factory=list, max_length=24)
-    #: The first that fits holds.
-    lamps: list[Rule] = Field(default_factory=_usual_rules, max_length=24)
-    otherwise: Meaning = "off"
+    #: The first rule that matches decides the machine's state.
+    lamps: list[Rule] = Field(default_factory=_default_rules, max_length=24)
+    otherwise: MachineState = "off"
 
     @model_validator(mode="after")
-    def _check_shifts_lie_apart(self) -> Self:
-        for one, other in combinations(self.shifts, 2):
-            for day, other_day in product(one.days, other.days):
-                days_later = WEEKDAYS.index(other_day) - WEEKDAYS.index(day)
-                later = (days_later * _DAY_MINUTES + minutes_of(other.start) - minutes_of(one.start)) % (
-                    7 * _DAY_MINUTES
-                )
-                if later < one.minutes or 7 * _DAY_MINUTES - later < other.minutes:
-                    raise ValueError(f"shifts: {one.name} and {other.name} overlap")
+    def _check_shifts_do_not_overlap(self) -> Self:
+        for shift, other in combinations(self.shifts, 2):
+            if shift.overlaps(other):
+                raise ValueError(f"shifts: {shift.name} and {other.name} overlap")
         return self
 
-    def meaning(self, lamps: str) -> Meaning:
-        lit = dict(one.partition("=")[::2] for one in lamps.split())
-        fitting = (
-            rule.means for rule in self.lamps if rule.lamp in lit and rule.state in (None, lit[rule.lamp])
-        )
-        return next(fitting, self.otherwise)
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.time_zone)
+
+    def machine_state(self, lit_lamps: str) -> MachineState:
+        """Return what the lamps mean. `lit_lamps` is text such as `red=flashing green=on`."""
+        lit = {lamp: state for lamp, _, state in (item.partition("=") for item in lit_lamps.split())}
+        for rule in self.lamps:
+            if rule.lamp in lit and rule.state in (None, lit[rule.lamp]):
+                return rule.means
+        return self.otherwise
 
 
 class Sites(Strict):
@@ -116,8 +130,11 @@ class Sites(Strict):
         return self
 
     def of(self, device: Device) -> Site:
-        tagged = (site for site in self.sites if site.tag and device.has_tag(site.tag))
-        return next(tagged, None) or next((site for site in self.sites if not site.tag), None) or Site()
+        """Return the first site whose tag the device has, or else the site without a tag, or the defaults."""
+        for site in self.sites:
+            if site.tag and device.has_tag(site.tag):
+                return site
+        return next((site for site in self.sites if not site.tag), None) or Site()
 
 
 def read_sites(connection: sa.Connection) -> Sites:
@@ -125,6 +142,7 @@ def read_sites(connection: sa.Connection) -> Sites:
 
 
 def save_sites(connection: sa.Connection, sites: Sites, by: str) -> None:
+    """Save the settings if they have changed, and record the change in the audit trail."""
     if changes := audit.differences(read_sites(connection).model_dump(), sites.model_dump()):
         save_note(connection, "production", "sites", sites.model_dump())
         audit.record(connection, by, "machines.settings", None, changes)

@@ -26,8 +26,8 @@ from server.downlinks.expiry import expire_overdue
 from server.downlinks.ledger import Ledger
 from server.downlinks.links import Links, open_links
 from server.downlinks.networks import NetworkServers, open_servers
-from server.history.retention import retention
-from server.history.upkeep import Upkeep
+from server.history.retention import retention_task
+from server.history.summary_task import SummaryTask
 from server.ingest.arrival import Receipt
 from server.ingest.links.runner import REPORTS, LinkRunner, store_spooled_reports
 from server.ingest.links.staleness import mark_orphans
@@ -97,7 +97,7 @@ class Service:
             PeriodicTask("expiry", self._when_caught_up(expire_overdue), interval_s=0.5),
             PeriodicTask("review", self._when_caught_up(review_due), interval_s=0.5),
             self._dispatcher,
-            Upkeep(self.store),
+            SummaryTask(self.store),
             PeriodicTask("tallies", partial(merge_device_counts, self.store), interval_s=2),
             PeriodicTask("packing", partial(pack_old_events, self.store), interval_s=60),
         ]
@@ -250,7 +250,7 @@ class Service:
 
     def _new_retention(self) -> list[Component]:
         days = self.config.retention_days
-        return [SingleOwner(self.store, "retention", retention(self.store, days))] if days else []
+        return [SingleOwner(self.store, "retention", retention_task(self.store, days))] if days else []
 
     def _keep_local_copies(self) -> Iterable[None]:
         unreadable.expire(self.spool)

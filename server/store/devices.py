@@ -122,6 +122,12 @@ def each_device(store: Store, *filters: sa.ColumnElement[bool]) -> Iterator[Devi
         after = page[-1].id
 
 
+def each_wired_device(store: Store, tag: str | None) -> Iterator[Device]:
+    """Yield the devices that are on a link. `tag` matches in any letter case."""
+    tag_filters = [may_have_tag(tag)] if tag else []
+    return each_device(store, devices.c.link.is_not(None), *tag_filters)
+
+
 def count_devices(connection: sa.Connection) -> int:
     return connection.scalar(sa.select(sa.func.count()).select_from(devices)) or 0
 

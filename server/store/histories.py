@@ -1,23 +1,104 @@
-"""How far each device's events are summarised, and the leak trend that was computed from them."""
+"""How far each device's events are summarised, and the leak trend that was computed from them.
+
+Every change raises the row's version. Summaries are computed without a lock, and are saved only if the
+version is still the one that was read before.
+"""
+
+from collections.abc import Collection
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
+from server.base import clock
 from server.model.device import Device
+from server.model.leak_trend import TrendRecord
+from server.store.statements import insert_if_absent
 from server.store.tables import histories
 
+#: No device has this frame count, so a row that has it is out of date.
+_OUT_OF_DATE = -1
+_NEW_ROW = dict.fromkeys(
+    ("version", "last_event", "frame_count", "newest_frame", "summarised_at", "pruned_before"), 0
+)
+_UPDATE = sa.update(histories).where(
+    histories.c.device == sa.bindparam("device_id"), histories.c.version == sa.bindparam("expected_version")
+)
 
-def rewind(connection: sa.Connection, device: Device, event_id: int) -> None:
-    """Have the locked device's events summarised again, from this one on."""
-    own = sa.update(histories).filter_by(device=device.id)
-    # The version voids a summary that is being worked out now.
-    passed = own.where(histories.c.last_event >= event_id).values(last_event=event_id - 1, frame_count=-1)
-    connection.execute(own.values(version=histories.c.version + 1))
-    if connection.execute(passed).rowcount:
+
+class SummaryProgress(NamedTuple):
+    #: None while the device has no row.
+    version: int | None = None
+    #: The ID of the last event that is summarised.
+    last_event: int = 0
+    #: The device's frame count when its summaries and its trend were last complete.
+    frame_count: int = 0
+    #: Retention has deleted events before this time.
+    pruned_before: int = 0
+
+
+def progress_by_device(connection: sa.Connection, device_ids: Collection[str]) -> dict[str, SummaryProgress]:
+    """Return the progress of each of the devices, including those that have no row yet."""
+    query = sa.select(histories.c.device, *(histories.c[name] for name in SummaryProgress._fields))
+    rows = connection.execute(query.where(histories.c.device.in_(device_ids)))
+    stored = {device_id: SummaryProgress(*fields) for device_id, *fields in rows}
+    return dict.fromkeys(device_ids, SummaryProgress()) | stored
+
+
+def progress_of(connection: sa.Connection, device_id: str) -> SummaryProgress:
+    return progress_by_device(connection, [device_id])[device_id]
+
+
+def save_last_event(connection: sa.Connection, device_id: str, version: int | None, event_id: int) -> bool:
+    """Record the last event that is summarised. Return False if the row no longer has this version."""
+    return _save_if_unchanged(connection, device_id, version, {"last_event": event_id})
+
+
+def mark_complete(
+    connection: sa.Connection, device: Device, version: int | None, trend: TrendRecord | None
+) -> bool:
+    """Record that all of the device's frames are summarised, and save its trend if it has one.
+
+    Return False, and save nothing, if the row no longer has this version.
+    """
+    changes: dict[str, Any] = {
+        "frame_count": device.frame_count,
+        "newest_frame": device.newest_frame,
+        "summarised_at": clock.now(),
+    }
+    if trend:
+        changes.update(
+            trend=trend.trend, course=trend.curve, loss=trend.loss, standing=trend.group, due=trend.due
+        )
+    return _save_if_unchanged(connection, device.id, version, changes)
+
+
+def mark_pruned(connection: sa.Connection, device_id: str, cutoff: int) -> None:
+    """Record that retention deletes the device's events before `cutoff`."""
+    update = sa.update(histories).where(histories.c.device == device_id, histories.c.pruned_before < cutoff)
+    connection.execute(update.values(pruned_before=cutoff, version=histories.c.version + 1))
+
+
+def outdate_summaries(connection: sa.Connection, device: Device, event_id: int) -> None:
+    """Have the device's events summarised again, from this event on. The caller holds the device's lock."""
+    update = sa.update(histories).filter_by(device=device.id)
+    # Even if the event is not summarised yet, a summary that includes it may be being computed now.
+    connection.execute(update.values(version=histories.c.version + 1))
+    rewind = update.where(histories.c.last_event >= event_id)
+    if connection.execute(rewind.values(last_event=event_id - 1, frame_count=_OUT_OF_DATE)).rowcount:
         device.summary_at = 0
 
 
 def outdate_trend(connection: sa.Connection, device: Device) -> None:
-    """Of a locked device."""
+    """Mark the trend for recomputation. The caller holds the device's lock."""
     update = sa.update(histories).filter_by(device=device.id)
-    if connection.execute(update.values(frame_count=-1, version=histories.c.version + 1)).rowcount:
+    if connection.execute(update.values(frame_count=_OUT_OF_DATE, version=histories.c.version + 1)).rowcount:
         device.summary_at = 0
+
+
+def _save_if_unchanged(
+    connection: sa.Connection, device_id: str, version: int | None, changes: dict[str, Any]
+) -> bool:
+    if version is None:
+        return insert_if_absent(connection, histories, _NEW_ROW | changes | {"device": device_id})
+    parameters = {"device_id": device_id, "expected_version": version, "version": version + 1}
+    return connection.execute(_UPDATE, changes | parameters).rowcount > 0

@@ -2,12 +2,15 @@
 
 import sqlalchemy as sa
 
+from server.base import clock
 from server.model.spread import Spread
 from server.store.documents import dump_text
 from server.store.prepared import PreparedStatement
 from server.store.tables import summaries
 
-SummaryRows = dict[int, list[Spread]]
+#: The spreads of each hour or day, by its start.
+Summaries = dict[int, list[Spread]]
+
 _READ = (
     sa.select(summaries.c.start, summaries.c.spreads)
     .filter_by(device=sa.bindparam("device"), span=sa.bindparam("span"))
@@ -20,17 +23,27 @@ _SAVE = PreparedStatement.insert(
 )
 
 
-def read_summaries(connection: sa.Connection, device_id: str, span: int, start: int, end: int) -> SummaryRows:
-    """By the start of each span that begins from `start` up to `end`, in order."""
+def read_summaries(connection: sa.Connection, device_id: str, span: int, start: int, end: int) -> Summaries:
+    """Return the summaries that begin from `start` up to `end`, in order. `span` is an hour or a day."""
     rows = connection.execute(_READ, {"device": device_id, "span": span, "start": start, "end": end})
-    return {row.start: [Spread(*one) for one in row.spreads] for row in rows.all()}
+    return {row.start: [Spread(*fields) for fields in row.spreads] for row in rows.all()}
 
 
-def save_summaries(connection: sa.Connection, device_id: str, by_span: dict[int, SummaryRows]) -> None:
-    kept = []
-    for span, rows in by_span.items():
-        kept += [(device_id, span, start, dump_text(spreads)) for start, spreads in rows.items() if spreads]
-        if empty := [start for start, spreads in rows.items() if not spreads]:
-            own = sa.delete(summaries).filter_by(device=device_id, span=span)
-            connection.execute(own.where(summaries.c.start.in_(empty)))
-    _SAVE.run(connection, kept)
+def first_summarised_day(connection: sa.Connection, device_id: str) -> int | None:
+    """Return the start of the device's first daily summary."""
+    query = sa.select(sa.func.min(summaries.c.start)).filter_by(device=device_id, span=clock.DAY)
+    start: int | None = connection.scalar(query)
+    return start
+
+
+def save_summaries(connection: sa.Connection, device_id: str, by_span: dict[int, Summaries]) -> None:
+    """Save the summaries, and delete those that are empty."""
+    rows = []
+    for span, by_start in by_span.items():
+        rows += [
+            (device_id, span, start, dump_text(spreads)) for start, spreads in by_start.items() if spreads
+        ]
+        if empty := [start for start, spreads in by_start.items() if not spreads]:
+            delete = sa.delete(summaries).filter_by(device=device_id, span=span)
+            connection.execute(delete.where(summaries.c.start.in_(empty)))
+    _SAVE.run(connection, rows)

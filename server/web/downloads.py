@@ -4,8 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from flask import Response
 
-from codec.base import Json
-from server.history.table_formats import Format, heading, written
+from server.history.table_formats import Format, TableRow, format_header, format_rows
 
 
 def download(name: str, style: Format, content: Iterable[bytes]) -> Response:
@@ -18,7 +17,6 @@ def download(name: str, style: Format, content: Iterable[bytes]) -> Response:
     )
 
 
-def table(name: str, style: Format, columns: Sequence[str], rows: Iterable[Json]) -> Response:
+def table(name: str, style: Format, columns: Sequence[str], rows: Iterable[TableRow]) -> Response:
     """Return the given columns of `rows` as an attachment. A missing value is left empty."""
-    selected = [{column: row.get(column) for column in columns} for row in rows]
-    return download(name, style, [heading(columns, style) + written(selected, style)])
+    return download(name, style, [format_header(columns, style) + format_rows(columns, rows, style)])

@@ -1,1 +1,1 @@
-"""Values with few states, and counters: their stored days, and what those add up to."""
+"""The history of values with few states, such as lamps, and of counters."""

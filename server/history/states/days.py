@@ -1,7 +1,7 @@
-"""A UTC day of each value with few states, and of a counter, as it is stored.
+"""Computing the daily samples of values with few states, and of counters.
 
-A day rests on its own events alone, and is made up of hours that do. So a new or late event
-costs one hour's work.
+Each hour's samples depend only on the events of that hour. A new or late event therefore changes one hour,
+and the rest of its day is kept as it is stored.
 """
 
 from collections import defaultdict
@@ -12,140 +12,137 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from codec.base import Json
 from server.base import clock
 from server.families import family_of
 from server.history.spreads import quantities_of
 from server.model.device import Device
 from server.model.event import Event
+from server.model.state_history import DaySamples, StateDays
 from server.store.events import events_between
-from server.store.statements import upsert
-from server.store.tables import state_days
+from server.store.state_days import read_day
 
 MAX_STATES = 64
-#: The name of the counter's rows.
+#: The name under which a counter's days are stored. The space keeps it apart from the names of values.
 COUNTS = " counts"
-COUNT_SPAN = 5 * clock.MINUTE
-#: A frame that is dated before its forerunner by less is only from another clock.
-SKEW = clock.MINUTE
-#: No machine makes so many parts between two readings. The counter was set.
-_MOST_PARTS = 1_000_000
-_FEW_PARTS = 100
+#: If a frame is dated before the previous frame by no more than this, the cause is a difference of clocks.
+MAX_CLOCK_SKEW = clock.MINUTE
+#: A counter has one sample for each interval of this length.
+_COUNT_INTERVAL = 5 * clock.MINUTE
+#: No machine makes this many parts between two readings. A larger rise means that the counter was set.
+_MAX_PARTS = 1_000_000
+#: A counter that falls to this value or lower has been reset, however small the fall is.
+_NEAR_ZERO = 100
+_HOUR_MS = clock.HOUR // clock.MILLISECOND
 
-#: By name and the day's start.
-Rows = dict[tuple[str, int], Json]
-#: Milliseconds into the day, and then the sample's values.
+#: The milliseconds since the start of the day, and then a state, or a counter's first, parts and last.
 _Sample = tuple[Any, ...]
 
 
-def moment_of(event: Event) -> int:
-    """When its state began: by its date, or just after the frame that it follows."""
-    return (
-        event.position.sequence_key if 0 <= event.position.sequence_key - event.time <= SKEW else event.time
-    )
-
-
 def parts_between(before: int, after: int, wraps_at: int) -> int:
-    """A counter that falls far has wrapped or was reset. One that falls a little was corrected."""
-    if (rise := (after - before) % wraps_at) <= _MOST_PARTS:
+    """Return how many parts were made between two readings of a counter.
+
+    A counter that falls far has wrapped or was reset. If it falls only a little, it was corrected.
+    """
+    rise = (after - before) % wraps_at
+    if rise <= _MAX_PARTS:
         return rise
-    return after if after < before and after <= min(max(before // 2, _FEW_PARTS), _MOST_PARTS) else 0
+    was_reset = after < before and after <= min(max(before // 2, _NEAR_ZERO), _MAX_PARTS)
+    return after if was_reset else 0
 
 
 def summarise_states(
     connection: sa.Connection, device: Device, times: Iterable[int], pruned_before: int
-) -> Rows:
-    """The rows that hold these times. An empty one is to be removed."""
+) -> StateDays:
+    """Compute the days that contain these times, and return those that differ from what is stored."""
     if family_of(device).densities:
         return {}
-    hours = sorted({time - time % clock.HOUR for dated in times for time in (dated, dated + SKEW)})
-    rows: Rows = {}
-    for day, group in groupby(hours, lambda hour: hour - hour % clock.DAY):
-        own = set(group)
-        query = sa.select(state_days.c.name, state_days.c.samples).filter_by(device=device.id, start=day)
-        stored = {row.name: row.samples for row in connection.execute(query)}
+    # An event's state may begin a little after its time, and so in the next hour.
+    all_hours = {moment - moment % clock.HOUR for time in times for moment in (time, time + MAX_CLOCK_SKEW)}
+    changed: StateDays = {}
+    for day, hours in groupby(sorted(all_hours), lambda hour: hour - hour % clock.DAY):
+        stored = read_day(connection, device.id, day)
         if day < pruned_before and stored:
-            continue  # Its other events are gone, and the stored rows know more.
-        fresh = _samples(
-            device, events_between(connection, device.id, min(own) - SKEW, max(own) + clock.HOUR), own, day
-        )
-        for name in stored.keys() | fresh.keys():
-            if stored.get(name, {}).get("has_many"):
-                continue
-            kept = [
-                one
-                for one in _unpacked(stored.get(name))
-                if day + one[0] * clock.MILLISECOND // clock.HOUR * clock.HOUR not in own
-            ]
-            samples = _packed(name, sorted(kept + fresh.get(name, []), key=itemgetter(0)))
-            if samples != stored.get(name, {}):
-                rows[name, day] = samples
-    return rows
+            continue  # Retention has deleted the day's other events, so the stored samples are better.
+        changed |= _recompute_hours(connection, device, day, set(hours), stored)
+    return changed
 
 
-def save_states(connection: sa.Connection, device_id: str, rows: Rows) -> None:
-    for (name, day), samples in rows.items():
-        key = {"device": device_id, "name": name, "start": day}
-        if samples:
-            upsert(connection, state_days, key | {"samples": samples})
-        else:
-            connection.execute(sa.delete(state_days).filter_by(**key))
-
-
-def read_days(connection: sa.Connection, device_id: str, name: str, start: int, end: int) -> dict[int, Json]:
-    """Those of the range, and the last before it."""
-    own = sa.select(state_days.c.start, state_days.c.samples).filter_by(device=device_id, name=name)
-    first = start - start % clock.DAY
-    before = connection.execute(
-        own.where(state_days.c.start < first).order_by(state_days.c.start.desc()).limit(1)
-    )
-    within = own.where(state_days.c.start >= first, state_days.c.start < end)
-    return {row.start: row.samples for row in (*before, *connection.execute(within))}
-
-
-def _samples(device: Device, events: list[Event], hours: set[int], day: int) -> dict[str, list[_Sample]]:
-    family, counts = family_of(device), defaultdict(list)
-    found: dict[str, list[_Sample]] = defaultdict(list)
-    for event in sorted(events, key=lambda one: (moment_of(one), one.position)):
-        if (moment := moment_of(event)) - moment % clock.HOUR not in hours:
+def _recompute_hours(
+    connection: sa.Connection, device: Device, day: int, hours: set[int], stored: dict[str, DaySamples]
+) -> StateDays:
+    """Replace the samples of some hours of one day, and return the values whose day has changed."""
+    events = events_between(connection, device.id, min(hours) - MAX_CLOCK_SKEW, max(hours) + clock.HOUR)
+    new_samples = _samples_by_name(device, events, day, hours)
+    changed: StateDays = {}
+    for name in stored.keys() | new_samples.keys():
+        before = stored.get(name, {})
+        if before.get("has_many"):
             continue
-        offset, states = (moment - day) // clock.MILLISECOND, family.states(quantities_of(event))
+        kept = [sample for sample in _unpack(before) if day + sample[0] // _HOUR_MS * clock.HOUR not in hours]
+        after = _pack(name, sorted(kept + new_samples.get(name, []), key=itemgetter(0)))
+        if after != before:
+            changed[name, day] = after
+    return changed
+
+
+def _state_start(event: Event) -> int:
+    """Return when the event's state began: at its time, or just after the frame that it follows."""
+    sequence_key = event.position.sequence_key
+    return sequence_key if 0 <= sequence_key - event.time <= MAX_CLOCK_SKEW else event.time
+
+
+def _samples_by_name(
+    device: Device, events: list[Event], day: int, hours: set[int]
+) -> dict[str, list[_Sample]]:
+    family = family_of(device)
+    samples: dict[str, list[_Sample]] = defaultdict(list)
+    counts_by_interval = defaultdict(list)
+    for event in sorted(events, key=lambda event: (_state_start(event), event.position)):
+        start = _state_start(event)
+        if start - start % clock.HOUR not in hours:
+            continue
+        states = family.states(quantities_of(event))
         if family.counter and (count := states.pop(family.counter.name, None)) is not None:
-            counts[(moment - day) // COUNT_SPAN].append(int(count))
+            counts_by_interval[(start - day) // _COUNT_INTERVAL].append(int(count))
+        offset_ms = (start - day) // clock.MILLISECOND
         for name, state in states.items():
-            own = found[name]
-            # A link says when it has lost a device. Of a radio device, only its frames say that it is there.
-            is_repeat = (
-                device.link and own and own[-1][1] == state and own[-1][0] // 3_600_000 == offset // 3_600_000
-            )
-            if not is_repeat:
-                own.append((offset, state))
-    for span, values in counts.items():
+            # A link reports when it loses a device. For a radio device, only repeats show that it is there.
+            if not (device.link and _repeats_last_sample(samples[name], offset_ms, state)):
+                samples[name].append((offset_ms, state))
+    for interval, counts in counts_by_interval.items():
         assert family.counter
-        parts = sum(parts_between(*pair, family.counter.wraps_at) for pair in pairwise(values))
-        found[COUNTS].append((span * COUNT_SPAN // clock.MILLISECOND, values[0], parts, values[-1]))
-    return found
+        parts = sum(parts_between(*pair, family.counter.wraps_at) for pair in pairwise(counts))
+        offset_ms = interval * _COUNT_INTERVAL // clock.MILLISECOND
+        samples[COUNTS].append((offset_ms, counts[0], parts, counts[-1]))
+    return samples
 
 
-def _packed(name: str, samples: list[_Sample]) -> Json:
+def _repeats_last_sample(samples: list[_Sample], offset_ms: int, state: object) -> bool:
+    """Return whether the last sample has the same state, and is in the same hour."""
+    if not samples:
+        return False
+    last_offset_ms, last_state = samples[-1]
+    return bool(last_state == state and last_offset_ms // _HOUR_MS == offset_ms // _HOUR_MS)
+
+
+def _pack(name: str, samples: list[_Sample]) -> DaySamples:
     if not samples:
         return {}
-    times, *columns = map(list, zip(*samples, strict=True))
+    times, *columns = (list(column) for column in zip(*samples, strict=True))
     if name == COUNTS:
-        return dict(zip(("times", "firsts", "parts", "lasts"), (times, *columns), strict=True))
-    numbers = {state: number for number, state in enumerate(dict.fromkeys(columns[0]))}
+        firsts, parts, lasts = columns
+        return DaySamples(times=times, firsts=firsts, parts=parts, lasts=lasts)
+    (states,) = columns
+    numbers = {state: number for number, state in enumerate(dict.fromkeys(states))}
     if len(numbers) > MAX_STATES:
-        return {"has_many": True}
-    return {"times": times, "states": list(numbers), "numbers": [numbers[state] for state in columns[0]]}
+        return DaySamples(has_many=True)
+    return DaySamples(times=times, states=list(numbers), numbers=[numbers[state] for state in states])
 
 
-def _unpacked(stored: Json | None) -> list[_Sample]:
-    if stored and "states" in stored:
-        return list(
-            zip(stored["times"], (stored["states"][number] for number in stored["numbers"]), strict=True)
-        )
-    return (
-        list(zip(*(stored[key] for key in ("times", "firsts", "parts", "lasts")), strict=True))
-        if stored
-        else []
-    )
+def _unpack(day: DaySamples) -> list[_Sample]:
+    if not day:
+        return []
+    if "states" in day:
+        states = [day["states"][number] for number in day["numbers"]]
+        return list(zip(day["times"], states, strict=True))
+    return list(zip(day["times"], day["firsts"], day["parts"], day["lasts"], strict=True))

@@ -14,7 +14,7 @@ from server.conditions.evaluation import evaluate_conditions
 from server.conditions.silence import note_stale
 from server.devices.changes import changing_device
 from server.downlinks.link_commands import close_unsettled, note_outcome
-from server.history.states.sightings import note_back, note_lost, note_restated
+from server.history.states.contact import record_backlog_states, record_contact_lost, record_contact_restored
 from server.ingest.links.events import record_alarm, record_event
 from server.ingest.links.staleness import mark_link_stale
 from server.ingest.repeats import is_stored
@@ -86,10 +86,10 @@ def _commit(
         case Presence():
             time = clock.from_datetime(report.time)
             if report.trouble is None:
-                note_back(connection, device, time)
+                record_contact_restored(connection, device, time)
                 _note_seen(device, time)
             else:
-                note_lost(connection, device, time)
+                record_contact_lost(connection, device, time)
             note_stale(device, report.trouble)
         case Alarm() if device.link:
             record_alarm(
@@ -143,7 +143,7 @@ def _store_reading(
     event.received_at = received_at
     if reading.counter is None or not is_stored(connection, event):
         record_event(connection, device, event, reading.is_late)
-        note_restated(connection, device, event)
+        record_backlog_states(connection, device, event)
         _note_seen(device, event.time)
 
 

@@ -6,7 +6,7 @@ import sqlalchemy as sa
 
 from server.conditions.silence import note_stale
 from server.devices.changes import changing_device
-from server.history.states.sightings import note_lost
+from server.history.states.contact import record_contact_lost
 from server.store import Store
 from server.store.devices import ids_on_link, links_with_answering_devices
 
@@ -15,7 +15,7 @@ def mark_link_stale(connection: sa.Connection, link: str, reason: str, noticed: 
     """Mark all of the link's devices as stale. `noticed` is when the link stopped, if that is known."""
     for device_id in ids_on_link(connection, link):
         with changing_device(connection, device_id, create=False) as device:
-            note_lost(connection, device, noticed)
+            record_contact_lost(connection, device, noticed)
             note_stale(device, reason, is_our_doing=True)
 
 

@@ -9,31 +9,32 @@ from codec.base import Json
 from server.base import clock
 from server.base.errors import checked
 from server.devices.changes import changing_known_device
-from server.gas.emissions import emissions
+from server.gas.emissions import Account, Emissions, Total, emissions
 from server.gas.refills import NewRefill, delete_refill, record_refill
 from server.gas.trends import SENSOR_CODECS, as_of_now, compute_trend
 from server.gas.work_list import ranking, work_list
-from server.history.table_formats import Format
-from server.history.upkeep import bring_up_to_date, catch_up_for_a_while
+from server.history.table_formats import Format, TableRow
+from server.history.updating import bring_up_to_date, catch_up_for_a_while
 from server.model.leak_trend import LeakTrend, WorkGroup
 from server.model.refill import RefillView
 from server.store.devices import find_device
 from server.store.refills import refills_of
-from server.store.tables import devices
+from server.store.summary_queue import DeviceSelection
 from server.web.access import require
 from server.web.downloads import table
 from server.web.heavy import heavy
 from server.web.inputs import MAX_PAGE, TimeRange, json_body, query, query_number, service
-from server.web.routes.history import summarised
+from server.web.routes.history import summarised_device
 
 routes = Blueprint("gas", __name__, url_prefix="/v1")
 
-IS_SENSOR = devices.c.codec.in_(SENSOR_CODECS)
-IN_SERVICE = IS_SENSOR & ~devices.c.retired
+_ALL_SENSORS = DeviceSelection(SENSOR_CODECS)
+_SENSORS_IN_SERVICE = DeviceSelection(SENSOR_CODECS, includes_retired=False)
+#: A list spends up to this long on summarising new readings. It reports the remaining sensors as `pending`.
 _CATCH_UP_S = 1
-#: An account is asked for seldom, and should be whole.
+#: The account waits longer, because it is rarely requested and should be complete.
 _ACCOUNT_CATCH_UP_S = 10
-_COLUMNS = (
+_ACCOUNT_COLUMNS = (
     *("device", "name", "from", "to", "gas_kg", "lost_kg", "lost_kg_low", "lost_kg_high", "refilled_kg"),
     *("gwp", "co2e_t", "co2e_t_low", "co2e_t_high", "notes"),
 )
@@ -58,36 +59,37 @@ class _AccountQuery(TimeRange):
 @routes.get("/devices/<device_id>/trend")
 def get_trend(device_id: str) -> LeakTrend:
     require("read")
-    asked, device = query(_TrendQuery), summarised(device_id)
+    params = query(_TrendQuery)
+    device = summarised_device(device_id)
     with heavy(), service().store.read() as connection:
-        return as_of_now(compute_trend(connection, device, asked.channel, asked.threshold).trend, device)
+        return as_of_now(compute_trend(connection, device, params.channel, params.threshold).trend, device)
 
 
 @routes.get("/trends")
 def rank_trends() -> Json:
     require("read")
-    page = _page()
-    pending = catch_up_for_a_while(service().store, IN_SERVICE, _CATCH_UP_S)
+    offset, limit = _offset_and_limit()
+    pending = catch_up_for_a_while(service().store, _SENSORS_IN_SERVICE, _CATCH_UP_S)
     with service().store.read() as connection:
-        return ranking(connection, *page) | {"pending": pending}
+        return {**ranking(connection, offset, limit), "pending": pending}
 
 
 @routes.get("/leaks")
 def list_work() -> Json:
     require("read")
-    asked, page = query(_WorkQuery), _page()
-    pending = catch_up_for_a_while(service().store, IN_SERVICE, _CATCH_UP_S)
+    params = query(_WorkQuery)
+    offset, limit = _offset_and_limit()
+    pending = catch_up_for_a_while(service().store, _SENSORS_IN_SERVICE, _CATCH_UP_S)
     with service().store.read() as connection:
-        return work_list(connection, asked.group, asked.tag, *page) | {"pending": pending}
+        return {**work_list(connection, params.group, params.tag, offset, limit), "pending": pending}
 
 
 @routes.get("/devices/<device_id>/refills")
 def get_refills(device_id: str) -> Json:
     require("read")
     with service().store.read() as connection:
-        return {
-            "refills": [one.view() for one in refills_of(connection, find_device(connection, device_id).id)]
-        }
+        refills = refills_of(connection, find_device(connection, device_id).id)
+    return {"refills": [refill.view() for refill in refills]}
 
 
 @routes.post("/devices/<device_id>/refills")
@@ -113,34 +115,41 @@ def remove_refill(device_id: str, refill_id: int) -> tuple[str, int]:
 @routes.get("/emissions")
 def get_emissions() -> Json | Response:
     require("read")
-    asked = query(_AccountQuery)
+    params = query(_AccountQuery)
     with heavy():
-        pending = catch_up_for_a_while(service().store, IS_SENSOR, _ACCOUNT_CATCH_UP_S)
+        pending = catch_up_for_a_while(service().store, _ALL_SENSORS, _ACCOUNT_CATCH_UP_S)
+        end = clock.now() if params.end is None else params.end
         with service().store.read() as connection:
-            end = clock.now() if asked.end is None else asked.end
-            account = emissions(connection, asked.start or 0, end, asked.tag, asked.group_by) | {
-                "pending": pending
-            }
-    return table("emissions", asked.format, _COLUMNS, _rows(account)) if asked.format else account
+            account = emissions(connection, params.start or 0, end, params.tag, params.group_by)
+    if params.format is None:
+        return {**account, "pending": pending}
+    return table("emissions", params.format, _ACCOUNT_COLUMNS, _account_rows(account, pending))
 
 
-def _page() -> tuple[int, int]:
+def _offset_and_limit() -> tuple[int, int]:
     return query_number("offset", 0, 0, 2**31), query_number("limit", 50, 1, MAX_PAGE)
 
 
-def _rows(account: Json) -> Iterator[Json]:
+def _account_rows(account: Emissions, pending: int) -> Iterator[TableRow]:
+    """Yield a row for each compartment, then one for each group, and then the total."""
+    for compartment in account["devices"]:
+        yield _account_row(compartment, compartment["name"], compartment["notes"])
+    for group in account["groups"]:
+        yield _account_row(group, f"Total of {group['tag'] or 'the others'}", notes=[])
     total = account["total"]
-    notes = [account["note"]] + [
-        f"{count} {what}"
-        for count, what in (
-            (total["without_estimate"], "compartments have no estimate"),
-            (total["without_co2e"], "have no CO2 figure"),
-            (account["pending"], "have readings that are not counted yet"),
-        )
-        if count
+    gaps = [
+        (total["without_estimate"], "compartments have no estimate"),
+        (total["without_co2e"], "have no CO2 figure"),
+        (pending, "have readings that are not counted yet"),
     ]
-    sums = [one | {"name": f"Total of {one['tag'] or 'the others'}"} for one in account["groups"]]
-    for row in (*account["devices"], *sums, total | {"name": "Total", "notes": notes}):
-        ends = [*(row["interval"] or (None, None)), *(row["co2e_interval"] or (None, None))]
-        named = zip(("lost_kg_low", "lost_kg_high", "co2e_t_low", "co2e_t_high"), ends, strict=True)
-        yield row | dict(named) | {"notes": "; ".join(row.get("notes", ()))}
+    notes = [account["note"], *(f"{count} {text}" for count, text in gaps if count)]
+    yield _account_row(total, "Total", notes)
+
+
+def _account_row(figures: Account | Total, name: str | None, notes: list[str]) -> TableRow:
+    row: dict[str, object] = {**figures, "name": name, "notes": "; ".join(notes)}
+    if figures["interval"]:
+        row["lost_kg_low"], row["lost_kg_high"] = figures["interval"]
+    if figures["co2e_interval"]:
+        row["co2e_t_low"], row["co2e_t_high"] = figures["co2e_interval"]
+    return row

@@ -1,14 +1,16 @@
 """Series for charts, and timelines."""
 
+from collections.abc import Iterator
+
 from flask import Blueprint, Response
 
 from codec.base import Json
 from server.base import clock
 from server.base.errors import Invalid
-from server.history.series import series_of
-from server.history.states.timeline import timeline_names, timeline_of
-from server.history.table_formats import Format
-from server.history.upkeep import bring_up_to_date
+from server.history.series import read_chart
+from server.history.states.timeline import Timeline, read_timeline, timeline_names
+from server.history.table_formats import Format, TableRow
+from server.history.updating import bring_up_to_date
 from server.model.device import Device
 from server.web.access import require
 from server.web.downloads import table
@@ -16,6 +18,8 @@ from server.web.heavy import heavy
 from server.web.inputs import TimeRange, query, service, stored_device
 
 routes = Blueprint("history", __name__, url_prefix="/v1")
+
+_TIMELINE_COLUMNS = ("device", "name", "quantity", "from", "to", "seconds", "value")
 
 
 class _TimelineQuery(TimeRange):
@@ -26,39 +30,41 @@ class _TimelineQuery(TimeRange):
 @routes.get("/devices/<device_id>/series")
 def get_series(device_id: str) -> Json:
     require("read")
-    asked, device = query(TimeRange), summarised(device_id)
-    end = max(clock.now(), device.newest_frame + 1) if asked.end is None else asked.end
+    params = query(TimeRange)
+    device = summarised_device(device_id)
+    end = max(clock.now(), device.newest_frame + 1) if params.end is None else params.end
     with heavy(), service().store.read() as connection:
-        return series_of(connection, device, asked.start, end) | {"timelines": timeline_names(device)}
+        return {**read_chart(connection, device, params.start, end), "timelines": timeline_names(device)}
 
 
 @routes.get("/devices/<device_id>/timeline")
-def get_timeline(device_id: str) -> Json | Response:
+def get_timeline(device_id: str) -> Timeline | Response:
     require("read")
-    asked, device = query(_TimelineQuery), summarised(device_id)
-    if asked.name is None:
-        raise Invalid(
-            "name: is required; this device has "
-            f"{', '.join(timeline_names(device)[:50]) or 'no value with few states'}"
-        )
-    end = clock.now() if asked.end is None else asked.end
-    start = max(end - clock.DAY, 0) if asked.start is None else asked.start
+    params = query(_TimelineQuery)
+    device = summarised_device(device_id)
+    if params.name is None:
+        available = ", ".join(timeline_names(device)[:50]) or "no value with few states"
+        raise Invalid(f"name: is required; this device has {available}")
+    end = clock.now() if params.end is None else params.end
+    start = max(end - clock.DAY, 0) if params.start is None else params.start
     if start >= end:
         raise Invalid("`to` must come after `from`")
     with heavy(), service().store.read() as connection:
-        timeline = timeline_of(connection, device, asked.name, start, end)
-    if asked.format is None:
+        timeline = read_timeline(connection, device, params.name, start, end)
+    if params.format is None:
         return timeline
-    shared = {"device": device.id, "name": device.display_name, "quantity": asked.name}
-    rows = (
-        shared | one | {"seconds": (clock.parse(one["to"]) - clock.parse(one["from"])) / clock.SECOND}
-        for one in timeline["spans"]
-    )
-    return table("timeline", asked.format, (*shared, "from", "to", "seconds", "value"), rows)
+    return table("timeline", params.format, _TIMELINE_COLUMNS, _timeline_rows(device, params.name, timeline))
 
 
-def summarised(device_id: str) -> Device:
+def summarised_device(device_id: str) -> Device:
+    """Find the device, and bring its summaries up to date."""
     device = stored_device(device_id)
     with heavy():
         bring_up_to_date(service().store, device.id)
     return device
+
+
+def _timeline_rows(device: Device, name: str, timeline: Timeline) -> Iterator[TableRow]:
+    for span in timeline["spans"]:
+        seconds = (clock.parse(span["to"]) - clock.parse(span["from"])) / clock.SECOND
+        yield {"device": device.id, "name": device.display_name, "quantity": name, **span, "seconds": seconds}

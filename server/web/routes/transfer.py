@@ -1,4 +1,4 @@
-"""Devices in from a spreadsheet, and readings out."""
+"""Importing devices from a spreadsheet, and exporting readings."""
 
 from flask import Blueprint, Response
 from pydantic import BaseModel, ConfigDict
@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict
 from codec.base import Json
 from codec.spreadsheet import MAX_BYTES
 from server.devices.importing import import_devices
-from server.history.export import chosen_devices, export_readings
+from server.history.export import devices_to_export, export_readings
 from server.history.table_formats import Format
 from server.ingest.redecoding import redecode_devices
 from server.web.access import require
@@ -18,7 +18,7 @@ routes = Blueprint("transfer", __name__, url_prefix="/v1")
 
 
 class _ImportQuery(BaseModel):
-    # A misspelt dry_run must not import.
+    # Unknown parameters are refused, so that a misspelt `dry_run` does not start a real import.
     model_config = ConfigDict(extra="forbid")
 
     dry_run: bool = False
@@ -35,17 +35,17 @@ class _ExportQuery(TimeRange):
 @routes.post("/devices/import")
 def post_devices() -> Json:
     by = require("operate").name
-    asked = query(_ImportQuery)
+    params = query(_ImportQuery)
     report = import_devices(
         service().store,
         raw_body(MAX_BYTES),
-        asked.encoding,
-        asked.dry_run,
+        params.encoding,
+        params.dry_run,
         by,
         library=service().library,
-        sheet=asked.sheet,
+        sheet=params.sheet,
     )
-    if not asked.dry_run:
+    if not params.dry_run:
         redecode_devices(service().store, {device["id"] for device in report["changed"]})
     return report
 
@@ -53,10 +53,8 @@ def post_devices() -> Json:
 @routes.get("/export")
 def export() -> Response:
     require("read")
-    asked, store = query(_ExportQuery), service().store
-    chosen = chosen_devices(store, asked.device, asked.tag)
-    return download(
-        "readings",
-        asked.format,
-        each_heavy(export_readings(store, chosen, asked.start, asked.end, asked.format)),
-    )
+    params = query(_ExportQuery)
+    store = service().store
+    devices = devices_to_export(store, params.device, params.tag)
+    pieces = export_readings(store, devices, params.start, params.end, params.format)
+    return download("readings", params.format, each_heavy(pieces))

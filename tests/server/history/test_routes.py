@@ -80,7 +80,7 @@ def test_summaries_follow_late_frames_and_new_ranges(sensor, monkeypatch):
     sensor.put(channels=[{"channel": 3, "min": 0, "max": 10, "unit": "g/l"}])
     sensor.send("030003000c80", minute=71)
     sensor.send(density(4), minute=0)
-    monkeypatch.setattr(series, "MOST_EVENTS", 2)
+    monkeypatch.setattr(series, "MAX_RAW_EVENTS", 2)
     shown = get(sensor, "series", to=stamp(DAY))
     (hourly,) = shown["series"]
     assert (shown["resolution"], hourly["unit"]) == ("hour", "g/l")

@@ -108,7 +108,7 @@ def test_the_figures_outlast_the_events(service, api, monday):
 
 
 def test_a_backlog_too_long_to_work_out_for_one_page_is_summarised_first(service, api, monkeypatch):
-    monkeypatch.setattr("server.history.upkeep.BATCH", 20)
+    monkeypatch.setattr("server.history.updating.BATCH", 20)
     api.put("/v1/machines/settings", {"sites": [BERLIN]})
     tower, start = Tower(service.store), datetime.fromisoformat(at("06:00"))
     for step in range(21):

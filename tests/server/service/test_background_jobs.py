@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from server.base import clock
 from server.base.periodic import DeviceFault
 from server.config import Config
-from server.history import retention, upkeep
+from server.history import retention, summary_task
 from server.service import Service
 from server.store.device_locks import lock_devices
 from server.store.tables import devices, events, outbox
@@ -48,7 +48,7 @@ def test_retention_skips_a_device_that_causes_an_error(service, api, review, mon
     for device in DEVICES:
         Sensor(api, device).send(DATA, codec="gd20w")
     review(10 * 86_400)
-    monkeypatch.setattr(retention, "catching_up", failing_on(DEVICES[0], retention.catching_up))
+    monkeypatch.setattr(retention, "update_in_steps", failing_on(DEVICES[0], retention.update_in_steps))
     with pytest.raises(DeviceFault, match=DEVICES[0]):
         list(retention.prune(service.store, clock.now() - clock.DAY))
     assert [len(api.events(device)) for device in DEVICES] == [1, 0, 0]
@@ -60,7 +60,7 @@ def test_a_job_that_keeps_failing_is_shown_in_the_status(service, api, monkeypat
 
     Sensor(api, DEVICES[0]).introduce().send(DATA, codec="gd20w")
     with monkeypatch.context() as patched:
-        patched.setattr(upkeep, "catching_up", failing_on(DEVICES[0], upkeep.catching_up))
+        patched.setattr(summary_task, "update_in_steps", failing_on(DEVICES[0], summary_task.update_in_steps))
         service.start()
         (fault,) = until(faults)
         assert fault["message"] == f"it fails on the device {DEVICES[0]} (KeyError)"
@@ -124,12 +124,15 @@ def test_summaries_and_reviews_skip_devices_that_another_replica_has_locked(serv
     with service.store.write() as connection:
         lock_devices(connection, [DEVICES[1]])
         review()
-        list(upkeep.Upkeep(service.store)._catch_up())
+        list(summary_task.SummaryTask(service.store)._summarise_due_devices())
         assert due(devices.c.summary_at) == due(devices.c.review_at) == [DEVICES[1]]
 
 
 def test_devices_that_one_replica_has_taken_are_left_to_it_until_its_lease_ends(service, api, review):
     Sensor(api).send(DATA, codec="gd20w")
-    assert [upkeep.Upkeep(service.store)._take(()) for _ in range(2)] == [[bodies.EUI], []]
+    assert [summary_task.SummaryTask(service.store)._lease_devices(()) for _ in range(2)] == [
+        [bodies.EUI],
+        [],
+    ]
     review(61)
-    assert upkeep.Upkeep(service.store)._take(()) == [bodies.EUI]
+    assert summary_task.SummaryTask(service.store)._lease_devices(()) == [bodies.EUI]

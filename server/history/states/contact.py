@@ -1,0 +1,57 @@
+"""Recording when a link had no contact with a wired device. Links store only changes, so no frame shows it.
+
+The callers hold the device's lock.
+"""
+
+import sqlalchemy as sa
+
+from server.base import clock
+from server.families import family_of
+from server.history.spreads import quantities_of
+from server.history.states.days import MAX_CLOCK_SKEW
+from server.model.device import Device
+from server.model.event import Event
+from server.model.state_history import ContactRecord
+from server.store.contact_records import recorded_states, save_contact_record
+
+#: A link retries before it reports a loss. A loss this soon after the last answer is dated at that answer.
+_RETRY_TIME = 5 * clock.MINUTE
+
+
+def record_contact_lost(connection: sa.Connection, device: Device, noticed: int | None) -> None:
+    """Record that the device no longer answers. `noticed` is None if that is unknown, as after a crash."""
+    last_seen, last_frame = device.last_seen, device.end.sequence_key
+    if last_seen is None or device.condition_state.get("lost_at", 0) > max(last_seen, last_frame):
+        return  # There never was contact, or the loss is already recorded.
+    time = last_seen if noticed is None or noticed - last_seen <= _RETRY_TIME else noticed
+    # The loss must come after the device's last frame, whose clock may be a little ahead.
+    if last_frame <= clock.now() + MAX_CLOCK_SKEW:
+        time = max(time, last_frame)
+    time += clock.MILLISECOND
+    device.condition_state["lost_at"] = time
+    save_contact_record(connection, device.id, time, ContactRecord(time, is_in_contact=False))
+
+
+def record_contact_restored(connection: sa.Connection, device: Device, time: int) -> None:
+    """Record that the device answers again, if contact had been lost."""
+    if (lost_at := device.condition_state.pop("lost_at", None)) is not None:
+        time = max(time, lost_at + clock.MILLISECOND)
+        save_contact_record(connection, device.id, time, ContactRecord(time, is_in_contact=True))
+
+
+def record_backlog_states(connection: sa.Connection, device: Device, event: Event) -> None:
+    """Record the states of a frame from a backlog as the states at the time of its arrival.
+
+    Such a frame is dated before the frames that it follows. It belongs in the past, but it is also the
+    latest that is known of the device.
+    """
+    sequence_key = event.position.sequence_key
+    if sequence_key - event.time <= MAX_CLOCK_SKEW:
+        return
+    if states := family_of(device).states(quantities_of(event)):
+        time = max(event.received_at, device.condition_state.get("lost_at", 0) + clock.MILLISECOND)
+        # A backlog's sequence keys are microseconds apart, so its frames share one record and the last wins.
+        # The key is negative so that it cannot equal the key of a loss, which is a time.
+        key = -(sequence_key // clock.SECOND)
+        states = recorded_states(connection, device.id, key) | states
+        save_contact_record(connection, device.id, key, ContactRecord(time, True, states))

@@ -1,0 +1,34 @@
+"""The stored history of a value with few states, such as a lamp, or of a counter."""
+
+from typing import Any, NamedTuple, TypedDict
+
+from server.model.quantity import States
+
+
+class DaySamples(TypedDict, total=False):
+    """One value's samples in one UTC day. The keys are a stored format. A day without samples is empty."""
+
+    #: For each sample, the milliseconds since the start of the day.
+    times: list[int]
+    #: The different states of the day, and for each sample the index of its state in that list.
+    states: list[Any]
+    numbers: list[int]
+    #: A counter's sample covers a few minutes: its first reading, the parts made, and its last reading.
+    firsts: list[int]
+    parts: list[int]
+    lasts: list[int]
+    #: If the value had too many different states on that day, this is the only key.
+    has_many: bool
+
+
+#: By the value's name and the start of the day.
+StateDays = dict[tuple[str, int], DaySamples]
+
+
+class ContactRecord(NamedTuple):
+    """A time at which a link lost a wired device, reached it again, or learned its states from a backlog."""
+
+    time: int
+    is_in_contact: bool
+    #: Set only for states from a backlog.
+    states: States | None = None

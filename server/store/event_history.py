@@ -1,0 +1,57 @@
+"""The queries on one device's events that summaries, charts and the export need."""
+
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from server.model.event import Event
+from server.store.events import read_events
+from server.store.tables import IS_ALARM, events
+
+_ARRIVED_AFTER = (
+    sa.select(events.c.id, events.c.time)
+    .where(events.c.device == sa.bindparam("device"), events.c.id > sa.bindparam("after"))
+    .order_by(events.c.id)
+    .limit(sa.bindparam("limit", type_=sa.Integer))
+)
+
+
+class EventTime(NamedTuple):
+    id: int
+    time: int
+
+
+def event_times_after(connection: sa.Connection, device_id: str, after: int, limit: int) -> list[EventTime]:
+    """Return the times of the events that follow the ID `after`, in their order of arrival."""
+    rows = connection.execute(_ARRIVED_AFTER, {"device": device_id, "after": after, "limit": limit})
+    return [EventTime(*row) for row in rows]
+
+
+def has_more_events_than(connection: sa.Connection, device_id: str, start: int, end: int, count: int) -> bool:
+    """Return whether more than `count` events have a time from `start` up to `end`."""
+    query = sa.select(events.c.id).where(_in_range(device_id, start, end))
+    return connection.scalar(query.offset(count).limit(1)) is not None
+
+
+def latest_alarms(connection: sa.Connection, device_id: str, start: int, end: int, limit: int) -> list[Event]:
+    """Return the last alarm events from `start` up to `end`, the newest first."""
+    query = sa.select(events).where(_in_range(device_id, start, end), sa.text(IS_ALARM))
+    return read_events(connection, query.order_by(events.c.time.desc()).limit(limit))
+
+
+def events_by_time(
+    connection: sa.Connection, device_id: str, after: EventTime, end: int | None, limit: int
+) -> list[Event]:
+    """Return the events that follow `after` in the order of time and then ID, up to the time `end`."""
+    query = sa.select(events).where(
+        events.c.device == device_id,
+        events.c.time >= after.time,
+        (events.c.time > after.time) | (events.c.id > after.id),
+    )
+    if end is not None:
+        query = query.where(events.c.time < end)
+    return read_events(connection, query.order_by(events.c.time, events.c.id).limit(limit))
+
+
+def _in_range(device_id: str, start: int, end: int) -> sa.ColumnElement[bool]:
+    return sa.and_(events.c.device == device_id, events.c.time >= start, events.c.time < end)

@@ -1,0 +1,74 @@
+"""Deleting old records, a batch at a time. `history/retention.py` decides when."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from server.base import clock
+from server.store.histories import mark_pruned
+from server.store.statements import delete_some
+from server.store.tables import (
+    devices,
+    events,
+    histories,
+    idempotency_keys,
+    joins,
+    outbox,
+    set_aside,
+    summaries,
+)
+
+
+class Expiry(NamedTuple):
+    #: An event has expired if it both happened and arrived before this time.
+    cutoff: int
+    #: Events of these types never expire.
+    kept_types: Sequence[str]
+
+
+def devices_with_expired_events(
+    connection: sa.Connection, expiry: Expiry, after: str, limit: int
+) -> list[str]:
+    """Return a page of device IDs in order, starting after the ID `after`."""
+    has_expired = _expired_events(expiry).where(events.c.device == devices.c.id).exists()
+    query = sa.select(devices.c.id).where(devices.c.id > after, has_expired)
+    return list(connection.scalars(query.order_by(devices.c.id).limit(limit)))
+
+
+def delete_expired_history(connection: sa.Connection, device_id: str, expiry: Expiry, limit: int) -> bool:
+    """Delete a batch of the device's old events, hourly summaries and joins. Return whether more may remain.
+
+    An event that is not summarised yet is kept.
+    """
+    mark_pruned(connection, device_id, expiry.cutoff)
+    has_more_hours = delete_some(
+        connection,
+        summaries,
+        limit,
+        summaries.c.device == device_id,
+        summaries.c.span == clock.HOUR,
+        summaries.c.start < expiry.cutoff,
+    )
+    connection.execute(sa.delete(joins).where(joins.c.device == device_id, joins.c.time < expiry.cutoff))
+    last_summarised = sa.select(histories.c.last_event).filter_by(device=device_id).scalar_subquery()
+    expired = _expired_events(expiry).where(events.c.device == device_id, events.c.id <= last_summarised)
+    batch = expired.limit(limit).correlate(None)
+    deleted = connection.execute(sa.delete(events).where(events.c.id.in_(batch))).rowcount
+    return deleted == limit or has_more_hours
+
+
+def delete_expired_idempotency_keys(connection: sa.Connection, cutoff: int, limit: int) -> bool:
+    """Delete a batch of the keys that were created before `cutoff`. Return whether more may remain."""
+    return delete_some(connection, idempotency_keys, limit, idempotency_keys.c.created_at < cutoff)
+
+
+def _expired_events(expiry: Expiry) -> sa.Select[tuple[int]]:
+    """Select the IDs of expired events, except those that wait to be decoded again or to be delivered."""
+    return sa.select(events.c.id).where(
+        events.c.time < expiry.cutoff,
+        events.c.received_at < expiry.cutoff,
+        events.c.type.not_in(expiry.kept_types),
+        events.c.stale_since.is_(None),
+        *(~sa.exists().where(table.c.event == events.c.id) for table in (outbox, set_aside)),
+    )

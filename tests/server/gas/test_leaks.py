@@ -11,7 +11,10 @@ OTHER, THIRD = "70b3d5e75e00b002", "70b3d5e75e00b003"
 
 
 def listed(api, **query):
-    return [(one["device"], one["group"]) for one in api.caught_up("/v1/leaks", params=query)["compartments"]]
+    return [
+        (entry["device"], entry["group"])
+        for entry in api.caught_up("/v1/leaks", params=query)["compartments"]
+    ]
 
 
 def test_a_step_raises_a_condition_at_once_and_stays_until_the_refill(api, notices):
@@ -28,11 +31,11 @@ def test_a_step_raises_a_condition_at_once_and_stays_until_the_refill(api, notic
     for first, last in ((41, 47), (47, 61)):
         sensor.report(lambda day: 7.2, first, last)
         ranked = api.caught_up("/v1/trends")["trends"]
-        assert [(one["device"], one["status"]) for one in ranked] == [
+        assert [(entry["device"], entry["status"]) for entry in ranked] == [
             (sensor.id, "dropping"),
             (OTHER, "leaking"),
         ]
-        assert [one["id"] for one in sensor.leaks()] == [leak["id"]]
+        assert [condition["id"] for condition in sensor.leaks()] == [leak["id"]]
 
     sensor.report(lambda day: 8, 61, 66, a_day=2)
     assert len(sensor.trend()["unrecorded_refills"]) == 1
@@ -59,7 +62,7 @@ def test_two_percent_a_day_is_noticed_within_two_days(api):
     assert sensor.trend()["status"] == "dropping"
 
 
-def test_one_wild_reading_or_a_late_one_is_no_leak(api):
+def test_an_outlier_or_a_late_reading_is_not_a_leak(api):
     sensor = GasSensor(api, 10).report(lambda day: 4 if day == 5 else 8, 0, 10, a_day=4)
     for minute in (1, 2, 3):
         sensor.send("0100031964", minute=sensor.first + 2 * DAY + minute)
@@ -77,7 +80,7 @@ def test_a_slow_leak_is_a_warning_with_the_time_left(api):
     assert (sensor.trend()["status"], sensor.leaks()) == ("tight", [])
 
 
-def test_the_work_list_and_what_silence_does_to_it(api, review):
+def test_the_work_list_groups_sensors_and_a_silent_sensor_is_not_tight(api, review):
     tight = GasSensor(api, 60).report(lambda day: 8, 0, 60)
     tight.put(compartment={"permitted_percent_per_year": 10}, tags={"bay": "1"})
     below = GasSensor(api, 60, OTHER).watch_for(7).report(lambda day: 6.5, 0, 60)
@@ -97,8 +100,8 @@ def test_the_work_list_and_what_silence_does_to_it(api, review):
 
 def sensor_with(api, dev_eui, density_channel, temperature_unit="°C"):
     sensor = Sensor(api, dev_eui).now(24 * 60)
-    warmth = {"channel": 1, "min": -50, "max": 50, "unit": temperature_unit, "measurand": "temperature"}
-    channels = [{"channel": 0, "min": 0, "max": 10} | density_channel, warmth]
+    temperature = {"channel": 1, "min": -50, "max": 50, "unit": temperature_unit, "measurand": "temperature"}
+    channels = [{"channel": 0, "min": 0, "max": 10} | density_channel, temperature]
     api.put(f"/v1/devices/{dev_eui}", {"codec": "gd20w", "channels": channels})
     return sensor
 
@@ -108,7 +111,7 @@ def send(sensor, value, celsius):
     sensor.send(frame, minute=sensor.minute + DAY)
 
 
-def test_every_spelling_of_celsius_corrects_alike(api):
+def test_every_spelling_of_celsius_gives_the_same_correction(api):
     trends = []
     for number, unit in enumerate(["°C", "\N{DEGREE CELSIUS}", "degC", "bananas"]):
         sensor = sensor_with(api, f"70b3d5e75e00c00{number}", {"unit": "kg/m³", "measurand": "density"}, unit)
@@ -119,7 +122,7 @@ def test_every_spelling_of_celsius_corrects_alike(api):
     assert trends[0] == trends[1] == trends[2] != trends[3]
 
 
-def test_a_gauge_channel_counts_from_vacuum(api):
+def test_the_loss_on_a_gauge_channel_is_relative_to_absolute_pressure(api):
     sensor = sensor_with(api, OTHER, {"unit": "bar", "measurand": "density_gauge_20c"})
     for day in range(60):
         send(sensor, 5 - 0.003 * day, 20)

@@ -17,39 +17,41 @@ def verdicts(compartment, count=10):
 @pytest.mark.parametrize("loss", [0, 6])
 @pytest.mark.parametrize("days", [180, 500])
 @pytest.mark.parametrize("has_thermometer", [True, False])
-def test_the_interval_holds_the_truth_and_the_verdict_follows(loss, days, has_thermometer):
+def test_the_interval_contains_the_true_rate_and_the_verdict_is_right(loss, days, has_thermometer):
     found = [steady(Compartment(days, loss), has_thermometer, seed) for seed in SEEDS]
     assert sum(bool(number and number[0]) for _, number in found) >= 18
-    right = "leaking" if loss else "tight" if days > 365 else "inconclusive"
-    assert sum(status == right for status, _ in found) >= 17
+    expected = "leaking" if loss else "tight" if days > 365 else "inconclusive"
+    assert sum(status == expected for status, _ in found) >= 17
 
 
-def test_a_tight_compartment_is_not_accused_in_a_year_of_daily_looks():
+def test_a_tight_compartment_is_never_called_leaking_in_a_year_of_daily_checks():
     assert not any(ever_reports_a_leak(Compartment(365), seed) for seed in SEEDS[:3])
 
 
 def test_a_slow_leak_in_a_short_history_is_not_called_tight():
     found = verdicts(Compartment(60, 3), 20)
-    assert {one.status for one in found} <= {"inconclusive", "leaking"}
-    assert all("at most" in one.reason for one in found if one.status == "inconclusive")
+    assert {verdict.status for verdict in found} <= {"inconclusive", "leaking"}
+    assert all("at most" in verdict.reason for verdict in found if verdict.status == "inconclusive")
 
 
-def test_tight_is_judged_against_the_permitted_rate():
+def test_the_verdict_depends_on_the_permitted_rate():
     days = Compartment(730, 1.5).readings(SEEDS[0]).by_day()
     assert [assess_days(days, permitted).status for permitted in (0.5, 3)] == ["leaking", "tight"]
 
 
 @pytest.mark.parametrize("lost", [5, 10])
 @pytest.mark.parametrize(("days", "day"), [(43, 40), (47, 40), (61, 40), (400, 40), (1200, 100)])
-def test_a_step_is_never_forgotten(lost, days, day):
+def test_a_step_is_reported_however_long_ago_it_happened(lost, days, day):
     compartment = Compartment(days, steps=((day, -lost),), has_gap=False)
     assert {status_of(compartment, seed) for seed in SEEDS[:5]} <= {"dropping", "leaking"}
 
 
 def test_a_leak_that_has_stopped_is_not_tight_until_the_refill():
     leak = {"loss": 40, "leaks_from": 100, "leaks_until": 150}
-    assert not {"tight", "rising"} & {one.status for one in verdicts(Compartment(800, **leak), 5)}
-    assert {one.status for one in verdicts(Compartment(900, steps=((200, 5.5),), **leak), 5)} == {"tight"}
+    assert not {"tight", "rising"} & {verdict.status for verdict in verdicts(Compartment(800, **leak), 5)}
+    assert {verdict.status for verdict in verdicts(Compartment(900, steps=((200, 5.5),), **leak), 5)} == {
+        "tight"
+    }
 
 
 @pytest.mark.parametrize("age", [20, 45])
@@ -59,7 +61,7 @@ def test_a_leak_that_begins_late_gets_its_own_rate(age):
     assert all(status == "leaking" and error < 0.5 for status, error in found)
 
 
-def test_fast_losses_are_noticed_as_the_readings_come():
+def test_fast_losses_are_noticed_as_the_readings_arrive():
     step = Compartment(45, steps=((40.3, -10),), has_gap=False)
     fall = Compartment(50, 730.5, leaks_from=40.3, has_gap=False)
     assert max(delay(step, 40.3, seed)[0] for seed in SEEDS) <= 3
@@ -68,11 +70,11 @@ def test_fast_losses_are_noticed_as_the_readings_come():
 
 def test_a_refill_is_found_and_hides_no_loss():
     compartment = Compartment(540, 5, steps=((300, 4),), has_gap=False)
-    assert all(abs(one.course.refills[0] - FIRST_DAY - 300) <= 1 for one in verdicts(compartment, 5))
+    assert all(abs(verdict.curve.refills[0] - FIRST_DAY - 300) <= 1 for verdict in verdicts(compartment, 5))
     assert sum(account(compartment, seed)[0] for seed in SEEDS[:10]) >= 9
 
 
-def test_a_line_without_noise():
+def test_readings_without_noise_give_their_exact_rate():
     found = assess_days([Day(day, 40 - 0.004 * day, 0, 6) for day in range(90)])
     assert found.rate == pytest.approx(100 * 0.004 * 365.25 / (40 - 0.004 * 89), abs=0.01)
 
@@ -81,4 +83,6 @@ def test_a_line_without_noise():
     "compartment", [Compartment(1), Compartment(20, 9), Compartment(200, 9, steps=((190, 5),))]
 )
 def test_too_little_data_gives_no_number(compartment):
-    assert {(one.status, one.rate) for one in verdicts(compartment, 3)} == {("insufficient_data", None)}
+    assert {(verdict.status, verdict.rate) for verdict in verdicts(compartment, 3)} == {
+        ("insufficient_data", None)
+    }

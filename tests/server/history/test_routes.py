@@ -26,7 +26,7 @@ def get(sensor, route, **query):
     return sensor.api.get(f"/v1/devices/{sensor.id}/{route}", params=query)
 
 
-def test_a_trend_its_date_and_the_ranking(api, sensor):
+def test_a_trend_predicts_the_threshold_date_and_is_ranked_by_its_rate(api, sensor):
     leaking(Sensor(api, OTHER), 0)
     leaking(sensor, 0.002)
     (entry,) = sensor.command({"command": "set_process_alarms", "channel": 3, "low_threshold": {"value": 7}})
@@ -41,7 +41,7 @@ def test_a_trend_its_date_and_the_ranking(api, sensor):
 
     Sensor(api, "70b3d5e75e00b003").introduce().send(DATA)
     ranking = api.caught_up("/v1/trends")
-    assert [(one["device"], one["status"]) for one in ranking["trends"]] == [
+    assert [(entry["device"], entry["status"]) for entry in ranking["trends"]] == [
         (sensor.id, "leaking"),
         (OTHER, "inconclusive"),
     ]
@@ -91,7 +91,7 @@ def test_summaries_follow_late_frames_and_new_ranges(sensor, monkeypatch):
 def test_retention_keeps_what_is_undelivered_and_what_decoding_and_trends_need(service, sensor):
     leaking(sensor, 0.002, days=40)
     list(prune(service.store, clock.now() - clock.DAY))
-    assert len(sensor.events()) == 42  # Their times are old, but they have only just come.
+    assert len(sensor.events()) == 42  # Their times are old, but they have only just arrived.
 
     with service.store.write() as connection:
         connection.execute(sa.insert(outbox).values(output="a", device=sensor.id, event=10, queued_at=0))

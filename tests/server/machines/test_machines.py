@@ -1,4 +1,4 @@
-"""A machine's figures, against days that were worked out on paper."""
+"""Timelines and machines' figures. The expected figures were calculated by hand."""
 
 import csv
 import io
@@ -54,7 +54,7 @@ def monday(service, api):
     return tower.counts(at("20:00"), 330).shows(at("21:00")).commit()
 
 
-def test_a_day_and_its_shifts(api, monday):
+def test_the_figures_of_a_day_and_of_its_shifts_and_hours(api, monday):
     early, late, night = report(api, "shift")
     assert figures(early) == (110 + 90 + 210, 30 + 10, 20, 10, 0, 2, 1800, 200 + 200 + 396)
     assert figures(late) == (140 + 180, 40, 0, 60, 60, 1, 2400, 30 + 300)
@@ -71,7 +71,7 @@ def test_a_day_and_its_shifts(api, monday):
     assert machine["timeline"][:4] == [["unknown", 30], ["off", 7], ["running", 11], ["stopped", 3]]
 
 
-def test_one_lamps_timeline_and_the_exports(api, monday):
+def test_a_lamp_has_a_timeline_and_both_it_and_the_report_export_as_csv(api, monday):
     path, query = f"/v1/devices/{TOWER}/timeline", {"name": "red", "from": at("04:00"), "to": at("19:00")}
     timeline = api.get(path, params=query)
     assert timeline["seconds"] == pytest.approx(
@@ -100,14 +100,14 @@ def test_one_lamps_timeline_and_the_exports(api, monday):
     ]
 
 
-def test_the_figures_outlast_the_events(service, api, monday):
+def test_the_figures_are_kept_when_retention_deletes_the_events(service, api, monday):
     before = report(api, "shift")
     list(prune(service.store, clock.now() + clock.DAY))
     assert len(api.events(TOWER)) <= 1
     assert report(api, "shift") == before
 
 
-def test_a_backlog_too_long_to_work_out_for_one_page_is_summarised_first(service, api, monkeypatch):
+def test_a_backlog_of_more_than_one_batch_is_summarised_first(service, api, monkeypatch):
     monkeypatch.setattr("server.history.updating.BATCH", 20)
     api.put("/v1/machines/settings", {"sites": [BERLIN]})
     tower, start = Tower(service.store), datetime.fromisoformat(at("06:00"))
@@ -120,12 +120,12 @@ def test_a_backlog_too_long_to_work_out_for_one_page_is_summarised_first(service
 
 
 def test_the_lamps_meaning_is_a_setting_of_the_machines_site(api, monday):
-    own = {
+    site = {
         "tag": "line=1",
         "lamps": [{"lamp": "red", "state": "flashing", "means": "stopped"}],
         "otherwise": "running",
     }
-    api.put("/v1/machines/settings", {"sites": [{}, BERLIN | own]})
+    api.put("/v1/machines/settings", {"sites": [{}, BERLIN | site]})
     assert figures(report(api, "day")[0])[:7] == (1060, 20, 0, 0, 360, 1, 1200)
 
 
@@ -165,16 +165,16 @@ def test_after_a_crash_the_time_since_it_was_last_heard_is_unknown(service, api)
         ({"lamps": [{"lamp": "pink", "means": "off"}]}, "amber"),
     ],
 )
-def test_wrong_settings_are_named(api, site, cause):
+def test_invalid_settings_are_refused_with_their_cause(api, site, cause):
     assert cause in api.put("/v1/machines/settings", {"sites": [site]}, status=400)["detail"]
 
 
-def test_a_receivers_backlog_and_its_outage_over_a_real_link(tmp_path):
+def test_the_timeline_shows_a_receivers_backlog_and_its_outage_over_a_real_link(tmp_path):
     receiver, now = Receiver(transmitters(1)), int(time.time())
-    (one,) = receiver.transmitters
-    receiver.notify(one, now - 3000)
-    one.tower = STOPPED.copy()
-    receiver.notify(one, now - 1200)
+    (transmitter,) = receiver.transmitters
+    receiver.notify(transmitter, now - 3000)
+    transmitter.tower = STOPPED.copy()
+    receiver.notify(transmitter, now - 1200)
     table = {"id": "receiver", "driver": "wdpro", "poll_s": 0.2}
     with Bench([receiver]) as bench, running_service(tmp_path, bench.url, table) as api:
 

@@ -90,10 +90,10 @@ def account(compartment, seed):
     refill.
     """
     readings = compartment.readings(seed)
-    course = assess_days(readings.by_day()).course
-    lost = course.lost(course.first, course.last).times(course.usual / FILLING)
-    truth = compartment.loss * (course.last - course.first) / 365.25
-    return lost.interval[0] <= truth <= lost.interval[1], abs(lost.value - truth), len(course.refills) == 1
+    curve = assess_days(readings.by_day()).curve
+    lost = curve.lost(curve.first, curve.last).times(curve.usual / FILLING)
+    truth = compartment.loss * (curve.last - curve.first) / 365.25
+    return lost.interval[0] <= truth <= lost.interval[1], abs(lost.value - truth), len(curve.refills) == 1
 
 
 def report_steady(run, base):

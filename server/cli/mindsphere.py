@@ -1,18 +1,16 @@
-"""`fieldcodec mindsphere`"""
+"""`fieldcodec mindsphere`: showing what a MindSphere output would create and send."""
 
 import json
 from collections.abc import Iterator
 
 import click
-import sqlalchemy as sa
 
 from codec.base import Json
 from server.cli.options import open_store, with_config
 from server.cli.table import echo_table, echo_warnings
 from server.config import Config
 from server.outputs.assets import DEFAULT_EVENTS, asset_plan, mindsphere_output, mindsphere_outputs
-from server.store.devices import find_device
-from server.store.tables import devices
+from server.store.devices import all_device_ids, find_device
 
 
 @click.group()
@@ -39,32 +37,38 @@ def plan(config: Config, device_ids: tuple[str, ...], output: str | None, limit:
         raise click.UsageError(f"give --output, as one of {', '.join(names)}")
     settings = mindsphere_output(config, output or next(iter(names), None))
     with open_store(config).read() as connection:
-        chosen = device_ids or connection.scalars(sa.select(devices.c.id).order_by(devices.c.id)).all()
-        if not chosen:
+        selected_ids = device_ids or all_device_ids(connection)
+        if not selected_ids:
             echo_warnings(["the store has no devices yet"])
-        for device_id in chosen:
-            shown = asset_plan(connection, find_device(connection, device_id), settings, limit)
+        for device_id in selected_ids:
+            device_plan = asset_plan(connection, find_device(connection, device_id), settings, limit)
             if as_json:
-                click.echo(json.dumps(shown))
+                click.echo(json.dumps(device_plan))
             else:
-                _echo_plan(shown)
+                _echo_plan(device_plan)
 
 
-def _echo_plan(shown: Json) -> None:
-    if asset := shown["asset"]:
-        row = [shown["device"], asset["name"], asset["typeId"], asset["externalId"]]
+def _echo_plan(device_plan: Json) -> None:
+    if asset := device_plan["asset"]:
+        row = [device_plan["device"], asset["name"], asset["typeId"], asset["externalId"]]
         echo_table(["device", "asset", "type", "external ID"], [row])
         click.echo()
-        echo_table(["aspect", "variable", "type", "unit"], list(_variables(shown)))
+        echo_table(["aspect", "variable", "type", "unit"], list(_variables(device_plan)))
         click.echo()
-    if shown["records"]:
-        rows = [[aspect, json.dumps(record)] for aspect, own in shown["records"].items() for record in own]
+    if device_plan["records"]:
+        rows = [
+            [aspect, json.dumps(record)]
+            for aspect, records in device_plan["records"].items()
+            for record in records
+        ]
         echo_table(["aspect", "record"], rows)
         click.echo()
-    echo_warnings([f"{shown['device']}: {warning}" for warning in shown["warnings"]])
+    echo_warnings([f"{device_plan['device']}: {warning}" for warning in device_plan["warnings"]])
 
 
-def _variables(shown: Json) -> Iterator[list[object]]:
-    for aspect, aspect_type in zip(shown["asset_type"]["aspects"], shown["aspect_types"], strict=True):
+def _variables(device_plan: Json) -> Iterator[list[object]]:
+    for aspect, aspect_type in zip(
+        device_plan["asset_type"]["aspects"], device_plan["aspect_types"], strict=True
+    ):
         for variable in aspect_type["variables"]:
             yield [aspect["name"], variable["name"], variable["dataType"], variable.get("unit")]

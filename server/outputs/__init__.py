@@ -1,1 +1,1 @@
-"""Running the outputs: every event at least once, and in order for each device."""
+"""Delivering the outbox. Each output gets every event at least once, and in order for each device."""

@@ -1,4 +1,4 @@
-"""A stored device as a MindSphere asset."""
+"""Showing what a MindSphere output would create and send for a stored device."""
 
 import sqlalchemy as sa
 
@@ -10,32 +10,37 @@ from server.config import Config
 from server.devices.view import device_view
 from server.model.device import Device
 from server.model.output_filter import OutputFilter
-from server.store.events import read_events
-from server.store.tables import events
+from server.store.event_history import latest_of_types
 
 DEFAULT_EVENTS = 20
 
 
 def mindsphere_outputs(config: Config) -> dict[str, Settings]:
+    """Return the configured MindSphere outputs, by their names."""
     return {output.name: output for output in config.outputs if isinstance(output, Settings)}
 
 
 def mindsphere_output(config: Config, name: str | None) -> Settings | None:
+    """Return the MindSphere output with this name, or raise NotFound. Without a name, return None."""
+    if not name:
+        return None
     outputs = mindsphere_outputs(config)
-    if name and name not in outputs:
+    if name not in outputs:
         raise NotFound(f"there is no MindSphere output named {name[:64]!r}")
-    return outputs[name] if name else None
+    return outputs[name]
 
 
 def asset_plan(connection: sa.Connection, device: Device, output: Settings | None, limit: int) -> Json:
-    """The model, with the records of the device's last `limit` events."""
-    query = sa.select(events).where(events.c.device == device.id).order_by(events.c.id.desc()).limit(limit)
-    if output and output.types:
-        query = query.where(events.c.type.in_(output.types))
-    latest = [event.view() for event in reversed(read_events(connection, query))]
-    shown = plan(device_view(device), latest, output)
-    if output and not OutputFilter(
-        output.name, output.kind, output.codecs, output.tags, [], False
-    ).takes_device(device):
-        shown["warnings"].append("the output's filter leaves this device out, so none of this is sent")
-    return shown
+    """Return the device's asset and types, with the records of its last `limit` events."""
+    latest = latest_of_types(connection, device.id, output.types if output else (), limit)
+    result = plan(device_view(device), [event.view() for event in reversed(latest)], output)
+    if output and not _receives_device(output, device):
+        result["warnings"].append("the output's filter leaves this device out, so none of this is sent")
+    return result
+
+
+def _receives_device(output: Settings, device: Device) -> bool:
+    output_filter = OutputFilter(
+        output.name, output.kind, output.codecs, output.tags, types=[], follows_state=False
+    )
+    return output_filter.takes_device(device)

@@ -1,8 +1,7 @@
-"""The configured outputs, and those that the store still queues for."""
+"""The service's outputs: those that are configured, and earlier ones for which entries are still queued."""
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
 
 import sqlalchemy as sa
 
@@ -12,31 +11,30 @@ from integrations.outputs import open_destination
 from integrations.outputs.conditions import CONDITION
 from integrations.outputs.destination import Destination
 from integrations.outputs.settings import OutputSettings
+from server.base import clock
 from server.base.errors import Conflict, NotFound
 from server.config.tables import Opened, open_tables
 from server.downlinks.ledger import Ledger
 from server.families import EVENT_TYPES
 from server.model.output_filter import OutputFilter
 from server.outputs.host import OutputHost
-from server.outputs.set_aside import count_aside
 from server.outputs.sharing import SharedOutput
-from server.store.outbox import backlog
-from server.store.outputs import stored_filters
+from server.store.outbox import backlog_of
+from server.store.outputs import delete_output_batch, save_filter, stored_filters
 from server.store.ownership import SingleOwner
-from server.store.partitions import make_lanes
-from server.store.statements import delete_some, upsert
-from server.store.tables import lanes, notes, notices_aside, outbox, outputs, set_aside
+from server.store.partitions import create_partitions
+from server.store.set_aside import count_set_aside
 
 log = logging.getLogger(__name__)
 
 _TYPES = (*EVENT_TYPES, CONDITION)
-_BATCH = 5000
+_DELETE_BATCH = 5000
 
 
 def open_destinations(
     settings: Sequence[OutputSettings], before: dict[str, Opened[Destination]] | None = None
 ) -> dict[str, Opened[Destination]]:
-    """Check the outputs' settings and files. It needs no store."""
+    """Check the outputs' settings and files, and return their destinations. This needs no store."""
     return open_tables("outputs", settings, _open, before or {})
 
 
@@ -47,10 +45,17 @@ def _open(settings: OutputSettings) -> Destination:
 
 
 def _filter_of(opened: Opened[Destination]) -> OutputFilter:
-    one, following = opened.settings, (opened.made.follows_state, opened.made.follows_alarms)
-    severities = ["alarm"] if one.severity == "alarm" else []
+    settings, destination = opened.settings, opened.made
     return OutputFilter(
-        one.name, one.kind, one.codecs, one.tags, one.types, *following, [*one.kinds], severities
+        output=settings.name,
+        kind=settings.kind,
+        codecs=settings.codecs,
+        tags=settings.tags,
+        types=settings.types,
+        follows_state=destination.follows_state,
+        follows_alarms=destination.follows_alarms,
+        kinds=list(settings.kinds),
+        severities=["alarm"] if settings.severity == "alarm" else [],
     )
 
 
@@ -62,72 +67,75 @@ class Outputs:
         self._ledger = ledger
         self._store = ledger.store
         self._console_url = console_url
-        self.running = {name: self.runner_of(one) for name, one in opened.items()}
+        self.running = {name: self.runner_of(output) for name, output in opened.items()}
 
     def runner_of(self, opened: Opened[Destination]) -> SingleOwner:
+        """Return the component that delivers the output. It is not started yet."""
         host = OutputHost(self._ledger, _filter_of(opened), self._console_url)
         return SharedOutput(self._store, opened, host)
 
     def register(self) -> None:
-        """From here on, every process that shares the store queues events for these outputs."""
+        """Save the outputs' filters. From then on, every process that shares the store queues for them."""
         with self._store.write() as connection:
-            for one in self.opened.values():
-                upsert(connection, outputs, asdict(_filter_of(one)))
+            for output in self.opened.values():
+                save_filter(connection, _filter_of(output))
                 if not self._store.is_sqlite:
-                    make_lanes(connection, one.settings.name)
-            for taken in stored_filters(connection):
-                if taken.output not in self.opened:
+                    create_partitions(connection, output.settings.name)
+            for stored in stored_filters(connection):
+                if stored.output not in self.opened:
                     log.warning(
-                        "output %s is no longer configured, yet events are still kept for it; "
-                        "DELETE /v1/outputs/NAME ends that",
-                        taken.output,
+                        "output %s is no longer configured, but events are still queued for it; "
+                        "use DELETE /v1/outputs/NAME to stop that",
+                        stored.output,
                     )
 
-    def named(self, name: str) -> OutputFilter:
+    def find(self, name: str) -> OutputFilter:
+        """Return the stored filter of the output with this name, or raise NotFound."""
         with self._store.read() as connection:
-            for taken in stored_filters(connection):
-                if taken.output == name:
-                    return taken
+            for stored in stored_filters(connection):
+                if stored.output == name:
+                    return stored
         raise NotFound(f"there is no output named {name[:64]!r}")
 
     def describe(self) -> list[Json]:
+        """Return each output's status, as the API shows it."""
         with self._store.read() as connection:
-            return [self._describe(connection, taken) for taken in stored_filters(connection)]
+            return [self._describe(connection, stored) for stored in stored_filters(connection)]
 
     def send_test(self, name: str, by: str) -> Json:
-        self.named(name)
+        """Send a test message, and return the result for each of the output's targets."""
+        self.find(name)
         opened = self.opened.get(name)
         results = opened.made.send_test(by, self._console_url()) if opened else None
         if results is None:
             raise Conflict("only a configured output of the kind notify sends a test message")
-        return {"sent": not any(one["error"] for one in results), "targets": results}
+        return {"sent": not any(result["error"] for result in results), "targets": results}
 
-    def forget(self, name: str) -> None:
-        """Drop an output that is no longer configured, with all that waits for it."""
-        self.named(name)
+    def delete(self, name: str) -> None:
+        """Delete an output that is no longer configured, with everything that is queued for it."""
+        self.find(name)
         if name in self.running:
-            raise Conflict(f"the output {name!r} is configured; take it out of the configuration first")
-        while True:
+            raise Conflict(f"the output {name!r} is configured; remove it from the configuration first")
+        has_more = True
+        while has_more:
             with self._store.write() as connection:
-                tables = (outbox, set_aside, notices_aside)
-                if not any(
-                    delete_some(connection, table, _BATCH, table.c.output == name) for table in tables
-                ):
-                    # Last, so that an output whose removal was cut short still shows.
-                    for table in (outputs, lanes):
-                        connection.execute(sa.delete(table).filter_by(output=name))
-                    connection.execute(sa.delete(notes).filter_by(part=f"output {name}"))
-                    return
+                has_more = delete_output_batch(connection, name, _DELETE_BATCH)
 
-    def _describe(self, connection: sa.Connection, taken: OutputFilter) -> Json:
-        owned = self.running.get(taken.output)
+    def _describe(self, connection: sa.Connection, stored: OutputFilter) -> Json:
+        runner = self.running.get(stored.output)
+        status = runner.status(connection) if runner else {"state": "unconfigured", "last_error": None}
+        backlog = backlog_of(connection, stored.output)
+        age_s = None
+        if backlog.since is not None:
+            age_s = round(max(clock.now() - backlog.since, 0) / clock.SECOND, 3)
         return {
-            "name": taken.output,
-            "kind": taken.kind,
-            **(owned.status(connection) if owned else {"state": "unconfigured", "last_error": None}),
-            **backlog(connection, taken.output),
-            "set_aside": count_aside(connection, taken.output),
+            "name": stored.output,
+            "kind": stored.kind,
+            **status,
+            "backlog": backlog.size,
+            "age_s": age_s,
+            "set_aside": count_set_aside(connection, stored.output),
             "filter": {
-                key: getattr(taken, key) for key in ("codecs", "tags", "types", "kinds", "severities")
+                key: getattr(stored, key) for key in ("codecs", "tags", "types", "kinds", "severities")
             },
         }

@@ -1,4 +1,4 @@
-"""What a destination may ask of the service."""
+"""The services that a destination can use. The protocol `Host` in `integrations/outputs` documents them."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,17 +13,17 @@ from server.base.errors import Refusal, StoreUnavailable
 from server.devices.view import device_view
 from server.downlinks.ledger import DownlinkRequest, Ledger
 from server.model.output_filter import OutputFilter
-from server.store.conditions import ACTIVE, list_conditions
-from server.store.devices import each_device
+from server.store.conditions import unacknowledged_conditions
+from server.store.devices import each_device_with_driver
 from server.store.events import events_between
 from server.store.notes import read_note, save_note
-from server.store.tables import conditions, devices
 
 _PAGE = 500
 
 
 @contextmanager
-def _translating() -> Iterator[None]:
+def _translating_errors() -> Iterator[None]:
+    """Raise the errors that destinations know, since they cannot import the service's own."""
     try:
         yield
     except StoreUnavailable as error:
@@ -33,23 +33,22 @@ def _translating() -> Iterator[None]:
 
 
 class OutputHost:
-    def __init__(self, ledger: Ledger, taken: OutputFilter, console_url: Callable[[], str]) -> None:
+    def __init__(self, ledger: Ledger, output_filter: OutputFilter, console_url: Callable[[], str]) -> None:
         self._console_url = console_url
         self._ledger = ledger
         self._store = ledger.store
-        self._filter = taken
-        self._name = f"output {taken.output}"
+        self._filter = output_filter
+        self._name = f"output {output_filter.output}"
 
     @property
     def console_url(self) -> str:
         return self._console_url()
 
     def unacknowledged(self) -> list[tuple[Json, float]]:
-        chosen = (ACTIVE, conditions.c.acknowledged.is_(None), conditions.c.told_at.is_not(None))
         found, after = [], 0
         while True:
             with self._reading() as connection:
-                page = list_conditions(connection, after, _PAGE, False, *chosen)
+                page = unacknowledged_conditions(connection, after, _PAGE)
             found += [
                 (condition.notice(device), (clock.now() - (condition.told_at or 0)) / clock.SECOND)
                 for condition, device in page
@@ -58,12 +57,13 @@ class OutputHost:
             ]
             if len(page) < _PAGE:
                 return found
-            after = page[-1][0].id
+            after = page[-1].condition.id
 
     def devices(self, driver: str) -> Iterator[Json]:
-        with _translating():
-            found = each_device(self._store, devices.c.link["driver"].as_string() == driver)
-            yield from map(device_view, filter(self._filter.takes_device, found))
+        with _translating_errors():
+            for device in each_device_with_driver(self._store, driver):
+                if self._filter.takes_device(device):
+                    yield device_view(device)
 
     def simultaneous(self, item: Item) -> list[Json]:
         if item.event is None:
@@ -75,7 +75,7 @@ class OutputHost:
 
     def command(self, device: str, command: Json, key: str) -> Json:
         request = DownlinkRequest(commands=[command])
-        with _translating():
+        with _translating_errors():
             return self._ledger.submit(device, request, self._name, f"{self._name}: {key}")[0].view()
 
     def recall(self, key: str) -> Any:
@@ -83,10 +83,10 @@ class OutputHost:
             return read_note(connection, self._name, f"own/{key}")
 
     def remember(self, key: str, value: Any) -> None:
-        with _translating(), self._store.write() as connection:
+        with _translating_errors(), self._store.write() as connection:
             save_note(connection, self._name, f"own/{key}", value)
 
     @contextmanager
     def _reading(self) -> Iterator[sa.Connection]:
-        with _translating(), self._store.read() as connection:
+        with _translating_errors(), self._store.read() as connection:
             yield connection

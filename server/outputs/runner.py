@@ -1,11 +1,9 @@
-"""One output in a process that owns it, or helps with it."""
+"""The loop that delivers one output's entries, in a process that owns the output or helps its owner."""
 
 import logging
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, nullcontext
-
-import sqlalchemy as sa
 
 from codec.base import Json
 from integrations.backoff import is_worth_logging
@@ -14,22 +12,22 @@ from integrations.outputs.settings import OutputSettings
 from server.base import clock
 from server.base.periodic import PeriodicTask
 from server.devices.view import device_view
-from server.outputs.pacing import Pacing
-from server.outputs.set_aside import forget_aside, put_aside, put_notice_aside
+from server.outputs.retries import Failure, RetrySchedule
 from server.store import Store
-from server.store.outbox import Waiting, first_waiting, newest_entry, remove
+from server.store.outbox import OutboxEntry, delete_entries, newest_entry_id, oldest_entries
 from server.store.partitions import Partitions
+from server.store.set_aside import delete_set_aside, set_event_aside, set_notice_aside
 
 log = logging.getLogger(__name__)
 
 _SAVE_EVERY_S = 0.25
 _STOP_WITHIN_S = 2
-_TEND_EVERY_S = 1
-_LOOK_EVERY_S = 5
+_PERIODIC_WORK_EVERY_S = 1
+_MAX_IDLE_S = 5
 
 
 class OutputRunner:
-    """It holds one window of entries in memory. The rest of a backlog stays on disk."""
+    """Delivers the outbox one window of entries at a time. The rest of a backlog stays on disk."""
 
     def __init__(
         self,
@@ -37,123 +35,141 @@ class OutputRunner:
         settings: OutputSettings,
         destination: Destination,
         host: Host,
-        lanes: Partitions | None = None,
+        partitions: Partitions | None = None,
     ) -> None:
-        """With `lanes`, other processes may be sending too."""
+        """Give `partitions` if other processes may be sending the same output."""
         self._store = store
         self._name = settings.name
         self._destination = destination
         self._host = host
-        self._lanes = lanes
-        self._pacing = Pacing(settings.retry_max_s)
-        self._unsaved: list[tuple[Waiting, Verdict]] = []
-        #: Until then there is nothing to do, unless the newest entry is another than this.
-        self._rests_until = 0.0
-        self._rests_with: int | None = None
-        self._tend_at = 0.0
+        self._partitions = partitions
+        self._retries = RetrySchedule(settings.retry_max_s)
+        #: The entries that were delivered or refused, and are still in the outbox.
+        self._unsaved: list[tuple[OutboxEntry, Verdict]] = []
+        #: There is nothing to do until this time, unless the newest entry changes.
+        self._idle_until = 0.0
+        self._newest_entry_id: int | None = None
+        self._periodic_work_at = 0.0
         self._delivered = 0
-        self._troubles = 0
+        #: The number of errors since the output last worked normally.
+        self._error_count = 0
         self._last_delivery: int | None = None
-        self._last_error: Json | None = None
-        self._chore = PeriodicTask(f"output {settings.name}", self._work, interval_s=0.1)
+        self._last_error: dict[str, str] | None = None
+        self._task = PeriodicTask(f"output {settings.name}", self._work, interval_s=0.1)
 
     def start(self) -> None:
         self._destination.start(self._host)
-        self._chore.start()
-        if self._lanes:
-            self._lanes.heartbeat.start()
+        self._task.start()
+        if self._partitions:
+            self._partitions.heartbeat.start()
 
     def stop(self) -> None:
-        # Whatever a stalled receiver has not confirmed by then stays in the outbox.
-        self._chore.stop(_STOP_WITHIN_S)
+        # Whatever a stalled receiver has not confirmed within this time stays in the outbox.
+        self._task.stop(_STOP_WITHIN_S)
         self._destination.stop()
-        if self._lanes:
-            self._lanes.heartbeat.stop(_STOP_WITHIN_S)
+        if self._partitions:
+            self._partitions.heartbeat.stop(_STOP_WITHIN_S)
 
     def status(self) -> Json:
-        pacing = self._pacing
+        """Return the output's status, as the API shows it."""
         destination = self._destination.status()
         return {
-            "state": pacing.state,
+            "state": self._retries.state,
             "url": destination.pop("url"),
             "delivered": self._delivered,
-            "helpers": self._lanes.helpers() if self._lanes else 0,
+            "helpers": self._partitions.count_helpers() if self._partitions else 0,
             "last_delivery": clock.rfc3339(self._last_delivery),
             "last_error": self._last_error,
-            "retry_in_s": round(pacing.wait_s, 1) or None,
+            "retry_in_s": round(self._retries.wait_s, 1) or None,
             "held": [
-                {"device": device, "event": hold.event, "reason": hold.reason}
-                for device, hold in pacing.holds.items()
+                {"device": device_id, "event": hold.event_id, "reason": hold.reason}
+                for device_id, hold in self._retries.holds.items()
             ],
             "destination": destination,
         }
 
     def _work(self) -> Iterator[None]:
-        self._save()
-        if time.monotonic() >= self._tend_at:
-            self._tend_at = time.monotonic() + _TEND_EVERY_S
+        """Deliver windows until no entry can be sent, or the whole output must wait."""
+        self._save_results()
+        if time.monotonic() >= self._periodic_work_at:
+            self._periodic_work_at = time.monotonic() + _PERIODIC_WORK_EVERY_S
             self._destination.run_periodic_work()
-        while not self._pacing.wait_s:
-            held, suspects = self._pacing.held_devices(), self._pacing.suspects()
+        while not self._retries.wait_s:
+            held = self._retries.held_devices()
             with self._store.read() as connection:
-                newest = newest_entry(connection, self._name)
-                if newest == self._rests_with and time.monotonic() < self._rests_until:
-                    return
-                self._rests_with, self._rests_until = newest, 0
-            tries = [held + suspects, held] if suspects else [held]
-            for passed_over in tries if newest else ():
-                with self._taken(passed_over) as entries:
+                newest_id = newest_entry_id(connection, self._name)
+            if newest_id == self._newest_entry_id and time.monotonic() < self._idle_until:
+                return
+            self._newest_entry_id, self._idle_until = newest_id, 0
+            if newest_id is not None:
+                with self._next_window(held) as entries:
                     if entries:
                         yield from self._deliver(entries)
-                        break
-            else:
-                self._pacing.note_idle(held)
-                # Passing over a held device's backlog is costly, and finds nothing until there is more.
-                self._rests_until = (
-                    min(self._pacing.next_release, time.monotonic() + _LOOK_EVERY_S) if held else 0
-                )
-                return
+                        continue
+            self._become_idle(held)
+            return
+
+    def _become_idle(self, held: list[str]) -> None:
+        self._retries.record_idle(held)
+        if held:
+            # Skipping a held device's backlog is slow, and finds nothing until a new entry is queued.
+            self._idle_until = min(self._retries.next_release, time.monotonic() + _MAX_IDLE_S)
 
     @contextmanager
-    def _taken(self, held: list[str]) -> Iterator[list[Waiting]]:
-        window = self._destination.window
-        with self._lanes.taken(held, window) if self._lanes else nullcontext(sa.true()) as is_own:
-            with self._store.read() as connection:
-                entries = first_waiting(connection, self._name, held, window, is_own)
+    def _next_window(self, held: list[str]) -> Iterator[list[OutboxEntry]]:
+        """Yield the next entries to send. Devices that may have caused an outage come after all others."""
+        if suspects := self._retries.suspects():
+            with self._locked_window(except_devices=held + suspects) as entries:
+                if entries:
+                    yield entries
+                    return
+        with self._locked_window(except_devices=held) as entries:
             yield entries
 
-    def _deliver(self, entries: list[Waiting]) -> Iterator[None]:
-        devices = {entry.device.id: entry.device for entry in entries}
-        shown = {device.id: device_view(device) for device in devices.values()}
-        waiting = {Item(entry.shown, shown[entry.device.id], entry.is_gone): entry for entry in entries}
-        settled: set[str] = set()
-        troubles: dict[str, tuple[int | None, Verdict]] = {}
+    @contextmanager
+    def _locked_window(self, except_devices: list[str]) -> Iterator[list[OutboxEntry]]:
+        """Yield the oldest entries. If the output is shared, their partitions stay locked in the block."""
+        window = self._destination.window
+        locking = self._partitions.lock_share(except_devices, window) if self._partitions else nullcontext()
+        with locking as partitions:
+            with self._store.read() as connection:
+                entries = oldest_entries(connection, self._name, except_devices, window, partitions)
+            yield entries
+
+    def _deliver(self, entries: list[OutboxEntry]) -> Iterator[None]:
+        """Send one window, and save the results. Yields after each verdict, where it is safe to stop."""
+        entry_of_item = _items_of(entries)
+        advanced: set[str] = set()
+        failures: dict[str, Failure] = {}
         saved_at = time.monotonic()
         try:
-            with closing(self._verdicts(list(waiting))) as verdicts:
+            with closing(self._verdicts(list(entry_of_item))) as verdicts:
                 for item, verdict in verdicts:
-                    entry = waiting[item]
+                    entry = entry_of_item[item]
                     if verdict.kind == "later":
-                        self._rests_until = time.monotonic() + (verdict.retry_after_s or 0)
+                        self._idle_until = time.monotonic() + (verdict.retry_after_s or 0)
                         break
-                    if entry.device.id in troubles:
-                        continue
-                    self._note(entry, verdict)
+                    if entry.device.id in failures:
+                        continue  # To keep the device's order, it is sent again after the failed entry.
+                    self._update_status(entry, verdict)
                     if verdict.is_final:
-                        settled.add(entry.device.id)
+                        advanced.add(entry.device.id)
                         self._unsaved.append((entry, verdict))
                     else:
-                        troubles[entry.device.id] = (entry.event_id, verdict)
+                        failures[entry.device.id] = Failure(entry.event_id, verdict)
                     if time.monotonic() - saved_at > _SAVE_EVERY_S:
-                        self._save()
+                        self._save_results()
                         saved_at = time.monotonic()
                     yield
         finally:
-            self._pacing.note_round(settled, troubles)
-            self._save()
+            self._retries.record_round(advanced, failures)
+            self._save_results()
 
     def _verdicts(self, items: list[Item]) -> Verdicts:
-        """Never empty, so that a destination at fault is retried at the pace of an outage."""
+        """Yield the destination's verdicts. If it raises an error or gives no verdict, yield a failure.
+
+        There is always a verdict, so a faulty destination is retried with a backoff and not in a busy loop.
+        """
         unanswered = dict.fromkeys(items)
         try:
             with closing(self._destination.deliver(items)) as verdicts:
@@ -167,38 +183,52 @@ class OutputRunner:
             fault = Verdict("outage", str(error))
         except Exception:
             fault = Verdict("failed", "the output failed on this event; the service's log has the details")
-            if is_worth_logging(self._troubles + 1):
+            if is_worth_logging(self._error_count + 1):
                 log.exception("output %s failed", self._name)
         if unanswered:
             yield next(iter(unanswered)), fault
 
-    def _note(self, entry: Waiting, verdict: Verdict) -> None:
+    def _update_status(self, entry: OutboxEntry, verdict: Verdict) -> None:
         if verdict.kind == "done":
-            self._delivered += entry.event_id is not None
+            if entry.event_id is not None:
+                self._delivered += 1
             self._last_delivery = clock.now()
-            if self._pacing.state == "running" and not self._pacing.holds:
-                self._troubles = 0
+            if self._retries.state == "running" and not self._retries.holds:
+                self._error_count = 0
             return
         self._last_error = {"time": clock.rfc3339(clock.now()), "message": verdict.reason}
-        self._troubles += 1
-        if is_worth_logging(self._troubles):
+        self._error_count += 1
+        if is_worth_logging(self._error_count):
             log.warning(
-                "output %s: %s (%s, fault %d)", self._name, verdict.reason, verdict.kind, self._troubles
+                "output %s: %s (%s, fault %d)", self._name, verdict.reason, verdict.kind, self._error_count
             )
 
-    def _save(self) -> None:
-        """Until this succeeds nothing more is sent, or a full disk would repeat one window without end."""
-        unsaved = list(self._unsaved)
-        if not unsaved:
+    def _save_results(self) -> None:
+        """Delete the finished entries from the outbox, and set the refused ones aside.
+
+        Nothing more is sent until this succeeds. Otherwise a full disk would repeat one window for ever.
+        """
+        results = list(self._unsaved)
+        if not results:
             return
         with self._store.write() as connection:
-            remove(connection, [entry.id for entry, _ in unsaved])
-            last_words = {entry.event.id: verdict for entry, verdict in unsaved if entry.event}
-            forget_aside(connection, self._name, last_words.keys())
-            for event_id, verdict in last_words.items():
+            delete_entries(connection, [entry.id for entry, _ in results])
+            # An event can be queued several times, and its last verdict replaces any earlier refusal.
+            last_verdicts = {entry.event.id: verdict for entry, verdict in results if entry.event}
+            delete_set_aside(connection, self._name, last_verdicts.keys())
+            for event_id, verdict in last_verdicts.items():
                 if verdict.kind == "refused":
-                    put_aside(connection, self._name, event_id, verdict.reason)
-            for entry, verdict in unsaved:
+                    set_event_aside(connection, self._name, event_id, verdict.reason)
+            for entry, verdict in results:
                 if entry.notice and entry.event_id and verdict.kind == "refused":
-                    put_notice_aside(connection, self._name, entry.notice, verdict.reason)
-        del self._unsaved[: len(unsaved)]
+                    set_notice_aside(connection, self._name, entry.notice, verdict.reason)
+        del self._unsaved[: len(results)]
+
+
+def _items_of(entries: list[OutboxEntry]) -> dict[Item, OutboxEntry]:
+    """Return the item that a destination gets for each entry, in order. Each device's view is built once."""
+    devices = {entry.device.id: entry.device for entry in entries}
+    views = {device_id: device_view(device) for device_id, device in devices.items()}
+    return {
+        Item(entry.message(), views[entry.device.id], entry.is_device_deleted): entry for entry in entries
+    }

@@ -68,6 +68,12 @@ def search_conditions(
     return list_conditions(connection, after, limit, newest_first, *_clauses(wanted))
 
 
+def unacknowledged_conditions(connection: sa.Connection, after: int, limit: int) -> list[ListedCondition]:
+    """Return a page of the active conditions that outputs were notified of and nobody has acknowledged."""
+    filters = (ACTIVE, conditions.c.acknowledged.is_(None), conditions.c.told_at.is_not(None))
+    return list_conditions(connection, after, limit, False, *filters)
+
+
 def list_conditions(
     connection: sa.Connection, after: int, limit: int, newest_first: bool, *filters: sa.ColumnElement[bool]
 ) -> list[ListedCondition]:

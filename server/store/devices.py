@@ -128,6 +128,11 @@ def each_wired_device(store: Store, tag: str | None) -> Iterator[Device]:
     return each_device(store, devices.c.link.is_not(None), *tag_filters)
 
 
+def each_device_with_driver(store: Store, driver: str) -> Iterator[Device]:
+    """Yield the wired devices that have this driver."""
+    return each_device(store, devices.c.link["driver"].as_string() == driver)
+
+
 def count_devices(connection: sa.Connection) -> int:
     return connection.scalar(sa.select(sa.func.count()).select_from(devices)) or 0
 

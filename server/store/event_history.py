@@ -1,11 +1,12 @@
-"""The queries on one device's events that summaries, charts and the export need."""
+"""The queries on past events that summaries, charts, the export and outputs need."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import sqlalchemy as sa
 
 from server.model.event import Event
-from server.store.events import read_events
+from server.store.events import HAS_RESULT, read_events
 from server.store.tables import IS_ALARM, events
 
 _ARRIVED_AFTER = (
@@ -19,6 +20,48 @@ _ARRIVED_AFTER = (
 class EventTime(NamedTuple):
     id: int
     time: int
+
+
+class EventRange(NamedTuple):
+    #: The events' times are from `start` up to `end`.
+    start: int
+    end: int
+    #: Events with a higher ID than this are left out.
+    last_id: int
+    #: None selects the events of all devices.
+    device_id: str | None
+
+
+class EventHeader(NamedTuple):
+    id: int
+    device_id: str
+    type: str
+
+
+def last_event_id(connection: sa.Connection) -> int:
+    """Return the highest ID of a stored event, or 0."""
+    return connection.scalar(sa.select(sa.func.max(events.c.id))) or 0
+
+
+def event_headers(connection: sa.Connection, wanted: EventRange, after: int, limit: int) -> list[EventHeader]:
+    """Return a page of the range's events that have a result, in their order of arrival."""
+    query = sa.select(events.c.id, events.c.device, events.c.type).where(
+        events.c.time >= wanted.start, events.c.time < wanted.end, events.c.id <= wanted.last_id, HAS_RESULT
+    )
+    if wanted.device_id is not None:
+        query = query.where(events.c.device == wanted.device_id)
+    rows = connection.execute(query.where(events.c.id > after).order_by(events.c.id).limit(limit))
+    return [EventHeader(*row) for row in rows]
+
+
+def latest_of_types(
+    connection: sa.Connection, device_id: str, types: Sequence[str], limit: int
+) -> list[Event]:
+    """Return the device's last arrivals, the newest first. Without `types`, they are of any type."""
+    query = sa.select(events).where(events.c.device == device_id)
+    if types:
+        query = query.where(events.c.type.in_(types))
+    return read_events(connection, query.order_by(events.c.id.desc()).limit(limit))
 
 
 def event_times_after(connection: sa.Connection, device_id: str, after: int, limit: int) -> list[EventTime]:

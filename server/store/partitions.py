@@ -1,7 +1,8 @@
-"""Sharing an output's devices among the processes on one PostgreSQL.
+"""Dividing an output's devices among the processes that share a PostgreSQL store.
 
-Each device belongs to a lane. Only a process that has locked a lane's row sends its entries, and it deletes
-those that are done before it lets go. So a device's entries leave in order, whoever sends them.
+Each device belongs to a partition, which has a row in the table `lanes`. A process sends a partition's
+entries only while it has locked that row, and deletes the delivered ones before it releases the lock.
+A device's entries are therefore sent in order, whichever processes send them.
 """
 
 import threading
@@ -14,54 +15,67 @@ from sqlalchemy.dialects.postgresql import insert
 
 from server.base.periodic import PeriodicTask
 from server.store import Store
-from server.store.outbox import is_sendable
+from server.store.outbox import PARTITION, PARTITION_COUNT, is_sendable
 from server.store.tables import lanes, outbox
 
-_LANES = 64
-LANE = sa.func.hashtext(outbox.c.device).op("&")(sa.literal_column(str(_LANES - 1)))
 
-
-def make_lanes(connection: sa.Connection, output: str) -> None:
-    rows = [{"output": output, "lane": lane} for lane in range(_LANES)]
+def create_partitions(connection: sa.Connection, output: str) -> None:
+    """Insert the rows of the output's partitions, unless they exist."""
+    rows = [{"output": output, "lane": number} for number in range(PARTITION_COUNT)]
     connection.execute(insert(lanes).values(rows).on_conflict_do_nothing())
 
 
 class Partitions:
-    """The locks end with their process, or when it freezes, since PostgreSQL ends a silent transaction."""
+    """Locks partitions for one sender of an output.
 
-    def __init__(self, store: Store, output: str, helpers: Callable[[], int]) -> None:
+    PostgreSQL ends a transaction that stays idle, so a process that freezes loses its locks. A healthy
+    process keeps them by running `heartbeat`.
+    """
+
+    def __init__(self, store: Store, output: str, count_helpers: Callable[[], int]) -> None:
         self._store = store
         self._output = output
-        #: How many processes send the output beside its owner.
-        self.helpers = helpers
-        self._holding: sa.Connection | None = None
-        self._lock = threading.Lock()
-        self.heartbeat = PeriodicTask("lanes", self._beat, interval_s=2)
+        #: Returns how many processes send the output besides its owner.
+        self.count_helpers = count_helpers
+        #: The connection that holds locks now. `_connection_lock` keeps it open during a heartbeat.
+        self._connection: sa.Connection | None = None
+        self._connection_lock = threading.Lock()
+        self.heartbeat = PeriodicTask("lanes", self._keep_alive, interval_s=2)
 
     @contextmanager
-    def taken(self, held: Collection[str], window: int) -> Iterator[sa.ColumnElement[bool]]:
-        """A fair share of those whose entries have waited longest, as a condition on the outbox."""
-        senders = self.helpers() + 1
-        waiting = sa.select(LANE.label("lane"), outbox.c.id).where(is_sendable(self._output, held))
-        oldest = waiting.order_by(outbox.c.id).limit(2 * senders * window).subquery()
+    def lock_share(self, except_devices: Collection[str], window: int) -> Iterator[list[int]]:
+        """Lock this sender's share of the partitions that have waited longest, and yield their numbers."""
+        senders = self.count_helpers() + 1
         with self._store.hold_open() as connection:
-            wanted = connection.scalars(
-                sa.select(oldest.c.lane).group_by(oldest.c.lane).order_by(sa.func.min(oldest.c.id))
-            ).all()
-            place = sa.func.array_position(sa.cast(wanted, sa.ARRAY(sa.Integer)), lanes.c.lane)
-            free = sa.select(lanes.c.lane).where(lanes.c.output == self._output, lanes.c.lane.in_(wanted))
-            share = free.order_by(place).limit(ceil(len(wanted) / senders)).with_for_update(skip_locked=True)
-            own = connection.scalars(share).all()
-            self._holding = connection
+            waiting = _longest_waiting(connection, self._output, except_devices, 2 * senders * window)
+            locked = _lock_first_free(connection, self._output, waiting, ceil(len(waiting) / senders))
+            self._connection = connection
             try:
-                yield LANE.in_(own)
+                yield locked
             finally:
-                with self._lock:
-                    self._holding = None
+                with self._connection_lock:
+                    self._connection = None
 
-    def _beat(self) -> Iterable[None]:
-        # If the locks are lost, another process may send some entries twice, but never a later one first.
-        with self._lock, suppress(sa.exc.SQLAlchemyError):
-            if self._holding:
-                self._holding.execute(sa.select(1))
+    def _keep_alive(self) -> Iterable[None]:
+        # If the locks are lost, another process may send some entries again, but never out of order.
+        with self._connection_lock, suppress(sa.exc.SQLAlchemyError):
+            if self._connection:
+                self._connection.execute(sa.select(1))
         return ()
+
+
+def _longest_waiting(
+    connection: sa.Connection, output: str, except_devices: Collection[str], entry_count: int
+) -> list[int]:
+    """Return the partitions of the oldest entries, starting with the partition that has waited longest."""
+    entries = sa.select(PARTITION.label("lane"), outbox.c.id).where(is_sendable(output, except_devices))
+    oldest = entries.order_by(outbox.c.id).limit(entry_count).subquery()
+    query = sa.select(oldest.c.lane).group_by(oldest.c.lane).order_by(sa.func.min(oldest.c.id))
+    return list(connection.scalars(query))
+
+
+def _lock_first_free(connection: sa.Connection, output: str, candidates: list[int], limit: int) -> list[int]:
+    """Lock and return the first of the partitions that no other process has locked."""
+    index = sa.func.array_position(sa.cast(candidates, sa.ARRAY(sa.Integer)), lanes.c.lane)
+    query = sa.select(lanes.c.lane).where(lanes.c.output == output, lanes.c.lane.in_(candidates))
+    return list(connection.scalars(query.order_by(index).limit(limit).with_for_update(skip_locked=True)))

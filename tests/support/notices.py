@@ -4,7 +4,7 @@ from contextlib import closing
 
 from server.config import Config
 from server.service import Service
-from server.store.outbox import first_waiting
+from server.store.outbox import oldest_entries
 
 
 def waiting_notices(service, name="alerts", **keys):
@@ -15,7 +15,7 @@ def waiting_notices(service, name="alerts", **keys):
 
     def waiting():
         with service.store.read() as connection:
-            notices = [entry.notice for entry in first_waiting(connection, name, [], 10_000) if entry.notice]
+            notices = [entry.notice for entry in oldest_entries(connection, name, [], 10_000) if entry.notice]
         return [(notice["data"]["kind"], notice["data"]["active"]) for notice in notices]
 
     return waiting

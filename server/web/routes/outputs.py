@@ -8,23 +8,24 @@ from pydantic import Field
 
 from codec.base import Json
 from codec.validation import Strict
+from server.base import clock
 from server.base.errors import NotFound, checked
 from server.base.times import Time
-from server.outputs.replay import replay_range
-from server.outputs.set_aside import forget_aside, list_aside, put_waiting_aside, replay_aside
-from server.store.tables import MAX_ROW_ID
+from server.outputs.replay import replay_range, replay_set_aside, set_waiting_aside
+from server.store import MAX_ROW_ID
+from server.store.set_aside import delete_set_aside, list_set_aside
 from server.web.access import require
 from server.web.inputs import MAX_PAGE, TimeRange, json_body, page, query_number, service
 
 routes = Blueprint("outputs", __name__, url_prefix="/v1/outputs")
 
 
-class _Range(TimeRange, Strict):
+class _ReplayRange(TimeRange, Strict):
     start: Time = Field(alias="from")
     device: str | None = None
 
 
-class _Chosen(Strict):
+class _ReplayEvents(Strict):
     events: list[Annotated[int, Field(ge=1, le=MAX_ROW_ID)]] | None = Field(None, max_length=MAX_PAGE)
 
 
@@ -35,9 +36,9 @@ def list_outputs() -> Json:
 
 
 @routes.delete("/<name>")
-def forget_output(name: str) -> tuple[str, int]:
+def delete_output(name: str) -> tuple[str, int]:
     require("admin")
-    service().outputs.forget(name)
+    service().outputs.delete(name)
     return "", 204
 
 
@@ -50,50 +51,54 @@ def send_test(name: str) -> Json:
 @routes.post("/<name>/replay")
 def replay(name: str) -> tuple[Json, int]:
     require("operate")
-    taken, asked = service().outputs.named(name), checked(_Range, json_body())
-    return {
-        "queued": replay_range(service().store, taken, asked.start, asked.end or MAX_ROW_ID, asked.device)
-    }, 202
+    output_filter = service().outputs.find(name)
+    body = checked(_ReplayRange, json_body())
+    queued = replay_range(service().store, output_filter, body.start, body.end or MAX_ROW_ID, body.device)
+    return {"queued": queued}, 202
 
 
 @routes.get("/<name>/set-aside")
-def list_set_aside(name: str) -> Json:
+def get_set_aside(name: str) -> Json:
     require("read")
-    output, after = service().outputs.named(name).output, query_number("after", 0, 0, MAX_ROW_ID)
+    output = service().outputs.find(name).output
+    after = query_number("after", 0, 0, MAX_ROW_ID)
     with service().store.read() as connection:
-        found, following = page(
-            partial(list_aside, connection, output, after), lambda one: one["event"]["id"]
-        )
-    return {"set_aside": found, "next": following}
+        items, next_after = page(partial(list_set_aside, connection, output, after), lambda item: item.id)
+    views = [
+        {"reason": item.reason, "time": clock.rfc3339(item.time), "event": item.message} for item in items
+    ]
+    return {"set_aside": views, "next": next_after}
 
 
 @routes.post("/<name>/set-aside/replay")
-def replay_set_aside(name: str) -> tuple[Json, int]:
+def post_set_aside_replay(name: str) -> tuple[Json, int]:
     require("operate")
-    output, asked = service().outputs.named(name).output, checked(_Chosen, json_body(optional=True))
-    return {"queued": replay_aside(service().store, output, asked.events)}, 202
+    output = service().outputs.find(name).output
+    body = checked(_ReplayEvents, json_body(optional=True))
+    return {"queued": replay_set_aside(service().store, output, body.events)}, 202
 
 
 @routes.put("/<name>/set-aside/<int:event_id>")
 def set_event_aside(name: str, event_id: int) -> tuple[str, int]:
     by = require("operate").name
-    output = service().outputs.named(name).output
+    output = service().outputs.find(name).output
     with service().store.write() as connection:
-        put_waiting_aside(connection, output, _storable(event_id), by)
+        set_waiting_aside(connection, output, _checked_id(event_id), by)
     return "", 204
 
 
 @routes.delete("/<name>/set-aside/<int:event_id>")
 def discard_set_aside(name: str, event_id: int) -> tuple[str, int]:
     require("operate")
-    output = service().outputs.named(name).output
+    output = service().outputs.find(name).output
     with service().store.write() as connection:
-        if not forget_aside(connection, output, [_storable(event_id)]):
+        if not delete_set_aside(connection, output, [_checked_id(event_id)]):
             raise NotFound(f"event {event_id} is not set aside for the output {output!r}")
     return "", 204
 
 
-def _storable(event_id: int) -> int:
+def _checked_id(event_id: int) -> int:
+    """Return the ID, or raise NotFound if it is too large for the database."""
     if event_id > MAX_ROW_ID:
         raise NotFound("there is no such event")
     return event_id

@@ -31,13 +31,13 @@ def output(tenant, more=""):
     return "[[outputs]]\n" + "".join(f'{key} = "{value}"\n' for key, value in keys.items()) + more
 
 
-def controlled(tenant, bench, driver):
+def config_with_control(tenant, bench, driver):
     link = f'[[links]]\nname = "hall"\nurl = "{bench.url}"\n'
     link += f'[[links.devices]]\nid = "receiver"\ndriver = "{driver}"\n'
     return link + output(tenant, "control = true\ncontrol_poll_s = 0.1\ncontrol_settle_s = 1\n")
 
 
-def ask(tenant, **request):
+def request_control(tenant, **request):
     tenant.write(WDT, "WdtControlRequest", {"_time": FIXED_TIME} | request)
 
 
@@ -52,14 +52,16 @@ def test_an_application_controls_a_tower_and_clears_its_counter(process, tenant)
     with Bench([receiver]) as bench:
 
         def controls():
-            return [one.frame[17:].hex() for one in bench.received if one.frame[15:17].hex() == "e001"]
+            return [
+                request.frame[17:].hex() for request in bench.received if request.frame[15:17].hex() == "e001"
+            ]
 
-        config = controlled(tenant, bench, "wdpro")
+        config = config_with_control(tenant, bench, "wdpro")
         process.start(config=config)
         until(lambda: tenant.records(WDT, "WdtCount") and tenant.records(WDT, "WdtSignal"))
         assert tenant.records(WDT, "WdtSignal")[0]["Green"] == 1
 
-        ask(tenant, Trigger=1, ControlTime=200, Red=18, Yellow=16, Buzzer=17)
+        request_control(tenant, Trigger=1, ControlTime=200, Red=18, Yellow=16, Buzzer=17)
         until(lambda: results(tenant) == [1, 2])
         assert controls() == ["c8121000000011"]
         assert untimed(tenant.records(WDT, "WdtControlResult"))[-1] == (
@@ -75,13 +77,13 @@ def test_an_application_controls_a_tower_and_clears_its_counter(process, tenant)
             }
         )
 
-        ask(tenant, CounterClear=1)
+        request_control(tenant, CounterClear=1)
         until(lambda: results(tenant, "WdtCountControl") == [1, 2])
         until(lambda: tenant.records(WDT, "WdtCount")[-1]["Count"] == 0)
 
         # Killed while the receiver has the command: its outcome is unknown, and it is not sent again.
         receiver.radio_delay_s = 10
-        ask(tenant, Trigger=1, Red=17)
+        request_control(tenant, Trigger=1, Red=17)
         until(lambda: len(controls()) == 2)
         process.kill()
         receiver.radio_delay_s = 0
@@ -89,7 +91,7 @@ def test_an_application_controls_a_tower_and_clears_its_counter(process, tenant)
         until(lambda: results(tenant) == [1, 2, 1, 3])
         assert len(controls()) == 2
 
-        ask(tenant, Trigger=1, Red=17)
+        request_control(tenant, Trigger=1, Red=17)
         until(lambda: results(tenant) == [1, 2, 1, 3, 1, 2])
         assert controls()[1:] == ["00110000000000"] * 2
     assert untimed(tenant.records(WDT, "WdtControlRequest")) == [{"Trigger": 0, "Red": 17}]
@@ -101,9 +103,9 @@ def test_an_application_controls_a_tower_and_clears_its_counter(process, tenant)
 
 def test_a_tower_on_modbus_is_uploaded_and_its_requests_fail(process, tenant):
     with Bench(wdpro_modbus.units(transmitters(1))) as bench:
-        api = process.start(config=controlled(tenant, bench, "wdpro-modbus"))
+        api = process.start(config=config_with_control(tenant, bench, "wdpro-modbus"))
         assert until(lambda: tenant.records(WDT, "WdtSignal"))[0]["Green"] == 1
-        ask(tenant, CounterClear=1)
+        request_control(tenant, CounterClear=1)
         failure = until(
             lambda: api.get("/v1/outputs")["outputs"][0]["destination"]["control"]["last_failure"]
         )
@@ -127,28 +129,28 @@ def test_the_plan_is_what_the_tenant_gets_also_for_a_revised_event(process, tena
         aspect: tenant.records(GD, aspect) for aspect in ("Alarms", "Health", "Values")
     }
     assert shown["asset"].items() <= tenant.asset(GD).items()
-    assert [one["id"] for one in shown["aspect_types"]] == list(tenant.aspect_types)
+    assert [aspect_type["id"] for aspect_type in shown["aspect_types"]] == list(tenant.aspect_types)
     assert [warning.partition(":")[0] for warning in shown["warnings"]] == ["variables.Chanel1_bar"]
     assert "Channel0_bar" in api.get(f"/v1/devices/{sensor.id}/asset")["records"]["Values"][0]
 
     process.stop()
-    asked = len(tenant.requests)
+    request_count = len(tenant.requests)
     plan = ("mindsphere", "plan", "--data", process.data, "--config", process.folder / "config.toml")
     assert json.loads(run(*plan, "--json").stdout) == shown
     table = run(*plan, sensor.id)
     assert ["Values", "Gas", "DOUBLE", "bar"] in [line.split() for line in table.stdout.splitlines()]
     assert "Chanel1_bar" in table.stderr
     assert "no MindSphere output named 'x'" in run(*plan, "--output", "x").stderr
-    assert len(tenant.requests) == asked
+    assert len(tenant.requests) == request_count
 
 
-def test_the_route_needs_no_output(api, sensor):
+def test_the_asset_route_works_without_a_configured_output(api, sensor):
     sensor.introduce().send(DATA)
     sensor.send(DATA)
     path = f"/v1/devices/{sensor.id}/asset"
     shown = api.get(f"{path}?limit=1", token=api.new_token("read"))
     assert shown["asset"]["typeId"] == "tenant.WikaGd20w"
-    assert [one["Channel0PressureAbsolute_bar"] for one in shown["records"]["Values"]] == [2.6304]
+    assert [record["Channel0PressureAbsolute_bar"] for record in shown["records"]["Values"]] == [2.6304]
     api.get(f"{path}?output=cloud", status=404)
     api.get("/v1/devices/nobody/asset", status=404)
 

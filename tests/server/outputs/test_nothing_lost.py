@@ -1,4 +1,4 @@
-"""The real service with all three outputs, through silent links, a broker's restart and kill -9."""
+"""No event is lost when connections drop packets, the broker restarts, or the service is killed."""
 
 import json
 from concurrent.futures import ThreadPoolExecutor
@@ -16,8 +16,8 @@ from tests.support.waiting import until
 from tests.support.web_server import web_server
 
 DEVICES = [f"70b3d5e75e00b00{number}" for number in range(5)]
-EACH = 1000
-PATIENCE_S = 200
+EVENTS_PER_DEVICE = 1000
+TIMEOUT_S = 200
 
 CONFIG = """
 [[outputs]]
@@ -45,7 +45,7 @@ client_secret = "{tenant.client_secret}"
 
 
 def send(url, device, counts):
-    """As a network server that repeats each uplink until it gets a 2xx."""
+    """Send the uplinks like a network server that repeats each until it gets a 2xx reply."""
     with requests.Session() as http:
         http.trust_env = False
         http.headers["Authorization"] = f"Bearer {ADMIN}"
@@ -58,7 +58,7 @@ def send(url, device, counts):
 
         for count in counts:
             body = uplink(device, count)
-            until(accepted, PATIENCE_S)
+            until(accepted, TIMEOUT_S)
 
 
 def first_arrivals(payloads):
@@ -91,7 +91,7 @@ def test_5000_events_reach_every_output(process, broker):
             return pool.map(lambda device: send(api.url, device, range(first, last + 1)), DEVICES)
 
         def all_outputs(condition, what):
-            until(lambda: all(map(condition, outputs())), PATIENCE_S, what)
+            until(lambda: all(map(condition, outputs())), TIMEOUT_S, what)
 
         list(sending(1, 100))
         all_outputs(lambda output: output["delivered"], "first deliveries")
@@ -103,21 +103,21 @@ def test_5000_events_reach_every_output(process, broker):
         assert all(proxy.dropped for proxy in proxies.values())
         assert all(output["backlog"] >= 300 * len(DEVICES) for output in outputs())
 
-        # The broker goes while the backlog drains and new events come.
+        # The broker stops while the backlog drains and new events arrive.
         senders, before = sending(401, 700), len(messages())
         for proxy in proxies.values():
             proxy.stop_dropping()
-        until(lambda: len(messages()) > before + 100, PATIENCE_S)
+        until(lambda: len(messages()) > before + 100, TIMEOUT_S)
         broker.stop()
         list(senders)
         broker.start()
         all_outputs(lambda output: not output["backlog"], "the backlog to drain")
 
-        # The service dies amid uplinks, with a backlog, and with messages under way that nobody has got.
+        # The service is killed while uplinks arrive, with a backlog and with unconfirmed messages.
         for proxy in proxies.values():
             proxy.drop()
         list(sending(701, 850))
-        senders = sending(851, EACH)
+        senders = sending(851, EVENTS_PER_DEVICE)
         all_outputs(lambda output: output["backlog"] > 160 * len(DEVICES), "more uplinks")
         process.kill()
         for proxy in proxies.values():
@@ -126,13 +126,13 @@ def test_5000_events_reach_every_output(process, broker):
         list(senders)
         all_outputs(lambda output: not output["backlog"], "the backlog to drain")
 
-        counts = range(1, EACH + 1)
+        counts = range(1, EVENTS_PER_DEVICE + 1)
         stored = {device: api.events(device) for device in DEVICES}
         assert all([event["hex"] for event in stored[device]] == [*map(frame, counts)] for device in DEVICES)
         assert [output["set_aside"] for output in outputs()] == [0, 0, 0]
         assert first_arrivals(body for _, _, body in web.requests) == stored
 
-        until(lambda: len(set(messages())) >= EACH * len(DEVICES))
+        until(lambda: len(set(messages())) >= EVENTS_PER_DEVICE * len(DEVICES))
         assert first_arrivals(messages()) == stored
         states = {topic: json.loads(text) for topic, text in retained(broker, "fieldcodec/+/state").items()}
         assert states == {f"fieldcodec/{device}/state": api.device(device) for device in DEVICES}
@@ -141,8 +141,12 @@ def test_5000_events_reach_every_output(process, broker):
             asset = tenant.asset(f"Gd20w{device.upper()}")
             records = tenant.records(asset["name"], "Values")
             assert [record["Channel0Span_percent"] for record in records] == [count / 100 for count in counts]
-            writes = [one for one in tenant.requests if one.path.endswith(f"{asset['assetId']}/Values")]
-            times = [record["_time"] for one in writes if one.method == "PUT" for record in one.body]
+            writes = [
+                request for request in tenant.requests if request.path.endswith(f"{asset['assetId']}/Values")
+            ]
+            times = [
+                record["_time"] for request in writes if request.method == "PUT" for record in request.body
+            ]
             assert list(dict.fromkeys(times)) == [record["_time"] for record in records]
         assert tenant.violations == []
         assert "Traceback" not in process.output

@@ -39,18 +39,18 @@ class Handler(BaseHTTPRequestHandler):
 
 
 class Receiver(ThreadingHTTPServer):
-    """Takes each output at the path of its name."""
+    """An HTTP server that records each output's posts. The path is the output's name."""
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), Handler)
         self.posts = []
         self.answer = lambda output, event: 200
 
-    def taken(self, output="historian"):
+    def accepted(self, output="historian"):
         return [post.event for post in self.posts if (post.output, post.status) == (output, 200)]
 
     def ids(self, output="historian"):
-        return [event["id"] for event in self.taken(output)]
+        return [event["id"] for event in self.accepted(output)]
 
 
 @pytest.fixture
@@ -63,7 +63,7 @@ def receiver():
 
 @pytest.fixture
 def start(store_settings, receiver):
-    """Starts the service with these outputs, after stopping the one before."""
+    """Return a function that stops any running service, and starts one with the given outputs."""
     running = []
 
     def start(**outputs):
@@ -87,21 +87,21 @@ def status(api, name="historian"):
     return next(output for output in api.get("/v1/outputs")["outputs"] if output["name"] == name)
 
 
-def drained(api, name="historian"):
+def wait_until_drained(api, name="historian"):
     until(lambda: status(api, name)["backlog"] == 0)
 
 
-def test_an_output_gets_the_events_route_s_events_and_each_new_revision(start, receiver):
+def test_an_output_gets_each_event_and_revision_as_the_api_shows_it(start, receiver):
     api = start(historian={})
     sensor = Sensor(api)
     sensor.send(DATA, codec="gd20w")
-    drained(api)
-    assert receiver.taken() == sensor.events()
+    wait_until_drained(api)
+    assert receiver.accepted() == sensor.events()
 
     sensor.put(channels=[{"channel": 0, "min": 0, "max": 12, "unit": "bar"}])
     sensor.send(DATA, minute=1)  # a repeat
-    drained(api)
-    assert [(event["id"], event["revision"], values(event)[0][0]) for event in receiver.taken()] == [
+    wait_until_drained(api)
+    assert [(event["id"], event["revision"], values(event)[0][0]) for event in receiver.accepted()] == [
         (1, 1, None),
         (1, 2, 2.6304),
     ]
@@ -115,7 +115,7 @@ def test_an_output_gets_the_events_route_s_events_and_each_new_revision(start, r
 
 
 @pytest.mark.parametrize(("code", "state"), [(503, "retrying"), (500, "retrying"), (401, "paused")])
-def test_a_backlog_outlasts_a_fault_and_a_restart(start, receiver, code, state):
+def test_a_backlog_survives_a_fault_and_a_restart(start, receiver, code, state):
     receiver.answer = lambda *_: code
     api = start(historian={})
     sensor = Sensor(api).introduce()
@@ -129,16 +129,16 @@ def test_a_backlog_outlasts_a_fault_and_a_restart(start, receiver, code, state):
 
     api = start(historian={})
     receiver.answer = lambda *_: 200
-    drained(api)
+    wait_until_drained(api)
     assert receiver.ids() == [1, 2, 3]
     until(lambda: status(api)["state"] == "running")
 
 
-def test_retry_after_is_waited_out(start, receiver):
+def test_a_retry_waits_as_long_as_retry_after_asks(start, receiver):
     receiver.answer = lambda *_: 200 if receiver.posts else (429, {"Retry-After": 1})
     api = start(historian={})
     Sensor(api).send(DATA)
-    drained(api)
+    wait_until_drained(api)
     first, second = receiver.posts
     assert second.at - first.at >= 1
 
@@ -148,10 +148,10 @@ def test_a_stalled_output_delays_neither_another_nor_ingest(start, receiver):
     receiver.answer = lambda output, _: 200 if output != "slow" or released.wait(60) else 500
     api = start(historian={}, slow={"timeout_s": 60})
     Sensor(api).introduce().send(DATA)
-    drained(api)
+    wait_until_drained(api)
     assert (receiver.ids(), receiver.ids("slow"), status(api, "slow")["backlog"]) == ([1, 2, 3], [], 3)
     released.set()
-    drained(api, "slow")
+    wait_until_drained(api, "slow")
     assert receiver.ids("slow") == [1, 2, 3]
 
 
@@ -161,11 +161,11 @@ def test_a_refused_event_is_set_aside_and_can_be_replayed_or_discarded(start, re
     sensor = Sensor(api).introduce()
     sensor.send(DATA)
     sensor.send(DATA)
-    drained(api)
+    wait_until_drained(api)
     assert (receiver.ids(), status(api)["set_aside"]) == ([4], 3)
     path = "/v1/outputs/historian/set-aside"
     page = api.get(f"{path}?limit=2")
-    assert [one["event"] for one in page["set_aside"]] == sensor.events()[:2]
+    assert [item["event"] for item in page["set_aside"]] == sensor.events()[:2]
     assert "422" in page["set_aside"][0]["reason"]
     assert len(api.get(f"{path}?after={page['next']}")["set_aside"]) == 1
 
@@ -176,7 +176,7 @@ def test_a_refused_event_is_set_aside_and_can_be_replayed_or_discarded(start, re
     for method in ("PUT", "DELETE"):
         api.call(method, f"{path}/378181540858445302857728", status=404)
     assert api.post(f"{path}/replay", status=202) == {"queued": 1}
-    drained(api)
+    wait_until_drained(api)
     assert (receiver.ids(), status(api)["set_aside"], len(sensor.events())) == ([4, 2, 3], 0, 4)
 
 
@@ -188,13 +188,13 @@ def test_an_event_that_keeps_failing_holds_up_only_its_device(start, receiver):
     for _ in range(120):  # more than a window
         stuck.send(DATA)
     other.send(DATA)
-    until(receiver.taken)
-    assert receiver.taken() == other.events()
+    until(receiver.accepted)
+    assert receiver.accepted() == other.events()
     (held,) = until(lambda: status(api)["held"])
     assert (held["device"], held["event"]) == (stuck.id, 1)
 
     api.put("/v1/outputs/historian/set-aside/1", status=204)
-    drained(api)
+    wait_until_drained(api)
     assert receiver.ids()[1:] == list(range(2, 123))
     assert status(api)["set_aside"] == 1
 
@@ -207,12 +207,12 @@ def test_an_event_that_stalls_the_receiver_does_not_starve_other_devices(start, 
     for _ in range(120):
         stuck.send(DATA)
     other.send(DATA)
-    until(receiver.taken)
+    until(receiver.accepted)
     assert receiver.ids()[0] == 121
     ended.set()
 
 
-def test_filters(start, receiver):
+def test_an_output_gets_only_the_events_that_match_its_filter(start, receiver):
     api = start(
         by_codec={"codecs": ["gd20w"]},
         by_tag={"tags": ["site=north", "urgent"]},
@@ -233,7 +233,7 @@ def test_filters(start, receiver):
     ]
     expected = {"by_codec": [1, 2, 3], "by_tag": [4], "by_type": [2, 3], "both": [1]}
     for name in expected:
-        drained(api, name)
+        wait_until_drained(api, name)
     assert {name: receiver.ids(name) for name in expected} == expected
 
 
@@ -248,7 +248,7 @@ def test_a_new_output_starts_empty_and_replays_a_range_through_its_filter(start,
 
     path = "/v1/outputs/historian/replay"
     assert api.post(path, {"from": stamp(3), "to": stamp(6)}, status=202) == {"queued": 3}
-    drained(api)
+    wait_until_drained(api)
     assert sorted(receiver.ids()) == [3, 5, 7]
     assert api.post(path, {"from": "2020-01-01", "device": OTHER.upper()}, status=202) == {"queued": 1}
     assert "from" in api.post(path, {"from": "yesterday"}, status=400)["detail"]
@@ -256,7 +256,7 @@ def test_a_new_output_starts_empty_and_replays_a_range_through_its_filter(start,
     api.post("/v1/outputs/other/replay", {"from": stamp(2)}, status=404)
 
 
-def test_a_start_without_an_output_loses_nothing_until_it_is_dropped(start, receiver):
+def test_an_unconfigured_output_keeps_its_backlog_until_it_is_deleted(start, receiver):
     start(historian={}, old={}).call("DELETE", "/v1/outputs/old", status=409)
     api = start()
     Sensor(api).introduce()
@@ -264,7 +264,7 @@ def test_a_start_without_an_output_loses_nothing_until_it_is_dropped(start, rece
     api.call("DELETE", "/v1/outputs/old", status=204)
 
     api = start(historian={}, old={})
-    drained(api)
+    wait_until_drained(api)
     assert (receiver.ids(), status(api, "old")["backlog"], receiver.ids("old")) == ([1, 2], 0, [])
 
 
@@ -277,17 +277,17 @@ def test_a_start_without_an_output_loses_nothing_until_it_is_dropped(start, rece
         ({"topic": "a"}, "outputs[0].topic"),
     ],
 )
-def test_a_bad_table_is_refused_by_its_key(tmp_path, keys, named):
+def test_invalid_settings_are_refused_with_the_name_of_the_key(tmp_path, keys, named):
     table = {"name": "a", "kind": "webhook", "url": "http://127.0.0.1:9/in"} | keys
     with pytest.raises(Invalid) as refusal:
         Service(checked(Config, {"data": tmp_path, "outputs": [table]}))
     assert [error.partition(":")[0] for error in refusal.value.errors] == [named]
 
 
-def test_a_held_device_s_backlog_is_not_searched_while_nothing_changes(start, receiver, monkeypatch):
-    looks, searches = [], []
+def test_the_backlog_of_a_held_device_is_not_searched_while_nothing_changes(start, receiver, monkeypatch):
+    polls, searches = [], []
 
-    def noting(calls, query):
+    def counting(calls, query):
         return lambda *arguments, **options: calls.append(1) or query(*arguments, **options)
 
     # Each retry searches too, and a slow machine would see more of them.
@@ -295,8 +295,8 @@ def test_a_held_device_s_backlog_is_not_searched_while_nothing_changes(start, re
     api = start(historian={"retry_max_s": 60})
     Sensor(api).introduce()
     Sensor(api, OTHER).send(DATA)
-    until(lambda: status(api)["held"] and receiver.taken())
-    monkeypatch.setattr(runner, "newest_entry", noting(looks, runner.newest_entry))
-    monkeypatch.setattr(runner, "first_waiting", noting(searches, runner.first_waiting))
-    until(lambda: len(looks) >= 40)
-    assert len(searches) <= len(looks) / 3
+    until(lambda: status(api)["held"] and receiver.accepted())
+    monkeypatch.setattr(runner, "newest_entry_id", counting(polls, runner.newest_entry_id))
+    monkeypatch.setattr(runner, "oldest_entries", counting(searches, runner.oldest_entries))
+    until(lambda: len(polls) >= 40)
+    assert len(searches) <= len(polls) / 3

@@ -9,7 +9,7 @@ from integrations import strict_json
 from integrations.network import chirpstack, ttn
 from integrations.network.events import MalformedEvent, NetworkEvent, ServerKind
 from integrations.network.fields import json_object, json_value
-from integrations.network.others.dialects import DIALECTS, Encoding, dialect_of
+from integrations.network.others.dialects import DIALECTS, GATEWAY_KINDS, Encoding, dialect_of, fits_gateways
 from integrations.network.others.reading import read_dialect
 
 KINDS: tuple[ServerKind, ...] = get_args(ServerKind)
@@ -48,18 +48,21 @@ def read_body(
     message = json_object(body)
     # The bodies of RAK and Milesight gateways are so similar that either could be read as the other, but
     # would lose its time and radio data.
-    may_be_other_gateway = "devEUI" in message and DIALECTS[kind].paths["dev_eui"] == "devEUI"
+    may_be_other_gateway = kind in GATEWAY_KINDS and fits_gateways(message)
     return read_dialect(kind, message, event, encoding, dialect_of(message) if may_be_other_gateway else None)
 
 
-def detect_server_kind(body: bytes) -> ServerKind | None:
-    """Return the kind of server whose format the body has, or None if it matches none."""
+def detect_server_kind(body: bytes, reader: str | None = None) -> ServerKind | None:
+    """Return the kind of server whose format the body has, or None if it matches none.
+
+    With `reader`, also return None if no other kind would read the body any better than that one.
+    """
     try:
         value = json_value(body)
     except MalformedEvent:
         return None
     message: Any = value[0] if isinstance(value, list) and value else value
-    if not isinstance(message, dict):
+    if not isinstance(message, dict) or (reader in GATEWAY_KINDS and fits_gateways(message)):
         return None
     if "end_device_ids" in message:
         return "ttn"

@@ -79,7 +79,7 @@ class Receiver:
         except (StoreUnavailable, TokenRevoked):
             raise
         except Exception as error:
-            meant = detect_server_kind(body) if isinstance(error, MalformedEvent) else None
+            meant = detect_server_kind(body, params["reader"]) if isinstance(error, MalformedEvent) else None
             if meant is None or meant == params["reader"]:
                 self.keep_unreadable(params, body, reason_of(error))
                 raise

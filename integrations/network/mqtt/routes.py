@@ -123,7 +123,10 @@ class GatewayMqtt(_MqttRoute):
         return None if to.dev_eui else "the device has no DevEUI"
 
     def _command(self, packet: Packet) -> tuple[str, bytes]:
-        dev_eui, data = packet.to.dev_eui or "", base64.b64encode(packet.payload).decode()
+        # One setting of a RAK or Multitech gateway rules both directions. Milesight takes only base64.
+        is_hex = self._settings.payload_encoding == "hex" and self._settings.kind != "milesight"
+        data = packet.payload.hex() if is_hex else base64.b64encode(packet.payload).decode()
+        dev_eui = packet.to.dev_eui or ""
         if self._settings.kind == "multitech":
             dev_eui = bytes.fromhex(dev_eui).hex("-")
             command = {"data": data, "port": packet.f_port, "ack": packet.may_repeat}

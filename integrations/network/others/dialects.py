@@ -3,12 +3,14 @@
 A path consists of keys joined by dots. `|` separates alternative paths.
 """
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from integrations.network.events import ServerKind
 from integrations.network.fields import Milliseconds, Seconds, Time
+from integrations.network.others import notices
 
 Encoding = Literal["hex", "base64"]
 
@@ -25,8 +27,10 @@ class Dialect:
     reception: Mapping[str, str] = field(default_factory=dict)
     #: Paths that only this server's bodies have.
     marks: tuple[str, ...] = ()
-    #: The prefix of the keys that mark a message without a frame.
-    other_messages: str | None = None
+    #: Returns the name of a message that is not an uplink.
+    notice: Callable[[dict[str, Any]], str | None] = lambda _: None
+    #: The path at which the server's own decoder puts its result.
+    decoded: str | None = None
 
 
 def _prefixed(root: str, **paths: str) -> dict[str, str]:
@@ -36,7 +40,9 @@ def _prefixed(root: str, **paths: str) -> dict[str, str]:
     }
 
 
-#: The paths that RAK and Milesight share. Both servers derive from an early ChirpStack.
+#: These servers derive from an early ChirpStack, so that the bodies of all three look alike.
+GATEWAY_KINDS: tuple[ServerKind, ...] = ("rak", "milesight")
+#: The paths that they share.
 _GATEWAY = {
     "dev_eui": "devEUI",
     "dev_addr": "devAddr",
@@ -71,13 +77,14 @@ DIALECTS: dict[ServerKind, Dialect] = {
         "hex",
         reception={"id": "Lrrid", "rssi": "LrrRSSI", "snr": "LrrSNR"},
         marks=("DevEUI_uplink",),
-        other_messages="DevEUI_",
+        notice=notices.thingpark_notice,
+        decoded="DevEUI_uplink.payload",
     ),
     "loriot": Dialect(
         "Loriot",
         {
-            "command": "cmd",
             "dev_eui": "EUI",
+            "dev_addr": "devaddr",
             "payload": "data",
             "ciphertext": "encdata",
             "f_port": "port",
@@ -85,12 +92,15 @@ DIALECTS: dict[ServerKind, Dialect] = {
             "time": "ts",
             "rssi": "rssi",
             "snr": "snr",
+            "receptions": "gws",
             "frequency": "freq",
             "modulation": "dr",
         },
         "hex",
         Milliseconds,
+        reception={"id": "gweui", "rssi": "rssi", "snr": "snr"},
         marks=("EUI",),
+        notice=notices.loriot_notice,
     ),
     "aws": Dialect(
         "AWS IoT Core for LoRaWAN",
@@ -147,12 +157,16 @@ DIALECTS: dict[ServerKind, Dialect] = {
         Milliseconds,
         reception={"id": "gwEui", "rssi": "rssi", "snr": "snr"},
         marks=("endDevice",),
+        notice=notices.kerlink_notice,
     ),
     "multitech": Dialect(
         "Multitech",
         {
             "dev_eui": "deveui",
+            "dev_addr": "devaddr",
             "payload": "data",
+            "stated_encoding": "data-format",
+            # This is the name of the gateway's setting. Only a user's own forwarder puts it in a body.
             "is_hex": "encodeHex",
             "f_port": "port",
             "f_cnt": "fcnt",
@@ -165,6 +179,7 @@ DIALECTS: dict[ServerKind, Dialect] = {
         },
         "base64",
         marks=("deveui",),
+        notice=notices.multitech_notice,
     ),
     "rak": Dialect(
         "RAK WisGate",
@@ -173,6 +188,8 @@ DIALECTS: dict[ServerKind, Dialect] = {
         Seconds,
         reception={"id": "gatewayID", "rssi": "rssi", "snr": "loRaSNR"},
         marks=("data_encode", "timestamp"),
+        notice=notices.gateway_notice,
+        decoded="object",
     ),
     "milesight": Dialect(
         "Milesight",
@@ -184,7 +201,8 @@ DIALECTS: dict[ServerKind, Dialect] = {
         },
         "base64",
         reception={"id": "mac", "rssi": "rssi", "snr": "loRaSNR"},
-        marks=("rxInfo.0.mac",),
+        marks=("rxInfo.0.mac", "gatewaySN"),
+        notice=notices.gateway_notice,
     ),
 }
 
@@ -212,5 +230,19 @@ def dialect_of(message: dict[str, Any]) -> ServerKind | None:
 
 
 def gateway_server_of(message: dict[str, Any]) -> ServerKind | None:
-    """Return the built-in gateway server that sent a message which looks like ChirpStack v3's, or None."""
-    return dialect_of(message) if "devEUI" in message and "deviceInfo" not in message else None
+    """Return the built-in gateway server that sent what was posted as a ChirpStack v3 uplink, or None."""
+    if not fits_gateways(message):
+        return None
+    # ChirpStack's uplinks have these keys. Milesight's notices and decoded bodies do not.
+    is_uplink = any(key in message for key in ("data", "txInfo", "rxInfo"))
+    return dialect_of(message) or (None if is_uplink else "milesight")
+
+
+def fits_gateways(message: dict[str, Any]) -> bool:
+    """Return whether the message names its device as RAK and Milesight do."""
+    dev_eui = message.get("devEUI")
+    return (
+        isinstance(dev_eui, str)
+        and bool(re.fullmatch("[0-9A-Fa-f:-]{16,23}", dev_eui))
+        and "deviceInfo" not in message
+    )

@@ -33,10 +33,28 @@ from integrations.network.fields import (
     network_ids,
     quoted,
 )
-from integrations.network.others.dialects import DIALECTS, Dialect, Encoding, value_at
+from integrations.network.others.dialects import DIALECTS, GATEWAY_KINDS, Dialect, Encoding, value_at
 from integrations.network.radio import Reception, describe_radio
 
-_ENCODINGS: dict[str, Encoding] = {"hex": "hex", "hexa": "hex", "hexstring": "hex", "base64": "base64"}
+_ENCODINGS: dict[str, Encoding] = {
+    "hex": "hex",
+    "hexa": "hex",
+    "hexadecimal": "hex",
+    "hexstring": "hex",
+    "base64": "base64",
+}
+#: All that RAK's and Milesight's message about a join may hold.
+_JOIN_KEYS = {
+    "applicationID",
+    "applicationName",
+    "devAddr",
+    "devEUI",
+    "deviceID",
+    "deviceName",
+    "gatewaySN",
+    "time",
+    "timestamp",
+}
 _MODULATION = re.compile(r"SF(5|6|7|8|9|10|11|12) ?BW(\d{3})\b")
 #: Base64 text matches this by chance at most once in 65,000 times.
 _PLAINLY_HEX = re.compile(r"([0-9a-f]{2}){4,}")
@@ -65,7 +83,6 @@ _PARTS: dict[str, Any] = {
     "stated_encoding": Annotated[Text, ESSENTIAL],
     "f_port": Port,
     "f_cnt": Counter,
-    "command": Text | None,
     "is_hex": bool | None,
     "is_encrypted": bool | None,
     "dev_addr": DevAddr | None,
@@ -100,18 +117,22 @@ def read_dialect(
     dialect = DIALECTS[shape or kind]
     if reason := _reason_to_ignore(dialect, message, event):
         return Ignored(reason)
+    if event not in ("join", "joined") and _lacks_raw_frame(shape or kind, message):
+        raise MalformedEvent(
+            f"{_main_path(dialect, 'payload')}: holds no frame; have the server forward raw frames, "
+            "not decoded ones, by turning off its decoder (payload codec)"
+        )
     parts, warnings = _parts(dialect, message)
     sender = Sender(kind, parts["dev_eui"], parts["application_id"], parts["device_id"], parts["name"])
     time, radio = parts["time"], _radio(parts)
     if event == "join":
         return Join(sender, time, parts["dev_addr"])
+    if event == "joined":
+        # Multitech dates this with the gateway's local time, marked as UTC, so it cannot order the frames.
+        return Heard(sender, None)
     text = parts["payload"] or parts["ciphertext"]
     if parts["f_port"] is None and text:
         raise MalformedEvent(f"{_main_path(dialect, 'f_port')}: is required with a payload")
-    if (parts["f_port"], parts["f_cnt"], parts["dev_addr"]) == (None, None, None):
-        raise MalformedEvent(
-            f"{_main_path(dialect, 'payload')}: missing; have the server pass on raw frames, not decoded ones"
-        )
     if not (parts["f_port"] and text):
         return Heard(sender, time, radio)
     payload = _payload(dialect, text, _encoding(dialect, parts, text, encoding, warnings))
@@ -129,14 +150,30 @@ def read_dialect(
 
 
 def _reason_to_ignore(dialect: Dialect, message: dict[str, Any], event: str | None) -> str | None:
-    if event not in (None, "up", "rx", "dataUp", "join"):
-        return f"{quoted(event or '')} messages carry no frame"
-    if "command" in dialect.paths and isinstance(command := value_at(message, dialect.paths["command"]), str):
-        return None if command == "rx" else f"{quoted(command)} messages carry no new frame"
-    if dialect.other_messages and dialect.marks[0] not in message:
-        other = next((key for key in message if key.startswith(dialect.other_messages)), None)
-        return other and f"{quoted(other)} messages carry no frame"
-    return None
+    # The body that Multitech documents for `joined` does not name the device.
+    is_read = event in (None, "up", "rx", "dataUp", "join") or (event == "joined" and "deveui" in message)
+    notice = dialect.notice(message) if is_read else event
+    return None if notice is None else f"{quoted(notice)} messages carry no frame"
+
+
+def _lacks_raw_frame(kind: ServerKind, message: dict[str, Any]) -> bool:
+    """Return whether the message has no raw payload, and does not show that the device sent none."""
+    dialect = DIALECTS[kind]
+    payload, ciphertext, port, counter = (
+        value_at(message, dialect.paths[part]) if part in dialect.paths else None
+        for part in ("payload", "ciphertext", "f_port", "f_cnt")
+    )
+    if payload or ciphertext:
+        return not isinstance(payload or ciphertext, str)
+    if dialect.decoded and value_at(message, dialect.decoded):
+        return True
+    if port is not None:
+        parent, _, key = dialect.paths["payload"].rpartition(".")
+        # Port 0 has only MAC commands. On another port, an empty payload is legal if the server says so.
+        return port not in (0, "0") and key not in (value_at(message, parent) if parent else message)
+    if kind in GATEWAY_KINDS:  # Their frames always have a port, and their decoders may add any key.
+        return not ("devAddr" in message and message.keys() <= _JOIN_KEYS)
+    return counter is None
 
 
 def _parts(dialect: Dialect, message: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:

@@ -87,7 +87,7 @@ def test_ciphertext_is_marked():
 
 
 def test_messages_without_a_frame():
-    assert isinstance(read("loriot", other("loriot") | {"cmd": "gw"}), Ignored)
+    assert isinstance(read("loriot", other("loriot") | {"cmd": "txd"}), Ignored)
     assert isinstance(read("thingpark", {"DevEUI_location": {}}), Ignored)
     assert isinstance(read("multitech", other("multitech") | {"port": 0}), Heard)
     with pytest.raises(MalformedEvent, match="raw frames, not decoded"):

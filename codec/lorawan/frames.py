@@ -107,25 +107,25 @@ _BODIES = {
 }
 FRAME = Record("mhdr" / Inline(MHDR), "body" / Inline(c.Switch(lambda this: this.mhdr["type"], _BODIES)))
 
-_DL_SETTINGS = Record(
+DL_SETTINGS = Record(
     "dl_settings_reserved" / Quiet(c.Bit), "rx1_dr_offset" / c.BitsInteger(3), "rx2_data_rate" / c.Nibble
 )
-_RX_DELAY = Record("rx_delay_reserved" / Quiet(c.Nibble), "rx_delay" / c.Nibble)
+RX_DELAY = Record("rx_delay_reserved" / Quiet(c.Nibble), "rx_delay" / c.Nibble)
 #: What a join accept's `encrypted` bytes hold.
 ACCEPT_FIELDS = Record(
     "app_nonce" / APP_NONCE,
     "net_id" / NET_ID,
     "dev_addr" / DEV_ADDR,
-    "dl_settings" / Inline(c.Bitwise(_DL_SETTINGS)),
-    "rx_settings" / Inline(c.Bitwise(_RX_DELAY)),
+    "dl_settings" / Inline(c.Bitwise(DL_SETTINGS)),
+    "rx_settings" / Inline(c.Bitwise(RX_DELAY)),
     "cf_list" / Part(Trailing(_hex(c.Bytes(16))), leave=MIC_BYTES),
     "mic" / MIC,
 )
-_FREQUENCY_HZ = c.ExprAdapter(
+FREQUENCY_HZ = c.ExprAdapter(
     c.Int24ul, lambda steps, _: steps * FREQUENCY_STEP_HZ, lambda hertz, _: hertz // FREQUENCY_STEP_HZ
 )
 #: A CFList as EU868 uses it. With a `kind` other than 0 the bytes are not frequencies.
-CF_LIST = Record("frequencies_hz" / _FREQUENCY_HZ[CF_LIST_CHANNELS], "kind" / Quiet(c.Byte))
+CF_LIST = Record("frequencies_hz" / FREQUENCY_HZ[CF_LIST_CHANNELS], "kind" / Quiet(c.Byte))
 
 # These two blocks are never sent. They are the input to AES.
 DATA_BLOCK = c.Struct(

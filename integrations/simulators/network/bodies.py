@@ -12,8 +12,6 @@ from integrations.simulators.network.records import ApiError, Status
 
 GATEWAY_EUI = "aa555a0000000101"
 RSSI, SNR = -71, 9.5
-FREQUENCIES_HZ = (868_100_000, 868_300_000, 868_500_000)
-BANDWIDTH_HZ = 125_000
 
 
 def _from_base64(text: object) -> bytes:

@@ -9,6 +9,7 @@ from typing import Annotated
 from pydantic import AwareDatetime, Field
 
 from codec.base import Json
+from integrations.simulators import eu868
 from integrations.simulators.gd20w.sensor import Frame
 from integrations.simulators.network import bodies
 from integrations.simulators.network.bodies import Base64, Body, parsed, to_base64, without_zeros
@@ -193,9 +194,9 @@ class SimulatedChirpStack(SimulatedNetwork):
         self._event("log", device, fields)
 
     def _tx_info(self, device: Device, **more: bool) -> Json:
-        lora = {"bandwidth": bodies.BANDWIDTH_HZ, "spreadingFactor": device.spreading_factor}
+        lora = {"bandwidth": eu868.BANDWIDTH_HZ, "spreadingFactor": device.spreading_factor}
         return {
-            "frequency": bodies.FREQUENCIES_HZ[self._radio_channel(device)],
+            "frequency": eu868.FREQUENCIES_HZ[self._radio_channel(device)],
             "modulation": {"lora": lora | {"codeRate": "CR_4_5"} | more},
         }
 

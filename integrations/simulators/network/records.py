@@ -6,12 +6,10 @@ from enum import Enum
 from typing import Any, Literal, NamedTuple
 
 from codec.base import Json
+from integrations.simulators import eu868
 from integrations.simulators.network.sensor import Sensor
 
 Route = Literal["http", "grpc", "mqtt"]
-
-#: The largest application payload of EU868's data rates 0 to 5.
-MAX_PAYLOAD_BYTES = (51, 51, 51, 115, 242, 242)
 
 
 @dataclass(eq=False)
@@ -88,11 +86,11 @@ class Device:
 
     @property
     def spreading_factor(self) -> int:
-        return 12 - self.data_rate
+        return eu868.spreading_factor(self.data_rate)
 
     @property
     def max_payload_bytes(self) -> int:
-        return MAX_PAYLOAD_BYTES[self.data_rate]
+        return eu868.MAX_PAYLOAD_BYTES[self.data_rate]
 
 
 @dataclass(frozen=True)

@@ -16,13 +16,13 @@ from typing import Any, ClassVar, Self
 
 from codec.base import Json
 from integrations import strict_json
+from integrations.simulators import eu868
 from integrations.simulators.gd20w.sensor import Frame, SimulatedGd20w
-from integrations.simulators.network.bodies import FREQUENCIES_HZ, to_base64
+from integrations.simulators.network.bodies import to_base64
 from integrations.simulators.network.clock import Clock
 from integrations.simulators.network.event_sender import EventSender
 from integrations.simulators.network.http_api import HttpApi, HttpRequest
 from integrations.simulators.network.records import (
-    MAX_PAYLOAD_BYTES,
     ApiError,
     ApiFaults,
     Device,
@@ -83,8 +83,8 @@ class SimulatedNetwork(ABC):
         name = name or f"sensor-{dev_eui[-4:]}"
         if not re.fullmatch("[0-9a-f]{16}", dev_eui):
             raise ValueError("dev_eui must be 16 hex digits")
-        if data_rate not in range(len(MAX_PAYLOAD_BYTES)):
-            raise ValueError(f"data_rate must be 0 to {len(MAX_PAYLOAD_BYTES) - 1}")
+        if data_rate not in eu868.DATA_RATES:
+            raise ValueError(f"data_rate must be 0 to {eu868.DATA_RATES[-1]}")
         with self._stepping, self._lock:
             if any(device.dev_eui == dev_eui or device.name == name for device in self.devices):
                 raise ValueError(f"there is a device {dev_eui} or {name} already")
@@ -258,7 +258,7 @@ class SimulatedNetwork(ABC):
             device.sensor.receive(item.payload, self.clock.seconds, item.f_port, reject=reject)
 
     def _radio_channel(self, device: Device) -> int:
-        return device.f_cnt_up % len(FREQUENCIES_HZ)
+        return device.f_cnt_up % len(eu868.FREQUENCIES_HZ)
 
     def _emit(self, event: Event, query: Mapping[str, str] | None = None) -> None:
         self.events.append(event)

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from codec.base import Json
 from codec.lorawan.airtime import airtime_ms
+from integrations.simulators import eu868
 from integrations.simulators.gd20w.sensor import Frame
 from integrations.simulators.network import bodies
 from integrations.simulators.network.bodies import Base64, Body, parsed, to_base64, without_zeros
@@ -128,7 +129,7 @@ class SimulatedTtn(SimulatedNetwork):
             "channel_index": self._radio_channel(device),
             "received_at": time,
         }
-        lora = {"bandwidth": bodies.BANDWIDTH_HZ, "spreading_factor": device.spreading_factor}
+        lora = {"bandwidth": eu868.BANDWIDTH_HZ, "spreading_factor": device.spreading_factor}
         airtime_s = airtime_ms(len(frame.payload), device.spreading_factor, direction="uplink") / 1000
         fields = {
             "session_key_id": device.session_key_id,
@@ -138,7 +139,7 @@ class SimulatedTtn(SimulatedNetwork):
             "rx_metadata": [reception],
             "settings": {
                 "data_rate": {"lora": lora | {"coding_rate": "4/5"}},
-                "frequency": str(bodies.FREQUENCIES_HZ[self._radio_channel(device)]),
+                "frequency": str(eu868.FREQUENCIES_HZ[self._radio_channel(device)]),
                 **gateway_clock,
             },
             "received_at": time,

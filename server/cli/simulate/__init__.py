@@ -7,17 +7,17 @@ from datetime import UTC, datetime, timedelta
 import click
 
 from integrations.mqtt import Broker
-from integrations.simulators.gd20w import SimulatedGd20w, example_channels, leak
 from integrations.simulators.network import KINDS, SimulatedChirpStack, SimulatedNetwork, SimulatedTtn
 from integrations.simulators.wired.catalogue import simulators, toml_table
 from server.cli.options import PORT, Finite
 from server.cli.signals import idle, until_stopped
+from server.cli.simulate.gateway import gateway
 from server.cli.simulate.mindsphere import mindsphere
 from server.cli.simulate.options import echo_configuration, errors_attributed_to
+from server.cli.simulate.sensors import leak_option, new_sensor
 from server.cli.simulate.wired import wired_command
 
 _KEY_VARIABLE = "FIELDCODEC_SIMULATOR_KEY"
-_FULL_BAR, _LOW_ALARM_BAR = 6.0, 5.8
 
 
 class _Devices(click.Group):
@@ -42,6 +42,7 @@ def simulate() -> None:
     """
 
 
+simulate.add_command(gateway)
 simulate.add_command(mindsphere)
 
 
@@ -73,14 +74,7 @@ simulate.add_command(mindsphere)
     metavar="HOURS",
     help="Start the simulation this many hours in the past.",
 )
-@click.option(
-    "--leak",
-    "leak_rate",
-    type=Finite(0, 100, min_open=True),
-    metavar="BAR_PER_HOUR",
-    help=f"Let the first sensor's pressure fall from {_FULL_BAR:g} bar at this rate. "
-    f"Its low alarm is set to {_LOW_ALARM_BAR} bar.",
-)
+@leak_option
 @click.option("--flush-on-join", is_flag=True, help="Empty a sensor's queue when it joins.")
 def gd20w(
     kind: str,
@@ -103,7 +97,7 @@ def gd20w(
     with until_stopped(), KINDS[kind](start=start, flush_on_join=flush_on_join) as network:
         network.api_key = api_key or network.api_key
         for number in range(sensors):
-            network.add(_sensor(number, leak_rate if number == 0 else None))
+            network.add(new_sensor(number, leak_rate))
         with errors_attributed_to("--webhook"):
             network.post_to(webhook, {"Authorization": f"Bearer {token.strip()}"} if token else None)
         with errors_attributed_to("--host or --api-port"):
@@ -126,15 +120,6 @@ def gd20w(
         network.catch_up()
         network.run(speed)
         idle()
-
-
-def _sensor(number: int, leak_rate: float | None) -> SimulatedGd20w:
-    channels = example_channels()
-    sensor = SimulatedGd20w(channels, serial_number=f"SIM{number + 1:05}")
-    if leak_rate:
-        channels[0].source = leak(_FULL_BAR, leak_rate, floor=1)
-        sensor.settings.alarms[0]["low_threshold"] = {"raw": channels[0].raw(_LOW_ALARM_BAR)}
-    return sensor
 
 
 def _connect(network: SimulatedNetwork, url: str, qos: int) -> dict[str, str]:

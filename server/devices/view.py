@@ -12,6 +12,7 @@ from server.families import family_of
 from server.gas.leaks import refill_advice
 from server.model.condition_state import ActiveCondition
 from server.model.device import Device, DeviceLink, DeviceNetwork
+from server.model.sessions import late_frame_warnings
 
 
 class LinkView(TypedDict):
@@ -50,7 +51,7 @@ def device_view(device: Device) -> Json:
         warnings = family.advice(device) + limit_advice(device) + refill_advice(device)
         state = {**family.state(device), "alarms": device_alarms(device)}
     else:
-        warnings = [no_codec_advice(device.id)]
+        warnings = [] if device.is_multicast else [no_codec_advice(device.id)]
         state = None
     return {
         "id": device.id,
@@ -75,7 +76,7 @@ def device_view(device: Device) -> Json:
         "flags": flags_of(device, summary),
         "severity": summary.severity,
         "conditions": [_condition_view(condition) for condition in shown_conditions(device)],
-        "warnings": [] if device.retired else warnings,
+        "warnings": [] if device.retired else warnings + late_frame_warnings(device),
         "notes": family.notes(device),
     }
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import sqlalchemy as sa
 
 from server.model.event import Event
-from server.model.sessions import could_be_one_session, session_ids
+from server.model.sessions import FRESH_COUNTER, could_be_one_session, session_ids
+from server.store.events import events_between
 from server.store.repeats import REPEAT_WINDOW, devices_with_possible_repeat, equal_frames, has_join_between
 
 
@@ -27,9 +28,33 @@ def _find_original(connection: sa.Connection, event: Event) -> int | None:
     # Without a counter, only their times tell two frames apart.
     window = 0 if event.origin.get("simulated") or event.f_cnt is None else REPEAT_WINDOW
     for stored in equal_frames(connection, event, window):
-        if _have_same_session(stored, event) and not has_join_between(connection, stored, event):
+        if _have_same_session(stored, event) and _is_copy_of(connection, stored, event):
             return stored.id
     return None
+
+
+def _is_copy_of(connection: sa.Connection, stored: Event, event: Event) -> bool:
+    """Return whether an equal frame is the stored one, delivered again or retransmitted."""
+    if has_join_between(connection, stored, event):
+        return False
+    if stored.time == event.time or stored.message_id == event.message_id is not None:
+        return True
+    # A device retransmits a frame only until it sends the next one.
+    start, end = sorted((stored.time, event.time))
+    between = [
+        other
+        for other in events_between(connection, event.device, start, end + 1)
+        if (other.f_cnt, other.payload) != (event.f_cnt, event.payload)
+        and (other.time > start or other.id > stored.id)
+        and not other.origin.get("simulated")
+    ]
+    if event.has_own_time:
+        return not between
+    # Without a time of its own, it may also be one of several frames that a broker delivers again. So it is
+    # new only if its counter is seen to be reused, or is that of a device which has just restarted.
+    counter = event.f_cnt or 0
+    counters = [other.f_cnt or 0 for other in between]
+    return counter not in counters and not (counter <= FRESH_COUNTER and max(counters, default=0) > counter)
 
 
 def _have_same_session(first: Event, second: Event) -> bool:

@@ -1,8 +1,11 @@
 """Ordering: giving each frame a sequence key, a number that rises with its sender's own sequence.
 
 Within a session the frame counter decides. Clocks answer only what no counter can: which of two sessions came
-first, and whether a counter that has fallen belongs to a late frame or has restarted. The keys of two frames
-differ by at least the difference of their counters, so there is always room for a late frame between them.
+first, and whether a counter that has fallen belongs to a late frame or has restarted. If that answer is
+wrong, `late_frames.py` notices it within a few frames.
+
+The keys of two frames differ by at least the difference of their counters, so there is always room for a late
+frame between them.
 """
 
 from functools import cached_property
@@ -11,12 +14,15 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from server.base import clock
+from server.ingest.late_frames import count_late_frame, end_late_run
 from server.model.device import Device
 from server.model.event import Event
 from server.model.sessions import (
+    FRESH_COUNTER,
     Session,
     SessionIds,
     could_be_one_session,
+    late_frame_warnings,
     session_ids,
     sessions_of,
     set_sessions,
@@ -29,10 +35,8 @@ CLOCK_SLACK = clock.MINUTE
 _ROOM = clock.SECOND
 #: It is normal for this many frames in a row to be lost or overtaken.
 _NEAR = 16
-#: A counter up to this value shows that its device has only just started.
-_FRESH = 2
-#: This many frames prove that a session which seemed to have ended is still in use.
-_PROOF_OF_LIFE = 3
+#: A server may post a join together with the session's first frame, so the join can arrive a moment later.
+_JOIN_LAG = 5 * clock.SECOND
 #: A late frame looks for its neighbours among this many of the latest arrivals.
 _RECENT = 100
 _BEFORE_ALL = 0
@@ -62,10 +66,14 @@ def order_uplink(connection: sa.Connection, device: Device, event: Event) -> Non
     sessions = _known_sessions(connection, device)
     order = _UplinkOrdering(connection, device, event, sessions).find()
     set_sessions(device, sessions)
+    if not order.is_late:
+        end_late_run(device)
+    warnings = late_frame_warnings(device) if event.is_live else []
     if not order.is_late and device.frame_count and event.time < device.newest_frame - CLOCK_SLACK:
         behind = (device.newest_frame - event.time) // clock.SECOND
-        warning = f"it is dated {behind} s before the frame that it follows; check the network's clock"
-        event.origin["warnings"] = [*event.origin.get("warnings", ()), warning]
+        warnings.append(f"it is dated {behind} s before the frame that it follows; check the network's clock")
+    if warnings:
+        event.origin["warnings"] = [*event.origin.get("warnings", ()), *warnings]
     _apply(event, order)
 
 
@@ -75,11 +83,17 @@ def order_join(connection: sa.Connection, device: Device, ids: SessionIds, time:
     match = next((session for session in reversed(sessions) if could_be_one_session(session.ids, ids)), None)
     if match and match.counter is None:
         match.began = max(match.began, time)
-    elif match and (time < match.time or (not match.has_join and _has_own_ids(match, sessions))):
+    elif match and (time < match.time or _lacks_its_join(match, sessions, time)):
         match.has_join = True  # The session's frames arrived before its join.
     else:
         sessions.append(Session(ids, time, has_join=True))
     set_sessions(device, sessions)
+
+
+def _lacks_its_join(session: Session, sessions: list[Session], join_time: int) -> bool:
+    """Return whether a join that is dated after the session's frames is still that session's own."""
+    has_just_begun = session.lowest_counter <= FRESH_COUNTER and join_time - session.began <= _JOIN_LAG
+    return not session.has_join and (has_just_begun or _has_own_ids(session, sessions))
 
 
 def _after_all(device: Device, event: Event) -> _Order:
@@ -147,22 +161,28 @@ class _UplinkOrdering:
             return self._start_newest_session(has_join=False)
         session.lowest_counter = min(session.lowest_counter, self.counter)
         if self.counter < session.counter or (self.counter == session.counter and self.time < session.time):
+            if self._is_new_after_all():
+                return self._start_newest_session(has_join=False)
             return _Order(self._key_between_neighbours(session), is_late=True)
         nearest = session.key + max(self.counter - session.counter, 1)
         key = max(self.time, nearest)
         if session is self.heard[-1]:
             for other in self.heard:
-                other.signs_of_life = 0
+                other.is_assumed_over = False
             return _Order(self._advance(session, max(key, self.device.end.sequence_key + 1)), is_late=False)
         # The frame continues a session that another one has followed.
-        session.signs_of_life += self.counter > session.counter and self.time > self.heard[-1].time
-        if session.signs_of_life >= _PROOF_OF_LIFE:
+        goes_on = self.counter > session.counter and self.time > self.heard[-1].time
+        if (goes_on and session.is_assumed_over) or self._is_new_after_all():
             self.sessions.remove(session)
             return self._start_newest_session(session.has_join)
         following = self.heard[self.heard.index(session) + 1]
         return _Order(
             self._advance(session, max(nearest, min(key, following.lowest_key - _ROOM))), is_late=True
         )
+
+    def _is_new_after_all(self) -> bool:
+        """Count a frame that seems late, and return whether too many have seemed so for that to be true."""
+        return self.event.is_live and count_late_frame(self.device, self.event)
 
     def _is_older_history(self) -> bool:
         """Return whether it is an imported frame from before the newest session.
@@ -189,7 +209,7 @@ class _UplinkOrdering:
         # with the same IDs.
         *earlier, latest = matches
         if (
-            latest.lowest_counter > _FRESH
+            latest.lowest_counter > FRESH_COUNTER
             and self._continues(latest)
             and any(0 < latest.lowest_counter - (session.counter or 0) <= _NEAR for session in earlier)
         ):
@@ -203,32 +223,40 @@ class _UplinkOrdering:
         return None if is_far_ahead and saw_start and not _has_own_ids(latest, self.sessions) else latest
 
     def _counter_has_restarted(self, session: Session) -> bool:
-        """Return whether the counter has restarted under the same IDs, without a join that we heard of."""
+        """Return whether the counter has restarted under the same IDs, without a join that we heard of.
+
+        It has if it is lower although the frame is newer, unless the frame can be a slightly delayed one.
+        """
         assert session.counter is not None
         if self.counter >= session.counter or self.time < session.time:
             return False
         if self._has_other_frame(session):
             return True
-        if _has_own_ids(session, self.sessions) or self.time == session.time:
+        stored = self._frame_with_same_counter(session)
+        is_redelivered = stored is not None and stored.message_id == self.event.message_id is not None
+        if is_redelivered or self.time == session.time:
             return False
-        if stored := self._frame_with_same_counter(session):
-            is_redelivered = _message_id(stored) == _message_id(self.event) is not None
-            return not is_redelivered and (self.counter <= _FRESH or not session.has_join)
-        fall = session.counter - self.counter
-        return fall > max(self.counter, _NEAR) or (self.counter == 0 and not session.has_join)
+        if session.counter - self.counter > _NEAR:
+            return True
+        # The frame fills a gap, or is a copy of a stored one. Only a restart can explain that as well.
+        if self.device.last_join is None:
+            return stored is not None or self.counter == 0
+        return (
+            stored is not None and self.counter <= FRESH_COUNTER and not _has_own_ids(session, self.sessions)
+        )
 
     def _first_of_session(self, joined: Session | None) -> _Order:
         """Order the first frame that we have of a session. `joined` is that session, if its join came."""
         began = min(joined.began, self.time) if joined else self.time
         if joined:
             self.sessions.remove(joined)
-        if not self._is_past_session(joined):
+        if not self._is_past_session(joined) or self._is_new_after_all():
             return self._start_newest_session(joined is not None, began)
         following = next(session for session in self.heard if session.time > self.time)
         key = min(self.time, following.lowest_key - _ROOM)
         session = Session(self.ids, began, joined is not None, key, self.counter)
         # Only a clock says that this session is over, so one frame dated after all others makes it current.
-        session.signs_of_life = _PROOF_OF_LIFE - 1
+        session.is_assumed_over = True
         self.sessions.insert(self.sessions.index(following), session)
         return _Order(self._advance(session, key), is_late=True)
 
@@ -240,7 +268,7 @@ class _UplinkOrdering:
         if any(0 < session.began < self.time < session.time for session in self.heard):
             return False  # Another session was in use at that time, so the frame's time is wrong.
         # A frame that is delayed past a join is from the end of a session, and hardly ever from its start.
-        is_fresh = joined is not None or self.counter <= _FRESH
+        is_fresh = joined is not None or self.counter <= FRESH_COUNTER
         return not (is_fresh and dated > self.heard[-1].time - clock.DAY)
 
     def _start_newest_session(self, has_join: bool, began: int | None = None) -> _Order:
@@ -297,7 +325,3 @@ class _UplinkOrdering:
     @cached_property
     def _recent(self) -> list[Event]:
         return _recent_uplinks(self.connection, self.device)
-
-
-def _message_id(event: Event) -> str | None:
-    return event.origin["network"].get("message_id")

@@ -13,6 +13,7 @@ from server.model.facts import StoredFacts
 from server.model.limit import StoredLimit
 from server.model.origin import NetworkAddress, Origin
 from server.model.position import Position
+from server.model.tag_configuration import TagProgress
 
 #: What can assign a device's codec, from the weakest to the strongest.
 CodecSource = Literal["identification", "webhook", "model", "tag", "registration", "link"]
@@ -25,6 +26,9 @@ class DeviceNetwork(NetworkAddress, total=False):
     server_name: str | None
     name: str
     tags: dict[str, str]
+    #: Only an operator sets these two. A multicast group never sends, so no message can.
+    multicast: bool
+    gateways: list[str]
 
 
 class DeviceLink(TypedDict):
@@ -56,6 +60,19 @@ class DeviceConfiguration(TypedDict, total=False):
     last_applied: int
     #: The transaction ID of the last downlink that was planned for it.
     last_transaction_id: int
+    #: By tag, how far it is with the desired configurations of its tags.
+    tags: dict[str, TagProgress]
+
+
+class LateRun(TypedDict):
+    """The live frames that have been late since the device's last frame that was not."""
+
+    count: int
+    #: How many of them were dated after the device's newest frame.
+    dated_later: int
+    #: Since when they have been arriving with the same delay after their own times, and that delay.
+    since: int
+    delay: int
 
 
 class SequenceState(TypedDict, total=False):
@@ -65,6 +82,7 @@ class SequenceState(TypedDict, total=False):
     end: int
     #: A LoRaWAN device's latest sessions, each as the list of the fields of a `Session`.
     sessions: list[list[Any]]
+    late: LateRun
 
 
 class Compartment(TypedDict, total=False):
@@ -139,6 +157,11 @@ class Device:
     def end(self) -> Position:
         """The end of its history: no stored frame comes after this position."""
         return Position.at(self.sequence.get("end", self.newest_frame), self.frame_count)
+
+    @property
+    def is_multicast(self) -> bool:
+        """Whether it stands for a multicast group, which only receives."""
+        return bool(self.network and self.network.get("multicast"))
 
     @property
     def codec_context(self) -> Json:

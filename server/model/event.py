@@ -46,6 +46,16 @@ class Event:
         return not (self.origin.get("simulated") or self.origin.get("imported"))
 
     @property
+    def has_own_time(self) -> bool:
+        """Whether its time came with the message. If not, its time of arrival is used."""
+        return self.time != self.received_at
+
+    @property
+    def message_id(self) -> str | None:
+        """The network server's ID for the radio frame, which stays the same if it is delivered again."""
+        return self.origin["network"].get("message_id") if "network" in self.origin else None
+
+    @property
     def is_late(self) -> bool:
         """Whether a frame that comes later in the sender's sequence was stored before it."""
         return self.origin.get("late", False)

@@ -7,6 +7,10 @@ from server.model.origin import Origin
 from server.model.position import Position
 
 _MAX_SESSIONS = 4
+#: With this many late frames in a row, the order itself is questioned. With more, the operator is warned.
+SEVERAL_LATE = 3
+#: A counter up to this value shows that its device has only just started.
+FRESH_COUNTER = 2
 
 #: The DevAddr and the session key's ID. Each is None if the network server does not give it.
 SessionIds = list[str | None]
@@ -28,8 +32,8 @@ class Session:
     counter: int | None = None
     key: int = 0
     time: int = 0
-    #: How many frames in a row have suggested that it continues, although another session has followed it.
-    signs_of_life: int = 0
+    #: Only a clock says that it came before the next session, so its end is not certain.
+    is_assumed_over: bool = False
 
 
 def session_ids(origin: Origin) -> SessionIds:
@@ -54,6 +58,17 @@ def set_sessions(device: Device, sessions: list[Session]) -> None:
     # Each kind has its own limit, so that repeated join requests cannot push out the session that is in use.
     latest = heard[-_MAX_SESSIONS:] + joined[-_MAX_SESSIONS:]
     device.sequence["sessions"] = [list(vars(session).values()) for session in latest]
+
+
+def late_frame_warnings(device: Device) -> list[str]:
+    """Return a warning if the device's last frames were all late."""
+    run = device.sequence.get("late")
+    if run is None or run["count"] <= SEVERAL_LATE:
+        return []
+    return [
+        f"the device's last {run['count']} frames were late, so its state does not show them; unless the "
+        "network server is delivering a backlog, check its clock and the device's frame counter"
+    ]
 
 
 def session_start(device: Device, position: Position) -> Position | None:

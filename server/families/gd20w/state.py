@@ -127,7 +127,8 @@ def _count_restart(facts: Facts, start: Position, frame: Position) -> None:
     The device's first start is not a restart.
     """
     old: _Restarts = facts.value("restarts") or _Restarts(count=0, places=[], ordinal=0)
-    if frame.ordinal <= old["ordinal"] or start.sequence_key in old["places"]:
+    is_counted = any(start.sequence_key <= key <= frame.sequence_key for key in old["places"])
+    if frame.ordinal <= old["ordinal"] or is_counted:
         return
     is_first_start = not old["places"] and not facts.has_any_before(start)
     new = _Restarts(

@@ -1384,6 +1384,7 @@ paths:
                 dry_run: {type: boolean, default: false}
                 confirm: {type: boolean, default: false, description: Must be true for a factory reset and other hazardous commands.}
                 expires_in_s: {type: [integer, "null"], minimum: 1, maximum: 2592000}
+                confirmed: {type: [boolean, "null"], description: "Whether a LoRaWAN device's radio is to acknowledge each packet. By default it is, except for a multicast group."}
             example:
               commands: [{command: set_process_alarms, channel: 0, low_threshold: {value: 5.8}}]
       responses:
@@ -1438,6 +1439,23 @@ paths:
       operationId: cancelDownlink
       summary: Cancel an open downlink
       description: The network server's queue is not changed, so a packet that is already queued may still arrive.
+      security: [{token: [operate]}]
+      responses:
+        "200": {$ref: "#/components/responses/Downlink"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/devices/{id}/downlinks/{downlink}/mark-sent:
+    parameters: [{$ref: "#/components/parameters/DeviceId"}, {$ref: "#/components/parameters/DownlinkId"}]
+    post:
+      tags: [Downlinks]
+      operationId: markDownlinkSent
+      summary: Say that you have sent a LoRaWAN packet by other means
+      description: The device's answer then counts for this downlink, even if it has already arrived. The service does not send the packet.
       security: [{token: [operate]}]
       responses:
         "200": {$ref: "#/components/responses/Downlink"}
@@ -1554,10 +1572,51 @@ paths:
         "503": {$ref: "#/components/responses/Unavailable"}
 
   /v1/configuration:
+    get:
+      tags: [Downlinks]
+      operationId: listTagConfigurations
+      summary: List the desired configurations that devices get with a tag
+      security: [{token: [read]}]
+      responses:
+        "200":
+          description: One entry for each tag and codec.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [tags]
+                properties:
+                  tags:
+                    type: array
+                    items:
+                      type: object
+                      required: [tag, codec, desired]
+                      properties:
+                        tag: {type: string}
+                        codec: {type: string}
+                        desired: {$ref: "#/components/schemas/Settings"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    delete:
+      tags: [Downlinks]
+      operationId: deleteTagConfiguration
+      summary: Stop configuring the devices that get a tag
+      description: The devices that already have the settings keep them as their own desired configuration.
+      security: [{token: [operate]}]
+      parameters:
+        - {name: tag, in: query, required: true, schema: {type: string}, example: site=north-yard}
+      responses:
+        "204": {description: The tag has no desired configuration any more.}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
     put:
       tags: [Downlinks]
       operationId: putFleetConfiguration
-      summary: Change the desired configuration of every device with a tag
+      summary: Change the desired configuration of every device that has a tag, now or later
       security: [{token: [operate]}]
       requestBody:
         required: true
@@ -1589,10 +1648,12 @@ paths:
                         device: {type: string}
                         downlinks: {type: array, items: {$ref: "#/components/schemas/Downlink"}}
                         errors: {$ref: "#/components/schemas/Sentences"}
+                  warnings: {$ref: "#/components/schemas/Sentences"}
         "400": {$ref: "#/components/responses/Malformed"}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
         "413": {$ref: "#/components/responses/TooLarge"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
@@ -2468,6 +2529,8 @@ components:
         application_id: {type: string}
         device_id: {type: string}
         server_name: {type: [string, "null"], description: The configured network server.}
+        multicast: {type: boolean, description: Present only for a multicast group.}
+        gateways: {type: array, items: {type: string}}
     DeviceSettings:
       type: object
       properties:
@@ -2478,6 +2541,18 @@ components:
         limits: {$ref: "#/components/schemas/Limits"}
         silent_after_s: {type: [number, "null"], minimum: 1, description: "The time without a frame after which the device is silent. With null, it follows from the device's own period."}
         retired: {type: boolean}
+        address:
+          description: Where the device is on its network server, for downlinks to a device that has not been heard, or to a multicast group. The device shows it as `network`.
+          type: [object, "null"]
+          required: [server]
+          additionalProperties: false
+          properties:
+            server: {enum: [chirpstack, ttn, thingpark, loriot, aws, netmore, kerlink, multitech, milesight, rak]}
+            server_name: {type: [string, "null"], maxLength: 64}
+            application_id: {type: [string, "null"], maxLength: 64}
+            device_id: {type: [string, "null"], maxLength: 64, description: "The Things Stack's device ID, or the UUID of a ChirpStack multicast group."}
+            multicast: {type: boolean, default: false}
+            gateways: {type: array, maxItems: 100, items: {type: string, maxLength: 64}, description: The gateways through which The Things Stack transmits to a multicast group.}
         tags: {$ref: "#/components/schemas/Tags"}
         channels:
           type: array
@@ -2782,6 +2857,7 @@ components:
         hex: {$ref: "#/components/schemas/Hex"}
         base64: {type: string}
         fPort: {type: [integer, "null"]}
+        confirmed: {type: boolean, description: "Present, and false, only for a packet that the device's radio is not asked to acknowledge."}
         asked: {type: array, items: {type: object}, description: The commands as they were given.}
         commands: {type: array, items: {type: object}, description: "The commands as decoded from the packet, so they show any rounding."}
         airtime_ms: {type: [number, "null"]}

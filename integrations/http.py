@@ -19,6 +19,7 @@ from typing import Annotated, Any
 from urllib.parse import SplitResult, quote, urlsplit
 
 import requests
+import urllib3
 from pydantic import AfterValidator, Field, SecretStr
 from requests.adapters import HTTPAdapter
 
@@ -35,6 +36,10 @@ logging.getLogger("urllib3").setLevel(logging.ERROR)
 
 class HttpError(Exception):
     """No complete reply arrived. The message contains no header, and no part of the URL except its host."""
+
+
+class NotConnected(HttpError):
+    """No connection could be made, so the server has not received the request."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -114,15 +119,16 @@ class HttpClient:
                     reply = Reply(response.status_code, response.headers, content)
                 if not deadline.expired:
                     return reply
-                cause = _TIMED_OUT
+                cause, failure = _TIMED_OUT, HttpError
             except (OSError, ValueError) as error:
+                failure = NotConnected if _failed_to_connect(error) else HttpError
                 cause = _TIMED_OUT if deadline.expired else _cause(error)
         if not deadline.connected:
             self.close()  # The other pooled connections are probably closed too.
             if repeatable and cause != _TIMED_OUT:
                 return self.request(method, url, headers=headers, body=body)
         via = "".join(f" through the proxy {host_of(proxy)}" for proxy in self._proxies.values())
-        raise HttpError(f"{host_of(url)}{via}: {cause}")
+        raise failure(f"{host_of(url)}{via}: {cause}")
 
     def close(self) -> None:
         """Close the pooled connections. The client can still be used."""
@@ -197,6 +203,11 @@ def _first_bytes(response: requests.Response, limit: int) -> bytes:
         if len(body) >= limit:
             break
     return bytes(body[:limit])
+
+
+def _failed_to_connect(error: BaseException) -> bool:
+    # urllib3 wraps the errors of connecting, of a proxy and of TLS in this class, and no others.
+    return isinstance(error.__context__, urllib3.exceptions.MaxRetryError)
 
 
 def _cause(error: BaseException) -> str:

@@ -8,8 +8,16 @@ from integrations.network.events import Sender
 
 
 @dataclass(frozen=True, slots=True)
+class Group(Sender):
+    """A multicast group. `device_id` is its ID on the server."""
+
+    #: The IDs of the gateways that are to transmit, for a server that does not choose them itself.
+    gateways: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
 class Packet:
-    """A downlink frame for one device."""
+    """A downlink frame for one device or group."""
 
     to: Sender
     payload: bytes
@@ -19,10 +27,21 @@ class Packet:
     expires_at: datetime
     #: False asks the server not to retransmit the packet by itself.
     may_repeat: bool = True
+    #: Whether the device's radio is to acknowledge the packet.
+    confirmed: bool = True
+
+    @property
+    def may_retransmit(self) -> bool:
+        """Whether to send it as confirmed through a server that always retransmits such packets."""
+        return self.confirmed and self.may_repeat
 
 
 class Outage(Exception):
-    """The server could not be reached, or cannot accept the packet now. The packet may have been queued."""
+    """The server could not be reached, or cannot accept the packet now."""
+
+
+class NoAnswer(Outage):
+    """The request went out, but its answer did not come. The server may have queued the packet."""
 
 
 class Refused(Exception):

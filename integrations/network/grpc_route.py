@@ -8,14 +8,16 @@ from urllib.parse import urlsplit
 from integrations.extras import require
 from integrations.http import excerpt
 from integrations.network import commands
-from integrations.network.delivery import Outage, Packet, Refused
+from integrations.network.delivery import Group, NoAnswer, Outage, Packet, Refused
 from integrations.network.events import Sender
 from integrations.network.fields import reference
 from integrations.network.settings import NetworkServerSettings
 
-_TEMPORARY = {
-    "CANCELLED", "DATA_LOSS", "DEADLINE_EXCEEDED", "INTERNAL", "RESOURCE_EXHAUSTED", "UNAVAILABLE", "UNKNOWN",
-}  # fmt: skip
+#: Any other status is a refusal.
+_FAILURES: dict[str, type[Exception]] = {
+    **dict.fromkeys(("CANCELLED", "DATA_LOSS", "DEADLINE_EXCEEDED"), NoAnswer),
+    **dict.fromkeys(("INTERNAL", "RESOURCE_EXHAUSTED", "UNAVAILABLE", "UNKNOWN"), Outage),
+}
 _OPTIONS = [
     ("grpc.enable_retries", 0),
     ("grpc.use_local_subchannel_pool", 1),
@@ -48,19 +50,24 @@ class ChirpStackGrpc:
     def enqueue(self, packet: Packet) -> str:
         if blocking_reason := self.blocking_reason(packet.to):
             raise Refused(blocking_reason)
-        request = self._json_format.ParseDict(
-            {"queueItem": commands.chirpstack_item(packet)}, self._api.EnqueueDeviceQueueItemRequest()
-        )
+        if isinstance(packet.to, Group):
+            stub, request = (
+                self._api.MulticastGroupServiceStub,
+                self._api.EnqueueMulticastGroupQueueItemRequest(),
+            )
+        else:
+            stub, request = self._api.DeviceServiceStub, self._api.EnqueueDeviceQueueItemRequest()
+        self._json_format.ParseDict({"queueItem": commands.chirpstack_item(packet)}, request)
         try:
             with self._channel() as channel:
-                answer = self._api.DeviceServiceStub(channel).Enqueue(
+                answer = stub(channel).Enqueue(
                     request, metadata=[("authorization", f"Bearer {self._key}")], timeout=self._timeout_s
                 )
         except self._grpc.RpcError as error:
             code, cause = error.code().name, excerpt(error.details() or "", [self._key])
-            failure = Outage if code in _TEMPORARY else Refused
+            failure = _FAILURES.get(code, Refused)
             raise failure(f"{self.description} gave {code}: {cause}".removesuffix(": ")) from None
-        return reference(answer.id) or packet.reference
+        return reference(getattr(answer, "id", None)) or packet.reference
 
     def _channel(self) -> Any:
         """Open a channel for one packet. A reused channel would add its own back-off to the caller's."""

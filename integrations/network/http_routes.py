@@ -3,11 +3,12 @@
 import json
 import time
 from abc import ABC, abstractmethod
+from http import HTTPStatus
 from typing import Any
 
-from integrations.http import HttpClient, HttpError, Reply, excerpt
+from integrations.http import HttpClient, HttpError, NotConnected, Reply, excerpt
 from integrations.network import commands
-from integrations.network.delivery import Outage, Packet, Refused
+from integrations.network.delivery import Group, NoAnswer, Outage, Packet, Refused
 from integrations.network.events import MalformedEvent, Sender
 from integrations.network.fields import json_object, reference
 from integrations.network.settings import NetworkServerSettings
@@ -28,9 +29,8 @@ class HttpRoute(ABC):
         return self._address_blocking_reason(to)
 
     def enqueue(self, packet: Packet) -> str:
-        if blocking_reason := self._address_blocking_reason(
-            packet.to
-        ):  # This also keeps arbitrary text out of the URL.
+        # This check also keeps arbitrary text out of the URL.
+        if blocking_reason := self._address_blocking_reason(packet.to):
             raise Refused(blocking_reason)
         return self._enqueue(packet)
 
@@ -44,10 +44,14 @@ class HttpRoute(ABC):
         try:
             return self._http.request("POST", url, headers=headers, body=body)
         except HttpError as error:
-            raise Outage(f"{self.description} could not be reached at {error}") from None
+            failure = Outage if isinstance(error, NotConnected) else NoAnswer
+            raise failure(f"{self.description} could not be reached at {error}") from None
 
-    def _apply_retry_after(self, reply: Reply) -> None:
+    def _outage(self, reply: Reply, message: str) -> Outage:
+        """Return the error for a temporary failure, and pause for as long as the reply asks."""
         self._paused_until = time.monotonic() + (reply.retry_after_s or 0)
+        # With 504, a proxy says that it passed the request on and got no answer.
+        return NoAnswer(message) if reply.status == HTTPStatus.GATEWAY_TIMEOUT else Outage(message)
 
 
 class _JsonRoute(HttpRoute):
@@ -75,8 +79,7 @@ class _JsonRoute(HttpRoute):
         detail = f"{answered}: {cause}" if (cause := excerpt(text, [self._key])) else answered
         if not reply.is_temporary and reply.status not in self._also_temporary:
             raise Refused(detail)
-        self._apply_retry_after(reply)
-        raise Outage(detail)
+        raise self._outage(reply, detail)
 
 
 class ChirpStackRest(_JsonRoute):
@@ -86,7 +89,9 @@ class ChirpStackRest(_JsonRoute):
         return commands.chirpstack_blocking_reason(to)
 
     def _enqueue(self, packet: Packet) -> str:
-        url = f"{self._url.removesuffix('/api')}/api/devices/{packet.to.dev_eui}/queue"
+        to = packet.to
+        receiver = f"multicast-groups/{to.device_id}" if isinstance(to, Group) else f"devices/{to.dev_eui}"
+        url = f"{self._url.removesuffix('/api')}/api/{receiver}/queue"
         answer = self._post(
             url, "Grpc-Metadata-Authorization", {"queueItem": commands.chirpstack_item(packet)}
         )

@@ -113,6 +113,11 @@ class NetworkServerSettings(BaseModel):
         return "rest" if self.api_url else "grpc" if self.grpc_url else "mqtt" if has_topic else "off"
 
     @property
+    def sends_to_groups(self) -> bool:
+        """Whether its route can reach a multicast group. ChirpStack has no MQTT command for that."""
+        return self.kind == "ttn" or (self.kind == "chirpstack" and self.downlink_route != "mqtt")
+
+    @property
     def missing_route_keys(self) -> str:
         """The keys that must be set to give this server a downlink route, as text for a message."""
         if self.kind in _API_KEYS:

@@ -31,6 +31,10 @@ _EVERY_ENTRY = 2**31
 @click.option(
     "--idempotency-key", "key", metavar="KEY", help="Create nothing new if this key was used before."
 )
+@click.option("--unconfirmed", is_flag=True, help="Do not ask the device's radio for an acknowledgement.")
+@click.option(
+    "--mark-sent", type=click.IntRange(1), metavar="ID", help="Say that you have sent this one yourself."
+)
 @click.option("--cancel", type=click.IntRange(1), metavar="ID", help="Cancel this downlink.")
 @click.option("--resend", type=click.IntRange(1), metavar="ID", help="Send this downlink again.")
 @click.option("--wait", is_flag=True, help="Wait for the outcome, and fail unless all succeed.")
@@ -41,6 +45,8 @@ def downlink(
     device_id: str,
     words: tuple[str, ...],
     key: str | None,
+    unconfirmed: bool,
+    mark_sent: int | None,
     cancel: int | None,
     resend: int | None,
     wait: bool,
@@ -53,13 +59,19 @@ def downlink(
     fieldcodec downlink 70b3d5e75e00a001 set_process_alarms channel=0 low_threshold=5.8bar
     fieldcodec downlink 70b3d5e75e00a001 '[{"command": "get_main_config"}]'
     """
-    if sum(map(bool, (words, cancel, resend))) > 1 or (request["dry_run"] and not words):
-        raise click.UsageError("give one of commands, --cancel and --resend; --dry-run goes with commands")
+    if sum(map(bool, (words, cancel, resend, mark_sent))) > 1:
+        raise click.UsageError("give only one of commands, --cancel, --resend and --mark-sent")
+    if (request["dry_run"] or unconfirmed) and not words:
+        raise click.UsageError("--dry-run and --unconfirmed need commands")
+    if unconfirmed:
+        request["confirmed"] = False
     store = open_store(config)
     ledger, by = Ledger(store, Links(config.links)), operator()
     if words:
         asked = checked(DownlinkRequest, request | {"commands": read_commands(words)})
         entries = ledger.submit(device_id, asked, by, key)
+    elif mark_sent:
+        entries = [ledger.mark_sent(device_id, mark_sent, by)]
     elif cancel:
         entries = [ledger.cancel(device_id, cancel, by)]
     elif resend:

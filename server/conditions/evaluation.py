@@ -13,6 +13,7 @@ from server.base import clock
 from server.conditions.breaches import limit_findings, limit_key
 from server.conditions.limits import all_limits
 from server.conditions.silence import SILENT, silence_finding
+from server.conditions.tag_configurations import configuration_findings
 from server.families import family_of
 from server.families.family import Ending
 from server.families.silence import silent_from
@@ -138,6 +139,7 @@ def _collect_findings(
     findings = [
         *family.alarms(device),
         *family.other_findings(connection, device),
+        *configuration_findings(device),
         *from_limits,
         *leak_findings(device),
     ]

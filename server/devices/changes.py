@@ -12,17 +12,20 @@ import sqlalchemy as sa
 from server.base.errors import NotFound
 from server.conditions.evaluation import evaluate_conditions, upgrade_device
 from server.conditions.limits import inherit_limits
+from server.conditions.tag_configurations import inherit_configurations, tags_to_attempt
 from server.devices.summary import summarise_device
 from server.model.condition import Condition
 from server.model.device import Device
 from server.model.downlink import Downlink
 from server.model.limit import StoredLimit
+from server.model.tag_configuration import TagConfiguration
 from server.store import Store
 from server.store.conditions import find_condition
 from server.store.device_locks import LockedDevice, insert_devices, lock_devices, save_devices
 from server.store.devices import find_device
 from server.store.downlinks import find_downlink, save_downlink
 from server.store.outbox import queue_state
+from server.store.tag_configurations import queue_for_configuration, stored_tag_configurations
 from server.store.tag_limits import stored_tag_limits
 
 #: Called before a new device is added. It raises to refuse the device.
@@ -80,6 +83,9 @@ class DeviceBatch:
         tags_before, self._open[device.id] = self._open[device.id], device.all_tags
         if is_review or tags_before != self._open[device.id] or device.review_at == 0:
             inherit_limits(device, self._tag_limits if device.all_tags else {})
+            inherit_configurations(device, self._tag_configurations if device.all_tags else [])
+        if tags_to_attempt(device):
+            queue_for_configuration(self.connection, device.id)
         device.condition_state["is_judged"] = True
         evaluate_conditions(self.connection, device, notify=notify, is_review=is_review)
         if device.has_unpublished_change:
@@ -108,6 +114,10 @@ class DeviceBatch:
     @cached_property
     def _tag_limits(self) -> dict[str, list[StoredLimit]]:
         return stored_tag_limits(self.connection)
+
+    @cached_property
+    def _tag_configurations(self) -> list[TagConfiguration]:
+        return stored_tag_configurations(self.connection)
 
 
 @contextmanager

@@ -15,6 +15,7 @@ from server.codecs.library import CodecLibrary
 from server.codecs.script_requests import Variables
 from server.conditions.breaches import limit_mismatch
 from server.conditions.limits import Limits, as_stored
+from server.devices.address import Address, set_address
 from server.devices.channels import add_report
 from server.devices.codec_choice import offer_codec
 from server.families import family_of
@@ -22,7 +23,7 @@ from server.families.labels import Label, Measurand, Unit, Word
 from server.model.channels import ChannelReport, StatedChannel
 from server.model.device import Compartment, Device
 from server.store import audit
-from server.store.downlinks import cancel_open_downlinks
+from server.store.downlinks import cancel_open_downlinks, retry_unsent
 
 #: A sensor reports the ends of a range as 32-bit floats, so they cannot be larger than this.
 _MAX_RANGE_END = 3.4028235e38
@@ -83,6 +84,7 @@ class DeviceSettings(_Settings):
     silent_after_s: Annotated[float, Field(ge=1, le=366 * 86_400)] | None = None
     retired: bool = False
     compartment: CompartmentSettings | None = None
+    address: Address | None = None
 
     @model_validator(mode="after")
     def _check_channels_differ(self) -> Self:
@@ -150,6 +152,9 @@ def apply_settings(connection: sa.Connection, device: Device, settings: DeviceSe
         device.tags = dict(settings.tags.items() - device.inherited_tags.items())
     if "codec" in given:
         offer_codec(connection, device, settings.codec, "registration")
+    if settings.address:
+        set_address(device, settings.address)
+        retry_unsent(connection, device.id)  # A downlink may have been waiting for a route.
     if "compartment" in given:
         device.compartment = merged_compartment(device, settings)
     if "variables" in given and settings.variables != device.variables:
@@ -198,7 +203,7 @@ def _audited_settings(device: Device) -> Json:
     """Return the device's settings in the form that the audit trail compares and records."""
     settings = {
         key: getattr(device, key)
-        for key in ("name", "codec", "tags", "limits", "silent_after_s", "retired", "compartment")
+        for key in ("name", "codec", "tags", "limits", "silent_after_s", "retired", "compartment", "network")
     }
     return settings | {
         f"channel_{channel['channel']}": {key: channel[key] for key in ("min", "max", "unit", "measurand")}

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from integrations.backoff import delay_s
-from integrations.network.delivery import Outage, Packet, Refused, Route
+from integrations.network.delivery import NoAnswer, Outage, Packet, Refused, Route
 from server.base import clock
 from server.base.errors import StoreUnavailable
 from server.base.periodic import DeviceFaults, PeriodicTask
@@ -101,11 +101,11 @@ class Dispatcher:
         now = clock.now()
         if entry.due_at is None or entry.due_at > now:
             return None
-        if entry.early_reports is not None and not entry.may_repeat:
-            entry.early_reports = None
-            entry.move("failed", f"the service stopped while handing it over; {_NOT_REPEATED}")
-            return None
-        entry.early_reports = None
+        if entry.early_reports is not None:  # An earlier call never ended.
+            entry.early_reports, entry.is_handed_over = None, True
+            if not entry.may_repeat:
+                entry.move("failed", f"the service stopped while handing it over; {_NOT_REPEATED}")
+                return None
         if _must_wait_for_another(connection, entry):
             entry.due_at = None
             return None
@@ -122,6 +122,7 @@ class Dispatcher:
         assert server.route is not None
         entry.via = server.settings.name
         if blocking_reason := server.route.blocking_reason(to):
+            # The cause may end without notice. Check again later, and less often as time goes on.
             waited = now - entry.created_at
             entry.due_at = now + min(max(waited // 4, clock.SECOND), clock.MINUTE)
             entry.move("waiting", blocking_reason)
@@ -133,7 +134,9 @@ class Dispatcher:
         entry.due_at, entry.early_reports = now + HANDOVER_LEASE, []
         assert entry.f_port is not None
         expires_at = clock.to_datetime(now + entry.lifetime)
-        packet = Packet(to, entry.payload, entry.f_port, entry.reference, expires_at, entry.may_repeat)
+        packet = Packet(
+            to, entry.payload, entry.f_port, entry.reference, expires_at, entry.may_repeat, entry.confirmed
+        )
         return _Call(entry.via, server.route, packet)
 
     def _hand_over(self, key: DownlinkKey, call: _Call) -> None:
@@ -177,6 +180,8 @@ def _rejection_reason(connection: sa.Connection, device: Device, entry: Downlink
 def _record_outcome(entry: Downlink, call: _Call, outcome: str | Outage | Refused) -> None:
     """Apply the outcome of a call, which is the server's reference for the packet or an error."""
     early_reports, entry.early_reports = entry.early_reports or [], None
+    if isinstance(outcome, NoAnswer):
+        entry.is_handed_over = True
     if isinstance(outcome, str):
         entry.reference = outcome
         if entry.is_open:

@@ -25,6 +25,7 @@ from server.store.devices import find_device
 from server.store.downlinks import find_downlink, insert_downlink, open_downlinks, save_downlink
 
 MAX_COMMANDS = 64
+_SENT_BY_HAND = "an operator has sent it by other means"
 
 
 class Confirmation(Strict):
@@ -36,6 +37,8 @@ class DownlinkRequest(Confirmation):
     commands: list[Json] = Field(min_length=1, max_length=MAX_COMMANDS)
     dry_run: bool = False
     expires_in_s: int | None = Field(None, ge=1, le=30 * 86400)
+    #: Whether a LoRaWAN device's radio is to acknowledge each packet. By default it is, except for a group.
+    confirmed: bool | None = None
 
 
 class Ledger:
@@ -67,7 +70,9 @@ class Ledger:
         with self.device(device_id, request.dry_run) as (connection, device):
             if key is None or request.dry_run:
                 return self.add(connection, device, request, by, planned)
-            idempotency = IdempotencyKey(device.id, key, request.model_dump())
+            # Release 0.1.0 had no `confirmed`, and its keys must still match their requests.
+            asked = request.model_dump(exclude={"confirmed"} if request.confirmed is None else None)
+            idempotency = IdempotencyKey(device.id, key, asked)
             entries = idempotency.earlier_entries(connection)
             if entries is None:
                 entries = self.add(connection, device, request, by, planned)
@@ -86,10 +91,13 @@ class Ledger:
         check_reachable(connection, device)
         ahead = open_downlinks(connection, device.id)
         entries = planned or self._plan(device, request, ahead)
-        if commander := family_of(device).commander:
-            for entry in entries:
-                if not entry.awaits_answer:
-                    commander.validate_raw(device, entry, ahead, request.confirm)
+        commander, confirmed = family_of(device).commander, _is_confirmed(device, request)
+        for entry in entries:
+            if commander and not entry.awaits_answer:
+                commander.validate_raw(device, entry, ahead, request.confirm)
+            entry.confirmed = confirmed
+            if device.is_multicast:  # Its members answer as themselves, if at all.
+                entry.awaits_answer = False
         if request.dry_run:
             return entries
         now = clock.now()
@@ -124,12 +132,33 @@ class Ledger:
             save_downlink(connection, entry)
             return entry
 
+    def mark_sent(self, device_id: str, entry_id: int, by: str) -> Downlink:
+        """Record that the operator has sent the packet by other means, so that the device's answer counts."""
+        with self.device(device_id) as (connection, device):
+            entry = find_downlink(connection, device.id, entry_id)
+            if device.link:
+                raise Conflict(f"downlink {entry.id} is for a wired device, so only its link can send it")
+            if entry.is_handed_over and entry.state != "waiting":
+                return entry
+            entry.is_handed_over = True
+            if entry.is_open:
+                entry.expires_at = clock.now() + entry.lifetime
+                entry.move("sent" if entry.awaits_answer else "transmitted", _SENT_BY_HAND, by)
+            else:
+                entry.note(_SENT_BY_HAND, by)
+            if entry.awaits_answer and (commander := family_of(device).commander):
+                commander.settle_afterwards(connection, device, entry)
+            audit.record(connection, by, "downlink.mark_sent", device.id, {"downlink": entry.id})
+            save_downlink(connection, entry)
+            return entry
+
     def resend(self, device_id: str, entry_id: int, request: Confirmation, by: str) -> list[Downlink]:
         """Send a downlink again. One in flight keeps its ID and bytes; a closed one becomes a new request."""
         with self.device(device_id) as (connection, device):
             entry = find_downlink(connection, device.id, entry_id)
             if not entry.is_open:
-                again = DownlinkRequest(commands=entry.asked, confirm=request.confirm)
+                confirmed = None if entry.confirmed else False
+                again = DownlinkRequest(commands=entry.asked, confirm=request.confirm, confirmed=confirmed)
                 if entry.awaits_answer:
                     return self.add(connection, device, again, by)
                 same = unanswered_downlink(
@@ -192,6 +221,17 @@ class Ledger:
         except NoRoute as reason:
             return str(reason)
         return f"waiting for downlink {ahead[-1].id} to be settled" if ahead else "about to be handed over"
+
+
+def _is_confirmed(device: Device, request: DownlinkRequest) -> bool:
+    """Return whether the packets are to be acknowledged, or raise Conflict if that is impossible."""
+    if request.confirmed is None:
+        return not device.is_multicast
+    if device.link:
+        raise Conflict(f"confirmed: {device.id} is a wired device, and this key is only for LoRaWAN")
+    if request.confirmed and device.is_multicast:
+        raise Conflict(f"confirmed: {device.id} is a multicast group, which cannot acknowledge a packet")
+    return request.confirmed
 
 
 def check_reachable(connection: sa.Connection, device: Device) -> None:

@@ -49,6 +49,8 @@ def note_report(connection: sa.Connection, device: Device, report: DownlinkRepor
 
 def apply_step(entry: Downlink, step: Step, detail: str) -> None:
     """Move the downlink forward by a reported step, or only add the step to its history."""
+    # Every step shows that the server had the packet. One that expired in its queue was never transmitted.
+    entry.is_handed_over = step != "expired" or entry.state == "sent"
     if not entry.awaits_answer and entry.state in _ENDS_FROM.get(step, ()):
         entry.move(_ENDS[step], detail)
         return

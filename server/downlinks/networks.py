@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
+from integrations.network.delivery import Group
 from integrations.network.events import Sender, ServerKind
 from integrations.network.server import NetworkServer
 from integrations.network.settings import NetworkServerSettings
@@ -9,7 +10,7 @@ from server.config.tables import Opened, open_tables
 from server.model.device import Device
 from server.model.ids import is_eui
 
-_PASTE = "or paste the bytes into the network server's console"
+_PASTE = "or paste the bytes into the network server's console and mark the downlink as sent"
 
 
 class NoRoute(Exception):
@@ -68,6 +69,24 @@ class NetworkServers:
                 f"the network server {settings.name!r} has no downlink route: configure one "
                 f"({settings.missing_route_keys}), {_PASTE}"
             )
-        dev_eui = device.id if is_eui(device.id) else None
-        application_id = network.get("application_id") or settings.application_id
-        return server, Sender(settings.kind, dev_eui, application_id, network.get("device_id"))
+        if device.is_multicast and not settings.sends_to_groups:
+            raise NoRoute(
+                f"the network server {settings.name!r} cannot be asked to send to a multicast group; "
+                "that needs The Things Stack, or ChirpStack with api_url or grpc_url"
+            )
+        return server, _address(device, settings)
+
+
+def _address(device: Device, settings: NetworkServerSettings) -> Sender:
+    """Return how the server names the device. An ID of the form `APPLICATION.DEVICE` is an address itself."""
+    network = device.network or {}
+    dev_eui = device.id if is_eui(device.id) else None
+    application_id, device_id = network.get("application_id"), network.get("device_id")
+    if device_id is None and "." in device.id:
+        application_id, _, device_id = device.id.partition(".")
+    application_id = application_id or settings.application_id
+    if device.is_multicast:
+        return Group(
+            settings.kind, None, application_id, device_id, gateways=tuple(network.get("gateways", ()))
+        )
+    return Sender(settings.kind, dev_eui, application_id, device_id)

@@ -43,6 +43,10 @@ class Commander(ABC):
         """Close the downlinks that a new frame answers. It is called before `Family.learn`."""
 
     @abstractmethod
+    def settle_afterwards(self, connection: sa.Connection, device: Device, entry: Downlink) -> None:
+        """Close a downlink by the stored frames, if they answered it before it was marked as sent."""
+
+    @abstractmethod
     def validate_raw(self, device: Device, entry: Downlink, pending: list[Downlink], confirmed: bool) -> None:
         """Refuse raw bytes that would do unconfirmed harm, or add warnings to their downlink."""
 
@@ -113,6 +117,18 @@ class Configurator(ABC):
     @abstractmethod
     def read_back(self, device: Device) -> list[Json]:
         """Return the commands that ask the device for all of its settings."""
+
+    @abstractmethod
+    def combine(self, earlier: Json, change: Json) -> Json:
+        """Return one change that has the effect of both, or raise Invalid."""
+
+    @abstractmethod
+    def without_removals(self, change: Json) -> Json:
+        """Return only what the change sets. The result is empty if it sets nothing."""
+
+    @abstractmethod
+    def traits(self, device: Device, change: Json) -> dict[str, str]:
+        """Describe what gives the change's numbers their meaning on this device, such as a channel's unit."""
 
 
 class GasChannels(NamedTuple):

@@ -89,6 +89,15 @@ class Downlink:
     #: Whether the device will answer it. If not, only the network server reports on it, and it is never
     #: `applied`.
     awaits_answer: bool = True
+    #: Whether the device's radio is asked to acknowledge the packet.
+    confirmed: bool = True
+    #: A server or an operator has taken the packet, or a call to a server ended without a clear outcome.
+    is_handed_over: bool = False
+
+    @property
+    def may_have_been_sent(self) -> bool:
+        """Whether the packet can have reached the device. If not, no frame of the device can answer it."""
+        return self.is_handed_over or self.early_reports is not None
 
     @property
     def is_open(self) -> bool:
@@ -107,6 +116,8 @@ class Downlink:
         if (state, reason) != (self.state, self.reason):
             self.state, self.reason = state, reason
             self._record(reason, by)
+        if state in IN_FLIGHT:
+            self.is_handed_over = True
         if state != "waiting":
             self.due_at = None
         if state != "queued":
@@ -115,13 +126,15 @@ class Downlink:
             self.expires_at = None
 
     def cancel(self, reason: str, by: str) -> None:
-        caveat = "; it was already on its way, and may still reach the device" if self.attempts else ""
+        caveat = (
+            "; it was already on its way, and may still reach the device" if self.may_have_been_sent else ""
+        )
         self.move("cancelled", f"{reason}{caveat}", by)
 
-    def note(self, remark: str) -> None:
+    def note(self, remark: str, by: str | None = None) -> None:
         """Add a remark to the history without changing the state, unless the remark is already there."""
         if all(step["note"] != remark for step in self.history):
-            self._record(remark, None)
+            self._record(remark, by)
 
     def note_before_answer(self, state: DownlinkState, remark: str) -> None:
         """Insert a step that was reported late into the history, before the device's answer."""
@@ -150,6 +163,8 @@ class Downlink:
             "switches_off": self.switches_off,
             "state": self.state if self.id else None,
         }
+        if not self.confirmed:
+            packet["confirmed"] = False
         if not self.id:
             return packet
         return packet | {

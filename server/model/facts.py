@@ -37,6 +37,9 @@ class Facts:
             if position.time != key:
                 stored.append(position.time)
 
+    def forget(self, name: str) -> None:
+        self._document.pop(name, None)
+
     def get(self, name: str) -> Fact | None:
         return _fact_of(stored) if (stored := self._document.get(name)) else None
 

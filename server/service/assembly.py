@@ -26,6 +26,7 @@ from server.downlinks.expiry import expire_overdue
 from server.downlinks.ledger import Ledger
 from server.downlinks.links import Links, open_links
 from server.downlinks.networks import NetworkServers, open_servers
+from server.downlinks.tag_configurations import configure_queued
 from server.history.retention import retention_task
 from server.history.summary_task import SummaryTask
 from server.ingest.arrival import Receipt
@@ -97,6 +98,7 @@ class Service:
             PeriodicTask("expiry", self._when_caught_up(expire_overdue), interval_s=0.5),
             PeriodicTask("review", self._when_caught_up(review_due), interval_s=0.5),
             self._dispatcher,
+            PeriodicTask("tag configurations", partial(configure_queued, self.ledger), interval_s=1),
             SummaryTask(self.store),
             PeriodicTask("tallies", partial(merge_device_counts, self.store), interval_s=2),
             PeriodicTask("packing", partial(pack_old_events, self.store), interval_s=60),

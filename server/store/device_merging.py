@@ -11,6 +11,7 @@ _KEYED_TABLES: tuple[tuple[sa.Table, list[str]], ...] = (
     (tables.state_days, ["name", "start"]),
     (tables.idempotency_keys, ["key"]),
     (tables.histories, []),
+    (tables.configuration_queue, []),
 )
 
 

@@ -71,6 +71,12 @@ def release_next(connection: sa.Connection, device_id: str) -> None:
         connection.execute(_UPDATE, {"entry": entries[0].id, "due_at": clock.now()})
 
 
+def retry_unsent(connection: sa.Connection, device_id: str) -> None:
+    """Make the device's waiting downlinks due at once, unless a call for them has been made."""
+    unsent = sa.update(downlinks).filter_by(device=device_id, state="waiting", attempts=0)
+    connection.execute(unsent.values(due_at=clock.now()))
+
+
 def cancel_open_downlinks(connection: sa.Connection, device_id: str, reason: str, by: str) -> None:
     for entry in open_downlinks(connection, device_id):
         entry.cancel(reason, by)

@@ -199,6 +199,8 @@ downlinks = Table(
     Column("early_reports", Document),
     Column("switches_off", Document, nullable=False, server_default="[]"),
     Column("awaits_answer", Boolean, nullable=False, server_default=true()),
+    Column("confirmed", Boolean, nullable=False, server_default=true()),
+    Column("is_handed_over", Boolean, nullable=False, server_default=false()),
     Index("downlinks_by_device", "device", "id"),
     partial_index("downlinks_by_due_at", "due_at", where="due_at IS NOT NULL"),
     partial_index("downlinks_by_expires_at", "expires_at", where="expires_at IS NOT NULL"),
@@ -213,6 +215,21 @@ idempotency_keys = Table(
     Column("fingerprint", Text, nullable=False),
     Column("downlinks", Document, nullable=False),
     Column("created_at", BigInteger, nullable=False),
+)
+
+tag_configurations = Table(
+    "tag_configurations",
+    metadata,
+    Column("tag", Text, primary_key=True),
+    Column("codec", Text, primary_key=True),
+    Column("settings", Document, nullable=False),
+    Column("traits", Document, nullable=False),
+    Column("set_by", Text, nullable=False),
+)
+
+# The devices that a background job should try to give the configuration of their tags.
+configuration_queue = Table(
+    "configuration_queue", metadata, Column("device", Text, ForeignKey("devices.id"), primary_key=True)
 )
 
 outputs = Table(

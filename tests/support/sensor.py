@@ -74,8 +74,12 @@ class Sensor:
     def states(self):
         return [entry["state"] for entry in self.downlinks()]
 
+    def mark_sent(self, entry):
+        return self.api.post(f"/v1/devices/{self.id}/downlinks/{entry['id']}/mark-sent")
+
     def answer(self, entry, status="20", reply=""):
-        """Send the status frame (section 3.6 of the manual) that answers a ledger entry."""
+        """Mark a ledger entry as sent, and answer it with a status frame (section 3.6 of the manual)."""
+        self.mark_sent(entry)
         return self.send(f"06{entry['transaction_id']:02x}{status}{reply}")
 
     def now(self, hours_ago=0):

@@ -11,7 +11,7 @@ from abc import ABC, abstractmethod
 from integrations.mqtt import MqttClient, MqttError, PublishRefused
 from integrations.network import commands
 from integrations.network.chirpstack import protobuf as chirpstack_protobuf
-from integrations.network.delivery import Outage, Packet, Refused
+from integrations.network.delivery import NoAnswer, Packet, Refused
 from integrations.network.events import Sender
 from integrations.network.mqtt.events import MqttEvents
 from integrations.network.settings import NetworkServerSettings
@@ -33,14 +33,13 @@ class _MqttRoute(ABC):
         return None if self._client.connected else f"the broker at {self._client.broker} is not connected"
 
     def enqueue(self, packet: Packet) -> str:
-        if blocking_reason := self._address_blocking_reason(
-            packet.to
-        ):  # This also keeps arbitrary text out of the topic.
+        # This check also keeps arbitrary text out of the topic.
+        if blocking_reason := self._address_blocking_reason(packet.to):
             raise Refused(blocking_reason)
         try:
             self._client.publish_and_wait(*self._command(packet), self._qos, timeout_s=self._timeout_s)
         except MqttError as error:
-            failure = Refused if isinstance(error, PublishRefused) else Outage
+            failure = Refused if isinstance(error, PublishRefused) else NoAnswer
             raise failure(f"the broker at {error}") from None
         return packet.reference
 
@@ -129,8 +128,8 @@ class GatewayMqtt(_MqttRoute):
         dev_eui = packet.to.dev_eui or ""
         if self._settings.kind == "multitech":
             dev_eui = bytes.fromhex(dev_eui).hex("-")
-            command = {"data": data, "port": packet.f_port, "ack": packet.may_repeat}
+            command = {"data": data, "port": packet.f_port, "ack": packet.may_retransmit}
         else:
-            command = {"confirmed": packet.may_repeat, "fPort": packet.f_port, "data": data}
+            command = {"confirmed": packet.may_retransmit, "fPort": packet.f_port, "data": data}
             command |= {"devEUI": dev_eui} if self._settings.kind == "milesight" else {}
         return self._topic(packet.to, dev_eui=dev_eui), json.dumps(command).encode()

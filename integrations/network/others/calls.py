@@ -82,7 +82,7 @@ def _loriot(settings: NetworkServerSettings, packet: Packet, key: str) -> Call:
         "cmd": "tx",
         "EUI": _eui(packet),
         "port": packet.f_port,
-        "confirmed": packet.may_repeat,
+        "confirmed": packet.may_retransmit,
         "data": packet.payload.hex(),
         "appid": settings.application_id,
     }
@@ -92,7 +92,7 @@ def _loriot(settings: NetworkServerSettings, packet: Packet, key: str) -> Call:
 def _aws(settings: NetworkServerSettings, packet: Packet, _: str) -> Call:
     body = {
         "PayloadData": base64.b64encode(packet.payload).decode(),
-        "TransmitMode": int(packet.may_repeat),
+        "TransmitMode": int(packet.may_retransmit),
         "WirelessMetadata": {"LoRaWAN": {"FPort": packet.f_port}},
     }
     call = _json_call(settings, f"/wireless-devices/{quote(packet.to.device_id or '', safe='')}/data", body)
@@ -113,7 +113,7 @@ def _netmore(settings: NetworkServerSettings, packet: Packet, secret: str) -> Ca
         {
             "fPort": packet.f_port,
             "payloadHex": packet.payload.hex(),
-            "confirmed": json.dumps(packet.may_repeat),
+            "confirmed": json.dumps(packet.may_retransmit),
             "validity": _validity_s(packet),
         }
     )
@@ -134,7 +134,7 @@ def _kerlink(settings: NetworkServerSettings, packet: Packet, token: str) -> Cal
     body = {
         "endDevice": {"devEui": _eui(packet)},
         "fPort": packet.f_port,
-        "confirmed": packet.may_repeat,
+        "confirmed": packet.may_retransmit,
         "contentType": "HEXA",
         "payload": packet.payload.hex(),
     }

@@ -6,7 +6,7 @@ from typing import Any
 
 from integrations.extras import require
 from integrations.http import HttpClient, Reply, excerpt
-from integrations.network.delivery import Outage, Packet, Refused
+from integrations.network.delivery import Packet, Refused
 from integrations.network.events import MalformedEvent, Sender
 from integrations.network.fields import json_value
 from integrations.network.http_routes import HttpRoute
@@ -63,8 +63,7 @@ class OtherServerHttp(HttpRoute):
 
     def _checked(self, reply: Reply) -> Any:
         if reply.is_temporary:
-            self._apply_retry_after(reply)
-            raise Outage(self._error_message(reply))
+            raise self._outage(reply, self._error_message(reply))
         if not reply.ok:
             raise Refused(self._error_message(reply))
         with suppress(MalformedEvent):

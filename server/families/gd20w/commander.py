@@ -6,7 +6,7 @@ import codec
 from codec.base import Json
 from server.families.family import Commander
 from server.families.gd20w.packets import plan_packets, validate_raw
-from server.families.gd20w.settlement import settle
+from server.families.gd20w.settlement import settle, settle_afterwards
 from server.families.gd20w.thresholds import intended_levels, shifted_levels
 from server.model.device import Device
 from server.model.downlink import Downlink
@@ -28,6 +28,9 @@ class Gd20wCommander(Commander):
 
     def settle(self, connection: sa.Connection, device: Device, data: Json, position: Position) -> None:
         settle(connection, device, data, position)
+
+    def settle_afterwards(self, connection: sa.Connection, device: Device, entry: Downlink) -> None:
+        settle_afterwards(connection, device, entry)
 
     def rejection_reason(self, device: Device, entry: Downlink) -> str | None:
         for asked, built in zip(entry.asked, entry.commands, strict=True):

@@ -116,9 +116,8 @@ class Configuration:
             self._facts.remember(name, position, {"value": value, "source": source})
         if settings:
             self.expect_ids([transaction_id], position)
-        elif expected := self.expected_ids(position):
-            # The manual does not say whether a command that sets nothing changes the config ID.
-            self.expect_ids(sorted({*expected, transaction_id}), position)
+        else:
+            self.allow_id(transaction_id, position)
 
     def note_read_back(self, reply: Json, position: Position) -> None:
         """Record the settings in the sensor's reply to a `get_` command."""
@@ -198,6 +197,11 @@ class Configuration:
     def expect_ids(self, config_ids: list[int], position: Position) -> None:
         self._facts.remember("config_ids", position, config_ids)
 
+    def allow_id(self, transaction_id: int, position: Position) -> None:
+        """Also expect the ID of a command that set nothing. The manual does not say whether it is adopted."""
+        if expected := self.expected_ids(position):
+            self.expect_ids(sorted({*expected, transaction_id}), position)
+
     def is_superseded(self, position: Position) -> bool:
         """Return whether a frame after this position has already shown the config ID."""
         return self._facts.is_after("config_ids", position) or self._state.is_after("config_id", position)
@@ -214,6 +218,14 @@ class Configuration:
         self._facts.remember("drift", position, config_id)
         for name in _READABLE:
             self._facts.remember(name, position, None)
+
+    def explain_drift(self, config_id: int, after: Position) -> Position | None:
+        """Remove a drift to this config ID that began after the position, and return where it began."""
+        drift = self._facts.get("drift")
+        if drift is None or drift.value != config_id or drift.position.key <= after.key:
+            return None
+        self._facts.forget("drift")
+        return drift.position
 
     def unexpected_reset(self) -> Fact | None:
         """Return an unexpected change to config ID 0, until the lost alarms have been set again.

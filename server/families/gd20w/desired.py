@@ -56,9 +56,7 @@ class Gd20wConfigurator(Configurator):
 
     def desire(self, device: Device, change: Json, pending: list[Downlink]) -> list[Json]:
         desired = device.configuration.get("desired", {}) | checked(DesiredChange, change).by_name()
-        device.configuration["desired"] = {
-            name: value for name, value in desired.items() if value is not None
-        }
+        device.configuration["desired"] = _without_nulls(desired)
         under_way = [command for entry in pending for command in entry.commands]
         return _difference(device, Configuration(device).known_settings(under_way).by_name())
 
@@ -68,6 +66,41 @@ class Gd20wConfigurator(Configurator):
             {"command": "get_main_config"},
             *({"command": "get_process_alarms", "channel": n} for n in channels),
         ]
+
+    def combine(self, earlier: Json, change: Json) -> Json:
+        return _as_change(
+            checked(DesiredChange, earlier).by_name() | checked(DesiredChange, change).by_name()
+        )
+
+    def without_removals(self, change: Json) -> Json:
+        return _as_change(_without_nulls(checked(DesiredChange, change).by_name()))
+
+    def traits(self, device: Device, change: Json) -> dict[str, str]:
+        with_levels = {
+            channel.channel for channel in checked(DesiredChange, change).channels if channel.alarms
+        }
+        return {
+            f"the {name} of channel {channel['channel']}": str(value)
+            for channel in device.channels
+            if channel["channel"] in with_levels
+            for name, value in (("measurand", channel["measurand"]), ("unit", channel["unit"]))
+            if value is not None
+        }
+
+
+def _as_change(named: Json) -> Json:
+    """Return the change that sets exactly these settings. It reverses `DesiredChange.by_name`."""
+    change: Json = {"main": named["main"]} if "main" in named else {}
+    for channel in CHANNELS:
+        keys = [key for key in ("enabled", "alarms") if f"{key}/{channel}" in named]
+        if keys:
+            settings = {key: named[f"{key}/{channel}"] for key in keys}
+            change.setdefault("channels", []).append({"channel": channel, **settings})
+    return change
+
+
+def _without_nulls(settings: Json) -> Json:
+    return {name: value for name, value in settings.items() if value is not None}
 
 
 def unmet_settings(device: Device) -> tuple[str, ...]:

@@ -1,4 +1,8 @@
-"""Matching a GD-20-W's frames to its downlinks. Only these frames make one `applied` or `rejected`."""
+"""Matching a GD-20-W's frames to its downlinks. Only these frames make one `applied` or `rejected`.
+
+A frame names its downlink by a transaction ID, but other senders use the same 31 IDs. So a frame answers only
+a downlink that was sent, and only if it fits that downlink's commands.
+"""
 
 import sqlalchemy as sa
 
@@ -9,8 +13,12 @@ from server.model.device import Device
 from server.model.downlink import CONFIRMED, Downlink, DownlinkState
 from server.model.position import Position
 from server.store.downlinks import latest_with_transaction_id, list_downlinks, save_downlink
+from server.store.events import latest_events
 
 _ADOPTED_ENTRIES = 100
+#: How many of the latest frames are searched for an answer that came before its downlink was marked as sent.
+_EARLIER_FRAMES = 100
+_STATUS_LOST = "its status was lost, but the sensor now runs config ID {}"
 _OUTCOMES: dict[object, tuple[DownlinkState, str]] = {
     "applied": ("applied", "the sensor applied it"),
     "command_succeeded": ("applied", "the sensor carried it out"),
@@ -28,6 +36,22 @@ def settle(connection: sa.Connection, device: Device, data: Json, position: Posi
         _settle_by_config_id(connection, device, data["config_id"], position)
 
 
+def settle_afterwards(connection: sa.Connection, device: Device, entry: Downlink) -> None:
+    """Close the downlink by a stored status frame, or by the drift that it seemed to be.
+
+    The caller saves it.
+    """
+    assert entry.transaction_id is not None
+    requested_at = Position.at(entry.after_time, entry.after_ordinal)
+    drift_at = Configuration(device).explain_drift(entry.transaction_id, requested_at)
+    for event in reversed(latest_events(connection, device.id, _EARLIER_FRAMES)):
+        is_status = event.type == "config_status" and event.is_live and event.position.key > requested_at.key
+        if is_status and event.data and _answers(event.data, entry):
+            _apply_status(device, entry, event.data, event.position)
+    if drift_at and entry.state not in CONFIRMED:
+        _confirm(device, entry, "applied", _STATUS_LOST.format(entry.transaction_id), drift_at)
+
+
 def has_settings(status: Json) -> bool:
     """Return whether a status frame holds settings.
 
@@ -40,8 +64,43 @@ def _settle_by_status(connection: sa.Connection, device: Device, status: Json, p
     if has_settings(status):
         Configuration(device).note_read_back(status["reply"], position)
     entry = latest_with_transaction_id(connection, device.id, status["transaction_id"], position)
-    if entry is None:
+    if entry and entry.may_have_been_sent and _answers(status, entry):
+        _apply_status(device, entry, status, position)
+        save_downlink(connection, entry)
         return
+    _note_other_senders_command(Configuration(device), status, position)
+    if entry and entry.state not in CONFIRMED:
+        cause = "that answer is to another command" if entry.may_have_been_sent else "this one was not sent"
+        entry.note(f"the sensor answered a packet with the same transaction ID, but {cause}")
+        save_downlink(connection, entry)
+
+
+def _answers(status: Json, entry: Downlink) -> bool:
+    """Return whether the status frame fits the downlink. Only the answer to a get names its command."""
+    if status["transaction_id"] != entry.transaction_id:
+        return False
+    command, reply = entry.commands[0], status["reply"]
+    if reply:
+        return all(reply[key] == command.get(key) for key in ("command", "channel") if key in reply)
+    return not (command["command"].startswith("get_") and _is_success(status))
+
+
+def _is_success(status: Json) -> bool:
+    return status["status"] in ("applied", "command_succeeded")
+
+
+def _note_other_senders_command(configuration: Configuration, status: Json, position: Position) -> None:
+    """Record what a status frame says about a command that was not sent from here."""
+    if not _is_success(status) or configuration.is_superseded(position):
+        return
+    if status["reply"]:
+        configuration.allow_id(status["transaction_id"], position)
+    else:
+        configuration.note_drift(status["transaction_id"], position)
+        configuration.expect_ids([status["transaction_id"]], position)
+
+
+def _apply_status(device: Device, entry: Downlink, status: Json, position: Position) -> None:
     outcome = _OUTCOMES.get(status["status"])
     if outcome is None:
         entry.note(f"the sensor answered with the unknown status 0x{status['status']:02X}")
@@ -50,7 +109,6 @@ def _settle_by_status(connection: sa.Connection, device: Device, status: Json, p
     else:
         _confirm(device, entry, *outcome, position)
     entry.reply = status["reply"] if has_settings(status) else entry.reply
-    save_downlink(connection, entry)
 
 
 def _settle_by_config_id(
@@ -63,13 +121,7 @@ def _settle_by_config_id(
         return
     entry = latest_with_transaction_id(connection, device.id, config_id, position)
     if entry and _could_be_running(device, entry, is_change=expected is not None):
-        _confirm(
-            device,
-            entry,
-            "applied",
-            f"its status was lost, but the sensor now runs config ID {config_id}",
-            position,
-        )
+        _confirm(device, entry, "applied", _STATUS_LOST.format(config_id), position)
         save_downlink(connection, entry)
     elif expected:
         configuration.note_drift(config_id, position)
@@ -78,14 +130,11 @@ def _settle_by_config_id(
 
 def _could_be_running(device: Device, entry: Downlink, is_change: bool) -> bool:
     """Return whether the downlink explains the config ID. `is_change` is false for the first ID we see."""
-    if entry.state in CONFIRMED:
+    if entry.state in CONFIRMED or not entry.may_have_been_sent:
         return False
     if not is_change:
         return entry.state == "sent"  # The sensor may have had this ID all along.
-    if entry.is_open:
-        return True
-    was_withheld = entry.state == "cancelled" and not entry.attempts
-    return not was_withheld and entry.id > device.configuration.get("last_applied", 0)
+    return entry.is_open or entry.id > device.configuration.get("last_applied", 0)
 
 
 def _confirm(device: Device, entry: Downlink, state: DownlinkState, reason: str, position: Position) -> None:

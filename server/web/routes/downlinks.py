@@ -4,19 +4,31 @@ from collections.abc import Sequence
 from functools import partial
 
 from flask import Blueprint, request
+from pydantic import BaseModel
 
 from codec.base import Json
 from server.base.errors import checked
 from server.downlinks import desired
 from server.downlinks.ledger import Confirmation, DownlinkRequest
+from server.downlinks.tag_configurations import (
+    FleetChange,
+    FleetResult,
+    remove_tag_configuration,
+    set_desired_by_tag,
+)
 from server.model.downlink import Downlink
 from server.store import MAX_ROW_ID
 from server.store.devices import find_device
 from server.store.downlinks import find_downlink, list_downlinks
+from server.store.tag_configurations import stored_tag_configurations
 from server.web.access import require
-from server.web.inputs import asks_newest_first, json_body, page, query_number, service, stored_device
+from server.web.inputs import asks_newest_first, json_body, page, query, query_number, service, stored_device
 
 routes = Blueprint("downlinks", __name__, url_prefix="/v1")
+
+
+class _TagQuery(BaseModel):
+    tag: str
 
 
 @routes.post("/devices/<device_id>/downlinks")
@@ -49,6 +61,12 @@ def get_downlink(device_id: str, entry_id: int) -> Json:
 def cancel_downlink(device_id: str, entry_id: int) -> Json:
     by = require("operate").name
     return service().ledger.cancel(device_id, entry_id, by).view()
+
+
+@routes.post("/devices/<device_id>/downlinks/<int:entry_id>/mark-sent")
+def mark_downlink_sent(device_id: str, entry_id: int) -> Json:
+    by = require("operate").name
+    return service().ledger.mark_sent(device_id, entry_id, by).view()
 
 
 @routes.post("/devices/<device_id>/downlinks/<int:entry_id>/resend")
@@ -84,10 +102,24 @@ def read_configuration_back(device_id: str) -> tuple[Json, int]:
 
 
 @routes.put("/configuration")
-def put_fleet_configuration() -> Json:
+def put_fleet_configuration() -> FleetResult:
     by = require("operate").name
-    change = checked(desired.FleetChange, json_body())
-    return {"devices": desired.set_desired_by_tag(service().ledger, change, by)}
+    return set_desired_by_tag(service().ledger, checked(FleetChange, json_body()), by)
+
+
+@routes.get("/configuration")
+def list_tag_configurations() -> Json:
+    require("read")
+    with service().store.read() as connection:
+        stored = stored_tag_configurations(connection)
+    return {"tags": [{"tag": known.tag, "codec": known.codec, "desired": known.settings} for known in stored]}
+
+
+@routes.delete("/configuration")
+def delete_tag_configuration() -> tuple[str, int]:
+    by = require("operate").name
+    remove_tag_configuration(service().store, query(_TagQuery).tag, by)
+    return "", 204
 
 
 def _listed(entries: Sequence[Downlink]) -> Json:

@@ -203,8 +203,12 @@ def test_a_refusal_is_shown_and_a_factory_reset_is_never_retried(site):
 
     site.network.faults.refusal, site.network.faults.lose_reply = False, 1
     site.sensor.command(RESET, confirm=True)
-    assert site.expect("failed", "failed")[1]["attempts"] == 1
-    site.uplink()  # It was queued after all.
+    reset = site.expect("failed", "failed")[1]
+    assert reset["attempts"] == 1
+    site.uplink()  # It was queued after all, but a 503 gives us no reason to believe that.
+    until(lambda: "this one was not sent" in site.entry(reset)["history"][-1]["note"])
+    site.expect("failed", "failed")
+    site.act(reset, "mark-sent")
     site.expect("failed", "applied")
 
 

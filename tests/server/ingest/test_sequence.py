@@ -110,6 +110,7 @@ def test_ranges_and_answers_follow_the_counter_too(sensor):
     sensor.send(ranges_with(0, 12), f_cnt=1, minute=900)
     sensor.send(CLEAR, f_cnt=2, minute=101)
     (entry,) = sensor.command(LOW_ALARM)
+    sensor.mark_sent(entry)
     sensor.send(f"06{entry['transaction_id']:02x}20", f_cnt=3, minute=5)
     sensor.send(ranges_with(0, 24), f_cnt=4, minute=6)
     assert (sensor.channel_0(), sensor.states()) == ([(2.6304, 1)], ["applied"])

@@ -18,6 +18,10 @@ const TONES = {
 };
 
 export const isOpen = (entry) => !TONES[entry.state];
+const canMarkSent = (entry) =>
+  entry.fPort &&
+  (entry.state === "waiting" ||
+    entry.history.every((step) => ["waiting", "failed", "expired"].includes(step.state)));
 export const stateBadge = (entry) => badge(entry.state, TONES[entry.state] ?? "info");
 
 /** Describe a downlink in one line. Writes of named values use the decoded packet, which has their units. */
@@ -72,6 +76,7 @@ export function downlinkList(id, signal) {
       entry.state === "waiting" && copyable("Hex", entry.hex),
       h(
         "div.row",
+        canMarkSent(entry) && button(entry, "I have sent it myself", "mark-sent"),
         isOpen(entry) && button(entry, "Cancel", "cancel"),
         !["waiting", "applied"].includes(entry.state) && button(entry, "Resend", "resend"),
       ),

@@ -33,7 +33,7 @@ def expire(service, monkeypatch):
         ("30", "rejected"),
         ("40", "rejected"),
         ("70", "rejected"),
-        ("55", "waiting"),
+        ("55", "sent"),
     ],
 )
 def test_the_status_frame_settles_its_own_entry(sensor, status, state):
@@ -44,8 +44,9 @@ def test_the_status_frame_settles_its_own_entry(sensor, status, state):
 
 def test_a_later_config_id_replaces_a_lost_status(sensor):
     (entry,) = sensor.command(LOW_ALARM)
+    sensor.mark_sent(entry)
     sensor.send(running(0))
-    assert sensor.states() == ["waiting"]
+    assert sensor.states() == ["sent"]
     sensor.send(running(entry["transaction_id"]))
     assert sensor.states() == ["applied"]
     assert sensor.state()["drift"] is None
@@ -62,18 +63,19 @@ def test_a_config_id_that_the_sensor_may_have_had_all_along_proves_nothing(api, 
 
 
 def test_a_frame_from_before_the_request_settles_nothing(sensor):
-    sensor.command(LOW_ALARM)
+    sensor.mark_sent(*sensor.command(LOW_ALARM))
     sensor.send("060120", minute=-10)
     sensor.send(running(1), minute=-9)
-    assert sensor.states() == ["waiting"]
+    assert sensor.states() == ["sent"]
 
 
 def test_a_repeated_or_simulated_status_settles_nothing(api, sensor):
-    sensor.send("060120", f_cnt=77)
-    sensor.command(LOW_ALARM)
-    sensor.send("060120", f_cnt=77)
+    sensor.send("060130", f_cnt=77)
+    (entry,) = sensor.command(LOW_ALARM)
+    sensor.mark_sent(entry)
+    sensor.send("060130", f_cnt=77)
     api.ttn(ttn_up("060120", time=at(60)) | {"simulated": True})
-    assert sensor.states() == ["waiting"]
+    assert (entry["transaction_id"], sensor.states()) == (1, ["sent"])
 
 
 def test_a_second_status_does_not_overturn_the_first(sensor):
@@ -91,11 +93,13 @@ def test_a_get_keeps_its_reply(sensor):
 
 def test_an_entry_expires_and_a_late_answer_still_counts(service, sensor, monkeypatch):
     (entry,) = sensor.command(LOW_ALARM)
+    sensor.mark_sent(entry)
     list(expire_overdue(service.store))
-    assert sensor.states() == ["waiting"]
+    assert sensor.states() == ["sent"]
     expire(service, monkeypatch)
     sensor.answer(entry)
-    assert [step["state"] for step in sensor.downlinks()[0]["history"]] == ["waiting", "expired", "applied"]
+    states = [step["state"] for step in sensor.downlinks()[0]["history"]]
+    assert states == ["waiting", "sent", "expired", "applied"]
 
 
 def test_cancel_and_resend_record_who_did_it(api, sensor):

@@ -340,12 +340,12 @@ paths:
           application/octet-stream:
             schema: {type: string, format: binary, description: The protobuf encoding of v4. It needs the `protobuf` extra.}
       responses: &webhook-responses
-        "200":
+        "200": &webhook-done
           description: The event was committed (even if its frame does not decode) or deliberately ignored.
           content:
             application/json:
               schema: {$ref: "#/components/schemas/Receipt"}
-        "202":
+        "202": &webhook-accepted
           description: The event is on disk, but is not processed yet. It is waiting for the store or for its script.
           content:
             application/json:
@@ -414,6 +414,9 @@ paths:
       tags: [Webhooks]
       operationId: awsWebhook
       summary: Receive uplinks from AWS IoT Core for LoRaWAN
+      description: >-
+        AWS's destination confirmation, which has `?confirmationToken=`, needs no token. It may have 8 KiB, is limited in rate,
+        and is only kept for `/v1/aws-confirmations`.
       security: [{token: [ingest]}, {basic: [ingest]}]
       parameters: *other-parameters
       requestBody:
@@ -422,7 +425,48 @@ paths:
           application/json:
             schema: {type: [object, array]}
             example: {PayloadData: AQQAElQ=, WirelessMetadata: {LoRaWAN: {DevEui: 70b3d5e75e00a001, FPort: 1, FCnt: 7}}}
-      responses: *webhook-responses
+      responses:
+        "200": *webhook-done
+        "202": *webhook-accepted
+        "400": {$ref: "#/components/responses/Malformed"}
+        "408": {$ref: "#/components/responses/TooSlow"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "415": {$ref: "#/components/responses/UnsupportedEncoding"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+        "429": {$ref: "#/components/responses/TooMany"}
+
+  /v1/aws-confirmations:
+    get:
+      tags: [Webhooks]
+      operationId: listAwsConfirmations
+      summary: List the destination confirmations of the last day, the newest first
+      security: [{token: [admin]}]
+      responses:
+        "200":
+          description: At most 10. Anyone can send one, so compare `arn` with your destination's.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [confirmations]
+                properties:
+                  confirmations:
+                    type: array
+                    items:
+                      type: object
+                      required: [time, from, arn, token]
+                      additionalProperties: false
+                      properties:
+                        time: {type: string, format: date-time}
+                        from: {type: string, description: "The sender's address, or its IPv6 network."}
+                        arn: {type: string}
+                        token: {type: string}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "503": {$ref: "#/components/responses/Unavailable"}
 
   /v1/webhooks/netmore:
     post:
@@ -468,6 +512,68 @@ paths:
             schema: {type: [object, array]}
             example: {deveui: 70-b3-d5-e7-5e-00-a0-01, port: 1, fcnt: 7, data: AQQAElQ=}
       responses: *webhook-responses
+
+  /v1/webhooks/multitech/{path}:
+    parameters:
+      - name: path
+        in: path
+        required: true
+        description: >-
+          A token with only the scope `ingest`, unless the Authorization header has one. Then the gateway's own path, with its slashes.
+        schema: {type: string}
+        example: TOKEN/api/v1/lorawan/16-ea-76-f6-ab-66-3d-80/up
+    post:
+      tags: [Webhooks]
+      operationId: multitechApplicationWebhook
+      summary: Receive `up`, `joined`, `init` and `close` from a Multitech gateway's own HTTP application
+      security: [{token: [ingest]}, {basic: [ingest]}]
+      requestBody: &multitech-body
+        content:
+          application/json:
+            schema: {type: [object, array]}
+            example: {deveui: 70-b3-d5-e7-5e-00-a0-01, port: 1, fcnt: 7, data: AQQAElQ=}
+      responses: &multitech-responses
+        "200": *webhook-done
+        "202": *webhook-accepted
+        "400": {$ref: "#/components/responses/Malformed"}
+        "408": {$ref: "#/components/responses/TooSlow"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "415": {$ref: "#/components/responses/UnsupportedEncoding"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+        "404": {$ref: "#/components/responses/NotFound"}
+    get:
+      tags: [Webhooks]
+      operationId: multitechApplicationPoll
+      summary: Answer that application's request for downlinks
+      security: [{token: [ingest]}, {basic: [ingest]}]
+      responses: &multitech-poll-responses
+        "200":
+          description: The list is always empty, because downlinks go by MQTT.
+          content:
+            application/json:
+              schema: {type: array, items: {type: object}, maxItems: 0}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /api/v1/lorawan/{path}:
+    parameters: [{name: path, in: path, required: true, schema: {type: string}, example: 16-ea-76-f6-ab-66-3d-80/up}]
+    post:
+      tags: [Webhooks]
+      operationId: multitechProxiedWebhook
+      summary: Receive from a Multitech gateway's HTTP application, through a proxy that adds the token
+      security: [{token: [ingest]}, {basic: [ingest]}]
+      requestBody: *multitech-body
+      responses: *multitech-responses
+    get:
+      tags: [Webhooks]
+      operationId: multitechProxiedPoll
+      summary: Answer that application's request for downlinks, through such a proxy
+      security: [{token: [ingest]}, {basic: [ingest]}]
+      responses: *multitech-poll-responses
 
   /v1/webhooks/milesight:
     post:

@@ -26,8 +26,15 @@ def split_messages(kind: ServerKind, body: bytes) -> list[bytes]:
     if kind in DIALECTS and not strict_json.starts_like_object(body):
         with suppress(MalformedEvent):
             if isinstance(listed := json_value(body), list):
-                return [to_json(message) for message in listed]
+                return [to_json(message) for message in _flattened(listed)]
     return [body]
+
+
+def _flattened(listed: list[Any]) -> list[Any]:
+    """Return the messages of nested lists. Multitech puts a list that it could not deliver into its next."""
+    return [
+        message for item in listed for message in (_flattened(item) if isinstance(item, list) else [item])
+    ]
 
 
 def read_body(

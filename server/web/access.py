@@ -13,14 +13,14 @@ from server.model.scopes import Scope
 from server.web.inputs import service
 
 
-def require(scope: Scope) -> Caller:
+def require(scope: Scope, secret: str | None = None) -> Caller:
     """Return the caller, or raise 401 or 403 unless the request has a token with this scope.
 
     A webhook's token is confirmed with the store in the transaction that stores its frame, so that a
-    webhook needs no query of its own.
+    webhook needs no query of its own. `secret` is a token that came in another way than in the header.
     """
     is_webhook = scope == "ingest"
-    if not (secret := secret_sent(allow_basic=is_webhook)):
+    if not (secret := secret or secret_sent(allow_basic=is_webhook)):
         raise _unauthorized("send a token in the header `Authorization: Bearer <token>`")
     if (caller := _authenticate(secret, confirm_later=is_webhook)) is None:
         raise _unauthorized("the sign-in has ended") if secret.startswith(PREFIX) else token_refused()

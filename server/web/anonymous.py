@@ -18,6 +18,13 @@ _WAIT_FOR_TURN_S = 2
 _ADVICE = "slow down, or send a token that may read"
 
 
+def sender_of(address: str) -> str:
+    """Return the address, or for IPv6 its network, since one host has a whole network to choose from."""
+    if ":" in address and "." not in address:
+        return str(ip_network(f"{address.partition('%')[0]}/64", strict=False))
+    return address
+
+
 class AnonymousRateLimiter:
     """Limits the unauthenticated requests of one worker. Each method may raise TooManyRequests."""
 
@@ -32,8 +39,7 @@ class AnonymousRateLimiter:
         """Count `requests` against the address's rate. A rate of 0 means no limit."""
         if not rate_per_s:
             return
-        if ":" in address and "." not in address:  # One host has a whole IPv6 network to choose from.
-            address = str(ip_network(f"{address.partition('%')[0]}/64", strict=False))
+        address = sender_of(address)
         now = time.monotonic()
         with self._lock:
             caught_up_at = max(self._caught_up_at.pop(address, 0), now)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from flask import Flask, Response
+from flask import Flask, Response, request
 from flask.json.provider import JSONProvider
 from pydantic_core import to_json
 
@@ -12,6 +12,7 @@ from server.web import problems
 from server.web.anonymous import AnonymousRateLimiter
 from server.web.routes import (
     assets,
+    aws,
     codecs,
     conditions,
     console,
@@ -21,6 +22,7 @@ from server.web.routes import (
     history,
     machines,
     metrics,
+    multitech,
     outputs,
     scripts,
     status,
@@ -41,14 +43,21 @@ class _StrictJson(JSONProvider):
         return strict_json.loads(s.encode() if isinstance(s, str) else s)
 
 
+class _App(Flask):
+    def log_exception(self, exc_info: Any) -> None:
+        """Log an unexpected error with its route. Flask would log the path, which can hold a token."""
+        self.logger.error("Exception on %s [%s]", request.url_rule, request.method, exc_info=exc_info)
+
+
 def create_app(service: Service) -> Flask:
     """Build the application with all routes of the API and the console."""
-    app = Flask(__name__, static_folder=None)
+    app = _App(__name__, static_folder=None)
     app.json = _StrictJson(app)
     app.extensions["fieldcodec"] = service
     app.extensions["anonymous_limiter"] = AnonymousRateLimiter()
     for module in (
         assets,
+        aws,
         codecs,
         conditions,
         console,
@@ -58,6 +67,7 @@ def create_app(service: Service) -> Flask:
         history,
         machines,
         metrics,
+        multitech,
         outputs,
         scripts,
         status,

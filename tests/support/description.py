@@ -16,7 +16,10 @@ OPERATIONS = {
     for method, operation in item.items()
     if method != "parameters"
 }
-_PATTERNS = {path: re.compile(re.sub(r"{\w+}", "[^/]+", path)) for path in DESCRIPTION["paths"]}
+#: Only a parameter named `path` may have slashes.
+_PATTERNS = {
+    path: re.compile(re.sub(r"{\w+}", "[^/]+", path.replace("{path}", ".+"))) for path in DESCRIPTION["paths"]
+}
 
 
 def resolved(node):

@@ -8,12 +8,13 @@ from codec.base import Json
 from codec.validation import capped, shortened
 from integrations.network.bodies import KINDS, TITLES, detect_server_kind, split_messages
 from integrations.network.events import MalformedEvent, ServerKind
-from server.access.tokens import TokenRevoked
+from server.access.tokens import Caller, TokenRevoked
 from server.base.errors import Conflict, Invalid
 from server.ingest.arrival import Receipt
 from server.model.webhook import WebhookParams
 from server.web.access import require, token_refused
 from server.web.inputs import raw_body, service
+from server.web.routes import aws
 
 _PROTOBUF_TYPES = ("application/octet-stream", "application/x-protobuf", "application/protobuf")
 _ENCODINGS: dict[str, Literal["hex", "base64"]] = {"hex": "hex", "base64": "base64"}
@@ -22,8 +23,14 @@ routes = Blueprint("webhooks", __name__, url_prefix="/v1/webhooks")
 
 
 def receive(reader: ServerKind, event: str | None = None) -> tuple[Json, int]:
+    if reader == "aws" and aws.is_confirmation():
+        return aws.receive_confirmation()
+    return receive_from(require("ingest"), reader, event)
+
+
+def receive_from(caller: Caller, reader: ServerKind, event: str | None) -> tuple[Json, int]:
     """Store what a network server posts. The reply is sent once it is on disk."""
-    caller, receiver = require("ingest"), service().receiver
+    receiver = service().receiver
     params, body = _params(reader, event, caller.name), raw_body()
     messages = split_messages(reader, body)
     try:

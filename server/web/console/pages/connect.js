@@ -9,6 +9,9 @@ const INSTRUCTIONS = {
   chirpstack:
     "In ChirpStack, open your application, then Integrations, and add an HTTP integration with the JSON encoding.",
   ttn: "In The Things Stack, open your application, then Webhooks, and add a custom one in JSON with this base URL. Tick the uplink, join and downlink events, and leave their paths empty.",
+  aws: "In AWS IoT, give the rule an HTTP action with this URL and header. AWS then sends a confirmation token, which an admin finds on the Status page.",
+  multitech:
+    "The gateway's own HTTP application cannot send a header. Give it this URL with its port (even 443) and without a query, followed by a slash and the token without “Bearer”. Any other sender uses the header.",
 };
 const GENERAL_INSTRUCTIONS =
   "Configure the server to post each uplink to this URL as JSON. If it cannot send a header, use Basic authentication with the token as password.";

@@ -4,6 +4,7 @@ import { api, session } from "../api.js";
 import { badge, card, emptyState, h, heading, muted, table } from "../dom.js";
 import { humanize } from "../format.js";
 import { live } from "../live.js";
+import { awsConfirmations } from "../parts/aws-confirmations.js";
 import { serviceHealth } from "../parts/service-health.js";
 import { lastError, outputs } from "../parts/outputs.js";
 import { tokens } from "../parts/tokens.js";
@@ -69,6 +70,7 @@ export default function status({ signal }) {
     ),
     serviceHealth(signal),
     section("Network servers", "network_servers", "Add a network server", servers),
+    session.may("admin") && awsConfirmations(signal),
     section("Links", "links", "Add a link", links),
     section("Outputs", "outputs", "Add an output", outputs(signal)),
     session.may("admin") && tokens(signal),

@@ -108,7 +108,13 @@ class PacketForwarder:
         }
         self._send("push_data", {"rxpk": [packet]})
 
-    def keep_alive(self) -> None:
+    def reconnect(self, timeout_s: float = 30) -> bool:
+        """Announce the gateway now, as to a restarted server. Return whether the server answers in time."""
+        self.connected.clear()
+        self._keep_alive()
+        return self.connected.wait(timeout_s)
+
+    def _keep_alive(self) -> None:
         """Ask the server for downlinks, and report the gateway's status, which makes it show as online."""
         self._send("pull_data")
         self._send("push_data", {"stat": {"time": datetime.now(UTC).strftime("%Y-%m-%d %H:%M:%S GMT")}})
@@ -130,7 +136,7 @@ class PacketForwarder:
                         "The server does not answer. Check its address, and that it knows the gateway."
                     )
                 self._unanswered += 1
-                self.keep_alive()
+                self._keep_alive()
             try:
                 self._handle(schema.parse(PACKET, self._socket.recv(_MAX_DATAGRAM_BYTES)))
             except CodecError as error:

@@ -93,7 +93,9 @@ class RealChirpStack(RealServer):
 
     def add_gateway(self, eui):
         # ChirpStack 4.19 requires `downlink_priority`, which the REST proxy 4.17 does not know.
-        gateway = api.Gateway(gateway_id=eui, name=eui, tenant_id=self.tenant_id, downlink_priority=1)
+        gateway = api.Gateway(
+            gateway_id=eui, name=eui, tenant_id=self.tenant_id, stats_interval=30, downlink_priority=1
+        )
         with self.channel() as channel:
             api.GatewayServiceStub(channel).Create(
                 api.CreateGatewayRequest(gateway=gateway), metadata=self.authorization, timeout=30

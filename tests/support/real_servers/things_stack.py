@@ -22,13 +22,10 @@ _RADIO = {
     "lorawan_version": "MAC_V1_0_3",
     "lorawan_phy_version": "PHY_V1_0_3_REV_A",
 }
+_UNUSED_PARTS = ("interop", "gs.mqtt", "gs.mqtt-v2", "gs.basic-station", "gs.ttigw")
 _UNUSED_LISTENERS = (
-    "interop.listen",
-    "gs.mqtt.listen",
-    "gs.mqtt-v2.listen",
-    "gs.basic-station.listen",
-    *(f"{name}.listen-tls" for name in ("http", "grpc", "interop", "as.mqtt", "gs.mqtt", "gs.mqtt-v2")),
-    "gs.basic-station.listen-tls",
+    *(f"{part}.listen" for part in _UNUSED_PARTS),
+    *(f"{part}.listen-tls" for part in (*_UNUSED_PARTS, "http", "grpc", "as.mqtt")),
 )
 
 
@@ -141,6 +138,7 @@ class RealThingsStack(RealServer):
         settings = dict.fromkeys(_UNUSED_LISTENERS, "") | {
             "skip-version-check": True,
             "telemetry.enable": False,
+            "telemetry.entity-count-telemetry.enable": False,
             "frequency-plans.config-source": "directory",
             "frequency-plans.directory": self._frequency_plans,
             "as.webhooks.templates.directory": "",

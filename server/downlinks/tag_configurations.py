@@ -146,16 +146,16 @@ def _attempt_next_tag(ledger: Ledger, device_id: str) -> bool:
 def _configure(ledger: Ledger, device_id: str, change: FleetChange, by: str) -> _Configured:
     """Apply an operator's change to one device, together with what it still lacks of the tag's settings."""
     with ledger.device(device_id, change.dry_run) as (connection, device):
+        configurator = configurator_of(device)
+        stored = _configuration_for(device, change.tag, stored_tag_configurations(connection))
+        all_settings = configurator.combine(stored.settings if stored else {}, change.settings)
         progress = device.configuration.setdefault("tags", {})
-        settings = change.settings
-        configuration = _configuration_for(device, change.tag, stored_tag_configurations(connection))
-        if configuration and not progress.get(change.tag, {}).get("is_applied"):
-            settings = configurator_of(device).combine(configuration.settings, settings)
+        settings = change.settings if progress.get(change.tag, {}).get("is_applied") else all_settings
         entries = change_desired(
             ledger, connection, device, DesiredChange(dry_run=change.dry_run, **settings), by
         )
         progress[change.tag] = TagProgress(is_applied=True)
-        return _Configured(entries, configurator_of(device).traits(device, settings))
+        return _Configured(entries, configurator.traits(device, all_settings))
 
 
 def _record_failure(ledger: Ledger, device_id: str, tag: str, error: Exception) -> None:

@@ -8,27 +8,33 @@ from server.model.device import Device
 
 @dataclass(frozen=True, slots=True)
 class OutputFilter:
+    """An output's filter, as it is stored. An empty list accepts everything."""
+
     output: str
     kind: str
     codecs: list[str]
     tags: list[str]
     types: list[str]
+    #: Whether it publishes each device's state, and whether it keeps a device's alarms as values.
     follows_state: bool
     follows_alarms: bool = False
-    #: Of conditions.
+    #: These two filter conditions.
     kinds: list[str] = field(default_factory=list)
     severities: list[str] = field(default_factory=list)
 
-    def takes_device(self, device: Device) -> bool:
+    def accepts_device(self, device: Device) -> bool:
         return (not self.codecs or device.codec in self.codecs) and (
             not self.tags or any(map(device.has_tag, self.tags))
         )
 
-    def takes_type(self, event_type: str) -> bool:
+    def accepts_type(self, event_type: str) -> bool:
         return not self.types or event_type in self.types
 
-    def takes_condition(self, kind: str, severity: str) -> bool:
-        """Only by naming their type, so that a receiver gets nothing that it has not asked for."""
+    def accepts_condition(self, kind: str, severity: str) -> bool:
+        """Return whether it accepts the condition.
+
+        `types` must name conditions, so that none come unasked.
+        """
         return (
             CONDITION in self.types
             and kind in (self.kinds or [kind])

@@ -43,4 +43,4 @@ def _receives_device(output: Settings, device: Device) -> bool:
     output_filter = OutputFilter(
         output.name, output.kind, output.codecs, output.tags, types=[], follows_state=False
     )
-    return output_filter.takes_device(device)
+    return output_filter.accepts_device(device)

@@ -52,8 +52,8 @@ class OutputHost:
             found += [
                 (condition.notice(device), (clock.now() - (condition.told_at or 0)) / clock.SECOND)
                 for condition, device in page
-                if self._filter.takes_condition(condition.kind, condition.severity)
-                and self._filter.takes_device(device)
+                if self._filter.accepts_condition(condition.kind, condition.severity)
+                and self._filter.accepts_device(device)
             ]
             if len(page) < _PAGE:
                 return found
@@ -62,7 +62,7 @@ class OutputHost:
     def devices(self, driver: str) -> Iterator[Json]:
         with _translating_errors():
             for device in each_device_with_driver(self._store, driver):
-                if self._filter.takes_device(device):
+                if self._filter.accepts_device(device):
                     yield device_view(device)
 
     def simultaneous(self, item: Item) -> list[Json]:
@@ -71,7 +71,7 @@ class OutputHost:
         start = clock.parse(item.event["time"]) // clock.MILLISECOND * clock.MILLISECOND
         with self._reading() as connection:
             found = events_between(connection, item.device["id"], start, start + clock.MILLISECOND)
-        return [event.view() for event in found if self._filter.takes_type(event.type)]
+        return [event.view() for event in found if self._filter.accepts_type(event.type)]
 
     def command(self, device: str, command: Json, key: str) -> Json:
         request = DownlinkRequest(commands=[command])

@@ -23,11 +23,11 @@ def replay_range(
     """Queue the output's events from `start` up to `end` again, in order of arrival. Return how many."""
 
     @lru_cache(maxsize=100_000)
-    def takes_device(device_id: str) -> bool:
+    def accepts_device(device_id: str) -> bool:
         if not (output_filter.codecs or output_filter.tags):
             return True
         with store.read() as connection:
-            return output_filter.takes_device(find_device(connection, device_id))
+            return output_filter.accepts_device(find_device(connection, device_id))
 
     with store.read() as connection:
         stored_id = None if device_id is None else find_device(connection, device_id).id
@@ -42,7 +42,7 @@ def replay_range(
         entries = [
             NewEntry(output_filter.output, event.device_id, event.id)
             for event in page
-            if output_filter.takes_type(event.type) and takes_device(event.device_id)
+            if output_filter.accepts_type(event.type) and accepts_device(event.device_id)
         ]
         with store.write() as connection:
             queue_entries(connection, entries)

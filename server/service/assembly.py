@@ -39,7 +39,7 @@ from server.ingest.spooling import SpoolingWriter
 from server.ingest.webhook_status import WebhookStatus
 from server.outputs.configured import Outputs, open_destinations
 from server.store import Store, audit
-from server.store.fleet_tables import merge_device_counts
+from server.store.device_counts import merge_device_counts
 from server.store.ownership import SingleOwner
 from server.store.repacking import pack_old_events
 from server.store.spool import SpoolFile, spool_path, unreadable

@@ -5,15 +5,11 @@ searched seldom change. They are kept in separate tables, so that a frame does n
 indexes.
 """
 
-from collections import Counter
-from collections.abc import Iterator
 from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy import BigInteger, Boolean, Column, Computed, Double, ForeignKey, Index, Integer, Table
 
-from server.store import Store
-from server.store.postgresql import lock_until_commit
 from server.store.tables import RowId, Text, metadata
 
 #: Why a device needs attention, the most urgent first. Its `urgency` is the index of the first true case.
@@ -36,7 +32,6 @@ GAS_URGENCIES = {
     "unjudged": "gas IS NULL OR gas != 'tight' OR is_silent",
     "tight": "gas = 'tight'",
 }
-_MIN_ROWS_TO_MERGE = 200
 
 
 def _index_of_first_true(cases: dict[str, str]) -> str:
@@ -106,25 +101,3 @@ def contains(connection: sa.Connection, column: Column[str], text: str) -> sa.Co
     phrase = (Text.storable(text) or "").replace('"', '""')
     found = sa.select(_TRIGRAMS.c.rowid).where(_TRIGRAMS.c.standings_text.match(f'{column.name}: "{phrase}"'))
     return device_summaries.c.number.in_(found)
-
-
-def merge_device_counts(store: Store) -> Iterator[None]:
-    """Replace the rows of `device_counts` that have the same key by their sum, once there are enough."""
-    keys = [column for column in device_counts.c if column is not device_counts.c.devices]
-    groups = sa.select(sa.func.count().label("size")).select_from(device_counts).group_by(*keys).subquery()
-    with store.read() as connection:
-        surplus = connection.scalar(sa.select(sa.func.sum(groups.c.size - 1))) or 0
-    if surplus >= _MIN_ROWS_TO_MERGE:
-        with store.write() as connection:
-            lock_until_commit(connection, "tallies")
-            sums = Counter[tuple[Any, ...]]()
-            for *key, devices in connection.execute(sa.delete(device_counts).returning(device_counts)):
-                sums[tuple(key)] += devices
-            rows = [
-                dict(zip(device_counts.c.keys(), (*key, devices), strict=True))
-                for key, devices in sums.items()
-                if devices
-            ]
-            if rows:
-                connection.execute(sa.insert(device_counts), rows)
-    yield

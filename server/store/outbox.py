@@ -88,7 +88,7 @@ def queue_events(connection: sa.Connection, new: Sequence[tuple[Device, Event]])
         NewEntry(output_filter.output, device.id, event.id)
         for device, event in new
         for output_filter in filters
-        if output_filter.takes_type(event.type) and output_filter.takes_device(device)
+        if output_filter.accepts_type(event.type) and output_filter.accepts_device(device)
     )
     queue_entries(connection, entries)
 
@@ -99,7 +99,7 @@ def queue_state(connection: sa.Connection, *changed: Device) -> None:
         NewEntry(output_filter.output, device.id)
         for output_filter in stored_filters(connection)
         for device in changed
-        if output_filter.follows_state and output_filter.takes_device(device)
+        if output_filter.follows_state and output_filter.accepts_device(device)
     )
     queue_entries(connection, entries)
 
@@ -109,7 +109,7 @@ def queue_alarms(connection: sa.Connection, device: Device) -> None:
     entries = (
         NewEntry(output_filter.output, device.id)
         for output_filter in stored_filters(connection)
-        if output_filter.follows_alarms and output_filter.takes_device(device)
+        if output_filter.follows_alarms and output_filter.accepts_device(device)
     )
     queue_entries(connection, entries)
 
@@ -125,7 +125,7 @@ def queue_removal(connection: sa.Connection, device: Device) -> None:
     entries = (
         NewEntry(output_filter.output, device.id, notice=notice)
         for output_filter in stored_filters(connection)
-        if output_filter.follows_state and output_filter.takes_device(device)
+        if output_filter.follows_state and output_filter.accepts_device(device)
     )
     queue_entries(connection, entries)
 
@@ -142,7 +142,7 @@ def queue_notice(
         output_filter.output
         for output_filter in stored_filters(connection)
         if (output_filter.output in also and CONDITION in output_filter.types)
-        or (output_filter.takes_condition(kind, severity) and output_filter.takes_device(device))
+        or (output_filter.accepts_condition(kind, severity) and output_filter.accepts_device(device))
     ]
     if names:
         # The ID is from the events' sequence, because receivers and operators identify each message by it.

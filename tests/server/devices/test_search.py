@@ -3,7 +3,7 @@
 import pytest
 
 from server.base import clock
-from server.store import fleet_tables
+from server.store import device_counts, fleet_tables
 from tests.support.sensor import DATA, Sensor
 
 LOW_ALARM = "030000000c80"
@@ -151,7 +151,7 @@ def test_the_index_follows_every_change(api, service, fleet, review, monkeypatch
             return len(connection.execute(fleet_tables.device_counts.select()).all())
 
     unfolded = rows()
-    monkeypatch.setattr(fleet_tables, "_MIN_ROWS_TO_MERGE", 1)
-    list(fleet_tables.merge_device_counts(service.store))
+    monkeypatch.setattr(device_counts, "_MIN_ROWS_TO_MERGE", 1)
+    list(device_counts.merge_device_counts(service.store))
     assert rows() <= 6 < unfolded
     check()

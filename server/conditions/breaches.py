@@ -53,7 +53,7 @@ def limit_findings(device: Device, family: Family, notify: bool) -> tuple[list[F
             continue
         check = checks[key] = old_checks.get(key, {})
         if mismatch := limit_mismatch(limit, value, check.get("unit")):
-            message = f"a limit cannot be judged: {mismatch}"
+            message = f"a limit cannot be checked: {mismatch}"
             findings.append(
                 Finding(f"configuration/{key}", "configuration", "warning", message, evidence=mismatch)
             )

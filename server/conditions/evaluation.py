@@ -75,7 +75,7 @@ def evaluate_conditions(
         # healthy either.
         if _EVALUATION_FAILED not in device.conditions:
             log.exception("the conditions of %s cannot be evaluated", device.id)
-            message = "the service cannot judge this device; its log has the details"
+            message = "the service cannot evaluate the conditions of this device; its log has the details"
             failure = Finding(_EVALUATION_FAILED, "configuration", "warning", message)
             _raise_condition(connection, device, failure, notify)
         device.review_at = clock.now() + clock.HOUR

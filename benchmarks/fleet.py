@@ -52,20 +52,26 @@ def _template():
     )
 
 
+def data_frame(number):
+    """Return a data frame with six readings, which vary a little around levels that are the sensor's own."""
+    noise = _CHANCE.randbytes(6)
+    levels = (part for n in range(6) for part in (n, 3000 + (number * 37 + n * 1500) % 9000 + noise[n] % 16))
+    return struct.pack(">BB" + "BH" * 6, 1, 0, *levels)
+
+
 def uplink(number, f_cnt, time, frame=None):
     """Return a ChirpStack body. Unless `frame` is given, its six readings differ from all others."""
-    noise = _CHANCE.randbytes(24)
-    levels = (part for n in range(6) for part in (n, 3000 + (number * 37 + n * 1500) % 9000 + noise[n] % 16))
+    noise = _CHANCE.randbytes(18)
     return _template() % {
         "device": device_id(number),
         "address": 0x01000000 + number % ORIGINALS * 7919,
         "gateway": number // 100,
-        "id": UUID(bytes=noise[8:], version=4),
-        "data": b64encode(frame or struct.pack(">BB" + "BH" * 6, 1, 0, *levels)).decode(),
+        "id": UUID(bytes=noise[2:], version=4),
+        "data": b64encode(frame or data_frame(number)).decode(),
         "count": f_cnt,
         "time": time,
-        "rssi": -70 - noise[6] % 50,
-        "snr": noise[7] % 80 / 4 - 10,
+        "rssi": -70 - noise[0] % 50,
+        "snr": noise[1] % 80 / 4 - 10,
     }
 
 

@@ -27,7 +27,7 @@ def note_sender(connection: sa.Connection, arrival: Arrival, is_newest: bool) ->
         if isinstance(message, Uplink | Heard) and message.radio:
             device.radio = message.radio
     if is_newest or device.codec is None:
-        _offer_name(connection, arrival, _codec_tag(message.sender), "tag")
+        _offer_name(connection, arrival, codec_tag(message.sender), "tag")
         if product := message.sender.product:
             _offer(
                 connection, arrival, partial(arrival.source.library.name_for, connection, product), "model"
@@ -73,7 +73,9 @@ def _note_network(connection: sa.Connection, arrival: Arrival) -> None:
     before = device.network or DeviceNetwork()
     still_valid = before if before.get("server") == sender.server else DeviceNetwork()
     network: DeviceNetwork = {**still_valid, **address_of(sender)}
-    if sender.name is not None:
+    # The Things Stack's messages name a device only by its ID, which must not replace an imported name.
+    is_known_id = "name" in network and sender.name == sender.device_id == still_valid.get("device_id")
+    if sender.name is not None and not is_known_id:
         network["name"] = sender.name
     if sender.tags is not None:
         network["tags"] = sender.tags
@@ -84,7 +86,8 @@ def _note_network(connection: sa.Connection, arrival: Arrival) -> None:
         release_next(connection, device.id)  # A downlink may have been waiting for a route to the device.
 
 
-def _codec_tag(sender: Sender) -> str | None:
+def codec_tag(sender: Sender) -> str | None:
+    """Return the value of the device's `codec` tag on the network server, if it has one."""
     return next((value for key, value in (sender.tags or {}).items() if key.lower() == "codec"), None)
 
 

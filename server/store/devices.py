@@ -55,6 +55,12 @@ def device_on_route(connection: sa.Connection, network_key: str) -> str | None:
     return found
 
 
+def multicast_groups(connection: sa.Connection) -> list[Device]:
+    """Return the devices that stand for multicast groups."""
+    query = DEVICES.where(devices.c.network["multicast"].as_boolean())
+    return [Device(*row) for row in connection.execute(query)]
+
+
 def route_users(connection: sa.Connection, network_key: str, except_ids: Collection[str]) -> list[RouteUser]:
     """Return the devices that have this route."""
     query = sa.select(devices.c.id, devices.c.network, ROUTE_SEEN).where(

@@ -14,6 +14,7 @@ _COMMANDS = {
     "backup": "stores",
     "check": "check",
     "codec": "scripts",
+    "connect": "connect",
     "copy": "stores",
     "decode": "frames",
     "demo": "demo",

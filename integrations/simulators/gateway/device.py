@@ -43,7 +43,7 @@ class EndDevice:
         self.adr = adr
         self.class_c = class_c
         self.radio = Radio(data_rate)
-        #: None until the device has joined. Set it to activate the device by personalisation (ABP).
+        #: None until the device has joined or is activated.
         self.session: Session | None = None
         #: The multicast groups that a class C device listens to, with the settings of its second window.
         self.groups: list[Session] = []
@@ -61,12 +61,14 @@ class EndDevice:
         self._lock = threading.Lock()
         gateway.listeners.append(self._hear)
 
+    def activate(self, session: Session) -> None:
+        """Restart with this session, and without a join (activation by personalisation)."""
+        self._restart(session, Radio(self._first_data_rate))
+
     def join(self) -> bool:
-        """Forget the session and send one join request. Return whether it was accepted."""
-        with self._lock:
-            self.session, self._answers, self._owes_ack = None, [], False
-            self.radio = Radio(self._first_data_rate, rx1_delay_s=eu868.JOIN_ACCEPT_DELAY_S)
-            self._dev_nonce = secrets.token_hex(2)
+        """Restart, and send one join request. Return whether it was accepted."""
+        self._restart(None, Radio(self._first_data_rate, rx1_delay_s=eu868.JOIN_ACCEPT_DELAY_S))
+        self._dev_nonce = secrets.token_hex(2)
         identity = {"join_eui": self._join_eui, "dev_eui": self.dev_eui, "dev_nonce": self._dev_nonce}
         request = {"type": "join_request", **identity}
         return self._transmit(codec.encode("lorawan", request, "uplink", {"app_key": self._app_key}))
@@ -111,6 +113,11 @@ class EndDevice:
             }
             self._owes_ack = self._acknowledged = False
             return self.session.uplink(fields)
+
+    def _restart(self, session: Session | None, radio: Radio) -> None:
+        with self._lock:
+            self.session, self.radio = session, radio
+            self._answers, self._windows, self._owes_ack = [], [], False
 
     def _packed_answers(self) -> bytes:
         return schema.build(mac_commands.UPLINK, {"commands": self._answers})

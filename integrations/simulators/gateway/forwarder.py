@@ -25,6 +25,9 @@ RSSI, SNR = -71, 9.5
 SECOND = 1_000_000
 _KEEP_ALIVE_S = 5
 _POLL_S = 0.1
+#: As on a real link. The Things Stack ignores an answer that comes before it has stored the downlink.
+_TX_ACK_DELAY_S = 0.2
+_CHANNELS, _CHANNEL_SPACING_HZ = 8, 200_000
 _MAX_DATAGRAM_BYTES = 65_535
 #: A server schedules a class A downlink at most 16 s ahead.
 _MAX_LEAD = 30 * SECOND
@@ -70,7 +73,7 @@ class PacketForwarder:
         self._socket.connect(address)
         self._socket.settimeout(_POLL_S)
         self._started = time.monotonic_ns()
-        self._unanswered = 0
+        self._answered = self._unanswered = self._keep_alive_at = 0
         self._thread = threading.Thread(target=self._run, name="packet-forwarder", daemon=True)
 
     def __enter__(self) -> Self:
@@ -95,7 +98,7 @@ class PacketForwarder:
             "time": datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ"),
             "tmst": slot.time % TIMESTAMP_ROLLOVER,
             "freq": slot.frequency_hz / 1e6,
-            "chan": 0,
+            "chan": slot.frequency_hz // _CHANNEL_SPACING_HZ % _CHANNELS,
             "rfch": 0,
             "stat": 1,
             "modu": "LORA",
@@ -111,7 +114,7 @@ class PacketForwarder:
     def reconnect(self, timeout_s: float = 30) -> bool:
         """Announce the gateway now, as to a restarted server. Return whether the server answers in time."""
         self.connected.clear()
-        self._keep_alive()
+        self._answered = self._keep_alive_at = 0
         return self.connected.wait(timeout_s)
 
     def _keep_alive(self) -> None:
@@ -126,11 +129,11 @@ class PacketForwarder:
             self._socket.send(datagram)
 
     def _run(self) -> None:
-        due = 0
         while not self.closed.is_set():
-            if self.now() >= due:
-                due = self.now() + _KEEP_ALIVE_S * SECOND
+            if self.now() >= self._keep_alive_at:
+                self._keep_alive_at = self.now() + _KEEP_ALIVE_S * SECOND
                 if self._unanswered == 1:
+                    self._answered = 0
                     self.connected.clear()
                     log.warning(
                         "The server does not answer. Check its address, and that it knows the gateway."
@@ -146,8 +149,11 @@ class PacketForwarder:
 
     def _handle(self, packet: Json) -> None:
         if packet["type"] == "pull_ack":
-            self._unanswered = 0
-            if not self.connected.is_set():
+            self._answered, self._unanswered = self._answered + 1, 0
+            if self._answered == 1:
+                # A server answers the first request before it is ready, and may drop what comes meanwhile.
+                self._keep_alive_at = self.now() + SECOND
+            elif not self.connected.is_set():
                 log.info("The server answers.")
                 self.connected.set()
         elif packet["type"] == "pull_resp":
@@ -157,7 +163,8 @@ class PacketForwarder:
         now, frequency_hz = self.now(), round(request.freq * 1e6)
         lead = 0 if request.imme or request.tmst is None else (request.tmst - now) % TIMESTAMP_ROLLOVER
         error = _refusal(request, lead, frequency_hz)
-        self._send("tx_ack", {"txpk_ack": {"error": error or "NONE"}}, token)
+        answer = {"txpk_ack": {"error": error or "NONE"}}
+        threading.Timer(_TX_ACK_DELAY_S, self._send, ("tx_ack", answer, token)).start()
         if error:
             log.warning("Refused a downlink: %s", error)
         elif request.datr in _DATA_RATES and request.ipol:  # Devices receive only with inverted polarity.

@@ -28,7 +28,7 @@ def device(server):
         device = EndDevice(
             gateway, "00afee7cf5ed6f1e", join_eui="70b3d57ed00000dc", app_key=APP_KEY, adr=False
         )
-        device.session = Session("49be7df1", NETWORK, APPLICATION)
+        device.activate(Session("49be7df1", NETWORK, APPLICATION))
         yield device
 
 

@@ -63,7 +63,7 @@ class RealThingsStack(RealServer):
         self.call("POST", "/api/v3/users/admin/gateways", {"gateway": gateway})
 
     def add_device(self, dev_eui, *, app_key=APP_KEY, name=None, tags=None, class_c=False):
-        """Register a device that joins over the air. Its ID is `name`."""
+        """Register a device that joins over the air. `name` is also its ID."""
         ids = self._register(dev_eui, name, tags)
         self._set("js", ids, {"root_keys.app_key.key": app_key})
         self._set("ns", ids, _RADIO | {"supports_join": True, "supports_class_c": class_c})
@@ -78,7 +78,9 @@ class RealThingsStack(RealServer):
     def add_multicast_group(self, name, dev_addr, nwk_s_key, app_s_key, members):
         """Create a class C group, and return its ID. It is a device, and the server knows no members."""
         ids = self._register(None, name, None)
-        self._set_session(ids, dev_addr, nwk_s_key, app_s_key, {"multicast": True, "supports_class_c": True})
+        # The members got this data rate from the frequency plan when they joined.
+        settings = {"multicast": True, "supports_class_c": True, "mac_settings.rx2_data_rate_index": 3}
+        self._set_session(ids, dev_addr, nwk_s_key, app_s_key, settings)
         return name
 
     @property
@@ -109,7 +111,7 @@ class RealThingsStack(RealServer):
         if dev_eui:
             ids |= {"dev_eui": dev_eui, "join_eui": JOIN_EUI}
             self.device_ids[dev_eui] = ids["device_id"]
-        device = {"ids": ids, "attributes": tags or {}}
+        device = {"ids": ids, "name": name or "", "attributes": tags or {}}
         self.call("POST", f"/api/v3/applications/{self.application_id}/devices", {"end_device": device})
         return ids
 

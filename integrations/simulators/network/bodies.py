@@ -1,4 +1,4 @@
-"""Helpers for protobuf's JSON mapping, to read request bodies strictly and to write events."""
+"""Helpers for protobuf's JSON mapping, to read request bodies and to write events."""
 
 import base64
 from typing import Annotated, Any, TypeVar
@@ -21,14 +21,19 @@ def _from_base64(text: object) -> bytes:
         raise ValueError("must be standard base64") from None
 
 
+def _refuse_decoded(_: object) -> None:
+    raise ValueError("needs a payload formatter, and the simulator has none")
+
+
 Base64 = Annotated[bytes, PlainValidator(_from_base64)]
+Decoded = Annotated[None, PlainValidator(_refuse_decoded)]
 
 
 class Body(Strict):
-    """A request body. A field may be named in snake case or in camel case."""
+    """A request body. A field may be named in snake case or in camel case. Unknown fields are ignored."""
 
     model_config = ConfigDict(
-        alias_generator=AliasGenerator(validation_alias=to_camel), populate_by_name=True
+        alias_generator=AliasGenerator(validation_alias=to_camel), populate_by_name=True, extra="ignore"
     )
 
 

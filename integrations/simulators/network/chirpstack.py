@@ -12,13 +12,17 @@ from codec.base import Json
 from integrations.simulators import eu868
 from integrations.simulators.gd20w.sensor import Frame
 from integrations.simulators.network import bodies
-from integrations.simulators.network.bodies import Base64, Body, parsed, to_base64, without_zeros
+from integrations.simulators.network.bodies import Base64, Body, Decoded, parsed, to_base64, without_zeros
 from integrations.simulators.network.grpc_api import GrpcApi
 from integrations.simulators.network.http_api import HttpRequest
 from integrations.simulators.network.records import ApiError, Device, Event, QueueItem, Route, Status
 from integrations.simulators.network.server import SimulatedNetwork
 
 _QUEUE_PATH = re.compile(r"/api/devices/([^/]+)/queue")
+_NO_SUCH_DEVICE = (
+    'insert or update on table "device_queue_item" '
+    'violates foreign key constraint "device_queue_item_dev_eui_fkey"'
+)
 
 
 class _Command(Body):
@@ -27,6 +31,7 @@ class _Command(Body):
     confirmed: bool = False
     f_port: Annotated[int, Field(ge=0, lt=2**32)] = 0
     data: Base64 = b""
+    object: Decoded = None
     expires_at: Annotated[AwareDatetime, Field(strict=False)] | None = None
 
 
@@ -71,7 +76,7 @@ class SimulatedChirpStack(SimulatedNetwork):
     def _api_enqueue(self, route: Route, key: str | None, dev_eui: str, content: bytes | Json) -> Json:
         with self._enqueue_request(route, dev_eui, content) as body:
             self._authorize(key)
-            device, request = self._device(dev_eui), parsed(_Enqueue, body)
+            device, request = self._device(dev_eui, _NO_SUCH_DEVICE), parsed(_Enqueue, body)
             item = _item(request.queue_item, str(uuid.uuid4()))  # Only MQTT uses a supplied ID.
             if request.flush_queue:
                 device.queue = [queued for queued in device.queue if queued.pending]
@@ -120,12 +125,14 @@ class SimulatedChirpStack(SimulatedNetwork):
             ]
         return {"totalCount": len(result), "result": result}
 
-    def _device(self, dev_eui: str) -> Device:
+    def _device(self, dev_eui: str, database_error: str | None = None) -> Device:
         if not re.fullmatch("[0-9a-fA-F]{16}", dev_eui):
             raise ApiError(Status.INVALID_ARGUMENT, "devEui: must be 16 hex digits")
         for device in self.devices:
             if device.dev_eui == dev_eui.lower():
                 return device
+        if database_error:
+            raise ApiError(Status.INTERNAL, database_error)
         raise ApiError(Status.NOT_FOUND, f"no device has the DevEUI {dev_eui}")
 
     def _report_join(self, device: Device) -> None:
@@ -168,12 +175,13 @@ class SimulatedChirpStack(SimulatedNetwork):
 
     def _report_sent(self, device: Device, item: QueueItem) -> None:
         tx_info = self._tx_info(device, polarizationInversion=True)
+        context = to_base64(secrets.token_bytes(4))
         fields = {
             "downlinkId": secrets.randbits(32),
             "queueItemId": item.ids[0],
             "fCntDown": item.f_cnt,
             "gatewayId": bodies.GATEWAY_EUI,
-            "txInfo": tx_info | {"power": 16, "timing": {"delay": {"delay": "1s"}}},
+            "txInfo": tx_info | {"power": 16, "timing": {"delay": {"delay": "1s"}}, "context": context},
         }
         self._event("txack", device, fields)
 

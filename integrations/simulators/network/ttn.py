@@ -12,12 +12,14 @@ from codec.lorawan.airtime import airtime_ms
 from integrations.simulators import eu868
 from integrations.simulators.gd20w.sensor import Frame
 from integrations.simulators.network import bodies
-from integrations.simulators.network.bodies import Base64, Body, parsed, to_base64, without_zeros
+from integrations.simulators.network.bodies import Base64, Body, Decoded, parsed, to_base64, without_zeros
 from integrations.simulators.network.http_api import HttpRequest
 from integrations.simulators.network.records import ApiError, Device, Event, QueueItem, Route, Status
 from integrations.simulators.network.server import SimulatedNetwork
 
 _DEFAULT_ATTEMPTS = 8
+#: A packet that is too long for the first window goes in the second, which has data rate 3 in TTN's plan.
+_RX2_PAYLOAD_BYTES = eu868.MAX_PAYLOAD_BYTES[3]
 _DOWN_PATH = re.compile(
     r"/api/v3/as/applications/(?P<application>[^/]+)(?P<webhook>/webhooks/[^/]+)?"
     r"/devices/(?P<device>[^/]+)/down(?:/(?P<verb>push|replace))?"
@@ -32,8 +34,9 @@ class _Retry(Body):
 
 
 class _Downlink(Body):
-    f_port: Annotated[int, Field(ge=1, le=223)]
+    f_port: Annotated[int, Field(ge=0, le=223)] = 0
     frm_payload: Base64
+    decoded_payload: Decoded = None
     confirmed: bool = False
     priority: Literal["LOWEST", "LOW", "BELOW_NORMAL", "NORMAL", "ABOVE_NORMAL", "HIGH", "HIGHEST"] = "LOWEST"
     correlation_ids: list[Annotated[str, Field(max_length=100)]] = Field(default_factory=list)
@@ -88,12 +91,8 @@ class SimulatedTtn(SimulatedNetwork):
 
     def _push(self, device: Device, verb: str, body: object) -> None:
         downlinks = parsed(_Push, body).downlinks
-        if not device.dev_addr:
-            raise ApiError(Status.FAILED_PRECONDITION, "no_device_session: the device has not joined")
-        if verb == "replace":
-            device.queue = [item for item in device.queue if item.pending]
-        for downlink in downlinks:
-            item = QueueItem(
+        items = [
+            QueueItem(
                 downlink.frm_payload,
                 downlink.f_port,
                 downlink.confirmed,
@@ -102,11 +101,28 @@ class SimulatedTtn(SimulatedNetwork):
                 attempt=downlink.confirmed_retry.attempt,
                 max_attempts=downlink.confirmed_retry.max_attempts,
             )
+            for downlink in downlinks
+        ]
+        if not device.dev_addr:
+            self._refuse(device, items, Status.FAILED_PRECONDITION, "no_device_session", "it has not joined")
+        if not all(item.f_port for item in items):
+            self._refuse(device, items, Status.INVALID_ARGUMENT, "no_f_port", "f_port is missing")
+        if verb == "replace":
+            device.queue = [item for item in device.queue if item.pending]
+        for item in items:
             device.queue.append(item)
             fields = _downlink(device, item) | {"session_key_id": None}
             self._event("downlink_queued", device, item.ids, fields)
 
+    def _refuse(self, device: Device, items: list[QueueItem], status: Status, name: str, text: str) -> None:
+        """Refuse a request. The server also reports each of its packets as failed."""
+        error = {"namespace": "pkg/applicationserver", "name": name, "message_format": text}
+        for item in items:
+            self._failed(device, item, error | {"code": status.value[0]})
+        raise ApiError(status, f"{name}: {text}")
+
     def _report_join(self, device: Device) -> None:
+        device.f_cnt_down = 1
         fields = {"session_key_id": device.session_key_id, "received_at": self._time()}
         self._event("join_accept", device, [self._correlation_id("gs:uplink")], fields)
 
@@ -119,7 +135,7 @@ class SimulatedTtn(SimulatedNetwork):
         elif answered:
             self._nack(device, answered, frame_id)
         time = self._time()
-        gateway_clock = {"time": time, "timestamp": round(self.clock.seconds * 1e6) % 2**32}
+        gateway_clock = {"time": time, "timestamp": round(self.clock.seconds * 1e6 + 1) % 2**32}
         reception = gateway_clock | {
             "gateway_ids": {"gateway_id": "simulated-gateway", "eui": bodies.GATEWAY_EUI.upper()},
             "rssi": bodies.RSSI,
@@ -151,26 +167,28 @@ class SimulatedTtn(SimulatedNetwork):
         self._event("uplink_message", device, [frame_id], fields)
 
     def _nack(self, device: Device, item: QueueItem, frame_id: str) -> None:
-        again = item.attempt < (item.max_attempts or _DEFAULT_ATTEMPTS)
-        item.attempt += again
-        self._event("downlink_nack", device, [*item.ids, frame_id], _downlink(device, item))
-        if again:
+        limit = item.max_attempts or _DEFAULT_ATTEMPTS
+        item.attempt += 1
+        if item.attempt <= limit:
             device.queue.insert(0, item)
         else:
             error = {"name": "max_retries_reached", "message_format": "no attempt was acknowledged"}
-            self._failed(device, item, error | {"namespace": "pkg/applicationserver", "code": 10})
+            error |= {"namespace": "pkg/applicationserver"}
+            self._failed(device, item, error | {"attributes": {"max_retries": str(limit)}, "code": 10})
+        self._event("downlink_nack", device, [*item.ids, frame_id], _downlink(device, item))
 
     def _report_sent(self, device: Device, item: QueueItem) -> None:
-        self._event("downlink_sent", device, item.ids, _downlink(device, item))
+        self._event("downlink_sent", device, item.ids, _downlink(device, item) | {"confirmed_retry": None})
 
     def _discard_if_unsendable(self, device: Device, item: QueueItem) -> bool:
-        if len(item.payload) <= device.max_payload_bytes:
+        limit = max(device.max_payload_bytes, _RX2_PAYLOAD_BYTES)
+        if len(item.payload) <= limit:
             return False
         error = {
             "namespace": "pkg/networkserver",
             "name": "application_downlink_too_long",
             "message_format": "application downlink payload length `{length}` exceeds maximum '{max}'",
-            "attributes": {"length": len(item.payload), "max": device.max_payload_bytes},
+            "attributes": {"length": len(item.payload), "max": str(limit)},
             "code": 3,
         }
         self._failed(device, item, error)
@@ -194,7 +212,7 @@ class SimulatedTtn(SimulatedNetwork):
                 "application_ids": {"application_id": self.application_id},
                 "dev_eui": device.dev_eui.upper(),
                 "join_eui": "70B3D5E75E000000",
-                "dev_addr": device.dev_addr.upper(),
+                "dev_addr": name != "downlink_queued" and device.dev_addr.upper(),
             },
             "correlation_ids": sorted(correlation_ids),
             "received_at": self._time(),

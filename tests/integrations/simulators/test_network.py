@@ -19,7 +19,7 @@ from tests.support.bodies import EUI, sample
 from tests.support.waiting import until
 
 ALARM = base64.b64encode(bytes.fromhex("01 20 00 0064 80 2000")).decode()  # 4.7.1
-TOO_LONG = base64.b64encode(bytes(60)).decode()
+TOO_LONG = base64.b64encode(bytes(116)).decode()
 QUEUE = f"/api/devices/{EUI}/queue"
 DOWN = "/api/v3/as/applications/simulated-sensors/devices/sensor-a001/down"
 DOWNLINK = {
@@ -114,7 +114,7 @@ def test_chirpstack_events_parse_strictly_and_have_the_samples_fields(network, d
         assert shape(body) <= shape(sample(f"chirpstack/{name}"))
         assert topic == f"application/{network.application_id}/device/{EUI}/event/{name}"
     assert [body["acknowledged"] for body in bodies(network, "ack")] == [False, True]
-    assert bodies(network, "log")[0]["context"].items() > {("item_size", "60"), ("max_payload_size", "51")}
+    assert bodies(network, "log")[0]["context"].items() > {("item_size", "116"), ("max_payload_size", "51")}
 
 
 @ttn
@@ -226,7 +226,7 @@ def test_keys_outages_and_lost_replies(network, device):
     [
         *(
             ("chirpstack", fields)
-            for fields in ({"fPort": 0}, {"data": "01 04"}, {"port": 1}, {"expiresAt": "x"})
+            for fields in ({"fPort": 0}, {"data": "01 04"}, {"object": {}}, {"expiresAt": "x"})
         ),
         *(
             ("ttn", fields)
@@ -314,7 +314,7 @@ def test_mqtt_commands_need_the_right_ids(network, device, broker):
     else:
         topic = "v3/simulated-sensors@ttn/devices/sensor-a001/down/push"
         body = {"downlinks": [DOWNLINK]}
-        wrong = [(topic.replace("@ttn", ""), body), (topic, body["downlinks"][0])]
+        wrong = [(topic.replace("@ttn", ""), body), (topic, {"downlinks": DOWNLINK})]
     messages = [(where, json.dumps(what), 1) for where, what in [*wrong, (topic, body)]]
     publish.multiple(messages, "127.0.0.1", broker.port)
     until(lambda: len(network.requests) == 3)

@@ -25,6 +25,15 @@ def chirpstack_blocking_reason(to: Sender) -> str | None:
     return None
 
 
+def check_chirpstack_error(message: str) -> None:
+    """Raise Refused if an error means that the device is unknown.
+
+    With an admin's API key, ChirpStack reports this as an internal error, which would be retried.
+    """
+    if "foreign key constraint" in message.lower():
+        raise Refused("ChirpStack does not know the device; it may have been deleted there")
+
+
 def ttn_blocking_reason(to: Sender) -> str | None:
     """Return why a downlink to this device cannot be addressed in The Things Stack, or None if it can."""
     if to.server != "ttn" or not all(

@@ -48,6 +48,7 @@ class ChirpStackGrpc:
                     request, metadata=[("authorization", f"Bearer {self._key}")], timeout=self._timeout_s
                 )
         except self._grpc.RpcError as error:
+            commands.check_chirpstack_error(error.details() or "")
             code, cause = error.code().name, excerpt(error.details() or "", [self._key])
             failure = _FAILURES.get(code, Refused)
             raise failure(f"{self.description} gave {code}: {cause}".removesuffix(": ")) from None

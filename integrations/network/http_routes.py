@@ -76,14 +76,21 @@ class _JsonRoute(HttpRoute):
             raise Refused(f"{answered}, a redirect, which is never followed; check api_url")
         message = (answer or {}).get("message")
         text = message if message and isinstance(message, str) else reply.body.decode(errors="replace")
+        self._check_error(text)
         detail = f"{answered}: {cause}" if (cause := excerpt(text, [self._key])) else answered
         if not reply.is_temporary and reply.status not in self._also_temporary:
             raise Refused(detail)
         raise self._outage(reply, detail)
 
+    def _check_error(self, message: str) -> None:
+        """Raise Refused if the message shows a lasting cause that the status does not."""
+
 
 class ChirpStackRest(_JsonRoute):
     description = "ChirpStack's REST API"
+
+    def _check_error(self, message: str) -> None:
+        commands.check_chirpstack_error(message)
 
     def _address_blocking_reason(self, to: Sender) -> str | None:
         return commands.chirpstack_blocking_reason(to)

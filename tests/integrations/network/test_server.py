@@ -15,6 +15,7 @@ from integrations.network.delivery import Outage, Packet, Refused
 from integrations.network.events import Sender
 from integrations.network.server import NetworkServer
 from integrations.network.settings import NetworkServerSettings
+from integrations.simulators.network import SimulatedChirpStack
 from tests.support.bodies import EUI, SAMPLES, sample
 from tests.support.certificates import Authority
 from tests.support.tinyproxy import tinyproxy
@@ -251,3 +252,11 @@ def test_ttn_mqtt(server, broker, peer, username):
     assert "as fieldcodec-site (p2, c1" in broker.log  # Mosquitto's name for 3.1.1
     with pytest.raises(Refused, match="other-plant"):
         site.route.enqueue(replace(PACKET, to=replace(TTN_PACKET.to, application_id="other-plant")))
+
+
+@pytest.mark.parametrize("key", ["api_url", "grpc_url"])
+def test_chirpstacks_database_error_for_an_unknown_device_is_a_refusal(server, key):
+    with SimulatedChirpStack(api_key=KEY) as network:
+        url = network.listen() if key == "api_url" else f"http://{network.listen_grpc()}"
+        with pytest.raises(Refused, match="ChirpStack does not know the device"):
+            server(**{key: url}).route.enqueue(PACKET)

@@ -1,13 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test quick lint format bench fuzz constraints
+.PHONY: demo test quick interop lint format bench fuzz constraints
 
 demo: .venv/.runtime
 	$(BIN)/fieldcodec demo
 
 # The tests start hundreds of processes. Without cached bytecode, each one would compile the source again.
-test quick: export PYTHONDONTWRITEBYTECODE =
+test quick interop: export PYTHONDONTWRITEBYTECODE =
 
 test: .venv/.dev
 	$(BIN)/pytest -n 4 --dist worksteal
@@ -15,6 +15,10 @@ test: .venv/.dev
 QUICK_INGEST := $(patsubst %,tests/server/ingest/test_%.py,batches contradictions ranges repeats sequence)
 quick: .venv/.dev
 	$(BIN)/pytest -n 2 tests/codec tests/test_layers.py $(QUICK_INGEST) tests/server/conditions -m "not slow" -k "not postgresql"
+
+# The tests mostly wait for receive windows, so several can share a core.
+interop: .venv/.dev
+	$(BIN)/pytest -n 4 tests/interop
 
 lint: .venv/.dev node_modules/.installed
 	$(BIN)/ruff check .

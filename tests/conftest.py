@@ -20,6 +20,9 @@ from tests.support.sensor import Sensor
 from tests.support.statements import share_compiled_statements
 from tests.support.web_server import web_server
 
+#: These tests run only if their folder is named, as by `make interop`.
+collect_ignore = ["interop"]
+
 
 def pytest_configure():
     """Restore Ctrl-C, which a shell turns off for a background job and for the commands that it starts."""

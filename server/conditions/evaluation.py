@@ -36,7 +36,7 @@ _END_REASONS = {
     "battery": "the battery is no longer low",
     "measurement": "the reading is valid again, or no longer sent",
     "configuration": "the configuration is in order again",
-    "leak": "the gas is back, or is no longer found to be falling",
+    "leak": "gas was added, or the density no longer shows a leak",
     "driver": "the driver reports that it is over",
 }
 

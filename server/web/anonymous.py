@@ -15,7 +15,7 @@ MAX_IN_PROGRESS = 32
 BURST_S = 10
 _MAX_ADDRESSES = 10_000
 _WAIT_FOR_TURN_S = 2
-_ADVICE = "slow down, or send a token that may read"
+_ADVICE = "slow down, or send a token with the read scope"
 
 
 def sender_of(address: str) -> str:
@@ -69,9 +69,7 @@ class AnonymousRateLimiter:
     def one_at_a_time(self) -> Iterator[None]:
         """Run the block for one request at a time, which limits their processor time and memory."""
         if not self._turn.acquire(timeout=_WAIT_FOR_TURN_S):
-            raise TooManyRequests(
-                f"requests without a token are using all the time that they get; {_ADVICE}", retry_after=1
-            )
+            raise TooManyRequests(f"too many requests without a token are waiting; {_ADVICE}", retry_after=1)
         try:
             yield
         finally:

@@ -115,7 +115,7 @@ def _unknown_finding(device: Device, ongoing: Fact) -> Finding:
     levels = [
         f"{channel_label(reading)} {level}" for reading in readings if (level := _describe_level(reading))
     ]
-    message = "the sensor reports an ongoing alarm, but the message that says which was missed"
+    message = "the sensor reports an ongoing alarm, but the frame that names the alarm was missed"
     if levels:
         message += f"; it reads {', '.join(levels)}"
     active = device.conditions.get(_UNKNOWN)

@@ -124,7 +124,7 @@ def _handle(name: str, verb: str, max_items: int = MAX_BATCH) -> Response:
         if cost > MAX_ANONYMOUS_COST:
             raise RequestEntityTooLarge(
                 f"this request costs {cost:,} (its items times the size of their map and input), and without "
-                f"a token the limit is {MAX_ANONYMOUS_COST:,}; split it, or send a token that may read"
+                f"a token the limit is {MAX_ANONYMOUS_COST:,}; split it, or send a read token"
             )
         if cost >= _COST_OF_A_REQUEST:
             charge(cost // _COST_OF_A_REQUEST)

@@ -17,6 +17,7 @@ from aiohttp.http import HttpProcessingError
 
 from server.web.serving.acceptor import Acceptor
 from server.web.serving.listener import Listener, is_in_use
+from server.web.serving.protocol import Connection, OnMalformed
 from server.web.serving.replies import limit_send_time
 from server.web.serving.wsgi_bridge import WsgiBridge
 
@@ -42,7 +43,7 @@ _FINISH_WITHIN_S = 13
 
 
 def _is_server_error(record: logging.LogRecord) -> bool:
-    """Filter out malformed requests: anyone could fill the log with them, and they may quote a token."""
+    """Filter out malformed bodies: anyone could fill the log with them, and they may quote a token."""
     return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
 
 
@@ -53,24 +54,16 @@ log.addFilter(_is_server_error)
 class HttpServer:
     """Serves a WSGI application on a listening socket. Call its methods from the worker's main thread."""
 
-    def __init__(self, app: WSGIApplication, listener: Listener, tls: ssl.SSLContext | None) -> None:
+    def __init__(
+        self, app: WSGIApplication, listener: Listener, tls: ssl.SSLContext | None, on_malformed: OnMalformed
+    ) -> None:
+        self._on_malformed = on_malformed
         limit_send_time(listener.socket)
         self._address = listener.address
         self._tls = tls
         self._loop = new_event_loop()
         self._bridge = WsgiBridge(app, self._loop)
-        self._server = web.Server(
-            self._bridge.handle,
-            loop=self._loop,
-            logger=log,
-            access_log=None,
-            auto_decompress=False,
-            keepalive_timeout=_HEAD_WITHIN_S,
-            lingering_time=_DISCARD_BODY_S,
-            max_headers=_MAX_HEADERS,
-            max_line_size=_MAX_REQUEST_LINE_BYTES,
-            read_bufsize=_READ_BUFFER_BYTES,
-        )
+        self._server = web.Server(self._bridge.handle, loop=self._loop)
         #: The connections that are accepted but not yet known to aiohttp, as during a TLS handshake.
         self._opening: set[Future[None]] = set()
         self._acceptor = Acceptor(listener, self._add_connection, self._count_connections)
@@ -102,6 +95,22 @@ class HttpServer:
         while count() and time.monotonic() < self._stop_began_at + max_s:
             time.sleep(0.01)
 
+    def _new_connection(self) -> Connection:
+        connection = Connection(
+            self._server,
+            loop=self._loop,
+            logger=log,
+            access_log=None,
+            auto_decompress=False,
+            keepalive_timeout=_HEAD_WITHIN_S,
+            lingering_time=_DISCARD_BODY_S,
+            max_headers=_MAX_HEADERS,
+            max_line_size=_MAX_REQUEST_LINE_BYTES,
+            read_bufsize=_READ_BUFFER_BYTES,
+        )
+        connection.on_malformed = self._on_malformed
+        return connection
+
     def _count_connections(self) -> int:
         return len(self._opening) + len(self._server.connections)
 
@@ -114,5 +123,5 @@ class HttpServer:
         timeout_s = _HEAD_WITHIN_S if self._tls else None
         with suppress(OSError):  # The TLS handshake failed, or the client has gone.
             await self._loop.connect_accepted_socket(
-                self._server, connection, ssl=self._tls, ssl_handshake_timeout=timeout_s
+                self._new_connection, connection, ssl=self._tls, ssl_handshake_timeout=timeout_s
             )

@@ -9,6 +9,7 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import partial
 from multiprocessing.connection import Connection, wait
 
 from server.base.errors import Refusal
@@ -19,6 +20,7 @@ from server.service import Service
 from server.web.app import create_app
 from server.web.serving.http_server import HttpServer
 from server.web.serving.listener import Listener
+from server.web.serving.protocol import MALFORMED
 from server.web.serving.signals import STOP_SIGNALS, SignalQueue
 from server.web.serving.tls import tls_context
 
@@ -70,7 +72,9 @@ def run_worker(settings: WorkerSettings, is_first: bool, supervisor: Connection)
     service.read_config, service.on_reload = settings.read_config or service.read_config, on_reload
     try:
         service.start()
-        server = HttpServer(create_app(service), settings.listener, tls_context(config))
+        # The route of such a request is unknown. It may be a webhook, whose sender would not complain.
+        on_malformed = partial(service.webhook_status.note, "an unknown route", 400, MALFORMED)
+        server = HttpServer(create_app(service), settings.listener, tls_context(config), on_malformed)
         tune_garbage_collector()
         server.start()
         if is_first:

@@ -57,7 +57,7 @@ def connect(app):
     listener = open_listener("127.0.0.1", 0, 512)
     listener.socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 2**16)  # So that a reply stalls soon.
     address = listener.address
-    server = HttpServer(app, listener, tls=None)
+    server = HttpServer(app, listener, tls=None, on_malformed=lambda _: None)
     server.start()
     with ExitStack() as stack:
 
@@ -133,6 +133,21 @@ def test_a_bad_head_is_refused_and_not_logged(connect, caplog, head):
     client.sendall(b"GET /large HTTP/1.1\r\nHost: x\r\n" + head)
     assert client.recv(12)[9:] == b"400"
     assert not caplog.records
+
+
+def test_a_malformed_webhook_shows_in_the_status_without_its_token(process):
+    api = process.start()
+    with socket.create_connection(("127.0.0.1", process.port), 30) as client:
+        client.sendall(b"POST /v1/webhooks/ttn HTTP/1.1\r\nHost: x\r\nAuthorization : Bearer hush\r\n\r\n")
+        reply = client.makefile("rb").read()
+    webhooks = api.get("/v1/status")["webhooks"]
+    assert (b" 400 " in reply, webhooks["refused"], webhooks["last_refusal"]["from"]) == (
+        True,
+        1,
+        "127.0.0.1",
+    )
+    assert "not valid HTTP" in process.output
+    assert "hush" not in reply.decode() + process.output
 
 
 def test_connections_beyond_the_limit_wait(connect, monkeypatch):

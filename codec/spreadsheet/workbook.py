@@ -1,6 +1,7 @@
 """Read one sheet of an .xlsx workbook, as the text that its cells display."""
 
 import io
+import posixpath
 import re
 import warnings
 import zipfile
@@ -56,12 +57,24 @@ def read_workbook(content: bytes, name: str | None, fit: Fit) -> Grid:
                 raise CodecError(f"the workbook unpacks to more than {MAX_UNPACKED_BYTES} bytes")
             with closing(openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)) as book:
                 sheet, remarks = _choose_sheet(book.worksheets, name, fit)
-                rows = all_rows(_rows(sheet, _merges(archive.read(sheet._worksheet_path))))
+                rows = all_rows(_rows(sheet, _merges(archive.read(_path_of(archive, sheet.title)))))
     except CodecError:
         raise
     except Exception as error:  # A damaged part can fail anywhere in the library.
         raise CodecError("the workbook is damaged; open it and save it again") from error
     return Grid(rows, ",", remarks)
+
+
+def _path_of(archive: zipfile.ZipFile, title: str) -> str:
+    """Return where a sheet's XML is in the archive. openpyxl's fast reader has no public way to say."""
+    from defusedxml.ElementTree import fromstring
+
+    sheets = fromstring(archive.read("xl/workbook.xml")).iterfind("{*}sheets/{*}sheet")
+    attributes = next(sheet.attrib for sheet in sheets if sheet.get("name") == title)
+    link = next(value for name, value in attributes.items() if name.endswith("}id"))
+    links = fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    target: str = next(found.attrib["Target"] for found in links if found.get("Id") == link)
+    return posixpath.normpath(posixpath.join("/xl", target)).lstrip("/")
 
 
 def _choose_sheet(sheets: list[Any], name: str | None, fit: Fit) -> tuple[Any, list[str]]:

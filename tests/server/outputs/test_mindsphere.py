@@ -173,6 +173,7 @@ def test_every_ending_of_an_alarm_reaches_the_tenant(process, tenant, ending):
         sensor.send("0800e4", f_cnt=2)
     elif ending == "command":
         (entry,) = sensor.command(LOW_ALARM)
+        sensor.mark_sent(entry)
         sensor.send(f"06{entry['transaction_id']:02x}20", f_cnt=900_001)
     elif ending == "hand":
         api.post(f"/v1/conditions/{sensor.conditions()[0]['id']}/clear")

@@ -1068,6 +1068,29 @@ paths:
         "404": {$ref: "#/components/responses/NotFound"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
+  /v1/devices/{id}/readings:
+    parameters: [{$ref: "#/components/parameters/DeviceId"}]
+    get:
+      tags: [History]
+      operationId: getReadings
+      summary: Get a device's latest reading of each name, in one shape for every kind of device
+      security: [{token: [read]}]
+      responses:
+        "200":
+          description: The readings, with the quality that each has now.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [readings]
+                properties:
+                  readings: {type: array, items: {$ref: "#/components/schemas/Reading"}}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
   /v1/devices/{id}/series:
     parameters: [{$ref: "#/components/parameters/DeviceId"}]
     get:
@@ -2637,6 +2660,19 @@ components:
         server_name: {type: [string, "null"], description: The configured network server.}
         multicast: {type: boolean, description: Present only for a multicast group.}
         gateways: {type: array, items: {type: string}}
+    Reading:
+      type: object
+      required: [name, label, value, unit, time, quality]
+      additionalProperties: false
+      properties:
+        name: {type: string, description: The name by which limits and the export know the value.}
+        label: {type: string, description: How messages and pages call it.}
+        value: {type: [number, boolean, string, "null"], description: Null if the quality is `invalid` or `unscaled`.}
+        unit: {type: [string, integer, "null"]}
+        time: {$ref: "#/components/schemas/Time", description: "When it was measured, which may be before its frame was sent."}
+        quality:
+          enum: [good, stale, invalid, unscaled]
+          description: "`stale` is the last valid value when a newer one is overdue. `unscaled` means that the channel's range is not known."
     DeviceSettings:
       type: object
       properties:
@@ -2746,6 +2782,7 @@ components:
       properties:
         tag: {type: string, description: "`key=value` or `key`."}
         limits: {$ref: "#/components/schemas/Limits"}
+        warnings: {$ref: "#/components/schemas/Sentences", readOnly: true, description: Present in a reply if a limit names no value of any device with the tag.}
     Device:
       type: object
       required: [id, name, tags, codec, codec_source, channels, state, last_seen, last_join, radio, network, warnings]

@@ -12,7 +12,7 @@ import codec
 from codec.base import CodecError, Json
 from codec.framing import Framer
 from integrations.bridge.changes import ChangeFilter
-from integrations.bridge.driver import Answers, Driver, Task
+from integrations.bridge.driver import Answers, Driver, Poll, Task
 from integrations.bridge.errors import DeviceError
 from integrations.bridge.host import Alarm, Host, Introduction, Presence, Progress, Reading
 from integrations.bridge.line import Line, Request
@@ -54,6 +54,8 @@ class DeviceSession:
         self.schedule = Schedule(settings.poll_s, self.timeout_s, driver.link.retry_max_s)
         #: The command that the driver is executing.
         self.attempt: Attempt | None = None
+        #: The periodic poll that the driver is running.
+        self.poll: Poll | None = None
         self.has_new_polls = False
         self._line = line
         self._host = host
@@ -118,9 +120,29 @@ class DeviceSession:
         self._line.counts["readings"] += 1
         known.reported_at = now
         time = time or datetime.now(UTC)
+        # A child's values are not expected by their own period. Its presence says whether they are current.
+        period_s = self._storing_period_s() if known is self._devices[self.id] else None
         self._host.report(
-            Reading(device or self.id, frame, time, request, tuple(warnings), counter, is_late, context or {})
+            Reading(
+                device or self.id,
+                frame,
+                time,
+                request,
+                tuple(warnings),
+                counter,
+                is_late,
+                context or {},
+                period_s,
+            )
         )
+
+    def _storing_period_s(self) -> float | None:
+        """Return the longest time between two stored readings of the running poll, if there is one."""
+        if self.poll is None:
+            return None
+        settings = self.driver.settings
+        period_s: float = self.poll.period_s or settings.poll_s
+        return period_s + settings.heartbeat_s if settings.stores_on_change else period_s
 
     def introduce(
         self,

@@ -43,6 +43,8 @@ class Reading:
     is_late: bool = False
     #: The codec context that applies only to this frame.
     context: Json = field(default_factory=dict)
+    #: Set if it answers a periodic poll: the longest time until that poll's next reading is reported.
+    period_s: float | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True)

@@ -165,9 +165,12 @@ class Loop:
     def _run_poll(self, session: DeviceSession, scheduled: ScheduledPoll) -> None:
         """Run one poll and record its result."""
         started = time.monotonic()
+        is_periodic = scheduled is session.schedule.polls.get(scheduled.poll.name)
+        session.poll = scheduled.poll if is_periodic else None
         error = self._run_guarded(
             f"{session.id}: {scheduled.poll.name}", partial(scheduled.poll.run, session)
         )
+        session.poll = None
         now = time.monotonic()
         if isinstance(error, NoReply):
             self._skip_silent_devices_until = now + RESPONSIVE_SHARE * (now - started)

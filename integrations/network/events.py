@@ -111,6 +111,8 @@ class Uplink:
     #: The frame was injected through the server's console or API, and not received by radio.
     simulated: bool = False
     warnings: tuple[str, ...] = ()
+    #: The level that the device last gave the server in a MAC command.
+    battery_percent: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -131,6 +133,7 @@ class Heard:
     sender: Sender
     time: datetime | None
     radio: Radio | None = None
+    battery_percent: float | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True)

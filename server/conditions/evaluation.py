@@ -5,17 +5,21 @@ as there is a finding with its key.
 """
 
 import logging
+from dataclasses import replace
 
 import sqlalchemy as sa
 
 from codec.base import Json
 from server.base import clock
-from server.conditions.breaches import limit_findings, limit_key
-from server.conditions.limits import all_limits
+from server.conditions.battery import battery_findings
+from server.conditions.breaches import check_limits
+from server.conditions.limit_rules import limit_key, readings_for
+from server.conditions.missing_values import with_missing_values
 from server.conditions.silence import SILENT, silence_finding
 from server.conditions.tag_configurations import configuration_findings
 from server.families import family_of
 from server.families.family import Ending
+from server.families.readings import latest_readings
 from server.families.silence import silent_from
 from server.gas.leaks import leak_findings
 from server.model.condition import ALARM_KINDS, Clearance, Condition
@@ -134,16 +138,28 @@ def _collect_findings(
     if device.retired:
         device.condition_state.pop("limits", None)
         return {}, []
-    family = family_of(device)
-    from_limits, deadlines = limit_findings(device, family, notify)
+    family, latest = family_of(device), latest_readings(device)
+    faults = with_missing_values(device, latest, family.other_findings(connection, device))
+    explained = {name for finding in faults for name in finding.readings}
+    limits = check_limits(device, latest, explained, notify)
     findings = [
         *family.alarms(device),
-        *family.other_findings(connection, device),
+        *battery_findings(device, latest),
+        *(_naming_unchecked_limits(finding, limits.unchecked) for finding in faults),
         *configuration_findings(device),
-        *from_limits,
-        *leak_findings(device),
+        *limits.findings,
+        *leak_findings(device, latest),
     ]
-    return {finding.key: finding for finding in findings}, deadlines
+    return {finding.key: finding for finding in findings}, limits.deadlines
+
+
+def _naming_unchecked_limits(finding: Finding, unchecked: set[str]) -> Finding:
+    """Let a finding about readings also say that their limits cannot be checked. That saves a second one."""
+    if names := [name for name in finding.readings if name in unchecked]:
+        return replace(
+            finding, message=f"{finding.message}; so a limit on {', '.join(names)} cannot be checked"
+        )
+    return finding
 
 
 def _apply_findings(
@@ -258,10 +274,11 @@ def _explain_end(device: Device, key: str) -> Ending:
     if device.retired:
         return Ending("the device was retired", is_in_frame=kind not in ALARM_KINDS)
     if kind == "limit":
-        if key in device.condition_state.get("limits", ()):
-            return Ending("the value is back within its limit")
-        is_set = key in map(limit_key, all_limits(device))
-        return Ending("the value is no longer sent" if is_set else "the limit was changed or removed")
+        limit = next((limit for limit in device.all_limits if limit_key(limit) == key), None)
+        if limit is None:
+            return Ending("the limit was changed or removed")
+        is_sent = len(readings_for(limit, latest_readings(device))) == 1
+        return Ending("the value is back within its limit" if is_sent else "the value is no longer sent")
     if ending := family_of(device).ending(device, key):
         return ending
     if kind in _END_REASONS:

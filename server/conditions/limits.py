@@ -7,8 +7,10 @@ from pydantic import Field, StringConstraints, model_validator
 from codec.spreadsheet.spelling import unknown
 from codec.validation import Strict
 from integrations.outputs.conditions import Severity
-from server.families import family_of
+from server.conditions.limit_rules import readings_for
 from server.families.labels import Label, Unit
+from server.families.network_readings import NETWORK_NAMES
+from server.families.readings import latest_readings
 from server.model.device import Device
 from server.model.limit import StoredLimit
 
@@ -54,11 +56,6 @@ def as_stored(limits: list[Limit]) -> list[StoredLimit]:
     return [cast(StoredLimit, limit.model_dump(exclude_none=True)) for limit in limits]
 
 
-def all_limits(device: Device) -> list[StoredLimit]:
-    """Return the device's own limits and those that it has inherited from its tags."""
-    return [*device.limits, *device.condition_state.get("tag_limits", ())]
-
-
 def inherit_limits(device: Device, tag_limits: dict[str, list[StoredLimit]]) -> None:
     """Copy the limits of its tags to the device, so that evaluating a frame needs no query."""
     inherited = [
@@ -76,9 +73,10 @@ def limit_advice(device: Device) -> list[str]:
     """
     if not device.limits:
         return []
-    names = family_of(device).values(device).keys()
+    latest = latest_readings(device)
+    names = [name for name in latest if name not in NETWORK_NAMES]
     return [
         f"a limit has nothing to watch so far: {unknown('value', limit['name'], names)}"
         for limit in device.limits
-        if names and limit["name"] not in names
+        if names and not readings_for(limit, latest)
     ]

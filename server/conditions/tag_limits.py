@@ -1,20 +1,25 @@
 """Setting limits for every device that has a tag, now or later."""
 
-from typing import Annotated, TypedDict
+from typing import Annotated, NotRequired, TypedDict
 
 from pydantic import StringConstraints
 
+from codec.spreadsheet.spelling import unknown
 from codec.validation import Strict
 from server.base.errors import Conflict
+from server.conditions.limit_rules import readings_for
 from server.conditions.limits import Limits, as_stored
 from server.families.labels import Label
+from server.families.readings import latest_readings
 from server.model.limit import StoredLimit
 from server.store import Store, audit
-from server.store.devices import ids_with_tag
+from server.store.devices import devices_by_id, ids_with_tag
 from server.store.reviews import request_review_of_tag
 from server.store.tag_limits import lock_tag_limits, save_tag_limits, stored_tag_limits
 
 MAX_TAGS = 200
+_PAGE = 200
+_MAX_SUGGESTIONS = 1000
 
 
 class TagLimits(Strict):
@@ -33,6 +38,8 @@ class SavedTagLimits(TypedDict):
     limits: list[StoredLimit]
     #: The number of devices that have the tag now.
     devices: int
+    #: Present only if there are any.
+    warnings: NotRequired[list[str]]
 
 
 def set_tag_limits(store: Store, request: TagLimits, by: str) -> SavedTagLimits:
@@ -51,4 +58,33 @@ def set_tag_limits(store: Store, request: TagLimits, by: str) -> SavedTagLimits:
             audit.record(connection, by, "limits.change", None, {"tag": tag} | changes)
         # This is in the same transaction, so that the background job reviews them if the caller does not.
         request_review_of_tag(connection, tag)
-    return SavedTagLimits(tag=tag, limits=limits, devices=len(device_ids))
+    saved = SavedTagLimits(tag=tag, limits=limits, devices=len(device_ids))
+    if warnings := _unmatched_limits(store, device_ids, limits):
+        saved["warnings"] = warnings
+    return saved
+
+
+def _unmatched_limits(store: Store, device_ids: list[str], limits: list[StoredLimit]) -> list[str]:
+    """Return a warning for each limit that names no value of any of the devices."""
+    unmatched, known_names = limits, set[str]()
+    for start in range(0, len(device_ids), _PAGE):
+        if not unmatched:
+            break
+        with store.read() as connection:
+            page = devices_by_id(connection, device_ids[start : start + _PAGE])
+        for device in page.values():
+            latest = latest_readings(device)
+            unmatched = [limit for limit in unmatched if not readings_for(limit, latest)]
+            if len(known_names) < _MAX_SUGGESTIONS:
+                known_names.update(latest)
+                known_names.update(str(reading.measurand) for reading in latest.values() if reading.measurand)
+    if not known_names:
+        return (
+            ["no device with this tag has sent a value yet, so the names were not checked"]
+            if unmatched
+            else []
+        )
+    return [
+        f"no device with this tag has such a value: {unknown('value', limit['name'], sorted(known_names))}"
+        for limit in unmatched
+    ]

@@ -13,13 +13,14 @@ from server.base import clock
 from server.base.errors import Conflict, Invalid
 from server.codecs.library import CodecLibrary
 from server.codecs.script_requests import Variables
-from server.conditions.breaches import limit_mismatch
+from server.conditions.limit_rules import limit_mismatch, readings_for
 from server.conditions.limits import Limits, as_stored
 from server.devices.address import Address, set_address
 from server.devices.channels import add_report
 from server.devices.codec_choice import offer_codec
 from server.families import family_of
 from server.families.labels import Label, Measurand, Unit, Word
+from server.families.readings import latest_readings
 from server.model.channels import ChannelReport, StatedChannel
 from server.model.device import Compartment, Device
 from server.store import audit
@@ -182,11 +183,11 @@ def find_conflicts(device: Device, settings: DeviceSettings) -> list[str]:
     # New ranges are about to change the values, so limits cannot be checked against them yet. A limit that
     # does not fit the new values raises a condition later.
     if settings.limits and not changed:
-        values = family.values(device)
+        latest = latest_readings(device)
         for index, limit in enumerate(as_stored(settings.limits)):
-            if limit in device.limits or limit["name"] not in values:
+            if limit in device.limits or len(found := readings_for(limit, latest)) != 1:
                 continue
-            if mismatch := limit_mismatch(limit, values[limit["name"]]):
+            if mismatch := limit_mismatch(limit, found[0]):
                 conflicts.append(f"limits[{index}]: {mismatch}")
     return conflicts
 

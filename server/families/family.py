@@ -5,8 +5,8 @@ its commands and its configuration.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol, TypedDict, cast
+from collections.abc import Callable, Collection, Iterable, Sequence
+from typing import NamedTuple, Protocol, TypedDict
 
 import sqlalchemy as sa
 
@@ -17,9 +17,10 @@ from server.model.channels import Channel, StatedChannel
 from server.model.device import Device
 from server.model.downlink import Downlink
 from server.model.event import Event
-from server.model.findings import Finding, Value
+from server.model.findings import Finding
 from server.model.position import Position
-from server.model.quantity import AlarmChange, Quantities, States
+from server.model.quantity import AlarmChange, States
+from server.model.reading import Reading
 
 #: The name of the state that lists the lit lamps, as in `red=on buzzer=on`, or says `dark`.
 LAMPS = "lamps"
@@ -209,11 +210,18 @@ class Family(ABC):
         """Return which of `event_types` the message is."""
         return "data"
 
-    def quantities(self, event: Event) -> Quantities:
-        """Return the named values in the event."""
-        return cast(Quantities, codec.get(event.codec or "").quantities(event.data or {}))
+    def readings(self, event: Event) -> list[Reading]:
+        """Return the readings that have the event's own time."""
+        position, quantities = event.position, codec.get(event.codec or "").quantities(event.data or {})
+        return [
+            Reading.of(name, found["value"], found["unit"], position) for name, found in quantities.items()
+        ]
 
-    def states(self, quantities: Quantities) -> States:
+    def samples(self, event: Event) -> list[Reading]:
+        """Return the readings that the message gives with a time of their own, the oldest first."""
+        return []
+
+    def states(self, readings: Iterable[Reading]) -> States:
         """Return those of a message's values that may have only a few states."""
         return {}
 
@@ -243,15 +251,23 @@ class Family(ABC):
         """Return the device's `state` as the API shows it, without its `alarms`."""
 
     @abstractmethod
-    def values(self, device: Device) -> dict[str, Value]:
-        """Return the device's latest values, by the names that they have in an export."""
+    def latest(self, device: Device) -> dict[str, Reading]:
+        """Return the device's latest reading of each name. `readings.py` decides which of them are stale."""
+
+    def battery(self, device: Device, latest: dict[str, Reading]) -> Reading | None:
+        """Return the one of the latest readings that is the device's own battery level, in percent."""
+        return None
+
+    def names_with_history(self, device: Device) -> Collection[str] | None:
+        """Return the names of the values that get a history, or None if all do."""
+        return None
 
     @abstractmethod
     def alarms(self, device: Device) -> list[Finding]:
         """Return the active alarms that the device or its driver has raised."""
 
     def other_findings(self, connection: sa.Connection, device: Device) -> list[Finding]:
-        """Return what else is wrong with the device, such as its battery or its configuration."""
+        """Return what else is wrong with the device, such as an invalid reading or its configuration."""
         return []
 
     def ending(self, device: Device, key: str) -> Ending | None:
@@ -298,10 +314,6 @@ class Family(ABC):
     def low_threshold(self, device: Device, channels: GasChannels) -> float | None:
         """Return the threshold that a falling density reaches first, in the density channel's unit."""
         return None
-
-    def density(self, device: Device, channels: GasChannels) -> Value | None:
-        """Return the latest value of the density channel."""
-        return self.values(device).get(channels.name)
 
     def gases(self, device: Device) -> list[str] | None:
         """Return the gases in the compartment, or None if the device has not reported them."""

@@ -10,8 +10,9 @@ from server.gas.days import YEAR_DAYS
 from server.gas.drop_detector import DropDetector
 from server.model.condition_state import DropState, TrendState
 from server.model.device import Device
-from server.model.findings import Finding, Value, amount, span
+from server.model.findings import Finding, amount, span
 from server.model.leak_trend import LeakTrend
+from server.model.reading import Reading
 
 #: The keys of the two leak conditions.
 DROP = "leak/drop"
@@ -79,13 +80,13 @@ def refill_advice(device: Device) -> list[str]:
     return [f"gas seems to have been added on {dates}: record each refill with its mass"]
 
 
-def leak_findings(device: Device) -> list[Finding]:
+def leak_findings(device: Device, readings: dict[str, Reading]) -> list[Finding]:
     """Give the locked device's latest density to its drop detector, and return its leak findings."""
     family = family_of(device)
     if not family.densities or (gas := family.gas_channels(device, None)) is None:
         device.condition_state.pop("gas", None)
         return []
-    latest = family.density(device, gas)
+    latest = readings.get(gas.name)
     state = _drop_state(device, gas)
     detector = DropDetector(**state["watch"])
     # The detector gets each reading once, and never gets a late one.
@@ -142,7 +143,7 @@ def _drop_finding(device: Device, gas: GasChannels, drop: Drop) -> Finding:
     return Finding(DROP, "leak", "alarm", message, drop.since, value, unit, _evidence(device, drop.lost))
 
 
-def _trend_finding(device: Device, gas: GasChannels, trend: TrendState, latest: Value | None) -> Finding:
+def _trend_finding(device: Device, gas: GasChannels, trend: TrendState, latest: Reading | None) -> Finding:
     key, rate = trend["key"], trend["rate"]
     assert key
     lost = trend["lost"] or 0

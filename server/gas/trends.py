@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from server.base import clock
 from server.families import FAMILIES, family_of
 from server.families.family import GasChannels
-from server.families.silence import silent_from
+from server.families.readings import latest_readings
 from server.gas.curve import FAST_RATE, DensityCurve
 from server.gas.days import YEAR_DAYS, Day
 from server.gas.leaks import Drop, present_drop
@@ -27,8 +27,6 @@ _DENSITY_MEASURANDS = [measurand for family in FAMILIES for measurand in family.
 _HORIZON_YEARS = 100
 #: Operators record a refill from memory, so its date may be wrong by this much.
 _REFILL_TOLERANCE_DAYS = 3
-#: A trend is out of date if other frames have kept arriving for this long after the last density.
-_MAX_DENSITY_AGE = 7 * clock.DAY
 
 
 class ComputedTrend(NamedTuple):
@@ -72,7 +70,7 @@ def compute_trend(
     has_fast_rate = verdict.status == "leaking" and (verdict.rate or 0) >= FAST_RATE
     if not has_fast_rate and (drop := present_drop(device, gas)):
         _replace_rate_with_drop(trend, drop, verdict, device)
-    if (latest := family.density(device, gas)) and latest.value is not None:
+    if (latest := latest_readings(device).get(gas.name)) and latest.value is not None:
         time = clock.rfc3339(latest.position.time)
         trend["value"] = latest.value
         trend["last_reading"] = time
@@ -83,12 +81,15 @@ def compute_trend(
 
 
 def as_of_now(trend: LeakTrend, device: Device) -> LeakTrend:
-    """Return the trend as it is shown now. Without recent readings it is out of date, and never `tight`."""
+    """Return the trend as it is shown now.
+
+    Without a fresh, valid reading it is out of date, and never `tight`.
+    """
     shown = trend.copy()
     shown["name"] = device.display_name
     shown["out_of_date"] = False
     last_reading = trend["last_reading"]
-    if last_reading is not None and _is_out_of_date(device, last_reading):
+    if last_reading is not None and not has_good_density(trend, device):
         shown["out_of_date"] = True
         shown["reason"] = (
             f"out of date: the last reading is from {last_reading[:10]}. Then, {trend['reason']}"
@@ -98,10 +99,10 @@ def as_of_now(trend: LeakTrend, device: Device) -> LeakTrend:
     return shown
 
 
-def _is_out_of_date(device: Device, last_reading: str) -> bool:
-    deadline = silent_from(device)
-    is_silent = deadline is not None and deadline <= clock.now()
-    return is_silent or clock.parse(last_reading) < (device.last_seen or 0) - _MAX_DENSITY_AGE
+def has_good_density(trend: LeakTrend, device: Device) -> bool:
+    """Return whether the latest reading of the trend's channel is fresh and valid."""
+    reading = latest_readings(device).get(f"channel_{trend['channel']}")
+    return reading is not None and reading.quality == "good"
 
 
 def _trend_without_channel(device: Device) -> LeakTrend:

@@ -4,7 +4,7 @@ from typing import TypedDict, cast
 
 import sqlalchemy as sa
 
-from server.gas.trends import SENSOR_CODECS, ComputedTrend, as_of_now
+from server.gas.trends import SENSOR_CODECS, ComputedTrend, as_of_now, has_good_density
 from server.model.device import Device
 from server.model.leak_trend import LeakTrend, TrendRecord, TrendStatus, WorkGroup
 from server.store.compartments import WORK_GROUPS, count_ranked, ranked_trends, read_work_list
@@ -42,7 +42,7 @@ class WorkList(TypedDict):
     counts: dict[WorkGroup, int]
 
 
-def trend_record(computed: ComputedTrend) -> TrendRecord:
+def trend_record(computed: ComputedTrend, device: Device) -> TrendRecord:
     """Return the trend in the form in which it is stored."""
     trend, curve = computed
     group: WorkGroup = "unjudged"
@@ -50,6 +50,8 @@ def trend_record(computed: ComputedTrend) -> TrendRecord:
         group = "below"
     elif trend["status"] in WORK_GROUPS:
         group = cast(WorkGroup, trend["status"])
+    if group == "tight" and not has_good_density(trend, device):
+        group = "unjudged"
     return TrendRecord(
         trend,
         curve.stored() if curve else None,

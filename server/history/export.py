@@ -1,16 +1,17 @@
 """Exporting readings as CSV or JSON Lines, a page at a time."""
 
 from collections.abc import Iterable, Iterator
+from itertools import islice
 
 from server.base import clock
 from server.base.errors import StoreUnavailable
-from server.history.spreads import quantities_of
+from server.families.network_readings import NETWORK_NAMES
+from server.history.moments import each_moment
 from server.history.table_formats import Format, TableRow, format_header, format_rows
 from server.model.device import Device
-from server.model.event import Event
+from server.model.reading import Moment
 from server.store import Store
 from server.store.devices import each_device, find_device
-from server.store.event_history import EventTime, events_by_time
 
 COLUMNS = ("time", "device", "name", "quantity", "measurand", "value", "unit", "percent", "event", "revision")
 
@@ -35,33 +36,24 @@ def export_readings(
     yield format_header(COLUMNS, style)
     try:
         for device in devices:
-            for page in _event_pages(store, device.id, start or 0, end):
-                if rows := [row for event in page for row in _rows(device, event)]:
+            moments = each_moment(store, device.id, start or 0, end)
+            while page := list(islice(moments, _PAGE)):
+                if rows := [row for moment in page for row in _rows(device, moment)]:
                     yield format_rows(COLUMNS, rows, style)
     except StoreUnavailable as error:
         yield f"ERROR: this export is incomplete: {error}\n".encode()
         raise
 
 
-def _event_pages(store: Store, device_id: str, start: int, end: int | None) -> Iterator[list[Event]]:
-    """Yield the device's events in the order of their times. No connection is held between two pages."""
-    after = EventTime(id=0, time=start)
-    while True:
-        with store.read() as connection:
-            page = events_by_time(connection, device_id, after, end, _PAGE)
-        yield page
-        if len(page) < _PAGE:
-            return
-        after = EventTime(page[-1].id, page[-1].time)
-
-
-def _rows(device: Device, event: Event) -> Iterator[TableRow]:
+def _rows(device: Device, moment: Moment) -> Iterator[TableRow]:
     common = {
-        "time": clock.rfc3339(event.time),
+        "time": clock.rfc3339(moment.time),
         "device": device.id,
         "name": device.display_name,
-        "event": event.id,
-        "revision": event.revision,
+        "event": moment.event_id,
+        "revision": moment.revision,
     }
-    for name, quantity in quantities_of(event).items():
-        yield {**quantity, **common, "quantity": name}
+    for reading in moment.readings:
+        if reading.name not in NETWORK_NAMES:
+            fields = {name: getattr(reading, name) for name in ("measurand", "value", "unit", "percent")}
+            yield {**common, "quantity": reading.name, **fields}

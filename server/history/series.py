@@ -6,12 +6,13 @@ import sqlalchemy as sa
 
 from server.base import clock
 from server.families import family_for_codec, family_of
+from server.families.network_readings import NETWORK_NAMES
+from server.history.moments import moments_between
 from server.history.spreads import spreads_of
 from server.model.device import Device
 from server.model.quantity import AlarmChange
 from server.model.spread import Spread
 from server.store.event_history import has_more_events_than, latest_alarms
-from server.store.events import events_between
 from server.store.histories import progress_of
 from server.store.summaries import first_summarised_day, read_summaries
 
@@ -60,7 +61,7 @@ def read_chart(connection: sa.Connection, device: Device, start: int | None, end
     if start is None:
         start = min(first_summarised_day(connection, device.id) or end, end)
     resolution = _choose_resolution(connection, device.id, start, end)
-    points = _read_points(connection, device.id, resolution, start, end)
+    points = _read_points(connection, device, resolution, start, end)
     return {
         "from": clock.rfc3339(start),
         "to": clock.rfc3339(end),
@@ -79,20 +80,20 @@ def _choose_resolution(connection: sa.Connection, device_id: str, start: int, en
 
 
 def _read_points(
-    connection: sa.Connection, device_id: str, resolution: Resolution, start: int, end: int
+    connection: sa.Connection, device: Device, resolution: Resolution, start: int, end: int
 ) -> list[_Point]:
     if resolution == "raw":
-        events = sorted(events_between(connection, device_id, start, end), key=lambda event: event.position)
-        return [(event.time, list(spreads_of(event))) for event in events]
+        moments = moments_between(connection, device, start, end)
+        return [(moment.time, list(spreads_of(moment.readings))) for moment in moments]
     span = clock.HOUR if resolution == "hour" else clock.DAY
-    return list(read_summaries(connection, device_id, span, start - start % span, end).items())
+    return list(read_summaries(connection, device.id, span, start - start % span, end).items())
 
 
 def _group_into_series(device: Device, points: list[_Point], resolution: Resolution) -> list[Series]:
     by_name_and_unit: dict[tuple[str, str | int | None], list[tuple[str, Spread]]] = {}
     for time, spreads in points:
         timestamp = clock.rfc3339(time)
-        for spread in spreads:
+        for spread in (spread for spread in spreads if spread.name not in NETWORK_NAMES):
             by_name_and_unit.setdefault((spread.name, spread.unit), []).append((timestamp, spread))
     return [
         _series(device, name, unit, samples, resolution) for (name, unit), samples in by_name_and_unit.items()

@@ -1,35 +1,22 @@
-"""An event's values, and their spread (lowest, median and highest) over an hour or a day."""
+"""The spread (lowest, median and highest) of readings over a time."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from statistics import median
 
-import codec
-from server.families import family_for_codec
-from server.model.event import Event
-from server.model.quantity import Quantities
+from server.model.reading import Reading
 from server.model.spread import Spread
 
 #: The unit of a channel that has no range.
 _UNSCALED_UNIT = "% of range"
 
 
-def quantities_of(event: Event) -> Quantities:
-    """Return the event's values by their names. A simulated event has none."""
-    if event.data is None or event.codec is None or event.origin.get("simulated"):
-        return {}
-    try:
-        return family_for_codec(event.codec).quantities(event)
-    except codec.CodecError:  # The codec's package has been uninstalled.
-        return {}
-
-
-def spreads_of(event: Event) -> Iterator[Spread]:
-    """Yield each of the event's numbers as a spread of one reading. A boolean counts as 0 or 1."""
-    for name, quantity in quantities_of(event).items():
-        value, unit = quantity["value"], quantity["unit"]
-        if value is None:
-            value, unit = quantity.get("percent"), _UNSCALED_UNIT
+def spreads_of(readings: Iterable[Reading]) -> Iterator[Spread]:
+    """Yield each number as a spread of one reading. A boolean counts as 0 or 1."""
+    for reading in readings:
+        name, value, unit = reading.name, reading.value, reading.unit
+        if reading.quality == "unscaled":
+            value, unit = reading.percent, _UNSCALED_UNIT
         if isinstance(value, int | float):
             number = int(value) if isinstance(value, bool) else value
             yield Spread(name, unit, min=number, median=number, max=number, readings=1)

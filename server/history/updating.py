@@ -24,7 +24,7 @@ from server.model.leak_trend import TrendRecord
 from server.model.state_history import StateDays
 from server.store import Store
 from server.store.devices import devices_by_id
-from server.store.event_history import event_times_after
+from server.store.event_history import EventTime, event_times_after
 from server.store.histories import (
     SummaryProgress,
     mark_complete,
@@ -32,6 +32,7 @@ from server.store.histories import (
     progress_of,
     save_last_event,
 )
+from server.store.samples import sample_times
 from server.store.state_days import save_days
 from server.store.summaries import Summaries, save_summaries
 from server.store.summary_queue import DeviceSelection, count_waiting, waiting_devices
@@ -112,7 +113,19 @@ def unsaved_state_days(connection: sa.Connection, device: Device) -> StateDays |
     new_events = event_times_after(connection, device.id, progress.last_event, BATCH + 1)
     if len(new_events) > BATCH:
         return None
-    return summarise_states(connection, device, [event.time for event in new_events], progress.pruned_before)
+    return summarise_states(
+        connection, device, _times_of(connection, device, progress, new_events), progress.pruned_before
+    )
+
+
+def _times_of(
+    connection: sa.Connection, device: Device, progress: SummaryProgress, new_events: list[EventTime]
+) -> list[int]:
+    """Return the times for which the new events have readings."""
+    if not new_events:
+        return []
+    sampled = sample_times(connection, device.id, progress.last_event, new_events[-1].id)
+    return [*(event.time for event in new_events), *sampled]
 
 
 def _compute_steps(connection: sa.Connection, device_ids: list[str]) -> tuple[list[_Step], list[str]]:
@@ -134,15 +147,15 @@ def _compute_step(connection: sa.Connection, device: Device, progress: SummaryPr
     if device.frame_count == progress.frame_count:
         return None if device.summary_at is None else _FinalStep(device, progress)
     if new_events := event_times_after(connection, device.id, progress.last_event, BATCH):
-        times = [event.time for event in new_events]
+        times = _times_of(connection, device, progress, new_events)
         return _EventsStep(
             device,
             progress,
             last_event=new_events[-1].id,
-            summaries=summarise(connection, device.id, times, progress.pruned_before),
+            summaries=summarise(connection, device, times, progress.pruned_before),
             state_days=summarise_states(connection, device, times, progress.pruned_before),
         )
-    trend = trend_record(compute_trend(connection, device)) if family_of(device).densities else None
+    trend = trend_record(compute_trend(connection, device), device) if family_of(device).densities else None
     return _FinalStep(device, progress, trend)
 
 

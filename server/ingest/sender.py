@@ -9,10 +9,12 @@ import sqlalchemy as sa
 from codec.base import CodecError
 from integrations.network.events import Heard, Sender, Uplink
 from server.devices.codec_choice import could_replace, identified_codec, offer_codec
+from server.families.network_readings import network_battery
 from server.ingest.arrival import Arrival
 from server.ingest.sequence import CLOCK_SLACK
-from server.model.device import CodecSource, DeviceNetwork
+from server.model.device import CodecSource, Device, DeviceNetwork
 from server.model.event import Event
+from server.model.frame_loss import count_frame, count_frame_without_payload, frame_loss
 from server.model.origin import NetworkAddress
 from server.store.downlinks import release_next
 
@@ -26,6 +28,10 @@ def note_sender(connection: sa.Connection, arrival: Arrival, is_newest: bool) ->
             _note_last_seen(arrival)
         if isinstance(message, Uplink | Heard) and message.radio:
             device.radio = message.radio
+    if isinstance(message, Heard) and message.radio and is_newest:
+        count_frame_without_payload(device)
+    if isinstance(message, Uplink | Heard) and message.battery_percent is not None:
+        _note_battery(device, arrival.time, message.battery_percent)
     if is_newest or device.codec is None:
         _offer_name(connection, arrival, codec_tag(message.sender), "tag")
         if product := message.sender.product:
@@ -40,6 +46,8 @@ def note_uplink(connection: sa.Connection, arrival: Arrival, event: Event) -> No
     # A simulated uplink has no counter, so only its time can show whether it is the newest.
     is_newest = arrival.is_newest_by_time() if event.origin.get("simulated") else not event.is_late
     note_sender(connection, arrival, is_newest)
+    if not event.origin.get("simulated"):
+        _add_network_readings(arrival.device, event)
     if arrival.warnings:
         event.origin["warnings"] = list(dict.fromkeys([*event.origin.get("warnings", ()), *arrival.warnings]))
 
@@ -59,6 +67,23 @@ def address_of(sender: Sender) -> NetworkAddress:
     if sender.device_id:
         address["device_id"] = sender.device_id
     return address
+
+
+def _note_battery(device: Device, time: int, percent: float) -> None:
+    if "battery" not in device.condition_state or device.condition_state["battery"][0] <= time:
+        device.condition_state["battery"] = (time, round(percent, 1))
+
+
+def _add_network_readings(device: Device, event: Event) -> None:
+    """Keep the frame loss and a new battery level with the frame, so that they have a history."""
+    if event.f_cnt is not None:
+        count_frame(device, event.f_cnt, event.is_late)
+    if event.is_late:
+        return
+    if (loss := frame_loss(device)) is not None:
+        event.origin["frame_loss"] = loss
+    if (battery := network_battery(device)) and battery.time >= device.newest_frame:
+        event.origin["battery"] = battery.value
 
 
 def _note_last_seen(arrival: Arrival) -> None:

@@ -6,10 +6,13 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
+from codec.base import Json
 from server.conditions.evaluation import evaluate_conditions
+from server.conditions.past_breaches import record_past_breaches
 from server.devices.changes import changing_device
-from server.families import family_for_codec
+from server.families import family_for_codec, family_of
 from server.families.family import InterpretedFrame
+from server.families.readings import samples_of
 from server.ingest.decoding import decode_event, needs_interpreter
 from server.ingest.state import announce, learn_from
 from server.model.device import Device
@@ -17,6 +20,7 @@ from server.model.event import Event
 from server.store.events import save_result
 from server.store.histories import outdate_summaries
 from server.store.outbox import queue_events
+from server.store.samples import save_samples
 from server.store.stale_events import continue_sweep, has_stale_events, mark_next_stale, stale_events
 
 BATCH = 100
@@ -70,8 +74,9 @@ def _redecode(
     old_result, old_details, is_first = event.result, event.details, not event.revision
     if interpreted or not needs_interpreter(device, event):
         decode_event(connection, device, event, interpreted)
-    old_values, values = ((details or {}).get("values") for details in (old_details, event.details))
-    is_changed = is_first or event.result != old_result or values != old_values
+    is_changed = (
+        is_first or event.result != old_result or _values_in(event.details) != _values_in(old_details)
+    )
     event.revision += is_changed
     if is_first:
         announce(connection, [(device, event)])
@@ -79,6 +84,8 @@ def _redecode(
         queue_events(connection, [(device, event)])
     learn_from(connection, device, event)
     save_result(connection, event)
+    if is_changed and (event.details or old_details):  # Only an interpreter gives samples.
+        _store_samples(connection, device, event, is_new=is_first)
     interpreter = family_for_codec(device.codec).interpreter
     if interpreter and interpreter.affects_next_frame(old_details, event.details):
         mark_next_stale(connection, event)
@@ -86,3 +93,16 @@ def _redecode(
         # This is a live frame's first result, and the next frame of the batch may undo what it shows.
         evaluate_conditions(connection, device)
     return is_changed
+
+
+def _values_in(details: Json | None) -> list[object]:
+    return [(details or {}).get(key) for key in ("values", "_readings")]
+
+
+def _store_samples(connection: sa.Connection, device: Device, event: Event, is_new: bool) -> None:
+    samples = samples_of(event)
+    if samples and (names := family_of(device).names_with_history(device)) is not None:
+        samples = [sample for sample in samples if sample.name in names]
+    save_samples(connection, event, samples)
+    if is_new:
+        record_past_breaches(connection, device, samples)

@@ -46,6 +46,8 @@ class LimitCheck(TypedDict, total=False):
 
     #: The unit that the value has had so far.
     unit: str
+    #: The device has sent the value.
+    was_sent: bool
     breach: Breach
 
 
@@ -104,5 +106,7 @@ class ConditionState(TypedDict, total=False):
     stale: Staleness
     #: When a wired device's link lost contact with it.
     lost_at: int
+    #: The time and the level, in percent, of the network server's last report on the battery.
+    battery: tuple[int, float]
     gas: DropState
     trend: TrendState

@@ -75,6 +75,16 @@ class LateRun(TypedDict):
     delay: int
 
 
+class ReceivedFrames(TypedDict):
+    """Which of the device's latest frames have arrived."""
+
+    #: The newest frame's counter.
+    counter: int
+    #: One bit for each of `length` frames. The lowest is for the newest.
+    bits: int
+    length: int
+
+
 class SequenceState(TypedDict, total=False):
     """What is needed to put the device's next frame in order."""
 
@@ -83,6 +93,7 @@ class SequenceState(TypedDict, total=False):
     #: A LoRaWAN device's latest sessions, each as the list of the fields of a `Session`.
     sessions: list[list[Any]]
     late: LateRun
+    received: ReceivedFrames
 
 
 class Compartment(TypedDict, total=False):
@@ -183,6 +194,16 @@ class Device:
     @property
     def all_tags(self) -> dict[str, str]:
         return self.inherited_tags | self.tags
+
+    @property
+    def all_limits(self) -> list[StoredLimit]:
+        """Its own limits, and those that it has inherited from its tags."""
+        return [*self.limits, *self.condition_state.get("tag_limits", ())]
+
+    @property
+    def watched_names(self) -> set[str]:
+        """The names that its limits have."""
+        return {limit["name"] for limit in self.all_limits}
 
     def next_event(
         self, time: int, payload: bytes, origin: Origin, f_port: int | None = None, f_cnt: int | None = None

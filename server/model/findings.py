@@ -1,11 +1,10 @@
 """What is found to be wrong with a device, and the formatting of values for its messages."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from codec.base import Json
 from integrations.outputs.conditions import Kind, Severity
-from server.model.position import Position
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,16 +25,8 @@ class Finding:
     alarm: Json | None = None
     #: False if only imported history or redecoding has shown it, so that the outputs are not notified.
     notify: bool = True
-
-
-class Value(NamedTuple):
-    """A device's latest value of one name."""
-
-    #: Its name in a message.
-    label: str
-    value: Any
-    unit: str | None
-    position: Position
+    #: The names of the readings that it says are missing or invalid.
+    readings: tuple[str, ...] = ()
 
 
 def amount(value: object, unit: object = None) -> str:

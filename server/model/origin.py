@@ -41,6 +41,10 @@ class Origin(TypedDict, total=False):
     # For an uplink from a network server:
     network: UplinkNetwork
     radio: Radio
+    #: The share of the device's recent frames that did not arrive, in percent.
+    frame_loss: float
+    #: The battery level that the network server has reported since the previous frame, in percent.
+    battery: float
     #: The network server did not decrypt the payload.
     encrypted: bool
     #: It was made in the network server's console or API, not by the device.
@@ -53,4 +57,6 @@ class Origin(TypedDict, total=False):
     #: The codec that the link named for this frame, and the context to decode it with.
     codec: str | None
     context: Json
+    #: Set if the frame answers a periodic poll: the longest time until the next one is stored.
+    period_s: float
     notice: DriverAlarm

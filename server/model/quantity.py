@@ -1,20 +1,7 @@
-"""The named values and alarm changes in one decoded message."""
+"""The states and alarm changes in one decoded message."""
 
-from typing import Any, NotRequired, TypedDict
+from typing import TypedDict
 
-
-class Quantity(TypedDict):
-    #: A number, a boolean or text. None if it is invalid, or if its channel has no range.
-    value: Any
-    #: A number is a sensor's code that the manual does not name.
-    unit: str | int | None
-    #: These two are set for a channel's reading. `percent` is the share of the channel's range.
-    measurand: NotRequired[str | int | None]
-    percent: NotRequired[float | None]
-
-
-#: By name.
-Quantities = dict[str, Quantity]
 #: By name, the values that have only a few states, such as a lamp's. None is a state that is not known.
 States = dict[str, bool | int | str | None]
 

@@ -87,6 +87,13 @@ def list_conditions(
     return listed
 
 
+def has_condition_between(connection: sa.Connection, device_id: str, key: str, start: int, end: int) -> bool:
+    """Return whether the device had a condition with this key at any time from `start` to `end`."""
+    query = sa.select(conditions.c.id).filter_by(device=device_id, key=key)
+    overlaps = (conditions.c.raised_at <= end) & (ACTIVE | (conditions.c.cleared_at >= start))
+    return connection.scalar(query.where(overlaps).limit(1)) is not None
+
+
 def count_active(connection: sa.Connection) -> Counter[tuple[str, str]]:
     """Return the number of active conditions by kind and severity."""
     groups = (conditions.c.kind, conditions.c.severity)

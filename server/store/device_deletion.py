@@ -6,7 +6,14 @@ from server.store import tables
 from server.store.statements import delete_some
 
 #: Apart from `events`, the tables in which one device can have too many rows for one transaction.
-_LARGE_TABLES = (tables.summaries, tables.state_days, tables.sightings, tables.conditions, tables.downlinks)
+_LARGE_TABLES = (
+    tables.samples,
+    tables.summaries,
+    tables.state_days,
+    tables.sightings,
+    tables.conditions,
+    tables.downlinks,
+)
 
 
 def delete_history_batch(connection: sa.Connection, device_id: str, max_rows: int) -> bool:

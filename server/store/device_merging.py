@@ -10,6 +10,7 @@ _KEYED_TABLES: tuple[tuple[sa.Table, list[str]], ...] = (
     (tables.summaries, ["span", "start"]),
     (tables.state_days, ["name", "start"]),
     (tables.idempotency_keys, ["key"]),
+    (tables.samples, ["time", "name"]),
     (tables.histories, []),
     (tables.configuration_queue, []),
 )

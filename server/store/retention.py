@@ -15,6 +15,7 @@ from server.store.tables import (
     idempotency_keys,
     joins,
     outbox,
+    samples,
     set_aside,
     summaries,
 )
@@ -37,8 +38,9 @@ def devices_with_expired_events(
 
 
 def delete_expired_history(connection: sa.Connection, device_id: str, expiry: Expiry, limit: int) -> bool:
-    """Delete a batch of the device's old events, hourly summaries and joins. Return whether more may remain.
+    """Delete a batch of the device's old events, samples, hourly summaries and joins.
 
+    Return whether more may remain.
     An event that is not summarised yet is kept.
     """
     mark_pruned(connection, device_id, expiry.cutoff)
@@ -55,7 +57,15 @@ def delete_expired_history(connection: sa.Connection, device_id: str, expiry: Ex
     expired = _expired_events(expiry).where(events.c.device == device_id, events.c.id <= last_summarised)
     batch = expired.limit(limit).correlate(None)
     deleted = connection.execute(sa.delete(events).where(events.c.id.in_(batch))).rowcount
-    return deleted == limit or has_more_hours
+    has_more_samples = delete_some(
+        connection,
+        samples,
+        limit,
+        samples.c.device == device_id,
+        samples.c.time < expiry.cutoff,
+        samples.c.event <= last_summarised,
+    )
+    return deleted == limit or has_more_hours or has_more_samples
 
 
 def delete_expired_idempotency_keys(connection: sa.Connection, cutoff: int, limit: int) -> bool:

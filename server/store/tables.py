@@ -146,6 +146,21 @@ patterns = Table(
     sqlite_autoincrement=True,
 )
 
+samples = Table(
+    "samples",
+    metadata,
+    Column("device", Text, ForeignKey("devices.id"), primary_key=True),
+    Column("time", BigInteger, primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("value", Document, nullable=False),
+    Column("unit", Text),
+    # The latest event that had the sample. Retention may have deleted it.
+    Column("event", BigInteger, nullable=False),
+    Column("revision", Integer, nullable=False),
+    Column("is_removed", Boolean, nullable=False),
+    Index("samples_by_event", "device", "event"),
+)
+
 joins = Table(
     "joins",
     metadata,

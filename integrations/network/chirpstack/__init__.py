@@ -4,7 +4,7 @@ from typing import Any
 
 from integrations import strict_json
 from integrations.network.chirpstack import protobuf as chirpstack_protobuf
-from integrations.network.chirpstack.common import Frame
+from integrations.network.chirpstack.common import Frame, Status
 from integrations.network.chirpstack.reports import Report
 from integrations.network.chirpstack.v3 import V3Envelope
 from integrations.network.chirpstack.v4 import V4Envelope
@@ -70,7 +70,7 @@ def read_message(event: str | None, message: dict[str, Any]) -> NetworkEvent:
     if event == "join":
         return Join(sender, time, envelope.ids().get("dev_addr"))
     if event != "up":
-        return Heard(sender, time)
+        return Heard(sender, time, battery_percent=Status.read(message)[0].battery_percent())
     frame, _ = Frame.read(message)
     if not frame.f_port or not frame.data:
         return Heard(sender, time, envelope.radio())

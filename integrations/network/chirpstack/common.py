@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from datetime import datetime
+from typing import Annotated
 
 from pydantic import ConfigDict, Field
 from pydantic.alias_generators import to_camel
@@ -27,6 +28,17 @@ class Frame(CamelModel):
     f_port: Port = 0
     f_cnt: Counter = 0
     encrypted: KeyPresent = Field(False, alias="joinServerContext")
+
+
+class Status(CamelModel):
+    """The device's answer to the server's request for its status."""
+
+    battery_level: Annotated[float, Field(ge=0, le=100)] | None = None
+    external_power_source: bool | None = None
+    battery_level_unavailable: bool | None = None
+
+    def battery_percent(self) -> float | None:
+        return None if self.external_power_source or self.battery_level_unavailable else self.battery_level
 
 
 class Envelope(CamelModel):

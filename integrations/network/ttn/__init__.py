@@ -146,6 +146,10 @@ class Content(Model):
     version_ids: VersionIds | None = None
 
 
+class Battery(Model):
+    value: Annotated[float, Field(ge=0, le=100)] | None = None
+
+
 class UplinkMessage(Content):
     frm_payload: Payload = b""
     f_port: Port = 0
@@ -154,6 +158,7 @@ class UplinkMessage(Content):
     rx_metadata: Entries[RxMetadata] | None = None
     settings: Settings | None = None
     network_ids: HomeNetwork | None = None
+    last_battery_percentage: Battery | None = None
 
     def radio(self) -> Radio | None:
         settings = self.settings
@@ -208,8 +213,9 @@ def read_message(message: dict[str, Any]) -> NetworkEvent:
         return Join(sender, time, device.dev_addr, content.session_key_id)
     # The Console invents a gateway for a simulated uplink.
     radio = None if envelope.simulated else uplink.radio()
+    battery_percent = uplink.last_battery_percentage.value if uplink.last_battery_percentage else None
     if not uplink.f_port or not uplink.frm_payload:
-        return Heard(sender, time, radio)
+        return Heard(sender, time, radio, battery_percent)
     return Uplink(
         sender,
         time,
@@ -228,6 +234,7 @@ def read_message(message: dict[str, Any]) -> NetworkEvent:
         encrypted=uplink.encrypted,
         simulated=bool(envelope.simulated),
         warnings=tuple(warnings),
+        battery_percent=battery_percent,
     )
 
 

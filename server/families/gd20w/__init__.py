@@ -8,21 +8,23 @@ from codec.base import Json
 from codec.gd20w import MEASURANDS, MESSAGE_TYPES, UNITS
 from codec.gd20w.tables import CHANNELS
 from server.base import clock
+from server.families.failures import failure_advice, note_failure
 from server.families.family import Drift, Ending, Family, GasChannels
-from server.families.gd20w import alarms, gas, health, state, thresholds
+from server.families.gd20w import alarms, gas, health, readings, state, thresholds
 from server.families.gd20w.commander import Gd20wCommander
 from server.families.gd20w.configuration import Configuration
 from server.families.gd20w.desired import Gd20wConfigurator
-from server.families.gd20w.messages import Reading, channel_label, unit_name
+from server.families.gd20w.messages import ChannelReading
 from server.families.gd20w.settings import KEEP_ALIVE_PERIOD, longest_period
 from server.families.gd20w.settlement import adopt_applied
 from server.families.gd20w.units import convert
 from server.model.channels import Channel, StatedChannel, has_range
 from server.model.device import Device
 from server.model.event import Event
-from server.model.facts import Fact, Facts
-from server.model.findings import Finding, Value
-from server.model.quantity import AlarmChange, Quantities
+from server.model.facts import Facts
+from server.model.findings import Finding
+from server.model.quantity import AlarmChange
+from server.model.reading import Reading
 
 #: The messages that state the channels' units and ranges. The sensor sends them only when it joins.
 _IDENTIFICATIONS = ("identification", "extended_identification")
@@ -44,9 +46,8 @@ class Gd20w(Family):
     def event_type(self, data: Json) -> str:
         return str(data["type"])
 
-    def quantities(self, event: Event) -> Quantities:
-        readings = (event.data or {}).get("readings", ())
-        return super().quantities(event) | {f"channel_{reading['channel']}": reading for reading in readings}
+    def readings(self, event: Event) -> list[Reading]:
+        return readings.event_readings(event)
 
     def alarm_changes(self, data: Json) -> list[AlarmChange]:
         return [
@@ -66,11 +67,14 @@ class Gd20w(Family):
             return bool(data["reply"]) and "channel" in data["reply"]
         if data["type"] not in ("data", "process_alarm"):
             return False
-        readings: list[Reading] = data["readings" if data["type"] == "data" else "alarms"]
-        return any(None in (reading["value"], reading["unit"], reading["measurand"]) for reading in readings)
+        levels: list[ChannelReading] = data["readings" if data["type"] == "data" else "alarms"]
+        return any(None in (level["value"], level["unit"], level["measurand"]) for level in levels)
 
     def learn(self, device: Device, event: Event) -> None:
         state.learn(device, event)
+
+    def learn_failure(self, device: Device, event: Event) -> None:
+        note_failure(device, event)
 
     # The device as it is now.
 
@@ -84,13 +88,13 @@ class Gd20w(Family):
             "drift": self.drift(device),
         }
 
-    def values(self, device: Device) -> dict[str, Value]:
-        values = {
-            f"channel_{fact.value['channel']}": _value_of(fact) for fact in state.present_readings(device)
-        }
-        if battery := Facts(device.state).get("battery_percent"):
-            values["battery"] = Value("the battery", battery.value, "%", battery.position)
-        return values
+    def latest(self, device: Device) -> dict[str, Reading]:
+        found = [*readings.latest_channels(device), readings.latest_battery(device)]
+        return {reading.name: reading for reading in found if reading}
+
+    def battery(self, device: Device, latest: dict[str, Reading]) -> Reading | None:
+        level = latest.get(readings.BATTERY)
+        return None if level is None or Configuration(device).battery_was_reset(level.position) else level
 
     def alarms(self, device: Device) -> list[Finding]:
         return alarms.active_alarms(device)
@@ -130,6 +134,7 @@ class Gd20w(Family):
             for number, limits in withheld.items()
         ]
         advice += [finding.message for finding in health.shifted_level_findings(device, configuration)]
+        advice += failure_advice(device, health.DECODED)
         if missing := self.channels_without_range(device) - withheld.keys():
             advice.append(
                 f"no range is known for channel {', '.join(map(str, sorted(missing)))}: rejoin the sensor, "
@@ -167,15 +172,6 @@ class Gd20w(Family):
     def low_threshold(self, device: Device, channels: GasChannels) -> float | None:
         return gas.gas_threshold(device, channels)
 
-    def density(self, device: Device, channels: GasChannels) -> Value | None:
-        readings = state.present_readings(device, [channels.density["channel"]])
-        return _value_of(readings[0]) if readings else None
-
     def gases(self, device: Device) -> list[str] | None:
         mixture = Facts(device.state).value("gas_mixture") or {}
         return [name for name, percent in mixture.items() if percent] or None
-
-
-def _value_of(fact: Fact) -> Value:
-    reading: Reading = fact.value
-    return Value(channel_label(reading), reading["value"], unit_name(reading), fact.position)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from server.base import clock
 from server.families.family import Ending
 from server.families.gd20w.configuration import Configuration
-from server.families.gd20w.messages import ProcessAlarm, Reading, channel_label, unit_name
+from server.families.gd20w.messages import ChannelReading, ProcessAlarm, channel_label, unit_name
 from server.families.gd20w.state import BITMAP_ALARMS, has_restarted_since
 from server.model.device import Device
 from server.model.facts import Fact, Facts
@@ -111,7 +111,9 @@ def _process_finding(fact: Fact, ongoing: Fact | None) -> Finding:
 
 def _unknown_finding(device: Device, ongoing: Fact) -> Finding:
     facts = Facts(device.state)
-    readings: list[Reading] = [facts.value(f"reading/{channel}") for channel in facts.value("sending") or ()]
+    readings: list[ChannelReading] = [
+        facts.value(f"reading/{channel}") for channel in facts.value("sending") or ()
+    ]
     levels = [
         f"{channel_label(reading)} {level}" for reading in readings if (level := _describe_level(reading))
     ]
@@ -133,7 +135,7 @@ def _unknown_finding(device: Device, ongoing: Fact) -> Finding:
     )
 
 
-def _describe_level(reading: Reading) -> str | None:
+def _describe_level(reading: ChannelReading) -> str | None:
     """Return the reading in its unit, or else as a share of its range. None if it is invalid."""
     if reading["value"] is not None:
         return amount(reading["value"], unit_name(reading))

@@ -1,12 +1,14 @@
-"""What is wrong with a GD-20-W apart from its own alarms: its battery, readings and configuration."""
+"""What is wrong with a GD-20-W apart from its own alarms: its frames, readings and configuration."""
 
 from collections.abc import Iterator
 
 import sqlalchemy as sa
 
+from server.families.failures import failure_findings
 from server.families.gd20w.configuration import Configuration
 from server.families.gd20w.desired import unmet_settings
 from server.families.gd20w.messages import channel_label
+from server.families.gd20w.readings import data_cadence
 from server.families.gd20w.state import invalid_channels, present_readings
 from server.families.gd20w.thresholds import shifted_levels
 from server.model.device import Device
@@ -14,18 +16,22 @@ from server.model.facts import Facts
 from server.model.findings import Finding, amount
 from server.store.downlinks import latest_downlink, open_downlinks
 
-#: The manual gives no level, so we chose these. The estimate fluctuates, so the warning has a dead band.
-LOW_BATTERY_PERCENT = 20
-_RECOVERED_PERCENT = 25
+#: The fact that every regular message sets.
+DECODED = "config_id"
 
 
 def health_findings(connection: sa.Connection, device: Device) -> list[Finding]:
-    """Return the findings about the device's battery, readings and configuration."""
+    """Return the findings about the device's frames, readings and configuration."""
     configuration = Configuration(device)
     settings_findings = [*_lost_settings(configuration), *shifted_level_findings(device, configuration)]
     if not settings_findings:  # Either of those would already explain why a desired setting is not met.
         settings_findings += _unmet_settings(connection, device)
-    return [*_low_battery(device, configuration), *_invalid_readings(device), *settings_findings]
+    return [
+        *failure_findings(device, DECODED),
+        *_no_data(device),
+        *_invalid_readings(device),
+        *settings_findings,
+    ]
 
 
 def shifted_level_findings(device: Device, configuration: Configuration) -> Iterator[Finding]:
@@ -45,28 +51,16 @@ def shifted_level_findings(device: Device, configuration: Configuration) -> Iter
             )
 
 
-def _low_battery(device: Device, configuration: Configuration) -> Iterator[Finding]:
-    fact = Facts(device.state).get("battery_percent")
-    if fact is None or configuration.battery_was_reset(fact.position):
+def _no_data(device: Device) -> Iterator[Finding]:
+    """Yield a finding if the sensor has long been heard since it joined, but never sent a reading."""
+    facts = Facts(device.state)
+    if facts.get("sending") or (joined := facts.get("identity")) is None:
         return
-    percent = fact.value
-    was_low = "battery" in device.conditions
-    if percent is None:
-        is_low = was_low
-    else:
-        is_low = percent < (_RECOVERED_PERCENT if was_low else LOW_BATTERY_PERCENT)
-    if is_low:
-        level = "the sensor can no longer estimate it" if percent is None else amount(percent, "%")
-        yield Finding(
-            "battery",
-            "battery",
-            "warning",
-            f"the battery is low: {level}",
-            since=fact.position.time,
-            value=percent,
-            unit="%",
-            evidence=percent,
-        )
+    cadence = data_cadence(device)
+    has_waited = device.newest_frame - joined.position.time > cadence.time
+    if has_waited and device.frame_count - joined.position.ordinal >= cadence.frames:
+        message = "the sensor is heard, but has sent no reading since it joined"
+        yield Finding("measurement/none", "measurement", "warning", message, joined.position.time)
 
 
 def _invalid_readings(device: Device) -> Iterator[Finding]:
@@ -78,6 +72,7 @@ def _invalid_readings(device: Device) -> Iterator[Finding]:
             f"{channel_label(fact.value)} gives no valid reading",
             since=fact.position.time,
             evidence=fact.position.ordinal,
+            readings=(f"channel_{fact.value['channel']}",),
         )
 
 

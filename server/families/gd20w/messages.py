@@ -3,7 +3,7 @@
 from typing import TypedDict
 
 
-class Reading(TypedDict):
+class ChannelReading(TypedDict):
     """One channel's measurement."""
 
     channel: int
@@ -17,7 +17,7 @@ class Reading(TypedDict):
     measurand: str | int | None
 
 
-class ProcessAlarm(Reading):
+class ProcessAlarm(ChannelReading):
     """The start or end of an alarm on a channel, with the value that caused it."""
 
     alarm: str | int
@@ -25,14 +25,14 @@ class ProcessAlarm(Reading):
     event: str
 
 
-def channel_label(reading: Reading) -> str:
+def channel_label(reading: ChannelReading) -> str:
     """Return the channel's name for a message, such as "channel 0 (pressure absolute)"."""
     label = f"channel {reading['channel']}"
     measurand = reading.get("measurand")
     return f"{label} ({measurand.replace('_', ' ')})" if isinstance(measurand, str) else label
 
 
-def unit_name(reading: Reading) -> str | None:
+def unit_name(reading: ChannelReading) -> str | None:
     """Return the reading's unit as text."""
     unit = reading.get("unit")
     return f"unit {unit}" if isinstance(unit, int) else unit

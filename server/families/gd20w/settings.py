@@ -97,16 +97,19 @@ def settings_made_by(*commands: Json) -> Settings:
 
 
 def longest_period(main: MainSettings | None, is_in_alarm: bool = False) -> int:
-    """Return the longest time between two uplinks.
+    """Return the longest time between two uplinks, which is at most that of the keep-alive."""
+    return min(reporting_period(main, is_in_alarm), KEEP_ALIVE_PERIOD) if main else KEEP_ALIVE_PERIOD
+
+
+def reporting_period(main: MainSettings, is_in_alarm: bool = False) -> int:
+    """Return the longest time between two data messages.
 
     The alarm period counts even without an alarm, because the frame that started one may have been lost.
     """
-    if main is None:
-        return KEEP_ALIVE_PERIOD
     seconds = main["alarm_measurement_period_s"] * main["alarm_transmission_multiplier"]
     if not is_in_alarm:
         seconds = max(seconds, main["measurement_period_s"] * main["transmission_multiplier"])
-    return min(seconds * clock.SECOND, KEEP_ALIVE_PERIOD)
+    return seconds * clock.SECOND
 
 
 def _raw_level(level: RawLevel) -> RawLevel:

@@ -6,7 +6,7 @@ from typing import TypedDict
 from codec.gd20w.tables import CHANNELS
 from server.base import clock
 from server.families.gd20w.configuration import Configuration
-from server.families.gd20w.messages import Reading
+from server.families.gd20w.messages import ChannelReading
 from server.model.device import Device
 from server.model.event import Event
 from server.model.facts import Fact, Facts
@@ -60,7 +60,7 @@ def has_restarted_since(facts: Facts, position: Position) -> bool:
 def present_readings(device: Device, channels: Iterable[int] = CHANNELS) -> list[Fact]:
     """Return the latest reading of each of these channels, unless the channel is known to be disabled.
 
-    The value of each fact is a `Reading`.
+    The value of each fact is a `ChannelReading`.
     """
     facts = Facts(device.state)
     readings = [fact for channel in channels if (fact := facts.get(f"reading/{channel}"))]
@@ -82,9 +82,15 @@ def restart_count(device: Device) -> int:
     return restarts["count"] if restarts else 0
 
 
-def _learn_readings(facts: Facts, readings: list[Reading], alarm_ongoing: bool, position: Position) -> None:
+def _learn_readings(
+    facts: Facts, readings: list[ChannelReading], alarm_ongoing: bool, position: Position
+) -> None:
     sending = [reading["channel"] for reading in readings]
     facts.remember("alarm_ongoing", position, alarm_ongoing)
+    if (previous := facts.get("sending")) and position.time - previous.position.time > clock.DAY:
+        facts.remember("data_gap", position, position.time - previous.position.time)
+    elif previous and previous.position < position:
+        facts.forget("data_gap")
     facts.remember("sending", position, sending)
     if not alarm_ongoing:
         facts.remember("all_clear", position, True)

@@ -1,5 +1,6 @@
 """Any device with named values. Its state is the latest of each, and the alarms that its driver reports."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import sqlalchemy as sa
@@ -7,11 +8,13 @@ import sqlalchemy as sa
 from codec.base import Json
 from server.base import clock
 from server.families.family import Family
+from server.families.plain.cadence import next_sightings, polled_cadence, sent_cadence, sightings_of
 from server.model.device import Device
 from server.model.event import Event
 from server.model.facts import Facts
-from server.model.findings import Finding, Value
-from server.model.quantity import AlarmChange, Quantities, Quantity, States
+from server.model.findings import Finding
+from server.model.quantity import AlarmChange, States
+from server.model.reading import Reading
 
 #: A longer text counts as an unknown state.
 _MAX_STATE_LENGTH = 64
@@ -31,39 +34,51 @@ class Plain(Family):
     def alarm_changes(self, data: Json) -> list[AlarmChange]:
         return [AlarmChange(channel=None, alarm=data["alarm"], active=data["active"])]
 
-    def states(self, quantities: Quantities) -> States:
+    def states(self, readings: Iterable[Reading]) -> States:
         """Return the values that have no unit and are not floats."""
         states: States = {}
-        for name, quantity in quantities.items():
-            value = _switch_as_int(quantity["value"])
-            if not quantity["unit"] and not isinstance(value, float):
-                states[name] = value if len(str(value)) <= _MAX_STATE_LENGTH else None
+        for reading in readings:
+            value = _switch_as_int(reading.value)
+            if not reading.unit and not isinstance(value, float):
+                states[reading.name] = value if len(str(value)) <= _MAX_STATE_LENGTH else None
         return states
 
     def learn(self, device: Device, event: Event) -> None:
         assert event.data is not None
-        facts, position = Facts(device.state), event.position
+        facts = Facts(device.state)
         if event.codec is None:  # This is a driver's alarm, which has no frame.
             alarm = {"alarm": event.data["alarm"], "detail": event.data["detail"]}
-            facts.remember(f"alarm/{alarm['alarm']}", position, alarm if event.data["active"] else None)
+            facts.remember(f"alarm/{alarm['alarm']}", event.position, alarm if event.data["active"] else None)
             return
-        for name, quantity in self.quantities(event).items():
-            if quantity["value"] is None and _is_number(facts.value(f"value/{name}")):
-                facts.remember(f"invalid/{name}", position, name)
-            facts.remember(f"value/{name}", position, quantity | {"name": name})
+        period = int(event.origin["period_s"] * clock.SECOND) if "period_s" in event.origin else None
+        newest = {reading.name: reading for reading in (*self.samples(event), *self.readings(event))}
+        for name, reading in newest.items():
+            previous = facts.get(f"value/{name}")
+            if reading.value is None and previous and type(previous.value["value"]) in (int, float):
+                facts.remember(f"invalid/{name}", reading.position, name)
+            seen = next_sightings(previous, reading, period)
+            stored = {"name": name, "value": reading.value, "unit": reading.unit, "seen": list(seen)}
+            if event.time - reading.time > self.longest_silence(device):
+                stored["is_past"] = True
+            facts.remember(f"value/{name}", reading.position, stored)
 
     def state(self, device: Device) -> Json:
         values = {
-            name: {"value": latest.value, "unit": latest.unit, "time": clock.rfc3339(latest.position.time)}
-            for name, latest in self.values(device).items()
+            name: {"value": reading.value, "unit": reading.unit, "time": clock.rfc3339(reading.time)}
+            for name, reading in self.latest(device).items()
         }
         return {"values": values}
 
-    def values(self, device: Device) -> dict[str, Value]:
-        values = {}
-        for position, quantity in Facts(device.state).starting_with("value/"):
-            values[quantity["name"]] = Value(quantity["name"], quantity["value"], quantity["unit"], position)
-        return values
+    def latest(self, device: Device) -> dict[str, Reading]:
+        latest, watched = {}, device.watched_names
+        for fact in Facts(device.state).starting_with("value/"):
+            stored, seen = fact.value, sightings_of(fact)
+            reading = Reading.of(stored["name"], stored["value"], stored["unit"], fact.position)
+            cadence = (
+                polled_cadence(seen) if device.link else sent_cadence(seen, reading, reading.name in watched)
+            )
+            latest[reading.name] = reading._replace(cadence=cadence, is_past="is_past" in stored)
+        return latest
 
     def alarms(self, device: Device) -> list[Finding]:
         return [
@@ -91,14 +106,11 @@ class Plain(Family):
                 f"{name} has no valid value",
                 since=position.time,
                 evidence=position.ordinal,
+                readings=(name,),
             )
             for position, name in facts.starting_with("invalid/")
             if facts.value(f"value/{name}")["value"] is None
         ]
-
-
-def _is_number(quantity: Quantity | None) -> bool:
-    return quantity is not None and type(quantity["value"]) in (int, float)
 
 
 def _switch_as_int(value: Any) -> Any:

@@ -1,5 +1,7 @@
 """A PATLITE signal tower. It is recognised by its values, because several codecs carry them."""
 
+from collections.abc import Iterable
+
 import sqlalchemy as sa
 
 from codec.base import Json
@@ -8,7 +10,8 @@ from server.families.family import LAMPS, Counter
 from server.families.plain import Plain
 from server.model.device import Device
 from server.model.findings import Finding
-from server.model.quantity import Quantities, States
+from server.model.quantity import States
+from server.model.reading import Reading
 
 
 class Tower(Plain):
@@ -20,8 +23,8 @@ class Tower(Plain):
     def handles_device(self, device: Device) -> bool:
         return all(f"value/{unit}" in device.state for unit in UNITS)
 
-    def states(self, quantities: Quantities) -> States:
-        states = super().states(quantities)
+    def states(self, readings: Iterable[Reading]) -> States:
+        states = super().states(readings)
         if states.keys() >= set(UNITS):
             states[LAMPS] = _lit_lamps(states)
         return states

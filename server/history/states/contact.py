@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from server.base import clock
 from server.families import family_of
-from server.history.spreads import quantities_of
+from server.families.readings import frame_readings
 from server.history.states.days import MAX_CLOCK_SKEW
 from server.model.device import Device
 from server.model.event import Event
@@ -48,7 +48,7 @@ def record_backlog_states(connection: sa.Connection, device: Device, event: Even
     sequence_key = event.position.sequence_key
     if sequence_key - event.time <= MAX_CLOCK_SKEW:
         return
-    if states := family_of(device).states(quantities_of(event)):
+    if states := family_of(device).states(frame_readings(event)):
         time = max(event.received_at, device.condition_state.get("lost_at", 0) + clock.MILLISECOND)
         # A backlog's sequence keys are microseconds apart, so its frames share one record and the last wins.
         # The key is negative so that it cannot equal the key of a loss, which is a time.

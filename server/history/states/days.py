@@ -14,11 +14,10 @@ import sqlalchemy as sa
 
 from server.base import clock
 from server.families import family_of
-from server.history.spreads import quantities_of
+from server.history.moments import moments_between
 from server.model.device import Device
-from server.model.event import Event
+from server.model.reading import Moment
 from server.model.state_history import DaySamples, StateDays
-from server.store.events import events_between
 from server.store.state_days import read_day
 
 MAX_STATES = 64
@@ -71,8 +70,8 @@ def _recompute_hours(
     connection: sa.Connection, device: Device, day: int, hours: set[int], stored: dict[str, DaySamples]
 ) -> StateDays:
     """Replace the samples of some hours of one day, and return the values whose day has changed."""
-    events = events_between(connection, device.id, min(hours) - MAX_CLOCK_SKEW, max(hours) + clock.HOUR)
-    new_samples = _samples_by_name(device, events, day, hours)
+    moments = moments_between(connection, device, min(hours) - MAX_CLOCK_SKEW, max(hours) + clock.HOUR)
+    new_samples = _samples_by_name(device, moments, day, hours)
     changed: StateDays = {}
     for name in stored.keys() | new_samples.keys():
         before = stored.get(name, {})
@@ -85,23 +84,23 @@ def _recompute_hours(
     return changed
 
 
-def _state_start(event: Event) -> int:
-    """Return when the event's state began: at its time, or just after the frame that it follows."""
-    sequence_key = event.position.sequence_key
-    return sequence_key if 0 <= sequence_key - event.time <= MAX_CLOCK_SKEW else event.time
+def _state_start(moment: Moment) -> int:
+    """Return when the moment's states began: at its time, or just after the frame that it follows."""
+    sequence_key = moment.position.sequence_key
+    return sequence_key if 0 <= sequence_key - moment.time <= MAX_CLOCK_SKEW else moment.time
 
 
 def _samples_by_name(
-    device: Device, events: list[Event], day: int, hours: set[int]
+    device: Device, moments: list[Moment], day: int, hours: set[int]
 ) -> dict[str, list[_Sample]]:
     family = family_of(device)
     samples: dict[str, list[_Sample]] = defaultdict(list)
     counts_by_interval = defaultdict(list)
-    for event in sorted(events, key=lambda event: (_state_start(event), event.position)):
-        start = _state_start(event)
+    for moment in sorted(moments, key=_state_start):
+        start = _state_start(moment)
         if start - start % clock.HOUR not in hours:
             continue
-        states = family.states(quantities_of(event))
+        states = family.states(moment.readings)
         if family.counter and (count := states.pop(family.counter.name, None)) is not None:
             counts_by_interval[(start - day) // _COUNT_INTERVAL].append(int(count))
         offset_ms = (start - day) // clock.MILLISECOND

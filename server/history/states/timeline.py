@@ -11,8 +11,8 @@ from codec.spreadsheet.spelling import unknown
 from server.base import clock
 from server.base.errors import Invalid
 from server.families import family_of
+from server.families.readings import latest_readings
 from server.model.device import Device
-from server.model.quantity import Quantities
 from server.store.state_days import has_days
 
 UNKNOWN = "unknown"
@@ -30,11 +30,8 @@ class Timeline(TypedDict):
 def timeline_names(device: Device) -> list[str]:
     """Return the names of the device's present values that have a timeline."""
     family = family_of(device)
-    quantities: Quantities = {
-        name: {"value": latest.value, "unit": latest.unit} for name, latest in family.values(device).items()
-    }
     counter_name = family.counter.name if family.counter else None
-    return [name for name in family.states(quantities) if name != counter_name]
+    return [name for name in family.states(latest_readings(device).values()) if name != counter_name]
 
 
 def read_timeline(connection: sa.Connection, device: Device, name: str, start: int, end: int) -> Timeline:
@@ -60,7 +57,7 @@ def _check_has_timeline(connection: sa.Connection, device: Device, name: str) ->
     names = timeline_names(device)
     if name in names:
         return
-    if name in family_of(device).values(device):
+    if name in latest_readings(device):
         raise Invalid(
             f"name: {name} is a measurement or a count, and has no states; ask for its series instead"
         )

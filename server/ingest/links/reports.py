@@ -135,6 +135,8 @@ def _store_reading(
     if reading.request is not None:
         context["request"] = reading.request.hex()
     origin = Origin(link=link, codec=device.codec, context=context)
+    if reading.period_s:
+        origin["period_s"] = reading.period_s
     if reading.warnings:
         origin["warnings"] = list(reading.warnings)
     event = device.next_event(

@@ -18,8 +18,10 @@ from server.devices.settings import DeviceSettings
 from server.devices.tags import tags_in_use
 from server.devices.view import device_view, operator_view
 from server.families import EVENT_TYPES, family_of
-from server.history.spreads import quantities_of
+from server.families.network_readings import NETWORK_NAMES
+from server.families.readings import frame_readings
 from server.ingest.redecoding import redecode, redecode_stale
+from server.model.event import Event
 from server.model.ids import normalise_id
 from server.store import MAX_ROW_ID
 from server.store.devices import find_device, list_devices, look_up_device
@@ -150,5 +152,19 @@ def get_events(device_id: str) -> Json:
         events, next_after = page(fetch, lambda event: event.id)
     if not params.values:
         return {"events": [event.view() for event in events], "next": next_after}
-    views = [{"values": quantities_of(event)} | event.view() for event in events]
+    views = [{"values": _values_of(event)} | event.view() for event in events]
     return {"events": views, "next": next_after, "types": [*family_of(device).event_types, "raw", "error"]}
+
+
+def _values_of(event: Event) -> Json:
+    """Return the `value` and `unit` of each of the device's own readings, by name."""
+    values = {}
+    for reading in frame_readings(event):
+        if reading.name not in NETWORK_NAMES:
+            channel = (
+                {}
+                if reading.percent is None
+                else {"measurand": reading.measurand, "percent": reading.percent}
+            )
+            values[reading.name] = {"value": reading.value, "unit": reading.unit, **channel}
+    return values

@@ -1,4 +1,4 @@
-"""Series for charts, and timelines."""
+"""A device's latest readings, series for charts, and timelines."""
 
 from collections.abc import Iterator
 
@@ -7,6 +7,7 @@ from flask import Blueprint, Response
 from codec.base import Json
 from server.base import clock
 from server.base.errors import Invalid
+from server.families.readings import latest_readings
 from server.history.series import read_chart
 from server.history.states.timeline import Timeline, read_timeline, timeline_names
 from server.history.table_formats import Format, TableRow
@@ -25,6 +26,12 @@ _TIMELINE_COLUMNS = ("device", "name", "quantity", "from", "to", "seconds", "val
 class _TimelineQuery(TimeRange):
     name: str | None = None
     format: Format | None = None
+
+
+@routes.get("/devices/<device_id>/readings")
+def get_readings(device_id: str) -> Json:
+    require("read")
+    return {"readings": [reading.view() for reading in latest_readings(stored_device(device_id)).values()]}
 
 
 @routes.get("/devices/<device_id>/series")

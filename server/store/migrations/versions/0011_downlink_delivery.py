@@ -1,4 +1,4 @@
-"""Unconfirmed downlinks, whether a downlink was handed over, and desired configurations by tag."""
+"""Unconfirmed downlinks, whether a downlink was handed over, configurations by tag, and dated samples."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -18,6 +18,18 @@ def upgrade() -> None:
         "UPDATE downlinks SET is_handed_over = TRUE WHERE attempts > 0 AND "
         "(CAST(history AS TEXT) LIKE '%\"queued\"%' OR CAST(history AS TEXT) LIKE '%\"sent\"%')"
     )
+    op.create_table(
+        "samples",
+        sa.Column("device", sa.Text, sa.ForeignKey("devices.id"), primary_key=True),
+        sa.Column("time", sa.BigInteger, primary_key=True),
+        sa.Column("name", sa.Text, primary_key=True),
+        sa.Column("value", sa.JSON, nullable=False),
+        sa.Column("unit", sa.Text),
+        sa.Column("event", sa.BigInteger, nullable=False),
+        sa.Column("revision", sa.Integer, nullable=False),
+        sa.Column("is_removed", sa.Boolean, nullable=False),
+    )
+    op.create_index("samples_by_event", "samples", ["device", "event"])
     op.create_table(
         "tag_configurations",
         sa.Column("tag", sa.Text, primary_key=True),

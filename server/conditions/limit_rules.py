@@ -1,0 +1,88 @@
+"""What one limit means: which reading it watches, and whether a value is beyond it."""
+
+import hashlib
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic_core import to_json
+
+from server.model.findings import amount, span
+from server.model.limit import StoredLimit
+from server.model.reading import Reading
+
+#: How people write the two states of a switch.
+_SWITCH_WORDS = {True: ("on", "true", "1"), False: ("off", "false", "0")}
+
+
+def limit_key(limit: StoredLimit) -> str:
+    """Return the key of the limit's condition. It is a hash, so an edited limit counts as a new one."""
+    rule = {key: value for key, value in limit.items() if key != "tag"}
+    return f"limit/{hashlib.sha256(to_json(rule)).hexdigest()[:12]}"
+
+
+def readings_for(limit: StoredLimit, latest: Mapping[str, Reading]) -> list[Reading]:
+    """Return the reading that the limit names, by its name or by its measurand. Several mean that it is
+    unclear.
+
+    `density` also finds `density_absolute_20c`. The limit's unit decides first, and then the exact measurand.
+    Of several channels with the same measurand and unit, the first is used.
+    """
+    name = limit["name"]
+    if name in latest:
+        return [latest[name]]
+    found = [reading for reading in latest.values() if is_measurand(name, reading.measurand)]
+    found = [reading for reading in found if reading.unit_text == limit.get("unit")] or found
+    found = [reading for reading in found if reading.measurand == name] or found
+    return list({(reading.measurand, reading.unit): reading for reading in reversed(found)}.values())[::-1]
+
+
+def is_measurand(name: str, measurand: object) -> bool:
+    """Return whether a limit with this name can mean the measurand."""
+    return f"{measurand}_".startswith(f"{name}_") and measurand is not None
+
+
+def limit_mismatch(limit: StoredLimit, reading: Reading, earlier_unit: str | None = None) -> str | None:
+    """Return why the limit cannot be compared with this reading's value, or None if it can.
+
+    A limit without a unit expects `earlier_unit`, which is the unit that the value has had so far.
+    """
+    if reading.value is None:
+        return None
+    expected_unit = limit.get("unit", earlier_unit)
+    if expected_unit is not None and expected_unit != reading.unit_text:
+        actual = f"is in {reading.unit_text}" if reading.unit else "has no known unit"
+        return f"the limit is in {expected_unit}, but {reading.label} {actual}"
+    if "equals" not in limit and isinstance(reading.value, str):
+        return f"{reading.label} is not a number, so its limit needs `equals`"
+    return None
+
+
+def is_beyond(limit: StoredLimit, value: Any, is_raised: bool) -> bool:
+    """Return whether the value breaks the limit. The dead band applies once the condition is raised."""
+    if "equals" in limit:
+        states = limit["equals"] if isinstance(limit["equals"], list) else [limit["equals"]]
+        return any(_equals(value, state) for state in states)
+    dead_band = limit.get("dead_band", 0) if is_raised else 0
+    # The levels are rounded, so that a floating-point error does not count as a breach.
+    is_above = "above" in limit and value > round(limit["above"] - dead_band, 12)
+    return is_above or ("below" in limit and value < round(limit["below"] + dead_band, 12))
+
+
+def breach_message(limit: StoredLimit, reading: Reading) -> str:
+    duration = f" for {span(limit['for_s'])}" if limit.get("for_s") else ""
+    value = amount(reading.value, reading.unit_text)
+    if "equals" in limit:
+        return f"{reading.label} {'has been' if duration else 'is'} {value}{duration}"
+    is_above = "above" in limit and reading.value > limit["above"]
+    side, level = ("above", limit["above"]) if is_above else ("below", limit["below"])
+    return f"{reading.label} is {value}, {side} its limit of {amount(level, reading.unit_text)}{duration}"
+
+
+def _equals(value: Any, state: Any) -> bool:
+    """Compare a value with a state as people write it: in any letter case, and with `on` equal to true."""
+    if isinstance(value, bool) or isinstance(state, bool):
+        switch, other = (value, state) if isinstance(value, bool) else (state, value)
+        return amount(other).casefold() in _SWITCH_WORDS[switch]
+    if isinstance(value, str) or isinstance(state, str):
+        return amount(value).casefold() == amount(state).casefold()
+    return bool(value == state)

@@ -100,7 +100,7 @@ class HttpServer:
             self._server,
             loop=self._loop,
             logger=log,
-            access_log=None,
+            access_log=None,  # type: ignore[arg-type]
             auto_decompress=False,
             keepalive_timeout=_HEAD_WITHIN_S,
             lingering_time=_DISCARD_BODY_S,

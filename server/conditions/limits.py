@@ -1,8 +1,15 @@
 """The limits that operators set on named values, and which of them apply to a device."""
 
-from typing import Annotated, Self, cast
+from typing import Annotated, Any, Self, cast
 
-from pydantic import Field, StringConstraints, model_validator
+from pydantic import (
+    Field,
+    StringConstraints,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from codec.spreadsheet.spelling import unknown
 from codec.validation import Strict
@@ -18,6 +25,19 @@ MAX_LIMITS = 100
 
 _Number = Annotated[float, Field(allow_inf_nan=False)]
 _State = bool | _Number | Label
+_MAX_STATES = 20
+
+
+def _check_states(given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    """Give one error for `equals`. Pydantic would give one for each type that it has tried."""
+    if isinstance(given, list) and not 1 <= len(given) <= _MAX_STATES:
+        raise ValueError(f"must have 1 to {_MAX_STATES} states, but has {len(given)}")
+    try:
+        return validate(given)
+    except ValidationError:
+        raise ValueError(
+            "must be a number, true, false, one line of up to 200 characters, or a list of these"
+        ) from None
 
 
 class Limit(Strict):
@@ -26,7 +46,7 @@ class Limit(Strict):
     name: Annotated[Label, StringConstraints(min_length=1)]
     above: _Number | None = None
     below: _Number | None = None
-    equals: _State | Annotated[list[_State], Field(min_length=1, max_length=20)] | None = None
+    equals: Annotated[_State | list[_State], WrapValidator(_check_states)] | None = None
     for_s: Annotated[_Number, Field(ge=0, le=30 * 86_400)] | None = None
     dead_band: Annotated[_Number, Field(ge=0)] | None = None
     unit: Unit | None = None

@@ -100,6 +100,19 @@ def test_a_limit_in_another_unit_is_never_compared(api, sensor):
     assert sensor.active() == ["configuration"]
 
 
+@pytest.mark.parametrize(
+    ("states", "error"),
+    [
+        (list(range(30)), "must have 1 to 20 states, but has 30"),
+        ([], "must have 1 to 20 states, but has 0"),
+        ([1, {}], "must be a number, true, false, one line of up to 200 characters, or a list of these"),
+    ],
+)
+def test_unusable_states_get_one_clear_error(api, states, error):
+    reply = api.put("/v1/devices/a", {"limits": [{"name": "mode", "equals": states}]}, status=400)
+    assert reply["errors"] == [f"limits[0].equals: {error}"]
+
+
 def test_a_misspelt_name_is_pointed_out(sensor):
     sensor.send(reading(9))
     assert "channel_0" in sensor.put(limits=[{"name": "chanel_0", "below": 6}])["warnings"][0]

@@ -139,6 +139,7 @@
       else reply.is_contaminated = true;
     } catch (error) {
       reply.fault = describeError(error);
+      reply.threw_text = typeof error === "string";
     }
     return stringify(reply);
   };

@@ -21,6 +21,8 @@ _MODULE_SYNTAX = re.compile(
 )
 _DECLARED = re.compile(r"\b(?:function|var)\s+([A-Za-z_$][\w$]*)\s*[(=]", re.ASCII)
 _THROUGH_GLOBAL = re.compile(r"\b(?:this|globalThis)\s*(?:\.\s*([\w$]+)|\[)")
+_CAUGHT = re.compile(r"\bcatch\s*\(\s*([\w$]+)")
+_THROWN = re.compile(r"""\bthrow\b[\s(]*+(?!["'`{])([\w$]*)""")
 _STACK_LINE = re.compile(r"<input>:(\d+)")
 
 
@@ -60,6 +62,15 @@ class Program:
         tail = f";{shared}return {{{entries}}};}}, {str(self.uses_context).lower()})"
         code = f"{head}{padding}{source}\n{tail}"
         return [_file("vendor/buffer.js"), code] if re.search(r"\bBuffer\b", source) else [code]
+
+    @cached_property
+    def may_throw_null(self) -> bool:
+        """Whether a `throw` has something other than an error, a literal text or object, or what was caught.
+
+        The engine also throws null, when it has no memory left for an error. Only the source tells them
+        apart.
+        """
+        return bool(set(_THROWN.findall(self._source)) - {"new", "Error", *_CAUGHT.findall(self._source)})
 
     def at_line(self, stack: str) -> str:
         """Return " at line N" for the innermost stack frame that is in the script, or "" if there is none."""

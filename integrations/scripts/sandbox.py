@@ -44,6 +44,8 @@ class Reply(BaseModel):
     #: An error message, followed by a stack trace on the next lines.
     fault: str | None = None
     normalizing_fault: str | None = None
+    #: The fault is a text that the script threw, and not the engine's error.
+    threw_text: bool = False
     log: list[str] = Field(default_factory=list)
     #: How many times the script read past the end of the frame.
     missed: int = 0
@@ -54,8 +56,8 @@ class Reply(BaseModel):
     is_contaminated: bool = False
 
     @property
-    def is_out_of_memory(self) -> bool:
-        return (self.fault or "").partition("\n")[0] in _OUT_OF_MEMORY
+    def may_be_out_of_memory(self) -> bool:
+        return not self.threw_text and (self.fault or "").partition("\n")[0] in _OUT_OF_MEMORY
 
 
 class Sandbox:
@@ -91,7 +93,9 @@ class Sandbox:
             message, _, stack = reply.fault.partition("\n")
             if message == "InternalError: interrupted":
                 error = f"the script used more than {cpu_s * 1000:.0f} ms of CPU time and was interrupted"
-            elif reply.is_out_of_memory:
+            elif message == "null" and program.may_throw_null and not reply.threw_text:
+                raise ScriptFailed("the script failed: it threw null, which gives no reason", log=reply.log)
+            elif reply.may_be_out_of_memory:
                 error = f"the script ran out of its {worker.MEMORY_BYTES // 2**20} MB of memory"
             else:
                 raise ScriptFailed(f"the script failed{program.at_line(stack)}: {message}", log=reply.log)
@@ -142,7 +146,7 @@ def _run(process: WorkerProcess, program: Program, worker_request: Json) -> tupl
             answer = process.request_reply(worker_request)
             if "needs_steps" not in answer:
                 reply = _reply(answer)
-                if not (reply.is_contaminated or reply.is_out_of_memory):
+                if not (reply.is_contaminated or reply.may_be_out_of_memory):
                     return reply, answer.get("cpu_s", 0)
         answer = process.request_reply(worker_request | {"steps": program.steps})
         return _reply(answer), answer.get("cpu_s", 0)

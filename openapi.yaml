@@ -62,7 +62,9 @@ paths:
       tags: [Codecs]
       operationId: putScript
       summary: Add a script codec, or a new version of one
-      description: The script is loaded first, to check it. Frames that were decoded earlier keep their results.
+      description: >-
+        The script is loaded first, to check it. What is left out stays as it is in the current version. Frames that were decoded earlier
+        keep their results.
       security: [{token: [admin]}]
       requestBody:
         required: true
@@ -70,10 +72,11 @@ paths:
           application/json:
             schema:
               type: object
-              required: [script]
               additionalProperties: false
               properties:
-                script: {type: string, description: "JavaScript, as its vendor publishes it."}
+                script: {type: [string, "null"], description: "JavaScript, as its vendor publishes it. A new codec needs it."}
+                encoder: {type: [string, "null"], description: "A second file with the encoder, which runs apart from `script`. Null removes it."}
+                rules: {$ref: "#/components/schemas/Rules"}
                 title: {type: [string, "null"], maxLength: 200}
                 units: {type: [object, "null"], additionalProperties: {type: string}, description: "The unit of each value, by the value's name."}
             example: {script: "function decodeUplink(input) { return {data: {level: input.bytes[0]}}; }", units: {level: cm}}
@@ -117,7 +120,7 @@ paths:
           description: The requested version of the script.
           content:
             application/json:
-              schema: {type: object, required: [version, title, units, script]}
+              schema: {type: object, required: [version, title, units, rules, script, encoder]}
         "400": {$ref: "#/components/responses/Malformed"}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
@@ -163,11 +166,15 @@ paths:
           application/json:
             schema:
               type: object
-              required: [script]
               additionalProperties: false
               properties:
-                script: {type: string}
-                units: {type: object, additionalProperties: {type: string}}
+                codec: {type: [string, "null"], description: The stored script that this one would replace. It supplies what is left out here.}
+                script: {type: [string, "null"], description: Required unless `codec` is stored.}
+                encoder: {type: [string, "null"]}
+                rules: {$ref: "#/components/schemas/Rules"}
+                title: {type: [string, "null"], maxLength: 200}
+                units: {type: [object, "null"], additionalProperties: {type: string}}
+                encode: {type: [object, "null"], description: The data to try the encoder on.}
                 device: {type: [string, "null"]}
                 frames: {type: integer, minimum: 1, maximum: 20, default: 5}
                 hex: {type: [string, "null"], description: A frame to use instead of the device's frames.}
@@ -176,15 +183,27 @@ paths:
             example: {script: "function Decoder(bytes) { return {level: bytes[0]}; }", hex: 2a}
       responses:
         "200":
-          description: The functions that the script defines, and a result for each frame, newest first.
+          description: The functions that the script defines, a result for each frame (newest first), and the rules that the results suggest.
           content:
             application/json:
               schema:
                 type: object
-                required: [functions, results]
+                required: [functions, warnings, results, downlink, suggestions, suggested_rules]
                 properties:
                   functions: {$ref: "#/components/schemas/Sentences"}
-                  results: {type: array, items: {type: object, required: [time, hex, fPort, data, values, warnings, errors, log]}}
+                  warnings: {$ref: "#/components/schemas/Sentences"}
+                  results: {type: array, items: {type: object, required: [time, hex, fPort, data, values, samples, warnings, errors, log]}}
+                  downlink: {type: [object, "null"], required: [warnings, errors], description: "The result for `encode`, with `hex` if it worked."}
+                  suggestions:
+                    description: Each has the given rules with one addition, and the reason for it.
+                    type: array
+                    items:
+                      type: object
+                      required: [reason, rules]
+                      properties:
+                        reason: {type: string}
+                        rules: {$ref: "#/components/schemas/Rules"}
+                  suggested_rules: {$ref: "#/components/schemas/Rules", description: The given rules with all suggestions added.}
         "400": {$ref: "#/components/responses/Malformed"}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
@@ -2522,6 +2541,48 @@ components:
         status: {type: integer}
         detail: {type: string, description: The first of `errors`.}
         errors: {$ref: "#/components/schemas/Sentences"}
+    Rules:
+      description: How a script's `data` becomes readings. Null removes the rules.
+      type: [object, "null"]
+      additionalProperties: false
+      properties:
+        values:
+          description: By the value's name, in which `*` stands for any text.
+          type: [object, "null"]
+          maxProperties: 500
+          additionalProperties:
+            type: object
+            additionalProperties: false
+            properties:
+              name: {type: [string, "null"], minLength: 1, maxLength: 200}
+              unit: {type: [string, "null"], minLength: 1, maxLength: 64}
+              type: {enum: [number, text, null]}
+              invalid: {type: [array, "null"], maxItems: 20, items: {type: [number, string, boolean]}, description: The values that mean "not available".}
+              invalid_if: {type: [string, "null"], description: The name of the value that reports this one's faults.}
+              ignore: {type: [boolean, "null"]}
+        lists:
+          description: The lists whose items are named by their IDs, by the list's path.
+          type: [object, "null"]
+          maxProperties: 50
+          additionalProperties:
+            type: object
+            required: [key]
+            additionalProperties: false
+            properties:
+              key: {type: string}
+              value: {type: [string, "null"]}
+        samples:
+          description: The lists whose items have their own times, by the list's path.
+          type: [object, "null"]
+          maxProperties: 50
+          additionalProperties:
+            type: object
+            required: [time]
+            additionalProperties: false
+            properties:
+              time: {type: string}
+              prefix: {type: [string, "null"]}
+        ignore_ports: {type: [array, "null"], items: {type: integer, minimum: 0, maximum: 255}}
     Codec:
       type: object
       required: [name, title, fPort, commands]
@@ -2538,6 +2599,7 @@ components:
         version: {type: [integer, "null"], description: This key and the following ones apply to scripts. The version is null while a script is only in a catalogue.}
         origin: {enum: [operator, catalogue]}
         units: {type: object, additionalProperties: {type: string}}
+        rules: {$ref: "#/components/schemas/Rules"}
         can_encode: {type: boolean}
         backed_off: {type: boolean, description: Whether this process has backed the script off because it keeps exceeding the time or memory limit.}
         devices: {type: integer, description: The number of devices that use the script.}
@@ -2605,6 +2667,7 @@ components:
         warnings: {$ref: "#/components/schemas/Sentences"}
         errors: {$ref: "#/components/schemas/Sentences"}
         stopped_at: {type: [integer, "null"], description: The first byte that could not be read.}
+        samples: {type: array, items: {type: object, required: [name, value, unit, time]}, description: A script's values that have their own times.}
         data: {type: object}
         values: {$ref: "#/components/schemas/Values"}
     Encoded:

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from codec.base import CodecError, Json
+from integrations.scripts.naming import leaves
 from integrations.scripts.sandbox import Reply
-from integrations.scripts.values import leaves
 
 #: The values tried for a missing byte: all bits set, and the value that a flag is most often compared with.
 _FILLERS = (255, 1)

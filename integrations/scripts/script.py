@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from codec.base import CodecError, Direction, Json
+from integrations.scripts.declarations import repeated_function_warnings
 from integrations.scripts.missing_bytes import missing_bytes_warning
 from integrations.scripts.program import Program, program_of
 from integrations.scripts.results import Packet, Result, decoded, encoded
@@ -37,7 +38,7 @@ class Script:
     """The source of a codec, with methods to run it."""
 
     source: str
-    #: The sources of the functions that a catalogue keeps in separate files, by function name.
+    #: The sources of the functions that are in separate files, by function name. Each file runs on its own.
     others: dict[str, str] = field(default_factory=dict)
 
     @property
@@ -54,12 +55,42 @@ class Script:
         source = self.others.get("encodeDownlink", self.source)
         return re.search(r"\b(encodeDownlink|Encoder?)\b", source) is not None
 
+    @property
+    def encoder(self) -> str | None:
+        """The source of the encoder, if it is a file of its own."""
+        return self.others.get("encodeDownlink")
+
+    def with_encoder(self, encoder: str | None) -> "Script":
+        """Return the script with this file as its encoder, or with no such file. Raise CodecError.
+
+        If the file can also decode downlinks, it is used for that too.
+        """
+        if encoder == self.encoder:
+            return self
+        others = {role: source for role, source in self.others.items() if source != self.encoder}
+        if encoder is not None:
+            try:
+                roles = _roles_in(encoder)
+                if "encodeDownlink" not in roles:
+                    raise CodecError(f"the script has no function {_FUNCTION_NAMES['encodeDownlink']}")
+            except CodecError as error:
+                raise error.prefixed("encoder") from None
+            others |= {role: encoder for role in ("encodeDownlink", "decodeDownlink") if role in roles}
+        return Script(self.source, others)
+
     def check(self) -> list[str]:
         """Load the script, and return the functions that it offers. Raise CodecError if it has none."""
-        roles = SANDBOX.call(program_of(self.source), {"input": {}, "now_ms": 0, "context": []}, 10).roles
+        roles = _roles_in(self.source)
         if not _FUNCTION_NAMES.keys() & roles:
             raise CodecError(f"the script has none of the functions {', '.join(_FUNCTION_NAMES.values())}")
-        return roles
+        return list(dict.fromkeys([*roles, *self.others]))
+
+    def source_warnings(self) -> list[str]:
+        """Return the warnings about the text of the script and its encoder."""
+        return [
+            *repeated_function_warnings(self.source, "script"),
+            *repeated_function_warnings(self.encoder or "", "encoder"),
+        ]
 
     def decode(self, payload: bytes, call: Call, direction: Direction = "uplink") -> Result:
         role, given = "decodeUplink" if direction == "uplink" else "decodeDownlink", {"bytes": list(payload)}
@@ -98,3 +129,7 @@ class Script:
         if role not in reply.roles:
             raise CodecError(f"the script has no function {_FUNCTION_NAMES[role]}")
         return reply
+
+
+def _roles_in(source: str) -> list[str]:
+    return SANDBOX.call(program_of(source), {"input": {}, "now_ms": 0, "context": []}, 10).roles

@@ -8,6 +8,7 @@ import click
 from codec.base import CodecError, Json
 from codec.registry import loadable
 from codec.text_encoding import decode_legacy_text
+from integrations import strict_json
 from integrations.extras import require
 from integrations.scripts.catalogues import open_catalogue
 from integrations.scripts.catalogues.catalogue import Unreadable
@@ -25,6 +26,7 @@ from server.store import Store
 from server.store.scripts import remove_script, script_titles
 
 _VENDOR_FOLDERS = ("vendor", "vendors")
+_FILE = click.Path(dir_okay=False, path_type=Path)
 
 
 @click.group()
@@ -34,7 +36,10 @@ def codec() -> None:
 
 @codec.command()
 @click.argument("name")
-@click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
+@click.argument("file", type=_FILE, required=False)
+@click.option("--encoder", type=_FILE, help="The vendor's encoder, if it is a second file.")
+@click.option("--no-encoder", is_flag=True, help="Remove the second file.")
+@click.option("--rules", type=_FILE, help="A JSON file with the rules that turn the result into readings.")
 @click.option("--title", help="A ChirpStack device profile with this name also selects the codec.")
 @click.option(
     "--unit",
@@ -47,7 +52,7 @@ def codec() -> None:
     "--try",
     "device",
     metavar="DEVICE",
-    help="Try the script on this device's latest frames, and store nothing.",
+    help="Try the script on this device's latest frames, suggest rules, and store nothing.",
 )
 @click.option("--redecode", is_flag=True, help="Also decode the history of the codec's devices again.")
 @click.option("--encoding", help="The file's code page, if it cannot be detected.")
@@ -55,38 +60,66 @@ def codec() -> None:
 def add(
     config: Config,
     name: str,
-    file: Path,
+    file: Path | None,
+    encoder: Path | None,
+    no_encoder: bool,
+    rules: Path | None,
     title: str | None,
     units: tuple[str, ...],
     device: str | None,
     redecode: bool,
     encoding: str | None,
 ) -> None:
-    """Store the script in FILE as the codec NAME, or as its next version."""
+    """Store the script in FILE as the codec NAME, or as its next version.
+
+    What you leave out, including FILE, stays as it is in the current version.
+    """
+    if encoder and no_encoder:
+        raise Invalid("give either --encoder or --no-encoder")
     if not all("=" in pair for pair in units):
         raise Invalid("--unit: must have the form VALUE=UNIT")
     fields: Json = {"units": dict(pair.split("=", 1) for pair in units)} if units else {}
+    if file:
+        fields["script"] = _read_text(file, encoding)
+    if encoder or no_encoder:
+        fields["encoder"] = encoder and _read_text(encoder, encoding)
+    if rules:
+        fields["rules"] = _read_rules(rules)
     try:
-        fields["script"] = decode_legacy_text(read_file(file), encoding)[0]
         if device:
-            _show_trial(
-                script_trial.try_script(
-                    open_store(config), checked(script_trial.Trial, fields | {"device": device})
-                )
-            )
+            trial = checked(script_trial.Trial, fields | {"codec": name, "device": device})
+            _show_trial(script_trial.try_script(open_store(config), trial))
             return
         settings = checked(script_admin.ScriptSettings, fields | {"title": title})
         store = open_store(config, create=True)
         stored = script_admin.put_script(store, name, settings, operator())
     except CodecError as error:
-        raise Invalid(*map(printable, error.prefixed(str(file)).errors)) from None
+        at_fault = encoder if error.errors[0].startswith("encoder: ") else file
+        raise Invalid(*map(printable, error.prefixed(str(at_fault or name)).errors)) from None
     click.echo(
         f"{stored['name']} is at version {stored['version']}; devices that use it: {stored['devices']}"
     )
+    advice = script_admin.redecoding_advice(stored["name"])
+    echo_warnings([warning for warning in stored["warnings"] if not (redecode and warning == advice)])
     if redecode:
         _redecode(store, stored["name"], 0)
-    else:
-        echo_warnings(stored["warnings"])
+
+
+@codec.command("rules")
+@click.argument("name")
+@click.option("--suggest", "device", metavar="DEVICE", help="Add what this device's latest frames suggest.")
+@with_config
+def rules_(config: Config, name: str, device: str | None) -> None:
+    """Print a script's rules as JSON, in the form that `codec add --rules` reads."""
+    store = open_store(config)
+    with store.read() as connection:
+        rules = script_admin.stored_script(connection, name).rules
+    if device:
+        fields = {"codec": name, "device": device, "frames": script_trial.MAX_TRIAL_FRAMES}
+        trial = script_trial.try_script(store, checked(script_trial.Trial, fields))
+        _echo_reasons(trial)
+        rules = trial["suggested_rules"]
+    click.echo(json.dumps(rules, ensure_ascii=False, indent=2))
 
 
 @codec.command("list")
@@ -170,6 +203,29 @@ def _show_trial(trial: Json) -> None:
         click.echo(json.dumps({key: value for key, value in result.items() if value}, ensure_ascii=False))
     if not trial["results"]:
         click.echo("The script loads, but the device has no frame yet.")
+    echo_warnings(trial["warnings"])
+    if trial["suggestions"]:
+        _echo_reasons(trial)
+        click.echo(f"Suggested rules: {json.dumps(trial['suggested_rules'], ensure_ascii=False)}", err=True)
+
+
+def _echo_reasons(trial: Json) -> None:
+    for suggestion in trial["suggestions"]:
+        click.echo(printable(f"Suggestion: {suggestion['reason']}"), err=True)
+
+
+def _read_text(file: Path, encoding: str | None) -> str:
+    try:
+        return decode_legacy_text(read_file(file), encoding)[0]
+    except CodecError as error:
+        raise Invalid(*map(printable, error.prefixed(str(file)).errors)) from None
+
+
+def _read_rules(file: Path) -> object:
+    try:
+        return strict_json.loads(_read_text(file, None).encode())
+    except strict_json.InvalidJson as error:
+        raise Invalid(f"{file}: {error}") from None
 
 
 def _redecode(store: Store, name: str, since: int) -> None:

@@ -10,7 +10,7 @@ import codec
 from codec.base import CodecError, Json
 from integrations.scripts.results import Result
 from integrations.scripts.script import Call
-from integrations.scripts.values import named_values
+from integrations.scripts.values import FrameReadings, frame_readings, port_warnings
 from server.base import clock
 from server.base.errors import Invalid
 from server.base.times import Time
@@ -65,12 +65,27 @@ def explain_by_script(
         result = _decode(version, request, variables_of)
     except CodecError as error:
         return reply | {"errors": error.errors}
-    values, value_warnings = named_values(result.data, result.normalized, version.units)
-    return reply | {
-        "warnings": [_NO_LAYOUT, *result.all_warnings, *value_warnings],
-        "data": result.data,
-        "values": values,
-    }
+    shown = shown_result(version, result, request.f_port, _time_of(request))
+    return reply | shown | {"warnings": [_NO_LAYOUT, *shown["warnings"]]}
+
+
+def shown_result(version: ScriptVersion, result: Result, f_port: int | None, time: int) -> Json:
+    """Return what a frame would give: its `data`, `values` and `warnings`, and its dated `samples`."""
+    if version.ignores_port(f_port):
+        found, warnings = FrameReadings(), [ignored_port_note(f_port)]
+    else:
+        found = frame_readings(result, version.rules, version.units, time)
+        warnings = result.all_warnings + found.warnings + port_warnings(f_port)
+    samples = [
+        {"name": sample.name, "value": sample.value, "unit": sample.unit, "time": clock.rfc3339(sample.time)}
+        for sample in found.readings
+        if sample.time
+    ]
+    return {"data": result.data, "values": found.values, "samples": samples, "warnings": warnings}
+
+
+def ignored_port_note(f_port: int | None) -> str:
+    return f"the rules ignore port {f_port}, so this frame gives no readings"
 
 
 def encode_by_script(
@@ -102,5 +117,8 @@ def _call(request: ScriptDecodeRequest | ScriptEncodeRequest, variables_of: Devi
     if request.context and not isinstance(request.context, list):
         raise Invalid("context: must be a list for a script; pass settings as `variables`")
     variables = (variables_of(request.device) if request.device else {}) | (request.variables or {})
-    time = clock.now() if request.recv_time is None else request.recv_time
-    return Call(time // 1000, request.f_port, variables, list(request.context or ()))
+    return Call(_time_of(request) // 1000, request.f_port, variables, list(request.context or ()))
+
+
+def _time_of(request: ScriptDecodeRequest | ScriptEncodeRequest) -> int:
+    return clock.now() if request.recv_time is None else request.recv_time

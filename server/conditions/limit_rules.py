@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic_core import to_json
 
+from integrations.scripts.decimal_text import plain_number_in
 from server.model.findings import amount, span
 from server.model.limit import StoredLimit
 from server.model.reading import Reading
@@ -83,6 +84,8 @@ def _equals(value: Any, state: Any) -> bool:
     if isinstance(value, bool) or isinstance(state, bool):
         switch, other = (value, state) if isinstance(value, bool) else (state, value)
         return amount(other).casefold() in _SWITCH_WORDS[switch]
+    if isinstance(state, str) and not isinstance(value, str) and (number := plain_number_in(state)):
+        state = number.value  # The device may have sent this number as text, such as "12.50".
     if isinstance(value, str) or isinstance(state, str):
         return amount(value).casefold() == amount(state).casefold()
     return bool(value == state)

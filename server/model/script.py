@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal, TypedDict
 
+from integrations.scripts.rules import Rules
 from integrations.scripts.script import Script
 
 ScriptOrigin = Literal["operator", "catalogue"]
@@ -18,6 +19,10 @@ class ScriptVersion:
     origin: ScriptOrigin = "operator"
     #: 0 if it is not stored.
     number: int = 0
+    rules: Rules = field(default_factory=lambda: Rules())
+
+    def ignores_port(self, f_port: int | None) -> bool:
+        return f_port in self.rules.get("ignore_ports", ())
 
 
 class VersionRecord(TypedDict):

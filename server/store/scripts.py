@@ -4,10 +4,12 @@ A removed script keeps its last row, without digest and sources, so that its ver
 """
 
 import hashlib
+from dataclasses import replace
 
 import sqlalchemy as sa
 from pydantic_core import to_json
 
+from integrations.scripts.rules import Rules
 from integrations.scripts.script import Script
 from server.base import clock
 from server.model.script import ScriptVersion, VersionRecord
@@ -21,7 +23,7 @@ _VERSIONS = sa.select(*(column for column in scripts.c if column.name != "source
     scripts.c.version.desc()
 )
 #: Without this cache, a script of 200 kB would be read for each frame. An entry can never be out of date.
-_scripts_by_digest: dict[str, Script] = {}
+_sources_by_digest: dict[str, tuple[Script, Rules]] = {}
 
 
 def find_version(connection: sa.Connection, name: str, number: int | None = None) -> ScriptVersion | None:
@@ -32,14 +34,16 @@ def find_version(connection: sa.Connection, name: str, number: int | None = None
     row = connection.execute(query.limit(1)).first()
     if row is None or row.digest is None:
         return None
-    if (script := _scripts_by_digest.get(row.digest)) is None:
+    if (cached := _sources_by_digest.get(row.digest)) is None:
         sources = connection.scalar(sa.select(scripts.c.sources).filter_by(name=name, version=row.version))
         if sources is None:  # It has just been removed.
             return None
-        if len(_scripts_by_digest) >= _MAX_CACHED:
-            _scripts_by_digest.clear()
-        script = _scripts_by_digest[row.digest] = Script(sources["script"], sources["others"])
-    return ScriptVersion(name, row.title, script, row.units, row.origin, row.version)
+        if len(_sources_by_digest) >= _MAX_CACHED:
+            _sources_by_digest.clear()
+        cached = Script(sources["script"], sources["others"]), sources.get("rules", {})
+        _sources_by_digest[row.digest] = cached
+    script, rules = cached
+    return ScriptVersion(name, row.title, script, row.units, row.origin, row.version, rules)
 
 
 def script_titles(connection: sa.Connection) -> dict[str, str]:
@@ -66,7 +70,7 @@ def add_version(connection: sa.Connection, new: ScriptVersion, by: str) -> bool:
     """Store a new version and return True, or return False if it equals the current version."""
     lock_until_commit(connection, "scripts")
     old = find_version(connection, new.name)
-    if old and (old.script, old.title, old.units) == (new.script, new.title, new.units):
+    if old and old == replace(new, origin=old.origin, number=old.number):
         return False
     number = _insert(connection, new, by)
     action = "codec.replace" if old else "codec.add"
@@ -88,7 +92,7 @@ def remove_script(connection: sa.Connection, name: str, by: str) -> bool:
 def _insert(connection: sa.Connection, new: ScriptVersion, by: str) -> int:
     """Insert the version with the script's next number, and return that number."""
     last: int = connection.scalar(sa.select(sa.func.max(scripts.c.version)).filter_by(name=new.name)) or 0
-    sources = {"script": new.script.source, "others": new.script.others}
+    sources = {"script": new.script.source, "others": new.script.others, "rules": new.rules}
     row = {
         "name": new.name,
         "version": last + 1,

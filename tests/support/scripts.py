@@ -18,6 +18,13 @@ def giving(data):
     return decoder(f"return {{data: {data}}};")
 
 
+#: Two files of one vendor. Each has its own helper with the name `state`.
+DECODER_FILE = giving("{relay: state(b[0])}") + "function state(code) { return code === 1 ? 'on' : 'off'; }\n"
+ENCODER_FILE = """function encodeDownlink(input) { return {bytes: [state(input.data.relay)], fPort: 85}; }
+function state(word) { return word === 'on' ? 1 : 0; }
+"""
+
+
 def write(folder, files):
     for name, content in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)

@@ -14,7 +14,7 @@ from codec.base import CodecError, Json
 from integrations.extras import MissingExtra
 from integrations.scripts.sandbox import Busy
 from integrations.scripts.script import Call
-from integrations.scripts.values import named_values
+from integrations.scripts.values import frame_readings, port_warnings
 from server.families.family import InterpretedFrame
 from server.model.device import Device
 from server.model.event import Event
@@ -67,18 +67,37 @@ class FrameJob:
         if event.origin.get("encrypted"):
             return InterpretedFrame(None, [], [], details)
         call = Call(event.time // 1000, event.f_port, self.device.variables, context, wait_s)
+        is_ignored = self.version.ignores_port(event.f_port)
+        if is_ignored:
+            details |= {"values": {}, "_ignored": True}
         try:
             result = self.version.script.decode(event.payload, call)
         except MissingExtra as error:
             return self._unless_decoded(event, InterpretedFrame(None, [], [str(error)], passed_on))
         except CodecError as error:
-            return InterpretedFrame(None, [], error.errors, details)
-        details["values"], value_warnings = named_values(result.data, result.normalized, self.version.units)
+            if is_ignored:
+                return InterpretedFrame(None, [], [], details)
+            return InterpretedFrame(None, port_warnings(event.f_port), error.errors, details)
+        if is_ignored:
+            return InterpretedFrame(result.data, [], [], details)
+        found = frame_readings(result, self.version.rules, self.version.units, event.time, self._watched)
+        details["values"] = found.values
+        if found.is_dated:
+            details["_readings"] = [
+                [reading.name, reading.value, reading.unit, reading.time] for reading in found.readings
+            ]
         if result.normalized:
             details["normalized"] = result.normalized
         if (context or result.context) and not event.origin.get("simulated"):
             details |= {"context": result.context, "_context_before": context}
-        return InterpretedFrame(result.data, result.all_warnings + value_warnings, [], details)
+        warnings = result.all_warnings + found.warnings + port_warnings(event.f_port)
+        return InterpretedFrame(result.data, warnings, [], details)
+
+    @property
+    def _watched(self) -> set[str]:
+        """The names of the values that the device's limits watch."""
+        limits = [*self.device.limits, *self.device.condition_state.get("tag_limits", ())]
+        return {limit["name"] for limit in limits}
 
     def _unless_decoded(self, event: Event, failure: InterpretedFrame) -> InterpretedFrame | None:
         """Return the failure to run the script, unless the event has a result from when it could run."""

@@ -50,7 +50,9 @@ def get_script(name: str) -> Json:
         "version": found.number,
         "title": found.title,
         "units": found.units,
+        "rules": found.rules,
         "script": found.script.source,
+        "encoder": found.script.encoder,
     }
 
 

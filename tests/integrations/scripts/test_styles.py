@@ -4,7 +4,8 @@ import pytest
 
 from codec import CodecError
 from integrations.scripts.script import Call, Script
-from integrations.scripts.values import named_values
+from integrations.scripts.values import frame_readings
+from server.base import clock
 from tests.support.scripts import decoder, giving
 
 NOON = 1_773_144_000_000  # 2026-03-10T12:00:00Z
@@ -182,10 +183,10 @@ def test_a_value_from_missing_bytes_is_named(data, named):
 
 def values(data, normalized="{}", **units):
     result = decode(giving(data) + f"function normalizeUplink(input) {{ return {normalized}; }}")
-    found, left_out = named_values(result.data, result.normalized, units)
+    found = frame_readings(result, {}, units, clock.parse("2026-03-10T12:00:00Z"))
     return {
-        name: (quantity["value"], quantity["unit"]) for name, quantity in found.items()
-    }, result.all_warnings + left_out
+        name: (quantity["value"], quantity["unit"]) for name, quantity in found.values.items()
+    }, result.all_warnings + found.warnings
 
 
 def test_values_are_named_by_their_paths():

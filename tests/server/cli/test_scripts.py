@@ -3,7 +3,15 @@ import json
 import pytest
 
 from tests.support.process import run
-from tests.support.scripts import TANK, TANK_FRAME, chirpstack_catalogue, giving, ttn_catalogue, write
+from tests.support.scripts import (
+    ENCODER_FILE,
+    TANK,
+    TANK_FRAME,
+    chirpstack_catalogue,
+    giving,
+    ttn_catalogue,
+    write,
+)
 from tests.support.sensor import Sensor
 
 
@@ -55,6 +63,27 @@ def test_from_a_trial_to_a_backup(process, tmp_path):
     assert "tank" not in codec("list")
     listed = run("codec", "list", "--database", f"sqlite:///{tmp_path}/copy.db").stdout
     assert listed.splitlines()[-1].split() == ["tank", "tank", "operator", "2", "1"]
+
+
+def test_suggested_rules_and_an_encoder_file_can_be_stored(process, tmp_path):
+    def codec(*arguments):
+        return run("codec", *arguments, "--data", process.data, cwd=tmp_path)
+
+    api = process.start()
+    sensor = Sensor(api)
+    sensor.send("7fff")
+    write(tmp_path, {"a.js": giving("{t: (b[0] << 8 | b[1]) / 100}"), "b.js": ENCODER_FILE, "bad.json": "{"})
+    assert '"invalid": [327.67]' in codec("add", "own", "a.js", "--try", sensor.id).stderr
+    codec("add", "own", "a.js", "--encoder", "b.js")
+    sensor.put(codec="own")
+    write(tmp_path, {"rules.json": codec("rules", "own", "--suggest", sensor.id).stdout})
+    assert "bad.json: invalid JSON" in codec("add", "own", "--rules", "bad.json").stderr
+    codec("add", "own", "--rules", "rules.json", "--redecode")
+    assert (sensor.events()[0]["values"]["t"]["value"], api.get("/v1/codecs/own")["can_encode"]) == (
+        None,
+        True,
+    )
+    assert "had an encoder" in codec("add", "own", "--no-encoder", "--redecode").stderr
 
 
 def test_check_knows_the_stores_scripts(tmp_path):

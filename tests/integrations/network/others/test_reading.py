@@ -8,7 +8,7 @@ import pytest
 
 from integrations.network.bodies import detect_server_kind, read_body, split_messages
 from integrations.network.events import Heard, Ignored, MalformedEvent, Uplink
-from integrations.scripts.values import leaves
+from integrations.scripts.naming import leaves
 from tests.support.bodies import OTHERS, other, sample
 
 FRAME = "0104001254012135041754"

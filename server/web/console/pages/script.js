@@ -1,6 +1,6 @@
 // The editor for a script codec, with a live test on real frames.
 
-import { api, codecPath, devicePath, session } from "../api.js";
+import { api, codecPath, devicePath, parseJson, session } from "../api.js";
 import {
   actionButton,
   card,
@@ -19,6 +19,7 @@ import { dateTime, deviceLink, pluralize } from "../format.js";
 import { live } from "../live.js";
 import { devicePicker } from "../parts/device-picker.js";
 import { scriptResult } from "../parts/script-result.js";
+import { rulesEditor } from "../parts/script-rules.js";
 
 const DEBOUNCE_MS = 400;
 
@@ -40,12 +41,16 @@ async function textOf(file) {
 function unitInputs(known) {
   const units = new Map(Object.entries(known));
   const element = h("div.row");
+  let shownNames;
   function show(results) {
     const unitless = results
       .flatMap((result) => Object.entries(result.values))
       .filter(([, reading]) => typeof reading.value === "number" && !reading.unit);
-    for (const [name] of unitless) if (!units.has(name)) units.set(name, "");
-    if (element.children.length === units.size) return;
+    const names = new Set(unitless.map(([name]) => name));
+    for (const [name, unit] of units) if (!unit && !names.has(name)) units.delete(name);
+    for (const name of names) if (!units.has(name)) units.set(name, "");
+    if (shownNames === JSON.stringify([...units.keys()])) return;
+    shownNames = JSON.stringify([...units.keys()]);
     const input = (name) =>
       h("input", {
         value: units.get(name),
@@ -63,6 +68,19 @@ function unitInputs(known) {
   return { element, show, read: () => Object.fromEntries([...units].filter(([, unit]) => unit.trim())) };
 }
 
+function sourceInput(text, rows, placeholder) {
+  return h("textarea.source", { rows, spellcheck: "false", wrap: "off", placeholder }, text);
+}
+
+function downlinkResult({ hex, fPort, errors, warnings }) {
+  return h(
+    "div.stack.downlink",
+    hex !== undefined && h("p", "The encoder gives ", h("code", hex), fPort && ` on port ${fPort}`),
+    errors.map((text) => notice("bad", text)),
+    warnings.map((text) => notice("warn", text)),
+  );
+}
+
 export default async function scriptPage({ id, query, signal }) {
   if (!session.may("admin"))
     return card(
@@ -75,23 +93,29 @@ export default async function scriptPage({ id, query, signal }) {
   const [known, stored] = id ? await Promise.all([api(codecPath(id)), api(codecPath(id, "/script"))]) : [];
   const name = h("input", { value: id, readonly: Boolean(id), maxlength: 100, placeholder: "acme-th1" });
   const title = h("input", { value: stored?.title, maxlength: 200, placeholder: "Optional" });
-  const source = h(
-    "textarea.source",
-    { rows: 18, spellcheck: "false", wrap: "off", placeholder: "function decodeUplink(input) { … }" },
-    stored?.script,
-  );
+  const source = sourceInput(stored?.script, 14, "function decodeUplink(input) { … }");
+  const encoder = sourceInput(stored?.encoder, 8, "function encodeDownlink(input) { … }");
+  const rules = rulesEditor(stored?.rules ?? {}, () => testResults.refresh());
+  const command = h("input", { placeholder: "Optional JSON", spellcheck: "false" });
   const hex = h("input", { placeholder: "Optional", spellcheck: "false" });
   const port = h("input", { type: "number", min: 1, max: 223, value: 1 });
   const units = unitInputs(stored?.units ?? {});
   const feedback = h("div.stack");
   let device = query.device ?? "";
 
+  const settings = () => ({
+    script: source.value,
+    encoder: encoder.value,
+    rules: rules.read(),
+    units: units.read(),
+  });
   const runTest = () =>
     source.value.trim() &&
     api("v1/scripts/try", {
       json: {
-        script: source.value,
-        units: units.read(),
+        ...settings(),
+        codec: id,
+        encode: command.value.trim() ? parseJson(command.value, "Write the data to encode as JSON.") : null,
         device: device || null,
         hex: hex.value.trim() || null,
         fPort: port.valueAsNumber || null,
@@ -105,20 +129,32 @@ export default async function scriptPage({ id, query, signal }) {
         "div.stack.trial",
         muted(`${dateTime(result.time)} · port ${result.fPort} · `, h("code", result.hex)),
         scriptResult(result),
+        result.data &&
+          h(
+            "details",
+            h("summary", { "data-key": `data ${result.time}` }, "What the script returned"),
+            h("pre", JSON.stringify(result.data, null, 2)),
+          ),
       );
     return [
       muted(`Functions found: ${found.functions.join(", ")}.`),
+      found.warnings.map((text) => notice("warn", text)),
+      found.downlink && downlinkResult(found.downlink),
+      rules.suggestions(found),
       found.results.length
         ? found.results.map(frame)
         : emptyState("No frame to test with", "Choose a device that has sent frames, or enter a frame."),
     ];
   });
 
-  async function upload(event) {
+  const uploadTo = (target) =>
+    h("input", { type: "file", accept: ".js,.txt", onchange: (event) => upload(event, target) });
+
+  async function upload(event, target) {
     const [file] = event.target.files;
     if (!file) return;
     const { text, warning } = await textOf(file);
-    source.value = text;
+    target.value = text;
     name.value ||= file.name
       .replace(/\.js$/i, "")
       .replace(/[^\w.-]+/g, "-")
@@ -151,7 +187,7 @@ export default async function scriptPage({ id, query, signal }) {
     if (isTaken && !confirm(`There is a script named ${wanted}. Replace it?`)) return;
     const saved = await api(codecPath(wanted), {
       method: "PUT",
-      json: { script: source.value, title: title.value || null, units: units.read() },
+      json: { ...settings(), title: title.value || null },
     });
     const testDevice = device && (await api(devicePath(device)));
     const use = () =>
@@ -162,7 +198,9 @@ export default async function scriptPage({ id, query, signal }) {
     fill(
       feedback,
       notice("good", `Saved as version ${saved.version} of ${saved.name}.`),
-      saved.warnings.length > 0 && offerRedecode(saved),
+      saved.warnings.map((text) =>
+        text.includes("/redecode") ? offerRedecode(saved) : notice("warn", text),
+      ),
       testDevice &&
         !testDevice.link &&
         testDevice.codec !== saved.name &&
@@ -187,7 +225,11 @@ export default async function scriptPage({ id, query, signal }) {
 
   async function showVersion(event) {
     await api(codecPath(id, "/script"), { query: { version: event.target.value } }).then(
-      (loaded) => (source.value = loaded.script),
+      (loaded) => {
+        source.value = loaded.script;
+        encoder.value = loaded.encoder ?? "";
+        rules.write(loaded.rules);
+      },
       (error) => fill(feedback, errorNotices(error)),
     );
     testResults.refresh();
@@ -215,8 +257,20 @@ export default async function scriptPage({ id, query, signal }) {
           versions?.length > 1 &&
             field("Start from version", select(versions, known.version, { onchange: showVersion })),
         ),
-        h("div.stack", retestOnInput, field("Script", source), units.element),
-        field("Or upload a file", h("input", { type: "file", accept: ".js,.txt", onchange: upload })),
+        h(
+          "div.stack",
+          retestOnInput,
+          field("Script", source),
+          field("Or upload a file", uploadTo(source)),
+          h(
+            "details",
+            { open: Boolean(stored?.encoder) },
+            h("summary", "The vendor's encoder is a second file"),
+            h("div.stack", field("Encoder", encoder), field("Or upload the encoder", uploadTo(encoder))),
+          ),
+          rules.element,
+          units.element,
+        ),
         h("div.row", actionButton("Save", save, feedback, { primary: true })),
         feedback,
       ),
@@ -226,6 +280,7 @@ export default async function scriptPage({ id, query, signal }) {
           "div.row",
           devicePicker(device, choose),
           h("div.row", retestOnInput, field("Or a frame in hex", hex), field("Port", port)),
+          h("div.row", retestOnInput, field("Data to encode", command)),
         ),
         testResults,
       ),

@@ -9,6 +9,8 @@ from integrations.simulators.network import SimulatedChirpStack
 from server.cli.demo.room_sensor import RoomSensor
 from tests.support.api import ADMIN
 from tests.support.description import ROOT
+from tests.support.scripts import DECODER_FILE, ENCODER_FILE
+from tests.support.sensor import Sensor, stamp
 from tests.support.waiting import until
 
 SCRIPT = ROOT / "server/cli/demo/room_sensor.js"
@@ -68,3 +70,44 @@ def test_from_raw_frames_to_history_a_chart_and_a_downlink(process, page, sign_i
         page.get_by_role("button", name="Save").click()
         page.get_by_role("button", name="Decode the history of 1 device again").click()
         until(lambda: api.events(device.dev_eui)[0]["data"]["temperature"] == 2.15)
+
+
+def test_rules_and_an_encoder_are_edited_beside_the_result(process, page, sign_in):
+    api = process.start()
+    sensor = Sensor(api)
+    sensor.send("01")
+    data = f"{{relay: state(b[0]), probe: 327.67, log: [{{at: '{stamp(-60)}', level: 4}}]}}"
+    api.put("/v1/codecs/own", {"script": DECODER_FILE.replace("{relay: state(b[0])}", data)})
+    sign_in(api)
+    page.goto(f"{api.url}/#/script/own?device={sensor.id}")
+    trial, rules = page.locator(".trial"), page.get_by_label("Rules", exact=True)
+    expect(trial.locator(".values")).to_contain_text("327.67")
+
+    rules.fill('{"values": {"relay": {"name": "pump"')
+    expect(page.get_by_role("alert")).to_contain_text("Write the rules as JSON")
+    rules.fill('{"values": {"relay": {"name": "pump"}}}')
+    expect(trial.locator(".values")).to_contain_text("Pump")
+    page.get_by_role("button", name="Add rule").first.click()
+    expect(trial).to_contain_text("1 dated sample")
+    page.get_by_role("button", name="Add rule").click()
+    expect(trial).to_contain_text("probe: invalid")
+
+    page.get_by_text("The vendor's encoder is a second file").click()
+    page.get_by_label("Encoder", exact=True).fill(ENCODER_FILE)
+    page.get_by_label("Data to encode").fill('{"relay": "on"}')
+    expect(page.locator(".downlink")).to_have_text("The encoder gives 01 on port 85")
+    page.get_by_role("button", name="Save").click()
+    expect(page.get_by_text("Saved as version 2")).to_be_visible()
+    stored = api.get("/v1/codecs/own/script")
+    assert (stored["encoder"], stored["rules"]) == (
+        ENCODER_FILE,
+        {
+            "values": {"relay": {"name": "pump"}, "probe": {"invalid": [327.67]}},
+            "samples": {"log": {"time": "at"}},
+        },
+    )
+
+    page.reload()
+    page.get_by_label("Start from version").select_option("1")
+    expect(rules).to_have_value("")
+    expect(page.get_by_text("version 2 had an encoder, and this one has none")).to_be_visible()

@@ -87,7 +87,8 @@ def _check_reading(
     mismatch = limit_mismatch(limit, reading, check.get("unit"))
     if not mismatch and reading.value is not None and reading.unit_text:
         check["unit"] = reading.unit_text
-    is_usable = reading.value is not None and not (mismatch or device.stale or reading.is_past)
+    is_cut_off = device.stale is not None and reading.quality == "stale"
+    is_usable = reading.value is not None and not (mismatch or is_cut_off or reading.is_past)
     _update_breach(check, limit, reading if is_usable else None, notify)
     if breach := check.get("breach"):
         delay = int(limit.get("for_s", 0) * clock.SECOND)

@@ -14,7 +14,7 @@ _MAX_NAMED = 5
 def with_missing_values(device: Device, latest: dict[str, Reading], findings: list[Finding]) -> list[Finding]:
     """Return the findings with one for the missing values, unless undecodable frames explain those."""
     missing = [reading for reading in latest.values() if is_missing(device, reading)]
-    if not missing:
+    if not missing or device.stale:  # A stale device's own condition names the poll that fails.
         return findings
     names = tuple(reading.name for reading in missing)
     if any(finding.key == UNDECODABLE for finding in findings):

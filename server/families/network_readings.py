@@ -13,7 +13,7 @@ _READINGS = {
     "lorawan.rssi": ("dBm", "the signal strength"),
     "lorawan.snr": ("dB", "the signal-to-noise ratio"),
     "lorawan.frame_loss": ("%", "the frame loss"),
-    NETWORK_BATTERY: ("%", "the battery"),
+    NETWORK_BATTERY: ("%", "the battery level at the network server"),
 }
 NETWORK_NAMES = _READINGS.keys()
 

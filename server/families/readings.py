@@ -42,7 +42,8 @@ def latest_readings(device: Device) -> dict[str, Reading]:
         readings.setdefault(reading.name, reading)
     is_unheard = _is_unheard(device)
     for name, reading in readings.items():
-        if reading.quality == "good" and (is_unheard or reading.is_past or _is_overdue(device, reading)):
+        is_cut_off = is_unheard and not _is_still_polled(device, reading)
+        if reading.quality == "good" and (is_cut_off or reading.is_past or _is_overdue(device, reading)):
             readings[name] = reading._replace(quality="stale")
     return readings
 
@@ -67,6 +68,17 @@ def _is_overdue(device: Device, reading: Reading) -> bool:
 def _age(device: Device, reading: Reading) -> int:
     """Return the reading's age when the device was last heard. The time since then counts as silence."""
     return (device.last_seen or 0) - reading.time
+
+
+def _is_still_polled(device: Device, reading: Reading) -> bool:
+    """Return whether the value keeps coming.
+
+    A link calls a device stale even if only one of its polls fails.
+    """
+    staleness = device.condition_state.get("stale")
+    if staleness is None or reading.cadence is None or device.retired:
+        return False
+    return reading.time > max(staleness["since"], clock.now() - reading.cadence.time)
 
 
 def _is_unheard(device: Device) -> bool:

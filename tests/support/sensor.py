@@ -105,6 +105,15 @@ class Sensor:
     def state(self):
         return self.device()["state"]
 
+    def readings(self):
+        """Return the value and the quality of each latest reading, by name."""
+        readings = self.api.get(f"/v1/devices/{self.id}/readings")["readings"]
+        return {reading["name"]: (reading["value"], reading["quality"]) for reading in readings}
+
+    def messages(self):
+        """Return the messages of the sensor's active conditions."""
+        return [condition["message"] for condition in self.conditions(active="true")]
+
     def events(self):
         return self.api.events(self.id)
 

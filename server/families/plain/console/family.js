@@ -22,7 +22,8 @@ export default {
       .sort(([nameA, a], [nameB, b]) => (a.value == null) - (b.value == null) || byName(nameA, nameB))
       .map(([name, reading]) => [humanize(name), quantity(reading.value, reading.unit)]),
   /** Return whether the device has sent enough for the console to show "No alarm". */
-  hasReported: (device) => Boolean(device.link) || Object.keys(device.state?.values ?? {}).length > 0,
+  hasReported: (device) =>
+    Boolean(device.link) || Object.values(device.state?.values ?? {}).some(({ value }) => value !== null),
   /** Return the values that a limit can watch, as [name, label, unit]. */
   limitTargets: (device) =>
     Object.entries(device.state?.values ?? {}).map(([name, reading]) => [name, humanize(name), reading.unit]),

@@ -17,7 +17,20 @@ import { badges, battery, signalStrength, tagLinks, values } from "../parts/devi
 
 const reload = () => dispatchEvent(new Event("hashchange"));
 
-function overview([device, extra]) {
+const QUALITIES = { stale: "Out of date", invalid: "No valid value" };
+
+/** Name the values that must not be trusted. For a silent device, its badge already says that of all. */
+function doubtfulReadings(device, readings) {
+  if (device.retired || device.flags.includes("silent")) return null;
+  return Object.entries(QUALITIES).map(([quality, title]) => {
+    const labels = readings.filter((reading) => reading.quality === quality).map((reading) => reading.label);
+    return labels.length > 0 && h("p", muted(`${title}: ${labels.join(", ")}`));
+  });
+}
+
+const loadReadings = (id) => api(devicePath(id, "/readings")).then((reply) => reply.readings);
+
+function overview([device, extra, readings]) {
   const family = families[device.family];
   const headline = family.headline(device, extra);
   const isNew = (text) => text && !device.conditions.some((condition) => condition.message === text);
@@ -29,14 +42,20 @@ function overview([device, extra]) {
     warnings.map((text) => notice("warn", sentence(text))),
     h(
       "div.columns.lead",
-      card("Current state", badges(device), headline, values(device, Infinity, headline?.dataset.shows)),
+      card(
+        "Current state",
+        badges(device),
+        headline,
+        values(device, Infinity, headline?.dataset.shows),
+        doubtfulReadings(device, readings),
+      ),
       card(
         "Device",
         definitionList([
           ["ID", h("code", device.id)],
           ["Last seen", ago(device.last_seen)],
           device.link ? ["Link", device.link.name] : ["Signal", signalStrength(device)],
-          !device.link && ["Battery", battery(device)],
+          !device.link && ["Battery", battery(device, readings)],
           ...family.facts(device),
           Object.keys(device.tags).length > 0 && ["Tags", tagLinks(device)],
         ]),
@@ -82,7 +101,7 @@ export default async function devicePage({ id, signal }) {
   const sections = {
     History: charts(device, signal),
     Compartment: family.hasTrend && compartment(device, signal, reload),
-    Limits: deviceLimits(device, signal),
+    Limits: deviceLimits(device, await loadReadings(id), signal),
     Setup: family.panels(device, signal, reload),
     Downlinks: downlinkList(device.id, signal),
     Events: events(device.id, family, signal),
@@ -121,6 +140,7 @@ export default async function devicePage({ id, signal }) {
         api(devicePath(id)).then(async (current) => [
           current,
           await families[current.family].loadHeadline(current),
+          await loadReadings(id),
         ]),
       overview,
     ),

@@ -26,7 +26,7 @@ export const KINDS = {
   leak: "Leak",
   silent: "Silent",
   battery: "Low battery",
-  measurement: "Invalid reading",
+  measurement: "Invalid or missing reading",
   configuration: "Configuration",
 };
 
@@ -77,7 +77,11 @@ export function values(device, maxCount = Infinity, shownAlready = null) {
   );
 }
 
-export const battery = (device) => quantity(device.state?.battery_percent, "%");
+/** Show the device's own battery level, or else the one in its readings that the network server reports. */
+export function battery(device, readings = []) {
+  const fromNetwork = readings.find((reading) => reading.name === "lorawan.battery");
+  return quantity(device.state?.battery_percent ?? fromNetwork?.value, "%");
+}
 export const signalStrength = (device) =>
   device.link ? muted("wired") : quantity(device.radio?.rssi, "dBm");
 export const tagLinks = ({ tags }) =>

@@ -1,9 +1,9 @@
 // The cards for limits that operators set, on one device or on all devices with a tag.
 
 import { api, devicePath, session, userError } from "../api.js";
-import { actionButton, card, field, h, muted, select, table } from "../dom.js";
+import { actionButton, card, field, fill, h, muted, notice, select, table } from "../dom.js";
 import families from "../families.js";
-import { humanize, quantity } from "../format.js";
+import { humanize, quantity, sentence } from "../format.js";
 import { live } from "../live.js";
 
 const COMPARISONS = [
@@ -74,9 +74,13 @@ function form(before, name, unit, add, feedback) {
   );
 }
 
-export function deviceLimits(device, signal) {
+export function deviceLimits(device, readings, signal) {
   const feedback = h("div");
-  const limitTargets = families[device.family].limitTargets(device);
+  const ownTargets = families[device.family].limitTargets(device);
+  const otherTargets = readings
+    .filter((reading) => ownTargets.length && ownTargets.every(([name]) => name !== reading.name))
+    .map((reading) => [reading.name, humanize(reading.label.replace(/^the /, "")), reading.unit]);
+  const limitTargets = [...ownTargets, ...otherTargets];
   const label = (name) => limitTargets.find(([target]) => target === name)?.[1] ?? name;
   async function change(edit) {
     const { limits } = await api(devicePath(device.id));
@@ -117,13 +121,17 @@ export function deviceLimits(device, signal) {
 }
 
 export function tagLimits(signal) {
-  const feedback = h("div");
+  const [feedback, warnings] = [h("div"), h("div")];
   async function change(tag, edit) {
     const { tags } = await api("v1/limits");
-    await api("v1/limits", {
+    const saved = await api("v1/limits", {
       method: "PUT",
       json: { tag, limits: edit(tags.find((entry) => entry.tag === tag)?.limits ?? []) },
     });
+    fill(
+      warnings,
+      (saved.warnings ?? []).map((text) => notice("warn", sentence(text))),
+    );
     await list.refresh();
   }
   const rows = ({ tag, limits }) =>
@@ -156,5 +164,5 @@ export function tagLimits(signal) {
     (limit) => change(tag.value.trim(), (all) => [...all, limit]),
     feedback,
   );
-  return card("Limits by tag", list, feedback, session.may("operate") && addForm);
+  return card("Limits by tag", list, feedback, warnings, session.may("operate") && addForm);
 }

@@ -1,42 +1,67 @@
 """The spread (lowest, median and highest) of readings over a time."""
 
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from statistics import median
+from collections.abc import Iterable
+from itertools import accumulate
 
 from server.model.reading import Reading
 from server.model.spread import Spread
 
 #: The unit of a channel that has no range.
-_UNSCALED_UNIT = "% of range"
+UNSCALED_UNIT = "% of range"
+#: A summary has this spread if it had too many names to keep them all. No value has an empty name.
+NAMES_LEFT_OUT = Spread("", None, 0, 0, 0)
+
+#: A value's name and unit.
+SeriesKey = tuple[str, str | int | None]
 
 
-def spreads_of(readings: Iterable[Reading]) -> Iterator[Spread]:
-    """Yield each number as a spread of one reading. A boolean counts as 0 or 1."""
-    for reading in readings:
-        name, value, unit = reading.name, reading.value, reading.unit
-        if reading.quality == "unscaled":
-            value, unit = reading.percent, _UNSCALED_UNIT
-        if isinstance(value, int | float):
-            number = int(value) if isinstance(value, bool) else value
-            yield Spread(name, unit, min=number, median=number, max=number, readings=1)
+class Numbers:
+    """Collects the numbers of readings by name and unit. A boolean counts as 0 or 1."""
+
+    def __init__(self, readings: Iterable[Reading] = ()) -> None:
+        self._numbers: dict[SeriesKey, list[float]] = defaultdict(list)
+        self.add(readings)
+
+    def add(self, readings: Iterable[Reading]) -> None:
+        for reading in readings:
+            value, unit = reading.value, reading.unit
+            if reading.quality == "unscaled":
+                value, unit = reading.percent, UNSCALED_UNIT
+            if isinstance(value, (float, int)):
+                self._numbers[reading.name, unit].append(int(value) if type(value) is bool else value)
+
+    def spreads(self) -> list[Spread]:
+        spreads = []
+        for (name, unit), numbers in self._numbers.items():
+            numbers.sort()
+            median = _middle(numbers, (len(numbers) - 1) // 2, len(numbers) // 2)
+            spreads.append(Spread(name, unit, numbers[0], median, numbers[-1], len(numbers)))
+        return spreads
 
 
-def merge_spreads(spreads: Iterable[Spread]) -> list[Spread]:
+def merge_spreads(spreads: Iterable[Spread], *, weighted: bool) -> list[Spread]:
     """Return one spread for each name and unit.
 
     Its median is the median of the medians. That is not exact, but outliers do not move it either.
+    If `weighted`, each median counts as often as it has readings.
     """
     groups = defaultdict(list)
     for spread in spreads:
-        groups[spread.name, spread.unit].append(spread)
-    return [
-        Spread(
-            *key,
-            min(spread.min for spread in group),
-            median(spread.median for spread in group),
-            max(spread.max for spread in group),
-            sum(spread.readings for spread in group),
-        )
-        for key, group in groups.items()
-    ]
+        groups[spread[:2]].append(spread)
+    return [group[0] if len(group) == 1 else _merge(group, weighted) for group in groups.values()]
+
+
+def _merge(group: list[Spread], weighted: bool) -> Spread:
+    group.sort(key=lambda spread: spread.median)
+    names, units, lowest, medians, highest, readings = zip(*group, strict=True)
+    totals = list(accumulate(max(count, 1) if weighted else 1 for count in readings))
+    half = totals[-1] / 2
+    median = _middle(list(medians), bisect_left(totals, half), bisect_right(totals, half))
+    return Spread(names[0], units[0], min(lowest), median, max(highest), sum(readings))
+
+
+def _middle(numbers: list[float], lower: int, upper: int) -> float:
+    # Each is halved first, because the sum of two very large numbers would be infinite.
+    return numbers[lower] if lower == upper else numbers[lower] / 2 + numbers[upper] / 2

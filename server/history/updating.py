@@ -3,6 +3,7 @@
 A device's events have rising IDs, so the last summarised ID finds all new ones, whatever their times are.
 """
 
+import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -24,7 +25,7 @@ from server.model.leak_trend import TrendRecord
 from server.model.state_history import StateDays
 from server.store import Store
 from server.store.devices import devices_by_id
-from server.store.event_history import EventTime, event_times_after
+from server.store.event_history import EventTime, event_times_after, last_event_id
 from server.store.histories import (
     SummaryProgress,
     mark_complete,
@@ -65,10 +66,10 @@ class _FinalStep:
 _Step = _EventsStep | _FinalStep
 
 
-def bring_up_to_date(store: Store, device_id: str) -> None:
-    """Summarise all of the device's new events, and compute its trend."""
-    for _ in update_in_steps(store, [device_id]):
-        pass
+def bring_up_to_date(store: Store, device_id: str, within_s: float = math.inf) -> bool:
+    """Summarise the device's new events, and compute its trend. Return False if the time ran out first."""
+    deadline = time.monotonic() + within_s
+    return all(time.monotonic() < deadline for _ in update_in_steps(store, [device_id]))
 
 
 def catch_up_for_a_while(store: Store, selection: DeviceSelection, seconds: float) -> int:
@@ -91,10 +92,13 @@ def update_in_steps(store: Store, device_ids: list[str]) -> Iterator[None]:
 
     Each step is computed before its transaction begins. If another process has changed the device's
     progress by then, the step is not saved, and is computed again.
+    No step is begun for events that arrive in the meantime, so this ends even if a device never pauses.
     """
+    with store.read() as connection:
+        last_id = last_event_id(connection)
     while device_ids:
         with store.read() as connection:
-            steps, postponed = _compute_steps(connection, device_ids)
+            steps, postponed = _compute_steps(connection, device_ids, last_id)
         if not steps:
             return
         with store.write() as connection:
@@ -113,22 +117,23 @@ def unsaved_state_days(connection: sa.Connection, device: Device) -> StateDays |
     new_events = event_times_after(connection, device.id, progress.last_event, BATCH + 1)
     if len(new_events) > BATCH:
         return None
-    return summarise_states(
-        connection, device, _times_of(connection, device, progress, new_events), progress.pruned_before
-    )
+    if not new_events:
+        return {}
+    times = _times_of(connection, device, progress, new_events)
+    return summarise_states(connection, device, times, new_events[-1].id, progress.pruned_before)
 
 
 def _times_of(
     connection: sa.Connection, device: Device, progress: SummaryProgress, new_events: list[EventTime]
 ) -> list[int]:
     """Return the times for which the new events have readings."""
-    if not new_events:
-        return []
     sampled = sample_times(connection, device.id, progress.last_event, new_events[-1].id)
     return [*(event.time for event in new_events), *sampled]
 
 
-def _compute_steps(connection: sa.Connection, device_ids: list[str]) -> tuple[list[_Step], list[str]]:
+def _compute_steps(
+    connection: sa.Connection, device_ids: list[str], last_id: int
+) -> tuple[list[_Step], list[str]]:
     """Return the devices' next steps, and the IDs of the devices for which there was no time."""
     progress = progress_by_device(connection, device_ids)
     devices = devices_by_id(connection, device_ids)
@@ -138,22 +143,26 @@ def _compute_steps(connection: sa.Connection, device_ids: list[str]) -> tuple[li
     for index, device_id in enumerate(ordered_ids):
         if steps and time.monotonic() > deadline:
             return steps, ordered_ids[index:]
-        if step := _compute_step(connection, devices[device_id], progress[device_id]):
+        if step := _compute_step(connection, devices[device_id], progress[device_id], last_id):
             steps.append(step)
     return steps, []
 
 
-def _compute_step(connection: sa.Connection, device: Device, progress: SummaryProgress) -> _Step | None:
+def _compute_step(
+    connection: sa.Connection, device: Device, progress: SummaryProgress, last_id: int
+) -> _Step | None:
     if device.frame_count == progress.frame_count:
         return None if device.summary_at is None else _FinalStep(device, progress)
     if new_events := event_times_after(connection, device.id, progress.last_event, BATCH):
+        if new_events[0].id > last_id:
+            return None  # The device stays due, so the background job continues with it.
         times = _times_of(connection, device, progress, new_events)
         return _EventsStep(
             device,
             progress,
             last_event=new_events[-1].id,
             summaries=summarise(connection, device, times, progress.pruned_before),
-            state_days=summarise_states(connection, device, times, progress.pruned_before),
+            state_days=summarise_states(connection, device, times, new_events[-1].id, progress.pruned_before),
         )
     trend = trend_record(compute_trend(connection, device), device) if family_of(device).densities else None
     return _FinalStep(device, progress, trend)

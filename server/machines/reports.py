@@ -10,7 +10,7 @@ from server.base import clock
 from server.base.errors import Invalid
 from server.base.natural import natural_key
 from server.families import family_of
-from server.history.updating import unsaved_state_days, update_in_steps
+from server.history.updating import bring_up_to_date, unsaved_state_days
 from server.machines.figures import MachineOverview, Overview, Report, ReportRow
 from server.machines.periods import Period, PeriodKind, periods_of, time_at_site
 from server.machines.settings import Site, read_sites
@@ -152,6 +152,5 @@ def _selected_devices(store: Store, selection: Selection) -> list[Device]:
 
 def _catch_up(store: Store, device_id: str, deadline: float) -> bool:
     """Summarise the device's new events until the deadline, and return whether that was finished."""
-    if time.monotonic() >= deadline:
-        return False
-    return all(time.monotonic() < deadline for _ in update_in_steps(store, [device_id]))
+    left_s = deadline - time.monotonic()
+    return left_s > 0 and bring_up_to_date(store, device_id, left_s)

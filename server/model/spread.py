@@ -1,4 +1,4 @@
-"""The lowest, median and highest of one value's readings over an hour or a day."""
+"""The lowest, median and highest of one value's readings over a period."""
 
 from typing import NamedTuple
 

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from server.model.event import Event
 from server.store.events import HAS_RESULT, read_events
-from server.store.tables import IS_ALARM, events
+from server.store.tables import IS_ALARM, events, samples
 
 _ARRIVED_AFTER = (
     sa.select(events.c.id, events.c.time)
@@ -74,6 +74,29 @@ def has_more_events_than(connection: sa.Connection, device_id: str, start: int, 
     """Return whether more than `count` events have a time from `start` up to `end`."""
     query = sa.select(events.c.id).where(_in_range(device_id, start, end))
     return connection.scalar(query.offset(count).limit(1)) is not None
+
+
+def reading_times(connection: sa.Connection, device_id: str, start: int, end: int, limit: int) -> list[int]:
+    """Return the first `limit` times of the device's events and samples from `start` up to `end`."""
+    of_events = sa.select(events.c.time).where(_in_range(device_id, start, end)).order_by(events.c.time)
+    of_samples = (
+        sa.select(samples.c.time)
+        .distinct()
+        .where(samples.c.device == device_id, samples.c.time >= start, samples.c.time < end)
+        .order_by(samples.c.time)
+    )
+    times = [time for query in (of_events, of_samples) for time in connection.scalars(query.limit(limit))]
+    return sorted(times)[:limit]
+
+
+def last_event_time(
+    connection: sa.Connection, device_id: str, start: int, end: int, last_id: int
+) -> int | None:
+    """Return the latest time from `start` up to `end` of an event whose ID is at most `last_id`."""
+    # The addition keeps the database from searching by ID, which would read all of the device's events.
+    query = sa.select(events.c.time).where(_in_range(device_id, start, end), events.c.id + 0 <= last_id)
+    time: int | None = connection.scalar(query.order_by(events.c.time.desc()).limit(1))
+    return time
 
 
 def latest_alarms(connection: sa.Connection, device_id: str, start: int, end: int, limit: int) -> list[Event]:

@@ -82,7 +82,8 @@ def outdate_summaries(connection: sa.Connection, device: Device, event_id: int) 
     """Have the device's events summarised again, from this event on. The caller holds the device's lock."""
     update = sa.update(histories).filter_by(device=device.id)
     # Even if the event is not summarised yet, a summary that includes it may be being computed now.
-    connection.execute(update.values(version=histories.c.version + 1))
+    if not connection.execute(update.values(version=histories.c.version + 1)).rowcount:
+        insert_if_absent(connection, histories, _NEW_ROW | {"device": device.id})
     rewind = update.where(histories.c.last_event >= event_id)
     if connection.execute(rewind.values(last_event=event_id - 1, frame_count=_OUT_OF_DATE)).rowcount:
         device.summary_at = 0

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from server.base import clock
 from server.store.histories import mark_pruned
 from server.store.statements import delete_some
+from server.store.summaries import SPANS
 from server.store.tables import (
     devices,
     events,
@@ -38,18 +39,18 @@ def devices_with_expired_events(
 
 
 def delete_expired_history(connection: sa.Connection, device_id: str, expiry: Expiry, limit: int) -> bool:
-    """Delete a batch of the device's old events, samples, hourly summaries and joins.
+    """Delete a batch of the device's old events, samples, joins, and summaries of less than a day.
 
     Return whether more may remain.
     An event that is not summarised yet is kept.
     """
     mark_pruned(connection, device_id, expiry.cutoff)
-    has_more_hours = delete_some(
+    has_more_summaries = delete_some(
         connection,
         summaries,
         limit,
         summaries.c.device == device_id,
-        summaries.c.span == clock.HOUR,
+        summaries.c.span.in_([span for span in SPANS if span < clock.DAY]),
         summaries.c.start < expiry.cutoff,
     )
     connection.execute(sa.delete(joins).where(joins.c.device == device_id, joins.c.time < expiry.cutoff))
@@ -65,7 +66,7 @@ def delete_expired_history(connection: sa.Connection, device_id: str, expiry: Ex
         samples.c.time < expiry.cutoff,
         samples.c.event <= last_summarised,
     )
-    return deleted == limit or has_more_hours or has_more_samples
+    return deleted == limit or has_more_summaries or has_more_samples
 
 
 def delete_expired_idempotency_keys(connection: sa.Connection, cutoff: int, limit: int) -> bool:

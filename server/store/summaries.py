@@ -1,4 +1,4 @@
-"""Reading and writing the summaries of readings by the hour and by the UTC day."""
+"""Reading and writing the summaries of readings. Each covers one period, such as an hour or a UTC day."""
 
 import sqlalchemy as sa
 
@@ -8,7 +8,12 @@ from server.store.documents import dump_text
 from server.store.prepared import PreparedStatement
 from server.store.tables import summaries
 
-#: The spreads of each hour or day, by its start.
+#: The lengths that a period can have. Each divides the next. Those below an hour exist only for busy times.
+SPANS = (10 * clock.SECOND, clock.MINUTE, 10 * clock.MINUTE, clock.HOUR, clock.DAY)
+#: The shortest summaries take nearly as much space as their events, so only the latest are kept.
+_SHORTEST_KEPT_FOR = 2 * clock.DAY
+
+#: The spreads of each period, by its start.
 Summaries = dict[int, list[Spread]]
 
 _READ = (
@@ -24,7 +29,7 @@ _SAVE = PreparedStatement.insert(
 
 
 def read_summaries(connection: sa.Connection, device_id: str, span: int, start: int, end: int) -> Summaries:
-    """Return the summaries that begin from `start` up to `end`, in order. `span` is an hour or a day."""
+    """Return the summaries that begin from `start` up to `end`, in order. `span` is one of `SPANS`."""
     rows = connection.execute(_READ, {"device": device_id, "span": span, "start": start, "end": end})
     return {row.start: [Spread(*fields) for fields in row.spreads] for row in rows.all()}
 
@@ -47,3 +52,6 @@ def save_summaries(connection: sa.Connection, device_id: str, by_span: dict[int,
             delete = sa.delete(summaries).filter_by(device=device_id, span=span)
             connection.execute(delete.where(summaries.c.start.in_(empty)))
     _SAVE.run(connection, rows)
+    if shortest := by_span.get(SPANS[0]):
+        delete = sa.delete(summaries).filter_by(device=device_id, span=SPANS[0])
+        connection.execute(delete.where(summaries.c.start < max(shortest) - _SHORTEST_KEPT_FOR))

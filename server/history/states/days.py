@@ -1,13 +1,12 @@
 """Computing the daily samples of values with few states, and of counters.
 
-Each hour's samples depend only on the events of that hour. A new or late event therefore changes one hour,
-and the rest of its day is kept as it is stored.
+Each hour's samples depend only on the events of that hour. A new or late event therefore changes at most the
+rest of its hour, and the other samples of its day are kept as they are stored.
 """
 
 from collections import defaultdict
 from collections.abc import Iterable
 from itertools import groupby, pairwise
-from operator import itemgetter
 from typing import Any
 
 import sqlalchemy as sa
@@ -15,13 +14,15 @@ import sqlalchemy as sa
 from server.base import clock
 from server.families import family_of
 from server.history.moments import moments_between
+from server.history.names import surplus
 from server.model.device import Device
 from server.model.reading import Moment
 from server.model.state_history import DaySamples, StateDays
+from server.store.event_history import last_event_time
 from server.store.state_days import read_day
 
 MAX_STATES = 64
-#: The name under which a counter's days are stored. The space keeps it apart from the names of values.
+#: The name under which a counter's days are stored. See `stored_name`.
 COUNTS = " counts"
 #: If a frame is dated before the previous frame by no more than this, the cause is a difference of clocks.
 MAX_CLOCK_SKEW = clock.MINUTE
@@ -49,39 +50,75 @@ def parts_between(before: int, after: int, wraps_at: int) -> int:
     return after if was_reset else 0
 
 
+def stored_name(name: str) -> str:
+    """Return the name under which a value's days are stored. No value has a tab in its name."""
+    return f"\t{name}" if name == COUNTS else name
+
+
 def summarise_states(
-    connection: sa.Connection, device: Device, times: Iterable[int], pruned_before: int
+    connection: sa.Connection, device: Device, times: Iterable[int], last_event: int, pruned_before: int
 ) -> StateDays:
-    """Compute the days that contain these times, and return those that differ from what is stored."""
-    if family_of(device).densities:
+    """Compute the days that contain these times, and return those that differ from what is stored.
+
+    The events after the ID `last_event` will be summarised later, so they may be left out.
+    """
+    family = family_of(device)
+    if family.densities:
         return {}
-    # An event's state may begin a little after its time, and so in the next hour.
-    all_hours = {moment - moment % clock.HOUR for time in times for moment in (time, time + MAX_CLOCK_SKEW)}
+    step = _COUNT_INTERVAL if family.counter else clock.MILLISECOND
+    all_starts = sorted({start for time in times for start in _possible_starts(time)})
     changed: StateDays = {}
-    for day, hours in groupby(sorted(all_hours), lambda hour: hour - hour % clock.DAY):
+    for day, group in groupby(all_starts, lambda start: start - start % clock.DAY):
         stored = read_day(connection, device.id, day)
         if day < pruned_before and stored:
             continue  # Retention has deleted the day's other events, so the stored samples are better.
-        changed |= _recompute_hours(connection, device, day, set(hours), stored)
+        starts = list(group)
+        first, last = starts[0], _last_affected(connection, device, starts[-1], last_event)
+        period = range(first - first % step, last - last % step + step)
+        changed |= _recompute(connection, device, day, period, stored)
     return changed
 
 
-def _recompute_hours(
-    connection: sa.Connection, device: Device, day: int, hours: set[int], stored: dict[str, DaySamples]
+def _possible_starts(time: int) -> tuple[int, ...]:
+    """Return the first and the last time at which an event's states can begin, for each day that they touch."""
+    latest = time + MAX_CLOCK_SKEW
+    midnight = latest - latest % clock.DAY
+    return (time, midnight - 1, midnight, latest) if time < midnight else (time, latest)
+
+
+def _last_affected(connection: sa.Connection, device: Device, start: int, last_event: int) -> int:
+    """Return the latest time at which a sample can change because of a state that begins at `start`."""
+    if not device.link:
+        return start
+    # A later state of the same hour that was left out as a repeat may be a change now.
+    hour_end = start - start % clock.HOUR + clock.HOUR
+    later = last_event_time(connection, device.id, start - MAX_CLOCK_SKEW, hour_end, last_event)
+    return start if later is None else min(later + MAX_CLOCK_SKEW, hour_end - 1)
+
+
+def _recompute(
+    connection: sa.Connection, device: Device, day: int, period: range, stored: dict[str, DaySamples]
 ) -> StateDays:
-    """Replace the samples of some hours of one day, and return the values whose day has changed."""
-    moments = moments_between(connection, device, min(hours) - MAX_CLOCK_SKEW, max(hours) + clock.HOUR)
-    new_samples = _samples_by_name(device, moments, day, hours)
-    changed: StateDays = {}
-    for name in stored.keys() | new_samples.keys():
-        before = stored.get(name, {})
-        if before.get("has_many"):
-            continue
-        kept = [sample for sample in _unpack(before) if day + sample[0] // _HOUR_MS * clock.HOUR not in hours]
-        after = _pack(name, sorted(kept + new_samples.get(name, []), key=itemgetter(0)))
-        if after != before:
-            changed[name, day] = after
-    return changed
+    """Replace the samples of a period within one day, and return the values whose day has changed."""
+    first_ms, end_ms = ((time - day) // clock.MILLISECOND for time in (period.start, period.stop))
+    old = {name: _unpack(packed) for name, packed in stored.items() if "has_many" not in packed}
+    samples: dict[str, list[_Sample]] = defaultdict(list)
+    for name, old_samples in old.items():
+        samples[name] = [sample for sample in old_samples if sample[0] < first_ms]
+    moments = moments_between(connection, device, period.start - MAX_CLOCK_SKEW, period.stop)
+    _add_samples(samples, device, [moment for moment in moments if _state_start(moment) in period], day)
+    days = {name: packed for name, packed in stored.items() if "has_many" in packed}
+    for name in [name for name in samples if name not in days]:
+        later = [sample for sample in old.get(name, ()) if sample[0] >= end_ms]
+        days[name] = _pack(name, samples[name] + later)
+    counts = {
+        (name, day): len(packed.get("times", range(MAX_STATES))) for name, packed in days.items() if packed
+    }
+    left_out = surplus(device, counts)
+    limited = {
+        (name, day): DaySamples() if (name, day) in left_out else packed for name, packed in days.items()
+    }
+    return {key: packed for key, packed in limited.items() if packed != stored.get(key[0], {})}
 
 
 def _state_start(moment: Moment) -> int:
@@ -90,30 +127,26 @@ def _state_start(moment: Moment) -> int:
     return sequence_key if 0 <= sequence_key - moment.time <= MAX_CLOCK_SKEW else moment.time
 
 
-def _samples_by_name(
-    device: Device, moments: list[Moment], day: int, hours: set[int]
-) -> dict[str, list[_Sample]]:
+def _add_samples(samples: dict[str, list[_Sample]], device: Device, moments: list[Moment], day: int) -> None:
+    """Append the moments' samples to each value's earlier ones."""
     family = family_of(device)
-    samples: dict[str, list[_Sample]] = defaultdict(list)
     counts_by_interval = defaultdict(list)
     for moment in sorted(moments, key=_state_start):
         start = _state_start(moment)
-        if start - start % clock.HOUR not in hours:
-            continue
         states = family.states(moment.readings)
         if family.counter and (count := states.pop(family.counter.name, None)) is not None:
             counts_by_interval[(start - day) // _COUNT_INTERVAL].append(int(count))
         offset_ms = (start - day) // clock.MILLISECOND
         for name, state in states.items():
+            earlier = samples[stored_name(name)]
             # A link reports when it loses a device. For a radio device, only repeats show that it is there.
-            if not (device.link and _repeats_last_sample(samples[name], offset_ms, state)):
-                samples[name].append((offset_ms, state))
+            if not (device.link and _repeats_last_sample(earlier, offset_ms, state)):
+                earlier.append((offset_ms, state))
     for interval, counts in counts_by_interval.items():
         assert family.counter
         parts = sum(parts_between(*pair, family.counter.wraps_at) for pair in pairwise(counts))
         offset_ms = interval * _COUNT_INTERVAL // clock.MILLISECOND
         samples[COUNTS].append((offset_ms, counts[0], parts, counts[-1]))
-    return samples
 
 
 def _repeats_last_sample(samples: list[_Sample], offset_ms: int, state: object) -> bool:

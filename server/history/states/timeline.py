@@ -12,6 +12,7 @@ from server.base import clock
 from server.base.errors import Invalid
 from server.families import family_of
 from server.families.readings import latest_readings
+from server.history.states.days import stored_name
 from server.model.device import Device
 from server.store.state_days import has_days
 
@@ -61,6 +62,6 @@ def _check_has_timeline(connection: sa.Connection, device: Device, name: str) ->
         raise Invalid(
             f"name: {name} is a measurement or a count, and has no states; ask for its series instead"
         )
-    # A value that the device no longer reports keeps its timeline. A name with outer spaces is internal.
-    if name != name.strip() or not has_days(connection, device.id, name):
+    # A value that the device no longer reports keeps its timeline.
+    if not has_days(connection, device.id, stored_name(name)):
         raise Invalid(f"name: {unknown('value with few states', name, names)}")

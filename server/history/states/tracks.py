@@ -15,7 +15,7 @@ from server.base import clock
 from server.base.errors import Invalid
 from server.families import family_of
 from server.families.silence import allowed_silence
-from server.history.states.days import COUNTS, MAX_STATES, parts_between
+from server.history.states.days import COUNTS, MAX_STATES, parts_between, stored_name
 from server.model.device import Device
 from server.model.state_history import ContactRecord, DaySamples, StateDays
 from server.store.contact_records import read_contact_records
@@ -122,7 +122,7 @@ def read_track(
     connection: sa.Connection, device: Device, name: str, start: int, end: int, unsaved: StateDays
 ) -> Track:
     """Return the value's track from `start` up to `end`. Days in `unsaved` replace the stored ones."""
-    days = _read_days(connection, device, name, start, end, unsaved)
+    days = _read_days(connection, device, stored_name(name), start, end, unsaved)
     samples = _Samples(name, days, start)
     if device.link:
         first_day = min(days, default=start)

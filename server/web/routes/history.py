@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 
 from flask import Blueprint, Response
+from pydantic import Field
 
 from codec.base import Json
 from server.base import clock
 from server.base.errors import Invalid
 from server.families.readings import latest_readings
-from server.history.series import read_chart
+from server.history.series import MAX_POINTS, ChartRequest, read_chart
 from server.history.states.timeline import Timeline, read_timeline, timeline_names
 from server.history.table_formats import Format, TableRow
 from server.history.updating import bring_up_to_date
@@ -21,6 +22,14 @@ from server.web.inputs import TimeRange, query, service, stored_device
 routes = Blueprint("history", __name__, url_prefix="/v1")
 
 _TIMELINE_COLUMNS = ("device", "name", "quantity", "from", "to", "seconds", "value")
+#: A chart waits this long for its summaries. After an import or a redecode, they can take much longer.
+_CATCH_UP_S = 10
+_BEHIND = "the device's history is still being summarised, so parts of the chart may be missing or outdated"
+
+
+class _SeriesQuery(TimeRange):
+    points: int | None = Field(None, ge=1, le=MAX_POINTS)
+    network: bool | None = None
 
 
 class _TimelineQuery(TimeRange):
@@ -37,11 +46,19 @@ def get_readings(device_id: str) -> Json:
 @routes.get("/devices/<device_id>/series")
 def get_series(device_id: str) -> Json:
     require("read")
-    params = query(TimeRange)
-    device = summarised_device(device_id)
+    params = query(_SeriesQuery)
+    device = stored_device(device_id)
     end = max(clock.now(), device.newest_frame + 1) if params.end is None else params.end
-    with heavy(), service().store.read() as connection:
-        return {**read_chart(connection, device, params.start, end), "timelines": timeline_names(device)}
+    with_network = params.points is not None if params.network is None else params.network
+    with heavy():
+        is_summarised = bring_up_to_date(service().store, device.id, _CATCH_UP_S)
+        with service().store.read() as connection:
+            chart = read_chart(
+                connection, device, ChartRequest(params.start, end, params.points, with_network)
+            )
+    if not is_summarised:
+        chart.setdefault("warnings", []).append(_BEHIND)
+    return {**chart, "timelines": timeline_names(device)}
 
 
 @routes.get("/devices/<device_id>/timeline")

@@ -779,10 +779,19 @@ paths:
     get:
       tags: [History]
       operationId: exportReadings
-      summary: Export readings as a stream, with one row for each value
+      summary: Export readings as a stream
       security: [{token: [read]}]
       parameters:
         - {name: format, in: query, schema: {enum: [csv, csv-semicolon, jsonl], default: csv}}
+        - name: layout
+          in: query
+          description: "`long` has a row for each value. `wide` has a row for each device and time, and a column for each name, up to 5,000."
+          schema: {enum: [long, wide], default: long}
+        - {name: units, in: query, description: "For the wide layout: state the unit in every heading.", schema: {type: boolean, default: false}}
+        - name: network
+          in: query
+          description: Include the network server's readings, such as `lorawan.rssi`. By default, only the wide layout has them.
+          schema: {type: boolean}
         - {name: device, in: query, schema: {type: string}}
         - {name: tag, in: query, description: "`key=value` or `key`.", schema: {type: string}}
         - {$ref: "#/components/parameters/From"}
@@ -1116,9 +1125,18 @@ paths:
       tags: [History]
       operationId: getSeries
       summary: Get a device's numeric values over time, with thresholds and alarms
-      description: Returns every reading if the range has up to 4,000 events. With more events, or where retention has removed them, it returns summaries.
+      description: |
+        With `points`, returns buckets that fit the range, or every reading if the range has no more than that many.
+        Without it, returns every reading if the range has up to 4,000 events, and otherwise hourly or daily summaries.
       security: [{token: [read]}]
-      parameters: [{$ref: "#/components/parameters/From"}, {$ref: "#/components/parameters/To"}]
+      parameters:
+        - {$ref: "#/components/parameters/From"}
+        - {$ref: "#/components/parameters/To"}
+        - {name: points, in: query, description: About how many buckets the range is divided into., schema: {type: integer, minimum: 1, maximum: 5000}}
+        - name: network
+          in: query
+          description: Include the network server's readings, such as `lorawan.rssi`. By default, they are included only with `points`.
+          schema: {type: boolean}
       responses:
         "200":
           description: One series for each name and unit. A channel without a range has the unit `% of range`.
@@ -1131,9 +1149,14 @@ paths:
                   timelines: {description: "The names of the device's discrete values, which have only a few states.", type: array, items: {type: string}}
                   from: {$ref: "#/components/schemas/Time"}
                   to: {$ref: "#/components/schemas/Time"}
-                  resolution: {enum: [raw, hour, day]}
+                  resolution: {description: "With `points`, it is `raw` or `bucket`. Without, it is never `bucket`.", enum: [raw, hour, day, bucket]}
+                  bucket_s: {description: "Only with `points`: the width of a bucket, or null at the resolution `raw`.", type: [number, "null"]}
+                  warnings:
+                    description: What the chart lacks, and why. Without `points`, it is present only if there are any.
+                    type: array
+                    items: {type: string}
                   series:
-                    description: In a summary, `values` are medians, and `min` and `max` are not null.
+                    description: In a summary, `values` are medians. `min` and `max` are null only at the resolution `raw` without `points`.
                     type: array
                     items: {type: object, required: [name, channel, measurand, unit, thresholds, times, values, min, max]}
                   alarms:

@@ -19,6 +19,8 @@ class Item:
     device: Json
     #: The device has been deleted, so `device` holds only the fields that identify it.
     is_gone: bool = False
+    #: The event in the format `readings`, if the destination wants that. A notice has no such format.
+    readings: Json | None = None
 
 
 def by_device(items: Sequence[Item]) -> list[list[Item]]:
@@ -103,6 +105,8 @@ class Destination(ABC):
     follows_state = False
     #: Whether it wants such an item when the events alone would leave a device's alarms wrong.
     follows_alarms = False
+    #: Whether it wants `Item.readings`.
+    wants_readings = False
     #: Whether other processes may deliver the items of some devices, each with its own `for_other_process()`.
     can_be_shared = False
 

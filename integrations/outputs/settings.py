@@ -2,7 +2,7 @@
 
 from importlib import import_module
 from types import ModuleType
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -19,6 +19,8 @@ from integrations.scripts.names import possible_codec
 
 #: Each is a module of this package, with `Settings` and `DESTINATION`.
 KINDS = ("mindsphere", "mqtt", "notify", "webhook")
+#: How an event is sent: as the events route shows it, or as its readings in one shape for all devices.
+MessageFormat = Literal["event", "readings"]
 
 
 def module_of(kind: str) -> ModuleType:

@@ -19,7 +19,7 @@ from server.codecs.library import CodecLibrary
 from server.config import Config
 from server.devices.importing import import_devices
 from server.devices.ttn_lists import is_device_list, is_json
-from server.history.export import devices_to_export, export_readings
+from server.history.export import ExportRequest, Layout, export_readings
 from server.history.table_formats import Format
 from server.ingest.history_import import import_history
 from server.ingest.redecoding import redecode_devices
@@ -83,6 +83,19 @@ def import_(
     show_default=True,
     help="The file format.",
 )
+@click.option(
+    "--layout",
+    type=click.Choice(get_args(Layout)),
+    default="long",
+    show_default=True,
+    help="A row for each value (long), or for each device and time (wide).",
+)
+@click.option("--units", is_flag=True, help="For the wide layout: state the unit in every heading.")
+@click.option(
+    "--network/--no-network",
+    default=None,
+    help="Include the network server's readings, such as lorawan.rssi.  [default: only in the wide layout]",
+)
 @click.option("--device", help="Only this device.")
 @click.option("--tag", metavar="KEY[=VALUE]", help="Only devices with this tag.")
 @click.option("--from", "start", type=clock.parse, metavar="TIME", help="Only readings from this time on.")
@@ -98,15 +111,21 @@ def import_(
 def export(
     config: Config,
     style: Format,
+    layout: Layout,
+    units: bool,
+    network: bool | None,
     device: str | None,
     tag: str | None,
     start: int | None,
     end: int | None,
     output: BinaryIO,
 ) -> None:
-    """Export readings, with one row for each value."""
-    store = open_store(config)
-    output.writelines(export_readings(store, devices_to_export(store, device, tag), start, end, style))
+    """Export readings as a table."""
+    request = ExportRequest(device, tag, start, end, style, layout, network, units)
+    # The file is opened at the first write, so a refused export leaves an existing file as it is.
+    for piece in filter(None, export_readings(open_store(config), request)):
+        output.write(piece)
+    output.flush()
 
 
 def _holds_devices(head: bytes) -> bool:

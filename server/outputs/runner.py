@@ -12,6 +12,7 @@ from integrations.outputs.settings import OutputSettings
 from server.base import clock
 from server.base.periodic import PeriodicTask
 from server.devices.view import device_view
+from server.families.readings import event_readings
 from server.outputs.retries import Failure, RetrySchedule
 from server.store import Store
 from server.store.outbox import OutboxEntry, delete_entries, newest_entry_id, oldest_entries
@@ -138,7 +139,7 @@ class OutputRunner:
 
     def _deliver(self, entries: list[OutboxEntry]) -> Iterator[None]:
         """Send one window, and save the results. Yields after each verdict, where it is safe to stop."""
-        entry_of_item = _items_of(entries)
+        entry_of_item = _items_of(entries, self._destination.wants_readings)
         advanced: set[str] = set()
         failures: dict[str, Failure] = {}
         saved_at = time.monotonic()
@@ -225,10 +226,30 @@ class OutputRunner:
         del self._unsaved[: len(results)]
 
 
-def _items_of(entries: list[OutboxEntry]) -> dict[Item, OutboxEntry]:
+def _items_of(entries: list[OutboxEntry], with_readings: bool) -> dict[Item, OutboxEntry]:
     """Return the item that a destination gets for each entry, in order. Each device's view is built once."""
     devices = {entry.device.id: entry.device for entry in entries}
     views = {device_id: device_view(device) for device_id, device in devices.items()}
     return {
-        Item(entry.message(), views[entry.device.id], entry.is_device_deleted): entry for entry in entries
+        Item(
+            entry.message(),
+            views[entry.device.id],
+            entry.is_device_deleted,
+            _readings_message(entry) if with_readings else None,
+        ): entry
+        for entry in entries
+    }
+
+
+def _readings_message(entry: OutboxEntry) -> Json | None:
+    """Return the entry's event in the format `readings`, or None if it has no event."""
+    if entry.event is None:
+        return None
+    return {
+        "device": entry.device.id,
+        "device_name": entry.device.display_name,
+        "tags": entry.device.all_tags,
+        "event": entry.event.id,
+        "revision": entry.event.revision,
+        "readings": [reading.view() for reading in event_readings(entry.event)],
     }

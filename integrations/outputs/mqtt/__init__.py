@@ -37,6 +37,7 @@ class Mqtt(Destination):
 
     def __init__(self, settings: Settings) -> None:
         self.follows_state = bool(settings.state_topic)
+        self.wants_readings = settings.format == "readings"
         # Another process needs its own client ID, which the broker might not give the same permissions.
         self.can_be_shared = not (
             settings.client_id or "client_id" in placeholders(settings.topic + settings.state_topic)
@@ -173,7 +174,8 @@ class Mqtt(Destination):
                 "codec": event["codec"] or device["codec"],
                 "type": event["type"],
             }
-            yield OutgoingMessage(device["id"], filled(self._settings.topic, values), _payload(event))
+            topic = filled(self._settings.topic, values)
+            yield OutgoingMessage(device["id"], topic, _payload(item.readings or event))
         if with_state:
             yield OutgoingMessage(
                 device["id"],

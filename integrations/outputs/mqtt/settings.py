@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, SecretStr, field_validator, model_va
 from codec.validation import Within
 from integrations.mqtt import Broker, BrokerUrl
 from integrations.outputs.mqtt.topics import check_template, is_valid_text, placeholders
+from integrations.outputs.settings import MessageFormat
 from integrations.outputs.tls_settings import TlsOutputSettings
 
 #: The placeholders that are the same for every device.
@@ -28,6 +29,7 @@ class Settings(TlsOutputSettings):
     username: _Line | None = None
     password: SecretStr | None = Field(None, min_length=1, max_length=16_000)
     client_id: _Line | None = None
+    format: MessageFormat = "event"
     topic: str = Field("fieldcodec/{device}/event", min_length=1)
     #: An empty string turns this topic off, as it does for `status_topic`.
     state_topic: str = "fieldcodec/{device}/state"

@@ -87,6 +87,7 @@ class Webhook(Destination):
 
     def __init__(self, settings: Settings) -> None:
         settings.read_tls_files()
+        self.wants_readings = settings.format == "readings"
         self._settings = settings
         self._url = settings.target
         self._headers = {"Content-Type": "application/json", **settings.request_headers}
@@ -122,7 +123,7 @@ class Webhook(Destination):
     def _post(self, item: Item) -> Verdict:
         if item.event is None:
             return DONE
-        body = json.dumps(item.event, separators=(",", ":"), allow_nan=False).encode()
+        body = json.dumps(item.readings or item.event, separators=(",", ":"), allow_nan=False).encode()
         headers = self._headers | standard_headers(item.event, body, self._keys)
         try:
             reply = self._http.request("POST", self._url, headers=headers, body=body, repeatable=True)

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, SecretStr, model_validator
 
 from codec.validation import Within, shortened
 from integrations.http import ProxyUrl, host_of, split_url
+from integrations.outputs.settings import MessageFormat
 from integrations.outputs.tls_settings import TlsOutputSettings
 from integrations.outputs.webhook.signature import signing_key
 
@@ -53,6 +54,7 @@ _Secret = Annotated[SecretStr, AfterValidator(_checked_secret)]
 class Settings(TlsOutputSettings):
     url: Annotated[SecretStr, AfterValidator(_checked_url)]
     headers: Annotated[dict[str, SecretStr], AfterValidator(_checked_headers)] = Field(default_factory=dict)
+    format: MessageFormat = "event"
     secret: _Secret | None = None
     #: Requests are also signed with this one, so that the receiver has time to change to the new secret.
     previous_secret: _Secret | None = None

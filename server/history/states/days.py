@@ -80,7 +80,7 @@ def summarise_states(
 
 
 def _possible_starts(time: int) -> tuple[int, ...]:
-    """Return the first and the last time at which an event's states can begin, for each day that they touch."""
+    """Return the first and the last time at which the states of an event can begin, on each day."""
     latest = time + MAX_CLOCK_SKEW
     midnight = latest - latest % clock.DAY
     return (time, midnight - 1, midnight, latest) if time < midnight else (time, latest)

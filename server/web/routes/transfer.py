@@ -1,12 +1,14 @@
 """Importing devices from a spreadsheet, and exporting readings."""
 
+from itertools import chain
+
 from flask import Blueprint, Response
 from pydantic import BaseModel, ConfigDict
 
 from codec.base import Json
 from codec.spreadsheet import MAX_BYTES
 from server.devices.importing import import_devices
-from server.history.export import devices_to_export, export_readings
+from server.history.export import ExportRequest, Layout, export_readings
 from server.history.table_formats import Format
 from server.ingest.redecoding import redecode_devices
 from server.web.access import require
@@ -30,6 +32,9 @@ class _ExportQuery(TimeRange):
     format: Format = "csv"
     device: str | None = None
     tag: str | None = None
+    layout: Layout = "long"
+    network: bool | None = None
+    units: bool = False
 
 
 @routes.post("/devices/import")
@@ -54,7 +59,7 @@ def post_devices() -> Json:
 def export() -> Response:
     require("read")
     params = query(_ExportQuery)
-    store = service().store
-    devices = devices_to_export(store, params.device, params.tag)
-    pieces = export_readings(store, devices, params.start, params.end, params.format)
-    return download("readings", params.format, each_heavy(pieces))
+    request = ExportRequest(style=params.format, **params.model_dump(exclude={"format"}))
+    pieces = filter(None, each_heavy(export_readings(service().store, request)))
+    # The first piece is made before the reply begins, so that a refusal gets its status.
+    return download("readings", params.format, chain([next(pieces, b"")], pieces))

@@ -27,17 +27,27 @@ def is_stored(connection: sa.Connection, event: Event) -> bool:
 def _find_original(connection: sa.Connection, event: Event) -> int | None:
     # Without a counter, only their times tell two frames apart.
     window = 0 if event.origin.get("simulated") or event.f_cnt is None else REPEAT_WINDOW
-    for stored in equal_frames(connection, event, window):
-        if _have_same_session(stored, event) and _is_copy_of(connection, stored, event):
-            return stored.id
-    return None
+    equal = [frame for frame in equal_frames(connection, event, window) if _have_same_session(frame, event)]
+    equal.sort(key=lambda stored: (stored.time, stored.id))
+    # Whatever lies between the event and its nearest equal also lies between it and those further away. A
+    # device with a constant counter can have hundreds of those.
+    candidates = [
+        *(stored for stored in equal if _is_same_message(stored, event)),
+        *[stored for stored in equal if stored.time < event.time][-1:],
+        *[stored for stored in equal if stored.time > event.time][:1],
+    ]
+    return next((stored.id for stored in candidates if _is_copy_of(connection, stored, event)), None)
+
+
+def _is_same_message(stored: Event, event: Event) -> bool:
+    return stored.time == event.time or stored.message_id == event.message_id is not None
 
 
 def _is_copy_of(connection: sa.Connection, stored: Event, event: Event) -> bool:
     """Return whether an equal frame is the stored one, delivered again or retransmitted."""
     if has_join_between(connection, stored, event):
         return False
-    if stored.time == event.time or stored.message_id == event.message_id is not None:
+    if _is_same_message(stored, event):
         return True
     # A device retransmits a frame only until it sends the next one.
     start, end = sorted((stored.time, event.time))

@@ -5,6 +5,7 @@ from base64 import b64encode
 from datetime import timedelta
 
 import pytest
+import sqlalchemy as sa
 
 from server.base import clock
 from tests.support import bodies
@@ -102,6 +103,17 @@ def test_frames_that_are_delivered_again_are_repeats_although_others_lie_between
     assert current(sensor) == 2
 
 
+def test_a_constant_counter_does_not_cost_a_query_for_each_equal_frame(service, sensor):
+    statements = []
+    sa.event.listen(service.store.engine, "before_cursor_execute", lambda *_: statements.append(1))
+    counts = []
+    for frame in (OPEN, SHUT) * 12:
+        statements.clear()
+        sensor.send(frame, f_cnt=0)
+        counts.append(len(statements))
+    assert 0 < counts[-1] <= counts[5]
+
+
 def undated(frame, f_cnt):
     """Return a body of ChirpStack v3 with neither a time nor a DevAddr, as a gateway without GPS causes."""
     body = bodies.sample("chirpstack/v3-up-legacy")
@@ -146,3 +158,18 @@ def test_a_join_that_its_first_frame_overtook_starts_no_second_session(api):
         sensor.send(RANGES, f_cnt=1, minute=minute + 1)
         sensor.send("0800e3", f_cnt=2, minute=minute + 2)  # A keep-alive that reports the restart.
     assert (len(sensor.events()), sensor.state()["restarts"]) == (6, 1)
+
+
+def test_an_undated_backlog_behind_a_newer_frame_stays_late(api):
+    for counter in (12, 21, *range(13, 21)):
+        api.chirpstack(undated(reading(counter), counter), codec="gd20w")
+    assert current(Sensor(api)) == 21
+
+
+def test_undated_frames_after_a_small_fall_are_followed_after_ten_minutes(api, monkeypatch):
+    began, states = clock.now(), []
+    for step, counter in enumerate((1254, 1244, 1245, 1246)):
+        monkeypatch.setattr(clock, "now", lambda step=step: began + step * 5 * clock.MINUTE)
+        api.chirpstack(undated(reading(counter), counter), codec="gd20w")
+        states.append(current(Sensor(api)))
+    assert states == [1254, 1254, 1254, 1246]

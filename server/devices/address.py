@@ -5,6 +5,7 @@ A class C device can get downlinks before we hear it, and a multicast group is n
 
 from typing import Annotated, Self
 
+import sqlalchemy as sa
 from pydantic import Field, model_validator
 
 from codec.validation import Strict
@@ -12,7 +13,7 @@ from integrations.network.events import ServerKind
 from server.base import clock
 from server.base.errors import Conflict
 from server.model.device import Device, DeviceNetwork
-from server.model.ids import is_eui
+from server.store.devices import devices_by_id, route_users
 
 _Id = Annotated[str, Field(pattern=r"^[\w .-]{1,64}$")]
 
@@ -36,7 +37,30 @@ class Address(Strict):
             raise ValueError("gateways: only a multicast group has them")
         if self.multicast and not self.device_id:
             raise ValueError("device_id: is required for a multicast group")
+        if self.server == "ttn" and self.device_id and not self.application_id:
+            raise ValueError("application_id: is required with a device_id on The Things Stack")
         return self
+
+    @property
+    def network_key(self) -> str | None:
+        return f"{self.application_id}.{self.device_id}" if self.application_id and self.device_id else None
+
+
+def check_address_is_free(connection: sa.Connection, device: Device, address: Address) -> None:
+    """Raise Conflict if another device in service has the address, and so would get this one's packets."""
+    if address.network_key is None:
+        return
+    users = [
+        user.device_id
+        for user in route_users(connection, address.network_key, except_ids=[device.id])
+        if address.server_name is None or user.server_name in (None, address.server_name)
+    ]
+    for other in devices_by_id(connection, users).values():
+        if not other.retired:
+            raise Conflict(
+                f"address: {address.network_key} is the address of {other.id}; "
+                "if that device was replaced, retire it first"
+            )
 
 
 def set_address(device: Device, address: Address) -> None:
@@ -52,8 +76,7 @@ def set_address(device: Device, address: Address) -> None:
     if "tags" in known:
         network["tags"] = known["tags"]
     device.network = network
-    # The server's reports about a device without a DevEUI can only find it by this key.
-    if not is_eui(device.id) and address.application_id and address.device_id:
-        key = f"{address.application_id}.{address.device_id}"
-        if key != device.network_key:
-            device.network_key, device.network_seen = key, clock.now()
+    # This key shows when the address passes to another device. It is also how the server's reports find a
+    # device without a DevEUI.
+    if address.network_key not in (None, device.network_key):
+        device.network_key, device.network_seen = address.network_key, clock.now()

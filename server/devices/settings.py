@@ -15,7 +15,7 @@ from server.codecs.library import CodecLibrary
 from server.codecs.script_requests import Variables
 from server.conditions.limit_rules import limit_mismatch, readings_for
 from server.conditions.limits import Limits, as_stored
-from server.devices.address import Address, set_address
+from server.devices.address import Address, check_address_is_free, set_address
 from server.devices.channels import add_report
 from server.devices.codec_choice import offer_codec
 from server.families import family_of
@@ -154,6 +154,7 @@ def apply_settings(connection: sa.Connection, device: Device, settings: DeviceSe
     if "codec" in given:
         offer_codec(connection, device, settings.codec, "registration")
     if settings.address:
+        check_address_is_free(connection, device, settings.address)
         set_address(device, settings.address)
         retry_unsent(connection, device.id)  # A downlink may have been waiting for a route.
     if "compartment" in given:

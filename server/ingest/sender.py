@@ -97,6 +97,9 @@ def _note_network(connection: sa.Connection, arrival: Arrival) -> None:
     device, sender, source = arrival.device, arrival.message.sender, arrival.source
     before = device.network or DeviceNetwork()
     still_valid = before if before.get("server") == sender.server else DeviceNetwork()
+    if device.is_multicast and not (isinstance(arrival.message, Uplink) and arrival.message.simulated):
+        # A group never sends. With the group's address, this device's packets would reach all members.
+        still_valid = DeviceNetwork()
     network: DeviceNetwork = {**still_valid, **address_of(sender)}
     # The Things Stack's messages name a device only by its ID, which must not replace an imported name.
     is_known_id = "name" in network and sender.name == sender.device_id == still_valid.get("device_id")

@@ -92,3 +92,39 @@ def test_a_device_that_has_sent_frames_is_no_group(api):
     assert (
         "has sent frames" in api.put(f"/v1/devices/{sensor.id}", {"address": address}, status=409)["detail"]
     )
+
+
+def test_a_group_that_sends_a_frame_is_a_device_and_its_packets_reach_only_itself(api, sent):
+    sensor = Sensor(api)
+    sensor.put(address={"server": "chirpstack", "device_id": GROUP, "multicast": True})
+    sensor.introduce().command(RAW)
+    assert [path for path, _ in sent("chirpstack")] == [f"/api/devices/{sensor.id}/queue"]
+
+
+@pytest.mark.parametrize("device_id", ["70b3d5e75e00a002", "spare"])
+def test_another_devices_address_is_refused_until_that_device_is_retired(api, sent, device_id):
+    old = Sensor(api, server="ttn").introduce()
+    address = {key: old.device()["network"][key] for key in ON_TTN}
+    assert old.id in api.put(f"/v1/devices/{device_id}", {"address": address}, status=409)["detail"]
+    old.put(address=address)
+    old.put(retired=True)
+    new = Sensor(api, device_id)
+    new.put(address=address)
+    old.put(retired=False)
+    assert new.id in old.command(RAW, status=409)["detail"]
+    new.command(RAW)
+    assert len(sent("ttn")) == 1
+
+
+def test_a_device_gets_no_packets_once_another_is_heard_at_its_address(api):
+    heard, unheard = Sensor(api, "70b3d5e75e00a002", "ttn"), Sensor(api)
+    ids = heard.body("080063")["end_device_ids"]
+    unheard.put(address={"server": "ttn", "device_id": ids["device_id"], **ids["application_ids"]})
+    heard.now().minute += 11  # After the address was given.
+    heard.send("080063")
+    assert heard.id in unheard.command(RAW, status=409)["detail"]
+
+
+def test_an_address_on_the_things_stack_needs_both_ids(api):
+    address = {"server": "ttn", "device_id": "lamps"}
+    assert "application_id" in api.put("/v1/devices/lamps", {"address": address}, status=400)["detail"]

@@ -19,7 +19,7 @@ from server.families import FAMILIES, family_of
 from server.families.family import Family
 from server.families.packets import RAW, RawCommand, raw_downlink, unanswered_downlink
 from server.model.device import Device
-from server.model.downlink import Downlink
+from server.model.downlink import CONFIRMED, IN_FLIGHT, SUCCEEDED, Downlink
 from server.store import Store, audit
 from server.store.devices import find_device
 from server.store.downlinks import find_downlink, insert_downlink, open_downlinks, save_downlink
@@ -138,7 +138,7 @@ class Ledger:
             entry = find_downlink(connection, device.id, entry_id)
             if device.link:
                 raise Conflict(f"downlink {entry.id} is for a wired device, so only its link can send it")
-            if entry.is_handed_over and entry.state != "waiting":
+            if entry.state in (*IN_FLIGHT, *SUCCEEDED, *CONFIRMED):
                 return entry
             entry.is_handed_over = True
             if entry.is_open:

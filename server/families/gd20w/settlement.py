@@ -18,6 +18,8 @@ from server.store.events import latest_events
 _ADOPTED_ENTRIES = 100
 #: How many of the latest frames are searched for an answer that came before its downlink was marked as sent.
 _EARLIER_FRAMES = 100
+#: How many downlinks are searched for one that was sent, if a newer one with its transaction ID was not.
+_EARLIER_ENTRIES = 100
 _STATUS_LOST = "its status was lost, but the sensor now runs config ID {}"
 _OUTCOMES: dict[object, tuple[DownlinkState, str]] = {
     "applied": ("applied", "the sensor applied it"),
@@ -43,11 +45,13 @@ def settle_afterwards(connection: sa.Connection, device: Device, entry: Downlink
     """
     assert entry.transaction_id is not None
     requested_at = Position.at(entry.after_time, entry.after_ordinal)
-    drift_at = Configuration(device).explain_drift(entry.transaction_id, requested_at)
     for event in reversed(latest_events(connection, device.id, _EARLIER_FRAMES)):
         is_status = event.type == "config_status" and event.is_live and event.position.key > requested_at.key
         if is_status and event.data and _answers(event.data, entry):
             _apply_status(device, entry, event.data, event.position)
+    if entry.state == "rejected" or _is_get(entry):
+        return  # It has changed nothing, so it explains no drift.
+    drift_at = Configuration(device).explain_drift(entry.transaction_id, requested_at)
     if drift_at and entry.state not in CONFIRMED:
         _confirm(device, entry, "applied", _STATUS_LOST.format(entry.transaction_id), drift_at)
 
@@ -63,16 +67,49 @@ def has_settings(status: Json) -> bool:
 def _settle_by_status(connection: sa.Connection, device: Device, status: Json, position: Position) -> None:
     if has_settings(status):
         Configuration(device).note_read_back(status["reply"], position)
-    entry = latest_with_transaction_id(connection, device.id, status["transaction_id"], position)
-    if entry and entry.may_have_been_sent and _answers(status, entry):
-        _apply_status(device, entry, status, position)
-        save_downlink(connection, entry)
+    entry = _named_entry(connection, device, status["transaction_id"], position)
+    if entry is None:
+        _note_other_senders_command(Configuration(device), status, position)
         return
-    _note_other_senders_command(Configuration(device), status, position)
-    if entry and entry.state not in CONFIRMED:
-        cause = "that answer is to another command" if entry.may_have_been_sent else "this one was not sent"
-        entry.note(f"the sensor answered a packet with the same transaction ID, but {cause}")
-        save_downlink(connection, entry)
+    if cause := _why_not_its_answer(device, entry, status, position):
+        _note_other_senders_command(Configuration(device), status, position)
+        if entry.state not in CONFIRMED:
+            entry.note(f"the sensor answered a packet with the same transaction ID, but {cause}")
+    else:
+        _apply_status(device, entry, status, position)
+    save_downlink(connection, entry)
+
+
+def _named_entry(
+    connection: sa.Connection, device: Device, transaction_id: int, position: Position
+) -> Downlink | None:
+    """Return the newest downlink with this ID, or if that was not sent, an earlier one that is under way.
+
+    Every factory reset has the same ID.
+    """
+    entry = latest_with_transaction_id(connection, device.id, transaction_id, position)
+    if entry is None or entry.may_have_been_sent:
+        return entry
+    earlier = list_downlinks(connection, device.id, entry.id, _EARLIER_ENTRIES, newest_first=True)
+    same_id = (other for other in earlier if other.transaction_id == transaction_id)
+    return next((other for other in same_id if _may_be_under_way(device, other)), entry)
+
+
+def _may_be_under_way(device: Device, entry: Downlink) -> bool:
+    """Return whether the packet was sent and can still reach the sensor. A server's queue keeps the order."""
+    is_overtaken = not entry.is_open and entry.id < device.configuration.get("last_applied", 0)
+    return entry.may_have_been_sent and entry.state not in CONFIRMED and not is_overtaken
+
+
+def _why_not_its_answer(device: Device, entry: Downlink, status: Json, position: Position) -> str | None:
+    if not entry.may_have_been_sent:
+        return "this one was not sent"
+    if not _answers(status, entry):
+        return "that answer is to another command"
+    is_late = Configuration(device).is_superseded(position)
+    if entry.state in CONFIRMED or is_late or _may_be_under_way(device, entry):
+        return None
+    return "it had already applied a later one than this"
 
 
 def _answers(status: Json, entry: Downlink) -> bool:
@@ -82,7 +119,11 @@ def _answers(status: Json, entry: Downlink) -> bool:
     command, reply = entry.commands[0], status["reply"]
     if reply:
         return all(reply[key] == command.get(key) for key in ("command", "channel") if key in reply)
-    return not (command["command"].startswith("get_") and _is_success(status))
+    return not (_is_get(entry) and _is_success(status))
+
+
+def _is_get(entry: Downlink) -> bool:
+    return bool(entry.commands[0]["command"].startswith("get_"))
 
 
 def _is_success(status: Json) -> bool:
@@ -119,7 +160,7 @@ def _settle_by_config_id(
     expected = configuration.expected_ids(position)
     if (expected and config_id in expected) or configuration.is_superseded(position):
         return
-    entry = latest_with_transaction_id(connection, device.id, config_id, position)
+    entry = _named_entry(connection, device, config_id, position)
     if entry and _could_be_running(device, entry, is_change=expected is not None):
         _confirm(device, entry, "applied", _STATUS_LOST.format(config_id), position)
         save_downlink(connection, entry)
@@ -130,11 +171,9 @@ def _settle_by_config_id(
 
 def _could_be_running(device: Device, entry: Downlink, is_change: bool) -> bool:
     """Return whether the downlink explains the config ID. `is_change` is false for the first ID we see."""
-    if entry.state in CONFIRMED or not entry.may_have_been_sent:
-        return False
     if not is_change:
         return entry.state == "sent"  # The sensor may have had this ID all along.
-    return entry.is_open or entry.id > device.configuration.get("last_applied", 0)
+    return _may_be_under_way(device, entry)
 
 
 def _confirm(device: Device, entry: Downlink, state: DownlinkState, reason: str, position: Position) -> None:
@@ -143,7 +182,7 @@ def _confirm(device: Device, entry: Downlink, state: DownlinkState, reason: str,
         assert entry.transaction_id is not None
         Configuration(device).note_applied(entry.transaction_id, entry.commands, position)
         _note_meant(device, entry, position)
-        device.configuration["last_applied"] = entry.id
+        device.configuration["last_applied"] = max(entry.id, device.configuration.get("last_applied", 0))
 
 
 def _note_meant(device: Device, entry: Downlink, position: Position) -> None:

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.commands import GET_MAIN, LOW_ALARM, RESET
+from tests.support.commands import GET_MAIN, LOW_ALARM, RESET, SET_MAIN
 from tests.support.dispatching import dispatch_once
 from tests.support.ports import free_port
 from tests.support.sensor import Sensor
@@ -115,3 +115,45 @@ def test_a_packet_that_is_marked_as_sent_is_not_sent_again(api, service, sensor)
         dispatch_once(service, server.url)
         assert server.requests == []
     assert api.get("/v1/audit")["audit"][-1]["action"] == "downlink.mark_sent"
+
+
+def give_up(sensor, entry):
+    """Mark the entry as sent, and cancel it."""
+    sensor.mark_sent(entry)
+    sensor.api.post(f"/v1/devices/{sensor.id}/downlinks/{entry['id']}/cancel")
+
+
+def test_an_answer_does_not_revive_a_closed_packet_that_a_later_one_has_overtaken(sensor):
+    (entry,) = sensor.command(LOW_ALARM)
+    give_up(sensor, entry)
+    sensor.apply(SET_MAIN)
+    sensor.send(status(entry))
+    shown = configuration(sensor)
+    assert (sensor.states(), shown["reported"]["channels"][0]["alarms"]) == (["cancelled", "applied"], None)
+    assert shown["drift"]["config_id"] == entry["transaction_id"]
+    assert sensor.mark_sent(entry)["state"] == "applied"
+
+
+def test_a_late_answer_closes_a_packet_although_a_later_one_was_applied(sensor):
+    (entry,) = sensor.command(LOW_ALARM)
+    give_up(sensor, entry)
+    delayed = sensor.body(status(entry))
+    sensor.apply(SET_MAIN)
+    sensor.api.chirpstack(delayed)
+    assert (sensor.states(), configuration(sensor)["drift"]) == (["applied", "applied"], None)
+
+
+def test_a_packet_that_was_not_sent_does_not_hide_one_that_was(sensor):
+    sensor.now().apply(LOW_ALARM)
+    (entry,) = sensor.command(RESET, confirm=True)
+    give_up(sensor, entry)
+    sensor.command(RESET, confirm=True)
+    sensor.send(status(entry))
+    assert (sensor.states(), sensor.active()) == (["applied", "applied", "waiting"], [])
+
+
+def test_marking_a_get_as_sent_does_not_explain_another_senders_change(sensor):
+    (entry,) = sensor.command(GET_MAIN)
+    sensor.send(status(entry))
+    sensor.mark_sent(entry)
+    assert_is_drift(sensor, entry)

@@ -62,22 +62,25 @@ def set_desired_by_tag(ledger: Ledger, change: FleetChange, by: str) -> FleetRes
 
     One device's error does not stop the others.
     """
-    with ledger.store.read() as connection:
-        device_ids = ids_with_tag(connection, change.tag)
-    if not device_ids:
+    if not _tagged(ledger.store, change.tag):
         raise NotFound(f"no device has the tag {change.tag[:100]!r}")
-    if not change.dry_run:
+    # A change that no device could ever take would keep the tag's other settings from later devices.
+    is_kept = not change.dry_run and any(
+        family.configurator.could_be_taken(change.settings) for family in FAMILIES if family.configurator
+    )
+    if is_kept:
         _store_change(ledger.store, change, by)
 
     results: list[DeviceResult] = []
     traits: dict[str, Counter[str]] = defaultdict(Counter)
-    for device_id in device_ids:
+    # They are listed again, because a device that has just got the tag has not seen the stored change.
+    for device_id in _tagged(ledger.store, change.tag):
         try:
             configured = _configure(ledger, device_id, change, by)
         except NotFound:  # It was deleted in the meantime.
             continue
         except (CodecError, Conflict) as error:
-            if not change.dry_run:
+            if is_kept:
                 _record_failure(ledger, device_id, change.tag, error)
             results.append(DeviceResult(device=device_id, downlinks=[], errors=error.errors))
             continue
@@ -85,8 +88,8 @@ def set_desired_by_tag(ledger: Ledger, change: FleetChange, by: str) -> FleetRes
         results.append(DeviceResult(device=device_id, downlinks=downlinks, errors=[]))
         for trait, value in configured.traits.items():
             traits[trait][value] += 1
-    if not change.dry_run:
-        _store_traits(ledger.store, change.tag, traits)
+    if is_kept:
+        _store_traits(ledger.store, change.tag, {trait: sorted(counts) for trait, counts in traits.items()})
     warnings = [_mixture_warning(trait, counts) for trait, counts in traits.items() if len(counts) > 1]
     return FleetResult(devices=results, warnings=warnings)
 
@@ -116,6 +119,11 @@ def configure_queued(ledger: Ledger) -> Iterator[None]:
             yield
 
 
+def _tagged(store: Store, tag: str) -> list[str]:
+    with store.read() as connection:
+        return ids_with_tag(connection, tag)
+
+
 def _attempt_next_tag(ledger: Ledger, device_id: str) -> bool:
     """Try one configuration that the device lacks.
 
@@ -133,13 +141,19 @@ def _attempt_next_tag(ledger: Ledger, device_id: str) -> bool:
             configuration = _configuration_for(device, tag, stored)
             if configuration is None:
                 raise Conflict("it is for devices with another codec")
-            _check_traits(device, configuration)
+            traits = configurator_of(device).traits(device, configuration.settings)
+            _check_traits(traits, configuration)
+            _check_agreement(device, configuration, stored)
             change_desired(
                 ledger, connection, device, DesiredChange(**configuration.settings), configuration.set_by
             )
             device.configuration["tags"][tag] = TagProgress(is_applied=True)
     except (CodecError, Conflict, Invalid) as error:
         _record_failure(ledger, device_id, tag, error)
+        return True
+    # If no device could take the settings when they were requested, the first one that does is the model.
+    if unknown := {trait: [value] for trait, value in traits.items() if trait not in configuration.traits}:
+        _store_traits(ledger.store, tag, unknown)
     return True
 
 
@@ -169,9 +183,21 @@ def _configuration_for(device: Device, tag: str, stored: list[TagConfiguration])
     return next((known for known in stored if (known.tag, known.codec) == (tag, device.codec)), None)
 
 
-def _check_traits(device: Device, configuration: TagConfiguration) -> None:
+def _check_agreement(device: Device, configuration: TagConfiguration, stored: list[TagConfiguration]) -> None:
+    """Raise Conflict if the result would depend on the order in which the device's new tags are taken."""
+    combine, settings = configurator_of(device).combine, configuration.settings
+    for tag, progress in device.configuration["tags"].items():
+        other = None if progress.get("is_applied") else _configuration_for(device, tag, stored)
+        if other and combine(settings, other.settings) != combine(other.settings, settings):
+            raise Conflict(
+                f"it disagrees with that of the tag {tag}; "
+                "send both configurations again, and last the one that is to hold"
+            )
+
+
+def _check_traits(traits: dict[str, str], configuration: TagConfiguration) -> None:
     """Raise Conflict if the settings would mean something else on this device than the operator has seen."""
-    for trait, value in configurator_of(device).traits(device, configuration.settings).items():
+    for trait, value in traits.items():
         if (expected := configuration.traits.get(trait)) and value not in expected:
             raise Conflict(
                 f"{trait} is {value}, but was {' or '.join(expected)} on the tag's other devices; "
@@ -207,8 +233,7 @@ def _store_change(store: Store, change: FleetChange, by: str) -> None:
                 )
 
 
-def _store_traits(store: Store, tag: str, traits: dict[str, Counter[str]]) -> None:
-    seen = {trait: sorted(counts) for trait, counts in traits.items()}
+def _store_traits(store: Store, tag: str, seen: dict[str, list[str]]) -> None:
     with store.write() as connection:
         lock_tag_configurations(connection)
         for known in stored_tag_configurations(connection):

@@ -124,6 +124,10 @@ class Configurator(ABC):
         """Return one change that has the effect of both, or raise Invalid."""
 
     @abstractmethod
+    def could_be_taken(self, change: Json) -> bool:
+        """Return whether a device with suitable ranges could take the change, or raise Invalid."""
+
+    @abstractmethod
     def without_removals(self, change: Json) -> Json:
         """Return only what the change sets. The result is empty if it sets nothing."""
 

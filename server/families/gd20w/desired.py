@@ -21,6 +21,9 @@ from server.model.device import Device
 from server.model.downlink import Downlink
 from server.model.facts import Facts
 
+#: A raw number that is valid for every kind of level.
+_ANY_RAW = 5000
+
 
 class DesiredChannel(Strict):
     channel: ChannelNumber
@@ -72,6 +75,16 @@ class Gd20wConfigurator(Configurator):
             checked(DesiredChange, earlier).by_name() | checked(DesiredChange, change).by_name()
         )
 
+    def could_be_taken(self, change: Json) -> bool:
+        desired = _without_nulls(checked(DesiredChange, change).by_name())
+        for name in desired.keys() & {f"alarms/{channel}" for channel in CHANNELS}:
+            desired[name] = {alarm: _needing_no_range(level) for alarm, level in desired[name].items()}
+        try:
+            _difference(Device("", configuration={"desired": desired}), {})
+        except CodecError:
+            return False
+        return True
+
     def without_removals(self, change: Json) -> Json:
         return _as_change(_without_nulls(checked(DesiredChange, change).by_name()))
 
@@ -97,6 +110,13 @@ def _as_change(named: Json) -> Json:
             settings = {key: named[f"{key}/{channel}"] for key in keys}
             change.setdefault("channels", []).append({"channel": channel, **settings})
     return change
+
+
+def _needing_no_range(level: object) -> object:
+    """Add a raw number to a level that has only a value, so that it can be checked without a range."""
+    if isinstance(level, dict) and level.get("value") is not None and level.get("percent") is None:
+        return level | {"raw": _ANY_RAW}
+    return level
 
 
 def _without_nulls(settings: Json) -> Json:

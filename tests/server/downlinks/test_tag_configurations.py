@@ -132,3 +132,54 @@ def test_a_configuration_that_is_not_kept_reaches_no_later_sensor(api, first, co
 def test_a_malformed_change_is_not_kept(api, first):
     configure(api, {"chanels": []}, status=400)
     assert api.get("/v1/configuration")["tags"] == []
+
+
+def alarms(**levels):
+    return {"channels": [{"channel": 0, "alarms": levels}]}
+
+
+@pytest.mark.parametrize(
+    "mistake",
+    [
+        {"main": {"measurement_period_s": 180}},
+        {"main": MAIN | {"measurement_period_s": 1}},
+        alarms(low_treshold={"value": 5.5}),
+        alarms(low_threshold={"value": "5.5"}),
+        alarms(low_threshold={"percent": 120}),
+    ],
+)
+def test_a_change_that_no_sensor_could_take_leaves_the_tags_settings_alone(api, first, commands_of, mistake):
+    configure(api, LOW)
+    assert configure(api, mistake)["devices"][0]["errors"]
+    assert api.get("/v1/configuration")["tags"][0]["desired"] == LOW
+    assert (commands_of(with_channel_0(api, NEW)), first.active()) == (["set_process_alarms"], [])
+
+
+def test_the_first_sensor_that_is_configured_later_gives_the_measurand(api, commands_of):
+    absolute = Sensor(api).now()
+    absolute.put(codec="gd20w", tags=NORTH)
+    configure(api, LOW)
+    assert commands_of(absolute.introduce()) == ["set_process_alarms"]
+    gauge = with_channel_0(api, NEW, measurand="pressure_gauge")
+    assert (commands_of(gauge), gauge.active()) == ([], ["configuration"])
+
+
+@pytest.mark.parametrize("disagree", [False, True])
+def test_a_sensor_that_gets_two_tags_at_once_waits_for_an_operator_if_they_disagree(
+    api, first, commands_of, disagree
+):
+    both = NORTH | {"bay": "7"}
+    first.put(tags=both)
+    configure(api, LOW)
+    other = alarms(low_threshold={"value": 5.2, "unit": "bar"}) if disagree else LOW | {"main": MAIN}
+    configure(api, other | {"tag": "bay=7"})
+    later = Sensor(api, NEW).now().introduce()
+    later.put(tags=both)
+    if disagree:
+        assert commands_of(later) == []
+        assert "disagrees with" in later.conditions(active="true")[0]["message"]
+        configure(api, {})
+        configure(api, {"tag": "bay=7"})
+    assert (len(commands_of(later)), later.active()) == (2, [])
+    desired = [api.get(f"/v1/devices/{sensor.id}/configuration")["desired"] for sensor in (first, later)]
+    assert desired[0] == desired[1]

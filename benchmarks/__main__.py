@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import day, decoding, growth, network_servers, serving, upgrade
+from benchmarks import charts, day, decoding, growth, network_servers, serving, upgrade
 
 PARTS = {
     "decoding": lambda report, _: decoding.measure(report),
@@ -15,6 +15,7 @@ PARTS = {
     "postgresql": serving.measure_postgresql,
     "events": growth.measure_events,
     "devices": growth.measure_devices,
+    "charts": charts.measure,
     "trend": lambda report, _: growth.measure_trend(report),
 }
 #: These benchmarks run only when they are named.

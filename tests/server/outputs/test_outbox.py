@@ -13,6 +13,8 @@ from server.config import Config
 from server.outputs import runner
 from server.service import Service
 from tests.support.api import ADMIN, Api
+from tests.support.mosquitto import subscriber
+from tests.support.scripts import giving
 from tests.support.sensor import DATA, IDENTIFICATION, RANGES, Sensor, stamp, values
 from tests.support.waiting import until
 
@@ -300,3 +302,55 @@ def test_the_backlog_of_a_held_device_is_not_searched_while_nothing_changes(star
     monkeypatch.setattr(runner, "oldest_entries", counting(searches, runner.oldest_entries))
     until(lambda: len(polls) >= 40)
     assert len(searches) <= len(polls) / 3
+
+
+def test_the_format_readings_has_one_shape_and_leaves_notices_as_they_are(start, receiver):
+    api = start(historian={"format": "readings", "types": ["data", "condition"]})
+    sensor = Sensor(api).introduce()
+    sensor.put(name="Bay 3", tags={"site": "north"}, limits=[{"name": "channel_0", "above": 1}])
+    receiver.answer = lambda _, message: 400 if "readings" in message else 200
+    event_id = sensor.send(DATA)["event"]
+    wait_until_drained(api)
+    assert {notice["type"] for notice in receiver.accepted()} == {"condition"}
+
+    receiver.answer = lambda *_: 200
+    assert api.post("/v1/outputs/historian/set-aside/replay", {}, status=202)["queued"] == 1
+    wait_until_drained(api)
+    message = receiver.accepted()[-1]
+    readings = {reading["name"]: reading for reading in message["readings"]}
+    assert message == {
+        "device": sensor.id,
+        "device_name": "Bay 3",
+        "tags": sensor.device()["tags"],
+        "event": event_id,
+        "revision": 1,
+        "readings": message["readings"],
+    }
+    shown = [readings["channel_0"][key] for key in ("value", "unit", "time", "quality")]
+    assert shown == [2.6304, "bar", stamp(sensor.minute), "good"]
+    assert readings["lorawan.rssi"]["unit"] == "dBm"
+
+    api.post("/v1/outputs/historian/replay", {"from": stamp(0)}, status=202)
+    wait_until_drained(api)
+    assert receiver.accepted()[-2:] == [message, message]
+
+
+def test_the_format_readings_over_mqtt_leaves_the_state_as_it_is(process, broker):
+    output = f'[[outputs]]\nname = "plant"\nkind = "mqtt"\nurl = "{broker.url}"\nformat = "readings"'
+    with subscriber(broker) as messages:
+        api = process.start(config=output)
+        api.put("/v1/codecs/own", {"script": giving("{level: -4.5, gone: null}")})
+        sensor = Sensor(api)
+        sensor.send("00", codec="own")
+
+        def last(topic):
+            return [json.loads(message.payload) for message in messages if message.topic.endswith(topic)][-1:]
+
+        (message,), (state,) = until(lambda: last("/event")), until(lambda: last("/state"))
+    assert [
+        (reading["name"], reading["value"], reading["quality"]) for reading in message["readings"][:2]
+    ] == [
+        ("level", -4.5, "good"),
+        ("gone", None, "invalid"),
+    ]
+    assert state.keys() == sensor.device().keys()

@@ -1,9 +1,9 @@
 // The History card: a chart for each of a device's numeric values, and timelines for its states.
 
 import { api, devicePath, download, userError } from "../api.js";
-import { actionButton, card, emptyState, h, muted, select } from "../dom.js";
+import { actionButton, card, emptyState, h, muted, notice, select } from "../dom.js";
 import families from "../families.js";
-import { byName, channelName, dateTime, humanize, quantity } from "../format.js";
+import { byName, channelName, dateTime, humanize, longDuration, quantity, sentence } from "../format.js";
 import { live } from "../live.js";
 import uPlot from "../vendor/uplot.js";
 import { loadTimelines, timelines } from "./timelines.js";
@@ -17,10 +17,14 @@ const RANGES = [
 ];
 const DEFAULT_CHART_COUNT = 7;
 const MAX_TIMELINES = 64;
-const SUMMARIES = {
-  hour: "Hourly medians, with the lowest and highest shaded.",
-  day: "Daily medians, with the lowest and highest shaded.",
-};
+const POINTS = 500;
+/** The titles of the network server's readings, which are shown only on request. */
+const NETWORK_TITLES = new Map([
+  ["lorawan.rssi", "Signal strength"],
+  ["lorawan.snr", "Signal-to-noise ratio"],
+  ["lorawan.frame_loss", "Frame loss"],
+  ["lorawan.battery", "Battery, from the network server"],
+]);
 const seconds = (time) => Date.parse(time) / 1000;
 const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`);
 
@@ -101,13 +105,27 @@ function yRange(low, high) {
   return [low >= 0 ? Math.max(low - margin, 0) : low - margin, high + margin];
 }
 
-function chart(series, alarms, trend, onZoom) {
-  const title =
-    series.channel == null ? humanize(series.name) : `${channelName(series)} · ch ${series.channel}`;
+function titleOf(series) {
+  if (series.channel != null) return `${channelName(series)} · ch ${series.channel}`;
+  return NETWORK_TITLES.get(series.name) ?? humanize(series.name);
+}
+
+function bucketNote(bucketSeconds) {
+  const width = bucketSeconds < 1 ? `${1000 * bucketSeconds} ms` : longDuration(bucketSeconds);
+  return `Each point is the median of ${width}, with the lowest and highest shaded.`;
+}
+
+/**
+ * Draw a series over `period`, or over its own times if that is null. A drag calls `onZoom` with the selected
+ * period, and a double-click calls it with null.
+ */
+function chart(series, { alarms, trend, period, onZoom }) {
+  const title = titleOf(series);
   const reading = h("span.muted");
   const holder = h("div", {
     role: "img",
     "aria-label": `${title}: last ${quantity(series.values.at(-1), series.unit)}`,
+    ondblclick: () => onZoom(null),
   });
   const axis = {
     stroke: colour("muted"),
@@ -119,6 +137,15 @@ function chart(series, alarms, trend, onZoom) {
     reading.textContent =
       data[1][idx] == null ? "" : `${dateTime(1000 * data[0][idx])} · ${quantity(data[1][idx], series.unit)}`;
   };
+  function zoomToSelection(selectedPlot) {
+    const { left, width } = selectedPlot.select;
+    const [from, to] = [left, left + width].map((x) => new Date(1000 * selectedPlot.posToVal(x, "x")));
+    if (width > 0 && from < to) onZoom({ from: from.toISOString(), to: to.toISOString() });
+  }
+  function xRange({ data: [times] }) {
+    if (period) return [seconds(period.from), seconds(period.to)];
+    return times[0] === times.at(-1) ? [times[0] - 1800, times[0] + 1800] : [times[0], times.at(-1)];
+  }
   const edge = { width: 0, points: { show: false } };
   const height = trend ? 280 : 190;
   const plot = new uPlot(
@@ -126,7 +153,7 @@ function chart(series, alarms, trend, onZoom) {
       width: 300,
       height,
       legend: { show: false },
-      cursor: { y: false, sync: { key: "history" } },
+      cursor: { y: false, sync: { key: "history" }, drag: { setScale: false, dist: 5 } },
       axes: [
         { ...axis, space: 100, size: 32, values: ticks },
         {
@@ -136,10 +163,7 @@ function chart(series, alarms, trend, onZoom) {
       ],
       padding: [10, 40, 0, 0],
       scales: {
-        x: {
-          range: ({ data: [times] }, first, last) =>
-            times[0] === times.at(-1) ? [times[0] - 1800, times[0] + 1800] : [first, last],
-        },
+        x: { range: xRange },
         y: { range: (_, low, high) => yRange(Math.min(low, ...limits), Math.max(high, ...limits)) },
       },
       series: [{}, { stroke: colour("accent"), width: 1.5, points: { size: 4 } }, edge, edge],
@@ -147,7 +171,7 @@ function chart(series, alarms, trend, onZoom) {
       hooks: {
         draw: [(drawnPlot) => drawMarks(drawnPlot, series, alarms, trend)],
         setCursor: [showCursor],
-        setScale: [(scaledPlot, key) => key === "x" && onZoom(scaledPlot)],
+        setSelect: [zoomToSelection],
       },
     },
     columns(series),
@@ -177,29 +201,36 @@ export function charts(device, signal) {
   });
   const [feedback, theme] = [h("div"), matchMedia("(prefers-color-scheme: dark)")];
   let showsAll = false;
+  let showsNetwork = false;
   let loaded;
-  let shownData;
-  let zoomed;
+  let zoomed = null;
 
-  function save() {
+  function save(options) {
     const period = zoomed ?? loaded;
     if (!period) throw userError("No period is shown yet.");
     return download(
       "v1/export",
-      { device: device.id, format: "csv", ...period },
+      { device: device.id, format: "csv", ...period, ...options },
       `${device.id}-${period.from.slice(0, 10)}.csv`,
     );
   }
 
-  function onZoom({ scales: { x }, data: [times] }) {
-    const at = (time) => new Date(1000 * time).toISOString();
-    zoomed = x.min > times[0] || x.max < times.at(-1) ? { from: at(x.min), to: at(x.max) } : null;
+  function saveTable() {
+    // A spreadsheet expects the decimal mark of its user's language.
+    const format = (1.5).toLocaleString().includes(",") ? "csv-semicolon" : "csv";
+    return save({ layout: "wide", units: true, format });
+  }
+
+  function onZoom(period) {
+    zoomed = period;
+    resetButton.hidden = !zoomed;
+    // All charts report the same drag, and the delay makes one request of that.
+    content.refresh(20);
   }
   async function load() {
-    // Do not redraw a zoomed chart, because that would reset the zoom.
-    if (zoomed) return shownData;
     const from = range.value && new Date(Date.now() - 3_600_000 * range.value).toISOString();
-    const history = await api(devicePath(device.id, "/series"), { query: { from } });
+    const query = { ...(zoomed ?? { from }), points: POINTS };
+    const history = await api(devicePath(device.id, "/series"), { query });
     const names = showsAll
       ? history.timelines.slice(0, MAX_TIMELINES)
       : family.defaultTimelines(history.timelines, device);
@@ -209,24 +240,26 @@ export function charts(device, signal) {
         : [];
     loaded = { from: history.from, to: history.to };
     const trend = family.hasTrend && (await api(devicePath(device.id, "/trend")));
-    // The last two items are included so that `live` redraws when they change.
-    shownData = [history, states, trend, showsAll, theme.matches];
-    return shownData;
+    // The last three items are included so that `live` redraws when they change.
+    return [history, states, trend, query.from ? loaded : null, showsAll, showsNetwork, theme.matches];
   }
   function showAll() {
     showsAll = true;
-    resetZoom();
-  }
-  function resetZoom() {
-    zoomed = null;
     content.refresh();
   }
-  const content = live(signal, 60, load, ([history, states, trend]) => {
+  function toggleNetwork() {
+    showsNetwork = !showsNetwork;
+    content.refresh();
+  }
+  const resetButton = h("button", { onclick: () => onZoom(null), hidden: true }, "Reset zoom");
+  const content = live(signal, 60, load, ([history, states, trend, period]) => {
+    const network = history.series.filter((candidate) => NETWORK_TITLES.has(candidate.name));
     // Boolean values are shown as timelines instead.
     const series = history.series.filter(
-      (candidate) => typeof device.state?.values?.[candidate.name]?.value !== "boolean",
+      ({ name }) => !NETWORK_TITLES.has(name) && typeof device.state?.values?.[name]?.value !== "boolean",
     );
-    if (!series.length && !states.length)
+    const warnings = history.warnings.map((warning) => notice("warn", sentence(warning)));
+    if (!series.length && !states.length && !network.length && !warnings.length)
       return emptyState(
         "No readings in this period",
         "Choose a longer range, or wait for the device's next frame.",
@@ -244,26 +277,42 @@ export function charts(device, signal) {
     const shown = showsAll
       ? series
       : series.filter((candidate) => family.isDefaultChart(candidate.name)).slice(0, DEFAULT_CHART_COUNT);
-    const alarmsOf = (item) => history.alarms.filter((alarm) => alarm.channel === item.channel);
+    const drawn = showsNetwork ? [...shown, ...network] : shown;
+    const alarmsOf = (item) =>
+      network.includes(item) ? [] : history.alarms.filter((alarm) => alarm.channel === item.channel);
+    const draw = (item) =>
+      chart(item, { alarms: alarmsOf(item), trend: hasTrend(item) ? trend : null, period, onZoom });
     const hasMore = !showsAll && (shown.length < series.length || states.length < history.timelines.length);
     return [
+      warnings,
       timelines(device, family, states),
-      h(
-        "div.charts",
-        shown.map((item) => chart(item, alarmsOf(item), hasTrend(item) ? trend : null, onZoom)),
-      ),
+      h("div.charts", drawn.map(draw)),
       h(
         "div.row",
         hasMore && h("button", { onclick: showAll }, "Show all values"),
-        shown.length > 0 && muted("Drag to zoom, double-click to reset. ", SUMMARIES[history.resolution]),
+        network.length > 0 &&
+          h(
+            "button",
+            { onclick: toggleNetwork, "data-key": "radio" },
+            `${showsNetwork ? "Hide" : "Show"} radio values`,
+          ),
+        drawn.length > 0 &&
+          muted("Drag to zoom, double-click to reset. ", history.bucket_s && bucketNote(history.bucket_s)),
       ),
     ];
   });
-  range.addEventListener("change", resetZoom);
-  theme.addEventListener("change", resetZoom, { signal });
+  range.addEventListener("change", () => onZoom(null));
+  theme.addEventListener("change", () => content.refresh(), { signal });
   return card(
     null,
-    h("div.heading", h("h2", "History"), range, actionButton("Download this period", save, feedback)),
+    h(
+      "div.heading",
+      h("h2", "History"),
+      resetButton,
+      range,
+      actionButton("Download this period", () => save(), feedback),
+      actionButton("As a table", saveTable, feedback),
+    ),
     feedback,
     content,
   );

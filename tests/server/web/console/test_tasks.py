@@ -131,7 +131,7 @@ def test_events_charts_configuration_and_tags_on_a_sensors_page(process, page, s
     page.mouse.down()
     page.mouse.move(box["x"] + 0.6 * box["width"], box["y"] + 50, steps=5)
     page.mouse.up()
-    assert downloaded() == 3
+    assert downloaded() in (3, 4)  # Half a week, with a reading each day.
 
     light = page.locator("canvas").evaluate("canvas => canvas.toDataURL()")
     page.emulate_media(color_scheme="dark")

@@ -3,7 +3,7 @@
 import sqlalchemy as sa
 
 from server.base import clock
-from server.conditions.evaluation import clear_manually
+from server.conditions.records import clear_manually
 from server.model.condition import Acknowledgement, Condition
 from server.model.device import Device
 from server.store import audit

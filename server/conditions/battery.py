@@ -9,6 +9,8 @@ from server.model.reading import Reading
 #: No manual gives a level, so we chose these. The estimates fluctuate, so the warning has a dead band.
 LOW_BATTERY_PERCENT = 20
 _RECOVERED_PERCENT = 25
+#: See `Finding.excess`.
+_STEP_PERCENT = 10
 _KEY = "battery"
 
 
@@ -25,5 +27,7 @@ def battery_findings(device: Device, latest: dict[str, Reading]) -> list[Finding
         else:
             continue
         message = f"the battery is low: {level}"
-        return [Finding(_KEY, "battery", "warning", message, reading.time, percent, "%", evidence=percent)]
+        excess = None if percent is None else (LOW_BATTERY_PERCENT - percent) / _STEP_PERCENT
+        since = reading.time
+        return [Finding(_KEY, "battery", "warning", message, since, percent, "%", percent, excess=excess)]
     return []

@@ -1,141 +1,68 @@
-"""Checking a device's latest readings against its limits, with their dead bands and delays."""
+"""Following one limit through a value's readings: when a breach starts, has lasted long enough, and ends.
+
+A value holds until its next reading, and durations come from the readings' own times. So the result does not
+depend on when the service saw them.
+"""
 
 from typing import NamedTuple
 
-from codec.spreadsheet.spelling import unknown
 from server.base import clock
-from server.conditions.limit_rules import breach_message, is_beyond, limit_key, limit_mismatch, readings_for
-from server.families.network_readings import NETWORK_NAMES
-from server.model.condition_state import Breach, LimitCheck
-from server.model.device import Device
-from server.model.findings import Finding
+from server.conditions.limit_rules import breach_message, broken_side, condition_key, excess_of, limit_key
+from server.model.condition_state import Breach
+from server.model.findings import Episode, Finding
 from server.model.limit import StoredLimit
 from server.model.reading import Reading
 
-#: After this many frames, a measurement that has never come is no longer expected by itself.
-_FRAMES_TO_WAIT = 3
-_NO_VALUE = {"invalid": "has no valid value", "unscaled": "has no known range"}
+BACK_WITHIN_LIMIT = "the value is back within its limit"
 
 
-class LimitResults(NamedTuple):
-    findings: list[Finding]
-    #: The times at which running delays end.
-    deadlines: list[int]
-    #: The names of the readings whose limits cannot be checked, for a reason that another finding gives.
-    unchecked: set[str]
+class Step(NamedTuple):
+    """What one reading has done to a limit."""
+
+    #: The breach that goes on, whether or not its delay has passed.
+    breach: Breach | None
+    #: The breach that the reading has ended, if it had lasted long enough.
+    ended: Episode | None = None
+    #: The key of a breach that was raised by our clock, but that the reading shows was too short.
+    disproved: str | None = None
 
 
-def check_limits(
-    device: Device, latest: dict[str, Reading], explained: set[str], notify: bool
-) -> LimitResults:
-    """Check the device's limits. `explained` names the readings that a finding calls missing or invalid."""
-    old_checks = device.condition_state.pop("limits", {})
-    results = LimitResults([], [], set())
-    for key, limit in {limit_key(limit): limit for limit in device.all_limits}.items():
-        check = old_checks.get(key, LimitCheck())
-        found = readings_for(limit, latest)
-        reading = found[0] if len(found) == 1 else None
-        if reading is None:
-            check.pop("breach", None)
-            obstacle = _why_not_found(device, limit, found, latest, check)
-        else:
-            obstacle = _check_reading(device, key, limit, reading, check, notify, results)
-            if reading.name in explained:
-                results.unchecked.add(reading.name)
-            elif reading.value is None and not device.stale:
-                obstacle = f"{reading.label} {_NO_VALUE[reading.quality]}"
-            elif reading.is_past:
-                obstacle = f"the newest {reading.label} is from {clock.rfc3339(reading.time)}"
-        if obstacle:
-            message = f"a limit cannot be checked: {obstacle}"
-            results.findings.append(
-                Finding(f"configuration/{key}", "configuration", "warning", message, evidence=obstacle)
-            )
-        if check:
-            device.condition_state.setdefault("limits", {})[key] = check
-    return results
+def follow(limit: StoredLimit, breach: Breach | None, reading: Reading, noticed: int, notify: bool) -> Step:
+    """Apply a usable reading, which arrived at `noticed`. Applying it again changes nothing."""
+    if breach and "side" not in breach:
+        breach = _from_earlier_release(limit, breach, reading)
+    if breach is None:
+        return Step(_start(limit, reading, noticed, notify))
+    raise_if_due(limit, breach, reading, reading.time - breach["since"])
+    if broken_side(limit, reading.value, breach["side"] if is_raised(breach) else None) == breach["side"]:
+        _continue(limit, breach, reading, notify)
+        return Step(breach)
+    following = _start(limit, reading, noticed, notify)
+    if not is_raised(breach):
+        return Step(following)
+    if 0 <= reading.time - breach["since"] < delay_of(limit):
+        return Step(following, disproved=breach["key"])
+    finding = breach_finding(limit, breach, reading)
+    return Step(following, Episode(finding, breach["since"], reading.time, BACK_WITHIN_LIMIT))
 
 
-def _why_not_found(
-    device: Device, limit: StoredLimit, found: list[Reading], latest: dict[str, Reading], check: LimitCheck
-) -> str | None:
-    """Return why it matters that the limit has no reading, or None if that can be normal."""
-    name = limit["name"]
-    if found:
-        return f"{name} could be {' or '.join(reading.label for reading in found)}; give a unit or a channel"
-    if check.get("was_sent"):
-        return f"the device no longer sends {name}"
-    # A tag's limit may be meant for other devices, and a state may be sent only when it changes.
-    is_expected = "tag" not in limit and "equals" not in limit
-    names = latest.keys() - NETWORK_NAMES
-    if is_expected and names and device.frame_count >= _FRAMES_TO_WAIT:
-        return unknown("value", name, sorted(names))
-    return None
+def raise_if_due(limit: StoredLimit, breach: Breach, reading: Reading, duration: int) -> None:
+    """Mark the breach as raised if it has lasted for the limit's delay."""
+    if "side" in breach and not is_raised(breach) and max(duration, 0) >= delay_of(limit):
+        breach["message"] = breach_message(limit, reading.label, breach)
 
 
-def _check_reading(
-    device: Device,
-    key: str,
-    limit: StoredLimit,
-    reading: Reading,
-    check: LimitCheck,
-    notify: bool,
-    results: LimitResults,
-) -> str | None:
-    """Update the limit's check and the results. Return why the value cannot be compared, if that is so."""
-    check["was_sent"] = True
-    mismatch = limit_mismatch(limit, reading, check.get("unit"))
-    if not mismatch and reading.value is not None and reading.unit_text:
-        check["unit"] = reading.unit_text
-    is_cut_off = device.stale is not None and reading.quality == "stale"
-    is_usable = reading.value is not None and not (mismatch or is_cut_off or reading.is_past)
-    _update_breach(check, limit, reading if is_usable else None, notify)
-    if breach := check.get("breach"):
-        delay = int(limit.get("for_s", 0) * clock.SECOND)
-        if "message" not in breach and _duration(breach, reading) >= delay:
-            breach |= {
-                "message": breach_message(limit, reading),
-                "value": reading.value,
-                "unit": reading.unit_text,
-            }
-        if "message" in breach:
-            results.findings.append(_finding(key, limit, breach, reading))
-        else:
-            results.deadlines.append(breach["noticed"] + delay)
-    return mismatch
+def is_raised(breach: Breach) -> bool:
+    return "message" in breach
 
 
-def _update_breach(check: LimitCheck, limit: StoredLimit, reading: Reading | None, notify: bool) -> None:
-    """Start, continue or end the breach of a limit.
-
-    Without a usable reading, a running delay is cancelled. A raised condition stays, because nothing shows
-    that it is over.
-    """
-    is_raised = "message" in check.get("breach", ())
-    if reading is None:
-        if not is_raised:
-            check.pop("breach", None)
-    elif not is_beyond(limit, reading.value, is_raised):
-        check.pop("breach", None)
-    elif "breach" not in check:
-        check["breach"] = Breach(
-            since=reading.time, noticed=clock.now(), is_quiet=not notify, ordinal=reading.position.ordinal
-        )
-    elif notify and reading.position.ordinal != check["breach"]["ordinal"]:
-        check["breach"]["is_quiet"] = False
+def delay_of(limit: StoredLimit) -> int:
+    return int(limit.get("for_s", 0) * clock.SECOND)
 
 
-def _duration(breach: Breach, reading: Reading) -> int:
-    """Return how long the breach has lasted, by the readings' times or by our clock, whichever is longer.
-
-    Our clock is needed because some devices send only changes.
-    """
-    return max(reading.time - breach["since"], clock.now() - breach["noticed"])
-
-
-def _finding(key: str, limit: StoredLimit, breach: Breach, reading: Reading) -> Finding:
+def breach_finding(limit: StoredLimit, breach: Breach, reading: Reading) -> Finding:
     return Finding(
-        key,
+        breach.get("key") or limit_key(limit),
         "limit",
         limit.get("severity", "alarm"),
         breach["message"],
@@ -144,4 +71,44 @@ def _finding(key: str, limit: StoredLimit, breach: Breach, reading: Reading) -> 
         breach["unit"],
         evidence=reading.position.ordinal,
         notify=not breach["is_quiet"],
+        excess=excess_of(limit, breach.get("side"), breach["value"]),
     )
+
+
+def _start(limit: StoredLimit, reading: Reading, noticed: int, notify: bool) -> Breach | None:
+    if (side := broken_side(limit, reading.value)) is None:
+        return None
+    breach = Breach(
+        key=condition_key(limit, side),
+        side=side,
+        since=reading.time,
+        noticed=noticed,
+        is_quiet=not notify,
+        ordinal=reading.position.ordinal,
+        value=reading.value,
+        unit=reading.unit_text,
+    )
+    raise_if_due(limit, breach, reading, 0)
+    return breach
+
+
+def _continue(limit: StoredLimit, breach: Breach, reading: Reading, notify: bool) -> None:
+    """Keep the worst value, and end the silence of a breach that a new frame confirms."""
+    if notify and reading.position.ordinal != breach["ordinal"]:
+        breach["is_quiet"] = False
+    worst, excess = (excess_of(limit, breach["side"], value) for value in (breach["value"], reading.value))
+    is_worse = worst is not None and excess is not None and excess > worst
+    if breach.pop("is_value_outdated", False) or is_worse:
+        breach["value"] = reading.value
+        if is_raised(breach):
+            breach["message"] = breach_message(limit, reading.label, breach)
+
+
+def _from_earlier_release(limit: StoredLimit, breach: Breach, reading: Reading) -> Breach | None:
+    """Complete a breach that was stored without its side. It keeps the key that its condition has."""
+    breach.setdefault("value", reading.value)
+    breach.setdefault("unit", reading.unit_text)
+    if (side := broken_side(limit, breach["value"])) is None:
+        return None
+    breach["key"], breach["side"] = limit_key(limit), side
+    return breach

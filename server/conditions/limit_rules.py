@@ -7,18 +7,26 @@ from typing import Any
 from pydantic_core import to_json
 
 from integrations.scripts.decimal_text import plain_number_in
+from server.model.condition_state import Breach
 from server.model.findings import amount, span
-from server.model.limit import StoredLimit
+from server.model.limit import Side, StoredLimit
 from server.model.reading import Reading
 
+#: A value gets clearly worse in steps of this share of the limit's level.
+_STEP_SHARE = 0.1
 #: How people write the two states of a switch.
 _SWITCH_WORDS = {True: ("on", "true", "1"), False: ("off", "false", "0")}
 
 
 def limit_key(limit: StoredLimit) -> str:
-    """Return the key of the limit's condition. It is a hash, so an edited limit counts as a new one."""
+    """Return the limit's key. It is a hash, so an edited limit counts as a new one."""
     rule = {key: value for key, value in limit.items() if key != "tag"}
     return f"limit/{hashlib.sha256(to_json(rule)).hexdigest()[:12]}"
+
+
+def condition_key(limit: StoredLimit, side: Side) -> str:
+    """Return the key of the condition for one side of the limit. Each side is its own alarm."""
+    return f"{limit_key(limit)}/{side}" if "above" in limit and "below" in limit else limit_key(limit)
 
 
 def readings_for(limit: StoredLimit, latest: Mapping[str, Reading]) -> list[Reading]:
@@ -58,25 +66,34 @@ def limit_mismatch(limit: StoredLimit, reading: Reading, earlier_unit: str | Non
     return None
 
 
-def is_beyond(limit: StoredLimit, value: Any, is_raised: bool) -> bool:
-    """Return whether the value breaks the limit. The dead band applies once the condition is raised."""
+def broken_side(limit: StoredLimit, value: Any, raised_side: Side | None = None) -> Side | None:
+    """Return how the value breaks the limit, if it does. The dead band applies to the side that is raised."""
     if "equals" in limit:
         states = limit["equals"] if isinstance(limit["equals"], list) else [limit["equals"]]
-        return any(_equals(value, state) for state in states)
-    dead_band = limit.get("dead_band", 0) if is_raised else 0
+        return "equals" if any(_equals(value, state) for state in states) else None
+    dead_bands = {raised_side: limit.get("dead_band", 0)}
     # The levels are rounded, so that a floating-point error does not count as a breach.
-    is_above = "above" in limit and value > round(limit["above"] - dead_band, 12)
-    return is_above or ("below" in limit and value < round(limit["below"] + dead_band, 12))
+    if "above" in limit and value > round(limit["above"] - dead_bands.get("above", 0), 12):
+        return "above"
+    if "below" in limit and value < round(limit["below"] + dead_bands.get("below", 0), 12):
+        return "below"
+    return None
 
 
-def breach_message(limit: StoredLimit, reading: Reading) -> str:
+def excess_of(limit: StoredLimit, side: Side | None, value: Any) -> float | None:
+    """Return how far the value is beyond that side, in the steps of `Finding.excess`. A state has none."""
+    if side is None or side == "equals":
+        return None
+    step = max(abs(limit[side]) * _STEP_SHARE, limit.get("dead_band", 0)) or 1
+    return float(value - limit[side] if side == "above" else limit[side] - value) / step
+
+
+def breach_message(limit: StoredLimit, label: str, breach: Breach) -> str:
     duration = f" for {span(limit['for_s'])}" if limit.get("for_s") else ""
-    value = amount(reading.value, reading.unit_text)
-    if "equals" in limit:
-        return f"{reading.label} {'has been' if duration else 'is'} {value}{duration}"
-    is_above = "above" in limit and reading.value > limit["above"]
-    side, level = ("above", limit["above"]) if is_above else ("below", limit["below"])
-    return f"{reading.label} is {value}, {side} its limit of {amount(level, reading.unit_text)}{duration}"
+    side, value = breach["side"], amount(breach["value"], breach["unit"])
+    if side == "equals":
+        return f"{label} {'has been' if duration else 'is'} {value}{duration}"
+    return f"{label} is {value}, {side} its limit of {amount(limit[side], breach['unit'])}{duration}"
 
 
 def _equals(value: Any, state: Any) -> bool:

@@ -78,16 +78,19 @@ class DeviceBatch:
             evaluate_conditions(self.connection, device)
         return device
 
-    def evaluate(self, device: Device, *, notify: bool = True, is_review: bool = False) -> None:
-        """End a change: evaluate the device's conditions, and queue its new state for the outputs."""
+    def evaluate(self, device: Device, *, notify: bool = True, as_of: int | None = None) -> None:
+        """End a change: evaluate the device's conditions, and queue its new state for the outputs.
+
+        Only a review gives `as_of`; see `evaluate_conditions`.
+        """
         tags_before, self._open[device.id] = self._open[device.id], device.all_tags
-        if is_review or tags_before != self._open[device.id] or device.review_at == 0:
+        if as_of is not None or tags_before != self._open[device.id] or device.review_at == 0:
             inherit_limits(device, self._tag_limits if device.all_tags else {})
             inherit_configurations(device, self._tag_configurations if device.all_tags else [])
         if tags_to_attempt(device):
             queue_for_configuration(self.connection, device.id)
         device.condition_state["is_judged"] = True
-        evaluate_conditions(self.connection, device, notify=notify, is_review=is_review)
+        evaluate_conditions(self.connection, device, notify=notify, as_of=as_of)
         if device.has_unpublished_change:
             queue_state(self.connection, device)
         device.has_unpublished_change = device.is_redecoding = False

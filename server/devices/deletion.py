@@ -2,7 +2,7 @@
 
 import sqlalchemy as sa
 
-from server.conditions.evaluation import end_condition
+from server.conditions.records import end_condition
 from server.devices.changes import DeviceBatch, changing_known_device
 from server.devices.network_routes import rivals, route_fault
 from server.model.device import Device

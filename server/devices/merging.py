@@ -7,7 +7,7 @@ device that has this EUI.
 
 import sqlalchemy as sa
 
-from server.conditions.evaluation import end_condition
+from server.conditions.records import end_condition
 from server.devices.changes import DeviceBatch
 from server.devices.channels import rebuild_channels
 from server.devices.codec_choice import offer_codec

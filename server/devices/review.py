@@ -35,7 +35,7 @@ def review_due(store: Store) -> Iterator[None]:
                 with suppress(NotFound):  # It may have been merged into an earlier device of this batch.
                     device = batch.open(device_id)
                     absorb_placeholder(batch, device)
-                    batch.evaluate(device, is_review=True)
+                    batch.evaluate(device, as_of=now)
             batch.save()
         yield
 

@@ -270,8 +270,12 @@ class Family(ABC):
     def alarms(self, device: Device) -> list[Finding]:
         """Return the active alarms that the device or its driver has raised."""
 
+    def invalid_readings(self, device: Device) -> list[Finding]:
+        """Return a finding for each value that has become invalid."""
+        return []
+
     def other_findings(self, connection: sa.Connection, device: Device) -> list[Finding]:
-        """Return what else is wrong with the device, such as an invalid reading or its configuration."""
+        """Return what else is wrong with the device, such as its configuration."""
         return []
 
     def ending(self, device: Device, key: str) -> Ending | None:

@@ -1,5 +1,6 @@
 """The findings that raise a leak condition: from the drop detector at once, and from the daily trend."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from server.base import clock
@@ -17,8 +18,9 @@ from server.model.reading import Reading
 #: The keys of the two leak conditions.
 DROP = "leak/drop"
 RATE = "leak/rate"
-#: A condition that was cleared by hand returns when the loss passes the next multiple of this, in percent.
-_EVIDENCE_STEP = 3
+#: A loss gets clearly worse in steps of this many percent. A condition that was cleared by hand returns when
+#: the loss passes the next step.
+_LOSS_STEP = 3
 #: The trend needs this many days to see a refill. Until then it is ignored.
 _TREND_LAG_DAYS = 3
 
@@ -140,33 +142,31 @@ def _drop_finding(device: Device, gas: GasChannels, drop: Drop) -> Finding:
     unit = gas.density["unit"]
     time_left = _describe_time_left(device, gas, value, drop.fall_per_day)
     message = f"the density has fallen by {drop.lost:.1f} % to {amount(value, unit)}; {time_left}"
-    return Finding(DROP, "leak", "alarm", message, drop.since, value, unit, _evidence(device, drop.lost))
+    return _with_loss(device, Finding(DROP, "leak", "alarm", message, drop.since, value, unit), drop.lost)
 
 
 def _trend_finding(device: Device, gas: GasChannels, trend: TrendState, latest: Reading | None) -> Finding:
     key, rate = trend["key"], trend["rate"]
     assert key
     lost = trend["lost"] or 0
-    evidence = _evidence(device, lost)
     if rate is None or not trend["line_end"]:
         message = f"it has lost {trend['lost']:.1f} % of its gas since its last filling"
         if latest and latest.value is not None:
             message += f"; {_describe_time_left(device, gas, latest.value, 0)}"
-        return Finding(key, "leak", "alarm", message, None, round(lost, 1), "%", evidence)
+        return _with_loss(device, Finding(key, "leak", "alarm", message, None, round(lost, 1), "%"), lost)
     level = trend["line_end"][1]
     fall_per_day = rate / 100 * (level + gas.offset) / YEAR_DAYS
     time_left = _describe_time_left(device, gas, level, fall_per_day)
     message = f"it loses {rate:.1f} % of its gas a year; {time_left}"
-    return Finding(
-        key, "leak", "alarm" if key == DROP else "warning", message, None, rate, "%/year", evidence
-    )
+    finding = Finding(key, "leak", "alarm" if key == DROP else "warning", message, None, rate, "%/year")
+    return _with_loss(device, finding, lost)
 
 
-def _evidence(device: Device, lost: float) -> int:
-    """Remember the largest loss of the present leak, and return it as `Finding.evidence`."""
+def _with_loss(device: Device, finding: Finding, lost: float) -> Finding:
+    """Remember the largest loss of the present leak, and give the finding its evidence and its excess."""
     state = device.condition_state["gas"]
     state["most_lost"] = max(state.get("most_lost", 0), lost)
-    return int(state["most_lost"] // _EVIDENCE_STEP)
+    return replace(finding, evidence=int(state["most_lost"] // _LOSS_STEP), excess=lost / _LOSS_STEP)
 
 
 def _describe_time_left(device: Device, gas: GasChannels, value: float, fall_per_day: float) -> str:

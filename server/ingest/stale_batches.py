@@ -9,6 +9,7 @@ import sqlalchemy as sa
 from codec.base import Json
 from server.conditions.evaluation import evaluate_conditions
 from server.conditions.past_breaches import record_past_breaches
+from server.conditions.records import forget_worst_values
 from server.devices.changes import changing_device
 from server.families import family_for_codec, family_of
 from server.families.family import InterpretedFrame
@@ -82,6 +83,7 @@ def _redecode(
         announce(connection, [(device, event)])
     elif is_changed:
         queue_events(connection, [(device, event)])
+        forget_worst_values(device)
     learn_from(connection, device, event)
     save_result(connection, event)
     if is_changed and (event.details or old_details):  # Only an interpreter gives samples.
@@ -105,4 +107,4 @@ def _store_samples(connection: sa.Connection, device: Device, event: Event, is_n
         samples = [sample for sample in samples if sample.name in names]
     save_samples(connection, event, samples)
     if is_new:
-        record_past_breaches(connection, device, samples)
+        record_past_breaches(connection, device, samples, notify=event.is_live)

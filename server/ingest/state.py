@@ -31,7 +31,9 @@ def announce(connection: sa.Connection, decoded: Sequence[tuple[Device, Event]])
     for device, event in decoded:
         after_commit(connection, partial(_count, event))
         if event.is_live and not event.is_late:
-            device.heard_at = event.time
+            device.heard_at, device.received_at = event.time, event.received_at
+        elif event.is_live:
+            device.late_frames.append(event.position)
 
 
 def update_state(connection: sa.Connection, device: Device, event: Event) -> bool:

@@ -1,7 +1,7 @@
 """A condition: something that a person should know about a device, from its start to its end."""
 
 from dataclasses import dataclass
-from typing import Any, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
 
 from codec.base import Json
 from integrations.outputs.conditions import CONDITION, Kind, Severity
@@ -10,6 +10,9 @@ from server.model.device import Device
 
 #: The kinds that give a device the flag `alarm`.
 ALARM_KINDS = frozenset({"process", "technical", "device", "unknown", "driver", "limit"})
+#: What a notice says, if it is not just a start or an end. `past`: the condition had already ended when it
+#: became known. `worse`: it has become clearly worse.
+Change = Literal["past", "worse"]
 
 
 class Acknowledgement(TypedDict):
@@ -27,6 +30,8 @@ class Clearance(TypedDict):
     reason: str
     by: str | None
     note: str | None
+    #: Frames that came late show that the condition should not have been raised.
+    withdrawn: NotRequired[bool]
 
 
 class ConditionData(TypedDict):
@@ -73,11 +78,15 @@ class Condition:
     cleared_at: int | None = None
     cleared: Clearance | None = None
 
+    @property
+    def is_withdrawn(self) -> bool:
+        return bool(self.cleared and self.cleared.get("withdrawn"))
+
     def view(self, device: Device) -> ConditionView:
         """Return the condition as the API shows it."""
         return {"device": device.id, "device_name": device.display_name, **self._data()}
 
-    def notice(self, device: Device) -> Json:
+    def notice(self, device: Device, change: Change | None = None) -> Json:
         """Return the message that outputs get. Its `id` is added when it is sent."""
         return {
             "revision": 1,
@@ -89,6 +98,7 @@ class Condition:
             "time": clock.rfc3339(self.cleared_at or self.raised_at),
             "received_at": clock.rfc3339(clock.now()),
             "data": self._data(),
+            **({"change": change} if change else {}),
         }
 
     def _data(self) -> ConditionData:

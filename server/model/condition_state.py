@@ -6,7 +6,7 @@ The keys are a stored format, so they cannot be renamed.
 from typing import Any, NotRequired, TypedDict
 
 from integrations.outputs.conditions import Kind, Severity
-from server.model.limit import StoredLimit
+from server.model.limit import Side, StoredLimit
 
 
 class ActiveCondition(TypedDict):
@@ -23,6 +23,9 @@ class ActiveCondition(TypedDict):
     #: The outputs that were notified of its start, and so must be notified of its end.
     #: None while it is kept from the outputs.
     told: list[str] | None
+    #: The highest `Finding.excess` so far, and the one at the last notice.
+    excess: NotRequired[float]
+    told_excess: NotRequired[float]
 
 
 class Breach(TypedDict):
@@ -35,10 +38,15 @@ class Breach(TypedDict):
     is_quiet: bool
     #: The ordinal of the first such frame.
     ordinal: int
-    #: These are set once the breach has lasted long enough to raise a condition.
-    message: NotRequired[str]
+    #: The key of its condition, the side of the limit, and the worst value. Earlier releases stored none.
+    key: NotRequired[str]
+    side: NotRequired[Side]
     value: NotRequired[Any]
     unit: NotRequired[str | None]
+    #: Frames have been decoded again, so the next reading replaces the worst value.
+    is_value_outdated: NotRequired[bool]
+    #: It is set once the breach has lasted long enough to raise a condition.
+    message: NotRequired[str]
 
 
 class LimitCheck(TypedDict, total=False):
@@ -95,6 +103,8 @@ class ConditionState(TypedDict, total=False):
 
     #: The conditions have been evaluated at least once.
     is_judged: bool
+    #: The time up to which the last review knew all of the device's frames.
+    reviewed: int
     #: All that is known of the device was imported, so nobody is notified until it is heard.
     is_imported: bool
     #: The evidence of each condition that was cleared by hand, by the condition's key.

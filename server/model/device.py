@@ -161,6 +161,10 @@ class Device:
     is_redecoding: bool = field(default=False, init=False, compare=False)
     #: The time of a live frame that has just become its newest.
     heard_at: int | None = field(default=None, init=False, compare=False)
+    #: When that frame reached the service.
+    received_at: int | None = field(default=None, init=False, compare=False)
+    #: The live frames that have just got their result, and that belong before its newest frame.
+    late_frames: list[Position] = field(default_factory=list, init=False, compare=False)
     #: Its channel reports, once they have been read.
     channel_history: ChannelHistory | None = field(default=None, init=False, compare=False)
 

@@ -59,6 +59,10 @@ class Facts:
     def has_any_before(self, position: Position) -> bool:
         return any((known[0], known[1]) < position.key for known in self._document.values())
 
+    def until(self, position: Position) -> StoredFacts:
+        """Return a copy without the facts that come from frames after this position."""
+        return {name: stored for name, stored in self._document.items() if not self.is_after(name, position)}
+
     def value(self, name: str) -> Any:
         """Return the fact's value, or None if it is not known."""
         return stored[2] if (stored := self._document.get(name)) else None

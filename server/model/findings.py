@@ -1,7 +1,7 @@
 """What is found to be wrong with a device, and the formatting of values for its messages."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from codec.base import Json
 from integrations.outputs.conditions import Kind, Severity
@@ -27,6 +27,22 @@ class Finding:
     notify: bool = True
     #: The names of the readings that it says are missing or invalid.
     readings: tuple[str, ...] = ()
+    #: How bad it is, if that can vary. One more is the smallest step that a person would call clearly worse.
+    excess: float | None = None
+
+    def is_milder_than(self, excess: float | None) -> bool:
+        return self.excess is not None and excess is not None and self.excess < excess
+
+
+class Episode(NamedTuple):
+    """A time during which the frames show one finding."""
+
+    #: The finding at its worst.
+    finding: Finding
+    start: int
+    #: None if it lasts until the newest frame.
+    end: int | None = None
+    end_reason: str = ""
 
 
 def amount(value: object, unit: object = None) -> str:

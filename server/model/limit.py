@@ -1,11 +1,13 @@
 """An operator's limit on a named value, as it is stored."""
 
-from typing import Required, TypedDict
+from typing import Literal, Required, TypedDict
 
 from integrations.outputs.conditions import Severity
 
 #: A value that breaks a limit with `equals`.
 LimitState = bool | float | str
+#: The ways in which a value can break a limit.
+Side = Literal["above", "below", "equals"]
 
 
 class StoredLimit(TypedDict, total=False):

@@ -87,11 +87,18 @@ def list_conditions(
     return listed
 
 
-def has_condition_between(connection: sa.Connection, device_id: str, key: str, start: int, end: int) -> bool:
-    """Return whether the device had a condition with this key at any time from `start` to `end`."""
-    query = sa.select(conditions.c.id).filter_by(device=device_id, key=key)
-    overlaps = (conditions.c.raised_at <= end) & (ACTIVE | (conditions.c.cleared_at >= start))
-    return connection.scalar(query.where(overlaps).limit(1)) is not None
+def conditions_between(
+    connection: sa.Connection, device_id: str, start: int, end: int | None = None
+) -> list[Condition]:
+    """Return the device's conditions that were active at any time from `start` to `end`, the earliest first.
+
+    Those that were withdrawn are left out.
+    """
+    clauses = _clauses(
+        ConditionFilter(device_id=device_id, start=start, end=None if end is None else end + 1)
+    )
+    rows = connection.execute(sa.select(conditions).where(*clauses).order_by(conditions.c.raised_at))
+    return [condition for row in rows if not (condition := Condition(*row)).is_withdrawn]
 
 
 def count_active(connection: sa.Connection) -> Counter[tuple[str, str]]:

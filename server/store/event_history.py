@@ -1,12 +1,13 @@
 """The queries on past events that summaries, charts, the export and outputs need."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
 from server.model.event import Event
-from server.store.events import HAS_RESULT, read_events
+from server.store.events import HAS_RESULT, event_of, read_events
+from server.store.prepared import Row
 from server.store.tables import IS_ALARM, events, samples
 
 _ARRIVED_AFTER = (
@@ -117,6 +118,24 @@ def events_by_time(
     if end is not None:
         query = query.where(events.c.time < end)
     return read_events(connection, query.order_by(events.c.time, events.c.id).limit(limit))
+
+
+def results_before(connection: sa.Connection, device_id: str, start: int, end: int, limit: int) -> list[Row]:
+    """Return the last events with a result from `start` up to `end`. `in_sequence` unpacks the rows."""
+    query = sa.select(events).where(_in_range(device_id, start, end), HAS_RESULT)
+    return list(connection.execute(query.order_by(events.c.time.desc()).limit(limit)))
+
+
+def results_from(connection: sa.Connection, device_id: str, start: int, limit: int) -> list[Row]:
+    """Return the first events with a result from `start` on. `in_sequence` unpacks the rows."""
+    query = sa.select(events).where(events.c.device == device_id, events.c.time >= start, HAS_RESULT)
+    return list(connection.execute(query.order_by(events.c.time).limit(limit)))
+
+
+def in_sequence(connection: sa.Connection, rows: Iterable[Any]) -> Iterator[Event]:
+    """Yield the rows' events in the sender's order. Each is unpacked only when it is needed."""
+    for row in sorted(rows, key=lambda row: (row.time if row.place is None else row.place, row.ordinal)):
+        yield event_of(connection, row)
 
 
 def _in_range(device_id: str, start: int, end: int) -> sa.ColumnElement[bool]:

@@ -99,6 +99,9 @@ class Gd20w(Family):
     def alarms(self, device: Device) -> list[Finding]:
         return alarms.active_alarms(device)
 
+    def invalid_readings(self, device: Device) -> list[Finding]:
+        return list(health.invalid_readings(device))
+
     def other_findings(self, connection: sa.Connection, device: Device) -> list[Finding]:
         return health.health_findings(connection, device)
 

@@ -21,17 +21,12 @@ DECODED = "config_id"
 
 
 def health_findings(connection: sa.Connection, device: Device) -> list[Finding]:
-    """Return the findings about the device's frames, readings and configuration."""
+    """Return the findings about the device's frames and configuration."""
     configuration = Configuration(device)
     settings_findings = [*_lost_settings(configuration), *shifted_level_findings(device, configuration)]
     if not settings_findings:  # Either of those would already explain why a desired setting is not met.
         settings_findings += _unmet_settings(connection, device)
-    return [
-        *failure_findings(device, DECODED),
-        *_no_data(device),
-        *_invalid_readings(device),
-        *settings_findings,
-    ]
+    return [*failure_findings(device, DECODED), *_no_data(device), *settings_findings]
 
 
 def shifted_level_findings(device: Device, configuration: Configuration) -> Iterator[Finding]:
@@ -63,7 +58,7 @@ def _no_data(device: Device) -> Iterator[Finding]:
         yield Finding("measurement/none", "measurement", "warning", message, joined.position.time)
 
 
-def _invalid_readings(device: Device) -> Iterator[Finding]:
+def invalid_readings(device: Device) -> Iterator[Finding]:
     for fact in present_readings(device, invalid_channels(device)):
         yield Finding(
             f"measurement/{fact.value['channel']}",

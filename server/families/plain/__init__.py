@@ -3,8 +3,6 @@
 from collections.abc import Iterable
 from typing import Any
 
-import sqlalchemy as sa
-
 from codec.base import Json
 from server.base import clock
 from server.families.family import Family
@@ -95,7 +93,7 @@ class Plain(Family):
             if fact.value
         ]
 
-    def other_findings(self, connection: sa.Connection, device: Device) -> list[Finding]:
+    def invalid_readings(self, device: Device) -> list[Finding]:
         """Return the values that have become invalid. A value that was never a number is an unused input."""
         facts = Facts(device.state)
         return [

@@ -68,7 +68,7 @@ class Scripted(Plain):
         return battery.battery_level(device, latest)
 
     def other_findings(self, connection: sa.Connection, device: Device) -> list[Finding]:
-        return super().other_findings(connection, device) + failure_findings(device, _DECODED)
+        return failure_findings(device, _DECODED)
 
     def advice(self, device: Device) -> list[str]:
         return failure_advice(device, _DECODED) + names.overflow_advice(device)

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable
 
-import sqlalchemy as sa
-
 from codec.base import Json
 from codec.wdpro.tower import UNITS
 from server.families.family import LAMPS, Counter
@@ -34,7 +32,7 @@ class Tower(Plain):
         tower = {unit: state["values"][unit]["value"] for unit in UNITS}
         return state | {"tower": tower if any(tower.values()) else None}
 
-    def other_findings(self, connection: sa.Connection, device: Device) -> list[Finding]:
+    def invalid_readings(self, device: Device) -> list[Finding]:
         """Return no findings. Its values are null only while it is disconnected, which shows as silence."""
         return []
 

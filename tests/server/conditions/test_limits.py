@@ -52,11 +52,11 @@ def test_a_delay_runs_out_without_a_frame(sensor, review):
     assert (condition["severity"], sensor.device()["flags"]) == ("warning", ["alarm"])
 
 
-def test_a_late_frame_does_not_violate_a_limit(sensor):
+def test_a_late_frame_violates_a_limit_only_in_the_past(sensor):
     sensor.put(limits=[{"name": "channel_0", "below": 6}])
     sensor.send(reading(9), minute=sensor.minute + 2)
     sensor.send(reading(3), minute=sensor.minute - 1)
-    assert sensor.conditions() == []
+    assert [(condition["value"], condition["active"]) for condition in sensor.conditions()] == [(3, False)]
 
 
 def test_a_limit_applies_at_once_and_removing_it_ends_its_condition(sensor):

@@ -50,7 +50,7 @@ def test_each_sample_is_kept_at_its_time_and_a_past_breach_is_recorded(api, noti
     device = JsonDevice(api, limits=[COLD])
     times = send_samples(device, (120, 4), (60, 25), (0, 5))
     assert (charted(device), exported(device)) == (list(zip(times, (4, 25, 5), strict=True)), [4, 25, 5])
-    assert (device.readings()[NAME], device.active(), notices()) == ((5, "good"), [], [])
+    assert (device.readings()[NAME], device.active(), notices()) == ((5, "good"), [], [("limit", False)])
     assert breaches(device) == [(times[1], times[2], 25)]
 
 

@@ -1,0 +1,37 @@
+"""Why a condition has ended, when its finding is gone."""
+
+from server.conditions.breaches import BACK_WITHIN_LIMIT
+from server.conditions.limit_rules import limit_key, readings_for
+from server.families import family_of
+from server.families.family import Ending
+from server.families.readings import latest_readings
+from server.model.condition import ALARM_KINDS
+from server.model.device import Device
+
+#: The reason for each kind, unless the device's family gives a better one.
+_REASONS = {
+    "silent": "the device is heard again",
+    "battery": "the battery is no longer low",
+    "measurement": "the reading is valid again, or no longer sent",
+    "configuration": "the configuration is in order again",
+    "leak": "gas was added, or the density no longer shows a leak",
+    "driver": "the driver reports that it is over",
+}
+
+
+def explain_end(device: Device, key: str) -> Ending:
+    """Return why the device's active condition with this key has no finding any more."""
+    kind = device.conditions[key]["kind"]
+    if device.retired:
+        return Ending("the device was retired", is_in_frame=kind not in ALARM_KINDS)
+    if kind == "limit":
+        limit = next((limit for limit in device.all_limits if key.startswith(limit_key(limit))), None)
+        if limit is None:
+            return Ending("the limit was changed or removed")
+        is_sent = len(readings_for(limit, latest_readings(device))) == 1
+        return Ending(BACK_WITHIN_LIMIT if is_sent else "the value is no longer sent")
+    if ending := family_of(device).ending(device, key):
+        return ending
+    if kind in _REASONS:
+        return Ending(_REASONS[kind])
+    return Ending("the device's codec has changed", is_in_frame=False)

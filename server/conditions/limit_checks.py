@@ -1,0 +1,130 @@
+"""Checking a device's latest readings against its limits, and saying which limits cannot be checked."""
+
+from typing import NamedTuple
+
+from codec.spreadsheet.spelling import unknown
+from server.base import clock
+from server.conditions.breaches import breach_finding, delay_of, follow, is_raised, raise_if_due
+from server.conditions.limit_rules import limit_key, limit_mismatch, readings_for
+from server.families.network_readings import NETWORK_NAMES
+from server.model.condition_state import Breach, LimitCheck
+from server.model.device import Device
+from server.model.findings import Episode, Finding
+from server.model.limit import StoredLimit
+from server.model.reading import Reading
+
+#: After this many frames, a measurement that has never come is no longer expected by itself.
+_FRAMES_TO_WAIT = 3
+_NO_VALUE = {"invalid": "has no valid value", "unscaled": "has no known range"}
+
+
+class LimitResults(NamedTuple):
+    findings: list[Finding]
+    #: The times at which running delays end.
+    deadlines: list[int]
+    #: The names of the readings whose limits cannot be checked, for a reason that another finding gives.
+    unchecked: set[str]
+    #: The breaches that have just ended, and the keys of those that turned out to be too short.
+    ended: list[Episode]
+    disproved: set[str]
+
+
+def check_limits(
+    device: Device, latest: dict[str, Reading], explained: set[str], notify: bool, as_of: int | None
+) -> LimitResults:
+    """Check the device's limits. `explained` names the readings that a finding calls missing or invalid."""
+    old_checks = device.condition_state.pop("limits", {})
+    results = LimitResults([], [], set(), [], set())
+    for key, limit in {limit_key(limit): limit for limit in device.all_limits}.items():
+        check = old_checks.get(key, LimitCheck())
+        found = readings_for(limit, latest)
+        reading = found[0] if len(found) == 1 else None
+        if reading is None:
+            check.pop("breach", None)
+            obstacle = _why_not_found(device, limit, found, latest, check)
+        else:
+            obstacle = _check_reading(device, limit, reading, check, notify, results)
+            if "breach" in check:
+                _report_breach(limit, check["breach"], reading, as_of, results)
+            if reading.name in explained:
+                results.unchecked.add(reading.name)
+            elif reading.value is None and not device.stale:
+                obstacle = f"{reading.label} {_NO_VALUE[reading.quality]}"
+            elif reading.is_past:
+                obstacle = f"the newest {reading.label} is from {clock.rfc3339(reading.time)}"
+        if obstacle:
+            message = f"a limit cannot be checked: {obstacle}"
+            results.findings.append(
+                Finding(f"configuration/{key}", "configuration", "warning", message, evidence=obstacle)
+            )
+        if check:
+            device.condition_state.setdefault("limits", {})[key] = check
+    return results
+
+
+def _why_not_found(
+    device: Device, limit: StoredLimit, found: list[Reading], latest: dict[str, Reading], check: LimitCheck
+) -> str | None:
+    """Return why it matters that the limit has no reading, or None if that can be normal."""
+    name = limit["name"]
+    if found:
+        return f"{name} could be {' or '.join(reading.label for reading in found)}; give a unit or a channel"
+    if check.get("was_sent"):
+        return f"the device no longer sends {name}"
+    # A tag's limit may be meant for other devices, and a state may be sent only when it changes.
+    is_expected = "tag" not in limit and "equals" not in limit
+    names = latest.keys() - NETWORK_NAMES
+    if is_expected and names and device.frame_count >= _FRAMES_TO_WAIT:
+        return unknown("value", name, sorted(names))
+    return None
+
+
+def _check_reading(
+    device: Device,
+    limit: StoredLimit,
+    reading: Reading,
+    check: LimitCheck,
+    notify: bool,
+    results: LimitResults,
+) -> str | None:
+    """Update the limit's breach. Return why the value cannot be compared, if that is so."""
+    check["was_sent"] = True
+    mismatch = limit_mismatch(limit, reading, check.get("unit"))
+    if not mismatch and reading.value is not None and reading.unit_text:
+        check["unit"] = reading.unit_text
+    breach = check.pop("breach", None)
+    is_cut_off = device.stale is not None and reading.quality == "stale"
+    if reading.value is not None and not (mismatch or is_cut_off or reading.is_past):
+        breach, ended, disproved = follow(limit, breach, reading, device.received_at or clock.now(), notify)
+        results.ended.extend([ended] if ended else ())
+        results.disproved.update([disproved] if disproved else ())
+    elif breach:
+        # A delay that is still running is cancelled. A raised condition stays: nothing shows that it is over.
+        raise_if_due(limit, breach, reading, max(reading.time, _last_contact(device)) - breach["since"])
+        breach = breach if is_raised(breach) else None
+    if breach:
+        check["breach"] = breach
+    return mismatch
+
+
+def _last_contact(device: Device) -> int:
+    """Return until when a wired device that no longer answers is known to have kept its values."""
+    staleness = device.condition_state.get("stale")
+    if device.stale is None or staleness is None:
+        return 0
+    return (device.last_seen or 0) if staleness["is_our_doing"] else staleness["since"]
+
+
+def _report_breach(
+    limit: StoredLimit, breach: Breach, reading: Reading, as_of: int | None, results: LimitResults
+) -> None:
+    """Add the breach's finding, or the end of its delay.
+
+    Our clock counts for devices that send only changes.
+    """
+    if as_of is not None:
+        raise_if_due(limit, breach, reading, as_of - breach["noticed"])
+    if is_raised(breach):
+        results.findings.append(breach_finding(limit, breach, reading))
+    else:
+        results.deadlines.append(breach["noticed"] + delay_of(limit))

@@ -37,7 +37,7 @@ _NO_VALUE_NUMBERS = {end / scale for end in (0x7FFF, -0x8000, 0xFFFF) for scale 
 #: The units that a name can spell out, as in `supply_mV` or `TempC1`.
 _UNITS_IN_NAMES = {
     **{rf".*_{unit}": unit for unit in ("V", "mV", "mA", "mm", "cm", "ppm", "hPa", "kPa", "kWh")},
-    r".*[a-z0-9]V": "V",
+    r".*[a-z0-9](?<![kmu])V": "V",
     r"(?:.*_)?[Tt]emp_?C(?:\d*|_.*)": "°C",
     r"(?:.*_)?[Tt]emp_?F(?:\d*|_.*)": "°F",
     r".*(?:_p|P)ercent(?:age)?": "%",
@@ -61,9 +61,12 @@ class Suggestion(NamedTuple):
 def suggest_rules(frames: list[TriedFrame], rules: Rules, units: Mapping[str, str]) -> list[Suggestion]:
     """Return what could be added to the rules. The frames are in their order of arrival."""
     suggestions: list[Suggestion] = []
+    seen = _Seen(frames, rules, units)
     # Each step looks at the frames as the rules of the earlier steps leave them.
-    for step in (_ports, _lists, _running_numbers, _echoes, _series, _markers, _faults, _types, _units):
-        for suggestion in list(step(_Seen(frames, rules, units))):
+    for step in (_ports, _lists, _running_numbers, _echoes, _split_values, _markers, _faults, _types, _units):
+        if seen.rules is not rules:
+            seen = _Seen(frames, rules, units)
+        for suggestion in step(seen):
             if (extended := combined(rules, suggestion.rules)) != rules:
                 suggestions.append(suggestion)
                 rules = extended
@@ -169,14 +172,12 @@ def _list_rule(items: list[Json], is_dated: bool) -> ListRule | None:
 
 def _running_numbers(seen: _Seen) -> Iterator[Suggestion]:
     for path, found in seen.containers.items():
-        if any(
-            name.startswith(f"{path}.") and name[len(path) + 1 :][:1].isdecimal() for name in seen.by_name
-        ):
-            keys = [numbers for container, _ in found if (numbers := _numbered_keys(container))]
-            is_rising = len(keys) > 1 and all(max(old) < max(new) for old, new in pairwise(keys))
-            if is_rising or any(len(numbers) > _MAX_CHANNELS for numbers in keys):
-                reason = f"Ignore `{path}`, whose keys are running numbers and would each become a new value."
-                yield Suggestion(reason, {"values": {f"{path}.*": {"ignore": True}}})
+        keys = [numbers for container, _ in found if (numbers := _numbered_keys(container))]
+        is_rising = len(keys) > 1 and all(max(old) < max(new) for old, new in pairwise(keys))
+        has_rule = path in seen.rules.get("samples", ()) or path in seen.rules.get("lists", ())
+        if not has_rule and (is_rising or any(len(numbers) > _MAX_CHANNELS for numbers in keys)):
+            reason = f"Ignore `{path}`, whose keys are running numbers and would each become a new value."
+            yield Suggestion(reason, {"values": {f"{path}.*": {"ignore": True}}})
 
 
 def _echoes(seen: _Seen) -> Iterator[Suggestion]:
@@ -194,8 +195,12 @@ def _echoes(seen: _Seen) -> Iterator[Suggestion]:
     )
 
 
-def _series(seen: _Seen) -> Iterator[Suggestion]:
-    """Suggest one name for the normalised values that are numbered, although their times differ."""
+def _split_values(seen: _Seen) -> Iterator[Suggestion]:
+    """Suggest one name for a value that has several: with and without `.value`, or a number for each time."""
+    for name in seen.by_name:
+        if seen.numbers(name) and seen.numbers(f"{name}.value"):
+            reason = f"Join `{name}.value` with `{name}`, so that a limit on `{name}` sees both."
+            yield Suggestion(reason, {"values": {f"{name}.value": {"name": name}}})
     for _, samples in seen.frames:
         times = defaultdict(list)
         for sample in samples:
@@ -258,7 +263,7 @@ def _types(seen: _Seen) -> Iterator[Suggestion]:
             yield Suggestion(
                 f"Keep `{name}` as text: it looks like a code.", {"values": {name: {"type": "text"}}}
             )
-        elif all(number_in(text) or not re.search(r"\d", text) for text in texts):
+        elif all(number_in(text) or re.fullmatch(r"[A-Za-z_ %]+", text) for text in texts):
             reason = f"Read `{name}` as a number, and as invalid where it is other text."
             yield Suggestion(reason, {"values": {name: {"type": "number"}}})
 

@@ -80,7 +80,9 @@ class FrameJob:
             return InterpretedFrame(None, port_warnings(event.f_port), error.errors, details)
         if is_ignored:
             return InterpretedFrame(result.data, [], [], details)
-        found = frame_readings(result, self.version.rules, self.version.units, event.time, self._watched)
+        found = frame_readings(
+            result, self.version.rules, self.version.units, event.time, self.device.watched_names
+        )
         details["values"] = found.values
         if found.is_dated:
             details["_readings"] = [
@@ -92,12 +94,6 @@ class FrameJob:
             details |= {"context": result.context, "_context_before": context}
         warnings = result.all_warnings + found.warnings + port_warnings(event.f_port)
         return InterpretedFrame(result.data, warnings, [], details)
-
-    @property
-    def _watched(self) -> set[str]:
-        """The names of the values that the device's limits watch."""
-        limits = [*self.device.limits, *self.device.condition_state.get("tag_limits", ())]
-        return {limit["name"] for limit in limits}
 
     def _unless_decoded(self, event: Event, failure: InterpretedFrame) -> InterpretedFrame | None:
         """Return the failure to run the script, unless the event has a result from when it could run."""

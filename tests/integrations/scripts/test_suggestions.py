@@ -37,6 +37,8 @@ CASES = [
     ([{"flow": [{"ts": NOON_S, "value": 1}]}], {"samples": {"flow": {"time": "ts", "prefix": "flow"}}}),
     ([{"log": {"251": {"t": 1}}}, {"log": {"252": {"t": 1}}}], {"values": {"log.*": {"ignore": True}}}),
     ([{"TempC1": "327.67"}], values(TempC1={"invalid": [327.67], "unit": "°C"})),
+    ([{"BatV": 3.6, "SolarmV": 5100}], values(BatV={"unit": "V"})),
+    ([{"t": {"value": 1}}, {"t": 2}], {"values": {"t.value": {"name": "t"}}}),
     ([{"t": "NULL"}], values(t={"invalid": ["NULL"]})),
     ([{"lat": 0, "lon": 0}], values(lat={"invalid": [0]}, lon={"invalid": [0]})),
     ([{"t": 1, "id": 2}, {"error": "no probe"}], values(t={"invalid_if": "error"})),

@@ -137,6 +137,14 @@ class Destination(ABC):
         """
         return None
 
+    def send_at_once(self, notice: Json, console_url: str) -> bool:
+        """Send a condition's notice now, without the host and the outbox, and return whether anybody got it.
+
+        This works while the store is unavailable, in any process and thread, also before `start`. The caller
+        applies the output's filter. A destination that does not support it returns False.
+        """
+        return False
+
     @abstractmethod
     def status(self) -> Json:
         """Return `url` and other useful details, such as an `error` that applies even while no item is

@@ -108,6 +108,13 @@ class Notify(Destination):
         message = messages.test_message(self._settings.name, by, console_url)
         return [{"url": target.name, "error": target.send(message)} for target in self._targets]
 
+    def send_at_once(self, notice: Json, console_url: str) -> bool:
+        errors = [
+            target.send(messages.changes([notice], console_url, target.max_body_length))
+            for target in self._targets
+        ]
+        return None in errors
+
     def _gather_s(self, notices: list[Json]) -> float:
         """Return how much longer to wait for further notices before sending."""
         now, gather_s = time.monotonic(), self._settings.gather_s

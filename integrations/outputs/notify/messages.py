@@ -54,7 +54,8 @@ def test_message(output: str, by: str, console_url: str) -> Message:
 def _single_message(notice: Json, console_url: str, heading: str, starts: int) -> Message:
     data, tags = notice["data"], ", ".join(map("=".join, notice["tags"].items()))
     fields = {
-        "Device": _name(notice) + (f" ({notice['device']})" if notice["device_name"] else ""),
+        "Device": notice["device"]
+        and _name(notice) + (f" ({notice['device']})" if notice["device_name"] else ""),
         "Tags": tags,
         "What": data["message"],
         "Kind": f"{data['kind']} ({data['severity']})",
@@ -64,7 +65,8 @@ def _single_message(notice: Json, console_url: str, heading: str, starts: int) -
         "Repeats": starts > 1 and f"it began {starts} times since the last message",
     }
     body = "".join(f"{label}: {_one_line(text)}\n" for label, text in fields.items() if text)
-    link = f"{console_url}/#/device/{quote(notice['device'], safe='')}"
+    page = f"device/{quote(notice['device'], safe='')}" if notice["device"] else "status"
+    link = f"{console_url}/#/{page}"
     return Message(
         _subject(f"{heading}: {_name(notice)}: {data['message']}"), f"{body}\n{link}", _tone([notice])
     )
@@ -110,7 +112,7 @@ def _tone(notices: Sequence[Json]) -> Literal["failure", "warning", "success"]:
 
 
 def _name(notice: Json) -> str:
-    return str(notice["device_name"] or notice["device"])[:100]
+    return str(notice["device_name"] or notice["device"] or "fieldcodec")[:100]
 
 
 def _value(data: Json) -> str | None:

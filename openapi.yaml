@@ -2810,7 +2810,7 @@ components:
         unit_time: {$ref: "#/components/schemas/TimeOrNull"}
         withheld: {type: object, required: [min, max], description: A range that is not used until its unit is known.}
     Flag: {enum: [alarm, leak, silent, no_range, no_codec, drift, never_heard]}
-    Kind: {enum: [process, technical, device, unknown, driver, silent, battery, measurement, limit, leak, configuration]}
+    Kind: {enum: [process, technical, device, unknown, driver, silent, battery, measurement, limit, leak, configuration, system]}
     Severity: {enum: [alarm, warning]}
     Condition:
       type: object
@@ -2818,7 +2818,7 @@ components:
       additionalProperties: false
       properties:
         id: {type: integer}
-        device: {type: string}
+        device: {type: [string, "null"], description: "It is null only for the kind `system`, which is listed only with `kind=system`."}
         device_name: {type: [string, "null"]}
         key: {type: string, description: A key that is the same each time this device has this condition.}
         kind: {$ref: "#/components/schemas/Kind"}

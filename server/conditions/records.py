@@ -110,7 +110,7 @@ def forget_worst_values(device: Device) -> None:
 def _condition_of(device: Device, finding: Finding, raised_at: int) -> Condition:
     return Condition(
         0,
-        device.id,
+        None if device.is_service else device.id,
         finding.key,
         finding.kind,
         finding.severity,

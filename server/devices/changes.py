@@ -25,6 +25,7 @@ from server.store.device_locks import LockedDevice, insert_devices, lock_devices
 from server.store.devices import find_device
 from server.store.downlinks import find_downlink, save_downlink
 from server.store.outbox import queue_state
+from server.store.system_conditions import changing_service
 from server.store.tag_configurations import queue_for_configuration, stored_tag_configurations
 from server.store.tag_limits import stored_tag_limits
 
@@ -163,5 +164,9 @@ def changing_condition(store: Store, condition_id: int) -> Iterator[tuple[sa.Con
     """Lock a condition's device in a transaction of its own, and yield the condition as it is then."""
     with store.write() as connection:
         device_id = find_condition(connection, condition_id).device
-        with changing_device(connection, device_id, create=False) as device:
+        with (
+            changing_device(connection, device_id, create=False)
+            if device_id
+            else changing_service(connection)
+        ) as device:
             yield connection, device, find_condition(connection, condition_id)

@@ -54,7 +54,7 @@ class ConditionData(TypedDict):
 class ConditionView(ConditionData):
     """The API also names the condition's device."""
 
-    device: str
+    device: str | None
     device_name: str | None
 
 
@@ -63,7 +63,8 @@ class Condition:
     """A stored condition. It is active until `cleared_at` is set."""
 
     id: int
-    device: str
+    #: None for a condition of the kind `system`.
+    device: str | None
     #: A device has at most one active condition with each key.
     key: str
     kind: Kind
@@ -84,14 +85,14 @@ class Condition:
 
     def view(self, device: Device) -> ConditionView:
         """Return the condition as the API shows it."""
-        return {"device": device.id, "device_name": device.display_name, **self._data()}
+        return {"device": self.device, "device_name": device.display_name, **self._data()}
 
     def notice(self, device: Device, change: Change | None = None) -> Json:
         """Return the message that outputs get. Its `id` is added when it is sent."""
         return {
             "revision": 1,
             "type": CONDITION,
-            "device": device.id,
+            "device": self.device,
             "device_name": device.display_name,
             "tags": device.all_tags,
             "codec": device.codec,

@@ -105,6 +105,11 @@ class Compartment(TypedDict, total=False):
     gwp: float
 
 
+#: The ID of the `Device` that stands for the service itself, and holds its `system` conditions. No real
+#: device can have this ID, and it has no row; see `store/system_conditions.py`.
+SERVICE_ID = ""
+
+
 @dataclass
 class Device:
     """A device's stored record. Change it only while its row is locked; see `devices/changes.py`."""
@@ -172,6 +177,10 @@ class Device:
     def end(self) -> Position:
         """The end of its history: no stored frame comes after this position."""
         return Position.at(self.sequence.get("end", self.newest_frame), self.frame_count)
+
+    @property
+    def is_service(self) -> bool:
+        return self.id == SERVICE_ID
 
     @property
     def is_multicast(self) -> bool:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from integrations.outputs.conditions import CONDITION
+from integrations.outputs.conditions import CONDITION, SYSTEM
 from server.model.device import Device
 
 
@@ -23,6 +23,8 @@ class OutputFilter:
     severities: list[str] = field(default_factory=list)
 
     def accepts_device(self, device: Device) -> bool:
+        if device.is_service:
+            return True
         return (not self.codecs or device.codec in self.codecs) and (
             not self.tags or any(map(device.has_tag, self.tags))
         )
@@ -33,8 +35,11 @@ class OutputFilter:
     def accepts_condition(self, kind: str, severity: str) -> bool:
         """Return whether it accepts the condition.
 
-        `types` must name conditions, so that none come unasked.
+        `types` must name conditions, so that none come unasked. Programs expect a condition to have a
+        device, so only people get those of the service itself without naming their kind.
         """
+        if kind == SYSTEM and self.kind != "notify" and SYSTEM not in self.kinds:
+            return False
         return (
             CONDITION in self.types
             and kind in (self.kinds or [kind])

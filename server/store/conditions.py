@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from integrations.outputs.conditions import Kind, Severity
 from server.base.errors import NotFound
 from server.model.condition import Condition
-from server.model.device import Device
+from server.model.device import SERVICE_ID, Device
 from server.store.devices import may_have_tag
 from server.store.statements import insert_numbered, page_of
 from server.store.tables import MAX_ROW_ID, conditions, devices
@@ -78,11 +78,11 @@ def list_conditions(
     connection: sa.Connection, after: int, limit: int, newest_first: bool, *filters: sa.ColumnElement[bool]
 ) -> list[ListedCondition]:
     """Return a page of the conditions that match the SQL filters, starting after the ID `after`."""
-    query = page_of(conditions, after, limit, newest_first).add_columns(*_DEVICE_COLUMNS).join(devices)
+    query = page_of(conditions, after, limit, newest_first).add_columns(*_DEVICE_COLUMNS).outerjoin(devices)
     listed = []
     for *values, name, tags, network, link, codec in connection.execute(query.where(*filters)):
         condition = Condition(*values)
-        device = Device(condition.device, name, tags, codec, network=network, link=link)
+        device = Device(condition.device or SERVICE_ID, name, tags or {}, codec, network=network, link=link)
         listed.append(ListedCondition(condition, device))
     return listed
 
@@ -110,9 +110,8 @@ def count_active(connection: sa.Connection) -> Counter[tuple[str, str]]:
 
 def _clauses(wanted: ConditionFilter) -> list[sa.ColumnElement[bool]]:
     columns = conditions.c
-    clauses = []
-    if wanted.kind:
-        clauses.append(columns.kind == wanted.kind)
+    # Released clients expect a device, so the service's own conditions are listed only when asked for.
+    clauses = [columns.kind == wanted.kind if wanted.kind else columns.device.is_not(None)]
     if wanted.severity:
         clauses.append(columns.severity == wanted.severity)
     if wanted.active is not None:

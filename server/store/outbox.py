@@ -147,7 +147,7 @@ def queue_notice(
     if names:
         # The ID is from the events' sequence, because receivers and operators identify each message by it.
         numbered = {"id": reserve_id(connection, events)} | notice
-        queue_entries(connection, (NewEntry(name, notice["device"], notice=numbered) for name in names))
+        queue_entries(connection, (NewEntry(name, device.id, notice=numbered) for name in names))
     return names
 
 

@@ -308,7 +308,8 @@ conditions = Table(
     "conditions",
     metadata,
     Column("id", RowId, primary_key=True),
-    Column("device", Text, ForeignKey("devices.id"), nullable=False),
+    # It is null for a condition of the service itself.
+    Column("device", Text, ForeignKey("devices.id")),
     Column("key", Text, nullable=False),
     Column("kind", Text, nullable=False),
     Column("severity", Text, nullable=False),

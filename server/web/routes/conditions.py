@@ -16,6 +16,7 @@ from server.devices.changes import changing_condition
 from server.devices.review import review_due
 from server.ingest.links.events import end_driver_alarm
 from server.model.condition import ConditionView
+from server.model.device import SERVICE_ID, Device
 from server.model.ids import normalise_id
 from server.store import MAX_ROW_ID
 from server.store.audit import AuditFilter, list_audit
@@ -95,7 +96,9 @@ def get_condition(condition_id: int) -> ConditionView:
     require("read")
     with service().store.read() as connection:
         condition = find_condition(connection, condition_id)
-        return condition.view(find_device(connection, condition.device))
+        return condition.view(
+            find_device(connection, condition.device) if condition.device else Device(SERVICE_ID)
+        )
 
 
 @routes.post("/conditions/<int:condition_id>/acknowledge")

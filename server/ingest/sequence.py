@@ -49,8 +49,15 @@ class _Order(NamedTuple):
 
 
 def order_as_delivered(device: Device, event: Event, is_late: bool = False) -> None:
-    """Order a frame from a sender that delivers its frames in sequence, as a link does."""
-    _apply(event, _Order(_BEFORE_ALL, True) if is_late else _after_all(device, event))
+    """Order a frame from a sender that delivers its frames in sequence, as a link does.
+
+    A late frame goes just before any others of its time. If that time is not in the past, nothing shows where
+    the frame belongs, so it goes before all others.
+    """
+    if not is_late:
+        _apply(event, _after_all(device, event))
+    else:
+        _apply(event, _Order(event.time - 1 if event.time <= device.newest_frame else _BEFORE_ALL, True))
 
 
 def order_uplink(connection: sa.Connection, device: Device, event: Event) -> None:

@@ -8,14 +8,20 @@ from server.store.outbox import oldest_entries
 
 
 def waiting_notices(service, name="alerts", **keys):
-    """Register an output, and return a function that lists the `kind` and `active` of its waiting notices."""
+    """Register an output, and return a function that lists the `kind` and `active` of its waiting notices.
+
+    That function's attribute `whole` lists the notices themselves.
+    """
     output = {"name": name, "kind": "webhook", "url": "http://127.0.0.1:9/", "types": ["condition"]} | keys
     with closing((unstarted := Service(Config(**dict(service.config) | {"outputs": [output]}))).store):
         unstarted.outputs.register()
 
-    def waiting():
+    def whole():
         with service.store.read() as connection:
-            notices = [entry.notice for entry in oldest_entries(connection, name, [], 10_000) if entry.notice]
-        return [(notice["data"]["kind"], notice["data"]["active"]) for notice in notices]
+            return [entry.notice for entry in oldest_entries(connection, name, [], 10_000) if entry.notice]
 
+    def waiting():
+        return [(notice["data"]["kind"], notice["data"]["active"]) for notice in whole()]
+
+    waiting.whole = whole
     return waiting

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from server.base import clock
 from server.families.family import Ending
 from server.families.gd20w.configuration import Configuration
+from server.families.gd20w.crossings import crossed_alarms, direction_of
 from server.families.gd20w.messages import ChannelReading, ProcessAlarm, channel_label, unit_name
 from server.families.gd20w.state import BITMAP_ALARMS, has_restarted_since
 from server.model.device import Device
@@ -14,6 +15,8 @@ from server.model.position import Position
 
 #: The key of the finding for an ongoing alarm whose own message was lost.
 _UNKNOWN = "unknown"
+#: A threshold alarm gets clearly worse in steps of this many percent of its channel's range.
+_STEP_PERCENT = 5
 _ENDED_BY_SENSOR = Ending("the sensor reports that it is over")
 
 
@@ -33,9 +36,14 @@ def alarm_ending(device: Device, key: str) -> Ending | None:
     """Return why the alarm with this key has ended, if that is known."""
     facts = Facts(device.state)
     kind, _, alarm = key.partition("/")
-    if kind == "process" and (fact := facts.get(key)):
-        end = _process_end(device, fact)
-        return end.ending if end else None
+    if kind == "process":
+        reported = facts.get(key)
+        if reported and reported.position.time < device.conditions[key]["raised_at"]:
+            reported = None  # That was an earlier alarm. This one was found from the readings.
+        if (fact := reported or crossed_alarms(device).get(key)) and (end := _process_end(device, fact)):
+            return end.ending
+        if facts.get("alarm_ongoing"):
+            return Ending("the readings are back within the threshold", is_in_frame=False)
     if kind in BITMAP_ALARMS.values() and (bitmap := facts.get(f"{kind}_alarm")):
         return _bitmap_end(device, bitmap, alarm) if alarm in bitmap.value else _ENDED_BY_SENSOR
     if kind == _UNKNOWN and (ongoing := facts.get("alarm_ongoing")):
@@ -54,7 +62,12 @@ def _process_findings(device: Device) -> list[Finding]:
         if end := _process_end(device, alarm):
             ends.append(end)
         else:
-            findings.append(_process_finding(alarm, ongoing))
+            findings.append(_process_finding(facts, alarm, ongoing))
+    named = {finding.key for finding in findings}
+    # While no alarm is named, the `unknown` condition stands for whatever the sensor has found.
+    for key, alarm in crossed_alarms(device).items() if ongoing else ():
+        if key not in named and (named or key in device.conditions) and not _process_end(device, alarm):
+            findings.append(_process_finding(facts, alarm, ongoing))
     if ongoing and not findings and not _has_ended_since(device, ongoing.position, ends):
         return [_unknown_finding(device, ongoing)]
     return findings
@@ -88,11 +101,12 @@ def _has_ended_since(device: Device, position: Position, ends: list[_End]) -> bo
     return bool(commands) and all(command and command.position > position for command in commands)
 
 
-def _process_finding(fact: Fact, ongoing: Fact | None) -> Finding:
+def _process_finding(facts: Facts, fact: Fact, ongoing: Fact | None) -> Finding:
     alarm: ProcessAlarm = fact.value
+    worst, excess = _worst_level(facts, fact)
     name = alarm["alarm"].replace("_", " ") if isinstance(alarm["alarm"], str) else f"type {alarm['alarm']}"
     message = f"{name} alarm on {channel_label(alarm)}"
-    if level := _describe_level(alarm):
+    if level := _describe_level(worst):
         message += f" at {level}"
     latest_proof = max(fact.position, ongoing.position) if ongoing else fact.position
     details = {key: value for key, value in alarm.items() if key != "event"}
@@ -102,11 +116,24 @@ def _process_finding(fact: Fact, ongoing: Fact | None) -> Finding:
         "alarm",
         message,
         since=fact.position.time,
-        value=alarm["value"],
-        unit=unit_name(alarm),
+        value=worst["value"],
+        unit=unit_name(worst),
+        excess=excess,
         evidence=latest_proof.ordinal,
         alarm={"kind": "process", "since": fact.time, **details},
     )
+
+
+def _worst_level(facts: Facts, fact: Fact) -> tuple[ChannelReading, float | None]:
+    """Return the alarm's own level, or its channel's latest reading if that is worse, with its excess."""
+    alarm: ProcessAlarm = fact.value
+    if not (direction := direction_of(alarm["alarm"])) or alarm["percent"] is None:
+        return alarm, None
+    latest = facts.get(f"reading/{alarm['channel']}")
+    is_usable = latest and latest.position >= fact.position and latest.value["percent"] is not None
+    if latest and is_usable and (further := direction * (latest.value["percent"] - alarm["percent"])) > 0:
+        return latest.value, further / _STEP_PERCENT
+    return alarm, 0
 
 
 def _unknown_finding(device: Device, ongoing: Fact) -> Finding:

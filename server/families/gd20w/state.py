@@ -6,6 +6,7 @@ from typing import TypedDict
 from codec.gd20w.tables import CHANNELS
 from server.base import clock
 from server.families.gd20w.configuration import Configuration
+from server.families.gd20w.crossings import learn_crossings
 from server.families.gd20w.messages import ChannelReading
 from server.model.device import Device
 from server.model.event import Event
@@ -36,6 +37,8 @@ def learn(device: Device, event: Event) -> None:
     match data["type"]:
         case "data":
             _learn_readings(facts, data["readings"], data["alarm_ongoing"], position)
+            if data["alarm_ongoing"]:
+                learn_crossings(device, data["readings"], position)
         case "process_alarm":
             for alarm in data["alarms"]:
                 facts.remember(f"process/{alarm['channel']}/{alarm['alarm']}", position, alarm)

@@ -2830,7 +2830,7 @@ components:
         raised_at: {$ref: "#/components/schemas/Time"}
         acknowledged: {type: [object, "null"], required: [by, time, note]}
         cleared_at: {$ref: "#/components/schemas/TimeOrNull"}
-        cleared: {type: [object, "null"], required: [reason, by, note], description: Why the condition ended.}
+        cleared: {type: [object, "null"], required: [reason, by, note], description: "Why the condition ended. It has `withdrawn` if frames that came late show that it should not have been raised."}
     Unreadable:
       type: object
       required: [id, time, reason, bytes, reader, event, server, by]
@@ -2845,6 +2845,7 @@ components:
       required: [id, revision, type, device, device_name, tags, time, data]
       properties:
         type: {const: condition}
+        change: {enum: [past, worse], description: "`past`: the condition had already ended when it became known. `worse`: it has become clearly worse. A plain start or end has no `change`."}
         data: {type: object, required: [id, kind, active, severity, message], description: "The condition, in the same form as in the list of conditions."}
     Limits:
       type: array

@@ -48,4 +48,5 @@ def _may_be_level(reading: Reading) -> bool:
 
 
 def _fits_percent(value: float) -> bool:
-    return 0 <= value <= 100 and (value >= _MAX_VOLTS or value == int(value))
+    """Return whether the value can be a percentage. A whole float comes from text such as `"3.00"`."""
+    return 0 <= value <= 100 and (value >= _MAX_VOLTS or type(value) is int)

@@ -69,7 +69,7 @@ class FrameJob:
         call = Call(event.time // 1000, event.f_port, self.device.variables, context, wait_s)
         is_ignored = self.version.ignores_port(event.f_port)
         if is_ignored:
-            details |= {"values": {}, "_ignored": True}
+            details["values"] = {}
         try:
             result = self.version.script.decode(event.payload, call)
         except MissingExtra as error:

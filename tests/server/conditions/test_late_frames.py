@@ -24,7 +24,12 @@ def episodes(sensor, start):
     """Return the kind, value, first minute and last minute of each condition that was not withdrawn."""
     minutes = {stamp(start + minute): minute for minute in range(20)} | {None: None}
     found = [
-        (condition["kind"], condition["value"], minutes[condition["raised_at"]], minutes[condition["cleared_at"]])
+        (
+            condition["kind"],
+            condition["value"],
+            minutes[condition["raised_at"]],
+            minutes[condition["cleared_at"]],
+        )
         for condition in sensor.conditions()
         if not (condition["cleared"] or {}).get("withdrawn")
     ]

@@ -21,6 +21,7 @@ def status(sensor, **fields):
         ({"battery": {"value": 4.5, "unit": "%"}}, True),
         ({"battery": 20}, False),
         ({"battery": 3.6}, False),
+        ({"battery": "3.00"}, False),
         ({"battery": {"value": 3, "unit": "V"}}, False),
         ({"battery_voltage": 3, "BatV": 3, "Bat_status": 3, "battery": True}, False),
     ],

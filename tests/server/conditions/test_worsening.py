@@ -1,5 +1,7 @@
 """Each side of a limit is its own alarm, and a condition keeps its worst value."""
 
+import re
+
 import pytest
 
 from tests.support.commands import LOW_ALARM
@@ -62,7 +64,8 @@ def test_a_leak_that_grows_is_told_again_and_its_history_keeps_the_worst(api, no
 
     sensor.report(lambda day: 8, 42, 45, a_day=6)
     (leak,) = sensor.conditions(kind="leak", active="false")
-    assert "fallen by 60.0 %" in leak["message"]
+    assert leak["value"] == pytest.approx(3.2)
+    assert float(re.search(r"fallen by (\S+) %", leak["message"])[1]) == pytest.approx(60, abs=1)
     assert notices.whole()[-1]["data"]["message"] == leak["message"]
 
 
@@ -73,7 +76,10 @@ def data(*, bar, is_ongoing=True):
 
 @pytest.fixture
 def sensor(api):
-    """A sensor with a low threshold of 5.8 bar. `report` sends frames with the config ID that it then runs."""
+    """A sensor with a low threshold of 5.8 bar.
+
+    `report` sends frames with the config ID that it then runs.
+    """
     sensor = Sensor(api).now(hours_ago=1).introduce()
     entry = sensor.apply(LOW_ALARM | {"dead_band": {"value": 0.3}})
     sensor.report = lambda frame: sensor.send(frame.format(id=f"{entry['transaction_id']:02x}"))

@@ -56,12 +56,10 @@ def is_missing(device: Device, reading: Reading) -> bool:
 
 
 def _is_overdue(device: Device, reading: Reading) -> bool:
-    if reading.cadence is None:
+    if reading.cadence is None or _age(device, reading) <= reading.cadence.time:
         return False
     # A network server also reports that it has heard a device without passing on any frame.
-    has_waited_long = not device.link and _age(device, reading) > max(
-        reading.cadence.time, allowed_silence(device)
-    )
+    has_waited_long = not device.link and _age(device, reading) > allowed_silence(device)
     return has_waited_long or is_missing(device, reading)
 
 

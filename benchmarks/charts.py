@@ -31,7 +31,6 @@ _CHARTS = {
     "An hour in 500 points": (60, "&points=500"),
     "An hour in 1,000 points": (60, "&points=1000"),
     "Five minutes in 500 points": (5, "&points=500"),
-    "A day in 500 points": (1440, "&points=500"),
     "An hour without `points`": (60, ""),
 }
 

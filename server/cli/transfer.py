@@ -125,7 +125,7 @@ def export(
     # The file is opened at the first write, so a refused export leaves an existing file as it is.
     for piece in filter(None, export_readings(open_store(config), request)):
         output.write(piece)
-    output.flush()
+    output.flush()  # This also opens it if there was nothing to write.
 
 
 def _holds_devices(head: bytes) -> bool:

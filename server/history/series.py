@@ -11,7 +11,7 @@ from server.families.network_readings import NETWORK_NAMES
 from server.history.buckets import MAX_READ_EVENTS, read_buckets
 from server.history.moments import moments_between
 from server.history.names import MAX_NAMES, surplus
-from server.history.spreads import NAMES_LEFT_OUT, Numbers, SeriesKey
+from server.history.spreads import NAMES_LEFT_OUT, SeriesKey, spreads_of
 from server.model.device import Device
 from server.model.quantity import AlarmChange
 from server.model.spread import Spread
@@ -143,7 +143,7 @@ def _read_points(
 ) -> list[_Point]:
     if resolution == "raw":
         moments = moments_between(connection, device, start, end)
-        return [(moment.time, Numbers(moment.readings).spreads()) for moment in moments]
+        return [(moment.time, spreads_of(moment.readings)) for moment in moments]
     span = clock.HOUR if resolution == "hour" else clock.DAY
     return list(read_summaries(connection, device.id, span, start - start % span, end).items())
 

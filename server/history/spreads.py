@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import accumulate
 
 from server.model.reading import Reading
@@ -17,20 +17,30 @@ NAMES_LEFT_OUT = Spread("", None, 0, 0, 0)
 SeriesKey = tuple[str, str | int | None]
 
 
-class Numbers:
-    """Collects the numbers of readings by name and unit. A boolean counts as 0 or 1."""
+def spreads_of(readings: Iterable[Reading]) -> list[Spread]:
+    """Return each number as a spread of one reading."""
+    return [Spread(name, unit, number, number, number, 1) for (name, unit), number in _numbers_of(readings)]
 
-    def __init__(self, readings: Iterable[Reading] = ()) -> None:
+
+def _numbers_of(readings: Iterable[Reading]) -> Iterator[tuple[SeriesKey, float]]:
+    """Yield the readings that are numbers. A boolean counts as 0 or 1."""
+    for reading in readings:
+        value, unit = reading.value, reading.unit
+        if reading.quality == "unscaled":
+            value, unit = reading.percent, UNSCALED_UNIT
+        if isinstance(value, (float, int)):
+            yield (reading.name, unit), int(value) if type(value) is bool else value
+
+
+class Numbers:
+    """Collects the numbers of many readings by name and unit, to find their spreads."""
+
+    def __init__(self) -> None:
         self._numbers: dict[SeriesKey, list[float]] = defaultdict(list)
-        self.add(readings)
 
     def add(self, readings: Iterable[Reading]) -> None:
-        for reading in readings:
-            value, unit = reading.value, reading.unit
-            if reading.quality == "unscaled":
-                value, unit = reading.percent, UNSCALED_UNIT
-            if isinstance(value, (float, int)):
-                self._numbers[reading.name, unit].append(int(value) if type(value) is bool else value)
+        for key, number in _numbers_of(readings):
+            self._numbers[key].append(number)
 
     def spreads(self) -> list[Spread]:
         spreads = []

@@ -17,7 +17,7 @@ from server.store import Store
 from tests.support.meter_history import PolledMeter
 
 POINTS = 40
-HOURS = 2
+HOURS = 1
 #: The background job leaves up to ten minutes of a meter's frames to the next request.
 _UNSUMMARISED_S = 600
 _CONFIG = """

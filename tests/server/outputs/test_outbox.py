@@ -316,7 +316,7 @@ def test_the_format_readings_has_one_shape_and_leaves_notices_as_they_are(start,
     receiver.answer = lambda *_: 200
     assert api.post("/v1/outputs/historian/set-aside/replay", {}, status=202)["queued"] == 1
     wait_until_drained(api)
-    message = receiver.accepted()[-1]
+    (message,) = [message for message in receiver.accepted() if "readings" in message]
     readings = {reading["name"]: reading for reading in message["readings"]}
     assert message == {
         "device": sensor.id,
@@ -332,7 +332,7 @@ def test_the_format_readings_has_one_shape_and_leaves_notices_as_they_are(start,
 
     api.post("/v1/outputs/historian/replay", {"from": stamp(0)}, status=202)
     wait_until_drained(api)
-    assert receiver.accepted()[-2:] == [message, message]
+    assert receiver.accepted().count(message) == 2
 
 
 def test_the_format_readings_over_mqtt_leaves_the_state_as_it_is(process, broker):

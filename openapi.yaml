@@ -907,7 +907,12 @@ paths:
         - {name: severity, in: query, schema: {$ref: "#/components/schemas/Severity"}}
         - {$ref: "#/components/parameters/From"}
         - {$ref: "#/components/parameters/To"}
-        - {$ref: "#/components/parameters/Order"}
+        - name: order
+          in: query
+          description: >-
+            `priority` puts active conditions first, then those that are not suppressed, then unacknowledged ones, then alarms, and then the
+            newest. With it, `after` must be the `next` of the previous page, which is not an ID.
+          schema: {enum: [oldest, newest, priority], default: oldest}
         - {$ref: "#/components/parameters/After"}
         - {$ref: "#/components/parameters/Limit"}
       responses:
@@ -917,9 +922,10 @@ paths:
             application/json:
               schema:
                 type: object
-                required: [conditions, next]
+                required: [conditions, next, total]
                 additionalProperties: false
                 properties:
+                  total: {type: integer, description: The number of matching conditions on all pages.}
                   conditions: {type: array, items: {$ref: "#/components/schemas/Condition"}}
                   next: {type: [integer, "null"]}
         "400": {$ref: "#/components/responses/Malformed"}
@@ -958,6 +964,132 @@ paths:
         "404": {$ref: "#/components/responses/NotFound"}
         "413": {$ref: "#/components/responses/TooLarge"}
         "503": {$ref: "#/components/responses/Unavailable"}
+    delete:
+      tags: [Conditions]
+      operationId: unacknowledgeCondition
+      summary: Take an acknowledgement back
+      description: Reminders and escalation go on.
+      security: [{token: [operate]}]
+      requestBody: {$ref: "#/components/requestBodies/Note"}
+      responses:
+        "200": {$ref: "#/components/responses/Condition"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/conditions/acknowledge:
+    post:
+      tags: [Conditions]
+      operationId: acknowledgeConditions
+      summary: Acknowledge many conditions
+      description: If any of them does not exist, none is acknowledged.
+      security: [{token: [operate]}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [ids]
+              additionalProperties: false
+              properties:
+                ids: {type: array, minItems: 1, maxItems: 1000, items: {type: integer, minimum: 1}}
+                note: {type: [string, "null"], maxLength: 2000}
+            example: {ids: [1], note: Caused by the power cut.}
+      responses:
+        "200":
+          description: The conditions, in the order of `ids`.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [conditions]
+                additionalProperties: false
+                properties:
+                  conditions: {type: array, items: {$ref: "#/components/schemas/Condition"}}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/conditions/{condition}/notes:
+    parameters: [{$ref: "#/components/parameters/ConditionId"}]
+    post:
+      tags: [Conditions]
+      operationId: addConditionNote
+      summary: Add a note to a condition
+      description: A condition can have 50 notes.
+      security: [{token: [operate]}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [note]
+              additionalProperties: false
+              properties:
+                note: {type: string, minLength: 1, maxLength: 2000}
+            example: {note: The valve is ordered.}
+      responses:
+        "200": {$ref: "#/components/responses/Condition"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/conditions/{condition}/shelve:
+    parameters: [{$ref: "#/components/parameters/ConditionId"}]
+    post:
+      tags: [Conditions]
+      operationId: shelveCondition
+      summary: Shelve an alarm until a time
+      description: Nobody is told of this condition, or of a later one with the same device and key, until then. It replaces an earlier shelf.
+      security: [{token: [operate]}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [until]
+              additionalProperties: false
+              properties:
+                until: {type: string, description: At most 30 days from now.}
+                note: {type: [string, "null"], maxLength: 2000}
+            example: {until: "2026-03-11T06:00:00Z", note: The sensor is replaced tomorrow.}
+      responses:
+        "200": {$ref: "#/components/responses/Condition"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    delete:
+      tags: [Conditions]
+      operationId: unshelveCondition
+      summary: End an alarm's shelf early
+      description: If the alarm is active, the outputs are told of it.
+      security: [{token: [operate]}]
+      requestBody: {$ref: "#/components/requestBodies/Note"}
+      responses:
+        "200": {$ref: "#/components/responses/Condition"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "503": {$ref: "#/components/responses/Unavailable"}
 
   /v1/conditions/{condition}/clear:
     parameters: [{$ref: "#/components/parameters/ConditionId"}]
@@ -970,6 +1102,112 @@ paths:
       requestBody: {$ref: "#/components/requestBodies/Note"}
       responses:
         "200": {$ref: "#/components/responses/Condition"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/maintenance:
+    get:
+      tags: [Conditions]
+      operationId: listMaintenance
+      summary: List the running and planned maintenance windows
+      description: Those that have ended are in the audit log.
+      security: [{token: [read]}]
+      parameters:
+        - {name: device, in: query, description: "Only the windows that cover this device, also through a tag.", schema: {type: string}}
+        - {name: tag, in: query, description: Only the windows that were set for this tag., schema: {type: string}}
+      responses:
+        "200":
+          description: The windows, in the order in which they were added.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [maintenance]
+                additionalProperties: false
+                properties:
+                  maintenance: {type: array, items: {$ref: "#/components/schemas/Maintenance"}}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    post:
+      tags: [Conditions]
+      operationId: addMaintenance
+      summary: Put a device, or every device with a tag, into maintenance
+      description: Conditions are recorded, but nobody is told until it ends. Give either `device` or `tag`.
+      security: [{token: [operate]}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [until]
+              additionalProperties: false
+              properties:
+                device: {type: [string, "null"]}
+                tag: {type: [string, "null"], description: "`key=value` or `key`."}
+                from: {type: [string, "null"], description: "At most 366 days from now. By default, or if it is in the past, the window starts now."}
+                until: {type: string, description: At most 30 days after the start.}
+                note: {type: [string, "null"], maxLength: 2000}
+            example: {tag: bay=4, until: "2026-03-11T06:00:00Z", note: Gas work.}
+      responses:
+        "201":
+          description: The new window.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Maintenance"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    delete:
+      tags: [Conditions]
+      operationId: endAllMaintenance
+      summary: End or cancel all maintenance that was set for a device or a tag
+      description: Give either `device` or `tag`, in the query or in the body.
+      security: [{token: [operate]}]
+      parameters:
+        - {name: device, in: query, schema: {type: string}}
+        - {name: tag, in: query, schema: {type: string}}
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                device: {type: [string, "null"]}
+                tag: {type: [string, "null"], description: "`key=value` or `key`."}
+                note: {type: [string, "null"], maxLength: 2000}
+            example: {tag: bay=4, note: The work is done.}
+      responses:
+        "204": {description: The maintenance has ended or is cancelled.}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/maintenance/{window}:
+    parameters: [{name: window, in: path, required: true, schema: {type: integer, minimum: 1}, example: 1}]
+    delete:
+      tags: [Conditions]
+      operationId: endMaintenance
+      summary: End or cancel one maintenance window
+      description: The outputs are told of the conditions that are still active.
+      security: [{token: [operate]}]
+      requestBody: {$ref: "#/components/requestBodies/Note"}
+      responses:
+        "204": {description: The maintenance has ended or is cancelled.}
         "400": {$ref: "#/components/responses/Malformed"}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
@@ -2831,6 +3069,23 @@ components:
         acknowledged: {type: [object, "null"], required: [by, time, note]}
         cleared_at: {$ref: "#/components/schemas/TimeOrNull"}
         cleared: {type: [object, "null"], required: [reason, by, note], description: "Why the condition ended. It has `withdrawn` if frames that came late show that it should not have been raised."}
+        notes: {type: array, items: {type: object, required: [by, time, note]}}
+        shelved: {type: [object, "null"], required: [by, time, until, note], description: Set while the alarm is shelved.}
+        suppressed: {type: boolean, description: "A shelf or maintenance keeps it from the outputs, or did so when it ended."}
+    Maintenance:
+      type: object
+      required: [id, device, tag, from, until, active, note, by]
+      additionalProperties: false
+      properties:
+        id: {type: integer}
+        device: {type: [string, "null"]}
+        tag: {type: [string, "null"]}
+        from: {$ref: "#/components/schemas/Time"}
+        until: {$ref: "#/components/schemas/Time"}
+        active: {type: boolean, description: It has begun.}
+        note: {type: [string, "null"]}
+        by: {type: string}
+        devices: {type: integer, description: Only for a new window. The number of devices that it covers now.}
     Unreadable:
       type: object
       required: [id, time, reason, bytes, reader, event, server, by]
@@ -2845,7 +3100,7 @@ components:
       required: [id, revision, type, device, device_name, tags, time, data]
       properties:
         type: {const: condition}
-        change: {enum: [past, worse], description: "`past`: the condition had already ended when it became known. `worse`: it has become clearly worse. A plain start or end has no `change`."}
+        change: {enum: [past, worse, still_active], description: "`past`: the condition had already ended when it became known. `worse`: it has become clearly worse. `still_active`: its shelf or maintenance has ended. A plain start or end has no `change`."}
         data: {type: object, required: [id, kind, active, severity, message], description: "The condition, in the same form as in the list of conditions."}
     Limits:
       type: array

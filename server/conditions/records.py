@@ -21,9 +21,9 @@ def raise_or_update(
     elif finding.key not in device.condition_state.get("dismissed", ()):
         condition = _condition_of(device, finding, since or finding.since or device.heard_at or clock.now())
         insert_condition(connection, condition)
-        active = device.conditions[finding.key] = active_copy(finding, condition.id, condition.raised_at)
+        device.conditions[finding.key] = active_copy(finding, condition.id, condition.raised_at)
         if notify and finding.notify:
-            notify_active(connection, device, active)
+            notify_active(connection, device, finding.key)
         device.has_unpublished_change = True
 
 
@@ -138,11 +138,11 @@ def _update(connection: sa.Connection, device: Device, finding: Finding, notify:
         return
     if active["told"] is None and device.heard_at is not None:
         # It was raised without a notice, and a live frame has now confirmed it.
-        notify_active(connection, device, active)
+        notify_active(connection, device, finding.key)
     elif active["told"] is not None and (notify or device.heard_at) and _is_clearly_worse(active):
         active["is_acknowledged"] = False
         update_condition(connection, active["id"], acknowledged=None)
-        notify_active(connection, device, active, "worse")
+        notify_active(connection, device, finding.key, "worse")
         device.has_unpublished_change = True
 
 

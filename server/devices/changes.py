@@ -4,7 +4,7 @@ The lock on a device's row puts all changes to that device, its events, conditio
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cached_property
 
 import sqlalchemy as sa
@@ -12,19 +12,22 @@ import sqlalchemy as sa
 from server.base.errors import NotFound
 from server.conditions.evaluation import evaluate_conditions, upgrade_device
 from server.conditions.limits import inherit_limits
+from server.conditions.notices import follow_suppressions, inherit_suppressions
 from server.conditions.tag_configurations import inherit_configurations, tags_to_attempt
 from server.devices.summary import summarise_device
 from server.model.condition import Condition
 from server.model.device import Device
 from server.model.downlink import Downlink
 from server.model.limit import StoredLimit
+from server.model.suppression import Suppression
 from server.model.tag_configuration import TagConfiguration
 from server.store import Store
-from server.store.conditions import find_condition
+from server.store.conditions import ListedCondition, find_condition
 from server.store.device_locks import LockedDevice, insert_devices, lock_devices, save_devices
 from server.store.devices import find_device
 from server.store.downlinks import find_downlink, save_downlink
 from server.store.outbox import queue_state
+from server.store.suppressions import suppressions_for
 from server.store.system_conditions import changing_service
 from server.store.tag_configurations import queue_for_configuration, stored_tag_configurations
 from server.store.tag_limits import stored_tag_limits
@@ -45,10 +48,14 @@ class DeviceBatch:
         self._locked: dict[str, LockedDevice] = {}
         #: For each open device, the tags by which it has inherited its limits.
         self._open: dict[str, dict[str, str] | None] = {}
+        #: Those that can apply to the locked devices, once they have been read.
+        self._suppressions: list[Suppression] | None = None
 
     def lock(self, device_ids: Iterable[str]) -> None:
         """Lock and read those of the devices that exist."""
-        self._locked |= lock_devices(self.connection, set(device_ids) - self._locked.keys())
+        if locked := lock_devices(self.connection, set(device_ids) - self._locked.keys()):
+            self._locked |= locked
+            self._suppressions = None
 
     def get(self, device_id: str) -> Device | None:
         """Return a device that this batch has locked."""
@@ -88,10 +95,15 @@ class DeviceBatch:
         if as_of is not None or tags_before != self._open[device.id] or device.review_at == 0:
             inherit_limits(device, self._tag_limits if device.all_tags else {})
             inherit_configurations(device, self._tag_configurations if device.all_tags else [])
+            if self._suppressions is None:
+                self._suppressions = suppressions_for(self.connection, self._locked.keys())
+            inherit_suppressions(device, self._suppressions)
         if tags_to_attempt(device):
             queue_for_configuration(self.connection, device.id)
         device.condition_state["is_judged"] = True
+        frame_time = device.heard_at
         evaluate_conditions(self.connection, device, notify=notify, as_of=as_of)
+        follow_suppressions(self.connection, device, frame_time)
         if device.has_unpublished_change:
             queue_state(self.connection, device)
         device.has_unpublished_change = device.is_redecoding = False
@@ -114,6 +126,7 @@ class DeviceBatch:
         """Drop a device whose row has been deleted."""
         del self._locked[device_id]
         self._open.pop(device_id, None)
+        self._suppressions = None
 
     @cached_property
     def _tag_limits(self) -> dict[str, list[StoredLimit]]:
@@ -160,13 +173,32 @@ def changing_downlink(
 
 
 @contextmanager
+def changing_conditions(
+    store: Store, condition_ids: Iterable[int]
+) -> Iterator[tuple[sa.Connection, list[ListedCondition]]]:
+    """Lock the conditions' devices in one transaction, and yield each condition once, as it is then.
+
+    It raises NotFound if any of them does not exist.
+    """
+    ids = list(dict.fromkeys(condition_ids))
+    with store.write() as connection, ExitStack() as stack:
+        owners = {find_condition(connection, condition_id).device for condition_id in ids}
+        batch = DeviceBatch(connection)
+        batch.lock(filter(None, owners))
+        devices: dict[str | None, Device] = {}
+        if None in owners:
+            devices[None] = stack.enter_context(changing_service(connection))
+        devices |= {device_id: batch.open(device_id) for device_id in owners if device_id}
+        conditions = [find_condition(connection, condition_id) for condition_id in ids]
+        yield connection, [ListedCondition(condition, devices[condition.device]) for condition in conditions]
+        for device in devices.values():
+            if not device.is_service:
+                batch.evaluate(device)
+        batch.save()
+
+
+@contextmanager
 def changing_condition(store: Store, condition_id: int) -> Iterator[tuple[sa.Connection, Device, Condition]]:
-    """Lock a condition's device in a transaction of its own, and yield the condition as it is then."""
-    with store.write() as connection:
-        device_id = find_condition(connection, condition_id).device
-        with (
-            changing_device(connection, device_id, create=False)
-            if device_id
-            else changing_service(connection)
-        ) as device:
-            yield connection, device, find_condition(connection, condition_id)
+    """Change one condition, in a transaction of its own."""
+    with changing_conditions(store, [condition_id]) as (connection, [(condition, device)]):
+        yield connection, device, condition

@@ -3,6 +3,7 @@
 import sqlalchemy as sa
 
 from server.conditions.records import end_condition
+from server.conditions.suppressions import end_suppressions_of
 from server.devices.changes import DeviceBatch, changing_known_device
 from server.devices.network_routes import rivals, route_fault
 from server.model.device import Device
@@ -27,6 +28,7 @@ def delete_device(store: Store, given_id: str, by: str) -> None:
         cancel_open_downlinks(connection, device.id, _REASON, by)
         for key in list(device.conditions):
             end_condition(connection, device, key, _REASON, by)
+        end_suppressions_of(connection, device, by, _REASON)
         details = {"name": device.display_name, "frames": device.frame_count}
         audit.record(connection, by, "device.delete", device.id, details)
     while True:

@@ -56,6 +56,7 @@ def absorb_placeholder(batch: DeviceBatch, device: Device) -> bool:
     rebuild_channels(connection, device)
     outdate_summaries(connection, device, 1)
     device.summary_at = 0 if device.frame_count else None
+    device.review_at = 0  # It must get a copy of the placeholder's shelves and maintenance windows.
     release_next(connection, device.id)
     audit.record(connection, audit.SERVICE, "device.merge", device.id, {"from": placeholder.id})
     return is_stale

@@ -1,6 +1,6 @@
 """A condition: something that a person should know about a device, from its start to its end."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, NotRequired, TypedDict
 
 from codec.base import Json
@@ -11,8 +11,9 @@ from server.model.device import Device
 #: The kinds that give a device the flag `alarm`.
 ALARM_KINDS = frozenset({"process", "technical", "device", "unknown", "driver", "limit"})
 #: What a notice says, if it is not just a start or an end. `past`: the condition had already ended when it
-#: became known. `worse`: it has become clearly worse.
-Change = Literal["past", "worse"]
+#: became known. `worse`: it has become clearly worse. `still_active`: it was told before, and its shelf or
+#: maintenance has ended.
+Change = Literal["past", "worse", "still_active"]
 
 
 class Acknowledgement(TypedDict):
@@ -21,6 +22,24 @@ class Acknowledgement(TypedDict):
     by: str
     #: As RFC 3339 text.
     time: str
+    note: str | None
+
+
+class Note(TypedDict):
+    """What an operator has written about a condition."""
+
+    by: str
+    #: As RFC 3339 text.
+    time: str
+    note: str
+
+
+class Shelving(TypedDict):
+    """Who has shelved an alarm, and until when. Times are RFC 3339 text."""
+
+    by: str
+    time: str
+    until: str
     note: str | None
 
 
@@ -52,10 +71,13 @@ class ConditionData(TypedDict):
 
 
 class ConditionView(ConditionData):
-    """The API also names the condition's device."""
+    """The API also names the condition's device, and shows what operators have done with it."""
 
     device: str | None
     device_name: str | None
+    notes: list[Note]
+    shelved: Shelving | None
+    suppressed: bool
 
 
 @dataclass
@@ -78,6 +100,11 @@ class Condition:
     acknowledged: Acknowledgement | None = None
     cleared_at: int | None = None
     cleared: Clearance | None = None
+    notes: list[Note] = field(default_factory=list)
+    #: It is not removed when its time has passed.
+    shelved: Shelving | None = None
+    #: A shelf or maintenance keeps it from the outputs, or did so when it ended.
+    is_held: bool = False
 
     @property
     def is_withdrawn(self) -> bool:
@@ -85,7 +112,15 @@ class Condition:
 
     def view(self, device: Device) -> ConditionView:
         """Return the condition as the API shows it."""
-        return {"device": self.device, "device_name": device.display_name, **self._data()}
+        is_shelved = self.shelved is not None and clock.now() < clock.parse(self.shelved["until"])
+        return {
+            "device": self.device,
+            "device_name": device.display_name,
+            **self._data(),
+            "notes": self.notes,
+            "shelved": self.shelved if is_shelved else None,
+            "suppressed": self.is_held,
+        }
 
     def notice(self, device: Device, change: Change | None = None) -> Json:
         """Return the message that outputs get. Its `id` is added when it is sent."""

@@ -26,6 +26,19 @@ class ActiveCondition(TypedDict):
     #: The highest `Finding.excess` so far, and the one at the last notice.
     excess: NotRequired[float]
     told_excess: NotRequired[float]
+    #: A shelf or maintenance keeps it from the outputs, and they must be told when that ends.
+    is_held: NotRequired[bool]
+    #: The end of the last suppression after which they were told.
+    resumed_after: NotRequired[int]
+
+
+class SuppressedPeriod(TypedDict):
+    """The copy of a shelf or a maintenance window that its device keeps."""
+
+    #: The key of the conditions that it covers, or None for all.
+    key: str | None
+    start: int
+    until: int
 
 
 class Breach(TypedDict):
@@ -113,6 +126,8 @@ class ConditionState(TypedDict, total=False):
     limits: dict[str, LimitCheck]
     #: A copy of the limits of the device's tags.
     tag_limits: list[StoredLimit]
+    #: Its shelves and maintenance windows, including planned ones and those that have ended recently.
+    suppressions: list[SuppressedPeriod]
     stale: Staleness
     #: When a wired device's link lost contact with it.
     lost_at: int

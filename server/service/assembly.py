@@ -18,6 +18,7 @@ from server.base import clock
 from server.base.errors import Conflict, Invalid, Refusal, StoreUnavailable
 from server.base.periodic import Component, PeriodicTask
 from server.codecs.library import CodecLibrary
+from server.conditions.suppressions import end_overdue_suppressions
 from server.config import Config
 from server.config.tables import Made, Opened, changes
 from server.devices.review import has_unevaluated, review_due
@@ -97,6 +98,7 @@ class Service:
             redecoding,
             PeriodicTask("expiry", self._when_caught_up(expire_overdue), interval_s=0.5),
             PeriodicTask("review", self._when_caught_up(review_due), interval_s=0.5),
+            PeriodicTask("suppressions", partial(end_overdue_suppressions, self.store), interval_s=1),
             self._dispatcher,
             PeriodicTask("tag configurations", partial(configure_queued, self.ledger), interval_s=1),
             SummaryTask(self.store),

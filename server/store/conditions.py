@@ -1,22 +1,34 @@
 """The stored conditions. Change one only while its device is locked."""
 
 from collections import Counter
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import sqlalchemy as sa
 
 from integrations.outputs.conditions import Kind, Severity
 from server.base.errors import NotFound
-from server.model.condition import Condition
+from server.model.condition import Condition, Shelving
 from server.model.device import SERVICE_ID, Device
 from server.store.devices import may_have_tag
-from server.store.statements import insert_numbered, page_of
+from server.store.statements import insert_numbered
 from server.store.tables import MAX_ROW_ID, conditions, devices
 
 ACTIVE = conditions.c.cleared_at.is_(None)
 
 _UPDATE = sa.update(conditions).filter_by(id=sa.bindparam("condition")).returning(conditions)
 _DEVICE_COLUMNS = (devices.c.name, devices.c.tags, devices.c.network, devices.c.link, devices.c.codec)
+
+#: A condition's position in the order of priority: the highest comes first. The ID is in the low bits, so
+#: that a page can go on from a position even if that condition has been acknowledged since. It stays below
+#: 2**53, which JavaScript can hold exactly.
+_PRIORITY = conditions.c.id + sa.literal(2**48, sa.BigInteger) * (
+    sa.case((ACTIVE, 8), else_=0)
+    + sa.case((conditions.c.is_held, 0), else_=4)
+    + sa.case((conditions.c.acknowledged.is_(None), 2), else_=0)
+    + sa.case((conditions.c.severity == "alarm", 1), else_=0)
+)
+
+Order = Literal["oldest", "newest", "priority"]
 
 
 class ConditionFilter(NamedTuple):
@@ -51,6 +63,14 @@ def update_condition(connection: sa.Connection, condition_id: int, **values: Any
     return Condition(**connection.execute(_UPDATE, values | {"condition": condition_id}).mappings().one())
 
 
+def set_shelved(connection: sa.Connection, condition: Condition, shelved: Shelving | None) -> None:
+    """Set `shelved` on the condition, and on those with its key that are active or were shelved before."""
+    columns = conditions.c
+    is_affected = (columns.id == condition.id) | ACTIVE | columns.shelved.is_not(None)
+    same_alarm = sa.update(conditions).filter_by(device=condition.device, key=condition.key)
+    connection.execute(same_alarm.where(is_affected).values(shelved=shelved))
+
+
 def find_condition(connection: sa.Connection, condition_id: int) -> Condition:
     """Return the condition, or raise NotFound."""
     row = None
@@ -62,28 +82,40 @@ def find_condition(connection: sa.Connection, condition_id: int) -> Condition:
 
 
 def search_conditions(
-    connection: sa.Connection, wanted: ConditionFilter, after: int, limit: int, newest_first: bool
-) -> list[ListedCondition]:
-    """Return a page of the conditions that match the filter, starting after the ID `after`."""
-    return list_conditions(connection, after, limit, newest_first, *_clauses(wanted))
+    connection: sa.Connection, wanted: ConditionFilter, after: int, limit: int, order: Order
+) -> dict[int, ListedCondition]:
+    """Return a page of the conditions that match the filter, by their positions, starting after `after`."""
+    return _list_conditions(connection, after, limit, order, *_clauses(wanted))
+
+
+def count_conditions(connection: sa.Connection, wanted: ConditionFilter) -> int:
+    source = conditions.join(devices) if wanted.tag else conditions
+    return connection.scalar(sa.select(sa.func.count()).select_from(source).where(*_clauses(wanted))) or 0
 
 
 def unacknowledged_conditions(connection: sa.Connection, after: int, limit: int) -> list[ListedCondition]:
-    """Return a page of the active conditions that outputs were notified of and nobody has acknowledged."""
-    filters = (ACTIVE, conditions.c.acknowledged.is_(None), conditions.c.told_at.is_not(None))
-    return list_conditions(connection, after, limit, False, *filters)
+    """Return a page of the active conditions that outputs were notified of and nobody has acknowledged.
+
+    Those that are shelved or in maintenance are left out.
+    """
+    columns = conditions.c
+    filters = (ACTIVE, columns.acknowledged.is_(None), columns.told_at.is_not(None), ~columns.is_held)
+    return list(_list_conditions(connection, after, limit, "oldest", *filters).values())
 
 
-def list_conditions(
-    connection: sa.Connection, after: int, limit: int, newest_first: bool, *filters: sa.ColumnElement[bool]
-) -> list[ListedCondition]:
-    """Return a page of the conditions that match the SQL filters, starting after the ID `after`."""
-    query = page_of(conditions, after, limit, newest_first).add_columns(*_DEVICE_COLUMNS).outerjoin(devices)
-    listed = []
-    for *values, name, tags, network, link, codec in connection.execute(query.where(*filters)):
+def _list_conditions(
+    connection: sa.Connection, after: int, limit: int, order: Order, *filters: sa.ColumnElement[bool]
+) -> dict[int, ListedCondition]:
+    position = _PRIORITY if order == "priority" else conditions.c.id
+    query = sa.select(conditions, *_DEVICE_COLUMNS, position.label("position")).outerjoin(devices)
+    query = query.where(*filters).order_by(position if order == "oldest" else position.desc()).limit(limit)
+    if after:
+        query = query.where(position > after if order == "oldest" else position < after)
+    listed = {}
+    for *values, name, tags, network, link, codec, row_position in connection.execute(query):
         condition = Condition(*values)
         device = Device(condition.device or SERVICE_ID, name, tags or {}, codec, network=network, link=link)
-        listed.append(ListedCondition(condition, device))
+        listed[row_position] = ListedCondition(condition, device)
     return listed
 
 

@@ -321,8 +321,28 @@ conditions = Table(
     Column("acknowledged", Document),
     Column("cleared_at", BigInteger),
     Column("cleared", Document),
+    Column("notes", Document, nullable=False, server_default="[]"),
+    Column("shelved", Document),
+    Column("is_held", Boolean, nullable=False, server_default=false()),
     Index("conditions_by_device", "device", "id"),
     partial_index("conditions_active", "id", where="cleared_at IS NULL"),
+    sqlite_autoincrement=True,
+)
+
+# Shelves, which have a key, and maintenance windows.
+suppressions = Table(
+    "suppressions",
+    metadata,
+    Column("id", RowId, primary_key=True),
+    Column("device", Text, ForeignKey("devices.id")),
+    Column("tag", Text),
+    Column("key", Text),
+    Column("start", BigInteger, nullable=False),
+    Column("until", BigInteger, nullable=False),
+    Column("note", Text),
+    Column("set_by", Text, nullable=False),
+    Column("is_over", Boolean, nullable=False),
+    Index("suppressions_by_device", "device"),
     sqlite_autoincrement=True,
 )
 

@@ -1,14 +1,15 @@
 """Helpers with which a route reads its request: the query, the body, the page and the service."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Self, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 from wsgiref.types import WSGIEnvironment
 
 from flask import current_app, request
-from pydantic import BaseModel, Field, model_validator
+from pydantic import BaseModel, Field, StringConstraints, model_validator
 from werkzeug.exceptions import RequestEntityTooLarge
 from werkzeug.wsgi import get_content_length
 
+from codec.validation import Strict
 from integrations import strict_json
 from server.base.errors import Invalid, Model, checked
 from server.base.times import Time
@@ -22,6 +23,15 @@ MAX_PAGE = 1000
 _BODY = "fieldcodec.body"
 
 Item = TypeVar("Item")
+
+
+NoteText = Annotated[str, StringConstraints(max_length=2000, pattern=r"^[^\x00]*$")]
+
+
+class WithNote(Strict):
+    """A body in which an operator can give the reason for an action."""
+
+    note: NoteText | None = None
 
 
 class TimeRange(BaseModel):

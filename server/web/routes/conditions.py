@@ -10,9 +10,10 @@ from codec.base import Json
 from codec.validation import Strict
 from integrations.outputs.conditions import Kind, Severity
 from server.base.errors import checked
-from server.conditions import acknowledgement
+from server.base.times import Time
+from server.conditions import acknowledgement, suppressions
 from server.conditions.tag_limits import SavedTagLimits, TagLimits, set_tag_limits
-from server.devices.changes import changing_condition
+from server.devices.changes import changing_condition, changing_conditions
 from server.devices.review import review_due
 from server.ingest.links.events import end_driver_alarm
 from server.model.condition import ConditionView
@@ -22,6 +23,8 @@ from server.store import MAX_ROW_ID
 from server.store.audit import AuditFilter, list_audit
 from server.store.conditions import (
     ConditionFilter,
+    Order,
+    count_conditions,
     find_condition,
     search_conditions,
 )
@@ -29,7 +32,10 @@ from server.store.devices import devices_by_id, find_device, look_up_device
 from server.store.tag_limits import stored_tag_limits
 from server.web.access import require
 from server.web.inputs import (
+    MAX_PAGE,
+    NoteText,
     TimeRange,
+    WithNote,
     asks_newest_first,
     json_body,
     page,
@@ -58,14 +64,23 @@ class _ConditionQuery(_DeviceAndTimeQuery):
     tag: str | None = Field(None, max_length=300)
     kind: Kind | None = None
     severity: Severity | None = None
+    order: Order = "oldest"
 
 
 class _AuditQuery(_DeviceAndTimeQuery):
     by: str | None = Field(None, max_length=200)
 
 
-class _Note(Strict):
-    note: Annotated[str, StringConstraints(max_length=2000, pattern=r"^[^\x00]*$")] | None = None
+class _Acknowledgements(WithNote):
+    ids: list[Annotated[int, Field(strict=True, ge=1)]] = Field(min_length=1, max_length=MAX_PAGE)
+
+
+class _NewNote(Strict):
+    note: Annotated[NoteText, StringConstraints(strip_whitespace=True, min_length=1)]
+
+
+class _Shelf(WithNote):
+    until: Time
 
 
 @routes.get("/conditions")
@@ -85,10 +100,12 @@ def get_conditions() -> Json:
             end=params.end,
         )
         found, next_after = page(
-            lambda limit: search_conditions(connection, wanted, after, limit, asks_newest_first()),
-            lambda listed: listed.condition.id,
+            lambda limit: list(search_conditions(connection, wanted, after, limit, params.order).items()),
+            lambda item: item[0],
         )
-    return {"conditions": [condition.view(device) for condition, device in found], "next": next_after}
+        total = count_conditions(connection, wanted)
+    views = [condition.view(device) for _, (condition, device) in found]
+    return {"conditions": views, "next": next_after, "total": total}
 
 
 @routes.get("/conditions/<int:condition_id>")
@@ -107,6 +124,52 @@ def acknowledge(condition_id: int) -> ConditionView:
     note = _note()
     with changing_condition(service().store, condition_id) as (connection, device, condition):
         return acknowledgement.acknowledge(connection, device, condition, by, note).view(device)
+
+
+@routes.post("/conditions/acknowledge")
+def acknowledge_many() -> Json:
+    by = require("operate").name
+    body = checked(_Acknowledgements, json_body())
+    with changing_conditions(service().store, body.ids) as (connection, found):
+        views = [
+            acknowledgement.acknowledge(connection, device, condition, by, body.note or None).view(device)
+            for condition, device in found
+        ]
+    return {"conditions": views}
+
+
+@routes.delete("/conditions/<int:condition_id>/acknowledge")
+def take_back_acknowledgement(condition_id: int) -> ConditionView:
+    by = require("operate").name
+    note = _note()
+    with changing_condition(service().store, condition_id) as (connection, device, condition):
+        return acknowledgement.take_back(connection, device, condition, by, note).view(device)
+
+
+@routes.post("/conditions/<int:condition_id>/notes")
+def add_note(condition_id: int) -> ConditionView:
+    by = require("operate").name
+    note = checked(_NewNote, json_body()).note
+    with changing_condition(service().store, condition_id) as (connection, device, condition):
+        return acknowledgement.add_note(connection, condition, by, note).view(device)
+
+
+@routes.post("/conditions/<int:condition_id>/shelve")
+def shelve(condition_id: int) -> ConditionView:
+    by = require("operate").name
+    body = checked(_Shelf, json_body())
+    with changing_condition(service().store, condition_id) as (connection, device, condition):
+        return suppressions.shelve(connection, device, condition, body.until, by, body.note or None).view(
+            device
+        )
+
+
+@routes.delete("/conditions/<int:condition_id>/shelve")
+def unshelve(condition_id: int) -> ConditionView:
+    by = require("operate").name
+    note = _note()
+    with changing_condition(service().store, condition_id) as (connection, device, condition):
+        return suppressions.unshelve(connection, device, condition, by, note).view(device)
 
 
 @routes.post("/conditions/<int:condition_id>/clear")
@@ -164,4 +227,4 @@ def get_audit() -> Json:
 
 
 def _note() -> str | None:
-    return checked(_Note, json_body(optional=True)).note or None
+    return checked(WithNote, json_body(optional=True)).note or None

@@ -7,6 +7,7 @@ import pytest
 import yaml
 from openapi_spec_validator import validate
 
+from server.base import clock
 from server.config import Config
 from server.model.scopes import SCOPES
 from server.service import Service
@@ -77,7 +78,11 @@ def test_each_example_request_succeeds(service, api, sensor, method, template):
     sensor.send("0200000bb8")
     api.put("/v1/codecs/tank", {"script": TANK})
     media_type, content = next(iter(resolved(OPERATIONS[method, template]["requestBody"])["content"].items()))
-    body = {"json" if media_type == "application/json" else "data": content["example"]}
+    example, tomorrow = content["example"], clock.rfc3339(clock.now() + clock.DAY)
+    api.post("/v1/maintenance", {"tag": "bay=4", "until": tomorrow}, status=201)
+    if isinstance(example, dict) and "until" in example:
+        example = example | {"until": tomorrow}
+    body = {"json" if media_type == "application/json" else "data": example}
     response = api.request(method, example_path(template), **body)
     assert response.ok, response.text
 

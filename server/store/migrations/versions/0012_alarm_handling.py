@@ -9,6 +9,7 @@ down_revision = "0011"
 
 def upgrade() -> None:
     _allow_conditions_without_a_device()
+    _add_notes_and_suppressions()
 
 
 def _allow_conditions_without_a_device() -> None:
@@ -25,3 +26,23 @@ def _allow_conditions_without_a_device() -> None:
     op.execute("DELETE FROM sqlite_sequence WHERE name = 'conditions'")
     if last_id is not None:
         connection.execute(sa.text("INSERT INTO sqlite_sequence VALUES ('conditions', :id)"), {"id": last_id})
+
+
+def _add_notes_and_suppressions() -> None:
+    op.add_column("conditions", sa.Column("notes", sa.JSON, nullable=False, server_default="[]"))
+    op.add_column("conditions", sa.Column("shelved", sa.JSON))
+    op.add_column("conditions", sa.Column("is_held", sa.Boolean, nullable=False, server_default=sa.false()))
+    op.create_table(
+        "suppressions",
+        sa.Column("id", sa.BigInteger().with_variant(sa.Integer, "sqlite"), primary_key=True),
+        sa.Column("device", sa.Text, sa.ForeignKey("devices.id")),
+        sa.Column("tag", sa.Text),
+        sa.Column("key", sa.Text),
+        sa.Column("start", sa.BigInteger, nullable=False),
+        sa.Column("until", sa.BigInteger, nullable=False),
+        sa.Column("note", sa.Text),
+        sa.Column("set_by", sa.Text, nullable=False),
+        sa.Column("is_over", sa.Boolean, nullable=False),
+        sqlite_autoincrement=True,
+    )
+    op.create_index("suppressions_by_device", "suppressions", ["device"])

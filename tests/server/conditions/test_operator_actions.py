@@ -1,0 +1,103 @@
+"""Listing conditions by priority, acknowledging many, taking that back, and notes."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from server.store.conditions import unacknowledged_conditions
+from tests.support.api import Api
+from tests.support.sensor import Sensor
+
+CLEAR = "0100001254"
+
+
+def raise_alarm(api, number, severity="alarm"):
+    """Give a new sensor one condition, and return the condition's ID."""
+    sensor = Sensor(api, f"70b3d5e75e00b0{number:02}").now().introduce()
+    sensor.put(
+        tags={"odd": str(number % 2)}, limits=[{"name": "channel_0", "above": 0.1, "severity": severity}]
+    )
+    sensor.send(CLEAR)
+    (condition,) = sensor.conditions()
+    return condition["id"]
+
+
+def ids(reply):
+    return [condition["id"] for condition in reply["conditions"]]
+
+
+def test_the_order_of_priority_and_the_total(api):
+    old, warning, known, ended, new = (
+        raise_alarm(api, n, "warning" if n == 1 else "alarm") for n in range(5)
+    )
+    api.post(f"/v1/conditions/{known}/acknowledge")
+    api.post(f"/v1/conditions/{ended}/clear")
+    seen, after = [], 0
+    while after is not None:
+        page = api.get(f"/v1/conditions?order=priority&limit=2&after={after}")
+        assert page["total"] == 5
+        seen, after = seen + ids(page), page["next"]
+    assert seen == [new, old, warning, known, ended]
+    assert [
+        api.get(f"/v1/conditions?limit=1&{query}")["total"] for query in ("tag=odd=0", "active=true")
+    ] == [3, 4]
+    assert "order" in api.get("/v1/conditions?order=worst", status=400)["detail"]
+
+
+def test_acknowledging_a_page_does_not_skip_the_next_one(api):
+    first, second, third = (raise_alarm(api, number) for number in range(3))
+    page = api.get("/v1/conditions?order=priority&limit=1")
+    api.post("/v1/conditions/acknowledge", {"ids": ids(page)})
+    rest = api.get(f"/v1/conditions?order=priority&acknowledged=false&after={page['next']}")
+    assert (ids(page), ids(rest)) == ([third], [second, first])
+
+
+def test_many_are_acknowledged_all_or_not_at_all(api):
+    first, second = raise_alarm(api, 1), raise_alarm(api, 2)
+    assert "999" in api.post("/v1/conditions/acknowledge", {"ids": [first, 999]}, status=404)["detail"]
+    assert api.get("/v1/conditions?acknowledged=true")["total"] == 0
+    reply = api.post("/v1/conditions/acknowledge", {"ids": [second, first, second], "note": "Power cut"})
+    assert ids(reply) == [second, first]
+    for condition in reply["conditions"]:
+        assert condition["acknowledged"]["note"] == "Power cut"
+        assert api.device(condition["device"])["conditions"][0]["is_acknowledged"]
+    assert [entry["action"] for entry in api.get("/v1/audit")["audit"]].count("condition.acknowledge") == 2
+
+
+@pytest.mark.parametrize("bad", [[], [0], ["1"], [True], list(range(1, 1002))])
+def test_a_bad_list_of_ids_is_refused(api, bad):
+    assert "ids" in api.post("/v1/conditions/acknowledge", {"ids": bad}, status=400)["detail"]
+
+
+def test_two_operators_can_acknowledge_in_opposite_orders(service, api):
+    all_ids = [raise_alarm(api, number) for number in range(6)]
+    clients = [(Api.in_process(service), all_ids), (Api.in_process(service), all_ids[::-1])]
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(lambda job: job[0].post("/v1/conditions/acknowledge", {"ids": job[1]}), clients))
+    assert [entry["action"] for entry in api.get("/v1/audit")["audit"]].count("condition.acknowledge") == 6
+
+
+def test_an_acknowledgement_can_be_taken_back(service, api):
+    path = f"/v1/conditions/{raise_alarm(api, 1)}/acknowledge"
+    api.post(path)
+    condition = api.call("DELETE", path, {"note": "Wrong one"})
+    assert condition["acknowledged"] is None
+    assert not api.device(condition["device"])["conditions"][0]["is_acknowledged"]
+    with service.store.read() as connection:
+        assert len(unacknowledged_conditions(connection, 0, 10)) == 1
+    api.call("DELETE", path)
+    newest, before = api.get("/v1/audit?order=newest")["audit"][:2]
+    assert (newest["action"], newest["details"]["note"]) == ("condition.unacknowledge", "Wrong one")
+    assert before["action"] == "condition.acknowledge"
+
+
+def test_notes_are_kept_in_order_up_to_a_limit(api):
+    path = f"/v1/conditions/{raise_alarm(api, 1)}"
+    api.post(f"{path}/notes", {"note": " "}, status=400)
+    api.post(f"{path}/notes", {"note": "<b>Ventil</b> geprüft"}, token=api.new_token("operate"))
+    api.post(f"{path}/clear")
+    for number in range(49):
+        api.post(f"{path}/notes", {"note": str(number)})
+    assert "50" in api.post(f"{path}/notes", {"note": "More"}, status=409)["detail"]
+    notes = api.get(path)["notes"]
+    assert (notes[0]["by"], notes[0]["note"], notes[-1]["note"]) == ("operate", "<b>Ventil</b> geprüft", "48")

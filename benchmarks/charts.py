@@ -12,14 +12,13 @@ from codec.registers import resolve_map
 from integrations.simulators.wired.bench import Bench
 from integrations.simulators.wired.modbus import ModbusDevice
 from server.base import clock
+from server.history.scheduling import BATCH
 from server.history.updating import bring_up_to_date
 from server.store import Store
 from tests.support.meter_history import PolledMeter
 
 POINTS = 40
 HOURS = 1
-#: The background job leaves up to ten minutes of a meter's frames to the next request.
-_UNSUMMARISED_S = 600
 _CONFIG = """
 [[links]]
 name = "line"
@@ -43,12 +42,14 @@ def _poll(meter, start, seconds):
 
 
 def _fill(fleet, blocks, hours):
-    """Store the meter's history up to now. The last ten minutes are not summarised."""
+    """Store the meter's history up to now."""
+    # The background job leaves at most ten minutes or one batch of frames to the next request.
+    unsummarised_s = min(600, BATCH // blocks)
     fleet.data.mkdir()
     with closing(Store(f"sqlite:///{fleet.file}")) as store:
         meter = PolledMeter(store, POINTS, blocks)
         (fleet.folder / "meter.csv").write_text(meter.map)
-        end = clock.now() - _UNSUMMARISED_S * clock.SECOND
+        end = clock.now() - unsummarised_s * clock.SECOND
         _poll(meter, end - hours * clock.HOUR, 600)
         with closing(sqlite3.connect(fleet.file)) as database, database:
             names = columns_of(database, "events")
@@ -57,7 +58,7 @@ def _fill(fleet, blocks, hours):
             copy += f" WHERE id <= {600 * blocks}"
             database.executemany(copy, ({"later": n * 10 * clock.MINUTE} for n in range(1, 6 * hours)))
         bring_up_to_date(store, meter.id)
-        _poll(meter, clock.now() - _UNSUMMARISED_S * clock.SECOND, _UNSUMMARISED_S)
+        _poll(meter, clock.now() - unsummarised_s * clock.SECOND, unsummarised_s)
     return meter
 
 
@@ -76,7 +77,7 @@ def _measure(folder, blocks, hours):
         with Bench([ModbusDevice(resolve_map(meter.map), framing="tcp")]) as bench:
             fleet.api = fleet.start(config=_CONFIG.format(url=bench.url))
             times = {
-                "The first chart, with ten minutes to summarise": _milliseconds(fleet, 60, "&points=500")
+                "The first chart, with the most left to summarise": _milliseconds(fleet, 60, "&points=500")
             }
             for name, chart in _CHARTS.items():
                 rounds = []

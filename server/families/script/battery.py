@@ -11,7 +11,9 @@ from server.model.facts import Facts
 from server.model.reading import Reading
 
 _NAME = re.compile(
-    r"(.*\.)?bat(t|tery)?[ _.]?(level|percent|percentage|pct|capacity|remaining)?(\.value)?", re.IGNORECASE
+    r"(.*\.)?(remaining[ _]?)?bat(t|tery)?[ _.]?"
+    r"(level|capacity|remaining|(?P<percent>percent|percentage|pct|\(?%\)?))?(\.value)?",
+    re.IGNORECASE,
 )
 _PERCENT_UNITS = ("%", "percent")
 #: A fraction below this is a voltage.
@@ -28,19 +30,17 @@ def learn(device: Device, readings: Iterable[Reading]) -> None:
 def battery_level(device: Device, latest: dict[str, Reading]) -> Reading | None:
     """Return the lowest battery level that the script gives in percent."""
     levels = [
-        reading
-        for reading in latest.values()
-        if _may_be_level(reading)
-        and (
-            reading.unit in _PERCENT_UNITS
-            or (
-                not reading.unit
-                and _fits_percent(reading.value)
-                and f"no_percent/{reading.name}" not in device.state
-            )
-        )
+        reading for reading in latest.values() if _may_be_level(reading) and _is_percent(device, reading)
     ]
     return min(levels, key=lambda reading: reading.value, default=None)
+
+
+def _is_percent(device: Device, reading: Reading) -> bool:
+    if reading.unit:
+        return reading.unit in _PERCENT_UNITS
+    if (name := _NAME.fullmatch(reading.name)) and name["percent"]:
+        return bool(0 <= reading.value <= 100)
+    return _fits_percent(reading.value) and f"no_percent/{reading.name}" not in device.state
 
 
 def _may_be_level(reading: Reading) -> bool:

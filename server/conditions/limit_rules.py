@@ -39,7 +39,12 @@ def readings_for(limit: StoredLimit, latest: Mapping[str, Reading]) -> list[Read
     name = limit["name"]
     if name in latest:
         return [latest[name]]
-    found = [reading for reading in latest.values() if is_measurand(name, reading.measurand)]
+    # A script's key may have spaces around it, which a limit's name cannot have.
+    found = [
+        reading
+        for reading in latest.values()
+        if reading.name.strip() == name or is_measurand(name, reading.measurand)
+    ]
     found = [reading for reading in found if reading.unit_text == limit.get("unit")] or found
     found = [reading for reading in found if reading.measurand == name] or found
     return list({(reading.measurand, reading.unit): reading for reading in reversed(found)}.values())[::-1]

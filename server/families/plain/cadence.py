@@ -16,6 +16,8 @@ WINDOW = 16
 _MISSED = 3
 #: A polled value gets at least this long, because a slow line can delay a round of polls.
 _MIN_POLLED_WAIT = 30 * clock.SECOND
+#: The wait while a value's interval is not known. A device may send a burst of other frames when it starts.
+_FIRST_WAIT = 10 * clock.MINUTE
 
 
 class Sightings(NamedTuple):
@@ -28,8 +30,8 @@ class Sightings(NamedTuple):
     #: The usual time and number of frames from one reading to the next.
     interval: int = 0
     frames: int = 1
-    #: It has come twice in a row with the same value, so it is not sent only on a change.
-    has_repeated: bool = False
+    #: It is no state that is sent only on a change: it has repeated its value, or has been another number.
+    is_no_event: bool = False
     #: For a polled value: the longest time between two stored polls.
     period: int | None = None
 
@@ -42,12 +44,13 @@ def next_sightings(previous: Fact | None, reading: Reading, period: int | None) 
     frames = reading.position.ordinal - previous.position.ordinal
     if frames <= 0:  # It is the same frame, decoded again.
         return before
+    last = previous.value["value"]
     return Sightings(
         bits=(before.bits << min(frames, WINDOW) | 1) & (2**WINDOW - 1),
         total=min(before.total + 1, WINDOW),
         interval=_usual(before.interval, reading.time - previous.position.time),
         frames=_usual(before.frames, frames),
-        has_repeated=before.has_repeated or reading.value == previous.value["value"],
+        is_no_event=before.is_no_event or reading.value == last or _is_measurement(last),
         period=period or before.period,
     )
 
@@ -67,12 +70,17 @@ def polled_cadence(seen: Sightings) -> Cadence | None:
 def sent_cadence(seen: Sightings, reading: Reading, is_watched: bool) -> Cadence | None:
     """Return the cadence of a value that a radio device sends, if it comes in most of its frames."""
     is_state = isinstance(reading.value, bool | str) or reading.value in (0, 1)
-    # A limit shows that someone expects a measurement, so it needs less proof.
-    needed = 1 if is_watched and not is_state else _MISSED
-    is_in_most_frames = 2 * seen.bits.bit_count() >= min(reading.position.ordinal, WINDOW)
-    if seen.total < needed or not is_in_most_frames or (is_state and not seen.has_repeated):
+    if is_state and not seen.is_no_event:
         return None
-    return Cadence(_MISSED * seen.interval, _MISSED * seen.frames)
+    proofs = (seen.total >= _MISSED, 2 * seen.bits.bit_count() >= min(reading.position.ordinal, WINDOW))
+    # A limit shows that someone expects a measurement, so it needs less proof.
+    if not (any(proofs) if is_watched and not is_state else all(proofs)):
+        return None
+    return Cadence(_MISSED * seen.interval if seen.total > 1 else _FIRST_WAIT, _MISSED * seen.frames)
+
+
+def _is_measurement(value: object) -> bool:
+    return isinstance(value, int | float) and value not in (0, 1)
 
 
 def _usual(before: int, gap: int) -> int:

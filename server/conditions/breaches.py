@@ -96,6 +96,7 @@ def _continue(limit: StoredLimit, breach: Breach, reading: Reading, notify: bool
     """Keep the worst value, and end the silence of a breach that a new frame confirms."""
     if notify and reading.position.ordinal != breach["ordinal"]:
         breach["is_quiet"] = False
+    breach.pop("is_doubted", None)
     worst, excess = (excess_of(limit, breach["side"], value) for value in (breach["value"], reading.value))
     is_worse = worst is not None and excess is not None and excess > worst
     if breach.pop("is_value_outdated", False) or is_worse:

@@ -28,8 +28,9 @@ def explain_end(device: Device, key: str) -> Ending:
         limit = next((limit for limit in device.all_limits if key.startswith(limit_key(limit))), None)
         if limit is None:
             return Ending("the limit was changed or removed")
-        is_sent = len(readings_for(limit, latest_readings(device))) == 1
-        return Ending(BACK_WITHIN_LIMIT if is_sent else "the value is no longer sent")
+        if len(found := readings_for(limit, latest_readings(device))) != 1:
+            return Ending("the value is no longer sent")
+        return Ending("the value was not valid" if found[0].value is None else BACK_WITHIN_LIMIT)
     if ending := family_of(device).ending(device, key):
         return ending
     if kind in _REASONS:

@@ -7,14 +7,18 @@ from server.base import clock
 from server.conditions.breaches import breach_finding, delay_of, follow, is_raised, raise_if_due
 from server.conditions.limit_rules import limit_key, limit_mismatch, readings_for
 from server.families.network_readings import NETWORK_NAMES
+from server.families.readings import event_readings
 from server.model.condition_state import Breach, LimitCheck
 from server.model.device import Device
+from server.model.event import Event
 from server.model.findings import Episode, Finding
 from server.model.limit import StoredLimit
 from server.model.reading import Reading
 
 #: After this many frames, a measurement that has never come is no longer expected by itself.
 _FRAMES_TO_WAIT = 3
+#: A device may begin with several frames that only describe it.
+_FRAMES_TO_WAIT_FOR_ANY_VALUE = 10
 _NO_VALUE = {"invalid": "has no valid value", "unscaled": "has no known range"}
 
 
@@ -62,6 +66,17 @@ def check_limits(
     return results
 
 
+def doubt_breaches(device: Device, event: Event) -> None:
+    """Mark the breaches that began with a reading of this event, if decoding again has made it invalid."""
+    checks = device.condition_state.get("limits", {})
+    for limit in device.all_limits:
+        breach = checks.get(limit_key(limit), LimitCheck()).get("breach")
+        if breach and breach["ordinal"] == event.ordinal:
+            found = readings_for(limit, {reading.name: reading for reading in event_readings(event)})
+            if [reading.quality for reading in found] == ["invalid"]:
+                breach["is_doubted"] = True
+
+
 def _why_not_found(
     device: Device, limit: StoredLimit, found: list[Reading], latest: dict[str, Reading], check: LimitCheck
 ) -> str | None:
@@ -76,6 +91,8 @@ def _why_not_found(
     names = latest.keys() - NETWORK_NAMES
     if is_expected and names and device.frame_count >= _FRAMES_TO_WAIT:
         return unknown("value", name, sorted(names))
+    if is_expected and device.frame_count >= _FRAMES_TO_WAIT_FOR_ANY_VALUE:
+        return f"the device's frames have given no values, and so no {name}"
     return None
 
 
@@ -98,6 +115,9 @@ def _check_reading(
         breach, ended, disproved = follow(limit, breach, reading, device.received_at or clock.now(), notify)
         results.ended.extend([ended] if ended else ())
         results.disproved.update([disproved] if disproved else ())
+    elif breach and breach.get("is_doubted"):
+        results.disproved.add(breach.get("key") or limit_key(limit))
+        breach = None
     elif breach:
         # A delay that is still running is cancelled. A raised condition stays: nothing shows that it is over.
         raise_if_due(limit, breach, reading, max(reading.time, _last_contact(device)) - breach["since"])

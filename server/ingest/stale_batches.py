@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from codec.base import Json
 from server.conditions.evaluation import evaluate_conditions
+from server.conditions.limit_checks import doubt_breaches
 from server.conditions.past_breaches import record_past_breaches
 from server.conditions.records import forget_worst_values
 from server.devices.changes import changing_device
@@ -18,13 +19,16 @@ from server.ingest.decoding import decode_event, needs_interpreter
 from server.ingest.state import announce, learn_from
 from server.model.device import Device
 from server.model.event import Event
-from server.store.events import save_result
+from server.model.facts import Facts
+from server.store.events import latest_events, save_result
 from server.store.histories import outdate_summaries
 from server.store.outbox import queue_events
 from server.store.samples import save_samples
 from server.store.stale_events import continue_sweep, has_stale_events, mark_next_stale, stale_events
 
 BATCH = 100
+#: If a frame loses a value, its previous reading is looked for in this many frames.
+_LOOK_BACK = 16
 
 
 class BatchResult(NamedTuple):
@@ -84,17 +88,28 @@ def _redecode(
     elif is_changed:
         queue_events(connection, [(device, event)])
         forget_worst_values(device)
+        doubt_breaches(device, event)
+    interpreter = family_for_codec(device.codec).interpreter
+    may_lose_values = interpreter and is_changed and Facts(device.state).has_any_from(event.position)
     learn_from(connection, device, event)
+    if may_lose_values:
+        _learn_from_earlier_frames(connection, device, event)
     save_result(connection, event)
     if is_changed and (event.details or old_details):  # Only an interpreter gives samples.
         _store_samples(connection, device, event, is_new=is_first)
-    interpreter = family_for_codec(device.codec).interpreter
     if interpreter and interpreter.affects_next_frame(old_details, event.details):
         mark_next_stale(connection, event)
     if is_first and device.heard_at is not None:
         # This is a live frame's first result, and the next frame of the batch may undo what it shows.
         evaluate_conditions(connection, device)
     return is_changed
+
+
+def _learn_from_earlier_frames(connection: sa.Connection, device: Device, event: Event) -> None:
+    """Bring back the values that the event had replaced, in case it no longer has them."""
+    for earlier in reversed(latest_events(connection, device.id, _LOOK_BACK, before=event.id)):
+        if earlier.codec == device.codec:
+            learn_from(connection, device, earlier)
 
 
 def _values_in(details: Json | None) -> list[object]:

@@ -58,6 +58,8 @@ class Breach(TypedDict):
     unit: NotRequired[str | None]
     #: Frames have been decoded again, so the next reading replaces the worst value.
     is_value_outdated: NotRequired[bool]
+    #: Decoding again has made its first reading invalid, and no valid one has confirmed it since.
+    is_doubted: NotRequired[bool]
     #: It is set once the breach has lasted long enough to raise a condition.
     message: NotRequired[str]
 

@@ -56,6 +56,10 @@ class Facts:
         known = self._document[name]
         return known[0], known[1]
 
+    def has_any_from(self, position: Position) -> bool:
+        """Return whether any fact comes from the frame at this position, or from one of its samples."""
+        return any(known[1] == position.ordinal for known in self._document.values())
+
     def has_any_before(self, position: Position) -> bool:
         return any((known[0], known[1]) < position.key for known in self._document.values())
 

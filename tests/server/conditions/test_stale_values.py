@@ -107,10 +107,48 @@ def test_a_limit_whose_value_is_no_longer_sent_says_so(api, frames_with_value):
     device = JsonDevice(api, limits=[FROST])
     for _ in range(frames_with_value):
         device.report({"temp": 4.5})
-    for _ in range(5):
+    for _ in range(11):
         device.report({"volts": 3.6})
     (message,) = device.messages()
     assert "a limit on temp cannot be checked" in message
+
+
+def test_a_burst_after_the_first_reading_raises_nothing(api):
+    device = JsonDevice(api, limits=[FROST])
+    device.report({"temp": 4.5})
+    for number in range(5):
+        device.report({"setting": number})
+    assert (device.readings()["temp"], device.conditions()) == ((4.5, "good"), [])
+
+
+def test_a_measurement_that_stops_at_zero_is_stale(api):
+    device = JsonDevice(api)
+    for data in [{"temp": 3}, {"temp": 2}, {"temp": 0}, *[{"volts": 3.6}] * 5]:
+        device.report(data)
+    assert device.readings()["temp"] == (0, "stale")
+
+
+def test_a_limit_expects_a_value_that_came_in_every_third_frame(api):
+    device = JsonDevice(api, limits=[FROST])
+    for number in range(18):
+        device.report({"volts": 3.6} if number % 3 else {"temp": 4.5})
+    assert device.conditions() == []
+    for _ in range(9):
+        device.report({"volts": 3.6})
+    assert "a limit on temp cannot be checked" in device.messages()[0]
+
+
+def test_a_limit_says_so_if_the_script_gives_no_values_at_all(api):
+    device = JsonDevice(api, limits=[FROST])
+    for _ in range(10):
+        device.report({})
+    assert "have given no values" in device.messages()[0]
+
+
+def test_a_limit_finds_a_key_that_has_a_space_before_it(api):
+    device = JsonDevice(api, limits=[{"name": " counts", "above": 1}])
+    device.report({" counts": 4})
+    assert device.active() == ["limit"]
 
 
 @pytest.mark.parametrize("is_redecoded", [False, True])

@@ -75,6 +75,33 @@ def test_a_breach_that_lasts_until_the_newest_sample_is_one_active_condition(api
     assert [end for _, end, _ in breaches(device)] == [None]
 
 
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [
+        ((5, 5, 5), [(0, 1, 25)]),
+        ((5, 12, 12), [(0, 1, 25), (2, None, 12)]),
+        ((5, 40, 5), [(0, 1, 25), (2, 3, 40)]),
+        ((40, 25, 25), [(0, None, 40)]),
+        ((40, 5, 5), [(0, 2, 40)]),
+    ],
+)
+def test_an_active_breach_follows_each_sample_of_the_next_frame(api, values, expected):
+    device = JsonDevice(api, limits=[COLD])
+    times = send_samples(device, (0, 25))
+    device.minute += 29
+    times += send_samples(device, *zip((20, 10, 0), values, strict=True))
+    assert breaches(device) == [(times[start], end and times[end], worst) for start, end, worst in expected]
+
+
+@pytest.mark.parametrize(("for_s", "count"), [(600, 1), (601, 0)])
+def test_a_delay_ends_with_the_first_sample_within_the_limit(api, for_s, count):
+    device = JsonDevice(api, limits=[COLD | {"for_s": for_s}])
+    send_samples(device, (0, 25))
+    device.minute += 29
+    send_samples(device, (20, 5), (10, 5), (0, 5))
+    assert len(breaches(device)) == count
+
+
 def test_samples_that_several_frames_repeat_count_once(api):
     device = JsonDevice(api, limits=[COLD])
     send_samples(device, (2, 4), (1, 25), (0, 5))
@@ -98,6 +125,29 @@ def test_redecoding_takes_samples_back_from_charts_and_summaries(api, service):
     assert (charted(device), exported(device), NAME in device.readings()) == ([], [], False)
     list(prune(service.store, clock.now() + 2 * clock.DAY))
     assert charted(device, **{"from": "2000-01-01"}) == []
+
+
+def redecode_with(device, rules):
+    device.api.put("/v1/codecs/json", {"rules": rules})
+    device.api.post(f"/v1/devices/{device.id}/redecode", {})
+
+
+@pytest.mark.parametrize("rules", [{"ignore_ports": [1]}, {"samples": {"": {"time": "at"}}}])
+def test_the_previous_reading_returns_if_a_rule_takes_the_latest_away(api, rules):
+    device = JsonDevice(api, limits=[{"name": "temp", "above": 8}])
+    device.report({"temp": 4, "at": stamp(device.minute + 1)}, f_port=2)
+    device.report({"temp": 99, "at": stamp(device.minute - 60)}, f_port=1)
+    redecode_with(device, rules)
+    assert (device.readings()["temp"], device.active()) == ((4, "good"), [])
+
+
+@pytest.mark.parametrize(("first", "active"), [(4, ["measurement"]), (25, ["limit", "measurement"])])
+def test_a_rule_ends_an_alarm_that_only_a_marker_has_raised(api, first, active):
+    device = JsonDevice(api, limits=[{"name": "temp", "above": 8}])
+    for value in (first, 327.67, 327.67):
+        device.report({"temp": value})
+    redecode_with(device, {"values": {"temp": {"invalid": [327.67]}}})
+    assert sorted(device.active()) == active
 
 
 def test_retention_keeps_the_days_of_old_samples(api, service):

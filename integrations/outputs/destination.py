@@ -1,9 +1,10 @@
 """The interface between a destination and the outbox that supplies its items."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol
+from datetime import tzinfo
+from typing import Any, Literal, NamedTuple, Protocol
 
 from codec.base import Json
 
@@ -56,6 +57,19 @@ DONE = Verdict("done")
 Verdicts = Generator[tuple[Item, Verdict], None, None]
 
 
+#: Gives the time zone of a device's site, from the device's tags.
+TimeZones = Callable[[Mapping[str, str]], tzinfo]
+
+
+class Unacknowledged(NamedTuple):
+    """An active condition that nobody has acknowledged."""
+
+    notice: Json
+    #: When the outputs were last told of it, in Unix seconds, and how long ago that is.
+    told_at: float
+    age_s: float
+
+
 class HostUnavailable(Exception):
     """The store cannot be used now. `deliver` does not have to catch this."""
 
@@ -67,8 +81,11 @@ class Host(Protocol):
     def console_url(self) -> str:
         """The address at which users open the console."""
 
-    def unacknowledged(self) -> list[tuple[Json, float]]:
-        """Return the notice and the age in seconds of each active condition that is not acknowledged."""
+    def unacknowledged(self) -> list[Unacknowledged]:
+        """Return the output's active conditions that nobody has acknowledged."""
+
+    def time_zones(self) -> TimeZones:
+        """Return the sites' time zones as they are set now."""
 
     def devices(self, driver: str) -> Iterator[Json]:
         """Yield the output's wired devices that have this driver."""

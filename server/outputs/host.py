@@ -7,11 +7,13 @@ from typing import Any
 import sqlalchemy as sa
 
 from codec.base import CodecError, Json
-from integrations.outputs.destination import HostUnavailable, Item
+from integrations.outputs.destination import HostUnavailable, Item, TimeZones, Unacknowledged
 from server.base import clock
 from server.base.errors import Refusal, StoreUnavailable
 from server.devices.view import device_view
 from server.downlinks.ledger import DownlinkRequest, Ledger
+from server.machines.settings import read_sites
+from server.model.device import Device
 from server.model.output_filter import OutputFilter
 from server.store.conditions import unacknowledged_conditions
 from server.store.devices import each_device_with_driver
@@ -32,6 +34,10 @@ def _translating_errors() -> Iterator[None]:
         raise CodecError(*error.errors) from None
 
 
+def _unacknowledged(notice: Json, told_at: int) -> Unacknowledged:
+    return Unacknowledged(notice, told_at / clock.SECOND, (clock.now() - told_at) / clock.SECOND)
+
+
 class OutputHost:
     def __init__(self, ledger: Ledger, output_filter: OutputFilter, console_url: Callable[[], str]) -> None:
         self._console_url = console_url
@@ -44,13 +50,13 @@ class OutputHost:
     def console_url(self) -> str:
         return self._console_url()
 
-    def unacknowledged(self) -> list[tuple[Json, float]]:
+    def unacknowledged(self) -> list[Unacknowledged]:
         found, after = [], 0
         while True:
             with self._reading() as connection:
                 page = unacknowledged_conditions(connection, after, _PAGE)
             found += [
-                (condition.notice(device), (clock.now() - (condition.told_at or 0)) / clock.SECOND)
+                _unacknowledged(condition.notice(device), condition.told_at or 0)
                 for condition, device in page
                 if self._filter.accepts_condition(condition.kind, condition.severity)
                 and self._filter.accepts_device(device)
@@ -58,6 +64,11 @@ class OutputHost:
             if len(page) < _PAGE:
                 return found
             after = page[-1].condition.id
+
+    def time_zones(self) -> TimeZones:
+        with self._reading() as connection:
+            sites = read_sites(connection)
+        return lambda tags: sites.of(Device("", tags=dict(tags))).zone
 
     def devices(self, driver: str) -> Iterator[Json]:
         with _translating_errors():

@@ -1,6 +1,8 @@
 """Helpers that deliver items to a destination directly, without the outbox."""
 
+import json
 from contextlib import contextmanager
+from datetime import UTC
 
 import pytest
 
@@ -12,11 +14,14 @@ from integrations.outputs.settings import OutputSettings
 
 
 class Notes:
-    """A fake host that offers only `recall` and `remember`."""
+    """A fake host that offers only `recall`, `remember` and `time_zones`."""
 
     def __init__(self):
         kept = {}
-        self.recall, self.remember = kept.get, kept.__setitem__
+        self.recall, self.remember = lambda key: json.loads(kept.get(key, "null")), lambda key, value: kept.update({key: json.dumps(value)})
+
+    def time_zones(self):
+        return lambda _tags: UTC
 
 
 def item(number, device="a", revision=1, event=None, **shown):

@@ -1,5 +1,6 @@
 """An SMTP server on loopback."""
 
+from collections import Counter, defaultdict
 from email import message_from_bytes, policy
 
 from aiosmtpd.controller import Controller
@@ -11,12 +12,15 @@ from tests.support.waiting import until
 class Mailbox:
     """An SMTP server that keeps the mails that it receives."""
 
-    def __init__(self):
+    def __init__(self, **options):
         self.mails = []
+        #: By address: the mails that it got, how often it was tried, and an SMTP reply with which to refuse it.
+        self.received, self.attempts, self.refused = defaultdict(list), Counter(), {}
         #: An SMTP reply with which to refuse mail.
         self.refusal = None
         port = free_port()
-        self._controller = Controller(self, "127.0.0.1", port, server_hostname="localhost", ready_timeout=30)
+        self._controller = Controller(self, "127.0.0.1", port, server_hostname="localhost", ready_timeout=30, **options)
+        self.port = port
         self.url = f"mailto://127.0.0.1:{port}?from=fieldcodec@example.org&to=duty@example.org"
 
     def __enter__(self):
@@ -26,9 +30,17 @@ class Mailbox:
     def __exit__(self, *_):
         self._controller.stop()
 
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        self.attempts[address] += 1
+        if address not in self.refused:
+            envelope.rcpt_tos.append(address)
+        return self.refused.get(address, "250 OK")
+
     async def handle_DATA(self, server, session, envelope):
         if not self.refusal:
             self.mails.append(message_from_bytes(envelope.content, policy=policy.default))
+            for address in envelope.rcpt_tos:
+                self.received[address].append(self.mails[-1])
         return self.refusal or "250 OK"
 
     @property

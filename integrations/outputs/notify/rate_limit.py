@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from codec.base import Json
-from integrations.outputs.notify.messages import condition_key
+from integrations.outputs.notify.reports import condition_key, is_urgent
 
 #: A condition counts as flapping once this many of its starts and ends were reported within an hour.
 _FLAPS_AFTER = 4
@@ -19,8 +19,8 @@ class _Limit(NamedTuple):
 
 
 #: Each category has its own limit, so that the warnings of an outage or a flapping value cannot delay a new
-#: alarm.
-_LIMITS = {"alarm": _Limit(10, 10), "warning": _Limit(6, 120), "flapping": _Limit(1, 60)}
+#: alarm, and other alarms cannot delay a gas, process or system alarm.
+_LIMITS = {"urgent": _Limit(10, 10), "alarm": _Limit(10, 10), "warning": _Limit(6, 120), "flapping": _Limit(1, 60)}
 
 
 class RateLimiter:
@@ -32,7 +32,7 @@ class RateLimiter:
     def __init__(self, first_pause_s: float, sent: Json) -> None:
         self.sent = sent
         self._first_pause_s = first_pause_s
-        self._reported: dict[tuple[str, str], list[float]] = {}
+        self._reported: dict[tuple[str | None, str], list[float]] = {}
 
     def wait_s(self, notices: Sequence[Json], now: float) -> float:
         """Return the seconds until the most urgent notice may be sent. The others are sent with it."""
@@ -42,16 +42,18 @@ class RateLimiter:
         for category in self._categories(notices, now):
             self.sent[category] = [self._count(category, now) + 1, now]
         self._reported = {key: times for key, times in self._reported.items() if times[-1] > now - _HOUR_S}
-        for notice in notices:
-            key = condition_key(notice)
+        # Only plain starts and ends are flapping. A notice with a `change` is news each time.
+        for key in (condition_key(notice) for notice in notices if "change" not in notice):
             self._reported[key] = [*self._reported.get(key, ()), now][-_FLAPS_AFTER:]
 
     def _categories(self, notices: Sequence[Json], now: float) -> set[str]:
-        def is_flapping(notice: Json) -> bool:
-            times = self._reported.get(condition_key(notice), [])
-            return len(times) == _FLAPS_AFTER and times[0] > now - _HOUR_S
+        return {self._category(notice, now) for notice in notices}
 
-        return {"flapping" if is_flapping(notice) else notice["data"]["severity"] for notice in notices}
+    def _category(self, notice: Json, now: float) -> str:
+        times = self._reported.get(condition_key(notice), [])
+        if "change" not in notice and len(times) == _FLAPS_AFTER and times[0] > now - _HOUR_S:
+            return "flapping"
+        return "urgent" if is_urgent(notice) else str(notice["data"]["severity"])
 
     def _count(self, category: str, now: float) -> int:
         """Return the category's message count.

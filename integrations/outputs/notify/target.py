@@ -1,4 +1,4 @@
-"""Sends messages to one Apprise URL."""
+"""Sends a message through Apprise to one target: an e-mail address, or the URL of another service."""
 
 import hashlib
 import logging
@@ -7,42 +7,62 @@ from typing import Any
 from urllib.parse import unquote
 
 from integrations.extras import require
-from integrations.http import excerpt
+from integrations.outputs.notify.failures import Failure, LogEntry, mail_failure, service_failure
 from integrations.outputs.notify.messages import Message
 
 _MIN_SECRET_LENGTH = 4
 
 
 class Target:
-    def __init__(self, url: str, timeout_s: float) -> None:
-        """Raise ValueError if Apprise does not accept the URL."""
+    """An Apprise URL as a whole."""
+
+    def __init__(self, url: str, place: str, timeout_s: float) -> None:
+        """Raise ValueError if Apprise does not accept the URL. `place` is its key in the configuration."""
         self._apprise = require("apprise", "notify")
-        # Apprise's log messages can quote a URL. `send` reports the same errors without it.
+        # Apprise's log entries can quote a URL, so they go only to `send`, which needs those of all levels.
         logger = logging.getLogger("apprise")
         logger.propagate, logger.handlers = False, [logging.NullHandler()]
-        self._asset = self._apprise.AppriseAsset(app_id="fieldcodec", app_desc="fieldcodec")
+        logger.setLevel(logging.DEBUG)
+        # With a total time limit, Apprise would use a small shared pool of threads, which stalled targets can
+        # fill. It would also report a failure while the message is still on its way.
+        self._asset = self._apprise.AppriseAsset(app_id="fieldcodec", app_desc="fieldcodec", service_timeout=0)
         self._url = url
+        self._place = place
         self._timeout_s = timeout_s
         scheme = re.match(r"[a-z][a-z0-9]{1,20}(?=://)", url, re.IGNORECASE)
-        service = self._service() if scheme else None
+        service = self._instantiate() if scheme else None
         if not (scheme and service):
             shown = f"this {scheme[0]}:// URL" if scheme else "this URL"
-            raise ValueError(f"Apprise cannot use {shown}; its documentation gives each service's form")
-        #: The scheme, which is the only part of the URL that may be shown.
-        self.name = f"{scheme[0]}://"
-        #: Identifies the target across restarts.
-        self.key = hashlib.sha256(url.encode()).hexdigest()[:16]
+            raise ValueError(f"{place}: Apprise cannot use {shown}; its documentation gives each service's form")
+        self.scheme = f"{scheme[0]}://"
+        #: What errors call the target. It holds no secret.
+        self.name = f"{place} ({self.scheme})"
+        #: `key` identifies the target across restarts. Release 0.1.0 kept one state for each `url_key`.
+        self.key = self.url_key = _digest(url)
         #: The longest body that the service accepts.
         self.max_body_length = int(service.body_maxlen)
-        pieces = re.split(r"[:/@?&=]", url.removeprefix(self.name))
-        self._secrets = [
-            form for piece in pieces if len(piece) >= _MIN_SECRET_LENGTH for form in (piece, unquote(piece))
-        ]
-        self._secrets.append(service.password or "")
 
-    def send(self, message: Message) -> str | None:
-        """Send the message, and return the reason if that fails. Any thread may call this."""
-        service, warnings = self._service(), list[str]()
+    def split(self) -> list["Target"]:
+        """Return a target for each address (to, cc and bcc) of an e-mail URL, or else this target."""
+        service = self._instantiate()
+        if not isinstance(service, require("apprise.plugins.email", "notify").NotifyEmail):
+            return [self]
+        copies = [(service.names.get(address), address) for address in sorted(service.cc | service.bcc)]
+        return [
+            MailTarget(self._url, self._place, self._timeout_s, address, display_name)
+            for display_name, address in [*service.targets, *copies]
+        ] or [self]
+
+    def send(self, message: Message) -> Failure | None:
+        """Send the message, and return the failure if there is one. Any thread may call this."""
+        try:
+            failure = self._send(message)
+        except Exception as error:  # Its text may quote the URL.
+            failure = Failure(f"Apprise failed with {type(error).__name__}")
+        return failure and failure._replace(reason=f"{self.name}: {failure.reason}")
+
+    def _send(self, message: Message) -> Failure | None:
+        service, entries = self._service(), list[LogEntry]()
         subject = message.subject
         if service.resolve_format("text") == "markdown" and service.title_maxlen > 0:
             # Apprise escapes only the body.
@@ -52,13 +72,54 @@ class Target:
             subject,
             message.tone,
             body_format="text",
-            timeout=self._timeout_s,
-            log_callback=lambda entry, _: warnings.append(entry.message),
-            log_level=logging.WARNING,
+            log_callback=lambda entry, _: entries.append(LogEntry(entry.level, entry.message)),
+            log_level=logging.DEBUG,
         )
-        if result:
-            return None
-        return f"{self.name}: {excerpt(' '.join(warnings), self._secrets) or 'the message was not accepted'}"
+        return None if result else self._failure(service, entries)
+
+    def _instantiate(self) -> Any:
+        return self._apprise.Apprise.instantiate(self._url, asset=self._asset)
 
     def _service(self) -> Any:
-        return self._apprise.Apprise.instantiate(self._url, asset=self._asset)
+        """Return Apprise's service for one message. Timeouts that the URL sets itself are kept."""
+        service = self._instantiate()
+        if not re.search(r"[?&]cto=", self._url):
+            service.socket_connect_timeout = self._timeout_s
+        if not re.search(r"[?&]rto=", self._url):
+            service.socket_read_timeout = self._timeout_s
+        return service
+
+    def _failure(self, service: Any, entries: list[LogEntry]) -> Failure:
+        # Each service has its secret in another part of the URL.
+        pieces = re.split(r"[:/@?&=]", self._url.removeprefix(self.scheme))
+        secrets = [
+            form for piece in pieces if len(piece) >= _MIN_SECRET_LENGTH for form in (piece, unquote(piece))
+        ]
+        return service_failure(entries, [*secrets, service.password or ""])
+
+
+class MailTarget(Target):
+    """One address of an e-mail URL. It gets a mail of its own, so that its result is its own too."""
+
+    def __init__(self, url: str, place: str, timeout_s: float, address: str, display_name: str | None) -> None:
+        super().__init__(url, place, timeout_s)
+        self._to = (display_name or False, address)
+        service = self._instantiate()
+        server = f"{service.smtp_host}:{service.port}"
+        self.name = f"{address} through the mail server {server}"
+        # A new password, or a change to the other addresses, must not make this a new recipient.
+        self.key = _digest(f"{service.user} {server} {address.lower()}")
+
+    def _service(self) -> Any:
+        service = super()._service()
+        service.targets, service.cc, service.bcc = [self._to], set(), set()
+        return service
+
+    def _failure(self, service: Any, entries: list[LogEntry]) -> Failure:
+        password = service.password or ""
+        plain_login = f"\0{service.user}\0{password}"  # A server may quote it, in Base64.
+        return mail_failure(entries, [password, unquote(password), plain_login, *service.headers.values()])
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]

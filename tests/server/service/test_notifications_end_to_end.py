@@ -156,3 +156,17 @@ def test_webhooks_and_mqtt_get_conditions_only_if_configured_to(process, broker)
 
         until(lambda: published() == [True, False])
         assert retained(broker, "fieldcodec/+/state") == {}
+
+
+def test_what_nobody_acknowledges_is_escalated_in_the_sites_time_zone(process, mailbox):
+    config = mailbox.output("after_s = 1")
+    api = process.start(config=config)
+    api.put("/v1/machines/settings", {"sites": [{"tag": "site=north-yard", "time_zone": "Asia/Tokyo"}]})
+    sensor = Sensor(api).now().introduce()
+    sensor.send(ONGOING)
+    assert " JST" in mailbox.wait_for("Alarm, not acknowledged")
+    process.stop()
+    sensor.api = process.start(config=config)
+    sensor.send(CLEAR)
+    mailbox.wait_for("Cleared")
+    assert len(mailbox.mails) == 2

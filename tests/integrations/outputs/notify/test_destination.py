@@ -13,31 +13,8 @@ from integrations.outputs.notify import messages
 from integrations.outputs.notify.rate_limit import RateLimiter
 from integrations.outputs.settings import OutputSettings
 from tests.support.destinations import Notes, fault_of, kinds
+from tests.support.notify import CONSOLE, items, notice, started
 from tests.support.web_server import web_server
-
-CONSOLE = "https://plant.example/fieldcodec"
-_IDS = count(1)
-
-
-def notice(device="a", active=True, severity="alarm", name=None):
-    ended = {"cleared_at": "2026-03-10T09:00:00Z", "cleared": {"reason": "it is over"}}
-    data = {"key": "flow", "kind": "limit", "active": active, "severity": severity, "message": "flow is low"}
-    data |= {"value": 3.5, "unit": "l/min", "raised_at": "2026-03-10T08:15:42.5Z"}
-    data |= dict.fromkeys(ended) if active else ended
-    return {"id": next(_IDS), "device": device, "device_name": name, "tags": {"line": "1"}, "data": data}
-
-
-def items(*notices):
-    return [Item(event, {"id": event["device"]}) for event in notices]
-
-
-def started(*urls, host=None):
-    table = {"name": "duty", "kind": "notify", "urls": list(urls), "gather_s": 0}
-    destination, host = open_destination(validated(OutputSettings, table)), host or Notes()
-    host.console_url = CONSOLE
-    destination.start(host)
-    return destination
-
 
 def test_a_mail_gives_the_device_the_condition_its_start_and_its_value(mailbox):
     assert kinds(started(mailbox.url), *items(notice(name="Kühlung 3"))) == ["done"]
@@ -73,25 +50,6 @@ def test_a_name_stays_text_in_markdown():
     assert all(r"\[Pay\]\(http://example\.org\) \*now\*" in posted[key] for key in ("title", "message"))
 
 
-def test_a_target_that_is_down_causes_no_duplicates_and_reveals_no_secret(mailbox, caplog):
-    caplog.set_level(logging.DEBUG)
-    with web_server() as server:
-        server.answer = (500, {}, b"no such hook: s3cret-token")
-        urls, host, waiting = (
-            [f"json://127.0.0.1:{server.server_port}/s3cret-token", mailbox.url],
-            Notes(),
-            items(notice()),
-        )
-        destination = started(*urls, host=host)
-        ((_, verdict),) = destination.deliver(waiting)
-        assert (verdict.kind, "500" in verdict.reason) == ("outage", True)
-        ours = [record.getMessage() for record in caplog.records if not record.name.startswith("urllib3")]
-        assert "s3cret" not in f"{verdict} {destination.status()} {ours}"
-        server.answer = (200, {}, b"")
-        assert kinds(started(*urls, host=host), *waiting) == ["done"]
-    assert (len(mailbox.mails), len(server.requests)) == (1, 2)
-
-
 def test_a_url_that_apprise_rejects_is_reported_without_its_secret():
     assert fault_of("notify", urls=["slack://s3cret"]).startswith(
         "urls[0]: Apprise cannot use this slack:// URL"
@@ -107,7 +65,8 @@ def test_a_flapping_value_waits_for_a_summary_but_delays_no_other_alarm(mailbox)
     assert set(kinds(destination, *waiting, *items(notice("b")))) == {"done"}
     text = mailbox.wait_for("Summary")
     assert "Alarm: b: flow is low" in text
-    assert "Cleared: a: flow is low (ended 2026-03-10 09:00:00 UTC, began 17 times)" in text
+    assert "Alarm, already over: a: flow is low (from " in text
+    assert "to 2026-03-10 09:00:00 UTC, began 17 times)" in text
 
 
 def test_sensors_that_fall_silent_over_four_hours_make_few_messages():
@@ -126,11 +85,3 @@ def test_sensors_that_fall_silent_over_four_hours_make_few_messages():
     assert len(sizes) <= 16
 
 
-def test_a_summary_fits_a_short_limit_with_the_worst_first():
-    many = [notice(f"sensor-{n}", severity="warning") for n in range(99)] + [notice("pump")]
-    body = messages.changes(many, CONSOLE, max_body_length=1000).body
-    assert (len(body) < 1000, body.splitlines()[2].startswith("Alarm: pump"), "more" in body) == (
-        True,
-        True,
-        True,
-    )

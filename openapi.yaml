@@ -3326,7 +3326,21 @@ components:
           description: The devices that are blocked by an event that keeps failing.
           type: array
           items: {type: object, required: [device, event, reason]}
-        destination: {type: object, description: "Details that depend on the kind of output, such as `connected`."}
+        destination:
+          type: object
+          description: Details that depend on the kind of output, such as `connected`.
+          properties:
+            error: {type: [string, "null"], description: A fault that applies even while nothing is waiting.}
+            recipients:
+              description: Each e-mail address and each other URL of a `notify` output.
+              type: array
+              items:
+                type: object
+                required: [name, error, waiting]
+                properties:
+                  name: {type: string}
+                  error: {type: [string, "null"], description: Why its last message failed or was refused.}
+                  waiting: {type: integer, description: The notices that have left the outbox and still wait for it.}
         filter: {type: object, required: [codecs, tags, types]}
         owner: {type: [string, "null"], description: The host and process that run the output.}
     DownlinkState: {enum: [waiting, queued, sent, transmitted, acknowledged, applied, rejected, failed, expired, cancelled]}

@@ -18,7 +18,10 @@ class Notes:
 
     def __init__(self):
         kept = {}
-        self.recall, self.remember = lambda key: json.loads(kept.get(key, "null")), lambda key, value: kept.update({key: json.dumps(value)})
+        self.recall, self.remember = (
+            lambda key: json.loads(kept.get(key, "null")),
+            lambda key, value: kept.update({key: json.dumps(value)}),
+        )
 
     def time_zones(self):
         return lambda _tags: UTC

@@ -14,12 +14,15 @@ class Mailbox:
 
     def __init__(self, **options):
         self.mails = []
-        #: By address: the mails that it got, how often it was tried, and an SMTP reply with which to refuse it.
+        #: By address: the mails that it got, how often it was tried, and an SMTP reply with which to refuse
+        #: it.
         self.received, self.attempts, self.refused = defaultdict(list), Counter(), {}
         #: An SMTP reply with which to refuse mail.
         self.refusal = None
         port = free_port()
-        self._controller = Controller(self, "127.0.0.1", port, server_hostname="localhost", ready_timeout=30, **options)
+        self._controller = Controller(
+            self, "127.0.0.1", port, server_hostname="localhost", ready_timeout=30, **options
+        )
         self.port = port
         self.url = f"mailto://127.0.0.1:{port}?from=fieldcodec@example.org&to=duty@example.org"
 

@@ -18,7 +18,12 @@ def notice(device="a", active=True, severity="alarm", name=None, change=None, **
     usual = {"id": 1, "key": "flow", "kind": "limit", "active": active, "severity": severity}
     usual |= {"message": "flow is low", "value": 3.5, "unit": "l/min", "raised_at": "2026-03-10T08:15:42.5Z"}
     usual |= dict.fromkeys(ended) if active else ended
-    fields = {"id": next(_IDS), "device": device, "device_name": name, "tags": {"line": "1"} if device else {}}
+    fields = {
+        "id": next(_IDS),
+        "device": device,
+        "device_name": name,
+        "tags": {"line": "1"} if device else {},
+    }
     return fields | {"data": usual | data} | ({"change": change} if change else {})
 
 

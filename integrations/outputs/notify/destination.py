@@ -36,7 +36,10 @@ _STOP_WITHIN_S = 2
 
 
 class Notify(Destination):
-    """A notice leaves the outbox once one recipient has finished with it. The others keep their own copies."""
+    """A notice leaves the outbox once one recipient has finished with it.
+
+    The others keep their own copies.
+    """
 
     window = MAX_WAITING
     _host: Host
@@ -91,7 +94,9 @@ class Notify(Destination):
             return
         wait_s = self._send_changes(notices)
         held = {
-            notice["id"] for notice in notices if all(recipient.needs(notice) for recipient in self._recipients)
+            notice["id"]
+            for notice in notices
+            if all(recipient.needs(notice) for recipient in self._recipients)
         }
         for recipient in self._recipients:
             recipient.keep([notice for notice in notices if notice["id"] not in held])

@@ -38,7 +38,7 @@ def mail_failure(entries: Sequence[LogEntry], secrets: Sequence[str]) -> Failure
     """
     exception = _exception(entries)
     match _literal(exception):
-        case {**refusals} if refusals:
+        case dict(refusals) if refusals:
             ((code, text), *_), is_about_mail = refusals.values(), True
         case (int(code), bytes(text)):
             is_about_mail = _MAIL_NOT_TAKEN in _warnings(entries)

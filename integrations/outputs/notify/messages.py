@@ -64,7 +64,9 @@ class Writer:
             is_last = shown == len(reports) or not reports[shown].must_be_named
             count = len(reports) if is_last else max(shown, 1)
             part, reports = reports[:count], reports[count:]
-            messages.append(self._single(part[0], heading) if count == 1 else self._summary(part, shown, heading))
+            messages.append(
+                self._single(part[0], heading) if count == 1 else self._summary(part, shown, heading)
+            )
         return messages
 
     def _count_fitting(self, reports: list[Report]) -> int:

@@ -29,7 +29,9 @@ class Progress:
 
     @classmethod
     def from_json(cls, stored: Json) -> Self:
-        return cls(**stored | {"sent": set(stored.get("sent", ()))})
+        progress = cls(**stored)
+        progress.sent = set(progress.sent)
+        return progress
 
     def to_json(self) -> Json:
         return vars(self) | {"sent": sorted(self.sent)}

@@ -20,7 +20,12 @@ class _Limit(NamedTuple):
 
 #: Each category has its own limit, so that the warnings of an outage or a flapping value cannot delay a new
 #: alarm, and other alarms cannot delay a gas, process or system alarm.
-_LIMITS = {"urgent": _Limit(10, 10), "alarm": _Limit(10, 10), "warning": _Limit(6, 120), "flapping": _Limit(1, 60)}
+_LIMITS = {
+    "urgent": _Limit(10, 10),
+    "alarm": _Limit(10, 10),
+    "warning": _Limit(6, 120),
+    "flapping": _Limit(1, 60),
+}
 
 
 class RateLimiter:

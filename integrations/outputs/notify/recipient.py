@@ -152,7 +152,9 @@ class Recipient:
         progress = self._progress
         progress.waiting = list(filter(self.needs, progress.waiting))
         new_escalations = [
-            notice for notice in escalations if progress.escalated.get(str(notice["data"]["id"])) != notice["id"]
+            notice
+            for notice in escalations
+            if progress.escalated.get(str(notice["data"]["id"])) != notice["id"]
         ]
         # After a crash, a notice can be both waiting and in the outbox.
         notices = [*progress.waiting, *filter(self.needs, offered), *new_escalations]

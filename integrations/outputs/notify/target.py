@@ -25,7 +25,9 @@ class Target:
         logger.setLevel(logging.DEBUG)
         # With a total time limit, Apprise would use a small shared pool of threads, which stalled targets can
         # fill. It would also report a failure while the message is still on its way.
-        self._asset = self._apprise.AppriseAsset(app_id="fieldcodec", app_desc="fieldcodec", service_timeout=0)
+        self._asset = self._apprise.AppriseAsset(
+            app_id="fieldcodec", app_desc="fieldcodec", service_timeout=0
+        )
         self._url = url
         self._place = place
         self._timeout_s = timeout_s
@@ -33,7 +35,9 @@ class Target:
         service = self._instantiate() if scheme else None
         if not (scheme and service):
             shown = f"this {scheme[0]}:// URL" if scheme else "this URL"
-            raise ValueError(f"{place}: Apprise cannot use {shown}; its documentation gives each service's form")
+            raise ValueError(
+                f"{place}: Apprise cannot use {shown}; its documentation gives each service's form"
+            )
         self.scheme = f"{scheme[0]}://"
         #: What errors call the target. It holds no secret.
         self.name = f"{place} ({self.scheme})"
@@ -47,6 +51,12 @@ class Target:
         service = self._instantiate()
         if not isinstance(service, require("apprise.plugins.email", "notify").NotifyEmail):
             return [self]
+        if not service.smtp_host or re.match(r"[^/?]*:[^/?]*@[^/?]*@", self._url.removeprefix(self.scheme)):
+            # Apprise would take a part of the password for the server or an address, and errors show those.
+            raise ValueError(
+                f"{self._place}: the mail server's name is missing or unclear; "
+                "in a user name or password, write @ as %40, / as %2F, ? as %3F and # as %23"
+            )
         copies = [(service.names.get(address), address) for address in sorted(service.cc | service.bcc)]
         return [
             MailTarget(self._url, self._place, self._timeout_s, address, display_name)
@@ -101,7 +111,9 @@ class Target:
 class MailTarget(Target):
     """One address of an e-mail URL. It gets a mail of its own, so that its result is its own too."""
 
-    def __init__(self, url: str, place: str, timeout_s: float, address: str, display_name: str | None) -> None:
+    def __init__(
+        self, url: str, place: str, timeout_s: float, address: str, display_name: str | None
+    ) -> None:
         super().__init__(url, place, timeout_s)
         self._to = (display_name or False, address)
         service = self._instantiate()

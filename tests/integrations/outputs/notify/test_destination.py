@@ -1,20 +1,14 @@
 """Tests the notify output with Apprise, against an SMTP server and an HTTP server on loopback."""
 
 import json
-import logging
-from itertools import count
 
 import pytest
 
-from codec.validation import validated
-from integrations.outputs import open_destination
-from integrations.outputs.destination import Item
-from integrations.outputs.notify import messages
 from integrations.outputs.notify.rate_limit import RateLimiter
-from integrations.outputs.settings import OutputSettings
-from tests.support.destinations import Notes, fault_of, kinds
+from tests.support.destinations import fault_of, kinds
 from tests.support.notify import CONSOLE, items, notice, started
 from tests.support.web_server import web_server
+
 
 def test_a_mail_gives_the_device_the_condition_its_start_and_its_value(mailbox):
     assert kinds(started(mailbox.url), *items(notice(name="Kühlung 3"))) == ["done"]
@@ -83,5 +77,3 @@ def test_sensors_that_fall_silent_over_four_hours_make_few_messages():
             waiting = []
     assert (sum(sizes), sizes[0]) == (500, 1)
     assert len(sizes) <= 16
-
-

@@ -27,7 +27,7 @@ def test_gas_process_and_system_alarms_come_before_sixty_others(write):
     assert lines_of(message)[-1] == "and 23 more"
 
 
-@pytest.mark.parametrize("limit, most_messages", [(32768, 1), (2000, 6), (160, 91)])
+@pytest.mark.parametrize(("limit", "most_messages"), [(32768, 1), (2000, 6), (160, 91)])
 def test_every_gas_alarm_is_named_however_short_the_messages_are(limit, most_messages):
     notices = [notice("pump"), *(notice(f"bay-{n}.", kind="leak") for n in range(90))]
     messages = Writer(CONSOLE, limit, MAIL.time_zones).changes(notices)
@@ -45,7 +45,7 @@ def test_a_summary_fits_a_short_limit_with_the_worst_first():
 
 
 @pytest.mark.parametrize(
-    "notices, heading, tone",
+    ("notices", "heading", "tone"),
     [
         ([notice(active=False, change="past")], "Alarm, already over", "failure"),
         ([notice(), notice(active=False)], "Alarm, already over", "failure"),
@@ -65,7 +65,11 @@ def test_the_subject_says_what_has_happened(notices, heading, tone):
 
 
 def test_a_past_or_withdrawn_condition_does_not_hide_the_active_one():
-    notices = [notice(), notice(active=False, change="past", id=2), notice(active=False, cleared=WITHDRAWN, id=3)]
+    notices = [
+        notice(),
+        notice(active=False, change="past", id=2),
+        notice(active=False, cleared=WITHDRAWN, id=3),
+    ]
     (message,) = Writer(CONSOLE, 32768, lambda _tags: ZoneInfo("Europe/Berlin")).changes(notices)
     assert lines_of(message) == [
         "Alarm: a: flow is low (since 2026-03-10 09:15:42 CET)",

@@ -11,7 +11,7 @@ from aiosmtpd.smtp import AuthResult
 
 from integrations.outputs.destination import Unacknowledged
 from integrations.outputs.notify import progress
-from tests.support.destinations import Notes, kinds, only_verdict
+from tests.support.destinations import Notes, fault_of, kinds, only_verdict
 from tests.support.mail import Mailbox
 from tests.support.notify import CONSOLE, deliver, items, notice, started, work_until
 from tests.support.ports import free_port
@@ -156,7 +156,7 @@ def test_an_error_names_the_mail_server_and_the_cause():
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("password", ["s3cret", "s3c%27r%5Cet%40%2F", "s3c@ret"])
+@pytest.mark.parametrize("password", ["s3cret", "s3c%27r%5Cet%40%2F"])
 def test_a_refused_login_loses_nothing_and_shows_no_password(password):
     def refuse(server, session, envelope, mechanism, login):
         plain = base64.b64encode(b"\0" + login.login + b"\0" + login.password).decode()
@@ -169,11 +169,21 @@ def test_a_refused_login_loses_nothing_and_shows_no_password(password):
     assert verdict.reason.endswith(f"127.0.0.1:{mailbox.port}: the server answered 535 No: [secret] [secret]")
 
 
+@pytest.mark.parametrize("password", ["s3c@ret", "s3c/ret", "s3c#ret"])
+def test_a_password_that_would_be_read_as_the_server_is_refused_unseen(password):
+    fault = fault_of("notify", urls=[f"mailto://alerts:{password}@127.0.0.1?from=a@example.org&to={DUTY}"])
+    assert (fault.startswith("urls[0]: "), "%40" in fault, "s3c" in fault) == (True, True, False)
+
+
 def test_a_test_message_reports_each_url(mailbox):
     mailbox.refused[LEFT] = "550 No such user"
     with web_server() as server:
         mail, chat = started(f"{mailbox.url},{LEFT}", url_of(server)).send_test("ann", CONSOLE)
-    assert (mail["url"], LEFT in mail["error"], chat) == ("mailto://", True, {"url": "json://", "error": None})
+    assert (mail["url"], LEFT in mail["error"], chat) == (
+        "mailto://",
+        True,
+        {"url": "json://", "error": None},
+    )
 
 
 def test_a_system_notice_is_sent_at_once_without_the_store(mailbox):

@@ -1,11 +1,8 @@
 """Listing conditions by priority, acknowledging many, taking that back, and notes."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import pytest
 
 from server.store.conditions import unacknowledged_conditions
-from tests.support.api import Api
 from tests.support.sensor import Sensor
 
 CLEAR = "0100001254"
@@ -67,14 +64,6 @@ def test_many_are_acknowledged_all_or_not_at_all(api):
 @pytest.mark.parametrize("bad", [[], [0], ["1"], [True], list(range(1, 1002))])
 def test_a_bad_list_of_ids_is_refused(api, bad):
     assert "ids" in api.post("/v1/conditions/acknowledge", {"ids": bad}, status=400)["detail"]
-
-
-def test_two_operators_can_acknowledge_in_opposite_orders(service, api):
-    all_ids = [raise_alarm(api, number) for number in range(6)]
-    clients = [(Api.in_process(service), all_ids), (Api.in_process(service), all_ids[::-1])]
-    with ThreadPoolExecutor() as pool:
-        list(pool.map(lambda job: job[0].post("/v1/conditions/acknowledge", {"ids": job[1]}), clients))
-    assert [entry["action"] for entry in api.get("/v1/audit")["audit"]].count("condition.acknowledge") == 6
 
 
 def test_an_acknowledgement_can_be_taken_back(service, api):

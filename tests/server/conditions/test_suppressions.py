@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import pytest
+import sqlalchemy as sa
 
 from server.base import clock
 from server.conditions.records import end_condition, raise_or_update
@@ -18,6 +19,7 @@ from tests.support import bodies
 from tests.support.api import ADMIN
 from tests.support.notices import waiting_notices
 from tests.support.sensor import Sensor, at, stamp
+from tests.support.waiting import until
 
 CLEAR, LOW, LIQUEFIED = "0100001254", "030000000bb8", "0400000040"
 START, END, AGAIN, PAST = (True, None), (False, None), (True, "still_active"), (False, "past")
@@ -148,6 +150,32 @@ def test_maintenance_records_all_and_tells_only_of_what_is_left(plant, target):
     plant.send(CLEAR, 61)
     assert (plant.told(), plant.api.get("/v1/maintenance")) == ([START, END], {"maintenance": []})
     assert plant.audited() == [("maintenance.add", False), ("maintenance.end", True)]
+
+
+def test_a_frame_needs_no_query_for_its_suppressions(plant):
+    plant.maintain(60, tag="bay")
+    plant.send(LOW, 10)
+    statements = []
+
+    def collect(connection, cursor, statement, *_):
+        statements.append(statement)
+
+    sa.event.listen(sa.Engine, "before_cursor_execute", collect)
+    try:
+        plant.send(LOW, 11)
+        assert not [text for text in statements if "FROM suppressions" in text or "UPDATE conditions" in text]
+        plant.api.get("/v1/maintenance")
+        assert "FROM suppressions" in "".join(statements)
+    finally:
+        sa.event.remove(sa.Engine, "before_cursor_execute", collect)
+
+
+def test_the_running_service_ends_a_shelf(plant):
+    plant.send(LOW, 10)
+    plant.shelve(60)
+    plant.minute = 60
+    plant.service.start()
+    until(lambda: ("condition.unshelve", True) in plant.audited() and not plant.newest()["suppressed"])
 
 
 def test_planned_and_overlapping_windows_act_as_one(plant):

@@ -6,6 +6,7 @@ from playwright.sync_api import expect
 
 from integrations.simulators.wired.bench import Bench
 from integrations.simulators.wired.catalogue import link_toml
+from server.base import clock
 from tests.support import meters
 from tests.support.load import output_to
 from tests.support.mosquitto import retained, subscriber
@@ -169,4 +170,19 @@ def test_what_nobody_acknowledges_is_escalated_in_the_sites_time_zone(process, m
     sensor.api = process.start(config=config)
     sensor.send(CLEAR)
     mailbox.wait_for("Cleared")
+    assert len(mailbox.mails) == 2
+
+
+def test_a_shelved_alarm_is_mailed_again_after_its_shelf_and_a_restart(process, mailbox):
+    api = process.start(config=mailbox.output())
+    sensor = Sensor(api).now().introduce()
+    sensor.send(ONGOING)
+    mailbox.wait_for("Alarm")
+    wait_until_delivered(api)
+    shelf = {"until": clock.rfc3339(clock.now() + 3 * clock.SECOND)}
+    api.post(f"/v1/conditions/{sensor.conditions()[0]['id']}/shelve", shelf)
+    process.stop()
+    api = process.start(config=mailbox.output())
+    assert "no longer shelved" in mailbox.wait_for("Alarm, still active")
+    wait_until_delivered(api)
     assert len(mailbox.mails) == 2

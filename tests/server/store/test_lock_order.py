@@ -8,6 +8,7 @@ import pytest
 from server.base.errors import StoreUnavailable
 from server.devices.importing import import_devices
 from tests.support.load import uplink
+from tests.support.sensor import Sensor
 from tests.support.waiting import until
 
 FIRST, SECOND = "70b3d5e75e00d001", "70b3d5e75e00d002"
@@ -25,8 +26,15 @@ def importing(service, _):
     return lambda: import_devices(service.store, f"dev_eui,name\n{SECOND},b\n{FIRST},a".encode(), None, False)
 
 
+def acknowledging(_, api):
+    for device in (SECOND, FIRST):
+        Sensor(api, device).now().send("030000000bb8")
+    ids = [condition["id"] for condition in api.get("/v1/conditions?kind=process")["conditions"]]
+    return lambda: api.post("/v1/conditions/acknowledge", {"ids": ids})
+
+
 @pytest.mark.parametrize("store_settings", ["postgresql"], indirect=True)
-@pytest.mark.parametrize("prepared", [feeding, importing])
+@pytest.mark.parametrize("prepared", [feeding, importing, acknowledging])
 def test_a_transaction_that_waits_for_a_device_holds_no_later_one(service, api, store_settings, prepared):
     for device in (FIRST, SECOND):
         api.chirpstack(uplink(device, 1), codec="gd20w")

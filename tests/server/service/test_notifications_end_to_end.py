@@ -186,3 +186,18 @@ def test_a_shelved_alarm_is_mailed_again_after_its_shelf_and_a_restart(process, 
     assert "no longer shelved" in mailbox.wait_for("Alarm, still active")
     wait_until_delivered(api)
     assert len(mailbox.mails) == 2
+
+
+def test_a_refused_address_is_reported_and_does_not_hold_the_outbox(process, mailbox):
+    mailbox.url += ",left@example.org"
+    mailbox.refused["left@example.org"] = "550 No such user"
+    api = process.start(config=mailbox.output())
+    Sensor(api).now().introduce().send(ONGOING)
+    mailbox.wait_for("Alarm")
+    wait_until_delivered(api)
+    error = until(lambda: api.get("/v1/outputs")["outputs"][0]["destination"]["error"])
+    assert (error.startswith("left@example.org"), error.endswith("550 No such user")) == (True, True)
+    process.stop()
+    api = process.start(config=mailbox.output())
+    until(lambda: api.get("/v1/outputs")["outputs"][0]["destination"]["error"] == error)
+    assert mailbox.attempts == {"duty@example.org": 1, "left@example.org": 1}

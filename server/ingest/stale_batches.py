@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager
+from functools import partial
 from typing import NamedTuple
 
 import sqlalchemy as sa
@@ -15,6 +16,7 @@ from server.devices.changes import changing_device
 from server.families import family_for_codec, family_of
 from server.families.family import InterpretedFrame
 from server.families.readings import samples_of
+from server.history.moments import moments_between
 from server.ingest.decoding import decode_event, needs_interpreter
 from server.ingest.state import announce, learn_from
 from server.model.device import Device
@@ -122,4 +124,5 @@ def _store_samples(connection: sa.Connection, device: Device, event: Event, is_n
         samples = [sample for sample in samples if sample.name in names]
     save_samples(connection, event, samples)
     if is_new:
-        record_past_breaches(connection, device, samples, notify=event.is_live)
+        history = partial(moments_between, connection, device)
+        record_past_breaches(connection, device, samples, history, notify=event.is_live)

@@ -102,6 +102,16 @@ def test_a_delay_ends_with_the_first_sample_within_the_limit(api, for_s, count):
     assert len(breaches(device)) == count
 
 
+@pytest.mark.parametrize(("for_s", "count"), [(0, 1), (1800, 1), (1801, 0)])
+def test_a_past_breach_in_a_backlog_of_several_frames_is_one_condition(api, for_s, count):
+    device = JsonDevice(api, limits=[COLD | {"for_s": for_s}])
+    send_samples(device, (0, 5))
+    backlog = enumerate((4, 25, 40, 12, 4, 4))
+    # Each frame comes a minute after the last, so the samples are 10 minutes apart.
+    times = [send_samples(device, (100 - 9 * number, value))[0] for number, value in backlog]
+    assert breaches(device) == [(times[1], times[4], 40)] * count
+
+
 def test_samples_that_several_frames_repeat_count_once(api):
     device = JsonDevice(api, limits=[COLD])
     send_samples(device, (2, 4), (1, 25), (0, 5))

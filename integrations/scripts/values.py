@@ -33,8 +33,8 @@ _NO_FAULT = ("", "0", "false", "no", "none", "normal", "null", "ok")
 
 
 @dataclass
-class FrameReadings:
-    """The readings of one frame."""
+class ResultReadings:
+    """The readings in a script's result for one frame."""
 
     #: All readings, the oldest first.
     readings: list[Sample] = field(default_factory=list)
@@ -47,9 +47,9 @@ class FrameReadings:
         return any(reading.time for reading in self.readings)
 
 
-def frame_readings(
+def result_readings(
     result: Result, rules: Rules, units: Mapping[str, str], frame_time: int, watched: Collection[str] = ()
-) -> FrameReadings:
+) -> ResultReadings:
     """Return the readings in a script's result. `frame_time` is in microseconds since 1970.
 
     `units` apply where neither the rules nor the script give one. If there are too many values, those with
@@ -81,7 +81,7 @@ def frame_readings(
         least_needed = sorted(readings, key=lambda one: (one is newest[one.name], one.name in watched))
         dropped = {(reading.name, reading.time) for reading in least_needed[:excess]}
         readings = [reading for reading in readings if (reading.name, reading.time) not in dropped]
-    return FrameReadings(readings, values, warnings)
+    return ResultReadings(readings, values, warnings)
 
 
 def port_warnings(f_port: int | None) -> list[str]:
@@ -138,9 +138,8 @@ class _Conversion:
         readings: dict[tuple[str, int | None], Sample] = {}
         for sample in samples:
             if sample.time_fault:
-                self._problems[f"a sample is left out, because its time {sample.time_fault}"][sample.name] = (
-                    None
-                )
+                problem = f"a sample is left out, because its time {sample.time_fault}"
+                self._problems[problem][sample.name] = None
             elif readings.setdefault((sample.name, sample.time), sample).value != sample.value:
                 self._problems["invalid, because it has different values for one time"][sample.name] = None
                 readings[sample.name, sample.time] = sample._replace(value=None)

@@ -10,7 +10,7 @@ import codec
 from codec.base import CodecError, Json
 from integrations.scripts.results import Result
 from integrations.scripts.script import Call
-from integrations.scripts.values import FrameReadings, frame_readings, port_warnings
+from integrations.scripts.values import ResultReadings, port_warnings, result_readings
 from server.base import clock
 from server.base.errors import Invalid
 from server.base.times import Time
@@ -72,9 +72,9 @@ def explain_by_script(
 def shown_result(version: ScriptVersion, result: Result, f_port: int | None, time: int) -> Json:
     """Return what a frame would give: its `data`, `values` and `warnings`, and its dated `samples`."""
     if version.ignores_port(f_port):
-        found, warnings = FrameReadings(), [ignored_port_note(f_port)]
+        found, warnings = ResultReadings(), [ignored_port_note(f_port)]
     else:
-        found = frame_readings(result, version.rules, version.units, time)
+        found = result_readings(result, version.rules, version.units, time)
         warnings = result.all_warnings + found.warnings + port_warnings(f_port)
     samples = [
         {"name": sample.name, "value": sample.value, "unit": sample.unit, "time": clock.rfc3339(sample.time)}

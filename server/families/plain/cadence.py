@@ -30,8 +30,8 @@ class Sightings(NamedTuple):
     #: The usual time and number of frames from one reading to the next.
     interval: int = 0
     frames: int = 1
-    #: It is no state that is sent only on a change: it has repeated its value, or has been another number.
-    is_no_event: bool = False
+    #: It is not sent only on a change: it has repeated its value, or has been a number other than 0 and 1.
+    is_routine: bool = False
     #: For a polled value: the longest time between two stored polls.
     period: int | None = None
 
@@ -50,7 +50,7 @@ def next_sightings(previous: Fact | None, reading: Reading, period: int | None) 
         total=min(before.total + 1, WINDOW),
         interval=_usual(before.interval, reading.time - previous.position.time),
         frames=_usual(before.frames, frames),
-        is_no_event=before.is_no_event or reading.value == last or _is_measurement(last),
+        is_routine=before.is_routine or reading.value == last or _is_measurement(last),
         period=period or before.period,
     )
 
@@ -70,7 +70,7 @@ def polled_cadence(seen: Sightings) -> Cadence | None:
 def sent_cadence(seen: Sightings, reading: Reading, is_watched: bool) -> Cadence | None:
     """Return the cadence of a value that a radio device sends, if it comes in most of its frames."""
     is_state = isinstance(reading.value, bool | str) or reading.value in (0, 1)
-    if is_state and not seen.is_no_event:
+    if is_state and not seen.is_routine:
         return None
     proofs = (seen.total >= _MISSED, 2 * seen.bits.bit_count() >= min(reading.position.ordinal, WINDOW))
     # A limit shows that someone expects a measurement, so it needs less proof.

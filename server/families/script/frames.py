@@ -14,7 +14,7 @@ from codec.base import CodecError, Json
 from integrations.extras import MissingExtra
 from integrations.scripts.sandbox import Busy
 from integrations.scripts.script import Call
-from integrations.scripts.values import frame_readings, port_warnings
+from integrations.scripts.values import port_warnings, result_readings
 from server.families.family import InterpretedFrame
 from server.model.device import Device
 from server.model.event import Event
@@ -80,7 +80,7 @@ class FrameJob:
             return InterpretedFrame(None, port_warnings(event.f_port), error.errors, details)
         if is_ignored:
             return InterpretedFrame(result.data, [], [], details)
-        found = frame_readings(
+        found = result_readings(
             result, self.version.rules, self.version.units, event.time, self.device.watched_names
         )
         details["values"] = found.values

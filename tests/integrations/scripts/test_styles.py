@@ -4,7 +4,7 @@ import pytest
 
 from codec import CodecError
 from integrations.scripts.script import Call, Script
-from integrations.scripts.values import frame_readings
+from integrations.scripts.values import result_readings
 from server.base import clock
 from tests.support.scripts import decoder, giving
 
@@ -183,7 +183,7 @@ def test_a_value_from_missing_bytes_is_named(data, named):
 
 def values(data, normalized="{}", **units):
     result = decode(giving(data) + f"function normalizeUplink(input) {{ return {normalized}; }}")
-    found = frame_readings(result, {}, units, clock.parse("2026-03-10T12:00:00Z"))
+    found = result_readings(result, {}, units, clock.parse("2026-03-10T12:00:00Z"))
     return {
         name: (quantity["value"], quantity["unit"]) for name, quantity in found.values.items()
     }, result.all_warnings + found.warnings

@@ -3,7 +3,7 @@
 import pytest
 
 from integrations.scripts.results import Result
-from integrations.scripts.values import frame_readings
+from integrations.scripts.values import result_readings
 
 NOON_S = 1_773_144_000  # 2026-03-10T12:00:00Z
 NOON = NOON_S * 10**6
@@ -14,7 +14,7 @@ MESSAGES = {"lists": {"messages": {"key": "id", "value": "value"}}}
 
 def read(data, rules=None, normalized=(), watched=(), units=None):
     result = Result(data, [], normalized=list(normalized))
-    return frame_readings(result, rules or {}, units or {}, NOON, watched)
+    return result_readings(result, rules or {}, units or {}, NOON, watched)
 
 
 def latest(data, rules=None):

@@ -11,6 +11,8 @@ from integrations.bridge.errors import NoReply
 
 #: After this many timeouts in a row, the device counts as silent. A single one may be a lost frame.
 SILENT_AFTER = 2
+#: A busy device gets this long before a failed poll is repeated.
+_REPEAT_AFTER_S = 1
 
 
 @dataclass(eq=False, slots=True)
@@ -21,9 +23,15 @@ class ScheduledPoll:
     due: float
     has_worked: bool = False
     trouble: str | None = None
+    #: It has failed once after working, and is repeated at this time before that counts as trouble.
+    repeat_at: float = math.inf
     #: This poll's consecutive timeouts while the device was answering other requests.
     ignored: int = 0
     replies_before: int = 0
+
+    @property
+    def next_run(self) -> float:
+        return min(self.due, self.repeat_at)
 
 
 class Schedule:
@@ -63,9 +71,9 @@ class Schedule:
     def next_poll(self) -> tuple[float, ScheduledPoll] | None:
         """Return the poll that is due first, with its due time. A pending `connected` hook has priority."""
         scheduled = self.connect_hook or min(
-            self.polls.values(), key=lambda scheduled: scheduled.due, default=None
+            self.polls.values(), key=lambda scheduled: scheduled.next_run, default=None
         )
-        return None if scheduled is None else (max(scheduled.due, self._paused_until), scheduled)
+        return None if scheduled is None else (max(scheduled.next_run, self._paused_until), scheduled)
 
     @property
     def has_replied(self) -> bool:
@@ -78,7 +86,10 @@ class Schedule:
 
     def note_result(self, scheduled: ScheduledPoll, error: Exception | None, now: float) -> None:
         """Record a poll's result and set its next due time."""
-        scheduled.trouble = None if error is None else f"{scheduled.poll.name}: {error}"
+        was_working = scheduled.has_worked and not scheduled.trouble and scheduled.repeat_at == math.inf
+        asks_again = error is not None and was_working
+        scheduled.repeat_at = now + min(self._timeout_s, _REPEAT_AFTER_S) if asks_again else math.inf
+        scheduled.trouble = None if error is None or asks_again else f"{scheduled.poll.name}: {error}"
         scheduled.has_worked |= error is None
         if isinstance(error, NoReply):
             self.timeouts += 1
@@ -96,7 +107,7 @@ class Schedule:
             return
         # Stay on the regular interval, and skip any polls that were missed.
         period_s = scheduled.poll.period_s or self._period_s
-        scheduled.due += period_s * (math.floor((now - scheduled.due) / period_s) + 1)
+        scheduled.due += period_s * max(math.floor((now - scheduled.due) / period_s) + 1, 0)
         if scheduled.ignored >= SILENT_AFTER:
             scheduled.due = max(scheduled.due, now + self._retry_s(scheduled.ignored))
 

@@ -56,6 +56,11 @@ class NetworkServer:
             self._mqtt.start()
 
     @property
+    def mqtt(self) -> MqttClient | None:
+        """The client that receives its events, if MQTT is configured."""
+        return self._mqtt
+
+    @property
     def is_connected(self) -> bool:
         return self._mqtt is not None and self._mqtt.connected
 

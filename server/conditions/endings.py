@@ -10,7 +10,6 @@ from server.model.device import Device
 
 #: The reason for each kind, unless the device's family gives a better one.
 _REASONS = {
-    "silent": "the device is heard again",
     "battery": "the battery is no longer low",
     "measurement": "the reading is valid again, or no longer sent",
     "configuration": "the configuration is in order again",

@@ -17,7 +17,7 @@ from server.conditions.late_frames import correct_for_late_frames
 from server.conditions.limit_checks import LimitResults, check_limits
 from server.conditions.missing_values import with_missing_values
 from server.conditions.records import end_condition, move_start, raise_or_update, record_past
-from server.conditions.silence import SILENT, silence_finding
+from server.conditions.silence import SILENT, correct_ended_silences, evaluate_silence
 from server.conditions.tag_configurations import configuration_findings
 from server.families import family_of
 from server.families.readings import latest_readings
@@ -25,6 +25,7 @@ from server.families.silence import silent_from
 from server.gas.leaks import leak_findings
 from server.model.device import Device
 from server.model.findings import Finding
+from server.model.hearing import Coverage
 from server.store.events import latest_events
 from server.store.outbox import queue_alarms
 
@@ -48,14 +49,15 @@ def upgrade_device(connection: sa.Connection, device: Device) -> None:
 
 
 def evaluate_conditions(
-    connection: sa.Connection, device: Device, *, notify: bool = True, as_of: int | None = None
+    connection: sa.Connection, device: Device, *, notify: bool = True, coverage: Coverage | None = None
 ) -> None:
     """Raise and end the locked device's conditions, so that they match what is found now.
 
-    With `notify=False`, new conditions are kept from the outputs. A review gives `as_of`, the time up to
-    which all frames are stored. Only then does it count that no frame has come, for silence and the delays of
-    limits.
+    With `notify=False`, new conditions are kept from the outputs. A review gives the `coverage`, which says
+    up to when all frames are stored. Only then does it count that no frame has come, for silence and the delays
+    of limits.
     """
+    as_of = coverage.as_of if coverage else None
     if device.heard_at is not None:
         device.condition_state.pop("is_imported", None)
     is_imported = device.condition_state.get("is_imported", False)
@@ -63,6 +65,7 @@ def evaluate_conditions(
     if as_of is not None:
         device.condition_state["reviewed"] = as_of
     try:
+        correct_ended_silences(connection, device)
         disproved = correct_for_late_frames(connection, device, notify=not is_imported)
         if device.is_redecoding and device.heard_at is None:
             return
@@ -82,8 +85,7 @@ def evaluate_conditions(
             record_past(connection, device, episode, notify)  # Its delay ran out while its frames waited.
     _apply_findings(connection, device, findings, notify, disproved | limits.disproved)
     # Silence comes after the alarms, because a sensor in alarm has another reporting period.
-    if (silent_at := _evaluate_silence(connection, device, notify, as_of)) is not None:
-        limits.deadlines.append(silent_at)
+    limits.deadlines.extend(evaluate_silence(connection, device, notify, coverage))
     device.review_at = min(limits.deadlines, default=None)
     device.heard_at = device.received_at = None
 
@@ -142,34 +144,6 @@ def _apply_findings(
     for key in list(device.conditions):
         if key not in findings and key != SILENT:
             _end_automatically(connection, device, key, key in disproved)
-
-
-def _evaluate_silence(
-    connection: sa.Connection, device: Device, notify: bool, as_of: int | None
-) -> int | None:
-    """Raise, update or end the condition for silence. Return when to check for it next, if ever."""
-    deadline = silent_from(device)
-    finding = None
-    if deadline is not None and _is_silent(device, deadline, as_of):
-        finding = silence_finding(device, deadline)
-    _expire_manual_clear(device, SILENT, finding)
-    if finding:
-        raise_or_update(connection, device, finding, notify)
-        active = device.conditions.get(SILENT)
-        if active and not device.link and finding.since and finding.since > active["raised_at"]:
-            # Old frames have arrived late, and show that the silence began later.
-            move_start(connection, device, SILENT, finding.since)
-        return None
-    if SILENT in device.conditions:
-        _end_automatically(connection, device, SILENT)
-    return deadline
-
-
-def _is_silent(device: Device, deadline: int, as_of: int | None) -> bool:
-    was_silent = SILENT in device.conditions or SILENT in device.condition_state.get("dismissed", ())
-    if was_silent and device.link:
-        return True  # A restart of the link moves the deadline, but the device has still not answered.
-    return deadline <= (clock.now() if was_silent else as_of or 0)
 
 
 def _expire_manual_clear(device: Device, key: str, finding: Finding | None) -> None:

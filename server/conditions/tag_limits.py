@@ -1,8 +1,8 @@
 """Setting limits for every device that has a tag, now or later."""
 
-from typing import Annotated, NotRequired, TypedDict
+from typing import Annotated, NotRequired, Self, TypedDict
 
-from pydantic import StringConstraints
+from pydantic import Field, StringConstraints, model_validator
 
 from codec.spreadsheet.spelling import unknown
 from codec.validation import Strict
@@ -15,7 +15,7 @@ from server.model.limit import StoredLimit
 from server.store import Store, audit
 from server.store.devices import devices_by_id, ids_with_tag
 from server.store.reviews import request_review_of_tag
-from server.store.tag_limits import lock_tag_limits, save_tag_limits, stored_tag_limits
+from server.store.tag_limits import lock_tag_limits, save_tag_limits, save_tag_silence, stored_tag_limits, stored_tag_silences
 
 MAX_TAGS = 200
 _PAGE = 200
@@ -27,8 +27,15 @@ class TagLimits(Strict):
 
     #: `key=value`, or `key` for any value.
     tag: Annotated[Label, StringConstraints(min_length=1)]
-    #: They replace the tag's earlier limits.
-    limits: Limits
+    #: Each of these two replaces the tag's earlier setting, if it is given.
+    limits: Limits = Field(default_factory=list)
+    silent_after_s: Annotated[float, Field(ge=1, le=366 * 86_400)] | None = None
+
+    @model_validator(mode="after")
+    def _check_has_setting(self) -> Self:
+        if self.model_fields_set == {"tag"}:
+            raise ValueError("give `limits` or `silent_after_s`")
+        return self
 
 
 class SavedTagLimits(TypedDict):
@@ -38,27 +45,33 @@ class SavedTagLimits(TypedDict):
     limits: list[StoredLimit]
     #: The number of devices that have the tag now.
     devices: int
-    #: Present only if there are any.
+    #: These are present only if there are any.
+    silent_after_s: NotRequired[float]
     warnings: NotRequired[list[str]]
 
 
 def set_tag_limits(store: Store, request: TagLimits, by: str) -> SavedTagLimits:
     """Replace a tag's limits. They take effect with the review of its devices, which becomes due at once."""
-    tag = request.tag
-    limits = as_stored(request.limits)
+    tag, given = request.tag, request.model_fields_set
     with store.read() as connection:
         device_ids = ids_with_tag(connection, tag)
     with store.write() as connection:
         lock_tag_limits(connection)
-        stored = stored_tag_limits(connection)
-        if limits and tag not in stored and len(stored) >= MAX_TAGS:
+        stored, silences = stored_tag_limits(connection), stored_tag_silences(connection)
+        limits = as_stored(request.limits) if "limits" in given else stored.get(tag, [])
+        silent_after_s = request.silent_after_s if "silent_after_s" in given else silences.get(tag)
+        if (limits or silent_after_s) and len({tag, *stored, *silences}) > MAX_TAGS:
             raise Conflict(f"at most {MAX_TAGS} tags can have limits")
         save_tag_limits(connection, tag, limits)
-        if changes := audit.differences({"limits": stored.get(tag, [])}, {"limits": limits}):
+        save_tag_silence(connection, tag, silent_after_s)
+        before = {"limits": stored.get(tag, []), "silent_after_s": silences.get(tag)}
+        if changes := audit.differences(before, {"limits": limits, "silent_after_s": silent_after_s}):
             audit.record(connection, by, "limits.change", None, {"tag": tag} | changes)
         # This is in the same transaction, so that the background job reviews them if the caller does not.
         request_review_of_tag(connection, tag)
     saved = SavedTagLimits(tag=tag, limits=limits, devices=len(device_ids))
+    if silent_after_s:
+        saved["silent_after_s"] = silent_after_s
     if warnings := _unmatched_limits(store, device_ids, limits):
         saved["warnings"] = warnings
     return saved

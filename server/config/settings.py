@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, model_validator
 
 from integrations.bridge.settings import LinkSettings
-from integrations.http import BaseUrl, ProxyUrl
+from integrations.http import BaseUrl, ProxyUrl, split_url
 from integrations.network.settings import NetworkServerSettings
 from integrations.outputs.settings import OutputSettings
 from integrations.scripts.names import possible_codec
@@ -40,6 +40,11 @@ def _check_device_ids(links: list[LinkSettings]) -> list[LinkSettings]:
         if count > 1:
             raise ValueError(f"the device ID {device_id!r} is used {count} times")
     return links
+
+
+def _check_heartbeat_url(url: SecretStr) -> SecretStr:
+    split_url(url.get_secret_value(), ("http", "https"))
+    return url
 
 
 _NAMES_DIFFER = AfterValidator(_check_names_differ)
@@ -75,6 +80,10 @@ class Config(BaseModel):
     #: The rate limit for requests without a token, for each client address. 0 means no limit.
     open_rate_per_s: float = Field(500, ge=0, strict=True)
     retention_days: int | None = Field(None, ge=1, le=36_500, strict=True)
+    #: How long a fault of the service itself lasts before it is an alarm.
+    system_after_s: float = Field(300, ge=0, le=86_400, strict=True)
+    #: It is called each minute while the service is healthy.
+    heartbeat_url: Annotated[SecretStr, AfterValidator(_check_heartbeat_url)] | None = None
     log_format: LogFormat = "auto"
     log_level: LogLevel = "info"
     network_servers: Annotated[list[NetworkServer], _NAMES_DIFFER] = Field(default_factory=list)

@@ -18,6 +18,8 @@ from server.devices.summary import summarise_device
 from server.model.condition import Condition
 from server.model.device import Device
 from server.model.downlink import Downlink
+from server.families.silence import inherit_allowed_silence
+from server.model.hearing import Coverage
 from server.model.limit import StoredLimit
 from server.model.suppression import Suppression
 from server.model.tag_configuration import TagConfiguration
@@ -30,7 +32,7 @@ from server.store.outbox import queue_state
 from server.store.suppressions import suppressions_for
 from server.store.system_conditions import changing_service
 from server.store.tag_configurations import queue_for_configuration, stored_tag_configurations
-from server.store.tag_limits import stored_tag_limits
+from server.store.tag_limits import stored_tag_limits, stored_tag_silences
 
 #: Called before a new device is added. It raises to refuse the device.
 Admit = Callable[[sa.Connection], None]
@@ -86,14 +88,15 @@ class DeviceBatch:
             evaluate_conditions(self.connection, device)
         return device
 
-    def evaluate(self, device: Device, *, notify: bool = True, as_of: int | None = None) -> None:
+    def evaluate(self, device: Device, *, notify: bool = True, coverage: Coverage | None = None) -> None:
         """End a change: evaluate the device's conditions, and queue its new state for the outputs.
 
-        Only a review gives `as_of`; see `evaluate_conditions`.
+        Only a review gives `coverage`; see `evaluate_conditions`.
         """
         tags_before, self._open[device.id] = self._open[device.id], device.all_tags
-        if as_of is not None or tags_before != self._open[device.id] or device.review_at == 0:
+        if coverage or tags_before != self._open[device.id] or device.review_at == 0:
             inherit_limits(device, self._tag_limits if device.all_tags else {})
+            inherit_allowed_silence(device, self._tag_silences if device.all_tags else {})
             inherit_configurations(device, self._tag_configurations if device.all_tags else [])
             if self._suppressions is None:
                 self._suppressions = suppressions_for(self.connection, self._locked.keys())
@@ -102,7 +105,7 @@ class DeviceBatch:
             queue_for_configuration(self.connection, device.id)
         device.condition_state["is_judged"] = True
         frame_time = device.heard_at
-        evaluate_conditions(self.connection, device, notify=notify, as_of=as_of)
+        evaluate_conditions(self.connection, device, notify=notify, coverage=coverage)
         follow_suppressions(self.connection, device, frame_time)
         if device.has_unpublished_change:
             queue_state(self.connection, device)
@@ -131,6 +134,10 @@ class DeviceBatch:
     @cached_property
     def _tag_limits(self) -> dict[str, list[StoredLimit]]:
         return stored_tag_limits(self.connection)
+
+    @cached_property
+    def _tag_silences(self) -> dict[str, float]:
+        return stored_tag_silences(self.connection)
 
     @cached_property
     def _tag_configurations(self) -> list[TagConfiguration]:

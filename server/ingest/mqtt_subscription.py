@@ -20,6 +20,21 @@ class Subscription:
         self._server = server
         self._member = MqttMember(store, server) if server.settings.mqtt_url and not store.is_sqlite else None
 
+    @property
+    def uses_mqtt(self) -> bool:
+        return self._server.mqtt is not None
+
+    @property
+    def connection(self) -> object:
+        """A value that changes with each connection to the broker. It is None while there is none."""
+        client = self._server.mqtt
+        return client.connection() if client and client.connected else None
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether every message that the broker has sent is in the store or in the spool."""
+        return self._server.mqtt is not None and self._server.mqtt.is_idle
+
     def start(self) -> None:
         if self._member:
             self._member.start()

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from codec.base import CodecError
 from integrations.network.events import Heard, Sender, Uplink
+from server.conditions.silence import note_heard
 from server.devices.codec_choice import could_replace, identified_codec, offer_codec
 from server.families.network_readings import network_battery
 from server.ingest.arrival import Arrival
@@ -90,7 +91,10 @@ def _note_last_seen(arrival: Arrival) -> None:
     last_seen = arrival.last_seen()
     # A network clock that was set back must not make a device that is sending look silent.
     is_misdated = arrival.time < last_seen - CLOCK_SLACK and not arrival.source.is_history
-    arrival.device.last_seen = max(last_seen, arrival.received_at if is_misdated else arrival.time)
+    time = max(last_seen, arrival.received_at if is_misdated else arrival.time)
+    if not arrival.source.is_history:
+        note_heard(arrival.device, time, arrival.received_at)
+    arrival.device.last_seen = time
 
 
 def _note_network(connection: sa.Connection, arrival: Arrival) -> None:

@@ -67,6 +67,8 @@ class SpoolingWriter:
         #: Work that must be done in the store before any frame, and could not be done yet.
         self._preparation: Callable[[], None] | None = None
         self._has_backlog = False
+        #: The times of arrival of what is being written now, by the writing thread.
+        self._in_flight: dict[int, int] = {}
         self._appending = threading.Lock()
         self._task = PeriodicTask("spool", self.feed, interval_s=0.2)
 
@@ -74,6 +76,13 @@ class SpoolingWriter:
     def is_behind(self) -> bool:
         """Whether frames may have arrived that are not in the store yet."""
         return self._has_backlog or self.fault is not None
+
+    def oldest_unstored(self) -> int | None:
+        """Return when the oldest entry arrived that is being written, or that waits in the spool."""
+        times: list[int | None] = list(self._in_flight.copy().values())
+        with suppress(SpoolUnavailable):  # Then nothing can be fed from it either.
+            times.append(waiting.totals(self.spool).oldest)
+        return min(filter(None, times), default=None)
 
     def start(self) -> None:
         with suppress(SpoolUnavailable):  # The periodic task reports it.
@@ -109,6 +118,20 @@ class SpoolingWriter:
 
         Raises StoreUnavailable if neither the store nor the spool accepts it.
         """
+        self._in_flight[threading.get_ident()] = received_at
+        try:
+            return self._write(sender, kind, content, commit, received_at)
+        finally:
+            del self._in_flight[threading.get_ident()]
+
+    def _write(
+        self,
+        sender: str,
+        kind: str,
+        content: Callable[[], Json],
+        commit: Callable[[], Result],
+        received_at: int,
+    ) -> Result | None:
         if self.may_write_directly(sender):
             try:
                 return commit()

@@ -82,6 +82,15 @@ class Staleness(TypedDict):
     is_our_doing: bool
 
 
+class Pause(TypedDict):
+    """A device was heard again after its allowed silence. A review decides whether that was a silence."""
+
+    start: int
+    end: int
+    allowed: int
+    message: str
+
+
 class DropState(TypedDict):
     """The state of the detector for a sudden loss of gas."""
 
@@ -130,6 +139,15 @@ class ConditionState(TypedDict, total=False):
     tag_limits: list[StoredLimit]
     #: Its shelves and maintenance windows, including planned ones and those that have ended recently.
     suppressions: list[SuppressedPeriod]
+    #: The shortest `silent_after_s` of the device's tags.
+    tag_silent_after_s: float
+    #: The last few times between a radio device's messages. They are kept only while one of them is long.
+    intervals: list[int]
+    #: When its newest message arrived, if that was clearly later than the message's own time.
+    arrived_at: int
+    #: When its present silence became too long.
+    silent_from: int
+    pauses: list[Pause]
     stale: Staleness
     #: When a wired device's link lost contact with it.
     lost_at: int

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import partial
+from typing import cast
 
 from codec.base import Json
 from codec.registry import is_registered
@@ -33,6 +34,7 @@ from server.history.summary_task import SummaryTask
 from server.ingest.arrival import Receipt
 from server.ingest.links.runner import REPORTS, LinkRunner, store_spooled_reports
 from server.ingest.links.staleness import mark_orphans
+from server.ingest.listener import Listener
 from server.ingest.mqtt_subscription import Subscription
 from server.ingest.receiver import Receiver
 from server.ingest.redecoding import redecode_backlog
@@ -93,12 +95,16 @@ class Service:
             for name, server in self.networks.opened.items()
         }
         self._retention = self._new_retention()
+        self.listener = Listener(
+            self.writer, self._subscriptions, self.link_runners, lambda: self.config.system_after_s
+        )
         self._tasks: list[Component] = [
+            self.listener,
             PeriodicTask("local copies", self._keep_local_copies, interval_s=1),
             redecoding,
-            PeriodicTask("expiry", self._when_caught_up(expire_overdue), interval_s=0.5),
-            PeriodicTask("review", self._when_caught_up(review_due), interval_s=0.5),
             PeriodicTask("suppressions", partial(end_overdue_suppressions, self.store), interval_s=1),
+            PeriodicTask("expiry", self._once_listening(expire_overdue), interval_s=0.5),
+            PeriodicTask("review", self._once_listening(review_due), interval_s=0.5),
             self._dispatcher,
             PeriodicTask("tag configurations", partial(configure_queued, self.ledger), interval_s=1),
             SummaryTask(self.store),
@@ -118,6 +124,11 @@ class Service:
         """Store a network server's event, and return once it is on disk."""
         return self.receiver.receive(event, server_name, codec)
 
+    def link_runners(self) -> list[LinkRunner]:
+        """Return the runners of the links that this process owns."""
+        owners = list(self._running_links.values())
+        return [cast(LinkRunner, owner.component) for owner in owners if owner.is_owner]
+
     def describe_links(self) -> list[Json]:
         with self.store.read() as connection:
             return [link.status(connection) for link in self._running_links.values()]
@@ -127,6 +138,8 @@ class Service:
         self._is_running = True
         self.writer.prepare(self._prepare_store)
         self.writer.start()
+        if not self.writer.fault:
+            self.listener.step()
         # Links start before the review, because they first give their devices time to answer.
         for component in self._components():
             component.start()
@@ -261,12 +274,9 @@ class Service:
         self.tokens.refresh_copy()
         return ()
 
-    def _when_caught_up(self, work: Callable[[Store], Iterator[None]]) -> Callable[[], Iterable[None]]:
-        """Wrap a job so that it is skipped while frames wait in the spool.
-
-        A device whose frame is in the spool is not silent, and its answer is not overdue.
-        """
-        return lambda: () if self.writer.is_behind else work(self.store)
+    def _once_listening(self, work: Callable[[Store], Iterator[None]]) -> Callable[[], Iterable[None]]:
+        """Wrap a job so that it is skipped until the store knows what waits in this replica's queues."""
+        return lambda: work(self.store) if self.listener.has_reported else ()
 
 
 def _replaced(

@@ -145,8 +145,8 @@ def in_flight_on_link(connection: sa.Connection, link: str) -> list[DownlinkKey]
     return _keys(connection, query, link=link)
 
 
-def overdue_downlinks(connection: sa.Connection) -> list[DownlinkKey]:
-    return _keys(connection, _OVERDUE, now=clock.now())
+def overdue_downlinks(connection: sa.Connection, as_of: int) -> list[DownlinkKey]:
+    return _keys(connection, _OVERDUE, now=as_of)
 
 
 def _keys(connection: sa.Connection, query: sa.Executable, **parameters: object) -> list[DownlinkKey]:

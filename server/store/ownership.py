@@ -55,7 +55,7 @@ class SingleOwner:
         self._may_own = may_own
         self._store = store
         self._name = name
-        self._component = component
+        self.component = component
         self._status = status
         self._local_notes = local_notes
         self._was_standing_by: bool | None = None
@@ -73,7 +73,7 @@ class SingleOwner:
         except StoreUnavailable:
             with suppress(StoreUnavailable):
                 if self._local_notes and not self._local_notes.note(f"{self._name} stands by"):
-                    self._component.start()
+                    self.component.start()
                     self.is_owner = True
         self._task.start()
 
@@ -82,7 +82,7 @@ class SingleOwner:
         with self._changing:
             self._is_stopped = True
             if self.is_owner:
-                self._component.stop()
+                self.component.stop()
             self.is_owner = False
         self._store.claims.release(self._name)
 
@@ -113,10 +113,10 @@ class SingleOwner:
 
     def _follow(self, holds: bool) -> None:
         if holds and not self.is_owner:
-            self._component.start()
+            self.component.start()
             log.debug("%s: runs in this process", self._name)
         elif self.is_owner and not holds:
-            self._component.stop()
+            self.component.stop()
             log.warning("%s: another process has taken over", self._name)
         self.is_owner = holds
         if self._local_notes and self._was_standing_by != (not holds):

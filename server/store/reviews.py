@@ -29,6 +29,13 @@ def request_review_of_tag(connection: sa.Connection, tag: str) -> None:
     connection.execute(sa.update(devices).where(may_have_tag(tag)).values(review_at=0))
 
 
+def request_reviews_planned_after(connection: sa.Connection, time: int) -> None:
+    """Make the devices due that are to be reviewed after this time."""
+    later = sa.select(devices.c.id).where(devices.c.review_at > time).correlate(None)
+    unlocked = later.with_for_update(key_share=True, skip_locked=True)
+    connection.execute(sa.update(devices).where(devices.c.id.in_(unlocked)).values(review_at=time))
+
+
 def has_requested_reviews(connection: sa.Connection) -> bool:
     """Return whether any device still waits for a review that an upgrade or a tag's limits requested."""
     return connection.scalar(sa.select(devices.c.id).where(devices.c.review_at == 0).limit(1)) is not None

@@ -22,13 +22,13 @@ def record_event(connection: sa.Connection, device: Device, event: Event, is_lat
 
 
 def record_alarm(
-    connection: sa.Connection, device: Device, name: str, active: bool, detail: str, time: int
+    connection: sa.Connection, device: Device, name: str, active: bool, detail: str, time: int, is_late: bool = False
 ) -> None:
-    """Store an event for a driver's alarm, if it has started or ended."""
-    if active != bool(Facts(device.state).value(f"alarm/{name}")):
+    """Store an event for a driver's alarm, if it has started or ended. A late one is always stored."""
+    if is_late or active != bool(Facts(device.state).value(f"alarm/{name}")):
         notice = DriverAlarm(type="alarm", alarm=name, active=active, detail=detail)
         origin = Origin(link=device.link["name"] if device.link else None, notice=notice)
-        record_event(connection, device, device.next_event(time, b"", origin))
+        record_event(connection, device, device.next_event(time, b"", origin), is_late)
 
 
 def end_driver_alarm(connection: sa.Connection, device: Device, cleared: Condition, by: str) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 import sqlalchemy as sa
@@ -36,9 +36,14 @@ LinkEntry = Report | Turnover
 
 
 def commit_reports(
-    connection: sa.Connection, link: str, reports: Sequence[LinkEntry], received_at: int
+    connection: sa.Connection, link: str, reports: Sequence[LinkEntry], received_at: int, is_late: bool = False
 ) -> set[str]:
-    """Apply the reports in the caller's transaction. Return the IDs of devices that have been deleted."""
+    """Apply the reports in the caller's transaction. Return the IDs of devices that have been deleted.
+
+    `is_late` means that a later run of the link has reported since. Only that run knows the present state.
+    """
+    if is_late:
+        reports = [report for report in reports if not isinstance(report, Presence | Progress | Turnover)]
     missing = set()
     for device_id, group in groupby(reports, key=lambda report: getattr(report, "device", None)):
         run = list(group)
@@ -46,7 +51,7 @@ def commit_reports(
             for entry, following in zip(run, [*run[1:], None], strict=True):
                 # Of several progress reports in a row, only the last one matters.
                 if not (isinstance(entry, Progress) and isinstance(following, Progress)):
-                    _commit_link_report(connection, link, entry)
+                    _commit_link_report(connection, link, entry, received_at)
             continue
         is_introduced = any(isinstance(report, Introduction) for report in run)
         missing.add(device_id)
@@ -54,35 +59,37 @@ def commit_reports(
             suppress(NotFound),
             changing_device(connection, normalise_id(device_id), create=is_introduced) as device,
         ):
-            for report in run:
-                if device.heard_at is not None:
-                    # Evaluate after each frame, or a breach that ends within the batch would be missed.
+            for report, previous in zip(run, [None, *run], strict=False):
+                if device.heard_at is not None or isinstance(previous, Presence):
+                    # Evaluate after each change, or a condition that ends within the batch would be missed.
                     evaluate_conditions(connection, device)
-                _commit(connection, link, device, report, received_at)
+                _commit(connection, link, device, report, received_at, is_late)
             if device.link:
                 missing.remove(device_id)
     return missing
 
 
-def _commit_link_report(connection: sa.Connection, link: str, entry: LinkEntry) -> None:
+def _commit_link_report(connection: sa.Connection, link: str, entry: LinkEntry, time: int) -> None:
     match entry:
         case Progress():
             save_note(connection, f"link {link}", "progress", entry.position)
         case Turnover(has_started=True):
             close_unsettled(connection, link)
-            mark_link_stale(connection, link, "it has not answered since the link started")
+            mark_link_stale(connection, link, "it has not answered since the link started", time)
         case Turnover():
-            mark_link_stale(connection, link, "its link has stopped", clock.now())
+            mark_link_stale(connection, link, "its link has stopped", time, has_just_stopped=True)
 
 
 def _commit(
-    connection: sa.Connection, link: str, device: Device, report: LinkEntry, received_at: int
+    connection: sa.Connection, link: str, device: Device, report: LinkEntry, received_at: int, is_late: bool
 ) -> None:
+    if is_late and isinstance(report, Reading | Alarm):
+        is_late = clock.from_datetime(report.time) <= device.newest_frame
     match report:
-        case Introduction():
+        case Introduction() if not (is_late and device.link):
             _introduce(link, device, report)
         case Reading():
-            _store_reading(connection, link, device, report, received_at)
+            _store_reading(connection, link, device, replace(report, is_late=True) if is_late else report, received_at)
         case Presence():
             time = clock.from_datetime(report.time)
             if report.trouble is None:
@@ -90,7 +97,7 @@ def _commit(
                 _note_seen(device, time)
             else:
                 record_contact_lost(connection, device, time)
-            note_stale(device, report.trouble)
+            note_stale(device, report.trouble, time)
         case Alarm() if device.link:
             record_alarm(
                 connection,
@@ -99,6 +106,7 @@ def _commit(
                 report.active,
                 report.detail,
                 clock.from_datetime(report.time),
+                is_late,
             )
         case Outcome():
             with suppress(NotFound):

@@ -40,6 +40,8 @@ class LinkRunner:
         self._name = f"link {link.name}"
         self._reports: deque[tuple[LinkEntry, int]] = deque()
         self._introductions: dict[str, Introduction] = {}
+        #: When the link last started in this process. It identifies the run to which a batch belongs.
+        self._started_at = 0
         self._task = PeriodicTask(self._name, self._work, interval_s=0.1)
 
     def report(self, report: Report) -> None:
@@ -52,8 +54,15 @@ class LinkRunner:
     def congested(self) -> bool:
         return len(self._reports) >= MAX_WAITING_REPORTS
 
+    @property
+    def oldest_unstored(self) -> int | None:
+        """When the oldest report was made that is neither in the store nor in the spool."""
+        with suppress(IndexError):
+            return self._reports[0][1]
+        return None
+
     def start(self) -> None:
-        progress = None
+        self._started_at, progress = clock.now(), None
         # Without its progress the link reads old frames again, which the store recognises as repeats.
         with suppress(StoreUnavailable):
             progress = self._writer.store.look_up(
@@ -105,6 +114,7 @@ class LinkRunner:
                 lambda: {
                     "link": self._link.name,
                     "name": name,
+                    "started_at": self._started_at,
                     "reports": list(map(dump_record, batch)),
                 },
                 partial(self._writer.store.commit, work, STORE_TIMEOUT_S),
@@ -124,6 +134,9 @@ class LinkRunner:
 
     def _commit(self, connection: sa.Connection, batch: list[LinkEntry], received_at: int, name: str) -> None:
         """Store a batch. A device that was deleted is introduced again, with its reports."""
+        lock_until_commit(connection, f"reports of {self._link.name}")
+        if read_note(connection, self._name, "started_at") != self._started_at:
+            save_note(connection, self._name, "started_at", self._started_at)
         for device_id in _commit_once(connection, self._link.name, batch, received_at, name):
             reports = [report for report in batch if getattr(report, "device", None) == device_id]
             commit_reports(
@@ -132,21 +145,26 @@ class LinkRunner:
 
 
 def store_spooled_reports(connection: sa.Connection, entries: list[SpoolEntry]) -> None:
-    """Store batches of reports from the spool."""
+    """Store batches of reports from the spool. They are late if another replica has run the link since."""
     for content, received_at in entries:
         reports = [load_record(report, get_args(LinkEntry)) for report in content["reports"]]
-        _commit_once(connection, content["link"], reports, received_at, content["name"])
+        link = content["link"]
+        lock_until_commit(connection, f"reports of {link}")
+        latest_start = read_note(connection, f"link {link}", "started_at") or 0
+        started_at = content.get("started_at", latest_start)  # Release 0.1.0 did not record it.
+        if started_at > latest_start:
+            save_note(connection, f"link {link}", "started_at", started_at)
+        _commit_once(connection, link, reports, received_at, content["name"], started_at < latest_start)
 
 
 def _commit_once(
-    connection: sa.Connection, link: str, batch: list[LinkEntry], received_at: int, name: str
+    connection: sa.Connection, link: str, batch: list[LinkEntry], received_at: int, name: str, is_late: bool = False
 ) -> set[str]:
     """Store a batch unless it is stored already. Return the IDs of devices that have been deleted.
 
     A batch whose commit timed out is in the spool, and may be in the store as well.
     """
-    lock_until_commit(connection, f"reports of {link}")
     if read_note(connection, f"link {link}", "batch") == name:
         return set()
     save_note(connection, f"link {link}", "batch", name)
-    return commit_reports(connection, link, batch, received_at)
+    return commit_reports(connection, link, batch, received_at, is_late)

@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 import sqlalchemy as sa
 
+from server.base import clock
 from server.conditions.silence import note_stale
 from server.devices.changes import changing_device
 from server.history.states.contact import record_contact_lost
@@ -11,12 +12,12 @@ from server.store import Store
 from server.store.devices import ids_on_link, links_with_answering_devices
 
 
-def mark_link_stale(connection: sa.Connection, link: str, reason: str, noticed: int | None = None) -> None:
-    """Mark all of the link's devices as stale. `noticed` is when the link stopped, if that is known."""
+def mark_link_stale(connection: sa.Connection, link: str, reason: str, time: int, has_just_stopped: bool = False) -> None:
+    """Mark all of the link's devices as stale. Unless it has just stopped, contact was lost before `time`."""
     for device_id in ids_on_link(connection, link):
         with changing_device(connection, device_id, create=False) as device:
-            record_contact_lost(connection, device, noticed)
-            note_stale(device, reason, is_our_doing=True)
+            record_contact_lost(connection, device, time if has_just_stopped else None)
+            note_stale(device, reason, time, is_our_doing=True)
 
 
 def mark_orphans(store: Store, configured: Collection[str]) -> None:
@@ -30,6 +31,6 @@ def mark_orphans(store: Store, configured: Collection[str]) -> None:
         if store.claims.hold(f"link {link}"):  # If the claim is taken, another replica runs the link.
             try:
                 with store.write() as connection:
-                    mark_link_stale(connection, link, "its link is not configured")
+                    mark_link_stale(connection, link, "its link is not configured", clock.now())
             finally:
                 store.claims.release(f"link {link}")

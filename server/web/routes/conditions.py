@@ -29,7 +29,7 @@ from server.store.conditions import (
     search_conditions,
 )
 from server.store.devices import devices_by_id, find_device, look_up_device
-from server.store.tag_limits import stored_tag_limits
+from server.store.tag_limits import stored_tag_limits, stored_tag_silences
 from server.web.access import require
 from server.web.inputs import (
     MAX_PAGE,
@@ -187,9 +187,11 @@ def clear(condition_id: int) -> ConditionView:
 def get_tag_limits() -> Json:
     require("read")
     with service().store.read() as connection:
-        return {
-            "tags": [{"tag": tag, "limits": limits} for tag, limits in stored_tag_limits(connection).items()]
-        }
+        limits, silences = stored_tag_limits(connection), stored_tag_silences(connection)
+    tags: dict[str, Json] = {tag: {"tag": tag, "limits": limits.get(tag, [])} for tag in sorted({*limits, *silences})}
+    for tag, seconds in silences.items():
+        tags[tag]["silent_after_s"] = seconds
+    return {"tags": list(tags.values())}
 
 
 @routes.put("/limits")

@@ -1238,7 +1238,7 @@ paths:
       tags: [Conditions]
       operationId: putTagLimits
       summary: Set the limits of every device that has a tag, now or later
-      description: The list replaces the tag's earlier limits, so an empty list removes them.
+      description: The list replaces the tag's earlier limits, so an empty list removes them. Give `limits`, `silent_after_s` or both. The one that is left out stays as it is.
       security: [{token: [operate]}]
       requestBody:
         required: true

@@ -16,12 +16,11 @@ from server.conditions.endings import explain_end
 from server.conditions.late_frames import correct_for_late_frames
 from server.conditions.limit_checks import LimitResults, check_limits
 from server.conditions.missing_values import with_missing_values
-from server.conditions.records import end_condition, move_start, raise_or_update, record_past
+from server.conditions.records import end_condition, raise_or_update, record_past
 from server.conditions.silence import SILENT, correct_ended_silences, evaluate_silence
 from server.conditions.tag_configurations import configuration_findings
 from server.families import family_of
 from server.families.readings import latest_readings
-from server.families.silence import silent_from
 from server.gas.leaks import leak_findings
 from server.model.device import Device
 from server.model.findings import Finding
@@ -54,8 +53,8 @@ def evaluate_conditions(
     """Raise and end the locked device's conditions, so that they match what is found now.
 
     With `notify=False`, new conditions are kept from the outputs. A review gives the `coverage`, which says
-    up to when all frames are stored. Only then does it count that no frame has come, for silence and the delays
-    of limits.
+    up to when all frames are stored. Only then does it count that no frame has come, for silence and the
+    delays of limits.
     """
     as_of = coverage.as_of if coverage else None
     if device.heard_at is not None:

@@ -36,7 +36,7 @@ def note_heard(device: Device, time: int, received_at: int) -> None:
         state["arrived_at"] = received_at
     if before is None or device.link:
         return
-    if device.review_at is not None and device.review_at < time or "pauses" in state:
+    if (device.review_at is not None and device.review_at < time) or "pauses" in state:
         allowed = allowed_silence(device)
         if min(time - before, received_at - arrived_before) > allowed:
             _note_pause(device, Pause(start=before, end=time, allowed=allowed, message=_unheard_for(allowed)))
@@ -55,7 +55,9 @@ def note_stale(device: Device, reason: str | None, time: int, is_our_doing: bool
         since = time if is_our_doing or earlier is None else earlier["since"]
         device.condition_state["stale"] = {"since": since, "is_our_doing": is_our_doing}
     elif earlier and not earlier["is_our_doing"] and time - earlier["since"] > allowed_silence(device):
-        pause = Pause(start=earlier["since"], end=time, allowed=allowed_silence(device), message=_no_answer(device))
+        pause = Pause(
+            start=earlier["since"], end=time, allowed=allowed_silence(device), message=_no_answer(device)
+        )
         if device.frame_count:
             _note_pause(device, pause)
     device.stale = reason
@@ -87,7 +89,11 @@ def evaluate_silence(
     alarm_at = _alarm_time(device, deadline, coverage or Coverage(0))
     is_long = alarm_at is not None and coverage is not None and alarm_at <= coverage.as_of
     _raise_or_update(connection, device, deadline, is_long, notify)
-    if alarm_at is not None and SILENT in device.conditions and device.conditions[SILENT]["severity"] != "alarm":
+    if (
+        alarm_at is not None
+        and SILENT in device.conditions
+        and device.conditions[SILENT]["severity"] != "alarm"
+    ):
         checks.append(alarm_at)
     return checks
 
@@ -136,7 +142,9 @@ def _is_silent(device: Device, deadline: int, coverage: Coverage | None) -> bool
     return bool(device.link) or (silent_from(device) or 0) <= clock.now()
 
 
-def _raise_or_update(connection: sa.Connection, device: Device, deadline: int, is_long: bool, notify: bool) -> None:
+def _raise_or_update(
+    connection: sa.Connection, device: Device, deadline: int, is_long: bool, notify: bool
+) -> None:
     active, since = device.conditions.get(SILENT), _start_of(device)
     is_alarm = is_long or (active is not None and active["severity"] == "alarm")
     if active and device.link:
@@ -144,7 +152,9 @@ def _raise_or_update(connection: sa.Connection, device: Device, deadline: int, i
     else:
         message = _no_answer(device) if device.link else _unheard_for(allowed_silence(device))
     message += _UNCHECKED if is_alarm else ""
-    finding = Finding(SILENT, "silent", "alarm" if is_alarm else "warning", message, since, evidence=device.last_seen)
+    finding = Finding(
+        SILENT, "silent", "alarm" if is_alarm else "warning", message, since, evidence=device.last_seen
+    )
     raise_or_update(connection, device, finding, notify)
     if active is None:
         device.condition_state["silent_from"] = deadline
@@ -202,7 +212,8 @@ def _record_pauses(connection: sa.Connection, device: Device, coverage: Coverage
 
 
 def _correct(connection: sa.Connection, device: Device, condition: Condition) -> None:
-    assert condition.cleared and condition.cleared_at is not None
+    assert condition.cleared is not None
+    assert condition.cleared_at is not None
     periods = _quiet_periods(connection, device, condition.raised_at, condition.cleared_at)
     if len(periods) == 1:
         return

@@ -15,7 +15,13 @@ from server.model.limit import StoredLimit
 from server.store import Store, audit
 from server.store.devices import devices_by_id, ids_with_tag
 from server.store.reviews import request_review_of_tag
-from server.store.tag_limits import lock_tag_limits, save_tag_limits, save_tag_silence, stored_tag_limits, stored_tag_silences
+from server.store.tag_limits import (
+    lock_tag_limits,
+    save_tag_limits,
+    save_tag_silence,
+    stored_tag_limits,
+    stored_tag_silences,
+)
 
 MAX_TAGS = 200
 _PAGE = 200

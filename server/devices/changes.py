@@ -15,10 +15,10 @@ from server.conditions.limits import inherit_limits
 from server.conditions.notices import follow_suppressions, inherit_suppressions
 from server.conditions.tag_configurations import inherit_configurations, tags_to_attempt
 from server.devices.summary import summarise_device
+from server.families.silence import inherit_allowed_silence
 from server.model.condition import Condition
 from server.model.device import Device
 from server.model.downlink import Downlink
-from server.families.silence import inherit_allowed_silence
 from server.model.hearing import Coverage
 from server.model.limit import StoredLimit
 from server.model.suppression import Suppression

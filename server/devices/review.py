@@ -11,12 +11,12 @@ from server.base.errors import NotFound
 from server.base.periodic import DeviceFaults
 from server.conditions.silence import is_about_to_be_silent
 from server.conditions.stops import note_stop
-from server.model.device import Device
-from server.model.hearing import Hearing, Source, source_of
-from server.store.hearing import read_hearing
 from server.devices.changes import DeviceBatch
 from server.devices.merging import absorb_placeholder
+from server.model.device import Device
+from server.model.hearing import Hearing, Source, source_of
 from server.store import Store
+from server.store.hearing import read_hearing
 from server.store.reviews import has_requested_reviews, ids_due_for_review, lock_for_review
 
 _BATCH_SIZE = 25

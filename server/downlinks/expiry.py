@@ -14,7 +14,10 @@ _BROKER_PATIENCE = 5 * clock.MINUTE
 
 
 def expire_overdue(store: Store) -> Iterator[None]:
-    """Expire the overdue downlinks, yielding after each. An answer that waits in a queue of ours is in time."""
+    """Expire the overdue downlinks, yielding after each.
+
+    An answer that waits in a queue of ours is in time.
+    """
     with store.read() as connection:
         hearing = read_hearing(connection)
         overdue = overdue_downlinks(connection, hearing.as_of)

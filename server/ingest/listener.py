@@ -69,7 +69,9 @@ class Listener:
         self._task.stop(2 * STORE_TIMEOUT_S)
         if self.has_reported and not self._writer.is_behind:
             with suppress(StoreUnavailable):
-                self._writer.store.commit(partial(hearing.save_report, replica=self._id, report=None), STORE_TIMEOUT_S)
+                self._writer.store.commit(
+                    partial(hearing.save_report, replica=self._id, report=None), STORE_TIMEOUT_S
+                )
 
     def step(self) -> None:
         """Note which routes are listening now, and report to the store if it is available."""

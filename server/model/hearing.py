@@ -102,7 +102,9 @@ class Hearing:
         if ANY_ROUTE not in self.listened:
             return Coverage(self.as_of)
         source = source_of(device)
-        route = source.name if source and not source.is_link and source.name in self.routes_as_of else ANY_ROUTE
+        route = (
+            source.name if source and not source.is_link and source.name in self.routes_as_of else ANY_ROUTE
+        )
         stopped = [
             (stop["since"], stop.get("until", self.as_of))
             for stop in (self.stops.get(source.key, ()) if source else ())
@@ -127,7 +129,7 @@ class Hearing:
 def source_of(device: Device) -> Source | None:
     if device.link:
         return Source(True, device.link["name"])
-    name = device.network and (device.network.get("server_name") or device.network.get("server"))
+    name = (device.network.get("server_name") or device.network.get("server")) if device.network else None
     return Source(False, name) if name else None
 
 

@@ -3,7 +3,16 @@
 import sqlalchemy as sa
 
 from server.base import clock
-from server.model.hearing import MANY_DEVICES, MAX_PERIODS, Hearing, Period, ReplicaReport, Source, Stop, routes_as_of
+from server.model.hearing import (
+    MANY_DEVICES,
+    MAX_PERIODS,
+    Hearing,
+    Period,
+    ReplicaReport,
+    Source,
+    Stop,
+    routes_as_of,
+)
 from server.store.notes import read_note, read_notes, save_note
 from server.store.postgresql import lock_until_commit
 from server.store.tables import devices, events
@@ -85,7 +94,9 @@ def last_heard_from(connection: sa.Connection, source: Source) -> int | None:
 
 def frame_times(connection: sa.Connection, device_id: str, start: int, end: int) -> list[int] | None:
     """Return the times of the device's frames between the two, in order, or None if there are too many."""
-    query = sa.select(events.c.time).where(events.c.device == device_id, events.c.time > start, events.c.time < end)
+    query = sa.select(events.c.time).where(
+        events.c.device == device_id, events.c.time > start, events.c.time < end
+    )
     times = list(connection.scalars(query.order_by(events.c.time).limit(_MAX_FRAME_TIMES)))
     return times if len(times) < _MAX_FRAME_TIMES else None
 

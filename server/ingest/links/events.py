@@ -22,7 +22,13 @@ def record_event(connection: sa.Connection, device: Device, event: Event, is_lat
 
 
 def record_alarm(
-    connection: sa.Connection, device: Device, name: str, active: bool, detail: str, time: int, is_late: bool = False
+    connection: sa.Connection,
+    device: Device,
+    name: str,
+    active: bool,
+    detail: str,
+    time: int,
+    is_late: bool = False,
 ) -> None:
     """Store an event for a driver's alarm, if it has started or ended. A late one is always stored."""
     if is_late or active != bool(Facts(device.state).value(f"alarm/{name}")):

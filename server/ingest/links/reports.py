@@ -36,7 +36,11 @@ LinkEntry = Report | Turnover
 
 
 def commit_reports(
-    connection: sa.Connection, link: str, reports: Sequence[LinkEntry], received_at: int, is_late: bool = False
+    connection: sa.Connection,
+    link: str,
+    reports: Sequence[LinkEntry],
+    received_at: int,
+    is_late: bool = False,
 ) -> set[str]:
     """Apply the reports in the caller's transaction. Return the IDs of devices that have been deleted.
 
@@ -89,7 +93,9 @@ def _commit(
         case Introduction() if not (is_late and device.link):
             _introduce(link, device, report)
         case Reading():
-            _store_reading(connection, link, device, replace(report, is_late=True) if is_late else report, received_at)
+            _store_reading(
+                connection, link, device, replace(report, is_late=True) if is_late else report, received_at
+            )
         case Presence():
             time = clock.from_datetime(report.time)
             if report.trouble is None:

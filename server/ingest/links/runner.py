@@ -158,7 +158,12 @@ def store_spooled_reports(connection: sa.Connection, entries: list[SpoolEntry]) 
 
 
 def _commit_once(
-    connection: sa.Connection, link: str, batch: list[LinkEntry], received_at: int, name: str, is_late: bool = False
+    connection: sa.Connection,
+    link: str,
+    batch: list[LinkEntry],
+    received_at: int,
+    name: str,
+    is_late: bool = False,
 ) -> set[str]:
     """Store a batch unless it is stored already. Return the IDs of devices that have been deleted.
 

@@ -12,7 +12,9 @@ from server.store import Store
 from server.store.devices import ids_on_link, links_with_answering_devices
 
 
-def mark_link_stale(connection: sa.Connection, link: str, reason: str, time: int, has_just_stopped: bool = False) -> None:
+def mark_link_stale(
+    connection: sa.Connection, link: str, reason: str, time: int, has_just_stopped: bool = False
+) -> None:
     """Mark all of the link's devices as stale. Unless it has just stopped, contact was lost before `time`."""
     for device_id in ids_on_link(connection, link):
         with changing_device(connection, device_id, create=False) as device:

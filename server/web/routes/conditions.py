@@ -188,7 +188,9 @@ def get_tag_limits() -> Json:
     require("read")
     with service().store.read() as connection:
         limits, silences = stored_tag_limits(connection), stored_tag_silences(connection)
-    tags: dict[str, Json] = {tag: {"tag": tag, "limits": limits.get(tag, [])} for tag in sorted({*limits, *silences})}
+    tags: dict[str, Json] = {
+        tag: {"tag": tag, "limits": limits.get(tag, [])} for tag in sorted({*limits, *silences})
+    }
     for tag, seconds in silences.items():
         tags[tag]["silent_after_s"] = seconds
     return {"tags": list(tags.values())}

@@ -3120,8 +3120,9 @@ components:
           severity: {enum: [alarm, warning, null], default: alarm}
     TagLimits:
       type: object
-      required: [tag, limits]
+      required: [tag]
       properties:
+        silent_after_s: {type: [number, "null"], minimum: 1, maximum: 31622400, description: "For devices that have no `silent_after_s` of their own. null removes it. A reply has it only if it is set."}
         tag: {type: string, description: "`key=value` or `key`."}
         limits: {$ref: "#/components/schemas/Limits"}
         warnings: {$ref: "#/components/schemas/Sentences", readOnly: true, description: Present in a reply if a limit names no value of any device with the tag.}

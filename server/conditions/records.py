@@ -53,7 +53,7 @@ def record_past(connection: sa.Connection, device: Device, episode: Episode, not
     """Store an episode that is already over, unless a condition with its key covers a part of it."""
     assert episode.end is not None
     finding, end = episode.finding, max(episode.end, episode.start)
-    known = conditions_between(connection, device.id, episode.start, end)
+    known = [] if device.is_service else conditions_between(connection, device.id, episode.start, end)
     if any(condition.key == finding.key for condition in known):
         return
     condition = _condition_of(device, finding, episode.start)

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+from collections import deque
 from typing import TypedDict
 
 from codec.base import Json
@@ -13,6 +14,8 @@ log = logging.getLogger(__name__)
 
 #: The first refusals are all logged.
 _ALL_LOGGED = 10
+#: This many refusals within an hour are more than a stray request.
+_SEVERAL = 3
 
 
 RefusedWebhook = TypedDict(
@@ -25,6 +28,7 @@ class WebhookStatus:
         self._count = 0
         self._last: RefusedWebhook | None = None
         self._last_uplink: tuple[int, str | None] | None = None
+        self._refused_at: deque[int] = deque(maxlen=_SEVERAL)
         self._logged_at = 0
         self._lock = threading.Lock()
 
@@ -34,6 +38,7 @@ class WebhookStatus:
         now = clock.now()
         with self._lock:
             self._count += 1
+            self._refused_at.append(now)
             self._last = {
                 "time": clock.rfc3339(now),
                 "route": route,
@@ -51,6 +56,15 @@ class WebhookStatus:
 
     def note_accepted(self, device: str | None) -> None:
         self._last_uplink = clock.now(), device
+
+    def ongoing_refusal(self, within: int) -> RefusedWebhook | None:
+        """Return the last of several refusals, if it is `within` this time or none was accepted since."""
+        now = clock.now()
+        with self._lock:
+            if len(self._refused_at) < _SEVERAL or now - self._refused_at[0] > clock.HOUR:
+                return None
+            is_last_word = self._last_uplink is None or self._last_uplink[0] < self._refused_at[-1]
+            return self._last if is_last_word or now - self._refused_at[-1] < within else None
 
     def status(self) -> Json:
         accepted = self._last_uplink and {

@@ -148,6 +148,8 @@ class ConditionState(TypedDict, total=False):
     #: When its present silence became too long.
     silent_from: int
     pauses: list[Pause]
+    #: Only for the service itself: up to when each fault has been recorded, by its key.
+    recorded_until: dict[str, int]
     stale: Staleness
     #: When a wired device's link lost contact with it.
     lost_at: int

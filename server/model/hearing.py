@@ -26,6 +26,10 @@ class Fault(TypedDict):
 
     message: str
     since: int
+    #: Set once it is over.
+    until: NotRequired[int]
+    #: The outputs that were told of it directly, because the store was unavailable.
+    told: NotRequired[list[str]]
 
 
 class ReplicaReport(TypedDict):

@@ -1,7 +1,7 @@
 """The service's outputs: those that are configured, and earlier ones for which entries are still queued."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import sqlalchemy as sa
 
@@ -110,6 +110,28 @@ class Outputs:
         if results is None:
             raise Conflict("only a configured output of the kind notify sends a test message")
         return {"sent": not any(result["error"] for result in results), "targets": results}
+
+    def send_at_once(self, notice: Json, already_told: Collection[str], only_owned: bool) -> set[str]:
+        """Send a notice of the service's own without the store.
+
+        Return the names of the outputs that got it.
+        """
+        data = notice["data"]
+        return {
+            name
+            for name, runner in dict(self.running).items()
+            if name not in already_told
+            and (runner.is_owner or not only_owned)
+            and (opened := self.opened.get(name))
+            and _filter_of(opened).accepts_condition(data["kind"], data["severity"])
+            and opened.made.send_at_once(notice, self._console_url())
+        }
+
+    def own_statuses(self) -> dict[str, Json]:
+        """Return the status of each output that this process owns."""
+        return {
+            name: status for name, runner in dict(self.running).items() if (status := runner.own_status())
+        }
 
     def delete(self, name: str) -> None:
         """Delete an output that is no longer configured, with everything that is queued for it."""

@@ -17,7 +17,7 @@ from server.access.sign_ins import SignIns
 from server.access.tokens import Tokens
 from server.base import clock
 from server.base.errors import Conflict, Invalid, Refusal, StoreUnavailable
-from server.base.periodic import Component, PeriodicTask
+from server.base.periodic import Component, PeriodicTask, describe_tasks
 from server.codecs.library import CodecLibrary
 from server.conditions.suppressions import end_overdue_suppressions
 from server.config import Config
@@ -41,6 +41,9 @@ from server.ingest.redecoding import redecode_backlog
 from server.ingest.spooling import SpoolingWriter
 from server.ingest.webhook_status import WebhookStatus
 from server.outputs.configured import Outputs, open_destinations
+from server.service import checks
+from server.service.heartbeat import Heartbeat
+from server.service.watch import Watch
 from server.store import Store, audit
 from server.store.device_counts import merge_device_counts
 from server.store.ownership import SingleOwner
@@ -98,8 +101,16 @@ class Service:
         self.listener = Listener(
             self.writer, self._subscriptions, self.link_runners, lambda: self.config.system_after_s
         )
+        self.watch = Watch(
+            self.writer, self.listener, self.outputs, self._find_faults, lambda: self.config.system_after_s
+        )
+        self.heartbeat = Heartbeat(lambda: self.config, self.watch)
+        # The HTTP server reads its certificate only at the start.
+        self._tls_expiry = checks.expiry_of(config.tls_cert)
         self._tasks: list[Component] = [
             self.listener,
+            self.watch,
+            self.heartbeat,
             PeriodicTask("local copies", self._keep_local_copies, interval_s=1),
             redecoding,
             PeriodicTask("suppressions", partial(end_overdue_suppressions, self.store), interval_s=1),
@@ -268,6 +279,28 @@ class Service:
     def _new_retention(self) -> list[Component]:
         days = self.config.retention_days
         return [SingleOwner(self.store, "retention", retention_task(self.store, days))] if days else []
+
+    def _find_faults(self) -> dict[str, str]:
+        """Run the checks. What fails only because the store does is left out."""
+        fault = self.writer.fault
+        store_error = self.listener.error or (fault["message"] if fault else None)
+        found = [
+            *checks.check_store(store_error),
+            *checks.check_spool(self.writer.status()),
+            *checks.check_disk(self.spool.path.parent),
+            *checks.check_brokers(server.status() for server in self.networks),
+            *checks.check_links(runner.status() for runner in self.link_runners()),
+            *checks.check_webhooks(self.webhook_status, self.config.system_after_s),
+            *checks.check_certificates(
+                {"the service": self._tls_expiry} | checks.client_certificates(self.config)
+            ),
+            *self.heartbeat.check(),
+        ]
+        if not store_error:
+            found += checks.check_jobs(describe_tasks())
+            with suppress(StoreUnavailable):
+                found += checks.check_outputs(self.outputs.own_statuses())
+        return dict(found)
 
     def _keep_local_copies(self) -> Iterable[None]:
         unreadable.expire(self.spool)

@@ -96,6 +96,10 @@ class SingleOwner:
             return dict(note["status"])
         return self._status() | {"owner": None}
 
+    def own_status(self) -> Json | None:
+        """Return the component's status, if it runs in this process."""
+        return self._status() if self._status and self.is_owner else None
+
     def _work(self) -> Iterator[None]:
         self._follow_claim()
         yield

@@ -103,7 +103,8 @@ class Mqtt(Destination):
         settings = self._settings
         window = Window(connection, settings.max_in_flight, settings.timeout_s, settings.max_packet_bytes)
         # Every item holds the device's current state, so publishing it once for each device is enough.
-        last = {item.device["id"]: item for item in items} if self.follows_state else {}
+        # A notice of the service itself has no device, and so no state.
+        last = {item.device["id"]: item for item in items if self.follows_state and item.device["id"]}
         for item in last.values() if self._state_topic_can_change else ():
             if not (verdict := self._clear_old_state(item.device, window, host)).is_final:
                 yield items[0], verdict

@@ -172,6 +172,12 @@ def _json_fault(item: object) -> str | None:
 
 
 def _wording(fault: ErrorDetails) -> str:
+    if (
+        fault["type"] == "too_short"
+        and fault["ctx"]["field_type"] == "Value"
+        and fault["ctx"]["min_length"] == 1
+    ):
+        return "must not be empty"  # Pydantic says this of text that another validator has checked first.
     if fault["type"] in _WORDING:
         return _WORDING[fault["type"]].format_map(fault.get("ctx", {}))
     return fault["msg"].replace("Input should", "must", 1).replace("String should", "must", 1)

@@ -42,10 +42,13 @@ class Scripted(Plain):
         return [Reading.of(name, value["value"], value["unit"], position) for name, value in values.items()]
 
     def samples(self, event: Event) -> list[Reading]:
+        listed = (event.details or {}).get("_readings", ())
+        # Many scripts repeat the present value as their newest sample.
+        present = {(name, event.time) for name, _, _, time in listed if time is None}
         samples = [
             Reading.of(name, value, unit, _sample_position(event, time))
-            for name, value, unit, time in (event.details or {}).get("_readings", ())
-            if time is not None
+            for name, value, unit, time in listed
+            if time is not None and (name, time) not in present
         ]
         return sorted(samples, key=lambda sample: sample.time)
 

@@ -137,6 +137,20 @@ def test_redecoding_takes_samples_back_from_charts_and_summaries(api, service):
     assert charted(device, **{"from": "2000-01-01"}) == []
 
 
+def test_a_sample_that_repeats_the_present_value_is_kept_once(api):
+    device = JsonDevice(api)
+    rules = {"values": {"t": {"name": NAME}}, "samples": {"log": {"time": "at"}}}
+    api.put("/v1/codecs/json", {"rules": rules})
+    before, now = stamp(device.minute - 5), stamp(device.minute + 1)
+    device.report({"t": 5, "log": [{"t": 4, "at": before}, {"t": 5, "at": now}]})
+    assert (charted(device), exported(device)) == ([(before, 4), (now, 5)], [4, 5])
+
+
+def test_a_rule_cannot_give_an_empty_name(api):
+    problem = api.put("/v1/codecs/json", {"rules": {"values": {"t": {"name": ""}}}}, status=400)
+    assert "name: must not be empty" in problem["detail"]
+
+
 def redecode_with(device, rules):
     device.api.put("/v1/codecs/json", {"rules": rules})
     device.api.post(f"/v1/devices/{device.id}/redecode", {})

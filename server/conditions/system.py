@@ -7,6 +7,7 @@ import sqlalchemy as sa
 from codec.base import Json
 from integrations.outputs.conditions import SYSTEM
 from server.base import clock
+from server.conditions.notices import follow_suppressions
 from server.conditions.records import end_condition, raise_or_update, record_past
 from server.model.condition import Condition
 from server.model.device import SERVICE_ID, Device
@@ -58,6 +59,7 @@ def record_fault(connection: sa.Connection, service: Device, key: str, fault: Fa
     if (active := service.conditions[key])["told"] is None:
         active["told"] = fault["told"]
         update_condition(connection, active["id"], told_at=clock.now())
+        follow_suppressions(connection, service)
 
 
 def end_fault(connection: sa.Connection, service: Device, key: str, time: int) -> None:

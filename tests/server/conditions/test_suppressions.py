@@ -7,10 +7,9 @@ import pytest
 import sqlalchemy as sa
 
 from server.base import clock
-from server.conditions.records import end_condition, raise_or_update
 from server.conditions.suppressions import end_overdue_suppressions
+from server.conditions.system import end_fault, record_fault
 from server.devices.review import review_due
-from server.model.findings import Finding
 from server.service import Service
 from server.store.conditions import unacknowledged_conditions
 from server.store.outbox import oldest_entries
@@ -294,14 +293,13 @@ def test_maintenance_survives_a_merge(plant):
     assert plant.api.get("/v1/maintenance")["maintenance"][0]["device"] == eui
 
 
-def test_the_services_own_conditions_can_be_handled_too(service, api, monkeypatch):
+@pytest.mark.parametrize(("comeback", "last"), [({}, START), ({"told": ["alerts"]}, AGAIN)])
+def test_the_services_own_conditions_can_be_handled_too(service, api, monkeypatch, comeback, last):
     waiting_notices(service, kinds=["system"])
-    plant, fault = (
-        Plant(service, api, monkeypatch),
-        Finding("system/disk", "system", "alarm", "the disk is full"),
-    )
+    plant = Plant(service, api, monkeypatch)
+    fault = {"message": "the disk is full", "since": clock.now()}
     with service.store.write() as connection, changing_service(connection) as itself:
-        raise_or_update(connection, itself, fault, notify=True)
+        record_fault(connection, itself, "disk", fault)
     (condition,) = api.get("/v1/conditions?kind=system&order=priority")["conditions"]
     path = f"/v1/conditions/{condition['id']}"
     assert api.post("/v1/conditions/acknowledge", {"ids": [condition["id"]]})["conditions"][0]["acknowledged"]
@@ -309,8 +307,8 @@ def test_the_services_own_conditions_can_be_handled_too(service, api, monkeypatc
     assert api.post(f"{path}/notes", {"note": "Cleaning up"})["notes"]
     plant.shelve(60, condition["id"])
     with service.store.write() as connection, changing_service(connection) as itself:
-        end_condition(connection, itself, fault.key, "there is room again")
-        raise_or_update(connection, itself, fault, notify=True)
+        end_fault(connection, itself, "disk", clock.now())
+        record_fault(connection, itself, "disk", fault | comeback)
     assert (plant.told(), plant.reminded()) == ([START, END], 0)
     plant.go_to(60)
-    assert (plant.told(), plant.reminded()) == ([START, END, START], 1)
+    assert (plant.told(), plant.reminded()) == ([START, END, last], 1)

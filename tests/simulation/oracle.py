@@ -1,0 +1,131 @@
+"""Checking an outcome against the world's truth. Neither this nor what it imports uses the product's code.
+
+Each check yields a text for each violation. The words before its colon name the property.
+"""
+
+from collections import Counter
+
+from tests.simulation.alarms import Alarm, alarms_of
+from tests.simulation.scenario import IDS, SILENT_AFTER_S, WIRED, seconds
+
+_ALARM_KINDS = ("process", "unknown", "technical", "limit")
+
+
+def violations(scenario, outcome, twin):
+    """`twin` is the outcome of the same frames without our faults."""
+    yield from (f"background job: {crash}" for crash in outcome.crashes)
+    yield from (f"refused: {frame} got {reply}" for frame, reply in outcome.refused)
+    for device, limits in scenario.limits.items():
+        taken = [copy for copy in outcome.taken if copy.frame.device == device]
+        received = [message for message in outcome.received if message["device"] == IDS[device]]
+        conditions = outcome.conditions[device]
+        found = [
+            *_check_frames(_frames_of(taken), outcome.events[device], received),
+            *_check_alarms(alarms_of(_frames_of(taken), limits), conditions),
+            *_check_withdrawals(taken, conditions, received),
+            *_check_notices(conditions, received),
+            *_check_freshness(device, taken, outcome.looks, conditions),
+            *_check_twin(conditions, twin.conditions[device]),
+        ]
+        yield from (f"{text} ({device})" for text in found)
+
+
+def _frames_of(taken):
+    """Return each acknowledged frame once, in the order in which they were sent, with its date as its time."""
+    dates = {copy.frame: copy.dated for copy in taken}
+    return [frame._replace(time=dates[frame]) for frame in sorted(dates, key=lambda frame: frame.time)]
+
+
+def _check_frames(frames, events, received):
+    """Every acknowledged frame is stored once, and delivered."""
+    expected = sorted(frame.time for frame in frames if frame.kind != "no_answer")
+    if (stored := sorted(seconds(event["time"]) for event in events)) != expected:
+        yield f"stored once: the frames of {expected} were acknowledged, but those of {stored} are stored"
+    delivered = {message["id"]: message["data"] for message in received if message["type"] != "condition"}
+    if delivered != {event["id"]: event["data"] for event in events} or None in delivered.values():
+        yield f"delivered: the output got {sorted(delivered)} of {[event['id'] for event in events]}, or other data"
+
+
+def _check_alarms(expected, conditions):
+    """Every alarm that the frames show is recorded, and no other."""
+    recorded = [_outline(condition) for condition in _upheld(conditions) if condition["kind"] in _ALARM_KINDS]
+    if difference := _difference(expected, recorded):
+        yield f"alarms: {difference}"
+
+
+def _check_withdrawals(taken, conditions, received):
+    """A condition may be withdrawn only if a frame that had been sent before it was told came late."""
+    late = [copy.dated for copy in taken if copy.has_waited or copy.arrival > copy.frame.time]
+    for condition in filter(_is_withdrawn, conditions):
+        told = [seconds(notice["received_at"]) for notice in _notices_of(condition, received)]
+        if not (late and told and min(late) <= told[0]):
+            yield f"withdrawn: {_outline(condition)} was raised although no frame was late"
+
+
+def _check_notices(conditions, received):
+    """Each condition is told once: its start and then its end, or once as past."""
+    for condition in conditions:
+        told = [
+            notice.get("change") or ("start" if notice["data"]["active"] else "end")
+            for notice in _notices_of(condition, received)
+            if notice.get("change") != "worse"
+        ]
+        if told not in ([["start"]] if condition["active"] else [["start", "end"], ["past"]]):
+            yield f"told once: {_outline(condition)} was told as {told}"
+    told_ids = {message["data"]["id"] for message in received if message["type"] == "condition"}
+    if unknown := told_ids - {condition["id"] for condition in conditions}:
+        yield f"told once: the conditions {unknown} were told, but are not recorded"
+
+
+def _check_freshness(device, taken, looks, conditions):
+    """Nothing is shown as healthy without fresh readings."""
+    for time, _, reading in (look for look in looks if look[1] == device and look[2]["quality"] == "good"):
+        arrived = [copy for copy in taken if copy.arrival <= time]
+        readings = [(copy.dated, copy.frame.value) for copy in arrived if copy.frame.has_reading]
+        if (seconds(reading["time"]), reading["value"]) not in readings:
+            yield f"fresh: at {time} it shows {reading}, which the device has not sent"
+        elif device not in WIRED and time - max(copy.dated for copy in arrived) > SILENT_AFTER_S:
+            yield f"fresh: at {time} it shows {reading}, although the device has been silent for too long"
+        elif arrived[-1].frame.kind == "no_answer" and not any(copy.has_waited for copy in arrived[-2:]):
+            yield f"fresh: at {time} it shows {reading}, although the device does not answer"
+    has_stopped = taken and (device not in WIRED or taken[-1].frame.kind == "no_answer")
+    was_heard = any(copy.frame.kind != "no_answer" for copy in taken)
+    if has_stopped and was_heard and not any(found["kind"] == "silent" and found["active"] for found in conditions):
+        yield "fresh: the device has stopped, but is not silent in the end"
+
+
+def _check_twin(conditions, twin_conditions):
+    """The conditions equal those that the same frames give without our faults."""
+    ours, twins = (
+        [_outline(condition) for condition in _upheld(found) if condition["kind"] != "silent"]
+        for found in (conditions, twin_conditions)
+    )
+    if difference := _difference(twins, ours):
+        yield f"same without our faults: {difference}"
+
+
+def _upheld(conditions):
+    return [condition for condition in conditions if not _is_withdrawn(condition)]
+
+
+def _is_withdrawn(condition):
+    return (condition["cleared"] or {}).get("withdrawn", False)
+
+
+def _notices_of(condition, received):
+    """Return the condition's notices. One that is sent again after a lost reply keeps its ID."""
+    notices = {message["id"]: message for message in received if message["type"] == "condition"}
+    return [notice for notice in notices.values() if notice["data"]["id"] == condition["id"]]
+
+
+def _outline(condition):
+    kind, times = condition["kind"], (seconds(condition["raised_at"]), seconds(condition["cleared_at"]))
+    if kind != "limit":
+        return Alarm(kind, "" if kind == "unknown" else condition["key"].rpartition("/")[2], *times)
+    side = next((side for side in ("above", "below") if side in condition["message"]), "equals")
+    return Alarm(kind, side, *times, None if side == "equals" else condition["value"])
+
+
+def _difference(expected, found):
+    missing, extra = Counter(expected) - Counter(found), Counter(found) - Counter(expected)
+    return (missing or extra) and f"missing {list(missing.elements())}, extra {list(extra.elements())}"

@@ -1,0 +1,169 @@
+"""Running a scenario on the real service, one instant after another."""
+
+import shutil
+import tempfile
+from collections import Counter, defaultdict
+from contextlib import contextmanager
+from pathlib import Path
+
+from tests.simulation import wire
+from tests.simulation.control import Control
+from tests.simulation.faults import RESTARTS, STORE_FAULTS
+from tests.simulation.replica import Replica
+from tests.simulation.scenario import IDS, READINGS, SILENT_AFTER_S, WIRED, Outcome, Scenario, Taken
+
+#: The background jobs run this often, and when a fault begins or ends.
+_TICK_S = 10
+#: After the last frame and the last fault, this is enough for every delay, silence and retry.
+_SETTLE_S = 60
+_FIRST_COUNTER = 100
+#: In memory, a sync to disk costs nothing.
+_MEMORY = Path("/dev/shm")
+
+
+@contextmanager
+def simulator():
+    """Yield a function that runs a scenario and returns its outcome."""
+    with (
+        tempfile.TemporaryDirectory(dir=_MEMORY if _MEMORY.is_dir() else None) as name,
+        Control().installed() as control,
+    ):
+        empty, used = Path(name, "empty"), Path(name, "used")
+        replica = Replica(control, empty, 0, Scenario({}, ()), Outcome())
+        replica.start()
+        replica.call("PUT", "/v1/codecs/level", {"script": wire.SCRIPT})
+        replica.stop(is_killed=False)
+
+        def run(scenario):
+            used.mkdir()
+            shutil.copy(empty / "store.db", used)
+            try:
+                return _Run(control, used, scenario).run()
+            finally:
+                shutil.rmtree(used)
+
+        yield run
+
+
+class _Run:
+    def __init__(self, control, folder, scenario):
+        self._control = control
+        self._scenario = scenario
+        self._outcome = Outcome()
+        self._replicas = [
+            Replica(control, folder, number, scenario, self._outcome) for number in range(scenario.replicas)
+        ]
+        self._arrivals, self._counters, sent = defaultdict(list), {}, Counter()
+        for frame in scenario.frames:
+            sent[frame.device] += 1
+            self._counters[frame] = _FIRST_COUNTER + sent[frame.device]
+            for delay in frame.delays:
+                self._arrivals[frame.time + delay].append(frame)
+        #: The tower's receiver keeps its notifications while no link is connected.
+        self._backlog = []
+        self._newest_notification = 0
+
+    @property
+    def _running(self):
+        return [replica for replica in self._replicas if replica.service]
+
+    def run(self):
+        self._control.reset()
+        try:
+            self._follow_restarts()
+            self._register_devices()
+            ticks = self._ticks()
+            for self._control.now in sorted({*ticks, *self._arrivals, *self._scenario.looks}):
+                self._follow_restarts()
+                for frame in self._arrivals[self._control.now]:
+                    self._deliver(frame)
+                self._deliver_backlog()
+                for replica in self._running if self._control.now in ticks else ():
+                    replica.run_jobs()
+                if self._control.now in self._scenario.looks:
+                    self._look()
+            self._look()
+            self._read_results()
+        finally:
+            for replica in self._running:
+                replica.stop(is_killed=True)
+        return self._outcome
+
+    def _ticks(self):
+        edges = [time for fault in self._scenario.faults for time in (fault.start, fault.end)]
+        end = max([0, *self._arrivals, *edges]) + _SETTLE_S
+        return {*edges, *range(0, end + _TICK_S, _TICK_S)}
+
+    def _follow_restarts(self):
+        for replica in self._replicas:
+            fault = replica.has_fault(RESTARTS)
+            if fault and replica.service:
+                replica.stop(is_killed=fault == "kill")
+            elif not fault and not replica.service:
+                replica.start()
+
+    def _register_devices(self):
+        for device, limits in self._scenario.limits.items():
+            settings = {"limits": [{"name": READINGS[device]} | limit for limit in limits]}
+            if device not in WIRED:
+                settings["silent_after_s"] = SILENT_AFTER_S
+                is_script = device == "script"
+                settings |= {"codec": "level"} if is_script else {"codec": "gd20w", "channels": wire.SENSOR_CHANNELS}
+            self._replicas[0].call("PUT", f"/v1/devices/{IDS[device]}", settings)
+
+    def _deliver(self, frame):
+        if frame.device == "tower":
+            self._backlog.append(frame)
+        elif frame.device != "meter":
+            self._post(frame)
+        elif owner := self._link_owner():
+            owner.link.poll(frame, owner.clock())
+            self._commit_report(owner, frame, owner.clock())
+
+    def _post(self, frame):
+        """Post an uplink once. If no replica runs, it is lost, because network servers do not retry."""
+        if replica := min(self._running, key=lambda replica: replica.number != frame.replica, default=None):
+            body = wire.uplink(frame, self._counters[frame])
+            status, reply = replica.request("POST", "/v1/webhooks/chirpstack?event=up", body)
+            if status in (200, 202):
+                self._outcome.taken.append(Taken(frame, self._control.now, frame.time, status == 202))
+            else:
+                self._outcome.refused.append((frame, reply))
+
+    def _deliver_backlog(self):
+        if "tower" not in self._scenario.limits or not (owner := self._link_owner()):
+            return
+        for frame in self._backlog:
+            counter = self._counters[frame]
+            owner.link.notify(frame, counter, is_late=counter < self._newest_notification)
+            self._newest_notification = max(self._newest_notification, counter)
+            self._commit_report(owner, frame, frame.time)
+        self._backlog.clear()
+        if owner.link.note_presence("tower", owner.clock()):
+            owner.run_jobs("link")
+
+    def _commit_report(self, owner, frame, dated):
+        has_waited = bool(owner.has_fault(STORE_FAULTS)) or owner.service.writer.is_behind
+        owner.run_jobs("link")
+        self._outcome.taken.append(Taken(frame, self._control.now, dated, has_waited))
+
+    def _link_owner(self):
+        """Return the replica that runs the link, and make it the one whose clock counts."""
+        owner = next((replica for replica in self._running if replica.link.host), None)
+        self._control.replica = owner
+        return owner
+
+    def _look(self):
+        for replica in self._running[-1:]:
+            for device in self._scenario.limits:
+                status, reply = replica.request("GET", f"/v1/devices/{IDS[device]}/readings")
+                for reading in reply["readings"] if status == 200 else ():
+                    if reading["name"] == READINGS[device]:
+                        self._outcome.looks.append((self._control.now, device, reading))
+
+    def _read_results(self):
+        replica = self._replicas[0]
+        conditions = replica.call("GET", "/v1/conditions?limit=1000")["conditions"]
+        for device in self._scenario.limits:
+            self._outcome.conditions[device] = [found for found in conditions if found["device"] == IDS[device]]
+            self._outcome.events[device] = replica.call("GET", f"/v1/devices/{IDS[device]}/events")["events"]

@@ -48,7 +48,7 @@ def check_limits(
             obstacle = _why_not_found(device, limit, found, latest, check)
         else:
             obstacle = _check_reading(device, limit, reading, check, notify, results)
-            if "breach" in check:
+            if "breach" in check and (is_raised(check["breach"]) or not _is_cut_off(device, reading)):
                 _report_breach(limit, check["breach"], reading, as_of, results)
             if reading.name in explained:
                 results.unchecked.add(reading.name)
@@ -110,7 +110,9 @@ def _check_reading(
     if not mismatch and reading.value is not None and reading.unit_text:
         check["unit"] = reading.unit_text
     breach = check.pop("breach", None)
-    is_cut_off = device.stale is not None and reading.quality == "stale"
+    is_cut_off, staleness = _is_cut_off(device, reading), device.condition_state.get("stale")
+    # If only our link has stopped, the next reading shows what became of the breach.
+    is_undecided = is_cut_off and staleness is not None and staleness["is_our_doing"]
     if reading.value is not None and not (mismatch or is_cut_off or reading.is_past):
         breach, ended, disproved = follow(limit, breach, reading, device.received_at or clock.now(), notify)
         results.ended.extend([ended] if ended else ())
@@ -118,21 +120,23 @@ def _check_reading(
     elif breach and breach.get("is_doubted"):
         results.disproved.add(breach.get("key") or limit_key(limit))
         breach = None
-    elif breach:
+    elif breach and not is_undecided:
         # A delay that is still running is cancelled. A raised condition stays: nothing shows that it is over.
-        raise_if_due(limit, breach, reading, max(reading.time, _last_contact(device)) - breach["since"])
+        held_until = max(reading.time, staleness.get("reported", 0) if staleness else 0)
+        raise_if_due(limit, breach, reading, held_until - breach["since"])
         breach = breach if is_raised(breach) else None
     if breach:
         check["breach"] = breach
     return mismatch
 
 
-def _last_contact(device: Device) -> int:
-    """Return until when a wired device that no longer answers is known to have kept its values."""
-    staleness = device.condition_state.get("stale")
-    if device.stale is None or staleness is None:
-        return 0
-    return (device.last_seen or 0) if staleness["is_our_doing"] else staleness["since"]
+def _is_cut_off(device: Device, reading: Reading) -> bool:
+    """Return whether a wired device's value is no longer known.
+
+    A link reports a frame before it reports that the device answers again, so a new frame always counts.
+    """
+    is_new = device.heard_at is not None and reading.position.ordinal == device.frame_count
+    return device.stale is not None and reading.quality == "stale" and not is_new
 
 
 def _report_breach(

@@ -53,7 +53,7 @@ def note_stale(device: Device, reason: str | None, time: int, is_our_doing: bool
     earlier = device.condition_state.pop("stale", None)
     if reason is not None:
         since = time if is_our_doing or earlier is None else earlier["since"]
-        device.condition_state["stale"] = {"since": since, "is_our_doing": is_our_doing}
+        device.condition_state["stale"] = {"since": since, "is_our_doing": is_our_doing, "reported": time}
     elif earlier and not earlier["is_our_doing"] and time - earlier["since"] > allowed_silence(device):
         pause = Pause(
             start=earlier["since"], end=time, allowed=allowed_silence(device), message=_no_answer(device)

@@ -52,7 +52,9 @@ def is_missing(device: Device, reading: Reading) -> bool:
     """Return whether a regular value has stopped, although the device goes on sending other frames."""
     if reading.cadence is None or _age(device, reading) <= reading.cadence.time:
         return False
-    return device.frame_count - reading.position.ordinal >= reading.cadence.frames
+    # A frame that waits for its script may well have the value.
+    first, last = device.sequence.get("waiting", (1, 0))
+    return device.frame_count - (last - first + 1) - reading.position.ordinal >= reading.cadence.frames
 
 
 def _is_overdue(device: Device, reading: Reading) -> bool:

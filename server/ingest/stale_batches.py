@@ -18,7 +18,7 @@ from server.families.family import InterpretedFrame
 from server.families.readings import samples_of
 from server.history.moments import moments_between
 from server.ingest.decoding import decode_event, needs_interpreter
-from server.ingest.state import announce, learn_from
+from server.ingest.state import announce, end_wait, learn_from
 from server.model.device import Device
 from server.model.event import Event
 from server.model.facts import Facts
@@ -86,6 +86,7 @@ def _redecode(
     )
     event.revision += is_changed
     if is_first:
+        end_wait(device, event)
         announce(connection, [(device, event)])
     elif is_changed:
         queue_events(connection, [(device, event)])

@@ -22,7 +22,18 @@ from server.store.outbox import queue_alarms, queue_events
 def store_events(connection: sa.Connection, new: Sequence[tuple[Device, Event]]) -> None:
     """Store new events, and announce those that have their result."""
     insert_events(connection, [event for _, event in new])
+    for device, event in new:
+        if not event.revision:
+            first, _ = device.sequence.get("waiting", (event.ordinal, 0))
+            device.sequence["waiting"] = first, event.ordinal
     announce(connection, [(device, event) for device, event in new if event.revision])
+
+
+def end_wait(device: Device, event: Event) -> None:
+    """Record that an interpreter has given the event its first result. Events get theirs in order."""
+    _, last = device.sequence.pop("waiting", (0, 0))
+    if event.ordinal < last:
+        device.sequence["waiting"] = event.ordinal + 1, last
 
 
 def announce(connection: sa.Connection, decoded: Sequence[tuple[Device, Event]]) -> None:

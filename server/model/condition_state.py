@@ -80,6 +80,8 @@ class Staleness(TypedDict):
     since: int
     #: The cause is that the link started or stopped, not the device.
     is_our_doing: bool
+    #: The time of the latest such report. It differs from `since` if the first was our doing.
+    reported: NotRequired[int]
 
 
 class Pause(TypedDict):

@@ -88,6 +88,8 @@ class ReceivedFrames(TypedDict):
 class SequenceState(TypedDict, total=False):
     """What is needed to put the device's next frame in order."""
 
+    #: The ordinals of the first and the last frame that wait for an interpreter's result.
+    waiting: tuple[int, int]
     #: The highest sequence key so far.
     end: int
     #: A LoRaWAN device's latest sessions, each as the list of the fields of a `Session`.

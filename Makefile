@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test quick interop lint format bench fuzz constraints
+.PHONY: demo test quick interop lint format bench fuzz soak constraints
 
 demo: .venv/.runtime
 	$(BIN)/fieldcodec demo
@@ -32,6 +32,12 @@ format: .venv/.dev node_modules/.installed
 
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks
+
+SEEDS ?= 5000
+FIRST ?= 0
+PROCESSES ?= 1
+soak: .venv/.dev
+	$(BIN)/python -m tests.simulation.soak --seeds $(SEEDS) --first $(FIRST) --processes $(PROCESSES)
 
 FUZZ_SECONDS ?= 300
 fuzz: .venv/.dev

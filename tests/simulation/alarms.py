@@ -60,7 +60,9 @@ def _limit_alarms(frames, limit):
         else:
             if has_begun:
                 yield Alarm("limit", side, start, max(frame.time, start), _worst(side, values))
-            side = next((side for side in _SIDES if side in limit and _is_beyond(limit, side, frame.value)), None)
+            side = next(
+                (side for side in _SIDES if side in limit and _is_beyond(limit, side, frame.value)), None
+            )
             start, values, has_begun = frame.time, [frame.value], False
     if side:  # The scenario goes on for longer than any delay.
         yield Alarm("limit", side, start, None, _worst(side, values))

@@ -13,9 +13,6 @@ from server.base.periodic import PeriodicTask
 from server.store.group_commit import GroupCommit
 from tests.simulation.scenario import START
 
-#: These jobs have no part in conditions or in delivery, and would only cost time.
-_IDLE_JOBS = {"local copies", "expiry", "downlinks", "tag configurations", "history", "tallies", "packing"}
-
 
 class Control:
     """The service's modules get this object in place of the module `time`."""
@@ -63,18 +60,14 @@ class Control:
             stack.enter_context(
                 patch.multiple(
                     PeriodicTask,
-                    start=lambda task: self._start(task),
+                    start=lambda task: self.replica.add_job(task),
                     stop=lambda task, *_: self.replica.jobs.pop(task, None),
                     pause=lambda task, *_: task._stopping.set(),
                 )
             )
-            logging.disable()
+            logging.disable()  # The faults would fill the log.
             stack.callback(logging.disable, logging.NOTSET)
             yield self
-
-    def _start(self, task):
-        if (name := task.status()["name"]) not in _IDLE_JOBS:
-            self.replica.jobs[task] = name
 
 
 def run_once(task):

@@ -16,12 +16,16 @@ _STEPS_S = (-240, -30, -3, 3, 30, 3600)
 def make_faults(random, replicas, duration_s):
     faults = []
     for _ in range(random.randint(1, 3)):
-        kind = random.choice(random.choice((STORE_FAULTS, STORE_FAULTS, RESTARTS, OUTPUT_FAULTS, [CLOCK_STEP])))
+        kind = random.choice(
+            random.choice((STORE_FAULTS, STORE_FAULTS, RESTARTS, OUTPUT_FAULTS, [CLOCK_STEP]))
+        )
         start = random.randint(1, duration_s)
         end = start + random.choice((1, 12, 25, 60))
         if kind in STORE_FAULTS and random.random() < 0.6:
             # All replicas lose the store, and find it again one after another.
-            faults += [Fault(kind, start, end + random.choice((0, 2, 15)), number) for number in range(replicas)]
+            faults += [
+                Fault(kind, start, end + random.choice((0, 2, 15)), number) for number in range(replicas)
+            ]
         elif kind in OUTPUT_FAULTS:
             faults.append(Fault(kind, start, end))
         else:

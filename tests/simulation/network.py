@@ -15,7 +15,8 @@ def transmit(random, frames, replicas):
         copies = 0 if random.random() < loss else 2 if random.random() < repeat else 1
         held_s = held_until - frame.time if held_from <= frame.time < held_until else 0
         delays = [
-            held_s + (random.randint(1, 50) if copy or random.random() < delay else 0) for copy in range(copies)
+            held_s + (random.randint(1, 50) if copy or random.random() < delay else 0)
+            for copy in range(copies)
         ]
         sent.append(frame._replace(delays=tuple(sorted(delays)), replica=random.randrange(replicas)))
     return sent

@@ -24,14 +24,14 @@ def violations(scenario, outcome, twin):
             *_check_alarms(alarms_of(_frames_of(taken), limits), conditions),
             *_check_withdrawals(taken, conditions, received),
             *_check_notices(conditions, received),
-            *_check_freshness(device, taken, outcome.looks, conditions),
+            *_check_freshness(device, taken, outcome.looks[device], conditions),
             *_check_twin(conditions, twin.conditions[device]),
         ]
         yield from (f"{text} ({device})" for text in found)
 
 
 def _frames_of(taken):
-    """Return each acknowledged frame once, in the order in which they were sent, with its date as its time."""
+    """Return each acknowledged frame once, in the order of sending, and with its date as its time."""
     dates = {copy.frame: copy.dated for copy in taken}
     return [frame._replace(time=dates[frame]) for frame in sorted(dates, key=lambda frame: frame.time)]
 
@@ -43,7 +43,7 @@ def _check_frames(frames, events, received):
         yield f"stored once: the frames of {expected} were acknowledged, but those of {stored} are stored"
     delivered = {message["id"]: message["data"] for message in received if message["type"] != "condition"}
     if delivered != {event["id"]: event["data"] for event in events} or None in delivered.values():
-        yield f"delivered: the output got {sorted(delivered)} of {[event['id'] for event in events]}, or other data"
+        yield f"delivered: the output got {delivered}, which is not what is stored"
 
 
 def _check_alarms(expected, conditions):
@@ -79,18 +79,24 @@ def _check_notices(conditions, received):
 
 def _check_freshness(device, taken, looks, conditions):
     """Nothing is shown as healthy without fresh readings."""
-    for time, _, reading in (look for look in looks if look[1] == device and look[2]["quality"] == "good"):
+    for time, clock_error_s, reading in (look for look in looks if look.reading["quality"] == "good"):
         arrived = [copy for copy in taken if copy.arrival <= time]
         readings = [(copy.dated, copy.frame.value) for copy in arrived if copy.frame.has_reading]
+        # While its clock is behind, the service cannot know a frame's true age.
+        age_s = time + min(clock_error_s, 0) - max((copy.dated for copy in arrived), default=0)
         if (seconds(reading["time"]), reading["value"]) not in readings:
             yield f"fresh: at {time} it shows {reading}, which the device has not sent"
-        elif device not in WIRED and time - max(copy.dated for copy in arrived) > SILENT_AFTER_S:
+        elif device not in WIRED and age_s > SILENT_AFTER_S:
             yield f"fresh: at {time} it shows {reading}, although the device has been silent for too long"
         elif arrived[-1].frame.kind == "no_answer" and not any(copy.has_waited for copy in arrived[-2:]):
             yield f"fresh: at {time} it shows {reading}, although the device does not answer"
     has_stopped = taken and (device not in WIRED or taken[-1].frame.kind == "no_answer")
     was_heard = any(copy.frame.kind != "no_answer" for copy in taken)
-    if has_stopped and was_heard and not any(found["kind"] == "silent" and found["active"] for found in conditions):
+    if (
+        has_stopped
+        and was_heard
+        and not any(found["kind"] == "silent" and found["active"] for found in conditions)
+    ):
         yield "fresh: the device has stopped, but is not silent in the end"
 
 

@@ -16,6 +16,8 @@ from tests.simulation.peers import RecordingOutput, WiredLink
 from tests.simulation.scenario import WIRED
 from tests.support.statements import share_compiled_statements
 
+#: These jobs have no part in conditions or in delivery, and would only cost time.
+_IDLE_JOBS = {"local copies", "expiry", "downlinks", "tag configurations", "history", "tallies", "packing"}
 _TOKEN = "simulation-admin-token"
 # `control.py` replaces both peers, so nothing connects to these addresses.
 _LINK = {"name": "line", "url": "tcp://127.0.0.1:1", "devices": [{"id": "receiver", "driver": "wdpro"}]}
@@ -96,6 +98,11 @@ class Replica:
         self.service.spool.close()
         self.service = self.link = None
         self.jobs = {}
+
+    def add_job(self, task):
+        name = task.status()["name"]
+        if name not in _IDLE_JOBS and (name != "rederive" or "script" in self._scenario.limits):
+            self.jobs[task] = name
 
     def run_jobs(self, prefix=""):
         """Run each background job once. The outputs come last, so that they send what the others queued."""

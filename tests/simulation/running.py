@@ -6,11 +6,12 @@ from collections import Counter, defaultdict
 from contextlib import contextmanager
 from pathlib import Path
 
+from server.base.garbage import tune_garbage_collector
 from tests.simulation import wire
 from tests.simulation.control import Control
 from tests.simulation.faults import RESTARTS, STORE_FAULTS
 from tests.simulation.replica import Replica
-from tests.simulation.scenario import IDS, READINGS, SILENT_AFTER_S, WIRED, Outcome, Scenario, Taken
+from tests.simulation.scenario import IDS, READINGS, SILENT_AFTER_S, WIRED, Look, Outcome, Scenario, Taken
 
 #: The background jobs run this often, and when a fault begins or ends.
 _TICK_S = 10
@@ -33,6 +34,7 @@ def simulator():
         replica.start()
         replica.call("PUT", "/v1/codecs/level", {"script": wire.SCRIPT})
         replica.stop(is_killed=False)
+        tune_garbage_collector()
 
         def run(scenario):
             used.mkdir()
@@ -73,14 +75,15 @@ class _Run:
             self._follow_restarts()
             self._register_devices()
             ticks = self._ticks()
-            for self._control.now in sorted({*ticks, *self._arrivals, *self._scenario.looks}):
+            for now in sorted({*ticks, *self._arrivals, *self._scenario.looks}):
+                self._control.now = now
                 self._follow_restarts()
-                for frame in self._arrivals[self._control.now]:
+                for frame in self._arrivals[now]:
                     self._deliver(frame)
                 self._deliver_backlog()
-                for replica in self._running if self._control.now in ticks else ():
+                for replica in self._running if now in ticks else ():
                     replica.run_jobs()
-                if self._control.now in self._scenario.looks:
+                if now in self._scenario.looks:
                     self._look()
             self._look()
             self._read_results()
@@ -108,7 +111,9 @@ class _Run:
             if device not in WIRED:
                 settings["silent_after_s"] = SILENT_AFTER_S
                 is_script = device == "script"
-                settings |= {"codec": "level"} if is_script else {"codec": "gd20w", "channels": wire.SENSOR_CHANNELS}
+                settings |= (
+                    {"codec": "level"} if is_script else {"codec": "gd20w", "channels": wire.SENSOR_CHANNELS}
+                )
             self._replicas[0].call("PUT", f"/v1/devices/{IDS[device]}", settings)
 
     def _deliver(self, frame):
@@ -117,8 +122,9 @@ class _Run:
         elif frame.device != "meter":
             self._post(frame)
         elif owner := self._link_owner():
-            owner.link.poll(frame, owner.clock())
-            self._commit_report(owner, frame, owner.clock())
+            dated = owner.clock() + frame.clock_error_s
+            owner.link.poll(frame, dated)
+            self._commit_report(owner, frame, dated)
 
     def _post(self, frame):
         """Post an uplink once. If no replica runs, it is lost, because network servers do not retry."""
@@ -159,11 +165,14 @@ class _Run:
                 status, reply = replica.request("GET", f"/v1/devices/{IDS[device]}/readings")
                 for reading in reply["readings"] if status == 200 else ():
                     if reading["name"] == READINGS[device]:
-                        self._outcome.looks.append((self._control.now, device, reading))
+                        now = self._control.now
+                        self._outcome.looks[device].append(Look(now, replica.clock() - now, reading))
 
     def _read_results(self):
         replica = self._replicas[0]
         conditions = replica.call("GET", "/v1/conditions?limit=1000")["conditions"]
         for device in self._scenario.limits:
-            self._outcome.conditions[device] = [found for found in conditions if found["device"] == IDS[device]]
+            self._outcome.conditions[device] = [
+                found for found in conditions if found["device"] == IDS[device]
+            ]
             self._outcome.events[device] = replica.call("GET", f"/v1/devices/{IDS[device]}/events")["events"]

@@ -3,6 +3,7 @@
 The `repr` of a scenario is Python code, so a failing one can be pasted into a test.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
@@ -18,7 +19,13 @@ IDS = {
     "meter": "meter-1",
     "tower": "00255cfffebabddc",
 }
-READINGS = {"sensor": "channel_0", "sensor-2": "channel_0", "script": "level", "meter": "flow", "tower": "red"}
+READINGS = {
+    "sensor": "channel_0",
+    "sensor-2": "channel_0",
+    "script": "level",
+    "meter": "flow",
+    "tower": "red",
+}
 WIRED = ("meter", "tower")
 
 
@@ -35,6 +42,8 @@ class Frame(NamedTuple):
     delays: tuple = (0,)
     #: The replica that the load balancer tries first.
     replica: int = 0
+    #: By how much the frame's date is wrong. It lets a run without faults get the same frames of the meter.
+    clock_error_s: int = 0
 
     @property
     def has_reading(self):
@@ -75,14 +84,21 @@ class Taken(NamedTuple):
     has_waited: bool
 
 
+class Look(NamedTuple):
+    """What the API has shown as a device's watched reading."""
+
+    time: int
+    clock_error_s: int
+    reading: dict
+
+
 @dataclass
 class Outcome:
     """What the service has shown through its API and its output. Each dict is by the device's name."""
 
     taken: list = field(default_factory=list)
     refused: list = field(default_factory=list)
-    #: The time, the device, and its watched reading.
-    looks: list = field(default_factory=list)
+    looks: dict = field(default_factory=lambda: defaultdict(list))
     events: dict = field(default_factory=dict)
     conditions: dict = field(default_factory=dict)
     #: All that the output's receiver got, in order.

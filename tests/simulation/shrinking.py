@@ -41,7 +41,9 @@ def _fewer_parts(scenario):
 def _simpler_limits(scenario):
     for device, limits in scenario.limits.items():
         for index, limit in enumerate(limits):
-            optional = {"for_s", "dead_band"} | ({"above", "below"} if limit.keys() >= {"above", "below"} else set())
+            optional = {"for_s", "dead_band"} | (
+                {"above", "below"} if limit.keys() >= {"above", "below"} else set()
+            )
             for simpler in [[], *([_without_key(limit, key)] for key in limit if key in optional)]:
                 changed = limits[:index] + simpler + limits[index + 1 :]
                 if changed[1:] != changed[:1] or not changed:  # Two equal limits count as one.

@@ -18,7 +18,9 @@ def failures(seeds):
             try:
                 if check(run, scenario := scenario_of(seed)):
                     smallest = shrink(run, scenario)
-                    yield "\n  ".join([f"Seed {seed} fails. It shrinks to:", repr(smallest), *check(run, smallest)])
+                    yield "\n  ".join(
+                        [f"Seed {seed} fails. It shrinks to:", repr(smallest), *check(run, smallest)]
+                    )
             except Exception as error:
                 error.add_note(f"The seed is {seed}.")
                 raise

@@ -2,7 +2,7 @@
 
 from random import Random
 
-from tests.simulation.faults import make_faults
+from tests.simulation.faults import RESTARTS, make_faults
 from tests.simulation.network import transmit
 from tests.simulation.oracle import violations
 from tests.simulation.scenario import Scenario
@@ -21,21 +21,33 @@ def scenario_of(seed):
 
 def check(run, scenario):
     """Run the scenario and its twin, and return the violations."""
+    scenario = _with_last_poll(scenario)
     outcome = run(scenario)
     twin = run(_twin_of(scenario, outcome)) if scenario.faults else outcome
     return list(violations(scenario, outcome, twin))
 
 
+def _with_last_poll(scenario):
+    """Add the poll that a link makes when it starts after the meter's last frame.
+
+    Nothing has changed since.
+    """
+    polls = [frame for frame in scenario.frames if frame.device == "meter"]
+    restarted = max((fault.end for fault in scenario.faults if fault.kind in RESTARTS), default=0)
+    if not polls or polls[-1].time > restarted:
+        return scenario
+    return scenario._replace(frames=(*scenario.frames, polls[-1]._replace(time=restarted + 1)))
+
+
 def _twin_of(scenario, outcome):
     """Return the scenario with one faultless replica, and only the copies that were acknowledged."""
-    taken = {(copy.frame, copy.arrival) for copy in outcome.taken}
-    frames = [
-        frame._replace(
-            # The tower's receiver loses nothing while we are down.
-            delays=tuple(
-                delay for delay in frame.delays if frame.device == "tower" or (frame, frame.time + delay) in taken
+    frames = []
+    for frame in scenario.frames:
+        copies = [copy for copy in outcome.taken if copy.frame == frame]
+        if frame.device != "tower":  # Its receiver loses nothing while we are down.
+            frame = frame._replace(
+                delays=tuple(copy.arrival - frame.time for copy in copies),
+                clock_error_s=copies[0].dated - frame.time if copies else 0,
             )
-        )
-        for frame in scenario.frames
-    ]
+        frames.append(frame)
     return Scenario(scenario.limits, tuple(frames))

@@ -6,7 +6,9 @@ import struct
 from tests.codec.examples import wdpro
 from tests.simulation.scenario import IDS, moment
 
-SCRIPT = "function decodeUplink(input) { var b = input.bytes[0]; return {data: {level: b < 255 ? b : null}}; }"
+SCRIPT = (
+    "function decodeUplink(input) { var b = input.bytes[0]; return {data: {level: b < 255 ? b : null}}; }"
+)
 SENSOR_CHANNELS = [{"channel": 0, "min": 0, "max": 100, "unit": "bar", "measurand": "pressure_absolute"}]
 METER_MAP = "name,table,address,type,access\nflow,input,0,uint16,r\n"
 METER_REQUEST = bytes.fromhex("0001 0000 0006 01 04 0000 0001")
@@ -21,7 +23,10 @@ def payload(frame, counter):
         case "meter":
             return bytes.fromhex("0001 0000 0005 01 04 02") + frame.value.to_bytes(2)
         case "tower":
-            time, signals = int(moment(frame.time).timestamp()), f"{_LAMP[frame.value]:02x}{wdpro.SIGNALS[2:]}"
+            time, signals = (
+                int(moment(frame.time).timestamp()),
+                f"{_LAMP[frame.value]:02x}{wdpro.SIGNALS[2:]}",
+            )
             return wdpro.frame("10", "2001", f"00 {counter:08x} {time:016x} {wdpro.PRO} {signals}")
     return _sensor_payload(frame)
 

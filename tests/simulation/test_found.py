@@ -1,0 +1,39 @@
+"""The smallest scenario for each fault that the simulation has found."""
+
+import pytest
+
+from tests.simulation.running import simulator
+from tests.simulation.scenario import Fault, Frame, Scenario
+from tests.simulation.trial import check
+
+FOUND = {
+    "a restart does not cancel a limit's delay": Scenario(
+        {"meter": [{"below": 40, "for_s": 20}]}, [Frame("meter", 5, "data", 10)], [Fault("stop", 20, 21)]
+    ),
+    "a backlog counts before the link reports that the device answers": Scenario(
+        {"tower": [{"equals": "on"}]},
+        [Frame("tower", 15, "data", "on"), Frame("tower", 25, "data", "off")],
+        [Fault("stop", 12, 72)],
+    ),
+    "a delay ends when the device stops answering, not when the spool is fed": Scenario(
+        {"meter": [{"below": 40, "for_s": 20}]},
+        [Frame("meter", 5, "data", 10), Frame("meter", 15, "no_answer")],
+        [Fault("store_down", 12, 40)],
+    ),
+    "a value is not missing from frames that wait for their script": Scenario(
+        {"script": [{"below": 40}]},
+        [Frame("script", time, "data", 50) for time in (6, 16, 26, 36)],
+        [Fault("store_down", 16, 43)],
+    ),
+}
+
+
+@pytest.fixture(scope="module")
+def run():
+    with simulator() as run:
+        yield run
+
+
+@pytest.mark.parametrize("name", FOUND)
+def test_the_properties_hold(run, name):
+    assert check(run, FOUND[name]) == []

@@ -1,0 +1,45 @@
+"""A fixed range of seeds, and the simulation's own promises. `make soak` runs more seeds."""
+
+import subprocess
+import sys
+
+import pytest
+
+from tests.simulation.running import simulator
+from tests.simulation.scenario import Fault, Frame, Scenario
+from tests.simulation.shrinking import shrink
+from tests.simulation.soak import failures
+from tests.simulation.trial import check, scenario_of
+from tests.support.description import ROOT
+
+
+@pytest.mark.parametrize("first", range(0, 100, 25))
+def test_the_properties_hold(first):
+    for report in failures(range(first, first + 25)):
+        pytest.fail(report, pytrace=False)
+
+
+def test_a_seed_always_gives_the_same_outcome():
+    with simulator() as run:
+        outcomes = [run(scenario_of(seed)) for seed in (1, 2, 3, 1, 2, 3)]
+    assert outcomes[:3] == outcomes[3:]
+
+
+def test_a_service_that_ignores_late_frames_fails_and_the_scenario_shrinks(monkeypatch):
+    monkeypatch.setattr("server.conditions.evaluation.correct_for_late_frames", lambda *_, **__: set())
+    frames = (
+        Frame("sensor", 1, "data", 50),
+        Frame("sensor", 11, "triggered", "low_threshold", (30, 40)),
+        Frame("sensor", 21, "data", 50),
+    )
+    scenario = Scenario({"sensor": [{"above": 60}]}, frames, (Fault("output_down", 5, 20),))
+    with simulator() as run:
+        smallest = shrink(run, scenario)
+        assert smallest == Scenario({"sensor": []}, (frames[1]._replace(delays=(30,)), frames[2]))
+        assert check(run, smallest)[0].startswith("alarms: missing [Alarm(kind='process'")
+
+
+def test_the_oracle_loads_none_of_the_product():
+    code = "import sys, tests.simulation.oracle; print(*{name.split('.')[0] for name in sys.modules})"
+    loaded = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).split()
+    assert not {"server", "codec", "integrations"} & set(loaded)

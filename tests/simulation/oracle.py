@@ -6,6 +6,7 @@ Each check yields a text for each violation. The words before its colon name the
 from collections import Counter
 
 from tests.simulation.alarms import Alarm, alarms_of
+from tests.simulation.faults import CLOCK_STEP, RESTARTS
 from tests.simulation.scenario import IDS, SILENT_AFTER_S, WIRED, seconds
 
 _ALARM_KINDS = ("process", "unknown", "technical", "limit")
@@ -26,6 +27,7 @@ def violations(scenario, outcome, twin):
             *_check_notices(conditions, received),
             *_check_freshness(device, taken, outcome.looks[device], conditions),
             *_check_twin(conditions, twin.conditions[device]),
+            *_check_silences(device, scenario.faults, conditions, twin.conditions[device]),
         ]
         yield from (f"{text} ({device})" for text in found)
 
@@ -108,6 +110,20 @@ def _check_twin(conditions, twin_conditions):
     )
     if difference := _difference(twins, ours):
         yield f"same without our faults: {difference}"
+
+
+def _check_silences(device, faults, conditions, twin_conditions):
+    """Our faults add no silence. They hide one only if we were not listening, or do not know for how long."""
+    ours, twins = (
+        [_outline(condition) for condition in _upheld(found) if condition["kind"] == "silent"]
+        for found in (conditions, twin_conditions)
+    )
+    if any(fault.kind in (*RESTARTS, CLOCK_STEP) for fault in faults):
+        if device in WIRED:  # A silence that a link finds when it starts is dated at that start.
+            ours, twins = ([silence._replace(start=None) for silence in found] for found in (ours, twins))
+        twins = [silence for silence in twins if silence in ours]
+    if difference := _difference(twins, ours):
+        yield f"same silence without our faults: {difference}"
 
 
 def _upheld(conditions):

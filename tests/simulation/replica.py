@@ -5,6 +5,7 @@ import json
 from contextlib import contextmanager
 from functools import cache
 
+from server.base.clock import SECOND
 from server.base.errors import StoreUnavailable
 from server.config import Config
 from server.service import Service
@@ -13,11 +14,12 @@ from server.web.app import create_app
 from tests.simulation.control import run_once
 from tests.simulation.faults import CLOCK_STEP, STORE_FAULTS, faults_at
 from tests.simulation.peers import RecordingOutput, WiredLink
-from tests.simulation.scenario import WIRED
+from tests.simulation.scenario import TICK_S, WIRED
 from tests.support.statements import share_compiled_statements
 
 #: These jobs have no part in conditions or in delivery, and would only cost time.
 _IDLE_JOBS = {"local copies", "expiry", "downlinks", "tag configurations", "history", "tallies", "packing"}
+_IDLE_JOBS |= {"watch", "heartbeat", "suppressions"}
 _TOKEN = "simulation-admin-token"
 # `control.py` replaces both peers, so nothing connects to these addresses.
 _LINK = {"name": "line", "url": "tcp://127.0.0.1:1", "devices": [{"id": "receiver", "driver": "wdpro"}]}
@@ -88,6 +90,8 @@ class Replica:
         self._control.replica = self
         self.link = WiredLink(self._scenario.limits)
         self.service = Service(self._config, _TOKEN)
+        # The jobs run less often than in real time, which must not look like a frozen process.
+        self.service.listener.max_step = TICK_S * SECOND
         self.service.start()
 
     def stop(self, is_killed):

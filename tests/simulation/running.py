@@ -11,12 +11,20 @@ from tests.simulation import wire
 from tests.simulation.control import Control
 from tests.simulation.faults import RESTARTS, STORE_FAULTS
 from tests.simulation.replica import Replica
-from tests.simulation.scenario import IDS, READINGS, SILENT_AFTER_S, WIRED, Look, Outcome, Scenario, Taken
+from tests.simulation.scenario import (
+    IDS,
+    READINGS,
+    SILENT_AFTER_S,
+    TICK_S,
+    WIRED,
+    Look,
+    Outcome,
+    Scenario,
+    Taken,
+)
 
-#: The background jobs run this often, and when a fault begins or ends.
-_TICK_S = 10
 #: After the last frame and the last fault, this is enough for every delay, silence and retry.
-_SETTLE_S = 60
+_SETTLE_S = 70
 _FIRST_COUNTER = 100
 #: In memory, a sync to disk costs nothing.
 _MEMORY = Path("/dev/shm")
@@ -95,7 +103,7 @@ class _Run:
     def _ticks(self):
         edges = [time for fault in self._scenario.faults for time in (fault.start, fault.end)]
         end = max([0, *self._arrivals, *edges]) + _SETTLE_S
-        return {*edges, *range(0, end + _TICK_S, _TICK_S)}
+        return {*edges, *range(0, end + TICK_S, TICK_S)}
 
     def _follow_restarts(self):
         for replica in self._replicas:

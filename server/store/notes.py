@@ -12,6 +12,7 @@ from server.store.statements import upsert
 from server.store.tables import devices, notes
 
 _VALUE = sa.select(notes.c.value).filter_by(part=sa.bindparam("part"), key=sa.bindparam("key"))
+_ALL = sa.select(notes.c.key, notes.c.value).filter_by(part=sa.bindparam("part"))
 _KEYS = sa.select(notes.c.key).filter_by(part=sa.bindparam("part"))
 
 
@@ -21,8 +22,7 @@ def read_note(connection: sa.Connection, part: str, key: str) -> Any:
 
 def read_notes(connection: sa.Connection, part: str) -> dict[str, Any]:
     """Return all notes of a part, by their keys."""
-    query = sa.select(notes.c.key, notes.c.value).filter_by(part=part)
-    return {row.key: row.value for row in connection.execute(query)}
+    return {row.key: row.value for row in connection.execute(_ALL, {"part": part})}
 
 
 def note_keys(connection: sa.Connection, part: str) -> list[str]:

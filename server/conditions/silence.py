@@ -115,6 +115,8 @@ def _counted_from(device: Device, coverage: Coverage) -> int:
     """Return the start of the silence by our clock, which is ahead of the network's after a step forward."""
     start = _start_of(device)
     arrived_at = start if device.link else device.condition_state.get("arrived_at", start)
+    if arrived_at > clock.now() + clock.MAX_CLOCK_LEAD:
+        return start  # Our clock has been set back since.
     return max(start, min(arrived_at, start + coverage.clock_lead))
 
 

@@ -60,7 +60,7 @@ class Control:
             stack.enter_context(
                 patch.multiple(
                     PeriodicTask,
-                    start=lambda task: self.replica.add_job(task),
+                    start=lambda task: self.replica.jobs.update({task: task.status()["name"]}),
                     stop=lambda task, *_: self.replica.jobs.pop(task, None),
                     pause=lambda task, *_: task._stopping.set(),
                 )

@@ -14,12 +14,9 @@ from server.web.app import create_app
 from tests.simulation.control import run_once
 from tests.simulation.faults import CLOCK_STEP, STORE_FAULTS, faults_at
 from tests.simulation.peers import RecordingOutput, WiredLink
-from tests.simulation.scenario import TICK_S, WIRED
+from tests.simulation.scenario import WIRED
 from tests.support.statements import share_compiled_statements
 
-#: These jobs have no part in conditions or in delivery, and would only cost time.
-_IDLE_JOBS = {"local copies", "expiry", "downlinks", "tag configurations", "history", "tallies", "packing"}
-_IDLE_JOBS |= {"watch", "heartbeat", "suppressions"}
 _TOKEN = "simulation-admin-token"
 # `control.py` replaces both peers, so nothing connects to these addresses.
 _LINK = {"name": "line", "url": "tcp://127.0.0.1:1", "devices": [{"id": "receiver", "driver": "wdpro"}]}
@@ -70,7 +67,8 @@ class Replica:
         self._control = control
         self._scenario = scenario
         self._crashes = outcome.crashes
-        self._config = _config(folder, number, any(device in WIRED for device in scenario.limits))
+        has_link = any(device in WIRED for device in scenario.limits)
+        self._config = _config(folder, number, has_link, scenario.has_output)
 
     def faults(self, kinds):
         return faults_at(self._scenario.faults, self._control.now, kinds, self.number)
@@ -90,8 +88,7 @@ class Replica:
         self._control.replica = self
         self.link = WiredLink(self._scenario.limits)
         self.service = Service(self._config, _TOKEN)
-        # The jobs run less often than in real time, which must not look like a frozen process.
-        self.service.listener.max_step = TICK_S * SECOND
+        self._max_step, self._stepped_at = self.service.listener.max_step, self._control.now
         self.service.start()
 
     def stop(self, is_killed):
@@ -103,15 +100,14 @@ class Replica:
         self.service = self.link = None
         self.jobs = {}
 
-    def add_job(self, task):
-        name = task.status()["name"]
-        if name not in _IDLE_JOBS and (name != "rederive" or "script" in self._scenario.limits):
-            self.jobs[task] = name
-
-    def run_jobs(self, prefix=""):
-        """Run each background job once. The outputs come last, so that they send what the others queued."""
+    def run_jobs(self, prefix):
+        """Run the background jobs whose names begin like this, once each."""
         self._control.replica = self
-        for task, name in sorted(self.jobs.items(), key=lambda job: job[1].startswith("output")):
+        if prefix == "listener":
+            # It runs less often than in real time, which must not look like a frozen process.
+            self.service.listener.max_step = self._max_step + (self._control.now - self._stepped_at) * SECOND
+            self._stepped_at = self._control.now
+        for task, name in list(self.jobs.items()):
             if name.startswith(prefix) and task in self.jobs:
                 run_once(task)
                 if (fault := task.status()["fault"]) and not self.has_fault(STORE_FAULTS):
@@ -147,6 +143,7 @@ def _app():
 
 
 @cache
-def _config(folder, number, has_link):
+def _config(folder, number, has_link, has_output):
     database, links = f"sqlite:///{folder / 'store.db'}", [_LINK] if has_link else []
-    return Config(data=folder / f"replica-{number}", database=database, links=links, outputs=[_OUTPUT])
+    outputs = [_OUTPUT] if has_output else []
+    return Config(data=folder / f"replica-{number}", database=database, links=links, outputs=outputs)

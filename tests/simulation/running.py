@@ -15,7 +15,6 @@ from tests.simulation.scenario import (
     IDS,
     READINGS,
     SILENT_AFTER_S,
-    TICK_S,
     WIRED,
     Look,
     Outcome,
@@ -23,8 +22,12 @@ from tests.simulation.scenario import (
     Taken,
 )
 
-#: After the last frame and the last fault, this is enough for every delay, silence and retry.
-_SETTLE_S = 70
+#: The background jobs that have a part in conditions and in delivery, in the order in which they run.
+_JOBS = ("link", "spool", "rederive", "listener", "review", "output")
+#: They run this often, and when a fault begins or ends.
+_TICK_S = 15
+#: And at these times after the last frame and fault. That is enough for every retry, delay and silence.
+_SETTLING_S = (6, 12, 100)
 _FIRST_COUNTER = 100
 #: In memory, a sync to disk costs nothing.
 _MEMORY = Path("/dev/shm")
@@ -89,8 +92,8 @@ class _Run:
                 for frame in self._arrivals[now]:
                     self._deliver(frame)
                 self._deliver_backlog()
-                for replica in self._running if now in ticks else ():
-                    replica.run_jobs()
+                if now in ticks:
+                    self._run_jobs()
                 if now in self._scenario.looks:
                     self._look()
             self._look()
@@ -102,8 +105,14 @@ class _Run:
 
     def _ticks(self):
         edges = [time for fault in self._scenario.faults for time in (fault.start, fault.end)]
-        end = max([0, *self._arrivals, *edges]) + _SETTLE_S
-        return {*edges, *range(0, end + TICK_S, TICK_S)}
+        end = max([0, *self._arrivals, *edges])
+        return {*edges, *range(0, end, _TICK_S), *(end + later_s for later_s in _SETTLING_S)}
+
+    def _run_jobs(self):
+        for name in _JOBS:
+            if name != "rederive" or "script" in self._scenario.limits:
+                for replica in self._running:
+                    replica.run_jobs(name)
 
     def _follow_restarts(self):
         for replica in self._replicas:

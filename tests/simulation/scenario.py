@@ -9,8 +9,6 @@ from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
 START = datetime(2026, 3, 10, 8, tzinfo=UTC)
-#: The background jobs run this often, and when a fault begins or ends.
-TICK_S = 10
 #: A radio device's `silent_after_s`. It is longer than any `for_s`, so no value goes stale during a delay.
 SILENT_AFTER_S = 45
 #: The ID and the name of the watched reading, by the device's name in a scenario.
@@ -73,6 +71,8 @@ class Scenario(NamedTuple):
     replicas: int = 1
     #: When someone looks at the devices' readings.
     looks: tuple = ()
+    #: The twin needs none, which saves time.
+    has_output: bool = True
 
 
 class Taken(NamedTuple):

@@ -25,6 +25,11 @@ FOUND = {
         [Frame("script", time, "data", 50) for time in (6, 16, 26, 36)],
         [Fault("store_down", 16, 43)],
     ),
+    "silence is not put off by a frame that came while our clock was ahead": Scenario(
+        {"sensor": []},
+        [Frame("sensor", 69, "data", 40)],
+        [Fault("stop", 1, 60), Fault("clock_step", 63, 113, step_s=3600)],
+    ),
 }
 
 

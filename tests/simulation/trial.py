@@ -50,4 +50,4 @@ def _twin_of(scenario, outcome):
                 clock_error_s=copies[0].dated - frame.time if copies else 0,
             )
         frames.append(frame)
-    return Scenario(scenario.limits, tuple(frames))
+    return Scenario(scenario.limits, tuple(frames), has_output=False)

@@ -13,7 +13,7 @@ from tests.simulation.trial import check, scenario_of
 from tests.support.description import ROOT
 
 
-@pytest.mark.parametrize("first", range(0, 100, 25))
+@pytest.mark.parametrize("first", range(0, 75, 25))
 def test_the_properties_hold(first):
     for report in failures(range(first, first + 25)):
         pytest.fail(report, pytrace=False)

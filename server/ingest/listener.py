@@ -59,7 +59,7 @@ class Listener:
         self._connected: dict[str, tuple[object, int]] = {}
         #: For each other replica: the time in its report, and for how long we have seen no newer one.
         self._unchanged: dict[str, tuple[int, int]] = {}
-        self._task = PeriodicTask("listener", self._work, interval_s=0.5)
+        self._task = PeriodicTask("listener", self._work, interval_s=1)
 
     def start(self) -> None:
         self._task.start()

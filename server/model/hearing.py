@@ -55,7 +55,7 @@ class Source(NamedTuple):
 
     @property
     def key(self) -> str:
-        return f"{'link' if self.is_link else 'server'}/{self.name}"
+        return f"{'link' if self.is_link else 'network'}/{self.name}"
 
 
 class Stop(TypedDict):

@@ -296,7 +296,7 @@ class Service:
             ),
             *self.heartbeat.check(),
         ]
-        if not store_error:
+        if not (store_error or self.watch.is_after_outage):
             found += checks.check_jobs(describe_tasks())
             with suppress(StoreUnavailable):
                 found += checks.check_outputs(self.outputs.own_statuses())

@@ -25,6 +25,8 @@ Found = Iterator[tuple[str, str]]
 
 STORE = "store"
 WEBHOOKS = "webhooks"
+#: The keys of the faults that an outage of the store also causes begin with these.
+NEED_THE_STORE = ("job/", "output/")
 _MIN_FREE_SHARE = 0.05
 _ENOUGH_FREE_BYTES = 2 * 2**30
 _CERTIFICATE_NOTICE = 14 * clock.DAY

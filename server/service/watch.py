@@ -16,7 +16,7 @@ from server.ingest.spooling import SpoolingWriter
 from server.model.device import Device
 from server.model.hearing import Fault
 from server.outputs.configured import Outputs
-from server.service.checks import WEBHOOKS
+from server.service.checks import NEED_THE_STORE, WEBHOOKS
 from server.store.hearing import read_lost_replicas, read_reports, save_lost_replica
 from server.store.system_conditions import changing_service, read_service
 
@@ -24,6 +24,8 @@ from server.store.system_conditions import changing_service, read_service
 _SETTLE = 3 * clock.SECOND
 #: An alarm ends only when its fault has stayed away this long, or for `system_after_s` if that is shorter.
 _CALM = 30 * clock.SECOND
+#: What failed because of an outage has tried again after this long.
+_RECOVERY = 15 * clock.SECOND
 _RETELL = 30 * clock.SECOND
 #: A replica that vanished may never come back, so its alarm ends after this long.
 _LOST_FOR = clock.HOUR
@@ -63,6 +65,11 @@ class Watch:
         #: Since when each active alarm has had no fault.
         self._absent_since: dict[str, int] = {}
         self._task = PeriodicTask("watch", self._work, interval_s=0.5)
+
+    @property
+    def is_after_outage(self) -> bool:
+        """Whether jobs and outputs may be failing only because the store is, or has just been, unavailable."""
+        return bool(self._listener.error) or 0 <= clock.now() - self._outage_at < _RECOVERY
 
     def start(self) -> None:
         self._faults = self._told_before()
@@ -110,9 +117,12 @@ class Watch:
                 faults[key]["since"] = min(earlier["since"], now)
                 if "told" in earlier:
                     faults[key]["told"] = earlier["told"]
-        if self._listener.error:
-            # Some checks are left out during an outage, so the alarms from before it go on.
-            faults |= {key: self._faults[key] for key in self._recorded - found.keys() if key in self._faults}
+        if self.is_after_outage:
+            # These are not checked now. Their alarms from before go on, and newer faults are the outage's.
+            for key in (key for key in self._faults if key.startswith(NEED_THE_STORE)):
+                faults.pop(key, None)
+                if key in self._recorded:
+                    faults[key] = self._faults[key]
         has_lost_told = any("told" in fault and key not in faults for key, fault in self._faults.items())
         self._faults = faults
         if has_lost_told:

@@ -11,6 +11,7 @@ import sqlalchemy as sa
 
 from codec.base import Json
 from server.base import clock
+from server.model.device import SERVICE_ID
 from server.store.events import event_of
 from server.store.outbox import NewEntry, queue_entries
 from server.store.statements import upsert
@@ -77,7 +78,9 @@ def requeue_notices(
 ) -> list[int]:
     """Move a page of notices back to the outbox, and return their IDs. With `ids`, move only those."""
     rows = connection.execute(_page(notices_aside, output, after, limit, notices_aside, ids=ids)).all()
-    entries = {row.event: NewEntry(output, row.notice["device"], notice=row.notice) for row in rows}
+    entries = {
+        row.event: NewEntry(output, row.notice["device"] or SERVICE_ID, notice=row.notice) for row in rows
+    }
     return _requeue(connection, output, entries)
 
 

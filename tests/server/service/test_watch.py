@@ -105,7 +105,7 @@ def test_a_network_server_that_has_stopped_is_one_alarm_and_a_single_sensor_is_s
     for sensor in SENSORS:
         api.put(f"/v1/devices/{sensor}", {"silent_after_s": 540})
     time.run(1200, 60)
-    assert (list(active(api)), conditions(api, "silent")) == (["server/chirpstack"], [])
+    assert (list(active(api)), conditions(api, "silent")) == (["network/chirpstack"], [])
     for _ in range(4):
         report(SENSORS[1:])
     assert (active(api), [found["device"] for found in conditions(api, "silent")]) == ({}, SENSORS[:1])
@@ -164,7 +164,8 @@ def test_a_locked_store_is_told_at_once_and_afterwards_only_its_end(start, mailb
 
 def test_replicas_tell_once_that_postgresql_is_away(start, mailbox, postgresql_url):
     with proxy_to(postgresql_url) as proxy:
-        replicas = [start(folder, database=proxy.url, outputs=[duty(mailbox)]) for folder in "ab"]
+        url = postgresql_url.replace(f":{proxy.target[1]}", f":{proxy.server_address[1]}")
+        replicas = [start(folder, database=url, outputs=[duty(mailbox)]) for folder in "ab"]
         proxy.drop()
         proxy.cut()
         mailbox.wait_for("frames cannot be stored")
@@ -230,7 +231,7 @@ def test_frames_that_wait_in_the_broker_and_a_broker_that_is_away_make_nobody_si
     service, api = start(network_servers=servers, system_after_s=5)
     send_for(2)
     broker.stop()
-    assert "MQTT broker" in until(lambda: active(api))["server/site"]
+    assert "MQTT broker" in until(lambda: active(api))["network/site"]
     assert conditions(api, "silent") == []
     broker.start()
     until(lambda: conditions(api, "silent"), what="silence to count again")

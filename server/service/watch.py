@@ -68,7 +68,7 @@ class Watch:
 
     @property
     def is_after_outage(self) -> bool:
-        """Whether jobs and outputs may be failing only because the store is, or has just been, unavailable."""
+        """Whether jobs and outputs may be failing only because of a present or recent store outage."""
         return bool(self._listener.error) or 0 <= clock.now() - self._outage_at < _RECOVERY
 
     def start(self) -> None:

@@ -33,23 +33,32 @@ def follow(limit: StoredLimit, breach: Breach | None, reading: Reading, noticed:
         breach = _from_earlier_release(limit, breach, reading)
     if breach is None:
         return Step(_start(limit, reading, noticed, notify))
-    raise_if_due(limit, breach, reading, reading.time - breach["since"])
-    if broken_side(limit, reading.value, breach["side"] if is_raised(breach) else None) == breach["side"]:
+    has_lasted = confirm(limit, breach, reading, reading.time)
+    if broken_side(limit, reading.value, breach["side"] if has_lasted else None) == breach["side"]:
         _continue(limit, breach, reading, notify)
         return Step(breach)
     following = _start(limit, reading, noticed, notify)
     if not is_raised(breach):
         return Step(following)
-    if 0 <= reading.time - breach["since"] < delay_of(limit):
+    if not has_lasted:
         return Step(following, disproved=breach["key"])
     finding = breach_finding(limit, breach, reading)
     return Step(following, Episode(finding, breach["since"], reading.time, BACK_WITHIN_LIMIT))
 
 
-def raise_if_due(limit: StoredLimit, breach: Breach, reading: Reading, duration: int) -> None:
-    """Mark the breach as raised if it has lasted for the limit's delay."""
-    if "side" in breach and not is_raised(breach) and max(duration, 0) >= delay_of(limit):
-        breach["message"] = breach_message(limit, reading.label, breach)
+def confirm(limit: StoredLimit, breach: Breach, reading: Reading, held_until: int) -> bool:
+    """Raise the breach if its value has held for the limit's delay. Return whether that is now proven."""
+    if "side" in breach and max(held_until - breach["since"], 0) >= delay_of(limit):
+        breach.pop("is_presumed", None)
+        if not is_raised(breach):
+            breach["message"] = breach_message(limit, reading.label, breach)
+    return is_raised(breach) and "is_presumed" not in breach
+
+
+def presume(limit: StoredLimit, breach: Breach, reading: Reading) -> None:
+    """Raise the breach because its delay has passed by our clock. A delayed frame may still disprove it."""
+    if "side" in breach and not is_raised(breach):
+        breach["message"], breach["is_presumed"] = breach_message(limit, reading.label, breach), True
 
 
 def is_raised(breach: Breach) -> bool:
@@ -88,7 +97,7 @@ def _start(limit: StoredLimit, reading: Reading, noticed: int, notify: bool) -> 
         value=reading.value,
         unit=reading.unit_text,
     )
-    raise_if_due(limit, breach, reading, 0)
+    confirm(limit, breach, reading, reading.time)
     return breach
 
 

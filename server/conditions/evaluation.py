@@ -56,19 +56,18 @@ def evaluate_conditions(
     up to when all frames are stored. Only then does it count that no frame has come, for silence and the
     delays of limits.
     """
-    as_of = coverage.as_of if coverage else None
     if device.heard_at is not None:
         device.condition_state.pop("is_imported", None)
     is_imported = device.condition_state.get("is_imported", False)
     notify = notify and not is_imported
-    if as_of is not None:
-        device.condition_state["reviewed"] = as_of
+    if coverage:
+        device.condition_state["reviewed"] = coverage.as_of
     try:
         correct_ended_silences(connection, device)
         disproved = correct_for_late_frames(connection, device, notify=not is_imported)
         if device.is_redecoding and device.heard_at is None:
             return
-        findings, limits = _collect_findings(connection, device, notify, as_of)
+        findings, limits = _collect_findings(connection, device, notify, coverage)
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
         # The sender will not send the frame again, so a bug here must not lose it. The device must not look
         # healthy either.
@@ -99,7 +98,7 @@ def device_alarms(device: Device) -> list[Json]:
 
 
 def _collect_findings(
-    connection: sa.Connection, device: Device, notify: bool, as_of: int | None
+    connection: sa.Connection, device: Device, notify: bool, coverage: Coverage | None
 ) -> tuple[dict[str, Finding], LimitResults]:
     """Return all findings except silence by their keys, and what the check of the limits has shown."""
     if device.retired:
@@ -109,7 +108,7 @@ def _collect_findings(
     faults = [*family.invalid_readings(device), *family.other_findings(connection, device)]
     faults = with_missing_values(device, latest, faults)
     explained = {name for finding in faults for name in finding.readings}
-    limits = check_limits(device, latest, explained, notify, as_of)
+    limits = check_limits(device, latest, explained, notify, coverage)
     findings = [
         *family.alarms(device),
         *battery_findings(device, latest),

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from codec.spreadsheet.spelling import unknown
 from server.base import clock
-from server.conditions.breaches import breach_finding, delay_of, follow, is_raised, raise_if_due
+from server.conditions.breaches import breach_finding, confirm, delay_of, follow, is_raised, presume
 from server.conditions.limit_rules import limit_key, limit_mismatch, readings_for
 from server.families.network_readings import NETWORK_NAMES
 from server.families.readings import event_readings
@@ -12,6 +12,7 @@ from server.model.condition_state import Breach, LimitCheck
 from server.model.device import Device
 from server.model.event import Event
 from server.model.findings import Episode, Finding
+from server.model.hearing import Coverage
 from server.model.limit import StoredLimit
 from server.model.reading import Reading
 
@@ -34,7 +35,7 @@ class LimitResults(NamedTuple):
 
 
 def check_limits(
-    device: Device, latest: dict[str, Reading], explained: set[str], notify: bool, as_of: int | None
+    device: Device, latest: dict[str, Reading], explained: set[str], notify: bool, coverage: Coverage | None
 ) -> LimitResults:
     """Check the device's limits. `explained` names the readings that a finding calls missing or invalid."""
     old_checks = device.condition_state.pop("limits", {})
@@ -49,7 +50,7 @@ def check_limits(
         else:
             obstacle = _check_reading(device, limit, reading, check, notify, results)
             if "breach" in check and (is_raised(check["breach"]) or not _is_cut_off(device, reading)):
-                _report_breach(limit, check["breach"], reading, as_of, results)
+                _report_breach(limit, check["breach"], reading, coverage, results)
             if reading.name in explained:
                 results.unchecked.add(reading.name)
             elif reading.value is None and not device.stale:
@@ -122,9 +123,10 @@ def _check_reading(
         breach = None
     elif breach and not is_undecided:
         # A delay that is still running is cancelled. A raised condition stays: nothing shows that it is over.
-        held_until = max(reading.time, staleness.get("reported", 0) if staleness else 0)
-        raise_if_due(limit, breach, reading, held_until - breach["since"])
-        breach = breach if is_raised(breach) else None
+        lost_at = staleness.get("reported", staleness["since"]) if staleness and is_cut_off else 0
+        if not confirm(limit, breach, reading, max(reading.time, lost_at)):
+            results.disproved.update([breach["key"]] if is_raised(breach) else ())
+            breach = None
     if breach:
         check["breach"] = breach
     return mismatch
@@ -140,15 +142,18 @@ def _is_cut_off(device: Device, reading: Reading) -> bool:
 
 
 def _report_breach(
-    limit: StoredLimit, breach: Breach, reading: Reading, as_of: int | None, results: LimitResults
+    limit: StoredLimit, breach: Breach, reading: Reading, coverage: Coverage | None, results: LimitResults
 ) -> None:
     """Add the breach's finding, or the end of its delay.
 
-    Our clock counts for devices that send only changes.
+    Our clock counts for devices that send only changes, but only while we could have heard the device.
     """
-    if as_of is not None:
-        raise_if_due(limit, breach, reading, as_of - breach["noticed"])
+    if breach["noticed"] > clock.now() + clock.MAX_CLOCK_LEAD:
+        breach["noticed"] = clock.now()  # Our clock has been set back since.
+    deadline = (coverage or Coverage(0)).after(breach["noticed"], delay_of(limit))
+    if coverage and deadline <= coverage.as_of:
+        presume(limit, breach, reading)
     if is_raised(breach):
         results.findings.append(breach_finding(limit, breach, reading))
     else:
-        results.deadlines.append(breach["noticed"] + delay_of(limit))
+        results.deadlines.append(deadline)

@@ -14,6 +14,7 @@ from server.model.device import Device, DeviceConfiguration
 from server.model.event import Event
 from server.model.facts import Facts
 from server.model.findings import Episode, Finding
+from server.model.hearing import Coverage
 from server.model.reading import Reading
 
 #: The kinds of condition that a replay finds. The others do not follow from a short run of frames.
@@ -56,12 +57,12 @@ class Replay:
 
     def wait_until(self, time: int) -> None:
         """Let the delays of limits run out, as a review at this time would."""
-        self._evaluate(time, as_of=time)
+        self._evaluate(time, Coverage(as_of=time))
 
-    def _evaluate(self, time: int, as_of: int | None = None) -> None:
+    def _evaluate(self, time: int, coverage: Coverage | None = None) -> None:
         device, family = self._copy, family_of(self._copy)
         latest = self._network | family.latest(device)
-        limits = check_limits(device, latest, set(), notify=True, as_of=as_of)
+        limits = check_limits(device, latest, set(), notify=True, coverage=coverage)
         found = [
             *family.alarms(device),
             *battery_findings(device, latest),

@@ -60,6 +60,8 @@ class Breach(TypedDict):
     is_value_outdated: NotRequired[bool]
     #: Decoding again has made its first reading invalid, and no valid one has confirmed it since.
     is_doubted: NotRequired[bool]
+    #: It was raised by our clock, and no reading has shown yet that it lasted for its delay.
+    is_presumed: NotRequired[bool]
     #: It is set once the breach has lasted long enough to raise a condition.
     message: NotRequired[str]
 

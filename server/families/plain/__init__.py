@@ -54,6 +54,9 @@ class Plain(Family):
             previous = facts.get(f"value/{name}")
             if reading.value is None and previous and type(previous.value["value"]) in (int, float):
                 facts.remember(f"invalid/{name}", reading.position, name)
+            elif previous and previous.value["value"] is None and type(reading.value) in (int, float):
+                # If this frame is late, the null came after a number. Otherwise the value is valid anyway.
+                facts.remember(f"invalid/{name}", previous.position, name)
             seen = next_sightings(previous, reading, period)
             stored = {"name": name, "value": reading.value, "unit": reading.unit, "seen": list(seen)}
             if event.time - reading.time > self.longest_silence(device):

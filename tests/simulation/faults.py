@@ -10,7 +10,8 @@ RESTARTS = ("stop", "kill")
 OUTPUT_FAULTS = ("output_down", "output_error", "output_reply_lost")
 CLOCK_STEP = "clock_step"
 #: A clock that is more than five minutes behind makes the service distrust the frames' own times.
-_STEPS_S = (-240, -30, -3, 3, 30, 3600)
+#: It does not notice a step forward of up to 5 s.
+_STEPS_S = (-240, -30, -3, 8, 30, 3600)
 
 
 def make_faults(random, replicas, duration_s):

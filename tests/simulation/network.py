@@ -5,8 +5,8 @@ def transmit(random, frames, replicas):
     """Return the frames with their delays. Each scenario has its own mix of troubles."""
     loss, repeat, delay = (random.choice((0, 0.1, 0.3)) for _ in range(3))
     # A queue or a receiver's backlog holds all frames for a while, and keeps their order.
-    held_from = random.randrange(80)
-    held_until = held_from + random.choice((0, 0, 25, 60))
+    held_from = random.randrange(60)
+    held_until = held_from + random.choice((0, 25, 60))
     sent = []
     for frame in frames:
         if frame.device == "meter":  # A poll is answered at once or not at all.

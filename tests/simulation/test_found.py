@@ -6,6 +6,7 @@ from tests.simulation.running import simulator
 from tests.simulation.scenario import Fault, Frame, Scenario
 from tests.simulation.trial import check
 
+_DELAYED = {"above": 60, "dead_band": 5, "for_s": 20}
 FOUND = {
     "a restart does not cancel a limit's delay": Scenario(
         {"meter": [{"below": 40, "for_s": 20}]}, [Frame("meter", 5, "data", 10)], [Fault("stop", 20, 21)]
@@ -29,6 +30,29 @@ FOUND = {
         {"sensor": []},
         [Frame("sensor", 69, "data", 40)],
         [Fault("stop", 1, 60), Fault("clock_step", 63, 113, step_s=3600)],
+    ),
+    "a late value in the dead band disproves an alarm that our clock has raised": Scenario(
+        {"sensor": [_DELAYED]}, [Frame("sensor", 1, "data", 65), Frame("sensor", 11, "data", 58, (30,))]
+    ),
+    "a null is invalid even if the number before it comes late": Scenario(
+        {"script": []},
+        [Frame("script", 13, "data", 61, replica=1), Frame("script", 23, "data", None)],
+        [Fault("store_down", 6, 66, 1)],
+        replicas=2,
+    ),
+    "a late null disproves an alarm that our clock has raised": Scenario(
+        {"script": [_DELAYED]}, [Frame("script", 1, "data", 65), Frame("script", 11, "data", None, (30,))]
+    ),
+    "a step forward of our clock does not end a delay": Scenario(
+        {"sensor": [_DELAYED]},
+        [Frame("sensor", 1, "data", 65), Frame("sensor", 11, "data", 50)],
+        [Fault("clock_step", 5, 29, step_s=30)],
+    ),
+    "a delay that began while our clock was ahead still ends": Scenario(
+        {"tower": [{"equals": "on", "for_s": 20}]},
+        [Frame("tower", 34, "data", "on")],
+        [Fault("clock_step", 31, 91, 0, 3600)],
+        replicas=2,
     ),
 }
 

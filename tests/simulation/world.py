@@ -5,8 +5,9 @@ from tests.simulation.scenario import IDS, Frame
 PERIOD_S = 10
 #: These lie on both sides of each level and each dead band, and on them.
 _VALUES = (10, 35, 39, 40, 42, 45, 50, 50, 55, 58, 60, 61, 65, 90)
+_NEAR_LEVELS = (35, 42, 58, 61, 65)
 _LAMP_STATES = ("off", "on", "flashing")
-_DELAYS_S = (0, 0, 10, 15, 20, 35)
+_DELAYS_S = (0, 10, 15, 20, 35)
 
 
 def make_world(random):
@@ -27,15 +28,16 @@ def _limit(random, device):
         limit = {"equals": random.choice(("on", ["on", "flashing"]))}
     else:
         limit = dict(random.choice(({"above": 60}, {"below": 40}, {"above": 60, "below": 40})))
-        limit["dead_band"] = random.choice((0, 5))
+        limit["dead_band"] = random.choice((0, 5, 5))
     limit["for_s"] = random.choice(_DELAYS_S)
     return {key: value for key, value in limit.items() if value}
 
 
 def _values(random, times):
-    value = random.choice(_VALUES)
+    values = random.choice((_VALUES, _NEAR_LEVELS))
+    value = random.choice(values)
     for time in times:
-        value = random.choice(_VALUES) if random.random() < 0.6 else value
+        value = random.choice(values) if random.random() < 0.6 else value
         yield time, value
 
 
@@ -57,7 +59,7 @@ def _sensor(random, device, times):
 
 def _script(random, device, times):
     for time, value in _values(random, times):
-        yield Frame(device, time, "data", None if random.random() < 0.08 else value)
+        yield Frame(device, time, "data", None if random.random() < 0.15 else value)
 
 
 def _meter(random, device, times):

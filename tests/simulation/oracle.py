@@ -23,7 +23,7 @@ def violations(scenario, outcome, twin):
         found = [
             *_check_frames(_frames_of(taken), outcome.events[device], received),
             *_check_alarms(alarms_of(_frames_of(taken), limits), conditions),
-            *_check_withdrawals(taken, conditions, received),
+            *_check_withdrawals(scenario.faults, taken, conditions, received),
             *_check_notices(conditions, received),
             *_check_freshness(device, taken, outcome.looks[device], conditions),
             *_check_twin(conditions, twin.conditions[device]),
@@ -55,12 +55,13 @@ def _check_alarms(expected, conditions):
         yield f"alarms: {difference}"
 
 
-def _check_withdrawals(taken, conditions, received):
+def _check_withdrawals(faults, taken, conditions, received):
     """A condition may be withdrawn only if a frame that had been sent before it was told came late."""
-    late = [copy.dated for copy in taken if copy.has_waited or copy.arrival > copy.frame.time]
+    behind_s = max([0, *(-fault.step_s for fault in faults)])  # A notice is dated by our clock.
+    late = [copy.frame.time for copy in taken if copy.has_waited or copy.arrival > copy.frame.time]
     for condition in filter(_is_withdrawn, conditions):
         told = [seconds(notice["received_at"]) for notice in _notices_of(condition, received)]
-        if not (late and told and min(late) <= told[0]):
+        if not (late and told and min(late) <= told[0] + behind_s):
             yield f"withdrawn: {_outline(condition)} was raised although no frame was late"
 
 

@@ -145,6 +145,7 @@ def test_a_condition_is_raised_and_notified_once(replicas):
     with web_server() as receiver:
         processes = replicas(3, output_to(receiver) + 'types = ["condition"]')
         api = processes[0].api
+        Sensor(api).now().send("0100001254", codec="gd20w")  # The network server itself has not stopped.
         sensors = [Sensor(processes[n % 3].api, f"70b3d5e75e00d{n:03x}").now(hours_ago=13) for n in range(30)]
         for sensor in sensors:
             sensor.send("0200000bb8", codec="gd20w")

@@ -134,6 +134,9 @@ class Notify(Destination):
         for target, attempt in attempts.items():
             failure = attempt.result() if attempt.done() else Failure(f"{target.name}: timed out")
             errors[target.url_key].append(failure.reason if failure else None)
+            for recipient in self._recipients:
+                if recipient.target is target and not failure:
+                    recipient.note_reached()
         return [{"url": url.scheme, "error": _joined(errors[url.url_key])} for url in self._urls]
 
     def send_at_once(self, notice: Json, console_url: str) -> bool:

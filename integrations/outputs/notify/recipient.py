@@ -46,7 +46,7 @@ class Recipient:
     def __init__(self, target: Target, settings: Settings, host: Host, writer: Callable[[], Writer]) -> None:
         self.attempt = Future[None]()
         self.attempt.set_result(None)
-        self._target = target
+        self.target = target
         self._settings = settings
         self._host = host
         self._writer = writer
@@ -69,7 +69,7 @@ class Recipient:
     def error(self) -> str | None:
         limit_s = STALLED_AFTER_TIMEOUTS * self._settings.timeout_s
         if self.is_busy and time.monotonic() - self._sending_since > limit_s:
-            return f"{self._target.name}: a message has been under way for more than {limit_s:g} s"
+            return f"{self.target.name}: a message has been under way for more than {limit_s:g} s"
         return self._progress.error
 
     @property
@@ -78,11 +78,16 @@ class Recipient:
         return not self.is_busy and self._retry_at > 0
 
     def status(self) -> Json:
-        return {"name": self._target.name, "error": self.error, "waiting": len(self._progress.waiting)}
+        return {"name": self.target.name, "error": self.error, "waiting": len(self._progress.waiting)}
 
     def close(self) -> None:
         """Stop sending and saving, since another process may take over."""
         self._is_closed = True
+
+    def note_reached(self) -> None:
+        """End its error, because it has taken a test message."""
+        with self._lock:
+            self._record_result(None)
 
     def has_refused(self, notice: Json) -> bool:
         return notice["id"] in self._refused
@@ -168,7 +173,7 @@ class Recipient:
         """Send the messages until one fails, and save the result of each."""
         for message in messages:
             self._sending_since = time.monotonic()
-            failure = self._target.send(message)
+            failure = self.target.send(message)
             with self._lock:
                 self._record_result(failure)
                 if failure is None or failure.is_permanent:
@@ -204,5 +209,5 @@ class Recipient:
             return
         if self._is_closed:
             raise HostUnavailable("the output is stopping")
-        self._host.remember(self._target.key, self._progress.to_json())
+        self._host.remember(self.target.key, self._progress.to_json())
         self._is_saved = True

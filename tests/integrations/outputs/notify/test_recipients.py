@@ -26,6 +26,18 @@ def url_of(server, path=""):
     return f"json://127.0.0.1:{server.server_port}/{path}"
 
 
+def test_a_test_message_that_arrives_ends_the_recipients_error(mailbox):
+    mailbox.refused[LEFT] = "550 5.1.1 No such user"
+    destination = started(f"{mailbox.url},{LEFT}")
+    deliver(destination, notice())
+    work_until(destination, lambda: destination.status()["error"])
+    destination.send_test("admin", CONSOLE)
+    assert LEFT in destination.status()["error"]
+    mailbox.refused.clear()
+    destination.send_test("admin", CONSOLE)
+    assert destination.status()["error"] is None
+
+
 @pytest.mark.parametrize("field", [",", "&cc=", "&bcc="])
 def test_an_address_that_is_refused_is_reported_and_causes_no_duplicates(mailbox, field):
     mailbox.refused[LEFT] = "550 5.1.1 No such user"

@@ -64,7 +64,10 @@ def note_stale(device: Device, reason: str | None, time: int, is_our_doing: bool
 
 
 def is_about_to_be_silent(device: Device, coverage: Coverage) -> bool:
-    deadline = None if _was_silent(device) else _deadline(device, coverage)
+    """Return whether a review would start a silence now. A device that was only imported has not stopped."""
+    if _was_silent(device) or device.condition_state.get("is_imported"):
+        return False
+    deadline = _deadline(device, coverage)
     return deadline is not None and deadline <= coverage.as_of
 
 
@@ -107,13 +110,14 @@ def correct_ended_silences(connection: sa.Connection, device: Device) -> None:
                 _correct(connection, device, condition)
 
 
-def _start_of(device: Device) -> int:
+def unheard_since(device: Device) -> int:
+    """Return when a radio device was last heard, or when a stale wired device stopped answering."""
     return device.condition_state["stale"]["since"] if device.link else device.last_seen or 0
 
 
 def _counted_from(device: Device, coverage: Coverage) -> int:
     """Return the start of the silence by our clock, which is ahead of the network's after a step forward."""
-    start = _start_of(device)
+    start = unheard_since(device)
     arrived_at = start if device.link else device.condition_state.get("arrived_at", start)
     if arrived_at > clock.now() + clock.MAX_CLOCK_LEAD:
         return start  # Our clock has been set back since.
@@ -123,7 +127,7 @@ def _counted_from(device: Device, coverage: Coverage) -> int:
 def _deadline(device: Device, coverage: Coverage) -> int | None:
     if (overdue := silent_from(device)) is None:
         return None
-    return coverage.after(_counted_from(device, coverage), overdue - _start_of(device))
+    return coverage.after(_counted_from(device, coverage), overdue - unheard_since(device))
 
 
 def _alarm_time(device: Device, deadline: int, coverage: Coverage) -> int | None:
@@ -147,7 +151,7 @@ def _is_silent(device: Device, deadline: int, coverage: Coverage | None) -> bool
 def _raise_or_update(
     connection: sa.Connection, device: Device, deadline: int, is_long: bool, notify: bool
 ) -> None:
-    active, since = device.conditions.get(SILENT), _start_of(device)
+    active, since = device.conditions.get(SILENT), unheard_since(device)
     is_alarm = is_long or (active is not None and active["severity"] == "alarm")
     if active and device.link:
         message = active["message"].removesuffix(_UNCHECKED)  # A restart must not hide the first cause.

@@ -11,10 +11,15 @@ from server.model.hearing import Fault, Hearing, Source
 from server.store.hearing import find_stop, last_heard_from, lock_hearing, read_stops, save_stops
 
 
-def note_stop(connection: sa.Connection, hearing: Hearing, source: Source) -> None:
-    """Record the source's stop in the store and in `hearing`, if it has stopped."""
+def note_stop(connection: sa.Connection, hearing: Hearing, source: Source, not_before: int) -> None:
+    """Record the source's stop in the store and in `hearing`, if it has stopped.
+
+    A wired device that sends only changes may have gone on answering after its last frame, until
+    `not_before`.
+    """
     if hearing.is_stopped(source) or (stop := find_stop(connection, source, hearing.as_of)) is None:
         return
+    stop["since"] = max(stop["since"], not_before)
     lock_hearing(connection)
     hearing.stops = read_stops(connection)
     if not hearing.is_stopped(source):
@@ -28,7 +33,7 @@ def stop_faults(connection: sa.Connection) -> tuple[dict[str, Fault], list[Sourc
     for key, (*_, stop) in read_stops(connection).items():
         if "until" in stop:
             continue
-        source = Source(key.startswith("link/"), key.partition("/")[2])
+        source = Source.from_key(key)
         last_heard = last_heard_from(connection, source)
         if last_heard is None or last_heard > stop["since"]:
             resumed.append(source)

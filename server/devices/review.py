@@ -9,7 +9,7 @@ from contextlib import suppress
 from server.base import clock
 from server.base.errors import NotFound
 from server.base.periodic import DeviceFaults
-from server.conditions.silence import is_about_to_be_silent
+from server.conditions.silence import is_about_to_be_silent, unheard_since
 from server.conditions.stops import note_stop
 from server.devices.changes import DeviceBatch
 from server.devices.merging import absorb_placeholder
@@ -58,7 +58,7 @@ def _review(batch: DeviceBatch, device: Device, hearing: Hearing, checked: set[S
     source, coverage = source_of(device), hearing.coverage_of(device)
     if hearing.listened and source and source not in checked and is_about_to_be_silent(device, coverage):
         checked.add(source)
-        note_stop(batch.connection, hearing, source)
+        note_stop(batch.connection, hearing, source, unheard_since(device))
         coverage = hearing.coverage_of(device)
     batch.evaluate(device, coverage=coverage)
     is_unheard = coverage.as_of < hearing.as_of - _UNHEARD_PAUSE or (source and hearing.is_stopped(source))

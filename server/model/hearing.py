@@ -53,6 +53,10 @@ class Source(NamedTuple):
     is_link: bool
     name: str
 
+    @classmethod
+    def from_key(cls, key: str) -> "Source":
+        return cls(key.startswith("link/"), key.partition("/")[2])
+
     @property
     def key(self) -> str:
         return f"{'link' if self.is_link else 'network'}/{self.name}"

@@ -14,7 +14,7 @@ from server.conditions.system import end_fault, merged_faults, needs_recording, 
 from server.ingest.listener import Listener
 from server.ingest.spooling import SpoolingWriter
 from server.model.device import Device
-from server.model.hearing import Fault
+from server.model.hearing import Fault, Source
 from server.outputs.configured import Outputs
 from server.service.checks import NEED_THE_STORE, WEBHOOKS
 from server.store.hearing import read_lost_replicas, read_reports, save_lost_replica
@@ -46,7 +46,7 @@ class Watch:
         after_s: Callable[[], float],
     ) -> None:
         """`find_faults` returns the message of each fault that this process has now, by its key."""
-        #: The keys of the faults that have lasted long enough, on any replica.
+        #: The keys of the faults that have lasted long enough, on any replica, and are not shelved.
         self.alarms: set[str] = set()
         self.stepped_at = 0
         self._writer = writer
@@ -170,8 +170,7 @@ class Watch:
         new = [
             key
             for key, fault in alarms.items()
-            if needs_recording(service, key, fault)
-            and not (key in self._stops and key not in present and (key in own or WEBHOOKS in own))
+            if needs_recording(service, key, fault) and (key in present or not self._is_explained(key, own))
         ]
         over = self._ended(service, faults, now)
         if new or over:
@@ -180,8 +179,16 @@ class Watch:
                     record_fault(connection, service, key, alarms[key])
                 for key, time in over.items():
                     end_fault(connection, service, key, time)
-        self.alarms = set(service.conditions)
+        self.alarms = {key for key, active in service.conditions.items() if not active.get("is_held")}
         self._recorded = {*service.conditions, *service.condition_state.get("dismissed", ())}
+
+    def _is_explained(self, key: str, faults: dict[str, Fault]) -> bool:
+        """Return whether this is the key of a stop, and one of the faults is its cause."""
+        if key not in self._stops:
+            return False
+        # Refusals that began while the server's frames were still accepted are of another sender.
+        is_refused = WEBHOOKS in faults and faults[WEBHOOKS]["since"] >= self._stops[key]["since"]
+        return key in faults or (is_refused and not Source.from_key(key).is_link)
 
     def _ended(self, service: Device, faults: dict[str, Fault], now: int) -> dict[str, int]:
         """Return the end of each alarm whose fault has stayed away for long enough."""

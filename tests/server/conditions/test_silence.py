@@ -1,19 +1,18 @@
 """Silence counts only the time in which a device could be heard, and allows for its period."""
 
 from contextlib import contextmanager
-from datetime import timedelta
 
 import pytest
 
-from integrations.bridge.host import Introduction, Presence, Reading
+from integrations.bridge.host import Presence, Reading
 from server.base import clock
 from server.base.errors import StoreUnavailable
 from server.config import Config
-from server.ingest.links.runner import LinkRunner
 from server.service import Service
 from server.store.spool import SpoolFile
 from tests.support.api import ADMIN, Api
 from tests.support.bodies import EUI
+from tests.support.hand_fed_link import HandFedLink
 from tests.support.notices import waiting_notices
 from tests.support.sensor import Sensor
 from tests.support.stepping import SteppedTime, conditions
@@ -144,25 +143,6 @@ def test_a_limit_s_delay_and_a_downlink_wait_for_the_spool(api, time, sensor, ot
         time.run(30 * 24 * HOUR, 10 * 24 * HOUR)
         assert "expired" not in sensor.states()
     assert (conditions(api, "limit"), sensor.states()) == ([], ["applied"])
-
-
-class HandFedLink:
-    """A link whose reports come from the test."""
-
-    name = "line"
-
-    def __init__(self, service):
-        self.runner = LinkRunner(service.writer, self)
-        self.runner.start()
-        self.runner._task.stop()
-
-    def start(self, host, progress):
-        host.report(Introduction("meter", "wpmz", "modbus_rtu"))
-
-    def report(self, report_class, *, ago_s=0, **fields):
-        time = clock.to_datetime(clock.now()) - timedelta(seconds=ago_s)
-        self.runner.report(report_class(device="meter", time=time, **fields))
-        self.runner._commit_waiting()
 
 
 def test_a_wired_device_s_silence_from_the_spool_has_its_own_times(service, api, time):

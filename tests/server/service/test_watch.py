@@ -7,13 +7,17 @@ from contextlib import ExitStack
 import pytest
 from paho.mqtt import publish
 
+from integrations.bridge.host import Introduction, Presence, Reading
+from integrations.json_records import Record
 from server.base import clock
 from server.base.periodic import PeriodicTask
 from server.config import Config
+from server.ingest.history_import import import_history
 from server.service import Service
 from tests.support import bodies
 from tests.support.api import ADMIN, Api
 from tests.support.certificates import Authority
+from tests.support.hand_fed_link import HandFedLink
 from tests.support.mosquitto import recording
 from tests.support.notices import waiting_notices
 from tests.support.outages import locked
@@ -109,6 +113,60 @@ def test_a_network_server_that_has_stopped_is_one_alarm_and_a_single_sensor_is_s
     for _ in range(4):
         report(SENSORS[1:])
     assert (active(api), [found["device"] for found in conditions(api, "silent")]) == ({}, SENSORS[:1])
+
+
+def test_imported_history_is_no_stop_of_its_network_server(service, api, time):
+    records = [Record(1, time.uplink(sensor, ago_s=30 * 24 * 3600)) for sensor in SENSORS]
+    import_history(service.store, records, "gd20w", pytest.fail)
+    time.run(600, 60)
+    assert conditions(api, "system") == []
+
+
+@pytest.mark.parametrize(
+    ("is_refused_before", "expected"), [(False, {"webhooks"}), (True, {"webhooks", "network/chirpstack"})]
+)
+def test_refusals_explain_a_stop_only_if_they_began_with_it(api, time, is_refused_before, expected):
+    if is_refused_before:
+        refuse_webhooks(api)
+        time.run(10)
+    for sensor in SENSORS:
+        api.chirpstack(time.uplink(sensor), codec="gd20w")
+        api.put(f"/v1/devices/{sensor}", {"silent_after_s": 540})
+    for _ in range(12):
+        refuse_webhooks(api)
+        time.run(60, 60)
+    assert set(active(api)) == expected
+
+
+def test_a_link_s_stop_counts_from_when_its_devices_stopped_answering(service, api, time):
+    """Devices that report only changes may have sent their last frames long before."""
+    link = HandFedLink(service)
+    for tower in "ab":
+        link.runner.report(Introduction(tower, "wpmz", "modbus_rtu"))
+        link.report(Reading, device=tower, payload=b"1")
+        link.report(Presence, device=tower, trouble=None)
+    time.run(3600, 600)
+    for tower in "ab":
+        link.report(Presence, device=tower, trouble="no reply")
+    start = time.now
+    time.run(280, 20)
+    assert active(api) == {}
+    refuse_webhooks(api)  # They have nothing to do with a link.
+    time.run(60, 20)
+    assert [(found["key"], clock.parse(found["raised_at"])) for found in conditions(api, "system")] == [
+        ("link/line", start)
+    ]
+
+
+def test_a_shelved_alarm_does_not_stop_the_heartbeat(service, api, time):
+    refuse_webhooks(api)
+    time.run(360, 60)
+    with web_server() as monitor:
+        configure(service, heartbeat_url=monitor.url)
+        shelf = {"until": clock.rfc3339(time.now + clock.HOUR)}
+        api.post(f"/v1/conditions/{conditions(api, 'system')[0]['id']}/shelve", shelf)
+        time.run(60, 60)
+        assert len(monitor.requests) == 1
 
 
 def test_a_full_disk_a_filling_spool_a_certificate_and_a_job_are_named(

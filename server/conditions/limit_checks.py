@@ -32,6 +32,8 @@ class LimitResults(NamedTuple):
     #: The breaches that have just ended, and the keys of those that turned out to be too short.
     ended: list[Episode]
     disproved: set[str]
+    #: The keys that a finding has if it says that its limit has no reading.
+    without_reading: set[str]
 
 
 def check_limits(
@@ -39,13 +41,14 @@ def check_limits(
 ) -> LimitResults:
     """Check the device's limits. `explained` names the readings that a finding calls missing or invalid."""
     old_checks = device.condition_state.pop("limits", {})
-    results = LimitResults([], [], set(), [], set())
+    results = LimitResults([], [], set(), [], set(), set())
     for key, limit in {limit_key(limit): limit for limit in device.all_limits}.items():
         check = old_checks.get(key, LimitCheck())
         found = readings_for(limit, latest)
         reading = found[0] if len(found) == 1 else None
         if reading is None:
             check.pop("breach", None)
+            results.without_reading.add(f"configuration/{key}")
             obstacle = _why_not_found(device, limit, found, latest, check)
         else:
             obstacle = _check_reading(device, limit, reading, check, notify, results)

@@ -62,12 +62,15 @@ class Replay:
     def _evaluate(self, time: int, coverage: Coverage | None = None) -> None:
         device, family = self._copy, family_of(self._copy)
         latest = self._network | family.latest(device)
-        limits = check_limits(device, latest, set(), notify=True, coverage=coverage)
+        invalid = list(family.invalid_readings(device))
+        explained = {name for finding in invalid for name in finding.readings}
+        limits = check_limits(device, latest, explained, notify=True, coverage=coverage)
         found = [
             *family.alarms(device),
             *battery_findings(device, latest),
-            *family.invalid_readings(device),
-            *(finding for finding in limits.findings if finding.kind == "limit"),
+            *invalid,
+            # A value that these few frames lack is not missing.
+            *(finding for finding in limits.findings if finding.key not in limits.without_reading),
         ]
         self._ended += [episode for episode in limits.ended if episode.finding.key not in self.open]
         for key in self.open.keys() - {finding.key for finding in found}:

@@ -62,6 +62,8 @@ def silent_from(device: Device) -> int | None:
     if device.stale is None:
         return None
     stale = device.condition_state.setdefault("stale", {"since": clock.now(), "is_our_doing": True})
+    if stale["since"] > clock.now() + clock.MAX_CLOCK_LEAD:
+        stale["since"] = clock.now()  # Our clock has been set back since.
     grace = START_GRACE if stale["is_our_doing"] else 0
     return stale["since"] + max(allowed_silence(device), grace)
 

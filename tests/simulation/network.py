@@ -7,6 +7,8 @@ def transmit(random, frames, replicas):
     # A queue or a receiver's backlog holds all frames for a while, and keeps their order.
     held_from = random.randrange(60)
     held_until = held_from + random.choice((0, 25, 60))
+    # A load balancer takes turns, or prefers one replica.
+    preferred = random.choice((range(replicas), [random.randrange(replicas)]))
     sent = []
     for frame in frames:
         if frame.device == "meter":  # A poll is answered at once or not at all.
@@ -18,5 +20,5 @@ def transmit(random, frames, replicas):
             held_s + (random.randint(1, 50) if copy or random.random() < delay else 0)
             for copy in range(copies)
         ]
-        sent.append(frame._replace(delays=tuple(sorted(delays)), replica=random.randrange(replicas)))
+        sent.append(frame._replace(delays=tuple(sorted(delays)), replica=random.choice(preferred)))
     return sent

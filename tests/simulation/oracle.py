@@ -58,8 +58,14 @@ def _check_alarms(expected, conditions):
 def _check_withdrawals(faults, taken, conditions, received):
     """A condition may be withdrawn only if a frame that had been sent before it was told came late."""
     behind_s = max([0, *(-fault.step_s for fault in faults)])  # A notice is dated by our clock.
-    late = [copy.frame.time for copy in taken if copy.has_waited or copy.arrival > copy.frame.time]
     for condition in filter(_is_withdrawn, conditions):
+        # A spool can change the order of frames, but must never make a device look silent.
+        may_wait = condition["kind"] != "silent"
+        late = [
+            copy.frame.time
+            for copy in taken
+            if copy.arrival > copy.frame.time or (may_wait and copy.has_waited)
+        ]
         told = [seconds(notice["received_at"]) for notice in _notices_of(condition, received)]
         if not (late and told and min(late) <= told[0] + behind_s):
             yield f"withdrawn: {_outline(condition)} was raised although no frame was late"
@@ -120,9 +126,11 @@ def _check_silences(device, faults, conditions, twin_conditions):
         for found in (conditions, twin_conditions)
     )
     if any(fault.kind in (*RESTARTS, CLOCK_STEP) for fault in faults):
-        if device in WIRED:  # A silence that a link finds when it starts is dated at that start.
-            ours, twins = ([silence._replace(start=None) for silence in found] for found in (ours, twins))
-        twins = [silence for silence in twins if silence in ours]
+        if (
+            device in WIRED
+        ):  # Its silence is dated by our clock, and from the start of its link at the earliest.
+            ours, twins = (["ended" if found.end else "active" for found in run] for run in (ours, twins))
+        twins = list((Counter(twins) & Counter(ours)).elements())
     if difference := _difference(twins, ours):
         yield f"same silence without our faults: {difference}"
 

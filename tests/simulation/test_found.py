@@ -48,6 +48,17 @@ FOUND = {
         [Frame("sensor", 1, "data", 65), Frame("sensor", 11, "data", 50)],
         [Fault("clock_step", 5, 29, step_s=30)],
     ),
+    "a late null is recorded as a time in which the limit could not be checked": Scenario(
+        {"script": [{"above": 60}]},
+        [Frame("script", 17, "data", None, replica=1), Frame("script", 27, "data", 65)],
+        [Fault("store_down", 9, 34, 1)],
+        replicas=2,
+    ),
+    "a wired device is silent even if its link started while our clock was ahead": Scenario(
+        {"meter": []},
+        [Frame("meter", 2, "data", 58), Frame("meter", 52, "no_answer")],
+        [Fault("clock_step", 21, 46, step_s=3600), Fault("kill", 32, 44)],
+    ),
     "a delay that began while our clock was ahead still ends": Scenario(
         {"tower": [{"equals": "on", "for_s": 20}]},
         [Frame("tower", 34, "data", "on")],

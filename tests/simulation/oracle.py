@@ -4,6 +4,7 @@ Each check yields a text for each violation. The words before its colon name the
 """
 
 from collections import Counter
+from itertools import groupby
 
 from tests.simulation.alarms import Alarm, alarms_of
 from tests.simulation.faults import CLOCK_STEP, RESTARTS
@@ -27,7 +28,7 @@ def violations(scenario, outcome, twin):
             *_check_notices(conditions, received),
             *_check_freshness(device, taken, outcome.looks[device], conditions),
             *_check_twin(conditions, twin.conditions[device]),
-            *_check_silences(device, scenario.faults, conditions, twin.conditions[device]),
+            *_check_silences(device, scenario.faults, taken, conditions, twin.conditions[device]),
         ]
         yield from (f"{text} ({device})" for text in found)
 
@@ -119,19 +120,18 @@ def _check_twin(conditions, twin_conditions):
         yield f"same without our faults: {difference}"
 
 
-def _check_silences(device, faults, conditions, twin_conditions):
+def _check_silences(device, faults, taken, conditions, twin_conditions):
     """Our faults add no silence. They hide one only if we were not listening, or do not know for how long."""
-    ours, twins = (
+    ours, expected = (
         [_outline(condition) for condition in _upheld(found) if condition["kind"] == "silent"]
         for found in (conditions, twin_conditions)
     )
     if any(fault.kind in (*RESTARTS, CLOCK_STEP) for fault in faults):
-        if (
-            device in WIRED
-        ):  # Its silence is dated by our clock, and from the start of its link at the earliest.
-            ours, twins = (["ended" if found.end else "active" for found in run] for run in (ours, twins))
-        twins = list((Counter(twins) & Counter(ours)).elements())
-    if difference := _difference(twins, ours):
+        if device in WIRED:  # Only our own clock dates its silences, so the truth can give only their number.
+            ours = ["no_answer"] * len(ours)
+            expected = [kind for kind, _ in groupby(copy.frame.kind for copy in taken)]
+        expected = list((Counter(expected) & Counter(ours)).elements())
+    if difference := _difference(expected, ours):
         yield f"same silence without our faults: {difference}"
 
 

@@ -145,7 +145,9 @@ def _is_silent(device: Device, deadline: int, coverage: Coverage | None) -> bool
     if not _was_silent(device):
         return coverage is not None and deadline <= coverage.as_of
     # A restart moves the deadline, but the device has still not been heard.
-    return bool(device.link) or (silent_from(device) or 0) <= clock.now()
+    # Nor does it help the device if our clock is set back.
+    reached = max(clock.now(), device.condition_state.get("silent_from", 0))
+    return bool(device.link) or (silent_from(device) or 0) <= reached
 
 
 def _raise_or_update(

@@ -59,6 +59,9 @@ FOUND = {
         [Frame("meter", 2, "data", 58), Frame("meter", 52, "no_answer")],
         [Fault("clock_step", 21, 46, step_s=3600), Fault("kill", 32, 44)],
     ),
+    "a step back of our clock does not end a silence": Scenario(
+        {"sensor": []}, [Frame("sensor", 11, "data", 58)], [Fault("clock_step", 64, 89, step_s=-240)]
+    ),
     "a delay that began while our clock was ahead still ends": Scenario(
         {"tower": [{"equals": "on", "for_s": 20}]},
         [Frame("tower", 34, "data", "on")],

@@ -63,12 +63,16 @@ def note_stale(device: Device, reason: str | None, time: int, is_our_doing: bool
     device.stale = reason
 
 
-def is_about_to_be_silent(device: Device, coverage: Coverage) -> bool:
-    """Return whether a review would start a silence now. A device that was only imported has not stopped."""
+def has_just_stopped(device: Device, coverage: Coverage) -> bool:
+    """Return whether a review would start a silence now, because nothing comes from the device any more.
+
+    That is not so if it was only imported, or if it is a stale wired device that answers some of its polls.
+    """
     if _was_silent(device) or device.condition_state.get("is_imported"):
         return False
     deadline = _deadline(device, coverage)
-    return deadline is not None and deadline <= coverage.as_of
+    is_overdue = deadline is not None and deadline <= coverage.as_of
+    return is_overdue and (device.last_seen or 0) <= unheard_since(device)
 
 
 def evaluate_silence(

@@ -9,7 +9,7 @@ from contextlib import suppress
 from server.base import clock
 from server.base.errors import NotFound
 from server.base.periodic import DeviceFaults
-from server.conditions.silence import is_about_to_be_silent, unheard_since
+from server.conditions.silence import has_just_stopped, unheard_since
 from server.conditions.stops import note_stop
 from server.devices.changes import DeviceBatch
 from server.devices.merging import absorb_placeholder
@@ -56,7 +56,7 @@ def review_due(store: Store) -> Iterator[None]:
 def _review(batch: DeviceBatch, device: Device, hearing: Hearing, checked: set[Source]) -> None:
     """Evaluate a device. Before it is called silent, check once whether its whole source has stopped."""
     source, coverage = source_of(device), hearing.coverage_of(device)
-    if hearing.listened and source and source not in checked and is_about_to_be_silent(device, coverage):
+    if hearing.listened and source and source not in checked and has_just_stopped(device, coverage):
         checked.add(source)
         note_stop(batch.connection, hearing, source, unheard_since(device))
         coverage = hearing.coverage_of(device)

@@ -20,6 +20,9 @@ class HandFedLink:
     def start(self, host, progress):
         host.report(Introduction("meter", "wpmz", "modbus_rtu"))
 
+    def status(self):
+        return {"state": "connected"}
+
     def report(self, report_class, *, device="meter", ago_s=0, **fields):
         time = clock.to_datetime(clock.now()) - timedelta(seconds=ago_s)
         self.runner.report(report_class(device=device, time=time, **fields))

@@ -158,6 +158,19 @@ def test_a_link_s_stop_counts_from_when_its_devices_stopped_answering(service, a
     ]
 
 
+def test_devices_that_answer_some_of_their_polls_are_no_stop_of_their_link(service, api, time):
+    link, meters = HandFedLink(service), "abcde"
+    for meter in meters:
+        link.runner.report(Introduction(meter, "wpmz", "modbus_rtu"))
+        link.report(Reading, device=meter, payload=b"1")
+        link.report(Presence, device=meter, trouble="one block gets no reply")
+    for _ in range(6):
+        time.run(30, 10)
+        for meter in meters:
+            link.report(Reading, device=meter, payload=b"1")
+    assert (len(conditions(api, "silent")), active(api)) == (5, {})
+
+
 def test_a_shelved_alarm_does_not_stop_the_heartbeat(service, api, time):
     refuse_webhooks(api)
     time.run(360, 60)

@@ -14,6 +14,7 @@ from server.model.limit import StoredLimit
 from server.model.reading import Reading
 
 BACK_WITHIN_LIMIT = "the value is back within its limit"
+BEYOND_OTHER_SIDE = "the value is now beyond the other side of its limit"
 
 
 class Step(NamedTuple):
@@ -43,7 +44,8 @@ def follow(limit: StoredLimit, breach: Breach | None, reading: Reading, noticed:
     if not has_lasted:
         return Step(following, disproved=breach["key"])
     finding = breach_finding(limit, breach, reading)
-    return Step(following, Episode(finding, breach["since"], reading.time, BACK_WITHIN_LIMIT))
+    reason = BEYOND_OTHER_SIDE if following else BACK_WITHIN_LIMIT
+    return Step(following, Episode(finding, breach["since"], reading.time, reason))
 
 
 def confirm(limit: StoredLimit, breach: Breach, reading: Reading, held_until: int) -> bool:

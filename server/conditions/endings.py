@@ -1,11 +1,12 @@
 """Why a condition has ended, when its finding is gone."""
 
-from server.conditions.breaches import BACK_WITHIN_LIMIT
+from server.conditions.breaches import BACK_WITHIN_LIMIT, BEYOND_OTHER_SIDE
 from server.conditions.limit_rules import limit_key, readings_for
 from server.families import family_of
 from server.families.family import Ending
 from server.families.readings import latest_readings
 from server.model.condition import ALARM_KINDS
+from server.model.condition_state import LimitCheck
 from server.model.device import Device
 
 #: The reason for each kind, unless the device's family gives a better one.
@@ -29,6 +30,9 @@ def explain_end(device: Device, key: str) -> Ending:
             return Ending("the limit was changed or removed")
         if len(found := readings_for(limit, latest_readings(device))) != 1:
             return Ending("the value is no longer sent")
+        breach = device.condition_state.get("limits", {}).get(limit_key(limit), LimitCheck()).get("breach")
+        if breach and breach.get("key", key) != key:
+            return Ending(BEYOND_OTHER_SIDE)
         return Ending("the value was not valid" if found[0].value is None else BACK_WITHIN_LIMIT)
     if ending := family_of(device).ending(device, key):
         return ending

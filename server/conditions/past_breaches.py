@@ -111,9 +111,8 @@ class _Follower:
         if episode:
             worst = replace(episode.finding, notify=False)
             raise_or_update(self._connection, self._device, worst, notify=False)
-        end_condition(
-            self._connection, self._device, key, BACK_WITHIN_LIMIT, time=time, is_withdrawn=episode is None
-        )
+        reason = episode.end_reason if episode else BACK_WITHIN_LIMIT
+        end_condition(self._connection, self._device, key, reason, time=time, is_withdrawn=episode is None)
 
     def _record(self, episode: Episode) -> None:
         """Store a past breach, or extend the condition that earlier samples of it have given."""

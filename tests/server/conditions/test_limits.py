@@ -39,6 +39,18 @@ def test_levels_dead_bands_and_delays(sensor, limit, bars, expected):
     assert breaches(sensor, *bars) == expected
 
 
+@pytest.mark.parametrize("order", [(0, 1, 2), (2, 1, 0)])
+def test_a_value_that_jumps_to_the_other_side_is_not_called_back_within_its_limit(sensor, order):
+    sensor.put(limits=[{"name": "channel_0", "below": 3, "above": 9}])
+    frames = [sensor.body(reading(bar)) for bar in (9.6, 1.2, 6)]
+    for index in order:
+        sensor.api.chirpstack(frames[index])
+    assert {found["value"]: found["cleared"]["reason"] for found in sensor.conditions()} == {
+        9.6: "the value is now beyond the other side of its limit",
+        1.2: "the value is back within its limit",
+    }
+
+
 def test_a_delay_runs_out_without_a_frame(sensor, review):
     sensor.put(limits=[{"name": "channel_0", "below": 6, "for_s": 600, "unit": "Bar", "severity": "warning"}])
     sensor.send(reading(3))

@@ -104,7 +104,7 @@ def _start(limit: StoredLimit, reading: Reading, noticed: int, notify: bool) -> 
 
 
 def _continue(limit: StoredLimit, breach: Breach, reading: Reading, notify: bool) -> None:
-    """Keep the worst value, and end the silence of a breach that a new frame confirms."""
+    """Keep the worst value, and let the outputs hear of a breach that a new frame confirms."""
     if notify and reading.position.ordinal != breach["ordinal"]:
         breach["is_quiet"] = False
     breach.pop("is_doubted", None)

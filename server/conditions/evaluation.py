@@ -16,7 +16,7 @@ from server.conditions.endings import explain_end
 from server.conditions.late_frames import correct_for_late_frames
 from server.conditions.limit_checks import LimitResults, check_limits
 from server.conditions.missing_values import with_missing_values
-from server.conditions.records import end_condition, raise_or_update, record_past
+from server.conditions.records import end_condition, forget_manual_clear, raise_or_update, record_past
 from server.conditions.silence import SILENT, correct_ended_silences, evaluate_silence
 from server.conditions.tag_configurations import configuration_findings
 from server.families import family_of
@@ -133,9 +133,9 @@ def _apply_findings(
     connection: sa.Connection, device: Device, findings: dict[str, Finding], notify: bool, disproved: set[str]
 ) -> None:
     """Raise, update and end all conditions except silence."""
-    for key in list(device.condition_state.get("dismissed", ())):
-        if key != SILENT:
-            _expire_manual_clear(device, key, findings.get(key))
+    for key, evidence in list(device.condition_state.get("dismissed", {}).items()):
+        if key != SILENT and (key not in findings or findings[key].evidence != evidence):
+            forget_manual_clear(device, key)
     # New conditions come first, so that no receiver sees the device without an alarm between two alarms.
     for finding in findings.values():
         raise_or_update(connection, device, finding, notify)
@@ -144,18 +144,7 @@ def _apply_findings(
             _end_automatically(connection, device, key, key in disproved)
 
 
-def _expire_manual_clear(device: Device, key: str, finding: Finding | None) -> None:
-    """Forget that an operator cleared the condition, if its finding has ended or has new evidence."""
-    cleared = device.condition_state.get("dismissed", {})
-    if key in cleared and (finding is None or finding.evidence != cleared[key]):
-        del cleared[key]
-        if not cleared:
-            del device.condition_state["dismissed"]
-
-
-def _end_automatically(
-    connection: sa.Connection, device: Device, key: str, is_disproved: bool = False
-) -> None:
+def _end_automatically(connection: sa.Connection, device: Device, key: str, is_disproved: bool) -> None:
     """End a condition whose finding is gone."""
     ending = explain_end(device, key)
     if not ending.is_in_frame:

@@ -97,6 +97,14 @@ def clear_manually(
     return end_condition(connection, device, key, f"cleared by {by}", by, note)
 
 
+def forget_manual_clear(device: Device, key: str) -> None:
+    """Let the condition be raised again, if an operator has cleared it."""
+    cleared = device.condition_state.get("dismissed", {})
+    cleared.pop(key, None)
+    if not cleared:
+        device.condition_state.pop("dismissed", None)
+
+
 def forget_worst_values(device: Device) -> None:
     """Let the next findings replace the worst values, which may come from results that were wrong."""
     for active in device.conditions.values():

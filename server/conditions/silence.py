@@ -9,7 +9,13 @@ import sqlalchemy as sa
 
 from server.base import clock
 from server.conditions.notices import notify_active
-from server.conditions.records import end_condition, move_start, raise_or_update, record_past
+from server.conditions.records import (
+    end_condition,
+    forget_manual_clear,
+    move_start,
+    raise_or_update,
+    record_past,
+)
 from server.families.silence import allowed_silence, learn_interval, long_silence, silent_from
 from server.model.condition import Condition
 from server.model.condition_state import Pause
@@ -88,11 +94,11 @@ def evaluate_silence(
     checks = [pause["end"] for pause in state.get("pauses", ())]
     deadline = _deadline(device, coverage or Coverage(0))
     if deadline is None or not _is_silent(device, deadline, coverage):
-        _forget_manual_clear(device)
+        forget_manual_clear(device, SILENT)
         _end(connection, device)
         return checks if deadline is None else [*checks, deadline]
     if state.get("dismissed", {}).get(SILENT) != device.last_seen:
-        _forget_manual_clear(device)
+        forget_manual_clear(device, SILENT)
     alarm_at = _alarm_time(device, deadline, coverage or Coverage(0))
     is_long = alarm_at is not None and coverage is not None and alarm_at <= coverage.as_of
     _raise_or_update(connection, device, deadline, is_long, notify)
@@ -196,14 +202,6 @@ def _end(connection: sa.Connection, device: Device) -> None:
         is_withdrawn = heard < deadline
         reason = _WITHDRAWN if is_withdrawn else HEARD_AGAIN
         end_condition(connection, device, SILENT, reason, time=heard, is_withdrawn=is_withdrawn)
-
-
-def _forget_manual_clear(device: Device) -> None:
-    cleared = device.condition_state.get("dismissed", {})
-    if SILENT in cleared:
-        del cleared[SILENT]
-        if not cleared:
-            del device.condition_state["dismissed"]
 
 
 def _note_pause(device: Device, pause: Pause) -> None:

@@ -8,7 +8,7 @@ from codec.base import Json
 from integrations.outputs.conditions import SYSTEM
 from server.base import clock
 from server.conditions.notices import follow_suppressions
-from server.conditions.records import end_condition, raise_or_update, record_past
+from server.conditions.records import end_condition, forget_manual_clear, raise_or_update, record_past
 from server.model.condition import Condition
 from server.model.device import SERVICE_ID, Device
 from server.model.findings import Episode, Finding
@@ -64,7 +64,7 @@ def record_fault(connection: sa.Connection, service: Device, key: str, fault: Fa
 
 def end_fault(connection: sa.Connection, service: Device, key: str, time: int) -> None:
     """End the fault's condition, or forget that an operator has cleared it."""
-    service.condition_state.get("dismissed", {}).pop(key, None)
+    forget_manual_clear(service, key)
     if key in service.conditions:
         end_condition(connection, service, key, _OVER, time=time)
     _note_recorded(service, key)

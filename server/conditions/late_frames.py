@@ -10,6 +10,7 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from server.conditions.breaches import delay_of
+from server.conditions.limit_rules import limit_key
 from server.conditions.records import end_condition, move_start, raise_or_update, record_past
 from server.conditions.replay import REPLAYED_KINDS, Replay
 from server.model.condition import Condition
@@ -95,9 +96,19 @@ def _replay(device: Device, window: _Window, late: set[int]) -> tuple[Replay, Re
             return without, complete
     if window.reaches_present:
         for replay in (without, complete):
-            replay.wait_until(device.condition_state.get("reviewed", 0))
+            replay.wait_until(_waited_until(device))
         _adopt_breaches(device, without, complete)
     return without, complete
+
+
+def _waited_until(device: Device) -> int:
+    """Return up to when our clock has let delays run out, in the frames' times. The two clocks may differ."""
+    times, checks = [device.condition_state.get("reviewed", 0)], device.condition_state.get("limits", {})
+    for limit in device.all_limits:
+        breach = checks.get(limit_key(limit), {}).get("breach")
+        if breach and "is_presumed" in breach:
+            times.append(breach["since"] + delay_of(limit))
+    return max(times)
 
 
 def _state_of(replay: Replay) -> object:

@@ -1,4 +1,4 @@
-"""The smallest scenario for each fault that the simulation has found."""
+"""A small scenario for each fault that the simulation has shown, and for those that few seeds reach."""
 
 import pytest
 
@@ -61,6 +61,22 @@ FOUND = {
     ),
     "a step back of our clock does not end a silence": Scenario(
         {"sensor": []}, [Frame("sensor", 11, "data", 58)], [Fault("clock_step", 64, 89, step_s=-240)]
+    ),
+    "a late frame disproves an alarm that our clock has raised too early": Scenario(
+        {"sensor": [{"above": 60, "for_s": 35}]},
+        [
+            Frame("sensor", 40, "data", 90, replica=1),
+            Frame("sensor", 50, "data", 40, (39,)),
+            Frame("sensor", 51, "technical", True),
+        ],
+        [Fault("clock_step", 35, 47, 1, -240)],
+        replicas=2,
+    ),
+    "frames in another replica's spool cause no silence": Scenario(
+        {"sensor": []},
+        [Frame("sensor", time, "data", 50, replica=1) for time in range(1, 80, 10)],
+        [Fault("store_down", 5, 70, 1)],
+        replicas=2,
     ),
     "a delay that began while our clock was ahead still ends": Scenario(
         {"tower": [{"equals": "on", "for_s": 20}]},

@@ -93,7 +93,7 @@ def _start(limit: StoredLimit, reading: Reading, noticed: int, notify: bool) -> 
         key=condition_key(limit, side),
         side=side,
         since=reading.time,
-        noticed=noticed,
+        noticed=max(noticed, reading.time),  # If our clock is behind, it may soon be corrected.
         is_quiet=not notify,
         ordinal=reading.position.ordinal,
         value=reading.value,

@@ -78,6 +78,12 @@ FOUND = {
         [Fault("store_down", 5, 70, 1)],
         replicas=2,
     ),
+    "a delay that began while our clock was behind does not end early": Scenario(
+        {"sensor": [{"above": 60, "for_s": 35}]},
+        [Frame("sensor", 26, "data", 65), Frame("sensor", 56, "data", 42)],
+        [Fault("clock_step", 17, 29, 0, -30)],
+        replicas=2,
+    ),
     "a delay that began while our clock was ahead still ends": Scenario(
         {"tower": [{"equals": "on", "for_s": 20}]},
         [Frame("tower", 34, "data", "on")],

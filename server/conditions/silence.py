@@ -199,7 +199,8 @@ def _end(connection: sa.Connection, device: Device) -> None:
     elif heard <= active["raised_at"]:
         end_condition(connection, device, SILENT, "the device is allowed a longer silence now")
     else:
-        is_withdrawn = heard < deadline
+        # A link has seen for itself that its device did not answer.
+        is_withdrawn = heard < deadline and not device.link
         reason = _WITHDRAWN if is_withdrawn else HEARD_AGAIN
         end_condition(connection, device, SILENT, reason, time=heard, is_withdrawn=is_withdrawn)
 

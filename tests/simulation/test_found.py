@@ -78,6 +78,11 @@ FOUND = {
         [Fault("store_down", 5, 70, 1)],
         replicas=2,
     ),
+    "a step of our clock does not withdraw a wired device's silence": Scenario(
+        {"meter": []},
+        [Frame("meter", 5, "data", 10), Frame("meter", 45, "no_answer"), Frame("meter", 65, "data", 42)],
+        [Fault("clock_step", 52, 64, step_s=30)],
+    ),
     "a delay that began while our clock was behind does not end early": Scenario(
         {"sensor": [{"above": 60, "for_s": 35}]},
         [Frame("sensor", 26, "data", 65), Frame("sensor", 56, "data", 42)],

@@ -186,5 +186,8 @@ def test_the_state_follows_the_newest_delivered_frame(api, notices, seed):
             assert ("alarm" in sensor.device()["flags"]) == newest.says_alarm, (message, newest)
             checks[newest.says_alarm] += 1
     assert min(checks.values()) > 0
-    starts = sum(1 if active else -1 for _, active in notices())
+    # A notice with `change` repeats an alarm that got worse, or tells of one that was already over.
+    starts = sum(
+        1 if notice["data"]["active"] else -1 for notice in notices.whole() if "change" not in notice
+    )
     assert starts == len(sensor.active()), "each start and each end has a notice"

@@ -22,6 +22,11 @@ from tests.support.waiting import until
 
 def check_replies(api):
     recorded = json.loads((FIXTURES / "replies.json").read_bytes())
+    # The list of conditions has gained these keys since the replies were recorded.
+    listed = recorded["/v1/conditions"]
+    listed["total"] = len(listed["conditions"])
+    for condition in listed["conditions"]:
+        condition |= {"notes": [], "shelved": None, "suppressed": False}
     assert {path: api.get(path) for path in recorded} == recorded
 
 

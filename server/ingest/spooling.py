@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from itertools import groupby
 from typing import TypedDict, TypeVar
 
@@ -118,35 +118,32 @@ class SpoolingWriter:
 
         Raises StoreUnavailable if neither the store nor the spool accepts it.
         """
+        with self._writing(received_at):
+            if self.may_write_directly(sender):
+                try:
+                    return commit()
+                except StoreUnavailable as error:
+                    self.note_fault(error)
+            body = to_json(content(), inf_nan_mode="null")
+            try:
+                with self._appending:
+                    waiting.append(self.spool, sender, received_at, kind, body, self.max_bytes)
+                    self._has_backlog = True
+            except SpoolUnavailable as error:
+                if fault := self.fault:
+                    raise StoreUnavailable(f"{fault['message']}, and {error}") from error
+                # It overtakes the sender's entries in the spool, which is better than losing it.
+                return commit()
+            return None
+
+    @contextmanager
+    def _writing(self, received_at: int) -> Iterator[None]:
+        """Record that this thread holds a message which is in neither the store nor the spool yet."""
         self._in_flight[threading.get_ident()] = received_at
         try:
-            return self._write(sender, kind, content, commit, received_at)
+            yield
         finally:
             del self._in_flight[threading.get_ident()]
-
-    def _write(
-        self,
-        sender: str,
-        kind: str,
-        content: Callable[[], Json],
-        commit: Callable[[], Result],
-        received_at: int,
-    ) -> Result | None:
-        if self.may_write_directly(sender):
-            try:
-                return commit()
-            except StoreUnavailable as error:
-                self.note_fault(error)
-        body = to_json(content(), inf_nan_mode="null")
-        try:
-            with self._appending:
-                waiting.append(self.spool, sender, received_at, kind, body, self.max_bytes)
-                self._has_backlog = True
-        except SpoolUnavailable as error:
-            if fault := self.fault:
-                raise StoreUnavailable(f"{fault['message']}, and {error}") from error
-            return commit()  # It overtakes the sender's entries in the spool, which is better than losing it.
-        return None
 
     def set_aside(self, kind: str, body: bytes, received_at: int, error: Exception) -> None:
         """Put an entry that cannot be stored on the list of unreadable bodies, for an operator to replay."""

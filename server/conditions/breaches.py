@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from server.base import clock
 from server.conditions.limit_rules import breach_message, broken_side, condition_key, excess_of, limit_key
-from server.model.condition_state import Breach
+from server.model.condition_state import Breach, Staleness
 from server.model.findings import Episode, Finding
 from server.model.limit import StoredLimit
 from server.model.reading import Reading
@@ -34,7 +34,7 @@ def follow(limit: StoredLimit, breach: Breach | None, reading: Reading, noticed:
         breach = _from_earlier_release(limit, breach, reading)
     if breach is None:
         return Step(_start(limit, reading, noticed, notify))
-    has_lasted = confirm(limit, breach, reading, reading.time)
+    has_lasted = _confirm(limit, breach, reading, reading.time)
     if broken_side(limit, reading.value, breach["side"] if has_lasted else None) == breach["side"]:
         _continue(limit, breach, reading, notify)
         return Step(breach)
@@ -48,7 +48,27 @@ def follow(limit: StoredLimit, breach: Breach | None, reading: Reading, noticed:
     return Step(following, Episode(finding, breach["since"], reading.time, reason))
 
 
-def confirm(limit: StoredLimit, breach: Breach, reading: Reading, held_until: int) -> bool:
+def interrupt(
+    limit: StoredLimit, breach: Breach | None, reading: Reading, staleness: Staleness | None
+) -> Step:
+    """Apply a reading that cannot be compared. `staleness` is given if its device no longer answers.
+
+    A delay that is still running is cancelled. A raised condition stays, since nothing shows that it is over.
+    """
+    if breach is None:
+        return Step(None)
+    key = breach.get("key") or limit_key(limit)
+    if breach.get("is_doubted"):
+        return Step(None, disproved=key)
+    if staleness and staleness["is_our_doing"]:
+        return Step(breach)  # Only our link has stopped. The next reading shows what became of the breach.
+    lost_at = staleness.get("reported", staleness["since"]) if staleness else 0
+    if _confirm(limit, breach, reading, max(reading.time, lost_at)):
+        return Step(breach)
+    return Step(None, disproved=key if is_raised(breach) else None)
+
+
+def _confirm(limit: StoredLimit, breach: Breach, reading: Reading, held_until: int) -> bool:
     """Raise the breach if its value has held for the limit's delay. Return whether that is now proven."""
     if "side" in breach and max(held_until - breach["since"], 0) >= delay_of(limit):
         breach.pop("is_presumed", None)
@@ -99,7 +119,7 @@ def _start(limit: StoredLimit, reading: Reading, noticed: int, notify: bool) -> 
         value=reading.value,
         unit=reading.unit_text,
     )
-    confirm(limit, breach, reading, reading.time)
+    _confirm(limit, breach, reading, reading.time)
     return breach
 
 

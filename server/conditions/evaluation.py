@@ -103,7 +103,7 @@ def _collect_findings(
     """Return all findings except silence by their keys, and what the check of the limits has shown."""
     if device.retired:
         device.condition_state.pop("limits", None)
-        return {}, LimitResults([], [], set(), [], set(), set())
+        return {}, LimitResults()
     family, latest = family_of(device), latest_readings(device)
     faults = [*family.invalid_readings(device), *family.other_findings(connection, device)]
     faults = with_missing_values(device, latest, faults)

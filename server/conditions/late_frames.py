@@ -11,7 +11,7 @@ import sqlalchemy as sa
 
 from server.conditions.breaches import delay_of
 from server.conditions.limit_rules import limit_key
-from server.conditions.records import end_condition, move_start, raise_or_update, record_past
+from server.conditions.records import end_condition, raise_or_update, record_past, withdraw_ended
 from server.conditions.replay import REPLAYED_KINDS, Replay
 from server.model.condition import Condition
 from server.model.device import Device
@@ -36,14 +36,16 @@ class _Window(NamedTuple):
 
 
 def correct_for_late_frames(connection: sa.Connection, device: Device, notify: bool) -> set[str]:
-    """Apply `device.late_frames`. Return the keys of the active conditions that those frames disprove."""
-    # A frame with the sequence key 0 is known to be late, but not where it belongs.
-    late = {position.ordinal: position.time for position in device.late_frames if position.sequence_key}
-    device.late_frames = []
-    if device.retired or not late:
+    """Apply `device.late_frames` and `device.late_answering`.
+
+    Return the keys of the active conditions that they disprove.
+    """
+    late = {position.ordinal: position.time for position in device.late_frames if position.is_known}
+    late_answering, device.late_frames, device.late_answering = device.late_answering, [], []
+    if device.retired or not (late or late_answering):
         return set()
-    window = _window_around(connection, device, min(late.values()))
-    without, complete = _replay(device, window, set(late))
+    window = _window_around(connection, device, min([*late.values(), *late_answering]))
+    without, complete = _replay(device, window, set(late), late_answering)
     old, new = _changed(without, complete, window), _changed(complete, without, window)
     if not (old or new):
         return set()
@@ -56,8 +58,7 @@ def correct_for_late_frames(connection: sa.Connection, device: Device, notify: b
             if condition.cleared is None:
                 disproved.add(condition.key)
             else:
-                cleared = condition.cleared | {"reason": _WITHDRAWN, "withdrawn": True}
-                update_condition(connection, condition.id, cleared=cleared)
+                withdraw_ended(connection, condition, _WITHDRAWN)
     for episode in new:
         if episode.end is None:
             raise_or_update(connection, device, episode.finding, notify, episode.start)
@@ -80,19 +81,24 @@ def _window_around(connection: sa.Connection, device: Device, time: int) -> _Win
         for raised_at in (raised_at for raised_at in starts if raised_at < start):
             before += results_before(connection, device.id, raised_at, raised_at + 1, _LEAD_IN)
     after = results_from(connection, device.id, time, _MAX_AFTER)
-    frames = (event for event in in_sequence(connection, before + after) if event.position.sequence_key)
+    frames = (event for event in in_sequence(connection, before + after) if event.position.is_known)
     return _Window(frames, start, reaches_present=len(after) < _MAX_AFTER)
 
 
-def _replay(device: Device, window: _Window, late: set[int]) -> tuple[Replay, Replay]:
+def _replay(
+    device: Device, window: _Window, late: set[int], late_answering: list[int]
+) -> tuple[Replay, Replay]:
     """Replay the frames without and with the late ones, until these make no further difference."""
-    without, complete, waiting = Replay(device), Replay(device), set(late)
+    without, complete, waiting = Replay(device, late_answering), Replay(device), set(late)
     for event in window.frames:
         complete.add(event)
         if event.ordinal not in late:
             without.add(event)
         waiting.discard(event.ordinal)
-        if not waiting and event.ordinal not in late and _state_of(without) == _state_of(complete):
+        is_past_all = (
+            not waiting and event.ordinal not in late and event.time > max(late_answering, default=0)
+        )
+        if is_past_all and _state_of(without) == _state_of(complete):
             return without, complete
     if window.reaches_present:
         for replay in (without, complete):
@@ -170,9 +176,9 @@ def _correct(
         worst = {"message": finding.message, "value": finding.value, "unit": finding.unit}
         update_condition(connection, condition.id, raised_at=episode.start, **worst)
         if condition.cleared is None:
-            move_start(connection, device, key, episode.start)
-            device.conditions[key]["message"] = finding.message
-            device.conditions[key].pop("excess", None)
+            active = device.conditions[key]
+            active["raised_at"], active["message"] = episode.start, finding.message
+            active.pop("excess", None)
     if episode.end is None:
         raise_or_update(connection, device, finding, notify, episode.start)
     elif condition.cleared is None:

@@ -1,10 +1,10 @@
 """Checking a device's latest readings against its limits, and saying which limits cannot be checked."""
 
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 from codec.spreadsheet.spelling import unknown
 from server.base import clock
-from server.conditions.breaches import breach_finding, confirm, delay_of, follow, is_raised, presume
+from server.conditions.breaches import breach_finding, delay_of, follow, interrupt, is_raised, presume
 from server.conditions.limit_rules import limit_key, limit_mismatch, readings_for
 from server.families.network_readings import NETWORK_NAMES
 from server.families.readings import event_readings
@@ -23,17 +23,18 @@ _FRAMES_TO_WAIT_FOR_ANY_VALUE = 10
 _NO_VALUE = {"invalid": "has no valid value", "unscaled": "has no known range"}
 
 
-class LimitResults(NamedTuple):
-    findings: list[Finding]
+@dataclass(slots=True)
+class LimitResults:
+    findings: list[Finding] = field(default_factory=list)
     #: The times at which running delays end.
-    deadlines: list[int]
+    deadlines: list[int] = field(default_factory=list)
     #: The names of the readings whose limits cannot be checked, for a reason that another finding gives.
-    unchecked: set[str]
+    unchecked: set[str] = field(default_factory=set)
     #: The breaches that have just ended, and the keys of those that turned out to be too short.
-    ended: list[Episode]
-    disproved: set[str]
+    ended: list[Episode] = field(default_factory=list)
+    disproved: set[str] = field(default_factory=set)
     #: The keys that a finding has if it says that its limit has no reading.
-    without_reading: set[str]
+    without_reading: set[str] = field(default_factory=set)
 
 
 def check_limits(
@@ -41,7 +42,7 @@ def check_limits(
 ) -> LimitResults:
     """Check the device's limits. `explained` names the readings that a finding calls missing or invalid."""
     old_checks = device.condition_state.pop("limits", {})
-    results = LimitResults([], [], set(), [], set(), set())
+    results = LimitResults()
     for key, limit in {limit_key(limit): limit for limit in device.all_limits}.items():
         check = old_checks.get(key, LimitCheck())
         found = readings_for(limit, latest)
@@ -114,24 +115,17 @@ def _check_reading(
     if not mismatch and reading.value is not None and reading.unit_text:
         check["unit"] = reading.unit_text
     breach = check.pop("breach", None)
-    is_cut_off, staleness = _is_cut_off(device, reading), device.condition_state.get("stale")
-    # If only our link has stopped, the next reading shows what became of the breach.
-    is_undecided = is_cut_off and staleness is not None and staleness["is_our_doing"]
-    if reading.value is not None and not (mismatch or is_cut_off or reading.is_past):
-        breach, ended, disproved = follow(limit, breach, reading, device.received_at or clock.now(), notify)
-        results.ended.extend([ended] if ended else ())
-        results.disproved.update([disproved] if disproved else ())
-    elif breach and breach.get("is_doubted"):
-        results.disproved.add(breach.get("key") or limit_key(limit))
-        breach = None
-    elif breach and not is_undecided:
-        # A delay that is still running is cancelled. A raised condition stays: nothing shows that it is over.
-        lost_at = staleness.get("reported", staleness["since"]) if staleness and is_cut_off else 0
-        if not confirm(limit, breach, reading, max(reading.time, lost_at)):
-            results.disproved.update([breach["key"]] if is_raised(breach) else ())
-            breach = None
-    if breach:
-        check["breach"] = breach
+    staleness = device.condition_state.get("stale") if _is_cut_off(device, reading) else None
+    if reading.value is None or mismatch or reading.is_past or _is_cut_off(device, reading):
+        step = interrupt(limit, breach, reading, staleness)
+    else:
+        step = follow(limit, breach, reading, device.received_at or clock.now(), notify)
+    if step.breach:
+        check["breach"] = step.breach
+    if step.ended:
+        results.ended.append(step.ended)
+    if step.disproved:
+        results.disproved.add(step.disproved)
     return mismatch
 
 

@@ -86,6 +86,13 @@ def end_condition(
     return condition
 
 
+def withdraw_ended(connection: sa.Connection, condition: Condition, reason: str) -> None:
+    """Mark a condition that has ended as one that should not have been raised."""
+    assert condition.cleared is not None
+    cleared = condition.cleared | {"reason": reason, "withdrawn": True}
+    update_condition(connection, condition.id, cleared=cleared)
+
+
 def clear_manually(
     connection: sa.Connection, device: Device, key: str, by: str, note: str | None
 ) -> Condition:

@@ -15,6 +15,7 @@ from server.conditions.records import (
     move_start,
     raise_or_update,
     record_past,
+    withdraw_ended,
 )
 from server.families.silence import allowed_silence, learn_interval, long_silence, silent_from
 from server.model.condition import Condition
@@ -113,7 +114,7 @@ def evaluate_silence(
 
 def correct_ended_silences(connection: sa.Connection, device: Device) -> None:
     """Shorten or withdraw the silences that have ended, and into which `device.late_frames` fall."""
-    times = [position.time for position in device.late_frames if position.sequence_key]
+    times = [position.time for position in device.late_frames if position.is_known]
     if times and not device.link:
         for condition in conditions_between(connection, device.id, min(times), max(times)):
             if condition.key == SILENT and condition.cleared and condition.cleared["reason"] == HEARD_AGAIN:
@@ -223,7 +224,6 @@ def _record_pauses(connection: sa.Connection, device: Device, coverage: Coverage
 
 
 def _correct(connection: sa.Connection, device: Device, condition: Condition) -> None:
-    assert condition.cleared is not None
     assert condition.cleared_at is not None
     periods = _quiet_periods(connection, device, condition.raised_at, condition.cleared_at)
     if len(periods) == 1:
@@ -232,8 +232,7 @@ def _correct(connection: sa.Connection, device: Device, condition: Condition) ->
     if end - start > allowed_silence(device):
         update_condition(connection, condition.id, raised_at=start, cleared_at=end)
     else:
-        cleared = condition.cleared | {"reason": _WITHDRAWN, "withdrawn": True}
-        update_condition(connection, condition.id, cleared=cleared)
+        withdraw_ended(connection, condition, _WITHDRAWN)
 
 
 def _quiet_periods(connection: sa.Connection, device: Device, start: int, end: int) -> list[tuple[int, int]]:

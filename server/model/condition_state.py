@@ -155,6 +155,9 @@ class ConditionState(TypedDict, total=False):
     #: Only for the service itself: up to when each fault has been recorded, by its key.
     recorded_until: dict[str, int]
     stale: Staleness
+    #: The last few times at which a wired device stopped (False) or started (True) to answer, for replays.
+    #: They are kept only while one of its limits has a delay.
+    answering: list[tuple[int, bool]]
     #: When a wired device's link lost contact with it.
     lost_at: int
     #: The time and the level, in percent, of the network server's last report on the battery.

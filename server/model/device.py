@@ -172,6 +172,8 @@ class Device:
     received_at: int | None = field(default=None, init=False, compare=False)
     #: The live frames that have just got their result, and that belong before its newest frame.
     late_frames: list[Position] = field(default_factory=list, init=False, compare=False)
+    #: The times at which it stopped or started to answer its link, if that has only just become known.
+    late_answering: list[int] = field(default_factory=list, init=False, compare=False)
     #: Its channel reports, once they have been read.
     channel_history: ChannelHistory | None = field(default=None, init=False, compare=False)
 

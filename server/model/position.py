@@ -22,5 +22,10 @@ class Position:
         return cls(sequence_key, ordinal, sequence_key)
 
     @property
+    def is_known(self) -> bool:
+        """False for a frame that is known to be late, but not where it belongs. Its sequence key is 0."""
+        return self.sequence_key != 0
+
+    @property
     def key(self) -> tuple[int, int]:
         return self.sequence_key, self.ordinal

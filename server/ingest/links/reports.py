@@ -11,6 +11,7 @@ from integrations.bridge.host import Alarm, Introduction, Outcome, Presence, Pro
 from server.base import clock
 from server.base.errors import NotFound
 from server.conditions.evaluation import evaluate_conditions
+from server.conditions.replay import note_answering
 from server.conditions.silence import note_stale
 from server.devices.changes import changing_device
 from server.downlinks.link_commands import close_unsettled, note_outcome
@@ -47,7 +48,7 @@ def commit_reports(
     `is_late` means that a later run of the link has reported since. Only that run knows the present state.
     """
     if is_late:
-        reports = [report for report in reports if not isinstance(report, Presence | Progress | Turnover)]
+        reports = [report for report in reports if not isinstance(report, Progress | Turnover)]
     missing = set()
     for device_id, group in groupby(reports, key=lambda report: getattr(report, "device", None)):
         run = list(group)
@@ -96,8 +97,11 @@ def _commit(
             _store_reading(
                 connection, link, device, replace(report, is_late=True) if is_late else report, received_at
             )
+        case Presence() if is_late:
+            note_answering(device, clock.from_datetime(report.time), report.trouble is None, is_late=True)
         case Presence():
             time = clock.from_datetime(report.time)
+            note_answering(device, time, report.trouble is None, is_late=False)
             if report.trouble is None:
                 record_contact_restored(connection, device, time)
                 _note_seen(device, time)

@@ -233,6 +233,31 @@ def test_a_locked_store_is_told_at_once_and_afterwards_only_its_end(start, mailb
     assert [subject.split()[0] for subject in mailbox.subjects] == ["Alarm:", "Cleared:"]
 
 
+def test_a_restart_while_the_store_is_unavailable_does_not_tell_it_again(start, mailbox, postgresql_url):
+    with proxy_to(postgresql_url) as proxy:
+        url = postgresql_url.replace(f":{proxy.target[1]}", f":{proxy.server_address[1]}")
+        service, _ = start(database=url, outputs=[duty(mailbox)])
+        proxy.drop()
+        proxy.cut()
+        mailbox.wait_for("frames cannot be stored")
+        until(lambda: "told" in service.listener.faults["store"])
+        service.stop()
+        service, api = start(database=url, outputs=[duty(mailbox)])
+        until(lambda: service.watch.alarms)
+        proxy.stop_dropping()
+        proxy.cut()
+        until(lambda: len(mailbox.mails) > 1 and not service.listener.faults, 60)
+        assert [(found["key"], found["active"]) for found in conditions(api, "system")] == [("store", False)]
+        assert [subject.split()[0] for subject in mailbox.subjects] == ["Alarm:", "Cleared:"]
+        service.stop_parts()
+
+
+def test_the_service_s_own_certificate_is_named_before_it_expires(start, tmp_path):
+    cert_file, key_file = Authority(tmp_path).issue("localhost")
+    _, api = start(tls_cert=cert_file, tls_key=key_file)
+    assert "expires on" in until(lambda: active(api))["certificate/the service"]
+
+
 def test_replicas_tell_once_that_postgresql_is_away(start, mailbox, postgresql_url):
     with proxy_to(postgresql_url) as proxy:
         url = postgresql_url.replace(f":{proxy.target[1]}", f":{proxy.server_address[1]}")

@@ -454,6 +454,15 @@ notes = Table(
     Column("value", Document, nullable=False),
 )
 
+fed_entries = Table(
+    "fed_entries",
+    metadata,
+    Column("id", RowId, primary_key=True),
+    Column("key", LargeBinary, nullable=False),
+    Index("fed_entries_by_key", "key", unique=True),
+    sqlite_autoincrement=True,
+)
+
 tokens = Table(
     "tokens",
     metadata,

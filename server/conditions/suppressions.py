@@ -16,8 +16,6 @@ from server.store.conditions import find_condition, set_shelved
 from server.store.suppressions import (
     close_suppression,
     count_open_suppressions,
-    delete_suppression,
-    ids_ended_before,
     insert_suppression,
     open_suppressions,
     overdue_suppressions,
@@ -27,8 +25,6 @@ from server.store.system_conditions import changing_service
 
 MAX_DAYS = 30
 MAX_OPEN = 5000
-#: An ended suppression is kept for this long, because frames from its time can still arrive.
-_KEPT_FOR = 7 * clock.DAY
 
 
 def shelve(
@@ -98,7 +94,6 @@ def end_overdue_suppressions(store: Store) -> Iterator[None]:
     """
     with store.read() as connection:
         overdue = overdue_suppressions(connection, clock.now())
-        outdated_ids = ids_ended_before(connection, clock.now() - _KEPT_FOR)
     for suppression in overdue:
         with store.write() as connection:
             if suppression.device or suppression.tag:
@@ -107,10 +102,6 @@ def end_overdue_suppressions(store: Store) -> Iterator[None]:
                 with changing_service(connection) as service:
                     end(connection, suppression, audit.SERVICE)
                     refresh_suppressions(connection, service)
-        yield
-    for outdated in outdated_ids:
-        with store.write() as connection:
-            delete_suppression(connection, outdated)
         yield
 
 

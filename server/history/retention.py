@@ -1,31 +1,69 @@
-"""Deleting old events. Daily summaries, channel ranges, device state and the downlink ledger are kept."""
+"""Deleting what is old. Daily summaries, channel ranges, device state and the downlink ledger are kept.
+
+Every age here comes from `store/ages.py`, and never from the clock alone.
+"""
 
 from collections.abc import Iterator
 
 from server.base import clock
 from server.base.periodic import DeviceFaults, PeriodicTask
+from server.devices.changes import changing_device
 from server.families import FAMILIES
 from server.history.updating import update_in_steps
-from server.store import Store
+from server.store import MAX_ROW_ID, Store
+from server.store.ages import age_limit
+from server.store.histories import move_pruned_mark_back, outdate_summaries
 from server.store.retention import (
     Expiry,
     delete_expired_history,
     delete_expired_idempotency_keys,
+    devices_pruned_beyond,
     devices_with_expired_events,
+    unbroken_history,
 )
+from server.store.spool import unreadable
+from server.store.spool.file import SpoolFile
+from server.store.suppressions import delete_suppression, ids_ended_before
 
 _BATCH = 500
+#: An ended suppression is kept for this long, because frames from its time can still arrive.
+_SUPPRESSIONS_KEPT_FOR = 7 * clock.DAY
 _KEPT_TYPES = [event_type for family in FAMILIES for event_type in family.lasting_types]
 
 
 def retention_task(store: Store, days: int) -> PeriodicTask:
     """Return the background job that deletes what is older than `days`."""
-    return PeriodicTask("retention", lambda: prune(store, clock.now() - days * clock.DAY), interval_s=3600)
+    return PeriodicTask("retention", lambda: apply_retention(store, days), interval_s=3600)
 
 
-def prune(store: Store, moment: int) -> Iterator[None]:
+def apply_retention(store: Store, days: int) -> Iterator[None]:
+    """Delete the history that is older than `days`. Yields between transactions."""
+    with store.read() as connection:
+        limit = age_limit(connection, days * clock.DAY)
+    yield from prune(store, limit.time, limit.last_event)
+
+
+def clean_up(store: Store, spool: SpoolFile) -> Iterator[None]:
+    """Do what does not depend on `retention_days`. Every replica runs this."""
+    with store.read() as connection:
+        bodies = age_limit(connection, unreadable.KEPT_FOR)
+        suppression_ids = ids_ended_before(connection, age_limit(connection, _SUPPRESSIONS_KEPT_FOR).time)
+        device_ids = devices_pruned_beyond(connection, clock.now())
+    for suppression_id in suppression_ids:
+        with store.write() as connection:
+            delete_suppression(connection, suppression_id)
+        yield
+    with DeviceFaults() as faults:
+        for device_id in device_ids:
+            with faults.of(device_id):
+                _repair_mark(store, device_id)
+            yield
+        unreadable.expire(spool, bodies.time)
+
+
+def prune(store: Store, moment: int, last_event: int = MAX_ROW_ID) -> Iterator[None]:
     """Delete what both happened and arrived before the UTC day of `moment`. Yields between transactions."""
-    expiry = Expiry(cutoff=moment - moment % clock.DAY, kept_types=_KEPT_TYPES)
+    expiry = Expiry(moment - moment % clock.DAY, last_event, _KEPT_TYPES)
     with DeviceFaults() as faults:
         for device_id in _devices_to_prune(store, expiry):
             with faults.of(device_id):
@@ -35,6 +73,17 @@ def prune(store: Store, moment: int) -> Iterator[None]:
                     yield
         while _prune_idempotency_keys(store, expiry):
             yield
+
+
+def _repair_mark(store: Store, device_id: str) -> None:
+    """Replace a mark in the future by the day on which deleting really ended, and summarise what followed."""
+    with store.write() as connection, changing_device(connection, device_id, create=False) as device:
+        unbroken = unbroken_history(connection, device)
+        # That day has lost some events, so its stored summary is kept, unless today's frames must enter it.
+        mark = min((unbroken.since if unbroken else device.newest_frame) + clock.DAY, clock.now())
+        move_pruned_mark_back(connection, device_id, mark - mark % clock.DAY)
+        if unbroken:
+            outdate_summaries(connection, device, unbroken.first_event)
 
 
 def _devices_to_prune(store: Store, expiry: Expiry) -> Iterator[str]:

@@ -29,7 +29,7 @@ from server.downlinks.ledger import Ledger
 from server.downlinks.links import Links, open_links
 from server.downlinks.networks import NetworkServers, open_servers
 from server.downlinks.tag_configurations import configure_queued
-from server.history.retention import retention_task
+from server.history.retention import clean_up, retention_task
 from server.history.summary_task import SummaryTask
 from server.ingest.arrival import Receipt
 from server.ingest.links.runner import REPORTS, LinkRunner, store_spooled_reports
@@ -48,7 +48,7 @@ from server.store import Store, audit
 from server.store.device_counts import merge_device_counts
 from server.store.ownership import SingleOwner
 from server.store.repacking import pack_old_events
-from server.store.spool import SpoolFile, spool_path, unreadable
+from server.store.spool import SpoolFile, spool_path
 
 log = logging.getLogger(__name__)
 
@@ -119,6 +119,7 @@ class Service:
             self._dispatcher,
             PeriodicTask("tag configurations", partial(configure_queued, self.ledger), interval_s=1),
             SummaryTask(self.store),
+            PeriodicTask("cleanup", lambda: clean_up(self.store, self.spool), interval_s=600),
             PeriodicTask("tallies", partial(merge_device_counts, self.store), interval_s=2),
             PeriodicTask("packing", partial(pack_old_events, self.store), interval_s=60),
         ]
@@ -303,7 +304,6 @@ class Service:
         return dict(found)
 
     def _keep_local_copies(self) -> Iterable[None]:
-        unreadable.expire(self.spool)
         self.tokens.refresh_copy()
         return ()
 

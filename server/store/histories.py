@@ -78,6 +78,12 @@ def mark_pruned(connection: sa.Connection, device_id: str, cutoff: int) -> None:
     connection.execute(update.values(pruned_before=cutoff, version=histories.c.version + 1))
 
 
+def move_pruned_mark_back(connection: sa.Connection, device_id: str, cutoff: int) -> None:
+    """Record that the device's events are complete from `cutoff` on."""
+    update = sa.update(histories).where(histories.c.device == device_id, histories.c.pruned_before > cutoff)
+    connection.execute(update.values(pruned_before=cutoff, version=histories.c.version + 1))
+
+
 def outdate_summaries(connection: sa.Connection, device: Device, event_id: int) -> None:
     """Have the device's events summarised again, from this event on. The caller holds the device's lock."""
     update = sa.update(histories).filter_by(device=device.id)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
+from server.base import clock
 from server.store.tables import devices
 
 
@@ -43,7 +44,9 @@ def set_due_time(connection: sa.Connection, device_ids: Collection[str], due_at:
 
 
 def _due(now: int, except_ids: Collection[str]) -> sa.Select[tuple[str]]:
-    query = sa.select(devices.c.id).where(devices.c.summary_at <= now, devices.c.id.not_in(except_ids))
+    # No device is put off for more than a day, so a later time was set by a wrong clock.
+    is_due = (devices.c.summary_at <= now) | (devices.c.summary_at > now + 2 * clock.DAY)
+    query = sa.select(devices.c.id).where(is_due, devices.c.id.not_in(except_ids))
     return query.order_by(devices.c.summary_at)
 
 

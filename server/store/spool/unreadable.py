@@ -59,9 +59,9 @@ def add(file: SpoolFile, received_at: int, params: WebhookParams, reason: str, b
         )
 
 
-def expire(file: SpoolFile) -> None:
-    """Delete the bodies that have been kept long enough."""
-    file.run("DELETE FROM unreadable WHERE arrival < ?", clock.now() - KEPT_FOR)
+def expire(file: SpoolFile, before: int) -> None:
+    """Delete the bodies that arrived before this time."""
+    file.run("DELETE FROM unreadable WHERE arrival < ?", before)
 
 
 def newest(file: SpoolFile, after: int, limit: int) -> list[Unreadable]:

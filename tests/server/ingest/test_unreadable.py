@@ -5,10 +5,12 @@ import logging
 
 import pytest
 
+from server.history.retention import clean_up
 from server.store.spool import unreadable
 from tests.support import bodies
 from tests.support.load import WEBHOOK, uplink
 from tests.support.outages import metric
+from tests.support.sensor import DATA, Sensor
 
 DEVICE = "70b3d5e75e00d001"
 pytestmark = pytest.mark.parametrize("store_settings", ["sqlite"], indirect=True)
@@ -71,9 +73,11 @@ def test_bodies_are_kept_up_to_a_number_and_a_time(service, api, review, monkeyp
         api.post(WEBHOOK, data=b"{" * size, status=400)
     assert [body["bytes"] for body in kept(api)] == [5, 4, 3]
     api.call("DELETE", f"/v1/unreadable/{kept(api)[0]['id']}", status=204)
-    for days, left in ((6.9, 2), (0.2, 0)):
+    sensor = Sensor(api)
+    for days, left in [(0, 2), *[(0.99, 2)] * 7, (365, 2), (0.2, 0)]:  # A jump of the clock does not count.
         review(days * 86_400)
-        unreadable.expire(service.spool)
+        sensor.send(DATA)
+        list(clean_up(service.store, service.spool))
         assert len(kept(api)) == left
 
 

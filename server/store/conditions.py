@@ -15,7 +15,8 @@ from server.store.tables import MAX_ROW_ID, conditions, devices
 
 ACTIVE = conditions.c.cleared_at.is_(None)
 
-_UPDATE = sa.update(conditions).filter_by(id=sa.bindparam("condition")).returning(conditions)
+_UPDATE = sa.update(conditions).filter_by(id=sa.bindparam("condition"))
+_FIND = sa.select(conditions).filter_by(id=sa.bindparam("condition"))
 _DEVICE_COLUMNS = (devices.c.name, devices.c.tags, devices.c.network, devices.c.link, devices.c.codec)
 
 #: A condition's position in the order of priority: the highest comes first. The ID is in the low bits, so
@@ -60,7 +61,8 @@ def insert_condition(connection: sa.Connection, condition: Condition) -> None:
 
 def update_condition(connection: sa.Connection, condition_id: int, **values: Any) -> Condition:
     """Set the given columns, and return the updated condition."""
-    return Condition(**connection.execute(_UPDATE, values | {"condition": condition_id}).mappings().one())
+    connection.execute(_UPDATE, values | {"condition": condition_id})
+    return Condition(**connection.execute(_FIND, {"condition": condition_id}).mappings().one())
 
 
 def set_shelved(connection: sa.Connection, condition: Condition, shelved: Shelving | None) -> None:

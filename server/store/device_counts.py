@@ -9,6 +9,7 @@ import sqlalchemy as sa
 from server.store import Store
 from server.store.fleet_tables import device_counts
 from server.store.postgresql import lock_until_commit
+from server.store.statements import take_all
 
 _MIN_ROWS_TO_MERGE = 200
 
@@ -23,7 +24,7 @@ def merge_device_counts(store: Store) -> Iterator[None]:
         with store.write() as connection:
             lock_until_commit(connection, "tallies")
             sums = Counter[tuple[Any, ...]]()
-            for *key, devices in connection.execute(sa.delete(device_counts).returning(device_counts)):
+            for *key, devices in take_all(connection, device_counts):
                 sums[tuple(key)] += devices
             rows = [
                 dict(zip(device_counts.c.keys(), (*key, devices), strict=True))

@@ -32,7 +32,7 @@ _RESULT_COLUMNS = (
     "packed",
 )
 _INSERT = PreparedStatement.insert(
-    [events.c[name] for name in (*_FRAME_COLUMNS, *_RESULT_COLUMNS, "stale_since")], "RETURNING id"
+    [events.c[name] for name in (*_FRAME_COLUMNS, *_RESULT_COLUMNS, "stale_since")], "{new_ids}"
 )
 _UPDATE = PreparedStatement.update(
     events.c.id, [events.c[name] for name in (*_RESULT_COLUMNS, "stale_since", "data", "details")]

@@ -25,7 +25,7 @@ _MAX_CACHED = 256
 _FIND = PreparedStatement(
     "SELECT id, sample FROM patterns WHERE kind IN ({rows}) ORDER BY id LIMIT 1", patterns.c.kind
 )
-_INSERT = PreparedStatement.insert([patterns.c.kind, patterns.c.sample], "RETURNING id, sample")
+_INSERT = PreparedStatement.insert([patterns.c.kind, patterns.c.sample])
 _SAMPLE = PreparedStatement("SELECT sample FROM patterns WHERE id IN ({rows})", patterns.c.id)
 
 
@@ -36,8 +36,9 @@ def pack(connection: sa.Connection, kind: str, text: bytes) -> tuple[int, bytes]
     """
     kind, cache = f"{kind} {len(text).bit_length()}", _cache(connection)
     if kind not in cache:
-        new_pattern = (kind, text[: 2**_MAX_WINDOW_BITS])
-        (cache[kind],) = _FIND.run(connection, [(kind,)]) or _INSERT.run(connection, [new_pattern])
+        if not _FIND.run(connection, [(kind,)]):
+            _INSERT.run(connection, [(kind, text[: 2**_MAX_WINDOW_BITS])])
+        (cache[kind],) = _FIND.run(connection, [(kind,)])
     pattern, sample = cache[kind]
     bits = min(max((len(sample) + len(text)).bit_length(), 9), _MAX_WINDOW_BITS)
     # Digits match the pattern's by chance. Z_FILTERED skips such short matches, which save nothing.

@@ -34,20 +34,21 @@ class PreparedStatement:
     """A statement for SQLite and PostgreSQL.
 
     In `sql`, `{rows}` stands for a VALUES list with the types of `columns`, and `{locked}` for the clause
-    that locks the selected rows.
+    that locks the selected rows. An INSERT that ends in `{new_ids}` returns the `id` of each new row.
     """
 
     def __init__(self, sql: str, *columns: sa.Column[Any]) -> None:
         self._sql = sql
         self._columns = columns
         # Asking psycopg whether there are rows would take as long as a small query.
-        self._returns_rows = sql.startswith("SELECT") or "RETURNING" in sql
+        self._returns_ids = sql.endswith("{new_ids}")
+        self._returns_rows = sql.startswith("SELECT") or self._returns_ids
         self._text_indexes = [index for index, column in enumerate(columns) if isinstance(column.type, Text)]
         self._sql_for: Callable[[sa.Dialect, int], str] = lru_cache(4 * MAX_ROWS)(self._render)
 
     @classmethod
     def insert(cls, columns: Sequence[sa.Column[Any]], ending: str = "") -> "PreparedStatement":
-        """Return an INSERT of these columns. `ending` is an ON CONFLICT or RETURNING clause."""
+        """Return an INSERT of these columns. `ending` is an ON CONFLICT clause or `{new_ids}`."""
         names = ", ".join(column.name for column in columns)
         return cls(f"INSERT INTO {columns[0].table} ({names}) {{rows}} {ending}", *columns)
 
@@ -67,7 +68,10 @@ class PreparedStatement:
                 cursor, chunk = _cursor(connection), rows[first : first + MAX_ROWS]
                 sql = self._sql_for(dialect, len(chunk))
                 cursor.execute(sql, self._parameters(chunk), **_OPTIONS.get(dialect.name, {}))
-                if self._returns_rows:
+                if self._returns_ids and dialect.name == "sqlite":
+                    # SQLite 3.34 cannot return them. It has one writer, so they are consecutive.
+                    found += [(cursor.lastrowid - back,) for back in reversed(range(len(chunk)))]
+                elif self._returns_rows:
                     found += cursor.fetchall()
         except dialect.loaded_dbapi.Error as error:
             base = dialect.loaded_dbapi.Error
@@ -82,12 +86,12 @@ class PreparedStatement:
 
     def _render(self, dialect: sa.Dialect, row_count: int) -> str:
         if dialect.name == "sqlite":
-            rows, locked = [", ".join("?" * len(self._columns))] * row_count, ""
+            rows, locked, new_ids = [", ".join("?" * len(self._columns))] * row_count, "", ""
         else:
             numbers, types = count(1), [column.type.compile(dialect) for column in self._columns]
             rows = [", ".join(f"${next(numbers)}::{name}" for name in types) for _ in range(row_count)]
-            locked = "FOR NO KEY UPDATE"
-        return self._sql.format(rows=f"VALUES ({'), ('.join(rows)})", locked=locked)
+            locked, new_ids = "FOR NO KEY UPDATE", "RETURNING id"
+        return self._sql.format(rows=f"VALUES ({'), ('.join(rows)})", locked=locked, new_ids=new_ids)
 
 
 def _cursor(connection: sa.Connection) -> Any:

@@ -1,5 +1,6 @@
 """Statements that the modules for several tables share."""
 
+from collections.abc import Sequence
 from functools import cache
 from typing import Any, cast
 
@@ -39,10 +40,21 @@ def delete_some(
     )
 
 
+def take_all(connection: sa.Connection, table: sa.Table) -> Sequence[Sequence[Any]]:
+    """Delete all rows of the table, and return exactly those that were deleted."""
+    if connection.dialect.name == "postgresql":
+        return connection.execute(sa.delete(table).returning(table)).all()
+    rows = connection.execute(sa.select(table)).all()
+    connection.execute(sa.delete(table))
+    return rows
+
+
 def reserve_id(connection: sa.Connection, table: sa.Table) -> int:
     """Take an ID from the table's sequence, so that no row has had it or will get it."""
     if connection.dialect.name == "sqlite":
-        taking = "UPDATE sqlite_sequence SET seq = seq + 1 WHERE name = :name RETURNING seq"
+        counting = "UPDATE sqlite_sequence SET seq = seq + 1 WHERE name = :name"
+        connection.execute(sa.text(counting), {"name": table.name})
+        taking = "SELECT seq FROM sqlite_sequence WHERE name = :name"
     else:
         taking = "SELECT nextval(pg_get_serial_sequence(:name, 'id'))"
     taken: int | None = connection.scalar(sa.text(taking), {"name": table.name})

@@ -38,8 +38,8 @@ def count_open_suppressions(connection: sa.Connection) -> int:
 def close_suppression(connection: sa.Connection, suppression_id: int, until: int) -> Suppression | None:
     """Record the suppression's end and return it. Return None if another transaction was first."""
     update = sa.update(suppressions).where(suppressions.c.id == suppression_id, _OPEN)
-    rows = connection.execute(update.values(until=until, is_over=True).returning(suppressions))
-    return Suppression(**row) if (row := rows.mappings().first()) else None
+    is_first = connection.execute(update.values(until=until, is_over=True)).rowcount > 0
+    return _select(connection, suppressions.c.id == suppression_id)[0] if is_first else None
 
 
 def ids_ended_before(connection: sa.Connection, time: int) -> list[int]:

@@ -22,9 +22,10 @@ class Totals(NamedTuple):
 
 def append(file: SpoolFile, sender: str, received_at: int, kind: str, body: bytes, max_bytes: int) -> None:
     """Add an entry, or raise SpoolUnavailable if it would make the spool larger than `max_bytes`."""
-    insert = "INSERT INTO waiting SELECT NULL, ?, ?, ?, ? FROM totals WHERE bytes + ? <= ? RETURNING id"
-    if not file.run(insert, sender, received_at, kind, body, len(body), max_bytes):
-        raise SpoolUnavailable("the spool is full")
+    insert = "INSERT INTO waiting SELECT NULL, ?, ?, ?, ? FROM totals WHERE bytes + ? <= ?"
+    with file.transaction() as connection:
+        if not connection.execute(insert, (sender, received_at, kind, body, len(body), max_bytes)).rowcount:
+            raise SpoolUnavailable("the spool is full")
 
 
 def has_any(file: SpoolFile, sender: str) -> bool:

@@ -1,5 +1,6 @@
 """Connections and transactions."""
 
+import re
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -7,6 +8,7 @@ from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, cast
+from urllib.parse import urlsplit
 
 import sqlalchemy as sa
 
@@ -197,7 +199,7 @@ def location_of(address: sa.URL) -> str:
 def parse_url(url: str) -> sa.URL:
     """Parse the `database` setting, or raise Invalid."""
     try:
-        address = sa.make_url(url)
+        address = _make_url(url)
     except (sa.exc.ArgumentError, ValueError):
         address = None
     if address is None or address.get_backend_name() not in ("sqlite", "postgresql", "postgres"):
@@ -205,3 +207,13 @@ def parse_url(url: str) -> sa.URL:
     if "@" in (address.host or ""):
         raise Invalid("database: write an @ in the password as %40")
     return address
+
+
+def _make_url(url: str) -> sa.URL:
+    """Also accept PostgreSQL's `host:port,host:port`, which SQLAlchemy knows only as query parameters."""
+    if not (found := re.fullmatch(r"(postgres[\w+]*://(?:[^@]*@)?)([^/?@]*:\d+,[^/?@]*)([/?].*)?", url)):
+        return sa.make_url(url)
+    servers = [urlsplit(f"//{server}") for server in found[2].split(",")]
+    hosts = ",".join(server.hostname or "" for server in servers)
+    ports = ",".join(str(server.port or "") for server in servers)
+    return sa.make_url(found[1] + (found[3] or "")).update_query_dict({"host": hosts, "port": ports})

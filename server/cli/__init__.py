@@ -32,6 +32,7 @@ _COMMANDS = {
     "restore": "stores",
     "serve": "serve",
     "simulate": "simulate",
+    "spool": "spools",
     "token": "tokens",
     "wdpro": "wdpro",
 }

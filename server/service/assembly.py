@@ -49,6 +49,7 @@ from server.store.device_counts import merge_device_counts
 from server.store.ownership import SingleOwner
 from server.store.repacking import pack_old_events
 from server.store.spool import SpoolFile, spool_path
+from server.store.spool.folder import other_spools
 
 log = logging.getLogger(__name__)
 
@@ -75,9 +76,8 @@ class Service:
         self.spool = SpoolFile(spool_path(config.database_url, config.data))
         # Without an admin token or a spool, no token could be checked during an outage. And if the store has
         # never been reached, its address is probably wrong.
-        self.store = Store(
-            config.database_url, may_be_unavailable=bool(admin_secret) or self.spool.path.exists()
-        )
+        has_spool = self.spool.path.exists() or bool(other_spools(self.spool.path, config.data))
+        self.store = Store(config.database_url, may_be_unavailable=bool(admin_secret) or has_spool)
         try:
             self._check_codec_names(config, library)
         except Invalid:
@@ -85,7 +85,7 @@ class Service:
             raise
         self.tokens = Tokens(self.store, admin_secret, self.spool)
         self.sign_ins = SignIns(self.store, self.tokens)
-        self.writer = SpoolingWriter(self.store, self.spool, config.spool_bytes)
+        self.writer = SpoolingWriter(self.store, self.spool, config.spool_bytes, config.data)
         self.writer.handlers[REPORTS] = store_spooled_reports
         redecoding = PeriodicTask("rederive", partial(redecode_backlog, self.store), interval_s=1)
         self.receiver = Receiver(self.writer, self.networks, config.max_devices, library, redecoding.wake)
@@ -288,6 +288,7 @@ class Service:
         found = [
             *checks.check_store(store_error),
             *checks.check_spool(self.writer.status()),
+            *checks.check_other_spools(self.writer.search.problems.copy()),
             *checks.check_disk(self.spool.path.parent),
             *checks.check_brokers(server.status() for server in self.networks),
             *checks.check_links(runner.status() for runner in self.link_runners()),

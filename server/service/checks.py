@@ -45,6 +45,11 @@ def check_spool(status: SpoolStatus) -> Found:
         yield "spool", f"{name} is more than half full; once it is full, frames are refused"
 
 
+def check_other_spools(problems: dict[Path, str]) -> Found:
+    for path, problem in problems.items():
+        yield f"spool/{path.name}", f"the file {path} on {socket.gethostname()} {problem}"
+
+
 def check_disk(folder: Path) -> Found:
     with suppress(OSError):  # The check of the spool reports a folder that cannot be used.
         usage = shutil.disk_usage(folder)

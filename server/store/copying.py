@@ -1,20 +1,32 @@
 """Copying a consistent snapshot of a whole store while the service runs."""
 
+import json
 import os
+import sqlite3
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
+from typing import TypedDict
 
 import sqlalchemy as sa
 
 from server.base.errors import Conflict, Invalid
 from server.store.database import Store
+from server.store.notes import read_note, save_note
 from server.store.tables import metadata
 
 _BATCH = 1000
 #: The derived tables are filled by the target's triggers.
 _COPIED = [table for table in metadata.sorted_tables if not table.info.get("is_derived")]
 Progress = Callable[[str, int], None]
+
+
+class SpoolPlace(TypedDict):
+    """Where a service keeps its spools. A backup records it, so that a restore finds them."""
+
+    #: The file that it writes to.
+    file: str
+    data: str
 
 
 def copy_store(source: Store, target: Store, report: Progress) -> None:
@@ -43,7 +55,7 @@ def copy_store(source: Store, target: Store, report: Progress) -> None:
             report(table.name, count)
 
 
-def back_up(store: Store, path: Path) -> None:
+def back_up(store: Store, path: Path, spools: SpoolPlace) -> None:
     """Write the store to a new SQLite file, which appears only when it is complete and on disk."""
     if path.exists():
         raise Conflict(f"{path} exists; a backup never overwrites a file")
@@ -56,6 +68,8 @@ def back_up(store: Store, path: Path) -> None:
         else:
             with closing(open_file(partial)) as copy:
                 copy_store(store, copy, lambda *_: None)
+        with closing(sqlite3.connect(partial)) as backup, backup:
+            backup.execute("REPLACE INTO notes VALUES ('backup', 'spools', ?)", (json.dumps(spools),))
         with partial.open("rb+") as written:
             os.fsync(written.fileno())
         partial.rename(path)
@@ -63,6 +77,14 @@ def back_up(store: Store, path: Path) -> None:
         raise Invalid(f"cannot write {path}: {error.strerror}") from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+def pop_spool_place(backup: Store) -> SpoolPlace | None:
+    """Remove and return what `back_up` has recorded. A backup of release 0.1 has no such record."""
+    with backup.write() as connection:
+        place: SpoolPlace | None = read_note(connection, "backup", "spools")
+        save_note(connection, "backup", "spools", None)
+    return place
 
 
 def open_file(path: Path) -> Store:

@@ -12,7 +12,7 @@ from typing import get_args
 import sqlalchemy as sa
 
 from codec.base import Json
-from integrations.bridge.host import Introduction, Link, Report
+from integrations.bridge.host import Alarm, Introduction, Link, Reading, Report
 from server.base import clock
 from server.base.errors import StoreUnavailable
 from server.base.periodic import PeriodicTask
@@ -20,6 +20,8 @@ from server.downlinks.link_commands import submit_due_orders
 from server.ingest.links.reports import LinkEntry, Turnover, commit_reports
 from server.ingest.spool_entries import SpoolEntry, dump_record, load_record
 from server.ingest.spooling import STORE_TIMEOUT_S, SpoolingWriter
+from server.model.ids import normalise_id
+from server.store.events import events_between
 from server.store.notes import read_note, save_note
 from server.store.postgresql import lock_until_commit
 
@@ -150,11 +152,26 @@ def store_spooled_reports(connection: sa.Connection, entries: list[SpoolEntry]) 
         reports = [load_record(report, get_args(LinkEntry)) for report in content["reports"]]
         link = content["link"]
         lock_until_commit(connection, f"reports of {link}")
+        # Release 0.1.0 recorded neither the start, nor each entry that it had fed.
+        if "started_at" not in content and _has_events_of(connection, reports, received_at):
+            continue
         latest_start = read_note(connection, f"link {link}", "started_at") or 0
-        started_at = content.get("started_at", latest_start)  # Release 0.1.0 did not record it.
+        started_at = content.get("started_at", latest_start)
         if started_at > latest_start:
             save_note(connection, f"link {link}", "started_at", started_at)
         _commit_once(connection, link, reports, received_at, content["name"], started_at < latest_start)
+
+
+def _has_events_of(connection: sa.Connection, batch: list[LinkEntry], received_at: int) -> bool:
+    """Return whether the store has an event that came from this batch."""
+    for report in batch:
+        if isinstance(report, Reading | Alarm):
+            time = clock.from_datetime(report.time)
+            for event in events_between(connection, normalise_id(report.device), time, time + 1):
+                is_reading = isinstance(report, Reading)
+                if event.received_at == received_at if is_reading else "notice" in event.origin:
+                    return True
+    return False
 
 
 def _commit_once(

@@ -1,11 +1,12 @@
-"""The spool's SQLite file. Each store has its own."""
+"""A spool's SQLite file."""
 
 import hashlib
+import shutil
 import sqlite3
 import threading
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,12 @@ from server.base.errors import Invalid, StoreUnavailable
 from server.store.database import location_of, parse_url
 from server.store.sqlite import make_private_file
 
+#: During an upgrade, a process of release 0.1 may write to the same file. So its tables must stay the same.
 _FORMAT = 1
+#: A test write is as large as a few frames.
+_PROBE_BYTES = 16 * 1024
+#: With less free space than this, the disk counts as full.
+_MIN_FREE_BYTES = 2**20
 _TABLES = """
 CREATE TABLE IF NOT EXISTS notes (key TEXT PRIMARY KEY, value);
 CREATE TABLE IF NOT EXISTS waiting (
@@ -37,8 +43,12 @@ class SpoolUnavailable(StoreUnavailable):
     """The spool is full, or cannot be used."""
 
 
+class SpoolInUse(SpoolUnavailable):
+    """Another process has the spool open."""
+
+
 def spool_path(database_url: str, data: Path) -> Path:
-    """Return the spool's file: beside a SQLite store, or else in the data folder.
+    """Return the file that a service writes to: beside a SQLite store, or else in the data folder.
 
     Its name depends on the database, because two services with their own databases may share a data folder.
     """
@@ -56,6 +66,7 @@ class SpoolFile:
         self.path = path
         self._lock = threading.RLock()
         self._connection: sqlite3.Connection | None = None
+        self._write_error: str | None = None
 
     def run(self, statement: str, *values: Any) -> list[Any]:
         """Execute one statement and return its rows. A change is on disk when this returns."""
@@ -64,15 +75,35 @@ class SpoolFile:
 
     @contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
-        with self._opened() as connection, connection:
-            connection.execute("BEGIN IMMEDIATE")
-            yield connection
+        """Yield a connection in a transaction.
+
+        If it fails, `check_writable` fails until a test write works.
+        """
+        try:
+            with self._opened() as connection, connection:
+                connection.execute("BEGIN IMMEDIATE")
+                yield connection
+        except SpoolUnavailable as error:
+            self._write_error = str(error)
+            raise
+
+    def check_writable(self) -> None:
+        """Raise SpoolUnavailable if the disk is full, or if writing has failed and still fails."""
+        with suppress(OSError):  # Opening the file reports a folder that cannot be used.
+            if shutil.disk_usage(self.path.parent).free < _MIN_FREE_BYTES:
+                raise SpoolUnavailable("the spool cannot be used (its disk is full)")
+        if self._write_error:
+            with self.transaction() as connection:
+                connection.execute("REPLACE INTO notes VALUES ('probe', randomblob(?))", (_PROBE_BYTES,))
+            self.save_note("probe", None)
+            self._write_error = None
 
     def note(self, key: str) -> Any:
         return next((value for (value,) in self.run("SELECT value FROM notes WHERE key = ?", key)), None)
 
     def save_note(self, key: str, value: str | int | None) -> None:
-        self.run("REPLACE INTO notes VALUES (?, ?)", key, value)
+        with self.transaction() as connection:
+            connection.execute("REPLACE INTO notes VALUES (?, ?)", (key, value))
 
     def close(self) -> None:
         with self._lock:
@@ -109,3 +140,35 @@ class SpoolFile:
             connection.close()
             raise
         return connection
+
+
+class FoundSpool(SpoolFile):
+    """An existing file that is not this process's own. It is opened at once, and cannot be opened again.
+
+    With `alone`, no other process can use it meanwhile, and SpoolInUse is raised if one has it open.
+    """
+
+    def __init__(self, path: Path, *, alone: bool, wait_s: float = 0) -> None:
+        super().__init__(path)
+        try:
+            address = f"{path.absolute().as_uri()}?mode=rw"
+            self._connection = sqlite3.connect(
+                address, wait_s, isolation_level=None, check_same_thread=False, uri=True
+            )
+            if alone:
+                self._connection.execute("PRAGMA locking_mode = EXCLUSIVE")
+            (version,) = self._connection.execute("PRAGMA user_version").fetchone()
+            names = {name for (name,) in self._connection.execute("SELECT name FROM sqlite_master")}
+            self._connection.execute("PRAGMA synchronous = FULL")
+        except sqlite3.Error as error:
+            self.close()
+            if getattr(error, "sqlite_errorname", "").startswith("SQLITE_BUSY"):
+                raise SpoolInUse("another process is using it") from error
+            raise SpoolUnavailable(f"the spool cannot be used ({error})") from error
+        if version != _FORMAT or "waiting" not in names:
+            self.close()
+            cause = "it is from a newer release" if "waiting" in names else "it is not a spool"
+            raise SpoolUnavailable(f"the spool cannot be used ({cause})")
+
+    def _open(self) -> sqlite3.Connection:
+        raise Invalid("it has been closed")

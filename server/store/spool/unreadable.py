@@ -11,8 +11,13 @@ from server.model.webhook import WebhookParams
 from server.store.spool.file import SpoolFile
 
 KEPT_FOR = 7 * clock.DAY
+#: The limits are for each sender, so that one sender's bodies cannot push out another's.
 MAX_BODIES = 1000
 MAX_BYTES = 32 * 2**20
+#: A sender is a token, or else a network server's broker, or else the spool itself.
+_SENDER = (
+    "coalesce('token ' || json_extract({0}, '$.by'), 'server ' || json_extract({0}, '$.server'), 'spool')"
+)
 
 #: Where the network servers put session keys. The last quote may be missing from a body that was cut short.
 _KEYS = re.compile(
@@ -43,19 +48,20 @@ class Unreadable(NamedTuple):
 
 
 def add(file: SpoolFile, received_at: int, params: WebhookParams, reason: str, body: bytes) -> None:
-    """Keep a body, and delete the oldest ones if the list is now too long or too large."""
+    """Keep a body, and delete its sender's oldest ones if they are now too many or too large."""
     with file.transaction() as connection:
         connection.execute(
             "INSERT INTO unreadable VALUES (NULL, ?, ?, ?, ?)",
             (received_at, json.dumps(params), reason, body),
         )
         connection.execute(
-            """DELETE FROM unreadable WHERE id IN (
+            f"""DELETE FROM unreadable WHERE id IN (
                 SELECT id FROM (
                     SELECT id, row_number() OVER newer AS number, sum(length(body)) OVER newer AS bytes
-                    FROM unreadable WINDOW newer AS (ORDER BY id DESC))
-                WHERE number > ? OR bytes > ?)""",
-            (MAX_BODIES, MAX_BYTES),
+                    FROM unreadable WHERE {_SENDER.format("way")} = {_SENDER.format(":way")}
+                    WINDOW newer AS (ORDER BY id DESC))
+                WHERE number > :bodies OR bytes > :bytes)""",
+            {"way": json.dumps(params), "bodies": MAX_BODIES, "bytes": MAX_BYTES},
         )
 
 
@@ -82,6 +88,14 @@ def find(file: SpoolFile, body_id: int) -> Unreadable:
 
 def discard(file: SpoolFile, body_id: int) -> None:
     file.run("DELETE FROM unreadable WHERE id = ?", body_id)
+
+
+def move_all(source: SpoolFile, target: SpoolFile) -> None:
+    """Move all bodies to another spool, the oldest first."""
+    for (body_id,) in source.run("SELECT id FROM unreadable ORDER BY id"):
+        kept = find(source, body_id)
+        add(target, kept.received_at, kept.params, kept.reason, kept.body)
+        discard(source, body_id)
 
 
 def count(file: SpoolFile) -> int:

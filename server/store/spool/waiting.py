@@ -1,5 +1,7 @@
 """The entries that the store could not accept in time, in their order of arrival."""
 
+import hashlib
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from server.store.spool.file import SpoolFile, SpoolUnavailable
@@ -13,6 +15,11 @@ class Spooled(NamedTuple):
     kind: str
     body: bytes
 
+    @property
+    def key(self) -> bytes:
+        """What identifies the entry in every copy of the file. Its `id` does not: copies reuse an ID."""
+        return hashlib.sha256(b"%d %b" % (self.received_at, self.body)).digest()[:16]
+
 
 class Totals(NamedTuple):
     entries: int
@@ -24,8 +31,9 @@ def append(file: SpoolFile, sender: str, received_at: int, kind: str, body: byte
     """Add an entry, or raise SpoolUnavailable if it would make the spool larger than `max_bytes`."""
     insert = "INSERT INTO waiting SELECT NULL, ?, ?, ?, ? FROM totals WHERE bytes + ? <= ?"
     with file.transaction() as connection:
-        if not connection.execute(insert, (sender, received_at, kind, body, len(body), max_bytes)).rowcount:
-            raise SpoolUnavailable("the spool is full")
+        added = connection.execute(insert, (sender, received_at, kind, body, len(body), max_bytes)).rowcount
+    if not added:
+        raise SpoolUnavailable("the spool is full")
 
 
 def has_any(file: SpoolFile, sender: str) -> bool:
@@ -37,8 +45,18 @@ def first(file: SpoolFile, limit: int) -> list[Spooled]:
     return [Spooled(*row) for row in file.run("SELECT * FROM waiting ORDER BY id LIMIT ?", limit)]
 
 
-def remove_up_to(file: SpoolFile, entry_id: int) -> None:
-    file.run("DELETE FROM waiting WHERE id <= ?", entry_id)
+def remove(file: SpoolFile, entries: Iterable[Spooled]) -> None:
+    with file.transaction() as connection:
+        connection.executemany("DELETE FROM waiting WHERE id = ?", [(entry.id,) for entry in entries])
+
+
+def tokens_used(file: SpoolFile) -> set[str]:
+    """Return the digests of the stored tokens with which the waiting entries were posted."""
+    rows = file.run(
+        "SELECT DISTINCT json_extract(CAST(body AS TEXT), '$.unconfirmed') FROM waiting "
+        "WHERE json_valid(CAST(body AS TEXT))"
+    )
+    return {digest for (digest,) in rows if digest}
 
 
 def totals(file: SpoolFile) -> Totals:

@@ -77,7 +77,7 @@ def test_a_crash_between_the_store_s_commit_and_the_spool_s_feeds_nothing_twice(
         for count in (1, 2, 3):
             post(api, count)
     with monkeypatch.context() as patched:
-        patched.setattr(waiting, "remove_up_to", die)
+        patched.setattr(waiting, "remove", die)
         with pytest.raises(SystemExit):
             feed(service)
     # Without its events, the store could not know the frames as repeats.
@@ -187,6 +187,7 @@ def test_a_probe_does_not_end_a_fault_while_its_frame_is_on_the_way_to_the_spool
 
 @on_sqlite
 def test_a_probe_does_not_end_a_fault_if_a_frame_was_spooled_meanwhile(service, api, monkeypatch):
+    feed(service)  # The first one also gives the store its identity.
     commit = service.store.commit
 
     def probe(*given):

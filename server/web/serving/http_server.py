@@ -9,13 +9,14 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import suppress
+from functools import partial
 from wsgiref.types import WSGIApplication
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
 from server.web.serving.acceptor import Acceptor
+from server.web.serving.idle import IdleConnections
 from server.web.serving.listener import Listener, is_in_use
 from server.web.serving.protocol import Connection, OnMalformed
 from server.web.serving.replies import limit_send_time
@@ -63,10 +64,12 @@ class HttpServer:
         self._tls = tls
         self._loop = new_event_loop()
         self._bridge = WsgiBridge(app, self._loop)
-        self._server = web.Server(self._bridge.handle, loop=self._loop)
+        self._server = web.Server(self._handle, loop=self._loop)
+        self._idle = IdleConnections()
         #: The connections that are accepted but not yet known to aiohttp, as during a TLS handshake.
         self._opening: set[Future[None]] = set()
-        self._acceptor = Acceptor(listener, self._add_connection, self._count_connections)
+        close_idle = partial(self._loop.call_soon_threadsafe, self._idle.close_oldest)
+        self._acceptor = Acceptor(listener, self._add_connection, self._count_connections, close_idle)
         self._thread = threading.Thread(target=self._loop.run_forever, name="http loop", daemon=True)
         self._stop_began_at = 0.0
 
@@ -95,7 +98,12 @@ class HttpServer:
         while count() and time.monotonic() < self._stop_began_at + max_s:
             time.sleep(0.01)
 
-    def _new_connection(self) -> Connection:
+    async def _handle(self, request: web.BaseRequest) -> web.StreamResponse:
+        assert isinstance(request.protocol, Connection)
+        with request.protocol.busy():
+            return await self._bridge.handle(request)
+
+    def _new_connection(self, accepted: socket.socket) -> Connection:
         connection = Connection(
             self._server,
             loop=self._loop,
@@ -109,6 +117,7 @@ class HttpServer:
             read_bufsize=_READ_BUFFER_BYTES,
         )
         connection.on_malformed = self._on_malformed
+        connection.idle, connection.accepted_socket = self._idle, accepted
         return connection
 
     def _count_connections(self) -> int:
@@ -121,7 +130,11 @@ class HttpServer:
 
     async def _open(self, connection: socket.socket) -> None:
         timeout_s = _HEAD_WITHIN_S if self._tls else None
-        with suppress(OSError):  # The TLS handshake failed, or the client has gone.
+        new_protocol = partial(self._new_connection, connection)
+        self._idle.add(connection)
+        try:
             await self._loop.connect_accepted_socket(
-                self._new_connection, connection, ssl=self._tls, ssl_handshake_timeout=timeout_s
+                new_protocol, connection, ssl=self._tls, ssl_handshake_timeout=timeout_s
             )
+        except OSError:  # The TLS handshake failed, or the client has gone.
+            self._idle.discard(connection)

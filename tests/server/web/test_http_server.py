@@ -150,12 +150,24 @@ def test_a_malformed_webhook_shows_in_the_status_without_its_token(process):
     assert "hush" not in reply.decode() + process.output
 
 
-def test_connections_beyond_the_limit_wait(connect, monkeypatch):
+def test_at_the_limit_the_longest_idle_connection_gives_way(connect, monkeypatch):
+    monkeypatch.setattr("server.web.serving.acceptor.MAX_CONNECTIONS", 3)
+    stream, first, second = get(connect(), "/endless"), connect(), connect()
+    assert all(post(client).read() for client in (first, second, first))
+    assert post(connect()).status == 200
+    assert second.sock.recv(1) == b""
+    assert post(first).status == 200
+    assert len(stream.read(8 * MIB)) == 8 * MIB
+
+
+def test_at_the_limit_a_connection_waits_if_all_others_are_busy(connect, monkeypatch):
     monkeypatch.setattr("server.web.serving.acceptor.MAX_CONNECTIONS", 2)
+    monkeypatch.setattr("server.web.serving.idle._MIN_IDLE_S", 0.3)
     first, second = connect(), connect()
-    assert (post(first).status, post(second).status) == (200, 200)
+    streams = [get(first, "/endless"), get(second, "/endless")]
     third = connect()
     third.request("POST", "/echo/a")
-    assert not select.select([third.sock], [], [], 0.5)[0]
+    assert not select.select([third.sock], [], [], 0.6)[0]
+    streams[0].close()
     first.close()
     assert third.getresponse().status == 200

@@ -13,6 +13,7 @@ from server.store.notes import read_note, read_notes, save_note
 
 PREFIX = "fs_"
 LIFETIME = 12 * clock.HOUR
+#: For each token, so that one token's sign-ins cannot end another's.
 MAX_SIGN_INS = 1000
 _PART = "sign-ins"
 _STORE_TIMEOUT_S = 0.5
@@ -38,7 +39,7 @@ class SignIns:
         self._seen: dict[str, _Record] = {}
 
     def begin(self, token: str) -> NewSignIn:
-        """Start a sign-in for this token, and return its secret. The oldest sign-ins make room for it."""
+        """Start a sign-in for this token, and return its secret. Its oldest sign-ins make room for it."""
         secret, digest = PREFIX + secrets.token_urlsafe(32), digest_of(token)
         record = _Record(expires_at=clock.now() + LIFETIME)
         if digest == self._tokens.admin_digest:
@@ -47,10 +48,8 @@ class SignIns:
         else:
             record["token"] = digest
         with self._store.write() as connection:
-            others = read_notes(connection, _PART).items()
-            for rank, (key, other) in enumerate(sorted(others, key=lambda pair: -pair[1]["expires_at"]), 1):
-                if rank >= MAX_SIGN_INS or other["expires_at"] <= clock.now():
-                    save_note(connection, _PART, key, None)
+            for key in _displaced_by(record, read_notes(connection, _PART)):
+                save_note(connection, _PART, key, None)
             save_note(connection, _PART, digest_of(secret), record)
         return {"token": secret, "expires_at": clock.rfc3339(record["expires_at"])}
 
@@ -73,8 +72,9 @@ class SignIns:
         if record is None or record["expires_at"] <= clock.now():
             self._seen.pop(key, None)
             return None
-        if len(self._seen) >= MAX_SIGN_INS:
-            self._seen.clear()
+        if key not in self._seen:
+            for displaced in _displaced_by(record, self._seen.copy()):
+                self._seen.pop(displaced, None)
         self._seen[key] = record
         admin = self._tokens.admin_digest or ""
         is_admin = hmac.compare_digest(record.get("admin", ""), _admin_proof(secret, admin))
@@ -82,6 +82,15 @@ class SignIns:
         return caller and replace(
             caller, unconfirmed=caller.unconfirmed or unconfirmed, expires_at=record["expires_at"]
         )
+
+
+def _displaced_by(new: _Record, records: dict[str, _Record]) -> set[str]:
+    """Return the keys of the expired sign-ins, and of those that the new one pushes out of its token's quota."""
+    now = clock.now()
+    same_token = [key for key, record in records.items() if record.get("token") == new.get("token")]
+    same_token.sort(key=lambda key: records[key]["expires_at"], reverse=True)
+    expired = [key for key, record in records.items() if record["expires_at"] <= now]
+    return {*expired, *same_token[MAX_SIGN_INS - 1 :]}
 
 
 def _admin_proof(secret: str, digest: str) -> str:

@@ -1,6 +1,8 @@
 import sqlalchemy as sa
 
 from server.access.tokens import digest_of
+from server.base.errors import StoreUnavailable
+from server.store.notes import read_note, save_note
 from server.store.tables import notes
 from tests.support.api import ADMIN
 
@@ -27,6 +29,35 @@ def test_a_sign_in_expires_and_leaves_no_secret_in_the_store(service, api, revie
     assert "admin" in api.get("/v1/me", token=secret)["scopes"]
     review(0.2 * 3600)
     assert api.get("/v1/me", token=secret, status=401)["detail"] == "the sign-in has ended"
+
+
+def test_1001_sign_ins_of_one_token_end_only_its_own_oldest(service, api):
+    reader = api.new_token("read")
+    others = [signed_in(api, ADMIN), signed_in(api, api.new_token("admin"))]
+    oldest, second = signed_in(api, reader), signed_in(api, reader)
+    with service.store.write() as connection:  # This is much quicker than 998 requests.
+        record = read_note(connection, "sign-ins", digest_of(second))
+        for number in range(998):
+            save_note(connection, "sign-ins", digest_of(f"fs_{number}"), record)
+    api.get("/v1/me", token=oldest)
+    newest = signed_in(api, reader)
+    api.get("/v1/me", token=oldest, status=401)
+    for secret in (*others, second, newest):
+        api.get("/v1/me", token=secret)
+
+
+def test_another_tokens_sign_ins_do_not_lock_the_admin_out_of_an_outage(service, api, monkeypatch):
+    monkeypatch.setattr("server.access.sign_ins.MAX_SIGN_INS", 2)
+    reader, admin = api.new_token("read"), signed_in(api, ADMIN)
+    api.get("/v1/me", token=admin)
+    for _ in range(3):
+        api.get("/v1/me", token=signed_in(api, reader))
+
+    def fail(*_):
+        raise StoreUnavailable("the store is down")
+
+    monkeypatch.setattr(service.store, "look_up", fail)
+    assert service.sign_ins.authenticate(admin)
 
 
 def test_a_sign_in_ends_when_the_environments_token_changes(service, api):

@@ -12,6 +12,7 @@ from server.devices.channels import choose_ranges_since
 from server.families import family_for_codec
 from server.ingest.deferred import interpret_batch
 from server.ingest.stale_batches import BatchResult, redecode_batch, redecoding_device
+from server.ingest.turns import Turns
 from server.store import Store, audit
 from server.store.devices import codec_of, find_device, ids_with_codec
 from server.store.stale_events import devices_with_stale_events, mark_stale
@@ -19,6 +20,8 @@ from server.store.stale_events import devices_with_stale_events, mark_stale
 #: How long to wait for a busy script, and how long to pause if it stays busy.
 _WAIT_S = 2
 _PAUSE_S = 0.02
+#: The search for further devices takes at most about a tenth of the time, since it is slow in a large backlog.
+_WORK_PER_SEARCH = 10
 
 
 def redecode(
@@ -71,21 +74,38 @@ def redecode_stale(
 
 
 def redecode_backlog(store: Store, only: Container[str] | None = None) -> Iterator[None]:
-    """Decode one batch of each device that has stale events, until none has. Yields after each batch."""
+    """Decode batches of stale events until no device has any. Yields after each batch.
+
+    Codecs take turns, and so do the devices of each codec.
+    """
+    turns, search_at = Turns(), 0.0
     with DeviceFaults() as faults:
         while True:
-            with store.read() as connection:
-                waiting = devices_with_stale_events(connection) - faults.devices.keys()
-            device_ids = [device_id for device_id in sorted(waiting) if only is None or device_id in only]
-            if not device_ids:
+            if (began := time.monotonic()) >= search_at or not turns.codecs():
+                _queue_stale_devices(store, turns, faults, only)
+                search_at = began + _WORK_PER_SEARCH * (time.monotonic() - began)
+            if not turns.codecs():
                 return
             are_all_blocked = True
-            for device_id in device_ids:
-                with faults.of(device_id):
-                    are_all_blocked &= _next_batch(store, device_id, wait_s=0).is_blocked
-                yield
+            for codec in turns.codecs():
+                for device_id in turns.take_turn(codec):
+                    is_blocked = False
+                    with faults.of(device_id):
+                        is_blocked = _next_batch(store, device_id, wait_s=0).is_blocked
+                    yield
+                    if is_blocked:
+                        break
+                    are_all_blocked = False
             if are_all_blocked:
                 time.sleep(_PAUSE_S)
+
+
+def _queue_stale_devices(store: Store, turns: Turns, faults: DeviceFaults, only: Container[str] | None) -> None:
+    with store.read() as connection:
+        for device_id in sorted(devices_with_stale_events(connection) - faults.devices.keys()):
+            if device_id not in turns and (only is None or device_id in only):
+                with faults.of(device_id):
+                    turns.add(codec_of(connection, device_id), device_id)
 
 
 def redecode_devices(store: Store, device_ids: Container[str]) -> None:

@@ -85,7 +85,7 @@ class SignIns:
 
 
 def _displaced_by(new: _Record, records: dict[str, _Record]) -> set[str]:
-    """Return the keys of the expired sign-ins, and of those that the new one pushes out of its token's quota."""
+    """Return the keys of the expired sign-ins, and of those that the new one puts over its quota."""
     now = clock.now()
     same_token = [key for key, record in records.items() if record.get("token") == new.get("token")]
     same_token.sort(key=lambda key: records[key]["expires_at"], reverse=True)

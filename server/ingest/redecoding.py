@@ -20,7 +20,8 @@ from server.store.stale_events import devices_with_stale_events, mark_stale
 #: How long to wait for a busy script, and how long to pause if it stays busy.
 _WAIT_S = 2
 _PAUSE_S = 0.02
-#: The search for further devices takes at most about a tenth of the time, since it is slow in a large backlog.
+#: The search for further devices takes at most about a tenth of the time, since it is slow in a large
+#: backlog.
 _WORK_PER_SEARCH = 10
 
 
@@ -100,7 +101,9 @@ def redecode_backlog(store: Store, only: Container[str] | None = None) -> Iterat
                 time.sleep(_PAUSE_S)
 
 
-def _queue_stale_devices(store: Store, turns: Turns, faults: DeviceFaults, only: Container[str] | None) -> None:
+def _queue_stale_devices(
+    store: Store, turns: Turns, faults: DeviceFaults, only: Container[str] | None
+) -> None:
     with store.read() as connection:
         for device_id in sorted(devices_with_stale_events(connection) - faults.devices.keys()):
             if device_id not in turns and (only is None or device_id in only):

@@ -20,7 +20,9 @@ def open_idle():
     with ExitStack() as stack:
 
         def open_idle(port, count):
-            clients = [stack.enter_context(socket.create_connection(("127.0.0.1", port))) for _ in range(count)]
+            clients = [
+                stack.enter_context(socket.create_connection(("127.0.0.1", port))) for _ in range(count)
+            ]
             for client in clients:
                 client.sendall(b"GET / HTTP/1.1\r\n")
                 client.setblocking(False)

@@ -67,6 +67,8 @@ class MqttClient:
         self._failures = 0
         self._error: str | None = None
         self._stopping = threading.Event()
+        #: Ends the pause before the next connection attempt.
+        self._wake = threading.Event()
         self._thread = threading.Thread(target=self._stay_connected, name=self._name, daemon=True)
 
     @property
@@ -105,11 +107,12 @@ class MqttClient:
     def give_way(self) -> None:
         """Do not connect again once this connection ends."""
         self._stopping.set()
+        self._wake.set()
 
     def stop(self) -> None:
         """Handle the waiting messages if possible, and disconnect."""
         self._inbox.stop(_DRAIN_S, _STOP_TIMEOUT_S)
-        self._stopping.set()
+        self.give_way()
         if self._connection:
             self._connection.disconnect()
         if self._thread.is_alive():
@@ -159,6 +162,10 @@ class MqttClient:
         if self._connection:
             self._connection.abort(reason)
 
+    def skip_pause(self) -> None:
+        """Make the next connection attempt at once, because the broker itself may not be at fault."""
+        self._wake.set()
+
     def connection(self) -> Connection:
         """Return the current connection.
 
@@ -179,16 +186,19 @@ class MqttClient:
             reason = connection.run()
             if self._stopping.is_set():
                 return
+            if mqtt5 and connection.version_refused:  # The broker is available, so this is no failure.
+                mqtt5 = False
+                continue
             was_stable = connection.accepted and time.monotonic() - began > _STABLE_CONNECTION_S
             self._failures = 1 if was_stable else self._failures + 1
-            lacks_version = connection.version_refused or (
-                connection.closed_without_reply and self._guess_version
-            )
-            mqtt5 = self._mqtt5 and not (mqtt5 and lacks_version)
+            may_lack_version = connection.closed_without_reply and self._guess_version
+            mqtt5 = self._mqtt5 and not (mqtt5 and may_lack_version)
             self.denied, self._error = connection.denied, f"{self.broker}: {reason}"
             if is_worth_logging(self._failures):
                 log.warning("%s: %s (failure %d); trying again", self._name, reason, self._failures)
-            if self._stopping.wait(delay_s(self._failures, first_s=0.25, cap_s=self._retry_max_s)):
+            self._wake.wait(delay_s(self._failures, first_s=0.25, cap_s=self._retry_max_s))
+            self._wake.clear()
+            if self._stopping.is_set():
                 return
 
     def _on_ready(self) -> None:

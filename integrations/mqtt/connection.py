@@ -116,6 +116,11 @@ class Connection:
     def denied(self) -> bool:
         return self._refusal in _DENIALS
 
+    @property
+    def has_failed(self) -> bool:
+        """Whether it has ended, other than to try the older protocol version."""
+        return self._end_reason is not None and not (self.mqtt5 and self.version_refused)
+
     def run(self) -> str:
         """Connect, and process packets until the connection ends. Return the reason why it ended."""
         client = self._client = self._new_client()

@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import suppress
+from functools import partial
 
 from pydantic_core import to_json
 
@@ -19,6 +20,7 @@ from integrations.outputs.destination import DONE, Destination, Host, HostUnavai
 from integrations.outputs.mqtt.grace import GracePeriod
 from integrations.outputs.mqtt.settings import OUTPUT_PLACEHOLDERS, Settings
 from integrations.outputs.mqtt.topics import filled, placeholders
+from integrations.outputs.mqtt.trials import TopicTrials
 from integrations.outputs.mqtt.window import OutgoingMessage, Window
 
 __all__ = ["DESTINATION", "Settings"]
@@ -53,6 +55,7 @@ class Mqtt(Destination):
         self._client: MqttClient | None = None
         self._announcement: tuple[Connection, Future[None]] | None = None
         self._grace = GracePeriod(0)
+        self._trials = TopicTrials()
         self._state_error: str | None = None
 
     def for_other_process(self) -> "Mqtt":
@@ -92,16 +95,18 @@ class Mqtt(Destination):
             yield items[0], Verdict("paused" if client.denied else "outage", reason)
             return
         allowed = self._grace.allow(len(items))
-        for item, verdict in self._publish(items[:allowed], connection, host):
+        reconnect = partial(self._reconnect_in_trial, client, self._grace, self._trials)
+        window = Window(connection, self._settings, self._trials, reconnect)
+        for item, verdict in self._publish(items[:allowed], window, host):
+            if verdict.kind == "failed":  # The other devices should not wait for the client's backoff.
+                self._reconnect(client, window.connection)
             yield item, verdict
             if not verdict.is_final:
                 return
         if allowed < len(items):
             yield items[allowed], self._grace.verdict()
 
-    def _publish(self, items: Sequence[Item], connection: Connection, host: Host) -> Verdicts:
-        settings = self._settings
-        window = Window(connection, settings.max_in_flight, settings.timeout_s, settings.max_packet_bytes)
+    def _publish(self, items: Sequence[Item], window: Window, host: Host) -> Verdicts:
         # Every item holds the device's current state, so publishing it once for each device is enough.
         # A notice of the service itself has no device, and so no state.
         last = {item.device["id"]: item for item in items if self.follows_state and item.device["id"]}
@@ -140,6 +145,7 @@ class Mqtt(Destination):
         connection, announcement = client.connection(), Future[None]()
         announcement.set_result(None)
         self._grace = GracePeriod(self._settings.grace_s if client.was_cut_off else 0)
+        self._trials = TopicTrials()  # The broker may have been upgraded or replaced.
         if self._status_topic and client is self._client:
             with suppress(MqttError):
                 announcement = connection.publish(self._status_topic, b"online", 1, True)
@@ -161,12 +167,36 @@ class Mqtt(Destination):
         """
         deadline = time.monotonic() + self._settings.timeout_s
         while client is self._client and not client.status()["error"] and time.monotonic() < deadline:
-            if self._announcement and self._announcement[0].ready and self._announcement[1].done():
-                return self._announcement[0]
+            if connection := self._announced_connection():
+                return connection
             time.sleep(_CONNECTION_CHECK_S)
         if client.connected and time.monotonic() >= deadline:
             client.reconnect(f"no PUBACK within {self._settings.timeout_s:g} s")
         return None
+
+    def _announced_connection(self) -> Connection | None:
+        announcement = self._announcement
+        return announcement[0] if announcement and announcement[0].ready and announcement[1].done() else None
+
+    def _reconnect(self, client: MqttClient, lost: Connection) -> Connection | None:
+        """Connect again at once, after the connection ended during a message. Return None if that fails."""
+        client.skip_pause()
+        deadline = time.monotonic() + self._settings.timeout_s
+        while client is self._client and time.monotonic() < deadline:
+            if connection := self._announced_connection():
+                return connection
+            if (attempt := client.connection()) is not lost and attempt.has_failed:
+                break
+            time.sleep(_CONNECTION_CHECK_S)
+        return None
+
+    def _reconnect_in_trial(
+        self, client: MqttClient, grace: GracePeriod, trials: TopicTrials, lost: Connection
+    ) -> Connection | None:
+        """Reconnect without a new grace period, since the broker and its subscribers have not been away."""
+        if connection := self._reconnect(client, lost):
+            self._grace, self._trials = grace, trials
+        return connection
 
     def _messages(self, item: Item, with_state: bool) -> Iterator[OutgoingMessage]:
         device = item.device
@@ -175,7 +205,7 @@ class Mqtt(Destination):
                 "codec": event["codec"] or device["codec"],
                 "type": event["type"],
             }
-            topic = filled(self._settings.topic, values)
+            topic = filled(self._settings.topic, values, self._settings.also_escape)
             yield OutgoingMessage(device["id"], topic, _payload(item.readings or event))
         if with_state:
             yield OutgoingMessage(
@@ -215,11 +245,11 @@ class Mqtt(Destination):
         return DONE
 
     def _state_topic(self, device: Json) -> str:
-        return filled(self._settings.state_topic, self._values(device))
+        return filled(self._settings.state_topic, self._values(device), self._settings.also_escape)
 
     @property
     def _status_topic(self) -> str:
-        return filled(self._settings.status_topic, self._output_values)
+        return filled(self._settings.status_topic, self._output_values, self._settings.also_escape)
 
     @property
     def _output_values(self) -> dict[str, str | None]:

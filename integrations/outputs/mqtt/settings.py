@@ -34,6 +34,8 @@ class Settings(TlsOutputSettings):
     #: An empty string turns this topic off, as it does for `status_topic`.
     state_topic: str = "fieldcodec/{device}/state"
     status_topic: str = "fieldcodec/{client_id}/status"
+    #: Further characters to percent-encode in the values of placeholders.
+    also_escape: str = Field("", max_length=32)
     max_in_flight: Annotated[int, Within(1, 500)] = 20
     grace_s: Annotated[float, Within(0, 3600, "s")] = 5
     max_packet_bytes: Annotated[int, Within(128, 268_435_460)] | None = None
@@ -43,6 +45,13 @@ class Settings(TlsOutputSettings):
         """Return the broker's address and credentials. This reads the TLS files."""
         password = self.password and self.password.get_secret_value()
         return Broker.at(self.url.get_secret_value(), self.username, password or None, self.read_tls_files())
+
+    @field_validator("also_escape")
+    @classmethod
+    def _check_also_escape(cls, characters: str) -> str:
+        if any(character.isalnum() for character in characters):
+            raise ValueError('must be the characters themselves, such as " .", and no letter or digit')
+        return characters
 
     @field_validator("topic")
     @classmethod

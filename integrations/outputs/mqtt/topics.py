@@ -17,7 +17,7 @@ _PLANE_ENDS = "".join(chr(plane << 16 | end) for plane in range(17) for end in (
 #: Control characters, surrogates and non-characters. A broker may disconnect a client that sends them (MQTT
 #: 5, section 1.5.4).
 _INVALID = rf"\x00-\x1f\x7f-\x9f\ud800-\udfff\ufdd0-\ufdef{_PLANE_ENDS}"
-_ESCAPED = re.compile(f"[/+#$%{_INVALID}]")
+_ESCAPED = f"/+#$%{_INVALID}"
 _DIGEST_LENGTH = 16
 
 
@@ -48,14 +48,15 @@ def check_template(template: str, allowed: Collection[str]) -> str:
     return template
 
 
-def filled(template: str, values: Mapping[str, str | None]) -> str:
+def filled(template: str, values: Mapping[str, str | None], also_escape: str = "") -> str:
     """Return the topic with each placeholder replaced by its escaped value."""
-    return _PLACEHOLDER.sub(lambda match: _level(values.get(match[1]) or MISSING), template)
+    escaped = re.compile(f"[{_ESCAPED}{re.escape(also_escape)}]")
+    return _PLACEHOLDER.sub(lambda match: _level(values.get(match[1]) or MISSING, escaped), template)
 
 
-def _level(value: str) -> str:
+def _level(value: str, escaped: re.Pattern[str]) -> str:
     """Escape a value. A long one is shortened, and ends in a digest that keeps it unique."""
-    text = _ESCAPED.sub(lambda match: "%" + match[0].encode(errors="surrogatepass").hex("%").upper(), value)
+    text = escaped.sub(lambda match: "%" + match[0].encode(errors="surrogatepass").hex("%").upper(), value)
     whole = text.encode()
     if len(whole) <= MAX_VALUE_BYTES:
         return text

@@ -1,13 +1,15 @@
-"""Publishes messages over one connection, with several in flight, while keeping each device's order."""
+"""Publishes messages with several in flight, while keeping each device's order."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
 
 from integrations.mqtt.connection import Connection
 from integrations.mqtt.errors import MqttError, PublishDenied, PublishRefused, QuotaExceeded
 from integrations.outputs.destination import DONE, Verdict
+from integrations.outputs.mqtt.settings import Settings
+from integrations.outputs.mqtt.trials import ATTEMPTS, TopicTrials
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,15 +21,24 @@ class OutgoingMessage:
 
 
 class Window:
-    """A sliding window of messages that the broker has not acknowledged yet."""
+    """A sliding window of messages that the broker has not acknowledged yet.
+
+    It changes to the connection that `reconnect` gives only while no other message is in flight, so that none
+    overtakes a lost one.
+    """
 
     def __init__(
-        self, connection: Connection, size: int, timeout_s: float, max_packet_bytes: int | None
+        self,
+        connection: Connection,
+        settings: Settings,
+        trials: TopicTrials,
+        reconnect: Callable[[Connection], Connection | None],
     ) -> None:
-        self._connection = connection
-        self._size = min(size, connection.limits.in_flight)
-        self._timeout_s = timeout_s
-        self._max_packet_bytes = max_packet_bytes
+        self.connection = connection
+        self._size = min(settings.max_in_flight, connection.limits.in_flight)
+        self._timeout_s = settings.timeout_s
+        self._max_packet_bytes = settings.max_packet_bytes
+        self._trials, self._reconnect = trials, reconnect
         self._in_flight: deque[tuple[OutgoingMessage, Future[None]]] = deque()
         self._accepted_topics: set[str] = set()
 
@@ -42,11 +53,29 @@ class Window:
 
     def _verdicts(self, messages: Iterable[OutgoingMessage]) -> Iterator[Verdict]:
         for message in messages:
-            while len(self._in_flight) >= self._size or self._could_overtake(message):
+            needs_trial = self._trials.is_doubtful(message.topic) and not self._trials.is_refused(
+                message.topic
+            )
+            while len(self._in_flight) >= (1 if needs_trial else self._size) or self._could_overtake(message):
                 yield self._await_oldest()
-            self._in_flight.append((message, self._publish(message)))
+            if needs_trial:
+                yield self._try_alone(message)
+            else:
+                self._in_flight.append((message, self._publish(message)))
         while self._in_flight:
             yield self._await_oldest()
+
+    def _try_alone(self, message: OutgoingMessage) -> Verdict:
+        """Publish a message, and refuse it if it ends every connection although the broker is available."""
+        for _ in range(ATTEMPTS):
+            verdict = self._await(message, self._publish(message))
+            if verdict.kind == "done":
+                self._trials.note_accepted(message.topic)
+            if verdict.kind != "failed" or not (connection := self._reconnect(self.connection)):
+                return verdict
+            self.connection = connection
+        self._trials.note_refused(message.topic)
+        return self._await(message, self._publish(message))  # It is now refused without being sent.
 
     def _could_overtake(self, message: OutgoingMessage) -> bool:
         """Return whether this event could be accepted while an earlier one of its device is denied.
@@ -61,22 +90,26 @@ class Window:
 
     def _publish(self, message: OutgoingMessage) -> Future[None]:
         try:
+            if self._trials.is_refused(message.topic):
+                raise PublishRefused(self._trials.reason(message.topic))
             if self._max_packet_bytes:
-                limits = replace(self._connection.limits, packet_bytes=self._max_packet_bytes)
+                limits = replace(self.connection.limits, packet_bytes=self._max_packet_bytes)
                 limits.check(message.topic, message.payload, 1, message.retain)
-            return self._connection.publish(message.topic, message.payload, 1, message.retain)
+            return self.connection.publish(message.topic, message.payload, 1, message.retain)
         except MqttError as error:
             unsent: Future[None] = Future()
             unsent.set_exception(error)
             return unsent
 
     def _await_oldest(self) -> Verdict:
-        message, publication = self._in_flight.popleft()
+        return self._await(*self._in_flight.popleft())
+
+    def _await(self, message: OutgoingMessage, publication: Future[None]) -> Verdict:
         try:
             publication.result(self._timeout_s)
         except TimeoutError:
             reason = f"no PUBACK within {self._timeout_s:g} s"
-            self._connection.abort(reason)
+            self.connection.abort(reason)
             return Verdict("outage", reason)
         except PublishDenied as error:
             return Verdict("paused", f"{error} (topic {message.topic})")
@@ -86,6 +119,6 @@ class Window:
             return Verdict("outage", str(error))
         except MqttError as error:
             # This message may have caused the disconnection, so the other devices are tried first.
-            return Verdict("failed", str(error))
+            return Verdict("failed", f"{error} (topic {message.topic})")
         self._accepted_topics.add(message.topic)
         return DONE

@@ -7,7 +7,17 @@ from collections.abc import Iterator
 from itertools import islice
 
 from codec.base import CodecError
-from codec.spreadsheet.lines import HEAD_ROWS, MAX_BYTES, Fit, Grid, Line, all_rows, filled_line
+from codec.spreadsheet.lines import (
+    HEAD_ROWS,
+    MAX_BYTES,
+    MAX_RUN,
+    Fit,
+    Grid,
+    Line,
+    all_rows,
+    filled_line,
+    start_of_long_run,
+)
 from codec.spreadsheet.workbook import is_workbook, read_workbook
 from codec.text_encoding import decode_legacy_text, plain_lines
 
@@ -19,6 +29,8 @@ _WORKBOOKS = {
     b"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password",
 }
 _END = "\0"
+#: This counts blank lines too. A spreadsheet may save all of its 1,048,576 rows.
+_MAX_LINES = 1_500_000
 
 
 def file_text(
@@ -59,11 +71,20 @@ def read_grid(
     if isinstance(content, bytes) and is_workbook(content):
         return read_workbook(content, sheet, fit)
     text, warnings = file_text(content, encoding)
+    _check_lines(text)
     if declared := _SEP_LINE.match(text):
         delimiter, text = declared[1], text[declared.end() - 1 :]
     else:
         delimiter = max(_DELIMITERS, key=lambda candidate: fit(_head(text, candidate)))
     return Grid(all_rows(_rows(text, delimiter)), delimiter, warnings)
+
+
+def _check_lines(text: str) -> None:
+    if text.count("\n") > _MAX_LINES:
+        raise CodecError(f"the file has more than {_MAX_LINES:,} lines, including blank ones")
+    if (start := start_of_long_run(text, "\n")) is not None:
+        line = text.count("\n", 0, start) + 1
+        raise CodecError(f"line {line}: has more than {MAX_RUN:,} characters")
 
 
 def _head(text: str, delimiter: str) -> list[Line]:

@@ -3,12 +3,15 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import islice
+from typing import AnyStr
 
 from codec.base import CodecError
 
 MAX_BYTES = 8 * 2**20
 MAX_ROWS = 100_000
 MAX_COLUMNS = 256
+#: The longest line of a text file, and the longest text between two tags of a workbook.
+MAX_RUN = 1_000_000
 #: How many filled rows are searched for the delimiter and the header.
 HEAD_ROWS = 50
 
@@ -42,8 +45,22 @@ def all_rows(rows: Iterable[Line]) -> list[Line]:
     return taken
 
 
-def filled_line(number: int, cells: Iterable[str]) -> Line | None:
+def start_of_long_run(content: AnyStr, separator: AnyStr) -> int | None:
+    """Return where the first stretch of more than MAX_RUN without the separator starts, if there is one."""
+    start = 0
+    while start + MAX_RUN < len(content):
+        if (last := content.rfind(separator, start, start + MAX_RUN + 1)) < 0:
+            return start
+        start = last + 1
+    return None
+
+
+def filled_line(number: int, cells: list[str]) -> Line | None:
     """Return a Line of the trimmed cells, or None if all of them are empty."""
+    if not any(cells):
+        return None
+    if not any(cells[MAX_COLUMNS:]):  # A spreadsheet may save thousands of empty columns.
+        cells = cells[:MAX_COLUMNS]
     trimmed = [cell.replace("\u200b", "").replace("\ufeff", "").strip() for cell in cells]
     while trimmed and not trimmed[-1]:
         trimmed.pop()

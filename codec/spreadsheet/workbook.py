@@ -1,6 +1,5 @@
 """Read one sheet of an .xlsx workbook, as the text that its cells display."""
 
-import io
 import posixpath
 import re
 import warnings
@@ -11,11 +10,11 @@ from itertools import islice
 from typing import Any
 
 from codec.base import CodecError
+from codec.spreadsheet.archive import LAST_ROW, MAX_CELLS, checked_copy
 from codec.spreadsheet.lines import (
     HEAD_ROWS,
     MAX_BYTES,
     MAX_COLUMNS,
-    MAX_ROWS,
     Fit,
     Grid,
     Line,
@@ -25,10 +24,7 @@ from codec.spreadsheet.lines import (
 from codec.spreadsheet.spelling import folded, unknown
 from codec.validation import shortened
 
-MAX_UNPACKED_BYTES = 8 * MAX_BYTES
 MAX_SHEETS = 256
-_LAST_ROW = 2**20
-_MAX_CELLS = 20 * MAX_ROWS
 #: Excel keeps 15 digits of a number, and makes the rest zeros.
 _EXACT_BELOW = 10**15
 _MERGED_DOWN = re.compile(rb'mergeCell ref="([A-Z]{1,2})(\d{1,7}):\1(\d{1,7})"')
@@ -52,12 +48,13 @@ def read_workbook(content: bytes, name: str | None, fit: Fit) -> Grid:
             "an .xlsx workbook needs pip install '.[xlsx]' in a fieldcodec checkout; or save it as CSV UTF-8"
         ) from None
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive, warnings.catch_warnings(action="ignore"):
-            if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
-                raise CodecError(f"the workbook unpacks to more than {MAX_UNPACKED_BYTES} bytes")
-            with closing(openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)) as book:
-                sheet, remarks = _choose_sheet(book.worksheets, name, fit)
-                rows = all_rows(_rows(sheet, _merges(archive.read(_path_of(archive, sheet.title)))))
+        with (
+            warnings.catch_warnings(action="ignore"),
+            zipfile.ZipFile(copy := checked_copy(content)) as archive,
+            closing(openpyxl.load_workbook(copy, read_only=True, data_only=True, keep_links=False)) as book,
+        ):
+            sheet, remarks = _choose_sheet(book.worksheets, name, fit)
+            rows = all_rows(_rows(sheet, _merges(archive.read(_path_of(archive, sheet.title)))))
     except CodecError:
         raise
     except Exception as error:  # A damaged part can fail anywhere in the library.
@@ -127,13 +124,11 @@ def _rows(sheet: Any, merges: dict[tuple[int, int], int]) -> Iterator[Line]:
     sheet.reset_dimensions()  # Some programs write wrong dimensions.
     carried: dict[int, tuple[int, str]] = {}
     seen = 0
-    for number, cells in enumerate(islice(sheet.iter_rows(), _LAST_ROW), 1):
+    for number, cells in enumerate(islice(sheet.iter_rows(), LAST_ROW), 1):
         if not cells:
             continue
-        if (seen := seen + len(cells)) > _MAX_CELLS:
-            raise CodecError(
-                f"the sheet has more than {_MAX_CELLS} cells; delete its unused rows and columns"
-            )
+        if (seen := seen + len(cells)) > MAX_CELLS:
+            raise CodecError(f"the sheet has more than {MAX_CELLS} cells; delete its unused rows and columns")
         texts = [_cell_text(cell) for cell in cells]
         if any(texts):
             carried = {column: held for column, held in carried.items() if held[0] >= number}

@@ -409,7 +409,7 @@ paths:
         required: true
         content:
           application/json:
-            schema: {type: [object, array]}
+            schema: {type: [object, array], maxItems: 2000}
             example: {DevEUI_uplink: {DevEUI: 70B3D5E75E00A001, FPort: 1, FCntUp: 7, payload_hex: '0104001254'}}
       responses: *webhook-responses
 
@@ -424,7 +424,7 @@ paths:
         required: true
         content:
           application/json:
-            schema: {type: [object, array]}
+            schema: {type: [object, array], maxItems: 2000}
             example: {cmd: rx, EUI: 70B3D5E75E00A001, port: 1, fcnt: 7, data: '0104001254'}
       responses: *webhook-responses
 
@@ -442,7 +442,7 @@ paths:
         required: true
         content:
           application/json:
-            schema: {type: [object, array]}
+            schema: {type: [object, array], maxItems: 2000}
             example: {PayloadData: AQQAElQ=, WirelessMetadata: {LoRaWAN: {DevEui: 70b3d5e75e00a001, FPort: 1, FCnt: 7}}}
       responses:
         "200": *webhook-done
@@ -498,7 +498,7 @@ paths:
         required: true
         content:
           application/json:
-            schema: {type: [object, array]}
+            schema: {type: [object, array], maxItems: 2000}
             example: [{devEui: 70b3d5e75e00a001, fPort: '1', fCntUp: 7, payload: '0104001254'}]
       responses: *webhook-responses
 
@@ -513,7 +513,7 @@ paths:
         required: true
         content:
           application/json:
-            schema: {type: [object, array]}
+            schema: {type: [object, array], maxItems: 2000}
             example: {endDevice: {devEui: 70B3D5E75E00A001}, fPort: 1, fCntUp: 7, payload: '0104001254', encodingType: HEXA}
       responses: *webhook-responses
 
@@ -528,7 +528,7 @@ paths:
         required: true
         content:
           application/json:
-            schema: {type: [object, array]}
+            schema: {type: [object, array], maxItems: 2000}
             example: {deveui: 70-b3-d5-e7-5e-00-a0-01, port: 1, fcnt: 7, data: AQQAElQ=}
       responses: *webhook-responses
 
@@ -549,7 +549,7 @@ paths:
       requestBody: &multitech-body
         content:
           application/json:
-            schema: {type: [object, array]}
+            schema: {type: [object, array], maxItems: 2000}
             example: {deveui: 70-b3-d5-e7-5e-00-a0-01, port: 1, fcnt: 7, data: AQQAElQ=}
       responses: &multitech-responses
         "200": *webhook-done
@@ -605,7 +605,7 @@ paths:
         required: true
         content:
           application/json:
-            schema: {type: [object, array]}
+            schema: {type: [object, array], maxItems: 2000}
             example: {devEUI: 70b3d5e75e00a001, fPort: 1, fCnt: 7, data: AQQAElQ=}
       responses: *webhook-responses
 
@@ -620,7 +620,7 @@ paths:
         required: true
         content:
           application/json:
-            schema: {type: [object, array]}
+            schema: {type: [object, array], maxItems: 2000}
             example: {devEUI: 70b3d5e75e00a001, fPort: 1, fCnt: 7, data: '0104001254', data_encode: hexstring}
       responses: *webhook-responses
 
@@ -636,7 +636,7 @@ paths:
         required: true
         content:
           application/json:
-            schema: {type: [object, array]}
+            schema: {type: [object, array], maxItems: 2000}
             example: {endDevice: {devEui: 70B3D5E75E00A001}, fPort: 1, fCntUp: 7, payload: '0104001254', encodingType: HEXA}
       responses: *webhook-responses
 

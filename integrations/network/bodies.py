@@ -1,6 +1,8 @@
 """Reads a message body with the reader for its network server."""
 
+from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 from typing import Any, get_args
 
 from pydantic_core import to_json
@@ -16,25 +18,35 @@ KINDS: tuple[ServerKind, ...] = get_args(ServerKind)
 TITLES = {"chirpstack": "ChirpStack", "ttn": "The Things Stack"} | {
     kind: dialect.title for kind, dialect in DIALECTS.items()
 }
+#: The most messages in one body. At 500 bytes each, they also reach the limit on a body's size.
+MAX_MESSAGES = 2000
 
 
 def split_messages(kind: ServerKind, body: bytes) -> list[bytes]:
     """Split a body that is a JSON list into its messages, and return any other body as it is.
 
-    Netmore posts lists, and so may a forwarder in front of any of the smaller servers.
+    Netmore posts lists, and so may a forwarder in front of any of the smaller servers. Raises MalformedEvent
+    if the list is too long.
     """
+    listed = None
     if kind in DIALECTS and not strict_json.starts_like_object(body):
         with suppress(MalformedEvent):
-            if isinstance(listed := json_value(body), list):
-                return [to_json(message) for message in _flattened(listed)]
-    return [body]
+            listed = json_value(body)
+    if not isinstance(listed, list):
+        return [body]
+    messages = list(islice(_flattened(listed), MAX_MESSAGES + 1))
+    if len(messages) > MAX_MESSAGES:
+        raise MalformedEvent(f"the list has more than {MAX_MESSAGES:,} messages; post it in smaller parts")
+    return [to_json(message) for message in messages]
 
 
-def _flattened(listed: list[Any]) -> list[Any]:
-    """Return the messages of nested lists. Multitech puts a list that it could not deliver into its next."""
-    return [
-        message for item in listed for message in (_flattened(item) if isinstance(item, list) else [item])
-    ]
+def _flattened(listed: list[Any]) -> Iterator[Any]:
+    """Yield the messages of nested lists. Multitech puts a list that it could not deliver into its next."""
+    for item in listed:
+        if isinstance(item, list):
+            yield from _flattened(item)
+        else:
+            yield item
 
 
 def read_body(

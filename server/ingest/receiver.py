@@ -27,6 +27,7 @@ from server.ingest.arrival import Incoming, Message, Receipt, Source
 from server.ingest.deferred import interpret_now
 from server.ingest.pipeline import ingest
 from server.ingest.reading import network_key
+from server.ingest.refused_messages import Keep, RefusedMessages
 from server.ingest.spool_entries import SpoolEntry, dump_record, load_record
 from server.ingest.spooling import STORE_TIMEOUT_S, SpoolingWriter, reason_of
 from server.model.webhook import WebhookParams
@@ -70,8 +71,20 @@ class Receiver:
         self._queue = writer.store.commit_queue(self._ingest_group)
         writer.handlers[_SPOOL_KIND] = self._ingest_spooled
 
-    def receive_body(self, params: WebhookParams, body: bytes, token: str | None = None) -> Receipt:
+    def split_body(self, params: WebhookParams, body: bytes) -> list[bytes]:
+        """Return a webhook's messages. A list that is too long is kept whole for an operator, and refused."""
+        assert params["reader"] != "spool"
+        try:
+            return split_messages(params["reader"], body)
+        except MalformedEvent as error:
+            self.keep_unreadable(params, body, str(error))
+            raise
+
+    def receive_body(
+        self, params: WebhookParams, body: bytes, token: str | None = None, keep: Keep | None = None
+    ) -> Receipt:
         """Parse and store one message. A body that cannot be stored is kept for an operator, and refused."""
+        keep = keep or self.keep_unreadable
         try:
             return self.receive(
                 self._parse(params, body), params.get("server"), params.get("codec"), token=token
@@ -81,12 +94,14 @@ class Receiver:
         except Exception as error:
             meant = detect_server_kind(body, params["reader"]) if isinstance(error, MalformedEvent) else None
             if meant is None or meant == params["reader"]:
-                self.keep_unreadable(params, body, reason_of(error))
+                keep(params, body, reason_of(error))
                 raise
             reason = f"this is a message of {TITLES[meant]}: post it to /v1/webhooks/{meant}. Here: {error}"
-            for message in split_messages(meant, body):
-                # It is kept under the right kind of server, so that a replay can read it.
-                self.keep_unreadable(params | {"reader": meant, "server": None}, message, reason)
+            # It is kept under the right kind of server, so that a replay can read it.
+            params = params | {"reader": meant, "server": None}
+            with RefusedMessages(keep) as keep_message:
+                for message in self.split_body(params, body):
+                    keep_message(params, message, reason)
             raise MalformedEvent(reason) from None
 
     def receive(

@@ -4,6 +4,7 @@ from typing import Any
 
 from integrations.extras import MissingExtra, require
 from integrations.network.events import MalformedEvent, UnsupportedEncoding
+from integrations.network.fields import MAX_ENTRIES
 
 _CLASSES = {
     "up": "UplinkEvent",
@@ -28,10 +29,16 @@ def to_message(event: str, body: bytes) -> dict[str, Any]:
 
     try:
         parsed = getattr(classes, _CLASSES[event]).FromString(body)
+        surplus = max(len(getattr(parsed, "rx_info", ())) - MAX_ENTRIES, 0)
+        if surplus:  # They would be slow to convert, and the reader only counts them for its warning.
+            del parsed.rx_info[MAX_ENTRIES:]
         if event == "up":
             parsed.ClearField("object")  # It is unused, and may hold a NaN, which has no JSON form.
         _reset_impossible_times(parsed)
-        return json_format.MessageToDict(parsed)
+        converted = json_format.MessageToDict(parsed)
+        if surplus:
+            converted["rxInfo"] += [{}] * surplus
+        return converted
     except (message.Error, json_format.Error, ValueError) as error:
         raise MalformedEvent(f"the body is not a protobuf {_CLASSES[event]}: {error}") from error
 

@@ -19,6 +19,7 @@ from integrations.network.events import (
 )
 from integrations.network.fields import (
     ESSENTIAL,
+    MAX_ENTRIES,
     Counter,
     DataRate,
     Decibels,
@@ -181,8 +182,8 @@ def _parts(dialect: Dialect, message: dict[str, Any]) -> tuple[dict[str, Any], l
     if isinstance(receptions := found.get("receptions"), list):
         found["receptions"] = [
             {key: value_at(reception, path) for key, path in dialect.reception.items()}
-            for reception in receptions
-        ]
+            for reception in receptions[:MAX_ENTRIES]
+        ] + receptions[MAX_ENTRIES:]  # The model only counts these, for its warning.
     read, warnings = _model(dialect).read(
         {_main_path(dialect, part): value for part, value in found.items() if value is not None}
     )

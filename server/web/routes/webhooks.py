@@ -6,11 +6,12 @@ from flask import Blueprint, request
 
 from codec.base import Json
 from codec.validation import capped, shortened
-from integrations.network.bodies import KINDS, TITLES, detect_server_kind, split_messages
+from integrations.network.bodies import KINDS, TITLES, detect_server_kind
 from integrations.network.events import MalformedEvent, ServerKind
 from server.access.tokens import Caller, TokenRevoked
 from server.base.errors import Conflict, Invalid
 from server.ingest.arrival import Receipt
+from server.ingest.refused_messages import RefusedMessages
 from server.model.webhook import WebhookParams
 from server.web.access import require, token_refused
 from server.web.inputs import raw_body, service
@@ -32,7 +33,7 @@ def receive_from(caller: Caller, reader: ServerKind, event: str | None) -> tuple
     """Store what a network server posts. The reply is sent once it is on disk."""
     receiver = service().receiver
     params, body = _params(reader, event, caller.name), raw_body()
-    messages = split_messages(reader, body)
+    messages = receiver.split_body(params, body)
     try:
         if len(messages) != 1:
             return _receive_several(params, messages, caller.unconfirmed)
@@ -82,13 +83,14 @@ def _params(reader: ServerKind, event: str | None, token_name: str) -> WebhookPa
 def _receive_several(params: WebhookParams, messages: list[bytes], token: str | None) -> tuple[Json, int]:
     """Store a list of messages. A bad one does not stop the others."""
     receiver, receipts, errors = service().receiver, [], []
-    for number, message in enumerate(messages, 1):
-        try:
-            receipts.append(receiver.receive_body(params, message, token))
-        except TokenRevoked:
-            raise
-        except (MalformedEvent, Conflict) as error:
-            errors.append(f"message {number}: {error}")
+    with RefusedMessages(receiver.keep_unreadable) as keep:
+        for number, message in enumerate(messages, 1):
+            try:
+                receipts.append(receiver.receive_body(params, message, token, keep))
+            except TokenRevoked:
+                raise
+            except (MalformedEvent, Conflict) as error:
+                errors.append(f"message {number}: {error}")
     if errors and not receipts:
         raise Invalid(*capped(errors))
     # All of them are on disk before any waits for its script.

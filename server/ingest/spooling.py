@@ -16,7 +16,7 @@ from integrations.network.events import MalformedEvent, UnsupportedEncoding
 from server.base import clock
 from server.base.errors import Refusal, StoreUnavailable
 from server.base.periodic import PeriodicTask
-from server.ingest.spool_entries import SpoolEntry, SpoolHandler
+from server.ingest.spool_entries import SpoolEntry, SpoolHandler, origin_of
 from server.ingest.spool_search import SpoolSearch
 from server.model.webhook import WebhookParams
 from server.store import Store
@@ -177,7 +177,7 @@ class SpoolingWriter:
     def set_aside(self, kind: str, body: bytes, received_at: int, error: Exception) -> None:
         """Put an entry that cannot be stored on the list of unreadable bodies, for an operator to replay."""
         log.error("a %s was set aside: %s", kind, reason_of(error), exc_info=not isinstance(error, Refusal))
-        params = WebhookParams(reader="spool", event=kind)
+        params = WebhookParams(reader="spool", event=kind, origin=origin_of(body))
         unreadable.add(self.spool, received_at, params, reason_of(error), body)
 
     def check_ready(self) -> None:

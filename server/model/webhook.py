@@ -20,3 +20,5 @@ class WebhookParams(TypedDict, total=False):
     is_protobuf: bool
     #: The name of the token.
     by: str
+    #: For `spool`, where the entry came from: a token's digest, a network server or a link.
+    origin: str | None

@@ -75,6 +75,8 @@ def back_up(store: Store, path: Path, spools: SpoolPlace) -> None:
         partial.rename(path)
     except OSError as error:
         raise Invalid(f"cannot write {path}: {error.strerror}") from None
+    except sqlite3.Error as error:
+        raise Invalid(f"cannot write {path}: {error}") from None
     finally:
         partial.unlink(missing_ok=True)
 

@@ -14,10 +14,10 @@ KEPT_FOR = 7 * clock.DAY
 #: The limits are for each sender, so that one sender's bodies cannot push out another's.
 MAX_BODIES = 1000
 MAX_BYTES = 32 * 2**20
-#: A sender is a token, or else a network server's broker, or else the spool itself.
-_SENDER = (
-    "coalesce('token ' || json_extract({0}, '$.by'), 'server ' || json_extract({0}, '$.server'), 'spool')"
-)
+#: A sender is a token, or else a network server's broker, or else the origin of an entry that was set aside.
+_SENDER = """coalesce(
+    'token ' || json_extract({0}, '$.by'), 'server ' || json_extract({0}, '$.server'),
+    'origin ' || json_extract({0}, '$.origin'), '')"""
 
 #: Where the network servers put session keys. The last quote may be missing from a body that was cut short.
 _KEYS = re.compile(

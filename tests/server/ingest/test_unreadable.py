@@ -5,6 +5,7 @@ import logging
 
 import pytest
 
+from server.base import clock
 from server.history.retention import clean_up
 from server.store.spool import unreadable
 from tests.support import bodies
@@ -79,6 +80,18 @@ def test_bodies_are_kept_up_to_a_number_and_a_time(service, api, review, monkeyp
         sensor.send(DATA)
         list(clean_up(service.store, service.spool))
         assert len(kept(api)) == left
+
+
+@pytest.mark.parametrize(("limit", "value"), [("MAX_BODIES", 2), ("MAX_BYTES", 5)])
+def test_one_sender_s_bodies_do_not_push_out_another_s(service, api, monkeypatch, limit, value):
+    monkeypatch.setattr(unreadable, limit, value)
+    api.post(WEBHOOK, data=b"{", status=400, token=api.new_token("ingest"))
+    service.receiver.keep_unreadable({"reader": "ttn", "server": "broker"}, b"{", "cut short")
+    service.writer.set_aside("network event", b"{}", clock.now(), ValueError())
+    for _ in range(5):
+        api.post(WEBHOOK, data=b"{{", status=400)
+    senders = [body["by"] or body["server"] or body["reader"] for body in kept(api)]
+    assert senders == ["FIELDCODEC_TOKEN", "FIELDCODEC_TOKEN", "spool", "broker", "ingest"]
 
 
 def test_an_ingest_token_cannot_make_devices_without_limit(service, api):

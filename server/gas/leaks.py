@@ -1,5 +1,6 @@
 """The findings that raise a leak condition: from the drop detector at once, and from the daily trend."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -21,6 +22,8 @@ RATE = "leak/rate"
 #: A loss gets clearly worse in steps of this many percent. A condition that was cleared by hand returns when
 #: the loss passes the next step.
 _LOSS_STEP = 3
+#: A compartment that has lost this many percent counts as empty.
+_EMPTY = 99
 #: The trend needs this many days to see a refill. Until then it is ignored.
 _TREND_LAG_DAYS = 3
 
@@ -102,7 +105,12 @@ def leak_findings(device: Device, readings: dict[str, Reading]) -> list[Finding]
     if trend and trend["key"] and not _may_have_missed_refill(trend, detector):
         findings[trend["key"]] = _trend_finding(device, gas, trend, latest)
     if drop := _drop_of(detector, gas):
-        findings[DROP] = _drop_finding(device, gas, drop)
+        # In time the detector takes the lower level as its baseline, but a further drop adds to the loss.
+        full = state.setdefault("full", detector.baseline)
+        lost = 100 - (100 - drop.lost) * detector.baseline / full
+        findings[DROP] = _drop_finding(device, gas, drop._replace(lost=lost))
+    elif DROP not in findings:
+        state.pop("full", None)
     if not findings:
         state.pop("most_lost", None)
     return list(findings.values())
@@ -166,7 +174,9 @@ def _with_loss(device: Device, finding: Finding, lost: float) -> Finding:
     """Remember the largest loss of the present leak, and give the finding its evidence and its excess."""
     state = device.condition_state["gas"]
     state["most_lost"] = max(state.get("most_lost", 0), lost)
-    return replace(finding, evidence=int(state["most_lost"] // _LOSS_STEP), excess=lost / _LOSS_STEP)
+    # A loss of more than half could never double, so each further loss counts as a share of what was left.
+    excess = math.log(1 - min(lost, _EMPTY) / 100) / math.log(1 - _LOSS_STEP / 100)
+    return replace(finding, evidence=int(state["most_lost"] // _LOSS_STEP), excess=excess)
 
 
 def _describe_time_left(device: Device, gas: GasChannels, value: float, fall_per_day: float) -> str:

@@ -106,6 +106,8 @@ class DropState(TypedDict):
     watch: dict[str, Any]
     #: The largest loss during the present leak, in percent.
     most_lost: NotRequired[float]
+    #: The detector's baseline before the first drop of the present leak.
+    full: NotRequired[float]
 
 
 class TrendState(TypedDict):

@@ -69,6 +69,27 @@ def test_a_leak_that_grows_is_told_again_and_its_history_keeps_the_worst(api, no
     assert notices.whole()[-1]["data"]["message"] == leak["message"]
 
 
+def test_a_compartment_that_empties_is_told_again_after_half_was_lost(api, notices):
+    sensor = GasSensor(api, 12).report(lambda day: 8, 0, 10, a_day=2)
+    sensor.report(lambda day: 3.6, 10, 11, a_day=4)
+    acknowledge(sensor)
+    sensor.report(lambda day: 0, 11, 12, a_day=4)
+    assert outline(sensor) == [(0, True, False)]
+    assert notices.whole()[-1]["change"] == "worse"
+
+
+def test_a_second_drop_weeks_later_adds_to_the_first(api, notices):
+    sensor = GasSensor(api, 42).report(lambda day: 8, 0, 20, a_day=2)
+    sensor.report(lambda day: 6, 20, 25, a_day=2)
+    assert sensor.trend()["status"] == "dropping"
+    sensor.report(lambda day: 6, 25, 40, a_day=2)
+    acknowledge(sensor)
+    sensor.report(lambda day: 4, 40, 41, a_day=4)
+    (leak,) = sensor.leaks()
+    assert "fallen by 50.0 % to 4 kg/m³" in leak["message"]
+    assert (leak["acknowledged"], notices.whole()[-1]["change"]) == (None, "worse")
+
+
 def data(*, bar, is_ongoing=True):
     """Return a data message with channel 0, which spans 0 to 12 bar."""
     return f"{2 if is_ongoing else 1:02x}{{id}}00{2500 + round(bar / 12 * 10_000):04x}"

@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import charts, day, decoding, growth, network_servers, serving, upgrade
+from benchmarks import charts, day, decoding, endurance, growth, network_servers, serving, upgrade
 
 PARTS = {
     "decoding": lambda report, _: decoding.measure(report),
@@ -19,7 +19,12 @@ PARTS = {
     "trend": lambda report, _: growth.measure_trend(report),
 }
 #: These benchmarks run only when they are named.
-LONG_PARTS = {"upgrade": upgrade.measure, "day": day.measure, "servers": network_servers.measure}
+LONG_PARTS = {
+    "upgrade": upgrade.measure,
+    "day": day.measure,
+    "servers": network_servers.measure,
+    "endurance": endurance.measure,
+}
 
 
 def report(work, ours, baseline, unit):

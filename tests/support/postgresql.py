@@ -36,8 +36,7 @@ class PostgreSql:
         self._folder = Path(tempfile.mkdtemp(prefix="fieldcodec-postgresql-"))
         if _AS_USER:
             shutil.chown(self._folder, **_AS_USER)
-        initdb = [self._programs / "initdb", "data", "-N", "-U", "postgres", "-A", "trust", "-E", "UTF8"]
-        subprocess.run([*initdb, "--locale=C"], check=True, capture_output=True, cwd=self._folder, **_AS_USER)
+        self._create()
         return self.start()
 
     def __exit__(self, *_):
@@ -80,11 +79,33 @@ class PostgreSql:
         finally:
             self.run(f"DROP DATABASE {name} WITH (FORCE)")
 
+    def _create(self):
+        self._call("initdb", "data", "-N", "-U", "postgres", "-A", "trust", "-E", "UTF8", "--locale=C")
+
+    def _call(self, program, *arguments):
+        command = [self._programs / program, *arguments]
+        subprocess.run(command, check=True, capture_output=True, cwd=self._folder, **_AS_USER)
+
     def _answers(self):
         try:
             return self.run("SELECT 1")
         except psycopg.OperationalError:
             return False
+
+
+class Standby(PostgreSql):
+    """A copy of a server that follows it by streaming replication."""
+
+    def __init__(self, primary, *settings):
+        super().__init__(*settings)
+        self._primary = primary
+
+    def promote(self):
+        assert self.run("SELECT pg_promote()") == [(True,)]
+
+    def _create(self):
+        options = ("--write-recovery-conf", "--checkpoint=fast", "--no-sync")
+        self._call("pg_basebackup", "--pgdata=data", f"--dbname={self._primary.url()}", *options)
 
 
 class ReusedStore:

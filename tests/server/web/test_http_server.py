@@ -3,9 +3,10 @@
 import json
 import select
 import socket
+import ssl
 import threading
 from contextlib import ExitStack, closing
-from http.client import HTTPConnection, IncompleteRead
+from http.client import HTTPConnection, HTTPSConnection, IncompleteRead
 from itertools import repeat
 
 import pytest
@@ -16,6 +17,7 @@ from server.web.inputs import raw_body
 from server.web.serving.http_server import HttpServer
 from server.web.serving.listener import open_listener
 from server.web.serving.wsgi_bridge import MAX_THREADS
+from tests.support.certificates import Authority
 
 MIB = 2**20
 
@@ -158,6 +160,24 @@ def test_at_the_limit_the_longest_idle_connection_gives_way(connect, monkeypatch
     assert second.sock.recv(1) == b""
     assert post(first).status == 200
     assert len(stream.read(8 * MIB)) == 8 * MIB
+
+
+def test_at_the_limit_a_stalled_tls_handshake_gives_way(app, monkeypatch, tmp_path):
+    monkeypatch.setattr("server.web.serving.acceptor.MAX_CONNECTIONS", 1)
+    authority, tls = Authority(tmp_path), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(*authority.issue("server"))
+    trust = ssl.create_default_context(cafile=authority.file)
+    listener = open_listener("127.0.0.1", 0, 512)
+    server = HttpServer(app, listener, tls, on_malformed=lambda _: None)
+    server.start()
+    with ExitStack() as stack:
+        stack.callback(server.join)
+        stack.callback(server.begin_stop)
+        stalled = stack.enter_context(socket.create_connection(listener.address, 20))
+        for _ in range(2):  # The second replaces an idle connection whose handshake is complete.
+            client = HTTPSConnection(*listener.address, timeout=20, context=trust)
+            assert post(stack.enter_context(closing(client))).status == 200
+        assert stalled.recv(1) == b""
 
 
 def test_at_the_limit_a_connection_waits_if_all_others_are_busy(connect, monkeypatch):

@@ -1,7 +1,5 @@
 """When a device counts as silent."""
 
-from statistics import median_low
-
 from server.base import clock
 from server.families import family_of
 from server.model.device import Device
@@ -14,6 +12,7 @@ START_GRACE = clock.MINUTE
 _LONG_WIRED_SILENCE = 15 * clock.MINUTE
 #: With a longer period than this, one lost frame would exceed the default allowance of a day and an hour.
 _LONG_INTERVAL = 12 * clock.HOUR
+_KEPT_INTERVALS = 10
 
 
 def allowed_silence(device: Device) -> int:
@@ -25,8 +24,8 @@ def allowed_silence(device: Device) -> int:
     default = family_of(device).longest_silence(device)
     if default < clock.DAY or not (intervals := device.condition_state.get("intervals")):
         return default
-    # A single long interval may have been an outage.
-    period = median_low(intervals) if len(intervals) > 1 else min(intervals[0], clock.DAY)
+    # The longest interval may have been an outage, and the short ones may end at events.
+    period = sorted(intervals)[-2] if len(intervals) > 1 else min(intervals[0], clock.DAY)
     return max(default, 2 * period + clock.HOUR)
 
 
@@ -45,7 +44,7 @@ def inherit_allowed_silence(device: Device, by_tag: dict[str, float]) -> None:
 def learn_interval(device: Device, interval: int) -> None:
     """Remember the time between two of a radio device's messages, unless they belong to one burst."""
     if interval >= clock.MINUTE:
-        intervals = [*device.condition_state.pop("intervals", [])[-2:], interval]
+        intervals = [*device.condition_state.pop("intervals", []), interval][-_KEPT_INTERVALS:]
         if max(intervals) > _LONG_INTERVAL:
             device.condition_state["intervals"] = intervals
 

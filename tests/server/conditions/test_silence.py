@@ -188,6 +188,16 @@ def test_one_lost_frame_of_a_daily_device_is_no_silence(api, time):
     assert len(conditions(api, "silent")) == 1
 
 
+@pytest.mark.parametrize("hours", [(24, 24, 3, 21), (24, 24, 3, 2)])
+def test_events_between_its_daily_frames_do_not_shorten_a_devices_allowance(api, time, hours):
+    for interval in (*hours, 48):
+        api.chirpstack(time.uplink(frame="ff"))
+        time.run(interval * HOUR, interval * HOUR)
+    assert conditions(api, "silent") == []
+    time.run(2 * HOUR, HOUR)
+    assert len(conditions(api, "silent")) == 1
+
+
 def test_a_tag_sets_the_allowed_silence_unless_the_device_has_its_own(api, time, sensor):
     limits = [{"name": "battery", "below": 10, "severity": "warning"}]
     sensor.put(tags={"site": "north"})

@@ -24,6 +24,12 @@ REPEATS = Counter("fieldcodec_repeats", "Frames that were stored already.", regi
 WEBHOOKS_REFUSED = Counter("fieldcodec_webhooks_refused", "Webhooks refused.", ["status"], registry=REGISTRY)
 HTTP_ERRORS = Counter("fieldcodec_http_errors", "Requests refused or failed.", ["status"], registry=REGISTRY)
 
+# Prometheus sees an increase only between two samples. A series that began with its first errors would hide
+# them, so each begins at 0.
+for _status in (400, 401, 403, 404, 405, 408, 409, 413, 415, 422, 429, 500, 501, 503):
+    WEBHOOKS_REFUSED.labels(_status)
+    HTTP_ERRORS.labels(_status)
+
 
 def metrics_registry() -> CollectorRegistry:
     """Return a registry with the totals of all worker processes."""

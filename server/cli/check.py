@@ -1,4 +1,4 @@
-"""`fieldcodec check`: validate a configuration without starting the service."""
+"""`fieldcodec check`: test a configuration and its store without starting the service."""
 
 import re
 from collections.abc import Callable
@@ -10,8 +10,8 @@ import click
 from codec.base import CodecError
 from codec.registry import is_registered, names
 from integrations.extras import MissingExtra
-from server.base.errors import Invalid, Refusal
-from server.cli.options import open_store, with_lazy_config
+from server.base.errors import Invalid, Refusal, StoreUnavailable
+from server.cli.options import with_lazy_config
 from server.cli.table import echo_warnings
 from server.codecs.library import CodecLibrary
 from server.config import Config
@@ -19,7 +19,10 @@ from server.config.loading import DEFAULT_FILE, load_valid_parts
 from server.downlinks.links import Links
 from server.downlinks.networks import NetworkServers
 from server.outputs.configured import open_destinations
-from server.store.database import parse_url
+from server.store.database import location_of, parse_url
+from server.store.environment import find_problems, reading_unchanged
+from server.store.migrate import checked_revision
+from server.store.scripts import has_scripts_table
 from server.web.serving import check_tls, check_workers
 
 _NO_FILE = f"No file was read: none was given, and there is no {DEFAULT_FILE} here. The defaults are valid."
@@ -29,16 +32,16 @@ _NO_FILE = f"No file was read: none was given, and there is no {DEFAULT_FILE} he
 @click.argument("file", required=False, type=click.Path(dir_okay=False, path_type=Path))
 @with_lazy_config
 def check(get_config: "partial[Config]", file: Path | None) -> None:
-    """Check a configuration and the files that it refers to.
+    """Check a configuration, the files that it refers to, and its database.
 
     Every error is reported, and nothing is changed. Without FILE or --config, this reads fieldcodec.toml in
-    the current folder. The store is opened only to look up the names of scripts.
+    the current folder. A database that cannot be reached is a warning.
     """
     config_option, data, database = get_config.args
     path = file or config_option or (DEFAULT_FILE if DEFAULT_FILE.is_file() else None)
     (config, table_indexes), faults = load_valid_parts(path, data=data, database=database)
     checks: list[Callable[[], object]] = [
-        lambda: parse_url(config.database_url),
+        lambda: _check_database(config),
         lambda: check_tls(config),
         lambda: check_workers(config),
         lambda: NetworkServers(config.network_servers),
@@ -55,7 +58,7 @@ def check(get_config: "partial[Config]", file: Path | None) -> None:
             messages = getattr(error, "errors", [str(error)])
             faults += [_with_index_in_file(message, table_indexes) for message in messages]
     if faults:
-        raise Invalid(*faults)
+        raise Invalid(*dict.fromkeys(faults))
     click.echo(f"The configuration is valid.\nfile: {path}" if path else _NO_FILE)
     click.echo(f"store: {parse_url(config.database_url).set(query={}).render_as_string()}")
     for key in ("network_servers", "links", "outputs"):
@@ -75,6 +78,22 @@ def _with_index_in_file(message: str, table_indexes: dict[str, list[int]]) -> st
     return f"{key}[{table_indexes[key][index]}]{message[match.end() :]}"
 
 
+def _check_database(config: Config) -> None:
+    """Raise a Refusal for all that the service would refuse, or raise an alarm for, at its start."""
+    address = parse_url(config.database_url)
+    try:
+        problems = find_problems(address)
+    except StoreUnavailable as error:
+        # A configuration may be checked on another host, or before its database is up.
+        echo_warnings([f"{location_of(address)} was not checked: {error}"])
+        return
+    if found := problems.refusals + problems.warnings:
+        raise Invalid(*found)
+    if address.get_backend_name() == "sqlite" and config.has_store:
+        with reading_unchanged(address) as connection:
+            checked_revision(connection)
+
+
 def _check_codecs(config: Config, library: CodecLibrary) -> None:
     """Check that each codec in the configuration is built in, in a catalogue, or a stored script."""
     unresolved = {
@@ -82,13 +101,13 @@ def _check_codecs(config: Config, library: CodecLibrary) -> None:
         for key_path, name in config.named_codecs.items()
         if not (is_registered(name) or library.find_in_catalogues(name))
     }
+    faults = [
+        f"{key_path}: '{name}' is not a codec; choose from {', '.join(names())}"
+        for key_path, name in unresolved.items()
+    ]
     if unresolved and config.has_store:
-        with open_store(config).read() as connection:
-            faults = library.check_names(connection, unresolved)
-    else:
-        faults = [
-            f"{key_path}: '{name}' is not a codec; choose from {', '.join(names())}"
-            for key_path, name in unresolved.items()
-        ]
+        with reading_unchanged(parse_url(config.database_url)) as connection:
+            if has_scripts_table(connection):
+                faults = library.check_names(connection, unresolved)
     if faults:
         raise Invalid(*faults)

@@ -222,7 +222,11 @@ class SpoolingWriter:
         Processes that share a spool may all do this, because the store itself records which entries it has.
         """
         if preparation := self._preparation:
-            preparation()
+            try:
+                preparation()
+            except StoreUnavailable as error:
+                self.note_fault(error)  # The cause may have changed since the start.
+                raise
             if self._preparation is preparation:
                 self._preparation = None
         try:

@@ -36,6 +36,7 @@ from server.ingest.links.runner import REPORTS, LinkRunner, store_spooled_report
 from server.ingest.links.staleness import mark_orphans
 from server.ingest.listener import Listener
 from server.ingest.mqtt_subscription import Subscription
+from server.ingest.readiness import Readiness
 from server.ingest.receiver import Receiver
 from server.ingest.redecoding import redecode_backlog
 from server.ingest.spooling import SpoolingWriter
@@ -77,7 +78,9 @@ class Service:
         # Without an admin token or a spool, no token could be checked during an outage. And if the store has
         # never been reached, its address is probably wrong.
         has_spool = self.spool.path.exists() or bool(other_spools(self.spool.path, config.data))
-        self.store = Store(config.database_url, may_be_unavailable=bool(admin_secret) or has_spool)
+        self.store = Store(
+            config.database_url, for_service=True, may_be_unavailable=bool(admin_secret) or has_spool
+        )
         try:
             self._check_codec_names(config, library)
         except Invalid:
@@ -86,6 +89,7 @@ class Service:
         self.tokens = Tokens(self.store, admin_secret, self.spool)
         self.sign_ins = SignIns(self.store, self.tokens)
         self.writer = SpoolingWriter(self.store, self.spool, config.spool_bytes, config.data)
+        self.readiness = Readiness(self.writer)
         self.writer.handlers[REPORTS] = store_spooled_reports
         redecoding = PeriodicTask("rederive", partial(redecode_backlog, self.store), interval_s=1)
         self.receiver = Receiver(self.writer, self.networks, config.max_devices, library, redecoding.wake)
@@ -287,6 +291,7 @@ class Service:
         store_error = self.listener.error or (fault["message"] if fault else None)
         found = [
             *checks.check_store(store_error),
+            *checks.check_database(self.store.warnings()),
             *checks.check_spool(self.writer.status()),
             *checks.check_other_spools(self.writer.search.problems.copy()),
             *checks.check_disk(self.spool.path.parent),

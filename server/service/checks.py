@@ -37,6 +37,11 @@ def check_store(error: str | None) -> Found:
         yield STORE, f"frames cannot be stored and wait in the spool: {error}"
 
 
+def check_database(warnings: list[str]) -> Found:
+    if warnings:
+        yield "database", ". Also, ".join(warnings)
+
+
 def check_spool(status: SpoolStatus) -> Found:
     name = f"the spool on {socket.gethostname()}"
     if status["error"]:

@@ -1,6 +1,7 @@
 """Claims: named locks between the processes that share a store. A claim ends when its process does."""
 
 import threading
+from collections.abc import Callable
 from pathlib import Path
 from typing import Protocol
 
@@ -8,7 +9,7 @@ import sqlalchemy as sa
 from filelock import FileLock, Timeout
 
 from server.base.errors import StoreUnavailable
-from server.store.postgresql import IDLE_TIMEOUT_S, lock_key
+from server.store.postgresql import IDLE_TIMEOUT_S, lock_key, lock_keys
 
 
 class Claims(Protocol):
@@ -54,8 +55,8 @@ class FileClaims:
 class SessionClaims:
     """Claims as PostgreSQL's advisory locks, all on one connection. If it breaks, they are taken again."""
 
-    def __init__(self, engine: sa.Engine) -> None:
-        self._engine = engine
+    def __init__(self, connect: Callable[[], sa.Connection]) -> None:
+        self._connect = connect
         self._connection: sa.Connection | None = None
         self._held: set[str] = set()
         self._lock = threading.RLock()
@@ -64,8 +65,7 @@ class SessionClaims:
         with self._lock:
             was_connected = self._connection is not None
             try:
-                ask = sa.true() if name in self._held else sa.func.pg_try_advisory_lock(lock_key(name))
-                if self._session().scalar(sa.select(ask)):
+                if self._session().scalar(sa.select(sa.true() if name in self._held else _try_lock(name))):
                     self._held.add(name)
                 return name in self._held
             except (sa.exc.DBAPIError, sa.exc.TimeoutError) as error:
@@ -79,7 +79,9 @@ class SessionClaims:
             if name in self._held:
                 self._held.remove(name)
                 try:
-                    self._session().execute(sa.select(sa.func.pg_advisory_unlock(lock_key(name))))
+                    shared, own = lock_keys(name)
+                    unlocking = sa.func.pg_advisory_unlock(own), sa.func.pg_advisory_unlock_shared(shared)
+                    self._session().execute(sa.select(*unlocking))
                 except sa.exc.DBAPIError:
                     self.close()
 
@@ -93,7 +95,17 @@ class SessionClaims:
 
     def _session(self) -> sa.Connection:
         if self._connection is None:
-            self._connection = self._engine.connect().execution_options(isolation_level="AUTOCOMMIT")
+            self._connection = self._connect().execution_options(isolation_level="AUTOCOMMIT")
             # A host that dies or freezes does not close its socket, so the server must time it out.
             self._connection.exec_driver_sql(f"SET idle_session_timeout = {IDLE_TIMEOUT_S * 1000}")
         return self._connection
+
+
+def _try_lock(name: str) -> sa.ColumnElement[bool]:
+    """Return an expression that takes both locks of the name and is true, or takes neither."""
+    shared, own = lock_keys(name)
+    return sa.case(
+        (sa.not_(sa.func.pg_try_advisory_lock_shared(shared)), sa.false()),
+        (sa.func.pg_try_advisory_lock(own), sa.true()),
+        else_=sa.not_(sa.func.pg_advisory_unlock_shared(shared)),
+    )

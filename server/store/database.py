@@ -1,10 +1,11 @@
 """Connections and transactions."""
 
+import logging
 import re
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, cast
@@ -17,11 +18,14 @@ from server.base.thread_pool import DaemonThreadPool
 from server.store.after_commit import collecting_callbacks
 from server.store.claims import Claims, FileClaims, SessionClaims
 from server.store.documents import dump_json, load_json
+from server.store.environment import find_problems, raising_store_unavailable
 from server.store.group_commit import GroupCommit, GroupWork, Job, Result, Work, result_within
 from server.store.migrate import migrate
 from server.store.packing import forgetting_patterns_on_error
 from server.store.postgresql import CONNECTIONS, postgresql_engine
 from server.store.sqlite import FairWriteLock, remove_world_access, sqlite_engine, store_path
+
+log = logging.getLogger(__name__)
 
 #: How long the service waits for a lock or a connection.
 WAIT_S = 2.0
@@ -30,20 +34,31 @@ _READER_WAIT_S = 10
 _BACK_TO_BACK_S = 0.02
 _BUSY_S = 0.5
 _MAX_PAUSE_S = 2
+#: A database that has problems is examined again after this long.
+_EXAMINE_AGAIN_S = 5
 
 
 class Store:
     """A database with this release's schema. Several processes may open the same one."""
 
     def __init__(
-        self, url: str, *, create: bool = True, wait_s: float = WAIT_S, may_be_unavailable: bool = False
+        self,
+        url: str,
+        *,
+        create: bool = True,
+        wait_s: float = WAIT_S,
+        may_be_unavailable: bool = False,
+        for_service: bool = False,
     ) -> None:
-        """Open and migrate the database.
+        """Open and migrate the database, or raise Conflict if it is unfit.
+
+        A command may use a store that would not do `for_service`, so that it can be backed up or moved.
 
         With `may_be_unavailable`, a database that cannot be reached now is no error, and is migrated at its
         first use.
         """
-        address = parse_url(url)
+        self._address = address = parse_url(url)
+        self._for_service = for_service
         self.is_sqlite = address.get_backend_name() == "sqlite"
         self.location = location_of(address)
         options = {
@@ -62,18 +77,33 @@ class Store:
         self.engine = engine(pool_timeout=wait_s)
         self._readers = engine(pool_timeout=max(wait_s, _READER_WAIT_S))
         self._holders = self._readers if self.is_sqlite else engine(max_overflow=-1)
-        self.claims = FileClaims(folder) if self.is_sqlite else SessionClaims(self.engine)
+        self.claims = FileClaims(folder) if self.is_sqlite else SessionClaims(self._connect_for_claims)
         self._group_at = self._busy_until = 0.0
         self._commit_queue = self.commit_queue(_run_each)
         self._pool = DaemonThreadPool(CONNECTIONS, "store")
         self._migrating = threading.Lock()
         self._is_migrated = False
+        self._warnings: list[str] = []
+        self._examined_at = 0.0
+        #: Why the database was found unfit, if it could be reached only after the start.
+        self._refusal: str | None = None
         try:
             self._migrate()
+        except Conflict:
+            self.close()
+            raise
         except StoreUnavailable as error:
             if not may_be_unavailable:
                 self.close()
                 raise StoreUnavailable(f"{self.location}: {error}") from error
+
+    def warnings(self) -> list[str]:
+        """Return what was wrong with the database when it was opened, and has not been corrected since."""
+        if self._warnings and time.monotonic() - self._examined_at > _EXAMINE_AGAIN_S:
+            self._examined_at = time.monotonic()
+            with suppress(StoreUnavailable, Conflict):
+                self._warnings = find_problems(self._address).warnings
+        return self._warnings
 
     def read(self) -> AbstractContextManager[sa.Connection]:
         """Return a connection for queries, as a context manager."""
@@ -146,25 +176,49 @@ class Store:
 
     @contextmanager
     def _connect(self, engine: sa.Engine) -> Iterator[sa.Connection]:
-        if not self._is_migrated:
-            try:
-                self._migrate()
-            except Conflict as error:
-                raise StoreUnavailable(str(error)) from error
-        with _raising_store_unavailable(), engine.connect() as connection:
+        self._open_late()
+        with raising_store_unavailable(), engine.connect() as connection:
             yield connection
+
+    def _connect_for_claims(self) -> sa.Connection:
+        self._open_late()
+        return self.engine.connect()
+
+    def _open_late(self) -> None:
+        """Open a database that was unavailable at the start. One that is unfit counts as unavailable."""
+        if self._is_migrated:
+            return
+        if self._refusal and time.monotonic() - self._examined_at < _EXAMINE_AGAIN_S:
+            raise StoreUnavailable(self._refusal)
+        try:
+            self._migrate()
+        except Conflict as error:
+            self._refusal = f"the store cannot be used: {error}"
+            raise StoreUnavailable(self._refusal) from error
 
     def _migrate(self) -> None:
         if not self._migrating.acquire(blocking=False):
             raise StoreUnavailable("the store is still being opened")
         try:
-            with _raising_store_unavailable(), self.engine.connect() as connection:
+            self._examine()
+            with raising_store_unavailable(), self.engine.connect() as connection:
                 migrate(connection)
             self._is_migrated = True
         finally:
             self._migrating.release()
         if self.is_sqlite:
             remove_world_access(Path(self.location))
+
+    def _examine(self) -> None:
+        """Raise Conflict if the database is unfit, and log what else is wrong with it."""
+        self._examined_at = time.monotonic()
+        problems = find_problems(self._address)
+        if problems.refusals and (self._for_service or problems.needs_migration):
+            raise Conflict(*problems.refusals)
+        if self._for_service and problems.warnings != self._warnings:
+            for warning in problems.warnings:
+                log.error("%s", warning)
+        self._warnings, self._refusal = problems.warnings, None
 
 
 def _run_each(connection: sa.Connection, works: list[Work[Any]]) -> list[Any]:
@@ -174,20 +228,6 @@ def _run_each(connection: sa.Connection, works: list[Work[Any]]) -> list[Any]:
 def _run_in(connect: Callable[[], AbstractContextManager[sa.Connection]], work: Work[Result]) -> Result:
     with connect() as connection:
         return work(connection)
-
-
-@contextmanager
-def _raising_store_unavailable() -> Iterator[None]:
-    """Turn the database's errors into StoreUnavailable, except those that show a bug of ours."""
-    try:
-        yield
-    except (sa.exc.IntegrityError, sa.exc.DataError):
-        raise  # This is a bug of ours, so trying again would not help.
-    except sa.exc.DBAPIError as error:
-        cause = str(error.orig).partition("\n")[0]
-        raise StoreUnavailable(f"the store is unavailable ({cause})") from error
-    except sa.exc.TimeoutError as error:
-        raise StoreUnavailable("the store is busy") from error
 
 
 def location_of(address: sa.URL) -> str:

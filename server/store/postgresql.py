@@ -11,10 +11,12 @@ from integrations.extras import require
 IDLE_TIMEOUT_S = 10
 #: The size of the pool for writing, and of the one for reading.
 CONNECTIONS = 8
+_READ_ONLY_TRANSACTION = "25006"
 
-#: These detect a server that has vanished without closing the connection. The URL can override them.
+#: The timeouts detect a server that has vanished without closing the connection. The URL can override all.
 _CONNECT = {
     "application_name": "fieldcodec",
+    "client_encoding": "UTF8",
     "connect_timeout": "2",
     "keepalives_idle": "5",
     "keepalives_interval": "2",
@@ -36,7 +38,7 @@ def postgresql_engine(address: sa.URL, wait_s: float, **options: Any) -> sa.Engi
         connection.commit()
 
     engine = sa.create_engine(
-        address.set(drivername="postgresql+psycopg", query=_CONNECT | dict(address.query)),
+        _with_defaults(address),
         isolation_level="READ COMMITTED",
         pool_size=CONNECTIONS,
         pool_use_lifo=True,
@@ -45,7 +47,33 @@ def postgresql_engine(address: sa.URL, wait_s: float, **options: Any) -> sa.Engi
         **{"max_overflow": 0} | options,
     )
     sa.event.listen(engine, "connect", configure)
+    sa.event.listen(engine, "handle_error", _reconnect_if_read_only)
     return engine
+
+
+def plain_engine(address: sa.URL) -> sa.Engine:
+    """Return an engine that leaves nothing behind in a session, which a pooler may pass to other clients."""
+    require("psycopg", "postgresql")
+    return sa.create_engine(
+        _with_defaults(address),
+        isolation_level="AUTOCOMMIT",
+        poolclass=sa.NullPool,
+        use_native_hstore=False,
+        connect_args={"prepare_threshold": None, "autocommit": True},
+    )
+
+
+def _with_defaults(address: sa.URL) -> sa.URL:
+    return address.set(drivername="postgresql+psycopg", query=_CONNECT | dict(address.query))
+
+
+def _reconnect_if_read_only(context: sa.engine.ExceptionContext) -> None:
+    """Drop the pool's sessions.
+
+    They stay read-only after a setting is corrected, or the address has moved.
+    """
+    if getattr(context.original_exception, "sqlstate", None) == _READ_ONLY_TRANSACTION:
+        context.is_disconnect = True
 
 
 def lock_key(name: str) -> int:
@@ -53,7 +81,21 @@ def lock_key(name: str) -> int:
     return int.from_bytes(hashlib.sha256(f"fieldcodec {name}".encode()).digest()[:8], signed=True)
 
 
+def lock_keys(name: str) -> tuple[sa.ColumnElement[int], sa.ColumnElement[int]]:
+    """Return the two advisory locks of a name. The first is taken as shared, and then the second alone.
+
+    Advisory locks belong to a database, which may have stores in several schemas. So the second number
+    depends on the store's tables. Release 0.1.0 takes only the first, and takes it alone. Sharing that one
+    keeps such a replica out during an upgrade, and does not hinder another store.
+    """
+    key = sa.literal(lock_key(name), sa.BigInteger)
+    return key, key.bitwise_xor(sa.literal_column("'devices'::regclass::oid::bigint"))
+
+
 def lock_until_commit(connection: sa.Connection, name: str) -> None:
     """Take a named lock until the transaction ends. On SQLite, the write lock already does this."""
     if connection.dialect.name == "postgresql":
-        connection.execute(sa.select(sa.func.pg_advisory_xact_lock(lock_key(name))))
+        shared, own = lock_keys(name)
+        connection.execute(
+            sa.select(sa.func.pg_advisory_xact_lock_shared(shared), sa.func.pg_advisory_xact_lock(own))
+        )

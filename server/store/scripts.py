@@ -46,6 +46,11 @@ def find_version(connection: sa.Connection, name: str, number: int | None = None
     return ScriptVersion(name, row.title, script, row.units, row.origin, row.version, rules)
 
 
+def has_scripts_table(connection: sa.Connection) -> bool:
+    """Return whether a store that may not have been migrated can hold scripts."""
+    return sa.inspect(connection).has_table(scripts.name)
+
+
 def script_titles(connection: sa.Connection) -> dict[str, str]:
     """Return the current title of each script, by the script's name."""
     query = sa.select(scripts.c.name, scripts.c.title).where(scripts.c.digest.is_not(None))

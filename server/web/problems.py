@@ -61,6 +61,7 @@ def _problem(status: int, errors: list[str]) -> Response:
     """Count and log the error, and build its reply."""
     HTTP_ERRORS.labels(status).inc()
     if request.path.startswith(("/v1/webhooks", "/api/v1/lorawan")):
+        service().readiness.note_reply(status)
         route = str(request.url_rule or "an unknown webhook")
         service().webhook_status.note(route, status, errors[0], request.remote_addr)
     elif status in _overload_logs and _overload_logs[status].is_due():

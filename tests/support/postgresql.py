@@ -61,6 +61,13 @@ class PostgreSql:
         self.popen.send_signal(signal.SIGQUIT)
         self.popen.wait(30)
 
+    def restart_as_standby(self):
+        """Restart the server as a standby that waits for a primary."""
+        self.popen.send_signal(signal.SIGINT)  # After a crash it would not accept queries.
+        self.popen.wait(30)
+        (self._folder / "data/standby.signal").touch()
+        self.start()
+
     def url(self, database="postgres"):
         return f"postgresql://postgres@127.0.0.1:{self.port}/{database}"
 
@@ -70,10 +77,10 @@ class PostgreSql:
             return cursor.fetchall() if cursor.description else None
 
     @contextmanager
-    def database(self):
+    def database(self, options=""):
         """Provide the URL of a new, empty database."""
         name = f"scratch_{next(self._numbers)}"
-        self.run(f"CREATE DATABASE {name} TEMPLATE template0")
+        self.run(f"CREATE DATABASE {name} TEMPLATE template0 {options}")
         try:
             yield self.url(name)
         finally:

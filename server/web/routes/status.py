@@ -28,7 +28,7 @@ def health() -> Json:
 @routes.get("/readyz")
 def readiness() -> Json:
     """Answer 200 if a webhook could be stored now, in the database or in the spool."""
-    service().writer.check_ready()
+    service().readiness.check()
     return {"status": "ok"}
 
 

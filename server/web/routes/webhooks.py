@@ -61,6 +61,7 @@ def reply_for(receipt: Receipt) -> tuple[Json, int]:
     """Return the body and status for a receipt, and record it as the latest uplink."""
     if receipt.outcome != "ignored":
         service().webhook_status.note_accepted(receipt.device)
+        service().readiness.note_reply(_status(receipt.outcome))
     fields = {key: getattr(receipt, key) for key in ("outcome", "device", "event", "reason")}
     return {key: value for key, value in fields.items() if value is not None}, _status(receipt.outcome)
 

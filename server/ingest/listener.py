@@ -72,6 +72,7 @@ class Listener:
                 self._writer.store.commit(
                     partial(hearing.save_report, replica=self._id, report=None), STORE_TIMEOUT_S
                 )
+                self._writer.spool.save_note(_user_note(self._id), None)
 
     def step(self) -> None:
         """Note which routes are listening now, and report to the store if it is available."""
@@ -91,6 +92,7 @@ class Listener:
             report = self._report(listened, now)
             others = self._writer.store.commit(partial(self._save, report, listened), STORE_TIMEOUT_S)
             self.error, self.has_reported = None, True
+            self._rename_copied_spool(others, report)
             self._drop_vanished(others, report, elapsed)
         except StoreUnavailable as error:
             self.error = str(error)
@@ -115,6 +117,8 @@ class Listener:
         waiting = [*(link.oldest_unstored for link in self._links()), self._writer.oldest_unstored()]
         spool = None
         with suppress(SpoolUnavailable):
+            if not self._writer.spool.note(_user_note(self._id)):
+                self._writer.spool.save_note(_user_note(self._id), now)
             spool = self._writer.spool.note("name")
         return ReplicaReport(
             name=process_name(),
@@ -148,6 +152,14 @@ class Listener:
         hearing.save_report(connection, self._id, report | {"routes": routes})
         return others
 
+    def _rename_copied_spool(self, others: dict[str, ReplicaReport], own: ReplicaReport) -> None:
+        """Give our spool a new name if another replica reports that name, but has never used our file."""
+        spool = self._writer.spool
+        with suppress(SpoolUnavailable):
+            namesakes = [replica for replica, report in others.items() if report["spool"] == own["spool"]]
+            if own["spool"] and not all(spool.note(_user_note(replica)) for replica in namesakes):
+                spool.save_note("name", uuid.uuid4().hex)
+
     def _drop_vanished(self, others: dict[str, ReplicaReport], own: ReplicaReport, elapsed: int) -> None:
         """Stop waiting for replicas whose reports no longer change. Their clocks may differ from ours."""
         before, self._unchanged = self._unchanged, {}
@@ -160,6 +172,11 @@ class Listener:
             if waited >= (_SIBLING_PATIENCE if report["spool"] == own["spool"] else patience):
                 is_lost = report["spool"] not in spools
                 self._writer.store.commit(partial(_drop, replica, report, is_lost), STORE_TIMEOUT_S)
+
+
+def _user_note(replica: str) -> str:
+    """Return the key of the spool's note which says that this replica uses the file."""
+    return f"used by {replica}"
 
 
 def _drop(replica: str, report: ReplicaReport, is_lost: bool, connection: sa.Connection) -> None:

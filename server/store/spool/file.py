@@ -102,8 +102,10 @@ class SpoolFile:
         return next((value for (value,) in self.run("SELECT value FROM notes WHERE key = ?", key)), None)
 
     def save_note(self, key: str, value: str | int | None) -> None:
+        """Save a note. None deletes it."""
         with self.transaction() as connection:
             connection.execute("REPLACE INTO notes VALUES (?, ?)", (key, value))
+            connection.execute("DELETE FROM notes WHERE value IS NULL")
 
     def close(self) -> None:
         with self._lock:

@@ -26,9 +26,11 @@ def time(service, monkeypatch):
 
 
 @pytest.fixture
-def other(service, time, tmp_path):
-    """Yield a second replica, with a spool of its own."""
+def other(request, service, time, tmp_path):
+    """Yield a second replica, with a spool of its own. With the parameter `clone`, that is a copy."""
     other = Service(Config(**dict(service.config)), ADMIN)
+    if getattr(request, "param", None) == "clone":
+        service.spool.run("VACUUM INTO ?", str(tmp_path / "other-spool"))
     other.spool = other.writer.spool = SpoolFile(tmp_path / "other-spool")
     time.services.append(other)
     time.run(0)
@@ -60,6 +62,7 @@ def silences(api):
     ]
 
 
+@pytest.mark.parametrize("other", ["new", "clone"], indirect=True)
 def test_frames_in_another_replica_s_spool_prevent_silence(api, time, sensor, other):
     with spooling(other):
         for _ in range(4):
@@ -71,7 +74,9 @@ def test_frames_in_another_replica_s_spool_prevent_silence(api, time, sensor, ot
     assert sensor.active() == ["silent"]
 
 
+@pytest.mark.parametrize("other", ["new", "clone"], indirect=True)
 def test_a_replica_that_has_vanished_is_waited_for_and_then_reported(api, time, sensor, other):
+    time.run(0)
     time.services.remove(other)
     time.run(280, 20)
     assert sensor.active() == []

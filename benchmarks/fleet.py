@@ -147,9 +147,9 @@ class Fleet(ServiceProcess):
 
 
 def columns_of(database, table):
-    """Return the table's columns, except a row number."""
+    """Return the table's columns, except a row number, and a checksum that a changed copy would not match."""
     columns = database.execute(f"PRAGMA table_info({table})")
-    return [name for _, name, kind, *_ in columns if (name, kind) != ("id", "INTEGER")]
+    return [name for _, name, kind, *_ in columns if kind != "INTEGER" or name not in ("id", "checksum")]
 
 
 def _copy_devices(database, table, blocks):

@@ -66,7 +66,7 @@ def _pack_until(store, api, last):
         while True:
             with store.read() as connection:
                 done = read_note(connection, *NOTE)
-            if done is None or (last and done >= last):
+            if done is None or done["after"] >= (last or EVENTS):
                 break
             time.sleep(1)
     assert load.replies.keys() == {200}, load.replies

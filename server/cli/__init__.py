@@ -34,6 +34,7 @@ _COMMANDS = {
     "simulate": "simulate",
     "spool": "spools",
     "token": "tokens",
+    "verify": "verify",
     "wdpro": "wdpro",
 }
 

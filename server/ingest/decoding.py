@@ -38,6 +38,9 @@ def decode_event(
     connection: sa.Connection, device: Device, event: Event, interpreted: InterpretedFrame | None = None
 ) -> None:
     """Set the event's result: from `interpreted`, or else with its built-in codec."""
+    if event.is_beyond_repair:
+        return
+    event.damage = None
     event.details = interpreted.details if interpreted else None
     event.codec = event.origin.get("codec", device.codec)
     event.data, event.errors, event.incomplete = None, [], False

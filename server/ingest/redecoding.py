@@ -11,11 +11,11 @@ from server.codecs.script_admin import stored_script
 from server.devices.channels import choose_ranges_since
 from server.families import family_for_codec
 from server.ingest.deferred import interpret_batch
-from server.ingest.stale_batches import BatchResult, redecode_batch, redecoding_device
+from server.ingest.stale_batches import BATCH, BatchResult, redecode_batch, redecoding_device
 from server.ingest.turns import Turns
 from server.store import Store, audit
 from server.store.devices import codec_of, find_device, ids_with_codec
-from server.store.stale_events import devices_with_stale_events, mark_stale
+from server.store.stale_events import devices_with_stale_events, mark_damaged_stale, mark_stale
 
 #: How long to wait for a busy script, and how long to pause if it stays busy.
 _WAIT_S = 2
@@ -109,6 +109,20 @@ def _queue_stale_devices(
             if device_id not in turns and (only is None or device_id in only):
                 with faults.of(device_id):
                     turns.add(codec_of(connection, device_id), device_id)
+
+
+def mark_damaged_events(store: Store) -> Iterator[None]:
+    """Have the damaged events that readers have met decoded again. Yields after each transaction."""
+    with DeviceFaults() as faults:
+        for device_id, ids in store.damaged_events.take_repairable().items():
+            for first in range(0, len(ids), BATCH):
+                with (
+                    faults.of(device_id),
+                    store.write() as connection,
+                    redecoding_device(connection, device_id),
+                ):
+                    mark_damaged_stale(connection, device_id, ids[first : first + BATCH])
+                yield
 
 
 def redecode_devices(store: Store, device_ids: Container[str]) -> None:

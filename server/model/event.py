@@ -1,11 +1,20 @@
 """A frame with its result."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from codec.base import Json
 from server.base import clock
 from server.model.origin import Origin
 from server.model.position import Position
+
+
+class Damage(NamedTuple):
+    """What is wrong with an event's row in the store."""
+
+    cause: str
+    #: Its raw frame has survived, so it can be decoded again.
+    is_repairable: bool
 
 
 @dataclass
@@ -39,6 +48,12 @@ class Event:
     sequence_key: int | None = None
     #: What its family's interpreter adds to the result. Keys that start with `_` are not shown.
     details: Json | None = None
+    #: Set if its row is damaged. Its result is then an error that says so.
+    damage: Damage | None = None
+
+    @property
+    def is_beyond_repair(self) -> bool:
+        return self.damage is not None and not self.damage.is_repairable
 
     @property
     def is_live(self) -> bool:

@@ -38,7 +38,7 @@ from server.ingest.listener import Listener
 from server.ingest.mqtt_subscription import Subscription
 from server.ingest.readiness import Readiness
 from server.ingest.receiver import Receiver
-from server.ingest.redecoding import redecode_backlog
+from server.ingest.redecoding import mark_damaged_events, redecode_backlog
 from server.ingest.spooling import SpoolingWriter
 from server.ingest.webhook_status import WebhookStatus
 from server.outputs.configured import Outputs, open_destinations
@@ -48,7 +48,7 @@ from server.service.watch import Watch
 from server.store import Store, audit
 from server.store.device_counts import merge_device_counts
 from server.store.ownership import SingleOwner
-from server.store.repacking import pack_old_events
+from server.store.repacking import Repacking
 from server.store.spool import SpoolFile, spool_path
 from server.store.spool.folder import other_spools
 
@@ -125,7 +125,8 @@ class Service:
             SummaryTask(self.store),
             PeriodicTask("cleanup", lambda: clean_up(self.store, self.spool), interval_s=600),
             PeriodicTask("tallies", partial(merge_device_counts, self.store), interval_s=2),
-            PeriodicTask("packing", partial(pack_old_events, self.store), interval_s=60),
+            PeriodicTask("packing", Repacking(self.store).run, interval_s=60),
+            PeriodicTask("repair", partial(mark_damaged_events, self.store), interval_s=1),
         ]
         self._changing = threading.Lock()
         self._is_running = False

@@ -15,13 +15,14 @@ import sqlalchemy as sa
 
 from server.base.errors import Conflict, Invalid, StoreUnavailable
 from server.base.thread_pool import DaemonThreadPool
+from server.store import damage
 from server.store.after_commit import collecting_callbacks
 from server.store.claims import Claims, FileClaims, SessionClaims
+from server.store.dictionaries import forgetting_dictionaries_on_error
 from server.store.documents import dump_json, load_json
 from server.store.environment import find_problems, raising_store_unavailable
 from server.store.group_commit import GroupCommit, GroupWork, Job, Result, Work, result_within
 from server.store.migrate import migrate
-from server.store.packing import forgetting_patterns_on_error
 from server.store.postgresql import CONNECTIONS, postgresql_engine
 from server.store.sqlite import FairWriteLock, remove_world_access, sqlite_engine, store_path
 
@@ -61,7 +62,9 @@ class Store:
         self._for_service = for_service
         self.is_sqlite = address.get_backend_name() == "sqlite"
         self.location = location_of(address)
+        self.damaged_events = damage.DamagedEvents()
         options = {
+            "execution_options": {damage.OPTION: self.damaged_events},
             "hide_parameters": True,
             "json_serializer": lambda value: dump_json(value).decode(),
             "json_deserializer": load_json,
@@ -116,7 +119,7 @@ class Store:
         with (
             self._write_lock.acquire(connect) if self.is_sqlite else connect() as connection,
             collecting_callbacks(connection) as callbacks,
-            forgetting_patterns_on_error(connection),
+            forgetting_dictionaries_on_error(connection),
         ):
             if not connection.in_transaction():
                 connection.begin()  # A prepared statement would begin one without SQLAlchemy knowing.

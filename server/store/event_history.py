@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from server.model.event import Event
-from server.store.events import HAS_RESULT, event_of, read_events
+from server.store.event_rows import event_of
+from server.store.events import HAS_RESULT, read_events
 from server.store.prepared import Row
 from server.store.tables import IS_ALARM, events, samples
 

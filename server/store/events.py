@@ -6,8 +6,8 @@ from typing import Any
 import sqlalchemy as sa
 
 from server.model.event import Event
-from server.store.documents import dump_json, dump_text, load_json
-from server.store.packing import pack, unpack
+from server.store.documents import dump_text
+from server.store.event_rows import PackedColumns, event_of, packed_columns
 from server.store.prepared import PreparedStatement, Row
 from server.store.statements import page_of
 from server.store.tables import MAX_ROW_ID, events
@@ -15,27 +15,13 @@ from server.store.tables import MAX_ROW_ID, events
 HAS_RESULT = events.c.revision > 0
 SEQUENCE_KEY = sa.func.coalesce(events.c.place, events.c.time)
 
-#: What a packed event has in the column `origin`. It is not an object, so that a release which cannot
-#: unpack fails on the event, instead of passing it on as an empty one.
-_PACKED_ORIGIN: list[None] = []
-
 _FRAME_COLUMNS = ("device", "ordinal", "time", "received_at", "payload", "f_port", "f_cnt", "place")
-_RESULT_COLUMNS = (
-    "revision",
-    "codec",
-    "type",
-    "incomplete",
-    "warnings",
-    "errors",
-    "origin",
-    "pattern",
-    "packed",
-)
+_RESULT_COLUMNS = ("revision", "codec", "type", "incomplete", "warnings", "errors", *PackedColumns._fields)
 _INSERT = PreparedStatement.insert(
     [events.c[name] for name in (*_FRAME_COLUMNS, *_RESULT_COLUMNS, "stale_since")], "{new_ids}"
 )
 _UPDATE = PreparedStatement.update(
-    events.c.id, [events.c[name] for name in (*_RESULT_COLUMNS, "stale_since", "data", "details")]
+    events.c.id, [events.c[name] for name in (*_RESULT_COLUMNS, "stale_since", "data", "details", "pattern")]
 )
 _BETWEEN = sa.select(events).where(
     events.c.device == sa.bindparam("device"),
@@ -55,22 +41,12 @@ def insert_events(connection: sa.Connection, new: Sequence[Event]) -> None:
 
 def save_result(connection: sa.Connection, event: Event) -> None:
     """Save the event's result and clear its stale mark."""
-    _UPDATE.run(connection, [(event.id, *_result_values(connection, event), None, None, None)])
-
-
-def packed_columns(connection: sa.Connection, event: Event) -> dict[str, Any]:
-    """Return the columns that change when an unpacked event is packed."""
-    pattern, packed = _pack(connection, event)
-    return {"origin": _PACKED_ORIGIN, "data": None, "details": None, "pattern": pattern, "packed": packed}
-
-
-def event_of(connection: sa.Connection, row: Row) -> Event:
-    """Make an event from a row with all of the table's columns."""
-    *fields, pattern, packed = row
-    event = Event(*fields)
-    if packed is not None:
-        event.origin, event.data, event.details = load_json(unpack(connection, pattern, packed))
-    return event
+    if event.damage:
+        # New checksums would make the damage look right.
+        update = sa.update(events).filter_by(id=event.id)
+        connection.execute(update.values(revision=event.revision, stale_since=None))
+    else:
+        _UPDATE.run(connection, [(event.id, *_result_values(connection, event), None, None, None, None)])
 
 
 def read_events(connection: sa.Connection, query: sa.Select[Any], **parameters: Any) -> list[Event]:
@@ -124,12 +100,6 @@ def _frame_values(event: Event) -> Row:
 
 
 def _result_values(connection: sa.Connection, event: Event) -> Row:
-    documents = map(dump_text, (event.warnings, event.errors, _PACKED_ORIGIN))
-    return (event.revision, event.codec, event.type, event.incomplete, *documents, *_pack(connection, event))
-
-
-def _pack(connection: sa.Connection, event: Event) -> tuple[int, bytes]:
-    # Wired devices that share a codec can each have different points, so each gets its own patterns.
-    source = event.device if "link" in event.origin else event.origin.get("network", {}).get("application_id")
-    text = dump_json([event.origin, event.data, event.details])
-    return pack(connection, f"{source} {event.codec} {event.type} {'imported' in event.origin}", text)
+    flags, *packed = packed_columns(connection, event)
+    documents = map(dump_text, (event.warnings, event.errors, flags))
+    return (event.revision, event.codec, event.type, event.incomplete, *documents, *packed)

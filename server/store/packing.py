@@ -1,72 +1,56 @@
 """Packing: compressing an event's JSON, so that keys, names, units and network IDs are stored only once.
 
-The first event of each kind becomes that kind's pattern. The others are deflated with the pattern as their
-dictionary, which leaves little more than what differs. Any pattern gives the event back byte for byte.
-Only `events.py` packs and unpacks.
+The packed bytes are a checksum for each of two parts, followed by both parts in one deflate stream. Damage
+in the second part leaves the first readable.
 """
 
+import struct
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
-
-import sqlalchemy as sa
-
-from server.store.prepared import PreparedStatement
-from server.store.tables import patterns
+from contextlib import suppress
 
 #: Deflate's largest window is 2**15 bytes.
-_MAX_WINDOW_BITS = 15
+MAX_WINDOW_BITS = 15
 #: With zlib's default, setting up takes longer than packing an event.
 _MEMORY_LEVEL = 4
-_CACHE = "patterns"
-_MAX_CACHED = 256
-
-_FIND = PreparedStatement(
-    "SELECT id, sample FROM patterns WHERE kind IN ({rows}) ORDER BY id LIMIT 1", patterns.c.kind
-)
-_INSERT = PreparedStatement.insert([patterns.c.kind, patterns.c.sample])
-_SAMPLE = PreparedStatement("SELECT sample FROM patterns WHERE id IN ({rows})", patterns.c.id)
+_CHECKSUMS = struct.Struct(">II")
+#: Compact JSON never contains it.
+_SEPARATOR = b"\n"
 
 
-def pack(connection: sa.Connection, kind: str, text: bytes) -> tuple[int, bytes]:
-    """Return the ID of the pattern that was used, and the packed bytes.
-
-    Two replicas may each add a pattern for the same kind, which does no harm.
-    """
-    kind, cache = f"{kind} {len(text).bit_length()}", _cache(connection)
-    if kind not in cache:
-        if not _FIND.run(connection, [(kind,)]):
-            _INSERT.run(connection, [(kind, text[: 2**_MAX_WINDOW_BITS])])
-        (cache[kind],) = _FIND.run(connection, [(kind,)])
-    pattern, sample = cache[kind]
-    bits = min(max((len(sample) + len(text)).bit_length(), 9), _MAX_WINDOW_BITS)
-    # Digits match the pattern's by chance. Z_FILTERED skips such short matches, which save nothing.
-    packer = zlib.compressobj(wbits=-bits, memLevel=_MEMORY_LEVEL, strategy=zlib.Z_FILTERED, zdict=sample)
-    return pattern, packer.compress(text) + packer.flush()
+def checksum_of(content: bytes) -> int:
+    """Return the CRC-32 as a signed number, which fits a column of 32 bits."""
+    return zlib.crc32(content) - 2**31
 
 
-def unpack(connection: sa.Connection, pattern: int, packed: bytes) -> bytes:
-    cache = _cache(connection)
-    if pattern not in cache:
-        ((cache[pattern],),) = _SAMPLE.run(connection, [(pattern,)])
-    return zlib.decompressobj(-_MAX_WINDOW_BITS, cache[pattern]).decompress(packed)
+def pack(dictionary: bytes, first: bytes, second: bytes, beside: bytes) -> bytes:
+    """Pack two parts. The second part's checksum also covers `beside`, which is stored elsewhere."""
+    text = first + _SEPARATOR + second
+    bits = min(max((len(dictionary) + len(text)).bit_length(), 9), MAX_WINDOW_BITS)
+    # Digits match each other by chance. Z_FILTERED skips such short matches, which save nothing.
+    packer = zlib.compressobj(wbits=-bits, memLevel=_MEMORY_LEVEL, strategy=zlib.Z_FILTERED, zdict=dictionary)
+    checksums = _CHECKSUMS.pack(zlib.crc32(first), zlib.crc32(second + beside))
+    return checksums + packer.compress(text) + packer.flush()
 
 
-@contextmanager
-def forgetting_patterns_on_error(connection: sa.Connection) -> Iterator[None]:
-    """Wrap a transaction. If it fails, the patterns that it added are gone, and must leave the cache too."""
-    info = connection.info  # It cannot be reached through a connection that has broken.
-    try:
-        yield
-    except BaseException:
-        info.pop(_CACHE, None)
-        raise
+def unpack(dictionary: bytes, packed: bytes, beside: bytes) -> tuple[bytes | None, bytes | None]:
+    """Return the two parts, with None for one that is damaged."""
+    if len(packed) <= _CHECKSUMS.size:
+        return None, None
+    first_checksum, second_checksum = _CHECKSUMS.unpack_from(packed)
+    first, _, second = inflate(dictionary, packed[_CHECKSUMS.size :]).partition(_SEPARATOR)
+    # The checksum of nothing is 0, so a row that was overwritten with zeros must not pass as empty.
+    return (
+        first if first and zlib.crc32(first) == first_checksum else None,
+        second if second and zlib.crc32(second + beside) == second_checksum else None,
+    )
 
 
-def _cache(connection: sa.Connection) -> dict[int | str, Any]:
-    """Return the patterns that this connection has used, by kind and by ID. A pattern never changes."""
-    cache: dict[int | str, Any] = connection.info.setdefault(_CACHE, {})
-    if len(cache) > _MAX_CACHED:
-        cache.clear()
-    return cache
+def inflate(dictionary: bytes, stream: bytes) -> bytes:
+    """Return the content of a deflate stream, or as much as comes before an error."""
+    with suppress(zlib.error):
+        return zlib.decompressobj(-MAX_WINDOW_BITS, dictionary).decompress(stream)
+    inflater, content = zlib.decompressobj(-MAX_WINDOW_BITS, dictionary), bytearray()
+    with suppress(zlib.error):
+        for index in range(len(stream)):
+            content += inflater.decompress(stream[index : index + 1])
+    return bytes(content)

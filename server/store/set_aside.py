@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from codec.base import Json
 from server.base import clock
 from server.model.device import SERVICE_ID
-from server.store.events import event_of
+from server.store.event_rows import event_of
 from server.store.outbox import NewEntry, queue_entries
 from server.store.statements import upsert
 from server.store.tables import events, notices_aside, set_aside

@@ -47,12 +47,19 @@ def store_path(address: sa.URL, create: bool) -> Path:
     return path
 
 
+def tolerant_text(stored: bytes) -> str:
+    """Decode stored text. By default, one damaged byte would make the whole query fail."""
+    return stored.decode("utf-8", "replace")
+
+
 def sqlite_engine(address: sa.URL, wait_s: float, **options: Any) -> sa.Engine:
     def configure(connection: sqlite3.Connection, _: object) -> None:
         connection.isolation_level = None  # We begin transactions ourselves, to take the write lock at once.
         connection.execute(f"PRAGMA busy_timeout = {int(wait_s * 1000)}")
         connection.execute("PRAGMA synchronous = FULL")
         connection.execute("PRAGMA foreign_keys = ON")
+        connection.execute("PRAGMA secure_delete = ON")  # Deleted data must not stay in free pages.
+        connection.text_factory = tolerant_text
         connection.execute("PRAGMA cache_size = -8000")
         # A longer log lets one checkpoint cover many changes of the same pages.
         connection.execute("PRAGMA wal_autocheckpoint = 4000")

@@ -63,6 +63,14 @@ def mark_next_stale(connection: sa.Connection, event: Event) -> None:
         connection.execute(sa.update(events).filter_by(id=following).values(stale_since=clock.now()))
 
 
+def mark_damaged_stale(connection: sa.Connection, device_id: str, ids: Collection[int]) -> None:
+    """Mark those of the device's events that are still damaged, and can be repaired."""
+    query = sa.select(events).where(events.c.id.in_(ids), events.c.device == device_id, ~_STALE)
+    found = read_events(connection, query)
+    repairable = [event.id for event in found if event.damage and event.damage.is_repairable]
+    connection.execute(sa.update(events).where(events.c.id.in_(repairable)).values(stale_since=clock.now()))
+
+
 def stale_events(
     connection: sa.Connection, device_id: str, limit: int, ids: Collection[int] | None = None
 ) -> list[Event]:

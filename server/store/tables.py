@@ -4,6 +4,9 @@ Names in the database are a stored format, so some differ from those in the code
 `docs/developers/architecture.md` lists them.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 from sqlalchemy import (
     JSON,
     BigInteger,
@@ -24,7 +27,27 @@ from sqlalchemy import (
     true,
 )
 
+from server.store.documents import load_json
+
 metadata = MetaData()
+
+
+class TolerantDocument(TypeDecorator[Any]):
+    """JSON that is read as plain text if it is damaged, so that one row cannot make a whole query fail."""
+
+    impl = JSON(none_as_null=True)
+    cache_ok = True
+
+    def result_processor(self, dialect: Dialect, coltype: Any) -> Callable[[Any], Any] | None:
+        # PostgreSQL stores only valid JSON, and its driver parses it.
+        return self._parse if dialect.name == "sqlite" else None
+
+    @staticmethod
+    def _parse(value: Any) -> Any:
+        try:
+            return None if value is None else load_json(value)
+        except (ValueError, TypeError):
+            return str(value)
 
 
 class Text(TypeDecorator[str]):
@@ -112,22 +135,24 @@ events = Table(
     Column("payload", LargeBinary, nullable=False),
     Column("f_port", Integer),
     Column("f_cnt", BigInteger),
-    Column("origin", Document, nullable=False),
+    Column("origin", TolerantDocument, nullable=False),
     # The columns from here to `stale_since` are derived from the columns above and the device.
     Column("revision", Integer, nullable=False),
     Column("codec", Text),
     Column("type", Text, nullable=False),
-    Column("data", Document),
-    Column("warnings", Document, nullable=False),
-    Column("errors", Document, nullable=False),
+    Column("data", TolerantDocument),
+    Column("warnings", TolerantDocument, nullable=False),
+    Column("errors", TolerantDocument, nullable=False),
     Column("incomplete", Boolean, nullable=False),
     Column("stale_since", BigInteger),
     # The sequence key. It is set on arrival, and is null where it equals `time`.
     Column("place", BigInteger),
-    Column("details", Document),
-    # Where these are set, they replace `origin`, `data` and `details`; see `packing.py`.
+    Column("details", TolerantDocument),
+    # `packed` replaces `origin`, `data` and `details`. `event_rows.py` describes the formats.
     Column("pattern", Integer),
     Column("packed", LargeBinary),
+    Column("dictionary", Integer),
+    Column("checksum", Integer),
     Index("events_by_arrival", "device", "id"),
     Index("events_by_time", "device", "time"),
     partial_index("events_alarms", "device", "time", where=IS_ALARM),
@@ -135,7 +160,18 @@ events = Table(
     sqlite_autoincrement=True,
 )
 
-# The compression dictionary for each kind of event. A row never changes.
+# The compression dictionary for each kind of event; see `dictionaries.py`.
+dictionaries = Table(
+    "dictionaries",
+    metadata,
+    Column("checksum", Integer, primary_key=True, autoincrement=False),
+    Column("kind", Text, nullable=False),
+    Column("content", LargeBinary, nullable=False),
+    Column("spare", LargeBinary, nullable=False),
+    Index("dictionaries_by_kind", "kind"),
+)
+
+# The dictionaries of release 0.1.0, each a copy of an event. They are deleted once no event needs them.
 patterns = Table(
     "patterns",
     metadata,

@@ -64,7 +64,7 @@ class FrameJob:
                 event, InterpretedFrame(None, [], [no_script(self.device)], passed_on)
             )
         details: Json = {"codec_version": self.version.number} | passed_on
-        if event.origin.get("encrypted"):
+        if event.origin.get("encrypted") or event.is_beyond_repair:
             return InterpretedFrame(None, [], [], details)
         call = Call(event.time // 1000, event.f_port, self.device.variables, context, wait_s)
         is_ignored = self.version.ignores_port(event.f_port)
@@ -128,7 +128,7 @@ def no_script(device: Device) -> str:
 def _context_before(connection: sa.Connection, device: Device, event: Event) -> Context:
     earlier = latest_events(connection, device.id, 1, before=event.id)
     previous = earlier[0] if earlier else None
-    if (previous is None or previous.ordinal != event.ordinal - 1) and event.revision:
-        # Retention has removed the previous frame, so use the event's own copy of its context.
+    if (previous is None or previous.damage or previous.ordinal != event.ordinal - 1) and event.revision:
+        # The previous frame is deleted or damaged, so use the event's own copy of its context.
         return list((event.details or {}).get("_context_before", ())) if event.codec == device.codec else []
     return context_after(previous.details) if previous and previous.codec == device.codec else []

@@ -131,7 +131,10 @@ def _flags_of(origin: Origin) -> list[str]:
 
 
 def _frame_checksum(event: Event) -> int:
-    """Return the checksum of what arrived. It leaves out the device and the ordinal, which a merge changes."""
+    """Return the checksum of what arrived.
+
+    It leaves out the device and the ordinal, which a merge changes.
+    """
     facts = f"{event.time} {event.received_at} {event.f_port} {event.f_cnt} {_flags_of(event.origin)} "
     return checksum_of(facts.encode() + event.payload)
 

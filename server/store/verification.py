@@ -99,7 +99,9 @@ def _stored_columns(connection: sa.Connection, location: str) -> dict[str, set[s
     if not {"alembic_version", "events"} <= names:
         raise Invalid(f"{location} is not a fieldcodec store")
     if (revision := connection.scalar(sa.text("SELECT version_num FROM alembic_version"))) not in REVISIONS:
-        raise Invalid(f"{location} has schema {revision}, which this release does not know. Upgrade fieldcodec")
+        raise Invalid(
+            f"{location} has schema {revision}, which this release does not know. Upgrade fieldcodec"
+        )
     return {
         name: {column["name"] for column in inspector.get_columns(name)}
         for name in names & metadata.tables.keys()
@@ -144,4 +146,6 @@ def _check_documents(connection: sa.Connection, stored: dict[str, set[str]]) -> 
                     try:
                         load_json(text)
                     except ValueError:
-                        yield Finding(f"{table.name} {', '.join(map(str, key))}: {column.name} cannot be read")
+                        yield Finding(
+                            f"{table.name} {', '.join(map(str, key))}: {column.name} cannot be read"
+                        )

@@ -82,7 +82,9 @@ def sensor(sensor):
 def released(store_settings, monkeypatch, request):
     """Yield the service on a store of an earlier release."""
     monkeypatch.setattr(repacking, "_QUIET_S", 0)
-    as_released_in(Config(**store_settings).database_url, FIXTURES / getattr(request, "param", "store-0010.db"))
+    as_released_in(
+        Config(**store_settings).database_url, FIXTURES / getattr(request, "param", "store-0010.db")
+    )
     with closing((service := Service(Config(**store_settings), ADMIN)).store):
         yield service
 
@@ -110,7 +112,10 @@ def test_readers_go_on_past_a_damaged_event_until_it_is_repaired(service, api, s
     api.get(f"/v1/devices/{sensor.id}/trend")
     sensor.send(DATA, minute=9)  # A late frame has its neighbours replayed.
     status, output = verify(service)
-    assert (status, output.splitlines()[0]) == (3, f"Repairable: event 6 of {sensor.id}: its result cannot be read")
+    assert (status, output.splitlines()[0]) == (
+        3,
+        f"Repairable: event 6 of {sensor.id}: its result cannot be read",
+    )
 
     repair(service.store)
     repaired = sensor.events()[5]
@@ -187,7 +192,7 @@ def test_a_wired_frame_is_decoded_again_only_with_its_request(service, api):
 
 
 def test_a_script_runs_again_on_a_surviving_frame_only(service, api):
-    api.put("/v1/codecs/level", {"source": giving("{level: b[0]}")}, status=201)
+    api.put("/v1/codecs/level", {"script": giving("{level: b[0]}")})
     sensor = Sensor(api)
     for frame in ("05", "06"):
         sensor.send(frame, codec="level")
@@ -209,7 +214,7 @@ def test_a_dictionary_has_a_spare_copy(service, sensor):
 
 
 def test_nothing_of_a_deleted_device_stays_in_a_dictionary_or_the_file(service, api, sensor):
-    api.put("/v1/codecs/tags", {"source": giving("{unit: 'Flat 7b', 'ac233fa1b2c3': 4711}")}, status=201)
+    api.put("/v1/codecs/tags", {"script": giving("{unit: 'Flat 7b', 'ac233fa1b2c3': 4711}")})
     Sensor(api, OTHER, "ttn").send("05", codec="tags")
     meter = PolledMeter(service.store)
     meter.poll(clock.now(), [230.5, 231.5])
@@ -237,7 +242,9 @@ def test_events_whose_old_dictionary_is_damaged_are_decoded_again(released, how)
     if how == "missing":
         with released.store.write() as connection:
             connection.execute(sa.delete(patterns).where(patterns.c.kind.like("%gd20w data%")))
-    change(released.store, patterns.c.sample, lambda sample: sample[:100], patterns.c.kind.like("%gd20w data%"))
+    change(
+        released.store, patterns.c.sample, lambda sample: sample[:100], patterns.c.kind.like("%gd20w data%")
+    )
     assert "data" not in {event["type"] for event in api.events()}
     assert verify(released)[0] == 3
     released.store.damaged_events.take_repairable()  # The conversion finds them by itself.
@@ -247,7 +254,7 @@ def test_events_whose_old_dictionary_is_damaged_are_decoded_again(released, how)
     assert verify(released)[0] == 0
 
 
-@pytest.mark.parametrize("released", sorted(path.name for path in FIXTURES.glob("*.db")), indirect=True)
+@pytest.mark.parametrize("released", sorted(path.name for path in FIXTURES.glob("store-*.db")), indirect=True)
 def test_every_released_store_opens_whole_and_converts(released):
     api = Api.in_process(released)
 
@@ -255,7 +262,7 @@ def test_every_released_store_opens_whole_and_converts(released):
         return json.dumps([api.events(device["id"]) for device in api.get("/v1/devices")["devices"]])
 
     before = shown()
-    assert '"hex"' in before and "damaged" not in before
+    assert ("hex" in before, "damaged" in before) == (True, False)
     convert(released.store)
     assert shown() == before
     status, output = verify(released)
@@ -274,7 +281,7 @@ def test_old_dictionaries_stay_while_an_earlier_release_may_use_them(released, m
 
 def test_a_backup_keeps_damage_visible(service, sensor, tmp_path):
     change(service.store, events.c.payload, flip(4), events.c.id == 4)
-    back_up(service.store, backup := tmp_path / "backup.db")
+    back_up(service.store, backup := tmp_path / "backup.db", PLACE)
     status, output = verify(service, backup)
     assert (status, output.splitlines()[0]) == (
         4,

@@ -281,7 +281,7 @@ def test_old_dictionaries_stay_while_an_earlier_release_may_use_them(released, m
 
 def test_a_backup_keeps_damage_visible(service, sensor, tmp_path):
     change(service.store, events.c.payload, flip(4), events.c.id == 4)
-    back_up(service.store, backup := tmp_path / "backup.db", PLACE)
+    back_up(service.store, backup := tmp_path / "backup.db", {"file": "spool.db", "data": "data"})
     status, output = verify(service, backup)
     assert (status, output.splitlines()[0]) == (
         4,

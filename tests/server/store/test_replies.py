@@ -30,7 +30,7 @@ def check_replies(api):
     assert {path: api.get(path) for path in recorded} == recorded
 
 
-@pytest.mark.parametrize("name", ["store-0009", "store-0010"])
+@pytest.mark.parametrize("name", ["store-0009", "store-0010", "store-0015"])
 def test_before_during_and_after_packing(name, store_settings, tmp_path, monkeypatch):
     url = Config(**store_settings).database_url
     as_released_in(url, FIXTURES / f"{name}.db")

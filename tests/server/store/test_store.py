@@ -27,10 +27,10 @@ def test_the_migrations_build_the_declared_tables(service):
 
 @pytest.mark.parametrize(("record", "table"), [(Event, tables.events), (Downlink, tables.downlinks)])
 def test_records_follow_their_tables_column_order(record, table):
-    assert [field.name for field in fields(record)] == [
+    assert [field.name for field in fields(record) if field.name != "damage"] == [
         name.replace("place", "sequence_key")
         for name in list(table.columns.keys())
-        if name not in ("pattern", "packed")
+        if name not in ("pattern", "packed", "dictionary", "checksum")
     ]
 
 

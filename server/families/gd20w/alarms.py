@@ -48,7 +48,7 @@ def alarm_ending(device: Device, key: str) -> Ending | None:
         return _bitmap_end(device, bitmap, alarm) if alarm in bitmap.value else _ENDED_BY_SENSOR
     if kind == _UNKNOWN and (ongoing := facts.get("alarm_ongoing")):
         if any(finding.kind == "process" for finding in _process_findings(device)):
-            return Ending("the sensor has now said which alarm it is")
+            return Ending("it is now known which alarm it is")
         return Ending(_ENDED_BY_SENSOR.reason, is_in_frame=not ongoing.value)
     return None
 
@@ -64,9 +64,8 @@ def _process_findings(device: Device) -> list[Finding]:
         else:
             findings.append(_process_finding(facts, alarm, ongoing))
     named = {finding.key for finding in findings}
-    # While no alarm is named, the `unknown` condition stands for whatever the sensor has found.
     for key, alarm in crossed_alarms(device).items() if ongoing else ():
-        if key not in named and (named or key in device.conditions) and not _process_end(device, alarm):
+        if key not in named and not _process_end(device, alarm):
             findings.append(_process_finding(facts, alarm, ongoing))
     if ongoing and not findings and not _has_ended_since(device, ongoing.position, ends):
         return [_unknown_finding(device, ongoing)]

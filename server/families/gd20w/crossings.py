@@ -1,7 +1,7 @@
 """Which of a GD-20-W's known thresholds its readings have crossed.
 
-A data message says only that some alarm is ongoing. If an alarm's own frame is lost while another alarm is
-active, its readings are the only sign of it.
+A data message says only that some alarm is ongoing. If an alarm's own frame is lost, the readings are the
+only sign of which alarm it is.
 """
 
 from typing import TypedDict

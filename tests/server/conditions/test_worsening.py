@@ -120,6 +120,16 @@ def test_a_sensors_own_alarm_follows_its_readings(sensor, notices):
     assert notices.whole()[-1]["data"]["message"].endswith("at 3 bar")
 
 
+@pytest.mark.parametrize(
+    "before", [[], ["04{id}000010"], [data(bar=6.6)]], ids=["none", "technical", "unknown"]
+)
+def test_a_lost_alarm_frame_is_found_from_the_readings_whatever_else_is_active(sensor, notices, before):
+    for frame in [*before, data(bar=4)]:
+        sensor.report(frame)
+    assert "process/0/low_threshold" in [found["key"] for found in sensor.conditions(active="true")]
+    assert ("process", True) in notices()
+
+
 def test_a_lost_alarm_frame_is_found_from_the_readings_while_another_alarm_is_active(sensor):
     def active_keys():
         return sorted(condition["key"] for condition in sensor.conditions(active="true"))

@@ -51,6 +51,9 @@ class OutputHost:
         return self._console_url()
 
     def unacknowledged(self) -> list[Unacknowledged]:
+        # After an outage, another replica may have taken over and sent the escalations and reminders.
+        if not self._store.claims.is_held(self._name):
+            raise HostUnavailable("this process may no longer own the output")
         found, after = [], 0
         while True:
             with self._reading() as connection:

@@ -19,6 +19,9 @@ class Claims(Protocol):
         Raises StoreUnavailable if that cannot be known.
         """
 
+    def is_held(self, name: str) -> bool:
+        """Return whether this process still has a claim that it took. This never takes one."""
+
     def release(self, name: str) -> None: ...
 
     def close(self) -> None: ...
@@ -42,6 +45,9 @@ class FileClaims:
                 raise StoreUnavailable(f"cannot lock {lock.lock_file}: {error.strerror}") from error
             self._locks[name] = lock
         return True
+
+    def is_held(self, name: str) -> bool:
+        return name in self._locks
 
     def release(self, name: str) -> None:
         if lock := self._locks.pop(name, None):
@@ -73,6 +79,14 @@ class SessionClaims:
                 if was_connected:
                     return self.hold(name)
                 raise StoreUnavailable("the store is unavailable") from error
+
+    def is_held(self, name: str) -> bool:
+        with self._lock:
+            try:
+                return name in self._held and bool(self._session().scalar(sa.select(sa.true())))
+            except sa.exc.DBAPIError:
+                self.close()
+                return False
 
     def release(self, name: str) -> None:
         with self._lock:

@@ -1,12 +1,19 @@
 """Notifications from end to end: from a webhook or a meter to a mailbox, with real processes."""
 
 import json
+from contextlib import closing
+from types import SimpleNamespace
 
+import pytest
 from playwright.sync_api import expect
 
+from integrations.outputs.destination import HostUnavailable
 from integrations.simulators.wired.bench import Bench
 from integrations.simulators.wired.catalogue import link_toml
 from server.base import clock
+from server.model.output_filter import OutputFilter
+from server.outputs.host import OutputHost
+from server.store import Store
 from tests.support import meters
 from tests.support.load import output_to
 from tests.support.mosquitto import retained, subscriber
@@ -171,6 +178,24 @@ def test_what_nobody_acknowledges_is_escalated_in_the_sites_time_zone(process, m
     sensor.send(CLEAR)
     mailbox.wait_for("Cleared")
     assert len(mailbox.mails) == 2
+
+
+def test_a_replica_that_has_lost_its_output_in_an_outage_finds_nothing_to_escalate(
+    postgresql, postgresql_url
+):
+    with closing(Store(postgresql_url)) as store, closing(Store(postgresql_url)) as other:
+        host = OutputHost(
+            SimpleNamespace(store=store), OutputFilter("duty", "notify", [], [], [], False), str
+        )
+        assert store.claims.hold("output duty")
+        assert host.unacknowledged() == []
+        postgresql.run(
+            "SELECT pg_terminate_backend(pid) FROM pg_locks JOIN pg_database ON database = oid"
+            f" WHERE locktype = 'advisory' AND datname = '{postgresql_url.rpartition('/')[2]}'"
+        )
+        until(lambda: other.claims.hold("output duty"))
+        with pytest.raises(HostUnavailable):
+            host.unacknowledged()
 
 
 def test_a_shelved_alarm_is_mailed_again_after_its_shelf_and_a_restart(process, mailbox):

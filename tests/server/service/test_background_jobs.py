@@ -96,7 +96,8 @@ def test_no_transaction_grows_with_a_device_s_history_or_an_output_s_backlog(ser
         (event,), (entry,) = (connection.execute(sa.select(table)).mappings() for table in (events, outbox))
         numbers = range(2, total + 1)
         connection.execute(
-            sa.insert(events), [{**event, "id": n, "time": event["time"] - n} for n in numbers]
+            sa.insert(events),
+            [{**event, "id": n, "time": event["time"] - n, "checksum": None} for n in numbers],
         )
         connection.execute(sa.insert(outbox), [{**entry, "id": n, "event": n} for n in numbers])
 

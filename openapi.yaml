@@ -300,13 +300,14 @@ paths:
         content:
           application/json:
             schema:
-              allOf: [{$ref: "#/components/schemas/EncodeInput"}]
-              properties:
-                batch:
-                  description: Each item is a request. The keys next to `batch` are the defaults for every item.
-                  type: array
-                  maxItems: 1000
-                  items: {$ref: "#/components/schemas/EncodeInput"}
+              allOf:
+                - {$ref: "#/components/schemas/EncodeInput"}
+                - properties:
+                    batch:
+                      description: Each item is a request. The keys next to `batch` are the defaults for every item.
+                      type: array
+                      maxItems: 1000
+                      items: {$ref: "#/components/schemas/EncodeInput"}
             example:
               data: {transaction_id: 1, commands: [{command: get_main_config}]}
       responses:
@@ -409,7 +410,7 @@ paths:
         required: true
         content:
           application/json:
-            schema: {type: [object, array], maxItems: 2000}
+            schema: {$ref: "#/components/schemas/Messages"}
             example: {DevEUI_uplink: {DevEUI: 70B3D5E75E00A001, FPort: 1, FCntUp: 7, payload_hex: '0104001254'}}
       responses: *webhook-responses
 
@@ -424,7 +425,7 @@ paths:
         required: true
         content:
           application/json:
-            schema: {type: [object, array], maxItems: 2000}
+            schema: {$ref: "#/components/schemas/Messages"}
             example: {cmd: rx, EUI: 70B3D5E75E00A001, port: 1, fcnt: 7, data: '0104001254'}
       responses: *webhook-responses
 
@@ -442,7 +443,7 @@ paths:
         required: true
         content:
           application/json:
-            schema: {type: [object, array], maxItems: 2000}
+            schema: {$ref: "#/components/schemas/Messages"}
             example: {PayloadData: AQQAElQ=, WirelessMetadata: {LoRaWAN: {DevEui: 70b3d5e75e00a001, FPort: 1, FCnt: 7}}}
       responses:
         "200": *webhook-done
@@ -498,7 +499,7 @@ paths:
         required: true
         content:
           application/json:
-            schema: {type: [object, array], maxItems: 2000}
+            schema: {$ref: "#/components/schemas/Messages"}
             example: [{devEui: 70b3d5e75e00a001, fPort: '1', fCntUp: 7, payload: '0104001254'}]
       responses: *webhook-responses
 
@@ -513,7 +514,7 @@ paths:
         required: true
         content:
           application/json:
-            schema: {type: [object, array], maxItems: 2000}
+            schema: {$ref: "#/components/schemas/Messages"}
             example: {endDevice: {devEui: 70B3D5E75E00A001}, fPort: 1, fCntUp: 7, payload: '0104001254', encodingType: HEXA}
       responses: *webhook-responses
 
@@ -528,7 +529,7 @@ paths:
         required: true
         content:
           application/json:
-            schema: {type: [object, array], maxItems: 2000}
+            schema: {$ref: "#/components/schemas/Messages"}
             example: {deveui: 70-b3-d5-e7-5e-00-a0-01, port: 1, fcnt: 7, data: AQQAElQ=}
       responses: *webhook-responses
 
@@ -549,7 +550,7 @@ paths:
       requestBody: &multitech-body
         content:
           application/json:
-            schema: {type: [object, array], maxItems: 2000}
+            schema: {$ref: "#/components/schemas/Messages"}
             example: {deveui: 70-b3-d5-e7-5e-00-a0-01, port: 1, fcnt: 7, data: AQQAElQ=}
       responses: &multitech-responses
         "200": *webhook-done
@@ -605,7 +606,7 @@ paths:
         required: true
         content:
           application/json:
-            schema: {type: [object, array], maxItems: 2000}
+            schema: {$ref: "#/components/schemas/Messages"}
             example: {devEUI: 70b3d5e75e00a001, fPort: 1, fCnt: 7, data: AQQAElQ=}
       responses: *webhook-responses
 
@@ -620,7 +621,7 @@ paths:
         required: true
         content:
           application/json:
-            schema: {type: [object, array], maxItems: 2000}
+            schema: {$ref: "#/components/schemas/Messages"}
             example: {devEUI: 70b3d5e75e00a001, fPort: 1, fCnt: 7, data: '0104001254', data_encode: hexstring}
       responses: *webhook-responses
 
@@ -636,7 +637,7 @@ paths:
         required: true
         content:
           application/json:
-            schema: {type: [object, array], maxItems: 2000}
+            schema: {$ref: "#/components/schemas/Messages"}
             example: {endDevice: {devEui: 70B3D5E75E00A001}, fPort: 1, fCntUp: 7, payload: '0104001254', encodingType: HEXA}
       responses: *webhook-responses
 
@@ -799,7 +800,7 @@ paths:
       responses:
         "200":
           description: The rows, sorted by device and then by time.
-          content: {text/csv: {}, application/x-ndjson: {}}
+          content: {text/csv: {schema: {type: string}}, application/x-ndjson: {}}
         "400": {$ref: "#/components/responses/Malformed"}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
@@ -1578,9 +1579,9 @@ paths:
                 properties:
                   devices:
                     type: array
-                    items: {allOf: [{$ref: "#/components/schemas/Loss"}], required: [device, name, gas_kg, gwp, from, to, notes]}
-                  groups: {type: array, items: {allOf: [{$ref: "#/components/schemas/Loss"}], required: [tag]}}
-                  total: {allOf: [{$ref: "#/components/schemas/Loss"}], required: [compartments, without_estimate, without_co2e]}
+                    items: {allOf: [{$ref: "#/components/schemas/Loss"}, {required: [device, name, gas_kg, gwp, from, to, notes]}]}
+                  groups: {type: array, items: {allOf: [{$ref: "#/components/schemas/Loss"}, {required: [tag]}]}}
+                  total: {allOf: [{$ref: "#/components/schemas/Loss"}, {required: [compartments, without_estimate, without_co2e]}]}
             text/csv: {schema: {type: string}}
             application/x-ndjson: {}
         "400": {$ref: "#/components/responses/Malformed"}
@@ -1644,7 +1645,7 @@ paths:
                 type: object
                 required: [machines]
                 properties:
-                  machines: {type: array, items: {allOf: [{$ref: "#/components/schemas/MachineFigures"}], required: [timeline, time_zone, pending]}}
+                  machines: {type: array, items: {allOf: [{$ref: "#/components/schemas/MachineFigures"}, {required: [timeline, time_zone, pending]}]}}
         "400": {$ref: "#/components/responses/Malformed"}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
@@ -1675,7 +1676,7 @@ paths:
                 type: object
                 required: [rows, pending]
                 properties:
-                  rows: {type: array, items: {allOf: [{$ref: "#/components/schemas/MachineFigures"}], required: [date, period]}}
+                  rows: {type: array, items: {allOf: [{$ref: "#/components/schemas/MachineFigures"}, {required: [date, period]}]}}
                   pending: {type: integer, description: The number of machines whose latest frames are not counted yet.}
             text/csv: {schema: {type: string}}
             application/x-ndjson: {}
@@ -2032,10 +2033,11 @@ paths:
         content:
           application/json:
             schema:
-              allOf: [{$ref: "#/components/schemas/DesiredChange"}]
-              required: [tag]
-              properties:
-                tag: {type: string, minLength: 1, description: "`key=value`, or `key` for any value."}
+              allOf:
+                - {$ref: "#/components/schemas/DesiredChange"}
+                - required: [tag]
+                  properties:
+                    tag: {type: string, minLength: 1, description: "`key=value`, or `key` for any value."}
             example:
               tag: site=north-yard
               channels: [{channel: 0, alarms: {low_threshold: {value: 5.8, unit: bar}}}]
@@ -2604,7 +2606,7 @@ paths:
         "200":
           description: The metrics in the Prometheus text format.
           content:
-            text/plain: {}
+            text/plain: {schema: {type: string}}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "503": {$ref: "#/components/responses/Unavailable"}
@@ -2616,7 +2618,7 @@ paths:
       summary: Open the console
       security: []
       responses:
-        "200": {description: The file., content: {text/html: {}}}
+        "200": {description: The file., content: {text/html: {schema: {type: string}}}}
 
   /docs:
     get:
@@ -2625,7 +2627,7 @@ paths:
       summary: Open this API reference as a web page
       security: []
       responses:
-        "200": {description: The file., content: {text/html: {}}}
+        "200": {description: The file., content: {text/html: {schema: {type: string}}}}
 
   /console/{name}:
     parameters: [{name: name, in: path, required: true, schema: {type: string}, example: main.js}]
@@ -2635,7 +2637,7 @@ paths:
       summary: Get a file of the console
       security: []
       responses:
-        "200": {description: The file., content: {text/javascript: {}, text/css: {}, text/html: {}, image/svg+xml: {}}}
+        "200": {description: The file., content: {text/javascript: {schema: {type: string}}, text/css: {}, text/html: {}, image/svg+xml: {}}}
         "404": {$ref: "#/components/responses/NotFound"}
 
   /openapi.json:
@@ -2645,7 +2647,7 @@ paths:
       summary: Get this OpenAPI document as JSON
       security: []
       responses:
-        "200": {description: The file., content: {application/json: {}}}
+        "200": {description: The file., content: {application/json: {schema: {type: object}}}}
 
   /openapi.yaml:
     get:
@@ -2657,7 +2659,7 @@ paths:
         "200":
           description: The document, in OpenAPI 3.1.
           content:
-            application/yaml: {}
+            application/yaml: {schema: {type: string}}
 
 components:
   securitySchemes:
@@ -2711,13 +2713,14 @@ components:
       content:
         application/json:
           schema:
-            allOf: [{$ref: "#/components/schemas/DecodeInput"}]
-            properties:
-              batch:
-                description: Each item is a request. The keys next to `batch` are the defaults for every item.
-                type: array
-                maxItems: 1000
-                items: {$ref: "#/components/schemas/DecodeInput"}
+            allOf:
+              - {$ref: "#/components/schemas/DecodeInput"}
+              - properties:
+                  batch:
+                    description: Each item is a request. The keys next to `batch` are the defaults for every item.
+                    type: array
+                    maxItems: 1000
+                    items: {$ref: "#/components/schemas/DecodeInput"}
           example:
             hex: 01 04 00 1254
             context: {channels: [{channel: 0, min: 0, max: 12, unit: bar}]}
@@ -2802,6 +2805,30 @@ components:
         status: {type: integer}
         detail: {type: string, description: The first of `errors`.}
         errors: {$ref: "#/components/schemas/Sentences"}
+    ValueRule:
+      type: object
+      additionalProperties: false
+      properties:
+        name: {type: [string, "null"], minLength: 1, maxLength: 200}
+        unit: {type: [string, "null"], minLength: 1, maxLength: 64}
+        type: {enum: [number, text, null]}
+        invalid: {type: [array, "null"], maxItems: 20, items: {type: [number, string, boolean]}, description: The values that mean "not available".}
+        invalid_if: {type: [string, "null"], description: The name of the value that reports this one's faults.}
+        ignore: {type: [boolean, "null"]}
+    ListRule:
+      type: object
+      required: [key]
+      additionalProperties: false
+      properties:
+        key: {type: string}
+        value: {type: [string, "null"]}
+    SampleRule:
+      type: object
+      required: [time]
+      additionalProperties: false
+      properties:
+        time: {type: string}
+        prefix: {type: [string, "null"]}
     Rules:
       description: How a script's `data` becomes readings. Null removes the rules.
       type: [object, "null"]
@@ -2811,38 +2838,17 @@ components:
           description: By the value's name, in which `*` stands for any text.
           type: [object, "null"]
           maxProperties: 500
-          additionalProperties:
-            type: object
-            additionalProperties: false
-            properties:
-              name: {type: [string, "null"], minLength: 1, maxLength: 200}
-              unit: {type: [string, "null"], minLength: 1, maxLength: 64}
-              type: {enum: [number, text, null]}
-              invalid: {type: [array, "null"], maxItems: 20, items: {type: [number, string, boolean]}, description: The values that mean "not available".}
-              invalid_if: {type: [string, "null"], description: The name of the value that reports this one's faults.}
-              ignore: {type: [boolean, "null"]}
+          additionalProperties: {$ref: "#/components/schemas/ValueRule"}
         lists:
           description: The lists whose items are named by their IDs, by the list's path.
           type: [object, "null"]
           maxProperties: 50
-          additionalProperties:
-            type: object
-            required: [key]
-            additionalProperties: false
-            properties:
-              key: {type: string}
-              value: {type: [string, "null"]}
+          additionalProperties: {$ref: "#/components/schemas/ListRule"}
         samples:
           description: The lists whose items have their own times, by the list's path.
           type: [object, "null"]
           maxProperties: 50
-          additionalProperties:
-            type: object
-            required: [time]
-            additionalProperties: false
-            properties:
-              time: {type: string}
-              prefix: {type: [string, "null"]}
+          additionalProperties: {$ref: "#/components/schemas/SampleRule"}
         ignore_ports: {type: [array, "null"], items: {type: integer, minimum: 0, maximum: 255}}
     Codec:
       type: object
@@ -2869,6 +2875,7 @@ components:
     Context:
       description: Information that decoding needs and the frame does not contain. Each codec's docs page lists the keys. For a script, it is a list.
       type: [object, array]
+      items: {}
     Values:
       description: A script's named values.
       type: object
@@ -2882,7 +2889,7 @@ components:
         bytes: {$ref: "#/components/schemas/Bytes"}
         text: {type: string}
         fPort: {type: integer, minimum: 0, maximum: 255}
-        direction: {enum: [uplink, downlink], default: uplink}
+        direction: {enum: [uplink, downlink], description: The default is `uplink`.}
         context: {$ref: "#/components/schemas/Context"}
         device: {type: string, description: Use what is stored about this device as the context.}
         recvTime: &recv-time {description: "For a script, the time that the script sees as the current time. The default is now."}
@@ -2891,7 +2898,7 @@ components:
       type: object
       properties:
         data: {type: object, description: "A message, in the shape that decode returns."}
-        direction: {enum: [uplink, downlink], default: downlink}
+        direction: {enum: [uplink, downlink], description: The default is `downlink`.}
         fPort: {type: integer, minimum: 0, maximum: 255}
         recvTime: *recv-time
         variables: *variables
@@ -2904,8 +2911,8 @@ components:
       properties:
         data: {type: object}
         warnings: {$ref: "#/components/schemas/Sentences"}
-        normalized: {type: array, description: The result of a script's `normalizeUplink`.}
-        context: {type: array, description: The context that a script saves for the device's next frame.}
+        normalized: {type: array, items: {}, description: The result of a script's `normalizeUplink`.}
+        context: {type: array, items: {}, description: The context that a script saves for the device's next frame.}
     Explained:
       type: object
       required: [fields, warnings, errors, stopped_at]
@@ -2947,6 +2954,11 @@ components:
       additionalProperties: false
       properties:
         errors: {$ref: "#/components/schemas/Sentences"}
+    Messages:
+      description: One message of the network server, or a list of them.
+      type: [object, array]
+      maxItems: 2000
+      items: {}
     Receipt:
       type: object
       required: [outcome]
@@ -2961,6 +2973,7 @@ components:
         hint: {type: string, description: "The route that this kind of body belongs to, if a different route accepted it."}
         results: {type: array, items: {type: object, required: [outcome]}, description: "One result for each message, if the body was a list."}
         errors: {$ref: "#/components/schemas/Sentences"}
+    Reception: {type: object, description: How one gateway received the frame.}
     Radio:
       description: The best reception, and the reception at each gateway.
       type: [object, "null"]
@@ -2972,7 +2985,7 @@ components:
         spreading_factor: {type: integer}
         bandwidth_hz: {type: integer}
         data_rate: {type: integer}
-        gateways: {type: array, items: {type: object}}
+        gateways: {type: array, items: {$ref: "#/components/schemas/Reception"}}
     Network:
       description: The network server's own identifiers.
       type: [object, "null"]
@@ -3200,8 +3213,8 @@ components:
         data: {type: [object, "null"], description: "Null if the frame is raw, or did not decode."}
         codec_version: {type: integer, description: The version of the script that decoded the frame.}
         values: {$ref: "#/components/schemas/Values"}
-        normalized: {type: array}
-        context: {type: array}
+        normalized: {type: array, items: {}}
+        context: {type: array, items: {}}
         warnings: {$ref: "#/components/schemas/Sentences"}
         errors: {$ref: "#/components/schemas/Sentences"}
         simulated: {type: boolean}
@@ -3228,7 +3241,7 @@ components:
         since: {$ref: "#/components/schemas/TimeOrNull"}
         days: {type: integer, description: The number of days with readings that the trend is based on.}
         refills: {type: array, items: {$ref: "#/components/schemas/Time"}}
-        line: {type: [array, "null"], description: "The two ends of the trend line, each as a time and a value."}
+        line: {type: [array, "null"], items: {}, description: "The two ends of the trend line, each as a time and a value."}
         unrecorded_refills: {type: array, items: {$ref: "#/components/schemas/Time"}}
         lost_percent: {type: [number, "null"], description: The loss since the last filling.}
         permitted_percent_per_year: {type: number}
@@ -3249,7 +3262,7 @@ components:
       additionalProperties: false
       properties:
         gas_kg: {type: [number, "null"], exclusiveMinimum: 0, maximum: 100000, description: The mass of gas at the filling density.}
-        permitted_percent_per_year: {type: [number, "null"], exclusiveMinimum: 0, maximum: 100, default: 0.5}
+        permitted_percent_per_year: {type: [number, "null"], exclusiveMinimum: 0, maximum: 100, description: "Without a value, 0.5 applies."}
         gwp: {type: [number, "null"], minimum: 0, maximum: 100000, description: "The global warming potential of the whole gas mixture. The default is that of SF6, 24,300."}
     Refill: {type: object, required: [id, device, time, kg, note, recorded_by]}
     Loss:
@@ -3406,9 +3419,10 @@ components:
               alarms: {type: [object, "null"], description: The fields of `set_process_alarms`.}
     DesiredChange:
       description: Settings that are left out stay as they are. Null removes the desired value of a setting.
-      allOf: [{$ref: "#/components/schemas/Settings"}]
-      properties:
-        dry_run: {type: boolean, default: false}
+      allOf:
+        - {$ref: "#/components/schemas/Settings"}
+        - properties:
+            dry_run: {type: boolean, default: false}
     Configuration:
       type: object
       required: [config_id, drift, desired, reported, sources, difference, open_downlinks, warnings]

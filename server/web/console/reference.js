@@ -21,16 +21,22 @@ function typeOf(given) {
   const schema = resolveRef(given) ?? {};
   if (schema.enum) return schema.enum.map(String).join(" | ");
   if (schema.oneOf) return schema.oneOf.map(typeOf).join(" | ");
-  return schema.items ? `list of ${typeOf(schema.items)}` : [schema.type ?? "any"].flat().join(" | ");
+  const name = (type) => (type === "array" && schema.items ? `list of ${typeOf(schema.items)}` : type);
+  return [schema.type ?? "any"].flat().map(name).join(" | ");
+}
+
+/** Return the schema's properties by name, including those of its `allOf` parts. */
+function allProperties(given) {
+  const schema = resolveRef(given);
+  return Object.assign({}, ...(schema.allOf ?? []).map(allProperties), schema.properties);
 }
 
 function properties(given) {
   const schema = resolveRef(given) ?? {};
   if (schema.items) return properties(schema.items);
-  const inherited = (schema.allOf ?? []).map((part) => resolveRef(part).properties);
   // Some schemas only list the names of their required keys.
   const namesOnly = schema.properties ? [] : (schema.required ?? []).map((name) => ({ [name]: {} }));
-  const all = Object.entries(Object.assign({}, ...inherited, schema.properties, ...namesOnly));
+  const all = Object.entries(Object.assign(allProperties(schema), ...namesOnly));
   const item = ([name, property]) =>
     h(
       "li",

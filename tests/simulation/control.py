@@ -11,6 +11,7 @@ from unittest.mock import patch
 
 from server.base.periodic import PeriodicTask
 from server.store.group_commit import GroupCommit
+from server.store.spool import spool_path
 from tests.simulation.scenario import START
 
 
@@ -46,7 +47,9 @@ class Control:
             "integrations.backoff.random": self._jitter,
             "server.service.assembly.Store": lambda *given, **keys: self.replica.open_store(*given, **keys),
             # Beside a SQLite store there is one spool. Replicas on several hosts each have their own.
-            "server.service.assembly.spool_path": lambda _, data: data / "spool",
+            "server.service.assembly.spool_path": lambda _, data: spool_path(
+                f"postgresql://{self.replica.host}/store", data
+            ),
             "server.downlinks.links.open_link": lambda _: self.replica.link,
             "server.outputs.configured.open_destination": lambda _: self.replica.output,
         }

@@ -7,7 +7,7 @@ from collections import Counter
 from itertools import groupby
 
 from tests.simulation.alarms import Alarm, alarms_of
-from tests.simulation.faults import CLOCK_STEP, RESTARTS
+from tests.simulation.faults import CLOCK_STEP, WITH_A_START
 from tests.simulation.scenario import IDS, SILENT_AFTER_S, WIRED, seconds
 
 _ALARM_KINDS = ("process", "unknown", "technical", "limit")
@@ -22,7 +22,8 @@ def violations(scenario, outcome, twin):
         received = [message for message in outcome.received if message["device"] == IDS[device]]
         conditions = outcome.conditions[device]
         found = [
-            *_check_frames(_frames_of(taken), outcome.events[device], received),
+            *_check_frames(_frames_of(taken), outcome.events[device], received, outcome.damaged),
+            *_check_repairs(device, outcome.events[device], outcome.damaged),
             *_check_alarms(alarms_of(_frames_of(taken), limits), conditions),
             *_check_withdrawals(scenario.faults, taken, conditions, received),
             *_check_notices(conditions, received),
@@ -39,14 +40,24 @@ def _frames_of(taken):
     return [frame._replace(time=dates[frame]) for frame in sorted(dates, key=lambda frame: frame.time)]
 
 
-def _check_frames(frames, events, received):
-    """Every acknowledged frame is stored once, and delivered."""
+def _check_frames(frames, events, received, damaged):
+    """Every acknowledged frame is stored once, and delivered. Only a damaged one may lack its data."""
     expected = sorted(frame.time for frame in frames if frame.kind != "no_answer")
     if (stored := sorted(seconds(event["time"]) for event in events)) != expected:
         yield f"stored once: the frames of {expected} were acknowledged, but those of {stored} are stored"
     delivered = {message["id"]: message["data"] for message in received if message["type"] != "condition"}
-    if delivered != {event["id"]: event["data"] for event in events} or None in delivered.values():
+    results = {event["id"]: event["data"] for event in events}
+    empty = {key for found in (delivered, results) for key, data in found.items() if data is None}
+    differing = {key for key in results.keys() - empty if delivered.get(key) != results[key]}
+    if delivered.keys() != results.keys() or differing or empty - damaged:
         yield f"delivered: the output got {delivered}, which is not what is stored"
+
+
+def _check_repairs(device, events, damaged):
+    """A damaged event is decoded again. A wired device's may instead be an error that names itself."""
+    for event in (event for event in events if event["id"] in damaged and event["data"] is None):
+        if device not in WIRED or f"event {event['id']} is damaged" not in str(event["errors"]):
+            yield f"repaired: the damaged event is still {event}"
 
 
 def _check_alarms(expected, conditions):
@@ -126,7 +137,7 @@ def _check_silences(device, faults, taken, conditions, twin_conditions):
         [_outline(condition) for condition in _upheld(found) if condition["kind"] == "silent"]
         for found in (conditions, twin_conditions)
     )
-    if any(fault.kind in (*RESTARTS, CLOCK_STEP) for fault in faults):
+    if any(fault.kind in (*WITH_A_START, CLOCK_STEP) for fault in faults):
         if device in WIRED:  # Only our own clock dates its silences, so the truth can give only their number.
             ours = ["no_answer"] * len(ours)
             expected = [kind for kind, _ in groupby(copy.frame.kind for copy in taken)]

@@ -12,7 +12,7 @@ from server.service import Service
 from server.store import Store
 from server.web.app import create_app
 from tests.simulation.control import run_once
-from tests.simulation.faults import CLOCK_STEP, STORE_FAULTS, faults_at
+from tests.simulation.faults import CLOCK_STEP, STORE_FAULTS, YEAR_S, faults_at
 from tests.simulation.peers import RecordingOutput, WiredLink
 from tests.simulation.scenario import WIRED
 from tests.support.statements import share_compiled_statements
@@ -68,7 +68,11 @@ class Replica:
         self._scenario = scenario
         self._crashes = outcome.crashes
         has_link = any(device in WIRED for device in scenario.limits)
-        self._config = _config(folder, number, has_link, scenario.has_output)
+        has_retention = any(fault.step_s == YEAR_S for fault in scenario.faults)
+        self._config = _config(folder, number, has_link, scenario.has_output, has_retention)
+        self.data = self._config.data
+        #: The name by which it knows the database's server.
+        self.host = "primary"
 
     def faults(self, kinds):
         return faults_at(self._scenario.faults, self._control.now, kinds, self.number)
@@ -143,7 +147,13 @@ def _app():
 
 
 @cache
-def _config(folder, number, has_link, has_output):
+def _config(folder, number, has_link, has_output, has_retention):
     database, links = f"sqlite:///{folder / 'store.db'}", [_LINK] if has_link else []
     outputs = [_OUTPUT] if has_output else []
-    return Config(data=folder / f"replica-{number}", database=database, links=links, outputs=outputs)
+    return Config(
+        data=folder / f"replica-{number}",
+        database=database,
+        links=links,
+        outputs=outputs,
+        retention_days=30 if has_retention else None,
+    )

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from server.base.garbage import tune_garbage_collector
 from tests.simulation import wire
+from tests.simulation.accidents import Accidents
 from tests.simulation.control import Control
 from tests.simulation.faults import RESTARTS, STORE_FAULTS
 from tests.simulation.replica import Replica
@@ -23,7 +24,7 @@ from tests.simulation.scenario import (
 )
 
 #: The background jobs that have a part in conditions and in delivery, in the order in which they run.
-_JOBS = ("link", "spool", "rederive", "listener", "review", "output")
+_JOBS = ("local copies", "link", "spool", "repair", "rederive", "listener", "review", "output", "retention")
 #: They run this often, and when a fault begins or ends.
 _TICK_S = 15
 #: And at these times after the last frame and fault. That is enough for every retry, delay and silence.
@@ -66,6 +67,7 @@ class _Run:
         self._replicas = [
             Replica(control, folder, number, scenario, self._outcome) for number in range(scenario.replicas)
         ]
+        self._accidents = Accidents(folder, self._replicas, scenario.faults, self._outcome)
         self._arrivals, self._counters, sent = defaultdict(list), {}, Counter()
         for frame in scenario.frames:
             sent[frame.device] += 1
@@ -88,6 +90,7 @@ class _Run:
             ticks = self._ticks()
             for now in sorted({*ticks, *self._arrivals, *self._scenario.looks}):
                 self._control.now = now
+                self._accidents.follow(now)
                 self._follow_restarts()
                 for frame in self._arrivals[now]:
                     self._deliver(frame)
@@ -97,6 +100,9 @@ class _Run:
                 if now in self._scenario.looks:
                     self._look()
             self._look()
+            if self._outcome.damaged:  # Damage is repaired only after something has read it.
+                self._read_results()
+                self._run_jobs()
             self._read_results()
         finally:
             for replica in self._running:
@@ -110,7 +116,7 @@ class _Run:
 
     def _run_jobs(self):
         for name in _JOBS:
-            if name != "rederive" or "script" in self._scenario.limits:
+            if name != "rederive" or "script" in self._scenario.limits or self._outcome.damaged:
                 for replica in self._running:
                     replica.run_jobs(name)
 

@@ -107,6 +107,8 @@ class Outcome:
     received: list = field(default_factory=list)
     #: Errors of background jobs that no fault explains.
     crashes: list = field(default_factory=list)
+    #: The IDs of the events whose rows were damaged.
+    damaged: set = field(default_factory=set)
 
 
 def moment(seconds):

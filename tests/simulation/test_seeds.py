@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from tests.simulation.faults import CLONED, ROLLED_BACK
 from tests.simulation.running import simulator
 from tests.simulation.scenario import Fault, Frame, Scenario
 from tests.simulation.shrinking import shrink
@@ -37,6 +38,17 @@ def test_a_service_that_ignores_late_frames_fails_and_the_scenario_shrinks(monke
         smallest = shrink(run, scenario)
         assert smallest == Scenario({"sensor": []}, (frames[1]._replace(delays=(30,)), frames[2]))
         assert check(run, smallest)[0].startswith("alarms: missing [Alarm(kind='process'")
+
+
+@pytest.mark.parametrize("kind", [CLONED, ROLLED_BACK])
+def test_a_service_that_knows_spool_entries_by_their_numbers_fails(monkeypatch, kind):
+    frames = (Frame("sensor", 5, "data", 50, replica=int(kind == ROLLED_BACK)), Frame("sensor", 25, "data", 51, replica=1))
+    faults = (Fault("store_down", 2, 10), Fault(kind, 1, 16, 1), Fault("store_down", 20, 30))
+    scenario = Scenario({"sensor": []}, frames, faults, replicas=2)
+    with simulator() as run:
+        assert check(run, scenario) == []
+        monkeypatch.setattr("server.store.spool.waiting.Spooled.key", property(lambda entry: b"%d" % entry.id))
+        assert check(run, scenario)[0].startswith("stored once: the frames of [5, 25] were acknowledged")
 
 
 def test_the_oracle_loads_none_of_the_product():

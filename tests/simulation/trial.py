@@ -2,7 +2,7 @@
 
 from random import Random
 
-from tests.simulation.faults import RESTARTS, make_faults
+from tests.simulation.faults import WITH_A_START, make_accident, make_faults
 from tests.simulation.network import transmit
 from tests.simulation.oracle import violations
 from tests.simulation.scenario import Scenario
@@ -16,7 +16,10 @@ def scenario_of(seed):
     duration_s = frames[-1].time
     faults = make_faults(random, replicas, duration_s)
     looks = sorted(random.sample(range(duration_s + 60), 2))
-    return Scenario(limits, tuple(transmit(random, frames, replicas)), tuple(faults), replicas, tuple(looks))
+    frames = transmit(random, frames, replicas)
+    if random.random() < 0.4:
+        faults += make_accident(random, replicas, duration_s)
+    return Scenario(limits, tuple(frames), tuple(faults), replicas, tuple(looks))
 
 
 def check(run, scenario):
@@ -33,7 +36,7 @@ def _with_last_poll(scenario):
     Nothing has changed since.
     """
     polls = [frame for frame in scenario.frames if frame.device == "meter"]
-    restarted = max((fault.end for fault in scenario.faults if fault.kind in RESTARTS), default=0)
+    restarted = max((fault.end for fault in scenario.faults if fault.kind in WITH_A_START), default=0)
     if not polls or polls[-1].time > restarted:
         return scenario
     return scenario._replace(frames=(*scenario.frames, polls[-1]._replace(time=restarted + 1)))

@@ -42,12 +42,17 @@ def test_a_service_that_ignores_late_frames_fails_and_the_scenario_shrinks(monke
 
 @pytest.mark.parametrize("kind", [CLONED, ROLLED_BACK])
 def test_a_service_that_knows_spool_entries_by_their_numbers_fails(monkeypatch, kind):
-    frames = (Frame("sensor", 5, "data", 50, replica=int(kind == ROLLED_BACK)), Frame("sensor", 25, "data", 51, replica=1))
+    frames = (
+        Frame("sensor", 5, "data", 50, replica=int(kind == ROLLED_BACK)),
+        Frame("sensor", 25, "data", 51, replica=1),
+    )
     faults = (Fault("store_down", 2, 10), Fault(kind, 1, 16, 1), Fault("store_down", 20, 30))
     scenario = Scenario({"sensor": []}, frames, faults, replicas=2)
     with simulator() as run:
         assert check(run, scenario) == []
-        monkeypatch.setattr("server.store.spool.waiting.Spooled.key", property(lambda entry: b"%d" % entry.id))
+        monkeypatch.setattr(
+            "server.store.spool.waiting.Spooled.key", property(lambda entry: b"%d" % entry.id)
+        )
         assert check(run, scenario)[0].startswith("stored once: the frames of [5, 25] were acknowledged")
 
 

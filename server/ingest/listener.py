@@ -22,6 +22,7 @@ from server.store import hearing
 from server.store.ownership import process_name
 from server.store.reviews import request_reviews_planned_after
 from server.store.spool import SpoolUnavailable
+from server.store.spool.folder import USED_BY
 
 log = logging.getLogger(__name__)
 
@@ -117,9 +118,9 @@ class Listener:
         waiting = [*(link.oldest_unstored for link in self._links()), self._writer.oldest_unstored()]
         spool = None
         with suppress(SpoolUnavailable):
-            if not self._writer.spool.note(_user_note(self._id)):
-                self._writer.spool.save_note(_user_note(self._id), now)
             spool = self._writer.spool.note("name")
+            if self._writer.spool.note(_user_note(self._id)) != spool:
+                self._writer.spool.save_note(_user_note(self._id), spool)
         return ReplicaReport(
             name=process_name(),
             spool=spool,
@@ -169,14 +170,21 @@ class Listener:
             waited = waited + elapsed if time == report["time"] else 0
             self._unchanged[replica] = report["time"], waited
             spools = {other["spool"] for key, other in others.items() if key != replica} | {own["spool"]}
-            if waited >= (_SIBLING_PATIENCE if report["spool"] == own["spool"] else patience):
-                is_lost = report["spool"] not in spools
+            is_sibling = report["spool"] == own["spool"] or self._has_used_our_spool(replica, report)
+            if waited >= (_SIBLING_PATIENCE if is_sibling else patience):
+                is_lost = not is_sibling and report["spool"] not in spools
                 self._writer.store.commit(partial(_drop, replica, report, is_lost), STORE_TIMEOUT_S)
+
+    def _has_used_our_spool(self, replica: str, report: ReplicaReport) -> bool:
+        """Return whether the report is about our spool, under a name that it may have lost since."""
+        with suppress(SpoolUnavailable):
+            return bool(report["spool"] and report["spool"] == self._writer.spool.note(_user_note(replica)))
+        return False
 
 
 def _user_note(replica: str) -> str:
-    """Return the key of the spool's note which says that this replica uses the file."""
-    return f"used by {replica}"
+    """Return the key of the spool's note with the name under which this replica has reported the file."""
+    return f"{USED_BY}{replica}"
 
 
 def _drop(replica: str, report: ReplicaReport, is_lost: bool, connection: sa.Connection) -> None:

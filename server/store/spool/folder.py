@@ -15,6 +15,8 @@ from server.store.spool.tokens import TokenCopy, read_copy, replace_copy
 _STORE = "store"
 #: This note is set while the copy of the tokens comes from other spools.
 _BORROWED = "tokens are borrowed"
+#: Each process that uses the spool leaves a note whose key begins like this.
+USED_BY = "used by "
 
 
 def other_spools(own: Path, data: Path) -> list[Path]:
@@ -87,6 +89,8 @@ def take_over(own: SpoolFile, emptied: SpoolFile) -> None:
     unreadable.move_all(emptied, own)
     if read_copy(emptied) is not None:
         # The store knows a replica by its spool's name, and would report this one as vanished.
+        for key, name in emptied.run("SELECT * FROM notes WHERE key GLOB ?", f"{USED_BY}*"):
+            own.save_note(key, name)
         own.save_note("name", emptied.note("name"))
         with emptied.transaction() as connection:
             connection.execute("DELETE FROM tokens")

@@ -55,7 +55,8 @@ def make_accident(random, replicas, duration_s):
 
     # If the copy is made during the first outage, it has entries that are fed twice.
     copied = fault(random.choice((CLONED, ROLLED_BACK)[-replicas:]), random.choice((0, 12)), 16, replica)
-    with_copy = [fault("store_down", 1, 15), copied, fault("store_down", 17, 45)]
+    second = random.choice((fault("store_down", 17, 45), fault("store_down", 17, 80, replica)))
+    with_copy = [fault("store_down", 1, 15), copied, second]
     return random.choice(
         (
             with_copy,

@@ -24,13 +24,16 @@ def violations(scenario, outcome, twin):
         found = [
             *_check_frames(_frames_of(taken), outcome.events[device], received, outcome.damaged),
             *_check_repairs(device, outcome.events[device], outcome.damaged),
-            *_check_alarms(alarms_of(_frames_of(taken), limits), conditions),
             *_check_withdrawals(scenario.faults, taken, conditions, received),
             *_check_notices(conditions, received),
             *_check_freshness(device, taken, outcome.looks[device], conditions),
-            *_check_twin(conditions, twin.conditions[device]),
             *_check_silences(device, scenario.faults, taken, conditions, twin.conditions[device]),
         ]
+        # A late frame is judged with its neighbours, and a damaged one among them shows nothing.
+        is_damaged = any(event["id"] in outcome.damaged for event in outcome.events[device])
+        if not (is_damaged and any(copy.arrival > copy.frame.time or copy.has_waited for copy in taken)):
+            found += _check_alarms(alarms_of(_frames_of(taken), limits), conditions)
+            found += _check_twin(conditions, twin.conditions[device])
         yield from (f"{text} ({device})" for text in found)
 
 

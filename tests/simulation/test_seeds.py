@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from tests.simulation.faults import CLONED, ROLLED_BACK
+from tests.simulation.faults import CLONED, NEW_ADDRESS, ROLLED_BACK
 from tests.simulation.running import simulator
 from tests.simulation.scenario import Fault, Frame, Scenario
 from tests.simulation.shrinking import shrink
@@ -54,6 +54,20 @@ def test_a_service_that_knows_spool_entries_by_their_numbers_fails(monkeypatch, 
             "server.store.spool.waiting.Spooled.key", property(lambda entry: b"%d" % entry.id)
         )
         assert check(run, scenario)[0].startswith("stored once: the frames of [5, 25] were acknowledged")
+
+
+@pytest.mark.parametrize(
+    "faults",
+    [
+        (Fault("store_down", 2, 27), Fault(NEW_ADDRESS, 2, 27, 1)),
+        (Fault("kill", 4, 16, 0), Fault(CLONED, 6, 10, 1), Fault("store_down", 11, 39)),
+        (Fault(CLONED, 1, 2, 1), Fault("store_down", 20, 110, 1)),
+    ],
+)
+def test_reviews_wait_for_the_right_replicas_after_a_spool_is_moved_or_copied(faults):
+    frames = tuple(Frame("sensor", time, "data", 50, replica=1) for time in range(19, 120, 25))
+    with simulator() as run:
+        assert check(run, Scenario({"sensor": []}, frames, faults, replicas=2)) == []
 
 
 def test_the_oracle_loads_none_of_the_product():

@@ -8,9 +8,11 @@ import io
 import re
 import zipfile
 from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
 
 from codec.base import CodecError
-from codec.spreadsheet.lines import MAX_BYTES, MAX_RUN, start_of_long_run
+from codec.spreadsheet.lines import MAX_BYTES, MAX_ROWS, MAX_RUN, TOO_MANY_ROWS, start_of_long_run
 from codec.validation import shortened
 
 MAX_UNPACKED_BYTES = 8 * MAX_BYTES
@@ -47,18 +49,38 @@ _ZIP_ENTRY = b"PK\x01\x02"
 _COMPRESSIONS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 
 
-def checked_copy(content: bytes) -> io.BytesIO:
+class _Part(NamedTuple):
+    name: str
+    source: bytes
+    #: The source without NULs, which makes the tags of UTF-16 look like those of UTF-8.
+    markup: bytes
+    #: Its root element, and the prefix of that element's namespace.
+    kind: bytes
+    prefix: bytes
+
+
+def checked_copy(content: bytes) -> tuple[io.BytesIO, set[str]]:
     """Return an archive of only the parts that give the cells' values, or raise CodecError for a limit.
 
-    Charts, pivot tables and the like are left out, so they need no limits.
+    Charts, pivot tables and the like are left out, so they need no limits. Also return the paths of the
+    sheets with too many filled rows, which matter only if one of them is chosen.
     """
+    parts = list(_needed_parts(content))
+    rows = {part.name: _count_filled_rows(part) for part in parts if part.kind == b"worksheet"}
+    if min(filter(None, rows.values()), default=0) > MAX_ROWS:
+        raise CodecError(TOO_MANY_ROWS)
+    counts: Counter[str] = Counter()
+    with zipfile.ZipFile(copy := io.BytesIO(), "w") as archive:
+        for part in parts:
+            _check_part(part, counts)
+            archive.writestr(part.name, part.source)
+    return copy, {name for name, count in rows.items() if count > MAX_ROWS}
+
+
+def _needed_parts(content: bytes) -> Iterator[_Part]:
     if content.count(_ZIP_ENTRY) > MAX_PARTS:
         raise CodecError(f"the workbook has more than {MAX_PARTS:,} parts")
-    counts: Counter[str] = Counter()
-    with (
-        zipfile.ZipFile(io.BytesIO(content)) as archive,
-        zipfile.ZipFile(copy := io.BytesIO(), "w") as needed,
-    ):
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
             raise CodecError(f"the workbook unpacks to more than {MAX_UNPACKED_BYTES} bytes")
         for part in archive.infolist():
@@ -66,16 +88,26 @@ def checked_copy(content: bytes) -> io.BytesIO:
                 raise zipfile.BadZipFile("unsupported compression")
             with archive.open(part) as stream:
                 source = stream.read(part.file_size)  # The stated size may be false.
-            markup = source.replace(b"\0", b"")  # This makes the tags of UTF-16 look like those of UTF-8.
+            markup = source.replace(b"\0", b"")
             root = _ROOT.search(markup, 0, _ROOT_WITHIN_BYTES)
             if root and root[2] in _COUNTED:
-                _check_part(part.filename, markup, b"<" + (root[1] or b""), root[2], counts)
-                needed.writestr(part.filename, source)
-    return copy
+                yield _Part(part.filename, source, markup, root[2], root[1] or b"")
 
 
-def _check_part(name: str, markup: bytes, opening: bytes, kind: bytes, counts: Counter[str]) -> None:
-    """Add the part's elements to `counts`, and check the limits. Its tags start with `opening`."""
+def _count_filled_rows(sheet: _Part) -> int:
+    """Return how many rows have a value or a text that is not blank. Counting stops beyond MAX_ROWS."""
+    end_tag = b"</%b[vt]>" % re.escape(sheet.prefix)
+    value_end = re.compile(rb"%b(?<![>\s]%b)" % (end_tag, end_tag))
+    row_end = b"</%brow>" % sheet.prefix
+    count = position = 0
+    while count <= MAX_ROWS and position >= 0 and (value := value_end.search(sheet.markup, position)):
+        count, position = count + 1, sheet.markup.find(row_end, value.end())
+    return count
+
+
+def _check_part(part: _Part, counts: Counter[str]) -> None:
+    """Add the part's elements to `counts`, and check the limits."""
+    name, markup, kind, opening = part.name, part.markup, part.kind, b"<" + part.prefix
     if start_of_long_run(markup, b"<") is not None:
         raise CodecError(f"{shortened(name)} in the workbook has a text of more than {MAX_RUN:,} bytes")
     others = markup.count(b"<") - markup.count(b"</")

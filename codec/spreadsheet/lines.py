@@ -9,6 +9,7 @@ from codec.base import CodecError
 
 MAX_BYTES = 8 * 2**20
 MAX_ROWS = 100_000
+TOO_MANY_ROWS = f"the file has more than {MAX_ROWS} rows"
 MAX_COLUMNS = 256
 #: The longest line of a text file, and the longest text between two tags of a workbook.
 MAX_RUN = 1_000_000
@@ -41,7 +42,7 @@ def all_rows(rows: Iterable[Line]) -> list[Line]:
     """Collect the rows in a list, or raise CodecError if there are more than MAX_ROWS."""
     taken = list(islice(rows, MAX_ROWS + 1))
     if len(taken) > MAX_ROWS:
-        raise CodecError(f"the file has more than {MAX_ROWS} rows")
+        raise CodecError(TOO_MANY_ROWS)
     return taken
 
 

@@ -15,6 +15,7 @@ from codec.spreadsheet.lines import (
     HEAD_ROWS,
     MAX_BYTES,
     MAX_COLUMNS,
+    TOO_MANY_ROWS,
     Fit,
     Grid,
     Line,
@@ -48,13 +49,16 @@ def read_workbook(content: bytes, name: str | None, fit: Fit) -> Grid:
             "an .xlsx workbook needs pip install '.[xlsx]' in a fieldcodec checkout; or save it as CSV UTF-8"
         ) from None
     try:
+        copy, too_long = checked_copy(content)
         with (
             warnings.catch_warnings(action="ignore"),
-            zipfile.ZipFile(copy := checked_copy(content)) as archive,
+            zipfile.ZipFile(copy) as archive,
             closing(openpyxl.load_workbook(copy, read_only=True, data_only=True, keep_links=False)) as book,
         ):
             sheet, remarks = _choose_sheet(book.worksheets, name, fit)
-            rows = all_rows(_rows(sheet, _merges(archive.read(_path_of(archive, sheet.title)))))
+            if (path := _path_of(archive, sheet.title)) in too_long:
+                raise CodecError(TOO_MANY_ROWS)
+            rows = all_rows(_rows(sheet, _merges(archive.read(path))))
     except CodecError:
         raise
     except Exception as error:  # A damaged part can fail anywhere in the library.

@@ -9,6 +9,7 @@ import zipfile
 import pytest
 from openpyxl.chart import BarChart, Reference
 
+from codec import CodecError
 from codec.spreadsheet import read_grid
 from tests.support.description import ROOT
 from tests.support.workbooks import workbook
@@ -63,6 +64,7 @@ def oversized_files():
         (SHEET, data_end, b"<row>%s</row>" % (b"<c/>" * 15_000_000), "2,000,000 cells"),
         (SHEET, data_end, b"<row>%s</row>" % (b"<c/>" * 1_900_000), "a row of more than 16,384 cells"),
         (SHEET, data_end, b"<row/>" * 2**20, "1,048,576 rows"),
+        (SHEET, data_end, b"<row>%s</row>" % (b"<c><v>1</v></c>" * 19) * 99_999, "more than 100000 rows"),
         (SHEET, data_end, cell % (b"a" * 60_000_000), "a text of more than"),
         (SHEET, data_end, b"<a>" * 400_000 + b"</a>" * 400_000, "other XML elements"),
         (SHEET, b"<sheetData", b'<col min="1" max="1"/>' * 400_000, "other XML elements"),
@@ -89,6 +91,14 @@ def test_each_is_refused_with_its_cause(tmp_path):
     assert result.returncode == 0, result.stdout + result.stderr
     for cause, message in zip(causes.values(), result.stdout.splitlines(), strict=True):
         assert cause in message
+
+
+def test_only_the_filled_rows_of_the_chosen_sheet_count(monkeypatch):
+    monkeypatch.setattr("codec.spreadsheet.archive.MAX_ROWS", 2)
+    content = workbook(A=[["name", "max"], [" "], [""], ["a", 1]], Log=[[1], [2], [3]])
+    assert len(read_grid(content, sheet="A").rows) == 2
+    with pytest.raises(CodecError, match=r"more than \d+ rows"):
+        read_grid(content, sheet="Log")
 
 
 def test_large_but_ordinary_files_are_read():

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import sqlalchemy as sa
 
-from server.store.statements import insert_if_absent
+from server.store.statements import insert_absent_values
 from server.store.tables import fed_entries
 
 #: About four full spools of the default size. The limit is a number, because a clock can be wrong.
@@ -14,7 +14,7 @@ MAX_KEYS = 1_000_000
 def record_fed(connection: sa.Connection, keys: Iterable[bytes]) -> set[bytes]:
     """Record the keys, and return those that are new."""
     # Sorted, so that two processes with the same entries wait for each other and cannot deadlock.
-    return {key for key in sorted(keys) if insert_if_absent(connection, fed_entries, {"key": key})}
+    return insert_absent_values(connection, fed_entries.c.key, sorted(keys))
 
 
 def forget_oldest(connection: sa.Connection) -> None:

@@ -25,6 +25,16 @@ def insert_if_absent(connection: sa.Connection, table: sa.Table, row: dict[str, 
     return connection.execute(_if_absent(connection.dialect.name, table), row).rowcount > 0
 
 
+def insert_absent_values(connection: sa.Connection, column: sa.Column[Any], values: list[Any]) -> set[Any]:
+    """Insert a row for each value that this unique column lacks, in their order. Return those values."""
+    insert, rows = _if_absent(connection.dialect.name, column.table), [{column.name: one} for one in values]
+    if connection.dialect.name == "postgresql":
+        return set(connection.scalars(insert.returning(column), rows))
+    present = set(connection.scalars(sa.select(column).where(column.in_(values))))
+    connection.execute(insert, rows)
+    return set(values) - present
+
+
 def upsert(connection: sa.Connection, table: sa.Table, row: dict[str, Any]) -> None:
     """Insert the row, or update the row that has its key."""
     connection.execute(_upsert(connection.dialect.name, table, tuple(row)), row)

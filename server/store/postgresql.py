@@ -1,6 +1,7 @@
 """A store in PostgreSQL, which several replicas can share."""
 
 import hashlib
+from collections.abc import Callable
 from typing import Any
 
 import sqlalchemy as sa
@@ -12,6 +13,7 @@ IDLE_TIMEOUT_S = 10
 #: The size of the pool for writing, and of the one for reading.
 CONNECTIONS = 8
 _READ_ONLY_TRANSACTION = "25006"
+_HOLD_ALL_TEXT = ("UTF8", "SQL_ASCII")
 
 #: The timeouts detect a server that has vanished without closing the connection. The URL can override all.
 _CONNECT = {
@@ -35,6 +37,8 @@ def postgresql_engine(address: sa.URL, wait_s: float, **options: Any) -> sa.Engi
         connection.prepared_max = 300
         if connection.execute("SHOW synchronous_commit").fetchone() == ("off",):
             connection.execute("SET synchronous_commit = on")
+        if connection.info.parameter_status("server_encoding") not in _HOLD_ALL_TEXT:
+            _replace_missing_characters(connection, options["json_serializer"])
         connection.commit()
 
     engine = sa.create_engine(
@@ -65,6 +69,26 @@ def plain_engine(address: sa.URL) -> sa.Engine:
 
 def _with_defaults(address: sa.URL) -> sa.URL:
     return address.set(drivername="postgresql+psycopg", query=_CONNECT | dict(address.query))
+
+
+def _replace_missing_characters(connection: Any, to_json: Callable[[Any], str]) -> None:
+    """Send `?` for each character that the database's encoding lacks, or a name could cost an uplink."""
+    from psycopg.types.json import set_json_dumps
+    from psycopg.types.string import StrDumperUnknown
+
+    # The driver knows Python's name only for the client's encoding. This ends with the transaction.
+    connection.execute("SELECT set_config('client_encoding', current_setting('server_encoding'), true)")
+    encoding = connection.info.encoding
+
+    def storable(text: str) -> str:
+        return text.encode(encoding, "replace").decode(encoding)
+
+    class StorableText(StrDumperUnknown):
+        def dump(self, obj: str) -> Any:
+            return super().dump(storable(obj))
+
+    connection.adapters.register_dumper(str, StorableText)
+    set_json_dumps(lambda value: storable(to_json(value)), connection)
 
 
 def _reconnect_if_read_only(context: sa.engine.ExceptionContext) -> None:

@@ -82,13 +82,13 @@ def alarms(api):
     }
 
 
-def assert_stores_a_frame(api, device="70b3d5e75e00aaaa", name="Bay 1"):
+def assert_stores_a_frame(api, device="70b3d5e75e00aaaa", name="Bay 1", stored_name=None):
     """Post an uplink and wait for its event. On a busy machine it may pass through the spool."""
     body = chirpstack_up("080063", dev_eui=device)
     body["deviceInfo"]["deviceName"] = name
     assert api.request("POST", "/v1/webhooks/chirpstack?event=up", json=body).ok
     until(lambda: api.request("GET", f"/v1/devices/{device}").ok)
-    assert (api.device(device)["name"], len(api.events(device))) == (name, 1)
+    assert (api.device(device)["name"], len(api.events(device))) == (stored_name or name, 1)
 
 
 def name_of(url):
@@ -108,6 +108,8 @@ def test_an_existing_store_in_latin1_starts_with_an_alarm_and_can_be_moved(postg
         assert "fieldcodec copy" in complaint(url)
         with serving(url) as api:
             assert_stores_a_frame(api)
+            assert_stores_a_frame(api, "70b3d5e75e00f001", name="Łódź 2", stored_name="?ód? 2")
+            api.put("/v1/devices/70b3d5e75e00f001", {"tags": {"site": "Łódź"}})  # The audit trail is JSON.
             assert "LATIN1" in until(lambda: alarms(api).get("database"))
         assert CliRunner().invoke(main, ["copy", postgresql_url, "--database", url]).exit_code == 0
     assert check(postgresql_url).exit_code == 0

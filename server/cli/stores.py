@@ -17,7 +17,7 @@ from server.store import Store
 from server.store.copying import SpoolPlace, back_up, copy_store, open_file, pop_spool_place
 from server.store.identity import marks_of
 from server.store.spool import SpoolUnavailable, spool_path
-from server.store.spool.file import FoundSpool
+from server.store.spool.file import FoundSpool, is_at_address_of
 from server.store.spool.folder import belongs_to, copy_into, other_spools
 from server.store.spool.waiting import totals
 
@@ -85,10 +85,11 @@ def _bring_spools(old: SpoolPlace | None, new: SpoolPlace, target: Store) -> Non
     The old ones are copied and not moved, since the restore may be a trial while their store lives on.
     """
     here, there = _spools_at(new), _spools_at(old) if old else []
-    own_files = [Path(place["file"]).resolve() for place in (old, new) if place]
+    own_files = [Path(place["file"]) for place in (old, new) if place]
     for spool, entries in _spools_with_entries(sorted({*here, *there})):
         store = marks_of(target)
-        if not belongs_to(spool, store, has_its_address=spool.path in own_files):
+        has_its_address = any(is_at_address_of(own, spool.path) for own in own_files)
+        if not belongs_to(spool, store, has_its_address=has_its_address):
             click.echo(f"Warning: {spool.path} {describe_foreign(spool.path)}.", err=True)
             continue
         if spool.path not in here:

@@ -2,13 +2,12 @@
 
 import logging
 import shlex
-from collections.abc import Iterable
 from pathlib import Path
 
 from server.store.identity import StoreMarks
 from server.store.spool import SpoolUnavailable, waiting
-from server.store.spool.file import FoundSpool, SpoolInUse
-from server.store.spool.folder import belongs_to
+from server.store.spool.file import FoundSpool, SpoolInUse, is_at_address_of
+from server.store.spool.folder import belongs_to, other_spools
 
 log = logging.getLogger(__name__)
 
@@ -16,16 +15,22 @@ log = logging.getLogger(__name__)
 class SpoolSearch:
     """A spool that another process has open is left alone, since that process feeds it."""
 
-    def __init__(self) -> None:
+    def __init__(self, own: Path, data: Path) -> None:
+        """It looks beside the process's `own` spool, and in the folder `data`."""
+        self._own = own
+        self._data = data
         #: The store's spools that were found. They are locked until `release`.
         self.found: list[FoundSpool] = []
         #: Why a file is not fed, and what to do about it.
         self.problems: dict[Path, str] = {}
 
-    def run(self, paths: Iterable[Path], store: StoreMarks) -> None:
+    def paths(self) -> list[Path]:
+        return other_spools(self._own, self._data)
+
+    def run(self, store: StoreMarks) -> None:
         """Open those of the files that belong to the store, and note the problems of the others."""
         self.release()
-        paths = list(paths)
+        paths = self.paths()
         self.problems = {path: problem for path, problem in self.problems.items() if path in paths}
         for path in paths:
             try:
@@ -48,7 +53,7 @@ class SpoolSearch:
 
     def _examine(self, file: FoundSpool, store: StoreMarks) -> None:
         try:
-            if belongs_to(file, store, has_its_address=False):
+            if belongs_to(file, store, has_its_address=is_at_address_of(self._own, file.path)):
                 self.found = [*self.found, file]
             elif waiting.totals(file).entries:
                 self._note(file.path, describe_foreign(file.path))

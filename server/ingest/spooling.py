@@ -25,7 +25,7 @@ from server.store.fed_entries import forget_oldest, record_fed
 from server.store.identity import marks_of, read_identity
 from server.store.notes import write_probe
 from server.store.spool import SpoolFile, SpoolUnavailable, unreadable, waiting
-from server.store.spool.folder import assign, borrow_tokens, other_spools, take_over
+from server.store.spool.folder import assign, borrow_tokens, take_over
 from server.store.spool.waiting import Spooled
 
 log = logging.getLogger(__name__)
@@ -62,20 +62,15 @@ class SpoolingWriter:
     """Writes everything that senders deliver, so that nothing is lost while the store is unavailable."""
 
     def __init__(self, store: Store, spool: SpoolFile, max_bytes: int, data: Path) -> None:
-        """`spool` is the file to write to.
-
-        Other spools are looked for beside it, and in the folder `data`.
-        """
         self.store = store
         self.spool = spool
-        self.search = SpoolSearch()
+        self.search = SpoolSearch(spool.path, data)
         self.max_bytes = max_bytes
         #: By the kind of entry.
         self.handlers: dict[str, SpoolHandler] = {}
         #: Why the store last failed. It is cleared when the store accepts a write again.
         self.fault: StoreFault | None = None
         self._failed_at = 0.0
-        self._data = data
         #: The identity of the store to which the spool's entries belong, once that has been checked.
         self._identity: str | None = None
         self._search_at = 0.0
@@ -105,7 +100,7 @@ class SpoolingWriter:
                 self.find_spools()
         with suppress(SpoolUnavailable):
             if self._identity is None:
-                borrow_tokens(self.spool, other_spools(self.spool.path, self._data))
+                borrow_tokens(self.spool, self.search.paths())
             self._check_for_backlog()
         self._task.start()
 
@@ -118,7 +113,7 @@ class SpoolingWriter:
         store = marks_of(self.store, STORE_TIMEOUT_S)
         assign(self.spool, store)
         self._identity, self._search_at = store.identity, time.monotonic() + _SEARCH_S
-        self.search.run(other_spools(self.spool.path, self._data), store)
+        self.search.run(store)
         self._check_for_backlog()
 
     def prepare(self, preparation: Callable[[], None]) -> None:

@@ -1,6 +1,7 @@
 """A spool's SQLite file."""
 
 import hashlib
+import re
 import shutil
 import sqlite3
 import threading
@@ -50,13 +51,25 @@ class SpoolInUse(SpoolUnavailable):
 def spool_path(database_url: str, data: Path) -> Path:
     """Return the file that a service writes to: beside a SQLite store, or else in the data folder.
 
-    Its name depends on the database, because two services with their own databases may share a data folder.
+    Services with their own stores may share a data folder. So the name depends on the database, and on what
+    selects a schema in it.
     """
     address = parse_url(database_url)
     if address.get_backend_name() == "sqlite":
         return Path(f"{location_of(address)}-spool").absolute()
     server = address.host or address.query.get("host"), address.port or 5432, address.database
-    return data.absolute() / f"postgresql-{hashlib.sha256(repr(server).encode()).hexdigest()[:12]}-spool"
+    schema = address.username or address.query.get("user"), address.query.get("options")
+    return data.absolute() / f"postgresql-{_short_hash(server)}-{_short_hash(schema)}-spool"
+
+
+def is_at_address_of(own: Path, path: Path) -> bool:
+    """Return whether `path` is the file `own`, or what release 0.1 called it: its name had no schema."""
+    former = re.sub(r"^(postgresql-\w+)-\w+-spool$", r"\1-spool", own.name)
+    return path.resolve() in (own.resolve(), own.with_name(former).resolve())
+
+
+def _short_hash(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:12]
 
 
 class SpoolFile:

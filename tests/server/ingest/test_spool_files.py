@@ -1,11 +1,13 @@
 """Spool files that are copied, rolled back, left at an old address, restored, or not ours at all."""
 
+import hashlib
 import resource
 import shlex
 import shutil
 import sqlite3
 from contextlib import ExitStack, closing, contextmanager
 from types import SimpleNamespace
+from urllib.parse import urlsplit
 
 import pytest
 
@@ -171,6 +173,29 @@ def test_the_spool_of_an_old_address_is_fed_first_on_postgresql(shared, replica)
     assert (new.counters(), new.problems) == (list(range(1, 62)), {})
     assert (spool(new.api)["entries"], spool(new.api)["unreadable"]) == (0, 1)
     assert new.service.spool.note("name") == name, "or the old replica would be reported as vanished"
+
+
+@pytest.mark.parametrize(
+    "south", ["postgres@{}?options=-csearch_path%3Dsouth", "south@{}"], ids=["by search_path", "by role"]
+)
+def test_two_schemas_of_postgresql_share_a_data_folder(postgresql, shared, replica, south):
+    postgresql.run("DROP ROLE IF EXISTS south; CREATE ROLE south LOGIN SUPERUSER")
+    postgresql.run("CREATE SCHEMA south", shared)
+    north = replica(database=shared).feed().spools(1)
+    if "options" not in south:
+        postgresql.run("ALTER ROLE south SET search_path = south")
+    south = replica(database="postgresql://" + south.format(shared.partition("@")[2])).feed().spools(2)
+    north.spools(3)
+    assert (south.feed().counters(), north.feed().counters()) == ([2], [1, 3])
+    assert south.problems == north.problems == {}
+
+
+def test_a_released_spool_without_tokens_is_known_by_its_address_on_postgresql(shared, replica, tmp_path):
+    one = replica(database=shared)
+    server = "127.0.0.1", urlsplit(shared).port, shared.rpartition("/")[2]
+    released_name = f"postgresql-{hashlib.sha256(repr(server).encode()).hexdigest()[:12]}-spool"
+    shutil.copy(FIXTURES / "spool-0.1.db", tmp_path / "data" / released_name)
+    assert (one.feed().counters(), one.problems) == ([1, 2, 3, 4], {})
 
 
 def test_a_start_at_a_new_address_accepts_tokens_while_postgresql_is_down(postgresql, shared, replica):

@@ -8,7 +8,7 @@ from contextlib import suppress
 from queue import Empty, SimpleQueue
 
 from codec.base import Json
-from integrations.http import HttpClient, HttpError
+from integrations.http import HttpError
 from integrations.outputs.destination import DONE, Destination, Host, Item, Verdict, Verdicts, by_device
 from integrations.outputs.replies import verdict_of
 from integrations.outputs.webhook.settings import Settings
@@ -86,22 +86,14 @@ class Webhook(Destination):
     can_be_shared = True
 
     def __init__(self, settings: Settings) -> None:
-        settings.read_tls_files()
         self.wants_readings = settings.format == "readings"
         self._settings = settings
         self._url = settings.target
         self._headers = {"Content-Type": "application/json", **settings.request_headers}
-        self._keys = [signing_key(secret) for secret in settings.signing_secrets]
+        self._keys = [signing_key(secret) for secret in settings.own_secrets]
         self._secrets = settings.secrets
         self._stopping = threading.Event()
-        self._http = HttpClient(
-            timeout_s=settings.timeout_s,
-            ca_file=settings.ca_file,
-            cert_file=settings.cert_file,
-            key_file=settings.key_file,
-            proxy=settings.proxy,
-            connections=settings.concurrency,
-        )
+        self._http = settings.http_client(settings.concurrency)
 
     def for_other_process(self) -> "Webhook":
         return Webhook(self._settings)

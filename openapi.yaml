@@ -2304,7 +2304,7 @@ paths:
     post:
       tags: [Outputs]
       operationId: testOutput
-      summary: Send a test message through a `notify` output
+      summary: Send a test message through a `notify`, `sql` or `influxdb` output
       security: [{token: [operate]}]
       responses:
         "200":

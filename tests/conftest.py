@@ -11,6 +11,7 @@ from server.devices.review import review_due
 from server.service import Service
 from server.store import Store
 from tests.support.api import ADMIN, Api
+from tests.support.influxdb import InfluxDb
 from tests.support.mail import Mailbox
 from tests.support.mosquitto import Mosquitto
 from tests.support.notices import waiting_notices
@@ -53,6 +54,12 @@ def postgresql():
 def postgresql_url(postgresql):
     with postgresql.database() as url:
         yield url
+
+
+@pytest.fixture(scope="session")
+def influxdb(tmp_path_factory):
+    with InfluxDb(tmp_path_factory.mktemp("server")) as server:
+        yield server
 
 
 @pytest.fixture(scope="session")

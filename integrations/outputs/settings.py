@@ -18,7 +18,7 @@ from integrations.outputs.conditions import CONDITION, Kind, Severity
 from integrations.scripts.names import possible_codec
 
 #: Each is a module of this package, with `Settings` and `DESTINATION`.
-KINDS = ("mindsphere", "mqtt", "notify", "webhook")
+KINDS = ("influxdb", "mindsphere", "mqtt", "notify", "sql", "webhook")
 #: How an event is sent: as the events route shows it, or as its readings in one shape for all devices.
 MessageFormat = Literal["event", "readings"]
 

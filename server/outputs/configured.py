@@ -108,7 +108,7 @@ class Outputs:
         opened = self.opened.get(name)
         results = opened.made.send_test(by, self._console_url()) if opened else None
         if results is None:
-            raise Conflict("only a configured output of the kind notify sends a test message")
+            raise Conflict("only a configured output of the kind notify, sql or influxdb can be tested")
         return {"sent": not any(result["error"] for result in results), "targets": results}
 
     def send_at_once(self, notice: Json, already_told: Collection[str], only_owned: bool) -> set[str]:

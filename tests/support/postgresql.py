@@ -68,6 +68,13 @@ class PostgreSql:
         (self._folder / "data/standby.signal").touch()
         self.start()
 
+    def require_password(self, user):
+        """Restart the server so that this user needs a password."""
+        self.stop()
+        rules = self._folder / "data/pg_hba.conf"
+        rules.write_text(f"host all {user} 127.0.0.1/32 scram-sha-256\n{rules.read_text()}")
+        self.start()
+
     def url(self, database="postgres"):
         return f"postgresql://postgres@127.0.0.1:{self.port}/{database}"
 

@@ -71,7 +71,7 @@ export function outputs(signal) {
       );
     }
     return (
-      output.kind === "notify" &&
+      ["notify", "sql", "influxdb"].includes(output.kind) &&
       session.may("operate") &&
       h("div", actionButton("Send a test", work, feedback, { key: `test ${output.name}` }))
     );

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 import click
+from pydantic import SecretStr
 
 from codec.base import CodecError
 from codec.registry import is_registered, names
@@ -49,6 +50,7 @@ def check(get_config: "partial[Config]", file: Path | None) -> None:
             [text for link in Links(config.links).opened.values() for text in link.made.warnings()]
         ),
         lambda: open_destinations(config.outputs),
+        lambda: _check_outputs_avoid_store(config),
         lambda: _check_codecs(config, CodecLibrary(config.catalogue_paths)),
     ]
     for run_check in checks:
@@ -92,6 +94,16 @@ def _check_database(config: Config) -> None:
     if address.get_backend_name() == "sqlite" and config.has_store:
         with reading_unchanged(address) as connection:
             checked_revision(connection)
+
+
+def _check_outputs_avoid_store(config: Config) -> None:
+    """Refuse an output with the store's URL.
+
+    If it is spelled otherwise, the output finds out when it runs.
+    """
+    for index, output in enumerate(config.outputs):
+        if getattr(output, "url", None) == SecretStr(config.database_url):
+            raise Invalid(f"outputs[{index}].url: is fieldcodec's own store; use another database or schema")
 
 
 def _check_codecs(config: Config, library: CodecLibrary) -> None:

@@ -748,7 +748,7 @@ paths:
         required: true
         content:
           text/csv:
-            schema: {type: string}
+            schema: {type: string, format: binary}
             example: |
               id,name,codec,channel,min,max,unit,measurand
               70-B3-D5-E7-5E-00-A0-02,Bay 2,gd20w,0,0,12,bar,pressure_absolute
@@ -1289,8 +1289,9 @@ paths:
                     type: array
                     items:
                       type: object
-                      required: [id, time, by, action, device, device_name, details]
+                      required: [id, time, by, address, action, device, device_name, details]
                       properties:
+                        address: {type: [string, "null"], description: "The client's IP address, if the change was made through the API."}
                         device_name: {type: [string, "null"], description: The device's current name.}
                         time: {$ref: "#/components/schemas/Time"}
                         action: {type: string, description: Such as `device.change` or `token.revoke`.}
@@ -2831,7 +2832,9 @@ components:
         prefix: {type: [string, "null"]}
     Rules:
       description: How a script's `data` becomes readings. Null removes the rules.
-      type: [object, "null"]
+      oneOf: [{$ref: "#/components/schemas/RuleSet"}, {type: "null"}]
+    RuleSet:
+      type: object
       additionalProperties: false
       properties:
         values:

@@ -3,11 +3,12 @@
 import socket
 from collections import Counter
 from collections.abc import Sequence
+from ipaddress import IPv4Network, IPv6Network, ip_network
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar
 
 import sqlalchemy as sa
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, SecretStr, model_validator
 
 from integrations.bridge.settings import LinkSettings
 from integrations.http import BaseUrl, ProxyUrl, split_url
@@ -47,6 +48,17 @@ def _check_heartbeat_url(url: SecretStr) -> SecretStr:
     return url
 
 
+def _parse_network(given: object) -> IPv4Network | IPv6Network:
+    try:
+        network = ip_network(str(given))
+    except ValueError:
+        raise ValueError("give an IP address, or a network's first address as in 10.1.0.0/16") from None
+    if isinstance(network, IPv6Network) and network.network_address.ipv4_mapped:
+        raise ValueError("write an IPv4 address without ::ffff:")
+    return network
+
+
+_Network = Annotated[IPv4Network | IPv6Network, BeforeValidator(_parse_network)]
 _NAMES_DIFFER = AfterValidator(_check_names_differ)
 
 
@@ -75,6 +87,8 @@ class Config(BaseModel):
     tls_key: Path | None = None
     #: The proxy for the network servers and outputs that do not set their own.
     proxy: ProxyUrl | None = None
+    #: The reverse proxies whose X-Forwarded-For and X-Forwarded-Proto are believed.
+    trusted_proxies: list[_Network] = Field(default_factory=list)
     spool_mb: float = Field(256, ge=0.01, le=1_000_000, strict=True)
     max_devices: int = Field(200_000, ge=0, strict=True)
     #: The rate limit for requests without a token, for each client address. 0 means no limit.

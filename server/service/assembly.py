@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from contextvars import copy_context
 from functools import partial
 from typing import cast
 
@@ -201,10 +202,10 @@ class Service:
                 "these keys take effect only at the next start: %s", ", ".join(report["needs_restart"])
             )
         if by:
+            record = partial(audit.record, by=by, action="service.reload", device_id=None, details=report)
             with suppress(StoreUnavailable):
-                self.store.commit(
-                    lambda connection: audit.record(connection, by, "service.reload", None, report), 1
-                )
+                # It runs on another thread, which needs this one's context for the client's address.
+                self.store.commit(partial(copy_context().run, record), 1)
         return report
 
     def _apply(self, new: Config) -> Json:

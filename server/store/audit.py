@@ -1,5 +1,8 @@
 """The audit trail: who changed what, and when. An entry is written in the same transaction as its change."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple, TypedDict
 
 import sqlalchemy as sa
@@ -17,8 +20,9 @@ SERVICE = "the service"
 UNNAMED = "a program"
 
 _INSERT = PreparedStatement.insert(
-    [audit.c[name] for name in ("time", "actor", "action", "device", "details")]
+    [audit.c[name] for name in ("time", "actor", "action", "device", "details", "address")]
 )
+_client_address: ContextVar[str | None] = ContextVar("client_address", default=None)
 
 
 class AuditEntry(TypedDict):
@@ -28,6 +32,8 @@ class AuditEntry(TypedDict):
     #: As RFC 3339 text.
     time: str
     by: str
+    #: The client's IP address, if the change was made through the API.
+    address: str | None
     action: str
     device: str | None
     details: Json
@@ -44,9 +50,20 @@ class AuditFilter(NamedTuple):
     end: int | None = None
 
 
+@contextmanager
+def requested_from(address: str | None) -> Iterator[None]:
+    """Give the client's address to the entries that this thread records in the block."""
+    token = _client_address.set(address)
+    try:
+        yield
+    finally:
+        _client_address.reset(token)
+
+
 def record(connection: sa.Connection, by: str, action: str, device_id: str | None, details: Json) -> None:
     """Add an entry to the audit trail."""
-    entry = (clock.now(), by, action, device_id, dump_text(details))
+    address = None if by == SERVICE else _client_address.get()
+    entry = (clock.now(), by, action, device_id, dump_text(details), address)
     _INSERT.run(connection, [entry])
 
 
@@ -77,6 +94,7 @@ def list_audit(
             id=row.id,
             time=clock.rfc3339(row.time),
             by=row.actor,
+            address=row.address,
             action=row.action,
             device=row.device,
             details=row.details,

@@ -399,6 +399,7 @@ audit = Table(
     Column("action", Text, nullable=False),
     Column("device", Text),
     Column("details", Document, nullable=False),
+    Column("address", Text),
     Index("audit_by_device", "device", "id"),
     sqlite_autoincrement=True,
 )

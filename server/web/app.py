@@ -1,6 +1,8 @@
 """The Flask application."""
 
+from collections.abc import Iterable
 from typing import Any
+from wsgiref.types import StartResponse, WSGIEnvironment
 
 from flask import Flask, Response, request
 from flask.json.provider import JSONProvider
@@ -8,8 +10,10 @@ from pydantic_core import to_json
 
 from integrations import strict_json
 from server.service import Service
+from server.store import audit
 from server.web import problems
 from server.web.anonymous import AnonymousRateLimiter
+from server.web.proxies import apply_forwarded_headers
 from server.web.routes import (
     assets,
     aws,
@@ -45,6 +49,12 @@ class _StrictJson(JSONProvider):
 
 
 class _App(Flask):
+    def wsgi_app(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        """Handle a request, with the client's own address in place of a trusted proxy's."""
+        apply_forwarded_headers(environ, self.extensions["fieldcodec"].config.trusted_proxies)
+        with audit.requested_from(environ.get("REMOTE_ADDR") or None):
+            return super().wsgi_app(environ, start_response)
+
     def log_exception(self, exc_info: Any) -> None:
         """Log an unexpected error with its route. Flask would log the path, which can hold a token."""
         self.logger.error("Exception on %s [%s]", request.url_rule, request.method, exc_info=exc_info)

@@ -25,10 +25,11 @@ function typeOf(given) {
   return [schema.type ?? "any"].flat().map(name).join(" | ");
 }
 
-/** Return the schema's properties by name, including those of its `allOf` parts. */
+/** Return the schema's properties by name, including those of its parts. */
 function allProperties(given) {
   const schema = resolveRef(given);
-  return Object.assign({}, ...(schema.allOf ?? []).map(allProperties), schema.properties);
+  const parts = schema.allOf ?? schema.oneOf ?? [];
+  return Object.assign({}, ...parts.map(allProperties), schema.properties);
 }
 
 function properties(given) {

@@ -21,7 +21,7 @@ export function audit(signal, device) {
   const pages = cursorPager(() => list.refresh());
   const row = (entry) => [
     dateTime(entry.time),
-    actorName(entry.by),
+    [actorName(entry.by), entry.address && h("small", entry.address)],
     [
       humanize(entry.action.replace(".", ": ").replace("machines: settings", "shifts and lamps: change")),
       !device && entry.device && h("small", deviceLink(entry.device, entry.device_name)),

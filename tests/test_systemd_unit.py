@@ -111,7 +111,9 @@ def test_the_pages_files_start_a_service_that_does_nothing_the_unit_forbids(proc
         assert api.post("/v1/codecs/tank/decode", {"hex": TANK_FRAME, "fPort": 10})["data"]
         url = receiver.url.replace("127.0.0.1", "localhost")
         with (tmp_path / "etc/fieldcodec/fieldcodec.toml").open("a") as file:
-            file.write(f'[[outputs]]\nname = "historian"\nkind = "webhook"\nurl = "{url}"\n{link.read_text()}')
+            file.write(
+                f'[[outputs]]\nname = "historian"\nkind = "webhook"\nurl = "{url}"\n{link.read_text()}'
+            )
         os.kill(supervisor, signal.SIGHUP)
         until(lambda: any(device["last_seen"] for device in api.get("/v1/devices")["devices"]), 120)
         until(lambda: receiver.requests, 120)

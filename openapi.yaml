@@ -2300,6 +2300,71 @@ paths:
         "409": {$ref: "#/components/responses/Conflict"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
+  /v1/outputs/{name}/points:
+    parameters: [{$ref: "#/components/parameters/Output"}]
+    get:
+      tags: [Outputs]
+      operationId: listPoints
+      summary: List the points of a `modbus` or `opcua` output, with their addresses or NodeIds
+      security: [{token: [read]}]
+      parameters:
+        - {$ref: "#/components/parameters/Format"}
+      responses:
+        "200":
+          description: All points that were ever assigned, in that order.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [points]
+                properties:
+                  points: {type: array, items: {$ref: "#/components/schemas/OutputPoint"}}
+            text/csv: {schema: {type: string}}
+            application/x-ndjson: {}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "429": {$ref: "#/components/responses/TooMany"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/devices/{id}/take-over-points:
+    parameters: [{$ref: "#/components/parameters/DeviceId"}]
+    post:
+      tags: [Outputs]
+      operationId: takeOverPoints
+      summary: Give this device the addresses and NodeIds of the retired or deleted device that it replaces
+      security: [{token: [operate]}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [predecessor]
+              additionalProperties: false
+              properties:
+                predecessor: {type: string, description: The ID of the device that is replaced.}
+            example: {predecessor: 70b3d5e75e00b002}
+      responses:
+        "200":
+          description: The number of points that it has taken over, in all outputs.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [points]
+                properties:
+                  points: {type: integer}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
   /v1/outputs/{name}/test:
     parameters: [{$ref: "#/components/parameters/Output"}]
     post:
@@ -2350,6 +2415,7 @@ paths:
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
         "413": {$ref: "#/components/responses/TooLarge"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
@@ -3322,6 +3388,17 @@ components:
       properties:
         time: {$ref: "#/components/schemas/Time"}
         message: {type: string}
+    OutputPoint:
+      type: object
+      required: [device, name, unit]
+      additionalProperties: false
+      properties:
+        device: {type: string, description: The device that supplies the point now.}
+        name: {type: string, description: "A reading's name, `alarm_active` or `silent`."}
+        unit: {type: [string, "null"]}
+        unit_id: {type: integer, description: For Modbus.}
+        address: {type: integer, description: "For Modbus: the first of its four input registers, counted from 0."}
+        node_id: {type: string, description: For OPC UA.}
     Output:
       type: object
       required: [name, kind, state, backlog, age_s, set_aside, last_error, filter]
@@ -3348,6 +3425,8 @@ components:
           description: Details that depend on the kind of output, such as `connected`.
           properties:
             error: {type: [string, "null"], description: A fault that applies even while nothing is waiting.}
+            points: {type: integer, description: The number of points of a `modbus` or `opcua` output.}
+            stale_because: {type: [string, "null"], description: Why such an output cannot show its points as good.}
             recipients:
               description: Each e-mail address and each other URL of a `notify` output.
               type: array

@@ -17,8 +17,10 @@ from codec.validation import Strict, Within, one_of
 from integrations.outputs.conditions import CONDITION, Kind, Severity
 from integrations.scripts.names import possible_codec
 
-#: Each is a module of this package, with `Settings` and `DESTINATION`.
-KINDS = ("influxdb", "mindsphere", "mqtt", "notify", "sql", "webhook")
+#: The kinds that serve current readings, and are sent no events; see `points.py`.
+POINT_KINDS = ("modbus", "opcua")
+#: Each is a module of this package, with `Settings`, and with `DESTINATION` or `SERVER`.
+KINDS = ("influxdb", "mindsphere", "modbus", "mqtt", "notify", "sql", "webhook")
 #: How an event is sent: as the events route shows it, or as its readings in one shape for all devices.
 MessageFormat = Literal["event", "readings"]
 

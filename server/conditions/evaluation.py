@@ -88,6 +88,11 @@ def evaluate_conditions(
     device.heard_at = device.received_at = None
 
 
+def is_evaluated(device: Device) -> bool:
+    """Return whether the device's conditions have been evaluated, and the last evaluation succeeded."""
+    return "is_judged" in device.condition_state and _EVALUATION_FAILED not in device.conditions
+
+
 def device_alarms(device: Device) -> list[Json]:
     """Return the `alarms` of the device's state: those that it reports itself and nobody has cleared."""
     if device.retired:

@@ -1,5 +1,7 @@
 """The readings of any event and of any device. General code gets them here, and not from a family."""
 
+from collections.abc import Iterable
+
 import codec
 from server.base import clock
 from server.families import family_for_codec, family_of
@@ -40,12 +42,20 @@ def latest_readings(device: Device) -> dict[str, Reading]:
     readings = family_of(device).latest(device)
     for reading in latest_network_readings(device):
         readings.setdefault(reading.name, reading)
-    is_unheard = _is_unheard(device)
+    has_stopped = is_unheard(device)
     for name, reading in readings.items():
-        is_cut_off = is_unheard and not _is_still_polled(device, reading)
+        is_cut_off = has_stopped and not _is_still_polled(device, reading)
         if reading.quality == "good" and (is_cut_off or reading.is_past or _is_overdue(device, reading)):
             readings[name] = reading._replace(quality="stale")
     return readings
+
+
+def stale_times(device: Device, latest: Iterable[Reading]) -> list[int]:
+    """Return the times at which the device becomes silent, or a reading stale, if nothing more arrives."""
+    times = [] if (deadline := silent_from(device)) is None else [deadline]
+    if device.stale is not None:
+        times += [reading.time + reading.cadence.time for reading in latest if reading.cadence]
+    return times
 
 
 def is_missing(device: Device, reading: Reading) -> bool:
@@ -81,7 +91,8 @@ def _is_still_polled(device: Device, reading: Reading) -> bool:
     return reading.time > max(staleness["since"], clock.now() - reading.cadence.time)
 
 
-def _is_unheard(device: Device) -> bool:
+def is_unheard(device: Device) -> bool:
+    """Return whether the device is silent or retired."""
     if device.retired or device.stale is not None:
         return True
     deadline = silent_from(device)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from integrations.outputs.conditions import CONDITION, SYSTEM
+from integrations.outputs.settings import POINT_KINDS
 from server.model.device import Device
 
 
@@ -22,6 +23,11 @@ class OutputFilter:
     kinds: list[str] = field(default_factory=list)
     severities: list[str] = field(default_factory=list)
 
+    @property
+    def serves_points(self) -> bool:
+        """Whether it serves current readings. Nothing is queued for such an output."""
+        return self.kind in POINT_KINDS
+
     def accepts_device(self, device: Device) -> bool:
         if device.is_service:
             return True
@@ -30,7 +36,7 @@ class OutputFilter:
         )
 
     def accepts_type(self, event_type: str) -> bool:
-        return not self.types or event_type in self.types
+        return not self.serves_points and (not self.types or event_type in self.types)
 
     def accepts_condition(self, kind: str, severity: str) -> bool:
         """Return whether it accepts the condition.

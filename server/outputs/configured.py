@@ -1,16 +1,20 @@
 """The service's outputs: those that are configured, and earlier ones for which entries are still queued."""
 
 import logging
+import socket
 from collections.abc import Callable, Collection, Sequence
+from pathlib import Path
+from typing import cast
 
 import sqlalchemy as sa
 
 from codec.base import Json
 from codec.validation import one_of
-from integrations.outputs import open_destination
+from integrations.outputs import open_destination, open_server
 from integrations.outputs.conditions import CONDITION
 from integrations.outputs.destination import Destination
-from integrations.outputs.settings import OutputSettings
+from integrations.outputs.points import PointServer, PointSettings
+from integrations.outputs.settings import POINT_KINDS, OutputSettings
 from server.base import clock
 from server.base.errors import Conflict, NotFound
 from server.config.tables import Opened, open_tables
@@ -18,11 +22,14 @@ from server.downlinks.ledger import Ledger
 from server.families import EVENT_TYPES
 from server.model.output_filter import OutputFilter
 from server.outputs.host import OutputHost
+from server.outputs.points.runner import PointRunner
 from server.outputs.sharing import SharedOutput
+from server.store.claims import FileClaims
 from server.store.outbox import backlog_of
 from server.store.outputs import delete_output_batch, save_filter, stored_filters
-from server.store.ownership import SingleOwner
+from server.store.ownership import Place, SingleOwner
 from server.store.partitions import create_partitions
+from server.store.points import point_list_of, read_points, register_point_lists
 from server.store.set_aside import count_set_aside
 
 log = logging.getLogger(__name__)
@@ -30,21 +37,30 @@ log = logging.getLogger(__name__)
 _TYPES = (*EVENT_TYPES, CONDITION)
 _DELETE_BATCH = 5000
 
+OpenedOutput = Opened[Destination | PointServer]
+
 
 def open_destinations(
-    settings: Sequence[OutputSettings], before: dict[str, Opened[Destination]] | None = None
-) -> dict[str, Opened[Destination]]:
+    settings: Sequence[OutputSettings], before: dict[str, OpenedOutput] | None = None
+) -> dict[str, OpenedOutput]:
     """Check the outputs' settings and files, and return their destinations. This needs no store."""
     return open_tables("outputs", settings, _open, before or {})
 
 
-def _open(settings: OutputSettings) -> Destination:
+def _open(settings: OutputSettings) -> Destination | PointServer:
+    if settings.kind in POINT_KINDS:
+        return open_server(settings)
     if not set(settings.types) <= set(_TYPES):
         raise ValueError(f".types: each {one_of(_TYPES)}")
     return open_destination(settings)
 
 
-def _filter_of(opened: Opened[Destination]) -> OutputFilter:
+def _place_of(settings: PointSettings) -> str:
+    """Return what an output's clients know of it."""
+    return f"{settings.kind} {settings.listen}"
+
+
+def _filter_of(opened: OpenedOutput) -> OutputFilter:
     settings, destination = opened.settings, opened.made
     return OutputFilter(
         output=settings.name,
@@ -52,8 +68,8 @@ def _filter_of(opened: Opened[Destination]) -> OutputFilter:
         codecs=settings.codecs,
         tags=settings.tags,
         types=settings.types,
-        follows_state=destination.follows_state,
-        follows_alarms=destination.follows_alarms,
+        follows_state=isinstance(destination, Destination) and destination.follows_state,
+        follows_alarms=isinstance(destination, Destination) and destination.follows_alarms,
         kinds=list(settings.kinds),
         severities=["alarm"] if settings.severity == "alarm" else [],
     )
@@ -61,18 +77,33 @@ def _filter_of(opened: Opened[Destination]) -> OutputFilter:
 
 class Outputs:
     def __init__(
-        self, ledger: Ledger, opened: dict[str, Opened[Destination]], console_url: Callable[[], str]
+        self,
+        ledger: Ledger,
+        opened: dict[str, OpenedOutput],
+        console_url: Callable[[], str],
+        local_folder: Path,
+        is_behind: Callable[[], bool],
     ) -> None:
+        """The processes of one host share `local_folder`. See `PointRunner` for `is_behind`."""
+        self._local_claims = FileClaims(local_folder / "output-claims")
+        self._is_behind = is_behind
         self.opened = opened
         self._ledger = ledger
         self._store = ledger.store
         self._console_url = console_url
         self.running = {name: self.runner_of(output) for name, output in opened.items()}
 
-    def runner_of(self, opened: Opened[Destination]) -> SingleOwner:
-        """Return the component that delivers the output. It is not started yet."""
+    def runner_of(self, opened: OpenedOutput) -> SingleOwner:
+        """Return the component that delivers or serves the output. It is not started yet."""
+        if isinstance(opened.made, PointServer):
+            served_at = _place_of(opened.settings)
+            runner = PointRunner(self._store, _filter_of(opened), served_at, opened.made, self._is_behind)
+            # Every host serves, but only one of its workers can have the port.
+            place = Place(f"{socket.gethostname()} {served_at}", self._local_claims)
+            name = f"output {opened.settings.name}"
+            return SingleOwner(self._store, name, runner, runner.status, place=place)
         host = OutputHost(self._ledger, _filter_of(opened), self._console_url)
-        return SharedOutput(self._store, opened, host)
+        return SharedOutput(self._store, cast(Opened[Destination], opened), host)
 
     def register(self) -> None:
         """Save the outputs' filters. From then on, every process that shares the store queues for them."""
@@ -81,8 +112,11 @@ class Outputs:
                 save_filter(connection, _filter_of(output))
                 if not self._store.is_sqlite:
                     create_partitions(connection, output.settings.name)
+            servers = [output for output in self.opened.values() if isinstance(output.made, PointServer)]
+            places = {output.settings.name: _place_of(output.settings) for output in servers}
+            register_point_lists(connection, places)
             for stored in stored_filters(connection):
-                if stored.output not in self.opened:
+                if stored.output not in self.opened and not stored.serves_points:
                     log.warning(
                         "output %s is no longer configured, but events are still queued for it; "
                         "use DELETE /v1/outputs/NAME to stop that",
@@ -102,11 +136,25 @@ class Outputs:
         with self._store.read() as connection:
             return [self._describe(connection, stored) for stored in stored_filters(connection)]
 
+    def points(self, name: str) -> tuple[list[str], list[Json]]:
+        """Return the columns of the output's list of points, and its rows in the order of assignment."""
+        self.find(name)
+        opened = self.opened.get(name)
+        if opened is None or not isinstance(server := opened.made, PointServer):
+            raise Conflict(f"only a configured output of the kind {' or '.join(POINT_KINDS)} has points")
+        with self._store.read() as connection:
+            stored = read_points(connection, point_list_of(connection, name, _place_of(opened.settings)))
+        return ["device", "name", "unit", *server.locate(0, "")], [
+            {"device": point.device_id, "name": point.name, "unit": point.unit}
+            | server.locate(point.slot, point.key)
+            for point in stored
+        ]
+
     def send_test(self, name: str, by: str) -> Json:
         """Send a test message, and return the result for each of the output's targets."""
         self.find(name)
-        opened = self.opened.get(name)
-        results = opened.made.send_test(by, self._console_url()) if opened else None
+        made = self.opened[name].made if name in self.opened else None
+        results = made.send_test(by, self._console_url()) if isinstance(made, Destination) else None
         if results is None:
             raise Conflict("only a configured output of the kind notify, sql or influxdb can be tested")
         return {"sent": not any(result["error"] for result in results), "targets": results}
@@ -123,6 +171,7 @@ class Outputs:
             if name not in already_told
             and (runner.is_owner or not only_owned)
             and (opened := self.opened.get(name))
+            and isinstance(opened.made, Destination)
             and _filter_of(opened).accepts_condition(data["kind"], data["severity"])
             and opened.made.send_at_once(notice, self._console_url())
         }

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import sqlalchemy as sa
 
-from server.base.errors import NotFound
+from server.base.errors import Conflict, NotFound
 from server.model.output_filter import OutputFilter
 from server.store import Store
 from server.store.devices import find_device
@@ -21,6 +21,8 @@ def replay_range(
     store: Store, output_filter: OutputFilter, start: int, end: int, device_id: str | None
 ) -> int:
     """Queue the output's events from `start` up to `end` again, in order of arrival. Return how many."""
+    if output_filter.serves_points:
+        raise Conflict(f"the output {output_filter.output!r} serves current readings, and is sent no events")
 
     @lru_cache(maxsize=100_000)
     def accepts_device(device_id: str) -> bool:

@@ -95,7 +95,13 @@ class Service:
         redecoding = PeriodicTask("rederive", partial(redecode_backlog, self.store), interval_s=1)
         self.receiver = Receiver(self.writer, self.networks, config.max_devices, library, redecoding.wake)
         self.ledger = Ledger(self.store, self.links, self.networks)
-        self.outputs = Outputs(self.ledger, destinations, lambda: self.config.console_url)
+        self.outputs = Outputs(
+            self.ledger,
+            destinations,
+            lambda: self.config.console_url,
+            self.spool.path.parent,
+            lambda: self.writer.is_behind or not self.listener.has_reported,
+        )
         self._dispatcher = Dispatcher(self.store, self.networks)
         self._running_links = {name: self._runner_of(link) for name, link in self.links.opened.items()}
         self._subscriptions = {

@@ -13,6 +13,7 @@ import sqlalchemy as sa
 from server.base.errors import Conflict, Invalid
 from server.store.database import Store
 from server.store.notes import read_note, save_note
+from server.store.points import SKIP_SLOTS
 from server.store.tables import metadata
 
 _BATCH = 1000
@@ -70,6 +71,7 @@ def back_up(store: Store, path: Path, spools: SpoolPlace) -> None:
                 copy_store(store, copy, lambda *_: None)
         with closing(sqlite3.connect(partial)) as backup, backup:
             backup.execute("REPLACE INTO notes VALUES ('backup', 'spools', ?)", (json.dumps(spools),))
+            backup.execute(SKIP_SLOTS)
         with partial.open("rb+") as written:
             os.fsync(written.fileno())
         partial.rename(path)

@@ -3,6 +3,7 @@
 import sqlalchemy as sa
 
 from server.store import tables
+from server.store.device_changes import note_changes
 from server.store.statements import delete_some
 
 #: Apart from `events`, the tables in which one device can have too many rows for one transaction.
@@ -39,3 +40,4 @@ def delete_dependent_rows(connection: sa.Connection, device_id: str) -> None:
 def delete_device_row(connection: sa.Connection, device_id: str) -> None:
     """Delete the device itself. Its dependent rows must have been deleted or moved."""
     connection.execute(sa.delete(tables.devices).filter_by(id=device_id))
+    note_changes(connection, may_have_left=[device_id])

@@ -8,6 +8,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from server.model.device import Device, DeviceSummary
+from server.store.device_changes import note_changes
 from server.store.devices import COLUMN_OF_FIELD
 from server.store.documents import dump_text, load_json
 from server.store.prepared import PreparedStatement, is_document, select_list
@@ -31,6 +32,8 @@ _CHANGED_BY_EVERY_FRAME = (
     *("last_seen", "network_seen", "frame_count", "newest_frame", "review_at", "silent_at"),
     *("radio", "state", "sequence", "watch"),
 )
+#: The columns on which an output's filter depends.
+_FILTERED = frozenset({"codec", "tags", "network", "link"})
 #: From the narrowest to the widest. Writing other columns than a frame's makes the database run the
 #: triggers of the fleet's index, even if the values are the same.
 _UPDATES = {
@@ -60,19 +63,25 @@ def insert_devices(connection: sa.Connection, new: Collection[tuple[Device, Devi
     """Insert the devices, skipping any that another process has just inserted."""
     rows = sorted((_row_of(device, summary) for device, summary in new), key=lambda row: row["id"])
     _INSERT.run(connection, [list(row.values()) for row in rows])
+    note_changes(connection, [device for device, _ in new])
 
 
 def save_devices(connection: sa.Connection, changed: Iterable[tuple[LockedDevice, DeviceSummary]]) -> None:
     """Save each device with the narrowest statement that covers its changes."""
     rows_by_update = defaultdict(list)
+    saved, may_have_left = [], []
     for locked, summary in changed:
         row = _row_of(locked.device, summary)
         if changes := {name for name, value in row.items() if value != locked.stored[name]}:
             names = next(names for names in _UPDATES if changes.issubset(names))
             rows_by_update[names].append([row["id"], *(row[name] for name in names)])
             locked.stored = row
+            saved.append(locked.device)
+            if changes & _FILTERED:
+                may_have_left.append(locked.device.id)
     for names, rows in rows_by_update.items():
         _UPDATES[names].run(connection, rows)
+    note_changes(connection, saved, may_have_left)
 
 
 def _device_of(row: _Row) -> Device:

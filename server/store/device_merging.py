@@ -3,6 +3,7 @@
 import sqlalchemy as sa
 
 from server.store import tables
+from server.store.points import hand_over_points
 
 #: The tables in which two devices can have a row with the same key, with the columns of that key.
 _KEYED_TABLES: tuple[tuple[sa.Table, list[str]], ...] = (
@@ -23,6 +24,7 @@ def move_device_records(
 
     Where both devices have a row with the same key, the target's row is kept.
     """
+    hand_over_points(connection, source_id, target_id)
     for table, key in _KEYED_TABLES:
         target = table.alias()
         target_has_row = sa.exists().where(

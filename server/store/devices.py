@@ -10,6 +10,7 @@ from server.base.errors import NotFound
 from server.model.device import Device
 from server.model.ids import normalise_id
 from server.store import Store
+from server.store.device_changes import note_changes
 from server.store.tables import devices
 
 #: The column of each stored field of a `Device`, in the order of the fields.
@@ -76,6 +77,7 @@ def clear_routes(connection: sa.Connection, device_ids: Collection[str]) -> None
     """Remove the devices' routes, and everything else that their network server has said about them."""
     update = sa.update(devices).where(devices.c.id.in_(device_ids))
     connection.execute(update.values(network_key=None, network=None))
+    note_changes(connection, may_have_left=device_ids)
 
 
 def devices_by_id(connection: sa.Connection, device_ids: Collection[str]) -> dict[str, Device]:

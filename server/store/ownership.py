@@ -6,7 +6,7 @@ import socket
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import sqlalchemy as sa
 
@@ -15,6 +15,7 @@ from server.base import clock
 from server.base.errors import StoreUnavailable
 from server.base.periodic import Component, PeriodicTask
 from server.store import Store
+from server.store.claims import Claims
 from server.store.notes import read_note, save_note
 
 log = logging.getLogger(__name__)
@@ -32,6 +33,14 @@ class LocalNotes(Protocol):
     def save_note(self, key: str, value: int) -> None: ...
 
 
+class Place(NamedTuple):
+    """For a component that needs one owner in each of several places, such as on each host."""
+
+    name: str
+    #: The claims that the processes in this place share.
+    claims: Claims
+
+
 def process_name() -> str:
     return f"{socket.gethostname()} process {os.getpid()}"
 
@@ -47,6 +56,7 @@ class SingleOwner:
         status: Callable[[], Json] | None = None,
         local_notes: LocalNotes | None = None,
         may_own: bool = True,
+        place: Place | None = None,
     ) -> None:
         """With `local_notes`, the component starts even if the store is unavailable, unless another process
         owned it last.
@@ -55,6 +65,9 @@ class SingleOwner:
         self._may_own = may_own
         self._store = store
         self._name = name
+        where = f" at {place.name}" if place else ""
+        self._claims = place.claims if place else store.claims
+        self._claim, self._status_key = f"{name}{where}", f"status{where}"
         self.component = component
         self._status = status
         self._local_notes = local_notes
@@ -84,14 +97,14 @@ class SingleOwner:
             if self.is_owner:
                 self.component.stop()
             self.is_owner = False
-        self._store.claims.release(self._name)
+        self._claims.release(self._claim)
 
     def status(self, connection: sa.Connection) -> Json:
         """Return the component's status as its owner sees it, whichever process that is."""
         assert self._status
         if self.is_owner:
             return self._status() | {"owner": process_name()}
-        note = read_note(connection, self._name, "status")
+        note = read_note(connection, self._name, self._status_key)
         if note and note["time"] > clock.now() - _STATUS_LIFETIME:
             return dict(note["status"])
         return self._status() | {"owner": None}
@@ -107,10 +120,10 @@ class SingleOwner:
             self._status_at = clock.now()
             with self._store.write() as connection:
                 note = {"time": self._status_at, "status": self.status(connection)}
-                save_note(connection, self._name, "status", note)
+                save_note(connection, self._name, self._status_key, note)
 
     def _follow_claim(self) -> None:
-        holds = self._store.claims.hold(self._name)
+        holds = self._claims.hold(self._claim)
         with self._changing:
             if not self._is_stopped:
                 self._follow(holds)

@@ -340,6 +340,31 @@ notices_aside = Table(
     Column("notice", Document, nullable=False),
 )
 
+# It has no foreign key, and no row is ever deleted, because an address must never be given out twice.
+points = Table(
+    "points",
+    metadata,
+    Column("point_list", Text, primary_key=True),
+    Column("slot", Integer, primary_key=True, autoincrement=False),
+    Column("key", Text, nullable=False),
+    Column("device_id", Text, nullable=False),
+    Column("name", Text, nullable=False),
+    Column("unit", Text),
+    Column("revision", BigInteger, nullable=False),
+    Index("points_by_device", "device_id"),
+    Index("points_by_revision", "revision"),
+)
+
+# Which transaction last changed each device; see `device_changes.py`. That means nothing in a copy.
+device_changes = Table(
+    "device_changes",
+    metadata,
+    Column("device_id", Text, primary_key=True),
+    Column("version", BigInteger, nullable=False),
+    Index("device_changes_by_version", "version"),
+    info={"is_derived": True},
+)
+
 conditions = Table(
     "conditions",
     metadata,

@@ -23,6 +23,7 @@ from server.families.readings import frame_readings
 from server.ingest.redecoding import redecode, redecode_stale
 from server.model.event import Event
 from server.model.ids import normalise_id
+from server.outputs.points.take_over import take_over_points
 from server.store import MAX_ROW_ID
 from server.store.devices import find_device, list_devices, look_up_device
 from server.store.events import list_results
@@ -42,6 +43,10 @@ from server.web.inputs import (
 _REDECODE_WAIT_S = 20
 
 routes = Blueprint("devices", __name__, url_prefix="/v1")
+
+
+class _TakeOverRequest(Strict):
+    predecessor: str
 
 
 class _RedecodeRequest(Strict):
@@ -105,6 +110,13 @@ def put_device(device_id: str) -> Json:
     view = operator_view(stored_device(registration.device_id))
     view["warnings"] += registration.warnings
     return view
+
+
+@routes.post("/devices/<device_id>/take-over-points")
+def post_take_over_points(device_id: str) -> Json:
+    by = require("operate").name
+    body = checked(_TakeOverRequest, json_body())
+    return {"points": take_over_points(service().store, device_id, body.predecessor, by)}
 
 
 @routes.delete("/devices/<device_id>")

@@ -1,21 +1,24 @@
-"""Outputs, their backlogs, and the events that were set aside."""
+"""Outputs, their backlogs and points, and the events that were set aside."""
 
 from functools import partial
 from typing import Annotated
 
-from flask import Blueprint
-from pydantic import Field
+from flask import Blueprint, Response
+from pydantic import BaseModel, Field
 
 from codec.base import Json
 from codec.validation import Strict
 from server.base import clock
 from server.base.errors import NotFound, checked
 from server.base.times import Time
+from server.history.table_formats import Format
 from server.outputs.replay import replay_range, replay_set_aside, set_waiting_aside
 from server.store import MAX_ROW_ID
 from server.store.set_aside import delete_set_aside, list_set_aside
 from server.web.access import require
-from server.web.inputs import MAX_PAGE, TimeRange, json_body, page, query_number, service
+from server.web.downloads import table
+from server.web.heavy import heavy
+from server.web.inputs import MAX_PAGE, TimeRange, json_body, page, query, query_number, service
 
 routes = Blueprint("outputs", __name__, url_prefix="/v1/outputs")
 
@@ -29,6 +32,10 @@ class _ReplayEvents(Strict):
     events: list[Annotated[int, Field(ge=1, le=MAX_ROW_ID)]] | None = Field(None, max_length=MAX_PAGE)
 
 
+class _PointsQuery(BaseModel):
+    format: Format | None = None
+
+
 @routes.get("")
 def list_outputs() -> Json:
     require("read")
@@ -40,6 +47,15 @@ def delete_output(name: str) -> tuple[str, int]:
     require("admin")
     service().outputs.delete(name)
     return "", 204
+
+
+@routes.get("/<name>/points")
+def list_points(name: str) -> Json | Response:
+    require("read")
+    style = query(_PointsQuery).format
+    with heavy():
+        columns, points = service().outputs.points(name)
+        return table("points", style, columns, points) if style else {"points": points}
 
 
 @routes.post("/<name>/test")

@@ -136,6 +136,12 @@ def test_a_refused_row_costs_only_its_own_event(url, output):
     assert stored(url, "value") == [(1.5,), (2,), (4,), (5,), (6,), (7,)]
 
 
+def test_a_required_column_of_the_users_pauses_the_output(url, output):
+    error_of_test(output)
+    run_sql(url, "ALTER TABLE readings ADD COLUMN note text NOT NULL")
+    assert kinds(output, ONE, frame(2, reading("new", 2))) == ["paused"]
+
+
 def test_a_large_batch_is_divided_and_stops_at_an_outage(monkeypatch):
     monkeypatch.setattr(rows, "MAX_BATCH_READINGS", 2)
     frames, batches = [frame(n, reading("x", n)) for n in range(1, 9)], []

@@ -43,11 +43,20 @@ def apply_retention(store: Store, days: int) -> Iterator[None]:
     yield from prune(store, limit.time, limit.last_event)
 
 
-def clean_up(store: Store, spool: SpoolFile) -> Iterator[None]:
-    """Do what does not depend on `retention_days`. Every replica runs this."""
+def clean_up(store: Store, spool: SpoolFile, retention_days: int | None = None) -> Iterator[None]:
+    """Delete the records that have a fixed lifetime, and repair marks in the future.
+
+    Every replica runs this.
+    """
     with store.read() as connection:
-        bodies = age_limit(connection, unreadable.KEPT_FOR)
-        suppression_ids = ids_ended_before(connection, age_limit(connection, _SUPPRESSIONS_KEPT_FOR).time)
+
+        def expired_before(age: int) -> int:
+            # The arrivals cannot show a greater age than that of the events which retention leaves.
+            shown = min(age, retention_days * clock.DAY) if retention_days else age
+            return min(age_limit(connection, shown).time, clock.now() - age)
+
+        bodies_before = expired_before(unreadable.KEPT_FOR)
+        suppression_ids = ids_ended_before(connection, expired_before(_SUPPRESSIONS_KEPT_FOR))
         device_ids = devices_pruned_beyond(connection, clock.now())
     for suppression_id in suppression_ids:
         with store.write() as connection:
@@ -58,7 +67,7 @@ def clean_up(store: Store, spool: SpoolFile) -> Iterator[None]:
             with faults.of(device_id):
                 _repair_mark(store, device_id)
             yield
-        unreadable.expire(spool, bodies.time)
+        unreadable.expire(spool, bodies_before)
 
 
 def prune(store: Store, moment: int, last_event: int = MAX_ROW_ID) -> Iterator[None]:

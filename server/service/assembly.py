@@ -130,7 +130,11 @@ class Service:
             self._dispatcher,
             PeriodicTask("tag configurations", partial(configure_queued, self.ledger), interval_s=1),
             SummaryTask(self.store),
-            PeriodicTask("cleanup", lambda: clean_up(self.store, self.spool), interval_s=600),
+            PeriodicTask(
+                "cleanup",
+                lambda: clean_up(self.store, self.spool, self.config.retention_days),
+                interval_s=600,
+            ),
             PeriodicTask("tallies", partial(merge_device_counts, self.store), interval_s=2),
             PeriodicTask("packing", Repacking(self.store).run, interval_s=60),
             PeriodicTask("repair", partial(mark_damaged_events, self.store), interval_s=1),

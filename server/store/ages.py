@@ -11,10 +11,11 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from server.base import clock
+from server.store.event_rows import LATEST_TIME
 from server.store.tables import events
 
 _MAX_STEP = clock.DAY
-_ARRIVALS = sa.select(events.c.id, events.c.received_at).limit(1)
+_ARRIVALS = sa.select(events.c.id, events.c.received_at).where(events.c.received_at < LATEST_TIME).limit(1)
 _FIRST_FROM = _ARRIVALS.where(events.c.id >= sa.bindparam("id")).order_by(events.c.id)
 _LAST_BEFORE = _ARRIVALS.where(events.c.id < sa.bindparam("id")).order_by(events.c.id.desc())
 

@@ -6,8 +6,9 @@ from typing import Any, Literal, NamedTuple
 import sqlalchemy as sa
 
 from integrations.outputs.conditions import Kind, Severity
+from server.base import clock
 from server.base.errors import NotFound
-from server.model.condition import Condition, Shelving
+from server.model.condition import Clearance, Condition, Shelving
 from server.model.device import SERVICE_ID, Device
 from server.store.devices import may_have_tag
 from server.store.statements import insert_numbered
@@ -63,6 +64,13 @@ def update_condition(connection: sa.Connection, condition_id: int, **values: Any
     """Set the given columns, and return the updated condition."""
     connection.execute(_UPDATE, values | {"condition": condition_id})
     return Condition(**connection.execute(_FIND, {"condition": condition_id}).mappings().one())
+
+
+def end_all_active(connection: sa.Connection, device_id: str, reason: str) -> None:
+    """End the device's active conditions in this table only. No output is notified."""
+    update = sa.update(conditions).where(conditions.c.device == device_id, ACTIVE)
+    cleared = Clearance(reason=reason, by=None, note=None)
+    connection.execute(update.values(cleared_at=clock.now(), cleared=cleared))
 
 
 def set_shelved(connection: sa.Connection, condition: Condition, shelved: Shelving | None) -> None:

@@ -1,5 +1,6 @@
 """Locking, adding and saving devices' rows, a set at a time. `devices/changes.py` decides when."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
@@ -8,11 +9,15 @@ from typing import Any
 import sqlalchemy as sa
 
 from server.model.device import Device, DeviceSummary
+from server.store import audit
+from server.store.conditions import end_all_active
 from server.store.device_changes import note_changes
 from server.store.devices import COLUMN_OF_FIELD
-from server.store.documents import dump_text, load_json
+from server.store.documents import dump_text, is_readable, load_json
 from server.store.prepared import PreparedStatement, is_document, select_list
 from server.store.tables import devices
+
+log = logging.getLogger(__name__)
 
 #: A row as the driver takes and gives it, by column name. JSON is text.
 _Row = dict[str, Any]
@@ -56,7 +61,7 @@ def lock_devices(connection: sa.Connection, device_ids: Iterable[str]) -> dict[s
     """
     found = _LOCK.run(connection, [(device_id,) for device_id in sorted(set(device_ids))])
     rows = [dict(zip(_NAMES, values, strict=True)) for values in found]
-    return {row["id"]: LockedDevice(_device_of(row), row) for row in rows}
+    return {row["id"]: _locked_device(connection, row) for row in rows}
 
 
 def insert_devices(connection: sa.Connection, new: Collection[tuple[Device, DeviceSummary]]) -> None:
@@ -82,6 +87,28 @@ def save_devices(connection: sa.Connection, changed: Iterable[tuple[LockedDevice
     for names, rows in rows_by_update.items():
         _UPDATES[names].run(connection, rows)
     note_changes(connection, saved, may_have_left)
+
+
+def _locked_device(connection: sa.Connection, row: _Row) -> LockedDevice:
+    try:
+        return LockedDevice(_device_of(row), row)
+    except ValueError:
+        row |= _empty_damaged_documents(connection, row)
+        return LockedDevice(_device_of(row), row)
+
+
+def _empty_damaged_documents(connection: sa.Connection, row: _Row) -> _Row:
+    """Replace what cannot be read, or the device could take no frame again. Return the changed columns."""
+    damaged = [name for _, name, is_json in _FIELDS if is_json and not is_readable(row[name] or "null")]
+    empty = {name: getattr(Device(row["id"]), field) for field, name, _ in _FIELDS if name in damaged}
+    connection.execute(sa.update(devices).filter_by(id=row["id"]).values(empty))
+    if "conditions" in damaged:  # Nothing else could end them now. Those that still apply are raised again.
+        end_all_active(connection, row["id"], "its device's record was damaged")
+    audit.record(connection, audit.SERVICE, "device.damaged", row["id"], {"emptied": damaged})
+    log.error(
+        "%s: these parts of its record were damaged, and are now empty: %s", row["id"], ", ".join(damaged)
+    )
+    return {name: dump_text(value) for name, value in empty.items()}
 
 
 def _device_of(row: _Row) -> Device:

@@ -12,6 +12,7 @@ from server.model.ids import normalise_id
 from server.store import Store
 from server.store.device_changes import note_changes
 from server.store.tables import devices
+from server.store.tolerant_documents import readable
 
 #: The column of each stored field of a `Device`, in the order of the fields.
 COLUMN_OF_FIELD = {field.name: field.name for field in fields(Device) if field.init} | {
@@ -58,7 +59,7 @@ def device_on_route(connection: sa.Connection, network_key: str) -> str | None:
 
 def multicast_groups(connection: sa.Connection) -> list[Device]:
     """Return the devices that stand for multicast groups."""
-    query = DEVICES.where(devices.c.network["multicast"].as_boolean())
+    query = DEVICES.where(readable(devices.c.network)["multicast"].as_boolean())
     return [Device(*row) for row in connection.execute(query)]
 
 
@@ -138,7 +139,7 @@ def each_wired_device(store: Store, tag: str | None) -> Iterator[Device]:
 
 def each_device_with_driver(store: Store, driver: str) -> Iterator[Device]:
     """Yield the wired devices that have this driver."""
-    return each_device(store, devices.c.link["driver"].as_string() == driver)
+    return each_device(store, readable(devices.c.link)["driver"].as_string() == driver)
 
 
 def count_devices(connection: sa.Connection) -> int:
@@ -160,12 +161,12 @@ def ids_with_codec(connection: sa.Connection, codec_name: str) -> list[str]:
 
 def ids_on_link(connection: sa.Connection, link_name: str) -> list[str]:
     """Return the IDs of the link's devices, in order."""
-    query = sa.select(devices.c.id).where(devices.c.link["name"].as_string() == link_name)
+    query = sa.select(devices.c.id).where(readable(devices.c.link)["name"].as_string() == link_name)
     return list(connection.scalars(query.order_by(devices.c.id)))
 
 
 def links_with_answering_devices(connection: sa.Connection) -> set[str]:
     """Return the names of the links that have at least one device that is not marked as stale."""
-    name = devices.c.link["name"].as_string()
+    name = readable(devices.c.link)["name"].as_string()
     query = sa.select(name).where(devices.c.link.is_not(None), devices.c.stale.is_(None)).distinct()
     return set(connection.scalars(query))

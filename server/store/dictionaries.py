@@ -5,6 +5,7 @@ is intact.
 """
 
 import re
+import time
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ import sqlalchemy as sa
 from server.model.event import Event
 from server.store.documents import dump_json
 from server.store.packing import MAX_WINDOW_BITS, checksum_of
+from server.store.postgresql import try_lock_until_commit
 from server.store.prepared import PreparedStatement, Row
 from server.store.statements import upsert
 from server.store.tables import dictionaries, patterns
@@ -22,6 +24,7 @@ from server.store.tables import dictionaries, patterns
 _NETWORK_KEYS = frozenset(
     {"server", "server_name", "application_id", "tenant_id", "device_profile_id", "region_config_id"}
     | {"net_id", "cluster_id", "gateway", "id", "frequency_hz", "bandwidth_hz", "link", "codec"}
+    | {"spreading_factor", "data_rate"}
 )
 _MAP_ADDRESSES = "addresses"
 #: In a built-in codec's data, these have words of the codec or of a register map.
@@ -32,6 +35,9 @@ _CODEC_KEYS = frozenset(
 _IDENTIFYING_KEY = re.compile(r"(?:\D*\d){4}")
 _CACHE = "dictionaries"
 _MAX_CACHED = 256
+#: A dictionary that is in use is compared with its row this often, so that no new event rests on a damaged
+#: one.
+_CHECK_EVERY_S = 10
 
 _SELECT = "SELECT checksum, content, spare FROM dictionaries WHERE "
 _OF_KIND = PreparedStatement(_SELECT + "kind IN ({rows}) ORDER BY checksum", dictionaries.c.kind)
@@ -44,22 +50,38 @@ class Dictionary(NamedTuple):
     content: bytes
 
 
+#: It needs no row.
+_EMPTY = Dictionary(checksum_of(b""), b"")
+
+
+class _InUse(NamedTuple):
+    dictionary: Dictionary
+    check_at: float
+
+
 def dictionary_for(connection: sa.Connection, event: Event, size: int) -> Dictionary:
     """Return the dictionary to pack an event of this size with. It is stored if there is none yet."""
     is_wired = "link" in event.origin
     source = event.device if is_wired else event.origin.get("network", {}).get("application_id")
     kind = f"{source} {event.codec} {event.type} {'imported' in event.origin} {size.bit_length()}"
     cache = _cache(connection)
-    if kind not in cache:
-        # Wired devices that share a codec can have different points. Their IDs must not be stored here, so
-        # their dictionaries are found by the outline alone.
-        cache[kind] = _find_or_store(connection, None if is_wired else kind, event)
-    dictionary: Dictionary = cache[kind]
+    in_use: _InUse | None = cache.get(kind)
+    if in_use and time.monotonic() < in_use.check_at:
+        return in_use.dictionary
+    # Wired devices that share a codec can have different points. Their IDs must not be stored here, so
+    # their dictionaries are found by the outline alone.
+    stored_kind = None if is_wired else kind
+    dictionary = in_use.dictionary if in_use else _choose(connection, stored_kind, event)
+    if not _store(connection, stored_kind, dictionary):
+        return _EMPTY
+    cache[kind] = _InUse(dictionary, time.monotonic() + _CHECK_EVERY_S)
     return dictionary
 
 
 def read_dictionary(connection: sa.Connection, checksum: int) -> bytes | None:
     """Return a dictionary's content, or None if it is missing or both copies are damaged."""
+    if checksum == _EMPTY.checksum:
+        return _EMPTY.content
     cache = _cache(connection)
     if checksum not in cache:
         if (found := _first_intact(_WITH_CHECKSUM.run(connection, [(checksum,)]))) is None:
@@ -96,17 +118,26 @@ def forgetting_dictionaries_on_error(connection: sa.Connection) -> Iterator[None
         raise
 
 
-def _find_or_store(connection: sa.Connection, kind: str | None, event: Event) -> Dictionary:
-    rows = _OF_KIND.run(connection, [(kind,)]) if kind else []
-    if (dictionary := _first_intact(rows)) is None:
-        outline = _outline_of(event)
-        rows = _WITH_CHECKSUM.run(connection, [(checksum_of(outline),)])
-        # Another outline may have the same checksum. That does no harm, since any dictionary works.
-        dictionary = _first_intact(rows) or Dictionary(checksum_of(outline), outline)
-    if (*dictionary, dictionary.content) not in map(tuple, rows):  # It is new, or a copy is damaged.
-        row = dictionary._asdict() | {"kind": kind or "wired", "spare": dictionary.content}
-        upsert(connection, dictionaries, row)
-    return dictionary
+def _choose(connection: sa.Connection, kind: str | None, event: Event) -> Dictionary:
+    if kind and (stored := _first_intact(_OF_KIND.run(connection, [(kind,)]))):
+        return stored
+    outline = _outline_of(event)
+    checksum = checksum_of(outline)
+    # Another outline may have the same checksum. That does no harm, since any dictionary works.
+    return Dictionary(checksum, read_dictionary(connection, checksum) or outline)
+
+
+def _store(connection: sa.Connection, kind: str | None, dictionary: Dictionary) -> bool:
+    """Write the dictionary if it is new or a copy is damaged. Return False if that is not possible now."""
+    rows = _WITH_CHECKSUM.run(connection, [(dictionary.checksum,)])
+    if rows and len(intact_copies(rows[0])) == 2:
+        return True
+    # Two transactions that waited for each other's new dictionaries would be in a deadlock.
+    if not try_lock_until_commit(connection, "dictionaries"):
+        return False
+    row = dictionary._asdict() | {"kind": kind or "wired", "spare": dictionary.content}
+    upsert(connection, dictionaries, row)
+    return True
 
 
 def _first_intact(rows: Iterable[Row]) -> Dictionary | None:
@@ -121,7 +152,7 @@ def _outline_of(event: Event) -> bytes:
 
 
 def _blanked(value: Any, kept_keys: Collection[str], key: str | None = None) -> Any:
-    """Return the JSON value with "", 0 and false in place of its values, except those of `kept_keys`."""
+    """Return the JSON value with "", 0, 0.0 and false in place of its values, except those of `kept_keys`."""
     if key == _MAP_ADDRESSES and key in kept_keys:
         return value
     if isinstance(value, dict):
@@ -133,7 +164,7 @@ def _blanked(value: Any, kept_keys: Collection[str], key: str | None = None) -> 
         return [_blanked(item, kept_keys) for item in value]
     if value is None or key in kept_keys:
         return value
-    return False if isinstance(value, bool) else 0 if isinstance(value, int | float) else ""
+    return type(value)() if type(value) in (bool, int, float) else ""
 
 
 def _cache(connection: sa.Connection) -> dict[object, Any]:

@@ -18,3 +18,11 @@ def dump_text(document: object) -> str | None:
 def load_json(text: str | bytes) -> Any:
     """Parse stored JSON. NaN and infinity are accepted, because an earlier release could store them."""
     return from_json(text)
+
+
+def is_readable(text: str) -> bool:
+    try:
+        load_json(text)
+    except ValueError:
+        return False
+    return True

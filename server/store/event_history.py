@@ -135,8 +135,14 @@ def results_from(connection: sa.Connection, device_id: str, start: int, limit: i
 
 def in_sequence(connection: sa.Connection, rows: Iterable[Any]) -> Iterator[Event]:
     """Yield the rows' events in the sender's order. Each is unpacked only when it is needed."""
-    for row in sorted(rows, key=lambda row: (row.time if row.place is None else row.place, row.ordinal)):
+    for row in sorted(rows, key=_position):
         yield event_of(connection, row)
+
+
+def _position(row: Any) -> list[int]:
+    """Return what a row is sorted by. A damaged row may have other values than numbers there."""
+    position = row.time if row.place is None else row.place, row.ordinal
+    return [number if isinstance(number, int) else 0 for number in position]
 
 
 def _in_range(device_id: str, start: int, end: int) -> sa.ColumnElement[bool]:

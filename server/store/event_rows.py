@@ -28,7 +28,18 @@ from server.store.tables import Text
 #: so that they survive damage to the packed bytes.
 _FLAGS = ("simulated", "encrypted", "imported", "late")
 _ORIGIN_LOST = "the stored event was damaged, and its network and radio details are lost"
-_LATEST_TIME = clock.parse("8999-01-01")
+#: SQLite lets a column hold a value of any type. These are the right type, and what replaces another.
+_SUBSTITUTES: dict[str, tuple[type, object]] = {
+    "payload": (bytes, b""),
+    "f_port": (int, None),
+    "f_cnt": (int, None),
+    "codec": (str, None),
+    "ordinal": (int, 0),
+    "revision": (int, 1),
+    "sequence_key": (int, None),
+}
+#: A stored time from here on is damaged.
+LATEST_TIME = clock.parse("8999-01-01")
 
 _Result = tuple[Json | None, Json | None]
 
@@ -64,6 +75,10 @@ def event_of(connection: sa.Connection, row: Row) -> Event:
 
     if not isinstance(event.payload, bytes) or checksum not in (None, _frame_checksum(event)):
         _make_error(event, Damage("its raw frame does not match its checksum", is_repairable=False))
+    elif not all(
+        isinstance(number, int) for number in (event.ordinal, event.revision, event.sequence_key or 0)
+    ):
+        _make_error(event, Damage("its place in the device's history is lost", is_repairable=False))
     elif origin is None and event.f_port is None:
         # A wired device's frame cannot be decoded without the request that it answers.
         _make_error(event, Damage("its result and the context of its frame are lost", is_repairable=False))
@@ -116,14 +131,15 @@ def _make_error(event: Event, damage: Damage) -> None:
     event.damage, event.type, event.data, event.details = damage, "error", None, None
     event.warnings, event.errors = [], [f"event {event.id} is damaged in the store: {damage.cause}"]
     # Even a row with nonsense in these columns must be fit to show.
-    if not isinstance(event.payload, bytes):
-        event.payload = b""
+    for name, (kind, substitute) in _SUBSTITUTES.items():
+        if not isinstance(getattr(event, name), kind):
+            setattr(event, name, substitute)
     times = [time for time in (event.time, event.received_at) if _is_time(time)] or [0]
     event.time, event.received_at = times[0], times[-1]
 
 
 def _is_time(value: object) -> bool:
-    return isinstance(value, int) and 0 <= value < _LATEST_TIME
+    return isinstance(value, int) and 0 <= value < LATEST_TIME
 
 
 def _flags_of(origin: Origin) -> list[str]:

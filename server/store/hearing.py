@@ -16,6 +16,7 @@ from server.model.hearing import (
 from server.store.notes import read_note, read_notes, save_note
 from server.store.postgresql import lock_until_commit
 from server.store.tables import devices, events
+from server.store.tolerant_documents import readable
 
 _MAX_FRAME_TIMES = 10_000
 
@@ -108,10 +109,10 @@ def _totals(connection: sa.Connection, source: Source) -> tuple[int, int | None]
 
 
 def _belongs_to(source: Source) -> sa.ColumnElement[bool]:
-    network = devices.c.network
+    network = readable(devices.c.network)
     server = sa.func.coalesce(network["server_name"].as_string(), network["server"].as_string())
     if source.is_link:
-        is_member = devices.c.link["name"].as_string() == source.name
+        is_member = readable(devices.c.link)["name"].as_string() == source.name
     else:
         is_member = sa.and_(devices.c.link.is_(None), server == source.name)
     return sa.and_(is_member, ~devices.c.retired, devices.c.last_seen.is_not(None))

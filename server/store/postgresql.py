@@ -116,6 +116,13 @@ def lock_keys(name: str) -> tuple[sa.ColumnElement[int], sa.ColumnElement[int]]:
     return key, key.bitwise_xor(sa.literal_column("'devices'::regclass::oid::bigint"))
 
 
+def try_lock_until_commit(connection: sa.Connection, name: str) -> bool:
+    """Take a lock that release 0.1.0 does not have, unless another transaction holds it."""
+    if connection.dialect.name != "postgresql":
+        return True
+    return bool(connection.scalar(sa.select(sa.func.pg_try_advisory_xact_lock(lock_keys(name)[1]))))
+
+
 def lock_until_commit(connection: sa.Connection, name: str) -> None:
     """Take a named lock until the transaction ends. On SQLite, the write lock already does this."""
     if connection.dialect.name == "postgresql":

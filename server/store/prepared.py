@@ -12,6 +12,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from server.store.tables import Text
+from server.store.tolerant_documents import TolerantDocument
 
 Row = Sequence[Any]
 
@@ -27,7 +28,7 @@ def select_list(*columns: sa.Column[Any]) -> str:
 
 
 def is_document(column: sa.Column[Any]) -> bool:
-    return isinstance(column.type, sa.JSON)
+    return isinstance(column.type, sa.JSON | TolerantDocument)
 
 
 class PreparedStatement:

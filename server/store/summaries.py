@@ -54,4 +54,5 @@ def save_summaries(connection: sa.Connection, device_id: str, by_span: dict[int,
     _SAVE.run(connection, rows)
     if shortest := by_span.get(SPANS[0]):
         delete = sa.delete(summaries).filter_by(device=device_id, span=SPANS[0])
-        connection.execute(delete.where(summaries.c.start < max(shortest) - _SHORTEST_KEPT_FOR))
+        newest = min(max(shortest), clock.now())  # Frames may be dated in the future.
+        connection.execute(delete.where(summaries.c.start < newest - _SHORTEST_KEPT_FOR))

@@ -4,9 +4,6 @@ Names in the database are a stored format, so some differ from those in the code
 `docs/developers/architecture.md` lists them.
 """
 
-from collections.abc import Callable
-from typing import Any
-
 from sqlalchemy import (
     JSON,
     BigInteger,
@@ -27,27 +24,9 @@ from sqlalchemy import (
     true,
 )
 
-from server.store.documents import load_json
+from server.store.tolerant_documents import TolerantDocument
 
 metadata = MetaData()
-
-
-class TolerantDocument(TypeDecorator[Any]):
-    """JSON that is read as plain text if it is damaged, so that one row cannot make a whole query fail."""
-
-    impl = JSON(none_as_null=True)
-    cache_ok = True
-
-    def result_processor(self, dialect: Dialect, coltype: Any) -> Callable[[Any], Any] | None:
-        # PostgreSQL stores only valid JSON, and its driver parses it.
-        return self._parse if dialect.name == "sqlite" else None
-
-    @staticmethod
-    def _parse(value: Any) -> Any:
-        try:
-            return None if value is None else load_json(value)
-        except (ValueError, TypeError):
-            return str(value)
 
 
 class Text(TypeDecorator[str]):
@@ -68,6 +47,12 @@ class Text(TypeDecorator[str]):
 RowId = BigInteger().with_variant(Integer, "sqlite")
 MAX_ROW_ID = 2**63 - 1
 Document = JSON(none_as_null=True)
+# These are for documents that are read for many devices at once. A damaged one is read as empty.
+OptionalDocument = TolerantDocument(if_damaged="null")
+ObjectDocument = TolerantDocument(if_damaged="{}")
+ListDocument = TolerantDocument(if_damaged="[]")
+#: A damaged one is read as text, which `event_rows.py` recognises.
+EventDocument = TolerantDocument(if_damaged=None)
 
 #: A query must use exactly this text, or the database will not use the partial index.
 IS_ALARM = "type IN ('process_alarm', 'alarm')"
@@ -93,28 +78,28 @@ devices = Table(
     Column("frame_count", BigInteger, nullable=False),
     Column("newest_frame", BigInteger, nullable=False),
     Column("name", Text),
-    Column("tags", Document, nullable=False),
+    Column("tags", ObjectDocument, nullable=False),
     Column("codec_source", Text),
-    Column("network", Document),
+    Column("network", OptionalDocument),
     Column("network_key", Text),
-    Column("radio", Document),
+    Column("radio", OptionalDocument),
     Column("last_join", BigInteger),
-    Column("channels", Document, nullable=False),
-    Column("state", Document, nullable=False),
-    Column("configuration", Document, nullable=False, server_default="{}"),
-    Column("link", Document),
+    Column("channels", ListDocument, nullable=False),
+    Column("state", ObjectDocument, nullable=False),
+    Column("configuration", ObjectDocument, nullable=False, server_default="{}"),
+    Column("link", OptionalDocument),
     Column("retired", Boolean, nullable=False, server_default=false()),
     Column("severity", Text),
     Column("review_at", BigInteger, server_default="0"),
     Column("network_seen", BigInteger),
     Column("silent_after_s", Double),
-    Column("limits", Document, nullable=False, server_default="[]"),
-    Column("sequence", Document, nullable=False, server_default="{}"),
-    Column("conditions", Document, nullable=False, server_default="{}"),
+    Column("limits", ListDocument, nullable=False, server_default="[]"),
+    Column("sequence", ObjectDocument, nullable=False, server_default="{}"),
+    Column("conditions", ObjectDocument, nullable=False, server_default="{}"),
     # The condition state.
-    Column("watch", Document, nullable=False, server_default="{}"),
-    Column("variables", Document, nullable=False, server_default="{}"),
-    Column("compartment", Document, nullable=False, server_default="{}"),
+    Column("watch", ObjectDocument, nullable=False, server_default="{}"),
+    Column("variables", ObjectDocument, nullable=False, server_default="{}"),
+    Column("compartment", ObjectDocument, nullable=False, server_default="{}"),
     Column("has_leak", Boolean, nullable=False, server_default=false()),
     Column("natural_name", Text),
     Column("is_silent", Boolean, nullable=False, server_default=false()),
@@ -135,19 +120,19 @@ events = Table(
     Column("payload", LargeBinary, nullable=False),
     Column("f_port", Integer),
     Column("f_cnt", BigInteger),
-    Column("origin", TolerantDocument, nullable=False),
+    Column("origin", EventDocument, nullable=False),
     # The columns from here to `stale_since` are derived from the columns above and the device.
     Column("revision", Integer, nullable=False),
     Column("codec", Text),
     Column("type", Text, nullable=False),
-    Column("data", TolerantDocument),
-    Column("warnings", TolerantDocument, nullable=False),
-    Column("errors", TolerantDocument, nullable=False),
+    Column("data", EventDocument),
+    Column("warnings", EventDocument, nullable=False),
+    Column("errors", EventDocument, nullable=False),
     Column("incomplete", Boolean, nullable=False),
     Column("stale_since", BigInteger),
     # The sequence key. It is set on arrival, and is null where it equals `time`.
     Column("place", BigInteger),
-    Column("details", TolerantDocument),
+    Column("details", EventDocument),
     # `packed` replaces `origin`, `data` and `details`. `event_rows.py` describes the formats.
     Column("pattern", Integer),
     Column("packed", LargeBinary),
@@ -306,7 +291,7 @@ outbox = Table(
     Column("device", Text, nullable=False),
     Column("event", BigInteger, ForeignKey("events.id")),
     Column("queued_at", BigInteger, nullable=False),
-    Column("notice", Document),
+    Column("notice", OptionalDocument),
     Index("outbox_by_output", "output", "id", "device"),
     Index("outbox_by_event", "event"),
     sqlite_autoincrement=True,
@@ -375,15 +360,15 @@ conditions = Table(
     Column("kind", Text, nullable=False),
     Column("severity", Text, nullable=False),
     Column("message", Text, nullable=False),
-    Column("value", Document),
+    Column("value", OptionalDocument),
     Column("unit", Text),
     Column("raised_at", BigInteger, nullable=False),
     Column("told_at", BigInteger),
-    Column("acknowledged", Document),
+    Column("acknowledged", OptionalDocument),
     Column("cleared_at", BigInteger),
-    Column("cleared", Document),
-    Column("notes", Document, nullable=False, server_default="[]"),
-    Column("shelved", Document),
+    Column("cleared", OptionalDocument),
+    Column("notes", ListDocument, nullable=False, server_default="[]"),
+    Column("shelved", OptionalDocument),
     Column("is_held", Boolean, nullable=False, server_default=false()),
     Index("conditions_by_device", "device", "id"),
     partial_index("conditions_active", "id", where="cleared_at IS NULL"),
@@ -423,7 +408,7 @@ audit = Table(
     Column("actor", Text, nullable=False),
     Column("action", Text, nullable=False),
     Column("device", Text),
-    Column("details", Document, nullable=False),
+    Column("details", ObjectDocument, nullable=False),
     Column("address", Text),
     Index("audit_by_device", "device", "id"),
     sqlite_autoincrement=True,
@@ -450,8 +435,8 @@ histories = Table(
     Column("summarised_at", BigInteger, nullable=False),
     Column("pruned_before", BigInteger, nullable=False),
     Column("loss", Double),
-    Column("trend", Document),
-    Column("course", Document),
+    Column("trend", OptionalDocument),
+    Column("course", OptionalDocument),
     # What the work list is sorted by: its group, and the date on which it reaches its threshold.
     Column("standing", Text),
     Column("due", Text),

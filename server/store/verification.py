@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from server.base.errors import Invalid, StoreUnavailable
 from server.store.database import location_of
 from server.store.dictionaries import intact_copies
-from server.store.documents import load_json
+from server.store.documents import is_readable
 from server.store.event_rows import event_of
 from server.store.migrate import REVISIONS
 from server.store.postgresql import postgresql_engine
@@ -123,9 +123,13 @@ def _check_events(connection: sa.Connection, stored: set[str], totals: Totals) -
 def _check_dictionaries(connection: sa.Connection) -> Iterator[Finding]:
     query = sa.select(dictionaries.c.checksum, dictionaries.c.content, dictionaries.c.spare)
     for row in connection.execute(query).all():
-        if (intact := len(intact_copies(row))) < 2:
-            what = "one of its two copies is" if intact else "both of its copies are"
-            yield Finding(f"dictionary {row.checksum}: {what} damaged", is_repairable=intact > 0)
+        intact = len(intact_copies(row))
+        if intact == 1:
+            yield Finding(f"dictionary {row.checksum}: one of its two copies is damaged", is_repairable=True)
+        elif not intact and connection.scalar(
+            sa.select(sa.exists().where(events.c.dictionary == row.checksum))
+        ):
+            yield Finding(f"dictionary {row.checksum}: both of its copies are damaged")
 
 
 def _check_file(connection: sa.Connection) -> Iterator[Finding]:
@@ -140,12 +144,10 @@ def _check_documents(connection: sa.Connection, stored: dict[str, set[str]]) -> 
     """Check that the JSON of the other tables can be read. They have no checksums."""
     for table in metadata.sorted_tables:
         for column in filter(is_document, table.c):
-            if column.name in stored.get(table.name, ()):
+            if table is not events and column.name in stored.get(table.name, ()):
                 query = sa.select(sa.cast(column, sa.Text), *table.primary_key).where(column.is_not(None))
                 for text, *key in connection.execute(query):
-                    try:
-                        load_json(text)
-                    except ValueError:
+                    if not is_readable(text):
                         yield Finding(
                             f"{table.name} {', '.join(map(str, key))}: {column.name} cannot be read"
                         )

@@ -7,8 +7,10 @@ from server.history.retention import apply_retention, clean_up, prune
 from server.history.summary_task import SummaryTask
 from server.history.updating import bring_up_to_date
 from server.store.histories import progress_of
-from server.store.summaries import read_summaries
+from server.store.summaries import SPANS, read_summaries, save_summaries
+from server.store.tables import summaries
 from tests.support import bodies
+from tests.support.load import WEBHOOK
 from tests.support.sensor import DATA
 
 DAY, HOUR, YEAR = clock.DAY, clock.HOUR, 365 * clock.DAY
@@ -37,8 +39,8 @@ class Site:
         list(apply_retention(self.store, days))
         return [event["fCnt"] for event in self.api.events(DEVICE)]
 
-    def clean_up(self):
-        list(clean_up(self.store, self.service.spool))
+    def clean_up(self, retention_days=None):
+        list(clean_up(self.store, self.service.spool, retention_days))
 
     def mark(self):
         with self.store.read() as connection:
@@ -100,6 +102,32 @@ def test_frames_that_a_slow_clock_has_dated_are_kept_as_long_as_others(site):
 def test_rare_frames_still_expire(site):
     site.send(8, every=7 * DAY)
     assert site.kept(3) == [4, 5, 6, 7, 8]
+
+
+def test_unreadable_bodies_expire_where_events_are_kept_for_less_time(site):
+    site.api.post(WEBHOOK, data=b"{", status=400)
+    for days, left in ((6, 1), (2, 0)):
+        site.send(days)
+        site.kept(2)
+        site.clean_up(retention_days=2)
+        assert len(site.api.get("/v1/unreadable")["unreadable"]) == left
+
+
+@pytest.mark.parametrize("store_settings", ["sqlite"], indirect=True)
+def test_a_damaged_time_of_arrival_does_not_stop_retention(site):
+    site.send(6)
+    with site.store.write() as connection:
+        connection.exec_driver_sql("UPDATE events SET received_at = 'noon' WHERE id = 6")
+    assert site.kept(2) == [3, 4, 5, 6]
+
+
+def test_frames_from_the_future_leave_the_short_summaries(site):
+    site.send()
+    spreads = [["level", None]]
+    with site.store.write() as connection:
+        for start in (site.time, site.time + YEAR):
+            save_summaries(connection, DEVICE, {SPANS[0]: {start: spreads}})
+        assert len(connection.execute(summaries.select().filter_by(span=SPANS[0])).all()) == 2
 
 
 def test_a_mark_in_the_future_is_repaired(site):

@@ -2,6 +2,7 @@
 
 import json
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -15,8 +16,11 @@ from server.ingest.redecoding import mark_damaged_events, redecode_backlog
 from server.service import Service
 from server.store import repacking
 from server.store.copying import back_up
+from server.store.devices import ids_on_link, multicast_groups
 from server.store.event_rows import event_of
+from server.store.events import insert_events, latest_events
 from server.store.outbox import oldest_entries
+from server.store.prepared import is_document
 from server.store.tables import dictionaries, events, metadata, patterns
 from tests.support.api import ADMIN, Api
 from tests.support.meter_history import PolledMeter
@@ -27,6 +31,8 @@ from tests.support.sensor import DATA, SCALED, Sensor, values
 from tests.support.waiting import until
 
 OTHER = "70b3d5e75e00a002"
+#: For damage that PostgreSQL does not let in, and for cases in which the database makes no difference.
+on_sqlite = pytest.mark.parametrize("store_settings", ["sqlite"], indirect=True)
 
 
 def change(store, column, how, *where):
@@ -125,6 +131,7 @@ def test_readers_go_on_past_a_damaged_event_until_it_is_repaired(service, api, s
     assert verify(service) == (0, "Checked 9 events. No damage.\n")
 
 
+@on_sqlite
 def test_a_running_output_delivers_past_a_damaged_event(service, api, receiver):
     output = {"name": "all", "kind": "webhook", "url": receiver.url, "types": ["data", "error"]}
     waiting_notices(service, **output)
@@ -139,6 +146,7 @@ def test_a_running_output_delivers_past_a_damaged_event(service, api, receiver):
         running.stop()
 
 
+@on_sqlite
 def test_no_changed_byte_gives_a_wrong_value(service, sensor):
     right = sensor.events()[3]
     with service.store.write() as connection:
@@ -151,6 +159,7 @@ def test_no_changed_byte_gives_a_wrong_value(service, sensor):
     assert noticed > len(packed) - 10  # A few bits of a deflate stream have no effect.
 
 
+@on_sqlite
 @pytest.mark.parametrize(
     ("column", "how"),
     [("payload", flip(4)), ("f_cnt", lambda count: count + 1), ("time", lambda time: time + 2**62)],
@@ -163,6 +172,48 @@ def test_a_damaged_frame_is_never_decoded(service, api, sensor, column, how):
         api.get(f"/v1/devices/{sensor.id}/series")
         api.post(f"/v1/devices/{sensor.id}/redecode", {})
     assert verify(service)[0] == 4
+
+
+@on_sqlite
+def test_a_value_of_the_wrong_type_spoils_only_its_event(service, api, sensor):
+    for column in ("ordinal", "f_port", "f_cnt", "revision", "codec", "place"):
+        with service.store.write() as connection:
+            right = connection.exec_driver_sql(f"SELECT {column} FROM events WHERE id = 4").scalar()
+            connection.exec_driver_sql(f"UPDATE events SET {column} = x'ff41' WHERE id = 4")
+        assert [event["type"] for event in sensor.events()[2:]] == ["data", "error", "data"], column
+        assert len(api.get(f"/v1/devices/{sensor.id}/series")["series"][0]["values"]) == 2
+        with service.store.write() as connection:
+            connection.exec_driver_sql(f"UPDATE events SET {column} = ? WHERE id = 4", (right,))
+
+
+@on_sqlite
+def test_damaged_records_of_one_device_stop_nothing(service, api, sensor):
+    waiting_notices(service, "all", types=["data", "condition"])
+    sensor.put(name="Bay 1")
+    sensor.send("08000a")  # A low battery.
+    Sensor(api, OTHER).send(DATA, codec="gd20w")
+    with service.store.write() as connection:
+        for name in ("devices", "outbox", "conditions", "audit"):
+            owner = "id" if name == "devices" else "device"
+            for column in filter(is_document, metadata.tables[name].c):
+                damage = f"UPDATE {name} SET {column.name} = '[x' WHERE {owner} = '{sensor.id}'"
+                connection.exec_driver_sql(damage)
+    assert f"Lost: devices {sensor.id}: limits cannot be read" in verify(service)[1]
+    with service.store.read() as connection:
+        assert oldest_entries(connection, "all", [], 100)[-1].event.device == OTHER
+        assert multicast_groups(connection) == ids_on_link(connection, "hall") == []
+    assert len(api.get("/v1/devices")["devices"]) == 2
+    for path in ("fleet", "conditions", "leaks", "audit", "status"):
+        api.get(f"/v1/{path}")
+    assert OTHER in api.request("GET", "/v1/export").text
+
+    for _ in range(2):
+        sensor.send(DATA)
+    assert sensor.events()[-1]["type"] == "data"
+    (entry,) = [entry for entry in api.get("/v1/audit")["audit"] if entry["action"] == "device.damaged"]
+    assert (entry["device"], "limits" in entry["details"]["emptied"]) == (sensor.id, True)
+    assert sensor.conditions(kind="battery")[0]["cleared"]["reason"] == "its device's record was damaged"
+    assert "Lost: devices" not in verify(service)[1]
 
 
 def test_damage_to_the_result_alone_loses_nothing(service, sensor):
@@ -178,6 +229,7 @@ def test_damage_to_the_result_alone_loses_nothing(service, sensor):
     assert sensor.events() == right[:2] + [event | {"revision": 2} for event in right[2:]]
 
 
+@on_sqlite
 def test_a_wired_frame_is_decoded_again_only_with_its_request(service, api):
     meter = PolledMeter(service.store)
     for second in range(3):
@@ -191,6 +243,7 @@ def test_a_wired_frame_is_decoded_again_only_with_its_request(service, api):
     assert [event["data"] for event in api.events(meter.id)] == [right[0]["data"], None, right[2]["data"]]
 
 
+@on_sqlite
 def test_a_script_runs_again_on_a_surviving_frame_only(service, api):
     api.put("/v1/codecs/level", {"script": giving("{level: b[0]}")})
     sensor = Sensor(api)
@@ -202,6 +255,7 @@ def test_a_script_runs_again_on_a_surviving_frame_only(service, api):
     assert [event["data"] for event in sensor.events()] == [{"level": 5}, None]
 
 
+@on_sqlite
 def test_a_dictionary_has_a_spare_copy(service, sensor):
     right = sensor.events()
     change(service.store, dictionaries.c.content, flip(-30))
@@ -211,6 +265,30 @@ def test_a_dictionary_has_a_spare_copy(service, sensor):
     assert {event["type"] for event in sensor.events()} == {"error"}
     repair(service.store)
     assert [event["data"] for event in sensor.events()] == [event["data"] for event in right]
+    assert verify(service)[0] == 0
+
+
+@on_sqlite
+def test_a_running_service_restores_a_dictionary_that_it_uses(service, api, monkeypatch):
+    monkeypatch.setattr("server.store.dictionaries._CHECK_EVERY_S", 0)
+    sensor = Sensor(api)
+    sensor.send(DATA, codec="gd20w")
+    with service.store.write() as connection:
+        connection.execute(sa.update(dictionaries).values(content=b"?", spare=b"?"))
+    sensor.send(DATA)
+    assert verify(service) == (0, "Checked 2 events. No damage.\n")
+
+
+@pytest.mark.parametrize("store_settings", ["postgresql"], indirect=True)
+def test_transactions_that_need_the_same_new_dictionaries_do_not_wait(service, api):
+    Sensor(api).send(DATA)
+    with service.store.write() as first, service.store.write() as second:
+        (event,) = latest_events(first, Sensor(api).id, 1)
+        for connection, kind in [(first, "a"), (second, "b"), (first, "b"), (second, "a")]:
+            insert_events(connection, [replace(event, type=kind, data={kind: 1})])
+    with service.store.read() as connection:
+        stored = latest_events(connection, event.device, 4)
+    assert [event.data for event in stored] == [{kind: 1} for kind in "abba"]
 
 
 def test_nothing_of_a_deleted_device_stays_in_a_dictionary_or_the_file(service, api, sensor):
@@ -235,6 +313,7 @@ def test_nothing_of_a_deleted_device_stays_in_a_dictionary_or_the_file(service, 
         assert not [part for part in (*packed, bytes.fromhex(DATA), b"PHOENIX") if part in content]
 
 
+@on_sqlite
 @pytest.mark.parametrize("how", ["missing", "cut short"])
 def test_events_whose_old_dictionary_is_damaged_are_decoded_again(released, how):
     api = Api.in_process(released)
@@ -254,7 +333,14 @@ def test_events_whose_old_dictionary_is_damaged_are_decoded_again(released, how)
     assert verify(released)[0] == 0
 
 
-@pytest.mark.parametrize("released", sorted(path.name for path in FIXTURES.glob("store-*.db")), indirect=True)
+@pytest.mark.parametrize(
+    ("store_settings", "released"),
+    [
+        *(("sqlite", path.name) for path in sorted(FIXTURES.glob("store-*.db"))),
+        ("postgresql", "store-0010.db"),
+    ],
+    indirect=True,
+)
 def test_every_released_store_opens_whole_and_converts(released):
     api = Api.in_process(released)
 

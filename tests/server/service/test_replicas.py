@@ -77,7 +77,11 @@ def test_changes_to_a_device_are_in_one_order(replicas):
 
 def test_an_event_that_commits_after_a_later_one_is_delivered(replicas, postgresql_url):
     with web_server() as receiver, psycopg.connect(postgresql_url, autocommit=True) as other:
-        (process,) = replicas(1, output_to(receiver))
+        # After a second, the paused replica sends all frames to its spool. So the later one goes to another.
+        paused, free = replicas(2, output_to(receiver))
+        # The first event of a kind stores a dictionary, for which the other transaction would wait.
+        Sensor(free.api, "70b3d5e75e00d003").send("080063")
+        until(lambda: receiver.requests)
         # While we hold the lock, one device's transaction is paused after it has been given its IDs.
         other.execute(f"""
             CREATE FUNCTION wait() RETURNS trigger LANGUAGE plpgsql SET lock_timeout = 0
@@ -86,13 +90,13 @@ def test_an_event_that_commits_after_a_later_one_is_delivered(replicas, postgres
                 EXECUTE FUNCTION wait();
             SELECT pg_advisory_lock(1)""")
         with ThreadPoolExecutor(1) as pool:
-            pool.submit(Sensor(Api(process.api.url), DEVICE).send, "080063")
+            pool.submit(Sensor(paused.api, DEVICE).send, "080063")
             until(lambda: other.execute("SELECT 1 FROM pg_locks WHERE NOT granted").fetchall())
-            Sensor(process.api, OTHER).send("080063")
-            until(lambda: receiver.requests)
+            Sensor(free.api, OTHER).send("080063")
+            until(lambda: len(receiver.requests) == 2)
             other.execute("SELECT pg_advisory_unlock(1)")
-        until(lambda: len(receiver.requests) == 2)
-    assert [json.loads(body)["id"] for _, _, body in receiver.requests] == [2, 1]
+        until(lambda: len(receiver.requests) == 3)
+    assert [json.loads(body)["id"] for _, _, body in receiver.requests] == [1, 3, 2]
 
 
 @pytest.mark.parametrize("death", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "frozen"])

@@ -48,7 +48,10 @@ def test_a_database_that_crashes_and_comes_back(process, receiver):
             load.wait_for(10, status=202)
             api.get("/readyz")
             database.start()
-            load.wait_for(40)
+            # Whether feeding outruns the senders depends on the machine, so these may get 200 or 202.
+            until(lambda: not api.get("/v1/status")["store_fault"], 60, "the store to take frames again")
+            enough = len(load.acknowledged) + 40
+            until(lambda: len(load.acknowledged) >= enough, 60)
         assert load.replies.keys() == {200, 202}
         load.check_nothing_is_lost(api, receiver)
 

@@ -210,3 +210,21 @@ def test_nginx_passes_large_bodies_and_logs_no_token(behind_nginx, process):
     logs = "".join((nginx.folder / name).read_text() for name in ("fieldcodec.log", "error.log"))
     assert "127.0.0.2 POST /v1/webhooks/multitech/ 502" in logs
     assert ADMIN not in logs
+
+
+def test_the_example_for_haproxy_names_the_client_too(process):
+    api, port = process.start(config='trusted_proxies = ["127.0.0.1"]'), free_port()
+    replica = f"127.0.0.1:{process.port}"
+    addresses = {"FRONTEND": f"127.0.0.1:{port}", "REPLICA_1": replica, "REPLICA_2": replica}
+    with subprocess.Popen(
+        [find_program("haproxy"), "-f", ROOT / "examples/haproxy.cfg"], env=addresses
+    ) as haproxy:
+        try:
+            until(lambda: is_listening(port))
+            with closing(http.client.HTTPConnection("127.0.0.1", port, 30, ("127.0.0.2", 0))) as connection:
+                headers = {"Authorization": f"Bearer {ADMIN}", "X-Forwarded-For": "192.0.2.1"}
+                connection.request("PUT", "/v1/devices/meter", '{"name": "A"}', headers)
+                assert connection.getresponse().status == 200
+        finally:
+            haproxy.terminate()
+    assert {entry["address"] for entry in api.get("/v1/audit?device=meter")["audit"]} == {"127.0.0.2"}

@@ -3,7 +3,7 @@ import { defineConfig, globalIgnores } from "eslint/config";
 import globals from "globals";
 
 export default defineConfig([
-  globalIgnores(["**/vendor/", ".venv/", "dist/", "fieldcodec-data/", "tests/"]),
+  globalIgnores(["**/vendor/", ".venv/", "dist/", "fieldcodec-data/", "tests/*", "!tests/opcua_client/"]),
   js.configs.recommended,
   { rules: { eqeqeq: "error" } },
   {
@@ -42,6 +42,11 @@ export default defineConfig([
     files: ["integrations/scripts/harness.js"],
     languageOptions: { sourceType: "script", globals: globals.es2023 },
     rules: { "no-shadow": "error", "no-var": "error", "prefer-const": "error" },
+  },
+  {
+    name: "the tests' OPC UA client",
+    files: ["tests/opcua_client/*.js"],
+    languageOptions: { globals: globals.node },
   },
   {
     name: "script codecs, which are written in ES5 as vendors write them",

@@ -8,11 +8,13 @@ class MissingExtra(Exception):
     """An optional dependency is not installed. The message names the install command."""
 
 
+def install_advice(module: str, extra: str) -> str:
+    return f'{module} cannot be imported: run pip install ".[{extra}]" in a fieldcodec checkout'
+
+
 def require(module: str, extra: str) -> ModuleType:
     """Import a module of an optional dependency, or raise MissingExtra."""
     try:
         return import_module(module)
     except ImportError as error:
-        raise MissingExtra(
-            f'{module} cannot be imported: run pip install ".[{extra}]" in a fieldcodec checkout'
-        ) from error
+        raise MissingExtra(install_advice(module, extra)) from error

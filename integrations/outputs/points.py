@@ -6,6 +6,7 @@ Such a kind of output has `SERVER` in its module, where the other kinds have `DE
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from ipaddress import ip_address
+from pathlib import Path
 from typing import Literal, NamedTuple, Self
 
 from pydantic import field_validator, model_validator
@@ -81,6 +82,9 @@ class PointServer(ABC):
     One process on each host runs it. The service decides every quality, also when only time has passed, so a
     server shows what it was last given. `start`, `update` and `stop` are never called at the same time.
     """
+
+    #: Where it may keep files of its own on this host. The service sets it before `start`.
+    data_folder: Path
 
     @abstractmethod
     def start(self, points: Sequence[Point]) -> None:

@@ -20,7 +20,7 @@ from integrations.scripts.names import possible_codec
 #: The kinds that serve current readings, and are sent no events; see `points.py`.
 POINT_KINDS = ("modbus", "opcua")
 #: Each is a module of this package, with `Settings`, and with `DESTINATION` or `SERVER`.
-KINDS = ("influxdb", "mindsphere", "modbus", "mqtt", "notify", "sql", "webhook")
+KINDS = ("influxdb", "mindsphere", "modbus", "mqtt", "notify", "opcua", "sql", "webhook")
 #: How an event is sent: as the events route shows it, or as its readings in one shape for all devices.
 MessageFormat = Literal["event", "readings"]
 

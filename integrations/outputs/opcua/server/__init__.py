@@ -1,0 +1,1 @@
+"""The OPC UA server's process. Only this package imports asyncua."""

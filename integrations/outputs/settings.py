@@ -1,6 +1,7 @@
 """An `[[outputs]]` table."""
 
 from importlib import import_module
+from pathlib import Path
 from types import ModuleType
 from typing import Annotated, Any, Literal, Self
 
@@ -45,6 +46,10 @@ class OutputSettings(Strict):
     severity: Severity = "warning"
     timeout_s: Annotated[float, Within(0.1, 300, "s")] = 10
     retry_max_s: Annotated[float, Within(0.1, 3600, "s")] = 30
+
+    def certificate_file(self, data: Path) -> Path | None:
+        """Return the file of the output's own certificate, if it has one. `data` is the data folder."""
+        return getattr(self, "cert_file", None)
 
     @field_validator("kind")
     @classmethod

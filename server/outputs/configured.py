@@ -81,11 +81,13 @@ class Outputs:
         ledger: Ledger,
         opened: dict[str, OpenedOutput],
         console_url: Callable[[], str],
+        data_folder: Path,
         local_folder: Path,
         is_behind: Callable[[], bool],
     ) -> None:
         """The processes of one host share `local_folder`. See `PointRunner` for `is_behind`."""
         self._local_claims = FileClaims(local_folder / "output-claims")
+        self._data_folder = data_folder
         self._is_behind = is_behind
         self.opened = opened
         self._ledger = ledger
@@ -96,6 +98,7 @@ class Outputs:
     def runner_of(self, opened: OpenedOutput) -> SingleOwner:
         """Return the component that delivers or serves the output. It is not started yet."""
         if isinstance(opened.made, PointServer):
+            opened.made.data_folder = self._data_folder
             served_at = _place_of(opened.settings)
             runner = PointRunner(self._store, _filter_of(opened), served_at, opened.made, self._is_behind)
             # Every host serves, but only one of its workers can have the port.

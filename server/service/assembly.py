@@ -99,6 +99,7 @@ class Service:
             self.ledger,
             destinations,
             lambda: self.config.console_url,
+            config.data,
             self.spool.path.parent,
             lambda: self.writer.is_behind or not self.listener.has_reported,
         )

@@ -115,7 +115,7 @@ def check_certificates(expiries: dict[str, int | None]) -> Found:
 def client_certificates(config: Config) -> dict[str, int | None]:
     """Return when each `cert_file` expires, by the name of its table."""
     tables = {f"the network server {table.name}": table.cert_file for table in config.network_servers}
-    tables |= {f"the output {table.name}": getattr(table, "cert_file", None) for table in config.outputs}
+    tables |= {f"the output {table.name}": table.certificate_file(config.data) for table in config.outputs}
     return {name: expiry_of(path) for name, path in tables.items()}
 
 

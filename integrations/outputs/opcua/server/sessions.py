@@ -72,7 +72,10 @@ class _Subscriptions(SubscriptionService):
         return results
 
     def republish(self, params: ua.RepublishParameters) -> ua.NotificationMessage:
-        """Refuse where asyncua sends an empty message. After reconnecting, a client asks until it is refused."""
+        """Refuse where asyncua sends an empty message.
+
+        After reconnecting, a client asks until it is refused.
+        """
         if params.SubscriptionId not in self.subscriptions:
             raise ServiceError(ua.StatusCodes.BadSubscriptionIdInvalid)
         message = super().republish(params)

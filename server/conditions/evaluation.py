@@ -119,10 +119,20 @@ def _collect_findings(
         *battery_findings(device, latest),
         *(_naming_unchecked_limits(finding, limits.unchecked) for finding in faults),
         *configuration_findings(device),
+        *_damage_findings(device),
         *limits.findings,
         *leak_findings(device, latest),
     ]
     return {finding.key: finding for finding in findings}, limits
+
+
+def _damage_findings(device: Device) -> list[Finding]:
+    """Return a finding if the device has lost settings. It lasts until an operator clears its condition."""
+    if (damage := device.condition_state.get("damage")) is None:
+        return []
+    parts = ", ".join(damage["emptied"])
+    message = f"the device's record was damaged; check these parts, and then clear this condition: {parts}"
+    return [Finding("configuration/damage", "configuration", "warning", message, evidence=damage["time"])]
 
 
 def _naming_unchecked_limits(finding: Finding, unchecked: set[str]) -> Finding:

@@ -128,6 +128,13 @@ class TrendState(TypedDict):
     unrecorded: list[str]
 
 
+class RecordDamage(TypedDict):
+    """Columns of the device's row could not be read, and were emptied."""
+
+    time: int
+    emptied: list[str]
+
+
 class ConditionState(TypedDict, total=False):
     """The whole state of one device. It is empty until its conditions have been evaluated once."""
 
@@ -164,5 +171,6 @@ class ConditionState(TypedDict, total=False):
     lost_at: int
     #: The time and the level, in percent, of the network server's last report on the battery.
     battery: tuple[int, float]
+    damage: RecordDamage
     gas: DropState
     trend: TrendState

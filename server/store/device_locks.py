@@ -8,6 +8,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from server.base import clock
 from server.model.device import Device, DeviceSummary
 from server.store import audit
 from server.store.conditions import end_all_active
@@ -93,8 +94,11 @@ def _locked_device(connection: sa.Connection, row: _Row) -> LockedDevice:
     try:
         return LockedDevice(_device_of(row), row)
     except ValueError:
-        row |= _empty_damaged_documents(connection, row)
-        return LockedDevice(_device_of(row), row)
+        emptied = _empty_damaged_documents(connection, row)
+        row |= emptied
+        device = _device_of(row)
+        device.condition_state["damage"] = {"time": clock.now(), "emptied": list(emptied)}
+        return LockedDevice(device, row)
 
 
 def _empty_damaged_documents(connection: sa.Connection, row: _Row) -> _Row:

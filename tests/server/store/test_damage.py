@@ -214,6 +214,11 @@ def test_damaged_records_of_one_device_stop_nothing(service, api, sensor):
     assert (entry["device"], "limits" in entry["details"]["emptied"]) == (sensor.id, True)
     assert sensor.conditions(kind="battery")[0]["cleared"]["reason"] == "its device's record was damaged"
     assert "Lost: devices" not in verify(service)[1]
+    (warning,) = sensor.conditions(kind="configuration", active="true")
+    assert "limits" in warning["message"]
+    api.post(f"/v1/conditions/{warning['id']}/clear")
+    sensor.send(DATA)
+    assert sensor.conditions(kind="configuration", active="true") == []
 
 
 def test_damage_to_the_result_alone_loses_nothing(service, sensor):

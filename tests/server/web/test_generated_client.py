@@ -18,6 +18,7 @@ from server.cli.demo.wired import wired_devices
 from tests.support import bodies
 from tests.support.api import ADMIN
 from tests.support.description import DESCRIPTION, OPERATIONS, ROOT, resolved
+from tests.support.ports import free_port
 from tests.support.scripts import TANK, TANK_FRAME
 from tests.support.sensor import Sensor
 from tests.support.waiting import until
@@ -122,8 +123,11 @@ def add_lorawan_devices(api):
 
 @pytest.fixture
 def plant(process, receiver, tmp_path):
-    """Yield a client of a service with an output, an unreadable body, and devices of every kind."""
-    output = f'[[outputs]]\nname = "historian"\nkind = "webhook"\nurl = "{receiver.url}"\n'
+    """Yield a client of a service with outputs, an unreadable body, and devices of every kind."""
+    output = (
+        f'[[outputs]]\nname = "historian"\nkind = "modbus"\nlisten = "127.0.0.1:{free_port()}"\n'
+        f'[[outputs]]\nname = "cloud"\nkind = "webhook"\nurl = "{receiver.url}"\n'
+    )
     api = process.start(config=output)
     add_lorawan_devices(api)
     api.request("POST", "/v1/webhooks/chirpstack?event=up", data="not JSON")
@@ -152,7 +156,7 @@ def test_it_parses_every_get_for_every_family_of_devices(generated, plant):
             statuses = {call(client, "GET", template, *values, **query) for values in requests}
             if 200 not in statuses:
                 only_refused[template] = statuses
-        assert only_refused == {}
+        assert only_refused == {}, "give `plant` what these routes need"
 
         models = import_module(f"{PACKAGE}.models")
         frames = [models.DecodeInput(hex_="0104001254"), models.DecodeInput(hex_="ff")]

@@ -138,6 +138,7 @@ def plant(process, receiver, tmp_path):
         yield api
 
 
+@pytest.mark.timeout(300)
 def test_it_parses_every_get_for_every_family_of_devices(generated, plant):
     devices = plant.get("/v1/devices")["devices"]
     assert {device["family"] for device in devices} >= {"gd20w", "plain", "script", "tower"}

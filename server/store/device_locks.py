@@ -9,6 +9,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from server.base import clock
+from server.model.condition_state import RecordDamage
 from server.model.device import Device, DeviceSummary
 from server.store import audit
 from server.store.conditions import end_all_active
@@ -94,25 +95,25 @@ def _locked_device(connection: sa.Connection, row: _Row) -> LockedDevice:
     try:
         return LockedDevice(_device_of(row), row)
     except ValueError:
-        emptied = _empty_damaged_documents(connection, row)
-        row |= emptied
-        device = _device_of(row)
-        device.condition_state["damage"] = {"time": clock.now(), "emptied": list(emptied)}
-        return LockedDevice(device, row)
+        row |= _empty_damaged_documents(connection, row)
+        return LockedDevice(_device_of(row), row)
 
 
 def _empty_damaged_documents(connection: sa.Connection, row: _Row) -> _Row:
     """Replace what cannot be read, or the device could take no frame again. Return the changed columns."""
     damaged = [name for _, name, is_json in _FIELDS if is_json and not is_readable(row[name] or "null")]
     empty = {name: getattr(Device(row["id"]), field) for field, name, _ in _FIELDS if name in damaged}
-    connection.execute(sa.update(devices).filter_by(id=row["id"]).values(empty))
+    condition_state = {} if "watch" in damaged else load_json(row["watch"])
+    empty["watch"] = condition_state | {"damage": RecordDamage(time=clock.now(), emptied=damaged)}
+    # With `review_at` 0, the next evaluation copies the limits of its tags to the device again.
+    connection.execute(sa.update(devices).filter_by(id=row["id"]).values(empty | {"review_at": 0}))
     if "conditions" in damaged:  # Nothing else could end them now. Those that still apply are raised again.
         end_all_active(connection, row["id"], "its device's record was damaged")
     audit.record(connection, audit.SERVICE, "device.damaged", row["id"], {"emptied": damaged})
     log.error(
         "%s: these parts of its record were damaged, and are now empty: %s", row["id"], ", ".join(damaged)
     )
-    return {name: dump_text(value) for name, value in empty.items()}
+    return {name: dump_text(value) for name, value in empty.items()} | {"review_at": 0}
 
 
 def _device_of(row: _Row) -> Device:

@@ -1488,6 +1488,94 @@ paths:
         "403": {$ref: "#/components/responses/Forbidden"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
+  /v1/devices/{id}/gas-records:
+    parameters: [{$ref: "#/components/parameters/DeviceId"}]
+    get:
+      tags: [History]
+      operationId: listGasRecords
+      summary: List the recorded work on the device's compartment, oldest first
+      security: [{token: [read]}]
+      responses:
+        "200":
+          description: All of the compartment's records.
+          content:
+            application/json:
+              schema: {type: object, required: [records], properties: {records: {type: array, items: {$ref: "#/components/schemas/GasRecord"}}}}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    post:
+      tags: [History]
+      operationId: addGasRecord
+      summary: Record a refill, a recovery, a calibration or a decommissioning
+      description: Sending the same time, kind and mass twice creates only one record.
+      security: [{token: [operate]}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/NewGasRecord"}
+            example: {time: "2026-03-09T09:00:00Z", kind: recovery, kg: 11.5, note: Emptied to replace a seal.}
+      responses:
+        "201":
+          description: The record.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/GasRecord"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "408": {$ref: "#/components/responses/TooSlow"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/devices/{id}/gas-records/{record}:
+    parameters:
+      - {$ref: "#/components/parameters/DeviceId"}
+      - {name: record, in: path, required: true, schema: {type: integer, minimum: 1}, example: 1}
+    put:
+      tags: [History]
+      operationId: correctGasRecord
+      summary: Correct a record
+      description: The body replaces the record. Without `time`, the record keeps its time. The audit trail keeps the earlier values.
+      security: [{token: [operate]}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/NewGasRecord"}
+            example: {kind: recovery, kg: 11.8}
+      responses:
+        "200":
+          description: The record.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/GasRecord"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "408": {$ref: "#/components/responses/TooSlow"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    delete:
+      tags: [History]
+      operationId: deleteGasRecord
+      summary: Remove a record that was made by mistake
+      security: [{token: [operate]}]
+      responses:
+        "204": {description: The record was removed.}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
   /v1/devices/{id}/refills:
     parameters: [{$ref: "#/components/parameters/DeviceId"}]
     get:
@@ -3333,6 +3421,27 @@ components:
         gas_kg: {type: [number, "null"], exclusiveMinimum: 0, maximum: 100000, description: The mass of gas at the filling density.}
         permitted_percent_per_year: {type: [number, "null"], exclusiveMinimum: 0, maximum: 100, description: "Without a value, 0.5 applies."}
         gwp: {type: [number, "null"], minimum: 0, maximum: 100000, description: "The global warming potential of the whole gas mixture. The default is that of SF6, 24,300."}
+    GasRecordKind: {type: string, enum: [refill, recovery, calibration, decommissioning]}
+    NewGasRecord:
+      type: object
+      required: [kind]
+      additionalProperties: false
+      properties:
+        time: {type: [string, "null"], description: A time or a date. The default is now.}
+        kind: {$ref: "#/components/schemas/GasRecordKind"}
+        kg:
+          type: [number, "null"]
+          minimum: 0
+          maximum: 100000
+          description: The gas that was added or taken out. A refill and a recovery need a mass above 0, and a calibration has none.
+        note: {type: [string, "null"], maxLength: 2000}
+    GasRecord:
+      type: object
+      required: [id, device, time, kind, kg, note, recorded_by]
+      properties:
+        id: {type: integer}
+        kind: {$ref: "#/components/schemas/GasRecordKind"}
+        kg: {type: [number, "null"]}
     Refill: {type: object, required: [id, device, time, kg, note, recorded_by]}
     Loss:
       type: object

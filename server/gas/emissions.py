@@ -11,9 +11,9 @@ from server.families import family_of
 from server.gas.curve import DensityCurve
 from server.gas.trends import SENSOR_CODECS
 from server.model.device import Device
-from server.model.refill import Refill
+from server.model.gas_record import GasRecord
 from server.store.compartments import sensors_with_curves
-from server.store.refills import refills_of
+from server.store.gas_records import gas_records_of
 
 #: The global warming potential of SF6 over 100 years, from the IPCC's sixth assessment report.
 SF6_GWP = 24_300
@@ -97,8 +97,8 @@ def _accounts(
     while page := sensors_with_curves(connection, SENSOR_CODECS, tag, after, _PAGE):
         ids = [device.id for device, _ in page]
         refills = defaultdict(list)
-        for refill in refills_of(connection, *ids):
-            if start <= refill.time < end:
+        for refill in gas_records_of(connection, *ids):
+            if refill.kind == "refill" and start <= refill.time < end:
                 refills[refill.device].append(refill)
         for device, stored in page:
             if not tag or device.has_tag(tag):
@@ -108,7 +108,7 @@ def _accounts(
 
 
 def _account(
-    device: Device, curve: DensityCurve | None, refills: Sequence[Refill], start: int, end: int
+    device: Device, curve: DensityCurve | None, refills: Sequence[GasRecord], start: int, end: int
 ) -> Account:
     account = _account_without_estimate(device, refills)
     gas_kg, gwp, notes = account["gas_kg"], account["gwp"], account["notes"]
@@ -148,7 +148,7 @@ def _account(
     return account
 
 
-def _account_without_estimate(device: Device, refills: Sequence[Refill]) -> Account:
+def _account_without_estimate(device: Device, refills: Sequence[GasRecord]) -> Account:
     gases = family_of(device).gases(device)
     gwp = device.compartment.get("gwp", SF6_GWP if gases in (None, ["SF6"]) else None)
     notes = []
@@ -168,11 +168,11 @@ def _account_without_estimate(device: Device, refills: Sequence[Refill]) -> Acco
         "co2e_interval": None,
         "from": None,
         "to": None,
-        "refilled_kg": round(sum(refill.kg for refill in refills), 4),
+        "refilled_kg": round(sum(refill.kg or 0 for refill in refills), 4),
     }
 
 
-def _unseen_refill_kg(curve: DensityCurve, refills: Sequence[Refill], kg_per_percent: float) -> float:
+def _unseen_refill_kg(curve: DensityCurve, refills: Sequence[GasRecord], kg_per_percent: float) -> float:
     """Return how much more gas was recorded as added than the steps of the curve can explain."""
     covered = [refill for refill in refills if curve.first <= refill.time // clock.DAY < curve.last]
     step_days: set[float] = set()
@@ -180,7 +180,7 @@ def _unseen_refill_kg(curve: DensityCurve, refills: Sequence[Refill], kg_per_per
         earliest = refill.time // clock.DAY - _REFILL_TOLERANCE_DAYS
         step_days.update(next((steps for steps in curve.steps_by_refill if steps[-1] >= earliest), ()))
     explained = sum(curve.step_on(day).interval[1] for day in step_days) * kg_per_percent
-    return sum(refill.kg for refill in covered) - max(explained, 0) * _REAL_GAS_FACTOR
+    return sum(refill.kg or 0 for refill in covered) - max(explained, 0) * _REAL_GAS_FACTOR
 
 
 def _total(accounts: Sequence[Account]) -> Total:

@@ -16,7 +16,7 @@ from server.gas.leaks import Drop, present_drop
 from server.gas.verdict import CONFIDENCE, PERMITTED_PERCENT_PER_YEAR, Verdict, assess_days
 from server.model.device import Device
 from server.model.leak_trend import LeakTrend, ThresholdDates
-from server.store.refills import refills_of
+from server.store.gas_records import gas_records_of
 from server.store.summaries import read_summaries
 
 #: The codecs of the devices that measure a gas density.
@@ -50,7 +50,8 @@ def compute_trend(
         return ComputedTrend(trend)
 
     days = _read_days(connection, device, gas)
-    recorded_refills = [refill.time // clock.DAY for refill in refills_of(connection, device.id)]
+    records = gas_records_of(connection, device.id)
+    recorded_refills = [record.time // clock.DAY for record in records if record.kind == "refill"]
     verdict = assess_days(days, permitted_rate(device), recorded_refills)
     if threshold is None:
         threshold = family.low_threshold(device, gas)

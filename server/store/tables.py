@@ -443,16 +443,46 @@ histories = Table(
     Index("histories_by_loss", "loss"),
 )
 
-refills = Table(
+gas_records = Table(
     "refills",
     metadata,
     Column("id", RowId, primary_key=True),
     Column("device", Text, ForeignKey("devices.id"), nullable=False),
     Column("time", BigInteger, nullable=False),
-    Column("kg", Double, nullable=False),
+    Column("kg", Double),
     Column("note", Text),
     Column("recorded_by", Text, nullable=False),
+    Column("kind", Text, nullable=False, server_default="refill"),
     Index("refills_by_device", "device", "time"),
+    sqlite_autoincrement=True,
+)
+
+# From `time` on, `device` does the work of `predecessor`, which may have been deleted since.
+replacements = Table(
+    "replacements",
+    metadata,
+    Column("id", RowId, primary_key=True),
+    Column("device", Text, ForeignKey("devices.id"), nullable=False),
+    Column("predecessor", Text, nullable=False),
+    Column("time", BigInteger, nullable=False),
+    Index("replacements_by_device", "device"),
+    Index("replacements_by_predecessor", "predecessor"),
+    sqlite_autoincrement=True,
+)
+
+# A closed period of the gas account, with its figures as they were reported. It depends on no device.
+gas_periods = Table(
+    "gas_periods",
+    metadata,
+    Column("id", RowId, primary_key=True),
+    Column("name", Text, nullable=False, unique=True),
+    Column("start", BigInteger, nullable=False),
+    Column("until", BigInteger, nullable=False),
+    Column("tag", Text),
+    Column("closed_at", BigInteger, nullable=False),
+    Column("closed_by", Text, nullable=False),
+    Column("total", Document, nullable=False),
+    Column("accounts", Document, nullable=False),
     sqlite_autoincrement=True,
 )
 

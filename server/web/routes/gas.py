@@ -1,4 +1,4 @@
-"""Leak trends, refills and the gas account."""
+"""Leak trends and the gas account."""
 
 from collections.abc import Iterator
 
@@ -7,23 +7,17 @@ from pydantic import BaseModel, Field
 
 from codec.base import Json
 from server.base import clock
-from server.base.errors import checked
-from server.devices.changes import changing_known_device
 from server.gas.emissions import Account, Emissions, Total, emissions
-from server.gas.refills import NewRefill, delete_refill, record_refill
 from server.gas.trends import SENSOR_CODECS, as_of_now, compute_trend
 from server.gas.work_list import ranking, work_list
 from server.history.table_formats import Format, TableRow
-from server.history.updating import bring_up_to_date, catch_up_for_a_while
+from server.history.updating import catch_up_for_a_while
 from server.model.leak_trend import LeakTrend, WorkGroup
-from server.model.refill import RefillView
-from server.store.devices import find_device
-from server.store.refills import refills_of
 from server.store.summary_queue import DeviceSelection
 from server.web.access import require
 from server.web.downloads import table
 from server.web.heavy import heavy
-from server.web.inputs import MAX_PAGE, TimeRange, json_body, query, query_number, service
+from server.web.inputs import MAX_PAGE, TimeRange, query, query_number, service
 from server.web.routes.history import summarised_device
 
 routes = Blueprint("gas", __name__, url_prefix="/v1")
@@ -82,34 +76,6 @@ def list_work() -> Json:
     pending = catch_up_for_a_while(service().store, _SENSORS_IN_SERVICE, _CATCH_UP_S)
     with service().store.read() as connection:
         return {**work_list(connection, params.group, params.tag, offset, limit), "pending": pending}
-
-
-@routes.get("/devices/<device_id>/refills")
-def get_refills(device_id: str) -> Json:
-    require("read")
-    with service().store.read() as connection:
-        refills = refills_of(connection, find_device(connection, device_id).id)
-    return {"refills": [refill.view() for refill in refills]}
-
-
-@routes.post("/devices/<device_id>/refills")
-def post_refill(device_id: str) -> tuple[RefillView, int]:
-    by = require("operate").name
-    new = checked(NewRefill, json_body())
-    new.check_not_in_future()
-    with changing_known_device(service().store, device_id) as (connection, device):
-        refill = record_refill(connection, device, new, by)
-    bring_up_to_date(service().store, device.id)
-    return refill.view(), 201
-
-
-@routes.delete("/devices/<device_id>/refills/<int:refill_id>")
-def remove_refill(device_id: str, refill_id: int) -> tuple[str, int]:
-    by = require("operate").name
-    with changing_known_device(service().store, device_id) as (connection, device):
-        delete_refill(connection, device, refill_id, by)
-    bring_up_to_date(service().store, device.id)
-    return "", 204
 
 
 @routes.get("/emissions")

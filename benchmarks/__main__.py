@@ -7,13 +7,14 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import charts, databases, day, decoding, endurance, growth, network_servers, serving, upgrade
+from benchmarks import charts, databases, day, decoding, endurance, growth, network_servers, points, serving, upgrade
 
 PARTS = {
     "decoding": lambda report, _: decoding.measure(report),
     "rates": serving.measure_rates,
     "postgresql": serving.measure_postgresql,
     "databases": databases.measure,
+    "points": points.measure,
     "events": growth.measure_events,
     "devices": growth.measure_devices,
     "charts": charts.measure,

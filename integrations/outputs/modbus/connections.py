@@ -19,8 +19,6 @@ from integrations.outputs.modbus.settings import Settings
 log = logging.getLogger(__name__)
 
 MAX_CLIENTS = 32
-#: A client is dropped if it neither sends nor takes a byte for this long.
-_IDLE_S = 600
 #: How long the acceptor may take to notice a stop.
 _POLL_S = 0.1
 _PREFIX_BYTES = TCP_PREFIX.sizeof()
@@ -101,7 +99,7 @@ class Connections:
         connection = client.connection
         # After bytes that are not a frame, nothing says where the next one starts, so the connection ends.
         with suppress(OSError, CodecError), connection.makefile("rb", MAX_TCP_BYTES) as stream:
-            connection.settimeout(_IDLE_S)
+            connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             while len(prefix := stream.read(_PREFIX_BYTES)) == _PREFIX_BYTES:
                 request = prefix + stream.read(_length(prefix[ID_BYTES:]))

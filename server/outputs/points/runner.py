@@ -123,7 +123,7 @@ class PointRunner:
         return Doubt("reading the store takes too long") if is_stalled else None
 
     def _keep_guard(self) -> Iterable[None]:
-        if stall := self._stall():
+        if (stall := self._stall()) and not self._display.doubt.reason:
             self._display.set_doubt(stall)
         # A client may not ask again for a point that it did not find, so they are loaded first if possible.
         if self._has_stepped or stall:

@@ -5,9 +5,10 @@ import io
 import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 
 import pytest
+from pymodbus.exceptions import ModbusException
 
 from server.base import clock
 from server.config import Config
@@ -26,7 +27,8 @@ from tests.support.bodies import EUI
 from tests.support.json_device import JsonDevice
 from tests.support.outages import await_empty_spool, locked
 from tests.support.plc import GOOD, INVALID, STALE, UNSCALED, Plc
-from tests.support.ports import free_port
+from tests.support.ports import free_port, is_listening
+from tests.support.released import FIXTURES, as_released_in
 from tests.support.sensor import DATA, Sensor, ranges_with
 from tests.support.waiting import until
 
@@ -338,6 +340,36 @@ def test_every_replica_serves_and_a_hosts_workers_take_turns(replica, new_replic
     sensor.send("0100002328")
     for each in (worker, other):
         each.expect(channel_0=(7.8, GOOD))
+
+
+def test_an_earlier_store_keeps_its_addresses(store_settings):
+    as_released_in(Config(**store_settings).database_url, FIXTURES / "store-0017.db")
+    replica = Replica(store_settings)
+    try:
+        # A list that was assigned again would have only this codec's devices.
+        points = replica.start(name="control room", codecs=["gd20w"]).points()
+    finally:
+        replica.stop()
+    assert len(points) == 46
+    assert points[23] == {"device": EUI, "name": "channel_0", "unit": "bar", "unit_id": 1, "address": 92}
+
+
+def test_two_workers_and_a_reload(process, postgresql_url):
+    plc, process.database = Plc(free_port()), postgresql_url
+    config = '[[outputs]]\nname = "plc"\nkind = "modbus"\nlisten = "127.0.0.1:{}"'.format
+    api = process.start("--workers", 2, config=config(plc.port))
+    Sensor(api).now().introduce().send(DATA)
+
+    def shows_pressure():
+        with suppress(ModbusException, ConnectionError), closing(plc):
+            return (PRESSURE, GOOD) in [plc.point(address)[:2] for address in range(0, 48, 4)]
+
+    until(lambda: len(process.workers) == 2 and shows_pressure())
+    before, plc = plc, Plc(free_port())
+    (process.folder / "config.toml").write_text(config(plc.port))
+    api.post("/v1/reload")
+    until(lambda: shows_pressure() and not is_listening(before.port))
+    assert (process.stop(), "cannot listen" in process.output) == (0, False)
 
 
 def assign(store, *device_ids):

@@ -7,7 +7,18 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import charts, databases, day, decoding, endurance, growth, network_servers, points, serving, upgrade
+from benchmarks import (
+    charts,
+    databases,
+    day,
+    decoding,
+    endurance,
+    growth,
+    network_servers,
+    points,
+    serving,
+    upgrade,
+)
 
 PARTS = {
     "decoding": lambda report, _: decoding.measure(report),

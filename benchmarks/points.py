@@ -74,14 +74,21 @@ def measure(report, folder):
                 return ours.ingest(_SECONDS).rate
 
         bare, served, polled = interleaved(without_output, with_output, with_polling)
-        report("Ingest while 10,000 Modbus points are polled each second, against unpolled", polled, served, "/s")
+        report(
+            "Ingest while 10,000 Modbus points are polled each second, against unpolled", polled, served, "/s"
+        )
         report("The same, against ingest without the output", polled, bare, "/s")
         report("The slowest poll of all those points, against a second", 1000 * max(durations), 1000, "ms")
         with ThreadPoolExecutor() as pool, polling(plc.port, []):
             busy = pool.submit(ours.ingest, 2 * _SECONDS)
             slowest = max(delays(ours, plc, busy))
             busy.result()
-        report("The longest time from a webhook to its register then, against a second", 1000 * slowest, 1000, "ms")
+        report(
+            "The longest time from a webhook to its register then, against a second",
+            1000 * slowest,
+            1000,
+            "ms",
+        )
         plc.close()
 
 

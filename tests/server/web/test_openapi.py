@@ -11,6 +11,7 @@ from server.base import clock
 from server.config import Config
 from server.model.scopes import SCOPES
 from server.service import Service
+from server.store.points import StoredPoint, save_points
 from server.web.app import create_app
 from tests.support.description import DESCRIPTION, OPERATIONS, resolved
 from tests.support.scripts import TANK
@@ -73,6 +74,8 @@ def test_each_example_request_succeeds(service, api, sensor, method, template):
     output = {"name": "historian", "kind": "webhook", "url": "http://127.0.0.1:9/in"}
     with closing((unstarted := Service(Config(**dict(service.config) | {"outputs": [output]}))).store):
         unstarted.outputs.register()
+    with service.store.write() as connection:
+        save_points(connection, "plc", [StoredPoint(0, "old/silent", "70b3d5e75e00b002", "silent", None)], ())
     sensor.introduce().command({"command": "reset_battery"})
     api.post(f"/v1/devices/{sensor.id}/downlinks/1/cancel")
     sensor.send("0200000bb8")

@@ -108,7 +108,7 @@ def fit_curve(days: Sequence[Day], recorded_refills: Sequence[int] = ()) -> Curv
 
 def _make_series(days: Sequence[Day], reference: float) -> tuple[Series, float]:
     """Return the days as a series in percent, and the lowest prior size of its yearly wave."""
-    numbers, densities, swings, counts, kelvins, kelvin_swings = np.array(days, float).T
+    numbers, densities, swings, counts, kelvins, kelvin_swings, *_ = np.array(days, float).T
     swings = swings / reference * 100
     typical_swing = float(np.median(swings))
     coverage = np.where(counts > 0, np.minimum(counts / max(float(np.median(counts)), 1), 1), 1)

@@ -17,3 +17,7 @@ class Day(NamedTuple):
     #: The median and the swing of the sensor's temperature. Only differences matter, so any zero will do.
     kelvin: float | None = None
     kelvin_swing: float | None = None
+    #: The lowest density, if it is known.
+    lowest: float | None = None
+    #: Whether the sensor reported at any time of the day that a part of the gas was liquid.
+    is_liquefied: bool = False

@@ -213,7 +213,8 @@ def _read_days(connection: sa.Connection, device: Device, gas: GasChannels) -> l
             kelvin_swing = gas.kelvins_per_degree * (temperature.max - temperature.min)
         level = max(density.median + gas.offset, 0)
         swing = density.max - density.min
-        days.append(Day(start // clock.DAY, level, swing, density.readings, kelvin, kelvin_swing))
+        lowest = max(density.min + gas.offset, 0)
+        days.append(Day(start // clock.DAY, level, swing, density.readings, kelvin, kelvin_swing, lowest))
     return days
 
 

@@ -1,4 +1,4 @@
-"""Simulated gas compartments with a known loss, under real weather. Only heat flow is modelled.
+"""Simulated gas compartments with a known loss, under real weather, and the work that is done on them.
 
 A sensor measures the tank's pressure, but its own temperature. Wherever the two differ, its density is wrong.
 The weather is NREL's typical meteorological years, as pvlib ships them.
@@ -23,6 +23,9 @@ _FILES = {"Greensboro": "723170TYA.CSV", "Miami": "12839.tm2", "Sand Point": "70
 DEVELOPED_ON, REPORTED_ON = ("Greensboro",), ("Miami", "Sand Point")
 #: SF6 at 6 bar is not an ideal gas: its pressure rises a fifth faster than its temperature.
 _STIFFNESS = 1.2
+#: SF6 vapour is saturated at about 40 kg/m³ at -31 °C, and at half of that near its triple point of -51 °C.
+_DEW_POINT = -31
+_KELVINS_PER_DOUBLING = 20
 
 
 @cache
@@ -48,6 +51,10 @@ class Readings(NamedTuple):
     density: np.ndarray
     celsius: np.ndarray
     true_density: np.ndarray
+    #: The gas that has escaped so far, in percent of the filling.
+    emitted: np.ndarray
+    #: Whether the sensor reports liquefaction.
+    is_liquefied: np.ndarray
 
     def until(self, day):
         return Readings(*(column[self.days < day] for column in self))
@@ -55,13 +62,17 @@ class Readings(NamedTuple):
     def by_day(self, has_thermometer=True):
         """Return daily summaries of the readings, as the store computes them."""
         found = {}
-        for day, density, celsius in zip(*(column.tolist() for column in self[:3]), strict=True):
-            found.setdefault(FIRST_DAY + int(day), []).append((density, celsius))
+        columns = (self.days, self.density, self.celsius, self.is_liquefied)
+        for day, *reading in zip(*(column.tolist() for column in columns), strict=True):
+            found.setdefault(FIRST_DAY + int(day), []).append(reading)
         days = []
-        for number, pairs in found.items():
-            densities, degrees = zip(*pairs, strict=True)
+        for number, readings in found.items():
+            densities, degrees, alarms = zip(*readings, strict=True)
             warmth = (median(degrees), max(degrees) - min(degrees)) if has_thermometer else (None, None)
-            days.append(Day(number, median(densities), max(densities) - min(densities), len(pairs), *warmth))
+            lowest = min(densities)
+            swing = max(densities) - lowest
+            day = Day(number, median(densities), swing, len(readings), *warmth)
+            days.append(day._replace(lowest=lowest, is_liquefied=any(alarms)))
         return days
 
 
@@ -72,15 +83,24 @@ class Compartment:
     loss: float = 0
     leaks_from: float = 0
     leaks_until: float = np.inf
-    #: Each is a day and a percentage of the filling. A positive one is a refill.
+    #: Each is a day and a percentage of the filling. A positive one is a refill, and a negative one a burst.
     steps: tuple = ()
+    #: Each is a day and the percentage of the filling that is pumped into a cylinder.
+    recoveries: tuple = ()
+    #: Each is a day from which the readings are higher by a percentage, as after a change of the sensor.
+    offsets: tuple = ()
+    #: The sensor drifts by up to this many percent a year, in either direction.
+    drift: float = 0.05
+    #: If this is set, the site's weather is shifted so that its coldest hour has this many °C.
+    coldest: float | None = None
+    hours_between_readings: int = 4
     #: None means that it is chosen at random.
     is_outdoors: bool | None = None
     has_gap: bool = True
     sites: tuple = REPORTED_ON
 
     def readings(self, seed):
-        """Simulate a reading every four hours, and leave out those that the radio loses."""
+        """Simulate the readings, and leave out those that the radio loses."""
         chance = np.random.default_rng(seed)
         hours = np.arange(24 * self.days)
         days = hours / 24
@@ -93,19 +113,26 @@ class Compartment:
             flange * tank + (1 - flange) * (air + chance.uniform(0, 16) * cooled), chance.uniform(0.3, 1)
         )
 
-        percent = 100 - self.loss / 365.25 * (
-            np.clip(days, self.leaks_from, self.leaks_until) - self.leaks_from
-        )
-        true = FILLING / 100 * (percent + sum(size * (days >= day) for day, size in self.steps))
-        error = chance.uniform(-1e-4, 1e-4) * (sensor - 20) + chance.uniform(-5e-4, 5e-4) * days / 365.25
+        emitted = self.loss / 365.25 * (np.clip(days, self.leaks_from, self.leaks_until) - self.leaks_from)
+        emitted -= _sum_until(days, [step for step in self.steps if step[1] < 0])
+        added = _sum_until(days, [step for step in self.steps if step[1] > 0])
+        true = FILLING / 100 * (100 - emitted + added - _sum_until(days, self.recoveries))
+        vapour = np.minimum(true, _saturated_density(tank))
+        error = chance.uniform(-1e-4, 1e-4) * (sensor - 20)
+        error += (
+            chance.uniform(-self.drift, self.drift) * days / 365.25 + _sum_until(days, self.offsets)
+        ) / 100
         error += chance.normal(0, 2e-4, len(hours))
-        shown = true * ((273.15 + tank) / (273.15 + sensor)) ** _STIFFNESS * (1 + error)
+        shown = vapour * ((273.15 + tank) / (273.15 + sensor)) ** _STIFFNESS * (1 + error)
 
-        is_heard = (hours % 4 == chance.integers(4)) & (chance.random(len(hours)) > 0.05)
+        period = self.hours_between_readings
+        is_heard = (hours % period == chance.integers(period)) & (chance.random(len(hours)) > 0.05)
         if self.has_gap:
             start = chance.uniform(0.1, 0.7) * self.days
             is_heard &= (days < start) | (days > start + chance.uniform(0, min(self.days / 10, 21)))
-        columns = (days, np.round(shown / STEP) * STEP, np.round(sensor / 0.012) * 0.012, true)
+        measured = np.round(shown / STEP) * STEP, np.round(sensor / 0.012) * 0.012
+        # The sensor knows only its own temperature, so its alarm misses some of the liquefaction in the tank.
+        columns = (days, *measured, true, emitted, true > _saturated_density(sensor))
         return Readings(*(column[is_heard] for column in columns))
 
     def _surroundings(self, chance, year):
@@ -113,10 +140,27 @@ class Compartment:
         hours = np.arange(24 * self.days)
         shifts = 24 * (chance.integers(365) + chance.integers(-15, 16, self.days // 365 + 1))
         air, sun, wind = year[:, (hours + shifts[hours // 8760] + chance.integers(24)) % 8760]
+        if self.coldest is not None:
+            air = air - year[0].min() + self.coldest
         is_outdoors = chance.random() < 0.7
         if is_outdoors if self.is_outdoors is None else self.is_outdoors:
             return air, sun, wind
         return 12 + 0.5 * lagging(air, 30), 0 * sun, wind
+
+
+def top_ups(chance, days, loss, size):
+    """Return the steps that make up for a leak whenever it has lost `size` percent, give or take 30 %."""
+    sizes = size * chance.uniform(0.7, 1.3, int(days / 365.25 * loss / size / 0.7) + 1)
+    times = np.cumsum(sizes) / loss * 365.25
+    return tuple((day, size) for day, size in zip(times.tolist(), sizes.tolist(), strict=True) if day < days)
+
+
+def _sum_until(days, changes):
+    return sum(size * (days >= day) for day, size in changes)
+
+
+def _saturated_density(celsius):
+    return FILLING * 2 ** ((celsius - _DEW_POINT) / _KELVINS_PER_DOUBLING)
 
 
 def _load(chance, hours, air):

@@ -1,6 +1,7 @@
 // Drives node-opcua. Each line of the input is `[command, arguments]` in JSON, and gets one line in reply.
 // The only argument is a folder for the client's certificates.
 import { createInterface } from "node:readline";
+import { setTimeout as sleep } from "node:timers/promises";
 import opcua from "node-opcua-client";
 import certificates from "node-opcua-certificate-manager";
 import types from "node-opcua-types";
@@ -13,7 +14,7 @@ const clientCertificateManager = new certificates.OPCUACertificateManager({
   rootFolder: process.argv[2],
   automaticallyAcceptUnknownCertificate: true,
 });
-let client, session;
+let client, session, polling;
 let changes = [];
 
 const shown = ({ value, statusCode, sourceTimestamp }) => ({
@@ -60,6 +61,30 @@ const commands = {
       nodes.map((nodeId) => ({ nodeId, attributeId: AttributeIds[attribute] })),
     );
     return values.map(shown);
+  },
+
+  // Reads the nodes once a second. `stopPolling` returns how many milliseconds each round took.
+  startPolling({ nodes }) {
+    const items = nodes.map((nodeId) => ({ nodeId, attributeId: AttributeIds.Value }));
+    polling = { isOn: true };
+    polling.durations = (async () => {
+      const durations = [];
+      while (polling.isOn) {
+        const began = Date.now();
+        // Other clients get a turn between two requests.
+        for (let first = 0; first < items.length; first += 1000) {
+          await session.read(items.slice(first, first + 1000));
+        }
+        durations.push(Date.now() - began);
+        await sleep(Math.max(0, 1000 - durations.at(-1)));
+      }
+      return durations;
+    })();
+  },
+
+  stopPolling() {
+    polling.isOn = false;
+    return polling.durations;
   },
 
   async browse({ node }) {

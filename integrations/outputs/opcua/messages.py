@@ -20,6 +20,8 @@ NAMESPACE_INDEX = 2
 class Setup(NamedTuple):
     settings: Settings
     identity: Identity
+    #: The process ends if no list of points, not even an empty one, arrives for this long.
+    max_silence_s: float = 15
 
 
 class Report(NamedTuple):

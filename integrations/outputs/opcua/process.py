@@ -14,6 +14,7 @@ from integrations.outputs.points import Point
 log = logging.getLogger(__name__)
 
 _RESTART_AFTER_S = 2
+_HEARTBEAT_S = 2
 
 
 class ServerProcess:
@@ -109,5 +110,5 @@ class ServerProcess:
             while self._popen:
                 send(stream, batch)
                 with self._changed:
-                    self._changed.wait_for(lambda: self._unsent or not self._popen)
+                    self._changed.wait_for(lambda: self._unsent or not self._popen, _HEARTBEAT_S)
                     batch, self._unsent = list(self._unsent.values()), {}

@@ -70,7 +70,7 @@ class Users(UserManager):
 
 def offer_endpoints(core: InternalServer, setup: Setup) -> list[SecurityPolicyFactory]:
     """Add the endpoints that the settings allow, and return their security policies."""
-    settings, identity = setup
+    settings, identity = setup.settings, setup.identity
     core.certificate = x509.load_der_x509_certificate(identity.certificate)
     core.private_key = load_der_private_key(identity.key, None)
     application = ua.ApplicationDescription(

@@ -12,6 +12,9 @@ import pytest
 from asyncua import Client, ua
 
 from integrations.outputs.opcua import SERVER, Settings
+from integrations.outputs.opcua.certificate import own_identity
+from integrations.outputs.opcua.messages import Setup
+from integrations.outputs.opcua.process import ServerProcess
 from integrations.outputs.points import Point
 from tests.support.opcua_client import OpcUaError, opcua_client
 from tests.support.ports import free_port, is_listening
@@ -249,6 +252,17 @@ def test_stalled_and_surplus_connections_do_not_disturb_a_client(server, client)
         until(lambda: "already 32 connections" in (server.status()["last_refusal"] or ""))
         show(server, client, point("stalled/x"))
     until(lambda: server.status()["clients"] == 1)
+
+
+def test_the_server_ends_if_the_service_hangs(tmp_path):
+    settings = Settings(name="plant", kind="opcua", listen=f"127.0.0.1:{free_port()}", users=USERS)
+    identity = own_identity(tmp_path / "plant.pem", "127.0.0.1")
+    process = ServerProcess(Setup(settings, identity, max_silence_s=0.1), [FIRST])
+    process.start()
+    try:
+        assert "the service sent nothing" in until(lambda: process.report.error, 60)
+    finally:
+        process.stop()
 
 
 def test_an_anonymous_subscriber_continues_after_a_crash(tmp_path, peer):

@@ -47,13 +47,17 @@ def measure(report, folder):
                 return ours.ingest(_SECONDS).rate
 
         served, polled = interleaved(lambda: ours.ingest(_SECONDS).rate, with_polling)
-        report("Ingest while 10,000 OPC UA points are polled each second, against unpolled", polled, served, "/s")
+        report(
+            "Ingest while 10,000 OPC UA points are polled each second, against unpolled", polled, served, "/s"
+        )
         report("The slowest poll of all those points, against a second", max(durations), 1000, "ms")
         with ThreadPoolExecutor() as pool, polling():
             busy = pool.submit(ours.ingest, 2 * _SECONDS)
             slowest = max(delays(ours, probe, busy))
             busy.result()
-        report("The longest time from a webhook to its node then, against a second", 1000 * slowest, 1000, "ms")
+        report(
+            "The longest time from a webhook to its node then, against a second", 1000 * slowest, 1000, "ms"
+        )
 
 
 def delays(ours, client, busy):

@@ -42,7 +42,9 @@ async def _next_points(messages: Iterator[Any], max_silence_s: float) -> list[Po
         return await asyncio.wait_for(asyncio.to_thread(next, messages, None), max_silence_s)
     except TimeoutError:
         # Otherwise a service that hangs would leave its last values here as good ones.
-        raise TimeoutError(f"the server ended, because the service sent nothing for {max_silence_s} s") from None
+        raise TimeoutError(
+            f"the server ended, because the service sent nothing for {max_silence_s} s"
+        ) from None
 
 
 async def _serve(messages: Iterator[Any]) -> None:

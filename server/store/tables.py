@@ -508,6 +508,20 @@ sightings = Table(
     Index("sightings_by_time", "device", "time"),
 )
 
+# Stops are derived and have no IDs, so a reason belongs to the time that its stop had when it was given.
+stop_reasons = Table(
+    "stop_reasons",
+    metadata,
+    Column("id", RowId, primary_key=True),
+    Column("device", Text, ForeignKey("devices.id"), nullable=False),
+    Column("start", BigInteger, nullable=False),
+    Column("until", BigInteger, nullable=False),
+    Column("code", Text, nullable=False),
+    Column("name", Text, nullable=False),
+    Index("stop_reasons_by_device", "device", "until"),
+    sqlite_autoincrement=True,
+)
+
 # A version with no digest marks a removal, so that no number is given out twice.
 scripts = Table(
     "scripts",

@@ -15,11 +15,12 @@ from server.config import Config
 from server.model.hearing import ReplicaReport
 from server.outputs.points import feed, point_list, runner
 from server.outputs.points.point_list import PointList
-from server.outputs.points.values import DeviceValues, Value
+from server.outputs.points.values import DeviceValues, Value, values_of
 from server.service import Service
 from server.store import Store
 from server.store.copying import back_up, copy_store, open_file
 from server.store.device_changes import changed_since, note_changes, present_mark
+from server.store.devices import find_device
 from server.store.hearing import save_report
 from server.store.points import read_points
 from tests.support.api import ADMIN, Api
@@ -29,7 +30,7 @@ from tests.support.outages import await_empty_spool, locked
 from tests.support.plc import GOOD, INVALID, STALE, UNSCALED, Plc
 from tests.support.ports import free_port, is_listening
 from tests.support.released import FIXTURES, as_released_in
-from tests.support.sensor import DATA, Sensor, ranges_with
+from tests.support.sensor import DATA, IDENTIFICATION, RANGES, Sensor, ranges_with
 from tests.support.waiting import until
 
 OTHER = "70b3d5e75e00b002"
@@ -237,6 +238,28 @@ def test_a_replacement_takes_over_the_addresses(replica):
     with replica.service.store.read() as connection:
         keys = [point.key for point in read_points(connection, "plc") if point.name == "channel_0"]
     assert keys == [f"{EUI}/channel_0", f"{OTHER}/channel_0", f"{EUI}/channel_0#{address // 4}"]
+
+
+def test_a_device_keeps_the_points_that_it_got_before_its_eui_was_known(replica):
+    sensor = Sensor(replica.api, None, "ttn").now()
+    placeholder = sensor.send(IDENTIFICATION)["device"]
+    sensor.send(RANGES)
+    sensor.send(DATA)
+    (address,) = replica.addresses("channel_0", placeholder)
+    sensor.id = EUI
+    sensor.send("0100002328")
+    replica.expect_at(address, (7.8, GOOD))
+    assert replica.addresses("channel_0") == [address]
+
+
+@on_sqlite
+def test_frames_that_wait_for_their_script_put_a_device_in_doubt(api):
+    JsonDevice(api).report({"level": 5})
+    with api.service.store.read() as connection:
+        device = find_device(connection, EUI)
+    for waiting, age_s, quality in (((2, 2), 0, "good"), ((2, 6), 0, "stale"), ((2, 2), 6, "stale")):
+        device.sequence["waiting"], device.last_seen = waiting, clock.now() - age_s * clock.SECOND
+        assert values_of(device).values["level"].quality == quality
 
 
 @on_sqlite

@@ -2417,12 +2417,15 @@ paths:
         "429": {$ref: "#/components/responses/TooMany"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
-  /v1/devices/{id}/take-over-points:
+  /v1/devices/{id}/replaces:
     parameters: [{$ref: "#/components/parameters/DeviceId"}]
     post:
-      tags: [Outputs]
-      operationId: takeOverPoints
-      summary: Give this device the addresses and NodeIds of the retired or deleted device that it replaces
+      tags: [Devices]
+      operationId: replaceDevice
+      summary: Say that this device replaces a retired or deleted one
+      description: >-
+        It takes over the addresses and NodeIds of its predecessor. From a retired one it also gets the name, tags, limits and compartment settings that
+        it lacks, and the compartment's history and gas records. Sending it again changes only the time.
       security: [{token: [operate]}]
       requestBody:
         required: true
@@ -2434,6 +2437,7 @@ paths:
               additionalProperties: false
               properties:
                 predecessor: {type: string, description: The ID of the device that is replaced.}
+                time: {type: [string, "null"], description: When the devices were exchanged. The default is the time of the predecessor's newest frame.}
             example: {predecessor: 70b3d5e75e00b002}
       responses:
         "200":

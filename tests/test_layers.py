@@ -134,7 +134,7 @@ def test_general_code_names_no_device():
         path.name: found for path in general if (found := DEVICE_NAMES.findall(path.read_text("utf-8")))
     } == {}
     inner = re.compile(
-        r"server\.families\.(?!(failures|family|labels|network_readings|packets|readings|silence)$)"
+        r"server\.families\.(?!(failures|family|gas_channels|labels|network_readings|packets|readings|silence)$)"
     )
     outside = {pair for pair in imports_of("server") if not pair[0].startswith("server.families")}
     assert {pair for pair in outside if inner.match(pair[1])} == set()

@@ -13,6 +13,7 @@ import sqlalchemy as sa
 import codec
 from codec.base import Json
 from server.base import clock
+from server.families.gas_channels import GasChannels as GasChannels
 from server.model.channels import Channel, StatedChannel
 from server.model.device import Device
 from server.model.downlink import Downlink
@@ -136,23 +137,6 @@ class Configurator(ABC):
         """Describe what gives the change's numbers their meaning on this device, such as a channel's unit."""
 
 
-class GasChannels(NamedTuple):
-    """The channels from which leaks are detected."""
-
-    density: Channel
-    thermometer: Channel | None
-    kelvins_per_degree: float
-    #: A density reading plus this offset is proportional to the mass of gas.
-    offset: float
-    #: A pressure falls a little less than the mass, because the gas is not ideal.
-    is_pressure: bool
-
-    @property
-    def name(self) -> str:
-        """The name of the density channel's value."""
-        return f"channel_{self.density['channel']}"
-
-
 class Counter(NamedTuple):
     """The value in which a machine counts its parts."""
 
@@ -193,6 +177,8 @@ class Family(ABC):
     measurands: Sequence[str] = ()
     #: The measurands that a leak trend can use, the best first.
     densities: Sequence[str] = ()
+    #: The key of the alarm by which its devices report that a part of the gas is liquid.
+    liquefaction_alarm: str | None = None
     #: The values by which a machine signals its state. `states` combines them under the name `LAMPS`.
     lamps: Sequence[str] = ()
     counter: Counter | None = None
@@ -315,9 +301,18 @@ class Family(ABC):
 
     # Gas.
 
+    def density_sources(self, device: Device) -> list[GasChannels]:
+        """Return all ways to get the device's density, the best first. Those that it sends now are better."""
+        return []
+
     def gas_channels(self, device: Device, number: int | None) -> GasChannels | None:
-        """Return the gas channels around the density channel `number`, or around the best one for None."""
-        return None
+        """Return the source of densities that reads channel `number`, or the best one for None."""
+        sources = self.density_sources(device)
+        return next((source for source in sources if number in (None, source.density["channel"])), None)
+
+    def liquefaction_reports(self, connection: sa.Connection, device: Device) -> list[tuple[int, bool]]:
+        """Return the times at which the device said whether a part of the gas was liquid, in order."""
+        return []
 
     def low_threshold(self, device: Device, channels: GasChannels) -> float | None:
         """Return the threshold that a falling density reaches first, in the density channel's unit."""

@@ -91,7 +91,7 @@ def leak_findings(device: Device, readings: dict[str, Reading]) -> list[Finding]
     if not family.densities or (gas := family.gas_channels(device, None)) is None:
         device.condition_state.pop("gas", None)
         return []
-    latest = readings.get(gas.name)
+    latest = gas.latest(readings)
     state = _drop_state(device, gas)
     detector = DropDetector(**state["watch"])
     # The detector gets each reading once, and never gets a late one.

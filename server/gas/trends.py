@@ -12,12 +12,12 @@ from server.families.family import GasChannels
 from server.families.readings import latest_readings
 from server.gas.curve import FAST_RATE, DensityCurve
 from server.gas.days import YEAR_DAYS, Day
+from server.gas.densities import daily_densities
 from server.gas.leaks import Drop, present_drop
 from server.gas.verdict import CONFIDENCE, PERMITTED_PERCENT_PER_YEAR, Verdict, assess_days
 from server.model.device import Device
 from server.model.leak_trend import LeakTrend, ThresholdDates
 from server.store.gas_records import gas_records_of
-from server.store.summaries import read_summaries
 
 #: The codecs of the devices that measure a gas density.
 SENSOR_CODECS = [family.codec for family in FAMILIES if family.codec and family.densities]
@@ -49,7 +49,7 @@ def compute_trend(
     if gas is None:
         return ComputedTrend(trend)
 
-    days = _read_days(connection, device, gas)
+    days = daily_densities(connection, device, gas, only_this_channel=channel is not None).days
     records = gas_records_of(connection, device.id)
     recorded_refills = [record.time // clock.DAY for record in records if record.kind == "refill"]
     verdict = assess_days(days, permitted_rate(device), recorded_refills)
@@ -71,7 +71,7 @@ def compute_trend(
     has_fast_rate = verdict.status == "leaking" and (verdict.rate or 0) >= FAST_RATE
     if not has_fast_rate and (drop := present_drop(device, gas)):
         _replace_rate_with_drop(trend, drop, verdict, device)
-    if (latest := latest_readings(device).get(gas.name)) and latest.value is not None:
+    if (latest := gas.latest(latest_readings(device))) and latest.value is not None:
         time = clock.rfc3339(latest.position.time)
         trend["value"] = latest.value
         trend["last_reading"] = time
@@ -194,28 +194,6 @@ def _threshold_date(start_day: float, margin: float, fall_per_day: float) -> str
         return None
     days = max(margin, 0) / fall_per_day
     return _format_day(start_day + days)[:10] if days <= _HORIZON_YEARS * YEAR_DAYS else None
-
-
-def _read_days(connection: sa.Connection, device: Device, gas: GasChannels) -> list[Day]:
-    """Read the daily summaries of the density and the temperature, in the channels' present units."""
-    days = []
-    for start, spreads in read_summaries(connection, device.id, clock.DAY, 0, 2**62).items():
-        by_name_and_unit = {(spread.name, spread.unit): spread for spread in spreads}
-        density, temperature = (
-            by_name_and_unit.get((f"channel_{channel['channel']}", channel["unit"])) if channel else None
-            for channel in (gas.density, gas.thermometer)
-        )
-        if density is None:
-            continue
-        kelvin = kelvin_swing = None
-        if temperature:
-            kelvin = gas.kelvins_per_degree * temperature.median
-            kelvin_swing = gas.kelvins_per_degree * (temperature.max - temperature.min)
-        level = max(density.median + gas.offset, 0)
-        swing = density.max - density.min
-        lowest = max(density.min + gas.offset, 0)
-        days.append(Day(start // clock.DAY, level, swing, density.readings, kelvin, kelvin_swing, lowest))
-    return days
 
 
 def _format_day(day: float) -> str:

@@ -10,6 +10,7 @@ from server.model.leak_trend import LeakTrend, StoredCurve, WorkGroup
 from server.store.devices import DEVICES, may_have_tag
 from server.store.fleet_index import FleetIndex, with_tag
 from server.store.fleet_tables import device_summaries
+from server.store.replacements import IS_REPLACED
 from server.store.tables import devices, histories
 
 #: The index of a group is its `gas_urgency` in the fleet's index.
@@ -25,8 +26,9 @@ class WorkListRow(NamedTuple):
 def sensors_with_curves(
     connection: sa.Connection, codecs: Sequence[str], tag: str | None, after: str, limit: int
 ) -> list[tuple[Device, StoredCurve | None]]:
-    """Return the sensors after the ID `after`, retired ones too. `tag` matches in any letter case."""
-    query = DEVICES.add_columns(histories.c.course).outerjoin(histories).where(devices.c.codec.in_(codecs))
+    """Return each compartment's last sensor after the ID `after`. `tag` matches in any letter case."""
+    query = DEVICES.add_columns(histories.c.course).outerjoin(histories)
+    query = query.where(devices.c.codec.in_(codecs), ~IS_REPLACED)
     if tag:
         query = query.where(may_have_tag(tag))
     rows = connection.execute(query.where(devices.c.id > after).order_by(devices.c.id).limit(limit))

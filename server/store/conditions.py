@@ -143,6 +143,12 @@ def conditions_between(
     return [condition for row in rows if not (condition := Condition(*row)).is_withdrawn]
 
 
+def end_times(connection: sa.Connection, device_id: str, key: str) -> list[int]:
+    """Return the times at which the device's conditions with this key have ended."""
+    query = sa.select(conditions.c.cleared_at).filter_by(device=device_id, key=key).where(~ACTIVE)
+    return list(connection.scalars(query))
+
+
 def count_active(connection: sa.Connection) -> Counter[tuple[str, str]]:
     """Return the number of active conditions by kind and severity."""
     groups = (conditions.c.kind, conditions.c.severity)

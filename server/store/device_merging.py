@@ -25,6 +25,9 @@ def move_device_records(
     Where both devices have a row with the same key, the target's row is kept.
     """
     hand_over_points(connection, source_id, target_id)
+    connection.execute(
+        sa.update(tables.replacements).filter_by(predecessor=source_id).values(predecessor=target_id)
+    )
     for table, key in _KEYED_TABLES:
         target = table.alias()
         target_has_row = sa.exists().where(

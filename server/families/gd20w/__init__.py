@@ -9,7 +9,8 @@ from codec.gd20w import MEASURANDS, MESSAGE_TYPES, UNITS
 from codec.gd20w.tables import CHANNELS
 from server.base import clock
 from server.families.failures import failure_advice, note_failure
-from server.families.family import Drift, Ending, Family, GasChannels
+from server.families.family import Drift, Ending, Family
+from server.families.gas_channels import GasChannels
 from server.families.gd20w import alarms, gas, health, readings, state, thresholds
 from server.families.gd20w.commander import Gd20wCommander
 from server.families.gd20w.configuration import Configuration
@@ -34,10 +35,13 @@ class Gd20w(Family):
     name = codec = "gd20w"
     title = "GD-20-W"
     event_types = MESSAGE_TYPES
-    lasting_types = _IDENTIFICATIONS  # They are decoded again when the codec is assigned again.
+    # Identifications are decoded again when the codec is assigned again. Technical alarms tell the leak trend
+    # on which days the gas was liquid.
+    lasting_types = (*_IDENTIFICATIONS, "technical_alarm")
     units = tuple(UNITS.values())
     measurands = tuple(MEASURANDS.values())
     densities = gas.DENSITIES
+    liquefaction_alarm = f"technical/{gas.LIQUEFACTION}"
     commander = Gd20wCommander()
     configurator = Gd20wConfigurator()
 
@@ -169,12 +173,14 @@ class Gd20w(Family):
 
     # Gas.
 
-    def gas_channels(self, device: Device, number: int | None) -> GasChannels | None:
-        return gas.gas_channels(device, number)
+    def density_sources(self, device: Device) -> list[GasChannels]:
+        return gas.density_sources(device)
+
+    def liquefaction_reports(self, connection: sa.Connection, device: Device) -> list[tuple[int, bool]]:
+        return gas.liquefaction_reports(connection, device)
 
     def low_threshold(self, device: Device, channels: GasChannels) -> float | None:
         return gas.gas_threshold(device, channels)
 
     def gases(self, device: Device) -> list[str] | None:
-        mixture = Facts(device.state).value("gas_mixture") or {}
-        return [name for name, percent in mixture.items() if percent] or None
+        return gas.gases(device)

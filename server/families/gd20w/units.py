@@ -29,6 +29,14 @@ def convert(value: float, unit: object, to: object, is_difference: bool = False)
     return (value * factor + (0 if is_difference else offset - to_offset)) / to_factor
 
 
+def scale_of(unit: str, quantity: str) -> tuple[float, float] | None:
+    """Return the factor and the offset that lead to Pa, kg/m³ or K.
+
+    None if the unit is not of the quantity.
+    """
+    return _SCALES[unit][1:] if unit in _SCALES and _SCALES[unit][0] == quantity else None
+
+
 def from_pascals(pascals: float, unit: str) -> float | None:
     """Return the pressure in this unit, or None if that is not a known unit of pressure."""
     return convert(pascals, "Pa", unit) if unit in _SCALES else None

@@ -13,6 +13,7 @@ from server.base.errors import Conflict, Invalid, checked
 from server.base.times import Time
 from server.devices import deletion
 from server.devices.registration import register_device
+from server.devices.replacement import ReplacementRequest, replace_device
 from server.devices.search import FleetQuery, search_fleet
 from server.devices.settings import DeviceSettings
 from server.devices.tags import tags_in_use
@@ -20,10 +21,10 @@ from server.devices.view import device_view, operator_view
 from server.families import EVENT_TYPES, family_of
 from server.families.network_readings import NETWORK_NAMES
 from server.families.readings import frame_readings
+from server.history.updating import bring_up_to_date
 from server.ingest.redecoding import redecode, redecode_stale
 from server.model.event import Event
 from server.model.ids import normalise_id
-from server.outputs.points.take_over import take_over_points
 from server.store import MAX_ROW_ID
 from server.store.devices import find_device, list_devices, look_up_device
 from server.store.events import list_results
@@ -43,10 +44,6 @@ from server.web.inputs import (
 _REDECODE_WAIT_S = 20
 
 routes = Blueprint("devices", __name__, url_prefix="/v1")
-
-
-class _TakeOverRequest(Strict):
-    predecessor: str
 
 
 class _RedecodeRequest(Strict):
@@ -112,11 +109,16 @@ def put_device(device_id: str) -> Json:
     return view
 
 
-@routes.post("/devices/<device_id>/take-over-points")
-def post_take_over_points(device_id: str) -> Json:
+@routes.post("/devices/<device_id>/replaces")
+def post_replacement(device_id: str) -> Json:
     by = require("operate").name
-    body = checked(_TakeOverRequest, json_body())
-    return {"points": take_over_points(service().store, device_id, body.predecessor, by)}
+    body, store = checked(ReplacementRequest, json_body()), service().store
+    # The successor's trend is computed from the predecessor's summaries too.
+    with store.read() as connection:
+        predecessor = look_up_device(connection, body.predecessor)
+    if predecessor and family_of(predecessor).densities:
+        bring_up_to_date(store, predecessor.id)
+    return {"points": replace_device(store, device_id, body, by)}
 
 
 @routes.delete("/devices/<device_id>")

@@ -213,7 +213,7 @@ def test_a_replacement_takes_over_the_addresses(replica):
     new.send(ranges_with(0, 24))
     new.send(DATA)
     replica.expect(OTHER, channel_0=(2 * PRESSURE, GOOD))
-    before, path = replica.points(), f"/v1/devices/{OTHER}/take-over-points"
+    before, path = replica.points(), f"/v1/devices/{OTHER}/replaces"
     addresses = replica.addresses("channel_0") + replica.addresses("channel_0", OTHER)
     count = sum(point["device"] == EUI for point in before)
 
@@ -226,10 +226,8 @@ def test_a_replacement_takes_over_the_addresses(replica):
         replica.expect_at(address, (2 * PRESSURE, GOOD))
     assert replica.points() == [point | {"device": OTHER} for point in before]
     entry = replica.api.get("/v1/audit", params={"device": OTHER})["audit"][-1]
-    assert (entry["action"], entry["details"]) == (
-        "device.take_over_points",
-        {"predecessor": EUI, "points": count},
-    )
+    assert entry["action"] == "device.replace"
+    assert entry["details"].items() >= {"predecessor": EUI, "points": count}.items()
 
     # If the old sensor returns to service, it is a new one to the PLC, and to an OPC UA client.
     old.put(retired=False)

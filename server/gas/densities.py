@@ -1,0 +1,144 @@
+"""A compartment's daily densities, across all the sensors and channels that have measured it."""
+
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from server.base import clock
+from server.families import family_of
+from server.families.gas_channels import GasChannels, reading_name
+from server.gas.days import Day
+from server.model.device import Device
+from server.model.spread import Spread
+from server.store.conditions import end_times
+from server.store.devices import devices_by_id
+from server.store.replacements import last_replacement
+from server.store.summaries import read_summaries
+
+_FOREVER = 2**62
+
+
+class Densities(NamedTuple):
+    #: The oldest first. All are levels of the source that was asked for.
+    days: list[Day]
+    #: The start of each day whose readings come from another sensor or channel than those of the day before
+    #: it in the list. No two agree exactly, so the level may jump there without any gas having moved.
+    swaps: list[int]
+
+
+def daily_densities(
+    connection: sa.Connection, device: Device, gas: GasChannels, *, only_this_channel: bool = False
+) -> Densities:
+    """Return the days of the device's compartment, as levels of `gas`.
+
+    A day on which `gas` has no readings is taken from the best source that has some.
+    """
+    days: list[Day] = []
+    swaps = []
+    later_origin = None
+    # For the sources that cannot be converted: the factor that joins them to the later days.
+    factors: dict[tuple[str, str], float] = {}
+    for sensor, start, end in _sensors(connection, device):
+        sources = family_of(sensor).density_sources(sensor)
+        if sensor.id == device.id:
+            sources = [gas] if only_this_channel else [gas, *(other for other in sources if other != gas)]
+        for source, day in _days_of_sensor(connection, sensor, sources, start, end):
+            origin = (sensor.id, source.name)
+            if source is not gas:
+                level = gas.level_from(source, day.density)
+                if level is not None and day.density > 0:
+                    factor = level / day.density
+                elif days and min(days[-1].density, day.density) > 0:
+                    factor = factors.setdefault(origin, days[-1].density / day.density)
+                elif day.density == 0:
+                    factor = 1
+                else:
+                    continue
+                day = _scaled(day, factor)
+            if days and origin != later_origin:
+                swaps.append(days[-1].number * clock.DAY)
+            later_origin = origin
+            days.append(day)
+    return Densities(days[::-1], swaps[::-1])
+
+
+def _sensors(connection: sa.Connection, device: Device) -> Iterator[tuple[Device, int, int]]:
+    """Yield the compartment's sensors, the latest first, each with the start and the end of its whole days.
+
+    A sensor may send while it is not mounted, so the day of a swap counts only for an old one that has not.
+    """
+    sensor: Device | None = device
+    until = _FOREVER
+    while sensor:
+        swap = last_replacement(connection, sensor.id, until)
+        start = (swap.time // clock.DAY + 1) * clock.DAY if swap else 0
+        yield sensor, start, until if sensor.newest_frame <= until else until - until % clock.DAY
+        if swap is None or swap.device != sensor.id:
+            return
+        sensor, until = devices_by_id(connection, [swap.predecessor]).get(swap.predecessor), swap.time
+
+
+def _days_of_sensor(
+    connection: sa.Connection, sensor: Device, sources: Sequence[GasChannels], start: int, end: int
+) -> Iterator[tuple[GasChannels, Day]]:
+    """Yield each day from the first source that has it, the latest day first."""
+    reports = _liquefaction_reports(connection, sensor)
+    for midnight, spreads in reversed(read_summaries(connection, sensor.id, clock.DAY, start, end).items()):
+        by_name_and_unit = {(spread.name, spread.unit): spread for spread in spreads}
+        for source in sources:
+            if day := _read_day(midnight // clock.DAY, by_name_and_unit, source):
+                yield source, day._replace(is_liquefied=_is_liquefied(reports, midnight))
+                break
+
+
+def _read_day(
+    number: int, spreads: dict[tuple[str, str | int | None], Spread], gas: GasChannels
+) -> Day | None:
+    """Return the day from the summaries that are in the channels' present units."""
+    measured, temperature = (
+        spreads.get((reading_name(channel), channel["unit"])) if channel else None
+        for channel in (gas.pressure or gas.density, gas.thermometer)
+    )
+    density = _derived(gas, measured, temperature) if gas.pressure else measured
+    if density is None:
+        return None
+    kelvin = kelvin_swing = None
+    if temperature:
+        kelvin = gas.kelvins_per_degree * temperature.median + gas.zero_kelvin
+        kelvin_swing = gas.kelvins_per_degree * (temperature.max - temperature.min)
+    level, lowest = (max(value + gas.offset, 0) for value in (density.median, density.min))
+    return Day(number, level, density.max - density.min, density.readings, kelvin, kelvin_swing, lowest)
+
+
+def _derived(gas: GasChannels, pressure: Spread | None, temperature: Spread | None) -> Spread | None:
+    """Return a day's densities. In a closed tank, the pressure is lowest when the temperature is."""
+    if pressure is None or temperature is None:
+        return None
+    if (median := gas.derive(pressure.median, temperature.median)) is None:
+        return None
+    ends = (gas.derive(pressure.min, temperature.min), gas.derive(pressure.max, temperature.max))
+    known = [median, *(density for density in ends if density is not None)]
+    return pressure._replace(min=min(known), median=median, max=max(known))
+
+
+def _scaled(day: Day, factor: float) -> Day:
+    lowest = None if day.lowest is None else day.lowest * factor
+    return day._replace(density=day.density * factor, swing=day.swing * factor, lowest=lowest)
+
+
+def _liquefaction_reports(connection: sa.Connection, sensor: Device) -> list[tuple[int, bool]]:
+    """Return when the gas became liquid, and when that was over, in order."""
+    family = family_of(sensor)
+    reports = family.liquefaction_reports(connection, sensor)
+    if reports and family.liquefaction_alarm:
+        # If the frame that ends the alarm is lost, an operator clears its condition.
+        reports += [(time, False) for time in end_times(connection, sensor.id, family.liquefaction_alarm)]
+    return sorted(reports)
+
+
+def _is_liquefied(reports: list[tuple[int, bool]], midnight: int) -> bool:
+    """Return whether the last report before the day, or any during it, says that the gas is liquid."""
+    first, after = (bisect_left(reports, (time, False)) for time in (midnight, midnight + clock.DAY))
+    return any(is_liquid for _, is_liquid in reports[max(first - 1, 0) : after])

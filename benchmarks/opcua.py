@@ -1,20 +1,15 @@
 """Measures the OPC UA output with 10,000 points: how soon it shows a reading, and what it costs ingest."""
 
-import random
-import struct
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import count
 
 from benchmarks.fleet import ORIGINALS, device_id, fleet_of, interleaved, uplinks
-from benchmarks.load import load
-from tests.support.load import WEBHOOK
+from benchmarks.points import POINTS, delays
 from tests.support.opcua_client import opcua_client
 from tests.support.ports import free_port
 from tests.support.waiting import until
 
-POINTS = 10_000
 _SECONDS = 6
 
 
@@ -42,6 +37,10 @@ def measure(report, folder):
             yield
             durations.extend(poller("stopPolling"))
 
+        def read_probe():
+            read = probe.read(f"ns=2;s={device_id(ORIGINALS - 1)}/channel_0")
+            return read["value"] if read["status"] == "Good" else None
+
         def with_polling():
             with polling():
                 return ours.ingest(_SECONDS).rate
@@ -53,23 +52,8 @@ def measure(report, folder):
         report("The slowest poll of all those points, against a second", max(durations), 1000, "ms")
         with ThreadPoolExecutor() as pool, polling():
             busy = pool.submit(ours.ingest, 2 * _SECONDS)
-            slowest = max(delays(ours, probe, busy))
+            slowest = max(delays(ours, read_probe, busy))
             busy.result()
         report(
             "The longest time from a webhook to its node then, against a second", 1000 * slowest, 1000, "ms"
         )
-
-
-def delays(ours, client, busy):
-    """Until `busy` is done, send the probe's frames, and yield how long each takes to show."""
-    node = f"ns=2;s={device_id(ORIGINALS - 1)}/channel_0"
-    for f_cnt in count(4):
-        if busy.done():
-            return
-        *_, body = uplinks([f_cnt], ORIGINALS, struct.pack(">3BH", 1, 0, 0, 2500 + f_cnt))
-        before = client.read(node)["value"]
-        time.sleep(random.uniform(0, 0.3))  # Otherwise it would fall into step with the output.
-        began = time.monotonic()
-        load(ours.port, WEBHOOK, iter([body]), connections=1, token=ours.token)
-        until(lambda before=before: client.read(node)["value"] != before)
-        yield time.monotonic() - began

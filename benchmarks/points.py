@@ -81,7 +81,7 @@ def measure(report, folder):
         report("The slowest poll of all those points, against a second", 1000 * max(durations), 1000, "ms")
         with ThreadPoolExecutor() as pool, polling(plc.port, []):
             busy = pool.submit(ours.ingest, 2 * _SECONDS)
-            slowest = max(delays(ours, plc, busy))
+            slowest = max(delays(ours, _probe_reader(ours, plc), busy))
             busy.result()
         report(
             "The longest time from a webhook to its register then, against a second",
@@ -92,18 +92,25 @@ def measure(report, folder):
         plc.close()
 
 
-def delays(ours, plc, busy):
-    """Until `busy` is done, send the probe's frames, and yield how long each takes to show."""
+def _probe_reader(ours, plc):
     points = ours.api.request("GET", "/v1/outputs/plc/points?format=csv").text.splitlines()
     probe = f"{device_id(ORIGINALS - 1)},channel_0,"
     address = next(int(line.rpartition(",")[2]) for line in points if line.startswith(probe))
+    return lambda: read.value if (read := plc.point(address)).quality == GOOD else None
+
+
+def delays(ours, read_probe, busy):
+    """Until `busy` is done, send the probe's frames, and yield how long each takes to show.
+
+    `read_probe` returns the value of the probe's first channel, or None unless that is good.
+    """
     for f_cnt in count(4):
         if busy.done():
             return
         *_, body = uplinks([f_cnt], ORIGINALS, struct.pack(">3BH", 1, 0, 0, 2500 + f_cnt))
-        before = plc.point(address).value
+        before = read_probe()
         time.sleep(random.uniform(0, 0.3))  # Otherwise it would fall into step with the output.
         began = time.monotonic()
         load(ours.port, WEBHOOK, iter([body]), connections=1, token=ours.token)
-        until(lambda before=before: (read := plc.point(address)).value != before and read.quality == GOOD)
+        until(lambda before=before: read_probe() not in (before, None))
         yield time.monotonic() - began

@@ -79,6 +79,7 @@ def _redecode(
 ) -> bool:
     """Decode and save one event, and return whether its result has changed."""
     old_result, old_details, is_first = event.result, event.details, not event.revision
+    is_repair = event.damage is not None
     if interpreted or not needs_interpreter(device, event):
         decode_event(connection, device, event, interpreted)
     is_changed = (
@@ -90,8 +91,9 @@ def _redecode(
         announce(connection, [(device, event)])
     elif is_changed:
         queue_events(connection, [(device, event)])
-        forget_worst_values(device)
-        doubt_breaches(device, event)
+        if not is_repair:  # The conditions were drawn from its result before that was damaged.
+            forget_worst_values(device)
+            doubt_breaches(device, event)
     interpreter = family_for_codec(device.codec).interpreter
     may_lose_values = interpreter and is_changed and Facts(device.state).has_any_from(event.position)
     learn_from(connection, device, event)

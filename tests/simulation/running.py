@@ -10,7 +10,7 @@ from server.base.garbage import tune_garbage_collector
 from tests.simulation import wire
 from tests.simulation.accidents import Accidents
 from tests.simulation.control import Control
-from tests.simulation.faults import RESTARTS, STORE_FAULTS
+from tests.simulation.faults import CLONED, RESTARTS, ROLLED_BACK, STORE_FAULTS
 from tests.simulation.replica import Replica
 from tests.simulation.scenario import (
     IDS,
@@ -29,6 +29,8 @@ _JOBS = ("local copies", "link", "spool", "repair", "rederive", "listener", "rev
 _TICK_S = 15
 #: And at these times after the last frame and fault. That is enough for every retry, delay and silence.
 _SETTLING_S = (6, 12, 100)
+#: If a replica's data folder is gone, reviews may wait 300 s for it.
+_SETTLING_WITHOUT_FOLDER_S = (*_SETTLING_S, 310, 320)
 _FIRST_COUNTER = 100
 #: In memory, a sync to disk costs nothing.
 _MEMORY = Path("/dev/shm")
@@ -112,7 +114,9 @@ class _Run:
     def _ticks(self):
         edges = [time for fault in self._scenario.faults for time in (fault.start, fault.end)]
         end = max([0, *self._arrivals, *edges])
-        return {*edges, *range(0, end, _TICK_S), *(end + later_s for later_s in _SETTLING_S)}
+        loses_folder = any(fault.kind in (CLONED, ROLLED_BACK) for fault in self._scenario.faults)
+        settling_s = _SETTLING_WITHOUT_FOLDER_S if loses_folder else _SETTLING_S
+        return {*edges, *range(0, end, _TICK_S), *(end + later_s for later_s in settling_s)}
 
     def _run_jobs(self):
         for name in _JOBS:

@@ -95,6 +95,17 @@ FOUND = {
         [Fault("clock_step", 31, 91, 0, 3600)],
         replicas=2,
     ),
+    "the repair of a damaged event keeps an alarm's worst value": Scenario(
+        {"meter": [{"below": 40, "dead_band": 5}]},
+        [Frame("meter", 15, "data", 35), Frame("meter", 35, "data", 42)],
+        [Fault("row_damaged", 24, 44)],
+    ),
+    "reviews go on after a replica has lost its folder during an outage": Scenario(
+        {"sensor": []},
+        [Frame("sensor", 5, "data", 35)],
+        [Fault("store_locked", 17, 79, 1), Fault("folder_cloned", 10, 26, 1)],
+        replicas=2,
+    ),
 }
 
 

@@ -1670,13 +1670,100 @@ paths:
                     type: array
                     items: {allOf: [{$ref: "#/components/schemas/Loss"}, {required: [device, name, gas_kg, gwp, from, to, notes]}]}
                   groups: {type: array, items: {allOf: [{$ref: "#/components/schemas/Loss"}, {required: [tag]}]}}
-                  total: {allOf: [{$ref: "#/components/schemas/Loss"}, {required: [compartments, without_estimate, without_co2e]}]}
+                  total: {allOf: [{$ref: "#/components/schemas/Loss"}, {required: [compartments, without_estimate, without_co2e, without_balance]}]}
             text/csv: {schema: {type: string}}
             application/x-ndjson: {}
         "400": {$ref: "#/components/responses/Malformed"}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "429": {$ref: "#/components/responses/TooMany"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/emissions/periods:
+    get:
+      tags: [History]
+      operationId: listPeriods
+      summary: List the closed periods of the gas account, the latest first
+      security: [{token: [read]}]
+      responses:
+        "200":
+          description: Each period with its total as it was reported.
+          content:
+            application/json:
+              schema: {type: object, required: [periods], properties: {periods: {type: array, items: {$ref: "#/components/schemas/GasPeriod"}}}}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    post:
+      tags: [History]
+      operationId: closePeriod
+      summary: Close a period, so that its figures stay as they are now
+      security: [{token: [operate]}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [name, from, to]
+              additionalProperties: false
+              properties:
+                name: {type: string, minLength: 1, description: No other period may have it.}
+                from: {type: string, description: A time or a date.}
+                to: {type: string, description: The first moment after the period. It must not be in the future.}
+                tag: {type: [string, "null"], description: Only the compartments with this tag are covered.}
+            example: {name: "2025", from: "2025-01-01", to: "2026-01-01"}
+      responses:
+        "201":
+          description: The period with its figures.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/GasPeriodReport"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "408": {$ref: "#/components/responses/TooSlow"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "429": {$ref: "#/components/responses/TooMany"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/emissions/periods/{period}:
+    parameters:
+      - {name: period, in: path, required: true, schema: {type: integer, minimum: 1}, example: 1}
+    get:
+      tags: [History]
+      operationId: getPeriod
+      summary: Get a closed period as it was reported, with later corrections
+      security: [{token: [read]}]
+      parameters: [{$ref: "#/components/parameters/Format"}]
+      responses:
+        "200":
+          description: The period with its figures.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/GasPeriodReport"}
+            text/csv: {schema: {type: string}}
+            application/x-ndjson: {}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "429": {$ref: "#/components/responses/TooMany"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    delete:
+      tags: [History]
+      operationId: deletePeriod
+      summary: Remove a period that was closed by mistake
+      description: The audit trail keeps its total.
+      security: [{token: [admin]}]
+      responses:
+        "204": {description: The period was removed.}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
   /v1/devices/{id}/timeline:
@@ -3425,6 +3512,29 @@ components:
         gas_kg: {type: [number, "null"], exclusiveMinimum: 0, maximum: 100000, description: The mass of gas at the filling density.}
         permitted_percent_per_year: {type: [number, "null"], exclusiveMinimum: 0, maximum: 100, description: "Without a value, 0.5 applies."}
         gwp: {type: [number, "null"], minimum: 0, maximum: 100000, description: "The global warming potential of the whole gas mixture. The default is that of SF6, 24,300."}
+    GasPeriod:
+      type: object
+      required: [id, name, from, to, tag, closed_at, closed_by, total]
+      properties:
+        id: {type: integer}
+        name: {type: string}
+        total: {$ref: "#/components/schemas/Loss"}
+    GasPeriodReport:
+      allOf:
+        - {$ref: "#/components/schemas/GasPeriod"}
+        - type: object
+          required: [note, devices, corrections, corrected_total, pending]
+          properties:
+            devices: {type: array, description: Each compartment as it was reported., items: {$ref: "#/components/schemas/Loss"}}
+            corrections:
+              type: array
+              items:
+                type: object
+                required: [reported, corrected]
+                properties:
+                  reported: {anyOf: [{$ref: "#/components/schemas/Loss"}, {type: "null"}]}
+                  corrected: {$ref: "#/components/schemas/Loss"}
+            corrected_total: {$ref: "#/components/schemas/Loss"}
     GasRecordKind: {type: string, enum: [refill, recovery, calibration, decommissioning]}
     NewGasRecord:
       type: object
@@ -3449,11 +3559,13 @@ components:
     Refill: {type: object, required: [id, device, time, kg, note, recorded_by]}
     Loss:
       type: object
-      required: [lost_kg, interval, refilled_kg, co2e_t, co2e_interval]
+      required: [lost_kg, interval, refilled_kg, recovered_kg, balance_kg, co2e_t, co2e_interval]
       properties:
         lost_kg: {type: [number, "null"], minimum: 0}
         interval: {type: [array, "null"], items: {type: number}}
         refilled_kg: {type: number}
+        recovered_kg: {type: number}
+        balance_kg: {type: [number, "null"], description: The loss by the mass balance of the records.}
         co2e_t: {type: [number, "null"]}
         co2e_interval: {type: [array, "null"], items: {type: number}}
     MachineFigures:

@@ -9,6 +9,7 @@ import sqlalchemy as sa
 from server.base import clock
 from server.families import family_of
 from server.gas.curve import DensityCurve
+from server.gas.mass_balance import mass_balance
 from server.gas.trends import SENSOR_CODECS
 from server.model.device import Device
 from server.model.gas_record import GasRecord
@@ -42,6 +43,8 @@ Account = TypedDict(
         "from": str | None,
         "to": str | None,
         "refilled_kg": float,
+        "recovered_kg": float,
+        "balance_kg": float | None,
     },
 )
 
@@ -50,11 +53,14 @@ class Total(TypedDict):
     lost_kg: float | None
     interval: list[float] | None
     refilled_kg: float
+    recovered_kg: float
+    balance_kg: float | None
     co2e_t: float | None
     co2e_interval: list[float] | None
     compartments: int
     without_estimate: int
     without_co2e: int
+    without_balance: int
 
 
 class GroupTotal(Total):
@@ -84,10 +90,10 @@ def emissions(
             by_tag_value[device.all_tags.get(group_by, "")].append(account)
     accounts.sort(key=lambda account: (account["lost_kg"] is None, -(account["lost_kg"] or 0)))
     groups: list[GroupTotal] = [
-        {"tag": f"{group_by}={value}" if value else None, **_total(members)}
+        {"tag": f"{group_by}={value}" if value else None, **total_of(members)}
         for value, members in sorted(by_tag_value.items())
     ]
-    return Emissions(note=NOTE, devices=accounts, groups=groups, total=_total(accounts))
+    return Emissions(note=NOTE, devices=accounts, groups=groups, total=total_of(accounts))
 
 
 def _accounts(
@@ -96,21 +102,24 @@ def _accounts(
     after = ""
     while page := sensors_with_curves(connection, SENSOR_CODECS, tag, after, _PAGE):
         ids = [device.id for device, _ in page]
-        refills = defaultdict(list)
-        for refill in gas_records_of(connection, *ids):
-            if refill.kind == "refill" and start <= refill.time < end:
-                refills[refill.device].append(refill)
+        records = defaultdict(list)
+        for record in gas_records_of(connection, *ids):
+            records[record.device].append(record)
         for device, stored in page:
             if not tag or device.has_tag(tag):
                 curve = DensityCurve(**stored) if stored else None
-                yield device, _account(device, curve, refills[device.id], start, end)
+                yield device, _account(device, curve, records[device.id], start, end)
         after = ids[-1]
 
 
 def _account(
-    device: Device, curve: DensityCurve | None, refills: Sequence[GasRecord], start: int, end: int
+    device: Device, curve: DensityCurve | None, records: Sequence[GasRecord], start: int, end: int
 ) -> Account:
+    refills = [record for record in records if record.kind == "refill" and start <= record.time < end]
     account = _account_without_estimate(device, refills)
+    balance = mass_balance(records, account["gas_kg"], start, end)
+    account |= {"recovered_kg": balance.recovered_kg, "balance_kg": balance.balance_kg}
+    account["notes"] += balance.notes
     gas_kg, gwp, notes = account["gas_kg"], account["gwp"], account["notes"]
     gas = family_of(device).gas_channels(device, None)
     covered_from = covered_to = 0
@@ -169,6 +178,8 @@ def _account_without_estimate(device: Device, refills: Sequence[GasRecord]) -> A
         "from": None,
         "to": None,
         "refilled_kg": round(sum(refill.kg or 0 for refill in refills), 4),
+        "recovered_kg": 0,
+        "balance_kg": None,
     }
 
 
@@ -183,16 +194,19 @@ def _unseen_refill_kg(curve: DensityCurve, refills: Sequence[GasRecord], kg_per_
     return sum(refill.kg or 0 for refill in covered) - max(explained, 0) * _REAL_GAS_FACTOR
 
 
-def _total(accounts: Sequence[Account]) -> Total:
+def total_of(accounts: Sequence[Account]) -> Total:
     return Total(
         lost_kg=_sum_known(account["lost_kg"] for account in accounts),
         interval=_sum_intervals(account["interval"] for account in accounts),
         refilled_kg=_sum_known(account["refilled_kg"] for account in accounts) or 0,
+        recovered_kg=_sum_known(account["recovered_kg"] for account in accounts) or 0,
+        balance_kg=_sum_known(account["balance_kg"] for account in accounts),
         co2e_t=_sum_known(account["co2e_t"] for account in accounts),
         co2e_interval=_sum_intervals(account["co2e_interval"] for account in accounts),
         compartments=len(accounts),
         without_estimate=sum(account["lost_kg"] is None for account in accounts),
         without_co2e=sum(account["co2e_t"] is None for account in accounts),
+        without_balance=sum(account["balance_kg"] is None for account in accounts),
     )
 
 

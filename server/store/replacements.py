@@ -24,6 +24,13 @@ def last_replacement(
     return Replacement(*row) if row else None
 
 
+def all_replacements(connection: sa.Connection) -> list[Replacement]:
+    """Return the replacements of the whole fleet, the oldest first."""
+    return [
+        Replacement(*row) for row in connection.execute(sa.select(replacements).order_by(replacements.c.time))
+    ]
+
+
 def insert_replacement(connection: sa.Connection, successor_id: str, predecessor_id: str, time: int) -> None:
     """Record the replacement, and give the predecessor's gas records to the successor."""
     connection.execute(

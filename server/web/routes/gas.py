@@ -1,23 +1,25 @@
 """Leak trends and the gas account."""
 
-from collections.abc import Iterator
-
 from flask import Blueprint, Response
 from pydantic import BaseModel, Field
 
 from codec.base import Json
 from server.base import clock
-from server.gas.emissions import Account, Emissions, Total, emissions
+from server.base.errors import Conflict, checked
+from server.gas.emissions import emissions
+from server.gas.periods import NewPeriod, close_period, delete_period, period_report, period_view
 from server.gas.trends import SENSOR_CODECS, as_of_now, compute_trend
 from server.gas.work_list import ranking, work_list
-from server.history.table_formats import Format, TableRow
+from server.history.table_formats import Format
 from server.history.updating import catch_up_for_a_while
 from server.model.leak_trend import LeakTrend, WorkGroup
+from server.store.gas_periods import list_periods
 from server.store.summary_queue import DeviceSelection
 from server.web.access import require
+from server.web.account_rows import ACCOUNT_COLUMNS, PERIOD_COLUMNS, account_rows, period_rows
 from server.web.downloads import table
 from server.web.heavy import heavy
-from server.web.inputs import MAX_PAGE, TimeRange, query, query_number, service
+from server.web.inputs import MAX_PAGE, TimeRange, json_body, query, query_number, service
 from server.web.routes.history import summarised_device
 
 routes = Blueprint("gas", __name__, url_prefix="/v1")
@@ -28,10 +30,6 @@ _SENSORS_IN_SERVICE = DeviceSelection(SENSOR_CODECS, includes_retired=False)
 _CATCH_UP_S = 1
 #: The account waits longer, because it is rarely requested and should be complete.
 _ACCOUNT_CATCH_UP_S = 10
-_ACCOUNT_COLUMNS = (
-    *("device", "name", "from", "to", "gas_kg", "lost_kg", "lost_kg_low", "lost_kg_high", "refilled_kg"),
-    *("gwp", "co2e_t", "co2e_t_low", "co2e_t_high", "notes"),
-)
 
 
 class _TrendQuery(BaseModel):
@@ -47,6 +45,10 @@ class _WorkQuery(BaseModel):
 class _AccountQuery(TimeRange):
     tag: str | None = None
     group_by: str | None = None
+    format: Format | None = None
+
+
+class _PeriodQuery(BaseModel):
     format: Format | None = None
 
 
@@ -89,33 +91,47 @@ def get_emissions() -> Json | Response:
             account = emissions(connection, params.start or 0, end, params.tag, params.group_by)
     if params.format is None:
         return {**account, "pending": pending}
-    return table("emissions", params.format, _ACCOUNT_COLUMNS, _account_rows(account, pending))
+    return table("emissions", params.format, ACCOUNT_COLUMNS, account_rows(account, pending))
+
+
+@routes.get("/emissions/periods")
+def get_periods() -> Json:
+    require("read")
+    with service().store.read() as connection:
+        return {"periods": [period_view(period) for period in list_periods(connection)]}
+
+
+@routes.post("/emissions/periods")
+def post_period() -> tuple[Json, int]:
+    by = require("operate").name
+    new = checked(NewPeriod, json_body())
+    new.check()
+    with heavy():
+        if pending := catch_up_for_a_while(service().store, _ALL_SENSORS, _ACCOUNT_CATCH_UP_S):
+            raise Conflict(f"the latest readings of {pending} sensors are not counted yet; try again")
+        return {**close_period(service().store, new, by), "pending": 0}, 201
+
+
+@routes.get("/emissions/periods/<int:period_id>")
+def get_period(period_id: int) -> Json | Response:
+    require("read")
+    style = query(_PeriodQuery).format
+    with heavy():
+        pending = catch_up_for_a_while(service().store, _ALL_SENSORS, _ACCOUNT_CATCH_UP_S)
+        with service().store.read() as connection:
+            report = period_report(connection, period_id)
+    if style is None:
+        return {**report, "pending": pending}
+    return table(f"period-{period_id}", style, PERIOD_COLUMNS, period_rows(report, pending))
+
+
+@routes.delete("/emissions/periods/<int:period_id>")
+def remove_period(period_id: int) -> tuple[str, int]:
+    by = require("admin").name
+    with service().store.write() as connection:
+        delete_period(connection, period_id, by)
+    return "", 204
 
 
 def _offset_and_limit() -> tuple[int, int]:
     return query_number("offset", 0, 0, 2**31), query_number("limit", 50, 1, MAX_PAGE)
-
-
-def _account_rows(account: Emissions, pending: int) -> Iterator[TableRow]:
-    """Yield a row for each compartment, then one for each group, and then the total."""
-    for compartment in account["devices"]:
-        yield _account_row(compartment, compartment["name"], compartment["notes"])
-    for group in account["groups"]:
-        yield _account_row(group, f"Total of {group['tag'] or 'the others'}", notes=[])
-    total = account["total"]
-    gaps = [
-        (total["without_estimate"], "compartments have no estimate"),
-        (total["without_co2e"], "have no CO2 figure"),
-        (pending, "have readings that are not counted yet"),
-    ]
-    notes = [account["note"], *(f"{count} {text}" for count, text in gaps if count)]
-    yield _account_row(total, "Total", notes)
-
-
-def _account_row(figures: Account | Total, name: str | None, notes: list[str]) -> TableRow:
-    row: dict[str, object] = {**figures, "name": name, "notes": "; ".join(notes)}
-    if figures["interval"]:
-        row["lost_kg_low"], row["lost_kg_high"] = figures["interval"]
-    if figures["co2e_interval"]:
-        row["co2e_t_low"], row["co2e_t_high"] = figures["co2e_interval"]
-    return row

@@ -79,6 +79,7 @@ def test_each_example_request_succeeds(service, api, sensor, method, template):
     sensor.introduce().command({"command": "reset_battery"})
     api.post(f"/v1/devices/{sensor.id}/downlinks/1/cancel")
     sensor.send("0200000bb8")
+    api.post(f"/v1/devices/{sensor.id}/gas-records", {"kind": "calibration"}, status=201)
     api.put("/v1/codecs/tank", {"script": TANK})
     media_type, content = next(iter(resolved(OPERATIONS[method, template]["requestBody"])["content"].items()))
     example, tomorrow = content["example"], clock.rfc3339(clock.now() + clock.DAY)

@@ -17,8 +17,10 @@ __all__ = ["Wdpro"]
 _MEANINGS = {"time_raw": "time", "user_name_hex": "user_name"}
 
 
-class _Clock(Strict):
+class _Context(Strict):
     now: float | None
+    #: The value that the host has just given the counter. The reply to `set_counter` does not repeat it.
+    counter_set: int | None
 
 
 class Wdpro(Codec):
@@ -28,10 +30,10 @@ class Wdpro(Codec):
     title = "PATLITE WD PRO signal tower receiver"
 
     def decode(self, payload: bytes, direction: Direction, context: Context) -> Decoded:
-        now = validated(_Clock, {"now": context.get("now")}, at=("context",)).now
+        given = validated(_Context, {key: context.get(key) for key in _Context.model_fields}, at=("context",))
         warnings: list[str] = []
         try:
-            data = schema.parse(FRAMES[direction], payload, warnings=warnings, now=now)
+            data = schema.parse(FRAMES[direction], payload, warnings=warnings, now=given.now)
         except CodecError as error:
             other = OPPOSITE[direction]
             if schema.fits(FRAMES[other], payload):
@@ -39,6 +41,8 @@ class Wdpro(Codec):
                     f"{error}; this is a valid {other}, so set the direction to {other}"
                 ) from error
             raise
+        if given.counter_set is not None:
+            data |= dict.fromkeys(("counter", "counter_set"), given.counter_set)
         return Decoded(data, warnings + _message_warnings(data))
 
     def encode(self, data: Json, direction: Direction, context: Context) -> Encoded:

@@ -15,7 +15,8 @@ def serial_values(serial: Json | None) -> Json:
 
 
 def quantities(data: Json) -> dict[str, Json]:
-    values: Json = {name: data[name] for name in ("counter", "clear_input", "time_counter") if name in data}
+    names = ("counter", "counter_set", "clear_input", "time_counter")
+    values: Json = {name: data[name] for name in names if name in data}
     if "connection" in data:
         values |= data["tower"] or dict.fromkeys(UNITS)
         values["connection"] = data["connection"]

@@ -14,7 +14,7 @@ from codec.framing import Framer
 from integrations.bridge.changes import ChangeFilter
 from integrations.bridge.driver import Answers, Driver, Poll, Task
 from integrations.bridge.errors import DeviceError
-from integrations.bridge.host import Alarm, Host, Introduction, Presence, Progress, Reading
+from integrations.bridge.host import Alarm, Continuity, Host, Introduction, Presence, Progress, Reading
 from integrations.bridge.line import Line, Request
 from integrations.bridge.orders import Attempt
 from integrations.bridge.schedule import Schedule
@@ -162,6 +162,11 @@ class DeviceSession:
 
     def presence(self, device: str | None, trouble: str | None) -> None:
         self._devices[device or self.id].trouble = trouble
+
+    def continuity(
+        self, device: str, is_unbroken: bool, time: datetime | None, unknown_since: datetime | None = None
+    ) -> None:
+        self._host.report(Continuity(device, time or datetime.now(UTC), is_unbroken, unknown_since))
 
     def alarm(self, name: str, active: bool, detail: str, *, device: str | None = None) -> None:
         alarms = self._devices[device or self.id].alarms

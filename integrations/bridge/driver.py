@@ -78,6 +78,11 @@ class Session(Protocol):
     def presence(self, device: str | None, trouble: str | None) -> None:
         """Mark a device as stale although the line works. `trouble` is the reason, and None clears it."""
 
+    def continuity(
+        self, device: str, is_unbroken: bool, time: datetime | None, unknown_since: datetime | None = None
+    ) -> None:
+        """Report whether all of the device's changes since the previous call are stored; see `Continuity`."""
+
     def alarm(self, name: str, active: bool, detail: str, *, device: str | None = None) -> None:
         """Set an alarm's state. This may be called on every poll, because only a change becomes an event."""
 

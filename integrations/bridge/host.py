@@ -61,6 +61,21 @@ class Presence:
 
 
 @dataclass(frozen=True, slots=True)
+class Continuity:
+    """Says whether the device has shown that none of its changes was missed since its previous such report.
+
+    If none was, its states are known even for the times in between at which the link had no contact.
+    """
+
+    device: str
+    #: The time of the reading that shows it.
+    time: datetime
+    is_unbroken: bool
+    #: Set if a backlog has a hole: the time of its last reading before the hole.
+    unknown_since: datetime | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class Alarm:
     """The state of an alarm that the driver evaluates itself. A change becomes an event.
 
@@ -98,7 +113,7 @@ class Outcome:
     reply: Json | None = None
 
 
-Report = Introduction | Reading | Presence | Alarm | Progress | Outcome
+Report = Introduction | Reading | Presence | Continuity | Alarm | Progress | Outcome
 
 
 @dataclass(frozen=True, slots=True)

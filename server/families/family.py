@@ -143,6 +143,8 @@ class Counter(NamedTuple):
     name: str
     #: The count starts again from 0 when it reaches this number.
     wraps_at: int
+    #: The name of a value that comes with a reading only if the counter was set to that reading.
+    set_name: str
 
 
 class Ending(NamedTuple):

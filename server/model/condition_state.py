@@ -169,6 +169,8 @@ class ConditionState(TypedDict, total=False):
     answering: list[tuple[int, bool]]
     #: When a wired device's link lost contact with it.
     lost_at: int
+    #: The times of such losses since its link's last `Continuity` report. It is absent before the first.
+    open_losses: list[int]
     #: The time and the level, in percent, of the network server's last report on the battery.
     battery: tuple[int, float]
     damage: RecordDamage

@@ -14,6 +14,7 @@ class DaySamples(TypedDict, total=False):
     states: list[Any]
     numbers: list[int]
     #: A counter's sample covers a few minutes: its first reading, the parts made, and its last reading.
+    #: The first reading is -1 if the counter was set to it.
     firsts: list[int]
     parts: list[int]
     lasts: list[int]
@@ -23,6 +24,16 @@ class DaySamples(TypedDict, total=False):
 
 #: By the value's name and the start of the day.
 StateDays = dict[tuple[str, int], DaySamples]
+
+
+class GivenReason(NamedTuple):
+    """The reason that an operator gave for a machine's stop, with the time that the stop had then."""
+
+    start: int
+    end: int
+    code: str
+    #: The name that the reason had then.
+    name: str
 
 
 class ContactRecord(NamedTuple):

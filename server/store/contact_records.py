@@ -25,6 +25,10 @@ def recorded_states(connection: sa.Connection, device_id: str, key: int) -> Stat
     return connection.scalar(sa.select(sightings.c.states).filter_by(device=device_id, key=key)) or {}
 
 
+def delete_contact_records(connection: sa.Connection, device_id: str, keys: list[int]) -> None:
+    connection.execute(sa.delete(sightings).where(sightings.c.device == device_id, sightings.c.key.in_(keys)))
+
+
 def save_contact_record(connection: sa.Connection, device_id: str, key: int, record: ContactRecord) -> None:
     """Save the record, replacing any with the same key."""
     values = {"time": record.time, "is_seen": record.is_in_contact, "states": record.states}

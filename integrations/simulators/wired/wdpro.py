@@ -48,6 +48,11 @@ class Receiver(SimulatedDevice):
         #: The response time of a command that is sent by radio.
         self.radio_delay_s = 0.3 if lively else 0.0
         self.resets = 0
+        #: How far the receiver's clock is ahead.
+        self.clock_error_s = 0
+        #: Whether a status reply has the time of the last change, as the manual says, or else the present.
+        self.replies_with_change_time = False
+        self._changed_at: dict[str, float] = {}
         self._numbers: Counter[str] = Counter()
         self._backlog: deque[bytes] = deque(maxlen=KEPT_CHANGES)
         self._buffered_changes: dict[str, deque[Json]] = defaultdict(lambda: deque(maxlen=KEPT_CHANGES))
@@ -59,7 +64,9 @@ class Receiver(SimulatedDevice):
 
         A `lost` notification uses up its serial number, but is not sent.
         """
-        body = _report(transmitter, what, now)
+        body = _report(transmitter, what, now + self.clock_error_s)
+        if what == "status":
+            self._changed_at[transmitter.ieee_address] = body["time_raw"]
         if what == "status" and transmitter.on_request:
             self._buffered_changes[transmitter.ieee_address].append(body)
             return
@@ -69,6 +76,13 @@ class Receiver(SimulatedDevice):
             self._numbers[series] += 1
         if not lost:
             self._backlog.append(_frame("notification", f"{what}_changed", transmitter.ieee_address, body))
+
+    def restart(self) -> None:
+        """Forget the serial numbers, the backlog and the times of changes."""
+        self.resets += 1
+        self._numbers.clear()
+        self._backlog.clear()
+        self._changed_at.clear()
 
     def framer(self) -> Framer:
         return WdproFramer("downlink")
@@ -118,8 +132,7 @@ class Receiver(SimulatedDevice):
         if name == "get_receiver_info":
             return _RECEIVER
         if name == "reset_receiver":
-            self.resets += 1
-            self._numbers.clear()
+            self.restart()
             return {}
         listed = [
             {"ieee_address": transmitter.ieee_address, "connection": transmitter.signals["connection"]}
@@ -142,7 +155,10 @@ class Receiver(SimulatedDevice):
             name == "get_status" and transmitter.on_request
         ):
             return {"status": "get_data_error"}
-        return _report(transmitter, name.removeprefix("get_"), now)
+        time = now + self.clock_error_s
+        if name == "get_status" and self.replies_with_change_time:
+            time = self._changed_at.setdefault(transmitter.ieee_address, time)
+        return _report(transmitter, name.removeprefix("get_"), time)
 
     def _execute(self, transmitter: Transmitter, request: Json, now: float) -> Json:
         """Execute a command that is sent to the transmitter by radio, and return the response body."""

@@ -16,7 +16,7 @@ class Tower(Plain):
     name = "tower"
     title = "signal tower"
     lamps = UNITS
-    counter = Counter("counter", 2**32)
+    counter = Counter("counter", 2**32, "counter_set")
 
     def handles_device(self, device: Device) -> bool:
         return all(f"value/{unit}" in device.state for unit in UNITS)

@@ -5,6 +5,7 @@ The callers hold the device's lock.
 
 import sqlalchemy as sa
 
+from integrations.bridge.host import Continuity
 from server.base import clock
 from server.families import family_of
 from server.families.readings import frame_readings
@@ -12,10 +13,12 @@ from server.history.states.days import MAX_CLOCK_SKEW
 from server.model.device import Device
 from server.model.event import Event
 from server.model.state_history import ContactRecord
-from server.store.contact_records import recorded_states, save_contact_record
+from server.store.contact_records import delete_contact_records, recorded_states, save_contact_record
 
 #: A link retries before it reports a loss. A loss this soon after the last answer is dated at that answer.
 _RETRY_TIME = 5 * clock.MINUTE
+#: Only this many of a device's latest losses can be withdrawn.
+_MAX_OPEN_LOSSES = 100
 
 
 def record_contact_lost(connection: sa.Connection, device: Device, noticed: int | None) -> None:
@@ -29,6 +32,8 @@ def record_contact_lost(connection: sa.Connection, device: Device, noticed: int 
         time = max(time, last_frame)
     time += clock.MILLISECOND
     device.condition_state["lost_at"] = time
+    if (losses := device.condition_state.get("open_losses")) is not None:
+        device.condition_state["open_losses"] = [*losses, time][-_MAX_OPEN_LOSSES:]
     save_contact_record(connection, device.id, time, ContactRecord(time, is_in_contact=False))
 
 
@@ -37,6 +42,23 @@ def record_contact_restored(connection: sa.Connection, device: Device, time: int
     if (lost_at := device.condition_state.pop("lost_at", None)) is not None:
         time = max(time, lost_at + clock.MILLISECOND)
         save_contact_record(connection, device.id, time, ContactRecord(time, is_in_contact=True))
+
+
+def record_continuity(connection: sa.Connection, device: Device, report: Continuity) -> None:
+    """Withdraw the losses of contact during which nothing was missed, or record a hole in a backlog."""
+    state = device.condition_state
+    losses, state["open_losses"] = state.get("open_losses", []), []
+    if report.is_unbroken and losses:
+        delete_contact_records(connection, device.id, losses)
+        state.pop("lost_at", None)
+    if report.unknown_since:
+        start, end = (
+            clock.from_datetime(report.unknown_since) + clock.MILLISECOND,
+            clock.from_datetime(report.time),
+        )
+        if start < end:
+            save_contact_record(connection, device.id, start, ContactRecord(start, is_in_contact=False))
+            save_contact_record(connection, device.id, end, ContactRecord(end, is_in_contact=True))
 
 
 def record_backlog_states(connection: sa.Connection, device: Device, event: Event) -> None:

@@ -7,7 +7,7 @@ rest of its hour, and the other samples of its day are kept as they are stored.
 from collections import defaultdict
 from collections.abc import Iterable
 from itertools import groupby, pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
@@ -27,9 +27,12 @@ COUNTS = " counts"
 #: If a frame is dated before the previous frame by no more than this, the cause is a difference of clocks.
 MAX_CLOCK_SKEW = clock.MINUTE
 #: A counter has one sample for each interval of this length.
-_COUNT_INTERVAL = 5 * clock.MINUTE
-#: No machine makes this many parts between two readings. A larger rise means that the counter was set.
+COUNT_INTERVAL = 5 * clock.MINUTE
+#: Stored instead of an interval's first reading if the counter was set to it.
+WAS_SET = -1
+#: A rise between two readings that is larger or faster than this means that someone has set the counter.
 _MAX_PARTS = 1_000_000
+_MAX_PARTS_PER_S = 20
 #: A counter that falls to this value or lower has been reset, however small the fall is.
 _NEAR_ZERO = 100
 _HOUR_MS = clock.HOUR // clock.MILLISECOND
@@ -38,15 +41,21 @@ _HOUR_MS = clock.HOUR // clock.MILLISECOND
 _Sample = tuple[Any, ...]
 
 
-def parts_between(before: int, after: int, wraps_at: int) -> int:
-    """Return how many parts were made between two readings of a counter.
+class _Count(NamedTuple):
+    value: int
+    was_set: bool
+
+
+def parts_between(before: int, after: int, wraps_at: int, within: int) -> int:
+    """Return how many parts were made between two readings of a counter, which are at most `within` apart.
 
     A counter that falls far has wrapped or was reset. If it falls only a little, it was corrected.
     """
     rise = (after - before) % wraps_at
-    if rise <= _MAX_PARTS:
+    most = min(_MAX_PARTS, _MAX_PARTS_PER_S * within // clock.SECOND)
+    if rise <= most:
         return rise
-    was_reset = after < before and after <= min(max(before // 2, _NEAR_ZERO), _MAX_PARTS)
+    was_reset = after < before and after <= min(max(before // 2, _NEAR_ZERO), most)
     return after if was_reset else 0
 
 
@@ -65,7 +74,7 @@ def summarise_states(
     family = family_of(device)
     if family.densities:
         return {}
-    step = _COUNT_INTERVAL if family.counter else clock.MILLISECOND
+    step = COUNT_INTERVAL if family.counter else clock.MILLISECOND
     all_starts = sorted({start for time in times for start in _possible_starts(time)})
     changed: StateDays = {}
     for day, group in groupby(all_starts, lambda start: start - start % clock.DAY):
@@ -135,7 +144,8 @@ def _add_samples(samples: dict[str, list[_Sample]], device: Device, moments: lis
         start = _state_start(moment)
         states = family.states(moment.readings)
         if family.counter and (count := states.pop(family.counter.name, None)) is not None:
-            counts_by_interval[(start - day) // _COUNT_INTERVAL].append(int(count))
+            was_set = states.pop(family.counter.set_name, None) is not None
+            counts_by_interval[(start - day) // COUNT_INTERVAL].append(_Count(int(count), was_set))
         offset_ms = (start - day) // clock.MILLISECOND
         for name, state in states.items():
             earlier = samples[stored_name(name)]
@@ -144,9 +154,14 @@ def _add_samples(samples: dict[str, list[_Sample]], device: Device, moments: lis
                 earlier.append((offset_ms, state))
     for interval, counts in counts_by_interval.items():
         assert family.counter
-        parts = sum(parts_between(*pair, family.counter.wraps_at) for pair in pairwise(counts))
-        offset_ms = interval * _COUNT_INTERVAL // clock.MILLISECOND
-        samples[COUNTS].append((offset_ms, counts[0], parts, counts[-1]))
+        parts = sum(
+            parts_between(before.value, after.value, family.counter.wraps_at, 2 * COUNT_INTERVAL)
+            for before, after in pairwise(counts)
+            if not after.was_set
+        )
+        first = WAS_SET if counts[0].was_set else counts[0].value
+        offset_ms = interval * COUNT_INTERVAL // clock.MILLISECOND
+        samples[COUNTS].append((offset_ms, first, parts, counts[-1].value))
 
 
 def _repeats_last_sample(samples: list[_Sample], offset_ms: int, state: object) -> bool:

@@ -31,8 +31,8 @@ class Timeline(TypedDict):
 def timeline_names(device: Device) -> list[str]:
     """Return the names of the device's present values that have a timeline."""
     family = family_of(device)
-    counter_name = family.counter.name if family.counter else None
-    return [name for name in family.states(latest_readings(device).values()) if name != counter_name]
+    counts = (family.counter.name, family.counter.set_name) if family.counter else ()
+    return [name for name in family.states(latest_readings(device).values()) if name not in counts]
 
 
 def read_timeline(connection: sa.Connection, device: Device, name: str, start: int, end: int) -> Timeline:

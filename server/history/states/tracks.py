@@ -15,7 +15,7 @@ from server.base import clock
 from server.base.errors import Invalid
 from server.families import family_of
 from server.families.silence import allowed_silence
-from server.history.states.days import COUNTS, MAX_STATES, parts_between, stored_name
+from server.history.states.days import COUNT_INTERVAL, COUNTS, MAX_STATES, WAS_SET, parts_between, stored_name
 from server.model.device import Device
 from server.model.state_history import ContactRecord, DaySamples, StateDays
 from server.store.contact_records import read_contact_records
@@ -44,6 +44,15 @@ class Track:
         """Return the track with each known state converted to one of `new_states`, which starts with None."""
         numbers = np.array([_UNKNOWN, *(new_states.index(convert(state)) for state in self.states[1:])])
         return _make_track(self.edges[:-1], numbers[self.numbers], int(self.edges[-1]), new_states)
+
+    def overlaid(self, periods: list[tuple[int, int]], state: Any) -> "Track":
+        """Return the track with one of its `states` during these periods, which are in order and apart."""
+        bounds = np.array(periods, dtype=np.int64).ravel()
+        starts = np.union1d(self.edges[:-1], bounds)
+        numbers = self.numbers[np.searchsorted(self.edges[:-1], starts, "right") - 1]
+        is_inside = np.searchsorted(bounds, starts, "right") % 2 == 1
+        numbers = np.where(is_inside, self.states.index(state), numbers)
+        return _make_track(starts, numbers, int(self.edges[-1]), self.states)
 
     def time_until(self, moments: Integers) -> Integers:
         """Return the time spent in each state up to each moment, with a row for each moment."""
@@ -151,9 +160,10 @@ def read_counts(
     parts = np.concatenate([samples["parts"] for samples in days.values()])
     lasts = np.concatenate([samples["lasts"] for samples in days.values()])
     # The parts that were made between two intervals count in the later one.
-    between = firsts[1:] - lasts[:-1]
+    between = np.where(firsts[1:] == WAS_SET, 0, firsts[1:] - lasts[:-1])
     for index in np.flatnonzero((between < 0) | (between > _ORDINARY_RISE)):
-        between[index] = parts_between(int(lasts[index]), int(firsts[index + 1]), counter.wraps_at)
+        within = int(times[index + 1] - times[index]) + COUNT_INTERVAL
+        between[index] = parts_between(int(lasts[index]), int(firsts[index + 1]), counter.wraps_at, within)
     return Counts(times, parts + np.append(0, between))
 
 

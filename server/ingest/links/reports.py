@@ -7,7 +7,16 @@ from itertools import groupby
 
 import sqlalchemy as sa
 
-from integrations.bridge.host import Alarm, Introduction, Outcome, Presence, Progress, Reading, Report
+from integrations.bridge.host import (
+    Alarm,
+    Continuity,
+    Introduction,
+    Outcome,
+    Presence,
+    Progress,
+    Reading,
+    Report,
+)
 from server.base import clock
 from server.base.errors import NotFound
 from server.conditions.evaluation import evaluate_conditions
@@ -15,7 +24,12 @@ from server.conditions.replay import note_answering
 from server.conditions.silence import note_stale
 from server.devices.changes import changing_device
 from server.downlinks.link_commands import close_unsettled, note_outcome
-from server.history.states.contact import record_backlog_states, record_contact_lost, record_contact_restored
+from server.history.states.contact import (
+    record_backlog_states,
+    record_contact_lost,
+    record_contact_restored,
+    record_continuity,
+)
 from server.ingest.links.events import record_alarm, record_event
 from server.ingest.links.staleness import mark_link_stale
 from server.ingest.repeats import is_stored
@@ -65,7 +79,8 @@ def commit_reports(
             changing_device(connection, normalise_id(device_id), create=is_introduced) as device,
         ):
             for report, previous in zip(run, [None, *run], strict=False):
-                if device.heard_at is not None or isinstance(previous, Presence):
+                is_changed = device.heard_at is not None or isinstance(previous, Presence)
+                if is_changed and not (isinstance(report, Continuity) and isinstance(previous, Reading)):
                     # Evaluate after each change, or a condition that ends within the batch would be missed.
                     evaluate_conditions(connection, device)
                 _commit(connection, link, device, report, received_at, is_late)
@@ -108,6 +123,8 @@ def _commit(
             else:
                 record_contact_lost(connection, device, time)
             note_stale(device, report.trouble, time)
+        case Continuity() if device.link and not is_late:
+            record_continuity(connection, device, report)
         case Alarm() if device.link:
             record_alarm(
                 connection,

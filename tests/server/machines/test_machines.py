@@ -188,4 +188,7 @@ def test_the_timeline_shows_a_receivers_backlog_and_its_outage_over_a_real_link(
         bench.down()
         until(lambda: states() == ["unknown", "off", "on", "unknown"])
         bench.up()
-        until(lambda: states() == ["unknown", "off", "on", "unknown", "on"])
+        until(lambda: states()[-1] == "on")
+        with bench.lock:
+            receiver.notify(transmitter, time.time())
+        until(lambda: states() == ["unknown", "off", "on"])

@@ -6,6 +6,7 @@ Each transmitter is a child device whose ID is its IEEE address.
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from functools import partial
 from typing import Self
 
@@ -20,13 +21,15 @@ from codec.wdpro.messages import COMMANDS
 from codec.wdpro.quantities import quantities
 from integrations.bridge.driver import Driver, Poll, Session
 from integrations.bridge.drivers.wdpro import requests
-from integrations.bridge.drivers.wdpro.transmitters import TransmitterRegistry
+from integrations.bridge.drivers.wdpro.transmitters import Backlog, TransmitterRegistry
 from integrations.bridge.errors import DeviceError, LineDown, Refused
 from integrations.bridge.host import Plan
 from integrations.bridge.tables import DeviceSettings, LineTable, Seconds
 
 _RESET = "reset_receiver"
 _INFO = "get_transmitter_info"
+#: A clock that counts whole seconds has moved on after this time.
+_TICK_S = 1.1
 
 
 class WdproSettings(DeviceSettings):
@@ -61,13 +64,30 @@ class WdproDriver(Driver[WdproSettings]):
         self._described: set[str] = set()
         self._on_request: set[str] = set()
         self._output_numbers: dict[str, int] = {}
+        #: While a connection starts: each frame that waits to be dated, decoded, and with its request.
+        self._held: list[tuple[bytes, Json, bytes | None]] | None = None
+        #: While `set_counter` waits for its reply: the address and the value.
+        self._setting: tuple[str, int] | None = None
 
     def framer(self, request: bytes | None) -> Framer:
         return WdproFramer()
 
     def connected(self, session: Session) -> None:
+        """Receive the backlog, and store it once the receiver's clock has been compared with ours."""
         self._described.clear()
-        self._list_transmitters(session)
+        registry = self._registry(session)
+        offset_before_s = registry.clock.offset_s
+        self._held = []
+        try:
+            request, reply, data = self._ask(session, None, {"command": "list_transmitters"})
+            with suppress(DeviceError):
+                self._read_clock(session, data["transmitters"])
+        finally:
+            held, self._held = self._held, None
+            backlog = registry.start_backlog(offset_before_s)
+            for entry in held:
+                self._accept(session, *entry, backlog)
+        self._note_list(session, request, reply, data)
 
     def polls(self) -> Sequence[Poll]:
         # An idle receiver sends nothing, so this poll also detects a dead connection.
@@ -82,16 +102,65 @@ class WdproDriver(Driver[WdproSettings]):
         # Keep a late reply that has a time: it may contain a change that the receiver sends only once.
         if data["type"] == "response" and "time" not in data:
             return False
+        if self._held is None:
+            self._accept(session, frame, data)
+        else:
+            self._held.append((frame, data, None))
+        return True
+
+    def _accept(
+        self,
+        session: Session,
+        frame: bytes,
+        data: Json,
+        request: bytes | None = None,
+        backlog: Backlog | None = None,
+    ) -> None:
+        """Store a frame that may come from a transmitter that is not known yet."""
         registry, address = self._registry(session), data["ieee_address"]
         is_new = address not in registry.names
         if address == ZERO_ADDRESS or not registry.register(session, address):
             session.store(frame, always=True, data=data)
-            return True
-        if registry.store(session, frame, data) and data["type"] == "notification":
+            return
+        # The notification of a value that we set can overtake the reply.
+        context = (
+            {"counter_set": data["counter"]} if (address, data.get("counter")) == self._setting else None
+        )
+        is_newest = registry.store(session, frame, data, request, backlog=backlog, context=context)
+        if is_newest and data["type"] == "notification":
             registry.note_connection(session, address, data.get("connection"))
         if is_new:
             session.soon(_Read(self, address, _INFO))
-        return True
+
+    def _read_clock(self, session: Session, listed: list[Json]) -> None:
+        """Measure the clock's offset, if the receiver dates its status replies with the present.
+
+        By the manual, a reply has the time of the last change. So its time counts as the present only if it
+        moves on while nothing else changes.
+        """
+        clock, held = self._registry(session).clock, self._held
+        address = next(
+            (entry["ieee_address"] for entry in listed if entry["connection"] == "connected"), None
+        )
+        if address is None or held is None:
+            return
+
+        def status() -> Json:
+            request, reply, data = self._ask(session, address, {"command": "get_status"})
+            held.append((reply, data, request))
+            return data
+
+        first, asked_at = status(), datetime.now(UTC).timestamp()
+        if not first["time_plausible"] or clock.agrees(first["time_raw"], asked_at):
+            return
+        session.wait(_TICK_S)
+        second, now = status(), datetime.now(UTC).timestamp()
+        differing = {key for key in first if first[key] != second.get(key)}
+        if (
+            differing == {"time", "time_raw"}
+            and 0 < second["time_raw"] - first["time_raw"] < now - asked_at + 2
+        ):
+            clock.note_present(second["time_raw"], now)
 
     def commands(self, device: str) -> dict[str, Json]:
         return requests.schemas(for_receiver=device == self.settings.id)
@@ -109,14 +178,21 @@ class WdproDriver(Driver[WdproSettings]):
 
     def execute(self, session: Session, device: str, command: Json) -> Json:
         address, name = self._address(device), command["command"]
-        request, reply, data = self._ask(session, address, command)
+        self._setting = (device, command["counter"]) if name == "set_counter" else None
+        try:
+            request, reply, data = self._ask(session, address, command)
+        finally:
+            self._setting = None
         if name == _RESET:
             # A receiver that restarts may not close the connection.
             session.soon(_reconnect)
         elif address is None:
             session.store(reply, request, always=True, data=data)
         elif name == "set_counter":
-            session.soon(_Read(self, address, "get_counter"))
+            # The receiver learns of new values with a delay, so reading the counter could give the old one.
+            if self._registry(session).register(session, address):
+                context = {"counter_set": command["counter"]}
+                self._registry(session).store(session, reply, data, request, context=context)
         elif name == "output_serial":
             self._output_numbers[address] = command["serial"]["sequence"]
         elif quantities(data) and self._registry(session).register(session, address):
@@ -142,8 +218,10 @@ class WdproDriver(Driver[WdproSettings]):
             session.soon(_Read(self, address, next_command))
 
     def _list_transmitters(self, session: Session) -> None:
-        """Read the list of transmitters, update their presence, and queue the reads that they need."""
-        request, reply, data = self._ask(session, None, {"command": "list_transmitters"})
+        self._note_list(session, *self._ask(session, None, {"command": "list_transmitters"}))
+
+    def _note_list(self, session: Session, request: bytes, reply: bytes, data: Json) -> None:
+        """Store the list of transmitters, update their presence, and queue the reads that they need."""
         if reply != self._last_list_reply:
             self._last_list_reply = reply
             session.store(reply, request, always=True, data=data)
@@ -158,6 +236,7 @@ class WdproDriver(Driver[WdproSettings]):
             elif address in self._on_request:
                 session.soon(_Read(self, address, "get_status"))
         for address in self._described - listed.keys():
+            registry.note_connection(session, address, "disconnected")
             session.presence(address, "the receiver does not list it")
 
     def _ask(self, session: Session, address: str | None, command: Json) -> tuple[bytes, bytes, Json]:

@@ -21,6 +21,13 @@ class SerialNumbers:
     last_of_all: int | None = None
     #: Positive if the series seems to be shared, and negative if each transmitter seems to have its own.
     evidence: int = 0
+    #: How many numbers in a row, of any transmitters, end with `last_of_all`.
+    in_a_row: int = 0
+
+    def is_next(self, address: str, number: int) -> bool:
+        """Return whether it is certain that no notification of this transmitter lies before this one."""
+        own, shared = _skipped(self.last.get(address), number), _skipped(self.last_of_all, number)
+        return own == 0 or (self.evidence > 0 and shared == 0 and _is_forward(own) and own < self.in_a_row)
 
     def is_behind(self, address: str, number: int) -> bool:
         """Return whether a later notification of this transmitter could have overtaken this one."""
@@ -40,6 +47,7 @@ class SerialNumbers:
             vote = 1 if shared == 0 else -1
             self.evidence = max(-_MAX_EVIDENCE, min(self.evidence + vote, _MAX_EVIDENCE))
         self.last[address] = self.last_of_all = number
+        self.in_a_row = self.in_a_row + 1 if shared == 0 else 1
         if not skipped:
             return None
         if skipped == -1:

@@ -5,10 +5,13 @@ from collections import deque
 from copy import deepcopy
 from dataclasses import asdict
 from datetime import UTC, datetime
+from typing import NamedTuple
 
 from codec.base import Json
 from codec.wdpro.tower import DISCONNECTED
 from integrations.bridge.driver import Session
+from integrations.bridge.drivers.wdpro.continuity import ContinuityCheck
+from integrations.bridge.drivers.wdpro.receiver_clock import ReceiverClock
 from integrations.bridge.drivers.wdpro.serial_numbers import SerialNumbers
 
 #: A receiver lists at most 70 transmitters. The rest is room for those that were replaced.
@@ -17,6 +20,14 @@ MAX_KNOWN = 500
 CLOCK_TOLERANCE_S = 60
 _RECENT_FRAMES = 1000
 _DAY_S = 86_400
+
+
+class Backlog(NamedTuple):
+    """The frames that a receiver has sent at the start of a connection."""
+
+    arrived_at: datetime
+    #: Nothing shows which of the frames were dated before the clock was set, and which after.
+    was_clock_set: bool
 
 
 class TransmitterRegistry:
@@ -34,6 +45,8 @@ class TransmitterRegistry:
         #: For each transmitter: the time and connection state of its latest status, and checksums of its
         #: latest frames.
         self._latest: dict[str, Json] = position.get("latest", {})
+        self.clock = ReceiverClock(position.get("clock_offset_s", 0))
+        self._continuity = ContinuityCheck(position.get("last_changes", {}))
         self._recent: deque[bytes] = deque(maxlen=_RECENT_FRAMES)
         self._numbered: deque[tuple[str, int]] = deque(maxlen=_RECENT_FRAMES)
 
@@ -47,21 +60,39 @@ class TransmitterRegistry:
     def note_connection(self, session: Session, address: str, connection: object) -> None:
         """Mark the transmitter as stale while the receiver reports it as disconnected."""
         session.presence(address, DISCONNECTED if connection == "disconnected" else None)
+        if connection == "disconnected" and address in self._continuity.last_changes:
+            self._continuity.note_disconnected(address)
+            self._save(session)
 
-    def store(self, session: Session, frame: bytes, data: Json, request: bytes | None = None) -> bool:
+    def start_backlog(self, offset_before_s: int) -> Backlog:
+        """Prepare for a new connection's backlog. The clock had this offset on the previous connection."""
+        self._continuity.note_new_connection()
+        has_moved = abs(self.clock.offset_s - offset_before_s) > CLOCK_TOLERANCE_S
+        return Backlog(datetime.now(UTC), was_clock_set=has_moved and bool(self._latest))
+
+    def store(
+        self,
+        session: Session,
+        frame: bytes,
+        data: Json,
+        request: bytes | None = None,
+        *,
+        backlog: Backlog | None = None,
+        context: Json | None = None,
+    ) -> bool:
         """Store a registered transmitter's frame. Return False if it is a duplicate (not stored) or late."""
-        address, warnings = data["ieee_address"], []
+        address = data["ieee_address"]
         if "user_name" in data:
             self.names[address] = data["user_name"]
             self.register(session, address)
-        time = datetime.fromtimestamp(data["time_raw"], UTC) if data.get("time_plausible") else None
-        if time and (time - datetime.now(UTC)).total_seconds() > CLOCK_TOLERANCE_S:
-            warnings.append("time: is in the future; check the receiver's clock, and go by arrival time")
-            time = None
+        time, warnings = self._time_of(data, backlog)
         latest = self._latest.setdefault(address, {})
         if "time" in data and self._is_duplicate(latest, frame, data, time):
+            if "connection" in data and "sequence" not in data:
+                self._continuity.note_status(session, data, time, is_next=False, is_backlog=False)
             return False
         is_late = "sequence" in data and self._is_late(latest, data, time)
+        is_next = "sequence" in data and self._numbers.is_next(address, data["sequence"])
         if is_late:
             warnings.append(f"sequence: number {data['sequence']} came after a later one")
         elif "sequence" in data and (gap := self._numbers.note(address, data["sequence"])):
@@ -83,15 +114,42 @@ class TransmitterRegistry:
             device=address,
             data=data,
             always=True,
-            time=time,
+            time=time or (backlog.arrived_at if backlog else None),
             warnings=warnings,
             counter=counter,
             is_late=is_late,
+            context=context,
         )
+        if "connection" in data and not is_late:
+            self._continuity.note_status(session, data, time, is_next=is_next, is_backlog=bool(backlog))
         if data.keys() & {"connection", "user_name", "time"}:
-            state = {"names": self.names, "serials": self._serials, "latest": self._latest}
-            session.remember(state | {"numbers": asdict(self._numbers)})
+            self._save(session)
         return not is_late
+
+    def _save(self, session: Session) -> None:
+        session.remember(
+            {
+                "names": self.names,
+                "serials": self._serials,
+                "latest": self._latest,
+                "numbers": asdict(self._numbers),
+                "clock_offset_s": self.clock.offset_s,
+                "last_changes": self._continuity.last_changes,
+            }
+        )
+
+    def _time_of(self, data: Json, backlog: Backlog | None) -> tuple[datetime | None, list[str]]:
+        """Return the frame's time by our clock, or None if it must go by its arrival, and any warning."""
+        if not data.get("time_plausible"):
+            return None, []
+        if backlog and backlog.was_clock_set:
+            return None, ["time: the receiver's clock was set while the link was down; go by arrival time"]
+        now = datetime.now(UTC).timestamp()
+        if "sequence" in data and not backlog:
+            self.clock.note_notification(data["time_raw"], now)
+        if data["time_raw"] + self.clock.offset_s - now > CLOCK_TOLERANCE_S:
+            return None, ["time: is in the future; check the receiver's clock, and go by arrival time"]
+        return self.clock.our_time(data["time_raw"]), []
 
     def _is_duplicate(self, latest: Json, frame: bytes, data: Json, time: datetime | None) -> bool:
         """Return whether the frame is a duplicate, and remember it for later checks.

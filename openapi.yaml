@@ -1863,11 +1863,81 @@ paths:
         "429": {$ref: "#/components/responses/TooMany"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
+  /v1/machines/stops:
+    get:
+      tags: [History]
+      operationId: listStops
+      summary: List the machines' stops with their reasons, the oldest first
+      description: Gives the whole of each stop that lies at least partly in the range. A file is not paged, and can have up to 200,000 stops.
+      security: [{token: [read]}]
+      parameters:
+        - {$ref: "#/components/parameters/From"}
+        - {$ref: "#/components/parameters/To"}
+        - {$ref: "#/components/parameters/Tag"}
+        - *machine
+        - {name: after, in: query, description: The `next` value of the previous page., schema: {type: string, pattern: "^[0-9]{1,18}_.+$"}}
+        - {$ref: "#/components/parameters/Limit"}
+        - {$ref: "#/components/parameters/Format"}
+      responses:
+        "200":
+          description: A page of stops.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [stops, next, pending]
+                properties:
+                  stops: {type: array, items: {$ref: "#/components/schemas/MachineStop"}}
+                  next: {type: [string, "null"]}
+                  pending: {type: integer, description: The number of machines whose latest frames are not counted yet.}
+            text/csv: {schema: {type: string}}
+            application/x-ndjson: {}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "429": {$ref: "#/components/responses/TooMany"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/machines/stops/reason:
+    put:
+      tags: [History]
+      operationId: putStopReason
+      summary: Give, change or remove the reason of a stop
+      security: [{token: [operate]}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [device, time, reason]
+              properties:
+                device: {type: string}
+                time: {type: string, description: "Any time within the stop, such as its `from`."}
+                reason: {type: [string, "null"], description: The code of one of the site's reasons. Null removes the stop's reason.}
+            example: {device: 00255cfffebabddc, time: "2026-03-10T08:15:00Z", reason: jam}
+      responses:
+        "200":
+          description: The stop.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/MachineStop"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "408": {$ref: "#/components/responses/TooSlow"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "429": {$ref: "#/components/responses/TooMany"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
   /v1/machines/settings:
     get:
       tags: [History]
       operationId: getSites
-      summary: Get the sites' time zones, shifts and lamp rules
+      summary: Get the sites' time zones, shifts, lamp rules and reasons for stops
       security: [{token: [read]}]
       responses:
         "200": &sites
@@ -3570,13 +3640,36 @@ components:
         co2e_interval: {type: [array, "null"], items: {type: number}}
     MachineFigures:
       type: object
-      required: [device, name, from, to, seconds, running_share, stops, longest_stop_s, count]
+      required: [device, name, from, to, seconds, running_share, stops, longest_stop_s, count, lost_by_reason]
       properties:
-        seconds: {type: object, required: [running, stopped, waiting, "off", unknown]}
-        running_share: {type: [number, "null"], description: The running time as a share of the time for which there is data.}
+        seconds: {type: object, required: [running, stopped, waiting, "off", unknown, unplanned]}
+        running_share: {type: [number, "null"], description: The running time as a share of the planned time for which there is data.}
         stops: {type: [integer, "null"]}
         longest_stop_s: {type: [number, "null"]}
         count: {type: [integer, "null"]}
+        lost_by_reason:
+          description: The time in the state `stopped`, the largest loss first. Stops without a reason have null.
+          type: array
+          items:
+            type: object
+            required: [reason, reason_name, stops, seconds]
+            properties:
+              reason: {type: [string, "null"]}
+              reason_name: {type: [string, "null"]}
+              stops: {type: integer}
+              seconds: {type: number}
+    MachineStop:
+      type: object
+      required: [device, name, from, to, seconds, ongoing, reason, reason_name]
+      properties:
+        device: {type: string}
+        name: {type: [string, "null"]}
+        from: {$ref: "#/components/schemas/Time"}
+        to: {$ref: "#/components/schemas/Time"}
+        seconds: {type: number}
+        ongoing: {type: boolean, description: "The machine is still stopped, so `to` is the present."}
+        reason: {type: [string, "null"], description: The code of its reason.}
+        reason_name: {type: [string, "null"]}
     Sites:
       type: object
       additionalProperties: false
@@ -3607,6 +3700,17 @@ components:
                     state: {enum: ["on", flashing, null]}
                     means: &meaning {enum: [running, stopped, waiting, "off"]}
               otherwise: *meaning
+              reasons:
+                description: The reasons that a stop can be given. Stops refer to the code, so the name can change.
+                type: array
+                maxItems: 100
+                items:
+                  type: object
+                  additionalProperties: false
+                  required: [code, name]
+                  properties:
+                    code: {type: string, minLength: 1, maxLength: 64}
+                    name: {type: string, minLength: 1, maxLength: 64}
     LastError:
       type: [object, "null"]
       required: [time, message]

@@ -21,7 +21,7 @@ SERVER = [
     ["model"],
     ["store", "config"],
     ["access", "families"],
-    ["codecs", "gas"],
+    ["codecs", "gas", "sites"],
     ["conditions"],
     ["devices"],
     ["downlinks", "history"],

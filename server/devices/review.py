@@ -15,6 +15,7 @@ from server.devices.changes import DeviceBatch
 from server.devices.merging import absorb_placeholder
 from server.model.device import Device
 from server.model.hearing import Hearing, Source, source_of
+from server.sites.silence import without_unplanned_time
 from server.store import Store
 from server.store.hearing import read_hearing
 from server.store.reviews import has_requested_reviews, ids_due_for_review, lock_for_review
@@ -55,11 +56,12 @@ def review_due(store: Store) -> Iterator[None]:
 
 def _review(batch: DeviceBatch, device: Device, hearing: Hearing, checked: set[Source]) -> None:
     """Evaluate a device. Before it is called silent, check once whether its whole source has stopped."""
-    source, coverage = source_of(device), hearing.coverage_of(device)
+    source = source_of(device)
+    coverage = without_unplanned_time(batch.connection, device, hearing.coverage_of(device))
     if hearing.listened and source and source not in checked and has_just_stopped(device, coverage):
         checked.add(source)
         note_stop(batch.connection, hearing, source, unheard_since(device))
-        coverage = hearing.coverage_of(device)
+        coverage = without_unplanned_time(batch.connection, device, hearing.coverage_of(device))
     batch.evaluate(device, coverage=coverage)
     is_unheard = coverage.as_of < hearing.as_of - _UNHEARD_PAUSE or (source and hearing.is_stopped(source))
     if is_unheard and device.review_at is not None and device.review_at <= hearing.as_of + clock.SECOND:

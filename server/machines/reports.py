@@ -12,10 +12,10 @@ from server.base.natural import natural_key
 from server.families import family_of
 from server.history.updating import bring_up_to_date, unsaved_state_days
 from server.machines.figures import MachineOverview, Overview, Report, ReportRow
-from server.machines.periods import Period, PeriodKind, periods_of, time_at_site
-from server.machines.settings import Site, read_sites
 from server.model.device import Device
 from server.model.state_history import StateDays
+from server.sites.periods import Period, PeriodKind, periods_of, time_at_site
+from server.sites.settings import Site, read_sites
 from server.store import Store
 from server.store.devices import each_wired_device, find_device
 
@@ -42,7 +42,7 @@ class Selection(NamedTuple):
         return start, min(end, clock.now())
 
 
-class _Machine(NamedTuple):
+class Machine(NamedTuple):
     device: Device
     site: Site
     #: The days that its newest events change.
@@ -56,7 +56,7 @@ def overview(store: Store, selection: Selection, columns: int) -> Overview:
     from server.machines.machine_history import MachineHistory
 
     machines: list[MachineOverview] = []
-    for device, site, unsaved, is_pending in _machines(store, selection):
+    for device, site, unsaved, is_pending in selected_machines(store, selection):
         start, end = selection.range_at(site)
         if start >= end:
             continue
@@ -88,7 +88,7 @@ def report(store: Store, selection: Selection, kind: PeriodKind) -> Report:
     # The machines of a site share their periods, so each period is computed and formatted only once.
     periods_by_site: dict[str | None, list[Period]] = {}
     format_time = cache(clock.rfc3339)
-    for device, site, unsaved, is_pending in _machines(store, selection):
+    for device, site, unsaved, is_pending in selected_machines(store, selection):
         if site.tag not in periods_by_site:
             periods_by_site[site.tag] = _periods_until(now, site, selection, kind)
         periods = periods_by_site[site.tag]
@@ -123,7 +123,7 @@ def _periods_until(now: int, site: Site, selection: Selection, kind: PeriodKind)
     return [period._replace(end=min(period.end, now)) for period in periods if period.start < now]
 
 
-def _machines(store: Store, selection: Selection) -> Iterator[_Machine]:
+def selected_machines(store: Store, selection: Selection) -> Iterator[Machine]:
     """Yield the selected machines in the order of their names."""
     with store.read() as connection:
         sites = read_sites(connection)
@@ -133,7 +133,7 @@ def _machines(store: Store, selection: Selection) -> Iterator[_Machine]:
         with store.read() as connection:
             unsaved = unsaved_state_days(connection, device)
         is_pending = unsaved is None and not _catch_up(store, device.id, deadline)
-        yield _Machine(device, sites.of(device), unsaved or {}, is_pending)
+        yield Machine(device, sites.of(device), unsaved or {}, is_pending)
 
 
 def _selected_devices(store: Store, selection: Selection) -> list[Device]:

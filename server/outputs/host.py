@@ -12,9 +12,9 @@ from server.base import clock
 from server.base.errors import Refusal, StoreUnavailable
 from server.devices.view import device_view
 from server.downlinks.ledger import DownlinkRequest, Ledger
-from server.machines.settings import read_sites
 from server.model.device import Device
 from server.model.output_filter import OutputFilter
+from server.sites.settings import read_sites
 from server.store.conditions import unacknowledged_conditions
 from server.store.devices import each_device_with_driver
 from server.store.events import events_between

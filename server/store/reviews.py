@@ -29,6 +29,13 @@ def request_review_of_tag(connection: sa.Connection, tag: str) -> None:
     connection.execute(sa.update(devices).where(may_have_tag(tag)).values(review_at=0))
 
 
+def request_review_of_stale(connection: sa.Connection) -> None:
+    """Make the wired devices that do not answer due at once. A locked one is being evaluated anyway."""
+    stale = sa.select(devices.c.id).where(devices.c.stale.is_not(None)).correlate(None)
+    unlocked = stale.with_for_update(key_share=True, skip_locked=True)
+    connection.execute(sa.update(devices).where(devices.c.id.in_(unlocked)).values(review_at=0))
+
+
 def request_reviews_planned_after(connection: sa.Connection, time: int) -> None:
     """Make the devices due that are to be reviewed after this time."""
     later = sa.select(devices.c.id).where(devices.c.review_at > time).correlate(None)

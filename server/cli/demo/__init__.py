@@ -62,6 +62,8 @@ def demo(port: int | None) -> None:
         _show_leaks(service)
         _show_room_sensor(service)
         _show_wired_devices(service)
+        hall.give_reasons(service)
+        _show_lost_time(service)
 
         click.echo(f"\nOpen {service.url} and sign in with the token {service.token}")
         click.echo(f"Or:  curl -H 'Authorization: Bearer {service.token}' {service.url}/v1/devices")
@@ -142,6 +144,16 @@ def _show_wired_devices(service: RunningService) -> None:
         [device["id"], device["link"]["driver"], device["stale"] or _first_values(device)] for device in wired
     ]
     echo_table(["device", "driver", "values"], rows)
+
+
+def _show_lost_time(service: RunningService) -> None:
+    click.echo("\nThe time that the machines have lost in the last week:\n")
+    rows = [
+        [machine["name"], lost["reason_name"] or "no reason yet", lost["stops"], round(lost["seconds"] / 60)]
+        for machine in service.call("GET", "/v1/machines")["machines"]
+        for lost in machine["lost_by_reason"]
+    ]
+    echo_table(["machine", "reason", "stops", "minutes"], rows)
 
 
 def _first_values(device: Json) -> str:

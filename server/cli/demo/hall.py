@@ -5,13 +5,16 @@ from datetime import UTC, datetime, timedelta
 
 from integrations.simulators.wired.wdpro import Receiver
 from integrations.simulators.wired.wdpro_plant import DARK, RUNNING, STOPPED, WAITING, Transmitter
+from server.cli.demo.running_service import RunningService
 
+_REASONS = {"jam": "Material jam", "tool": "Tool change", "material": "No material", "fault": "Machine fault"}
 SITE = {
     "time_zone": "UTC",
     "shifts": [
         {"name": "Early", "start": "06:00", "end": "14:00"},
         {"name": "Late", "start": "14:00", "end": "22:00"},
     ],
+    "reasons": [{"code": code, "name": name} for code, name in _REASONS.items()],
 }
 _DAYS = 7
 _HOUR_S = 3600
@@ -30,6 +33,16 @@ def work_a_week(receiver: Receiver) -> None:
     for time, number, lamps, parts in sorted(changes, key=lambda change: change[:2]):
         if time < now.timestamp():
             _report_change(receiver, receiver.transmitters[number], time, lamps, parts)
+
+
+def give_reasons(service: RunningService) -> None:
+    """Give most stops a reason, as the hall's operators would."""
+    rng = random.Random(0)
+    for stop in service.caught_up("/v1/machines/stops")["stops"]:
+        if rng.random() < 0.85:
+            (code,) = rng.choices(list(_REASONS), weights=(4, 3, 2, 1))
+            body = {"device": stop["device"], "time": stop["from"], "reason": code}
+            service.call("PUT", "/v1/machines/stops/reason", body)
 
 
 def _day(rng: random.Random, stop_factor: float) -> list[tuple[float, dict[str, str], int]]:

@@ -7,28 +7,33 @@ from flask import Blueprint, Response
 from pydantic import BaseModel, BeforeValidator, Field
 
 from codec.base import Json
+from codec.validation import Strict
 from server.base import clock
-from server.base.errors import checked
-from server.history.table_formats import Format, TableRow
-from server.machines.figures import Overview, Report, ReportRow
-from server.machines.periods import PeriodKind
-from server.machines.reports import Selection, overview, report
-from server.machines.settings import MACHINE_STATES, Sites, read_sites, save_sites
+from server.base.errors import Invalid, checked
+from server.families.labels import Label, Word
+from server.history.table_formats import Format
+from server.machines.figures import UNPLANNED, Overview, Report, ReportRow, StopList, StopView
+from server.machines.reports import MAX_ROWS, Selection, overview, report
+from server.machines.stops import Cursor, list_stops, parse_cursor, set_reason
+from server.sites.periods import PeriodKind
+from server.sites.settings import MACHINE_STATES, Sites, read_sites, save_sites
 from server.web.access import require
 from server.web.downloads import table
 from server.web.heavy import heavy
-from server.web.inputs import json_body, query, service
+from server.web.inputs import DEFAULT_PAGE, MAX_PAGE, json_body, query, query_number, service
 
 routes = Blueprint("machines", __name__, url_prefix="/v1/machines")
 
 _COLUMNS = (
     *("device", "name", "date", "period", "from", "to", "running_share", "stops", "longest_stop_s", "count"),
-    *(f"{state}_s" for state in (*MACHINE_STATES, "unknown")),
+    *(f"{state}_s" for state in (*MACHINE_STATES, "unknown", UNPLANNED)),
 )
+_STOP_COLUMNS = ("device", "name", "from", "to", "seconds", "ongoing", "reason", "reason_name")
 
 
-def _parse_local_time(text: str) -> datetime:
+def _parse_local_time(text: object) -> datetime:
     """Parse a time without assuming UTC, because a time without a zone is in each site's own zone."""
+    text = str(text)
     clock.parse(text)  # This refuses what the other routes refuse, with the same message.
     return datetime.fromisoformat(text)
 
@@ -50,6 +55,17 @@ class _Query(BaseModel):
         return Selection(self.start, self.end, self.tag, self.device)
 
 
+class _StopsQuery(_Query):
+    after: Annotated[Cursor, BeforeValidator(parse_cursor)] | None = None
+
+
+class _StopReason(Strict):
+    device: Label
+    #: Any time within the stop.
+    time: _Moment
+    reason: Word | None
+
+
 @routes.get("")
 def get_machines() -> Overview:
     require("read")
@@ -66,8 +82,31 @@ def get_report() -> Report | Response:
         result = report(service().store, params.selection, params.by)
     if params.format is None:
         return result
-    rows = (_table_row(row) for row in result["rows"])
-    return table(f"machines-by-{params.by}", params.format, _COLUMNS, rows)
+    codes = {lost["reason"] for row in result["rows"] for lost in row["lost_by_reason"] if lost["reason"]}
+    lost_columns = [_lost_column(code) for code in (None, *sorted(codes))]
+    rows = (dict.fromkeys(lost_columns, 0.0) | _table_row(row) for row in result["rows"])
+    return table(f"machines-by-{params.by}", params.format, (*_COLUMNS, *lost_columns), rows)
+
+
+@routes.get("/stops")
+def get_stops() -> StopList | Response:
+    require("read")
+    params = query(_StopsQuery)
+    limit = MAX_ROWS if params.format else query_number("limit", DEFAULT_PAGE, 1, MAX_PAGE)
+    with heavy():
+        result = list_stops(service().store, params.selection, params.after, limit)
+    if params.format is None:
+        return result
+    if result["next"]:
+        raise Invalid(f"there are more than {MAX_ROWS:,} stops; choose fewer machines or a shorter time")
+    return table("machine-stops", params.format, _STOP_COLUMNS, result["stops"])
+
+
+@routes.put("/stops/reason")
+def put_stop_reason() -> StopView:
+    by = require("operate").name
+    body = checked(_StopReason, json_body())
+    return set_reason(service().store, body.device, body.time, body.reason, by)
 
 
 @routes.get("/settings")
@@ -86,6 +125,15 @@ def put_settings() -> Json:
     return sites.model_dump()
 
 
-def _table_row(row: ReportRow) -> TableRow:
-    """Give the time in each state its own column."""
-    return {**row, **{f"{state}_s": seconds for state, seconds in row["seconds"].items()}}
+def _table_row(row: ReportRow) -> dict[str, object]:
+    """Give the time in each state, and the time lost for each reason, its own column."""
+    states = {f"{state}_s": seconds for state, seconds in row["seconds"].items()}
+    return {
+        **row,
+        **states,
+        **{_lost_column(lost["reason"]): lost["seconds"] for lost in row["lost_by_reason"]},
+    }
+
+
+def _lost_column(code: str | None) -> str:
+    return "no_reason_s" if code is None else f"reason_{code}_s"

@@ -21,7 +21,7 @@ import { urlFilters } from "../parts/filters.js";
 import { MACHINE_STATES } from "../parts/sites.js";
 
 const PAGE_SIZE = 100;
-const STATES = { ...MACHINE_STATES, unknown: "No data" };
+const STATES = { ...MACHINE_STATES, unknown: "No data", unplanned: "Unplanned" };
 const PERIODS = [
   ["1", "Last 24 hours"],
   ["7", "Last 7 days"],
@@ -97,6 +97,7 @@ const COLUMNS = [
   "Stopped",
   "Waiting",
   "No data",
+  "Unplanned",
 ];
 const row = (period) => [
   deviceLink(period.device, period.name),
@@ -105,7 +106,7 @@ const row = (period) => [
   count(period.stops),
   longest(period),
   count(period.count),
-  ...["stopped", "waiting", "unknown"].map((state) =>
+  ...["stopped", "waiting", "unknown", "unplanned"].map((state) =>
     period.seconds[state] ? longDuration(period.seconds[state]) : "–",
   ),
 ];
@@ -176,7 +177,7 @@ export default function machinesPage({ query, signal }) {
         params.device && field("Device", input("device")),
       ),
       list,
-      muted("The running share does not include time with no data."),
+      muted("The running share does not include time with no data, or unplanned time outside the shifts."),
     ),
   ];
 }

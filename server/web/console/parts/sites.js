@@ -81,6 +81,7 @@ export function siteForm(site) {
       shifts: shifts.read(),
       lamps: rules.read(),
       otherwise: otherwise.value,
+      reasons: site.reasons ?? [],
     }),
   };
 }

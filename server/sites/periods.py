@@ -8,7 +8,7 @@ from datetime import date, datetime, time, timedelta
 from typing import Literal, NamedTuple
 
 from server.base import clock
-from server.machines.settings import DAY_MINUTES, WEEKDAYS, Site, minutes_of
+from server.sites.settings import DAY_MINUTES, WEEKDAYS, Site, minutes_of
 
 PeriodKind = Literal["day", "shift", "hour"]
 
@@ -33,6 +33,19 @@ def periods_of(site: Site, kind: PeriodKind, start: int, end: int) -> list[Perio
     days = (first_day + timedelta(days=number) for number in range(-1, (last_day - first_day).days + 1))
     periods = (period for day in days for period in _periods_on(site, kind, day))
     return sorted(period for period in periods if start <= period.start < min(end, period.end))
+
+
+def unplanned_times(site: Site, start: int, end: int) -> list[tuple[int, int]]:
+    """Return the parts of the range that no shift covers, in order. A site without shifts has none."""
+    if not site.shifts:
+        return []
+    times, position = [], start
+    # A shift that began up to 25 hours earlier can reach into the range.
+    for shift in periods_of(site, "shift", start - 2 * clock.DAY, end):
+        if shift.start > position:
+            times.append((position, shift.start))
+        position = max(position, shift.end)
+    return [*times, (position, end)] if position < end else times
 
 
 def _periods_on(site: Site, kind: PeriodKind, day: date) -> Iterator[Period]:

@@ -1,4 +1,4 @@
-"""A site's time zone and shifts, and what its machines' lamps mean."""
+"""A site's time zone, shifts and reasons for stops, and what its machines' lamps mean."""
 
 import re
 from itertools import combinations, product
@@ -14,6 +14,7 @@ from server.families.labels import Label, Word
 from server.model.device import Device
 from server.store import audit
 from server.store.notes import read_note, save_note
+from server.store.reviews import request_review_of_stale
 
 MachineState = Literal["running", "stopped", "waiting", "off"]
 MACHINE_STATES: tuple[MachineState, ...] = get_args(MachineState)
@@ -83,6 +84,12 @@ class Rule(Strict):
     means: MachineState
 
 
+class Reason(Strict):
+    #: Stops refer to this, so the name can change.
+    code: Word
+    name: Word
+
+
 def _default_rules() -> list[Rule]:
     return [
         Rule(lamp="red", means="stopped"),
@@ -99,6 +106,14 @@ class Site(Strict):
     #: The first rule that matches decides the machine's state.
     lamps: list[Rule] = Field(default_factory=_default_rules, max_length=24)
     otherwise: MachineState = "off"
+    reasons: list[Reason] = Field(default_factory=list, max_length=100)
+
+    @model_validator(mode="after")
+    def _check_codes_differ(self) -> Self:
+        for reason, other in combinations(self.reasons, 2):
+            if reason.code == other.code:
+                raise ValueError(f"reasons: two have the code {reason.code}")
+        return self
 
     @model_validator(mode="after")
     def _check_shifts_do_not_overlap(self) -> Self:
@@ -110,6 +125,11 @@ class Site(Strict):
     @property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.time_zone)
+
+    @property
+    def reason_names(self) -> dict[str, str]:
+        """The name of each reason, by its code."""
+        return {reason.code: reason.name for reason in self.reasons}
 
     def machine_state(self, lit_lamps: str) -> MachineState:
         """Return what the lamps mean. `lit_lamps` is text such as `red=flashing green=on`."""
@@ -146,3 +166,4 @@ def save_sites(connection: sa.Connection, sites: Sites, by: str) -> None:
     if changes := audit.differences(read_sites(connection).model_dump(), sites.model_dump()):
         save_note(connection, "production", "sites", sites.model_dump())
         audit.record(connection, by, "machines.settings", None, changes)
+        request_review_of_stale(connection)  # A machine that is switched off may be in a shift now.

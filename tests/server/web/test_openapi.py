@@ -14,6 +14,7 @@ from server.service import Service
 from server.store.points import StoredPoint, save_points
 from server.web.app import create_app
 from tests.support.description import DESCRIPTION, OPERATIONS, resolved
+from tests.support.hall import Tower
 from tests.support.scripts import TANK
 
 ALLOWED = {
@@ -81,6 +82,9 @@ def test_each_example_request_succeeds(service, api, sensor, method, template):
     sensor.send("0200000bb8")
     api.post(f"/v1/devices/{sensor.id}/gas-records", {"kind": "calibration"}, status=201)
     api.put("/v1/codecs/tank", {"script": TANK})
+    if template.startswith("/v1/machines/stops"):
+        api.put("/v1/machines/settings", {"sites": [{"reasons": [{"code": "jam", "name": "Jam"}]}]})
+        Tower(service.store).shows("2026-03-10T08:00Z", red="on").commit()
     media_type, content = next(iter(resolved(OPERATIONS[method, template]["requestBody"])["content"].items()))
     example, tomorrow = content["example"], clock.rfc3339(clock.now() + clock.DAY)
     api.post("/v1/maintenance", {"tag": "bay=4", "until": tomorrow}, status=201)

@@ -15,6 +15,7 @@ from integrations.simulators.wired.bench import Bench
 from integrations.simulators.wired.wdpro import Receiver
 from integrations.simulators.wired.wdpro_plant import RUNNING, STOPPED, transmitters
 from server.base import clock
+from server.cli.demo import hall as demo
 from tests.support.hall import TOWER
 from tests.support.links import running_service
 from tests.support.waiting import until
@@ -251,3 +252,16 @@ def test_a_machine_that_is_off_is_silent_only_once_a_shift_has_begun(hall):
         rows = api.caught_up("/v1/machines/report", params={"device": TOWER, "from": FRIDAY})["rows"]
         assert [row["running_share"] for row in rows[:3]] == [pytest.approx(0.9, abs=0.002), None, None]
         assert [row["seconds"]["unplanned"] / 3600 for row in rows[:3]] == [14, 24, 24]
+
+
+def test_the_demos_stops_have_reasons(tmp_path):
+    receiver = Receiver(transmitters(1))
+    demo.work_a_week(receiver)
+    table = {"id": "receiver", "driver": "wdpro"}
+    with Bench([receiver]) as bench, running_service(tmp_path, bench.url, table) as api:
+        api.put("/v1/machines/settings", {"sites": [demo.SITE]})
+        until(lambda: any(machine["name"] for machine in api.get("/v1/machines")["machines"]))
+        demo.give_reasons(api)
+        (machine,) = api.get("/v1/machines")["machines"]
+    assert {"Material jam", "Tool change"} <= {lost["reason_name"] for lost in machine["lost_by_reason"]}
+    assert machine["seconds"]["unknown"] == 0

@@ -91,6 +91,11 @@ class MqttClient:
         """Whether the client is connected and no received message is waiting."""
         return self.connected and not len(self._inbox)
 
+    @property
+    def busy_s(self) -> float:
+        """For how long received messages have been waiting without a break."""
+        return self._inbox.busy_s
+
     def join(self, group: str, client_id: str, *, to_leave: bool = False) -> None:
         """Switch to the session of a member of a shared subscription. The client may already be running.
 

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 
@@ -30,6 +31,7 @@ class Inbox:
         self._name, self._handle = name, handle
         self._waiting: deque[tuple[Connection, MQTTMessage]] = deque()
         self._bytes = 0
+        self._busy_since = 0.0
         self._changed = threading.Condition()
         self._stalled = False
         self._overflowed: Connection | None = None
@@ -38,6 +40,11 @@ class Inbox:
 
     def __len__(self) -> int:
         return len(self._waiting)
+
+    @property
+    def busy_s(self) -> float:
+        """How long ago the inbox was last empty."""
+        return time.monotonic() - self._busy_since if self._waiting else 0
 
     def start(self) -> None:
         self._thread.start()
@@ -65,6 +72,8 @@ class Inbox:
                 return  # It must not overtake the message that was left with the broker.
             # A burst is slowed to the handler's pace. A stalled handler must not hold up the keep-alive.
             if self._changed.wait_for(self._has_room, 0 if self._stalled else _WAIT_FOR_ROOM_S):
+                if not self._waiting:
+                    self._busy_since = time.monotonic()
                 self._waiting.append((connection, message))
                 self._bytes += len(message.payload)
                 self._changed.notify_all()

@@ -84,10 +84,10 @@ class Listener:
             self._connected.clear()
             self._listened = _ending_by(self._listened, now)
         self._stepped_at = now
-        self._note_route(ANY_ROUTE, self._id, True, now)
+        self._note_route(ANY_ROUTE, self._id, 0, now)
         subscribed = {name: found for name, found in dict(self._subscriptions).items() if found.uses_mqtt}
         for name, subscription in subscribed.items():
-            self._note_route(name, subscription.connection, subscription.is_idle, now)
+            self._note_route(name, subscription.connection, subscription.busy_s, now)
         listened = {route: self._listened.get(route, []) for route in (ANY_ROUTE, *subscribed)}
         try:
             report = self._report(listened, now)
@@ -103,15 +103,16 @@ class Listener:
         self.step()
         return ()
 
-    def _note_route(self, route: str, connection: object, is_idle: bool, now: int) -> None:
-        """Count a connection's whole time as listened, once it has nothing more to deliver."""
+    def _note_route(self, route: str, connection: object, busy_s: float, now: int) -> None:
+        """Count a connection's time as listened, up to when it last had nothing more to deliver."""
         before, since = self._connected.pop(route, (None, now))
         if connection is None:
             return
         self._connected[route] = connection, since if connection == before else now
+        idle_at = now - int(busy_s * clock.SECOND)
         # A broker needs a moment after a connection to start sending what it has kept.
-        if is_idle and (connection == before or route == ANY_ROUTE):
-            self._listened[route] = joined([*self._listened.get(route, ()), (since, now)])[-MAX_PERIODS:]
+        if route == ANY_ROUTE or (connection == before and idle_at >= min(since + clock.SECOND, now)):
+            self._listened[route] = joined([*self._listened.get(route, ()), (since, idle_at)])[-MAX_PERIODS:]
 
     def _report(self, listened: dict[str, list[Period]], now: int) -> ReplicaReport:
         # In the order in which frames move, so that none is missed on its way from one queue to the next.

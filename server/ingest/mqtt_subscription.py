@@ -31,9 +31,9 @@ class Subscription:
         return client.connection() if client and client.connected else None
 
     @property
-    def is_idle(self) -> bool:
-        """Whether every message that the broker has sent is in the store or in the spool."""
-        return self._server.mqtt is not None and self._server.mqtt.is_idle
+    def busy_s(self) -> float:
+        """How long ago every message that the broker had sent was in the store or in the spool."""
+        return self._server.mqtt.busy_s if self._server.mqtt else 0
 
     def start(self) -> None:
         if self._member:

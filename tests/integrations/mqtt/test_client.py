@@ -2,6 +2,7 @@ import signal
 import socket
 import subprocess
 import threading
+import time
 
 import pytest
 
@@ -47,6 +48,19 @@ def test_starts_without_a_broker_and_queues_nothing(broker, client):
     ready(mqtt_client).publish_and_wait("t", b"late")
     assert until(lambda: mqtt_client.received) == [Message("t", b"late")]
     assert not error(mqtt_client)
+
+
+def test_the_busy_time_lasts_until_no_message_waits(broker, client):
+    store = FlakyStore()
+    mqtt_client = ready(client(broker.url, "one", subscriptions={"t": 1}, on_message=store))
+    began = time.monotonic()
+    publish_numbers(mqtt_client, 1)
+    first = until(lambda: store.attempts > 1 and mqtt_client.busy_s)
+    publish_numbers(mqtt_client, 1)
+    until(lambda: mqtt_client.status()["waiting"] == 2)
+    assert first < mqtt_client.busy_s < time.monotonic() - began
+    store.up = True
+    until(lambda: mqtt_client.busy_s == 0)
 
 
 def test_a_message_that_timed_out_is_not_published_again(broker, client):

@@ -1,17 +1,27 @@
 // The list of outputs, with their backlogs and the events that they have set aside (a dead-letter list).
 
-import { api, session, userError } from "../api.js";
+import { api, download, session, userError } from "../api.js";
 import { actionButton, badge, emptyState, field, fill, h, notice, select, table } from "../dom.js";
 import { ago, dayStart, deviceLink, shortDuration } from "../format.js";
 import { live } from "../live.js";
 import { devicePicker } from "./device-picker.js";
 
 const TONES = { running: "good", retrying: "warn", paused: "bad", unconfigured: "warn" };
+const servesPoints = (output) => ["modbus", "opcua"].includes(output.kind);
 const outputPath = (name, rest) => `v1/outputs/${encodeURIComponent(name)}${rest}`;
 const pathOf = (output, rest) => outputPath(output.name, `/set-aside${rest}`);
 
 export const lastError = (source) =>
   source.last_error ? [source.last_error.message, h("small", ago(source.last_error.time))] : "–";
+
+function pointNotes(server) {
+  if (!server) return null;
+  return [
+    h("small", `Points: ${server.points.toLocaleString("en")} · Clients: ${server.clients}`),
+    server.stale_because && h("small", `Values are stale: ${server.stale_because}`),
+    server.error && h("small", server.error),
+  ];
+}
 
 async function load() {
   const reply = await api("v1/outputs");
@@ -77,9 +87,24 @@ export function outputs(signal) {
     );
   }
 
+  function pointListButton(output) {
+    const save = () =>
+      download(outputPath(output.name, "/points"), { format: "csv" }, `${output.name}-points.csv`);
+    return (
+      servesPoints(output) &&
+      output.state !== "unconfigured" &&
+      h("div", actionButton("Download the point list", save, feedback, { key: `points ${output.name}` }))
+    );
+  }
+
   const row = (output) => [
-    [h("b", output.name), h("small", output.kind, output.url && ` · ${output.url}`), testButton(output)],
-    badge(output.state, TONES[output.state]),
+    [
+      h("b", output.name),
+      h("small", output.kind, output.url && ` · ${output.url}`),
+      testButton(output),
+      pointListButton(output),
+    ],
+    [badge(output.state, TONES[output.state]), servesPoints(output) && pointNotes(output.destination)],
     [
       output.backlog.toLocaleString("en"),
       output.age_s > 0 && h("small", `oldest ${shortDuration(output.age_s)}`),
@@ -124,12 +149,13 @@ export function outputs(signal) {
 
   const replayHolder = h("div");
   const list = live(signal, 3, load, (all) => {
-    updateReplayForm(all.filter((output) => output.kind !== "notify").map((output) => output.name));
+    const replayable = all.filter((output) => output.kind !== "notify" && !servesPoints(output));
+    updateReplayForm(replayable.map((output) => output.name));
     return all.length
       ? [table(["Output", "State", "Backlog", "Set aside", "Last error"], all.map(row)), all.map(failures)]
       : emptyState(
           "No outputs",
-          "An output sends events to MQTT, a webhook or MindSphere, or conditions to e-mail and chat.",
+          "An output passes events, readings or conditions to other systems, such as MQTT, a database, a PLC or e-mail.",
         );
   });
   /** Redraw the replay form only when the outputs change, so that the user's input is kept. */

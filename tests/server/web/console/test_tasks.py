@@ -13,6 +13,7 @@ from tests.support import bodies
 from tests.support.api import ADMIN
 from tests.support.gas import DAY, GasSensor
 from tests.support.load import output_to
+from tests.support.ports import free_port
 from tests.support.sensor import DATA, Sensor
 from tests.support.waiting import until
 
@@ -152,6 +153,26 @@ def test_events_charts_configuration_and_tags_on_a_sensors_page(process, page, s
     click(page, "Status", "link")
     click(page, "Audit log", "link")
     expect(page.locator("tbody tr").first).to_contain_text(re.compile("the administrator.*Tags"))
+
+
+def test_a_server_of_points_offers_its_list_and_no_replay(process, page, sign_in):
+    api = process.start(
+        config=f'[[outputs]]\nname = "plc"\nkind = "modbus"\nlisten = "127.0.0.1:{free_port()}"'
+    )
+    Sensor(api).now().send(DATA)
+    points = until(lambda: api.get("/v1/outputs/plc/points")["points"])
+    sign_in(api)
+    click(page, "Status", "link")
+    expect(page.get_by_text(f"Points: {len(points)} · Clients: 0")).to_be_visible()
+    expect(page.get_by_text("Send a range of events again")).to_have_count(0)
+    with page.expect_download() as saved:
+        click(page, "Download the point list")
+    rows = csv.DictReader(saved.value.path().read_text("utf-8-sig").splitlines())
+    assert [row["name"] for row in rows] == [point["name"] for point in points]
+    click(page, "Add an output", "link")
+    page.get_by_label("Kind", exact=True).select_option("modbus")
+    expect(page.get_by_label("Listen")).to_have_count(1)
+    expect(page.get_by_label("Timeout")).to_have_count(0)
 
 
 def test_replaying_a_range_and_writing_a_table(process, page, sign_in, receiver):

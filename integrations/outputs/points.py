@@ -3,13 +3,14 @@
 Such a kind of output has `SERVER` in its module, where the other kinds have `DESTINATION`.
 """
 
+import socket
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from ipaddress import ip_address
 from pathlib import Path
 from typing import Literal, NamedTuple, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import ConfigDict, field_validator, model_validator
 
 from codec.base import Json
 from integrations.outputs.settings import OutputSettings
@@ -42,8 +43,18 @@ class Point(NamedTuple):
     quality: Quality
 
 
+_KEYS_OF_DELIVERY = frozenset({"types", "timeout_s", "retry_max_s"})
+
+
+def _hide_keys_of_delivery(schema: Json) -> None:
+    for key in _KEYS_OF_DELIVERY:
+        del schema["properties"][key]
+
+
 class PointSettings(OutputSettings):
     """The keys that all servers of points have. A subclass gives `listen` its default."""
+
+    model_config = ConfigDict(json_schema_extra=_hide_keys_of_delivery)
 
     listen: str
 
@@ -55,9 +66,13 @@ class PointSettings(OutputSettings):
 
     @model_validator(mode="after")
     def _refuse_keys_of_delivery(self) -> Self:
-        if unused := sorted(self.model_fields_set & {"types", "timeout_s", "retry_max_s"}):
+        if unused := sorted(self.model_fields_set & _KEYS_OF_DELIVERY):
             raise ValueError(f"{unused[0]}: does not apply, because this output serves current readings")
         return self
+
+    def open_port(self) -> socket.socket:
+        family = socket.AF_INET6 if ":" in self.address[0] else socket.AF_INET
+        return socket.create_server(self.address, family=family)
 
     @property
     def address(self) -> tuple[str, int]:
@@ -85,6 +100,9 @@ class PointServer(ABC):
 
     #: Where it may keep files of its own on this host. The service sets it before `start`.
     data_folder: Path
+    #: A server that answers within the service's process calls this before each reply. If that process was
+    #: frozen, it lowers the qualities, which the service's own threads may not have done yet.
+    before_reply: Callable[[], None] = staticmethod(lambda: None)
 
     @abstractmethod
     def start(self, points: Sequence[Point]) -> None:

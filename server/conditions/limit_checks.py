@@ -71,6 +71,22 @@ def check_limits(
     return results
 
 
+def can_check_limits(device: Device, latest: dict[str, Reading]) -> bool:
+    """Return whether each limit has a good reading that it can be compared with, or needs none."""
+    checks = device.condition_state.get("limits", {})
+
+    def can_check(limit: StoredLimit) -> bool:
+        check = checks.get(limit_key(limit), LimitCheck())
+        match readings_for(limit, latest):
+            case []:
+                return not (check.get("was_sent") or _expects_reading(limit))
+            case [reading]:
+                return reading.quality == "good" and not limit_mismatch(limit, reading, check.get("unit"))
+        return False
+
+    return all(map(can_check, device.all_limits))
+
+
 def doubt_breaches(device: Device, event: Event) -> None:
     """Mark the breaches that began with a reading of this event, if decoding again has made it invalid."""
     checks = device.condition_state.get("limits", {})
@@ -82,6 +98,11 @@ def doubt_breaches(device: Device, event: Event) -> None:
                 breach["is_doubted"] = True
 
 
+def _expects_reading(limit: StoredLimit) -> bool:
+    # A tag's limit may be meant for other devices, and a state may be sent only when it changes.
+    return "tag" not in limit and "equals" not in limit
+
+
 def _why_not_found(
     device: Device, limit: StoredLimit, found: list[Reading], latest: dict[str, Reading], check: LimitCheck
 ) -> str | None:
@@ -91,8 +112,7 @@ def _why_not_found(
         return f"{name} could be {' or '.join(reading.label for reading in found)}; give a unit or a channel"
     if check.get("was_sent"):
         return f"the device no longer sends {name}"
-    # A tag's limit may be meant for other devices, and a state may be sent only when it changes.
-    is_expected = "tag" not in limit and "equals" not in limit
+    is_expected = _expects_reading(limit)
     names = latest.keys() - NETWORK_NAMES
     if is_expected and names and device.frame_count >= _FRAMES_TO_WAIT:
         return unknown("value", name, sorted(names))

@@ -26,14 +26,17 @@ def store_events(connection: sa.Connection, new: Sequence[tuple[Device, Event]])
         if not event.revision:
             first, _ = device.sequence.get("waiting", (event.ordinal, 0))
             device.sequence["waiting"] = first, event.ordinal
+            device.sequence.setdefault("waiting_since", event.received_at)
     announce(connection, [(device, event) for device, event in new if event.revision])
 
 
 def end_wait(device: Device, event: Event) -> None:
     """Record that an interpreter has given the event its first result. Events get theirs in order."""
     _, last = device.sequence.pop("waiting", (0, 0))
+    device.sequence.pop("waiting_since", None)
     if event.ordinal < last:
         device.sequence["waiting"] = event.ordinal + 1, last
+        device.sequence["waiting_since"] = event.received_at
 
 
 def announce(connection: sa.Connection, decoded: Sequence[tuple[Device, Event]]) -> None:

@@ -90,6 +90,8 @@ class SequenceState(TypedDict, total=False):
 
     #: The ordinals of the first and the last frame that wait for an interpreter's result.
     waiting: tuple[int, int]
+    #: None of those frames was received before this time.
+    waiting_since: int
     #: The highest sequence key so far.
     end: int
     #: A LoRaWAN device's latest sessions, each as the list of the fields of a `Session`.

@@ -19,7 +19,11 @@ class ModbusServer(PointServer):
     def start(self, points: Sequence[Point]) -> None:
         self._registers = Registers()
         self._registers.update(points)
-        self._connections = Connections(self._settings, self._registers.answer)
+        self._connections = Connections(self._settings, self._answer)
+
+    def _answer(self, request: bytes) -> bytes:
+        self.before_reply()
+        return self._registers.answer(request)
 
     def update(self, points: Sequence[Point]) -> None:
         self._registers.update(points)

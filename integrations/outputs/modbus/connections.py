@@ -47,8 +47,7 @@ class Connections:
         self._clients: set[_Client] = set()
         self._lock = threading.Lock()
         self._closing = threading.Event()
-        family = socket.AF_INET6 if ":" in settings.address[0] else socket.AF_INET
-        self._socket = socket.create_server(settings.address, family=family)
+        self._socket = settings.open_port()
         self._socket.settimeout(_POLL_S)
         self._acceptor = threading.Thread(target=self._accept, name="modbus acceptor", daemon=True)
         self._acceptor.start()

@@ -1,6 +1,5 @@
 """The keys of an `opcua` output."""
 
-import socket
 from pathlib import Path
 from typing import Self
 
@@ -29,10 +28,6 @@ class Settings(PointSettings):
 
     def certificate_file(self, data: Path) -> Path:
         return self.cert_file or data / "opcua" / f"{self.name}.pem"
-
-    def open_port(self) -> socket.socket:
-        family = socket.AF_INET6 if ":" in self.address[0] else socket.AF_INET
-        return socket.create_server(self.address, family=family)
 
     @property
     def url(self) -> str:

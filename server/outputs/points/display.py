@@ -26,7 +26,7 @@ class Display:
         self.is_open = False
         self._is_closed = False
         self._server = server
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
         #: By slot: each point as the store has it, with its device's route.
         self._known: dict[int, tuple[Point, str | None]] = {}
         self._shown: dict[int, Point] = {}
@@ -59,6 +59,12 @@ class Display:
             before, self.doubt = self.doubt, doubt
             if (bool(doubt.reason), doubt.routes) != (bool(before.reason), before.routes):
                 self._show(self._known.values())
+
+    def add_doubt(self, doubt: Doubt) -> None:
+        """Set the doubt, unless there is already a reason that applies to all points."""
+        with self._lock:
+            if not self.doubt.reason:
+                self.set_doubt(doubt)
 
     def _show(self, known: Iterable[tuple[Point, str | None]]) -> None:
         if self.is_open:

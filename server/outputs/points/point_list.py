@@ -22,7 +22,7 @@ MAX_POINTS = 250_000
 
 def fits(point: StoredPoint, value: Value) -> bool:
     """Return whether the point may show the value. Its clients would misread a number in another unit."""
-    return value.unit == point.unit or None in (value.unit, point.unit, value.value)
+    return value.value is None or point.unit in (None, value.unit)
 
 
 class PointList:

@@ -24,7 +24,12 @@ _STEP_S = 0.25
 _GUARD_S = 0.5
 _STOP_WITHIN_S = 1
 _MAX_DELAY_S = MAX_DELAY / clock.SECOND
-_STARTING = "the output is starting"
+_STARTING = Doubt("the output is starting")
+_STALLED = Doubt("reading the store takes too long")
+
+
+def _is_long_ago(moment: float) -> bool:
+    return time.monotonic() - moment > _MAX_DELAY_S
 
 
 class PointRunner:
@@ -43,8 +48,9 @@ class PointRunner:
         self._filter = output_filter
         self._place = place
         self._server = server
+        server.before_reply = self._notice_stall
         self._is_behind = is_behind
-        self._display = Display(server, Doubt(_STARTING))
+        self._display = Display(server, _STARTING)
         self._feed: PointFeed | None = None
         self._has_stepped = False
         #: By the monotonic clock: the start, and the start of the last step that was completed.
@@ -55,7 +61,7 @@ class PointRunner:
         self._guard = PeriodicTask(f"{name}: server", self._keep_guard, _GUARD_S)
 
     def start(self) -> None:
-        self._display, self._feed, self._has_stepped = Display(self._server, Doubt(_STARTING)), None, False
+        self._display, self._feed, self._has_stepped = Display(self._server, _STARTING), None, False
         self._started_at = self._confirmed_at = time.monotonic()
         self._follower.start()
         self._guard.start()
@@ -91,8 +97,8 @@ class PointRunner:
             for devices in feed.step():
                 self._display.put(devices)
                 yield
+            self._display.set_doubt(_STALLED if _is_long_ago(began) else doubt)
             self._confirmed_at = began
-            self._display.set_doubt(self._stall() or doubt)
         except Exception as error:
             self._feed = None
             is_outage = isinstance(error, StoreUnavailable)
@@ -118,15 +124,14 @@ class PointRunner:
             routes=frozenset(name for name, as_of in routes_as_of(reports).items() if as_of < horizon)
         )
 
-    def _stall(self) -> Doubt | None:
-        is_stalled = time.monotonic() - self._confirmed_at > _MAX_DELAY_S
-        return Doubt("reading the store takes too long") if is_stalled else None
+    def _notice_stall(self) -> None:
+        if _is_long_ago(self._confirmed_at):
+            self._display.add_doubt(_STALLED)
 
     def _keep_guard(self) -> Iterable[None]:
-        if (stall := self._stall()) and not self._display.doubt.reason:
-            self._display.set_doubt(stall)
+        self._notice_stall()
         # A client may not ask again for a point that it did not find, so they are loaded first if possible.
-        if self._has_stepped or stall:
+        if self._has_stepped or _is_long_ago(self._confirmed_at):
             self._open_port()
         return ()
 

@@ -5,8 +5,10 @@ from typing import NamedTuple, TypeVar
 from integrations.outputs.points import Point, Quality
 from server.base import clock
 from server.conditions.evaluation import is_evaluated
-from server.conditions.limit_rules import readings_for
+from server.conditions.limit_checks import can_check_limits
 from server.devices.summary import shown_conditions
+from server.families.failures import UNDECODABLE
+from server.families.network_readings import NETWORK_NAMES
 from server.families.readings import is_unheard, latest_readings, stale_times
 from server.model.condition import ALARM_KINDS
 from server.model.device import Device
@@ -17,8 +19,6 @@ from server.store.points import as_stored
 ALARM_ACTIVE, SILENT = "alarm_active", "silent"
 #: What has been received may take this long to reach the points. After that, they count as out of date.
 MAX_DELAY = 5 * clock.SECOND
-#: So do they if this many of a device's frames wait for its script.
-_MAX_WAITING_FRAMES = 5
 
 
 class Value(NamedTuple):
@@ -62,9 +62,9 @@ def values_of(device: Device) -> DeviceValues:
             point_name = f"reading.{point_name}"
         values[point_name] = _value_of(latest[name])
     times = stale_times(device, latest.values())
-    if waiting := device.sequence.get("waiting"):
-        times.append(late_at := (device.last_seen or 0) + MAX_DELAY)
-        if late_at <= now or waiting[1] - waiting[0] + 1 >= _MAX_WAITING_FRAMES:
+    if "waiting" in device.sequence:
+        times.append(late_at := device.sequence.get("waiting_since", 0) + MAX_DELAY)
+        if late_at <= now:
             values = {name: in_doubt(name, value) for name, value in values.items()}
     source = source_of(device)
     return DeviceValues(
@@ -96,7 +96,8 @@ def _flags(device: Device, latest: dict[str, Reading]) -> dict[str, Value]:
 
 
 def _would_notice_an_alarm(device: Device, latest: dict[str, Reading]) -> bool:
-    """Return whether the device's frames are understood, and all readings that have a limit are good."""
-    watched = (reading for limit in device.all_limits for reading in readings_for(limit, latest))
-    is_understood = bool(device.codec or device.link) and is_evaluated(device)
-    return is_understood and all(reading.quality == "good" for reading in watched)
+    """Return whether the device's frames are understood, and all its limits can be checked."""
+    has_values = bool(device.link or (device.codec and latest.keys() - NETWORK_NAMES))
+    # Clearing the condition by hand does not make the frames readable.
+    is_undecodable = UNDECODABLE in (*device.conditions, *device.condition_state.get("dismissed", ()))
+    return has_values and not is_undecodable and is_evaluated(device) and can_check_limits(device, latest)

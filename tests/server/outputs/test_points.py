@@ -6,12 +6,15 @@ import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
+from types import SimpleNamespace
 
 import pytest
 from pymodbus.exceptions import ModbusException
 
 from server.base import clock
 from server.config import Config
+from server.devices.changes import changing_device
+from server.ingest.state import end_wait, store_events
 from server.model.hearing import ReplicaReport
 from server.outputs.points import feed, point_list, runner
 from server.outputs.points.point_list import PointList
@@ -21,8 +24,8 @@ from server.store import Store
 from server.store.copying import back_up, copy_store, open_file
 from server.store.device_changes import changed_since, note_changes, present_mark
 from server.store.devices import find_device
-from server.store.hearing import save_report
-from server.store.points import read_points
+from server.store.hearing import read_reports, save_report
+from server.store.points import StoredPoint, read_points
 from tests.support.api import ADMIN, Api
 from tests.support.bodies import EUI
 from tests.support.json_device import JsonDevice
@@ -31,6 +34,7 @@ from tests.support.plc import GOOD, INVALID, STALE, UNSCALED, Plc
 from tests.support.ports import free_port, is_listening
 from tests.support.released import FIXTURES, as_released_in
 from tests.support.sensor import DATA, IDENTIFICATION, RANGES, Sensor, ranges_with
+from tests.support.stepping import SteppedTime
 from tests.support.waiting import until
 
 OTHER = "70b3d5e75e00b002"
@@ -175,6 +179,49 @@ def test_no_alarm_is_not_claimed_for_what_cannot_be_checked(replica):
     replica.expect(level=UNKNOWN, alarm_active=UNKNOWN, silent=NO)
 
 
+def flag(api):
+    with api.service.store.read() as connection:
+        alarm = values_of(find_device(connection, EUI)).values["alarm_active"]
+    return alarm.value, alarm.quality
+
+
+@on_sqlite
+@pytest.mark.parametrize(
+    ("limit", "frames"),
+    [
+        ({"name": "levle", "above": 9}, [{"level": 5}]),
+        ({"name": "level", "above": 9}, [{"level": 5}, {"level": "error"}]),
+        ({"name": "level", "above": 9, "unit": "bar"}, [{"level": 5}]),
+    ],
+)
+def test_a_limit_that_cannot_be_checked_leaves_the_alarm_unknown(api, limit, frames):
+    device = JsonDevice(api, limits=[limit])
+    for frame in frames:
+        device.report(frame)
+    assert flag(api) == (None, "invalid")
+    device.put(limits=[{"name": "door", "equals": "open"}])  # It may be sent only when it changes.
+    assert flag(api) == (False, "good")
+
+
+@on_sqlite
+def test_the_alarm_is_known_only_while_frames_are_understood(api):
+    device = JsonDevice(api)
+    device.join()
+    device.send("ff")
+    assert flag(api) == (None, "invalid")
+    device.report({"door": "shut"})
+    assert flag(api) == (False, "good")
+    for _ in range(3):
+        device.send("ff")
+    assert flag(api) == (None, "invalid")
+
+
+def test_a_value_that_has_lost_its_unit_does_not_fit_its_point():
+    in_bar = StoredPoint(0, "a/pressure", "a", "pressure", "bar")
+    assert not point_list.fits(in_bar, Value("", None, 263, 0, "good"))
+    assert point_list.fits(in_bar, Value("", None, None, 0, "unscaled"))
+
+
 def test_addresses_outlast_filters_restarts_and_a_new_name(new_replica):
     replica = new_replica().start(tags=["plc"])
     first, second = replica.sensor(), replica.sensor(OTHER)
@@ -251,13 +298,39 @@ def test_a_device_keeps_the_points_that_it_got_before_its_eui_was_known(replica)
 
 
 @on_sqlite
-def test_frames_that_wait_for_their_script_put_a_device_in_doubt(api):
-    JsonDevice(api).report({"level": 5})
-    with api.service.store.read() as connection:
-        device = find_device(connection, EUI)
-    for waiting, age_s, quality in (((2, 2), 0, "good"), ((2, 6), 0, "stale"), ((2, 2), 6, "stale")):
-        device.sequence["waiting"], device.last_seen = waiting, clock.now() - age_s * clock.SECOND
-        assert values_of(device).values["level"].quality == quality
+def test_frames_put_a_device_in_doubt_once_they_have_waited_for_their_script(service, api, monkeypatch):
+    time, device = SteppedTime(monkeypatch), JsonDevice(api)
+    device.report({"level": 5})
+    with service.store.write() as connection, changing_device(connection, EUI, create=False) as stored:
+        # They come in a burst, and the network's clock is far behind ours.
+        events = [stored.next_event(stored.last_seen + 1, b"{}", {}) for _ in range(9)]
+        for ordinal, event in enumerate(events, stored.frame_count + 1):
+            event.ordinal, event.received_at, event.revision = ordinal, time.now, 0
+        store_events(connection, [(stored, event) for event in events[:8]])
+        assert values_of(stored).values["level"].quality == "good"
+        time.jump(6)
+        events[8].received_at = time.now
+        store_events(connection, [(stored, events[8])])
+        assert values_of(stored).values["level"].quality == "stale"
+        end_wait(stored, events[0])
+        assert values_of(stored).values["level"].quality == "stale"
+        end_wait(stored, events[8])
+        assert values_of(stored).values["level"].quality == "good"
+
+
+@on_sqlite
+def test_a_busy_broker_counts_as_caught_up_when_it_last_had_nothing_to_deliver(service, monkeypatch):
+    subscription = SimpleNamespace(uses_mqtt=True, connection="first", busy_s=0)
+    monkeypatch.setattr(service.listener, "_subscriptions", {"site": subscription})
+    time = SteppedTime(monkeypatch, service)
+    # First it delivers what it has kept. Later it is busy whenever it is asked, but has short breaks.
+    for busy_s, behind_s in (4.5, 5), (9.5, 10), (0.25, 0.25), (0.5, 0.5), (5.5, 5.5):
+        subscription.busy_s = busy_s
+        time.jump(5)
+        service.listener.step()
+        with service.store.read() as connection:
+            (report,) = read_reports(connection).values()
+        assert report["routes"] == {"site": time.now - behind_s * clock.SECOND}
 
 
 @on_sqlite
@@ -326,6 +399,19 @@ def test_a_read_of_the_store_that_hangs_is_noticed(replica, monkeypatch):
         replica.expect(channel_0=(PRESSURE, STALE), alarm_active=UNKNOWN)
     answers.set()
     replica.expect(channel_0=(PRESSURE, GOOD), alarm_active=NO)
+
+
+@on_sqlite
+def test_the_first_reply_after_a_freeze_is_not_good(replica, monkeypatch):
+    replica.sensor()
+    replica.expect(channel_0=(PRESSURE, GOOD))
+    (address,) = replica.addresses("channel_0")
+    # After a freeze, a client's thread may run before these two.
+    point_runner = replica.service.outputs.running["plc"].component
+    point_runner._follower.stop(30)
+    point_runner._guard.stop(30)
+    monkeypatch.setattr(runner, "_MAX_DELAY_S", 0)
+    assert replica.plc.point(address)[:2] == (PRESSURE, STALE)
 
 
 def test_a_start_without_the_store_serves_nothing_as_good(tmp_path):

@@ -95,6 +95,11 @@ FOUND = {
         [Fault("clock_step", 31, 91, 0, 3600)],
         replicas=2,
     ),
+    "a link that restarts after a step back of the clock is not taken for its earlier run": Scenario(
+        {"meter": []},
+        [Frame("meter", 19, "data", 61)],
+        [Fault("clock_step", 19, 31, step_s=-30), Fault("stop", 22, 27), Fault("store_down", 25, 56)],
+    ),
     "the repair of a damaged event keeps an alarm's worst value": Scenario(
         {"meter": [{"below": 40, "dead_band": 5}]},
         [Frame("meter", 15, "data", 35), Frame("meter", 35, "data", 42)],

@@ -22,7 +22,7 @@ from server.ingest.spool_entries import SpoolEntry, dump_record, load_record
 from server.ingest.spooling import STORE_TIMEOUT_S, SpoolingWriter
 from server.model.ids import normalise_id
 from server.store.events import events_between
-from server.store.notes import read_note, save_note
+from server.store.notes import read_note, read_notes, save_note
 from server.store.postgresql import lock_until_commit
 
 log = logging.getLogger(__name__)
@@ -64,14 +64,13 @@ class LinkRunner:
         return None
 
     def start(self) -> None:
-        self._started_at, progress = clock.now(), None
+        notes: Json = {}
         # Without its progress the link reads old frames again, which the store recognises as repeats.
         with suppress(StoreUnavailable):
-            progress = self._writer.store.look_up(
-                partial(read_note, part=self._name, key="progress"), STORE_TIMEOUT_S
-            )
+            notes = self._writer.store.look_up(partial(read_notes, part=self._name), STORE_TIMEOUT_S)
+        self._begin_run(notes.get("started_at", 0))
         self._reports.append((Turnover(has_started=True), clock.now()))
-        self._link.start(self, progress)
+        self._link.start(self, notes.get("progress"))
         self._commit_waiting()
         self._task.start()
 
@@ -86,6 +85,13 @@ class LinkRunner:
 
     def status(self) -> Json:
         return {"name": self._link.name, **self._link.status(), "unstored": len(self._reports)}
+
+    def _begin_run(self, stored_start: int) -> None:
+        """Date this run after all earlier ones that are known, even if the clock has been set back."""
+        self._started_at, key = max(clock.now(), stored_start + 1), f"{self._name} started at"
+        with suppress(StoreUnavailable):
+            self._started_at = max(self._started_at, (self._writer.spool.note(key) or 0) + 1)
+            self._writer.spool.save_note(key, self._started_at)
 
     def _work(self) -> Iterator[None]:
         self._commit_batch()

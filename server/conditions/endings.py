@@ -14,7 +14,7 @@ _REASONS = {
     "battery": "the battery is no longer low",
     "measurement": "the reading is valid again, or no longer sent",
     "configuration": "the configuration is in order again",
-    "leak": "gas was added, or the density no longer shows a leak",
+    "leak": "gas was added, the fall has another explanation, or the density no longer shows a leak",
     "driver": "the driver reports that it is over",
 }
 

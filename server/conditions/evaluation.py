@@ -114,14 +114,15 @@ def _collect_findings(
     faults = with_missing_values(device, latest, faults)
     explained = {name for finding in faults for name in finding.readings}
     limits = check_limits(device, latest, explained, notify, coverage)
+    alarms = family.alarms(device)
     findings = [
-        *family.alarms(device),
+        *alarms,
         *battery_findings(device, latest),
         *(_naming_unchecked_limits(finding, limits.unchecked) for finding in faults),
         *configuration_findings(device),
         *_damage_findings(device),
         *limits.findings,
-        *leak_findings(device, latest),
+        *leak_findings(device, latest, alarms),
     ]
     return {finding.key: finding for finding in findings}, limits
 

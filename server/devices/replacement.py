@@ -8,12 +8,12 @@ from server.base.errors import Conflict, Invalid, NotFound
 from server.base.times import Time
 from server.devices.changes import DeviceBatch
 from server.families import family_of
+from server.gas.recent_records import note_changed_records
 from server.model.device import Device
 from server.model.ids import normalise_id
 from server.model.replacement import Replacement
 from server.store import Store, audit
 from server.store.devices import find_device, look_up_device
-from server.store.histories import outdate_trend
 from server.store.points import hand_over_points
 from server.store.replacements import insert_replacement, last_replacement, set_replacement_time
 
@@ -70,7 +70,8 @@ def _record(connection: sa.Connection, successor: Device, predecessor: Device, t
         _check_time(time, [last, own])
         insert_replacement(connection, successor.id, predecessor.id, time)
         _inherit_settings(successor, predecessor)
-    outdate_trend(connection, successor)
+    if family_of(successor).densities:
+        note_changed_records(connection, successor)
     return time
 
 

@@ -9,7 +9,7 @@ from server.conditions.evaluation import device_alarms
 from server.conditions.limits import limit_advice
 from server.devices.summary import flags_of, shown_conditions, summarise_device
 from server.families import family_of
-from server.gas.leaks import refill_advice
+from server.gas.advice import gas_advice
 from server.model.condition_state import ActiveCondition
 from server.model.device import Device, DeviceLink, DeviceNetwork
 from server.model.sessions import late_frame_warnings
@@ -48,7 +48,7 @@ def device_view(device: Device) -> Json:
     family = family_of(device)
     summary = summarise_device(device)
     if device.codec:
-        warnings = family.advice(device) + limit_advice(device) + refill_advice(device)
+        warnings = family.advice(device) + limit_advice(device) + gas_advice(device)
         state = {**family.state(device), "alarms": device_alarms(device)}
     else:
         warnings = [] if device.is_multicast else [no_codec_advice(device.id)]

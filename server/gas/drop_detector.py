@@ -9,6 +9,7 @@ the baseline of its slot, in percent. Either of these is a drop:
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from statistics import median
 
@@ -100,6 +101,21 @@ class DropDetector:
         elif abs(shortfall) < _STEP:
             self._update_slot(slot, density, shortfall, elapsed)
 
+    def forget_fall(self) -> None:
+        """Take back the latest low readings and their drop.
+
+        The baseline stays, so a lasting loss is found again.
+        """
+        if self.slots:
+            self.latest = [self.baseline] * _WINDOW
+            self._end_fall()
+
+    def rescale(self, convert: Callable[[float], float]) -> None:
+        """Convert all densities to another unit."""
+        self.latest = [convert(density) for density in self.latest]
+        self.slots = [[convert(baseline), sd, days] for baseline, sd, days in self.slots]
+        self.lowest = convert(self.lowest)
+
     def _reset_baseline(self) -> None:
         """Make the present level the baseline. The differences between the slots are kept."""
         level = median(self.latest) if len(self.latest) == _WINDOW else 0
@@ -110,6 +126,9 @@ class DropDetector:
             self.slots = [[baseline * factor, sd, min(days, 1)] for baseline, sd, days in self.slots]
         else:
             self.slots = [[level, _INITIAL_SD, 0.5] for _ in range(_SLOTS_PER_DAY)]
+        self._end_fall()
+
+    def _end_fall(self) -> None:
         self.well_at = self.time
         self.low_since = None
         self.shortfalls = (0, 0)

@@ -1,15 +1,18 @@
 """The findings that raise a leak condition: from the drop detector at once, and from the daily trend."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
+from codec.base import Json
 from server.base import clock
 from server.families import family_of
-from server.families.family import GasChannels
+from server.families.gas_channels import GasChannels
 from server.gas.curve import FAST_RATE
 from server.gas.days import YEAR_DAYS
 from server.gas.drop_detector import DropDetector
+from server.gas.recent_records import decommissioning_time, is_explained, is_refilled_since
 from server.model.condition_state import DropState, TrendState
 from server.model.device import Device
 from server.model.findings import Finding, amount, span
@@ -26,6 +29,12 @@ _LOSS_STEP = 3
 _EMPTY = 99
 #: The trend needs this many days to see a refill. Until then it is ignored.
 _TREND_LAG_DAYS = 3
+#: The gas in the tank begins to condense before the sensor notices, and needs time to evaporate.
+_LIQUEFACTION_LAG = clock.DAY
+#: A compartment that drops by this many percent may be opened. The air in it then reads like a refill, and is
+#: pumped out again. That belongs to the same work, until this share of the earlier baseline is back.
+_EMPTIED = 75
+_FULL_AGAIN = 0.9
 
 
 class Drop(NamedTuple):
@@ -40,11 +49,13 @@ class Drop(NamedTuple):
 
 
 def present_drop(device: Device, gas: GasChannels) -> Drop | None:
-    """Return the drop that the device's detector reports, if it follows this channel."""
+    """Return the drop that the device's detector reports, if it follows this channel and no record explains
+    it.
+    """
     state = device.condition_state.get("gas")
     if not state or state["scale"] != _scale_of(gas):
         return None
-    return _drop_of(DropDetector(**state["watch"]), gas)
+    return _unexplained_drop(device, DropDetector(**state["watch"]), gas)
 
 
 def update_trend_state(device: Device, trend: LeakTrend, permitted: float) -> None:
@@ -59,10 +70,14 @@ def update_trend_state(device: Device, trend: LeakTrend, permitted: float) -> No
         trend["status"] == "inconclusive"
         and previous
         and previous["filled"] == filled
+        and not previous.get("is_questioned")
         and (rate is None or rate > permitted)
     ):
         key = previous["key"]  # A leak condition stays active while the leak is only in doubt.
-    if key or trend["unrecorded_refills"]:
+    unexplained = [
+        (step["time"], step["lost_percent"]) for step in cast(Json, trend).get("unexplained_steps", ())
+    ]
+    if key or trend["unrecorded_refills"] or unexplained:
         assert trend["last_reading"]
         device.condition_state["trend"] = TrendState(
             key=key,
@@ -73,20 +88,15 @@ def update_trend_state(device: Device, trend: LeakTrend, permitted: float) -> No
             line_end=list(trend["line"][1]) if trend["line"] else None,
             last_reading=trend["last_reading"],
             unrecorded=trend["unrecorded_refills"],
+            unexplained=unexplained,
         )
 
 
-def refill_advice(device: Device) -> list[str]:
-    """Return a warning if the readings show refills that nobody has recorded."""
-    trend = device.condition_state.get("trend")
-    if not trend or not trend["unrecorded"]:
-        return []
-    dates = ", ".join(time[:10] for time in trend["unrecorded"][-5:])
-    return [f"gas seems to have been added on {dates}: record each refill with its mass"]
+def leak_findings(device: Device, readings: dict[str, Reading], alarms: Sequence[Finding]) -> list[Finding]:
+    """Give the locked device's latest density to its drop detector, and return its leak findings.
 
-
-def leak_findings(device: Device, readings: dict[str, Reading]) -> list[Finding]:
-    """Give the locked device's latest density to its drop detector, and return its leak findings."""
+    `alarms` are those that the device itself reports.
+    """
     family = family_of(device)
     if not family.densities or (gas := family.gas_channels(device, None)) is None:
         device.condition_state.pop("gas", None)
@@ -94,17 +104,22 @@ def leak_findings(device: Device, readings: dict[str, Reading]) -> list[Finding]
     latest = gas.latest(readings)
     state = _drop_state(device, gas)
     detector = DropDetector(**state["watch"])
+    _note_liquefaction(device, detector, alarms)
     # The detector gets each reading once, and never gets a late one.
     if latest and latest.value is not None and (position := list(latest.position.key)) > state["after"]:
-        detector.add_reading(latest.position.time / clock.DAY, latest.value + gas.offset)
+        if latest.time > state.get("liquefied_at", 0) + _LIQUEFACTION_LAG:
+            detector.add_reading(latest.time / clock.DAY, latest.value + gas.offset)
         state["after"] = position
-        state["watch"] = vars(detector)
+    state["watch"] = vars(detector)
+    _note_emptying(device, detector)
+    if decommissioning_time(device) is not None:
+        return []
 
     findings = {}
     trend = device.condition_state.get("trend")
     if trend and trend["key"] and not _may_have_missed_refill(trend, detector):
         findings[trend["key"]] = _trend_finding(device, gas, trend, latest)
-    if drop := _drop_of(detector, gas):
+    if drop := _unexplained_drop(device, detector, gas):
         # In time the detector takes the lower level as its baseline, but a further drop adds to the loss.
         full = state.setdefault("full", detector.baseline)
         lost = 100 - (100 - drop.lost) * detector.baseline / full
@@ -117,25 +132,78 @@ def leak_findings(device: Device, readings: dict[str, Reading]) -> list[Finding]
 
 
 def _drop_state(device: Device, gas: GasChannels) -> DropState:
-    """Return the device's detector state. It starts again when the channel or its range changes."""
+    """Return the device's detector state.
+
+    It starts again if it cannot be converted to a new channel or range.
+    """
     scale = _scale_of(gas)
     state = device.condition_state.get("gas")
-    if state is None or state["scale"] != scale:
+    if state is None or (state["scale"] != scale and not _convert_state(device, state, gas)):
         # `after` is kept, because the device's latest reading may be on the old scale.
         state = DropState(scale=scale, after=state["after"] if state else [0, 0], watch={})
         device.condition_state["gas"] = state
     return state
 
 
+def _convert_state(device: Device, state: DropState, gas: GasChannels) -> bool:
+    """Convert the state from another of the device's channels. Return False if that is not possible."""
+    sources = family_of(device).density_sources(device)
+    old = next((source for source in sources if _scale_of(source) == state["scale"]), None)
+    detector = DropDetector(**state["watch"])
+    if old is None or not detector.slots or not gas.level_from(old, detector.baseline):
+        return False
+    factor = (gas.level_from(old, detector.baseline) or 0) / detector.baseline
+    detector.rescale(lambda level: gas.level_from(old, level) or level * factor)
+    state["scale"], state["watch"] = _scale_of(gas), vars(detector)
+    if "full" in state:
+        state["full"] *= factor
+    if emptied := state.get("emptied"):
+        state["emptied"] = (emptied[0] * factor, emptied[1])
+    return True
+
+
 def _scale_of(gas: GasChannels) -> list[object]:
-    channel = gas.density
+    channel = gas.pressure or gas.density
     return [channel["channel"], channel["min"], channel["max"], channel["unit"]]
 
 
-def _drop_of(detector: DropDetector, gas: GasChannels) -> Drop | None:
-    if detector.dropped_at is None:
+def _note_liquefaction(device: Device, detector: DropDetector, alarms: Sequence[Finding]) -> None:
+    """While the sensor reports liquefaction, note the time, and take back a drop that came with it."""
+    key = family_of(device).liquefaction_alarm
+    alarm = next((alarm for alarm in alarms if alarm.key == key), None)
+    cleared = device.condition_state.get("dismissed", {})
+    if alarm is None or (alarm.key in cleared and cleared[alarm.key] == alarm.evidence):
+        return
+    device.condition_state["gas"]["liquefied_at"] = device.newest_frame
+    began = (alarm.since or device.newest_frame) - _LIQUEFACTION_LAG
+    if detector.dropped_at is None or detector.dropped_at * clock.DAY >= began:
+        detector.forget_fall()
+        if (trend := device.condition_state.get("trend")) and trend["key"] == DROP:
+            trend["is_questioned"] = True
+
+
+def _note_emptying(device: Device, detector: DropDetector) -> None:
+    state = device.condition_state["gas"]
+    if detector.dropped_at is not None:
+        if detector.lost >= _EMPTIED:
+            state.setdefault("emptied", (detector.baseline, int(detector.well_at * clock.DAY)))
+    elif emptied := state.get("emptied"):
+        full, since = emptied
+        if (detector.slots and detector.baseline >= _FULL_AGAIN * full) or is_refilled_since(device, since):
+            del state["emptied"]
+
+
+def _unexplained_drop(device: Device, detector: DropDetector, gas: GasChannels) -> Drop | None:
+    if detector.dropped_at is None or decommissioning_time(device) is not None:
         return None
     baseline, lost = detector.baseline, detector.lost
+    since, detected, refilled = (
+        int(day * clock.DAY) for day in (detector.well_at, detector.dropped_at, detector.refilled_at)
+    )
+    if emptied := device.condition_state["gas"].get("emptied"):
+        since, refilled = emptied[1], 0
+    if is_explained(device, lost, since, detected, refilled):
+        return None
     fall = baseline * lost / 100
     days = max(detector.time - detector.well_at, 1 / 24)
     return Drop(int(detector.well_at * clock.DAY), lost, baseline - fall - gas.offset, fall / days)
@@ -165,8 +233,13 @@ def _trend_finding(device: Device, gas: GasChannels, trend: TrendState, latest: 
     level = trend["line_end"][1]
     fall_per_day = rate / 100 * (level + gas.offset) / YEAR_DAYS
     time_left = _describe_time_left(device, gas, level, fall_per_day)
-    message = f"it loses {rate:.1f} % of its gas a year; {time_left}"
-    finding = Finding(key, "leak", "alarm" if key == DROP else "warning", message, None, rate, "%/year")
+    if key == DROP:
+        daily = float(f"{rate / YEAR_DAYS:.2g}")
+        message = f"it loses {daily:g} % of its gas a day; {time_left}"
+        finding = Finding(key, "leak", "alarm", message, None, daily, "%/day")
+    else:
+        message = f"it loses {rate:.1f} % of its gas a year; {time_left}"
+        finding = Finding(key, "leak", "warning", message, None, rate, "%/year")
     return _with_loss(device, finding, lost)
 
 

@@ -15,11 +15,11 @@ from server.base.clock import MAX_CLOCK_LEAD
 from server.base.errors import Conflict, Invalid, NotFound
 from server.base.times import Time
 from server.families import family_of
+from server.gas.recent_records import note_changed_records
 from server.model.device import Device
 from server.model.gas_record import GasRecord, GasRecordKind
 from server.store import audit
 from server.store.gas_records import delete_gas_record, gas_records_of, insert_gas_record, update_gas_record
-from server.store.histories import outdate_trend
 
 _MAX_KG = 100_000
 _Note = Annotated[str, Field(max_length=2000)]
@@ -117,4 +117,4 @@ def _audit_details(record: GasRecord) -> Json:
 
 def _note_change(connection: sa.Connection, device: Device, by: str, action: str, details: Json) -> None:
     audit.record(connection, by, action, device.id, details)
-    outdate_trend(connection, device)
+    note_changed_records(connection, device)

@@ -6,6 +6,7 @@ The keys are a stored format, so they cannot be renamed.
 from typing import Any, NotRequired, TypedDict
 
 from integrations.outputs.conditions import Kind, Severity
+from server.model.gas_record import GasRecordKind
 from server.model.limit import Side, StoredLimit
 
 
@@ -108,6 +109,11 @@ class DropState(TypedDict):
     most_lost: NotRequired[float]
     #: The detector's baseline before the first drop of the present leak.
     full: NotRequired[float]
+    #: While the compartment has been emptied and not filled again: its earlier baseline, and the drop's
+    #: start.
+    emptied: NotRequired[tuple[float, int]]
+    #: The time of the last frame at which the sensor reported liquefaction.
+    liquefied_at: NotRequired[int]
 
 
 class TrendState(TypedDict):
@@ -126,6 +132,10 @@ class TrendState(TypedDict):
     last_reading: str
     #: The times of refills that the readings show and nobody has recorded.
     unrecorded: list[str]
+    #: The time and the size in percent of each sudden fall that no record explains.
+    unexplained: NotRequired[list[tuple[str, float]]]
+    #: A record or liquefaction has become known since, and may explain what the trend found.
+    is_questioned: NotRequired[bool]
 
 
 class RecordDamage(TypedDict):
@@ -175,4 +185,6 @@ class ConditionState(TypedDict, total=False):
     battery: tuple[int, float]
     damage: RecordDamage
     gas: DropState
+    #: A copy of the time, the kind and the mass of its compartment's latest records.
+    gas_records: list[tuple[int, GasRecordKind, float | None]]
     trend: TrendState

@@ -40,5 +40,16 @@ class GasSensor(Sensor):
     def leaks(self):
         return self.conditions(active="true", kind="leak")
 
+    def record(self, kind, day, status=201, **record):
+        record |= {"kind": kind, "time": self.day(day)}
+        return self.api.post(f"/v1/devices/{self.id}/gas-records", record, status=status)
+
+    def account(self):
+        """Return the sensor's entry in the gas account."""
+        (found,) = [
+            entry for entry in self.api.caught_up("/v1/emissions")["devices"] if entry["device"] == self.id
+        ]
+        return found
+
     def refill(self, status=201, **record):
         return self.api.post(f"/v1/devices/{self.id}/refills", record, status=status)

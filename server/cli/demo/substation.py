@@ -37,12 +37,31 @@ _REFILLED_DAYS_AGO = 130
 _REFILLED = _Compartment(
     "Bay 2 disconnector", lambda day: 0.97 if day < -_REFILLED_DAYS_AGO else 1.005, 88, 20
 )
+_EMPTIED_DAYS_AGO, _FILLED_DAYS_AGO = 250, 248
+#: It lost this share of its filling a day until its seal was replaced.
+_SEAL_LEAK = 0.0003
+
+
+def _repaired_share(day: float) -> float:
+    if day < -_EMPTIED_DAYS_AGO:
+        return 1 - _SEAL_LEAK * (day + HISTORY.days)
+    return 0.005 if day < -_FILLED_DAYS_AGO else 1
+
+
+_REPAIRED = _Compartment("Bay 3 circuit breaker", _repaired_share, 90, 45)
+#: Each is a compartment, the days since the work, its kind, the mass and a note.
+_RECORDS = (
+    (_REPAIRED, _EMPTIED_DAYS_AGO, "recovery", 43.0, "Emptied to replace a leaking seal"),
+    (_REPAIRED, _FILLED_DAYS_AGO, "refill", 44.8, "Filled after the repair"),
+    (_REFILLED, _REFILLED_DAYS_AGO, "refill", 0.7, "Topped up at the yearly inspection"),
+)
 _COMPARTMENTS = (
     _Compartment("Bay 1 circuit breaker", lambda day: 1.01, gas_kg=45),
     _Compartment("Bay 1 busbar", lambda day: 1.01 - 0.0015 * max(day + 25, 0), 93, 60),
     _Compartment("Bay 2 circuit breaker", lambda day: 0.975 - 0.045 * day / 365, 91, 45),
     _REFILLED,
     _Compartment("Bay 3 cable box", lambda day: 1 if day < -4 else max(0.92, 0.92 - 0.02 * day), 74),
+    _REPAIRED,
     _SILENT,
 )
 
@@ -58,6 +77,8 @@ def play_history(service: RunningService, network: SimulatedChirpStack) -> Itera
     devices = {compartment: _add(network, compartment) for compartment in _COMPARTMENTS}
     network.advance(0)
     _configure(service, network, list(devices.values()))
+    # With the records in place, the repair raises no leak alarm.
+    _enter_gas_records(service, devices)
     for _ in range(HISTORY.days - _LAST_HEARD_DAYS_AGO):
         network.advance(_DAY_S)
         yield
@@ -67,16 +88,16 @@ def play_history(service: RunningService, network: SimulatedChirpStack) -> Itera
     network.devices.append(without_ranges)
     for device in network.devices:
         network.uplink(device)
-    _enter_gas_records(service, devices)
 
 
 def _enter_gas_records(service: RunningService, devices: dict[_Compartment, Device]) -> None:
-    """Enter each compartment's gas mass and one refill, so that the gas account has data."""
+    """Enter each compartment's gas mass and the work on it, so that the gas account has data."""
     for compartment, device in devices.items():
         service.call("PUT", f"/v1/devices/{device.dev_eui}", {"compartment": {"gas_kg": compartment.gas_kg}})
-    time = datetime.now(UTC) - timedelta(days=_REFILLED_DAYS_AGO)
-    refill = {"time": time.isoformat(), "kg": 0.7, "note": "Topped up at the yearly inspection"}
-    service.call("POST", f"/v1/devices/{devices[_REFILLED].dev_eui}/refills", refill)
+    for compartment, days_ago, kind, kg, note in _RECORDS:
+        time = datetime.now(UTC) - timedelta(days=days_ago)
+        record = {"time": time.isoformat(), "kind": kind, "kg": kg, "note": note}
+        service.call("POST", f"/v1/devices/{devices[compartment].dev_eui}/gas-records", record)
 
 
 def _add(network: SimulatedChirpStack, compartment: _Compartment) -> Device:

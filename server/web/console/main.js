@@ -13,6 +13,7 @@ const PAGES = {
   conditions: { title: "Conditions" },
   leaks: { title: "Leaks" },
   account: { title: "Gas account", parent: "leaks" },
+  period: { title: "Closed period", parent: "leaks" },
   machines: { title: "Machines" },
   shifts: { title: "Shifts and lamps", parent: "machines" },
   builder: { title: "Downlink", isPublic: true },

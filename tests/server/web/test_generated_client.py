@@ -114,6 +114,12 @@ def add_lorawan_devices(api):
     sensor.send("0200000bb8")
     sensor.command({"command": "reset_battery"})
     api.post(f"/v1/devices/{sensor.id}/refills", {"kg": 1}, status=201)
+    api.post("/v1/emissions/periods", {"name": "2025", "from": "2025-01-01", "to": "2026-01-01"}, status=201)
+    api.post(
+        f"/v1/devices/{sensor.id}/gas-records",
+        {"kind": "recovery", "kg": 1, "time": "2025-06-01"},
+        status=201,
+    )
     api.put("/v1/codecs/tank", {"script": TANK, "rules": {"values": {"level": {"unit": "cm"}}}})
     Sensor(api, "70b3d5e75e00b001").send(TANK_FRAME, codec="tank")
     Sensor(api, "70b3d5e75e00c001", server="ttn").send("ff")

@@ -29,14 +29,16 @@ export async function loadTrend(device) {
 export function gasHeadline(device, trend) {
   if (!trend) return null;
   const reading = device.state.readings.find((candidate) => candidate.channel === trend.channel);
+  const isDerived = reading && reading.measurand !== trend.measurand;
+  const density = isDerived ? trend.value : reading?.value;
   const figure = (label, value) => h("div.value.large", h("small", label), h("b", value));
   const figures = reading && [
-    figure(channelName(trend), quantity(reading.value, trend.unit)),
+    figure(isDerived ? "Density, from pressure" : channelName(trend), quantity(density, trend.unit)),
     figure("Low threshold", trend.threshold == null ? "None set" : quantity(trend.threshold, trend.unit)),
   ];
   return h(
     "div.stack",
-    { "data-shows": reading && channelName(trend) },
+    { "data-shows": reading && !isDerived && channelName(trend) },
     figures && h(device.flags.includes("silent") ? "div.values.outdated" : "div.values", figures),
     trendFacts(trend),
   );

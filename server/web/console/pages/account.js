@@ -1,31 +1,20 @@
 // The Gas account page: the estimated loss of gas in a period, for each compartment and in total.
 
 import { api, download } from "../api.js";
-import { actionButton, card, emptyState, field, h, heading, muted, notice, pager, table } from "../dom.js";
-import { dayStart, deviceLink, sentence } from "../format.js";
+import { actionButton, card, emptyState, field, h, heading, notice, pager, table } from "../dom.js";
+import { dayStart, deviceLink } from "../format.js";
 import { live } from "../live.js";
 import { urlFilters } from "../parts/filters.js";
+import { COMPARTMENT_COLUMNS, FIGURES, compartmentRow, totalRow } from "../parts/gas-figures.js";
 
 const PAGE_SIZE = 100;
-const FIGURES = ["Lost, with 95 % interval", "CO₂ equivalent", "Refilled"];
-const rounded = (number) => Number(number.toPrecision(3)).toLocaleString("en", { maximumFractionDigits: 4 });
-const estimate = (value, interval, unit) =>
-  value == null
-    ? muted("–")
-    : [h("b", `${rounded(value)}\u00a0${unit} `), muted(`(${interval.map(rounded).join(" to ")})`)];
-const figures = (loss) => [
-  estimate(loss.lost_kg, loss.interval, "kg"),
-  estimate(loss.co2e_t, loss.co2e_interval, "t"),
-  `${loss.refilled_kg}\u00a0kg`,
-];
 
-function sumRow(name, sum) {
-  const gaps = [
-    `Compartments: ${sum.compartments}`,
-    sum.without_estimate && `without an estimate: ${sum.without_estimate}`,
-    sum.without_co2e && `without a CO₂ figure: ${sum.without_co2e}`,
-  ];
-  return [[h("b", name), h("small", gaps.filter(Boolean).join(", "))], ...figures(sum)];
+/** Build the list of the closed periods, if there are any. */
+function closedPeriods({ periods }) {
+  const row = ({ id, name, total }) => totalRow(h("a", { href: `#/period/${id}` }, name), total);
+  return (
+    periods.length > 0 && card("Closed periods, as reported", table(["Period", ...FIGURES], periods.map(row)))
+  );
 }
 
 export default function account({ query, signal }) {
@@ -38,14 +27,7 @@ export default function account({ query, signal }) {
     offset = first;
     list.refresh();
   }
-  const row = (compartment) => [
-    [
-      deviceLink(compartment.device, compartment.name),
-      compartment.notes.map((text) => h("small", sentence(text))),
-    ],
-    compartment.gas_kg == null ? muted("Not set") : `${compartment.gas_kg}\u00a0kg`,
-    ...figures(compartment),
-  ];
+  const row = (compartment) => compartmentRow(deviceLink(compartment.device, compartment.name), compartment);
   const list = live(
     signal,
     0,
@@ -60,17 +42,14 @@ export default function account({ query, signal }) {
               table(
                 ["Group", ...FIGURES],
                 [
-                  sumRow(params.tag || "The whole fleet", total),
-                  ...groups.map((group) => sumRow(group.tag ?? "All others", group)),
+                  totalRow(params.tag || "The whole fleet", total),
+                  ...groups.map((group) => totalRow(group.tag ?? "All others", group)),
                 ],
               ),
             ),
             card(
               "Compartments",
-              table(
-                ["Compartment", "Gas when filled", ...FIGURES],
-                devices.slice(offset, offset + PAGE_SIZE).map(row),
-              ),
+              table(COMPARTMENT_COLUMNS, devices.slice(offset, offset + PAGE_SIZE).map(row)),
               pager(offset, PAGE_SIZE, devices.length, goToOffset),
             ),
           ]
@@ -103,5 +82,6 @@ export default function account({ query, signal }) {
       ),
     ),
     list,
+    live(signal, 0, () => api("v1/emissions/periods"), closedPeriods),
   ];
 }

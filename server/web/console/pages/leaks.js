@@ -18,8 +18,13 @@ const GROUPS = {
 
 function row(trend) {
   const unrecorded = (trend.unrecorded_refills ?? []).map((time) => time.slice(0, 10)).join(", ");
+  const falls = (trend.unexplained_steps ?? []).map(({ time }) => time.slice(0, 10)).join(", ");
   return [
-    [deviceLink(trend.device, trend.name), unrecorded && h("small", `Record the refill of ${unrecorded}`)],
+    [
+      deviceLink(trend.device, trend.name),
+      unrecorded && h("small", `Record the refill of ${unrecorded}`),
+      falls && h("small", `No record explains the fall of ${falls}`),
+    ],
     [verdict(trend), (trend.group === "unjudged" || trend.out_of_date) && h("small", sentence(trend.reason))],
     loss(trend),
     thresholdForecast(trend),

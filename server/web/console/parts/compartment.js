@@ -1,8 +1,8 @@
-// The Compartment card: the settings of a gas compartment, and its refills.
+// The Compartment card: the settings of a gas compartment, and the records of work on it.
 
 import { api, devicePath, session, userError } from "../api.js";
 import { actionButton, card, definitionList, field, h, muted, notice, readNumber, table } from "../dom.js";
-import { actorName, dateTime, quantity } from "../format.js";
+import { actorName, dateTime, humanize, quantity } from "../format.js";
 import { live } from "../live.js";
 
 const SETTINGS = [
@@ -39,19 +39,18 @@ function settings(device, reload) {
 
 export function compartment(device, signal, reload) {
   const feedback = h("div");
-  const path = devicePath(device.id, "/refills");
+  const path = devicePath(device.id, "/gas-records");
   const time = h("input", { type: "datetime-local", value: toInputTime(Date.now()) });
   const [mass, note] = [h("input", { type: "number", min: 0, step: "any" }), h("input", { maxlength: 2000 })];
   async function record() {
     const kg = readNumber(mass, "Gas added");
     if (!kg || !time.value) throw userError("Enter the time of the refill and the mass that was added.");
-    await api(path, { json: { time: new Date(time.value).toISOString(), kg, note: note.value } }).then(
-      reload,
-    );
+    const json = { time: new Date(time.value).toISOString(), kind: "refill", kg, note: note.value };
+    await api(path, { json }).then(reload);
   }
-  async function remove(refill) {
-    if (confirm(`Remove the refill of ${dateTime(refill.time)}?`))
-      await api(`${path}/${refill.id}`, { method: "DELETE" }).then(reload);
+  async function remove(entry) {
+    if (confirm(`Remove the ${entry.kind} of ${dateTime(entry.time)}?`))
+      await api(`${path}/${entry.id}`, { method: "DELETE" }).then(reload);
   }
   /** Ask the user to record a refill that was detected in the readings. */
   function refillPrompt(day) {
@@ -66,29 +65,30 @@ export function compartment(device, signal, reload) {
       session.may("operate") && h("button.small", { onclick: start }, "Enter the mass"),
     );
   }
-  const row = (refill) => [
-    dateTime(refill.time),
-    quantity(refill.kg, "kg"),
-    refill.note,
-    actorName(refill.recorded_by),
+  const row = (entry) => [
+    dateTime(entry.time),
+    humanize(entry.kind),
+    quantity(entry.kg, "kg"),
+    entry.note,
+    actorName(entry.recorded_by),
     session.may("operate") &&
-      actionButton("Remove", () => remove(refill), feedback, { key: `refill ${refill.id}` }),
+      actionButton("Remove", () => remove(entry), feedback, { key: `record ${entry.id}` }),
   ];
   const list = live(
     signal,
     60,
     () => Promise.all([api(path), api(devicePath(device.id, "/trend"))]),
-    ([{ refills }, trend]) => [
+    ([{ records }, trend]) => [
       trend.unrecorded_refills.map(refillPrompt),
-      refills.length
-        ? table(["Refilled", "Mass", "Note", "Recorded by", ""], refills.toReversed().map(row))
-        : muted("No refills are recorded."),
+      records.length
+        ? table(["Time", "Work", "Mass", "Note", "Recorded by", ""], records.toReversed().map(row))
+        : muted("No work is recorded."),
     ],
   );
   return card(
     "Compartment",
     settings(device, reload),
-    h("h3", "Refills"),
+    h("h3", "Gas records"),
     list,
     session.may("operate") &&
       h(

@@ -3,6 +3,7 @@
 import { badge, definitionList, h, muted } from "../dom.js";
 import { quantity, sentence } from "../format.js";
 
+const YEAR_DAYS = 365.25;
 const VERDICTS = {
   dropping: ["Sudden drop", "bad"],
   leaking: ["Leaking", "bad"],
@@ -25,9 +26,19 @@ export function verdict(trend) {
   );
 }
 
-export function loss({ loss_percent_per_year: rate, interval, lost_percent: lost, status }) {
+export function loss({
+  loss_percent_per_year: rate,
+  loss_percent_per_day: dailyRate,
+  interval,
+  lost_percent: lost,
+  status,
+}) {
   if (status === "dropping") return h("b", `${lost.toFixed(1)} % lost`);
   if (!interval) return muted("No rate yet");
+  if (dailyRate != null) {
+    const [value, ...ends] = [rate, ...interval].map((yearly) => (yearly / YEAR_DAYS).toFixed(2));
+    return [h("b", `${value} % a day `), muted(`(${ends.join(" to ")})`)];
+  }
   const format = (number) => number.toFixed(Math.abs(rate) < 10 ? 2 : 0);
   return [h("b", `${format(rate)} % a year `), muted(`(${interval.map(format).join(" to ")})`)];
 }

@@ -141,7 +141,7 @@ def test_a_disabled_channel_has_no_reading_and_needs_no_range(api, by_command):
     device = sensor.device()
     assert (
         device["flags"],
-        device["warnings"],
+        [warning for warning in device["warnings"] if "range" in warning],
         [reading["channel"] for reading in device["state"]["readings"]],
     ) == (
         [],
@@ -242,7 +242,7 @@ def test_a_corrected_range_shows_where_a_threshold_really_lies(api, sensor, noti
         [("configuration", True)],
     )
     assert reply["warnings"][0] == condition["message"]
-    assert "/redecode" in reply["warnings"][1]
+    assert "/redecode" in reply["warnings"][-1]
     api.post(f"/v1/devices/{sensor.id}/redecode")
     assert sensor.channel_0() == [(1.7536, 2)]
     sensor.apply(LOW_ALARM | {"low_threshold": {"value": 6}})

@@ -45,6 +45,29 @@ def test_from_the_leaks_page_to_a_refill_and_the_account(process, page, sign_in)
     assert "Bay 1" in download.value.path().read_text(encoding="utf-8")
 
 
+def test_a_closed_period_prints_on_one_page(process, page, sign_in):
+    api = process.start()
+    name = "<img src=x> Bay 1"
+    leaky = GasSensor(api, 30).report(lambda day: 8 - 0.008 * day, 0, 30)
+    leaky.put(name=name, compartment={"gas_kg": 50})
+    for number in range(2, 13):
+        api.put(f"/v1/devices/70b3d5e75e00b0{number:02}", {"codec": "gd20w", "name": f"Bay {number}"})
+    api.post(
+        "/v1/emissions/periods", {"name": "<b>Q1</b>", "from": leaky.day(5), "to": leaky.day(25)}, status=201
+    )
+    leaky.record("refill", 10, kg=0.25)
+    sign_in(api)
+    page.get_by_role("link", name="Leaks").click()
+    page.get_by_role("link", name="Gas account").click()
+    page.get_by_role("link", name="<b>Q1</b>").click()
+    expect(page.get_by_role("heading", name="Gas account: <b>Q1</b>")).to_be_visible()
+    expect(page.get_by_role("cell", name=name)).to_have_count(2)
+    expect(page.get_by_role("row", name="With corrections")).to_contain_text("0.25\u00a0kg")
+    assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) == 1
+    page.emulate_media(media="print")
+    expect(page.get_by_role("button")).to_have_count(0)
+
+
 def test_machines_side_by_side_and_by_shift(process, page, sign_in, tmp_path):
     simulator = simulators()["wdpro"]
     (receiver,) = simulator()

@@ -1,0 +1,41 @@
+// The figures of the gas account as table cells, for the present account and for a closed period.
+
+import { h, muted } from "../dom.js";
+import { sentence } from "../format.js";
+
+export const FIGURES = [
+  "Lost, with 95 % interval",
+  "CO₂ equivalent",
+  "Refilled",
+  "Recovered",
+  "Mass balance",
+];
+
+const rounded = (number) => Number(number.toPrecision(3)).toLocaleString("en", { maximumFractionDigits: 4 });
+const estimate = (value, interval, unit) =>
+  value == null
+    ? muted("–")
+    : [h("b", `${rounded(value)}\u00a0${unit} `), muted(`(${interval.map(rounded).join(" to ")})`)];
+const mass = (kg) => (kg == null ? muted("–") : `${kg}\u00a0kg`);
+const figures = (loss) => [
+  estimate(loss.lost_kg, loss.interval, "kg"),
+  estimate(loss.co2e_t, loss.co2e_interval, "t"),
+  ...[loss.refilled_kg, loss.recovered_kg, loss.balance_kg].map(mass),
+];
+
+export function totalRow(name, sum) {
+  const gaps = [
+    `Compartments: ${sum.compartments}`,
+    sum.without_estimate && `without an estimate: ${sum.without_estimate}`,
+    sum.without_co2e && `without a CO₂ figure: ${sum.without_co2e}`,
+    sum.without_balance && `without a mass balance: ${sum.without_balance}`,
+  ];
+  return [[h("b", name), h("small", gaps.filter(Boolean).join(", "))], ...figures(sum)];
+}
+
+export const COMPARTMENT_COLUMNS = ["Compartment", "Gas when filled", ...FIGURES];
+export const compartmentRow = (title, compartment) => [
+  [title, compartment.notes.map((text) => h("small", sentence(text)))],
+  compartment.gas_kg == null ? muted("Not set") : mass(compartment.gas_kg),
+  ...figures(compartment),
+];

@@ -23,14 +23,16 @@ class Row(NamedTuple):
     quality: str
     event: int
     revision: int
+    received_at: datetime
 
 
 def rows_of(item: Item) -> list[Row]:
     """Return a row for each of the item's readings."""
-    if (message := item.readings) is None:
+    if item.event is None or item.readings is None:
         return []
-    device, rows = storable(message["device"]), []
-    for reading in message["readings"]:
+    device, rows = storable(item.readings["device"]), []
+    source = item.event["id"], item.event["revision"], datetime.fromisoformat(item.event["received_at"])
+    for reading in item.readings["readings"]:
         value, text = _value_and_text(reading["value"])
         quality, unit = reading["quality"], reading["unit"]
         if value is None and text is None and quality != "unscaled":
@@ -38,9 +40,7 @@ def rows_of(item: Item) -> list[Row]:
         if unit is not None:
             unit = f"unit {unit}" if isinstance(unit, int) else storable(unit)
         time, name = datetime.fromisoformat(reading["time"]), storable(reading["name"])
-        rows.append(
-            Row(time, device, name, value, text, unit, quality, message["event"], message["revision"])
-        )
+        rows.append(Row(time, device, name, value, text, unit, quality, *source))
     return rows
 
 

@@ -17,9 +17,9 @@ def reading(name, value, time=TIME, unit=None, quality="good"):
     return {"name": name, "label": name, "value": value, "unit": unit, "time": time, "quality": quality}
 
 
-def frame(event, *readings, device="a", revision=1, **shown):
+def frame(event, *readings, device="a", revision=1, received_at=TIME, **shown):
     """Return the item for an event with these readings."""
-    plain = item(event, device, revision, **shown)
+    plain = item(event, device, revision, {"received_at": received_at}, **shown)
     message = {"device": device, "event": event, "revision": revision, "readings": list(readings)}
     return Item(plain.event, plain.device, readings=message)
 

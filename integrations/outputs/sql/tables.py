@@ -30,6 +30,7 @@ _READINGS = _Table(
         "quality": "text",
         "event": "bigint",
         "revision": "integer",
+        "received_at": "timestamp with time zone",
     },
     key=("device", "name", "time"),
     nullable=("value", "text", "unit"),
@@ -41,7 +42,8 @@ _DEVICES = _Table(
     key=("id",),
     nullable=("codec",),
 )
-_DELETE_REVISIONS = "DELETE FROM readings WHERE event = ? AND device = ? AND revision <= ?"
+# A store that is new, or restored from a backup, uses event IDs again. So an ID alone does not name an event.
+_OF_EVENT = "FROM readings WHERE event = ? AND received_at = ?"
 
 
 def create_tables(database: Database) -> None:
@@ -64,28 +66,29 @@ def write_items(database: Database, items: Sequence[Item]) -> None:
     devices = {item.device["id"]: _device_row(item) for item in items}
     _save_devices(database, list(devices.values()))
     # The outbox gives each event as it is now, so all items of one event are the same.
-    events = {item.readings["event"]: (item.readings, rows_of(item)) for item in items if item.readings}
-    stored = _stored_revisions(database, list(events))
+    events = {item.event["id"]: (item.event, rows_of(item)) for item in items if item.event and item.readings}
+    highest = _highest_revisions(database, list(events))
     rows = []
-    for event, (message, new) in events.items():
-        # A store that was restored from a backup uses event IDs again. So the device must match too, and a
-        # first revision deletes nothing.
-        device, revision = storable(message["device"]), message["revision"]
-        stored_revision = stored.get((device, event), 0)
-        if stored_revision > revision and new and _is_superseded(database, new):
-            continue
-        if stored_revision and revision > 1:
-            database.run(_DELETE_REVISIONS, event, device, revision)
+    for event_id, (event, new) in events.items():
+        if event_id in highest:
+            revision = event["revision"]
+            parameters = event_id, time_text(datetime.fromisoformat(event["received_at"])), revision
+            if highest[event_id] > revision and database.run(
+                f"SELECT 1 {_OF_EVENT} AND revision > ?", *parameters
+            ):
+                continue
+            if revision > 1:
+                database.run(f"DELETE {_OF_EVENT} AND revision <= ?", *parameters)
         rows += new
     _save_readings(database, rows)
 
 
 def try_writing(database: Database) -> None:
     """Run each kind of statement that `write_items` needs, and take the changes back."""
-    name = "fieldcodec test"
+    name, now = "fieldcodec test", datetime.now(UTC)
     database.run("SAVEPOINT test")
     _save_devices(database, [(name, name, {}, None, False)])
-    _save_readings(database, [Row(datetime.now(UTC), name, name, 1, None, None, "good", 0, 1)])
+    _save_readings(database, [Row(now, name, name, 1, None, None, "good", 0, 1, now)])
     database.run("DELETE FROM readings WHERE device = ?", name)
     database.run("ROLLBACK TO SAVEPOINT test")
 
@@ -107,23 +110,13 @@ def _device_row(item: Item) -> tuple[Any, ...]:
     return storable(device["id"]), storable(device["name"]), tags, device["codec"], item.is_gone
 
 
-def _stored_revisions(database: Database, events: list[int]) -> dict[tuple[str, int], int]:
-    """Return the highest revision of those events that have rows, by device and event."""
+def _highest_revisions(database: Database, events: list[int]) -> dict[int, int]:
+    """Return the highest stored revision for each of these IDs that has rows. It saves most statements."""
     if not events:
         return {}
     marks = ", ".join("?" * len(events))
-    query = f"SELECT device, event, max(revision) FROM readings WHERE event IN ({marks}) GROUP BY 1, 2"
-    return {(device, event): revision for device, event, revision in database.run(query, *events)}
-
-
-def _is_superseded(database: Database, rows: list[Row]) -> bool:
-    """Return whether a later revision of the rows' event is stored.
-
-    Rows from before all of these do not count. Their event had the same ID before the store was restored.
-    """
-    query = "SELECT 1 FROM readings WHERE event = ? AND device = ? AND revision > ? AND time >= ? LIMIT 1"
-    first = min(rows, key=lambda row: row.time)
-    return bool(database.run(query, first.event, first.device, first.revision, time_text(first.time)))
+    query = f"SELECT event, max(revision) FROM readings WHERE event IN ({marks}) GROUP BY event"
+    return dict(database.run(query, *events))
 
 
 def _save_devices(database: Database, rows: Sequence[Sequence[Any]]) -> None:
@@ -132,11 +125,12 @@ def _save_devices(database: Database, rows: Sequence[Sequence[Any]]) -> None:
 
 
 def _save_readings(database: Database, rows: list[Row]) -> None:
-    """Save the rows. Of those with the same key, the one from the latest event is kept."""
-    latest = {(row.device, row.name, row.time): row for row in sorted(rows, key=lambda row: row.event)}
-    cells = [(time_text(row.time), *row[1:]) for row in latest.values()]
-    is_newer = "(excluded.event, excluded.revision) >= (readings.event, readings.revision)"
-    _upsert(database, _READINGS, cells, is_newer)
+    """Save the rows. Of those with the same key, the one that was received last is kept."""
+    in_order = sorted(rows, key=lambda row: (row.received_at, row.event))
+    latest = {(row.device, row.name, row.time): row for row in in_order}
+    cells = [(time_text(row.time), *row[1:-1], time_text(row.received_at)) for row in latest.values()]
+    old, new = (f"{row}.received_at, {row}.event, {row}.revision" for row in ("readings", "excluded"))
+    _upsert(database, _READINGS, cells, f"({new}) >= ({old})")
 
 
 def _upsert(database: Database, table: _Table, rows: Sequence[Sequence[Any]], replace_if: str) -> None:

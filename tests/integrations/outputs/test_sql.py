@@ -5,6 +5,7 @@ import shutil
 import sqlite3
 from contextlib import closing
 from datetime import datetime
+from functools import partial
 
 import psycopg
 import pytest
@@ -50,8 +51,8 @@ def test_a_reading_is_a_row_at_its_own_time(url, output):
     write(output, frame(2**40, reading("level", 0.1 + 0.2, unit="m"), reading("level", 2, EARLIER, unit=77)))
     time = str if url.startswith("sqlite") else datetime.fromisoformat
     assert stored(url, "*") == [
-        (time(EARLIER), "a", "level", 2, None, "unit 77", "good", 2**40, 1),
-        (time(TIME), "a", "level", 0.1 + 0.2, None, "m", "good", 2**40, 1),
+        (time(EARLIER), "a", "level", 2, None, "unit 77", "good", 2**40, 1, time(TIME)),
+        (time(TIME), "a", "level", 0.1 + 0.2, None, "m", "good", 2**40, 1, time(TIME)),
     ]
 
 
@@ -112,10 +113,22 @@ def test_a_revision_replaces_all_rows_of_its_event_and_an_older_one_changes_noth
 
 
 def test_event_ids_that_a_restored_store_uses_again_lose_nothing(url, output):
-    write(output, frame(1, reading("x", 1), revision=2), frame(2, reading("y", 2)), frame(3, reading("z", 3)))
-    write(output, frame(1, reading("x", 4, LATER)), frame(2, reading("y", 5, LATER)))
-    write(output, frame(3, reading("z", 6), device="b", revision=2))
-    assert stored(url, "value") == [(1,), (4,), (2,), (5,), (3,), (6,)]
+    write(output, frame(1, reading("a", 1), revision=2), frame(2, reading("b", 2)), frame(9, reading("c", 3)))
+    after_restore = partial(frame, received_at=LATER)
+    write(
+        output,
+        after_restore(1, reading("a", 4, EARLIER)),
+        after_restore(2, reading("b", 0, LATER)),
+        after_restore(3, reading("c", 6)),
+    )
+    write(output, after_restore(2, reading("b", 5, LATER), revision=2))
+    assert stored(url) == [("a", 4), ("a", 1), ("b", 2), ("b", 5), ("c", 6)]
+
+
+def test_a_revision_after_a_merge_replaces_the_rows_under_the_old_id(url, output):
+    write(output, ONE)
+    write(output, frame(1, reading("level", 2), device="b", revision=2))
+    assert stored(url, "device, value") == [("b", 2)]
 
 
 def test_a_device_is_renamed_and_marked_as_deleted_and_keeps_its_readings(url, output):

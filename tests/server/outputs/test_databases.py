@@ -67,10 +67,20 @@ def queries(page):
     return re.findall(r"```sql\n(.*?)```", (ROOT / "docs/outputs" / page).read_text("utf-8"), re.DOTALL)
 
 
-def test_a_corrected_range_replaces_its_rows_in_both_databases(plant):
+def correct_by_hand(sensor):
+    sensor.put(channels=[{"channel": 0, "min": 0, "max": 10, "unit": "bar"}])
+    sensor.api.post(f"/v1/devices/{sensor.id}/redecode", {})
+
+
+def correct_by_a_late_frame(sensor):
+    sensor.send(ranges_with(0, 10), minute=5)
+
+
+@pytest.mark.parametrize("correct", [correct_by_hand, correct_by_a_late_frame])
+def test_a_corrected_range_replaces_its_rows_in_both_databases(plant, correct):
     assert [run_sql(url, CHANNEL_0) for url in plant.urls] == [[(MEASURED, "bar", "good", 1)] * 2] * 2
     assert plant.points() == [MEASURED] * 2
-    plant.sensor.send(ranges_with(0, 10), minute=5)  # It arrives late.
+    correct(plant.sensor)
     until(lambda: plant.sensor.channel_0() == [(CORRECTED, 2)] * 2)
     plant.drain()
     assert [run_sql(url, CHANNEL_0) for url in plant.urls] == [[(CORRECTED, "bar", "good", 2)] * 2] * 2

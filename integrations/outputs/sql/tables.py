@@ -43,7 +43,7 @@ _DEVICES = _Table(
     nullable=("codec",),
 )
 # A store that is new, or restored from a backup, uses event IDs again. So an ID alone does not name an event.
-_OF_EVENT = "FROM readings WHERE event = ? AND received_at = ?"
+_DELETE_EVENT = "DELETE FROM readings WHERE event = ? AND received_at = ?"
 
 
 def create_tables(database: Database) -> None:
@@ -65,22 +65,14 @@ def write_items(database: Database, items: Sequence[Item]) -> None:
     """Save the items' devices, and replace the rows of their events."""
     devices = {item.device["id"]: _device_row(item) for item in items}
     _save_devices(database, list(devices.values()))
-    # The outbox gives each event as it is now, so all items of one event are the same.
-    events = {item.event["id"]: (item.event, rows_of(item)) for item in items if item.event and item.readings}
-    highest = _highest_revisions(database, list(events))
-    rows = []
-    for event_id, (event, new) in events.items():
-        if event_id in highest:
-            revision = event["revision"]
-            parameters = event_id, time_text(datetime.fromisoformat(event["received_at"])), revision
-            if highest[event_id] > revision and database.run(
-                f"SELECT 1 {_OF_EVENT} AND revision > ?", *parameters
-            ):
-                continue
-            if revision > 1:
-                database.run(f"DELETE {_OF_EVENT} AND revision <= ?", *parameters)
-        rows += new
-    _save_readings(database, rows)
+    # The outbox gives each event as it is now. After a restore, that may be a lower revision than before.
+    events = {item.event["id"]: item.event for item in items if item.event and item.readings}
+    for event_id, stored_revision in _highest_revisions(database, list(events)):
+        event = events[event_id]
+        # An event that was never revised overwrites its own rows, which keeps a replay fast.
+        if max(stored_revision, event["revision"]) > 1:
+            database.run(_DELETE_EVENT, event_id, time_text(datetime.fromisoformat(event["received_at"])))
+    _save_readings(database, [row for item in items for row in rows_of(item)])
 
 
 def try_writing(database: Database) -> None:
@@ -107,16 +99,17 @@ def _create(database: Database, table: _Table, types: dict[str, str]) -> None:
 def _device_row(item: Item) -> tuple[Any, ...]:
     device = item.device
     tags = {storable(key): storable(value) for key, value in device["tags"].items()}
-    return storable(device["id"]), storable(device["name"]), tags, device["codec"], item.is_gone
+    name = device["name"] or device["id"]
+    return storable(device["id"]), storable(name), tags, device["codec"], item.is_gone
 
 
-def _highest_revisions(database: Database, events: list[int]) -> dict[int, int]:
-    """Return the highest stored revision for each of these IDs that has rows. It saves most statements."""
+def _highest_revisions(database: Database, events: list[int]) -> list[tuple[int, int]]:
+    """Return each of these IDs that has rows, with their highest revision."""
     if not events:
-        return {}
+        return []
     marks = ", ".join("?" * len(events))
     query = f"SELECT event, max(revision) FROM readings WHERE event IN ({marks}) GROUP BY event"
-    return dict(database.run(query, *events))
+    return database.run(query, *events)
 
 
 def _save_devices(database: Database, rows: Sequence[Sequence[Any]]) -> None:
@@ -129,7 +122,7 @@ def _save_readings(database: Database, rows: list[Row]) -> None:
     in_order = sorted(rows, key=lambda row: (row.received_at, row.event))
     latest = {(row.device, row.name, row.time): row for row in in_order}
     cells = [(time_text(row.time), *row[1:-1], time_text(row.received_at)) for row in latest.values()]
-    old, new = (f"{row}.received_at, {row}.event, {row}.revision" for row in ("readings", "excluded"))
+    old, new = (f"{row}.received_at, {row}.event" for row in ("readings", "excluded"))
     _upsert(database, _READINGS, cells, f"({new}) >= ({old})")
 
 

@@ -92,7 +92,7 @@ def test_of_frames_with_the_same_time_the_last_received_gives_the_value(url, out
     assert stored(url, "name, value, event") == [("x", 2, 2), ("y", 1, 1), ("z", 2, 2)]
 
 
-def test_a_revision_replaces_all_rows_of_its_event_and_an_older_one_changes_nothing(url, output):
+def test_a_revision_replaces_all_rows_of_its_event(url, output):
     first = frame(1, *(reading(name, 1) for name in ("dropped", "invalid", "moved", "text")))
     revised = [
         reading("invalid", None, quality="invalid"),
@@ -100,14 +100,16 @@ def test_a_revision_replaces_all_rows_of_its_event_and_an_older_one_changes_noth
         reading("text", "on"),
     ]
     write(output, first, frame(2, reading("other", 9)))
-    for sent in (frame(1, *revised, revision=2), first):
-        write(output, sent)
-        assert stored(url, "name, value, text, revision") == [
-            ("invalid", None, None, 2),
-            ("moved", 2, None, 2),
-            ("other", 9, None, 1),
-            ("text", None, "on", 2),
-        ]
+    before = stored(url, "*")
+    write(output, frame(1, *revised, revision=2))
+    assert stored(url, "name, value, text, revision") == [
+        ("invalid", None, None, 2),
+        ("moved", 2, None, 2),
+        ("other", 9, None, 1),
+        ("text", None, "on", 2),
+    ]
+    write(output, first)  # A restored store has gone back to this revision.
+    assert stored(url, "*") == before
     write(output, frame(1, revision=3))
     assert stored(url) == [("other", 9)]
 

@@ -119,6 +119,17 @@ def test_the_devices_table_follows_a_renaming_and_a_deletion(plant):
     assert [len(run_sql(url, CHANNEL_0)) for url in plant.urls] == [2, 2]
 
 
+def test_a_device_without_a_name_is_named_by_its_id(plant):
+    sensor = Sensor(plant.api, "70b3d5e75e00b001")
+    body = sensor.body(DATA)
+    del body["deviceInfo"]["deviceName"]
+    plant.api.chirpstack(body)
+    assert sensor.device()["name"] is None
+    plant.drain()
+    query = f"SELECT name FROM devices WHERE id = '{sensor.id}'"
+    assert [run_sql(url, query) for url in plant.urls] == [[(sensor.id,)]] * 2
+
+
 def test_the_manuals_queries_and_the_dashboard_give_the_readings(plant):
     latest, *hourly = queries("sql-output.md")
     for url, means in zip((plant.postgresql, plant.sqlite), hourly, strict=True):

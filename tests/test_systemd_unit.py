@@ -11,7 +11,9 @@ from pathlib import Path
 import pytest
 
 from tests.support.api import Api
+from tests.support.databases import run_sql
 from tests.support.description import ROOT
+from tests.support.ports import free_port, is_listening
 from tests.support.proc import children
 from tests.support.process import FIELDCODEC, environment, simulating
 from tests.support.programs import find_program
@@ -92,7 +94,9 @@ def trace_service(process, settings, listener, trace):
 
 @pytest.mark.slow
 @pytest.mark.timeout(600)
-def test_the_pages_files_start_a_service_that_does_nothing_the_unit_forbids(process, receiver, tmp_path):
+def test_the_pages_files_start_a_service_that_does_nothing_the_unit_forbids(
+    process, receiver, postgresql_url, tmp_path
+):
     for folder in ("etc/systemd/system", "tmp"):
         (tmp_path / folder).mkdir(parents=True)
     subprocess.run(["sh", "-ec", moved(CREATE_FILES, tmp_path)], cwd=ROOT, check=True)
@@ -109,14 +113,21 @@ def test_the_pages_files_start_a_service_that_does_nothing_the_unit_forbids(proc
         (supervisor,) = children(process.popen.pid)
         api.put("/v1/codecs/tank", {"script": TANK})
         assert api.post("/v1/codecs/tank/decode", {"hex": TANK_FRAME, "fPort": 10})["data"]
-        url = receiver.url.replace("127.0.0.1", "localhost")
+        url, opcua_port = receiver.url.replace("127.0.0.1", "localhost"), free_port()
         with (tmp_path / "etc/fieldcodec/fieldcodec.toml").open("a") as file:
-            file.write(
-                f'[[outputs]]\nname = "historian"\nkind = "webhook"\nurl = "{url}"\n{link.read_text()}'
-            )
+            for kind, keys in {
+                "webhook": f'url = "{url}"',
+                "sql": f'url = "{postgresql_url}"',
+                "modbus": f'listen = "127.0.0.1:{free_port()}"',
+                "opcua": f'listen = "127.0.0.1:{opcua_port}"\nusers = {{hmi = "sesame"}}',
+            }.items():
+                file.write(f'[[outputs]]\nname = "{kind}"\nkind = "{kind}"\n{keys}\n')
+            file.write(link.read_text())
         os.kill(supervisor, signal.SIGHUP)
         until(lambda: any(device["last_seen"] for device in api.get("/v1/devices")["devices"]), 120)
         until(lambda: receiver.requests, 120)
+        until(lambda: run_sql(postgresql_url, "SELECT 1 FROM pg_tables WHERE tablename = 'readings'"), 120)
+        until(lambda: is_listening(opcua_port), 120)
         os.kill(supervisor, signal.SIGTERM)
         assert process.popen.wait(60) == 0
     trace = (tmp_path / "trace").read_text(errors="replace")

@@ -800,7 +800,7 @@ paths:
       responses:
         "200":
           description: The rows, sorted by device and then by time.
-          content: {text/csv: {schema: {type: string, format: binary}}, application/x-ndjson: {}}
+          content: {text/csv: {schema: {type: string}}, application/x-ndjson: {}}
         "400": {$ref: "#/components/responses/Malformed"}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}

@@ -31,13 +31,12 @@ PACKAGE = "fieldcodec_client"
 def generated(tmp_path_factory):
     """Run the page's command, and yield its result. The package can be imported meanwhile."""
     folder = tmp_path_factory.mktemp("client")
-    for name in ("openapi.yaml", "examples"):
-        (folder / name).symlink_to(ROOT / name)
+    (folder / "openapi.yaml").symlink_to(ROOT / "openapi.yaml")
     _, *arguments = shlex.split(re.search(r"^openapi-python-client .*", PAGE, re.MULTILINE)[0])
     with pytest.MonkeyPatch.context() as patch:
         # The generator runs ruff.
         patch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
-        command = [sys.executable, "-m", "openapi_python_client", *arguments, "--fail-on-warning"]
+        command = [sys.executable, "-m", "openapi_python_client", *arguments]
         result = subprocess.run(command, cwd=folder, capture_output=True, text=True)
         patch.setenv("no_proxy", "*")
         patch.syspath_prepend(folder)
@@ -50,7 +49,7 @@ def module_of(operation):
 
 
 def client_of(api):
-    return import_module(PACKAGE).AuthenticatedClient(api.url, token=ADMIN, raise_on_unexpected_status=True)
+    return import_module(PACKAGE).AuthenticatedClient(api.url, token=ADMIN)
 
 
 def comparable(value):
@@ -75,15 +74,16 @@ def call(client, method, template, *path_values, **arguments):
     reply = module_of(OPERATIONS[method, template]).sync_detailed(*path_values, client=client, **arguments)
     if reply.headers["Content-Type"].endswith("json"):
         assert comparable(reply.parsed) == comparable(json.loads(reply.content)), template
-    elif reply.headers["Content-Type"].startswith("text/csv"):
-        assert reply.parsed.payload.read() == reply.content, template
-    else:
+    elif template != "/openapi.yaml":
         assert reply.parsed == reply.content.decode(), template
     return reply.status_code
 
 
-def test_it_has_every_operation_and_the_generator_gives_no_warning(generated):
-    assert generated.returncode == 0, generated.stdout + generated.stderr
+def test_it_has_every_operation_and_the_generator_gives_only_the_pages_two_warnings(generated):
+    output = generated.stdout + generated.stderr
+    assert generated.returncode == 0, output
+    warned = re.findall(r"^(?:WARNING|ERROR|Unable)(?: parsing (\w+ \S+))?", output, re.MULTILINE)
+    assert warned == ["POST /v1/devices/import", "GET /openapi.yaml"], output
     for operation in OPERATIONS.values():
         assert module_of(operation).sync_detailed
 

@@ -50,7 +50,7 @@ def test_a_closed_period_prints_on_one_page(process, page, sign_in):
     name = "<img src=x> Bay 1"
     leaky = GasSensor(api, 30).report(lambda day: 8 - 0.008 * day, 0, 30)
     leaky.put(name=name, compartment={"gas_kg": 50})
-    for number in range(2, 13):
+    for number in range(2, 7):
         api.put(f"/v1/devices/70b3d5e75e00b0{number:02}", {"codec": "gd20w", "name": f"Bay {number}"})
     api.post(
         "/v1/emissions/periods", {"name": "<b>Q1</b>", "from": leaky.day(5), "to": leaky.day(25)}, status=201

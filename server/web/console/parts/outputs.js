@@ -18,7 +18,7 @@ function pointNotes(server) {
   if (!server) return null;
   return [
     h("small", `Points: ${server.points.toLocaleString("en")} · Clients: ${server.clients}`),
-    server.stale_because && h("small", `Values are stale: ${server.stale_because}`),
+    server.stale_because && h("small", `Points may be out of date: ${server.stale_because}`),
     server.error && h("small", server.error),
   ];
 }

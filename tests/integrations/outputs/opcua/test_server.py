@@ -6,10 +6,11 @@ import os
 import signal
 import socket
 import struct
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 import pytest
 from asyncua import Client, ua
+from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
 
 from integrations.outputs.opcua import SERVER, Settings
 from integrations.outputs.opcua.certificate import own_identity
@@ -209,6 +210,26 @@ def test_a_client_that_ignores_the_endpoints_gets_no_session(server):
 
     asyncio.run(sign_in("admin", b"admin"))
     asyncio.run(sign_in(None, None))
+
+
+def test_three_wrong_passwords_use_up_a_connection(server, tmp_path):
+    """Our node-opcua script makes a new connection for each attempt, so this test needs asyncua's client."""
+    identity = own_identity(tmp_path / "client.pem", "127.0.0.1")
+
+    async def signs_in_after(failures):
+        client = Client(server.url, timeout=60)
+        await client.set_security(SecurityPolicyBasic256Sha256, identity.certificate, identity.key)
+        await client.connect_sessionless()
+        try:
+            await client.create_session()
+            for password in [*["wrong"] * failures, USERS["admin"]]:
+                with suppress(ua.uaerrors.BadUserAccessDenied):
+                    return bool(await client.activate_session("admin", password))
+            return False
+        finally:
+            client.disconnect_socket()
+
+    assert [asyncio.run(signs_in_after(failures)) for failures in (3, 2)] == [False, True]
 
 
 def test_subscriptions_are_limited(client):

@@ -3554,6 +3554,7 @@ components:
         status: {enum: [dropping, leaking, inconclusive, tight, rising, insufficient_data, no_density_channel]}
         reason: {type: string}
         loss_percent_per_year: {type: [number, "null"], description: The yearly loss as a percentage of the current density.}
+        loss_percent_per_day: {type: [number, "null"], description: "The same rate for a day, if the compartment leaks about 0.1 % a day or more."}
         interval: {type: [array, "null"], items: {type: number}}
         confidence: {type: number}
         since: {$ref: "#/components/schemas/TimeOrNull"}
@@ -3561,6 +3562,15 @@ components:
         refills: {type: array, items: {$ref: "#/components/schemas/Time"}}
         line: {type: [array, "null"], items: {}, description: "The two ends of the trend line, each as a time and a value."}
         unrecorded_refills: {type: array, items: {$ref: "#/components/schemas/Time"}}
+        unexplained_steps:
+          description: The sudden falls of 2 % or more that no record explains. They count as a loss.
+          type: array
+          items:
+            type: object
+            required: [time, lost_percent]
+            properties:
+              time: {$ref: "#/components/schemas/Time"}
+              lost_percent: {type: number, description: As a percentage of the filling.}
         lost_percent: {type: [number, "null"], description: The loss since the last filling.}
         permitted_percent_per_year: {type: number}
         value: {type: [number, "null"], description: The latest reading.}

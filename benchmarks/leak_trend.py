@@ -1,4 +1,10 @@
-"""Measures the leak verdict on simulated compartments: python -m benchmarks.leak_trend [COUNT] [--develop]"""
+"""Measures the leak verdict on simulated compartments.
+
+    python -m benchmarks.leak_trend [COUNT] [--develop] [steady] [events] [maintenance]
+
+It prints the named tables, or all of them. Use `--develop` while you change the method: without it, the run
+uses other weather and other seeds, which are kept for the figures in the docs.
+"""
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -6,11 +12,35 @@ from dataclasses import replace
 from functools import partial
 from statistics import fmean, median
 
+import numpy as np
+
+from benchmarks import maintenance
 from server.gas.drop_detector import DropDetector
 from server.gas.verdict import assess_days
 from tests.support.compartments import DEVELOPED_ON, FILLING, FIRST_DAY, REPORTED_ON, Compartment
 
 ALARMS = ("leaking", "dropping")
+#: Twice the permitted rate, in percent a year.
+DOUBLE_RATE = 1
+SMALL, LARGE = (0.2, 0.5), (0.5, 5)
+MAINTENANCE = {
+    "Untouched": maintenance.untouched,
+    "Top-ups of 0.5 to 5 %, not recorded": partial(maintenance.topped_up, sizes=LARGE),
+    "Top-ups of 0.2 to 0.5 %, not recorded": partial(maintenance.topped_up, sizes=SMALL),
+    "The same, every 1 to 4 weeks by the calendar": maintenance.topped_up_by_calendar,
+    "Top-ups of 0.2 to 5 %, recorded": partial(maintenance.topped_up, sizes=(0.2, 5), is_recorded=True),
+    "A recovery and a refill, recorded": maintenance.recovered,
+    "A burst in the last 13 to 72 hours": maintenance.burst_at_the_end,
+    "A burst, refilled after 1 to 3 days, not recorded": maintenance.burst_and_refill,
+    "A calibration by up to 3 %, recorded": maintenance.calibrated,
+    "A new sensor that differs by up to 1.5 %": maintenance.swapped,
+    "A sensor that drifts by up to 0.15 % a year": maintenance.drifting,
+    "A cold site with liquefaction": maintenance.cold,
+    "One reading a day": maintenance.once_a_day,
+    "One reading a day, and top-ups of 0.5 to 5 %": partial(
+        maintenance.once_a_day, case=partial(maintenance.topped_up, sizes=LARGE)
+    ),
+}
 
 
 def detected_drops(readings):
@@ -91,9 +121,41 @@ def account(compartment, seed):
     """
     readings = compartment.readings(seed)
     curve = assess_days(readings.by_day()).curve
-    lost = curve.lost(curve.first, curve.last).times(curve.usual / FILLING)
-    truth = compartment.loss * (curve.last - curve.first) / 365.25
-    return lost.interval[0] <= truth <= lost.interval[1], abs(lost.value - truth), len(curve.refills) == 1
+    holds, error, _ = compare_loss(curve, readings)
+    return holds, error, len(curve.refills) == 1
+
+
+def compare_loss(curve, readings):
+    """Return whether the interval holds the true loss, the error, and half the interval's width.
+
+    As in the gas account, the period ends with the last reading that counts. Amounts are in percent.
+    """
+    days = FIRST_DAY + readings.days
+    counted = (days >= curve.first) & (days < curve.last + 1)
+    start, end = days[counted][[0, -1]].tolist()
+    truth = np.ptp(readings.emitted[counted])
+    value, low, high = (100 * amount / curve.full for amount in curve.emitted(start - 0.5, end - 0.5))
+    return low <= truth <= high, abs(value - truth), (high - low) / 2
+
+
+def maintained(case, base, seed):
+    compartment, work = case(base, np.random.default_rng([seed, 1]))
+    readings = compartment.readings(seed)
+    return compare_loss(assess_days(readings.by_day(), work=work).curve, readings)
+
+
+def ever_called_tight(case, base, seed):
+    """Return whether a leak at twice the permitted rate is called tight at a monthly check in two years.
+
+    Top-ups by the calendar keep their own rate, which is higher.
+    """
+    compartment, work = case(replace(base, days=730, loss=DOUBLE_RATE), np.random.default_rng([seed, 2]))
+    days = compartment.readings(seed).by_day()
+    for today in range(FIRST_DAY + 730, FIRST_DAY + 200, -30):
+        known = [day for day in days if day.number < today]
+        if assess_days(known, work=[job for job in work if job.day < today]).status == "tight":
+            return True
+    return False
 
 
 def report_steady(run, base):
@@ -178,7 +240,23 @@ def report_events(run, base):
     )
 
 
-def main(count=200, is_developing=False):
+def report_maintenance(run, base):
+    print("\n| Case | Interval holds the true loss | Typical error | Typical interval | Leak ever called tight |")
+    print("|---|---|---|---|---|")
+    for name, case in MAINTENANCE.items():
+        held, errors, widths = zip(*run(partial(maintained, case, replace(base, days=450))), strict=True)
+        tight = run(partial(ever_called_tight, case, base))
+        print(
+            f"| {name} | {fmean(held):.0%} | {median(errors):.2f} | ±{median(widths):.2f} | "
+            f"{sum(tight)} of {len(tight)} |",
+            flush=True,
+        )
+
+
+REPORTS = {"steady": report_steady, "events": report_events, "maintenance": report_maintenance}
+
+
+def main(count=200, is_developing=False, reports=()):
     base, first_seed = (
         (Compartment(sites=DEVELOPED_ON), 0) if is_developing else (Compartment(sites=REPORTED_ON), 100_000)
     )
@@ -187,9 +265,13 @@ def main(count=200, is_developing=False):
         def run(work, offset=0):
             return list(pool.map(work, range(first_seed + offset, first_seed + offset + count), chunksize=5))
 
-        report_steady(run, base)
-        report_events(run, base)
+        for name in reports or REPORTS:
+            REPORTS[name](run, base)
 
 
 if __name__ == "__main__":
-    main(*(int(word) for word in sys.argv[1:] if word.isdecimal()), is_developing="--develop" in sys.argv)
+    main(
+        *(int(word) for word in sys.argv[1:] if word.isdecimal()),
+        is_developing="--develop" in sys.argv,
+        reports=[word for word in sys.argv if word in REPORTS],
+    )

@@ -1,7 +1,8 @@
 """Change point detection: finding the days on which the density steps, or its slope changes (a bend).
 
-The search is greedy. It adds the most significant change point, moves or removes the earlier ones, and
-repeats. Between searches the noise is estimated again from the residuals.
+Obvious jumps and recorded work give the first steps. The search for the others is greedy. It adds the most
+significant change point, moves or removes those near it, and repeats. Between searches the noise is
+estimated again from the residuals.
 
 Sizes are in percent of the reference density. The constants were tuned on simulated compartments (see
 `benchmarks/leak_trend.py`). None of them is a manufacturer's figure.
@@ -17,7 +18,10 @@ from numpy.typing import NDArray
 from server.gas.curve import FAST_RATE, MIN_GAS_STEP, DensityCurve, Estimate
 from server.gas.days import YEAR_DAYS, Day
 from server.gas.regression import Fit, Noise, Series, Vector, robust_sd
-from server.model.leak_trend import ChangeKind, ChangePoint
+from server.gas.steps import explain_steps, find_steps, with_fitted_steps
+from server.gas.top_ups import hidden_leaks
+from server.gas.work import LARGE_STEP, ON_SENSOR, Work, resolve_dips
+from server.model.leak_trend import ChangeKind, ChangePoint, Doubt
 
 #: The lowest standard deviation that is assumed for a day's noise, and for the slow wander.
 _MIN_NOISE = 0.004
@@ -47,11 +51,14 @@ _SUSPECT_SCORE = 3.3
 _MIN_BEND = 1.0
 _MIN_STEP = 0.3
 #: The search finds at most this many change points.
-_MAX_CHANGES = 24
+_MAX_CHANGES = 40
+#: A new change point can move those that are up to this many days away.
+_REACH_DAYS = 45
 #: A day is an outlier if it is off by this many standard deviations.
 _OUTLIER_SCORE = 6
 #: Two events that are at most this many days apart are treated as the same event.
 _NEARBY_DAYS = 3
+_RECENT_DAYS = 10
 _KINDS: tuple[ChangeKind, ...] = ("step", "bend")
 
 
@@ -61,61 +68,68 @@ class CurveFit(NamedTuple):
     days: list[int]
     #: The rate of a loss that may have begun recently, and is not yet significant.
     suspected_rate: Estimate | None
-    #: How far the last day lies below the curve if it is an outlier, and otherwise 0.
+    #: How far the last day lies below the curve or the day before, if that may be an outlier. Otherwise 0.
     last_shortfall: float
 
 
-def fit_curve(days: Sequence[Day], recorded_refills: Sequence[int] = ()) -> CurveFit:
-    """Fit a curve to two or more days. `recorded_refills` are the days on which an operator added gas."""
-    reference = float(np.quantile([day.density for day in days if day.density > 0], 0.75))
-    series, min_season = _make_series(days, reference)
-    unseen_refills = [day for day in recorded_refills if not _has_step_near(series, day)]
-    # The day of a refill has readings from before and after it, so it is left out.
-    is_mixed = np.isin(series.days, unseen_refills)
-    if (~is_mixed).sum() >= 2:
-        series = series.where(~is_mixed)
-    # The search neither moves nor removes these change points.
-    fixed = {
-        ChangePoint(float(series.days[series.days > day][0]), "step")
-        for day in unseen_refills
-        if series.days[0] <= day < series.days[-1]
-    }
+def fit_curve(days: Sequence[Day], work: Sequence[Work] = ()) -> CurveFit:
+    """Fit a curve to two or more days."""
+    densities = [day.density for day in days if day.density > 0]
+    reference = max(float(np.quantile(densities, 0.75)), max(densities) / 2)
+    usable = resolve_dips(days, work, reference)
+    series, min_season = _make_series(usable.days, reference)
     daily_noise = _day_to_day_noise(series)
-    is_fixed = np.isin(series.days, [change.day for change in fixed])
-    series = series.where(~_outliers(series, daily_noise) | is_fixed)
+    is_single = np.array([day.readings == 1 for day in usable.days])
+    series = series.where(~_outliers(series, daily_noise, is_single))
+    noise_factors = np.maximum(series.noise_factors, np.roll(series.noise_factors, 1))
+    thresholds = np.clip(_OUTLIER_SCORE * daily_noise * noise_factors, _MIN_STEP, LARGE_STEP)
+    series, jumps, of_work = find_steps(series, work, thresholds)
+    recorded = {ChangePoint(day, "step") for _, step_days in of_work for day in step_days}
+    # The search neither moves nor removes these change points.
+    fixed = recorded | {ChangePoint(day, "step") for day in jumps}
 
     fit = Fit(series, _noise_model(daily_noise, _INITIAL_AUTOCORRELATION, min_season), tuple(sorted(fixed)))
     for _ in range(2):
         fit = _search(fit, fixed)
         fit = replace(fit, noise=_noise_from_residuals(fit, min_season))
-    fit = _search(fit, fixed)
+    weak = {step for step in fixed - recorded if not _is_significant(fit, step)}
+    fit = _search(fit, fixed - weak)
+    of_work = with_fitted_steps(fit, of_work)
 
+    falling_days = set(series.days[1:][np.diff(series.values) / np.diff(series.days) < -3 * daily_noise].tolist())
+    fit = _add_bends_at_steps(fit, {day for job, days in of_work if job.kind in ON_SENSOR for day in days})
+    curve = explain_steps(_curve_of(fit, reference), of_work, falling_days)
+    doubts = [*curve.doubts, *(Doubt(day, 0, depth) for day, depth in usable.dips)]
     shortfall = -float(fit.residuals[-1])
-    is_outlier = abs(shortfall) > _OUTLIER_SCORE * fit.noise.daily * series.noise_factors[-1]
-    refills = {
-        change.day
-        for change in fit.changes
-        if change.kind == "step" and (change in fixed or fit.size_and_score(change)[0] >= MIN_GAS_STEP)
-    }
-    fit = _add_bends_at_steps(fit)
-    return CurveFit(
-        _curve_of(fit, reference, refills),
-        [int(day) for day in series.days],
-        _suspected_rate(fit),
-        shortfall if is_outlier else 0.0,
-    )
+    if usable.is_last_unconfirmed and curve.drops and curve.last not in dict(curve.not_lost):
+        shortfall = -curve.step_on(curve.last).value
+        doubts.append(Doubt(curve.last, shortfall, 0))
+    elif shortfall > _OUTLIER_SCORE * fit.noise.daily * series.noise_factors[-1]:
+        doubts.append(Doubt(curve.last, 0, shortfall))
+    else:
+        shortfall = 0
+    small_rises = [
+        step.day
+        for step in set(fit.changes) - recorded
+        if step.kind == "step" and 0 < fit.size_and_score(step)[0] < MIN_GAS_STEP
+    ]
+    curve = replace(curve, doubts=doubts, hidden_leaks=hidden_leaks(fit.unexplained, small_rises))
+    return CurveFit(curve, [int(day) for day in series.days], _suspected_rate(fit), shortfall)
 
 
 def _make_series(days: Sequence[Day], reference: float) -> tuple[Series, float]:
     """Return the days as a series in percent, and the lowest prior size of its yearly wave."""
-    numbers, densities, swings, counts, kelvins, kelvin_swings, *_ = np.array(days, float).T
+    numbers, densities, swings, counts, kelvins, kelvin_swings, lowest, *_ = np.array(days, float).T
     swings = swings / reference * 100
     typical_swing = float(np.median(swings))
     coverage = np.where(counts > 0, np.minimum(counts / max(float(np.median(counts)), 1), 1), 1)
     is_covered = coverage > _MIN_COVERAGE
     # A day with a step in it has a false swing, so swings are capped.
     extra_swing = np.where(is_covered, np.minimum(swings, 3 * typical_swing) - typical_swing, 0)
-    columns = [extra_swing * _ERROR_PER_SWING]
+    # Sunshine lowers some of a day's readings. The median is disturbed most when it is one of them.
+    dips = np.nan_to_num(np.minimum((densities - lowest) / reference * 100, 3 * typical_swing))
+    extra_dip = np.where(is_covered, dips - np.median(dips), 0)
+    columns = [_ERROR_PER_SWING * column for column in (extra_swing, extra_dip)]
     # The temperature is useful only if nearly every day has one, and if it varies.
     has_thermometer = np.isfinite(kelvins).mean() > 0.9 and robust_sd(kelvins[np.isfinite(kelvins)]) > 0.3
     if has_thermometer:
@@ -127,36 +141,29 @@ def _make_series(days: Sequence[Day], reference: float) -> tuple[Series, float]:
     series = Series(numbers, densities / reference * 100, np.ones(len(days)), np.column_stack(columns))
     # A day with few readings averages out less noise, and has seen only a part of the daily swing.
     missed_swing = (1 - coverage) * typical_swing / 2 / _day_to_day_noise(series)
-    series = replace(series, noise_factors=np.hypot(1 / np.sqrt(coverage), missed_swing))
+    series = replace(series, noise_factors=np.hypot(1 / np.sqrt(coverage), missed_swing) * series.fullness)
     min_season = _MIN_SEASON if has_thermometer else _MIN_SEASON_WITHOUT_THERMOMETER
     return series, max(min_season, _SEASON_PER_SWING * typical_swing)
-
-
-def _has_step_near(series: Series, day: int) -> bool:
-    """Return whether the density clearly rises near that day.
-
-    If so, the search finds the exact day of the refill, which an operator's record may have missed.
-    """
-    jumps = np.diff(series.values)[abs(series.days[1:] - day) <= _NEARBY_DAYS]
-    if len(jumps) == 0:
-        return False
-    return bool(jumps.max() > max(2 * MIN_GAS_STEP, 2 * _OUTLIER_SCORE * _day_to_day_noise(series)))
 
 
 def _day_to_day_noise(series: Series) -> float:
     """Estimate the noise from the differences between days. A step or a steady loss does not affect it."""
     gaps = np.diff(series.days)
     differences = np.diff(series.values)
-    return max(robust_sd(differences - gaps * np.median(differences / gaps)), _MIN_NOISE)
+    return max(robust_sd((differences - gaps * np.median(differences / gaps)) / series.fullness[1:]), _MIN_NOISE)
 
 
-def _outliers(series: Series, noise: float) -> NDArray[np.bool_]:
-    """Mark the days that are far from the moving median of five days. That median follows steps."""
+def _outliers(series: Series, noise: float, is_single: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Mark the days that are far from the moving median of five days. That median follows steps.
+
+    A very large distance is gas, unless it is a single high reading.
+    """
     if len(series.values) < 5:
         return np.zeros(len(series.values), bool)
     windows = np.lib.stride_tricks.sliding_window_view(np.pad(series.values, 2, "edge"), 5)
-    distances = abs(series.values - np.median(windows, axis=1))
-    return np.asarray(distances > max(_OUTLIER_SCORE * noise, _MIN_STEP))
+    excess = series.values - np.median(windows, axis=1)
+    is_gas = (excess <= -LARGE_STEP) | ((excess >= LARGE_STEP) & ~is_single)
+    return np.asarray((abs(excess) > max(_OUTLIER_SCORE * noise, _MIN_STEP)) & ~is_gas)
 
 
 def _noise_model(daily: float, autocorrelation: float, min_season: float) -> Noise:
@@ -194,7 +201,10 @@ def _search(fit: Fit, fixed: set[ChangePoint]) -> Fit:
         if len(fit.changes) - len(fixed) >= _MAX_CHANGES or (best := _best_candidate(fit)) is None:
             break
         previous = fit.changes
-        fit = _refine(fit.with_changes([*fit.changes, best]), fixed)
+        distant = {change for change in fit.changes if abs(change.day - best.day) > _REACH_DAYS}
+        # A bend changes the fit everywhere.
+        unmoved = fixed | {change for change in distant if change.kind == best.kind == "step"}
+        fit = _refine(fit.with_changes([*fit.changes, best]), unmoved)
         if fit.changes == previous:
             break
     return fit
@@ -219,6 +229,8 @@ def _best_candidate(fit: Fit) -> ChangePoint | None:
         if kind == "bend":
             years_to_nearer_end = np.minimum(days - days[0], days[-1] - days) / YEAR_DAYS
             is_large = (abs(sizes) * years_to_nearer_end >= _MIN_BEND) | (abs(sizes) >= FAST_RATE)
+            # A rise in the last days is a top-up, which the coming days will show as a step.
+            is_large &= (days < days[-1] - _RECENT_DAYS) | (sizes < 0) | (fit.final_slope <= -FAST_RATE)
         else:
             is_large = abs(sizes) >= _MIN_STEP
         scores = np.where(is_large, abs(scores), 0)
@@ -231,18 +243,27 @@ def _best_candidate(fit: Fit) -> ChangePoint | None:
     return best
 
 
-def _add_bends_at_steps(fit: Fit) -> Fit:
-    """Give the segment after each gas step its own slope, since a seal has failed or has been repaired."""
+def _is_significant(fit: Fit, step: ChangePoint) -> bool:
+    size, score = fit.size_and_score(step)
+    return abs(size) >= LARGE_STEP or (abs(size) >= _MIN_STEP and abs(score) >= _SIGNIFICANT_SCORE)
+
+
+def _add_bends_at_steps(fit: Fit, offset_days: set[float]) -> Fit:
+    """Give the segment after a gas step its own slope, if a seal may have failed or have been repaired.
+
+    That is assumed when gas has left. A refill leaves a leak as it was, unless the readings say otherwise.
+    """
     days = fit.series.days
-    changes = set(fit.changes)
-    for step in (change for change in fit.changes if change.kind == "step"):
+    for step in [change for change in fit.changes if change.kind == "step" and change.day not in offset_days]:
         size, score = fit.size_and_score(step)
         is_gas_step = abs(size) >= MIN_GAS_STEP and abs(score) > _SUSPECT_SCORE
         has_bend = any(abs(day - step.day) <= _NEARBY_DAYS for day, kind in fit.changes if kind == "bend")
         has_enough_days = min((days > step.day).sum(), (days < step.day).sum()) >= 4
-        if is_gas_step and has_enough_days and not has_bend:
-            changes.add(ChangePoint(step.day, "bend"))
-    return fit.with_changes(list(changes))
+        if not is_gas_step or has_bend or not has_enough_days:
+            continue
+        if size < 0 or abs(fit.candidates("bend")[1][days == step.day][0]) > _SUSPECT_SCORE:
+            fit = fit.with_changes([*fit.changes, ChangePoint(step.day, "bend")])
+    return fit
 
 
 def _suspected_rate(fit: Fit) -> Estimate | None:
@@ -257,14 +278,14 @@ def _suspected_rate(fit: Fit) -> Estimate | None:
     if scores.min() > -_SUSPECT_SCORE:
         return None
     with_bend = fit.with_changes([*fit.changes, ChangePoint(float(days[scores.argmin()]), "bend")])
-    return _curve_of(with_bend, 1, set()).rate(float(days[-1]))
+    return _curve_of(with_bend, 1).rate(float(days[-1]))
 
 
-def _curve_of(fit: Fit, reference: float, refills: set[float]) -> DensityCurve:
+def _curve_of(fit: Fit, reference: float) -> DensityCurve:
     """Return the gas's part of the fit, without the nuisance terms."""
     coefficients: Vector = np.r_[fit.level, fit.coefficients[1 : fit.gas_terms]]
     covariance = fit.covariance[: fit.gas_terms, : fit.gas_terms].tolist()
     first, last = fit.series.days[[0, -1]].tolist()
     return DensityCurve(
-        first, last, reference, fit.changes, coefficients.tolist(), covariance, sorted(refills)
+        first, last, reference, fit.changes, coefficients.tolist(), covariance, []
     )

@@ -10,13 +10,15 @@ from operator import mul
 from typing import NamedTuple, cast
 
 from server.gas.days import YEAR_DAYS
-from server.model.leak_trend import ChangePoint, StoredCurve
+from server.model.leak_trend import ChangePoint, Doubt, HiddenLeak, StoredCurve
 
 #: A loss counts as fast from this rate on, in percent a year. It is about 0.1 % a day.
 FAST_RATE = 36
 #: A step of at least this size, in percent, means that gas was lost or added.
 #: A change of the electrical load can cause a smaller step.
 MIN_GAS_STEP = 1.0
+#: The smallest loss that counts as a drop, in percent. Load and weather can imitate a smaller one.
+MIN_DROP = 2.0
 #: The standard deviation of the sensor's own drift, in percent a year.
 #: This is our assumption, not the manufacturer's figure.
 _SENSOR_DRIFT = 0.04
@@ -42,6 +44,14 @@ class Estimate(NamedTuple):
         return Estimate(self.value * factor, self.error * factor)
 
 
+class Loss(NamedTuple):
+    """An amount of gas and the ends of its interval."""
+
+    value: float
+    low: float
+    high: float
+
+
 @dataclass(frozen=True)
 class DensityCurve:
     """A piecewise linear model of the density. The names of the fields are the keys of its stored form.
@@ -61,6 +71,12 @@ class DensityCurve:
     covariance: Sequence[Sequence[float]]
     #: The days of the steps that are refills.
     refills: Sequence[float]
+    #: Other steps that are no loss, or only partly: each is a day, and the share that is no loss.
+    not_lost: Sequence[tuple[float, float]] = ()
+    #: The large downward steps that no record explains, each as a day and a size.
+    drops: Sequence[tuple[float, float]] = ()
+    doubts: Sequence[Doubt] = ()
+    hidden_leaks: Sequence[HiddenLeak] = ()
 
     def stored(self) -> StoredCurve:
         return cast(StoredCurve, vars(self))
@@ -79,6 +95,11 @@ class DensityCurve:
                 groups.append([day])
         return groups
 
+    @property
+    def full(self) -> float:
+        """The filling density, which is taken to be the highest level after a filling."""
+        return max(*(self.level(day) for day in (self.first, *self.refills)), 1)
+
     def level(self, day: float) -> float:
         """Return the fitted density on that day."""
         return float(sum(map(mul, self._terms(day), self.weights)))
@@ -89,23 +110,62 @@ class DensityCurve:
         is_this_step = [tuple(change) == (day, "step") for change in self.changes]
         return self._estimate([0, 0, *is_this_step], 0)
 
+    def lost_in_step(self, day: float) -> float:
+        """Return the part of that day's step that is a loss."""
+        return max(-self.step_on(day).value, 0) * (1 - self._shares_not_lost.get(day, 0))
+
     def rate(self, day: float) -> Estimate:
         """Return the loss per year in the segment that continues after that day."""
         bends = [-1 if kind == "bend" and since <= day else 0 for since, kind in self.changes]
         return self._estimate([0, -1, *bends], 1)
 
     def lost(self, start: float, end: float) -> Estimate:
-        """Return the loss between two days. Refills do not reduce it."""
+        """Return the loss that the curve shows between two days. Refills do not reduce it."""
+        shares = self._shares_not_lost
         terms = [before - after for before, after in zip(self._terms(start), self._terms(end), strict=True)]
         for index, (day, kind) in enumerate(self.changes, 2):
-            if kind == "step" and day in self.refills:
-                terms[index] = 0
+            if kind == "step":
+                terms[index] *= 1 - shares.get(day, 0)
         return self._estimate(terms, (end - start) / YEAR_DAYS)
+
+    def emitted(self, start: float, end: float) -> Loss:
+        """Return the gas that escaped between two days, including what the curve may not show."""
+        lost = self.lost(start, end)
+        value, (low, high) = lost.value, lost.interval
+        for day, less, more in self.doubts:
+            if _is_in(day, start, end):
+                low -= less
+                high += more
+        hidden, most_hidden = self.hidden_loss(start, end)
+        most = self.full + self.added(start, end)
+        return Loss(*(min(max(amount, 0), most) for amount in (value + hidden, low, high + most_hidden)))
+
+    def hidden_loss(self, start: float, end: float) -> tuple[float, float]:
+        """Return the likely and the highest loss between two days that small top-ups have hidden."""
+        likely = highest = 0.0
+        for first, last, rate, highest_rate in self.hidden_leaks:
+            years = max(min(end, last) - max(start, first), 0) / YEAR_DAYS
+            likely += rate * years
+            highest += highest_rate * years
+        return likely, highest
+
+    def added(self, start: float, end: float) -> float:
+        """Return the most gas that the readings show to have been added between two days."""
+        steps = (
+            size
+            for (day, kind), size in zip(self.changes, self.weights[2:], strict=True)
+            if kind == "step" and (day in self.refills or 0 < size < MIN_GAS_STEP) and _is_in(day, start, end)
+        )
+        return sum(steps) + self.hidden_loss(start, end)[1]
+
+    @property
+    def _shares_not_lost(self) -> dict[float, float]:
+        return dict(self.not_lost) | dict.fromkeys(self.refills, 1.0)
 
     def _terms(self, day: float) -> list[float]:
         """Return the factor of each coefficient in the density of that day."""
         changes = (
-            day >= since if kind == "step" else max(day - since, 0) / YEAR_DAYS
+            _has_happened(since, day) if kind == "step" else max(day - since, 0) / YEAR_DAYS
             for since, kind in self.changes
         )
         return [1, (day - self.first) / YEAR_DAYS, *changes]
@@ -113,8 +173,16 @@ class DensityCurve:
     def _estimate(self, terms: Sequence[float], years: float) -> Estimate:
         """Return a linear combination of the coefficients. Its error includes `years` of sensor drift."""
         value = sum(map(mul, terms, self.weights))
-        variance = sum(
-            term * sum(map(mul, terms, row)) for term, row in zip(terms, self.covariance, strict=True)
-        )
+        rows = zip(terms, self.covariance, strict=True)
+        variance = sum(term * sum(map(mul, terms, row)) for term, row in rows if term)
         error = math.hypot(math.sqrt(max(variance, 0)), _SENSOR_DRIFT * years, _RELATIVE_ERROR * value)
         return Estimate(value, error)
+
+
+def _has_happened(step_day: float, day: float) -> bool:
+    """Return whether a step lies before that moment. It is dated at the start of its day, not at noon."""
+    return day > step_day - 0.5
+
+
+def _is_in(step_day: float, start: float, end: float) -> bool:
+    return _has_happened(step_day, end) and not _has_happened(step_day, start)

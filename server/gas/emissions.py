@@ -11,6 +11,7 @@ from server.families import family_of
 from server.gas.curve import DensityCurve
 from server.gas.mass_balance import mass_balance
 from server.gas.trends import SENSOR_CODECS
+from server.gas.work import TOLERANCE_DAYS
 from server.model.device import Device
 from server.model.gas_record import GasRecord
 from server.store.compartments import sensors_with_curves
@@ -23,8 +24,6 @@ NOTE = "An estimate from density readings, and not a regulatory report."
 _REAL_GAS_FACTOR = 1.12
 #: A note says so if the readings miss more than this at either end of the period.
 _MAX_UNCOVERED = 2 * clock.DAY
-#: A recorded refill is matched with a step that is up to this many days earlier.
-_REFILL_TOLERANCE_DAYS = 3
 _PAGE = 500
 
 #: One compartment's figures. `from` and `to` are the part of the period that has readings.
@@ -134,13 +133,16 @@ def _account(
         return account
 
     # `gas_kg` is the mass at the highest level after a filling.
-    kg_per_percent = gas_kg / max(max(curve.level(day) for day in (curve.first, *curve.refills)), 1)
+    kg_per_percent = gas_kg / curve.full
     # A day of the curve stands for its noon.
-    lost = curve.lost(covered_from / clock.DAY - 0.5, covered_to / clock.DAY - 0.5).times(kg_per_percent)
-    low, high = lost.interval
+    days = covered_from / clock.DAY - 0.5, covered_to / clock.DAY - 0.5
+    lost, low, high = (percent * kg_per_percent for percent in curve.emitted(*days))
     if gas.is_pressure:
-        high *= _REAL_GAS_FACTOR
-    if (unseen := _unseen_refill_kg(curve, refills, kg_per_percent)) > 0:
+        high = min(high * _REAL_GAS_FACTOR, gas_kg + curve.added(*days) * kg_per_percent)
+    if curve.hidden_loss(*days)[1] > 0:
+        notes.append("small top-ups seem to hide a loss: record each one, with its mass")
+    in_period = [record for record in records if start <= record.time < end]
+    if (unseen := _unseen_refill_kg(curve, in_period, kg_per_percent)) > 0:
         high += unseen
         notes.append(
             f"{unseen:.3g} kg more was added than the density shows, and may have been lost between readings"
@@ -149,7 +151,7 @@ def _account(
     starts_late = start != 0 and covered_from - start > _MAX_UNCOVERED
     if starts_late or min(end, clock.now()) - covered_to > _MAX_UNCOVERED:
         notes.append(f"its readings cover only {first[:10]} to {last[:10]}")
-    kilograms = [round(max(kg, 0), 4) for kg in (lost.value, low, high)]
+    kilograms = [round(kg, 4) for kg in (lost, low, high)]
     account |= {"lost_kg": kilograms[0], "interval": kilograms[1:], "from": first, "to": last}
     if gwp is not None:
         tonnes = [round(kg * gwp / 1000, 4) for kg in kilograms]
@@ -183,15 +185,21 @@ def _account_without_estimate(device: Device, refills: Sequence[GasRecord]) -> A
     }
 
 
-def _unseen_refill_kg(curve: DensityCurve, refills: Sequence[GasRecord], kg_per_percent: float) -> float:
-    """Return how much more gas was recorded as added than the steps of the curve can explain."""
-    covered = [refill for refill in refills if curve.first <= refill.time // clock.DAY < curve.last]
+def _unseen_refill_kg(curve: DensityCurve, records: Sequence[GasRecord], kg_per_percent: float) -> float:
+    """Return how much more gas was recorded as added than the steps of the curve and recoveries explain."""
+    covered = [record for record in records if curve.first <= record.time // clock.DAY < curve.last]
+    refills = [record for record in covered if record.kind == "refill"]
+    refill_steps = curve.steps_by_refill
     step_days: set[float] = set()
-    for refill in covered:
-        earliest = refill.time // clock.DAY - _REFILL_TOLERANCE_DAYS
-        step_days.update(next((steps for steps in curve.steps_by_refill if steps[-1] >= earliest), ()))
-    explained = sum(curve.step_on(day).interval[1] for day in step_days) * kg_per_percent
-    return sum(refill.kg or 0 for refill in covered) - max(explained, 0) * _REAL_GAS_FACTOR
+    for refill in refills:
+        earliest = refill.time // clock.DAY - TOLERANCE_DAYS
+        step_days.update(next((steps for steps in refill_steps if steps[-1] >= earliest), ()))
+    shown = sum(curve.step_on(day).interval[1] for day in step_days) * kg_per_percent
+    # Gas that is taken out and put back between two readings makes no step.
+    recovered = sum(record.kg or 0 for record in covered if record.kind == "recovery")
+    fallen = sum(max(-curve.step_on(day).value, 0) * share for day, share in curve.not_lost) * kg_per_percent
+    explained = max(shown, 0) * _REAL_GAS_FACTOR + max(recovered - fallen, 0)
+    return sum(refill.kg or 0 for refill in refills) - explained
 
 
 def total_of(accounts: Sequence[Account]) -> Total:

@@ -29,8 +29,11 @@ Matrix = NDArray[np.float64]
 _WANDER_KNOT_DAYS = 20
 #: The correlation of the wander at two neighbouring knots.
 _WANDER_CORRELATION = 0.6
+#: A sine and a cosine, for the yearly and for the half-yearly wave.
+_SEASON_TERMS = 4
 #: The prior standard deviation of the gas's own coefficients. It is so wide that it has no influence.
 _FLAT_PRIOR = 1e4
+_MIN_FULLNESS = 0.3
 #: For normally distributed values, the standard deviation is this multiple of the median absolute deviation.
 _SD_PER_MAD = 1.4826
 
@@ -57,6 +60,11 @@ class Series:
     noise_factors: Vector
     #: A column for each measured disturbance, scaled so that its coefficient is expected to be about 1.
     disturbances: Matrix
+
+    @property
+    def fullness(self) -> Vector:
+        """The factor of each day's errors. They shrink with the density, until the resolution limits them."""
+        return np.clip(self.values / 100, _MIN_FULLNESS, 1)
 
     def where(self, mask: NDArray[np.bool_]) -> "Series":
         return Series(self.days[mask], self.values[mask], self.noise_factors[mask], self.disturbances[mask])
@@ -103,9 +111,21 @@ class Fit:
         return self._centred - self._design @ self.coefficients
 
     @property
+    def unexplained(self) -> Series:
+        """The residuals together with the slow wander, which may have taken up a part of a sawtooth."""
+        start = self.gas_terms + _SEASON_TERMS + self.series.disturbances.shape[1]
+        return replace(self.series, values=self.residuals + self._design[:, start:] @ self.coefficients[start:])
+
+    @property
     def level(self) -> float:
         """The fitted density on the first day."""
         return float(self.coefficients[0] + np.median(self.series.values))
+
+    @property
+    def final_slope(self) -> float:
+        """The change per year after the last bend."""
+        is_slope = [False, True, *(change.kind == "bend" for change in self.changes)]
+        return float(self.coefficients[: self.gas_terms][is_slope].sum())
 
     @property
     def season_ratio(self) -> float:
@@ -181,7 +201,7 @@ class Fit:
         interpolation = np.maximum(1 - abs(position[:, None] - knots), 0)
         correlation = _WANDER_CORRELATION ** abs(knots[:, None] - knots)
         wander = interpolation @ np.linalg.cholesky(correlation) * self.noise.wander
-        return np.column_stack([*seasons, self.series.disturbances, wander])
+        return np.column_stack([*seasons, self.series.disturbances, wander]) * self.series.fullness[:, None]
 
     @cached_property
     def _whitening(self) -> tuple[Vector, Vector]:

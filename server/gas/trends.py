@@ -10,13 +10,14 @@ from server.base import clock
 from server.families import FAMILIES, family_of
 from server.families.family import GasChannels
 from server.families.readings import latest_readings
-from server.gas.curve import FAST_RATE, DensityCurve
+from server.gas.curve import FAST_RATE, MIN_DROP, MIN_GAS_STEP, DensityCurve
 from server.gas.days import YEAR_DAYS, Day
 from server.gas.densities import daily_densities
 from server.gas.leaks import Drop, present_drop
 from server.gas.verdict import CONFIDENCE, PERMITTED_PERCENT_PER_YEAR, Verdict, assess_days
+from server.gas.work import LARGE_STEP, TOLERANCE_DAYS, Work, decommissioned_on
 from server.model.device import Device
-from server.model.leak_trend import LeakTrend, ThresholdDates
+from server.model.leak_trend import LeakTrend, ThresholdDates, UnexplainedStep
 from server.store.gas_records import gas_records_of
 
 #: The codecs of the devices that measure a gas density.
@@ -25,8 +26,6 @@ SENSOR_CODECS = [family.codec for family in FAMILIES if family.codec and family.
 _DENSITY_MEASURANDS = [measurand for family in FAMILIES for measurand in family.densities]
 #: No date is predicted further ahead than this.
 _HORIZON_YEARS = 100
-#: Operators record a refill from memory, so its date may be wrong by this much.
-_REFILL_TOLERANCE_DAYS = 3
 
 
 class ComputedTrend(NamedTuple):
@@ -49,10 +48,14 @@ def compute_trend(
     if gas is None:
         return ComputedTrend(trend)
 
-    days = daily_densities(connection, device, gas, only_this_channel=channel is not None).days
-    records = gas_records_of(connection, device.id)
-    recorded_refills = [record.time // clock.DAY for record in records if record.kind == "refill"]
-    verdict = assess_days(days, permitted_rate(device), recorded_refills)
+    days, swaps = daily_densities(connection, device, gas, only_this_channel=channel is not None)
+    work = [*_recorded_work(connection, device), *(Work(time // clock.DAY, "swap") for time in swaps)]
+    is_in_service = decommissioned_on(work) is None
+    drop = present_drop(device, gas) if is_in_service and days and not days[-1].is_liquefied else None
+    if drop and drop.lost >= LARGE_STEP:
+        # The day's median does not show a burst of the last hours, but the detector has confirmed it.
+        days[-1] = days[-1]._replace(density=min(days[-1].density, max(drop.value + gas.offset, 0)))
+    verdict = assess_days(days, permitted_rate(device), work)
     if threshold is None:
         threshold = family.low_threshold(device, gas)
     trend |= {
@@ -67,15 +70,16 @@ def compute_trend(
     }
     if verdict.curve:
         _add_loss(trend, verdict, verdict.curve, gas)
-        _add_refills(trend, verdict.curve, days, recorded_refills)
-    has_fast_rate = verdict.status == "leaking" and (verdict.rate or 0) >= FAST_RATE
-    if not has_fast_rate and (drop := present_drop(device, gas)):
+        _add_steps(trend, verdict.curve, days, work)
+    if verdict.status == "leaking" and verdict.rate and verdict.rate >= FAST_RATE:
+        trend["loss_percent_per_day"] = round(verdict.rate / YEAR_DAYS, 3)
+    elif drop and not _is_explained(drop, verdict.curve):
         _replace_rate_with_drop(trend, drop, verdict, device)
     if (latest := gas.latest(latest_readings(device))) and latest.value is not None:
         time = clock.rfc3339(latest.position.time)
         trend["value"] = latest.value
         trend["last_reading"] = time
-        if threshold is not None and latest.value < threshold:
+        if threshold is not None and latest.value < threshold and is_in_service:
             trend["below_threshold"] = True
             trend["reaches_threshold"] = ThresholdDates(date=time[:10], earliest=time[:10], latest=time[:10])
     return ComputedTrend(trend, verdict.curve)
@@ -106,11 +110,29 @@ def has_good_density(trend: LeakTrend, device: Device) -> bool:
     return reading is not None and reading.quality == "good"
 
 
+def _recorded_work(connection: sa.Connection, device: Device) -> list[Work]:
+    gas_kg = device.compartment.get("gas_kg")
+    return [
+        Work(record.time // clock.DAY, record.kind, 100 * record.kg / gas_kg if record.kg and gas_kg else None)
+        for record in gas_records_of(connection, device.id)
+    ]
+
+
+def _is_explained(drop: Drop, curve: DensityCurve | None) -> bool:
+    """Return whether work on the compartment accounts for what the detector has found."""
+    if curve is None:
+        return False
+    since = drop.since / clock.DAY - 1
+    explained = sum(-curve.step_on(day).value * share for day, share in curve.not_lost if day > since)
+    return explained > MIN_GAS_STEP and curve.lost(since, curve.last).value < MIN_DROP
+
+
 def _trend_without_channel(device: Device) -> LeakTrend:
     return LeakTrend(
         device=device.id,
         permitted_percent_per_year=permitted_rate(device),
         loss_percent_per_year=None,
+        loss_percent_per_day=None,
         interval=None,
         lost_percent=None,
         since=None,
@@ -123,6 +145,7 @@ def _trend_without_channel(device: Device) -> LeakTrend:
         days=0,
         refills=[],
         unrecorded_refills=[],
+        unexplained_steps=[],
         below_threshold=False,
         channel=None,
         measurand=None,
@@ -156,18 +179,24 @@ def _add_loss(trend: LeakTrend, verdict: Verdict, curve: DensityCurve, gas: GasC
         trend["reaches_threshold"] = ThresholdDates(date=date, earliest=earliest, latest=latest)
 
 
-def _add_refills(trend: LeakTrend, curve: DensityCurve, days: Sequence[Day], recorded: Sequence[int]) -> None:
-    """Add the refills that the curve shows, and those of them that nobody has recorded."""
+def _add_steps(trend: LeakTrend, curve: DensityCurve, days: Sequence[Day], work: Sequence[Work]) -> None:
+    """Add the refills that the curve shows, and the steps in either direction that no record explains."""
+    # Air may be let into a compartment that has been decommissioned.
+    recorded = [job.day for job in work if job.kind in ("refill", "decommissioning")]
     previous_day = {day.number: earlier.number for earlier, day in pairwise(days)}
 
     def is_recorded(day: float) -> bool:
         # The refill happened at some time since the previous day with readings.
-        earliest = previous_day[int(day)] - _REFILL_TOLERANCE_DAYS
-        return any(earliest <= record <= day + _REFILL_TOLERANCE_DAYS for record in recorded)
+        earliest = previous_day[int(day)] - TOLERANCE_DAYS
+        return any(earliest <= record <= day + TOLERANCE_DAYS for record in recorded)
 
     refills = [steps[0] for steps in curve.steps_by_refill]
     trend["refills"] = [_format_day(day) for day in refills]
     trend["unrecorded_refills"] = [_format_day(day) for day in refills if not (recorded and is_recorded(day))]
+    trend["unexplained_steps"] = [
+        UnexplainedStep(time=_format_day(day), lost_percent=round(min(100 * size / curve.full, 100), 1))
+        for day, size in curve.drops
+    ]
 
 
 def _replace_rate_with_drop(trend: LeakTrend, drop: Drop, verdict: Verdict, device: Device) -> None:

@@ -4,11 +4,12 @@ The reasons are stored with the trend, and shown by the API.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import dropwhile, pairwise
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
-from server.gas.curve import FAST_RATE, MIN_GAS_STEP, DensityCurve, Estimate
+from server.gas.curve import FAST_RATE, MIN_DROP, MIN_GAS_STEP, DensityCurve, Estimate
 from server.gas.days import YEAR_DAYS, Day
+from server.gas.work import LARGE_STEP, Work, days_in_service, decommissioned_on
 from server.model.leak_trend import TrendStatus
 
 PERMITTED_PERCENT_PER_YEAR = 0.5
@@ -18,8 +19,6 @@ _MIN_SPAN_DAYS = 28
 _MIN_DAYS_WITH_READINGS = 14
 #: A fast leak needs readings on only this many days.
 _MIN_DAYS_FOR_FAST_LEAK = 5
-#: The smallest loss that counts as a drop, in percent. Load and weather can imitate a smaller one.
-_MIN_DROP = 2.0
 #: A large loss, in percent. It is under 5, so that an error of the estimate does not hide a loss of 5 %.
 _LARGE_LOSS = 4.0
 #: A compartment is not tight if it has certainly lost this much more than is permitted, in percent.
@@ -45,33 +44,39 @@ class Verdict:
 
 
 def assess_days(
-    days: Sequence[Day], permitted: float = PERMITTED_PERCENT_PER_YEAR, recorded_refills: Sequence[int] = ()
+    days: Sequence[Day], permitted: float = PERMITTED_PERCENT_PER_YEAR, work: Sequence[Work] = ()
 ) -> Verdict:
-    """Fit a curve to the days, and return the verdict of the first rule that applies.
+    """Fit a curve to the days, and decide whether it leaks. `permitted` is in percent a year."""
+    verdict = _first_rule_that_applies(days_in_service(days, work), permitted, work)
+    if decommissioned_on(work) is None:
+        return verdict
+    return replace(verdict, status="insufficient_data", reason="it is decommissioned", rate=None, interval=None)
 
-    `permitted` is in percent a year. `recorded_refills` are the days on which an operator added gas.
-    """
+
+def _first_rule_that_applies(days: Sequence[Day], permitted: float, work: Sequence[Work]) -> Verdict:
     # This imports numpy, which takes a fifth of the service's memory. Many sites have no gas sensors.
     from server.gas.changes import fit_curve
 
-    # At first the compartment may not have been filled yet. After that, zero is a reading like any other.
-    days = list(dropwhile(lambda day: day.density <= 0, days))
     if len(days) < 2:
         return Verdict("insufficient_data", _too_few_days(len(days), ""), days=[day.number for day in days])
-    curve, fitted_days, suspected_rate, last_shortfall = fit_curve(days, recorded_refills)
+    curve, fitted_days, suspected_rate, last_shortfall = fit_curve(days, work)
     filled = max(curve.refills, default=curve.first)
     segment_start = _last_segment_start(curve)
     segment = [day for day in fitted_days if day >= segment_start]
     present_level = max(curve.level(curve.last), 1)
     rate = curve.rate(curve.last).times(100 / present_level)
     lost = curve.lost(filled, curve.last).times(100 / max(curve.level(filled), 1))
-    low, high = rate.interval
+    lost_percent = min(max(lost.value, 0), 100)
+    hidden, most_hidden = (
+        loss * YEAR_DAYS * 100 / present_level for loss in curve.hidden_loss(curve.last - 1, curve.last)
+    )
+    low, high = rate.interval[0], rate.interval[1] + most_hidden
 
     def without_rate(status: TrendStatus, reason: str) -> Verdict:
-        return Verdict(status, reason, None, None, curve, segment, lost.value)
+        return Verdict(status, reason, None, None, curve, segment, lost_percent)
 
     def with_rate(status: TrendStatus, reason: str, upper_bound: float = high) -> Verdict:
-        return Verdict(status, reason, rate.value, (low, upper_bound), curve, segment, lost.value)
+        return Verdict(status, reason, rate.value + hidden, (low, upper_bound), curve, segment, lost_percent)
 
     has_enough_days = (
         len(segment) >= _MIN_DAYS_WITH_READINGS and segment[-1] - segment[0] + 1 >= _MIN_SPAN_DAYS
@@ -80,35 +85,42 @@ def assess_days(
     is_obvious_leak = (
         len(segment) >= _MIN_DAYS_FOR_FAST_LEAK
         and rate.value > 2 * _SIGNIFICANT_SCORE * rate.error
-        and curve.lost(segment_start, curve.last).value >= _MIN_DROP
+        and curve.lost(segment_start, curve.last).value >= MIN_DROP
     )
-    has_dropped = _sudden_loss(curve, filled) >= _MIN_DROP
+    sudden_loss = _sudden_loss(curve, filled)
+    has_dropped = sudden_loss >= MIN_DROP
 
+    if last_shortfall >= LARGE_STEP and sudden_loss - last_shortfall < MIN_DROP:
+        return without_rate(
+            "inconclusive", f"one reading lies {last_shortfall:.1f} % below those before it; the next will tell"
+        )
     if exceeds_permitted and (is_obvious_leak or (has_enough_days and not has_dropped)):
-        return with_rate("leaking", f"the loss is clearly above the permitted {permitted:g} % a year")
-    if has_dropped or (lost.value >= _LARGE_LOSS and not has_enough_days):
+        loss = f"the loss of {rate.value / YEAR_DAYS:.2g} % a day" if rate.value >= FAST_RATE else "the loss"
+        return with_rate("leaking", f"{loss} is clearly above the permitted {permitted:g} % a year")
+    if has_dropped or (min(lost.value, curve.level(filled) - present_level) >= _LARGE_LOSS and not has_enough_days):
         return without_rate(
             "dropping",
-            f"it has lost {lost.value:.1f} % since its last filling, and no yearly rate describes that",
+            f"it has lost {lost_percent:.1f} % since its last filling, and no yearly rate describes that",
         )
     if not has_enough_days:
         if segment_start > filled and _is_fast(rate):
             return without_rate("inconclusive", "the density has begun to fall; it is too new for a rate")
-        since = ""
-        if segment_start > filled:
-            since = " since the last change"
-        elif segment_start == filled > curve.first:
-            since = " since the last refill"
+        since = " since the last change" if segment_start > curve.first else ""
         return without_rate("insufficient_data", _too_few_days(len(segment), since))
     if suspected_rate and suspected_rate.value > permitted:
         upper_bound = max(high, suspected_rate.times(100 / present_level).interval[1])
         return with_rate(
             "inconclusive", "a loss may have begun lately; the coming days will tell", upper_bound
         )
+    if most_hidden > 0:
+        return with_rate(
+            "inconclusive",
+            f"the density seems to rise in small steps: top-ups may hide a loss of up to {high:.1f} % a year",
+        )
     permitted_loss = permitted * (curve.last - filled) / YEAR_DAYS
     if lost.value >= _LARGE_LOSS or lost.interval[0] > permitted_loss + _LOSS_MARGIN:
-        return with_rate("inconclusive", f"it has lost {lost.value:.1f} % since its last filling")
-    if last_shortfall >= _MIN_DROP / 2:
+        return with_rate("inconclusive", f"it has lost {lost_percent:.1f} % since its last filling")
+    if last_shortfall >= MIN_DROP / 2:
         return with_rate("inconclusive", f"the last day lies {last_shortfall:.1f} % below those before it")
     if high < -permitted and -rate.value > _SIGNIFICANT_SCORE * rate.error:
         return with_rate("rising", "the density is rising: check the sensor, or for small refills")
@@ -123,9 +135,11 @@ def assess_days(
 
 
 def _last_segment_start(curve: DensityCurve) -> float:
-    """Return the day of the last bend or gas step. A smaller step does not start a segment."""
+    """Return the day of the last bend, or on which gas last left at once. A segment goes on across refills."""
     starts = (
-        day for day, kind in curve.changes if kind == "bend" or abs(curve.step_on(day).value) >= MIN_GAS_STEP
+        day
+        for day, kind in curve.changes
+        if kind == "bend" or curve.lost_in_step(day) >= MIN_GAS_STEP
     )
     return max(starts, default=curve.first)
 
@@ -138,7 +152,7 @@ def _is_fast(rate: Estimate) -> bool:
 def _sudden_loss(curve: DensityCurve, filled: float) -> float:
     """Return the loss in steps and fast segments since the day `filled`, up to what is still missing."""
     boundaries = sorted({filled, curve.last, *(day for day, _ in curve.changes if day > filled)})
-    sudden = sum(max(-curve.step_on(day).value, 0) for day in boundaries[1:])
+    sudden = sum(curve.lost_in_step(day) for day in boundaries[1:])
     for start, end in pairwise(boundaries):
         rate = curve.rate(start)
         if _is_fast(rate):

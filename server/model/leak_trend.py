@@ -18,6 +18,23 @@ class ChangePoint(NamedTuple):
     kind: ChangeKind
 
 
+class Doubt(NamedTuple):
+    """The loss on that day may be so much less, or so much more, than the curve shows."""
+
+    day: float
+    less: float
+    more: float
+
+
+class HiddenLeak(NamedTuple):
+    """A loss between two days that small top-ups seem to have made up for, in percent a year."""
+
+    first: float
+    last: float
+    rate: float
+    highest_rate: float
+
+
 class StoredCurve(TypedDict):
     """The fields of a `DensityCurve`, which explains them."""
 
@@ -28,6 +45,20 @@ class StoredCurve(TypedDict):
     weights: Sequence[float]
     covariance: Sequence[Sequence[float]]
     refills: Sequence[float]
+    #: Release 0.1 did not store these.
+    not_lost: NotRequired[Sequence[tuple[float, float]]]
+    drops: NotRequired[Sequence[tuple[float, float]]]
+    doubts: NotRequired[Sequence[Doubt]]
+    hidden_leaks: NotRequired[Sequence[HiddenLeak]]
+
+
+class UnexplainedStep(TypedDict):
+    """A sudden fall of the density that no record explains. It counts as a loss."""
+
+    #: The start of the first day with the lower density.
+    time: str
+    #: In percent of the filling.
+    lost_percent: float
 
 
 class ThresholdDates(TypedDict):
@@ -44,6 +75,8 @@ class LeakTrend(TypedDict):
     device: str
     permitted_percent_per_year: float
     loss_percent_per_year: float | None
+    #: The same rate, if the loss is fast.
+    loss_percent_per_day: NotRequired[float | None]
     #: The confidence interval of that rate.
     interval: list[float] | None
     #: The loss since the last filling.
@@ -63,6 +96,7 @@ class LeakTrend(TypedDict):
     refills: list[str]
     #: The refills that the readings show and nobody has recorded.
     unrecorded_refills: list[str]
+    unexplained_steps: NotRequired[list[UnexplainedStep]]
     below_threshold: bool
     channel: int | None
     measurand: str | int | None

@@ -79,8 +79,13 @@ def test_readings_without_noise_give_their_exact_rate():
     assert found.rate == pytest.approx(100 * 0.004 * 365.25 / (40 - 0.004 * 89), abs=0.01)
 
 
+def test_a_leak_keeps_its_rate_after_a_refill():
+    for verdict in verdicts(Compartment(200, 9, steps=((190, 5),)), 3):
+        assert (verdict.status, verdict.rate) == ("leaking", pytest.approx(9, abs=1))
+
+
 @pytest.mark.parametrize(
-    "compartment", [Compartment(1), Compartment(20, 9), Compartment(200, 9, steps=((190, 5),))]
+    "compartment", [Compartment(1), Compartment(20, 9), Compartment(200, steps=((185, -5), (190, 5)))]
 )
 def test_too_little_data_gives_no_number(compartment):
     assert {(verdict.status, verdict.rate) for verdict in verdicts(compartment, 3)} == {

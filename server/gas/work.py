@@ -1,0 +1,103 @@
+"""Work on a compartment, in the form that the fit needs, and the days that can be fitted."""
+
+from collections.abc import Sequence
+from itertools import dropwhile
+from typing import Literal, NamedTuple
+
+from server.gas.days import Day
+from server.model.gas_record import GasRecordKind
+
+#: Operators make their records from memory, so a date may be wrong by this much.
+TOLERANCE_DAYS = 3
+#: Neither the weather nor the load moves a reading by this many percent.
+LARGE_STEP = 5.0
+#: The kinds of work that leave the gas alone.
+ON_SENSOR = ("calibration", "swap")
+
+
+class Work(NamedTuple):
+    """An operator's record, or a `swap` of the sensor."""
+
+    #: Days since 1970.
+    day: int
+    kind: GasRecordKind | Literal["swap"]
+    #: The gas that was added or taken out, in percent of the filling, if that is known.
+    percent: float | None = None
+
+
+class UsableDays(NamedTuple):
+    days: list[Day]
+    #: Single low readings that were left out, each as a day and its depth in percent.
+    dips: list[tuple[int, float]]
+    #: Whether the last day is far below the day before, on the evidence of a single reading.
+    is_last_unconfirmed: bool
+
+
+def decommissioned_on(work: Sequence[Work]) -> int | None:
+    """Return the day on which the compartment was decommissioned, unless it was filled again later."""
+    last_refill = max((job.day for job in work if job.kind == "refill"), default=0)
+    days = (job.day for job in work if job.kind == "decommissioning" and job.day >= last_refill)
+    return max(days, default=None)
+
+
+def days_in_service(days: Sequence[Day], work: Sequence[Work]) -> list[Day]:
+    """Return the days on which the density stands for the mass of gas in a compartment in service."""
+    # The gas in the tank begins to condense before the sensor notices, and needs time to evaporate.
+    liquefied = {day.number + shift for day in days if day.is_liquefied for shift in (-1, 0, 1)}
+    days = [day for day in days if day.number not in liquefied]
+    if (end := decommissioned_on(work)) is not None:
+        days = [day for day in days if day.number <= end + TOLERANCE_DAYS]
+    # At first the compartment may not have been filled yet. After that, zero is a reading like any other.
+    return list(dropwhile(lambda day: day.density <= 0, days))
+
+
+def resolve_dips(days: Sequence[Day], work: Sequence[Work], reference: float) -> UsableDays:
+    """Decide what each reading means that lies far below the days before and after it.
+
+    A median hides a burst that is refilled soon, or that has only just happened. So such a day takes its
+    lowest density, if a second reading or a record confirms it. `reference` is the density that is 100 %.
+    """
+    usable, dips, is_last_unconfirmed = list(days[:1]), [], False
+    for index, day in enumerate(days[1:], 1):
+        neighbours = [days[index - 1], *days[index + 1 : index + 2]]
+        level = min(neighbour.density for neighbour in neighbours)
+        depth = (level - _lowest(day)) / reference * 100
+        limit = level - LARGE_STEP / 200 * reference
+        if depth < LARGE_STEP:
+            usable.append(day)
+            continue
+        nearby = [job for job in work if abs(job.day - day.number) <= 1]
+        if (
+            _second_lowest(day) < limit
+            or any(_lowest(neighbour) < level - depth / 200 * reference for neighbour in neighbours)
+            or any((job.percent or 0) > depth / 2 for job in nearby)
+        ):
+            # A sensor is shut off from the gas while it is calibrated.
+            if day is days[-1] or not any(job.kind in ON_SENSOR for job in nearby):
+                usable.append(_at_its_bottom(day, reference))
+        elif day is days[-1] and day.density < limit:
+            usable.append(_at_its_bottom(day, reference))
+            is_last_unconfirmed = True
+        else:
+            if all(job.kind == "refill" for job in nearby):
+                dips.append((day.number, depth))
+            if day.density >= limit:
+                usable.append(day)
+    return UsableDays(usable, dips, is_last_unconfirmed)
+
+
+def _at_its_bottom(day: Day, reference: float) -> Day:
+    """Return the day with its lowest density, unless its median is about as low. That has less noise."""
+    is_near = day.density - _lowest(day) < LARGE_STEP / 200 * reference
+    return day if is_near else day._replace(density=_lowest(day))
+
+
+def _lowest(day: Day) -> float:
+    return day.density if day.lowest is None else day.lowest
+
+
+def _second_lowest(day: Day) -> float:
+    """Return a density that at least two of the day's readings do not exceed."""
+    if day.readings == 1:
+        return float("inf")
+    return _lowest(day) + day.swing if day.readings == 2 else day.density

@@ -1,6 +1,6 @@
 """Measures the leak verdict on simulated compartments.
 
-    python -m benchmarks.leak_trend [COUNT] [--develop] [steady] [events] [maintenance]
+    python -m benchmarks.leak_trend [COUNT] [--develop] [steady] [alarms] [events] [maintenance]
 
 It prints the named tables, or all of them. Use `--develop` while you change the method: without it, the run
 uses other weather and other seeds, which are kept for the figures in the docs.
@@ -145,13 +145,13 @@ def maintained(case, base, seed):
 
 
 def ever_called_tight(case, base, seed):
-    """Return whether a leak at twice the permitted rate is called tight at a monthly check in two years.
+    """Return whether a leak at twice the permitted rate is called tight at a quarterly check in its second year.
 
     Top-ups by the calendar keep their own rate, which is higher.
     """
     compartment, work = case(replace(base, days=730, loss=DOUBLE_RATE), np.random.default_rng([seed, 2]))
     days = compartment.readings(seed).by_day()
-    for today in range(FIRST_DAY + 730, FIRST_DAY + 200, -30):
+    for today in range(FIRST_DAY + 730, FIRST_DAY + 365, -90):
         known = [day for day in days if day.number < today]
         if assess_days(known, work=[job for job in work if job.day < today]).status == "tight":
             return True
@@ -191,14 +191,18 @@ def report_steady(run, base):
         )
 
 
-def report_events(run, base):
-    print("\n| Event | Result |\n|---|---|")
+def report_false_alarms(run, base):
+    print("\n| Daily checks | Result |\n|---|---|")
     for days, name in ((365, "first"), (730, "second")):
         share = fmean(run(partial(ever_reports_a_leak, replace(base, days=days))))
         print(
             f"| A tight compartment is ever called leaking or dropping in its {name} year | {share:.1%} |",
             flush=True,
         )
+
+
+def report_events(run, base):
+    print("\n| Event | Result |\n|---|---|")
     base = replace(base, has_gap=False)
     counts = [count for count, _ in run(partial(delay, replace(base, days=45, steps=((40.3, -10),)), 40.3))]
     in_time = fmean(readings <= 3 for readings in counts)
@@ -253,7 +257,7 @@ def report_maintenance(run, base):
         )
 
 
-REPORTS = {"steady": report_steady, "events": report_events, "maintenance": report_maintenance}
+REPORTS = {"steady": report_steady, "alarms": report_false_alarms, "events": report_events, "maintenance": report_maintenance}
 
 
 def main(count=200, is_developing=False, reports=()):

@@ -1,7 +1,8 @@
 """Finding a leak that is hidden by top-ups which are too small to be found one by one.
 
-Such a density looks level, but it is a sawtooth: it falls slowly and rises suddenly. The weather and the load
-move it alike in both directions. So each of the two tests compares a sawtooth with its mirror image.
+Such a density looks level, but it is a sawtooth: it falls slowly and rises suddenly. There are two tests.
+Top-ups by the calendar repeat with a period that the weather and the load do not have. Top-ups at any other
+times make a sawtooth fit better than its mirror image, whereas the weather moves alike in both directions.
 
 The tests work on what the fitted curve leaves unexplained, in percent. Rates are in percent a year.
 """
@@ -20,17 +21,15 @@ _MAX_DAYS = 800
 _MIN_DAYS = 28
 
 #: Top-ups by the calendar: the range of their period in days, and their smallest size and z-score.
-_PERIODS = (3, 45)
-_MIN_SIZE = 0.14
-_MIN_SCORE = 6
-#: The sawtooth must fit this many times as well as its mirror image. Without noise it fits twice as well.
-_MIN_ASYMMETRY = 1.25
+_PERIODS = (8, 32)
+_MIN_SIZE = 0.12
+_MIN_SCORE = 5
 _HARMONICS = np.arange(1, 5)
 
 #: Top-ups at any time: the leaks that are compared, each with each size of top-up.
 _RATES, _SIZES = np.array(list(product((0.5, 1, 2, 4, 8, 16, 32), (0.2, 0.4, 0.8)))).T
 #: The logarithm of the Bayes factor from which there are top-ups.
-_MIN_EVIDENCE = 4
+_MIN_EVIDENCE = 6
 #: A leak is ruled out if its log-likelihood is this much below that of the best one.
 _RULED_OUT = 3
 #: The level also wanders, by this share of the noise each day, and the load shifts it now and then.
@@ -54,11 +53,13 @@ def hidden_leaks(unexplained: Series, seen: list[float]) -> list[HiddenLeak]:
         part = unexplained.where((days >= first) & (days <= last))
         if len(part.days) < _MIN_DAYS:
             continue
+        regular = _regular_top_ups(part)
         # Where some small top-ups were found, others were probably missed.
-        is_expected = sum(first <= day <= last for day in seen) >= 2
-        part = _without_weekends(part)
-        if rates := _regular_top_ups(part) or _irregular_top_ups(part, is_expected):
-            leaks.append(HiddenLeak(first, last, *rates))
+        is_expected = regular is not None or sum(first <= day <= last for day in seen) >= 2
+        irregular = _irregular_top_ups(_without_weekends(part), is_expected)
+        if found := [rates for rates in (regular, irregular) if rates]:
+            likely, highest = zip(*found, strict=True)
+            leaks.append(HiddenLeak(first, last, max(likely), max(highest)))
     return leaks
 
 
@@ -76,7 +77,10 @@ def _regular_top_ups(series: Series) -> tuple[float, float] | None:
     offsets = (series.days - series.days[0]).astype(int)
     # The padding makes the frequencies so dense that the highest harmonic stays in phase.
     padded = np.zeros(16 * (offsets[-1] + 1))
-    padded[offsets] = series.values - series.values.mean()
+    # The load repeats every week, so whatever does so is left out.
+    weekdays = offsets % 7
+    means = np.bincount(weekdays, series.values) / np.maximum(np.bincount(weekdays), 1)
+    padded[offsets] = values = series.values - means[weekdays]
     cycles = np.arange(len(padded) // _PERIODS[1], len(padded) // _PERIODS[0])
     spectrum = np.fft.fft(padded)[cycles[:, None] * _HARMONICS % len(padded)]
     # A sawtooth of height 1 is the sum of sin(k x) / (k pi) over the harmonics k.
@@ -84,11 +88,8 @@ def _regular_top_ups(series: Series) -> tuple[float, float] | None:
     phases = np.exp(2j * np.pi * np.outer(_HARMONICS, np.arange(24) / 24))
     power = len(offsets) * (amplitudes**2).sum() / 2
     sizes = -((spectrum * amplitudes) @ phases).imag / power
-    upright, mirrored = sizes.max(axis=1), -sizes.min(axis=1)
-    best = int(np.where(upright > _MIN_ASYMMETRY * mirrored, upright, 0).argmax())
-    size = upright[best]
-    smallest = max(_MIN_SIZE, _MIN_SCORE * series.values.std() / np.sqrt(power))
-    if size < max(smallest, _MIN_ASYMMETRY * mirrored[best]):
+    best, size = int(sizes.max(axis=1).argmax()), sizes.max()
+    if size < max(_MIN_SIZE, _MIN_SCORE * values.std() / np.sqrt(power)):
         return None
     rate = float(size * cycles[best] / len(padded) * YEAR_DAYS)
     # Top-ups that are a day early or late blur the sawtooth, so it seems smaller than it is.

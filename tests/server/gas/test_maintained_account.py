@@ -1,0 +1,133 @@
+"""The account of a compartment with 100 kg that is worked on. The expected masses were calculated by hand."""
+
+import shutil
+import sqlite3
+from contextlib import closing
+from datetime import datetime
+
+import pytest
+
+from server.config import Config
+from server.service import Service
+from tests.support.api import ADMIN, Api
+from tests.support.gas import DAY, GasSensor
+from tests.support.released import FIXTURES, as_released_in
+
+#: The density at the filling. So 0.08 kg/m³ is 1 kg.
+FULL = 8
+LIQUEFACTION, NO_ALARM = "0400000040", "0400000000"
+
+
+class OldSensor(GasSensor):
+    """A sensor whose frame counter reaches back for years."""
+
+    def body(self, frame, *, minute=None, **fields):
+        minute = self.minute + 1 if minute is None else minute
+        return super().body(frame, minute=minute, f_cnt=2_000_000 + int(minute), **fields)
+
+
+def compartment(api, days, kg_on, a_day=1):
+    sensor = OldSensor(api, days)
+    sensor.put(compartment={"gas_kg": 100})
+    return sensor.report(lambda day: FULL * kg_on(day) / 100, 0, days, a_day)
+
+
+def account(api):
+    (found,) = api.caught_up("/v1/emissions")["devices"]
+    return found
+
+
+def record(sensor, day, kind, **kg):
+    body = {"time": sensor.day(day), "kind": kind, **kg}
+    sensor.api.post(f"/v1/devices/{sensor.id}/gas-records", body, status=201)
+
+
+def test_top_ups_that_are_too_small_to_find_widen_the_interval(api):
+    sensor = compartment(api, 400, lambda day: 100 - 6 * (day % 14) / 365.25)
+    trend, found = sensor.trend(), account(api)
+    assert trend["status"] in ("inconclusive", "leaking")
+    assert trend["interval"][0] < 6 < trend["interval"][1]
+    assert found["interval"][0] < 6.6 < found["interval"][1]
+    assert found["lost_kg"] == pytest.approx(6.6, rel=0.15)
+    assert any("top-ups" in note for note in found["notes"])
+
+
+def test_every_falling_stretch_counts(api):
+    sensor = compartment(api, 400, lambda day: 100 - 3 * (day % 90) / 365.25)
+    assert account(api)["lost_kg"] == pytest.approx(3.3, abs=0.1)
+    trend = sensor.trend()
+    assert (trend["status"], trend["loss_percent_per_year"]) == ("leaking", pytest.approx(3, abs=0.1))
+
+
+@pytest.mark.parametrize("hours", [13, 21, 29])
+def test_a_burst_counts_on_the_last_day(api, hours):
+    sensor = compartment(api, 12, lambda day: 15 if day > 12 - hours / 24 else 100, a_day=6)
+    found, trend = account(api), sensor.trend()
+    assert found["lost_kg"] == pytest.approx(85, abs=0.5)
+    assert found["interval"][0] < 85 < found["interval"][1] <= 100
+    assert (trend["status"], trend["refills"]) == ("dropping", [])
+
+
+@pytest.mark.parametrize("hours", [24, 36])
+def test_a_burst_counts_when_it_is_refilled_soon(api, hours):
+    sensor = compartment(api, 12, lambda day: 15 if 6.1 < day < 6.1 + hours / 24 else 100, a_day=6)
+    assert account(api)["lost_kg"] == pytest.approx(85, abs=0.5)
+    trend = sensor.trend()
+    assert len(trend["unrecorded_refills"]) == 1
+    assert [step["lost_percent"] for step in trend["unexplained_steps"]] == [pytest.approx(85, abs=0.5)]
+
+
+def test_the_loss_is_at_most_the_filling(api):
+    compartment(api, 20, lambda day: 100 * (day < 15))
+    found = account(api)
+    assert (found["lost_kg"], found["interval"][1]) == (pytest.approx(100, abs=0.1), 100)
+
+
+@pytest.mark.parametrize(
+    ("kg_on", "records", "before", "after"),
+    [
+        (lambda day: 50 if 20 < day < 25 else 100, [(20, "recovery", 50), (25, "refill", 50)], 50, 0),
+        (lambda day: 50 if 20 < day < 25 else 100, [(21, "recovery", 40), (25, "refill", 50)], 50, 10),
+        (lambda day: 0.3 if day > 20 else 100, [(20, "decommissioning", None)], 99.7, 0),
+        (lambda day: 97.5 if day > 20 else 100, [(22, "calibration", None)], 2.5, 0),
+    ],
+    ids=["recovery", "part recovered", "decommissioning", "calibration"],
+)
+def test_a_record_corrects_a_step_that_was_no_emission(api, kg_on, records, before, after):
+    sensor = compartment(api, 30, kg_on, a_day=2)
+    assert account(api)["lost_kg"] == pytest.approx(before, abs=0.1)
+    (step,) = sensor.trend()["unexplained_steps"]
+    assert step["lost_percent"] == pytest.approx(before, abs=0.1)
+    assert abs((datetime.fromisoformat(step["time"]) - datetime.fromisoformat(sensor.day(20))).days) <= 1
+
+    for day, kind, kg in records:
+        record(sensor, day, kind, **({"kg": kg} if kg else {}))
+    assert account(api)["lost_kg"] == pytest.approx(after, abs=0.1)
+    trend = sensor.trend()
+    assert (trend["status"] == "dropping", trend["unexplained_steps"]) == (False, [])
+
+
+def test_liquefaction_is_no_loss(api):
+    sensor = compartment(api, 30, lambda day: 80 if 20 < day < 24 else 100, a_day=2)
+    assert account(api)["lost_kg"] == pytest.approx(20, abs=0.1)
+    sensor.send(LIQUEFACTION, minute=sensor.first + 20.2 * DAY)
+    sensor.send(NO_ALARM, minute=sensor.first + 23.9 * DAY)
+    assert account(api)["lost_kg"] == pytest.approx(0, abs=0.1)
+    assert (sensor.trend()["unexplained_steps"], sensor.trend()["refills"]) == ([], [])
+
+
+def test_a_fast_loss_is_given_in_percent_a_day(api):
+    trend = compartment(api, 40, lambda day: 100 - max(day - 30, 0), a_day=2).trend()
+    # It is 1 kg a day, of the 90 kg that are left.
+    assert (trend["status"], trend["loss_percent_per_day"]) == ("leaking", pytest.approx(1.11, abs=0.05))
+    assert "1.1 % a day" in trend["reason"]
+
+
+def test_the_trends_of_an_earlier_release_are_computed_again(store_settings, tmp_path):
+    released = shutil.copyfile(FIXTURES / "store-0015.db", tmp_path / "released.db")
+    with closing(sqlite3.connect(released)) as database, database:
+        assert database.execute("UPDATE histories SET course = '{}' WHERE trend IS NOT NULL").rowcount
+    as_released_in(Config(**store_settings).database_url, released)
+    with closing((service := Service(Config(**store_settings), ADMIN)).store):
+        listed = Api.in_process(service).caught_up("/v1/leaks")["compartments"]
+    assert [entry["unexplained_steps"] for entry in listed if "days" in entry] == [[], []]

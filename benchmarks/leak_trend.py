@@ -145,7 +145,8 @@ def maintained(case, base, seed):
 
 
 def ever_called_tight(case, base, seed):
-    """Return whether a leak at twice the permitted rate is called tight at a quarterly check in its second year.
+    """Return whether a leak at twice the permitted rate is called tight at a quarterly check in its second
+    year.
 
     Top-ups by the calendar keep their own rate, which is higher.
     """
@@ -245,7 +246,7 @@ def report_events(run, base):
 
 
 def report_maintenance(run, base):
-    print("\n| Case | Interval holds the true loss | Typical error | Typical interval | Leak ever called tight |")
+    print("\n| Case | Interval holds the loss | Typical error | Typical interval | Leak ever called tight |")
     print("|---|---|---|---|---|")
     for name, case in MAINTENANCE.items():
         held, errors, widths = zip(*run(partial(maintained, case, replace(base, days=450))), strict=True)
@@ -257,7 +258,12 @@ def report_maintenance(run, base):
         )
 
 
-REPORTS = {"steady": report_steady, "alarms": report_false_alarms, "events": report_events, "maintenance": report_maintenance}
+REPORTS = {
+    "steady": report_steady,
+    "alarms": report_false_alarms,
+    "events": report_events,
+    "maintenance": report_maintenance,
+}
 
 
 def main(count=200, is_developing=False, reports=()):

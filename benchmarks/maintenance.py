@@ -1,7 +1,7 @@
 """Simulated compartments that are worked on, for `benchmarks.leak_trend`.
 
-Each case takes an untouched compartment and a random generator. It chooses a leak if none is given. It returns what happens to the compartment,
-and the records of it that the service has.
+Each case takes an untouched compartment and a random generator. It chooses a leak if none is given. It
+returns what happens to the compartment, and the records of it that the service has.
 """
 
 from dataclasses import replace
@@ -53,7 +53,10 @@ def recovered(base, chance):
     day, percent = chance.uniform(30, base.days - 30), chance.uniform(10, 95)
     refilled = day + log_uniform(chance, 0.3, 20)
     compartment = replace(slow_leak(base, chance), recoveries=((day, percent),), steps=((refilled, percent),))
-    return compartment, [record(chance, day, "recovery", percent), record(chance, refilled, "refill", percent)]
+    return compartment, [
+        record(chance, day, "recovery", percent),
+        record(chance, refilled, "refill", percent),
+    ]
 
 
 def burst_at_the_end(base, chance):

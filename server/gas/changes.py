@@ -96,7 +96,9 @@ def fit_curve(days: Sequence[Day], work: Sequence[Work] = ()) -> CurveFit:
     fit = _search(fit, fixed - weak)
     of_work = with_fitted_steps(fit, of_work)
 
-    falling_days = set(series.days[1:][np.diff(series.values) / np.diff(series.days) < -3 * daily_noise].tolist())
+    falling_days = set(
+        series.days[1:][np.diff(series.values) / np.diff(series.days) < -3 * daily_noise].tolist()
+    )
     fit = _add_bends_at_steps(fit, {day for job, days in of_work if job.kind in ON_SENSOR for day in days})
     curve = explain_steps(_curve_of(fit, reference), of_work, falling_days)
     doubts = [*curve.doubts, *(Doubt(day, 0, depth) for day, depth in usable.dips)]
@@ -150,7 +152,9 @@ def _day_to_day_noise(series: Series) -> float:
     """Estimate the noise from the differences between days. A step or a steady loss does not affect it."""
     gaps = np.diff(series.days)
     differences = np.diff(series.values)
-    return max(robust_sd((differences - gaps * np.median(differences / gaps)) / series.fullness[1:]), _MIN_NOISE)
+    return max(
+        robust_sd((differences - gaps * np.median(differences / gaps)) / series.fullness[1:]), _MIN_NOISE
+    )
 
 
 def _outliers(series: Series, noise: float, is_single: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -286,6 +290,4 @@ def _curve_of(fit: Fit, reference: float) -> DensityCurve:
     coefficients: Vector = np.r_[fit.level, fit.coefficients[1 : fit.gas_terms]]
     covariance = fit.covariance[: fit.gas_terms, : fit.gas_terms].tolist()
     first, last = fit.series.days[[0, -1]].tolist()
-    return DensityCurve(
-        first, last, reference, fit.changes, coefficients.tolist(), covariance, []
-    )
+    return DensityCurve(first, last, reference, fit.changes, coefficients.tolist(), covariance, [])

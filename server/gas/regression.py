@@ -114,7 +114,9 @@ class Fit:
     def unexplained(self) -> Series:
         """The residuals together with the slow wander, which may have taken up a part of a sawtooth."""
         start = self.gas_terms + _SEASON_TERMS + self.series.disturbances.shape[1]
-        return replace(self.series, values=self.residuals + self._design[:, start:] @ self.coefficients[start:])
+        return replace(
+            self.series, values=self.residuals + self._design[:, start:] @ self.coefficients[start:]
+        )
 
     @property
     def level(self) -> float:
@@ -201,7 +203,8 @@ class Fit:
         interpolation = np.maximum(1 - abs(position[:, None] - knots), 0)
         correlation = _WANDER_CORRELATION ** abs(knots[:, None] - knots)
         wander = interpolation @ np.linalg.cholesky(correlation) * self.noise.wander
-        return np.column_stack([*seasons, self.series.disturbances, wander]) * self.series.fullness[:, None]
+        columns = np.column_stack([*seasons, self.series.disturbances, wander])
+        return np.asarray(columns * self.series.fullness[:, None])
 
     @cached_property
     def _whitening(self) -> tuple[Vector, Vector]:

@@ -81,7 +81,7 @@ def _matching_jumps(days: Vector, sizes: Vector, job: Work) -> list[float]:
     distances = np.maximum(np.maximum(np.r_[days[0], days[:-1]] - job.day, job.day - days), 0)
     is_possible = (sizes != 0) & (sizes * _DIRECTIONS.get(job.kind, 0) >= 0)
     if job.kind == "swap":
-        return days[is_possible & (distances == 0)].tolist()
+        return [float(day) for day in days[is_possible & (distances == 0)]]
     candidates = np.flatnonzero(is_possible & (distances <= TOLERANCE_DAYS)).tolist()
     if not candidates:
         return []
@@ -90,7 +90,7 @@ def _matching_jumps(days: Vector, sizes: Vector, job: Work) -> list[float]:
         first -= 1
     while last + 1 < len(days) and sizes[last + 1] * sizes[last] > 0:
         last += 1
-    return days[first : last + 1].tolist()
+    return [float(day) for day in days[first : last + 1]]
 
 
 def explain_steps(
@@ -98,7 +98,8 @@ def explain_steps(
 ) -> DensityCurve:
     """Return the curve with the meaning of its steps. On `falling_days` the readings themselves fell."""
     sizes = {day: curve.step_on(day).value for day, kind in curve.changes if kind == "step"}
-    offsets, recorded = set(), set()
+    offsets: set[float] = set()
+    recorded: set[float] = set()
     for job, days in of_work:
         if job.kind == "refill":
             recorded.update(day for day in days if sizes[day] > -MIN_GAS_STEP)

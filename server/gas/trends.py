@@ -113,7 +113,9 @@ def has_good_density(trend: LeakTrend, device: Device) -> bool:
 def _recorded_work(connection: sa.Connection, device: Device) -> list[Work]:
     gas_kg = device.compartment.get("gas_kg")
     return [
-        Work(record.time // clock.DAY, record.kind, 100 * record.kg / gas_kg if record.kg and gas_kg else None)
+        Work(
+            record.time // clock.DAY, record.kind, 100 * record.kg / gas_kg if record.kg and gas_kg else None
+        )
         for record in gas_records_of(connection, device.id)
     ]
 

@@ -50,7 +50,9 @@ def assess_days(
     verdict = _first_rule_that_applies(days_in_service(days, work), permitted, work)
     if decommissioned_on(work) is None:
         return verdict
-    return replace(verdict, status="insufficient_data", reason="it is decommissioned", rate=None, interval=None)
+    return replace(
+        verdict, status="insufficient_data", reason="it is decommissioned", rate=None, interval=None
+    )
 
 
 def _first_rule_that_applies(days: Sequence[Day], permitted: float, work: Sequence[Work]) -> Verdict:
@@ -92,12 +94,15 @@ def _first_rule_that_applies(days: Sequence[Day], permitted: float, work: Sequen
 
     if last_shortfall >= LARGE_STEP and sudden_loss - last_shortfall < MIN_DROP:
         return without_rate(
-            "inconclusive", f"one reading lies {last_shortfall:.1f} % below those before it; the next will tell"
+            "inconclusive",
+            f"one reading lies {last_shortfall:.1f} % below those before it; the next will tell",
         )
     if exceeds_permitted and (is_obvious_leak or (has_enough_days and not has_dropped)):
         loss = f"the loss of {rate.value / YEAR_DAYS:.2g} % a day" if rate.value >= FAST_RATE else "the loss"
         return with_rate("leaking", f"{loss} is clearly above the permitted {permitted:g} % a year")
-    if has_dropped or (min(lost.value, curve.level(filled) - present_level) >= _LARGE_LOSS and not has_enough_days):
+    if has_dropped or (
+        min(lost.value, curve.level(filled) - present_level) >= _LARGE_LOSS and not has_enough_days
+    ):
         return without_rate(
             "dropping",
             f"it has lost {lost_percent:.1f} % since its last filling, and no yearly rate describes that",
@@ -135,12 +140,11 @@ def _first_rule_that_applies(days: Sequence[Day], permitted: float, work: Sequen
 
 
 def _last_segment_start(curve: DensityCurve) -> float:
-    """Return the day of the last bend, or on which gas last left at once. A segment goes on across refills."""
-    starts = (
-        day
-        for day, kind in curve.changes
-        if kind == "bend" or curve.lost_in_step(day) >= MIN_GAS_STEP
-    )
+    """Return the day of the last bend, or on which gas last left at once.
+
+    A segment goes on across refills.
+    """
+    starts = (day for day, kind in curve.changes if kind == "bend" or curve.lost_in_step(day) >= MIN_GAS_STEP)
     return max(starts, default=curve.first)
 
 

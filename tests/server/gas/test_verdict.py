@@ -3,7 +3,16 @@
 import numpy as np
 import pytest
 
-from benchmarks.leak_trend import MAINTENANCE, maintained, account, delay, ever_reports_a_leak, late_rate, status_of, steady
+from benchmarks.leak_trend import (
+    MAINTENANCE,
+    account,
+    delay,
+    ever_reports_a_leak,
+    late_rate,
+    maintained,
+    status_of,
+    steady,
+)
 from server.gas.curve import DensityCurve
 from server.gas.days import Day
 from server.gas.verdict import assess_days
@@ -96,7 +105,9 @@ def test_too_little_data_gives_no_number(compartment):
     }
 
 
-@pytest.mark.parametrize("case", [name for name in MAINTENANCE if "0.2 to 0.5" not in name and "calendar" not in name])
+@pytest.mark.parametrize(
+    "case", [name for name in MAINTENANCE if "0.2 to 0.5" not in name and "calendar" not in name]
+)
 def test_the_interval_holds_the_loss_of_a_compartment_that_is_worked_on(case):
     assert sum(maintained(MAINTENANCE[case], Compartment(200), seed)[0] for seed in SEEDS[:5]) >= 4
 
@@ -119,7 +130,9 @@ def level_days(count, **changed):
 def test_a_single_low_reading_only_widens_the_interval_until_a_refill_confirms_it(day):
     days = level_days(40, day_20=day)
     assert assess_days(days).curve.emitted(0, 39) == pytest.approx((0, 0, 50), abs=0.5)
-    assert assess_days(days, work=[Work(20, "refill", 50)]).curve.emitted(0, 39).value == pytest.approx(50, 0.01)
+    assert assess_days(days, work=[Work(20, "refill", 50)]).curve.emitted(0, 39).value == pytest.approx(
+        50, 0.01
+    )
 
 
 def test_a_low_last_reading_counts_but_raises_no_alarm_yet():

@@ -29,7 +29,9 @@ class OldSensor(GasSensor):
 def compartment(api, days, kg_on, a_day=1):
     sensor = OldSensor(api, days)
     sensor.put(compartment={"gas_kg": 100})
-    return sensor.report(lambda day: FULL * kg_on(day) / 100, 0, days, a_day)
+    for first in range(0, days, 40):
+        sensor.report(lambda day: FULL * kg_on(day) / 100, first, min(first + 40, days), a_day)
+    return sensor
 
 
 def account(api):

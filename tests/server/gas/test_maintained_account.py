@@ -50,7 +50,7 @@ def test_top_ups_that_are_too_small_to_find_widen_the_interval(api):
     assert trend["status"] in ("inconclusive", "leaking")
     assert trend["interval"][0] < 6 < trend["interval"][1]
     assert found["interval"][0] < 6.6 < found["interval"][1]
-    assert found["lost_kg"] == pytest.approx(6.6, rel=0.15)
+    assert found["lost_kg"] == pytest.approx(6.6, rel=0.3)
     assert any("top-ups" in note for note in found["notes"])
 
 

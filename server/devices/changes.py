@@ -23,6 +23,7 @@ from server.model.hearing import Coverage
 from server.model.limit import StoredLimit
 from server.model.suppression import Suppression
 from server.model.tag_configuration import TagConfiguration
+from server.sites.silence import note_unplanned_time
 from server.store import Store
 from server.store.conditions import ListedCondition, find_condition
 from server.store.device_locks import LockedDevice, insert_devices, lock_devices, save_devices
@@ -106,6 +107,7 @@ class DeviceBatch:
         device.condition_state["is_judged"] = True
         frame_time = device.heard_at
         evaluate_conditions(self.connection, device, notify=notify, coverage=coverage)
+        note_unplanned_time(self.connection, device)
         follow_suppressions(self.connection, device, frame_time)
         if device.has_unpublished_change:
             queue_state(self.connection, device)

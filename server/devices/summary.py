@@ -28,6 +28,8 @@ def summarise_device(device: Device) -> DeviceSummary:
     # A device that an earlier release stored has no conditions until its first review.
     has_alarm = not kinds.isdisjoint(ALARM_KINDS) if device.condition_state else bool(family.alarms(device))
     silent_at = None if device.link else silent_from(device)
+    may_be_off = "may_be_off" in device.condition_state and SILENT not in device.conditions
+    is_missing = device.stale is not None and not may_be_off
     return DeviceSummary(
         search="\n".join([name, device.id, *tag_lines, ""]).casefold(),
         has_alarm=has_alarm,
@@ -37,7 +39,7 @@ def summarise_device(device: Device) -> DeviceSummary:
         severity=_worst_severity(conditions),
         has_leak="leak" in kinds,
         natural_name=natural_key(name),
-        is_silent=device.stale is not None or (silent_at is not None and silent_at <= clock.now()),
+        is_silent=is_missing or (silent_at is not None and silent_at <= clock.now()),
     )
 
 

@@ -25,3 +25,17 @@ def without_unplanned_time(connection: sa.Connection, device: Device, coverage: 
         return coverage
     unplanned = unplanned_times(read_sites(connection).of(device), min(starts), coverage.as_of + _LOOK_AHEAD)
     return replace(coverage, gaps=joined([*coverage.gaps, *unplanned]))
+
+
+def note_unplanned_time(connection: sa.Connection, device: Device) -> None:
+    """Record whether a machine that does not answer may be off now, and review it when that changes."""
+    device.condition_state.pop("may_be_off", None)
+    if device.stale is None or not family_of(device).lamps:
+        return
+    now = clock.now()
+    if unplanned := unplanned_times(read_sites(connection).of(device), now, now + _LOOK_AHEAD):
+        start, end = unplanned[0]
+        if start == now:
+            device.condition_state["may_be_off"] = True
+        changes_at = end if start == now else start
+        device.review_at = changes_at if device.review_at is None else min(device.review_at, changes_at)

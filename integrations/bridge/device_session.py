@@ -164,7 +164,11 @@ class DeviceSession:
         self._devices[device or self.id].trouble = trouble
 
     def continuity(
-        self, device: str, is_unbroken: bool, time: datetime | None, unknown_since: datetime | None = None
+        self,
+        device: str,
+        is_unbroken: bool | None,
+        time: datetime | None,
+        unknown_since: datetime | None = None,
     ) -> None:
         self._host.report(Continuity(device, time or datetime.now(UTC), is_unbroken, unknown_since))
 

@@ -79,7 +79,11 @@ class Session(Protocol):
         """Mark a device as stale although the line works. `trouble` is the reason, and None clears it."""
 
     def continuity(
-        self, device: str, is_unbroken: bool, time: datetime | None, unknown_since: datetime | None = None
+        self,
+        device: str,
+        is_unbroken: bool | None,
+        time: datetime | None,
+        unknown_since: datetime | None = None,
     ) -> None:
         """Report whether all of the device's changes since the previous call are stored; see `Continuity`."""
 

@@ -70,7 +70,8 @@ class Continuity:
     device: str
     #: The time of the reading that shows it.
     time: datetime
-    is_unbroken: bool
+    #: None if it shows the same states as before, and a later report will say whether that is certain.
+    is_unbroken: bool | None
     #: Set if a backlog has a hole: the time of its last reading before the hole.
     unknown_since: datetime | None = None
 

@@ -19,6 +19,8 @@ from server.store.contact_records import delete_contact_records, recorded_states
 _RETRY_TIME = 5 * clock.MINUTE
 #: Only this many of a device's latest losses can be withdrawn.
 _MAX_OPEN_LOSSES = 100
+#: After an outage of up to this length, equal states count as unchanged until the device shows otherwise.
+_SHORT_OUTAGE = clock.HOUR
 
 
 def record_contact_lost(connection: sa.Connection, device: Device, noticed: int | None) -> None:
@@ -47,15 +49,20 @@ def record_contact_restored(connection: sa.Connection, device: Device, time: int
 def record_continuity(connection: sa.Connection, device: Device, report: Continuity) -> None:
     """Withdraw the losses of contact during which nothing was missed, or record a hole in a backlog."""
     state = device.condition_state
-    losses, state["open_losses"] = state.get("open_losses", []), []
-    if report.is_unbroken and losses:
+    losses, end = state.get("open_losses", []), clock.from_datetime(report.time)
+    if report.is_unbroken is None:
+        if recent := [time for time in losses if end - time <= _SHORT_OUTAGE]:
+            delete_contact_records(connection, device.id, recent)
+        return
+    state["open_losses"] = []
+    if not report.is_unbroken:
+        for time in losses:  # They may have been withdrawn on the evidence of equal states.
+            save_contact_record(connection, device.id, time, ContactRecord(time, is_in_contact=False))
+    elif losses:
         delete_contact_records(connection, device.id, losses)
         state.pop("lost_at", None)
     if report.unknown_since:
-        start, end = (
-            clock.from_datetime(report.unknown_since) + clock.MILLISECOND,
-            clock.from_datetime(report.time),
-        )
+        start = clock.from_datetime(report.unknown_since) + clock.MILLISECOND
         if start < end:
             save_contact_record(connection, device.id, start, ContactRecord(start, is_in_contact=False))
             save_contact_record(connection, device.id, end, ContactRecord(end, is_in_contact=True))

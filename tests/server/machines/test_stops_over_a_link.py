@@ -6,18 +6,20 @@ Hours pass by moving the clocks.
 import time
 from contextlib import contextmanager
 from datetime import datetime, timedelta
+from itertools import takewhile
 
 import pytest
 
 from integrations.bridge import device_session, orders
 from integrations.bridge.drivers import wdpro
+from integrations.bridge.host import Progress, Reading
 from integrations.simulators.wired.bench import Bench
 from integrations.simulators.wired.wdpro import Receiver
 from integrations.simulators.wired.wdpro_plant import RUNNING, STOPPED, transmitters
 from server.base import clock
 from server.cli.demo import hall as demo
 from tests.support.hall import TOWER
-from tests.support.links import running_service
+from tests.support.links import running_link, running_service
 from tests.support.waiting import until
 
 OTHER = "00255cfffebabddd"
@@ -118,7 +120,7 @@ def hall(tmp_path, monkeypatch):
                 return datetime.now(tz) + timedelta(seconds=hall.shift_s)
 
         monkeypatch.setattr(clock, "now", lambda: now() + hall.shift_s * clock.SECOND)
-        for module in (device_session, orders, wdpro, wdpro.transmitters):
+        for module in (device_session, orders, wdpro, wdpro.continuity, wdpro.transmitters):
             monkeypatch.setattr(module, "datetime", Shifted)
         yield hall.at("07:50")
 
@@ -134,7 +136,7 @@ def test_a_stop_is_one_stop_across_a_restart_and_a_cut(hall, shared_numbers):
         hall.at("09:20").shows(RUNNING, index=1)
         with hall.cut():
             hall.at("09:21")
-        assert len(hall.stops()) == 3  # Equal lamps alone show nothing.
+        until(lambda: hall.stops() == [81])
         hall.at("10:00").shows(RUNNING)
         until(lambda: hall.stops() == [120])
         assert hall.minutes("08:00", "10:00") == (0, 120, 0)
@@ -158,11 +160,57 @@ def test_without_evidence_the_time_stays_unknown(hall, cause):
                 hall.receiver.restart()
             else:
                 hall.shows(None if cause == "radio" else RUNNING, lost=cause == "lost")
-                hall.at("09:00").shows(STOPPED, lost=cause == "lost")
-            hall.at("09:00")
+                hall.at("08:30").shows(STOPPED, lost=cause == "lost")
+            hall.at("08:30")
+        if cause != "radio":
+            until(lambda: hall.stops() == [30])  # Only the next number shows the gap.
         hall.at("10:00").shows(RUNNING)
         hall.at("10:10").shows(STOPPED)
-        assert hall.minutes("08:00", "10:10") == (10, 60, 60)
+        assert hall.minutes("08:00", "10:10") == (10, 90, 30)
+
+
+def test_equal_lamps_do_not_bridge_a_long_outage(hall):
+    with hall.served():
+        hall.at("08:00").shows(STOPPED)
+        with hall.cut():
+            hall.at("09:10")
+        hall.at("09:20")
+        assert hall.minutes("08:00", "09:20") == (0, 10, 70)
+
+
+def test_a_status_reply_does_not_overtake_a_slow_backlog(hall):
+    with hall.served():
+        hall.at("08:00").shows(STOPPED)
+    for hour in range(9, 18):
+        hall.at(f"{hour:02}:00").shows(RUNNING if hour % 2 else STOPPED)
+    hall.at("18:00")
+    backlog, tick = [], hall.receiver.tick
+
+    def one_at_a_time(now):
+        backlog.extend(tick(now))
+        return [backlog.pop(0)] if backlog else []
+
+    hall.receiver.tick = one_at_a_time
+    with hall.served():
+        until(lambda: hall.stops() == [60] * 5)
+        assert hall.minutes("08:00", "18:00") == (300, 300, 0)
+
+
+def test_a_backlog_that_waits_for_the_clock_check_survives_a_crash(hall):
+    table = {"id": "receiver", "driver": "wdpro"}
+    hall.receiver.clock_error_s -= 1200
+    hall.at("08:00").shows(STOPPED)
+    hall.at("09:00")
+    with running_link(hall.bench.url, table) as host:
+        until(lambda: host.readings(TOWER))
+    before_readings = takewhile(lambda report: not isinstance(report, Reading), host.reports)
+    saved = [report.position for report in before_readings if isinstance(report, Progress)]
+    hall.bench.reset()
+    with running_link(hall.bench.url, table, progress=saved[0]) as host:
+        first = until(lambda: host.readings(TOWER))[0]
+        assert host.decode(first)["type"] == "notification"
+        assert abs(first.time - datetime.fromisoformat(f"{FRIDAY}T08:00Z")) < timedelta(seconds=5)
+    assert not host.progress()["receiver"]["waiting"]
 
 
 @pytest.mark.parametrize(
@@ -238,6 +286,9 @@ def test_a_machine_that_is_off_is_silent_only_once_a_shift_has_begun(hall):
             entry["device"] for entry in api.get("/v1/conditions")["conditions"] if entry["kind"] == "silent"
         }
 
+    def flagged():
+        return {entry["id"] for entry in api.get("/v1/devices")["devices"] if "silent" in entry["flags"]}
+
     shift = {"name": "Day", "start": "08:00", "end": "18:00", "days": ["mon", "tue", "wed", "thu", "fri"]}
     with hall.served() as api:
         api.put("/v1/machines/settings", {"sites": [{"tag": "line=1", "shifts": [shift]}]})
@@ -247,8 +298,9 @@ def test_a_machine_that_is_off_is_silent_only_once_a_shift_has_begun(hall):
         hall.at("18:05").shows(None)
         hall.shows(None, index=1)
         assert until(silent) == {OTHER}  # Its site has no shifts.
+        assert flagged() == {OTHER}
         hall.at("08:00", day="2026-06-08")
-        until(lambda: silent() == {TOWER, OTHER})
+        until(lambda: silent() == flagged() == {TOWER, OTHER})
         rows = api.caught_up("/v1/machines/report", params={"device": TOWER, "from": FRIDAY})["rows"]
         assert [row["running_share"] for row in rows[:3]] == [pytest.approx(0.9, abs=0.002), None, None]
         assert [row["seconds"]["unplanned"] / 3600 for row in rows[:3]] == [14, 24, 24]

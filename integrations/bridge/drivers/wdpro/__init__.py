@@ -30,6 +30,13 @@ _RESET = "reset_receiver"
 _INFO = "get_transmitter_info"
 #: A clock that counts whole seconds has moved on after this time.
 _TICK_S = 1.1
+#: The backlog has ended when nothing has come for this long. A busy receiver gets only so many such waits.
+_QUIET_S = 0.2
+_MAX_QUIET_WAITS = 100
+
+
+#: A frame, its decoded data, and its request.
+_Held = tuple[bytes, Json, bytes | None]
 
 
 class WdproSettings(DeviceSettings):
@@ -64,8 +71,8 @@ class WdproDriver(Driver[WdproSettings]):
         self._described: set[str] = set()
         self._on_request: set[str] = set()
         self._output_numbers: dict[str, int] = {}
-        #: While a connection starts: each frame that waits to be dated, decoded, and with its request.
-        self._held: list[tuple[bytes, Json, bytes | None]] | None = None
+        #: While a connection starts: the frames that wait for the check of the receiver's clock.
+        self._held: list[_Held] | None = None
         #: While `set_counter` waits for its reply: the address and the value.
         self._setting: tuple[str, int] | None = None
 
@@ -77,14 +84,15 @@ class WdproDriver(Driver[WdproSettings]):
         self._described.clear()
         registry = self._registry(session)
         offset_before_s = registry.clock.offset_s
-        self._held = []
+        self._held = [(frame, codec.decode("wdpro", frame).data, None) for frame in registry.waiting]
         try:
             request, reply, data = self._ask(session, None, {"command": "list_transmitters"})
+            self._wait_for_backlog(session, self._held)
             with suppress(DeviceError):
                 self._read_clock(session, data["transmitters"])
         finally:
             held, self._held = self._held, None
-            backlog = registry.start_backlog(offset_before_s)
+            backlog = registry.start_backlog(session, offset_before_s)
             for entry in held:
                 self._accept(session, *entry, backlog)
         self._note_list(session, request, reply, data)
@@ -131,6 +139,15 @@ class WdproDriver(Driver[WdproSettings]):
             registry.note_connection(session, address, data.get("connection"))
         if is_new:
             session.soon(_Read(self, address, _INFO))
+
+    def _wait_for_backlog(self, session: Session, held: list[_Held]) -> None:
+        """Wait until the backlog has ended, because a status reply that overtook it would look like a gap."""
+        for _ in range(_MAX_QUIET_WAITS):
+            count = len(held)
+            self._registry(session).keep_waiting(session, [frame for frame, _, _ in held])
+            session.wait(_QUIET_S)
+            if len(held) == count:
+                return
 
     def _read_clock(self, session: Session, listed: list[Json]) -> None:
         """Measure the clock's offset, if the receiver dates its status replies with the present.

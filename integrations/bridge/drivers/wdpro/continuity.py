@@ -1,13 +1,16 @@
 """Decides whether a transmitter's statuses show that none of its changes was missed.
 
-An empty backlog and equal lamps show nothing: a receiver that was without power gives the same.
+An empty backlog and equal lamps are not certain: a receiver that was without power gives the same.
 """
 
 import zlib
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 
 from codec.base import Json
 from integrations.bridge.driver import Session
+
+#: A reply with an older time than this is dated with a change, and not with the present.
+_PRESENT = timedelta(seconds=60)
 
 
 class ContinuityCheck:
@@ -34,7 +37,10 @@ class ContinuityCheck:
         last, change = self.last_changes.get(address), [data["time_raw"], lamps]
         is_reply = "sequence" not in data
         if is_reply and last and last != change and last[1] == lamps:
-            return  # It may have changed and changed back. The next notification's number will tell.
+            # It may have changed and changed back. The next notification's number will tell.
+            if time and abs(datetime.now(UTC) - time) <= _PRESENT:
+                session.continuity(address, None, time)
+            return
         # A reply has the time of the last change (section 5.3.4).
         is_unbroken = bool(last and time) and (last == change if is_reply else is_next)
         since = self._from_backlog.pop(address, None)

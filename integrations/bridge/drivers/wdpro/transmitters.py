@@ -47,6 +47,8 @@ class TransmitterRegistry:
         self._latest: dict[str, Json] = position.get("latest", {})
         self.clock = ReceiverClock(position.get("clock_offset_s", 0))
         self._continuity = ContinuityCheck(position.get("last_changes", {}))
+        #: The frames of a backlog that are not stored yet. The receiver does not send them again.
+        self.waiting = [bytes.fromhex(frame) for frame in position.get("waiting", ())]
         self._recent: deque[bytes] = deque(maxlen=_RECENT_FRAMES)
         self._numbered: deque[tuple[str, int]] = deque(maxlen=_RECENT_FRAMES)
 
@@ -64,8 +66,15 @@ class TransmitterRegistry:
             self._continuity.note_disconnected(address)
             self._save(session)
 
-    def start_backlog(self, offset_before_s: int) -> Backlog:
+    def keep_waiting(self, session: Session, frames: list[bytes]) -> None:
+        """Save the frames that cannot be dated yet, so that they survive a crash."""
+        if frames != self.waiting:
+            self.waiting = frames
+            self._save(session)
+
+    def start_backlog(self, session: Session, offset_before_s: int) -> Backlog:
         """Prepare for a new connection's backlog. The clock had this offset on the previous connection."""
+        self.keep_waiting(session, [])
         self._continuity.note_new_connection()
         has_moved = abs(self.clock.offset_s - offset_before_s) > CLOCK_TOLERANCE_S
         return Backlog(datetime.now(UTC), was_clock_set=has_moved and bool(self._latest))
@@ -135,6 +144,7 @@ class TransmitterRegistry:
                 "numbers": asdict(self._numbers),
                 "clock_offset_s": self.clock.offset_s,
                 "last_changes": self._continuity.last_changes,
+                "waiting": [frame.hex() for frame in self.waiting],
             }
         )
 

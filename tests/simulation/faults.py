@@ -48,7 +48,7 @@ def make_faults(random, replicas, duration_s):
 
 def make_accident(random, replicas, duration_s):
     """Return a rarer fault, with the outages without which it would do no harm."""
-    start, replica = random.randint(1, duration_s // 2), random.randrange(replicas)
+    start, replica = random.randint(1, max(duration_s // 2, 1)), random.randrange(replicas)
 
     def fault(kind, after_s, until_s, replica=None, step_s=0):
         return Fault(kind, start + after_s, start + until_s, replica, step_s)

@@ -18,7 +18,8 @@ from numpy.typing import NDArray
 from server.gas.curve import FAST_RATE, MIN_GAS_STEP, DensityCurve, Estimate
 from server.gas.days import YEAR_DAYS, Day
 from server.gas.regression import Fit, Noise, Series, Vector, robust_sd
-from server.gas.steps import explain_steps, find_steps, with_fitted_steps
+from server.gas.step_causes import explain_steps
+from server.gas.steps import find_steps, with_fitted_steps
 from server.gas.top_ups import hidden_leaks
 from server.gas.work import LARGE_STEP, ON_SENSOR, Work, resolve_dips
 from server.model.leak_trend import ChangeKind, ChangePoint, Doubt
@@ -56,8 +57,8 @@ _MAX_CHANGES = 40
 _REACH_DAYS = 45
 #: A day is an outlier if it is off by this many standard deviations.
 _OUTLIER_SCORE = 6
-#: Two events that are at most this many days apart are treated as the same event.
-_NEARBY_DAYS = 3
+#: A segment needs this many days without a step to get its own slope.
+_MIN_SLOPE_DAYS = 4
 _RECENT_DAYS = 10
 _KINDS: tuple[ChangeKind, ...] = ("step", "bend")
 
@@ -258,12 +259,14 @@ def _add_bends_at_steps(fit: Fit, offset_days: set[float]) -> Fit:
     That is assumed when gas has left. A refill leaves a leak as it was, unless the readings say otherwise.
     """
     days = fit.series.days
+    # A day with a step of its own says nothing about the slope.
+    plain_days = np.setdiff1d(days, [day for day, kind in fit.changes if kind == "step"])
     for step in [change for change in fit.changes if change.kind == "step" and change.day not in offset_days]:
         size, score = fit.size_and_score(step)
         is_gas_step = abs(size) >= MIN_GAS_STEP and abs(score) > _SUSPECT_SCORE
-        has_bend = any(abs(day - step.day) <= _NEARBY_DAYS for day, kind in fit.changes if kind == "bend")
-        has_enough_days = min((days > step.day).sum(), (days < step.day).sum()) >= 4
-        if not is_gas_step or has_bend or not has_enough_days:
+        edges = [-np.inf, *(day for day, kind in fit.changes if kind == "bend"), np.inf]
+        days_to_edges = np.searchsorted(plain_days, edges) - np.searchsorted(plain_days, step.day)
+        if not is_gas_step or abs(days_to_edges).min() < _MIN_SLOPE_DAYS:
             continue
         if size < 0 or abs(fit.candidates("bend")[1][days == step.day][0]) > _SUSPECT_SCORE:
             fit = fit.with_changes([*fit.changes, ChangePoint(step.day, "bend")])

@@ -114,6 +114,11 @@ class DensityCurve:
         """Return the part of that day's step that is a loss."""
         return max(-self.step_on(day).value, 0) * (1 - self._shares_not_lost.get(day, 0))
 
+    def explained_fall(self, start: float, end: float) -> float:
+        """Return the part of the downward steps between two days that is no loss."""
+        shares = ((day, share) for day, share in self.not_lost if _is_in(day, start, end))
+        return sum(max(-self.step_on(day).value, 0) * share for day, share in shares)
+
     def rate(self, day: float) -> Estimate:
         """Return the loss per year in the segment that continues after that day."""
         bends = [-1 if kind == "bend" and since <= day else 0 for since, kind in self.changes]

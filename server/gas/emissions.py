@@ -11,7 +11,7 @@ from server.families import family_of
 from server.gas.curve import DensityCurve
 from server.gas.mass_balance import mass_balance
 from server.gas.trends import SENSOR_CODECS
-from server.gas.work import TOLERANCE_DAYS
+from server.gas.work import REAL_GAS_FACTOR, recorded_work, unseen_refills
 from server.model.device import Device
 from server.model.gas_record import GasRecord
 from server.store.compartments import sensors_with_curves
@@ -20,8 +20,6 @@ from server.store.gas_records import gas_records_of
 #: The global warming potential of SF6 over 100 years, from the IPCC's sixth assessment report.
 SF6_GWP = 24_300
 NOTE = "An estimate from density readings, and not a regulatory report."
-#: SF6 is not an ideal gas. At usual fillings its mass falls by up to this multiple of its fall in pressure.
-_REAL_GAS_FACTOR = 1.12
 #: A note says so if the readings miss more than this at either end of the period.
 _MAX_UNCOVERED = 2 * clock.DAY
 _PAGE = 500
@@ -138,11 +136,13 @@ def _account(
     days = covered_from / clock.DAY - 0.5, covered_to / clock.DAY - 0.5
     lost, low, high = (percent * kg_per_percent for percent in curve.emitted(*days))
     if gas.is_pressure:
-        high = min(high * _REAL_GAS_FACTOR, gas_kg + curve.added(*days) * kg_per_percent)
+        # The whole fall stands for more gas, but a recovery explains only the mass that was weighed.
+        high += (REAL_GAS_FACTOR - 1) * (high + curve.explained_fall(*days) * kg_per_percent)
+        high = min(high, gas_kg + curve.added(*days) * kg_per_percent)
     if curve.hidden_loss(*days)[1] > 0:
         notes.append("small top-ups seem to hide a loss: record each one, with its mass")
     in_period = [record for record in records if start <= record.time < end]
-    if (unseen := _unseen_refill_kg(curve, in_period, kg_per_percent)) > 0:
+    if (unseen := unseen_refills(curve, recorded_work(in_period, gas_kg)) * gas_kg / 100) > 0:
         high += unseen
         notes.append(
             f"{unseen:.3g} kg more was added than the density shows, and may have been lost between readings"
@@ -183,23 +183,6 @@ def _account_without_estimate(device: Device, refills: Sequence[GasRecord]) -> A
         "recovered_kg": 0,
         "balance_kg": None,
     }
-
-
-def _unseen_refill_kg(curve: DensityCurve, records: Sequence[GasRecord], kg_per_percent: float) -> float:
-    """Return how much more gas was recorded as added than the steps of the curve and recoveries explain."""
-    covered = [record for record in records if curve.first <= record.time // clock.DAY < curve.last]
-    refills = [record for record in covered if record.kind == "refill"]
-    refill_steps = curve.steps_by_refill
-    step_days: set[float] = set()
-    for refill in refills:
-        earliest = refill.time // clock.DAY - TOLERANCE_DAYS
-        step_days.update(next((steps for steps in refill_steps if steps[-1] >= earliest), ()))
-    shown = sum(curve.step_on(day).interval[1] for day in step_days) * kg_per_percent
-    # Gas that is taken out and put back between two readings makes no step.
-    recovered = sum(record.kg or 0 for record in covered if record.kind == "recovery")
-    fallen = sum(max(-curve.step_on(day).value, 0) * share for day, share in curve.not_lost) * kg_per_percent
-    explained = max(shown, 0) * _REAL_GAS_FACTOR + max(recovered - fallen, 0)
-    return sum(refill.kg or 0 for refill in refills) - explained
 
 
 def total_of(accounts: Sequence[Account]) -> Total:

@@ -13,6 +13,7 @@ from server.gas.curve import FAST_RATE
 from server.gas.days import YEAR_DAYS
 from server.gas.drop_detector import DropDetector
 from server.gas.recent_records import decommissioning_time, is_explained, is_refilled_since
+from server.gas.work import EMPTIED
 from server.model.condition_state import DropState, TrendState
 from server.model.device import Device
 from server.model.findings import Finding, amount, span
@@ -31,9 +32,8 @@ _EMPTY = 99
 _TREND_LAG_DAYS = 3
 #: The gas in the tank begins to condense before the sensor notices, and needs time to evaporate.
 _LIQUEFACTION_LAG = clock.DAY
-#: A compartment that drops by this many percent may be opened. The air in it then reads like a refill, and is
-#: pumped out again. That belongs to the same work, until this share of the earlier baseline is back.
-_EMPTIED = 75
+#: The air in an opened compartment reads like a refill, and is pumped out again. That belongs to the same
+#: work, until this share of the earlier baseline is back.
 _FULL_AGAIN = 0.9
 
 
@@ -185,7 +185,7 @@ def _note_liquefaction(device: Device, detector: DropDetector, alarms: Sequence[
 def _note_emptying(device: Device, detector: DropDetector) -> None:
     state = device.condition_state["gas"]
     if detector.dropped_at is not None:
-        if detector.lost >= _EMPTIED:
+        if detector.lost >= EMPTIED:
             state.setdefault("emptied", (detector.baseline, int(detector.well_at * clock.DAY)))
     elif emptied := state.get("emptied"):
         full, since = emptied

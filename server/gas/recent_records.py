@@ -7,16 +7,14 @@ import sqlalchemy as sa
 
 from server.base import clock
 from server.gas.mass_balance import decommissioned_at
+from server.gas.work import MAX_CALIBRATION, TOLERANCE_DAYS
 from server.model.device import Device
 from server.model.gas_record import GasRecord
 from server.store.gas_records import gas_records_of
 from server.store.histories import outdate_trend
 
 _KEPT = 20
-#: Operators make their records from memory, so a date may be wrong by this much.
-_TOLERANCE = 3 * clock.DAY
-#: A calibration explains a drop of up to this many percent. This is our assumption.
-_MAX_CALIBRATION = 10
+_TOLERANCE = TOLERANCE_DAYS * clock.DAY
 #: A recovery explains a drop of up to this multiple of its mass. A compartment that is repaired is often far
 #: from full, so the share that is taken out can be much larger than the share of its filling.
 _RECOVERY_FACTOR = 2
@@ -54,10 +52,13 @@ def is_explained(device: Device, lost: float, since: int, detected: int, refille
     for record in _records(device):
         if record.time < max(since - _TOLERANCE, refilled):
             continue
-        if record.kind == "recovery" and gas_kg:
+        # That work was over before the drop began. The margin is for a record that has only a date.
+        if record.kind == "refill" and record.time < since - clock.DAY:
+            explained = 0
+        elif record.kind == "recovery" and gas_kg:
             explained += _RECOVERY_FACTOR * 100 * (record.kg or 0) / gas_kg
         elif record.time <= detected + _TOLERANCE:
-            explained += {"recovery": 100, "calibration": _MAX_CALIBRATION}.get(record.kind, 0)
+            explained += {"recovery": 100, "calibration": MAX_CALIBRATION}.get(record.kind, 0)
     return explained > 0 and lost <= explained
 
 

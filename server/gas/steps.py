@@ -1,26 +1,22 @@
-"""The steps of the density: finding the obvious ones, matching them with the work, and what each one means.
+"""Finding the obvious steps of the density, and matching them with the work.
 
 Sizes are in percent of the reference density.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from server.gas.curve import MIN_DROP, MIN_GAS_STEP, DensityCurve
+from server.gas.curve import MIN_GAS_STEP
 from server.gas.regression import Fit, Series, Vector
-from server.gas.work import LARGE_STEP, TOLERANCE_DAYS, Work
-from server.model.leak_trend import Doubt
+from server.gas.work import LARGE_STEP, MAX_CALIBRATION, TOLERANCE_DAYS, Work
 
 #: A jump is measured against the usual change per day of this many days around it.
 _WINDOW_DAYS = 9
 #: Only this many jumps become steps, the largest ones, and as many records without a jump, the latest ones.
 #: The stored curve grows with the square of the number.
 _MAX_JUMPS = 120
-#: The mass of a recovery and the fall of the density may disagree by this share.
-_WEIGHING_ERROR = 0.02
 #: The direction in which each kind of work moves the density. The others can move it either way.
 _DIRECTIONS = {"refill": 1, "recovery": -1, "decommissioning": -1}
 
@@ -90,52 +86,7 @@ def _matching_jumps(days: Vector, sizes: Vector, job: Work) -> list[float]:
         first -= 1
     while last + 1 < len(days) and sizes[last + 1] * sizes[last] > 0:
         last += 1
+    # A sensor is often checked because of a burst, so a large jump must begin on the record's own day.
+    if job.kind == "calibration" and abs(sizes[first : last + 1].sum()) > MAX_CALIBRATION and distances[first]:
+        return []
     return [float(day) for day in days[first : last + 1]]
-
-
-def explain_steps(
-    curve: DensityCurve, of_work: Sequence[WorkSteps], falling_days: set[float]
-) -> DensityCurve:
-    """Return the curve with the meaning of its steps. On `falling_days` the readings themselves fell."""
-    sizes = {day: curve.step_on(day).value for day, kind in curve.changes if kind == "step"}
-    offsets: set[float] = set()
-    recorded: set[float] = set()
-    for job, days in of_work:
-        if job.kind == "refill":
-            recorded.update(day for day in days if sizes[day] > -MIN_GAS_STEP)
-        # Two sensors do not disagree by much.
-        elif job.kind == "calibration" or (
-            job.kind == "swap" and abs(sum(sizes[day] for day in days)) < LARGE_STEP
-        ):
-            offsets.update(days)
-    # An upward step in the middle of a fall only corrects the fit, where the fall is not straight.
-    rises = {day for day, size in sizes.items() if size > 0 and day not in falling_days} - offsets
-    refills = recorded | {day for day in rises if sizes[day] >= MIN_GAS_STEP}
-    curve = replace(curve, refills=sorted(refills))
-
-    shares = dict.fromkeys(offsets | rises | refills, 1.0)
-    doubts = []
-    for job, days in of_work:
-        if job.kind not in ("recovery", "decommissioning"):
-            continue
-        falls = [day for day in days if sizes[day] < 0]
-        fall = -sum(sizes[day] for day in falls)
-        recovered = fall if job.percent is None else job.percent * curve.full / 100
-        for day in falls:
-            share = shares.get(day, 0) + recovered / fall
-            shares[day] = 1 if share > 1 - _WEIGHING_ERROR else share
-        if falls and recovered < fall:
-            doubts.append(Doubt(falls[0], _WEIGHING_ERROR * fall, _WEIGHING_ERROR * fall))
-
-    losses = {day: -size for day, size in sizes.items() if size < 0 and day not in shares}
-    # A change of the load can cause a small step.
-    doubts += [Doubt(day, size, 0) for day, size in losses.items() if size < MIN_GAS_STEP]
-    drops: dict[float, float] = {}
-    for day, size in sorted(losses.items(), reverse=True):
-        drops[day] = size + drops.pop(day + 1, 0)
-    return replace(
-        curve,
-        not_lost=sorted(shares.items()),
-        doubts=doubts,
-        drops=sorted((day, size) for day, size in drops.items() if size >= MIN_DROP),
-    )

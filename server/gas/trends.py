@@ -15,7 +15,7 @@ from server.gas.days import YEAR_DAYS, Day
 from server.gas.densities import daily_densities
 from server.gas.leaks import Drop, present_drop
 from server.gas.verdict import CONFIDENCE, PERMITTED_PERCENT_PER_YEAR, Verdict, assess_days
-from server.gas.work import LARGE_STEP, TOLERANCE_DAYS, Work, decommissioned_on
+from server.gas.work import LARGE_STEP, TOLERANCE_DAYS, Work, decommissioned_on, recorded_work
 from server.model.device import Device
 from server.model.leak_trend import LeakTrend, ThresholdDates, UnexplainedStep
 from server.store.gas_records import gas_records_of
@@ -49,7 +49,8 @@ def compute_trend(
         return ComputedTrend(trend)
 
     days, swaps = daily_densities(connection, device, gas, only_this_channel=channel is not None)
-    work = [*_recorded_work(connection, device), *(Work(time // clock.DAY, "swap") for time in swaps)]
+    work = recorded_work(gas_records_of(connection, device.id), device.compartment.get("gas_kg"))
+    work += [Work(time // clock.DAY, "swap") for time in swaps]
     is_in_service = decommissioned_on(work) is None
     drop = present_drop(device, gas) if is_in_service and days and not days[-1].is_liquefied else None
     if drop and drop.lost >= LARGE_STEP:
@@ -108,16 +109,6 @@ def has_good_density(trend: LeakTrend, device: Device) -> bool:
     """Return whether the latest reading of the trend's channel is fresh and valid."""
     reading = latest_readings(device).get(f"channel_{trend['channel']}")
     return reading is not None and reading.quality == "good"
-
-
-def _recorded_work(connection: sa.Connection, device: Device) -> list[Work]:
-    gas_kg = device.compartment.get("gas_kg")
-    return [
-        Work(
-            record.time // clock.DAY, record.kind, 100 * record.kg / gas_kg if record.kg and gas_kg else None
-        )
-        for record in gas_records_of(connection, device.id)
-    ]
 
 
 def _is_explained(drop: Drop, curve: DensityCurve | None) -> bool:

@@ -4,13 +4,21 @@ from collections.abc import Sequence
 from itertools import dropwhile
 from typing import Literal, NamedTuple
 
+from server.base import clock
+from server.gas.curve import DensityCurve
 from server.gas.days import Day
-from server.model.gas_record import GasRecordKind
+from server.model.gas_record import GasRecord, GasRecordKind
 
 #: Operators make their records from memory, so a date may be wrong by this much.
 TOLERANCE_DAYS = 3
 #: Neither the weather nor the load moves a reading by this many percent.
 LARGE_STEP = 5.0
+#: A calibration rarely moves the readings by more than this many percent. This is our assumption.
+MAX_CALIBRATION = 10
+#: A compartment that has lost this many percent may have been opened.
+EMPTIED = 75
+#: SF6 is not an ideal gas. At usual fillings its mass falls by up to this multiple of its fall in pressure.
+REAL_GAS_FACTOR = 1.12
 #: The kinds of work that leave the gas alone.
 ON_SENSOR = ("calibration", "swap")
 
@@ -31,6 +39,34 @@ class UsableDays(NamedTuple):
     dips: list[tuple[int, float]]
     #: Whether the last day is far below the day before, on the evidence of a single reading.
     is_last_unconfirmed: bool
+
+
+def recorded_work(records: Sequence[GasRecord], gas_kg: float | None) -> list[Work]:
+    return [
+        Work(
+            record.time // clock.DAY, record.kind, 100 * record.kg / gas_kg if record.kg and gas_kg else None
+        )
+        for record in records
+    ]
+
+
+def unseen_refills(curve: DensityCurve, work: Sequence[Work]) -> float:
+    """Return how much more gas was recorded as added than the steps of the curve and recoveries explain.
+
+    The result is in percent of the filling, and may be negative.
+    """
+    covered = [job for job in work if curve.first <= job.day < curve.last]
+    refills = [job for job in covered if job.kind == "refill"]
+    refill_steps = curve.steps_by_refill
+    step_days: set[float] = set()
+    for job in refills:
+        step_days.update(next((steps for steps in refill_steps if steps[-1] >= job.day - TOLERANCE_DAYS), ()))
+    shown = sum(curve.step_on(day).interval[1] for day in step_days) * 100 / curve.full
+    # Gas that is taken out and put back between two readings makes no step.
+    recovered = sum(job.percent or 0 for job in covered if job.kind == "recovery")
+    fallen = curve.explained_fall(curve.first, curve.last) * 100 / curve.full
+    explained = max(shown, 0) * REAL_GAS_FACTOR + max(recovered - fallen, 0)
+    return sum(job.percent or 0 for job in refills) - explained
 
 
 def decommissioned_on(work: Sequence[Work]) -> int | None:
@@ -67,10 +103,10 @@ def resolve_dips(days: Sequence[Day], work: Sequence[Work], reference: float) ->
             usable.append(day)
             continue
         nearby = [job for job in work if abs(job.day - day.number) <= 1]
-        if (
-            _second_lowest(day) < limit
-            or any(_lowest(neighbour) < level - depth / 200 * reference for neighbour in neighbours)
-            or any((job.percent or 0) > depth / 2 for job in nearby)
+        if any((job.percent or 0) > depth / 2 for job in nearby):
+            usable.append(_at_its_bottom(day, reference))
+        elif _second_lowest(day) < limit or any(
+            _lowest(neighbour) < level - depth / 200 * reference for neighbour in neighbours
         ):
             # A sensor is shut off from the gas while it is calibrated.
             if day is days[-1] or not any(job.kind in ON_SENSOR for job in nearby):

@@ -10,7 +10,7 @@ import pytest
 from server.config import Config
 from server.service import Service
 from tests.support.api import ADMIN, Api
-from tests.support.gas import DAY, GasSensor
+from tests.support.gas import DAY, GasSensor, density
 from tests.support.released import FIXTURES, as_released_in
 
 #: The density at the filling. So 0.08 kg/m³ is 1 kg.
@@ -107,6 +107,70 @@ def test_a_record_corrects_a_step_that_was_no_emission(api, kg_on, records, befo
     assert account(api)["lost_kg"] == pytest.approx(after, abs=0.1)
     trend = sensor.trend()
     assert (trend["status"] == "dropping", trend["unexplained_steps"]) == (False, [])
+
+
+def steps(*levels):
+    """Return the mass on each day, from pairs of a day and the mass from then on."""
+    return lambda day: [100, *(kg for since, kg in levels if day > since)][-1]
+
+
+@pytest.mark.parametrize(
+    ("kg_on", "records", "lost"),
+    [
+        (steps((10, 15)), [(13, "calibration", None)], 85),
+        (steps((10, 15), (12, 100)), [(12, "refill", 85), (12.6, "calibration", None)], 85),
+        (steps((13, 50)), [(10.6, "recovery", 50), (10.7, "refill", 50)], 50),
+        (steps((8, 0), (9, 14), (14, 0), (19, 100)), [(8, "recovery", 100), (19, "refill", 100)], 0),
+        (steps((8, 20), (14, 0), (19, 100)), [(8, "recovery", 80), (19, "refill", 100)], 20),
+        (
+            steps((8, 80), (9, 60), (10, 40), (11, 20), (12, 0), (19, 100)),
+            [(10, "recovery", 100), (19, "refill", 100)],
+            0,
+        ),
+    ],
+    ids=["calibrated after a burst", "also refilled", "burst after work", "air", "rest vented", "slow recovery"],
+)
+def test_a_record_explains_only_its_own_steps(api, kg_on, records, lost):
+    sensor = compartment(api, 25, kg_on, a_day=2)
+    for day, kind, kg in records:
+        record(sensor, day, kind, **({"kg": kg} if kg else {}))
+    found, trend = account(api), sensor.trend()
+    assert [found["lost_kg"], *found["interval"]] == pytest.approx([lost] * 3, abs=5)
+    assert (len(trend["unexplained_steps"]), trend["unrecorded_refills"]) == (lost > 0, [])
+
+
+def test_finished_work_does_not_silence_the_alarm_for_a_burst(api):
+    sensor = compartment(api, 12, steps(), a_day=6)
+    record(sensor, 9, "recovery", kg=50)
+    record(sensor, 9.1, "refill", kg=50)
+    for minute in (1, 2, 3):
+        sensor.send(density(FULL / 2), minute=sensor.minute + minute)
+    assert len(sensor.leaks()) == 1
+
+
+@pytest.mark.parametrize(
+    ("kg_on", "work", "lost"),
+    [
+        (steps((10, 40), (12, 0)), (12.5, "decommissioning", None), 60),
+        (steps((10, 15)), (10.5, "calibration", None), 85),
+        (lambda day: min(150 - 5 * day, 100) * (day <= 20), (20, "recovery", 50), 50),
+    ],
+    ids=["not weighed", "large calibration", "recovery during a fast leak"],
+)
+def test_the_interval_holds_a_loss_that_cannot_be_told_from_work(api, kg_on, work, lost):
+    day, kind, kg = work
+    record(compartment(api, 25, kg_on, a_day=2), day, kind, **({"kg": kg} if kg else {}))
+    low, high = account(api)["interval"]
+    assert low <= lost <= high
+
+
+def test_a_compartment_that_keeps_taking_gas_is_not_tight(api):
+    sensor = compartment(api, 400, steps())
+    assert sensor.trend()["status"] == "tight"
+    record(sensor, 300, "refill", kg=6)
+    trend = sensor.trend()
+    assert trend["status"] == "inconclusive"
+    assert trend["interval"][1] > 5
 
 
 def test_liquefaction_is_no_loss(api):

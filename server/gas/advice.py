@@ -2,7 +2,7 @@
 
 from server.base import clock
 from server.families import family_of
-from server.gas.recent_records import decommissioning_time
+from server.gas.recent_records import decommissioning_time, is_refilled_since
 from server.model.device import Device
 
 _MAX_DATES = 5
@@ -16,7 +16,9 @@ def gas_advice(device: Device) -> list[str]:
     if reason := _why_unwatched(device):
         advice.append(f"leaks are not being watched: {reason}")
     if trend := device.condition_state.get("trend"):
-        if falls := trend.get("unexplained"):
+        # No record says "it was a leak". Whoever has recorded a later refill, and nothing else, has answered.
+        falls = trend.get("unexplained", [])
+        if falls := [fall for fall in falls if not is_refilled_since(device, clock.parse(fall[0]))]:
             steps = ", ".join(f"by {lost:.1f} % on {time[:10]}" for time, lost in falls[-_MAX_DATES:])
             advice.append(
                 f"the density fell {steps}, which counts as a loss: was it a recovery, a calibration or a "

@@ -87,6 +87,10 @@ def _matching_jumps(days: Vector, sizes: Vector, job: Work) -> list[float]:
     while last + 1 < len(days) and sizes[last + 1] * sizes[last] > 0:
         last += 1
     # A sensor is often checked because of a burst, so a large jump must begin on the record's own day.
-    if job.kind == "calibration" and abs(sizes[first : last + 1].sum()) > MAX_CALIBRATION and distances[first]:
+    if (
+        job.kind == "calibration"
+        and abs(sizes[first : last + 1].sum()) > MAX_CALIBRATION
+        and distances[first]
+    ):
         return []
     return [float(day) for day in days[first : last + 1]]

@@ -9,7 +9,14 @@ from itertools import pairwise
 
 from server.gas.curve import FAST_RATE, MIN_DROP, MIN_GAS_STEP, DensityCurve, Estimate
 from server.gas.days import YEAR_DAYS, Day
-from server.gas.work import LARGE_STEP, TOLERANCE_DAYS, Work, days_in_service, decommissioned_on, unseen_refills
+from server.gas.work import (
+    LARGE_STEP,
+    TOLERANCE_DAYS,
+    Work,
+    days_in_service,
+    decommissioned_on,
+    unseen_refills,
+)
 from server.model.leak_trend import TrendStatus
 
 PERMITTED_PERCENT_PER_YEAR = 0.5
@@ -124,7 +131,9 @@ def _first_rule_that_applies(days: Sequence[Day], permitted: float, work: Sequen
         )
     unseen = unseen_refills(curve, [job for job in work if job.day >= segment_start - TOLERANCE_DAYS])
     if (unseen_rate := unseen * YEAR_DAYS / (curve.last - segment_start)) > permitted:
-        reason = f"{unseen:.1f} % more gas was added than the density shows; record each top-up on its own day"
+        reason = (
+            f"{unseen:.1f} % more gas was added than the density shows; record each top-up on its own day"
+        )
         return with_rate("inconclusive", reason, high + unseen_rate)
     permitted_loss = permitted * (curve.last - filled) / YEAR_DAYS
     if lost.value >= _LARGE_LOSS or lost.interval[0] > permitted_loss + _LOSS_MARGIN:

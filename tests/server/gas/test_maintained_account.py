@@ -128,7 +128,14 @@ def steps(*levels):
             0,
         ),
     ],
-    ids=["calibrated after a burst", "also refilled", "burst after work", "air", "rest vented", "slow recovery"],
+    ids=[
+        "calibrated after a burst",
+        "also refilled",
+        "burst after work",
+        "air",
+        "rest vented",
+        "slow recovery",
+    ],
 )
 def test_a_record_explains_only_its_own_steps(api, kg_on, records, lost):
     sensor = compartment(api, 25, kg_on, a_day=2)

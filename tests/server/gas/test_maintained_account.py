@@ -12,6 +12,7 @@ from server.service import Service
 from tests.support.api import ADMIN, Api
 from tests.support.gas import DAY, GasSensor, density
 from tests.support.released import FIXTURES, as_released_in
+from tests.support.sensor import IDENTIFICATION, RANGES
 
 #: The density at the filling. So 0.08 kg/m³ is 1 kg.
 FULL = 8
@@ -204,3 +205,16 @@ def test_the_trends_of_an_earlier_release_are_computed_again(store_settings, tmp
     with closing((service := Service(Config(**store_settings), ADMIN)).store):
         listed = Api.in_process(service).caught_up("/v1/leaks")["compartments"]
     assert [entry["unexplained_steps"] for entry in listed if "days" in entry] == [[], []]
+
+
+def test_the_interval_holds_what_a_recovery_left_out_on_a_pressure_channel(api):
+    # By the second virial coefficient of SF6, 45 kg/m³ is 6.9 bar at 20 °C, and half of that is 3.6 bar.
+    sensor = GasSensor(api, 20)
+    # Channel 3 measures the density as an absolute pressure in bar, instead of kg/m³.
+    sensor.send(IDENTIFICATION.lower().replace("176e", "1907"))
+    sensor.send(RANGES)
+    sensor.put(compartment={"gas_kg": 100})
+    sensor.report(lambda day: 3.6 if day > 10 else 6.9, 0, 20)
+    record(sensor, 10, "recovery", kg=45)
+    low, high = account(api)["interval"]
+    assert low < 5 < high

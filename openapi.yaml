@@ -2975,7 +2975,7 @@ paths:
         "200":
           description: The document, in OpenAPI 3.1.
           content:
-            application/yaml: {schema: {type: string}}
+            application/yaml: {}
 
 components:
   securitySchemes:

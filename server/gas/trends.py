@@ -144,7 +144,10 @@ def _trend_without_channel(device: Device) -> LeakTrend:
         measurand=None,
         unit=None,
         status="no_density_channel",
-        reason=f"it needs a channel with a range whose measurand is {' or '.join(_DENSITY_MEASURANDS)}",
+        reason=(
+            f"it needs a channel with a range whose measurand is {' or '.join(_DENSITY_MEASURANDS)}, "
+            "or channels for pressure and temperature"
+        ),
     )
 
 

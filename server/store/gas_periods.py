@@ -9,6 +9,7 @@ from codec.base import Json
 from server.base.errors import NotFound
 from server.model.gas_period import GasPeriod
 from server.store.postgresql import lock_until_commit
+from server.store.statements import insert_row
 from server.store.tables import MAX_ROW_ID, gas_periods
 
 _PERIODS = sa.select(*(gas_periods.c[field.name] for field in fields(GasPeriod)))
@@ -36,9 +37,7 @@ def insert_period(
     if connection.execute(_PERIODS.filter_by(name=period.name)).first():
         return None
     row = {name: value for name, value in asdict(period).items() if name != "id"} | {"accounts": accounts}
-    return int(
-        connection.execute(sa.insert(gas_periods).values(row).returning(gas_periods.c.id)).scalar_one()
-    )
+    return insert_row(connection, gas_periods, row)
 
 
 def delete_period_row(connection: sa.Connection, period_id: int) -> None:

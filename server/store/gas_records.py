@@ -5,6 +5,7 @@ from dataclasses import asdict, fields, replace
 import sqlalchemy as sa
 
 from server.model.gas_record import GasRecord
+from server.store.statements import insert_row
 from server.store.tables import gas_records
 
 _RECORDS = sa.select(*(gas_records.c[field.name] for field in fields(GasRecord)))
@@ -20,8 +21,7 @@ def gas_records_of(connection: sa.Connection, *device_ids: str) -> list[GasRecor
 def insert_gas_record(connection: sa.Connection, record: GasRecord) -> GasRecord:
     """Store a new record, and return it with its ID."""
     row = {name: value for name, value in asdict(record).items() if name != "id"}
-    insert = sa.insert(gas_records).values(row).returning(gas_records.c.id)
-    return replace(record, id=connection.execute(insert).scalar_one())
+    return replace(record, id=insert_row(connection, gas_records, row))
 
 
 def update_gas_record(connection: sa.Connection, record: GasRecord) -> None:

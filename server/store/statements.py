@@ -17,7 +17,12 @@ def page_of(table: sa.Table, after: int, limit: int, newest_first: bool) -> sa.S
 def insert_numbered(connection: sa.Connection, table: sa.Table, record: Any) -> None:
     """Insert a dataclass whose fields are the table's columns, and set its `id` to the new row's."""
     values = {name: value for name, value in vars(record).items() if name != "id"}
-    record.id = cast(Any, connection.execute(sa.insert(table), values).inserted_primary_key)[0]
+    record.id = insert_row(connection, table, values)
+
+
+def insert_row(connection: sa.Connection, table: sa.Table, row: dict[str, Any]) -> int:
+    """Insert a row, and return the ID that the database has given it."""
+    return int(cast(Any, connection.execute(sa.insert(table), row).inserted_primary_key)[0])
 
 
 def insert_if_absent(connection: sa.Connection, table: sa.Table, row: dict[str, Any]) -> bool:

@@ -37,7 +37,10 @@ def test_a_trend_predicts_the_threshold_date_and_is_ranked_by_its_rate(api, sens
     reaches = {key: date.fromisoformat(text) for key, text in trend["reaches_threshold"].items()}
     assert abs((reaches["date"] - at(500 * DAY).date()).days) <= 1
     assert reaches["earliest"] < reaches["date"] < reaches["latest"]
-    assert get(sensor, "trend", channel=0)["status"] == "no_density_channel"
+    # The density can be derived from the pressure on channel 0, but not from the temperature alone.
+    assert get(sensor, "trend", channel=0)["status"] == "insufficient_data"
+    channels = {channel["measurand"]: channel["channel"] for channel in api.device(sensor.id)["channels"]}
+    assert get(sensor, "trend", channel=channels["temperature"])["status"] == "no_density_channel"
 
     Sensor(api, "70b3d5e75e00b003").introduce().send(DATA)
     ranking = api.caught_up("/v1/trends")

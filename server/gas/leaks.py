@@ -3,9 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
-from codec.base import Json
 from server.base import clock
 from server.families import family_of
 from server.families.gas_channels import GasChannels
@@ -49,9 +48,7 @@ class Drop(NamedTuple):
 
 
 def present_drop(device: Device, gas: GasChannels) -> Drop | None:
-    """Return the drop that the device's detector reports, if it follows this channel and no record explains
-    it.
-    """
+    """Return the drop that the detector reports on this channel, unless a gas record explains it."""
     state = device.condition_state.get("gas")
     if not state or state["scale"] != _scale_of(gas):
         return None
@@ -74,9 +71,7 @@ def update_trend_state(device: Device, trend: LeakTrend, permitted: float) -> No
         and (rate is None or rate > permitted)
     ):
         key = previous["key"]  # A leak condition stays active while the leak is only in doubt.
-    unexplained = [
-        (step["time"], step["lost_percent"]) for step in cast(Json, trend).get("unexplained_steps", ())
-    ]
+    unexplained = [(step["time"], step["lost_percent"]) for step in trend["unexplained_steps"]]
     if key or trend["unrecorded_refills"] or unexplained:
         assert trend["last_reading"]
         device.condition_state["trend"] = TrendState(

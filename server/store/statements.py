@@ -32,7 +32,8 @@ def insert_if_absent(connection: sa.Connection, table: sa.Table, row: dict[str, 
 
 def insert_absent_values(connection: sa.Connection, column: sa.Column[Any], values: list[Any]) -> set[Any]:
     """Insert a row for each value that this unique column lacks, in their order. Return those values."""
-    insert, rows = _if_absent(connection.dialect.name, column.table), [{column.name: one} for one in values]
+    insert = _if_absent(connection.dialect.name, column.table)
+    rows = [{column.name: value} for value in values]
     if connection.dialect.name == "postgresql":
         return set(connection.scalars(insert.returning(column), rows))
     present = set(connection.scalars(sa.select(column).where(column.in_(values))))

@@ -174,8 +174,9 @@ def _has_events_of(connection: sa.Connection, batch: list[LinkEntry], received_a
         if isinstance(report, Reading | Alarm):
             time = clock.from_datetime(report.time)
             for event in events_between(connection, normalise_id(report.device), time, time + 1):
-                is_reading = isinstance(report, Reading)
-                if event.received_at == received_at if is_reading else "notice" in event.origin:
+                if isinstance(report, Reading) and event.received_at == received_at:
+                    return True
+                if isinstance(report, Alarm) and "notice" in event.origin:
                     return True
     return False
 

@@ -13,7 +13,7 @@ from server.families.readings import latest_readings
 from server.gas.curve import FAST_RATE, MIN_DROP, MIN_GAS_STEP, DensityCurve
 from server.gas.days import YEAR_DAYS, Day
 from server.gas.densities import daily_densities
-from server.gas.leaks import Drop, present_drop
+from server.gas.drops import Drop, present_drop
 from server.gas.verdict import CONFIDENCE, PERMITTED_PERCENT_PER_YEAR, Verdict, assess_days
 from server.gas.work import LARGE_STEP, TOLERANCE_DAYS, Work, decommissioned_on, recorded_work
 from server.model.device import Device

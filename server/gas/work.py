@@ -19,6 +19,8 @@ MAX_CALIBRATION = 10
 EMPTIED = 75
 #: SF6 is not an ideal gas. At usual fillings its mass falls by up to this multiple of its fall in pressure.
 REAL_GAS_FACTOR = 1.12
+#: The gas in the tank begins to condense this long before the sensor notices, and needs as long to evaporate.
+LIQUEFACTION_LAG_DAYS = 1
 #: The kinds of work that leave the gas alone.
 ON_SENSOR = ("calibration", "swap")
 
@@ -39,6 +41,15 @@ class UsableDays(NamedTuple):
     dips: list[tuple[int, float]]
     #: Whether the last day is far below the day before, on the evidence of a single reading.
     is_last_unconfirmed: bool
+
+
+class _ResolvedDay(NamedTuple):
+    """One day's part of `UsableDays`."""
+
+    #: None if the day is left out.
+    day: Day | None
+    dip: tuple[int, float] | None = None
+    is_unconfirmed: bool = False
 
 
 def recorded_work(records: Sequence[GasRecord], gas_kg: float | None) -> list[Work]:
@@ -78,8 +89,8 @@ def decommissioned_on(work: Sequence[Work]) -> int | None:
 
 def days_in_service(days: Sequence[Day], work: Sequence[Work]) -> list[Day]:
     """Return the days on which the density stands for the mass of gas in a compartment in service."""
-    # The gas in the tank begins to condense before the sensor notices, and needs time to evaporate.
-    liquefied = {day.number + shift for day in days if day.is_liquefied for shift in (-1, 0, 1)}
+    shifts = range(-LIQUEFACTION_LAG_DAYS, LIQUEFACTION_LAG_DAYS + 1)
+    liquefied = {day.number + shift for day in days if day.is_liquefied for shift in shifts}
     days = [day for day in days if day.number not in liquefied]
     if (end := decommissioned_on(work)) is not None:
         days = [day for day in days if day.number <= end + TOLERANCE_DAYS]
@@ -93,33 +104,42 @@ def resolve_dips(days: Sequence[Day], work: Sequence[Work], reference: float) ->
     A median hides a burst that is refilled soon, or that has only just happened. So such a day takes its
     lowest density, if a second reading or a record confirms it. `reference` is the density that is 100 %.
     """
-    usable, dips, is_last_unconfirmed = list(days[:1]), [], False
-    for index, day in enumerate(days[1:], 1):
-        neighbours = [days[index - 1], *days[index + 1 : index + 2]]
-        level = min(neighbour.density for neighbour in neighbours)
-        depth = (level - _lowest(day)) / reference * 100
-        limit = level - LARGE_STEP / 200 * reference
-        if depth < LARGE_STEP:
-            usable.append(day)
-            continue
-        nearby = [job for job in work if abs(job.day - day.number) <= 1]
-        if any((job.percent or 0) > depth / 2 for job in nearby):
-            usable.append(_at_its_bottom(day, reference))
-        elif _second_lowest(day) < limit or any(
-            _lowest(neighbour) < level - depth / 200 * reference for neighbour in neighbours
-        ):
-            # A sensor is shut off from the gas while it is calibrated.
-            if day is days[-1] or not any(job.kind in ON_SENSOR for job in nearby):
-                usable.append(_at_its_bottom(day, reference))
-        elif day is days[-1] and day.density < limit:
-            usable.append(_at_its_bottom(day, reference))
-            is_last_unconfirmed = True
-        else:
-            if all(job.kind == "refill" for job in nearby):
-                dips.append((day.number, depth))
-            if day.density >= limit:
-                usable.append(day)
-    return UsableDays(usable, dips, is_last_unconfirmed)
+    resolved = [
+        _resolve_day(day, [days[index - 1], *days[index + 1 : index + 2]], work, reference)
+        for index, day in enumerate(days[1:], 1)
+    ]
+    return UsableDays(
+        days=[*days[:1], *(result.day for result in resolved if result.day)],
+        dips=[result.dip for result in resolved if result.dip],
+        is_last_unconfirmed=any(result.is_unconfirmed for result in resolved),
+    )
+
+
+def _resolve_day(day: Day, neighbours: Sequence[Day], work: Sequence[Work], reference: float) -> _ResolvedDay:
+    """Apply the first rule that fits the day's lowest reading. The last day has only one neighbour."""
+    level = min(neighbour.density for neighbour in neighbours)
+    depth = (level - _lowest(day)) / reference * 100
+    if depth < LARGE_STEP:
+        return _ResolvedDay(day)
+
+    is_last = len(neighbours) == 1
+    nearby = [job for job in work if abs(job.day - day.number) <= 1]
+    clearly_low = level - LARGE_STEP / 200 * reference
+    halfway_down = level - depth / 200 * reference
+    bottom = _at_its_bottom(day, reference)
+    if any((job.percent or 0) > depth / 2 for job in nearby):
+        return _ResolvedDay(bottom)  # A recorded mass confirms it.
+    if _second_lowest(day) < clearly_low or min(map(_lowest, neighbours)) < halfway_down:
+        # A second reading confirms it. But a sensor is shut off from the gas while it is calibrated.
+        was_shut_off = not is_last and any(job.kind in ON_SENSOR for job in nearby)
+        return _ResolvedDay(None if was_shut_off else bottom)
+    if is_last and day.density < clearly_low:
+        return _ResolvedDay(bottom, is_unconfirmed=True)
+    # It is a single low reading. The day is left out if that reading has pulled its median down.
+    is_explained = any(job.kind != "refill" for job in nearby)
+    return _ResolvedDay(
+        day if day.density >= clearly_low else None, None if is_explained else (day.number, depth)
+    )
 
 
 def _at_its_bottom(day: Day, reference: float) -> Day:

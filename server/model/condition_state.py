@@ -96,6 +96,11 @@ class Pause(TypedDict):
     message: str
 
 
+#: The keys of the two leak conditions: a sudden or fast loss, and a slow one.
+LEAK_DROP = "leak/drop"
+LEAK_RATE = "leak/rate"
+
+
 class DropState(TypedDict):
     """The state of the detector for a sudden loss of gas."""
 

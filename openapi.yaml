@@ -3553,7 +3553,9 @@ components:
         unit: {type: [string, integer, "null"]}
         status: {enum: [dropping, leaking, inconclusive, tight, rising, insufficient_data, no_density_channel]}
         reason: {type: string}
-        loss_percent_per_year: {type: [number, "null"], description: The yearly loss as a percentage of the current density.}
+        loss_percent_per_year: {type: [number, "null"], description: "The yearly loss as a percentage of the current density. Noise can make it negative, so show `loss_text` to people."}
+        loss_text: {type: [string, "null"], description: "The loss in words, such as `no measurable loss (at most 0.12 % a year)`. The wording may change."}
+        decommissioned_at: {$ref: "#/components/schemas/TimeOrNull"}
         loss_percent_per_day: {type: [number, "null"], description: "The same rate for a day, if the compartment leaks about 0.1 % a day or more."}
         interval: {type: [array, "null"], items: {type: number}}
         confidence: {type: number}

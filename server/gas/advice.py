@@ -12,13 +12,20 @@ def gas_advice(device: Device) -> list[str]:
     """Say why leaks are not being watched, and ask for the records that seem to be missing."""
     if not family_of(device).densities:
         return []
+    if (decommissioned := decommissioning_time(device)) is not None:
+        date = clock.rfc3339(decommissioned)[:10]
+        return [f"leaks are not being watched: the compartment was decommissioned on {date}"]
     advice = []
     if reason := _why_unwatched(device):
         advice.append(f"leaks are not being watched: {reason}")
     if trend := device.condition_state.get("trend"):
-        # No record says "it was a leak". Whoever has recorded a later refill, and nothing else, has answered.
-        falls = trend.get("unexplained", [])
-        if falls := [fall for fall in falls if not is_refilled_since(device, clock.parse(fall[0]))]:
+        # There is no kind of record for a leak. A later refill is taken to confirm that the fall was one.
+        falls = [
+            (time, lost)
+            for time, lost in trend.get("unexplained", [])
+            if not is_refilled_since(device, clock.parse(time))
+        ]
+        if falls:
             steps = ", ".join(f"by {lost:.1f} % on {time[:10]}" for time, lost in falls[-_MAX_DATES:])
             advice.append(
                 f"the density fell {steps}, which counts as a loss: was it a recovery, a calibration or a "
@@ -32,8 +39,6 @@ def gas_advice(device: Device) -> list[str]:
 
 def _why_unwatched(device: Device) -> str | None:
     family = family_of(device)
-    if (time := decommissioning_time(device)) is not None:
-        return f"the compartment was decommissioned on {clock.rfc3339(time)[:10]}"
     if family.liquefaction_alarm in device.conditions:
         return "the sensor reports liquefaction. If that is over, clear its alarm"
     gas = family.gas_channels(device, None)

@@ -67,14 +67,16 @@ def daily_densities(
 def _sensors(connection: sa.Connection, device: Device) -> Iterator[tuple[Device, int, int]]:
     """Yield the compartment's sensors, the latest first, each with the start and the end of its whole days.
 
-    A sensor may send while it is not mounted, so the day of a swap counts only for an old one that has not.
+    A sensor may send while it is not mounted. So the day of a swap is left out for the new sensor, and also
+    for the old one if that has sent anything after the swap.
     """
     sensor: Device | None = device
     until = _FOREVER
     while sensor:
         swap = last_replacement(connection, sensor.id, until)
         start = (swap.time // clock.DAY + 1) * clock.DAY if swap else 0
-        yield sensor, start, until if sensor.newest_frame <= until else until - until % clock.DAY
+        end = until if sensor.newest_frame <= until else until - until % clock.DAY
+        yield sensor, start, end
         if swap is None or swap.device != sensor.id:
             return
         sensor, until = devices_by_id(connection, [swap.predecessor]).get(swap.predecessor), swap.time

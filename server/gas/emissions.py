@@ -112,11 +112,24 @@ def _accounts(
 def _account(
     device: Device, curve: DensityCurve | None, records: Sequence[GasRecord], start: int, end: int
 ) -> Account:
-    refills = [record for record in records if record.kind == "refill" and start <= record.time < end]
-    account = _account_without_estimate(device, refills)
+    in_period = [record for record in records if start <= record.time < end]
+    account = _account_without_estimate(device, [record for record in in_period if record.kind == "refill"])
     balance = mass_balance(records, account["gas_kg"], start, end)
     account |= {"recovered_kg": balance.recovered_kg, "balance_kg": balance.balance_kg}
     account["notes"] += balance.notes
+    _add_estimate(account, device, curve, in_period, start, end)
+    return account
+
+
+def _add_estimate(
+    account: Account,
+    device: Device,
+    curve: DensityCurve | None,
+    in_period: Sequence[GasRecord],
+    start: int,
+    end: int,
+) -> None:
+    """Add the loss that the readings show, or a note that says why there is no estimate."""
     gas_kg, gwp, notes = account["gas_kg"], account["gwp"], account["notes"]
     gas = family_of(device).gas_channels(device, None)
     covered_from = covered_to = 0
@@ -125,10 +138,10 @@ def _account(
         covered_to = min(end, int((curve.last + 1) * clock.DAY), device.newest_frame)
     if gas_kg is None:
         notes.insert(0, "its mass of gas is not set")
-        return account
+        return
     if curve is None or gas is None or covered_from >= covered_to:
         notes.insert(0, "it has no density readings in this period")
-        return account
+        return
 
     # `gas_kg` is the mass at the highest level after a filling.
     kg_per_percent = gas_kg / curve.full
@@ -141,7 +154,6 @@ def _account(
         high = min(high, gas_kg + curve.added(*days) * kg_per_percent)
     if curve.hidden_loss(*days)[1] > 0:
         notes.append("small top-ups seem to hide a loss: record each one, with its mass")
-    in_period = [record for record in records if start <= record.time < end]
     if (unseen := unseen_refills(curve, recorded_work(in_period, gas_kg)) * gas_kg / 100) > 0:
         high += unseen
         notes.append(
@@ -156,7 +168,6 @@ def _account(
     if gwp is not None:
         tonnes = [round(kg * gwp / 1000, 4) for kg in kilograms]
         account |= {"co2e_t": tonnes[0], "co2e_interval": tonnes[1:]}
-    return account
 
 
 def _account_without_estimate(device: Device, refills: Sequence[GasRecord]) -> Account:

@@ -1,5 +1,6 @@
 """The mass balance of a compartment's records: the gas that went in and did not come out again."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -29,14 +30,16 @@ def mass_balance(records: Sequence[GasRecord], gas_kg: float | None, start: int,
         return MassBalance(recovered, None, ["its mass balance needs its mass of gas"])
     if is_empty and not was_empty and all(record.kg is None for record in removals):
         return MassBalance(recovered, None, ["its mass balance needs the mass recovered at decommissioning"])
-    balance = round(added - recovered + (gas_kg or 0) * (is_empty - was_empty), 4)
+    # Adding 0.0 turns a negative zero into zero.
+    balance = round(added - recovered + (gas_kg or 0) * (is_empty - was_empty), 4) + 0.0
     notes = ["more gas was recovered than put back in this period"] if balance < 0 else []
     return MassBalance(recovered, balance, notes)
 
 
-def decommissioned_at(records: Sequence[GasRecord], before: int) -> int | None:
-    """Return when the compartment was decommissioned, if that was before a time and no refill followed by
-    then.
+def decommissioned_at(records: Sequence[GasRecord], before: float = math.inf) -> int | None:
+    """Return when the compartment was decommissioned, unless a refill followed.
+
+    Only the records from before the time `before` count.
     """
     for record in reversed(records):
         if record.time < before and record.kind in ("refill", "decommissioning"):

@@ -18,7 +18,7 @@ from server.store.gas_periods import delete_period_row, find_period, insert_peri
 from server.store.replacements import all_replacements
 
 #: Any change of one of these is a correction.
-_STATED = ("gas_kg", "gwp", "refilled_kg", "recovered_kg", "balance_kg")
+_EXACT_FIGURES = ("gas_kg", "gwp", "refilled_kg", "recovered_kg", "balance_kg")
 
 PeriodView = TypedDict(
     "PeriodView",
@@ -157,7 +157,7 @@ def _corrected(reported: Account | None, present: Account) -> Account | None:
             "from": reported["from"],
             "to": reported["to"],
         }
-    has_changed = any(present.get(key) != reported.get(key) for key in _STATED)
+    has_changed = any(present.get(key) != reported.get(key) for key in _EXACT_FIGURES)
     return present if has_changed or not _is_within(present["lost_kg"], reported["interval"]) else None
 
 
@@ -166,9 +166,9 @@ def _has_figures(account: Account | None) -> bool:
 
 
 def _is_within(lost: float | None, interval: list[float] | None) -> bool:
-    """Each new reading moves the estimate a little.
+    """Return whether the reported interval holds the present estimate.
 
-    That is no correction while the reported interval holds it.
+    Each new reading moves the estimate a little, and that alone is no correction.
     """
     if lost is None or interval is None:
         return lost is None and interval is None

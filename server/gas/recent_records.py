@@ -13,7 +13,7 @@ from server.model.gas_record import GasRecord
 from server.store.gas_records import gas_records_of
 from server.store.histories import outdate_trend
 
-_KEPT = 20
+_MAX_COPIED_RECORDS = 20
 _TOLERANCE = TOLERANCE_DAYS * clock.DAY
 #: A recovery explains a drop of up to this multiple of its mass. A compartment that is repaired is often far
 #: from full, so the share that is taken out can be much larger than the share of its filling.
@@ -22,19 +22,20 @@ _RECOVERY_FACTOR = 2
 
 def note_changed_records(connection: sa.Connection, device: Device) -> None:
     """Renew the locked device's copy of its records, and have its trend computed again."""
-    before = device.condition_state.get("gas_records", [])
+    known = {tuple(record) for record in device.condition_state.get("gas_records", [])}
     records = [(record.time, record.kind, record.kg) for record in gas_records_of(connection, device.id)]
-    device.condition_state["gas_records"] = records[-_KEPT:]
-    known = set(map(tuple, before))
+    device.condition_state["gas_records"] = records[-_MAX_COPIED_RECORDS:]
+    new_kinds = {kind for time, kind, kg in records if (time, kind, kg) not in known}
     trend = device.condition_state.get("trend")
-    if trend and any(record[1] != "refill" and record not in known for record in records):
+    # Any work except a refill may explain a fall.
+    if trend and new_kinds - {"refill"}:
         trend["is_questioned"] = True
     outdate_trend(connection, device)
 
 
 def decommissioning_time(device: Device) -> int | None:
     """Return when the compartment was decommissioned, unless a refill has been recorded after that."""
-    return decommissioned_at(_records(device), 2**62) if "gas_records" in device.condition_state else None
+    return decommissioned_at(_records(device))
 
 
 def is_refilled_since(device: Device, time: int) -> bool:

@@ -52,8 +52,8 @@ def add_record(connection: sa.Connection, device: Device, new: NewRecord | NewRe
         raise Conflict(f"device {device.id} measures no gas density")
     kind = new.kind if isinstance(new, NewRecord) else "refill"
     record = GasRecord(0, device.id, _checked_time(new.time, clock.now()), kind, new.kg, new.note or None, by)
-    if twin := _twin_of(connection, record):
-        return twin
+    if duplicate := _find_duplicate(connection, record):
+        return duplicate
     record = insert_gas_record(connection, record)
     _note_change(connection, device, by, f"{kind}.add", _audit_details(record))
     return record
@@ -66,8 +66,8 @@ def correct_record(
     old = _find_record(connection, device, record_id, None)
     time = _checked_time(new.time, old.time)
     record = GasRecord(old.id, device.id, time, new.kind, new.kg, new.note or None, by)
-    if twin := _twin_of(connection, record):
-        raise Conflict(f"record {twin.id} already has this time, kind and mass")
+    if duplicate := _find_duplicate(connection, record):
+        raise Conflict(f"record {duplicate.id} already has this time, kind and mass")
     update_gas_record(connection, record)
     details = _audit_details(record) | {"before": _audit_details(old) | {"kind": old.kind}}
     _note_change(connection, device, by, f"{record.kind}.correct", details)
@@ -98,14 +98,11 @@ def _find_record(
     raise NotFound(f"device {device.id} has no {kind or 'gas record'} {record_id}")
 
 
-def _twin_of(connection: sa.Connection, record: GasRecord) -> GasRecord | None:
+def _find_duplicate(connection: sa.Connection, record: GasRecord) -> GasRecord | None:
     """Return another record of the device that has the same time, kind and mass."""
+    key = (record.time, record.kind, record.kg)
     for other in gas_records_of(connection, record.device):
-        if other.id != record.id and (other.time, other.kind, other.kg) == (
-            record.time,
-            record.kind,
-            record.kg,
-        ):
+        if other.id != record.id and (other.time, other.kind, other.kg) == key:
             return other
     return None
 

@@ -86,31 +86,6 @@ def compute_trend(
     return ComputedTrend(trend, verdict.curve)
 
 
-def as_of_now(trend: LeakTrend, device: Device) -> LeakTrend:
-    """Return the trend as it is shown now.
-
-    Without a fresh, valid reading it is out of date, and never `tight`.
-    """
-    shown = trend.copy()
-    shown["name"] = device.display_name
-    shown["out_of_date"] = False
-    last_reading = trend["last_reading"]
-    if last_reading is not None and not has_good_density(trend, device):
-        shown["out_of_date"] = True
-        shown["reason"] = (
-            f"out of date: the last reading is from {last_reading[:10]}. Then, {trend['reason']}"
-        )
-        if trend["status"] == "tight":
-            shown["status"] = "inconclusive"
-    return shown
-
-
-def has_good_density(trend: LeakTrend, device: Device) -> bool:
-    """Return whether the latest reading of the trend's channel is fresh and valid."""
-    reading = latest_readings(device).get(f"channel_{trend['channel']}")
-    return reading is not None and reading.quality == "good"
-
-
 def _is_explained(drop: Drop, curve: DensityCurve | None) -> bool:
     """Return whether work on the compartment accounts for what the detector has found."""
     if curve is None:
@@ -160,8 +135,9 @@ def _add_loss(trend: LeakTrend, verdict: Verdict, curve: DensityCurve, gas: GasC
         return
     low, high = verdict.interval
     first_level, last_level = (curve.level(day) * curve.usual / 100 for day in (first, curve.last))
-    trend["loss_percent_per_year"] = round(verdict.rate, 3)
-    trend["interval"] = [round(low, 3), round(high, 3)]
+    # Adding 0.0 turns a negative zero into zero.
+    trend["loss_percent_per_year"] = round(verdict.rate, 3) + 0.0
+    trend["interval"] = [round(low, 3) + 0.0, round(high, 3) + 0.0]
     trend["line"] = [
         (_format_day(first + 0.5), first_level - gas.offset),
         (_format_day(curve.last + 0.5), last_level - gas.offset),

@@ -4,7 +4,10 @@ from typing import TypedDict, cast
 
 import sqlalchemy as sa
 
-from server.gas.trends import SENSOR_CODECS, ComputedTrend, as_of_now, has_good_density
+from server.base import clock
+from server.gas.recent_records import decommissioning_time
+from server.gas.shown_trend import as_of_now, decommissioning_reason, has_good_density
+from server.gas.trends import SENSOR_CODECS, ComputedTrend
 from server.model.device import Device
 from server.model.leak_trend import LeakTrend, TrendRecord, TrendStatus, WorkGroup
 from server.store.compartments import WORK_GROUPS, count_ranked, ranked_trends, read_work_list
@@ -29,6 +32,8 @@ class MissingTrendEntry(TypedDict):
     reason: str
     loss_percent_per_year: None
     interval: None
+    loss_text: None
+    decommissioned_at: str | None
     group: WorkGroup
 
 
@@ -84,12 +89,16 @@ def work_list(
 def _entry(device: Device, trend: LeakTrend | None, group: WorkGroup) -> TrendEntry | MissingTrendEntry:
     if trend:
         return cast(TrendEntry, {**as_of_now(trend, device), "group": group})
+    reason = "its readings are not counted yet" if device.frame_count else "it has not been heard yet"
+    decommissioned = clock.rfc3339(decommissioning_time(device))
     return MissingTrendEntry(
         device=device.id,
         name=device.display_name,
         status="insufficient_data",
-        reason="its readings are not counted yet" if device.frame_count else "it has not been heard yet",
+        reason=decommissioning_reason(decommissioned) if decommissioned else reason,
         loss_percent_per_year=None,
         interval=None,
+        loss_text=None,
+        decommissioned_at=decommissioned,
         group=group,
     )

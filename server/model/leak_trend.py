@@ -103,9 +103,11 @@ class LeakTrend(TypedDict):
     unit: str | int | None
     status: TrendStatus
     reason: str
-    #: These two can change without a new reading, so they are not stored. `as_of_now` adds them.
+    #: The rest is not stored. `as_of_now` adds it when the trend is shown.
     name: NotRequired[str | None]
     out_of_date: NotRequired[bool]
+    loss_text: NotRequired[str | None]
+    decommissioned_at: NotRequired[str | None]
 
 
 class TrendRecord(NamedTuple):

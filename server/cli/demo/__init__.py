@@ -115,18 +115,12 @@ def _show_leaks(service: RunningService) -> None:
         [
             compartment["name"],
             compartment["status"],
-            _describe_loss(compartment),
+            compartment["loss_text"],
             (compartment.get("reaches_threshold") or {}).get("date"),
         ]
         for compartment in service.caught_up("/v1/leaks")["compartments"]
     ]
     echo_table(["compartment", "verdict", "loss", "reaches its threshold"], rows)
-
-
-def _describe_loss(trend: Json) -> str | None:
-    if daily := trend.get("loss_percent_per_day"):
-        return f"{daily:.2g} % a day"
-    return None if (yearly := trend["loss_percent_per_year"]) is None else f"{yearly:.2f} % a year"
 
 
 def _show_room_sensor(service: RunningService) -> None:

@@ -8,7 +8,8 @@ from server.base import clock
 from server.base.errors import Conflict, checked
 from server.gas.emissions import emissions
 from server.gas.periods import NewPeriod, close_period, delete_period, period_report, period_view
-from server.gas.trends import SENSOR_CODECS, as_of_now, compute_trend
+from server.gas.shown_trend import as_of_now
+from server.gas.trends import SENSOR_CODECS, compute_trend
 from server.gas.work_list import ranking, work_list
 from server.history.table_formats import Format
 from server.history.updating import catch_up_for_a_while

@@ -27,6 +27,9 @@ def check_replies(api):
     listed["total"] = len(listed["conditions"])
     for condition in listed["conditions"]:
         condition |= {"notes": [], "shelved": None, "suppressed": False}
+    # So have the compartments of the work list.
+    for compartment in recorded["/v1/leaks"]["compartments"]:
+        compartment |= {"loss_text": None, "decommissioned_at": None}
     replies = {path: api.get(path) for path in recorded}
     # A sensor that sends no density has gained a warning.
     for device in (device for reply in replies.values() for device in reply.get("devices", ())):

@@ -12,19 +12,23 @@ const GROUPS = {
   below: ["Below threshold", "bad"],
   dropping: ["Sudden drops", "bad"],
   leaking: ["Leaking", "bad"],
-  unjudged: ["Undetermined", "warn"],
+  // This group has no warning colour, because it includes the decommissioned compartments.
+  unjudged: ["No verdict"],
   tight: ["Tight", "good"],
 };
 
-function row(trend) {
+function requestsForRecords(trend) {
   const unrecorded = (trend.unrecorded_refills ?? []).map((time) => time.slice(0, 10)).join(", ");
   const falls = (trend.unexplained_steps ?? []).map(({ time }) => time.slice(0, 10)).join(", ");
   return [
-    [
-      deviceLink(trend.device, trend.name),
-      unrecorded && h("small", `Record the refill of ${unrecorded}`),
-      falls && h("small", `No record explains the fall of ${falls}`),
-    ],
+    unrecorded && h("small", `Record the refill of ${unrecorded}`),
+    falls && h("small", `No record explains the fall of ${falls}`),
+  ];
+}
+
+function row(trend) {
+  return [
+    [deviceLink(trend.device, trend.name), !trend.decommissioned_at && requestsForRecords(trend)],
     [verdict(trend), (trend.group === "unjudged" || trend.out_of_date) && h("small", sentence(trend.reason))],
     loss(trend),
     thresholdForecast(trend),

@@ -79,7 +79,7 @@ export function compartment(device, signal, reload) {
     60,
     () => Promise.all([api(path), api(devicePath(device.id, "/trend"))]),
     ([{ records }, trend]) => [
-      trend.unrecorded_refills.map(refillPrompt),
+      !trend.decommissioned_at && trend.unrecorded_refills.map(refillPrompt),
       records.length
         ? table(["Time", "Work", "Mass", "Note", "Recorded by", ""], records.toReversed().map(row))
         : muted("No work is recorded."),

@@ -3,7 +3,6 @@
 import { badge, definitionList, h, muted } from "../dom.js";
 import { quantity, sentence } from "../format.js";
 
-const YEAR_DAYS = 365.25;
 const VERDICTS = {
   dropping: ["Sudden drop", "bad"],
   leaking: ["Leaking", "bad"],
@@ -14,6 +13,7 @@ const VERDICTS = {
 };
 
 export function verdict(trend) {
+  if (trend.decommissioned_at) return badge("Decommissioned");
   const statusBadge =
     !(trend.out_of_date && trend.status === "inconclusive") &&
     badge(...(VERDICTS[trend.status] ?? ["Too little data"]));
@@ -26,21 +26,11 @@ export function verdict(trend) {
   );
 }
 
-export function loss({
-  loss_percent_per_year: rate,
-  loss_percent_per_day: dailyRate,
-  interval,
-  lost_percent: lost,
-  status,
-}) {
-  if (status === "dropping") return h("b", `${lost.toFixed(1)} % lost`);
-  if (!interval) return muted("No rate yet");
-  if (dailyRate != null) {
-    const [value, ...ends] = [rate, ...interval].map((yearly) => (yearly / YEAR_DAYS).toFixed(2));
-    return [h("b", `${value} % a day `), muted(`(${ends.join(" to ")})`)];
-  }
-  const format = (number) => number.toFixed(Math.abs(rate) < 10 ? 2 : 0);
-  return [h("b", `${format(rate)} % a year `), muted(`(${interval.map(format).join(" to ")})`)];
+export function loss({ loss_text: text, decommissioned_at: decommissioned }) {
+  if (decommissioned) return muted("–");
+  if (!text) return muted("No rate yet");
+  const [figure, interval] = text.split(/(?=\()/);
+  return [h("b", figure[0].toUpperCase() + figure.slice(1)), interval && muted(interval)];
 }
 
 export function thresholdForecast({

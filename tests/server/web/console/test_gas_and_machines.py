@@ -45,6 +45,27 @@ def test_from_the_leaks_page_to_a_refill_and_the_account(process, page, sign_in)
     assert "Bay 1" in download.value.path().read_text(encoding="utf-8")
 
 
+def test_a_tight_and_a_decommissioned_compartment_ask_for_nothing(process, page, sign_in):
+    api = process.start()
+    tight = GasSensor(api, 60).report(lambda day: 8 + 0.001 * day, 0, 60)
+    tight.put(name="Bay 1", compartment={"permitted_percent_per_year": 10})
+    removed = GasSensor(api, 40, "70b3d5e75e00b002").report(lambda day: 7.5 if day < 10 else 8, 0, 20)
+    removed.put(name="Bay 2")
+    removed.record("decommissioning", 20)
+    assert removed.trend()["unrecorded_refills"]
+    assert tight.trend()["loss_percent_per_year"] < 0
+    sign_in(api)
+    page.get_by_role("link", name="Leaks").click()
+    expect(page.get_by_role("row", name="Bay 1")).to_contain_text("No measurable loss")
+    row = page.get_by_role("row", name="Bay 2")
+    expect(row).to_contain_text("Decommissioned")
+    expect(row).not_to_contain_text(re.compile("Record the|Out of date|Too little|No rate yet"))
+    page.get_by_role("link", name="Bay 2").click()
+    expect(page.get_by_text("needs no action")).to_be_visible()
+    expect(page.get_by_role("cell", name="Decommissioning", exact=True)).to_be_visible()
+    expect(page.get_by_text("seems to have been added")).to_have_count(0)
+
+
 def test_a_closed_period_prints_on_one_page(process, page, sign_in):
     api = process.start()
     name = "<img src=x> Bay 1"

@@ -14,7 +14,16 @@ from codec.framing import Framer
 from integrations.bridge.changes import ChangeFilter
 from integrations.bridge.driver import Answers, Driver, Poll, Task
 from integrations.bridge.errors import DeviceError
-from integrations.bridge.host import Alarm, Continuity, Host, Introduction, Presence, Progress, Reading
+from integrations.bridge.host import (
+    Alarm,
+    ClockCorrection,
+    Continuity,
+    Host,
+    Introduction,
+    Presence,
+    Progress,
+    Reading,
+)
 from integrations.bridge.line import Line, Request
 from integrations.bridge.orders import Attempt
 from integrations.bridge.schedule import Schedule
@@ -107,6 +116,7 @@ class DeviceSession:
         counter: int | None = None,
         is_late: bool = False,
         context: Json | None = None,
+        provisional_time: datetime | None = None,
     ) -> None:
         known = self._devices[device or self.id]
         known.seen_at = now = clock.monotonic()
@@ -133,8 +143,12 @@ class DeviceSession:
                 is_late,
                 context or {},
                 period_s,
+                provisional_time,
             )
         )
+
+    def correct_times(self, device: str, since: datetime, step_s: int) -> None:
+        self._host.report(ClockCorrection(device, since, step_s))
 
     def _storing_period_s(self) -> float | None:
         """Return the longest time between two stored readings of the running poll, if there is one."""

@@ -55,12 +55,16 @@ class Session(Protocol):
         counter: int | None = None,
         is_late: bool = False,
         context: Json | None = None,
+        provisional_time: datetime | None = None,
     ) -> None:
         """Store the frame as an event, unless the device stores only changes and nothing has changed.
 
         `data` is the decoded frame, if the driver already has it. `always` stores the frame even if nothing
         has changed. `context` is the codec context that applies only to this frame.
         """
+
+    def correct_times(self, device: str, since: datetime, step_s: int) -> None:
+        """Move the frames that were stored with a `provisional_time`; see `ClockCorrection`."""
 
     def introduce(
         self,

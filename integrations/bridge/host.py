@@ -45,6 +45,20 @@ class Reading:
     context: Json = field(default_factory=dict)
     #: Set if it answers a periodic poll: the longest time until that poll's next reading is reported.
     period_s: float | None = field(default=None, compare=False)
+    #: Set while the offset of the sender's clock is in doubt: the time by that clock and the assumed offset.
+    #: It may lie in the future, unlike `time`. A `ClockCorrection` applies to it.
+    provisional_time: datetime | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class ClockCorrection:
+    """Gives the device's readings that have a `provisional_time` their right times."""
+
+    device: str
+    #: It applies to the readings that were reported from this time on.
+    since: datetime
+    #: What must be added to their provisional times.
+    step_s: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -114,7 +128,7 @@ class Outcome:
     reply: Json | None = None
 
 
-Report = Introduction | Reading | Presence | Continuity | Alarm | Progress | Outcome
+Report = Introduction | Reading | ClockCorrection | Presence | Continuity | Alarm | Progress | Outcome
 
 
 @dataclass(frozen=True, slots=True)

@@ -21,6 +21,7 @@ from server.history.scheduling import BATCH, next_summary_time
 from server.history.states.days import summarise_states
 from server.history.summaries import summarise
 from server.model.device import Device
+from server.model.event import Event
 from server.model.leak_trend import TrendRecord
 from server.model.state_history import StateDays
 from server.store import Store
@@ -29,6 +30,7 @@ from server.store.event_history import EventTime, event_times_after, last_event_
 from server.store.histories import (
     SummaryProgress,
     mark_complete,
+    outdate_summaries,
     progress_by_device,
     progress_of,
     save_last_event,
@@ -109,6 +111,17 @@ def update_in_steps(store: Store, device_ids: list[str]) -> Iterator[None]:
             batch.save()
         device_ids = unfinished + postponed
         yield
+
+
+def summarise_again(connection: sa.Connection, device: Device, moved: list[Event]) -> None:
+    """Update the summaries after these events have left their times. The caller holds the device's lock.
+
+    Their old times are summarised now, because no event leads to those any more.
+    """
+    times, pruned_before = [event.time for event in moved], progress_of(connection, device.id).pruned_before
+    save_summaries(connection, device.id, summarise(connection, device, times, pruned_before))
+    save_days(connection, device.id, summarise_states(connection, device, times, moved[-1].id, pruned_before))
+    outdate_summaries(connection, device, moved[0].id)
 
 
 def unsaved_state_days(connection: sa.Connection, device: Device) -> StateDays | None:

@@ -186,6 +186,8 @@ class ConditionState(TypedDict, total=False):
     lost_at: int
     #: The times of such losses since its link's last `Continuity` report. It is absent before the first.
     open_losses: list[int]
+    #: The key and the time of its latest contact record that has states from a backlog.
+    backlog_record: tuple[int, int]
     #: Set while a machine does not answer in unplanned time.
     may_be_off: bool
     #: The time and the level, in percent, of the network server's last report on the battery.

@@ -59,4 +59,6 @@ class Origin(TypedDict, total=False):
     context: Json
     #: Set if the frame answers a periodic poll: the longest time until the next one is stored.
     period_s: float
+    #: Its time by its sender's clock, if the offset of that clock was in doubt and was not corrected since.
+    provisional_time: int
     notice: DriverAlarm

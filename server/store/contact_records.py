@@ -25,6 +25,17 @@ def recorded_states(connection: sa.Connection, device_id: str, key: int) -> Stat
     return connection.scalar(sa.select(sightings.c.states).filter_by(device=device_id, key=key)) or {}
 
 
+def move_contact_records(connection: sa.Connection, device_id: str, new_times: dict[int, int]) -> None:
+    """Move each record without states whose time is a key of `new_times`. Its key stays the same."""
+    query = sa.select(sightings.c.key, sightings.c.time, sightings.c.states).where(
+        sightings.c.device == device_id, sightings.c.time.between(min(new_times), max(new_times))
+    )
+    for key, time, states in connection.execute(query).all():
+        if states is None and time in new_times:
+            update = sa.update(sightings).filter_by(device=device_id, key=key)
+            connection.execute(update.values(time=new_times[time]))
+
+
 def delete_contact_records(connection: sa.Connection, device_id: str, keys: list[int]) -> None:
     connection.execute(sa.delete(sightings).where(sightings.c.device == device_id, sightings.c.key.in_(keys)))
 

@@ -49,6 +49,15 @@ def save_result(connection: sa.Connection, event: Event) -> None:
         _UPDATE.run(connection, [(event.id, *_result_values(connection, event), None, None, None, None)])
 
 
+def save_time(connection: sa.Connection, event: Event) -> None:
+    """Save the event's new time and sequence key, with the checksum and the warnings that go with them."""
+    update = sa.update(events).filter_by(id=event.id)
+    connection.execute(update.values(time=event.time, place=event.sequence_key))
+    _UPDATE.run(
+        connection, [(event.id, *_result_values(connection, event), event.stale_since, None, None, None)]
+    )
+
+
 def read_events(connection: sa.Connection, query: sa.Select[Any], **parameters: Any) -> list[Event]:
     """Run a query that selects all of the table's columns."""
     return [event_of(connection, row) for row in connection.execute(query, parameters).all()]

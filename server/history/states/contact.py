@@ -3,6 +3,8 @@
 The callers hold the device's lock.
 """
 
+from collections.abc import Sequence
+
 import sqlalchemy as sa
 
 from integrations.bridge.host import Continuity
@@ -13,7 +15,12 @@ from server.history.states.days import MAX_CLOCK_SKEW
 from server.model.device import Device
 from server.model.event import Event
 from server.model.state_history import ContactRecord
-from server.store.contact_records import delete_contact_records, recorded_states, save_contact_record
+from server.store.contact_records import (
+    delete_contact_records,
+    move_contact_records,
+    recorded_states,
+    save_contact_record,
+)
 
 #: A link retries before it reports a loss. A loss this soon after the last answer is dated at that answer.
 _RETRY_TIME = 5 * clock.MINUTE
@@ -68,19 +75,46 @@ def record_continuity(connection: sa.Connection, device: Device, report: Continu
             save_contact_record(connection, device.id, end, ContactRecord(end, is_in_contact=True))
 
 
-def record_backlog_states(connection: sa.Connection, device: Device, event: Event) -> None:
+def record_backlog_states(connection: sa.Connection, device: Device, event: Event, lost_at: int = 0) -> None:
     """Record the states of a frame from a backlog as the states at the time of its arrival.
 
-    Such a frame is dated before the frames that it follows. It belongs in the past, but it is also the
-    latest that is known of the device.
+    Such a frame is dated before the frames that it follows, or before the arrival of another such frame. It
+    belongs in the past, but it is also the latest that is known of the device.
     """
-    sequence_key = event.position.sequence_key
-    if sequence_key - event.time <= MAX_CLOCK_SKEW:
+    key, time = device.condition_state.get("backlog_record", (0, 0))
+    if event.position.sequence_key - event.time > MAX_CLOCK_SKEW:
+        key, time = _backlog_key(event), max(event.received_at, lost_at + clock.MILLISECOND)
+    elif event.is_late or event.time > time:
         return
     if states := family_of(device).states(frame_readings(event)):
-        time = max(event.received_at, device.condition_state.get("lost_at", 0) + clock.MILLISECOND)
-        # A backlog's sequence keys are microseconds apart, so its frames share one record and the last wins.
-        # The key is negative so that it cannot equal the key of a loss, which is a time.
-        key = -(sequence_key // clock.SECOND)
         states = recorded_states(connection, device.id, key) | states
         save_contact_record(connection, device.id, key, ContactRecord(time, True, states))
+        device.condition_state["backlog_record"] = key, time
+
+
+def move_with_events(connection: sa.Connection, device: Device, moves: Sequence[tuple[Event, Event]]) -> None:
+    """Update the records that depend on events' times.
+
+    Each event is given before and after its correction.
+    """
+    # A hole in a backlog begins just after one frame, and ends at another.
+    new_times = {
+        before.origin["provisional_time"] + delay: after.time + delay
+        for before, after in moves
+        if "provisional_time" in before.origin
+        for delay in (0, clock.MILLISECOND)
+    }
+    move_contact_records(connection, device.id, new_times)
+    delete_contact_records(connection, device.id, list({_backlog_key(before) for before, _ in moves}))
+    device.condition_state.pop("backlog_record", None)
+    for _, event in moves:
+        record_backlog_states(connection, device, event)
+
+
+def _backlog_key(event: Event) -> int:
+    """Return the key of the record for the event's states.
+
+    A backlog's sequence keys are microseconds apart, so its frames share one record and the last wins. The
+    key is negative so that it cannot equal the key of a loss, which is a time.
+    """
+    return -(event.position.sequence_key // clock.SECOND)

@@ -16,6 +16,7 @@ from server.families import family_of
 from server.history.moments import moments_between
 from server.history.names import surplus
 from server.model.device import Device
+from server.model.position import Position
 from server.model.reading import Moment
 from server.model.state_history import DaySamples, StateDays
 from server.store.event_history import last_event_time
@@ -115,7 +116,9 @@ def _recompute(
     for name, old_samples in old.items():
         samples[name] = [sample for sample in old_samples if sample[0] < first_ms]
     moments = moments_between(connection, device, period.start - MAX_CLOCK_SKEW, period.stop)
-    _add_samples(samples, device, [moment for moment in moments if _state_start(moment) in period], day)
+    _add_samples(
+        samples, device, [moment for moment in moments if state_start(moment.position) in period], day
+    )
     days = {name: packed for name, packed in stored.items() if "has_many" in packed}
     for name in [name for name in samples if name not in days]:
         later = [sample for sample in old.get(name, ()) if sample[0] >= end_ms]
@@ -130,18 +133,18 @@ def _recompute(
     return {key: packed for key, packed in limited.items() if packed != stored.get(key[0], {})}
 
 
-def _state_start(moment: Moment) -> int:
-    """Return when the moment's states began: at its time, or just after the frame that it follows."""
-    sequence_key = moment.position.sequence_key
-    return sequence_key if 0 <= sequence_key - moment.time <= MAX_CLOCK_SKEW else moment.time
+def state_start(position: Position) -> int:
+    """Return when a frame's states began: at its time, or just after the frame that it follows."""
+    sequence_key = position.sequence_key
+    return sequence_key if 0 <= sequence_key - position.time <= MAX_CLOCK_SKEW else position.time
 
 
 def _add_samples(samples: dict[str, list[_Sample]], device: Device, moments: list[Moment], day: int) -> None:
     """Append the moments' samples to each value's earlier ones."""
     family = family_of(device)
     counts_by_interval = defaultdict(list)
-    for moment in sorted(moments, key=_state_start):
-        start = _state_start(moment)
+    for moment in sorted(moments, key=lambda moment: state_start(moment.position)):
+        start = state_start(moment.position)
         states = family.states(moment.readings)
         if family.counter and (count := states.pop(family.counter.name, None)) is not None:
             was_set = states.pop(family.counter.set_name, None) is not None

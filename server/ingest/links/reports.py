@@ -9,6 +9,7 @@ import sqlalchemy as sa
 
 from integrations.bridge.host import (
     Alarm,
+    ClockCorrection,
     Continuity,
     Introduction,
     Outcome,
@@ -30,6 +31,7 @@ from server.history.states.contact import (
     record_contact_restored,
     record_continuity,
 )
+from server.ingest.links.clock_correction import correct_times
 from server.ingest.links.events import record_alarm, record_event
 from server.ingest.links.staleness import mark_link_stale
 from server.ingest.repeats import is_stored
@@ -112,6 +114,8 @@ def _commit(
             _store_reading(
                 connection, link, device, replace(report, is_late=True) if is_late else report, received_at
             )
+        case ClockCorrection() if device.link:
+            correct_times(connection, device, report)
         case Presence() if is_late:
             note_answering(device, clock.from_datetime(report.time), report.trouble is None, is_late=True)
         case Presence():
@@ -172,6 +176,8 @@ def _store_reading(
     origin = Origin(link=link, codec=device.codec, context=context)
     if reading.period_s:
         origin["period_s"] = reading.period_s
+    if reading.provisional_time:
+        origin["provisional_time"] = clock.from_datetime(reading.provisional_time)
     if reading.warnings:
         origin["warnings"] = list(reading.warnings)
     event = device.next_event(
@@ -180,7 +186,7 @@ def _store_reading(
     event.received_at = received_at
     if reading.counter is None or not is_stored(connection, event):
         record_event(connection, device, event, reading.is_late)
-        record_backlog_states(connection, device, event)
+        record_backlog_states(connection, device, event, device.condition_state.get("lost_at", 0))
         _note_seen(device, event.time)
 
 

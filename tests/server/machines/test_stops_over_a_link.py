@@ -6,7 +6,7 @@ Hours pass by moving the clocks.
 import time
 from contextlib import contextmanager
 from datetime import datetime, timedelta
-from itertools import takewhile
+from itertools import cycle, takewhile
 
 import pytest
 
@@ -96,6 +96,15 @@ class Hall:
     def stops(self):
         stops = self.api.caught_up("/v1/machines/stops", params={"device": TOWER})["stops"]
         return [round(stop["seconds"] / 60) for stop in stops]
+
+    def stop_times(self):
+        """Return the start and the end of each of the first machine's stops to the minute, and its reason."""
+
+        def minute(text):
+            return (datetime.fromisoformat(text) + timedelta(seconds=30)).strftime("%H:%M")
+
+        stops = self.api.caught_up("/v1/machines/stops", params={"device": TOWER})["stops"]
+        return [(minute(stop["from"]), minute(stop["to"]), stop["reason"]) for stop in stops]
 
     def _value(self, name, device=TOWER):
         return self.api.device(device)["state"]["values"].get(name, {}).get("value")
@@ -244,15 +253,74 @@ def test_a_steady_offset_of_the_clock_is_corrected_even_in_the_first_backlog(hal
         assert hall.minutes("07:50", "08:30") == (10, 30, 0)
 
 
-def test_notifications_show_the_offset_if_replies_do_not(hall):
+@pytest.mark.parametrize("error_s", [-1200, 1200])
+@pytest.mark.parametrize("restarts", [False, True])
+def test_the_first_live_stop_is_corrected_once_notifications_show_the_offset(hall, error_s, restarts):
     hall.receiver.replies_with_change_time = True
-    hall.receiver.clock_error_s -= 1200
+    hall.receiver.clock_error_s += error_s
     with hall.served():
-        hall.at("07:52").shows(STOPPED)
-        hall.at("07:54").shows(RUNNING)
         hall.at("08:00").shows(STOPPED)
-        hall.at("10:00").shows(RUNNING)
-        assert hall.minutes("07:55", "10:00") == (5, 120, 0)
+        if not restarts:
+            hall.at("10:00").shows(RUNNING)
+    with hall.served():
+        if restarts:
+            hall.at("10:00").shows(RUNNING)
+        hall.at("10:30")
+        assert hall.stop_times() == [("08:00", "10:00", None)]
+        assert hall.minutes("07:00", "10:30") == (40, 120, 50)
+
+
+@pytest.mark.parametrize("error_s", [-1200, 1200])
+def test_another_tower_shows_the_offset_for_a_backlog_with_a_hole_and_reasons(hall, error_s):
+    hall.receiver.replies_with_change_time = True
+    hall.receiver.clock_error_s += error_s
+    hall.shows(RUNNING)
+    changes = ("08:00", "08:05", "08:20", "08:25", "08:40", "08:45", "09:48", "09:50", "09:52", "09:55")
+    for local, lamps in zip(changes, cycle([STOPPED, RUNNING])):
+        hall.at(local).shows(lamps, lost=local in ("08:40", "08:45"))
+    hall.at("10:00")
+    with hall.served() as api:
+        api.put("/v1/machines/settings", {"sites": [{"reasons": [{"code": "jam", "name": "Jam"}]}]})
+        first = api.caught_up("/v1/machines/stops", params={"device": TOWER})["stops"][0]
+        api.put("/v1/machines/stops/reason", {"device": TOWER, "time": first["from"], "reason": "jam"})
+        api.get(f"/v1/devices/{TOWER}/series")  # It saves the summaries.
+        hall.at("10:10").shows(STOPPED, index=1)
+        hall.at("10:20").shows(RUNNING, index=1)
+        assert hall.stop_times() == [
+            ("08:00", "08:05", "jam"),
+            ("08:20", "08:25", None),
+            ("09:48", "09:50", None),
+            ("09:52", "09:55", None),
+        ]
+        assert hall.minutes("07:00", "10:20") == (52, 15, 50 + 83)
+        events = api.get(f"/v1/devices/{TOWER}/events")["events"]
+        assert not any(event["errors"] for event in events)
+        assert any("corrected later" in warning for event in events for warning in event["warnings"])
+
+
+@pytest.mark.parametrize("step_s", [-1200, 1200])
+def test_setting_the_clock_moves_no_stop_from_before(hall, step_s):
+    with hall.served():
+        hall.at("08:00").shows(STOPPED)
+        hall.at("08:10").shows(RUNNING)
+        hall.receiver.clock_error_s += step_s
+        hall.at("08:15").shows(STOPPED)
+        hall.at("08:25").shows(RUNNING)
+        hall.at("09:00")
+        assert hall.stop_times() == [("08:00", "08:10", None), ("08:15", "08:25", None)]
+
+
+def test_a_delayed_change_in_a_backlog_does_not_outlast_the_changes_after_it(hall):
+    hall.receiver.replies_with_change_time = True
+    with hall.served():
+        hall.at("08:00").shows(RUNNING)
+        with hall.cut():
+            hall.at("08:10").shows(None)
+            hall.at("08:05").shows(STOPPED)  # The transmitter sends it when its radio works again.
+            hall.at("08:30").shows(RUNNING)
+            hall.at("09:00")
+        hall.at("10:00")
+        assert hall.minutes("08:30", "10:00") == (90, 0, 0)
 
 
 @pytest.mark.parametrize("step_s", [-1200, -1_700_000_000], ids=["set", "reset"])

@@ -5,7 +5,7 @@ Each transmitter is a child device whose ID is its IEEE address.
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import partial
 from typing import Self
@@ -83,7 +83,7 @@ class WdproDriver(Driver[WdproSettings]):
         """Receive the backlog, and store it once the receiver's clock has been compared with ours."""
         self._described.clear()
         registry = self._registry(session)
-        offset_before_s = registry.clock.offset_s
+        clock_before = replace(registry.clock)
         self._held = [(frame, codec.decode("wdpro", frame).data, None) for frame in registry.waiting]
         try:
             request, reply, data = self._ask(session, None, {"command": "list_transmitters"})
@@ -92,7 +92,7 @@ class WdproDriver(Driver[WdproSettings]):
                 self._read_clock(session, data["transmitters"])
         finally:
             held, self._held = self._held, None
-            backlog = registry.start_backlog(session, offset_before_s)
+            backlog = registry.start_backlog(session, clock_before)
             for entry in held:
                 self._accept(session, *entry, backlog)
         self._note_list(session, request, reply, data)
@@ -155,7 +155,7 @@ class WdproDriver(Driver[WdproSettings]):
         By the manual, a reply has the time of the last change. So its time counts as the present only if it
         moves on while nothing else changes.
         """
-        clock, held = self._registry(session).clock, self._held
+        registry, held = self._registry(session), self._held
         address = next(
             (entry["ieee_address"] for entry in listed if entry["connection"] == "connected"), None
         )
@@ -168,7 +168,10 @@ class WdproDriver(Driver[WdproSettings]):
             return data
 
         first, asked_at = status(), datetime.now(UTC).timestamp()
-        if not first["time_plausible"] or clock.agrees(first["time_raw"], asked_at):
+        if not first["time_plausible"]:
+            return
+        if registry.clock.agrees(first["time_raw"], asked_at):
+            registry.compare_clock(session, first["time_raw"], is_present=False)
             return
         session.wait(_TICK_S)
         second, now = status(), datetime.now(UTC).timestamp()
@@ -177,7 +180,7 @@ class WdproDriver(Driver[WdproSettings]):
             differing == {"time", "time_raw"}
             and 0 < second["time_raw"] - first["time_raw"] < now - asked_at + 2
         ):
-            clock.note_present(second["time_raw"], now)
+            registry.compare_clock(session, second["time_raw"], is_present=True)
 
     def commands(self, device: str) -> dict[str, Json]:
         return requests.schemas(for_receiver=device == self.settings.id)

@@ -45,7 +45,7 @@ class TransmitterRegistry:
         #: For each transmitter: the time and connection state of its latest status, and checksums of its
         #: latest frames.
         self._latest: dict[str, Json] = position.get("latest", {})
-        self.clock = ReceiverClock(position.get("clock_offset_s", 0))
+        self.clock = ReceiverClock(**position.get("clock", {"doubted_since": datetime.now(UTC).timestamp()}))
         self._continuity = ContinuityCheck(position.get("last_changes", {}))
         #: The frames of a backlog that are not stored yet. The receiver does not send them again.
         self.waiting = [bytes.fromhex(frame) for frame in position.get("waiting", ())]
@@ -72,12 +72,20 @@ class TransmitterRegistry:
             self.waiting = frames
             self._save(session)
 
-    def start_backlog(self, session: Session, offset_before_s: int) -> Backlog:
-        """Prepare for a new connection's backlog. The clock had this offset on the previous connection."""
+    def compare_clock(self, session: Session, theirs: int, is_present: bool) -> None:
+        """Compare the time of a new frame with our clock. If that shows the offset, correct earlier times."""
+        if correction := self.clock.note(theirs, datetime.now(UTC).timestamp(), is_present):
+            for address in self._latest:
+                self.register(session, address)
+                session.correct_times(address, *correction)
+            self._save(session)
+
+    def start_backlog(self, session: Session, before: ReceiverClock) -> Backlog:
+        """Prepare for a new connection's backlog. `before` is the clock as the previous one left it."""
         self.keep_waiting(session, [])
         self._continuity.note_new_connection()
-        has_moved = abs(self.clock.offset_s - offset_before_s) > CLOCK_TOLERANCE_S
-        return Backlog(datetime.now(UTC), was_clock_set=has_moved and bool(self._latest))
+        has_moved = abs(self.clock.offset_s - before.offset_s) > CLOCK_TOLERANCE_S
+        return Backlog(datetime.now(UTC), was_clock_set=has_moved and before.is_measured)
 
     def store(
         self,
@@ -94,11 +102,15 @@ class TransmitterRegistry:
         if "user_name" in data:
             self.names[address] = data["user_name"]
             self.register(session, address)
+        if "sequence" in data and data["time_plausible"] and not backlog and frame not in self._recent:
+            self.compare_clock(session, data["time_raw"], is_present=False)
         time, warnings = self._time_of(data, backlog)
+        provisional_time = self._provisional_time(data)
+        dated = provisional_time or time
         latest = self._latest.setdefault(address, {})
         if "time" in data and self._is_duplicate(latest, frame, data, time):
             if "connection" in data and "sequence" not in data:
-                self._continuity.note_status(session, data, time, is_next=False, is_backlog=False)
+                self._continuity.note_status(session, data, dated, is_next=False, is_backlog=False)
             return False
         is_late = "sequence" in data and self._is_late(latest, data, time)
         is_next = "sequence" in data and self._numbers.is_next(address, data["sequence"])
@@ -128,9 +140,10 @@ class TransmitterRegistry:
             counter=counter,
             is_late=is_late,
             context=context,
+            provisional_time=provisional_time,
         )
         if "connection" in data and not is_late:
-            self._continuity.note_status(session, data, time, is_next=is_next, is_backlog=bool(backlog))
+            self._continuity.note_status(session, data, dated, is_next=is_next, is_backlog=bool(backlog))
         if data.keys() & {"connection", "user_name", "time"}:
             self._save(session)
         return not is_late
@@ -142,7 +155,7 @@ class TransmitterRegistry:
                 "serials": self._serials,
                 "latest": self._latest,
                 "numbers": asdict(self._numbers),
-                "clock_offset_s": self.clock.offset_s,
+                "clock": asdict(self.clock),
                 "last_changes": self._continuity.last_changes,
                 "waiting": [frame.hex() for frame in self.waiting],
             }
@@ -154,12 +167,14 @@ class TransmitterRegistry:
             return None, []
         if backlog and backlog.was_clock_set:
             return None, ["time: the receiver's clock was set while the link was down; go by arrival time"]
-        now = datetime.now(UTC).timestamp()
-        if "sequence" in data and not backlog:
-            self.clock.note_notification(data["time_raw"], now)
-        if data["time_raw"] + self.clock.offset_s - now > CLOCK_TOLERANCE_S:
+        if data["time_raw"] + self.clock.offset_s - datetime.now(UTC).timestamp() > CLOCK_TOLERANCE_S:
             return None, ["time: is in the future; check the receiver's clock, and go by arrival time"]
         return self.clock.our_time(data["time_raw"]), []
+
+    def _provisional_time(self, data: Json) -> datetime | None:
+        """Return the frame's time by the assumed offset, if that offset is in doubt."""
+        is_provisional = data.get("time_plausible") and self.clock.doubted_since is not None
+        return self.clock.our_time(data["time_raw"]) if is_provisional else None
 
     def _is_duplicate(self, latest: Json, frame: bytes, data: Json, time: datetime | None) -> bool:
         """Return whether the frame is a duplicate, and remember it for later checks.

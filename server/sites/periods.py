@@ -50,7 +50,7 @@ def unplanned_times(site: Site, start: int, end: int) -> list[tuple[int, int]]:
 
 def _periods_on(site: Site, kind: PeriodKind, day: date) -> Iterator[Period]:
     def after_midnight(minutes: int) -> int:
-        return time_at_site(site, datetime.combine(day, time()) + timedelta(minutes=minutes))
+        return _when_clock_reaches(site, datetime.combine(day, time()) + timedelta(minutes=minutes))
 
     day_start, day_end = after_midnight(0), after_midnight(DAY_MINUTES)
     if kind == "day":
@@ -65,6 +65,13 @@ def _periods_on(site: Site, kind: PeriodKind, day: date) -> Iterator[Period]:
                 start = minutes_of(shift.start)
                 end = start + shift.minutes
                 yield Period(after_midnight(start), after_midnight(end), day.isoformat(), shift.name)
+
+
+def _when_clock_reaches(site: Site, wall_time: datetime) -> int:
+    """Return when the wall clock first reaches this time. If it skips the time, that is when it jumps."""
+    while _local(site, moment := time_at_site(site, wall_time)).replace(tzinfo=None) != wall_time:
+        wall_time += timedelta(minutes=1)
+    return moment
 
 
 def _local(site: Site, timestamp: int) -> datetime:

@@ -1,10 +1,11 @@
 """Builds a signal tower's history, and commits it as its link would have reported it."""
 
-from datetime import datetime
+from dataclasses import replace
+from datetime import UTC, datetime
 
 import codec
 from codec.wdpro.tower import UNITS
-from integrations.bridge.host import Introduction, Presence, Reading
+from integrations.bridge.host import ClockCorrection, Introduction, Presence, Reading
 from server.base import clock
 from server.ingest.links.reports import commit_reports
 
@@ -37,6 +38,15 @@ class Tower:
 
     def answers(self, time):
         return self.stops_answering(time, None)
+
+    def provisionally(self):
+        """Mark the time of the last frame as provisional."""
+        self._reports[-1] = replace(self._reports[-1], provisional_time=self._reports[-1].time)
+        return self
+
+    def corrects(self, step_s):
+        self._reports.append(ClockCorrection(self.id, datetime.fromtimestamp(0, UTC), step_s))
+        return self
 
     def commit(self):
         with self.store.write() as connection:

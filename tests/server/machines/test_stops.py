@@ -7,6 +7,7 @@ import pytest
 
 from server.base import clock
 from server.history.retention import prune
+from server.history.updating import bring_up_to_date
 from tests.support.hall import TOWER, Tower
 
 OTHER = "00255cfffebabddd"
@@ -125,6 +126,21 @@ def test_a_reason_stays_when_late_frames_move_split_and_join_its_stop(api, tower
     assert [reason for *_, reason in stops(api, to=at("08:10"))] == ["jam"]
 
 
+@pytest.mark.parametrize(("step_s", "start", "end"), [(1200, "00:10", "00:25"), (-1200, "23:30", "23:45")])
+def test_a_correction_of_the_clock_moves_a_summarised_stop_across_midnight(service, api, step_s, start, end):
+    settings(api, reasons=REASONS)
+    tower = Tower(service.store).shows(at("23:00"), green="on").provisionally()
+    tower.counts(at("23:00"), 10).provisionally().shows(at("23:50"), red="on").provisionally()
+    tower.counts(at("23:55"), 17).provisionally().shows(at("00:05", 2), green="on").provisionally().commit()
+    bring_up_to_date(service.store, TOWER)
+    give(api, "23:55", "jam")
+    tower.corrects(step_s).corrects(step_s).commit()  # After a crash, a link can report it again.
+    assert stops(api, to="2026-06-03") == [(start, end, "jam")]
+    rows = api.caught_up("/v1/machines/report", params=MONDAY | {"to": "2026-06-03"})["rows"]
+    assert [row["count"] for row in rows] == ([0, 7] if step_s > 0 else [7, 0])
+    assert api.device(TOWER)["state"]["values"]["green"]["time"][11:16] == end
+
+
 def test_a_reason_outlasts_its_name_its_entry_and_the_events(service, api, tower):
     def names():
         return [stop["reason_name"] for stop in api.caught_up("/v1/machines/stops", params=MONDAY)["stops"]]
@@ -135,6 +151,23 @@ def test_a_reason_outlasts_its_name_its_entry_and_the_events(service, api, tower
     assert names() == ["=Tool change", "Blocked", None]
     list(prune(service.store, clock.now() + clock.DAY))
     assert names() == ["=Tool change", "Blocked", None]
+
+
+def test_shifts_do_not_overlap_when_the_clock_skips_the_end_of_one(service, api):
+    shifts = [
+        {"name": "Late", "start": "18:30", "end": "02:30"},
+        {"name": "Early", "start": "03:00", "end": "11:00"},
+    ]
+    settings(api, time_zone="Europe/Berlin", shifts=shifts)
+    tower = Tower(service.store).shows("2026-03-28T12:00Z", green="on")
+    tower.shows("2026-03-29T00:50Z", red="on").shows("2026-03-29T01:40Z", green="on").commit()
+    query = {"by": "shift", "from": "2026-03-28T18:00", "to": "2026-03-29T12:00"}
+    rows = api.caught_up("/v1/machines/report", params=query)["rows"]
+    # The clocks go from 02:00 to 03:00 at 01:00 UTC.
+    assert [(row["from"][11:16], row["to"][11:16], row["seconds"]["stopped"] / 60) for row in rows] == [
+        ("17:30", "01:00", 10),
+        ("01:00", "09:00", 40),
+    ]
 
 
 def test_a_stop_counts_only_within_the_shifts(api, tower):

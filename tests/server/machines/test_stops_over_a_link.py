@@ -348,6 +348,22 @@ def test_setting_the_counter_makes_no_parts(hall):
         assert hall.figures("07:00", "21:00")["count"] == 100 + 3 * 7
 
 
+def test_late_reports_of_the_old_and_the_new_value_make_no_parts_after_setting_the_counter(hall):
+    transmitter = hall.receiver.transmitters[0]
+    with hall.served():
+        hall.at("08:00").counts(100)
+        hall.at("08:30").set_counter(300)
+        hall.at("09:00").set_counter(600)
+    transmitter.counter = 300  # The receiver has not learned of the new value yet.
+    hall.at("09:10")
+    with hall.served():
+        with hall.bench.lock:
+            transmitter.counter = 600
+            hall.receiver.notify(transmitter, time.time() - 603, "counter")  # Its clock is 3 s slow.
+        hall.at("09:20").counts(607)
+        assert hall.figures("07:00", "10:00")["count"] == 100 + 7
+
+
 def test_a_machine_that_is_off_is_silent_only_once_a_shift_has_begun(hall):
     def silent():
         return {

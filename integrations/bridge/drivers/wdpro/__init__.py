@@ -73,8 +73,6 @@ class WdproDriver(Driver[WdproSettings]):
         self._output_numbers: dict[str, int] = {}
         #: While a connection starts: the frames that wait for the check of the receiver's clock.
         self._held: list[_Held] | None = None
-        #: While `set_counter` waits for its reply: the address and the value.
-        self._setting: tuple[str, int] | None = None
 
     def framer(self, request: bytes | None) -> Framer:
         return WdproFramer()
@@ -130,11 +128,7 @@ class WdproDriver(Driver[WdproSettings]):
         if address == ZERO_ADDRESS or not registry.register(session, address):
             session.store(frame, always=True, data=data)
             return
-        # The notification of a value that we set can overtake the reply.
-        context = (
-            {"counter_set": data["counter"]} if (address, data.get("counter")) == self._setting else None
-        )
-        is_newest = registry.store(session, frame, data, request, backlog=backlog, context=context)
+        is_newest = registry.store(session, frame, data, request, backlog=backlog)
         if is_newest and data["type"] == "notification":
             registry.note_connection(session, address, data.get("connection"))
         if is_new:
@@ -198,11 +192,10 @@ class WdproDriver(Driver[WdproSettings]):
 
     def execute(self, session: Session, device: str, command: Json) -> Json:
         address, name = self._address(device), command["command"]
-        self._setting = (device, command["counter"]) if name == "set_counter" else None
-        try:
-            request, reply, data = self._ask(session, address, command)
-        finally:
-            self._setting = None
+        if name == "set_counter":
+            # The new value's notification can overtake the reply, or come although the reply is lost.
+            self._registry(session).expect_counter(session, device, command["counter"])
+        request, reply, data = self._ask(session, address, command)
         if name == _RESET:
             # A receiver that restarts may not close the connection.
             session.soon(_reconnect)
@@ -211,8 +204,9 @@ class WdproDriver(Driver[WdproSettings]):
         elif name == "set_counter":
             # The receiver learns of new values with a delay, so reading the counter could give the old one.
             if self._registry(session).register(session, address):
-                context = {"counter_set": command["counter"]}
-                self._registry(session).store(session, reply, data, request, context=context)
+                # A count from before the command may have come in between.
+                self._registry(session).expect_counter(session, address, command["counter"])
+                self._registry(session).store(session, reply, data, request)
         elif name == "output_serial":
             self._output_numbers[address] = command["serial"]["sequence"]
         elif quantities(data) and self._registry(session).register(session, address):

@@ -11,6 +11,7 @@ from codec.base import Json
 from codec.wdpro.tower import DISCONNECTED
 from integrations.bridge.driver import Session
 from integrations.bridge.drivers.wdpro.continuity import ContinuityCheck
+from integrations.bridge.drivers.wdpro.counters import Counters
 from integrations.bridge.drivers.wdpro.receiver_clock import ReceiverClock
 from integrations.bridge.drivers.wdpro.serial_numbers import SerialNumbers
 
@@ -46,6 +47,7 @@ class TransmitterRegistry:
         #: latest frames.
         self._latest: dict[str, Json] = position.get("latest", {})
         self.clock = ReceiverClock(**position.get("clock", {"doubted_since": datetime.now(UTC).timestamp()}))
+        self._counters = Counters(**position.get("counters", {}))
         self._continuity = ContinuityCheck(position.get("last_changes", {}))
         #: The frames of a backlog that are not stored yet. The receiver does not send them again.
         self.waiting = [bytes.fromhex(frame) for frame in position.get("waiting", ())]
@@ -65,6 +67,11 @@ class TransmitterRegistry:
         if connection == "disconnected" and address in self._continuity.last_changes:
             self._continuity.note_disconnected(address)
             self._save(session)
+
+    def expect_counter(self, session: Session, address: str, value: int) -> None:
+        """Record the value of a `set_counter`, so that no frame with it counts as parts."""
+        self._counters.expect(address, value)
+        self._save(session)
 
     def keep_waiting(self, session: Session, frames: list[bytes]) -> None:
         """Save the frames that cannot be dated yet, so that they survive a crash."""
@@ -95,10 +102,11 @@ class TransmitterRegistry:
         request: bytes | None = None,
         *,
         backlog: Backlog | None = None,
-        context: Json | None = None,
     ) -> bool:
-        """Store a registered transmitter's frame. Return False if it is a duplicate (not stored) or late."""
+        """Store a registered transmitter's frame. Return False if it is late, or is not stored."""
         address = data["ieee_address"]
+        if self._counters.is_outdated(data):
+            return False
         if "user_name" in data:
             self.names[address] = data["user_name"]
             self.register(session, address)
@@ -139,7 +147,7 @@ class TransmitterRegistry:
             warnings=warnings,
             counter=counter,
             is_late=is_late,
-            context=context,
+            context=self._counters.note(data),
             provisional_time=provisional_time,
         )
         if "connection" in data and not is_late:
@@ -156,6 +164,7 @@ class TransmitterRegistry:
                 "latest": self._latest,
                 "numbers": asdict(self._numbers),
                 "clock": asdict(self.clock),
+                "counters": asdict(self._counters),
                 "last_changes": self._continuity.last_changes,
                 "waiting": [frame.hex() for frame in self.waiting],
             }

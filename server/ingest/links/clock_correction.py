@@ -22,7 +22,7 @@ from server.store.events import latest_events, save_time
 from server.store.stop_reasons import clear_reasons, insert_reason, read_reasons
 
 #: Only this many of a device's latest events are corrected, because it is done in one transaction.
-MAX_EVENTS = 5000
+MAX_EVENTS = 1000
 _PAGE = 100
 
 

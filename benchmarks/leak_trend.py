@@ -40,6 +40,9 @@ MAINTENANCE = {
     "One reading a day, and top-ups of 0.5 to 5 %": partial(
         maintenance.once_a_day, case=partial(maintenance.topped_up, sizes=LARGE)
     ),
+    "One reading a day, and top-ups of 0.2 to 0.5 %": partial(
+        maintenance.once_a_day, case=partial(maintenance.topped_up, sizes=SMALL)
+    ),
 }
 
 
@@ -71,13 +74,13 @@ def steady(compartment, has_thermometer, seed):
 
 
 def ever_reports_a_leak(compartment, seed):
-    """Return whether a daily check in the last year ever reports a leak.
+    """Return whether the detector, or a check on every fifth day, reports a leak in the last year.
 
     Each check sees that day's readings only up to an hour that varies from day to day.
     """
     readings = compartment.readings(seed)
     days = readings.by_day()
-    for day in range(compartment.days - 365, compartment.days):
+    for day in range(compartment.days - 365, compartment.days, 5):
         today = type(readings)(
             *(
                 column[(readings.days >= day) & (readings.days < day + (day * 0.37) % 1)]
@@ -193,7 +196,7 @@ def report_steady(run, base):
 
 
 def report_false_alarms(run, base):
-    print("\n| Daily checks | Result |\n|---|---|")
+    print("\n| False alarms | Result |\n|---|---|")
     for days, name in ((365, "first"), (730, "second")):
         share = fmean(run(partial(ever_reports_a_leak, replace(base, days=days))))
         print(

@@ -2,7 +2,8 @@
 
 Obvious jumps and recorded work give the first steps. The search for the others is greedy. It adds the most
 significant change point, moves or removes those near it, and repeats. Between searches the noise is
-estimated again from the residuals.
+estimated again from the residuals. Smaller steps than `MIN_GAS_STEP` are left to `top_ups`, unless they
+are recorded.
 
 Sizes are in percent of the reference density. The constants were tuned on simulated compartments (see
 `benchmarks/leak_trend.py`). None of them is a manufacturer's figure.
@@ -17,39 +18,30 @@ from numpy.typing import NDArray
 
 from server.gas.curve import FAST_RATE, MIN_GAS_STEP, DensityCurve, Estimate
 from server.gas.days import YEAR_DAYS, Day
-from server.gas.regression import Fit, Noise, Series, Vector, robust_sd
+from server.gas.regression import MIN_NOISE, Fit, Noise, Series, Vector, robust_sd
+from server.gas.series import day_to_day_noise, make_series
 from server.gas.step_causes import explain_steps
 from server.gas.steps import find_steps, with_fitted_steps
 from server.gas.top_ups import hidden_leaks
 from server.gas.work import LARGE_STEP, ON_SENSOR, Work, resolve_dips
 from server.model.leak_trend import ChangeKind, ChangePoint, Doubt
 
-#: The lowest standard deviation that is assumed for a day's noise, and for the slow wander.
-_MIN_NOISE = 0.004
+#: The lowest standard deviation that is assumed for the slow wander.
 _MIN_WANDER = 0.015
 #: The autocorrelation of the noise in the first search, and the range allowed for its later estimates.
 _INITIAL_AUTOCORRELATION = 0.3
 _AUTOCORRELATION_RANGE = (0.1, 0.8)
-#: Slow errors have the same causes as fast ones, so their priors grow with the daily noise and swing.
-_WANDER_PER_NOISE = 0.8
+#: Slow errors have the same causes as fast ones, so their priors grow with the daily noise.
+_WANDER_PER_NOISE = 1.2
 _SEASON_PER_NOISE = 1.0
-_SEASON_PER_SWING = 0.1
-#: The lowest prior standard deviation of the yearly wave, and the highest that a large fitted wave leads to.
-_MIN_SEASON = 0.14
-_MIN_SEASON_WITHOUT_THERMOMETER = 0.2
+#: A large fitted yearly wave raises its prior standard deviation up to this.
 _MAX_SEASON = 0.8
-#: The expected error of a day's density for each kelvin, and for each percent of unusual daily swing.
-_ERROR_PER_KELVIN = 0.03
-_ERROR_PER_SWING = 0.3
-#: A day's swing is used only if the day has more than this share of the usual number of readings.
-_MIN_COVERAGE = 0.7
 
 #: The z-score from which a change point is accepted. It is high because every day is a candidate.
 _SIGNIFICANT_SCORE = 5.5
 #: The z-score from which a change point is suspected.
 _SUSPECT_SCORE = 3.3
-#: A change point must also move the density by at least this much.
-_MIN_BEND = 1.0
+#: A step must also move the density by at least this much, and a bend by `MIN_GAS_STEP`.
 _MIN_STEP = 0.3
 #: The search finds at most this many change points.
 _MAX_CHANGES = 40
@@ -78,8 +70,8 @@ def fit_curve(days: Sequence[Day], work: Sequence[Work] = ()) -> CurveFit:
     densities = [day.density for day in days if day.density > 0]
     reference = max(float(np.quantile(densities, 0.75)), max(densities) / 2)
     usable = resolve_dips(days, work, reference)
-    series, min_season = _make_series(usable.days, reference)
-    daily_noise = _day_to_day_noise(series)
+    series, min_season = make_series(usable.days, reference)
+    daily_noise = day_to_day_noise(series)
     is_single = np.array([day.readings == 1 for day in usable.days])
     series = series.where(~_outliers(series, daily_noise, is_single))
     noise_factors = np.maximum(series.noise_factors, np.roll(series.noise_factors, 1))
@@ -96,6 +88,10 @@ def fit_curve(days: Sequence[Day], work: Sequence[Work] = ()) -> CurveFit:
     weak = {step for step in fixed - recorded if not _is_significant(fit, step)}
     fit = _search(fit, fixed - weak)
     of_work = with_fitted_steps(fit, of_work)
+    small_steps = _small_steps(fit, {day for _, step_days in of_work for day in step_days})
+    if small_steps:
+        fit = fit.with_changes([change for change in fit.changes if change not in small_steps])
+        fit = replace(fit, noise=_noise_from_residuals(fit, min_season))
 
     falling_days = set(
         series.days[1:][np.diff(series.values) / np.diff(series.days) < -3 * daily_noise].tolist()
@@ -103,6 +99,12 @@ def fit_curve(days: Sequence[Day], work: Sequence[Work] = ()) -> CurveFit:
     fit = _add_bends_at_steps(fit, {day for job, days in of_work if job.kind in ON_SENSOR for day in days})
     curve = explain_steps(_curve_of(fit, reference), of_work, falling_days)
     doubts = [*curve.doubts, *(Doubt(day, 0, depth) for day, depth in usable.dips)]
+    hidden = hidden_leaks(fit.unexplained)
+    doubts += [
+        Doubt(step.day, max(-size, 0), max(size, 0))
+        for step, size in small_steps.items()
+        if not any(leak.first <= step.day <= leak.last for leak in hidden)
+    ]
     shortfall = -float(fit.residuals[-1])
     if usable.is_last_unconfirmed and curve.drops and curve.last not in dict(curve.not_lost):
         shortfall = -curve.step_on(curve.last).value
@@ -111,51 +113,8 @@ def fit_curve(days: Sequence[Day], work: Sequence[Work] = ()) -> CurveFit:
         doubts.append(Doubt(curve.last, 0, shortfall))
     else:
         shortfall = 0
-    small_rises = [
-        step.day
-        for step in set(fit.changes) - recorded
-        if step.kind == "step" and 0 < fit.size_and_score(step)[0] < MIN_GAS_STEP
-    ]
-    curve = replace(curve, doubts=doubts, hidden_leaks=hidden_leaks(fit.unexplained, small_rises))
+    curve = replace(curve, doubts=doubts, hidden_leaks=hidden)
     return CurveFit(curve, [int(day) for day in series.days], _suspected_rate(fit), shortfall)
-
-
-def _make_series(days: Sequence[Day], reference: float) -> tuple[Series, float]:
-    """Return the days as a series in percent, and the lowest prior size of its yearly wave."""
-    numbers, densities, swings, counts, kelvins, kelvin_swings, lowest, *_ = np.array(days, float).T
-    swings = swings / reference * 100
-    typical_swing = float(np.median(swings))
-    coverage = np.where(counts > 0, np.minimum(counts / max(float(np.median(counts)), 1), 1), 1)
-    is_covered = coverage > _MIN_COVERAGE
-    # A day with a step in it has a false swing, so swings are capped.
-    extra_swing = np.where(is_covered, np.minimum(swings, 3 * typical_swing) - typical_swing, 0)
-    # Sunshine lowers some of a day's readings. The median is disturbed most when it is one of them.
-    dips = np.nan_to_num(np.minimum((densities - lowest) / reference * 100, 3 * typical_swing))
-    extra_dip = np.where(is_covered, dips - np.median(dips), 0)
-    columns = [_ERROR_PER_SWING * column for column in (extra_swing, extra_dip)]
-    # The temperature is useful only if nearly every day has one, and if it varies.
-    has_thermometer = np.isfinite(kelvins).mean() > 0.9 and robust_sd(kelvins[np.isfinite(kelvins)]) > 0.3
-    if has_thermometer:
-        temperature = np.nan_to_num(kelvins - np.nanmedian(kelvins))
-        # The gas follows a change of weather later than the sensor does.
-        warming = np.gradient(temperature, numbers)
-        sunshine = np.where(is_covered, np.nan_to_num(kelvin_swings - np.nanmedian(kelvin_swings)), 0)
-        columns += [_ERROR_PER_KELVIN * column for column in (temperature, warming, sunshine)]
-    series = Series(numbers, densities / reference * 100, np.ones(len(days)), np.column_stack(columns))
-    # A day with few readings averages out less noise, and has seen only a part of the daily swing.
-    missed_swing = (1 - coverage) * typical_swing / 2 / _day_to_day_noise(series)
-    series = replace(series, noise_factors=np.hypot(1 / np.sqrt(coverage), missed_swing) * series.fullness)
-    min_season = _MIN_SEASON if has_thermometer else _MIN_SEASON_WITHOUT_THERMOMETER
-    return series, max(min_season, _SEASON_PER_SWING * typical_swing)
-
-
-def _day_to_day_noise(series: Series) -> float:
-    """Estimate the noise from the differences between days. A step or a steady loss does not affect it."""
-    gaps = np.diff(series.days)
-    differences = np.diff(series.values)
-    return max(
-        robust_sd((differences - gaps * np.median(differences / gaps)) / series.fullness[1:]), _MIN_NOISE
-    )
 
 
 def _outliers(series: Series, noise: float, is_single: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -184,7 +143,7 @@ def _noise_from_residuals(fit: Fit, min_season: float) -> Noise:
     """Estimate the noise from a fit's residuals, which are clipped at five standard deviations."""
     count = len(fit.residuals)
     residuals = fit.residuals / fit.series.noise_factors
-    bound = 5 * max(robust_sd(residuals), _MIN_NOISE)
+    bound = 5 * max(robust_sd(residuals), MIN_NOISE)
     residuals = np.clip(residuals, -bound, bound)
     sum_of_squares = residuals @ residuals
     # The nuisance terms use up about three degrees of freedom, and one more for every 25 days.
@@ -193,7 +152,7 @@ def _noise_from_residuals(fit: Fit, min_season: float) -> Noise:
     daily = float(np.sqrt(sum_of_squares / degrees_of_freedom)) * (1 + 4 / degrees_of_freedom)
     autocorrelation = float(residuals[1:] @ residuals[:-1]) / max(float(sum_of_squares), 1e-12) + 5 / count
     autocorrelation = float(np.clip(autocorrelation, *_AUTOCORRELATION_RANGE))
-    noise = _noise_model(max(daily, _MIN_NOISE), autocorrelation, min_season)
+    noise = _noise_model(max(daily, MIN_NOISE), autocorrelation, min_season)
     # The prior shrinks the fitted yearly wave, so the true one may be larger still.
     season = min(2 * fit.noise.season * fit.season_ratio, _MAX_SEASON)
     return noise._replace(season=max(noise.season, season))
@@ -232,8 +191,12 @@ def _best_candidate(fit: Fit) -> ChangePoint | None:
     for kind in _KINDS:
         sizes, scores = fit.candidates(kind)
         if kind == "bend":
-            years_to_nearer_end = np.minimum(days - days[0], days[-1] - days) / YEAR_DAYS
-            is_large = (abs(sizes) * years_to_nearer_end >= _MIN_BEND) | (abs(sizes) >= FAST_RATE)
+            # Both of its segments must be long enough, or two bends would imitate a step that is too small.
+            edges = np.array([days[0], *(day for day, other in fit.changes if other == "bend")])
+            change_to_edge = abs(sizes) * abs(days[:, None] - edges).min(axis=1) / YEAR_DAYS
+            change_to_end = abs(sizes) * (days[-1] - days) / YEAR_DAYS
+            is_large = (change_to_edge >= MIN_GAS_STEP) & (np.arange(len(days)) >= _MIN_SLOPE_DAYS)
+            is_large &= (change_to_end >= MIN_GAS_STEP) | (abs(sizes) >= FAST_RATE)
             # A rise in the last days is a top-up, which the coming days will show as a step.
             is_large &= (days < days[-1] - _RECENT_DAYS) | (sizes < 0) | (fit.final_slope <= -FAST_RATE)
         else:
@@ -251,6 +214,21 @@ def _best_candidate(fit: Fit) -> ChangePoint | None:
 def _is_significant(fit: Fit, step: ChangePoint) -> bool:
     size, score = fit.size_and_score(step)
     return abs(size) >= LARGE_STEP or (abs(size) >= _MIN_STEP and abs(score) >= _SIGNIFICANT_SCORE)
+
+
+def _small_steps(fit: Fit, recorded_days: set[float]) -> dict[ChangePoint, float]:
+    """Return the steps that may be either gas or a change of the load, with their sizes.
+
+    A step in the middle of a day shows as two, so the steps of neighbouring days are judged together.
+    """
+    sizes = {change: fit.size_and_score(change)[0] for change in fit.changes if change.kind == "step"}
+    return {
+        step: size
+        for step, size in sizes.items()
+        if step.day not in recorded_days
+        and sum(abs(sizes.get(ChangePoint(step.day + shift, "step"), 0)) for shift in (-1, 0, 1))
+        < MIN_GAS_STEP
+    }
 
 
 def _add_bends_at_steps(fit: Fit, offset_days: set[float]) -> Fit:

@@ -141,18 +141,21 @@ class DensityCurve:
             if _is_in(day, start, end):
                 low -= less
                 high += more
-        hidden, most_hidden = self.hidden_loss(start, end)
+        hidden = self.hidden_loss(start, end)
         most = self.full + self.added(start, end)
-        return Loss(*(min(max(amount, 0), most) for amount in (value + hidden, low, high + most_hidden)))
+        amounts = (value + hidden.value, low + hidden.low, high + hidden.high)
+        return Loss(*(min(max(amount, 0), most) for amount in amounts))
 
-    def hidden_loss(self, start: float, end: float) -> tuple[float, float]:
-        """Return the likely and the highest loss between two days that small top-ups have hidden."""
-        likely = highest = 0.0
-        for first, last, rate, highest_rate in self.hidden_leaks:
-            years = max(min(end, last) - max(start, first), 0) / YEAR_DAYS
-            likely += rate * years
-            highest += highest_rate * years
-        return likely, highest
+    def hidden_loss(self, start: float, end: float) -> Loss:
+        """Return the loss between two days that small top-ups have hidden."""
+        value = low = high = 0.0
+        # A leak that was read from JSON is a list.
+        for leak in (HiddenLeak(*fields) for fields in self.hidden_leaks):
+            years = max(min(end, leak.last) - max(start, leak.first), 0) / YEAR_DAYS
+            value += leak.rate * years
+            low += leak.lowest_rate * years
+            high += leak.highest_rate * years
+        return Loss(value, low, high)
 
     def added(self, start: float, end: float) -> float:
         """Return the most gas that the readings show to have been added between two days."""
@@ -161,7 +164,7 @@ class DensityCurve:
             for (day, kind), size in zip(self.changes, self.weights[2:], strict=True)
             if kind == "step" and (day in self.refills or 0 < size < MIN_GAS_STEP) and _is_in(day, start, end)
         )
-        return sum(steps) + self.hidden_loss(start, end)[1]
+        return sum(steps) + self.hidden_loss(start, end).high
 
     @property
     def _shares_not_lost(self) -> dict[float, float]:

@@ -5,6 +5,14 @@ from typing import NamedTuple
 YEAR_DAYS = 365.25
 
 
+class Hour(NamedTuple):
+    #: The hour of the UTC day, from 0 to 23.
+    number: int
+    #: The medians of its readings, in the same units as those of its day.
+    density: float
+    kelvin: float | None = None
+
+
 class Day(NamedTuple):
     #: Days since 1970.
     number: int
@@ -21,3 +29,5 @@ class Day(NamedTuple):
     lowest: float | None = None
     #: Whether the sensor reported at any time of the day that a part of the gas was liquid.
     is_liquefied: bool = False
+    #: The hours that have readings. They are not kept for as long as the days.
+    hours: tuple[Hour, ...] = ()

@@ -9,15 +9,17 @@ import sqlalchemy as sa
 from server.base import clock
 from server.families import family_of
 from server.families.gas_channels import GasChannels, reading_name
-from server.gas.days import Day
+from server.gas.days import Day, Hour
 from server.model.device import Device
 from server.model.spread import Spread
 from server.store.conditions import end_times
 from server.store.devices import devices_by_id
 from server.store.replacements import last_replacement
-from server.store.summaries import read_summaries
+from server.store.summaries import Summaries, read_summaries
 
 _FOREVER = 2**62
+#: Only the hours of so many of a sensor's latest days are read, because there are many.
+_DAYS_WITH_HOURS = 800
 
 
 class Densities(NamedTuple):
@@ -87,20 +89,35 @@ def _days_of_sensor(
 ) -> Iterator[tuple[GasChannels, Day]]:
     """Yield each day from the first source that has it, the latest day first."""
     reports = _liquefaction_reports(connection, sensor)
-    for midnight, spreads in reversed(read_summaries(connection, sensor.id, clock.DAY, start, end).items()):
-        by_name_and_unit = {(spread.name, spread.unit): spread for spread in spreads}
+    days = read_summaries(connection, sensor.id, clock.DAY, start, end)
+    first_hour = min(list(days)[-_DAYS_WITH_HOURS:], default=end)
+    hours = read_summaries(connection, sensor.id, clock.HOUR, first_hour, end)
+    for midnight, spreads in reversed(days.items()):
         for source in sources:
-            if day := _read_day(midnight // clock.DAY, by_name_and_unit, source):
-                yield source, day._replace(is_liquefied=_is_liquefied(reports, midnight))
+            if day := _read_period(midnight // clock.DAY, spreads, source):
+                is_liquefied = _is_liquefied(reports, midnight)
+                yield (
+                    source,
+                    day._replace(is_liquefied=is_liquefied, hours=_read_hours(midnight, hours, source)),
+                )
                 break
 
 
-def _read_day(
-    number: int, spreads: dict[tuple[str, str | int | None], Spread], gas: GasChannels
-) -> Day | None:
-    """Return the day from the summaries that are in the channels' present units."""
+def _read_hours(midnight: int, summaries: Summaries, gas: GasChannels) -> tuple[Hour, ...]:
+    """Return the hours of the day that have a density."""
+    periods = (
+        _read_period(number, spreads, gas)
+        for number in range(24)
+        if (spreads := summaries.get(midnight + number * clock.HOUR))
+    )
+    return tuple(Hour(period.number, period.density, period.kelvin) for period in periods if period)
+
+
+def _read_period(number: int, spreads: list[Spread], gas: GasChannels) -> Day | None:
+    """Return a day or an hour, from those of its spreads that are in the channels' present units."""
+    by_name_and_unit = {(spread.name, spread.unit): spread for spread in spreads}
     measured, temperature = (
-        spreads.get((reading_name(channel), channel["unit"])) if channel else None
+        by_name_and_unit.get((reading_name(channel), channel["unit"])) if channel else None
         for channel in (gas.pressure or gas.density, gas.thermometer)
     )
     density = _derived(gas, measured, temperature) if gas.pressure else measured
@@ -127,7 +144,8 @@ def _derived(gas: GasChannels, pressure: Spread | None, temperature: Spread | No
 
 def _scaled(day: Day, factor: float) -> Day:
     lowest = None if day.lowest is None else day.lowest * factor
-    return day._replace(density=day.density * factor, swing=day.swing * factor, lowest=lowest)
+    hours = tuple(hour._replace(density=hour.density * factor) for hour in day.hours)
+    return day._replace(density=day.density * factor, swing=day.swing * factor, lowest=lowest, hours=hours)
 
 
 def _liquefaction_reports(connection: sa.Connection, sensor: Device) -> list[tuple[int, bool]]:

@@ -152,7 +152,7 @@ def _add_estimate(
         # The whole fall stands for more gas, but a recovery explains only the mass that was weighed.
         high += (REAL_GAS_FACTOR - 1) * (high + curve.explained_fall(*days) * kg_per_percent)
         high = min(high, gas_kg + curve.added(*days) * kg_per_percent)
-    if curve.hidden_loss(*days)[1] > 0:
+    if curve.hidden_loss(*days).high > 0:
         notes.append("small top-ups seem to hide a loss: record each one, with its mass")
     if (unseen := unseen_refills(curve, recorded_work(in_period, gas_kg)) * gas_kg / 100) > 0:
         high += unseen

@@ -25,6 +25,8 @@ from server.model.leak_trend import ChangeKind, ChangePoint
 Vector = NDArray[np.float64]
 Matrix = NDArray[np.float64]
 
+#: The lowest standard deviation that is assumed for a day's noise.
+MIN_NOISE = 0.004
 #: The slow wander is interpolated linearly between knots that are this many days apart.
 _WANDER_KNOT_DAYS = 20
 #: The correlation of the wander at two neighbouring knots.
@@ -69,6 +71,9 @@ class Series:
     def where(self, mask: NDArray[np.bool_]) -> "Series":
         return Series(self.days[mask], self.values[mask], self.noise_factors[mask], self.disturbances[mask])
 
+    def between(self, first: float, last: float) -> "Series":
+        return self.where((self.days >= first) & (self.days <= last))
+
 
 def robust_sd(values: Vector) -> float:
     """Estimate the standard deviation from the median absolute deviation, which ignores outliers."""
@@ -112,11 +117,11 @@ class Fit:
 
     @property
     def unexplained(self) -> Series:
-        """The residuals together with the slow wander, which may have taken up a part of a sawtooth."""
-        start = self.gas_terms + _SEASON_TERMS + self.series.disturbances.shape[1]
-        return replace(
-            self.series, values=self.residuals + self._design[:, start:] @ self.coefficients[start:]
-        )
+        """The residuals with the seasons and the slow wander, which may hold a part of a sawtooth."""
+        is_slow = np.arange(len(self.coefficients)) >= self.gas_terms
+        first_disturbance = self.gas_terms + _SEASON_TERMS
+        is_slow[first_disturbance : first_disturbance + self.series.disturbances.shape[1]] = False
+        return replace(self.series, values=self.residuals + self._design @ (self.coefficients * is_slow))
 
     @property
     def level(self) -> float:

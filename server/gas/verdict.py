@@ -76,10 +76,10 @@ def _first_rule_that_applies(days: Sequence[Day], permitted: float, work: Sequen
     rate = curve.rate(curve.last).times(100 / present_level)
     lost = curve.lost(filled, curve.last).times(100 / max(curve.level(filled), 1))
     lost_percent = min(max(lost.value, 0), 100)
-    hidden, most_hidden = (
+    hidden, least_hidden, most_hidden = (
         loss * YEAR_DAYS * 100 / present_level for loss in curve.hidden_loss(curve.last - 1, curve.last)
     )
-    low, high = rate.interval[0], rate.interval[1] + most_hidden
+    low, high = rate.interval[0] + least_hidden, rate.interval[1] + most_hidden
 
     def without_rate(status: TrendStatus, reason: str) -> Verdict:
         return Verdict(status, reason, None, None, curve, segment, lost_percent)
@@ -90,7 +90,7 @@ def _first_rule_that_applies(days: Sequence[Day], permitted: float, work: Sequen
     has_enough_days = (
         len(segment) >= _MIN_DAYS_WITH_READINGS and segment[-1] - segment[0] + 1 >= _MIN_SPAN_DAYS
     )
-    exceeds_permitted = low > permitted and rate.value > _SIGNIFICANT_SCORE * rate.error
+    exceeds_permitted = low > permitted and rate.value + least_hidden > _SIGNIFICANT_SCORE * rate.error
     is_obvious_leak = (
         len(segment) >= _MIN_DAYS_FOR_FAST_LEAK
         and rate.value > 2 * _SIGNIFICANT_SCORE * rate.error
@@ -106,7 +106,8 @@ def _first_rule_that_applies(days: Sequence[Day], permitted: float, work: Sequen
         )
     if exceeds_permitted and (is_obvious_leak or (has_enough_days and not has_dropped)):
         loss = f"the loss of {rate.value / YEAR_DAYS:.2g} % a day" if rate.value >= FAST_RATE else "the loss"
-        return with_rate("leaking", f"{loss} is clearly above the permitted {permitted:g} % a year")
+        top_ups = "; small top-ups make up for it" if least_hidden else ""
+        return with_rate("leaking", f"{loss} is clearly above the permitted {permitted:g} % a year{top_ups}")
     if has_dropped or (
         min(lost.value, curve.level(filled) - present_level) >= _LARGE_LOSS and not has_enough_days
     ):
@@ -124,11 +125,12 @@ def _first_rule_that_applies(days: Sequence[Day], permitted: float, work: Sequen
         return with_rate(
             "inconclusive", "a loss may have begun lately; the coming days will tell", upper_bound
         )
-    if most_hidden > 0:
-        return with_rate(
-            "inconclusive",
-            f"the density seems to rise in small steps: top-ups may hide a loss of up to {high:.1f} % a year",
-        )
+    # It takes about a year to show that a compartment is tight, so top-ups count for as long.
+    lately = curve.hidden_loss(max(segment_start, curve.last - YEAR_DAYS), curve.last)
+    highest = max(high, max(rate.interval[1], 0) + lately.high)
+    if lately.low > 0 or (lately.high > 0 and highest > permitted):
+        reason = f"the loss is at most {highest:.1f} % a year: small top-ups may be hiding it"
+        return with_rate("inconclusive", reason)
     unseen = unseen_refills(curve, [job for job in work if job.day >= segment_start - TOLERANCE_DAYS])
     if (unseen_rate := unseen * YEAR_DAYS / (curve.last - segment_start)) > permitted:
         reason = (

@@ -81,10 +81,13 @@ def unseen_refills(curve: DensityCurve, work: Sequence[Work]) -> float:
 
 
 def decommissioned_on(work: Sequence[Work]) -> int | None:
-    """Return the day on which the compartment was decommissioned, unless it was filled again later."""
-    last_refill = max((job.day for job in work if job.kind == "refill"), default=0)
-    days = (job.day for job in work if job.kind == "decommissioning" and job.day >= last_refill)
-    return max(days, default=None)
+    """Return the day on which the compartment was decommissioned, unless it was filled again later.
+
+    The records of one day must be in the order of their times.
+    """
+    jobs = [job for job in work if job.kind in ("refill", "decommissioning")]
+    last = max(reversed(jobs), key=lambda job: job.day, default=None)
+    return last.day if last and last.kind == "decommissioning" else None
 
 
 def days_in_service(days: Sequence[Day], work: Sequence[Work]) -> list[Day]:

@@ -33,6 +33,8 @@ class HiddenLeak(NamedTuple):
     last: float
     rate: float
     highest_rate: float
+    #: It is 0 unless the top-ups are certain.
+    lowest_rate: float = 0
 
 
 class StoredCurve(TypedDict):

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import lfilter
 
-from server.gas.days import Day
+from server.gas.days import Day, Hour
 
 FIRST_DAY = 19_000
 FILLING = 40.0
@@ -59,20 +59,21 @@ class Readings(NamedTuple):
     def until(self, day):
         return Readings(*(column[self.days < day] for column in self))
 
-    def by_day(self, has_thermometer=True):
+    def by_day(self, has_thermometer=True, has_hours=True):
         """Return daily summaries of the readings, as the store computes them."""
         found = {}
         columns = (self.days, self.density, self.celsius, self.is_liquefied)
         for day, *reading in zip(*(column.tolist() for column in columns), strict=True):
-            found.setdefault(FIRST_DAY + int(day), []).append(reading)
+            found.setdefault(FIRST_DAY + int(day), []).append([round(day * 24) % 24, *reading])
         days = []
         for number, readings in found.items():
-            densities, degrees, alarms = zip(*readings, strict=True)
+            _, densities, degrees, alarms = zip(*readings, strict=True)
             warmth = (median(degrees), max(degrees) - min(degrees)) if has_thermometer else (None, None)
             lowest = min(densities)
             swing = max(densities) - lowest
             day = Day(number, median(densities), swing, len(readings), *warmth)
-            days.append(day._replace(lowest=lowest, is_liquefied=any(alarms)))
+            hours = tuple(Hour(*reading[: 3 if has_thermometer else 2]) for reading in readings if has_hours)
+            days.append(day._replace(lowest=lowest, is_liquefied=any(alarms), hours=hours))
         return days
 
 

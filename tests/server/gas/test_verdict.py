@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from benchmarks.leak_trend import (
     MAINTENANCE,
@@ -17,7 +18,7 @@ from server.gas.curve import DensityCurve
 from server.gas.days import Day
 from server.gas.verdict import assess_days
 from server.gas.work import Work
-from tests.support.compartments import FIRST_DAY, Compartment, top_ups
+from tests.support.compartments import FILLING, FIRST_DAY, Compartment, top_ups
 
 SEEDS = range(500_000, 500_020)
 
@@ -36,7 +37,7 @@ def test_the_interval_contains_the_true_rate_and_the_verdict_is_right(loss, days
     assert sum(status == expected for status, _ in found) >= 17
 
 
-def test_a_tight_compartment_is_never_called_leaking_in_a_year_of_daily_checks():
+def test_a_tight_compartment_is_never_called_leaking_in_a_year_of_checks():
     assert not any(ever_reports_a_leak(Compartment(365), seed) for seed in SEEDS[:3])
 
 
@@ -63,7 +64,6 @@ def test_a_leak_that_has_stopped_is_not_tight_until_the_refill():
     assert not {"tight", "rising"} & {verdict.status for verdict in verdicts(Compartment(800, **leak), 5)}
 
 
-@pytest.mark.xfail(strict=True, reason="changes of the load sometimes look like small top-ups")
 def test_a_leak_that_has_stopped_is_tight_after_the_refill():
     refilled = Compartment(900, loss=40, leaks_from=100, leaks_until=150, steps=((200, 5.5),))
     assert {verdict.status for verdict in verdicts(refilled, 5)} == {"tight"}
@@ -108,9 +108,7 @@ def test_too_little_data_gives_no_number(compartment):
     }
 
 
-@pytest.mark.parametrize(
-    "case", [name for name in MAINTENANCE if "0.2 to 0.5" not in name and "calendar" not in name]
-)
+@pytest.mark.parametrize("case", MAINTENANCE)
 def test_the_interval_holds_the_loss_of_a_compartment_that_is_worked_on(case):
     assert sum(maintained(MAINTENANCE[case], Compartment(200), seed)[0] for seed in SEEDS[:5]) >= 4
 
@@ -122,6 +120,57 @@ def test_a_sawtooth_of_small_top_ups_is_not_tight(is_regular):
         steps = top_ups(np.random.default_rng(1), 400, 6, 0.3)
     found = verdicts(Compartment(400, 6, steps=steps, is_outdoors=None if is_regular else False), 5)
     assert all(verdict.status != "tight" and verdict.interval[1] > 6 for verdict in found)
+
+
+@pytest.mark.parametrize("days_between", [7, 14, 30, 90])
+def test_the_interval_holds_what_top_ups_by_the_calendar_have_replaced(days_between):
+    steps = tuple((day, 0.3) for day in range(days_between, 400, days_between))
+    loss = 0.3 / days_between * 365.25
+    for verdict in verdicts(Compartment(400, loss, steps=steps), 3):
+        _, low, high = verdict.curve.emitted(verdict.curve.first, verdict.curve.last)
+        assert verdict.status != "tight"
+        assert low < loss * 400 / 365.25 < high
+
+
+def test_top_ups_that_begin_after_a_tight_year_end_that_verdict():
+    steps = tuple((500 + day, size) for day, size in top_ups(np.random.default_rng(1), 150, 6, 0.4))
+    for verdict in verdicts(Compartment(650, 6, leaks_from=500, steps=steps), 3):
+        assert verdict.status != "tight"
+        assert verdict.curve.emitted(FIRST_DAY, FIRST_DAY + 450).value < 0.5
+        assert verdict.curve.emitted(FIRST_DAY + 450, FIRST_DAY + 650).high > 6 * 150 / 365.25
+
+
+@pytest.mark.parametrize(
+    "error",
+    [
+        lambda days, noise: 0.1 * np.sin(2 * np.pi * days / 7 + 1) + 0.03 * noise,
+        lambda days, noise: 0.3 * np.sin(2 * np.pi * days / 365 + 1) + 0.02 * noise,
+        lambda days, noise: lfilter([0.08], [1, -0.75], noise),
+        lambda days, noise: 0.7 * (days > 300) - 0.7 * (days > 450) + 0.03 * noise,
+    ],
+    ids=["weekly wave", "seasons", "slow weather", "load switched"],
+)
+def test_errors_that_are_not_a_sawtooth_hide_no_leak(error):
+    errors = error(np.arange(730), np.random.default_rng(1).normal(size=730))
+    verdict = assess_days([Day(number, 40 + 0.4 * percent, 0, 6) for number, percent in enumerate(errors)])
+    assert (verdict.status, verdict.curve.hidden_leaks) == ("tight", [])
+
+
+def test_hours_make_the_interval_narrower_and_old_days_need_none():
+    readings = Compartment(730, 3, is_outdoors=True).readings(SEEDS[1])
+    with_hours, without = readings.by_day(), readings.by_day(has_hours=False)
+    found = [assess_days(days) for days in (with_hours, without[:500] + with_hours[500:], without)]
+    assert all(
+        verdict.interval[0] < 3 * FILLING / readings.true_density[-1] < verdict.interval[1]
+        for verdict in found
+    )
+    assert np.ptp(found[0].interval) < np.ptp(found[2].interval)
+
+
+def test_a_refill_on_the_day_of_the_decommissioning_counts_if_it_comes_later():
+    work = [Work(20, "decommissioning"), Work(20, "refill")]
+    reasons = [assess_days(level_days(60), work=jobs).reason for jobs in (work, work[::-1])]
+    assert ["decommissioned" in reason for reason in reasons] == [False, True]
 
 
 def level_days(count, **changed):

@@ -114,7 +114,9 @@ def fit_curve(days: Sequence[Day], work: Sequence[Work] = ()) -> CurveFit:
     else:
         shortfall = 0
     curve = replace(curve, doubts=doubts, hidden_leaks=hidden)
-    return CurveFit(curve, [int(day) for day in series.days], _suspected_rate(fit), shortfall)
+    # Without the small steps, the days after a change of the load would look like a new loss.
+    suspected_rate = _suspected_rate(fit.with_changes([*fit.changes, *small_steps]))
+    return CurveFit(curve, [int(day) for day in series.days], suspected_rate, shortfall)
 
 
 def _outliers(series: Series, noise: float, is_single: NDArray[np.bool_]) -> NDArray[np.bool_]:

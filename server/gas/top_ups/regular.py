@@ -17,7 +17,7 @@ _PHASES = 24
 #: The load is taken to be the same on this many days in a row. A local weekend touches three UTC days.
 _WORKING_DAYS = 4
 #: A weekly pattern must differ from one of the load by this many percent, and by this many standard errors.
-_MIN_DIFFERENCE = 0.02
+_MIN_DIFFERENCE = 0.025
 _MIN_WEEKLY_SCORE = 3
 #: A strong weekend also leaves traces on the other days, up to this share of its size.
 _WEEKEND_TRACES = 0.1

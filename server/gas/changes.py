@@ -32,7 +32,7 @@ _MIN_WANDER = 0.015
 _INITIAL_AUTOCORRELATION = 0.3
 _AUTOCORRELATION_RANGE = (0.1, 0.8)
 #: Slow errors have the same causes as fast ones, so their priors grow with the daily noise.
-_WANDER_PER_NOISE = 1.2
+_WANDER_PER_NOISE = 0.95
 _SEASON_PER_NOISE = 1.0
 #: A large fitted yearly wave raises its prior standard deviation up to this.
 _MAX_SEASON = 0.8

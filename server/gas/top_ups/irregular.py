@@ -51,7 +51,7 @@ _USUAL_NOISE = 0.1
 
 #: Evidence is the logarithm of a Bayes factor. From these values, top-ups are possible, likely and certain.
 #: The first is negative, because a compartment is tight only if the readings speak against top-ups.
-_POSSIBLE = -2.5
+_POSSIBLE = -2
 _LIKELY = 4
 _CERTAIN = 15
 #: A shorter history cannot speak against slow top-ups. Its interval is wide for other reasons.

@@ -271,7 +271,7 @@ REPORTS = {
 
 def main(count=200, is_developing=False, reports=()):
     base, first_seed = (
-        (Compartment(sites=DEVELOPED_ON), 0) if is_developing else (Compartment(sites=REPORTED_ON), 100_000)
+        (Compartment(sites=DEVELOPED_ON), 0) if is_developing else (Compartment(sites=REPORTED_ON), 200_000)
     )
     with ProcessPoolExecutor() as pool:
 

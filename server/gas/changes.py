@@ -41,6 +41,8 @@ _MAX_SEASON = 0.8
 _SIGNIFICANT_SCORE = 5.5
 #: The z-score from which a change point is suspected.
 _SUSPECT_SCORE = 3.3
+#: A step explains a fall clearly better than a bend if its z-score is higher by this much.
+_STEP_LEAD = 1
 #: A step must also move the density by at least this much, and a bend by `MIN_GAS_STEP`.
 _MIN_STEP = 0.3
 #: The search finds at most this many change points.
@@ -260,9 +262,12 @@ def _suspected_rate(fit: Fit) -> Estimate | None:
     """
     days = fit.series.days
     last_change = max((change.day for change in fit.changes), default=days[0])
-    scores = np.where(days > last_change, fit.candidates("bend")[1], 0)
+    scores, step_scores = (
+        np.where(days > last_change, fit.candidates(kind)[1], 0) for kind in ("bend", "step")
+    )
     scores[-2:] = 0
-    if scores.min() > -_SUSPECT_SCORE:
+    # A fall that is clearly a small step is a change of the load.
+    if scores.min() > -_SUSPECT_SCORE or step_scores[:-2].min(initial=0) < scores.min() - _STEP_LEAD:
         return None
     with_bend = fit.with_changes([*fit.changes, ChangePoint(float(days[scores.argmin()]), "bend")])
     return _curve_of(with_bend, 1).rate(float(days[-1]))

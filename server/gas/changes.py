@@ -24,7 +24,7 @@ from server.gas.step_causes import explain_steps
 from server.gas.steps import find_steps, with_fitted_steps
 from server.gas.top_ups import hidden_leaks
 from server.gas.work import LARGE_STEP, ON_SENSOR, Work, resolve_dips
-from server.model.leak_trend import ChangeKind, ChangePoint, Doubt
+from server.model.leak_trend import ChangeKind, ChangePoint, Doubt, HiddenLeak
 
 #: The lowest standard deviation that is assumed for the slow wander.
 _MIN_WANDER = 0.015
@@ -65,6 +65,8 @@ class CurveFit(NamedTuple):
     suspected_rate: Estimate | None
     #: How far the last day lies below the curve or the day before, if that may be an outlier. Otherwise 0.
     last_shortfall: float
+    #: The present rate if the small steps, which the curve leaves out, are changes of the load.
+    rate_between_steps: Estimate | None
 
 
 def fit_curve(days: Sequence[Day], work: Sequence[Work] = ()) -> CurveFit:
@@ -91,9 +93,13 @@ def fit_curve(days: Sequence[Day], work: Sequence[Work] = ()) -> CurveFit:
     fit = _search(fit, fixed - weak)
     of_work = with_fitted_steps(fit, of_work)
     small_steps = _small_steps(fit, {day for _, step_days in of_work for day in step_days})
+    rate_between_steps, false_loss = None, 0.0
     if small_steps:
+        with_steps = replace(_curve_of(fit, reference), not_lost=[(step.day, 1) for step in small_steps])
+        rate_between_steps = with_steps.rate(with_steps.last)
         fit = fit.with_changes([change for change in fit.changes if change not in small_steps])
         fit = replace(fit, noise=_noise_from_residuals(fit, min_season))
+        false_loss = _least_loss(_curve_of(fit, reference)) - _least_loss(with_steps)
 
     falling_days = set(
         series.days[1:][np.diff(series.values) / np.diff(series.days) < -3 * daily_noise].tolist()
@@ -102,11 +108,7 @@ def fit_curve(days: Sequence[Day], work: Sequence[Work] = ()) -> CurveFit:
     curve = explain_steps(_curve_of(fit, reference), of_work, falling_days)
     doubts = [*curve.doubts, *(Doubt(day, 0, depth) for day, depth in usable.dips)]
     hidden = hidden_leaks(fit.unexplained)
-    doubts += [
-        Doubt(step.day, max(-size, 0), max(size, 0))
-        for step, size in small_steps.items()
-        if not any(leak.first <= step.day <= leak.last for leak in hidden)
-    ]
+    doubts += _doubts_of_small_steps(small_steps, false_loss, hidden)
     shortfall = -float(fit.residuals[-1])
     if usable.is_last_unconfirmed and curve.drops and curve.last not in dict(curve.not_lost):
         shortfall = -curve.step_on(curve.last).value
@@ -118,7 +120,8 @@ def fit_curve(days: Sequence[Day], work: Sequence[Work] = ()) -> CurveFit:
     curve = replace(curve, doubts=doubts, hidden_leaks=hidden)
     # Without the small steps, the days after a change of the load would look like a new loss.
     suspected_rate = _suspected_rate(fit.with_changes([*fit.changes, *small_steps]))
-    return CurveFit(curve, [int(day) for day in series.days], suspected_rate, shortfall)
+    fitted_days = [int(day) for day in series.days]
+    return CurveFit(curve, fitted_days, suspected_rate, shortfall, rate_between_steps)
 
 
 def _outliers(series: Series, noise: float, is_single: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -205,6 +208,9 @@ def _best_candidate(fit: Fit) -> ChangePoint | None:
             is_large &= (days < days[-1] - _RECENT_DAYS) | (sizes < 0) | (fit.final_slope <= -FAST_RATE)
         else:
             is_large = abs(sizes) >= _MIN_STEP
+            # Unless the readings rose, a recent rise would only help a bend to imitate a fall on the last day.
+            has_risen = np.diff(fit.series.values, prepend=np.inf) > sizes / 4
+            is_large &= (days < days[-1] - _RECENT_DAYS) | (sizes < 0) | has_risen
         scores = np.where(is_large, abs(scores), 0)
         # A single day at either end may be an outlier, so a change needs two days on each side.
         scores[:2] = 0
@@ -233,6 +239,29 @@ def _small_steps(fit: Fit, recorded_days: set[float]) -> dict[ChangePoint, float
         and sum(abs(sizes.get(ChangePoint(step.day + shift, "step"), 0)) for shift in (-1, 0, 1))
         < MIN_GAS_STEP
     }
+
+
+def _least_loss(curve: DensityCurve) -> float:
+    """Return the lower end of the interval of the curve's whole loss."""
+    return curve.lost(curve.first, curve.last).interval[0]
+
+
+def _doubts_of_small_steps(
+    sizes: dict[ChangePoint, float], false_loss: float, hidden: Sequence[HiddenLeak]
+) -> list[Doubt]:
+    """Return a doubt for each small step: a fall may be no loss, and a rise may be a top-up.
+
+    A slope that is fitted across a fall loses more than the fall itself. So the falls share `false_loss`,
+    which is what the curve has gained in loss by leaving the small steps out.
+    """
+    fallen = -sum(size for size in sizes.values() if size < 0)
+    doubts = []
+    for (day, _), size in sizes.items():
+        if size < 0:
+            doubts.append(Doubt(day, -size * max(false_loss / fallen, 1), 0))
+        elif not any(leak.first <= day <= leak.last for leak in hidden):
+            doubts.append(Doubt(day, 0, size))
+    return doubts
 
 
 def _add_bends_at_steps(fit: Fit, offset_days: set[float]) -> Fit:

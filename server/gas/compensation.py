@@ -9,9 +9,11 @@ Densities are in percent of the reference density.
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from server.gas.days import Day
 from server.gas.regression import MIN_NOISE, Matrix, Vector, robust_sd
@@ -43,8 +45,20 @@ def compensate(days: Sequence[Day], reference: float) -> Compensated:
     densities, kelvins = _by_slot(days)
     densities = densities / reference * 100
     densities[(abs(densities - medians[:, None]) >= LARGE_STEP) | (medians[:, None] < _MIN_DENSITY)] = np.nan
+    is_stuck = np.array([False, *(_same_temperature(*pair) for pair in pairwise(days))])
+    kelvins[is_stuck] = np.nan
     changes = _temperature_changes(numbers, kelvins)
 
+    values, errors = np.full((2, len(days)), np.nan)
+    # The days without a temperature keep the weather's errors, so their noise is estimated separately.
+    has_temperature = np.isfinite(kelvins).any(axis=1)
+    for part in (has_temperature, ~has_temperature):
+        values[part], errors[part] = _mean_of_slots(densities[part], medians[part], changes[part])
+    return Compensated(values, errors)
+
+
+def _mean_of_slots(densities: Matrix, medians: Vector, changes: Matrix) -> Compensated:
+    """Correct each slot, and return each day's weighted mean. `medians` are the days' plain densities."""
     corrected = np.full(densities.shape, np.nan)
     noise = np.ones(_SLOTS)
     for slot in range(_SLOTS):
@@ -57,6 +71,11 @@ def compensate(days: Sequence[Day], reference: float) -> Compensated:
     weights = np.where(_agrees_with_its_day(corrected, noise), noise**-2, 0)
     totals = np.where(weights.any(axis=1), weights.sum(axis=1), np.nan)
     return Compensated(np.nansum(corrected * weights, axis=1) / totals, totals**-0.5)
+
+
+def _same_temperature(day: Day, other: Day) -> bool:
+    """Return whether the thermometer showed one and the same value throughout both days."""
+    return day.kelvin == other.kelvin and day.kelvin_swing == other.kelvin_swing == 0
 
 
 def _by_slot(days: Sequence[Day]) -> tuple[Matrix, Matrix]:
@@ -97,7 +116,7 @@ def _without_effect(values: Vector, causes: Matrix) -> Vector:
     return np.asarray(values - causes @ effects)
 
 
-def _agrees_with_its_day(values: Matrix, noise: Vector) -> np.ndarray:
+def _agrees_with_its_day(values: Matrix, noise: Vector) -> NDArray[np.bool_]:
     """Mark the values that are near their day's median. The others may be from before or after a refill."""
     has_values = np.isfinite(values).any(axis=1, keepdims=True)
     middle = np.nanmedian(np.where(has_values, values, 0), axis=1)

@@ -18,6 +18,10 @@ _ERROR_PER_KELVIN = 0.03
 _ERROR_PER_SWING = 0.3
 #: A day's swing is used only if the day has more than this share of the usual number of readings.
 _MIN_COVERAGE = 0.7
+#: The expected offset of a single daily reading from the mean of its day. This is our assumption.
+_ERROR_OF_ONE_READING = 0.5
+#: The reporting interval is judged from the number of readings on this many days in a row.
+_INTERVAL_WINDOW_DAYS = 15
 
 
 def make_series(days: Sequence[Day], reference: float) -> tuple[Series, float]:
@@ -48,6 +52,7 @@ def make_series(days: Sequence[Day], reference: float) -> tuple[Series, float]:
         _ERROR_PER_SWING * unusual(np.minimum(spread, 3 * typical_swing))
         for spread in (swings, medians - lowest)
     ]
+    disturbances.append(_offset_of_interval(counts))
     # The temperature is useful only if nearly every day has one, and if it varies.
     has_thermometer = np.isfinite(kelvins).mean() > 0.9 and robust_sd(kelvins[np.isfinite(kelvins)]) > 0.3
     if has_thermometer:
@@ -70,6 +75,17 @@ def make_series(days: Sequence[Day], reference: float) -> tuple[Series, float]:
 
     min_season = _MIN_SEASON if has_thermometer else _MIN_SEASON_WITHOUT_THERMOMETER
     return series, max(min_season, _SEASON_PER_SWING * typical_swing)
+
+
+def _offset_of_interval(counts: Vector) -> Vector:
+    """Return the expected size of each day's offset from the others, if the reporting interval has changed.
+
+    A few readings that are always taken at the same times see only a part of the daily swing.
+    """
+    padded = np.pad(np.maximum(counts, 1), _INTERVAL_WINDOW_DAYS // 2, "reflect")
+    usual_counts = np.median(np.lib.stride_tricks.sliding_window_view(padded, _INTERVAL_WINDOW_DAYS), axis=1)
+    offsets = _ERROR_OF_ONE_READING / usual_counts
+    return np.asarray(offsets - np.median(offsets))
 
 
 def day_to_day_noise(series: Series) -> float:

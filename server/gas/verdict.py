@@ -68,7 +68,7 @@ def _first_rule_that_applies(days: Sequence[Day], permitted: float, work: Sequen
 
     if len(days) < 2:
         return Verdict("insufficient_data", _too_few_days(len(days), ""), days=[day.number for day in days])
-    curve, fitted_days, suspected_rate, last_shortfall = fit_curve(days, work)
+    curve, fitted_days, suspected_rate, last_shortfall, rate_between_steps = fit_curve(days, work)
     filled = max(curve.refills, default=curve.first)
     segment_start = _last_segment_start(curve)
     segment = [day for day in fitted_days if day >= segment_start]
@@ -80,6 +80,9 @@ def _first_rule_that_applies(days: Sequence[Day], permitted: float, work: Sequen
         loss * YEAR_DAYS * 100 / present_level for loss in curve.hidden_loss(curve.last - 1, curve.last)
     )
     low, high = rate.interval[0] + least_hidden, rate.interval[1] + most_hidden
+    if rate_between_steps:
+        # The curve takes a small fall for a part of its slope, but it may be no loss at all.
+        low = min(low, rate_between_steps.times(100 / present_level).interval[0] + least_hidden)
 
     def without_rate(status: TrendStatus, reason: str) -> Verdict:
         return Verdict(status, reason, None, None, curve, segment, lost_percent)

@@ -208,9 +208,6 @@ def _best_candidate(fit: Fit) -> ChangePoint | None:
             is_large &= (days < days[-1] - _RECENT_DAYS) | (sizes < 0) | (fit.final_slope <= -FAST_RATE)
         else:
             is_large = abs(sizes) >= _MIN_STEP
-            # Unless the readings rose, a recent rise would only help a bend to imitate a fall on the last day.
-            has_risen = np.diff(fit.series.values, prepend=np.inf) > sizes / 4
-            is_large &= (days < days[-1] - _RECENT_DAYS) | (sizes < 0) | has_risen
         scores = np.where(is_large, abs(scores), 0)
         # A single day at either end may be an outlier, so a change needs two days on each side.
         scores[:2] = 0

@@ -94,7 +94,7 @@ def _days_of_sensor(
     hours = read_summaries(connection, sensor.id, clock.HOUR, first_hour, end)
     for midnight, spreads in reversed(days.items()):
         for source in sources:
-            if day := _read_period(midnight // clock.DAY, spreads, source):
+            if day := _read_day(midnight // clock.DAY, spreads, source):
                 is_liquefied = _is_liquefied(reports, midnight)
                 yield (
                     source,
@@ -105,28 +105,39 @@ def _days_of_sensor(
 
 def _read_hours(midnight: int, summaries: Summaries, gas: GasChannels) -> tuple[Hour, ...]:
     """Return the hours of the day that have a density."""
-    periods = (
-        _read_period(number, spreads, gas)
-        for number in range(24)
-        if (spreads := summaries.get(midnight + number * clock.HOUR))
-    )
-    return tuple(Hour(period.number, period.density, period.kelvin) for period in periods if period)
+    hours = []
+    for number in range(24):
+        measured, temperature = _spreads_of(gas, summaries.get(midnight + number * clock.HOUR, []))
+        density = measured.median if measured else None
+        if measured and gas.pressure:
+            density = gas.derive(measured.median, temperature.median) if temperature else None
+        if density is not None:
+            hours.append(Hour(number, max(density + gas.offset, 0), _kelvin(gas, temperature)))
+    return tuple(hours)
 
 
-def _read_period(number: int, spreads: list[Spread], gas: GasChannels) -> Day | None:
-    """Return a day or an hour, from those of its spreads that are in the channels' present units."""
+def _spreads_of(gas: GasChannels, spreads: list[Spread]) -> tuple[Spread | None, Spread | None]:
+    """Return the spreads of the density or pressure, and of the temperature, in their present units."""
     by_name_and_unit = {(spread.name, spread.unit): spread for spread in spreads}
     measured, temperature = (
         by_name_and_unit.get((reading_name(channel), channel["unit"])) if channel else None
         for channel in (gas.pressure or gas.density, gas.thermometer)
     )
+    return measured, temperature
+
+
+def _kelvin(gas: GasChannels, temperature: Spread | None) -> float | None:
+    return gas.kelvins_per_degree * temperature.median + gas.zero_kelvin if temperature else None
+
+
+def _read_day(number: int, spreads: list[Spread], gas: GasChannels) -> Day | None:
+    """Return the day without its hours, if it has a density."""
+    measured, temperature = _spreads_of(gas, spreads)
     density = _derived(gas, measured, temperature) if gas.pressure else measured
     if density is None:
         return None
-    kelvin = kelvin_swing = None
-    if temperature:
-        kelvin = gas.kelvins_per_degree * temperature.median + gas.zero_kelvin
-        kelvin_swing = gas.kelvins_per_degree * (temperature.max - temperature.min)
+    kelvin = _kelvin(gas, temperature)
+    kelvin_swing = gas.kelvins_per_degree * (temperature.max - temperature.min) if temperature else None
     level, lowest = (max(value + gas.offset, 0) for value in (density.median, density.min))
     return Day(number, level, density.max - density.min, density.readings, kelvin, kelvin_swing, lowest)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from server.gas.curve import MIN_DROP, MIN_GAS_STEP
+from server.gas.curve import MIN_GAS_STEP
 from server.gas.regression import Fit, Series, Vector
 from server.gas.work import LARGE_STEP, MAX_CALIBRATION, TOLERANCE_DAYS, Work
 
@@ -53,7 +53,7 @@ def find_steps(series: Series, work: Sequence[Work], thresholds: Vector) -> Step
         return sorted({float(kept.days[index]) for index in indexes if 0 < index < len(kept.days)})
 
     # A single day at either end may be an outlier. But without a step, bends would imitate the last day's.
-    for index, smallest in ((1, LARGE_STEP), (-1, MIN_DROP)):
+    for index, smallest in ((1, LARGE_STEP), (-1, MIN_GAS_STEP)):
         sizes[index] *= abs(sizes[index]) >= smallest
     largest = np.argsort(-abs(sizes))[:_MAX_JUMPS]
     return Steps(

@@ -1,4 +1,4 @@
-"""The verdict and the loss of a tight compartment whose readings are disturbed, or that has only just burst."""
+"""The verdict and the loss of a compartment whose readings are disturbed, or that has only just burst."""
 
 import numpy as np
 import pytest

@@ -1,6 +1,6 @@
 """Measures the leak verdict on simulated compartments.
 
-    python -m benchmarks.leak_trend [COUNT] [--develop] [steady] [alarms] [events] [maintenance]
+    python -m benchmarks.leak_trend [COUNT] [--develop] [steady] [alarms] [events] [maintenance] [top-ups]
 
 It prints the named tables, or all of them. Use `--develop` while you change the method: without it, the run
 uses other weather and other seeds, which are kept for the figures in the docs.
@@ -261,11 +261,18 @@ def report_maintenance(run, base):
         )
 
 
+def report_top_ups(run, base):
+    """Measure the hardest case alone, so that it can have a large sample."""
+    tight = run(partial(ever_called_tight, partial(maintenance.topped_up, sizes=SMALL), base))
+    print(f"\nA leak with top-ups of 0.2 to 0.5 % is ever called tight: {sum(tight)} of {len(tight)}")
+
+
 REPORTS = {
     "steady": report_steady,
     "alarms": report_false_alarms,
     "events": report_events,
     "maintenance": report_maintenance,
+    "top-ups": report_top_ups,
 }
 
 

@@ -52,6 +52,8 @@ def explain_steps(
             # Without a mass, a record with a late date looks like a burst that came before the work.
             doubts.append(Doubt(falls[0], 0, fall))
 
+    doubts += _doubts_of_small_refills(sizes, of_work, curve.full)
+
     losses = {day: -size for day, size in sizes.items() if size < 0 and day not in shares}
     # A change of the load can cause a small step.
     doubts += [Doubt(day, size, 0) for day, size in losses.items() if size < MIN_GAS_STEP]
@@ -64,6 +66,17 @@ def explain_steps(
         doubts=doubts,
         drops=sorted((day, size) for day, size in drops.items() if size >= MIN_DROP),
     )
+
+
+def _doubts_of_small_refills(sizes: Sizes, of_work: Sequence[WorkSteps], full: float) -> Iterator[Doubt]:
+    """Yield a doubt for each small refill whose step differs from its recorded mass.
+
+    The load can add to such a step or hide it. That does not average out if the refills come every week.
+    """
+    for job, days in of_work:
+        if job.kind == "refill" and days and job.percent and job.percent < MIN_GAS_STEP:
+            excess = sum(sizes[day] for day in days) - job.percent * full / 100
+            yield Doubt(days[0], max(excess, 0), max(-excess, 0))
 
 
 def _sensor_offsets(sizes: Sizes, of_work: Sequence[WorkSteps]) -> tuple[set[float], list[Doubt]]:

@@ -64,7 +64,7 @@ def assess_days(
 
 def _first_rule_that_applies(days: Sequence[Day], permitted: float, work: Sequence[Work]) -> Verdict:
     # This imports numpy, which takes a fifth of the service's memory. Many sites have no gas sensors.
-    from server.gas.changes import fit_curve
+    from server.gas.fitting import fit_curve
 
     if len(days) < 2:
         return Verdict("insufficient_data", _too_few_days(len(days), ""), days=[day.number for day in days])

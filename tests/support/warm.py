@@ -13,7 +13,7 @@ for name in (
     "alembic.command",
     "psycopg",
     "sqlalchemy.dialects.postgresql.psycopg",
-    "server.gas.changes",
+    "server.gas.fitting",
 ):
     import_module(name)
 for name in main.list_commands(None):

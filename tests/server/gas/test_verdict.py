@@ -7,6 +7,7 @@ from scipy.signal import lfilter
 from benchmarks.leak_trend import (
     MAINTENANCE,
     account,
+    compare_loss,
     delay,
     ever_reports_a_leak,
     late_rate,
@@ -130,6 +131,22 @@ def test_the_interval_holds_what_top_ups_by_the_calendar_have_replaced(days_betw
         _, low, high = verdict.curve.emitted(verdict.curve.first, verdict.curve.last)
         assert verdict.status != "tight"
         assert low < loss * 400 / 365.25 < high
+
+
+def test_the_interval_holds_recorded_top_ups_that_come_with_the_weekly_load():
+    steps = tuple((day + 0.4, 0.2) for day in range(7, 200, 7))
+    work = [Work(FIRST_DAY + int(day), "refill", size) for day, size in steps]
+    for seed in range(6):
+        readings = Compartment(200, 10.4, steps=steps).readings(seed)
+        assert compare_loss(assess_days(readings.by_day(), work=work).curve, readings)[0]
+
+
+@pytest.mark.parametrize("start", [0, 5, 100])
+def test_the_interval_holds_a_fast_loss_that_slows_down(start):
+    noise = np.random.default_rng(1).normal(0, 0.05, start + 31)
+    days = [Day(day, 40 * 0.96 ** max(day - start, 0) + error, 0, 6) for day, error in enumerate(noise)]
+    _, low, high = (curve := assess_days(days).curve).emitted(0, start + 30)
+    assert low < (1 - 0.96**30) * 4000 / curve.usual < high
 
 
 def test_top_ups_that_begin_after_a_tight_year_end_that_verdict():

@@ -19,7 +19,7 @@ def map_of(context: Context) -> RegisterMap | None:
     register_map = resolve_map(context["map"])
     if context.get("map_warnings") is False:
         register_map = copy(register_map)
-        register_map.warnings = ()
+        register_map.warnings, register_map.warns_of_markers = (), False
     return register_map
 
 

@@ -43,7 +43,7 @@ def suspicion(point: Point, items: Sequence[int], value: object) -> str | None:
     if point.type not in NUMBERS or point.bit is not None or point.enum or not any(items):
         return None
     raw = point.unpack(items)
-    if point.no_value is not None and raw == point.marker:
+    if point.is_marker(raw):
         return None
     others = {order: replace(point, order=order).unpack(items) for order in ORDERS if order != point.order}
     if point.type in FLOATS and not _is_plausible(raw):

@@ -9,9 +9,10 @@ from codec.base import CodecError, Json
 from codec.plain_forms import plain_forms
 from codec.registers.addresses import hex_number, parse_reference
 from codec.registers.cells import BareHex, parse_cell, short, whole_number
-from codec.registers.layouts import FLOATS, INTEGERS, NUMBERS
+from codec.registers.layouts import INTEGERS, NUMBERS
+from codec.registers.markers import with_list_markers, with_markers
 from codec.registers.options import ListOptions
-from codec.registers.point import Number, Point
+from codec.registers.point import Point
 from codec.registers.type_names import SCALE_FACTOR, AmbiguousType, type_named
 from codec.registers.vocabulary import COLUMN_ALIASES, COLUMNS, WORDS
 from codec.spreadsheet import NOTE_COLUMNS
@@ -89,6 +90,8 @@ def _read(column: str, cell: Any, settings: FileSettings) -> Any:
     if column == "type":
         custom_types = {folded(name) or name: meaning for name, meaning in settings.options.types.items()}
         return type_named(custom_types.get(folded(short(cell)) or short(cell), short(cell)))
+    if column == "no_value":
+        return cell  # Its meaning depends on the rest of the point.
     if column != "address":
         return parse_cell(column, cell, settings.decimal_mark)
     span = _RANGE.fullmatch(plain_forms(cell)) if isinstance(cell, str) else None
@@ -122,20 +125,18 @@ def _build_point(fields: Json, given: Json, settings: FileSettings) -> Point:
         fields.setdefault("length", count)
     if settings.options.order and fields.get("type") in NUMBERS and NUMBERS[fields["type"]].sizeof() > 2:
         fields.setdefault("order", settings.options.order)
-    if fields.get("type") in FLOATS and "no_value" in fields:
-        fields["no_value"] = _float_marker(fields["type"], fields["no_value"], given["no_value"])
-    _mark_unimplemented(fields, folded(short(given.get("type", ""))), settings)
+    type_name = short(given.get("type", ""))
+    _mark_unimplemented(fields, folded(type_name), settings)
+    markers = fields.pop("no_value", None)
     point = Point(**fields)
     if count not in (None, point.count):
         column = "reference" if "reference" in given else "address"
         raise CodecError(
             f"{column} {given[column]} spans {count} registers, but the point takes {point.count}"
         )
-    # TOML turns an unquoted 0x7F7FFFFF into a plain number, which would never match.
-    marker = given.get("no_value")
-    if point.type in FLOATS and isinstance(marker, int) and 0 < marker != point.marker:
-        raise CodecError(f'no_value: a {point.type} cannot hold it; quote a bit pattern, as in "0x7F7FFFFF"')
-    return point
+    if markers is not None:
+        point = with_markers(point, type_name, markers, settings.decimal_mark)
+    return with_list_markers(point, type_name, settings.options.no_value)
 
 
 def _resolve_address(fields: Json, settings: FileSettings) -> int | None:
@@ -170,10 +171,3 @@ def _mark_unimplemented(fields: Json, type_name: str, settings: FileSettings) ->
     ):
         bits = 8 * INTEGERS[kind].sizeof()
         fields.setdefault("no_value", -(2 ** (bits - 1)) if kind.startswith("int") else 2**bits - 1)
-
-
-def _float_marker(kind: str, number: Number, cell: object) -> Number | bytes:
-    """Return a float's `no_value`. If the cell is hex, it is the float's bit pattern."""
-    if not isinstance(cell, str) or (pattern := hex_number(cell)) is None:
-        return number
-    return pattern.to_bytes(max(FLOATS[kind].sizeof(), (pattern.bit_length() + 7) // 8))

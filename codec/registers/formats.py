@@ -113,10 +113,12 @@ def as_csv(points: Iterable[Point]) -> str:
 def _cell(value: object) -> object:
     if isinstance(value, dict):
         return "|".join(f"{number}={name}" for number, name in value.items())
+    if isinstance(value, tuple):
+        return "|".join(str(_cell(marker)) for marker in value)
     return f"0x{value.hex()}" if isinstance(value, bytes) else value
 
 
-def from_toml(text: str, warnings: Sequence[str] = ()) -> RegisterMap:
+def from_toml(text: str, warnings: Sequence[str] = (), options: ListOptions = NO_OPTIONS) -> RegisterMap:
     lines = text.split("\n")
     for number, line in enumerate(lines, 1):
         if line.count(".") > _MAX_DOTS_PER_LINE:
@@ -136,7 +138,7 @@ def from_toml(text: str, warnings: Sequence[str] = ()) -> RegisterMap:
         raise CodecError(f"{_first_use('points', lines)}write each point under its own [[points]] line")
     locations = _toml_locations(lines, len(rows))
     entries = [Entry(location, row, keys) for row, (location, keys) in zip(rows, locations, strict=True)]
-    return build_map(entries, faults=faults, warnings=warnings)
+    return build_map(entries, faults=faults, warnings=warnings, options=options)
 
 
 def from_rows(rows: Sequence[object]) -> RegisterMap:

@@ -60,9 +60,9 @@ def _load(content: bytes, filename: str, encoding: str | None, options: ListOpti
     text, warnings = file_text(content, encoding)
     if not (filename.lower().endswith(".toml") or looks_like_toml(text)):
         return from_table(text, warnings, options)
-    if options != NO_OPTIONS:
-        raise CodecError(f"a TOML map takes no {', '.join(options.model_dump(exclude_defaults=True))}")
-    return from_toml(text, warnings)
+    if for_tables := options.model_dump(exclude_defaults=True, exclude={"no_value"}):
+        raise CodecError(f"a TOML map takes no {', '.join(for_tables)}")
+    return from_toml(text, warnings, options)
 
 
 def _resolve(spec: object) -> RegisterMap:

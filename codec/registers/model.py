@@ -69,6 +69,9 @@ class RegisterMap:
         #: is the subset that may mean wrong or missing values.
         self.doubts = tuple(doubts)
         self.warnings = (*self.doubts, *warnings)
+        #: Whether `read` explains a null that a marker caused. For a device that is polled, those are
+        #: routine.
+        self.warns_of_markers = True
         self.by_name = {point.name: point for point in self.points}
         #: The names of the points that hold an exponent.
         self.holders = {point.exponent for point in self.points if isinstance(point.exponent, str)}
@@ -94,9 +97,9 @@ class RegisterMap:
         exponents = {**(exponents or {}), **self._exponents_in(table, address, items)}
         for point in self._overlapping(table, address, end):
             if address <= point.address and point.end <= end:
-                value = read_scaled(
-                    point, items[point.address - address : point.end - address], exponents, warnings
-                )
+                own = items[point.address - address : point.end - address]
+                is_quiet = not self.warns_of_markers and self._is_marked(point, own, exponents)
+                value = None if is_quiet else read_scaled(point, own, exponents, warnings)
                 values[point.name] = {"value": value, "unit": point.unit}
             else:
                 warnings.append(
@@ -199,6 +202,13 @@ class RegisterMap:
         Access and limits are not checked. A null is stored as the point's marker for "no value".
         """
         return _merged(self._packed(values, {}, exponents or {}, limited=False))
+
+    def _is_marked(self, point: Point, items: Sequence[int], exponents: Exponents) -> bool:
+        """Return whether the device sent a marker for the point, or for its exponent."""
+        holder = self.by_name[point.exponent] if isinstance(point.exponent, str) else None
+        if holder and holder.markers and exponents.get(holder.name, 0) is None:
+            return True
+        return bool(point.markers) and point.is_marker(point.unpack(items))
 
     def _exponents_in(self, table: str, address: int, items: Sequence[int]) -> Exponents:
         exponent_points = (self.by_name[name] for name in self.holders)

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, ConfigDict, Field
 
+from codec.registers.markers import ListMarkers
 from codec.registers.type_names import type_named
 from codec.registers.vocabulary import COLUMNS
 from codec.spreadsheet.spelling import folded, unknown
@@ -42,6 +43,7 @@ class ListOptions(Strict):
     #: Added to each address.
     address_offset: Annotated[int, Within(-500_000, 65_535)] = 0
     hex_addresses: bool = False
+    no_value: ListMarkers = Field(default_factory=dict)
 
 
 NO_OPTIONS = ListOptions()

@@ -31,7 +31,11 @@ MAX_NAME_LENGTH = 100
 EXPONENTS = range(-20, 21)
 MAX_LENGTH = TABLES["holding"].max_written
 
+MAX_MARKERS = 32
+
 Number = int | float
+#: A raw number that stands for "no value"; for a float also its big-endian bytes.
+Marker = Number | bytes
 
 
 @dataclass(frozen=True)
@@ -58,8 +62,7 @@ class Point:
     #: The number of registers in a string or bytes.
     length: int | None = None
     enum: Mapping[int, str] = field(default_factory=dict, hash=False)
-    #: The raw number that stands for "no value"; for a float also its big-endian bytes.
-    no_value: Number | bytes | None = None
+    no_value: Marker | tuple[Marker, ...] | None = None
     #: Limits for writes, in the point's unit.
     min: Number | None = None
     max: Number | None = None
@@ -68,6 +71,10 @@ class Point:
     exponent: int | str = 0
 
     def __post_init__(self) -> None:
+        if isinstance(self.no_value, tuple | list):
+            # Points with the same markers must be equal, however those were written.
+            markers = tuple(dict.fromkeys(self.no_value))
+            object.__setattr__(self, "no_value", markers[0] if len(markers) == 1 else markers or None)
         if table := TABLES.get(self.table):
             is_flag = table.holds_bits or (self.bit is not None and self.bits == 1 and not self.enum)
             object.__setattr__(self, "type", self.type or ("bool" if is_flag else "uint16"))
@@ -106,16 +113,28 @@ class Point:
         size: int = 1 << (self.bits if self.bit is not None else REGISTER_BITS * self.count)
         return range(-size // 2, size // 2) if self.type.startswith("int") else range(size)
 
-    @cached_property
-    def marker(self) -> Any:
-        """`no_value` as the schema reads it, so that 0x8000 and -32768 are the same int16."""
+    @property
+    def given_markers(self) -> tuple[Marker, ...]:
+        """`no_value` as a tuple."""
         if self.no_value is None:
-            return None
-        if isinstance(self.no_value, bytes):
-            return FLOATS[self.type].parse(self.no_value)
-        return self.unpack(
-            self.pack(self.no_value if self.type in FLOATS else self.wrapped(int(self.no_value)))
+            return ()
+        return self.no_value if isinstance(self.no_value, tuple) else (self.no_value,)
+
+    @cached_property
+    def markers(self) -> tuple[Any, ...]:
+        """The markers as the schema reads them, so that 0x8000 and -32768 are the same int16."""
+        return tuple(
+            FLOATS[self.type].parse(marker)
+            if isinstance(marker, bytes)
+            else self.unpack(self.pack(marker if self.type in FLOATS else self.wrapped(int(marker))))
+            for marker in self.given_markers
         )
+
+    def is_marker(self, raw: Any) -> bool:
+        """Return whether a raw value stands for "no value". NaN and infinity count as one marker."""
+        if self.type in FLOATS and not is_finite(raw):
+            return not all(map(is_finite, self.markers))
+        return raw in self.markers
 
     @property
     def is_scaled(self) -> bool:
@@ -198,7 +217,9 @@ class Point:
             self.is_scaled or (self.no_value, self.min, self.max) != (None,) * 3
         ):
             yield f"type {self.type} takes no scale, offset, no_value, min or max"
-        elif self.no_value is not None and not self._can_hold_marker(self.no_value):
+        elif len(self.given_markers) > MAX_MARKERS:
+            yield f"no_value is limited to {MAX_MARKERS} markers"
+        elif not all(map(self._can_hold_marker, self.given_markers)):
             yield f"no_value is not a raw number that this {self.type} can hold"
         if self.min is not None and self.max is not None and self.min > self.max:
             yield "min is above max"
@@ -211,7 +232,7 @@ class Point:
         if len(set(self.enum.values())) < len(self.enum):
             yield "the enum gives one name to two numbers"
 
-    def _can_hold_marker(self, marker: Number | bytes) -> bool:
+    def _can_hold_marker(self, marker: Marker) -> bool:
         if isinstance(marker, bytes):
             return self.type in FLOATS and len(marker) == 2 * self.count
         if self.type in INTEGERS:
@@ -222,6 +243,11 @@ class Point:
         except (c.ConstructError, OverflowError):
             return False
         return math.isfinite(marker)
+
+
+def is_finite(raw: Number | str) -> bool:
+    """Return whether a raw value is a finite number. Binary32 gives NaN and infinity as text."""
+    return not isinstance(raw, str) and math.isfinite(raw)
 
 
 def is_plain_text(text: str) -> bool:

@@ -9,6 +9,7 @@ from codec.base import CodecError
 from codec.registers.addresses import is_six_digits, looks_like_reference
 from codec.registers.cells import short
 from codec.registers.entries import AmbiguousInput, Entry, FileSettings, parse_point
+from codec.registers.markers import unused_key_faults
 from codec.registers.model import MAX_POINTS, RegisterMap, conflicts
 from codec.registers.options import NO_OPTIONS, ListOptions
 from codec.registers.point import MAX_NAME_LENGTH, Point
@@ -52,6 +53,11 @@ def build_map(
         except CodecError as error:
             faults += error.errors
             tolerated *= not isinstance(error, AmbiguousInput)
+    names, type_names = (
+        [" ".join(short(entry.cells.get(key, "")).split()) for entry in entries] for key in ("name", "type")
+    )
+    if unused := list(unused_key_faults(options.no_value, names, type_names)):
+        raise CodecError(*capped(unused))
     located = _with_unique_names(located, warnings)
     valid = _without_conflicts(located, faults) if tolerated else located
     if not tolerated:

@@ -12,10 +12,12 @@ from codec.base import CodecError
 from codec.decimals import exact
 from codec.hexadecimal import parse_hex
 from codec.registers.layouts import DECIMALS, FLOATS, INTEGERS
-from codec.registers.point import Number, Point
+from codec.registers.point import Number, Point, is_finite
 from codec.spreadsheet.spelling import unknown
 
 _LARGEST = Fraction(sys.float_info.max)
+#: What devices fill the rest of a string with, apart from NUL. Erased flash memory reads as 0xFF.
+_PADDING = " \xff"
 
 
 def read_value(point: Point, items: Sequence[int], warnings: list[str]) -> Any:
@@ -23,19 +25,18 @@ def read_value(point: Point, items: Sequence[int], warnings: list[str]) -> Any:
     raw = point.unpack(items)
     if point.type == "string":
         # Devices may leave the rest of an earlier, longer text after the NUL.
-        return raw.partition("\0")[0]
+        return raw.partition("\0")[0].rstrip(_PADDING)
     if point.type == "bytes":
         return raw.hex()
     if point.type == "bool":
         return point.enum.get(int(bool(raw)), bool(raw))
-    if point.no_value is not None and raw == point.marker:
+    if point.is_marker(raw):
         warnings.append(f"{point.name}: the device sent its marker for no value")
         return None
     if point.type in DECIMALS and isinstance(raw, str):
         warnings.append(f"{point.name}: 0x{raw.upper()} is not BCD, so there is no value; check the type")
         return None
-    # Binary32 gives NaN and infinity as text.
-    if isinstance(raw, str) or not math.isfinite(raw):
+    if not is_finite(raw):
         warnings.append(f"{point.name}: the device sent NaN or infinity, so there is no value")
         return None
     if point.enum:
@@ -84,7 +85,7 @@ def _raw(point: Point, value: Any, warnings: list[str], limited: bool) -> Any:
             raise CodecError(f"must be {2 * point.count} bytes in hex")
         return content
     if value is None and not limited and (point.no_value is not None or point.type in FLOATS):
-        return math.nan if point.no_value is None else point.marker
+        return point.markers[0] if point.markers else math.nan
     if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) <= sys.float_info.max:
         raise CodecError("must be a name from its enum, or a number" if point.enum else "must be a number")
     if limited and point.enum and value not in point.enum:
@@ -102,7 +103,7 @@ def _raw_number(point: Point, value: Number, warnings: list[str], limited: bool)
             raw = point.unpack(point.pack(float(wanted)))
         except (c.ConstructError, OverflowError):
             raise CodecError(f"is too large for a {point.type}") from None
-    if point.no_value is not None and raw == point.marker:
+    if point.is_marker(raw):
         raise CodecError(f"{_format_value(point, exact(value))} would be sent as the marker for no value")
     if (sent := point.scaled(raw)) != exact(value):
         rounding = f"{_format_value(point, exact(value))} is rounded to {_format_value(point, sent)}"

@@ -31,6 +31,11 @@ _OPTIONS: tuple[Callable[[Command], Command], ...] = (
     click.option("--order", metavar="ABCD", help="The byte order, if the list does not give one."),
     click.option("--address-offset", type=int, help="A number to add to each address in the list."),
     click.option("--hex-addresses", is_flag=True, default=None, help="The list's addresses are hex."),
+    click.option(
+        "--no-value",
+        metavar="MARKERS",
+        help='The raw numbers that mean "no value": sunspec, sma, or pairs such as int32=0x80000000.',
+    ),
     click.option("--sheet", help="The sheet to read, if the file is a workbook."),
     click.option("--encoding", help="The file's code page, if it cannot be detected."),
 )
@@ -61,6 +66,8 @@ def with_map_reader(command: Command) -> Command:
         keys = {key: values.pop(key) for key in ("order", "address_offset", "hex_addresses", "sheet")}
         keys |= {key: _pairs(key, values.pop(key)) for key in ("columns", "types")}
         keys["table"] = values.pop("map_table")
+        markers = values.pop("no_value")
+        keys["no_value"] = _pairs("no-value", markers) if "=" in (markers or "") else markers
         reader = MapReader(
             values.pop("encoding"), {key: value for key, value in keys.items() if value is not None}
         )

@@ -90,9 +90,8 @@ class MappedDriver(Driver[OwnSettings]):
         self._polls = {read: self._make_poll(read) for read in self._reads()}
         self.codec, self.rtu = self._client.codec.name, framing == "rtu"
         self.reply_group = self._client.reply_group(unit)
-        self.context = (
-            {"map": map_spec} | ({"map_warnings": False} if self.map.warnings else {}) | (checks or {})
-        )
+        would_warn = self.map.warnings or any(point.markers for point in self.map.points)
+        self.context = {"map": map_spec} | ({"map_warnings": False} if would_warn else {}) | (checks or {})
         value_names.check_dead_bands(settings, self.map.by_name)
 
     def framer(self, request: bytes | None) -> Framer:

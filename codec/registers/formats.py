@@ -34,7 +34,10 @@ def looks_like_toml(text: str) -> bool:
 
 
 def from_table(
-    content: bytes | str, warnings: Sequence[str] = (), options: ListOptions = NO_OPTIONS
+    content: bytes | str,
+    warnings: Sequence[str] = (),
+    options: ListOptions = NO_OPTIONS,
+    errors_as_text: bool = False,
 ) -> RegisterMap:
     """Read a map from CSV text, or from the bytes of a workbook."""
     is_vendor_list = options.columns is not None
@@ -45,6 +48,7 @@ def from_table(
         numeric=NUMERIC_COLUMNS,
         aliases=vendor_lists.ALIASES if is_vendor_list else COLUMN_ALIASES,
         keep_faults=True,
+        errors_as_text=errors_as_text,
         sheet=options.sheet,
         chosen=vendor_lists.headings_for(options.columns or {}) if is_vendor_list else None,
     )

@@ -4,6 +4,7 @@ import re
 from functools import lru_cache
 
 from codec.base import CodecError
+from codec.file_formats import TOML, check_format
 from codec.registers.built_in import BUILT_IN
 from codec.registers.formats import as_csv, from_rows, from_table, from_toml, looks_like_toml
 from codec.registers.model import MAX_POINTS, RegisterMap
@@ -17,7 +18,6 @@ MAX_MAP_BYTES = 2**20
 _SMALL_MAP_CHARACTERS = 2**14
 
 _PATH = re.compile(r"[/\\]|\.[a-z]{3,4}$", re.IGNORECASE)
-_WORKBOOK = re.compile(r"\.(xlsb|ods|numbers)$", re.IGNORECASE)
 
 
 def resolve_map(spec: object) -> RegisterMap:
@@ -55,8 +55,7 @@ def _load(content: bytes, filename: str, encoding: str | None, options: ListOpti
         raise CodecError(f"the file is larger than the limit of {MAX_MAP_BYTES} bytes")
     if is_workbook(content):
         return from_table(content, (), options)
-    if _WORKBOOK.search(filename):
-        raise CodecError("this kind of workbook cannot be read; save the sheet as .xlsx, or as CSV UTF-8")
+    check_format(content, "a map in CSV, .xlsx or TOML", [TOML])
     text, warnings = file_text(content, encoding)
     if not (filename.lower().endswith(".toml") or looks_like_toml(text)):
         return from_table(text, warnings, options)
@@ -86,7 +85,7 @@ def _resolve(spec: object) -> RegisterMap:
 
 def _from_text(spec: str) -> RegisterMap:
     text, _ = file_text(spec, max_bytes=MAX_MAP_BYTES)
-    return from_toml(text) if looks_like_toml(text) else from_table(text)
+    return from_toml(text) if looks_like_toml(text) else from_table(text, errors_as_text=True)
 
 
 # Maps are cached, because every reading of a live device passes its map again. A site may have many kinds of

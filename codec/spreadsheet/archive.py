@@ -44,6 +44,7 @@ _COUNTED = {
 }
 _ROOT = re.compile(rb"<([\w.-]{1,64}:)?(\w+)[\s/>]")
 _ROOT_WITHIN_BYTES = 2**16
+_STRICT_NAMESPACE = re.compile(rb"""(=["'])http://purl\.oclc\.org/ooxml/(spreadsheetml|officeDocument)/""")
 _ZIP_ENTRY = b"PK\x01\x02"
 #: zipfile can limit the unpacked size only for these, and a workbook may use no others.
 _COMPRESSIONS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
@@ -73,8 +74,13 @@ def checked_copy(content: bytes) -> tuple[io.BytesIO, set[str]]:
     with zipfile.ZipFile(copy := io.BytesIO(), "w") as archive:
         for part in parts:
             _check_part(part, counts)
-            archive.writestr(part.name, part.source)
+            archive.writestr(part.name, _as_transitional(part.source))
     return copy, {name for name, count in rows.items() if count > MAX_ROWS}
+
+
+def _as_transitional(source: bytes) -> bytes:
+    """Give a part of a Strict Open XML workbook the usual namespaces, which are all that openpyxl knows."""
+    return _STRICT_NAMESPACE.sub(rb"\1http://schemas.openxmlformats.org/\2/2006/", source)
 
 
 def _needed_parts(content: bytes) -> Iterator[_Part]:

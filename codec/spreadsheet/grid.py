@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from codec.base import CodecError
+from codec.file_formats import TEXT_FORMATS, check_format
 from codec.spreadsheet.lines import (
     HEAD_ROWS,
     MAX_BYTES,
@@ -24,10 +25,7 @@ from codec.text_encoding import decode_legacy_text, plain_lines
 # Commas come last, because they also occur inside the cells of files that use the other two.
 _DELIMITERS = "\t;,"
 _SEP_LINE = re.compile(r'"?sep=([^\w"\n])"?[,;\t ]*\n', re.IGNORECASE)
-_WORKBOOKS = {
-    b"PK\x03\x04": "a workbook or an archive",
-    b"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password",
-}
+_EXPECTED = "a CSV file or an .xlsx workbook"
 _END = "\0"
 #: This counts blank lines too. A spreadsheet may save all of its 1,048,576 rows.
 _MAX_LINES = 1_500_000
@@ -37,14 +35,12 @@ def file_text(
     content: bytes | str, encoding: str | None = None, max_bytes: int = MAX_BYTES
 ) -> tuple[str, list[str]]:
     """Decode a text file with LF line endings. Also return a warning if its code page was detected."""
+    check_format(content, _EXPECTED, TEXT_FORMATS)
     if len(content) > max_bytes:
         raise CodecError(f"the file is larger than the limit of {max_bytes} bytes")
     if isinstance(content, str):
         text, inferred = plain_lines(content), None
     else:
-        for start, kind in _WORKBOOKS.items():
-            if content.startswith(start):
-                raise CodecError(f"this is {kind}, not text; save the sheet as .xlsx, or as CSV UTF-8")
         text, inferred = decode_legacy_text(content, encoding)
     if _END in text:
         line = text.count("\n", 0, text.index(_END)) + 1
@@ -70,6 +66,7 @@ def read_grid(
     """
     if isinstance(content, bytes) and is_workbook(content):
         return read_workbook(content, sheet, fit)
+    check_format(content, _EXPECTED)
     text, warnings = file_text(content, encoding)
     _check_lines(text)
     if declared := _SEP_LINE.match(text):

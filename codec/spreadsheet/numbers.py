@@ -35,12 +35,19 @@ def parse_number(text: str, decimal_mark: str | None = ".") -> int | float:
     return values[mark]
 
 
+def without_percent_sign(text: str) -> str:
+    """Return 0.5 for 0.5%, or for %0.5 as Turkish writes it. Use this where a column's unit is percent."""
+    plain = plain_forms(text).strip()
+    return (plain[:-1] if plain.endswith("%") else plain.removeprefix("%")).strip()
+
+
 def find_decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
     """Return the decimal mark that a file's numbers use, or else the one that its delimiter implies.
 
     Return None if the numbers disagree, or if nothing indicates a mark.
     """
-    marks = {mark for cell in cells if len(found := _interpretations(cell)) == 1 for mark in found}
+    numbers = (_interpretations(without_percent_sign(cell)) for cell in cells)
+    marks = {mark for found in numbers if len(found) == 1 for mark in found}
     if marks:
         return marks.pop() if len(marks) == 1 else None
     return {",": ".", ";": ","}.get(delimiter)

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 from codec.base import CodecError
+from codec.spreadsheet.error_cells import error_fault, is_error
 from codec.spreadsheet.grid import read_grid
 from codec.spreadsheet.lines import HEAD_ROWS, Line
 from codec.spreadsheet.numbers import find_decimal_mark, parse_number
@@ -24,7 +25,7 @@ class Row:
     line: int
     #: The filled cells, by column.
     cells: dict[str, str]
-    #: Why the row cannot be trusted, if its cells do not line up with the header.
+    #: Why the row cannot be trusted: its cells do not line up with the header, or one holds an error.
     fault: str | None = None
 
 
@@ -64,6 +65,7 @@ def read_sheet(
     keep_faults: bool = False,
     sheet: str | None = None,
     chosen: Mapping[str, str] | None = None,
+    errors_as_text: bool = False,
 ) -> Sheet:
     """Read the rows under the header, which may follow title rows. The caller must check each row's `fault`.
 
@@ -73,6 +75,9 @@ def read_sheet(
     rows.
 
     `chosen` maps columns to their headings, or to "" for none. If it is given, unknown columns are ignored.
+
+    With `errors_as_text`, a cell such as #N/A gives only a warning. That is for stored text, whose meaning
+    must not change.
     """
     known = {folded(name): column for name, column in (aliases or {}).items()}
     known |= {folded(column): column for column in columns}
@@ -91,16 +96,32 @@ def read_sheet(
     if not matches(header):
         raise CodecError(f"no header row found; it names columns such as {', '.join(list(columns)[:9])}")
     names, faults = _header_names(header, known, required, chosen)
+    if chosen is None and not errors_as_text:
+        faults += [
+            f"line {header.line}: {error_fault(f'the heading of column {number}', cell)}"
+            for number, cell in enumerate(header.cells, 1)
+            if is_error(cell, may_be_comment=True)
+        ]
     if faults and not keep_faults:
         raise CodecError(*capped(faults))
-    rows = [
-        _row(row, names, grid.delimiter)
-        for row in grid.rows
-        if row.line > header.line and row.cells != header.cells and not _is_comment(row, names[0])
-    ]
+    rows, errors = [], []
+    for line in grid.rows:
+        if line.line <= header.line or line.cells == header.cells:
+            continue
+        is_comment = _is_comment(line, names[0])
+        if is_comment and not is_error(line.cells[0], may_be_comment=True):
+            continue
+        row = _row(line, names, grid.delimiter)
+        error = next((error_fault(name, cell) for name, cell in row.cells.items() if is_error(cell)), None)
+        if error and not errors_as_text:
+            rows.append(Row(row.line, row.cells, error))
+        elif not is_comment:
+            rows.append(row)
+            errors += [f"line {row.line}: {error}"] if error else []
     rows = [row for row in rows if row.cells or row.fault]
     numbers = {row.cells[column] for row in rows for column in numeric if column in row.cells}
-    warnings = grid.warnings + [
+    warnings = grid.warnings + capped(errors)
+    warnings += [
         f"line {row.line}: looks like data, but is above the header and was ignored"
         for row in grid.rows[:HEAD_ROWS]
         if row.line < header.line and _looks_like_data(row, header)

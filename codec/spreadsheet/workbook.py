@@ -10,6 +10,7 @@ from itertools import islice
 from typing import Any
 
 from codec.base import CodecError
+from codec.file_formats import XLSX, format_of
 from codec.spreadsheet.archive import LAST_ROW, MAX_CELLS, checked_copy
 from codec.spreadsheet.lines import (
     HEAD_ROWS,
@@ -35,7 +36,7 @@ _UNCOMPUTED = re.compile(
 
 
 def is_workbook(content: bytes) -> bool:
-    return content.startswith(b"PK\x03\x04") and b"xl/workbook.xml" in content
+    return format_of(content) == XLSX
 
 
 def read_workbook(content: bytes, name: str | None, fit: Fit) -> Grid:

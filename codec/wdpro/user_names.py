@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from codec.base import CodecError
 from codec.plain_forms import plain_forms
 from codec.spreadsheet import Line, read_grid
+from codec.spreadsheet.error_cells import error_fault, is_error
 from codec.validation import capped, shortened
 
 MAX_UNITS = 30
@@ -45,9 +46,12 @@ def read_user_names(
     faults = []
     for row in grid.rows:
         address, first = _address(row), row.cells[0]
-        if address is None:
+        is_comment = first.startswith("#") and not is_error(first, may_be_comment=True)
+        if not is_comment and is_error(first):
+            faults.append(f"line {row.line}: {error_fault('the address', first)}")
+        elif address is None:
             is_heading = not lines and not _DAMAGED.fullmatch(_without_separators(first)[:40])
-            if not (is_heading or first.startswith("#")):
+            if not (is_heading or is_comment):
                 faults.append(
                     f"line {row.line}: '{shortened(first)}' is not an IEEE address of 16 hex digits"
                 )
@@ -58,6 +62,8 @@ def read_user_names(
                 f"line {row.line}: has more than an address and a name; "
                 f"a name with {grid.delimiter!r} in it needs quotation marks"
             )
+        elif is_error(row.cells[-1]):
+            faults.append(f"line {row.line}: {error_fault('the name', row.cells[-1])}")
         else:
             lines[address] = row.line
             found.append(Registration(len(found) + 1, address, row.cells[1] if row.cells[1:] else None))

@@ -7,10 +7,11 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, cast
 
+from codec.file_formats import JSON, TEXT_FORMATS
 from codec.text_encoding import sniff_encoding
 from integrations import strict_json
 from server.base.errors import Invalid
-from server.base.files import read_file
+from server.base.files import check_file_format, read_file
 
 _LIMIT = strict_json.MAX_BODY_BYTES
 
@@ -22,6 +23,7 @@ def stdin_lines() -> NumberedLines:
     stream = cast(io.BufferedReader, sys.stdin.buffer)
     if sys.stdin.isatty():
         print("Reading standard input, one per line; end with Ctrl-D.", file=sys.stderr)
+    check_file_format(stream.peek(4), "text", TEXT_FORMATS)
     text = io.TextIOWrapper(stream, sniff_encoding(stream.peek(4)), errors="replace")
     for number, line in enumerate(iter(lambda: text.readline(_LIMIT + 1), ""), start=1):
         if len(line) > _LIMIT:
@@ -47,11 +49,12 @@ def json_documents(lines: NumberedLines) -> NumberedLines:
 
 def read_json_argument(argument: str, *, allow_file: bool = True) -> Any:
     """Parse an argument as JSON. With `@FILE`, read the JSON from that file."""
-    is_file = allow_file and argument.startswith("@")
+    content = argument.encode(errors="replace")
+    if allow_file and argument.startswith("@"):
+        content = read_file(path := Path(argument[1:]))
+        check_file_format(content, "JSON", [JSON], path)
     try:
-        return strict_json.loads(
-            read_file(Path(argument[1:])) if is_file else argument.encode(errors="replace")
-        )
+        return strict_json.loads(content)
     except strict_json.InvalidJson as error:
         raise Invalid(str(error)) from None
 

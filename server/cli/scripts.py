@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from codec.base import CodecError, Json
+from codec.file_formats import JSON, TOML, FileFormat, check_format
 from codec.registry import loadable
 from codec.text_encoding import decode_legacy_text
 from integrations import strict_json
@@ -80,9 +81,9 @@ def add(
         raise Invalid("--unit: must have the form VALUE=UNIT")
     fields: Json = {"units": dict(pair.split("=", 1) for pair in units)} if units else {}
     if file:
-        fields["script"] = _read_text(file, encoding)
+        fields["script"] = _read_script(file, encoding)
     if encoder or no_encoder:
-        fields["encoder"] = encoder and _read_text(encoder, encoding)
+        fields["encoder"] = encoder and _read_script(encoder, encoding)
     if rules:
         fields["rules"] = _read_rules(rules)
     try:
@@ -214,16 +215,23 @@ def _echo_reasons(trial: Json) -> None:
         click.echo(printable(f"Suggestion: {suggestion['reason']}"), err=True)
 
 
-def _read_text(file: Path, encoding: str | None) -> str:
+def _read_script(file: Path, encoding: str | None) -> str:
+    # A script that consists of assignments looks like TOML.
+    return _read_text(file, encoding, "JavaScript", TOML)
+
+
+def _read_text(file: Path, encoding: str | None, expected: str, accepted: FileFormat) -> str:
+    content = read_file(file)
     try:
-        return decode_legacy_text(read_file(file), encoding)[0]
+        check_format(content, expected, [accepted])
+        return decode_legacy_text(content, encoding)[0]
     except CodecError as error:
         raise Invalid(*map(printable, error.prefixed(str(file)).errors)) from None
 
 
 def _read_rules(file: Path) -> object:
     try:
-        return strict_json.loads(_read_text(file, None).encode())
+        return strict_json.loads(_read_text(file, None, "JSON", JSON).encode())
     except strict_json.InvalidJson as error:
         raise Invalid(f"{file}: {error}") from None
 

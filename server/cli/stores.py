@@ -9,6 +9,7 @@ from pathlib import Path
 
 import click
 
+from codec.file_formats import SQLITE, format_of
 from server.base.errors import Invalid
 from server.cli.options import open_store, with_config
 from server.config import Config
@@ -21,7 +22,7 @@ from server.store.spool.file import FoundSpool, is_at_address_of
 from server.store.spool.folder import belongs_to, copy_into, other_spools
 from server.store.spool.waiting import totals
 
-_SQLITE_HEADER = b"SQLite format 3\0"
+_SNIFF_BYTES = 2**14
 _FEED_BY_HAND = "Run `fieldcodec spool feed FILE` on the spool where it is, with the options of this command"
 
 
@@ -44,8 +45,11 @@ def restore(config: Config, file: Path) -> None:
     Frames that wait in the old data folder's spool are copied too, if that folder is on this host.
     """
     with file.open("rb") as content:
-        if content.read(len(_SQLITE_HEADER)) != _SQLITE_HEADER:
-            raise Invalid(f"{file} is not a backup of a fieldcodec store")
+        found = format_of(content.read(_SNIFF_BYTES))
+    if found != SQLITE:
+        raise Invalid(
+            f"{file} is not a backup of a fieldcodec store" + (f"; it is {found.name}" if found else "")
+        )
     # Opening a store migrates it, so open a copy and leave the backup unchanged.
     with (
         tempfile.TemporaryDirectory() as folder,

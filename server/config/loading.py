@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel
 
 from codec import CodecError
+from codec.file_formats import TOML
 from codec.text_encoding import decode_text
 from server.base.errors import Invalid, checked
-from server.base.files import read_file
+from server.base.files import check_file_format, read_file
 from server.config.settings import Config
 
 DEFAULT_FILE = Path("fieldcodec.toml")
@@ -88,6 +89,7 @@ def _parse_toml(content: bytes) -> dict[str, Any]:
     try:
         return tomllib.loads(decode_text(content))
     except (CodecError, tomllib.TOMLDecodeError) as error:
+        check_file_format(content, "a TOML file", [TOML])
         raise Invalid(str(error)) from None
     except RecursionError:
         raise Invalid("the file is nested too deeply") from None

@@ -8,6 +8,8 @@ from codec.base import CodecError, Json
 from codec.plain_forms import plain_forms
 from codec.registry import registered_name
 from codec.spreadsheet import Row, Sheet, file_text, read_sheet
+from codec.spreadsheet.error_cells import error_fault, is_error
+from codec.spreadsheet.numbers import without_percent_sign
 from codec.spreadsheet.spelling import folded
 from codec.validation import capped, shortened
 from server.base.errors import Invalid, checked
@@ -124,6 +126,8 @@ def _device_id(row: Row, may_be_sum: bool) -> str:
     """Return the row's device ID. Raise Invalid if it is missing, or if a spreadsheet has damaged it."""
     if not (cell := plain_forms(row.cells.get("id", ""))):
         raise Invalid(row.fault or "id: is missing; every row needs its device's ID")
+    if is_error(row.cells["id"]):
+        raise Invalid(error_fault("id", row.cells["id"]))
     # Below a column of EUIs, a last row with a single word is a row of sums, whatever its language.
     if folded(cell) in _SUM_LABELS or (
         may_be_sum and cell.isalpha() and not is_eui(cell.lower()) and row.cells.keys() <= {"id", "gas_kg"}
@@ -182,15 +186,19 @@ def _parse_tags(cell: str) -> dict[str, str]:
             f"tags: '{shortened(text)}' would be one tag; write | between tags, and not {wrong[1]!r}"
         )
     pairs = (tag.partition("=") for tag in text.split("|"))
-    return {key.strip(): value.strip() for key, _, value in pairs}
+    tags = {key.strip(): value.strip() for key, _, value in pairs}
+    if error := next(filter(is_error, (*tags, *tags.values())), None):
+        raise Invalid(error_fault("tags", error))
+    return tags
 
 
 def _cells(row: Row, keys: tuple[str, ...], sheet: Sheet) -> Json:
     """Return the row's cells in these columns, with those of numeric columns as numbers."""
     cells: Json = {key: row.cells[key] for key in keys if key in row.cells}
     for key in cells.keys() & _NUMERIC_COLUMNS:
+        is_percent = key == "permitted_percent_per_year" or (key != "channel" and cells.get("unit") == "%")
         try:
-            cells[key] = sheet.number(cells[key])
+            cells[key] = sheet.number(without_percent_sign(cells[key]) if is_percent else cells[key])
         except CodecError as error:
             raise Invalid(f"{key}: {error}") from None
     return cells

@@ -1,5 +1,6 @@
 """Device lists and logs as people and servers write them."""
 
+import gzip
 import json
 import subprocess
 
@@ -94,3 +95,67 @@ def test_a_packet_forwarders_log():
         "line 1: "
         in subprocess.run(command, input=RXPK[:40], capture_output=True, text=True, check=False).stderr
     )
+
+
+@pytest.mark.parametrize("as_workbook", [False, True])
+@pytest.mark.parametrize(
+    ("row", "column"),
+    [
+        ([EUI, "#N/A", ""], "name"),
+        ([EUI, "", "#N/A"], "tags"),
+        ([EUI, "", "bay=#NV"], "tags"),
+        (["#REF!"], "id"),
+    ],
+)
+def test_an_error_cell_changes_nothing(api, as_workbook, row, column):
+    api.post("/v1/devices/import", data=f"id,name,tags\n{EUI},Bay 1,bay=1")
+    rows = [["id", "name", "tags"], row]
+    content = workbook(Sheet=rows) if as_workbook else "\n".join(map(",".join, rows))
+    (refused,) = api.post("/v1/devices/import", data=content)["refused"]
+    assert refused["line"] == 2
+    assert refused["errors"][0].startswith(f"{column}: '#")
+    assert "spreadsheet's error" in refused["errors"][0]
+    assert (api.device(EUI)["name"], api.device(EUI)["tags"]) == ("Bay 1", {"bay": "1"})
+
+
+def as_percentage(sheet):
+    sheet["B2"].number_format = "0.0%"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        workbook(as_percentage, Sheet=[["id", "permitted_percent_per_year"], [EUI, 0.005]]),
+        f"id,permitted_percent_per_year\n{EUI},0.5%".encode(),
+        f"id\tpermitted_percent_per_year\n{EUI}\t0,500\xa0%".encode(),
+    ],
+    ids=["xlsx", "csv", "tabs"],
+)
+def test_a_percentage_in_a_column_of_percent(api, content):
+    assert api.post("/v1/devices/import", data=content)["refused"] == []
+    assert api.device(EUI)["compartment"] == {"permitted_percent_per_year": 0.5}
+
+
+def test_a_percentage_in_another_column_is_refused(api):
+    (refused,) = api.post("/v1/devices/import", data=f"id,gas_kg\n{EUI},5%")["refused"]
+    assert refused["errors"] == ["gas_kg: '5%' is not a number"]
+
+
+@pytest.mark.parametrize(
+    ("command", "content", "message"),
+    [
+        ("import FILE --data DATA", b"id:\n  - a\n", "this is YAML, not a CSV file"),
+        ("import FILE --data DATA", gzip.compress(b"[]"), "this is a gzip archive"),
+        ("restore FILE --data DATA", gzip.compress(b""), "it is a gzip archive"),
+        ("check --config FILE", b"listen: here\ndata: there\n", "this is YAML, not a TOML file"),
+        ("codec add x FILE --data DATA", b"<!DOCTYPE html>\n<html>", "this is an HTML page, not JavaScript"),
+        ("codec add x --rules FILE --data DATA", b"values:\n  a: {}\n", "this is YAML, not JSON"),
+        ("decode modbus-rtu 00 --context @FILE", b"<a><b/></a>", "this is XML, not JSON"),
+    ],
+)
+def test_a_command_names_a_file_in_another_format(tmp_path, command, content, message):
+    (file := tmp_path / "file").write_bytes(content)
+    words = [word.replace("FILE", str(file)).replace("DATA", str(tmp_path)) for word in command.split()]
+    result = CliRunner().invoke(main, words)
+    assert result.exit_code
+    assert message in result.output

@@ -87,7 +87,7 @@ def with_items(
     elif direction == "uplink":
         fields = _reply(data[key], request, register_map, exponents)
     else:
-        write = _single_request(key, register_map.writes(data[key], exponents=exponents))
+        write = _single_request(key, register_map.writes(data[key], exponents=exponents, keep_order=False))
         warnings += write.warnings
         fields = write_request(write, many=data.get("function") in tables.WRITE_MANY_FUNCTIONS.values())
     if faults := [

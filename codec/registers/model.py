@@ -7,6 +7,7 @@ from typing import Any
 
 from codec.base import CodecError, Decoded, Json
 from codec.plain_forms import plain_forms
+from codec.registers.cutting import Span, cut_in_two, cut_to_limit
 from codec.registers.exponents import Exponents, exponent_faults, read_scaled, resolved
 from codec.registers.point import MAX_LENGTH, Point
 from codec.registers.tables import TABLES
@@ -117,7 +118,8 @@ class RegisterMap:
         """Return the requests that read the named points, or all readable points.
 
         A request may span a gap of `max_gap` unwanted addresses, but never a write-only point. Merging stops
-        at `max_count` items, for a device that accepts fewer than the protocol allows.
+        at `max_count` items, for a device that accepts fewer than the protocol allows. Within these limits, a
+        point is in the same request as its exponent, even if other points have to be read for that.
         """
         if names is None:
             wanted = {point.name for point in self.points if "r" in point.access}
@@ -127,15 +129,15 @@ class RegisterMap:
         reads: list[Read] = []
         for table, points in self._by_table.items():
             limit = min(TABLES[table].max_read, max_count or TABLES[table].max_read)
-            for start, end in _spans([point for point in points if point.name in wanted]):
-                last = reads[-1] if reads and reads[-1].table == table else None
-                if last and end - last.address <= limit:
-                    gap = last.address + last.count, start
-                    if start - gap[0] <= max_gap and all(
-                        "r" in p.access for p in self._overlapping(table, *gap)
-                    ):
-                        start = reads.pop().address
-                reads.append(Read(table, start, end - start))
+            chosen, pairs = set(wanted), []
+            for start, end in self._exponent_spans(point for point in points if point.name in wanted):
+                if end - start <= limit:
+                    between = [point for point in self._overlapping(table, start, end) if "r" in point.access]
+                    if len(self._runs(table, between, max_gap)) == 1:
+                        chosen.update(point.name for point in between)
+                        pairs.append((start, end))
+            for run in self._runs(table, [point for point in points if point.name in chosen], max_gap):
+                reads += [_covering(table, spans) for spans in cut_to_limit(run, limit, pairs)]
         return reads
 
     def points_in(self, read: Read) -> list[Point]:
@@ -143,10 +145,18 @@ class RegisterMap:
         return self._overlapping(read.table, read.address, read.address + read.count)
 
     def halves(self, read: Read) -> list[Read]:
-        """Split a request into two for the same points. Return an empty list if it cannot be split."""
-        spans = _spans(self.points_in(read))
-        parts = (spans[: len(spans) // 2], spans[len(spans) // 2 :]) if len(spans) > 1 else ()
-        return [Read(read.table, part[0][0], part[-1][1] - part[0][0]) for part in parts]
+        """Split a request into two for the same points. Return an empty list if it cannot be split.
+
+        If possible, no point is separated from its exponent.
+        """
+        points = self.points_in(read)
+        return [
+            _covering(read.table, half) for half in cut_in_two(_spans(points), self._exponent_spans(points))
+        ]
+
+    def smallest_reads(self, read: Read) -> list[Read]:
+        """Split a request into one for each point. Points that share a register stay together."""
+        return [_covering(read.table, [span]) for span in _spans(self.points_in(read))]
 
     def holders_for(self, names: Iterable[str]) -> set[str]:
         """Return the names of the points that hold the named points' exponents."""
@@ -154,12 +164,21 @@ class RegisterMap:
         return {point.exponent for point in points if point and isinstance(point.exponent, str)}
 
     def writes(
-        self, values: Mapping[str, Any], current: Image | None = None, exponents: Exponents | None = None
+        self,
+        values: Mapping[str, Any],
+        current: Image | None = None,
+        exponents: Exponents | None = None,
+        *,
+        merge: bool = True,
+        keep_order: bool = True,
     ) -> list[Write]:
         """Return the requests that set these values. They keep the given order, so a "save" can come last.
 
-        A register is always written whole. Points that share one must be given together, unless `current`
-        holds the register's value from a recent read.
+        With `merge`, a point joins the request of the point before it if it has the next address. Without
+        `keep_order`, the points are sorted by address first.
+
+        A register is always written whole, and only once. Points that share one must be given together,
+        unless `current` holds the register's value from a recent read.
         """
         warnings_by_name: dict[str, list[str]] = {}
         given = self._packed(values, warnings_by_name, exponents or {}, limited=True)
@@ -169,19 +188,18 @@ class RegisterMap:
         rank = {point.name: index for index, (point, _) in enumerate(given)}
         ranked: list[tuple[int, Write]] = []
         for table, points in self._by_table.items():
-            runs: list[tuple[int, int]] = []
             for start, end in _spans([point for point in points if point.name in rank]):
-                if runs and runs[-1][1] == start and end - runs[-1][0] <= TABLES[table].max_written:
-                    start = runs.pop()[0]
-                runs.append((start, end))
-            for start, end in runs:
                 names = [point.name for point in self._overlapping(table, start, end) if point.name in rank]
+                warnings = [note for name in names for note in warnings_by_name[name]]
+                first, last = min(names, key=rank.__getitem__), max(names, key=rank.__getitem__)
+                if keep_order and rank[last] - rank[first] >= len(names):
+                    warnings.append(
+                        f"{first}: shares a register with {last}, so it is written as late as that"
+                    )
                 items = [image[table][address] for address in range(start, end)]
-                write = Write(
-                    table, start, items, [note for name in names for note in warnings_by_name[name]]
-                )
-                ranked.append((min(rank[name] for name in names), write))
-        return [write for _, write in sorted(ranked, key=lambda pair: pair[0])]
+                ranked.append((rank[last] if keep_order else 0, Write(table, start, items, warnings)))
+        writes = [write for _, write in sorted(ranked, key=lambda pair: pair[0])]
+        return _joined(writes) if merge else writes
 
     def shared_registers(self, names: Iterable[str]) -> list[Read]:
         """Return the reads that provide `current` for writing these points.
@@ -217,6 +235,28 @@ class RegisterMap:
             for point in exponent_points
             if point.table == table and address <= point.address and point.end <= address + len(items)
         }
+
+    def _exponent_spans(self, points: Iterable[Point]) -> list[Span]:
+        """Return the address range from each point to its exponent, if that is in the same table."""
+        pairs = [(point, self.by_name[point.exponent]) for point in points if isinstance(point.exponent, str)]
+        return [
+            (min(point.address, holder.address), max(point.end, holder.end))
+            for point, holder in pairs
+            if point.table == holder.table
+        ]
+
+    def _runs(self, table: str, points: list[Point], max_gap: int) -> list[list[Span]]:
+        """Group the points' address ranges. A gap that a request must not span ends a group."""
+        runs: list[list[Span]] = []
+        for start, end in _spans(points):
+            if not (
+                runs
+                and start - runs[-1][-1][1] <= max_gap
+                and all("r" in point.access for point in self._overlapping(table, runs[-1][-1][1], start))
+            ):
+                runs.append([])
+            runs[-1].append((start, end))
+        return runs
 
     def _overlapping(self, table: str, start: int, end: int) -> list[Point]:
         points = self._by_table[table]
@@ -344,9 +384,31 @@ def _address(point: Point) -> int:
     return point.address
 
 
-def _spans(points: list[Point]) -> list[tuple[int, int]]:
+def _covering(table: str, spans: list[Span]) -> Read:
+    return Read(table, spans[0][0], spans[-1][1] - spans[0][0])
+
+
+def _joined(writes: list[Write]) -> list[Write]:
+    """Join each write to the one before it, if it continues at the next address and they fit one request."""
+    joined: list[Write] = []
+    for write in writes:
+        last = joined[-1] if joined else None
+        if (
+            last
+            and (last.table, last.address + len(last.items)) == (write.table, write.address)
+            and len(last.items) + len(write.items) <= TABLES[write.table].max_written
+        ):
+            joined[-1] = Write(
+                last.table, last.address, last.items + write.items, last.warnings + write.warnings
+            )
+        else:
+            joined.append(write)
+    return joined
+
+
+def _spans(points: list[Point]) -> list[Span]:
     """Return the start and end of each address range that must not be split. The points must be sorted."""
-    spans: list[tuple[int, int]] = []
+    spans: list[Span] = []
     for point in points:
         if spans and point.address < spans[-1][1]:
             spans[-1] = spans[-1][0], max(spans[-1][1], point.end)

@@ -12,8 +12,8 @@ import codec
 from codec.base import CodecError, Json
 from codec.framing import Framer
 from integrations.bridge.changes import ChangeFilter
-from integrations.bridge.driver import Answers, Driver, Poll, Task
-from integrations.bridge.errors import DeviceError
+from integrations.bridge.driver import Answers, Driver, Fault, Poll, Task
+from integrations.bridge.errors import DeviceError, TooLate
 from integrations.bridge.host import (
     Alarm,
     ClockCorrection,
@@ -26,6 +26,7 @@ from integrations.bridge.host import (
 )
 from integrations.bridge.line import Line, Request
 from integrations.bridge.orders import Attempt
+from integrations.bridge.reopening import Reopening
 from integrations.bridge.schedule import Schedule
 
 PRESENCE_PERIOD_S = 10
@@ -55,7 +56,9 @@ class _Device:
 class DeviceSession:
     """One configured device on a running link. `driver.Session` documents the methods that a driver calls."""
 
-    def __init__(self, driver: Driver[Any], line: Line, host: Host, progress: Json) -> None:
+    def __init__(
+        self, driver: Driver[Any], line: Line, reopening: Reopening, host: Host, progress: Json
+    ) -> None:
         settings = driver.settings
         self.driver = driver
         self.id: str = settings.id
@@ -67,6 +70,7 @@ class DeviceSession:
         self.poll: Poll | None = None
         self.has_new_polls = False
         self._line = line
+        self._reopening = reopening
         self._host = host
         self._progress = progress
         self._framer: Framer | None = None
@@ -77,7 +81,13 @@ class DeviceSession:
         self._introduce(self.id, settings.name, settings.tags, driver.context, parent=None)
 
     def ask(
-        self, frame: bytes, answers: Answers, *, timeout_s: float | None = None, harmless: bool = False
+        self,
+        frame: bytes,
+        answers: Answers,
+        *,
+        timeout_s: float | None = None,
+        harmless: bool = False,
+        fault: Fault | None = None,
     ) -> bytes:
         driver = self.driver
         framer = self._framer or driver.framer(frame)
@@ -89,8 +99,15 @@ class DeviceSession:
             driver.rtu,
             driver.reply_group,
             harmless and not driver.listens,
+            fault,
         )
-        reply = self._line.exchange(request, self._deadline_check(harmless))
+        try:
+            reply = self._line.exchange(request, self._deadline_check(harmless))
+        except DeviceError as error:
+            # Neither a frame that was not sent nor one that the device always ignores tests the port.
+            if not isinstance(error, TooLate) and not self.schedule.is_ignored(self.poll):
+                self._reopening.note_failure(self.id, error)
+            raise
         if self.attempt:
             self.attempt.is_answered = True
         self.schedule.note_reply()
@@ -225,6 +242,7 @@ class DeviceSession:
     def note_received(self) -> None:
         self._outage = None
         self._silent_since = self._devices[self.id].seen_at = clock.monotonic()
+        self._reopening.note_good_frame(self.id, self._silent_since)
 
     def reset_silence_timer(self) -> None:
         """Restart the silence timer. This is called while the link itself is not reading."""

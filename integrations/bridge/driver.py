@@ -8,6 +8,7 @@ from typing import ClassVar, Generic, Protocol, TypeVar
 
 from codec.base import Json
 from codec.framing import Framer
+from integrations.bridge.errors import DeviceError
 from integrations.bridge.host import Plan
 from integrations.bridge.tables import DeviceSettings, LineTable
 
@@ -16,6 +17,9 @@ OwnSettings = TypeVar("OwnSettings", bound=DeviceSettings)
 #: Returns whether a frame is the reply to one request. An error reply counts as a reply. Raising CodecError
 #: has the same effect as returning False.
 Answers = Callable[[bytes], bool]
+#: Returns an error if a reply is not the device's own answer to the request, such as a gateway's report that
+#: it cannot reach the device. Unless the error is Refused, the real answer may still arrive late.
+Fault = Callable[[bytes], DeviceError | None]
 
 
 class Session(Protocol):
@@ -27,9 +31,15 @@ class Session(Protocol):
     """
 
     def ask(
-        self, frame: bytes, answers: Answers, *, timeout_s: float | None = None, harmless: bool = False
+        self,
+        frame: bytes,
+        answers: Answers,
+        *,
+        timeout_s: float | None = None,
+        harmless: bool = False,
+        fault: Fault | None = None,
     ) -> bytes:
-        """Send the frame once and return its reply, or raise NoReply.
+        """Send the frame once and return its reply, or raise NoReply or the error that `fault` returns.
 
         After a command's deadline, raise TooLate instead of sending, unless the frame is `harmless`: a read,
         or a step that makes the device safe again. The first frame that is not harmless changes the command's

@@ -51,11 +51,7 @@ class Line:
         self.give_up_at = math.inf
         #: Set during a stop: timeouts are short, and late replies are not waited for.
         self.is_stopping = False
-        #: The number of timeouts since the last byte was received.
-        self.unanswered = 0
         self.received_at = -math.inf
-        #: The message of the most recent timeout.
-        self.last_timeout = ""
         self._connection = Connection(settings, self.counts)
         self._is_awaiting = False
         self._echo: EchoFilter | None = None
@@ -91,7 +87,6 @@ class Line:
         self._connection.open()
         self._echo = EchoFilter() if self.settings.echo else None
         self._kept_alive_at.clear()
-        self.unanswered = 0
 
     def close(self) -> None:
         self._connection.close()
@@ -105,7 +100,7 @@ class Line:
         return not self.is_stopping and self.receiver.is_blocked(group, time.monotonic())
 
     def exchange(self, request: Request, before_sending: Callable[[], None] = _do_nothing) -> bytes:
-        """Send the request and return its reply. Raises NoReply or LineDown.
+        """Send the request and return its reply. Raises NoReply, LineDown or the request's `fault`.
 
         If the peer closed the connection just as the request was sent, a request with `may_repeat` is sent
         once more on a new connection.
@@ -118,11 +113,13 @@ class Line:
                     f"{error}, before any reply; it may take only one client, or another framing"
                 ) from error
             self._connection.note_hang_up()
+            if request.reply_group is not None:
+                # A serial server may pass the reply to the new connection, so wait for it there.
+                self._connection.prepare()
             if not request.may_repeat:
                 raise NoReply(
                     f"{error}, before any reply; if the device does this regularly, set keep_open = false"
                 ) from error
-        self.receiver.forget(request)
         return self._exchange(request, before_sending)
 
     def _exchange(self, request: Request, before_sending: Callable[[], None]) -> bytes:
@@ -133,6 +130,9 @@ class Line:
             self._listen(TICK_S)
         self._send_keep_alives(ahead_s=timeout_s)
         self.send(request.frame, request.rtu, before_sending)
+        if request.framer not in self.receiver.listeners:
+            # If the request is a repeat, the new reply must not complete one that was cut off.
+            request.framer.reset()
         self.receiver.await_reply(request)
         self._is_awaiting = True
         try:
@@ -142,17 +142,24 @@ class Line:
             if request.reply_group in self.receiver.missing_replies:
                 reply = self._read_last_reply(request, reply, timeout_s)
         except (NoReply, LineDown):
-            late_s = self.settings.late_reply_s
-            if late_s is None:
-                late_s = min(2 * timeout_s, MAX_DEFAULT_LATENESS_S)
-            self.receiver.await_late_reply(request, time.monotonic() + late_s)
+            self._await_late_reply(request, timeout_s)
             raise
         finally:
             self._is_awaiting = False
             self.receiver.await_reply(None)
         self.counts["replies"] += 1
         self._sent_until = min(self._sent_until, time.monotonic())
+        if not request.is_ended_by(reply):
+            self._await_late_reply(request, timeout_s)
+        if error := request.fault_in(reply):
+            raise error
         return reply
+
+    def _await_late_reply(self, request: Request, timeout_s: float) -> None:
+        late_s = self.settings.late_reply_s
+        if late_s is None:
+            late_s = min(2 * timeout_s, MAX_DEFAULT_LATENESS_S)
+        self.receiver.await_late_reply(request, time.monotonic() + late_s)
 
     def send(self, frame: bytes, rtu: bool = False, before_sending: Callable[[], None] = _do_nothing) -> None:
         """Wait until the line is silent, then send the frame.
@@ -202,8 +209,7 @@ class Line:
             if (reply := self.receiver.deliver(self._is_echoed(request))) is not None:
                 return reply
             if left_s <= 0:
-                self.last_timeout = self._record_timeout(request, timeout_s, received)
-                raise NoReply(self.last_timeout)
+                raise NoReply(self._record_timeout(request, timeout_s, received))
 
     def _read_last_reply(self, request: Request, reply: bytes, timeout_s: float) -> bytes:
         """Wait for one more timeout, and return the last reply that matches the request.
@@ -226,7 +232,6 @@ class Line:
     def _record_timeout(self, request: Request, timeout_s: float, received: bytes) -> str:
         """Count a timeout, and return its message with the likely cause."""
         self.counts["timeouts"] += 1
-        self.unanswered += 1
         reason = f"no reply within {timeout_s:g} s"
         if not self._is_echoed(request):
             self._echo = EchoFilter() if self.settings.echo else None
@@ -273,8 +278,6 @@ class Line:
         if not was_echoed:
             self.receiver.deliver(may_answer=False)
         self.receiver.feed(after, may_answer=self._is_echoed(request))
-        if before or after:
-            self.unanswered = 0
         return before + after
 
     def _housekeeping(self) -> None:

@@ -17,6 +17,7 @@ from integrations.bridge.host import Host, Order, Outcome
 from integrations.bridge.line import Line
 from integrations.bridge.orders import Attempt, OrderQueue
 from integrations.bridge.ports import TICK_S
+from integrations.bridge.reopening import Reopening
 from integrations.bridge.schedule import ScheduledPoll
 from integrations.bridge.stats import LinkStats
 from integrations.bridge.tables import LineTable
@@ -24,13 +25,15 @@ from integrations.bridge.tables import LineTable
 FIRST_RETRY_S = 0.25
 #: A connection that lasted this long counts as a success, which resets the back-off.
 STABLE_S = 10
-#: After this many timeouts without any byte received, a network connection is assumed to be dead.
-RECONNECT_AFTER = 3
 #: After a timeout, the devices that answer get the line for this many times the timeout's duration.
 RESPONSIVE_SHARE = 3
 #: How long a stop waits for the exchange in progress, and then for the drivers' `stopping` hooks.
 FINISH_S, STOP_DRIVERS_S = 1, 3
 _TIMER_PERIOD_S = 0.1
+
+
+class _Unresponsive(LineDown):
+    """The port is open, but no device gives a good reply on it."""
 
 
 class Loop:
@@ -52,8 +55,10 @@ class Loop:
         self._line = Line(settings, stats)
         self._line.keep_alives = self._keep_alives
         self._line.on_tick = self._run_timers
+        self._reopening = Reopening(settings.retry_max_s)
         self._sessions = {
-            driver.settings.id: DeviceSession(driver, self._line, host, progress) for driver in drivers
+            driver.settings.id: DeviceSession(driver, self._line, self._reopening, host, progress)
+            for driver in drivers
         }
         self._stopping = threading.Event()
         self._stop_deadline = math.inf
@@ -77,7 +82,11 @@ class Loop:
             except Stopped:
                 break
             except Exception as error:
-                failures = 1 if time.monotonic() - self._connected_at > STABLE_S else failures + 1
+                # Reopenings are already spaced out. Staying closed for long would make commands expire.
+                is_first = (
+                    isinstance(error, _Unresponsive) or time.monotonic() - self._connected_at > STABLE_S
+                )
+                failures = 1 if is_first else failures + 1
                 self._disconnect(error)
                 self._back_off(failures)
         self._stop_drivers()
@@ -89,6 +98,7 @@ class Loop:
         self._line.connect()
         self.state, self._connected_at = "connected", time.monotonic()
         self._stats.counts["connects"] += 1
+        self._reopening.note_opened(self._connected_at)
         self._line.receiver.listeners = {
             framer: partial(self._handle_unsolicited, session)
             for session in self._sessions.values()
@@ -114,6 +124,9 @@ class Loop:
 
     def _step(self) -> None:
         """Do one piece of work: a `connected` hook, a command, a queued task or a poll, in that priority."""
+        # This comes first, so that a waiting command is not sent into a dead connection.
+        if not self._host.congested:
+            self._check_for_silence()
         sessions = [
             session
             for session in self._sessions.values()
@@ -129,7 +142,6 @@ class Loop:
             for session in self._sessions.values():
                 session.reset_silence_timer()
             return self._line.wait(TICK_S, reading=False)
-        self._check_for_silence()
         for session in sessions:
             if session.schedule.tasks and not session.schedule.connect_hook:
                 self._run_guarded(session.id, partial(session.schedule.tasks.popleft(), session))
@@ -246,22 +258,20 @@ class Loop:
         )
 
     def _check_for_silence(self) -> None:
-        """Raise LineDown if a network connection seems to be dead because no device answers."""
-        if self._settings.peer.kind == "serial":
+        """Raise LineDown if the port must be reopened because no device gives a good reply."""
+        sessions, now = self._sessions.values(), time.monotonic()
+        senders = [session for session in sessions if session.driver.silence_s]
+        if not all(session.is_silent for session in senders):
             return
-        sessions = self._sessions.values()
-        watched = [
-            session for session in sessions if session.schedule.next_poll() or session.driver.silence_s
+        polled = [
+            session.id
+            for session in sessions
+            if session not in senders and (session.schedule.polls or session.schedule.connect_hook)
         ]
-        if not watched or not all(session.schedule.timeouts or session.is_silent for session in watched):
-            return
-        quiet_s = time.monotonic() - max(self._line.received_at, self._connected_at)
-        max_silence_s = max(
-            (session.driver.silence_s for session in watched if session.driver.silence_s), default=math.inf
-        )
-        if self._line.unanswered >= RECONNECT_AFTER or quiet_s > RECONNECT_AFTER * max_silence_s:
-            last = f" ({self._line.last_timeout})" if self._line.unanswered else ""
-            raise LineDown(f"no reply from any device, so the link reconnects{last}")
+        max_silence_s = max((session.driver.silence_s or 0 for session in senders), default=math.inf)
+        if reason := self._reopening.reason(polled, max_silence_s, now):
+            self._reopening.note_reopening(now)
+            raise _Unresponsive(reason)
 
     def _keep_alives(self) -> list[KeepAlive]:
         return [session.driver.keep_alive for session in self._sessions.values() if session.driver.keep_alive]

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from codec.base import CodecError
 from codec.framing import Framer
-from integrations.bridge.driver import Answers
+from integrations.bridge.driver import Answers, Fault
+from integrations.bridge.errors import DeviceError, Refused
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +25,14 @@ class Request:
     reply_group: Hashable | None = "unaddressed"
     #: Whether the request changes nothing, so that it may be sent again on a new connection.
     may_repeat: bool = False
+    fault: Fault | None = None
+
+    def fault_in(self, reply: bytes) -> DeviceError | None:
+        return self.fault(reply) if self.fault else None
+
+    def is_ended_by(self, reply: bytes) -> bool:
+        """Return whether no further answer can follow this reply."""
+        return isinstance(self.fault_in(reply), Refused | None)
 
     def is_answered_by(self, frame: bytes) -> bool:
         try:
@@ -54,10 +63,6 @@ class Receiver:
     def await_late_reply(self, request: Request, until: float) -> None:
         """Keep recognising the reply to a request that timed out, until the given time."""
         self._overdue.append((request, until))
-
-    def forget(self, request: Request) -> None:
-        """Stop expecting a late reply to this request."""
-        self._overdue = [entry for entry in self._overdue if entry[0] is not request]
 
     def is_blocked(self, group: Hashable | None, now: float) -> bool:
         """Return whether a late reply may still arrive that could be mistaken for the group's next reply."""
@@ -97,7 +102,8 @@ class Receiver:
     def _is_late(self, framer: Framer, frame: bytes) -> bool:
         for index, (request, _) in enumerate(self._overdue):
             if request.framer is framer and request.is_answered_by(frame):
-                del self._overdue[index]
+                if request.is_ended_by(frame):
+                    del self._overdue[index]
                 self._last_late = frame
                 return True
         return False

@@ -79,6 +79,11 @@ class Schedule:
     def has_replied(self) -> bool:
         return self._replies > 0
 
+    def is_ignored(self, poll: Poll | None) -> bool:
+        """Return whether this poll timed out last time, although the device has answered others since."""
+        scheduled = self.polls.get(poll.name) if poll else None
+        return bool(scheduled and scheduled.ignored and self._replies > scheduled.replies_before)
+
     def note_reply(self) -> None:
         self._replies += 1
         self.timeouts = 0

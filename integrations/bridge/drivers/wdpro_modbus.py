@@ -43,6 +43,7 @@ class WdproModbusSettings(DeviceSettings):
 class WdproModbusDriver(Driver[WdproModbusSettings]):
     Settings = WdproModbusSettings
     codec = "modbus-tcp"
+    # The receiver answers from its own memory, so its transaction IDs can be trusted.
     reply_group = None
 
     def __init__(self, settings: WdproModbusSettings, link: LineTable) -> None:

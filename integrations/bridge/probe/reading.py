@@ -7,7 +7,7 @@ from codec.base import Json
 from codec.modbus import tables
 from codec.registers import Read, RegisterMap
 from codec.registers.commissioning import suspicion
-from integrations.bridge.driver import Answers, Session
+from integrations.bridge.driver import Answers, Fault, Session
 from integrations.bridge.drivers.modbus.blocks import BlockReader
 from integrations.bridge.drivers.modbus.client import ModbusClient
 from integrations.bridge.errors import DeviceError, NoReply
@@ -32,10 +32,11 @@ class _ReadOnlySession:
     def __init__(self, line: Line, client: ModbusClient, unit: int) -> None:
         self._line, self._client, self._unit = line, client, unit
 
-    def ask(self, frame: bytes, answers: Answers, **_: object) -> bytes:
+    def ask(self, frame: bytes, answers: Answers, fault: Fault, **_: object) -> bytes:
         client, is_rtu = self._client, self._client.codec.name == "modbus-rtu"
+        group = client.reply_group(self._unit, self._line.settings)
         return self._line.exchange(
-            Request(frame, client.framer(frame), answers, None, is_rtu, client.reply_group(self._unit), True)
+            Request(frame, client.framer(frame), answers, None, is_rtu, group, True, fault)
         )
 
 

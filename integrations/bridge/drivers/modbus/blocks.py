@@ -1,6 +1,8 @@
-"""Reads a unit's points in blocks, and splits a block that the device refuses."""
+"""Reads a unit's points in blocks, and finds out whether splitting a refused block can help."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import replace
 
 from codec.base import Json
 from codec.modbus import read_request
@@ -40,17 +42,28 @@ class BlockReader:
         self.exponents: Json = {}
 
     def read(self, session: Session, read: Read) -> Exchange:
-        """Read a block. Exponent registers that it needs and does not contain are read first."""
+        """Read a block.
+
+        An exponent register that it needs and does not contain is read before and after it. Unless both reads
+        give the same exponent, the values that depend on it are null.
+        """
         names = {point.name for point in self._map.points_in(read)}
-        exponents: Json = {}
-        for holder in sorted(self._map.holders_for(names) - names):
-            try:
-                exponents |= self.read_exponents(session, [holder])
-            except Refused:
-                exponents[holder] = None
-        exchange = self._ask(session, read, {"exponents": exponents} if exponents else None)
+        before = {
+            holder: self._exponent(session, holder) for holder in sorted(self._map.holders_for(names) - names)
+        }
+        exchange = self._ask(session, read, {"exponents": before} if before else None)
         self.exponents |= {name: exchange.data["values"][name]["value"] for name in self._map.holders & names}
-        return exchange
+        unconfirmed = [
+            holder
+            for holder, exponent in before.items()
+            if exponent is not None and self._exponent(session, holder) != exponent
+        ]
+        if not unconfirmed:
+            return exchange
+        return replace(
+            self._client.decoded_again(exchange, {"exponents": before | dict.fromkeys(unconfirmed)}),
+            warnings=[f"{holder}: a second read did not confirm this exponent" for holder in unconfirmed],
+        )
 
     def read_exponents(self, session: Session, holders: Iterable[str]) -> Json:
         """Read the named exponent registers from the device, and return their values."""
@@ -65,6 +78,21 @@ class BlockReader:
         """Return the halves of a refused block, or an empty list if splitting it cannot help."""
         return self._map.halves(read) if (refusal.reply or {}).get("exception") in _BLOCK_EXCEPTIONS else []
 
+    def samples(self, read: Read) -> list[Read]:
+        """Return a read for each of the block's points: the first, the last, and the rest evenly spread."""
+        first, *others = self._map.smallest_reads(read)
+        # Sorting by the lowest set bit puts the middle before the quarters, and those before the eighths.
+        inner = sorted(enumerate(others[:-1], 1), key=lambda entry: -(entry[0] & -entry[0]))
+        return [first, *others[-1:], *(sample for _, sample in inner)]
+
+    def answers_any(self, session: Session, samples: Iterable[Read]) -> bool:
+        """Send these reads until one succeeds, and return whether one did."""
+        for sample in samples:
+            with suppress(Refused):
+                self._ask(session, sample)
+                return True
+        return False
+
     def explain_refusal(self, read: Read, refusal: Refused) -> Refused:
         """Return the refusal with the names of the block's points and advice added to its message."""
         names = shortened(", ".join(point.name for point in self._map.points_in(read)))
@@ -73,15 +101,37 @@ class BlockReader:
         return Refused(f"{refusal} for '{names}'" + (f"; {advice}" if advice else ""), refusal.reply)
 
     def read_all(
-        self, session: Session, read: Read, refused: Callable[[Read, Refused], None]
+        self,
+        session: Session,
+        read: Read,
+        refused: Callable[[Read, Refused], None],
+        max_samples: int | None = None,
     ) -> list[Exchange]:
-        """Read a block, splitting it as often as needed. Call `refused` for each part that still fails."""
+        """Read a block, splitting it as often as needed. Call `refused` for each part that still fails.
+
+        The block is split only if the device answers for one of its points. At most `max_samples` are tried.
+        """
+
+        def read_part(part: Read) -> list[Exchange]:
+            try:
+                return [self.read(session, part)]
+            except Refused as refusal:
+                halves = self.split(part, refusal)
+                if not halves or (
+                    part is read and not self.answers_any(session, self.samples(read)[:max_samples])
+                ):
+                    refused(part, self.explain_refusal(part, refusal))
+                    return []
+            return [exchange for half in halves for exchange in read_part(half)]
+
+        return read_part(read)
+
+    def _exponent(self, session: Session, holder: str) -> object:
+        """Read one exponent register. Return None if the device refuses."""
         try:
-            return [self.read(session, read)]
-        except Refused as refusal:
-            if not (parts := self.split(read, refusal)):
-                refused(read, self.explain_refusal(read, refusal))
-        return [exchange for part in parts for exchange in self.read_all(session, part, refused)]
+            return self.read_exponents(session, [holder])[holder]
+        except Refused:
+            return None
 
     def _ask(self, session: Session, read: Read, extra_context: Json | None = None) -> Exchange:
         return self._client.ask(

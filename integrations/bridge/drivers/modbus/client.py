@@ -1,7 +1,7 @@
 """Sends a Modbus request and validates its reply. All Modbus drivers use this."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
 from itertools import count
 
 from codec.base import CodecError, Json
@@ -12,11 +12,14 @@ from codec.registers import RegisterMap
 from integrations.bridge.driver import Session
 from integrations.bridge.drivers.modbus.header_mismatch import header_mismatch_hint
 from integrations.bridge.errors import DeviceError, NoReply, Refused
+from integrations.bridge.tables import PortSettings
 
 # All clients share this counter, because two requests on one link must never have the same ID.
 _TRANSACTIONS = count(1)
 #: The Modbus exceptions after which the device may still have executed the request.
 _UNCERTAIN_EXCEPTIONS = {"acknowledge": DeviceError, "gateway_target_failed_to_respond": NoReply}
+#: These exceptions come from a gateway, so they do not show that the device can be reached.
+_GATEWAY_EXCEPTIONS = ("gateway_path_unavailable", "gateway_target_failed_to_respond")
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,11 +32,18 @@ class Exchange:
     data: Json
     #: The additional codec context that was used to decode the reply.
     context: Json
+    warnings: Sequence[str] = ()
 
     def store(self, session: Session, device: str | None = None, always: bool = False) -> None:
         """Store the reply as a reading."""
         session.store(
-            self.reply, self.request, device=device, data=self.data, always=always, context=self.context
+            self.reply,
+            self.request,
+            device=device,
+            data=self.data,
+            always=always,
+            warnings=self.warnings,
+            context=self.context,
         )
 
 
@@ -56,7 +66,14 @@ class ModbusClient:
             ["transaction_id"] if self.is_numbered else [key for key in checked if key != "transaction_id"]
         )
 
-    def reply_group(self, unit: int) -> Hashable | None:
+    def reply_group(self, unit: int, port: PortSettings) -> Hashable | None:
+        """Return the unit's `Driver.reply_group`.
+
+        A gateway may put the next request's header on a late serial reply, whatever unit that request is
+        for. So if `late_reply_s` is set, no TCP header is trusted, and all units share one group.
+        """
+        if port.late_reply_s and not self.codec.serial:
+            return self.codec.name
         return None if self.is_numbered else (self.codec.name, unit)
 
     def framer(self, request: bytes | None) -> Framer:
@@ -108,19 +125,26 @@ class ModbusClient:
                 return is_ours and self.is_numbered
             return True
 
+        def fault(reply: bytes) -> DeviceError | None:
+            if reply not in decoded:
+                return DeviceError(mismatches[-1])
+            return _error(decoded[reply]) if decoded[reply].get("exception") in _GATEWAY_EXCEPTIONS else None
+
         try:
-            reply = session.ask(request, answers, harmless=harmless, timeout_s=timeout_s)
-        except NoReply:
-            if not mismatches:
+            reply = session.ask(request, answers, harmless=harmless, timeout_s=timeout_s, fault=fault)
+        except NoReply as error:
+            if error.reply or not mismatches:
                 raise
             raise NoReply(mismatches[-1]) from None
-        if reply not in decoded:
-            raise DeviceError(mismatches[-1])
-        data = decoded[reply]
-        if "exception_code" in data:
-            reason = f"Modbus exception {data['exception_code']} ({data['exception'] or 'unknown'})"
-            raise _UNCERTAIN_EXCEPTIONS.get(data["exception"], Refused)(reason, data)
-        return Exchange(request, reply, data, extra_context or {})
+        if "exception_code" in decoded[reply]:
+            raise _error(decoded[reply])
+        return Exchange(request, reply, decoded[reply], extra_context or {})
+
+    def decoded_again(self, exchange: Exchange, extra_context: Json) -> Exchange:
+        """Return the exchange with its reply decoded in another context."""
+        context = self._context | {"request": exchange.request.hex()} | extra_context
+        data = self.codec.decode(exchange.reply, "uplink", context).data
+        return replace(exchange, data=data, context=extra_context)
 
     def _frame(self, message: Json) -> bytes:
         numbered = {} if self.codec.serial else {"transaction_id": next(_TRANSACTIONS) & 0xFFFF}
@@ -130,3 +154,9 @@ class ModbusClient:
         """Return whether the frame has the request's transaction ID or, without one, its unit."""
         ours, theirs = self.codec.envelope(request), self.codec.envelope(frame)
         return all(ours[key] == theirs[key] for key in self._keys)
+
+
+def _error(reply: Json) -> DeviceError:
+    """Return the error for a decoded exception reply."""
+    reason = f"Modbus exception {reply['exception_code']} ({reply['exception'] or 'unknown'})"
+    return _UNCERTAIN_EXCEPTIONS.get(reply["exception"], Refused)(reason, reply)

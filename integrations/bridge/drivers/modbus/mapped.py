@@ -12,11 +12,12 @@ from codec.framing import Framer
 from codec.modbus import expects_reply, read_request, tables, write_request
 from codec.registers import Image, Read, Write, resolve_map
 from codec.registers.point import EXPONENTS
-from codec.validation import MAX_SENTENCES, Strict, json_schema, one_of, validated
+from codec.validation import Strict, json_schema, one_of, validated
 from integrations.bridge.driver import Driver, OwnSettings, Poll, Session
 from integrations.bridge.drivers import value_names
 from integrations.bridge.drivers.modbus.blocks import BlockReader, format_range
 from integrations.bridge.drivers.modbus.client import Exchange, ModbusClient
+from integrations.bridge.drivers.modbus.polling import BlockPoller
 from integrations.bridge.errors import DeviceError, Refused
 from integrations.bridge.host import Plan
 from integrations.bridge.tables import LineTable
@@ -70,6 +71,7 @@ class MappedDriver(Driver[OwnSettings]):
         max_gap: int = 0,
         max_count: int | None = None,
         multiple_writes: bool = False,
+        merge_writes: bool = True,
         checks: Json | None = None,
         warnings: Sequence[str] = (),
     ) -> None:
@@ -83,13 +85,12 @@ class MappedDriver(Driver[OwnSettings]):
             )
         self._blocks = BlockReader(self._client, self.map, unit)
         self.warnings = list(warnings)
-        self._answered: set[Read] = set()
-        self._refusal_warnings: dict[Read, str] = {}
         self._unit, self._multiple_writes = unit, multiple_writes
         self._reads = partial(self.map.reads, max_gap=max_gap, max_count=max_count)
-        self._polls = {read: self._make_poll(read) for read in self._reads()}
+        self._writes = partial(self.map.writes, merge=merge_writes)
+        self._poller = BlockPoller(self._blocks, self._reads(), self.warnings)
         self.codec, self.rtu = self._client.codec.name, framing == "rtu"
-        self.reply_group = self._client.reply_group(unit)
+        self.reply_group = self._client.reply_group(unit, link)
         would_warn = self.map.warnings or any(point.markers for point in self.map.points)
         self.context = {"map": map_spec} | ({"map_warnings": False} if would_warn else {}) | (checks or {})
         value_names.check_dead_bands(settings, self.map.by_name)
@@ -98,7 +99,7 @@ class MappedDriver(Driver[OwnSettings]):
         return self._client.framer(request)
 
     def polls(self) -> list[Poll]:
-        return [*self._polls.values()]
+        return [*self._poller.polls().values()]
 
     def commands(self, device: str) -> dict[str, Json]:
         return self._schemas
@@ -111,7 +112,7 @@ class MappedDriver(Driver[OwnSettings]):
             shared = self.map.shared_registers(values)
             current = _image({read: [0] * read.count for read in shared})
             exponents = self._likely_exponents(values, current)
-            writes = self.map.writes(values, current, exponents)
+            writes = self._writes(values, current, exponents)
             messages = [write_request(write, self._multiple_writes) for write in writes]
             warnings += [warning for write in writes for warning in write.warnings]
             warnings += [
@@ -178,36 +179,6 @@ class MappedDriver(Driver[OwnSettings]):
     def _ask(self, session: Session, message: Json, harmless: bool = False) -> Exchange:
         return self._client.ask(session, self._addressed(message), harmless=harmless)
 
-    def _make_poll(self, read: Read) -> Poll:
-        return Poll(_format_span(read), partial(self._poll, read), has_worked=read in self._answered)
-
-    def _poll(self, read: Read, session: Session) -> None:
-        """Read and store one block. If the device refuses it, poll its two halves from now on."""
-        try:
-            self._blocks.read(session, read).store(session)
-        except Refused as refusal:
-            if not (parts := self._blocks.split(read, refusal)):
-                explained = self._blocks.explain_refusal(read, refusal)
-                self._set_refusal_warning(session, read, f"{_format_span(read)}: {explained}")
-                raise explained from None
-            self._answered.update(parts if read in self._answered else ())
-            self._polls.pop(read, None)
-            self._polls |= {part: self._make_poll(part) for part in parts}
-            session.reconsider()
-        else:
-            self._answered.add(read)
-            self._set_refusal_warning(session, read, None)
-
-    def _set_refusal_warning(self, session: Session, read: Read, warning: str | None) -> None:
-        """Set or clear the device's warning about a refused block."""
-        if (before := self._refusal_warnings.pop(read, None)) in self.warnings:
-            self.warnings.remove(before)
-        if warning and len(self._refusal_warnings) < MAX_SENTENCES:
-            self._refusal_warnings[read] = warning
-            self.warnings.append(warning)
-        if before != self._refusal_warnings.get(read):
-            session.reconsider()
-
     def _likely_exponents(self, values: Json, current: Image) -> Json:
         """Return the exponents for a preview: those last read, or else the first that fit the values."""
         holders, known = sorted(self.map.holders_for(values) - values.keys()), dict(self._blocks.exponents)
@@ -228,7 +199,8 @@ class MappedDriver(Driver[OwnSettings]):
 
         values: Json = {}
         for read in self._reads(names):
-            for exchange in self._blocks.read_all(session, read, refuse):
+            # A block's first and last points are both needed, so there is no use in trying others.
+            for exchange in self._blocks.read_all(session, read, refuse, max_samples=2):
                 exchange.store(session, always=True)
                 values |= exchange.data["values"]
         return {"values": {name: values[name] for name in names}}
@@ -254,7 +226,7 @@ class MappedDriver(Driver[OwnSettings]):
         }
         exponents = self._blocks.read_exponents(session, sorted(self.map.holders_for(values) - values.keys()))
         try:
-            writes = self.map.writes(values, _image(current), exponents)
+            writes = self._writes(values, _image(current), exponents)
         except CodecError as error:
             raise DeviceError(f"nothing was written: {error}") from error
         replies: list[Json] = []
@@ -269,7 +241,7 @@ class MappedDriver(Driver[OwnSettings]):
                 written = ", ".join(map(_format_span, writes[: len(replies)]))
                 reason = f"{written} was written, but then {_format_span(write)}: {error}"
                 raise DeviceError(reason, {"replies": [*replies, *filter(None, [error.reply])]}) from error
-            for read, poll in self._polls.items():
+            for read, poll in self._poller.polls().items():
                 if (
                     read.table == write.table
                     and read.address <= _last_address(write)

@@ -28,6 +28,7 @@ class MapSettings(DeviceSettings, ListOptions):
     max_gap: Annotated[int, Within(0, max(tables.MAX_COUNTS.values()))] = 0
     max_count: Annotated[int, Within(1, max(tables.MAX_COUNTS.values()))] | None = None
     multiple_writes: bool = False
+    merge_writes: bool = True
     check_transaction_id: bool = True
     check_unit: bool = True
 
@@ -36,7 +37,7 @@ class MapSettings(DeviceSettings, ListOptions):
 
     def driver_options(self, built_in_map: str = "") -> Json:
         """Read the map's file, and return the keyword arguments for MappedDriver except `framing`."""
-        options = self.model_dump(include={"unit", "max_gap", "max_count", "multiple_writes"})
+        options = self.model_dump(include={"unit", "max_gap", "max_count", "multiple_writes", "merge_writes"})
         options["checks"] = {
             key: False for key in ("check_transaction_id", "check_unit") if not getattr(self, key)
         }

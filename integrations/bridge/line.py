@@ -236,6 +236,10 @@ class Line:
         if not self._is_echoed(request):
             self._echo = EchoFilter() if self.settings.echo else None
             return f"{reason}, and no echo of the request; does this line need echo = true?"
+        if self.receiver.is_one_behind and not self.receiver.listeners:
+            # The next reply of the same form would be taken for a good one, so do not wait for more failures.
+            self.release_port()
+            return f"{reason}, only one to the previous request; a slow device needs a longer late_reply_s"
         if received and request.framer not in self.receiver.listeners:
             line = (
                 "framing, and a serial server's baud rate"

@@ -55,10 +55,19 @@ class Receiver:
         self.missing_replies: set[Hashable] = set()
         self._frames: deque[tuple[Framer, bytes]] = deque()
         self._last_late = b""
+        #: The latest request of each reply group, and the one that came before the current request.
+        self._latest: dict[Hashable, Request] = {}
+        self._previous: Request | None = None
+        #: Whether the reply to the previous request has arrived in answer to the most recent one.
+        self.is_one_behind = False
 
     def await_reply(self, request: Request | None) -> None:
         """Set the request whose reply is expected, or None."""
         self._current = request
+        if request:
+            self._previous, self.is_one_behind = self._latest.get(request.reply_group), False
+            if request.reply_group is not None:
+                self._latest[request.reply_group] = request
 
     def await_late_reply(self, request: Request, until: float) -> None:
         """Keep recognising the reply to a request that timed out, until the given time."""
@@ -97,6 +106,8 @@ class Receiver:
                 self._counts["unsolicited"] += 1
             elif self._is_main(framer) and frame != self._last_late:
                 self._counts["stray_frames"] += 1
+            if current and current.framer is framer and self._previous:
+                self.is_one_behind |= self._previous.is_answered_by(frame)
         return None
 
     def _is_late(self, framer: Framer, frame: bytes) -> bool:

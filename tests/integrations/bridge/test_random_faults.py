@@ -94,17 +94,18 @@ def test_no_wrong_value_is_reported_and_the_polling_recovers(tmp_path, line, see
                 latest = device.requests[recovered_from:][-3 * len(ONE_POLL) :]
                 return sorted(latest) == sorted(3 * ONE_POLL) and host.is_present("meter-1")
 
-            until(has_recovered, timeout=120)
+            def names_with_values():
+                latest = [host.decode(reading)["values"] for reading in host.readings()[first_reading:]]
+                return {name for values in latest for name in values if values[name]["value"] is not None}
+
+            until(has_recovered)
+            until(lambda: len(names_with_values()) == len(POINTS) + len(HOLDERS))
             assert host.introductions()["meter-1"].warnings == ()
 
-    seen_again = set()
-    for index, reading in enumerate(host.readings()):
+    for reading in host.readings():
         step = bisect(scenario.times, reading.time)
         for name, quantity in host.decode(reading)["values"].items():
             if name.startswith("v") and quantity["value"] is not None:
                 # Only the second read of an exponent, and its repeat, may follow the value's own request.
                 recent = [true_value(int(name[1:]), earlier) for earlier in range(step - 4, step)]
                 assert quantity["value"] in recent, f"{name} after {device.requests[:step][-6:]}"
-                if index >= first_reading:
-                    seen_again.add(int(name[1:]))
-    assert seen_again == set(POINTS)

@@ -197,6 +197,21 @@ def test_a_port_that_is_stuck_is_reopened(tmp_path, line, fault):
         assert_both_blocks_are_read_correctly(host)
 
 
+@pytest.mark.parametrize("line", ["rtu", "pty"])
+def test_a_serial_peer_that_stays_one_reply_behind_is_found_out_by_a_reply_of_another_length(tmp_path, line):
+    rows = TWO_BLOCKS + "a,holding,60\nb,holding,61\n"
+    with two_blocks(line) as device:
+        device.registers.update({60: 1, 61: 2})
+        table = device.table(tmp_path, rows, poll_s=0.01)
+        # The reply for the block at 60 is the first that is held back.
+        device.fault = lambda *_: setattr(
+            device, "stick", "one behind" if len(device.requests) == 2 else None
+        )
+        with running_link(device.url, table, **QUICK) as host:
+            until(lambda: host.values("meter-1").get("a"))
+            assert_both_blocks_are_read_correctly(host)
+
+
 def test_a_command_that_waits_while_the_port_is_reopened_is_sent_once(tmp_path):
     with two_blocks("pty") as device:
         device.stick = "silence"

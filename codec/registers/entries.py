@@ -16,6 +16,7 @@ from codec.registers.point import Point
 from codec.registers.type_names import SCALE_FACTOR, AmbiguousType, type_named
 from codec.registers.vocabulary import COLUMN_ALIASES, COLUMNS, WORDS
 from codec.spreadsheet import NOTE_COLUMNS
+from codec.spreadsheet.numbers import without_percent_sign
 from codec.spreadsheet.spelling import folded, unknown
 
 # Manuals print a dash where a column does not apply.
@@ -61,6 +62,8 @@ def parse_point(entry: Entry, settings: FileSettings) -> Point:
         cell = cell.strip() if isinstance(cell, str) else cell
         if column == "scale" and isinstance(cell, str) and cell in settings.scale_factors:
             column = "exponent"
+        if column in ("min", "max") and isinstance(cell, str) and entry.cells.get("unit") == "%":
+            cell = without_percent_sign(cell)
         if column is None:
             if folded(str(key)[:100]) not in NOTE_COLUMNS:
                 faults.append(f"{location}: {unknown('key', key, COLUMNS)}")

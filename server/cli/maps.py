@@ -66,7 +66,8 @@ def show(
     if as_json:
         click.echo(json.dumps({"points": rows, "warnings": register_map.warnings}, ensure_ascii=False))
     else:
-        headings = [*_HEADINGS, *(("value", "remark") if settings else ())]
+        markers = ["no_value"] if any("no_value" in row for row in rows) else []
+        headings = [*_HEADINGS, *markers, *(("value", "remark") if settings else ())]
         echo_table(headings, [[row.get(key) for key in headings] for row in rows])
         click.echo(
             f"\nPoints: {len(rows)}. Addresses count from 0, as on the wire. Requests for one poll: "
@@ -138,4 +139,5 @@ def _row(point: Point) -> Json:
         point.unit,
         point.access,
     )
-    return dict(zip(_HEADINGS, cells, strict=True))
+    markers = {"no_value": "|".join(map(str, point.markers))} if point.markers else {}
+    return dict(zip(_HEADINGS, cells, strict=True)) | markers

@@ -178,3 +178,10 @@ def test_text_pasted_from_manuals_and_web_pages():
     (point,) = resolve_map("name,reference,scale,unit\na\u200db,30001,-,-").points
     assert (point.name, point.scale, point.unit) == ("a\u200db", 1, None)
     assert resolve_map('[[points]]\nname\xa0=\xa0"x"\nreference = 30001').points[0].name == "x"
+
+
+def test_the_limits_of_a_point_in_percent_may_have_the_sign():
+    (point,) = resolve_map("name,reference,scale,unit,min,max\nx,40001,0.1,%,0.5%,100 %").points
+    assert (point.min, point.max) == (0.5, 100)
+    with pytest.raises(CodecError, match="'5%' is not a number"):
+        resolve_map("name,reference,unit,max\nx,40001,V,5%")

@@ -1,11 +1,13 @@
 """Tests of markers for "no value", and of the padding of strings."""
 
 import pytest
+from click.testing import CliRunner
 
 from codec.base import CodecError
 from codec.registers import ListOptions, load_map, resolve_map
 from codec.registers.loading import load_spec
 from codec.validation import validated
+from server.cli import main
 
 
 def values(rows, items, filename="list.csv", **options):
@@ -101,6 +103,12 @@ def test_the_option_goes_by_type_and_by_name_and_skips_bit_fields():
 def test_a_bad_option_is_explained(option, message):
     with pytest.raises(CodecError, match=message):
         load_map(b"name,reference\npower,30001", "m.csv", None, validated(ListOptions, {"no_value": option}))
+
+
+@pytest.mark.parametrize("option", ["sma", "S16=0x8000", 'no_value = {int16 = ["0x8000"]}'])
+def test_map_show_takes_the_option_and_shows_the_markers(tmp_path, option):
+    (file := tmp_path / "list.csv").write_text("name,reference,type,no_value\npower,30001,S16,7")
+    assert "7|-32768" in CliRunner().invoke(main, ["map", "show", str(file), "--no-value", option]).output
 
 
 def test_no_marker_can_be_written():

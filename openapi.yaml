@@ -3449,6 +3449,7 @@ components:
           dead_band: {type: [number, "null"], minimum: 0, description: How far the value must come back within the limit before the condition ends.}
           unit: {type: [string, "null"], description: "If given, it must match the value's unit."}
           severity: {enum: [alarm, warning, null], default: alarm}
+          allow_invalid: {type: [boolean, "null"], description: "If true, an invalid value raises no warning that the limit cannot be checked."}
     TagLimits:
       type: object
       required: [tag]

@@ -70,8 +70,7 @@ class RegisterMap:
         #: is the subset that may mean wrong or missing values.
         self.doubts = tuple(doubts)
         self.warnings = (*self.doubts, *warnings)
-        #: Whether `read` explains a null that a marker caused. For a device that is polled, those are
-        #: routine.
+        #: If false, `read` lists the points that hold a marker under `marked`, and gives no warning for them.
         self.warns_of_markers = True
         self.by_name = {point.name: point for point in self.points}
         #: The names of the points that hold an exponent.
@@ -94,13 +93,17 @@ class RegisterMap:
             raise CodecError(f"each item of the {table} table must be 0 to {max_item}")
         values: Json = {}
         warnings: list[str] = []
+        marked: list[str] = []
         end = address + len(items)
         exponents = {**(exponents or {}), **self._exponents_in(table, address, items)}
         for point in self._overlapping(table, address, end):
             if address <= point.address and point.end <= end:
                 own = items[point.address - address : point.end - address]
-                is_quiet = not self.warns_of_markers and self._is_marked(point, own, exponents)
-                value = None if is_quiet else read_scaled(point, own, exponents, warnings)
+                if not self.warns_of_markers and self._is_marked(point, own, exponents):
+                    value = None
+                    marked.append(point.name)
+                else:
+                    value = read_scaled(point, own, exponents, warnings)
                 values[point.name] = {"value": value, "unit": point.unit}
             else:
                 warnings.append(
@@ -109,7 +112,7 @@ class RegisterMap:
                 )
         if items and not values and not warnings:
             warnings.append(f"the map has no point at {table} addresses {address} to {end - 1}")
-        decoded = Decoded({"values": values}, warnings)
+        decoded = Decoded({"values": values, "marked": marked} if marked else {"values": values}, warnings)
         return self._interpret(decoded) if self._interpret else decoded
 
     def reads(

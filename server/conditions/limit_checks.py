@@ -58,7 +58,8 @@ def check_limits(
             if reading.name in explained:
                 results.unchecked.add(reading.name)
             elif reading.value is None and not device.stale:
-                obstacle = f"{reading.label} {_NO_VALUE[reading.quality]}"
+                if not (reading.quality == "invalid" and limit.get("allow_invalid")):
+                    obstacle = f"{reading.label} {_NO_VALUE[reading.quality]}"
             elif reading.is_past:
                 obstacle = f"the newest {reading.label} is from {clock.rfc3339(reading.time)}"
         if obstacle:

@@ -51,6 +51,7 @@ class Limit(Strict):
     dead_band: Annotated[_Number, Field(ge=0)] | None = None
     unit: Unit | None = None
     severity: Severity | None = None
+    allow_invalid: bool | None = None
 
     @model_validator(mode="after")
     def _check_combination(self) -> Self:

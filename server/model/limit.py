@@ -24,5 +24,7 @@ class StoredLimit(TypedDict, total=False):
     dead_band: float
     unit: str
     severity: Severity
+    #: An invalid value is normal, as for an inverter at night, so it raises no warning.
+    allow_invalid: bool
     #: Set if the device has the limit through this tag.
     tag: str

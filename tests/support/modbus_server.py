@@ -33,6 +33,10 @@ class Server:
         """Return the items that the server currently has at these addresses."""
         return list(self._run(self._server.async_getValues(unit, function, address, count)))
 
+    def put(self, unit, function, address, items):
+        """Change the items at these addresses, as the device itself would."""
+        self._run(self._server.async_setValues(unit, function, address, items))
+
 
 @contextmanager
 def pymodbus_server(devices, framing, pty_folder=None, udp=False):

@@ -50,6 +50,8 @@ class Plain(Family):
             return
         period = int(event.origin["period_s"] * clock.SECOND) if "period_s" in event.origin else None
         newest = {reading.name: reading for reading in (*self.samples(event), *self.readings(event))}
+        # These have a marker for "no value", as an inverter's do every night.
+        marked = names if isinstance(names := event.data.get("marked"), list) else []
         for name, reading in newest.items():
             previous = facts.get(f"value/{name}")
             if reading.value is None and previous and type(previous.value["value"]) in (int, float):
@@ -61,6 +63,8 @@ class Plain(Family):
             stored = {"name": name, "value": reading.value, "unit": reading.unit, "seen": list(seen)}
             if event.time - reading.time > self.longest_silence(device):
                 stored["is_past"] = True
+            if name in marked:
+                stored["is_marked"] = True
             facts.remember(f"value/{name}", reading.position, stored)
 
     def state(self, device: Device) -> Json:
@@ -97,7 +101,10 @@ class Plain(Family):
         ]
 
     def invalid_readings(self, device: Device) -> list[Finding]:
-        """Return the values that have become invalid. A value that was never a number is an unused input."""
+        """Return the values that have become invalid, other than by a marker.
+
+        A value that was never a number is an unused input.
+        """
         facts = Facts(device.state)
         return [
             Finding(
@@ -110,7 +117,7 @@ class Plain(Family):
                 readings=(name,),
             )
             for position, name in facts.starting_with("invalid/")
-            if facts.value(f"value/{name}")["value"] is None
+            if (stored := facts.value(f"value/{name}"))["value"] is None and "is_marked" not in stored
         ]
 
 

@@ -25,6 +25,7 @@ function describeLimit(limit) {
     tests.join(" or "),
     limit.for_s && `for ${limit.for_s} s`,
     limit.dead_band && `(dead band ${quantity(limit.dead_band, limit.unit)})`,
+    limit.allow_invalid && "(may have no value)",
   ]
     .filter(Boolean)
     .join(" ");

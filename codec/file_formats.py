@@ -66,6 +66,8 @@ _SIGNATURES = {
 
 _HEAD_BYTES = 2**14
 _HEAD_LINES = 30
+#: How a comment starts, or the fence around text that was copied from Markdown.
+_REMARKS = ("#", "//", "```")
 _JSON_START = re.compile(r'(\[\s*)*\{\s*("[^"\n]*"\s*:|\})|\[\s*\[\s*("[^"\n]*"|\d+)\s*,|\[\s*\]\s*$')
 _HTML_START = re.compile(r"<(!doctype html|html|head|body|table|meta)[\s>]", re.IGNORECASE)
 _XML_START = re.compile(r"<\?xml\s|<!--|<([\w:.-]+)(\s[^<>]*)?>\s*<")
@@ -110,14 +112,14 @@ def _zip_format(content: bytes) -> FileFormat:
 
 def _text_format(head: str) -> FileFormat | None:
     head = plain_lines(head).lstrip()
-    if _JSON_START.match(head):
-        return JSON
     if _HTML_START.match(head):
         return HTML
     if _XML_START.match(head):
         return HTML if "<html" in head.lower() else XML
-    filled = (line for line in head.split("\n") if line.strip() and not line.lstrip().startswith("#"))
+    filled = (line for line in head.split("\n") if line.strip() and not line.lstrip().startswith(_REMARKS))
     lines = list(islice(filled, _HEAD_LINES))
+    if _JSON_START.match("\n".join(lines).lstrip()):
+        return JSON
     for found, pattern in _LINES.items():
         # A table may have titles such as "Site: North", so a few matching lines prove nothing.
         others = [line for line in lines if not pattern.match(line)]

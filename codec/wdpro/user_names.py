@@ -66,7 +66,8 @@ def read_user_names(
             faults.append(f"line {row.line}: {error_fault('the name', row.cells[-1])}")
         else:
             lines[address] = row.line
-            found.append(Registration(len(found) + 1, address, row.cells[1] if row.cells[1:] else None))
+            name = re.sub(r"[\t\n]+", " ", row.cells[1]) if row.cells[1:] else None
+            found.append(Registration(len(found) + 1, address, name))
     if not found and not faults:
         faults.append("no row starts with an IEEE address; rows are like 00255CFFFEBABDDC,Line 1")
     if faults:

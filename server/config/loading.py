@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+import unicodedata
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -90,9 +91,19 @@ def _parse_toml(content: bytes) -> dict[str, Any]:
         return tomllib.loads(decode_text(content))
     except (CodecError, tomllib.TOMLDecodeError) as error:
         check_file_format(content, "a TOML file", [TOML])
-        raise Invalid(str(error)) from None
+        raise Invalid(f"{error}{_hint(content, str(error))}") from None
     except RecursionError:
         raise Invalid("the file is nested too deeply") from None
+
+
+def _hint(content: bytes, message: str) -> str:
+    """Name the character at a syntax error if it came with pasted text, and looks like the right one."""
+    if place := re.search(r"\(at line (\d+), column (\d+)\)$", message):
+        line = decode_text(content).split("\n")[int(place[1]) - 1]
+        character = line[int(place[2]) - 1 : int(place[2])]
+        if not (character.isascii() or character.isalnum()):
+            return f"; the character there is {unicodedata.name(character, 'not ASCII')}"
+    return ""
 
 
 def _expand(value: Any, key: str, faults: list[str]) -> Any:

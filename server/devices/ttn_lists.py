@@ -6,15 +6,20 @@ from collections.abc import Iterator
 from typing import Any
 
 from codec.base import CodecError
+from codec.file_formats import JSON, format_of
 from codec.spreadsheet import MAX_ROWS, Row
 from codec.spreadsheet.spelling import folded
 from codec.text_encoding import sniff_encoding
 from integrations.json_records import read_records
 
+#: A table's title, such as "[Hall 1]".
+_TITLE = re.compile(r"\[(?!null|true|false)[^\W\d]")
+
 
 def is_json(head: bytes) -> bool:
-    """Return whether a file that starts with these bytes is JSON."""
-    return head[:200].decode(sniff_encoding(head), "ignore").lstrip().startswith(("{", "["))
+    """Return whether a file that starts with these bytes is meant as JSON, even if it is not valid."""
+    start = head[:200].decode(sniff_encoding(head), "ignore").lstrip()
+    return format_of(head) == JSON or (start.startswith(("{", "[")) and not _TITLE.match(start))
 
 
 def is_device_list(head: bytes) -> bool:

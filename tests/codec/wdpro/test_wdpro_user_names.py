@@ -47,3 +47,8 @@ def test_a_name_may_be_empty():
 def test_a_row_that_would_shift_the_units_is_refused(text, fault):
     with pytest.raises(CodecError, match=fault):
         read_user_names(text.encode())
+
+
+def test_a_name_that_is_wrapped_in_its_cell_is_one_line():
+    (registration,), _ = read_user_names(b'00255CFFFEBABDDC,"Press\r\nsouth"')
+    assert registration.name == "Press south"

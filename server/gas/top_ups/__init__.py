@@ -38,8 +38,9 @@ def hidden_leaks(unexplained: Series) -> list[HiddenLeak]:
             found.append(HiddenLeak(first, last, rate, 2 * rate))
     for first, last in pairwise(edges):
         if rate := weekly_top_ups(unexplained.between(first, last)):
-            # An unusual load could cause the same pattern, so it only widens the interval.
-            found.append(HiddenLeak(first, last, 0, 2 * rate))
+            # An unusual load could cause the same pattern, so it only widens the interval. The weekend can
+            # also cancel much of the sawtooth.
+            found.append(HiddenLeak(first, last, 0, 3 * rate))
     return _without_overlaps(found)
 
 

@@ -16,9 +16,10 @@ _PHASES = 24
 
 #: The load is taken to be the same on this many days in a row. A local weekend touches three UTC days.
 _WORKING_DAYS = 4
-#: A weekly pattern must differ from one of the load by this many percent, and by this many standard errors.
-_MIN_DIFFERENCE = 0.025
+#: A weekly pattern must differ from one of the load by this many standard errors.
 _MIN_WEEKLY_SCORE = 3
+#: Its working days must also differ from each other by this many percent.
+_MIN_DIFFERENCE = 0.025
 #: A strong weekend also leaves traces on the other days, up to this share of its size.
 _WEEKEND_TRACES = 0.1
 
@@ -57,10 +58,11 @@ def weekly_top_ups(series: Series) -> float:
     pattern = _weekly_pattern(series)
     noise = robust_sd(np.diff(series.values - weekday_means(series))) / np.sqrt(2)
     error = noise / np.sqrt(len(series.days) / 7)
-    limit = max(_MIN_DIFFERENCE, _MIN_WEEKLY_SCORE * error, _WEEKEND_TRACES * np.ptp(pattern))
+    least = max(_MIN_DIFFERENCE, _WEEKEND_TRACES * np.ptp(pattern))
     from_level = min(np.roll(pattern, shift)[:_WORKING_DAYS].std() for shift in range(7)) * _WORKING_DAYS**0.5
     from_wave = np.linalg.norm(np.fft.rfft(pattern)[2:]) * np.sqrt(2 / 7)
-    return float(np.ptp(pattern) / 7 * YEAR_DAYS) if min(from_level, from_wave) > limit else 0
+    is_significant = from_level > least and min(from_level, from_wave) > _MIN_WEEKLY_SCORE * error
+    return float(np.ptp(pattern) / 7 * YEAR_DAYS) if is_significant else 0
 
 
 def _weekly_pattern(series: Series) -> Vector:

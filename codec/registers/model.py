@@ -132,13 +132,21 @@ class RegisterMap:
         reads: list[Read] = []
         for table, points in self._by_table.items():
             limit = min(TABLES[table].max_read, max_count or TABLES[table].max_read)
-            chosen, pairs = set(wanted), []
-            for start, end in self._exponent_spans(point for point in points if point.name in wanted):
-                if end - start <= limit:
-                    between = [point for point in self._overlapping(table, start, end) if "r" in point.access]
-                    if len(self._runs(table, between, max_gap)) == 1:
-                        chosen.update(point.name for point in between)
-                        pairs.append((start, end))
+            pairs: list[Span] = []
+            if candidates := self._exponent_spans(point for point in points if point.name in wanted):
+                readable = self._runs(table, [point for point in points if "r" in point.access], max_gap)
+                pairs = [
+                    (start, end)
+                    for start, end in candidates
+                    if end - start <= limit
+                    and any(run[0][0] <= start and end <= run[-1][1] for run in readable)
+                ]
+            chosen = wanted | {
+                point.name
+                for pair in pairs
+                for point in self._overlapping(table, *pair)
+                if "r" in point.access
+            }
             for run in self._runs(table, [point for point in points if point.name in chosen], max_gap):
                 reads += [_covering(table, spans) for spans in cut_to_limit(run, limit, pairs)]
         return reads

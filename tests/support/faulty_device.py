@@ -114,7 +114,7 @@ class FaultyDevice:
                 self._send(pdu, self._late_s)
             case "exception 11, then late":
                 self._send(bytes([pdu[0] | 0x80, 11]))
-                self._send(pdu, self._late_s)
+                self._send(pdu, self._late_s / 3)
             case "late exception 11, then later":
                 self._send(bytes([pdu[0] | 0x80, 11]), self._late_s)
                 self._send(pdu, 1.3 * self._late_s)

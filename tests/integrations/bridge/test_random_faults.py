@@ -14,19 +14,20 @@ from tests.support.faulty_device import LINES, FaultyDevice
 from tests.support.links import running_link
 from tests.support.waiting import until
 
-#: The address of each value's exponent. The blocks at 100 and 200 have replies of the same form.
+#: The address of each value's exponent. Several successive blocks have replies of the same form.
 POINTS = {
     **dict.fromkeys(range(5), 5),
     **dict.fromkeys(range(6, 9), 9),
     **dict.fromkeys(range(100, 103), 300),
-    **dict.fromkeys(range(200, 203)),
+    **dict.fromkeys([*range(200, 203), *range(210, 213), 290]),
 }
 HOLDERS = (5, 9, 300)
 MAP = "name,table,address,type,exponent\n" + "".join(
     [f"v{at},holding,{at},uint16,{f'sf{holder}' if holder else ''}\n" for at, holder in POINTS.items()]
     + [f"sf{at},holding,{at},int16,\n" for at in HOLDERS]
 )
-ONE_POLL = [(3, 0, 10), (3, 300, 1), (3, 100, 3), (3, 300, 1), (3, 200, 3), (3, 300, 1)]
+#: The exponent at 300 is read before the block at 100, after it, and as a block of its own.
+ONE_POLL = [(3, 0, 10), (3, 100, 3), (3, 200, 3), (3, 210, 3), (3, 290, 1), *3 * [(3, 300, 1)]]
 REPLY_FAULTS = (
     *(4, 6, 10, 11, "silence", "garbage", "doubled", "cut", "late"),
     *("exception 11, then late", "late exception 11, then later"),

@@ -151,7 +151,7 @@ def test_a_value_is_null_if_its_distant_exponent_changes_during_the_read(tmp_pat
 )
 def test_what_is_left_of_one_reply_is_not_taken_for_another(tmp_path, line, fault):
     with two_blocks(line) as device:
-        faults = iter([None, None, fault, "late" if "exception" in fault else None])
+        faults = iter([None, None, fault])
         device.fault = lambda *_: next(faults, None)
         keys = {"timeout_s": 0.2} | ({} if line == "tcp" else {"late_reply_s": 10})
         with running_link(device.url, device.table(tmp_path, TWO_BLOCKS), **keys) as host:

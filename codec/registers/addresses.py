@@ -9,6 +9,10 @@ from codec.validation import shortened
 
 _HEX = re.compile(r"0x([0-9a-f]{1,16})|([0-9a-f]{1,16}) ?h", re.IGNORECASE)
 _REFERENCE = re.compile(r"([0-9]{1,6})(?:\.0|,0)?(?: ?[-~\u2013] ?([0-9]{1,6}))?")
+_BIT = re.compile(
+    r"(\w{1,8})(?:[.:,/ ] ?)b(?:it)? ?(\d{1,2})(?: ?[-~\u2013] ?(?:b|bit)?(\d{1,2}))?", re.IGNORECASE
+)
+_LIST_SEPARATOR = re.compile(r" ?[,;/+&] ?|\s+")
 _BY_PREFIX = {table.prefix: name for name, table in TABLES.items()}
 
 
@@ -18,8 +22,27 @@ def hex_number(text: str) -> int | None:
     return int(match[1] or match[2], 16) if match else None
 
 
+def split_bits(text: str) -> tuple[str, dict[str, int]]:
+    """Split an address such as 11.b8 or 11.b8-11 into the register's address, and its `bit` and `bits`."""
+    if not (match := _BIT.fullmatch(plain_forms(text))):
+        return text, {}
+    low, high = sorted((int(match[2]), int(match[3] or match[2])))
+    return match[1], {"bit": low} | ({"bits": high - low + 1} if match[3] else {})
+
+
+def as_range(text: str, is_hex: bool = False) -> str:
+    """Write a list of consecutive addresses, such as "10, 11", as a range. Return other text unchanged."""
+    parts = _LIST_SEPARATOR.split(plain_forms(text[:200]))
+    digits, base = (r"[0-9a-fA-F]{1,4}", 16) if is_hex else (r"[0-9]{1,6}", 10)
+    numbers = [int(part, base) if re.fullmatch(digits, part) else hex_number(part) for part in parts]
+    first = numbers[0]
+    if len(parts) > 1 and first is not None and numbers == list(range(first, first + len(parts))):
+        return f"{parts[0]}-{parts[-1]}"
+    return text
+
+
 def is_six_digits(reference: object) -> bool:
-    match = _REFERENCE.fullmatch(str(reference))
+    match = _REFERENCE.fullmatch(as_range(split_bits(str(reference))[0]))
     return match is not None and len(match[1]) == 6
 
 

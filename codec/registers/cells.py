@@ -2,12 +2,16 @@
 
 import re
 import sys
+from fractions import Fraction
 from typing import Any
 
 from codec.base import CodecError
+from codec.decimals import exact
 from codec.plain_forms import plain_forms
 from codec.registers.addresses import hex_number
+from codec.registers.formulas import parse_formula
 from codec.registers.point import MAX_NAME_LENGTH, Number, is_plain_text
+from codec.registers.type_names import AmbiguousType, type_named
 from codec.registers.vocabulary import FUNCTION_TABLES, NUMERIC_COLUMNS, SPELLINGS, WORDS, YES_OR_NO
 from codec.spreadsheet import parse_number
 from codec.spreadsheet.spelling import folded, unknown
@@ -18,6 +22,12 @@ MAX_ENUM_NAMES = 1000
 # A separator counts only before the next number, so that names may hold commas.
 _ENUM_SEPARATOR = re.compile(r"[|;,\n](?= {0,9}-?[0-9][0-9a-fA-FxXhH]{0,17} {0,9}[=:])")
 _FIRST_FUNCTION = re.compile(r"(?:fc? ?)?(?:0x([0-9a-f]{1,2})|(\d{1,2}))h?(?: ?[,/;&(].*)?", re.IGNORECASE)
+_FRACTION = re.compile(r"(-?[\d.,]{1,12}) ?/ ?([\d.,]{1,12})")
+_DECIMALS = re.compile(r"(?:fix ?)?(\d)", re.IGNORECASE)
+_NEGATIVE = re.compile(r"[\[(]?([-\u2212\u00b1]|\+/?-) ?[0.,]*[1-9]")
+_SIGNS = {"signed": True, "s": True, "unsigned": False, "u": False} | {
+    word: access == "rw" for word, access in YES_OR_NO.items()
+}
 
 
 class BareHex(CodecError):
@@ -39,6 +49,25 @@ def parse_cell(column: str, cell: Any, decimal_mark: str | None) -> Any:
         raise CodecError("must be yes or no")
     if column == "function":
         return _table_of(short(cell))
+    if column == "formula":
+        if not isinstance(cell, str):
+            raise CodecError("must be text")
+        return parse_formula(cell, decimal_mark)
+    if column == "decimals":
+        if found := _DECIMALS.fullmatch(short(cell)):
+            return int(found[1])
+        raise CodecError(f"'{shortened(short(cell))}' is not a number of decimal places, from 0 to 9")
+    if column == "signed":
+        if (is_signed := _SIGNS.get(folded(short(cell)))) is None:
+            raise CodecError("must be signed or unsigned, or yes or no")
+        return is_signed
+    if column == "range":
+        return starts_negative(short(cell))
+    if column == "scale" and isinstance(cell, str) and (found := _FRACTION.fullmatch(plain_forms(cell))):
+        above, below = (exact(parse_number(part, decimal_mark)) for part in found.groups())
+        if not below:
+            raise CodecError("divides by 0")
+        return Fraction(above, below)
     if column in NUMERIC_COLUMNS:
         return parse_number_cell(cell, decimal_mark)
     if column == "enum":
@@ -53,6 +82,21 @@ def parse_cell(column: str, cell: Any, decimal_mark: str | None) -> Any:
         # A name is an identifier in users' programs, so it stays as it is typed.
         return " ".join((plain_forms(cell) if column == "unit" else cell).split())
     return whole_number(cell)
+
+
+def is_readable(column: str, cell: str, other_than: object = None) -> bool:
+    """Return whether a cell could be in this column. A type name may still be ambiguous."""
+    try:
+        return bool(
+            (type_named(cell[:100]) if column == "type" else parse_cell(column, cell, ".")) != other_than
+        )
+    except CodecError as error:
+        return isinstance(error, AmbiguousType)
+
+
+def starts_negative(cell: str) -> bool:
+    """Return whether a limit or a range, such as -40 to 80, starts below zero."""
+    return _NEGATIVE.match(plain_forms(cell)) is not None
 
 
 def is_number(cell: str) -> bool:

@@ -7,14 +7,15 @@ from typing import Any
 
 from codec.base import CodecError, Json
 from codec.plain_forms import plain_forms
-from codec.registers.addresses import hex_number, parse_reference
+from codec.registers.addresses import as_range, hex_number, parse_reference, split_bits
 from codec.registers.cells import BareHex, parse_cell, short, whole_number
 from codec.registers.layouts import INTEGERS, NUMBERS
 from codec.registers.markers import with_list_markers, with_markers
 from codec.registers.options import ListOptions
 from codec.registers.point import Point
-from codec.registers.type_names import SCALE_FACTOR, AmbiguousType, type_named
-from codec.registers.vocabulary import COLUMN_ALIASES, COLUMNS, WORDS
+from codec.registers.scaling import resolve_scaling
+from codec.registers.type_names import SCALE_FACTOR, AmbiguousType, type_meant
+from codec.registers.vocabulary import COLUMN_ALIASES, COLUMNS, LIST_COLUMNS, WORDS
 from codec.spreadsheet import NOTE_COLUMNS
 from codec.spreadsheet.numbers import without_percent_sign
 from codec.spreadsheet.spelling import folded, unknown
@@ -46,19 +47,26 @@ class FileSettings:
     has_six_digits: bool
     #: The names of the points that have SunSpec's scale factor type.
     scale_factors: frozenset[str]
+    #: The names of the points that formulas use as a power of ten, by their address as the list writes it.
+    exponents_by_address: Mapping[str, str]
 
 
 class AmbiguousInput(CodecError):
     """A fault whose correction may change how other rows are read. Skipping its row is not enough."""
 
 
-def parse_point(entry: Entry, settings: FileSettings) -> Point:
-    """Return the entry's Point, or raise a CodecError that lists all of the entry's faults."""
+def parse_point(entry: Entry, settings: FileSettings, layout: Json | None = None) -> Point:
+    """Return the entry's Point, or raise a CodecError that lists all of the entry's faults.
+
+    `layout` has the fields of a point that is joined from this entry and another.
+    """
     given: Json = {}
     fields: Json = {}
     faults, kind = [], CodecError
     for key, cell in list(entry.cells.items())[: 2 * len(COLUMNS)]:
         location, column = entry.key_locations.get(key, entry.location), _KEYS.get(folded(str(key)[:100]))
+        if key in LIST_COLUMNS and settings.options.columns is not None:
+            column = key
         cell = cell.strip() if isinstance(cell, str) else cell
         if column == "scale" and isinstance(cell, str) and cell in settings.scale_factors:
             column = "exponent"
@@ -70,6 +78,9 @@ def parse_point(entry: Entry, settings: FileSettings) -> Point:
         elif column in given:
             faults.append(f"{location}: {column} is given twice")
         elif cell not in BLANKS:
+            if column in ("address", "reference") and isinstance(cell, str):
+                cell, fields["address_bits"] = split_bits(cell)
+                cell = as_range(cell, column == "address" and settings.options.hex_addresses)
             given[column] = cell
             try:
                 fields[column] = _read(column, cell, settings)
@@ -84,7 +95,7 @@ def parse_point(entry: Entry, settings: FileSettings) -> Point:
     if faults:
         raise kind(*faults)
     try:
-        return _build_point(fields, given, settings)
+        return _build_point(fields, given, settings, layout or {})
     except CodecError as error:
         raise error.prefixed(entry.location) from None
 
@@ -92,7 +103,7 @@ def parse_point(entry: Entry, settings: FileSettings) -> Point:
 def _read(column: str, cell: Any, settings: FileSettings) -> Any:
     if column == "type":
         custom_types = {folded(name) or name: meaning for name, meaning in settings.options.types.items()}
-        return type_named(custom_types.get(folded(short(cell)) or short(cell), short(cell)))
+        return type_meant(custom_types.get(folded(short(cell)) or short(cell), short(cell)))
     if column == "no_value":
         return cell  # Its meaning depends on the rest of the point.
     if column != "address":
@@ -114,16 +125,50 @@ def _missing(given: Json, options: ListOptions) -> Iterable[str]:
             yield "the table is missing; give it, or a 30001-style reference"
 
 
-def _build_point(fields: Json, given: Json, settings: FileSettings) -> Point:
-    implied = fields.pop("type", {}) | {
-        key: fields.pop(other)
-        for key, other in (("table", "function"), ("access", "writable"))
-        if other in fields
-    }
+def _imply(fields: Json, implied: Json) -> None:
     for key, value in implied.items():
         if fields.setdefault(key, value) != value:
             raise CodecError(f"the {key} is given both as {fields[key]} and as {value}")
+
+
+def _resolve_type(fields: Json, settings: FileSettings) -> None:
+    """Set the type in `fields`, with the order, bits, sign and scale that come with it."""
+    meaning, default = fields.pop("type", {}), settings.options.default_type
+    if default and not meaning and fields["table"] in ("input", "holding") and "bit" not in fields:
+        meaning = type_meant(default)
+    scaling = {key: meaning.pop(key) for key in ("scale", "divisor", "offset") if key in meaning}
+    if "bits" in meaning:
+        fields.setdefault("bit", meaning.pop("bit", 0))
+    _imply(fields, meaning)
+    is_signed = fields.pop("signed", None)
+    # A negative scale or offset gives negative values from unsigned numbers.
+    is_negative = fields.pop("range", False)
+    resolve_scaling(fields, scaling, settings.exponents_by_address)
+    if is_negative and min(fields.get("scale", 1) * fields.get("divisor", 1), fields.get("offset", 0)) >= 0:
+        is_signed = True
+    if fields["name"] in settings.exponents_by_address.values():
+        is_signed = True
+    kind = fields.get("type", "" if "bit" in fields or fields["table"] in ("coil", "discrete") else "uint16")
+    if is_signed is not None and "int" in kind:
+        fields["type"] = "u" * (not is_signed) + kind.removeprefix("u")
+    if "bytes" in fields and "int" not in kind and kind not in NUMBERS:
+        _imply(fields, {"length": (fields["bytes"] + 1) // 2})
+    elif "bytes" in fields and (fields["bytes"] + 1) // 2 * 2 != NUMBERS[kind].sizeof():
+        raise CodecError(f"type {kind} does not take {fields['bytes']} bytes")
+    fields.pop("bytes", None)
+
+
+def _build_point(fields: Json, given: Json, settings: FileSettings, layout: Json) -> Point:
+    _imply(fields, fields.pop("address_bits", {}))
+    for key, other in (("table", "function"), ("access", "writable")):
+        if other in fields:
+            _imply(fields, {key: fields.pop(other)})
     count = _resolve_address(fields, settings)
+    _resolve_type(fields, settings)
+    if layout:
+        fields.update(layout)
+        given, count = given | {"type": layout["type"]}, None
+        fields.pop("no_value", None)  # The marker of one word is not that of the whole value.
     if count is not None and fields.get("type") not in NUMBERS:
         fields.setdefault("length", count)
     if settings.options.order and fields.get("type") in NUMBERS and NUMBERS[fields["type"]].sizeof() > 2:

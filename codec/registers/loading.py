@@ -6,9 +6,10 @@ from functools import lru_cache
 from codec.base import CodecError
 from codec.file_formats import TOML, check_format
 from codec.registers.built_in import BUILT_IN
-from codec.registers.formats import as_csv, from_rows, from_table, from_toml, looks_like_toml
+from codec.registers.formats import as_csv, from_rows, from_toml, looks_like_toml
 from codec.registers.model import MAX_POINTS, RegisterMap
 from codec.registers.options import NO_OPTIONS, ListOptions
+from codec.registers.tabular import from_table
 from codec.spreadsheet import file_text
 from codec.spreadsheet.spelling import unknown
 from codec.spreadsheet.workbook import is_workbook
@@ -59,7 +60,9 @@ def _load(content: bytes, filename: str, encoding: str | None, options: ListOpti
     text, warnings = file_text(content, encoding)
     if not (filename.lower().endswith(".toml") or looks_like_toml(text)):
         return from_table(text, warnings, options)
-    if for_tables := options.model_dump(exclude_defaults=True, exclude={"no_value"}):
+    if for_tables := options.model_dump(
+        exclude_defaults=True, exclude={"no_value", "accept", "default_type", "join_words"}
+    ):
         raise CodecError(f"a TOML map takes no {', '.join(for_tables)}")
     return from_toml(text, warnings, options)
 

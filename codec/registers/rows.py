@@ -2,19 +2,24 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 from codec.base import CodecError
-from codec.registers.addresses import is_six_digits, looks_like_reference
+from codec.registers.addresses import is_six_digits
 from codec.registers.cells import short
 from codec.registers.entries import AmbiguousInput, Entry, FileSettings, parse_point
+from codec.registers.formulas import REGISTER
 from codec.registers.markers import unused_key_faults
 from codec.registers.model import MAX_POINTS, RegisterMap, conflicts
+from codec.registers.notices import Notice, Risk, examples
 from codec.registers.options import NO_OPTIONS, ListOptions
 from codec.registers.point import MAX_NAME_LENGTH, Point
+from codec.registers.row_notices import ParsedEntries, row_notices
 from codec.registers.type_names import SCALE_FACTOR
-from codec.spreadsheet.spelling import folded
+from codec.registers.vendor_lists import continues, file_notice
+from codec.registers.word_pairs import word_pairs
+from codec.spreadsheet.spelling import folded, unknown
 from codec.validation import MAX_SENTENCES, capped, shortened
 
 LocatedPoints = list[tuple[str, Point]]
@@ -22,70 +27,159 @@ LocatedPoints = list[tuple[str, Point]]
 #: At most one in this many rows of a vendor's list may be faulty. More faults suggest that the whole list is
 #: being misread.
 _TOLERATED_ONE_IN = 10
-_RENAMINGS_SHOWN = 10
 #: Matches the locations in a conflict message, but not inside a quoted name such as "Power line 2".
 _LOCATION = re.compile(r"^line \d+|line \d+(?=$|\) at \w+ address \d+$)")
 
 
+@dataclass
+class ParsedRows:
+    """The points of a file's rows, and what is wrong with the other rows."""
+
+    located: LocatedPoints
+    faults: list[str]
+    notices: list[Notice]
+    #: Whether the faults are so few that their rows can be left out.
+    is_usable: bool
+
+    def to_map(self, notices: list[Notice]) -> RegisterMap:
+        """Return the map, or raise its faults.
+
+        `notices` are the reader's, and the rows' are added to them.
+        """
+        notices += self.notices
+        doubts = [str(notice) for notice in notices if notice.risk is Risk.WRONG_VALUES]
+        lines = [_lines_of(fault) for fault in self.faults]
+        if not self.is_usable:
+            if all(lines):
+                skipped = sorted({line for found in lines for line in found})
+                text = f"too many rows are faulty, such as {self.faults[0]}"
+                notices.append(Notice(text, [{"skip_lines": skipped}], Risk.REFUSED))
+            raise CodecError(*capped([*_merge_repeated_faults(self.faults), *doubts]))
+        if not self.located:
+            raise CodecError("the map has no points")
+        notices += [
+            Notice(f"left out: {fault}", [{"skip_lines": [line]} for line in found], Risk.MISSING_VALUES)
+            for fault, found in zip(self.faults, lines, strict=True)
+        ]
+        doubts += capped([str(notice) for notice in notices if notice.risk is Risk.MISSING_VALUES])
+        warnings = capped([str(notice) for notice in notices if notice.risk is Risk.NONE])
+        return RegisterMap([point for _, point in self.located], warnings=warnings, doubts=doubts)
+
+
 def build_map(
     entries: Sequence[Entry],
-    decimal_mark: str | None = ".",
     faults: Iterable[str] = (),
     warnings: Iterable[str] = (),
     options: ListOptions = NO_OPTIONS,
-    doubts: Iterable[str] = (),
 ) -> RegisterMap:
-    """Build a map from entries. In a vendor's list, a few faulty rows are left out with a warning.
+    """Build a map from entries. `faults` and `warnings` are those that the format's reader has found."""
+    return parse_rows(entries, ".", faults, options).to_map([*map(file_notice, warnings)])
 
-    `faults`, `warnings` and `doubts` are those that the format's reader has already found.
-    """
+
+def parse_rows(
+    entries: Sequence[Entry], decimal_mark: str | None, faults: Iterable[str], options: ListOptions
+) -> ParsedRows:
+    """Convert entries to points. In a vendor's list, a few faulty rows are left out."""
     if len(entries) > MAX_POINTS:
         raise CodecError(f"the map has {len(entries)} points; the limit is {MAX_POINTS}")
-    faults, warnings, doubts = list(faults), list(warnings), list(doubts)
+    faults, notices = list(faults), list[Notice]()
+    is_vendor_list = options.columns is not None
     rows = len(entries) + len(faults)
-    tolerated = 0 if options.columns is None else rows // _TOLERATED_ONE_IN
-    settings, located = _file_settings(entries, decimal_mark, options), LocatedPoints()
+    tolerated = rows // _TOLERATED_ONE_IN if is_vendor_list else 0
+    settings, parsed = _file_settings(entries, decimal_mark, options), list[tuple[Entry, Point]]()
     for entry in entries:
-        if len(faults) > MAX_SENTENCES + tolerated:
+        if len(faults) > MAX_SENTENCES + rows // 2 * is_vendor_list:
             break
         try:
-            located.append((entry.location, parse_point(entry, settings)))
+            point = parse_point(entry, settings)
         except CodecError as error:
             faults += error.errors
             tolerated *= not isinstance(error, AmbiguousInput)
+            continue
+        if is_vendor_list and parsed and continues(entry, point, *parsed[-1]):
+            rows -= 1
+        else:
+            parsed.append((entry, point))
+    rows -= len(parsed)
+    parsed = _with_joined_words(parsed, settings, faults, notices)
+    rows += len(parsed)
+    _check_marker_keys(entries, parsed, options)
+    notices += row_notices(parsed, options)
+    located = _with_unique_names([(entry.location, point) for entry, point in parsed], notices, options)
+    if tolerated:
+        located = _without_conflicts(located, faults)
+    else:
+        faults += conflicts(located)
+    return ParsedRows(located, faults, notices, not faults or 0 < tolerated >= rows - len(located))
+
+
+def _lines_of(fault: str) -> list[int]:
+    return [int(location.removeprefix("line ")) for location in _LOCATION.findall(fault)]
+
+
+def _check_marker_keys(entries: Sequence[Entry], parsed: ParsedEntries, options: ListOptions) -> None:
     names, type_names = (
         [" ".join(short(entry.cells.get(key, "")).split()) for entry in entries] for key in ("name", "type")
     )
+    names += [point.name for _, point in parsed]
     if unused := list(unused_key_faults(options.no_value, names, type_names)):
         raise CodecError(*capped(unused))
-    located = _with_unique_names(located, warnings)
-    valid = _without_conflicts(located, faults) if tolerated else located
-    if not tolerated:
-        faults += conflicts(located)
-    if faults and (rows - len(valid) > tolerated or not tolerated):
-        raise CodecError(*capped([*_merge_repeated_faults(faults), *doubts]))
-    if not valid:
-        raise CodecError("the map has no points")
-    points = [point for _, point in valid]
-    doubts += capped([f"left out: {fault}" for fault in faults])
-    doubts += _column_warnings(
-        points, any("reference" in entry.cells for entry in entries) or bool(options.address_offset)
-    )
-    return RegisterMap(points, warnings=capped(warnings), doubts=doubts)
 
 
 def _file_settings(entries: Sequence[Entry], decimal_mark: str | None, options: ListOptions) -> FileSettings:
     rows = [entry.cells for entry in entries]
     scale_factors = (short(row.get("name")) for row in rows if folded(short(row.get("type"))) == SCALE_FACTOR)
+    held = {address for row in rows for address in REGISTER.findall(short(row.get("formula")))}
+    addresses = [short(row.get("address", row.get("reference"))) for row in rows]
+    counts = Counter(addresses)
     return FileSettings(
         options,
         decimal_mark,
         any(is_six_digits(short(row.get("reference"))) for row in rows),
         frozenset(scale_factors),
+        {
+            address: short(row.get("name"))
+            for address, row in zip(addresses, rows, strict=True)
+            if address in held and counts[address] == 1
+        },
     )
 
 
-def _with_unique_names(located: LocatedPoints, warnings: list[str]) -> LocatedPoints:
+def _with_joined_words(
+    parsed: ParsedEntries, settings: FileSettings, faults: list[str], notices: list[Notice]
+) -> ParsedEntries:
+    """Join the high and low rows that `join_words` chooses. If it is not set, add a notice of them."""
+    chosen = settings.options.join_words
+    pairs = list(word_pairs([point for _, point in parsed]))
+    if pairs and chosen is None:
+        notices.append(
+            Notice(
+                f"rows such as {examples([pairs[0].high.name, pairs[0].low.name])} are read as two "
+                f"values, but may be the high and low word of one (pairs: {len(pairs)})",
+                [{"join_words": True}, {"join_words": False}],
+            )
+        )
+    if isinstance(chosen, list):
+        names = [pair.name for pair in pairs]
+        if absent := [f"join_words: {unknown('pair', name, names)}" for name in chosen if name not in names]:
+            raise CodecError(*capped(absent))
+        pairs = [pair for pair in pairs if pair.name in chosen]
+    by_point = {id(point): (entry, point) for entry, point in parsed}
+    for pair in pairs if chosen else ():
+        entries = {id(half): by_point[id(half)][0] for half in (pair.high, pair.low)}
+        try:
+            kept = pair.scaled_half()
+            entry = entries[id(kept)]
+            by_point[id(kept)] = entry, parse_point(entry, settings, pair.layout())
+            del entries[id(kept)]
+        except CodecError as error:
+            faults += [f"{entry.location}: {error}" for entry in entries.values()]
+        for key in entries:
+            del by_point[key]
+    return list(by_point.values())
+
+
+def _with_unique_names(located: LocatedPoints, notices: list[Notice], options: ListOptions) -> LocatedPoints:
     """Make repeated names unique by appending the address.
 
     Every point with the name is renamed, so that no name depends on the order of the rows.
@@ -103,9 +197,11 @@ def _with_unique_names(located: LocatedPoints, warnings: list[str]) -> LocatedPo
             )
             point = replace(point, name=name)
         renamed.append((location, point))
-    warnings += messages[:_RENAMINGS_SHOWN]
-    if more := len(messages[_RENAMINGS_SHOWN:]):
-        warnings.append(f"{more} more repeated names have their address appended")
+    if messages:
+        more = f", and {len(messages) - 1} more repeated names have their address appended" * (
+            len(messages) > 1
+        )
+        notices += options.unless_accepted("repeated_names", messages[0] + more, Risk.NONE)
     return renamed
 
 
@@ -134,25 +230,3 @@ def _merge_repeated_faults(faults: Sequence[str]) -> list[str]:
         for fault, text in messages
         if counts[text] <= 3 or first[text] is fault
     ]
-
-
-def _column_warnings(points: Sequence[Point], has_explicit_numbering: bool) -> Iterator[str]:
-    """Yield warnings about addresses and offsets that were probably put in the wrong column."""
-    registers = [point for point in points if point.table != "coil"]
-    if (
-        not has_explicit_numbering
-        and registers
-        and all(looks_like_reference(p.table, p.address) for p in registers)
-    ):
-        yield (
-            f"addresses such as {registers[0].address} are sent as they are; "
-            "if they are 30001-style numbers, name the column 'reference'"
-        )
-    # A real calibration offset does not increase together with the address.
-    pairs = {(point.offset, point.address) for point in points if point.offset}
-    steps = {offset - address for offset, address in pairs}
-    if len(steps) == 1 and (len(pairs) > 1 or steps <= {0, 1}):
-        yield (
-            "the offsets look like addresses, but are added to the values; "
-            'if they are addresses, ignore them with columns = {offset = ""}'
-        )

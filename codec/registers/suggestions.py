@@ -1,103 +1,248 @@
-"""Guess what the headings of a vendor's list mean, for a person to confirm."""
+"""Work out the options that a list needs, and the questions that only its manual can answer."""
 
-import json
 import re
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import pairwise
 
-from codec.registers.addresses import looks_like_reference
+from codec.base import CodecError, Json
+from codec.file_formats import check_format
+from codec.registers.cells import is_number, is_readable
+from codec.registers.headings import guess_columns
+from codec.registers.layouts import NUMBERS, ORDERS
+from codec.registers.model import RegisterMap
+from codec.registers.notices import UNKNOWN, Notice, Risk, examples, merged
+from codec.registers.options import ListOptions
 from codec.registers.tables import TABLES
-from codec.spreadsheet import Line, read_grid
-from codec.spreadsheet.lines import HEAD_ROWS
+from codec.registers.tabular import cell_at, from_table, read_list, selected_rows
+from codec.registers.type_names import possible_types, type_meant
+from codec.registers.vendor_lists import normalize_row
+from codec.spreadsheet import Sheet, file_text
 from codec.spreadsheet.spelling import folded
+from codec.spreadsheet.workbook import is_workbook
 
-#: The known headings for each column, the most likely first.
-_HEADINGS = {
-    "name": "name pointname registername variablename signalname parametername documentedname "
-    "volttronpointname parameter variable signal title tag item label description bezeichnung 名称 項目",
-    "reference": "reference",
-    "address": "address registeraddress modbusaddress startaddress pointaddress "
-    "addr register addressoffset adresse アドレス offset id",
-    "table": "table registertype",
-    "function": "function functioncode fc",
-    "type": "type datatype dtype format sizeofvariable datentyp typ 型 データ型 size",
-    "length": "length len words registers size",
-    "unit": "unit units uom dbusunit einheit 単位",
-    "scale": "scale multiplier resolution 倍率",
-    "divisor": "divisor divisionfactor divider",
-    "exponent": "exponent",
-    "access": "access rw rwaccessrw readwrite mode",
-    "writable": "writable writeable",
+Rows = Sequence[dict[str, str]]
+
+#: The columns whose cells may be codes of the vendor's, with what such a code can mean.
+_MEANINGS: dict[str, Sequence[str]] = {
+    "table": tuple(TABLES),
+    "function": ("3", "4", "1", "2"),
+    "order": ORDERS,
+    "decimals": (),
+    "signed": ("signed", "unsigned"),
+    "formula": (),
+    "scale": (),
+    "divisor": (),
+    "access": ("r", "rw"),
 }
-_AMBIGUOUS_HEADINGS = ("scalefactor", "factor", "gain", "scaling", "sf", "faktor")
-_KNOWN = {name for names in _HEADINGS.values() for name in names.split()} | set(_AMBIGUOUS_HEADINGS)
+_MAX_CODES = 40
+_MAX_GROUPS = 8
 
 
-@dataclass(frozen=True)
+@dataclass
 class Suggestion:
-    """A guessed `columns` setting, and the questions that remain open."""
+    """The options for a list, and what is still open."""
 
-    columns: dict[str, str]
-    #: The questions that only the vendor's manual can answer.
-    questions: list[str]
-
-    @property
-    def line(self) -> str:
-        """The setting as a line of TOML."""
-        pairs = (
-            f"{column} = {json.dumps(heading, ensure_ascii=False)}"
-            for column, heading in self.columns.items()
-        )
-        return f"columns = {{{', '.join(pairs)}}}"
+    #: The given options, with those that follow from the list itself.
+    settings: Json
+    #: What must be answered from the manual before the list is read correctly.
+    questions: list[Notice] = field(default_factory=list)
+    #: The defaults that the list neither confirms nor contradicts.
+    checks: list[Notice] = field(default_factory=list)
 
 
-def suggest_columns(content: bytes, encoding: str | None, sheet: str | None) -> Suggestion:
-    """Find the header row of a list, and match its headings with our columns."""
-    rows = read_grid(content, encoding, lambda head: max(map(_score, head), default=0), sheet).rows
-    header = max(rows[:HEAD_ROWS], key=_score, default=Line(0, []))
-    unused = {folded(cell): " ".join(cell.split()) for cell in reversed(header.cells)}
-
-    def cells_under(heading: str) -> list[str]:
-        index = [folded(cell) for cell in header.cells].index(folded(heading))
-        return [
-            row.cells[index]
-            for row in rows
-            if row.line > header.line and row.cells[index:] and row.cells[index]
-        ]
-
-    columns, questions = {}, []
-    for column, names in _HEADINGS.items():
-        found = [name for name in names.split() if name in unused and cells_under(name)]
-        if found and not (column == "address" and "reference" in columns):
-            fullest = max(len(cells_under(name)) for name in found)
-            columns[column] = unused.pop(next(name for name in found if 2 * len(cells_under(name)) > fullest))
-    for heading in (unused[name] for name in _AMBIGUOUS_HEADINGS if name in unused):
-        cells = cells_under(heading)
-        if cells and sum(bool(re.match(r"[A-Za-z]", cell)) for cell in cells) > len(cells) / 2:
-            columns["exponent"] = heading
-        elif not columns.keys() & {"scale", "divisor", "exponent"}:
-            questions.append(
-                f"'{heading}' may be a scale, a divisor or an exponent: add it under the one that its "
-                "manual means"
+def suggest(content: bytes, encoding: str | None, given: Json) -> Suggestion:
+    """Complete the `given` options of a list in CSV or .xlsx."""
+    source: bytes | str = content
+    if not is_workbook(content):
+        check_format(content, "a list in CSV or .xlsx", [])
+        source = file_text(content, encoding)[0]
+    suggestion = Suggestion(given)
+    try:
+        if "columns" not in given and _try(source, given)[0] is None:
+            if not (columns := guess_columns(content, encoding, given.get("sheet"))):
+                return suggestion
+            suggestion.settings = {"columns": columns} | given
+        sheet = read_list(source, ListOptions(**suggestion.settings))
+    except CodecError as error:
+        if titles := re.search(r"has several sheets \((.*)\)", str(error)):
+            answers = [{"sheet": title} for title in re.findall(r"'(.+?)'(?:,|$)", titles[1])]
+            return Suggestion(
+                given, [Notice("the workbook has several sheets", answers or [{"sheet": UNKNOWN}])]
             )
-    addresses = (
-        [int(cell) for cell in cells_under(columns["address"]) if cell.isdecimal() and len(cell) < 7]
-        if "address" in columns
-        else []
-    )
-    if addresses and all(
-        any(looks_like_reference(table, address) for table in TABLES) for address in addresses
+        raise
+    _complete(suggestion, source, sheet)
+    return suggestion
+
+
+def _try(source: bytes | str, settings: Json) -> tuple[RegisterMap | None, list[Notice]]:
+    notices: list[Notice] = []
+    with suppress(CodecError):
+        return from_table(source, (), ListOptions(**settings), notices), notices
+    return None, notices
+
+
+def _complete(suggestion: Suggestion, source: bytes | str, sheet: Sheet) -> None:
+    options = ListOptions(**suggestion.settings)
+    found = (normalize_row(row.cells, sheet.columns, options) for row in selected_rows(sheet, options))
+    rows = [row for row in found if row]
+    for notice in (
+        *_table_questions(rows, options),
+        *_type_questions(rows, options),
+        *_cell_questions(rows, sheet),
     ):
-        questions.append(
-            f"if {addresses[0]} is a 40001-style number, and not sent as it is, write reference for address"
+        if len(notice.answers) == 1 and notice.risk is Risk.NONE:
+            suggestion.settings = merged(suggestion.settings, notice.answers[0])
+        else:
+            suggestion.questions.append(notice)
+    # With stand-ins for the answers, the questions that would come next can be asked at once.
+    trial = suggestion.settings
+    for question in suggestion.questions:
+        trial = merged(trial, _with_stand_ins(question.answers[0]))
+    register_map, notices = _try(source, trial)
+    suggestion.questions += [notice for notice in notices if notice.risk is Risk.WRONG_VALUES]
+    if register_map is None:
+        groups = list(_group_questions(source, sheet, trial))
+        refusals = [notice for notice in notices if notice.risk is Risk.REFUSED]
+        # Other questions may be about the rows of other groups, and their answers may end the faults.
+        suggestion.questions = groups or suggestion.questions or refusals
+        return
+    if options.columns is not None:
+        suggestion.checks = list(_checks(register_map, rows, suggestion.settings))
+    if not suggestion.questions:
+        for notice in notices:
+            if notice.risk is Risk.NONE:
+                suggestion.settings = merged(suggestion.settings, notice.answers[0])
+
+
+def _with_stand_ins(answer: Json) -> Json:
+    if "types" in answer:
+        return {
+            "types": {name: "uint16" if kind == UNKNOWN else kind for name, kind in answer["types"].items()}
+        }
+    if "replace" in answer:
+        return {
+            "replace": {
+                column: dict.fromkeys(cells, "") if UNKNOWN in cells.values() else cells
+                for column, cells in answer["replace"].items()
+            }
+        }
+    return answer
+
+
+def _table_questions(rows: Rows, options: ListOptions) -> Iterator[Notice]:
+    if not options.table and any(not row.keys() & {"table", "function", "reference"} for row in rows):
+        yield Notice("the list does not name the table", [{"table": "holding"}, {"table": "input"}])
+    addresses = [row.get("address", "") for row in rows]
+    bare = [cell for cell in addresses if re.fullmatch(r"\d{0,3}[a-f][\da-f]{0,3}", cell, re.IGNORECASE)]
+    is_headed_hex = "hex" in folded((options.columns or {}).get("address", ""))
+    if not options.hex_addresses and (bare or (is_headed_hex and any(map(str.isdecimal, addresses)))):
+        yield Notice("the addresses are hex", [{"hex_addresses": True}], Risk.NONE)
+
+
+def _type_questions(rows: Rows, options: ListOptions) -> Iterator[Notice]:
+    """Yield a notice for each type name that we do not know. The sizes of its rows may settle it."""
+    defined = {folded(name) or name for name in options.types}
+    by_type: dict[str, list[dict[str, str]]] = defaultdict(list)
+    for row in rows:
+        if "type" in row and (folded(row["type"]) or row["type"]) not in defined:
+            by_type[row["type"][:100]].append(row)
+    starts = sorted({int(cell) for row in rows if (cell := _address(row)).isdecimal() and len(cell) < 7})
+    room = {str(start): following - start for start, following in pairwise(starts)}
+    for name, typed in list(by_type.items())[: 2 * _MAX_CODES]:
+        with suppress(CodecError):
+            type_meant(name)
+            continue
+        meanings = possible_types(name)
+        if (
+            meanings
+            and str(meanings[0]).startswith("string")
+            and all(row.keys() & {"length", "bytes"} for row in typed)
+        ):
+            meanings = ["string"]
+        fitting = [meaning for meaning in meanings if all(_fits(meaning, row, room) for row in typed)]
+        yield Notice(
+            f"what is the type {examples([name])}, as in {examples((row['name'] for row in typed), 2)}? "
+            'It may have a scale, as in {type = "int16", scale = 0.1}'
+            * (not meanings)
+            or f"vendors disagree on the type {examples([name])}",
+            [{"types": {name: meaning}} for meaning in fitting or meanings or [UNKNOWN]],
+            Risk.NONE if len(fitting) == 1 else Risk.REFUSED,
         )
-    if not columns.keys() & {"table", "function", "reference"}:
-        questions.append('no heading names the table: add table = "holding" or "input"')
-    if "type" not in columns:
-        questions.append("no heading is known to give the type: add the one that does")
-    if others := [heading for heading in reversed(unused.values()) if heading]:
-        questions.append(f"ignored: {', '.join(others)}")
-    return Suggestion(columns, questions)
 
 
-def _score(row: Line) -> int:
-    return len(_KNOWN & {folded(cell[:100]) for cell in row.cells})
+def _address(row: dict[str, str]) -> str:
+    return row.get("address") or row["reference"]
+
+
+def _fits(meaning: object, row: dict[str, str], room: dict[str, int]) -> bool:
+    """Return whether a type agrees with a row's length, or else ends before the next row's address."""
+    fields = type_meant(meaning)
+    count = NUMBERS[fields["type"]].sizeof() // 2 if fields["type"] in NUMBERS else fields.get("length")
+    if count is None:
+        return True
+    if (length := row.get("length", "")).isdecimal():
+        return bool(length == str(count))
+    return bool(count <= room.get(_address(row), count))
+
+
+def _cell_questions(rows: Rows, sheet: Sheet) -> Iterator[Notice]:
+    """Yield a notice for the cells of each column that cannot be read."""
+    for column, meanings in _MEANINGS.items():
+        cells = dict.fromkeys(row[column] for row in rows if column in row)
+        if column == "scale":  # It may also name a point that holds an exponent.
+            cells = dict.fromkeys(cells.keys() - {row["name"] for row in rows})
+        codes = sorted(cell for cell in cells if not is_readable(column, cell))[:_MAX_CODES]
+        heading = sheet.headings.get(column, column)
+        if codes and not meanings:
+            text = (
+                f"{examples(codes)} under '{heading}' cannot be read; write what each means, or \"\" for none"
+            )
+            yield Notice(text, [{"replace": {column: dict.fromkeys(codes, UNKNOWN)}}], Risk.MISSING_VALUES)
+        for code in codes if meanings else ():
+            answers = [{"replace": {column: {code: meaning}}} for meaning in meanings]
+            yield Notice(
+                f"what does {examples([code])} under '{heading}' mean?", answers, Risk.MISSING_VALUES
+            )
+
+
+def _group_questions(source: bytes | str, sheet: Sheet, settings: Json) -> Iterator[Notice]:
+    """Ask which rows to read, if a list that does not load has a column that splits it into lists that do."""
+    tried = 0
+    for index, heading in enumerate(sheet.header):
+        cells = [cell_at(row, index) for row in sheet.rows]
+        groups = list(dict.fromkeys(cells))
+        if "where" in settings or heading in ("", *sheet.headings.values()) or not all(groups):
+            continue
+        if 1 < len(groups) <= _MAX_GROUPS and not all(map(is_number, groups)) and (tried := tried + 1) <= 2:
+            answers = [{"where": {heading: group}} for group in groups]
+            loading = [answer for answer in answers if _try(source, merged(settings, answer))[0]]
+            if 2 * sum(cells.count(answer["where"][heading]) for answer in loading) > len(cells):
+                yield Notice(
+                    f"the rows conflict, and '{heading}' divides them into groups; which is yours?", loading
+                )
+                return
+
+
+def _checks(register_map: RegisterMap, rows: Rows, settings: Json) -> Iterator[Notice]:
+    points = register_map.points
+    is_numbered = "address_offset" in settings or "plain_addresses" in settings.get("accept", ())
+    if not is_numbered and all(p.address for p in points) and not any("reference" in row for row in rows):
+        answers: list[Json] = [{"address_offset": 0}, {"address_offset": -1}]
+        yield Notice("the addresses are sent as they are, but some lists count from 1", answers)
+    wide = {point.name for point in points if point.type in NUMBERS and point.count > 1}
+    types = settings.get("types", {})
+    unordered = [row for row in rows if row["name"] in wide and "order" not in row and "type" in row]
+    if "order" not in settings and any(
+        not _has_order(types.get(row["type"], row["type"])) for row in unordered
+    ):
+        answers = [{"order": "ABCD"}, {"order": "CDAB"}]
+        yield Notice("the list gives no word order, so the high word is read first", answers)
+
+
+def _has_order(meaning: object) -> bool:
+    with suppress(CodecError):
+        return "order" in type_meant(meaning)
+    return False

@@ -5,7 +5,7 @@ import re
 from codec.base import CodecError, Json
 from codec.plain_forms import plain_forms
 from codec.registers.layouts import ORDERS, TYPES
-from codec.spreadsheet.spelling import closest, folded
+from codec.spreadsheet.spelling import closest, folded, unknown
 from codec.validation import shortened
 
 SCALE_FACTOR = "sunssf"
@@ -24,7 +24,8 @@ _OTHERS = {
     "int64": "lint",
     "float32": "f32 fp32 float real real32 single ieee754",
     "float64": "f64 fp64 double lreal real64",
-    "string": "text ascii utf8 str",
+    "string": "text ascii utf8 str visiblestring",
+    "bytes": "rawhex",
 }
 _NAMES = (
     {name: name for name in TYPES}
@@ -38,6 +39,7 @@ _NAMES = (
 )
 _ORDER_ENDINGS = {"be": "ABCD", "sw": "CDAB"} | {order.lower(): order for order in ORDERS}
 _COUNTED_TEXT = re.compile(r"(string|bytes) ?\[(\d{1,3})\]", re.IGNORECASE)
+_BYTE = r"byte|char|u?sint|u8|u?int8[us]?|[si]8|8bit"
 #: Type names on which vendors disagree: the pattern, its possible meanings, and an example for the message.
 _AMBIGUOUS_NAMES = (
     (r"int|integer|signed|signedint|signedinteger", "16 or 32 bits", "int16"),
@@ -45,10 +47,20 @@ _AMBIGUOUS_NAMES = (
     (r"long|signedlong", "32 or 64 bits", "int32"),
     (r"ulong|unsignedlong", "32 or 64 bits", "uint32"),
     (r"bcd", "bcd16 or bcd32", "bcd16"),
-    (r"byte|char|u?sint|u8|u?int8[us]?|[si]8|8bit", "either byte of a register, or all of it", "uint16"),
+    (_BYTE, "either byte of a register, or all of it", "uint16"),
     (r"(str|string|ascii|char)\d+", "so many characters or so many registers", "string[8]"),
     (r".+le", "swapped words (CDAB) or wholly reversed bytes (DCBA)", "uint32 CDAB"),
 )
+
+
+#: What a table in `types` may give besides the type.
+_NUMBERS_OF_A_TYPE = {
+    "scale": (int, float),
+    "divisor": (int, float),
+    "offset": (int, float),
+    "bit": (int,),
+    "bits": (int,),
+}
 
 
 class AmbiguousType(CodecError):
@@ -81,6 +93,42 @@ def type_named(text: str) -> Json:
         f"""unknown type '{shown}'; write one such as uint16, """
         f"""or say what it is, as in types = {{"{shown}" = "..."}}"""
     )
+
+
+def possible_types(text: str) -> list[str | Json]:
+    """Return what an ambiguous type name can mean, as values for `types`. An unknown name has none."""
+    name = folded(text)
+    for pattern, _, example in _AMBIGUOUS_NAMES:
+        if not re.fullmatch(pattern, name):
+            continue
+        if name.endswith("le"):
+            kind = _NAMES.get(name.removesuffix("le"))
+            return [f"{kind} {order}" for order in ("CDAB", "DCBA", "ABCD")] if kind else []
+        if example.startswith("string"):
+            size = int(re.sub(r"\D", "", name)[:3])
+            return [f"string[{(size + 1) // 2}]", f"string[{size}]"]
+        if pattern == _BYTE:
+            kind = "int16" if re.fullmatch(r"sint|s?int8s?|[si]8", name) else "uint16"
+            return [kind, {"type": kind, "bits": 8}, {"type": kind, "bit": 8, "bits": 8}]
+        return [example, example[:-2] + str(2 * int(example[-2:]))]
+    return []
+
+
+def type_meant(meaning: object) -> Json:
+    """Parse a meaning in `types`: a type name, or a table such as {type = "int16", scale = 0.1}."""
+    if isinstance(meaning, str):
+        return type_named(meaning)
+    if not isinstance(meaning, dict) or not isinstance(meaning.get("type"), str):
+        raise CodecError('must be a type name, or a table such as {type = "int16", scale = 0.1}')
+    numbers = {key: value for key, value in meaning.items() if key != "type"}
+    for key, value in numbers.items():
+        if key not in _NUMBERS_OF_A_TYPE:
+            raise CodecError(unknown("key", key, ["type", *_NUMBERS_OF_A_TYPE]))
+        if type(value) not in _NUMBERS_OF_A_TYPE[key] or not abs(value) < 2**64:
+            raise CodecError(f"{key}: must be a {'whole ' * key.startswith('bit')}number")
+        if not value and key not in ("offset", "bit"):
+            raise CodecError(f"{key}: cannot be 0")
+    return type_named(meaning["type"]) | numbers
 
 
 def _size_and_sign(name: str) -> tuple[str, bool]:

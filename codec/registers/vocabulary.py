@@ -7,7 +7,9 @@ from codec.registers.point import ACCESSES, Point
 from codec.registers.tables import TABLES
 from codec.spreadsheet.spelling import folded
 
-COLUMNS = (*(field.name for field in fields(Point)), "reference", "function", "writable")
+COLUMNS = (*(field.name for field in fields(Point)), "reference", "function", "writable", "formula")
+#: Columns that only a vendor's list can have.
+LIST_COLUMNS = ("decimals", "signed", "range", "bytes")
 NUMERIC_COLUMNS = ("scale", "divisor", "offset", "no_value", "min", "max")
 #: Vendors mean a multiplier, a divisor or an exponent by it.
 AMBIGUOUS_SCALE = "scale factor"
@@ -41,6 +43,8 @@ _SYNONYMS = {
     "input": "input-register input-registers modbus-input-register analog-input-registers ir 3x",
     "holding": "holding-register holding-registers modbus-holding-register "
     "analog-output-holding-registers hr 4x",
+    "ABCD": "big-endian high-word-first msw-first",
+    "CDAB": "low-word-first lsw-first word-swap word-swapped swapped-words",
     "r": "ro read read-only",
     "w": "wo write write-only",
     "rw": "read-write",

@@ -1,8 +1,8 @@
 """Read a table that has a header row."""
 
 import re
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from codec.base import CodecError
 from codec.spreadsheet.error_cells import error_fault, is_error
@@ -27,6 +27,8 @@ class Row:
     cells: dict[str, str]
     #: Why the row cannot be trusted: its cells do not line up with the header, or one holds an error.
     fault: str | None = None
+    #: All cells by position, including those of ignored columns.
+    source: Sequence[str] = field(default=(), compare=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,11 +45,6 @@ class Sheet:
     #: The header as it is written, and each column's heading in it.
     header: list[str] = field(default_factory=list)
     headings: dict[str, str] = field(default_factory=dict)
-
-    @property
-    def passed_over(self) -> list[str]:
-        """The headings that were ignored because they match no column."""
-        return [heading for heading in self.header if heading and heading not in self.headings.values()]
 
     def number(self, cell: str) -> int | float:
         """Parse a cell with this file's decimal mark. An error names the value, but not the line."""
@@ -66,6 +63,7 @@ def read_sheet(
     sheet: str | None = None,
     chosen: Mapping[str, str] | None = None,
     errors_as_text: bool = False,
+    has_header: bool = True,
 ) -> Sheet:
     """Read the rows under the header, which may follow title rows. The caller must check each row's `fault`.
 
@@ -75,6 +73,7 @@ def read_sheet(
     rows.
 
     `chosen` maps columns to their headings, or to "" for none. If it is given, unknown columns are ignored.
+    In a file without a header, the headings are #1, #2 and so on.
 
     With `errors_as_text`, a cell such as #N/A gives only a warning. That is for stored text, whose meaning
     must not change.
@@ -89,10 +88,13 @@ def read_sheet(
     def matches(row: Line) -> int:
         return len({known[name] for cell in row.cells if (name := folded(cell[:100])) in known})
 
-    grid = read_grid(content, encoding, lambda head: max(map(matches, head), default=0), sheet)
+    if has_header:
+        grid = read_grid(content, encoding, lambda head: max(map(matches, head), default=0), sheet)
+    else:
+        grid = read_grid(content, encoding, sheet=sheet)
     if not grid.rows:
         raise CodecError("the file is empty")
-    header = max(grid.rows[:HEAD_ROWS], key=matches)
+    header = max(grid.rows[:HEAD_ROWS], key=matches) if has_header else numbered_header(grid.rows)
     if not matches(header):
         raise CodecError(f"no header row found; it names columns such as {', '.join(list(columns)[:9])}")
     names, faults = _header_names(header, known, required, chosen)
@@ -111,10 +113,10 @@ def read_sheet(
         is_comment = _is_comment(line, names[0])
         if is_comment and not is_error(line.cells[0], may_be_comment=True):
             continue
-        row = _row(line, names, grid.delimiter)
+        row = replace(_row(line, names, grid.delimiter), source=line.cells)
         error = next((error_fault(name, cell) for name, cell in row.cells.items() if is_error(cell)), None)
         if error and not errors_as_text:
-            rows.append(Row(row.line, row.cells, error))
+            rows.append(replace(row, fault=error))
         elif not is_comment:
             rows.append(row)
             errors += [f"line {row.line}: {error}"] if error else []
@@ -129,6 +131,11 @@ def read_sheet(
     headings = {name: cell for name, cell in zip(names, header.cells, strict=True) if name}
     mark = find_decimal_mark(numbers, grid.delimiter)
     return Sheet(header.line, list(headings), rows, mark, warnings, faults, header.cells, headings)
+
+
+def numbered_header(rows: Sequence[Line]) -> Line:
+    """Return the header of a file that has none."""
+    return Line(0, [f"#{index + 1}" for index in range(max(len(row.cells) for row in rows))])
 
 
 def _looks_like_data(row: Line, header: Line) -> bool:

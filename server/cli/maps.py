@@ -8,18 +8,20 @@ from pathlib import Path
 import click
 
 from codec.base import CodecError, Json
-from codec.registers import Point, RegisterMap
-from codec.registers.suggestions import Suggestion, suggest_columns
+from codec.registers import ListOptions, Point, RegisterMap
+from codec.registers.notices import Notice, toml_lines
+from codec.registers.suggestions import Suggestion, suggest
 from integrations.bridge.errors import LineDown
 from integrations.bridge.probe.reading import PointReading, read_points
 from integrations.bridge.settings import PortSettings
-from server.base.errors import Invalid
+from server.base.errors import Invalid, checked
 from server.base.files import read_file
-from server.cli.map_options import MapReader, with_map_reader
+from server.cli.map_options import MapReader, as_arguments, with_map_reader
 from server.cli.probe.options import ProbeError, number, open_probe, with_checks, with_port
 from server.cli.table import echo_table, echo_warnings, printable
 
 _HEADINGS = ("name", "table", "address", "type", "order", "formula", "unit", "access")
+_FAULTS_SHOWN = 5
 
 
 @click.group("map")
@@ -50,21 +52,31 @@ def show(
     """Print the points that fieldcodec finds in FILE.
 
     With a URL, this also reads each point once from the device and shows its value. Exits with 1 if the file
-    does not load or a point cannot be read.
+    does not load, a vendor's list may be misread, or a point cannot be read.
     """
     suggestion = _suggestion(file, reader)
     try:
         register_map = reader.load(file)
     except CodecError as error:
-        _echo_suggestion(suggestion, as_json)
-        raise Invalid(*error.errors) from None
+        if as_json and suggestion:
+            click.echo(json.dumps({"suggestion": _as_json(suggestion)}, ensure_ascii=False))
+        _echo_suggestion(suggestion, reader, as_json)
+        # The faults of a list that lacks its options are many, and the options end them.
+        is_explained = suggestion and (suggestion.questions or suggestion.settings != reader.keys)
+        raise Invalid(*error.errors[: _FAULTS_SHOWN if is_explained else None]) from None
+    is_unsettled = "columns" in reader.keys and any(
+        ": left out: " not in f": {doubt}" for doubt in register_map.doubts
+    )
     live = _read(settings, register_map, framing, unit, checks) if settings else {}
     rows = [
         _row(point) | (asdict(live[point.name]) if point.name in live else {})
         for point in register_map.points
     ]
     if as_json:
-        click.echo(json.dumps({"points": rows, "warnings": register_map.warnings}, ensure_ascii=False))
+        found = {"points": rows, "warnings": register_map.warnings}
+        click.echo(
+            json.dumps(found | {"suggestion": suggestion and _as_json(suggestion)}, ensure_ascii=False)
+        )
     else:
         markers = ["no_value"] if any("no_value" in row for row in rows) else []
         headings = [*_HEADINGS, *markers, *(("value", "remark") if settings else ())]
@@ -73,29 +85,52 @@ def show(
             f"\nPoints: {len(rows)}. Addresses count from 0, as on the wire. Requests for one poll: "
             f"{len(register_map.reads())}."
         )
-        echo_warnings([printable(warning) for warning in register_map.warnings])
-        _echo_suggestion(suggestion, as_json)
+        asked = tuple(map(str, suggestion.questions if suggestion else ()))
+        echo_warnings([printable(text) for text in register_map.warnings if not text.endswith(asked)])
+        _echo_suggestion(suggestion, reader, as_json)
+    if is_unsettled:
+        raise Invalid(f"{file}: the values may be wrong until the questions about this list are answered")
     click.get_current_context().exit(0 if all(reading.is_read for reading in live.values()) else 1)
 
 
 def _suggestion(file: str, reader: MapReader) -> Suggestion | None:
-    """Suggest a column mapping from the file's headings, unless the user has given one."""
-    if "columns" not in reader.keys and Path(file).suffix.lower() != ".toml":
+    """Work out the options for a list. A file that cannot be read has none."""
+    if Path(file).suffix.lower() != ".toml":
         with suppress(CodecError, Invalid):
-            found = suggest_columns(read_file(Path(file)), reader.encoding, reader.keys.get("sheet"))
-            return found if found.columns else None
+            checked(ListOptions, reader.keys)
+            return suggest(read_file(Path(file)), reader.encoding, reader.keys)
     return None
 
 
-def _echo_suggestion(suggestion: Suggestion | None, to_stderr: bool) -> None:
-    if suggestion:
-        click.echo(
-            "\nSuggested from the headings. Put this in the device's table, or pass it to --columns:\n",
-            err=to_stderr,
-        )
-        for line in (suggestion.line, *(f"# {question}" for question in suggestion.questions)):
-            click.echo(printable(line), err=to_stderr)
-        click.echo(err=to_stderr)
+def _as_json(suggestion: Suggestion) -> Json:
+    def listed(notices: list[Notice]) -> list[Json]:
+        return [{"text": notice.text, "answers": notice.answers} for notice in notices]
+
+    return {
+        "settings": suggestion.settings,
+        "questions": listed(suggestion.questions),
+        "checks": listed(suggestion.checks),
+    }
+
+
+def _echo_suggestion(suggestion: Suggestion | None, reader: MapReader, to_stderr: bool) -> None:
+    if suggestion is None:
+        return
+    lines = []
+    if suggestion.settings != reader.keys:
+        settings = suggestion.settings | ({"map_encoding": reader.encoding} if reader.encoding else {})
+        lines += ["", "Suggested for the device's table:", "", *toml_lines(settings)]
+        lines += ["", "The same as options:", "", as_arguments(settings)]
+    for title, notices in (
+        ("Answer from the vendor's manual, by adding one setting for each question:", suggestion.questions),
+        ("Also check in the manual:", suggestion.checks),
+    ):
+        lines += ["", title] * bool(notices)
+        for notice in notices:
+            lines += ["", f"# {notice.text}"]
+            lines += [f"    {line}" for answer in notice.answers for line in toml_lines(answer)]
+    for line in lines + [""] * bool(lines):
+        click.echo(printable(line), err=to_stderr)
 
 
 def _read(

@@ -72,7 +72,7 @@ def test_map_show_suggests_a_line_that_loads(tmp_path):
     (path := tmp_path / "list.xlsx").write_bytes(workbook(Registers=LIST))
     refused = CliRunner().invoke(main, ["map", "show", str(path)])
     assert refused.exit_code == 1
-    assert "# 'Scalefactor' may be a scale, a divisor or an exponent" in refused.output
+    assert 'columns = {divisor = "Scalefactor"}' in refused.output
     (line,) = (line for line in refused.output.splitlines() if line.startswith("columns = "))
     shown = CliRunner().invoke(
         main, ["map", "show", str(path), "--columns", line, "--table", "holding", "--json"]

@@ -100,7 +100,9 @@ def guess_columns(content: bytes, encoding: str | None, sheet: str | None) -> di
 
 def _fit(head: list[Line]) -> int:
     best = max(map(_score, head), default=0)
-    return best * HEAD_ROWS if best > 1 else sum(len(row.cells) > 2 for row in head)
+    split = sum(len(row.cells) > 1 for row in head)
+    # A comma in a few notes must not pass for the delimiter.
+    return best * HEAD_ROWS if best > 1 and 3 * split > len(head) else split
 
 
 def _score(row: Line) -> int:
@@ -171,7 +173,11 @@ def _candidates(
     yield "formula", [c for c in _headed("formula", free) if c.share(lambda cell: re.search(r"\bx\b", cell))]
     yield (
         "formula",
-        [c for c in free if c.share(lambda cell: len(cell) > 2 and is_readable("formula", cell)) > 0.5],
+        [
+            c
+            for c in free
+            if c.share(lambda cell: re.search("[*/+-]", cell) and is_readable("formula", cell)) > 0.5
+        ],
     )
     yield "unit", _headed("unit", free) + [c for c in free if c.share(_COMMON_UNITS.fullmatch) > 0.5]
     for column in [

@@ -88,7 +88,11 @@ def _pair(first: Point, second: Point, needs_same_name: bool) -> WordPair | None
 
 
 def _is_level(mark: re.Match[str]) -> bool:
-    return not mark["word"] and mark[0][1:2].lower() != "s" and _LEVELS.search(mark.string) is not None
+    """Return whether a mark describes the quantity, as in "High pressure", and not a word of it."""
+    if mark["word"] or mark[0][1:2].lower() == "s":
+        return False
+    is_adjective = len(mark[0]) > 2 and re.search(r"[^\W\d_]{2}", mark.string[mark.end() :].partition("(")[0])
+    return bool(is_adjective or _LEVELS.search(mark.string))
 
 
 def _is_last(mark: re.Match[str]) -> bool:

@@ -113,7 +113,9 @@ def test_toml_faults_are_named_by_line():
         "line 5: 'b' overlaps 'a' (line 1) at input address 0",
     ]
     inline = 'points = [\n{name = "a", reference = 1},\n{name = "a", reference = 2},\n]'
-    assert resolve_map(inline).warnings[0].startswith("line 2: the name 'a' is repeated, so this one is 'a_0'")
+    assert (
+        resolve_map(inline).warnings[0].startswith("line 2: the name 'a' is repeated, so this one is 'a_0'")
+    )
 
 
 def test_a_float_marker_in_hex_is_its_bits():

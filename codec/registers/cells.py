@@ -3,6 +3,7 @@
 import re
 import sys
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 from codec.base import CodecError
@@ -84,7 +85,9 @@ def parse_cell(column: str, cell: Any, decimal_mark: str | None) -> Any:
     return whole_number(cell)
 
 
-def is_readable(column: str, cell: str, other_than: object = None) -> bool:
+# The cells of a column repeat, and a cell that is not readable costs a search for similar words.
+@lru_cache(maxsize=2048)
+def is_readable(column: str, cell: str, other_than: str | None = None) -> bool:
     """Return whether a cell could be in this column. A type name may still be ambiguous."""
     try:
         return bool(

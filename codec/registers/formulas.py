@@ -53,7 +53,7 @@ def parse_formula(text: str, decimal_mark: str | None) -> Scaling:
         scaling = _linear(ast.parse(plain, mode="eval").body)
         if not scaling.factor:
             raise _NotLinear
-    except (_NotLinear, SyntaxError, ZeroDivisionError):
+    except (_NotLinear, SyntaxError, ValueError, ZeroDivisionError):
         raise CodecError(
             f"'{shortened(text)}' is not understood; only formulas such as (x-500)/10 are"
         ) from None

@@ -107,7 +107,7 @@ def _fit(head: list[Line]) -> int:
 
 def _score(row: Line) -> int:
     """Count the cells of a row that look like headings."""
-    headings = {folded(cell) for cell in row.cells if len(cell) < 50}
+    headings = {folded(cell) for cell in row.cells if len(cell) < 50 and not re.search(r"[;\t]|^\d", cell)}
     if any(cell.isdecimal() for cell in row.cells[:3]):
         return 0
     return sum(bool(_ANY_HEADING.search(name) or SCALE_HEADING.search(name)) for name in headings)

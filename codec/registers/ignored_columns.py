@@ -52,6 +52,8 @@ _ORDER_IN_TEXT = re.compile(
 _SIGNED_IN_TEXT = re.compile(r"(?<!not )\bsigned\b|two'?s.complement|^s$", re.I)
 _NEUTRAL = ("0", "false", "no", "none")
 _MAX_JUDGED_LENGTH = 500
+#: How many cells are enough to tell what most of a column holds.
+_SAMPLE = 100
 
 
 def column_notices(columns: Sequence[tuple[str, Cells]]) -> Iterator[Notice]:
@@ -82,7 +84,8 @@ def _findings(heading: str, cells: Cells) -> Iterator[Finding]:
         return [cell for cell, point in cells if test(cell, point)]
 
     def mostly(test: Callable[[str], object]) -> bool:
-        return 2 * sum(bool(test(cell)) for cell, _ in cells) > len(cells)
+        sample = cells[:: len(cells) // _SAMPLE + 1]
+        return 2 * sum(bool(test(cell)) for cell, _ in sample) > len(sample)
 
     for pattern, what, readers in _HEADINGS:
         neutral = (*_NEUTRAL, "1", "1.0") if readers == SCALES else _NEUTRAL
@@ -92,7 +95,9 @@ def _findings(heading: str, cells: Cells) -> Iterator[Finding]:
             yield what, evidence, ("formula",) if mostly(_FORMULA.search) else readers
     if mostly(lambda cell: is_readable("type", cell)) and (found := where(_is_other_type)):
         yield "types", found, ("type",)
-    if mostly(_FORMULA.search) or where(lambda cell, _: is_readable("formula", cell) and len(cell) > 5):
+    if mostly(_FORMULA.search) or where(
+        lambda cell, _: _FORMULA.search(cell) and is_readable("formula", cell)
+    ):
         yield "formulas", where(lambda cell, _: _FORMULA.search(cell)), ("formula",)
     if found := where(lambda cell, point: _ORDER_IN_TEXT.search(cell) and _has_default_order(point)):
         yield "word orders", found, ("order",) * mostly(lambda cell: is_readable("order", cell))

@@ -11,6 +11,7 @@ from click.testing import CliRunner
 from codec.base import CodecError
 from codec.registers import ListOptions, load_map, resolve_map
 from codec.registers.formulas import parse_formula
+from codec.registers.headings import guess_columns
 from codec.registers.loading import load_spec
 from codec.registers.notices import merged
 from server.cli import main
@@ -84,6 +85,7 @@ def test_a_list_is_read_from_a_device_and_from_its_stored_text(case, framing, tm
         "abs(x)",
         "x**2",
         "x*10**99",
+        "x*1e999",
         "x&255",
         "x//2",
         "x*y",
@@ -168,6 +170,11 @@ def test_every_warning_names_a_setting_that_ends_it(content):
         settings = merged(VENDOR, tomllib.loads(last_choice))
         encoding = settings.pop("map_encoding", None)
         assert warning not in load_map(content, "list", encoding, ListOptions(**settings)).warnings
+
+
+def test_commas_in_notes_are_not_taken_for_the_delimiter():
+    content = b"0;Hour;u16;the type, in 24 hour format, 24 hour format;\n1;Day;u16;size, from 1, as a name\n"
+    assert guess_columns(content, None, None) == {"name": "#2", "address": "#1", "type": "#3"}
 
 
 def test_each_key_has_its_option():

@@ -101,6 +101,8 @@ def parse_rows(
         else:
             parsed.append((entry, point))
     rows -= len(parsed)
+    if is_vendor_list:
+        parsed = _without_split_registers(parsed, options, notices)
     parsed = _with_joined_words(parsed, settings, faults, notices)
     rows += len(parsed)
     _check_marker_keys(entries, parsed, options)
@@ -143,6 +145,28 @@ def _file_settings(entries: Sequence[Entry], decimal_mark: str | None, options: 
             if address in held and counts[address] == 1
         },
     )
+
+
+def _without_split_registers(
+    parsed: ParsedEntries, options: ListOptions, notices: list[Notice]
+) -> ParsedEntries:
+    """Remove the row of a register whose bits have their own rows, because points cannot overlap."""
+    split = {
+        (point.table, point.address) for _, point in parsed if point.type == "bool" and point.bit is not None
+    }
+    kept, lines = [], []
+    for entry, point in parsed:
+        is_plain_word = point.type == "uint16" and point.bit is None and not point.is_scaled
+        if is_plain_word and (point.table, point.address) in split:
+            lines.append(entry.location)
+        else:
+            kept.append((entry, point))
+    if lines:
+        text = (
+            f"registers whose bits have their own rows are read only as bits: {shortened(', '.join(lines))}"
+        )
+        notices += options.unless_accepted("skipped_rows", text, Risk.NONE)
+    return kept
 
 
 def _with_joined_words(

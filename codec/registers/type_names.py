@@ -98,6 +98,9 @@ def type_named(text: str) -> Json:
 def possible_types(text: str) -> list[str | Json]:
     """Return what an ambiguous type name can mean, as values for `types`. An unknown name has none."""
     name = folded(text)
+    # BIT8 could also be a width, but BIT08 is a bit's number.
+    if re.fullmatch("bit(0[0-9]|1[0-5]|[0235679])", name):
+        return [{"type": "bool", "bit": int(name[3:])}]
     for pattern, _, example in _AMBIGUOUS_NAMES:
         if not re.fullmatch(pattern, name):
             continue

@@ -102,6 +102,13 @@ def test_scales_that_disagree_are_refused():
         load_map(b"name,address,type,S,F\na,1,u16,0.1,x/100", "list", None, options)
 
 
+def test_a_register_whose_bits_have_rows_is_read_as_bits():
+    content = b"name,address,type\nStatus,5,u16\nRun,5.b0,\nFault,5.b3,"
+    found = load_map(content, "list", None, ListOptions(**VENDOR))
+    assert [(point.name, point.bit) for point in found.points] == [("Run", 0), ("Fault", 3)]
+    assert "read only as bits: line 2" in found.warnings[0]
+
+
 def test_high_and_low_quantities_are_not_joined():
     names = ["High pressure", "Low pressure", "Alarm limit H", "Alarm limit L"]
     text = "name,address,type\n" + "".join(f"{name},{at},u16\n" for at, name in enumerate(names))

@@ -50,7 +50,7 @@ class ParsedRows:
         doubts = [str(notice) for notice in notices if notice.risk is Risk.WRONG_VALUES]
         lines = [_lines_of(fault) for fault in self.faults]
         if not self.is_usable:
-            if all(lines):
+            if all(lines) and len(self.located) > len(lines):
                 skipped = sorted({line for found in lines for line in found})
                 text = f"too many rows are faulty, such as {self.faults[0]}"
                 notices.append(Notice(text, [{"skip_lines": skipped}], Risk.REFUSED))

@@ -16,7 +16,7 @@ from codec.registers.model import RegisterMap
 from codec.registers.notices import UNKNOWN, Notice, Risk, examples, merged
 from codec.registers.options import ListOptions
 from codec.registers.tables import TABLES
-from codec.registers.tabular import cell_at, from_table, read_list, selected_rows
+from codec.registers.tabular import cell_at, from_table, read_list, selected_rows, unheaded_columns
 from codec.registers.type_names import possible_types, type_meant
 from codec.registers.vendor_lists import normalize_row
 from codec.spreadsheet import Sheet, file_text
@@ -97,6 +97,11 @@ def _complete(suggestion: Suggestion, source: bytes | str, sheet: Sheet) -> None
             suggestion.settings = merged(suggestion.settings, notice.answers[0])
         else:
             suggestion.questions.append(notice)
+    extras = [unheaded_columns(row, sheet) for row in selected_rows(sheet, options) if row.fault]
+    if 10 * sum(map(bool, extras)) > len(rows):
+        text = "many rows have cells without a heading; are these notes, and not cells that have shifted?"
+        numbers = list(dict.fromkeys(number for found in extras for number in found))
+        suggestion.questions.append(Notice(text, [{"ignore_columns": numbers}], Risk.REFUSED))
     # With stand-ins for the answers, the questions that would come next can be asked at once.
     trial = suggestion.settings
     for question in suggestion.questions:

@@ -1,6 +1,7 @@
 """Read a register map, or a vendor's list, from CSV text or a workbook."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from codec.base import CodecError
 from codec.registers import vendor_lists
@@ -86,11 +87,21 @@ def selected_rows(sheet: Sheet, options: ListOptions) -> list[Row]:
     wanted = {_index(sheet, "where", heading): folded(cell) for heading, cell in options.where.items()}
     skipped = set(options.skip_lines)
     return [
-        row
+        replace(row, fault=None) if _has_only_ignored_extras(row, sheet, options) else row
         for row in sheet.rows
         if row.line not in skipped
         and all(folded(cell_at(row, index)) == cell for index, cell in wanted.items())
     ]
+
+
+def unheaded_columns(row: Row, sheet: Sheet) -> list[str]:
+    """Return the columns, such as #12, in which a row has a cell without a heading."""
+    return [f"#{at + 1}" for at, cell in enumerate(row.source) if cell and not any(sheet.header[at : at + 1])]
+
+
+def _has_only_ignored_extras(row: Row, sheet: Sheet, options: ListOptions) -> bool:
+    is_extra = row.fault is not None and "has no heading" in row.fault
+    return is_extra and set(unheaded_columns(row, sheet)) <= set(options.ignore_columns)
 
 
 def cell_at(row: Row, index: int) -> str:

@@ -109,6 +109,13 @@ def test_a_register_whose_bits_have_rows_is_read_as_bits():
     assert "read only as bits: line 2" in found.warnings[0]
 
 
+def test_a_column_without_a_heading_is_ignored_only_by_its_number():
+    content = b"name,address,type\na,5,u16,note"
+    with pytest.raises(CodecError, match="column 4 has no heading"):
+        load_map(content, "list", None, ListOptions(**VENDOR))
+    assert load_map(content, "list", None, ListOptions(**VENDOR, ignore_columns=["#4"])).warnings == ()
+
+
 def test_high_and_low_quantities_are_not_joined():
     names = ["High pressure", "Low pressure", "Alarm limit H", "Alarm limit L"]
     text = "name,address,type\n" + "".join(f"{name},{at},u16\n" for at, name in enumerate(names))

@@ -1,11 +1,13 @@
 """Load register maps from built-in names, text, lists of rows and the contents of files."""
 
 import re
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 from codec.base import CodecError
 from codec.file_formats import TOML, check_format
 from codec.registers.built_in import BUILT_IN
+from codec.registers.error_cells import without_errors
 from codec.registers.formats import as_csv, from_rows, from_toml, looks_like_toml
 from codec.registers.model import MAX_POINTS, RegisterMap
 from codec.registers.options import NO_OPTIONS, ListOptions
@@ -44,22 +46,36 @@ def load_map(
 def load_spec(
     content: bytes, filename: str, encoding: str | None, options: ListOptions
 ) -> tuple[RegisterMap, str]:
-    """Load a file's map. Also return text from which `resolve_map` gives the same points."""
-    register_map = load_map(content, filename, encoding, options)
+    """Load a configured device's map. Also return text from which `resolve_map` gives the same points."""
+    try:
+        register_map = load_map(content, filename, encoding, options)
+    except CodecError as error:
+        try:
+            register_map = _load(content, filename, encoding, options, without_errors)
+        except CodecError:
+            raise error from None
+        register_map.warnings = tuple(f"{filename}: {warning}" for warning in register_map.warnings)
+        return register_map, as_csv(register_map.points)
     if is_workbook(content) or options != NO_OPTIONS:
         return register_map, as_csv(register_map.points)
     return register_map, file_text(content, encoding)[0]
 
 
-def _load(content: bytes, filename: str, encoding: str | None, options: ListOptions) -> RegisterMap:
+def _load(
+    content: bytes,
+    filename: str,
+    encoding: str | None,
+    options: ListOptions,
+    read_table: Callable[[bytes | str, Sequence[str], ListOptions], RegisterMap] = from_table,
+) -> RegisterMap:
     if len(content) > MAX_MAP_BYTES:
         raise CodecError(f"the file is larger than the limit of {MAX_MAP_BYTES} bytes")
     if is_workbook(content):
-        return from_table(content, (), options)
+        return read_table(content, (), options)
     check_format(content, "a map in CSV, .xlsx or TOML", [TOML])
     text, warnings = file_text(content, encoding)
     if not (filename.lower().endswith(".toml") or looks_like_toml(text)):
-        return from_table(text, warnings, options)
+        return read_table(text, warnings, options)
     if for_tables := options.model_dump(
         exclude_defaults=True, exclude={"no_value", "accept", "default_type", "join_words"}
     ):

@@ -38,20 +38,25 @@ def read_user_names(
 ) -> tuple[list[Registration], list[str]]:
     """Return the registrations and any warnings.
 
-    A bad row is an error and is never skipped, because that would change the unit of every later row.
+    A bad row is an error and is never skipped, because that would change the unit of every later row. A
+    spreadsheet's error gives only a warning in a name, and where it could be a comment or a heading.
     """
     grid = read_grid(content, encoding, lambda head: sum(_address(row) is not None for row in head), sheet)
     found: list[Registration] = []
     lines: dict[str, int] = {}
-    faults = []
+    faults, warnings = [], list[str]()
     for row in grid.rows:
         address, first = _address(row), row.cells[0]
-        is_comment = first.startswith("#") and not is_error(first, may_be_comment=True)
-        if not is_comment and is_error(first):
-            faults.append(f"line {row.line}: {error_fault('the address', first)}")
-        elif address is None:
+        if address is None:
             is_heading = not lines and not _DAMAGED.fullmatch(_without_separators(first)[:40])
-            if not (is_heading or is_comment):
+            is_skipped = is_heading or first.startswith("#")
+            if is_error(first, may_be_comment=True):
+                fault = f"line {row.line}: {error_fault('the address', first)}"
+                if is_skipped:
+                    warnings.append(f"{fault}; the row is left out, so later units may be wrong")
+                else:
+                    faults.append(fault)
+            elif not is_skipped:
                 faults.append(
                     f"line {row.line}: '{shortened(first)}' is not an IEEE address of 16 hex digits"
                 )
@@ -62,17 +67,18 @@ def read_user_names(
                 f"line {row.line}: has more than an address and a name; "
                 f"a name with {grid.delimiter!r} in it needs quotation marks"
             )
-        elif is_error(row.cells[-1]):
-            faults.append(f"line {row.line}: {error_fault('the name', row.cells[-1])}")
         else:
             lines[address] = row.line
             name = re.sub(r"[\t\n]+", " ", row.cells[1]) if row.cells[1:] else None
+            if name and is_error(name):
+                warnings.append(f"line {row.line}: {error_fault('the name', name)}")
+                name = None
             found.append(Registration(len(found) + 1, address, name))
     if not found and not faults:
         faults.append("no row starts with an IEEE address; rows are like 00255CFFFEBABDDC,Line 1")
     if faults:
         raise CodecError(*capped(faults))
-    return found, grid.warnings
+    return found, grid.warnings + capped(warnings)
 
 
 def _without_separators(cell: str) -> str:

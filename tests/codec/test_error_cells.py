@@ -4,6 +4,7 @@ import pytest
 
 from codec.base import CodecError
 from codec.registers import ListOptions, load_map, resolve_map
+from codec.registers.loading import load_spec
 from codec.spreadsheet import read_sheet
 from codec.wdpro.user_names import read_user_names
 from tests.support.workbooks import workbook
@@ -72,10 +73,41 @@ def test_a_stored_map_keeps_its_meaning_with_a_warning():
     assert "line 2: name: '#N/A' is a spreadsheet's error" in stored.warnings[0]
 
 
+@pytest.mark.parametrize("options", [ListOptions(), ListOptions(columns={})])
+def test_a_configured_map_still_loads_without_its_errors(options):
+    rows = [["name", "reference", "unit"], ["a", 30001, "#N/A"], ["#REF!", 30002, "V"], ["#NV", 30003, "V"]]
+    for content in (workbook(Sheet=rows), "\n".join(",".join(map(str, row)) for row in rows).encode()):
+        loaded, spec = load_spec(content, "m", None, options)
+        assert [(point.name, point.unit) for point in resolve_map(spec).points] == [("a", None)]
+        assert [doubt.split(": '")[0] for doubt in loaded.doubts[:3]] == [
+            "left out: line 2: unit",
+            "left out: line 3: name",
+            "left out: line 4: name",
+        ]
+
+
+def test_a_configured_map_warns_of_an_error_as_a_heading_and_refuses_one_as_a_scale():
+    loaded, _ = load_spec(b"name,reference,#REF!\na,30001,0.1", "m.csv", None, ListOptions())
+    assert "the heading of column 3: '#REF!'" in loaded.doubts[0]
+    with pytest.raises(CodecError, match="line 3: scale: '#N/A' is a spreadsheet's error"):
+        load_spec(b"name,reference,scale\n#NV,30001,1\nb,30002,#N/A", "m.csv", None, ListOptions())
+
+
 @pytest.mark.parametrize(
-    ("row", "place"),
-    [("#N/A,Line 1", "the address"), ("Err:502", "the address"), ("00255CFFFEBABDDC,#NV", "the name")],
+    ("row", "place", "names"),
+    [
+        ("#N/A,Line 1", "the address", ["Line 2"]),
+        ("Err:502", "the address", ["Line 2"]),
+        ("00255CFFFEBABDDC,#NV", "the name", [None, "Line 2"]),
+    ],
 )
-def test_a_tower_name_file_is_refused_so_that_no_unit_moves(row, place):
-    with pytest.raises(CodecError, match=f"line 2: {place}: .* is a spreadsheet's error"):
-        read_user_names(f"# Hall 1\n{row}\n00255CFFFEBABDDD,Line 2".encode())
+def test_a_tower_name_file_keeps_its_units_and_warns(row, place, names):
+    found, (warning,) = read_user_names(f"# Hall 1\n{row}\n00255CFFFEBABDDD,Line 2".encode())
+    assert [(entry.unit, entry.name) for entry in found] == list(enumerate(names, 1))
+    assert warning.startswith(f"line 2: {place}: ")
+    assert "is a spreadsheet's error" in warning
+
+
+def test_an_error_between_two_towers_is_refused_so_that_no_unit_moves():
+    with pytest.raises(CodecError, match="line 2: the address: 'Err:502' is a spreadsheet's error"):
+        read_user_names(b"00255CFFFEBABDDC\nErr:502\n00255CFFFEBABDDD")

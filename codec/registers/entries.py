@@ -104,7 +104,7 @@ def _read(column: str, cell: Any, settings: FileSettings) -> Any:
     if column == "type":
         custom_types = {folded(name) or name: meaning for name, meaning in settings.options.types.items()}
         return type_meant(custom_types.get(folded(short(cell)) or short(cell), short(cell)))
-    if column == "no_value":
+    if column in ("no_value", "routine_no_value"):
         return cell  # Its meaning depends on the rest of the point.
     if column != "address":
         return parse_cell(column, cell, settings.decimal_mark)
@@ -168,14 +168,15 @@ def _build_point(fields: Json, given: Json, settings: FileSettings, layout: Json
     if layout:
         fields.update(layout)
         given, count = given | {"type": layout["type"]}, None
-        fields.pop("no_value", None)  # The marker of one word is not that of the whole value.
+        # The marker of one word is not that of the whole value.
+        fields.update(no_value=None, routine_no_value=None)
     if count is not None and fields.get("type") not in NUMBERS:
         fields.setdefault("length", count)
     if settings.options.order and fields.get("type") in NUMBERS and NUMBERS[fields["type"]].sizeof() > 2:
         fields.setdefault("order", settings.options.order)
     type_name = short(given.get("type", ""))
     _mark_unimplemented(fields, folded(type_name), settings)
-    markers = fields.pop("no_value", None)
+    markers, routine = fields.pop("no_value", None), fields.pop("routine_no_value", None)
     point = Point(**fields)
     if count not in (None, point.count):
         column = "reference" if "reference" in given else "address"
@@ -184,6 +185,8 @@ def _build_point(fields: Json, given: Json, settings: FileSettings, layout: Json
         )
     if markers is not None:
         point = with_markers(point, type_name, markers, settings.decimal_mark)
+    if routine is not None:
+        point = with_markers(point, type_name, routine, settings.decimal_mark, is_routine=True)
     return with_list_markers(point, type_name, settings.options.no_value)
 
 

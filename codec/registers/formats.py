@@ -35,6 +35,10 @@ def as_csv(points: Iterable[Point]) -> str:
     """Return CSV text that loads as the same points, whatever file and options they came from."""
     # The table comes first, because a row that starts with a name could be read as a comment.
     columns = sorted((field.name for field in fields(Point)), key=lambda name: name != "table")
+    points = list(points)
+    if not any(point.routine_no_value for point in points):
+        # The text is stored with events, and an earlier version cannot read this column.
+        columns.remove("routine_no_value")
     writer = csv.writer(text := io.StringIO(), lineterminator="\n")
     writer.writerow(columns)
     writer.writerows([_cell(getattr(point, column)) for column in columns] for point in points)

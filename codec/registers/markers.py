@@ -25,12 +25,14 @@ _SMA_NO_STATUS = 0xFFFFFD
 
 def _extreme(point: Point) -> list[Marker]:
     """Return the lowest number of a signed type, or the highest of an unsigned one."""
-    if point.type not in INTEGERS or point.type in DECIMALS:
+    if point.type not in INTEGERS or point.type in DECIMALS or point.whole_register_marker:
         return []
     return [point.raw_range.start or point.raw_range[-1]]
 
 
 def _sunspec(point: Point, type_name: str) -> list[Marker]:
+    if point.whole_register_marker:
+        return [point.whole_register_marker]
     if point.type in _SUNSPEC_NANS:
         return [_SUNSPEC_NANS[point.type]]
     return [0] if folded(type_name) in _SUNSPEC_ZEROS else _extreme(point)
@@ -38,7 +40,7 @@ def _sunspec(point: Point, type_name: str) -> list[Marker]:
 
 def _sma(point: Point, type_name: str) -> list[Marker]:
     # A measurement or a counter can really reach the number that marks a missing status.
-    is_status = point.type == "uint32" and not point.unit and not point.is_scaled
+    is_status = point.type == "uint32" and point.bit is None and not point.unit and not point.is_scaled
     return _extreme(point) + [_SMA_NO_STATUS] * is_status
 
 
@@ -72,11 +74,8 @@ def _is_name(part: object) -> bool:
     return isinstance(part, str) and part.lower() in KNOWN_MARKERS
 
 
-def _markers(point: Point, type_name: str, cell: object, decimal_mark: str | None) -> Iterator[Marker]:
-    for part in _parts(cell):
-        if _is_name(part):
-            yield from KNOWN_MARKERS[part.lower()](point, type_name)
-            continue
+def _numbers(point: Point, parts: list[Any], decimal_mark: str | None) -> Iterator[Marker]:
+    for part in parts:
         number = _number(part, decimal_mark)
         if point.type not in FLOATS:
             yield number
@@ -89,28 +88,35 @@ def _markers(point: Point, type_name: str, cell: object, decimal_mark: str | Non
             yield number
 
 
-def with_markers(point: Point, type_name: str, cell: object, decimal_mark: str | None = ".") -> Point:
-    """Return the point with the markers of a `no_value` cell added to those that it has."""
+def with_markers(
+    point: Point, type_name: str, cell: object, decimal_mark: str | None = ".", is_routine: bool = False
+) -> Point:
+    """Return the point with a cell's markers added. Those of a known set are always routine."""
+    faulty, routine = list(point.given_markers), list(point.routine_no_value)
     try:
-        markers = (*point.given_markers, *_markers(point, type_name, cell, decimal_mark))
+        parts = _parts(cell)
+        numbers = _numbers(point, [part for part in parts if not _is_name(part)], decimal_mark)
+        (routine if is_routine else faulty).extend(numbers)
     except CodecError as error:
         raise error.prefixed("no_value") from None
-    return replace(point, no_value=markers)
+    for name in filter(_is_name, parts):
+        routine += KNOWN_MARKERS[name.lower()](point, type_name)
+    return replace(point, no_value=tuple(faulty), routine_no_value=tuple(dict.fromkeys(routine)))
 
 
 def _matches(key: str, point: Point, type_name: str) -> bool:
-    if key == point.name:
+    if key in (point.name, EVERY_POINT):
         return True
     # A type's marker fills the whole value, so it cannot be compared with some of its bits.
     is_whole_number = point.type in NUMBERS and point.bit is None
-    return is_whole_number and (key in (EVERY_POINT, point.type) or folded(key) == folded(type_name) != "")
+    return is_whole_number and (key == point.type or folded(key) == folded(type_name) != "")
 
 
 def with_list_markers(point: Point, type_name: str, option: Mapping[str, Any]) -> Point:
-    """Return the point with the markers that the option `no_value` gives to its type or its name."""
+    """Return the point with the routine markers that the option `no_value` gives to its type or its name."""
     for key, cell in option.items():
         if _matches(key, point, type_name):
-            point = with_markers(point, type_name, cell)
+            point = with_markers(point, type_name, cell, is_routine=True)
     return point
 
 

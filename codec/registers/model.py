@@ -70,7 +70,7 @@ class RegisterMap:
         #: is the subset that may mean wrong or missing values.
         self.doubts = tuple(doubts)
         self.warnings = (*self.doubts, *warnings)
-        #: If false, `read` lists the points that hold a marker under `marked`, and gives no warning for them.
+        #: If false, `read` lists the points that hold a routine marker under `marked`, without a warning.
         self.warns_of_markers = True
         self.by_name = {point.name: point for point in self.points}
         #: The names of the points that hold an exponent.
@@ -233,11 +233,11 @@ class RegisterMap:
         return _merged(self._packed(values, {}, exponents or {}, limited=False))
 
     def _is_marked(self, point: Point, items: Sequence[int], exponents: Exponents) -> bool:
-        """Return whether the device sent a marker for the point, or for its exponent."""
+        """Return whether the device sent a routine marker for the point, or for its exponent."""
         holder = self.by_name[point.exponent] if isinstance(point.exponent, str) else None
-        if holder and holder.markers and exponents.get(holder.name, 0) is None:
+        if holder and holder.routine_no_value and exponents.get(holder.name, 0) is None:
             return True
-        return bool(point.markers) and point.is_marker(point.unpack(items))
+        return point.has_routine_marker(items)
 
     def _exponents_in(self, table: str, address: int, items: Sequence[int]) -> Exponents:
         exponent_points = (self.by_name[name] for name in self.holders)

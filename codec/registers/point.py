@@ -69,6 +69,8 @@ class Point:
     divisor: Number = 1
     #: A number, or the name of the point that holds it.
     exponent: int | str = 0
+    #: Markers like those of `no_value` that show no fault, such as an inverter's at night.
+    routine_no_value: tuple[Marker, ...] = ()
 
     def __post_init__(self) -> None:
         if isinstance(self.no_value, tuple | list):
@@ -122,19 +124,54 @@ class Point:
 
     @cached_property
     def markers(self) -> tuple[Any, ...]:
-        """The markers as the schema reads them, so that 0x8000 and -32768 are the same int16."""
+        """The raw values that stand for "no value", whether routine or not."""
+        return self._as_raw(self._all_markers)
+
+    @cached_property
+    def whole_register_marker(self) -> int | None:
+        """For a bit field, the marker that means "every bit of its registers is set". Otherwise None."""
+        width = REGISTER_BITS * self.count
+        return (1 << width) - 1 if self.bit is not None and self.bits < width else None
+
+    def is_marker(self, raw: Any) -> bool:
+        """Return whether a raw value stands for "no value"."""
+        return self._is_among(raw, self.markers)
+
+    def has_marker(self, items: Sequence[int]) -> bool:
+        """Return whether the point's registers hold any of its markers."""
+        return self._holds(items, self._all_markers, self.markers)
+
+    def has_routine_marker(self, items: Sequence[int]) -> bool:
+        return self._holds(items, self.routine_no_value, self._routine_markers)
+
+    @property
+    def _all_markers(self) -> tuple[Marker, ...]:
+        return tuple(dict.fromkeys((*self.given_markers, *self.routine_no_value)))
+
+    @cached_property
+    def _routine_markers(self) -> tuple[Any, ...]:
+        return self._as_raw(self.routine_no_value)
+
+    def _as_raw(self, markers: Sequence[Marker]) -> tuple[Any, ...]:
+        """Return markers as the schema reads them, so that 0x8000 and -32768 are the same int16."""
         return tuple(
             FLOATS[self.type].parse(marker)
             if isinstance(marker, bytes)
             else self.unpack(self.pack(marker if self.type in FLOATS else self.wrapped(int(marker))))
-            for marker in self.given_markers
+            for marker in markers
+            if marker != self.whole_register_marker
         )
 
-    def is_marker(self, raw: Any) -> bool:
-        """Return whether a raw value stands for "no value". NaN and infinity count as one marker."""
+    def _holds(self, items: Sequence[int], markers: Sequence[Marker], raw_markers: Sequence[Any]) -> bool:
+        if self.whole_register_marker in markers and set(items) == {0xFFFF}:
+            return True
+        return bool(raw_markers) and self._is_among(self.unpack(items), raw_markers)
+
+    def _is_among(self, raw: Any, raw_markers: Sequence[Any]) -> bool:
+        # NaN and infinity count as one marker.
         if self.type in FLOATS and not is_finite(raw):
-            return not all(map(is_finite, self.markers))
-        return raw in self.markers
+            return not all(map(is_finite, raw_markers))
+        return raw in raw_markers
 
     @property
     def is_scaled(self) -> bool:
@@ -213,13 +250,12 @@ class Point:
             yield "the divisor cannot be 0"
         if isinstance(self.exponent, int) and self.exponent not in EXPONENTS:
             yield f"the exponent must be {EXPONENTS[0]} to {EXPONENTS[-1]}"
-        if self.type not in NUMBERS and (
-            self.is_scaled or (self.no_value, self.min, self.max) != (None,) * 3
-        ):
+        markers = [marker for marker in self._all_markers if marker != self.whole_register_marker]
+        if self.type not in NUMBERS and (self.is_scaled or markers or (self.min, self.max) != (None, None)):
             yield f"type {self.type} takes no scale, offset, no_value, min or max"
-        elif len(self.given_markers) > MAX_MARKERS:
+        elif len(markers) > MAX_MARKERS:
             yield f"no_value is limited to {MAX_MARKERS} markers"
-        elif not all(map(self._can_hold_marker, self.given_markers)):
+        elif not all(map(self._can_hold_marker, markers)):
             yield f"no_value is not a raw number that this {self.type} can hold"
         if self.min is not None and self.max is not None and self.min > self.max:
             yield "min is above max"

@@ -22,6 +22,9 @@ _PADDING = " \xff"
 
 def read_value(point: Point, items: Sequence[int], warnings: list[str]) -> Any:
     """Return the point's value. If the registers hold no valid value, return None and add a warning."""
+    if point.has_marker(items):
+        warnings.append(f"{point.name}: the device sent its marker for no value")
+        return None
     raw = point.unpack(items)
     if point.type == "string":
         # Devices may leave the rest of an earlier, longer text after the NUL.
@@ -30,9 +33,6 @@ def read_value(point: Point, items: Sequence[int], warnings: list[str]) -> Any:
         return raw.hex()
     if point.type == "bool":
         return point.enum.get(int(bool(raw)), bool(raw))
-    if point.is_marker(raw):
-        warnings.append(f"{point.name}: the device sent its marker for no value")
-        return None
     if point.type in DECIMALS and isinstance(raw, str):
         warnings.append(f"{point.name}: 0x{raw.upper()} is not BCD, so there is no value; check the type")
         return None
@@ -84,7 +84,7 @@ def _raw(point: Point, value: Any, warnings: list[str], limited: bool) -> Any:
         if not isinstance(value, str) or len(content := parse_hex(value)) != 2 * point.count:
             raise CodecError(f"must be {2 * point.count} bytes in hex")
         return content
-    if value is None and not limited and (point.no_value is not None or point.type in FLOATS):
+    if value is None and not limited and (point.markers or point.type in FLOATS):
         return point.markers[0] if point.markers else math.nan
     if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) <= sys.float_info.max:
         raise CodecError("must be a name from its enum, or a number" if point.enum else "must be a number")

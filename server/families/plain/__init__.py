@@ -50,7 +50,7 @@ class Plain(Family):
             return
         period = int(event.origin["period_s"] * clock.SECOND) if "period_s" in event.origin else None
         newest = {reading.name: reading for reading in (*self.samples(event), *self.readings(event))}
-        # These have a marker for "no value", as an inverter's do every night.
+        # These have a routine marker for "no value", as an inverter's do every night.
         marked = names if isinstance(names := event.data.get("marked"), list) else []
         for name, reading in newest.items():
             previous = facts.get(f"value/{name}")
@@ -101,7 +101,7 @@ class Plain(Family):
         ]
 
     def invalid_readings(self, device: Device) -> list[Finding]:
-        """Return the values that have become invalid, other than by a marker.
+        """Return the values that have become invalid, other than by a routine marker.
 
         A value that was never a number is an unused input.
         """

@@ -111,6 +111,13 @@ def test_map_show_takes_the_option_and_shows_the_markers(tmp_path, option):
     assert "7|-32768" in CliRunner().invoke(main, ["map", "show", str(file), "--no-value", option]).output
 
 
+@pytest.mark.parametrize(("cell", "options"), [("", {"no_value": "sunspec"}), ("sunspec", {})])
+def test_the_flags_of_an_unimplemented_sunspec_bitfield_are_null(cell, options):
+    rows = f"name,reference,type,bit,no_value\na,30001,bitfield32,3,{cell}\nb,30003,bool,0,{cell}"
+    assert values(rows, [0xFFFF] * 3, **options) == [None, None]
+    assert values(rows, [0x7FFF, 0xFFFF, 0x7FFF], **options) == [1, True]
+
+
 def test_no_marker_can_be_written():
     with pytest.raises(CodecError, match="marker for no value"):
         resolve_map("name,reference,no_value\nx,40001,1|2").writes({"x": 2})

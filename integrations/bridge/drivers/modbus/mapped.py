@@ -91,7 +91,7 @@ class MappedDriver(Driver[OwnSettings]):
         self._poller = BlockPoller(self._blocks, self._reads(), self.warnings)
         self.codec, self.rtu = self._client.codec.name, framing == "rtu"
         self.reply_group = self._client.reply_group(unit, link)
-        would_warn = self.map.warnings or any(point.markers for point in self.map.points)
+        would_warn = self.map.warnings or any(point.routine_no_value for point in self.map.points)
         self.context = {"map": map_spec} | ({"map_warnings": False} if would_warn else {}) | (checks or {})
         value_names.check_dead_bands(settings, self.map.by_name)
 

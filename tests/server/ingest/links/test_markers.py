@@ -6,13 +6,13 @@ from tests.support.modbus_server import pymodbus_device, pymodbus_server
 from tests.support.process import run
 from tests.support.waiting import until
 
-MAP = """name,table,address,type,exponent,no_value
+MAP = """name,table,address,type,exponent,routine_no_value
 power,input,0,int32,,
 current,input,2,int16,-2,sunspec
 probe,input,3,int16,-1,32765|32766|32767
 yield,input,4,uint32,,
 voltage,input,6,uint16,voltage_sf,
-voltage_sf,input,7,sunssf,,
+voltage_sf,input,7,sunssf,,0x8000
 frequency,input,8,float32,,sunspec
 hours,input,10,uint16,,
 model,input,11,string[2],,
@@ -70,3 +70,31 @@ def test_markers_are_invalid_readings_without_warnings(process, tmp_path, framin
         assert run("redecode", "inverter", "--data", process.data).returncode == 0
         again = next(other for other in api.events("inverter") if other["id"] == event["id"])
         assert (again["data"], again["warnings"]) == (event["data"], [])
+
+
+def test_a_maps_own_marker_warns_of_a_broken_probe_but_the_devices_setting_does_not(process, tmp_path):
+    (tmp_path / "inverter.csv").write_text("name,reference,type,no_value\nprobe,30001,int16,32767")
+    with pymodbus_server([pymodbus_device(1, input={0: [21]})], "tcp", None) as server:
+        api = process.start(
+            config=f"""
+            [[links]]
+            name = "roof"
+            url = "{server.url}"
+            [[links.devices]]
+            id = "inverter"
+            driver = "modbus"
+            map = "inverter.csv"
+            poll_s = 0.2
+            no_value = "sma"
+            """
+        )
+
+        def messages():
+            return [found["message"] for found in api.device("inverter")["conditions"]]
+
+        until(lambda: api.events("inverter"))
+        server.put(1, 4, 0, [32767])
+        assert until(messages) == ["probe has no valid value"]
+        server.put(1, 4, 0, [0x8000])
+        until(lambda: not messages())
+        assert api.device("inverter")["state"]["values"]["probe"]["value"] is None

@@ -105,7 +105,9 @@ class DeviceSession:
             reply = self._line.exchange(request, self._deadline_check(harmless))
         except DeviceError as error:
             # Neither a frame that was not sent nor one that the device always ignores tests the port.
-            if not isinstance(error, TooLate) and not self.schedule.is_ignored(self.poll):
+            if self.schedule.is_ignored(self.poll):
+                self._line.receiver.unanswered = None
+            elif not isinstance(error, TooLate):
                 self._reopening.note_failure(self.id, error)
             raise
         if self.attempt:

@@ -59,6 +59,8 @@ class Line:
         self._sent_until = -math.inf
         self._last_was_rtu = False
         self._is_settled = True
+        #: Whether the port was reopened for a doubtful reply, and no reply has been beyond doubt since.
+        self._was_reopened_in_doubt = False
         self._kept_alive_at: dict[bytes, float] = {}
 
     @classmethod
@@ -87,6 +89,7 @@ class Line:
         self._connection.open()
         self._echo = EchoFilter() if self.settings.echo else None
         self._kept_alive_at.clear()
+        self.receiver.unanswered = None
 
     def close(self) -> None:
         self._connection.close()
@@ -149,11 +152,35 @@ class Line:
             self.receiver.await_reply(None)
         self.counts["replies"] += 1
         self._sent_until = min(self._sent_until, time.monotonic())
+        if self._reopen_if_in_doubt(request, reply):
+            return self._exchange(request, before_sending)
         if not request.is_ended_by(reply):
             self._await_late_reply(request, timeout_s)
         if error := request.fault_in(reply):
             raise error
         return reply
+
+    def _reopen_if_in_doubt(self, request: Request, reply: bytes) -> bool:
+        """Close the port if the reply may be that of an earlier request. Return whether to ask again.
+
+        A peer that stays one reply behind has first left one request unanswered. If all its replies have
+        the same form, that is the only sign.
+        """
+        earlier = self.receiver.unanswered
+        if earlier is None or not self.receiver.may_be_held_back(request, reply):
+            self.receiver.unanswered, self._was_reopened_in_doubt = None, False
+            return False
+        if earlier.frame == request.frame or not request.may_repeat:
+            # The doubt passes to the next request, because this one's reply may now be held back.
+            self.receiver.unanswered = request
+            return False
+        self.receiver.unanswered = None
+        # Some devices miss the first request after each opening, and some need the port to stay open.
+        if self._was_reopened_in_doubt or self.receiver.listeners or any(self.keep_alives()):
+            return False
+        self._was_reopened_in_doubt = True
+        self.release_port()
+        return True
 
     def _await_late_reply(self, request: Request, timeout_s: float) -> None:
         late_s = self.settings.late_reply_s
@@ -194,7 +221,7 @@ class Line:
 
     def _read_reply(self, request: Request, timeout_s: float) -> bytes:
         """Read until the request's reply arrives, or raise NoReply."""
-        frame, received = request.frame, b""
+        frame, received, was_reply_owed = request.frame, b"", self.receiver.unanswered is not None
         deadline = (self._sent_until if self._is_paced(request.rtu) else time.monotonic()) + timeout_s
         while True:
             self._housekeeping()
@@ -209,6 +236,9 @@ class Line:
             if (reply := self.receiver.deliver(self._is_echoed(request))) is not None:
                 return reply
             if left_s <= 0:
+                # A damaged reply is not a held one, but the previous request's reply may mean that ours is.
+                if request.reply_group is not None and (was_reply_owed or not received):
+                    self.receiver.unanswered = request
                 raise NoReply(self._record_timeout(request, timeout_s, received))
 
     def _read_last_reply(self, request: Request, reply: bytes, timeout_s: float) -> bytes:
@@ -223,7 +253,7 @@ class Line:
         while True:
             while (later := self.receiver.deliver()) is not None:
                 self.counts["late_replies"] += 1
-                reply = later
+                reply, self.receiver.unanswered = later, None
             if time.monotonic() > ends:
                 return reply
             self._housekeeping()
@@ -239,6 +269,7 @@ class Line:
         if self.receiver.is_one_behind and not self.receiver.listeners:
             # The next reply of the same form would be taken for a good one, so do not wait for more failures.
             self.release_port()
+            self.receiver.unanswered = None
             return f"{reason}, only one to the previous request; a slow device needs a longer late_reply_s"
         if received and request.framer not in self.receiver.listeners:
             line = (

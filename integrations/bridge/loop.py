@@ -268,6 +268,8 @@ class Loop:
             for session in sessions
             if session not in senders and (session.schedule.polls or session.schedule.connect_hook)
         ]
+        for device in self._reopening.take_devices_to_ask(polled):
+            self._sessions[device].schedule.make_due(now)
         max_silence_s = max((session.driver.silence_s or 0 for session in senders), default=math.inf)
         if reason := self._reopening.reason(polled, max_silence_s, now):
             self._reopening.note_reopening(now)

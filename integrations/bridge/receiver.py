@@ -60,6 +60,8 @@ class Receiver:
         self._previous: Request | None = None
         #: Whether the reply to the previous request has arrived in answer to the most recent one.
         self.is_one_behind = False
+        #: The request whose reply the peer may be holding back, to send it in answer to the next request.
+        self.unanswered: Request | None = None
 
     def await_reply(self, request: Request | None) -> None:
         """Set the request whose reply is expected, or None."""
@@ -80,6 +82,11 @@ class Receiver:
         }
         self._overdue = [entry for entry in self._overdue if entry[1] > now]
         return group is not None and any(request.reply_group == group for request, _ in self._overdue)
+
+    def may_be_held_back(self, request: Request, reply: bytes) -> bool:
+        """Return whether this reply to the request fits the `unanswered` request just as well."""
+        earlier = self.unanswered
+        return bool(earlier and earlier.reply_group == request.reply_group and earlier.is_answered_by(reply))
 
     def feed(self, data: bytes, may_answer: bool = True) -> None:
         """Pass received bytes to the framers. Without `may_answer`, they cannot be part of the reply."""
@@ -115,6 +122,7 @@ class Receiver:
             if request.framer is framer and request.is_answered_by(frame):
                 if request.is_ended_by(frame):
                     del self._overdue[index]
+                    self.unanswered = None if request is self.unanswered else self.unanswered
                 self._last_late = frame
                 return True
         return False

@@ -14,13 +14,12 @@ class Reopening:
     """Records which devices on a link answer. Devices are given by their IDs."""
 
     def __init__(self, retry_max_s: float) -> None:
-        self._retry_max_s = retry_max_s
         self._max_interval_s = 2 * retry_max_s
         #: The requests that failed since the last good frame: how many, their devices, and the last error.
         self._tries = 0
         self._failing: set[str] = set()
         self._last_error = ""
-        #: The devices that have sent a good frame since the port was opened.
+        #: The devices that have sent a good frame since the port was opened, and have not stopped since.
         self._heard: set[str] = set()
         self._quiet_since = self._allowed_at = -math.inf
         self._reopenings = 0
@@ -38,22 +37,27 @@ class Reopening:
         self._failing.add(device)
         self._last_error = str(error)
 
+    def take_devices_to_ask(self, polled: Collection[str]) -> set[str]:
+        """Return the devices to poll at once, because another has just stopped answering.
+
+        They show whether the port still works, and their next poll may be hours away.
+        """
+        if self._tries < REOPEN_AFTER or self._failing.isdisjoint(self._heard):
+            return set()
+        self._heard -= self._failing
+        return set(polled) - self._failing
+
     def reason(self, polled: Collection[str], max_silence_s: float, now: float) -> str | None:
         """Return why the port must be reopened now, or None.
 
         `max_silence_s` is the longest normal silence of the devices that send by themselves, or infinite.
         """
-        quiet_s = now - self._quiet_since
         if now < self._allowed_at:
             return None
         if self._tries >= REOPEN_AFTER:
-            # A device that has not been asked since may still work. But its next poll may be hours away, so
-            # the port is also reopened, once, for a device that used to answer on it.
-            is_due = self._failing.issuperset(polled) or (
-                quiet_s > self._retry_max_s and not self._failing.isdisjoint(self._heard)
-            )
+            is_due = self._failing.issuperset(polled)
         else:
-            is_due = not polled and quiet_s > REOPEN_AFTER * max_silence_s
+            is_due = not polled and now - self._quiet_since > REOPEN_AFTER * max_silence_s
         last = f" ({self._last_error})" if self._tries else ""
         return f"no reply from any device, so the link reconnects{last}" if is_due else None
 

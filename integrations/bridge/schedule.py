@@ -58,6 +58,9 @@ class Schedule:
         self._connect_hook_failures = 0
         self._paused_until = -math.inf
         self.tasks.clear()
+        self.make_due(now)
+
+    def make_due(self, now: float) -> None:
         for scheduled in self.polls.values():
             scheduled.due = min(scheduled.due, now)
 

@@ -30,12 +30,14 @@ class FaultyDevice:
         self.requests = []
         #: Makes the next request's connection keep this fault for good. A new connection does not have it.
         self.stick = None
+        #: Whether the latest request was the first on its connection.
+        self.is_first_request = False
         self._line, self._late_s = line, late_s
         self._path = endpoints.temporary_path() if line == "pty" else None
         self._listener = None if self._path else endpoints.listen(0)
         self._wires = [endpoints.Pty(self._path)] if self._path else []
         self.url = str(self._path or f"tcp://127.0.0.1:{self._listener.getsockname()[1]}")
-        self._stuck, self._held = {}, {}
+        self._stuck, self._held, self._used = {}, {}, set()
         self._header, self._in_use, self._due = b"", None, []
         self._is_stopping = False
         self._thread = threading.Thread(target=self._run, daemon=True)
@@ -86,6 +88,8 @@ class FaultyDevice:
         function, address, count = struct.unpack(">BHH", pdu[:5])
         addresses = range(address, address + (1 if function == 6 else count))
         self.requests.append((function, address, len(addresses)))
+        self.is_first_request = wire not in self._used
+        self._used.add(wire)
         if self.stick:
             self._stuck[wire], self.stick = self.stick, None
             if self._path:

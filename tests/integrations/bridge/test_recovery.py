@@ -212,6 +212,49 @@ def test_a_serial_peer_that_stays_one_reply_behind_is_found_out_by_a_reply_of_an
             assert_both_blocks_are_read_correctly(host)
 
 
+def test_a_serial_peer_that_stays_one_reply_behind_is_found_out_although_all_replies_look_alike(tmp_path):
+    with (
+        two_blocks("rtu") as device,
+        running_link(device.url, device.table(tmp_path, TWO_BLOCKS), **QUICK) as host,
+    ):
+        until(host.readings)
+        device.stick = "one behind"
+        next_requests(device, 4)
+        assert_both_blocks_are_read_correctly(host)
+
+
+def test_a_device_that_misses_the_first_request_of_each_connection_is_still_read(tmp_path):
+    with two_blocks("rtu") as device:
+        device.fault = lambda *_: "silence" if device.is_first_request else None
+        with running_link(device.url, device.table(tmp_path, TWO_BLOCKS), **QUICK) as host:
+            assert_both_blocks_are_read_correctly(host)
+
+
+def test_a_unit_that_dies_does_not_reopen_the_port_of_one_that_is_rarely_polled(tmp_path):
+    with two_blocks("tcp") as device:
+        tables = [
+            device.table(tmp_path, TWO_BLOCKS, poll_s=600),
+            device.table(tmp_path, TWO_BLOCKS, id="meter-2", unit=2),
+        ]
+        with running_link(device.url, *tables, retry_max_s=0.05) as host:
+            until(lambda: len(host.readings("meter-1")) == 2 and host.readings("meter-2"))
+            device.fault = lambda unit, _: 11 if unit == 2 else None
+            next_requests(device, 20)
+            assert (connects(host), len(host.readings("meter-1"))) == (1, 4)
+
+
+def test_a_device_that_is_rarely_polled_does_not_prevent_a_reopening(tmp_path):
+    with two_blocks("tcp") as device:
+        tables = [
+            device.table(tmp_path, TWO_BLOCKS),
+            device.table(tmp_path, TWO_BLOCKS, id="meter-2", unit=2, poll_s=600),
+        ]
+        with running_link(device.url, *tables, **QUICK) as host:
+            until(lambda: host.readings("meter-1") and len(host.readings("meter-2")) == 2)
+            device.stick = 11
+            until(lambda: connects(host) == 2)
+
+
 def test_a_command_that_waits_while_the_port_is_reopened_is_sent_once(tmp_path):
     with two_blocks("pty") as device:
         device.stick = "silence"
@@ -245,12 +288,10 @@ def test_blocks_that_a_device_always_ignores_do_not_keep_reopening_the_connectio
             assert connects(host) <= 2
 
 
-def reopenings(polled, heard_first=False):
+def reopenings(polled):
     """Return the seconds of an hour in which a port is reopened, if device "a" fails in every one of them."""
     reopening, times = Reopening(retry_max_s=15), []
     reopening.note_opened(0)
-    if heard_first:
-        reopening.note_good_frame("a", 0)
     for now in range(1, 3601):
         reopening.note_failure("a", NoReply("no reply"))
         if reopening.reason(polled, float("inf"), now):
@@ -264,7 +305,4 @@ def test_reopenings_become_rare_but_never_stop():
     times = reopenings(["a"])
     assert times[0] == 3
     assert 3600 / 31 < len(times) < 3600 / 21
-
-
-def test_a_device_that_is_rarely_polled_does_not_prevent_one_reopening():
-    assert (reopenings(["a", "rare"], heard_first=True), reopenings(["a", "rare"])) == ([16], [])
+    assert reopenings(["a", "not asked"]) == []

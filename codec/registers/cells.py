@@ -23,7 +23,7 @@ MAX_ENUM_NAMES = 1000
 # A separator counts only before the next number, so that names may hold commas.
 _ENUM_SEPARATOR = re.compile(r"[|;,\n](?= {0,9}-?[0-9][0-9a-fA-FxXhH]{0,17} {0,9}[=:])")
 _FIRST_FUNCTION = re.compile(r"(?:fc? ?)?(?:0x([0-9a-f]{1,2})|(\d{1,2}))h?(?: ?[,/;&(].*)?", re.IGNORECASE)
-_FRACTION = re.compile(r"(-?[\d.,]{1,12}) ?/ ?([\d.,]{1,12})")
+_FRACTION = re.compile(r"(-?[\d.,]{1,12})? ?[/\u00f7] ?([\d.,]{1,12})")
 _DECIMALS = re.compile(r"(?:fix ?)?(\d)", re.IGNORECASE)
 _NEGATIVE = re.compile(r"[\[(]?([-\u2212\u00b1]|\+/?-) ?[0.,]*[1-9]")
 _SIGNS = {"signed": True, "s": True, "unsigned": False, "u": False} | {
@@ -65,7 +65,7 @@ def parse_cell(column: str, cell: Any, decimal_mark: str | None) -> Any:
     if column == "range":
         return starts_negative(short(cell))
     if column == "scale" and isinstance(cell, str) and (found := _FRACTION.fullmatch(plain_forms(cell))):
-        above, below = (exact(parse_number(part, decimal_mark)) for part in found.groups())
+        above, below = (exact(parse_number(part, decimal_mark)) for part in found.groups("1"))
         if not below:
             raise CodecError("divides by 0")
         return Fraction(above, below)

@@ -15,7 +15,7 @@ from codec.validation import shortened
 MAX_FORMULA_LENGTH = 100
 #: A limit on numerators and denominators, so that each fits a float and a cell of the stored map.
 _LARGEST = 10**40
-_VARIABLES = ("x", "raw", "val", "value")
+_VARIABLES = ("x", "raw", "val", "value", "reg", "wert")
 _SIGNS = {"\u00d7": "*", "\u00b7": "*", "\u00f7": "/", "\u2212": "-", "^": "**"}
 _POWER_CALL = re.compile(r"(?:math\.)?pow\( ?10 ?,", re.IGNORECASE)
 REGISTER = re.compile(r"""sf\[['"]?(\d{1,6})['"]?\]""")
@@ -38,11 +38,12 @@ class _NotLinear(Exception):
 
 
 def parse_formula(text: str, decimal_mark: str | None) -> Scaling:
-    """Parse a formula in x that has only numbers, brackets, + - * / and powers of ten."""
+    """Parse a formula in x that has only numbers, brackets, + - * / and powers of ten. `/10` is `x/10`."""
     plain = plain_forms(text).lower()
     for sign, replacement in _SIGNS.items():
         plain = plain.replace(sign, replacement)
     plain = re.sub(r"^(y ?)?= ?|;$", "", " ".join(plain.split()))
+    plain = f"x{plain}" if plain.startswith(("*", "/")) else plain
     plain = REGISTER.sub(r"sf_\1", _POWER_CALL.sub("10**(", plain))
     try:
         if len(plain) > MAX_FORMULA_LENGTH:

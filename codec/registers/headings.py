@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from codec.base import CodecError
-from codec.registers.cells import is_number, is_readable
+from codec.registers.cells import is_number, is_readable, starts_negative
 from codec.registers.entries import BLANKS
 from codec.registers.ignored_columns import SCALE_HEADING
 from codec.registers.layouts import NUMBERS
@@ -42,6 +42,8 @@ _HEADINGS = {
     "unit": ("^(units?|uom|einheit|単位)$", "unit(?!id)|einheit"),
     "writable": ("^write?able$",),
     "signed": ("^(is)?sign(ed|edness)?$",),
+    "bit": ("^(start)?bit(no|nr|number|pos|position|index|offset)$",),
+    "range": ("^min(imum)?(value)?$", "range"),
     "formula": ("formul|formel|transform|conver|equation|expression",),
 }
 _ANY_HEADING = re.compile(
@@ -49,6 +51,8 @@ _ANY_HEADING = re.compile(
 )
 _ADDRESS = re.compile(r"(0x[\da-f]{1,4}|\d[\da-f]{0,5}h?)( ?[-~,.\u2013] ?\w{1,8})*", re.IGNORECASE)
 _COMMON_UNITS = re.compile(r"[\d.,]* ?([km]?(v|a|w|wh|va|varh?|hz)|%|°c|°f|s|min|h|bar|rpm)", re.IGNORECASE)
+#: Lists write *10 both for a value that must be multiplied, and for one that has been.
+_UNCLEAR_FACTOR = re.compile(r"[*\u00d7] ?[1-9]")
 #: How many rows are judged.
 _SAMPLE = 2000
 
@@ -163,26 +167,26 @@ def _candidates(
         yield "table", [c for c in free if c.holds("table")]
     yield "type", [c for c in (*_headed("type", free), *free) if c.holds("type")]
     yield "decimals", [c for c in free if c.share(lambda cell: re.fullmatch(r"FIX\d", cell)) > 0.2]
-    # Such a column has the vendor's own codes.
-    yield "type", [c for c in _headed("type", free) if re.match("dat.*typ|^type?$", folded(c.heading))]
     yield "writable", [c for c in _headed("writable", free) if c.holds("writable")]
     if "writable" not in chosen:
         yield "access", [c for c in free if c.holds("access", 0.8) and c not in _headed("unit", free)]
+    # Such a column has the vendor's own codes.
+    yield "type", [c for c in _headed("type", free) if re.match("dat.*typ|^type?$", folded(c.heading))]
+    if "type" not in chosen:
+        yield "range", [c for c in _headed("range", free) if c.share(starts_negative)]
+    yield "bit", [c for c in _headed("bit", free) if c.share(str.isdecimal) > 0.9]
     yield "order", [c for c in free if c.holds("order") or OWN_HEADINGS.get(folded(c.heading)) == "order"]
     yield "signed", [c for c in _headed("signed", free) if c.holds("signed", 0.9)]
-    yield "formula", [c for c in _headed("formula", free) if c.share(lambda cell: re.search(r"\bx\b", cell))]
+    formulas = [c for c in free if not c.share(_UNCLEAR_FACTOR.match)]
     yield (
         "formula",
-        [
-            c
-            for c in free
-            if c.share(lambda cell: re.search("[*/+-]", cell) and is_readable("formula", cell)) > 0.5
-        ],
+        [c for c in _headed("formula", formulas) if c.share(lambda cell: re.search(r"\bx\b", cell))],
     )
-    yield "unit", _headed("unit", free) + [c for c in free if c.share(_COMMON_UNITS.fullmatch) > 0.5]
-    for column in [
-        c for c in free if SCALE_HEADING.search(folded(c.heading)) or folded(c.heading) == "exponent"
-    ]:
+    yield "formula", [c for c in formulas if c.share(_is_formula) > 0.5]
+    yield "unit", [c for c in _headed("unit", free) if c.share(str.isdecimal) < 0.5]
+    yield "unit", [c for c in free if c.share(_COMMON_UNITS.fullmatch) > 0.5 and folded(c.heading) != "name"]
+    scales = [c for c in free if SCALE_HEADING.search(folded(c.heading)) or folded(c.heading) == "exponent"]
+    for column in scales + [c for c in _headed("formula", free) if c not in scales]:
         if (name := _kind_of_scale(column)) and not chosen.keys() & {"scale", "divisor", "exponent"}:
             yield name, [column]
     for column in _headed("length", free):
@@ -193,6 +197,10 @@ def _candidates(
         "name",
         [c for c in (*_headed("name", texts), *texts) if 3 * c.variety > rows] or _headed("name", free),
     )
+
+
+def _is_formula(cell: str) -> bool:
+    return bool(re.search("[*/+\u00d7\u00f7-]", cell)) and is_readable("formula", cell)
 
 
 def _kind_of_scale(column: _Column) -> str | None:

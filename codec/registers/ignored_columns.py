@@ -7,7 +7,7 @@ from itertools import pairwise
 from codec.base import CodecError
 from codec.plain_forms import plain_forms
 from codec.registers.cells import is_number, is_readable, parse_number_cell, starts_negative
-from codec.registers.layouts import NUMBERS
+from codec.registers.layouts import FLOATS, NUMBERS
 from codec.registers.notices import Notice, Risk, examples
 from codec.registers.point import Point
 from codec.registers.type_names import type_named
@@ -21,35 +21,46 @@ Finding = tuple[str, list[str], tuple[str, ...]]
 
 SCALES = ("scale", "divisor", "exponent")
 SCALE_HEADING = re.compile(r"scal|skal|fa[ck]tor|gain|multipl|divi[sd]|resol|auflös|coeff|ratio$|^sf$|倍率")
+_DECIMALS_HEADING = r"de[cz]imal(?!add)|precision|komma|^dp$|小数"
 #: Patterns for folded headings, with what such a column holds and our columns for it.
 _HEADINGS: tuple[tuple[re.Pattern[str], str, tuple[str, ...]], ...] = (
     (re.compile(r"formul|formel|transform|conver|equation|expression|calc"), "formulas", ("formula",)),
-    (re.compile(r"decimal(?!add)|precision|komma|^dp$|小数"), "decimal places", ("decimals",)),
+    (re.compile(_DECIMALS_HEADING), "decimal places", ("decimals",)),
     (SCALE_HEADING, "scales", SCALES),
     (re.compile(r"^offset$|^bias$|valueoffset"), "offsets", ("offset",)),
     (re.compile(r"endian|swap|(word|byte)order|^order$"), "word orders", ("order",)),
-    (re.compile(r"^(is|un)?sign(ed|edness)?$|vorzeichen|符号"), "signs", ("signed",)),
+    (
+        re.compile(r"^(is|un|con)?s[ie]gn([eéo]|ed|edness)?$|vorzeichen|符号|^\+/?-$|^±$"),
+        "signs",
+        ("signed",),
+    ),
     (re.compile(r"^(start)?bit(no|nr|number|pos|position|index|offset)?$|mask"), "bits", ("bit",)),
 )
 #: Numbers under these headings describe a point, and do not convert its value.
 _DESCRIPTIVE = re.compile(
     r"^m(in|ax)|m(in|ax)(imum)?(value)?$|range|limit|bereich|default|initial|factory|example|version|firmware|"
-    r"since|revision|page|model|group|gruppe|interval|poll|^values?$|descr|comment|note|remark|info"
+    r"since|revision|page|model|group|gruppe|interval|poll|^values?$|^(device|slave|unit)id$|^(register)?count$"
 )
+_NOTES = re.compile(r"descr|comment|note|remark|info")
 _FORMULA = re.compile(
     r"(?<![\w/])(x|raw|val|value) ?\)? ?([*/<>\u00d7\u00f7]|[+-]) ?\(?-?(\d|math|pow)", re.I
 )
 _SCALE_IN_TEXT = re.compile(
     r"(?<![\w.,])[x*/\u00d7\u00f7] ?(10+|0[.,]0*1)(?![\w.,/])|[^\W\d][*/\u00d7]10+\b(?![.,/]\d)|\b1/10+\b|"
     r"(divided?|multipl\w+|scaled?|factor|units?|steps?|resolution)( by| of| in|:| =)? ?(10+|0[.,]0*1)(?!\d)|"
-    r"\b(tenths|hundredths)\b|^fix[1-9]$|(^|\bin |\()0[.,]0*[125] ?[^\d\s.,~-][^\d]{0,12}$",
+    r"\b(tenths|hundredths)\b|^fix[1-9]$|(^|\bin |\(|= ?)0[.,]0*[125] ?[^\d\s.,~-][^\d]{0,12}$|"
+    r"^[x*/\u00d7\u00f7] ?\d[\d.,]*$|\b10 ?\^|\b(durch|mal|par|por|per) 10+\b|\boffset:? ?(of )?[+-]?\d|"
+    r"\b(\d|one|two|three) (decimals?|nachkomma)|"
+    # The same digits with and without a decimal mark, as in "450 = 45.0" and "0~300 (0.0~30.0)".
+    r"(?<![\d.,])(?P<whole>[1-9]\d{0,3})(?P<part>\d{1,3})\b.{1,12}(?<!\d)(?P=whole)[.,'\u2019](?P=part)(?!\d)",
     re.I,
 )
 _ORDER_IN_TEXT = re.compile(
-    r"\b(cdab|badc|dcba|little.?endian|(word|byte)s?.?swap\w*|swapped|(low|lsw|lsb)( word| byte)? first)\b",
+    r"\b(cdab|badc|dcba|little.?endian|(word|byte)s?.?swap\w*|swapped|(low|lsw|lsb)( word| byte)? first)\b|"
+    r"\blow(er)?.word\b|^(le|lh|(low?|lsw)[ /,-]+(hi|high|msw))$",
     re.I,
 )
-_SIGNED_IN_TEXT = re.compile(r"(?<!not )\bsigned\b|two'?s.complement|^s$", re.I)
+_SIGNED_IN_TEXT = re.compile(r"(?<!not )\bsigned\b|two'?s.complement|zweierkompl|be negative|^s$", re.I)
 _NEUTRAL = ("0", "false", "no", "none")
 _MAX_JUDGED_LENGTH = 500
 #: How many cells are enough to tell what most of a column holds.
@@ -61,7 +72,7 @@ def column_notices(columns: Sequence[tuple[str, Cells]]) -> Iterator[Notice]:
     harmless = []
     for heading, cells in columns:
         texts = [(plain_forms(cell[:_MAX_JUDGED_LENGTH]), point) for cell, point in cells]
-        if finding := next(_findings(folded(heading), texts), None):
+        if finding := next(_findings(folded(heading) or heading, texts), None):
             what, evidence, readers = finding
             yield Notice(
                 f"the column '{shortened(heading)}' was ignored, but may hold {what} ({examples(evidence)})",
@@ -87,8 +98,10 @@ def _findings(heading: str, cells: Cells) -> Iterator[Finding]:
         sample = cells[:: len(cells) // _SAMPLE + 1]
         return 2 * sum(bool(test(cell)) for cell, _ in sample) > len(sample)
 
+    if re.search(_DECIMALS_HEADING, heading):
+        cells = [(cell, point) for cell, point in cells if not _only_displays(cell, point)]
     for pattern, what, readers in _HEADINGS:
-        neutral = (*_NEUTRAL, "1", "1.0") if readers == SCALES else _NEUTRAL
+        neutral = (*_NEUTRAL, "1", "1.0", "true") if readers == SCALES else _NEUTRAL
         # A code of 0 may stand for any order or sign.
         evidence = [cell for cell, _ in cells if cell.lower() not in neutral or what == "word orders"]
         if pattern.search(heading) and evidence and not _repeats_layout(cells):
@@ -106,9 +119,9 @@ def _findings(heading: str, cells: Cells) -> Iterator[Finding]:
         if is_column_of_signs or any(len(cell) > 1 for cell in found):
             yield "signs", found, ("signed",) * is_column_of_signs
     found = where(lambda cell, point: starts_negative(cell) and _is_unsigned(point))
-    if found and (_DESCRIPTIVE.search(heading) or not mostly(is_number)):
+    if found and (_DESCRIPTIVE.search(heading) or _NOTES.search(heading) or not mostly(is_number)):
         yield "negative values of unsigned points", found, ("range",)
-    if found := where(_states_missing_scale):
+    if found := where(states_missing_scale):
         is_decimals = found[0].lower().startswith("fix")
         yield "scales", found, ("decimals",) if is_decimals else ("unit",) * found[0].startswith("0")
     found = where(lambda _, point: point.type in NUMBERS and not point.is_scaled)
@@ -120,7 +133,8 @@ def _findings(heading: str, cells: Cells) -> Iterator[Finding]:
     ):
         yield "tables", found, (column,)
     is_numeric = mostly(lambda cell: is_readable("scale", cell))
-    is_neutral = {cell for cell, _ in cells} in ({"0"}, {"1"})
+    # Under another heading, 1 may be a number of decimals or a power of ten.
+    is_neutral = {cell for cell, _ in cells} <= ({"0", "1"} if SCALE_HEADING.search(heading) else {"0"})
     if is_numeric and not (is_neutral or _DESCRIPTIVE.search(heading) or _repeats_layout(cells)):
         yield "numbers that convert the values", [cell for cell, _ in cells], (*SCALES, "decimals", "offset")
 
@@ -133,7 +147,15 @@ def _has_default_order(point: Point) -> bool:
     return point.type in NUMBERS and point.order == "ABCD"
 
 
-def _states_missing_scale(cell: str, point: Point) -> bool:
+def _only_displays(decimals: str, point: Point) -> bool:
+    """Return whether a number of decimals is that of a float, or repeats the point's scale."""
+    if not re.fullmatch("[0-9]", decimals) or isinstance(point.exponent, str):
+        return False
+    return point.type in FLOATS or point.step * 10 ** int(decimals) == 1
+
+
+def states_missing_scale(cell: str, point: Point) -> bool:
+    """Return whether a text seems to give a scale to a point that has none."""
     is_plain_number = point.type in NUMBERS and not point.is_scaled and not point.enum
     return (
         is_plain_number and not is_number(cell) and bool(_SCALE_IN_TEXT.search(cell) or _FORMULA.match(cell))
@@ -141,6 +163,8 @@ def _states_missing_scale(cell: str, point: Point) -> bool:
 
 
 def _is_other_type(cell: str, point: Point) -> bool:
+    if cell.lower() == "float" and point.is_scaled:  # That is the type of the scaled value.
+        return False
     try:
         return bool(type_named(cell)["type"] != point.type)
     except CodecError:

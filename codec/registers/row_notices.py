@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from codec.registers.addresses import looks_like_reference
 from codec.registers.entries import BLANKS, Entry
+from codec.registers.ignored_columns import states_missing_scale
 from codec.registers.notices import UNKNOWN, Notice, examples
 from codec.registers.options import ListOptions
 from codec.registers.point import Point
@@ -31,6 +32,8 @@ def row_notices(parsed: ParsedEntries, options: ListOptions) -> Iterator[Notice]
         yield from options.unless_accepted(
             "units", text, others=[{"replace": {"unit": dict.fromkeys(units, UNKNOWN)}}]
         )
+    if options.columns is not None:
+        yield from _scale_in_text_notices(parsed, options)
     if not (options.address_offset or any("reference" in entry.cells for entry, _ in parsed)):
         yield from _reference_notices([point for point in points if point.table != "coil"], options)
     # A real calibration offset does not increase together with the address.
@@ -39,6 +42,18 @@ def row_notices(parsed: ParsedEntries, options: ListOptions) -> Iterator[Notice]
     if len(steps) == 1 and (len(pairs) > 1 or steps <= {0, 1}):
         text = "the offsets look like addresses, but are added to the values"
         yield from options.unless_accepted("offsets", text, others=[{"columns": {"offset": ""}}])
+
+
+def _scale_in_text_notices(parsed: ParsedEntries, options: ListOptions) -> Iterator[Notice]:
+    found = {
+        int(entry.location.removeprefix("line ")): cell
+        for entry, point in parsed
+        for cell in (point.name, entry.cells.get("range", "")[:200])
+        if states_missing_scale(cell, point)
+    }
+    if found:
+        text = f"names or ranges such as {examples(found.values())} may state a scale, which was not applied"
+        yield from options.unless_accepted("unscaled", text, others=[{"skip_lines": list(found)}])
 
 
 def _type_notices(parsed: ParsedEntries, options: ListOptions) -> Iterator[Notice]:

@@ -18,7 +18,7 @@ from codec.registers.point import MAX_NAME_LENGTH, Point
 from codec.registers.row_notices import ParsedEntries, row_notices
 from codec.registers.type_names import SCALE_FACTOR
 from codec.registers.vendor_lists import continues, file_notice
-from codec.registers.word_pairs import word_pairs
+from codec.registers.word_pairs import WordPair, word_pairs
 from codec.spreadsheet.spelling import folded, unknown
 from codec.validation import MAX_SENTENCES, capped, shortened
 
@@ -172,24 +172,9 @@ def _without_split_registers(
 def _with_joined_words(
     parsed: ParsedEntries, settings: FileSettings, faults: list[str], notices: list[Notice]
 ) -> ParsedEntries:
-    """Join the high and low rows that `join_words` chooses. If it is not set, add a notice of them."""
-    chosen = settings.options.join_words
-    pairs = list(word_pairs([point for _, point in parsed]))
-    if pairs and chosen is None:
-        notices.append(
-            Notice(
-                f"rows such as {examples([pairs[0].high.name, pairs[0].low.name])} are read as two "
-                f"values, but may be the high and low word of one (pairs: {len(pairs)})",
-                [{"join_words": True}, {"join_words": False}],
-            )
-        )
-    if isinstance(chosen, list):
-        names = [pair.name for pair in pairs]
-        if absent := [f"join_words: {unknown('pair', name, names)}" for name in chosen if name not in names]:
-            raise CodecError(*capped(absent))
-        pairs = [pair for pair in pairs if pair.name in chosen]
+    """Join the high and low rows that `join_words` chooses."""
     by_point = {id(point): (entry, point) for entry, point in parsed}
-    for pair in pairs if chosen else ():
+    for pair in _chosen_pairs([*word_pairs([point for _, point in parsed])], settings.options, notices):
         entries = {id(half): by_point[id(half)][0] for half in (pair.high, pair.low)}
         try:
             kept = pair.scaled_half()
@@ -201,6 +186,29 @@ def _with_joined_words(
         for key in entries:
             del by_point[key]
     return list(by_point.values())
+
+
+def _chosen_pairs(pairs: list[WordPair], options: ListOptions, notices: list[Notice]) -> list[WordPair]:
+    """Return the pairs to join, and add a notice of those that `join_words` leaves open."""
+    chosen, names = options.join_words, [pair.name for pair in pairs]
+    if isinstance(chosen, list):
+        if absent := [f"join_words: {unknown('pair', name, names)}" for name in chosen if name not in names]:
+            raise CodecError(*capped(absent))
+        return [pair for pair in pairs if pair.name in chosen]
+    if chosen is False:
+        return []
+    likely = [pair for pair in pairs if not pair.may_be_levels]
+    levels = [pair for pair in pairs if pair.may_be_levels and options.columns is not None]
+    if undecided := levels if chosen else likely + levels:
+        choices = [names, [pair.name for pair in likely] or False] if chosen or not likely else [True, False]
+        notices.append(
+            Notice(
+                f"rows such as {examples([undecided[0].high.name, undecided[0].low.name])} are read as two "
+                f"values, but may be the high and low word of one (pairs: {len(undecided)})",
+                [{"join_words": choice} for choice in choices],
+            )
+        )
+    return likely if chosen else []
 
 
 def _with_unique_names(located: LocatedPoints, notices: list[Notice], options: ListOptions) -> LocatedPoints:

@@ -9,7 +9,9 @@ from itertools import pairwise
 
 from codec.base import CodecError, Json
 from codec.file_formats import check_format
+from codec.registers.addresses import looks_like_reference, split_bits
 from codec.registers.cells import is_number, is_readable
+from codec.registers.evidence import Rows, numbering_shown, table_shown
 from codec.registers.headings import guess_columns
 from codec.registers.layouts import NUMBERS, ORDERS
 from codec.registers.model import RegisterMap
@@ -22,8 +24,6 @@ from codec.registers.vendor_lists import normalize_row
 from codec.spreadsheet import Sheet, file_text
 from codec.spreadsheet.spelling import folded
 from codec.spreadsheet.workbook import is_workbook
-
-Rows = Sequence[dict[str, str]]
 
 #: The columns whose cells may be codes of the vendor's, with what such a code can mean.
 _MEANINGS: dict[str, Sequence[str]] = {
@@ -51,9 +51,16 @@ class Suggestion:
     questions: list[Notice] = field(default_factory=list)
     #: The defaults that the list neither confirms nor contradicts.
     checks: list[Notice] = field(default_factory=list)
+    #: Why the settings that are more than a heading were chosen.
+    reasons: list[str] = field(default_factory=list)
+
+    def settle(self, notice: Notice) -> None:
+        """Add the only answer of a notice to the settings."""
+        self.settings = merged(self.settings, notice.answers[0])
+        self.reasons.append(notice.text)
 
 
-def suggest(content: bytes, encoding: str | None, given: Json) -> Suggestion:
+def suggest(content: bytes, encoding: str | None, given: Json, filename: str = "") -> Suggestion:
     """Complete the `given` options of a list in CSV or .xlsx."""
     source: bytes | str = content
     if not is_workbook(content):
@@ -73,7 +80,7 @@ def suggest(content: bytes, encoding: str | None, given: Json) -> Suggestion:
                 given, [Notice("the workbook has several sheets", answers or [{"sheet": UNKNOWN}])]
             )
         raise
-    _complete(suggestion, source, sheet)
+    _complete(suggestion, source, sheet, [given.get("sheet", ""), filename])
     return suggestion
 
 
@@ -84,17 +91,18 @@ def _try(source: bytes | str, settings: Json) -> tuple[RegisterMap | None, list[
     return None, notices
 
 
-def _complete(suggestion: Suggestion, source: bytes | str, sheet: Sheet) -> None:
+def _complete(suggestion: Suggestion, source: bytes | str, sheet: Sheet, titles: Sequence[str]) -> None:
     options = ListOptions(**suggestion.settings)
     found = (normalize_row(row.cells, sheet.columns, options) for row in selected_rows(sheet, options))
     rows = [row for row in found if row]
+    numbering = _settle_table(suggestion, rows, options, titles)
     for notice in (
-        *_table_questions(rows, options),
+        *_hex_notices(rows, options),
         *_type_questions(rows, options),
         *_cell_questions(rows, sheet),
     ):
         if len(notice.answers) == 1 and notice.risk is Risk.NONE:
-            suggestion.settings = merged(suggestion.settings, notice.answers[0])
+            suggestion.settle(notice)
         else:
             suggestion.questions.append(notice)
     extras = [unheaded_columns(row, sheet) for row in selected_rows(sheet, options) if row.fault]
@@ -107,7 +115,11 @@ def _complete(suggestion: Suggestion, source: bytes | str, sheet: Sheet) -> None
     for question in suggestion.questions:
         trial = merged(trial, _with_stand_ins(question.answers[0]))
     register_map, notices = _try(source, trial)
-    suggestion.questions += [notice for notice in notices if notice.risk is Risk.WRONG_VALUES]
+    for notice in notices:
+        if numbering and numbering.answers[0] in notice.answers:
+            suggestion.settle(numbering)
+        elif notice.risk is Risk.WRONG_VALUES:
+            suggestion.questions.append(notice)
     if register_map is None:
         groups = list(_group_questions(source, sheet, trial))
         refusals = [notice for notice in notices if notice.risk is Risk.REFUSED]
@@ -137,9 +149,27 @@ def _with_stand_ins(answer: Json) -> Json:
     return answer
 
 
-def _table_questions(rows: Rows, options: ListOptions) -> Iterator[Notice]:
-    if not options.table and any(not row.keys() & {"table", "function", "reference"} for row in rows):
-        yield Notice("the list does not name the table", [{"table": "holding"}, {"table": "input"}])
+def _settle_table(
+    suggestion: Suggestion, rows: Rows, options: ListOptions, titles: Sequence[str]
+) -> Notice | None:
+    """Set the table, or ask for it. Return what the list shows about its numbering."""
+    heading = (options.columns or {}).get("address", "address")
+    open_rows = [row for row in rows if not row.keys() & {"table", "function", "reference"}]
+    shown = table_shown(open_rows, titles) if open_rows else None
+    if open_rows and not options.table:
+        answers: list[Json] = [{"table": "holding"}, {"table": "input"}]
+        starts = [int(row["address"]) for row in open_rows if re.fullmatch("[0-9]{1,6}", row["address"])]
+        if starts and all(any(looks_like_reference(table, start) for table in TABLES) for start in starts):
+            answers.append({"columns": {"reference": heading}})
+        if shown:
+            suggestion.settle(shown)
+        else:
+            suggestion.questions.append(Notice("the list does not name the table", answers))
+    is_its_own = shown and shown.answers[0]["table"] == suggestion.settings["table"]
+    return next(numbering_shown(rows, suggestion.settings["table"] if is_its_own else None, heading), None)
+
+
+def _hex_notices(rows: Rows, options: ListOptions) -> Iterator[Notice]:
     addresses = [row.get("address", "") for row in rows]
     bare = [cell for cell in addresses if re.fullmatch(r"\d{0,3}[a-f][\da-f]{0,3}", cell, re.IGNORECASE)]
     is_headed_hex = "hex" in folded((options.columns or {}).get("address", ""))
@@ -167,15 +197,34 @@ def _type_questions(rows: Rows, options: ListOptions) -> Iterator[Notice]:
             and all(row.keys() & {"length", "bytes"} for row in typed)
         ):
             meanings = ["string"]
+        if not meanings and _are_single_bits(typed):
+            meanings = ["bool"]
+        if any(split_bits(_address(row))[1] for row in typed):
+            # The addresses give the first bit, so the type gives only the width.
+            meanings = [m for m in meanings if isinstance(m, dict) and "bit" not in m] or meanings
         fitting = [meaning for meaning in meanings if all(_fits(meaning, row, room) for row in typed)]
-        yield Notice(
-            f"what is the type {examples([name])}, as in {examples((row['name'] for row in typed), 2)}? "
-            'It may have a scale, as in {type = "int16", scale = 0.1}'
-            * (not meanings)
-            or f"vendors disagree on the type {examples([name])}",
-            [{"types": {name: meaning}} for meaning in fitting or meanings or [UNKNOWN]],
-            Risk.NONE if len(fitting) == 1 else Risk.REFUSED,
-        )
+        answers = [{"types": {name: meaning}} for meaning in fitting or meanings or [UNKNOWN]]
+        if len(fitting) == 1:
+            yield Notice(f"only one meaning of the type {examples([name])} fits its rows", answers, Risk.NONE)
+        elif meanings:
+            yield Notice(f"vendors disagree on the type {examples([name])}", answers, Risk.REFUSED)
+        else:
+            text = (
+                f"what is the type {examples([name])}, as in {examples((row['name'] for row in typed), 2)}? "
+                'It may have a scale, as in {type = "int16", scale = 0.1}'
+            )
+            yield Notice(text, answers, Risk.REFUSED)
+
+
+def _are_single_bits(rows: Rows) -> bool:
+    """Return whether rows have a column of bits, in which each register's bits follow without a gap."""
+    bits: dict[str, set[int]] = defaultdict(set)
+    for row in rows:
+        if re.fullmatch("[0-9]{1,2}", row.get("bit", "")):
+            bits[_address(row)].add(int(row["bit"]))
+    return any(len(found) > 1 for found in bits.values()) and all(
+        max(found) - min(found) < len(found) for found in bits.values()
+    )
 
 
 def _address(row: dict[str, str]) -> str:
@@ -233,8 +282,8 @@ def _group_questions(source: bytes | str, sheet: Sheet, settings: Json) -> Itera
 
 def _checks(register_map: RegisterMap, rows: Rows, settings: Json) -> Iterator[Notice]:
     points = register_map.points
-    is_numbered = "address_offset" in settings or "plain_addresses" in settings.get("accept", ())
-    if not is_numbered and all(p.address for p in points) and not any("reference" in row for row in rows):
+    has_references = "reference" in settings["columns"] or any("reference" in row for row in rows)
+    if "address_offset" not in settings and all(p.address for p in points) and not has_references:
         answers: list[Json] = [{"address_offset": 0}, {"address_offset": -1}]
         yield Notice("the addresses are sent as they are, but some lists count from 1", answers)
     wide = {point.name for point in points if point.type in NUMBERS and point.count > 1}

@@ -43,7 +43,7 @@ _BYTE = r"byte|char|u?sint|u8|u?int8[us]?|[si]8|8bit"
 #: Type names on which vendors disagree: the pattern, its possible meanings, and an example for the message.
 _AMBIGUOUS_NAMES = (
     (r"int|integer|signed|signedint|signedinteger", "16 or 32 bits", "int16"),
-    (r"unsigned|unsignedint|unsignedinteger|enum|bitmap|bitfield", "16 or 32 bits", "uint16"),
+    (r"unsigned|unsignedint|unsignedinteger|enum|enumeration|bitmap|bitfield", "16 or 32 bits", "uint16"),
     (r"long|signedlong", "32 or 64 bits", "int32"),
     (r"ulong|unsignedlong", "32 or 64 bits", "uint32"),
     (r"bcd", "bcd16 or bcd32", "bcd16"),
@@ -65,8 +65,6 @@ _NUMBERS_OF_A_TYPE = {
 
 class AmbiguousType(CodecError):
     """A type name that means different things to different vendors."""
-
-    pass
 
 
 def type_named(text: str) -> Json:
@@ -101,12 +99,18 @@ def possible_types(text: str) -> list[str | Json]:
     # BIT8 could also be a width, but BIT08 is a bit's number.
     if re.fullmatch("bit(0[0-9]|1[0-5]|[0235679])", name):
         return [{"type": "bool", "bit": int(name[3:])}]
+    if width := re.fullmatch("([1-79]|1[0-5])bits?", name):
+        return [{"type": "uint16", "bits": int(width[1])}]
+    # In a big-endian register, a number of 8 bits is the second byte.
+    if name in ("uint8be", "int8be"):
+        return [{"type": name.replace("8be", "16"), "bits": 8}]
     for pattern, _, example in _AMBIGUOUS_NAMES:
         if not re.fullmatch(pattern, name):
             continue
         if name.endswith("le"):
             kind = _NAMES.get(name.removesuffix("le"))
-            return [f"{kind} {order}" for order in ("CDAB", "DCBA", "ABCD")] if kind else []
+            orders = ("BADC", "ABCD") if kind == "string" else ("CDAB", "DCBA", "ABCD")
+            return [f"{kind} {order}" for order in orders] if kind else []
         if example.startswith("string"):
             size = int(re.sub(r"\D", "", name)[:3])
             return [f"string[{(size + 1) // 2}]", f"string[{size}]"]

@@ -10,7 +10,7 @@ from codec.registers.entries import BLANKS, Entry
 from codec.registers.notices import UNKNOWN, Notice, Risk
 from codec.registers.options import ListOptions
 from codec.registers.point import MAX_NAME_LENGTH, Point
-from codec.registers.vocabulary import AMBIGUOUS_SCALE, COLUMN_ALIASES, COLUMNS, LIST_COLUMNS
+from codec.registers.vocabulary import AMBIGUOUS_SCALE, COLUMN_ALIASES, COLUMNS, LIST_COLUMNS, SPELLINGS
 from codec.spreadsheet.spelling import folded
 
 #: Groups of columns of which a list needs only one. If the user names one, the others are ignored.
@@ -99,6 +99,9 @@ def normalize_row(
     ):
         return None
     cells["name"] = " ".join(cells.get("name", _default_name(cells)).split())[:MAX_NAME_LENGTH]
+    table = SPELLINGS["table"].get(folded(cells.get("type", "")))
+    if table in ("coil", "discrete") and not cells.keys() & {"table", "function", "reference"}:
+        cells |= {"table": table, "type": "bool"}
     # Lists that mark the writable points leave the others blank.
     cells = {key: "r" for key in ("access", "writable") if key in columns} | cells
     if re.match(r"str|bytes|ascii|bool|bit$", cells.get("type", ""), re.IGNORECASE):

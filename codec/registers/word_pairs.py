@@ -10,12 +10,15 @@ from codec.spreadsheet.spelling import folded
 from codec.validation import shortened
 
 _MARK = re.compile(
-    r"(?:(?<![A-Za-z])|(?<=[a-z])(?=[A-Z]))"
-    r"(?i:(?:(?P<high>h|hi|high|higher|upper|msw|msb)|l|lo|low|lower|lsw|lsb)"
-    r"(?P<word>[ _-]?(?:word|16[ _-]?bits?|register|part|w))?)(?![a-z]|(?<=[A-Z])[A-Z])"
+    r"(?:(?<![A-Za-z])|(?<=[a-z])(?=[A-Z])|(?=[高低上下]))"
+    r"(?i:(?:(?P<high>higher|high|hi|h|upper|msw|msb|高|上(?=位))|lower|low|lo|l|lsw|lsb|低|下(?=位))"
+    r"(?P<word>[ _-]?(?:word|byte|16[ _-]?bits?|register|part|w|(?:16)?位|字节?))?)"
+    r"(?![a-z]|(?<=[A-Z])[A-Z])"
 )
-#: With these words, "high" and "low" are two settings or states, as in "Alarm limit high".
+#: With these words, "high" and "low" may be two settings or states, as in "Alarm limit high".
 _LEVELS = re.compile(r"limit|alarm|warn|threshold|set ?point|fault|cut.?off|tariff", re.IGNORECASE)
+#: These are never levels, as in "Fault code H".
+_WIDE_VALUES = re.compile(r"code|bit|flags|energy", re.IGNORECASE)
 _JOINABLE = ("uint16", "int16", "uint32", "int32")
 
 
@@ -26,6 +29,8 @@ class WordPair:
     name: str
     high: Point
     low: Point
+    #: Whether the names could also be those of an upper and a lower level.
+    may_be_levels: bool
 
     def layout(self) -> Json:
         """Return the fields in which the joined point differs from the point that has its scale."""
@@ -75,7 +80,7 @@ def word_pairs(points: Sequence[Point]) -> Iterator[WordPair]:
 def _pair(first: Point, second: Point, needs_same_name: bool) -> WordPair | None:
     for mark in _MARK.finditer(first.name):
         for other in _MARK.finditer(second.name):
-            if bool(mark["high"]) == bool(other["high"]) or (_is_level(mark) or _is_level(other)):
+            if bool(mark["high"]) == bool(other["high"]) or _is_adjective(mark) or _is_adjective(other):
                 continue
             name, other_name = _without(mark), _without(other)
             if needs_same_name:
@@ -83,16 +88,23 @@ def _pair(first: Point, second: Point, needs_same_name: bool) -> WordPair | None
             else:
                 is_pair = _is_last(mark) and _is_last(other) and _initials(name) == _initials(other_name)
             if is_pair and name:
-                return WordPair(name, *((first, second) if mark["high"] else (second, first)))
+                high, low = (first, second) if mark["high"] else (second, first)
+                is_level = bool(_LEVELS.search(name)) and not _WIDE_VALUES.search(name)
+                return WordPair(name, high, low, is_level and not _names_a_word(mark))
     return None
 
 
-def _is_level(mark: re.Match[str]) -> bool:
+def _names_a_word(mark: re.Match[str]) -> bool:
+    """Return whether a mark is like "high word" or MSW."""
+    return bool(mark["word"]) or mark[0][1:2].lower() == "s"
+
+
+def _is_adjective(mark: re.Match[str]) -> bool:
     """Return whether a mark describes the quantity, as in "High pressure", and not a word of it."""
-    if mark["word"] or mark[0][1:2].lower() == "s":
+    if _names_a_word(mark):
         return False
-    is_adjective = len(mark[0]) > 2 and re.search(r"[^\W\d_]{2}", mark.string[mark.end() :].partition("(")[0])
-    return bool(is_adjective or _LEVELS.search(mark.string))
+    following = mark.string[mark.end() :].partition("(")[0]
+    return not mark[0].isascii() or (len(mark[0]) > 2 and bool(re.search(r"[^\W\d_]{2}", following)))
 
 
 def _is_last(mark: re.Match[str]) -> bool:

@@ -98,7 +98,7 @@ def _suggestion(file: str, reader: MapReader) -> Suggestion | None:
     if Path(file).suffix.lower() != ".toml":
         with suppress(CodecError, Invalid):
             checked(ListOptions, reader.keys)
-            return suggest(read_file(Path(file)), reader.encoding, reader.keys)
+            return suggest(read_file(Path(file)), reader.encoding, reader.keys, Path(file).name)
     return None
 
 
@@ -108,6 +108,7 @@ def _as_json(suggestion: Suggestion) -> Json:
 
     return {
         "settings": suggestion.settings,
+        "reasons": suggestion.reasons,
         "questions": listed(suggestion.questions),
         "checks": listed(suggestion.checks),
     }
@@ -119,7 +120,8 @@ def _echo_suggestion(suggestion: Suggestion | None, reader: MapReader, to_stderr
     lines = []
     if suggestion.settings != reader.keys:
         settings = suggestion.settings | ({"map_encoding": reader.encoding} if reader.encoding else {})
-        lines += ["", "Suggested for the device's table:", "", *toml_lines(settings)]
+        reasons = [f"# {reason}" for reason in suggestion.reasons]
+        lines += ["", "Suggested for the device's table:", "", *reasons, *toml_lines(settings)]
         lines += ["", "The same as options:", "", as_arguments(settings)]
     for title, notices in (
         ("Answer from the vendor's manual, by adding one setting for each question:", suggestion.questions),
@@ -128,7 +130,11 @@ def _echo_suggestion(suggestion: Suggestion | None, reader: MapReader, to_stderr
         lines += ["", title] * bool(notices)
         for notice in notices:
             lines += ["", f"# {notice.text}"]
-            lines += [f"    {line}" for answer in notice.answers for line in toml_lines(answer)]
+            lines += [
+                f"    {line}    # {as_arguments(answer)}"
+                for answer in notice.answers
+                for line in toml_lines(answer)
+            ]
     for line in lines + [""] * bool(lines):
         click.echo(printable(line), err=to_stderr)
 

@@ -14,6 +14,7 @@ from codec.registers.formulas import parse_formula
 from codec.registers.headings import guess_columns
 from codec.registers.loading import load_spec
 from codec.registers.notices import merged
+from codec.registers.suggestions import suggest
 from server.cli import main
 from tests.support.links import running_link
 from tests.support.modbus_server import pymodbus_device, pymodbus_server
@@ -208,3 +209,125 @@ def test_the_suggested_options_load_a_list_with_unknown_headings_or_none(header,
         ("Flow", "int16", "raw / 10"),
         ("Heat", "float32", "raw * 2"),
     ]
+
+
+def suggested(text, filename="list.csv", **given):
+    """Return the suggestion for a list, and the points that its settings give."""
+    suggestion = suggest(text.encode(), None, given, filename)
+    assert [question.text for question in suggestion.questions] == []
+    found = load_map(text.encode(), filename, None, ListOptions(**suggestion.settings))
+    assert found.doubts == ()
+    return found.points
+
+
+@pytest.mark.parametrize("heading", ["Formula", "Scale"])
+@pytest.mark.parametrize("cell", ["/1000", "÷ 1000", "1/1000", "X / 1000", "value*0.001", "*0.001"])
+def test_the_ways_to_write_a_thousandth(heading, cell):
+    (point,) = suggested(f"Name,Register,Type,{heading}\nPower,7,u16,{cell}", table="input")
+    assert point.step * 1500 == 1.5
+
+
+def test_a_bare_factor_above_one_is_asked_about():
+    content = b"Name,Register,Type,Formula\nFlow,7,u16,*10"
+    assert "'*10'" in suggest(content, None, {"table": "input"}).questions[0].text
+
+
+@pytest.mark.parametrize(
+    ("high", "low"),
+    [
+        ("High word of energy", "Low word of energy"),
+        ("Energy high 16 bits", "Energy low 16 bits"),
+        ("Fault code H", "Fault code L"),
+        ("Alarm bits HI", "Alarm bits LO"),
+        ("电能高位", "电能低位"),
+    ],
+)
+def test_high_and_low_words_are_noticed_and_joined(high, low):
+    content = f"name,address,type\n{low},4,u16\n{high},5,u16".encode()
+    assert "high and low word" in load_map(content, "list", None, ListOptions(**VENDOR)).doubts[0]
+    (point,) = load_map(content, "list", None, ListOptions(**VENDOR, join_words=True)).points
+    assert (point.address, point.type, point.order) == (4, "uint32", "CDAB")
+
+
+def test_rows_that_may_be_two_limits_are_joined_only_by_name():
+    content = b"name,address,type\nPower limit H,4,u16\nPower limit L,5,u16"
+    found = load_map(content, "list", None, ListOptions(**VENDOR, join_words=True))
+    assert found.doubts[0].endswith('set join_words = ["Power limit"] or join_words = false')
+    joined = load_map(content, "list", None, ListOptions(**VENDOR, join_words=["Power limit"]))
+    assert ([point.type for point in joined.points], joined.doubts) == (["uint32"], ())
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell"),
+    [
+        *(("Info", cell) for cell in ("0.1", "/16", "10^-1", "LSB=0.01A", "450 = 45.0 °C", "2 decimals")),
+        *(("Info", cell) for cell in ("offset -40", "durch 10", "Lo/Hi", "LE", "can be negative")),
+        *(("Dez", "1"), ("Signo", "sí"), ("+/-", "x")),
+    ],
+)
+def test_one_cell_makes_an_ignored_column_suspect(heading, cell):
+    (doubt,) = load_map(with_column(heading, "", cell, ""), "list", None, ListOptions(**VENDOR)).doubts
+    assert f"the column '{heading}' was ignored" in doubt
+
+
+@pytest.mark.parametrize("row", ["Flow (0.1 l/s),1,u16,", "Current,1,u16,0~300 (0.0~30.0 A)"])
+def test_a_scale_in_a_name_or_a_range_is_noticed(row):
+    content, options = f"name,address,type,R\n{row}".encode(), VENDOR | {"columns": {"range": "R"}}
+    assert "may state a scale" in load_map(content, "list", None, ListOptions(**options)).doubts[0]
+    assert load_map(content, "list", None, ListOptions(**options, accept=["unscaled"])).warnings == ()
+
+
+def test_the_type_coil_gives_the_table():
+    points = suggested("Name,Register,Type\nPump,3,Coil\nFlow,3,u16", table="holding")
+    assert [(point.table, point.type) for point in points] == [("coil", "bool"), ("holding", "uint16")]
+
+
+@pytest.mark.parametrize(
+    ("filename", "first", "table", "address"),
+    [
+        ("holding-registers.csv", 40001, "holding", 0),
+        ("Input registers.csv", 30002, "input", 1),
+        ("holding.csv", 40000, "holding", 40000),
+        ("holding.csv", 35100, "holding", 35100),
+        ("input_registers.csv", 12, "input", 12),
+    ],
+)
+def test_the_file_name_gives_the_table_and_may_settle_the_numbering(filename, first, table, address):
+    text = f"Register,deviceId,Name,Type\n{first},33,Flow,uint16be\n{first + 4},33,Mode,uint8be"
+    flow, mode = suggested(text, filename)
+    assert (flow.table, flow.address, mode.bit, mode.bits) == (table, address, 0, 8)
+
+
+@pytest.mark.parametrize(
+    ("filename", "row"),
+    [
+        ("list.csv", "40001,Flow"),
+        ("holding.csv", "40070,Flow"),
+        ("holding.csv", "40001,SunSpec ID"),
+        ("input and holding registers.csv", "7,Flow"),
+    ],
+)
+def test_what_the_list_does_not_show_is_asked(filename, row):
+    assert suggest(f"Register,Name,Type\n{row},u16".encode(), None, {}, filename).questions
+
+
+def test_columns_are_not_taken_by_their_heading_alone():
+    content = b"Via Unit 1,Register,Name,Type,Range\n1,1,Mode,R/W,0~3\n2,2,Outside,R,-40~80"
+    assert guess_columns(content, None, None) == {
+        "name": "Name",
+        "address": "Register",
+        "access": "Type",
+        "range": "Range",
+    }
+
+
+def test_bits_and_their_widths_follow_from_the_list():
+    points = suggested("Name,Register,Type,Bit No\nRun,4,Flags,0\nStop,4,Flags,1", table="input")
+    assert [(point.type, point.bit) for point in points] == [("bool", 0), ("bool", 1)]
+    points = suggested("Name,Register,Type\nMode,4,4bit\nHealth,4.b8,8bit\nRun,5,u16", table="input")
+    assert [(point.bit, point.bits) for point in points[:2]] == [(0, 4), (8, 8)]
+
+
+def test_decimals_of_floats_and_of_scaled_points_are_only_for_display():
+    text = "Name,Register,Type,Unit,Decimals\nVoltage,0,float,V,1\nCurrent,2,u16,0.01A,2"
+    assert [point.step * 100 for point in suggested(text, table="input")] == [100, 1]

@@ -1,7 +1,7 @@
 """Find a list's table and numbering where the list itself shows them."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from codec.base import Json
 from codec.registers.addresses import hex_number, looks_like_reference
@@ -34,28 +34,27 @@ def _is_register(row: dict[str, str]) -> bool:
     return bool(re.search("16|32|64|float|word", row.get("type", ""), re.IGNORECASE))
 
 
-def numbering_shown(rows: Rows, table: str | None, heading: str) -> Iterator[Notice]:
-    """Yield whether addresses that look like references are, if that follows.
+def numbering_shown(rows: Rows, table: str | None, heading: str) -> Notice | None:
+    """Return whether the addresses are 30001-style references, if that follows from the list.
 
-    `table` is the list's own word.
+    `table` is the table that the list itself shows.
     """
     cells = [row["address"] for row in rows if "address" in row]
-    numbers = [int(cell) for cell in cells if re.fullmatch("[0-9]{1,6}", cell)]
-    plain: Json = {"accept": ["plain_addresses"]}
+    plain: list[Json] = [{"accept": ["plain_addresses"]}]
     if cells and all(hex_number(cell) is not None for cell in cells):
-        yield Notice("hex addresses are not 30001-style references", [plain], Risk.NONE)
-    elif any(number in (30_000, 40_000) for number in numbers):
-        yield Notice("no 30001-style reference ends with 0000, so these are addresses", [plain], Risk.NONE)
-    elif table and numbers and not any(looks_like_reference(table, number) for number in numbers[:1]):
-        yield Notice(f"{numbers[0]} is no reference in the {table} table", [plain], Risk.NONE)
-    elif (
-        table
-        and numbers
-        and all(looks_like_reference(table, number) for number in numbers)
-        and int(str(min(numbers))[1:]) <= 2
-        and not any(_SUNSPEC.search(cell) for row in rows for cell in row.values())
-    ):
-        text = (
-            f"the addresses start at {min(numbers)} in the {table} table, so they are 30001-style references"
+        return Notice("hex addresses are not 30001-style references", plain, Risk.NONE)
+    numbers = [int(cell) for cell in cells if re.fullmatch("[0-9]{1,6}", cell)]
+    first = min(numbers, default=0)
+    if any(_SUNSPEC.search(cell) for row in rows for cell in row.values()):
+        return Notice("SunSpec's addresses start at 40000", plain, Risk.NONE) if first == 40_000 else None
+    if not (table and numbers):
+        return None
+    # Some lists call the first register 40000, so such a start shows nothing.
+    item = first % 10_000
+    if not all(looks_like_reference(table, number) for number in numbers):
+        text = f"not all addresses can be 30001-style references in the {table} table"
+        return (
+            Notice(text, plain, Risk.NONE) if item > 100 and not looks_like_reference(table, first) else None
         )
-        yield Notice(text, [{"columns": {"reference": heading}}], Risk.NONE)
+    text = f"the addresses start at {first} in the {table} table, so they are 30001-style references"
+    return Notice(text, [{"columns": {"reference": heading}}], Risk.NONE) if item in (1, 2) else None

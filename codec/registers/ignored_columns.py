@@ -20,7 +20,10 @@ Cells = Sequence[tuple[str, Point]]
 Finding = tuple[str, list[str], tuple[str, ...]]
 
 SCALES = ("scale", "divisor", "exponent")
-SCALE_HEADING = re.compile(r"scal|skal|fa[ck]tor|gain|multipl|divi[sd]|resol|auflös|coeff|ratio$|^sf$|倍率")
+#: The column "isScale" of ioBroker's lists only marks the rows that formulas refer to.
+SCALE_HEADING = re.compile(
+    r"(?<!^is)scal|skal|fa[ck]tor|gain|multipl|divi[sd]|resol|auflös|coeff|ratio$|^sf$|倍率"
+)
 _DECIMALS_HEADING = r"de[cz]imal(?!add)|precision|komma|^dp$|小数"
 #: Patterns for folded headings, with what such a column holds and our columns for it.
 _HEADINGS: tuple[tuple[re.Pattern[str], str, tuple[str, ...]], ...] = (
@@ -72,7 +75,7 @@ def column_notices(columns: Sequence[tuple[str, Cells]]) -> Iterator[Notice]:
     harmless = []
     for heading, cells in columns:
         texts = [(plain_forms(cell[:_MAX_JUDGED_LENGTH]), point) for cell, point in cells]
-        if finding := next(_findings(folded(heading) or heading, texts), None):
+        if finding := next(_findings(heading, texts), None):
             what, evidence, readers = finding
             yield Notice(
                 f"the column '{shortened(heading)}' was ignored, but may hold {what} ({examples(evidence)})",
@@ -88,8 +91,9 @@ def column_notices(columns: Sequence[tuple[str, Cells]]) -> Iterator[Notice]:
         )
 
 
-def _findings(heading: str, cells: Cells) -> Iterator[Finding]:
+def _findings(title: str, cells: Cells) -> Iterator[Finding]:
     """Yield the reasons to suspect a column, the most specific first."""
+    heading = folded(title) or title
 
     def where(test: Callable[[str, Point], object]) -> list[str]:
         return [cell for cell, point in cells if test(cell, point)]
@@ -101,7 +105,7 @@ def _findings(heading: str, cells: Cells) -> Iterator[Finding]:
     if re.search(_DECIMALS_HEADING, heading):
         cells = [(cell, point) for cell, point in cells if not _only_displays(cell, point)]
     for pattern, what, readers in _HEADINGS:
-        neutral = (*_NEUTRAL, "1", "1.0", "true") if readers == SCALES else _NEUTRAL
+        neutral = (*_NEUTRAL, "1", "1.0") if readers == SCALES else _NEUTRAL
         # A code of 0 may stand for any order or sign.
         evidence = [cell for cell, _ in cells if cell.lower() not in neutral or what == "word orders"]
         if pattern.search(heading) and evidence and not _repeats_layout(cells):
@@ -124,6 +128,8 @@ def _findings(heading: str, cells: Cells) -> Iterator[Finding]:
     if found := where(states_missing_scale):
         is_decimals = found[0].lower().startswith("fix")
         yield "scales", found, ("decimals",) if is_decimals else ("unit",) * found[0].startswith("0")
+    if found := where(lambda _, point: states_missing_scale(title[:_MAX_JUDGED_LENGTH], point)):
+        yield "marks for the scale in its heading", found, ()
     found = where(lambda _, point: point.type in NUMBERS and not point.is_scaled)
     if found and mostly(lambda cell: re.search(r"_SF$|scale.?factor$", cell, re.I)):
         yield "the names of exponents", found, ("exponent",)

@@ -88,9 +88,14 @@ def _reference_notices(points: Sequence[Point], options: ListOptions) -> Iterato
         is_likely = 10 * len(alike) >= 9 * len(points)
     if points and is_likely:
         heading = (options.columns or {}).get("address", "address")
+        # Some lists call the first register 40000.
+        first = min(point.address for point in points)
         yield from options.unless_accepted(
             "plain_addresses",
             f"addresses such as {points[0].address} are sent as they are, but may be 30001-style references, "
             "or count from 1",
-            others=[{"columns": {"reference": heading}}, {"address_offset": -1}],
+            others=[
+                {"columns": {"reference": heading}},
+                {"address_offset": -1 if first % 10_000 else -first},
+            ],
         )

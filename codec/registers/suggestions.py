@@ -166,7 +166,7 @@ def _settle_table(
         else:
             suggestion.questions.append(Notice("the list does not name the table", answers))
     is_its_own = shown and shown.answers[0]["table"] == suggestion.settings["table"]
-    return next(numbering_shown(rows, suggestion.settings["table"] if is_its_own else None, heading), None)
+    return numbering_shown(rows, suggestion.settings["table"] if is_its_own else None, heading)
 
 
 def _hex_notices(rows: Rows, options: ListOptions) -> Iterator[Notice]:

@@ -262,7 +262,7 @@ def test_rows_that_may_be_two_limits_are_joined_only_by_name():
     [
         *(("Info", cell) for cell in ("0.1", "/16", "10^-1", "LSB=0.01A", "450 = 45.0 °C", "2 decimals")),
         *(("Info", cell) for cell in ("offset -40", "durch 10", "Lo/Hi", "LE", "can be negative")),
-        *(("Dez", "1"), ("Signo", "sí"), ("+/-", "x")),
+        *(("Dez", "1"), ("Signo", "sí"), ("+/-", "x"), ("x10", "yes")),
     ],
 )
 def test_one_cell_makes_an_ignored_column_suspect(heading, cell):
@@ -287,7 +287,6 @@ def test_the_type_coil_gives_the_table():
     [
         ("holding-registers.csv", 40001, "holding", 0),
         ("Input registers.csv", 30002, "input", 1),
-        ("holding.csv", 40000, "holding", 40000),
         ("holding.csv", 35100, "holding", 35100),
         ("input_registers.csv", 12, "input", 12),
     ],
@@ -303,12 +302,32 @@ def test_the_file_name_gives_the_table_and_may_settle_the_numbering(filename, fi
     [
         ("list.csv", "40001,Flow"),
         ("holding.csv", "40070,Flow"),
+        ("holding.csv", "40000,Flow"),
+        ("holding.csv", "30001,Flow"),
         ("holding.csv", "40001,SunSpec ID"),
         ("input and holding registers.csv", "7,Flow"),
     ],
 )
 def test_what_the_list_does_not_show_is_asked(filename, row):
     assert suggest(f"Register,Name,Type\n{row},u16".encode(), None, {}, filename).questions
+
+
+def test_only_sunspec_settles_a_list_that_starts_at_40000():
+    (point,) = suggested("Register,Name,Type\n40000,SunSpec ID,u32", "holding.csv")
+    assert point.address == 40000
+    (question,) = suggest(b"Register,Name,Type\n40000,Flow,u16", None, {}, "holding.csv").questions
+    assert {"address_offset": -40000} in question.answers
+
+
+def test_rows_that_can_all_be_written_are_holding_registers():
+    (point,) = suggested("Register,Name,Type,Access\n5,Setpoint,s16,R/W")
+    assert point.table == "holding"
+
+
+def test_each_answer_is_printed_as_a_key_and_as_an_option(tmp_path):
+    (path := tmp_path / "list.csv").write_text("Register,Name,Type\n5,Flow,u16")
+    shown = CliRunner().invoke(main, ["map", "show", str(path)]).output
+    assert '    table = "input"    # --table input' in shown.splitlines()
 
 
 def test_columns_are_not_taken_by_their_heading_alone():

@@ -131,11 +131,20 @@ def _imply(fields: Json, implied: Json) -> None:
             raise CodecError(f"the {key} is given both as {fields[key]} and as {value}")
 
 
-def _resolve_type(fields: Json, settings: FileSettings) -> None:
+def _default_meaning(options: ListOptions, count: int | None) -> Json:
+    """Return the type of a register whose row gives none. An address such as "10, 11" widens an integer."""
+    meaning = type_meant(options.default_type) if options.default_type else {}
+    kind = meaning.get("type", "" if options.columns is None else "uint16")
+    if count in (2, 4) and kind in ("int16", "uint16"):
+        meaning["type"] = kind.replace("16", str(16 * count))
+    return meaning
+
+
+def _resolve_type(fields: Json, settings: FileSettings, count: int | None) -> None:
     """Set the type in `fields`, with the order, bits, sign and scale that come with it."""
-    meaning, default = fields.pop("type", {}), settings.options.default_type
-    if default and not meaning and fields["table"] in ("input", "holding") and "bit" not in fields:
-        meaning = type_meant(default)
+    meaning = fields.pop("type", {})
+    if not meaning and fields["table"] in ("input", "holding") and "bit" not in fields:
+        meaning = _default_meaning(settings.options, count)
     scaling = {key: meaning.pop(key) for key in ("scale", "divisor", "offset") if key in meaning}
     if "bits" in meaning:
         fields.setdefault("bit", meaning.pop("bit", 0))
@@ -164,7 +173,7 @@ def _build_point(fields: Json, given: Json, settings: FileSettings, layout: Json
         if other in fields:
             _imply(fields, {key: fields.pop(other)})
     count = _resolve_address(fields, settings)
-    _resolve_type(fields, settings)
+    _resolve_type(fields, settings, count)
     if layout:
         fields.update(layout)
         given, count = given | {"type": layout["type"]}, None

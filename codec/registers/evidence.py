@@ -1,17 +1,20 @@
 """Find a list's table and numbering where the list itself shows them."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 
 from codec.base import Json
 from codec.registers.addresses import hex_number, looks_like_reference
 from codec.registers.notices import Notice, Risk, examples
-from codec.registers.vocabulary import SPELLINGS
+from codec.registers.vocabulary import SPELLINGS, YES_OR_NO
 from codec.spreadsheet.spelling import folded
 
 Rows = Sequence[dict[str, str]]
 
 _TABLE_IN_TITLE = {"holding": "holding", "input": "inputreg", "coil": "coils", "discrete": "discreteinput"}
+#: How often a read-only register must be next to a writable one.
+_MIN_MIXED_NEIGHBOURS = 4
 #: SunSpec's addresses start at 40000, so they only look like references.
 _SUNSPEC = re.compile(r"sunspec|sunssf|_sf\b|\bsf\[", re.IGNORECASE)
 
@@ -22,12 +25,26 @@ def table_shown(rows: Rows, titles: Sequence[str]) -> Notice | None:
         named = [table for table, word in _TABLE_IN_TITLE.items() if word in folded(title)]
         if len(named) == 1 and not (named != ["input"] and re.search("(?<!discrete)input", folded(title))):
             return Notice(f"the name {examples([title])} gives the table", [{"table": named[0]}], Risk.NONE)
-    accesses = {SPELLINGS["access"].get(folded(row.get("access", ""))) for row in rows}
-    if accesses and accesses <= {"rw", "w"} and any(_is_register(row) for row in rows):
-        return Notice(
-            "all rows can be written, so they are holding registers", [{"table": "holding"}], Risk.NONE
-        )
+    if any(map(_is_register, rows)) and _are_among_writable(rows):
+        text = "only holding registers can be written, and the other rows lie among those that can"
+        return Notice(text, [{"table": "holding"}], Risk.NONE)
     return None
+
+
+def _are_among_writable(rows: Rows) -> bool:
+    """Return whether all rows can be written, or are so mixed with such rows that they share one table."""
+    by_address: dict[int, set[bool]] = defaultdict(set)
+    for row in rows:
+        cell = folded(row.get("access") or row.get("writable", ""))
+        access = SPELLINGS["access"].get(cell) or YES_OR_NO.get(cell)
+        if re.fullmatch("[0-9]{1,6}", row["address"]) and "bit" not in row:
+            by_address[int(row["address"])].add(access in ("rw", "w"))
+    # An address that is both read-only and writable suggests two tables.
+    if not by_address or any(len(kinds) > 1 for kinds in by_address.values()):
+        return False
+    writable = sum(True in kinds for kinds in by_address.values())
+    neighbours = sum(by_address.get(at + 1, kinds) != kinds for at, kinds in by_address.items())
+    return writable == len(rows) or neighbours >= _MIN_MIXED_NEIGHBOURS
 
 
 def _is_register(row: dict[str, str]) -> bool:

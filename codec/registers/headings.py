@@ -189,6 +189,9 @@ def _candidates(
     for column in scales + [c for c in _headed("formula", free) if c not in scales]:
         if (name := _kind_of_scale(column)) and not chosen.keys() & {"scale", "divisor", "exponent"}:
             yield name, [column]
+    # In ioBroker's lists, which have this heading, the offset is added to the scaled value.
+    if "address" in chosen and chosen["address"].heading == "_address":
+        yield "offset", [c for c in free if c.heading == "offset" and c.share(lambda cell: cell != "0")]
     for column in _headed("length", free):
         if (name := _kind_of_size(column, chosen.get("type"))) and not chosen.keys() & {"length", "bytes"}:
             yield name, [column]

@@ -239,6 +239,8 @@ def _fits(meaning: object, row: dict[str, str], room: dict[str, int]) -> bool:
         return True
     if (length := row.get("length", "")).isdecimal():
         return bool(length == str(count))
+    if (size := row.get("bytes", "")).isdecimal():
+        return size in (str(2 * int(count)), str(2 * int(count) - 1))
     return bool(count <= room.get(_address(row), count))
 
 
@@ -288,10 +290,8 @@ def _checks(register_map: RegisterMap, rows: Rows, settings: Json) -> Iterator[N
         yield Notice("the addresses are sent as they are, but some lists count from 1", answers)
     wide = {point.name for point in points if point.type in NUMBERS and point.count > 1}
     types = settings.get("types", {})
-    unordered = [row for row in rows if row["name"] in wide and "order" not in row and "type" in row]
-    if "order" not in settings and any(
-        not _has_order(types.get(row["type"], row["type"])) for row in unordered
-    ):
+    names = [row.get("type", "") for row in rows if row["name"] in wide and "order" not in row]
+    if "order" not in settings and not all(_has_order(types.get(name, name)) for name in names):
         answers = [{"order": "ABCD"}, {"order": "CDAB"}]
         yield Notice("the list gives no word order, so the high word is read first", answers)
 

@@ -11,7 +11,7 @@ from codec.validation import shortened
 SCALE_FACTOR = "sunssf"
 _SIZED = {
     "uint": "u{} ui{} int{}u uint{}t unsigned{} unsignedint{} {}bitunsigned unsigned{}bit "
-    "acc{} enum{} bitfield{} bitmap{}",
+    "acc{} enum{} bitfield{} bitmap{} {}bitflags",
     "int": "i{} s{} sint{} int{}s int{}t signed{} signedint{} {}bitsigned signed{}bit",
 }
 _OTHERS = {
@@ -39,7 +39,7 @@ _NAMES = (
 )
 _ORDER_ENDINGS = {"be": "ABCD", "sw": "CDAB"} | {order.lower(): order for order in ORDERS}
 _COUNTED_TEXT = re.compile(r"(string|bytes) ?\[(\d{1,3})\]", re.IGNORECASE)
-_BYTE = r"byte|char|u?sint|u8|u?int8[us]?|[si]8|8bit"
+_BYTE = r"byte|char|u?sint|u8|u?int8[us]?|[si]8|8bit(flags)?|enum8"
 #: Type names on which vendors disagree: the pattern, its possible meanings, and an example for the message.
 _AMBIGUOUS_NAMES = (
     (r"int|integer|signed|signedint|signedinteger", "16 or 32 bits", "int16"),

@@ -23,6 +23,7 @@ _ALTERNATIVES = (
 #: These columns are read only if the user names them. Under these headings, vendors also give raw limits, an
 #: offset that is an address, and the decimals to display.
 _ONLY_IF_NAMED = ("min", "max", "offset", "formula", *LIST_COLUMNS)
+_BIT_TABLES = ("coil", "discrete")
 _NON_POINT_TYPES = ("pad", "reserved", "group", "sync")
 _STEP_AND_UNIT = re.compile(r"(0[.,]0*[1-9]\d?|10*) ?([^\d\s.,/=:~^-].{0,15})")
 #: The user wrote this one, so any number before the unit is meant as the scale.
@@ -100,7 +101,8 @@ def normalize_row(
         return None
     cells["name"] = " ".join(cells.get("name", _default_name(cells)).split())[:MAX_NAME_LENGTH]
     table = SPELLINGS["table"].get(folded(cells.get("type", "")))
-    if table in ("coil", "discrete") and not cells.keys() & {"table", "function", "reference"}:
+    has_table = options.table in _BIT_TABLES or cells.keys() & {"table", "function", "reference"}
+    if table in _BIT_TABLES and not has_table:
         cells |= {"table": table, "type": "bool"}
     # Lists that mark the writable points leave the others blank.
     cells = {key: "r" for key in ("access", "writable") if key in columns} | cells

@@ -48,6 +48,12 @@ CASES = {
         [225, 1, 2, 0xFFFE, 0xFFFF],
         {"t": 22.5, "Power": 65538, "Flow": -2},
     ),
+    "no type column": (
+        'name,address,scale\na,"10, 11",1/10\nb,12,0',
+        {"default_type": "int16"},
+        [0xFFFF, 0xFFCE, 0xFFFB],
+        {"a": -5, "b": -5},
+    ),
     "notations": (
         'name,address,type,scale\na,"10, 11",u32,1/10\nb,12,,0\nc,13.b8,,\nd,13.b0-3,,',
         {"default_type": "int16"},
@@ -322,6 +328,26 @@ def test_only_sunspec_settles_a_list_that_starts_at_40000():
 def test_rows_that_can_all_be_written_are_holding_registers():
     (point,) = suggested("Register,Name,Type,Access\n5,Setpoint,s16,R/W")
     assert point.table == "holding"
+
+
+@pytest.mark.parametrize(
+    ("read_only", "writable", "table"),
+    [([1, 3, 5], [2, 4], "holding"), ([1, 2, 3], [4, 5], None), ([1, 3, 5], [1, 2, 4], None)],
+)
+def test_rows_that_lie_among_writable_ones_are_holding_registers(read_only, writable, table):
+    rows = [f"{at},Get {at},u16,R" for at in read_only] + [f"{at},Set {at},u16,RW" for at in writable]
+    content = "\n".join(["Register,Name,Type,Access", *rows]).encode()
+    assert suggest(content, None, {}).settings.get("table") == table
+
+
+def test_a_type_that_contradicts_its_length_is_asked_about():
+    content = b"Register,Name,Type,Length\n5,Cells,4bit,8 bytes"
+    assert "the type '4bit'" in suggest(content, None, {"table": "input"}).questions[0].text
+
+
+def test_the_offset_of_an_iobroker_list_is_added():
+    (point,) = suggested("_address\tname\ttype\tfactor\toffset\n7\tAir\tuint16be\t0.1\t-40", table="input")
+    assert (point.scale, point.offset) == (0.1, -40)
 
 
 def test_each_answer_is_printed_as_a_key_and_as_an_option(tmp_path):

@@ -182,7 +182,7 @@ def _candidates(
         "formula",
         [c for c in _headed("formula", formulas) if c.share(lambda cell: re.search(r"\bx\b", cell))],
     )
-    yield "formula", [c for c in formulas if c.share(_is_formula) > 0.5]
+    yield "formula", [c for c in formulas if c.share(_is_formula) > 0.5 and not c.share(is_number)]
     yield "unit", [c for c in _headed("unit", free) if c.share(str.isdecimal) < 0.5]
     yield "unit", [c for c in free if c.share(_COMMON_UNITS.fullmatch) > 0.5 and folded(c.heading) != "name"]
     scales = [c for c in free if SCALE_HEADING.search(folded(c.heading)) or folded(c.heading) == "exponent"]

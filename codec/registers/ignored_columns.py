@@ -140,7 +140,8 @@ def _findings(title: str, cells: Cells) -> Iterator[Finding]:
         yield "tables", found, (column,)
     is_numeric = mostly(lambda cell: is_readable("scale", cell))
     # Under another heading, 1 may be a number of decimals or a power of ten.
-    is_neutral = {cell for cell, _ in cells} <= ({"0", "1"} if SCALE_HEADING.search(heading) else {"0"})
+    distinct = {cell for cell, _ in cells}
+    is_neutral = distinct <= {"0"} or (distinct == {"1"} and SCALE_HEADING.search(heading))
     if is_numeric and not (is_neutral or _DESCRIPTIVE.search(heading) or _repeats_layout(cells)):
         yield "numbers that convert the values", [cell for cell, _ in cells], (*SCALES, "decimals", "offset")
 

@@ -14,7 +14,9 @@ from codec.spreadsheet.spelling import folded, unknown
 from codec.validation import Strict, Within
 
 #: The assumptions that a user can confirm with `accept`.
-Assumption = Literal["plain_addresses", "offsets", "units", "unscaled", "repeated_names", "skipped_rows"]
+Assumption = Literal[
+    "plain_addresses", "offsets", "units", "unscaled", "halves", "repeated_names", "skipped_rows"
+]
 _ALL_COLUMNS = (*COLUMNS, *LIST_COLUMNS)
 
 

@@ -10,6 +10,7 @@ from codec.registers.notices import UNKNOWN, Notice, examples
 from codec.registers.options import ListOptions
 from codec.registers.point import Point
 from codec.registers.tables import TABLES
+from codec.registers.word_pairs import distant_halves, word_pairs
 
 ParsedEntries = list[tuple[Entry, Point]]
 
@@ -34,6 +35,7 @@ def row_notices(parsed: ParsedEntries, options: ListOptions) -> Iterator[Notice]
         )
     if options.columns is not None:
         yield from _scale_in_text_notices(parsed, options)
+        yield from _half_notices(points, options)
     if not (options.address_offset or any("reference" in entry.cells for entry, _ in parsed)):
         yield from _reference_notices([point for point in points if point.table != "coil"], options)
     # A real calibration offset does not increase together with the address.
@@ -54,6 +56,16 @@ def _scale_in_text_notices(parsed: ParsedEntries, options: ListOptions) -> Itera
     if found:
         text = f"names or ranges such as {examples(found.values())} may state a scale, which was not applied"
         yield from options.unless_accepted("unscaled", text, others=[{"skip_lines": list(found)}])
+
+
+def _half_notices(points: Sequence[Point], options: ListOptions) -> Iterator[Notice]:
+    paired = {id(half) for pair in word_pairs(points) for half in (pair.high, pair.low)}
+    if halves := next(distant_halves([point for point in points if id(point) not in paired]), None):
+        text = (
+            f"rows such as {examples(half.name for half in halves)} may be the two words of one value, "
+            "but only neighbours can be joined"
+        )
+        yield from options.unless_accepted("halves", text)
 
 
 def _type_notices(parsed: ParsedEntries, options: ListOptions) -> Iterator[Notice]:

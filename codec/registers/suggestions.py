@@ -206,6 +206,8 @@ def _type_questions(rows: Rows, options: ListOptions) -> Iterator[Notice]:
         answers = [{"types": {name: meaning}} for meaning in fitting or meanings or [UNKNOWN]]
         if len(fitting) == 1:
             yield Notice(f"only one meaning of the type {examples([name])} fits its rows", answers, Risk.NONE)
+        elif meanings and not fitting:
+            yield Notice(f"the type {examples([name])} does not fit its rows' sizes", answers, Risk.REFUSED)
         elif meanings:
             yield Notice(f"vendors disagree on the type {examples([name])}", answers, Risk.REFUSED)
         else:

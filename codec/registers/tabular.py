@@ -164,6 +164,8 @@ def _scale_notices(sheet: Sheet, rows: Sequence[Row], options: ListOptions) -> I
 def are_multipliers(cells: Sequence[str]) -> bool:
     """Return whether a column's scales can only be multipliers, because most are like 0.1 or 1/10."""
     numbers = [parse_number_cell(cell, ".") if is_number(cell) else None for cell in cells]
+    if set(numbers) == {0, 1}:  # These could be powers of ten.
+        return False
     telling = [number for number in numbers if number not in (0, 1)]
     return 2 * sum(number is None or 0 < abs(number) < 1 for number in telling) > len(telling) or not telling
 

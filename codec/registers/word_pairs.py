@@ -77,6 +77,21 @@ def word_pairs(points: Sequence[Point]) -> Iterator[WordPair]:
                 yield pair
 
 
+def distant_halves(points: Sequence[Point]) -> Iterator[tuple[Point, Point]]:
+    """Yield the registers that are named as the two words of a value, but are not neighbours."""
+    seen: dict[str, Point] = {}
+    for point in points:
+        is_word = point.type in ("uint16", "int16") and point.bit is None
+        for mark in _MARK.finditer(point.name) if is_word else ():
+            other = seen.setdefault(folded(_without(mark)), point)
+            pair = (
+                _pair(other, point, needs_same_name=True) if abs(other.address - point.address) > 1 else None
+            )
+            if pair and not pair.may_be_levels:
+                yield pair.high, pair.low
+            seen[folded(_without(mark))] = point
+
+
 def _pair(first: Point, second: Point, needs_same_name: bool) -> WordPair | None:
     for mark in _MARK.finditer(first.name):
         for other in _MARK.finditer(second.name):

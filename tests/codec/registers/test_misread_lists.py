@@ -174,6 +174,7 @@ ROWS = "name,address,type\n" + "".join(f"p{at},{at},u16\n" for at in range(30))
         *HARMLESS,
         b"name,address\na,1",
         b"name,address,type\nPower H,1,u16\nPower L,2,u16",
+        b"name,address,type\nPower H,1,u16\nPower L,5,u16\n",
         b"name,address,type\na,40001,u16\na,40002,u16\nReserved,40003,u16",
         b"name,address,type,scale,unit\na,1,u16,10,25us",
         b"x,7,y\nname,address,type\na,1,u16",
@@ -231,6 +232,17 @@ def suggested(text, filename="list.csv", **given):
 def test_the_ways_to_write_a_thousandth(heading, cell):
     (point,) = suggested(f"Name,Register,Type,{heading}\nPower,7,u16,{cell}", table="input")
     assert point.step * 1500 == 1.5
+
+
+def test_a_scale_column_may_mix_divisions_and_numbers():
+    points = suggested("Name,Register,Type,Scale\nFlow,1,u16,/10\nHeat,2,u16,/5\nRun,3,u16,1", table="input")
+    assert [point.step * 10 for point in points] == [1, 2, 10]
+
+
+def test_scale_factors_of_only_0_and_1_may_be_powers_of_ten():
+    content = b"Name,Register,Type,Scale Factor\nFlow,1,u16,0\nHeat,2,u16,1"
+    (question,) = suggest(content, None, {"table": "input"}).questions
+    assert {"columns": {"exponent": "Scale Factor"}} in question.answers
 
 
 def test_a_bare_factor_above_one_is_asked_about():

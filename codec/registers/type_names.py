@@ -39,11 +39,13 @@ _NAMES = (
 )
 _ORDER_ENDINGS = {"be": "ABCD", "sw": "CDAB"} | {order.lower(): order for order in ORDERS}
 _COUNTED_TEXT = re.compile(r"(string|bytes) ?\[(\d{1,3})\]", re.IGNORECASE)
-_BYTE = r"byte|char|u?sint|u8|u?int8[us]?|[si]8|8bit(flags)?|enum8"
+_BYTE = r"byte|char|u?sint|u8|u?int8[us]?|[si]8|8bit"
+#: Unknown names that have the same possible meanings as an ambiguous one. They cost only their own rows.
+_ALIKE = {"enumeration": "enum", "enum8": "u8", "8bitflags": "u8"}
 #: Type names on which vendors disagree: the pattern, its possible meanings, and an example for the message.
 _AMBIGUOUS_NAMES = (
     (r"int|integer|signed|signedint|signedinteger", "16 or 32 bits", "int16"),
-    (r"unsigned|unsignedint|unsignedinteger|enum|enumeration|bitmap|bitfield", "16 or 32 bits", "uint16"),
+    (r"unsigned|unsignedint|unsignedinteger|enum|bitmap|bitfield", "16 or 32 bits", "uint16"),
     (r"long|signedlong", "32 or 64 bits", "int32"),
     (r"ulong|unsignedlong", "32 or 64 bits", "uint32"),
     (r"bcd", "bcd16 or bcd32", "bcd16"),
@@ -95,7 +97,7 @@ def type_named(text: str) -> Json:
 
 def possible_types(text: str) -> list[str | Json]:
     """Return what an ambiguous type name can mean, as values for `types`. An unknown name has none."""
-    name = folded(text)
+    name = _ALIKE.get(folded(text), folded(text))
     # BIT8 could also be a width, but BIT08 is a bit's number.
     if re.fullmatch("bit(0[0-9]|1[0-5]|[0235679])", name):
         return [{"type": "bool", "bit": int(name[3:])}]

@@ -194,6 +194,17 @@ def test_every_warning_names_a_setting_that_ends_it(content):
         assert warning not in load_map(content, "list", encoding, ListOptions(**settings)).warnings
 
 
+@pytest.mark.parametrize("name", ["enumeration", "ENUM8", "8BIT_FLAGS", "4bit", "uint8be"])
+def test_a_type_that_is_only_suggested_costs_only_its_row(name):
+    content = f"{ROWS}mode,50,{name}".encode()
+    assert len(load_map(content, "list", None, ListOptions(**VENDOR)).points) == 30
+    suggestion = suggest(content, None, VENDOR)
+    assert (
+        name in (suggestion.questions[0].answers[0] if suggestion.questions else suggestion.settings)["types"]
+    )
+    assert "?" not in str(suggestion.questions and suggestion.questions[0].answers)
+
+
 def test_commas_in_notes_are_not_taken_for_the_delimiter():
     content = b"0;Hour;u16;the type, in 24 hour format, 24 hour format;\n1;Day;u16;size, from 1, as a name\n"
     assert guess_columns(content, None, None) == {"name": "#2", "address": "#1", "type": "#3"}

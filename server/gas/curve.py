@@ -22,6 +22,8 @@ MIN_DROP = 2.0
 #: The standard deviation of the sensor's own drift, in percent a year.
 #: This is our assumption, not the manufacturer's figure.
 _SENSOR_DRIFT = 0.04
+#: A reported mass allows for this much more, so that its interval also holds for a sensor that drifts badly.
+_EXTRA_DRIFT_OF_MASS = 0.06
 #: No leak is perfectly steady, so this share of every estimate is added to its standard error.
 _RELATIVE_ERROR = 0.02
 #: Half the width of the 95 % confidence interval, in standard errors.
@@ -135,8 +137,10 @@ class DensityCurve:
 
     def emitted(self, start: float, end: float) -> Loss:
         """Return the gas that escaped between two days, including what the curve may not show."""
-        lost = self.lost(start, end)
-        value, (low, high) = lost.value, lost.interval
+        value, error = self.lost(start, end)
+        low, high = Estimate(
+            value, math.hypot(error, _EXTRA_DRIFT_OF_MASS * (end - start) / YEAR_DAYS)
+        ).interval
         for day, less, more in self.doubts:
             if _is_in(day, start, end):
                 low -= less

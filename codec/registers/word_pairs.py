@@ -9,14 +9,17 @@ from codec.registers.point import Point
 from codec.spreadsheet.spelling import folded
 from codec.validation import shortened
 
+_HIGH = "höherwertig(?:es)?|hoch|higher|high|hi|h|upper|msw|msb|高|上(?=位)"
+_LOW = "niederwertig(?:es)?|niedrig|lower|low|lo|l|lsw|lsb|低|下(?=位)"
 _MARK = re.compile(
-    r"(?:(?<![A-Za-z])|(?<=[a-z])(?=[A-Z])|(?=[高低上下]))"
-    r"(?i:(?:(?P<high>higher|high|hi|h|upper|msw|msb|高|上(?=位))|lower|low|lo|l|lsw|lsb|低|下(?=位))"
-    r"(?P<word>[ _-]?(?:word|byte|16[ _-]?bits?|register|part|w|(?:16)?位|字节?))?)"
+    # A mark begins a word, or ends a name in capitals, as in ENERGYH.
+    r"(?:(?<![A-Za-z])|(?<=[a-z])(?=[A-Z])|(?=[高低上下])|(?P<in_word>(?<=[A-Z]{3})(?=(?:HI?|LO?)$)))"
+    rf"(?i:(?:(?P<high>{_HIGH})|{_LOW})"
+    r"(?P<word>[ _-]?(?:word|wort|byte|16[ _-]?bits?|register|part|w|(?:16)?位|字节?))?)"
     r"(?![a-z]|(?<=[A-Z])[A-Z])"
 )
 #: With these words, "high" and "low" may be two settings or states, as in "Alarm limit high".
-_LEVELS = re.compile(r"limit|alarm|warn|threshold|set ?point|fault|cut.?off|tariff", re.IGNORECASE)
+_LEVELS = re.compile(r"limit|alarm|warn|threshold|set ?point|fault|cut.?off|tarif|grenz|soll", re.IGNORECASE)
 #: These are never levels, as in "Fault code H".
 _WIDE_VALUES = re.compile(r"code|bit|flags|energy", re.IGNORECASE)
 _JOINABLE = ("uint16", "int16", "uint32", "int32")
@@ -98,7 +101,8 @@ def _pair(first: Point, second: Point, needs_same_name: bool) -> WordPair | None
             if bool(mark["high"]) == bool(other["high"]) or _is_adjective(mark) or _is_adjective(other):
                 continue
             name, other_name = _without(mark), _without(other)
-            if needs_same_name:
+            # Many ordinary words end with H or L, such as WIDTH.
+            if needs_same_name or mark["in_word"] is not None or other["in_word"] is not None:
                 is_pair = folded(name) == folded(other_name)
             else:
                 is_pair = _is_last(mark) and _is_last(other) and _initials(name) == _initials(other_name)

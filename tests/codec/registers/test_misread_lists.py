@@ -269,6 +269,10 @@ def test_a_bare_factor_above_one_is_asked_about():
         ("Fault code H", "Fault code L"),
         ("Alarm bits HI", "Alarm bits LO"),
         ("电能高位", "电能低位"),
+        ("ENERGYH", "ENERGYL"),
+        ("ENERGYHI", "ENERGYLO"),
+        ("Energie hoch", "Energie niedrig"),
+        ("Energie höherwertiges Wort", "Energie niederwertiges Wort"),
     ],
 )
 def test_high_and_low_words_are_noticed_and_joined(high, low):
@@ -276,6 +280,12 @@ def test_high_and_low_words_are_noticed_and_joined(high, low):
     assert "high and low word" in load_map(content, "list", None, ListOptions(**VENDOR)).doubts[0]
     (point,) = load_map(content, "list", None, ListOptions(**VENDOR, join_words=True)).points
     assert (point.address, point.type, point.order) == (4, "uint32", "CDAB")
+
+
+def test_ordinary_words_that_end_with_h_and_l_are_no_pair():
+    content = b"name,address,type\nPULSEWIDTH,4,u16\nPUMPLEVEL,5,u16"
+    found = load_map(content, "list", None, ListOptions(**VENDOR, join_words=True))
+    assert (len(found.points), found.doubts) == (2, ())
 
 
 def test_rows_that_may_be_two_limits_are_joined_only_by_name():

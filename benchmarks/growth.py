@@ -9,7 +9,7 @@ from statistics import median
 from benchmarks.decoding import microseconds
 from benchmarks.fleet import ORIGINALS, START, columns_of, device_id, fleet_of, interleaved
 from server.base import clock
-from server.gas.days import Day
+from server.gas.days import Day, Hour
 from server.gas.verdict import assess_days
 from tests.support.api import ADMIN
 from tests.support.ports import free_port
@@ -87,7 +87,12 @@ def measure_devices(report, folder):
 
 def measure_trend(report):
     chance = random.Random(1)
-    days = [Day(number, chance.gauss(40, 0.01), 0.05, 6, chance.gauss(12, 3), 4) for number in range(365)]
+
+    def day(number):
+        hours = tuple(Hour(hour, chance.gauss(40, 0.01), chance.gauss(12, 3)) for hour in range(24))
+        return Day(number, chance.gauss(40, 0.01), 0.05, 24, chance.gauss(12, 3), 4, hours=hours)
+
+    days = [day(number) for number in range(365)]
     times = microseconds(
         lambda: assess_days(days), lambda: assess_days(days[:2]), calls=3, timer=time.process_time
     )

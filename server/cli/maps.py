@@ -127,7 +127,8 @@ def _echo_suggestion(suggestion: Suggestion | None, reader: MapReader, to_stderr
         ("Answer from the vendor's manual, by adding one setting for each question:", suggestion.questions),
         ("Also check in the manual:", suggestion.checks),
     ):
-        lines += ["", title] * bool(notices)
+        if notices:
+            lines += ["", title]
         for notice in notices:
             lines += ["", f"# {notice.text}"]
             lines += [
@@ -135,7 +136,9 @@ def _echo_suggestion(suggestion: Suggestion | None, reader: MapReader, to_stderr
                 for answer in notice.answers
                 for line in toml_lines(answer)
             ]
-    for line in lines + [""] * bool(lines):
+    if lines:
+        lines.append("")
+    for line in lines:
         click.echo(printable(line), err=to_stderr)
 
 

@@ -40,10 +40,13 @@ class GasChannels(NamedTuple):
         """The name of the value that the density is read or derived from."""
         return reading_name(self.density)
 
+    def kelvin(self, temperature: float) -> float:
+        """Convert a reading of the thermometer to kelvins."""
+        return temperature * self.kelvins_per_degree + self.zero_kelvin
+
     def derive(self, pressure: float, temperature: float) -> float | None:
         """Return the density in kg/m³ from readings of the pressure channel and of the thermometer."""
-        kelvin = temperature * self.kelvins_per_degree + self.zero_kelvin
-        return sf6.density(pressure * self.pascals_per_unit + self.zero_pascals, kelvin)
+        return sf6.density(pressure * self.pascals_per_unit + self.zero_pascals, self.kelvin(temperature))
 
     def latest(self, readings: Mapping[str, Reading]) -> Reading | None:
         """Return the density from a device's latest readings."""

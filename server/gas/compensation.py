@@ -1,9 +1,9 @@
-"""Taking the weather out of a day's density, with the help of its hourly readings.
+"""Temperature compensation of each day's density, from its hourly readings.
 
 A sensor measures the tank's pressure, but its own temperature. Its density is wrong whenever the two warm up
 or cool down at different speeds, and most of all in sunshine. Each part of the day has its own errors. So the
 day is divided into slots, and each slot is corrected for how the temperature has changed around it. The day's
-density is the mean of its slots, in which the calm ones count most.
+density is the mean of its slots, weighted by the inverse of their noise variance.
 
 Densities are in percent of the reference density.
 """
@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from server.gas.days import Day
-from server.gas.regression import MIN_NOISE, Matrix, Vector, robust_sd
+from server.gas.regression import MIN_NOISE, Matrix, Vector, noise_sd, robust_sd
 from server.gas.work import LARGE_STEP
 
 _SLOT_HOURS = 4
@@ -66,7 +66,7 @@ def _mean_of_slots(densities: Matrix, medians: Vector, changes: Matrix) -> Compe
         if known.sum() >= _MIN_DAYS:
             values = _without_effect(densities[known, slot], changes[known, slot])
             corrected[known, slot] = values - np.median(values - medians[known])
-            noise[slot] = max(robust_sd(np.diff(values)) / np.sqrt(2), MIN_NOISE)
+            noise[slot] = max(noise_sd(values), MIN_NOISE)
 
     weights = np.where(_agrees_with_its_day(corrected, noise), noise**-2, 0)
     totals = np.where(weights.any(axis=1), weights.sum(axis=1), np.nan)

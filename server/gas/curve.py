@@ -22,7 +22,7 @@ MIN_DROP = 2.0
 #: The standard deviation of the sensor's own drift, in percent a year.
 #: This is our assumption, not the manufacturer's figure.
 _SENSOR_DRIFT = 0.04
-#: A reported mass allows for this much more, so that its interval also holds for a sensor that drifts badly.
+#: Further drift, in percent a year, that the interval of a lost mass allows for. Some sensors drift more.
 _EXTRA_DRIFT_OF_MASS = 0.06
 #: No leak is perfectly steady, so this share of every estimate is added to its standard error.
 _RELATIVE_ERROR = 0.02

@@ -18,7 +18,7 @@ from server.store.replacements import last_replacement
 from server.store.summaries import Summaries, read_summaries
 
 _FOREVER = 2**62
-#: Only the hours of so many of a sensor's latest days are read, because there are many.
+#: Hourly summaries are slow to read, so they are used for only this many of a sensor's latest days.
 _DAYS_WITH_HOURS = 800
 
 
@@ -127,7 +127,7 @@ def _spreads_of(gas: GasChannels, spreads: list[Spread]) -> tuple[Spread | None,
 
 
 def _kelvin(gas: GasChannels, temperature: Spread | None) -> float | None:
-    return gas.kelvins_per_degree * temperature.median + gas.zero_kelvin if temperature else None
+    return gas.kelvin(temperature.median) if temperature else None
 
 
 def _read_day(number: int, spreads: list[Spread], gas: GasChannels) -> Day | None:

@@ -80,6 +80,11 @@ def robust_sd(values: Vector) -> float:
     return float(_SD_PER_MAD * np.median(abs(values - np.median(values)))) if len(values) else 0.0
 
 
+def noise_sd(values: Vector) -> float:
+    """Estimate the standard deviation of the noise from the differences between neighbouring values."""
+    return float(robust_sd(np.diff(values)) / np.sqrt(2))
+
+
 @dataclass(frozen=True)
 class Fit:
     """The regression of a series with these change points. Results are computed on first use."""

@@ -17,7 +17,7 @@ from server.gas.top_ups.irregular import irregular_top_ups
 from server.gas.top_ups.regular import MIN_DAYS, periodic_top_ups, weekday_means, weekly_top_ups
 from server.model.leak_trend import HiddenLeak
 
-#: No calendar is kept for ever, so a longer history is tested in parts.
+#: The schedule of top-ups may change, so a longer history is tested in parts.
 _MAX_CALENDAR_DAYS = 800
 #: The latest days are also tested alone, because the top-ups may have begun lately.
 _RECENT_DAYS = 120

@@ -11,7 +11,7 @@ from itertools import pairwise, product
 import numpy as np
 
 from server.gas.days import YEAR_DAYS
-from server.gas.regression import Matrix, Series, Vector, robust_sd
+from server.gas.regression import Matrix, Series, Vector, noise_sd
 from server.model.leak_trend import HiddenLeak
 
 #: Each rate is this multiple of the one before it.
@@ -22,13 +22,13 @@ _LEAKS = [
     for rate, size in product(0.5 * _RATE_FACTOR ** np.arange(22), (0.22, 0.42, 0.8))
     if 5 < size / rate * YEAR_DAYS < 500
 ]
-#: Each kind of noise is its size as a multiple of the estimate, which is too high for a sawtooth, and the
-#: share of it that carries over to the next day.
+#: Each noise model is a factor for the estimated noise, and an autocorrelation from day to day. One factor is
+#: below 1, because a sawtooth makes the estimate too high.
 _NOISES = ((0.6, 0), (1, 0), (1.1, 0.4), (1.3, 0.8))
 #: The standard deviation of a change of the load.
 _SHIFT_SIZES = (0.04, 0.12, 0.3)
 #: These have one entry for each hypothesis.
-_RATE, _SIZE, _NOISE_FACTOR, _CARRIED_OVER, _SHIFT_SIZE = np.array(
+_RATE, _SIZE, _NOISE_FACTOR, _AUTOCORRELATION, _SHIFT_SIZE = np.array(
     [(*leak, *noise, shift) for leak, noise, shift in product([(0, 1), *_LEAKS], _NOISES, _SHIFT_SIZES)]
 ).T
 _IS_LEAK = _RATE > 0
@@ -40,8 +40,8 @@ _SHIFTS_PER_DAY = 0.025
 #: The level also wanders each day, by this share of the noise.
 _WANDER_PER_NOISE = 0.2
 #: This share of the days has this multiple of the usual noise.
-_ODD_DAYS = 0.05
-_ODD_NOISE = 2.5
+_OUTLIER_SHARE = 0.05
+_OUTLIER_NOISE = 2.5
 #: Now and then the curve misses the density by far, for example during a burst.
 _MISFITS_PER_DAY = 0.001
 _MISFIT_SIZE = 5
@@ -50,11 +50,11 @@ _MIN_NOISE = 0.01
 _USUAL_NOISE = 0.1
 
 #: Evidence is the logarithm of a Bayes factor. From these values, top-ups are possible, likely and certain.
-#: The first is negative, because a compartment is tight only if the readings speak against top-ups.
+#: The first is negative, because a compartment is tight only if there is evidence against top-ups.
 _POSSIBLE = -2
 _LIKELY = 4
 _CERTAIN = 15
-#: A shorter history cannot speak against slow top-ups. Its interval is wide for other reasons.
+#: A shorter history cannot rule out rare top-ups. Its interval is wide for other reasons.
 _MIN_DAYS_TO_RULE_OUT = 250
 #: Top-ups can begin or end after each block of so many days, if that adds `_CERTAIN` to the evidence.
 _BLOCK_DAYS = 28
@@ -66,7 +66,7 @@ _RATE_MARGIN = 1.5
 
 def irregular_top_ups(series: Series) -> list[HiddenLeak]:
     """Return the parts of the history in which top-ups are possible."""
-    noise = max(robust_sd(np.diff(series.values)) / np.sqrt(2), _MIN_NOISE)
+    noise = max(noise_sd(series.values), _MIN_NOISE)
     scale = max(noise / _USUAL_NOISE, 1)
     daily = _log_likelihoods(replace(series, values=series.values / scale), noise / scale)
     starts = np.arange(0, len(daily) - _BLOCK_DAYS + 1, _BLOCK_DAYS)
@@ -86,13 +86,13 @@ def irregular_top_ups(series: Series) -> list[HiddenLeak]:
 def _log_likelihoods(series: Series, noise: float) -> Matrix:
     """Return the log-likelihood of each day (row) under each hypothesis (column).
 
-    A day is one of five kinds: plain, odd, a change of the load, a misfit, or a top-up. The filter updates
-    the level for each kind, and merges the results by their probabilities.
+    A day is one of five kinds: ordinary, an outlier, a change of the load, a misfit, or a top-up. The filter
+    updates the level for each kind, and merges the results by their probabilities.
     """
     zero = np.zeros(len(_RATE))
     jumps = np.array([zero, zero, zero, zero, _SIZE])
     jump_variances = np.array([zero, zero, _SHIFT_SIZE, zero + _MISFIT_SIZE, _SIZE_SPREAD * _SIZE]) ** 2
-    noise_variances = np.outer([1, _ODD_NOISE, 1, 1, 1], noise * _NOISE_FACTOR) ** 2
+    noise_variances = np.outer([1, _OUTLIER_NOISE, 1, 1, 1], noise * _NOISE_FACTOR) ** 2
     fall_per_day = _RATE / YEAR_DAYS
     level, variance, residual = zero + series.values[0], zero + 1, zero
     # The loss since the last top-up, as a share of a top-up.
@@ -105,13 +105,13 @@ def _log_likelihoods(series: Series, noise: float) -> Matrix:
         # The more gas is missing, the sooner it is topped up. With this factor, that is at 1 on average.
         top_up = -np.expm1(-2.1 * missing**2 * growth)
         shift, misfit = -np.expm1(-_SHIFTS_PER_DAY * gap), -np.expm1(-_MISFITS_PER_DAY * gap)
-        shares = [(1 - shift) * (1 - _ODD_DAYS), (1 - shift) * _ODD_DAYS, shift]
+        shares = [(1 - shift) * (1 - _OUTLIER_SHARE), (1 - shift) * _OUTLIER_SHARE, shift]
         priors = np.vstack([np.outer(shares, 1 - top_up), zero + misfit, top_up])
 
         levels = level - fall_per_day * gap + jumps
         variances = variance + (_WANDER_PER_NOISE * noise) ** 2 * gap + jump_variances
         spreads = variances + noise_variances * noise_factor**2
-        errors = value - levels - _CARRIED_OVER**gap * residual
+        errors = value - levels - _AUTOCORRELATION**gap * residual
         weights = priors * np.exp(-np.minimum(errors**2 / spreads, 1000) / 2) / np.sqrt(spreads)
         likelihoods.append(weights.sum(axis=0))
         weights /= likelihoods[-1]

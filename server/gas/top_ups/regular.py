@@ -3,7 +3,7 @@
 import numpy as np
 
 from server.gas.days import YEAR_DAYS
-from server.gas.regression import Series, Vector, robust_sd
+from server.gas.regression import Series, Vector, noise_sd, robust_sd
 
 #: Fewer days are not tested.
 MIN_DAYS = 28
@@ -56,7 +56,7 @@ def weekly_top_ups(series: Series) -> float:
     if len(series.days) < MIN_DAYS:
         return 0
     pattern = _weekly_pattern(series)
-    noise = robust_sd(np.diff(series.values - weekday_means(series))) / np.sqrt(2)
+    noise = noise_sd(series.values - pattern[series.days.astype(int) % 7])
     error = noise / np.sqrt(len(series.days) / 7)
     least = max(_MIN_DIFFERENCE, _WEEKEND_TRACES * np.ptp(pattern))
     from_level = min(np.roll(pattern, shift)[:_WORKING_DAYS].std() for shift in range(7)) * _WORKING_DAYS**0.5

@@ -22,25 +22,27 @@ MARKED = ("power", "current", "probe", "yield", "voltage", "voltage_sf", "freque
 DEVICE = "/v1/devices/inverter"
 
 
+def config(server, framing, no_value):
+    return f"""
+    [[links]]
+    name = "roof"
+    url = "{server.url}"
+    [[links.devices]]
+    id = "inverter"
+    driver = "modbus"
+    framing = "{framing}"
+    map = "inverter.csv"
+    poll_s = 0.2
+    no_value = {no_value}
+    """
+
+
 @pytest.mark.parametrize("framing", ["tcp", "rtu"])
 def test_markers_are_invalid_readings_without_warnings(process, tmp_path, framing):
     (tmp_path / "inverter.csv").write_text(MAP)
     device = pymodbus_device(1, input={0: NIGHT})
     with pymodbus_server([device], framing, tmp_path if framing == "rtu" else None) as server:
-        api = process.start(
-            config=f"""
-            [[links]]
-            name = "roof"
-            url = "{server.url}"
-            [[links.devices]]
-            id = "inverter"
-            driver = "modbus"
-            framing = "{framing}"
-            map = "inverter.csv"
-            poll_s = 0.2
-            no_value = {{int32 = ["0x80000000"], yield = [0]}}
-            """
-        )
+        api = process.start(config=config(server, framing, '{int32 = ["0x80000000"], yield = [0]}'))
         (event, *_) = until(lambda: api.events("inverter"))
         assert event["warnings"] == []
         assert event["data"]["values"]["model"]["value"] == "K7"
@@ -75,19 +77,7 @@ def test_markers_are_invalid_readings_without_warnings(process, tmp_path, framin
 def test_a_maps_own_marker_warns_of_a_broken_probe_but_the_devices_setting_does_not(process, tmp_path):
     (tmp_path / "inverter.csv").write_text("name,reference,type,no_value\nprobe,30001,int16,32767")
     with pymodbus_server([pymodbus_device(1, input={0: [21]})], "tcp", None) as server:
-        api = process.start(
-            config=f"""
-            [[links]]
-            name = "roof"
-            url = "{server.url}"
-            [[links.devices]]
-            id = "inverter"
-            driver = "modbus"
-            map = "inverter.csv"
-            poll_s = 0.2
-            no_value = "sma"
-            """
-        )
+        api = process.start(config=config(server, "tcp", '"sma"'))
 
         def messages():
             return [found["message"] for found in api.device("inverter")["conditions"]]

@@ -1,17 +1,24 @@
 """The driver for any Modbus device that is described by a register map."""
 
-from typing import Literal
+from typing import Literal, Self
+
+from pydantic import model_validator
 
 from codec.modbus import tables
 from integrations.bridge.drivers.modbus.mapped import MappedDriver
 from integrations.bridge.drivers.modbus.settings import MapSettings
-from integrations.bridge.tables import FilePath, LineTable
+from integrations.bridge.tables import LineTable
 
 
 class ModbusSettings(MapSettings):
     #: Defaults to TCP on a socket and to RTU on a serial port.
     framing: Literal["tcp", "rtu", "ascii"] | None = None
-    map: FilePath
+
+    @model_validator(mode="after")
+    def _check_has_map(self) -> Self:
+        if not (self.map or self.map_content):
+            raise ValueError("map: is required, unless map_content holds the file")
+        return self
 
 
 class ModbusDriver(MappedDriver[ModbusSettings]):

@@ -1,5 +1,6 @@
 """Tests of the Modbus driver, against the Modbus specification's examples and a pymodbus server."""
 
+import base64
 import logging
 from contextlib import contextmanager
 
@@ -281,3 +282,19 @@ def test_plans_and_schemas(table):
 def test_bad_settings_prevent_the_start(table, keys, fault):
     with pytest.raises(ValueError, match=fault):
         make_link("/dev/ttyUSB0", table(**keys))
+
+
+def test_a_device_can_carry_its_map(table):
+    content = {"name": "meter.csv", "base64": base64.encodebytes(METER.encode("utf-16")).decode()}
+    device = {"id": "meter", "driver": "modbus", "map_content": content}
+    command = {"command": "write", "values": {"setpoint": 21.5}}
+    plan = make_link("tcp://127.0.0.1:1", device).plan("meter", None, command)
+    assert plan.payload.hex(" ").endswith("06 00 64 00 d7")
+    for keys, error in (
+        ({"map": table()["map"]}, "either map or map_content"),
+        ({"map_content": None}, "map: is required"),
+        ({"map_content": content | {"base64": "name,table"}}, "not valid Base64"),
+        ({"map_content": content | {"base64": "AAAA" * 240_000}}, "720000 bytes; the limit is 716800"),
+    ):
+        with pytest.raises(ValueError, match=error):
+            make_link("tcp://127.0.0.1:1", device | keys)

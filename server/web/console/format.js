@@ -18,10 +18,13 @@ const LABELS = {
 };
 const ACRONYMS = /\b(id|url|urls|api|mqtt|grpc|rest|ca|rs485|qos|ai\d+|d[io]\d+|al\d)\b/g;
 const DURATION_UNITS = [
-  [86400, "d"],
+  [86400, "day"],
   [3600, "h"],
   [60, "min"],
+  [1, "s"],
 ];
+/** A 32-bit float, which is what most devices send, has no more significant digits than this. */
+const MAX_DIGITS = 7;
 
 /** Turn an identifier such as `api_url` into a label such as "API URL". */
 export function humanize(name) {
@@ -32,18 +35,30 @@ export function humanize(name) {
   return Object.hasOwn(LABELS, name) ? LABELS[name] : spaced.charAt(0).toUpperCase() + spaced.slice(1);
 }
 
-/** Format a value with its unit. A missing value is shown as a dash. */
-export function quantity(value, unit) {
+/** Return the fewest decimals that still tell two neighbouring steps apart. */
+const decimalsOf = (step) => Math.min(Math.max(Math.ceil(-Math.log10(step) - 1e-9), 0), 20);
+
+/** Round a number to its step, which is an entry of a device's `steps`, or else to `MAX_DIGITS`. */
+export function rounded(value, step) {
+  if (typeof value !== "number" || Number.isInteger(value)) return value;
+  return Number(step ? value.toFixed(decimalsOf(step)) : value.toPrecision(MAX_DIGITS));
+}
+
+/** Format a value with its unit, and with the decimals of its `step`. A missing value is shown as a dash. */
+export function quantity(value, unit, step) {
   if (value == null) return "–";
   if (typeof value === "boolean") return value ? "on" : "off";
-  const text = typeof value === "number" && !Number.isInteger(value) ? Number(value.toPrecision(7)) : value;
+  const number = rounded(value, step);
+  const text = step && typeof value === "number" ? number.toFixed(decimalsOf(step)) : number;
   return typeof unit === "string" ? `${text}\u00a0${unit}` : String(text);
 }
 
 export const pluralize = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
 /** Format a reading or a threshold in its unit, or as a percentage if the range is not known. */
-export const level = ({ value, unit, percent }) =>
-  value == null ? quantity(percent, "%") : quantity(value, unit);
+export const level = ({ value, unit, percent }, step) =>
+  value == null ? quantity(percent, "%") : quantity(value, unit, step);
+/** Return the step of a channel, from a device's `steps`. */
+export const channelStep = (steps, channel) => steps?.[`channel_${channel}`];
 export const channelName = ({ measurand, channel }) =>
   measurand ? humanize(measurand) : `Channel ${channel}`;
 /** Format a time as "2025-01-31 14:05:00" in the browser's zone. The Swedish locale gives that format. */
@@ -51,27 +66,35 @@ export const dateTime = (time) => new Date(time).toLocaleString("sv");
 export const deviceLink = (id, name) =>
   h("a", { href: `#/device/${encodeURIComponent(id)}`, "data-key": id }, name ?? id);
 
+const timePart = (count, unit) => `${count}\u00a0${unit === "day" && count !== 1 ? "days" : unit}`;
+
+/** Split a duration into the texts of its days, hours, minutes and seconds. A part that is 0 is null. */
+function timeParts(seconds) {
+  let restMs = Math.round(1000 * seconds);
+  return DURATION_UNITS.map(([size, unit]) => {
+    const count = size === 1 ? restMs / 1000 : Math.floor(restMs / (1000 * size));
+    restMs -= 1000 * size * count;
+    return count ? timePart(count, unit) : null;
+  });
+}
+
+/** Format a duration that someone has set, such as "1 day" or "1 h 30 min". Nothing is rounded away. */
+export const duration = (seconds) => timeParts(seconds).filter(Boolean).join(" ") || timePart(0, "s");
+
 /** Format a duration in its largest unit, such as "3 h". */
 export function shortDuration(seconds) {
   const [size, unit] = DURATION_UNITS.find(([unitSeconds]) => seconds >= unitSeconds) ?? [1, "s"];
-  return `${Math.floor(seconds / size)} ${unit}`;
+  return timePart(Math.floor(seconds / size), unit).replace("\u00a0", " ");
 }
 
 /** Format a duration in its two largest units, such as "3 h 20 min". */
 export function longDuration(seconds) {
-  const whole = Math.round(seconds);
-  const parts = [
-    [Math.floor(whole / 86400), "d"],
-    [Math.floor(whole / 3600) % 24, "h"],
-    [Math.floor(whole / 60) % 60, "min"],
-    [whole % 60, "s"],
-  ];
-  const first = parts.findIndex(([count]) => count);
-  if (first < 0) return "0\u00a0s";
+  const parts = timeParts(Math.round(seconds));
+  const first = parts.findIndex(Boolean);
+  if (first < 0) return duration(0);
   return parts
     .slice(first, first + 2)
-    .filter(([count]) => count)
-    .map((part) => part.join("\u00a0"))
+    .filter(Boolean)
     .join(" ");
 }
 
@@ -103,26 +126,35 @@ export function ago(time) {
   );
 }
 
-/** Describe a command or a setting in one line. */
-export function summarize(value) {
-  if (Array.isArray(value)) return value.map(summarize).join("; ");
+/**
+ * Describe a command or a setting in one line. `key` is its name, of which an ending `_s` marks a duration.
+ * Levels are rounded to `step`, or to their channel's entry in a device's `steps`.
+ */
+export function summarize(value, { key = "", steps, step } = {}) {
+  if (Array.isArray(value)) return value.map((item) => summarize(item, { steps, step })).join("; ");
+  if (typeof value === "number" && key.endsWith("_s")) return duration(value);
   if (value?.constructor !== Object) return quantity(value);
   if (value.command === "encode") return `${JSON.stringify(value.data)} on port ${value.fPort}`;
   if (value.values?.constructor === Object && Object.keys(value.values).length) {
     const named = Object.entries(value.values)
-      .map(([name, item]) => `${humanize(name).toLowerCase()} ${summarize(item)}`)
+      .map(([name, item]) => `${humanize(name).toLowerCase()} ${summarize(item, { step: steps?.[name] })}`)
       .join(", ");
     return /^write/.test(value.command ?? value.function) ? `Write ${named}` : named;
   }
-  if (!value.command && !value.function && ["value", "percent", "raw"].some((key) => key in value)) {
-    const text = value.value == null && value.percent == null ? `raw ${quantity(value.raw)}` : level(value);
-    return value.delay_s ? `${text} for ${value.delay_s} s` : text;
+  const ownStep = channelStep(steps, value.channel) ?? step;
+  if (!value.command && !value.function && ["value", "percent", "raw"].some((name) => name in value)) {
+    const text =
+      value.value == null && value.percent == null
+        ? `raw ${quantity(value.raw)}`
+        : level({ ...value, value: rounded(value.value, ownStep) });
+    return value.delay_s ? `${text} for ${duration(value.delay_s)}` : text;
   }
   const { command, function: name = command, ...rest } = value;
   const parts = Object.entries(rest)
     .filter(([, item]) => item != null)
     .map(
-      ([key, item]) => `${humanize(key).toLowerCase()} ${summarize(item)}${key.endsWith("_s") ? " s" : ""}`,
+      ([part, item]) =>
+        `${humanize(part).toLowerCase()} ${summarize(item, { key: part, steps, step: ownStep })}`,
     );
   return [name && humanize(name), parts.join(", ")].filter(Boolean).join(": ");
 }

@@ -545,6 +545,19 @@ notes = Table(
     Column("value", Document, nullable=False),
 )
 
+settings = Table(
+    "settings",
+    metadata,
+    Column("kind", Text, primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("version", Text, nullable=False),
+    Column("saved_at", BigInteger, nullable=False),
+    Column("shown", ObjectDocument, nullable=False),
+    Column("secret_paths", ListDocument, nullable=False),
+    Column("secrets", Text),
+    Column("key_id", Text),
+)
+
 fed_entries = Table(
     "fed_entries",
     metadata,

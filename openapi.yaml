@@ -2328,10 +2328,11 @@ paths:
             application/json:
               schema:
                 type: object
-                required: [version, store_fault, spool, webhooks, chores, last_reload]
+                required: [version, store_fault, behind_s, spool, webhooks, chores, last_reload]
                 properties:
                   version: {type: string, description: The version of fieldcodec that this process runs.}
                   store_fault: {type: [object, "null"], required: [since, message], description: "Why the store is unavailable. While this is set, frames go to the spool."}
+                  behind_s: {type: number, description: "For how many seconds frames may have arrived, at any replica, that are not in the store yet. It is normally under 2."}
                   spool: {type: object, required: [entries, bytes, limit_bytes, age_s, unreadable, error]}
                   webhooks: {type: object, required: [refused, last_refusal, last_uplink, servers]}
                   chores: {type: array, items: {type: object, required: [name, fault]}}

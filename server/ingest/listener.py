@@ -4,6 +4,7 @@ Reviews read these reports, so that neither an outage nor a backlog of ours make
 """
 
 import logging
+import time
 import uuid
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
@@ -60,7 +61,14 @@ class Listener:
         self._connected: dict[str, tuple[object, int]] = {}
         #: For each other replica: the time in its report, and for how long we have seen no newer one.
         self._unchanged: dict[str, tuple[int, int]] = {}
+        #: On the monotonic clock. Every replica has stored all that it received before this moment.
+        self._complete_until = time.monotonic()
         self._task = PeriodicTask("listener", self._work, interval_s=1)
+
+    @property
+    def behind_s(self) -> float:
+        """For how long frames may have arrived, at any replica, that are not in the store yet."""
+        return time.monotonic() - self._complete_until
 
     def start(self) -> None:
         self._task.start()
@@ -95,6 +103,7 @@ class Listener:
             self.error, self.has_reported = None, True
             self._rename_copied_spool(others, report)
             self._drop_vanished(others, report, elapsed)
+            self._note_backlog(others, report)
         except StoreUnavailable as error:
             self.error = str(error)
             self._unchanged.clear()  # The others could not report either.
@@ -167,14 +176,22 @@ class Listener:
         before, self._unchanged = self._unchanged, {}
         patience = max(int(self._patience_s() * clock.SECOND), _MIN_PATIENCE)
         for replica, report in others.items():
-            time, waited = before.get(replica, (None, 0))
-            waited = waited + elapsed if time == report["time"] else 0
+            reported_at, waited = before.get(replica, (None, 0))
+            waited = waited + elapsed if reported_at == report["time"] else 0
             self._unchanged[replica] = report["time"], waited
             spools = {other["spool"] for key, other in others.items() if key != replica} | {own["spool"]}
             is_sibling = report["spool"] == own["spool"] or self._has_used_our_spool(replica, report)
             if waited >= (_SIBLING_PATIENCE if is_sibling else patience):
                 is_lost = not is_sibling and report["spool"] not in spools
                 self._writer.store.commit(partial(_drop, replica, report, is_lost), STORE_TIMEOUT_S)
+
+    def _note_backlog(self, others: dict[str, ReplicaReport], own: ReplicaReport) -> None:
+        """Note the longest backlog. A replica that no longer reports may be collecting one."""
+        backlogs = [
+            report["time"] - report["stored_until"] + self._unchanged.get(replica, (0, 0))[1]
+            for replica, report in (others | {self._id: own}).items()
+        ]
+        self._complete_until = time.monotonic() - max(backlogs) / clock.SECOND
 
     def _has_used_our_spool(self, replica: str, report: ReplicaReport) -> bool:
         """Return whether the report is about our spool, under a name that it may have lost since."""
@@ -196,9 +213,9 @@ def _drop(replica: str, report: ReplicaReport, is_lost: bool, connection: sa.Con
         hearing.save_lost_replica(connection, report["spool"], report)
 
 
-def _ending_by(listened: dict[str, list[Period]], time: int) -> dict[str, list[Period]]:
-    """Return the periods without what lies after this time."""
+def _ending_by(listened: dict[str, list[Period]], moment: int) -> dict[str, list[Period]]:
+    """Return the periods without what lies after this moment."""
     return {
-        route: [(start, min(end, time)) for start, end in periods if start <= time]
+        route: [(start, min(end, moment)) for start, end in periods if start <= moment]
         for route, periods in listened.items()
     }

@@ -5,7 +5,6 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.support.api import ADMIN
 from tests.support.programs import find_program
 
 expect.set_options(timeout=20_000)
@@ -23,26 +22,26 @@ def browser():
 def page(browser):
     """Open a page. Any error in the browser's log fails the test.
 
-    A test lists the HTTP error statuses that it expects in `page.expected_statuses`.
+    A test lists the HTTP error statuses that it expects in `page.expected_statuses`, and parts of other
+    errors in `page.expected_errors`.
     """
     page = browser.new_context().new_page()
-    errors, page.expected_statuses = [], []
+    errors, page.expected_statuses, page.expected_errors = [], [], []
     page.on("console", lambda message: message.type == "error" and errors.append(message.text))
     page.on("pageerror", lambda error: errors.append(str(error)))
     yield page
     page.context.close()
-    assert [
-        text for text in errors if not any(f"status of {code}" in text for code in page.expected_statuses)
-    ] == []
+    expected = [*page.expected_errors, *(f"status of {code}" for code in page.expected_statuses)]
+    assert [text for text in errors if not any(part in text for part in expected)] == []
 
 
 @pytest.fixture
 def sign_in(process, page):
-    """Return a function that opens the console and signs in as the administrator."""
+    """Return a function that opens the console and signs in with the client's token."""
 
     def sign_in(api):
         page.goto(api.url)
-        page.get_by_label("Token").fill(ADMIN)
+        page.get_by_label("Token").fill(api.token)
         page.keyboard.press("Enter")
         expect(page.get_by_role("heading", name="Fleet")).to_be_visible()
 

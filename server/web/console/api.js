@@ -53,7 +53,10 @@ export const codecPath = (name, rest = "") => `v1/codecs/${encodeURIComponent(na
 export const queryString = (query) =>
   new URLSearchParams(Object.entries(query).filter(([, value]) => value || value === 0));
 
-/** Send a request and return the response. Throws a `userError` unless the status is 2xx. */
+/**
+ * Send a request and return the response. Throws a `userError` unless the status is 2xx.
+ * The error's `isTemporary` says that the same request may succeed later.
+ */
 async function request(path, { query = {}, json, body, method, headers = {}, token, keepalive } = {}) {
   const secret = token ?? storedSecret();
   const parameters = String(queryString(query));
@@ -66,7 +69,7 @@ async function request(path, { query = {}, json, body, method, headers = {}, tok
       headers: { ...headers, ...(secret && { Authorization: `Bearer ${secret}` }) },
     });
   } catch {
-    throw userError("The service cannot be reached. What is shown may be out of date.");
+    throw Object.assign(userError("The service cannot be reached."), { isTemporary: true });
   }
   if (response.ok) return response;
   if (response.status === 401 && !token && secret && secret === storedSecret())
@@ -74,7 +77,8 @@ async function request(path, { query = {}, json, body, method, headers = {}, tok
   const problem = await response
     .json()
     .catch(() => ({ errors: [`The service answered with status ${response.status}.`] }));
-  throw userError(...problem.errors);
+  const isTemporary = response.status >= 500 || response.status === 429;
+  throw Object.assign(userError(...problem.errors), { isTemporary });
 }
 
 /** Send a request and return the JSON of the reply, or null if it has no body. */

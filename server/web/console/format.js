@@ -120,7 +120,7 @@ export function ago(time) {
   if (!time) return "never";
   const seconds = (Date.now() - new Date(time)) / 1000;
   return h(
-    "time",
+    "time.ago",
     { datetime: time, title: dateTime(time) },
     seconds < 60 ? "just now" : `${shortDuration(seconds)} ago`,
   );

@@ -2,16 +2,25 @@
 
 import { errorNotices, fill, h, redraw } from "./dom.js";
 
+export const RETRY_MS = 3000;
+/** After this long without a reply, the content that is shown counts as out of date. */
+const MAX_WAIT_MS = 10_000;
+
+// A hidden tab polls rarely, so its content must not be trusted when it is shown again.
+document.addEventListener("visibilitychange", () => {
+  if (!document.hidden) for (const element of document.querySelectorAll("[data-polls]")) element.refresh();
+});
+
 /**
  * Return an element that shows `draw(await load())`, and loads again every `seconds` until `signal` aborts.
- * With `seconds` 0 it loads again only on `element.refresh(delayMs)`.
+ * With `seconds` 0 it loads again only on `element.refresh(delayMs)`, or after a temporary error.
  * If `load` returns the same object as before, nothing is redrawn. A slow reply never replaces a newer one,
- * and after an error the old content is greyed out.
+ * and after an error or a long wait the old content is greyed out.
  */
 export function live(signal, seconds, load, draw, onError = errorNotices) {
   const feedback = h("div");
   const content = h("div.stack");
-  const element = h("div.stack", { "data-loading": true }, feedback, content);
+  const element = h("div.stack", { "data-loading": true, "data-polls": seconds > 0 }, feedback, content);
   let latestRequest = 0;
   let timer;
   let lastSnapshot;
@@ -21,6 +30,8 @@ export function live(signal, seconds, load, draw, onError = errorNotices) {
     clearTimeout(timer);
     if (delay) await new Promise((resume) => setTimeout(resume, delay));
     if (requestNumber !== latestRequest || signal.aborted) return;
+    let pauseMs = seconds && 1000 * (document.hidden ? 60 : seconds);
+    timer = setTimeout(() => content.classList.add("outdated"), MAX_WAIT_MS);
     try {
       const loaded = await load();
       if (requestNumber !== latestRequest || signal.aborted) return;
@@ -36,9 +47,11 @@ export function live(signal, seconds, load, draw, onError = errorNotices) {
       fill(feedback, onError(error));
       if (!seconds) fill(content);
       content.classList.add("outdated");
+      if (error.isTemporary) pauseMs = RETRY_MS;
     }
     delete element.dataset.loading;
-    if (seconds) timer = setTimeout(element.refresh, 1000 * (document.hidden ? 60 : seconds));
+    clearTimeout(timer);
+    if (pauseMs) timer = setTimeout(element.refresh, pauseMs);
   };
   element.refresh();
   return element;

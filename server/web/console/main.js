@@ -1,38 +1,23 @@
-// The console's entry point: the navigation bar, the footer, and routing by the URL's hash.
+// The console's entry point. It shows the page that the URL's hash names.
 
+import { readAddress } from "./address.js";
 import { api, session } from "./api.js";
-import { errorNotices, fill, h } from "./dom.js";
+import { emptyState, errorNotices, fill, h, heading } from "./dom.js";
 import { actorName, dateTime } from "./format.js";
+import { checkFreshness } from "./freshness.js";
+import { RETRY_MS } from "./live.js";
+import { drawMenu, mayOpen, showState } from "./navigation.js";
+import { FIRST_PAGE, PAGES } from "./pages.js";
 import { signIn } from "./pages/sign-in.js";
 
-/** The modules in pages/. `parent` is the menu entry of a page that has none of its own. */
-const PAGES = {
-  fleet: { title: "Fleet" },
-  device: { title: "Device", parent: "fleet" },
-  bulk: { title: "Selected devices", parent: "fleet" },
-  conditions: { title: "Conditions" },
-  leaks: { title: "Leaks" },
-  account: { title: "Gas account", parent: "leaks" },
-  period: { title: "Closed period", parent: "leaks" },
-  machines: { title: "Machines" },
-  shifts: { title: "Shifts and lamps", parent: "machines" },
-  builder: { title: "Downlink", isPublic: true },
-  inspector: { title: "Inspector", isPublic: true },
-  scripts: { title: "Scripts" },
-  script: { title: "Script", parent: "scripts" },
-  import: { title: "Import" },
-  status: { title: "Status" },
-  connect: { title: "Connect", parent: "status" },
-  tables: { title: "Configuration", parent: "status" },
-  changes: { title: "Audit log", parent: "status" },
-};
 const main = document.querySelector("main");
+/** How far each page was scrolled when it was left, by its URL. */
+const scrollPositions = new Map();
 let pageController = new AbortController();
-let shownHash;
+let isSessionKnown = false;
+let hasImportFailed = false;
 
-function drawNavigation(current) {
-  const link = ([name, { title, parent }]) =>
-    !parent && h("a", { href: `#/${name}`, "aria-current": name === current && "page" }, title);
+function drawCaller() {
   const { caller } = session;
   const until = caller?.expires_at && `Until ${dateTime(caller.expires_at)}`;
   fill(
@@ -42,56 +27,87 @@ function drawNavigation(current) {
       h("button.small", { onclick: session.signOut }, "Sign out"),
     ],
   );
-  fill(document.querySelector("nav"), Object.entries(PAGES).map(link), h("a", { href: "docs" }, "API"));
 }
 
-/** Show the service's version in the footer. Only a signed-in user may read it. */
-async function drawFooter() {
-  const status = session.may("read") && (await api("v1/status").catch(() => null));
-  fill(document.querySelector("footer"), status && session.caller && `fieldcodec ${status.version}`);
+const notAllowed = (title) => [
+  heading(title),
+  emptyState("You cannot use this page", "An administrator can give you the rights that it needs."),
+];
+
+/** Return the function that draws a page. */
+async function importPage(name) {
+  // A browser never retries a module that it failed to load, so only loading the console again helps.
+  if (hasImportFailed) await api("healthz").then(() => location.reload());
+  try {
+    return (await import(`./pages/${name}.js`)).default;
+  } catch (cause) {
+    hasImportFailed = true;
+    throw Object.assign(new Error("This page could not be loaded.", { cause }), { isTemporary: true });
+  }
 }
 
-function onSessionChange() {
-  showPage();
-  drawFooter();
+async function drawPage(signal) {
+  if (!isSessionKnown) await session.resume().catch((error) => error.isTemporary && Promise.reject(error));
+  isSessionKnown = true;
+  if (signal.aborted) return null;
+  const { name: requested, id, query } = readAddress();
+  const name = Object.hasOwn(PAGES, requested) ? requested : FIRST_PAGE;
+  const page = PAGES[name];
+  drawCaller();
+  drawMenu(page.parent ?? name);
+  showState({ title: page.title });
+  document.body.classList.toggle("bare", Boolean(page.isBare && session.caller));
+  document.body.classList.toggle("signed-out", !session.caller);
+  checkFreshness();
+  if (!mayOpen(page)) return session.caller ? notAllowed(page.title) : signIn({ query, signal });
+  return (await importPage(name))({ id: decodeURIComponent(id), query, signal });
 }
 
 /** Draw the page that the URL names, and stop the polling of the previous page. */
-async function showPage() {
+async function showPage(scrollPosition = scrollY) {
   pageController.abort();
   pageController = new AbortController();
   const { signal } = pageController;
-  const url = new URL(location.hash.slice(1), location.origin);
-  const [, requested, id = ""] = url.pathname.split("/");
-  const name = Object.hasOwn(PAGES, requested) ? requested : "fleet";
-  const { title, parent, isPublic } = PAGES[name];
-  drawNavigation(parent ?? name);
-  document.title = `${title} · fieldcodec`;
-  // When the same page is reloaded, its old content stays visible until the new content is ready.
-  const isReload = shownHash === location.hash && session.caller;
-  if (!isReload) fill(main, h("p.muted", { role: "status" }, "Loading…"));
-  shownHash = location.hash;
   let content;
   try {
-    const page = session.caller || isPublic ? (await import(`./pages/${name}.js`)).default : signIn;
-    content = await page({
-      id: decodeURIComponent(id),
-      query: Object.fromEntries(url.searchParams),
-      signal,
-    });
+    content = await drawPage(signal);
   } catch (error) {
-    content = errorNotices(error);
+    content = [heading("This page cannot be shown"), errorNotices(error)];
+    if (error.isTemporary) {
+      content.push(h("p.muted", "It is tried again every few seconds."));
+      setTimeout(() => signal.aborted || showPage(scrollPosition), RETRY_MS);
+    }
   }
   if (signal.aborted) return;
-  const scrollPosition = isReload ? scrollY : 0;
   // The parts of a page load one by one. A minimum height keeps the scroll position until they have.
-  main.style.minHeight = isReload ? `${scrollPosition + innerHeight}px` : "";
+  main.style.minHeight = scrollPosition ? `${scrollPosition + innerHeight}px` : "";
   fill(main, content);
-  document.title = `${main.querySelector("h1")?.textContent ?? title} · fieldcodec`;
+  showState({ title: main.querySelector("h1")?.textContent ?? "Console" });
   (main.querySelector("[autofocus]") ?? main).focus({ preventScroll: true });
   scrollTo(0, scrollPosition);
 }
 
-addEventListener("hashchange", showPage);
-addEventListener("session", onSessionChange);
-session.resume().then(onSessionChange, onSessionChange);
+function showLoading() {
+  fill(main, h("p.muted", { role: "status" }, "Loading…"));
+  // Only an entry that Back or Forward returns to has this mark.
+  history.replaceState({ ...history.state, wasShown: true }, "");
+}
+
+function onHashChange({ oldURL }) {
+  // An event without `oldURL` asks to draw the same page again. Its old content stays until the new is ready.
+  if (!oldURL) return showPage();
+  scrollPositions.set(oldURL, scrollY);
+  const scrollPosition = history.state?.wasShown ? scrollPositions.get(location.href) : 0;
+  showLoading();
+  return showPage(scrollPosition ?? 0);
+}
+
+function start() {
+  showLoading();
+  showPage(0);
+}
+
+history.scrollRestoration = "manual";
+addEventListener("hashchange", onHashChange);
+addEventListener("session", start);
+start();

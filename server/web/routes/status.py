@@ -40,6 +40,7 @@ def status() -> Json:
     return {
         "version": VERSION,
         "store_fault": running.writer.fault,
+        "behind_s": round(running.listener.behind_s, 1),
         "spool": running.writer.status(),
         "webhooks": running.webhook_status.status() | {"servers": TITLES},
         "chores": describe_tasks(),

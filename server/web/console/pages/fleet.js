@@ -34,7 +34,7 @@ export default async function fleet({ query, signal }) {
   const filters = () => ({ ...params, group: null });
   function change(changes, delay) {
     Object.assign(params, { offset: 0 }, changes);
-    history.replaceState(null, "", `#/fleet?${queryString({ ...params, limit: null })}`);
+    history.replaceState(history.state, "", `#/fleet?${queryString({ ...params, limit: null })}`);
     list.refresh(delay);
   }
 

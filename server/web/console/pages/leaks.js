@@ -39,7 +39,7 @@ export default function leaks({ query, signal }) {
   const params = { group: query.group, tag: query.tag, offset: 0 };
   function change(changes) {
     Object.assign(params, { offset: 0 }, changes);
-    history.replaceState(null, "", `#/leaks?${queryString({ ...params, offset: null })}`);
+    history.replaceState(history.state, "", `#/leaks?${queryString({ ...params, offset: null })}`);
     list.refresh();
   }
   const groupTile = (group, [label, tone], count) =>

@@ -10,7 +10,7 @@ export function urlFilters(page, params, onChange) {
   function control(key, element) {
     element.addEventListener("change", () => {
       params[key] = element.value.trim();
-      history.replaceState(null, "", `#/${page}?${queryString(params)}`);
+      history.replaceState(history.state, "", `#/${page}?${queryString(params)}`);
       onChange();
     });
     return element;

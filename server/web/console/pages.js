@@ -1,0 +1,44 @@
+// The table of the console's pages. Each key is a module in pages/, and the first part of an address.
+
+/** The groups of the menu, by who uses them. */
+export const GROUPS = {
+  operating: "Operating",
+  reports: "Reports",
+  setup: "Set-up",
+  developer: "Developer tools",
+};
+
+export const FIRST_PAGE = "fleet";
+
+/**
+ * - `group` puts a page into the menu. A page without one names its menu entry in `parent`.
+ * - `scope` is what a user needs to open it: "read" unless it is given, and nothing if it is null.
+ * - `isBare` leaves out the bar, the menu and the footer.
+ */
+export const PAGES = {
+  conditions: { title: "Conditions", group: "operating" },
+
+  fleet: { title: "Fleet", group: "operating" },
+  device: { title: "Device", parent: "fleet" },
+  bulk: { title: "Selected devices", parent: "fleet", scope: "operate" },
+
+  machines: { title: "Machines", group: "operating" },
+  shifts: { title: "Shifts and lamps", parent: "machines" },
+
+  leaks: { title: "Leaks", group: "reports" },
+  account: { title: "Gas account", group: "reports" },
+  period: { title: "Closed period", parent: "account" },
+
+  status: { title: "Status", group: "setup" },
+  connect: { title: "Connect", parent: "status" },
+  tables: { title: "Configuration", parent: "status" },
+
+  import: { title: "Import", group: "setup", scope: "operate" },
+
+  changes: { title: "Audit log", group: "setup" },
+
+  scripts: { title: "Scripts", group: "developer" },
+  script: { title: "Script", parent: "scripts" },
+  builder: { title: "Downlink", group: "developer", scope: null },
+  inspector: { title: "Inspector", group: "developer", scope: null },
+};

@@ -49,7 +49,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.runtime: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable '.[scripts]' || $(BIN)/pip install --quiet --editable .
+	$(BIN)/pip install --quiet --editable '.[grpc,notify,scripts]' || $(BIN)/pip install --quiet --editable '.[notify]'
 	touch $@
 
 .venv/.dev: pyproject.toml | $(BIN)/python

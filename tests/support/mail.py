@@ -4,9 +4,20 @@ from collections import Counter, defaultdict
 from email import message_from_bytes, policy
 
 from aiosmtpd.controller import Controller
+from aiosmtpd.smtp import AuthResult
 
 from tests.support.ports import free_port
 from tests.support.waiting import until
+
+
+def login_options(user, password):
+    """Return the options of a Mailbox that requires this login, also without encryption."""
+
+    def check(_server, _session, _envelope, _mechanism, given):
+        is_right = (given.login, given.password) == (user.encode(), password.encode())
+        return AuthResult(success=is_right, handled=False)
+
+    return {"authenticator": check, "auth_required": True, "auth_require_tls": False}
 
 
 class Mailbox:
@@ -57,6 +68,11 @@ class Mailbox:
             return [mail for mail in self.mails if all(word in mail["Subject"] for word in words)]
 
         return until(found, what=f"a mail about {words}")[0].get_body(["plain"]).get_content()
+
+    def keys(self, **others):
+        """Return the keys of a notify output that sends to this mailbox without a URL."""
+        server = {"smtp_host": "127.0.0.1", "smtp_port": self.port, "smtp_encryption": "none"}
+        return server | {"sender": "fieldcodec@example.org", "recipients": ["duty@example.org"]} | others
 
     def output(self, keys=""):
         """Return an `[[outputs]]` table that sends to this mailbox."""

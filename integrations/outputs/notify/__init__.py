@@ -1,4 +1,4 @@
-"""The notify output. It sends conditions as text to e-mail and chat services, through Apprise."""
+"""The notify output. It sends conditions as text by e-mail, and through Apprise to chat services."""
 
 from integrations.outputs.notify.destination import Notify
 from integrations.outputs.notify.settings import Settings

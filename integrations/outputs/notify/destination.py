@@ -8,6 +8,7 @@ from datetime import UTC
 from functools import partial
 
 from codec.base import Json
+from integrations.mqtt import tls_context
 from integrations.outputs.destination import (
     DONE,
     Destination,
@@ -24,7 +25,9 @@ from integrations.outputs.notify.messages import Message, Writer, test_message
 from integrations.outputs.notify.progress import MAX_WAITING
 from integrations.outputs.notify.recipient import STALLED_AFTER_TIMEOUTS, Recipient, in_thread
 from integrations.outputs.notify.settings import Settings
+from integrations.outputs.notify.smtp_target import SmtpTarget
 from integrations.outputs.notify.target import Target
+from integrations.outputs.notify.url_target import UrlTarget
 
 #: While notices keep arriving, they are collected for at most this many times `gather_s`.
 _MAX_GATHER_PERIODS = 10
@@ -46,14 +49,12 @@ class Notify(Destination):
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._urls = [
-            Target(url.get_secret_value(), f"urls[{index}]", settings.timeout_s)
-            for index, url in enumerate(settings.urls)
-        ]
+        #: Each URL and recipient of the settings: what may be shown of it, and its targets.
+        self._entries = _entries(settings)
         #: An address that is listed twice is one target.
         self._targets: dict[str, Target] = {}
-        for url in self._urls:
-            for target in url.split():
+        for _, targets in self._entries:
+            for target in targets:
                 self._targets.setdefault(target.key, target)
         self._time_zones: TimeZones = lambda _tags: UTC
         self._recipients: list[Recipient] = []
@@ -75,7 +76,7 @@ class Notify(Destination):
     def status(self) -> Json:
         recipients = [recipient.status() for recipient in self._recipients]
         return {
-            "url": ", ".join(url.scheme for url in self._urls),
+            "url": ", ".join(shown for shown, _ in self._entries),
             "error": _joined([recipient["error"] for recipient in recipients]),
             "recipients": recipients,
         }
@@ -127,21 +128,25 @@ class Notify(Destination):
             self._remind(min_age_s=after_s + remind_s)
 
     def send_test(self, by: str, console_url: str) -> list[Json]:
-        message = test_message(self._settings.name, by, console_url)
+        message = test_message(self._settings.name, by, self._settings.console_url or console_url)
         attempts = {target: _send_in_thread(target, message) for target in self._targets.values()}
         wait(attempts.values(), self._stalled_after_s)
-        errors: dict[str, list[str | None]] = {url.url_key: [] for url in self._urls}
+        errors: dict[str, str | None] = {}
         for target, attempt in attempts.items():
             failure = attempt.result() if attempt.done() else Failure(f"{target.name}: timed out")
-            errors[target.url_key].append(failure.reason if failure else None)
+            errors[target.key] = failure.reason if failure else None
             for recipient in self._recipients:
                 if recipient.target is target and not failure:
                     recipient.note_reached()
-        return [{"url": url.scheme, "error": _joined(errors[url.url_key])} for url in self._urls]
+        return [
+            {"url": shown, "error": _joined(list({errors[target.key]: None for target in targets}))}
+            for shown, targets in self._entries
+        ]
 
     def send_at_once(self, notice: Json, console_url: str) -> bool:
         if self._settings.after_s is not None:
             return False  # An escalation is told only of stored conditions.
+        console_url = self._settings.console_url or console_url
         attempts = [
             _send_in_thread(target, message)
             for target in self._targets.values()
@@ -170,7 +175,8 @@ class Notify(Destination):
     def _writer(self, target: Target) -> Writer:
         with suppress(HostUnavailable):
             self._time_zones = self._host.time_zones()
-        return Writer(self._host.console_url, target.max_body_length, self._time_zones)
+        console_url = self._settings.console_url or self._host.console_url
+        return Writer(console_url, target.max_body_length, self._time_zones)
 
     def _gather_s(self, notices: list[Json]) -> float:
         """Return how much longer to wait for further notices before sending."""
@@ -202,6 +208,17 @@ class Notify(Destination):
         if overdue := [condition.notice for condition in conditions if condition.age_s >= min_age_s]:
             for recipient in due:
                 recipient.send_reminder(overdue)
+
+
+def _entries(settings: Settings) -> list[tuple[str, Sequence[Target]]]:
+    entries: list[tuple[str, Sequence[Target]]] = []
+    for index, url in enumerate(settings.urls):
+        whole = UrlTarget(url.get_secret_value(), f"urls[{index}]", settings.timeout_s)
+        entries.append((whole.scheme, whole.split()))
+    if settings.recipients:
+        tls = tls_context(settings.ca_file, None, None)
+        entries += [(address, [SmtpTarget(settings, address, tls)]) for address in settings.recipients]
+    return entries
 
 
 def _send_in_thread(target: Target, message: Message) -> Future[Failure | None]:

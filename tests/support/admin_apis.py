@@ -72,6 +72,8 @@ class ChirpStackApi(AdminApi):
     kind, key_header = "chirpstack", "Grpc-Metadata-Authorization"
     application = "b0704f3b-cf15-4e22-8541-c024ac4e8d8c"
     group_id = GROUP
+    #: A tenant's key may not list the tenants.
+    has_tenant_key = False
 
     def add_device(self, dev_eui, name, tags=None):
         profile = {"deviceProfileId": PROFILE, "deviceProfileName": "simulated"}
@@ -90,6 +92,8 @@ class ChirpStackApi(AdminApi):
     def answer(self, authorization, method, path, fields):
         if authorization != f"Bearer {KEY}":
             raise Failure(401, "InvalidToken" if authorization else "no authorization provided")
+        if self.has_tenant_key and path == "/api/tenants":
+            raise Failure(401, "")
         application = {"id": self.application, "name": "Plant sensors"}
         lists = {
             "/api/tenants": [{"id": TENANT, "name": "ChirpStack"}],
@@ -184,6 +188,8 @@ class ThingsStackApi(AdminApi):
             raise Failure(400, "error:pkg/auth:token (invalid token)")
         if path == f"/api/v3/applications/{self.application}/rights":
             return {"rights": [f"RIGHT_APPLICATION_{right}" for right in self.rights]}
+        if path == "/api/v3/auth_info":
+            return {"api_key": {"entity_ids": {"application_ids": {"application_id": self.application}}}}
         if path.endswith("/rights"):
             return {}
         if path == f"/api/v3/applications/{self.application}/devices":

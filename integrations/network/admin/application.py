@@ -42,6 +42,14 @@ class Skipped:
     reason: str
 
 
+@dataclass(frozen=True, slots=True)
+class ListedApplication:
+    id: str
+    name: str
+    #: ChirpStack's tenant. Two tenants can have an application of the same name.
+    tenant: str | None = None
+
+
 class Application(Protocol):
     """An application that exists on a server. Every method may raise AdminError."""
 

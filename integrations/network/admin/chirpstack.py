@@ -1,5 +1,6 @@
 """An application on ChirpStack v4, through its own API or its REST proxy."""
 
+from contextlib import closing
 from functools import cache
 from http import HTTPStatus
 from typing import Annotated, Any, NamedTuple
@@ -11,7 +12,14 @@ from pydantic.alias_generators import to_camel
 
 from integrations.extras import MissingExtra
 from integrations.http import HttpError, NotConnected, excerpt
-from integrations.network.admin.application import PAGE_SIZE, AdminError, Skipped, Webhook, all_pages
+from integrations.network.admin.application import (
+    PAGE_SIZE,
+    AdminError,
+    ListedApplication,
+    Skipped,
+    Webhook,
+    all_pages,
+)
 from integrations.network.admin.calls import Denied, GrpcCalls, HttpCalls, Missing, read_reply
 from integrations.network.chirpstack.common import product_of
 from integrations.network.delivery import Group
@@ -100,10 +108,10 @@ class _Identity(Model):
     tags: Tags | None = None
 
 
-class ChirpStackApplication:
-    """The application with this ID or name. `settings.api_url` may be the address of either API."""
+class _Server:
+    """The calls to one ChirpStack. `settings.api_url` may be the address of either API."""
 
-    def __init__(self, settings: NetworkServerSettings, id_or_name: str) -> None:
+    def __init__(self, settings: NetworkServerSettings) -> None:
         assert settings.api_url
         self.settings = settings
         self._rest_url = f"{settings.api_url.removesuffix('/api')}/api"
@@ -112,6 +120,88 @@ class ChirpStackApplication:
         try:
             if not self._is_rest_proxy():
                 self._use_grpc(settings.api_url)
+        except BaseException:
+            self.close()
+            raise
+
+    def applications(self) -> list[ListedApplication]:
+        return [
+            ListedApplication(str(application.id), application.name, tenant.name)
+            for tenant in self._records(_TENANTS)
+            for application in self._records(_APPLICATIONS, tenantId=str(tenant.id))
+        ]
+
+    def close(self) -> None:
+        self._http.close()
+        if self._grpc:
+            self._grpc.close()
+
+    def _is_rest_proxy(self) -> bool:
+        """Ask for a route of the REST proxy. ChirpStack itself answers that with a page or with nothing."""
+        try:
+            status, is_json = self._http.probe(f"{self._rest_url}/tenants")
+        except NotConnected as error:
+            raise AdminError(f"the server could not be reached at {error}") from None
+        except HttpError:  # A proxy in front of ChirpStack may speak only HTTP/2.
+            return False
+        if is_json and status == HTTPStatus.NOT_FOUND:
+            raise AdminError(f"{self.settings.api_url} is neither ChirpStack v4 nor its REST proxy")
+        return is_json
+
+    def _use_grpc(self, url: str) -> None:
+        if urlsplit(url).path:
+            raise AdminError(
+                f"{url} is not ChirpStack's REST proxy, and ChirpStack's own address has no path"
+            )
+        self.settings = self.settings.model_copy(update={"api_url": None, "grpc_url": url})
+        try:
+            self._grpc = GrpcCalls(self.settings)
+        except MissingExtra as error:
+            raise AdminError(
+                f"{url} is not ChirpStack's REST proxy, and ChirpStack's own API needs the extra `grpc`. "
+                f"Give the proxy's address (usually port 8090), or install the extra. {error}"
+            ) from None
+
+    def _get(self, method: _Method, record_id: UUID, key: str) -> _Record:
+        return read_reply(_Record, self._call(method, {"id": str(record_id)}).get(key, {}))
+
+    def _records(self, method: _Method, **fields: str) -> list[_Record]:
+        return [read_reply(_Record, item) for item in self._list(method, "id", **fields)]
+
+    def _list(self, method: _Method, key: str, **fields: str) -> list[dict[str, Any]]:
+        def read_page(number: int) -> list[dict[str, Any]]:
+            reply = self._call(method, {**fields, "limit": PAGE_SIZE, "offset": number * PAGE_SIZE})
+            return read_reply(_Page, reply).result
+
+        return all_pages(read_page, lambda item: str(item.get(key)))
+
+    def _call(self, method: _Method, fields: dict[str, Any], secrets: tuple[str, ...] = ()) -> dict[str, Any]:
+        try:
+            if self._grpc:
+                return self._grpc.call(method.grpc, method.request_type, fields, secrets)
+            verb, path = method.rest.split()
+            others = {name: value for name, value in fields.items() if f"{{{name}}}" not in path}
+            return self._http.call(verb, f"{self._rest_url}/{path.format_map(fields)}", others, secrets)
+        except Denied as error:
+            # ChirpStack gives the same status for a wrong key and for a key that lacks a right.
+            raise Denied(f"the API key is wrong, or may not {method.right} ({error})") from None
+
+
+def chirpstack_applications(settings: NetworkServerSettings) -> list[ListedApplication] | None:
+    """Return the applications of all tenants, or None if the key is not an admin key."""
+    with closing(_Server(settings)) as server:
+        try:
+            return server.applications()
+        except Denied:
+            return None
+
+
+class ChirpStackApplication(_Server):
+    """The application with this ID or name."""
+
+    def __init__(self, settings: NetworkServerSettings, id_or_name: str) -> None:
+        super().__init__(settings)
+        try:
             application = self._find(id_or_name)
         except BaseException:
             self.close()
@@ -164,37 +254,6 @@ class ChirpStackApplication:
             webhook.secrets,
         )
 
-    def close(self) -> None:
-        self._http.close()
-        if self._grpc:
-            self._grpc.close()
-
-    def _is_rest_proxy(self) -> bool:
-        """Ask for a route of the REST proxy. ChirpStack itself answers that with a page or with nothing."""
-        try:
-            status, is_json = self._http.probe(f"{self._rest_url}/tenants")
-        except NotConnected as error:
-            raise AdminError(f"the server could not be reached at {error}") from None
-        except HttpError:  # A proxy in front of ChirpStack may speak only HTTP/2.
-            return False
-        if is_json and status == HTTPStatus.NOT_FOUND:
-            raise AdminError(f"{self.settings.api_url} is neither ChirpStack v4 nor its REST proxy")
-        return is_json
-
-    def _use_grpc(self, url: str) -> None:
-        if urlsplit(url).path:
-            raise AdminError(
-                f"{url} is not ChirpStack's REST proxy, and ChirpStack's own address has no path"
-            )
-        self.settings = self.settings.model_copy(update={"api_url": None, "grpc_url": url})
-        try:
-            self._grpc = GrpcCalls(self.settings)
-        except MissingExtra as error:
-            raise AdminError(
-                f"{url} is not ChirpStack's REST proxy, and ChirpStack's own API needs the extra `grpc`. "
-                f"Give the proxy's address (usually port 8090), or install the extra. {error}"
-            ) from None
-
     def _find(self, id_or_name: str) -> _Record:
         try:
             application_id = UUID(id_or_name)
@@ -206,19 +265,15 @@ class ChirpStackApplication:
             raise AdminError(f"ChirpStack has no application with the ID {application_id}") from None
 
     def _id_for(self, name: str) -> UUID:
-        found = [
-            (tenant, application)
-            for tenant in self._records(_TENANTS)
-            for application in self._records(_APPLICATIONS, tenantId=str(tenant.id))
-        ]
-        matches = [(tenant, application) for tenant, application in found if application.name == name]
+        found = self.applications()
+        matches = [application for application in found if application.name == name]
         if not matches:
-            names = excerpt(", ".join(sorted({application.name for _, application in found}))) or "none"
+            names = excerpt(", ".join(sorted({application.name for application in found}))) or "none"
             raise AdminError(f"ChirpStack has no application named {name!r}; it has {names}")
         if len(matches) > 1:
-            choices = ", ".join(f"{match.id} (tenant {excerpt(tenant.name)})" for tenant, match in matches)
+            choices = ", ".join(f"{match.id} (tenant {excerpt(match.tenant or '')})" for match in matches)
             raise AdminError(f"several applications are named {name!r}; give one of these IDs: {choices}")
-        return matches[0][1].id
+        return UUID(matches[0].id)
 
     def _sender(self, device: _ListedDevice, tags: dict[str, str]) -> Sender | Skipped:
         try:
@@ -227,27 +282,3 @@ class ChirpStackApplication:
             return Skipped(device.name, str(error))
         product = product_of(device.device_profile_name)
         return Sender("chirpstack", identity.dev_eui, self.id, None, identity.name, identity.tags, product)
-
-    def _get(self, method: _Method, record_id: UUID, key: str) -> _Record:
-        return read_reply(_Record, self._call(method, {"id": str(record_id)}).get(key, {}))
-
-    def _records(self, method: _Method, **fields: str) -> list[_Record]:
-        return [read_reply(_Record, item) for item in self._list(method, "id", **fields)]
-
-    def _list(self, method: _Method, key: str, **fields: str) -> list[dict[str, Any]]:
-        def read_page(number: int) -> list[dict[str, Any]]:
-            reply = self._call(method, {**fields, "limit": PAGE_SIZE, "offset": number * PAGE_SIZE})
-            return read_reply(_Page, reply).result
-
-        return all_pages(read_page, lambda item: str(item.get(key)))
-
-    def _call(self, method: _Method, fields: dict[str, Any], secrets: tuple[str, ...] = ()) -> dict[str, Any]:
-        try:
-            if self._grpc:
-                return self._grpc.call(method.grpc, method.request_type, fields, secrets)
-            verb, path = method.rest.split()
-            others = {name: value for name, value in fields.items() if f"{{{name}}}" not in path}
-            return self._http.call(verb, f"{self._rest_url}/{path.format_map(fields)}", others, secrets)
-        except Denied as error:
-            # ChirpStack gives the same status for a wrong key and for a key that lacks a right.
-            raise AdminError(f"the API key is wrong, or may not {method.right} ({error})") from None

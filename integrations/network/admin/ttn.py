@@ -1,12 +1,20 @@
 """An application on The Things Stack v3, through its HTTP API."""
 
+from contextlib import closing
 from itertools import count
 from typing import Annotated, Any
 
 from pydantic import BaseModel, Field
 
 from integrations.http import excerpt
-from integrations.network.admin.application import PAGE_SIZE, AdminError, Skipped, Webhook, all_pages
+from integrations.network.admin.application import (
+    PAGE_SIZE,
+    AdminError,
+    ListedApplication,
+    Skipped,
+    Webhook,
+    all_pages,
+)
 from integrations.network.admin.calls import Denied, HttpCalls, Missing, read_reply
 from integrations.network.delivery import Group
 from integrations.network.events import MalformedEvent, Sender
@@ -72,6 +80,50 @@ class _Webhook(BaseModel, extra="allow"):
 
 class _Webhooks(BaseModel):
     webhooks: list[_Webhook] = Field(default_factory=list)
+
+
+class _ApplicationIds(BaseModel):
+    application_id: Identifier
+
+
+class _Application(BaseModel):
+    ids: _ApplicationIds
+    name: str = ""
+
+
+class _ApplicationPage(BaseModel):
+    applications: list[_Application] = Field(default_factory=list)
+
+
+class _KeyOwner(BaseModel):
+    application_ids: _ApplicationIds | None = None
+
+
+class _ApiKey(BaseModel):
+    entity_ids: _KeyOwner = Field(default_factory=_KeyOwner)
+
+
+class _AuthInfo(BaseModel):
+    api_key: _ApiKey = Field(default_factory=_ApiKey)
+
+
+def ttn_applications(settings: NetworkServerSettings, identity_url: str | None) -> list[ListedApplication]:
+    """Return the application that the key belongs to, or the applications of the user whose key it is."""
+    assert settings.api_url
+    url = _api_root(identity_url or settings.api_url)
+
+    def read_page(number: int) -> list[_Application]:
+        query = {"field_mask": "name", "order": "application_id", "limit": PAGE_SIZE, "page": number + 1}
+        return read_reply(_ApplicationPage, http.call("GET", f"{url}/applications", query)).applications
+
+    with closing(HttpCalls(settings, "Authorization")) as http:
+        key = read_reply(_AuthInfo, http.call("GET", f"{url}/auth_info", {})).api_key
+        if own := key.entity_ids.application_ids:
+            return [ListedApplication(own.application_id, own.application_id)]
+        return [
+            ListedApplication(found.ids.application_id, found.name or found.ids.application_id)
+            for found in all_pages(read_page, lambda found: found.ids.application_id)
+        ]
 
 
 class TtnApplication:

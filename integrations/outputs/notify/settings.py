@@ -79,7 +79,9 @@ class Settings(OutputSettings):
     @model_validator(mode="after")
     def _check_targets(self) -> Self:
         missing = [key for key in _MAIL_KEYS if not getattr(self, key)]
-        has_mail_keys = any(getattr(self, key) for key in (*_MAIL_KEYS, "smtp_port", "smtp_username", "ca_file"))
+        has_mail_keys = any(
+            getattr(self, key) for key in (*_MAIL_KEYS, "smtp_port", "smtp_username", "ca_file")
+        )
         if has_mail_keys and missing:
             raise ValueError("; ".join(f"{key}: is required for e-mail" for key in missing))
         if missing and not self.urls:

@@ -9,9 +9,9 @@ from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator
 
 from integrations.http import BaseUrl
 from integrations.mqtt import tls_context
-from integrations.network.admin.application import AdminError, Application
-from integrations.network.admin.chirpstack import ChirpStackApplication
-from integrations.network.admin.ttn import TtnApplication
+from integrations.network.admin.application import AdminError, Application, ListedApplication
+from integrations.network.admin.chirpstack import ChirpStackApplication, chirpstack_applications
+from integrations.network.admin.ttn import TtnApplication, ttn_applications
 from integrations.network.settings import TTN_ID, NetworkServerSettings
 from server.base.errors import Invalid, Refusal, checked
 from server.config import Config
@@ -21,12 +21,22 @@ class ServerFailure(Refusal):
     """The network server could not be reached, or has refused a call."""
 
 
-class ConnectRequest(BaseModel):
+class ServerAccess(BaseModel):
+    """How a network server's administration API is reached."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True)
 
     kind: Literal["chirpstack", "ttn"]
     server_url: BaseUrl
     api_key: SecretStr
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+    #: The Things Stack's Identity Server, if it is not at `server_url`.
+    identity_url: BaseUrl | None = None
+
+
+class ConnectRequest(ServerAccess):
     #: The application's ID, or on ChirpStack its name.
     application: str = Field(min_length=1)
     #: The address at which the network server reaches fieldcodec. None sets up no webhook.
@@ -34,11 +44,6 @@ class ConnectRequest(BaseModel):
     #: The name of the `[[network_servers]]` table. If it is given, the webhook and the devices name it too.
     name: str | None = None
     codec: str | None = None
-    ca_file: Path | None = None
-    cert_file: Path | None = None
-    key_file: Path | None = None
-    #: The Things Stack's Identity Server, if it is not at `server_url`.
-    identity_url: BaseUrl | None = None
     #: The gateways through which The Things Stack is to transmit to groups that have none yet.
     gateways: list[str] = Field(default_factory=list, max_length=100)
 
@@ -59,16 +64,21 @@ class ConnectRequest(BaseModel):
         return gateways
 
 
+def list_applications(access: ServerAccess, config: Config) -> list[ListedApplication] | None:
+    """Return the server's applications, or None if the key may not list them. Raises ServerFailure."""
+    settings = _settings(access, access.kind, config)
+    try:
+        if access.kind == "chirpstack":
+            return chirpstack_applications(settings)
+        return ttn_applications(settings, access.identity_url)
+    except AdminError as error:
+        raise ServerFailure(str(error)) from None
+
+
 @contextmanager
 def open_application(request: ConnectRequest, config: Config) -> Iterator[Application]:
     """Yield the application. A failed call to its server, also within the block, raises ServerFailure."""
-    keys = request.model_dump(include={"kind", "api_key", "ca_file", "cert_file", "key_file"})
-    keys |= {"name": request.name or request.kind, "api_url": request.server_url, "proxy": config.proxy}
-    settings = checked(NetworkServerSettings, keys)
-    try:
-        tls_context(settings.ca_file, settings.cert_file, settings.key_file)
-    except ValueError as error:
-        raise Invalid(str(error)) from None
+    settings = _settings(request, request.name or request.kind, config)
     try:
         application: Application
         if request.kind == "chirpstack":
@@ -84,3 +94,14 @@ def open_application(request: ConnectRequest, config: Config) -> Iterator[Applic
             yield application
     except AdminError as error:
         raise ServerFailure(str(error)) from None
+
+
+def _settings(access: ServerAccess, name: str, config: Config) -> NetworkServerSettings:
+    keys = access.model_dump(include={"kind", "api_key", "ca_file", "cert_file", "key_file"})
+    keys |= {"name": name, "api_url": access.server_url, "proxy": config.proxy}
+    settings = checked(NetworkServerSettings, keys)
+    try:
+        tls_context(settings.ca_file, settings.cert_file, settings.key_file)
+    except ValueError as error:
+        raise Invalid(str(error)) from None
+    return settings

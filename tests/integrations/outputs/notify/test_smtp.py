@@ -60,7 +60,7 @@ def test_links_use_the_outputs_own_address():
         assert "http://plant-pc:8470/#/" in mailbox.wait_for(word)
 
 
-@pytest.mark.parametrize("encryption, option", [("starttls", "tls_context"), ("tls", "ssl_context")])
+@pytest.mark.parametrize(("encryption", "option"), [("starttls", "tls_context"), ("tls", "ssl_context")])
 def test_encryption_checks_the_certificate(tmp_path, encryption, option):
     authority = Authority(tmp_path)
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
@@ -92,7 +92,7 @@ def test_only_a_permanent_refusal_of_the_mail_sets_it_aside():
 
 
 @pytest.mark.parametrize(
-    "keys, fault",
+    ("keys", "fault"),
     [
         ({"recipients": ["a@b.org, c@d.org"]}, "recipients[0]: must be one e-mail address"),
         ({"sender": "a@b.org\r\nBcc: c@d.org"}, "sender: must be one e-mail address"),

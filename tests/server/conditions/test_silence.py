@@ -85,6 +85,21 @@ def test_a_replica_that_has_vanished_is_waited_for_and_then_reported(api, time, 
     assert ["has vanished" in found["message"] for found in conditions(api, "system")] == [True]
 
 
+def test_the_status_says_how_far_another_replica_is_behind(api, time, other):
+    def behind_s():
+        return api.get("/v1/status")["behind_s"]
+
+    with spooling(other):
+        Api.in_process(other).chirpstack(time.uplink(), status=202)
+        time.run(60)
+        assert 55 <= behind_s() < 90
+    time.run(5)
+    assert behind_s() < 30
+    time.services.remove(other)  # It may be cut off from the store, and collecting frames.
+    time.run(120)
+    assert 115 <= behind_s() < 150
+
+
 @pytest.mark.parametrize("down_s", [90, 365 * 24 * HOUR])
 def test_time_in_which_the_service_did_not_run_is_no_silence(time, sensor, down_s):
     time.run(20)

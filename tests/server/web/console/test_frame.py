@@ -13,8 +13,9 @@ from tests.support.sensor import DATA, Sensor
 
 #: The colours of all that is drawn in green, unless a filter takes the colour away.
 GREENS = """() => getComputedStyle(document.querySelector('main')).filter === 'grayscale(1)' ? [] :
-    [...document.querySelectorAll('main *')].map((element) => getComputedStyle(element).color)
-    .filter((colour) => { const [r, g, b] = colour.match(/\\d+/g).map(Number); return g > r + 30 && g > b + 30 })"""
+    [...document.querySelectorAll('main *')]
+    .map((element) => getComputedStyle(element).color.match(/\\d+/g).map(Number))
+    .filter(([red, green, blue]) => green > red + 30 && green > blue + 30)"""
 
 
 def alert_of(page):

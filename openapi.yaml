@@ -192,7 +192,16 @@ paths:
                 properties:
                   functions: {$ref: "#/components/schemas/Sentences"}
                   warnings: {$ref: "#/components/schemas/Sentences"}
-                  results: {type: array, items: {type: object, required: [time, hex, fPort, data, values, samples, warnings, errors, log]}}
+                  results:
+                    type: array
+                    items:
+                      type: object
+                      required: [time, hex, fPort, data, found, values, samples, warnings, errors, log]
+                      properties:
+                        found:
+                          description: The values before the `values` rules. `reading` is the name that those give a value, or null if they ignore it.
+                          type: array
+                          items: {type: object, required: [name, value, unit, reading]}
                   downlink: {type: [object, "null"], required: [warnings, errors], description: "The result for `encode`, with `hex` if it worked."}
                   suggestions:
                     description: Each has the given rules with one addition, and the reason for it.
@@ -1655,6 +1664,7 @@ paths:
         - {$ref: "#/components/parameters/From"}
         - {$ref: "#/components/parameters/To"}
         - {$ref: "#/components/parameters/Tag"}
+        - {name: device, in: query, description: Cover only the compartment of this sensor., schema: {type: string}}
         - {name: group_by, in: query, description: A tag's key. `groups` then has a total for each value of that tag., schema: {type: string}}
         - {$ref: "#/components/parameters/Format"}
       responses:
@@ -1676,6 +1686,7 @@ paths:
         "400": {$ref: "#/components/responses/Malformed"}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
         "429": {$ref: "#/components/responses/TooMany"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
@@ -1814,14 +1825,16 @@ paths:
         - {name: columns, in: query, description: The number of columns that `timeline` is divided into., schema: {type: integer, minimum: 1, maximum: 2000, default: 500}}
       responses:
         "200":
-          description: Each machine's figures, and its `timeline` as pairs of a state and a number of columns.
+          description: >-
+            Each machine's figures, the tag of its `site`, and its `timeline` as pairs of a state and a number of columns. A column has the state that took
+            most of its time. `stop_marks` has the first column and the width of every stop, also of those that are too short for `timeline`.
           content:
             application/json:
               schema:
                 type: object
                 required: [machines]
                 properties:
-                  machines: {type: array, items: {allOf: [{$ref: "#/components/schemas/MachineFigures"}, {required: [timeline, time_zone, pending]}]}}
+                  machines: {type: array, items: {allOf: [{$ref: "#/components/schemas/MachineFigures"}, {required: [timeline, stop_marks, site, time_zone, pending]}]}}
         "400": {$ref: "#/components/responses/Malformed"}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
@@ -1867,7 +1880,7 @@ paths:
     get:
       tags: [History]
       operationId: listStops
-      summary: List the machines' stops with their reasons, the oldest first
+      summary: List the machines' stops with their reasons
       description: Gives the whole of each stop that lies at least partly in the range. A file is not paged, and can have up to 200,000 stops.
       security: [{token: [read]}]
       parameters:
@@ -1876,6 +1889,8 @@ paths:
         - {$ref: "#/components/parameters/Tag"}
         - *machine
         - {name: after, in: query, description: The `next` value of the previous page., schema: {type: string, pattern: "^[0-9]{1,18}_.+$"}}
+        - {name: without_reason, in: query, description: List only the stops that have no reason., schema: {type: boolean, default: false}}
+        - {$ref: "#/components/parameters/Order"}
         - {$ref: "#/components/parameters/Limit"}
         - {$ref: "#/components/parameters/Format"}
       responses:
@@ -2562,9 +2577,10 @@ paths:
             application/json:
               schema:
                 type: object
-                required: [points]
+                required: [points, device_names]
                 properties:
                   points: {type: array, items: {$ref: "#/components/schemas/OutputPoint"}}
+                  device_names: {type: object, additionalProperties: {type: string}, description: "The names of the points' devices, by their IDs."}
             text/csv: {schema: {type: string}}
             application/x-ndjson: {}
         "400": {$ref: "#/components/responses/Malformed"}
@@ -2577,6 +2593,33 @@ paths:
 
   /v1/devices/{id}/replaces:
     parameters: [{$ref: "#/components/parameters/DeviceId"}]
+    get:
+      tags: [Devices]
+      operationId: getReplacement
+      summary: Get the last replacement in which this device was put in or taken out
+      security: [{token: [read]}]
+      responses:
+        "200":
+          description: The replacement is null if there was none.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [replacement]
+                properties:
+                  replacement:
+                    type: [object, "null"]
+                    required: [predecessor, successor, time]
+                    properties:
+                      predecessor: {type: string}
+                      successor: {type: string}
+                      time: {$ref: "#/components/schemas/Time"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "429": {$ref: "#/components/responses/TooMany"}
+        "503": {$ref: "#/components/responses/Unavailable"}
     post:
       tags: [Devices]
       operationId: replaceDevice

@@ -84,6 +84,23 @@ def result_readings(
     return ResultReadings(readings, values, warnings)
 
 
+def values_before_rules(result: Result, rules: Rules, frame_time: int) -> list[Json]:
+    """Return the values under the names that `values` rules refer to.
+
+    `reading` is the name that the rules give a value, or None if they ignore it.
+    """
+    value_rules = ValueRules(rules)
+    found = find_samples(result.data, result.normalized, rules, frame_time)
+    newest = {sample.name: sample for sample in sorted(found, key=lambda sample: sample.time or frame_time)}
+    values = []
+    for name, sample in newest.items():
+        if _is_usable(sample):
+            rule = value_rules.rule_for(name)
+            reading = None if rule.get("ignore") else rule.get("name", name)
+            values.append({"name": name, "value": sample.value, "unit": sample.unit, "reading": reading})
+    return values[:MAX_VALUES]
+
+
 def port_warnings(f_port: int | None) -> list[str]:
     """Return a warning for a frame whose port is meant for something other than measurements."""
     if f_port not in PACKAGE_PORTS:

@@ -9,7 +9,7 @@ from integrations.scripts.rules import combined
 from integrations.scripts.sandbox import ScriptFailed
 from integrations.scripts.script import Call
 from integrations.scripts.suggestions import TriedFrame, suggest_rules
-from integrations.scripts.values import port_warnings
+from integrations.scripts.values import port_warnings, values_before_rules
 from server.base import clock
 from server.codecs.frames import Byte, DecodeRequest, encoded_reply
 from server.codecs.script_admin import ScriptSettings, next_version
@@ -102,6 +102,7 @@ def _decode_frames(
         except CodecError as error:
             outcome: Json = {
                 "data": None,
+                "found": [],
                 "values": {},
                 "samples": [],
                 "warnings": [ignored_port_note(f_port)] if is_ignored else port_warnings(f_port),
@@ -110,7 +111,12 @@ def _decode_frames(
             }
         else:
             context = context if is_ignored else result.context
-            outcome = shown_result(version, result, f_port, time) | {"errors": [], "log": result.log}
+            found = [] if is_ignored else values_before_rules(result, version.rules, time)
+            outcome = shown_result(version, result, f_port, time) | {
+                "found": found,
+                "errors": [],
+                "log": result.log,
+            }
         results.append(shown | outcome)
         tried.append(TriedFrame(payload, f_port, time, result))
     return results, tried

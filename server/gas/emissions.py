@@ -73,7 +73,12 @@ class Emissions(TypedDict):
 
 
 def emissions(
-    connection: sa.Connection, start: int, end: int, tag: str | None, group_by: str | None
+    connection: sa.Connection,
+    start: int,
+    end: int,
+    tag: str | None,
+    group_by: str | None,
+    device_id: str | None = None,
 ) -> Emissions:
     """Return each compartment's account, the largest loss first, with totals for the values of a tag.
 
@@ -81,7 +86,7 @@ def emissions(
     """
     accounts = []
     by_tag_value = defaultdict(list)
-    for device, account in _accounts(connection, start, end, tag):
+    for device, account in _accounts(connection, start, end, tag, device_id):
         accounts.append(account)
         if group_by:
             by_tag_value[device.all_tags.get(group_by, "")].append(account)
@@ -94,10 +99,10 @@ def emissions(
 
 
 def _accounts(
-    connection: sa.Connection, start: int, end: int, tag: str | None
+    connection: sa.Connection, start: int, end: int, tag: str | None, device_id: str | None
 ) -> Iterator[tuple[Device, Account]]:
     after = ""
-    while page := sensors_with_curves(connection, SENSOR_CODECS, tag, after, _PAGE):
+    while page := sensors_with_curves(connection, SENSOR_CODECS, tag, device_id, after, _PAGE):
         ids = [device.id for device, _ in page]
         records = defaultdict(list)
         for record in gas_records_of(connection, *ids):

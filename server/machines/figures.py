@@ -35,9 +35,13 @@ _MachineAndRange = TypedDict("_MachineAndRange", {"device": str, "name": str | N
 
 
 class MachineOverview(_MachineAndRange, Figures):
+    #: The tag of its site. None for the site of all other machines.
+    site: str | None
     time_zone: str
     #: Each run of one state, with its width in columns.
     timeline: list[tuple[str, int]]
+    #: The first column and the width of each stop, however short it is.
+    stop_marks: list[tuple[int, int]]
     #: Its newest events are not counted yet.
     pending: bool
 

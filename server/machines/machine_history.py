@@ -82,6 +82,16 @@ class MachineHistory:
         numbers = np.diff(self._track.time_until(moments), axis=0).argmax(axis=1).tolist()
         return [(_STATE_NAMES[number], len(list(run))) for number, run in groupby(numbers)]
 
+    def stop_marks(self, columns: int) -> list[tuple[int, int]]:
+        """Return the first column and the width of each stop. Stops in the same columns share one mark."""
+        length = self._end - self._start
+        marks = []
+        for stop in self.stops:
+            first = (max(stop.start, self._start) - self._start) * columns // length
+            last = (min(stop.end, self._end) - 1 - self._start) * columns // length
+            marks.append((first, last - first + 1))
+        return list(dict.fromkeys(marks))
+
     def _parts(self, starts: Integers, ends: Integers) -> list[int | None]:
         """Return how many parts were made in each period, or None if the machine has no counts."""
         if self._counts is None:

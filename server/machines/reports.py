@@ -69,9 +69,11 @@ def overview(store: Store, selection: Selection, columns: int) -> Overview:
                 "name": device.display_name,
                 "from": clock.rfc3339(start),
                 "to": clock.rfc3339(end),
+                "site": site.tag or None,
                 "time_zone": site.time_zone,
                 **figures,
                 "timeline": history.timeline(columns),
+                "stop_marks": history.stop_marks(columns),
                 "pending": is_pending,
             }
         )

@@ -1,7 +1,7 @@
 """Listing machines' stops, and giving them reasons."""
 
-import heapq
 from datetime import datetime
+from operator import itemgetter
 from typing import TYPE_CHECKING, NamedTuple
 
 from codec.spreadsheet.spelling import unknown
@@ -27,23 +27,47 @@ class Cursor(NamedTuple):
     device: str
 
 
-def list_stops(store: Store, selection: Selection, after: Cursor | None, limit: int) -> StopList:
+class StopPage(NamedTuple):
+    """Which of the selected machines' stops to list."""
+
+    after: Cursor | None
+    limit: int
+    is_newest_first: bool
+    only_without_reason: bool
+
+    def narrowed(self, start: int, end: int) -> tuple[int, int]:
+        """Return the part of a time range that the stops after the cursor lie in."""
+        if self.after is None:
+            return start, end
+        if self.is_newest_first:
+            # The stop at the cursor may have begun before the range.
+            return start, min(end, max(start, self.after.start) + 1)
+        return max(start, self.after.start), end
+
+    def includes(self, position: Cursor, stop: "Stop") -> bool:
+        if self.only_without_reason and stop.reason is not None:
+            return False
+        return self.after is None or (
+            position < self.after if self.is_newest_first else position > self.after
+        )
+
+
+def list_stops(store: Store, selection: Selection, page: StopPage) -> StopList:
     """Return a page of the stops that lie at least partly in the range, in the order of their starts."""
     from server.machines.machine_history import MachineHistory
 
     found: list[tuple[Cursor, Stop, Device]] = []
-    pending = 0
+    pending, limit = 0, page.limit
     for device, site, unsaved, is_pending in selected_machines(store, selection):
-        start, end = selection.range_at(site)
-        start = max(start, after.start) if after else start
+        start, end = page.narrowed(*selection.range_at(site))
         if start >= end:
             continue
         with store.read() as connection:
             stops = MachineHistory(connection, device, site, start, end, unsaved).stops
         pending += is_pending
         entries = ((Cursor(stop.start, device.id), stop, device) for stop in stops)
-        later = [entry for entry in entries if after is None or entry[0] > after]
-        found = list(heapq.merge(found, later[: limit + 1]))[: limit + 1]
+        found += [entry for entry in entries if page.includes(entry[0], entry[1])]
+        found = sorted(found, key=itemgetter(0), reverse=page.is_newest_first)[: limit + 1]
     last = found[limit - 1][0] if len(found) > limit else None
     return StopList(
         stops=[_view(device, stop) for _, stop, device in found[:limit]],

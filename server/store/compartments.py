@@ -24,13 +24,20 @@ class WorkListRow(NamedTuple):
 
 
 def sensors_with_curves(
-    connection: sa.Connection, codecs: Sequence[str], tag: str | None, after: str, limit: int
+    connection: sa.Connection,
+    codecs: Sequence[str],
+    tag: str | None,
+    device_id: str | None,
+    after: str,
+    limit: int,
 ) -> list[tuple[Device, StoredCurve | None]]:
     """Return each compartment's last sensor after the ID `after`. `tag` matches in any letter case."""
     query = DEVICES.add_columns(histories.c.course).outerjoin(histories)
     query = query.where(devices.c.codec.in_(codecs), ~IS_REPLACED)
     if tag:
         query = query.where(may_have_tag(tag))
+    if device_id:
+        query = query.where(devices.c.id == device_id)
     rows = connection.execute(query.where(devices.c.id > after).order_by(devices.c.id).limit(limit))
     return [(Device(*fields), curve) for *fields, curve in rows]
 

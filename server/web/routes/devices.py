@@ -9,6 +9,7 @@ from pydantic import Field
 from codec.base import Json
 from codec.spreadsheet.spelling import unknown
 from codec.validation import Strict
+from server.base import clock
 from server.base.errors import Conflict, Invalid, checked
 from server.base.times import Time
 from server.devices import deletion
@@ -28,6 +29,7 @@ from server.model.ids import normalise_id
 from server.store import MAX_ROW_ID
 from server.store.devices import find_device, list_devices, look_up_device
 from server.store.events import list_results
+from server.store.replacements import last_replacement
 from server.web.access import require
 from server.web.inputs import (
     TimeRange,
@@ -107,6 +109,22 @@ def put_device(device_id: str) -> Json:
     view = operator_view(stored_device(registration.device_id))
     view["warnings"] += registration.warnings
     return view
+
+
+@routes.get("/devices/<device_id>/replaces")
+def get_replacement(device_id: str) -> Json:
+    require("read")
+    with service().store.read() as connection:
+        last = last_replacement(connection, find_device(connection, device_id).id)
+    if last is None:
+        return {"replacement": None}
+    return {
+        "replacement": {
+            "predecessor": last.predecessor,
+            "successor": last.device,
+            "time": clock.rfc3339(last.time),
+        }
+    }
 
 
 @routes.post("/devices/<device_id>/replaces")

@@ -45,6 +45,7 @@ class _WorkQuery(BaseModel):
 
 class _AccountQuery(TimeRange):
     tag: str | None = None
+    device: str | None = None
     group_by: str | None = None
     format: Format | None = None
 
@@ -85,11 +86,12 @@ def list_work() -> Json:
 def get_emissions() -> Json | Response:
     require("read")
     params = query(_AccountQuery)
+    device_id = summarised_device(params.device).id if params.device else None
     with heavy():
-        pending = catch_up_for_a_while(service().store, _ALL_SENSORS, _ACCOUNT_CATCH_UP_S)
+        pending = 0 if device_id else catch_up_for_a_while(service().store, _ALL_SENSORS, _ACCOUNT_CATCH_UP_S)
         end = clock.now() if params.end is None else params.end
         with service().store.read() as connection:
-            account = emissions(connection, params.start or 0, end, params.tag, params.group_by)
+            account = emissions(connection, params.start or 0, end, params.tag, params.group_by, device_id)
     if params.format is None:
         return {**account, "pending": pending}
     return table("emissions", params.format, ACCOUNT_COLUMNS, account_rows(account, pending))

@@ -14,13 +14,21 @@ from server.families.labels import Label, Word
 from server.history.table_formats import Format
 from server.machines.figures import UNPLANNED, Overview, Report, ReportRow, StopList, StopView
 from server.machines.reports import MAX_ROWS, Selection, overview, report
-from server.machines.stops import Cursor, list_stops, parse_cursor, set_reason
+from server.machines.stops import Cursor, StopPage, list_stops, parse_cursor, set_reason
 from server.sites.periods import PeriodKind
 from server.sites.settings import MACHINE_STATES, Sites, read_sites, save_sites
 from server.web.access import require
 from server.web.downloads import table
 from server.web.heavy import heavy
-from server.web.inputs import DEFAULT_PAGE, MAX_PAGE, json_body, query, query_number, service
+from server.web.inputs import (
+    DEFAULT_PAGE,
+    MAX_PAGE,
+    asks_newest_first,
+    json_body,
+    query,
+    query_number,
+    service,
+)
 
 routes = Blueprint("machines", __name__, url_prefix="/v1/machines")
 
@@ -57,6 +65,7 @@ class _Query(BaseModel):
 
 class _StopsQuery(_Query):
     after: Annotated[Cursor, BeforeValidator(parse_cursor)] | None = None
+    without_reason: bool = False
 
 
 class _StopReason(Strict):
@@ -93,8 +102,9 @@ def get_stops() -> StopList | Response:
     require("read")
     params = query(_StopsQuery)
     limit = MAX_ROWS if params.format else query_number("limit", DEFAULT_PAGE, 1, MAX_PAGE)
+    page = StopPage(params.after, limit, asks_newest_first(), params.without_reason)
     with heavy():
-        result = list_stops(service().store, params.selection, params.after, limit)
+        result = list_stops(service().store, params.selection, page)
     if params.format is None:
         return result
     if result["next"]:

@@ -14,6 +14,7 @@ from server.base.times import Time
 from server.history.table_formats import Format
 from server.outputs.replay import replay_range, replay_set_aside, set_waiting_aside
 from server.store import MAX_ROW_ID
+from server.store.devices import each_device
 from server.store.set_aside import delete_set_aside, list_set_aside
 from server.web.access import require
 from server.web.downloads import table
@@ -55,7 +56,13 @@ def list_points(name: str) -> Json | Response:
     style = query(_PointsQuery).format
     with heavy():
         columns, points = service().outputs.points(name)
-        return table("points", style, columns, points) if style else {"points": points}
+        if style:
+            return table("points", style, columns, points)
+        ids = {point["device"] for point in points}
+        named = (
+            device for device in each_device(service().store) if device.id in ids and device.display_name
+        )
+        return {"points": points, "device_names": {device.id: device.display_name for device in named}}
 
 
 @routes.post("/<name>/test")

@@ -80,6 +80,17 @@ def test_retention_a_new_sensor_and_deleting_devices_change_nothing(service, api
     assert api.get(path) == closed
 
 
+def test_one_sensors_account_and_its_replacement_can_be_read(api, leaky):
+    new = GasSensor(api, 50, OTHER).report(density, 35, 37)
+    assert api.get("/v1/emissions", params={"device": leaky.id})["devices"] == [leaky.account()]
+    assert api.get(f"/v1/devices/{OTHER}/replaces") == {"replacement": None}
+    leaky.put(retired=True)
+    api.post(f"/v1/devices/{OTHER}/replaces", {"predecessor": leaky.id, "time": new.day(35)})
+    replacement = {"predecessor": leaky.id, "successor": OTHER, "time": new.day(35)}
+    for sensor in (leaky, new):
+        assert api.get(f"/v1/devices/{sensor.id}/replaces") == {"replacement": replacement}
+
+
 def test_periods_are_validated_listed_and_removed(api, leaky):
     closed = close(leaky)
     for status, changes, cause in (

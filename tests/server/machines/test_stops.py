@@ -69,6 +69,31 @@ def test_stops_are_listed_whole_and_in_pages(service, api, tower):
     assert "previous page" in api.get("/v1/machines/stops", params={"after": "x"}, status=400)["detail"]
 
 
+def test_stops_are_listed_newest_first_and_without_a_reason(service, api, tower):
+    for other in (OTHER, "00255cfffebabdde"):
+        Tower(service.store, other).shows("2026-05-01T09:00Z", red="on").shows(at("07:00")).commit()
+    give(api, "09:00", "jam")
+    listed, query = [], MONDAY | {"limit": 1, "order": "newest", "without_reason": "true"}
+    while (page := api.caught_up("/v1/machines/stops", params=query))["next"]:
+        listed += page["stops"]
+        query["after"] = page["next"]
+    assert [(stop["device"], stop["from"]) for stop in listed + page["stops"]] == [
+        (TOWER, at("12:00")),
+        (TOWER, at("08:00")),
+        ("00255cfffebabdde", "2026-05-01T09:00:00Z"),
+        (OTHER, "2026-05-01T09:00:00Z"),
+    ]
+
+
+def test_a_stop_that_is_shorter_than_a_column_has_a_mark(api, tower):
+    (machine,) = api.get("/v1/machines", params=MONDAY | {"columns": 24})["machines"]
+    assert machine["stop_marks"] == [[8, 1], [9, 2], [12, 1]]
+    (machine,) = api.get("/v1/machines", params={"from": at("10:00"), "to": at("14:00"), "columns": 1})[
+        "machines"
+    ]
+    assert (machine["timeline"], machine["stop_marks"]) == ([["running", 1]], [[0, 1]])
+
+
 def test_time_is_lost_by_reason(api, tower):
     give(api, "08:00", "tool")
     give(api, "10:59", "jam")

@@ -91,6 +91,18 @@ def test_an_unusable_script_is_not_stored(api, name, script, status, cause):
     api.get("/v1/codecs/x", status=404)
 
 
+def test_a_trial_shows_each_value_under_the_name_that_rules_refer_to(api):
+    script = decoder("return {data: {T1: 327.67, fw: '1.2', probes: [{id: 3, depth: 40}]}};")
+    values = {"T1": {"name": "temperature", "invalid": [327.67]}, "f*": {"ignore": True}}
+    rules = {"values": values, "lists": {"probes": {"key": "id"}}}
+    (result,) = api.post("/v1/scripts/try", {"script": script, "hex": "01", "rules": rules})["results"]
+    assert [(found["name"], found["value"], found["reading"]) for found in result["found"]] == [
+        ("T1", 327.67, "temperature"),
+        ("fw", "1.2", None),
+        ("probes.3.depth", 40, "probes.3.depth"),
+    ]
+
+
 def test_a_trial_shows_the_last_frames_and_stores_nothing(api, sensor):
     for frame in ("01", "02", "00"):
         sensor.send(frame)

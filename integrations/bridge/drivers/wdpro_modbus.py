@@ -8,6 +8,8 @@ from contextlib import suppress
 from functools import partial
 from typing import Literal
 
+from pydantic import ConfigDict, Field
+
 from codec.base import CodecError, Json
 from codec.framing import Framer
 from codec.modbus import read_request
@@ -29,12 +31,13 @@ _READ_ONLY = "a receiver takes no commands over Modbus; they need its socket (th
 
 
 class WdproModbusSettings(DeviceSettings):
+    model_config = ConfigDict(title="PATLITE WD PRO receiver, by Modbus TCP")
+
     store: Literal["all", "change"] = "change"
     user_names: FilePath | None = None
     encoding: str | None = None
     sheet: str | None = None
-    #: How often to look for newly registered transmitters.
-    scan_s: Seconds = 30
+    scan_s: Seconds = Field(30, description="How often to look for newly registered transmitters.")
 
     def place(self) -> str:
         return "the WD PRO receiver's Modbus port"

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Annotated, Literal
 
+from pydantic import ConfigDict
+
 from codec.base import CodecError
 from codec.modbus import tables, wpmz
 from codec.validation import Within, capped, one_of
@@ -12,6 +14,8 @@ from integrations.bridge.tables import LineTable
 
 
 class WpmzSettings(MapSettings):
+    model_config = ConfigDict(title="Watanabe WPMZ")
+
     #: The meter itself speaks only RTU; "tcp" is for one behind a Modbus TCP gateway.
     framing: Literal["rtu", "tcp"] = "rtu"
     unit: Annotated[int, Within(wpmz.UNITS[0], wpmz.UNITS[-1])] = 1

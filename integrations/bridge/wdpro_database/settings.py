@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Self
 from urllib.parse import unquote, urlsplit
 
-from pydantic import SecretStr, field_validator, model_validator
+from pydantic import ConfigDict, Field, SecretStr, field_validator, model_validator
 
 from integrations.bridge.tables import FilePath, LinkTable, Seconds
 
@@ -45,6 +45,8 @@ def parse_server(url: str) -> Server:
 
 
 class Settings(LinkTable):
+    model_config = ConfigDict(title="PATLITE WD PRO database")
+
     #: Overrides the password in the URL, and needs no percent-encoding.
     password: SecretStr | None = None
     #: If this is set, TLS is required and the server's certificate is verified.
@@ -53,7 +55,7 @@ class Settings(LinkTable):
     encoding: str | None = None
     sheet: str | None = None
     poll_s: Seconds = 1
-    sweep_s: Seconds = 300
+    sweep_s: Seconds = Field(300, description="How often the whole tables are checked.")
     timeout_s: Seconds = 60
     connect_timeout_s: Seconds = 3
     retry_max_s: Seconds = 15

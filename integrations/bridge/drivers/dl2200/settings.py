@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AliasChoices, Field, model_validator
+from pydantic import AliasChoices, ConfigDict, Field, model_validator
 
 from codec.validation import Within
 from codec.wisco.inputs import Inputs
@@ -14,13 +14,21 @@ _PROTOCOL_OF_KEY = {"decimal_station": "wisco", "word_order": "modbus", "framing
 
 
 class Dl2200Settings(DeviceSettings):
+    model_config = ConfigDict(title="Wisco DL2200")
+
     protocol: Literal["wisco", "modbus"] | None = None
     #: The same key as for other Modbus devices. Setting it selects Modbus.
     framing: Literal["ascii"] | None = None
-    station: Annotated[int, Within(0, 254)] = Field(1, validation_alias=AliasChoices("station", "unit"))
-    decimal_station: bool = False
+    station: Annotated[int, Within(0, 254)] = Field(
+        1,
+        validation_alias=AliasChoices("station", "unit"),
+        description="The station number that is set in the logger.",
+    )
+    decimal_station: bool = Field(False, description="Whether the station number is sent in decimal.")
     word_order: Literal["high-first", "low-first"] = "high-first"
-    inputs: Inputs = Field(default_factory=dict)
+    inputs: Inputs = Field(
+        default_factory=dict, description="The name, scale, offset and unit of each input."
+    )
 
     @property
     def effective_protocol(self) -> str:

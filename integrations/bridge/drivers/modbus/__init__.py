@@ -2,7 +2,7 @@
 
 from typing import Literal, Self
 
-from pydantic import model_validator
+from pydantic import ConfigDict, model_validator
 
 from codec.modbus import tables
 from integrations.bridge.drivers.modbus.mapped import MappedDriver
@@ -11,6 +11,8 @@ from integrations.bridge.tables import LineTable
 
 
 class ModbusSettings(MapSettings):
+    model_config = ConfigDict(title="Any Modbus device")
+
     #: Defaults to TCP on a socket and to RTU on a serial port.
     framing: Literal["tcp", "rtu", "ascii"] | None = None
 

@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 from functools import partial
 from typing import Self
 
-from pydantic import model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 import codec
 from codec.base import CodecError, Json
@@ -40,9 +40,13 @@ _Held = tuple[bytes, Json, bytes | None]
 
 
 class WdproSettings(DeviceSettings):
+    model_config = ConfigDict(title="PATLITE WD PRO receiver, by its socket")
+
     poll_s: Seconds = 10
     timeout_s: Seconds | None = requests.TIMEOUT_S
-    radio_timeout_s: Seconds = requests.RADIO_TIMEOUT_S
+    radio_timeout_s: Seconds = Field(
+        requests.RADIO_TIMEOUT_S, description="How long to wait for a transmitter's answer."
+    )
 
     def place(self) -> str:
         return "the WD PRO receiver's socket"

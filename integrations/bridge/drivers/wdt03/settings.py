@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from codec.dcon.quantities import CHANNELS, QUANTITIES
 from codec.validation import Within, one_of, shortened
@@ -30,13 +30,23 @@ class Limit(Table):
 
 
 class Wdt03Settings(DeviceSettings):
-    address: Annotated[int, Within(0, 0xFF)] = 1
-    checksum: bool = False
-    watchdog_s: Annotated[float, Field(ge=SHORTEST_WATCHDOG_S, le=_LONGEST_WATCHDOG_S)] | None = None
-    clear_trips: bool = False
-    limits: dict[str, Limit] = Field(default_factory=dict)
-    alarm_on: list[Literal["module_reset", "host_watchdog"]] = Field(default_factory=list)
-    listen_only: bool = False
+    model_config = ConfigDict(title="ICP DAS WDT-03")
+
+    address: Annotated[int, Within(0, 0xFF)] = Field(1, description="The address that is set in the card.")
+    checksum: bool = Field(False, description="Whether checksums are turned on in the card.")
+    watchdog_s: Annotated[float, Field(ge=SHORTEST_WATCHDOG_S, le=_LONGEST_WATCHDOG_S)] | None = Field(
+        None, description="Arm the host watchdog with this timeout, and feed it."
+    )
+    clear_trips: bool = Field(
+        False, description="Clear a trip of the watchdog without waiting for a command."
+    )
+    limits: dict[str, Limit] = Field(
+        default_factory=dict, description="The allowed range of each monitoring channel, by its name."
+    )
+    alarm_on: list[Literal["module_reset", "host_watchdog"]] = Field(
+        default_factory=list, description="More causes for the alarm output."
+    )
+    listen_only: bool = Field(False, description="Send nothing, as the card's remote port requires.")
     silence_s: Seconds = 10
 
     @property

@@ -578,3 +578,54 @@ tokens = Table(
     Column("revoked_at", BigInteger),
     sqlite_autoincrement=True,
 )
+
+# A removed user's row stays, so that no token or other person gets a name that the audit trail still shows.
+users = Table(
+    "users",
+    metadata,
+    Column("id", RowId, primary_key=True),
+    Column("name", Text, nullable=False),
+    Column("key", Text, nullable=False),
+    Column("scope", Text, nullable=False),
+    Column("password_hash", Text),
+    Column("subject", Text),
+    Column("created_at", BigInteger, nullable=False),
+    Column("signed_in_at", BigInteger),
+    Column("removed_at", BigInteger),
+    Index("users_by_key", "key"),
+    sqlite_autoincrement=True,
+)
+
+walls = Table(
+    "walls",
+    metadata,
+    Column("id", RowId, primary_key=True),
+    Column("name", Text, nullable=False),
+    Column("view", Text, nullable=False),
+    Column("tag", Text),
+    Column("link_digest", Text, nullable=False),
+    Column("created_at", BigInteger, nullable=False),
+    Column("opened_at", BigInteger),
+    sqlite_autoincrement=True,
+)
+
+sign_ins = Table(
+    "sign_ins",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    Column("user_id", BigInteger, ForeignKey("users.id")),
+    Column("wall_id", BigInteger, ForeignKey("walls.id")),
+    Column("token", Text),
+    Column("admin_proof", Text),
+    Column("expires_at", BigInteger),
+    Column("slides", Boolean, nullable=False),
+)
+
+sign_in_attempts = Table(
+    "sign_in_attempts",
+    metadata,
+    Column("name_digest", Text, primary_key=True),
+    Column("source", Text, primary_key=True),
+    Column("count", Integer, nullable=False),
+    Column("until", BigInteger, nullable=False),
+)

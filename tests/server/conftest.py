@@ -6,6 +6,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.support.programs import find_program
+from tests.support.signing_in import sign_page_in
 
 expect.set_options(timeout=20_000)
 
@@ -37,12 +38,10 @@ def page(browser):
 
 @pytest.fixture
 def sign_in(process, page):
-    """Return a function that opens the console and signs in with the client's token."""
+    """Return a function that opens the console and signs in with the client's token, or as a user."""
 
-    def sign_in(api):
-        page.goto(api.url)
-        page.get_by_label("Token").fill(api.token)
-        page.keyboard.press("Enter")
+    def sign_in(api, **credentials):
+        sign_page_in(page, api.url, api.token, **credentials)
         expect(page.get_by_role("heading", name="Fleet")).to_be_visible()
 
     yield sign_in

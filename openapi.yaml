@@ -2373,6 +2373,125 @@ paths:
         "403": {$ref: "#/components/responses/Forbidden"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
+  /v1/settings:
+    get:
+      tags: [Service]
+      operationId: listSettings
+      summary: List the outputs, links and network servers of the configuration file and of the store
+      security: [{token: [admin]}]
+      responses:
+        "200":
+          description: The file's tables in their order, and then the stored ones by name.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [enabled, outputs, links, network_servers]
+                properties:
+                  enabled: {type: boolean, description: "False if the file has `stored_settings = false`."}
+                  outputs: {type: array, items: {$ref: "#/components/schemas/SettingEntry"}}
+                  links: {type: array, items: {$ref: "#/components/schemas/SettingEntry"}}
+                  network_servers: {type: array, items: {$ref: "#/components/schemas/SettingEntry"}}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/settings/{kind}/{name}:
+    parameters:
+      - {name: kind, in: path, required: true, schema: {type: string, enum: [outputs, links, network_servers]}, example: network_servers}
+      - {name: name, in: path, required: true, schema: {type: string}, example: plant}
+    get:
+      tags: [Service]
+      operationId: getSetting
+      summary: Get an output, a link or a network server, without its secrets
+      security: [{token: [admin]}]
+      responses:
+        "200":
+          description: The table.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/SettingTable"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    put:
+      tags: [Service]
+      operationId: saveSetting
+      summary: Add or replace a stored output, link or network server, and apply it at once
+      description: >-
+        A placeholder that is sent back unchanged keeps its secret, unless a key that says where the secret goes has changed.
+        Each error begins with the key that it is about. A table of the configuration file gives 409.
+      security: [{token: [admin]}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/SettingTable"}
+            example: {kind: chirpstack, codec: gd20w}
+      responses:
+        "200":
+          description: The table as it is stored.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/SettingTable"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    delete:
+      tags: [Service]
+      operationId: deleteSetting
+      summary: Remove a stored output, link or network server
+      description: What is still queued for an output is deleted too. A link's devices stay, and become stale.
+      security: [{token: [admin]}]
+      responses:
+        "204": {description: It was removed.}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/settings/{kind}/{name}/test:
+    parameters:
+      - {name: kind, in: path, required: true, schema: {type: string, enum: [outputs, links, network_servers]}, example: network_servers}
+      - {name: name, in: path, required: true, schema: {type: string}, example: plant}
+    post:
+      tags: [Service]
+      operationId: testSetting
+      summary: Try a table without saving it
+      description: The table is checked as for saving. The test takes at most 20 s.
+      security: [{token: [admin]}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/SettingTable"}
+            example: {kind: chirpstack, codec: gd20w}
+      responses:
+        "200":
+          description: The result. `message` says what was tried, or what failed.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [ok, message]
+                properties:
+                  ok: {type: boolean}
+                  message: {type: string}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "429": {$ref: "#/components/responses/TooMany"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
   /v1/reload:
     post:
       tags: [Service]
@@ -2387,7 +2506,9 @@ paths:
             application/json:
               schema:
                 type: object
-                required: [network_servers, links, outputs, needs_restart]
+                required: [network_servers, links, outputs, needs_restart, has_file]
+                properties:
+                  has_file: {type: boolean, description: "False if the service was started without a file, so that none was read."}
         "400": {$ref: "#/components/responses/Malformed"}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
@@ -3149,6 +3270,25 @@ components:
     Unavailable: {description: The store is unavailable., content: *problem}
 
   schemas:
+    SettingTable:
+      type: object
+      description: >-
+        The keys of a table of the configuration file; `/v1/tables` describes them. In a reply, `********` stands for each secret,
+        and for the secret parts of a URL.
+
+    SettingEntry:
+      type: object
+      required: [name, source, table, missing_secrets, error]
+      properties:
+        name: {type: string}
+        source: {type: string, enum: [file, store]}
+        table: {$ref: "#/components/schemas/SettingTable"}
+        missing_secrets:
+          type: array
+          items: {type: string}
+          description: The keys whose secrets cannot be decrypted and must be entered again, such as `headers.Authorization`.
+        error: {type: [string, "null"], description: Why this stored table does not run.}
+
     Time: {type: string, format: date-time, pattern: "Z$"}
     TimeOrNull: {type: [string, "null"], format: date-time, pattern: "Z$"}
     Sentences: {type: array, items: {type: string}}

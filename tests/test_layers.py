@@ -20,7 +20,7 @@ SERVER = [
     ["base"],
     ["model"],
     ["store", "config"],
-    ["access", "families"],
+    ["access", "families", "settings"],
     ["codecs", "gas", "sites"],
     ["conditions"],
     ["devices"],

@@ -82,6 +82,11 @@ class MqttClient:
         return self._failures > 0
 
     @property
+    def failures(self) -> int:
+        """The number of connections and connection attempts that have failed."""
+        return self._failures
+
+    @property
     def handled(self) -> int:
         """The number of messages that `on_message` has handled."""
         return self._inbox.handled

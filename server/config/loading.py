@@ -15,6 +15,7 @@ from codec.file_formats import TOML
 from codec.text_encoding import decode_text
 from server.base.errors import Invalid, checked
 from server.base.files import check_file_format, read_file
+from server.config.paths import leaves
 from server.config.settings import Config
 
 DEFAULT_FILE = Path("fieldcodec.toml")
@@ -48,7 +49,8 @@ def load_valid_parts(path: Path | None = None, **flags: Any) -> tuple[ValidParts
     content = read_file(path)
     faults: list[str] = []
     try:
-        settings = _expand(_parse_toml(content), "", faults)
+        written = _parse_toml(content)
+        settings = _expand(written, "", faults)
     except Invalid as error:
         raise Invalid(*(f"{path}: {sentence}" for sentence in error.errors)) from None
     if settings.get("data") == "":
@@ -65,7 +67,13 @@ def load_valid_parts(path: Path | None = None, **flags: Any) -> tuple[ValidParts
     config = _resolve_paths(parts.config, path.absolute().parent).model_copy(
         update=overrides.model_dump(exclude_unset=True)
     )
+    config = config.read_from(path, (key_path for key_path, value in leaves(written) if has_variable(value)))
     return ValidParts(config, parts.table_indexes), [f"{path}: {fault}" for fault in faults]
+
+
+def has_variable(value: object) -> bool:
+    """Return whether the value is text with a `${NAME}` in it."""
+    return isinstance(value, str) and bool(_VARIABLE.search(value))
 
 
 def _valid_parts(settings: dict[str, Any]) -> ValidParts:

@@ -1,14 +1,24 @@
 """The keys of the configuration, with their defaults and limits."""
 
+import os
 import socket
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from ipaddress import IPv4Network, IPv6Network, ip_network
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar
 
 import sqlalchemy as sa
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, SecretStr, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    SecretStr,
+    model_validator,
+)
 
 from integrations.bridge.settings import LinkSettings
 from integrations.http import BaseUrl, ProxyUrl, split_url
@@ -106,12 +116,41 @@ class Config(BaseModel):
     )
     outputs: Annotated[list[OutputSettings], _NAMES_DIFFER] = Field(default_factory=list)
     catalogues: list[CatalogueSettings] = Field(default_factory=list)
+    #: Whether outputs, links and network servers may also be set up through the API, and kept in the store.
+    stored_settings: bool = Field(True, strict=True)
+    #: The key that encrypts their secrets. See `key_path`.
+    settings_key_file: Path | None = None
+
+    _file: Path | None = PrivateAttr(None)
+    _from_environment: tuple[tuple[str | int, ...], ...] = PrivateAttr(())
 
     @model_validator(mode="after")
     def _check_tls(self) -> Self:
         if (self.tls_cert is None) != (self.tls_key is None):
             raise ValueError("give tls_cert and tls_key together")
         return self
+
+    def read_from(self, file: Path, from_environment: Iterable[tuple[str | int, ...]]) -> Self:
+        """Return a copy that knows its file, and which of its values came from the environment."""
+        copy = self.model_copy()
+        copy._file, copy._from_environment = file, tuple(from_environment)
+        return copy
+
+    @property
+    def file(self) -> Path | None:
+        """The configuration file, if one was read."""
+        return self._file
+
+    @property
+    def from_environment(self) -> tuple[tuple[str | int, ...], ...]:
+        """The keys and indexes that lead to each value with a `${NAME}` in the file."""
+        return self._from_environment
+
+    @property
+    def key_path(self) -> Path:
+        """The file with the key for the stored settings' secrets."""
+        named = os.environ.get("FIELDCODEC_SETTINGS_KEY_FILE") or self.settings_key_file
+        return Path(named or self.data / "settings.key").absolute()
 
     @property
     def scheme(self) -> str:

@@ -24,6 +24,7 @@ from server.model.output_filter import OutputFilter
 from server.outputs.host import OutputHost
 from server.outputs.points.runner import PointRunner
 from server.outputs.sharing import SharedOutput
+from server.store import Store
 from server.store.claims import FileClaims
 from server.store.outbox import backlog_of
 from server.store.outputs import delete_output_batch, save_filter, stored_filters
@@ -31,6 +32,7 @@ from server.store.ownership import Place, SingleOwner
 from server.store.partitions import create_partitions
 from server.store.points import point_list_of, read_points, register_point_lists
 from server.store.set_aside import count_set_aside
+from server.store.settings import lock_settings, setting_names
 
 log = logging.getLogger(__name__)
 
@@ -75,11 +77,42 @@ def _filter_of(opened: OpenedOutput) -> OutputFilter:
     )
 
 
+def register_outputs(connection: sa.Connection, outputs: Collection[OpenedOutput]) -> None:
+    """Save the outputs' filters. From then on, every process that shares the store queues for them."""
+    for output in outputs:
+        save_filter(connection, _filter_of(output))
+        if connection.dialect.name != "sqlite":
+            create_partitions(connection, output.settings.name)
+    servers = [output for output in outputs if isinstance(output.made, PointServer)]
+    register_point_lists(connection, {output.settings.name: _place_of(output.settings) for output in servers})
+
+
+def warn_of_unconfigured(connection: sa.Connection, configured: Collection[str]) -> None:
+    for stored in stored_filters(connection):
+        if stored.output not in configured and not stored.serves_points:
+            log.warning(
+                "output %s is no longer configured, but events are still queued for it; "
+                "use DELETE /v1/outputs/NAME to stop that",
+                stored.output,
+            )
+
+
+def delete_output(store: Store, name: str, spares_stored: bool = True) -> bool:
+    """Delete an output with everything that is queued for it. Return False if a stored setting needs it."""
+    has_more = True
+    while has_more:
+        with store.write() as connection:
+            lock_settings(connection)
+            if spares_stored and name in setting_names(connection, "outputs"):
+                return False
+            has_more = delete_output_batch(connection, name, _DELETE_BATCH)
+    return True
+
+
 class Outputs:
     def __init__(
         self,
         ledger: Ledger,
-        opened: dict[str, OpenedOutput],
         console_url: Callable[[], str],
         data_folder: Path,
         local_folder: Path,
@@ -89,11 +122,11 @@ class Outputs:
         self._local_claims = FileClaims(local_folder / "output-claims")
         self._data_folder = data_folder
         self._is_behind = is_behind
-        self.opened = opened
+        self.opened: dict[str, OpenedOutput] = {}
         self._ledger = ledger
         self._store = ledger.store
         self._console_url = console_url
-        self.running = {name: self.runner_of(output) for name, output in opened.items()}
+        self.running: dict[str, SingleOwner] = {}
 
     def runner_of(self, opened: OpenedOutput) -> SingleOwner:
         """Return the component that delivers or serves the output. It is not started yet."""
@@ -109,22 +142,9 @@ class Outputs:
         return SharedOutput(self._store, cast(Opened[Destination], opened), host)
 
     def register(self) -> None:
-        """Save the outputs' filters. From then on, every process that shares the store queues for them."""
+        """Make the store queue for the outputs, without starting them."""
         with self._store.write() as connection:
-            for output in self.opened.values():
-                save_filter(connection, _filter_of(output))
-                if not self._store.is_sqlite:
-                    create_partitions(connection, output.settings.name)
-            servers = [output for output in self.opened.values() if isinstance(output.made, PointServer)]
-            places = {output.settings.name: _place_of(output.settings) for output in servers}
-            register_point_lists(connection, places)
-            for stored in stored_filters(connection):
-                if stored.output not in self.opened and not stored.serves_points:
-                    log.warning(
-                        "output %s is no longer configured, but events are still queued for it; "
-                        "use DELETE /v1/outputs/NAME to stop that",
-                        stored.output,
-                    )
+            register_outputs(connection, self.opened.values())
 
     def find(self, name: str) -> OutputFilter:
         """Return the stored filter of the output with this name, or raise NotFound."""
@@ -185,15 +205,11 @@ class Outputs:
             name: status for name, runner in dict(self.running).items() if (status := runner.own_status())
         }
 
-    def delete(self, name: str) -> None:
+    def delete(self, name: str, spares_stored: bool = True) -> None:
         """Delete an output that is no longer configured, with everything that is queued for it."""
         self.find(name)
-        if name in self.running:
+        if name in self.running or not delete_output(self._store, name, spares_stored):
             raise Conflict(f"the output {name!r} is configured; remove it from the configuration first")
-        has_more = True
-        while has_more:
-            with self._store.write() as connection:
-                has_more = delete_output_batch(connection, name, _DELETE_BATCH)
 
     def _describe(self, connection: sa.Connection, stored: OutputFilter) -> Json:
         runner = self.running.get(stored.output)

@@ -7,11 +7,9 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from contextvars import copy_context
 from functools import partial
-from typing import cast
 
 from codec.base import Json
 from codec.registry import is_registered
-from integrations.bridge.host import Link
 from integrations.extras import MissingExtra
 from integrations.network.events import NetworkEvent
 from server.access.sign_ins import SignIns
@@ -22,30 +20,33 @@ from server.base.periodic import Component, PeriodicTask, describe_tasks
 from server.codecs.library import CodecLibrary
 from server.conditions.suppressions import end_overdue_suppressions
 from server.config import Config
-from server.config.tables import Made, Opened, changes
 from server.devices.review import has_unevaluated, review_due
 from server.downlinks.dispatcher import Dispatcher
 from server.downlinks.expiry import expire_overdue
 from server.downlinks.ledger import Ledger
-from server.downlinks.links import Links, open_links
-from server.downlinks.networks import NetworkServers, open_servers
+from server.downlinks.links import Links
+from server.downlinks.networks import NetworkServers
 from server.downlinks.tag_configurations import configure_queued
 from server.history.retention import clean_up, retention_task
 from server.history.summary_task import SummaryTask
 from server.ingest.arrival import Receipt
 from server.ingest.links.runner import REPORTS, LinkRunner, store_spooled_reports
-from server.ingest.links.staleness import mark_orphans
 from server.ingest.listener import Listener
-from server.ingest.mqtt_subscription import Subscription
 from server.ingest.readiness import Readiness
 from server.ingest.receiver import Receiver
 from server.ingest.redecoding import mark_damaged_events, redecode_backlog
 from server.ingest.spooling import SpoolingWriter
 from server.ingest.webhook_status import WebhookStatus
-from server.outputs.configured import Outputs, open_destinations
+from server.model.setting import Setting
+from server.outputs.configured import Outputs
 from server.service import checks
 from server.service.heartbeat import Heartbeat
+from server.service.opening import OpenedTables, nothing_opened, open_file_tables
+from server.service.running import RunningTables, stop_together
+from server.service.settings.editor import Editor
+from server.service.settings.follower import Follower, settings_at_start
 from server.service.watch import Watch
+from server.settings.stored import with_stored_tables
 from server.store import Store, audit
 from server.store.device_counts import merge_device_counts
 from server.store.ownership import SingleOwner
@@ -64,17 +65,15 @@ class Service:
     """Creating it checks the configuration and opens the store. Nothing runs or connects until `start`."""
 
     def __init__(self, config: Config, admin_secret: str | None = None, runs_links: bool = True) -> None:
-        self._runs_links = runs_links
         self.config = config
         #: Set by the HTTP server: how to read the configuration again, and what to call after a reload.
         self.read_config: Callable[[], Config] = lambda: self.config
         self.on_reload: Callable[[Config, str | None], None] = lambda *_: None
         self.last_reload: Json | None = None
         self.webhook_status = WebhookStatus()
-        self.networks = NetworkServers(config.proxied(config.network_servers))
-        self.links = Links(config.links)
+        self.networks, self.links = NetworkServers(()), Links()
+        from_file = open_file_tables(config, nothing_opened())
         library = CodecLibrary(config.catalogue_paths)
-        destinations = open_destinations(config.proxied(config.outputs))
         self.spool = SpoolFile(spool_path(config.database_url, config.data))
         # Without an admin token or a spool, no token could be checked during an outage. And if the store has
         # never been reached, its address is probably wrong.
@@ -97,21 +96,31 @@ class Service:
         self.ledger = Ledger(self.store, self.links, self.networks)
         self.outputs = Outputs(
             self.ledger,
-            destinations,
             lambda: self.config.console_url,
             config.data,
             self.spool.path.parent,
             lambda: self.writer.is_behind or not self.listener.has_reported,
         )
         self._dispatcher = Dispatcher(self.store, self.networks)
-        self._running_links = {name: self._runner_of(link) for name, link in self.links.opened.items()}
-        self._subscriptions = {
-            name: Subscription(self.store, self.receiver, server.made)
-            for name, server in self.networks.opened.items()
-        }
+        self.tables = RunningTables(
+            self.writer, self.receiver, self.networks, self.links, self.outputs, runs_links
+        )
+        self.tables.create(config, from_file, settings_at_start(self.store, self.spool))
+        self._changing = threading.Lock()
+        self._is_running = False
+        follower = Follower(
+            self.store, self.spool, self.tables, lambda: self.config, self._changing, self._apply_stored
+        )
+        self.settings = Editor(
+            self.store,
+            self.tables,
+            follower,
+            lambda: self.config,
+            lambda part: self._check_codec_names(part, self.library),
+        )
         self._retention = self._new_retention()
         self.listener = Listener(
-            self.writer, self._subscriptions, self.link_runners, lambda: self.config.system_after_s
+            self.writer, self.tables.subscriptions, self.link_runners, lambda: self.config.system_after_s
         )
         self.watch = Watch(
             self.writer, self.listener, self.outputs, self._find_faults, lambda: self.config.system_after_s
@@ -123,6 +132,7 @@ class Service:
             self.listener,
             self.watch,
             self.heartbeat,
+            follower,
             PeriodicTask("local copies", self._keep_local_copies, interval_s=1),
             redecoding,
             PeriodicTask("suppressions", partial(end_overdue_suppressions, self.store), interval_s=1),
@@ -140,8 +150,11 @@ class Service:
             PeriodicTask("packing", Repacking(self.store).run, interval_s=60),
             PeriodicTask("repair", partial(mark_damaged_events, self.store), interval_s=1),
         ]
-        self._changing = threading.Lock()
-        self._is_running = False
+
+    @property
+    def whole_config(self) -> Config:
+        """The configuration with the stored tables that run. `config` has only those of the file."""
+        return with_stored_tables(self.config, self.tables.stored)
 
     @property
     def library(self) -> CodecLibrary:
@@ -155,16 +168,15 @@ class Service:
 
     def link_runners(self) -> list[LinkRunner]:
         """Return the runners of the links that this process owns."""
-        owners = list(self._running_links.values())
-        return [cast(LinkRunner, owner.component) for owner in owners if owner.is_owner]
+        return self.tables.link_runners()
 
     def describe_links(self) -> list[Json]:
-        with self.store.read() as connection:
-            return [link.status(connection) for link in self._running_links.values()]
+        return self.tables.describe_links()
 
     def start(self) -> None:
         """Start all background work."""
         self._is_running = True
+        self.tables.log_errors()
         self.writer.prepare(self._prepare_store)
         self.writer.start()
         if not self.writer.fault:
@@ -183,7 +195,7 @@ class Service:
         with self._changing:
             if self._is_running:
                 self._is_running = False
-                _stop_together([*self._components(), self.writer])
+                stop_together([*self._components(), self.writer])
 
     def stop(self) -> None:
         self.stop_parts()
@@ -207,7 +219,10 @@ class Service:
                 raise Invalid(*errors) from None
             self.last_reload = {"time": clock.rfc3339(clock.now()), "errors": []}
             self.on_reload(self.config, by)
-        log.info("the configuration was reloaded")
+        if self.config.file:
+            log.info("the configuration was reloaded")
+        else:
+            log.warning("no file was reloaded, because the service was started without one")
         if report["needs_restart"]:
             log.warning(
                 "these keys take effect only at the next start: %s", ", ".join(report["needs_restart"])
@@ -224,52 +239,37 @@ class Service:
         # Port 0 means any free port, so the one that was chosen at the start stays.
         new = new if new.port else new.model_copy(update={"port": old.port})
         config = new.model_copy(update={key: getattr(old, key) for key in _NEED_A_RESTART})
-        servers = open_servers(config.proxied(config.network_servers), self.networks.opened)
-        links = open_links(config.links, self.links.opened)
-        outputs = open_destinations(config.proxied(config.outputs), self.outputs.opened)
+        from_file = open_file_tables(config, self.tables.opened)
         library = CodecLibrary(config.catalogue_paths)
         self._check_codec_names(config, library)
-        report: Json = {
-            "network_servers": changes(self.networks.opened, servers),
-            "links": changes(self.links.opened, links),
-            "outputs": changes(self.outputs.opened, outputs),
-            "needs_restart": [key for key in _NEED_A_RESTART if getattr(new, key) != getattr(old, key)],
-        }
 
         # Everything has been checked, so nothing below may fail.
         self.config, self.receiver.library = config, library
         self.writer.max_bytes, self.receiver.max_devices = config.spool_bytes, config.max_devices
-        self.networks.opened, self.links.opened, self.outputs.opened = servers, links, outputs
-        self.writer.prepare(self._prepare_store)
-        self.outputs.running = _replaced(
-            self.outputs.running, report["outputs"], outputs, self.outputs.runner_of
-        )
-        self._running_links = _replaced(self._running_links, report["links"], links, self._runner_of)
-        self._replace_subscriptions(report["network_servers"])
+        report = self._exchange(from_file, [table.row for table in self.tables.stored])
         if config.retention_days != old.retention_days:
-            _stop_together(self._retention)
+            stop_together(self._retention)
             self._retention = self._new_retention()
             for component in self._retention:
                 component.start()
-        return report
+        return report | {
+            "needs_restart": [key for key in _NEED_A_RESTART if getattr(new, key) != getattr(old, key)],
+            "has_file": config.file is not None,
+        }
 
-    def _replace_subscriptions(self, changed: dict[str, list[str]]) -> None:
-        _stop_together([self._subscriptions.pop(name) for name in changed["removed"]])
-        for name in changed["added"] + changed["changed"]:
-            successor = Subscription(self.store, self.receiver, self.networks.opened[name].made)
-            if name in self._subscriptions:
-                self._subscriptions[name].hand_over_to(successor)
-            else:
-                successor.start()
-            self._subscriptions[name] = successor
+    def _apply_stored(self, rows: list[Setting]) -> None:
+        if self._is_running:
+            self._exchange(self.tables.from_file, rows)
+        else:
+            self.tables.create(self.config, self.tables.from_file, rows)
+
+    def _exchange(self, from_file: OpenedTables, rows: list[Setting]) -> Json:
+        return self.tables.exchange(
+            self.config, from_file, rows, partial(self.writer.prepare, self._prepare_store)
+        )
 
     def _components(self) -> list[Component]:
-        running = (self._subscriptions, self._running_links, self.outputs.running)
-        return [
-            *(component for components in running for component in components.values()),
-            *self._tasks,
-            *self._retention,
-        ]
+        return [*self.tables.components(), *self._tasks, *self._retention]
 
     def _check_codec_names(self, config: Config, library: CodecLibrary) -> None:
         if named := {path: name for path, name in config.named_codecs.items() if not is_registered(name)}:
@@ -279,20 +279,13 @@ class Service:
 
     def _prepare_store(self) -> None:
         """Bring the store in line with the configuration. This must happen before any frame is stored."""
-        self.outputs.register()
+        self.tables.prepare_store()
         self._dispatcher.retry_waiting()
-        mark_orphans(self.store, {*self.links.opened, *self._running_links})
         with self.store.write() as connection:
             self.library.update_copies(connection)
             # Only warn: the script may be added later, and a service that does not start loses uplinks.
-            for fault in self.library.check_names(connection, self.config.named_codecs):
+            for fault in self.library.check_names(connection, self.whole_config.named_codecs):
                 log.warning("%s", fault)
-
-    def _runner_of(self, link: Opened[Link]) -> SingleOwner:
-        runner = LinkRunner(self.writer, link.made)
-        return SingleOwner(
-            self.store, f"link {link.made.name}", runner, runner.status, self.spool, self._runs_links
-        )
 
     def _new_retention(self) -> list[Component]:
         days = self.config.retention_days
@@ -312,8 +305,9 @@ class Service:
             *checks.check_links(runner.status() for runner in self.link_runners()),
             *checks.check_webhooks(self.webhook_status, self.config.system_after_s),
             *checks.check_certificates(
-                {"the service": self._tls_expiry} | checks.client_certificates(self.config)
+                {"the service": self._tls_expiry} | checks.client_certificates(self.whole_config)
             ),
+            *checks.check_stored_tables(self.tables.stored),
             *self.heartbeat.check(),
         ]
         if not (store_error or self.watch.is_after_outage):
@@ -329,29 +323,3 @@ class Service:
     def _once_listening(self, work: Callable[[Store], Iterator[None]]) -> Callable[[], Iterable[None]]:
         """Wrap a job so that it is skipped until the store knows what waits in this replica's queues."""
         return lambda: work(self.store) if self.listener.has_reported else ()
-
-
-def _replaced(
-    running: dict[str, SingleOwner],
-    changed: dict[str, list[str]],
-    opened: dict[str, Opened[Made]],
-    runner_of: Callable[[Opened[Made]], SingleOwner],
-) -> dict[str, SingleOwner]:
-    """Stop the changed and removed components, start the new ones, and return all that now run.
-
-    The old ones stop first, because a port or a client ID may pass to a new one.
-    """
-    _stop_together([running[name] for name in changed["changed"] + changed["removed"]])
-    started = {name: runner_of(opened[name]) for name in changed["added"] + changed["changed"]}
-    for component in started.values():
-        component.start()
-    return {name: started.get(name) or running[name] for name in opened}
-
-
-def _stop_together(components: Iterable[Component]) -> None:
-    """Stop the components in parallel, so that a slow one cannot delay disarming a watchdog."""
-    stopping = [threading.Thread(target=component.stop, daemon=True) for component in components]
-    for thread in stopping:
-        thread.start()
-    for thread in stopping:
-        thread.join()

@@ -20,6 +20,8 @@ from server.config import Config
 from server.ingest.spooling import SpoolStatus
 from server.ingest.webhook_status import WebhookStatus
 from server.model.hearing import Source
+from server.model.setting import NOUNS
+from server.settings.stored import TURNED_OFF, StoredTable
 
 Found = Iterator[tuple[str, str]]
 
@@ -84,6 +86,13 @@ def check_outputs(outputs: dict[str, Json]) -> Found:
             cause = (output["last_error"] or {}).get("message") or cause
         if cause:
             yield f"output/{name}", f"the output {name} is failing: {cause}"
+
+
+def check_stored_tables(tables: Iterable[StoredTable]) -> Found:
+    for table in tables:
+        kind, name = table.row.kind, table.row.name
+        if table.error and table.error != TURNED_OFF:
+            yield f"settings/{kind}/{name}", f"the {NOUNS[kind]} {name} does not run: {table.error}"
 
 
 def check_jobs(tasks: Iterable[TaskStatus]) -> Found:

@@ -52,6 +52,11 @@ class DatabaseLink(Link):
             self._database.interrupt()
             self._run.join(_STOP_S)
 
+    def check_connection(self) -> None:
+        """Log in to the database once, or raise LineDown."""
+        with self._database.connected(threading.Event()) as select:
+            select("SELECT 1")
+
     def status(self) -> Json:
         run = self._run
         return {

@@ -1,6 +1,7 @@
 """Delivers events to a MindSphere tenant."""
 
 from collections.abc import Sequence
+from contextlib import closing
 
 from codec.base import Json
 from integrations.outputs.conditions import CONDITION
@@ -41,6 +42,14 @@ class MindSphere(Destination):
         if self._control:
             self._control.stop()
         self._client.close()
+
+    def check_receiver(self) -> str | None:
+        """Sign in and read the tenant's root asset. Return the reason if that fails."""
+        try:
+            with closing(self._client):
+                return None if self._client.find("assets", "root") else "no root asset was found; check url"
+        except TenantError as error:
+            return str(error)
 
     def status(self) -> Json:
         settings = self._settings

@@ -4,7 +4,8 @@ import json
 import threading
 from collections import deque
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
+from datetime import UTC, datetime
 from queue import Empty, SimpleQueue
 
 from codec.base import Json
@@ -108,6 +109,13 @@ class Webhook(Destination):
     def deliver(self, items: Sequence[Item]) -> Verdicts:
         if not self._stopping.is_set():
             yield from _ConcurrentDelivery(items, self._post).run(self._settings.concurrency, self._stopping)
+
+    def check_receiver(self) -> str | None:
+        """Post a message of the type `test`, and return the reason if the receiver does not accept it."""
+        now = datetime.now(UTC).isoformat().replace("+00:00", "Z")
+        message = {"type": "test", "id": 0, "revision": 0, "device": None, "time": now, "received_at": now}
+        with closing(self._http):
+            return self._post(Item(message, device={})).reason or None
 
     def status(self) -> Json:
         return {"url": self._settings.origin, "signed": bool(self._keys)}

@@ -15,6 +15,6 @@ routes = Blueprint("assets", __name__, url_prefix="/v1/devices")
 def get_asset(device_id: str) -> Json:
     require("read")
     limit = query_number("limit", DEFAULT_EVENTS, 1, MAX_PAGE)
-    output = mindsphere_output(service().config, request.args.get("output"))
+    output = mindsphere_output(service().whole_config, request.args.get("output"))
     with service().store.read() as connection:
         return asset_plan(connection, find_device(connection, device_id), output, limit)

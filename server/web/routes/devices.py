@@ -147,7 +147,7 @@ def delete_device(device_id: str) -> tuple[str, int]:
         raise Invalid(
             f"this permanently deletes {device.id} and all its history; to confirm, add ?confirm=true"
         )
-    for link in service().config.links:
+    for link in service().whole_config.links:
         if any(normalise_id(configured.id) == device.id for configured in link.devices):
             raise Conflict(
                 f"the link {link.name!r} would add the device again; remove it from the configuration first"

@@ -46,7 +46,7 @@ def list_outputs() -> Json:
 @routes.delete("/<name>")
 def delete_output(name: str) -> tuple[str, int]:
     require("admin")
-    service().outputs.delete(name)
+    service().outputs.delete(name, spares_stored=service().config.stored_settings)
     return "", 204
 
 

@@ -137,6 +137,7 @@ def plant(process, receiver, tmp_path):
     api = process.start(config=output)
     add_lorawan_devices(api)
     api.request("POST", "/v1/webhooks/chirpstack?event=up", data="not JSON")
+    api.put("/v1/settings/network_servers/plant", {"kind": "chirpstack"})
     with wired_devices(tmp_path) as links:
         (process.folder / "config.toml").write_text(f"{output}\n{links}", encoding="utf-8")
         api.post("/v1/reload")

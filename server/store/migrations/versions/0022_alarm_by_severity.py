@@ -1,0 +1,15 @@
+"""A device is in alarm if it has an active condition of the severity `alarm`, whatever its kind."""
+
+from alembic import op
+
+revision = "0022"
+down_revision = "0021"
+
+
+def upgrade() -> None:
+    # The triggers carry these changes into the fleet's index.
+    active = "SELECT device FROM conditions WHERE cleared_at IS NULL AND device IS NOT NULL"
+    op.execute(f"UPDATE devices SET has_alarm = false WHERE id IN ({active})")
+    op.execute(
+        f"UPDATE devices SET has_alarm = true, severity = 'alarm' WHERE id IN ({active} AND severity = 'alarm')"
+    )

@@ -728,7 +728,9 @@ paths:
       security: [{token: [read]}]
       responses:
         "200":
-          description: The tags by key. `attention` counts the devices that have a condition or are silent.
+          description: >-
+            The tags by key. `attention` counts the devices that have a condition or are silent, `alarm` those with a condition of the severity
+            `alarm`, and `no_values` those that have never been heard or lack a codec or a range.
           content:
             application/json:
               schema:
@@ -737,7 +739,7 @@ paths:
                 properties:
                   tags:
                     type: object
-                    additionalProperties: {type: array, items: {type: object, required: [value, devices, attention]}}
+                    additionalProperties: {type: array, items: {type: object, required: [value, devices, attention, alarm, no_values]}}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "503": {$ref: "#/components/responses/Unavailable"}
@@ -915,6 +917,9 @@ paths:
         - {name: tag, in: query, description: "`key=value` or `key`.", schema: {type: string, maxLength: 300}}
         - {name: kind, in: query, schema: {$ref: "#/components/schemas/Kind"}}
         - {name: severity, in: query, schema: {$ref: "#/components/schemas/Severity"}}
+        - {name: suppressed, in: query, description: Whether it is shelved or in maintenance., schema: {type: boolean}}
+        - {name: with_system, in: query, description: "Also list the service's own conditions, which have no device.", schema: {type: boolean, default: false}}
+        - {name: with_ids, in: query, description: Add `unacknowledged_ids` to the reply., schema: {type: boolean, default: false}}
         - {$ref: "#/components/parameters/From"}
         - {$ref: "#/components/parameters/To"}
         - name: order
@@ -932,10 +937,27 @@ paths:
             application/json:
               schema:
                 type: object
-                required: [conditions, next, total]
+                required: [conditions, next, total, counts]
                 additionalProperties: false
                 properties:
                   total: {type: integer, description: The number of matching conditions on all pages.}
+                  counts:
+                    description: >-
+                      The number of active conditions that match `device`, `tag`, `kind` and `with_system`. A suppressed condition counts only
+                      as `suppressed`.
+                    type: object
+                    required: [unacknowledged, acknowledged, suppressed]
+                    properties:
+                      unacknowledged: {$ref: "#/components/schemas/SeverityCounts"}
+                      acknowledged: {$ref: "#/components/schemas/SeverityCounts"}
+                      suppressed: {$ref: "#/components/schemas/SeverityCounts"}
+                  unacknowledged_ids:
+                    description: The matches on all pages that are active and not acknowledged. It has the 10,000 most urgent at most.
+                    type: object
+                    required: [alarm, warning]
+                    properties:
+                      alarm: {type: array, items: {type: integer}}
+                      warning: {type: array, items: {type: integer}}
                   conditions: {type: array, items: {$ref: "#/components/schemas/Condition"}}
                   next: {type: [integer, "null"]}
         "400": {$ref: "#/components/responses/Malformed"}
@@ -963,7 +985,7 @@ paths:
       tags: [Conditions]
       operationId: acknowledgeCondition
       summary: Acknowledge a condition
-      description: The condition stays active, and its reminders stop. Only the first acknowledgement is recorded.
+      description: The condition stays active, and its reminders stop. Only the first acknowledgement counts. The note of a later one is added to `notes`.
       security: [{token: [operate]}]
       requestBody: {$ref: "#/components/requestBodies/Note"}
       responses:
@@ -972,6 +994,7 @@ paths:
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
         "413": {$ref: "#/components/responses/TooLarge"}
         "503": {$ref: "#/components/responses/Unavailable"}
     delete:
@@ -987,6 +1010,7 @@ paths:
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
         "413": {$ref: "#/components/responses/TooLarge"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
@@ -1001,29 +1025,44 @@ paths:
         required: true
         content:
           application/json:
-            schema:
-              type: object
-              required: [ids]
-              additionalProperties: false
-              properties:
-                ids: {type: array, minItems: 1, maxItems: 1000, items: {type: integer, minimum: 1}}
-                note: {type: [string, "null"], maxLength: 2000}
+            schema: {$ref: "#/components/schemas/ConditionIds"}
             example: {ids: [1], note: Caused by the power cut.}
       responses:
         "200":
           description: The conditions, in the order of `ids`.
           content:
             application/json:
-              schema:
-                type: object
-                required: [conditions]
-                additionalProperties: false
-                properties:
-                  conditions: {type: array, items: {$ref: "#/components/schemas/Condition"}}
+              schema: {$ref: "#/components/schemas/ChangedConditions"}
         "400": {$ref: "#/components/responses/Malformed"}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    delete:
+      tags: [Conditions]
+      operationId: unacknowledgeConditions
+      summary: Take many acknowledgements back
+      description: If any of them does not exist, none is changed.
+      security: [{token: [operate]}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/ConditionIds"}
+            example: {ids: [1], note: Acknowledged by mistake.}
+      responses:
+        "200":
+          description: The conditions, in the order of `ids`.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/ChangedConditions"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
         "413": {$ref: "#/components/responses/TooLarge"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
@@ -1098,6 +1137,7 @@ paths:
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
         "413": {$ref: "#/components/responses/TooLarge"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
@@ -1116,6 +1156,7 @@ paths:
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
         "413": {$ref: "#/components/responses/TooLarge"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
@@ -1840,6 +1881,42 @@ paths:
         "403": {$ref: "#/components/responses/Forbidden"}
         "404": {$ref: "#/components/responses/NotFound"}
         "429": {$ref: "#/components/responses/TooMany"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/machines/states:
+    get:
+      tags: [History]
+      operationId: listMachineStates
+      summary: List what each machine is doing now
+      description: The state is what the machine's lamps mean at its site, also outside the shifts. It is `unknown` while the machine does not answer.
+      security: [{token: [read]}]
+      parameters:
+        - {name: tag, in: query, description: "`key=value` or `key`.", schema: {type: string}}
+      responses:
+        "200":
+          description: The machines that are in service, by name.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [machines]
+                additionalProperties: false
+                properties:
+                  machines:
+                    type: array
+                    items:
+                      type: object
+                      required: [device, name, tags, state, severity]
+                      additionalProperties: false
+                      properties:
+                        device: {type: string}
+                        name: {type: [string, "null"]}
+                        tags: {type: object, additionalProperties: {type: string}}
+                        state: {enum: [running, stopped, waiting, "off", unknown]}
+                        severity: {enum: [alarm, warning, null], description: The severity of the machine's worst condition.}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
   /v1/machines/report:
@@ -3565,6 +3642,23 @@ components:
     Flag: {enum: [alarm, leak, silent, no_range, no_codec, drift, never_heard]}
     Kind: {enum: [process, technical, device, unknown, driver, silent, battery, measurement, limit, leak, configuration, system]}
     Severity: {enum: [alarm, warning]}
+    SeverityCounts:
+      type: object
+      required: [alarm, warning]
+      properties: {alarm: {type: integer}, warning: {type: integer}}
+    ConditionIds:
+      type: object
+      required: [ids]
+      additionalProperties: false
+      properties:
+        ids: {type: array, minItems: 1, maxItems: 1000, items: {type: integer, minimum: 1}}
+        note: {type: [string, "null"], maxLength: 2000}
+    ChangedConditions:
+      type: object
+      required: [conditions]
+      additionalProperties: false
+      properties:
+        conditions: {type: array, items: {$ref: "#/components/schemas/Condition"}}
     Condition:
       type: object
       required: [id, device, device_name, kind, severity, message, raised_at, cleared_at, acknowledged]
@@ -3689,7 +3783,7 @@ components:
         tag_limits: {type: array, items: {type: object, required: [tag, name]}, description: The limits that apply to the device through its tags.}
         severity: {enum: [alarm, warning, null], description: The severity of the worst entry in `conditions`.}
         conditions:
-          description: The active conditions, except silence, which is a flag.
+          description: The active conditions. Silence is among them only when it is an alarm; otherwise it is just a flag.
           type: array
           items: {type: object, required: [id, kind, severity, message, raised_at, is_acknowledged]}
         notes: {$ref: "#/components/schemas/Sentences"}

@@ -4,39 +4,47 @@ import sqlalchemy as sa
 
 from server.base import clock
 from server.base.errors import Conflict
-from server.conditions.records import clear_manually
-from server.model.condition import Acknowledgement, Condition, Note
+from server.conditions.records import clear_manually, remove_acknowledgement
+from server.model.condition import MAX_NOTES, Acknowledgement, Condition, Note
 from server.model.device import Device
 from server.store import audit
 from server.store.conditions import update_condition
-
-MAX_NOTES = 50
 
 
 def acknowledge(
     connection: sa.Connection, device: Device, condition: Condition, by: str, note: str | None
 ) -> Condition:
     """Record that someone knows of the condition. It stays active. Only the first acknowledgement counts."""
-    if condition.acknowledged is None:
-        acknowledged = Acknowledgement(by=by, time=clock.rfc3339(clock.now()), note=note)
-        condition = _set_acknowledged(connection, device, condition, acknowledged)
-        _record(connection, "condition.acknowledge", condition, by, note)
-    return condition
+    if condition.acknowledged is not None:
+        return keep_note(connection, condition, by, note)
+    _mark_on_device(device, condition, is_acknowledged=True)
+    _record(connection, "condition.acknowledge", condition, by, note)
+    acknowledged = Acknowledgement(by=by, time=clock.rfc3339(clock.now()), note=note)
+    return update_condition(connection, condition.id, acknowledged=acknowledged)
 
 
 def take_back(
     connection: sa.Connection, device: Device, condition: Condition, by: str, note: str | None
 ) -> Condition:
     """Remove the condition's acknowledgement, so that reminders and escalation go on."""
-    if condition.acknowledged is not None:
-        condition = _set_acknowledged(connection, device, condition, None)
-        _record(connection, "condition.unacknowledge", condition, by, note)
-    return condition
+    if condition.acknowledged is None:
+        return keep_note(connection, condition, by, note)
+    _mark_on_device(device, condition, is_acknowledged=False)
+    _record(connection, "condition.unacknowledge", condition, by, note)
+    return remove_acknowledgement(connection, condition.id)
+
+
+def keep_note(connection: sa.Connection, condition: Condition, by: str, note: str | None) -> Condition:
+    """Keep the note of an action that had nothing left to change. A repeated request adds it only once."""
+    written = (condition.acknowledged, condition.cleared, *condition.notes[-1:])
+    if not note or any(entry and (entry["by"], entry["note"]) == (by, note) for entry in written):
+        return condition
+    return add_note(connection, condition, by, note)
 
 
 def add_note(connection: sa.Connection, condition: Condition, by: str, note: str) -> Condition:
     if len(condition.notes) >= MAX_NOTES:
-        raise Conflict(f"a condition can have at most {MAX_NOTES} notes")
+        raise Conflict(f"condition {condition.id} already has {MAX_NOTES} notes, and can have no more")
     notes = [*condition.notes, Note(by=by, time=clock.rfc3339(clock.now()), note=note)]
     _record(connection, "condition.note", condition, by, note)
     return update_condition(connection, condition.id, notes=notes)
@@ -51,13 +59,10 @@ def clear(
     return condition
 
 
-def _set_acknowledged(
-    connection: sa.Connection, device: Device, condition: Condition, acknowledged: Acknowledgement | None
-) -> Condition:
+def _mark_on_device(device: Device, condition: Condition, is_acknowledged: bool) -> None:
     if condition.cleared_at is None:
-        device.conditions[condition.key]["is_acknowledged"] = acknowledged is not None
+        device.conditions[condition.key]["is_acknowledged"] = is_acknowledged
         device.has_unpublished_change = True
-    return update_condition(connection, condition.id, acknowledged=acknowledged)
 
 
 def _record(connection: sa.Connection, action: str, condition: Condition, by: str, note: str | None) -> None:

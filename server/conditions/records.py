@@ -4,11 +4,11 @@ import sqlalchemy as sa
 
 from server.base import clock
 from server.conditions.notices import notify_active, notify_end, notify_past
-from server.model.condition import ALARM_KINDS, Clearance, Condition
+from server.model.condition import ALARM_KINDS, MAX_NOTES, Clearance, Condition, Note
 from server.model.condition_state import ActiveCondition
 from server.model.device import Device
 from server.model.findings import Episode, Finding
-from server.store.conditions import conditions_between, insert_condition, update_condition
+from server.store.conditions import conditions_between, find_condition, insert_condition, update_condition
 from server.store.outbox import queue_alarms
 
 
@@ -104,6 +104,16 @@ def clear_manually(
     return end_condition(connection, device, key, f"cleared by {by}", by, note)
 
 
+def remove_acknowledgement(connection: sa.Connection, condition_id: int) -> Condition:
+    """Remove a stored condition's acknowledgement. Its note joins the other notes, if there is room."""
+    condition = find_condition(connection, condition_id)
+    notes, removed = condition.notes, condition.acknowledged
+    if removed and removed["note"] and len(notes) < MAX_NOTES:
+        kept = Note(by=removed["by"], time=removed["time"], note=removed["note"])
+        notes = sorted([*notes, kept], key=lambda note: clock.parse(note["time"]))
+    return update_condition(connection, condition_id, acknowledged=None, notes=notes)
+
+
 def forget_manual_clear(device: Device, key: str) -> None:
     """Let the condition be raised again, if an operator has cleared it."""
     cleared = device.condition_state.get("dismissed", {})
@@ -156,7 +166,7 @@ def _update(connection: sa.Connection, device: Device, finding: Finding, notify:
         notify_active(connection, device, finding.key)
     elif active["told"] is not None and (notify or device.heard_at) and _is_clearly_worse(active):
         active["is_acknowledged"] = False
-        update_condition(connection, active["id"], acknowledged=None)
+        remove_acknowledgement(connection, active["id"])
         notify_active(connection, device, finding.key, "worse")
         device.has_unpublished_change = True
 

@@ -15,6 +15,7 @@ from server.conditions.records import (
     move_start,
     raise_or_update,
     record_past,
+    remove_acknowledgement,
     withdraw_ended,
 )
 from server.families.silence import allowed_silence, learn_interval, long_silence, silent_from
@@ -184,7 +185,8 @@ def _raise_or_update(
         device.condition_state["silent_from"] = deadline
     if active["severity"] != finding.severity:
         active["severity"], active["is_acknowledged"] = finding.severity, False
-        update_condition(connection, active["id"], severity=finding.severity, acknowledged=None)
+        update_condition(connection, active["id"], severity=finding.severity)
+        remove_acknowledgement(connection, active["id"])
         if notify and active["told"] is not None:
             notify_active(connection, device, SILENT, "worse")
         device.has_unpublished_change = True

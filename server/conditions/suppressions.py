@@ -7,6 +7,7 @@ import sqlalchemy as sa
 from codec.base import Json
 from server.base import clock
 from server.base.errors import Conflict, Invalid
+from server.conditions.acknowledgement import keep_note
 from server.conditions.notices import follow_suppressions, inherit_suppressions
 from server.model.condition import Condition
 from server.model.device import Device
@@ -44,7 +45,10 @@ def unshelve(
     connection: sa.Connection, device: Device, condition: Condition, by: str, note: str | None
 ) -> Condition:
     """End the shelf of the condition's alarm, if it has one."""
-    for shelf in open_suppressions(connection, device=condition.device, key=condition.key):
+    shelves = open_suppressions(connection, device=condition.device, key=condition.key)
+    if not any(shelf.until > clock.now() for shelf in shelves):
+        keep_note(connection, condition, by, note)
+    for shelf in shelves:
         end(connection, shelf, by, note)
     set_shelved(connection, condition, None)
     refresh_suppressions(connection, device)

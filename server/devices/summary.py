@@ -5,17 +5,20 @@ from server.base.natural import natural_key
 from server.conditions.silence import SILENT
 from server.families import family_of
 from server.families.silence import silent_from
-from server.model.condition import ALARM_KINDS
 from server.model.condition_state import ActiveCondition
 from server.model.device import Device, DeviceSummary
 
 
 def shown_conditions(device: Device) -> list[ActiveCondition]:
-    """Return the active conditions except silence.
+    """Return the active conditions, except silence that is only a warning.
 
     The flag `silent` shows that instead, because it does not have to wait for the background review.
     """
-    return [condition for key, condition in device.conditions.items() if key != SILENT]
+    return [
+        condition
+        for key, condition in device.conditions.items()
+        if key != SILENT or condition["severity"] == "alarm"
+    ]
 
 
 def summarise_device(device: Device) -> DeviceSummary:
@@ -24,9 +27,9 @@ def summarise_device(device: Device) -> DeviceSummary:
     name = device.display_name or device.id
     tag_lines = [f"{key}={value}" for key, value in device.all_tags.items()]
     conditions = shown_conditions(device)
-    kinds = {condition["kind"] for condition in conditions}
+    severity = _worst_severity(conditions)
     # A device that an earlier release stored has no conditions until its first review.
-    has_alarm = not kinds.isdisjoint(ALARM_KINDS) if device.condition_state else bool(family.alarms(device))
+    has_alarm = severity == "alarm" if device.condition_state else bool(family.alarms(device))
     silent_at = None if device.link else silent_from(device)
     may_be_off = "may_be_off" in device.condition_state and SILENT not in device.conditions
     is_missing = device.stale is not None and not may_be_off
@@ -36,8 +39,8 @@ def summarise_device(device: Device) -> DeviceSummary:
         lacks_range=bool(family.channels_without_range(device)),
         has_drift=family.drift(device) is not None,
         silent_at=silent_at,
-        severity=_worst_severity(conditions),
-        has_leak="leak" in kinds,
+        severity=severity,
+        has_leak=any(condition["kind"] == "leak" for condition in conditions),
         natural_name=natural_key(name),
         is_silent=is_missing or (silent_at is not None and silent_at <= clock.now()),
     )

@@ -21,6 +21,10 @@ class TagValue(TypedDict):
     devices: int
     #: How many of them are silent or have an active condition.
     attention: int
+    #: How many of them have an active condition of the severity `alarm`.
+    alarm: int
+    #: How many of them have never been heard, or lack a codec or a range.
+    no_values: int
 
 
 def tags_in_use(connection: sa.Connection) -> dict[str, list[TagValue]]:
@@ -43,6 +47,8 @@ def tags_in_use(connection: sa.Connection) -> dict[str, list[TagValue]]:
                     value=written[tag][1],
                     devices=counts[tag].devices,
                     attention=counts[tag].needing_attention,
+                    alarm=counts[tag].in_alarm,
+                    no_values=counts[tag].without_values,
                 )
                 for tag in known
             ]

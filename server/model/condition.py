@@ -8,7 +8,8 @@ from integrations.outputs.conditions import CONDITION, Kind, Severity
 from server.base import clock
 from server.model.device import Device
 
-#: The kinds that give a device the flag `alarm`.
+MAX_NOTES = 50
+#: The kinds that a device or its driver reports, or that a limit finds in its values.
 ALARM_KINDS = frozenset({"process", "technical", "device", "unknown", "driver", "limit"})
 #: What a notice says, if it is not just a start or an end. `past`: the condition had already ended when it
 #: became known. `worse`: it has become clearly worse. `still_active`: it was told before, and its shelf or

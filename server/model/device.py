@@ -246,7 +246,7 @@ class DeviceSummary(NamedTuple):
     has_drift: bool
     #: It counts as silent from this time on. None for a wired device, whose link says when it is stale.
     silent_at: int | None
-    #: The severity of its worst active condition, not counting silence.
+    #: The severity of its worst active condition. Silence counts only when it is an alarm.
     severity: str | None
     has_leak: bool
     #: Its name in a form that sorts "Bay 2" before "Bay 10".

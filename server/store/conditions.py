@@ -1,7 +1,7 @@
 """The stored conditions. Change one only while its device is locked."""
 
 from collections import Counter
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 import sqlalchemy as sa
 
@@ -31,6 +31,8 @@ _PRIORITY = conditions.c.id + sa.literal(2**48, sa.BigInteger) * (
 )
 
 Order = Literal["oldest", "newest", "priority"]
+#: How far an active condition has been dealt with. A suppressed one counts as that, acknowledged or not.
+Handling = Literal["unacknowledged", "acknowledged", "suppressed"]
 
 
 class ConditionFilter(NamedTuple):
@@ -45,6 +47,9 @@ class ConditionFilter(NamedTuple):
     #: A condition matches a time range if it was active at any moment of it.
     start: int | None = None
     end: int | None = None
+    suppressed: bool | None = None
+    #: Whether the service's own conditions match too. They always do if `kind` asks for them.
+    with_system: bool = False
 
 
 class ListedCondition(NamedTuple):
@@ -99,8 +104,44 @@ def search_conditions(
 
 
 def count_conditions(connection: sa.Connection, wanted: ConditionFilter) -> int:
+    return connection.scalar(_select_matching(wanted, sa.func.count())) or 0
+
+
+def count_by_handling(
+    connection: sa.Connection, wanted: ConditionFilter
+) -> dict[Handling, dict[Severity, int]]:
+    """Count the active conditions of the filter's devices and kind. Its other fields are ignored."""
+    subject = ConditionFilter(
+        active=True,
+        device_id=wanted.device_id,
+        tag=wanted.tag,
+        kind=wanted.kind,
+        with_system=wanted.with_system,
+    )
+    groups = (conditions.c.is_held, conditions.c.acknowledged.is_not(None), conditions.c.severity)
+    counts = {handling: dict.fromkeys(get_args(Severity), 0) for handling in get_args(Handling)}
+    query = _select_matching(subject, *groups, sa.func.count()).group_by(*groups)
+    for is_held, is_acknowledged, severity, count in connection.execute(query):
+        handling = "suppressed" if is_held else "acknowledged" if is_acknowledged else "unacknowledged"
+        counts[handling][severity] += count
+    return counts
+
+
+def unacknowledged_ids(
+    connection: sa.Connection, wanted: ConditionFilter, limit: int
+) -> dict[Severity, list[int]]:
+    """Return the IDs of the most urgent matches that are active and not acknowledged, by severity."""
+    query = _select_matching(wanted, conditions.c.id, conditions.c.severity)
+    query = query.where(ACTIVE, conditions.c.acknowledged.is_(None)).order_by(_PRIORITY.desc()).limit(limit)
+    ids: dict[Severity, list[int]] = {severity: [] for severity in get_args(Severity)}
+    for condition_id, severity in connection.execute(query):
+        ids[severity].append(condition_id)
+    return ids
+
+
+def _select_matching(wanted: ConditionFilter, *columns: sa.ColumnElement[Any]) -> sa.Select[Any]:
     source = conditions.join(devices) if wanted.tag else conditions
-    return connection.scalar(sa.select(sa.func.count()).select_from(source).where(*_clauses(wanted))) or 0
+    return sa.select(*columns).select_from(source).where(*_clauses(wanted))
 
 
 def unacknowledged_conditions(connection: sa.Connection, after: int, limit: int) -> list[ListedCondition]:
@@ -158,8 +199,14 @@ def count_active(connection: sa.Connection) -> Counter[tuple[str, str]]:
 
 def _clauses(wanted: ConditionFilter) -> list[sa.ColumnElement[bool]]:
     columns = conditions.c
-    # Released clients expect a device, so the service's own conditions are listed only when asked for.
-    clauses = [columns.kind == wanted.kind if wanted.kind else columns.device.is_not(None)]
+    clauses = []
+    if wanted.kind:
+        clauses.append(columns.kind == wanted.kind)
+    elif not wanted.with_system:
+        # Released clients expect a device, so the service's own conditions are listed only when asked for.
+        clauses.append(columns.device.is_not(None))
+    if wanted.suppressed is not None:
+        clauses.append(columns.is_held == wanted.suppressed)
     if wanted.severity:
         clauses.append(columns.severity == wanted.severity)
     if wanted.active is not None:

@@ -93,9 +93,15 @@ class Writer:
             "Note": _remark(report),
         }
         body = "".join(f"{label}: {_one_line(text)}\n" for label, text in fields.items() if text)
-        link = self._link(f"device/{quote(device, safe='')}" if device else "status")
+        links = [
+            # A fault that is told while the store is unavailable has no ID yet.
+            data.get("id") and f"Open this {data['severity']}: {self._link('conditions/' + str(data['id']))}",
+            f"Open the device: {self._link('device/' + quote(device, safe=''))}"
+            if device
+            else f"Open the service's status: {self._link('status')}",
+        ]
         subject = _subject(f"{heading or _label(report)}: {_name(notice)}: {data['message']}")
-        return Message(subject, f"{body}\n{link}", _tone([report]), report.notices)
+        return Message(subject, "\n".join([body, *filter(None, links)]), _tone([report]), report.notices)
 
     def _summary(self, reports: list[Report], shown: int, heading: str | None) -> Message:
         totals = _totals(reports)

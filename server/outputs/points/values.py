@@ -6,7 +6,6 @@ from integrations.outputs.points import Point, Quality
 from server.base import clock
 from server.conditions.evaluation import is_evaluated
 from server.conditions.limit_checks import can_check_limits
-from server.devices.summary import shown_conditions
 from server.families.failures import UNDECODABLE
 from server.families.network_readings import NETWORK_NAMES
 from server.families.readings import is_unheard, latest_readings, stale_times
@@ -87,7 +86,8 @@ def _flags(device: Device, latest: dict[str, Reading]) -> dict[str, Value]:
     is_silent = time is None or is_unheard(device)
     has_alarm = any(
         condition["kind"] in ALARM_KINDS or condition["severity"] == "alarm"
-        for condition in shown_conditions(device)
+        for condition in device.conditions.values()
+        if condition["kind"] != "silent"
     )
     alarm = Value("alarm active", None, has_alarm, time, "good")
     if is_silent or not (has_alarm or _would_notice_an_alarm(device, latest)):

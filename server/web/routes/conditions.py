@@ -1,5 +1,6 @@
 """The routes for conditions, the limits of tags, and the audit trail."""
 
+from collections.abc import Callable
 from typing import Annotated
 
 import sqlalchemy as sa
@@ -16,7 +17,7 @@ from server.conditions.tag_limits import SavedTagLimits, TagLimits, set_tag_limi
 from server.devices.changes import changing_condition, changing_conditions
 from server.devices.review import review_due
 from server.ingest.links.events import end_driver_alarm
-from server.model.condition import ConditionView
+from server.model.condition import Condition, ConditionView
 from server.model.device import SERVICE_ID, Device
 from server.model.ids import normalise_id
 from server.store import MAX_ROW_ID
@@ -24,9 +25,11 @@ from server.store.audit import AuditFilter, list_audit
 from server.store.conditions import (
     ConditionFilter,
     Order,
+    count_by_handling,
     count_conditions,
     find_condition,
     search_conditions,
+    unacknowledged_ids,
 )
 from server.store.devices import devices_by_id, find_device, look_up_device
 from server.store.tag_limits import stored_tag_limits, stored_tag_silences
@@ -46,6 +49,8 @@ from server.web.inputs import (
 
 routes = Blueprint("conditions", __name__, url_prefix="/v1")
 
+_MAX_IDS = 10_000
+
 
 class _DeviceAndTimeQuery(TimeRange):
     device: str | None = Field(None, max_length=200)
@@ -64,6 +69,9 @@ class _ConditionQuery(_DeviceAndTimeQuery):
     tag: str | None = Field(None, max_length=300)
     kind: Kind | None = None
     severity: Severity | None = None
+    suppressed: bool | None = None
+    with_system: bool = False
+    with_ids: bool = False
     order: Order = "oldest"
 
 
@@ -98,14 +106,18 @@ def get_conditions() -> Json:
             severity=params.severity,
             start=params.start,
             end=params.end,
+            suppressed=params.suppressed,
+            with_system=params.with_system,
         )
+        # The IDs are read first, so that none of them is newer than the page that the user sees.
+        ids = {"unacknowledged_ids": unacknowledged_ids(connection, wanted, _MAX_IDS)} if params.with_ids else {}
         found, next_after = page(
             lambda limit: list(search_conditions(connection, wanted, after, limit, params.order).items()),
             lambda item: item[0],
         )
-        total = count_conditions(connection, wanted)
+        total, counts = count_conditions(connection, wanted), count_by_handling(connection, wanted)
     views = [condition.view(device) for _, (condition, device) in found]
-    return {"conditions": views, "next": next_after, "total": total}
+    return {"conditions": views, "next": next_after, "total": total, "counts": counts, **ids}
 
 
 @routes.get("/conditions/<int:condition_id>")
@@ -128,11 +140,20 @@ def acknowledge(condition_id: int) -> ConditionView:
 
 @routes.post("/conditions/acknowledge")
 def acknowledge_many() -> Json:
+    return _change_many(acknowledgement.acknowledge)
+
+
+@routes.delete("/conditions/acknowledge")
+def take_back_many() -> Json:
+    return _change_many(acknowledgement.take_back)
+
+
+def _change_many(change: Callable[[sa.Connection, Device, Condition, str, str | None], Condition]) -> Json:
     by = require("operate").name
     body = checked(_Acknowledgements, json_body())
     with changing_conditions(service().store, body.ids) as (connection, found):
         views = [
-            acknowledgement.acknowledge(connection, device, condition, by, body.note or None).view(device)
+            change(connection, device, condition, by, body.note or None).view(device)
             for condition, device in found
         ]
     return {"conditions": views}
@@ -180,6 +201,8 @@ def clear(condition_id: int) -> ConditionView:
         if condition.cleared_at is None:
             condition = acknowledgement.clear(connection, device, condition, by, note)
             end_driver_alarm(connection, device, condition, by)
+        else:
+            condition = acknowledgement.keep_note(connection, condition, by, note)
         return condition.view(device)
 
 

@@ -13,6 +13,7 @@ from server.base.errors import Invalid, checked
 from server.families.labels import Label, Word
 from server.history.table_formats import Format
 from server.machines.figures import UNPLANNED, Overview, Report, ReportRow, StopList, StopView
+from server.machines.present import present_states
 from server.machines.reports import MAX_ROWS, Selection, overview, report
 from server.machines.stops import Cursor, StopPage, list_stops, parse_cursor, set_reason
 from server.sites.periods import PeriodKind
@@ -81,6 +82,12 @@ def get_machines() -> Overview:
     params = query(_Query)
     with heavy():
         return overview(service().store, params.selection, params.columns)
+
+
+@routes.get("/states")
+def get_states() -> Json:
+    require("read")
+    return {"machines": present_states(service().store, query(_Query).tag)}
 
 
 @routes.get("/report")

@@ -61,7 +61,7 @@ def test_a_delay_runs_out_without_a_frame(sensor, review):
     assert (
         condition["message"] == "channel 0 (pressure absolute) is 3 bar, below its limit of 6 bar for 10 min"
     )
-    assert (condition["severity"], sensor.device()["flags"]) == ("warning", ["alarm"])
+    assert (condition["severity"], sensor.device()["flags"]) == ("warning", [])
 
 
 def test_a_late_frame_violates_a_limit_only_in_the_past(sensor):

@@ -2,7 +2,11 @@
 
 import pytest
 
+from server.base import clock
+from server.conditions.system import record_fault
+from server.model.hearing import Fault
 from server.store.conditions import unacknowledged_conditions
+from server.store.system_conditions import changing_service
 from tests.support.sensor import Sensor
 
 CLEAR = "0100001254"
@@ -78,6 +82,68 @@ def test_an_acknowledgement_can_be_taken_back(service, api):
     newest, before = api.get("/v1/audit?order=newest")["audit"][:2]
     assert (newest["action"], newest["details"]["note"]) == ("condition.unacknowledge", "Wrong one")
     assert before["action"] == "condition.acknowledge"
+
+
+def notes_of(condition):
+    return [(note["by"], note["note"]) for note in condition["notes"]]
+
+
+def test_the_note_of_a_second_acknowledgement_is_kept_once(api):
+    first, second = raise_alarm(api, 1), raise_alarm(api, 2)
+    path, other = f"/v1/conditions/{first}/acknowledge", api.new_token("operate")
+    for _ in range(2):
+        assert api.post(path, {"note": "On my way"})["notes"] == []
+    for _ in range(2):
+        condition = api.post(path, {"note": "The valve is shut"}, token=other)
+    assert condition["acknowledged"]["note"] == "On my way"
+    assert notes_of(condition) == [("operate", "The valve is shut")]
+    again, new = api.post("/v1/conditions/acknowledge", {"ids": [first, second], "note": "All"})["conditions"]
+    assert (again["notes"][-1]["note"], new["acknowledged"]["note"], new["notes"]) == ("All", "All", [])
+
+
+def test_no_action_drops_its_note_for_having_nothing_to_change(api):
+    path = f"/v1/conditions/{raise_alarm(api, 1)}"
+    api.call("DELETE", f"{path}/acknowledge", {"note": "Not acknowledged"})
+    api.call("DELETE", f"{path}/shelve", {"note": "Not shelved"})
+    api.post(f"{path}/clear", {"note": "First"})
+    condition = api.post(f"{path}/clear", {"note": "Already ended"})
+    assert [note for _, note in notes_of(condition)] == ["Not acknowledged", "Not shelved", "Already ended"]
+
+
+def test_a_note_outlasts_its_acknowledgement(api):
+    undone, worse = raise_alarm(api, 1), raise_alarm(api, 2)
+    api.post("/v1/conditions/acknowledge", {"ids": [undone, worse], "note": "Watching it"})
+    assert "999" in api.call("DELETE", "/v1/conditions/acknowledge", {"ids": [worse, 999]}, status=404)["detail"]
+    api.call("DELETE", "/v1/conditions/acknowledge", {"ids": [undone]})
+    assert ids(api.get("/v1/conditions?acknowledged=true")) == [worse]
+    sensor = Sensor(api, api.get(f"/v1/conditions/{worse}")["device"]).now()
+    sensor.minute += 5
+    sensor.send("0100002ee0")
+    for condition in api.get("/v1/conditions")["conditions"]:
+        assert (condition["acknowledged"], condition["notes"][0]["note"]) == (None, "Watching it")
+
+
+def test_the_counts_and_ids_of_a_list(service, api):
+    alarm, warning, known, shelved, ended = (
+        raise_alarm(api, n, "warning" if n == 1 else "alarm") for n in range(5)
+    )
+    api.post(f"/v1/conditions/{known}/acknowledge")
+    api.post(f"/v1/conditions/{shelved}/shelve", {"until": clock.rfc3339(clock.now() + clock.HOUR)})
+    api.post(f"/v1/conditions/{ended}/clear")
+    with service.store.write() as connection, changing_service(connection) as own:
+        record_fault(connection, own, "disk", Fault(message="the disk is full", since=clock.now()))
+    (system,) = ids(api.get("/v1/conditions?kind=system"))
+
+    reply = api.get("/v1/conditions?with_system=true&with_ids=true&suppressed=false&limit=1")
+    assert reply["unacknowledged_ids"] == {"alarm": [system, alarm], "warning": [warning]}
+    assert reply["counts"] == {
+        "unacknowledged": {"alarm": 2, "warning": 1},
+        "acknowledged": {"alarm": 1, "warning": 0},
+        "suppressed": {"alarm": 1, "warning": 0},
+    }
+    assert api.get("/v1/conditions")["counts"]["unacknowledged"] == {"alarm": 1, "warning": 1}
+    odd = api.get("/v1/conditions?with_system=true&tag=odd=1&suppressed=true")
+    assert (ids(odd), odd["counts"]["unacknowledged"]) == ([shelved], {"alarm": 0, "warning": 1})
 
 
 def test_notes_are_kept_in_order_up_to_a_limit(api):

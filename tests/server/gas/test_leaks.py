@@ -23,7 +23,8 @@ def test_a_step_raises_a_condition_at_once_and_stays_until_the_refill(api, notic
     assert sensor.leaks() == []
     sensor.report(lambda day: 7.2, 40, 40.5, a_day=6)
     (leak,) = sensor.leaks()
-    assert (leak["severity"], "leak" in sensor.device()["flags"]) == ("alarm", True)
+    assert (leak["severity"], sensor.device()["flags"][:2]) == ("alarm", ["alarm", "leak"])
+    assert sensor.api.get("/v1/fleet?flag=alarm")["counts"]["alarm"] == 1
     assert "fallen by 10.0 %" in leak["message"]
     assert "reaches its low threshold of 6 kg/m³ in about" in leak["message"]
     assert notices()[-1] == ("leak", True)

@@ -21,7 +21,8 @@ def test_a_mail_gives_the_device_the_condition_its_start_and_its_value(mailbox):
         "Value: 3.5 l/min",
         "Since: 2026-03-10 08:15:42 UTC",
         "",
-        f"{CONSOLE}/#/device/a",
+        f"Open this alarm: {CONSOLE}/#/conditions/1",
+        f"Open the device: {CONSOLE}/#/device/a",
     ]
 
 

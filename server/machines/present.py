@@ -49,5 +49,7 @@ def present_states(store: Store, tag: str | None) -> list[PresentState]:
 
 
 def _state_of(device: Device, site: Site) -> str:
-    lit_lamps = None if device.stale else family_of(device).states(latest_readings(device).values()).get(LAMPS)
+    lit_lamps = (
+        None if device.stale else family_of(device).states(latest_readings(device).values()).get(LAMPS)
+    )
     return UNKNOWN if lit_lamps is None else site.machine_state(lit_lamps)

@@ -110,7 +110,11 @@ def get_conditions() -> Json:
             with_system=params.with_system,
         )
         # The IDs are read first, so that none of them is newer than the page that the user sees.
-        ids = {"unacknowledged_ids": unacknowledged_ids(connection, wanted, _MAX_IDS)} if params.with_ids else {}
+        ids = (
+            {"unacknowledged_ids": unacknowledged_ids(connection, wanted, _MAX_IDS)}
+            if params.with_ids
+            else {}
+        )
         found, next_after = page(
             lambda limit: list(search_conditions(connection, wanted, after, limit, params.order).items()),
             lambda item: item[0],

@@ -113,7 +113,9 @@ def test_no_action_drops_its_note_for_having_nothing_to_change(api):
 def test_a_note_outlasts_its_acknowledgement(api):
     undone, worse = raise_alarm(api, 1), raise_alarm(api, 2)
     api.post("/v1/conditions/acknowledge", {"ids": [undone, worse], "note": "Watching it"})
-    assert "999" in api.call("DELETE", "/v1/conditions/acknowledge", {"ids": [worse, 999]}, status=404)["detail"]
+    assert (
+        "999" in api.call("DELETE", "/v1/conditions/acknowledge", {"ids": [worse, 999]}, status=404)["detail"]
+    )
     api.call("DELETE", "/v1/conditions/acknowledge", {"ids": [undone]})
     assert ids(api.get("/v1/conditions?acknowledged=true")) == [worse]
     sensor = Sensor(api, api.get(f"/v1/conditions/{worse}")["device"]).now()

@@ -2420,7 +2420,7 @@ paths:
             application/json:
               schema:
                 type: object
-                required: [version, store_fault, behind_s, spool, webhooks, chores, last_reload]
+                required: [version, store_fault, behind_s, spool, webhooks, chores, faults, last_reload]
                 properties:
                   version: {type: string, description: The version of fieldcodec that this process runs.}
                   store_fault: {type: [object, "null"], required: [since, message], description: "Why the store is unavailable. While this is set, frames go to the spool."}
@@ -2428,6 +2428,10 @@ paths:
                   spool: {type: object, required: [entries, bytes, limit_bytes, age_s, unreadable, error]}
                   webhooks: {type: object, required: [refused, last_refusal, last_uplink, servers]}
                   chores: {type: array, items: {type: object, required: [name, fault]}}
+                  faults:
+                    description: The faults that this process has now. Each becomes a `system` alarm with the same `key` after `system_after_s`.
+                    type: array
+                    items: {type: object, required: [key, message], properties: {key: {type: string}, message: {type: string}}}
                   last_reload: {type: [object, "null"], required: [time, errors]}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}

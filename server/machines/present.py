@@ -2,7 +2,6 @@
 
 from typing import TypedDict
 
-from integrations.outputs.conditions import Severity
 from server.base.natural import natural_key
 from server.devices.summary import summarise_device
 from server.families import family_of
@@ -24,7 +23,7 @@ class PresentState(TypedDict):
     #: What its lamps mean at its site, or `unknown`.
     state: str
     #: The severity of its worst condition.
-    severity: Severity | None
+    severity: str | None
 
 
 def present_states(store: Store, tag: str | None) -> list[PresentState]:
@@ -52,4 +51,4 @@ def _state_of(device: Device, site: Site) -> str:
     lit_lamps = (
         None if device.stale else family_of(device).states(latest_readings(device).values()).get(LAMPS)
     )
-    return UNKNOWN if lit_lamps is None else site.machine_state(lit_lamps)
+    return UNKNOWN if lit_lamps is None else site.machine_state(str(lit_lamps))

@@ -71,6 +71,11 @@ class Watch:
         """Whether jobs and outputs may be failing only because of a present or recent store outage."""
         return bool(self._listener.error) or 0 <= clock.now() - self._outage_at < _RECOVERY
 
+    @property
+    def present_faults(self) -> dict[str, str]:
+        """The message of each fault that this process has now, by its key, even if it is no alarm yet."""
+        return {key: fault["message"] for key, fault in self._faults.items() if "until" not in fault}
+
     def start(self) -> None:
         self._faults = self._told_before()
         self._task.start()

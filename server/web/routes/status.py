@@ -44,6 +44,7 @@ def status() -> Json:
         "spool": running.writer.status(),
         "webhooks": running.webhook_status.status() | {"servers": TITLES},
         "chores": describe_tasks(),
+        "faults": [{"key": key, "message": text} for key, text in running.watch.present_faults.items()],
         "last_reload": running.last_reload,
     }
 

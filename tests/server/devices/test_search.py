@@ -117,7 +117,9 @@ def test_numbers_in_names_sort_and_match_naturally(api):
     assert found("bay 3") == ["Bay 3", "Bay 03 busbar", "Zone"]
     assert found("busbar 3") == ["Bay 03 busbar"]
     assert found("70 B3 D5 E7 5E 00 A0 30") == ["Bay 30"]
-    assert api.get("/v1/tags")["tags"]["Site"] == [{"value": "North", "devices": 6, "attention": 0, "alarm": 0, "no_values": 6}]
+    assert api.get("/v1/tags")["tags"]["Site"] == [
+        {"value": "North", "devices": 6, "attention": 0, "alarm": 0, "no_values": 6}
+    ]
 
 
 def test_the_index_follows_every_change(api, service, fleet, review, monkeypatch):

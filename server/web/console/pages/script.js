@@ -1,8 +1,9 @@
 // The editor for a script codec, with a live test on real frames.
 
-import { api, codecPath, devicePath, parseJson, session } from "../api.js";
+import { api, codecPath, devicePath, parseJson } from "../api.js";
 import {
   actionButton,
+  badge,
   card,
   emptyState,
   errorNotices,
@@ -12,7 +13,6 @@ import {
   heading,
   muted,
   notice,
-  redraw,
   select,
 } from "../dom.js";
 import { dateTime, deviceLink, pluralize } from "../format.js";
@@ -20,6 +20,7 @@ import { live } from "../live.js";
 import { devicePicker } from "../parts/device-picker.js";
 import { scriptResult } from "../parts/script-result.js";
 import { rulesEditor } from "../parts/script-rules.js";
+import { suggestsRedecode } from "../server-messages.js";
 
 const DEBOUNCE_MS = 400;
 
@@ -37,37 +38,6 @@ async function textOf(file) {
   }
 }
 
-/** Build an input for the unit of each number that the script returns without one. */
-function unitInputs(known) {
-  const units = new Map(Object.entries(known));
-  const element = h("div.row");
-  let shownNames;
-  function show(results) {
-    const unitless = results
-      .flatMap((result) => Object.entries(result.values))
-      .filter(([, reading]) => typeof reading.value === "number" && !reading.unit);
-    const names = new Set(unitless.map(([name]) => name));
-    for (const [name, unit] of units) if (!unit && !names.has(name)) units.delete(name);
-    for (const name of names) if (!units.has(name)) units.set(name, "");
-    if (shownNames === JSON.stringify([...units.keys()])) return;
-    shownNames = JSON.stringify([...units.keys()]);
-    const input = (name) =>
-      h("input", {
-        value: units.get(name),
-        size: 8,
-        maxlength: 64,
-        "data-key": name,
-        oninput: (event) => units.set(name, event.target.value),
-      });
-    redraw(
-      element,
-      [...units.keys()].map((name) => field(`Unit of ${name}`, input(name))),
-    );
-  }
-  show([]);
-  return { element, show, read: () => Object.fromEntries([...units].filter(([, unit]) => unit.trim())) };
-}
-
 function sourceInput(text, rows, placeholder) {
   return h("textarea.source", { rows, spellcheck: "false", wrap: "off", placeholder }, text);
 }
@@ -81,34 +51,64 @@ function downlinkResult({ hex, fPort, errors, warnings }) {
   );
 }
 
-export default async function scriptPage({ id, query, signal }) {
-  if (!session.may("admin"))
-    return card(
-      null,
-      emptyState(
-        "This page needs an admin token",
-        "A script controls how every frame of its devices is decoded.",
+function frameResult(result) {
+  return h(
+    "div.stack.trial",
+    muted(`${dateTime(result.time)} · port ${result.fPort} · `, h("code", result.hex)),
+    scriptResult(result),
+    result.data &&
+      h(
+        "details",
+        h("summary", { "data-key": `data ${result.time}` }, "What the script returned"),
+        h("pre", JSON.stringify(result.data, null, 2)),
       ),
-    );
+  );
+}
+
+/** Show the newest frame's result. The earlier ones are folded away, with a count of those that failed. */
+function frameResults([newest, ...earlier]) {
+  if (!newest)
+    return emptyState("No frame to test with", "Choose a device that has sent frames, or enter a frame.");
+  const failed = earlier.filter((result) => result.errors.length).length;
+  const title = [
+    pluralize(earlier.length, "earlier frame"),
+    failed > 0 && [" ", badge(`${failed} failed`, "bad")],
+  ];
+  return [
+    frameResult(newest),
+    earlier.length > 0 &&
+      h("details", h("summary", { "data-key": "earlier" }, title), h("div.stack", earlier.map(frameResult))),
+  ];
+}
+
+/** Return the entries of `now` that differ from those of `before`. */
+const changesOf = (now, before) =>
+  Object.fromEntries(Object.entries(now).filter(([key, value]) => JSON.stringify(value) !== before[key]));
+const snapshot = (settings) =>
+  Object.fromEntries(Object.entries(settings).map(([key, value]) => [key, JSON.stringify(value)]));
+
+export default async function scriptPage({ id, query, signal }) {
   const [known, stored] = id ? await Promise.all([api(codecPath(id)), api(codecPath(id, "/script"))]) : [];
   const name = h("input", { value: id, readonly: Boolean(id), maxlength: 100, placeholder: "acme-th1" });
   const title = h("input", { value: stored?.title, maxlength: 200, placeholder: "Optional" });
   const source = sourceInput(stored?.script, 14, "function decodeUplink(input) { … }");
   const encoder = sourceInput(stored?.encoder, 8, "function encodeDownlink(input) { … }");
-  const rules = rulesEditor(stored?.rules ?? {}, () => testResults.refresh());
+  const rules = rulesEditor(stored?.rules ?? {}, stored?.units ?? {}, () => testResults.refresh(DEBOUNCE_MS));
   const command = h("input", { placeholder: "Optional JSON", spellcheck: "false" });
   const hex = h("input", { placeholder: "Optional", spellcheck: "false" });
   const port = h("input", { type: "number", min: 1, max: 223, value: 1 });
-  const units = unitInputs(stored?.units ?? {});
-  const feedback = h("div.stack");
+  const [topFeedback, feedback] = [h("div"), h("div.stack")];
   let device = query.device ?? "";
 
   const settings = () => ({
     script: source.value,
     encoder: encoder.value,
     rules: rules.read(),
-    units: units.read(),
+    units: rules.units(),
+    title: title.value.trim() || null,
   });
+  // Only what differs from a stored script is sent, so that someone else's change of the rest stays.
+  let lastSaved = id ? snapshot(settings()) : {};
   const runTest = () =>
     source.value.trim() &&
     api("v1/scripts/try", {
@@ -123,27 +123,12 @@ export default async function scriptPage({ id, query, signal }) {
     });
   const testResults = live(signal, 0, runTest, (found) => {
     if (!found) return emptyState("Paste a script", "Its result appears here before anything is saved.");
-    units.show(found.results);
-    const frame = (result) =>
-      h(
-        "div.stack.trial",
-        muted(`${dateTime(result.time)} · port ${result.fPort} · `, h("code", result.hex)),
-        scriptResult(result),
-        result.data &&
-          h(
-            "details",
-            h("summary", { "data-key": `data ${result.time}` }, "What the script returned"),
-            h("pre", JSON.stringify(result.data, null, 2)),
-          ),
-      );
+    rules.show(found);
     return [
       muted(`Functions found: ${found.functions.join(", ")}.`),
       found.warnings.map((text) => notice("warn", text)),
       found.downlink && downlinkResult(found.downlink),
-      rules.suggestions(found),
-      found.results.length
-        ? found.results.map(frame)
-        : emptyState("No frame to test with", "Choose a device that has sent frames, or enter a frame."),
+      frameResults(found.results),
     ];
   });
 
@@ -159,7 +144,7 @@ export default async function scriptPage({ id, query, signal }) {
       .replace(/\.js$/i, "")
       .replace(/[^\w.-]+/g, "-")
       .toLowerCase();
-    fill(feedback, warning && notice("warn", warning));
+    fill(topFeedback, warning && notice("warn", warning));
     testResults.refresh();
   }
 
@@ -182,13 +167,13 @@ export default async function scriptPage({ id, query, signal }) {
   async function save() {
     const wanted = name.value.trim().toLowerCase();
     if (!wanted) throw new Error("Give the script a name.");
+    rules.check();
     const isTaken =
       !id && (await api("v1/codecs")).codecs.some((codec) => codec.version && codec.name === wanted);
     if (isTaken && !confirm(`There is a script named ${wanted}. Replace it?`)) return;
-    const saved = await api(codecPath(wanted), {
-      method: "PUT",
-      json: { ...settings(), title: title.value || null },
-    });
+    const [json, sent] = [changesOf(settings(), lastSaved), snapshot(settings())];
+    const saved = await api(codecPath(wanted), { method: "PUT", json });
+    if (id) lastSaved = sent;
     const testDevice = device && (await api(devicePath(device)));
     const use = () =>
       api(devicePath(device), { method: "PUT", json: { codec: saved.name } }).then(
@@ -198,9 +183,7 @@ export default async function scriptPage({ id, query, signal }) {
     fill(
       feedback,
       notice("good", `Saved as version ${saved.version} of ${saved.name}.`),
-      saved.warnings.map((text) =>
-        text.includes("/redecode") ? offerRedecode(saved) : notice("warn", text),
-      ),
+      saved.warnings.map((text) => (suggestsRedecode(text) ? offerRedecode(saved) : notice("warn", text))),
       testDevice &&
         !testDevice.link &&
         testDevice.codec !== saved.name &&
@@ -230,7 +213,7 @@ export default async function scriptPage({ id, query, signal }) {
         encoder.value = loaded.encoder ?? "";
         rules.write(loaded.rules);
       },
-      (error) => fill(feedback, errorNotices(error)),
+      (error) => fill(topFeedback, errorNotices(error)),
     );
     testResults.refresh();
   }
@@ -245,7 +228,8 @@ export default async function scriptPage({ id, query, signal }) {
   ]);
   const retestOnInput = { oninput: () => testResults.refresh(DEBOUNCE_MS) };
   return [
-    heading(known?.title ?? "Add a script", known && actionButton("Remove", remove, feedback)),
+    heading(known?.title ?? "Add a script", known && actionButton("Remove", remove, topFeedback)),
+    topFeedback,
     h(
       "div.columns",
       card(
@@ -268,11 +252,7 @@ export default async function scriptPage({ id, query, signal }) {
             h("summary", "The vendor's encoder is a second file"),
             h("div.stack", field("Encoder", encoder), field("Or upload the encoder", uploadTo(encoder))),
           ),
-          rules.element,
-          units.element,
         ),
-        h("div.row", actionButton("Save", save, feedback, { primary: true })),
-        feedback,
       ),
       card(
         "Test",
@@ -285,5 +265,8 @@ export default async function scriptPage({ id, query, signal }) {
         testResults,
       ),
     ),
+    rules.element,
+    h("div.row", actionButton("Save", save, feedback, { primary: true })),
+    feedback,
   ];
 }

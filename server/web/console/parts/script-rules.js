@@ -1,61 +1,102 @@
-// The editor for a script's rules, and the rules that a test suggests.
+// The form for a script's rules, and the rules that a test suggests.
 
-import { parseJson } from "../api.js";
-import { field, h, muted } from "../dom.js";
+import { userError } from "../api.js";
+import { card, field, fill, h, muted } from "../dom.js";
+import { listRules } from "./list-rules.js";
+import { parsePorts, ruleInput, setKey } from "./rule-inputs.js";
+import { valueRules } from "./value-rules.js";
 
-const EXAMPLE = '{"values": {"TempC1": {"name": "temperature", "unit": "°C", "invalid": [327.67]}}}';
-const KEYS = [
-  ["values", "by name, with * for any text: name, unit, type, invalid, invalid_if, ignore"],
-  ["lists", 'name the items by their IDs: {"messages": {"key": "id", "value": "value"}}'],
-  ["samples", 'store the items at their own times: {"history": {"time": "timestamp"}}'],
-  ["ignore_ports", "the ports whose frames give no readings: [202]"],
-];
+/** Build the form. `onChange` is called whenever the user has changed the rules. */
+export function rulesEditor(storedRules, storedUnits, onChange) {
+  const values = valueRules(storedUnits);
+  const sections = { values, lists: listRules("lists"), samples: listRules("samples") };
+  const suggested = h("div.stack.suggestions");
+  let ignoredPorts;
+  const ports = ruleInput(
+    { placeholder: "None", maxlength: null },
+    (text) => (ignoredPorts = parsePorts(text)),
+  );
+  const more = h(
+    "details",
+    h("summary", "Lists, samples, ports and other values"),
+    h(
+      "div.stack.more-rules",
+      sections.lists.element,
+      sections.samples.element,
+      h("div.row", field("Ports whose frames give no readings", ports)),
+      values.adder,
+    ),
+  );
 
-/** Format rules as JSON, with one line for each rule. */
-function asText(rules) {
-  const entry = ([key, value]) => `${JSON.stringify(key)}: ${JSON.stringify(value)}`;
-  const section = ([key, value]) =>
-    Array.isArray(value)
-      ? entry([key, value])
-      : `"${key}": {\n    ${Object.entries(value).map(entry).join(",\n    ")}\n  }`;
-  const sections = Object.entries(rules).map(section);
-  return sections.length ? `{\n  ${sections.join(",\n  ")}\n}` : "";
-}
+  function write(rules) {
+    for (const [key, section] of Object.entries(sections)) section.write(rules[key]);
+    ports.value = (rules.ignore_ports ?? []).join(", ");
+    ports.dispatchEvent(new Event("input"));
+    more.open ||= Boolean(rules.lists || rules.samples || rules.ignore_ports);
+  }
 
-/** Build the editor. `onAccept` is called when a suggestion has changed the rules. */
-export function rulesEditor(rules, onAccept) {
-  const text = h("textarea.source", { rows: 8, spellcheck: "false", wrap: "off", placeholder: EXAMPLE });
-  const write = (changed) => (text.value = asText(changed));
-  write(rules);
+  function read() {
+    const rules = {};
+    for (const [key, section] of Object.entries(sections)) {
+      const entered = section.read();
+      if (Object.keys(entered).length) rules[key] = entered;
+    }
+    setKey(rules, "ignore_ports", ignoredPorts);
+    return rules;
+  }
 
-  function acceptButton(label, changed) {
-    function onclick(event) {
-      // The other suggestions were made for the old rules, and would undo this one.
-      for (const button of event.target.closest(".suggestions").querySelectorAll("button"))
-        button.disabled = true;
-      write(changed);
-      onAccept();
+  function onEdit() {
+    // The suggestions include the rules that were tested, so they would undo this change.
+    for (const button of suggested.querySelectorAll("button")) button.disabled = true;
+    onChange();
+  }
+
+  function acceptButton(label, rules) {
+    function onclick() {
+      write(rules);
+      onEdit();
     }
     return h("button.small", { type: "button", onclick }, label);
   }
-  const help = h(
-    "details",
-    h("summary", "What rules can say"),
-    KEYS.map(([key, meaning]) => h("p", h("code", key), " ", muted(meaning))),
-  );
-  return {
-    element: h("div.stack", field("Rules", text), help),
-    read: () => parseJson(text.value, `Write the rules as JSON, such as ${EXAMPLE}.`),
-    write,
-    suggestions: ({ suggestions, suggested_rules: all }) =>
-      suggestions.length > 0 &&
-      h(
-        "div.stack.suggestions",
-        h("h3", "Suggested rules"),
-        suggestions.map((one) =>
-          h("div", acceptButton("Add rule", one.rules), " ", one.reason.replaceAll("`", "")),
+
+  /** Show the values and the suggestions of a test. */
+  function show({ results, suggestions, suggested_rules: all }) {
+    for (const section of Object.values(sections)) section.show(results);
+    const suggestion = ({ rules, reason }) =>
+      h("div.suggestion", acceptButton("Add rule", rules), reason.replaceAll("`", ""));
+    fill(
+      suggested,
+      suggestions.length > 0 && [
+        h(
+          "div",
+          h("h3", "Suggested rules"),
+          h("small", "They are guesses. Check them against the device's manual."),
         ),
+        suggestions.map(suggestion),
         suggestions.length > 1 && h("div", acceptButton("Add all", all)),
-      ),
-  };
+      ],
+    );
+  }
+
+  const element = card(
+    "Rules",
+    muted("Rules say how the script's values become readings. Test it on a frame to see its values here."),
+    values.element,
+    suggested,
+    more,
+  );
+  element.addEventListener("input", onEdit);
+  // Removing a row fires no input event.
+  more.addEventListener("click", ({ target }) => target.matches("button") && onEdit());
+
+  /** Throw if something that was entered would not be saved. */
+  function check() {
+    if (element.querySelector("[aria-invalid]"))
+      throw userError("Correct the marked field under Rules first.");
+    sections.lists.check();
+    sections.samples.check();
+  }
+
+  write(storedRules);
+  return { element, read, units: values.units, write, show, check };
 }

@@ -9,7 +9,7 @@ from integrations.simulators.network import SimulatedChirpStack
 from server.cli.demo.room_sensor import RoomSensor
 from tests.support.api import ADMIN
 from tests.support.description import ROOT
-from tests.support.scripts import DECODER_FILE, ENCODER_FILE
+from tests.support.scripts import DECODER_FILE, ENCODER_FILE, giving
 from tests.support.sensor import Sensor, stamp
 from tests.support.waiting import until
 
@@ -38,7 +38,7 @@ def test_from_raw_frames_to_history_a_chart_and_a_downlink(process, page, sign_i
         page.get_by_label("Unit of temperature").fill("°C")
         expect(page.locator(".trial").last).to_contain_text("21.5 °C")
         assert {event["type"] for event in api.events(device.dev_eui)} == {"raw"}
-        page.get_by_label("Name").fill("room")
+        page.get_by_label("Name", exact=True).fill("room")
         page.get_by_role("button", name="Save").click()
         page.get_by_role("button", name="Use it for Relay room").click()
 
@@ -80,12 +80,10 @@ def test_rules_and_an_encoder_are_edited_beside_the_result(process, page, sign_i
     api.put("/v1/codecs/own", {"script": DECODER_FILE.replace("{relay: state(b[0])}", data)})
     sign_in(api)
     page.goto(f"{api.url}/#/script/own?device={sensor.id}")
-    trial, rules = page.locator(".trial"), page.get_by_label("Rules", exact=True)
+    trial, new_name = page.locator(".trial"), page.get_by_label("New name of relay")
     expect(trial.locator(".values")).to_contain_text("327.67")
 
-    rules.fill('{"values": {"relay": {"name": "pump"')
-    expect(page.get_by_role("alert")).to_contain_text("Write the rules as JSON")
-    rules.fill('{"values": {"relay": {"name": "pump"}}}')
+    new_name.fill("pump")
     expect(trial.locator(".values")).to_contain_text("Pump")
     page.get_by_role("button", name="Add rule").first.click()
     expect(trial).to_contain_text("1 dated sample")
@@ -109,5 +107,69 @@ def test_rules_and_an_encoder_are_edited_beside_the_result(process, page, sign_i
 
     page.reload()
     page.get_by_label("Start from version").select_option("1")
-    expect(rules).to_have_value("")
+    expect(new_name).to_have_value("")
     expect(page.get_by_text("version 2 had an encoder, and this one has none")).to_be_visible()
+
+
+def test_the_form_makes_every_kind_of_rule_and_keeps_those_that_it_was_given(process, page, sign_in):
+    api = process.start()
+    sensor = Sensor(api)
+    sensor.send("01")
+    data = "{T1: 327.67, fw: '12', constructor: 1, error: 0, probes: [{id: 3, depth: 40}], raw: {a: 1, b: 2}}"
+    given = {
+        "values": {" gone": {"invalid": ["7", "a; b", True, -1], "ignore": False}, "fw": {"invalid_if": "x"}},
+        "samples": {"old": {"time": "at", "prefix": ""}},
+    }
+    api.put("/v1/codecs/own", {"script": giving(data), "rules": given, "units": {"gone": "m", "T1": "K"}})
+    sign_in(api)
+    page.goto(f"{api.url}/#/script/own?device={sensor.id}")
+
+    def reading_of(name):
+        return page.get_by_role("row").filter(has=page.get_by_label(f"Unit of {name}")).locator("td").last
+
+    expect(page.get_by_label("Unit of T1")).to_have_value("K")
+    page.get_by_label("New name of T1").fill("temperature")
+    page.get_by_label("Unit of T1").fill("°C")
+    expect(reading_of("T1")).to_have_text("327.67 °Ctemperature")
+    page.get_by_label("Invalid values of T1").fill("327,67")
+    expect(page.get_by_role("row", name="T1")).to_contain_text("Use a decimal point")
+    page.get_by_role("button", name="Save").click()
+    expect(page.get_by_text("Correct the marked field")).to_be_visible()
+    page.get_by_label("Invalid values of T1").fill("327.67; NULL")
+    expect(reading_of("T1")).to_contain_text("Invalid")
+    page.get_by_label("Invalid values of gone").press_sequentially(" ")
+    page.get_by_label("Type of fw").select_option("Text")
+    page.get_by_label("Fault flag of constructor").fill("error")
+
+    page.get_by_role("button", name="Add list").click()
+    page.get_by_label("List", exact=True).fill("probes")
+    page.get_by_role("button", name="Save").click()
+    expect(page.get_by_text("fill in “Field with the ID”")).to_be_visible()
+    page.get_by_label("Field with the ID").fill("id")
+    expect(reading_of("probes.3.depth")).to_contain_text("40")
+    page.get_by_label("Another value").fill("raw.*")
+    page.keyboard.press("Enter")
+    page.get_by_label("Ignore raw.*").check()
+    expect(reading_of("raw.a")).to_have_text("Ignored")
+    page.get_by_label("Ignore raw.b").uncheck()
+    expect(reading_of("raw.b")).to_contain_text("2")
+    page.get_by_label("Ports whose frames").fill("200, 202")
+
+    api.put("/v1/codecs/own", {"encoder": ENCODER_FILE})
+    page.get_by_role("button", name="Save").click()
+    expect(page.get_by_text("Saved as version 3")).to_be_visible()
+    stored = api.get("/v1/codecs/own/script")
+    assert (stored["encoder"], stored["units"]) == (ENCODER_FILE, {"gone": "m"})
+    assert stored["rules"] == {
+        "values": {
+            " gone": given["values"][" gone"],
+            "T1": {"name": "temperature", "unit": "°C", "invalid": [327.67, "NULL"]},
+            "fw": {"invalid_if": "x", "type": "text"},
+            "constructor": {"invalid_if": "error"},
+            "raw.*": {"ignore": True},
+            "raw.b": {"ignore": False},
+        },
+        "lists": {"probes": {"key": "id"}},
+        "samples": given["samples"],
+        "ignore_ports": [200, 202],
+    }

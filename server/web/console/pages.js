@@ -23,11 +23,14 @@ export const PAGES = {
   bulk: { title: "Selected devices", parent: "fleet", scope: "operate" },
 
   machines: { title: "Machines", group: "operating" },
-  shifts: { title: "Shifts and lamps", parent: "machines" },
+  shifts: { title: "Shifts and lamps", parent: "machines", scope: "operate" },
+  stops: { title: "Stops", group: "operating" },
+  reasons: { title: "Reasons for stops", parent: "stops", scope: "operate" },
 
   leaks: { title: "Leaks", group: "reports" },
   account: { title: "Gas account", group: "reports" },
   period: { title: "Closed period", parent: "account" },
+  points: { title: "Point lists", group: "reports" },
 
   status: { title: "Status", group: "setup" },
   connect: { title: "Connect", parent: "status" },
@@ -38,7 +41,7 @@ export const PAGES = {
   changes: { title: "Audit log", group: "setup" },
 
   scripts: { title: "Scripts", group: "developer" },
-  script: { title: "Script", parent: "scripts" },
+  script: { title: "Script", parent: "scripts", scope: "admin" },
   builder: { title: "Downlink", group: "developer", scope: null },
   inspector: { title: "Inspector", group: "developer", scope: null },
 };

@@ -24,5 +24,5 @@ export const withoutApiRoutes = (message) =>
   message
     .replace(/set `channels` with PUT \/v1\/\S+/g, "set it under Ranges")
     .replace(/, PUT \/v1\/\S+ with `channels`.*/, ", or set them under Ranges")
-    .replace(/ with POST \/v1\/\S+\/gas-records/, " as a gas record through the API")
+    .replace(/ with POST \/v1\/\S+\/gas-records/, " under Gas records")
     .replace(/ with (PUT|POST) \/v1\/\S*[^\s,;]/g, " on the device's page");

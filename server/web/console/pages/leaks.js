@@ -1,12 +1,14 @@
 // The Leaks page: all gas compartments, the most urgent first.
 
-import { api, queryString } from "../api.js";
+import { api, session } from "../api.js";
 import { card, emptyState, h, heading, pager, table, tile } from "../dom.js";
 import { deviceLink, sentence } from "../format.js";
 import { live } from "../live.js";
+import { compartmentLink } from "../parts/gas-figures.js";
+import { reportFilters } from "../parts/report-filters.js";
 import { loss, thresholdForecast, verdict } from "../parts/trend.js";
 
-const PAGE_SIZE = 50;
+const PAGE_SIZE = 25;
 const COLUMNS = ["Compartment", "Verdict", "Loss, with 95 % interval", "Reaches the low threshold"];
 const GROUPS = {
   below: ["Below threshold", "bad"],
@@ -20,9 +22,15 @@ const GROUPS = {
 function requestsForRecords(trend) {
   const unrecorded = (trend.unrecorded_refills ?? []).map((time) => time.slice(0, 10)).join(", ");
   const falls = (trend.unexplained_steps ?? []).map(({ time }) => time.slice(0, 10)).join(", ");
+  const request = (name) => h("small.request", compartmentLink({ device: trend.device, name }));
   return [
-    unrecorded && h("small", `Record the refill of ${unrecorded}`),
-    falls && h("small", `No record explains the fall of ${falls}`),
+    unrecorded &&
+      request(
+        session.may("operate")
+          ? `Record the refill of ${unrecorded}`
+          : `The refill of ${unrecorded} is not recorded`,
+      ),
+    falls && request(`No record explains the fall of ${falls}`),
   ];
 }
 
@@ -36,27 +44,22 @@ function row(trend) {
 }
 
 export default function leaks({ query, signal }) {
-  const params = { group: query.group, tag: query.tag, offset: 0 };
-  function change(changes) {
-    Object.assign(params, { offset: 0 }, changes);
-    history.replaceState(history.state, "", `#/leaks?${queryString({ ...params, offset: null })}`);
-    list.refresh();
-  }
+  const params = { ...query };
+  const filters = reportFilters(params, () => list.refresh());
+  const { change } = filters;
   const groupTile = (group, [label, tone], count) =>
     tile(label, count, tone, (params.group ?? "") === group, () => change({ group }));
   const noResults = () =>
     params.group || params.tag
       ? emptyState("No compartment matches", "Choose All compartments, or another tag.")
-      : emptyState(
-          "No compartments yet",
-          "A density sensor appears here with its first frame. Older readings can be imported with ",
-          h("code", "fieldcodec import"),
-          ".",
-        );
+      : emptyState("No compartments yet", "A gas density sensor appears here with its first frame.");
   const list = live(
     signal,
     15,
-    () => api("v1/leaks", { query: { ...params, limit: PAGE_SIZE } }),
+    () =>
+      api("v1/leaks", {
+        query: { group: params.group, tag: params.tag, offset: filters.offset(), limit: PAGE_SIZE },
+      }),
     (page) => [
       h(
         "div.tiles",
@@ -70,17 +73,11 @@ export default function leaks({ query, signal }) {
       card(
         null,
         page.total ? table(COLUMNS, page.compartments.map(row)) : noResults(),
-        pager(params.offset, PAGE_SIZE, page.total, (offset) => change({ offset })),
+        pager(filters.offset(), PAGE_SIZE, page.total, (offset) => change({ offset })),
         page.pending > 0 &&
           h("p.muted", `Sensors whose latest readings are not counted yet: ${page.pending}.`),
       ),
     ],
   );
-  const tag = h("input", {
-    value: params.tag,
-    placeholder: "Tag, such as site=north",
-    "aria-label": "Tag",
-    onchange: () => change({ tag: tag.value.trim() }),
-  });
-  return [heading("Leaks", tag, h("a.button", { href: "#/account" }, "Gas account")), list];
+  return [heading("Leaks", h("div.inline-field", filters.tag())), list];
 }

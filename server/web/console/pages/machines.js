@@ -1,6 +1,6 @@
 // The Machines page: when each machine ran, as a timeline or as a report by day, shift or hour.
 
-import { api, download } from "../api.js";
+import { api, download, queryString, session } from "../api.js";
 import {
   actionButton,
   card,
@@ -14,20 +14,14 @@ import {
   select,
   table,
 } from "../dom.js";
-import { dateAfter, deviceLink, longDuration } from "../format.js";
+import { deviceLink, longDuration, pluralize } from "../format.js";
 import { live } from "../live.js";
 import { band, legendItem, timeAxis } from "../parts/band.js";
-import { urlFilters } from "../parts/filters.js";
+import { machineMenu, machineQuery, reportFilters } from "../parts/report-filters.js";
 import { MACHINE_STATES } from "../parts/sites.js";
 
-const PAGE_SIZE = 100;
+const PAGE_SIZE = 25;
 const STATES = { ...MACHINE_STATES, unknown: "No data", unplanned: "Unplanned" };
-const PERIODS = [
-  ["1", "Last 24 hours"],
-  ["7", "Last 7 days"],
-  ["30", "Last 30 days"],
-  ["dates", "Choose dates"],
-];
 const VIEWS = [
   ["", "Timeline"],
   ["day", "By day"],
@@ -39,13 +33,20 @@ const share = (figures) =>
 const count = (number) => number?.toLocaleString("en") ?? "–";
 const longest = (figures) => (figures.stops ? longDuration(figures.longest_stop_s) : "–");
 
-function machineRow(machine) {
+/** Link to the machine's stops in the same period. */
+function stopsLink({ device, name, stops }, { days, from, to }) {
+  const href = `#/stops?${queryString({ device, days, from, to })}`;
+  const label = `${pluralize(stops, "stop")} of ${name ?? device}`;
+  return stops ? h("a", { href, "aria-label": label, "data-key": href }, count(stops)) : count(stops);
+}
+
+function machineRow(machine, params) {
   const totals = Object.entries(STATES)
     .map(([state, label]) => `${label} ${longDuration(machine.seconds[state])}`)
     .join(", ");
   const figures = [
     ["Running", share(machine)],
-    ["Stops", count(machine.stops)],
+    ["Stops", stopsLink(machine, params)],
     ["Longest", longest(machine)],
     ["Count", count(machine.count)],
   ];
@@ -63,6 +64,7 @@ function machineRow(machine) {
         width,
         `${STATES[state]}: ${longDuration(machine.seconds[state])} in total`,
       ]),
+      machine.stop_marks.map((place) => ["stopped", ...place]),
     ),
     h(
       "div.figures",
@@ -72,7 +74,7 @@ function machineRow(machine) {
 }
 
 /** Draw the machines' timelines. Dates are local to each site, so each time zone has its own axis. */
-function overview(machines) {
+function overview(machines, params) {
   const zones = [...new Set(machines.map((machine) => machine.time_zone))].map((zone) =>
     machines.filter((machine) => machine.time_zone === zone),
   );
@@ -83,51 +85,42 @@ function overview(machines) {
       "div.row.legend",
       Object.entries(STATES).map(([state, label]) => legendItem(state, label)),
     ),
-    zones.map((zoneMachines) => h("div.timelines", axis(zoneMachines), zoneMachines.map(machineRow))),
+    zones.map((zoneMachines) =>
+      h(
+        "div.timelines",
+        axis(zoneMachines),
+        zoneMachines.map((machine) => machineRow(machine, params)),
+      ),
+    ),
+    h("small", "Every stop has a red mark along the lower edge, however short it is."),
   ];
 }
 
-const COLUMNS = [
-  "Machine",
-  "When",
-  "Running share",
-  "Stops",
-  "Longest stop",
-  "Count",
-  "Stopped",
-  "Waiting",
-  "No data",
-  "Unplanned",
-];
-const row = (period) => [
-  deviceLink(period.device, period.name),
-  [period.date, period.period && ` ${period.period}`],
-  share(period),
-  count(period.stops),
-  longest(period),
-  count(period.count),
-  ...["stopped", "waiting", "unknown", "unplanned"].map((state) =>
-    period.seconds[state] ? longDuration(period.seconds[state]) : "–",
-  ),
-];
+/** Draw a page of the report. A state that no row of the report has gets no column. */
+function reportTable(rows, first) {
+  const states = ["stopped", "waiting", "unknown", "unplanned"].filter((state) =>
+    rows.some((period) => period.seconds[state]),
+  );
+  const columns = ["Machine", "When", "Running", "Stops", "Longest stop", "Count"];
+  const row = (period) => [
+    deviceLink(period.device, period.name),
+    [period.date, period.period && ` ${period.period}`],
+    share(period),
+    count(period.stops),
+    longest(period),
+    count(period.count),
+    ...states.map((state) => (period.seconds[state] ? longDuration(period.seconds[state]) : "–")),
+  ];
+  return table(
+    [...columns, ...states.map((state) => STATES[state])],
+    rows.slice(first, first + PAGE_SIZE).map(row),
+  );
+}
 
 export default function machinesPage({ query, signal }) {
   const params = { days: "7", ...query };
   const feedback = h("div");
-  let offset = 0;
-  const { control, input } = urlFilters("machines", params, () => {
-    dates.hidden = params.days !== "dates";
-    goToOffset(0);
-  });
-  function goToOffset(first) {
-    offset = first;
-    list.refresh();
-  }
-  function apiQuery() {
-    const chosen = { from: params.from, to: params.to && dateAfter(params.to) };
-    const recent = () => ({ from: new Date(Date.now() - 86_400_000 * Number(params.days)).toISOString() });
-    return { ...(params.days === "dates" ? chosen : recent()), tag: params.tag, device: params.device };
-  }
+  const filters = reportFilters(params, () => list.refresh());
   const noResults = () =>
     emptyState(
       "No machines to show",
@@ -136,48 +129,39 @@ export default function machinesPage({ query, signal }) {
         : "Machines appear here once a link reports their lamps. Try another tag or period.",
     );
   const load = () =>
-    api(params.by ? "v1/machines/report" : "v1/machines", { query: { ...apiQuery(), by: params.by } });
+    api(params.by ? "v1/machines/report" : "v1/machines", {
+      query: { ...machineQuery(params), by: params.by },
+    });
   const list = live(signal, 30, load, ({ machines: all, rows, pending }) => {
     if (!(all ?? rows).length) return noResults();
-    return all
-      ? overview(all)
-      : [
-          pending > 0 && notice("warn", `Machines whose latest changes are not counted yet: ${pending}.`),
-          h("div.nowrap", table(COLUMNS, rows.slice(offset, offset + PAGE_SIZE).map(row))),
-          pager(offset, PAGE_SIZE, rows.length, goToOffset),
-        ];
+    if (all) return overview(all, params);
+    const first = filters.offset(rows.length);
+    return [
+      pending > 0 && notice("warn", `Machines whose latest changes are not counted yet: ${pending}.`),
+      reportTable(rows, first),
+      pager(first, PAGE_SIZE, rows.length, (offset) => filters.change({ offset })),
+    ];
   });
-  const dates = h(
-    "div.row",
-    { hidden: params.days !== "dates" },
-    field("From", input("from", { type: "date" })),
-    field("To", input("to", { type: "date" })),
-  );
   const save = () =>
     download(
       "v1/machines/report",
-      { ...apiQuery(), by: params.by || "day", format: "csv" },
+      { ...machineQuery(params), by: params.by || "day", format: "csv" },
       `machines-by-${params.by || "day"}.csv`,
     );
   return [
     heading(
       "Machines",
       actionButton("Download CSV", save, feedback),
-      h("a.button", { href: "#/shifts" }, "Shifts and lamps"),
+      session.may("operate") && h("a.button", { href: "#/shifts" }, "Shifts and lamps"),
     ),
     feedback,
-    card(
-      null,
-      h(
-        "div.row.bottom",
-        field("Show", control("by", select(VIEWS, params.by))),
-        field("Period", control("days", select(PERIODS, params.days))),
-        dates,
-        field("Tag", input("tag", { placeholder: "line=1", size: 14 })),
-        params.device && field("Device", input("device")),
-      ),
-      list,
-      muted("The running share does not include time with no data, or unplanned time outside the shifts."),
+    h(
+      "div.row.bottom",
+      field("Show", filters.control("by", select(VIEWS, params.by))),
+      field("Machine", filters.control("device", machineMenu(params.device))),
+      filters.period(),
+      filters.tag(),
     ),
+    card(null, list, h("small", "Running is a share of the planned time for which there is data.")),
   ];
 }

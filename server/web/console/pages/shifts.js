@@ -1,6 +1,6 @@
 // The page for each site's time zone, shifts and lamp rules.
 
-import { api, session } from "../api.js";
+import { api } from "../api.js";
 import { actionButton, card, h, heading, muted } from "../dom.js";
 import { editableRows } from "../parts/rows.js";
 import { siteForm } from "../parts/sites.js";
@@ -14,8 +14,16 @@ export default async function shifts() {
     lamps: sites[0]?.lamps ?? [],
     otherwise: "off",
   };
-  const forms = editableRows(sites, siteForm, "site", () => newSite);
+  let currentSites;
+  /** Build a site's form. Its reasons are edited on another page, so it saves them as they are by then. */
+  function form(site) {
+    const { controls, read } = siteForm(site);
+    const reasons = () => (currentSites.find(({ tag }) => tag === site.tag) ?? site).reasons ?? [];
+    return { controls, read: () => ({ ...read(), reasons: reasons() }) };
+  }
+  const forms = editableRows(sites, form, "site", () => newSite);
   async function save() {
+    currentSites = (await api("v1/machines/settings")).sites;
     await api("v1/machines/settings", { method: "PUT", json: { sites: forms.read() } });
     location.hash = "#/machines";
   }
@@ -28,7 +36,7 @@ export default async function shifts() {
       ),
       forms.element,
       feedback,
-      session.may("operate") && h("div.row", actionButton("Save", save, feedback, { primary: true })),
+      h("div.row", actionButton("Save", save, feedback, { primary: true })),
     ),
   ];
 }

@@ -7,14 +7,23 @@ const DAY_MS = 86_400_000;
 
 /**
  * Draw the bar. Each part is [style, width, tooltip], where the style is a `data-look` of the style sheet.
+ * Each mark is [style, start, width], in the parts' unit. Marks run along the lower edge, and stay visible
+ * however narrow they are.
  */
-export function band(label, parts) {
+export function band(label, parts, marks = []) {
   const drawn = parts.map(([style, width, title]) => {
     const part = h("i", { "data-look": style, title });
     part.style.flexGrow = width;
     return part;
   });
-  return h("div.band", { role: "img", "aria-label": label }, drawn);
+  const percentPerUnit = 100 / parts.reduce((sum, [, width]) => sum + width, 0);
+  const drawnMarks = marks.map(([style, start, width]) => {
+    const mark = h("i.mark", { "data-look": style });
+    mark.style.setProperty("--start", `${start * percentPerUnit}%`);
+    mark.style.width = `${width * percentPerUnit}%`;
+    return mark;
+  });
+  return h("div.band", { role: "img", "aria-label": label }, drawn, drawnMarks);
 }
 
 export const legendItem = (style, ...text) => h("span.legend-item", h("i", { "data-look": style }), text);

@@ -1,31 +1,49 @@
-// The Compartment card: the settings of a gas compartment, and the records of work on it.
+// A sensor's gas compartment: the records of work on it, the gas that it has lost, and its settings.
 
-import { api, devicePath, session, userError } from "../api.js";
-import { actionButton, card, definitionList, field, h, muted, notice, readNumber, table } from "../dom.js";
-import { actorName, dateTime, humanize, quantity } from "../format.js";
+import { api, devicePath, session } from "../api.js";
+import {
+  actionButton,
+  card,
+  definitionList,
+  field,
+  fill,
+  h,
+  muted,
+  notice,
+  readNumber,
+  select,
+} from "../dom.js";
+import { dayStart, sentence } from "../format.js";
 import { live } from "../live.js";
+import { estimate, mass } from "./gas-figures.js";
+import { gasRecords } from "./gas-records.js";
+import { replacement } from "./replacement.js";
 
 const SETTINGS = [
   ["gas_kg", "Gas when filled (kg)", "Not set"],
   ["permitted_percent_per_year", "Permitted loss (% a year)", "0.5"],
   ["gwp", "Global warming potential", "Same as SF6"],
 ];
-const toInputTime = (time) => dateTime(time).slice(0, 16).replace(" ", "T");
 
-function settings(device, reload) {
+function settings(device, onSaved) {
   if (!session.may("operate"))
     return definitionList(
       SETTINGS.map(([key, label, fallback]) => [label, device.compartment[key] ?? fallback]),
     );
-  const feedback = h("div");
+  const feedback = h("div", { role: "status" });
   const inputs = SETTINGS.map(([key, , placeholder]) =>
     h("input", { type: "number", min: 0, step: "any", value: device.compartment[key], placeholder }),
   );
   async function save() {
-    const entered = Object.fromEntries(
-      SETTINGS.map(([key, label], index) => [key, readNumber(inputs[index], label)]),
+    const changes = SETTINGS.map(([key, label], index) => [key, readNumber(inputs[index], label)]).filter(
+      ([key, value]) => value !== (device.compartment[key] ?? null),
     );
-    await api(devicePath(device.id), { method: "PUT", json: { compartment: entered } }).then(reload);
+    if (!changes.length) return fill(feedback, notice("info", "Nothing was changed."));
+    const json = { compartment: Object.fromEntries(changes) };
+    await api(devicePath(device.id), { method: "PUT", json });
+    Object.assign(device.compartment, json.compartment);
+    onSaved();
+    return fill(feedback, notice("good", "Saved."));
   }
   return [
     h(
@@ -37,67 +55,59 @@ function settings(device, reload) {
   ];
 }
 
-export function compartment(device, signal, reload) {
-  const feedback = h("div");
-  const path = devicePath(device.id, "/gas-records");
-  const time = h("input", { type: "datetime-local", value: toInputTime(Date.now()) });
-  const [mass, note] = [h("input", { type: "number", min: 0, step: "any" }), h("input", { maxlength: 2000 })];
-  async function record() {
-    const kg = readNumber(mass, "Gas added");
-    if (!kg || !time.value) throw userError("Enter the time of the refill and the mass that was added.");
-    const json = { time: new Date(time.value).toISOString(), kind: "refill", kg, note: note.value };
-    await api(path, { json }).then(reload);
-  }
-  async function remove(entry) {
-    if (confirm(`Remove the ${entry.kind} of ${dateTime(entry.time)}?`))
-      await api(`${path}/${entry.id}`, { method: "DELETE" }).then(reload);
-  }
-  /** Ask the user to record a refill that was detected in the readings. */
-  function refillPrompt(day) {
-    function start() {
-      const noon = Date.parse(day) + 12 * 3_600_000;
-      time.value = toInputTime(Math.min(noon, Date.now()));
-      mass.focus();
-    }
-    return notice(
-      "warn",
-      `Gas seems to have been added on ${day.slice(0, 10)}. `,
-      session.may("operate") && h("button.small", { onclick: start }, "Enter the mass"),
-    );
-  }
-  const row = (entry) => [
-    dateTime(entry.time),
-    humanize(entry.kind),
-    quantity(entry.kg, "kg"),
-    entry.note,
-    actorName(entry.recorded_by),
-    session.may("operate") &&
-      actionButton("Remove", () => remove(entry), feedback, { key: `record ${entry.id}` }),
-  ];
-  const list = live(
-    signal,
-    60,
-    () => Promise.all([api(path), api(devicePath(device.id, "/trend"))]),
-    ([{ records }, trend]) => [
-      !trend.decommissioned_at && trend.unrecorded_refills.map(refillPrompt),
-      records.length
-        ? table(["Time", "Work", "Mass", "Note", "Recorded by", ""], records.toReversed().map(row))
-        : muted("No work is recorded."),
-    ],
-  );
-  return card(
-    "Compartment",
-    settings(device, reload),
-    h("h3", "Gas records"),
-    list,
-    session.may("operate") &&
-      h(
-        "div.row.bottom",
-        field("Refilled at", time),
-        field("Gas added (kg)", mass),
-        field("Note on the refill", note),
-        actionButton("Record refill", record, feedback),
+function comparison({ devices: [account] }) {
+  if (!account) return muted("The compartment is counted with the sensor that replaced this one.");
+  const figure = (label, value, basis) =>
+    h("div", h("small", label), h("div.amount", value), h("small", basis));
+  return [
+    h(
+      "div.comparison",
+      figure(
+        "Estimate from the readings",
+        estimate(account.lost_kg, account.interval, "kg"),
+        "With its 95 % interval",
       ),
-    feedback,
+      figure(
+        "Mass balance of the records",
+        h("b", mass(account.balance_kg)),
+        `${mass(account.refilled_kg)} refilled, ${mass(account.recovered_kg)} recovered`,
+      ),
+    ),
+    account.notes.map((text) => notice("info", sentence(text))),
+    h(
+      "small",
+      "The estimate shows a loss when the gas escapes. The mass balance shows it when the gas is replaced.",
+    ),
+  ];
+}
+
+/** Build the card that shows the sensor's estimate of the loss beside the mass balance of the records. */
+function gasLost(device, signal) {
+  const thisYear = new Date().getFullYear();
+  const years = [thisYear, thisYear - 1].map((year) => [year, `In ${year}`]);
+  const period = select([["", "Since the first reading"], ...years], "", {
+    "aria-label": "Period",
+    onchange: () => figures.refresh(),
+  });
+  function load() {
+    const year = Number(period.value);
+    const range = year && { from: dayStart(`${year}-01-01`), to: dayStart(`${year + 1}-01-01`) };
+    return api("v1/emissions", { query: { device: device.id, ...range } });
+  }
+  const figures = live(signal, 0, load, comparison);
+  return {
+    element: card(null, h("div.heading", h("h2", "Gas lost"), period), figures),
+    refresh: figures.refresh,
+  };
+}
+
+export function compartment(device, signal, reload) {
+  const lost = gasLost(device, signal);
+  return h(
+    "div.stack",
+    gasRecords(device, signal, lost.refresh),
+    lost.element,
+    card("Compartment", settings(device, lost.refresh)),
+    replacement(device, signal, reload),
   );
 }

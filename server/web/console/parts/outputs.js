@@ -1,6 +1,6 @@
 // The list of outputs, with their backlogs and the events that they have set aside (a dead-letter list).
 
-import { api, download, session, userError } from "../api.js";
+import { api, session, userError } from "../api.js";
 import { actionButton, badge, emptyState, field, fill, h, notice, select, table } from "../dom.js";
 import { ago, dayStart, deviceLink, shortDuration } from "../format.js";
 import { live } from "../live.js";
@@ -88,12 +88,10 @@ export function outputs(signal) {
   }
 
   function pointListButton(output) {
-    const save = () =>
-      download(outputPath(output.name, "/points"), { format: "csv" }, `${output.name}-points.csv`);
     return (
       servesPoints(output) &&
       output.state !== "unconfigured" &&
-      h("div", actionButton("Download the point list", save, feedback, { key: `points ${output.name}` }))
+      h("div", h("a", { href: `#/points/${encodeURIComponent(output.name)}` }, "Point list"))
     );
   }
 

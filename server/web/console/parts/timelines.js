@@ -6,6 +6,8 @@ import { dateTime, humanize, longDuration, quantity } from "../format.js";
 import { band, legendItem, timeAxis } from "./band.js";
 
 const MAX_PARTS = 600;
+/** A span that is a smaller share of the timeline than this may be invisible on a phone. */
+const NARROW_SHARE = 1 / 200;
 const COLOUR_COUNT = 5;
 const nameOf = (value) => (typeof value === "string" ? value : JSON.stringify(value));
 const BOOLEAN_LABELS = { true: "on", false: "off" };
@@ -23,9 +25,27 @@ export async function loadTimelines(id, names, query) {
   return loaded;
 }
 
+const width = (span) => Date.parse(span.to) - Date.parse(span.from);
+
+/**
+ * Return [state, start, width] for the narrow spans, except those of the most common state. The rarest state
+ * comes last, so that it is drawn on top.
+ */
+function narrowSpans(spans, seconds) {
+  const first = Date.parse(spans[0].from);
+  const length = Date.parse(spans.at(-1).to) - first;
+  const [, ...rarerStates] = Object.keys(seconds).sort((a, b) => seconds[b] - seconds[a]);
+  const byState = new Map(rarerStates.map((state) => [state, new Map()]));
+  for (const span of spans.filter((candidate) => width(candidate) < NARROW_SHARE * length)) {
+    const [state, start] = [nameOf(span.value), Date.parse(span.from) - first];
+    // One mark for each column limits their number.
+    byState.get(state)?.set(Math.floor((MAX_PARTS * start) / length), [state, start, width(span)]);
+  }
+  return [...byState.values()].flatMap((marks) => [...marks.values()]);
+}
+
 /** Merge spans that are too narrow to see. A merged span gets the state that lasted longest in it. */
 function mergeNarrowSpans(spans) {
-  const width = (span) => Date.parse(span.to) - Date.parse(span.from);
   const minWidth =
     spans.length > MAX_PARTS ? width({ from: spans[0].from, to: spans.at(-1).to }) / MAX_PARTS : 0;
   const parts = [];
@@ -61,6 +81,7 @@ function timeline(device, family, { name, spans, seconds, error }, feedback) {
     part.width,
     `${humanize(quantity(part.value))}: ${dateTime(part.from)} to ${dateTime(part.to)}`,
   ]);
+  const marks = narrowSpans(spans, seconds).map(([state, ...place]) => [styleOf(state), ...place]);
   const query = { name, from: spans[0].from, to: spans.at(-1).to, format: "csv" };
   const save = actionButton(
     "CSV",
@@ -73,7 +94,7 @@ function timeline(device, family, { name, spans, seconds, error }, feedback) {
   return h(
     "div.timeline-row",
     h("b", label),
-    band(`${label}: ${totals.join(", ")}`, parts),
+    band(`${label}: ${totals.join(", ")}`, parts, marks),
     save,
     h(
       "div.row.legend",

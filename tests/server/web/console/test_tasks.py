@@ -165,8 +165,10 @@ def test_a_server_of_points_offers_its_list_and_no_replay(process, page, sign_in
     click(page, "Status", "link")
     expect(page.get_by_text(f"Points: {len(points)} · Clients: 0")).to_be_visible()
     expect(page.get_by_text("Send a range of events again")).to_have_count(0)
+    page.locator("main").get_by_role("link", name="Point list").click()
     with page.expect_download() as saved:
-        click(page, "Download the point list")
+        click(page, "Download CSV")
+    page.go_back()
     rows = csv.DictReader(saved.value.path().read_text("utf-8-sig").splitlines())
     assert [row["name"] for row in rows] == [point["name"] for point in points]
     click(page, "Add an output", "link")

@@ -1,0 +1,53 @@
+// Modal dialogs. A page's polling does not touch them, and the browser keeps the focus inside.
+
+import { errorNotices, fill, h } from "../dom.js";
+import { sentence } from "../format.js";
+import { fieldOfError } from "../server-messages.js";
+
+/** Open a dialog with `draw(close)` as its content. It goes away with its page. */
+export function openDialog(title, draw) {
+  const dialog = h("dialog.modal", { "aria-label": title, onclose: () => dialog.remove() });
+  dialog.append(
+    h(
+      "div.stack",
+      h("h2", title),
+      draw(() => dialog.close()),
+    ),
+  );
+  document.querySelector("main").append(dialog);
+  dialog.showModal();
+}
+
+/**
+ * Open a form that stays open until `submit()` succeeds. `inputs` has its controls by their keys in the
+ * request, so that the service's error about a key appears below that control.
+ */
+export function openForm(title, { content, inputs, submitLabel, submit }) {
+  const feedback = h("div");
+  const fault = h("small.fault", { role: "alert" });
+  const button = h("button.primary", submitLabel);
+
+  function showError(error) {
+    const key = fieldOfError(error.message);
+    if (!Object.hasOwn(inputs, key)) return fill(feedback, errorNotices(error));
+    fault.textContent = sentence(error.message.slice(key.length + 1).trim());
+    inputs[key].ariaInvalid = "true";
+    inputs[key].after(fault);
+    return inputs[key].focus();
+  }
+
+  openDialog(title, (close) => {
+    async function onsubmit(event) {
+      event.preventDefault();
+      if (button.ariaBusy) return;
+      button.ariaBusy = "true";
+      fill(feedback);
+      fault.remove();
+      for (const input of Object.values(inputs)) input.ariaInvalid = null;
+      await submit().then(close, showError);
+      button.ariaBusy = null;
+    }
+    const cancel = h("button", { type: "button", onclick: close }, "Cancel");
+    return h("form.stack", { onsubmit }, content, feedback, h("div.row.end", cancel, button));
+  });
+}

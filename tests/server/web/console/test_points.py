@@ -33,4 +33,6 @@ def test_points_are_paged_and_found_by_name_and_by_address(process, page, sign_i
     expect(rows).to_have_count(8)
     address = str(addresses()["level_h3"])
     search.fill(address)
-    expect(rows.locator("td")).to_have_text([f"Tank farm{sensor.id}", "level_h3", "–", "1", address])
+    expect(rows.locator("td")).to_have_text(
+        [f"Tank farm{sensor.id}", "level_h3", "\N{EN DASH}", "1", address]
+    )

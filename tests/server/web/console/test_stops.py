@@ -24,7 +24,7 @@ MARKS = """band => {
 
 @pytest.fixture
 def api(process, page):
-    """Start a hall in which a press stopped 46 times for 2 minutes this week, and a lathe once for an hour."""
+    """Start a service. This week, its press had 46 stops of 2 minutes, and its lathe one of an hour."""
     api, now = process.start(), datetime.now(UTC).replace(microsecond=0)
 
     def ago(**duration):

@@ -1289,7 +1289,7 @@ paths:
       tags: [Conditions]
       operationId: putTagLimits
       summary: Set the limits of every device that has a tag, now or later
-      description: The list replaces the tag's earlier limits, so an empty list removes them. Give `limits`, `silent_after_s` or both. The one that is left out stays as it is.
+      description: The list replaces the tag's earlier limits, so an empty list removes them. Give `limits`, `limit_changes` or `silent_after_s`. What is left out stays as it is.
       security: [{token: [operate]}]
       requestBody:
         required: true
@@ -3601,6 +3601,9 @@ components:
         compartment: {$ref: "#/components/schemas/Compartment"}
         name: {type: [string, "null"], maxLength: 200}
         limits: {$ref: "#/components/schemas/Limits"}
+        limit_changes: {$ref: "#/components/schemas/LimitChanges"}
+        tag_changes: {type: object, additionalProperties: {type: [string, "null"]}, description: "Sets these tags, and leaves the others as they are. Null removes a tag."}
+        variable_changes: {type: object, description: "Sets these variables, and leaves the others as they are. Null removes a variable."}
         silent_after_s: {type: [number, "null"], minimum: 1, description: "The time without a frame after which the device is silent. With null, it follows from the device's own period."}
         retired: {type: boolean}
         address:
@@ -3718,20 +3721,32 @@ components:
     Limits:
       type: array
       maxItems: 100
+      items: {$ref: "#/components/schemas/Limit"}
+    LimitChanges:
+      description: |
+        Each entry adds the limit `new`, removes the limit `old`, or puts `new` in the place of `old`. The other
+        limits stay as they are. If `old` is not exactly one of the limits, nothing is changed, and the reply is 409.
+      type: array
+      maxItems: 100
       items:
-        description: Give either `equals`, or one or both of `above` and `below`.
         type: object
-        required: [name]
         properties:
-          name: {type: string, description: "The name of the value as it appears in the export, such as `channel_0` or `red`."}
-          above: {type: [number, "null"]}
-          below: {type: [number, "null"]}
-          equals: {description: "A state, or a list of states."}
-          for_s: {type: [number, "null"], minimum: 0, description: How long the limit must be violated before a condition is raised.}
-          dead_band: {type: [number, "null"], minimum: 0, description: How far the value must come back within the limit before the condition ends.}
-          unit: {type: [string, "null"], description: "If given, it must match the value's unit."}
-          severity: {enum: [alarm, warning, null], default: alarm}
-          allow_invalid: {type: [boolean, "null"], description: "If true, an invalid value raises no warning that the limit cannot be checked."}
+          old: {$ref: "#/components/schemas/Limit"}
+          new: {$ref: "#/components/schemas/Limit"}
+    Limit:
+      description: Give either `equals`, or one or both of `above` and `below`.
+      type: object
+      required: [name]
+      properties:
+        name: {type: string, description: "The name of the value as it appears in the export, such as `channel_0` or `red`."}
+        above: {type: [number, "null"]}
+        below: {type: [number, "null"]}
+        equals: {description: "A state, or a list of states."}
+        for_s: {type: [number, "null"], minimum: 0, description: How long the limit must be violated before a condition is raised.}
+        dead_band: {type: [number, "null"], minimum: 0, description: How far the value must come back within the limit before the condition ends.}
+        unit: {type: [string, "null"], description: "If given, it must match the value's unit."}
+        severity: {enum: [alarm, warning, null], default: alarm}
+        allow_invalid: {type: [boolean, "null"], description: "If true, an invalid value raises no warning that the limit cannot be checked."}
     TagLimits:
       type: object
       required: [tag]
@@ -3739,6 +3754,7 @@ components:
         silent_after_s: {type: [number, "null"], minimum: 1, maximum: 31622400, description: "For devices that have no `silent_after_s` of their own. null removes it. A reply has it only if it is set."}
         tag: {type: string, description: "`key=value` or `key`."}
         limits: {$ref: "#/components/schemas/Limits"}
+        limit_changes: {$ref: "#/components/schemas/LimitChanges"}
         warnings: {$ref: "#/components/schemas/Sentences", readOnly: true, description: Present in a reply if a limit names no value of any device with the tag.}
     Device:
       type: object
@@ -3753,6 +3769,7 @@ components:
         variables: {type: object, description: "The variables of the device's script. They are left out of the fleet search, and are never sent to an output."}
         compartment: {$ref: "#/components/schemas/Compartment"}
         codec_source: {enum: [link, registration, tag, model, webhook, identification, null]}
+        steps: {type: object, additionalProperties: {type: number}, description: "By the name of a value, the smallest change that the device can report, where that is known. Use it to round for display."}
         channels: {type: array, items: {$ref: "#/components/schemas/Channel"}}
         state:
           description: Null if the device has no codec. A GD-20-W has the keys from `identity` to `drift`. Other devices have `values`, `alarms` and `tower`.

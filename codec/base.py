@@ -87,6 +87,10 @@ class Codec(ABC):
         """
         return {}
 
+    def steps(self, context: Context) -> Mapping[str, float]:
+        """Return the size of one raw count, for those `quantities` that are scaled from a whole number."""
+        return {}
+
     def identifies(self, payload: bytes) -> bool:
         """Return whether this uplink proves that its sender uses this protocol."""
         return False

@@ -1,12 +1,14 @@
 """DCON, as used by the ICP DAS WDT-03 watchdog card. Section numbers refer to the card's manual."""
 
+from collections.abc import Mapping
+
 from pydantic import ConfigDict
 
 from codec.base import OPPOSITE, Codec, CodecError, Context, Decoded, Direction, Encoded, Json, Layout
 from codec.dcon.framer import DconFramer
 from codec.dcon.frames import REQUEST, REQUEST_DELIMITER
 from codec.dcon.models import COMMANDS
-from codec.dcon.quantities import QUANTITIES
+from codec.dcon.quantities import CHANNELS, QUANTITIES
 from codec.dcon.replies import decode_reply, encode_reply, reply_schema
 from codec.dcon.requests import decode_request, encode_request
 from codec.schema import fits
@@ -83,6 +85,9 @@ class Dcon(Codec):
             found["host_watchdog_enabled"] = {"value": data["enabled"], "unit": None}
             found["host_watchdog_timeout"] = {"value": data["timeout_s"], "unit": "s"}
         return found
+
+    def steps(self, context: Context) -> Mapping[str, float]:
+        return {name: quantity.step for name, quantity in CHANNELS if quantity.step}
 
 
 def _settings(context: Context, direction: Direction) -> tuple[bool, Json | None]:

@@ -23,6 +23,8 @@ class Quantity:
     inverse: Callable[[Any], int] | None = None
     #: Why some raw numbers have no value.
     null_reason: str = ""
+    #: The size of one raw count, if the value is a fraction that grows evenly.
+    step: float | None = None
 
     def resolve(self, raw: int | None, value: Any, path: str, warnings: list[str]) -> int:
         """Return the raw number to send, given the raw number, the value, or both.
@@ -65,7 +67,8 @@ def _rail(volts_per_step: float, offset_v: float = 0) -> Quantity:
         value = round(volts_per_step * raw + offset_v, 4)
         return None if offset_v < 0 < value else value
 
-    return Quantity("value", "V", volts, null_reason="a negative rail reads positive, so the bus lacks it")
+    null_reason = "a negative rail reads positive, so the bus lacks it"
+    return Quantity("value", "V", volts, null_reason=null_reason, step=volts_per_step)
 
 
 def _percent(raw: int) -> float:
@@ -89,7 +92,7 @@ CHANNELS = (
     ("rail_minus_5v", _rail(0.0466, -6.853)),
     *((f"temperature_{number}", _TEMPERATURE) for number in range(3)),
     *((f"fan_{number}", _FAN) for number in range(3)),
-    *((f"pwm_{number}", Quantity("value", "%", _percent)) for number in range(3)),
+    *((f"pwm_{number}", Quantity("value", "%", _percent, step=100 / 0xFF)) for number in range(3)),
 )
 
 #: The conversions, keyed by the name of the field that holds the raw number.

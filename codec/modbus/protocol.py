@@ -1,5 +1,6 @@
 """The Modbus codecs, which carry the same messages in three framings."""
 
+from collections.abc import Mapping
 from functools import lru_cache
 
 import construct as c
@@ -14,7 +15,7 @@ from codec.modbus.meanings import meaning_of
 from codec.modbus.models import Header, TcpHeader, command_schemas
 from codec.modbus.pairing import checked_keys, pair
 from codec.modbus.tables import READ_FUNCTIONS
-from codec.registers import RegisterMap
+from codec.registers import RegisterMap, resolve_map
 from codec.schema import build, parse
 
 _MAX_REQUEST_CHARACTERS = 4096
@@ -66,6 +67,9 @@ class Modbus(Codec):
     def quantities(self, data: Json) -> dict[str, Json]:
         is_read = data["function"] in READ_FUNCTIONS.values()
         return dict(data.get("values", {})) if is_read else {}
+
+    def steps(self, context: Context) -> Mapping[str, float]:
+        return {} if context.get("map") is None else resolve_map(context["map"]).steps
 
     def envelope(self, payload: bytes) -> Json:
         """Return the header of a correctly framed message, with the rest unparsed as `data`.

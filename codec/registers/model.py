@@ -73,6 +73,12 @@ class RegisterMap:
         #: If false, `read` lists the points that hold a routine marker under `marked`, without a warning.
         self.warns_of_markers = True
         self.by_name = {point.name: point for point in self.points}
+        #: The size of one raw count, for the integers that a fixed scale turns into fractions.
+        self.steps = {
+            point.name: float(abs(point.step))
+            for point in self.points
+            if point.is_scaled and point.is_counted and point.step % 1
+        }
         #: The names of the points that hold an exponent.
         self.holders = {point.exponent for point in self.points if isinstance(point.exponent, str)}
         self._interpret, self._expand, self._always_read = interpret, expand, always_read

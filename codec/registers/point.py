@@ -177,6 +177,11 @@ class Point:
     def is_scaled(self) -> bool:
         return (self.scale, self.divisor, self.exponent, self.offset) != (1, 1, 0, 0)
 
+    @property
+    def is_counted(self) -> bool:
+        """Whether the raw value is an integer whose `step` is known without reading the device."""
+        return self.type in INTEGERS and isinstance(self.exponent, int)
+
     @cached_property
     def step(self) -> Fraction:
         """The value of one raw count. A named exponent must first be replaced, using `with_exponent`."""

@@ -115,10 +115,20 @@ def _raw_number(point: Point, value: Number, warnings: list[str], limited: bool)
     return raw
 
 
+def held_range(point: Point) -> tuple[Number, Number]:
+    """Return the lowest and the highest value that an integer point's registers can hold."""
+    low, high = _scaled_ends(point)
+    return _display_number(low), _display_number(high)
+
+
+def _scaled_ends(point: Point) -> list[Fraction]:
+    return sorted(point.scaled(raw) for raw in (point.raw_range[0], point.raw_range[-1]))
+
+
 def _check_range(point: Point, value: Fraction, limited: bool) -> None:
     low, high = -_LARGEST, _LARGEST
     if point.type in INTEGERS:
-        low, high = sorted(point.scaled(raw) for raw in (point.raw_range[0], point.raw_range[-1]))
+        low, high = _scaled_ends(point)
     if limited and point.min is not None:
         low = max(low, exact(point.min))
     if limited and point.max is not None:

@@ -73,14 +73,14 @@ def _confirm(limit: StoredLimit, breach: Breach, reading: Reading, held_until: i
     if "side" in breach and max(held_until - breach["since"], 0) >= delay_of(limit):
         breach.pop("is_presumed", None)
         if not is_raised(breach):
-            breach["message"] = breach_message(limit, reading.label, breach)
+            breach["message"] = breach_message(limit, reading, breach)
     return is_raised(breach) and "is_presumed" not in breach
 
 
 def presume(limit: StoredLimit, breach: Breach, reading: Reading) -> None:
     """Raise the breach because its delay has passed by our clock. A delayed frame may still disprove it."""
     if "side" in breach and not is_raised(breach):
-        breach["message"], breach["is_presumed"] = breach_message(limit, reading.label, breach), True
+        breach["message"], breach["is_presumed"] = breach_message(limit, reading, breach), True
 
 
 def is_raised(breach: Breach) -> bool:
@@ -133,7 +133,7 @@ def _continue(limit: StoredLimit, breach: Breach, reading: Reading, notify: bool
     if breach.pop("is_value_outdated", False) or is_worse:
         breach["value"] = reading.value
         if is_raised(breach):
-            breach["message"] = breach_message(limit, reading.label, breach)
+            breach["message"] = breach_message(limit, reading, breach)
 
 
 def _from_earlier_release(limit: StoredLimit, breach: Breach, reading: Reading) -> Breach | None:

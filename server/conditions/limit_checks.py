@@ -7,7 +7,7 @@ from server.base import clock
 from server.conditions.breaches import breach_finding, delay_of, follow, interrupt, is_raised, presume
 from server.conditions.limit_rules import limit_key, limit_mismatch, readings_for
 from server.families.network_readings import NETWORK_NAMES
-from server.families.readings import event_readings
+from server.families.readings import event_readings, with_step
 from server.model.condition_state import Breach, LimitCheck
 from server.model.device import Device
 from server.model.event import Event
@@ -46,7 +46,7 @@ def check_limits(
     for key, limit in {limit_key(limit): limit for limit in device.all_limits}.items():
         check = old_checks.get(key, LimitCheck())
         found = readings_for(limit, latest)
-        reading = found[0] if len(found) == 1 else None
+        reading = with_step(device, found[0]) if len(found) == 1 else None
         if reading is None:
             check.pop("breach", None)
             results.without_reading.add(f"configuration/{key}")

@@ -8,7 +8,7 @@ from pydantic_core import to_json
 
 from integrations.scripts.decimal_text import plain_number_in
 from server.model.condition_state import Breach
-from server.model.findings import amount, span
+from server.model.findings import amount, rounded, span
 from server.model.limit import Side, StoredLimit
 from server.model.reading import Reading
 
@@ -93,9 +93,13 @@ def excess_of(limit: StoredLimit, side: Side | None, value: Any) -> float | None
     return float(value - limit[side] if side == "above" else limit[side] - value) / step
 
 
-def breach_message(limit: StoredLimit, label: str, breach: Breach) -> str:
+def breach_message(limit: StoredLimit, reading: Reading, breach: Breach) -> str:
     duration = f" for {span(limit['for_s'])}" if limit.get("for_s") else ""
-    side, value = breach["side"], amount(breach["value"], breach["unit"])
+    label, side, shown = reading.label, breach["side"], breach["value"]
+    # A value that is only just beyond the limit keeps its digits, or the message would contradict itself.
+    if isinstance(shown, float) and broken_side(limit, rounded(shown, reading.step)) == side:
+        shown = rounded(shown, reading.step)
+    value = amount(shown, breach["unit"])
     if side == "equals":
         return f"{label} {'has been' if duration else 'is'} {value}{duration}"
     return f"{label} is {value}, {side} its limit of {amount(limit[side], breach['unit'])}{duration}"

@@ -14,6 +14,7 @@ from pydantic import (
 from codec.spreadsheet.spelling import unknown
 from codec.validation import Strict
 from integrations.outputs.conditions import Severity
+from server.base.errors import Conflict
 from server.conditions.limit_rules import readings_for
 from server.families.labels import Label, Unit
 from server.families.network_readings import NETWORK_NAMES
@@ -75,6 +76,39 @@ Limits = Annotated[list[Limit], Field(max_length=MAX_LIMITS)]
 def as_stored(limits: list[Limit]) -> list[StoredLimit]:
     """Return the limits in their stored form, which leaves out the keys that are not set."""
     return [cast(StoredLimit, limit.model_dump(exclude_none=True)) for limit in limits]
+
+
+class LimitChange(Strict):
+    """Adds the limit `new`, removes the limit `old`, or puts `new` in the place of `old`."""
+
+    old: Limit | None = None
+    new: Limit | None = None
+
+    @model_validator(mode="after")
+    def _check_has_limit(self) -> Self:
+        if self.old is None and self.new is None:
+            raise ValueError("give `old`, `new` or both")
+        return self
+
+
+LimitChanges = Annotated[list[LimitChange], Field(max_length=MAX_LIMITS)]
+
+
+def changed_limits(limits: list[StoredLimit], changes: list[LimitChange]) -> list[StoredLimit]:
+    """Return the limits after the changes. Raise Conflict if a limit to change is no longer among them."""
+    limits = list(limits)
+    for change in changes:
+        index = len(limits)
+        if change.old:
+            (old,) = as_stored([change.old])
+            if old not in limits:
+                raise Conflict(f"this limit on {old['name']} has been changed or removed in the meantime")
+            index = limits.index(old)
+            del limits[index]
+        limits[index:index] = [new for new in as_stored([change.new] if change.new else []) if new not in limits]
+    if len(limits) > MAX_LIMITS:
+        raise Conflict(f"there can be at most {MAX_LIMITS} limits")
+    return limits
 
 
 def inherit_limits(device: Device, tag_limits: dict[str, list[StoredLimit]]) -> None:

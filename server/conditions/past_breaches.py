@@ -10,7 +10,7 @@ from server.base import clock
 from server.conditions.breaches import BACK_WITHIN_LIMIT, breach_finding, delay_of, follow, is_raised
 from server.conditions.limit_rules import broken_side, excess_of, limit_key, limit_mismatch, readings_for
 from server.conditions.records import end_condition, raise_or_update, record_past
-from server.families.readings import latest_readings
+from server.families.readings import latest_readings, with_step
 from server.model.condition_state import Breach, LimitCheck
 from server.model.device import Device
 from server.model.findings import Episode
@@ -97,7 +97,7 @@ class _Follower:
         """
         breach = running
         for reading in series:
-            step = follow(self._limit, breach, reading, clock.now(), self._notify)
+            step = follow(self._limit, breach, with_step(self._device, reading), clock.now(), self._notify)
             key = step.ended.finding.key if step.ended else step.disproved
             if key and running and breach is running and key in self._device.conditions:
                 self._end_active(key, step.ended, reading.time)

@@ -8,7 +8,7 @@ from codec.spreadsheet.spelling import unknown
 from codec.validation import Strict
 from server.base.errors import Conflict
 from server.conditions.limit_rules import readings_for
-from server.conditions.limits import Limits, as_stored
+from server.conditions.limits import LimitChanges, Limits, as_stored, changed_limits
 from server.families.labels import Label
 from server.families.readings import latest_readings
 from server.model.limit import StoredLimit
@@ -36,6 +36,8 @@ class TagLimits(Strict):
     #: Each of these two replaces the tag's earlier setting, if it is given.
     limits: Limits = Field(default_factory=list)
     silent_after_s: Annotated[float, Field(ge=1, le=366 * 86_400)] | None = None
+    #: These leave the tag's other limits as they are.
+    limit_changes: LimitChanges = Field(default_factory=list)
 
     @model_validator(mode="after")
     def _check_has_setting(self) -> Self:
@@ -65,6 +67,7 @@ def set_tag_limits(store: Store, request: TagLimits, by: str) -> SavedTagLimits:
         lock_tag_limits(connection)
         stored, silences = stored_tag_limits(connection), stored_tag_silences(connection)
         limits = as_stored(request.limits) if "limits" in given else stored.get(tag, [])
+        limits = changed_limits(limits, request.limit_changes)
         silent_after_s = request.silent_after_s if "silent_after_s" in given else silences.get(tag)
         if (limits or silent_after_s) and len({tag, *stored, *silences}) > MAX_TAGS:
             raise Conflict(f"at most {MAX_TAGS} tags can have limits")

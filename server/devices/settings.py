@@ -10,11 +10,11 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from codec.base import CodecError, Json
 from codec.validation import Strict
 from server.base import clock
-from server.base.errors import Conflict, Invalid
+from server.base.errors import Conflict, Invalid, checked
 from server.codecs.library import CodecLibrary
 from server.codecs.script_requests import Variables
 from server.conditions.limit_rules import limit_mismatch, readings_for
-from server.conditions.limits import Limits, as_stored
+from server.conditions.limits import LimitChanges, Limits, as_stored, changed_limits
 from server.devices.address import Address, check_address_is_free, set_address
 from server.devices.channels import add_report
 from server.devices.codec_choice import offer_codec
@@ -86,6 +86,10 @@ class DeviceSettings(_Settings):
     retired: bool = False
     compartment: CompartmentSettings | None = None
     address: Address | None = None
+    #: These three change single entries, and leave the others as they are. Null removes a tag or a variable.
+    tag_changes: dict[Word, Label | None] = Field(default_factory=dict, max_length=100)
+    variable_changes: Variables = Field(default_factory=dict)
+    limit_changes: LimitChanges = Field(default_factory=list)
 
     @model_validator(mode="after")
     def _check_channels_differ(self) -> Self:
@@ -101,6 +105,7 @@ _READ_ONLY: dict[type, set[str]] = {
         "id",
         "family",
         "codec_source",
+        "steps",
         "state",
         "last_seen",
         "last_join",
@@ -135,6 +140,7 @@ def resolve_codec_name(
 
 def apply_settings(connection: sa.Connection, device: Device, settings: DeviceSettings, by: str) -> None:
     """Apply the settings to a locked device, and mark the events that they affect as stale."""
+    settings = _with_changes(device, settings)
     if conflicts := find_conflicts(device, settings):
         raise Conflict(*conflicts)
     given = settings.model_fields_set
@@ -169,6 +175,24 @@ def apply_settings(connection: sa.Connection, device: Device, settings: DeviceSe
     device.has_unpublished_change = device.frame_count > 0
     if changes := audit.differences(before, _audited_settings(device)):
         audit.record(connection, by, "device.change", device.id, changes)
+
+
+def _with_changes(device: Device, settings: DeviceSettings) -> DeviceSettings:
+    """Return the settings with the whole tags, variables and limits that their single changes give."""
+    given = settings.model_fields_set
+    whole: Json = {}
+    for key, changes in (("tags", settings.tag_changes), ("variables", settings.variable_changes)):
+        if changes:
+            merged = getattr(settings if key in given else device, key) | changes
+            removed = {name for name, value in changes.items() if value is None}
+            whole[key] = {name: value for name, value in merged.items() if name not in removed}
+    if settings.limit_changes:
+        before = as_stored(settings.limits) if "limits" in given else device.limits
+        whole["limits"] = changed_limits(before, settings.limit_changes)
+    if not whole:
+        return settings
+    valid = checked(DeviceSettings, whole)
+    return settings.model_copy(update={key: getattr(valid, key) for key in whole})
 
 
 def find_conflicts(device: Device, settings: DeviceSettings) -> list[str]:

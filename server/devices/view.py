@@ -61,6 +61,7 @@ def device_view(device: Device) -> Json:
         "family": family.name,
         "codec_source": device.codec_source,
         "channels": device.channels,
+        "steps": dict(family.steps(device)),
         "state": state,
         "last_seen": clock.rfc3339(device.last_seen),
         "last_join": clock.rfc3339(device.last_join),

@@ -5,7 +5,7 @@ its commands and its configuration.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple, Protocol, TypedDict
 
 import sqlalchemy as sa
@@ -245,6 +245,10 @@ class Family(ABC):
     @abstractmethod
     def latest(self, device: Device) -> dict[str, Reading]:
         """Return the device's latest reading of each name. `readings.py` decides which of them are stale."""
+
+    def steps(self, device: Device) -> Mapping[str, float]:
+        """Return the smallest change that the device can report, for the values of which that is known."""
+        return {}
 
     def battery(self, device: Device, latest: dict[str, Reading]) -> Reading | None:
         """Return the one of the latest readings that is the device's own battery level, in percent."""

@@ -50,6 +50,11 @@ def latest_readings(device: Device) -> dict[str, Reading]:
     return readings
 
 
+def with_step(device: Device, reading: Reading) -> Reading:
+    """Return the reading with its `step`, so that a message can round it."""
+    return reading._replace(step=family_of(device).steps(device).get(reading.name))
+
+
 def stale_times(device: Device, latest: Iterable[Reading]) -> list[int]:
     """Return the times at which the device becomes silent, or a reading stale, if nothing more arrives."""
     times = [] if (deadline := silent_from(device)) is None else [deadline]

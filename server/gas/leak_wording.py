@@ -6,7 +6,7 @@ from server.gas.days import YEAR_DAYS
 from server.gas.drops import Drop
 from server.model.condition_state import LEAK_DROP, TrendState
 from server.model.device import Device
-from server.model.findings import Finding, amount, span
+from server.model.findings import Finding, amount, rounded, span
 from server.model.reading import Reading
 
 
@@ -15,7 +15,7 @@ def drop_finding(device: Device, gas: GasChannels, drop: Drop) -> Finding:
     value = round(drop.value, 6)
     unit = gas.density["unit"]
     time_left = _describe_time_left(device, gas, value, drop.fall_per_day)
-    message = f"the density has fallen by {drop.lost:.1f} % to {amount(value, unit)}; {time_left}"
+    message = f"the density has fallen by {drop.lost:.1f} % to {_density(device, gas, value)}; {time_left}"
     return Finding(LEAK_DROP, "leak", "alarm", message, drop.since, value, unit)
 
 
@@ -46,7 +46,7 @@ def _describe_time_left(device: Device, gas: GasChannels, value: float, fall_per
     threshold = family_of(device).low_threshold(device, gas)
     if threshold is None:
         return "no low threshold is known"
-    its_threshold = f"its low threshold of {amount(threshold, gas.density['unit'])}"
+    its_threshold = f"its low threshold of {_density(device, gas, threshold)}"
     if value <= threshold:
         return f"it is already below {its_threshold}"
     if fall_per_day <= 0:
@@ -54,6 +54,11 @@ def _describe_time_left(device: Device, gas: GasChannels, value: float, fall_per
     days = (value - threshold) / fall_per_day
     left = f"{days / YEAR_DAYS:.2g} years" if days > 2 * YEAR_DAYS else span(86_400 * _two_digits(days))
     return f"at this pace it reaches {its_threshold} in about {left}"
+
+
+def _density(device: Device, gas: GasChannels, value: float) -> str:
+    step = family_of(device).steps(device).get(f"channel_{gas.density['channel']}")
+    return amount(rounded(value, step), gas.density["unit"])
 
 
 def _two_digits(number: float) -> float:

@@ -1,5 +1,6 @@
 """What is found to be wrong with a device, and the formatting of values for its messages."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -53,9 +54,16 @@ def amount(value: object, unit: object = None) -> str:
     return f"{text} {unit}" if unit else text
 
 
+def rounded(value: float, step: float | None) -> float:
+    """Round a value for a message, to the fewest decimals that still tell two neighbouring steps apart."""
+    return round(value, max(math.ceil(-math.log10(step) - 1e-9), 0)) if step else value
+
+
 def span(seconds: float) -> str:
-    """Format a duration for a message, in the largest unit in which it is at least 2."""
+    """Format a duration for a message, in the largest unit of which it is exactly 1, or at least 2."""
     for size, unit in ((86_400, "days"), (3600, "h"), (60, "min")):
+        if seconds == size:
+            return f"1 {unit.removesuffix('s')}"
         if seconds >= 2 * size:
             return f"{seconds / size:.3g} {unit}"
     return f"{seconds:.3g} s"

@@ -57,6 +57,8 @@ class Reading(NamedTuple):
     cadence: Cadence | None = None
     #: It is a sample that was already old when it arrived, so it says nothing about the present.
     is_past: bool = False
+    #: See `Family.steps`. It is set only on a reading that a message may quote.
+    step: float | None = None
 
     @classmethod
     def of(cls, name: str, value: Any, unit: str | int | None, position: Position) -> "Reading":

@@ -8,6 +8,7 @@ from pydantic import ConfigDict, Field
 from codec.base import CodecError, Json
 from codec.registers import Point
 from codec.registers.layouts import SEQUENCES
+from codec.registers.values import held_range
 from codec.spreadsheet.spelling import unknown
 from codec.validation import Strict, json_schema, one_of
 from integrations.bridge.tables import DeviceSettings
@@ -66,7 +67,12 @@ def _value_schema(point: Point) -> Json:
     if point.enum:
         return {"title": point.name, "enum": [*point.enum.values()], "type": "string"}
     kind = "boolean" if point.type == "bool" else "string" if point.type in SEQUENCES else "number"
-    details = {"minimum": point.min, "maximum": point.max, "x-unit": point.unit}
+    low, high = point.min, point.max
+    if point.is_counted:
+        lowest, highest = held_range(point)
+        low = lowest if low is None else max(low, lowest)
+        high = highest if high is None else min(high, highest)
+    details = {"minimum": low, "maximum": high, "x-unit": point.unit}
     return {"title": point.name, "type": kind} | {
         key: detail for key, detail in details.items() if detail is not None
     }

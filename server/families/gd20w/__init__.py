@@ -15,7 +15,7 @@ from server.families.gd20w import alarms, gas, health, readings, state, threshol
 from server.families.gd20w.commander import Gd20wCommander
 from server.families.gd20w.configuration import Configuration
 from server.families.gd20w.desired import Gd20wConfigurator
-from server.families.gd20w.messages import ChannelReading
+from server.families.gd20w.messages import ChannelReading, step_of
 from server.families.gd20w.settings import KEEP_ALIVE_PERIOD, longest_period
 from server.families.gd20w.settlement import adopt_applied
 from server.families.gd20w.units import convert
@@ -167,6 +167,13 @@ class Gd20w(Family):
         is_in_alarm = "process" in kinds or "unknown" in kinds
         three_periods = 3 * longest_period(Configuration(device).main_settings(), is_in_alarm)
         return min(max(three_periods, 10 * clock.MINUTE), KEEP_ALIVE_PERIOD + clock.HOUR)
+
+    def steps(self, device: Device) -> dict[str, float]:
+        return {
+            f"channel_{channel['channel']}": step
+            for channel in device.channels
+            if (step := step_of(device, channel["channel"]))
+        }
 
     def thresholds(self, device: Device, channel: Channel) -> dict[str, float]:
         return thresholds.thresholds_of(device, channel)

@@ -6,11 +6,11 @@ from server.base import clock
 from server.families.family import Ending
 from server.families.gd20w.configuration import Configuration
 from server.families.gd20w.crossings import crossed_alarms, direction_of
-from server.families.gd20w.messages import ChannelReading, ProcessAlarm, channel_label, unit_name
+from server.families.gd20w.messages import ChannelReading, ProcessAlarm, channel_label, step_of, unit_name
 from server.families.gd20w.state import BITMAP_ALARMS, has_restarted_since
 from server.model.device import Device
 from server.model.facts import Fact, Facts
-from server.model.findings import Finding, amount
+from server.model.findings import Finding, amount, rounded
 from server.model.position import Position
 
 #: The key of the finding for an ongoing alarm whose own message was lost.
@@ -62,11 +62,11 @@ def _process_findings(device: Device) -> list[Finding]:
         if end := _process_end(device, alarm):
             ends.append(end)
         else:
-            findings.append(_process_finding(facts, alarm, ongoing))
+            findings.append(_process_finding(device, alarm, ongoing))
     named = {finding.key for finding in findings}
     for key, alarm in crossed_alarms(device).items() if ongoing else ():
         if key not in named and not _process_end(device, alarm):
-            findings.append(_process_finding(facts, alarm, ongoing))
+            findings.append(_process_finding(device, alarm, ongoing))
     if ongoing and not findings and not _has_ended_since(device, ongoing.position, ends):
         return [_unknown_finding(device, ongoing)]
     return findings
@@ -100,12 +100,12 @@ def _has_ended_since(device: Device, position: Position, ends: list[_End]) -> bo
     return bool(commands) and all(command and command.position > position for command in commands)
 
 
-def _process_finding(facts: Facts, fact: Fact, ongoing: Fact | None) -> Finding:
+def _process_finding(device: Device, fact: Fact, ongoing: Fact | None) -> Finding:
     alarm: ProcessAlarm = fact.value
-    worst, excess = _worst_level(facts, fact)
+    worst, excess = _worst_level(Facts(device.state), fact)
     name = alarm["alarm"].replace("_", " ") if isinstance(alarm["alarm"], str) else f"type {alarm['alarm']}"
     message = f"{name} alarm on {channel_label(alarm)}"
-    if level := _describe_level(worst):
+    if level := _describe_level(device, worst):
         message += f" at {level}"
     latest_proof = max(fact.position, ongoing.position) if ongoing else fact.position
     details = {key: value for key, value in alarm.items() if key != "event"}
@@ -141,7 +141,7 @@ def _unknown_finding(device: Device, ongoing: Fact) -> Finding:
         facts.value(f"reading/{channel}") for channel in facts.value("sending") or ()
     ]
     levels = [
-        f"{channel_label(reading)} {level}" for reading in readings if (level := _describe_level(reading))
+        f"{channel_label(reading)} {level}" for reading in readings if (level := _describe_level(device, reading))
     ]
     message = "the sensor reports an ongoing alarm, but the frame that names the alarm was missed"
     if levels:
@@ -161,10 +161,10 @@ def _unknown_finding(device: Device, ongoing: Fact) -> Finding:
     )
 
 
-def _describe_level(reading: ChannelReading) -> str | None:
+def _describe_level(device: Device, reading: ChannelReading) -> str | None:
     """Return the reading in its unit, or else as a share of its range. None if it is invalid."""
     if reading["value"] is not None:
-        return amount(reading["value"], unit_name(reading))
+        return amount(rounded(reading["value"], step_of(device, reading["channel"])), unit_name(reading))
     return None if reading["percent"] is None else amount(reading["percent"], "% of its range")
 
 

@@ -2,6 +2,9 @@
 
 from typing import TypedDict
 
+from codec.gd20w.scaling import STEPS
+from server.model.device import Device
+
 
 class ChannelReading(TypedDict):
     """One channel's measurement."""
@@ -30,6 +33,14 @@ def channel_label(reading: ChannelReading) -> str:
     label = f"channel {reading['channel']}"
     measurand = reading.get("measurand")
     return f"{label} ({measurand.replace('_', ' ')})" if isinstance(measurand, str) else label
+
+
+def step_of(device: Device, number: int) -> float | None:
+    """Return the size of one of the channel's digital steps, or None if its range is not known."""
+    for channel in device.channels:
+        if channel["channel"] == number and channel["min"] is not None and channel["max"] is not None:
+            return abs(channel["max"] - channel["min"]) / STEPS
+    return None
 
 
 def unit_name(reading: ChannelReading) -> str | None:

@@ -14,7 +14,7 @@ from server.families.gd20w.settings import RawLevel
 from server.families.gd20w.units import convert
 from server.model.channels import Channel
 from server.model.device import Device
-from server.model.findings import amount
+from server.model.findings import amount, rounded
 
 #: Out of the 10,000 raw steps in a span. Rounding alone moves a level by less.
 _TOLERATED_STEPS = 10
@@ -86,7 +86,7 @@ def describe_alarm(device: Device, number: int, alarm: str, level: RawLevel) -> 
     known = scaling.Channel.model_validate(_find_channel(device, number) or {"channel": number})
     scale = ALARM_SCALES[alarm]
     if line := scale.physical(known):
-        level_text = amount(line.value(level["raw"]), scale.unit(known))
+        level_text = amount(rounded(line.value(level["raw"]), abs(float(line.step))), scale.unit(known))
     else:
         level_text = amount(scale.percent.value(level["raw"]), "%")
     return f"the {alarm.replace('_', ' ')} of channel {number} ({level_text})"

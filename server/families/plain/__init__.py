@@ -1,8 +1,9 @@
 """Any device with named values. Its state is the latest of each, and the alarms that its driver reports."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+import codec
 from codec.base import Json
 from server.base import clock
 from server.families.family import Family
@@ -84,6 +85,14 @@ class Plain(Family):
             )
             latest[reading.name] = reading._replace(cadence=cadence, is_past="is_past" in stored)
         return latest
+
+    def steps(self, device: Device) -> Mapping[str, float]:
+        if not (device.codec and device.link):
+            return {}
+        try:
+            return codec.get(device.codec).steps(device.link["context"])
+        except codec.CodecError:  # The codec's package has been uninstalled.
+            return {}
 
     def alarms(self, device: Device) -> list[Finding]:
         return [

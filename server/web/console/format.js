@@ -137,7 +137,7 @@ export function summarize(value, { key = "", steps, step } = {}) {
   if (value.command === "encode") return `${JSON.stringify(value.data)} on port ${value.fPort}`;
   if (value.values?.constructor === Object && Object.keys(value.values).length) {
     const named = Object.entries(value.values)
-      .map(([name, item]) => `${humanize(name).toLowerCase()} ${summarize(item, { step: steps?.[name] })}`)
+      .map(([name, item]) => `${humanize(name).toLowerCase()} ${summarize(item)}`)
       .join(", ");
     return /^write/.test(value.command ?? value.function) ? `Write ${named}` : named;
   }

@@ -839,6 +839,7 @@ paths:
       description: |
         Keys that are left out, and channels that are not listed, stay as they are. The read-only keys of
         a device are ignored. Raw frames and readings without a value are filled in before the reply.
+        With `tag_changes`, `variable_changes` or `limit_changes`, the device must already exist.
       security: [{token: [operate]}]
       requestBody:
         required: true
@@ -854,6 +855,7 @@ paths:
         "400": {$ref: "#/components/responses/Malformed"}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
         "409": {$ref: "#/components/responses/Conflict"}
         "413": {$ref: "#/components/responses/TooLarge"}
         "503": {$ref: "#/components/responses/Unavailable"}

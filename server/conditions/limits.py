@@ -105,7 +105,9 @@ def changed_limits(limits: list[StoredLimit], changes: list[LimitChange]) -> lis
                 raise Conflict(f"this limit on {old['name']} has been changed or removed in the meantime")
             index = limits.index(old)
             del limits[index]
-        limits[index:index] = [new for new in as_stored([change.new] if change.new else []) if new not in limits]
+        limits[index:index] = [
+            new for new in as_stored([change.new] if change.new else []) if new not in limits
+        ]
     if len(limits) > MAX_LIMITS:
         raise Conflict(f"there can be at most {MAX_LIMITS} limits")
     return limits

@@ -9,7 +9,7 @@ from server.model.channels import has_range
 from server.model.device import Device
 from server.model.ids import new_id
 from server.store import Store, audit
-from server.store.devices import look_up_device
+from server.store.devices import find_device, look_up_device
 from server.store.histories import outdate_trend
 
 
@@ -29,7 +29,8 @@ def register_device(
     Events that the change affects are only marked as stale. The caller decides how long to wait for them.
     """
     with store.write() as connection:
-        known = look_up_device(connection, given_id)
+        # Single changes are meant for a device that exists. They must not bring back one that was deleted.
+        known = (find_device if settings.has_single_changes else look_up_device)(connection, given_id)
         settings = resolve_codec_name(connection, settings, library, known.codec if known else None)
         library.store_copy(connection, settings.codec)
         with changing_device(connection, known.id if known else new_id(given_id)) as device:

@@ -91,6 +91,10 @@ class DeviceSettings(_Settings):
     variable_changes: Variables = Field(default_factory=dict)
     limit_changes: LimitChanges = Field(default_factory=list)
 
+    @property
+    def has_single_changes(self) -> bool:
+        return bool(self.tag_changes or self.variable_changes or self.limit_changes)
+
     @model_validator(mode="after")
     def _check_channels_differ(self) -> Self:
         for number, count in Counter(channel.channel for channel in self.channels).items():
@@ -179,6 +183,8 @@ def apply_settings(connection: sa.Connection, device: Device, settings: DeviceSe
 
 def _with_changes(device: Device, settings: DeviceSettings) -> DeviceSettings:
     """Return the settings with the whole tags, variables and limits that their single changes give."""
+    if not settings.has_single_changes:
+        return settings
     given = settings.model_fields_set
     whole: Json = {}
     for key, changes in (("tags", settings.tag_changes), ("variables", settings.variable_changes)):
@@ -189,8 +195,6 @@ def _with_changes(device: Device, settings: DeviceSettings) -> DeviceSettings:
     if settings.limit_changes:
         before = as_stored(settings.limits) if "limits" in given else device.limits
         whole["limits"] = changed_limits(before, settings.limit_changes)
-    if not whole:
-        return settings
     valid = checked(DeviceSettings, whole)
     return settings.model_copy(update={key: getattr(valid, key) for key in whole})
 

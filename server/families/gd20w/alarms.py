@@ -141,7 +141,9 @@ def _unknown_finding(device: Device, ongoing: Fact) -> Finding:
         facts.value(f"reading/{channel}") for channel in facts.value("sending") or ()
     ]
     levels = [
-        f"{channel_label(reading)} {level}" for reading in readings if (level := _describe_level(device, reading))
+        f"{channel_label(reading)} {level}"
+        for reading in readings
+        if (level := _describe_level(device, reading))
     ]
     message = "the sensor reports an ongoing alarm, but the frame that names the alarm was missed"
     if levels:

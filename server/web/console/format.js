@@ -16,7 +16,7 @@ const LABELS = {
   gwp: "Global warming potential",
   gas_kg: "Gas when filled (kg)",
 };
-const ACRONYMS = /\b(id|url|urls|api|mqtt|grpc|rest|ca|rs485|qos|ai\d+|d[io]\d+|al\d)\b/g;
+const ACRONYMS = /\b(id|url|urls|api|mqtt|grpc|rest|ca|pwm|rs485|qos|ai\d+|d[io]\d+|al\d)\b/g;
 const DURATION_UNITS = [
   [86400, "day"],
   [3600, "h"],
@@ -57,8 +57,17 @@ export const pluralize = (number, noun) => `${number} ${noun}${number === 1 ? ""
 /** Format a reading or a threshold in its unit, or as a percentage if the range is not known. */
 export const level = ({ value, unit, percent }, step) =>
   value == null ? quantity(percent, "%") : quantity(value, unit, step);
-/** Return the step of a channel, from a device's `steps`. */
-export const channelStep = (steps, channel) => steps?.[`channel_${channel}`];
+
+/** Return the step of one of a device's values. An older reading in another unit has none. */
+export function stepOf(device, name, unit) {
+  const present =
+    device.state?.values?.[name] ?? device.channels.find(({ channel }) => name === `channel_${channel}`);
+  return present?.unit === unit ? device.steps?.[name] : undefined;
+}
+
+/** Return the step of a channel's reading or alarm level. A slope has the same step, per minute. */
+export const channelStep = (device, { channel, unit }) =>
+  stepOf(device, `channel_${channel}`, typeof unit === "string" ? unit.replace(/\/min$/, "") : unit);
 export const channelName = ({ measurand, channel }) =>
   measurand ? humanize(measurand) : `Channel ${channel}`;
 /** Format a time as "2025-01-31 14:05:00" in the browser's zone. The Swedish locale gives that format. */
@@ -128,10 +137,10 @@ export function ago(time) {
 
 /**
  * Describe a command or a setting in one line. `key` is its name, of which an ending `_s` marks a duration.
- * Levels are rounded to `step`, or to their channel's entry in a device's `steps`.
+ * Levels are rounded to the step of their `channel` on the `device`, if that is given.
  */
-export function summarize(value, { key = "", steps, step } = {}) {
-  if (Array.isArray(value)) return value.map((item) => summarize(item, { steps, step })).join("; ");
+export function summarize(value, { key = "", device, channel } = {}) {
+  if (Array.isArray(value)) return value.map((item) => summarize(item, { device, channel })).join("; ");
   if (typeof value === "number" && key.endsWith("_s")) return duration(value);
   if (value?.constructor !== Object) return quantity(value);
   if (value.command === "encode") return `${JSON.stringify(value.data)} on port ${value.fPort}`;
@@ -141,20 +150,20 @@ export function summarize(value, { key = "", steps, step } = {}) {
       .join(", ");
     return /^write/.test(value.command ?? value.function) ? `Write ${named}` : named;
   }
-  const ownStep = channelStep(steps, value.channel) ?? step;
+  const place = { device, channel: value.channel ?? channel };
   if (!value.command && !value.function && ["value", "percent", "raw"].some((name) => name in value)) {
     const text =
       value.value == null && value.percent == null
         ? `raw ${quantity(value.raw)}`
-        : level({ ...value, value: rounded(value.value, ownStep) });
+        : level({
+            ...value,
+            value: rounded(value.value, device && channelStep(device, { ...value, ...place })),
+          });
     return value.delay_s ? `${text} for ${duration(value.delay_s)}` : text;
   }
   const { command, function: name = command, ...rest } = value;
   const parts = Object.entries(rest)
     .filter(([, item]) => item != null)
-    .map(
-      ([part, item]) =>
-        `${humanize(part).toLowerCase()} ${summarize(item, { key: part, steps, step: ownStep })}`,
-    );
+    .map(([part, item]) => `${humanize(part).toLowerCase()} ${summarize(item, { ...place, key: part })}`);
   return [name && humanize(name), parts.join(", ")].filter(Boolean).join(": ");
 }

@@ -27,6 +27,8 @@ export const PAGES = {
   stops: { title: "Stops", group: "operating" },
   reasons: { title: "Reasons for stops", parent: "stops", scope: "operate" },
 
+  compare: { title: "Compare", group: "reports" },
+
   leaks: { title: "Leaks", group: "reports" },
   account: { title: "Gas account", group: "reports" },
   period: { title: "Closed period", parent: "account" },

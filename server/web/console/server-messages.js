@@ -10,6 +10,9 @@ export const hazardIn = (error) => error.message.match(/this (.*); it needs "con
 /** Return whether a warning suggests decoding the device's earlier frames again. */
 export const suggestsRedecode = (warning) => warning.includes("/redecode");
 
+/** Return whether a command's warning says that a value is not sent exactly as it was given. */
+export const isAboutRounding = (warning) => warning.includes("rounded to");
+
 /** Split an error such as "commands[1].channel: ..." into the index and the rest, or return null. */
 export function splitCommandError(message) {
   const match = message.match(/^commands\[(\d+)\](?:\.|: )(.*)/s);
@@ -22,7 +25,7 @@ export const fieldOfError = (message) => message.split(/[.:[]/)[0];
 /** Replace advice that names an API route by advice that names a place in the console. */
 export const withoutApiRoutes = (message) =>
   message
-    .replace(/set `channels` with PUT \/v1\/\S+/g, "set it under Ranges")
-    .replace(/, PUT \/v1\/\S+ with `channels`.*/, ", or set them under Ranges")
-    .replace(/ with POST \/v1\/\S+\/gas-records/, " under Gas records")
+    .replace(/set `channels` with PUT \/v1\/\S+/g, "set it under Configuration")
+    .replace(/, PUT \/v1\/\S+ with `channels`.*/, ", or set them under Configuration")
+    .replace(/ with POST \/v1\/\S+\/gas-records/, " on the Gas tab")
     .replace(/ with (PUT|POST) \/v1\/\S*[^\s,;]/g, " on the device's page");

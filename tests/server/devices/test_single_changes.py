@@ -15,6 +15,11 @@ def test_single_tags_and_variables_are_set_and_removed(api):
     assert device["variables"] == {"depth": 3, "note": None}
 
 
+def test_a_single_change_does_not_create_a_device(api):
+    assert api.request("PUT", "/v1/devices/a", json={"tag_changes": {"bay": "1"}}).status_code == 404
+    assert api.get("/v1/devices")["devices"] == []
+
+
 def test_single_changes_cannot_exceed_the_number_of_tags(api):
     api.put("/v1/devices/a", {"tags": {f"t{number}": "x" for number in range(50)}})
     reply = api.request("PUT", "/v1/devices/a", json={"name": "A", "tag_changes": {"more": "x"}})
@@ -29,6 +34,7 @@ def test_single_limits_are_added_replaced_and_removed(api, path, owner):
     def refusal(*changes):
         return api.request("PUT", path, json=owner | {"limit_changes": list(changes)}).status_code
 
+    api.put("/v1/devices/a", {})
     assert change({"new": LOW}) == [LOW]
     assert change({"new": HIGH}, {"new": LOW}) == [LOW, HIGH]
     assert change({"old": LOW, "new": LOWER}) == [LOWER, HIGH]

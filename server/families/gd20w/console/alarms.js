@@ -3,16 +3,11 @@
 import { api, devicePath, userError } from "../../api.js";
 import { field, h, readNumber, select } from "../../dom.js";
 import { channelName, humanize, pluralize } from "../../format.js";
+import { asDesired } from "./commands.js";
 
 const ALARMS = ["low_threshold", "high_threshold", "falling_slope", "rising_slope"];
 const kindOf = (channel) => `${channelName(channel)} (${channel.unit})`;
 const isUsable = (channel) => channel.min != null && typeof channel.unit === "string";
-
-/** Turn an alarm level that the sensor reports into the form that a configuration change takes. */
-const asDesired = ({ value, raw, delay_s: delay }) => ({
-  ...(value == null ? { raw } : { value }),
-  ...(delay != null && { delay_s: delay }),
-});
 
 export function bulkForm(sensors) {
   const kinds = [...new Set(sensors.flatMap((sensor) => sensor.channels.filter(isUsable).map(kindOf)))];

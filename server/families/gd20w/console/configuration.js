@@ -2,13 +2,20 @@
 
 import { api, devicePath, session } from "../../api.js";
 import { actionButton, card, fill, h, muted, notice, table } from "../../dom.js";
-import { ago, humanize, summarize } from "../../format.js";
+import { ago, channelName, channelStep, humanize, rounded, summarize } from "../../format.js";
 import { live } from "../../live.js";
+import { changedEntries, isSame } from "../../parts/changes.js";
 import { commandList } from "../../parts/command-list.js";
-import { allChannels, commandOptions } from "./commands.js";
+import { allChannels, asDesired, commandOptions, loadUpcoming } from "./commands.js";
 
-function rows({ desired, reported, sources }) {
-  const row = (title, pick, show = summarize) => {
+function rows({ desired, reported, sources }, device) {
+  const channels = allChannels(device.channels);
+  const nameOf = (channel) => [
+    `Channel ${channel} alarms`,
+    channels[channel].measurand && h("small", channelName(channels[channel])),
+  ];
+  const row = (title, pick, channel) => {
+    const show = (setting) => summarize(setting, { device, channel }) || "None";
     const [wanted, known, source] = [desired, reported, sources].map(pick);
     const origin = source && h("small", humanize(source.source), " · ", ago(source.time));
     return [
@@ -22,7 +29,7 @@ function rows({ desired, reported, sources }) {
     row("Periods", (side) => side.main),
     ...reported.channels.flatMap(({ channel }, index) => [
       isOff(index) && row(`Channel ${channel}`, (side) => side.channels[index].enabled),
-      row(`Channel ${channel} alarms`, (side) => side.channels[index].alarms),
+      row(nameOf(channel), (side) => side.channels[index].alarms, channel),
     ]),
   ].filter(Boolean);
 }
@@ -33,15 +40,46 @@ function asChange({ command, channel, ...rest }) {
   return { channels: command === "set_channels" ? rest.channels : [{ channel, alarms: rest }] };
 }
 
+/**
+ * A command replaces all periods, or all alarms of a channel. Return it with those that someone else has
+ * changed since the form started from `before`, unless the user has changed them too.
+ */
+function withChangesOfOthers(command, device, before, now) {
+  const { channel } = command;
+  if (command.command === "set_channels") return command;
+  const [old, fresh] = [before, now].map(
+    (side) => (channel == null ? side.main : side.channels[channel].alarms) ?? {},
+  );
+  function isUntouched(entered, shown) {
+    if (channel == null || !entered || !shown) return isSame(entered, shown);
+    const step = channelStep(device, { ...shown, channel });
+    const isSameLevel =
+      "value" in entered
+        ? rounded(entered.value, step) === rounded(shown.value, step)
+        : entered.percent === shown.percent;
+    return isSameLevel && isSame(entered.delay_s, shown.delay_s);
+  }
+  const taken = Object.entries(changedEntries(old, fresh))
+    .filter(([key]) => isUntouched(command[key], old[key]))
+    .map(([key, setting]) => [
+      key,
+      channel == null ? (setting ?? command[key]) : (setting ?? undefined) && asDesired(setting),
+    ]);
+  return { ...command, ...Object.fromEntries(taken) };
+}
+
 async function editor(device, onSaved) {
+  const upcoming = await loadUpcoming(device);
   const { commands } = await api(devicePath(device.id, "/commands"));
   const settings = Object.fromEntries(
     ["set_process_alarms", "set_main_config", "set_channels"].map((name) => [name, commands[name]]),
   );
-  const [list, feedback] = [commandList(settings, await commandOptions(device)), h("div")];
+  const [list, feedback] = [commandList(settings, commandOptions(device, upcoming)), h("div")];
   const put = (json) => api(devicePath(device.id, "/configuration"), { method: "PUT", json });
   async function save() {
-    const change = asChange(list.read()[0]);
+    const change = asChange(
+      withChangesOfOthers(list.read()[0], device, upcoming, await loadUpcoming(device)),
+    );
     const switchedOff = (await put({ ...change, dry_run: true })).downlinks.flatMap(
       (downlink) => downlink.switches_off,
     );
@@ -74,7 +112,7 @@ export function configuration(device, signal) {
       notice(
         "info",
         downlinks.length
-          ? "Saved. The changes are being sent. You can follow them under Downlinks."
+          ? "Saved. The changes are being sent. You can follow them under Commands."
           : "Saved. Nothing needs to be sent.",
       ),
     );
@@ -96,18 +134,19 @@ export function configuration(device, signal) {
           `The sensor reports config ID ${state.drift.config_id}, which this service did not set.`,
         ),
       state.notes.map((text) => notice("info", `${humanize(text)}.`)),
-      state.difference?.length > 0 && notice("info", "Still to be applied: ", summarize(state.difference)),
-      table(["Setting", "Desired", "Reported"], rows(state)),
+      state.difference?.length > 0 &&
+        notice("info", "Still to be applied: ", summarize(state.difference, { device })),
+      table(["Setting", "Desired", "Reported"], rows(state, device)),
     ],
   );
   return card(
-    "Configuration",
+    "Periods and alarms",
     comparison,
     feedback,
     session.may("operate") &&
       h(
         "div.row",
-        actionButton("Change configuration", edit, feedback),
+        actionButton("Change configuration", edit, feedback, { primary: true }),
         actionButton("Read back from the sensor", readBack, feedback),
       ),
     editorHolder,

@@ -1,14 +1,16 @@
 // Form controls that depend on a sensor's channels and their ranges.
 
 import { h, muted, select } from "../../dom.js";
-import { channelName, quantity } from "../../format.js";
+import { channelName, channelStep, quantity, rounded } from "../../format.js";
+import { durationControl } from "../../parts/command-list.js";
 import { choice, plain, scalar } from "../../parts/schema-form.js";
 
 /** Build the control for an alarm level. It offers the channel's unit if the channel's range is known. */
-function levelControl(schema, label, name, form, channels) {
+function levelControl(schema, label, name, form, { channels, device }) {
   const number = scalar({ type: "number" }, label);
   const scale = h("select", { "aria-label": `${label} unit` });
-  const delay = schema.properties.delay_s && scalar(plain(schema.properties.delay_s), `${label} delay`);
+  const delay =
+    schema.properties.delay_s && durationControl(plain(schema.properties.delay_s), `${label} delay`);
   const per = name.endsWith("_slope") ? "/min" : "";
   let offeredUnit;
   form.changeListeners.push(() => {
@@ -26,7 +28,9 @@ function levelControl(schema, label, name, form, channels) {
     let shownAs = scale.options[0].value;
     if (level) shownAs = level.value != null && offeredUnit ? "value" : "percent";
     scale.value = shownAs;
-    number.write(level?.[shownAs]);
+    const isValue = device && level && shownAs === "value";
+    const step = isValue && channelStep(device, { ...level, channel: form.value("channel") });
+    number.write(step ? rounded(level.value, step) : level?.[shownAs]);
     delay?.write(level?.delay_s);
   }
   return {
@@ -38,7 +42,7 @@ function levelControl(schema, label, name, form, channels) {
 }
 
 /** Return the `customControl` hook of `schemaForm`, for the channel field and for alarm levels. */
-export const controlsFor = (channels) => (schema, label, name, form) => {
+export const controlsFor = (channels, device) => (schema, label, name, form) => {
   if (name === "channel") {
     const range = (channel) =>
       channel.min == null ? "no range" : `${channel.min} to ${quantity(channel.max, channel.unit)}`;
@@ -50,6 +54,8 @@ export const controlsFor = (channels) => (schema, label, name, form) => {
     );
   }
   return (
-    schema.properties?.percent && schema.properties.raw && levelControl(schema, label, name, form, channels)
+    schema.properties?.percent &&
+    schema.properties.raw &&
+    levelControl(schema, label, name, form, { channels, device })
   );
 };

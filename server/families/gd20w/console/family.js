@@ -1,10 +1,10 @@
 // How the console shows a GD-20-W. The plain family documents each key.
 
 import { field, h, muted } from "../../dom.js";
-import { channelName, humanize, level, quantity } from "../../format.js";
+import { channelName, channelStep, humanize, level, quantity } from "../../format.js";
 import plain from "../plain/family.js";
 import { bulkForm } from "./alarms.js";
-import { allChannels, commandOptions } from "./commands.js";
+import { allChannels, commandOptions, loadUpcoming } from "./commands.js";
 import { configuration } from "./configuration.js";
 import { controlsFor } from "./controls.js";
 import { gasHeadline, loadTrend } from "./gas.js";
@@ -57,14 +57,17 @@ function standaloneBuilder() {
   };
 }
 
-function describeAlarm(alarm) {
+const readingText = (reading, device) => level(reading, channelStep(device, reading));
+
+function describeAlarm(alarm, device) {
   const change = alarm.event === "triggered" ? "began" : "ended";
-  return `${humanize(alarm.alarm)} ${change} on channel ${alarm.channel}, at ${level(alarm)}`;
+  return `${humanize(alarm.alarm)} ${change} on channel ${alarm.channel}, at ${readingText(alarm, device)}`;
 }
 
-function eventSummary(data) {
-  if (data.readings) return data.readings.map(level).join(" · ");
-  if (data.type === "process_alarm") return data.alarms.map(describeAlarm).join("; ");
+function eventSummary(data, device) {
+  if (data.readings) return data.readings.map((reading) => readingText(reading, device)).join(" · ");
+  if (data.type === "process_alarm")
+    return data.alarms.map((alarm) => describeAlarm(alarm, device)).join("; ");
   return (
     data.type === "keep_alive" &&
     `Battery ${quantity(data.battery_percent, "%")}${data.restarted ? ", restarted" : ""}`
@@ -73,28 +76,30 @@ function eventSummary(data) {
 
 export default {
   ...plain,
-  values: ({ state }) => state.readings.map((reading) => [channelName(reading), level(reading)]),
+  values: (device) =>
+    device.state.readings.map((reading) => [channelName(reading), readingText(reading, device)]),
   headline: gasHeadline,
   loadHeadline: loadTrend,
   bulkForm,
   hasReported: ({ state }) => state.alarm_ongoing != null,
-  limitTargets: ({ channels, state }) => [
-    ...allChannels(channels.length ? channels : state.readings).map((channel) => [
-      `channel_${channel.channel}`,
-      `${channelName(channel)} · ch ${channel.channel}`,
-      channel.unit,
-    ]),
-    ["battery", "Battery", "%"],
+  namedValues: ({ channels, state }) => [
+    ...allChannels(channels.length ? channels : state.readings).map((channel) => ({
+      name: `channel_${channel.channel}`,
+      label: channel.measurand ? `${channelName(channel)} · ch ${channel.channel}` : channelName(channel),
+      unit: channel.unit,
+      isNumber: true,
+    })),
+    { name: "battery", label: "Battery", unit: "%", isNumber: true, isMinor: true },
   ],
   facts: ({ state }) => [
     state.identity && ["Serial number", state.identity.serial_number],
     ["Restarts", String(state.restarts)],
   ],
-  panels: (device, signal, reload) => h("div.columns", ranges(device, reload), configuration(device, signal)),
+  configuration: () => (device, signal) => [configuration(device, signal), ranges(device)],
   eventSummary,
   hasTrend: true,
   defaultCommand: "set_process_alarms",
-  commandOptions,
+  commandOptions: async (device) => commandOptions(device, await loadUpcoming(device)),
   hazard: (commands) => commands.some(isReset) && "This erases the sensor's settings",
   standaloneBuilder,
   exampleFrames: {

@@ -14,10 +14,13 @@ const MEASURANDS = [
   "pressure_gauge",
   "temperature",
 ];
-const KEYS = ["measurand", "min", "max", "unit"];
+const ENDS = ["min", "max"];
+const KEYS = ["measurand", ...ENDS, "unit"];
 
-export function ranges(device, onSaved) {
+export function ranges(device) {
   const feedback = h("div");
+  // The rest of the page depends on the ranges too.
+  const onSaved = () => dispatchEvent(new Event("hashchange"));
   const rows = allChannels(device.channels).map((known) => {
     const { channel } = known;
     const measurands = [...new Set(["", ...MEASURANDS, known.measurand ?? ""])].map((name) => [
@@ -38,7 +41,7 @@ export function ranges(device, onSaved) {
             value: known[key] ?? "",
             "aria-label": `Channel ${channel} ${key}`,
             disabled: !session.may("operate"),
-            ...((key === "min" || key === "max") && { type: "number", step: "any" }),
+            ...(ENDS.includes(key) && { type: "number", step: "any" }),
           });
     return { channel, known, inputs: KEYS.map(input) };
   });
@@ -50,7 +53,10 @@ export function ranges(device, onSaved) {
       if (input.value === "") return null;
       return input.type === "number" ? input.valueAsNumber : input.value;
     }
-    return { channel, ...Object.fromEntries(KEYS.map((key, index) => [key, value(inputs[index])])) };
+    const edited = KEYS.filter((_, index) => inputs[index].value !== inputs[index].defaultValue);
+    // The service takes the two ends of a range only together.
+    const keys = edited.flatMap((key) => (ENDS.includes(key) ? ENDS : key));
+    return { channel, ...Object.fromEntries(keys.map((key) => [key, value(inputs[KEYS.indexOf(key)])])) };
   }
 
   async function save() {
@@ -61,6 +67,7 @@ export function ranges(device, onSaved) {
       json: { channels: edited.map(readRow) },
     });
     if (!warnings.some(suggestsRedecode)) return onSaved();
+    for (const input of edited.flatMap((row) => row.inputs)) input.defaultValue = input.value;
     const redecode = () => api(devicePath(device.id, "/redecode"), { json: {} }).then(onSaved);
     const failure = h("div");
     fill(
@@ -99,6 +106,6 @@ export function ranges(device, onSaved) {
       ),
     ),
     feedback,
-    session.may("operate") && h("div.row", actionButton("Save ranges", save, feedback, { primary: true })),
+    session.may("operate") && h("div.row", actionButton("Save ranges", save, feedback)),
   );
 }

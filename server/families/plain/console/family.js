@@ -3,6 +3,7 @@
 import { parseJson } from "../../api.js";
 import { field, h } from "../../dom.js";
 import { byName, humanize, quantity } from "../../format.js";
+import { writableValues, writingCard } from "./writing.js";
 
 export default {
   /** Return a drawing to show in place of the device's values in the fleet table. */
@@ -20,18 +21,28 @@ export default {
   values: (device) =>
     Object.entries(device.state?.values ?? {})
       .sort(([nameA, a], [nameB, b]) => (a.value == null) - (b.value == null) || byName(nameA, nameB))
-      .map(([name, reading]) => [humanize(name), quantity(reading.value, reading.unit)]),
+      .map(([name, reading]) => [humanize(name), quantity(reading.value, reading.unit, device.steps?.[name])]),
   /** Return whether the device has sent enough for the console to show "No alarm". */
   hasReported: (device) =>
     Boolean(device.link) || Object.values(device.state?.values ?? {}).some(({ value }) => value !== null),
-  /** Return the values that a limit can watch, as [name, label, unit]. */
-  limitTargets: (device) =>
-    Object.entries(device.state?.values ?? {}).map(([name, reading]) => [name, humanize(name), reading.unit]),
+  /** Return the values to offer for limits and comparisons; see `valueChoices`. `isMinor` puts one last. */
+  namedValues: ({ state }) =>
+    Object.entries(state.values).map(([name, { value, unit }]) => ({
+      name,
+      label: humanize(name),
+      unit,
+      isNumber: value === null || typeof value === "number",
+      states: typeof value === "boolean" ? ["on", "off"] : null,
+    })),
   /** Return extra [label, value] pairs for the Device card. */
   facts: () => [],
-  /** Return extra cards for the device's page. */
-  panels: () => null,
-  /** Describe an event's data in one line, or return a falsy value to use the default. */
+  /** Return `draw(device, signal)` for the Configuration tab, or nothing if the user gets no such tab. */
+  configuration: () => null,
+  /** Return whether a wired device with these schemas of commands has a Control tab. */
+  hasControls: (commands) => writableValues(commands).length > 0,
+  /** Draw the Control tab, from the device, those schemas and a signal. */
+  controls: writingCard,
+  /** Describe the data of a device's event in one line, or return a falsy value to use the default. */
   eventSummary: (data) =>
     data.type === "alarm" &&
     "active" in data &&

@@ -24,14 +24,14 @@ import { hazardIn } from "../server-messages.js";
 const DEBOUNCE_MS = 200;
 const navigate = (query) => (location.hash = `#/builder?${queryString(query)}`);
 
-function packetView(downlink) {
+function packetView(downlink, device) {
   const details = [
     downlink.fPort && `Port ${downlink.fPort}`,
     `${downlink.hex.length / 2} bytes`,
     downlink.airtime_ms && `${Math.round(downlink.airtime_ms)} ms on air`,
   ];
   return [
-    downlink.commands.map((command) => h("p", summarize(command))),
+    downlink.commands.map((command) => h("p", summarize(command, { device }))),
     copyable("Hex", downlink.hex),
     copyable("Base64", downlink.base64),
     muted(details.filter(Boolean).join(" · ")),
@@ -40,14 +40,14 @@ function packetView(downlink) {
 }
 
 /** Show the packets that `build` makes from the commands. Errors appear beside their fields. */
-function preview(signal, list, build, below = () => null) {
+function preview(signal, list, build, { device, below } = {}) {
   const bytesPreview = live(
     signal,
     0,
     () => build(list.read()),
     (packets) => {
       list.showErrors([]);
-      return [packets.map(packetView), below()];
+      return [packets.map((packet) => packetView(packet, device)), below?.()];
     },
     (error) => {
       const unplaced = list.showErrors(error.errors ?? [error.message]);
@@ -86,7 +86,7 @@ async function forDevice(id, signal) {
   const family = families[device.family];
   const list = commandList(schemas, { ...(await family.commandOptions(device)), allowsSeveral: true });
   const path = devicePath(id, "/downlinks");
-  const entries = downlinkList(id, signal);
+  const entries = downlinkList(device, signal);
   const feedback = h("div");
   let hazard;
   let idempotencyKey;
@@ -133,7 +133,7 @@ async function forDevice(id, signal) {
     feedback,
     h("div.row", actionButton(`Send to ${device.name ?? device.id}`, send, feedback, { primary: true })),
   ];
-  const bytesPreview = preview(signal, list, build, sendControls);
+  const bytesPreview = preview(signal, list, build, { device, below: sendControls });
   return layout(list.element, bytesPreview, entries);
 }
 
@@ -179,7 +179,7 @@ export default async function builder({ query, signal }) {
           muted(
             session.may("operate")
               ? "Choose a device to send to, or copy the bytes."
-              : "To send, sign in with a token that has the operate scope.",
+              : "To send, sign in as an operator.",
           ),
         ],
       ),

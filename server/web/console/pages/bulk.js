@@ -6,7 +6,7 @@ import families from "../families.js";
 import { byName, deviceLink, pluralize, sentence, summarize } from "../format.js";
 import { live } from "../live.js";
 import { isOpen, stateBadge } from "../parts/downlinks.js";
-import { selection } from "../parts/selection.js";
+import { compareAddress, selection } from "../parts/selection.js";
 import { tagForm } from "../parts/settings.js";
 
 const CONCURRENCY = 4;
@@ -25,6 +25,44 @@ async function runOnEach(items, work) {
 
 const linkTo = ({ device }) => deviceLink(device.id, device.name);
 const refused = (result) => [badge("Refused", "bad"), h("small", sentence(result.error))];
+
+/** List the devices for which something has failed, each with its reason. */
+const failures = (results) =>
+  results.length > 0 &&
+  table(
+    ["Device", "Reason"],
+    results.map((result) => [linkTo(result), sentence(result.error)]),
+  );
+
+/** Return what has become of the change on one device. */
+function outcomeOf({ error, downlinks }) {
+  if (error || downlinks.some((entry) => !isOpen(entry) && entry.state !== "applied")) return "failed";
+  if (!downlinks.length) return "needed no new command";
+  return downlinks.some(isOpen) ? "waiting" : "applied";
+}
+
+/** Account for every device, as in "Applied on 1 of 6, 5 failed". */
+function tally(results) {
+  const count = (outcome) => results.filter((result) => outcomeOf(result) === outcome).length;
+  const others = ["failed", "waiting", "needed no new command"]
+    .filter(count)
+    .map((outcome) => `${count(outcome)} ${outcome}`);
+  const text = [`Applied on ${count("applied")} of ${results.length}`, ...others].join(", ");
+  return [
+    h(
+      "div.row",
+      h("progress", { max: results.length, value: count("applied"), "aria-label": "Applied" }),
+      h(count("failed") ? "b.shape.bad" : "b", { role: "status" }, text),
+    ),
+    count("waiting") > 0 &&
+      muted(
+        "A LoRaWAN device receives a command after its next uplink. You can leave this page: each device's page also shows its progress.",
+      ),
+  ];
+}
+
+const failedFirst = (results) =>
+  results.toSorted((a, b) => (outcomeOf(b) === "failed") - (outcomeOf(a) === "failed"));
 
 /** Show the state of each device's downlinks, and keep polling those that are still open. */
 function progress(sent, signal) {
@@ -45,36 +83,20 @@ function progress(sent, signal) {
     signal,
     2,
     () => runOnEach(sent, follow),
-    (all) => {
-      const addressed = all.filter((result) => result.downlinks.length);
-      const applied = addressed.filter((result) =>
-        result.downlinks.every((entry) => entry.state === "applied"),
-      ).length;
-      return [
-        h(
-          "div.row",
-          h("progress", { max: addressed.length || 1, value: applied, "aria-label": "Applied" }),
-          h("b", { role: "status" }, `Applied on ${applied} of ${addressed.length}`),
-        ),
-        muted(
-          "A LoRaWAN device receives a command after its next uplink. You can leave this page: each device's page also shows its progress.",
-        ),
-        table(["Device", "State"], all.map(row)),
-      ];
-    },
+    (all) => [tally(all), table(["Device", "State"], failedFirst(all).map(row))],
   );
 }
 
 /** Build the card that previews and sends a family's `bulkForm`. */
-function configurationCard(form, devices, signal) {
+function configurationCard(form, devices, otherCount, signal) {
   const [feedback, outcome] = [h("div"), h("div.stack")];
   const put = (job, isDryRun) =>
     api(devicePath(job.device.id, "/configuration"), {
       method: "PUT",
       json: { ...job.change, dry_run: isDryRun },
     }).then(({ downlinks }) => ({ ...job, downlinks }));
-  const plan = (entry) => [
-    entry.commands.map((command) => h("div", summarize(command))),
+  const plan = (entry, device) => [
+    entry.commands.map((command) => h("div", summarize(command, { device }))),
     entry.warnings.map((text) => h("small", sentence(text))),
   ];
   const row = (job) => [
@@ -82,24 +104,28 @@ function configurationCard(form, devices, signal) {
     job.error
       ? refused(job)
       : [
-          job.downlinks.length ? job.downlinks.map(plan) : muted("Already set, or already being sent"),
+          job.downlinks.length
+            ? job.downlinks.map((entry) => plan(entry, job.device))
+            : muted("Already set, or already being sent"),
           job.caution && notice("warn", job.caution),
         ],
   ];
 
   async function preview() {
     const changeFor = form.read();
-    const planned = await runOnEach(
+    // The change is worked out again for sending, so that it keeps what others have set since the preview.
+    const run = (jobs, isDryRun) =>
+      runOnEach(
+        jobs.map(({ device }) => ({ device, downlinks: [] })),
+        async ({ device }) => put({ device, ...(await changeFor(device)) }, isDryRun),
+      );
+    const planned = await run(
       devices.map((device) => ({ device })),
-      async ({ device }) => put({ device, ...(await changeFor(device)) }, true),
+      true,
     );
     const accepted = planned.filter((job) => !job.error);
-    async function send() {
-      const sent = await runOnEach(accepted, (job) => put({ ...job, downlinks: [] }, false));
-      const failedInPreview = planned.filter((result) => result.error);
-      const results = sent.map((result) => (result.error ? { ...result, downlinks: [] } : result));
-      fill(outcome, progress([...failedInPreview, ...results], signal));
-    }
+    const refusals = planned.filter((job) => job.error);
+    const send = async () => fill(outcome, progress([...refusals, ...(await run(accepted, false))], signal));
     const sendRow =
       accepted.length > 0 &&
       h(
@@ -109,12 +135,15 @@ function configurationCard(form, devices, signal) {
     fill(
       outcome,
       h("h3", "Preview: nothing is sent yet"),
+      refusals.length > 0 &&
+        notice("warn", `${refusals.length} of ${planned.length} cannot take this change.`),
       sendRow,
-      table(["Device", "Commands to send"], planned.map(row)),
+      table(["Device", "Commands to send"], failedFirst(planned).map(row)),
     );
   }
   return card(
     form.title,
+    otherCount > 0 && muted(`It leaves out ${pluralize(otherCount, "selected device")} of another kind.`),
     h(
       "div.row.bottom",
       { oninput: () => fill(outcome) },
@@ -131,24 +160,22 @@ function tagCard(devices) {
   async function change(isRemoved) {
     const [key, value] = form.read();
     if (!key) throw userError("Enter the name of the tag.");
-    const results = await runOnEach(devices, async ({ id }) => {
-      const others = Object.entries((await api(devicePath(id))).tags).filter(([name]) => name !== key);
-      const saved = await api(devicePath(id), {
-        method: "PUT",
-        json: { tags: Object.fromEntries(isRemoved ? others : [...others, [key, value]]) },
-      });
-      if (isRemoved && Object.hasOwn(saved.tags, key))
-        throw userError("the tag comes from its network server or its link");
-      return saved;
-    });
+    const json = { tag_changes: { [key]: isRemoved ? null : value } };
+    const results = await runOnEach(
+      devices.map((device) => ({ device })),
+      async ({ device }) => {
+        const saved = await api(devicePath(device.id), { method: "PUT", json });
+        if (isRemoved && Object.hasOwn(saved.tags, key))
+          throw userError("the tag comes from its network server or its link, and must be removed there");
+        return { device };
+      },
+    );
     const failed = results.filter((result) => result.error);
+    const done = `Done for ${results.length - failed.length} of ${results.length}`;
     fill(
       feedback,
-      notice(
-        failed.length ? "warn" : "good",
-        `Done for ${results.length - failed.length} of ${results.length}.`,
-      ),
-      failed.slice(0, 10).map((result) => notice("bad", `${result.name ?? result.id}: ${result.error}`)),
+      failed.length ? notice("bad", `${done}, ${failed.length} failed.`) : notice("good", `${done}.`),
+      failures(failed),
     );
   }
   return card(
@@ -165,9 +192,20 @@ function tagCard(devices) {
 
 export default async function bulk({ signal }) {
   const found = await runOnEach(
-    selection.all().map((id) => ({ id })),
-    ({ id }) => api(devicePath(id)),
+    selection.all().map((id) => ({ device: { id } })),
+    ({ device }) => api(devicePath(device.id)),
   );
+  const unread = found.filter((result) => result.error);
+  const skipped =
+    unread.length > 0 &&
+    card(
+      null,
+      notice(
+        "warn",
+        `${unread.length} of the ${found.length} selected devices could not be read, and nothing here changes them.`,
+      ),
+      failures(unread),
+    );
   const devices = found
     .filter((result) => !result.error)
     .sort((a, b) => byName(a.name ?? a.id, b.name ?? b.id));
@@ -175,19 +213,20 @@ export default async function bulk({ signal }) {
   if (!devices.length)
     return [
       heading("Selected devices", back),
-      card(null, emptyState("No devices are selected", "Select some on the Fleet page.")),
+      skipped || card(null, emptyState("No devices are selected", "Select some on the Fleet page.")),
     ];
   const forms = Object.entries(families).map(([name, family]) => {
     const members = devices.filter((device) => device.family === name);
     const form = members.length > 0 && family.bulkForm(members);
-    return form && configurationCard(form, members, signal);
+    return form && configurationCard(form, members, devices.length - members.length, signal);
   });
   return [
-    heading(pluralize(devices.length, "selected device"), back),
-    found
-      .filter((result) => result.error)
-      .slice(0, 10)
-      .map((result) => notice("warn", `${result.id} is skipped: ${result.error}`)),
+    heading(
+      pluralize(devices.length, "selected device"),
+      h("a.button", { href: compareAddress(devices.map((device) => device.id)) }, "Compare"),
+      back,
+    ),
+    skipped,
     forms,
     tagCard(devices),
   ];

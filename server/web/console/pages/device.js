@@ -1,150 +1,69 @@
-// The page of one device.
+// The page of one device: its name and state, and a tab for each task.
 
-import { api, devicePath, download, queryString, session } from "../api.js";
-import { actionButton, card, definitionList, h, heading, muted, notice } from "../dom.js";
+import { api, devicePath, queryString, session } from "../api.js";
+import { h } from "../dom.js";
 import families from "../families.js";
-import { ago, sentence } from "../format.js";
 import { live } from "../live.js";
+import { showState } from "../navigation.js";
 import { audit } from "../parts/audit.js";
 import { charts } from "../parts/charts.js";
 import { compartment } from "../parts/compartment.js";
-import { conditionTable } from "../parts/conditions.js";
-import { events } from "../parts/events.js";
+import { deviceOverview } from "../parts/device-overview.js";
+import { badges } from "../parts/device-summary.js";
 import { downlinkList } from "../parts/downlinks.js";
+import { events } from "../parts/events.js";
 import { deviceLimits } from "../parts/limits.js";
 import { settings } from "../parts/settings.js";
-import { badges, battery, signalStrength, tagLinks, values } from "../parts/device-summary.js";
+import { tabs } from "../parts/tabs.js";
 
 const reload = () => dispatchEvent(new Event("hashchange"));
 
-const QUALITIES = { stale: "Out of date", invalid: "No valid value" };
-
-/** Name the values that must not be trusted. For a silent device, its badge already says that of all. */
-function doubtfulReadings(device, readings) {
-  if (device.retired || device.flags.includes("silent")) return null;
-  return Object.entries(QUALITIES).map(([quality, title]) => {
-    const labels = readings.filter((reading) => reading.quality === quality).map((reading) => reading.label);
-    return labels.length > 0 && h("p", muted(`${title}: ${labels.join(", ")}`));
-  });
-}
-
-const loadReadings = (id) => api(devicePath(id, "/readings")).then((reply) => reply.readings);
-
-function overview([device, extra, readings]) {
-  const family = families[device.family];
-  const headline = family.headline(device, extra);
-  const isNew = (text) => text && !device.conditions.some((condition) => condition.message === text);
-  const warnings = [
-    device.stale && `the values are out of date: ${device.stale}`,
-    ...(device.codec ? device.warnings : []),
-  ].filter(isNew);
-  return [
-    warnings.map((text) => notice("warn", sentence(text))),
-    h(
-      "div.columns.lead",
-      card(
-        "Current state",
-        badges(device),
-        headline,
-        values(device, Infinity, headline?.dataset.shows),
-        doubtfulReadings(device, readings),
-      ),
-      card(
-        "Device",
-        definitionList([
-          ["ID", h("code", device.id)],
-          ["Last seen", ago(device.last_seen)],
-          device.link ? ["Link", device.link.name] : ["Signal", signalStrength(device)],
-          !device.link && ["Battery", battery(device, readings)],
-          ...family.facts(device),
-          Object.keys(device.tags).length > 0 && ["Tags", tagLinks(device)],
-        ]),
-      ),
-    ),
-  ];
-}
-
-function conditions(id, signal) {
-  const feedback = h("div");
-  const list = live(
-    signal,
-    2,
-    () => api("v1/conditions", { query: { device: id, active: "true" } }),
-    (page) =>
-      page.conditions.length
-        ? conditionTable(page.conditions, { feedback, refresh: () => list.refresh(), withDevice: false })
-        : muted("No active conditions."),
+/** Return the schemas of a wired device's commands. It has none if its link is no longer configured. */
+const wiredCommands = (device) =>
+  api(devicePath(device.id, "/commands")).then(
+    (reply) => reply.commands,
+    (error) => (error.isTemporary ? Promise.reject(error) : {}),
   );
-  const history = h(
-    "a",
-    { href: `#/conditions?${queryString({ view: "history", device: id })}` },
-    "Earlier conditions",
-  );
-  return card(null, h("div.heading", h("h2", "Conditions"), history), feedback, list);
-}
-
-/**
- * Build buttons that scroll to the sections. Anchor links cannot be used, because the hash holds the route.
- */
-function sectionButtons(sections) {
-  const jump = ([label, section]) =>
-    section &&
-    h("button.small", { "aria-label": `Go to ${label}`, onclick: () => section.scrollIntoView() }, label);
-  return h("div.row.tight.jumps", Object.entries(sections).map(jump));
-}
 
 export default async function devicePage({ id, signal }) {
-  const device = await api(devicePath(id));
+  const load = () => api(devicePath(id));
+  const device = await load();
   const family = families[device.family];
-  const feedback = h("div");
-  const save = (format) => download("v1/export", { device: device.id, format }, `${device.id}.${format}`);
-  const sections = {
-    History: charts(device, signal),
-    Compartment: family.hasTrend && compartment(device, signal, reload),
-    Limits: deviceLimits(device, await loadReadings(id), signal),
-    Setup: family.panels(device, signal, reload),
-    Downlinks: downlinkList(device.id, signal),
-    Events: events(device.id, family, signal),
-    "Audit log": audit(signal, device.id),
-    Settings: session.may("operate") && (await settings(device, reload)),
-  };
-  const script = session.may("admin") && [
-    ", or ",
-    h("a", { href: `#/script?${queryString({ device: device.id })}` }, "paste its vendor's script"),
-  ];
+  const commands = device.link ? await wiredCommands(device) : {};
+  const takesCommands = !device.link || Object.keys(commands).length > 0;
+  const mayCommand = takesCommands && session.may("operate") && !device.retired;
+
+  const title = h("h1", device.name ?? device.id);
+  const status = live(signal, 3, load, badges);
+  function onSaved(saved) {
+    if (saved.codec !== device.codec || saved.retired !== device.retired) return reload();
+    title.textContent = saved.name ?? saved.id;
+    showState({ title: title.textContent });
+    return status.refresh();
+  }
+  // A tab's forms start from the device as it is when the tab is opened.
+  const tab = (label, draw) => ({ label, draw: async (tabSignal) => draw(await load(), tabSignal) });
+  const builder = h("a.button", { href: `#/builder?${queryString({ device: id })}` }, "Build a downlink");
+  const configuration = family.configuration();
+
   return [
-    heading(
-      device.name ?? device.id,
-      actionButton("Export CSV", () => save("csv"), feedback),
-      actionButton("Export JSON Lines", () => save("jsonl"), feedback),
-      !device.retired &&
-        h(
-          "a.button.primary",
-          { href: `#/builder?${queryString({ device: device.id })}` },
-          "Build a downlink",
-        ),
-    ),
-    feedback,
-    sectionButtons(sections),
-    !device.codec &&
-      notice(
-        "warn",
-        "This device's frames are stored but not decoded. Choose a codec under Settings",
-        script,
-        ".",
-      ),
-    live(
-      signal,
-      3,
-      () =>
-        api(devicePath(id)).then(async (current) => [
-          current,
-          await families[current.family].loadHeadline(current),
-          await loadReadings(id),
-        ]),
-      overview,
-    ),
-    conditions(device.id, signal),
-    Object.values(sections),
+    h("div.device-heading", title, status),
+    tabs(signal, {
+      overview: { label: "Overview", draw: (tabSignal) => deviceOverview(id, tabSignal) },
+      control:
+        mayCommand &&
+        family.hasControls(commands) &&
+        tab("Control", (current, tabSignal) => family.controls(current, commands, tabSignal)),
+      history: tab("History", charts),
+      gas: family.hasTrend && tab("Gas", (current, tabSignal) => compartment(current, tabSignal, reload)),
+      limits: tab("Limits", deviceLimits),
+      configuration: configuration && tab("Configuration", configuration),
+      commands:
+        (takesCommands || device.retired) &&
+        tab("Commands", (current, tabSignal) => downlinkList(current, tabSignal, mayCommand && builder)),
+      events: tab("Events", events),
+      settings: session.may("operate") && tab("Settings", (current) => settings(current, onSaved)),
+      audit: { label: "Audit log", draw: (tabSignal) => audit(tabSignal, device.id) },
+    }),
   ];
 }

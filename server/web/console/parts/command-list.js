@@ -1,12 +1,25 @@
 // An editable list of commands, each with a form that is built from its schema.
 
-import { field, fill, h, select } from "../dom.js";
+import { field, fill, h, muted, select } from "../dom.js";
 import families from "../families.js";
-import { humanize } from "../format.js";
+import { duration, humanize } from "../format.js";
 import { splitCommandError } from "../server-messages.js";
+import { durationInput } from "./duration.js";
 import { schemaForm } from "./schema-form.js";
 
 const NO_COMMAND = -1;
+
+/** Build the control for a command's field in seconds, which then takes any unit of time. */
+export function durationControl({ minimum, maximum }, label) {
+  const control = durationInput(label);
+  const range = maximum != null && muted(`${duration(minimum ?? 0)} to ${duration(maximum)}`);
+  return {
+    element: h("div.row", control.element, range),
+    // The service's error for this text names the field, and so is shown beside it.
+    read: () => (control.input.validity.badInput ? "not a number" : control.read()),
+    write: control.write,
+  };
+}
 
 /** Build the list. `control` and `startFrom` are optional hooks that are passed on to `schemaForm`. */
 export function commandList(schemas, { control, startFrom, allowsSeveral }) {
@@ -18,6 +31,9 @@ export function commandList(schemas, { control, startFrom, allowsSeveral }) {
   const holder = h("div.stack");
   const changed = () => holder.dispatchEvent(new Event("input", { bubbles: true }));
 
+  const controlFor = (schema, label, name, form) =>
+    control?.(schema, label, name, form) || (name.endsWith("_s") && durationControl(schema, label));
+
   function add() {
     const command = {};
     const chosen = select(
@@ -27,7 +43,7 @@ export function commandList(schemas, { control, startFrom, allowsSeveral }) {
     );
     const body = h("div.stack");
     function draw() {
-      command.form = schemaForm(schemas[chosen.value], control, (form) => startFrom?.(chosen.value, form));
+      command.form = schemaForm(schemas[chosen.value], controlFor, (form) => startFrom?.(chosen.value, form));
       fill(body, h("p.muted", schemas[chosen.value].description), command.form.element);
     }
     function remove() {

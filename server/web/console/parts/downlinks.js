@@ -1,4 +1,4 @@
-// The Downlinks card: a device's latest downlinks, each with the history of its states.
+// The Commands card: a device's latest downlinks, each with the history of its states.
 
 import { api, devicePath, session } from "../api.js";
 import { actionButton, badge, card, copyable, emptyState, h, muted, notice } from "../dom.js";
@@ -25,10 +25,14 @@ const canMarkSent = (entry) =>
 export const stateBadge = (entry) => badge(entry.state, TONES[entry.state] ?? "info");
 
 /** Describe a downlink in one line. Writes of named values use the decoded packet, which has their units. */
-const describe = (entry) =>
-  summarize(entry.fPort || entry.commands.every((command) => command.values) ? entry.commands : entry.asked);
+const describe = (entry, device) =>
+  summarize(entry.fPort || entry.commands.every((command) => command.values) ? entry.commands : entry.asked, {
+    device,
+  });
 
-export function downlinkList(id, signal) {
+/** Build the card. `action` is put into its heading. */
+export function downlinkList(device, signal, action) {
+  const { id } = device;
   const feedback = h("div");
 
   function button(entry, label, verb) {
@@ -37,7 +41,8 @@ export function downlinkList(id, signal) {
       await post({}).catch((error) => {
         if (!needsConfirmation(error)) throw error;
         return (
-          confirm(`This command is hazardous: ${describe(entry)}. Send it again?`) && post({ confirm: true })
+          confirm(`This command is hazardous: ${describe(entry, device)}. Send it again?`) &&
+          post({ confirm: true })
         );
       });
       await list.refresh();
@@ -62,7 +67,7 @@ export function downlinkList(id, signal) {
         { "data-key": `entry ${entry.id}` },
         stateBadge(entry),
         " ",
-        describe(entry),
+        describe(entry, device),
         " ",
         muted(ago(entry.created_at)),
       ),
@@ -72,8 +77,8 @@ export function downlinkList(id, signal) {
           "warn",
           "The device has joined again since, which may have emptied the network server's queue.",
         ),
-      entry.reply && h("p", "Reply: ", summarize(entry.reply)),
-      entry.state === "waiting" && copyable("Hex", entry.hex),
+      entry.reply && h("p", "Reply: ", summarize(entry.reply, { device })),
+      entry.state === "waiting" && entry.fPort && copyable("Hex", entry.hex),
       h(
         "div.row",
         canMarkSent(entry) && button(entry, "I have sent it myself", "mark-sent"),
@@ -87,7 +92,8 @@ export function downlinkList(id, signal) {
   const list = live(signal, 1, load, ({ downlinks }) =>
     downlinks.length
       ? downlinks.map(item)
-      : emptyState("No downlinks yet", "Each command appears here with its delivery status."),
+      : emptyState("No commands yet", "Each command appears here with its delivery status."),
   );
-  return Object.assign(card("Downlinks", feedback, list), { refresh: list.refresh });
+  const title = h("div.heading", h("h2", "Latest commands"), action);
+  return Object.assign(card(null, title, feedback, list), { refresh: list.refresh });
 }

@@ -28,5 +28,5 @@ export function durationInput(label, { seconds, unit = 1, placeholder } = {}) {
     return number.value === "" ? undefined : Number((number.valueAsNumber * size.value).toPrecision(12));
   }
   write(seconds);
-  return { element: h("div.duration", number, size), read, write };
+  return { element: h("div.duration", number, size), input: number, read, write };
 }

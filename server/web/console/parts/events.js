@@ -1,28 +1,31 @@
-// The Events card: a device's events with their values and raw frames, newest first.
+// The Events tab: a device's events with their values and raw frames, newest first.
 
-import { api, devicePath, queryString } from "../api.js";
-import { badge, card, cursorPager, emptyState, field, fill, h, select, table } from "../dom.js";
-import { dateTime, dayStart, humanize, quantity, sentence, summarize } from "../format.js";
+import { readAddress, updateQuery } from "../address.js";
+import { api, devicePath, download, queryString } from "../api.js";
+import { actionButton, badge, card, cursorPager, emptyState, field, fill, h, select, table } from "../dom.js";
+import families from "../families.js";
+import { dateTime, dayStart, humanize, quantity, sentence, stepOf, summarize } from "../format.js";
 import { live } from "../live.js";
 
 const MAX_SUMMARY_VALUES = 5;
 
 /** Describe an event in one line. */
-function describeEvent({ data, values, errors }, family) {
+function describeEvent({ data, values, errors }, device) {
+  const family = families[device.family];
   if (!data) return errors.length ? sentence(errors[0]) : "Not decoded";
   const named = Object.entries(values).map(
-    ([name, reading]) => `${family.label(name)} ${quantity(reading.value, reading.unit)}`,
+    ([name, { value, unit }]) => `${family.label(name)} ${quantity(value, unit, stepOf(device, name, unit))}`,
   );
   const more = named.length > MAX_SUMMARY_VALUES ? ` and ${named.length - MAX_SUMMARY_VALUES} more` : "";
   return (
-    family.eventSummary(data, values) ||
+    family.eventSummary(data, device) ||
     `${named.slice(0, MAX_SUMMARY_VALUES).join(", ")}${more}` ||
-    summarize({ ...data, type: null }).slice(0, 200) ||
+    summarize({ ...data, type: null }, { device }).slice(0, 200) ||
     "No values"
   );
 }
 
-function row(event, family, previous) {
+function row(event, device, previous) {
   const context = previous?.context && JSON.stringify(previous.context);
   const inspectorQuery = {
     codec: event.codec,
@@ -49,26 +52,31 @@ function row(event, family, previous) {
     ),
     h(
       "details",
-      h("summary", { "data-key": `event ${event.id}` }, describeEvent(event, family)),
+      h("summary", { "data-key": `event ${event.id}` }, describeEvent(event, device)),
       remarks.map((text) => h("p", sentence(text))),
       h("pre", { tabindex: 0 }, JSON.stringify(event.data, null, 2)),
     ),
     event.hex &&
-      h(
-        "a",
-        { href: link, title: "Inspect this frame", "data-key": `frame ${event.id}` },
-        h("code", event.hex.length > 24 ? `${event.hex.slice(0, 22)}…` : event.hex),
-      ),
+      h("a", { href: link, title: "Inspect this frame", "data-key": `frame ${event.id}` }, "Inspect"),
   ];
 }
 
-export function events(id, family, signal) {
+export function events(device, signal) {
+  const { id } = device;
+  const { query } = readAddress();
+  const feedback = h("div");
+  const save = (format) => download("v1/export", { device: id, format }, `${id}.${format}`);
   const pages = cursorPager(() => list.refresh());
   const [type, from, to] = [
-    select([["", "All"]]),
-    h("input", { type: "date" }),
-    h("input", { type: "date" }),
+    select([["", "All"], ...(query.type ? [[query.type, humanize(query.type)]] : [])], query.type),
+    h("input", { type: "date", value: query.since }),
+    h("input", { type: "date", value: query.until }),
   ];
+  let hasTypes = false;
+  function onchange() {
+    updateQuery({ type: type.value, since: from.value, until: to.value });
+    pages.reset();
+  }
   const filters = () => ({ type: type.value, from: dayStart(from.value), to: dayStart(to.value, 1) });
   const load = () =>
     api(devicePath(id, "/events"), {
@@ -82,20 +90,27 @@ export function events(id, family, signal) {
           "Check that the network server's webhook points here, or that the link is connected.",
         );
   const list = live(signal, 5, load, (page) => {
-    if (type.length === 1)
+    if (!hasTypes)
       fill(
         type,
         type.firstChild,
-        page.types.map((value) => h("option", { value }, humanize(value))),
+        page.types.map((value) => h("option", { value, selected: value === type.value }, humanize(value))),
       );
-    const rows = page.events.map((event, index) => row(event, family, !type.value && page.events[index + 1]));
+    hasTypes = true;
+    const rows = page.events.map((event, index) => row(event, device, !type.value && page.events[index + 1]));
     return rows.length
       ? [h("div.events", table(["Time", "Type", "Result", "Raw frame"], rows)), pages.buttons(page.next)]
       : noResults();
   });
   return card(
-    "Events",
-    h("div.row", { onchange: pages.reset }, field("Event type", type), field("From", from), field("To", to)),
+    null,
+    h("div.row", { onchange }, field("Event type", type), field("From", from), field("To", to)),
     list,
+    h(
+      "div.row",
+      actionButton("Export all as CSV", () => save("csv"), feedback),
+      actionButton("Export all as JSON Lines", () => save("jsonl"), feedback),
+    ),
+    feedback,
   );
 }

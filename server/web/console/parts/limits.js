@@ -1,21 +1,24 @@
 // The cards for limits that operators set, on one device or on all devices with a tag.
 
-import { api, devicePath, session, userError } from "../api.js";
-import { actionButton, card, field, fill, h, muted, notice, select, table } from "../dom.js";
-import families from "../families.js";
-import { humanize, quantity, sentence } from "../format.js";
+import { api, devicePath, session } from "../api.js";
+import { actionButton, badge, card, field, fill, h, muted, notice, table } from "../dom.js";
+import { duration, humanize, pluralize, quantity, sentence } from "../format.js";
 import { live } from "../live.js";
+import { changedEntries, isEmpty } from "./changes.js";
+import { fieldError } from "./field-error.js";
+import { limitForm } from "./limit-form.js";
+import { valueChoices } from "./value-choices.js";
 
 const COMPARISONS = [
   ["below", "is below"],
   ["above", "is above"],
   ["equals", "equals"],
 ];
-/** Return a function that removes the given limit from a list of limits. */
-const without = (removed) => (limits) =>
-  limits.filter((limit) => JSON.stringify(limit) !== JSON.stringify(removed));
+const HEADINGS = ["Value", "Raises a condition when it", "Severity", ""];
+/** The list of a tag's values is taken from this many of its devices. */
+const MAX_SAMPLED = 200;
 
-/** Describe a limit, such as "is below 3 bar for 60 s". */
+/** Describe a limit, such as "is below 3 bar for 1 min". */
 function describeLimit(limit) {
   const levels = (key) => [limit[key]].flat().map((level) => quantity(level, limit.unit));
   const tests = COMPARISONS.filter(([key]) => key in limit).map(
@@ -23,7 +26,7 @@ function describeLimit(limit) {
   );
   return [
     tests.join(" or "),
-    limit.for_s && `for ${limit.for_s} s`,
+    limit.for_s && `for ${duration(limit.for_s)}`,
     limit.dead_band && `(dead band ${quantity(limit.dead_band, limit.unit)})`,
     limit.allow_invalid && "(may have no value)",
   ]
@@ -31,139 +34,162 @@ function describeLimit(limit) {
     .join(" ");
 }
 
+const cellsOf = (limit, label) => [
+  label,
+  describeLimit(limit),
+  limit.severity === "warning" ? badge("Warning", "warn") : badge("Alarm", "bad"),
+];
+
 /**
- * Build the form that adds a limit. `name` is the control that chooses the value to watch, and `unit.read()`
- * returns that value's unit.
+ * Build the form below a list of limits, and each row's `buttons(limit, tag)`.
+ * `prepare(form, tag)` offers the values to a new form, and returns the controls to put before it, with a
+ * function that reads the tag. `put(change, tag)` saves a change, and returns its warnings.
  */
-function form(before, name, unit, add, feedback) {
-  const test = select(COMPARISONS);
-  const level = h("input", { size: 8 });
-  const [delay, band] = [
-    h("input", { type: "number", min: 0, step: "any" }),
-    h("input", { type: "number", min: 0, step: "any" }),
-  ];
-  const severity = select([
-    ["alarm", "Alarm"],
-    ["warning", "Warning"],
-  ]);
-  async function submit() {
-    const text = level.value.trim();
-    const number = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(text) ? Number(text) : null;
-    if (!text || (number === null && test.value !== "equals"))
-      throw userError("Enter the level as a number, with a point as the decimal separator.");
-    if (delay.validity.badInput || band.validity.badInput)
-      throw userError("The delay and the dead band must be numbers.");
-    const optional = {
-      for_s: delay.valueAsNumber || null,
-      dead_band: band.valueAsNumber || null,
-      unit: unit.read() || null,
-    };
-    await add({ name: name.value, [test.value]: number ?? text, ...optional, severity: severity.value });
-    level.value = "";
+function limitEditor({ prepare, put, refresh }) {
+  const [holder, feedback] = [h("div.stack"), h("div")];
+
+  async function save(change, tag, success) {
+    const warnings = await put(change, tag).finally(refresh);
+    fill(
+      feedback,
+      notice("info", success),
+      warnings.map((text) => notice("warn", sentence(text))),
+    );
   }
-  return h(
-    "div.row.bottom.narrow",
-    before,
-    field("Value", name),
-    field("When it", test),
-    field("Level", level),
-    unit.element,
-    field("For (seconds)", delay),
-    field("Dead band", band),
-    field("Severity", severity),
-    actionButton("Add limit", submit, feedback),
-  );
+
+  async function show(old, ownTag) {
+    const form = limitForm(old);
+    const { controls, readTag = () => ownTag } = await prepare(form, ownTag);
+    async function submit() {
+      const [tag, limit] = [readTag(), form.read()];
+      if (old && isEmpty(changedEntries(old, limit))) fill(feedback, notice("info", "Nothing was changed."));
+      else await save({ old, new: limit }, tag, old ? "The limit is changed." : "The limit is added.");
+      close();
+    }
+    fill(
+      holder,
+      h("h3", old ? "Change the limit" : "New limit", ownTag && ` for ${ownTag}`),
+      controls,
+      form.element,
+      h(
+        "div.row",
+        actionButton("Save limit", submit, feedback, { primary: true }),
+        h("button", { onclick: close }, "Cancel"),
+      ),
+    );
+    holder.querySelector("input, select").focus();
+  }
+
+  const addButton = actionButton("Add limit", () => show(), feedback, { primary: true });
+  function close() {
+    fill(holder, h("div.row", addButton));
+    addButton.focus();
+  }
+  fill(holder, h("div.row", addButton));
+
+  function buttons(limit, tag) {
+    const key = JSON.stringify([tag, limit]);
+    const remove = () =>
+      confirm(`Remove the limit “${humanize(limit.name)} ${describeLimit(limit)}”?`) &&
+      save({ old: limit }, tag, "The limit is removed.");
+    return h(
+      "div.row.tight.end",
+      actionButton("Change", () => show(limit, tag), feedback, { key: `change ${key}` }),
+      actionButton("Remove", remove, feedback, { key: `remove ${key}` }),
+    );
+  }
+  return session.may("operate") ? { element: [holder, feedback], buttons } : { buttons: () => null };
 }
 
-export function deviceLimits(device, readings, signal) {
-  const feedback = h("div");
-  const ownTargets = families[device.family].limitTargets(device);
-  const otherTargets = readings
-    .filter((reading) => ownTargets.length && ownTargets.every(([name]) => name !== reading.name))
-    .map((reading) => [reading.name, humanize(reading.label.replace(/^the /, "")), reading.unit]);
-  const limitTargets = [...ownTargets, ...otherTargets];
-  const label = (name) => limitTargets.find(([target]) => target === name)?.[1] ?? name;
-  async function change(edit) {
-    const { limits } = await api(devicePath(device.id));
-    await api(devicePath(device.id), { method: "PUT", json: { limits: edit(limits) } });
-    await list.refresh();
-  }
-  const row = (limit, index) => [
-    label(limit.name),
-    describeLimit(limit),
-    limit.severity ?? "alarm",
-    limit.tag
-      ? muted(`From the tag ${limit.tag}`)
-      : session.may("operate") &&
-        actionButton("Remove", () => change(without(limit)), feedback, { key: `limit ${index}` }),
-  ];
-  const load = () =>
-    api(devicePath(device.id)).then(({ limits, tag_limits: inherited }) => [...limits, ...inherited]);
-  const list = live(signal, 10, load, (all) =>
-    all.length
-      ? table(["Value", "Raises a condition when it", "Severity", ""], all.map(row))
-      : muted("No limit is set."),
-  );
+export function deviceLimits(device, signal) {
+  const load = () => api(devicePath(device.id));
+  const editor = limitEditor({
+    async prepare(form) {
+      form.offer(valueChoices([await load()]));
+      return {};
+    },
+    put: (change) =>
+      api(devicePath(device.id), { method: "PUT", json: { limit_changes: [change] } }).then(() => []),
+    refresh: () => list.refresh(),
+  });
+  const list = live(signal, 10, load, (current) => {
+    const choices = valueChoices([current]);
+    const row = (limit) => [
+      ...cellsOf(limit, choices.find(({ name }) => name === limit.name)?.label ?? humanize(limit.name)),
+      limit.tag ? muted(`From the tag ${limit.tag}`) : editor.buttons(limit),
+    ];
+    const all = [...current.limits, ...current.tag_limits];
+    return all.length ? table(HEADINGS, all.map(row)) : muted("No limit is set.");
+  });
+  return card("Limits", list, editor.element);
+}
 
-  const name = limitTargets.length ? select(limitTargets) : h("input");
-  const unitName = () => limitTargets.find(([target]) => target === name.value)?.[2];
-  const unit = {
-    element: h("span.muted.unit", unitName()),
-    read: () => (typeof unitName() === "string" ? unitName() : null),
-  };
-  name.addEventListener("change", () => (unit.element.textContent = unitName() ?? ""));
-  return card(
-    "Limits",
-    list,
-    feedback,
-    session.may("operate") &&
-      form(null, name, unit, (limit) => change((limits) => [...limits, limit]), feedback),
+/** Return the values of the devices that have the tag, and a sentence about those devices. */
+async function valuesOfTag(tag) {
+  const { devices, total } = await api("v1/fleet", { query: { tag, limit: MAX_SAMPLED, sort: "name" } });
+  const sampled = total > devices.length ? ` The values are those of the first ${devices.length}.` : "";
+  return [valueChoices(devices), `It applies to ${pluralize(total, "device")} now.${sampled}`];
+}
+
+/** Build the field for a new limit's tag. Whenever it changes, the form gets the values of its devices. */
+async function tagField(form) {
+  const { tags } = await api("v1/tags");
+  const known = Object.entries(tags).flatMap(([key, values]) => [
+    ...values.map(({ value }) => `${key}=${value}`),
+    key,
+  ]);
+  const input = h("input", { list: "limit-tags", placeholder: known[0] ?? "line=1", maxlength: 200 });
+  const note = h("small", { "aria-live": "polite" }, "Choose the tag first, to see its devices' values.");
+  let offeredTag;
+  async function offer() {
+    const tag = input.value.trim();
+    if (!tag || tag === offeredTag) return;
+    offeredTag = tag;
+    const [choices, text] = await valuesOfTag(tag).catch((error) => [[], error.message]);
+    if (tag !== offeredTag) return;
+    form.offer(choices);
+    note.textContent = text;
+  }
+  input.addEventListener("input", () => known.includes(input.value) && offer());
+  input.addEventListener("change", offer);
+  form.offer([]);
+  function readTag() {
+    if (!input.value.trim()) throw fieldError(input, "Enter a tag.");
+    return input.value.trim();
+  }
+  const options = h(
+    "datalist",
+    { id: "limit-tags" },
+    known.map((value) => h("option", { value })),
   );
+  return { controls: h("div", h("div.row", field("Devices with tag", input)), note, options), readTag };
 }
 
 export function tagLimits(signal) {
-  const [feedback, warnings] = [h("div"), h("div")];
-  async function change(tag, edit) {
-    const { tags } = await api("v1/limits");
-    const saved = await api("v1/limits", {
-      method: "PUT",
-      json: { tag, limits: edit(tags.find((entry) => entry.tag === tag)?.limits ?? []) },
-    });
-    fill(
-      warnings,
-      (saved.warnings ?? []).map((text) => notice("warn", sentence(text))),
-    );
-    await list.refresh();
-  }
-  const rows = ({ tag, limits }) =>
-    limits.map((limit, index) => [
-      tag,
-      humanize(limit.name),
-      describeLimit(limit),
-      limit.severity ?? "alarm",
-      session.may("operate") &&
-        actionButton("Remove", () => change(tag, without(limit)), feedback, { key: `${tag} ${index}` }),
-    ]);
+  const editor = limitEditor({
+    async prepare(form, tag) {
+      if (!tag) return tagField(form);
+      form.offer((await valuesOfTag(tag))[0]);
+      return {};
+    },
+    put: (change, tag) =>
+      api("v1/limits", { method: "PUT", json: { tag, limit_changes: [change] } }).then(
+        (saved) => saved.warnings ?? [],
+      ),
+    refresh: () => list.refresh(),
+  });
+  const rowsOf = ({ tag, limits }) =>
+    limits.map((limit) => [tag, ...cellsOf(limit, humanize(limit.name)), editor.buttons(limit, tag)]);
   const list = live(
     signal,
     10,
     () => api("v1/limits"),
-    ({ tags }) =>
-      tags.length
-        ? table(["Tag", "Value", "Raises a condition when it", "Severity", ""], tags.flatMap(rows))
-        : muted("No limits are set. A limit here applies to every device that has the tag, now or later."),
+    ({ tags }) => {
+      const rows = tags.flatMap(rowsOf);
+      return rows.length
+        ? table(["Tag", ...HEADINGS], rows)
+        : muted("No limits are set. A limit here applies to every device that has the tag, now or later.");
+    },
   );
-  const [tag, name, unit] = [
-    h("input", { placeholder: "line=1" }),
-    h("input", { placeholder: "red" }),
-    h("input"),
-  ];
-  const addForm = form(
-    field("Devices with tag", tag),
-    name,
-    { element: field("Unit", unit), read: () => unit.value },
-    (limit) => change(tag.value.trim(), (all) => [...all, limit]),
-    feedback,
-  );
-  return card("Limits by tag", list, feedback, warnings, session.may("operate") && addForm);
+  return card("Limits by tag", list, editor.element);
 }

@@ -1,7 +1,10 @@
-// The Settings card: a device's name, codec and tags, and the buttons that retire or delete it.
+// The Settings tab: a device's name, codec and tags, and the buttons that retire or delete it.
 
 import { api, devicePath, session, userError } from "../api.js";
-import { actionButton, card, field, fill, h, notice, readNumber, select } from "../dom.js";
+import { actionButton, card, field, fill, h, notice, select } from "../dom.js";
+import { changedEntries, isEmpty } from "./changes.js";
+import { durationInput } from "./duration.js";
+import { optionalNumber } from "./field-error.js";
 import { editableRows } from "./rows.js";
 
 export function tagForm([key, value]) {
@@ -15,69 +18,110 @@ export function tagForm([key, value]) {
   };
 }
 
-export async function settings(device, reload) {
-  const { codecs } = await api("v1/codecs");
+/** Build the fields. `changes()` returns the body of a request with only what the user has changed. */
+function settingsForm(device, codecs) {
   const name = h("input", { value: device.name ?? "", maxlength: 200 });
   const titles = new Map([
     ...(device.codec ? [[device.codec, device.codec]] : []),
     ...codecs.map((candidate) => [candidate.name, candidate.title]),
   ]);
-  const codec = select([["", "None"], ...titles], device.codec ?? "", { disabled: Boolean(device.link) });
-  const silence = h("input", {
-    type: "number",
-    min: 0,
-    step: "any",
-    value: device.silent_after_s && device.silent_after_s / 60,
+  const codec = select([["", "None"], ...titles], device.codec ?? "");
+  const silence = durationInput("Silent after", {
+    seconds: device.silent_after_s,
+    unit: 3600,
     placeholder: "Automatic",
   });
   const tags = editableRows(Object.entries(device.tags), tagForm, "tag", () => []);
+  const readFields = () => ({
+    name: name.value,
+    codec: codec.value || null,
+    silent_after_s: silence.read() || null,
+  });
+  function readTags() {
+    const pairs = tags.read().filter((pair) => pair.some(Boolean));
+    if (pairs.some(([key]) => !key)) throw userError("Each tag needs a name.");
+    if (new Set(pairs.map(([key]) => key)).size < pairs.length)
+      throw userError("A device can have each tag only once.");
+    return Object.fromEntries(pairs);
+  }
+  const initial = readFields();
+  // The fields trim their text, so an inherited tag with spaces around it must not count as changed.
+  const initialTags = Object.fromEntries(tags.read());
+  function changes() {
+    optionalNumber(silence.input);
+    const tagChanges = changedEntries(initialTags, readTags());
+    return {
+      ...changedEntries(initial, readFields()),
+      ...(!isEmpty(tagChanges) && { tag_changes: tagChanges }),
+    };
+  }
+  // A wired device's codec comes from its link.
+  const fields = [
+    field("Name", name),
+    !device.link && field("Codec", codec),
+    field("Silent after", silence.element),
+  ];
+  return { element: [h("div.row.top", fields), tags.element], changes };
+}
+
+function savedNotice(saved, tagChanges = {}) {
+  const kept = Object.keys(saved.tags).filter((key) => tagChanges[key] === null);
+  const source = saved.link ? "link's configuration" : "network server";
+  return kept.length
+    ? notice("warn", `Saved, but ${kept.join(", ")} comes from its ${source}, and must be removed there.`)
+    : notice("good", "Saved.");
+}
+
+function retirementCard(device, onSaved) {
   const feedback = h("div");
   async function retire() {
-    if (
-      !device.retired &&
-      !confirm(
-        "Retire this device? Its history is kept, but it raises no conditions and accepts no commands.",
-      )
-    )
-      return;
-    await api(devicePath(device.id), { method: "PUT", json: { retired: !device.retired } }).then(reload);
+    const question =
+      "Retire this device? Its history is kept, but it raises no conditions and accepts no commands.";
+    if (device.retired || confirm(question))
+      await api(devicePath(device.id), { method: "PUT", json: { retired: !device.retired } }).then(onSaved);
   }
   async function remove() {
     if (!confirm(`Permanently delete ${device.name ?? device.id} and all its history?`)) return;
     await api(devicePath(device.id), { method: "DELETE", query: { confirm: "true" } });
     location.hash = "#/fleet";
   }
-  async function save() {
-    const pairs = tags.read().filter((pair) => pair.some(Boolean));
-    if (new Set(pairs.map(([key]) => key)).size < pairs.length)
-      throw userError("A device can have each tag only once.");
-    const json = {
-      ...(name.value !== name.defaultValue && { name: name.value }),
-      ...(codec.value !== (device.codec ?? "") && { codec: codec.value || null }),
-      silent_after_s: 60 * readNumber(silence, "“Silent after”") || null,
-      tags: Object.fromEntries(pairs),
-    };
-    const saved = await api(devicePath(device.id), { method: "PUT", json });
-    const kept = Object.keys(saved.tags).filter((key) => !Object.hasOwn(json.tags, key));
-    if (!kept.length) return reload();
-    return fill(
-      feedback,
-      notice(
-        "warn",
-        `Saved, but ${kept.join(", ")} comes from its ${device.link ? "link's configuration" : "network server"}, and must be removed there.`,
-      ),
-    );
-  }
   return card(
-    "Settings",
-    h("div.row.bottom", field("Name", name), field("Codec", codec), field("Silent after (minutes)", silence)),
-    tags.element,
-    feedback,
+    device.retired ? "Out of service" : "Take it out of service",
+    h("p.muted", "A retired device keeps its history.", session.may("admin") && " A deleted one loses it."),
     h(
-      "div.heading",
-      h("div", actionButton("Save settings", save, feedback, { primary: true })),
+      "div.row",
       actionButton(device.retired ? "Put back in service" : "Retire", retire, feedback),
       session.may("admin") && actionButton("Delete", remove, feedback),
     ),
+    feedback,
   );
+}
+
+/** Build the tab. `onSaved` gets the device after each change. */
+export async function settings(device, onSaved) {
+  const { codecs } = await api("v1/codecs");
+  const [holder, feedback] = [h("div.stack"), h("div", { role: "status" })];
+  let form;
+  function show(current) {
+    form = settingsForm(current, codecs);
+    fill(holder, form.element);
+  }
+  async function save() {
+    const json = form.changes();
+    if (isEmpty(json)) return fill(feedback, notice("info", "Nothing was changed."));
+    const saved = await api(devicePath(device.id), { method: "PUT", json });
+    show(saved);
+    fill(feedback, savedNotice(saved, json.tag_changes));
+    return onSaved(saved);
+  }
+  show(device);
+  return [
+    card(
+      "Settings",
+      holder,
+      h("div.row", actionButton("Save settings", save, feedback, { primary: true })),
+      feedback,
+    ),
+    retirementCard(device, onSaved),
+  ];
 }

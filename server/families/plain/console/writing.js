@@ -1,0 +1,131 @@
+// The card that writes one value of a wired device: a register, a coil, an output or a duty cycle.
+
+import { api, devicePath } from "../../api.js";
+import { actionButton, card, definitionList, field, fill, h, muted, select } from "../../dom.js";
+import { ago, humanize, quantity } from "../../format.js";
+import { live } from "../../live.js";
+import { commandSender } from "../../parts/command-sender.js";
+import { fieldError, requiredNumber } from "../../parts/field-error.js";
+import { plain } from "../../parts/schema-form.js";
+
+/** The commands that set one numbered channel: the name of its reading, and the key of its new value. */
+const CHANNEL_COMMANDS = { set_output: ["output", "on"], set_pwm: ["pwm", "duty_percent"] };
+
+/** Return each value that the commands can write: its `name`, its `schema`, and `command(value)`. */
+export function writableValues(commands) {
+  const points = Object.entries(commands.write?.properties.values.properties ?? {}).map(([name, schema]) => ({
+    name,
+    schema,
+    command: (value) => ({ command: "write", values: { [name]: value } }),
+  }));
+  const channels = Object.entries(CHANNEL_COMMANDS).flatMap(([command, [reading, key]]) => {
+    const properties = commands[command]?.properties;
+    if (!properties) return [];
+    const { minimum, maximum } = properties.channel;
+    return Array.from({ length: maximum - minimum + 1 }, (_, index) => ({
+      name: `${reading}_${minimum + index}`,
+      schema: plain(properties[key]),
+      command: (value) => ({ command, channel: minimum + index, [key]: value }),
+    }));
+  });
+  return [...points, ...channels];
+}
+
+/** Build the input for a new value. Nothing is chosen at first, so that a hasty click writes nothing. */
+function valueInput(schema) {
+  const states = schema.enum ?? (schema.type === "boolean" && [true, false]);
+  if (states) {
+    const input = select([
+      ["", "Choose…"],
+      ...states.map((state, index) => [index, humanize(quantity(state))]),
+    ]);
+    function read() {
+      if (input.value === "") throw fieldError(input, "Choose a state.");
+      return states[input.value];
+    }
+    return { input, read };
+  }
+  if (schema.type === "string") {
+    const input = h("input");
+    return { input, read: () => input.value };
+  }
+  const input = h("input", { type: "number", step: "any", min: schema.minimum, max: schema.maximum });
+  return { input, read: () => requiredNumber(input) };
+}
+
+function rangeOf({ minimum, maximum, "x-unit": unit }) {
+  if (minimum == null) return maximum != null && `At most ${quantity(maximum, unit)}`;
+  return maximum == null
+    ? `At least ${quantity(minimum, unit)}`
+    : `${quantity(minimum)} to ${quantity(maximum, unit)}`;
+}
+
+function presentValue(reading) {
+  if (!reading) return muted("Not read from the device");
+  if (reading.value == null) return muted("No valid value");
+  const isOld = reading.quality === "stale";
+  return [
+    h(isOld ? "b.outdated" : "b", quantity(reading.value, reading.unit)),
+    " ",
+    isOld && muted("out of date, from ", ago(reading.time)),
+  ];
+}
+
+export function writingCard(device, commands, signal) {
+  const targets = writableValues(commands);
+  const sender = commandSender(device, signal);
+  const [feedback, inputHolder] = [h("div"), h("div")];
+  const label = ({ name, schema }) => `${humanize(name)}${schema["x-unit"] ? ` (${schema["x-unit"]})` : ""}`;
+  const choice = select(
+    targets.map((target, index) => [index, label(target)]),
+    0,
+    { onchange: onChoice },
+  );
+  const target = () => targets[choice.value];
+  let entered;
+
+  const loadReading = (name) =>
+    api(devicePath(device.id, "/readings")).then(({ readings }) =>
+      readings.find((reading) => reading.name === name),
+    );
+  async function load() {
+    const { name, schema } = target();
+    return [await loadReading(name), rangeOf(schema), name];
+  }
+  const present = live(signal, 2, load, ([reading, range]) =>
+    definitionList([["Current value", presentValue(reading)], range && ["Range", range]]),
+  );
+
+  function drawInput() {
+    entered = valueInput(target().schema);
+    const unit = target().schema["x-unit"];
+    fill(inputHolder, field("New value", h("div.row.tight", entered.input, unit && muted(unit))));
+  }
+
+  function onChoice() {
+    drawInput();
+    present.refresh();
+  }
+
+  async function write() {
+    const [{ name, schema, command }, value] = [target(), entered.read()];
+    // The number is quoted with all of its digits, because that is what is written.
+    const text =
+      typeof value === "number" ? quantity(String(value), schema["x-unit"]) : quantity(value) || "empty text";
+    const reading = await loadReading(name);
+    const now = reading?.quality === "good" ? ` It is now ${quantity(reading.value, reading.unit)}.` : "";
+    const question = `Set ${humanize(name)} on ${device.name ?? device.id} to ${text}?${now}`;
+    await sender.send(command(value), `${humanize(name)} to ${text}`, question);
+  }
+
+  drawInput();
+  return card(
+    "Write a value",
+    h("div.row", field("Value to write", choice)),
+    present,
+    h("div.row", inputHolder),
+    h("div.row", actionButton("Write", write, feedback, { primary: true })),
+    feedback,
+    sender.element,
+  );
+}

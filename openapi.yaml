@@ -2434,6 +2434,7 @@ paths:
                     description: The faults that this process has now. Each becomes a `system` alarm with the same `key` after `system_after_s`.
                     type: array
                     items: {type: object, required: [key, message], properties: {key: {type: string}, message: {type: string}}}
+                  has_config_file: {type: boolean, description: "Whether the service was started with a configuration file, which a reload reads again."}
                   last_reload: {type: [object, "null"], required: [time, errors]}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
@@ -2677,6 +2678,94 @@ paths:
         "413": {$ref: "#/components/responses/TooLarge"}
         "415": {$ref: "#/components/responses/UnsupportedEncoding"}
         "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/connect/applications:
+    post:
+      tags: [Service]
+      operationId: listApplications
+      summary: List the applications of ChirpStack v4 or The Things Stack
+      description: |
+        This and the other `connect` routes follow the rules of stored settings, and give 409 if those are
+        turned off. If the network server cannot be reached or refuses a call, they give 422.
+      security: [{token: [admin]}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/ServerAccess"}
+            example: {kind: chirpstack, server_url: "http://127.0.0.1:8080", api_key: the-api-key}
+      responses:
+        "200":
+          description: The applications. They are null if ChirpStack does not let the key list them, which it does only for an admin key.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [applications]
+                properties:
+                  applications: {type: [array, "null"], items: {type: object, required: [id, name, tenant]}}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "422": {$ref: "#/components/responses/ServerFailure"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/connect/plan:
+    post:
+      tags: [Service]
+      operationId: planConnection
+      summary: Show what connecting an application would do, and change nothing
+      security: [{token: [admin]}]
+      requestBody: &connectRequest
+        required: true
+        content:
+          application/json:
+            schema:
+              allOf: [{$ref: "#/components/schemas/ServerAccess"}]
+              required: [application]
+              properties:
+                application: {type: string, description: "The application's ID, or on ChirpStack its name."}
+                service_url: {type: [string, "null"], description: "The address at which the network server reaches fieldcodec. Without it, no webhook is set up."}
+                name: {type: string, description: The name of the network server's table. The webhook then names it too.}
+                codec: {type: string, description: The codec for devices that do not name one.}
+                gateways: {type: array, items: {type: string}, description: "On The Things Stack, the gateways for multicast groups that have none yet."}
+            example: {kind: chirpstack, server_url: "http://127.0.0.1:8080", api_key: the-api-key, application: Plant sensors, service_url: "http://127.0.0.1:8470"}
+      responses: &connectResponses
+        "200":
+          description: What would be done, or was done.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [application, webhook, network_server, devices]
+                properties:
+                  application: {type: object, required: [id, name]}
+                  webhook: {type: [array, "null"], items: {type: string}, description: "The changes to the webhook and its token, as sentences. Null without `service_url`."}
+                  network_server:
+                    type: object
+                    required: [name, action]
+                    properties:
+                      action: {enum: [add, change, keep], description: "`keep` is for a table of the configuration file."}
+                  devices: {type: object, required: [added, changed, unchanged, skipped, warnings]}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "422": {$ref: "#/components/responses/ServerFailure"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/connect/apply:
+    post:
+      tags: [Service]
+      operationId: connectApplication
+      summary: Connect an application, as `fieldcodec connect` does, and store its network server
+      description: The plan is made again. Repeating the request changes only what is different.
+      security: [{token: [admin]}]
+      requestBody: *connectRequest
+      responses: *connectResponses
 
   /v1/network-servers:
     get:
@@ -3349,6 +3438,7 @@ components:
     TooLarge: {description: "The body, the cost of processing it, or the reply is over the limit.", content: *problem}
     UnsupportedEncoding: {description: The body's encoding is not supported., content: *problem}
     DoesNotFit: {description: The frame or command is not valid in its protocol., content: *problem}
+    ServerFailure: {description: "The network server could not be reached, or has refused a call.", content: *problem}
     NotInstalled: {description: An optional package (an extra) is not installed. The reply gives the command that installs it., content: *problem}
     Unavailable: {description: The store is unavailable., content: *problem}
 
@@ -3372,6 +3462,15 @@ components:
           description: The keys whose secrets cannot be decrypted and must be entered again, such as `headers.Authorization`.
         error: {type: [string, "null"], description: Why this stored table does not run.}
 
+    ServerAccess:
+      type: object
+      required: [kind, server_url, api_key]
+      properties:
+        kind: {enum: [chirpstack, ttn]}
+        server_url: {type: string, description: "ChirpStack's own address or its REST proxy's, or The Things Stack's."}
+        api_key: {type: string, writeOnly: true}
+        ca_file: {type: string, description: The PEM text of the server's certificate authority.}
+        identity_url: {type: string, description: "The Things Stack's Identity Server, if it is not at `server_url`."}
     Time: {type: string, format: date-time, pattern: "Z$"}
     TimeOrNull: {type: [string, "null"], format: date-time, pattern: "Z$"}
     Sentences: {type: array, items: {type: string}}

@@ -19,6 +19,7 @@ from server.base.errors import (
     problem_document,
 )
 from server.base.metrics import HTTP_ERRORS
+from server.service.connect.request import ServerFailure
 from server.web.inputs import may_have_unread_body, service
 
 log = logging.getLogger(__name__)
@@ -30,6 +31,7 @@ _STATUS: dict[type[Exception], int] = {
     NotFound: 404,
     Conflict: 409,
     CodecError: 422,
+    ServerFailure: 422,
     Overloaded: 429,
     MissingExtra: 501,
     StoreUnavailable: 503,

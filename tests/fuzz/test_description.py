@@ -20,5 +20,6 @@ def test_no_request_gives_a_server_error_or_an_undescribed_reply(process):
     command = [Path(sys.executable).with_name("schemathesis"), "run", f"{api.url}/openapi.json", "--seed=1"]
     command += [f"--checks={CHECKS}", "--phases=fuzzing", f"--header=Authorization: Bearer {ADMIN}"]
     command += [f"--max-examples={os.environ.get('SCHEMA_EXAMPLES', 5)}", "--suppress-health-check=all"]
+    command += ["--exclude-path-regex=^/v1/connect/"]  # These routes would call the made-up addresses.
     result = subprocess.run(command, cwd=process.folder, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout[-6000:]

@@ -34,6 +34,11 @@ export const PAGES = {
   period: { title: "Closed period", parent: "account" },
   points: { title: "Point lists", group: "reports" },
 
+  settings: { title: "Settings", group: "setup", scope: "admin" },
+  setting: { title: "Settings", parent: "settings", scope: "admin" },
+  email: { title: "E-mail", parent: "settings", scope: "admin" },
+  application: { title: "Connect", parent: "settings", scope: "admin" },
+
   status: { title: "Status", group: "setup" },
   connect: { title: "Connect", parent: "status" },
   tables: { title: "Configuration", parent: "status" },

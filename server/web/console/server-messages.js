@@ -22,10 +22,17 @@ export function splitCommandError(message) {
 /** Return the name of the field that an error such as "low_threshold.value: ..." starts with. */
 export const fieldOfError = (message) => message.split(/[.:[]/)[0];
 
-/** Replace advice that names an API route by advice that names a place in the console. */
+/** Split a message such as "sender: is required; recipients: is required" into one for each key. */
+export const separateErrors = (message) =>
+  /^\w+: /.test(message) ? message.split(/; (?=\w+: )/) : [message];
+
+/** Replace advice that names an API route or a command's flag by advice that names a place in the console. */
 export const withoutApiRoutes = (message) =>
   message
     .replace(/set `channels` with PUT \/v1\/\S+/g, "set it under Configuration")
     .replace(/, PUT \/v1\/\S+ with `channels`.*/, ", or set them under Configuration")
     .replace(/ with POST \/v1\/\S+\/gas-records/, " on the Gas tab")
+    .replace(/connect without a webhook \(--no-webhook\).*/, "choose MQTT under “Uplinks come by”")
+    .replace(/ Check that this is the service's store \(--config.*?If it is, delete/, " Delete")
+    .replace(" (--gateway)", ", under More settings")
     .replace(/ with (PUT|POST) \/v1\/\S*[^\s,;]/g, " on the device's page");

@@ -45,6 +45,7 @@ def status() -> Json:
         "webhooks": running.webhook_status.status() | {"servers": TITLES},
         "chores": describe_tasks(),
         "faults": [{"key": key, "message": text} for key, text in running.watch.present_faults.items()],
+        "has_config_file": running.config.file is not None,
         "last_reload": running.last_reload,
     }
 

@@ -1,7 +1,7 @@
 """Checks openapi.yaml against the real routes. The `api` client checks all other tests' replies."""
 
 import re
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 import pytest
 import yaml
@@ -13,6 +13,7 @@ from server.model.scopes import SCOPES
 from server.service import Service
 from server.store.points import StoredPoint, save_points
 from server.web.app import create_app
+from tests.support.admin_apis import ChirpStackApi
 from tests.support.description import DESCRIPTION, OPERATIONS, resolved
 from tests.support.hall import Tower
 from tests.support.scripts import TANK
@@ -90,8 +91,11 @@ def test_each_example_request_succeeds(service, api, sensor, method, template):
     api.post("/v1/maintenance", {"tag": "bay=4", "until": tomorrow}, status=201)
     if isinstance(example, dict) and "until" in example:
         example = example | {"until": tomorrow}
-    body = {"json" if media_type == "application/json" else "data": example}
-    response = api.request(method, example_path(template), **body)
+    with ExitStack() as servers:
+        if template.startswith("/v1/connect/"):
+            example = example | {"server_url": servers.enter_context(ChirpStackApi().serving()).url}
+        body = {"json" if media_type == "application/json" else "data": example}
+        response = api.request(method, example_path(template), **body)
     assert response.ok, response.text
 
 

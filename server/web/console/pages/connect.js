@@ -2,8 +2,8 @@
 
 import { api, session } from "../api.js";
 import { actionButton, card, copyable, field, fill, h, heading, muted, notice, select } from "../dom.js";
-import { ago, deviceLink, sentence } from "../format.js";
-import { live } from "../live.js";
+import { firstUplink, lorawanCodecs } from "../parts/first-uplink.js";
+import { isLocalUrl } from "../setup/own-address.js";
 
 const INSTRUCTIONS = {
   chirpstack:
@@ -17,14 +17,9 @@ const GENERAL_INSTRUCTIONS =
   "Configure the server to post each uplink to this URL as JSON. If it cannot send a header, use Basic authentication with the token as password.";
 
 export default async function connect({ signal }) {
-  const [{ webhooks: before }, { codecs }] = await Promise.all([api("v1/status"), api("v1/codecs")]);
+  const [{ webhooks: before }, codecs] = await Promise.all([api("v1/status"), lorawanCodecs()]);
   const server = select([["", "Choose…"], ...Object.entries(before.servers)]);
-  const codec = select([
-    ["", "Detect for each device"],
-    ...codecs
-      .filter((candidate) => candidate.fPort || candidate.family === "script")
-      .map((candidate) => [candidate.name, candidate.title]),
-  ]);
+  const codec = select([["", "Detect for each device"], ...codecs]);
   const [instructions, feedback] = [h("div.stack"), h("div")];
   let token;
 
@@ -55,14 +50,21 @@ export default async function connect({ signal }) {
       `v1/webhooks/${server.value}${codec.value && `?codec=${codec.value}`}`,
       document.baseURI,
     );
-    const isLocal = ["localhost", "127.0.0.1", "[::1]"].includes(url.hostname);
     fill(
       instructions,
+      ["chirpstack", "ttn"].includes(server.value) &&
+        session.may("admin") &&
+        notice(
+          "info",
+          "With an API key, fieldcodec does these steps for you, and also sets up downlinks: ",
+          h("a", { href: `#/application?kind=${server.value}` }, `Connect ${before.servers[server.value]}`),
+          ".",
+        ),
       h("p", INSTRUCTIONS[server.value] ?? GENERAL_INSTRUCTIONS),
       copyable("URL", url.href),
       copyable("Header name", "Authorization"),
       tokenStep(),
-      isLocal &&
+      isLocalUrl(url.href) &&
         notice(
           "info",
           "This address works only on this computer. If the network server runs elsewhere or in a container, set host in the configuration file. Then open the console at the address that the server will use.",
@@ -70,52 +72,11 @@ export default async function connect({ signal }) {
     );
   }
 
-  /** Return the last uplink and the last refused request since this page was opened. */
-  async function loadActivity() {
-    const { webhooks } = await api("v1/status");
-    const ifNew = (key) => webhooks[key] && webhooks[key].time !== before[key]?.time && webhooks[key];
-    const uplink = ifNew("last_uplink");
-    const refusal = ifNew("last_refusal");
-    const device =
-      uplink?.device && (await api("v1/fleet", { query: { q: uplink.device, limit: 1 } })).devices[0];
-    const isResolved = uplink && refusal && Date.parse(uplink.time) > Date.parse(refusal.time);
-    return { uplink, device, refusal: !isResolved && refusal };
-  }
-
-  const waiting = live(signal, 1, loadActivity, ({ uplink, device, refusal }) => [
-    uplink
-      ? notice(
-          "good",
-          "An uplink has arrived",
-          device && [" from ", deviceLink(device.id, device.name)],
-          ", ",
-          ago(uplink.time),
-          ".",
-        )
-      : h(
-          "p",
-          { role: "status" },
-          "Waiting for the first uplink… A battery device may send only every few hours.",
-        ),
-    device &&
-      !device.codec &&
-      notice(
-        "warn",
-        "It is stored but not decoded, because the device has no codec yet. Choose one on the device's page.",
-      ),
-    refusal &&
-      notice(
-        "bad",
-        `A request from ${refusal.from ?? "an unknown address"} was refused, `,
-        ago(refusal.time),
-        `. ${sentence(refusal.cause)}`,
-      ),
-  ]);
   const nextSteps = h(
     "div.stack",
     { hidden: true },
     card("2. Enter these settings in the network server", instructions, feedback),
-    card("3. Wait for the first uplink", waiting),
+    card("3. Wait for the first uplink", firstUplink(signal, before)),
   );
   return [
     heading("Connect a network server"),

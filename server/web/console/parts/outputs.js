@@ -1,7 +1,7 @@
 // The list of outputs, with their backlogs and the events that they have set aside (a dead-letter list).
 
 import { api, session, userError } from "../api.js";
-import { actionButton, badge, emptyState, field, fill, h, notice, select, table } from "../dom.js";
+import { actionButton, badge, card, field, fill, h, notice, select, table } from "../dom.js";
 import { ago, dayStart, deviceLink, shortDuration } from "../format.js";
 import { live } from "../live.js";
 import { devicePicker } from "./device-picker.js";
@@ -11,9 +11,6 @@ const servesPoints = (output) => ["modbus", "opcua"].includes(output.kind);
 const outputPath = (name, rest) => `v1/outputs/${encodeURIComponent(name)}${rest}`;
 const pathOf = (output, rest) => outputPath(output.name, `/set-aside${rest}`);
 
-export const lastError = (source) =>
-  source.last_error ? [source.last_error.message, h("small", ago(source.last_error.time))] : "–";
-
 function pointNotes(server) {
   if (!server) return null;
   return [
@@ -21,6 +18,28 @@ function pointNotes(server) {
     server.stale_because && h("small", `Points may be out of date: ${server.stale_because}`),
     server.error && h("small", server.error),
   ];
+}
+
+export function outputState(output) {
+  const { state, destination, last_error: lastError } = output;
+  // One recipient can fail while the output as a whole runs.
+  const fault = !servesPoints(output) && destination?.error;
+  return [
+    fault && state === "running" ? badge("not all delivered", "warn") : badge(state, TONES[state]),
+    servesPoints(output) && pointNotes(destination),
+    fault && h("small", fault),
+    !fault && lastError && h("small", "Last error, ", ago(lastError.time), `: ${lastError.message}`),
+  ];
+}
+
+export const canTest = ({ kind }) => ["notify", "sql", "influxdb"].includes(kind);
+
+/** Test an output that is running, and return a notice for each of its targets. */
+export async function testOutput(name) {
+  const { targets } = await api(outputPath(name, "/test"), { method: "POST" });
+  return targets.map(({ error, url }) =>
+    notice(error ? "bad" : "good", error ?? `A test message was sent to ${url}`),
+  );
 }
 
 async function load() {
@@ -71,17 +90,9 @@ export function outputs(signal) {
   }
 
   function testButton(output) {
-    async function work() {
-      const { targets } = await api(outputPath(output.name, "/test"), { method: "POST" });
-      fill(
-        feedback,
-        targets.map((target) =>
-          notice(target.error ? "bad" : "good", target.error ?? `A test message was sent to ${target.url}`),
-        ),
-      );
-    }
+    const work = async () => fill(feedback, await testOutput(output.name));
     return (
-      ["notify", "sql", "influxdb"].includes(output.kind) &&
+      canTest(output) &&
       session.may("operate") &&
       h("div", actionButton("Send a test", work, feedback, { key: `test ${output.name}` }))
     );
@@ -102,13 +113,12 @@ export function outputs(signal) {
       testButton(output),
       pointListButton(output),
     ],
-    [badge(output.state, TONES[output.state]), servesPoints(output) && pointNotes(output.destination)],
+    outputState(output),
     [
       output.backlog.toLocaleString("en"),
       output.age_s > 0 && h("small", `oldest ${shortDuration(output.age_s)}`),
     ],
     output.set_aside,
-    lastError(output),
   ];
 
   /** Show the devices that are blocked by a failing event, and the events that were set aside. */
@@ -149,12 +159,8 @@ export function outputs(signal) {
   const list = live(signal, 3, load, (all) => {
     const replayable = all.filter((output) => output.kind !== "notify" && !servesPoints(output));
     updateReplayForm(replayable.map((output) => output.name));
-    return all.length
-      ? [table(["Output", "State", "Backlog", "Set aside", "Last error"], all.map(row)), all.map(failures)]
-      : emptyState(
-          "No outputs",
-          "An output passes events, readings or conditions to other systems, such as MQTT, a database, a PLC or e-mail.",
-        );
+    section.hidden = !all.length;
+    return [table(["Output", "State", "Backlog", "Set aside"], all.map(row)), all.map(failures)];
   });
   /** Redraw the replay form only when the outputs change, so that the user's input is kept. */
   function updateReplayForm(names) {
@@ -162,5 +168,6 @@ export function outputs(signal) {
       fill(replayHolder, names.length > 0 && session.may("operate") && replayForm(names));
     replayHolder.dataset.names = names;
   }
-  return [feedback, list, replayHolder];
+  const section = card("Outputs", feedback, list, replayHolder);
+  return section;
 }

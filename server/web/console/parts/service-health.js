@@ -3,8 +3,11 @@
 
 import { api, session } from "../api.js";
 import { actionButton, badge, card, definitionList, fill, h, muted, notice, table } from "../dom.js";
-import { ago, shortDuration } from "../format.js";
+import { ago, humanize, shortDuration } from "../format.js";
 import { live } from "../live.js";
+
+const NO_FILE =
+  "Nothing was reloaded, because the service was started without a configuration file. To use one, start the service with it.";
 
 const megabytes = (bytes) => `${(bytes / 2 ** 20).toFixed(1)} MB`;
 
@@ -60,12 +63,22 @@ function overview({ version, store_fault: storeError, spool, webhooks, chores, l
 
 export function reloadButton(feedback) {
   async function reload() {
-    const { needs_restart: waiting } = await api("v1/reload", { method: "POST" });
+    const { has_config_file: hasFile } = await api("v1/status");
+    if (!hasFile) return fill(feedback, notice("warn", NO_FILE));
+    const report = await api("v1/reload", { method: "POST" });
+    const waiting = report.needs_restart;
+    const changes = ["added", "changed", "removed"].map((change) => {
+      const names = [report.outputs, report.links, report.network_servers].flatMap((kind) => kind[change]);
+      return names.length > 0 && ` ${humanize(change)}: ${names.join(", ")}.`;
+    });
     fill(
       feedback,
-      waiting.length
-        ? notice("warn", `Reloaded. These take effect at the next start: ${waiting.join(", ")}.`)
-        : notice("good", "Reloaded."),
+      notice(
+        "good",
+        "The file was read again.",
+        changes.some(Boolean) ? changes : " No output, link or network server has changed.",
+      ),
+      waiting.length > 0 && notice("warn", `These take effect at the next start: ${waiting.join(", ")}.`),
     );
   }
   return session.may("admin") && actionButton("Reload the configuration", reload, feedback);

@@ -171,7 +171,7 @@ def test_a_server_of_points_offers_its_list_and_no_replay(process, page, sign_in
     page.go_back()
     rows = csv.DictReader(saved.value.path().read_text("utf-8-sig").splitlines())
     assert [row["name"] for row in rows] == [point["name"] for point in points]
-    click(page, "Add an output", "link")
+    page.goto(f"{api.url}/#/tables/outputs")
     page.get_by_label("Kind", exact=True).select_option("modbus")
     expect(page.get_by_label("Listen")).to_have_count(1)
     expect(page.get_by_label("Timeout")).to_have_count(0)
@@ -189,14 +189,15 @@ def test_replaying_a_range_and_writing_a_table(process, page, sign_in, receiver)
     until(lambda: len(receiver.requests) == 2)
 
     with Bench(simulators()["dl2200"]()) as bench:
-        click(page, "Add a link", "link")
+        page.goto(f"{api.url}/#/tables/links")
         page.get_by_label("Driver").select_option("dl2200")
-        for label, text in {"Name": 'Hall "A"', "URL": bench.url, "ID": "logger-1"}.items():
+        for label, text in {"Name": 'Hall "A"', "Address": bench.url, "Device ID": "logger-1"}.items():
             page.get_by_label(label, exact=True).first.fill(text)
         (file,) = process.folder.glob("*.toml")
         file.write_text(f"{file.read_text()}\n{page.locator('.copyable code').inner_text()}\n")
         click(page, "Reload the configuration")
-        click(page, "Back to Status", "link")
+        expect(page.get_by_text('Added: Hall "A".')).to_be_visible()
+        click(page, "Back to Settings", "link")
         expect(page.get_by_role("row", name='Hall "A"')).to_contain_text("connected")
 
 

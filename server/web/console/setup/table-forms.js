@@ -1,0 +1,115 @@
+// The general forms for an output, a link with its devices, and a network server.
+// A form has `element`, `read()` and `showError(text)`, as a control does.
+
+import { api } from "../api.js";
+import { card, fill, h, select } from "../dom.js";
+import { labelled, rowList, tableFields } from "./controls.js";
+import { consoleUrl } from "./own-address.js";
+import { COMMON_KEYS, OUTPUT_KINDS } from "./words.js";
+
+const MAIL_KEYS = /^(smtp_.*|sender|recipients)$/;
+
+export const moreSettings = (rows) =>
+  rows.length > 0 && h("details", h("summary", "More settings"), h("div.settings", rows));
+
+/** Build a table's form: the required and the common keys and those with a value, then the others. */
+function tableForm(spec, common = COMMON_KEYS[spec.form] ?? []) {
+  const fields = tableFields(spec);
+  const first = [...new Set([...spec.schema.required, ...common, ...Object.keys(spec.value ?? {})])];
+  const others = fields.keys.filter((key) => !first.includes(key));
+  const element = h("div.stack", h("div.settings", fields.rows(first)), moreSettings(fields.rows(others)));
+  return { ...fields, element };
+}
+
+/**
+ * Build a menu of [value, text] pairs, and below it the form that `make(value, table)` returns.
+ * When the choice changes, what was typed is carried over to the keys in `carried`.
+ */
+function byChoice({ label, options, chosen, table, carried, isFixed }, make) {
+  const menu = select(options, chosen, { disabled: isFixed });
+  const holder = h("div");
+  const forms = new Map([[menu.value, make(menu.value, table)]]);
+  let form = forms.get(menu.value);
+  menu.addEventListener("input", () => {
+    const typed = Object.entries(form.read()).filter(([key]) => carried.includes(key));
+    form = forms.get(menu.value) ?? make(menu.value, Object.fromEntries(typed));
+    forms.set(menu.value, form);
+    fill(holder, form.element);
+  });
+  fill(holder, form.element);
+  return {
+    element: h("div.stack", h("div.settings", labelled({ element: menu }, { label })), holder),
+    read: () => form.read(),
+    showError: (text) => form.showError(text),
+  };
+}
+
+function outputForm(schemas, table, { isNew, isForFile }) {
+  function make(kind, typed) {
+    const schema = schemas.outputs[kind];
+    const value = { ...typed, kind };
+    const omit = ["kind", !isNew && "name"];
+    if (kind === "notify") omit.push("types");
+    if (kind === "notify" && !isForFile) {
+      omit.push(...Object.keys(schema.properties).filter((key) => MAIL_KEYS.test(key)));
+      if (isNew) value.console_url = consoleUrl();
+    }
+    return tableForm({ schema, value, omit, form: kind, isForFile });
+  }
+  const choice = { label: "Kind", options: Object.entries(OUTPUT_KINDS), chosen: table.kind, table };
+  const form = byChoice({ ...choice, carried: ["name"], isFixed: !isNew }, make);
+  return { ...form, element: card(null, form.element) };
+}
+
+function deviceList(schemas, devices, isForFile) {
+  const options = Object.entries(schemas.devices).map(([driver, schema]) => [driver, schema.title]);
+  function make(driver, typed) {
+    const value = { ...typed, driver };
+    return tableForm({ schema: schemas.devices[driver], value, omit: ["driver"], form: "device", isForFile });
+  }
+  const row = (table = {}) =>
+    byChoice(
+      { label: "Driver", options, chosen: table.driver, table, carried: ["id", "name", "tags"] },
+      make,
+    );
+  return rowList(devices, "device", row);
+}
+
+function linkForm(schemas, table, { isNew, isForFile }) {
+  function make(kind, value) {
+    const omit = ["devices", !isNew && "name"];
+    const schema = kind === "link" ? schemas.links : schemas.database_links;
+    const own = tableForm({ schema, value, omit, form: kind, isForFile }, COMMON_KEYS.link);
+    if (kind === "database") return own;
+    const devices = deviceList(schemas, value.devices ?? [undefined], isForFile);
+    return {
+      element: h("div.stack", own.element, h("h2", "Devices on this link"), devices.element),
+      read: () => ({ ...own.read(), devices: devices.read() ?? [] }),
+      showError: (text) => own.showError(text) || devices.showError(text.replace(/^devices/, "")),
+    };
+  }
+  const options = [
+    ["link", "Devices on a serial port or a network"],
+    ["database", schemas.database_links.title],
+  ];
+  const chosen = isDatabaseLink(table) ? "database" : "link";
+  const form = byChoice({ label: "Kind", options, chosen, table, carried: ["name"], isFixed: !isNew }, make);
+  return { ...form, element: card(null, form.element) };
+}
+
+async function serverForm(schemas, value, { isNew, isForFile }) {
+  const { servers } = (await api("v1/status")).webhooks;
+  const words = { kind: { label: "Kind", choices: servers } };
+  const omit = [!isNew && "name"];
+  const form = tableForm({ schema: schemas.network_servers, value, omit, form: "server", isForFile, words });
+  return { ...form, element: card(null, form.element) };
+}
+
+/** A link without devices of its own reads them from a database. */
+const isDatabaseLink = (table) => Boolean(table.name) && !table.devices?.length;
+
+/** Build the form for a table of this kind. */
+export async function generalForm(kind, table, options) {
+  const make = { outputs: outputForm, links: linkForm, network_servers: serverForm }[kind];
+  return make(await api("v1/tables"), table, options);
+}

@@ -76,17 +76,23 @@ class _Column:
         return len(set(self.cells.values()))
 
 
-def guess_columns(content: bytes, encoding: str | None, sheet: str | None) -> dict[str, str]:
-    """Return a `columns` setting. A column whose meaning is open, such as most scales, is left out."""
+def guess_header(content: bytes, encoding: str | None, sheet: str | None) -> tuple[Line, list[Line]]:
+    """Return the row that looks most like the header, and the rows of data under it."""
     rows = read_grid(content, encoding, _fit, sheet).rows
     if not rows:
-        return {}
+        return Line(0, []), []
     header = max(rows[:HEAD_ROWS], key=_score)
     if _score(header) < 2:
         width = max(len(row.cells) for row in rows[:HEAD_ROWS])
         header = next(row for row in rows if 2 * len(row.cells) > width)
         header = numbered_header(rows) if any(map(is_number, header.cells)) else header
-    rows = [row for row in rows if row.line > header.line and not row.cells[0].startswith("#")][:_SAMPLE]
+    return header, [row for row in rows if row.line > header.line and not row.cells[0].startswith("#")]
+
+
+def guess_columns(content: bytes, encoding: str | None, sheet: str | None) -> dict[str, str]:
+    """Return a `columns` setting. A column whose meaning is open, such as most scales, is left out."""
+    header, rows = guess_header(content, encoding, sheet)
+    rows = rows[:_SAMPLE]
     free = _columns(header, rows)
     chosen = dict(_address_columns(free, len(rows)))
     if chosen:

@@ -9,6 +9,7 @@ from codec.base import CodecError, Decoded, Json
 from codec.plain_forms import plain_forms
 from codec.registers.cutting import Span, cut_in_two, cut_to_limit
 from codec.registers.exponents import Exponents, exponent_faults, read_scaled, resolved
+from codec.registers.notices import Notice, Risk
 from codec.registers.point import MAX_LENGTH, Point
 from codec.registers.tables import TABLES
 from codec.registers.values import read_value, value_items
@@ -60,6 +61,7 @@ class RegisterMap:
         always_read: Sequence[str] = (),
         warnings: Iterable[str] = (),
         doubts: Iterable[str] = (),
+        notices: Iterable[Notice] = (),
     ) -> None:
         self.points = tuple(points)
         if not 1 <= len(self.points) <= MAX_POINTS:
@@ -70,6 +72,8 @@ class RegisterMap:
         #: is the subset that may mean wrong or missing values.
         self.doubts = tuple(doubts)
         self.warnings = (*self.doubts, *warnings)
+        #: The notices from which the warnings were written, with their risks and answers.
+        self.notices = tuple(notices)
         #: If false, `read` lists the points that hold a routine marker under `marked`, without a warning.
         self.warns_of_markers = True
         self.by_name = {point.name: point for point in self.points}
@@ -84,6 +88,11 @@ class RegisterMap:
         self._interpret, self._expand, self._always_read = interpret, expand, always_read
         in_order = sorted(self.points, key=_address)
         self._by_table = {table: [point for point in in_order if point.table == table] for table in TABLES}
+
+    @property
+    def may_be_misread(self) -> bool:
+        """Whether a notice is open that may mean wrong values. Rows that were left out do not count."""
+        return any(notice.risk is Risk.WRONG_VALUES for notice in self.notices)
 
     def read(
         self, table: str, address: int, items: Sequence[int], exponents: Exponents | None = None

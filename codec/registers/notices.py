@@ -36,6 +36,9 @@ class Notice:
         choices = (" and ".join(toml_lines(answer, _MAX_ITEMS_SHOWN)) for answer in self.answers)
         return f"{self.text}; set {' or '.join(choices)}"
 
+    def as_json(self) -> Json:
+        return {"text": self.text, "answers": self.answers, "risk": self.risk.name.lower()}
+
 
 def toml_lines(settings: Json, max_items: int | None = None) -> list[str]:
     """Return each setting as a line of TOML."""

@@ -63,7 +63,8 @@ class ParsedRows:
         ]
         doubts += capped([str(notice) for notice in notices if notice.risk is Risk.MISSING_VALUES])
         warnings = capped([str(notice) for notice in notices if notice.risk is Risk.NONE])
-        return RegisterMap([point for _, point in self.located], warnings=warnings, doubts=doubts)
+        points = [point for _, point in self.located]
+        return RegisterMap(points, warnings=warnings, doubts=doubts, notices=notices)
 
 
 def build_map(

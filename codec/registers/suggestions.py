@@ -59,6 +59,14 @@ class Suggestion:
         self.settings = merged(self.settings, notice.answers[0])
         self.reasons.append(notice.text)
 
+    def as_json(self) -> Json:
+        return {
+            "settings": self.settings,
+            "reasons": self.reasons,
+            "questions": [notice.as_json() for notice in self.questions],
+            "checks": [notice.as_json() for notice in self.checks],
+        }
+
 
 def suggest(content: bytes, encoding: str | None, given: Json, filename: str = "") -> Suggestion:
     """Complete the `given` options of a list in CSV or .xlsx."""

@@ -63,7 +63,9 @@ def from_table(
     return parsed.to_map(notices)
 
 
-def read_list(content: bytes | str, options: ListOptions, errors_as_text: bool = False) -> Sheet:
+def read_list(
+    content: bytes | str, options: ListOptions, errors_as_text: bool = False, encoding: str | None = None
+) -> Sheet:
     """Read a file's header and rows, with the columns that the options choose."""
     is_vendor_list = options.columns is not None
     headings = [heading for heading in (options.columns or {}).values() if heading]
@@ -73,6 +75,7 @@ def read_list(content: bytes | str, options: ListOptions, errors_as_text: bool =
         required=["name"],
         numeric=NUMERIC_COLUMNS,
         aliases=vendor_lists.ALIASES if is_vendor_list else COLUMN_ALIASES,
+        encoding=encoding,
         keep_faults=True,
         errors_as_text=errors_as_text,
         sheet=options.sheet,

@@ -4,8 +4,8 @@ import posixpath
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
-from contextlib import closing
+from collections.abc import Collection, Iterator
+from contextlib import closing, contextmanager
 from itertools import islice
 from typing import Any
 
@@ -41,6 +41,16 @@ def is_workbook(content: bytes) -> bool:
 
 def read_workbook(content: bytes, name: str | None, fit: Fit) -> Grid:
     """Read the named sheet, or else the sheet whose first rows get the best `fit` score."""
+    with _opened(content) as (book, archive, too_long):
+        sheet, remarks = _choose_sheet(book.worksheets, name, fit)
+        if (path := _path_of(archive, sheet.title)) in too_long:
+            raise CodecError(TOO_MANY_ROWS)
+        return Grid(all_rows(_rows(sheet, _merges(archive.read(path)))), ",", remarks)
+
+
+@contextmanager
+def _opened(content: bytes) -> Iterator[tuple[Any, zipfile.ZipFile, Collection[str]]]:
+    """Yield the workbook, its archive, and the paths of the sheets that have too many rows."""
     if len(content) > MAX_BYTES:
         raise CodecError(f"the file is larger than the limit of {MAX_BYTES} bytes")
     try:
@@ -56,15 +66,17 @@ def read_workbook(content: bytes, name: str | None, fit: Fit) -> Grid:
             zipfile.ZipFile(copy) as archive,
             closing(openpyxl.load_workbook(copy, read_only=True, data_only=True, keep_links=False)) as book,
         ):
-            sheet, remarks = _choose_sheet(book.worksheets, name, fit)
-            if (path := _path_of(archive, sheet.title)) in too_long:
-                raise CodecError(TOO_MANY_ROWS)
-            rows = all_rows(_rows(sheet, _merges(archive.read(path))))
+            yield book, archive, too_long
     except CodecError:
         raise
     except Exception as error:  # A damaged part can fail anywhere in the library.
         raise CodecError("the workbook is damaged; open it and save it again") from error
-    return Grid(rows, ",", remarks)
+
+
+def sheet_titles(content: bytes) -> list[str]:
+    """Return the titles of a workbook's visible sheets."""
+    with _opened(content) as (book, _, _):
+        return [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
 
 
 def _path_of(archive: zipfile.ZipFile, title: str) -> str:

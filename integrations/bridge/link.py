@@ -7,7 +7,9 @@ from codec.base import CodecError, Json
 from codec.validation import check_json, shortened
 from integrations.bridge.driver import Driver
 from integrations.bridge.drivers import driver_named
+from integrations.bridge.errors import LineDown
 from integrations.bridge.host import Host, Link, Order, Outcome, Plan
+from integrations.bridge.line import Request
 from integrations.bridge.loop import Loop
 from integrations.bridge.stats import LinkStats
 from integrations.bridge.tables import LineTable
@@ -70,6 +72,12 @@ class LineLink(Link):
             self._host.report(Outcome(order.device, order.id, "failed", f"not sent: {error}"))
         else:
             self._loop.orders.add(order)
+
+    def exchange(self, request: Request, give_up_at: float) -> bytes:
+        """Send another's request between the link's own, and return its reply; see `Guests.exchange`."""
+        if not (self._loop and self._thread):
+            raise LineDown("the link has stopped")
+        return self._loop.guests.exchange(request, give_up_at)
 
     def status(self) -> Json:
         return {

@@ -13,6 +13,7 @@ from integrations.backoff import delay_s
 from integrations.bridge.device_session import DeviceSession
 from integrations.bridge.driver import Driver, KeepAlive
 from integrations.bridge.errors import DeviceError, LineDown, NoReply, Refused, Stopped
+from integrations.bridge.guests import Guests
 from integrations.bridge.host import Host, Order, Outcome
 from integrations.bridge.line import Line
 from integrations.bridge.orders import Attempt, OrderQueue
@@ -55,6 +56,7 @@ class Loop:
         self._line = Line(settings, stats)
         self._line.keep_alives = self._keep_alives
         self._line.on_tick = self._run_timers
+        self.guests = Guests(self._line)
         self._reopening = Reopening(settings.retry_max_s)
         self._sessions = {
             driver.settings.id: DeviceSession(driver, self._line, self._reopening, host, progress)
@@ -89,6 +91,7 @@ class Loop:
                 failures = 1 if is_first else failures + 1
                 self._disconnect(error)
                 self._back_off(failures)
+        self.guests.refuse_all(LineDown("the link has stopped"))
         self._stop_drivers()
         self._line.close()
         for session in self._sessions.values():
@@ -112,18 +115,22 @@ class Loop:
         self._line.close()
         for session in self._sessions.values():
             session.note_outage(str(error))
+        if not isinstance(error, _Unresponsive):
+            self.guests.refuse_all(LineDown(str(error)))
 
     def _back_off(self, failures: int) -> None:
-        """Wait before reconnecting, but at most half the period of any keep-alive."""
+        """Wait before reconnecting, but at most half the period of any keep-alive. A guest ends the wait."""
         cap_s = min(
             [self._settings.retry_max_s, *(keep_alive.period_s / 2 for keep_alive in self._keep_alives())]
         )
         ends = time.monotonic() + delay_s(failures, FIRST_RETRY_S, cap_s)
         while (left_s := ends - time.monotonic()) > 0 and not self._stopping.wait(min(left_s, TICK_S)):
             self._run_timers()
+            if self.guests.are_waiting:
+                return
 
     def _step(self) -> None:
-        """Do one piece of work: a `connected` hook, a command, a queued task or a poll, in that priority."""
+        """Do one piece of work: a `connected` hook, a command, a queued task, a poll or a guest's request."""
         # This comes first, so that a waiting command is not sent into a dead connection.
         if not self._host.congested:
             self._check_for_silence()
@@ -146,11 +153,12 @@ class Loop:
             if session.schedule.tasks and not session.schedule.connect_hook:
                 self._run_guarded(session.id, partial(session.schedule.tasks.popleft(), session))
                 return self._refresh_polls(session)
-        wait_s = TICK_S
-        if soonest := min(self._next_polls(sessions), key=lambda entry: entry[0], default=None):
-            due, session, scheduled = soonest
-            if (wait_s := due - time.monotonic()) <= 0:
-                return self._run_poll(session, scheduled)
+        soonest = min(self._next_polls(sessions), key=lambda entry: entry[0], default=None)
+        wait_s = soonest[0] - time.monotonic() if soonest else TICK_S
+        if self.guests.serve_one(is_poll_due=wait_s <= 0):
+            return None
+        if soonest and wait_s <= 0:
+            return self._run_poll(*soonest[1:])
         if not self._settings.keep_open:
             self._line.release_port()
         return self._line.wait(min(wait_s, TICK_S))

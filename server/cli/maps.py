@@ -2,17 +2,18 @@
 
 import json
 from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 
 import click
 
 from codec.base import CodecError, Json
-from codec.registers import ListOptions, Point, RegisterMap
-from codec.registers.notices import Notice, toml_lines
+from codec.registers import ListOptions, RegisterMap
+from codec.registers.examination import POINT_KEYS, describe_point
+from codec.registers.notices import toml_lines
 from codec.registers.suggestions import Suggestion, suggest
 from integrations.bridge.errors import LineDown
-from integrations.bridge.probe.reading import PointReading, read_points
+from integrations.bridge.probe.hints import with_options
+from integrations.bridge.probe.reading import PointReading, Target, read_points
 from integrations.bridge.settings import PortSettings
 from server.base.errors import Invalid, checked
 from server.base.files import read_file
@@ -20,7 +21,6 @@ from server.cli.map_options import MapReader, as_arguments, with_map_reader
 from server.cli.probe.options import ProbeError, number, open_probe, with_checks, with_port
 from server.cli.table import echo_table, echo_warnings, printable
 
-_HEADINGS = ("name", "table", "address", "type", "order", "formula", "unit", "access")
 _FAULTS_SHOWN = 5
 
 
@@ -59,27 +59,25 @@ def show(
         register_map = reader.load(file)
     except CodecError as error:
         if as_json and suggestion:
-            click.echo(json.dumps({"suggestion": _as_json(suggestion)}, ensure_ascii=False))
+            click.echo(json.dumps({"suggestion": suggestion.as_json()}, ensure_ascii=False))
         _echo_suggestion(suggestion, reader, as_json)
         # The faults of a list that lacks its options are many, and the options end them.
         is_explained = suggestion and (suggestion.questions or suggestion.settings != reader.keys)
         raise Invalid(*error.errors[: _FAULTS_SHOWN if is_explained else None]) from None
-    is_unsettled = "columns" in reader.keys and any(
-        ": left out: " not in f": {doubt}" for doubt in register_map.doubts
-    )
+    is_unsettled = "columns" in reader.keys and register_map.may_be_misread
     live = _read(settings, register_map, framing, unit, checks) if settings else {}
     rows = [
-        _row(point) | (asdict(live[point.name]) if point.name in live else {})
+        describe_point(point) | (_reading_cells(live[point.name]) if point.name in live else {})
         for point in register_map.points
     ]
     if as_json:
         found = {"points": rows, "warnings": register_map.warnings}
         click.echo(
-            json.dumps(found | {"suggestion": suggestion and _as_json(suggestion)}, ensure_ascii=False)
+            json.dumps(found | {"suggestion": suggestion and suggestion.as_json()}, ensure_ascii=False)
         )
     else:
         markers = ["no_value"] if any("no_value" in row for row in rows) else []
-        headings = [*_HEADINGS, *markers, *(("value", "remark") if settings else ())]
+        headings = [*POINT_KEYS, *markers, *(("value", "remark") if settings else ())]
         echo_table(headings, [[row.get(key) for key in headings] for row in rows])
         click.echo(
             f"\nPoints: {len(rows)}. Addresses count from 0, as on the wire. Requests for one poll: "
@@ -102,16 +100,9 @@ def _suggestion(file: str, reader: MapReader) -> Suggestion | None:
     return None
 
 
-def _as_json(suggestion: Suggestion) -> Json:
-    def listed(notices: list[Notice]) -> list[Json]:
-        return [{"text": notice.text, "answers": notice.answers} for notice in notices]
-
-    return {
-        "settings": suggestion.settings,
-        "reasons": suggestion.reasons,
-        "questions": listed(suggestion.questions),
-        "checks": listed(suggestion.checks),
-    }
+def _reading_cells(reading: PointReading) -> Json:
+    remark = reading.remark and with_options(reading.remark)
+    return {"value": reading.value, "remark": remark, "is_read": reading.is_read}
 
 
 def _echo_suggestion(suggestion: Suggestion | None, reader: MapReader, to_stderr: bool) -> None:
@@ -150,38 +141,6 @@ def _read(
         raise Invalid("--unit: must be 1 to 255, or 0 with TCP framing")
     with open_probe(settings, None) as probe:
         try:
-            return read_points(probe.line, register_map, framing, unit, checks)
+            return read_points(probe.line.exchange, Target(settings, framing, unit, checks), register_map)
         except LineDown as error:
             raise ProbeError(str(error)) from None
-
-
-def _type_label(point: Point) -> str:
-    if point.type in ("string", "bytes"):
-        return f"{point.type}[{point.count}]"
-    if point.bit is None:
-        return point.type
-    if point.bits > 1:
-        return f"{point.type} bit {point.bit} to {point.bit + point.bits - 1}"
-    return f"{point.type} bit {point.bit}"
-
-
-def _row(point: Point) -> Json:
-    steps = (
-        ("*", point.scale, 1),
-        ("/", point.divisor, 1),
-        ("* 10 ^", point.exponent, 0),
-        ("+", point.offset, 0),
-    )
-    formula = "raw" + "".join(f" {sign} {operand}" for sign, operand, neutral in steps if operand != neutral)
-    cells = (
-        point.name,
-        point.table,
-        point.address,
-        _type_label(point),
-        point.order,
-        "named states" if point.enum else formula,
-        point.unit,
-        point.access,
-    )
-    markers = {"no_value": "|".join(map(str, point.markers))} if point.markers else {}
-    return dict(zip(_HEADINGS, cells, strict=True)) | markers

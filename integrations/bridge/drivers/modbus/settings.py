@@ -69,12 +69,15 @@ class MapSettings(DeviceSettings, ListOptions):
     def place(self) -> str:
         return modbus_place(self.unit)
 
+    @property
+    def checks(self) -> Json:
+        """The checks of a reply's header that are turned off, as the codec's context."""
+        return {key: False for key in ("check_transaction_id", "check_unit") if not getattr(self, key)}
+
     def driver_options(self, built_in_map: str = "") -> Json:
         """Read the map's file, and return the keyword arguments for MappedDriver except `framing`."""
         options = self.model_dump(include={"unit", "max_gap", "max_count", "multiple_writes", "merge_writes"})
-        options["checks"] = {
-            key: False for key in ("check_transaction_id", "check_unit") if not getattr(self, key)
-        }
+        options["checks"] = self.checks
         list_options = self.model_dump(include=set(ListOptions.model_fields), exclude_defaults=True)
         if self.map_content:
             content, path, name = self.map_content.content, self.map_content.name, self.map_content.name

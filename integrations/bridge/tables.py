@@ -142,6 +142,11 @@ class PortSettings(Table):
         return parse_peer(self.url.get_secret_value())
 
     @property
+    def serial_format(self) -> str:
+        """The serial settings as they are usually written, such as 9600 8N1."""
+        return f"{self.baud} {self.data_bits}{self.parity[0].upper()}{self.stop_bits}"
+
+    @property
     def character_s(self) -> float:
         """How long one byte takes on the serial line."""
         return (1 + self.data_bits + (self.parity != "none") + self.stop_bits) / self.baud

@@ -1,6 +1,9 @@
 """Parses a link's URL. No error message repeats the URL, because it may contain a password."""
 
+import os
 import re
+import socket
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
 from urllib.parse import parse_qsl, urlsplit
@@ -28,6 +31,20 @@ class Peer:
     def is_socket(self) -> bool:
         """Whether it is a plain TCP or UDP socket, to which our serial settings are not applied."""
         return self.kind in ("tcp", "udp")
+
+    def is_same_as(self, other: "Peer") -> bool:
+        """Return whether both name one port, perhaps through a symbolic link or another host name."""
+        if (self.kind, self.port) != (other.kind, other.port):
+            return False
+        if self.kind == "serial":
+            return os.path.realpath(self.url) == os.path.realpath(other.url)
+        return self.host == other.host or not _addresses(self.host).isdisjoint(_addresses(other.host))
+
+
+def _addresses(host: str) -> set[object]:
+    with suppress(OSError):
+        return {address[0] for *_, address in socket.getaddrinfo(host, None)}
+    return set()
 
 
 def parse_peer(url: str) -> Peer:

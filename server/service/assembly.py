@@ -41,6 +41,7 @@ from server.model.setting import Setting
 from server.outputs.configured import Outputs
 from server.service import checks
 from server.service.heartbeat import Heartbeat
+from server.service.meter_trials import MeterTrials
 from server.service.opening import OpenedTables, nothing_opened, open_file_tables
 from server.service.running import RunningTables, stop_together
 from server.service.settings.editor import Editor
@@ -101,6 +102,7 @@ class Service:
             self.spool.path.parent,
             lambda: self.writer.is_behind or not self.listener.has_reported,
         )
+        self.meter_trials = MeterTrials(self.store, self.links)
         self._dispatcher = Dispatcher(self.store, self.networks)
         self.tables = RunningTables(
             self.writer, self.receiver, self.networks, self.links, self.outputs, runs_links
@@ -140,6 +142,7 @@ class Service:
             PeriodicTask("review", self._once_listening(review_due), interval_s=0.5),
             self._dispatcher,
             PeriodicTask("tag configurations", partial(configure_queued, self.ledger), interval_s=1),
+            PeriodicTask("test reads", self.meter_trials.answer_others, interval_s=1),
             SummaryTask(self.store),
             PeriodicTask(
                 "cleanup",

@@ -36,8 +36,7 @@ def line_hint(settings: PortSettings) -> str:
     if settings.peer.is_socket:
         kind = settings.peer.kind
         return f"behind a serial server, check its baud rate and parity, which {kind}:// cannot set"
-    shape = f"{settings.data_bits}{settings.parity[0].upper()}{settings.stop_bits}"
-    return f"check --baud, --parity and --stop-bits (now {settings.baud} {shape}), and the wiring"
+    return f"check --baud, --parity and --stop-bits (now {settings.serial_format}), and the wiring"
 
 
 def port_hints(settings: PortSettings, error: LineDown) -> list[str]:

@@ -22,12 +22,15 @@ class ModbusSettings(MapSettings):
             raise ValueError("map: is required, unless map_content holds the file")
         return self
 
+    def framing_on(self, link: LineTable) -> str:
+        return self.framing or ("tcp" if link.peer.is_socket else "rtu")
+
 
 class ModbusDriver(MappedDriver[ModbusSettings]):
     Settings = ModbusSettings
 
     def __init__(self, settings: ModbusSettings, link: LineTable) -> None:
-        framing = settings.framing or ("tcp" if link.peer.is_socket else "rtu")
+        framing = settings.framing_on(link)
         if framing != "tcp" and settings.unit == tables.BROADCAST_UNIT:
             raise ValueError(f"unit: must be 1 to 255 with {framing} framing, where 0 is a broadcast")
         if framing == "rtu" and link.data_bits != 8:

@@ -78,7 +78,6 @@ class MappedDriver(Driver[OwnSettings]):
         """Create the driver. `map_spec` is the name of a built-in map, or the text of a map."""
         super().__init__(settings, link)
         self.map = resolve_map(map_spec)
-        self.framing = framing
         self._client = ModbusClient(framing, self.map, checks)
         if "check_unit" in (checks or ()) and not self._client.is_numbered and len(link.devices) > 1:
             raise ValueError(

@@ -154,6 +154,123 @@ paths:
         "413": {$ref: "#/components/responses/TooLarge"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
+  /v1/meters/examine:
+    post:
+      tags: [Service]
+      operationId: examineRegisterList
+      summary: Show how an uploaded register list is understood, and what is still open
+      description: Nothing is stored. A file that cannot be read is answered with 200, and its faults are in `errors`.
+      security: [{token: [admin]}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [map_content]
+              additionalProperties: false
+              properties:
+                map_content:
+                  description: The file, of at most 700 KiB.
+                  type: object
+                  required: [name, base64]
+                  additionalProperties: false
+                  properties: {name: {type: string, maxLength: 255}, base64: {type: string}}
+                map_encoding: {type: [string, "null"]}
+                options: {type: object, description: "The keys of a device's table that describe its list, such as `columns` and `sheet`."}
+                answers: {type: array, maxItems: 1000, items: {type: object}, description: "Answers from earlier replies, which are added to `options` in turn."}
+            example: {map_content: {name: meter.csv, base64: bmFtZSxyZWZlcmVuY2UKbGV2ZWwsNDAwMDEK}}
+      responses:
+        "200":
+          description: What the list gives with the suggested settings.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [sheets, columns, first_rows, suggestion, errors, warnings, points, is_settled]
+                additionalProperties: false
+                properties:
+                  sheets: {type: array, items: {type: string}}
+                  columns:
+                    type: array
+                    items:
+                      type: object
+                      required: [heading, read_as, samples]
+                      properties: {heading: {type: string}, read_as: {type: [string, "null"]}, samples: {type: array, items: {type: string}}}
+                  first_rows:
+                    type: array
+                    items: {type: object, required: [line, cells], properties: {line: {type: integer}, cells: {type: array, items: {type: string}}}}
+                  suggestion:
+                    type: object
+                    required: [settings, reasons, questions, checks]
+                    properties:
+                      settings: {type: object, description: "The given options with those that follow from the list, for the device's table."}
+                      reasons: {$ref: "#/components/schemas/Sentences"}
+                      questions: {type: array, items: {$ref: "#/components/schemas/ListNotice"}}
+                      checks: {type: array, items: {$ref: "#/components/schemas/ListNotice"}, description: Defaults that the list neither confirms nor contradicts.}
+                  errors: {$ref: "#/components/schemas/Sentences"}
+                  warnings: {type: array, items: {$ref: "#/components/schemas/ListNotice"}}
+                  points: {type: array, items: {type: object, required: [name, table, address, type, order, formula, unit, access]}}
+                  is_settled: {type: boolean, description: "Whether the list loads, and nothing is open that could make a value wrong."}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "408": {$ref: "#/components/responses/TooSlow"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "429": {$ref: "#/components/responses/TooMany"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/meters/read:
+    post:
+      tags: [Service]
+      operationId: readMeter
+      summary: Read each point of a Modbus device once, without saving it
+      description: >-
+        It only reads, for at most 15 s, and has the restrictions of stored settings. If a link has the same port open,
+        that link sends the requests between its own. Each process makes one test read at a time.
+      security: [{token: [admin]}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {type: object, required: [url, devices], description: "A link's table with one device, whose driver is `modbus`."}
+            example:
+              url: tcp://127.0.0.1:9
+              devices: [{id: meter-1, driver: modbus, map_content: {name: meter.csv, base64: bmFtZSxyZWZlcmVuY2UKbGV2ZWwsNDAwMDEK}}]
+      responses:
+        "200":
+          description: The readings, or in `error` why the line could not be used.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [readings, error, hints, link]
+                additionalProperties: false
+                properties:
+                  readings:
+                    description: By the points' names.
+                    type: object
+                    additionalProperties:
+                      type: object
+                      required: [value, remark, failure, swapped]
+                      properties:
+                        value: {}
+                        remark: {type: [string, "null"], description: Why the value is missing or looks wrong.}
+                        failure: {type: [string, "null"], description: "A Modbus exception's name, `no_reply`, `bad_reply` or `out_of_time`."}
+                        swapped: {description: The value with the other word order.}
+                  error: {type: [string, "null"]}
+                  hints: {$ref: "#/components/schemas/Sentences"}
+                  link: {type: [string, "null"], description: The configured link that has the same port.}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "408": {$ref: "#/components/responses/TooSlow"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "429": {$ref: "#/components/responses/TooMany"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
   /v1/scripts/try:
     post:
       tags: [Codecs]
@@ -3471,6 +3588,15 @@ components:
         api_key: {type: string, writeOnly: true}
         ca_file: {type: string, description: The PEM text of the server's certificate authority.}
         identity_url: {type: string, description: "The Things Stack's Identity Server, if it is not at `server_url`."}
+    ListNotice:
+      description: Something that was assumed or left open when a register list was read.
+      type: object
+      required: [text, answers, risk]
+      properties:
+        text: {type: string}
+        answers: {type: array, items: {type: object}, description: "Any one of these options ends it. The value `?` stands for what the vendor's manual says."}
+        risk: {type: string, enum: [none, missing_values, wrong_values, refused]}
+
     Time: {type: string, format: date-time, pattern: "Z$"}
     TimeOrNull: {type: [string, "null"], format: date-time, pattern: "Z$"}
     Sentences: {type: array, items: {type: string}}

@@ -1,9 +1,7 @@
 """Requests from outside a link, such as a test read, which the link sends between its own."""
 
 import time
-from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 from integrations.bridge.errors import DeviceError, Stopped

@@ -5,7 +5,6 @@ import time
 import uuid
 from collections.abc import Iterator
 from dataclasses import asdict
-from typing import cast
 
 from codec.base import CodecError, Json
 from integrations.bridge.link import LineLink

@@ -43,6 +43,8 @@ export const PAGES = {
   connect: { title: "Connect", parent: "status" },
   tables: { title: "Configuration", parent: "status" },
 
+  meter: { title: "Add a meter", group: "setup", scope: "admin" },
+
   import: { title: "Import", group: "setup", scope: "operate" },
 
   changes: { title: "Audit log", group: "setup" },

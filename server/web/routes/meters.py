@@ -11,7 +11,8 @@ from codec.registers.examination import describe_point, examine
 from codec.registers.notices import merged
 from codec.validation import Strict
 from integrations.bridge.drivers.modbus.settings import MapContent
-from server.base.errors import checked
+from server.base.errors import Conflict, checked
+from server.settings.stored import TURNED_OFF, validated_table
 from server.web.access import require
 from server.web.heavy import heavy
 from server.web.inputs import json_body, service
@@ -29,7 +30,7 @@ class _Upload(Strict):
 
 @routes.post("/examine")
 def examine_list() -> Json:
-    require("admin")
+    _require_set_up()
     upload = checked(_Upload, json_body())
     options = upload.options
     for answer in upload.answers:
@@ -52,5 +53,13 @@ def examine_list() -> Json:
 
 @routes.post("/read")
 def read_meter() -> Json:
+    _require_set_up()
+    table = {"name": "test read"} | json_body()
+    validated_table("links", table, service().config)
+    return service().meter_trials.read(table)
+
+
+def _require_set_up() -> None:
     require("admin")
-    return service().meter_trials.read({"name": "test read"} | json_body())
+    if not service().config.stored_settings:
+        raise Conflict(TURNED_OFF)

@@ -3,24 +3,15 @@
 import re
 
 import pytest
-from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
+from tests.support.accessibility import violations
 from tests.support.installed import install
 from tests.support.process import ServiceProcess
 from tests.support.waiting import until
 
 PAGES = "fleet?group=bay bulk conditions leaks account machines machines?by=shift shifts builder changes"
 MORE_PAGES = "inspector scripts script/room-sensor import status connect tables/links tables/outputs"
-
-
-def violations(page):
-    if not page.evaluate("'axe' in window"):
-        page.evaluate(Axe().axe_script)
-    # Preloading is off, because axe's requests for styles would violate the Content Security Policy.
-    return page.evaluate(
-        "axe.run({resultTypes: ['violations'], preload: false}).then((all) => all.violations)"
-    )
 
 
 def ids_of(api, names):

@@ -34,7 +34,7 @@ class Peer:
 
     def is_same_as(self, other: "Peer") -> bool:
         """Return whether both name one port, perhaps through a symbolic link or another host name."""
-        if (self.kind, self.port) != (other.kind, other.port):
+        if (self.kind == "udp", self.port) != (other.kind == "udp", other.port):
             return False
         if self.kind == "serial":
             return os.path.realpath(self.url) == os.path.realpath(other.url)

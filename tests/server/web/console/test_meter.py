@@ -79,7 +79,7 @@ def test_from_a_vendors_workbook_to_first_values(process, page, sign_in):
         shows(page, "230.5")
         values = api.device("pump-room")["state"]["values"]
         assert {name: value["value"] for name, value in values.items()} == VALUES
-        assert api.get("/v1/devices?tag=site=north")["total"] == 1
+        assert len(api.get("/v1/devices?tag=site=north")["devices"]) == 1
 
 
 def test_a_second_meter_on_a_serial_line_is_added_changed_and_removed(process, page, sign_in, tmp_path):

@@ -94,7 +94,7 @@ def test_what_cannot_be_read_is_named(api):
     for content, error in (
         (b"%PDF-1.7\n%\xe2\xe3\n1 0 obj", "PDF"),
         (b'{"registers": [1, 2]}', "JSON"),
-        (as_workbook(A=ROWS)[:2000], "damaged"),
+        (as_workbook(A=ROWS)[:2000], "zip archive"),
         (b"", "empty"),
     ):
         found = examine(api, content)

@@ -3,7 +3,7 @@
 import { card, errorNotices, field, fill, h, muted, notice, redraw, select, table } from "../../dom.js";
 import { pluralize } from "../../format.js";
 import { questionControl } from "./questions.js";
-import { answerText, COLUMNS, listSentence } from "./wording.js";
+import { COLUMNS, answerText, listSentence } from "./wording.js";
 
 const ENCODINGS = {
   "": "Automatic",

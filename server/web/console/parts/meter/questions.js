@@ -1,7 +1,7 @@
 // The controls for the questions about a register list that only the vendor's manual can answer.
 
 import { field, h, muted, select } from "../../dom.js";
-import { answerText, listSentence, TYPES } from "./wording.js";
+import { TYPES, answerText, listSentence } from "./wording.js";
 
 /** Stands in an answer for what the user must supply. */
 const UNKNOWN = "?";

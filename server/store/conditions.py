@@ -139,7 +139,9 @@ def unacknowledged_ids(
     return ids
 
 
-def _select_matching(wanted: ConditionFilter, *columns: sa.ColumnElement[Any]) -> "sa.Select[*tuple[Any, ...]]":
+def _select_matching(
+    wanted: ConditionFilter, *columns: sa.ColumnElement[Any]
+) -> "sa.Select[*tuple[Any, ...]]":
     source = conditions.join(devices) if wanted.tag else conditions
     return sa.select(*columns).select_from(source).where(*_clauses(wanted))
 

@@ -38,10 +38,10 @@ def page(browser):
 
 @pytest.fixture
 def sign_in(process, page):
-    """Return a function that opens the console and signs in with the client's token, or as a user."""
+    """Return a function that opens the Fleet page and signs in with the client's token, or as a user."""
 
     def sign_in(api, **credentials):
-        sign_page_in(page, api.url, api.token, **credentials)
+        sign_page_in(page, f"{api.url}/#/fleet", api.token, **credentials)
         expect(page.get_by_role("heading", name="Fleet")).to_be_visible()
 
     yield sign_in

@@ -149,8 +149,8 @@ export function pager(offset, size, total, go) {
   return total > 0 && h("div.row.end", muted(shown), total > size && steps);
 }
 
-/** Keep the position in a newest-first list that is paged with the API's `after` and `next` cursors. */
-export function cursorPager(refresh) {
+/** Keep the position in a list that is paged with the API's `after` and `next` cursors. */
+export function cursorPager(refresh, [back, forward] = ["Newer", "Older"]) {
   const cursors = [];
   function step(label, disabled, move) {
     function onclick() {
@@ -169,8 +169,8 @@ export function cursorPager(refresh) {
       (next || cursors.length > 0) &&
       h(
         "div.row.end",
-        step("Newer", !cursors.length, () => cursors.pop()),
-        step("Older", !next, () => cursors.push(next)),
+        step(back, !cursors.length, () => cursors.pop()),
+        step(forward, !next, () => cursors.push(next)),
       ),
   };
 }

@@ -1,6 +1,7 @@
 // Polling that keeps a part of a page up to date.
 
-import { errorNotices, fill, h, redraw } from "./dom.js";
+import { errorNotices, fill, h } from "./dom.js";
+import { pressEnded, redrawSteadily } from "./steady.js";
 
 export const RETRY_MS = 3000;
 /** After this long without a reply, the content that is shown counts as out of date. */
@@ -34,10 +35,12 @@ export function live(signal, seconds, load, draw, onError = errorNotices) {
     timer = setTimeout(() => content.classList.add("outdated"), MAX_WAIT_MS);
     try {
       const loaded = await load();
+      await pressEnded();
       if (requestNumber !== latestRequest || signal.aborted) return;
       // Texts such as "5 min ago" change over time, so even unchanged data is redrawn every 30 seconds.
       const snapshot = JSON.stringify([loaded, Math.floor(Date.now() / 30_000)]);
-      if ((snapshot !== lastSnapshot && loaded !== lastLoaded) || !seconds) redraw(content, draw(loaded));
+      if ((snapshot !== lastSnapshot && loaded !== lastLoaded) || !seconds)
+        redrawSteadily(content, () => draw(loaded));
       lastSnapshot = snapshot;
       lastLoaded = loaded;
       fill(feedback);

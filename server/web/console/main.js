@@ -1,6 +1,7 @@
 // The console's entry point. It shows the page that the URL's hash names.
 
 import { readAddress } from "./address.js";
+import { countAlarms } from "./alarm-count.js";
 import { api, session } from "./api.js";
 import { emptyState, errorNotices, fill, h, heading } from "./dom.js";
 import { actorName, dateTime } from "./format.js";
@@ -59,6 +60,7 @@ async function drawPage(signal) {
   document.body.classList.toggle("bare", Boolean(page.isBare && session.caller));
   document.body.classList.toggle("signed-out", !session.caller);
   checkFreshness();
+  countAlarms();
   if (!mayOpen(page)) return session.caller ? notAllowed(page.title) : signIn({ query, signal });
   return (await importPage(name))({ id: decodeURIComponent(id), query, signal });
 }

@@ -8,7 +8,7 @@ export const GROUPS = {
   developer: "Developer tools",
 };
 
-export const FIRST_PAGE = "fleet";
+export const FIRST_PAGE = "overview";
 
 /**
  * - `group` puts a page into the menu. A page without one names its menu entry in `parent`.
@@ -16,7 +16,10 @@ export const FIRST_PAGE = "fleet";
  * - `isBare` leaves out the bar, the menu and the footer.
  */
 export const PAGES = {
-  conditions: { title: "Conditions", group: "operating" },
+  overview: { title: "Overview", group: "operating" },
+  wall: { title: "Wall view", parent: "overview", isBare: true },
+  conditions: { title: "Alarms", group: "operating" },
+  maintenance: { title: "Maintenance", parent: "conditions" },
 
   fleet: { title: "Fleet", group: "operating" },
   device: { title: "Device", parent: "fleet" },
@@ -45,6 +48,7 @@ export const PAGES = {
 
   meter: { title: "Add a meter", group: "setup", scope: "admin" },
 
+  limits: { title: "Limits by tag", group: "setup" },
   import: { title: "Import", group: "setup", scope: "operate" },
 
   changes: { title: "Audit log", group: "setup" },

@@ -26,10 +26,11 @@ CLEAR, ONGOING = "0100001254", "0200000bb8"
 
 
 def acknowledge(page, note):
-    page.get_by_role("navigation").get_by_role("link", name="Conditions").click()
+    page.get_by_role("navigation").get_by_role("link", name="Alarms").click()
+    page.get_by_role("button", name="Select all").click()
     page.get_by_label("Note").fill(note)
-    page.get_by_role("button", name="Acknowledge").click()
-    expect(page.get_by_text("Acknowledged by")).to_contain_text(note)
+    page.get_by_role("button", name="Acknowledge selected").click()
+    expect(page.get_by_role("row", name="Acknowledged by")).to_contain_text(note)
     page.goto("about:blank")
 
 

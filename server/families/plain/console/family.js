@@ -21,7 +21,12 @@ export default {
   values: (device) =>
     Object.entries(device.state?.values ?? {})
       .sort(([nameA, a], [nameB, b]) => (a.value == null) - (b.value == null) || byName(nameA, nameB))
-      .map(([name, reading]) => [humanize(name), quantity(reading.value, reading.unit, device.steps?.[name])]),
+      .map(([name, reading]) => [
+        humanize(name),
+        quantity(reading.value, reading.unit, device.steps?.[name]),
+      ]),
+  /** Return a few words if the device itself signals trouble, also without a condition. It is then not green. */
+  troubleSignal: () => null,
   /** Return whether the device has sent enough for the console to show "No alarm". */
   hasReported: (device) =>
     Boolean(device.link) || Object.values(device.state?.values ?? {}).some(({ value }) => value !== null),

@@ -10,6 +10,17 @@ import { LAMPS, describeLamps, headline, picture } from "./lamps.js";
 /** What a lamp can signal. The buzzer does not flash. */
 const statesOf = (lamp) => (lamp === "buzzer" ? ["on", "off"] : ["on", "flashing", "off"]);
 
+/** Name the first lamp that signals trouble, whether the machine or a host has switched it on. */
+function troubleSignal({ state }) {
+  const isCommanded = state.values.control?.value === "controlled";
+  const isLit = (lamp) =>
+    [state.tower?.[lamp], isCommanded ? state.values[`display_${lamp}`]?.value : null].some(
+      (shown) => shown !== "wired" && !UNLIT.includes(shown),
+    );
+  const lit = ["red", "buzzer", "amber"].find(isLit);
+  return lit && (lit === "buzzer" ? "Buzzer is on" : `${humanize(lit)} lamp is on`);
+}
+
 function latestValues({ state }) {
   const inputs = Object.keys(state.values).filter(
     (name) => name.startsWith("input_") && state.values[name].value,
@@ -43,6 +54,7 @@ export default {
           : { ...value, isMinor: value.name !== "counter" },
       ),
   values: latestValues,
+  troubleSignal,
   eventSummary: (data) =>
     data.connection && (data.tower ? describeLamps(data.tower) : humanize(data.connection)),
   stateStyle: (name, state) =>

@@ -1,4 +1,4 @@
-// The Fleet page: search, filter, group and select devices.
+// The Fleet page: search, filter and select devices.
 
 import { api, queryString, session } from "../api.js";
 import {
@@ -14,9 +14,10 @@ import {
   tableRow,
   tile,
 } from "../dom.js";
-import { ago, deviceLink, humanize, pluralize } from "../format.js";
+import { ago, deviceLink, humanize } from "../format.js";
 import { live } from "../live.js";
 import { MAX_SELECTED, selection } from "../parts/selection.js";
+import { tagSelect } from "../parts/tag-select.js";
 import { FLAGS, badges, battery, signalStrength, toneOf, values } from "../parts/device-summary.js";
 
 const PAGE_SIZE = 50;
@@ -28,10 +29,11 @@ const SORTS = [
 const COLUMNS = ["Device", "Condition", "Latest values", "Battery", "Signal", "Last seen"];
 
 export default async function fleet({ query, signal }) {
+  // The groups are now on the first page. Old bookmarks lead there.
+  if (query.group && !query.tag) location.replace(`#/overview?${queryString({ by: query.group })}`);
   const params = { ...query, offset: Number(query.offset ?? 0), limit: PAGE_SIZE };
   const feedback = h("div");
   const isFiltered = () => ["q", "flag", "severity", "retired", "tag"].some((key) => params[key]);
-  const filters = () => ({ ...params, group: null });
   function change(changes, delay) {
     Object.assign(params, { offset: 0 }, changes);
     history.replaceState(history.state, "", `#/fleet?${queryString({ ...params, limit: null })}`);
@@ -42,22 +44,6 @@ export default async function fleet({ query, signal }) {
     const chosen = { flag: "", severity: "", retired: "", ...filter };
     const isPressed = Object.entries(chosen).every(([key, value]) => (params[key] ?? "") === value);
     return tile(label, count, tone, isPressed, () => change(chosen));
-  }
-
-  function group({ value, devices, attention }) {
-    const tag = `${params.group}=${value}`;
-    const state = {
-      "aria-pressed": String(params.tag === tag),
-      "data-key": tag,
-      "data-tone": attention > 0 && "warn",
-    };
-    const counts = `${pluralize(devices, "device")}${attention ? `, ${attention} needing attention` : ""}`;
-    return h(
-      "button.tile.group",
-      { ...state, onclick: () => change({ tag: params.tag === tag ? "" : tag }) },
-      h("b", value || "No value"),
-      counts,
-    );
   }
 
   function row(device) {
@@ -90,12 +76,12 @@ export default async function fleet({ query, signal }) {
       signalStrength(device),
       ago(device.last_seen),
     ];
-    return tableRow(cells, { "data-tone": toneOf(device) });
+    return tableRow(cells, { "data-tone": toneOf(device), "data-row": `device ${device.id}` });
   }
 
   function selectionBar(total) {
     async function selectAll() {
-      const { devices } = await api("v1/fleet", { query: { ...filters(), offset: 0, limit: MAX_SELECTED } });
+      const { devices } = await api("v1/fleet", { query: { ...params, offset: 0, limit: MAX_SELECTED } });
       selection.set(
         devices.map((device) => device.id),
         true,
@@ -130,30 +116,15 @@ export default async function fleet({ query, signal }) {
   const noResults = () =>
     isFiltered()
       ? emptyState("No device matches", "Try other words, or choose All devices.")
-      : h(
-          "div.empty",
-          h("strong", "No devices yet"),
-          h(
-            "p",
-            "A device appears with its first frame. For wired devices, add a link on ",
-            h("a", { href: "#/status" }, "Status"),
-            ".",
-          ),
-          h(
-            "div.row.centre",
-            h("a.button.primary", { href: "#/connect" }, "Choose your network server"),
-            h("a.button", { href: "#/import" }, "Import a spreadsheet"),
-          ),
+      : emptyState(
+          "No devices yet",
+          "The ",
+          h("a", { href: "#/overview" }, "Overview"),
+          " shows how to connect one.",
         );
 
-  // The tag and the selection are included so that `live` redraws when they change.
-  const load = () =>
-    Promise.all([
-      api("v1/fleet", { query: filters() }),
-      params.group && api("v1/tags"),
-      params.tag,
-      selection.all(),
-    ]);
+  // The filters and the selection are included so that `live` redraws when they change.
+  const load = () => Promise.all([api("v1/fleet", { query: params }), { ...params }, selection.all()]);
   function flagTiles(counts) {
     const isShown = (flag) =>
       counts[flag] > 0 || params.flag === flag || flag === "alarm" || flag === "silent";
@@ -168,23 +139,16 @@ export default async function fleet({ query, signal }) {
     );
   }
 
-  const list = live(signal, 3, load, ([{ devices, total, counts }, grouped]) => [
-    grouped && h("div.tiles.groups", (grouped.tags[params.group] ?? []).map(group)),
-    params.tag &&
-      h(
-        "div.row",
-        muted(`Only ${params.tag}`),
-        h("button.small", { onclick: () => change({ tag: "" }) }, "Show all"),
-      ),
+  const list = live(signal, 3, load, ([{ devices, total, counts }]) => [
     (counts.all > 0 || isFiltered()) && flagTiles(counts),
     card(
       null,
       selectionBar(total),
-      devices.length ? table(COLUMNS, devices.map(row)) : noResults(),
+      devices.length ? h("div", { "data-rows": "devices" }, table(COLUMNS, devices.map(row))) : noResults(),
       pager(params.offset, PAGE_SIZE, total, (offset) => change({ offset })),
     ),
   ]);
-  const keys = Object.keys((await api("v1/tags").catch(() => ({ tags: {} }))).tags);
+  const { tags } = await api("v1/tags").catch(() => ({ tags: {} }));
   const box = {
     type: "search",
     placeholder: "Search name, ID or tag",
@@ -192,15 +156,14 @@ export default async function fleet({ query, signal }) {
     value: params.q,
     maxlength: 200,
   };
-  const groupings = [["", "Not grouped"], ...keys.map((key) => [key, `By ${key}`])];
   return [
     heading(
       "Fleet",
       h("input", { ...box, oninput: (event) => change({ q: event.target.value }, 150) }),
-      keys.length > 0 &&
-        select(groupings, params.group, {
-          "aria-label": "Group",
-          onchange: (event) => change({ group: event.target.value, tag: "" }),
+      (params.tag || Object.keys(tags).length > 0) &&
+        tagSelect(tags, params.tag, "All tags", {
+          "aria-label": "Tag",
+          onchange: (event) => change({ tag: event.target.value }),
         }),
       select(SORTS, params.sort, {
         "aria-label": "Order",

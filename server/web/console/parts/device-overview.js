@@ -69,19 +69,18 @@ function state([device, extra, readings]) {
 }
 
 function activeConditions(id, signal) {
-  const feedback = h("div");
   const list = live(
     signal,
     2,
-    () => api("v1/conditions", { query: { device: id, active: "true" } }),
+    () => api("v1/conditions", { query: { device: id, active: "true", order: "priority" } }),
     ({ conditions }) =>
       conditions.length > 0 &&
       card(
         "Active conditions",
-        conditionTable(conditions, { feedback, refresh: () => list.refresh(), withDevice: false }),
+        conditionTable(conditions, { refresh: () => list.refresh(), withDevice: false }),
       ),
   );
-  return h("div.active-conditions", feedback, list);
+  return h("div.active-conditions", list);
 }
 
 export function deviceOverview(id, signal) {

@@ -7,7 +7,7 @@ import { humanize, quantity, sentence } from "../format.js";
 
 export const FLAGS = {
   alarm: ["In alarm", "bad"],
-  leak: ["Leaking", "bad"],
+  leak: ["Leaking", "warn"],
   silent: ["Silent", "warn"],
   no_range: ["Missing ranges", "warn"],
   no_codec: ["No codec", "info"],
@@ -28,11 +28,20 @@ export const KINDS = {
   battery: "Low battery",
   measurement: "Invalid or missing reading",
   configuration: "Configuration",
+  system: "Fault of the service",
 };
 
 export const toneOf = (device) => TONES[device.severity] ?? FLAGS[device.flags[0]]?.[1];
 
-/** Show the device's conditions and flags. Green needs received values, and no condition or flag. */
+/** Name a condition's kind, and its severity unless the kind's name already says it. */
+function conditionLabel({ kind, severity }) {
+  return KINDS[kind].endsWith(severity) ? KINDS[kind] : `${humanize(severity)}: ${KINDS[kind]}`;
+}
+
+/**
+ * Show the device's conditions and flags. Green needs received values, no condition or flag, and no signal of
+ * the device's own that says otherwise.
+ */
 export function badges(device) {
   if (device.retired) return h("div.row.tight", badge("Retired"));
   // Alarms sort after warnings, so each kind keeps its most severe condition.
@@ -42,20 +51,22 @@ export function badges(device) {
       .map((condition) => [condition.kind, condition]),
   );
   const raised = [...kinds.values()].map((condition) =>
-    Object.assign(badge(KINDS[condition.kind], TONES[condition.severity]), {
+    Object.assign(badge(conditionLabel(condition), TONES[condition.severity]), {
       title: sentence(condition.message),
     }),
   );
   const flags = device.flags
     .filter((flag) => !kinds.has(flag) && !(flag === "alarm" && kinds.size))
     .map((flag) => badge(...FLAGS[flag]));
-  const isClear = !raised.length && !flags.length;
+  const family = families[device.family];
+  const signal = family.troubleSignal(device);
+  const isClear = !raised.length && !flags.length && !signal;
   return h(
     "div.row.tight",
     raised,
     flags,
-    isClear &&
-      (families[device.family].hasReported(device) ? badge("No alarm", "good") : badge("No data yet")),
+    signal && badge(signal, "info"),
+    isClear && (family.hasReported(device) ? badge("No alarm", "good") : badge("No data yet")),
   );
 }
 

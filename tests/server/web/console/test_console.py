@@ -226,10 +226,12 @@ def test_limits_redecoding_retiring_and_deleting_a_device(process, page, sign_in
     page.get_by_role("link", name="Earlier conditions").click()
     expect(page.locator(".conditions")).to_contain_text("The value is back within its limit")
 
+    open_page(page, "Limits by tag")
     for label, text in {"Devices with tag": "site", "Value": "battery", "Level": "30"}.items():
         page.get_by_label(label, exact=True).fill(text)
     page.get_by_role("button", name="Add limit").click()
     expect(page.get_by_role("row", name="site battery")).to_contain_text("is below 30")
+    page.go_back()
     page.go_back()
     page.expected_statuses = [404]  # A refresh of the deleted device may be in progress.
     page.get_by_role("button", name="Delete").click()

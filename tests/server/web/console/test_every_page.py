@@ -10,7 +10,8 @@ from tests.support.installed import install
 from tests.support.process import ServiceProcess
 from tests.support.waiting import until
 
-PAGES = "fleet?group=bay bulk conditions leaks account machines machines?by=shift shifts builder changes"
+PAGES = "fleet bulk conditions leaks account machines machines?by=shift shifts builder changes"
+ALARM_PAGES = "overview conditions/1 maintenance limits wall/alarms?tag=site"
 MORE_PAGES = "inspector scripts script/room-sensor import status connect tables/links tables/outputs"
 
 
@@ -40,6 +41,7 @@ def test_every_page_is_accessible_fits_the_screen_and_shows_no_internal_text(pag
         titles = set()
         addresses = [
             *PAGES.split(),
+            *ALARM_PAGES.split(),
             *MORE_PAGES.split(),
             *(f"device/{device}" for device in devices),
             f"builder?device={devices[0]}",

@@ -29,6 +29,7 @@ def days_ago(days):
 def test_setting_up_a_webhook_until_the_first_uplink_arrives(process, page, sign_in):
     api = process.start()
     sign_in(api)
+    click(page, "Overview", "link")
     click(page, "Choose your network server", "link")
     page.get_by_label("Network server").select_option(label="ChirpStack")
     click(page, "Create a token")
@@ -70,8 +71,7 @@ def test_one_alarm_on_forty_sensors(process, page, sign_in):
         expect(page.locator("tbody a")).to_have_text(["Bay 3"])
         page.get_by_label("Search").fill("")
         page.get_by_label("Order").select_option("name")
-        page.get_by_label("Group").select_option("site")
-        page.get_by_role("button", name="North").click()
+        page.get_by_label("Tag", exact=True).select_option(label="Site: North")
         expect(page.locator("tbody a")).to_have_text([f"Bay {n}" for n in range(1, 41)])
         click(page, "Select all 40")
         click(page, "Change selected", "link")
@@ -222,7 +222,7 @@ def test_signing_in_and_out_applies_to_all_tabs(process, page, sign_in):
     expect(page.get_by_text("Signed in as operate")).to_be_visible()
     other = page.context.new_page()
     other.goto(f"{api.url}/#/conditions")
-    expect(other).to_have_title("Conditions · fieldcodec")
+    expect(other).to_have_title("Alarms · fieldcodec")
     (secret,) = other.evaluate("Object.values({...localStorage, ...sessionStorage})")
     assert (secret != token, page.context.cookies()) == (True, [])
 

@@ -2707,9 +2707,9 @@ paths:
             application/json:
               schema:
                 type: object
-                required: [network_servers, links, outputs, needs_restart, has_file]
+                required: [network_servers, links, outputs, needs_restart, has_config_file]
                 properties:
-                  has_file: {type: boolean, description: "False if the service was started without a file, so that none was read."}
+                  has_config_file: {type: boolean, description: "False if the service was started without a file, so that none was read."}
         "400": {$ref: "#/components/responses/Malformed"}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}

@@ -13,12 +13,14 @@ from codec.registry import is_registered, names
 from integrations.extras import MissingExtra
 from server.base.errors import Invalid, Refusal, StoreUnavailable
 from server.cli.options import with_lazy_config
+from server.cli.stored_tables import open_stored
 from server.cli.table import echo_warnings
 from server.codecs.library import CodecLibrary
 from server.config import Config
 from server.config.loading import DEFAULT_FILE, load_valid_parts
 from server.downlinks.links import Links
 from server.downlinks.networks import NetworkServers
+from server.model.setting import KINDS
 from server.outputs.configured import open_destinations
 from server.store.database import location_of, parse_url
 from server.store.environment import find_problems, reading_unchanged
@@ -65,10 +67,20 @@ def check(get_config: "partial[Config]", file: Path | None) -> None:
     click.echo(f"store: {parse_url(config.database_url).set(query={}).render_as_string()}")
     for key in ("network_servers", "links", "outputs"):
         click.echo(f"{key}: {', '.join(table.name for table in getattr(config, key)) or 'none'}")
+    _echo_stored_tables(config)
     if path and not (file or config_option):
         click.echo(
             f"Other commands read this file only if you pass --config {path} or set FIELDCODEC_CONFIG."
         )
+
+
+def _echo_stored_tables(config: Config) -> None:
+    """List the stored tables. One that would not run is only a warning, because the service still starts."""
+    _, tables = open_stored(config, *KINDS)
+    for kind in KINDS:
+        if stored_names := sorted(table.row.name for table in tables if table.row.kind == kind):
+            click.echo(f"{kind} in the store: {', '.join(stored_names)}")
+    echo_warnings([table.fault for table in tables if table.fault])
 
 
 def _with_index_in_file(message: str, table_indexes: dict[str, list[int]]) -> str:

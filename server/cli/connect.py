@@ -16,6 +16,7 @@ from integrations.simulators.wired.catalogue import toml_table
 from server.access.tokens import Tokens
 from server.base.errors import checked
 from server.cli.options import Command, open_spool, open_store, operator, with_config
+from server.cli.stored_tables import whole_config
 from server.cli.table import echo_warnings, printable
 from server.codecs.library import CodecLibrary
 from server.config import Config
@@ -190,7 +191,7 @@ def _describe(change: DeviceChange) -> str:
 
 def _echo_table(plan: Plan, config: Config, key_variable: str) -> None:
     """Print the table on standard output, which holds nothing else, unless the configuration has it."""
-    for server in config.network_servers:
+    for server in whole_config(config).network_servers:
         is_same = (server.kind, server.application_id) == (plan.request.kind, plan.application.id)
         if is_same and plan.request.name in (None, server.name):
             _echo(f"The configuration already has the table {server.name!r} for this application.")

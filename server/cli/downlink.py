@@ -9,6 +9,7 @@ import click
 from server.base.errors import checked
 from server.cli.command_words import read_commands
 from server.cli.options import open_store, operator, with_config
+from server.cli.stored_tables import open_stored
 from server.cli.table import echo_table, echo_warnings
 from server.config import Config
 from server.downlinks.ledger import Confirmation, DownlinkRequest, Ledger
@@ -66,7 +67,9 @@ def downlink(
     if unconfirmed:
         request["confirmed"] = False
     store = open_store(config)
-    ledger, by = Ledger(store, Links(config.links)), operator()
+    links, (stored, _) = Links(config.links), open_stored(config, "links")
+    links.opened |= stored["links"]
+    ledger, by = Ledger(store, links), operator()
     if words:
         asked = checked(DownlinkRequest, request | {"commands": read_commands(words)})
         entries = ledger.submit(device_id, asked, by, key)

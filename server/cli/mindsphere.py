@@ -7,6 +7,7 @@ import click
 
 from codec.base import Json
 from server.cli.options import open_store, with_config
+from server.cli.stored_tables import whole_config
 from server.cli.table import echo_table, echo_warnings
 from server.config import Config
 from server.outputs.assets import DEFAULT_EVENTS, asset_plan, mindsphere_output, mindsphere_outputs
@@ -32,6 +33,7 @@ def mindsphere() -> None:
 @with_config
 def plan(config: Config, device_ids: tuple[str, ...], output: str | None, limit: int, as_json: bool) -> None:
     """Show the assets, types and records that stored devices would have. No tenant is contacted."""
+    config = whole_config(config)
     names = list(mindsphere_outputs(config))
     if output is None and len(names) > 1:
         raise click.UsageError(f"give --output, as one of {', '.join(names)}")

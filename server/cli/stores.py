@@ -12,6 +12,7 @@ import click
 from codec.file_formats import SQLITE, format_of
 from server.base.errors import Invalid
 from server.cli.options import open_store, with_config
+from server.cli.stored_tables import stored_rows
 from server.config import Config
 from server.ingest.spool_search import describe_foreign
 from server.store import Store
@@ -33,6 +34,8 @@ def backup(config: Config, file: Path) -> None:
     """Write the whole store to FILE. The service may keep running."""
     back_up(open_store(config), file, _spool_place(config))
     click.echo(f"Wrote {file} ({file.stat().st_size:,} bytes).")
+    if any(row.secrets for row in stored_rows(config)):
+        click.echo(f"Its settings' secrets need the key in {config.key_path}. Save that file apart from it.")
     _warn_if_spool_has_entries(config)
 
 

@@ -123,6 +123,8 @@ class Outputs:
         self._data_folder = data_folder
         self._is_behind = is_behind
         self.opened: dict[str, OpenedOutput] = {}
+        #: For each stored output that cannot run: the error's `time` and `message`.
+        self.errors: dict[str, Json] = {}
         self._ledger = ledger
         self._store = ledger.store
         self._console_url = console_url
@@ -213,7 +215,8 @@ class Outputs:
 
     def _describe(self, connection: sa.Connection, stored: OutputFilter) -> Json:
         runner = self.running.get(stored.output)
-        status = runner.status(connection) if runner else {"state": "unconfigured", "last_error": None}
+        not_running = {"state": "unconfigured", "last_error": self.errors.get(stored.output)}
+        status = runner.status(connection) if runner else not_running
         backlog = backlog_of(connection, stored.output)
         age_s = None
         if backlog.since is not None:

@@ -257,7 +257,7 @@ class Service:
                 component.start()
         return report | {
             "needs_restart": [key for key in _NEED_A_RESTART if getattr(new, key) != getattr(old, key)],
-            "has_file": config.file is not None,
+            "has_config_file": config.file is not None,
         }
 
     def _apply_stored(self, rows: list[Setting]) -> None:

@@ -20,7 +20,6 @@ from server.config import Config
 from server.ingest.spooling import SpoolStatus
 from server.ingest.webhook_status import WebhookStatus
 from server.model.hearing import Source
-from server.model.setting import NOUNS
 from server.settings.stored import TURNED_OFF, StoredTable
 
 Found = Iterator[tuple[str, str]]
@@ -90,9 +89,8 @@ def check_outputs(outputs: dict[str, Json]) -> Found:
 
 def check_stored_tables(tables: Iterable[StoredTable]) -> Found:
     for table in tables:
-        kind, name = table.row.kind, table.row.name
-        if table.error and table.error != TURNED_OFF:
-            yield f"settings/{kind}/{name}", f"the {NOUNS[kind]} {name} does not run: {table.error}"
+        if table.fault and table.error != TURNED_OFF:
+            yield f"settings/{table.row.kind}/{table.row.name}", table.fault
 
 
 def check_jobs(tasks: Iterable[TaskStatus]) -> Found:

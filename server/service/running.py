@@ -7,6 +7,7 @@ from typing import cast
 
 from codec.base import Json
 from integrations.bridge.host import Link
+from server.base import clock
 from server.base.periodic import Component
 from server.config import Config
 from server.config.tables import Made, Opened, changes
@@ -17,7 +18,7 @@ from server.ingest.links.staleness import mark_orphans
 from server.ingest.mqtt_subscription import Subscription
 from server.ingest.receiver import Receiver
 from server.ingest.spooling import SpoolingWriter
-from server.model.setting import NOUNS, Setting
+from server.model.setting import Setting
 from server.outputs.configured import Outputs, register_outputs, warn_of_unconfigured
 from server.service.opening import OpenedTables, nothing_opened, open_stored_tables
 from server.settings.stored import StoredTable, usable_tables
@@ -128,10 +129,7 @@ class RunningTables:
         logged = {(table.row.version, table.error) for table in known}
         for table in self.stored:
             if table.error and (table.row.version, table.error) not in logged:
-                level = logging.ERROR if self._uses_stored else logging.WARNING
-                log.log(
-                    level, "the %s %s does not run: %s", NOUNS[table.row.kind], table.row.name, table.error
-                )
+                log.log(logging.ERROR if self._uses_stored else logging.WARNING, "%s", table.fault)
 
     def _take(
         self, config: Config, from_file: OpenedTables, rows: list[Setting], before: OpenedTables
@@ -140,6 +138,11 @@ class RunningTables:
         self._networks.opened = from_file["network_servers"] | from_store["network_servers"]
         self._links.opened = from_file["links"] | from_store["links"]
         self._outputs.opened = from_file["outputs"] | from_store["outputs"]
+        self._outputs.errors = {
+            table.row.name: {"time": clock.rfc3339(clock.now()), "message": table.error}
+            for table in stored
+            if table.error and table.row.kind == "outputs"
+        }
         self.from_file, self.stored, self._uses_stored = from_file, stored, config.stored_settings
 
     def _owner_of(self, link: Opened[Link]) -> SingleOwner:

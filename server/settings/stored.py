@@ -11,7 +11,7 @@ from server.base import clock
 from server.base.errors import Conflict, Invalid, checked
 from server.config import Config
 from server.config.paths import KeyPath, path_text, replaced
-from server.model.setting import KINDS, Kind, Setting
+from server.model.setting import KINDS, NOUNS, Kind, Setting
 from server.settings.certificates import file_of_authority
 from server.settings.clashes import Uses
 from server.settings.hiding import hidden
@@ -31,6 +31,11 @@ class StoredTable:
     error: str | None = None
     #: The key paths of the secrets that cannot be decrypted.
     missing_secrets: tuple[str, ...] = ()
+
+    @property
+    def fault(self) -> str | None:
+        """The error as a sentence that names the table."""
+        return self.error and f"the stored {NOUNS[self.row.kind]} {self.row.name} does not run: {self.error}"
 
     def failed(self, error: str) -> "StoredTable":
         return replace(self, settings=None, error=error)
@@ -72,7 +77,9 @@ def new_setting(kind: Kind, table: Json, settings: Any, get_key: Callable[[], Ke
 def secrets_of(row: Setting, key: Key | None) -> dict[KeyPath, str] | None:
     """Return the setting's secrets by their paths, or None if the key does not decrypt them."""
     values = [] if row.secrets is None else key.decrypt(row.secrets) if key else None
-    return None if values is None else dict(zip(map(tuple, row.secret_paths), values, strict=True))
+    if values is None or len(values) != len(row.secret_paths):
+        return None
+    return dict(zip(map(tuple, row.secret_paths), values, strict=True))
 
 
 def current_key(config: Config) -> tuple[Key | None, str]:

@@ -24,6 +24,11 @@ def read_settings(connection: sa.Connection) -> list[Setting]:
     return [Setting(*row) for row in connection.execute(_ALL)]
 
 
+def has_settings_table(connection: sa.Connection) -> bool:
+    """Return whether a store that may not be migrated yet can hold settings."""
+    return sa.inspect(connection).has_table(settings.name)
+
+
 def read_versions(connection: sa.Connection) -> set[str]:
     """Return the versions of all settings. The set changes whenever one is added, changed or removed."""
     return set(connection.scalars(_VERSIONS))

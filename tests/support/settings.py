@@ -23,6 +23,12 @@ def errors_of(api, kind, table, name="new"):
     return errors
 
 
+def alarms(api):
+    """Return the message of each active `system` alarm, by its key."""
+    found = api.get("/v1/conditions?kind=system")["conditions"]
+    return {condition["key"]: condition["message"] for condition in found if condition["active"]}
+
+
 def stored(api):
     """Return the entries of all stored tables, by name."""
     listed = api.get(SETTINGS)

@@ -90,7 +90,7 @@ class Editor:
             is_in_file = name in self._tables.from_file[kind]
             with self._store.write() as connection:
                 lock_settings(connection)
-                if not (name.isprintable() and delete_setting(connection, kind, name)):
+                if not delete_setting(connection, kind, name):
                     raise _read_only(kind, name) if is_in_file else not_found(kind, name)
                 audit.record(connection, by, "settings.delete", None, {"kind": kind, "name": name})
                 rows = read_settings(connection)

@@ -46,6 +46,12 @@ def test_an_output_delivers_at_once_and_goes_with_its_queue(api, sensor, receive
     ]
 
 
+@pytest.mark.parametrize("store_settings", ["sqlite"], indirect=True)
+def test_a_reload_without_a_file_says_so(api, caplog):
+    assert api.post("/v1/reload")["has_config_file"] is False
+    assert "no file was reloaded" in caplog.text
+
+
 def test_a_link_has_its_devices_before_the_reply_and_others_are_not_restarted(api, service):
     api.put(f"{SETTINGS}/links/hall", meter())
     assert api.device(METER)["link"]["name"] == "hall"

@@ -5,21 +5,10 @@ import { h } from "../../dom.js";
 import { humanize } from "../../format.js";
 import plain from "../plain/family.js";
 import { controls } from "./controls.js";
-import { LAMPS, describeLamps, headline, picture } from "./lamps.js";
+import { LAMPS, describeLamps, headline, picture, troubleSignal } from "./lamps.js";
 
 /** What a lamp can signal. The buzzer does not flash. */
 const statesOf = (lamp) => (lamp === "buzzer" ? ["on", "off"] : ["on", "flashing", "off"]);
-
-/** Name the first lamp that signals trouble, whether the machine or a host has switched it on. */
-function troubleSignal({ state }) {
-  const isCommanded = state.values.control?.value === "controlled";
-  const isLit = (lamp) =>
-    [state.tower?.[lamp], isCommanded ? state.values[`display_${lamp}`]?.value : null].some(
-      (shown) => shown !== "wired" && !UNLIT.includes(shown),
-    );
-  const lit = ["red", "buzzer", "amber"].find(isLit);
-  return lit && (lit === "buzzer" ? "Buzzer is on" : `${humanize(lit)} lamp is on`);
-}
 
 function latestValues({ state }) {
   const inputs = Object.keys(state.values).filter(

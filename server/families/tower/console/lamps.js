@@ -50,3 +50,14 @@ export const headline = (device) =>
     h("div", h("small", "From the machine"), picture(device)),
     h("div", h("small", "Commanded"), commanded(device.state)),
   );
+
+/** Name the first lamp that signals trouble, whether the machine or a host has switched it on. */
+export function troubleSignal({ state }) {
+  const isCommanded = state.values.control?.value === "controlled";
+  const isLit = (lamp) =>
+    [state.tower?.[lamp], isCommanded ? state.values[`display_${lamp}`]?.value : null].some(
+      (shown) => shown !== "wired" && !UNLIT.includes(shown),
+    );
+  const lit = ["red", "buzzer", "amber"].find(isLit);
+  return lit && (lit === "buzzer" ? "Buzzer is on" : `${humanize(lit)} lamp is on`);
+}

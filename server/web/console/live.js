@@ -1,7 +1,7 @@
 // Polling that keeps a part of a page up to date.
 
 import { errorNotices, fill, h } from "./dom.js";
-import { pressEnded, redrawSteadily } from "./steady.js";
+import { isChangeExpected, pressEnded, redrawSteadily } from "./steady.js";
 
 export const RETRY_MS = 3000;
 /** After this long without a reply, the content that is shown counts as out of date. */
@@ -28,6 +28,7 @@ export function live(signal, seconds, load, draw, onError = errorNotices) {
   let lastLoaded;
   element.refresh = async (delay = 0) => {
     const requestNumber = ++latestRequest;
+    const isExpected = isChangeExpected();
     clearTimeout(timer);
     if (delay) await new Promise((resume) => setTimeout(resume, delay));
     if (requestNumber !== latestRequest || signal.aborted) return;
@@ -40,7 +41,7 @@ export function live(signal, seconds, load, draw, onError = errorNotices) {
       // Texts such as "5 min ago" change over time, so even unchanged data is redrawn every 30 seconds.
       const snapshot = JSON.stringify([loaded, Math.floor(Date.now() / 30_000)]);
       if ((snapshot !== lastSnapshot && loaded !== lastLoaded) || !seconds)
-        redrawSteadily(content, () => draw(loaded));
+        redrawSteadily(content, () => draw(loaded), isExpected);
       lastSnapshot = snapshot;
       lastLoaded = loaded;
       fill(feedback);

@@ -13,6 +13,8 @@ const LEAVE_MS = 1500;
 /** A finger that lands this soon after rows have moved was aimed at what was there before. */
 const REACTION_MS = 800;
 const MAX_PRESS_MS = 2000;
+/** A request that is sent this soon after a control was used is the result of that. */
+const RESULT_MS = 500;
 
 const root = document.documentElement;
 const main = document.querySelector("main");
@@ -28,6 +30,7 @@ const scrolling = { added: 0, position: 0 };
 const postponed = new Map();
 /** Where the pointer last came to rest, and the key of the row that was there. */
 let aim = {};
+let usedAt = 0;
 let press = null;
 let isMisdirected = false;
 /** Where the rows are on the page, and where they were on the screen until a moment ago. */
@@ -136,6 +139,7 @@ function onPointerDown(event) {
 function onUse(event) {
   if (keyOf(event)) return;
   aim.key = null;
+  usedAt = Date.now();
   releaseAfter(0);
 }
 
@@ -167,9 +171,14 @@ function keepRows(oldList, drawing) {
     .replaceChildren(...order.map((key) => newRows.get(key) ?? oldRows.get(key)));
 }
 
-/** Show `draw()` in the element, without moving the rows that the user points at. */
-export function redrawSteadily(element, draw) {
-  const oldList = hold && element.querySelector(`[data-rows="${hold.list}"]`);
+/** Return whether the user has just used a control outside the rows, and so expects them to change. */
+export const isChangeExpected = () => Math.abs(Date.now() - usedAt) < RESULT_MS;
+
+/** Show `draw()` in the element. Unless that is expected, it does not move the rows that are pointed at. */
+export function redrawSteadily(element, draw, isExpected) {
+  const heldList = () => hold && element.querySelector(`[data-rows="${hold.list}"]`);
+  if (isExpected && heldList()) release();
+  const oldList = heldList();
   postponed.delete(element);
   if (!oldList) return redraw(element, draw());
   const drawing = h("div", [draw()]);

@@ -61,6 +61,7 @@ function filterForm(params, onChange) {
     element.addEventListener("change", () => {
       params[key] = element.value.trim();
       updateQuery({ [key]: params[key] });
+      showDates();
       onChange();
     });
     return field(label, element);
@@ -69,6 +70,11 @@ function filterForm(params, onChange) {
     control(label, key, h("input", { value: params[key], ...attributes }));
   const choice = (label, key, options) => control(label, key, select(options, params[key]));
   const views = Object.entries(VIEWS).map(([key, [label]]) => [key, label]);
+  const dates = h("div.row", input("From", "from", { type: "date" }), input("To", "to", { type: "date" }));
+  function showDates() {
+    dates.hidden = params.view !== "history" && !params.from && !params.to;
+  }
+  showDates();
   // On a phone the form would push the first alarm off the screen.
   return h(
     "details.filters",
@@ -81,8 +87,7 @@ function filterForm(params, onChange) {
       choice("Kind", "kind", [["", "All"], ...Object.entries(KINDS)]),
       input("Tag", "tag", { placeholder: "site=north", size: 12, maxlength: 300 }),
       params.device && input("Device", "device", { maxlength: 200 }),
-      input("From", "from", { type: "date" }),
-      input("To", "to", { type: "date" }),
+      dates,
     ),
   );
 }

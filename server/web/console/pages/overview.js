@@ -8,7 +8,7 @@ import { live } from "../live.js";
 import { mayOpen } from "../navigation.js";
 import { PAGES } from "../pages.js";
 import { conditionTable } from "../parts/conditions.js";
-import { are, findings, headline, seldom, situationLoader } from "../parts/situation.js";
+import { findings, headline, seldom, situationLoader } from "../parts/situation.js";
 
 const MAX_ALARMS = 8;
 const UNACKNOWLEDGED = { acknowledged: "false", suppressed: "false", severity: "alarm", limit: MAX_ALARMS };
@@ -46,7 +46,8 @@ function verdict(situation) {
       ? h("a", { href: `#/${found[0][2]}`, "data-key": "verdict" }, headline(found))
       : headline(found),
     found.length > 1 && h("div.row", found.slice(1).map(link)),
-    !found.length && h("p.if-current", `${are(inService, "device")} reporting, with no alarm or warning.`),
+    !found.length &&
+      h("p.if-current", `Watching ${pluralize(inService, "device")}, with no alarm or warning.`),
   );
 }
 
@@ -69,27 +70,27 @@ const faults = ({ systemAlarms, newFaults }, refresh) =>
     newFaults.map(({ message }) => notice("warn", sentence(message))),
   );
 
-/** Return the tone and the words for the worst state of the devices that have one value of a tag. */
+/** Return the worst state of a site's devices: its tone, its name, and how many of them are in it. */
 function siteState(key, site, { stopped, unreported }) {
   const isHere = ({ tags }) =>
     Object.entries(tags).some((tag) => tag.join("=").toLowerCase() === `${key}=${site.value}`.toLowerCase());
   const stops = stopped.filter(isHere).length;
   const withoutValues = site.no_values + unreported.filter(isHere).length;
-  if (site.alarm) return ["bad", `${site.alarm} in alarm`];
-  if (site.attention) return ["warn", `${site.attention} with a warning`];
-  if (stops) return ["info", `${stops} stopped`];
-  return withoutValues ? ["info", `${withoutValues} without values`] : ["good", "No alarm"];
+  if (site.alarm) return ["bad", "Alarm", site.alarm];
+  if (site.attention) return ["warn", "Warning", site.attention];
+  if (stops) return ["info", "Stopped", stops];
+  return withoutValues ? ["info", "No values", withoutValues] : ["good", "No alarm"];
 }
 
 function siteTiles(key, sites, situation) {
-  function tile({ site, state: [tone, text] }) {
+  function tile({ site, state: [tone, text, count] }) {
     const tag = `${key}=${site.value}`;
     return h(
       "a.site",
       { href: `#/fleet?${queryString({ tag })}`, "data-tone": tone, "data-key": tag },
       h("b", key === "site" ? site.value || "No name" : `${humanize(key)} ${site.value}`),
       badge(text, tone),
-      muted(pluralize(site.devices, "device")),
+      muted(count ? `${count} of ` : "", pluralize(site.devices, "device")),
     );
   }
   const rank = ({ state: [tone] }) => TONE_ORDER.indexOf(tone);
@@ -148,7 +149,7 @@ export default function overview({ query, signal }) {
   const content = live(signal, 3, load, draw);
   const walls = h(
     "div.row",
-    muted("For a screen on the wall:"),
+    muted("Wall views:"),
     h("a", { href: "#/wall/alarms" }, "Alarm board"),
     h("a", { href: "#/wall/machines" }, "Machine board"),
   );

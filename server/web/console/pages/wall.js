@@ -61,8 +61,9 @@ function alarmBoard(tag) {
       "li",
       { "data-tone": TONES[condition.severity], "data-urgent": isUrgent(condition) },
       h("b.shape", humanize(condition.severity)),
-      h("div", h("b", subjectOf(condition)), h("span", sentence(condition.message))),
-      h("div", h("b", age), h("span", handling(condition))),
+      h("b", subjectOf(condition)),
+      h("span", `${handling(condition)} · ${age}`),
+      h("p", sentence(condition.message)),
     );
   const finding = ([tone, text]) => h(`p.shape.${tone}`, text);
   const draw = ({ found, counts, left, rows, position }) => [

@@ -25,7 +25,7 @@ function noteList(condition) {
 }
 
 /** Say why nobody is told of an active condition, if that is so. */
-export function suppression({ active, shelved, suppressed }) {
+function suppression({ active, shelved, suppressed }) {
   if (shelved) return `Shelved until ${dateTime(shelved.until)} by ${actorName(shelved.by)}`;
   return active && suppressed && "In maintenance";
 }
@@ -69,7 +69,7 @@ export function conditionTable(conditions, options) {
     else if (active && mayOperate)
       first = actionButton("Acknowledge", () => acknowledge([id], null, onChange), messages, {
         key,
-        primary: true,
+        primary: !condition.suppressed,
       });
     return [
       first,

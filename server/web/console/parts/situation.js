@@ -7,7 +7,7 @@ import { pluralize } from "../format.js";
 
 const SLOW_MS = 10_000;
 
-export const are = (count, noun) => `${pluralize(count, noun)} ${count === 1 ? "is" : "are"}`;
+const are = (count, noun) => `${pluralize(count, noun)} ${count === 1 ? "is" : "are"}`;
 export const activeCount = (counts, severity) =>
   Object.values(counts).reduce((sum, state) => sum + state[severity], 0);
 

@@ -41,7 +41,7 @@ def test_the_first_page_says_all_is_well_only_when_the_data_shows_it(process, pa
     shows("1 warning is active")
     raise_on(second)
     shows("1 alarm is not acknowledged")
-    expect(sites).to_have_text([re.compile("south.*1 in alarm"), re.compile("north.*1 with a warning")])
+    expect(sites).to_have_text([re.compile("south.*Alarm.*1 of 1"), re.compile("north.*Warning")])
     expect(page).to_have_title("(1) Overview · fieldcodec")
     expect(page.get_by_role("navigation").get_by_role("link", name="Alarms")).to_contain_text("1")
     button(page).click()

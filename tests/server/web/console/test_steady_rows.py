@@ -5,6 +5,7 @@ from playwright.sync_api import expect
 
 from tests.support.alarms import acknowledged, button, poll_now, raise_on, row_of, sensor
 from tests.support.signing_in import sign_page_in
+from tests.support.waiting import until
 
 
 def centre(control):
@@ -90,3 +91,19 @@ def test_a_finger_that_lands_just_after_the_rows_have_moved_presses_nothing(proc
         page.clock.set_fixed_time(now + 2)
         button(row_of(page, warning)).tap()
         expect(row_of(page, warning)).to_contain_text("Acknowledged by")
+
+
+def test_the_result_of_a_filter_is_not_mixed_with_the_rows_under_the_pointer(process, page, sign_in):
+    api = process.start()
+    alarm, warning = raise_on(sensor(api, 1)), raise_on(sensor(api, 2), "warning")
+    sign_in(api)
+    page.goto(f"{api.url}/#/conditions")
+    spot, waiting = centre(button(row_of(page, alarm))), []
+    page.route("**/v1/conditions?*severity=warning*", lambda route: waiting.append(route), times=1)
+    page.get_by_label("Severity").select_option("warning")
+    until(lambda: page.wait_for_timeout(20) or waiting)
+    page.mouse.move(*spot)
+    with page.expect_response("**/v1/conditions?*severity=warning*"):
+        waiting[0].continue_()
+    expect(page.get_by_text("All active: 1")).to_be_visible()
+    assert (row_of(page, alarm).count(), row_of(page, warning).count()) == (0, 1)

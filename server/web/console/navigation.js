@@ -11,7 +11,7 @@ const shown = { entry: null, title: null, alarms: 0, isOutdated: false };
 export const mayOpen = ({ scope = "read" }) => scope === null || session.may(scope);
 
 function alarmCount() {
-  const explanation = h("span.visually-hidden", " unacknowledged");
+  const explanation = h("span.visually-hidden", " waiting");
   return shown.alarms > 0 && h("span.count", shown.alarms.toLocaleString("en"), explanation);
 }
 

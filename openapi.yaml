@@ -4081,6 +4081,7 @@ components:
         status: {enum: [dropping, leaking, inconclusive, tight, rising, insufficient_data, no_density_channel]}
         reason: {type: string}
         loss_percent_per_year: {type: [number, "null"], description: "The yearly loss as a percentage of the current density. Noise can make it negative, so show `loss_text` to people."}
+        step: {type: [number, "null"], description: The smallest change that the channel can report. Use it to round for display.}
         loss_text: {type: [string, "null"], description: "The loss in words, such as `no measurable loss (at most 0.12 % a year)`. The wording may change."}
         decommissioned_at: {$ref: "#/components/schemas/TimeOrNull"}
         loss_percent_per_day: {type: [number, "null"], description: "The same rate for a day, if the compartment leaks about 0.1 % a day or more."}

@@ -1,6 +1,7 @@
 """A leak trend as people see it now: with what has changed since it was computed, and its loss in words."""
 
 from server.base import clock
+from server.families import family_of
 from server.families.readings import latest_readings
 from server.gas.days import YEAR_DAYS
 from server.gas.recent_records import decommissioning_time
@@ -18,6 +19,7 @@ def as_of_now(trend: LeakTrend, device: Device) -> LeakTrend:
     shown["name"] = device.display_name
     shown["out_of_date"] = False
     shown["loss_text"] = describe_loss(trend)
+    shown["step"] = family_of(device).steps(device).get(f"channel_{trend['channel']}")
     shown["decommissioned_at"] = clock.rfc3339(decommissioning_time(device))
     last_reading = trend["last_reading"]
     if decommissioned := shown["decommissioned_at"]:

@@ -109,6 +109,7 @@ class LeakTrend(TypedDict):
     name: NotRequired[str | None]
     out_of_date: NotRequired[bool]
     loss_text: NotRequired[str | None]
+    step: NotRequired[float | None]
     decommissioned_at: NotRequired[str | None]
 
 

@@ -135,6 +135,18 @@ export function ago(time) {
   );
 }
 
+/** Describe an alarm's level with its delay. One that names no unit is in that of its channel. */
+function describeLevel({ value, unit, percent, raw, delay_s: delay }, { key, device, channel }) {
+  const channelUnit = device?.channels.find((known) => known.channel === channel)?.unit;
+  const shownUnit = unit ?? (channelUnit && key.endsWith("_slope") ? `${channelUnit}/min` : channelUnit);
+  const step = device && channelStep(device, { channel, unit });
+  const text =
+    value == null && percent == null
+      ? `raw ${quantity(raw)}`
+      : level({ value: rounded(value, step), unit: shownUnit, percent });
+  return delay ? `${text} for ${duration(delay)}` : text;
+}
+
 /**
  * Describe a command or a setting in one line. `key` is its name, of which an ending `_s` marks a duration.
  * Levels are rounded to the step of their `channel` on the `device`, if that is given.
@@ -151,16 +163,8 @@ export function summarize(value, { key = "", device, channel } = {}) {
     return /^write/.test(value.command ?? value.function) ? `Write ${named}` : named;
   }
   const place = { device, channel: value.channel ?? channel };
-  if (!value.command && !value.function && ["value", "percent", "raw"].some((name) => name in value)) {
-    const text =
-      value.value == null && value.percent == null
-        ? `raw ${quantity(value.raw)}`
-        : level({
-            ...value,
-            value: rounded(value.value, device && channelStep(device, { ...value, ...place })),
-          });
-    return value.delay_s ? `${text} for ${duration(value.delay_s)}` : text;
-  }
+  if (!value.command && !value.function && ["value", "percent", "raw"].some((name) => name in value))
+    return describeLevel(value, { ...place, key });
   const { command, function: name = command, ...rest } = value;
   const parts = Object.entries(rest)
     .filter(([, item]) => item != null)

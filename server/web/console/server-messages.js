@@ -10,8 +10,13 @@ export const hazardIn = (error) => error.message.match(/this (.*); it needs "con
 /** Return whether a warning suggests decoding the device's earlier frames again. */
 export const suggestsRedecode = (warning) => warning.includes("/redecode");
 
-/** Return whether a command's warning says that a value is not sent exactly as it was given. */
-export const isAboutRounding = (warning) => warning.includes("rounded to");
+/** Return what a command's warnings say that its value is rounded to, such as "21.5 °C". */
+export const roundedValueIn = (warnings) =>
+  warnings.map((text) => text.match(/rounded to (.+)/)?.[1]).find(Boolean);
+
+/** Replace the place of an error in a request, such as "alarms.low_threshold: ", by its last key in words. */
+export const withoutKeyPaths = (message) =>
+  message.replace(/\b[a-z_]+\.([a-z_]+): /, (_, key) => `${key.replaceAll("_", " ")}: `);
 
 /** Split an error such as "commands[1].channel: ..." into the index and the rest, or return null. */
 export function splitCommandError(message) {

@@ -2,20 +2,21 @@
 
 import { api, devicePath, session } from "../../api.js";
 import { actionButton, card, fill, h, muted, notice, table } from "../../dom.js";
-import { ago, channelName, channelStep, humanize, rounded, summarize } from "../../format.js";
+import { ago, byName, channelStep, humanize, rounded, summarize } from "../../format.js";
 import { live } from "../../live.js";
 import { changedEntries, isSame } from "../../parts/changes.js";
 import { commandList } from "../../parts/command-list.js";
 import { allChannels, asDesired, commandOptions, loadUpcoming } from "./commands.js";
 
 function rows({ desired, reported, sources }, device) {
-  const channels = allChannels(device.channels);
-  const nameOf = (channel) => [
-    `Channel ${channel} alarms`,
-    channels[channel].measurand && h("small", channelName(channels[channel])),
-  ];
-  const row = (title, pick, channel) => {
-    const show = (setting) => summarize(setting, { device, channel }) || "None";
+  function row(title, pick, channel) {
+    // Each part has a line, and both columns have them in the same order.
+    const line = ([key, part]) => h("div", `${humanize(key)}: ${summarize(part, { key, device, channel })}`);
+    function show(setting) {
+      if (typeof setting !== "object") return summarize(setting);
+      const parts = Object.entries(setting).filter(([, part]) => part != null);
+      return parts.length ? parts.sort(([a], [b]) => byName(a, b)).map(line) : "None";
+    }
     const [wanted, known, source] = [desired, reported, sources].map(pick);
     const origin = source && h("small", humanize(source.source), " · ", ago(source.time));
     return [
@@ -23,15 +24,25 @@ function rows({ desired, reported, sources }, device) {
       wanted == null ? muted("–") : show(wanted),
       known == null ? muted("Not known") : [show(known), origin],
     ];
-  };
-  const isOff = (index) => [desired, reported].some((side) => side.channels[index].enabled === false);
+  }
+  const onEitherSide = (test) => [desired, reported].some(test);
+  const channels = allChannels(device.channels);
+  const known = channels.filter(({ channel }) => onEitherSide((side) => side.channels[channel].alarms));
+  const unknown = channels.filter((channel) => !known.includes(channel)).map(({ channel }) => channel);
+  const titleOf = ({ channel, measurand }) => [
+    `Alarms of channel ${channel}`,
+    measurand && h("small", humanize(measurand)),
+  ];
   return [
     row("Periods", (side) => side.main),
-    ...reported.channels.flatMap(({ channel }, index) => [
-      isOff(index) && row(`Channel ${channel}`, (side) => side.channels[index].enabled),
-      row(nameOf(channel), (side) => side.channels[index].alarms, channel),
-    ]),
-  ].filter(Boolean);
+    ...channels
+      .filter(({ channel }) => onEitherSide((side) => side.channels[channel].enabled === false))
+      .map(({ channel }) => row(`Channel ${channel}`, (side) => side.channels[channel].enabled)),
+    ...known.map((entry) =>
+      row(titleOf(entry), (side) => side.channels[entry.channel].alarms, entry.channel),
+    ),
+    ...(unknown.length ? [row(`Alarms of channel ${unknown.join(", ")}`, () => null)] : []),
+  ];
 }
 
 /** Turn a command into a change of the desired configuration, so that the editor can reuse its form. */
@@ -144,6 +155,7 @@ export function configuration(device, signal) {
     comparison,
     feedback,
     session.may("operate") &&
+      !device.retired &&
       h(
         "div.row",
         actionButton("Change configuration", edit, feedback, { primary: true }),

@@ -2,7 +2,7 @@
 
 import { api, devicePath } from "../../api.js";
 import { h } from "../../dom.js";
-import { channelName, channelStep, quantity, rounded } from "../../format.js";
+import { channelName, quantity, rounded } from "../../format.js";
 import { trendFacts } from "../../parts/trend.js";
 
 const CACHE_MS = 30_000;
@@ -31,7 +31,7 @@ export function gasHeadline(device, trend) {
   const reading = device.state.readings.find((candidate) => candidate.channel === trend.channel);
   const isDerived = reading && reading.measurand !== trend.measurand;
   const density = isDerived ? trend.value : reading?.value;
-  const step = channelStep(device, trend);
+  const { step } = trend;
   const figure = (label, value) => h("div.value.large", h("small", label), h("b", value));
   const figures = reading && [
     figure(isDerived ? "Density, from pressure" : channelName(trend), quantity(density, trend.unit, step)),

@@ -7,6 +7,7 @@ import { live } from "../../live.js";
 import { commandSender } from "../../parts/command-sender.js";
 import { fieldError, requiredNumber } from "../../parts/field-error.js";
 import { plain } from "../../parts/schema-form.js";
+import { roundedValueIn } from "../../server-messages.js";
 
 /** The commands that set one numbered channel: the name of its reading, and the key of its new value. */
 const CHANNEL_COMMANDS = { set_output: ["output", "on"], set_pwm: ["pwm", "duty_percent"] };
@@ -114,8 +115,12 @@ export function writingCard(device, commands, signal) {
       typeof value === "number" ? quantity(String(value), schema["x-unit"]) : quantity(value) || "empty text";
     const reading = await loadReading(name);
     const now = reading?.quality === "good" ? ` It is now ${quantity(reading.value, reading.unit)}.` : "";
-    const question = `Set ${humanize(name)} on ${device.name ?? device.id} to ${text}?${now}`;
-    await sender.send(command(value), `${humanize(name)} to ${text}`, question);
+    const nearest = roundedValueIn(await sender.check(command(value)));
+    const rounding = nearest
+      ? `\n\nThe device cannot hold that exactly, so it is rounded to ${nearest}.`
+      : "";
+    if (confirm(`Set ${humanize(name)} on ${device.name ?? device.id} to ${text}?${now}${rounding}`))
+      await sender.send(command(value), `${humanize(name)} to ${nearest ?? text}`);
   }
 
   drawInput();

@@ -13,7 +13,7 @@ import { LAMPS, headline } from "./lamps.js";
 const WIRED = "wired";
 const MAX_SERIAL_BYTES = 40;
 const SEQUENCES = 256;
-const stateName = (state) => (state === WIRED ? "As the machine says" : humanize(state));
+const stateName = (state) => (state === WIRED ? "Automatic" : humanize(state));
 
 /** Build a card whose `body(button)` makes its buttons with `button(label, work)`. `work` gets `send`. */
 function commandCard(title, device, signal, body) {
@@ -68,6 +68,7 @@ function lamps(device, { properties }, signal) {
       "div.lamp-choices",
       LAMPS.map((lamp, index) => field(humanize(lamp), choices[index])),
     ),
+    h("small", "On Automatic, a lamp follows the machine. So do all of them when the time is over."),
     h("div.row", field("For", time.element)),
     h(
       "div.row",
@@ -83,7 +84,7 @@ function counter(device, { properties }, signal) {
   function set(send) {
     const count = requiredNumber(input);
     const question = `Set the counter of ${device.name ?? device.id} to ${count}?`;
-    return send({ command: "set_counter", counter: count }, `Counter to ${count}`, question);
+    return confirm(question) && send({ command: "set_counter", counter: count }, `Counter to ${count}`);
   }
   const load = () => api(devicePath(device.id)).then(({ state }) => [state.values.counter?.value]);
   return commandCard("Counter", device, signal, (button) => [

@@ -8,6 +8,7 @@ import { live } from "../live.js";
 import { isOpen, stateBadge } from "../parts/downlinks.js";
 import { compareAddress, selection } from "../parts/selection.js";
 import { tagForm } from "../parts/settings.js";
+import { withoutKeyPaths } from "../server-messages.js";
 
 const CONCURRENCY = 4;
 
@@ -24,7 +25,7 @@ async function runOnEach(items, work) {
 }
 
 const linkTo = ({ device }) => deviceLink(device.id, device.name);
-const refused = (result) => [badge("Refused", "bad"), h("small", sentence(result.error))];
+const refused = (result) => [badge("refused", "bad"), h("small", sentence(withoutKeyPaths(result.error)))];
 
 /** List the devices for which something has failed, each with its reason. */
 const failures = (results) =>

@@ -16,7 +16,7 @@ import {
 } from "../dom.js";
 import { ago, deviceLink, humanize } from "../format.js";
 import { live } from "../live.js";
-import { MAX_SELECTED, selection } from "../parts/selection.js";
+import { MAX_SELECTED, compareAddress, selection } from "../parts/selection.js";
 import { tagSelect } from "../parts/tag-select.js";
 import { FLAGS, badges, battery, signalStrength, toneOf, values } from "../parts/device-summary.js";
 
@@ -107,6 +107,7 @@ export default async function fleet({ query, signal }) {
         count > 0 && [
           muted(`${count} selected`),
           h("a.button.primary", { href: "#/bulk" }, "Change selected"),
+          h("a.button", { href: compareAddress(selection.all()) }, "Compare selected"),
           h("button", { onclick: selectNone }, "Clear selection"),
         ],
       )

@@ -10,7 +10,7 @@ function detail([key, value]) {
   if (value == null) return null;
   function format(item) {
     if (key === "time") return dateTime(item);
-    return (item != null && summarize(item)) || "none";
+    return (item != null && summarize(item, { key })) || "none";
   }
   const text = isChange ? `${format(value.from)} → ${format(value.to)}` : format(value);
   return h("div", `${humanize(key.replace("/", " "))}: `, text);

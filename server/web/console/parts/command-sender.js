@@ -4,7 +4,6 @@ import { api, devicePath, userError } from "../api.js";
 import { actionButton, fill, h, notice } from "../dom.js";
 import { dateTime, sentence } from "../format.js";
 import { live } from "../live.js";
-import { isAboutRounding } from "../server-messages.js";
 
 /** The tone and the text of each state of a downlink, and whether its reason adds to that. */
 const OUTCOMES = {
@@ -38,8 +37,8 @@ function outcome(first, title, signal) {
 }
 
 /**
- * Return `send(command, title, question)`, and the `element` that follows the latest command.
- * With a `question`, the command is sent only after the user has agreed.
+ * Return `send(command, title)`, and the `element` that follows the latest command.
+ * `check(command)` sends nothing, and returns the command's warnings.
  */
 export function commandSender(device, signal) {
   const path = devicePath(device.id, "/downlinks");
@@ -47,15 +46,13 @@ export function commandSender(device, signal) {
   let following = new AbortController();
   let unanswered;
 
-  async function isConfirmed(commands, question) {
-    const { downlinks } = await api(path, { json: { commands, dry_run: true } });
-    const roundings = downlinks.flatMap((entry) => entry.warnings).filter(isAboutRounding);
-    return confirm([question, ...roundings.map(sentence)].join("\n\n"));
+  async function check(command) {
+    const { downlinks } = await api(path, { json: { commands: [command], dry_run: true } });
+    return downlinks.flatMap((entry) => entry.warnings);
   }
 
-  async function send(command, title, question) {
+  async function send(command, title) {
     const commands = [command];
-    if (question && !(await isConfirmed(commands, question))) return;
     following.abort();
     following = new AbortController();
     fill(element);
@@ -77,5 +74,5 @@ export function commandSender(device, signal) {
     if (!signal.aborted) fill(element, outcome(downlinks[0], title, following.signal));
   }
   signal.addEventListener("abort", () => following.abort());
-  return { element, send };
+  return { element, check, send };
 }

@@ -8,6 +8,8 @@ import { seriesTitle } from "./value-choices.js";
 
 const DASHES = [[], [9, 4], [2, 3], [10, 3, 2, 3], [18, 5], [5, 5], [10, 3, 2, 3, 2, 3], [2, 7]];
 export const MAX_LINES = DASHES.length;
+/** The mode of `uPlot.join` in which a gap also covers the times that only other lines have. */
+const EXPAND_NULLS = 2;
 const LINE_WIDTH = 2;
 const LABEL_HEIGHT = 13;
 
@@ -57,7 +59,11 @@ function drawNumbers(plot, lines) {
 }
 
 function chart(lines, unit, { title, period, onZoom }) {
-  const data = uPlot.join(lines.map(({ series }) => columns(series).slice(0, 2)));
+  const tables = lines.map(({ series }) => columns(series).slice(0, 2));
+  const data = uPlot.join(
+    tables,
+    tables.map((table) => table.map(() => EXPAND_NULLS)),
+  );
   const readouts = lines.map(() => h("div"));
   /** Show each line's last reading up to the cursor, or nothing if the cursor is in one of its gaps. */
   function showReadings(cursor) {

@@ -124,7 +124,7 @@ export function limitForm(old = {}) {
         label: humanize(old.name),
         unit: old.unit,
         isNumber: true,
-        group: "Not sent so far",
+        group: "Other",
       });
     fill(value, valueOptions(choices), h("option", { value: OTHER }, "Another value…"));
     const named = choices.filter(({ name }) => name === wanted.name);

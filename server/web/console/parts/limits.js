@@ -1,7 +1,7 @@
 // The cards for limits that operators set, on one device or on all devices with a tag.
 
 import { api, devicePath, session } from "../api.js";
-import { actionButton, badge, card, field, fill, h, muted, notice, table } from "../dom.js";
+import { actionButton, card, field, fill, h, muted, notice, table } from "../dom.js";
 import { duration, humanize, pluralize, quantity, sentence } from "../format.js";
 import { live } from "../live.js";
 import { changedEntries, isEmpty } from "./changes.js";
@@ -37,7 +37,7 @@ function describeLimit(limit) {
 const cellsOf = (limit, label) => [
   label,
   describeLimit(limit),
-  limit.severity === "warning" ? badge("Warning", "warn") : badge("Alarm", "bad"),
+  humanize(limit.severity ?? "alarm"),
 ];
 
 /**

@@ -1,7 +1,7 @@
 // The display of a leak trend: its verdict, the rate of loss, and when the threshold is reached.
 
 import { badge, definitionList, h, muted } from "../dom.js";
-import { quantity, sentence } from "../format.js";
+import { quantity, rounded, sentence } from "../format.js";
 
 const VERDICTS = {
   dropping: ["Sudden drop", "bad"],
@@ -38,17 +38,18 @@ export function thresholdForecast({
   threshold,
   value,
   unit,
+  step,
   status,
   below_threshold: isBelow,
 }) {
-  if (isBelow)
-    return [h("b", "Below now "), muted(`${quantity(value, unit)}, under ${quantity(threshold, unit)}`)];
+  const level = quantity(rounded(threshold, step), unit);
+  if (isBelow) return [h("b", "Below now "), muted(`${quantity(value, unit, step)}, under ${level}`)];
   if (!when)
     return muted(
       ["leaking", "dropping"].includes(status) && threshold == null ? "No low threshold is known" : "–",
     );
   const span = when.earliest ? `(${when.earliest} to ${when.latest ?? "never"})` : "(at this rate)";
-  return [h("b", `${when.date ?? "In over 100 years"} `), muted(`${span} at ${quantity(threshold, unit)}`)];
+  return [h("b", `${when.date ?? "In over 100 years"} `), muted(`${span} at ${level}`)];
 }
 
 export function trendFacts(trend) {

@@ -7,18 +7,9 @@ from playwright.sync_api import expect
 
 from server.base import clock
 from server.store import Store
+from tests.support.console import drag
 from tests.support.meter_history import PolledMeter
 from tests.support.sensor import DATA, Sensor
-
-
-def drag(page, start, end):
-    plot = page.locator(".u-over").first
-    plot.scroll_into_view_if_needed()
-    box = plot.bounding_box()
-    page.mouse.move(box["x"] + start * box["width"], box["y"] + 50)
-    page.mouse.down()
-    page.mouse.move(box["x"] + end * box["width"], box["y"] + 50, steps=5)
-    page.mouse.up()
 
 
 def test_zooming_fetches_finer_buckets(process, page, sign_in):
@@ -29,7 +20,7 @@ def test_zooming_fetches_finer_buckets(process, page, sign_in):
             meter.poll(start + second * clock.SECOND, [second % 300, second % 7])
         meter.commit()
     sign_in(api)
-    page.goto(f"{api.url}/#/device/meter-1")
+    page.goto(f"{api.url}/#/device/meter-1?tab=history")
     expect(page.get_by_text("the median of 10 s")).to_be_visible()
     drag(page, 0.5, 0.7)
     expect(page.get_by_text("the median of 2 s")).to_be_visible()
@@ -52,7 +43,7 @@ def test_the_radio_values_are_shown_on_request(process, page, sign_in):
     sensor = Sensor(api).introduce()
     sensor.send(DATA)
     sign_in(api)
-    page.goto(f"{api.url}/#/device/{sensor.id}")
+    page.goto(f"{api.url}/#/device/{sensor.id}?tab=history")
     expect(page.locator("figure")).to_have_count(3)
     page.get_by_role("button", name="Show radio values").click()
     expect(page.locator("figure", has_text="Signal strength (dBm)")).to_be_visible()

@@ -11,6 +11,7 @@ from integrations.simulators.wired.bench import Bench
 from integrations.simulators.wired.catalogue import link_table, link_toml, simulators
 from tests.support.api import ADMIN
 from tests.support.commands import RESET
+from tests.support.console import open_tab
 from tests.support.load import output_to
 from tests.support.sensor import DATA, Sensor
 from tests.support.waiting import until
@@ -38,10 +39,12 @@ def test_from_sign_in_to_an_applied_alarm(process, page, sign_in):
         expect(page.get_by_role("row").last).to_contain_text("120020 Pa")
         page.get_by_role("link", name=HTML).press("Enter")
         expect(page.get_by_role("heading", level=1)).to_have_text(HTML)
-        expect(page.locator("figure canvas")).to_have_count(7)
         expect(page.get_by_text("Too little data")).to_be_visible()
         expect(page.locator("main img")).to_have_count(0)
+        open_tab(page, "History")
+        expect(page.locator("figure canvas")).to_have_count(7)
 
+        open_tab(page, "Commands")
         page.get_by_role("link", name="Build a downlink").click()
         page.get_by_label("Low threshold", exact=True).fill("5.8")
         expect(page.get_by_label("Low threshold unit", exact=True)).to_have_value("value")
@@ -82,13 +85,16 @@ def test_setting_a_range_and_inspecting_the_frame(process, page, sign_in):
     sign_in(api)
     expect(page.get_by_role("row").last).to_contain_text("Missing ranges")
     page.get_by_role("row").get_by_role("link").click()
+    open_tab(page, "Configuration")
     for key, text in {"min": "0", "max": "12", "unit": "bar"}.items():
         page.get_by_label(f"Channel 0 {key}").fill(text)
     page.get_by_role("button", name="Save ranges").click()
-    expect(page.locator(".value").first).to_contain_text("2.6304 bar")
     expect(page.get_by_text("The operator")).to_be_visible()
+    open_tab(page, "Overview")
+    expect(page.locator(".value").first).to_contain_text("2.630 bar")
+    open_tab(page, "Events")
     with page.expect_download() as download:
-        page.get_by_role("button", name="Export CSV").click()
+        page.get_by_role("button", name="Export all as CSV").click()
     assert "2.6304,bar" in download.value.path().read_text(encoding="utf-8")
 
     page.get_by_title("Inspect this frame").click()
@@ -108,7 +114,7 @@ def test_the_builder_without_a_device_or_a_token(process, page):
     expect(page.locator(".property", has_text="Alarm measurement period").locator(".fault")).to_contain_text(
         "must be"
     )
-    page.get_by_label("Alarm measurement period").fill("60")
+    page.get_by_label("Alarm measurement period", exact=True).fill("60")
     page.get_by_label("Transaction ID").fill("7")
     # These are the bytes of example 4.3.1 in the sensor's manual.
     expect(page.locator(".copyable code").first).to_have_text("0702000000b400030000003c001200")
@@ -131,6 +137,7 @@ def test_a_tower_is_drawn_as_lights_and_can_be_controlled(process, page, sign_in
         sign_in(api)
         expect(page.locator(".tower")).to_have_count(3)
         page.get_by_role("link", name="Line 01").click()
+        open_tab(page, "Commands")
         page.get_by_role("link", name="Build a downlink").click()
         page.get_by_label("Red", exact=True).select_option(label="Flashing")
         expect(page.locator(".sticky")).to_contain_text("red flashing")
@@ -209,30 +216,35 @@ def test_limits_redecoding_retiring_and_deleting_a_device(process, page, sign_in
     page.on("dialog", lambda dialog: dialog.accept())
     sign_in(api)
     page.get_by_role("row").get_by_role("link").click()
-    page.get_by_label("Level").fill("3")
+    open_tab(page, "Limits")
     page.get_by_role("button", name="Add limit").click()
-    expect(page.locator(".conditions")).to_contain_text("2.6304 bar, below its limit of 3 bar")
+    page.get_by_label("Level").fill("3")
+    page.get_by_role("button", name="Save limit").click()
+    expect(page.get_by_text("The limit is added")).to_be_visible()
+    open_tab(page, "Overview")
+    expect(page.locator(".conditions")).to_contain_text("2.63 bar, below its limit of 3 bar")
     assert sensor.device()["limits"] == [
         {"name": "channel_0", "below": 3, "unit": "bar", "severity": "alarm"}
     ]
 
+    open_tab(page, "Configuration")
     page.get_by_label("Channel 0 max").fill("24")
     page.get_by_role("button", name="Save ranges").click()
     page.get_by_role("button", name="Decode earlier readings again").click()
-    expect(page.locator(".value").first).to_contain_text("5.2608 bar")
+    expect(page.get_by_text("The operator")).to_be_visible()
+    open_tab(page, "Overview")
+    expect(page.locator(".value").first).to_contain_text("5.261 bar")
+    open_tab(page, "Settings")
     page.get_by_role("button", name="Retire").click()
     expect(page.get_by_role("button", name="Put back in service")).to_be_visible()
+    open_tab(page, "Audit log")
     expect(page.get_by_text("Retired: off → on")).to_be_visible()
+    open_tab(page, "Overview")
     page.get_by_role("link", name="Earlier conditions").click()
     expect(page.locator(".conditions")).to_contain_text("The value is back within its limit")
 
-    open_page(page, "Limits by tag")
-    for label, text in {"Devices with tag": "site", "Value": "battery", "Level": "30"}.items():
-        page.get_by_label(label, exact=True).fill(text)
-    page.get_by_role("button", name="Add limit").click()
-    expect(page.get_by_role("row", name="site battery")).to_contain_text("is below 30")
     page.go_back()
-    page.go_back()
+    open_tab(page, "Settings")
     page.expected_statuses = [404]  # A refresh of the deleted device may be in progress.
     page.get_by_role("button", name="Delete").click()
     expect(page.get_by_text("No devices yet")).to_be_visible()
@@ -245,7 +257,7 @@ def test_a_hazardous_command_is_resent_only_after_asking(process, page, sign_in)
     api.post(f"/v1/devices/{sensor.id}/downlinks/{entry['id']}/cancel")
     sign_in(api)
     page.expected_statuses = [400]
-    page.goto(f"{api.url}/#/device/{sensor.id}")
+    page.goto(f"{api.url}/#/device/{sensor.id}?tab=commands")
     resend = page.get_by_role("button", name="Resend")
     for answer, states in (
         (lambda dialog: dialog.dismiss(), ["cancelled"]),

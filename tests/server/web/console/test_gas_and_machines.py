@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 from integrations.simulators.wired.bench import Bench
 from integrations.simulators.wired.catalogue import link_table, link_toml, simulators
 from server.cli.demo.hall import work_a_week
+from tests.support.console import open_tab
 from tests.support.gas import GasSensor
 from tests.support.waiting import until
 
@@ -61,7 +62,9 @@ def test_a_tight_and_a_decommissioned_compartment_ask_for_nothing(process, page,
     expect(row).to_contain_text("Decommissioned")
     expect(row).not_to_contain_text(re.compile("Record the|Out of date|Too little|No rate yet"))
     page.get_by_role("link", name="Bay 2").click()
+    open_tab(page, "Overview")
     expect(page.get_by_text("needs no action")).to_be_visible()
+    open_tab(page, "Gas")
     expect(page.get_by_role("cell", name="Decommissioning", exact=True)).to_be_visible()
     expect(page.get_by_text("seems to have been added")).to_have_count(0)
 

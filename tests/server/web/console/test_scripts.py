@@ -8,6 +8,7 @@ from playwright.sync_api import expect
 from integrations.simulators.network import SimulatedChirpStack
 from server.cli.demo.room_sensor import RoomSensor
 from tests.support.api import ADMIN
+from tests.support.console import open_tab
 from tests.support.description import ROOT
 from tests.support.scripts import DECODER_FILE, ENCODER_FILE, giving
 from tests.support.sensor import Sensor, stamp
@@ -42,13 +43,17 @@ def test_from_raw_frames_to_history_a_chart_and_a_downlink(process, page, sign_i
         page.get_by_role("button", name="Save").click()
         page.get_by_role("button", name="Use it for Relay room").click()
 
-        expect(page.locator(".events tbody tr").last).to_contain_text("Temperature 21.5 °C")
+        expect(page.locator(".values").first).to_contain_text("21.5 °C")
+        open_tab(page, "History")
         expect(page.locator("figure canvas")).to_have_count(3)
+        open_tab(page, "Events")
+        expect(page.locator(".events tbody tr").last).to_contain_text("Temperature 21.5 °C")
         page.get_by_title("Inspect this frame").last.click()
         expect(page.get_by_text("a script has no byte layout")).to_be_visible()
         expect(page.locator(".values")).to_contain_text("21.5 °C")
         page.go_back()
 
+        open_tab(page, "Commands")
         page.get_by_role("link", name="Build a downlink").click()
         page.get_by_label("Data", exact=True).fill('{"interval": 300}')
         expect(page.locator(".copyable code").first).to_have_text("012c")

@@ -11,15 +11,12 @@ from integrations.simulators.wired.bench import Bench
 from integrations.simulators.wired.catalogue import link_table, link_toml, simulators
 from tests.support import bodies
 from tests.support.api import ADMIN
+from tests.support.console import click, drag, open_tab
 from tests.support.gas import DAY, GasSensor
 from tests.support.load import output_to
 from tests.support.ports import free_port
 from tests.support.sensor import DATA, Sensor
 from tests.support.waiting import until
-
-
-def click(page, name, role="button"):
-    page.get_by_role(role, name=name, exact=True).first.click()
 
 
 def days_ago(days):
@@ -81,7 +78,7 @@ def test_one_alarm_on_forty_sensors(process, page, sign_in):
         expect(page.get_by_role("row", name="low threshold 2.4 bar")).to_have_count(40)
         assert Sensor(api, north[1].dev_eui).states() == []
         click(page, "Send to 40 devices")
-        expect(page.get_by_role("status")).to_have_text("Applied on 0 of 40")
+        expect(page.get_by_role("status")).to_have_text("Applied on 0 of 40, 40 waiting")
         deliver(north)
         expect(page.get_by_role("status")).to_have_text("Applied on 40 of 40")
         # The raw level is 2500 + 2.4 / 12 * 10000.
@@ -106,15 +103,18 @@ def test_events_charts_configuration_and_tags_on_a_sensors_page(process, page, s
     sign_in(api)
     click(page, "sensor-a001", "link")
     expect(page).to_have_title("sensor-a001 · fieldcodec")
-    expect(page.locator(".value.large").first).to_contain_text("8 kg/m³")
+    expect(page.locator(".value.large").first).to_contain_text("8.000 kg/m³")
 
+    open_tab(page, "Events")
     page.get_by_label("Event type").select_option(label="Process alarm")
     page.get_by_label("From", exact=True).fill(days_ago(9))
     expect(page.locator(".events tbody tr")).to_have_text(
-        [re.compile(r"Low threshold began on channel 3, at 0.7\skg")]
+        [re.compile(r"Low threshold began on channel 3, at 0.700\skg")]
     )
     page.get_by_label("To", exact=True).fill(days_ago(9))
     expect(page.get_by_text("No event matches")).to_be_visible()
+
+    open_tab(page, "History")
 
     def downloaded():
         with page.expect_download() as download:
@@ -125,30 +125,29 @@ def test_events_charts_configuration_and_tags_on_a_sensors_page(process, page, s
         page.get_by_label("Time range").select_option(label="Last week")
     expect(page.locator("figure")).to_have_count(1)
     assert downloaded() == 7
-    plot = page.locator(".u-over")
-    plot.scroll_into_view_if_needed()
-    box = plot.bounding_box()
-    page.mouse.move(box["x"] + 0.1 * box["width"], box["y"] + 50)
-    page.mouse.down()
-    page.mouse.move(box["x"] + 0.6 * box["width"], box["y"] + 50, steps=5)
-    page.mouse.up()
+    drag(page, 0.1, 0.6)
     assert downloaded() in (3, 4)  # Half a week, with a reading each day.
 
     light = page.locator("canvas").evaluate("canvas => canvas.toDataURL()")
     page.emulate_media(color_scheme="dark")
     until(lambda: page.locator("canvas").evaluate("canvas => canvas.toDataURL()") != light)
 
+    open_tab(page, "Configuration")
     click(page, "Change configuration")
     page.get_by_label("Command").select_option("set_main_config")
-    page.get_by_label("Measurement period", exact=True).fill("600")
+    page.get_by_label("Measurement period", exact=True).fill("10")
+    page.get_by_label("Measurement period unit", exact=True).select_option(label="minutes")
     click(page, "Save configuration")
     expect(page.get_by_text("The changes are being sent")).to_be_visible()
     assert api.get(f"/v1/devices/{sensor.id}/configuration")["desired"]["main"]["measurement_period_s"] == 600
 
+    open_tab(page, "Settings")
     click(page, "Add tag")
     page.keyboard.type("bay")
     page.get_by_label("Tag value").last.fill("3")
     click(page, "Save settings")
+    expect(page.get_by_text("Saved.")).to_be_visible()
+    open_tab(page, "Overview")
     expect(page.get_by_role("link", name="Bay: 3")).to_be_visible()
     click(page, "Status", "link")
     click(page, "Audit log", "link")
@@ -206,6 +205,7 @@ def test_a_new_form_shows_no_errors_and_previews_a_write_in_its_unit(process, pa
     with Bench(simulator()) as bench:
         sign_in(process.start(config=link_toml(link_table("line", simulator, bench, process.folder))))
         click(page, "meter-1", "link")
+        open_tab(page, "Commands")
         click(page, "Build a downlink", "link")
         expect(page.get_by_text("No bytes yet")).to_be_visible()
         expect(page.locator('[aria-invalid="true"], [role="alert"]')).to_have_count(0)

@@ -34,11 +34,7 @@ function describeLimit(limit) {
     .join(" ");
 }
 
-const cellsOf = (limit, label) => [
-  label,
-  describeLimit(limit),
-  humanize(limit.severity ?? "alarm"),
-];
+const cellsOf = (limit, label) => [label, describeLimit(limit), humanize(limit.severity ?? "alarm")];
 
 /**
  * Build the form below a list of limits, and each row's `buttons(limit, tag)`.

@@ -127,6 +127,24 @@ def test_one_command_connects_uplinks_and_downlinks(operator, process):
     assert (operator.webhooks(), api.get("/v1/tokens"), api.get("/v1/audit")) == before
 
 
+def test_the_consoles_routes_list_the_applications_and_connect_one(operator, process):
+    server, api = operator.server, process.start()
+    server.add_abp_device(DEV_EUI, "00000102", "01" * 16, "02" * 16)
+    access = {"kind": server.kind, "server_url": operator.url}
+
+    def listed(key):
+        found = api.post("/v1/connect/applications", access | {"api_key": key})["applications"]
+        return found and [application["id"] for application in found]
+
+    assert listed(server.api_key) == [server.application_id]
+    assert listed(operator.key) == ([server.application_id] if server.kind == "ttn" else None)
+    chosen = {"application": server.application_id, "codec": "gd20w", "service_url": api.url}
+    api.post("/v1/connect/apply", access | chosen | {"api_key": operator.key})
+    assert len(operator.webhooks()) == 1
+    (entry,) = Sensor(api, DEV_EUI).command(GET_MAIN)
+    until(lambda: entry["base64"] in server.queue(DEV_EUI), what="the server to queue the downlink")
+
+
 def test_a_downlink_is_queued_before_the_first_uplink(operator, process):
     operator.server.add_abp_device(DEV_EUI, "00000102", "01" * 16, "02" * 16)
     table = operator.connect("--no-webhook", "--codec", "gd20w", service_url=None).stdout

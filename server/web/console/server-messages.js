@@ -27,9 +27,17 @@ export function splitCommandError(message) {
 /** Return the name of the field that an error such as "low_threshold.value: ..." starts with. */
 export const fieldOfError = (message) => message.split(/[.:[]/)[0];
 
-/** Split a message such as "sender: is required; recipients: is required" into one for each key. */
-export const separateErrors = (message) =>
-  /^\w+: /.test(message) ? message.split(/; (?=\w+: )/) : [message];
+/** Matches the words of an error that may be keys of a table. */
+export const KEY_IN_ERROR = /\b[a-z]+(_[a-z]+)+\b|(?<=because )\w+(?= has changed)/g;
+
+/** Return the errors in a message about a table, such as "sender: is required; recipients: is required". */
+export function separateErrors(message) {
+  const text = message
+    .replace(/map: is required, unless map_content.*/, "map_content: is required")
+    .replace(/^urls: is required, or .*/, "urls: is required")
+    .replace("needs at least one [[links.devices]] table", "a link needs at least one device");
+  return /^\w+: /.test(text) ? text.split(/; (?=\w+: )/) : [text];
+}
 
 /** Replace advice that names an API route or a command's flag by advice that names a place in the console. */
 export const withoutApiRoutes = (message) =>

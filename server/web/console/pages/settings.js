@@ -29,7 +29,7 @@ const KINDS = {
     state: outputState,
     loss: ({ table: keys }, running) =>
       ["modbus", "opcua"].includes(keys.kind)
-        ? "Its clients lose their connection, and its point list is deleted."
+        ? "Its clients lose their connection, and can no longer read its points."
         : `Nothing more is sent to it. What it has not delivered is deleted: ${running?.backlog ?? 0} waiting, and ${running?.set_aside ?? 0} set aside.`,
   },
   links: {

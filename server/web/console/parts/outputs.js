@@ -107,18 +107,14 @@ export function outputs(signal) {
   }
 
   const row = (output) => [
-    [
-      h("b", output.name),
-      h("small", output.kind, output.url && ` · ${output.url}`),
-      testButton(output),
-      pointListButton(output),
-    ],
+    [h("b", output.name), h("small", output.kind, output.url && ` · ${output.url}`), pointListButton(output)],
     outputState(output),
     [
       output.backlog.toLocaleString("en"),
       output.age_s > 0 && h("small", `oldest ${shortDuration(output.age_s)}`),
     ],
     output.set_aside,
+    testButton(output),
   ];
 
   /** Show the devices that are blocked by a failing event, and the events that were set aside. */
@@ -160,7 +156,7 @@ export function outputs(signal) {
     const replayable = all.filter((output) => output.kind !== "notify" && !servesPoints(output));
     updateReplayForm(replayable.map((output) => output.name));
     section.hidden = !all.length;
-    return [table(["Output", "State", "Backlog", "Set aside"], all.map(row)), all.map(failures)];
+    return [table(["Output", "State", "Backlog", "Set aside", ""], all.map(row)), all.map(failures)];
   });
   /** Redraw the replay form only when the outputs change, so that the user's input is kept. */
   function updateReplayForm(names) {

@@ -6,6 +6,7 @@ import { userError } from "../api.js";
 import { fill, h, select } from "../dom.js";
 import { sentence } from "../format.js";
 import { plain } from "../parts/schema-form.js";
+import { KEY_IN_ERROR } from "../server-messages.js";
 import * as inputs from "./inputs.js";
 import { alternativesOf, choicesOf, isPath, isSecret, isUpload, shapeOf, shapeOfType } from "./schemas.js";
 import { PLACEHOLDER } from "./stored.js";
@@ -40,7 +41,7 @@ function control(given) {
 }
 
 /** Make a control return exactly its first value until the user changes it, and give it a place for errors. */
-function tracked(inner, value) {
+export function tracked(inner, value) {
   let isTouched = false;
   const fault = h("small.fault", { id: `fault-${++fieldCount}` });
   inner.element.addEventListener("input", () => (isTouched = true));
@@ -60,7 +61,7 @@ function tracked(inner, value) {
 const firstInput = (element) => (element.matches(INPUTS) ? element : element.querySelector(INPUTS));
 
 /** Put a control under its label, with its help and its errors. */
-export function labelled(inner, { label, help }, isRequired) {
+export function labelled(inner, { label, help, isWide }, isRequired) {
   const rest = [inner.element, inner.fault, help && h("small", help)];
   if (inner.isGroup) return h("fieldset.setting", h("legend", label), rest);
   const input = firstInput(inner.element);
@@ -68,7 +69,11 @@ export function labelled(inner, { label, help }, isRequired) {
   input.removeAttribute("aria-label");
   input.ariaRequired = String(Boolean(isRequired));
   const mark = isRequired && h("span.muted", { "aria-hidden": "true" }, "required");
-  return h("div.setting", h("div.row", h("label", { for: input.id }, label), mark), rest);
+  return h(
+    isWide ? "div.setting.wide" : "div.setting",
+    h("div.row", h("label", { for: input.id }, label), mark),
+    rest,
+  );
 }
 
 /** Remove the errors that `showError` has put into the element. */
@@ -93,7 +98,7 @@ export function tableFields({ schema, value = {}, omit = [], words: ownWords, ..
     const isRequired = schema.required?.includes(key);
     const spec = { ...rest, schema: property, value: value[key] ?? undefined, key, words, isRequired };
     const field = tracked(control(spec), spec.value);
-    fields.set(key, { ...field, row: labelled(field, words, isRequired) });
+    fields.set(key, { ...field, label: words.label, row: labelled(field, words, isRequired) });
   }
   const readKeys = (keys) => Object.fromEntries(keys.map((key) => [key, fields.get(key).read()]));
   function read() {
@@ -102,7 +107,10 @@ export function tableFields({ schema, value = {}, omit = [], words: ownWords, ..
   }
   function showError(text) {
     const [, key, remainder] = text.match(/^(?:\.|: )?(\w+)([.:[].*)/s) ?? [];
-    return fields.get(key)?.showError(remainder) ?? false;
+    // An error may name other keys of the table, which the user knows only by their labels.
+    const named = (other) => (fields.has(other) ? `“${fields.get(other).label}”` : other);
+    const isOwn = /^: (?!\w+: )/.test(remainder);
+    return fields.get(key)?.showError(isOwn ? remainder.replace(KEY_IN_ERROR, named) : remainder) ?? false;
   }
   return {
     keys: [...fields.keys()],

@@ -3,7 +3,7 @@
 
 import { api } from "../api.js";
 import { card, fill, h, select } from "../dom.js";
-import { labelled, rowList, tableFields } from "./controls.js";
+import { labelled, rowList, tableFields, tracked } from "./controls.js";
 import { consoleUrl } from "./own-address.js";
 import { COMMON_KEYS, OUTPUT_KINDS } from "./words.js";
 
@@ -15,7 +15,8 @@ export const moreSettings = (rows) =>
 /** Build a table's form: the required and the common keys and those with a value, then the others. */
 function tableForm(spec, common = COMMON_KEYS[spec.form] ?? []) {
   const fields = tableFields(spec);
-  const first = [...new Set([...spec.schema.required, ...common, ...Object.keys(spec.value ?? {})])];
+  const given = Object.keys(spec.value).filter((key) => spec.value[key] !== undefined);
+  const first = [...new Set([...spec.schema.required, ...common, ...given])];
   const others = fields.keys.filter((key) => !first.includes(key));
   const element = h("div.stack", h("div.settings", fields.rows(first)), moreSettings(fields.rows(others)));
   return { ...fields, element };
@@ -31,8 +32,7 @@ function byChoice({ label, options, chosen, table, carried, isFixed }, make) {
   const forms = new Map([[menu.value, make(menu.value, table)]]);
   let form = forms.get(menu.value);
   menu.addEventListener("input", () => {
-    const typed = Object.entries(form.read()).filter(([key]) => carried.includes(key));
-    form = forms.get(menu.value) ?? make(menu.value, Object.fromEntries(typed));
+    form = forms.get(menu.value) ?? make(menu.value, form.readKeys(carried));
     forms.set(menu.value, form);
     fill(holder, form.element);
   });
@@ -68,11 +68,8 @@ function deviceList(schemas, devices, isForFile) {
     return tableForm({ schema: schemas.devices[driver], value, omit: ["driver"], form: "device", isForFile });
   }
   const row = (table = {}) =>
-    byChoice(
-      { label: "Driver", options, chosen: table.driver, table, carried: ["id", "name", "tags"] },
-      make,
-    );
-  return rowList(devices, "device", row);
+    byChoice({ label: "Driver", options, chosen: table.driver, table, carried: ["id", "name"] }, make);
+  return rowList(devices, "device", (table) => tracked(row(table), table));
 }
 
 function linkForm(schemas, table, { isNew, isForFile }) {
@@ -84,6 +81,7 @@ function linkForm(schemas, table, { isNew, isForFile }) {
     const devices = deviceList(schemas, value.devices ?? [undefined], isForFile);
     return {
       element: h("div.stack", own.element, h("h2", "Devices on this link"), devices.element),
+      readKeys: own.readKeys,
       read: () => ({ ...own.read(), devices: devices.read() ?? [] }),
       showError: (text) => own.showError(text) || devices.showError(text.replace(/^devices/, "")),
     };

@@ -80,6 +80,11 @@ def test_email_is_tested_saved_changed_and_entered_again_after_a_lost_key(proces
             "alarm",
             1800,
         ]
+        click(page, "Change E-mail", "link")
+        fill_in(page, {"Port": free_port()})
+        click(page, "Save")
+        expect(page.get_by_text("Enter it again, because “Port” has changed.")).to_be_visible()
+        click(page, "Cancel", "link")
         click(page, "Test E-mail")
         expect(page.get_by_text("A test message was sent")).to_be_visible()
         assert len(mailbox.received["duty@example.org"]) == 1
@@ -171,10 +176,13 @@ def test_the_general_forms_edit_nested_keys_and_drop_nothing(process, page, sign
     page.goto(f"{api.url}/#/setting/links?name=hall")
     fill_in(page, {"Device name": "Main meter"})
     click(page, "Add device")
+    fill_in(page, {"Device ID": "meter-2"})
+    click(page, "Save")
+    expect(page.get_by_label("Register list", exact=True).last).to_have_accessible_description("Is required.")
     page.get_by_label("Register list", exact=True).last.set_input_files(
         {"name": "list.csv", "mimeType": "text/csv", "buffer": REGISTERS.encode()}
     )
-    fill_in(page, {"Device ID": "meter-2", "Unit ID": 300})
+    fill_in(page, {"Unit ID": 300})
     click(page, "Save")
     expect(page.get_by_label("Unit ID").last).to_have_accessible_description("Must be 0 to 255.")
     check_looks(page)

@@ -8,6 +8,9 @@ info:
     Bodies are JSON of at most 1 MiB and 64 levels. Times are RFC 3339 in UTC. Errors are RFC 9457
     problem documents. Each operation's security entry names the scope that it needs: `operate`
     includes `read`, and `admin` includes everything.
+
+    Except on the webhooks, the cookie that `POST /v1/sign-in` sets may replace the token. A request
+    that changes something must then have the header `X-Requested-With`, with any value.
 tags:
   - {name: Codecs}
   - {name: Webhooks}
@@ -17,6 +20,7 @@ tags:
   - {name: Downlinks}
   - {name: Outputs}
   - {name: Tokens}
+  - {name: Users}
   - {name: Service}
 
 paths:
@@ -1434,11 +1438,15 @@ paths:
       tags: [Service]
       operationId: listAudit
       summary: List the audit log, which records who changed what and when
-      description: Only an admin sees the entries about tokens.
+      description: >-
+        Only an admin sees the entries about tokens, users, wall views and sign-ins. With `q` or `action`, one request searches at most 10,000
+        entries. So a page may be short or empty although `next` is not null.
       security: [{token: [read]}]
       parameters:
         - {name: device, in: query, schema: {type: string}}
-        - {name: by, in: query, description: The name of the token that made the change., schema: {type: string}}
+        - {name: by, in: query, description: The name of the user or token that made the change., schema: {type: string}}
+        - {name: action, in: query, description: "Actions such as `device.change`, or their first parts such as `device`, separated by commas.", schema: {type: string, maxLength: 500}}
+        - {name: q, in: query, description: "Words that must all occur in the entry or its device's name, in any letter case.", schema: {type: string, maxLength: 200}}
         - {$ref: "#/components/parameters/From"}
         - {$ref: "#/components/parameters/To"}
         - {$ref: "#/components/parameters/Order"}
@@ -1469,6 +1477,7 @@ paths:
         "400": {$ref: "#/components/responses/Malformed"}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
+        "429": {$ref: "#/components/responses/TooMany"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
   /v1/devices/{id}/events:
@@ -3215,55 +3224,330 @@ paths:
     get:
       tags: [Tokens]
       operationId: describeCaller
-      summary: Get the name and all the scopes of the request's token
+      summary: Get the name and all the scopes of the request's token or sign-in
       security: [{token: [read]}]
       responses:
         "200":
           description: The caller.
           content:
             application/json:
-              schema:
-                type: object
-                required: [name, scopes]
-                properties:
-                  name: {type: string}
-                  scopes: {$ref: "#/components/schemas/Scopes"}
-                  expires_at: {$ref: "#/components/schemas/Time", description: Present only for a sign-in.}
+              schema: {$ref: "#/components/schemas/Caller"}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
   /v1/sign-in:
-    post:
+    get:
       tags: [Tokens]
-      operationId: signIn
-      summary: Sign in, to get a secret that can replace this token for 12 hours
-      description: Send the secret as you would send a token. It stops working when the token is revoked. It is not a cookie, so another site cannot make the browser send it.
-      security: [{token: [read]}]
+      operationId: describeSignIn
+      summary: Find out who is signed in, if anyone, and the ways to sign in
+      security: [{}, {token: [read]}]
       responses:
-        "201":
-          description: The secret, which cannot be shown again.
+        "200":
+          description: The state of the request's sign-in.
           content:
             application/json:
               schema:
                 type: object
-                required: [token, expires_at]
+                required: [caller, methods, refusal]
+                additionalProperties: false
                 properties:
-                  token: {type: string}
-                  expires_at: {$ref: "#/components/schemas/Time"}
-        "409": {$ref: "#/components/responses/Conflict"}
+                  caller: {oneOf: [{$ref: "#/components/schemas/Caller"}, {type: "null"}]}
+                  methods: {type: array, items: {enum: [password, token, oidc]}, description: "`password` is missing until a user has one."}
+                  refusal: {type: [string, "null"], description: Why single sign-on has just failed in this browser. It is given once.}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    post:
+      tags: [Tokens]
+      operationId: signIn
+      summary: Sign in
+      description: >-
+        Without an `Authorization` header, the body has `name` and `password`, or `token`, or `wall`. The reply describes the caller and sets an HttpOnly
+        cookie. With a token in the header, the body is ignored and no cookie is set. The reply then has a secret that can be sent in place of
+        that token for 12 hours, or until the token is revoked.
+      security: [{token: [read]}, {}]
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                name: {type: string, maxLength: 200}
+                password: {type: string, maxLength: 256}
+                token: {type: string, minLength: 1}
+                wall: {type: string, description: The last part of a wall view's link.}
+            example: {name: anna, password: correct horse battery}
+      responses:
+        "201":
+          description: The caller, or else the secret, which cannot be shown again.
+          content:
+            application/json:
+              schema:
+                oneOf:
+                  - type: object
+                    required: [token, expires_at]
+                    properties:
+                      token: {type: string}
+                      expires_at: {$ref: "#/components/schemas/Time"}
+                  - {$ref: "#/components/schemas/Caller"}
+        "400": {$ref: "#/components/responses/Malformed"}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
+        "408": {$ref: "#/components/responses/TooSlow"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "429": {$ref: "#/components/responses/TooMany"}
         "503": {$ref: "#/components/responses/Unavailable"}
     delete:
       tags: [Tokens]
       operationId: signOut
-      summary: End the sign-in whose secret is sent with the request
+      summary: End the sign-in whose secret or cookie is sent with the request
       security: [{token: [read]}]
       responses:
         "204": {description: The sign-in has ended.}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/oidc-start:
+    post:
+      tags: [Users]
+      operationId: startSingleSignOn
+      summary: Begin single sign-on
+      description: The reply sets a cookie that ties the sign-in to this browser for 10 minutes.
+      security: []
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                page: {type: string, maxLength: 2000, pattern: "^[!-~]*$", description: "The console's page to return to: the part of its URL after the #."}
+            example: {page: /conditions}
+      responses:
+        "200":
+          description: The provider's page, to which the browser must go.
+          content:
+            application/json:
+              schema: {type: object, required: [url], properties: {url: {type: string}}}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "408": {$ref: "#/components/responses/TooSlow"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "429": {$ref: "#/components/responses/TooMany"}
+        "502": {$ref: "#/components/responses/ProviderFailed"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/oidc-callback:
+    get:
+      tags: [Users]
+      operationId: finishSingleSignOn
+      summary: Finish single sign-on. This is the redirect URI to register at the provider
+      security: []
+      parameters:
+        - {name: code, in: query, schema: {type: string}}
+        - {name: state, in: query, schema: {type: string}}
+      responses:
+        "303": {description: "Leads to the console. If the sign-in has failed, `GET /v1/sign-in` gives the reason."}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/password:
+    put:
+      tags: [Users]
+      operationId: changeOwnPassword
+      summary: Change your own password, and end your other sign-ins
+      description: It needs the cookie of a sign-in with a password.
+      security: [{token: [read]}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [old_password, password]
+              additionalProperties: false
+              properties:
+                old_password: {type: string, maxLength: 256}
+                password: {$ref: "#/components/schemas/Password"}
+            example: {old_password: correct horse battery, password: another long sentence}
+      responses:
+        "204": {description: Changed.}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "429": {$ref: "#/components/responses/TooMany"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/users:
+    get:
+      tags: [Users]
+      operationId: listUsers
+      summary: List the users
+      security: [{token: [admin]}]
+      responses:
+        "200":
+          description: The users, by name.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [users]
+                additionalProperties: false
+                properties:
+                  users: {type: array, items: {$ref: "#/components/schemas/User"}}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    post:
+      tags: [Users]
+      operationId: addUser
+      summary: Add a user
+      description: The name must differ, by more than letter case, from those of the other users and of all tokens.
+      security: [{token: [admin]}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [name, password, scope]
+              additionalProperties: false
+              properties:
+                name: {$ref: "#/components/schemas/CallerName"}
+                password: {$ref: "#/components/schemas/Password"}
+                scope: {$ref: "#/components/schemas/UserScope"}
+            example: {name: ben, password: correct horse battery, scope: operate}
+      responses:
+        "201":
+          description: The user.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/User"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "429": {$ref: "#/components/responses/TooMany"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/users/{name}:
+    parameters: [{name: name, in: path, required: true, schema: {type: string}, example: anna}]
+    put:
+      tags: [Users]
+      operationId: changeUser
+      summary: Change a user's scope or password
+      description: What is left out stays as it is. A new password ends the user's sign-ins.
+      security: [{token: [admin]}]
+      parameters: &force
+        - {name: force, in: query, description: Go ahead even if this is the last administrator who has a password., schema: {type: boolean}}
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                password: {$ref: "#/components/schemas/Password"}
+                scope: {$ref: "#/components/schemas/UserScope"}
+            example: {scope: read}
+      responses:
+        "200":
+          description: The user.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/User"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "429": {$ref: "#/components/responses/TooMany"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    delete:
+      tags: [Users]
+      operationId: removeUser
+      summary: Remove a user, and end their sign-ins
+      security: [{token: [admin]}]
+      parameters: *force
+      responses:
+        "204": {description: Removed.}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/walls:
+    get:
+      tags: [Users]
+      operationId: listWalls
+      summary: List the wall views, without their links
+      security: [{token: [admin]}]
+      responses:
+        "200":
+          description: The wall views.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [walls]
+                additionalProperties: false
+                properties:
+                  walls: {type: array, items: {$ref: "#/components/schemas/Wall"}}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    post:
+      tags: [Users]
+      operationId: createWall
+      summary: Create a wall view, with a link that signs one browser in to read until it is revoked
+      security: [{token: [admin]}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [name, view]
+              additionalProperties: false
+              properties:
+                name: {$ref: "#/components/schemas/CallerName"}
+                view: {enum: [alarms, machines]}
+                tag: {type: [string, "null"], minLength: 1, maxLength: 300}
+            example: {name: Control room, view: alarms, tag: site=north}
+      responses:
+        "201":
+          description: The wall view with its `link`, which cannot be shown again.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Wall"}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/walls/{name}:
+    parameters: [{name: name, in: path, required: true, schema: {type: string}}]
+    delete:
+      tags: [Users]
+      operationId: revokeWall
+      summary: Revoke a wall view, and end its sign-in
+      security: [{token: [admin]}]
+      responses:
+        "204": {description: Revoked.}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
   /v1/tokens:
@@ -3310,7 +3594,7 @@ paths:
               required: [name, scopes]
               additionalProperties: false
               properties:
-                name: {type: string, pattern: '^\w[\w.@ -]*$', maxLength: 64}
+                name: {$ref: "#/components/schemas/CallerName"}
                 scopes: {$ref: "#/components/schemas/Scopes"}
             example: {name: chirpstack, scopes: [ingest]}
       responses:
@@ -3546,17 +3830,18 @@ components:
       content: &problem
         application/problem+json:
           schema: {$ref: "#/components/schemas/Problem"}
-    Unauthorized: {description: "The token is missing, unknown or revoked.", content: *problem}
-    Forbidden: {description: The token lacks the scope., content: *problem}
+    Unauthorized: {description: "The token is missing, unknown or revoked, the sign-in has ended, or the password is wrong.", content: *problem}
+    Forbidden: {description: "The caller lacks the scope, or another site may have caused the request.", content: *problem}
     NotFound: {description: The requested resource does not exist., content: *problem}
     Conflict: {description: The request conflicts with the current state., content: *problem}
     TooSlow: {description: The body did not arrive in time., content: *problem}
-    TooMany: {description: "Too many requests came without a token, too many chart requests are waiting, or a script is busy.", content: *problem}
+    TooMany: {description: "Too many requests came without a token, too many chart requests are waiting, a script is busy, or too many passwords were tried.", content: *problem}
     TooLarge: {description: "The body, the cost of processing it, or the reply is over the limit.", content: *problem}
     UnsupportedEncoding: {description: The body's encoding is not supported., content: *problem}
     DoesNotFit: {description: The frame or command is not valid in its protocol., content: *problem}
     ServerFailure: {description: "The network server could not be reached, or has refused a call.", content: *problem}
     NotInstalled: {description: An optional package (an extra) is not installed. The reply gives the command that installs it., content: *problem}
+    ProviderFailed: {description: The OpenID Connect provider cannot be reached or used., content: *problem}
     Unavailable: {description: The store is unavailable., content: *problem}
 
   schemas:
@@ -3604,6 +3889,46 @@ components:
     Bytes: {type: array, items: {type: integer, minimum: 0, maximum: 255}}
     Tags: {type: object, additionalProperties: {type: string}}
     Scopes: {type: array, minItems: 1, items: {enum: [ingest, read, operate, admin]}}
+    UserScope: {enum: [read, operate, admin]}
+    CallerName: {type: string, pattern: '^\w[\w.@ -]*$', maxLength: 64}
+    Password: {type: string, minLength: 8, maxLength: 256}
+    Caller:
+      type: object
+      required: [name, scopes]
+      properties:
+        name: {type: string}
+        scopes: {$ref: "#/components/schemas/Scopes"}
+        expires_at: {$ref: "#/components/schemas/Time", description: Present only for a sign-in that ends by itself.}
+        signs_in_with: {enum: [password, oidc], description: Present only for a user.}
+        wall:
+          type: object
+          description: Present only for a wall view.
+          required: [view, tag]
+          properties:
+            view: {enum: [alarms, machines]}
+            tag: {type: [string, "null"]}
+    User:
+      type: object
+      required: [name, scope, signs_in_with, created_at, signed_in_at]
+      additionalProperties: false
+      properties:
+        name: {type: string}
+        scope: {$ref: "#/components/schemas/UserScope"}
+        signs_in_with: {enum: [password, oidc]}
+        created_at: {$ref: "#/components/schemas/Time"}
+        signed_in_at: {$ref: "#/components/schemas/TimeOrNull"}
+    Wall:
+      type: object
+      required: [name, view, tag, created_at, opened_at, link_expires_at]
+      additionalProperties: false
+      properties:
+        name: {type: string}
+        view: {enum: [alarms, machines]}
+        tag: {type: [string, "null"]}
+        created_at: {$ref: "#/components/schemas/Time"}
+        opened_at: {$ref: "#/components/schemas/TimeOrNull", description: When a browser opened its link.}
+        link_expires_at: {$ref: "#/components/schemas/TimeOrNull"}
+        link: {type: string, description: Present only when it is created.}
     Problem:
       type: object
       required: [type, title, status, detail, errors]

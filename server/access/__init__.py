@@ -1,1 +1,1 @@
-"""Who may do what: tokens, and the sign-ins of the console."""
+"""Who may do what: users, tokens, wall views and their sign-ins."""

@@ -1,96 +1,184 @@
-"""Sign-ins. A browser gets a secret of its own, which stands for a token until either of them ends."""
+"""Sign-ins. A client gets a secret of its own, which stands for a user, a token or a wall view."""
 
 import hmac
 import secrets
-from dataclasses import replace
-from typing import NotRequired, TypedDict
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple, TypedDict
 
+import sqlalchemy as sa
+
+from server.access.names import lock_access
 from server.access.tokens import Caller, Tokens, digest_of
 from server.base import clock
 from server.base.errors import StoreUnavailable
-from server.store import Store
-from server.store.notes import read_note, read_notes, save_note
+from server.store import Store, audit
+from server.store.identity import marks_of
+from server.store.sign_ins import (
+    Holder,
+    StoredSignIn,
+    delete_sign_in,
+    extend_sign_in,
+    find_sign_in,
+    insert_sign_in,
+)
+from server.store.users import StoredUser, user_by_id
+from server.store.walls import StoredWall, find_wall
 
+#: Only a secret that begins like this may be sent in place of a token.
 PREFIX = "fs_"
-LIFETIME = 12 * clock.HOUR
-#: For each token, so that one token's sign-ins cannot end another's.
+#: For each holder, so that one's sign-ins cannot end another's.
 MAX_SIGN_INS = 1000
-_PART = "sign-ins"
+#: A sliding sign-in is written to at most this often.
+_EXTEND_EVERY = clock.HOUR
+_RETRY_EXTENDING_S = 60
 _STORE_TIMEOUT_S = 0.5
 
 
-class _Record(TypedDict):
-    """A stored sign-in. It has either `token`, the digest of its token, or `admin`."""
+class Terms(NamedTuple):
+    """How a sign-in is sent, and how long it lasts."""
 
-    expires_at: int
-    token: NotRequired[str]
-    admin: NotRequired[str]
+    lifetime: int | None
+    #: Whether the lifetime counts from its last use.
+    slides: bool = False
+    prefix: str = "fb_"
+
+
+IN_HEADER = Terms(12 * clock.HOUR, prefix=PREFIX)
+WHILE_IN_USE = Terms(7 * clock.DAY, slides=True)
+UNTIL_REVOKED = Terms(None)
 
 
 class NewSignIn(TypedDict):
     token: str
-    expires_at: str
+    expires_at: str | None
+
+
+class _Found(NamedTuple):
+    """A sign-in with its holder, unless that is a token."""
+
+    record: StoredSignIn
+    user: StoredUser | None
+    wall: StoredWall | None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SignedIn(Caller):
+    """A caller who has sent a sign-in's secret."""
+
+    record: StoredSignIn
+    user: StoredUser | None
+    wall: StoredWall | None
+
+
+def start_sign_in(
+    connection: sa.Connection, holder: Holder, terms: Terms, admin_digest: str | None = None
+) -> NewSignIn:
+    """Store a new sign-in, and return its secret. The caller has called `lock_access`."""
+    secret = terms.prefix + secrets.token_urlsafe(32)
+    proof = admin_digest and _admin_proof(secret, admin_digest)
+    expires_at = terms.lifetime and clock.now() + terms.lifetime
+    record = StoredSignIn(digest_of(secret), holder, proof, expires_at, terms.slides)
+    insert_sign_in(connection, record, MAX_SIGN_INS)
+    return {"token": secret, "expires_at": clock.rfc3339(expires_at)}
 
 
 class SignIns:
     def __init__(self, store: Store, tokens: Tokens) -> None:
         self._store, self._tokens = store, tokens
         #: Sign-ins that were used lately, so that the status can be read while the store is unavailable.
-        self._seen: dict[str, _Record] = {}
+        self._seen: dict[str, _Found] = {}
+        self._extend_after = 0.0
+        self._cookie_suffix: str | None = None
 
-    def begin(self, token: str) -> NewSignIn:
-        """Start a sign-in for this token, and return its secret. Its oldest sign-ins make room for it."""
-        secret, digest = PREFIX + secrets.token_urlsafe(32), digest_of(token)
-        record = _Record(expires_at=clock.now() + LIFETIME)
-        if digest == self._tokens.admin_digest:
-            # The environment's token may be a weak one, so not even its digest is stored.
-            record["admin"] = _admin_proof(secret, digest)
-        else:
-            record["token"] = digest
+    def cookie_suffix(self) -> str:
+        """Return a part of a cookie's name that all replicas share, and no other service on the host has."""
+        if self._cookie_suffix is None:
+            self._cookie_suffix = marks_of(self._store, _STORE_TIMEOUT_S).identity[:8]
+        return self._cookie_suffix
+
+    def begin(self, token: str, name: str, terms: Terms) -> NewSignIn:
+        """Start a sign-in for this token, which has this name."""
+        digest = digest_of(token)
         with self._store.write() as connection:
-            for key in _displaced_by(record, read_notes(connection, _PART)):
-                save_note(connection, _PART, key, None)
-            save_note(connection, _PART, digest_of(secret), record)
-        return {"token": secret, "expires_at": clock.rfc3339(record["expires_at"])}
+            lock_access(connection)
+            audit.record(connection, name, "sign_in.token", None, {})
+            if digest == self._tokens.admin_digest:
+                # The environment's token may be a weak one, so not even its digest is stored.
+                return start_sign_in(connection, Holder(), terms, digest)
+            return start_sign_in(connection, Holder(token=digest), terms)
 
-    def end(self, secret: str) -> None:
-        self._seen.pop(digest_of(secret), None)
+    def end(self, caller: SignedIn) -> None:
+        self._seen.pop(caller.record.digest, None)
         with self._store.write() as connection:
-            save_note(connection, _PART, digest_of(secret), None)
+            delete_sign_in(connection, caller.record.digest)
+            audit.record(connection, caller.name, "sign_in.end", None, {})
 
-    def authenticate(self, secret: str) -> Caller | None:
-        """Return the caller for a sign-in's secret, or None if the sign-in or its token has ended."""
+    def authenticate(self, secret: str) -> SignedIn | None:
+        """Return the caller for a sign-in's secret, or None if the sign-in or its holder has ended."""
         key, unconfirmed = digest_of(secret), None
         try:
-            record = self._store.look_up(
-                lambda connection: read_note(connection, _PART, key), _STORE_TIMEOUT_S
-            )
+            found = self._store.look_up(partial(_find, digest=key), _STORE_TIMEOUT_S)
         except StoreUnavailable:
-            if (record := self._seen.get(key)) is None:
+            if (found := self._seen.get(key)) is None:
                 raise
             unconfirmed = key
-        if record is None or record["expires_at"] <= clock.now():
+        if found is None or _has_expired(found.record) or not (caller := self._holder_of(found, secret)):
             self._seen.pop(key, None)
             return None
-        if key not in self._seen:
-            for displaced in _displaced_by(record, self._seen.copy()):
-                self._seen.pop(displaced, None)
-        self._seen[key] = record
-        admin = self._tokens.admin_digest or ""
-        is_admin = hmac.compare_digest(record.get("admin", ""), _admin_proof(secret, admin))
-        caller = self._tokens.authenticate(admin if is_admin else record.get("token", ""))
-        return caller and replace(
-            caller, unconfirmed=caller.unconfirmed or unconfirmed, expires_at=record["expires_at"]
-        )
+        self._remember(found)
+        if found.record.slides and not unconfirmed:
+            self._extend(found.record)
+        return SignedIn(caller.name, caller.scopes, caller.unconfirmed or unconfirmed, **found._asdict())
+
+    def _holder_of(self, found: _Found, secret: str) -> Caller | None:
+        if found.user:
+            return Caller(found.user.name, [found.user.scope])
+        if found.wall:
+            return Caller(wall_actor(found.wall), ["read"])
+        token, admin = found.record.holder.token, self._tokens.admin_digest
+        if admin and hmac.compare_digest(found.record.admin_proof or "", _admin_proof(secret, admin)):
+            token = admin
+        return self._tokens.authenticate(token) if token else None
+
+    def _remember(self, found: _Found) -> None:
+        """Keep the sign-in in memory. Drop the expired ones, and its holder's oldest beyond the quota."""
+        if found.record.digest not in self._seen:
+            records = [seen.record for seen in self._seen.copy().values()]
+            held = [record for record in reversed(records) if record.holder == found.record.holder]
+            for record in (*filter(_has_expired, records), *held[MAX_SIGN_INS - 1 :]):
+                self._seen.pop(record.digest, None)
+        self._seen[found.record.digest] = found
+
+    def _extend(self, record: StoredSignIn) -> None:
+        """Put the end of a sliding sign-in off. The request does not fail if that cannot be written."""
+        expires_at = clock.now() + (WHILE_IN_USE.lifetime or 0)
+        if expires_at - (record.expires_at or 0) < _EXTEND_EVERY or time.monotonic() < self._extend_after:
+            return
+        self._extend_after = time.monotonic() + _RETRY_EXTENDING_S
+        with suppress(StoreUnavailable):
+            extend = partial(extend_sign_in, digest=record.digest, expires_at=expires_at)
+            self._store.commit(extend, _STORE_TIMEOUT_S)
+            self._extend_after = 0
 
 
-def _displaced_by(new: _Record, records: dict[str, _Record]) -> set[str]:
-    """Return the keys of the expired sign-ins, and of those that the new one puts over its quota."""
-    now = clock.now()
-    same_token = [key for key, record in records.items() if record.get("token") == new.get("token")]
-    same_token.sort(key=lambda key: records[key]["expires_at"], reverse=True)
-    expired = [key for key, record in records.items() if record["expires_at"] <= now]
-    return {*expired, *same_token[MAX_SIGN_INS - 1 :]}
+def wall_actor(wall: StoredWall) -> str:
+    """Return a wall view's name as a caller. No user or token can have it, because of the brackets."""
+    return f"{wall.name} (wall view)"
+
+
+def _find(connection: sa.Connection, digest: str) -> _Found | None:
+    if (record := find_sign_in(connection, digest)) is None:
+        return None
+    user_id, wall_id, _ = record.holder
+    user = user_by_id(connection, user_id) if user_id else None
+    return _Found(record, user, find_wall(connection, id=wall_id) if wall_id else None)
+
+
+def _has_expired(record: StoredSignIn) -> bool:
+    return record.expires_at is not None and record.expires_at <= clock.now()
 
 
 def _admin_proof(secret: str, digest: str) -> str:

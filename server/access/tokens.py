@@ -18,11 +18,11 @@ from typing import TypedDict
 import sqlalchemy as sa
 from pydantic import BaseModel, ConfigDict, Field
 
+from server.access.names import ENVIRONMENT_TOKEN, Name, lock_access, was_users_name
 from server.base import clock
 from server.base.errors import Conflict, NotFound, StoreUnavailable
 from server.model.scopes import SCOPES, Scope
 from server.store import Store, audit
-from server.store.postgresql import lock_until_commit
 from server.store.spool import SpoolFile
 from server.store.spool.tokens import TokenCopy, read_copy, replace_copy
 from server.store.tokens import find_active_token, insert_token, list_tokens, revoke_token
@@ -41,7 +41,7 @@ _SKIP_STORE_S = 3
 class NewToken(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
-    name: str = Field(pattern=r"^\w[\w.@ -]*$", max_length=64)
+    name: Name
     scopes: list[Scope] = Field(min_length=1)
 
 
@@ -69,14 +69,12 @@ class Caller:
     scopes: Iterable[Scope]
     #: The token's digest, if only the local copy has confirmed it. It may have been revoked since.
     unconfirmed: str | None = None
-    #: Set for a sign-in.
-    expires_at: int | None = None
 
     def may(self, scope: Scope) -> bool:
         return any(scope in _GRANTS[held] for held in self.scopes)
 
 
-_ENVIRONMENT_CALLER = Caller("FIELDCODEC_TOKEN", ["admin"])
+_ENVIRONMENT_CALLER = Caller(ENVIRONMENT_TOKEN, ["admin"])
 
 
 class Tokens:
@@ -127,9 +125,11 @@ class Tokens:
     def create(self, request: NewToken, by: str = audit.UNNAMED) -> str:
         """Create a token and return its secret, which cannot be shown again."""
         with self._store.write() as connection:
-            lock_until_commit(connection, "tokens")
+            lock_access(connection)
             if any(token.name == request.name for token in list_tokens(connection, only_active=True)):
                 raise Conflict(f"a token named {request.name!r} exists; revoke it or choose another name")
+            if was_users_name(connection, request.name):
+                raise Conflict(f"the audit trail uses {request.name!r} for a user; choose another name")
             secret = _create(connection, request, by)
         self._refresh_copy_if_possible()
         return secret
@@ -139,11 +139,12 @@ class Tokens:
         if self.admin_digest:
             return None
         with self._store.write() as connection:
-            lock_until_commit(connection, "tokens")
+            lock_access(connection)
             existing = list_tokens(connection)
             if any("admin" in token.scopes for token in existing):
                 return None
-            name = "first-admin" if any(token.name == "admin" for token in existing) else "admin"
+            is_taken = any(token.name == "admin" for token in existing) or was_users_name(connection, "admin")
+            name = "first-admin" if is_taken else "admin"
             return _create(connection, NewToken(name=name, scopes=["admin"]), audit.SERVICE)
 
     def revoke(self, name: str, by: str = audit.UNNAMED) -> None:

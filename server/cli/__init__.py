@@ -34,6 +34,7 @@ _COMMANDS = {
     "simulate": "simulate",
     "spool": "spools",
     "token": "tokens",
+    "user": "users",
     "verify": "verify",
     "wdpro": "wdpro",
 }

@@ -27,6 +27,7 @@ from integrations.outputs.settings import OutputSettings
 from integrations.scripts.names import possible_codec
 from server.base.errors import Invalid
 from server.base.logs import LogFormat, LogLevel
+from server.config.oidc import OidcSettings
 from server.model.ids import normalise_id
 
 DEFAULT_PORT = 8470
@@ -99,6 +100,7 @@ class Config(BaseModel):
     proxy: ProxyUrl | None = None
     #: The reverse proxies whose X-Forwarded-For and X-Forwarded-Proto are believed.
     trusted_proxies: list[_Network] = Field(default_factory=list)
+    oidc: OidcSettings | None = None
     spool_mb: float = Field(256, ge=0.01, le=1_000_000, strict=True)
     max_devices: int = Field(200_000, ge=0, strict=True)
     #: The rate limit for requests without a token, for each client address. 0 means no limit.

@@ -19,6 +19,7 @@ SERVICE = "the service"
 #: The actor of a change by a program that calls the Python functions and gives no name.
 UNNAMED = "a program"
 
+_ABOUT_ACCESS = ("token.", "user.", "wall.", "sign_in.")
 _INSERT = PreparedStatement.insert(
     [audit.c[name] for name in ("time", "actor", "action", "device", "details", "address")]
 )
@@ -42,8 +43,8 @@ class AuditEntry(TypedDict):
 class AuditFilter(NamedTuple):
     """Which entries to list. A field that is None matches every entry."""
 
-    #: Whether to include the entries about API tokens.
-    with_tokens: bool
+    #: Whether to include the entries about tokens, users, wall views and sign-ins.
+    with_access: bool
     by: str | None = None
     device_id: str | None = None
     start: int | None = None
@@ -82,8 +83,8 @@ def list_audit(
 ) -> list[AuditEntry]:
     """Return a page of the entries that match the filter, starting after the ID `after`."""
     query = page_of(audit, after, limit, newest_first)
-    if not wanted.with_tokens:
-        query = query.where(~audit.c.action.startswith("token."))
+    if not wanted.with_access:
+        query = query.where(*(~audit.c.action.startswith(subject) for subject in _ABOUT_ACCESS))
     query = query.where(audit.c.time >= (wanted.start or 0), audit.c.time < (wanted.end or MAX_ROW_ID))
     if wanted.by:
         query = query.where(audit.c.actor == wanted.by)

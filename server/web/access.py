@@ -1,4 +1,4 @@
-"""Authentication for the routes. Every route that needs a token calls `require`."""
+"""Authentication for the routes. Every route that needs a token or a sign-in calls `require`."""
 
 from contextlib import suppress
 
@@ -6,37 +6,50 @@ from flask import request
 from werkzeug.datastructures import Authorization, WWWAuthenticate
 from werkzeug.exceptions import Forbidden, Unauthorized
 
-from server.access.sign_ins import PREFIX
+from server.access.sign_ins import PREFIX, SignedIn
 from server.access.tokens import Caller, digest_of
 from server.base.errors import StoreUnavailable
 from server.model.scopes import Scope
+from server.web.cookies import SIGN_IN, refuse_other_sites
 from server.web.inputs import service
+
+_ENDED = "the sign-in has ended"
 
 
 def require(scope: Scope, secret: str | None = None) -> Caller:
-    """Return the caller, or raise 401 or 403 unless the request has a token with this scope.
+    """Return the caller, or raise 401 or 403 unless the request has a token or a sign-in with this scope.
 
     A webhook's token is confirmed with the store in the transaction that stores its frame, so that a
     webhook needs no query of its own. `secret` is a token that came in another way than in the header.
     """
     is_webhook = scope == "ingest"
-    if not (secret := secret or secret_sent(allow_basic=is_webhook)):
-        raise _unauthorized("send a token in the header `Authorization: Bearer <token>`")
-    if (caller := _authenticate(secret, confirm_later=is_webhook)) is None:
-        raise _unauthorized("the sign-in has ended") if secret.startswith(PREFIX) else token_refused()
+    if secret := secret or secret_sent(allow_basic=is_webhook):
+        if (caller := _authenticate(secret, confirm_later=is_webhook)) is None:
+            raise unauthorized(_ENDED) if secret.startswith(PREFIX) else token_refused()
+    elif not is_webhook and SIGN_IN.read():
+        if (caller := _from_cookie()) is None:
+            raise unauthorized(_ENDED)
+    else:
+        raise token_missing()
     if not caller.may(scope):
-        raise Forbidden(f"this needs a token with the scope {scope}")
+        is_token = not isinstance(caller, SignedIn) or not (caller.user or caller.wall)
+        raise Forbidden(f"this needs a {'token' if is_token else 'user'} with the scope {scope}")
     if caller.unconfirmed and scope not in ("ingest", "read"):
         raise StoreUnavailable("the store is unavailable, so the token cannot be confirmed")
     return caller
 
 
-def is_anonymous() -> bool:
-    """Return whether a request to an open route lacks a valid token that may read."""
+def current_reader() -> Caller | None:
+    """Return the caller of an open route, if the request has a valid token or sign-in that may read."""
     secret = secret_sent()
-    with suppress(StoreUnavailable):
-        caller = _authenticate(secret) if secret else None
-        return not (caller and caller.may("read"))
+    caller = _authenticate(secret) if secret else _from_cookie()
+    return caller if caller and caller.may("read") else None
+
+
+def is_anonymous() -> bool:
+    """Return whether a request to an open route lacks a valid token or sign-in that may read."""
+    with suppress(StoreUnavailable, Forbidden):
+        return current_reader() is None
     return True
 
 
@@ -52,8 +65,16 @@ def secret_sent(allow_basic: bool = False) -> str:
     return secret.strip() if scheme.lower() == "bearer" else ""
 
 
+def token_missing() -> Unauthorized:
+    return unauthorized("send a token in the header `Authorization: Bearer <token>`")
+
+
 def token_refused() -> Unauthorized:
-    return _unauthorized("the token is unknown or was revoked")
+    return unauthorized("the token is unknown or was revoked")
+
+
+def unauthorized(reason: str) -> Unauthorized:
+    return Unauthorized(reason, www_authenticate=WWWAuthenticate("Bearer", {"realm": "fieldcodec"}))
 
 
 def _authenticate(secret: str, confirm_later: bool = False) -> Caller | None:
@@ -64,5 +85,9 @@ def _authenticate(secret: str, confirm_later: bool = False) -> Caller | None:
     return running.tokens.authenticate(digest, confirm_later=confirm_later)
 
 
-def _unauthorized(reason: str) -> Unauthorized:
-    return Unauthorized(reason, www_authenticate=WWWAuthenticate("Bearer", {"realm": "fieldcodec"}))
+def _from_cookie() -> SignedIn | None:
+    if not (secret := SIGN_IN.read()):
+        return None
+    if request.method not in ("GET", "HEAD"):
+        refuse_other_sites(has_cookie=True)
+    return service().sign_ins.authenticate(secret)

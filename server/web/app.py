@@ -16,6 +16,7 @@ from server.web.anonymous import AnonymousRateLimiter
 from server.web.proxies import apply_forwarded_headers
 from server.web.routes import (
     assets,
+    audit_trail,
     aws,
     codecs,
     conditions,
@@ -34,10 +35,13 @@ from server.web.routes import (
     outputs,
     scripts,
     settings,
+    sign_ins,
+    single_sign_on,
     status,
     tokens,
     transfer,
     unreadable,
+    users,
     webhooks,
 )
 
@@ -72,6 +76,7 @@ def create_app(service: Service) -> Flask:
     app.extensions["anonymous_limiter"] = AnonymousRateLimiter()
     for module in (
         assets,
+        audit_trail,
         aws,
         codecs,
         conditions,
@@ -90,10 +95,13 @@ def create_app(service: Service) -> Flask:
         outputs,
         scripts,
         settings,
+        sign_ins,
+        single_sign_on,
         status,
         tokens,
         transfer,
         unreadable,
+        users,
         webhooks,
     ):
         app.register_blueprint(module.routes)

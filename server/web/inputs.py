@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Annotated, Any, Self, TypeVar
 from wsgiref.types import WSGIEnvironment
 
+import sqlalchemy as sa
 from flask import current_app, request
 from pydantic import BaseModel, Field, StringConstraints, model_validator
 from werkzeug.exceptions import RequestEntityTooLarge
@@ -14,8 +15,9 @@ from integrations import strict_json
 from server.base.errors import Invalid, Model, checked
 from server.base.times import Time
 from server.model.device import Device
+from server.model.ids import normalise_id
 from server.service import Service
-from server.store.devices import find_device
+from server.store.devices import find_device, look_up_device
 
 MAX_CONNECTIONS = 4096
 DEFAULT_PAGE = 100
@@ -45,6 +47,17 @@ class TimeRange(BaseModel):
         if self.start is not None and self.end is not None and self.end <= self.start:
             raise ValueError("`to` must come after `from`")
         return self
+
+
+class DeviceAndTimeQuery(TimeRange):
+    device: str | None = Field(None, max_length=200)
+
+    def device_id(self, connection: sa.Connection) -> str | None:
+        """Return the ID to filter by. The device need not exist: the audit trail keeps deleted devices."""
+        if not self.device:
+            return None
+        known = look_up_device(connection, self.device)
+        return known.id if known else normalise_id(self.device)
 
 
 def query(model: type[Model]) -> Model:

@@ -9,6 +9,7 @@ from werkzeug.exceptions import HTTPException
 from codec import CodecError
 from integrations.extras import MissingExtra
 from integrations.network.events import MalformedEvent, UnsupportedEncoding
+from server.access.attempts import TooManyAttempts
 from server.base.errors import (
     Conflict,
     Invalid,
@@ -84,6 +85,8 @@ def _own_error(error: Exception) -> Response:
         if _outage_log.is_due():
             log.error("%s %s: %s", request.method, request.url_rule, error)
         response.headers["Retry-After"] = "5"
+    elif isinstance(error, TooManyAttempts):
+        response.headers["Retry-After"] = str(error.wait_s)
     return response
 
 

@@ -1,9 +1,8 @@
-"""The routes for conditions, the limits of tags, and the audit trail."""
+"""The routes for conditions and the limits of tags."""
 
 from collections.abc import Callable
 from typing import Annotated
 
-import sqlalchemy as sa
 from flask import Blueprint
 from pydantic import Field, StringConstraints
 
@@ -19,9 +18,7 @@ from server.devices.review import review_due
 from server.ingest.links.events import end_driver_alarm
 from server.model.condition import Condition, ConditionView
 from server.model.device import SERVICE_ID, Device
-from server.model.ids import normalise_id
 from server.store import MAX_ROW_ID
-from server.store.audit import AuditFilter, list_audit
 from server.store.conditions import (
     ConditionFilter,
     Order,
@@ -31,15 +28,14 @@ from server.store.conditions import (
     search_conditions,
     unacknowledged_ids,
 )
-from server.store.devices import devices_by_id, find_device, look_up_device
+from server.store.devices import find_device
 from server.store.tag_limits import stored_tag_limits, stored_tag_silences
 from server.web.access import require
 from server.web.inputs import (
     MAX_PAGE,
+    DeviceAndTimeQuery,
     NoteText,
-    TimeRange,
     WithNote,
-    asks_newest_first,
     json_body,
     page,
     query,
@@ -52,18 +48,7 @@ routes = Blueprint("conditions", __name__, url_prefix="/v1")
 _MAX_IDS = 10_000
 
 
-class _DeviceAndTimeQuery(TimeRange):
-    device: str | None = Field(None, max_length=200)
-
-    def device_id(self, connection: sa.Connection) -> str | None:
-        """Return the ID to filter by. The device need not exist: the audit trail keeps deleted devices."""
-        if not self.device:
-            return None
-        known = look_up_device(connection, self.device)
-        return known.id if known else normalise_id(self.device)
-
-
-class _ConditionQuery(_DeviceAndTimeQuery):
+class _ConditionQuery(DeviceAndTimeQuery):
     active: bool | None = None
     acknowledged: bool | None = None
     tag: str | None = Field(None, max_length=300)
@@ -73,10 +58,6 @@ class _ConditionQuery(_DeviceAndTimeQuery):
     with_system: bool = False
     with_ids: bool = False
     order: Order = "oldest"
-
-
-class _AuditQuery(_DeviceAndTimeQuery):
-    by: str | None = Field(None, max_length=200)
 
 
 class _Acknowledgements(WithNote):
@@ -230,31 +211,6 @@ def put_tag_limits() -> SavedTagLimits:
     for _ in review_due(service().store):  # The new limits must be in effect when the client gets the reply.
         pass
     return stored
-
-
-@routes.get("/audit")
-def get_audit() -> Json:
-    is_admin = require("read").may("admin")
-    params = query(_AuditQuery)
-    after = query_number("after", 0, 0, MAX_ROW_ID)
-    with service().store.read() as connection:
-        wanted = AuditFilter(
-            with_tokens=is_admin,  # Only an admin may list tokens.
-            by=params.by,
-            device_id=params.device_id(connection),
-            start=params.start,
-            end=params.end,
-        )
-        entries, next_after = page(
-            lambda limit: list_audit(connection, wanted, after, limit, asks_newest_first()),
-            lambda entry: entry["id"],
-        )
-        devices = devices_by_id(connection, {entry["device"] for entry in entries if entry["device"]})
-    names: dict[str | None, str | None] = {device.id: device.display_name for device in devices.values()}
-    return {
-        "audit": [{**entry, "device_name": names.get(entry["device"])} for entry in entries],
-        "next": next_after,
-    }
 
 
 def _note() -> str | None:

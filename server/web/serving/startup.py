@@ -66,7 +66,8 @@ def _prepare_store(config: Config, admin_secret: str | None) -> None:
     try:
         with suppress(StoreUnavailable):  # The worker logs the outage and writes to the spool.
             if secret := service.tokens.create_first_admin():
-                print(f"Admin token (shown only this once): {secret}", flush=True)
+                print(f"Admin token (shown only this once): {secret}")
+                print("Open the console, sign in with this token, and create your own user.", flush=True)
     finally:
         service.stop()
 

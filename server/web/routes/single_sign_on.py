@@ -1,0 +1,99 @@
+"""Routes for signing in at the company's OpenID Connect provider."""
+
+import hmac
+import logging
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from urllib.parse import quote
+
+from flask import Blueprint, Response, request
+from pydantic import Field
+from werkzeug.exceptions import BadGateway
+
+from codec.base import Json
+from codec.validation import Strict
+from integrations.http import excerpt
+from integrations.oidc import Flow, OidcError, Provider, error_of
+from server.access.single_sign_on import sign_in_person
+from server.base.errors import Invalid, NotFound, Overloaded, Refusal, checked
+from server.config.oidc import OidcSettings
+from server.web.cookies import OIDC_FLOW, OIDC_REFUSAL, SIGN_IN, refuse_other_sites
+from server.web.inputs import json_body, service
+
+log = logging.getLogger(__name__)
+
+#: A provider that does not answer must not take up the threads of other requests.
+_CALLS = threading.Semaphore(8)
+_NO_CACHING = {"Cache-Control": "no-store"}
+
+routes = Blueprint("single_sign_on", __name__, url_prefix="/v1")
+
+
+class _Start(Strict):
+    #: The console's address to return to: the part of its URL after the #.
+    page: str = Field("", max_length=2000, pattern="^[!-~]*$")
+
+
+@routes.post("/oidc-start")
+def start() -> tuple[Json, dict[str, str]]:
+    """Return the address of the provider's page, to which the console then goes."""
+    refuse_other_sites(has_cookie=False)
+    page, flow = checked(_Start, json_body(optional=True)).page, Flow.new()
+    try:
+        with _provider(_settings()) as provider:
+            url = provider.authorization_url(flow)
+    except OidcError as error:
+        raise BadGateway(str(error)) from None
+    OIDC_FLOW.write(".".join([*flow, _in_fragment(page)]))
+    return {"url": url}, _NO_CACHING
+
+
+@routes.get("/oidc-callback")
+def finish() -> Response:
+    """Sign in the person whom the provider has sent back, and go to the page that they asked for."""
+    *values, page = OIDC_FLOW.take().split(".", len(Flow._fields))
+    try:
+        SIGN_IN.write(_sign_in(values))
+    except (OidcError, Refusal) as error:
+        OIDC_REFUSAL.write(excerpt(str(error)))
+    # The address is relative, so it is right under any prefix and cannot lead to another site.
+    return Response(status=303, headers=_NO_CACHING | {"Location": f"../#{_in_fragment(page)}"})
+
+
+def _sign_in(values: list[str]) -> str:
+    settings, state = _settings(), request.args.get("state", "").encode()
+    if len(values) != len(Flow._fields) or not hmac.compare_digest(values[0].encode(), state):
+        raise Invalid("this sign-in took too long, or began in another tab or at another address; try again")
+    if not (code := request.args.get("code")):
+        raise OidcError(f"the provider has refused: {error_of(request.args.to_dict())}")
+    with _provider(settings) as provider:
+        person = provider.identify(Flow(*values), code)
+    return sign_in_person(service().store, settings, person)
+
+
+def _settings() -> OidcSettings:
+    config = service().config
+    if config.oidc is None:
+        raise NotFound("single sign-on is not configured")
+    return config.proxied([config.oidc])[0]
+
+
+@contextmanager
+def _provider(settings: OidcSettings) -> Iterator[Provider]:
+    if not _CALLS.acquire(blocking=False):
+        raise Overloaded("too many sign-ins are waiting for the provider; try again in a moment")
+    base = service().config.public_url or request.host_url.rstrip("/")
+    try:
+        with closing(Provider(settings, f"{base}/v1/oidc-callback")) as provider:
+            yield provider
+    except OidcError as error:
+        log.warning("single sign-on has failed: %s", error)
+        raise
+    finally:
+        _CALLS.release()
+
+
+def _in_fragment(page: str) -> str:
+    """Return the text with only characters that both a cookie and a URL's fragment can hold."""
+    return quote(page, safe="/?&=%+:@!*'()")

@@ -9,7 +9,7 @@ demo: .venv/.runtime
 # The tests start hundreds of processes. Without cached bytecode, each one would compile the source again.
 test quick interop: export PYTHONDONTWRITEBYTECODE =
 
-test: .venv/.dev tests/opcua_client/node_modules/.installed
+test: .venv/.dev tests/opcua_client/node_modules/.installed tests/oidc_provider/node_modules/.installed
 	$(BIN)/pytest -n 4 --dist worksteal
 
 QUICK_INGEST := $(patsubst %,tests/server/ingest/test_%.py,batches contradictions ranges repeats sequence)
@@ -61,9 +61,9 @@ node_modules/.installed: package.json package-lock.json
 	npm ci --ignore-scripts
 	touch $@
 
-# Without Node.js, the tests that need this client are skipped.
-tests/opcua_client/node_modules/.installed: tests/opcua_client/package.json tests/opcua_client/package-lock.json
-	if command -v npm >/dev/null; then cd tests/opcua_client && npm ci --ignore-scripts && touch node_modules/.installed; fi
+# Without Node.js, the tests that need these programs are skipped.
+tests/%/node_modules/.installed: tests/%/package.json tests/%/package-lock.json
+	if command -v npm >/dev/null; then cd tests/$* && npm ci --ignore-scripts && touch node_modules/.installed; fi
 
 # Pins the newest versions that pyproject.toml allows, for CI. Run it with Python 3.11, as CI does.
 constraints:

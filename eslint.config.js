@@ -3,7 +3,15 @@ import { defineConfig, globalIgnores } from "eslint/config";
 import globals from "globals";
 
 export default defineConfig([
-  globalIgnores(["**/vendor/", ".venv/", "dist/", "fieldcodec-data/", "tests/*", "!tests/opcua_client/"]),
+  globalIgnores([
+    "**/vendor/",
+    ".venv/",
+    "dist/",
+    "fieldcodec-data/",
+    "tests/*",
+    "!tests/opcua_client/",
+    "!tests/oidc_provider/",
+  ]),
   js.configs.recommended,
   { rules: { eqeqeq: "error" } },
   {
@@ -44,8 +52,8 @@ export default defineConfig([
     rules: { "no-shadow": "error", "no-var": "error", "prefer-const": "error" },
   },
   {
-    name: "the tests' OPC UA client",
-    files: ["tests/opcua_client/*.js"],
+    name: "the tests' OPC UA client and OpenID Connect provider",
+    files: ["tests/opcua_client/*.js", "tests/oidc_provider/*.js"],
     languageOptions: { globals: globals.node },
   },
   {

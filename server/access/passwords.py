@@ -14,8 +14,8 @@ from server.base.errors import Overloaded
 
 MIN_LENGTH = 8
 MAX_LENGTH = 256
-NewPassword = Annotated[str, Field(min_length=MIN_LENGTH, max_length=MAX_LENGTH, repr=False)]
-GivenPassword = Annotated[str, Field(max_length=MAX_LENGTH, repr=False)]
+NewPassword = Annotated[str, Field(min_length=MIN_LENGTH, max_length=MAX_LENGTH)]
+GivenPassword = Annotated[str, Field(max_length=MAX_LENGTH)]
 
 # These are from OWASP's Password Storage Cheat Sheet. One lane leaves the other cores to the webhooks.
 _HASHER = PasswordHasher(time_cost=2, memory_cost=19 * 1024, parallelism=1)

@@ -41,12 +41,17 @@ def _app_for(service):
 
 
 class _WsgiAdapter(requests.adapters.BaseAdapter):
-    def __init__(self, app):
+    def __init__(self, app, address):
         self.client = Client(app)
+        self.environ = {"REMOTE_ADDR": address} if address else {}
 
     def send(self, request, **_):
         reply = self.client.open(
-            request.path_url, method=request.method, headers=dict(request.headers), data=request.body
+            request.path_url,
+            method=request.method,
+            headers=dict(request.headers),
+            data=request.body,
+            environ_base=self.environ,
         )
         response = requests.Response()
         response.status_code, response.raw, response.encoding = (
@@ -71,9 +76,10 @@ class Api:
         self.http.trust_env = False
 
     @classmethod
-    def in_process(cls, service):
-        api = cls("http://localhost")
-        api.http.mount("http://", _WsgiAdapter(_app_for(service)))
+    def in_process(cls, service, token=ADMIN, address=None):
+        """Return a client with cookies of its own, whose requests seem to come from `address`."""
+        api = cls("http://localhost", token)
+        api.http.mount("http://", _WsgiAdapter(_app_for(service), address))
         api.service = service
         return api
 

@@ -1,49 +1,97 @@
 // The client of the public API, and the user's session.
 // Paths are relative, so that the console also works under a reverse proxy's path prefix.
 
+// A sign-in is a cookie, which scripts cannot read. A secret is stored under this key in only two cases.
+// An older console left it in localStorage. Or the service could not store a sign-in, and the token itself is
+// in sessionStorage until its tab is closed.
 const TOKEN_KEY = "fieldcodec-token";
-// The secret of a sign-in is in localStorage, which all tabs share. If the service cannot create a sign-in,
-// the API token itself is used. It goes to sessionStorage, so it is gone when its tab is closed.
+/** Asking for the sign-in renews its cookie, and shows a change of the user's scope. */
+const CHECK_SESSION_MS = 300_000;
+const MAX_SIGN_OUT_WAIT_MS = 1000;
+
+const otherTabs = new BroadcastChannel("fieldcodec-session");
+const pendingRequests = new Set();
+let signingOut = null;
 const storedSecret = () => localStorage.getItem(TOKEN_KEY) ?? sessionStorage.getItem(TOKEN_KEY);
 const notifySessionChange = () => dispatchEvent(new Event("session"));
 
+function forgetSecret() {
+  for (const storage of [localStorage, sessionStorage]) storage.removeItem(TOKEN_KEY);
+}
+
+/** Return the console's address of a wall view. */
+export const wallAddress = ({ view, tag }) => `#/wall/${view}${tag ? `?${queryString({ tag })}` : ""}`;
+
 export const session = {
   caller: null,
+  /** The ways to sign in that the service offers, or null if they are not known. */
+  methods: null,
   /** Why the last session ended, unless the user signed out. */
   endReason: null,
+  /** Why single sign-on has just failed. */
+  refusal: null,
   may: (scope) => session.caller?.scopes.includes(scope) ?? false,
-  /** Check the token, and exchange it for a temporary sign-in secret. */
-  async signIn(token) {
-    await api("v1/me", { token });
-    await api("v1/sign-in", { method: "POST", token }).then(
-      (created) => localStorage.setItem(TOKEN_KEY, created.token),
-      () => sessionStorage.setItem(TOKEN_KEY, token),
-    );
+  /** Whether an administrator uses a token because nobody has a user yet. */
+  needsFirstUser: () =>
+    session.may("admin") && !session.caller.signs_in_with && session.methods?.length === 1,
+  /** Sign in with `{name, password}`, `{token}` or `{wall}`. `address` is the page to show next. */
+  async signIn(credentials, address) {
+    try {
+      await api("v1/sign-in", { json: credentials, isAnonymous: true });
+      forgetSecret();
+    } catch (error) {
+      if (!credentials.token || error.status !== 503) throw error;
+      sessionStorage.setItem(TOKEN_KEY, credentials.token);
+    }
+    if (address !== undefined) history.replaceState(null, "", address);
     await session.resume();
+    if (!session.caller)
+      throw userError("This browser has not kept the sign-in. Allow cookies for this site.");
+    session.endReason = null;
+    otherTabs.postMessage("changed");
     notifySessionChange();
   },
-  /** Load the caller's name and scopes, if a secret is stored. */
+  /** Find out who is signed in. */
   async resume() {
-    session.caller = storedSecret() && (await api("v1/me"));
+    Object.assign(session, storedSecret() ? { caller: await api("v1/me") } : await api("v1/sign-in"));
+    if (session.caller?.wall && ["", "#/"].includes(location.hash))
+      history.replaceState(history.state, "", wallAddress(session.caller.wall));
   },
-  /** Remove the stored secret, without contacting the service. */
+  /** Show the sign-in page, without contacting the service. */
   clear(endReason) {
-    for (const storage of [localStorage, sessionStorage]) storage.removeItem(TOKEN_KEY);
-    Object.assign(session, { caller: null, endReason });
+    forgetSecret();
+    Object.assign(session, { caller: null, methods: null, endReason });
     notifySessionChange();
   },
+  /** End the sign-in. Throws if the service could not be told, since only it can remove the cookie. */
   async signOut() {
-    const token = storedSecret();
-    session.clear(null);
-    await api("v1/sign-in", { method: "DELETE", token, keepalive: true }).catch(() => null);
+    // A request that arrived after the sign-out would fail, so those under way go first and new ones wait.
+    const patience = new Promise((resume) => setTimeout(resume, MAX_SIGN_OUT_WAIT_MS));
+    const settled = Promise.race([Promise.allSettled(pendingRequests), patience]);
+    signingOut = settled
+      .then(() => send("v1/sign-in", { method: "DELETE", keepalive: true }))
+      .catch((error) => error.status === 401 || storedSecret() || Promise.reject(error))
+      .then(() => {
+        session.clear(null);
+        otherTabs.postMessage("ended");
+      })
+      .finally(() => (signingOut = null));
+    await signingOut;
   },
 };
 
-// Follow a sign-in or sign-out in another tab.
-addEventListener(
-  "storage",
-  ({ key }) => key === TOKEN_KEY && session.resume().then(notifySessionChange, notifySessionChange),
+/** Draw the console again if another user has signed in, or the user's scope has changed. */
+async function checkSession() {
+  const describe = () => JSON.stringify([session.caller?.name, session.caller?.scopes]);
+  const before = describe();
+  await session.resume().catch(() => null);
+  if (describe() !== before) notifySessionChange();
+}
+
+otherTabs.addEventListener("message", ({ data }) =>
+  data === "ended" ? session.clear(null) : checkSession(),
 );
+setInterval(() => session.caller && checkSession(), CHECK_SESSION_MS);
 
 /** Return an error whose messages are meant for the user. */
 export const userError = (...errors) => Object.assign(new Error(errors[0]), { errors });
@@ -54,31 +102,55 @@ export const queryString = (query) =>
   new URLSearchParams(Object.entries(query).filter(([, value]) => value || value === 0));
 
 /**
- * Send a request and return the response. Throws a `userError` unless the status is 2xx.
+ * Send a request and return the response. Throws a `userError` with the `status` unless that is 2xx.
  * The error's `isTemporary` says that the same request may succeed later.
  */
-async function request(path, { query = {}, json, body, method, headers = {}, token, keepalive } = {}) {
-  const secret = token ?? storedSecret();
+async function send(path, { query = {}, json, body, method, headers = {}, isAnonymous, keepalive } = {}) {
+  const secret = !isAnonymous && storedSecret();
   const parameters = String(queryString(query));
-  let response;
-  try {
-    response = await fetch(parameters ? `${path}?${parameters}` : path, {
-      method: method ?? (json || body ? "POST" : "GET"),
-      keepalive,
-      body: json ? JSON.stringify(json) : body,
-      headers: { ...headers, ...(secret && { Authorization: `Bearer ${secret}` }) },
-    });
-  } catch {
-    throw Object.assign(userError("The service cannot be reached."), { isTemporary: true });
-  }
+  const sent = fetch(parameters ? `${path}?${parameters}` : path, {
+    method: method ?? (json || body ? "POST" : "GET"),
+    keepalive,
+    body: json ? JSON.stringify(json) : body,
+    // A page of another site cannot add X-Requested-With, so the service trusts the cookie only with it.
+    headers: {
+      ...headers,
+      "X-Requested-With": "console",
+      ...(secret && { Authorization: `Bearer ${secret}` }),
+    },
+  });
+  pendingRequests.add(sent);
+  const response = await sent.catch(() => null);
+  pendingRequests.delete(sent);
+  if (!response) throw Object.assign(userError("The service cannot be reached."), { isTemporary: true });
   if (response.ok) return response;
-  if (response.status === 401 && !token && secret && secret === storedSecret())
-    session.clear("Your sign-in has ended. Sign in again.");
+  const { status } = response;
   const problem = await response
     .json()
-    .catch(() => ({ errors: [`The service answered with status ${response.status}.`] }));
-  const isTemporary = response.status >= 500 || response.status === 429;
-  throw Object.assign(userError(...problem.errors), { isTemporary });
+    .catch(() => ({ errors: [`The service answered with status ${status}.`] }));
+  throw Object.assign(userError(...problem.errors), { status, isTemporary: status >= 500 || status === 429 });
+}
+
+/** Like `send`, but also notice when the sign-in has ended or has lost a right. */
+async function request(path, options) {
+  if (signingOut)
+    await signingOut.then(
+      () => Promise.reject(userError("You have signed out.")),
+      () => null,
+    );
+  const { caller } = session;
+  const secret = storedSecret();
+  try {
+    return await send(path, options);
+  } catch (error) {
+    // A refusal says nothing about a sign-in that began after the request was sent.
+    const isCurrent = (caller || secret) && caller === session.caller && secret === storedSecret();
+    if (isCurrent && !options?.isAnonymous) {
+      if (error.status === 401) session.clear("Your sign-in has ended. Sign in again.");
+      if (error.status === 403 && path !== "v1/me") checkSession();
+    }
+    throw error;
+  }
 }
 
 /** Send a request and return the JSON of the reply, or null if it has no body. */
@@ -87,7 +159,7 @@ export async function api(path, options) {
   return response.status === 204 ? null : response.json();
 }
 
-/** Fetch a file with the user's token, and save it under `name`. */
+/** Fetch a file, and save it under `name`. */
 export async function download(path, query, name) {
   const href = URL.createObjectURL(await (await request(path, { query })).blob());
   Object.assign(document.createElement("a"), { href, download: name }).click();

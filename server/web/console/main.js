@@ -4,12 +4,12 @@ import { readAddress } from "./address.js";
 import { countAlarms } from "./alarm-count.js";
 import { api, session } from "./api.js";
 import { emptyState, errorNotices, fill, h, heading } from "./dom.js";
-import { actorName, dateTime } from "./format.js";
 import { checkFreshness } from "./freshness.js";
 import { RETRY_MS } from "./live.js";
 import { drawMenu, mayOpen, showState } from "./navigation.js";
 import { FIRST_PAGE, PAGES } from "./pages.js";
 import { signIn } from "./pages/sign-in.js";
+import { drawCaller, firstUserNotice } from "./parts/caller.js";
 
 const main = document.querySelector("main");
 /** How far each page was scrolled when it was left, by its URL. */
@@ -17,18 +17,6 @@ const scrollPositions = new Map();
 let pageController = new AbortController();
 let isSessionKnown = false;
 let hasImportFailed = false;
-
-function drawCaller() {
-  const { caller } = session;
-  const until = caller?.expires_at && `Until ${dateTime(caller.expires_at)}`;
-  fill(
-    document.querySelector(".caller"),
-    caller && [
-      h("span", { title: until }, `Signed in as ${actorName(caller.name)}`),
-      h("button.small", { onclick: session.signOut }, "Sign out"),
-    ],
-  );
-}
 
 const notAllowed = (title) => [
   heading(title),
@@ -61,8 +49,9 @@ async function drawPage(signal) {
   document.body.classList.toggle("signed-out", !session.caller);
   checkFreshness();
   countAlarms();
-  if (!mayOpen(page)) return session.caller ? notAllowed(page.title) : signIn({ query, signal });
-  return (await importPage(name))({ id: decodeURIComponent(id), query, signal });
+  if (!mayOpen(page)) return session.caller ? notAllowed(page.title) : signIn();
+  const content = await (await importPage(name))({ id: decodeURIComponent(id), query, signal });
+  return [name === FIRST_PAGE && firstUserNotice(), content];
 }
 
 /** Draw the page that the URL names, and stop the polling of the previous page. */

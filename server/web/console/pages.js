@@ -51,6 +51,9 @@ export const PAGES = {
   limits: { title: "Limits by tag", group: "setup" },
   import: { title: "Import", group: "setup", scope: "operate" },
 
+  users: { title: "Users", group: "setup", scope: "admin" },
+  password: { title: "Your password" },
+  "wall-link": { title: "Wall view", scope: null },
   changes: { title: "Audit log", group: "setup" },
 
   scripts: { title: "Scripts", group: "developer" },

@@ -59,7 +59,7 @@ def get_audit() -> Json:
                 if len(found) == limit:
                     return {"audit": found, "next": found[-1]["id"]}
                 found.append(entry)
-            if number == MAX_SEARCHED:
+            if is_search and number == MAX_SEARCHED:
                 return {"audit": found, "next": entry["id"]}
     return {"audit": found, "next": None}
 

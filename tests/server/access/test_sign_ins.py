@@ -2,8 +2,7 @@ import sqlalchemy as sa
 
 from server.access.tokens import digest_of
 from server.base.errors import StoreUnavailable
-from server.store.notes import read_note, save_note
-from server.store.tables import notes
+from server.store.tables import sign_ins
 from tests.support.api import ADMIN
 
 
@@ -23,7 +22,7 @@ def test_a_sign_in_has_its_tokens_rights_and_ends_with_it(api):
 def test_a_sign_in_expires_and_leaves_no_secret_in_the_store(service, api, review):
     secret = signed_in(api, ADMIN)
     with service.store.read() as connection:
-        stored = str(connection.execute(sa.select(notes)).all())
+        stored = str(connection.execute(sa.select(sign_ins)).all())
     assert not any(text in stored for text in (secret, ADMIN, digest_of(ADMIN)))
     review(11.9 * 3600)
     assert "admin" in api.get("/v1/me", token=secret)["scopes"]
@@ -36,9 +35,8 @@ def test_1001_sign_ins_of_one_token_end_only_its_own_oldest(service, api):
     others = [signed_in(api, ADMIN), signed_in(api, api.new_token("admin"))]
     oldest, second = signed_in(api, reader), signed_in(api, reader)
     with service.store.write() as connection:  # This is much quicker than 998 requests.
-        record = read_note(connection, "sign-ins", digest_of(second))
-        for number in range(998):
-            save_note(connection, "sign-ins", digest_of(f"fs_{number}"), record)
+        row = connection.execute(sa.select(sign_ins).filter_by(digest=digest_of(second))).one()._asdict()
+        connection.execute(sa.insert(sign_ins), [row | {"digest": str(number)} for number in range(998)])
     api.get("/v1/me", token=oldest)
     newest = signed_in(api, reader)
     api.get("/v1/me", token=oldest, status=401)

@@ -154,6 +154,8 @@ def test_it_parses_every_get_for_every_family_of_devices(generated, plant):
     only_refused = {}
     with client_of(plant) as client:
         for template in [template for method, template in OPERATIONS if method == "GET"]:
+            if template == "/v1/oidc-callback":  # It only ever redirects a browser.
+                continue
             in_path = map(resolved, DESCRIPTION["paths"][template].get("parameters", []))
             examples = [parameter.get("example", "x") for parameter in in_path]
             if "{id}" in template:

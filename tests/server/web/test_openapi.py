@@ -14,6 +14,7 @@ from server.service import Service
 from server.store.points import StoredPoint, save_points
 from server.web.app import create_app
 from tests.support.admin_apis import ChirpStackApi
+from tests.support.api import Api
 from tests.support.description import DESCRIPTION, OPERATIONS, resolved
 from tests.support.hall import Tower
 from tests.support.scripts import TANK
@@ -54,7 +55,7 @@ def test_each_route_admits_exactly_the_scopes_that_it_describes(api):
             for name, token in (tokens | {"none": None, "wrong": "fc_wrong"}).items()
         }
         refused = {name: status for name, status in statuses.items() if status in (401, 403)}
-        if not operation["security"] or {} in operation["security"]:
+        if not operation["security"] or operation["security"][0] == {}:
             assert refused == {}, template
         else:
             (needed,) = operation["security"][0]["token"]
@@ -66,11 +67,13 @@ def test_only_the_codecs_and_what_holds_no_data_are_open():
     open_paths = {path for (_, path), op in OPERATIONS.items() if not op["security"] or {} in op["security"]}
     assert {
         path for path in open_paths if path.startswith("/v1/") and not path.startswith("/v1/codecs")
-    } == set()
+    } == {"/v1/sign-in", "/v1/oidc-start", "/v1/oidc-callback"}
 
 
 @pytest.mark.parametrize(
-    ("method", "template"), [key for key, op in OPERATIONS.items() if "requestBody" in op]
+    ("method", "template"),
+    # Single sign-on needs a provider, which its own tests start.
+    [key for key, op in OPERATIONS.items() if "requestBody" in op and key[1] != "/v1/oidc-start"],
 )
 def test_each_example_request_succeeds(service, api, sensor, method, template):
     output = {"name": "historian", "kind": "webhook", "url": "http://127.0.0.1:9/in"}
@@ -91,6 +94,12 @@ def test_each_example_request_succeeds(service, api, sensor, method, template):
     api.post("/v1/maintenance", {"tag": "bay=4", "until": tomorrow}, status=201)
     if isinstance(example, dict) and "until" in example:
         example = example | {"until": tomorrow}
+    if template.startswith(("/v1/users/", "/v1/sign-in", "/v1/password")):
+        anna = {"name": "anna", "password": "correct horse battery"}
+        api.post("/v1/users", anna | {"scope": "operate"}, status=201)
+        if not template.startswith("/v1/users/"):
+            api = Api.in_process(service, token=None)
+            api.post("/v1/sign-in", anna, status=201)
     with ExitStack() as servers:
         if template.startswith("/v1/connect/"):
             example = example | {"server_url": servers.enter_context(ChirpStackApi().serving()).url}

@@ -1,37 +1,67 @@
-// The sign-in form, which replaces any page that needs a token.
+// The sign-in form. It replaces any page that needs a sign-in, and leaves that page's address in the URL.
 
-import { session } from "../api.js";
-import { errorNotices, field, fill, h, notice } from "../dom.js";
+import { api, session } from "../api.js";
+import { actionButton, fill, h, notice } from "../dom.js";
+import { passwordInput, smallForm } from "../parts/small-form.js";
 
-export function signIn() {
-  const token = h("input", {
-    type: "password",
-    name: "token",
+function passwordForm() {
+  const name = h("input", {
     required: true,
     autofocus: true,
-    autocomplete: "off",
+    autocomplete: "username",
+    autocapitalize: "none",
   });
-  const feedback = h("div", session.endReason && notice("info", session.endReason));
-  async function submit(event) {
-    event.preventDefault();
-    try {
-      await session.signIn(token.value.trim());
-    } catch (error) {
-      fill(feedback, errorNotices(error));
-    }
+  const fields = { name: ["Name", name], password: ["Password", passwordInput("current-password")] };
+  return smallForm(fields, "Sign in", session.signIn);
+}
+
+function tokenForm(isFirst) {
+  const input = h("input", { type: "password", required: true, autofocus: true, autocomplete: "off" });
+  const hint =
+    isFirst && "The service printed it at its first start. After this, you can create your own user.";
+  return smallForm({ token: ["Token", input, hint] }, "Sign in", ({ token }) =>
+    session.signIn({ token: token.trim() }),
+  );
+}
+
+function singleSignOn() {
+  const feedback = h("div");
+  async function start() {
+    const { url } = await api("v1/oidc-start", { json: { page: location.hash.slice(1) } });
+    location.assign(url);
   }
+  return [actionButton("Use single sign-on (SSO)", start, feedback), feedback];
+}
+
+export async function signIn() {
+  if (!session.methods) await session.resume();
+  // A secret that an older console left has ended, but there is a cookie too.
+  if (session.caller) return void dispatchEvent(new Event("session"));
+  const { methods, endReason, refusal } = session;
+  const [hasPasswords, hasSso] = ["password", "oidc"].map((method) => methods.includes(method));
+  const holder = h("div.stack");
+
+  function show(withToken) {
+    function onclick(event) {
+      event.preventDefault();
+      show(!withToken);
+      holder.querySelector("input").focus();
+    }
+    const otherWay = withToken ? "Sign in with a name and password" : "Sign in with a token";
+    fill(
+      holder,
+      withToken ? tokenForm(!hasPasswords) : passwordForm(),
+      hasSso && singleSignOn(),
+      h("p.other-way", h("a", { href: location.hash || "#/", onclick }, otherWay)),
+    );
+  }
+
+  show(!hasPasswords && !hasSso);
   return h(
-    "form.card.sign-in",
-    { onsubmit: submit },
+    "section.card.sign-in",
     h("h1", "Sign in"),
-    field("Token", token),
-    feedback,
-    h("button.primary", { type: "submit" }, "Sign in"),
-    h(
-      "p.muted",
-      "The service printed an admin token when it first started. To create another, run ",
-      h("code", "fieldcodec token create NAME --scope admin"),
-      ".",
-    ),
+    endReason && notice("info", endReason),
+    refusal && notice("bad", `Single sign-on has failed: ${refusal}.`),
+    holder,
   );
 }

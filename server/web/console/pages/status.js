@@ -8,7 +8,6 @@ import { awsConfirmations } from "../parts/aws-confirmations.js";
 import { linkState, serverState } from "../parts/connections.js";
 import { serviceHealth } from "../parts/service-health.js";
 import { outputs } from "../parts/outputs.js";
-import { tokens } from "../parts/tokens.js";
 
 function linkRow(link) {
   const counts = Object.entries(link.counts)
@@ -37,6 +36,5 @@ export default function status({ signal }) {
     session.may("admin") && awsConfirmations(signal),
     live(signal, 3, () => Promise.all([api("v1/links"), api("v1/network-servers")]), connections),
     outputs(signal),
-    session.may("admin") && tokens(signal),
   ];
 }

@@ -1,9 +1,10 @@
-// The Tokens card: create and revoke API tokens.
+// Tokens for machines: creating and revoking them.
 
 import { api } from "../api.js";
-import { actionButton, card, copyable, field, fill, h, notice, select, table } from "../dom.js";
+import { actionButton, card, copyable, h, muted, notice, select, table } from "../dom.js";
 import { dateTime } from "../format.js";
 import { live } from "../live.js";
+import { checkName, nameInput, smallForm } from "./small-form.js";
 
 const SCOPES = [
   ["ingest", "ingest: webhooks only"],
@@ -13,21 +14,17 @@ const SCOPES = [
 ];
 
 export function tokens(signal) {
-  const name = h("input", { maxlength: 64, placeholder: "chirpstack" });
-  const scope = select(SCOPES);
-  const feedback = h("div.stack");
+  const feedback = h("div");
 
-  async function create() {
-    const { token } = await api("v1/tokens", {
-      json: { name: name.value || name.placeholder, scopes: [scope.value] },
-    });
-    fill(
-      feedback,
+  async function create({ name, scope }) {
+    checkName(name);
+    const { token } = await api("v1/tokens", { json: { name, scopes: [scope] } });
+    await list.refresh();
+    return [
       notice("good", "Copy it now. It cannot be shown again."),
       copyable("Token", token),
-      scope.value === "ingest" && copyable("As a header", `Bearer ${token}`),
-    );
-    await list.refresh();
+      scope === "ingest" && copyable("As a header", `Bearer ${token}`),
+    ];
   }
 
   async function revoke(token) {
@@ -36,30 +33,29 @@ export function tokens(signal) {
     await list.refresh();
   }
 
-  const row = (token) => [
-    token.name,
-    token.scopes.join(", "),
-    dateTime(token.created_at),
-    actionButton("Revoke", () => revoke(token), feedback),
-  ];
-  const list = live(
-    signal,
-    0,
-    () => api("v1/tokens"),
-    (reply) => {
-      const active = reply.tokens.filter((token) => !token.revoked_at);
-      return active.length > 0 && table(["Name", "Scopes", "Created", ""], active.map(row));
-    },
-  );
-  return card(
-    "Tokens",
-    list,
-    h(
-      "div.row.bottom",
-      field("Name", name),
-      field("Scope", scope),
-      actionButton("Create token", create, feedback, { primary: true }),
+  function row(token) {
+    const button = actionButton("Revoke", () => revoke(token), feedback);
+    Object.assign(button, { ariaLabel: `Revoke ${token.name}`, className: "small" });
+    return [token.name, token.scopes.join(", "), dateTime(token.created_at), h("div.row.end", button)];
+  }
+
+  function draw(reply) {
+    const rows = reply.tokens.filter((token) => !token.revoked_at).map(row);
+    return rows.length ? table(["Token", "Scopes", "Created", ""], rows) : muted("No tokens yet.");
+  }
+
+  const list = live(signal, 0, () => api("v1/tokens"), draw);
+  const fields = {
+    name: ["Name", nameInput({ placeholder: "chirpstack" })],
+    scope: ["Scope", select(SCOPES)],
+  };
+  return [
+    card(
+      null,
+      h("p", "A network server or another program sends a token in place of a password."),
+      list,
+      feedback,
     ),
-    feedback,
-  );
+    card("Create a token", smallForm(fields, "Create token", create)),
+  ];
 }

@@ -74,6 +74,7 @@ def test_a_wrong_token_search_paging_and_sign_out(process, page, sign_in):
     page.get_by_role("button", name="In alarm").click()
     expect(page.get_by_text("No device matches")).to_be_visible()
     page.get_by_role("button", name="Sign out").click()
+    expect(page.get_by_label("Token")).to_be_visible()
     page.reload()
     expect(page.get_by_label("Token")).to_be_visible()
 
@@ -168,6 +169,8 @@ def test_import_status_and_the_reference(process, page, sign_in):
         receiver.answer = (200, {}, b"")
         page.get_by_role("button", name="Replay", exact=True).click()
         until(lambda: len(receiver.requests) == 2)
+        page.goto(f"{api.url}/#/users?tab=tokens")
+        page.get_by_label("Name").fill("chirpstack")
         page.get_by_role("button", name="Create token").click()
         expect(page.get_by_text("Bearer fc_")).to_be_visible()
         open_page(page, "Leaks")

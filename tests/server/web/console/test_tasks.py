@@ -16,6 +16,7 @@ from tests.support.gas import DAY, GasSensor
 from tests.support.load import output_to
 from tests.support.ports import free_port
 from tests.support.sensor import DATA, Sensor
+from tests.support.signing_in import sign_page_in
 from tests.support.waiting import until
 
 
@@ -216,17 +217,17 @@ def test_a_new_form_shows_no_errors_and_previews_a_write_in_its_unit(process, pa
 def test_signing_in_and_out_applies_to_all_tabs(process, page, sign_in):
     api = process.start()
     token = api.new_token("operate")
-    page.goto(api.url)
-    page.get_by_label("Token").fill(token)
-    page.keyboard.press("Enter")
+    sign_page_in(page, api.url, token)
     expect(page.get_by_text("Signed in as operate")).to_be_visible()
     other = page.context.new_page()
     other.goto(f"{api.url}/#/conditions")
     expect(other).to_have_title("Alarms · fieldcodec")
-    (secret,) = other.evaluate("Object.values({...localStorage, ...sessionStorage})")
-    assert (secret != token, page.context.cookies()) == (True, [])
+    assert other.evaluate("[document.cookie, {...localStorage, ...sessionStorage}]") == ["", {}]
+    (cookie,) = page.context.cookies()
+    sent = {"cookies": {cookie["name"]: cookie["value"]}, "token": None}
+    assert (cookie["value"] != token, api.get("/v1/me", **sent)["name"]) == (True, "operate")
 
     click(other, "Sign out")
     expect(page.get_by_label("Token")).to_be_visible()
-    until(lambda: api.request("GET", "/v1/me", token=secret).status_code == 401)
+    api.get("/v1/me", status=401, **sent)
     page.expected_statuses = [401]

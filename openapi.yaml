@@ -3351,6 +3351,7 @@ paths:
         - {name: state, in: query, schema: {type: string}}
       responses:
         "303": {description: "Leads to the console. If the sign-in has failed, `GET /v1/sign-in` gives the reason."}
+        "404": {$ref: "#/components/responses/NotFound"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
   /v1/password:

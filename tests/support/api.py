@@ -60,6 +60,7 @@ class _WsgiAdapter(requests.adapters.BaseAdapter):
             "utf-8",
         )
         response.headers.update(reply.headers)
+        response.request, response.url = request, request.url
         return response
 
     def close(self):

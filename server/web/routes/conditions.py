@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Annotated
 
+import sqlalchemy as sa
 from flask import Blueprint
 from pydantic import Field, StringConstraints
 

@@ -52,17 +52,18 @@ def start() -> tuple[Json, dict[str, str]]:
 @routes.get("/oidc-callback")
 def finish() -> Response:
     """Sign in the person whom the provider has sent back, and go to the page that they asked for."""
+    settings = _settings()
     *values, page = OIDC_FLOW.take().split(".", len(Flow._fields))
     try:
-        SIGN_IN.write(_sign_in(values))
+        SIGN_IN.write(_sign_in(settings, values))
     except (OidcError, Refusal) as error:
         OIDC_REFUSAL.write(excerpt(str(error)))
     # The address is relative, so it is right under any prefix and cannot lead to another site.
     return Response(status=303, headers=_NO_CACHING | {"Location": f"../#{_in_fragment(page)}"})
 
 
-def _sign_in(values: list[str]) -> str:
-    settings, state = _settings(), request.args.get("state", "").encode()
+def _sign_in(settings: OidcSettings, values: list[str]) -> str:
+    state = request.args.get("state", "").encode()
     if len(values) != len(Flow._fields) or not hmac.compare_digest(values[0].encode(), state):
         raise Invalid("this sign-in took too long, or began in another tab or at another address; try again")
     if not (code := request.args.get("code")):

@@ -33,6 +33,10 @@ def client_of(service, address="192.0.2.1"):
     return Api.in_process(service, None, address)
 
 
+def share_cookies(first, second):
+    second.http.adapters["http://"].client._cookies = first.http.adapters["http://"].client._cookies
+
+
 def attempt(client, name="anna", password=PASSWORD, **options):
     return client.request("POST", "/v1/sign-in", json={"name": name, "password": password}, **options)
 
@@ -201,6 +205,15 @@ class TestRules:
         assert (attributes("192.0.2.1"), attributes("192.0.2.2")) == (always | {"Secure"}, always)
         assert "Set-Cookie" not in api.request("POST", "/v1/sign-in").headers
 
+    def test_two_services_on_one_host_keep_their_cookies_apart(self, service, api, tmp_path):
+        add(api)
+        anna = signed_in(service)
+        with closing((other := Service(Config(data=tmp_path / "other"), ADMIN)).store):
+            same_browser = client_of(other)
+            share_cookies(anna, same_browser)
+            same_browser.post("/v1/sign-in", {"token": ADMIN}, status=201)
+            assert [client.get("/v1/me")["name"] for client in (anna, same_browser)] == ["anna", "FIELDCODEC_TOKEN"]
+
     def test_only_reading_goes_on_while_the_store_is_unavailable(self, service, api, monkeypatch):
         add(api)
         anna = signed_in(service)
@@ -226,7 +239,7 @@ class TestOnBothDatabases:
         add(api)
         anna = signed_in(service)
         elsewhere = client_of(replica)
-        elsewhere.http.adapters["http://"].client._cookies = anna.http.adapters["http://"].client._cookies
+        share_cookies(anna, elsewhere)
         elsewhere.put("/v1/devices/a", {})
         api.put("/v1/users/anna", {"scope": "read"})
         elsewhere.put("/v1/devices/a", {}, status=403)

@@ -4,9 +4,10 @@ import json
 import re
 
 import pytest
-from axe_playwright_python.sync_playwright import Axe
+import requests
 from playwright.sync_api import expect
 
+from tests.support.accessibility import violations
 from tests.support.api import ADMIN
 from tests.support.oidc_provider import CLIENT_SECRET, oidc_provider, oidc_table
 from tests.support.ports import free_port
@@ -28,7 +29,7 @@ def submit(page, button, fields):
 
 
 def check_accessible(page):
-    assert [violation["id"] for violation in Axe().run(page).response["violations"]] == []
+    assert violations(page) == []
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
@@ -95,6 +96,25 @@ def test_a_wall_stays_signed_in_across_restarts_until_it_is_revoked(process, pag
             expect(screen).to_have_url(wall)
         api.call("DELETE", "/v1/walls/Control room", status=204)
         expect(screen.get_by_text("Your sign-in has ended")).to_be_visible()
+
+
+def test_it_works_under_a_prefix_of_a_proxy_that_changes_the_host(process, page, receiver):
+    api = process.start()
+
+    def forward(handler, body):
+        headers = {name: value for name, value in handler.headers.items() if name != "Host"}
+        url = api.url + handler.path.removeprefix("/plant")
+        with requests.Session() as http:
+            http.trust_env = False
+            reply = http.request(handler.command, url, headers=headers, data=body)
+        return reply.status_code, dict(reply.headers), reply.content
+
+    receiver.choose = forward
+    sign_page_in(page, f"{receiver.url}/plant/#/users?tab=walls")
+    submit(page, "Create wall view", {"Name": "Hall"})
+    expect(page.locator(".copyable code")).to_contain_text(f"{receiver.url}/plant/#/wall-link/")
+    assert [cookie["path"] for cookie in page.context.cookies()] == ["/plant/v1"]
+    page.goto("about:blank")
 
 
 def test_single_sign_on_returns_to_the_page_that_was_asked_for(process, page, tmp_path):

@@ -17,7 +17,8 @@ CLIENT_SECRET = "s3cret:with+odd %25 signs"
 def oidc_table(port):
     """Return the `[oidc]` table for a provider on this port. To a browser, it is another site than ours."""
     return (
-        f'[oidc]\nissuer = "http://localhost:{port}"\nclient_id = "plant"\nclient_secret = "{CLIENT_SECRET}"\n'
+        f'[oidc]\nissuer = "http://localhost:{port}"\n'
+        f'client_id = "plant"\nclient_secret = "{CLIENT_SECRET}"\n'
         'groups = {"plant-ops" = "operate", "plant-all" = "read"}\n'
     )
 

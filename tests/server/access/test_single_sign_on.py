@@ -23,7 +23,9 @@ def sign_on(service, receiver):
     """Return a function that goes through the flow in a new browser, and returns that browser."""
     oidc = Config(oidc=TABLE | {"issuer": receiver.url}).oidc
     service.config = service.config.model_copy(update={"oidc": oidc})
-    endpoints = {key: f"{receiver.url}/{key}" for key in ("authorization_endpoint", "token_endpoint", "jwks_uri")}
+    endpoints = {
+        key: f"{receiver.url}/{key}" for key in ("authorization_endpoint", "token_endpoint", "jwks_uri")
+    }
     replies = {
         "/.well-known/openid-configuration": endpoints | {"issuer": receiver.url},
         "/jwks_uri": {"keys": [KEY.as_dict(private=False)]},
@@ -86,8 +88,18 @@ def test_the_groups_decide_at_each_sign_in_and_a_sign_in_ends_after_12_hours(api
 def test_a_name_from_the_provider_never_stands_for_someone_else(api, sign_on):
     api.new_token("read")
     given = ["anna", "ANNA", "anna", "Read", "the service", "anna (SSO)", "../a\n/b"]
-    names = [sign_on(sub=str(n), preferred_username=name).get("/v1/me")["name"] for n, name in enumerate(given)]
-    assert names == ["anna", "ANNA (SSO)", "anna (SSO 2)", "Read (SSO)", "the service (SSO)", "anna _SSO_", "_._a _b"]
+    names = [
+        sign_on(sub=str(n), preferred_username=name).get("/v1/me")["name"] for n, name in enumerate(given)
+    ]
+    assert names == [
+        "anna",
+        "ANNA (SSO)",
+        "anna (SSO 2)",
+        "Read (SSO)",
+        "the service (SSO)",
+        "anna _SSO_",
+        "_._a _b",
+    ]
 
 
 def test_an_issuer_on_another_host_needs_https():

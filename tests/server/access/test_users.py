@@ -66,14 +66,19 @@ def test_a_user_acts_under_their_own_name_and_leaves_no_secret_in_the_store(serv
     assert api.get("/v1/users")["users"][0]["signed_in_at"]
     with service.store.read() as connection:
         stored = str([connection.execute(sa.select(table)).all() for table in metadata.sorted_tables])
-    assert ("$argon2id$v=19$m=19456,t=2,p=1$" in stored, PASSWORD in stored, "fb_" in stored) == (True, False, False)
+    assert ("$argon2id$v=19$m=19456,t=2,p=1$" in stored, PASSWORD in stored, "fb_" in stored) == (
+        True,
+        False,
+        False,
+    )
 
 
 @sqlite_only
 @pytest.mark.usefixtures("cheap_hashes")
 class TestRules:
     @pytest.mark.parametrize(
-        "name", ["ANNA", "\uff41nna", "Read", "ingest", "The  Service", "fieldcodec_token", "the administrator"]
+        "name",
+        ["ANNA", "\uff41nna", "Read", "ingest", "The  Service", "fieldcodec_token", "the administrator"],
     )
     def test_a_name_that_could_be_taken_for_another_is_refused(self, api, name):
         add(api)
@@ -89,7 +94,12 @@ class TestRules:
         assert api.get("/v1/me", token=service.tokens.create_first_admin())["name"] == "first-admin"
 
     def test_bad_input_names_its_field_and_never_the_password(self, service, api):
-        for key, value in [("password", "short"), ("password", "x" * 257), ("scope", "ingest"), ("name", "a/b")]:
+        for key, value in [
+            ("password", "short"),
+            ("password", "x" * 257),
+            ("scope", "ingest"),
+            ("name", "a/b"),
+        ]:
             problem = add(api, **{key: value}, status=400)
             assert (problem["detail"].partition(":")[0], value in str(problem["errors"])) == (key, False)
         assert attempt(client_of(service), password="x" * 20_000).status_code == 413
@@ -103,7 +113,9 @@ class TestRules:
         hashed, normalised = [], passwords._normalised
         monkeypatch.setattr(passwords, "_normalised", lambda text: hashed.append(text) or normalised(text))
         client = client_of(service)
-        known, unknown = ([attempt(client, name, "wrong").json() for _ in range(11)] for name in ("anna", "bob"))
+        known, unknown = (
+            [attempt(client, name, "wrong").json() for _ in range(11)] for name in ("anna", "bob")
+        )
         assert known == unknown
         assert ([reply["status"] for reply in known], len(hashed)) == ([401] * 10 + [429], 20)
         blocks = api.get("/v1/audit?action=sign_in.block")["audit"]
@@ -176,7 +188,9 @@ class TestRules:
     def test_a_cookie_changes_nothing_for_another_site(self, service, api, headers, is_accepted):
         add(api)
         reply = signed_in(service).request("POST", "/v1/devices/import", data="id\nmeter", headers=headers)
-        assert (reply.status_code, len(api.get("/v1/devices")["devices"])) == ((200, 1) if is_accepted else (403, 0))
+        assert (reply.status_code, len(api.get("/v1/devices")["devices"])) == (
+            (200, 1) if is_accepted else (403, 0)
+        )
 
     def test_another_site_can_sign_nobody_in_or_out(self, service, api):
         add(api)
@@ -212,7 +226,10 @@ class TestRules:
             same_browser = client_of(other)
             share_cookies(anna, same_browser)
             same_browser.post("/v1/sign-in", {"token": ADMIN}, status=201)
-            assert [client.get("/v1/me")["name"] for client in (anna, same_browser)] == ["anna", "FIELDCODEC_TOKEN"]
+            assert [client.get("/v1/me")["name"] for client in (anna, same_browser)] == [
+                "anna",
+                "FIELDCODEC_TOKEN",
+            ]
 
     def test_only_reading_goes_on_while_the_store_is_unavailable(self, service, api, monkeypatch):
         add(api)
@@ -248,7 +265,9 @@ class TestOnBothDatabases:
         add(api)
         assert elsewhere.get("/v1/me", status=401)["detail"] == "the sign-in has ended"
 
-    def test_the_limit_holds_across_replicas_and_threads_and_ends_by_itself(self, service, replica, api, review):
+    def test_the_limit_holds_across_replicas_and_threads_and_ends_by_itself(
+        self, service, replica, api, review
+    ):
         add(api)
         clients = [client_of(running) for running in (service, replica) * 8]
         with ThreadPoolExecutor(4) as pool:
@@ -263,7 +282,9 @@ class TestOnBothDatabases:
         add(api, scope="admin")
         here, there = signed_in(service), signed_in(service)
         change = {"old_password": PASSWORD, "password": "another password"}
-        assert "old_password" in here.put("/v1/password", change | {"old_password": "x"}, status=400)["detail"]
+        assert (
+            "old_password" in here.put("/v1/password", change | {"old_password": "x"}, status=400)["detail"]
+        )
         here.put("/v1/users/Anna", {"password": "without the old one"}, status=409)
         api.put("/v1/password", change, status=409)
         here.put("/v1/password", change, status=204)
@@ -296,8 +317,16 @@ class TestOnBothDatabases:
 
         link, unused, screen = create("Hall"), create("Spare"), client_of(service)
         api.post("/v1/walls", {"name": "hall", "view": "alarms"}, status=409)
-        caller = {"name": "Hall (wall view)", "scopes": ["read"], "wall": {"view": "machines", "tag": "hall=2"}}
-        assert screen.post("/v1/sign-in", link, status=201) == screen.post("/v1/sign-in", link, status=201) == caller
+        caller = {
+            "name": "Hall (wall view)",
+            "scopes": ["read"],
+            "wall": {"view": "machines", "tag": "hall=2"},
+        }
+        assert (
+            screen.post("/v1/sign-in", link, status=201)
+            == screen.post("/v1/sign-in", link, status=201)
+            == caller
+        )
         client_of(service).post("/v1/sign-in", link, status=401)
         review(1000 * DAY_S)
         client_of(service).post("/v1/sign-in", unused, status=401)

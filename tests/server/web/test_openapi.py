@@ -65,9 +65,11 @@ def test_each_route_admits_exactly_the_scopes_that_it_describes(api):
 
 def test_only_the_codecs_and_what_holds_no_data_are_open():
     open_paths = {path for (_, path), op in OPERATIONS.items() if not op["security"] or {} in op["security"]}
-    assert {
-        path for path in open_paths if path.startswith("/v1/") and not path.startswith("/v1/codecs")
-    } == {"/v1/sign-in", "/v1/oidc-start", "/v1/oidc-callback"}
+    assert {path for path in open_paths if path.startswith("/v1/") and not path.startswith("/v1/codecs")} == {
+        "/v1/sign-in",
+        "/v1/oidc-start",
+        "/v1/oidc-callback",
+    }
 
 
 @pytest.mark.parametrize(

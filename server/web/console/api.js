@@ -71,12 +71,10 @@ export const session = {
     signingOut = settled
       .then(() => send("v1/sign-in", { method: "DELETE", keepalive: true }))
       .catch((error) => error.status === 401 || storedSecret() || Promise.reject(error))
-      .then(() => {
-        session.clear(null);
-        otherTabs.postMessage("ended");
-      })
       .finally(() => (signingOut = null));
     await signingOut;
+    session.clear(null);
+    otherTabs.postMessage("ended");
   },
 };
 

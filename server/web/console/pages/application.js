@@ -3,7 +3,8 @@
 import { api, userError } from "../api.js";
 import { actionButton, card, fill, h, heading, muted, notice, table } from "../dom.js";
 import { deviceLink, pluralize, sentence } from "../format.js";
-import { firstUplink, lorawanCodecs } from "../parts/first-uplink.js";
+import { firstUplink } from "../parts/first-uplink.js";
+import { lorawanCodecs } from "../parts/lorawan-codecs.js";
 import { tableFields } from "../setup/controls.js";
 import { backButton, turnedOffPage, withFieldErrors } from "../setup/editor.js";
 import { consoleUrl, isLocalUrl } from "../setup/own-address.js";
@@ -156,16 +157,16 @@ export default async function application({ query, signal }) {
       const content = await (form ? withFieldErrors(form, next) : next());
       if (edits !== editsBefore) return;
       fill(following, content);
-      button.hidden = true;
+      actions.hidden = true;
       following.querySelector("h2")?.focus();
     }
-    const button = actionButton(label, work, feedback, { primary: true });
+    const actions = h("div.row", actionButton(label, work, feedback, { primary: true }));
     function oninput() {
       edits++;
       fill(following);
-      button.hidden = false;
+      actions.hidden = false;
     }
-    const own = card(null, h("h2", { tabindex: -1 }, stepTitle), body, feedback, h("div.row", button));
+    const own = card(null, h("h2", { tabindex: -1 }, stepTitle), body, feedback, actions);
     own.addEventListener("input", oninput);
     return [own, following];
   }

@@ -2,7 +2,8 @@
 
 import { api, session } from "../api.js";
 import { actionButton, card, copyable, field, fill, h, heading, muted, notice, select } from "../dom.js";
-import { firstUplink, lorawanCodecs } from "../parts/first-uplink.js";
+import { firstUplink } from "../parts/first-uplink.js";
+import { lorawanCodecs } from "../parts/lorawan-codecs.js";
 import { isLocalUrl } from "../setup/own-address.js";
 
 const INSTRUCTIONS = {

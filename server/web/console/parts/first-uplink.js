@@ -51,11 +51,3 @@ function draw({ uplink, device, refusal }) {
 
 /** Show what the webhooks have received since `before`, which is the `webhooks` of `v1/status`. */
 export const firstUplink = (signal, before) => live(signal, 1, () => loadActivity(before), draw);
-
-/** Return the [name, title] pairs of the codecs that a LoRaWAN device can have. */
-export async function lorawanCodecs() {
-  const { codecs } = await api("v1/codecs");
-  return codecs
-    .filter((codec) => codec.fPort || codec.family === "script")
-    .map((codec) => [codec.name, codec.title]);
-}

@@ -3,6 +3,7 @@
 
 import { api } from "../api.js";
 import { card, fill, h, select } from "../dom.js";
+import { lorawanCodecs } from "../parts/lorawan-codecs.js";
 import { labelled, rowList, tableFields, tracked } from "./controls.js";
 import { consoleUrl } from "./own-address.js";
 import { COMMON_KEYS, OUTPUT_KINDS } from "./words.js";
@@ -96,10 +97,12 @@ function linkForm(schemas, table, { isNew, isForFile }) {
 }
 
 async function serverForm(schemas, value, { isNew, isForFile }) {
-  const { servers } = (await api("v1/status")).webhooks;
-  const words = { kind: { label: "Kind", choices: servers } };
+  const [{ webhooks }, codecs] = await Promise.all([api("v1/status"), lorawanCodecs()]);
+  const words = { kind: { choices: webhooks.servers }, codec: { choices: Object.fromEntries(codecs) } };
+  const properties = { ...schemas.network_servers.properties, codec: { enum: codecs.map(([name]) => name) } };
+  const schema = { ...schemas.network_servers, properties };
   const omit = [!isNew && "name"];
-  const form = tableForm({ schema: schemas.network_servers, value, omit, form: "server", isForFile, words });
+  const form = tableForm({ schema, value, omit, form: "server", isForFile, words });
   return { ...form, element: card(null, form.element) };
 }
 

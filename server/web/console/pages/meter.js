@@ -179,6 +179,8 @@ function meterForm(links, startLink, saved, signal) {
     feedback,
     h("div.row", saveButton, saved && actionButton("Remove meter", remove, feedback)),
   );
+  // After an edit, the first examination no longer shows the meter as it is saved.
+  form.addEventListener("input", () => (savedRequest ??= ""));
   upload.examine();
   return [heading(saved ? `Change ${start.name ?? start.id}` : "Add a meter"), form];
 }

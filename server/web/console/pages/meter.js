@@ -51,7 +51,7 @@ function meterForm(links, startLink, saved, signal) {
   const where = card(
     "Address",
     connection.elements,
-    h("div.row.fields", field("Unit ID", unit)),
+    h("div.row.top", field("Unit ID", unit)),
     muted("The unit ID is the meter’s Modbus address. It is set on the meter, and is often 1."),
   );
   where.addEventListener("input", drawTest);
@@ -202,7 +202,7 @@ function identityFields(device) {
   const tags = editableRows(Object.entries(device.tags ?? {}), tagForm, "tag", () => []);
   const element = card(
     "Meter",
-    h("div.row.fields", field("Name", name), field("Read every", period)),
+    h("div.row.top", field("Name", name), field("Read every", period)),
     tags.element,
   );
   function read() {

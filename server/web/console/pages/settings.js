@@ -90,6 +90,15 @@ function missingSecrets(all) {
   );
 }
 
+/** Link to the form of each meter that has an uploaded register list. */
+const meterLinks = ({ name, table: keys }) =>
+  (keys.devices ?? [])
+    .filter((device) => device.driver === "modbus" && device.map_content)
+    .map((device) => {
+      const href = `#/meter/${encodeURIComponent(name)}?device=${encodeURIComponent(device.id)}`;
+      return h("div", h("a", { href, "data-key": href }, `Change the meter ${device.name ?? device.id}`));
+    });
+
 const jobs = () =>
   h(
     "div.jobs",
@@ -161,6 +170,7 @@ export default function settings({ signal }) {
         [
           h("b", entry.name),
           h("small", describe(entry.table)),
+          kind === "links" && entry.source === "store" && all.enabled && meterLinks(entry),
           entry.source === "file" && h("small", "From the configuration file"),
         ],
         fault

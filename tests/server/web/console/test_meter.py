@@ -58,13 +58,16 @@ def test_from_a_vendors_workbook_to_first_values(process, page, sign_in):
         shows(page, "First settle what is open")
         page.set_viewport_size({"width": 390, "height": 800})
         assert violations(page) == []
-        page.get_by_label("Use of Factor").select_option("divisor")
+        # Arrow keys pass through the uses that other columns have.
+        page.get_by_label("Use of Factor").focus()
+        while page.get_by_label("Use of Factor").input_value() != "divisor":
+            page.keyboard.press("ArrowDown")
         shows(page, "The list gives 3 values.")
         press(page, "Save meter")
         shows(page, "Make a test read before you save.")
 
         press(page, "Test read")
-        shows(page, "The meter has no such address (1 value). Try the addresses one lower")
+        shows(page, "The meter has no such address (1 value).")
         page.get_by_label("Addresses").select_option("-1")
         shows(page, "3 of 3 values read.")
         shows(page, "The word order looks wrong")
@@ -106,7 +109,8 @@ def test_a_second_meter_on_a_serial_line_is_added_changed_and_removed(process, p
         expect(page).to_have_url(re.compile("#/device/first-2"))
         assert [device["unit"] for device in stored_links(api)["line"]["devices"][1:]] == [2]
 
-        page.goto(f"{api.url}/#/meter/line?device=first")
+        page.goto(f"{api.url}/#/settings")
+        page.get_by_role("link", name="Change the meter First").first.click()
         expect(page.get_by_label("Use of Factor")).to_have_value("divisor")
         expect(page.get_by_label("Word order")).to_have_value("CDAB")
         page.get_by_label("Name", exact=True).fill("Feeder")

@@ -61,9 +61,9 @@ export function connectionFields(links, link, device) {
     [1, 2].map((count) => [count, count]),
     start.stop_bits,
   );
-  const network = h("fieldset.row.fields", field("Host or IP address", host), field("Port", port));
+  const network = h("fieldset.row.top", field("Host or IP address", host), field("Port", port));
   const serial = h(
-    "fieldset.row.fields",
+    "fieldset.row.top",
     field("Serial port", path),
     field("Speed", baud),
     field("Parity", parity),

@@ -182,11 +182,17 @@ function statusOf({ found, error, isBusy, isSettled }) {
   if (isBusy) return notice("info", "Reading the list…");
   if (error) return errorNotices(error);
   if (!found) return null;
-  if (isSettled) return notice("good", `The list gives ${pluralize(found.points.length, "value")}.`);
+  if (isSettled) {
+    const isPartial = found.warnings.some(({ risk }) => risk === "missing_values");
+    const count = `The list gives ${pluralize(found.points.length, "value")}.`;
+    return isPartial
+      ? notice("warn", `${count} Some faulty rows are left out; see above.`)
+      : notice("good", count);
+  }
   const uses = found.columns.map((column) => column.read_as);
   if (uses.length && !(uses.includes("name") && (uses.includes("address") || uses.includes("reference"))))
     return notice("warn", "Choose the columns that hold each value’s name and address.");
-  const open = found.suggestion.questions.filter(({ risk }) => risk !== "missing_values");
+  const open = found.suggestion.questions;
   if (open[0]?.answers[0].sheet) return notice("warn", "Choose the sheet that lists the registers.");
   if (open.length)
     return notice(

@@ -8,7 +8,7 @@ const UNKNOWN = "?";
 
 /** Build a question's controls. `onAnswer` gets the settings of the answer, or null if it is taken back. */
 export function questionControl(question, key, onAnswer) {
-  const label = `${listSentence(question.text)}${question.risk === "missing_values" ? " (Optional: without an answer, these rows are left out.)" : ""}`;
+  const label = listSentence(question.text);
   const [{ types, replace }] = question.answers;
   if (types && Object.values(types).includes(UNKNOWN))
     return typeControl(label, key, Object.keys(types)[0], onAnswer);
@@ -41,13 +41,13 @@ function typeControl(label, key, name, onAnswer) {
 /** Ask what each cell means. `others` are the answers that need no text. */
 function cellsControl(label, key, column, cells, others, onAnswer) {
   const isUnit = column === "unit";
-  const inputs = cells.map((cell) => h("input", { value: isUnit ? cell : "", "data-key": `${key} ${cell}` }));
+  const inputs = cells.map((cell) => h("input", { value: cell, "data-key": `${key} ${cell}` }));
   const example = isUnit
     ? "a multiplier and a unit, such as 0.1 °C"
     : column === "formula"
       ? "x*0.1"
       : "a number";
-  const advice = `Write what each one means: ${example}. Leave it empty if it changes no value.`;
+  const advice = `Write what each one means: ${example}. Delete the text if it changes no value.`;
   const meanings = h(
     "div.stack",
     { hidden: true },

@@ -2,7 +2,7 @@
 
 import { field, fill, h, muted, notice, redraw, select, table } from "../../dom.js";
 import { pluralize, quantity, sentence } from "../../format.js";
-import { ORDERS, typeText } from "./wording.js";
+import { ORDERS, TABLES, typeText } from "./wording.js";
 
 const MAX_ROWS = 50;
 const SHIFTS = [
@@ -20,7 +20,7 @@ const FAILURES = {
   out_of_time: ["Not read, because the test’s time ran out", "The meter is slow, or the list is long."],
   illegal_data_address: [
     "The meter has no such address",
-    "Try the addresses one lower, and check the table (holding or input). This model may also lack some of the list’s values.",
+    "This model may lack some of the list’s values. Otherwise, try the addresses one lower, or the other table.",
   ],
   illegal_function: [
     "The meter does not have this table",
@@ -41,7 +41,7 @@ const FAILURES = {
 const failureOf = ({ failure, remark }) => FAILURES[failure] ?? [sentence(remark).slice(0, -1), ""];
 const suggestsOrder = ({ failure, remark }) => !failure && remark?.startsWith("wrong order");
 
-/** Return the `element` with the word order and the shift of the addresses, and `draw()` to update it. */
+/** Return the `element` with the table, the word order and the shift of the addresses, and `draw()` to update it. */
 export function correctionControls(upload, onCorrect) {
   function set(options) {
     upload.set(options);
@@ -59,11 +59,21 @@ export function correctionControls(upload, onCorrect) {
       if (numberField.hidden) set({ address_offset: Number(shift.value) });
     },
   });
-  const element = h("div.row.bottom", field("Word order", order), field("Addresses", shift), numberField);
+  const kind = select(Object.entries(TABLES), "", { onchange: () => set({ table: kind.value }) });
+  const tableField = field("Register table", kind);
+  const element = h(
+    "div.row.bottom",
+    tableField,
+    field("Word order", order),
+    field("Addresses", shift),
+    numberField,
+  );
   function draw() {
     element.hidden = !upload.found?.columns.length;
     if (upload.isBusy || !upload.found) return;
     const { order: chosen = "ABCD", address_offset: offset = 0 } = upload.found.suggestion.settings;
+    kind.value = upload.found.suggestion.settings.table ?? "";
+    tableField.hidden = !kind.value;
     order.value = chosen;
     number.value = offset;
     shift.value = offset === 0 || offset === -1 ? offset : "other";

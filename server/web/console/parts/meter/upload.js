@@ -6,7 +6,7 @@ import { LIST_KEYS } from "./wording.js";
 
 const MAX_KIB = 700;
 /** The options that have a control of their own. All others are answers to questions. */
-const OWN_CONTROLS = ["sheet", "columns", "ignore_columns", "order", "address_offset"];
+const OWN_CONTROLS = ["sheet", "columns", "ignore_columns", "table", "order", "address_offset"];
 
 const picked = (table, isWanted) =>
   Object.fromEntries(Object.entries(table).filter(([key]) => isWanted(key)));
@@ -21,6 +21,8 @@ export class Upload {
   isBusy = false;
   error = null;
   #latestRequest = 0;
+  /** The latest change of a column's use, with the `loser` that had this use before. */
+  #takeover = null;
 
   /** Start from a device's table. `onChange` is called whenever something must be drawn again. */
   constructor(device, onChange) {
@@ -66,6 +68,7 @@ export class Upload {
   /** Forget all choices, because they were made for other columns. */
   startAgain(options = {}) {
     this.#latestRequest++;
+    this.#takeover = null;
     Object.assign(this, { options, answers: new Map(), found: null, error: null, isBusy: false });
   }
 
@@ -92,7 +95,13 @@ export class Upload {
     // Without this, the service would go on suggesting that such numbers are references.
     if (chosen.read_as === "reference" && use === "address")
       this.answers.set("plain addresses", { accept: ["plain_addresses"] });
-    for (const column of columns) if (column.read_as === use) column.read_as = null;
+    // Arrow keys pass through a menu's other uses, and each must go back to the column that had it.
+    const last = this.#takeover?.heading === heading && this.#takeover;
+    const restored = last && columns.find((column) => column.heading === last.loser);
+    if (restored) restored.read_as = last.use;
+    const loser = use && columns.find((column) => column !== chosen && column.read_as === use);
+    if (loser) loser.read_as = null;
+    this.#takeover = { heading, use, loser: loser?.heading };
     chosen.read_as = use;
     const answered = [this.options, ...this.answers.values()].flatMap((part) => part.ignore_columns ?? []);
     const dismissed = answered.filter((other) => other !== heading);

@@ -126,13 +126,9 @@ def _try_link(opened: Opened[Any], running: RunningTables) -> Result:
 def _link_on_line(peer: Peer, running: RunningTables) -> str | None:
     """Return the name of a running link to this peer. Many peers drop a connection when they get a second."""
     for name, link in running.opened["links"].items():
-        if isinstance(link.settings, LineTable) and _line_of(link.settings.peer) == _line_of(peer):
+        if isinstance(link.settings, LineTable) and link.settings.peer.is_same_as(peer):
             return name
     return None
-
-
-def _line_of(peer: Peer) -> object:
-    return os.path.realpath(peer.url) if peer.kind == "serial" else (peer.kind == "udp", peer.host, peer.port)
 
 
 def _state_of_link(name: str, running: RunningTables) -> Result:

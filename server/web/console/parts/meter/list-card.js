@@ -197,7 +197,7 @@ function statusOf({ found, error, isBusy, isSettled }) {
   if (open.length)
     return notice(
       "warn",
-      `${pluralize(open.length, "choice")} above ${open.length === 1 ? "is" : "are"} still open. Until then, values could be wrong.`,
+      `${pluralize(open.length, "choice")} above ${open.length === 1 ? "is" : "are"} still open. Look for “Choose…”. Until then, values could be wrong.`,
     );
   const doubts = found.warnings.filter(({ risk }) => risk === "wrong_values").map(({ text }) => text);
   return [...found.errors, ...doubts].slice(0, MAX_MESSAGES).map((text) => notice("bad", listSentence(text)));

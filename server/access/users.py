@@ -92,7 +92,7 @@ def change_own_password(store: Store, caller: SignedIn, old: str, new: str, clie
     checked_user, password_hash = check_password(store, caller.name, old, client), _hash(new)
     with store.write() as connection:
         if (user := _if_unchanged(connection, checked_user)) is None:
-            raise Invalid("old_password: this is not your present password")
+            raise Invalid("old_password: this is not your current password")
         return _set_password(connection, user, password_hash, user.name, keep=caller.record.digest)
 
 

@@ -7,6 +7,7 @@
 const TOKEN_KEY = "fieldcodec-token";
 /** Asking for the sign-in renews its cookie, and shows a change of the user's scope. */
 const CHECK_SESSION_MS = 300_000;
+const CHECK_AGAIN_MS = 3000;
 const MAX_SIGN_OUT_WAIT_MS = 1000;
 
 const otherTabs = new BroadcastChannel("fieldcodec-session");
@@ -28,6 +29,8 @@ export const session = {
   methods: null,
   /** Why the last session ended, unless the user signed out. */
   endReason: null,
+  /** Whether this browser has a cookie that the service cannot check now. */
+  isUnchecked: false,
   /** Why single sign-on has just failed. */
   refusal: null,
   may: (scope) => session.caller?.scopes.includes(scope) ?? false,
@@ -53,7 +56,8 @@ export const session = {
   },
   /** Find out who is signed in. */
   async resume() {
-    Object.assign(session, storedSecret() ? { caller: await api("v1/me") } : await api("v1/sign-in"));
+    const state = storedSecret() ? { caller: await api("v1/me") } : await api("v1/sign-in").catch(unchecked);
+    Object.assign(session, { isUnchecked: false }, state);
     if (session.caller?.wall && ["", "#/"].includes(location.hash))
       history.replaceState(history.state, "", wallAddress(session.caller.wall));
   },
@@ -78,9 +82,16 @@ export const session = {
   },
 };
 
+/** During an outage of the store, offer the sign-in page, since a token can still read the status. */
+function unchecked(error) {
+  if (session.isUnchecked || (error.status === 503 && !session.caller))
+    return { isUnchecked: true, methods: ["password", "token"] };
+  throw error;
+}
+
 /** Draw the console again if another user has signed in, or the user's scope has changed. */
 async function checkSession() {
-  const describe = () => JSON.stringify([session.caller?.name, session.caller?.scopes]);
+  const describe = () => JSON.stringify([session.caller?.name, session.caller?.scopes, session.isUnchecked]);
   const before = describe();
   await session.resume().catch(() => null);
   if (describe() !== before) notifySessionChange();
@@ -90,6 +101,7 @@ otherTabs.addEventListener("message", ({ data }) =>
   data === "ended" ? session.clear(null) : checkSession(),
 );
 setInterval(() => session.caller && checkSession(), CHECK_SESSION_MS);
+setInterval(() => session.isUnchecked && checkSession(), CHECK_AGAIN_MS);
 
 /** Return an error whose messages are meant for the user. */
 export const userError = (...errors) => Object.assign(new Error(errors[0]), { errors });

@@ -1,9 +1,19 @@
+import hmac
+import json
+import shutil
+import sqlite3
+from contextlib import closing
+
 import sqlalchemy as sa
 
 from server.access.tokens import digest_of
+from server.base import clock
 from server.base.errors import StoreUnavailable
+from server.config import Config
+from server.service import Service
 from server.store.tables import sign_ins
-from tests.support.api import ADMIN
+from tests.support.api import ADMIN, Api
+from tests.support.description import ROOT
 
 
 def signed_in(api, token):
@@ -56,6 +66,23 @@ def test_another_tokens_sign_ins_do_not_lock_the_admin_out_of_an_outage(service,
 
     monkeypatch.setattr(service.store, "look_up", fail)
     assert service.sign_ins.authenticate(admin)
+
+
+def test_the_sign_ins_of_an_older_release_go_on(tmp_path):
+    path = shutil.copyfile(ROOT / "tests/fixtures/store-0017.db", tmp_path / "fieldcodec.db")
+    proof = hmac.digest(b"fs_admin", digest_of(ADMIN).encode(), "sha256").hex()
+    with closing(sqlite3.connect(path)) as old, old:
+        old.execute(
+            "INSERT INTO tokens (name, digest, scopes, created_at) VALUES ('viewer', 'ab', '[\"read\"]', 0)"
+        )
+        for secret, holder in (("fs_admin", {"admin": proof}), ("fs_viewer", {"token": "ab"})):
+            note = json.dumps(holder | {"expires_at": clock.now() + clock.HOUR})
+            old.execute("INSERT INTO notes VALUES ('sign-ins', ?, ?)", (digest_of(secret), note))
+    service = Service(Config(data=tmp_path), ADMIN)
+    with closing(service.store):
+        api = Api.in_process(service)
+        names = [api.get("/v1/me", token=secret)["name"] for secret in ("fs_admin", "fs_viewer")]
+    assert names == ["FIELDCODEC_TOKEN", "viewer"]
 
 
 def test_a_sign_in_ends_when_the_environments_token_changes(service, api):

@@ -46,7 +46,7 @@ export default function changes({ query, signal }) {
   }
 
   const input = (key, attributes) => control(key, h("input", { value: filters[key], ...attributes }));
-  const person = input("by", { type: "search", maxlength: 200, placeholder: "Anyone; or click a name" });
+  const person = input("by", { type: "search", maxlength: 200, placeholder: "Anyone" });
   const dates = { min: "1970-01-02", max: "8999-12-30", type: "date" };
   const isDate = (date) => date >= dates.min && date <= dates.max;
 

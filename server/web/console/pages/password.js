@@ -12,7 +12,7 @@ function passwordForm() {
     return notice("good", "Your password is changed. You are signed out in your other browsers.");
   }
   const fields = {
-    old_password: ["Present password", passwordInput("current-password")],
+    old_password: ["Current password", passwordInput("current-password")],
     password: ["New password", passwordInput("new-password"), PASSWORD_HINT],
     repeated: ["Repeat the new one", passwordInput("new-password")],
   };

@@ -60,6 +60,11 @@ export async function signIn() {
   return h(
     "section.card.sign-in",
     h("h1", "Sign in"),
+    session.isUnchecked &&
+      notice(
+        "warn",
+        "Your sign-in cannot be checked now. It is tried again every few seconds. A token may still work.",
+      ),
     endReason && notice("info", endReason),
     refusal && notice("bad", `Single sign-on has failed: ${refusal}.`),
     holder,

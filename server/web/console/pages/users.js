@@ -10,7 +10,7 @@ export default ({ signal }) => [
   heading("Users"),
   tabs(signal, {
     people: { label: "People", draw: people },
-    tokens: { label: "Tokens for machines", draw: tokens },
+    tokens: { label: "Tokens", draw: tokens },
     walls: { label: "Wall views", draw: wallViews },
   }),
 ];

@@ -108,7 +108,7 @@ export function people(signal) {
     }
     return [
       [user.name, isMe(user) && [" ", badge("You")]],
-      [ROLES[user.scope], isLast && h("small", "The only one with a password")],
+      [ROLES[user.scope], isLast && h("small", "The last one cannot be removed")],
       hasPassword ? "Password" : "Single sign-on",
       user.signed_in_at ? ago(user.signed_in_at) : muted("Never"),
       h(

@@ -64,7 +64,7 @@ def test_from_the_first_token_to_a_second_user_and_the_audit_log(process, page):
     expect(page.get_by_label("Password")).to_be_visible()
     sign_page_in(page, f"{url}/#/password", name="ben", password=PASSWORD)
     new = {"New password": "another password", "Repeat the new one": "another password"}
-    submit(page, "Change password", {"Present password": PASSWORD} | new)
+    submit(page, "Change password", {"Current password": PASSWORD} | new)
     expect(page.get_by_text("Your password is changed")).to_be_visible()
     assert page.evaluate("[document.cookie, {...localStorage, ...sessionStorage}]") == ["", {}]
 
@@ -91,6 +91,10 @@ def test_a_wall_stays_signed_in_across_restarts_until_it_is_revoked(process, pag
     with browser.new_context() as restarted:
         restarted.add_cookies(lasting)
         screen = restarted.new_page()
+        screen.route("**/v1/sign-in", lambda route: route.fulfill(status=503), times=1)
+        screen.goto(api.url)
+        expect(screen.get_by_text("Your sign-in cannot be checked now")).to_be_visible()
+        expect(screen).to_have_url(wall)
         for start_page in (api.url, link):
             screen.goto(start_page)
             expect(screen).to_have_url(wall)

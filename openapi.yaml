@@ -2575,7 +2575,7 @@ paths:
       security: [{token: [read]}]
       responses:
         "200":
-          description: A schema for each kind of table. `devices` has one for each driver, and `outputs` one for each kind. `database_links` is for a link whose URL is a database's.
+          description: A schema for each kind of table. `devices` has one for each driver, and `outputs` one for each kind. `database_links` is for a link whose URL is a database's. `event_types` lists what an output's `types` may have.
           content:
             application/json:
               schema: {type: object, required: [network_servers, links, devices, outputs]}

@@ -36,7 +36,7 @@ from server.store.settings import lock_settings, setting_names
 
 log = logging.getLogger(__name__)
 
-_TYPES = (*EVENT_TYPES, CONDITION)
+OUTPUT_TYPES = (*EVENT_TYPES, CONDITION)
 _DELETE_BATCH = 5000
 
 OpenedOutput = Opened[Destination | PointServer]
@@ -52,8 +52,8 @@ def open_destinations(
 def _open(settings: OutputSettings) -> Destination | PointServer:
     if settings.kind in POINT_KINDS:
         return open_server(settings)
-    if not set(settings.types) <= set(_TYPES):
-        raise ValueError(f".types: each {one_of(_TYPES)}")
+    if not set(settings.types) <= set(OUTPUT_TYPES):
+        raise ValueError(f".types: each {one_of(OUTPUT_TYPES)}")
     return open_destination(settings)
 
 

@@ -11,6 +11,7 @@ from codec.base import Json
 from integrations.network.bodies import TITLES
 from server.base.periodic import describe_tasks
 from server.config.schemas import table_schemas
+from server.outputs.configured import OUTPUT_TYPES
 from server.web.access import require
 from server.web.inputs import service
 
@@ -54,7 +55,7 @@ def status() -> Json:
 def tables() -> Json:
     """Return a JSON Schema for each kind of table in the configuration file."""
     require("read")
-    return table_schemas()
+    return table_schemas() | {"event_types": OUTPUT_TYPES}
 
 
 @routes.post("/v1/reload")

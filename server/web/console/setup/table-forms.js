@@ -47,10 +47,14 @@ function byChoice({ label, options, chosen, table, carried, isFixed }, make) {
 
 function outputForm(schemas, table, { isNew, isForFile }) {
   function make(kind, typed) {
-    const schema = schemas.outputs[kind];
+    const schema = structuredClone(schemas.outputs[kind]);
     const value = { ...typed, kind };
     const omit = ["kind", !isNew && "name"];
-    if (kind === "notify") omit.push("types");
+    const { types } = schema.properties;
+    // An output without `types` gets no conditions, so it has none to choose from.
+    if (!types) omit.push("kinds", "severity");
+    else if (kind === "notify") omit.push("types");
+    else types.items = { enum: schemas.event_types };
     if (kind === "notify" && !isForFile) {
       omit.push(...Object.keys(schema.properties).filter((key) => MAIL_KEYS.test(key)));
       if (isNew) value.console_url = consoleUrl();

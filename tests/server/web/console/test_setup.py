@@ -153,7 +153,10 @@ def test_the_general_forms_edit_nested_keys_and_drop_nothing(process, page, sign
         click(page, "Add header")
         fill_in(page, {"URL": f"{receiver.url}/in", "Header name": "X-Key", "Value": "s3cret"})
         expect(page.get_by_label("Private key file")).to_have_count(0)
+        page.get_by_text("More settings").click()
+        page.get_by_role("checkbox", name="Alarms and warnings").check()
         save(page)
+        assert api.get("/v1/settings/outputs/historian")["types"] == ["condition"]
         click(page, "Change historian", "link")
         page.get_by_label("Content").select_option("readings")
         assert "s3cret" not in page.content()

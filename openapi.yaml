@@ -2988,6 +2988,7 @@ paths:
       summary: List the points of a `modbus` or `opcua` output, with their addresses or NodeIds
       security: [{token: [read]}]
       parameters:
+        - {name: describe, in: query, description: Add `devices` to the JSON., schema: {type: boolean, default: false}}
         - {$ref: "#/components/parameters/Format"}
       responses:
         "200":
@@ -2996,10 +2997,18 @@ paths:
             application/json:
               schema:
                 type: object
-                required: [points, device_names]
+                required: [points]
                 properties:
                   points: {type: array, items: {$ref: "#/components/schemas/OutputPoint"}}
-                  device_names: {type: object, additionalProperties: {type: string}, description: "The names of the points' devices, by their IDs."}
+                  devices:
+                    description: Only with `describe`. It has those of the points' devices that still exist, by their IDs.
+                    type: object
+                    additionalProperties:
+                      type: object
+                      required: [name, labels]
+                      properties:
+                        name: {type: [string, "null"]}
+                        labels: {type: object, additionalProperties: {type: string}, description: "What the console calls each reading, by its name."}
             text/csv: {schema: {type: string}}
             application/x-ndjson: {}
         "400": {$ref: "#/components/responses/Malformed"}
@@ -4427,6 +4436,7 @@ components:
             properties:
               time: {$ref: "#/components/schemas/Time"}
               lost_percent: {type: number, description: As a percentage of the filling.}
+              is_confirmed: {type: boolean, description: "A refill is recorded after it, which confirms that it was a loss."}
         lost_percent: {type: [number, "null"], description: The loss since the last filling.}
         permitted_percent_per_year: {type: number}
         value: {type: [number, "null"], description: The latest reading.}

@@ -4,7 +4,7 @@ from server.base import clock
 from server.families import family_of
 from server.families.readings import latest_readings
 from server.gas.days import YEAR_DAYS
-from server.gas.recent_records import decommissioning_time
+from server.gas.recent_records import decommissioning_time, is_refilled_since
 from server.model.device import Device
 from server.model.leak_trend import LeakTrend
 
@@ -21,6 +21,10 @@ def as_of_now(trend: LeakTrend, device: Device) -> LeakTrend:
     shown["loss_text"] = describe_loss(trend)
     shown["step"] = family_of(device).steps(device).get(f"channel_{trend['channel']}")
     shown["decommissioned_at"] = clock.rfc3339(decommissioning_time(device))
+    shown["unexplained_steps"] = [
+        step | {"is_confirmed": is_refilled_since(device, clock.parse(step["time"]))}
+        for step in trend.get("unexplained_steps", [])
+    ]
     last_reading = trend["last_reading"]
     if decommissioned := shown["decommissioned_at"]:
         shown["reason"] = decommissioning_reason(decommissioned)

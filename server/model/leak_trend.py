@@ -61,6 +61,8 @@ class UnexplainedStep(TypedDict):
     time: str
     #: In percent of the filling.
     lost_percent: float
+    #: A refill is recorded after it, which confirms that it was a loss. This is not stored.
+    is_confirmed: NotRequired[bool]
 
 
 class ThresholdDates(TypedDict):

@@ -11,6 +11,7 @@ from codec.validation import Strict
 from server.base import clock
 from server.base.errors import NotFound, checked
 from server.base.times import Time
+from server.families.readings import latest_readings
 from server.history.table_formats import Format
 from server.outputs.replay import replay_range, replay_set_aside, set_waiting_aside
 from server.store import MAX_ROW_ID
@@ -34,6 +35,7 @@ class _ReplayEvents(Strict):
 
 
 class _PointsQuery(BaseModel):
+    describe: bool = False
     format: Format | None = None
 
 
@@ -53,16 +55,26 @@ def delete_output(name: str) -> tuple[str, int]:
 @routes.get("/<name>/points")
 def list_points(name: str) -> Json | Response:
     require("read")
-    style = query(_PointsQuery).format
+    params = query(_PointsQuery)
     with heavy():
         columns, points = service().outputs.points(name)
-        if style:
-            return table("points", style, columns, points)
-        ids = {point["device"] for point in points}
-        named = (
-            device for device in each_device(service().store) if device.id in ids and device.display_name
-        )
-        return {"points": points, "device_names": {device.id: device.display_name for device in named}}
+        if params.format:
+            return table("points", params.format, columns, points)
+        if params.describe:
+            return {"points": points, "devices": _described_devices({point["device"] for point in points})}
+        return {"points": points}
+
+
+def _described_devices(ids: set[str]) -> Json:
+    """Return the name of each device that exists, and the labels of its readings."""
+    return {
+        device.id: {
+            "name": device.display_name,
+            "labels": {name: reading.label for name, reading in latest_readings(device).items()},
+        }
+        for device in each_device(service().store)
+        if device.id in ids
+    }
 
 
 @routes.post("/<name>/test")

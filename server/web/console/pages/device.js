@@ -13,6 +13,7 @@ import { badges } from "../parts/device-summary.js";
 import { downlinkList } from "../parts/downlinks.js";
 import { events } from "../parts/events.js";
 import { deviceLimits } from "../parts/limits.js";
+import { replacement } from "../parts/replacement.js";
 import { settings } from "../parts/settings.js";
 import { tabs } from "../parts/tabs.js";
 
@@ -62,7 +63,12 @@ export default async function devicePage({ id, signal }) {
         (takesCommands || device.retired) &&
         tab("Commands", (current, tabSignal) => downlinkList(current, tabSignal, mayCommand && builder)),
       events: tab("Events", events),
-      settings: session.may("operate") && tab("Settings", (current) => settings(current, onSaved)),
+      settings:
+        session.may("operate") &&
+        tab("Settings", async (current, tabSignal) => [
+          await settings(current, onSaved),
+          !family.hasTrend && replacement(current, tabSignal, reload),
+        ]),
       audit: { label: "Audit log", draw: (tabSignal) => audit(tabSignal, device.id) },
     }),
   ];

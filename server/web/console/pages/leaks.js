@@ -21,7 +21,10 @@ const GROUPS = {
 
 function requestsForRecords(trend) {
   const unrecorded = (trend.unrecorded_refills ?? []).map((time) => time.slice(0, 10)).join(", ");
-  const falls = (trend.unexplained_steps ?? []).map(({ time }) => time.slice(0, 10)).join(", ");
+  const falls = (trend.unexplained_steps ?? [])
+    .filter((fall) => !fall.is_confirmed)
+    .map(({ time }) => time.slice(0, 10))
+    .join(", ");
   const request = (name) => h("small.request", compartmentLink({ device: trend.device, name }));
   return [
     unrecorded &&

@@ -2,11 +2,11 @@
 
 import { api, download } from "../api.js";
 import { actionButton, card, emptyState, field, h, heading, muted, pager, select, table } from "../dom.js";
-import { deviceLink } from "../format.js";
+import { deviceLink, humanize } from "../format.js";
 import { live } from "../live.js";
 import { reportFilters } from "../parts/report-filters.js";
 
-const PAGE_SIZE = 50;
+const PAGE_SIZE = 25;
 const SEARCH_DELAY_MS = 150;
 const KINDS = {
   modbus: {
@@ -27,11 +27,21 @@ const KINDS = {
   },
 };
 
+/** Load the points, each with its device's name and its reading's label if they are known. */
+async function loadPoints(path) {
+  const { points, devices } = await api(path, { query: { describe: "true" } });
+  const own = (object, key) => (object && Object.hasOwn(object, key) ? object[key] : undefined);
+  return points.map((point) => {
+    const device = own(devices, point.device);
+    return { ...point, isDeleted: !device, deviceName: device?.name, label: own(device?.labels, point.name) };
+  });
+}
+
 /** Return the points that match all words. A number matches an address only as a whole. */
-function search(points, names, text = "") {
+function search(points, text = "") {
   const words = text.toLowerCase().match(/\S+/g) ?? [];
   return points.filter((point) => {
-    const described = [names.get(point.device), point.name, point.unit].join(" ").toLowerCase();
+    const described = [point.deviceName, point.label, point.name, point.unit].join(" ").toLowerCase();
     const ids = [point.device, point.node_id].join(" ").toLowerCase();
     // A short number is part of most IDs, so it would find nearly every point.
     const isInId = (word) => !/^\d{1,5}$/.test(word) && ids.includes(word);
@@ -56,16 +66,17 @@ export default async function pointsPage({ id, query, signal }) {
     return [heading("Point lists"), card(null, emptyState(title, advice))];
   }
   const path = `v1/outputs/${encodeURIComponent(output.name)}/points`;
-  const { points, device_names: deviceNames } = await api(path);
-  const names = new Map(Object.entries(deviceNames));
+  const points = await loadPoints(path);
   const kind = KINDS[output.kind];
   const params = { ...query };
   const feedback = h("div");
   const filters = reportFilters(params, () => list.refresh(SEARCH_DELAY_MS));
 
   const row = (point) => [
-    [deviceLink(point.device, names.get(point.device)), names.has(point.device) && h("small", point.device)],
-    point.name,
+    point.isDeleted
+      ? [point.device, h("small", "Deleted")]
+      : [deviceLink(point.device, point.deviceName), point.deviceName && h("small", point.device)],
+    [point.label ?? humanize(point.name), h("small", point.name)],
     point.unit ?? muted("–"),
     ...kind.place(point),
   ];
@@ -79,7 +90,7 @@ export default async function pointsPage({ id, query, signal }) {
       pager(first, PAGE_SIZE, found.length, (offset) => filters.change({ offset })),
     ];
   }
-  const list = live(signal, 0, () => search(points, names, params.q), draw);
+  const list = live(signal, 0, () => search(points, params.q), draw);
   const words = h("input", {
     type: "search",
     value: params.q,

@@ -266,7 +266,6 @@ export default async function scriptPage({ id, query, signal }) {
       ),
     ),
     rules.element,
-    h("div.row", actionButton("Save", save, feedback, { primary: true })),
-    feedback,
+    h("div.stack.save-bar", feedback, h("div.row", actionButton("Save", save, feedback, { primary: true }))),
   ];
 }

@@ -61,24 +61,25 @@ function chooseReason(stop, site, onSaved) {
 }
 
 function stopRow(stop, site, onSaved) {
+  const key = `${stop.device} ${stop.from}`;
   const label = stop.reason_name ?? "Give a reason";
   const button = h(
-    "button.reason",
+    stop.reason ? "button.reason.given" : "button.reason",
     {
-      "data-key": `${stop.device} ${stop.from}`,
+      "data-key": key,
       "aria-label": `${stop.reason ? `Change the reason ${label}` : label}: ${machineName(stop)}, ${began(stop, site)}`,
       onclick: () => chooseReason(stop, site, onSaved),
     },
-    stop.reason ? label : h("span.shape.warn", label),
+    stop.reason ? [h("span", label), h("small", "Change")] : h("span.shape.warn", label),
   );
   return tableRow(
     [
       deviceLink(stop.device, stop.name),
       began(stop, site),
-      [longDuration(stop.seconds), stop.ongoing && [" ", badge("Still stopped", "bad")]],
+      [longDuration(stop.seconds), stop.ongoing && h("div", badge("Still stopped", "bad"))],
       session.may("operate") ? button : (stop.reason_name ?? badge("No reason", "warn")),
     ],
-    { "data-tone": !stop.reason && "warn" },
+    { "data-row": key, "data-tone": !stop.reason && "warn" },
   );
 }
 
@@ -133,7 +134,7 @@ export default function stopsPage({ query, signal }) {
         "div.columns.stops",
         card(
           null,
-          stops.length ? table(COLUMNS, stops.map(row)) : nothing,
+          stops.length ? h("div", { "data-rows": "stops" }, table(COLUMNS, stops.map(row))) : nothing,
           pages.buttons(next),
           stops.length > 0 && h("small", `Times are local to each site: ${zones.join(", ")}.`),
         ),

@@ -1,5 +1,6 @@
 // A sensor's gas compartment: the records of work on it, the gas that it has lost, and its settings.
 
+import { readAddress, updateQuery } from "../address.js";
 import { api, devicePath, session } from "../api.js";
 import {
   actionButton,
@@ -85,9 +86,12 @@ function comparison({ devices: [account] }) {
 function gasLost(device, signal) {
   const thisYear = new Date().getFullYear();
   const years = [thisYear, thisYear - 1].map((year) => [year, `In ${year}`]);
-  const period = select([["", "Since the first reading"], ...years], "", {
+  const period = select([["", "Since the first reading"], ...years], readAddress().query.year, {
     "aria-label": "Period",
-    onchange: () => figures.refresh(),
+    onchange() {
+      updateQuery({ year: period.value });
+      figures.refresh();
+    },
   });
   function load() {
     const year = Number(period.value);

@@ -1,8 +1,9 @@
 // Modal dialogs. A page's polling does not touch them, and the browser keeps the focus inside.
 
-import { errorNotices, fill, h } from "../dom.js";
+import { fill, h, notice } from "../dom.js";
 import { sentence } from "../format.js";
 import { fieldOfError } from "../server-messages.js";
+import { fieldError } from "./field-error.js";
 
 /** Open a dialog with `draw(close)` as its content. It goes away with its page. */
 export function openDialog(title, draw) {
@@ -24,16 +25,17 @@ export function openDialog(title, draw) {
  */
 export function openForm(title, { content, inputs, submitLabel, submit }) {
   const feedback = h("div");
-  const fault = h("small.fault", { role: "alert" });
   const button = h("button.primary", submitLabel);
 
   function showError(error) {
     const key = fieldOfError(error.message);
-    if (!Object.hasOwn(inputs, key)) return fill(feedback, errorNotices(error));
-    fault.textContent = sentence(error.message.slice(key.length + 1).trim());
-    inputs[key].ariaInvalid = "true";
-    inputs[key].after(fault);
-    return inputs[key].focus();
+    if (Object.hasOwn(inputs, key))
+      fieldError(inputs[key], sentence(error.message.slice(key.length + 1).trim()));
+    else
+      fill(
+        feedback,
+        (error.errors ?? [error.message]).map((text) => notice("bad", sentence(text))),
+      );
   }
 
   openDialog(title, (close) => {
@@ -42,8 +44,6 @@ export function openForm(title, { content, inputs, submitLabel, submit }) {
       if (button.ariaBusy) return;
       button.ariaBusy = "true";
       fill(feedback);
-      fault.remove();
-      for (const input of Object.values(inputs)) input.ariaInvalid = null;
       await submit().then(close, showError);
       button.ariaBusy = null;
     }

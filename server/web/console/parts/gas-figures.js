@@ -15,7 +15,7 @@ const rounded = (number) => Number(number.toPrecision(3)).toLocaleString("en", {
 export const estimate = (value, interval, unit) =>
   value == null
     ? muted("–")
-    : [h("b", `${rounded(value)}\u00a0${unit} `), muted(`(${interval.map(rounded).join(" to ")})`)];
+    : [h("b", `${rounded(value)}\u00a0${unit} `), muted(`(${interval.map(rounded).join("\u00a0to\u00a0")})`)];
 export const mass = (kg) => (kg == null ? "–" : `${kg}\u00a0kg`);
 const figures = (loss) => [
   estimate(loss.lost_kg, loss.interval, "kg"),

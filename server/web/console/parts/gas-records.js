@@ -77,7 +77,7 @@ function openRecordForm(path, record, onSaved) {
 }
 
 /** Ask what each step was that no record explains. `record(kind, time)` opens the form. */
-function questions(trend, records, record) {
+function questions(trend, record) {
   if (trend.decommissioned_at) return null;
   function question(day, text, kinds, hint) {
     // The readings show only the day of a step.
@@ -91,9 +91,6 @@ function questions(trend, records, record) {
     ];
     return notice("warn", text, answers);
   }
-  // There is no record for a leak. The service takes a later refill to confirm that a fall was one.
-  const isOpen = (fall) =>
-    !records.some(({ kind, time }) => kind === "refill" && Date.parse(time) > Date.parse(fall.time));
   return [
     trend.unrecorded_refills.map((day) =>
       question(day, `The density rose on ${day.slice(0, 10)}, and no record explains it.`, [
@@ -101,8 +98,8 @@ function questions(trend, records, record) {
         "calibration",
       ]),
     ),
-    (trend.unexplained_steps ?? [])
-      .filter(isOpen)
+    trend.unexplained_steps
+      .filter((fall) => !fall.is_confirmed)
       .map(({ time, lost_percent: percent }) =>
         question(
           time,
@@ -157,7 +154,7 @@ export function gasRecords(device, signal, onChange) {
     60,
     () => Promise.all([api(path), api(devicePath(device.id, "/trend"))]),
     ([{ records }, trend]) => [
-      questions(trend, records, record),
+      questions(trend, record),
       records.length ? table(columns, records.toReversed().map(row)) : muted("No work is recorded."),
     ],
   );

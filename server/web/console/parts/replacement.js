@@ -10,13 +10,13 @@ import { timeInput, toMinute } from "./time-input.js";
 const TITLE = "Replace an old device";
 const MAX_CHOICES = 1000;
 
-/** Open the form for choosing among the retired devices of the same family. `send` makes the request. */
+/** Open the form for choosing among the retired devices. `send` makes the request. */
 async function chooseOldDevice(device, send) {
   const query = { retired: "true", sort: "last_seen", limit: MAX_CHOICES };
-  const retired = (await api("v1/fleet", { query })).devices.filter((old) => old.family === device.family);
+  const retired = (await api("v1/fleet", { query })).devices;
   if (!retired.length)
     return openDialog(TITLE, (close) => [
-      h("p", "No device of this kind is retired. First retire the old device, under Settings on its page."),
+      h("p", "No device is retired. First retire the old device, under Settings on its page."),
       h("div.row.end", h("button", { onclick: close }, "Close")),
     ]);
   const options = retired.map(({ id, name }) => [id, name ? `${name} (${id})` : id]);
@@ -59,7 +59,7 @@ export function replacement(device, signal, onChange) {
         button("Correct the time", () => correctTime(last, send)),
       ]);
     const advice =
-      "A new device can take over a retired one's name, tags, limits, gas history and PLC addresses.";
+      "A new device can take over a retired one's name, tags, limits and PLC addresses, and a gas sensor also its history.";
     return (
       (last || mayChange) &&
       card("Replacement", [

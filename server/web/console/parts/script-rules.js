@@ -63,7 +63,7 @@ export function rulesEditor(storedRules, storedUnits, onChange) {
   function show({ results, suggestions, suggested_rules: all }) {
     for (const section of Object.values(sections)) section.show(results);
     const suggestion = ({ rules, reason }) =>
-      h("div.suggestion", acceptButton("Add rule", rules), reason.replaceAll("`", ""));
+      h("div.suggestion", acceptButton("Add rule", rules), reason.replace(/`([^`]*)`/g, "“$1”"));
     fill(
       suggested,
       suggestions.length > 0 && [

@@ -66,7 +66,7 @@ def test_a_tight_and_a_decommissioned_compartment_ask_for_nothing(process, page,
     expect(page.get_by_text("needs no action")).to_be_visible()
     open_tab(page, "Gas")
     expect(page.get_by_role("cell", name="Decommissioning", exact=True)).to_be_visible()
-    expect(page.get_by_text("seems to have been added")).to_have_count(0)
+    expect(page.get_by_text("no record explains it")).to_have_count(0)
 
 
 def test_a_closed_period_prints_on_one_page(process, page, sign_in):

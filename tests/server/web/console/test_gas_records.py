@@ -53,13 +53,19 @@ def test_a_fall_is_explained_and_its_record_corrected_and_deleted(process, page,
     dialog.get_by_role("button", name="Save record").click()
     expect(dialog.locator(".field", has_text="Done at")).to_contain_text("Lies in the future")
     expect(dialog.get_by_label("Gas added")).to_have_value("2")
-    dialog.get_by_role("button", name="Cancel").click()
+    dialog.get_by_label("Done at").fill(sensor.day(50)[:16])
+    dialog.get_by_role("button", name="Save record").click()
+    expect(page.get_by_role("cell", name="2 kg")).to_be_visible()
+    expect(page.get_by_text("What was it?")).to_have_count(0)
 
     sensor.put(compartment={"gas_kg": 41})
     page.get_by_label("Global warming potential").fill("22800")
     page.get_by_role("button", name="Save compartment").click()
     expect(page.get_by_text("Saved.")).to_be_visible()
     assert sensor.device()["compartment"] == {"gas_kg": 41, "gwp": 22800}
+    page.get_by_role("link", name="Leaks").click()
+    expect(page.get_by_role("row", name="Bay 1")).to_be_visible()
+    expect(page.get_by_text("No record explains")).to_have_count(0)
 
 
 def test_a_new_sensor_takes_over_and_a_period_is_closed(process, page, sign_in):

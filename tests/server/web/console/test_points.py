@@ -2,6 +2,7 @@
 
 from playwright.sync_api import expect
 
+from tests.support.gas import density
 from tests.support.ports import free_port
 from tests.support.scripts import giving
 from tests.support.sensor import Sensor
@@ -21,12 +22,17 @@ def test_points_are_paged_and_found_by_name_and_by_address(process, page, sign_i
         return {point["name"]: point["address"] for point in api.get("/v1/outputs/plc/points")["points"]}
 
     until(lambda: "level_h3" in addresses())
+    Sensor(api, "70b3d5e75e00b002").introduce().send(density(8))
+    until(lambda: "channel_3" in addresses())
     sign_in(api)
     page.get_by_role("link", name="Point lists").click()
     rows, search = page.locator("tbody tr"), page.get_by_label("Search")
     expect(page.get_by_text("four input registers")).to_be_visible()
     page.get_by_role("button", name="Next").click()
-    expect(rows).to_have_count(len(addresses()) - 50)
+    expect(rows).to_have_count(25)
+    expect(page.get_by_text(f"26\N{EN DASH}50 of {len(addresses())}")).to_be_visible()
+    search.fill("density")
+    expect(rows).to_contain_text(["channel_3"])
     search.fill("FARM level_b")
     expect(rows).to_have_count(8)
     page.reload()
@@ -34,5 +40,5 @@ def test_points_are_paged_and_found_by_name_and_by_address(process, page, sign_i
     address = str(addresses()["level_h3"])
     search.fill(address)
     expect(rows.locator("td")).to_have_text(
-        [f"Tank farm{sensor.id}", "level_h3", "\N{EN DASH}", "1", address]
+        [f"Tank farm{sensor.id}", "Level h3level_h3", "\N{EN DASH}", "1", address]
     )

@@ -2,7 +2,7 @@
 
 import { api, download } from "../api.js";
 import { actionButton, card, emptyState, field, h, heading, muted, pager, select, table } from "../dom.js";
-import { deviceLink, humanize } from "../format.js";
+import { deviceLink } from "../format.js";
 import { live } from "../live.js";
 import { reportFilters } from "../parts/report-filters.js";
 
@@ -76,7 +76,7 @@ export default async function pointsPage({ id, query, signal }) {
     point.isDeleted
       ? [point.device, h("small", "Deleted")]
       : [deviceLink(point.device, point.deviceName), point.deviceName && h("small", point.device)],
-    [point.label ?? humanize(point.name), h("small", point.name)],
+    point.label && point.label !== point.name ? [point.label, h("small", point.name)] : point.name,
     point.unit ?? muted("–"),
     ...kind.place(point),
   ];

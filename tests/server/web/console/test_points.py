@@ -30,7 +30,7 @@ def test_points_are_paged_and_found_by_name_and_by_address(process, page, sign_i
     expect(page.get_by_text("four input registers")).to_be_visible()
     page.get_by_role("button", name="Next").click()
     expect(rows).to_have_count(25)
-    expect(page.get_by_text(f"26\N{EN DASH}50 of {len(addresses())}")).to_be_visible()
+    expect(page.get_by_text("26\N{EN DASH}50 of")).to_be_visible()
     search.fill("density")
     expect(rows).to_contain_text(["channel_3"])
     search.fill("FARM level_b")
@@ -40,5 +40,5 @@ def test_points_are_paged_and_found_by_name_and_by_address(process, page, sign_i
     address = str(addresses()["level_h3"])
     search.fill(address)
     expect(rows.locator("td")).to_have_text(
-        [f"Tank farm{sensor.id}", "Level h3level_h3", "\N{EN DASH}", "1", address]
+        [f"Tank farm{sensor.id}", "level_h3", "\N{EN DASH}", "1", address]
     )

@@ -83,7 +83,7 @@ def test_it_has_every_operation_and_the_generator_gives_only_the_pages_two_warni
     output = generated.stdout + generated.stderr
     assert generated.returncode == 0, output
     warned = re.findall(r"^(?:WARNING|ERROR|Unable)(?: parsing (\w+ \S+))?", output, re.MULTILINE)
-    assert warned == ["POST /v1/devices/import", "GET /openapi.yaml"], output
+    assert sorted(warned) == ["GET /openapi.yaml", "POST /v1/devices/import"], output
     for operation in OPERATIONS.values():
         assert module_of(operation).sync_detailed
 

@@ -31,9 +31,10 @@ def check_replies(api):
     for compartment in recorded["/v1/leaks"]["compartments"]:
         compartment |= {"loss_text": None, "decommissioned_at": None}
     replies = {path: api.get(path) for path in recorded}
-    # A sensor that sends no density has gained a warning.
+    # A sensor that sends no density has gained a warning, and every device its steps.
     for device in (device for reply in replies.values() for device in reply.get("devices", ())):
         device["warnings"] = [text for text in device["warnings"] if "not being watched" not in text]
+        del device["steps"]
     assert replies == recorded
 
 

@@ -19,19 +19,20 @@ import { tabs } from "../parts/tabs.js";
 
 const reload = () => dispatchEvent(new Event("hashchange"));
 
-/** Return the schemas of a wired device's commands. It has none if its link is no longer configured. */
-const wiredCommands = (device) =>
-  api(devicePath(device.id, "/commands")).then(
-    (reply) => reply.commands,
-    (error) => (error.isTemporary ? Promise.reject(error) : {}),
-  );
+/** Return the schemas of a wired device's commands, or null if its link is no longer configured. */
+async function wiredCommands({ id, link }) {
+  const { links } = await api("v1/links");
+  if (!links.some(({ name }) => name === link.name)) return null;
+  return (await api(devicePath(id, "/commands"))).commands;
+}
 
 export default async function devicePage({ id, signal }) {
   const load = () => api(devicePath(id));
   const device = await load();
   const family = families[device.family];
   const commands = device.link ? await wiredCommands(device) : {};
-  const takesCommands = !device.link || Object.keys(commands).length > 0;
+  const takesCommands = !device.link || Object.keys(commands ?? {}).length > 0;
+  const hadCommands = device.retired || !commands;
   const mayCommand = takesCommands && session.may("operate") && !device.retired;
 
   const title = h("h1", device.name ?? device.id);
@@ -60,7 +61,7 @@ export default async function devicePage({ id, signal }) {
       limits: tab("Limits", deviceLimits),
       configuration: configuration && tab("Configuration", configuration),
       commands:
-        (takesCommands || device.retired) &&
+        (takesCommands || hadCommands) &&
         tab("Commands", (current, tabSignal) => downlinkList(current, tabSignal, mayCommand && builder)),
       events: tab("Events", events),
       settings:

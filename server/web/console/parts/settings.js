@@ -2,6 +2,7 @@
 
 import { api, devicePath, session, userError } from "../api.js";
 import { actionButton, card, field, fill, h, notice, select } from "../dom.js";
+import { byName } from "../format.js";
 import { changedEntries, isEmpty } from "./changes.js";
 import { durationInput } from "./duration.js";
 import { optionalNumber } from "./field-error.js";
@@ -31,7 +32,8 @@ function settingsForm(device, codecs) {
     unit: 3600,
     placeholder: "Automatic",
   });
-  const tags = editableRows(Object.entries(device.tags), tagForm, "tag", () => []);
+  const sortedTags = Object.entries(device.tags).sort(([a], [b]) => byName(a, b));
+  const tags = editableRows(sortedTags, tagForm, "tag", () => []);
   const readFields = () => ({
     name: name.value,
     codec: codec.value || null,

@@ -77,8 +77,8 @@ def test_each_form_keeps_what_someone_else_has_changed_meanwhile(process, page, 
     assert (sensor.device()["silent_after_s"], sensor.active()) == (7200, ["limit"])
 
     sensor.put(tag_changes={"line": "2"})
-    page.get_by_label("Tag value").nth(1).fill("3")
-    page.get_by_role("button", name="Remove tag").nth(2).click()
+    page.get_by_label("Tag value").first.fill("3")
+    page.get_by_role("button", name="Remove tag").nth(1).click()
     page.get_by_label("Silent after", exact=True).fill("1")
     page.get_by_label("Silent after unit").select_option(label="days")
     assert saved_by(page, "Save settings") == {
@@ -106,8 +106,8 @@ def test_each_form_keeps_what_someone_else_has_changed_meanwhile(process, page, 
         9,
         0.6,
     ]
-    page.get_by_label("Channel 1 measurand").select_option("pressure_gauge")
-    assert saved_by(page, "Save ranges") == {"channels": [{"channel": 1, "measurand": "pressure_gauge"}]}
+    page.get_by_label("Channel 0 max").fill("24")
+    assert saved_by(page, "Save ranges") == {"channels": [{"channel": 0, "min": 0, "max": 24}]}
 
     api.put("/v1/codecs/own", {"script": "function decodeUplink() { return {data: {}}; }"})
     api.put("/v1/devices/tank", {"codec": "own", "variables": {"depth": "250"}})

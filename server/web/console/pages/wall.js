@@ -12,7 +12,7 @@ import { activeCount, findings, headline, seldom, situationLoader } from "../par
 const POLL_S = 2;
 const PAGE_MS = 10_000;
 /** The style sheet makes room for this many. */
-const [ALARMS_PER_PAGE, MACHINES_PER_PAGE] = [6, 20];
+const [ALARMS_PER_PAGE, MACHINES_PER_PAGE] = [6, 15];
 const MAX_ALARMS = 10 * ALARMS_PER_PAGE;
 const STATES = { ...MACHINE_STATES, unknown: "No data" };
 const STATE_TONES = { running: "good", stopped: "bad", waiting: "warn", off: "plain", unknown: "plain" };
@@ -112,7 +112,7 @@ function machineBoard(tag) {
   const tile = ({ device, name, state, severity, detail }) =>
     h(
       "li",
-      { "data-tone": STATE_TONES[state], "data-urgent": state === "stopped" },
+      { "data-tone": TONES[severity] ?? STATE_TONES[state], "data-urgent": state === "stopped" },
       h("b", name ?? device),
       h(`strong.shape.${STATE_TONES[state]}`, STATES[state]),
       h("span", severity && h(`span.shape.${TONES[severity]}`, `${humanize(severity)} `), detail),

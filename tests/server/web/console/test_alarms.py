@@ -154,7 +154,9 @@ def test_the_link_in_a_mail_has_acknowledge_on_a_phones_first_screen(process, ma
     number = raise_on(device)
     api.post(f"/v1/conditions/{number}/notes", {"note": "A long story. " * 140})
     page.set_viewport_size({"width": 390, "height": 640})
-    sign_page_in(page, re.search(r"http\S+", mailbox.wait_for("Alarm"))[0])
+    user = {"name": "anna", "password": "a long phrase for the night shift"}
+    api.post("/v1/users", user | {"scope": "operate"}, status=201)
+    sign_page_in(page, re.search(r"http\S+", mailbox.wait_for("Alarm"))[0], **user)
     expect(button(page)).to_be_in_viewport(ratio=1)
     page.goto(f"{api.url}/#/conditions")  # A summary leads here.
     expect(page.get_by_role("heading", name="Alarms", exact=True)).to_be_visible()
@@ -162,7 +164,7 @@ def test_the_link_in_a_mail_has_acknowledge_on_a_phones_first_screen(process, ma
     page.go_back()
     expect(page.get_by_role("heading", name="Alarm details")).to_be_visible()
     button(page).click()
-    expect(page.get_by_text("is still active, and the administrator has acknowledged it")).to_be_visible()
+    expect(page.get_by_text("is still active, and anna has acknowledged it")).to_be_visible()
 
     button(page, "Clear").click()
     button(page.get_by_role("dialog"), "Clear").click()

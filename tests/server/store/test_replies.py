@@ -35,6 +35,8 @@ def check_replies(api):
     for device in (device for reply in replies.values() for device in reply.get("devices", ())):
         device["warnings"] = [text for text in device["warnings"] if "not being watched" not in text]
         del device["steps"]
+    for compartment in replies["/v1/leaks"]["compartments"]:
+        compartment.pop("step", None)  # Only one that has a trend has it.
     assert replies == recorded
 
 

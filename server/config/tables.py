@@ -64,7 +64,9 @@ def changes(before: dict[str, Opened[Made]], after: dict[str, Opened[Made]]) -> 
 def _fingerprint(value: Any) -> Any:
     """Return a value that changes whenever a table, or the content of a file that it refers to, changes."""
     if isinstance(value, BaseModel):
-        return type(value), {key: _fingerprint(getattr(value, key)) for key in type(value).model_fields}
+        # Some keys have an effect by being given at all, even with their default value.
+        values = {key: _fingerprint(getattr(value, key)) for key in type(value).model_fields}
+        return type(value), values, value.model_fields_set
     if isinstance(value, list):
         return [_fingerprint(item) for item in value]
     if isinstance(value, Path) and value.is_file():

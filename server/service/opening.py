@@ -1,6 +1,5 @@
 """Building the outputs, links and network servers from the file's tables and from the stored ones."""
 
-import logging
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -13,8 +12,6 @@ from server.downlinks.networks import open_servers
 from server.model.setting import KINDS, Kind
 from server.outputs.configured import open_destinations
 from server.settings.stored import StoredTable, within_table
-
-log = logging.getLogger(__name__)
 
 #: What was built, by kind and name.
 OpenedTables = dict[Kind, dict[str, Opened[Any]]]

@@ -1,6 +1,5 @@
 """Trying a table before it is saved, without disturbing the tables that run."""
 
-import logging
 import os
 import threading
 import time
@@ -25,8 +24,6 @@ from server.base.thread_pool import DaemonThreadPool
 from server.config.tables import Opened
 from server.model.setting import Kind
 from server.service.running import RunningTables
-
-log = logging.getLogger(__name__)
 
 DEADLINE_S = 20
 MAX_AT_ONCE = 4

@@ -61,6 +61,10 @@ def test_a_link_has_its_devices_before_the_reply_and_others_are_not_restarted(ap
     api.put(f"{SETTINGS}/links/hall", api.get(f"{SETTINGS}/links/hall"))
     assert api.post("/v1/reload")["links"] == {"added": [], "changed": [], "removed": []}
     assert service.tables.link_owners["hall"] is running
+    table = api.get(f"{SETTINGS}/links/hall")
+    table["devices"][0]["heartbeat_s"] = 300  # It is the default, but makes the device store only changes.
+    api.put(f"{SETTINGS}/links/hall", table)
+    assert service.links.opened["hall"].settings.devices[0].stores_on_change
     assert [server["name"] for server in api.get("/v1/network-servers")["network_servers"]] == ["plant"]
     assert not service.config.key_path.exists(), "these have no secret"
     api.call("DELETE", f"{SETTINGS}/links/hall", status=204)

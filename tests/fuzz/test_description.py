@@ -11,6 +11,8 @@ from tests.support.api import ADMIN
 from tests.support.sensor import DATA, Sensor
 
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+#: These operations would connect to the made-up addresses, or listen on them.
+CONNECTING = "^(POST /v1/connect/|POST /v1/meters/read|(PUT|POST) /v1/settings/)"
 
 
 @pytest.mark.timeout(0 if "SCHEMA_EXAMPLES" in os.environ else 600)
@@ -20,6 +22,6 @@ def test_no_request_gives_a_server_error_or_an_undescribed_reply(process):
     command = [Path(sys.executable).with_name("schemathesis"), "run", f"{api.url}/openapi.json", "--seed=1"]
     command += [f"--checks={CHECKS}", "--phases=fuzzing", f"--header=Authorization: Bearer {ADMIN}"]
     command += [f"--max-examples={os.environ.get('SCHEMA_EXAMPLES', 5)}", "--suppress-health-check=all"]
-    command += ["--exclude-path-regex=^/v1/connect/"]  # These routes would call the made-up addresses.
+    command += [f"--exclude-name-regex={CONNECTING}"]
     result = subprocess.run(command, cwd=process.folder, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout[-6000:]

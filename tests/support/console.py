@@ -4,6 +4,7 @@ from playwright.sync_api import expect
 
 
 def click(page, name, role="button"):
+    """Click the first control in the page that has exactly this name."""
     page.get_by_role(role, name=name, exact=True).first.click()
 
 
@@ -29,3 +30,18 @@ def accept_dialogs(page):
     questions = []
     page.on("dialog", lambda dialog: (questions.append(dialog.message.replace("\xa0", " ")), dialog.accept()))
     return questions
+
+
+def fill_in(page, texts):
+    """Fill the fields that have these labels. Of several with one label, the last is filled."""
+    for label, text in texts.items():
+        page.get_by_label(label, exact=True).last.fill(str(text))
+
+
+def open_page(page, title):
+    page.get_by_role("navigation").get_by_role("link", name=title).click()
+
+
+def upload_list(page, name, content):
+    file = {"name": name, "mimeType": "application/octet-stream", "buffer": content}
+    page.get_by_label("Register list file").set_input_files(file)

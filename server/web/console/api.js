@@ -9,6 +9,8 @@ const TOKEN_KEY = "fieldcodec-token";
 const CHECK_SESSION_MS = 300_000;
 const CHECK_AGAIN_MS = 3000;
 const MAX_SIGN_OUT_WAIT_MS = 1000;
+/** A read is given up if its reply has not begun by then. On a dead connection, polling would wait for good. */
+const MAX_READ_WAIT_MS = 60_000;
 
 const otherTabs = new BroadcastChannel("fieldcodec-session");
 const pendingRequests = new Set();
@@ -118,8 +120,12 @@ export const queryString = (query) =>
 async function send(path, { query = {}, json, body, method, headers = {}, isAnonymous, keepalive } = {}) {
   const secret = !isAnonymous && storedSecret();
   const parameters = String(queryString(query));
+  method ??= json || body ? "POST" : "GET";
+  const patience = new AbortController();
+  const timer = method === "GET" && setTimeout(() => patience.abort(), MAX_READ_WAIT_MS);
   const sent = fetch(parameters ? `${path}?${parameters}` : path, {
-    method: method ?? (json || body ? "POST" : "GET"),
+    method,
+    signal: patience.signal,
     keepalive,
     body: json ? JSON.stringify(json) : body,
     // A page of another site cannot add X-Requested-With, so the service trusts the cookie only with it.
@@ -132,6 +138,7 @@ async function send(path, { query = {}, json, body, method, headers = {}, isAnon
   pendingRequests.add(sent);
   const response = await sent.catch(() => null);
   pendingRequests.delete(sent);
+  clearTimeout(timer);
   if (!response) throw Object.assign(userError("The service cannot be reached."), { isTemporary: true });
   if (response.ok) return response;
   const { status } = response;

@@ -11,17 +11,13 @@ from integrations.simulators.wired.bench import Bench
 from integrations.simulators.wired.catalogue import link_table, link_toml, simulators
 from tests.support.api import ADMIN
 from tests.support.commands import RESET
-from tests.support.console import open_tab
+from tests.support.console import open_page, open_tab
 from tests.support.load import output_to
 from tests.support.sensor import DATA, Sensor
 from tests.support.waiting import until
 from tests.support.web_server import web_server
 
 HTML = '<img src=x onerror="alert(1)"><b>Bay</b>'
-
-
-def open_page(page, title):
-    page.get_by_role("navigation").get_by_role("link", name=title).click()
 
 
 def test_from_sign_in_to_an_applied_alarm(process, page, sign_in):

@@ -5,14 +5,39 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.accessibility import violations
+from tests.support.accessibility import DESKTOP, PHONE, problems_of
+from tests.support.description import ROOT
 from tests.support.installed import install
 from tests.support.process import ServiceProcess
+from tests.support.signing_in import sign_page_in
 from tests.support.waiting import until
 
-PAGES = "fleet bulk conditions leaks account machines machines?by=shift shifts builder changes"
-ALARM_PAGES = "overview conditions/1 maintenance limits wall/alarms?tag=site"
-MORE_PAGES = "inspector scripts script/room-sensor import status connect tables/links tables/outputs"
+#: The addresses of the pages that need more than their name, or that have several forms.
+ADDRESSES = {
+    "conditions": ["conditions", "conditions/1"],
+    "script": ["script/room-sensor"],
+    "setting": ["setting/outputs", "setting/links", "setting/network_servers"],
+    "tables": ["tables/links"],
+    "wall": ["wall/alarms", "wall/machines"],
+    # These need what the demo lacks, and have tests of their own.
+    "period": [],
+    "sign-in": [],
+}
+#: These tabs of a device's page differ by family. The others are checked for one device.
+FAMILY_TABS = ("Overview", "Control", "Configuration")
+
+
+def check(page, where):
+    """Return the problems of the page as it is now."""
+    expect(page.get_by_role("heading", level=1)).to_be_visible()
+    expect(page.locator("[data-loading]")).to_have_count(0)
+    internal = r"/v1/(?!webhooks)\S*|\bundefined\b|\bNaN\b|\[object|cannot be shown|\b\d{3,}\ss\b"
+    found = re.findall(internal, page.inner_text("main"))
+    for size, scheme in ((PHONE, "dark"), (DESKTOP, "light")):
+        page.set_viewport_size(size)
+        page.emulate_media(color_scheme=scheme)
+        found += [f"at {size['width']}: {problem}" for problem in problems_of(page)]
+    return [f"{where}: {problem}" for problem in found]
 
 
 def ids_of(api, names):
@@ -34,42 +59,27 @@ def test_every_page_is_accessible_fits_the_screen_and_shows_no_internal_text(pag
         # A tower's name is read only after its backlog of events.
         devices = until(lambda: ids_of(api, shown))
         page.goto(api.url)
-        problems = [violation["id"] for violation in violations(page)]
-        page.get_by_label("Token").fill(api.token)
-        page.keyboard.press("Enter")
+        problems = check(page, "sign-in")
+        sign_page_in(page, f"{api.url}/#/fleet", api.token)
         page.get_by_label("Select Bay 1 busbar").check()
-        titles = set()
-        addresses = [
-            *PAGES.split(),
-            *ALARM_PAGES.split(),
-            *MORE_PAGES.split(),
-            *(f"device/{device}" for device in devices),
-            f"builder?device={devices[0]}",
-        ]
-        for address in addresses:
-            page.goto(f"{api.url}/#/{address}")
-            expect(page.get_by_role("heading", level=1)).to_be_visible()
-            expect(page.locator("[data-loading]")).to_have_count(0)
-            titles.add(page.title())
-            problems += [
-                f"{address}: {found}"
-                for found in re.findall(
-                    r"/v1/(?!webhooks)\S*|\bundefined\b|\[object", page.inner_text("main")
-                )
-            ]
-            for width, scheme in ((390, "dark"), (1280, "light")):
-                page.set_viewport_size({"width": width, "height": 800})
-                page.emulate_media(color_scheme=scheme)
-                if page.evaluate(
-                    "[document.documentElement, ...document.querySelectorAll('.scroll')].some((box) => "
-                    "box.scrollWidth > box.clientWidth + 1)"
-                ):
-                    problems.append(f"{address} is cut off at {width}")
-                for violation in violations(page):
-                    html = violation["nodes"][0]["html"][:100]
-                    problems.append(f"{address} at {width}: {violation['id']}: {html}")
+        addresses = ADDRESSES | {
+            "device": [f"device/{device}" for device in devices],
+            "builder": ["builder", f"builder?device={devices[0]}"],
+            "compare": [f"compare?devices={devices[0]},70b3d5e75e00a001"],
+        }
+        checked_tabs = set()
+        for module in sorted((ROOT / "server/web/console/pages").glob("*.js")):
+            for address in addresses.get(module.stem, [module.stem]):
+                page.goto(f"{api.url}/#/{address}")
+                problems += check(page, address)
+                assert page.get_by_role("heading", level=1).text_content() in page.title()
+                for tab in page.get_by_role("tab").all()[1:]:
+                    name = tab.text_content()
+                    if name in FAMILY_TABS or (module.stem, name) not in checked_tabs:
+                        checked_tabs.add((module.stem, name))
+                        tab.click()
+                        problems += check(page, f"{address}, {name}")
         assert not problems, "\n".join(problems)
-        assert len(titles) == len(addresses) - 1
         page.goto("about:blank")
         assert demo.stop() == 0
     finally:

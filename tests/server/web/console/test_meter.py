@@ -5,19 +5,11 @@ import re
 from playwright.sync_api import expect
 
 from tests.support.accessibility import violations
+from tests.support.console import click, upload_list
 from tests.support.modbus_server import pymodbus_server
 from tests.support.register_lists import ROWS, VALUES, as_workbook, meter_table, meter_unit
 
 OWN_MAP = b"name,reference,type,order,unit\nVoltage,30001,float32,CDAB,V\n"
-
-
-def upload(page, name, content):
-    file = {"name": name, "mimeType": "application/octet-stream", "buffer": content}
-    page.get_by_label("Register list file").set_input_files(file)
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
 
 
 def shows(page, text):
@@ -34,11 +26,11 @@ def test_from_a_vendors_workbook_to_first_values(process, page, sign_in):
         sign_in(api)
         page.goto(f"{api.url}/#/meter")
         page.get_by_label("Name", exact=True).fill("Pump room")
-        press(page, "Add tag")
+        click(page, "Add tag")
         page.get_by_label("Tag", exact=True).fill("site")
         page.get_by_label("Tag value").fill("north")
         page.get_by_label("Host or IP address").fill(server.url)
-        press(page, "Test read")
+        click(page, "Test read")
         expect(page.get_by_label("Host or IP address")).to_have_accessible_description(
             re.compile("Give only")
         )
@@ -46,15 +38,15 @@ def test_from_a_vendors_workbook_to_first_values(process, page, sign_in):
         page.get_by_label("Port", exact=True).fill(server.url.rpartition(":")[2])
         page.get_by_label("Unit ID").fill("7")
 
-        upload(page, "manual.pdf", b"%PDF-1.7\n%\xe2\xe3\n")
+        upload_list(page, "manual.pdf", b"%PDF-1.7\n%\xe2\xe3\n")
         shows(page, "PDF")
-        upload(page, "EM-3.xlsx", as_workbook(Old=ROWS[:3], New=ROWS))
+        upload_list(page, "EM-3.xlsx", as_workbook(Old=ROWS[:3], New=ROWS))
         page.get_by_label("Sheet").select_option("New")
         expect(page.get_by_label("Use of Register")).to_have_value("address")
         page.get_by_label("does not name the table").select_option(label="Input registers (function 4)")
         page.get_by_label("Data type", exact=True).select_option("int16")
         shows(page, "1 choice above is still open")
-        press(page, "Save meter")
+        click(page, "Save meter")
         shows(page, "First settle what is open")
         page.set_viewport_size({"width": 390, "height": 800})
         assert violations(page) == []
@@ -63,10 +55,10 @@ def test_from_a_vendors_workbook_to_first_values(process, page, sign_in):
         while page.get_by_label("Use of Factor").input_value() != "divisor":
             page.keyboard.press("ArrowDown")
         shows(page, "The list gives 3 values.")
-        press(page, "Save meter")
+        click(page, "Save meter")
         shows(page, "Make a test read before you save.")
 
-        press(page, "Test read")
+        click(page, "Test read")
         shows(page, "The meter has no such address (1 value).")
         page.get_by_label("Addresses").select_option("-1")
         shows(page, "3 of 3 values read.")
@@ -77,7 +69,7 @@ def test_from_a_vendors_workbook_to_first_values(process, page, sign_in):
         expect(page.locator("td strong", has_text="1234.56 kWh")).to_be_visible()
         assert stored_links(api) == {}
 
-        press(page, "Save meter")
+        click(page, "Save meter")
         expect(page.get_by_role("heading", name="Pump room", level=1)).to_be_visible()
         shows(page, "230.5")
         values = api.device("pump-room")["state"]["values"]
@@ -95,17 +87,17 @@ def test_a_second_meter_on_a_serial_line_is_added_changed_and_removed(process, p
         page.get_by_label("Name", exact=True).fill("First")
         page.get_by_label("Connection").select_option("serial")
         page.get_by_label("Serial port", exact=True).fill(server.url)
-        upload(page, "own.csv", OWN_MAP)
+        upload_list(page, "own.csv", OWN_MAP)
         shows(page, "The list gives 1 value.")
-        press(page, "Test read")
+        click(page, "Test read")
         shows(page, "The meter will be added to it.")
-        press(page, "Save meter")
+        click(page, "Save meter")
         shows(page, "First already has this unit ID")
         page.get_by_label("Unit ID").fill("2")
         shows(page, "Something has changed since the test read")
-        press(page, "Test read")
+        click(page, "Test read")
         shows(page, "1 of 1 value read.")
-        press(page, "Save meter")
+        click(page, "Save meter")
         expect(page).to_have_url(re.compile("#/device/first-2"))
         assert [device["unit"] for device in stored_links(api)["line"]["devices"][1:]] == [2]
 
@@ -114,10 +106,10 @@ def test_a_second_meter_on_a_serial_line_is_added_changed_and_removed(process, p
         expect(page.get_by_label("Use of Factor")).to_have_value("divisor")
         expect(page.get_by_label("Word order")).to_have_value("CDAB")
         page.get_by_label("Name", exact=True).fill("Feeder")
-        press(page, "Ask again: “T2” is: 16-bit signed")
+        click(page, "Ask again: “T2” is: 16-bit signed")
         page.get_by_label("Data type", exact=True).select_option("uint16")
         shows(page, "The list gives 3 values.")
-        press(page, "Test read")
+        click(page, "Test read")
         shows(page, "Wrong sign?")
         page.get_by_label("Data type", exact=True).select_option("int16")
         shows(page, "The list gives 3 values.")
@@ -125,7 +117,7 @@ def test_a_second_meter_on_a_serial_line_is_added_changed_and_removed(process, p
         table = stored_links(api)["line"]
         table["devices"][0]["tags"] = {"site": "north"}
         api.put("/v1/settings/links/line", table | {"timeout_s": 4})
-        press(page, "Save meter")
+        click(page, "Save meter")
         expect(page.get_by_role("heading", name="Feeder", level=1)).to_be_visible()
         table = stored_links(api)["line"]
         assert table["timeout_s"] == 4
@@ -134,6 +126,6 @@ def test_a_second_meter_on_a_serial_line_is_added_changed_and_removed(process, p
         page.on("dialog", lambda dialog: dialog.accept())
         for device, left in (("first", [1]), ("first-2", [])):
             page.goto(f"{api.url}/#/meter/line?device={device}")
-            press(page, "Remove meter")
+            click(page, "Remove meter")
             shows(page, "The meter is no longer read.")
             assert [len(table["devices"]) for table in stored_links(api).values()] == left

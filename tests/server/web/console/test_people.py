@@ -7,8 +7,9 @@ import pytest
 import requests
 from playwright.sync_api import expect
 
-from tests.support.accessibility import violations
+from tests.support.accessibility import problems_of
 from tests.support.api import ADMIN
+from tests.support.console import click, fill_in
 from tests.support.oidc_provider import CLIENT_SECRET, oidc_provider, oidc_table
 from tests.support.ports import free_port
 from tests.support.signing_in import sign_page_in
@@ -18,19 +19,9 @@ PASSWORD = "correct horse battery"
 pytestmark = pytest.mark.usefixtures("sign_in")
 
 
-def click(page, name, role="button"):
-    page.get_by_role(role, name=name, exact=True).click()
-
-
 def submit(page, button, fields):
-    for label, text in fields.items():
-        page.get_by_label(label, exact=True).fill(text)
+    fill_in(page, fields)
     click(page, button)
-
-
-def check_accessible(page):
-    assert violations(page) == []
-    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
 def test_from_the_first_token_to_a_second_user_and_the_audit_log(process, page):
@@ -48,7 +39,7 @@ def test_from_the_first_token_to_a_second_user_and_the_audit_log(process, page):
     submit(page, "Add user", {"Name": "ben", "Password": PASSWORD})
     expect(page.get_by_role("row", name="ben")).to_contain_text("Operator")
     expect(page.get_by_role("button", name="Remove anna")).to_have_count(0)
-    check_accessible(page)
+    assert problems_of(page) == []
     click(page, "Change ben")
     page.get_by_label("Role").select_option("Viewer")
     click(page, "Save")
@@ -143,7 +134,7 @@ def test_single_sign_on_returns_to_the_page_that_was_asked_for(process, page, tm
         page.goto(address)
         sign_on("2")
         expect(page.get_by_role("alert")).to_contain_text("carl@example.com is in none of the groups")
-        check_accessible(page)
+        assert problems_of(page) == []
         sign_on("3")
         expect(page.get_by_role("alert")).to_contain_text("access_denied: no such account")
         sign_on("1")

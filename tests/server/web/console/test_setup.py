@@ -7,9 +7,10 @@ import tomllib
 import pytest
 from playwright.sync_api import expect
 
-from tests.server.web.console.test_every_page import violations
 from tests.support import bodies
+from tests.support.accessibility import DESKTOP, PHONE, problems_of
 from tests.support.admin_apis import KEY, ChirpStackApi
+from tests.support.console import click, fill_in
 from tests.support.mail import Mailbox, login_options
 from tests.support.ports import free_port
 from tests.support.sensor import DATA
@@ -19,21 +20,10 @@ PASSWORD = "p@ss/wörd#%41"
 REGISTERS = "name,table,address,type\nflow,holding,0,uint16\n"
 
 
-def click(page, name, role="button"):
-    page.get_by_role(role, name=name, exact=True).first.click()
-
-
-def fill_in(page, texts):
-    for label, text in texts.items():
-        page.get_by_label(label, exact=True).last.fill(str(text))
-
-
 def check_looks(page):
-    """Check the page with axe-core, and that nothing is cut off on a phone."""
-    page.set_viewport_size({"width": 390, "height": 800})
-    assert page.evaluate("document.documentElement.scrollWidth") <= 390
-    assert [(found["id"], found["nodes"][0]["html"]) for found in violations(page)] == []
-    page.set_viewport_size({"width": 1280, "height": 800})
+    page.set_viewport_size(PHONE)
+    assert problems_of(page) == []
+    page.set_viewport_size(DESKTOP)
 
 
 def save(page):

@@ -118,4 +118,5 @@ def test_machines_side_by_side_and_by_shift(process, page, sign_in, tmp_path):
         assert download.value.path().read_text(encoding="utf-8").count("T13:00:00Z") == 21
 
         page.get_by_role("link", name="Line 01").first.click()
+        open_tab(page, "History")
         expect(page.get_by_role("img", name="Green: off")).to_be_visible()

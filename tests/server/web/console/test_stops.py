@@ -64,7 +64,6 @@ def test_a_week_with_46_short_stops_shows_each_of_them(api, page, sign_in):
     page.get_by_role("button", name="Older").click()
     expect(page.locator("tbody tr")).to_have_count(21)
 
-    page.expected_statuses = [409]  # The tower's link is not configured, so it has no commands.
     page.goto(f"{api.url}/#/device/{TOWER}?tab=history&range=168")
     assert_46_separate_marks(page.get_by_role("img", name="Red: off"))
 

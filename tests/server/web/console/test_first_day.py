@@ -66,7 +66,8 @@ def add_limit(page):
     open_tab(page, "Limits")
     click(page, "Add limit")
     page.get_by_label("Value", exact=True).select_option(label="Voltage (V)")
-    page.get_by_label("Highest allowed").fill("230")
+    page.get_by_label("When it").select_option(label="is above")
+    page.get_by_label("Level").fill("230")
     assert problems_of(page) == []
     click(page, "Save limit")
     expect(page).to_have_title(re.compile(r"^\(1\) "))

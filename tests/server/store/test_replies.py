@@ -25,18 +25,34 @@ def check_replies(api):
     # The list of conditions has gained these keys since the replies were recorded.
     listed = recorded["/v1/conditions"]
     listed["total"] = len(listed["conditions"])
+    none = {"alarm": 0, "warning": 0}
+    listed["counts"] = {
+        "unacknowledged": {"alarm": 3, "warning": 5},
+        "acknowledged": none,
+        "suppressed": none,
+    }
     for condition in listed["conditions"]:
         condition |= {"notes": [], "shelved": None, "suppressed": False}
     # So have the compartments of the work list.
     for compartment in recorded["/v1/leaks"]["compartments"]:
         compartment |= {"loss_text": None, "decommissioned_at": None}
+    # The one value that was corrected: a sensor with an alarm of the kind `configuration` is in alarm.
+    for fleet in (reply for path, reply in recorded.items() if path.startswith("/v1/fleet")):
+        fleet["counts"]["alarm"] = fleet["counts"]["severity_alarm"]
+        for device in fleet["devices"]:
+            if device["id"] == "70b3d5e75e00a002":
+                device["flags"].insert(0, "alarm")
     replies = {path: api.get(path) for path in recorded}
+    # The tags have gained two counts.
+    for value in (value for values in replies["/v1/tags"]["tags"].values() for value in values):
+        del value["alarm"], value["no_values"]
     # A sensor that sends no density has gained a warning, and every device its steps.
     for device in (device for reply in replies.values() for device in reply.get("devices", ())):
         device["warnings"] = [text for text in device["warnings"] if "not being watched" not in text]
         del device["steps"]
     for compartment in replies["/v1/leaks"]["compartments"]:
-        compartment.pop("step", None)  # Only one that has a trend has it.
+        for key in ("step", "unexplained_steps"):
+            compartment.pop(key, None)  # Only one that has a trend has them.
     assert replies == recorded
 
 

@@ -3900,7 +3900,7 @@ components:
     Tags: {type: object, additionalProperties: {type: string}}
     Scopes: {type: array, minItems: 1, items: {enum: [ingest, read, operate, admin]}}
     UserScope: {enum: [read, operate, admin]}
-    CallerName: {type: string, pattern: '^\w[\w.@ -]*$', maxLength: 64}
+    CallerName: {type: string, pattern: '^\w[\w .@''+-]*$', maxLength: 64}
     Password: {type: string, minLength: 8, maxLength: 256}
     Caller:
       type: object

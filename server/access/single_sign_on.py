@@ -1,13 +1,12 @@
 """Signing in a person whom the company's provider has identified."""
 
-import re
 from collections.abc import Iterator
 from itertools import count
 
 import sqlalchemy as sa
 
 from integrations.oidc import Person
-from server.access.names import MAX_NAME_LENGTH, key_of, lock_access, non_user_with_name, was_users_name
+from server.access.names import key_of, lock_access, name_from, was_ever_used
 from server.access.sign_ins import Terms, start_sign_in
 from server.access.users import mark_removed, set_scope
 from server.base import clock
@@ -28,7 +27,7 @@ class NotInAGroup(Refusal):
 def sign_in_person(store: Store, settings: OidcSettings, person: Person) -> str:
     """Return a new sign-in's secret. The user is added, changed or removed to agree with their groups."""
     scopes = [scope for group, scope in settings.groups.items() if group in person.groups]
-    subject, name = f"{settings.issuer} {person.subject}", _plain_name(person.name)
+    subject, name = f"{settings.issuer} {person.subject}", name_from(person.name)
     with store.write() as connection:
         lock_access(connection)
         known = user_by_subject(connection, subject)
@@ -55,21 +54,12 @@ def _current_user(
     if known and user_by_key(connection, known.key, or_removed=True) == known:
         name = known.name
     else:
-        name = next(free for free in _variants(name) if _was_never_used(connection, free))
+        name = next(free for free in _variants(name) if not was_ever_used(connection, free))
     audit.record(connection, audit.SERVICE, "user.add", None, {"name": name, "scope": scope})
     return insert_user(connection, name, key_of(name), scope, subject=subject)
-
-
-def _was_never_used(connection: sa.Connection, name: str) -> bool:
-    return not (was_users_name(connection, name) or non_user_with_name(connection, name))
 
 
 def _variants(name: str) -> Iterator[str]:
     yield name
     yield f"{name} (SSO)"
     yield from (f"{name} (SSO {number})" for number in count(2))
-
-
-def _plain_name(given: str) -> str:
-    """Return the provider's name for a person, with only the characters that a user's name may have."""
-    return re.sub(r"^\W|[^\w.@ -]", "_", " ".join(given.split()))[:MAX_NAME_LENGTH].strip() or "_"

@@ -18,7 +18,15 @@ from typing import TypedDict
 import sqlalchemy as sa
 from pydantic import BaseModel, ConfigDict, Field
 
-from server.access.names import ENVIRONMENT_TOKEN, Name, lock_access, was_users_name
+from server.access.names import (
+    ENVIRONMENT_TOKEN,
+    FIRST_TOKEN,
+    FIRST_TOKEN_OTHERWISE,
+    Name,
+    lock_access,
+    was_ever_used,
+    was_users_name,
+)
 from server.base import clock
 from server.base.errors import Conflict, NotFound, StoreUnavailable
 from server.model.scopes import SCOPES, Scope
@@ -140,11 +148,9 @@ class Tokens:
             return None
         with self._store.write() as connection:
             lock_access(connection)
-            existing = list_tokens(connection)
-            if any("admin" in token.scopes for token in existing):
+            if any("admin" in token.scopes for token in list_tokens(connection)):
                 return None
-            is_taken = any(token.name == "admin" for token in existing) or was_users_name(connection, "admin")
-            name = "first-admin" if is_taken else "admin"
+            name = FIRST_TOKEN_OTHERWISE if was_ever_used(connection, FIRST_TOKEN) else FIRST_TOKEN
             return _create(connection, NewToken(name=name, scopes=["admin"]), audit.SERVICE)
 
     def revoke(self, name: str, by: str = audit.UNNAMED) -> None:

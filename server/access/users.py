@@ -6,7 +6,7 @@ import sqlalchemy as sa
 
 from codec.validation import Strict
 from server.access.attempts import Client, check_password, forgive
-from server.access.names import Name, key_of, lock_access, non_user_with_name
+from server.access.names import FIRST_TOKEN, Name, key_of, lock_access, non_user_with_name, rename_first_token
 from server.access.passwords import NewPassword, hash_password, hashing_turn
 from server.access.sign_ins import WHILE_IN_USE, SignedIn, start_sign_in
 from server.base import clock
@@ -52,6 +52,8 @@ def add_user(store: Store, new: NewUser, by: str) -> UserView:
         lock_access(connection)
         if existing := user_by_key(connection, key_of(name)):
             raise Conflict(f"name: a user named {existing.name!r} exists")
+        if key_of(name) == FIRST_TOKEN:
+            rename_first_token(connection, by)
         if owner := non_user_with_name(connection, name):
             raise Conflict(f"name: the audit trail uses {name!r} for {owner}; choose another name")
         user = insert_user(connection, name, key_of(name), new.scope, password_hash=password_hash)

@@ -52,6 +52,11 @@ def insert_token(connection: sa.Connection, name: str, digest: str, scopes: list
     )
 
 
+def rename_tokens(connection: sa.Connection, name: str, new_name: str) -> bool:
+    """Rename the tokens with this name, also the revoked ones, and return whether there were any."""
+    return connection.execute(sa.update(tokens).filter_by(name=name).values(name=new_name)).rowcount > 0
+
+
 def revoke_token(connection: sa.Connection, name: str) -> bool:
     """Revoke the active token with this name, and return whether there was one."""
     update = sa.update(tokens).where(tokens.c.name == name, _ACTIVE).values(revoked_at=clock.now())

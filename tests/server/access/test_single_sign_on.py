@@ -88,6 +88,7 @@ def test_the_groups_decide_at_each_sign_in_and_a_sign_in_ends_after_12_hours(api
 def test_a_name_from_the_provider_never_stands_for_someone_else(api, sign_on):
     api.new_token("read")
     given = ["anna", "ANNA", "anna", "Read", "the service", "anna (SSO)", "../a\n/b"]
+    given += ["anna\u3164", "Jose\u0301 O'Brien", "अनिल", "\u3164"]
     names = [
         sign_on(sub=str(n), preferred_username=name).get("/v1/me")["name"] for n, name in enumerate(given)
     ]
@@ -99,6 +100,10 @@ def test_a_name_from_the_provider_never_stands_for_someone_else(api, sign_on):
         "the service (SSO)",
         "anna _SSO_",
         "_._a _b",
+        "anna (SSO 3)",
+        "Jos\u00e9 O'Brien",
+        "अनिल",
+        "_",
     ]
 
 

@@ -78,7 +78,10 @@ def test_a_user_acts_under_their_own_name_and_leaves_no_secret_in_the_store(serv
 class TestRules:
     @pytest.mark.parametrize(
         "name",
-        ["ANNA", "\uff41nna", "Read", "ingest", "The  Service", "fieldcodec_token", "the administrator"],
+        [
+            *("ANNA", "\uff41nna", "anna\u200d", "an\u3164na"),
+            *("Read", "ingest", "The  Service", "fieldcodec_token", "the administrator"),
+        ],
     )
     def test_a_name_that_could_be_taken_for_another_is_refused(self, api, name):
         add(api)
@@ -93,12 +96,26 @@ class TestRules:
         service.tokens.admin_digest = None
         assert api.get("/v1/me", token=service.tokens.create_first_admin())["name"] == "first-admin"
 
+    def test_the_first_token_gives_its_name_to_a_user_and_keeps_working(self, service, api):
+        service.tokens.admin_digest = None
+        first = Api.in_process(service, service.tokens.create_first_admin())
+        add(first, "o'brien+plant@example.com")
+        assert first.get("/v1/me")["name"] == "admin"
+        add(first, "admin", "admin")
+        assert [client.get("/v1/me")["name"] for client in (first, signed_in(service, "admin"))] == [
+            "first-admin",
+            "admin",
+        ]
+        (renaming,) = first.get("/v1/audit?action=token.rename")["audit"]
+        assert renaming["details"] == {"name": {"from": "admin", "to": "first-admin"}}
+
     def test_bad_input_names_its_field_and_never_the_password(self, service, api):
         for key, value in [
             ("password", "short"),
             ("password", "x" * 257),
             ("scope", "ingest"),
             ("name", "a/b"),
+            ("name", "\u3164"),
         ]:
             problem = add(api, **{key: value}, status=400)
             assert (problem["detail"].partition(":")[0], value in str(problem["errors"])) == (key, False)

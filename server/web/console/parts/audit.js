@@ -52,6 +52,7 @@ const ACTIONS = {
   "sign_in.token": "Signed in with a token",
   "sign_in.wall": "Opened a wall view's link",
   "token.create": "Created a token",
+  "token.rename": "Renamed a token, so that a user can have its name",
   "token.revoke": "Revoked a token",
   "user.add": "Added a user",
   "user.change": "Changed a user",

@@ -23,6 +23,7 @@ from server.store.sign_ins import (
     extend_sign_in,
     find_sign_in,
     insert_sign_in,
+    sign_in_digests,
 )
 from server.store.users import StoredUser, user_by_id
 from server.store.walls import StoredWall, find_wall
@@ -88,7 +89,7 @@ def start_sign_in(
 class SignIns:
     def __init__(self, store: Store, tokens: Tokens) -> None:
         self._store, self._tokens = store, tokens
-        #: Sign-ins that were used lately, so that the status can be read while the store is unavailable.
+        #: Sign-ins that this process has checked, so that the status can be read while the store is unavailable.
         self._seen: dict[str, _Found] = {}
         self._extend_after = 0.0
         self._cookie_suffix: str | None = None
@@ -128,10 +129,16 @@ class SignIns:
         if found is None or _has_expired(found.record) or not (caller := self._holder_of(found, secret)):
             self._seen.pop(key, None)
             return None
-        self._remember(found)
+        self._seen[key] = found
         if found.record.slides and not unconfirmed:
             self._extend(found.record)
         return SignedIn(caller.name, caller.scopes, caller.unconfirmed or unconfirmed, **found._asdict())
+
+    def forget_ended(self) -> None:
+        """Drop the sign-ins that have ended from memory, or they would work again during an outage."""
+        if seen := set(self._seen.copy()):
+            for digest in seen - self._store.look_up(sign_in_digests, _STORE_TIMEOUT_S):
+                self._seen.pop(digest, None)
 
     def _holder_of(self, found: _Found, secret: str) -> Caller | None:
         if found.user:
@@ -143,17 +150,8 @@ class SignIns:
             token = admin
         return self._tokens.authenticate(token) if token else None
 
-    def _remember(self, found: _Found) -> None:
-        """Keep the sign-in in memory. Drop the expired ones, and its holder's oldest beyond the quota."""
-        if found.record.digest not in self._seen:
-            records = [seen.record for seen in self._seen.copy().values()]
-            held = [record for record in reversed(records) if record.holder == found.record.holder]
-            for record in (*filter(_has_expired, records), *held[MAX_SIGN_INS - 1 :]):
-                self._seen.pop(record.digest, None)
-        self._seen[found.record.digest] = found
-
     def _extend(self, record: StoredSignIn) -> None:
-        """Put the end of a sliding sign-in off. The request does not fail if that cannot be written."""
+        """Make a sliding sign-in end later. The request does not fail if that cannot be written."""
         expires_at = clock.now() + (WHILE_IN_USE.lifetime or 0)
         if expires_at - (record.expires_at or 0) < _EXTEND_EVERY or time.monotonic() < self._extend_after:
             return

@@ -321,6 +321,7 @@ class Service:
 
     def _keep_local_copies(self) -> Iterable[None]:
         self.tokens.refresh_copy()
+        self.sign_ins.forget_ended()
         return ()
 
     def _once_listening(self, work: Callable[[Store], Iterator[None]]) -> Callable[[], Iterable[None]]:

@@ -26,7 +26,7 @@ class StoredSignIn(NamedTuple):
     admin_proof: str | None
     #: None if it lasts until it is ended.
     expires_at: int | None
-    #: Whether using it puts `expires_at` off.
+    #: Whether using it makes `expires_at` later.
     slides: bool
 
 
@@ -35,6 +35,10 @@ def find_sign_in(connection: sa.Connection, digest: str) -> StoredSignIn | None:
         return None
     holder = Holder(row.user_id, row.wall_id, row.token)
     return StoredSignIn(digest, holder, row.admin_proof, row.expires_at, row.slides)
+
+
+def sign_in_digests(connection: sa.Connection) -> set[str]:
+    return set(connection.scalars(sa.select(sign_ins.c.digest)))
 
 
 def insert_sign_in(connection: sa.Connection, new: StoredSignIn, most: int) -> None:

@@ -47,6 +47,13 @@ def signed_in(service, name="anna", password=PASSWORD):
     return client
 
 
+def make_unavailable(service, monkeypatch):
+    def fail(*_):
+        raise StoreUnavailable("the store is down")
+
+    monkeypatch.setattr(service.store, "look_up", fail)
+
+
 def test_a_user_acts_under_their_own_name_and_leaves_no_secret_in_the_store(service, api, sensor):
     assert add(api)["signed_in_at"] is None
     anna = client_of(service)
@@ -251,11 +258,7 @@ class TestRules:
     def test_only_reading_goes_on_while_the_store_is_unavailable(self, service, api, monkeypatch):
         add(api)
         anna = signed_in(service)
-
-        def fail(*_):
-            raise StoreUnavailable("the store is down")
-
-        monkeypatch.setattr(service.store, "look_up", fail)
+        make_unavailable(service, monkeypatch)
         anna.get("/v1/status")
         assert anna.get("/v1/sign-in")["caller"]["name"] == "anna"
         anna.put("/v1/devices/a", {}, status=503)
@@ -281,6 +284,14 @@ class TestOnBothDatabases:
         assert attempt(client_of(service)).status_code == 401
         add(api)
         assert elsewhere.get("/v1/me", status=401)["detail"] == "the sign-in has ended"
+
+    def test_an_outage_does_not_let_a_removed_user_read_again(self, service, api, monkeypatch):
+        add(api), add(api, "ben")
+        anna, ben = signed_in(service), signed_in(service, "ben")
+        api.call("DELETE", "/v1/users/anna", status=204)
+        service._keep_local_copies()
+        make_unavailable(service, monkeypatch)
+        anna.get("/v1/status", status=503), ben.get("/v1/status")
 
     def test_the_limit_holds_across_replicas_and_threads_and_ends_by_itself(
         self, service, replica, api, review

@@ -30,6 +30,11 @@ def pytest_configure():
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Keep bytes out of the tests' IDs. An archive holds a time, and all workers must find the same IDs."""
+    return argname if isinstance(val, bytes) else None
+
+
 def pytest_collection_modifyitems(items):
     """Start the long tests early and spread them out, so that none is left to run alone at the end."""
     long = [item for item in items if item.get_closest_marker("timeout")]

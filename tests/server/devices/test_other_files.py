@@ -146,8 +146,8 @@ def test_a_percentage_in_another_column_is_refused(api):
     ("command", "content", "message"),
     [
         ("import FILE --data DATA", b"id:\n  - a\n", "this is YAML, not a CSV file"),
-        ("import FILE --data DATA", gzip.compress(b"[]", mtime=0), "this is a gzip archive"),
-        ("restore FILE --data DATA", gzip.compress(b"", mtime=0), "it is a gzip archive"),
+        ("import FILE --data DATA", gzip.compress(b"[]"), "this is a gzip archive"),
+        ("restore FILE --data DATA", gzip.compress(b""), "it is a gzip archive"),
         ("check --config FILE", b"listen: here\ndata: there\n", "this is YAML, not a TOML file"),
         ("check --config FILE", "data =\xa0'x'".encode(), "the character there is NO-BREAK SPACE"),
         ("check --config FILE", "data = \u201cx\u201d".encode(), "is LEFT DOUBLE QUOTATION MARK"),

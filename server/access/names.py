@@ -24,8 +24,8 @@ _INVISIBLE = re.compile(
 #: The token that the first start creates has the first of these names, until a user wants that.
 FIRST_TOKEN, FIRST_TOKEN_OTHERWISE = "admin", "first-admin"
 ENVIRONMENT_TOKEN = "FIELDCODEC_TOKEN"
-#: The console shows the environment's token as "the administrator".
-_RESERVED = (audit.SERVICE, audit.UNNAMED, ENVIRONMENT_TOKEN, "the administrator")
+_ENVIRONMENT_TOKEN_IN_CONSOLE = "the administrator"
+_RESERVED = (audit.SERVICE, audit.UNNAMED, ENVIRONMENT_TOKEN, _ENVIRONMENT_TOKEN_IN_CONSOLE)
 
 
 def key_of(name: str) -> str:
@@ -55,6 +55,14 @@ def name_from(text: str) -> str:
         for character in plain
     )
     return re.sub(r"^\W", "_", name)[:MAX_NAME_LENGTH].strip() or "_"
+
+
+def actors_named(connection: sa.Connection, typed: str) -> set[str]:
+    """Return the names in the audit trail that someone may mean by this one."""
+    if key_of(typed) == _ENVIRONMENT_TOKEN_IN_CONSOLE:
+        return {typed, ENVIRONMENT_TOKEN}
+    user = user_by_key(connection, key_of(typed), or_removed=True)
+    return {typed, user.name if user else typed}
 
 
 def lock_access(connection: sa.Connection) -> None:

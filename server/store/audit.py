@@ -12,7 +12,7 @@ from server.base import clock
 from server.store.documents import dump_text
 from server.store.prepared import PreparedStatement
 from server.store.statements import page_of
-from server.store.tables import MAX_ROW_ID, audit
+from server.store.tables import audit
 
 #: The actor of a change that the service made on its own.
 SERVICE = "the service"
@@ -45,7 +45,8 @@ class AuditFilter(NamedTuple):
 
     #: Whether to include the entries about tokens, users, wall views and sign-ins.
     with_access: bool
-    by: str | None = None
+    #: The entries of any of these actors match.
+    by: set[str] | None = None
     device_id: str | None = None
     start: int | None = None
     end: int | None = None
@@ -85,9 +86,12 @@ def list_audit(
     query = page_of(audit, after, limit, newest_first)
     if not wanted.with_access:
         query = query.where(*(~audit.c.action.startswith(subject) for subject in _ABOUT_ACCESS))
-    query = query.where(audit.c.time >= (wanted.start or 0), audit.c.time < (wanted.end or MAX_ROW_ID))
+    if wanted.start is not None:
+        query = query.where(audit.c.time >= wanted.start)
+    if wanted.end is not None:
+        query = query.where(audit.c.time < wanted.end)
     if wanted.by:
-        query = query.where(audit.c.actor == wanted.by)
+        query = query.where(audit.c.actor.in_(wanted.by))
     if wanted.device_id:
         query = query.where(audit.c.device == wanted.device_id)
     return [

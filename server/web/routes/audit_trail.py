@@ -8,6 +8,7 @@ from flask import Blueprint
 from pydantic import Field
 
 from codec.base import Json
+from server.access.names import actors_named, key_of
 from server.store import MAX_ROW_ID
 from server.store.audit import AuditFilter, list_audit
 from server.store.devices import devices_by_id
@@ -37,12 +38,11 @@ class _AuditQuery(DeviceAndTimeQuery):
 
     def matches(self, entry: Json) -> bool:
         """Return whether the entry has one of the actions, and each word of the text."""
-        if self.action and not {entry["action"], entry["action"].partition(".")[0]} & {
-            *self.action.split(",")
-        }:
+        action_and_kind = {entry["action"], entry["action"].partition(".")[0]}
+        if self.action and action_and_kind.isdisjoint(self.action.split(",")):
             return False
-        text = " ".join(_texts_in({**entry, "id": None, "time": None})).casefold() if self.q else ""
-        return all(word in text for word in self.q.casefold().split())
+        text = key_of(" ".join(_texts_in({**entry, "id": None, "time": None}))) if self.q else ""
+        return all(word in text for word in key_of(self.q).split())
 
 
 @routes.get("/audit")
@@ -52,7 +52,8 @@ def get_audit() -> Json:
     after, is_search = query_number("after", 0, 0, MAX_ROW_ID), bool(params.q or params.action)
     found: list[Json] = []
     with heavy() if is_search else nullcontext(), service().store.read() as connection:
-        wanted = AuditFilter(is_admin, params.by, params.device_id(connection), params.start, params.end)
+        actors = actors_named(connection, params.by) if params.by else None
+        wanted = AuditFilter(is_admin, actors, params.device_id(connection), params.start, params.end)
         entries = _named_entries(connection, wanted, after, _BATCH if is_search else limit + 1)
         for number, entry in enumerate(entries, 1):
             if params.matches(entry):

@@ -28,6 +28,14 @@ def test_the_filters_combine_and_text_is_only_text(api, found):
     assert found(api.new_token("read"), q="anna") == [3]
 
 
+def test_words_and_names_are_found_as_a_person_types_them(api, found):
+    api.post("/v1/users", {"name": "anna", "password": "a long password", "scope": "read"}, status=201)
+    assert found(q="U\u0308bergabe") == [1, 2, 3]
+    assert found(by="Anna") == [3]
+    assert found(by="the administrator") == [1, 2, 6]
+    assert found(to="1970-01-01") == []
+
+
 def test_a_long_search_goes_on_over_several_requests(api, found, monkeypatch):
     monkeypatch.setattr("server.web.routes.audit_trail.MAX_SEARCHED", 2)
     pages, after = [], 0

@@ -10,7 +10,7 @@ info:
     includes `read`, and `admin` includes everything.
 
     Except on the webhooks, the cookie that `POST /v1/sign-in` sets may replace the token. A request
-    that changes something must then have the header `X-Requested-With`, with any value.
+    that another site may have caused then gets 403. The header `X-Requested-With`, with any value, shows that a change is your own.
 tags:
   - {name: Codecs}
   - {name: Webhooks}
@@ -1444,7 +1444,7 @@ paths:
       security: [{token: [read]}]
       parameters:
         - {name: device, in: query, schema: {type: string}}
-        - {name: by, in: query, description: The name of the user or token that made the change., schema: {type: string}}
+        - {name: by, in: query, description: "The name of the user or token that made the change. A user's name may be in any letter case.", schema: {type: string}}
         - {name: action, in: query, description: "Actions such as `device.change`, or their first parts such as `device`, separated by commas.", schema: {type: string, maxLength: 500}}
         - {name: q, in: query, description: "Words that must all occur in the entry or its device's name, in any letter case.", schema: {type: string, maxLength: 200}}
         - {$ref: "#/components/parameters/From"}
@@ -3332,7 +3332,7 @@ paths:
               type: object
               additionalProperties: false
               properties:
-                page: {type: string, maxLength: 2000, pattern: "^[!-~]*$", description: "The console's page to return to: the part of its URL after the #."}
+                page: {type: string, description: "The console's page to return to: the part of its URL after the #. One of over 3,000 characters is ignored."}
             example: {page: /conditions}
       responses:
         "200":

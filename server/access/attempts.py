@@ -1,6 +1,6 @@
 """Checking a password, within the limits on wrong ones. The counts are in the store, for all replicas.
 
-Attempts are counted by name and source, so that a stranger uses up only those of his own source. A source is
+Attempts are counted by name and source, so that someone who guesses blocks only their own source. A source is
 a client's address, or a browser in which the user has signed in before. No limit applies to a name alone.
 """
 
@@ -18,10 +18,9 @@ from server.base import clock
 from server.base.errors import Overloaded
 from server.store import Store, audit
 from server.store.postgresql import lock_until_commit
-from server.store.sign_in_attempts import Attempts, forget_attempts, recent_attempts, save_attempts
+from server.store.sign_in_attempts import PERIOD, Attempts, forget_attempts, recent_attempts, save_attempts
 from server.store.users import StoredUser, user_by_key
 
-PERIOD = 5 * clock.MINUTE
 MAX_FOR_NAME_AND_SOURCE = 10
 MAX_FOR_SOURCE = 50
 #: A name that has had this many is being guessed from many sources. Each then gets fewer attempts.
@@ -50,18 +49,19 @@ def check_password(store: Store, name: str, password: str, client: Client) -> St
         user = user_by_key(connection, key_of(name))
         source = _source_of(client, user)
         # A source that is over its limit must neither write nor take a place in the queue.
-        _count_one_more(connection, name_digest, source)
+        _check_limits(connection, name_digest, source)
     with hashing_turn():
         # It is counted before it is checked, or attempts in parallel would get past the limit.
         with store.write() as connection:
             lock_until_commit(connection, "sign-in attempts")
-            counted = _count_one_more(connection, name_digest, source)
-            save_attempts(connection, counted, clock.now() + PERIOD + clock.MAX_CLOCK_LEAD)
+            _check_limits(connection, name_digest, source)
+            _count_attempt(connection, name_digest, source)
+            is_last_allowed = _blocked_until(connection, name_digest, source) is not None
         if is_right(password, user.password_hash if user else None):
             with store.write() as connection:
                 forget_attempts(connection, name_digest=name_digest, source=source)
             return user
-    if counted.number == MAX_FOR_NAME_AND_SOURCE:
+    if is_last_allowed:
         with store.write() as connection:
             # An unknown name is left out, because it may be a password that was typed into the wrong field.
             details = {"name": user.name if user else None, "address": client.address}
@@ -93,16 +93,31 @@ def _digest_of_name(name: str) -> str:
     return digest_of(key_of(name))
 
 
-def _count_one_more(connection: sa.Connection, name_digest: str, source: str) -> Attempts:
-    """Return the count for this name and source with one more attempt, or raise TooManyAttempts."""
+def _check_limits(connection: sa.Connection, name_digest: str, source: str) -> None:
+    if until := _blocked_until(connection, name_digest, source):
+        raise TooManyAttempts(until)
+
+
+def _blocked_until(connection: sa.Connection, name_digest: str, source: str) -> int | None:
+    """Return when this source may try this name again, or None if it may now."""
     recent = recent_attempts(connection, name_digest, source)
     of_source = [attempts for attempts in recent if attempts.source == source]
     if sum(attempts.number for attempts in of_source) >= MAX_FOR_SOURCE:
-        raise TooManyAttempts(min(attempts.until for attempts in of_source))
+        return min(attempts.until for attempts in of_source)
     of_name = [attempts for attempts in recent if attempts.name_digest == name_digest]
     is_guessed = sum(attempts.number for attempts in of_name) >= MANY_FOR_NAME
-    first = Attempts(name_digest, source, 0, clock.now() + PERIOD)
-    own = next((attempts for attempts in of_name if attempts.source == source), first)
-    if own.number >= (MAX_WHILE_GUESSED if is_guessed else MAX_FOR_NAME_AND_SOURCE):
-        raise TooManyAttempts(own.until)
-    return own._replace(number=own.number + 1)
+    own = _own_count(recent, name_digest, source)
+    return own.until if own.number >= (MAX_WHILE_GUESSED if is_guessed else MAX_FOR_NAME_AND_SOURCE) else None
+
+
+def _count_attempt(connection: sa.Connection, name_digest: str, source: str) -> None:
+    own = _own_count(recent_attempts(connection, name_digest, source), name_digest, source)
+    save_attempts(connection, own._replace(number=own.number + 1))
+
+
+def _own_count(recent: list[Attempts], name_digest: str, source: str) -> Attempts:
+    """Return the count for this name from this source, or a new one."""
+    own = (
+        attempts for attempts in recent if (attempts.name_digest, attempts.source) == (name_digest, source)
+    )
+    return next(own, Attempts(name_digest, source, 0, clock.now() + PERIOD))

@@ -89,7 +89,8 @@ def start_sign_in(
 class SignIns:
     def __init__(self, store: Store, tokens: Tokens) -> None:
         self._store, self._tokens = store, tokens
-        #: Sign-ins that this process has checked, so that the status can be read while the store is unavailable.
+        #: Sign-ins that this process has checked, so that the status can be read while the store is
+        #: unavailable.
         self._seen: dict[str, _Found] = {}
         self._extend_after = 0.0
         self._cookie_suffix: str | None = None

@@ -74,6 +74,7 @@ def create_app(service: Service) -> Flask:
     app.json = _StrictJson(app)
     app.extensions["fieldcodec"] = service
     app.extensions["anonymous_limiter"] = AnonymousRateLimiter()
+    app.extensions["single_sign_on_limiter"] = AnonymousRateLimiter()
     for module in (
         assets,
         audit_trail,

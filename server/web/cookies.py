@@ -11,6 +11,8 @@ from server.web.inputs import service
 #: Browsers keep no cookie for longer.
 _LONGEST_S = 400 * 86_400
 _PROOF_HEADER = "X-Requested-With"
+#: An HTML form always sends one of these.
+_FORM_TYPES = ("application/x-www-form-urlencoded", "multipart/form-data", "text/plain")
 
 
 class Cookie(NamedTuple):
@@ -70,8 +72,9 @@ OIDC_REFUSAL = Cookie("fieldcodec-refusal", 60)
 def refuse_other_sites(*, has_cookie: bool) -> None:
     """Raise Forbidden if a page of another origin may have made a browser send this request (CSRF).
 
-    Such a page cannot add a header, send JSON or use a method other than POST, since the service grants no
-    CORS preflight. The header is needed behind a proxy that changes `Host`, where `Origin` proves nothing.
+    Such a page cannot add a header, since the service grants no CORS preflight. The header is needed behind a
+    proxy that changes `Host`, where `Origin` proves nothing. A request without `Origin` is from a program,
+    or from a form in an old browser.
     """
     headers = request.headers
     if headers.get("Sec-Fetch-Site") in ("cross-site", "same-site"):
@@ -81,7 +84,7 @@ def refuse_other_sites(*, has_cookie: bool) -> None:
     elif "Origin" in headers:
         is_safe = headers["Origin"].partition("://")[2] in (request.host, _public_host())
     else:
-        is_safe = not has_cookie or request.method != "POST" or request.is_json
+        is_safe = not (has_cookie and request.method == "POST" and request.mimetype in _FORM_TYPES)
     if not is_safe:
         raise Forbidden(
             f"this request may come from another site; a program must send the header {_PROOF_HEADER}"

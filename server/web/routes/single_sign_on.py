@@ -7,9 +7,8 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from urllib.parse import quote
 
-from flask import Blueprint, Response, request
-from pydantic import Field
-from werkzeug.exceptions import BadGateway
+from flask import Blueprint, Response, current_app, request
+from werkzeug.exceptions import BadGateway, TooManyRequests
 
 from codec.base import Json
 from codec.validation import Strict
@@ -18,6 +17,7 @@ from integrations.oidc import Flow, OidcError, Provider, error_of
 from server.access.single_sign_on import sign_in_person
 from server.base.errors import Invalid, NotFound, Overloaded, Refusal, checked
 from server.config.oidc import OidcSettings
+from server.web.anonymous import AnonymousRateLimiter
 from server.web.cookies import OIDC_FLOW, OIDC_REFUSAL, SIGN_IN, refuse_other_sites
 from server.web.inputs import json_body, service
 
@@ -25,27 +25,31 @@ log = logging.getLogger(__name__)
 
 #: A provider that does not answer must not take up the threads of other requests.
 _CALLS = threading.Semaphore(8)
+#: For each client address. A sign-in takes two steps.
+_STEPS_PER_S = 5
 _NO_CACHING = {"Cache-Control": "no-store"}
+#: The page is kept in a cookie, and browsers drop a cookie of over 4,096 bytes.
+_MAX_PAGE_LENGTH = 3000
 
 routes = Blueprint("single_sign_on", __name__, url_prefix="/v1")
 
 
 class _Start(Strict):
     #: The console's address to return to: the part of its URL after the #.
-    page: str = Field("", max_length=2000, pattern="^[!-~]*$")
+    page: str = ""
 
 
 @routes.post("/oidc-start")
 def start() -> tuple[Json, dict[str, str]]:
     """Return the address of the provider's page, to which the console then goes."""
     refuse_other_sites(has_cookie=False)
-    page, flow = checked(_Start, json_body(optional=True)).page, Flow.new()
+    page, flow = _in_fragment(checked(_Start, json_body(optional=True)).page), Flow.new()
     try:
         with _provider(_settings()) as provider:
             url = provider.authorization_url(flow)
     except OidcError as error:
         raise BadGateway(str(error)) from None
-    OIDC_FLOW.write(".".join([*flow, _in_fragment(page)]))
+    OIDC_FLOW.write(".".join([*flow, page if len(page) <= _MAX_PAGE_LENGTH else ""]))
     return {"url": url}, _NO_CACHING
 
 
@@ -82,6 +86,15 @@ def _settings() -> OidcSettings:
 
 @contextmanager
 def _provider(settings: OidcSettings) -> Iterator[Provider]:
+    """Yield a client of the provider, or raise Overloaded.
+
+    Anyone can cause these calls, so they are limited.
+    """
+    limiter: AnonymousRateLimiter = current_app.extensions["single_sign_on_limiter"]
+    try:
+        limiter.charge(request.remote_addr or "", 1, _STEPS_PER_S)
+    except TooManyRequests:
+        raise Overloaded("too many sign-ins come from your address; try again in a moment") from None
     if not _CALLS.acquire(blocking=False):
         raise Overloaded("too many sign-ins are waiting for the provider; try again in a moment")
     base = service().config.public_url or request.host_url.rstrip("/")

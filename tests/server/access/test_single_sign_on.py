@@ -68,6 +68,22 @@ def test_an_answer_that_cannot_be_trusted_signs_nobody_in(api, sign_on):
     assert sign_on(page='//other.example/";#').location == "../#//other.example/%22%3B%23"
 
 
+@sqlite_only
+def test_a_page_that_is_too_long_for_a_cookie_does_not_stop_the_sign_in(sign_on):
+    browser = sign_on(page="/inspector?context=" + "{}" * 900)
+    assert (browser.location, browser.get("/v1/me")["name"]) == ("../", "anna")
+
+
+@sqlite_only
+@pytest.mark.usefixtures("sign_on")
+def test_one_address_cannot_flood_the_provider(service, monkeypatch):
+    monkeypatch.setattr("server.web.routes.single_sign_on._STEPS_PER_S", 0.001)
+    first, second = (Api.in_process(service, None, address) for address in ("192.0.2.1", "192.0.2.2"))
+    first.post("/v1/oidc-start")
+    assert "from your address" in first.post("/v1/oidc-start", status=429)["detail"]
+    second.post("/v1/oidc-start")
+
+
 def test_the_groups_decide_at_each_sign_in_and_a_sign_in_ends_after_12_hours(api, sign_on, review):
     first = sign_on()
     assert first.get("/v1/me")["scopes"] == ["read", "operate"]

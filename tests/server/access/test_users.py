@@ -168,6 +168,15 @@ class TestRules:
         name = f"fieldcodec-browser-{service.sign_ins.cookie_suffix()}"
         stranger.http.adapters["http://"].client.set_cookie(name, "ab.cd")
         assert attempt(stranger).status_code == 429
+        (block,) = api.get("/v1/audit?action=sign_in.block")["audit"]
+        assert block["details"] == {"name": None, "address": "2001:db8::/64"}
+
+    def test_the_limit_ends_although_the_clock_is_set_back(self, service, api, review):
+        add(api)
+        client = client_of(service)
+        assert [attempt(client, password="wrong").status_code for _ in range(11)][-1] == 429
+        review(-365 * DAY_S)
+        assert attempt(client).status_code == 201
 
     def test_waiting_sign_ins_are_bounded_and_webhooks_go_on(self, service, api, sensor, monkeypatch):
         add(api)
@@ -199,12 +208,15 @@ class TestRules:
     @pytest.mark.parametrize(
         ("headers", "is_accepted"),
         [
-            ({}, False),
-            ({"Content-Type": "text/plain"}, False),
+            ({"Content-Type": "Text/Plain; charset=utf-8"}, False),
+            ({"Content-Type": "application/x-www-form-urlencoded"}, False),
+            ({"Content-Type": "multipart/form-data; boundary=a"}, False),
             ({"Origin": "null"}, False),
             ({"Origin": "http://localhost:81", "Content-Type": "application/json"}, False),
             ({"Sec-Fetch-Site": "same-site", "X-Requested-With": "x"}, False),
             ({"Origin": "http://localhost"}, True),
+            ({}, True),
+            ({"Content-Type": "text/csv"}, True),
             ({"Content-Type": "application/json"}, True),
             ({"Origin": "https://proxy.example", "X-Requested-With": "x"}, True),
         ],

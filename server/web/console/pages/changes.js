@@ -64,7 +64,10 @@ export default function changes({ query, signal }) {
       null,
       h(
         "div.audit-filters",
-        field("Search", input("q", { type: "search", maxlength: 200, placeholder: "Any words" })),
+        field(
+          "Search",
+          input("q", { type: "search", maxlength: 200, placeholder: "A name, a note or a value" }),
+        ),
         field("User", person),
         field("Action", control("action", select(kinds, action))),
         devicePicker(device ?? "", (id) => set("device", id), "Any"),

@@ -24,13 +24,13 @@ function tokenForm(isFirst) {
   );
 }
 
-function singleSignOn() {
+function singleSignOn(primary) {
   const feedback = h("div");
   async function start() {
     const { url } = await api("v1/oidc-start", { json: { page: location.hash.slice(1) } });
     location.assign(url);
   }
-  return [actionButton("Use single sign-on (SSO)", start, feedback), feedback];
+  return [actionButton("Use single sign-on (SSO)", start, feedback, { primary }), feedback];
 }
 
 export async function signIn() {
@@ -39,6 +39,7 @@ export async function signIn() {
   if (session.caller) return void dispatchEvent(new Event("session"));
   const { methods, endReason, refusal } = session;
   const [hasPasswords, hasSso] = ["password", "oidc"].map((method) => methods.includes(method));
+  const hasOnlySso = hasSso && !hasPasswords;
   const holder = h("div.stack");
 
   function show(withToken) {
@@ -50,9 +51,10 @@ export async function signIn() {
     const otherWay = withToken ? "Sign in with a name and password" : "Sign in with a token";
     fill(
       holder,
-      withToken ? tokenForm(!hasPasswords) : passwordForm(),
-      hasSso && singleSignOn(),
-      h("p.other-way", h("a", { href: location.hash || "#/", onclick }, otherWay)),
+      withToken ? tokenForm(!hasPasswords) : !hasOnlySso && passwordForm(),
+      hasSso && singleSignOn(hasOnlySso && !withToken),
+      !(hasOnlySso && withToken) &&
+        h("p.other-way", h("a", { href: location.hash || "#/", onclick }, otherWay)),
     );
   }
 

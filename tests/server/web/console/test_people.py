@@ -120,6 +120,10 @@ def test_single_sign_on_returns_to_the_page_that_was_asked_for(process, page, tm
     }
     accounts_file.write_text(json.dumps(accounts))
     api = process.start(config=oidc_table(port))
+    page.goto(api.url)
+    expect(page.get_by_role("button", name="Use single sign-on (SSO)")).to_be_visible()
+    expect(page.get_by_label("Password")).to_have_count(0)  # Nobody has one.
+    page.goto("about:blank")
     api.post("/v1/users", {"name": "anna", "password": PASSWORD, "scope": "admin"}, status=201)
     assert "cannot be reached" in api.post("/v1/oidc-start", status=502)["detail"]
     address = f"{api.url}/#/changes?q=a.b%20c%26d&by=x"

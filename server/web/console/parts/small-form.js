@@ -24,7 +24,9 @@ export const nameInput = (attributes = {}) =>
 /** Throw unless the name is one that the service accepts. */
 export function checkName(name) {
   if (!/^[\p{L}\p{N}_][\p{L}\p{M}\p{N}_.@ '+-]*$/u.test(name))
-    throw new Error("name: use only letters, digits, spaces and . @ _ ' + -, and begin with a letter or a digit");
+    throw new Error(
+      "name: use only letters, digits, spaces and . @ _ ' + -, and begin with a letter or a digit",
+    );
 }
 
 /**

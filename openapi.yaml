@@ -845,7 +845,7 @@ paths:
       tags: [Devices]
       operationId: listTags
       summary: List the fleet's tags, with the number of devices in service that have each
-      description: Returns the 50 most common keys, each with its first 200 values.
+      description: Returns the 50 most common keys, each with its first 200 values, and up to 200 later ones whose devices need attention.
       security: [{token: [read]}]
       responses:
         "200":

@@ -61,4 +61,12 @@ def _most_common_groups(counts: dict[str, TagCount]) -> list[list[str]]:
     for tag in counts:
         by_key[tag.partition("=")[0]].append(tag)
     groups = sorted(by_key.values(), key=lambda tags: -sum(counts[tag].devices for tag in tags))
-    return [sorted(tags, key=natural_key)[:MAX_VALUES] for tags in groups[:MAX_KEYS]]
+    return [_listed_values(tags, counts) for tags in groups[:MAX_KEYS]]
+
+
+def _listed_values(tags: list[str], counts: dict[str, TagCount]) -> list[str]:
+    """Return the first of a key's tags in natural order, and the worst of the others that need attention."""
+    ordered = sorted(tags, key=natural_key)
+    troubled = [tag for tag in ordered[MAX_VALUES:] if counts[tag].needing_attention]
+    worst = sorted(troubled, key=lambda tag: not counts[tag].in_alarm)[:MAX_VALUES]
+    return ordered[:MAX_VALUES] + sorted(worst, key=natural_key)

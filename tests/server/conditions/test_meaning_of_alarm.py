@@ -55,3 +55,12 @@ def test_the_severity_decides_also_in_an_older_store(service, api, review):
         with Operations.context(MigrationContext.configure(connection)):
             import_module(f"server.store.migrations.versions.{path.stem}").upgrade()
     check(api, [silent.id])
+
+
+def test_a_site_in_alarm_is_listed_however_many_sites_come_before_it(api, monkeypatch):
+    monkeypatch.setattr("server.devices.tags.MAX_VALUES", 1)
+    for number, (site, above, severity) in enumerate(
+        [("a", 11, "alarm"), ("b", 11, "alarm"), ("c", 0.1, "warning"), ("d", 0.1, "alarm")]
+    ):
+        sensor_with(api, number, site, {"above": above, "severity": severity})
+    assert [area["value"] for area in api.get("/v1/tags")["tags"]["area"]] == ["a", "d"]

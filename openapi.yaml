@@ -2557,7 +2557,7 @@ paths:
                   webhooks: {type: object, required: [refused, last_refusal, last_uplink, servers]}
                   chores: {type: array, items: {type: object, required: [name, fault]}}
                   faults:
-                    description: The faults that this process has now. Each becomes a `system` alarm with the same `key` after `system_after_s`.
+                    description: The faults that any replica has now. Each becomes a `system` alarm with the same `key` after `system_after_s`.
                     type: array
                     items: {type: object, required: [key, message], properties: {key: {type: string}, message: {type: string}}}
                   has_config_file: {type: boolean, description: "Whether the service was started with a configuration file, which a reload reads again."}

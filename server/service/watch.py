@@ -56,6 +56,8 @@ class Watch:
         self._after_s = after_s
         #: This process's faults. Those that were alarms stay for a while after their end, to be recorded.
         self._faults: dict[str, Fault] = {}
+        #: What the replicas had reported when the store was last read.
+        self._reported: dict[str, Fault] = {}
         self._stops: dict[str, Fault] = {}
         self._stops_checked_at = 0
         self._outage_at = 0
@@ -73,8 +75,9 @@ class Watch:
 
     @property
     def present_faults(self) -> dict[str, str]:
-        """The message of each fault that this process has now, by its key, even if it is no alarm yet."""
-        return {key: fault["message"] for key, fault in self._faults.items() if "until" not in fault}
+        """The message of each fault that any replica has now, by its key, even if it is no alarm yet."""
+        faults = merged_faults([self._faults, self._reported])
+        return {key: fault["message"] for key, fault in faults.items() if "until" not in fault}
 
     def start(self) -> None:
         self._faults = self._told_before()
@@ -88,7 +91,7 @@ class Watch:
         now = clock.now()
         self._follow(self._find_faults(), now)
         if self._listener.error:
-            self._outage_at = now
+            self._outage_at, self._reported = now, {}
             self.alarms = {key for key, fault in self._faults.items() if self._is_alarm(fault, now)}
             self._tell_directly(now)
         self._listener.faults = dict(self._faults)
@@ -167,6 +170,7 @@ class Watch:
         with self._writer.store.read() as connection:
             service, reports = read_service(connection), read_reports(connection).values()
             lost = self._lost_replicas(connection, {report["spool"] for report in reports}, now)
+        self._reported = merged_faults(report["faults"] for report in reports)
         own = merged_faults([self._faults, *(report["faults"] for report in reports)])
         # The cause of a stop says more than the stop itself.
         present = {key: fault for key, fault in own.items() if "until" not in fault}

@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import pytest
 from paho.mqtt import publish
@@ -331,3 +331,18 @@ def test_frames_that_wait_in_the_broker_and_a_broker_that_is_away_make_nobody_si
     assert conditions(api, "silent") == []
     broker.start()
     until(lambda: conditions(api, "silent"), what="silence to count again")
+
+
+def test_the_status_has_the_present_faults_of_another_replica(service, api, time, tmp_path):
+    cert_file, key_file = Authority(tmp_path).issue("localhost")
+    other = Service(Config(**dict(service.config) | {"tls_cert": cert_file, "tls_key": key_file}), ADMIN)
+    with closing(other.store):
+        assert api.get("/v1/status")["faults"] == []
+        time.services.append(other)
+        time.run(10)
+        assert [fault["key"] for fault in api.get("/v1/status")["faults"]] == ["certificate/the service"]
+        assert active(api) == {}
+        time.services.remove(other)
+        other.listener.stop()
+        time.run(5)
+        assert api.get("/v1/status")["faults"] == []

@@ -3,19 +3,19 @@
 import { api, session } from "./api.js";
 import { showState } from "./navigation.js";
 
-const POLL_MS = 3000;
-let timer;
 let latestRequest = 0;
 
-/** Ask for the number now, and then regularly. That goes on in a hidden tab, whose title is still seen. */
+/** Ask for the number and show it. Return whether that worked; if not, the last number stays. */
 export async function countAlarms() {
   const requestNumber = ++latestRequest;
-  clearTimeout(timer);
   const query = { active: "true", with_system: "true", limit: 1 };
-  // After an error the last number stays, and the title says that it is out of date.
-  const reply = session.may("read") && (await api("v1/conditions", { query }).catch(() => null));
-  if (requestNumber !== latestRequest) return;
-  if (reply || !session.may("read")) showState({ alarms: reply ? reply.counts.unacknowledged.alarm : 0 });
-  // In a hidden tab, browsers run an interval only once a minute. A timer that follows a reply is not slowed.
-  timer = setTimeout(countAlarms, POLL_MS);
+  try {
+    const alarms = session.may("read")
+      ? (await api("v1/conditions", { query })).counts.unacknowledged.alarm
+      : 0;
+    if (requestNumber === latestRequest) showState({ alarms });
+    return true;
+  } catch {
+    return false;
+  }
 }

@@ -1,7 +1,6 @@
 // The console's entry point. It shows the page that the URL's hash names.
 
 import { readAddress } from "./address.js";
-import { countAlarms } from "./alarm-count.js";
 import { api, session } from "./api.js";
 import { emptyState, errorNotices, fill, h, heading } from "./dom.js";
 import { checkFreshness } from "./freshness.js";
@@ -48,7 +47,6 @@ async function drawPage(signal) {
   document.body.classList.toggle("bare", Boolean(page.isBare && session.caller));
   document.body.classList.toggle("signed-out", !session.caller);
   checkFreshness();
-  countAlarms();
   if (!mayOpen(page)) return session.caller ? notAllowed(page.title) : signIn();
   const content = await (await importPage(name))({ id: decodeURIComponent(id), query, signal });
   return [name === FIRST_PAGE && firstUserNotice(), content];

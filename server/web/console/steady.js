@@ -12,6 +12,8 @@ const PARKED_MS = 20_000;
 const LEAVE_MS = 1500;
 /** A finger that lands this soon after rows have moved was aimed at what was there before. */
 const REACTION_MS = 800;
+/** A hand that takes hold of the mouse moves it this far, without aiming anew. */
+const TREMOR_PX = 5;
 const MAX_PRESS_MS = 2000;
 /** A request that is sent this soon after a control was used is the result of that. */
 const RESULT_MS = 500;
@@ -107,7 +109,7 @@ function onScroll() {
 const keyOf = ({ target }) => target.closest?.("[data-row]")?.dataset.row;
 
 function onPointerMove(event) {
-  if (event.pointerType === "touch" || (event.x === aim.x && event.y === aim.y)) return;
+  if (event.pointerType === "touch" || Math.hypot(event.x - aim.x, event.y - aim.y) <= TREMOR_PX) return;
   const wasOnRow = aim.key;
   aim = { x: event.x, y: event.y, key: keyOf(event) };
   if (holdAt(event)) releaseAfter(PARKED_MS);
@@ -125,9 +127,11 @@ function intendedKeys({ pointerType, y }) {
 function onPointerDown(event) {
   const key = keyOf(event);
   isMisdirected = Boolean(key) && intendedKeys(event).some((intended) => intended !== key);
-  if (!holdAt(event)) return;
-  aim.key = key;
-  releaseAfter(PARKED_MS);
+  if (holdAt(event)) {
+    aim.key = key;
+    releaseAfter(PARKED_MS);
+  }
+  if (!key && !event.target.closest?.("a, button")) return;
   press = new Promise((resolve) => {
     // The click comes just after the pointer goes up.
     for (const type of ["click", "pointercancel"]) addEventListener(type, resolve, { once: true });
@@ -187,7 +191,7 @@ export function redrawSteadily(element, draw, isExpected) {
   return redraw(element, [...drawing.childNodes]);
 }
 
-/** Wait until a press on a row is over. Its click would be lost if the row were replaced before that. */
+/** Wait until a press on a row, a link or a button is over. A redraw before that would lose its click. */
 export const pressEnded = () => press;
 
 new MutationObserver(onLayoutChange).observe(main, { childList: true, subtree: true });

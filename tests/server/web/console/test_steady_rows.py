@@ -67,11 +67,22 @@ def test_rows_that_end_and_content_that_shrinks_move_nothing_until_the_pointer_i
     page.clock.fast_forward(21_000)
     expect(page.locator("[data-row]")).to_have_count(2)
     assert centre(button(row_of(page, last))) == pytest.approx(spot, abs=1)
+    page.mouse.move(spot[0] + 2, spot[1] - 1)  # The hand takes hold of the mouse.
     press(page)
     expect(page.get_by_text("The list had just moved")).to_be_visible()
     assert acknowledged(api) == []
     press(page)
     expect(row_of(page, last)).to_contain_text("Acknowledged by")
+
+    page.clock.pause_at(page.evaluate("Date.now()") / 1000 + 30)
+    button(page, "Select all 1").hover()
+    page.mouse.down()
+    api.post(f"/v1/conditions/{alarm}/notes", {"note": "News during a press"})
+    with page.expect_response("**/v1/conditions?*with_ids*") as reply:
+        poll_now(page)
+    reply.value.finished()
+    page.mouse.up()
+    expect(page.get_by_text("Selected: 1 alarm")).to_be_visible()
 
 
 def test_a_finger_that_lands_just_after_the_rows_have_moved_presses_nothing(process, browser):

@@ -149,9 +149,11 @@ export function pager(offset, size, total, go) {
   return total > 0 && h("div.row.end", muted(shown), total > size && steps);
 }
 
-/** Keep the position in a list that is paged with the API's `after` and `next` cursors. */
-export function cursorPager(refresh, [back, forward] = ["Newer", "Older"]) {
-  const cursors = [];
+/**
+ * Keep the position in a list that is paged with the API's `after` and `next` cursors.
+ * `cursors` has one for each page that was turned, and is changed in place.
+ */
+export function cursorPager(refresh, [back, forward] = ["Newer", "Older"], cursors = []) {
   function step(label, disabled, move) {
     function onclick() {
       move();

@@ -96,7 +96,12 @@ export default function conditions({ id, query, signal }) {
   if (id) return oneCondition(id, signal);
   const params = { ...query, view: Object.hasOwn(VIEWS, query.view) ? query.view : "active" };
   const refresh = () => list.refresh();
-  const pages = cursorPager(refresh, ["Previous", "Next"]);
+  const cursors = query.after?.match(/\d+/g) ?? [];
+  function onPageChange() {
+    updateQuery({ after: cursors.join("-") });
+    refresh();
+  }
+  const pages = cursorPager(onPageChange, ["Previous", "Next"], cursors);
   const selection = session.may("operate") && conditionSelection(signal, refresh);
 
   async function load() {
@@ -114,6 +119,12 @@ export default function conditions({ id, query, signal }) {
     const page = await api("v1/conditions", {
       query: { order: "priority", with_system: "true", with_ids: selection && "true", ...filters, ...paging },
     });
+    // A later page whose rows have all gone must not look like an empty list.
+    if (!page.conditions.length && paging.after && paging.after === pages.after() && !signal.aborted) {
+      cursors.pop();
+      updateQuery({ after: cursors.join("-") });
+      return load();
+    }
     // The filters are included so that `live` redraws when they change.
     return { ...page, filters, paging };
   }
@@ -127,6 +138,7 @@ export default function conditions({ id, query, signal }) {
           "No alarm or warning is active",
           "Devices' alarms, silence, low batteries and values outside your limits appear here.",
         );
+    const unknown = h("div.if-outdated", emptyState("The present state is not known"));
     return [
       totals(page.counts, params),
       card(
@@ -138,7 +150,7 @@ export default function conditions({ id, query, signal }) {
           isFiltered && h("a", { href: "#/conditions", "data-key": "all" }, "Show all active"),
         ),
         conditionTable(page.conditions, { refresh, checkbox: selection ? selection.checkbox : null }),
-        !page.total && nothing,
+        !page.total && [h("div.if-current", nothing), unknown],
         pages.buttons(page.next),
       ),
     ];

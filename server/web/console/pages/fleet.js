@@ -1,5 +1,6 @@
 // The Fleet page: search, filter and select devices.
 
+import { updateQuery } from "../address.js";
 import { api, queryString, session } from "../api.js";
 import {
   actionButton,
@@ -31,12 +32,15 @@ const COLUMNS = ["Device", "Condition", "Latest values", "Battery", "Signal", "L
 export default async function fleet({ query, signal }) {
   // The groups are now on the first page. Old bookmarks lead there.
   if (query.group && !query.tag) location.replace(`#/overview?${queryString({ by: query.group })}`);
-  const params = { ...query, offset: Number(query.offset ?? 0), limit: PAGE_SIZE };
+  const params = { ...query, offset: Number(query.offset) || 0, limit: PAGE_SIZE };
   const feedback = h("div");
   const isFiltered = () => ["q", "flag", "severity", "retired", "tag"].some((key) => params[key]);
+  function setParams(changes) {
+    Object.assign(params, changes);
+    updateQuery(changes);
+  }
   function change(changes, delay) {
-    Object.assign(params, { offset: 0 }, changes);
-    history.replaceState(history.state, "", `#/fleet?${queryString({ ...params, limit: null })}`);
+    setParams({ offset: 0, ...changes });
     list.refresh(delay);
   }
 
@@ -124,8 +128,16 @@ export default async function fleet({ query, signal }) {
           " shows how to connect one.",
         );
 
-  // The filters and the selection are included so that `live` redraws when they change.
-  const load = () => Promise.all([api("v1/fleet", { query: params }), { ...params }, selection.all()]);
+  async function load() {
+    const asked = { ...params };
+    const page = await api("v1/fleet", { query: asked });
+    // The filters and the selection are included so that `live` redraws when they change.
+    if (page.devices.length || !asked.offset || signal.aborted) return [page, asked, selection.all()];
+    // The list has become shorter. Its empty page would say that no device matches.
+    if (params.offset === asked.offset) setParams({ offset: 0 });
+    return load();
+  }
+
   function flagTiles(counts) {
     const isShown = (flag) =>
       counts[flag] > 0 || params.flag === flag || flag === "alarm" || flag === "silent";

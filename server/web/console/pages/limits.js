@@ -4,7 +4,7 @@ import { h, heading } from "../dom.js";
 import { tagLimits } from "../parts/limits.js";
 
 export default ({ signal }) => [
-  heading("Limits"),
+  heading("Limits by tag"),
   h("p.muted", "To set a limit for one device only, open that device's page."),
   tagLimits(signal),
 ];

@@ -9,6 +9,7 @@ import { noteInput } from "../parts/condition-actions.js";
 import { devicePicker } from "../parts/device-picker.js";
 import { openForm } from "../parts/dialog.js";
 import { tagSelect } from "../parts/tag-select.js";
+import { timeInput } from "../parts/time-input.js";
 
 const DAY_MS = 86_400_000;
 const USUAL_MS = 4 * 3_600_000;
@@ -18,13 +19,6 @@ const TARGETS = [
   ["tag", "All devices with a tag"],
 ];
 
-const timeInput = (time) =>
-  h("input", {
-    type: "datetime-local",
-    required: true,
-    value: dateTime(time).slice(0, 16).replace(" ", "T"),
-  });
-
 async function planWindow(onSaved) {
   const { tags } = await api("v1/tags");
   const [picker, matches] = devicePicker("", () => null, "Which one");
@@ -32,7 +26,7 @@ async function planWindow(onSaved) {
   const tag = tagSelect(tags, "", "Choose a tag");
   const tagField = field("Tag", tag);
   const target = select(TARGETS, "device", { onchange: showTarget });
-  const [start, end] = [timeInput(Date.now()), timeInput(Date.now() + USUAL_MS)];
+  const [start, end] = [0, USUAL_MS].map((ms) => timeInput(Date.now() + ms, { required: true }));
   const note = noteInput();
   function showTarget() {
     picker.hidden = target.value !== "device";

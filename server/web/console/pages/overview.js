@@ -20,7 +20,7 @@ const FIRST_STEPS = [
 ];
 
 function firstSteps() {
-  const steps = FIRST_STEPS.filter(([name]) => PAGES[name] && mayOpen(PAGES[name]));
+  const steps = FIRST_STEPS.filter(([name]) => mayOpen(PAGES[name]));
   const step = ([name, label, advice], index) =>
     h(
       "li",
@@ -38,7 +38,7 @@ function verdict(situation) {
   const found = findings(situation);
   const link = ([tone, text, address]) =>
     h(`a.shape.${tone}`, { href: `#/${address}`, "data-key": address }, text);
-  const inService = situation.fleet.all - situation.fleet.retired;
+  const inService = situation.fleet.all - situation.fleet.retired - situation.groups.length;
   return h(
     "section.card.verdict",
     { "data-tone": found[0]?.[0] ?? "good" },
@@ -71,15 +71,15 @@ const faults = ({ systemAlarms, newFaults }, refresh) =>
   );
 
 /** Return the worst state of a site's devices: its tone, its name, and how many of them are in it. */
-function siteState(key, site, { stopped, unreported }) {
+function siteState(key, site, { stopped, unreported, groups }) {
   const isHere = ({ tags }) =>
     Object.entries(tags).some((tag) => tag.join("=").toLowerCase() === `${key}=${site.value}`.toLowerCase());
   const stops = stopped.filter(isHere).length;
-  const withoutValues = site.no_values + unreported.filter(isHere).length;
+  const withoutValues = site.no_values + unreported.filter(isHere).length - groups.filter(isHere).length;
   if (site.alarm) return ["bad", "Alarm", site.alarm];
   if (site.attention) return ["warn", "Warning", site.attention];
   if (stops) return ["info", "Stopped", stops];
-  return withoutValues ? ["info", "No values", withoutValues] : ["good", "No alarm"];
+  return withoutValues > 0 ? ["info", "No values", withoutValues] : ["good", "No alarm"];
 }
 
 function siteTiles(key, sites, situation) {

@@ -54,7 +54,8 @@ function alarmBoard(tag) {
     const left = listed.total + systemAlarms.length - inTurn.length;
     const { shown, position } = currentPage(inTurn, ALARMS_PER_PAGE);
     const rows = shown.map((condition) => ({ condition, age: timeSince(condition.raised_at) }));
-    return { found: findings(situation), counts, left, rows, position };
+    const faults = systemAlarms.length + situation.newFaults.length;
+    return { found: findings(situation), counts, faults, left, rows, position };
   }
   const row = ({ condition, age }) =>
     h(
@@ -66,11 +67,12 @@ function alarmBoard(tag) {
       h("p", sentence(condition.message)),
     );
   const finding = ([tone, text]) => h(`p.shape.${tone}`, text);
-  const draw = ({ found, counts, left, rows, position }) => [
+  const draw = ({ found, counts, faults, left, rows, position }) => [
     headline(found),
     rows.length ? h("ul.wall-alarms", rows.map(row)) : h("div.wall-findings", found.slice(1).map(finding)),
     footer(
       `Active: ${pluralize(activeCount(counts, "alarm"), "alarm")}, ${pluralize(activeCount(counts, "warning"), "warning")}`,
+      faults > 0 && `${pluralize(faults, "fault")} of the service`,
       position,
       left > 0 && `${left.toLocaleString("en")} more ${left === 1 ? "does" : "do"} not fit`,
     ),

@@ -41,12 +41,19 @@ export function situationLoader(tag, query) {
       api("v1/fleet", { query: { tag, limit: 1 } }),
     ]);
     const [{ machines: all }, { devices }] = await Promise.all([machines(fleet), quietest(fleet)]);
+    const groups = devices.filter((device) => device.network?.multicast);
     const counts = structuredClone(listed.counts);
     for (const state of Object.keys(counts)) counts[state].alarm += system.counts[state].alarm;
     return {
       listed,
       counts,
-      fleet,
+      fleet: {
+        ...fleet,
+        never_heard: fleet.never_heard - groups.length,
+        no_codec: fleet.no_codec - groups.filter((group) => !group.codec).length,
+      },
+      /** Multicast groups. They only receive, so nothing is wrong if they have no values. */
+      groups: groups.map(({ id, tags }) => ({ id, tags })),
       systemAlarms: system.conditions,
       /** Faults that have not yet lasted long enough to be alarms. */
       newFaults: status.faults.filter(({ key }) => !system.conditions.some((alarm) => alarm.key === key)),
@@ -59,7 +66,7 @@ export function situationLoader(tag, query) {
 }
 
 /** Return all that is wrong as [tone, text, address], the worst first. */
-export function findings({ counts, fleet, systemAlarms, newFaults, stopped, unreported }) {
+export function findings({ counts, fleet, systemAlarms, newFaults, stopped, unreported, groups }) {
   const open = counts.unacknowledged.alarm;
   const known = activeCount(counts, "alarm") - open;
   const warnings = activeCount(counts, "warning");
@@ -90,7 +97,7 @@ export function findings({ counts, fleet, systemAlarms, newFaults, stopped, unre
       devices(unreported.length, "sent no values yet"),
       "fleet?sort=last_seen",
     ],
-    fleet.all === fleet.retired && ["info", "No devices are in service", "fleet"],
+    fleet.all === fleet.retired + groups.length && ["info", "No devices are in service", "fleet"],
   ].filter(Boolean);
 }
 

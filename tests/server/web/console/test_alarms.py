@@ -32,7 +32,10 @@ def test_the_first_page_says_all_is_well_only_when_the_data_shows_it(process, pa
     first.put(tags={"site": "north"})
     first.send(READING)
     second = sensor(api, 2, "south")
+    group = {"server": "chirpstack", "device_id": "5b7d1f0e-6c52-4a37-9d0b-2f3a8c41e7aa", "multicast": True}
+    api.put("/v1/devices/lamps", {"address": group, "tags": {"site": "north"}})
     shows("All is well")
+    expect(sites.locator(".badge")).to_have_text(["No alarm"] * 2)
     assert "All is well" not in page.evaluate(
         "document.body.toggleAttribute('data-outdated', true) && document.querySelector('main').innerText"
     )
@@ -101,6 +104,14 @@ def test_12_alarms_come_before_380_warnings_and_select_all_leaves_out_a_later_on
 
     totals.last.click()
     expect(page.get_by_text("Not acknowledged: 380")).to_be_visible()
+    button(page, "Next").click()
+    expect(button(page, "Previous")).to_be_enabled()
+    page.get_by_role("link", name="Details").first.click()
+    expect(page.get_by_role("heading", name="Alarm details")).to_be_visible()
+    page.go_back()
+    expect(button(page, "Previous")).to_be_enabled()
+    page.goto(f"{api.url}/#/conditions?severity=alarm&after=1")  # All rows of this later page have gone.
+    expect(page.locator("tbody .badge")).to_have_text(["Alarm"] * 13)
 
 
 def test_notes_shelving_and_maintenance(process, page, sign_in):

@@ -7,15 +7,22 @@ import signal
 import pytest
 from playwright.sync_api import expect
 
+from tests.support.alarms import poll_now
 from tests.support.api import Api
 from tests.support.outages import locked
 from tests.support.sensor import DATA, Sensor
+from tests.support.waiting import until
 
 #: The colours of all that is drawn in green, unless a filter takes the colour away.
 GREENS = """() => getComputedStyle(document.querySelector('main')).filter === 'grayscale(1)' ? [] :
     [...document.querySelectorAll('main *')]
     .map((element) => getComputedStyle(element).color.match(/\\d+/g).map(Number))
     .filter(([red, green, blue]) => green > red + 30 && green > blue + 30)"""
+WAKE_UP = """(sleptMs) => {
+    const now = Date.now;
+    Date.now = () => now() + sleptMs;
+    return document.dispatchEvent(new Event('visibilitychange'));
+}"""
 
 
 def alert_of(page):
@@ -67,6 +74,26 @@ def test_a_locked_store_gives_an_alert_until_the_spool_is_empty(process, page, a
     assert page.evaluate(GREENS)
 
 
+def test_alarms_that_cannot_be_read_give_the_alert_and_it_comes_sooner_after_a_sleep(page, api):
+    page.get_by_role("navigation").get_by_role("link", name="Alarms").click()
+    good_news = page.get_by_text("No alarm or warning is active")
+    expect(good_news).to_be_visible()
+    page.clock.pause_at(page.evaluate("Date.now()") / 1000 + 1)
+
+    def check(slept_ms, waited_ms):
+        held, count = [], re.compile(r"/v1/conditions\?.*limit=1$")
+        page.route(count, lambda route: held.append(route), times=1)
+        until(lambda: page.evaluate(WAKE_UP, slept_ms) and held)
+        page.clock.run_for(waited_ms)
+        expect(alert_of(page)).to_contain_text("The service has not answered since")
+        expect(good_news).to_be_hidden()
+        held[0].continue_()
+        until(lambda: poll_now(page) or good_news.is_visible())
+
+    check(slept_ms=0, waited_ms=14_000)
+    check(slept_ms=3_600_000, waited_ms=2100)
+
+
 @pytest.mark.parametrize("was_opened_before", [False, True])
 def test_a_page_that_is_opened_while_the_service_is_down_retries(process, page, sign_in, was_opened_before):
     api = process.start()
@@ -98,6 +125,9 @@ def test_back_returns_to_the_same_scroll_position(process, page, sign_in):
     page.go_back()
     expect(link).to_be_in_viewport()
     assert page.evaluate("scrollY") == position
+
+    page.goto(f"{api.url}/#/fleet?offset=50")  # The list has become shorter since this page was chosen.
+    expect(page.get_by_text("50 of 50")).to_be_visible()
 
 
 def test_the_menu_is_grouped_and_leaves_out_what_the_user_cannot_use(process, page, sign_in):

@@ -95,14 +95,19 @@ def excess_of(limit: StoredLimit, side: Side | None, value: Any) -> float | None
 
 def breach_message(limit: StoredLimit, reading: Reading, breach: Breach) -> str:
     duration = f" for {span(limit['for_s'])}" if limit.get("for_s") else ""
-    label, side, shown = reading.label, breach["side"], breach["value"]
-    # A value that is only just beyond the limit keeps its digits, or the message would contradict itself.
-    if isinstance(shown, float) and broken_side(limit, rounded(shown, reading.step)) == side:
-        shown = rounded(shown, reading.step)
-    value = amount(shown, breach["unit"])
+    label, side, unit = reading.label, breach["side"], breach["unit"]
+    value = amount(_value_text(limit, side, breach["value"], reading.step), unit)
     if side == "equals":
         return f"{label} {'has been' if duration else 'is'} {value}{duration}"
-    return f"{label} is {value}, {side} its limit of {amount(limit[side], breach['unit'])}{duration}"
+    return f"{label} is {value}, {side} its limit of {amount(f'{limit[side]:.15g}', unit)}{duration}"
+
+
+def _value_text(limit: StoredLimit, side: Side, value: Any, step: float | None) -> str:
+    """Round the value, but keep enough digits to show that it is beyond the limit."""
+    if not isinstance(value, float):
+        return amount(value)
+    texts = (amount(rounded(value, step)), *(f"{value:.{digits}g}" for digits in range(7, 16)))
+    return next((text for text in texts if broken_side(limit, float(text)) == side), amount(value))
 
 
 def _equals(value: Any, state: Any) -> bool:

@@ -56,7 +56,8 @@ def amount(value: object, unit: object = None) -> str:
 
 def rounded(value: float, step: float | None) -> float:
     """Round a value for a message, to the fewest decimals that still tell two neighbouring steps apart."""
-    return round(value, max(math.ceil(-math.log10(step) - 1e-9), 0)) if step else value
+    # Adding 0 turns -0.0 into 0.0.
+    return round(value, max(math.ceil(-math.log10(step) - 1e-9), 0)) + 0 if step else value
 
 
 def span(seconds: float) -> str:

@@ -2,6 +2,7 @@
 
 import { readAddress } from "./address.js";
 import { api, session } from "./api.js";
+import { readCommaAsPoint } from "./decimal-comma.js";
 import { emptyState, errorNotices, fill, h, heading } from "./dom.js";
 import { checkFreshness } from "./freshness.js";
 import { RETRY_MS } from "./live.js";
@@ -99,4 +100,5 @@ function start() {
 history.scrollRestoration = "manual";
 addEventListener("hashchange", onHashChange);
 addEventListener("session", start);
+addEventListener("beforeinput", readCommaAsPoint);
 start();

@@ -25,15 +25,17 @@ function ticks(_plot, times, _axis, _space, step) {
  */
 export function columns(series) {
   const times = series.times.map(seconds);
-  const steps = times
-    .slice(1)
-    .map((time, index) => time - times[index])
-    .sort((a, b) => a - b);
+  const intervals = times.slice(1).map((time, index) => time - times[index]);
   // A gap is long if it is over ten times the 90th percentile of the intervals.
-  const maxGap = 10 * steps[Math.floor(0.9 * (steps.length - 1))];
+  const maxGap = 10 * intervals.toSorted((a, b) => a - b)[Math.floor(0.9 * (intervals.length - 1))];
+  // A sensor in alarm sends far more often. Its usual intervals are then long too, but they come in a row.
+  const isUsual = (index) =>
+    intervals.slice(Math.max(index - 2, 0), index + 3).filter((near) => 2 * near >= intervals[index]).length >
+    2;
+  const isGap = (index) => intervals[index] > maxGap && !isUsual(index);
   const rows = times.flatMap((time, index) => {
     const row = [time, series.values[index], series.max?.[index] ?? null, series.min?.[index] ?? null];
-    return time - times[index - 1] > maxGap ? [[time - maxGap / 2, null, null, null], row] : [row];
+    return isGap(index - 1) ? [[time - maxGap / 2, null, null, null], row] : [row];
   });
   return [0, 1, 2, 3].map((column) => rows.map((row) => row[column]));
 }

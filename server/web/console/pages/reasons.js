@@ -2,6 +2,7 @@
 
 import { api, userError } from "../api.js";
 import { actionButton, card, field, h, heading, muted } from "../dom.js";
+import { changedEntries } from "../parts/changes.js";
 import { editableRows } from "../parts/rows.js";
 
 const SETTINGS = "v1/machines/settings";
@@ -10,6 +11,7 @@ const MAX_NAME_LENGTH = 64;
 const MAX_CODE_LENGTH = 56;
 
 const tagOf = (site) => site.tag || null;
+const namesByCode = (reasons) => Object.fromEntries(reasons.map(({ code, name }) => [code, name]));
 /** Add the site of all other machines if it is missing. The service gives it the default settings. */
 const withUntaggedSite = (sites) => (sites.every(tagOf) ? [...sites, { tag: null, reasons: [] }] : sites);
 
@@ -31,16 +33,21 @@ function reasonForm({ code, name }) {
 function siteReasons(site, isOnlySite) {
   const rows = editableRows(site.reasons, reasonForm, "reason", () => ({}));
   const otherMachines = isOnlySite ? "All machines" : "All other machines";
-  /** Return the new list, or null if it is unchanged. */
-  function changedReasons() {
+  /** Return the site's `current` reasons with the user's changes, or null if the user has made none. */
+  function changedReasons(current) {
     // The code of a removed reason is not used again, because its stops would get the new name.
-    const taken = new Set(site.reasons.map((reason) => reason.code));
-    const reasons = rows
+    const taken = new Set([...site.reasons, ...current].map((reason) => reason.code));
+    const entered = rows
       .read()
       .filter(({ code, name }) => code || name)
       .map(({ code, name }) => ({ code: code ?? newCode(name, taken), name }));
-    if (reasons.some(({ name }) => !name)) throw userError("Give each reason a name, or remove it.");
-    return JSON.stringify(reasons) === JSON.stringify(site.reasons) ? null : reasons;
+    if (entered.some(({ name }) => !name)) throw userError("Give each reason a name, or remove it.");
+    const changes = Object.entries(changedEntries(namesByCode(site.reasons), namesByCode(entered)));
+    // A Map keeps the order of the reasons, also of those whose code is a number.
+    const names = new Map([...current.map(({ code, name }) => [code, name]), ...changes]);
+    return changes.length
+      ? [...names].filter(([, name]) => name).map(([code, name]) => ({ code, name }))
+      : null;
   }
   return {
     tag: tagOf(site),
@@ -57,12 +64,13 @@ export default async function reasonsPage() {
     // The sites are saved as a whole, so they are read again to keep what someone else has changed.
     let current = (await api(SETTINGS)).sites;
     for (const { tag, changedReasons } of forms) {
-      const reasons = changedReasons();
+      const candidates = tag ? current : withUntaggedSite(current);
+      const site = candidates.find((candidate) => tagOf(candidate) === tag);
+      const reasons = changedReasons(site?.reasons ?? []);
       if (!reasons) continue;
-      if (!tag) current = withUntaggedSite(current);
-      const site = current.find((candidate) => tagOf(candidate) === tag);
       if (!site) throw userError(`Nothing was saved, because the site ${tag} has been removed.`);
       site.reasons = reasons;
+      current = candidates;
     }
     await api(SETTINGS, { method: "PUT", json: { sites: current } });
     location.hash = "#/stops";

@@ -2,6 +2,7 @@
 
 import { api } from "../api.js";
 import { actionButton, card, h, heading, muted } from "../dom.js";
+import { changedEntries, isEmpty } from "../parts/changes.js";
 import { editableRows } from "../parts/rows.js";
 import { siteForm } from "../parts/sites.js";
 
@@ -14,17 +15,26 @@ export default async function shifts() {
     lamps: sites[0]?.lamps ?? [],
     otherwise: "off",
   };
-  let currentSites;
-  /** Build a site's form. Its reasons are edited on another page, so it saves them as they are by then. */
   function form(site) {
     const { controls, read } = siteForm(site);
-    const reasons = () => (currentSites.find(({ tag }) => tag === site.tag) ?? site).reasons ?? [];
-    return { controls, read: () => ({ ...read(), reasons: reasons() }) };
+    const initial = read();
+    return { controls, read: () => ({ site, entered: read(), changes: changedEntries(initial, read()) }) };
   }
   const forms = editableRows(sites, form, "site", () => newSite);
   async function save() {
-    currentSites = (await api("v1/machines/settings")).sites;
-    await api("v1/machines/settings", { method: "PUT", json: { sites: forms.read() } });
+    // The sites are saved as a whole, so they are read again to keep what someone else has changed.
+    const current = (await api("v1/machines/settings")).sites;
+    const rows = forms.read();
+    const isNewRow = ({ site }) => site === newSite;
+    const rowOf = ({ tag }) => rows.find((row) => !isNewRow(row) && row.site.tag === tag);
+    const isRemoved = (site) => !rowOf(site) && sites.some(({ tag }) => tag === site.tag);
+    const kept = current
+      .filter((site) => !isRemoved(site))
+      .map((site) => ({ ...site, ...rowOf(site)?.changes }));
+    const isGone = (row) => current.every((site) => rowOf(site) !== row);
+    const added = rows.filter((row) => isNewRow(row) || (isGone(row) && !isEmpty(row.changes)));
+    const json = { sites: [...kept, ...added.map((row) => row.entered)] };
+    await api("v1/machines/settings", { method: "PUT", json });
     location.hash = "#/machines";
   }
   return [

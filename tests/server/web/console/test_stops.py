@@ -118,3 +118,25 @@ def test_a_reader_sees_the_stops_and_nothing_to_change(api, page, sign_in):
     expect(page.locator("tbody tr").first).to_contain_text("No reason")
     expect(page.locator("tbody button")).to_have_count(0)
     expect(page.get_by_role("link", name="Edit the reasons")).to_have_count(0)
+
+
+def test_shifts_and_reasons_keep_what_someone_else_has_changed_meanwhile(api, page, sign_in):
+    jam, tool = {"code": "jam", "name": "Jam"}, {"code": "tool", "name": "Tool"}
+    north = {"tag": "site=north", "time_zone": "UTC", "reasons": [jam]}
+    api.put(SETTINGS, {"sites": [north]})
+    sign_in(api)
+    page.goto(f"{api.url}/#/shifts")
+    page.get_by_label("If no rule matches").select_option("waiting")
+    api.put(SETTINGS, {"sites": [north | {"time_zone": "Asia/Tokyo"}, {"tag": "site=south"}]})
+    page.get_by_role("button", name="Save").click()
+    page.wait_for_url("**/#/machines")
+    first, second = sites = api.get(SETTINGS)["sites"]
+    assert (first["otherwise"], first["time_zone"], second["tag"]) == ("waiting", "Asia/Tokyo", "site=south")
+
+    page.goto(f"{api.url}/#/reasons")
+    page.get_by_label("Reason", exact=True).fill("Blocked")
+    first["reasons"].append(tool)
+    api.put(SETTINGS, {"sites": sites})
+    page.get_by_role("button", name="Save").click()
+    page.wait_for_url("**/#/stops")
+    assert api.get(SETTINGS)["sites"][0]["reasons"] == [jam | {"name": "Blocked"}, tool]

@@ -26,10 +26,12 @@ const DURATION_UNITS = [
 /** A 32-bit float, which is what most devices send, has no more significant digits than this. */
 const MAX_DIGITS = 7;
 
-/** Turn an identifier such as `api_url` into a label such as "API URL". */
-export function humanize(name) {
+/** Turn a key such as `api_url` into a label such as "API URL". An ending `_s` marks seconds, and is dropped. */
+export const humanize = (key) => valueLabel(String(key).replace(/_s$/, ""));
+
+/** Turn the name of a device's value into a label. An ending `_s` stays, because it may name a phase. */
+export function valueLabel(name) {
   const spaced = String(name)
-    .replace(/_s$/, "")
     .replace(/_|\.(?=\D)/g, " ")
     .replace(ACRONYMS, (found) => found.toUpperCase().replace("URLS", "URLs"));
   return Object.hasOwn(LABELS, name) ? LABELS[name] : spaced.charAt(0).toUpperCase() + spaced.slice(1);
@@ -38,10 +40,14 @@ export function humanize(name) {
 /** Return the fewest decimals that still tell two neighbouring steps apart. */
 const decimalsOf = (step) => Math.min(Math.max(Math.ceil(-Math.log10(step) - 1e-9), 0), 20);
 
-/** Round a number to its step, which is an entry of a device's `steps`, or else to `MAX_DIGITS`. */
+/**
+ * Round a number to its step, which is an entry of a device's `steps`, or else to `MAX_DIGITS`.
+ * Only decimals are rounded away, so a meter's large total keeps all digits before the point.
+ */
 export function rounded(value, step) {
   if (typeof value !== "number" || Number.isInteger(value)) return value;
-  return Number(step ? value.toFixed(decimalsOf(step)) : value.toPrecision(MAX_DIGITS));
+  if (step) return Number(value.toFixed(decimalsOf(step)));
+  return Math.abs(value) < 10 ** MAX_DIGITS ? Number(value.toPrecision(MAX_DIGITS)) : Math.round(value);
 }
 
 /** Format a value with its unit, and with the decimals of its `step`. A missing value is shown as a dash. */
@@ -52,6 +58,10 @@ export function quantity(value, unit, step) {
   const text = step && typeof value === "number" ? number.toFixed(decimalsOf(step)) : number;
   return typeof unit === "string" ? `${text}\u00a0${unit}` : String(text);
 }
+
+/** Format a value that someone has entered. A number keeps all of its digits. */
+export const exactQuantity = (value, unit) =>
+  quantity(typeof value === "number" ? String(value) : value, unit);
 
 export const pluralize = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
 /** Format a reading or a threshold in its unit, or as a percentage if the range is not known. */
@@ -140,10 +150,8 @@ function describeLevel({ value, unit, percent, raw, delay_s: delay }, { key, dev
   const channelUnit = device?.channels.find((known) => known.channel === channel)?.unit;
   const shownUnit = unit ?? (channelUnit && key.endsWith("_slope") ? `${channelUnit}/min` : channelUnit);
   const step = device && channelStep(device, { channel, unit });
-  const text =
-    value == null && percent == null
-      ? `raw ${quantity(raw)}`
-      : level({ value: rounded(value, step), unit: shownUnit, percent });
+  const share = percent == null ? `raw ${quantity(raw)}` : `${quantity(percent, "%")} of range`;
+  const text = value == null ? share : quantity(rounded(value, step), shownUnit);
   return delay ? `${text} for ${duration(delay)}` : text;
 }
 
@@ -158,7 +166,10 @@ export function summarize(value, { key = "", device, channel } = {}) {
   if (value.command === "encode") return `${JSON.stringify(value.data)} on port ${value.fPort}`;
   if (value.values?.constructor === Object && Object.keys(value.values).length) {
     const named = Object.entries(value.values)
-      .map(([name, item]) => `${humanize(name).toLowerCase()} ${summarize(item)}`)
+      .map(
+        ([name, item]) =>
+          `${valueLabel(name).toLowerCase()} ${typeof item === "number" ? item : summarize(item)}`,
+      )
       .join(", ");
     return /^write/.test(value.command ?? value.function) ? `Write ${named}` : named;
   }

@@ -3,6 +3,7 @@
 import { api, devicePath, session, userError } from "../../api.js";
 import { actionButton, card, fill, h, muted, notice, select, table } from "../../dom.js";
 import { dateTime, humanize } from "../../format.js";
+import { changeDevice } from "../../parts/changes.js";
 import { suggestsRedecode } from "../../server-messages.js";
 import { allChannels } from "./commands.js";
 
@@ -17,7 +18,25 @@ const MEASURANDS = [
 const ENDS = ["min", "max"];
 const KEYS = ["measurand", ...ENDS, "unit"];
 
+const COLUMNS = ["Channel", "Measurand", "Min", "Max", "Unit", "Source"];
+
+function source({ range_source: who, range_time: time, withheld }) {
+  if (withheld) return [`${withheld.min} to ${withheld.max}`, h("small", "The unit is missing")];
+  return who ? [`The ${who}`, h("small", dateTime(time))] : muted("Not known");
+}
+
+function readOnlyRanges({ channels }) {
+  const row = (known) => [
+    `Channel\u00a0${known.channel}`,
+    known.measurand ? humanize(known.measurand) : muted("Not known"),
+    ...[known.min, known.max, known.unit].map((entry) => entry ?? muted("–")),
+    source(known),
+  ];
+  return card("Ranges", table(COLUMNS, allChannels(channels).map(row)));
+}
+
 export function ranges(device) {
+  if (!session.may("operate")) return readOnlyRanges(device);
   const feedback = h("div");
   // The rest of the page depends on the ranges too.
   const onSaved = () => dispatchEvent(new Event("hashchange"));
@@ -30,7 +49,6 @@ export function ranges(device) {
     const measurand = Object.assign(
       select(measurands, known.measurand ?? "", {
         "aria-label": `Channel ${channel} measurand`,
-        disabled: !session.may("operate"),
       }),
       { defaultValue: String(known.measurand ?? "") },
     );
@@ -40,7 +58,6 @@ export function ranges(device) {
         : h("input", {
             value: known[key] ?? "",
             "aria-label": `Channel ${channel} ${key}`,
-            disabled: !session.may("operate"),
             ...(ENDS.includes(key) && { type: "number", step: "any" }),
           });
     return { channel, known, inputs: KEYS.map(input) };
@@ -62,10 +79,7 @@ export function ranges(device) {
   async function save() {
     const edited = rows.filter((row) => row.inputs.some((input) => input.value !== input.defaultValue));
     if (!edited.length) return fill(feedback, notice("info", "Nothing was changed."));
-    const { warnings } = await api(devicePath(device.id), {
-      method: "PUT",
-      json: { channels: edited.map(readRow) },
-    });
+    const { warnings } = await changeDevice(device.id, { channels: edited.map(readRow) });
     if (!warnings.some(suggestsRedecode)) return onSaved();
     for (const input of edited.flatMap((row) => row.inputs)) input.defaultValue = input.value;
     const redecode = () => api(devicePath(device.id, "/redecode"), { json: {} }).then(onSaved);
@@ -88,10 +102,6 @@ export function ranges(device) {
     );
   }
 
-  function source({ range_source: who, range_time: time, withheld }) {
-    if (withheld) return [`${withheld.min} to ${withheld.max}`, h("small", "Enter the unit")];
-    return who ? [`The ${who}`, h("small", dateTime(time))] : muted("Not known");
-  }
   return card(
     "Ranges",
     h(
@@ -101,11 +111,11 @@ export function ranges(device) {
     h(
       "div.ranges",
       table(
-        ["Channel", "Measurand", "Min", "Max", "Unit", "Source"],
+        COLUMNS,
         rows.map((row) => [`Channel\u00a0${row.channel}`, ...row.inputs, source(row.known)]),
       ),
     ),
     feedback,
-    session.may("operate") && h("div.row", actionButton("Save ranges", save, feedback)),
+    h("div.row", actionButton("Save ranges", save, feedback)),
   );
 }

@@ -2,7 +2,7 @@
 
 import { parseJson } from "../../api.js";
 import { field, h } from "../../dom.js";
-import { byName, humanize, quantity } from "../../format.js";
+import { byName, humanize, quantity, valueLabel } from "../../format.js";
 import { writableValues, writingCard } from "./writing.js";
 
 export default {
@@ -22,7 +22,7 @@ export default {
     Object.entries(device.state?.values ?? {})
       .sort(([nameA, a], [nameB, b]) => (a.value == null) - (b.value == null) || byName(nameA, nameB))
       .map(([name, reading]) => [
-        humanize(name),
+        valueLabel(name),
         quantity(reading.value, reading.unit, device.steps?.[name]),
       ]),
   /** Return a few words if the device itself signals trouble, also without a condition. It is then not green. */
@@ -34,7 +34,7 @@ export default {
   namedValues: ({ state }) =>
     Object.entries(state.values).map(([name, { value, unit }]) => ({
       name,
-      label: humanize(name),
+      label: valueLabel(name),
       unit,
       isNumber: value === null || typeof value === "number",
       states: typeof value === "boolean" ? ["on", "off"] : null,
@@ -55,7 +55,7 @@ export default {
   /** Whether the device has a gas compartment and a leak trend. */
   hasTrend: false,
   /** Return the display name of a value. */
-  label: humanize,
+  label: valueLabel,
   /** Return the `data-look` that colours a state on a timeline, or null for the default colours. */
   stateStyle: () => null,
   /** Return the discrete values whose timelines are shown by default. */

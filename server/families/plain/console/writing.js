@@ -2,7 +2,7 @@
 
 import { api, devicePath } from "../../api.js";
 import { actionButton, card, definitionList, field, fill, h, muted, select } from "../../dom.js";
-import { ago, humanize, quantity } from "../../format.js";
+import { ago, exactQuantity, quantity, stepOf, valueLabel } from "../../format.js";
 import { live } from "../../live.js";
 import { commandSender } from "../../parts/command-sender.js";
 import { fieldError, requiredNumber } from "../../parts/field-error.js";
@@ -38,7 +38,7 @@ function valueInput(schema) {
   if (states) {
     const input = select([
       ["", "Choose…"],
-      ...states.map((state, index) => [index, humanize(quantity(state))]),
+      ...states.map((state, index) => [index, valueLabel(quantity(state))]),
     ]);
     function read() {
       if (input.value === "") throw fieldError(input, "Choose a state.");
@@ -51,7 +51,14 @@ function valueInput(schema) {
     return { input, read: () => input.value };
   }
   const input = h("input", { type: "number", step: "any", min: schema.minimum, max: schema.maximum });
-  return { input, read: () => requiredNumber(input) };
+  function readNumber() {
+    const number = requiredNumber(input);
+    // A browser's numbers have 53 bits, so it would write a neighbour of a larger whole number.
+    if (/^-?\d+$/.test(input.value) && !Number.isSafeInteger(number))
+      throw fieldError(input, "This number has too many digits to be written exactly from here.");
+    return number;
+  }
+  return { input, read: readNumber };
 }
 
 function rangeOf({ minimum, maximum, "x-unit": unit }) {
@@ -61,12 +68,14 @@ function rangeOf({ minimum, maximum, "x-unit": unit }) {
     : `${quantity(minimum)} to ${quantity(maximum, unit)}`;
 }
 
-function presentValue(reading) {
+const readingText = (device, { name, value, unit }) => quantity(value, unit, stepOf(device, name, unit));
+
+function presentValue(device, reading) {
   if (!reading) return muted("Not read from the device");
   if (reading.value == null) return muted("No valid value");
   const isOld = reading.quality === "stale";
   return [
-    h(isOld ? "b.outdated" : "b", quantity(reading.value, reading.unit)),
+    h(isOld ? "b.outdated" : "b", readingText(device, reading)),
     " ",
     isOld && muted("out of date, from ", ago(reading.time)),
   ];
@@ -76,7 +85,8 @@ export function writingCard(device, commands, signal) {
   const targets = writableValues(commands);
   const sender = commandSender(device, signal);
   const [feedback, inputHolder] = [h("div"), h("div")];
-  const label = ({ name, schema }) => `${humanize(name)}${schema["x-unit"] ? ` (${schema["x-unit"]})` : ""}`;
+  const label = ({ name, schema }) =>
+    `${valueLabel(name)}${schema["x-unit"] ? ` (${schema["x-unit"]})` : ""}`;
   const choice = select(
     targets.map((target, index) => [index, label(target)]),
     0,
@@ -94,7 +104,7 @@ export function writingCard(device, commands, signal) {
     return [await loadReading(name), rangeOf(schema), name];
   }
   const present = live(signal, 2, load, ([reading, range]) =>
-    definitionList([["Current value", presentValue(reading)], range && ["Range", range]]),
+    definitionList([["Current value", presentValue(device, reading)], range && ["Range", range]]),
   );
 
   function drawInput() {
@@ -105,22 +115,23 @@ export function writingCard(device, commands, signal) {
 
   function onChoice() {
     drawInput();
-    present.refresh();
+    // Until it has loaded, the value that is shown belongs to the earlier choice.
+    present.hidden = true;
+    const chosen = target();
+    present.refresh().then(() => (present.hidden &&= target() !== chosen));
   }
 
   async function write() {
     const [{ name, schema, command }, value] = [target(), entered.read()];
-    // The number is quoted with all of its digits, because that is what is written.
-    const text =
-      typeof value === "number" ? quantity(String(value), schema["x-unit"]) : quantity(value) || "empty text";
+    const text = exactQuantity(value, typeof value === "number" && schema["x-unit"]) || "empty text";
     const reading = await loadReading(name);
-    const now = reading?.quality === "good" ? ` It is now ${quantity(reading.value, reading.unit)}.` : "";
+    const now = reading?.quality === "good" ? ` It is now ${readingText(device, reading)}.` : "";
     const nearest = roundedValueIn(await sender.check(command(value)));
     const rounding = nearest
       ? `\n\nThe device cannot hold that exactly, so it is rounded to ${nearest}.`
       : "";
-    if (confirm(`Set ${humanize(name)} on ${device.name ?? device.id} to ${text}?${now}${rounding}`))
-      await sender.send(command(value), `${humanize(name)} to ${nearest ?? text}`);
+    if (confirm(`Set ${valueLabel(name)} on ${device.name ?? device.id} to ${text}?${now}${rounding}`))
+      await sender.send(command(value), `${valueLabel(name)} to ${nearest ?? text}`);
   }
 
   drawInput();

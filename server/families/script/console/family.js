@@ -2,20 +2,45 @@
 
 import { api, devicePath, parseJson, queryString, session, userError } from "../../api.js";
 import { actionButton, card, field, fill, h, muted, notice } from "../../dom.js";
-import { changedEntries, isEmpty } from "../../parts/changes.js";
+import { changeDevice, changedEntries, isEmpty } from "../../parts/changes.js";
+import { editableRows } from "../../parts/rows.js";
 import plain from "../plain/family.js";
 
+/** Build the row of one variable. A value keeps its type, and a new one is text. */
+function variableForm([name = "", value = ""]) {
+  const isText = typeof value === "string";
+  const [nameInput, valueInput] = [name, isText ? value : JSON.stringify(value)].map((text) =>
+    h("input", { value: text, spellcheck: "false" }),
+  );
+  const shown = valueInput.value;
+  function readValue() {
+    if (valueInput.value === shown) return value;
+    if (isText || !valueInput.value.trim()) return valueInput.value;
+    return parseJson(valueInput.value, `Write ${name} like its earlier value, ${shown}.`);
+  }
+  return {
+    controls: [field("Variable", nameInput), field("Value", valueInput)],
+    read: () => [nameInput.value === name ? name : nameInput.value.trim(), readValue()],
+  };
+}
+
 function variables(device) {
-  const text = h("textarea", { rows: 2, spellcheck: "false" }, JSON.stringify(device.variables ?? {}));
-  const feedback = h("div");
+  const [holder, feedback] = [h("div"), h("div")];
+  let rows;
+  let stored;
+  function show(current) {
+    stored = current.variables ?? {};
+    rows = editableRows(Object.entries(stored), variableForm, "variable", () => []);
+    fill(holder, rows.element);
+  }
+  show(device);
   async function save() {
-    const advice = 'Write the variables as JSON, such as {"depth": "250"}.';
-    const entered = parseJson(text.value, advice);
-    if (!entered || typeof entered !== "object" || Array.isArray(entered)) throw userError(advice);
-    const changes = changedEntries(JSON.parse(text.defaultValue), entered);
+    const entered = rows.read().filter(([name, value]) => name || value);
+    if (entered.some(([name]) => !name)) throw userError("Each variable needs a name.");
+    if (new Map(entered).size < entered.length) throw userError("Two variables have the same name.");
+    const changes = changedEntries(stored, Object.fromEntries(entered));
     if (isEmpty(changes)) return fill(feedback, notice("info", "Nothing was changed."));
-    const saved = await api(devicePath(device.id), { method: "PUT", json: { variable_changes: changes } });
-    text.value = text.defaultValue = JSON.stringify(saved.variables ?? {});
+    show(await changeDevice(device.id, { variable_changes: changes }));
     return fill(
       feedback,
       notice(
@@ -37,10 +62,11 @@ function variables(device) {
           `Edit ${device.codec}`,
         )
       : muted(device.codec),
-    field("Variables as JSON", text),
+    muted("Variables are this device's settings for the script, such as the depth of its tank."),
+    holder,
     h(
       "div.row",
-      actionButton("Save variables", save, feedback),
+      actionButton("Save variables", save, feedback, { primary: true }),
       actionButton("Decode history again", redecode, feedback),
     ),
     feedback,

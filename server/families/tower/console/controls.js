@@ -38,9 +38,10 @@ function lamps(device, { properties }, signal) {
 
   function control(send) {
     optionalNumber(time.input);
-    const seconds = time.read() ?? 0;
-    if (seconds > longest || !Number.isInteger(seconds))
-      throw fieldError(time.input, `Enter whole seconds, up to ${duration(longest)}.`);
+    const seconds = time.read();
+    // The transmitter would take 0 for "no limit".
+    if (seconds !== undefined && !(Number.isInteger(seconds) && seconds > 0 && seconds <= longest))
+      throw fieldError(time.input, `Enter whole seconds, from 1 s up to ${duration(longest)}.`);
     const set = LAMPS.map((lamp, index) => [lamp, choices[index].value]).filter(
       ([, state]) => state !== WIRED,
     );
@@ -104,13 +105,14 @@ async function nextSequence({ id }) {
 
 function serialPort(device, signal) {
   const input = h("input", { maxlength: MAX_SERIAL_BYTES });
+  let serial;
   async function output(send) {
     const text = input.value;
     if (!/^[ -~]+$/.test(text)) throw fieldError(input, "Enter text of plain ASCII characters.");
-    await send(
-      { command: "output_serial", serial: { sequence: await nextSequence(device), text } },
-      `“${text}”`,
-    );
+    // A text that is tried again keeps its number, or it would go out twice if only the reply was lost.
+    if (serial?.text !== text) serial = { sequence: await nextSequence(device), text };
+    await send({ command: "output_serial", serial }, `“${text}”`);
+    serial = null;
   }
   return commandCard("RS-232C port", device, signal, (button) => [
     muted(`The transmitter sends up to ${MAX_SERIAL_BYTES} characters from its port.`),

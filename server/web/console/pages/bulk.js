@@ -161,6 +161,8 @@ function tagCard(devices) {
   async function change(isRemoved) {
     const [key, value] = form.read();
     if (!key) throw userError("Enter the name of the tag.");
+    const question = `Remove the tag ${key} from ${pluralize(devices.length, "device")}? The limits for that tag then stop applying to them.`;
+    if (isRemoved && !confirm(question)) return;
     const json = { tag_changes: { [key]: isRemoved ? null : value } };
     const results = await runOnEach(
       devices.map((device) => ({ device })),

@@ -4,7 +4,7 @@ import { api, download, session } from "../api.js";
 import { actionButton, card, definitionList, h, heading, muted, notice, table } from "../dom.js";
 import { actorName } from "../format.js";
 import { COMPARTMENT_COLUMNS, FIGURES, compartmentRow, mass, totalRow } from "../parts/gas-figures.js";
-import { toMinute } from "../parts/time-input.js";
+import { TIME_ZONE, toMinute } from "../parts/time-input.js";
 
 const METHOD =
   "The mass balance is the gas that was refilled, less the gas that was recovered, plus the filling of " +
@@ -35,7 +35,6 @@ export default async function period({ id }) {
   const report = await api(path);
   const { corrections, devices, pending } = report;
   const feedback = h("div");
-  const zone = Intl.DateTimeFormat().resolvedOptions().timeZone;
   const totals = [totalRow("As reported", report.total)];
   if (corrections.length) totals.push(totalRow("With corrections", report.corrected_total));
   async function remove() {
@@ -56,7 +55,7 @@ export default async function period({ id }) {
     card(
       null,
       definitionList([
-        ["Period", `${toMinute(report.from)} to ${toMinute(report.to)} (${zone})`],
+        ["Period", `${toMinute(report.from)} to ${toMinute(report.to)} (${TIME_ZONE})`],
         ["Covers", report.tag ?? "The whole fleet"],
         ["Closed", `${toMinute(report.closed_at)} by ${actorName(report.closed_by)}`],
       ]),

@@ -17,6 +17,7 @@ import {
 } from "../dom.js";
 import { dateTime, deviceLink, pluralize } from "../format.js";
 import { live } from "../live.js";
+import { changeDevice } from "../parts/changes.js";
 import { devicePicker } from "../parts/device-picker.js";
 import { scriptResult } from "../parts/script-result.js";
 import { rulesEditor } from "../parts/script-rules.js";
@@ -176,8 +177,8 @@ export default async function scriptPage({ id, query, signal }) {
     if (id) lastSaved = sent;
     const testDevice = device && (await api(devicePath(device)));
     const use = () =>
-      api(devicePath(device), { method: "PUT", json: { codec: saved.name } }).then(
-        () => (location.hash = deviceLink(device).hash),
+      changeDevice(testDevice.id, { codec: saved.name }).then(
+        () => (location.hash = deviceLink(testDevice.id).hash),
       );
     const outcome = h("div");
     fill(

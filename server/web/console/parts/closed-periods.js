@@ -6,8 +6,17 @@ import { dateAfter, dateTime, dayStart } from "../format.js";
 import { live } from "../live.js";
 import { openForm } from "./dialog.js";
 import { FIGURES, totalRow } from "./gas-figures.js";
+import { TIME_ZONE, toMinute } from "./time-input.js";
 
 const localDate = (time) => dateTime(time).slice(0, 10);
+
+/** Name the first and the last day. A period that was closed in another time zone needs the times too. */
+function describePeriod(from, to) {
+  const isWholeDays = [from, to].every((time) => toMinute(time).endsWith("00:00"));
+  return isWholeDays
+    ? `${localDate(from)} to ${localDate(Date.parse(to) - 1)}`
+    : `${toMinute(from)} to ${toMinute(to)}`;
+}
 
 /** Open the form, filled in from the account's filters. The closed period's page opens afterwards. */
 export function closePeriod(shown) {
@@ -39,6 +48,7 @@ export function closePeriod(shown) {
     content: [
       field("Name", inputs.name),
       h("div.row", field("First day", inputs.from), field("Last day", inputs.to)),
+      h("small", `The days begin and end in the time zone ${TIME_ZONE}.`),
       field("Only compartments with the tag", inputs.tag),
       notice(
         "warn",
@@ -54,7 +64,7 @@ export function closePeriod(shown) {
 
 export function closedPeriods(signal) {
   function row({ id, name, from, to, tag, total }) {
-    const covered = `${localDate(from)} to ${localDate(Date.parse(to) - 1)}${tag ? ` · ${tag}` : ""}`;
+    const covered = `${describePeriod(from, to)}${tag ? ` · ${tag}` : ""}`;
     return totalRow(h("a", { href: `#/period/${id}` }, name), total, covered);
   }
   const draw = ({ periods }) =>

@@ -1,7 +1,7 @@
 // A sensor's gas compartment: the records of work on it, the gas that it has lost, and its settings.
 
 import { readAddress, updateQuery } from "../address.js";
-import { api, devicePath, session } from "../api.js";
+import { api, session } from "../api.js";
 import {
   actionButton,
   card,
@@ -16,6 +16,7 @@ import {
 } from "../dom.js";
 import { dayStart, sentence } from "../format.js";
 import { live } from "../live.js";
+import { changeDevice } from "./changes.js";
 import { estimate, mass } from "./gas-figures.js";
 import { gasRecords } from "./gas-records.js";
 import { replacement } from "./replacement.js";
@@ -41,7 +42,7 @@ function settings(device, onSaved) {
     );
     if (!changes.length) return fill(feedback, notice("info", "Nothing was changed."));
     const json = { compartment: Object.fromEntries(changes) };
-    await api(devicePath(device.id), { method: "PUT", json });
+    await changeDevice(device.id, json);
     Object.assign(device.compartment, json.compartment);
     onSaved();
     return fill(feedback, notice("good", "Saved."));

@@ -2,10 +2,11 @@
 
 import { api, devicePath, session } from "../api.js";
 import { actionButton, card, field, fill, h, muted, notice, select, table } from "../dom.js";
-import { actorName, quantity } from "../format.js";
+import { actorName, exactQuantity, quantity } from "../format.js";
 import { live } from "../live.js";
+import { isSame } from "./changes.js";
 import { openForm } from "./dialog.js";
-import { timeInput, toMinute } from "./time-input.js";
+import { timeField, timeInput, toMinute } from "./time-input.js";
 
 const MAX_KG = 100_000;
 const NOON_MS = 12 * 3_600_000;
@@ -32,6 +33,14 @@ const KINDS = {
     effect: "Leaks are not watched until a refill is recorded.",
   },
 };
+
+/** Save a corrected record. It is replaced as a whole, so it is read again to keep someone else's correction. */
+async function correct(path, record, entered) {
+  const { kind, time, kg, note } = (await api(path)).records.find(({ id }) => id === record.id) ?? record;
+  const changes = Object.entries(entered).filter(([key, value]) => !isSame(value, record[key]));
+  const json = { kind, time, kg, note, ...Object.fromEntries(changes) };
+  return api(`${path}/${record.id}`, { method: "PUT", json });
+}
 
 /** Open the form for a new record, or for correcting one that has an `id`. */
 function openRecordForm(path, record, onSaved) {
@@ -60,13 +69,13 @@ function openRecordForm(path, record, onSaved) {
       kg: kg.disabled || kg.value === "" ? null : kg.valueAsNumber,
       note: note.value.trim() || null,
     };
-    await (record.id ? api(`${path}/${record.id}`, { method: "PUT", json }) : api(path, { json }));
+    await (record.id ? correct(path, record, json) : api(path, { json }));
     onSaved();
   }
   openForm(record.id ? "Correct the record" : "Record work", {
     content: [
       h("div.field", field("Work", kind), effect),
-      field("Done at", time),
+      timeField("Done at", time),
       massField,
       field("Note", note),
     ],
@@ -143,7 +152,7 @@ export function gasRecords(device, signal, onChange) {
   const row = (entry) => [
     toMinute(entry.time),
     KINDS[entry.kind].title,
-    quantity(entry.kg, "kg"),
+    exactQuantity(entry.kg, "kg"),
     entry.note,
     actorName(entry.recorded_by),
     ...(mayChange ? [actions(entry)] : []),

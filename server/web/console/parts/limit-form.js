@@ -1,8 +1,8 @@
 // The form for one limit.
 
 import { field, fill, h, muted, select } from "../dom.js";
-import { humanize, quantity } from "../format.js";
-import { changedEntries } from "./changes.js";
+import { quantity, valueLabel } from "../format.js";
+import { changedEntries, withChanges } from "./changes.js";
 import { durationInput } from "./duration.js";
 import { fieldError, optionalNumber, requiredNumber } from "./field-error.js";
 import { valueOptions } from "./value-choices.js";
@@ -51,7 +51,7 @@ function statesControl(known, equals) {
   const boxes = () =>
     h(
       "div.row",
-      inputs.map((box) => checkbox(humanize(box.value), box)),
+      inputs.map((box) => checkbox(valueLabel(box.value), box)),
     );
   const element = hasBoxes
     ? h("div.field", { role: "group", "aria-label": "States" }, h("b", "States"), boxes())
@@ -121,7 +121,7 @@ export function limitForm(old = {}) {
     if (old.name && !choices.some(({ name }) => name === old.name))
       choices.push({
         name: old.name,
-        label: humanize(old.name),
+        label: valueLabel(old.name),
         unit: old.unit,
         isNumber: true,
         group: "Other",
@@ -201,9 +201,6 @@ export function limitForm(old = {}) {
       offer(offered);
       if (old.name && !initial.name) initial = readFields();
     },
-    read() {
-      const limit = { ...old, ...changedEntries(initial, readFields()) };
-      return Object.fromEntries(Object.entries(limit).filter(([, entry]) => entry !== null));
-    },
+    read: () => withChanges(old, changedEntries(initial, readFields())),
   };
 }

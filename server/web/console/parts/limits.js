@@ -2,7 +2,7 @@
 
 import { api, devicePath, session } from "../api.js";
 import { actionButton, card, field, fill, h, muted, notice, table } from "../dom.js";
-import { duration, humanize, pluralize, quantity, sentence } from "../format.js";
+import { duration, exactQuantity, humanize, pluralize, sentence, valueLabel } from "../format.js";
 import { live } from "../live.js";
 import { changedEntries, isEmpty } from "./changes.js";
 import { fieldError } from "./field-error.js";
@@ -20,14 +20,14 @@ const MAX_SAMPLED = 200;
 
 /** Describe a limit, such as "is below 3 bar for 1 min". */
 function describeLimit(limit) {
-  const levels = (key) => [limit[key]].flat().map((level) => quantity(level, limit.unit));
+  const levels = (key) => [limit[key]].flat().map((level) => exactQuantity(level, limit.unit));
   const tests = COMPARISONS.filter(([key]) => key in limit).map(
     ([key, text]) => `${text} ${levels(key).join(" or ")}`,
   );
   return [
     tests.join(" or "),
     limit.for_s && `for ${duration(limit.for_s)}`,
-    limit.dead_band && `(dead band ${quantity(limit.dead_band, limit.unit)})`,
+    limit.dead_band && `(dead band ${exactQuantity(limit.dead_band, limit.unit)})`,
     limit.allow_invalid && "(may have no value)",
   ]
     .filter(Boolean)
@@ -86,7 +86,7 @@ function limitEditor({ prepare, put, refresh }) {
   function buttons(limit, tag) {
     const key = JSON.stringify([tag, limit]);
     const remove = () =>
-      confirm(`Remove the limit “${humanize(limit.name)} ${describeLimit(limit)}”?`) &&
+      confirm(`Remove the limit “${valueLabel(limit.name)} ${describeLimit(limit)}”?`) &&
       save({ old: limit }, tag, "The limit is removed.");
     return h(
       "div.row.tight.end",
@@ -111,7 +111,7 @@ export function deviceLimits(device, signal) {
   const list = live(signal, 10, load, (current) => {
     const choices = valueChoices([current]);
     const row = (limit) => [
-      ...cellsOf(limit, choices.find(({ name }) => name === limit.name)?.label ?? humanize(limit.name)),
+      ...cellsOf(limit, choices.find(({ name }) => name === limit.name)?.label ?? valueLabel(limit.name)),
       limit.tag ? muted(`From the tag ${limit.tag}`) : editor.buttons(limit),
     ];
     const all = [...current.limits, ...current.tag_limits];
@@ -175,7 +175,7 @@ export function tagLimits(signal) {
     refresh: () => list.refresh(),
   });
   const rowsOf = ({ tag, limits }) =>
-    limits.map((limit) => [tag, ...cellsOf(limit, humanize(limit.name)), editor.buttons(limit, tag)]);
+    limits.map((limit) => [tag, ...cellsOf(limit, valueLabel(limit.name)), editor.buttons(limit, tag)]);
   const list = live(
     signal,
     10,

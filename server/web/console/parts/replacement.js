@@ -5,7 +5,7 @@ import { actionButton, card, field, h, muted, notice, select } from "../dom.js";
 import { deviceLink } from "../format.js";
 import { live } from "../live.js";
 import { openDialog, openForm } from "./dialog.js";
-import { timeInput, toMinute } from "./time-input.js";
+import { timeField, timeInput, toMinute } from "./time-input.js";
 
 const TITLE = "Replace an old device";
 const MAX_CHOICES = 1000;
@@ -25,22 +25,22 @@ async function chooseOldDevice(device, send) {
   return openForm(TITLE, {
     content: [
       field("Old device", predecessor),
-      h("div.field", field("Exchanged at", time), h("small", "If empty: when the old device last sent.")),
+      timeField("Exchanged at", time, "If empty: when the old device last sent."),
       notice("warn", `This cannot be undone. Check that ${device.id} is the new device.`),
     ],
     inputs: { predecessor, time },
     submitLabel: "Replace",
-    submit: () => send(predecessor.value, time.read()),
+    submit: async () => send(predecessor.value, time.read()),
   });
 }
 
 function correctTime(last, send) {
   const time = timeInput(last.time, { required: true });
   openForm("Correct the time", {
-    content: field("Exchanged at", time),
+    content: timeField("Exchanged at", time),
     inputs: { time },
     submitLabel: "Save",
-    submit: () => send(last.predecessor, time.read()),
+    submit: async () => send(last.predecessor, time.read()),
   });
 }
 

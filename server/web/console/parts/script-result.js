@@ -1,7 +1,7 @@
 // The result of running a script on a frame: its values, errors, warnings and log.
 
 import { h, muted, notice, table } from "../dom.js";
-import { dateTime, humanize, pluralize, quantity } from "../format.js";
+import { dateTime, pluralize, quantity, valueLabel } from "../format.js";
 
 function datedSamples(samples) {
   const row = ({ time, name, value, unit }) => [dateTime(time), name, quantity(value, unit)];
@@ -16,7 +16,7 @@ export function scriptResult({ data, values = {}, samples = [], errors, warnings
   const shown = Object.entries(values).map(([name, reading]) =>
     h(
       "div.value",
-      h("small", { title: name }, humanize(name)),
+      h("small", { title: name }, valueLabel(name)),
       h("b", quantity(reading.value, reading.unit)),
     ),
   );

@@ -3,9 +3,9 @@
 import { api, devicePath, session, userError } from "../api.js";
 import { actionButton, card, field, fill, h, notice, select } from "../dom.js";
 import { byName } from "../format.js";
-import { changedEntries, isEmpty } from "./changes.js";
+import { changeDevice, changedEntries, isEmpty } from "./changes.js";
 import { durationInput } from "./duration.js";
-import { optionalNumber } from "./field-error.js";
+import { fieldError, optionalNumber } from "./field-error.js";
 import { editableRows } from "./rows.js";
 
 export function tagForm([key, value]) {
@@ -37,7 +37,7 @@ function settingsForm(device, codecs) {
   const readFields = () => ({
     name: name.value,
     codec: codec.value || null,
-    silent_after_s: silence.read() || null,
+    silent_after_s: silence.read() ?? null,
   });
   function readTags() {
     const pairs = tags.read().filter((pair) => pair.some(Boolean));
@@ -50,7 +50,8 @@ function settingsForm(device, codecs) {
   // The fields trim their text, so an inherited tag with spaces around it must not count as changed.
   const initialTags = Object.fromEntries(tags.read());
   function changes() {
-    optionalNumber(silence.input);
+    if (optionalNumber(silence.input) === 0)
+      throw fieldError(silence.input, "It must be above 0. Leave it empty for Automatic.");
     const tagChanges = changedEntries(initialTags, readTags());
     return {
       ...changedEntries(initial, readFields()),
@@ -80,7 +81,7 @@ function retirementCard(device, onSaved) {
     const question =
       "Retire this device? Its history is kept, but it raises no conditions and accepts no commands.";
     if (device.retired || confirm(question))
-      await api(devicePath(device.id), { method: "PUT", json: { retired: !device.retired } }).then(onSaved);
+      await changeDevice(device.id, { retired: !device.retired }).then(onSaved);
   }
   async function remove() {
     if (!confirm(`Permanently delete ${device.name ?? device.id} and all its history?`)) return;
@@ -111,7 +112,7 @@ export async function settings(device, onSaved) {
   async function save() {
     const json = form.changes();
     if (isEmpty(json)) return fill(feedback, notice("info", "Nothing was changed."));
-    const saved = await api(devicePath(device.id), { method: "PUT", json });
+    const saved = await changeDevice(device.id, json);
     show(saved);
     fill(feedback, savedNotice(saved, json.tag_changes));
     return onSaved(saved);

@@ -2,7 +2,7 @@
 
 import { h } from "../dom.js";
 import families from "../families.js";
-import { byName, channelName, humanize } from "../format.js";
+import { byName, channelName, valueLabel } from "../format.js";
 
 /** The label and the unit of each reading that comes from the network server. */
 export const NETWORK_VALUES = new Map([
@@ -14,7 +14,7 @@ export const NETWORK_VALUES = new Map([
 
 export function seriesTitle(series) {
   if (series.channel != null) return `${channelName(series)} · ch ${series.channel}`;
-  return NETWORK_VALUES.get(series.name)?.[0] ?? humanize(series.name);
+  return NETWORK_VALUES.get(series.name)?.[0] ?? valueLabel(series.name);
 }
 
 function readingsOf(device) {
@@ -25,7 +25,7 @@ function readingsOf(device) {
 const measurandsOf = ({ channels }) =>
   channels
     .filter(({ measurand }) => typeof measurand === "string")
-    .map(({ measurand, unit }) => ({ name: measurand, label: humanize(measurand), unit, isNumber: true }))
+    .map(({ measurand, unit }) => ({ name: measurand, label: valueLabel(measurand), unit, isNumber: true }))
     .map((value) => ({ ...value, group: "On whichever channel measures it" }));
 
 const networkValuesOf = (device) =>
@@ -54,7 +54,7 @@ export function valueChoices(devices) {
       const key = JSON.stringify([choice.name, choice.unit]);
       const known = choices.get(key);
       if (!known) choices.set(key, choice);
-      else if (known.label !== choice.label) known.label = humanize(choice.name);
+      else if (known.label !== choice.label) known.label = valueLabel(choice.name);
     }
   }
   return [...choices.values()];

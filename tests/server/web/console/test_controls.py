@@ -15,6 +15,8 @@ setpoint,holding,0,int16,0.1,°C,rw,-20,,
 mode,holding,1,uint16,,,rw,,,0=stop;2=heat
 missing,holding,900,uint16,,,w,,,
 serial,holding,2,uint16,,,r,,,
+limit_s,holding,3,uint16,0.1,A,rw,,,
+large,holding,4,uint64,,,rw,,,
 """
 CONFIRMED = "The device has confirmed it"
 
@@ -39,7 +41,7 @@ def test_writing_registers_of_a_real_server_and_outputs_of_the_simulators(proces
     oven = {"id": "oven", "driver": "modbus", "unit": 1, "map": str(tmp_path / "oven.csv")}
     card, logger = simulators()["wdt03"], simulators()["dl2200"]
     with (
-        pymodbus_server([pymodbus_device(1, holding={0: [200, 0, 7]})], "tcp") as server,
+        pymodbus_server([pymodbus_device(1, holding={0: [200, 0, 7] + [0] * 5})], "tcp") as server,
         Bench(card()) as card_bench,
         Bench(logger()) as logger_bench,
     ):
@@ -56,9 +58,9 @@ def test_writing_registers_of_a_real_server_and_outputs_of_the_simulators(proces
         expect(page.locator(".value", has_text="Setpoint")).to_contain_text("20.0 °C")
         open_tab(page, "Control")
         expect(page.get_by_label("Value to write").locator("option")).to_have_text(
-            ["Setpoint (°C)", "Mode", "Missing"]
+            ["Setpoint (°C)", "Mode", "Missing", "Limit s (A)", "Large"]
         )
-        expect(page.locator("dd")).to_have_text(["20 °C", "-20 to 3276.7 °C"])
+        expect(page.locator("dd")).to_have_text(["20.0 °C", "-20 to 3276.7 °C"])
         page.get_by_label("New value").fill("-21")
         click(page, "Write")
         expect(page.get_by_role("alert")).to_have_text("The lowest is -20.")
@@ -71,16 +73,21 @@ def test_writing_registers_of_a_real_server_and_outputs_of_the_simulators(proces
         assert api.get("/v1/devices/oven/downlinks")["downlinks"] == []
 
         questions = accept_dialogs(page)
-        page.get_by_label("New value").fill("-1.54")
+        page.get_by_label("New value").clear()
+        page.get_by_label("New value").press_sequentially("-1,54")
         click(page, "Write")
         expect(outcome(page, "Setpoint to -1.5 °C")).to_contain_text(CONFIRMED)
         assert re.match(
-            r"Set Setpoint on oven to -1.54 °C\? It is now 20 °C.\s+.*rounded to -1.5 °C", questions[0]
+            r"Set Setpoint on oven to -1.54 °C\? It is now 20.0 °C.\s+.*rounded to -1.5 °C", questions[0]
         )
         expect(page.locator("dd").first).to_have_text("-1.5 °C")
         write(page, "Mode", "Heat")
         expect(outcome(page, "Mode to heat")).to_contain_text(CONFIRMED)
         assert server.holds(1, 3, 0, 3) == [0x10000 - 15, 2, 7]
+        page.get_by_label("Value to write").select_option(label="Large")
+        page.get_by_label("New value").fill(str(2**53 + 1))
+        click(page, "Write")
+        expect(page.get_by_role("alert")).to_contain_text("too many digits")
         page.get_by_label("Value to write").select_option(label="Missing")
         page.get_by_label("New value").fill("1")
         click(page, "Write")
@@ -115,10 +122,11 @@ def test_operating_a_tower(process, page, sign_in):
         page.goto(f"{api.url}/#/device/{tower.ieee_address}?tab=control")
         page.get_by_label("Red", exact=True).select_option(label="Flashing")
         page.get_by_label("Buzzer", exact=True).select_option(label="Intermittent")
-        page.get_by_label("For", exact=True).fill("5")
         page.get_by_label("For unit").select_option(label="minutes")
-        click(page, "Switch the tower")
-        expect(page.get_by_role("alert")).to_contain_text("up to 4 min 15 s")
+        for minutes in ("0", "5"):
+            page.get_by_label("For", exact=True).fill(minutes)
+            click(page, "Switch the tower")
+            expect(page.get_by_role("alert")).to_contain_text("from 1 s up to 4 min 15 s")
         page.get_by_label("For", exact=True).fill("4")
         click(page, "Switch the tower")
         expect(outcome(page, "Red flashing, Buzzer intermittent for 4 min")).to_contain_text(CONFIRMED)
@@ -139,6 +147,12 @@ def test_operating_a_tower(process, page, sign_in):
         click(page, "Set the counter")
         expect(outcome(page, "Counter to 1200")).to_contain_text(CONFIRMED)
         assert tower.counter == 1200
+        # The first request arrives, but its reply is lost.
+        page.expected_errors = ["ERR_FAILED"]
+        page.route("**/downlinks", lambda route: (route.fetch(), route.abort()), times=1)
+        page.get_by_label("Text").fill("OK")
+        click(page, "Send the text")
+        expect(page.get_by_text("It is safe to try again")).to_be_visible()
         for text in ("OK", "Next"):
             page.get_by_label("Text").fill(text)
             click(page, "Send the text")

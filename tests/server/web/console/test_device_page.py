@@ -35,7 +35,7 @@ def test_only_the_open_tab_loads_and_it_is_kept_with_the_charts_period(process, 
     assert not [url for url in asked if re.search("/(series|events|downlinks|audit|gas-records)($|[?])", url)]
     for name in ("Gas", "Limits", "Configuration", "Commands"):
         open_tab(page, name)
-        expect(page.get_by_role("tabpanel").locator("button, .button, input:enabled")).to_have_count(0)
+        expect(page.get_by_role("tabpanel").locator("button, .button, input")).to_have_count(0)
 
     open_tab(page, "History")
     with page.expect_response(re.compile("/trend")):
@@ -110,12 +110,21 @@ def test_each_form_keeps_what_someone_else_has_changed_meanwhile(process, page, 
     assert saved_by(page, "Save ranges") == {"channels": [{"channel": 0, "min": 0, "max": 24}]}
 
     api.put("/v1/codecs/own", {"script": "function decodeUplink() { return {data: {}}; }"})
-    api.put("/v1/devices/tank", {"codec": "own", "variables": {"depth": "250"}})
+    api.put("/v1/devices/tank", {"codec": "own", "variables": {"depth": "250", "gain": 2}})
     page.goto(f"{api.url}/#/device/tank?tab=configuration")
-    page.get_by_label("Variables").fill('{"depth": "300"}')
+    page.get_by_label("Value").first.fill("300")
+    page.get_by_label("Value").last.fill("2.5")
     api.put("/v1/devices/tank", {"variable_changes": {"width": "80"}})
     saved_by(page, "Save variables")
-    assert api.device("tank")["variables"] == {"depth": "300", "width": "80"}
+    assert api.device("tank")["variables"] == {"depth": "300", "gain": 2.5, "width": "80"}
+
+    open_tab(page, "Settings")
+    page.get_by_label("Name").fill("Tank")
+    page.expected_statuses = [404]
+    assert api.request("DELETE", "/v1/devices/tank?confirm=true").ok
+    click(page, "Save settings")
+    expect(page.get_by_role("tabpanel").get_by_role("alert")).to_be_visible()
+    assert api.request("GET", "/v1/devices/tank").status_code == 404
 
 
 def test_limits_are_chosen_from_a_list_and_changed_one_by_one(process, page, sign_in):

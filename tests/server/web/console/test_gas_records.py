@@ -3,6 +3,7 @@
 from playwright.sync_api import expect
 
 from tests.support.gas import GasSensor
+from tests.support.signing_in import sign_page_in
 
 OTHER = "70b3d5e75e00b002"
 
@@ -40,6 +41,11 @@ def test_a_fall_is_explained_and_its_record_corrected_and_deleted(process, page,
     dialog.get_by_label("Work").select_option("Calibration")
     expect(dialog.get_by_role("spinbutton")).to_have_count(0)
     dialog.get_by_label("Note").fill("<b>Zeroed</b>")
+    # Meanwhile, someone else corrects its time.
+    path = f"/v1/devices/{sensor.id}/gas-records"
+    other = {"kind": "recovery", "kg": 10, "time": sensor.day(31)}
+    api.put(f"{path}/{api.get(path)['records'][0]['id']}", other)
+    ((time, *_),) = records(sensor)
     dialog.get_by_role("button", name="Save record").click()
     expect(page.get_by_role("cell", name="<b>Zeroed</b>", exact=True)).to_be_visible()
     assert records(sensor) == [(time, "calibration", None, "<b>Zeroed</b>")]
@@ -104,3 +110,25 @@ def test_a_new_sensor_takes_over_and_a_period_is_closed(process, page, sign_in):
     page.once("dialog", lambda question: question.accept())
     page.get_by_role("button", name="Delete").click()
     expect(page.get_by_text("None yet")).to_be_visible()
+
+
+def test_times_are_those_of_the_browsers_zone(process, browser):
+    api = process.start()
+    sensor = GasSensor(api, 2).report(lambda day: 8, 0, 2)
+    year = {"name": "2024", "from": "2024-01-01T00:00:00Z", "to": "2025-01-01T00:00:00Z"}
+    api.request("POST", "/v1/emissions/periods", json=year).raise_for_status()
+    with browser.new_context(timezone_id="America/New_York") as context:
+        page = context.new_page()
+        sign_page_in(page, f"{api.url}/#/account", api.token)
+        expect(page.get_by_text("2023-12-31 19:00 to 2024-12-31 19:00")).to_be_visible()
+        page.goto(f"{api.url}/#/device/{sensor.id}?tab=gas")
+        page.get_by_role("button", name="Record work").click()
+        page.get_by_label("Gas added").press_sequentially("1,5")
+        expect(page.get_by_text("A comma counts as a decimal point")).to_be_visible()
+        page.get_by_label("Done at").fill("2025-03-09T02:30")
+        page.get_by_role("button", name="Save record").click()
+        expect(page.get_by_role("alert")).to_contain_text("no 2025-03-09 02:30 in America/New_York")
+        page.get_by_label("Done at").fill("2025-03-09T03:30")
+        page.get_by_role("button", name="Save record").click()
+        expect(page.get_by_role("cell", name="2025-03-09 03:30", exact=True)).to_be_visible()
+    assert records(sensor) == [("2025-03-09T07:30:00Z", "refill", 1.5, None)]

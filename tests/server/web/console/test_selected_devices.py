@@ -4,7 +4,8 @@ import json
 
 from playwright.sync_api import expect
 
-from tests.support.console import click
+from server.base import clock
+from tests.support.console import accept_dialogs, click
 from tests.support.gas import GasSensor
 from tests.support.sensor import Sensor
 
@@ -65,6 +66,10 @@ def test_a_change_of_six_of_which_five_fail_says_so_with_each_reason(process, pa
     click(page, "Set on all")
     expect(page.get_by_text("Done for 5 of 6, 1 failed")).to_be_visible()
     expect(page.locator(".card", has_text="Done for").get_by_role("row").last).to_contain_text(narrow.id)
+    questions = accept_dialogs(page)
+    click(page, "Remove from all")
+    assert questions[0].startswith("Remove the tag checked from 6 devices?")
+    expect(page.get_by_text("Done for 5 of 6, 1 failed")).to_be_visible()
 
 
 def test_a_comparison_shows_gaps_and_keeps_units_apart(process, page, sign_in):
@@ -104,3 +109,9 @@ def test_a_comparison_shows_gaps_and_keeps_units_apart(process, page, sign_in):
     expect(page.get_by_text("A chart takes up to 8 devices. These are the first of 9.")).to_be_visible()
     expect(page.get_by_text("No such readings in this period: spare-0, spare-1")).to_be_visible()
     expect(page.locator("figure li")).to_have_count(1)
+
+    # Daily readings with one outage of 20 days, and then a reading each minute during an alarm.
+    minutes = [1440 * day for day in (0, 1, 2, 3, 23, 24, 25, 26)] + list(range(38_500, 38_700))
+    series = {"times": [clock.rfc3339(minute * clock.MINUTE) for minute in minutes], "values": minutes}
+    columns = "series => import('./console/parts/plot.js').then((plot) => plot.columns(series))"
+    assert page.evaluate(columns, series)[1] == [*minutes[:4], None, *minutes[4:]]

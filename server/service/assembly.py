@@ -5,13 +5,13 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from contextvars import copy_context
 from functools import partial
 
 from codec.base import Json
 from codec.registry import is_registered
 from integrations.extras import MissingExtra
 from integrations.network.events import NetworkEvent
+from server.access.auditing import record_done
 from server.access.sign_ins import SignIns
 from server.access.tokens import Tokens
 from server.base import clock
@@ -48,7 +48,7 @@ from server.service.settings.editor import Editor
 from server.service.settings.follower import Follower, settings_at_start
 from server.service.watch import Watch
 from server.settings.stored import with_stored_tables
-from server.store import Store, audit
+from server.store import Store
 from server.store.device_counts import merge_device_counts
 from server.store.ownership import SingleOwner
 from server.store.repacking import Repacking
@@ -231,10 +231,7 @@ class Service:
                 "these keys take effect only at the next start: %s", ", ".join(report["needs_restart"])
             )
         if by:
-            record = partial(audit.record, by=by, action="service.reload", device_id=None, details=report)
-            with suppress(StoreUnavailable):
-                # It runs on another thread, which needs this one's context for the client's address.
-                self.store.commit(partial(copy_context().run, record), 1)
+            record_done(self.store, by, "service.reload", report)
         return report
 
     def _apply(self, new: Config) -> Json:

@@ -1,4 +1,4 @@
-"""The audit trail: who changed what, and when. An entry is written in the same transaction as its change."""
+"""The audit trail: who changed what, and when. If it can be, an entry is written with its change."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

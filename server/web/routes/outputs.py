@@ -8,13 +8,14 @@ from pydantic import BaseModel, Field
 
 from codec.base import Json
 from codec.validation import Strict
+from server.access.auditing import record_done
 from server.base import clock
 from server.base.errors import NotFound, checked
 from server.base.times import Time
 from server.families.readings import latest_readings
 from server.history.table_formats import Format
 from server.outputs.replay import replay_range, replay_set_aside, set_waiting_aside
-from server.store import MAX_ROW_ID
+from server.store import MAX_ROW_ID, audit
 from server.store.devices import each_device
 from server.store.set_aside import delete_set_aside, list_set_aside
 from server.web.access import require
@@ -47,8 +48,9 @@ def list_outputs() -> Json:
 
 @routes.delete("/<name>")
 def delete_output(name: str) -> tuple[str, int]:
-    require("admin")
+    by = require("admin").name
     service().outputs.delete(name, spares_stored=service().config.stored_settings)
+    record_done(service().store, by, "output.delete", {"output": name})
     return "", 204
 
 
@@ -85,10 +87,11 @@ def send_test(name: str) -> Json:
 
 @routes.post("/<name>/replay")
 def replay(name: str) -> tuple[Json, int]:
-    require("operate")
+    by = require("operate").name
     output_filter = service().outputs.find(name)
     body = checked(_ReplayRange, json_body())
     queued = replay_range(service().store, output_filter, body.start, body.end or MAX_ROW_ID, body.device)
+    record_done(service().store, by, "output.replay", {"output": name, "queued": queued})
     return {"queued": queued}, 202
 
 
@@ -107,10 +110,12 @@ def get_set_aside(name: str) -> Json:
 
 @routes.post("/<name>/set-aside/replay")
 def post_set_aside_replay(name: str) -> tuple[Json, int]:
-    require("operate")
+    by = require("operate").name
     output = service().outputs.find(name).output
     body = checked(_ReplayEvents, json_body(optional=True))
-    return {"queued": replay_set_aside(service().store, output, body.events)}, 202
+    queued = replay_set_aside(service().store, output, body.events)
+    record_done(service().store, by, "output.replay", {"output": name, "queued": queued})
+    return {"queued": queued}, 202
 
 
 @routes.put("/<name>/set-aside/<int:event_id>")
@@ -124,11 +129,12 @@ def set_event_aside(name: str, event_id: int) -> tuple[str, int]:
 
 @routes.delete("/<name>/set-aside/<int:event_id>")
 def discard_set_aside(name: str, event_id: int) -> tuple[str, int]:
-    require("operate")
+    by = require("operate").name
     output = service().outputs.find(name).output
     with service().store.write() as connection:
         if not delete_set_aside(connection, output, [_checked_id(event_id)]):
             raise NotFound(f"event {event_id} is not set aside for the output {output!r}")
+        audit.record(connection, by, "output.discard", None, {"output": name, "event": event_id})
     return "", 204
 
 

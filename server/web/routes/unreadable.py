@@ -5,6 +5,7 @@ from functools import partial
 from flask import Blueprint
 
 from codec.base import Json
+from server.access.auditing import record_done
 from server.store import MAX_ROW_ID
 from server.store.spool import unreadable
 from server.web.access import require
@@ -31,15 +32,20 @@ def get_body(body_id: int) -> Json:
 
 @routes.post("/<int:body_id>/replay")
 def replay(body_id: int) -> tuple[Json, int]:
-    require("operate")
+    by = require("operate").name
     if corrected := raw_body():
         # A corrected body can hold any uplink, and `operate` does not include the right to post uplinks.
         require("admin")
-    return reply_for(service().receiver.replay(body_id, corrected or None))
+    receipt = service().receiver.replay(body_id, corrected or None)
+    record_done(
+        service().store, by, "unreadable.replay", {"message_number": body_id, "edited": bool(corrected)}
+    )
+    return reply_for(receipt)
 
 
 @routes.delete("/<int:body_id>")
 def discard(body_id: int) -> tuple[str, int]:
-    require("operate")
+    by = require("operate").name
     unreadable.discard(service().spool, unreadable.find(service().spool, body_id).id)
+    record_done(service().store, by, "unreadable.discard", {"message_number": body_id})
     return "", 204

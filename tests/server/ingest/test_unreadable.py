@@ -63,6 +63,14 @@ def test_an_unauthenticated_body_is_not_kept(api):
     assert kept(api) == []
 
 
+def test_the_audit_trail_says_who_discarded_a_body(api):
+    api.post("/v1/webhooks/ttn", data=b"{", status=400)
+    (body,) = kept(api)
+    api.call("DELETE", f"/v1/unreadable/{body['id']}", status=204)
+    (entry,) = api.get("/v1/audit?action=unreadable.discard")["audit"]
+    assert (entry["by"], entry["details"]) == ("FIELDCODEC_TOKEN", {"message_number": body["id"]})
+
+
 def test_session_keys_in_a_body_are_not_shown(api):
     api.post("/v1/webhooks/ttn", data=b'{"join_accept": {"app_s_key": {"key": "00112233AABB', status=400)
     assert api.get(f"/v1/unreadable/{kept(api)[0]['id']}")["text"].endswith('{"key": "[secret]"')

@@ -8,7 +8,7 @@ from codec.base import CodecError, Json
 from codec.registers.headings import guess_header
 from codec.registers.loading import load_map
 from codec.registers.model import RegisterMap
-from codec.registers.notices import Risk
+from codec.registers.notices import Notice, Risk
 from codec.registers.options import ListOptions
 from codec.registers.point import Point
 from codec.registers.suggestions import Suggestion, suggest
@@ -20,6 +20,10 @@ from codec.validation import shortened, validated
 POINT_KEYS = ("name", "table", "address", "type", "order", "formula", "unit", "access")
 _ROWS_SHOWN = 5
 _SAMPLES = 4
+_WHICH_TYPE = Notice(
+    "the list has no column of data types; which type do its values have?",
+    [{"default_type": name} for name in ("uint16", "int16", "uint32", "int32", "float32")],
+)
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,41 @@ class Examination:
 
 def examine(content: bytes, filename: str, encoding: str | None, given: Json) -> Examination:
     """Complete the `given` options, and load the list with them. The file's faults are part of the result."""
+    found = _examined(content, filename, encoding, given)
+    if found.register_map and found.columns and found.suggestion.settings.get("columns") is None:
+        # A vendor may use our headings by chance. Only a vendor's list is searched for scales in its texts.
+        as_vendors = _examined(content, filename, encoding, given | {"columns": {}})
+        if as_vendors.register_map and as_vendors.register_map.points == found.register_map.points:
+            found = as_vendors
+    if found.columns and not found.first_rows and not given.get("where"):
+        return Examination(Suggestion(given), found.sheets, errors=["the list has headings, but no rows"])
+    questions = found.suggestion.questions
+    if _lacks_types(found):
+        questions = [_WHICH_TYPE, *questions]
+    found.suggestion.questions = _one_for_each_decision(questions)
+    return found
+
+
+def _lacks_types(found: Examination) -> bool:
+    """Return whether registers are read as uint16 only because nothing gives their type."""
+    uses = {column.read_as for column in found.columns}
+    if not uses or "type" in uses or "default_type" in found.suggestion.settings:
+        return False
+    if found.register_map is None:
+        return bool(uses & {"length", "bytes"})
+    return any(point.type.startswith("uint") and point.bit is None for point in found.register_map.points)
+
+
+def _one_for_each_decision(questions: Sequence[Notice]) -> list[Notice]:
+    """Leave out a question that shares an answer with an earlier one. It comes back if it stays open."""
+    kept: list[Notice] = []
+    for question in questions:
+        if not any(answer in earlier.answers for earlier in kept for answer in question.answers):
+            kept.append(question)
+    return kept
+
+
+def _examined(content: bytes, filename: str, encoding: str | None, given: Json) -> Examination:
     found, is_table = Examination(Suggestion(given)), not filename.lower().endswith(".toml")
     # Loading reports whatever goes wrong in these steps. Until then, each finds what it can.
     with suppress(CodecError):

@@ -67,6 +67,37 @@ def test_a_list_is_settled_only_when_its_questions_are_answered(api):
 
 
 @on_sqlite
+def test_no_doubt_is_missed_and_none_is_asked_twice(api):
+    def questions(text, **keys):
+        found = examine(api, text.encode(), **keys)
+        assert found["is_settled"] == (not found["suggestion"]["questions"] and not found["errors"])
+        return found["suggestion"]["questions"]
+
+    # These headings are those of our own format.
+    for row in ("0,Flow,int16,3,value x 10", "0,Flow (0.1 l/s),int16,3,"):
+        (scale,) = questions(f"Address,Name,Type,Function,Remark\n{row}\n")
+        assert "scale" in scale["text"]
+    own = examine(api, b"name,reference,type,scale,offset\nT,40001,int16,10,-40\n")
+    assert (own["points"][0]["formula"], own["is_settled"]) == ("raw * 10 + -40", True)
+
+    floats = {"default_type": "float32"}
+    for text in ("Address,Name,Function\n0,U,4\n2,I,4\n", "Reg,Name,Words,FC\n0,U,2,4\n2,I,2,4\n"):
+        (kind,) = questions(text)
+        assert floats in kind["answers"]
+        assert questions(text, answers=[floats]) == []
+    assert questions("name,table,address\nPump,coil,0\n") == []
+
+    references = "Register,Name,Type\n30001,U,float32\n30003,I,float32\n"
+    (table,) = questions(references)
+    assert {"columns": {"reference": "Register"}} in table["answers"]
+    (numbering,) = questions(references, answers=[{"table": "input"}])
+    assert "30001-style" in numbering["text"]
+
+    for header in (b"Register;Description;Data type\r\n", b"name,address,type\n"):
+        assert examine(api, header)["errors"] == ["the list has headings, but no rows"]
+
+
+@on_sqlite
 def test_files_as_people_save_them_give_the_points_that_map_gives(api):
     halves = [[*row[:3], "0,5", *row[4:]] if row[0] == 3 else row for row in ROWS]
     workbook = as_workbook(Old=ROWS[:3], New=ROWS)

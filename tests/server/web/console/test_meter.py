@@ -22,6 +22,7 @@ def stored_links(api):
 
 def test_from_a_vendors_workbook_to_first_values(process, page, sign_in):
     with pymodbus_server([meter_unit(7)], "tcp") as server:
+        temperature = server.holds(7, 4, 4, 1)
         api = process.start()
         sign_in(api)
         page.goto(f"{api.url}/#/meter")
@@ -68,6 +69,13 @@ def test_from_a_vendors_workbook_to_first_values(process, page, sign_in):
         page.get_by_label("Word order").select_option("CDAB")
         expect(page.locator("td strong", has_text="1234.56 kWh")).to_be_visible()
         assert stored_links(api) == {}
+
+        page.get_by_label("Numbers that mean “no value”").select_option(label="Those of SMA")
+        server.put(7, 4, 4, [0x8000])
+        shows(page, "The list gives 3 values.")
+        click(page, "Test read")
+        shows(page, "No valid value")
+        server.put(7, 4, 4, temperature)
 
         click(page, "Save meter")
         expect(page.get_by_role("heading", name="Pump room", level=1)).to_be_visible()
@@ -122,6 +130,14 @@ def test_a_second_meter_on_a_serial_line_is_added_changed_and_removed(process, p
         table = stored_links(api)["line"]
         assert table["timeout_s"] == 4
         assert table["devices"][0].items() >= (first | {"name": "Feeder", "tags": {"site": "north"}}).items()
+
+        # A new list is read with the corrections of the old one.
+        page.goto(f"{api.url}/#/meter/line?device=first")
+        upload_list(page, "new.csv", b"name,table,address,type\nVoltage,input,1,float32\n")
+        shows(page, "The list gives 1 value.")
+        click(page, "Test read")
+        expect(page.locator("td strong", has_text="230.5")).to_be_visible()
+        page.goto(f"{api.url}/#/settings")
 
         page.on("dialog", lambda dialog: dialog.accept())
         for device, left in (("first", [1]), ("first-2", [])):

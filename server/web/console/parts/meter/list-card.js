@@ -28,11 +28,14 @@ export function listCard(upload) {
   const file = h("input", {
     type: "file",
     accept: ".csv,.tsv,.txt,.xlsx,.toml",
+    // Otherwise the browser would ignore a file that was corrected and is chosen again.
+    onclick: () => (file.value = ""),
     onchange: () => file.files.length && upload.chooseFile(file.files[0]),
   });
   const [source, body, status] = [h("div"), h("div.stack"), h("div", { role: "status" })];
   /** The questions' controls are kept, so that an answer can be changed and no typed text is lost. */
   const controls = new Map();
+  const inUse = h("p");
   let sheets = [];
 
   function sourceMenu() {
@@ -121,6 +124,8 @@ export function listCard(upload) {
 
   function draw() {
     if (!upload.found) controls.clear();
+    inUse.hidden = !upload.file;
+    fill(inUse, upload.file && `The list is ${upload.file.name}. Choose a file only to replace it.`);
     redraw(source, sourceMenu());
     redraw(body, upload.found && details(upload.found));
     fill(status, statusOf(upload));
@@ -131,8 +136,8 @@ export function listCard(upload) {
     muted(
       "Use the vendor’s list as it is: a CSV file or an Excel workbook (.xlsx), with a row for each value.",
     ),
-    upload.file && h("p", `The saved list is ${upload.file.name}. Choose a file only to replace it.`),
     h("div.row.bottom", field("Register list file", file), source),
+    inUse,
     body,
     status,
   );

@@ -10,6 +10,11 @@ const SHIFTS = [
   [-1, "One lower (the list counts from 1)"],
   ["other", "Shifted by another number"],
 ];
+const MARKERS = [
+  ["", "None"],
+  ["sunspec", "0x8000, 0xFFFF and so on (SunSpec)"],
+  ["sma", "Those of SMA"],
+];
 /** For each kind of failure: what happened, and what to try. */
 const FAILURES = {
   no_reply: [
@@ -41,7 +46,7 @@ const FAILURES = {
 const failureOf = ({ failure, remark }) => FAILURES[failure] ?? [sentence(remark).slice(0, -1), ""];
 const suggestsOrder = ({ failure, remark }) => !failure && remark?.startsWith("wrong order");
 
-/** Return the `element` with the table, the word order and the shift of the addresses, and `draw()` to update it. */
+/** Return the `element` with the table, word order, address shift and markers, and `draw()` to update it. */
 export function correctionControls(upload, onCorrect) {
   function set(options) {
     upload.set(options);
@@ -61,12 +66,22 @@ export function correctionControls(upload, onCorrect) {
   });
   const kind = select(Object.entries(TABLES), "", { onchange: () => set({ table: kind.value }) });
   const tableField = field("Register table", kind);
+  // Markers that were set in another way stay on offer.
+  const saved = upload.options.no_value;
+  const markerSets =
+    saved && !MARKERS.some(([name]) => name === saved) ? [...MARKERS, [saved, "As saved"]] : MARKERS;
+  const markers = select(
+    markerSets.map(([, text], index) => [index, text]),
+    markerSets.findIndex(([name]) => name === saved),
+    { onchange: () => set({ no_value: markerSets[markers.value][0] || undefined }) },
+  );
   const element = h(
     "div.row.bottom",
     tableField,
     field("Word order", order),
     field("Addresses", shift),
     numberField,
+    field("Numbers that mean “no value”", markers),
   );
   function draw() {
     element.hidden = !upload.found?.columns.length;

@@ -5,8 +5,10 @@ import { savedAnswers } from "./questions.js";
 import { LIST_KEYS } from "./wording.js";
 
 const MAX_KIB = 700;
+/** The options that a test read shows to be needed. They stay when the list is replaced. */
+const CORRECTIONS = ["order", "address_offset", "no_value"];
 /** The options that have a control of their own. All others are answers to questions. */
-const OWN_CONTROLS = ["sheet", "columns", "ignore_columns", "table", "order", "address_offset"];
+const OWN_CONTROLS = ["sheet", "columns", "ignore_columns", "table", ...CORRECTIONS];
 
 const picked = (table, isWanted) =>
   Object.fromEntries(Object.entries(table).filter(([key]) => isWanted(key)));
@@ -65,8 +67,9 @@ export class Upload {
     this.examine();
   }
 
-  /** Forget all choices, because they were made for other columns. */
-  startAgain(options = {}) {
+  /** Forget the choices that were made for other columns. */
+  startAgain(given = {}) {
+    const options = { ...picked(this.options, (key) => CORRECTIONS.includes(key)), ...given };
     this.#latestRequest++;
     this.#takeover = null;
     Object.assign(this, { options, answers: new Map(), found: null, error: null, isBusy: false });

@@ -116,11 +116,10 @@ const SETTINGS = {
   accept: (assumptions) => listed(assumptions.map((name) => ASSUMPTIONS[name])),
   address_offset: (shift) => (shift === -1 ? "The list counts from 1" : `Shift each address by ${shift}`),
   hex_addresses: () => "The addresses are hexadecimal",
-  no_value: () => "Some numbers mean “no value”",
 };
 
 /** The keys of a device's table that say how its list is read. */
-export const LIST_KEYS = [...Object.keys(SETTINGS), "sheet"];
+export const LIST_KEYS = [...Object.keys(SETTINGS), "sheet", "no_value"];
 
 /** Describe an answer, which is a part of a device's table. */
 export const answerText = (answer) =>

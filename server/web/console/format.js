@@ -124,7 +124,9 @@ export function sentence(message) {
     .replace(/\b[a-z]+(_[a-z0-9]+)+\b/g, (name) =>
       Object.hasOwn(LABELS, name) ? LABELS[name].replace(/^./, (letter) => letter.toLowerCase()) : name,
     );
-  return `${text.charAt(0).toUpperCase()}${text.slice(1)}${/[.?]$/.test(text) ? "" : "."}`;
+  // A URL at the start keeps its spelling.
+  const capitalised = text.replace(/^(?!\w+:\/\/)./, (letter) => letter.toUpperCase());
+  return `${capitalised}${/[.?]$/.test(text) ? "" : "."}`;
 }
 
 export const actorName = (name) => (name === "FIELDCODEC_TOKEN" ? "the administrator" : name);

@@ -35,6 +35,11 @@ export function separateErrors(message) {
   const text = message
     .replace(/map: is required, unless map_content.*/, "map_content: is required")
     .replace(/^urls: is required, or .*/, "urls: is required")
+    .replace(/, as \{\w+ = "PASSWORD"\}/, "")
+    .replace(
+      String.raw`must match pattern '^\w[\w. -]*$'`,
+      "must start with a letter or a digit, and have only letters, digits, spaces, dots, dashes and underscores",
+    )
     .replace("needs at least one [[links.devices]] table", "a link needs at least one device");
   return /^\w+: /.test(text) ? text.split(/; (?=\w+: )/) : [text];
 }

@@ -6,8 +6,9 @@ import { deviceLink, pluralize, sentence } from "../format.js";
 import { firstUplink } from "../parts/first-uplink.js";
 import { lorawanCodecs } from "../parts/lorawan-codecs.js";
 import { tableFields } from "../setup/controls.js";
-import { backButton, turnedOffPage, withFieldErrors } from "../setup/editor.js";
+import { backButton, enterPresses, turnedOffPage, withFieldErrors } from "../setup/editor.js";
 import { consoleUrl, isLocalUrl } from "../setup/own-address.js";
+import { isSame } from "../setup/schemas.js";
 import { pageOf } from "../setup/stored.js";
 import { moreSettings } from "../setup/table-forms.js";
 
@@ -29,6 +30,9 @@ const SERVERS = {
     key: "In your application, add an API key that may view devices, edit basic settings, read traffic and write downlink traffic.",
   },
 };
+
+/** People copy the address of any page of the server's console. This matches the part after the server's own. */
+const CONSOLE_PAGE = /(#|(?<!\/)\/console(\/|$)).*/;
 
 /** Build a form of the `properties`. Those in `first` are shown, and the others are under More settings. */
 function stepForm({ properties, required, first, words, value }) {
@@ -160,7 +164,8 @@ export default async function application({ query, signal }) {
       actions.hidden = true;
       following.querySelector("h2")?.focus();
     }
-    const actions = h("div.row", actionButton(label, work, feedback, { primary: true }));
+    const button = actionButton(label, work, feedback, { primary: true });
+    const actions = h("div.row", button);
     function oninput() {
       edits++;
       fill(following);
@@ -168,6 +173,7 @@ export default async function application({ query, signal }) {
     }
     const own = card(null, h("h2", { tabindex: -1 }, stepTitle), body, feedback, actions);
     own.addEventListener("input", oninput);
+    own.addEventListener("keydown", enterPresses(button));
     return [own, following];
   }
 
@@ -198,20 +204,28 @@ export default async function application({ query, signal }) {
     const { uplinks, service_url: url, ...chosen } = form.read();
     if (uplinks !== "mqtt" && !url) throw userError("service_url: is required for a webhook");
     const request = { ...access, ...chosen, service_url: uplinks === "mqtt" ? null : url };
-    const plan = await api("v1/connect/plan", { json: request });
+    const loadPlan = () => api("v1/connect/plan", { json: request });
+    const shown = h("div.stack");
+    let plan;
+    function show(latest) {
+      plan = latest;
+      fill(shown, steps(plan), deviceReport(plan.devices, false));
+    }
+    async function connect() {
+      const latest = await loadPlan();
+      if (isSame(latest, plan)) return apply(request);
+      show(latest);
+      throw userError("The plan has changed meanwhile. Check it again, and then connect.");
+    }
+    show(await loadPlan());
     const caution =
       isLocalUrl(request.service_url ?? "") &&
       notice(
         "info",
         `The address ${url} works only if ${title} runs on the same computer as fieldcodec, and not in a container.`,
       );
-    const body = [
-      muted("Nothing has been changed yet."),
-      steps(plan),
-      deviceReport(plan.devices, false),
-      caution,
-    ];
-    return step("3. Check the plan", body, null, "Connect", () => apply(request));
+    const body = [muted("Nothing has been changed yet."), shown, caution];
+    return step("3. Check the plan", body, null, "Connect", connect);
   }
 
   async function applicationStep(access) {
@@ -231,8 +245,11 @@ export default async function application({ query, signal }) {
   }
 
   const access = accessForm(kind);
-  const next = () => applicationStep({ kind, ...access.read() });
-  fill(page, step(`1. Sign in to ${title}`, access.element, access, "Find applications", next));
+  function findApplications() {
+    const typed = access.read();
+    return applicationStep({ kind, ...typed, server_url: typed.server_url?.replace(CONSOLE_PAGE, "") });
+  }
+  fill(page, step(`1. Sign in to ${title}`, access.element, access, "Find applications", findApplications));
   return [
     heading(
       `Connect ${title}`,

@@ -1,12 +1,13 @@
 // Setting up e-mail about alarms: a notify output with a mail server of its own.
 
-import { api } from "../api.js";
+import { api, userError } from "../api.js";
 import { card, fill, h, heading, notice } from "../dom.js";
 import { tableFields } from "../setup/controls.js";
 import { editor, loadEntry, turnedOffPage } from "../setup/editor.js";
 import { consoleUrl, isLocalUrl } from "../setup/own-address.js";
-import { moreSettings } from "../setup/table-forms.js";
+import { moreSettings, tagWords } from "../setup/table-forms.js";
 
+const REQUIRED_KEYS = ["name", "smtp_host", "sender", "recipients"];
 const SERVER_KEYS = ["smtp_host", "smtp_encryption", "smtp_port", "smtp_username", "smtp_password"];
 const MESSAGE_KEYS = ["sender", "recipients", "console_url", "name"];
 const ALARM_KEYS = ["severity", "after_s", "tags"];
@@ -43,22 +44,26 @@ function cautions(table) {
 }
 
 export default async function email({ query }) {
-  const [{ all, entry }, schemas, { tags }] = await Promise.all([
+  const [{ all, entry }, schemas, tags] = await Promise.all([
     loadEntry("outputs", query.name),
     api("v1/tables"),
-    api("v1/tags"),
+    tagWords(),
   ]);
   if (!all.enabled) return turnedOffPage("E-mail", "outputs");
   const value = entry?.table ?? newTable(all.outputs);
-  const suggestions = Object.entries(tags).flatMap(([key, values]) =>
-    values.map((tag) => `${key}=${tag.value}`),
-  );
   const fields = tableFields({
-    schema: { ...schemas.outputs.notify, required: ["name", "smtp_host", "sender", "recipients"] },
+    schema: { ...schemas.outputs.notify, required: REQUIRED_KEYS },
     value,
     omit: ["kind", "types", entry && "name", !value.urls && "urls"],
-    words: { tags: { suggestions } },
+    words: { tags },
   });
+  // Without any of these keys, the service would take the table for a chat output, and ask for its URLs.
+  function read() {
+    const table = fields.read();
+    const missing = REQUIRED_KEYS.filter((key) => !table[key]);
+    if (missing.length) throw userError(...missing.map((key) => `${key}: is required`));
+    return table;
+  }
   const placed = [...SERVER_KEYS, ...MESSAGE_KEYS, ...ALARM_KEYS];
   const grid = (keys) => h("div.settings", fields.rows(keys));
   const advice = h("div");
@@ -79,6 +84,6 @@ export default async function email({ query }) {
   );
   return [
     heading(entry ? `Change ${entry.name}` : "E-mail"),
-    editor("outputs", entry, { ...fields, element }, "Send a test"),
+    editor("outputs", entry, { ...fields, element, read }, "Send a test"),
   ];
 }

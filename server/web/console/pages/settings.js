@@ -55,13 +55,22 @@ const KINDS = {
   },
 };
 
-async function load() {
+/** The settings include the uploaded register lists, so the larger they are, the less often they are loaded. */
+const SETTINGS_BYTES_PER_S = 10_000;
+
+/** Load the states, and the settings too unless the `earlier` result has them and they are not yet due. */
+async function load(earlier) {
   const kinds = Object.keys(KINDS);
+  const isDue = !earlier || Date.now() >= earlier.dueAt;
   const [all, ...replies] = await Promise.all([
-    api("v1/settings"),
+    isDue ? api("v1/settings") : earlier.all,
     ...kinds.map((kind) => api(KINDS[kind].path)),
   ]);
-  return { all, running: Object.fromEntries(kinds.map((kind, index) => [kind, replies[index][kind]])) };
+  const running = Object.fromEntries(kinds.map((kind, index) => [kind, replies[index][kind]]));
+  const dueAt = isDue
+    ? Date.now() + (1000 * JSON.stringify(all).length) / SETTINGS_BYTES_PER_S
+    : earlier.dueAt;
+  return { all, running, dueAt };
 }
 
 function missingSecrets(all) {
@@ -138,6 +147,7 @@ export default function settings({ signal }) {
       const path = entry.source ? settingPath(kind, name) : `v1/outputs/${encodeURIComponent(name)}`;
       await api(path, { method: "DELETE" });
       fill(feedback[kind], notice("good", `${name} was removed.`));
+      latest = null;
       await content.refresh();
     }
     if (!entry.source) return button("Remove", remove);
@@ -148,7 +158,7 @@ export default function settings({ signal }) {
       ];
     return (
       isEnabled && [
-        button("Test", () => test(() => testTable(kind, entry.table))),
+        button("Test", () => test(async () => testTable(kind, await api(settingPath(kind, name))))),
         link("Change"),
         button("Remove", remove),
       ]
@@ -199,7 +209,12 @@ export default function settings({ signal }) {
     );
   }
 
-  const content = live(signal, 3, load, ({ all, running }) => [
+  let latest;
+  async function poll() {
+    latest = await load(latest);
+    return { all: latest.all, running: latest.running };
+  }
+  const content = live(signal, 3, poll, ({ all, running }) => [
     missingSecrets(all),
     all.enabled ? jobs() : turnedOffNotice(),
     Object.keys(KINDS).map((kind) => section(kind, all, running[kind])),

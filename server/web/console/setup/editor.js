@@ -40,6 +40,13 @@ export async function withFieldErrors(form, work) {
   }
 }
 
+/** Return a `keydown` listener with which Enter in a text field presses the button. */
+export const enterPresses = (button) => (event) => {
+  // In a field with suggestions, Enter chooses one.
+  const isTextField = event.target.matches("input:not([type=file], [type=checkbox], [list])");
+  if (event.key === "Enter" && isTextField && !event.isComposing) button.click();
+};
+
 /** Apply the user's changes to the table as it is now, so that another person's changes are kept. */
 function merged(opened, edited, current) {
   const table = { ...current };
@@ -61,6 +68,7 @@ export function editor(kind, entry, form, testLabel = "Test") {
     if (/\/|^\.+$/.test(table.name)) throw userError("name: must have no / and must not be only dots");
     const current = (await api("v1/settings"))[kind].find(({ name }) => name === table.name);
     if (!entry && current) throw userError(`name: another ${NOUNS[kind]} has this name`);
+    if (entry && !current) throw userError(`Somebody has removed this ${NOUNS[kind]} meanwhile.`);
     return current ? merged(entry.table, table, current.table) : table;
   }
   const test = async () => fill(feedback, await testTable(kind, await readTable()));
@@ -71,21 +79,17 @@ export function editor(kind, entry, form, testLabel = "Test") {
   }
   const button = (label, work, primary) =>
     actionButton(label, () => withFieldErrors(form, work), feedback, { primary });
+  const saveButton = button("Save", save, true);
 
   for (const path of entry?.missing_secrets ?? []) form.showError(`${path}: enter it again`);
   for (const input of form.element.querySelectorAll("[type=password][aria-invalid]")) input.placeholder = "";
   return h(
     "div.stack.setup-form",
     // The result of a test is about the values that it was made with.
-    { oninput: () => feedback.querySelector(".good") && fill(feedback) },
+    { oninput: () => feedback.querySelector(".good") && fill(feedback), onkeydown: enterPresses(saveButton) },
     entry?.error && notice("bad", `It is not running. ${sentence(entry.error)}`),
     form.element,
     feedback,
-    h(
-      "div.row",
-      button("Save", save, true),
-      button(testLabel, test),
-      h("a.button", { href: "#/settings" }, "Cancel"),
-    ),
+    h("div.row", saveButton, button(testLabel, test), h("a.button", { href: "#/settings" }, "Cancel")),
   );
 }

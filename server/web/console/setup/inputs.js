@@ -2,7 +2,7 @@
 // function `read()`, which returns undefined while it is empty.
 
 import { userError } from "../api.js";
-import { h, muted, select } from "../dom.js";
+import { fill, h, muted, select } from "../dom.js";
 import { humanize } from "../format.js";
 import { durationInput } from "../parts/duration.js";
 import { choicesOf, isSame } from "./schemas.js";
@@ -60,7 +60,10 @@ export function numberInput({ schema, value, words, key }) {
   return { element: h("div.row", input, key?.endsWith("_s") && muted("seconds")), read };
 }
 
-/** Build a text input. With `words.empty`, a check box of that name gives the empty text as the value. */
+/**
+ * Build a text input. Text that is none of `words.suggestions` gets the caution `words.unlisted`.
+ * With `words.empty`, a check box of that name gives the empty text as the value.
+ */
 export function textInput({ schema, value, words }) {
   const input = h("input", { ...attributes(words, schema), value });
   // Spaces around pasted text are a mistake, unless the key's usual value is empty text.
@@ -69,7 +72,11 @@ export function textInput({ schema, value, words }) {
     const options = words.suggestions.map((text) => h("option", { value: text }));
     const list = h("datalist", { id: `suggestions-${++listCount}` }, options);
     input.setAttribute("list", list.id);
-    return { element: h("div.row", input, list), read };
+    const caution = h("small.doubt", { role: "status" });
+    const check = () => fill(caution, read() && !words.suggestions.includes(read()) && words.unlisted);
+    input.addEventListener("input", check);
+    check();
+    return { element: h("div", h("div.row", input, list), caution), read };
   }
   if (!words.empty) return { element: input, read };
   const none = h("input", { type: "checkbox", checked: value === "" });
@@ -89,7 +96,12 @@ export function linesInput({ schema, value, words }) {
 /** Build one input for a list whose entries have no spaces, such as e-mail addresses. */
 export function wordListInput({ schema, value, words }) {
   const element = h("input", { ...attributes(words, schema), value: value?.join(", ") });
-  const entries = () => element.value.split(/[\s,;]+/).filter(Boolean);
+  // A mail program copies an address as "Lee, Ann <ann@example.com>".
+  const withoutNames = () => element.value.replace(/(^|[,;])[^<>@]*<([^<>]*)>/g, "$1$2");
+  const entries = () =>
+    withoutNames()
+      .split(/[\s,;]+/)
+      .filter(Boolean);
   return {
     element,
     read: () => (entries().length ? entries() : undefined),
@@ -98,7 +110,7 @@ export function wordListInput({ schema, value, words }) {
 }
 
 /** Build the input for a secret. A stored one is never in the page: `value` is only its placeholder. */
-export function secretInput({ value, words, isRequired }) {
+export function secretInput({ key = "", value, words, isRequired }) {
   let kept = value;
   const input = h("input", {
     type: "password",
@@ -117,7 +129,9 @@ export function secretInput({ value, words, isRequired }) {
     changed(input);
   }
   const clear = h("button.small", { type: "button", onclick, "aria-label": `Clear ${words.label}` }, "Clear");
-  return { element: h("div.row", input, kept && !isRequired && clear), read: () => input.value || kept };
+  // A space may belong to a password. Around a key or a token it comes from copying, and cannot be seen.
+  const typed = () => (/(key|token|secret)$/.test(key) ? input.value.trim() : input.value);
+  return { element: h("div.row", input, kept && !isRequired && clear), read: () => typed() || kept };
 }
 
 /** Build the input for a key that takes values of several types. Text that is JSON is read as such. */

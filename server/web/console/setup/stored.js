@@ -19,7 +19,7 @@ export function pageOf(kind, { name, source, table }) {
 /** Try a table without saving it, and return a notice with the result. */
 export async function testTable(kind, table) {
   const { ok, message } = await api(`${settingPath(kind, table.name)}/test`, { json: table });
-  // A message that starts with an address keeps its spelling.
+  // A failure may start with an e-mail address, which keeps its spelling.
   return notice(ok ? "good" : "bad", ok ? sentence(message) : `The test failed: ${message}`);
 }
 

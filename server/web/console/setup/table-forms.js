@@ -1,7 +1,7 @@
 // The general forms for an output, a link with its devices, and a network server.
 // A form has `element`, `read()` and `showError(text)`, as a control does.
 
-import { api } from "../api.js";
+import { api, userError } from "../api.js";
 import { card, fill, h, select } from "../dom.js";
 import { lorawanCodecs } from "../parts/lorawan-codecs.js";
 import { labelled, rowList, tableFields, tracked } from "./controls.js";
@@ -13,8 +13,16 @@ const MAIL_KEYS = /^(smtp_.*|sender|recipients)$/;
 export const moreSettings = (rows) =>
   rows.length > 0 && h("details", h("summary", "More settings"), h("div.settings", rows));
 
+/** Return the words for an output's `tags`. A mistyped tag would hold back every alarm without an error. */
+export async function tagWords() {
+  const { tags } = await api("v1/tags");
+  const forms = ([key, values]) => [key, ...values.map(({ value }) => `${key}=${value}`)];
+  return { suggestions: Object.entries(tags).flatMap(forms), unlisted: "No device has this tag now." };
+}
+
 /** Build a table's form: the required and the common keys and those with a value, then the others. */
-function tableForm(spec, common = COMMON_KEYS[spec.form] ?? []) {
+function tableForm(spec) {
+  const common = COMMON_KEYS[spec.form] ?? [];
   const fields = tableFields(spec);
   const given = Object.keys(spec.value).filter((key) => spec.value[key] !== undefined);
   const first = [...new Set([...spec.schema.required, ...common, ...given])];
@@ -45,7 +53,8 @@ function byChoice({ label, options, chosen, table, carried, isFixed }, make) {
   };
 }
 
-function outputForm(schemas, table, { isNew, isForFile }) {
+async function outputForm(schemas, table, { isNew, isForFile }) {
+  const words = { tags: await tagWords() };
   function make(kind, typed) {
     const schema = structuredClone(schemas.outputs[kind]);
     const value = { ...typed, kind };
@@ -59,7 +68,7 @@ function outputForm(schemas, table, { isNew, isForFile }) {
       omit.push(...Object.keys(schema.properties).filter((key) => MAIL_KEYS.test(key)));
       if (isNew) value.console_url = consoleUrl();
     }
-    return tableForm({ schema, value, omit, form: kind, isForFile });
+    return tableForm({ schema, value, omit, form: kind, isForFile, words });
   }
   const choice = { label: "Kind", options: Object.entries(OUTPUT_KINDS), chosen: table.kind, table };
   const form = byChoice({ ...choice, carried: ["name"], isFixed: !isNew }, make);
@@ -77,12 +86,25 @@ function deviceList(schemas, devices, isForFile) {
   return rowList(devices, "device", (table) => tracked(row(table), table));
 }
 
+function databaseForm({ omit, ...spec }) {
+  // It takes no commands, and the other two keys describe a file of the server.
+  const unusable = ["command_lifetime_s", ...(spec.isForFile ? [] : ["encoding", "sheet"])];
+  const form = tableForm({ ...spec, omit: [...omit, ...unusable] });
+  function read() {
+    const table = form.read();
+    // The service knows a link's kind by its URL, so its error would be about a serial line.
+    if (!spec.isForFile && !/^(mysql|mariadb):\/\//i.test(table.url))
+      throw userError("url: must start with mysql://");
+    return table;
+  }
+  return { ...form, read };
+}
+
 function linkForm(schemas, table, { isNew, isForFile }) {
   function make(kind, value) {
-    const omit = ["devices", !isNew && "name"];
-    const schema = kind === "link" ? schemas.links : schemas.database_links;
-    const own = tableForm({ schema, value, omit, form: kind, isForFile }, COMMON_KEYS.link);
-    if (kind === "database") return own;
+    const spec = { value, omit: ["devices", !isNew && "name"], form: kind, isForFile };
+    if (kind === "database") return databaseForm({ ...spec, schema: schemas.database_links });
+    const own = tableForm({ ...spec, schema: schemas.links });
     const devices = deviceList(schemas, value.devices ?? [undefined], isForFile);
     return {
       element: h("div.stack", own.element, h("h2", "Devices on this link"), devices.element),

@@ -24,9 +24,10 @@ export const COMMON_KEYS = {
   modbus: ["listen", "allow", "tags"],
   opcua: ["listen", "users", "allow_anonymous", "tags"],
   notify: ["urls", "severity", "tags", "console_url"],
-  link: ["baud", "parity", "password"],
-  device: ["name", "map", "map_content", "unit", "station", "address", "poll_s"],
-  server: ["api_url", "api_key", "application_id", "mqtt_url"],
+  link: ["baud", "parity"],
+  database: ["password"],
+  device: ["name", "map", "map_content", "protocol", "framing", "unit", "station", "address", "poll_s"],
+  server: ["api_url", "api_key", "application_id", "mqtt_url", "mqtt_username", "mqtt_password"],
 };
 
 /**

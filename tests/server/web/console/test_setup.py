@@ -1,6 +1,5 @@
 """Setting up e-mail, network servers, outputs and links in the console, with no file."""
 
-import base64
 import re
 import tomllib
 
@@ -13,6 +12,7 @@ from tests.support.admin_apis import KEY, ChirpStackApi
 from tests.support.console import click, fill_in
 from tests.support.mail import Mailbox, login_options
 from tests.support.ports import free_port
+from tests.support.register_lists import map_content
 from tests.support.sensor import DATA
 from tests.support.web_server import web_server
 
@@ -38,6 +38,8 @@ def test_email_is_tested_saved_changed_and_entered_again_after_a_lost_key(proces
     page.expected_statuses = [400]
     page.goto(f"{api.url}/#/settings")
     click(page, "Set up e-mail", "link")
+    click(page, "Send a test")
+    expect(page.get_by_label("Mail server", exact=True)).to_have_accessible_description("Is required.")
     with Mailbox(**login_options("alerts", PASSWORD)) as mailbox:
         fill_in(
             page, {"Mail server": "127.0.0.1", "Port": mailbox.port, "User name": "alerts", "Password": "x"}
@@ -49,14 +51,19 @@ def test_email_is_tested_saved_changed_and_entered_again_after_a_lost_key(proces
             re.compile("“duty” must be one")
         )
         check_looks(page)
-        fill_in(page, {"Recipients": "o'brien@example.org"})
+        fill_in(page, {"Recipients": "O'Brien, Pat <o'brien@example.org>"})
         click(page, "Send a test")
         expect(page.get_by_role("alert")).to_contain_text("did not accept the user name or the password")
         fill_in(page, {"Password": PASSWORD})
         click(page, "Send a test")
         assert f"{api.url}/#/conditions" in mailbox.wait_for("Test")
         assert api.get("/v1/outputs")["outputs"] == []
-        save(page)
+        click(page, "Add tag")
+        fill_in(page, {"Tag": "site = north"})
+        expect(page.get_by_text("No device has this tag now.")).to_be_visible()
+        click(page, "Remove tag")
+        page.get_by_label("Name", exact=True).press("Enter")
+        expect(page.get_by_text("was saved.")).to_be_visible()
 
         click(page, "Change E-mail", "link")
         expect(page.get_by_label("Password", exact=True)).to_have_attribute("placeholder", re.compile("^Set"))
@@ -105,7 +112,7 @@ def test_connecting_chirpstack_until_the_first_uplink(process, page, sign_in):
         fill_in(page, {"Address": server.url, "API key": "wrong"})
         click(page, "Find applications")
         expect(page.get_by_label("Application ID")).to_be_visible()
-        fill_in(page, {"API key": KEY})
+        fill_in(page, {"Address": f"{server.url}/#/tenants/1", "API key": f"{KEY} "})
         expect(page.get_by_label("Application ID")).to_have_count(0)
         click(page, "Find applications")
         page.get_by_label("Application", exact=True).select_option(label="Plant sensors")
@@ -113,6 +120,10 @@ def test_connecting_chirpstack_until_the_first_uplink(process, page, sign_in):
         click(page, "Show the plan")
         expect(page.get_by_text("Devices: 1 to add")).to_be_visible()
         check_looks(page)
+        server.add_device("0004a30b001c0539", "Bay 2")
+        click(page, "Connect")
+        expect(page.get_by_text("The plan has changed")).to_be_visible()
+        expect(page.get_by_text("Devices: 2 to add")).to_be_visible()
         assert server.writes == 0
         click(page, "Connect")
         expect(page.get_by_text("Waiting for the first uplink")).to_be_visible()
@@ -155,7 +166,10 @@ def test_the_general_forms_edit_nested_keys_and_drop_nothing(process, page, sign
         assert receiver.requests[-1][1]["X-Key"] == "s3cret"
 
     page.goto(f"{api.url}/#/setting/outputs")
-    fill_in(page, {"Name": "historian", "Broker address": f"mqtt://127.0.0.1:{free_port()}"})
+    fill_in(page, {"Name": "A&B", "Broker address": f"mqtt://127.0.0.1:{free_port()}"})
+    click(page, "Save")
+    expect(page.get_by_label("Name", exact=True)).to_have_accessible_description(re.compile("only letters"))
+    fill_in(page, {"Name": "historian"})
     click(page, "Save")
     expect(page.get_by_label("Name", exact=True)).to_have_accessible_description(re.compile("Another output"))
     for kind in api.get("/v1/tables")["outputs"]:
@@ -163,7 +177,7 @@ def test_the_general_forms_edit_nested_keys_and_drop_nothing(process, page, sign
         assert not re.search(r"undefined|\[object", page.locator("main").text_content())
 
     meter = {"id": "meter-1", "driver": "modbus", "dead_band": {"flow": 0.5}, "no_value": {"uint16": 65535}}
-    meter["map_content"] = {"name": "list.csv", "base64": base64.b64encode(REGISTERS.encode()).decode()}
+    meter["map_content"] = map_content(REGISTERS.encode(), "list.csv")
     link = {"name": "hall", "url": f"tcp://127.0.0.1:{free_port()}", "parity": "E", "devices": [meter]}
     api.put("/v1/settings/links/hall", link)
     page.goto(f"{api.url}/#/setting/links?name=hall")
@@ -183,6 +197,35 @@ def test_the_general_forms_edit_nested_keys_and_drop_nothing(process, page, sign
     save(page)
     added = {"id": "meter-2", "driver": "modbus", "unit": 2, "map_content": meter["map_content"]}
     assert api.get("/v1/settings/links/hall") == link | {"devices": [meter | {"name": "Main meter"}, added]}
+
+    click(page, "Change hall", "link")
+    fill_in(page, {"Device name": "Spare"})
+    api.call("DELETE", "/v1/settings/links/hall", status=204)
+    click(page, "Save")
+    expect(page.get_by_text("Somebody has removed this link")).to_be_visible()
+
+    page.goto(f"{api.url}/#/setting/links")
+    page.get_by_label("Kind", exact=True).select_option("database")
+    fill_in(page, {"Name": "towers", "Address": f"127.0.0.1:{free_port()}"})
+    click(page, "Save")
+    expect(page.get_by_label("Address")).to_have_accessible_description("Must start with mysql://.")
+
+
+def test_large_register_lists_are_not_loaded_with_each_poll(process, page, sign_in):
+    api = process.start()
+    padded = (REGISTERS + "# a comment that takes up room in the file\n" * 15_000).encode()
+    meter = {"id": "meter-1", "driver": "modbus", "map_content": map_content(padded, "list.csv")}
+    api.put("/v1/settings/links/hall", {"url": f"tcp://127.0.0.1:{free_port()}", "devices": [meter]})
+    sign_in(api)
+    loads = []
+    page.on("request", lambda request: request.url.endswith("/v1/settings") and loads.append(request))
+    page.goto(f"{api.url}/#/settings")
+    expect(page.get_by_role("row", name="hall")).to_be_visible()
+    page.locator("main [data-polls]").evaluate("(element) => element.refresh()")
+    assert len(loads) == 1
+    page.on("dialog", lambda dialog: dialog.accept())
+    click(page, "Remove hall")
+    expect(page.get_by_role("row", name="hall")).to_have_count(0)
 
 
 def test_when_it_is_turned_off_the_file_is_shown_and_a_table_is_written(process, page, sign_in):

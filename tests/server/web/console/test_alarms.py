@@ -68,6 +68,8 @@ def test_a_fault_of_the_service_shows_at_once_and_then_as_an_alarm(process, page
     page.goto(api.url)
     expect(page.locator(".verdict h2")).to_have_text("The service has 1 fault")
     expect(page.get_by_text("The link line is down")).to_be_visible()
+    page.goto(f"{api.url}/#/wall/alarms")
+    expect(page.locator(".wall-foot")).to_contain_text("1 fault of the service")
     page.goto("about:blank")
     process.stop()
     process.start(config=f"system_after_s = 1\n{link}")

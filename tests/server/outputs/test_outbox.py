@@ -256,7 +256,7 @@ def test_a_new_output_starts_empty_and_replays_a_range_through_its_filter(start,
     assert "from" in api.post(path, {"from": "yesterday"}, status=400)["detail"]
     api.post(path, {"from": stamp(2), "to": stamp(1)}, status=400)
     api.post("/v1/outputs/other/replay", {"from": stamp(2)}, status=404)
-    assert [entry["details"]["queued"] for entry in api.get("/v1/audit?action=output")["audit"]] == [1, 3]
+    assert [entry["details"]["queued"] for entry in api.get("/v1/audit?action=output")["audit"]] == [3, 1]
 
 
 def test_an_unconfigured_output_keeps_its_backlog_until_it_is_deleted(start, receiver):

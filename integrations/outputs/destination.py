@@ -134,6 +134,9 @@ class Destination(ABC):
     def start(self, host: Host) -> None:  # noqa: B027
         """Start without waiting for the receiver. It may be called again after `stop`."""
 
+    def stop_sending(self) -> None:  # noqa: B027
+        """Prepare for `stop`: begin no more items, but still yield the verdicts of those that were sent."""
+
     def stop(self) -> None:  # noqa: B027
         """Stop within 3 s. A `deliver` may still be running on another thread, and should end soon."""
 

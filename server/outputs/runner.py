@@ -23,6 +23,8 @@ log = logging.getLogger(__name__)
 
 _SAVE_EVERY_S = 0.25
 _STOP_WITHIN_S = 2
+#: At a stop, the verdicts of what has been sent are awaited for this long, so that it is not sent again.
+_FINISH_WITHIN_S = 1.5
 _PERIODIC_WORK_EVERY_S = 1
 _MAX_IDLE_S = 5
 
@@ -56,15 +58,20 @@ class OutputRunner:
         self._error_count = 0
         self._last_delivery: int | None = None
         self._last_error: dict[str, str] | None = None
+        #: While it stops: the time until which the current window may be finished.
+        self._finish_by = 0.0
         self._task = PeriodicTask(f"output {settings.name}", self._work, interval_s=0.1)
 
     def start(self) -> None:
+        self._finish_by = 0
         self._destination.start(self._host)
         self._task.start()
         if self._partitions:
             self._partitions.heartbeat.start()
 
     def stop(self) -> None:
+        self._finish_by = time.monotonic() + _FINISH_WITHIN_S
+        self._destination.stop_sending()
         # Whatever a stalled receiver has not confirmed within this time stays in the outbox.
         self._task.stop(_STOP_WITHIN_S)
         self._destination.stop()
@@ -95,7 +102,7 @@ class OutputRunner:
         if time.monotonic() >= self._periodic_work_at:
             self._periodic_work_at = time.monotonic() + _PERIODIC_WORK_EVERY_S
             self._destination.run_periodic_work()
-        while not self._retries.wait_s:
+        while not (self._retries.wait_s or self._finish_by):
             held = self._retries.held_devices()
             with self._store.read() as connection:
                 newest_id = newest_entry_id(connection, self._name)
@@ -138,7 +145,7 @@ class OutputRunner:
             yield entries
 
     def _deliver(self, entries: list[OutboxEntry]) -> Iterator[None]:
-        """Send one window, and save the results. Yields after each verdict, where it is safe to stop."""
+        """Send one window, and save the results. Yields between verdicts, where it is safe to stop."""
         entry_of_item = _items_of(entries, self._destination.wants_readings)
         advanced: set[str] = set()
         failures: dict[str, Failure] = {}
@@ -161,7 +168,8 @@ class OutputRunner:
                     if time.monotonic() - saved_at > _SAVE_EVERY_S:
                         self._save_results()
                         saved_at = time.monotonic()
-                    yield
+                    if time.monotonic() >= self._finish_by:
+                        yield
         finally:
             self._retries.record_round(advanced, failures)
             self._save_results()
@@ -177,7 +185,7 @@ class OutputRunner:
                 for item, verdict in verdicts:
                     unanswered.pop(item, None)
                     yield item, verdict
-            if len(unanswered) < len(items):
+            if len(unanswered) < len(items) or self._finish_by:
                 return
             fault = Verdict("outage", "the output is stopping")
         except HostUnavailable as error:

@@ -26,7 +26,11 @@ class _ConcurrentDelivery:
     Each device's items form a partition, which one thread sends in order.
     """
 
-    def __init__(self, items: Sequence[Item], send: Callable[[Item], Verdict]) -> None:
+    def __init__(
+        self, items: Sequence[Item], send: Callable[[Item], Verdict], finishing: threading.Event
+    ) -> None:
+        """Once `finishing` is set, no more items are sent."""
+        self._finishing = finishing
         self._partitions = deque(by_device(items))
         self._send = send
         self._halted = False
@@ -72,7 +76,7 @@ class _ConcurrentDelivery:
 
     def _send_partition(self, partition: list[Item]) -> None:
         for item in partition:
-            if self._halted:
+            if self._halted or self._finishing.is_set():
                 return
             verdict = self._send(item)
             if verdict.kind in ("outage", "paused"):
@@ -93,14 +97,17 @@ class Webhook(Destination):
         self._headers = {"Content-Type": "application/json", **settings.request_headers}
         self._keys = [signing_key(secret) for secret in settings.own_secrets]
         self._secrets = settings.secrets
-        self._stopping = threading.Event()
+        self._finishing, self._stopping = threading.Event(), threading.Event()
         self._http = settings.http_client(settings.concurrency)
 
     def for_other_process(self) -> "Webhook":
         return Webhook(self._settings)
 
     def start(self, host: Host) -> None:
-        self._stopping = threading.Event()
+        self._finishing, self._stopping = threading.Event(), threading.Event()
+
+    def stop_sending(self) -> None:
+        self._finishing.set()
 
     def stop(self) -> None:
         self._stopping.set()
@@ -108,7 +115,8 @@ class Webhook(Destination):
 
     def deliver(self, items: Sequence[Item]) -> Verdicts:
         if not self._stopping.is_set():
-            yield from _ConcurrentDelivery(items, self._post).run(self._settings.concurrency, self._stopping)
+            delivery = _ConcurrentDelivery(items, self._post, self._finishing)
+            yield from delivery.run(self._settings.concurrency, self._stopping)
 
     def check_receiver(self) -> str | None:
         """Post a message of the type `test`, and return the reason if the receiver does not accept it."""

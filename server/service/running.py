@@ -72,7 +72,7 @@ class RunningTables:
 
     def create(self, config: Config, from_file: OpenedTables, rows: list[Setting]) -> None:
         """Create the components without starting them. None may be running."""
-        self._take(config, from_file, rows, nothing_opened())
+        self._take(config, from_file, usable_tables(rows, config), nothing_opened())
         self._outputs.running = {
             name: self._outputs.runner_of(it) for name, it in self._outputs.opened.items()
         }
@@ -86,7 +86,7 @@ class RunningTables:
     ) -> Json:
         """Restart what has changed, and return the names. `prepare` is called before anything new starts."""
         before, stored_before = self.opened, self.stored
-        self._take(config, from_file, rows, before)
+        self._take(config, from_file, usable_tables(rows, config, stored_before), before)
         self.log_errors(stored_before)
         report = {str(kind): changes(before[kind], opened) for kind, opened in self.opened.items()}
         prepare()
@@ -98,7 +98,7 @@ class RunningTables:
 
     def would_differ(self, config: Config) -> bool:
         """Return whether a stored table that has failed would work now, or fail in another way."""
-        tables = usable_tables([table.row for table in self.stored], config)
+        tables = usable_tables([table.row for table in self.stored], config, self.stored)
         _, tables = open_stored_tables(tables, config, self.opened)
         return any(old.error and new.error != old.error for old, new in zip(self.stored, tables, strict=True))
 
@@ -125,16 +125,16 @@ class RunningTables:
         mark_orphans(self._store, {*self._links.opened, *self.link_owners, *(links - failed)})
 
     def log_errors(self, known: Iterable[StoredTable] = ()) -> None:
-        """Log each stored table that does not run, unless it is `known` with the same error."""
-        logged = {(table.row.version, table.error) for table in known}
+        """Log the fault of each stored table, unless it is `known` with the same one."""
+        logged = {(table.row.version, table.fault) for table in known}
         for table in self.stored:
-            if table.error and (table.row.version, table.error) not in logged:
+            if table.fault and (table.row.version, table.fault) not in logged:
                 log.log(logging.ERROR if self._uses_stored else logging.WARNING, "%s", table.fault)
 
     def _take(
-        self, config: Config, from_file: OpenedTables, rows: list[Setting], before: OpenedTables
+        self, config: Config, from_file: OpenedTables, tables: list[StoredTable], before: OpenedTables
     ) -> None:
-        from_store, stored = open_stored_tables(usable_tables(rows, config), config, before)
+        from_store, stored = open_stored_tables(tables, config, before)
         self._networks.opened = from_file["network_servers"] | from_store["network_servers"]
         self._links.opened = from_file["links"] | from_store["links"]
         self._outputs.opened = from_file["outputs"] | from_store["outputs"]

@@ -43,7 +43,10 @@ def read_key(path: Path) -> Key | None:
     except Invalid as error:
         raise Conflict(f"the key file cannot be used: {error}") from None
     if len(text) < MIN_KEY_LENGTH:
-        raise Conflict(f"the key file {path} must hold {MIN_KEY_LENGTH} or more random characters")
+        raise Conflict(
+            f"the key file {path} must hold {MIN_KEY_LENGTH} or more random characters "
+            "(if there is no good copy, delete it to get a new key)"
+        )
     return Key(text)
 
 

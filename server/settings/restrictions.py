@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, SecretStr
 
 from codec.base import Json
+from integrations.bridge.tables import LineTable
 from integrations.extras import MissingExtra
 from server.base.errors import Invalid
 from server.config.loading import has_variable
@@ -45,7 +46,7 @@ def restricted(settings: Table, own_file: Path | None = None) -> Table:
         try:
             if isinstance(value, Path) and value == own_file:
                 continue
-            if (allowed := _allowed(path, value)) is not value:
+            if (allowed := _allowed(path, value, isinstance(settings, LineTable))) is not value:
                 changes[str(path[0])] = allowed
         except (ValueError, MissingExtra) as error:
             faults.append(f"{path_text(path)}: {error}")
@@ -67,7 +68,7 @@ def check_serial_port(name: str) -> None:
         raise ValueError("must be a serial port of the server, such as /dev/ttyUSB0, or a link to one")
 
 
-def _allowed(path: KeyPath, value: Any) -> Any:
+def _allowed(path: KeyPath, value: Any, may_be_port: bool) -> Any:
     """Return the value, or a safer form of it. Raise ValueError if a stored table may not have it."""
     if not isinstance(value, PLAIN_TYPES):
         advice = {"ca_file": "give the certificate's PEM text", "map": "give map_content"}.get(str(path[-1]))
@@ -82,8 +83,11 @@ def _allowed(path: KeyPath, value: Any) -> Any:
         check_apprise_url(url)
     elif scheme in ("postgresql", "postgres"):
         return SecretStr(isolated_postgresql_url(url))
-    elif not has_scheme:
+    elif may_be_port and not has_scheme:
         check_serial_port(url)
-    elif scheme.lower() not in _NETWORK_SCHEMES:
-        raise ValueError("must name a server on the network; only the configuration file can name a file")
+    elif not has_scheme or scheme.lower() not in _NETWORK_SCHEMES:
+        raise ValueError(
+            "must name a server on the network, as in postgresql://USER:PASSWORD@HOST/DATABASE; "
+            "only the configuration file can name a file"
+        )
     return value

@@ -31,11 +31,16 @@ class StoredTable:
     error: str | None = None
     #: The key paths of the secrets that cannot be decrypted.
     missing_secrets: tuple[str, ...] = ()
+    #: Why a table that runs could not be started again.
+    warning: str | None = None
 
     @property
     def fault(self) -> str | None:
-        """The error as a sentence that names the table."""
-        return self.error and f"the stored {NOUNS[self.row.kind]} {self.row.name} does not run: {self.error}"
+        """The error or the warning as a sentence that names the table."""
+        title = f"the stored {NOUNS[self.row.kind]} {self.row.name}"
+        if self.error:
+            return f"{title} does not run: {self.error}"
+        return self.warning and f"{title} will not run after a restart: {self.warning}"
 
     def failed(self, error: str) -> "StoredTable":
         return replace(self, settings=None, error=error)
@@ -92,11 +97,17 @@ def current_key(config: Config) -> tuple[Key | None, str]:
     return key, f"the key file {config.key_path} {state}"
 
 
-def usable_tables(rows: Iterable[Setting], config: Config) -> list[StoredTable]:
-    """Decrypt and check each setting. In a clash, the configuration file wins, and then the earlier one."""
+def usable_tables(
+    rows: Iterable[Setting], config: Config, running: Iterable[StoredTable] = ()
+) -> list[StoredTable]:
+    """Decrypt and check each setting. In a clash, the configuration file wins, and then the earlier one.
+
+    A table that is `running` outlasts the loss of the key. It may be the one that tells of that loss.
+    """
     if not config.stored_settings:
         return [StoredTable(row, error=TURNED_OFF) for row in rows]
     (key, key_fault), uses, tables = current_key(config), Uses(config), []
+    decrypted_before = {table.row.version: table.settings for table in running}
     for row in rows:
         try:
             table = _decrypted(row, config, key, key_fault)
@@ -104,6 +115,8 @@ def usable_tables(rows: Iterable[Setting], config: Config) -> list[StoredTable]:
             table = StoredTable(row, error=str(error))
         except Exception as error:  # A damaged row must not stop the service. The text may quote a secret.
             table = StoredTable(row, error=f"it cannot be read ({type(error).__name__}); enter it again")
+        if table.missing_secrets and (settings := decrypted_before.get(row.version)):
+            table = replace(table, settings=settings, error=None, warning=table.error)
         if table.settings and (clashes := uses.clashes(row.kind, table.settings)):
             table = table.failed("; ".join(clashes))
         if table.settings:

@@ -161,6 +161,18 @@ def test_a_lost_key_names_the_secrets_and_keeps_the_queue(start, receiver, caplo
     until(lambda: not alarms(api))
 
 
+def test_a_running_table_outlasts_its_key_and_so_can_tell_of_the_loss(start, receiver):
+    api = start()
+    table = {"kind": "webhook", "url": f"{receiver.url}/in", "types": ["condition"], "kinds": ["system"]}
+    api.put(f"{SETTINGS}/outputs/hook", table)
+    api.service.config.key_path.unlink()
+    until(lambda: any(b"hook will not run after a restart" in body for _, _, body in receiver.requests))
+    entry = stored(api)["hook"]
+    assert (entry["missing_secrets"], entry["error"]) == (["url"], None)
+    api.put(f"{SETTINGS}/outputs/hook", table)
+    until(lambda: "settings/outputs/hook" not in alarms(api))
+
+
 def test_the_key_file_can_be_named_and_a_bad_one_is_never_replaced(start, tmp_path, monkeypatch):
     table = {"kind": "webhook", "url": "http://127.0.0.1:1999/in"}
     api = start('settings_key_file = "keys/shared"', runs=False)

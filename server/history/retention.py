@@ -13,6 +13,7 @@ from server.history.updating import update_in_steps
 from server.store import MAX_ROW_ID, Store
 from server.store.ages import age_limit
 from server.store.histories import move_pruned_mark_back, outdate_summaries
+from server.store.outputs import delete_leftover_entries, deleted_outputs_with_entries
 from server.store.retention import (
     Expiry,
     delete_expired_history,
@@ -58,6 +59,11 @@ def clean_up(store: Store, spool: SpoolFile, retention_days: int | None = None) 
         bodies_before = expired_before(unreadable.KEPT_FOR)
         suppression_ids = ids_ended_before(connection, expired_before(_SUPPRESSIONS_KEPT_FOR))
         device_ids = devices_pruned_beyond(connection, clock.now())
+        output_names = deleted_outputs_with_entries(connection)
+    for name in output_names:  # Their entries would keep events from retention for ever.
+        with store.write() as connection:
+            delete_leftover_entries(connection, name)
+        yield
     for suppression_id in suppression_ids:
         with store.write() as connection:
             delete_suppression(connection, suppression_id)

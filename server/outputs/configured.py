@@ -27,7 +27,7 @@ from server.outputs.sharing import SharedOutput
 from server.store import Store
 from server.store.claims import FileClaims
 from server.store.outbox import backlog_of
-from server.store.outputs import delete_output_batch, save_filter, stored_filters
+from server.store.outputs import delete_leftover_entries, delete_output_batch, save_filter, stored_filters
 from server.store.ownership import Place, SingleOwner
 from server.store.partitions import create_partitions
 from server.store.points import point_list_of, read_points, register_point_lists
@@ -37,7 +37,7 @@ from server.store.settings import lock_settings, setting_names
 log = logging.getLogger(__name__)
 
 OUTPUT_TYPES = (*EVENT_TYPES, CONDITION)
-_DELETE_BATCH = 5000
+DELETE_BATCH = 5000
 
 OpenedOutput = Opened[Destination | PointServer]
 
@@ -80,6 +80,7 @@ def _filter_of(opened: OpenedOutput) -> OutputFilter:
 def register_outputs(connection: sa.Connection, outputs: Collection[OpenedOutput]) -> None:
     """Save the outputs' filters. From then on, every process that shares the store queues for them."""
     for output in outputs:
+        delete_leftover_entries(connection, output.settings.name)  # They were meant for another receiver.
         save_filter(connection, _filter_of(output))
         if connection.dialect.name != "sqlite":
             create_partitions(connection, output.settings.name)
@@ -105,7 +106,7 @@ def delete_output(store: Store, name: str, spares_stored: bool = True) -> bool:
             lock_settings(connection)
             if spares_stored and name in setting_names(connection, "outputs"):
                 return False
-            has_more = delete_output_batch(connection, name, _DELETE_BATCH)
+            has_more = delete_output_batch(connection, name, DELETE_BATCH)
     return True
 
 

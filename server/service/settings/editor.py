@@ -11,7 +11,7 @@ from server.config import Config
 from server.config.paths import replaced
 from server.config.tables import Opened
 from server.model.setting import NOUNS, Kind, Setting
-from server.outputs.configured import delete_output, register_outputs
+from server.outputs.configured import DELETE_BATCH, delete_output, register_outputs
 from server.service.opening import nothing_opened, open_table
 from server.service.running import RunningTables
 from server.service.settings.follower import Follower
@@ -29,6 +29,7 @@ from server.settings.stored import (
     within_table,
 )
 from server.store import Store, audit
+from server.store.outputs import delete_output_batch
 from server.store.settings import delete_setting, lock_settings, read_settings, read_versions, save_setting
 
 MAX_OF_EACH_KIND = 100
@@ -88,14 +89,17 @@ class Editor:
         with self._follower.changing:
             self._check_enabled()
             is_in_file = name in self._tables.from_file[kind]
+            has_own_queue = kind == "outputs" and not is_in_file
             with self._store.write() as connection:
                 lock_settings(connection)
                 if not delete_setting(connection, kind, name):
                     raise _read_only(kind, name) if is_in_file else not_found(kind, name)
+                if has_own_queue:  # Unless its backlog is long, the output goes in the same commit.
+                    delete_output_batch(connection, name, DELETE_BATCH)
                 audit.record(connection, by, "settings.delete", None, {"kind": kind, "name": name})
                 rows = read_settings(connection)
             self._follower.run(rows)
-        if kind == "outputs" and not is_in_file:
+        if has_own_queue:  # The rest, and what the output has saved while it stopped.
             delete_output(self._store, name)
 
     def _read(self) -> list[Setting]:
@@ -119,7 +123,7 @@ class Editor:
         table = with_kept_secrets({"name": name} | given, shown, secrets)
         settings = validated_table(kind, table, config)
         uses = Uses(config)
-        for other in usable_tables(_without(rows, kind, name), config):
+        for other in usable_tables(_without(rows, kind, name), config, self._tables.stored):
             if other.settings:
                 uses.add(other.row.kind, other.settings)
         if clashes := uses.clashes(kind, settings):

@@ -11,7 +11,10 @@ const NO_FILE =
 
 const megabytes = (bytes) => `${(bytes / 2 ** 20).toFixed(1)} MB`;
 
-function overview({ version, store_fault: storeError, spool, webhooks, chores, last_reload: reload }) {
+function overview(status) {
+  const { version, store_fault: storeError, spool, webhooks, chores } = status;
+  // Without a file, a reload that had no error has read nothing.
+  const reload = status.has_config_file || status.last_reload?.errors.length ? status.last_reload : null;
   const failing = chores.filter((job) => job.fault);
   const last = webhooks.last_refusal;
   const waiting = `${spool.entries.toLocaleString("en")} waiting, the oldest for ${shortDuration(spool.age_s)}`;

@@ -58,6 +58,7 @@ from server.store.spool.folder import other_spools
 log = logging.getLogger(__name__)
 
 _FIRST_REVIEW_S = 1
+_CHANGE_ENDS_WITHIN_S = 3
 #: These keys take effect only at a start, when the port and the store are opened.
 _NEED_A_RESTART = ("host", "port", "data", "database", "workers", "tls_cert", "tls_key")
 
@@ -110,13 +111,13 @@ class Service:
         self.tables.create(config, from_file, settings_at_start(self.store, self.spool))
         self._changing = threading.Lock()
         self._is_running = False
-        follower = Follower(
+        self._follower = Follower(
             self.store, self.spool, self.tables, lambda: self.config, self._changing, self._apply_stored
         )
         self.settings = Editor(
             self.store,
             self.tables,
-            follower,
+            self._follower,
             lambda: self.config,
             lambda part: self._check_codec_names(part, self.library),
         )
@@ -134,7 +135,7 @@ class Service:
             self.listener,
             self.watch,
             self.heartbeat,
-            follower,
+            self._follower,
             PeriodicTask("local copies", self._keep_local_copies, interval_s=1),
             redecoding,
             PeriodicTask("suppressions", partial(end_overdue_suppressions, self.store), interval_s=1),
@@ -169,6 +170,11 @@ class Service:
         """Store a network server's event, and return once it is on disk."""
         return self.receiver.receive(event, server_name, codec)
 
+    def refresh_tables(self) -> None:
+        """Apply what another process has just changed in the stored settings, so that a reply shows it."""
+        if not (self.writer.fault or self.listener.error):  # Else the request would only wait for the store.
+            self._follower.refresh()
+
     def link_runners(self) -> list[LinkRunner]:
         """Return the runners of the links that this process owns."""
         return self.tables.link_runners()
@@ -195,10 +201,15 @@ class Service:
 
     def stop_parts(self) -> None:
         """Stop all background work. Requests in progress can still be answered."""
-        with self._changing:
+        # A change of the tables may be waiting for a frozen store, and a watchdog must still be disarmed.
+        has_lock = self._changing.acquire(timeout=_CHANGE_ENDS_WITHIN_S)
+        try:
             if self._is_running:
                 self._is_running = False
                 stop_together([*self._components(), self.writer])
+        finally:
+            if has_lock:
+                self._changing.release()
 
     def stop(self) -> None:
         self.stop_parts()
@@ -264,9 +275,12 @@ class Service:
             self.tables.create(self.config, self.tables.from_file, rows)
 
     def _exchange(self, from_file: OpenedTables, rows: list[Setting]) -> Json:
-        return self.tables.exchange(
-            self.config, from_file, rows, partial(self.writer.prepare, self._prepare_store)
-        )
+        def prepare() -> None:
+            self.writer.prepare(self._prepare_store)
+            if not self._is_running:
+                raise Conflict("the service is stopping")
+
+        return self.tables.exchange(self.config, from_file, rows, prepare)
 
     def _components(self) -> list[Component]:
         return [*self.tables.components(), *self._tasks, *self._retention]

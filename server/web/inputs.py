@@ -71,6 +71,13 @@ def service() -> Service:
     return running
 
 
+def refreshed_service() -> Service:
+    """Return the service for a route that uses tables, which another worker may just have changed."""
+    running = service()
+    running.refresh_tables()
+    return running
+
+
 def stored_device(given_id: str) -> Device:
     """Read a device from the store, or raise NotFound."""
     with service().store.read() as connection:

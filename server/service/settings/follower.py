@@ -83,7 +83,7 @@ class Follower:
                     self.changing.release()
 
     def refresh(self) -> None:
-        """Catch up now if another process has made a change, so that a reply shows it."""
+        """Catch up now if another process has made a change."""
         with suppress(StoreUnavailable):
             if not self._is_current():
                 with self.changing:

@@ -6,7 +6,7 @@ from codec.base import Json
 from server.outputs.assets import DEFAULT_EVENTS, asset_plan, mindsphere_output
 from server.store.devices import find_device
 from server.web.access import require
-from server.web.inputs import MAX_PAGE, query_number, service
+from server.web.inputs import MAX_PAGE, query_number, refreshed_service, service
 
 routes = Blueprint("assets", __name__, url_prefix="/v1/devices")
 
@@ -15,6 +15,6 @@ routes = Blueprint("assets", __name__, url_prefix="/v1/devices")
 def get_asset(device_id: str) -> Json:
     require("read")
     limit = query_number("limit", DEFAULT_EVENTS, 1, MAX_PAGE)
-    output = mindsphere_output(service().whole_config, request.args.get("output"))
+    output = mindsphere_output(refreshed_service().whole_config, request.args.get("output"))
     with service().store.read() as connection:
         return asset_plan(connection, find_device(connection, device_id), output, limit)

@@ -21,7 +21,16 @@ from server.store.set_aside import delete_set_aside, list_set_aside
 from server.web.access import require
 from server.web.downloads import table
 from server.web.heavy import heavy
-from server.web.inputs import MAX_PAGE, TimeRange, json_body, page, query, query_number, service
+from server.web.inputs import (
+    MAX_PAGE,
+    TimeRange,
+    json_body,
+    page,
+    query,
+    query_number,
+    refreshed_service,
+    service,
+)
 
 routes = Blueprint("outputs", __name__, url_prefix="/v1/outputs")
 
@@ -43,7 +52,7 @@ class _PointsQuery(BaseModel):
 @routes.get("")
 def list_outputs() -> Json:
     require("read")
-    return {"outputs": service().outputs.describe()}
+    return {"outputs": refreshed_service().outputs.describe()}
 
 
 @routes.delete("/<name>")
@@ -59,7 +68,7 @@ def list_points(name: str) -> Json | Response:
     require("read")
     params = query(_PointsQuery)
     with heavy():
-        columns, points = service().outputs.points(name)
+        columns, points = refreshed_service().outputs.points(name)
         if params.format:
             return table("points", params.format, columns, points)
         if params.describe:
@@ -82,7 +91,7 @@ def _described_devices(ids: set[str]) -> Json:
 @routes.post("/<name>/test")
 def send_test(name: str) -> Json:
     by = require("operate").name
-    return service().outputs.send_test(name, by)
+    return refreshed_service().outputs.send_test(name, by)
 
 
 @routes.post("/<name>/replay")

@@ -7,7 +7,7 @@ from server.model.setting import KINDS, Kind
 from server.service.settings.editor import not_found
 from server.service.settings.trials import try_table
 from server.web.access import require
-from server.web.inputs import json_body, service
+from server.web.inputs import json_body, refreshed_service, service
 
 routes = Blueprint("settings", __name__, url_prefix="/v1/settings")
 
@@ -49,6 +49,6 @@ def delete_setting(kind: Kind, name: str) -> tuple[str, int]:
 @routes.post(f"{_TABLE}/test")
 def test_setting(kind: Kind, name: str) -> Json:
     by = require("admin").name
-    running = service()
+    running = refreshed_service()
     candidate = running.settings.check(kind, name, json_body())
     return try_table(kind, candidate.opened, running.tables, by, running.config.console_url)._asdict()

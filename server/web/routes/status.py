@@ -13,7 +13,7 @@ from server.base.periodic import describe_tasks
 from server.config.schemas import table_schemas
 from server.outputs.configured import OUTPUT_TYPES
 from server.web.access import require
-from server.web.inputs import service
+from server.web.inputs import refreshed_service, service
 
 # Read at start-up, because after an upgrade on disk this process still runs the old code.
 VERSION = metadata.version("fieldcodec")
@@ -67,13 +67,13 @@ def reload() -> Json:
 @routes.get("/v1/network-servers")
 def network_servers() -> Json:
     require("read")
-    return {"network_servers": [server.status() for server in service().networks]}
+    return {"network_servers": [server.status() for server in refreshed_service().networks]}
 
 
 @routes.get("/v1/links")
 def links() -> Json:
     require("read")
-    return {"links": service().describe_links()}
+    return {"links": refreshed_service().describe_links()}
 
 
 @routes.get("/openapi.yaml")

@@ -28,7 +28,7 @@ def outputs(api):
 def test_a_reload_refuses_nothing_and_leaves_what_is_unchanged_running(process, receiver):
     card = Wdt03()
     with Bench([card], pty=True) as bench:
-        config = output_to(receiver) + configuration(bench, "watchdog_s = 5")
+        config = output_to(receiver) + configuration(bench, "watchdog_s = 60")
         second = output_to(receiver).replace("historian", "alerts") + 'types = ["error"]\n'
         api = process.start(config=config)
         until(lambda: card.armed)

@@ -6,12 +6,17 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from datetime import UTC, datetime
 
+import pytest
+
 from integrations.bridge.host import Introduction, Presence
 from server.base import clock
 from server.config import Config
+from server.history.retention import clean_up
 from server.ingest.links.reports import commit_reports
 from server.service import Service
+from server.store.outbox import NewEntry, backlog_of, queue_entries
 from server.store.outputs import stored_filters
+from server.store.partitions import Partitions
 from tests.support import bodies
 from tests.support.api import ADMIN, Api
 from tests.support.ports import free_port
@@ -86,6 +91,51 @@ def test_a_replica_that_is_behind_undoes_nothing(service, api, store_settings):
         Api.in_process(behind).call("DELETE", "/v1/outputs/added", status=409)
     finally:
         behind.stop()
+
+
+@pytest.mark.parametrize(
+    ("route", "kind", "table"),
+    [
+        ("network-servers", "network_servers", {"kind": "ttn"}),
+        ("links", "links", {"url": "tcp://127.0.0.1:1999", "devices": [{"id": "a", "driver": "wdpro"}]}),
+        ("outputs/new/points", "outputs", {"kind": "modbus", "listen": "127.0.0.1:1999"}),
+    ],
+)
+def test_another_worker_shows_a_change_in_its_next_reply(idle, start, route, kind, table):
+    other = start(runs=False)
+    idle.put(f"{SETTINGS}/{kind}/new", table)
+    assert names(other, route) == ([] if kind == "outputs" else ["new"])
+
+
+def test_an_output_is_removed_while_another_replica_sends_and_queues_for_it(service, api, sensor):
+    def queue_too_late():
+        with service.store.write() as connection:
+            queue_entries(connection, [NewEntry("hook", bodies.EUI)])
+
+    def backlog():
+        with service.store.read() as connection:
+            return backlog_of(connection, "hook").size
+
+    hook = {"kind": "webhook", "url": "http://127.0.0.1:1999"}
+    api.put(f"{SETTINGS}/outputs/hook", hook)
+    sensor.send(FRAME)
+    with ExitStack() as stack:
+        if not service.store.is_sqlite:
+            assert stack.enter_context(Partitions(service.store, "hook", lambda: 0).lock_share([], 1))
+        api.call("DELETE", f"{SETTINGS}/outputs/hook", status=204)
+    assert (names(api, "outputs"), backlog()) == ([], 0)
+
+    queue_too_late()
+    list(clean_up(service.store, service.spool))
+    assert backlog() == 0
+    queue_too_late()
+    api.put(f"{SETTINGS}/outputs/hook", hook)
+    assert backlog() == 0
+
+    sensor.send(FRAME)
+    api.put(f"{SETTINGS}/outputs/hook", hook | {"timeout_s": 3})
+    list(clean_up(service.store, service.spool))
+    assert backlog() == 1
 
 
 def test_a_start_without_postgresql_runs_the_local_copy_and_loses_nothing(tmp_path, postgresql_url, receiver):

@@ -1,9 +1,18 @@
 """Adding, changing and removing outputs, links and network servers through the API."""
 
+import json
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
 import pytest
 
+from server.base.periodic import describe_tasks
+from server.outputs import runner
+from server.service import assembly
 from server.service.settings import editor
 from tests.support.ports import free_port
+from tests.support.sensor import Sensor
 from tests.support.settings import METER, SETTINGS, errors_of, meter, stored
 from tests.support.waiting import until
 
@@ -47,6 +56,52 @@ def test_an_output_delivers_at_once_and_goes_with_its_queue(api, sensor, receive
 
 
 @pytest.mark.parametrize("store_settings", ["sqlite"], indirect=True)
+def test_a_change_sends_nothing_twice_that_is_on_its_way(api, monkeypatch):
+    for limit in ("_FINISH_WITHIN_S", "_STOP_WITHIN_S"):  # The machine may be busy.
+        monkeypatch.setattr(runner, limit, 60)
+    arrived, answers = [], threading.Semaphore(0)
+
+    class Slow(BaseHTTPRequestHandler):
+        def do_POST(self):
+            arrived.append(json.loads(self.rfile.read(int(self.headers["Content-Length"])))["id"])
+            answers.acquire(timeout=60)
+            self.send_response(204)
+            self.end_headers()
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Slow) as server, ThreadPoolExecutor() as pool:
+        pool.submit(server.serve_forever, 0.01)
+        try:
+            table = {"kind": "webhook", "url": f"http://127.0.0.1:{server.server_port}", "concurrency": 3}
+            for number in range(6):
+                Sensor(api, f"70b3d5e75e00b00{number}").send("0104001254")
+            api.put(HOOK, table)
+            queued = api.post("/v1/outputs/cloud/replay", {"from": "2000-01-01T00:00:00Z"}, status=202)
+            until(lambda: len(arrived) == 3)
+            change = pool.submit(api.put, HOOK, table | {"retry_max_s": 3})
+            until(lambda: not any(job["name"] == "output cloud" for job in describe_tasks()) or change.done())
+            answers.release(100)
+            change.result()
+            until(lambda: not api.get("/v1/outputs")["outputs"][0]["backlog"])
+        finally:
+            server.shutdown()
+    assert len(arrived) == len(set(arrived)) == queued["queued"] == 6
+
+
+def test_a_stop_does_not_wait_for_a_change_that_waits_for_the_store(api, service, monkeypatch):
+    api.put(f"{SETTINGS}/links/hall", meter())
+    link, is_waiting, store_answers = service.tables.link_owners["hall"], threading.Event(), threading.Event()
+    monkeypatch.setattr(assembly, "_CHANGE_ENDS_WITHIN_S", 0)
+    monkeypatch.setattr(service.tables, "prepare_store", lambda: (is_waiting.set(), store_answers.wait(60)))
+    with ThreadPoolExecutor() as pool:
+        change = pool.submit(api.put, f"{SETTINGS}/links/yard", meter("meter-2"), status=409)
+        assert is_waiting.wait(60)
+        service.stop_parts()
+        assert (link.is_owner, change.done()) == (False, False)
+        store_answers.set()
+        change.result()
+    assert "yard" not in service.tables.link_owners
+
+
 def test_a_reload_without_a_file_says_so(api, caplog):
     assert api.post("/v1/reload")["has_config_file"] is False
     assert "no file was reloaded" in caplog.text

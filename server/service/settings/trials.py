@@ -69,8 +69,19 @@ def _try_output(opened: Opened[Any], running: RunningTables, by: str, console_ur
     results = made.send_test(by, console_url)
     if errors := [result["error"] for result in results if result["error"]]:
         rest = "The others got the test message." if len(errors) < len(results) else ""
-        return Result(False, f"{'; '.join(errors)}. {rest}" if rest else "; ".join(errors))
+        return Result(False, f"{_each_cause_once(errors)}. {rest}" if rest else _each_cause_once(errors))
     return Result(True, "A test message was sent." if settings.kind == "notify" else "A test write worked.")
+
+
+def _each_cause_once(errors: list[str]) -> str:
+    """Join errors of the form "recipient: cause". A fault of the mail server is the same for all."""
+    by_cause: dict[str, list[str]] = {}
+    for error in errors:
+        by_cause.setdefault(error.partition(": ")[2] or error, []).append(error)
+    return "; ".join(
+        f"{first} (the same for {len(others)} more)" if others else first
+        for first, *others in by_cause.values()
+    )
 
 
 def _try_listening(settings: PointSettings, running: RunningTables) -> Result:

@@ -34,6 +34,9 @@ def test_an_e_mail_is_sent_and_a_refused_address_is_named(idle, mailbox):
         True,
         True,
     )
+    mailbox.refusal = "554 no mail today"
+    _, message = tried(idle, "outputs/duty", table | {"recipients": [f"{n}@example.org" for n in "abc"]})
+    assert (message.count("no mail today"), message.endswith("(the same for 2 more)")) == (1, True)
     assert (stored(idle), idle.get("/v1/outputs")["outputs"]) == ({}, [])
 
 

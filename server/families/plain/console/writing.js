@@ -2,7 +2,7 @@
 
 import { api, devicePath } from "../../api.js";
 import { actionButton, card, definitionList, field, fill, h, muted, select } from "../../dom.js";
-import { ago, exactQuantity, quantity, stepOf, valueLabel } from "../../format.js";
+import { ago, exactQuantity, quantity, rounded, stepOf, valueLabel } from "../../format.js";
 import { live } from "../../live.js";
 import { commandSender } from "../../parts/command-sender.js";
 import { fieldError, requiredNumber } from "../../parts/field-error.js";
@@ -62,13 +62,17 @@ function valueInput(schema) {
 }
 
 function rangeOf({ minimum, maximum, "x-unit": unit }) {
-  if (minimum == null) return maximum != null && `At most ${quantity(maximum, unit)}`;
+  if (minimum == null) return maximum != null && `At most ${exactQuantity(maximum, unit)}`;
   return maximum == null
-    ? `At least ${quantity(minimum, unit)}`
-    : `${quantity(minimum)} to ${quantity(maximum, unit)}`;
+    ? `At least ${exactQuantity(minimum, unit)}`
+    : `${exactQuantity(minimum)} to ${exactQuantity(maximum, unit)}`;
 }
 
-const readingText = (device, { name, value, unit }) => quantity(value, unit, stepOf(device, name, unit));
+/** Format a reading as it would be written again. With steps of 0.25, rounding would turn 21.25 into 21.3. */
+function readingText(device, { name, value, unit }) {
+  const step = stepOf(device, name, unit);
+  return quantity(value, unit, rounded(value, step) === value ? step : undefined);
+}
 
 function presentValue(device, reading) {
   if (!reading) return muted("Not read from the device");

@@ -15,7 +15,7 @@ setpoint,holding,0,int16,0.1,°C,rw,-20,,
 mode,holding,1,uint16,,,rw,,,0=stop;2=heat
 missing,holding,900,uint16,,,w,,,
 serial,holding,2,uint16,,,r,,,
-limit_s,holding,3,uint16,0.1,A,rw,,,
+limit_s,holding,3,uint16,0.25,A,rw,,,
 large,holding,4,uint64,,,rw,,,
 """
 CONFIRMED = "The device has confirmed it"
@@ -41,7 +41,7 @@ def test_writing_registers_of_a_real_server_and_outputs_of_the_simulators(proces
     oven = {"id": "oven", "driver": "modbus", "unit": 1, "map": str(tmp_path / "oven.csv")}
     card, logger = simulators()["wdt03"], simulators()["dl2200"]
     with (
-        pymodbus_server([pymodbus_device(1, holding={0: [200, 0, 7] + [0] * 5})], "tcp") as server,
+        pymodbus_server([pymodbus_device(1, holding={0: [200, 0, 7, 85, 0, 0, 0, 0]})], "tcp") as server,
         Bench(card()) as card_bench,
         Bench(logger()) as logger_bench,
     ):
@@ -84,6 +84,8 @@ def test_writing_registers_of_a_real_server_and_outputs_of_the_simulators(proces
         write(page, "Mode", "Heat")
         expect(outcome(page, "Mode to heat")).to_contain_text(CONFIRMED)
         assert server.holds(1, 3, 0, 3) == [0x10000 - 15, 2, 7]
+        page.get_by_label("Value to write").select_option(label="Limit s (A)")
+        expect(page.locator("dd")).to_have_text(["21.25 A", "0 to 16383.75 A"])
         page.get_by_label("Value to write").select_option(label="Large")
         page.get_by_label("New value").fill(str(2**53 + 1))
         click(page, "Write")

@@ -41,12 +41,11 @@ export const PAGES = {
   setting: { title: "Settings", parent: "settings", scope: "admin" },
   email: { title: "E-mail", parent: "settings", scope: "admin" },
   application: { title: "Connect", parent: "settings", scope: "admin" },
+  meter: { title: "Add a meter", group: "setup", scope: "admin" },
 
   status: { title: "Status", group: "setup" },
   connect: { title: "Connect", parent: "status" },
   tables: { title: "Configuration", parent: "status" },
-
-  meter: { title: "Add a meter", group: "setup", scope: "admin" },
 
   limits: { title: "Limits by tag", group: "setup" },
   import: { title: "Import", group: "setup", scope: "operate" },

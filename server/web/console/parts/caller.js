@@ -11,7 +11,7 @@ async function signOut() {
 
 export function drawCaller() {
   const { caller } = session;
-  const text = caller && `Signed in as ${actorName(caller.name)}`;
+  const text = caller && [h("span.prefix", "Signed in as "), actorName(caller.name)];
   fill(
     document.querySelector(".caller"),
     caller && [

@@ -187,5 +187,5 @@ export function tagLimits(signal) {
         : muted("No limits are set. A limit here applies to every device that has the tag, now or later.");
     },
   );
-  return card("Limits by tag", list, editor.element);
+  return card("Limits", list, editor.element);
 }

@@ -49,7 +49,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.runtime: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable '.[grpc,notify,scripts]' || $(BIN)/pip install --quiet --editable '.[notify]'
+	$(BIN)/pip install --quiet --editable '.[grpc,notify,scripts,xlsx]' || $(BIN)/pip install --quiet --editable '.[notify,xlsx]'
 	touch $@
 
 .venv/.dev: pyproject.toml | $(BIN)/python

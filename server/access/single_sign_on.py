@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from integrations.oidc import Person
 from server.access.names import key_of, lock_access, name_from, was_ever_used
-from server.access.sign_ins import Terms, start_sign_in
+from server.access.sign_ins import WHILE_IN_USE, Terms, start_sign_in
 from server.access.users import mark_removed, set_scope
 from server.base import clock
 from server.base.errors import Refusal
@@ -35,7 +35,8 @@ def sign_in_person(store: Store, settings: OidcSettings, person: Person) -> str:
             user = _current_user(connection, known, subject, name, max(scopes, key=USER_SCOPES.index))
             update_user(connection, user, signed_in_at=clock.now())
             audit.record(connection, user.name, "sign_in.oidc", None, {})
-            terms = Terms(int(settings.sign_in_hours * clock.HOUR))
+            hours = settings.sign_in_hours
+            terms = Terms(int(hours * clock.HOUR)) if hours else WHILE_IN_USE
             return start_sign_in(connection, Holder(user_id=user.id), terms)["token"]
         if known and not known.removed_at:
             mark_removed(connection, known, audit.SERVICE)

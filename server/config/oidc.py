@@ -9,5 +9,5 @@ from server.model.scopes import UserScope
 class OidcSettings(ProviderSettings):
     #: The scope that each of the provider's groups gives.
     groups: dict[str, UserScope] = Field(min_length=1)
-    #: After this long the provider is asked again, so that a removal there takes effect.
-    sign_in_hours: float = Field(12, ge=0.1, le=168, strict=True)
+    #: If it is set, the provider is asked again after this long, so that a removal there takes effect.
+    sign_in_hours: float | None = Field(None, ge=0.1, le=168, strict=True)

@@ -84,7 +84,7 @@ def test_one_address_cannot_flood_the_provider(service, monkeypatch):
     second.post("/v1/oidc-start")
 
 
-def test_the_groups_decide_at_each_sign_in_and_a_sign_in_ends_after_12_hours(api, sign_on, review):
+def test_the_groups_decide_at_each_sign_in(api, sign_on):
     first = sign_on()
     assert first.get("/v1/me")["scopes"] == ["read", "operate"]
     api.put("/v1/users/anna", {"password": "a password of her own"}, status=409)
@@ -93,11 +93,24 @@ def test_the_groups_decide_at_each_sign_in_and_a_sign_in_ends_after_12_hours(api
     sign_on(groups=[])
     first.get("/v1/me", status=401)
 
-    again = sign_on()
+    assert sign_on().get("/v1/me")["name"] == "anna"
+
+
+@sqlite_only
+def test_a_sign_in_lasts_while_it_is_used_unless_its_hours_are_limited(service, sign_on, review):
+    unlimited = sign_on()
+    oidc = service.config.oidc.model_copy(update={"sign_in_hours": 12})
+    service.config = service.config.model_copy(update={"oidc": oidc})
+    limited = sign_on()
     review(11.9 * 3600)
-    assert again.get("/v1/me")["name"] == "anna"
+    limited.get("/v1/me")
     review(0.2 * 3600)
-    again.get("/v1/me", status=401)
+    limited.get("/v1/me", status=401)
+    for _ in range(2):
+        review(6 * 86_400)
+        unlimited.get("/v1/me")
+    review(8 * 86_400)
+    unlimited.get("/v1/me", status=401)
 
 
 @sqlite_only

@@ -26,7 +26,7 @@ HTTP_ERRORS = Counter("fieldcodec_http_errors", "Requests refused or failed.", [
 
 # Prometheus sees an increase only between two samples. A series that began with its first errors would hide
 # them, so each begins at 0.
-for _status in (400, 401, 403, 404, 405, 408, 409, 413, 415, 422, 429, 500, 501, 503):
+for _status in (400, 401, 403, 404, 405, 408, 409, 413, 415, 422, 429, 500, 501, 502, 503):
     WEBHOOKS_REFUSED.labels(_status)
     HTTP_ERRORS.labels(_status)
 

@@ -1,6 +1,7 @@
 import shutil
 import signal
 from contextlib import closing
+from unittest import mock
 
 import pytest
 
@@ -10,6 +11,7 @@ from server.config import Config
 from server.devices.review import review_due
 from server.service import Service
 from server.store import Store
+from server.store.migrate import REVISIONS
 from tests.support.api import ADMIN, Api
 from tests.support.influxdb import InfluxDb
 from tests.support.mail import Mailbox
@@ -102,7 +104,13 @@ def store_settings(request, tmp_path):
 @pytest.fixture
 def service(store_settings):
     """Yield the service in this process, with no background jobs running."""
-    service = Service(Config(**store_settings), ADMIN)
+    # This store is known to be fit and current, and checking that would take longer than most tests do.
+    with (
+        mock.patch.object(Store, "_examine"),
+        mock.patch("server.store.migrate.checked_revision") as revision,
+    ):
+        revision.return_value = REVISIONS[-1]
+        service = Service(Config(**store_settings), ADMIN)
     share_compiled_statements(service.store)
     yield service
     service.stop()

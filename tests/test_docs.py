@@ -4,6 +4,7 @@ import doctest
 import json
 import os
 import re
+import shlex
 import shutil
 from importlib import import_module
 from pathlib import Path
@@ -86,7 +87,10 @@ def test_commands_run(page, tmp_path):
     (tmp_path / "fieldcodec-data").mkdir()
     shutil.copyfile(ROOT / "tests/fixtures/store-0.1.db", tmp_path / "fieldcodec-data/fieldcodec.db")
     for line in commands(page):
-        result = run("-c", line, command="bash", cwd=tmp_path, PATH=PATH)
+        if re.search(r"[|<>$&;*]", line):
+            result = run("-c", line, command="bash", cwd=tmp_path, PATH=PATH)
+        else:  # It needs no shell, so it can start in a process that has loaded its modules.
+            result = run(*shlex.split(line, comments=True)[1:], cwd=tmp_path)
         assert result.returncode == 0, f"{line}: {result.stderr}"
 
 

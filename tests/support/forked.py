@@ -1,6 +1,6 @@
 """Runs the command in a forked process whose modules are already loaded, which saves a second or two.
 
-The tests of the docs and of the installed package start the executable itself.
+The tests of the tutorial and of the installed package start the executable itself.
 """
 
 import multiprocessing

@@ -9,8 +9,9 @@ demo: .venv/.runtime
 # The tests start hundreds of processes. Without cached bytecode, each one would compile the source again.
 test quick interop: export PYTHONDONTWRITEBYTECODE =
 
+# Many tests wait for other processes, so it takes several workers to keep a core busy.
 test: .venv/.dev tests/opcua_client/node_modules/.installed tests/oidc_provider/node_modules/.installed
-	$(BIN)/pytest -n 4 --dist worksteal
+	$(BIN)/pytest -n 6 --dist worksteal
 
 QUICK_INGEST := $(patsubst %,tests/server/ingest/test_%.py,batches contradictions ranges repeats sequence)
 quick: .venv/.dev

@@ -1,6 +1,10 @@
 """Steps that many of the console's tests share."""
 
-from playwright.sync_api import expect
+from contextlib import suppress
+
+from playwright.sync_api import Error, expect
+
+from tests.support.waiting import until
 
 
 def click(page, name, role="button"):
@@ -16,9 +20,7 @@ def open_tab(page, name):
 
 def drag(page, start, end):
     """Drag across the first chart, between two shares of its width."""
-    plot = page.locator(".u-over").first
-    plot.scroll_into_view_if_needed()
-    box = plot.bounding_box()
+    box = box_of(page.locator(".u-over").first)
     page.mouse.move(box["x"] + start * box["width"], box["y"] + 50)
     page.mouse.down()
     page.mouse.move(box["x"] + end * box["width"], box["y"] + 50, steps=5)
@@ -45,3 +47,23 @@ def open_page(page, title):
 def upload_list(page, name, content):
     file = {"name": name, "mimeType": "application/octet-stream", "buffer": content}
     page.get_by_label("Register list file").set_input_files(file)
+
+
+def box_of(locator):
+    """Scroll an element into view and return its box, even if a poll redraws it meanwhile."""
+    script = """(element) => {
+        element.scrollIntoViewIfNeeded();
+        return element.isConnected && element.offsetWidth && element.getBoundingClientRect().toJSON();
+    }"""
+    return until(lambda: locator.evaluate(script))
+
+
+def pause_clock(page):
+    """Stop the page's installed clock, within a second of its present time."""
+
+    def has_paused():
+        with suppress(Error):  # On a busy machine, that second can pass before the call arrives.
+            page.clock.pause_at(page.evaluate("Date.now()") / 1000 + 1)
+            return True
+
+    until(has_paused)

@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 
 from tests.support.alarms import poll_now
 from tests.support.api import Api
+from tests.support.console import box_of, pause_clock
 from tests.support.outages import locked
 from tests.support.sensor import DATA, Sensor
 from tests.support.waiting import until
@@ -39,16 +40,17 @@ def api(process, page, sign_in):
     sign_in(api)
     page.goto(f"{api.url}/#/device/{sensor.id}")
     expect(page.get_by_text("No alarm")).to_be_visible()
-    assert page.evaluate(GREENS)
+    until(lambda: page.evaluate(GREENS))
     expect(alert_of(page)).to_have_count(0)
     return api
 
 
 def test_a_frozen_service_gives_an_alert_within_15_seconds_and_nothing_is_green(process, page, api):
+    page.expected_statuses = [503]  # A query's deadline may pass while the service is frozen.
     worker = process.worker
     os.kill(worker, signal.SIGSTOP)
     try:
-        page.clock.pause_at(page.evaluate("Date.now()") / 1000 + 1)
+        pause_clock(page)
         page.clock.run_for(14_000)
         expect(alert_of(page)).to_contain_text("The service has not answered since")
         assert page.evaluate(GREENS) == []
@@ -65,20 +67,21 @@ def test_a_frozen_service_gives_an_alert_within_15_seconds_and_nothing_is_green(
 
 
 def test_a_locked_store_gives_an_alert_until_the_spool_is_empty(process, page, api):
+    page.expected_statuses = [503]  # The page's trend may have to be stored.
     with locked(process.data):
         api.chirpstack(Sensor(api, "70b3d5e75e00ffff").now().body(DATA), status=202)
         assert api.get("/v1/status")["spool"]["entries"] == 1
         expect(alert_of(page)).to_contain_text("The store is unavailable", timeout=15_000)
         assert page.evaluate(GREENS) == []
     expect(alert_of(page)).to_have_count(0)
-    assert page.evaluate(GREENS)
+    until(lambda: page.evaluate(GREENS))
 
 
 def test_alarms_that_cannot_be_read_give_the_alert_and_it_comes_sooner_after_a_sleep(page, api):
     page.get_by_role("navigation").get_by_role("link", name="Alarms").click()
     good_news = page.get_by_text("No alarm or warning is active")
     expect(good_news).to_be_visible()
-    page.clock.pause_at(page.evaluate("Date.now()") / 1000 + 1)
+    pause_clock(page)
 
     def check(slept_ms, waited_ms):
         held, count = [], re.compile(r"/v1/conditions\?.*limit=1$")
@@ -117,7 +120,7 @@ def test_back_returns_to_the_same_scroll_position(process, page, sign_in):
     sign_in(api)
     page.get_by_role("navigation").get_by_role("link", name="Fleet").click()
     link = page.get_by_role("link", name="meter-40")
-    link.scroll_into_view_if_needed()
+    box_of(link)
     position = page.evaluate("scrollY")
     assert position > 500
     link.click()

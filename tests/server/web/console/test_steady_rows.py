@@ -4,13 +4,13 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.alarms import acknowledged, button, poll_now, raise_on, row_of, sensor
+from tests.support.console import box_of, pause_clock
 from tests.support.signing_in import sign_page_in
 from tests.support.waiting import until
 
 
 def centre(control):
-    control.scroll_into_view_if_needed()
-    box = control.bounding_box()
+    box = box_of(control)
     return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
 
 
@@ -74,7 +74,8 @@ def test_rows_that_end_and_content_that_shrinks_move_nothing_until_the_pointer_i
     press(page)
     expect(row_of(page, last)).to_contain_text("Acknowledged by")
 
-    page.clock.pause_at(page.evaluate("Date.now()") / 1000 + 30)
+    pause_clock(page)
+    page.clock.fast_forward(30_000)
     button(page, "Select all 1").hover()
     page.mouse.down()
     api.post(f"/v1/conditions/{alarm}/notes", {"note": "News during a press"})

@@ -88,7 +88,7 @@ def test_references(reference, location):
         ("name\n" + "x" * 2**20, "larger than the limit"),
         ([{}] * 5001, "the limit is 5000"),
     ],
-    ids=lambda given: str(given)[:30],
+    ids=lambda given: None if isinstance(given, bytes) else str(given)[:30],
 )
 def test_invalid_maps_are_refused_with_the_cause(text, fault):
     (found,) = faults(text)

@@ -182,7 +182,6 @@ ROWS = "name,address,type\n" + "".join(f"p{at},{at},u16\n" for at in range(30))
         "name,address,type,unit\nFühler außen,1,s16,°C".encode("cp1252"),
         workbook(Registers=[["name", "address", "type"], ["a", 1, "u16"]], Notes=[["none"]]),
     ],
-    ids=lambda content: str(len(content)),
 )
 def test_every_warning_names_a_setting_that_ends_it(content):
     warnings = load_map(content, "list", None, ListOptions(**VENDOR)).warnings

@@ -105,20 +105,29 @@ export function table(headings, rows) {
   return h("div.scroll", h("table", head, h("tbody", rows.map(row))));
 }
 
+/** Run `work`, unless the button is still busy. `disabled` is not used, because it would drop the focus. */
+export async function whileBusy(button, work) {
+  if (button.ariaBusy) return;
+  button.ariaBusy = button.ariaDisabled = "true";
+  try {
+    await work();
+  } finally {
+    button.ariaBusy = button.ariaDisabled = null;
+  }
+}
+
 /** Build a button that is busy while `work` runs, and shows any error in the element `feedback`. */
 export function actionButton(label, work, feedback, { primary = false, key = label } = {}) {
   const button = h(primary ? "button.primary" : "button", { type: "button", "data-key": key }, label);
-  button.addEventListener("click", async () => {
-    if (button.ariaBusy) return;
-    button.ariaBusy = "true";
+  async function act() {
     fill(feedback);
     try {
       await work();
     } catch (error) {
       fill(feedback, errorNotices(error));
     }
-    button.ariaBusy = null;
-  });
+  }
+  button.addEventListener("click", () => whileBusy(button, act));
   return button;
 }
 

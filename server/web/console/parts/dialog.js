@@ -1,6 +1,6 @@
 // Modal dialogs. A page's polling does not touch them, and the browser keeps the focus inside.
 
-import { fill, h, notice } from "../dom.js";
+import { fill, h, notice, whileBusy } from "../dom.js";
 import { sentence } from "../format.js";
 import { fieldOfError } from "../server-messages.js";
 import { fieldError } from "./field-error.js";
@@ -39,13 +39,12 @@ export function openForm(title, { content, inputs, submitLabel, submit }) {
   }
 
   openDialog(title, (close) => {
-    async function onsubmit(event) {
+    function onsubmit(event) {
       event.preventDefault();
-      if (button.ariaBusy) return;
-      button.ariaBusy = "true";
-      fill(feedback);
-      await submit().then(close, showError);
-      button.ariaBusy = null;
+      whileBusy(button, () => {
+        fill(feedback);
+        return submit().then(close, showError);
+      });
     }
     const cancel = h("button", { type: "button", onclick: close }, "Cancel");
     return h("form.stack", { onsubmit }, content, feedback, h("div.row.end", cancel, button));

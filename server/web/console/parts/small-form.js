@@ -1,6 +1,6 @@
 // A form of a few fields and one button. It shows each of the service's errors beside the field that it names.
 
-import { field, fill, h, notice } from "../dom.js";
+import { field, fill, h, notice, whileBusy } from "../dom.js";
 import { sentence } from "../format.js";
 
 let hintCount = 0;
@@ -61,10 +61,7 @@ export function smallForm(definitions, buttonLabel, submit, ...otherButtons) {
     }
   }
 
-  async function onsubmit(event) {
-    event.preventDefault();
-    if (button.ariaBusy) return;
-    button.ariaBusy = "true";
+  async function send() {
     fill(feedback);
     for (const { showError } of fields) showError(null);
     const valueOf = ({ type, value }) => (type === "password" ? value : value.trim());
@@ -76,7 +73,11 @@ export function smallForm(definitions, buttonLabel, submit, ...otherButtons) {
     } catch (error) {
       showErrors(error.errors ?? [error.message]);
     }
-    button.ariaBusy = null;
+  }
+
+  function onsubmit(event) {
+    event.preventDefault();
+    whileBusy(button, send);
   }
 
   const controls = h(

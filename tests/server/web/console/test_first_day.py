@@ -41,6 +41,7 @@ def set_up_email(page, mailbox):
     page.get_by_label("Encryption").select_option(label="None")
     click(page, "Send a test")
     mailbox.wait_for("Test")
+    expect(page.get_by_role("button", name="Send a test")).to_be_enabled()
     assert problems_of(page) == []
     click(page, "Save")
     expect(page.get_by_text("was saved.")).to_be_visible()

@@ -28,6 +28,7 @@ from server.web.serving import claim_address
 #: At this simulation speed, the substation's sensors report every ten real seconds.
 _SPEED = REPORTING_PERIOD_S / 10
 _BAR = 30
+_WIRED_WAIT_S = 120
 
 
 @click.command()
@@ -41,7 +42,8 @@ def demo(port: int | None) -> None:
             f'[[network_servers]]\nname = "simulator"\nkind = "chirpstack"\n'
             f'api_url = "{network.listen()}"\napi_key = "{network.api_key}"\n\n'
         )
-        links = stack.enter_context(wired_devices(folder))
+        # The wired simulators start later than the service, but must stop after it.
+        simulators = stack.enter_context(ExitStack())
         service = stack.enter_context(
             running_service(folder, _default_port() if port is None else port, configuration)
         )
@@ -50,17 +52,18 @@ def demo(port: int | None) -> None:
         click.echo(f"The demo's data and its configuration are in {folder}\n")
         service.call("PUT", "/v1/machines/settings", {"sites": [hall.SITE]})
         _load_history(play_history(service, network))
-        # The links are added only now, because their polling would slow down loading the history.
-        service.add_tables(links)
 
         channels = example_channels()
         channels[0].source = 2.6304  # as in the manual's example 3.2.1
         sensor = network.add(SimulatedGd20w(channels), dev_eui="70b3d5e75e00a001", name="Test bench")
         network.advance(0)
+        service.wait_until_stored()
         _show_readings(service, sensor)
         _show_a_downlink(service, network, sensor)
         _show_leaks(service)
         _show_room_sensor(service)
+        # The links are added only now, because their polling would slow down the steps above.
+        service.add_tables(simulators.enter_context(wired_devices(folder)))
         _show_wired_devices(service)
         hall.give_reasons(service)
         _show_lost_time(service)
@@ -104,6 +107,7 @@ def _show_a_downlink(service: RunningService, network: SimulatedChirpStack, sens
     (downlink,) = service.call("POST", path, {"commands": [command]})["downlinks"]
     service.wait_until_queued(downlink)
     network.uplink(sensor)
+    service.wait_until_stored()
     click.echo(f"\nA low alarm at 2.4 bar was sent to the sensor as {downlink['hex']}:\n")
     history = service.fetch_downlink(downlink)["history"]
     echo_table(["state", "note"], [[step["state"], step["note"]] for step in history])
@@ -134,11 +138,11 @@ def _show_room_sensor(service: RunningService) -> None:
 
 
 def _show_wired_devices(service: RunningService) -> None:
-    for _ in range(600):
+    for _ in range(2 * _WIRED_WAIT_S):
         wired = [device for device in service.call("GET", "/v1/devices")["devices"] if device["link"]]
-        if not any(device["stale"] for device in wired):
+        if hall.is_loaded(wired) and not any(device["stale"] for device in wired):
             break
-        time.sleep(0.05)
+        time.sleep(0.5)
     click.echo("\nThe wired devices:\n")
     rows = [
         [device["id"], device["link"]["driver"], device["stale"] or _first_values(device)] for device in wired

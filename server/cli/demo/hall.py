@@ -3,6 +3,7 @@
 import random
 from datetime import UTC, datetime, timedelta
 
+from codec.base import Json
 from integrations.simulators.wired.wdpro import Receiver
 from integrations.simulators.wired.wdpro_plant import DARK, RUNNING, STOPPED, WAITING, Transmitter
 from server.cli.demo.running_service import RunningService
@@ -33,6 +34,14 @@ def work_a_week(receiver: Receiver) -> None:
     for time, number, lamps, parts in sorted(changes, key=lambda change: change[:2]):
         if time < now.timestamp():
             _report_change(receiver, receiver.transmitters[number], time, lamps, parts)
+
+
+def is_loaded(wired: list[Json]) -> bool:
+    """Return whether the week has been read. The driver asks for the towers' names only after that."""
+    towers = [
+        device for device in wired if device["link"]["driver"] == "wdpro" and "tower" in device["state"]
+    ]
+    return bool(towers) and all(tower["name"] for tower in towers)
 
 
 def give_reasons(service: RunningService) -> None:

@@ -1,11 +1,12 @@
 """`fieldcodec serve` as a child process, and a client for it."""
 
+import json
 import os
 import secrets
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from http import HTTPStatus
 from pathlib import Path
@@ -18,6 +19,7 @@ from server.base.errors import Conflict
 
 #: On a slow machine, a backlog can keep the store busy for longer than a request waits.
 _TRIES = 10
+_FIELDCODEC = (sys.executable, "-P", "-m", "server")
 
 
 class RunningService:
@@ -56,8 +58,22 @@ class RunningService:
             file.write(tables)
         self.call("POST", "/v1/reload")
 
+    def import_history(self, events: Iterable[Json]) -> None:
+        """Store a network server's past events with `fieldcodec import`."""
+        export = self._config_file.with_name("history.jsonl")
+        export.write_text("".join(f"{json.dumps(event)}\n" for event in events), encoding="utf-8")
+        command = [*_FIELDCODEC, "import", str(export), "--config", str(self._config_file)]
+        result = subprocess.run(command, env=_environment(), capture_output=True, text=True, check=False)
+        if result.returncode:
+            raise Conflict(f"the demo's history could not be imported: {result.stderr.strip()}")
+
     def fetch_downlink(self, downlink: Json) -> Any:
         return self.call("GET", f"/v1/devices/{downlink['device']}/downlinks/{downlink['id']}")
+
+    def wait_until_stored(self) -> None:
+        """Wait for the frames that went to the spool, as they can on a slow machine."""
+        while self.call("GET", "/v1/status")["spool"]["entries"]:
+            time.sleep(0.1)
 
     def wait_until_queued(self, downlink: Json) -> None:
         while self.fetch_downlink(downlink)["state"] == "waiting":
@@ -72,11 +88,9 @@ def running_service(folder: Path, port: int, configuration: str) -> Iterator[Run
         f'port = {port}\ndata = "."\nlog_level = "error"\n\n{configuration}', encoding="utf-8"
     )
     token = "fc_" + secrets.token_urlsafe(32)
-    # The user's own settings must not point the demo at a real store.
-    environment = {key: value for key, value in os.environ.items() if not key.startswith("FIELDCODEC_")}
-    command = [sys.executable, "-P", "-m", "server", "serve", "--config", str(config_file)]
+    command = [*_FIELDCODEC, "serve", "--config", str(config_file)]
     with subprocess.Popen(
-        command, env=environment | {"FIELDCODEC_TOKEN": token}, stdout=subprocess.PIPE, text=True
+        command, env=_environment() | {"FIELDCODEC_TOKEN": token}, stdout=subprocess.PIPE, text=True
     ) as process:
         try:
             assert process.stdout is not None
@@ -86,3 +100,8 @@ def running_service(folder: Path, port: int, configuration: str) -> Iterator[Run
             yield RunningService(announcement.split()[-1], token, process, config_file)
         finally:
             process.terminate()
+
+
+def _environment() -> dict[str, str]:
+    """Return the environment without the user's own settings, which could point the demo at a real store."""
+    return {key: value for key, value in os.environ.items() if not key.startswith("FIELDCODEC_")}

@@ -1,4 +1,4 @@
-"""The demo's substation: gas compartments with a year of history, which is posted to the webhook."""
+"""The demo's substation: gas compartments with a year of history."""
 
 import math
 import random
@@ -16,6 +16,8 @@ HISTORY = timedelta(days=380)
 REPORTING_PERIOD_S = 24 * 3600
 
 _DAY_S = 86_400
+#: Only the last days go through the webhook. Importing the others is much quicker.
+_POSTED_DAYS = 20
 _FILLING_BAR = 6.0
 _LOW_ALARM = 0.93
 _KG_PER_M3_AND_BAR = 6.5
@@ -72,22 +74,32 @@ def play_history(service: RunningService, network: SimulatedChirpStack) -> Itera
     _add(network, _Compartment("Bay 4 busbar"))
     network.advance(0)
     without_ranges = network.devices.pop()
-    network.post_to(f"{service.url}/v1/webhooks/chirpstack", service.authorization)
+    webhook = f"{service.url}/v1/webhooks/chirpstack"
+    network.post_to(webhook, service.authorization)
 
     devices = {compartment: _add(network, compartment) for compartment in _COMPARTMENTS}
     network.advance(0)
     _configure(service, network, list(devices.values()))
     # With the records in place, the repair raises no leak alarm.
     _enter_gas_records(service, devices)
-    for _ in range(HISTORY.days - _LAST_HEARD_DAYS_AGO):
-        network.advance(_DAY_S)
-        yield
+    network.post_to(None)
+    network.events.clear()
+    yield from _advance(network, HISTORY.days - _POSTED_DAYS)
+    service.import_history(event.body for event in network.events)
+    network.post_to(webhook, service.authorization)
+    yield from _advance(network, _POSTED_DAYS - _LAST_HEARD_DAYS_AGO)
     network.devices.remove(devices[_SILENT])
     add_room_sensor(service, network)
     network.catch_up()
     network.devices.append(without_ranges)
     for device in network.devices:
         network.uplink(device)
+
+
+def _advance(network: SimulatedChirpStack, days: int) -> Iterator[None]:
+    for _ in range(days):
+        network.advance(_DAY_S)
+        yield
 
 
 def _enter_gas_records(service: RunningService, devices: dict[_Compartment, Device]) -> None:
@@ -116,12 +128,14 @@ def _configure(service: RunningService, network: SimulatedChirpStack, devices: l
         "main": periods | {"transmission_multiplier": 1, "alarm_transmission_multiplier": 1},
         "channels": [{"channel": _DENSITY, "alarms": {"dead_band": {"percent": 0.5}, "low_threshold": low}}],
     }
+    service.wait_until_stored()
     for device in devices:
         for downlink in service.call("PUT", f"/v1/devices/{device.dev_eui}/configuration", desired)[
             "downlinks"
         ]:
             service.wait_until_queued(downlink)
             network.uplink(device)
+            service.wait_until_stored()
 
 
 def _channels(network: SimulatedChirpStack, compartment: _Compartment) -> list[Channel]:

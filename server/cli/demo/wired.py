@@ -10,6 +10,7 @@ from integrations.simulators.wired.wdpro import Receiver
 from server.cli.demo.hall import work_a_week
 
 _SHOWN = ("wdpro", "wdpro-modbus", "dl2200", "wpmz", "modbus", "wdt03")
+_POLL_S = 5
 
 
 @contextmanager
@@ -23,5 +24,7 @@ def wired_devices(folder: Path) -> Iterator[str]:
             if isinstance(devices[0], Receiver):
                 work_a_week(devices[0])
             bench = stack.enter_context(Bench(devices))
-            tables.append(link_toml(link_table(f"{name}-line", simulator, bench, folder)))
+            table = link_table(f"{name}-line", simulator, bench, folder)
+            table["devices"] = [device | {"poll_s": _POLL_S} for device in table["devices"]]
+            tables.append(link_toml(table))
         yield "\n".join(tables)

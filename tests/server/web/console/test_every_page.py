@@ -10,7 +10,6 @@ from tests.support.description import ROOT
 from tests.support.installed import install
 from tests.support.process import ServiceProcess
 from tests.support.signing_in import sign_page_in
-from tests.support.waiting import until
 
 #: The addresses of the pages that need more than their name, or that have several forms.
 ADDRESSES = {
@@ -40,12 +39,6 @@ def check(page, where):
     return [f"{where}: {problem}" for problem in found]
 
 
-def ids_of(api, names):
-    """Return the IDs of the named devices, or False while any of them is missing."""
-    ids = {device["name"] or device["id"]: device["id"] for device in api.get("/v1/devices")["devices"]}
-    return ids.keys() >= set(names) and [ids[name] for name in names]
-
-
 @pytest.mark.timeout(900)
 def test_every_page_is_accessible_fits_the_screen_and_shows_no_internal_text(page, tmp_path):
     demo = ServiceProcess(tmp_path, install(tmp_path, "wheel")[0])
@@ -53,11 +46,12 @@ def test_every_page_is_accessible_fits_the_screen_and_shows_no_internal_text(pag
         api = demo.launch("demo", "--port", 0, patience_s=400)
         api.token = re.search(r"the token (\S+)", demo.output)[1]
         assert demo.output.index("Open http") < demo.output.index("The compartments")
-        assert all(value in demo.output for value in ("2.6304", "120020", "69.44", "the sensor applied it"))
+        for text in ("2.6304", "120020", "69.44", "the sensor applied it", "Material jam"):
+            assert text in demo.output
         assert api.device("70b3d5e75e02c001")["state"]["values"]["temperature"]["unit"] == "°C"
         shown = ("Bay 3 cable box", "Bay 4 busbar", "Line 01 Transmitter", "meter-1", "Relay room")
-        # A tower's name is read only after its backlog of events.
-        devices = until(lambda: ids_of(api, shown))
+        ids = {device["name"] or device["id"]: device["id"] for device in api.get("/v1/devices")["devices"]}
+        devices = [ids[name] for name in shown]
         page.goto(api.url)
         problems = check(page, "sign-in")
         sign_page_in(page, f"{api.url}/#/fleet", api.token)

@@ -6,6 +6,7 @@ import os
 import re
 import shlex
 import shutil
+import tomllib
 from importlib import import_module
 from pathlib import Path
 
@@ -104,12 +105,9 @@ def is_part_of(shown, real):
 
 def test_the_tutorial_runs_and_gives_the_event_that_it_shows(tmp_path):
     find_program("curl")
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
     port = free_port()
-    # The new virtual environment stays empty, so that nothing is downloaded. The command is found on PATH.
     script = (
         "".join(blocks(TUTORIAL, "sh"))
-        .replace("pip install '.[all]'", 'test "$(command -v pip)" -ef .venv/bin/pip')
         .replace("8470", str(port))
         .replace("fieldcodec serve", f"fieldcodec serve --port {port}")
     )
@@ -123,8 +121,19 @@ def test_the_tutorial_runs_and_gives_the_event_that_it_shows(tmp_path):
         no_proxy="*",
     )
     assert result.returncode == 0, result.stderr
-    reply = json.JSONDecoder().raw_decode(result.stdout, result.stdout.index('{"events"'))[0]
+    assert "1 added" in result.stdout
+    assert '"outcome":"stored"' in result.stdout
+    reply = json.JSONDecoder().raw_decode(result.stdout, result.stdout.index('{\n    "events"'))[0]
     assert is_part_of(json.loads(blocks(TUTORIAL, "json")[0]), reply["events"][0]), reply
+
+
+def test_the_page_on_installing_names_the_wheel_and_every_extra():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    (everything,) = project["optional-dependencies"]["all"]
+    extras = everything.removeprefix("fieldcodec[").removesuffix("]").split(",")
+    text = (ROOT / "docs/installing.md").read_text("utf-8")
+    assert [extra for extra in extras if f"`{extra}`" not in text] == []
+    assert f"fieldcodec-{project['version']}-py3-none-any.whl" in text
 
 
 def test_the_whole_configuration_is_valid(tmp_path):

@@ -41,6 +41,11 @@ def check_apprise_url(url: str) -> None:
         service = next((service for service in allowed if service.parse_native_url(url)), None)
     else:
         service = services[scheme] if scheme and scheme in services else None
+    if service is None and scheme in ("http", "https"):
+        raise ValueError(
+            "is not the URL of a service that is known here by its address; use the service's own "
+            "scheme, such as mmosts:// for Mattermost, or jsons:// for a web server of your own"
+        )
     if service not in allowed:
         raise ValueError(
             "is not the URL of a service that can be set up here; others need the configuration file"

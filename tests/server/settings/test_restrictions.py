@@ -143,6 +143,9 @@ def test_apprise_gets_only_listed_services_and_parameters(tmp_path, monkeypatch)
     for url in (*(f"{scheme}://host" for scheme in local), " json://host", "json:/host", "/a/file"):
         with pytest.raises(ValueError, match="is not the URL of a service"):
             check_apprise_url(url)
+    for url in ("http://chat.example/hooks/key", "https://chat.example/hooks/key"):
+        with pytest.raises(ValueError, match="use the service's own scheme"):
+            check_apprise_url(url)
     for query in (
         "template=a",
         "TEMPLATE=a",

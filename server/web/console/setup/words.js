@@ -90,8 +90,16 @@ const WORDS = {
   secret: { label: "Signing secret", help: "whsec_ and the Base64 of 24 or more random bytes." },
   previous_secret: { label: "Previous signing secret", help: "While the receiver changes secrets." },
   concurrency: { label: "Requests at the same time" },
-  "sql.url": { label: "Database URL", example: "postgresql://USER:PASSWORD@HOST:5432/DATABASE" },
-  "influxdb.url": { label: "Write URL", example: "http://HOST:8086/api/v2/write?org=ORG&bucket=BUCKET" },
+  "sql.url": {
+    label: "Database URL",
+    example: "postgresql://USER:PASSWORD@HOST:5432/DATABASE",
+    help: "In the password, write @ as %40, / as %2F and % as %25.",
+  },
+  "influxdb.url": {
+    label: "Write URL",
+    example: "http://HOST:8086/api/v2/write?org=ORG&bucket=BUCKET",
+    help: "For InfluxDB 1, use http://USER:PASSWORD@HOST:8086/write?db=DATABASE and no token.",
+  },
   token: { label: "API token" },
   "mindsphere.url": { label: "Gateway URL" },
   tenant: { help: "The tenant that owns the data." },
@@ -114,7 +122,9 @@ const WORDS = {
     label: "Service URLs",
     item: "URL",
     startsWithRow: true,
-    help: "One for each Teams, Slack or other channel, in the form that the Apprise library describes.",
+    help:
+      "One for each channel. For Teams or Slack, paste the webhook's URL. " +
+      "For other services, use the form that the Apprise library describes, such as jsons://HOST/PATH.",
   },
   smtp_host: { label: "Mail server", example: "mail.example.com", isWide: true },
   smtp_port: { label: "Port", help: "If empty: 587 for STARTTLS, 465 for TLS, and 25 without encryption." },

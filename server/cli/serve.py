@@ -9,6 +9,7 @@ import click
 
 from server.cli.options import PORT, with_lazy_config
 from server.config import DEFAULT_PORT, Config
+from server.config.loading import DEFAULT_FILE
 from server.config.settings import MOST_WORKERS
 from server.web import serving
 
@@ -32,9 +33,12 @@ def serve(get_config: Callable[[], Config], share_port: bool, **flags: Any) -> N
     A socket that systemd passes (socket activation) is used instead of the host and port.
     """
     read_config = partial(_with_flags, get_config, flags)
-    serving.serve(
-        read_config(), os.environ.get("FIELDCODEC_TOKEN", "").strip() or None, read_config, share_port
-    )
+    config = read_config()
+    # `init` writes this file and `check` finds it, so a user can expect the service to find it too.
+    # Unlike `Path.is_file`, `os.access` raises no error in a folder that this user may not enter.
+    if config.file is None and os.access(DEFAULT_FILE, os.F_OK):
+        click.echo(f"Warning: {DEFAULT_FILE} is not read. To use it, add --config {DEFAULT_FILE}.", err=True)
+    serving.serve(config, os.environ.get("FIELDCODEC_TOKEN", "").strip() or None, read_config, share_port)
 
 
 def _with_flags(get_config: Callable[[], Config], flags: dict[str, Any]) -> Config:

@@ -153,3 +153,12 @@ def test_it_listens_on_loopback_only_and_does_not_share_its_port(process, tmp_pa
     second = run("serve", "--port", process.port, "--data", tmp_path / "other")
     assert second.returncode == 1
     assert "cannot listen" in second.stderr
+
+
+@pytest.mark.parametrize(("options", "warns"), [((), True), (("--config", "fieldcodec.toml"), False)])
+def test_the_start_warns_of_a_configuration_file_that_it_does_not_read(tmp_path, options, warns):
+    (tmp_path / "fieldcodec.toml").touch()
+    # Two workers are refused on SQLite, so the command ends by itself.
+    result = run("serve", "--workers", 2, "--port", 0, *options, cwd=tmp_path)
+    assert "PostgreSQL" in result.stderr
+    assert ("fieldcodec.toml is not read" in result.stderr) is warns

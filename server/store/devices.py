@@ -94,11 +94,14 @@ def all_device_ids(connection: sa.Connection) -> list[str]:
 def ids_with_tag(connection: sa.Connection, tag: str) -> list[str]:
     """Return the IDs of the devices that have exactly this tag, in order."""
     query = sa.select(devices.c.id, devices.c.tags, devices.c.network, devices.c.link).order_by(devices.c.id)
-    return [
-        row.id
-        for row in connection.execute(query.where(may_have_tag(tag)))
-        if Device(**row._asdict()).has_tag(tag)
-    ]
+    # It reads pages, because PostgreSQL's driver would hold the documents of all these devices at once.
+    query, found, after = query.where(may_have_tag(tag)).limit(_PAGE_SIZE), list[str](), ""
+    while True:
+        page = connection.execute(query.where(devices.c.id > after)).all()
+        found += [row.id for row in page if Device(**row._asdict()).has_tag(tag)]
+        if len(page) < _PAGE_SIZE:
+            return found
+        after = page[-1].id
 
 
 def may_have_tag(tag: str) -> sa.ColumnElement[bool]:

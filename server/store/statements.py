@@ -1,6 +1,5 @@
 """Statements that the modules for several tables share."""
 
-from collections.abc import Sequence
 from functools import cache
 from typing import Any, cast
 
@@ -54,15 +53,6 @@ def delete_some(
     return (
         connection.execute(sa.delete(table).where(sa.tuple_(*table.primary_key).in_(some))).rowcount == limit
     )
-
-
-def take_all(connection: sa.Connection, table: sa.Table) -> Sequence[Sequence[Any]]:
-    """Delete all rows of the table, and return exactly those that were deleted."""
-    if connection.dialect.name == "postgresql":
-        return connection.execute(sa.delete(table).returning(table)).all()
-    rows = connection.execute(sa.select(table)).all()
-    connection.execute(sa.delete(table))
-    return rows
 
 
 def reserve_id(connection: sa.Connection, table: sa.Table) -> int:

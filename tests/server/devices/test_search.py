@@ -1,9 +1,11 @@
 """Searching the fleet, and each device's flags."""
 
 import pytest
+import sqlalchemy as sa
 
 from server.base import clock
 from server.store import device_counts, fleet_tables
+from server.store.devices import ids_with_tag
 from tests.support.sensor import DATA, Sensor
 
 LOW_ALARM = "030000000c80"
@@ -157,3 +159,33 @@ def test_the_index_follows_every_change(api, service, fleet, review, monkeypatch
     list(device_counts.merge_device_counts(service.store))
     assert rows() <= 6 < unfolded
     check()
+
+
+def test_merging_the_counts_does_not_load_their_rows(service):
+    counts = fleet_tables.device_counts
+    flags = {column.name: False for column in counts.c if column.type.python_type is bool}
+    changes = [("gd20w", 1), ("gd20w", 1), ("gd20w", -1), (None, 1), ("gone", 1), ("gone", -1)] * 100
+    with service.store.write() as connection:
+        connection.execute(counts.insert(), [flags | {"codec": c, "devices": n} for c, n in changes])
+    loaded = []
+
+    def note_rows(_connection, cursor, *_):
+        if service.store.is_sqlite:
+            cursor.row_factory = lambda _, row: loaded.append(row) or row
+        elif cursor.description:
+            loaded.extend(range(cursor.rowcount))
+
+    sa.event.listen(service.store.engine, "after_cursor_execute", note_rows)
+    list(device_counts.merge_device_counts(service.store))
+    assert 0 < len(loaded) < 10
+    with service.store.read() as connection:
+        merged = connection.execute(sa.select(counts.c.codec, counts.c.devices)).all()
+    assert sorted(merged, key=str) == [("gd20w", 100), (None, 100)]
+
+
+def test_the_devices_of_a_tag_are_found_on_all_pages(service, api, monkeypatch):
+    monkeypatch.setattr("server.store.devices._PAGE_SIZE", 2)
+    for device_id, site in zip("abcde", ["north", "North", "south", "north", "north"], strict=True):
+        api.put(f"/v1/devices/{device_id}", {"tags": {"site": site}})
+    with service.store.read() as connection:
+        assert ids_with_tag(connection, "site=north") == ["a", "d", "e"]

@@ -32,6 +32,10 @@ class OidcError(Exception):
     """The provider cannot be reached, refuses, or gives an answer that cannot be trusted."""
 
 
+class ProviderUnreachable(OidcError):
+    """Its text names the provider's host, and the proxy."""
+
+
 def _check_secure(url: str) -> str:
     parts = split_url(url, ("http", "https"))
     is_loopback = parts.hostname == "localhost"
@@ -191,7 +195,7 @@ class Provider:
         try:
             reply = self._http.request("POST" if body else "GET", url, headers=headers, body=body)
         except HttpError as error:
-            raise OidcError(f"the provider cannot be reached: {error}") from None
+            raise ProviderUnreachable(f"the provider cannot be reached: {error}") from None
         document = None
         with suppress(strict_json.InvalidJson):
             document = strict_json.loads(reply.body)

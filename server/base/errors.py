@@ -37,6 +37,11 @@ class Overloaded(Refusal):
 class StoreUnavailable(Refusal):
     """The store cannot be read or written now. Nothing was committed."""
 
+    def __init__(self, message: str, public: str | None = None) -> None:
+        """A message that may name a host, a role or a path needs `public`: the same for anyone to read."""
+        super().__init__(message)
+        self.public = public or message
+
 
 def checked(model: type[Model], data: Any) -> Model:
     """Validate `data` with the model, or raise Invalid with a sentence for each problem."""

@@ -155,7 +155,8 @@ class SpoolingWriter:
                     self._has_backlog = True
             except SpoolUnavailable as error:
                 if fault := self.fault:
-                    raise StoreUnavailable(f"{fault['message']}, and {error}") from error
+                    public = f"the store is unavailable, and {error.public}"
+                    raise StoreUnavailable(f"{fault['message']}, and {error}", public) from error
                 # It overtakes the sender's entries in the spool, which is better than losing it.
                 return commit()
             return None

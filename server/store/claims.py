@@ -42,7 +42,8 @@ class FileClaims:
             except Timeout:
                 return False
             except OSError as error:
-                raise StoreUnavailable(f"cannot lock {lock.lock_file}: {error.strerror}") from error
+                public = f"cannot lock a file: {error.strerror}"
+                raise StoreUnavailable(f"cannot lock {lock.lock_file}: {error.strerror}", public) from error
             self._locks[name] = lock
         return True
 

@@ -37,6 +37,7 @@ _BUSY_S = 0.5
 _MAX_PAUSE_S = 2
 #: A database that has problems is examined again after this long.
 _EXAMINE_AGAIN_S = 5
+_UNFIT = "the store cannot be used"
 
 
 class Store:
@@ -192,12 +193,12 @@ class Store:
         if self._is_migrated:
             return
         if self._refusal and time.monotonic() - self._examined_at < _EXAMINE_AGAIN_S:
-            raise StoreUnavailable(self._refusal)
+            raise StoreUnavailable(self._refusal, _UNFIT)
         try:
             self._migrate()
         except Conflict as error:
-            self._refusal = f"the store cannot be used: {error}"
-            raise StoreUnavailable(self._refusal) from error
+            self._refusal = f"{_UNFIT}: {error}"
+            raise StoreUnavailable(self._refusal, _UNFIT) from error
 
     def _migrate(self) -> None:
         if not self._migrating.acquire(blocking=False):

@@ -94,9 +94,19 @@ def raising_store_unavailable() -> Iterator[None]:
         raise  # This is a bug of ours, so trying again would not help.
     except sa.exc.DBAPIError as error:
         cause = str(error.orig).partition("\n")[0]
-        raise StoreUnavailable(f"the store is unavailable ({cause})") from error
+        public = f"the store is unavailable ({_kind_of(error.orig)})"
+        raise StoreUnavailable(f"the store is unavailable ({cause})", public) from error
     except sa.exc.TimeoutError as error:
         raise StoreUnavailable("the store is busy") from error
+
+
+def _kind_of(error: BaseException | None) -> str:
+    """Return the cause of a driver's error without PostgreSQL's text, which names hosts and roles."""
+    if isinstance(error, sqlite3.Error):
+        return str(error)
+    if code := getattr(error, "sqlstate", None):
+        return f"PostgreSQL's error {code}, {type(error).__name__}"
+    return "the connection to the database has failed"
 
 
 def _check_sqlite_library() -> None:

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from flask import request
+from flask import g, request
 from werkzeug.datastructures import Authorization, WWWAuthenticate
 from werkzeug.exceptions import Forbidden, Unauthorized
 
@@ -34,9 +34,15 @@ def require(scope: Scope, secret: str | None = None) -> Caller:
     if not caller.may(scope):
         is_token = not isinstance(caller, SignedIn) or not (caller.user or caller.wall)
         raise Forbidden(f"this needs a {'token' if is_token else 'user'} with the scope {scope}")
+    g.may_read = caller.may("read")
     if caller.unconfirmed and scope not in ("ingest", "read"):
         raise StoreUnavailable("the store is unavailable, so the token cannot be confirmed")
     return caller
+
+
+def text_for_caller(error: StoreUnavailable) -> str:
+    """Return the whole message only if `require` has found a caller who could read it in the status too."""
+    return str(error) if g.get("may_read") else error.public
 
 
 def current_reader() -> Caller | None:

@@ -21,6 +21,7 @@ from server.base.errors import (
 )
 from server.base.metrics import HTTP_ERRORS
 from server.service.connect.request import ServerFailure
+from server.web.access import text_for_caller
 from server.web.inputs import may_have_unread_body, service
 
 log = logging.getLogger(__name__)
@@ -35,7 +36,6 @@ _STATUS: dict[type[Exception], int] = {
     ServerFailure: 422,
     Overloaded: 429,
     MissingExtra: 501,
-    StoreUnavailable: 503,
 }
 
 
@@ -57,6 +57,7 @@ def install(app: Flask) -> None:
     """Register the error handlers."""
     for kind in _STATUS:
         app.register_error_handler(kind, _own_error)
+    app.register_error_handler(StoreUnavailable, _outage)
     app.register_error_handler(HTTPException, _http_error)
 
 
@@ -81,12 +82,16 @@ def _problem(status: int, errors: list[str]) -> Response:
 def _own_error(error: Exception) -> Response:
     status = next(status for kind, status in _STATUS.items() if isinstance(error, kind))
     response = _problem(status, error.errors if isinstance(error, Refusal | CodecError) else [str(error)])
-    if isinstance(error, StoreUnavailable):
-        if _outage_log.is_due():
-            log.error("%s %s: %s", request.method, request.url_rule, error)
-        response.headers["Retry-After"] = "5"
-    elif isinstance(error, TooManyAttempts):
+    if isinstance(error, TooManyAttempts):
         response.headers["Retry-After"] = str(error.wait_s)
+    return response
+
+
+def _outage(error: StoreUnavailable) -> Response:
+    if _outage_log.is_due():
+        log.error("%s %s: %s", request.method, request.url_rule, error)
+    response = _problem(503, [text_for_caller(error)])
+    response.headers["Retry-After"] = "5"
     return response
 
 

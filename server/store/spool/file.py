@@ -132,8 +132,11 @@ class SpoolFile:
             try:
                 self._connection = self._connection or self._open()
                 yield self._connection
-            except (sqlite3.Error, Invalid) as error:
+            except sqlite3.Error as error:
                 raise SpoolUnavailable(f"the spool cannot be used ({error})") from error
+            except Invalid as error:  # It may name the folder.
+                public = "the spool cannot be opened"
+                raise SpoolUnavailable(f"the spool cannot be used ({error})", public) from error
 
     def _open(self) -> sqlite3.Connection:
         make_private_file(self.path)

@@ -13,9 +13,9 @@ from werkzeug.exceptions import BadGateway, TooManyRequests
 from codec.base import Json
 from codec.validation import Strict
 from integrations.http import excerpt
-from integrations.oidc import Flow, OidcError, Provider, error_of
+from integrations.oidc import Flow, OidcError, Provider, ProviderUnreachable, error_of
 from server.access.single_sign_on import sign_in_person
-from server.base.errors import Invalid, NotFound, Overloaded, Refusal, checked
+from server.base.errors import Invalid, NotFound, Overloaded, Refusal, StoreUnavailable, checked
 from server.config.oidc import OidcSettings
 from server.web.anonymous import AnonymousRateLimiter
 from server.web.cookies import OIDC_FLOW, OIDC_REFUSAL, SIGN_IN, refuse_other_sites
@@ -60,6 +60,9 @@ def finish() -> Response:
     *values, page = OIDC_FLOW.take().split(".", len(Flow._fields))
     try:
         SIGN_IN.write(_sign_in(settings, values))
+    except StoreUnavailable as error:
+        log.error("single sign-on has failed: %s", error)
+        OIDC_REFUSAL.write(excerpt(error.public))
     except (OidcError, Refusal) as error:
         OIDC_REFUSAL.write(excerpt(str(error)))
     # The address is relative, so it is right under any prefix and cannot lead to another site.
@@ -103,6 +106,8 @@ def _provider(settings: OidcSettings) -> Iterator[Provider]:
             yield provider
     except OidcError as error:
         log.warning("single sign-on has failed: %s", error)
+        if isinstance(error, ProviderUnreachable):  # The caller is not signed in, so gets no address.
+            raise OidcError("the provider cannot be reached; the service's log says why") from None
         raise
     finally:
         _CALLS.release()

@@ -8,9 +8,10 @@ import pytest
 from joserfc import jwt
 from joserfc.jwk import ECKey, OctKey
 
-from server.base.errors import Invalid, checked
+from server.base.errors import Invalid, StoreUnavailable, checked
 from server.config import Config
 from tests.support.api import Api
+from tests.support.ports import free_port
 
 KEY, OTHER_KEY = (ECKey.generate_key("P-256", {"kid": "one"}) for _ in range(2))
 SECRET = "a client secret of at least 32 bytes"
@@ -139,3 +140,20 @@ def test_a_name_from_the_provider_never_stands_for_someone_else(api, sign_on):
 def test_an_issuer_on_another_host_needs_https():
     with pytest.raises(Invalid, match=r"oidc\.issuer: must start with https://"):
         checked(Config, {"oidc": TABLE | {"issuer": "http://login.example"}})
+
+
+@sqlite_only
+def test_a_failure_names_no_address_of_the_store_or_of_the_proxy(service, sign_on, monkeypatch, caplog):
+    def fail(*_):
+        raise StoreUnavailable("db.plant.example refuses", "the store is unavailable")
+
+    monkeypatch.setattr("server.web.routes.single_sign_on.sign_in_person", fail)
+    assert sign_on().get("/v1/sign-in")["refusal"] == "the store is unavailable"
+    assert "db.plant.example" in caplog.text
+
+    proxy = f"127.0.0.1:{free_port()}"
+    oidc = Config(oidc=TABLE | {"issuer": service.config.oidc.issuer, "proxy": f"http://{proxy}"}).oidc
+    service.config = service.config.model_copy(update={"oidc": oidc})
+    refusal = Api.in_process(service, None).post("/v1/oidc-start", {}, status=502)["detail"]
+    assert refusal == "the provider cannot be reached; the service's log says why"
+    assert proxy in caplog.text

@@ -37,7 +37,6 @@ from server.ingest.receiver import Receiver
 from server.ingest.redecoding import mark_damaged_events, redecode_backlog
 from server.ingest.spooling import SpoolingWriter
 from server.ingest.webhook_status import WebhookStatus
-from server.model.setting import Setting
 from server.outputs.configured import Outputs
 from server.service import checks
 from server.service.heartbeat import Heartbeat
@@ -47,7 +46,7 @@ from server.service.running import RunningTables, stop_together
 from server.service.settings.editor import Editor
 from server.service.settings.follower import Follower, settings_at_start
 from server.service.watch import Watch
-from server.settings.stored import with_stored_tables
+from server.settings.stored import StoredTable, with_stored_tables
 from server.store import Store
 from server.store.device_counts import merge_device_counts
 from server.store.ownership import SingleOwner
@@ -257,7 +256,8 @@ class Service:
         # Everything has been checked, so nothing below may fail.
         self.config, self.receiver.library = config, library
         self.writer.max_bytes, self.receiver.max_devices = config.spool_bytes, config.max_devices
-        report = self._exchange(from_file, [table.row for table in self.tables.stored])
+        stored = self.tables.usable([table.row for table in self.tables.stored], config)
+        report = self._exchange(from_file, stored)
         if config.retention_days != old.retention_days:
             stop_together(self._retention)
             self._retention = self._new_retention()
@@ -268,19 +268,19 @@ class Service:
             "has_config_file": config.file is not None,
         }
 
-    def _apply_stored(self, rows: list[Setting]) -> None:
+    def _apply_stored(self, stored: list[StoredTable]) -> None:
         if self._is_running:
-            self._exchange(self.tables.from_file, rows)
+            self._exchange(self.tables.from_file, stored)
         else:
-            self.tables.create(self.config, self.tables.from_file, rows)
+            self.tables.create(self.config, self.tables.from_file, [table.row for table in stored])
 
-    def _exchange(self, from_file: OpenedTables, rows: list[Setting]) -> Json:
+    def _exchange(self, from_file: OpenedTables, stored: list[StoredTable]) -> Json:
         def prepare() -> None:
             self.writer.prepare(self._prepare_store)
             if not self._is_running:
                 raise Conflict("the service is stopping")
 
-        return self.tables.exchange(self.config, from_file, rows, prepare)
+        return self.tables.exchange(self.config, from_file, stored, prepare)
 
     def _components(self) -> list[Component]:
         return [*self.tables.components(), *self._tasks, *self._retention]

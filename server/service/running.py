@@ -70,6 +70,10 @@ class RunningTables:
     def components(self) -> list[Component]:
         return [*self.subscriptions.values(), *self.link_owners.values(), *self._outputs.running.values()]
 
+    def usable(self, rows: Iterable[Setting], config: Config) -> list[StoredTable]:
+        """Decrypt and check the settings that are to take the place of those that run."""
+        return usable_tables(rows, config, self.stored)
+
     def create(self, config: Config, from_file: OpenedTables, rows: list[Setting]) -> None:
         """Create the components without starting them. None may be running."""
         self._take(config, from_file, usable_tables(rows, config), nothing_opened())
@@ -82,11 +86,11 @@ class RunningTables:
             self.subscriptions[name] = Subscription(self._store, self._receiver, server.made)
 
     def exchange(
-        self, config: Config, from_file: OpenedTables, rows: list[Setting], prepare: Callable[[], None]
+        self, config: Config, from_file: OpenedTables, tables: list[StoredTable], prepare: Callable[[], None]
     ) -> Json:
         """Restart what has changed, and return the names. `prepare` is called before anything new starts."""
         before, stored_before = self.opened, self.stored
-        self._take(config, from_file, usable_tables(rows, config, stored_before), before)
+        self._take(config, from_file, tables, before)
         self.log_errors(stored_before)
         report = {str(kind): changes(before[kind], opened) for kind, opened in self.opened.items()}
         prepare()
@@ -98,7 +102,7 @@ class RunningTables:
 
     def would_differ(self, config: Config) -> bool:
         """Return whether a stored table that has failed would work now, or fail in another way."""
-        tables = usable_tables([table.row for table in self.stored], config, self.stored)
+        tables = self.usable([table.row for table in self.stored], config)
         _, tables = open_stored_tables(tables, config, self.opened)
         return any(old.error and new.error != old.error for old, new in zip(self.stored, tables, strict=True))
 

@@ -1,7 +1,7 @@
 """Finding what two tables cannot both have: a name, a device's ID, a port, or an MQTT client ID."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from integrations.bridge.tables import LineTable
@@ -14,7 +14,21 @@ from server.model.setting import KINDS, NOUNS, Kind
 _ALL_ADDRESSES = ("0.0.0.0", "::")
 
 
-class Uses:
+def find_clashes(config: Config, tables: Iterable[tuple[Kind, Any]]) -> list[list[str]]:
+    """Return the errors of each table. The configuration file wins a clash, and then the earlier table.
+
+    A table that has lost a clash uses nothing, and neither does one whose settings are None.
+    """
+    uses, found = _Uses(config), []
+    for kind, settings in tables:
+        clashes = uses.clashes(kind, settings) if settings else []
+        if settings and not clashes:
+            uses.add(kind, settings)
+        found.append(clashes)
+    return found
+
+
+class _Uses:
     """What the service and its tables use so far. It begins with the configuration file."""
 
     def __init__(self, config: Config) -> None:

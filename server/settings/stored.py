@@ -13,7 +13,7 @@ from server.config import Config
 from server.config.paths import KeyPath, path_text, replaced
 from server.model.setting import KINDS, NOUNS, Kind, Setting
 from server.settings.certificates import file_of_authority
-from server.settings.clashes import Uses
+from server.settings.clashes import find_clashes
 from server.settings.hiding import hidden
 from server.settings.key import Key, read_key
 from server.settings.restrictions import check_no_variables, restricted
@@ -106,7 +106,7 @@ def usable_tables(
     """
     if not config.stored_settings:
         return [StoredTable(row, error=TURNED_OFF) for row in rows]
-    (key, key_fault), uses, tables = current_key(config), Uses(config), []
+    (key, key_fault), tables = current_key(config), []
     decrypted_before = {table.row.version: table.settings for table in running}
     for row in rows:
         try:
@@ -117,12 +117,12 @@ def usable_tables(
             table = StoredTable(row, error=f"it cannot be read ({type(error).__name__}); enter it again")
         if table.missing_secrets and (settings := decrypted_before.get(row.version)):
             table = replace(table, settings=settings, error=None, warning=table.error)
-        if table.settings and (clashes := uses.clashes(row.kind, table.settings)):
-            table = table.failed("; ".join(clashes))
-        if table.settings:
-            uses.add(row.kind, table.settings)
         tables.append(table)
-    return tables
+    clashes = find_clashes(config, [(table.row.kind, table.settings) for table in tables])
+    return [
+        table.failed("; ".join(errors)) if errors else table
+        for table, errors in zip(tables, clashes, strict=True)
+    ]
 
 
 def with_stored_tables(config: Config, tables: Iterable[StoredTable]) -> Config:

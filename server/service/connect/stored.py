@@ -36,7 +36,7 @@ def restricted_request(model: type[Access], given: Json, config: Config) -> Acce
 
 def plan_server(plan: Plan, editor: Editor, ca_text: str | None) -> ServerChange:
     """Return the table to save, or raise what saving it would raise."""
-    request, entries = plan.request, editor.entries(_KIND)
+    request, entries = plan.request, editor.entries()[_KIND]
     table = server_table(plan, request.api_key.get_secret_value()) | ({"ca_file": ca_text} if ca_text else {})
     names = {entry["name"] for entry in entries}
     for entry in entries:

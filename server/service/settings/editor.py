@@ -10,21 +10,21 @@ from server.base.errors import Conflict, Invalid, NotFound
 from server.config import Config
 from server.config.paths import replaced
 from server.config.tables import Opened
-from server.model.setting import NOUNS, Kind, Setting
+from server.model.setting import KINDS, NOUNS, Kind, Setting
 from server.outputs.configured import DELETE_BATCH, delete_output, register_outputs
 from server.service.opening import nothing_opened, open_table
 from server.service.running import RunningTables
 from server.service.settings.follower import Follower
-from server.service.settings.listing import Entry, entries
-from server.settings.clashes import Uses
+from server.service.settings.listing import Entry, entries, shown_table
+from server.settings.clashes import find_clashes
 from server.settings.hiding import with_kept_secrets
 from server.settings.key import Key, create_key, read_key
 from server.settings.stored import (
     TURNED_OFF,
+    StoredTable,
     current_key,
     new_setting,
     secrets_of,
-    usable_tables,
     validated_table,
     within_table,
 )
@@ -46,6 +46,9 @@ class Candidate(NamedTuple):
     opened: Opened[Any]
     #: The keys whose values differ from the stored ones.
     changed_keys: list[str]
+    #: The stored tables that it was checked against, and the key that they were decrypted with.
+    others: list[StoredTable]
+    key_id: str | None
 
 
 class Editor:
@@ -60,10 +63,18 @@ class Editor:
         self._store, self._tables, self._follower = store, tables, follower
         self._config, self._check_codec_names = config, check_codec_names
 
-    def entries(self, kind: Kind) -> list[Entry]:
+    def entries(self) -> dict[str, list[Entry]]:
         """Return the tables of the file and of the store, without their secrets."""
         self._follower.refresh()
-        return entries(kind, self._config(), self._tables.stored)
+        config, stored = self._config(), self._tables.stored
+        return {kind: entries(kind, config, stored) for kind in KINDS}
+
+    def find(self, kind: Kind, name: str) -> Json:
+        """Return one table without its secrets, or raise NotFound."""
+        self._follower.refresh()
+        if (table := shown_table(kind, name, self._config(), self._tables.stored)) is None:
+            raise _not_found(kind, name)
+        return table
 
     def save(self, kind: Kind, name: str, given: Json, by: str) -> Json:
         """Store the table and run it. Return it as it may be shown."""
@@ -72,11 +83,13 @@ class Editor:
             for _ in range(_ATTEMPTS):
                 rows = self._read()
                 candidate = self._checked(kind, name, given, rows)
-                others = _without(rows, kind, name)
                 row = new_setting(kind, candidate.table, candidate.settings, partial(self._key, rows))
-                _check_limits(row, others)
+                if row.key_id not in (None, candidate.key_id):  # The key has just been created.
+                    continue
+                _check_limits(row, [other.row for other in candidate.others])
                 if self._commit(row, candidate, rows, by):
-                    self._follower.run([*others, row])
+                    tables = [*candidate.others, StoredTable(row, candidate.settings)]
+                    self._follower.run_tables(tables, candidate.key_id)
                     return row.shown
         raise Conflict("the settings are being changed by somebody else; try again")
 
@@ -93,7 +106,7 @@ class Editor:
             with self._store.write() as connection:
                 lock_settings(connection)
                 if not delete_setting(connection, kind, name):
-                    raise _read_only(kind, name) if is_in_file else not_found(kind, name)
+                    raise _read_only(kind, name) if is_in_file else _not_found(kind, name)
                 if has_own_queue:  # Unless its backlog is long, the output goes in the same commit.
                     delete_output_batch(connection, name, DELETE_BATCH)
                 audit.record(connection, by, "settings.delete", None, {"kind": kind, "name": name})
@@ -119,22 +132,22 @@ class Editor:
             raise Invalid("name: must be the name in the address, or be left out")
         before = next((row for row in rows if (row.kind, row.name) == (kind, name)), None)
         shown = before.shown if before else {}
-        secrets = (secrets_of(before, current_key(config)[0]) if before else None) or {}
+        key, _ = current_key(config)
+        secrets = (secrets_of(before, key) if before else None) or {}
         table = with_kept_secrets({"name": name} | given, shown, secrets)
         settings = validated_table(kind, table, config)
-        uses = Uses(config)
-        for other in usable_tables(_without(rows, kind, name), config, self._tables.stored):
-            if other.settings:
-                uses.add(other.row.kind, other.settings)
-        if clashes := uses.clashes(kind, settings):
+        others = self._tables.usable([row for row in rows if row is not before], config)
+        earlier = [(other.row.kind, other.settings) for other in others]
+        if clashes := find_clashes(config, [*earlier, (kind, settings)])[-1]:
             raise Invalid(*clashes)
         try:
             self._check_codec_names(Config().model_copy(update={kind: [settings]}))
         except Invalid as error:
             raise Invalid(*within_table(kind, error.errors)) from None
         old = replaced(shown, secrets)
-        changed_keys = [key for key in old | table if old.get(key) != table.get(key)]
-        return Candidate(table, settings, open_table(kind, settings, config, nothing_opened()), changed_keys)
+        changed_keys = [field for field in old | table if old.get(field) != table.get(field)]
+        opened = open_table(kind, settings, config, nothing_opened())
+        return Candidate(table, settings, opened, changed_keys, others, key.id if key else None)
 
     def _commit(self, row: Setting, candidate: Candidate, rows: list[Setting], by: str) -> bool:
         """Store the row, unless the settings are no longer those that it was checked against."""
@@ -145,7 +158,7 @@ class Editor:
             save_setting(connection, row)
             if row.kind == "outputs":  # From this commit on, every replica queues for it.
                 register_outputs(connection, [candidate.opened])
-            action = "add" if len(_without(rows, row.kind, row.name)) == len(rows) else "change"
+            action = "add" if len(candidate.others) == len(rows) else "change"
             details = {"kind": row.kind, "name": row.name, "keys": candidate.changed_keys}
             audit.record(connection, by, f"settings.{action}", None, details)
         return True
@@ -165,16 +178,12 @@ class Editor:
         return key
 
 
-def not_found(kind: Kind, name: str) -> NotFound:
+def _not_found(kind: Kind, name: str) -> NotFound:
     return NotFound(f"there is no {NOUNS[kind]} named {name[:64]!r}")
 
 
 def _read_only(kind: Kind, name: str) -> Conflict:
     return Conflict(f"the {NOUNS[kind]} {name!r} is in the configuration file, and can be changed only there")
-
-
-def _without(rows: list[Setting], kind: Kind, name: str) -> list[Setting]:
-    return [row for row in rows if (row.kind, row.name) != (kind, name)]
 
 
 def _check_limits(new: Setting, others: list[Setting]) -> None:

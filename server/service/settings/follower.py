@@ -11,7 +11,7 @@ from server.config import Config
 from server.model.setting import Setting
 from server.service.running import RunningTables
 from server.settings.key import Key
-from server.settings.stored import current_key
+from server.settings.stored import StoredTable, current_key
 from server.store import Store
 from server.store.settings import read_settings, read_versions
 from server.store.spool import SpoolFile
@@ -38,9 +38,9 @@ class Follower:
         tables: RunningTables,
         config: Callable[[], Config],
         changing: threading.Lock,
-        apply: Callable[[list[Setting]], object],
+        apply: Callable[[list[StoredTable]], object],
     ) -> None:
-        """`apply` runs the given settings. Its caller must hold `changing`."""
+        """`apply` runs the given tables. Its caller must hold `changing`."""
         self._store, self._spool, self._tables = store, spool, tables
         self._config, self.changing, self._apply = config, changing, apply
         #: The key with which the running tables were decrypted.
@@ -65,8 +65,13 @@ class Follower:
 
     def run(self, rows: list[Setting]) -> None:
         """Run these settings. The caller holds `changing`."""
-        self._key_id = self._id_of_key()
-        self._apply(rows)
+        key_id = self._id_of_key()
+        self.run_tables(self._tables.usable(rows, self._config()), key_id)
+
+    def run_tables(self, tables: list[StoredTable], key_id: str | None) -> None:
+        """Run the tables that were decrypted with this key. The caller holds `changing`."""
+        self._key_id = key_id
+        self._apply(tables)
         self._keep_copy()
 
     def step(self) -> None:

@@ -47,6 +47,16 @@ def entries(kind: Kind, config: Config, stored: Iterable[StoredTable]) -> list[E
     ]
 
 
+def shown_table(kind: Kind, name: str, config: Config, stored: Iterable[StoredTable]) -> Json | None:
+    """Return the table with this name, or None. The file's comes before a stored one."""
+    for index, settings in enumerate(getattr(config, kind)):
+        if settings.name == name:
+            return _shown(settings, config, (kind, index))
+    return next(
+        (table.row.shown for table in stored if (table.row.kind, table.row.name) == (kind, name)), None
+    )
+
+
 def _shown(settings: Any, config: Config, place: tuple[Kind, int]) -> Json:
     """Return a table of the file without its secrets, and without any value from the environment."""
     whole = settings.model_dump(exclude_unset=True, serialize_as_any=True, warnings=False)

@@ -4,7 +4,6 @@ from flask import Blueprint
 
 from codec.base import Json
 from server.model.setting import KINDS, Kind
-from server.service.settings.editor import not_found
 from server.service.settings.trials import try_table
 from server.web.access import require
 from server.web.inputs import json_body, refreshed_service, service
@@ -18,19 +17,13 @@ _TABLE = f"/<any({', '.join(KINDS)}):kind>/<name>"
 def list_settings() -> Json:
     require("admin")
     running = service()
-    return {
-        "enabled": running.config.stored_settings,
-        **{kind: running.settings.entries(kind) for kind in KINDS},
-    }
+    return {"enabled": running.config.stored_settings, **running.settings.entries()}
 
 
 @routes.get(_TABLE)
 def get_setting(kind: Kind, name: str) -> Json:
     require("admin")
-    for entry in service().settings.entries(kind):
-        if entry["name"] == name:
-            return entry["table"]
-    raise not_found(kind, name)
+    return service().settings.find(kind, name)
 
 
 @routes.put(_TABLE)

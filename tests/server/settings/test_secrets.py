@@ -3,9 +3,12 @@
 import json
 import logging
 import stat
+import threading
 
 import pytest
 
+from server.settings.stored import validated_table
+from server.store.settings import read_settings
 from tests.support.ports import free_port
 from tests.support.process import run
 from tests.support.sensor import Sensor
@@ -185,3 +188,20 @@ def test_the_key_file_can_be_named_and_a_bad_one_is_never_replaced(start, tmp_pa
     short.write_text("x" * 32)
     assert "is not the one that they were saved with" in stored(api)["hook"]["error"]
     assert not (tmp_path / "data/settings.key").exists()
+
+
+def test_a_change_checks_each_other_table_once_and_runs_what_it_has_stored(start, receiver, monkeypatch):
+    def note_check(kind, table, config):
+        if threading.current_thread() is own_thread:  # A background job may check them too.
+            checked.append(table["name"])
+        return validated_table(kind, table, config)
+
+    api, checked, own_thread = start(), [], threading.current_thread()
+    hook = {"kind": "webhook", "url": f"{receiver.url}/in", "headers": {"X-Key": SECRET}}
+    api.put(f"{SETTINGS}/outputs/first", hook)
+    monkeypatch.setattr("server.settings.stored.validated_table", note_check)
+    api.put(f"{SETTINGS}/outputs/second", hook)
+    assert checked == ["first"]
+    tables = api.service.tables
+    with api.service.store.read() as connection:
+        assert tables.stored == tables.usable(read_settings(connection), api.service.config)

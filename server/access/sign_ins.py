@@ -15,6 +15,7 @@ from server.access.tokens import Caller, Tokens, digest_of
 from server.base import clock
 from server.base.errors import StoreUnavailable
 from server.store import Store, audit
+from server.store.database import WAIT_S
 from server.store.identity import marks_of
 from server.store.sign_ins import (
     Holder,
@@ -118,16 +119,25 @@ class SignIns:
             delete_sign_in(connection, caller.record.digest)
             audit.record(connection, caller.name, "sign_in.end", None, {})
 
-    def authenticate(self, secret: str) -> SignedIn | None:
-        """Return the caller for a sign-in's secret, or None if the sign-in or its holder has ended."""
+    def authenticate(self, secret: str, *, must_confirm: bool = False) -> SignedIn | None:
+        """Return the caller for a sign-in's secret, or None if the sign-in or its holder has ended.
+
+        With `must_confirm`, only the store's answer counts, and it gets as much time as for a change.
+        """
         key, unconfirmed = digest_of(secret), None
         try:
-            found = self._store.look_up(partial(_find, digest=key), _STORE_TIMEOUT_S)
+            found = self._store.look_up(
+                partial(_find, digest=key), WAIT_S if must_confirm else _STORE_TIMEOUT_S
+            )
         except StoreUnavailable:
-            if (found := self._seen.get(key)) is None:
+            if must_confirm or (found := self._seen.get(key)) is None:
                 raise
             unconfirmed = key
-        if found is None or _has_expired(found.record) or not (caller := self._holder_of(found, secret)):
+        if (
+            found is None
+            or _has_expired(found.record)
+            or not (caller := self._holder_of(found, secret, must_confirm))
+        ):
             self._seen.pop(key, None)
             return None
         self._seen[key] = found
@@ -141,7 +151,7 @@ class SignIns:
             for digest in seen - self._store.look_up(sign_in_digests, _STORE_TIMEOUT_S):
                 self._seen.pop(digest, None)
 
-    def _holder_of(self, found: _Found, secret: str) -> Caller | None:
+    def _holder_of(self, found: _Found, secret: str, must_confirm: bool) -> Caller | None:
         if found.user:
             return Caller(found.user.name, [found.user.scope])
         if found.wall:
@@ -149,7 +159,7 @@ class SignIns:
         token, admin = found.record.holder.token, self._tokens.admin_digest
         if admin and hmac.compare_digest(found.record.admin_proof or "", _admin_proof(secret, admin)):
             token = admin
-        return self._tokens.authenticate(token) if token else None
+        return self._tokens.authenticate(token, must_confirm=must_confirm) if token else None
 
     def _extend(self, record: StoredSignIn) -> None:
         """Make a sliding sign-in end later. The request does not fail if that cannot be written."""

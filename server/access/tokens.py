@@ -31,6 +31,7 @@ from server.base import clock
 from server.base.errors import Conflict, NotFound, StoreUnavailable
 from server.model.scopes import SCOPES, Scope
 from server.store import Store, audit
+from server.store.database import WAIT_S
 from server.store.spool import SpoolFile
 from server.store.spool.tokens import TokenCopy, read_copy, replace_copy
 from server.store.tokens import find_active_token, insert_token, list_tokens, revoke_token
@@ -95,14 +96,19 @@ class Tokens:
         self._copy: TokenCopy = {}
         self._skip_store_until = 0.0
 
-    def authenticate(self, digest: str, *, confirm_later: bool = False) -> Caller | None:
+    def authenticate(
+        self, digest: str, *, confirm_later: bool = False, must_confirm: bool = False
+    ) -> Caller | None:
         """Return the caller whose token has this digest, or None if it is unknown or revoked.
 
         With `confirm_later`, a token in the local copy is accepted without a query. The transaction that
-        stores the request's data must then check `Caller.unconfirmed`.
+        stores the request's data must then check `Caller.unconfirmed`. With `must_confirm`, the copy is not
+        used, and the store gets as much time as for a change.
         """
         if self.admin_digest and hmac.compare_digest(digest, self.admin_digest):
             return _ENVIRONMENT_CALLER
+        if must_confirm:
+            return self._look_up(digest, WAIT_S)
         if confirm_later and (copied := self._copy.get(digest)):
             return Caller(*copied, unconfirmed=digest)
         try:
@@ -177,11 +183,14 @@ class Tokens:
         if began < self._skip_store_until:
             raise StoreUnavailable("the store is unavailable")
         try:
-            found = self._store.look_up(partial(find_active_token, digest=digest), _STORE_TIMEOUT_S)
+            return self._look_up(digest, _STORE_TIMEOUT_S)
         except StoreUnavailable:
             if time.monotonic() - began > _STORE_TIMEOUT_S:  # The next callers should not wait as well.
                 self._skip_store_until = time.monotonic() + _SKIP_STORE_S
             raise
+
+    def _look_up(self, digest: str, within_s: float) -> Caller | None:
+        found = self._store.look_up(partial(find_active_token, digest=digest), within_s)
         return Caller(*found) if found else None
 
     def _refresh_copy_if_possible(self) -> None:

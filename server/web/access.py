@@ -22,21 +22,27 @@ def require(scope: Scope, secret: str | None = None) -> Caller:
     A webhook's token is confirmed with the store in the transaction that stores its frame, so that a
     webhook needs no query of its own. `secret` is a token that came in another way than in the header.
     """
+    caller = _caller_with(scope, secret)
+    g.may_read = caller.may("read")
+    if caller.unconfirmed and scope not in ("ingest", "read"):
+        # The first query gives up early, so that reading goes on in an outage. The store may only be slow.
+        return _caller_with(scope, secret, must_confirm=True)
+    return caller
+
+
+def _caller_with(scope: Scope, secret: str | None, must_confirm: bool = False) -> Caller:
     is_webhook = scope == "ingest"
     if secret := secret or secret_sent(allow_basic=is_webhook):
-        if (caller := _authenticate(secret, confirm_later=is_webhook)) is None:
+        if (caller := _authenticate(secret, confirm_later=is_webhook, must_confirm=must_confirm)) is None:
             raise unauthorized(_ENDED) if secret.startswith(PREFIX) else token_refused()
     elif not is_webhook and SIGN_IN.read():
-        if (caller := _from_cookie()) is None:
+        if (caller := _from_cookie(must_confirm)) is None:
             raise unauthorized(_ENDED)
     else:
         raise token_missing()
     if not caller.may(scope):
         is_token = not isinstance(caller, SignedIn) or not (caller.user or caller.wall)
         raise Forbidden(f"this needs a {'token' if is_token else 'user'} with the scope {scope}")
-    g.may_read = caller.may("read")
-    if caller.unconfirmed and scope not in ("ingest", "read"):
-        raise StoreUnavailable("the store is unavailable, so the token cannot be confirmed")
     return caller
 
 
@@ -83,17 +89,17 @@ def unauthorized(reason: str) -> Unauthorized:
     return Unauthorized(reason, www_authenticate=WWWAuthenticate("Bearer", {"realm": "fieldcodec"}))
 
 
-def _authenticate(secret: str, confirm_later: bool = False) -> Caller | None:
+def _authenticate(secret: str, confirm_later: bool = False, must_confirm: bool = False) -> Caller | None:
     running, digest = service(), digest_of(secret)
     # The token from the environment may happen to begin like a sign-in.
     if secret.startswith(PREFIX) and digest != running.tokens.admin_digest:
-        return running.sign_ins.authenticate(secret)
-    return running.tokens.authenticate(digest, confirm_later=confirm_later)
+        return running.sign_ins.authenticate(secret, must_confirm=must_confirm)
+    return running.tokens.authenticate(digest, confirm_later=confirm_later, must_confirm=must_confirm)
 
 
-def _from_cookie() -> SignedIn | None:
+def _from_cookie(must_confirm: bool = False) -> SignedIn | None:
     if not (secret := SIGN_IN.read()):
         return None
     if request.method not in ("GET", "HEAD"):
         refuse_other_sites(has_cookie=True)
-    return service().sign_ins.authenticate(secret)
+    return service().sign_ins.authenticate(secret, must_confirm=must_confirm)

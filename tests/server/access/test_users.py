@@ -267,6 +267,23 @@ class TestRules:
                 "FIELDCODEC_TOKEN",
             ]
 
+    def test_a_slow_store_does_not_refuse_a_change(self, service, api, monkeypatch):
+        def slow_look_up(work, within_s):
+            if within_s < 1:
+                raise StoreUnavailable("the store did not answer in time")
+            return look_up(work, None)
+
+        add(api)
+        token, look_up = api.new_token("operate"), service.store.look_up
+        anna, with_token = signed_in(service), client_of(service)
+        with_token.post("/v1/sign-in", {"token": token}, status=201)
+        monkeypatch.setattr(service.store, "look_up", slow_look_up)
+        for client in (anna, with_token, Api.in_process(service, token)):
+            client.put("/v1/devices/a", {})
+        api.call("DELETE", "/v1/tokens/operate", status=204)  # The local copy cannot be refreshed now.
+        for client in (with_token, Api.in_process(service, token)):
+            client.put("/v1/devices/a", {}, status=401)
+
     def test_only_reading_goes_on_while_the_store_is_unavailable(self, service, api, monkeypatch):
         add(api)
         anna = signed_in(service)

@@ -2689,10 +2689,14 @@ paths:
             application/json:
               schema:
                 type: object
-                required: [ok, message]
+                required: [ok, message, errors]
                 properties:
                   ok: {type: boolean}
                   message: {type: string}
+                  errors:
+                    type: array
+                    description: The failures that belong to one key of the table. Each begins with that key, as the errors of a 400 do.
+                    items: {type: string}
         "400": {$ref: "#/components/responses/Malformed"}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}

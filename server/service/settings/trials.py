@@ -1,15 +1,17 @@
 """Trying a table before it is saved, without disturbing the tables that run."""
 
 import os
+import re
 import threading
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
+from codec.base import Json
 from integrations.bridge.errors import LineDown
 from integrations.bridge.ports import open_port
 from integrations.bridge.tables import LineTable
@@ -35,6 +37,8 @@ _free_places = threading.Semaphore(MAX_AT_ONCE)
 class Result(NamedTuple):
     ok: bool
     message: str
+    #: The failures that belong to one key of the table. Each begins with that key, as in a refusal.
+    errors: Sequence[str] = ()
 
 
 def try_table(kind: Kind, opened: Opened[Any], running: RunningTables, by: str, console_url: str) -> Result:
@@ -67,10 +71,23 @@ def _try_output(opened: Opened[Any], running: RunningTables, by: str, console_ur
         done = "The receiver accepted a test message." if settings.kind == "webhook" else "The sign-in works."
         return Result(not error, error or done)
     results = made.send_test(by, console_url)
-    if errors := [result["error"] for result in results if result["error"]]:
-        rest = "The others got the test message." if len(errors) < len(results) else ""
-        return Result(False, f"{_each_cause_once(errors)}. {rest}" if rest else _each_cause_once(errors))
+    if any(result["error"] for result in results):
+        return _failure_of(results, url_count=len(settings.urls) if settings.kind == "notify" else 0)
     return Result(True, "A test message was sent." if settings.kind == "notify" else "A test write worked.")
+
+
+def _failure_of(results: list[Json], url_count: int) -> Result:
+    """Describe the targets that have failed. The first results are those of the table's `urls`."""
+    failures, errors = [], []
+    for index, result in enumerate(results):
+        if result["error"] and index < url_count:
+            cause = re.sub(r"^urls\[\d+\] \S+: ", "", result["error"])
+            failures.append(f"URL {index + 1} ({result['url']}): {cause}")
+            errors.append(f"urls[{index}]: the test message was not delivered: {cause}")
+        elif result["error"]:
+            failures.append(result["error"])
+    rest = ". The others got the test message." if len(failures) < len(results) else ""
+    return Result(False, _each_cause_once(failures) + rest, errors)
 
 
 def _each_cause_once(errors: list[str]) -> str:

@@ -40,6 +40,16 @@ def test_an_e_mail_is_sent_and_a_refused_address_is_named(idle, mailbox):
     assert (stored(idle), idle.get("/v1/outputs")["outputs"]) == ({}, [])
 
 
+def test_a_chat_url_that_fails_is_named_in_words_and_by_its_key(idle, receiver):
+    urls = [f"json://127.0.0.1:{port}/s3cret" for port in (receiver.server_port, free_port())]
+    result = idle.post(f"{SETTINGS}/outputs/chat/test", {"kind": "notify", "urls": urls})
+    (error,) = result["errors"]
+    assert error.startswith("urls[1]: the test message was not delivered: ")
+    assert error.endswith("(Connection refused)")
+    assert result["message"].startswith("URL 2 (json://): ")
+    assert (result["ok"], str(result).count("urls["), "s3cret" in str(result)) == (False, 1, False)
+
+
 def test_a_webhook_gets_a_signed_message_and_its_echo_is_masked(idle, receiver):
     secret = "whsec_" + "A" * 32
     table = {"kind": "webhook", "url": receiver.url, "secret": secret, "headers": {"X-Key": "hunter22"}}

@@ -71,7 +71,7 @@ export function editor(kind, entry, form, testLabel = "Test") {
     if (entry && !current) throw userError(`Somebody has removed this ${NOUNS[kind]} meanwhile.`);
     return current ? merged(entry.table, table, current.table) : table;
   }
-  const test = async () => fill(feedback, await testTable(kind, await readTable()));
+  const test = async () => fill(feedback, await testTable(kind, await readTable(), form));
   async function save() {
     const table = await readTable();
     await api(settingPath(kind, table.name), { method: "PUT", json: table });

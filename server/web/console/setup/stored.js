@@ -16,9 +16,10 @@ export function pageOf(kind, { name, source, table }) {
   return source === "store" && isEmail(table) ? `#/email?${query}` : `#/setting/${kind}?${query}`;
 }
 
-/** Try a table without saving it, and return a notice with the result. */
-export async function testTable(kind, table) {
-  const { ok, message } = await api(`${settingPath(kind, table.name)}/test`, { json: table });
+/** Try a table without saving it, and return a notice with the result. A `form` gets its fields' errors. */
+export async function testTable(kind, table, form) {
+  const { ok, message, errors } = await api(`${settingPath(kind, table.name)}/test`, { json: table });
+  for (const text of errors) form?.showError(text);
   // A failure may start with an e-mail address, which keeps its spelling.
   return notice(ok ? "good" : "bad", ok ? sentence(message) : `The test failed: ${message}`);
 }

@@ -1126,7 +1126,18 @@ paths:
       summary: Take an acknowledgement back
       description: Reminders and escalation go on.
       security: [{token: [operate]}]
-      requestBody: {$ref: "#/components/requestBodies/Note"}
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                note: {type: [string, "null"], maxLength: 2000}
+                acknowledged_at:
+                  type: [string, "null"]
+                  description: The `time` of the acknowledgement that is meant. If the condition now has another one, the reply is 409.
+            example: {note: Acknowledged by mistake.}
       responses:
         "200": {$ref: "#/components/responses/Condition"}
         "400": {$ref: "#/components/responses/Malformed"}
@@ -1173,7 +1184,20 @@ paths:
         required: true
         content:
           application/json:
-            schema: {$ref: "#/components/schemas/ConditionIds"}
+            schema:
+              type: object
+              required: [ids]
+              additionalProperties: false
+              properties:
+                ids: {type: array, minItems: 1, maxItems: 1000, items: {type: integer, minimum: 1}}
+                note: {type: [string, "null"], maxLength: 2000}
+                acknowledged_at:
+                  type: [array, "null"]
+                  maxItems: 1000
+                  items: {type: string}
+                  description: >-
+                    The `time` of each acknowledgement that is meant, in the order of `ids`. A condition that now has another one keeps it,
+                    and still has `acknowledged` in the reply.
             example: {ids: [1], note: Acknowledged by mistake.}
       responses:
         "200":

@@ -34,6 +34,13 @@ def take_back(
     return remove_acknowledgement(connection, condition.id)
 
 
+def is_superseded(condition: Condition, acknowledged_at: int | None) -> bool:
+    """Return whether the condition has another acknowledgement than the one of this time. None means any."""
+    if condition.acknowledged is None or acknowledged_at is None:
+        return False
+    return clock.parse(condition.acknowledged["time"]) != acknowledged_at
+
+
 def keep_note(connection: sa.Connection, condition: Condition, by: str, note: str | None) -> Condition:
     """Keep the note of an action that had nothing left to change. A repeated request adds it only once."""
     written = (condition.acknowledged, condition.cleared, *condition.notes[-1:])

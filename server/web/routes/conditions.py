@@ -1,23 +1,21 @@
 """The routes for conditions and the limits of tags."""
 
-from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Self
 
-import sqlalchemy as sa
 from flask import Blueprint
-from pydantic import Field, StringConstraints
+from pydantic import Field, StringConstraints, model_validator
 
 from codec.base import Json
 from codec.validation import Strict
 from integrations.outputs.conditions import Kind, Severity
-from server.base.errors import checked
+from server.base.errors import Conflict, checked
 from server.base.times import Time
 from server.conditions import acknowledgement, suppressions
 from server.conditions.tag_limits import SavedTagLimits, TagLimits, set_tag_limits
 from server.devices.changes import changing_condition, changing_conditions
 from server.devices.review import review_due
 from server.ingest.links.events import end_driver_alarm
-from server.model.condition import Condition, ConditionView
+from server.model.condition import ConditionView
 from server.model.device import SERVICE_ID, Device
 from server.store import MAX_ROW_ID
 from server.store.conditions import (
@@ -63,6 +61,21 @@ class _ConditionQuery(DeviceAndTimeQuery):
 
 class _Acknowledgements(WithNote):
     ids: list[Annotated[int, Field(strict=True, ge=1)]] = Field(min_length=1, max_length=MAX_PAGE)
+
+
+class _TakeBack(WithNote):
+    acknowledged_at: Time | None = None
+
+
+class _TakeBackMany(_Acknowledgements):
+    #: In the order of `ids`.
+    acknowledged_at: list[Time] | None = Field(None, max_length=MAX_PAGE)
+
+    @model_validator(mode="after")
+    def _check_count(self) -> Self:
+        if self.acknowledged_at is not None and len(self.acknowledged_at) != len(self.ids):
+            raise ValueError("acknowledged_at: must have one time for each of the ids")
+        return self
 
 
 class _NewNote(Strict):
@@ -126,31 +139,46 @@ def acknowledge(condition_id: int) -> ConditionView:
 
 @routes.post("/conditions/acknowledge")
 def acknowledge_many() -> Json:
-    return _change_many(acknowledgement.acknowledge)
-
-
-@routes.delete("/conditions/acknowledge")
-def take_back_many() -> Json:
-    return _change_many(acknowledgement.take_back)
-
-
-def _change_many(change: Callable[[sa.Connection, Device, Condition, str, str | None], Condition]) -> Json:
     by = require("operate").name
     body = checked(_Acknowledgements, json_body())
     with changing_conditions(service().store, body.ids) as (connection, found):
         views = [
-            change(connection, device, condition, by, body.note or None).view(device)
+            acknowledgement.acknowledge(connection, device, condition, by, body.note or None).view(device)
             for condition, device in found
         ]
+    return {"conditions": views}
+
+
+@routes.delete("/conditions/acknowledge")
+def take_back_many() -> Json:
+    """Skip what has been acknowledged again, so that one such condition does not hold up all others."""
+    by = require("operate").name
+    body = checked(_TakeBackMany, json_body())
+    times = dict(zip(body.ids, body.acknowledged_at or (), strict=False))
+    views, note = [], body.note or None
+    with changing_conditions(service().store, body.ids) as (connection, found):
+        for condition, device in found:
+            if acknowledgement.is_superseded(condition, times.get(condition.id)):
+                changed = acknowledgement.keep_note(connection, condition, by, note)
+            else:
+                changed = acknowledgement.take_back(connection, device, condition, by, note)
+            views.append(changed.view(device))
     return {"conditions": views}
 
 
 @routes.delete("/conditions/<int:condition_id>/acknowledge")
 def take_back_acknowledgement(condition_id: int) -> ConditionView:
     by = require("operate").name
-    note = _note()
+    body = checked(_TakeBack, json_body(optional=True))
     with changing_condition(service().store, condition_id) as (connection, device, condition):
-        return acknowledgement.take_back(connection, device, condition, by, note).view(device)
+        if (present := condition.acknowledged) and acknowledgement.is_superseded(
+            condition, body.acknowledged_at
+        ):
+            raise Conflict(
+                f"condition {condition.id} now has another acknowledgement, by {present['by']} at "
+                f"{present['time']}, which was not taken back"
+            )
+        return acknowledgement.take_back(connection, device, condition, by, body.note or None).view(device)
 
 
 @routes.post("/conditions/<int:condition_id>/notes")

@@ -84,6 +84,24 @@ def test_an_acknowledgement_can_be_taken_back(service, api):
     assert before["action"] == "condition.acknowledge"
 
 
+def test_an_undo_leaves_a_colleagues_later_acknowledgement(api):
+    many = "/v1/conditions/acknowledge"
+    both, colleague = [raise_alarm(api, 1), raise_alarm(api, 2)], api.new_token("operate")
+    times = [condition["acknowledged"]["time"] for condition in api.post(many, {"ids": both})["conditions"]]
+    path = f"/v1/conditions/{both[0]}/acknowledge"
+    api.call("DELETE", path, token=colleague)
+    later = api.post(path, token=colleague)["acknowledged"]
+
+    refusal = api.call("DELETE", path, {"acknowledged_at": times[0]}, status=409)["detail"]
+    assert f"another acknowledgement, by operate at {later['time']}" in refusal
+    refusal = api.call("DELETE", many, {"ids": both, "acknowledged_at": times[:1]}, status=400)["detail"]
+    assert refusal == "acknowledged_at: must have one time for each of the ids"
+    kept, undone = api.call("DELETE", many, {"ids": both, "acknowledged_at": times})["conditions"]
+    assert (kept["acknowledged"], undone["acknowledged"]) == (later, None)
+    for _ in range(2):
+        assert api.call("DELETE", path, {"acknowledged_at": later["time"]})["acknowledged"] is None
+
+
 def notes_of(condition):
     return [(note["by"], note["note"]) for note in condition["notes"]]
 

@@ -29,11 +29,12 @@ export const severityCounts = (alarms, warnings) =>
     .join(" and ");
 
 /** Send the IDs in as many requests as needed. Return the conditions that were reached, and what failed. */
-async function sendAcknowledgements(method, ids, note) {
+async function sendAcknowledgements(method, ids, note, times) {
   const reached = [];
   try {
     for (let start = 0; start < ids.length; start += MAX_IDS) {
-      const json = { ids: ids.slice(start, start + MAX_IDS), note };
+      const part = (list) => list?.slice(start, start + MAX_IDS);
+      const json = { ids: part(ids), note, acknowledged_at: part(times) };
       reached.push(...(await api("v1/conditions/acknowledge", { method, json })).conditions);
     }
   } catch (error) {
@@ -49,8 +50,15 @@ async function sendAcknowledgements(method, ids, note) {
 
 export async function takeBack(conditions, onChange) {
   const ids = conditions.map((condition) => condition.id);
-  const { reached, failure } = await sendAcknowledgements("DELETE", ids);
-  showMessage(h("span", h("b", "Acknowledgement taken back: "), summary(reached)), failure);
+  const times = conditions.map((condition) => condition.acknowledged.time);
+  const { reached, failure } = await sendAcknowledgements("DELETE", ids, null, times);
+  const undone = reached.filter((condition) => !condition.acknowledged);
+  const kept = reached.filter((condition) => condition.acknowledged);
+  showMessage(
+    undone.length > 0 && h("span", h("b", "Acknowledgement taken back: "), summary(undone)),
+    kept.length > 0 && h("span", h("b", "Acknowledged again since, and not taken back: "), summary(kept)),
+    failure,
+  );
   await onChange(reached);
 }
 

@@ -44,6 +44,6 @@ export function gasHeadline(device, trend) {
     "div.stack",
     { "data-shows": reading && !isDerived && channelName(trend) },
     figures && h(device.flags.includes("silent") ? "div.values.outdated" : "div.values", figures),
-    trendFacts(trend),
+    trendFacts(trend, device.conditions),
   );
 }

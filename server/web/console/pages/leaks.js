@@ -13,7 +13,8 @@ const COLUMNS = ["Compartment", "Verdict", "Loss, with 95 % interval", "Reaches 
 const GROUPS = {
   below: ["Below threshold", "bad"],
   dropping: ["Sudden drops", "bad"],
-  leaking: ["Leaking", "bad"],
+  // As on the Fleet page. Most leaks are slow, and so are warnings. A fast one shows as an alarm in its row.
+  leaking: ["Leaking", "warn"],
   // This group has no warning colour, because it includes the decommissioned compartments.
   unjudged: ["No verdict"],
   tight: ["Tight", "good"],
@@ -37,10 +38,30 @@ function requestsForRecords(trend) {
   ];
 }
 
+/** Load all active leak conditions of the devices with the tag. */
+async function loadLeakConditions(tag, after) {
+  const query = { kind: "leak", active: "true", tag, after, limit: 1000 };
+  const { conditions, next } = await api("v1/conditions", { query });
+  return next ? [...conditions, ...(await loadLeakConditions(tag, next))] : conditions;
+}
+
+/** Load a page of compartments, each with its active leak `conditions`. */
+async function loadCompartments(query) {
+  const [page, active] = await Promise.all([api("v1/leaks", { query }), loadLeakConditions(query.tag)]);
+  const withConditions = (trend) => ({
+    ...trend,
+    conditions: active.filter(({ device }) => device === trend.device),
+  });
+  return { ...page, compartments: page.compartments.map(withConditions) };
+}
+
 function row(trend) {
   return [
     [deviceLink(trend.device, trend.name), !trend.decommissioned_at && requestsForRecords(trend)],
-    [verdict(trend), (trend.group === "unjudged" || trend.out_of_date) && h("small", sentence(trend.reason))],
+    [
+      verdict(trend, trend.conditions),
+      (trend.group === "unjudged" || trend.out_of_date) && h("small", sentence(trend.reason)),
+    ],
     loss(trend),
     thresholdForecast(trend),
   ];
@@ -60,9 +81,7 @@ export default function leaks({ query, signal }) {
     signal,
     15,
     () =>
-      api("v1/leaks", {
-        query: { group: params.group, tag: params.tag, offset: filters.offset(), limit: PAGE_SIZE },
-      }),
+      loadCompartments({ group: params.group, tag: params.tag, offset: filters.offset(), limit: PAGE_SIZE }),
     (page) => [
       h(
         "div.tiles",

@@ -48,6 +48,7 @@ function verdict(situation) {
     found.length > 1 && h("div.row", found.slice(1).map(link)),
     !found.length &&
       h("p.if-current", `Watching ${pluralize(inService, "device")}, with no alarm or warning.`),
+    situation.caveat && h("small", situation.caveat),
   );
 }
 

@@ -55,7 +55,7 @@ function alarmBoard(tag) {
     const { shown, position } = currentPage(inTurn, ALARMS_PER_PAGE);
     const rows = shown.map((condition) => ({ condition, age: timeSince(condition.raised_at) }));
     const faults = systemAlarms.length + situation.newFaults.length;
-    return { found: findings(situation), counts, faults, left, rows, position };
+    return { found: findings(situation), caveat: situation.caveat, counts, faults, left, rows, position };
   }
   const row = ({ condition, age }) =>
     h(
@@ -67,13 +67,14 @@ function alarmBoard(tag) {
       h("p", sentence(condition.message)),
     );
   const finding = ([tone, text]) => h(`p.shape.${tone}`, text);
-  const draw = ({ found, counts, faults, left, rows, position }) => [
+  const draw = ({ found, caveat, counts, faults, left, rows, position }) => [
     headline(found),
     rows.length ? h("ul.wall-alarms", rows.map(row)) : h("div.wall-findings", found.slice(1).map(finding)),
     footer(
       `Active: ${pluralize(activeCount(counts, "alarm"), "alarm")}, ${pluralize(activeCount(counts, "warning"), "warning")}`,
       faults > 0 && `${pluralize(faults, "fault")} of the service`,
       position,
+      !rows.length && caveat,
       left > 0 && `${left.toLocaleString("en")} more ${left === 1 ? "does" : "do"} not fit`,
     ),
   ];

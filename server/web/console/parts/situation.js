@@ -6,6 +6,8 @@ import families from "../families.js";
 import { pluralize } from "../format.js";
 
 const SLOW_MS = 10_000;
+/** Each device is a few kilobytes, so a large fleet cannot be loaded every few seconds. */
+const MAX_CHECKED = 50;
 
 const are = (count, noun) => `${pluralize(count, noun)} ${count === 1 ? "is" : "are"}`;
 export const activeCount = (counts, severity) =>
@@ -32,7 +34,9 @@ export function situationLoader(tag, query) {
   const machines = seldom(() => api("v1/machines/states", { query: { tag } }));
   // The fleet's counts cannot tell whether a device that was heard has also sent values. One that has not is
   // soon among those that were heard longest ago.
-  const quietest = seldom(() => api("v1/fleet", { query: { tag, retired: "false", sort: "last_seen" } }));
+  const quietest = seldom(() =>
+    api("v1/fleet", { query: { tag, retired: "false", sort: "last_seen", limit: MAX_CHECKED } }),
+  );
   return async () => {
     const [listed, system, status, { counts: fleet }] = await Promise.all([
       conditions({ tag, ...query }),
@@ -40,7 +44,7 @@ export function situationLoader(tag, query) {
       api("v1/status"),
       api("v1/fleet", { query: { tag, limit: 1 } }),
     ]);
-    const [{ machines: all }, { devices }] = await Promise.all([machines(fleet), quietest(fleet)]);
+    const [{ machines: all }, { devices, total }] = await Promise.all([machines(fleet), quietest(fleet)]);
     const groups = devices.filter((device) => device.network?.multicast);
     const counts = structuredClone(listed.counts);
     for (const state of Object.keys(counts)) counts[state].alarm += system.counts[state].alarm;
@@ -61,6 +65,11 @@ export function situationLoader(tag, query) {
       unreported: devices
         .filter((device) => !device.flags.length && !families[device.family].hasReported(device))
         .map(({ id, tags }) => ({ id, tags })),
+      /** What to tell the user if `unreported` does not cover all devices. */
+      caveat:
+        total > devices.length &&
+        `Alarms, warnings and silence are checked on all ${pluralize(total, "device")}. ` +
+          `Only the ${devices.length} that were heard longest ago are checked for “no values yet”.`,
     };
   };
 }

@@ -40,6 +40,8 @@ def test_the_first_page_says_all_is_well_only_when_the_data_shows_it(process, pa
         "document.body.toggleAttribute('data-outdated', true) && document.querySelector('main').innerText"
     )
 
+    expect(page.locator(".verdict")).not_to_contain_text("Only the")
+
     raise_on(first, "warning")
     shows("1 warning is active")
     raise_on(second)
@@ -51,6 +53,10 @@ def test_the_first_page_says_all_is_well_only_when_the_data_shows_it(process, pa
     expect(verdict).to_have_text("1 alarm is still active")
     expect(sites.first).to_have_attribute("data-tone", "bad")
     expect(page).to_have_title("Overview · fieldcodec")
+    for number in range(48):
+        api.put(f"/v1/devices/spare-{number}", {"codec": "gd20w"})
+    poll_now(page)
+    expect(page.locator(".verdict")).to_contain_text("all 51 devices. Only the 50 that were heard longest")
 
     page.goto(f"{api.url}/#/fleet?group=site")
     sites.first.click()

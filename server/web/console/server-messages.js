@@ -27,6 +27,12 @@ export function splitCommandError(message) {
 /** Return the name of the field that an error such as "low_threshold.value: ..." starts with. */
 export const fieldOfError = (message) => message.split(/[.:[]/)[0];
 
+/** Return the ID that an error refuses as a device ID. Such an error does not name its place in a link. */
+export const refusedDeviceId = (message) =>
+  message.match(
+    /^(?:the device ID )?(['"])(.*)\1 (?:is not a device ID|has \d+ hex|is used \d+ times)/s,
+  )?.[2];
+
 /** Matches the words of an error that may be keys of a table. */
 export const KEY_IN_ERROR = /\b[a-z]+(_[a-z]+)+\b|(?<=because )\w+(?= has changed)/g;
 

@@ -4,6 +4,7 @@
 import { api, userError } from "../api.js";
 import { card, fill, h, select } from "../dom.js";
 import { lorawanCodecs } from "../parts/lorawan-codecs.js";
+import { refusedDeviceId } from "../server-messages.js";
 import { labelled, rowList, tableFields, tracked } from "./controls.js";
 import { consoleUrl } from "./own-address.js";
 import { COMMON_KEYS, OUTPUT_KINDS } from "./words.js";
@@ -83,7 +84,21 @@ function deviceList(schemas, devices, isForFile) {
   }
   const row = (table = {}) =>
     byChoice({ label: "Driver", options, chosen: table.driver, table, carried: ["id", "name"] }, make);
-  return rowList(devices, "device", (table) => tracked(row(table), table));
+  const rows = rowList(devices, "device", (table) => tracked(row(table), table));
+  function showError(text) {
+    const refused = refusedDeviceId(text);
+    if (refused === undefined) return rows.showError(text.replace(/^devices/, ""));
+    return rows.showError(`[${indexOfId(rows.read(), refused)}].id: ${text}`);
+  }
+  return { ...rows, showError };
+}
+
+/** Return the index of the last device with the ID that an error quotes, or -1. */
+function indexOfId(devices, quoted) {
+  const exact = devices.findLastIndex(({ id }) => id === quoted);
+  // The service shortens a long ID, escapes some characters, and writes an EUI in its own way.
+  const bare = (id = "") => id.slice(0, 100).toLowerCase().replace(/\W/g, "");
+  return exact >= 0 ? exact : devices.findLastIndex(({ id }) => bare(id) === bare(quoted));
 }
 
 function databaseForm({ omit, ...spec }) {
@@ -110,7 +125,7 @@ function linkForm(schemas, table, { isNew, isForFile }) {
       element: h("div.stack", own.element, h("h2", "Devices on this link"), devices.element),
       readKeys: own.readKeys,
       read: () => ({ ...own.read(), devices: devices.read() ?? [] }),
-      showError: (text) => own.showError(text) || devices.showError(text.replace(/^devices/, "")),
+      showError: (text) => own.showError(text) || devices.showError(text),
     };
   }
   const options = [

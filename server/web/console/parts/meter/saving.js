@@ -26,8 +26,9 @@ function unused(base, taken) {
 async function newId(name, links) {
   const letters = name.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
   const words = letters.slice(0, MAX_ID_LENGTH).match(/[a-z0-9]+/g) ?? [];
-  // An ID that has only hex digits could be taken for an EUI.
-  const base = (/[g-z]/.test(words.join("")) ? words : ["meter", ...words]).join("-");
+  // An ID that has only hex digits, with or without an EUI's prefix, could be taken for an EUI.
+  const isLikeEui = /^(0x|eui)?[0-9a-f]*$/.test(words.join(""));
+  const base = (isLikeEui ? ["meter", ...words] : words).join("-");
   const configured = links.flatMap(({ table }) => table.devices ?? []);
   return unused(
     base,

@@ -10,6 +10,7 @@ import { drawMenu, mayOpen, showState } from "./navigation.js";
 import { FIRST_PAGE, PAGES } from "./pages.js";
 import { signIn } from "./pages/sign-in.js";
 import { drawCaller, firstUserNotice } from "./parts/caller.js";
+import { mayLeave } from "./unsaved.js";
 
 const main = document.querySelector("main");
 /** How far each page was scrolled when it was left, by its URL. */
@@ -17,6 +18,8 @@ const scrollPositions = new Map();
 let pageController = new AbortController();
 let isSessionKnown = false;
 let hasImportFailed = false;
+/** The URL of the page that is still shown, while the browser goes back to it. */
+let returnUrl = null;
 
 const notAllowed = (title) => [
   heading(title),
@@ -83,9 +86,23 @@ function showLoading() {
   history.replaceState({ ...history.state, wasShown: true }, "");
 }
 
-function onHashChange({ oldURL }) {
+/** Undo a change of the address, which a page cannot prevent. The page itself is not drawn again. */
+function stayAt(url) {
+  // Back has left the page's entry in the history, so it gets a new one. A link has added an entry instead.
+  if (history.state?.wasShown) history.pushState({ wasShown: true }, "", url);
+  else {
+    returnUrl = url;
+    history.back();
+  }
+}
+
+function onHashChange({ oldURL, newURL }) {
   // An event without `oldURL` asks to draw the same page again. Its old content stays until the new is ready.
   if (!oldURL) return showPage();
+  const hasReturned = newURL === returnUrl;
+  returnUrl = null;
+  if (hasReturned) return null;
+  if (!mayLeave()) return stayAt(oldURL);
   scrollPositions.set(oldURL, scrollY);
   const scrollPosition = history.state?.wasShown ? scrollPositions.get(location.href) : 0;
   showLoading();

@@ -6,6 +6,7 @@ import { ago, byName, channelStep, humanize, rounded, summarize } from "../../fo
 import { live } from "../../live.js";
 import { changedEntries, isSame } from "../../parts/changes.js";
 import { commandList } from "../../parts/command-list.js";
+import { guarded } from "../../unsaved.js";
 import { allChannels, asDesired, commandOptions, loadUpcoming } from "./commands.js";
 
 function rows({ desired, reported, sources }, device) {
@@ -103,7 +104,7 @@ async function editor(device, onSaved) {
       channels: allChannels([]).map(({ channel }) => ({ channel, enabled: null, alarms: null })),
     }).then(onSaved);
   return [
-    list.element,
+    guarded(list.element),
     feedback,
     h(
       "div.row",

@@ -5,6 +5,7 @@ import { actionButton, card, fill, h, muted, notice, select, table } from "../..
 import { dateTime, humanize } from "../../format.js";
 import { changeDevice } from "../../parts/changes.js";
 import { suggestsRedecode } from "../../server-messages.js";
+import { forgetEdits, guarded } from "../../unsaved.js";
 import { allChannels } from "./commands.js";
 
 const MEASURANDS = [
@@ -78,9 +79,10 @@ export function ranges(device) {
 
   async function save() {
     const edited = rows.filter((row) => row.inputs.some((input) => input.value !== input.defaultValue));
-    if (!edited.length) return fill(feedback, notice("info", "Nothing was changed."));
-    const { warnings } = await changeDevice(device.id, { channels: edited.map(readRow) });
-    if (!warnings.some(suggestsRedecode)) return onSaved();
+    const saved = edited.length > 0 && (await changeDevice(device.id, { channels: edited.map(readRow) }));
+    forgetEdits(form);
+    if (!saved) return fill(feedback, notice("info", "Nothing was changed."));
+    if (!saved.warnings.some(suggestsRedecode)) return onSaved();
     for (const input of edited.flatMap((row) => row.inputs)) input.defaultValue = input.value;
     const redecode = () => api(devicePath(device.id, "/redecode"), { json: {} }).then(onSaved);
     const failure = h("div");
@@ -102,19 +104,15 @@ export function ranges(device) {
     );
   }
 
+  const cellsOf = (row) => [`Channel\u00a0${row.channel}`, ...row.inputs, source(row.known)];
+  const form = h("div.ranges", table(COLUMNS, rows.map(cellsOf)));
   return card(
     "Ranges",
     h(
       "p.muted",
       "The sensor reports its ranges only when it joins. A range set here also fills in readings that have no value.",
     ),
-    h(
-      "div.ranges",
-      table(
-        COLUMNS,
-        rows.map((row) => [`Channel\u00a0${row.channel}`, ...row.inputs, source(row.known)]),
-      ),
-    ),
+    guarded(form),
     feedback,
     h("div.row", actionButton("Save ranges", save, feedback)),
   );

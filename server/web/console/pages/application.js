@@ -11,6 +11,7 @@ import { consoleUrl, isLocalUrl } from "../setup/own-address.js";
 import { isSame } from "../setup/schemas.js";
 import { pageOf } from "../setup/stored.js";
 import { moreSettings } from "../setup/table-forms.js";
+import { forgetEdits, guarded } from "../unsaved.js";
 
 const TEXT = { type: "string" };
 const SERVERS = {
@@ -150,7 +151,7 @@ export default async function application({ query, signal }) {
   const { title, other } = SERVERS[kind];
   const [{ enabled }, codecs] = await Promise.all([api("v1/settings"), lorawanCodecs()]);
   if (!enabled) return turnedOffPage(`Connect ${title}`, "network_servers");
-  const page = h("div.stack.setup-form");
+  const page = guarded(h("div.stack.setup-form"));
 
   /** Add a step with a button. `next()` returns the following step, which goes when this one is changed. */
   function step(stepTitle, body, form, label, next) {
@@ -180,6 +181,7 @@ export default async function application({ query, signal }) {
   async function apply(request) {
     const { webhooks: before } = await api("v1/status");
     const done = await api("v1/connect/apply", { json: request });
+    forgetEdits(page);
     const entry = { name: done.network_server.name, source: "store", table: {} };
     fill(
       page,

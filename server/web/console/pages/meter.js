@@ -11,6 +11,7 @@ import { correctionControls, testSummary, valueTable } from "../parts/meter/test
 import { Upload, withoutList } from "../parts/meter/upload.js";
 import { editableRows } from "../parts/rows.js";
 import { tagForm } from "../parts/settings.js";
+import { forgetEdits, guarded } from "../unsaved.js";
 
 const POLL_PERIODS_S = [1, 2, 5, 10, 30, 60, 300, 900];
 const NEW_METER = { id: "new-meter", driver: "modbus", poll_s: 10 };
@@ -141,6 +142,7 @@ function meterForm(links, startLink, saved, signal) {
       refuse(unit, `${twin.name ?? twin.id} already has this unit ID on this line.`);
     if (saved) await changeMeter(saved, { link, device });
     const id = saved ? device.id : await addMeter(link, device);
+    forgetEdits(form);
     const hasAppeared = await meterAppears(id, gotValues(reply));
     if (signal.aborted) return;
     if (hasAppeared) location.hash = `#/device/${encodeURIComponent(id)}`;
@@ -155,6 +157,7 @@ function meterForm(links, startLink, saved, signal) {
   async function remove() {
     if (!confirm(`Stop reading ${start.name ?? start.id}? Its past values are kept.`)) return;
     await removeMeter(saved);
+    forgetEdits(form);
     finish(
       "The meter is no longer read. Its past values are still on ",
       deviceLink(start.id, "its page"),
@@ -182,7 +185,7 @@ function meterForm(links, startLink, saved, signal) {
   // After an edit, the first examination no longer shows the meter as it is saved.
   form.addEventListener("input", () => (savedRequest ??= ""));
   upload.examine();
-  return [heading(saved ? `Change ${start.name ?? start.id}` : "Add a meter"), form];
+  return [heading(saved ? `Change ${start.name ?? start.id}` : "Add a meter"), guarded(form)];
 }
 
 /** Build the card with the name, the interval and the tags. `read()` returns their keys. */

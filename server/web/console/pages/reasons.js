@@ -4,6 +4,7 @@ import { api, userError } from "../api.js";
 import { actionButton, card, field, h, heading, muted } from "../dom.js";
 import { changedEntries } from "../parts/changes.js";
 import { editableRows } from "../parts/rows.js";
+import { cancelLink, forgetEdits, guarded } from "../unsaved.js";
 
 const SETTINGS = "v1/machines/settings";
 const MAX_NAME_LENGTH = 64;
@@ -73,17 +74,14 @@ export default async function reasonsPage() {
       current = candidates;
     }
     await api(SETTINGS, { method: "PUT", json: { sites: current } });
+    forgetEdits();
     location.hash = "#/stops";
   }
   return [
     heading("Reasons for stops"),
     muted("A new name also shows on past stops. If you remove a reason, its stops keep it."),
-    forms.map((form) => form.element),
+    forms.map((form) => guarded(form.element)),
     feedback,
-    h(
-      "div.row",
-      actionButton("Save", save, feedback, { primary: true }),
-      h("a.button", { href: "#/stops" }, "Cancel"),
-    ),
+    h("div.row", actionButton("Save", save, feedback, { primary: true }), cancelLink("#/stops")),
   ];
 }

@@ -22,6 +22,7 @@ import { devicePicker } from "../parts/device-picker.js";
 import { scriptResult } from "../parts/script-result.js";
 import { rulesEditor } from "../parts/script-rules.js";
 import { suggestsRedecode } from "../server-messages.js";
+import { forgetEdits, guarded } from "../unsaved.js";
 
 const DEBOUNCE_MS = 400;
 
@@ -175,6 +176,7 @@ export default async function scriptPage({ id, query, signal }) {
     const [json, sent] = [changesOf(settings(), lastSaved), snapshot(settings())];
     const saved = await api(codecPath(wanted), { method: "PUT", json });
     if (id) lastSaved = sent;
+    forgetEdits();
     const testDevice = device && (await api(devicePath(device)));
     const use = () =>
       changeDevice(testDevice.id, { codec: saved.name }).then(
@@ -204,6 +206,7 @@ export default async function scriptPage({ id, query, signal }) {
     )
       return;
     await api(codecPath(id), { method: "DELETE" });
+    forgetEdits();
     location.hash = "#/scripts";
   }
 
@@ -233,25 +236,27 @@ export default async function scriptPage({ id, query, signal }) {
     topFeedback,
     h(
       "div.columns",
-      card(
-        null,
-        h(
-          "div.row",
-          field("Name", name),
-          field("Title", title),
-          versions?.length > 1 &&
-            field("Start from version", select(versions, known.version, { onchange: showVersion })),
-        ),
-        h(
-          "div.stack",
-          retestOnInput,
-          field("Script", source),
-          field("Or upload a file", uploadTo(source)),
+      guarded(
+        card(
+          null,
           h(
-            "details",
-            { open: Boolean(stored?.encoder) },
-            h("summary", "The vendor's encoder is a second file"),
-            h("div.stack", field("Encoder", encoder), field("Or upload the encoder", uploadTo(encoder))),
+            "div.row",
+            field("Name", name),
+            field("Title", title),
+            versions?.length > 1 &&
+              field("Start from version", select(versions, known.version, { onchange: showVersion })),
+          ),
+          h(
+            "div.stack",
+            retestOnInput,
+            field("Script", source),
+            field("Or upload a file", uploadTo(source)),
+            h(
+              "details",
+              { open: Boolean(stored?.encoder) },
+              h("summary", "The vendor's encoder is a second file"),
+              h("div.stack", field("Encoder", encoder), field("Or upload the encoder", uploadTo(encoder))),
+            ),
           ),
         ),
       ),
@@ -266,7 +271,7 @@ export default async function scriptPage({ id, query, signal }) {
         testResults,
       ),
     ),
-    rules.element,
+    guarded(rules.element),
     h("div.stack.save-bar", feedback, h("div.row", actionButton("Save", save, feedback, { primary: true }))),
   ];
 }

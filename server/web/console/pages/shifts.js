@@ -5,6 +5,7 @@ import { actionButton, card, h, heading, muted } from "../dom.js";
 import { changedEntries, isEmpty } from "../parts/changes.js";
 import { editableRows } from "../parts/rows.js";
 import { siteForm } from "../parts/sites.js";
+import { cancelLink, forgetEdits, guarded } from "../unsaved.js";
 
 export default async function shifts() {
   const { sites } = await api("v1/machines/settings");
@@ -35,6 +36,7 @@ export default async function shifts() {
     const added = rows.filter((row) => isNewRow(row) || (isGone(row) && !isEmpty(row.changes)));
     const json = { sites: [...kept, ...added.map((row) => row.entered)] };
     await api("v1/machines/settings", { method: "PUT", json });
+    forgetEdits();
     location.hash = "#/machines";
   }
   return [
@@ -44,9 +46,9 @@ export default async function shifts() {
       muted(
         "These settings also apply to past data. A shift that ends before it starts runs into the next day.",
       ),
-      forms.element,
+      guarded(forms.element),
       feedback,
-      h("div.row", actionButton("Save", save, feedback, { primary: true })),
+      h("div.row", actionButton("Save", save, feedback, { primary: true }), cancelLink("#/machines")),
     ),
   ];
 }

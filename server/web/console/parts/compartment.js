@@ -16,6 +16,7 @@ import {
 } from "../dom.js";
 import { dayStart, sentence } from "../format.js";
 import { live } from "../live.js";
+import { forgetEdits, guarded } from "../unsaved.js";
 import { changeDevice } from "./changes.js";
 import { estimate, mass } from "./gas-figures.js";
 import { gasRecords } from "./gas-records.js";
@@ -40,21 +41,20 @@ function settings(device, onSaved) {
     const changes = SETTINGS.map(([key, label], index) => [key, readNumber(inputs[index], label)]).filter(
       ([key, value]) => value !== (device.compartment[key] ?? null),
     );
-    if (!changes.length) return fill(feedback, notice("info", "Nothing was changed."));
     const json = { compartment: Object.fromEntries(changes) };
-    await changeDevice(device.id, json);
+    if (changes.length) await changeDevice(device.id, json);
+    forgetEdits(form);
+    if (!changes.length) return fill(feedback, notice("info", "Nothing was changed."));
     Object.assign(device.compartment, json.compartment);
     onSaved();
     return fill(feedback, notice("good", "Saved."));
   }
-  return [
-    h(
-      "div.row.bottom",
-      SETTINGS.map(([, label], index) => field(label, inputs[index])),
-      actionButton("Save compartment", save, feedback),
-    ),
-    feedback,
-  ];
+  const form = h(
+    "div.row.bottom",
+    SETTINGS.map(([, label], index) => field(label, inputs[index])),
+    actionButton("Save compartment", save, feedback),
+  );
+  return [guarded(form), feedback];
 }
 
 function comparison({ devices: [account] }) {

@@ -4,6 +4,7 @@ import { api, devicePath, session } from "../api.js";
 import { actionButton, card, field, fill, h, muted, notice, table } from "../dom.js";
 import { duration, exactQuantity, humanize, pluralize, sentence, valueLabel } from "../format.js";
 import { live } from "../live.js";
+import { guarded } from "../unsaved.js";
 import { changedEntries, isEmpty } from "./changes.js";
 import { fieldError } from "./field-error.js";
 import { limitForm } from "./limit-form.js";
@@ -66,7 +67,7 @@ function limitEditor({ prepare, put, refresh }) {
       holder,
       h("h3", old ? "Change the limit" : "New limit", ownTag && ` for ${ownTag}`),
       controls,
-      form.element,
+      guarded(form.element),
       h(
         "div.row",
         actionButton("Save limit", submit, feedback, { primary: true }),

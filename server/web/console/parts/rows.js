@@ -11,6 +11,7 @@ export function editableRows(items, form, noun, blank) {
     function remove() {
       rows.delete(row);
       row.remove();
+      list.dispatchEvent(new Event("input", { bubbles: true }));
     }
     const row = h(
       "div.row.bottom",

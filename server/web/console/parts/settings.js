@@ -3,6 +3,7 @@
 import { api, devicePath, session, userError } from "../api.js";
 import { actionButton, card, field, fill, h, notice, select } from "../dom.js";
 import { byName } from "../format.js";
+import { forgetEdits, guarded } from "../unsaved.js";
 import { changeDevice, changedEntries, isEmpty } from "./changes.js";
 import { durationInput } from "./duration.js";
 import { fieldError, optionalNumber } from "./field-error.js";
@@ -86,6 +87,7 @@ function retirementCard(device, onSaved) {
   async function remove() {
     if (!confirm(`Permanently delete ${device.name ?? device.id} and all its history?`)) return;
     await api(devicePath(device.id), { method: "DELETE", query: { confirm: "true" } });
+    forgetEdits();
     location.hash = "#/fleet";
   }
   return card(
@@ -103,7 +105,7 @@ function retirementCard(device, onSaved) {
 /** Build the tab. `onSaved` gets the device after each change. */
 export async function settings(device, onSaved) {
   const { codecs } = await api("v1/codecs");
-  const [holder, feedback] = [h("div.stack"), h("div", { role: "status" })];
+  const [holder, feedback] = [guarded(h("div.stack")), h("div", { role: "status" })];
   let form;
   function show(current) {
     form = settingsForm(current, codecs);
@@ -111,8 +113,9 @@ export async function settings(device, onSaved) {
   }
   async function save() {
     const json = form.changes();
-    if (isEmpty(json)) return fill(feedback, notice("info", "Nothing was changed."));
-    const saved = await changeDevice(device.id, json);
+    const saved = !isEmpty(json) && (await changeDevice(device.id, json));
+    forgetEdits(holder);
+    if (!saved) return fill(feedback, notice("info", "Nothing was changed."));
     show(saved);
     fill(feedback, savedNotice(saved, json.tag_changes));
     return onSaved(saved);

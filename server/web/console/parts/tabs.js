@@ -3,6 +3,7 @@
 import { readAddress, updateQuery } from "../address.js";
 import { fill, h } from "../dom.js";
 import { live } from "../live.js";
+import { mayLeave } from "../unsaved.js";
 
 /**
  * Build tabs from `{key: {label, draw}}`. Falsy entries are skipped.
@@ -40,6 +41,7 @@ export function tabs(signal, definitions) {
   }
 
   function open(key) {
+    if (!mayLeave(panel)) return;
     updateQuery({ tab: key === keys[0] ? null : key });
     show(key);
   }

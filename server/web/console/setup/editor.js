@@ -4,6 +4,7 @@ import { api, userError } from "../api.js";
 import { actionButton, fill, h, heading, notice } from "../dom.js";
 import { sentence } from "../format.js";
 import { separateErrors } from "../server-messages.js";
+import { cancelLink, forgetEdits, guarded } from "../unsaved.js";
 import { clearErrors } from "./controls.js";
 import { isSame } from "./schemas.js";
 import { settingPath, testTable, turnedOffNotice } from "./stored.js";
@@ -75,6 +76,7 @@ export function editor(kind, entry, form, testLabel = "Test") {
   async function save() {
     const table = await readTable();
     await api(settingPath(kind, table.name), { method: "PUT", json: table });
+    forgetEdits();
     location.hash = `#/settings?${new URLSearchParams({ saved: table.name })}`;
   }
   const button = (label, work, primary) =>
@@ -88,8 +90,8 @@ export function editor(kind, entry, form, testLabel = "Test") {
     // The result of a test is about the values that it was made with.
     { oninput: () => feedback.querySelector(".good") && fill(feedback), onkeydown: enterPresses(saveButton) },
     entry?.error && notice("bad", `It is not running. ${sentence(entry.error)}`),
-    form.element,
+    guarded(form.element),
     feedback,
-    h("div.row", saveButton, button(testLabel, test), h("a.button", { href: "#/settings" }, "Cancel")),
+    h("div.row", saveButton, button(testLabel, test), cancelLink("#/settings")),
   );
 }

@@ -5,7 +5,7 @@ import re
 from playwright.sync_api import expect
 
 from tests.support.accessibility import violations
-from tests.support.console import click, upload_list
+from tests.support.console import accept_dialogs, click, upload_list
 from tests.support.modbus_server import pymodbus_server
 from tests.support.register_lists import ROWS, VALUES, as_workbook, meter_table, meter_unit
 
@@ -26,7 +26,7 @@ def test_from_a_vendors_workbook_to_first_values(process, page, sign_in):
         api = process.start()
         sign_in(api)
         page.goto(f"{api.url}/#/meter")
-        page.get_by_label("Name", exact=True).fill("Pump room")
+        page.get_by_label("Name", exact=True).fill("EUI 70b3d5e75e00a0")  # It must not give a bad ID.
         click(page, "Add tag")
         page.get_by_label("Tag", exact=True).fill("site")
         page.get_by_label("Tag value").fill("north")
@@ -78,9 +78,9 @@ def test_from_a_vendors_workbook_to_first_values(process, page, sign_in):
         server.put(7, 4, 4, temperature)
 
         click(page, "Save meter")
-        expect(page.get_by_role("heading", name="Pump room", level=1)).to_be_visible()
+        expect(page.get_by_role("heading", name="EUI 70b3d5e75e00a0", level=1)).to_be_visible()
         shows(page, "230.5")
-        values = api.device("pump-room")["state"]["values"]
+        values = api.device("meter-eui-70b3d5e75e00a0")["state"]["values"]
         assert {name: value["value"] for name, value in values.items()} == VALUES
         assert len(api.get("/v1/devices?tag=site=north")["devices"]) == 1
 
@@ -137,9 +137,11 @@ def test_a_second_meter_on_a_serial_line_is_added_changed_and_removed(process, p
         shows(page, "The list gives 1 value.")
         click(page, "Test read")
         expect(page.locator("td strong", has_text="230.5")).to_be_visible()
+        questions = accept_dialogs(page)
         page.goto(f"{api.url}/#/settings")
+        expect(page.get_by_role("heading", name="Settings", level=1)).to_be_visible()
+        assert questions == ["Your changes are not saved. Leave, and lose them?"]
 
-        page.on("dialog", lambda dialog: dialog.accept())
         for device, left in (("first", [1]), ("first-2", [])):
             page.goto(f"{api.url}/#/meter/line?device={device}")
             click(page, "Remove meter")

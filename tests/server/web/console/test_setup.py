@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from tests.support import bodies
 from tests.support.accessibility import DESKTOP, PHONE, problems_of
 from tests.support.admin_apis import KEY, ChirpStackApi
-from tests.support.console import click, fill_in
+from tests.support.console import accept_dialogs, click, fill_in, open_page
 from tests.support.mail import Mailbox, login_options
 from tests.support.ports import free_port
 from tests.support.register_lists import map_content
@@ -165,6 +165,20 @@ def test_the_general_forms_edit_nested_keys_and_drop_nothing(process, page, sign
         expect(page.get_by_text("The receiver accepted")).to_be_visible()
         assert receiver.requests[-1][1]["X-Key"] == "s3cret"
 
+    # The form is not saved. It stays as it is unless the user agrees to lose it.
+    address = page.url
+    for leave in (lambda: open_page(page, "Fleet"), lambda: page.evaluate("history.back()")):
+        with page.expect_event("dialog") as asked:
+            page.once("dialog", lambda question: question.dismiss())
+            leave()
+        assert "not saved" in asked.value.message
+        expect(page).to_have_url(address)
+        expect(page.get_by_label("Content")).to_have_value("readings")
+    questions = accept_dialogs(page)
+    page.evaluate("history.back()")
+    expect(page.get_by_role("row", name="historian")).to_be_visible()
+    assert len(questions) == 1
+
     page.goto(f"{api.url}/#/setting/outputs")
     fill_in(page, {"Name": "A&B", "Broker address": f"mqtt://127.0.0.1:{free_port()}"})
     click(page, "Save")
@@ -194,7 +208,15 @@ def test_the_general_forms_edit_nested_keys_and_drop_nothing(process, page, sign
     expect(page.get_by_label("Unit ID").last).to_have_accessible_description("Must be 0 to 255.")
     check_looks(page)
     fill_in(page, {"Unit ID": 2})
+    refused = {"meter 2": "is not a device ID", "70b3d5e75e00a0": "14 hex digits", "meter-1": "used 2 times"}
+    for device_id, reason in refused.items():
+        fill_in(page, {"Device ID": device_id})
+        click(page, "Save")
+        expect(page.get_by_label("Device ID").last).to_have_accessible_description(re.compile(reason))
+    fill_in(page, {"Device ID": "meter-2"})
+    questions.clear()
     save(page)
+    assert questions == []
     added = {"id": "meter-2", "driver": "modbus", "unit": 2, "map_content": meter["map_content"]}
     assert api.get("/v1/settings/links/hall") == link | {"devices": [meter | {"name": "Main meter"}, added]}
 

@@ -25,8 +25,9 @@ def test_from_the_leaks_page_to_a_refill_and_the_account(process, page, sign_in)
     expect(page.locator(".badge.good")).to_have_count(0)
     page.get_by_role("button", name="Leaking").click()
     expect(first).to_contain_text("Record the refill of")
-    (leak,) = api.get(f"/v1/conditions?active=true&kind=leak&device={leaky.id}")["conditions"]
+    (leak,) = until(lambda: api.get(f"/v1/conditions?active=true&kind=leak&device={leaky.id}")["conditions"])
     assert leak["severity"] == "warning"
+    page.reload()
     expect(first.locator(".badge.warn")).to_have_text("Warning: Leaking")
     expect(first.locator(".badge.bad")).to_have_count(0)
 

@@ -4,6 +4,7 @@ import { api, devicePath, parseJson, queryString, session, userError } from "../
 import { actionButton, card, field, fill, h, muted, notice } from "../../dom.js";
 import { changeDevice, changedEntries, isEmpty } from "../../parts/changes.js";
 import { editableRows } from "../../parts/rows.js";
+import { forgetEdits, guarded } from "../../unsaved.js";
 import plain from "../plain/family.js";
 
 /** Build the row of one variable. A value keeps its type, and a new one is text. */
@@ -25,7 +26,7 @@ function variableForm([name = "", value = ""]) {
 }
 
 function variables(device) {
-  const [holder, feedback] = [h("div"), h("div")];
+  const [holder, feedback] = [guarded(h("div")), h("div")];
   let rows;
   let stored;
   function show(current) {
@@ -39,8 +40,9 @@ function variables(device) {
     if (entered.some(([name]) => !name)) throw userError("Each variable needs a name.");
     if (new Map(entered).size < entered.length) throw userError("Two variables have the same name.");
     const changes = changedEntries(stored, Object.fromEntries(entered));
+    if (!isEmpty(changes)) show(await changeDevice(device.id, { variable_changes: changes }));
+    forgetEdits(holder);
     if (isEmpty(changes)) return fill(feedback, notice("info", "Nothing was changed."));
-    show(await changeDevice(device.id, { variable_changes: changes }));
     return fill(
       feedback,
       notice(

@@ -1,7 +1,7 @@
 // The Gas account page: the estimated loss of gas in a period, for each compartment and in total.
 
 import { api, download, session } from "../api.js";
-import { actionButton, card, emptyState, field, h, heading, notice, pager, select, table } from "../dom.js";
+import { actionButton, card, emptyState, field, h, heading, notice, pager, select } from "../dom.js";
 import { dayStart, humanize } from "../format.js";
 import { live } from "../live.js";
 import { closePeriod, closedPeriods } from "../parts/closed-periods.js";
@@ -10,6 +10,7 @@ import {
   FIGURES,
   compartmentLink,
   compartmentRow,
+  figureTable,
   totalRow,
 } from "../parts/gas-figures.js";
 import { checkDates, loadTags, reportFilters } from "../parts/report-filters.js";
@@ -42,10 +43,14 @@ export default async function account({ query, signal }) {
     ];
     return [
       pending > 0 && notice("warn", `Sensors whose latest readings are not counted yet: ${pending}.`),
-      card("Totals", table(["Group", ...FIGURES], totals), h("small", `Lost and CO₂ equivalent: ${note}`)),
+      card(
+        "Totals",
+        figureTable(["Group", ...FIGURES], totals),
+        h("small", `Lost and CO₂ equivalent: ${note}`),
+      ),
       card(
         "Compartments",
-        table(COMPARTMENT_COLUMNS, devices.slice(first, first + PAGE_SIZE).map(row)),
+        figureTable(COMPARTMENT_COLUMNS, devices.slice(first, first + PAGE_SIZE).map(row)),
         pager(first, PAGE_SIZE, devices.length, (offset) => filters.change({ offset })),
       ),
     ];

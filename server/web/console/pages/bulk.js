@@ -11,6 +11,7 @@ import { tagForm } from "../parts/settings.js";
 import { withoutKeyPaths } from "../server-messages.js";
 
 const CONCURRENCY = 4;
+const MAX_NAMED_AT_ONCE = 12;
 
 /** Run `work` on each item, a few at a time. An item that fails is returned with its `error`. */
 async function runOnEach(items, work) {
@@ -228,6 +229,15 @@ export default async function bulk({ signal }) {
       pluralize(devices.length, "selected device"),
       h("a.button", { href: compareAddress(devices.map((device) => device.id)) }, "Compare"),
       back,
+    ),
+    h(
+      "details",
+      { open: devices.length <= MAX_NAMED_AT_ONCE },
+      h("summary", "Which devices"),
+      h(
+        "div.row.device-names",
+        devices.map((device) => h("span.chip", linkTo({ device }))),
+      ),
     ),
     skipped,
     forms,

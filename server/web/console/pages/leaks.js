@@ -101,5 +101,5 @@ export default function leaks({ query, signal }) {
       ),
     ],
   );
-  return [heading("Leaks", h("div.inline-field", filters.tag())), list];
+  return [heading("Leaks", h("div.inline-field", filters.tag())), h("div.figure-table.leaks", list)];
 }

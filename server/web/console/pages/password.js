@@ -26,5 +26,5 @@ export default () => [
   heading("Your password"),
   session.caller.signs_in_with === "password"
     ? passwordForm()
-    : emptyState("You have no password here", "You have signed in another way."),
+    : card(null, emptyState("You have no password here", "You have signed in another way.")),
 ];

@@ -1,9 +1,16 @@
 // A closed period of the gas account, as it was reported and with later corrections. It is made to be printed.
 
 import { api, download, session } from "../api.js";
-import { actionButton, card, definitionList, h, heading, muted, notice, table } from "../dom.js";
+import { actionButton, card, definitionList, h, heading, muted, notice } from "../dom.js";
 import { actorName } from "../format.js";
-import { COMPARTMENT_COLUMNS, FIGURES, compartmentRow, mass, totalRow } from "../parts/gas-figures.js";
+import {
+  COMPARTMENT_COLUMNS,
+  FIGURES,
+  compartmentRow,
+  figureTable,
+  mass,
+  totalRow,
+} from "../parts/gas-figures.js";
 import { TIME_ZONE, toMinute } from "../parts/time-input.js";
 
 const METHOD =
@@ -18,6 +25,7 @@ const CORRECTED = {
   balance_kg: ["mass balance", mass],
 };
 
+const moment = (time) => h("span.unbroken", toMinute(time));
 const row = (compartment, remark = compartment.name && compartment.device) =>
   compartmentRow([compartment.name ?? compartment.device, remark && h("small", remark)], compartment);
 
@@ -55,15 +63,15 @@ export default async function period({ id }) {
     card(
       null,
       definitionList([
-        ["Period", `${toMinute(report.from)} to ${toMinute(report.to)} (${TIME_ZONE})`],
+        ["Period", [moment(report.from), " to ", moment(report.to), ` (${TIME_ZONE})`]],
         ["Covers", report.tag ?? "The whole fleet"],
         ["Closed", `${toMinute(report.closed_at)} by ${actorName(report.closed_by)}`],
       ]),
     ),
-    card("Totals", table(["Figures", ...FIGURES], totals)),
+    card("Totals", figureTable(["Figures", ...FIGURES], totals)),
     card(
       "Compartments, as reported",
-      table(
+      figureTable(
         COMPARTMENT_COLUMNS,
         devices.map((compartment) => row(compartment)),
       ),
@@ -71,7 +79,7 @@ export default async function period({ id }) {
     card(
       `Corrections up to ${toMinute(Date.now())}`,
       corrections.length
-        ? table(COMPARTMENT_COLUMNS, corrections.map(correctionRow))
+        ? figureTable(COMPARTMENT_COLUMNS, corrections.map(correctionRow))
         : muted("There are none."),
     ),
     h("p.muted", `Lost and CO₂ equivalent: ${report.note} ${METHOD}`),

@@ -105,7 +105,7 @@ export default async function pointsPage({ id, query, signal }) {
     card(
       null,
       h("div.row.bottom", outputs.length > 1 && outputMenu(outputs, output), field("Search", words)),
-      list,
+      h("div.points", list),
     ),
   ];
 }

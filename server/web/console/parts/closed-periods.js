@@ -1,11 +1,11 @@
 // The list of the gas account's closed periods, and the form that closes one.
 
 import { api, userError } from "../api.js";
-import { card, field, h, muted, notice, table } from "../dom.js";
+import { card, field, h, muted, notice } from "../dom.js";
 import { dateAfter, dateTime, dayStart } from "../format.js";
 import { live } from "../live.js";
 import { openForm } from "./dialog.js";
-import { FIGURES, totalRow } from "./gas-figures.js";
+import { FIGURES, figureTable, totalRow } from "./gas-figures.js";
 import { TIME_ZONE, toMinute } from "./time-input.js";
 
 const localDate = (time) => dateTime(time).slice(0, 10);
@@ -69,7 +69,7 @@ export function closedPeriods(signal) {
   }
   const draw = ({ periods }) =>
     periods.length
-      ? table(["Period, as reported", ...FIGURES], periods.map(row))
+      ? figureTable(["Period, as reported", ...FIGURES], periods.map(row))
       : muted("None yet. Closing a period keeps its figures as you reported them.");
   return card(
     "Closed periods",

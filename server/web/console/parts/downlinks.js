@@ -54,8 +54,10 @@ export function downlinkList(device, signal, action) {
     const step = (transition, at) =>
       h(
         "li",
-        transition.state !== entry.history[at - 1]?.state && h("b", transition.state),
-        " ",
+        transition.state !== entry.history[at - 1]?.state && [
+          h("b", transition.state),
+          transition.note && ": ",
+        ],
         transition.note,
         h("small", dateTime(transition.time), transition.by && ` · ${actorName(transition.by)}`),
       );

@@ -1,6 +1,6 @@
 // The figures of the gas account as table cells, for the present account and for a closed period.
 
-import { h, muted } from "../dom.js";
+import { h, muted, table } from "../dom.js";
 import { deviceLink, pluralize, sentence } from "../format.js";
 
 export const FIGURES = [
@@ -10,6 +10,8 @@ export const FIGURES = [
   "Recovered",
   "Mass balance",
 ];
+
+export const figureTable = (headings, rows) => h("div.figure-table", table(headings, rows));
 
 const rounded = (number) => Number(number.toPrecision(3)).toLocaleString("en", { maximumFractionDigits: 4 });
 export const estimate = (value, interval, unit) =>

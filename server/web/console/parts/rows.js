@@ -14,7 +14,7 @@ export function editableRows(items, form, noun, blank) {
       list.dispatchEvent(new Event("input", { bubbles: true }));
     }
     const row = h(
-      "div.row.bottom",
+      "div.row.bottom.editable-row",
       controls,
       h("button", { type: "button", onclick: remove }, `Remove ${noun}`),
     );

@@ -26,7 +26,7 @@ function shiftForm(shift) {
       field("Ends", end),
       h(
         "div.row",
-        days.map((box, index) => h("label.row.tight", box, humanize(DAYS[index]))),
+        days.map((box, index) => h("label.check", box, humanize(DAYS[index]))),
       ),
     ],
     read: () => ({

@@ -44,7 +44,7 @@ export function checkboxes({ schema, value, words }) {
     const ticked = choices.filter((_, index) => boxes[index].checked);
     return ticked.length ? ticked : undefined;
   }
-  return { element: h("div.row", labels), read, isGroup: true };
+  return { element: h("div.ticks", labels), read, isGroup: true };
 }
 
 export function numberInput({ schema, value, words, key }) {

@@ -7,11 +7,11 @@ demo: .venv/.runtime
 	$(BIN)/fieldcodec demo
 
 # The tests start hundreds of processes. Without cached bytecode, each one would compile the source again.
-test quick interop: export PYTHONDONTWRITEBYTECODE =
+test quick interop soak: export PYTHONDONTWRITEBYTECODE =
 
 # Many tests wait for other processes, so it takes several workers to keep a core busy.
 test: .venv/.dev tests/opcua_client/node_modules/.installed tests/oidc_provider/node_modules/.installed
-	$(BIN)/pytest -n 6 --dist worksteal
+	$(BIN)/pytest -n 4 --dist worksteal
 
 QUICK_INGEST := $(patsubst %,tests/server/ingest/test_%.py,batches contradictions ranges repeats sequence)
 quick: .venv/.dev
@@ -38,6 +38,7 @@ SEEDS ?= 5000
 FIRST ?= 0
 PROCESSES ?= 1
 soak: .venv/.dev
+	TEST_SIZE=full $(BIN)/pytest -n 4 --dist worksteal $$(grep -rl --include='test_*.py' tests.support.sizes tests)
 	$(BIN)/python -m tests.simulation.soak --seeds $(SEEDS) --first $(FIRST) --processes $(PROCESSES)
 
 FUZZ_SECONDS ?= 300

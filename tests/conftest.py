@@ -1,4 +1,3 @@
-import shutil
 import signal
 from contextlib import closing
 from unittest import mock
@@ -16,6 +15,7 @@ from tests.support.api import ADMIN, Api
 from tests.support.influxdb import InfluxDb
 from tests.support.mail import Mailbox
 from tests.support.mosquitto import Mosquitto
+from tests.support.new_store import new_store_file, with_store
 from tests.support.notices import waiting_notices
 from tests.support.postgresql import PostgreSql, ReusedStore
 from tests.support.process import ServiceProcess
@@ -70,11 +70,8 @@ def influxdb(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def new_sqlite_store(tmp_path_factory):
-    """Return an empty store's file. Copying it is much quicker than migrating."""
-    path = tmp_path_factory.mktemp("new") / "fieldcodec.db"
-    Store(f"sqlite:///{path}").close()
-    return path
+def new_sqlite_store():
+    return new_store_file()
 
 
 @pytest.fixture(scope="session")
@@ -83,18 +80,22 @@ def postgresql_store(postgresql):
         yield store
 
 
+@pytest.fixture
+def migrated():
+    """Make `store_settings` name a store that already has its tables."""
+
+
 @pytest.fixture(params=["sqlite", "postgresql"])
 def store_settings(request, tmp_path):
-    """Return settings for a store that is empty unless the test uses `service`.
+    """Return settings for a store that has no tables yet, unless the test uses `migrated`.
 
     Every test that uses this fixture runs on both databases.
     """
     fixture, settings = request.getfixturevalue, {"data": tmp_path / "data"}
-    if "service" not in request.fixturenames:
+    if "migrated" not in request.fixturenames:
         yield settings | ({} if request.param == "sqlite" else {"database": fixture("postgresql_url")})
     elif request.param == "sqlite":
-        settings["data"].mkdir(mode=0o700)
-        shutil.copy(fixture("new_sqlite_store"), settings["data"])
+        with_store(settings["data"])
         yield settings
     else:
         with fixture("postgresql_store").borrow() as url:
@@ -102,7 +103,7 @@ def store_settings(request, tmp_path):
 
 
 @pytest.fixture
-def service(store_settings):
+def service(store_settings, migrated):
     """Yield the service in this process, with no background jobs running."""
     # This store is known to be fit and current, and checking that would take longer than most tests do.
     with (

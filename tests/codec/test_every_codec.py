@@ -9,6 +9,7 @@ from jsonschema import Draft202012Validator
 
 import codec
 from tests.support.examples import examples_of
+from tests.support.sizes import sized
 
 pytestmark = pytest.mark.parametrize("name", codec.names())
 
@@ -32,7 +33,7 @@ JUNK = [
     {},
     {"x": 1},
 ]
-TRIALS = 600
+TRIALS = sized(200, 600)
 
 
 def through_json(value):

@@ -9,6 +9,7 @@ import pytest
 
 from tests.support.api import ADMIN
 from tests.support.sensor import DATA, Sensor
+from tests.support.sizes import sized
 
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
 #: These operations would connect to the made-up addresses, or listen on them.
@@ -21,7 +22,10 @@ def test_no_request_gives_a_server_error_or_an_undescribed_reply(process):
     Sensor(api).introduce().send(DATA)
     command = [Path(sys.executable).with_name("schemathesis"), "run", f"{api.url}/openapi.json", "--seed=1"]
     command += [f"--checks={CHECKS}", "--phases=fuzzing", f"--header=Authorization: Bearer {ADMIN}"]
-    command += [f"--max-examples={os.environ.get('SCHEMA_EXAMPLES', 5)}", "--suppress-health-check=all"]
+    command += [
+        f"--max-examples={os.environ.get('SCHEMA_EXAMPLES', sized(2, 5))}",
+        "--suppress-health-check=all",
+    ]
     command += [f"--exclude-name-regex={CONNECTING}"]
     result = subprocess.run(command, cwd=process.folder, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout[-6000:]

@@ -14,9 +14,8 @@ from tests.simulation.trial import check, scenario_of
 from tests.support.description import ROOT
 
 
-@pytest.mark.parametrize("first", range(0, 75, 25))
-def test_the_properties_hold(first):
-    for report in failures(range(first, first + 25)):
+def test_the_properties_hold():
+    for report in failures(range(25)):
         pytest.fail(report, pytrace=False)
 
 

@@ -11,6 +11,7 @@ from integrations.bridge.settings import LinkSettings
 from server.config import Config
 from server.service import Service
 from tests.support.api import ADMIN, Api
+from tests.support.new_store import with_store
 from tests.support.waiting import until
 
 
@@ -112,7 +113,7 @@ def running_service(folder, url, *devices, **keys):
     link = {"name": "line", "url": url, "retry_max_s": 0.2} | (
         {"devices": list(devices)} if devices else keys
     )
-    service = Service(Config(data=folder / "data", links=[link]), ADMIN)
+    service = Service(Config(data=with_store(folder / "data"), links=[link]), ADMIN)
     service.start()
     try:
         yield Api.in_process(service)

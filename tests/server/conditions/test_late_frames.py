@@ -7,6 +7,7 @@ import pytest
 from server.base import clock
 from tests.support.json_device import JsonDevice
 from tests.support.sensor import Sensor, stamp
+from tests.support.sizes import postgresql_only_at_full_size
 
 ONGOING, CLEAR, LOW, LOW_ENDS = "0200000bb8", "0100001254", "030000000bb8", "030000801254"
 LIQUEFIED, NO_TECHNICAL_ALARM = "0400000040", "0400000000"
@@ -50,6 +51,7 @@ def episodes(sensor, start):
         ({"below": 3, "above": 9}, readings(1.2, 9.6, 6), [("limit", 1.2, 0, 1), ("limit", 9.6, 1, 2)]),
     ],
 )
+@postgresql_only_at_full_size
 def test_every_order_of_arrival_gives_the_same_conditions(api, limit, frames, expected):
     for number, order in enumerate(permutations(range(len(frames)))):
         sensor = Sensor(api, f"{number + 1:016x}").now(hours_ago=1).introduce()

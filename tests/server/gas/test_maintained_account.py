@@ -13,6 +13,7 @@ from tests.support.api import ADMIN, Api
 from tests.support.gas import DAY, GasSensor, density
 from tests.support.released import FIXTURES, as_released_in
 from tests.support.sensor import IDENTIFICATION, RANGES
+from tests.support.sizes import postgresql_only_at_full_size
 
 #: The density at the filling. So 0.08 kg/m³ is 1 kg.
 FULL = 8
@@ -45,6 +46,7 @@ def record(sensor, day, kind, **kg):
     sensor.api.post(f"/v1/devices/{sensor.id}/gas-records", body, status=201)
 
 
+@postgresql_only_at_full_size
 def test_top_ups_that_are_too_small_to_find_widen_the_interval(api):
     sensor = compartment(api, 400, lambda day: 100 - 6 * (day % 14) / 365.25)
     trend, found = sensor.trend(), account(api)
@@ -55,6 +57,7 @@ def test_top_ups_that_are_too_small_to_find_widen_the_interval(api):
     assert any("top-ups" in note for note in found["notes"])
 
 
+@postgresql_only_at_full_size
 def test_every_falling_stretch_counts(api):
     sensor = compartment(api, 400, lambda day: 100 - 3 * (day % 90) / 365.25)
     assert account(api)["lost_kg"] == pytest.approx(3.3, abs=0.1)
@@ -138,6 +141,7 @@ def steps(*levels):
         "slow recovery",
     ],
 )
+@postgresql_only_at_full_size
 def test_a_record_explains_only_its_own_steps(api, kg_on, records, lost):
     sensor = compartment(api, 25, kg_on, a_day=2)
     for day, kind, kg in records:
@@ -165,6 +169,7 @@ def test_finished_work_does_not_silence_the_alarm_for_a_burst(api):
     ],
     ids=["not weighed", "large calibration", "recovery during a fast leak"],
 )
+@postgresql_only_at_full_size
 def test_the_interval_holds_a_loss_that_cannot_be_told_from_work(api, kg_on, work, lost):
     day, kind, kg = work
     record(compartment(api, 25, kg_on, a_day=2), day, kind, **({"kg": kg} if kg else {}))
@@ -172,6 +177,7 @@ def test_the_interval_holds_a_loss_that_cannot_be_told_from_work(api, kg_on, wor
     assert low <= lost <= high
 
 
+@postgresql_only_at_full_size
 def test_a_compartment_that_keeps_taking_gas_is_not_tight(api):
     sensor = compartment(api, 400, steps())
     assert sensor.trend()["status"] == "tight"

@@ -20,6 +20,7 @@ from server.gas.days import Day
 from server.gas.verdict import assess_days
 from server.gas.work import Work
 from tests.support.compartments import FILLING, FIRST_DAY, Compartment, top_ups
+from tests.support.sizes import sized
 
 SEEDS = range(500_000, 500_020)
 
@@ -39,7 +40,7 @@ def test_the_interval_contains_the_true_rate_and_the_verdict_is_right(loss, days
 
 
 def test_a_tight_compartment_is_never_called_leaking_in_a_year_of_checks():
-    assert not any(ever_reports_a_leak(Compartment(365), seed) for seed in SEEDS[:3])
+    assert not any(ever_reports_a_leak(Compartment(365), seed) for seed in SEEDS[: sized(1, 3)])
 
 
 def test_a_slow_leak_in_a_short_history_is_not_called_tight():

@@ -25,6 +25,7 @@ from tests.support.api import Api
 from tests.support.notices import waiting_notices
 from tests.support.outages import await_empty_spool
 from tests.support.sensor import DATA, IDENTIFICATION, RANGES, Sensor, at, ranges_with
+from tests.support.sizes import sized
 
 EUIS = [f"70b3d5e75e00d00{number}" for number in range(3)]
 REPLACEMENT = "70b3d5e75e00d0ff"
@@ -102,7 +103,7 @@ def outcome(service, groups):
     return {name: list(map(without_ids, rows)) for name, rows in by_device.items()}
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(sized(1, 4)))
 @pytest.mark.slow
 def test_any_grouping_gives_the_same_store(seed, service, tmp_path, monkeypatch):
     monkeypatch.setattr(clock, "now", lambda: clock.from_datetime(at(200)))

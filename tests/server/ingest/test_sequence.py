@@ -9,6 +9,7 @@ import pytest
 from tests.support import bodies
 from tests.support.commands import LOW_ALARM
 from tests.support.sensor import IDENTIFICATION, Sensor, ranges_with
+from tests.support.sizes import sized
 
 CLEAR, LOW, ONGOING = "0100001254", "030000000bb8", "0200000bb8"
 FIRST, SECOND = "01000001", "01000002"
@@ -168,7 +169,7 @@ def network(chance, sent):
 
 
 @pytest.mark.parametrize("store_settings", ["sqlite"], indirect=True)
-@pytest.mark.parametrize("seed", [*range(12), 56])
+@pytest.mark.parametrize("seed", [*range(sized(2, 12)), 56])
 @pytest.mark.slow
 def test_the_state_follows_the_newest_delivered_frame(api, notices, seed):
     chance = random.Random(seed)

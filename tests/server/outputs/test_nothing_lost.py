@@ -12,11 +12,14 @@ from tests.support.api import ADMIN
 from tests.support.load import WEBHOOK, frame, uplink
 from tests.support.mosquitto import recording, retained
 from tests.support.proxy import proxy_to
+from tests.support.sizes import sized
 from tests.support.waiting import until
 from tests.support.web_server import web_server
 
 DEVICES = [f"70b3d5e75e00b00{number}" for number in range(5)]
-EVENTS_PER_DEVICE = 1000
+#: The steps of the test are given in hundredths of each device's events.
+PERCENT = sized(3, 10)
+EVENTS_PER_DEVICE = 100 * PERCENT
 TIMEOUT_S = 200
 
 CONFIG = """
@@ -69,7 +72,7 @@ def first_arrivals(payloads):
 
 
 @pytest.mark.timeout(600)
-def test_5000_events_reach_every_output(process, broker):
+def test_all_events_reach_every_output(process, broker):
     with ExitStack() as stack:
         web = stack.enter_context(web_server(keep_alive=True))
         tenant = stack.enter_context(SimulatedMindSphere())
@@ -87,27 +90,28 @@ def test_5000_events_reach_every_output(process, broker):
         def outputs():
             return api.get("/v1/outputs")["outputs"]
 
-        def sending(first, last):
-            return pool.map(lambda device: send(api.url, device, range(first, last + 1)), DEVICES)
+        def sending(start, end):
+            counts = range(start * PERCENT + 1, end * PERCENT + 1)
+            return pool.map(lambda device: send(api.url, device, counts), DEVICES)
 
         def all_outputs(condition, what):
             until(lambda: all(map(condition, outputs())), TIMEOUT_S, what)
 
-        list(sending(1, 100))
+        list(sending(0, 10))
         all_outputs(lambda output: output["delivered"], "first deliveries")
 
         for proxy in proxies.values():
             proxy.drop()
-        list(sending(101, 400))
+        list(sending(10, 40))
         all_outputs(lambda output: output["state"] == "retrying", "the silence to be noticed")
         assert all(proxy.dropped for proxy in proxies.values())
-        assert all(output["backlog"] >= 300 * len(DEVICES) for output in outputs())
+        assert all(output["backlog"] >= 30 * PERCENT * len(DEVICES) for output in outputs())
 
         # The broker stops while the backlog drains and new events arrive.
-        senders, before = sending(401, 700), len(messages())
+        senders, before = sending(40, 70), len(messages())
         for proxy in proxies.values():
             proxy.stop_dropping()
-        until(lambda: len(messages()) > before + 100, TIMEOUT_S)
+        until(lambda: len(messages()) > before + 10 * PERCENT, TIMEOUT_S)
         broker.stop()
         list(senders)
         broker.start()
@@ -116,9 +120,9 @@ def test_5000_events_reach_every_output(process, broker):
         # The service is killed while uplinks arrive, with a backlog and with unconfirmed messages.
         for proxy in proxies.values():
             proxy.drop()
-        list(sending(701, 850))
-        senders = sending(851, EVENTS_PER_DEVICE)
-        all_outputs(lambda output: output["backlog"] > 160 * len(DEVICES), "more uplinks")
+        list(sending(70, 85))
+        senders = sending(85, 100)
+        all_outputs(lambda output: output["backlog"] > 16 * PERCENT * len(DEVICES), "more uplinks")
         process.kill()
         for proxy in proxies.values():
             proxy.stop_dropping()

@@ -64,7 +64,7 @@ def receiver():
 
 
 @pytest.fixture
-def start(store_settings, receiver):
+def start(store_settings, migrated, receiver):
     """Return a function that stops any running service, and starts one with the given outputs."""
     running = []
 

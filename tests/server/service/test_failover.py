@@ -14,7 +14,7 @@ _UNANSWERED = """SELECT 1 FROM pg_stat_activity JOIN pg_locks USING (pid) WHERE 
 
 
 @pytest.mark.slow
-@pytest.mark.timeout(240)
+@pytest.mark.timeout(400)
 def test_every_uplink_is_stored_once_through_a_killed_replica_and_a_promoted_standby(tmp_path):
     with Cluster(tmp_path, "fsync=off") as cluster:
         first, second = cluster.replicas

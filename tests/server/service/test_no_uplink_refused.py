@@ -14,10 +14,12 @@ from tests.support.outages import await_empty_spool, locked, spool
 from tests.support.postgresql import PostgreSql
 from tests.support.process import run
 from tests.support.sensor import ranges_with
+from tests.support.sizes import sized
 
 PER_S = 20
-OUTAGE_S = 30
-OLD_DEVICES = [f"70b3d5e75e00e{number:03x}" for number in range(48)]
+OUTAGE_S = sized(5, 30)
+FLEET = sized(2_000, 10_000)
+OLD_DEVICES = [f"70b3d5e75e00e{number:03x}" for number in range(sized(16, 48))]
 OLD_EVENTS = 40
 
 
@@ -55,7 +57,7 @@ def test_no_uplink_is_refused_and_none_is_lost(process, receiver, tmp_path, kind
         write_history(tmp_path / "history.json")
         succeed("import", tmp_path / "history.json", "--codec", "gd20w", *store)
         (tmp_path / "fleet.csv").write_text(
-            "dev_eui,name\n" + "".join(f"ab{n:014x},Bay {n}\n" for n in range(10_000))
+            "dev_eui,name\n" + "".join(f"ab{n:014x},Bay {n}\n" for n in range(FLEET))
         )
         config = output_to(receiver)
         api = process.start(config=config)
@@ -66,7 +68,7 @@ def test_no_uplink_is_refused_and_none_is_lost(process, receiver, tmp_path, kind
         with Load(api.url, per_s=PER_S, token=api.new_token("ingest")) as load:
             changes = re.findall(r": (\d+) events changed", succeed("redecode", "--all", *store).stdout)
             assert sum(map(int, changes)) >= len(OLD_DEVICES) * (OLD_EVENTS - 1)
-            assert "10000 added" in succeed("import", tmp_path / "fleet.csv", *store).stdout
+            assert f"{FLEET} added" in succeed("import", tmp_path / "fleet.csv", *store).stdout
             succeed("backup", tmp_path / "backup.db", *store)
             config += "timeout_s = 9\n"
             (process.folder / "config.toml").write_text(config)

@@ -11,6 +11,7 @@ from paho.mqtt import publish
 from integrations.simulators.wired.bench import Bench
 from integrations.simulators.wired.wdt03 import Wdt03
 from tests.support.load import Load, output_to, uplink
+from tests.support.sizes import sized
 from tests.support.waiting import until
 from tests.support.wdt03 import configuration, lines
 
@@ -101,7 +102,7 @@ def test_a_dead_worker_is_replaced_with_the_current_configuration(process, recei
     assert process.stop() == 0
 
 
-@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT])
+@pytest.mark.parametrize("stop", sized([signal.SIGINT], [signal.SIGINT, signal.SIGTERM]))
 @pytest.mark.parametrize("method", ["fork", "spawn", "forkserver"])
 def test_a_stop_disarms_the_watchdog_however_python_starts_the_worker(process, tmp_path, method, stop):
     """Windows and macOS spawn the worker, and from Python 3.14 on Linux uses a fork server."""

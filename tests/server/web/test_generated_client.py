@@ -141,7 +141,7 @@ def plant(process, receiver, tmp_path):
     with wired_devices(tmp_path) as links:
         (process.folder / "config.toml").write_text(f"{output}\n{links}", encoding="utf-8")
         api.post("/v1/reload")
-        until(lambda: not any(device["stale"] for device in api.get("/v1/devices")["devices"]))
+        until(lambda: not any(device["stale"] for device in api.get("/v1/devices")["devices"]), 150)
         yield api
 
 

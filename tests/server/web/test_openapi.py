@@ -18,6 +18,7 @@ from tests.support.api import Api
 from tests.support.description import DESCRIPTION, OPERATIONS, resolved
 from tests.support.hall import Tower
 from tests.support.scripts import TANK
+from tests.support.sizes import postgresql_only_at_full_size
 
 ALLOWED = {
     "ingest": {"ingest", "admin"},
@@ -77,6 +78,7 @@ def test_only_the_codecs_and_what_holds_no_data_are_open():
     # Single sign-on needs a provider, which its own tests start.
     [key for key, op in OPERATIONS.items() if "requestBody" in op and key[1] != "/v1/oidc-start"],
 )
+@postgresql_only_at_full_size
 def test_each_example_request_succeeds(service, api, sensor, method, template):
     output = {"name": "historian", "kind": "webhook", "url": "http://127.0.0.1:9/in"}
     with closing((unstarted := Service(Config(**dict(service.config) | {"outputs": [output]}))).store):

@@ -12,6 +12,7 @@ from tests.support.sensor import DATA, Sensor
 from tests.support.sizes import sized
 
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+EXAMPLES = os.environ.get("SCHEMA_EXAMPLES", sized(2, 5))
 #: These operations would connect to the made-up addresses, or listen on them.
 CONNECTING = "^(POST /v1/connect/|POST /v1/meters/read|(PUT|POST) /v1/settings/)"
 
@@ -23,7 +24,7 @@ def test_no_request_gives_a_server_error_or_an_undescribed_reply(process):
     command = [Path(sys.executable).with_name("schemathesis"), "run", f"{api.url}/openapi.json", "--seed=1"]
     command += [f"--checks={CHECKS}", "--phases=fuzzing", f"--header=Authorization: Bearer {ADMIN}"]
     command += [
-        f"--max-examples={os.environ.get('SCHEMA_EXAMPLES', sized(2, 5))}",
+        f"--max-examples={EXAMPLES}",
         "--suppress-health-check=all",
     ]
     command += [f"--exclude-name-regex={CONNECTING}"]

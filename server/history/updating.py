@@ -38,7 +38,7 @@ from server.store.histories import (
 from server.store.samples import sample_times
 from server.store.state_days import save_days
 from server.store.summaries import Summaries, save_summaries
-from server.store.summary_queue import DeviceSelection, count_waiting, waiting_devices
+from server.store.summary_queue import DeviceSelection, waiting_devices
 
 DEVICES_PER_TRANSACTION = 16
 #: After computing for this long, the results so far are saved.
@@ -58,10 +58,11 @@ class _EventsStep:
 
 @dataclass
 class _FinalStep:
-    """What is left to save when all of a device's events are summarised."""
+    """What is left to save when a device's events are summarised, except any that have just arrived."""
 
     device: Device
     progress: SummaryProgress
+    summarised_frames: int
     trend: TrendRecord | None = None
 
 
@@ -75,18 +76,26 @@ def bring_up_to_date(store: Store, device_id: str, within_s: float = math.inf) -
 
 
 def catch_up_for_a_while(store: Store, selection: DeviceSelection, seconds: float) -> int:
-    """Update the selected devices for up to `seconds`, and return how many of them are still behind."""
+    """Update the selected devices for up to `seconds`, and return how many of them are still behind.
+
+    Each device that waits at the call is updated once. Frames that arrive later do not put it behind again,
+    because a fleet that keeps sending would then never be up to date.
+    """
     deadline = time.monotonic() + seconds
     # A device that fails is only skipped here. The background job reports its fault.
     faults = DeviceFaults()
-    while True:
-        with store.read() as connection:
-            waiting = waiting_devices(connection, selection, faults.devices, DEVICES_PER_TRANSACTION)
-            if not waiting or time.monotonic() >= deadline:
-                return count_waiting(connection, selection)
-        for _ in faults.together(waiting, partial(update_in_steps, store)):
-            if time.monotonic() >= deadline:
-                break
+    with store.read() as connection:
+        waiting = waiting_devices(connection, selection)
+    done = 0
+    while done < len(waiting) and time.monotonic() < deadline:
+        group = waiting[done : done + DEVICES_PER_TRANSACTION]
+        if all(time.monotonic() < deadline for _ in faults.together(group, partial(update_in_steps, store))):
+            done += len(group)
+    if not (left := {*waiting[done:], *faults.devices}):
+        return 0
+    # Some may be finished after all: in the last group, or by another process.
+    with store.read() as connection:
+        return len(left.intersection(waiting_devices(connection, selection)))
 
 
 def update_in_steps(store: Store, device_ids: list[str]) -> Iterator[None]:
@@ -95,6 +104,7 @@ def update_in_steps(store: Store, device_ids: list[str]) -> Iterator[None]:
     Each step is computed before its transaction begins. If another process has changed the device's
     progress by then, the step is not saved, and is computed again.
     No step is begun for events that arrive in the meantime, so this ends even if a device never pauses.
+    Its trend then covers the events that are summarised.
     """
     with store.read() as connection:
         last_id = last_event_id(connection)
@@ -165,10 +175,9 @@ def _compute_step(
     connection: sa.Connection, device: Device, progress: SummaryProgress, last_id: int
 ) -> _Step | None:
     if device.frame_count == progress.frame_count:
-        return None if device.summary_at is None else _FinalStep(device, progress)
-    if new_events := event_times_after(connection, device.id, progress.last_event, BATCH):
-        if new_events[0].id > last_id:
-            return None  # The device stays due, so the background job continues with it.
+        return None if device.summary_at is None else _FinalStep(device, progress, device.frame_count)
+    new_events = event_times_after(connection, device.id, progress.last_event, BATCH)
+    if new_events and new_events[0].id <= last_id:
         times = _times_of(connection, device, progress, new_events)
         return _EventsStep(
             device,
@@ -178,7 +187,8 @@ def _compute_step(
             state_days=summarise_states(connection, device, times, new_events[-1].id, progress.pruned_before),
         )
     trend = trend_record(compute_trend(connection, device), device) if family_of(device).densities else None
-    return _FinalStep(device, progress, trend)
+    # If events are left, the device stays due, and the background job continues with it.
+    return _FinalStep(device, progress, device.frame_count - len(new_events), trend)
 
 
 def _save_step(batch: DeviceBatch, step: _Step) -> bool:
@@ -196,14 +206,15 @@ def _save_step(batch: DeviceBatch, step: _Step) -> bool:
 
 def _save_final_step(batch: DeviceBatch, step: _FinalStep) -> bool:
     was_behind = step.device.frame_count != step.progress.frame_count
-    if was_behind and not mark_complete(batch.connection, step.device, step.progress.version, step.trend):
+    frames, version = step.summarised_frames, step.progress.version
+    if was_behind and not mark_complete(batch.connection, step.device, frames, version, step.trend):
         return False
     locked = batch.open(step.device.id)
     if step.trend:
         update_trend_state(locked, step.trend.trend, permitted_rate(locked))
     # If it was not behind, no version was checked. Only `summary_at` then shows that it has become due again.
     if was_behind or locked.summary_at == step.device.summary_at:
-        has_new_frames = locked.frame_count != step.device.frame_count
+        has_new_frames = locked.frame_count != frames
         locked.summary_at = min(locked.summary_at or 0, next_summary_time(locked)) if has_new_frames else None
     batch.evaluate(locked)
     return True

@@ -16,7 +16,7 @@ from server.store.statements import insert_if_absent
 from server.store.tables import histories
 
 #: No device has this frame count, so a row that has it is out of date.
-_OUT_OF_DATE = -1
+OUT_OF_DATE = -1
 _NEW_ROW = dict.fromkeys(
     ("version", "last_event", "frame_count", "newest_frame", "summarised_at", "pruned_before"), 0
 )
@@ -30,7 +30,7 @@ class SummaryProgress(NamedTuple):
     version: int | None = None
     #: The ID of the last event that is summarised.
     last_event: int = 0
-    #: The device's frame count when its summaries and its trend were last complete.
+    #: How many of the device's frames its summaries and its trend cover, or OUT_OF_DATE.
     frame_count: int = 0
     #: Retention has deleted events before this time.
     pruned_before: int = 0
@@ -49,19 +49,23 @@ def progress_of(connection: sa.Connection, device_id: str) -> SummaryProgress:
 
 
 def save_last_event(connection: sa.Connection, device_id: str, version: int | None, event_id: int) -> bool:
-    """Record the last event that is summarised. Return False if the row no longer has this version."""
-    return _save_if_unchanged(connection, device_id, version, {"last_event": event_id})
+    """Record the last event that is summarised, which outdates the trend.
+
+    Return False if the row no longer has this version.
+    """
+    changes = {"last_event": event_id, "frame_count": OUT_OF_DATE}
+    return _save_if_unchanged(connection, device_id, version, changes)
 
 
 def mark_complete(
-    connection: sa.Connection, device: Device, version: int | None, trend: TrendRecord | None
+    connection: sa.Connection, device: Device, frames: int, version: int | None, trend: TrendRecord | None
 ) -> bool:
-    """Record that all of the device's frames are summarised, and save its trend if it has one.
+    """Record that this many of the device's frames are summarised, and save its trend if it has one.
 
     Return False, and save nothing, if the row no longer has this version.
     """
     changes: dict[str, Any] = {
-        "frame_count": device.frame_count,
+        "frame_count": frames,
         "newest_frame": device.newest_frame,
         "summarised_at": clock.now(),
     }
@@ -91,14 +95,14 @@ def outdate_summaries(connection: sa.Connection, device: Device, event_id: int) 
     if not connection.execute(update.values(version=histories.c.version + 1)).rowcount:
         insert_if_absent(connection, histories, _NEW_ROW | {"device": device.id})
     rewind = update.where(histories.c.last_event >= event_id)
-    if connection.execute(rewind.values(last_event=event_id - 1, frame_count=_OUT_OF_DATE)).rowcount:
+    if connection.execute(rewind.values(last_event=event_id - 1, frame_count=OUT_OF_DATE)).rowcount:
         device.summary_at = 0
 
 
 def outdate_trend(connection: sa.Connection, device: Device) -> None:
     """Mark the trend for recomputation. The caller holds the device's lock."""
     update = sa.update(histories).filter_by(device=device.id)
-    if connection.execute(update.values(frame_count=_OUT_OF_DATE, version=histories.c.version + 1)).rowcount:
+    if connection.execute(update.values(frame_count=OUT_OF_DATE, version=histories.c.version + 1)).rowcount:
         device.summary_at = 0
 
 

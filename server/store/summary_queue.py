@@ -6,25 +6,22 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from server.base import clock
-from server.store.tables import devices
+from server.store.histories import OUT_OF_DATE
+from server.store.tables import devices, events, histories
 
 
 class DeviceSelection(NamedTuple):
     #: None selects devices with any codec.
     codecs: Sequence[str] | None = None
     includes_retired: bool = True
+    #: Leaves out the devices that wait only because of events from this time on.
+    events_before: int | None = None
 
 
-def waiting_devices(
-    connection: sa.Connection, selection: DeviceSelection, except_ids: Collection[str], limit: int
-) -> list[str]:
+def waiting_devices(connection: sa.Connection, selection: DeviceSelection) -> list[str]:
     """Return the IDs of the selected devices that wait, whether due or not, the earliest due first."""
-    query = sa.select(devices.c.id).where(*_waiting(selection), devices.c.id.not_in(except_ids))
-    return list(connection.scalars(query.order_by(devices.c.summary_at).limit(limit)))
-
-
-def count_waiting(connection: sa.Connection, selection: DeviceSelection) -> int:
-    return connection.scalar(sa.select(sa.func.count()).where(*_waiting(selection))) or 0
+    query = sa.select(devices.c.id).where(*_waiting(selection))
+    return list(connection.scalars(query.order_by(devices.c.summary_at)))
 
 
 def has_due_device(connection: sa.Connection, now: int, except_ids: Collection[str]) -> bool:
@@ -56,4 +53,16 @@ def _waiting(selection: DeviceSelection) -> list[sa.ColumnElement[bool]]:
         filters.append(devices.c.codec.in_(selection.codecs))
     if not selection.includes_retired:
         filters.append(~devices.c.retired)
+    if selection.events_before is not None:
+        filters.append(~_is_counted_until(selection.events_before))
     return filters
+
+
+def _is_counted_until(end: int) -> sa.Exists:
+    """Return the condition that a device's summaries and its trend cover all its events before `end`."""
+    is_new = (events.c.device == histories.c.device) & (events.c.id > histories.c.last_event)
+    # The addition keeps the database from searching by time, which would read all of the device's events.
+    has_new_event = sa.exists().where(is_new, events.c.time + 0 < end)
+    return sa.exists().where(
+        histories.c.device == devices.c.id, histories.c.frame_count != OUT_OF_DATE, ~has_new_event
+    )

@@ -110,8 +110,11 @@ def post_period() -> tuple[Json, int]:
     new = checked(NewPeriod, json_body())
     new.check()
     with heavy():
-        if pending := catch_up_for_a_while(service().store, _ALL_SENSORS, _ACCOUNT_CATCH_UP_S):
-            raise Conflict(f"the latest readings of {pending} sensors are not counted yet; try again")
+        in_period = DeviceSelection(SENSOR_CODECS, events_before=new.end)
+        if pending := catch_up_for_a_while(service().store, in_period, _ACCOUNT_CATCH_UP_S):
+            raise Conflict(f"the period's readings of {pending} sensors are not counted yet; try again")
+        # Later readings improve the estimate a little, but the period does not depend on them.
+        catch_up_for_a_while(service().store, _ALL_SENSORS, _CATCH_UP_S)
         return {**close_period(service().store, new, by), "pending": 0}, 201
 
 

@@ -2,11 +2,14 @@
 
 import csv
 import io
+from contextlib import contextmanager
 
 import pytest
 
 from server.base import clock
 from server.history.retention import prune
+from server.history.updating import update_in_steps
+from server.store import Store
 from tests.support.gas import GasSensor
 
 PERIODS, OTHER = "/v1/emissions/periods", "70b3d5e75e00b002"
@@ -111,3 +114,39 @@ def test_periods_are_validated_listed_and_removed(api, leaky):
         ("period.close", listed),
         ("period.delete", listed),
     ]
+
+
+def test_a_period_gets_all_its_readings_while_a_sensor_keeps_sending(api, leaky, monkeypatch):
+    days = list(range(35, 49))
+    write = Store.write
+
+    @contextmanager
+    def write_and_receive_a_frame(store):
+        with write(store) as connection:
+            yield connection
+        if days:
+            with monkeypatch.context() as patch:
+                patch.setattr(Store, "write", write)
+                day = days.pop(0)
+                leaky.report(density, day, day + 1)
+
+    monkeypatch.setattr(Store, "write", write_and_receive_a_frame)
+    closed = close(leaky, to=leaky.day(35))
+    assert days, "it waited until the sensor had stopped"
+    assert closed["total"]["lost_kg"] == pytest.approx(0.05 * 30, rel=0.03)
+
+
+def test_only_uncounted_readings_of_the_period_hold_up_its_closing(api, leaky, monkeypatch):
+    leaky.account()
+    leaky.report(density, 35, 40)
+    monkeypatch.setattr("server.web.routes.gas._ACCOUNT_CATCH_UP_S", 0)
+    assert "1 sensors are not counted yet" in close(leaky, 409, to=leaky.day(38))["detail"]
+    assert close(leaky)["total"]["lost_kg"] == pytest.approx(1, rel=0.03)
+
+
+def test_summarised_readings_hold_up_a_closing_until_they_are_in_the_trend(service, leaky, monkeypatch):
+    leaky.account()
+    leaky.report(density, 35, 40)
+    next(update_in_steps(service.store, [leaky.id]))
+    monkeypatch.setattr("server.web.routes.gas._ACCOUNT_CATCH_UP_S", 0)
+    close(leaky, 409, to=leaky.day(38))

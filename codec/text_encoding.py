@@ -5,6 +5,7 @@ import re
 
 from codec.base import CodecError
 from codec.code_pages import CODE_PAGES, DetectorMissing, likely_code_pages
+from codec.extras import how_to_install
 from codec.validation import shortened
 
 _WINDOWS_NAME = re.compile(
@@ -62,7 +63,7 @@ def decode_legacy_text(content: bytes, encoding: str | None = None) -> tuple[str
     except DetectorMissing:
         raise CodecError(
             f"line {line} is not UTF-8, and detecting its code page needs the chardet extra "
-            f"(pip install '.[chardet]' in a fieldcodec checkout); without it, {_ADVICE}"
+            f"({how_to_install('chardet')}); without it, {_ADVICE}"
         ) from None
     if len(pages) == 1:
         return plain_lines(content.decode(pages[0])), CODE_PAGES[pages[0]]

@@ -3,13 +3,15 @@
 from importlib import import_module
 from types import ModuleType
 
+from codec.extras import how_to_install
+
 
 class MissingExtra(Exception):
     """An optional dependency is not installed. The message names the install command."""
 
 
 def install_advice(module: str, extra: str) -> str:
-    return f'{module} cannot be imported: run pip install ".[{extra}]" in a fieldcodec checkout'
+    return f"{module} cannot be imported: {how_to_install(extra)}"
 
 
 def require(module: str, extra: str) -> ModuleType:

@@ -10,6 +10,7 @@ from itertools import islice
 from typing import Any
 
 from codec.base import CodecError
+from codec.extras import how_to_install
 from codec.file_formats import XLSX, format_of
 from codec.spreadsheet.archive import LAST_ROW, MAX_CELLS, checked_copy
 from codec.spreadsheet.lines import (
@@ -57,7 +58,7 @@ def _opened(content: bytes) -> Iterator[tuple[Any, zipfile.ZipFile, Collection[s
         import openpyxl
     except ImportError:
         raise CodecError(
-            "an .xlsx workbook needs pip install '.[xlsx]' in a fieldcodec checkout; or save it as CSV UTF-8"
+            f"an .xlsx workbook needs the xlsx extra ({how_to_install('xlsx')}); or save it as CSV UTF-8"
         ) from None
     try:
         copy, too_long = checked_copy(content)

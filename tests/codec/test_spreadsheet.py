@@ -71,7 +71,7 @@ def test_an_unclear_code_page_must_be_named(name, encoding):
 def test_a_file_that_needs_chardet_names_the_extra_when_it_is_missing(name, encoding, monkeypatch):
     monkeypatch.setitem(sys.modules, "chardet", None)
     content = f"name\n{name}\n".encode(encoding)
-    with pytest.raises(CodecError, match=r"line 2 is not UTF-8.*'\.\[chardet\]'.*name its encoding"):
+    with pytest.raises(CodecError, match=r"line 2 is not UTF-8.*\.whl\[chardet\].*name its encoding"):
         sheet(content)
     assert sheet(content, encoding=encoding).rows[0].cells == {"name": name}
 

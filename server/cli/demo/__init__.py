@@ -10,6 +10,7 @@ from pathlib import Path
 import click
 
 from codec.base import Json
+from codec.extras import how_to_install
 from integrations.simulators.gd20w import SimulatedGd20w, example_channels
 from integrations.simulators.network import SimulatedChirpStack
 from integrations.simulators.network.records import Device
@@ -130,7 +131,7 @@ def _show_leaks(service: RunningService) -> None:
 def _show_room_sensor(service: RunningService) -> None:
     devices = service.call("GET", "/v1/devices")["devices"]
     found = [device for device in devices if device["id"] == room_sensor.DEV_EUI]
-    missing = 'needs pip install ".[scripts]"'
+    missing = f"needs the scripts extra ({how_to_install('scripts')})"
     click.echo(
         "\nAnother vendor's sensor, read by its JavaScript codec: "
         f"{_first_values(found[0]) if found else missing}"

@@ -301,7 +301,7 @@ def test_an_older_sqlite_is_refused(monkeypatch):
 def test_no_statement_for_sqlite_has_returning():
     """It came with 3.35, which the machine that runs the tests is likely to have."""
     assert MIN_SQLITE < (3, 35)
-    only_for_postgresql = {"prepared.py": 1, "statements.py": 2}
+    only_for_postgresql = {"device_counts.py": 1, "prepared.py": 1, "statements.py": 1}
     uses = {
         file.name: count
         for file in (ROOT / "server").rglob("*.py")

@@ -7,6 +7,7 @@ import pytest
 from tests.support.description import ROOT
 from tests.support.installed import install
 from tests.support.sensor import DATA, SCALED, Sensor, values
+from tests.support.sizes import sized
 
 
 def files_in(folder):
@@ -15,7 +16,7 @@ def files_in(folder):
 
 
 @pytest.mark.timeout(600)
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize("source", sized(["wheel"], ["wheel", "git"]))
 def test_an_installed_package_is_whole_and_serves(process, tmp_path, source):
     process.command, packages = install(tmp_path, source)
     assert files_in(packages) == files_in(ROOT) | {Path("server/web/openapi.yaml")}

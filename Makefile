@@ -11,7 +11,7 @@ test quick interop soak: export PYTHONDONTWRITEBYTECODE =
 
 # Many tests wait for other processes, so it takes several workers to keep a core busy.
 test: .venv/.dev tests/opcua_client/node_modules/.installed tests/oidc_provider/node_modules/.installed
-	$(BIN)/pytest -n 4 --dist worksteal
+	$(BIN)/pytest -n 5 --dist worksteal
 
 QUICK_INGEST := $(patsubst %,tests/server/ingest/test_%.py,batches contradictions ranges repeats sequence)
 quick: .venv/.dev

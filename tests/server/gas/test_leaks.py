@@ -6,6 +6,7 @@ import pytest
 
 from tests.support.gas import DAY, GasSensor
 from tests.support.sensor import Sensor
+from tests.support.sizes import postgresql_only_at_full_size
 
 OTHER, THIRD = "70b3d5e75e00b002", "70b3d5e75e00b003"
 
@@ -47,6 +48,7 @@ def test_a_step_raises_a_condition_at_once_and_stays_until_the_refill(api, notic
 
 
 @pytest.mark.parametrize("hour", [3, 9, 15, 21])
+@postgresql_only_at_full_size
 def test_a_refill_counts_once_at_any_time_of_day(api, hour):
     sensor = GasSensor(api, 30)
     midnight = -(datetime.fromisoformat(sensor.day(0)).timestamp() / 86400 % 1)
@@ -112,6 +114,7 @@ def send(sensor, value, celsius):
     sensor.send(frame, minute=sensor.minute + DAY)
 
 
+@postgresql_only_at_full_size
 def test_every_spelling_of_celsius_gives_the_same_correction(api):
     trends = []
     for number, unit in enumerate(["°C", "\N{DEGREE CELSIUS}", "degC", "bananas"]):

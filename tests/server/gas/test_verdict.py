@@ -31,7 +31,7 @@ def verdicts(compartment, count=10):
 
 @pytest.mark.parametrize("loss", [0, 6])
 @pytest.mark.parametrize("days", [180, 500])
-@pytest.mark.parametrize("has_thermometer", [True, False])
+@pytest.mark.parametrize("has_thermometer", sized([True], [True, False]))
 def test_the_interval_contains_the_true_rate_and_the_verdict_is_right(loss, days, has_thermometer):
     found = [steady(Compartment(days, loss), has_thermometer, seed) for seed in SEEDS]
     assert sum(bool(number and number[0]) for _, number in found) >= 18

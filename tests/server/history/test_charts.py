@@ -16,6 +16,7 @@ from server.store.tables import summaries as summary_table
 from server.web.routes import history as routes
 from tests.support.meter_history import PolledMeter
 from tests.support.sensor import DATA
+from tests.support.sizes import postgresql_only_at_full_size
 
 START = clock.parse("2026-03-10T09:50:00Z")
 
@@ -57,6 +58,7 @@ def check_counts_seconds(shown, first, end):
 
 
 @pytest.mark.parametrize("blocks", [1, 2])
+@postgresql_only_at_full_size
 def test_buckets_fit_any_range_and_hold_exactly_its_readings(api, service, blocks):
     polled(service.store, 1500, blocks=blocks)
     for first, end, points in [(0, 1500, 200), (7, 1493, 100), (7, 1493, 10), (3, 1499, 2), (595, 655, 20)]:

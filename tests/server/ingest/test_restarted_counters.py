@@ -11,6 +11,7 @@ from server.base import clock
 from tests.support import bodies
 from tests.support.description import ROOT
 from tests.support.sensor import IDENTIFICATION, RANGES, Sensor, at
+from tests.support.sizes import postgresql_only_at_full_size
 
 FIRST, SECOND = "01000001", "01000002"
 OPEN, SHUT = "0100000001", "0100000002"
@@ -37,6 +38,7 @@ def late_warnings(view):
 
 @pytest.mark.parametrize("has_joined", [False, True])
 @pytest.mark.parametrize(("before", "after"), [(5104, 0), (5104, 1), (1254, 1024), (1254, 1237), (40, 20)])
+@postgresql_only_at_full_size
 def test_a_counter_that_falls_far_in_a_newer_frame_has_restarted(sensor, has_joined, before, after):
     sensor.send(reading(1), f_cnt=77, dev_addr=FIRST)
     if has_joined:

@@ -32,6 +32,7 @@ def reports_of(meter, value, time):
         ([10, None, 10, 10, 10], [(20, None)]),
     ],
 )
+@postgresql_only_at_full_size
 def test_a_poll_without_a_reply_interrupts_a_delay_even_if_it_is_stored_late(service, api, values, expected):
     """The meter is polled every 10 s. `expected` has the start and end of each alarm, in seconds."""
     start = clock.to_datetime(clock.now()).replace(microsecond=0) - timedelta(seconds=10 * len(values) - 5)

@@ -30,8 +30,9 @@ def verdicts(compartment, count=10):
 
 
 @pytest.mark.parametrize("loss", [0, 6])
-@pytest.mark.parametrize("days", [180, 500])
-@pytest.mark.parametrize("has_thermometer", sized([True], [True, False]))
+@pytest.mark.parametrize(
+    ("days", "has_thermometer"), [(180, True), (500, False), *sized([], [(180, False), (500, True)])]
+)
 def test_the_interval_contains_the_true_rate_and_the_verdict_is_right(loss, days, has_thermometer):
     found = [steady(Compartment(days, loss), has_thermometer, seed) for seed in SEEDS]
     assert sum(bool(number and number[0]) for _, number in found) >= 18

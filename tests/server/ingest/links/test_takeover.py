@@ -8,6 +8,7 @@ import pytest
 from integrations.bridge.host import Introduction, Presence, Reading
 from server.base import clock
 from server.ingest.links.reports import Turnover, commit_reports
+from tests.support.sizes import postgresql_only_at_full_size
 
 MAP = "name,table,address,type,access\nflow,input,0,uint16,r\n"
 REQUEST = bytes.fromhex("0001 0000 0006 01 04 0000 0001")
